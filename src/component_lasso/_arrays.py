@@ -1,0 +1,39 @@
+"""The array type used in annotations, and index helpers."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# About the size of a core's private cache, so that a tile is still there when it is used.
+TILE_ELEMENTS = 1 << 18
+
+
+def chunks(count: int, size: int) -> Iterator[slice]:
+    """Consecutive slices of at most `size` that cover `range(count)`."""
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def tiles(n_features: int, n_rows: int) -> Iterator[slice]:
+    """Slices of features small enough to hold densely."""
+    return chunks(n_features, max(16, TILE_ELEMENTS // max(n_rows, 1)))
+
+
+def positions_in(ordered: Array, wanted: Array) -> Array:
+    """Where each wanted value stands in a sorted array, or -1."""
+    if ordered.size == 0:
+        return np.full(wanted.shape, -1)
+    found = np.minimum(np.searchsorted(ordered, wanted), ordered.size - 1)
+    return np.where(ordered[found] == wanted, found, -1)
+
+
+def number_by_appearance(labels: Array) -> Array:
+    """Renumber the non-negative labels 0, 1, ... in order of first appearance."""
+    result = np.full(labels.size, -1)
+    used = labels >= 0
+    _, first, inverse = np.unique(labels[used], return_index=True, return_inverse=True)
+    result[used] = np.argsort(np.argsort(first))[inverse]
+    return result

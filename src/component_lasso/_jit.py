@@ -1,0 +1,64 @@
+"""How kernels are compiled: once, cached on disk, without the GIL."""
+
+import logging
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import psutil
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reassociation lets sums vectorise. The flags that assume away infinities stay off.
+_OPTIONS = {
+    "nogil": True,
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the installation nor the user's cache folder is writable
+        numba.config.CACHE_DIR = str(_private_temporary_folder())
+        return numba.njit(cache=True, **_OPTIONS)(function)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call; it is cached as part of them."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def _private_temporary_folder() -> Path:
+    user = psutil.Process().uids().effective if psutil.POSIX else 0
+    folder = Path(tempfile.gettempdir()) / f"component-lasso-{user}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if psutil.POSIX and (status.st_uid != user or status.st_mode & 0o077):
+        # Cached kernels are executed, so a folder that others can write to will not do.
+        return Path(tempfile.mkdtemp(prefix="component-lasso-"))
+    return folder
+
+
+class _CompilationNotice(event.Listener):
+    given = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if not self.given and module.startswith("component_lasso"):
+            self.given = True
+            logging.getLogger("component_lasso").warning(
+                "Compiling the solver. This takes up to half a minute, once per installation."
+            )
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing to add when a compilation ends."""
+
+
+event.register("numba:compile", _CompilationNotice())

@@ -1,0 +1,65 @@
+"""Sizes in bytes, and how much memory there is."""
+
+import re
+from numbers import Real
+from pathlib import Path
+
+import psutil
+
+_UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
+_CGROUP = Path("/sys/fs/cgroup")
+
+
+def parse_size(size: object, name: str = "max_memory") -> int:
+    """Bytes from a number, or from text such as "8GB" or "512 MiB"."""
+    value = 0.0
+    if isinstance(size, str):
+        match = re.fullmatch(r"(\d+\.?\d*(?:e\d+)?)\s*([kmgt]?)(i?)b?", size.strip().lower())
+        if match:
+            value = float(match[1]) * (1024 if match[3] else 1000) ** _UNITS[match[2]]
+    elif isinstance(size, Real) and not isinstance(size, bool):
+        value = float(size)
+    if not 1 <= value < float("inf"):
+        raise ValueError(f"{name} must be a number of bytes or text such as '8GB', not {size!r}.")
+    return int(value)
+
+
+def format_size(size: float) -> str:
+    for unit, scale in ("TB", 1e12), ("GB", 1e9), ("MB", 1e6):
+        if size >= scale:
+            return f"{size / scale:.1f} {unit}"
+    return f"{size / 1e3:.1f} kB"
+
+
+def available_memory() -> int:
+    """What the system can give now, within the limits of any container or batch job."""
+    return min([psutil.virtual_memory().available, *_room_in_control_groups()])
+
+
+def _room_in_control_groups(
+    root: Path = _CGROUP, membership: Path = Path("/proc/self/cgroup")
+) -> list[int]:
+    rooms = []
+    for line in _read(membership).splitlines():
+        _, controllers, group = line.split(":", 2)
+        if controllers == "":
+            base, limit_file, used_key = root, "memory.max", "anon"
+        elif "memory" in controllers.split(","):
+            base, limit_file, used_key = root / "memory", "memory.limit_in_bytes", "total_rss"
+        else:
+            continue
+        own = Path(group.lstrip("/"))
+        for folder in own, *own.parents:
+            limit = _read(base / folder / limit_file).strip()
+            if limit.isdigit():
+                # File cache counts towards the limit too, but gives way when asked.
+                used = re.search(rf"^{used_key} (\d+)", _read(base / folder / "memory.stat"), re.M)
+                rooms.append(max(int(limit) - (int(used[1]) if used else 0), 0))
+    return rooms
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""

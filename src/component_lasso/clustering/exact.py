@@ -1,0 +1,91 @@
+"""Exact trees: from all the distances, or for single linkage from one tile at a time."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from component_lasso._arrays import Array, chunks
+from component_lasso._tasks import TaskMap, in_this_thread
+from component_lasso.clustering.agglomeration import agglomerate, row_starts
+from component_lasso.clustering.tree import DECIMALS
+from component_lasso.design.standardized import Standardized
+
+TILE = 1536
+
+# Pairs of features and the heights at which they are joined.
+Merges = tuple[Array, Array]
+
+
+def distance_bytes(count: int) -> int:
+    return 4 * count * (count - 1)
+
+
+def distances_between(matrix: Standardized, sides: tuple[Array, Array | None]) -> Array:
+    """1 - |correlation| between two sets of features, or within one."""
+    left, right = sides
+    block = matrix.inner_products(left, left if right is None else right)
+    np.subtract(1, np.abs(block, out=block), out=block)
+    return np.maximum(np.round(block, DECIMALS, out=block), 0, out=block)
+
+
+def exact_merges(
+    run: TaskMap, features: Array, linkages: Sequence[str], sizes: Array | None = None
+) -> Iterator[Merges]:
+    """The merges under each linkage. `sizes` makes a feature stand for several."""
+    count = features.size
+    parts = list(chunks(count, TILE))
+    grid = [(rows, columns) for k, rows in enumerate(parts) for columns in parts[k:]]
+    sides = [(features[a], None if a == b else features[b]) for a, b in grid]
+    distances, starts = np.empty(count * (count - 1) // 2), row_starts(count).tolist()
+    for (rows, columns), block in zip(grid, run(distances_between, sides), strict=True):
+        for i, row in enumerate(block, rows.start):
+            first = max(columns.start, i + 1)
+            distances[starts[i] + first : starts[i] + columns.stop] = row[first - columns.start :]
+    for remaining, linkage in zip(range(len(linkages), 0, -1), linkages, strict=True):
+        own = distances.copy() if remaining > 1 else distances
+        if sizes is not None and linkage == "ward":
+            _weigh_for_ward(own, starts, sizes)
+        pairs, heights = agglomerate(own, np.ones(count) if sizes is None else sizes, linkage)
+        del own
+        yield features[pairs], heights
+
+
+def _weigh_for_ward(distances: Array, starts: list[int], sizes: Array) -> None:
+    """Ward's distance between clusters grows with the harmonic mean of their sizes."""
+    for i, size in enumerate(sizes):
+        others = sizes[i + 1 :]
+        distances[starts[i] + i + 1 : starts[i] + sizes.size] *= 2 * size * others / (size + others)
+
+
+def merges_within(matrix: Standardized, task: tuple[Array, Sequence[str]]) -> list[Merges]:
+    features, linkages = task
+    return list(exact_merges(in_this_thread(matrix), features, linkages))
+
+
+def tiled_single_linkage(run: TaskMap, features: Array, n_features: int) -> Merges:
+    """Single linkage is a minimum spanning tree, which is among the spanning trees of its tiles."""
+    parts = [features[part] for part in chunks(features.size, TILE // 2)]
+    unions = combinations(parts, 2) if len(parts) > 1 else [(features,)]
+    forest = [(np.empty((0, 2), np.int64), np.empty(0))]
+    batch: list[tuple[Array, list[str]]] = []
+    for union in unions:
+        batch.append((np.concatenate(union), ["single"]))
+        if len(batch) == 4 * len(parts):
+            forest = [_spanning(forest + [m for (m,) in run(merges_within, batch)], n_features)]
+            batch = []
+    return _spanning(forest + [m for (m,) in run(merges_within, batch)], n_features)
+
+
+def _spanning(forests: list[Merges], n_features: int) -> Merges:
+    pairs, heights = (np.concatenate(parts) for parts in zip(*forests, strict=True))
+    order = np.argsort(heights, kind="stable")
+    _, first = np.unique(np.sort(pairs[order], axis=1) @ [n_features, 1], return_index=True)
+    # Ranks stand in for the heights, since SciPy reads a zero as no edge.
+    graph = sparse.csr_array(
+        (first + 1.0, pairs[order[first]].T.astype(np.int32)), shape=(n_features, n_features)
+    )
+    chosen = order[np.sort(minimum_spanning_tree(graph).data).astype(int) - 1]
+    return pairs[chosen], heights[chosen]

@@ -1,0 +1,1 @@
+"""The feature matrix, dense, sparse or packed, behind a few operations."""

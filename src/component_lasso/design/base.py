@@ -1,0 +1,51 @@
+"""What the rest of the package may ask of a feature matrix."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from component_lasso._arrays import Array, tiles
+
+
+class Design(ABC):
+    """A matrix read by features. Blocks come back as (features, rows).
+
+    Values are reported less `origin`, which keeps a large common level out of the arithmetic.
+    """
+
+    n_rows: int
+    n_features: int
+    origin: Array
+    # The order of the features along the genome, where it is known.
+    genome_order: Array | None = None
+
+    @abstractmethod
+    def read(self, features: Array, rows: Array | None = None) -> Array:
+        """A new dense block, in the narrowest type that holds it exactly."""
+
+    def moments(self, rows: Array, weights: Array) -> tuple[Array, Array]:
+        """Each feature's mean and variance over `rows`, for weights that sum to one."""
+        mean, variance = np.empty(self.n_features), np.empty(self.n_features)
+        for tile in tiles(self.n_features, rows.size):
+            block = self.read(np.arange(tile.start, tile.stop), rows).astype(float, copy=False)
+            # Measured from a value that occurs, a constant column is exactly zero.
+            first = block[:, 0].copy()
+            block -= first[:, None]
+            centre = block @ weights
+            block -= centre[:, None]
+            mean[tile], variance[tile] = first + centre, np.square(block, out=block) @ weights
+        return mean, variance
+
+    def products(self, features: Array, vectors: Array) -> Array:
+        """Inner products of features with `vectors` (count, n_rows), as (features, count)."""
+        result = np.empty((features.size, len(vectors)), vectors.dtype)
+        for tile in tiles(features.size, self.n_rows):
+            block = self.read(features[tile])
+            result[tile] = block.astype(np.result_type(block, vectors), copy=False) @ vectors.T
+        return result
+
+    def cross_products(
+        self, left: Array, right: Array, rows: Array, weights: Array
+    ) -> Array | None:
+        """Weighted inner products of two sets of features, if that beats reading them densely."""
+        return None

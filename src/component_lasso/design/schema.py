@@ -1,0 +1,183 @@
+"""What a model knows of its features, and how new data are matched to them."""
+
+import logging
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from component_lasso._arrays import Array, chunks
+from component_lasso.design.features import Features, Variant
+
+_COMPLEMENT = {"A": "T", "T": "A", "C": "G", "G": "C", "": ""}
+# Neighbouring variants make up for a few absent ones. Nothing makes up for an absent column.
+_VARIANT_OVERLAP = 0.8
+_CHUNK = 256
+_log = logging.getLogger("component_lasso")
+
+
+class _Source(NamedTuple):
+    """A model's feature is `shift + sign * (sum of the data's columns)`."""
+
+    columns: list[int]
+    sign: int = 1
+    shift: int = 0
+    other_strand: bool = False
+
+
+@dataclass(frozen=True)
+class Schema:
+    names: list[str]
+    variants: list[Variant | None]
+    means: Array
+    covariates: dict[str, list[str]]
+
+    @property
+    def covariate_columns(self) -> list[str]:
+        return [
+            column
+            for name, levels in self.covariates.items()
+            for column in ([f"{name}={level}" for level in levels[1:]] if levels else [name])
+        ]
+
+    def multiply(self, data: Features, coef: Array, min_overlap: float | None = None) -> Array:
+        """X @ coef.T, with features found by name, and variants by site and allele."""
+        used = np.flatnonzero(coef.any(axis=0))
+        sources = self._match(data, used.tolist())
+        self._check_overlap(used, sources, min_overlap)
+        result, n_filled = np.zeros((len(data), len(coef))), 0
+        for part in chunks(used.size, _CHUNK):
+            block = _assemble(data, sources[part])
+            gaps = np.isnan(block)
+            if gaps.any():
+                block = np.where(gaps, self.means[used[part], None], block)
+                n_filled += int(gaps[[source is not None for source in sources[part]]].sum())
+            # Summed feature by feature, so that not even rounding depends on the other samples.
+            for values, weights in zip(block, coef[:, used[part]].T, strict=True):
+                result += values[:, None] * weights
+        if n_filled:
+            _log.info("Missing values given their training means: %s.", f"{n_filled:,}")
+        return result
+
+    def _match(self, data: Features, used: list[int]) -> list[_Source | None]:
+        by_name = {name: column for column, name in enumerate(data.names)}
+        loosely = Counter(_loose(name) for name in data.names)
+        by_loose_name = {_loose(n): k for n, k in by_name.items() if loosely[_loose(n)] == 1}
+        own_names = set(self.names)
+        sites: dict[object, list[tuple[int, Variant]]] = defaultdict(list)
+        for column, variant in enumerate(data.variants):
+            if variant is not None:
+                sites[variant.site].append((column, variant))
+                if variant.position:
+                    sites[_place(variant)].append((column, variant))
+        sources: list[_Source | None] = []
+        for feature in used:
+            name, wanted = self.names[feature], self.variants[feature]
+            if wanted is not None and sites:
+                site = sites.get(wanted.site) or sites.get(_place(wanted), [])
+                sources.append(_match_alleles(wanted, site))
+                continue
+            found = by_name.get(name)
+            if found is None:
+                found = by_loose_name.get(_loose(name))
+                found = None if found is None or data.names[found] in own_names else found
+            sources.append(None if found is None else _Source([found]))
+        self._note_coding(data, used, sources)
+        return sources
+
+    def _note_coding(self, data: Features, used: list[int], sources: list[_Source | None]) -> None:
+        pairs = [(self.variants[k], s) for k, s in zip(used, sources, strict=True) if s is not None]
+        if any((own is None) != (data.variants[s.columns[0]] is None) for own, s in pairs):
+            _log.warning(
+                "Only one of the model and the data names its alleles, so features were matched "
+                "by name alone. Make sure that both count the same alleles."
+            )
+        if swapped := sum(source.sign < 0 for _, source in pairs):
+            _log.info("Variants that count the other allele, and were flipped: %s.", swapped)
+        if flipped := sum(source.other_strand for _, source in pairs):
+            unclear = sum(own is not None and _is_ambiguous(own) for own, _ in pairs)
+            _log.warning(
+                "Variants on the other strand, and complemented: %s. A/T and C/G variants (%s) "
+                "cannot be checked and were taken as written; align the strands to be sure.",
+                flipped,
+                unclear,
+            )
+
+    def _check_overlap(
+        self, used: Array, sources: list[_Source | None], min_overlap: float | None
+    ) -> None:
+        absent = [k for k, source in zip(used, sources, strict=True) if source is None]
+        if not absent:
+            return
+        names = [self.names[k] for k in absent]
+        if needed := sorted(set(names) & set(self.covariate_columns)):
+            raise ValueError(f"The data lack the model's covariates {', '.join(needed)}. Add them.")
+        if min_overlap is None:
+            min_overlap = _VARIANT_OVERLAP if all(self.variants[k] for k in absent) else 1.0
+        what = (
+            f"{len(absent):,} of the {used.size:,} features that the model uses are absent or have "
+            f"other alleles ({', '.join(names[:3])}{', ...' * (len(names) > 3)})"
+        )
+        if 1 - len(absent) / used.size < min_overlap or len(absent) == used.size:
+            raise ValueError(
+                f"{what}. Check that this is the right file, or lower --min-overlap from "
+                f"{min_overlap:g} to give them their training means."
+            )
+        _log.warning("%s. They take their training means.", what)
+
+
+def _loose(name: str) -> str:
+    """A name without its letter case, or a wavelength without its spelling."""
+    try:
+        return repr(float(name.replace(",", ".")))
+    except ValueError:
+        return name.casefold()
+
+
+def _place(variant: Variant) -> tuple[str, int]:
+    return variant.chromosome.lower().removeprefix("chr"), variant.position
+
+
+def _is_ambiguous(variant: Variant) -> bool:
+    return _COMPLEMENT.get(variant.counted) == variant.other
+
+
+def _match_alleles(wanted: Variant, site: list[tuple[int, Variant]]) -> _Source | None:
+    if not site:
+        return None
+    source = _count_of(wanted.counted, wanted.other, site)
+    if source is None and {wanted.counted, wanted.other} <= _COMPLEMENT.keys():
+        source = _count_of(_COMPLEMENT[wanted.counted], _COMPLEMENT[wanted.other], site)
+        return source._replace(other_strand=True) if source else None
+    return source
+
+
+def _count_of(allele: str, other: str, site: list[tuple[int, Variant]]) -> _Source | None:
+    """The count of `allele`, if the site's alleles are consistent with it and `other`."""
+    seen = {each for _, variant in site for each in (variant.counted, variant.other)} - {""}
+    own = {allele, other} - {""}
+    is_partial = len(own) < 2 and len(seen) < 2
+    if not (own <= seen or seen <= own or is_partial):
+        return None
+    for column, variant in site:
+        if variant.counted == allele and variant.other in (other, ""):
+            return _Source([column])
+    for column, variant in site:
+        if variant.counted == allele:
+            return _Source([column])
+    rest = list({v.counted: k for k, v in site if v.other in (allele, "")}.values())
+    if rest:
+        return _Source(rest, -1, 2)
+    return _Source([site[0][0]], 0)  # no sample has the allele, but a call may still be missing
+
+
+def _assemble(data: Features, sources: list[_Source | None]) -> Array:
+    """The model's features as (features, samples), with NaN where missing or absent."""
+    found = [(k, source) for k, source in enumerate(sources) if source is not None]
+    values = data.to_numpy([column for _, source in found for column in source.columns]).T
+    block, start = np.full((len(sources), len(data)), np.nan), 0
+    for k, source in found:
+        stop = start + len(source.columns)
+        block[k], start = source.shift + source.sign * values[start:stop].sum(axis=0), stop
+    return block

@@ -1,0 +1,183 @@
+"""What every estimator shares: the data going in, and the linear model coming out."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from component_lasso._arrays import Array, tiles
+from component_lasso._memory import parse_size
+from component_lasso.design.base import Design
+from component_lasso.design.features import Features
+from component_lasso.estimators import inputs, parameters
+from component_lasso.families.losses import Family
+from component_lasso.families.outcome import Outcome
+from component_lasso.search.budget import Budget, plan_memory
+from component_lasso.search.cuts import Cut
+from component_lasso.search.refit import Solution
+from component_lasso.search.workers import Workers, address_of
+from component_lasso.solvers.problem import Model, Problem
+
+
+@dataclass(frozen=True)
+class Training:
+    """Checked data, with the settings that do not vary in a search."""
+
+    X: Any
+    design: Design
+    outcome: Outcome
+    model: Model
+    budget: Budget
+
+    def problem(self) -> Problem:
+        rows = np.flatnonzero(self.outcome.weights)
+        return Problem(self.model, self.design, rows, self.outcome.take(rows))
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Base(BaseEstimator):
+    """Estimators are dataclasses, so that each parameter is declared once."""
+
+    n_components: Any = None
+    threshold: Any = None
+    components: Any = None
+    penalty_factor: Any = None
+    standardize: bool = True
+    fit_intercept: bool = True
+    positive: bool = False
+    tol: float = 1e-7
+    max_iter: int = 10_000
+    n_jobs: int | None = None
+    max_memory: int | str | None = None
+    client: Any = None
+
+    def _family(self) -> Family:
+        """The family, once `_target` has seen the training response."""
+        raise NotImplementedError
+
+    def _target(self, y: Any, *, reset: bool) -> Array:
+        """The checked response, as the family takes it."""
+        raise NotImplementedError
+
+    def _outcome(self, y: Any, n_rows: int, weights: Any, offset: Any, *, reset: bool) -> Outcome:
+        if y is None:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+        target = self._target(y, reset=reset)
+        if len(target) != n_rows:
+            raise ValueError(
+                f"X and y have inconsistent numbers of samples: {n_rows} and {len(target)}. "
+                "Give one response for each row."
+            )
+        shift = None if offset is None else inputs.per_row("offset", offset, n_rows)
+        return Outcome.of(target, inputs.row_weights(weights, n_rows), shift)
+
+    def _workers(self) -> Workers:
+        if self.client is not None and not (
+            isinstance(self.client, str) or hasattr(self.client, "scatter")
+        ):
+            raise ValueError(f"client must be a Dask client or its address, not {self.client!r}.")
+        return Workers(parameters.thread_count(self.n_jobs), self.client)
+
+    def _training(
+        self, X: Any, y: Any, weights: Any, offset: Any, workers: Workers, has_ridge: bool
+    ) -> Training:
+        if self.max_memory is not None:
+            parse_size(self.max_memory)
+        X = inputs.checked_matrix(self, X, reset=True)
+        outcome = self._outcome(y, X.shape[0], weights, offset, reset=True)
+        self._family().check_training_rows(outcome, "y")
+        budget = plan_memory(self.max_memory, X.shape, workers.n_threads, has_ridge)
+        model = Model(
+            self._family(),
+            parameters.penalty_factors(self.penalty_factor, X.shape[1]),
+            parameters.flag("standardize", self.standardize),
+            parameters.flag("fit_intercept", self.fit_intercept),
+            parameters.flag("positive", self.positive),
+            parameters.number("tol", self.tol, 0, 1, open_ends=True),
+            parameters.whole_number("max_iter", self.max_iter, 1),
+            budget.gram_bytes,
+        )
+        self._has_offset = offset is not None
+        return Training(X, inputs.design_of(X, outcome.weights), outcome, model, budget)
+
+    def _keep(self, training: Training, problem: Problem, cut: Cut, solution: Solution) -> None:
+        coef, intercept = problem.on_original_scale(solution.departure)
+        is_flat = not hasattr(self, "classes_")
+        self.coef_, self.intercept_ = (
+            (coef[0], float(intercept[0])) if is_flat else (coef, intercept)
+        )
+        self.labels_, self.n_components_ = cut.labels, cut.n_components
+        self.component_weights_, self.n_iter_ = solution.weights.copy(), max(solution.sweeps, 1)
+        matrix = problem.centred
+        self.feature_scales_ = np.divide(
+            1, matrix.inverse_scale, out=np.zeros(matrix.mean.size), where=matrix.varies
+        )
+        means = matrix.mean + training.design.origin
+        self._schema = inputs.schema_of(self, training.X, training.design, means)
+        self._after_fit(training)
+
+    def _after_fit(self, training: Training) -> None:
+        """Anything more that a family derives from the fitted model."""
+
+    def _linear_predictor(self, X: Any) -> Array:
+        """As (rows, outputs)."""
+        check_is_fitted(self, "coef_")
+        X, coef = inputs.checked_matrix(self, X, reset=False), np.atleast_2d(self.coef_)
+        if isinstance(X, Features):
+            product = self._schema.multiply(X, coef)
+        elif isinstance(X, np.ndarray):  # by parts, since a product makes a float64 copy
+            product = np.vstack([X[rows] @ coef.T for rows in tiles(*X.shape)])
+        else:
+            product = X @ coef.T
+        return product + self.intercept_
+
+    def _warn_unconverged(
+        self, excess: float, n_others: int = 0, chosen_in_folds: bool = False
+    ) -> None:
+        if excess <= 1 and not n_others:
+            return
+        if excess > 1:
+            state = (
+                f"The chosen model is affected: its KKT violation is {excess:.3g} times the limit."
+            )
+        elif chosen_in_folds:
+            state = "The chosen model converged, but its cross-validation error is affected."
+        else:
+            state = "The chosen model is not affected."
+        where = f" for {n_others} of the candidates" if n_others else ""
+        warnings.warn(
+            f"The solver did not converge{where} (tol={self.tol:g}, max_iter={self.max_iter}). "
+            f"{state} Raise max_iter or tol, or use larger alphas.",
+            ConvergenceWarning,
+            stacklevel=4,
+        )
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "coef_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.target_tags.required = True
+        return tags
+
+    def __sklearn_clone__(self) -> Self:
+        if self.client is None or isinstance(self.client, str):
+            return super().__sklearn_clone__()
+        stand_in = object.__new__(type(self))
+        vars(stand_in).update(self.__getstate__())
+        return stand_in.__sklearn_clone__()
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        return (
+            state | {"client": address_of(self.client)}
+            if hasattr(self.client, "scatter")
+            else state
+        )

@@ -1,0 +1,63 @@
+"""A fit at given settings."""
+
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any, Self
+
+import numpy as np
+
+from component_lasso.clustering.lazy import grow_components
+from component_lasso.estimators import parameters
+from component_lasso.estimators.base import Base, Training
+from component_lasso.search.cuts import Cut, make_cuts
+from component_lasso.search.refit import Member, fit_one
+from component_lasso.search.workers import Workers
+from component_lasso.solvers.problem import Problem
+
+_DEFAULT_COUNT = 8
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Fixed(Base):
+    alpha: float = 0.05
+    l1_ratio: float = 1.0
+    linkage: Any = "average"
+    recombine: str = "nnls"
+    extra_rounds: int = 0
+    lazy: bool = False
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Cluster the columns of X, fit each component to y, and recombine."""
+        return self._fit(X, y, sample_weight, None)
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Self:
+        alpha = parameters.number("alpha", self.alpha, 0)
+        l1_ratio = parameters.number("l1_ratio", self.l1_ratio, 0, 1)
+        method = parameters.option("recombine", self.recombine, ("nnls", "none"))
+        rounds = parameters.whole_number("extra_rounds", self.extra_rounds, 0)
+        with self._workers() as workers:
+            training = self._training(X, y, sample_weight, offset, workers, l1_ratio == 0)
+            problem = training.problem()
+            cut = self._cut(training, problem, workers)
+            solution = fit_one(
+                problem, cut.labels, l1_ratio, Member(0, alpha, method), self.tol, rounds
+            )
+            self._keep(training, problem, cut, solution)
+        self._warn_unconverged(solution.excess)
+        return self
+
+    def _cut(self, training: Training, problem: Problem, workers: Workers) -> Cut:
+        plan = parameters.cut_plan(
+            self, self.linkage, [_DEFAULT_COUNT], problem.n_features, several=False
+        )
+        run = workers.sharing(problem, attrgetter("centred"))
+        vars(self).pop("n_inner_products_", None)
+        if not parameters.flag("lazy", self.lazy):
+            return make_cuts(plan, problem, run, training.budget.tree_bytes)[0]
+        if not plan.thresholds or not isinstance(self.linkage, str):
+            raise ValueError("lazy=True needs a threshold, and the name of a linkage. Give both.")
+        is_seed = problem.entry_points() > self.alpha * self.l1_ratio
+        labels, self.n_inner_products_ = grow_components(
+            run, np.flatnonzero(problem.penalised), is_seed, self.linkage, self.threshold
+        )
+        return Cut(labels, self.linkage, self.threshold)

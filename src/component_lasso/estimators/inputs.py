@@ -1,0 +1,89 @@
+"""Checks of the data, and their conversion to a design."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils.validation import check_array, validate_data
+
+from component_lasso._arrays import Array
+from component_lasso.design.arrays import DenseDesign, SparseDesign
+from component_lasso.design.base import Design
+from component_lasso.design.features import Features, ImputedDesign, covariate_levels
+from component_lasso.design.schema import Schema
+
+_KEPT_TYPES = [np.float64, np.float32, np.int8, np.uint8, np.int16]
+_CHECKS = {"accept_sparse": ["csr", "csc"], "dtype": _KEPT_TYPES}
+
+
+def checked_matrix(estimator: Any, X: Any, *, reset: bool) -> Any:
+    """X as a finite array or sparse matrix. `reset` records its width and names on the estimator."""
+    if estimator is None:
+        return X if isinstance(X, Features) else check_array(X, input_name="X", **_CHECKS)
+    if not isinstance(X, Features):
+        return validate_data(estimator, X, reset=reset, **_CHECKS)
+    if reset:
+        estimator.n_features_in_ = len(X.names)
+        estimator.feature_names_in_ = np.array(X.names, dtype=object)
+    return X
+
+
+def design_of(X: Any, weights: Array, means: Array | None = None) -> Design:
+    if isinstance(X, Features):
+        return ImputedDesign(X, weights, means)
+    return SparseDesign(X) if sparse.issparse(X) else DenseDesign(X)
+
+
+def schema_of(estimator: Any, X: Any, design: Design, means: Array) -> Schema:
+    if isinstance(X, Features) and isinstance(design, ImputedDesign):
+        return Schema(X.names, X.variants, design.means, covariate_levels(X))
+    names = getattr(estimator, "feature_names_in_", [f"x{k}" for k in range(X.shape[1])])
+    return Schema(list(names), [None] * X.shape[1], means, {})
+
+
+def per_row(name: str, values: Any, n_rows: int) -> Array:
+    """A copy of one finite number a row."""
+    array = check_array(values, ensure_2d=False, dtype=float, copy=True, input_name=name)
+    if array.shape != (n_rows,):
+        raise ValueError(
+            f"{name} has shape {array.shape}, but X has {n_rows} rows. Give one value for each."
+        )
+    return array
+
+
+def row_weights(sample_weight: Any, n_rows: int) -> Array:
+    if sample_weight is None:
+        return np.ones(n_rows)
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(n_rows, sample_weight)
+    weights = per_row("sample_weight", sample_weight, n_rows)
+    if (weights < 0).any():
+        raise ValueError("sample_weight has negative values. Use 0 to leave a row out.")
+    if not weights.any():
+        raise ValueError("Every sample weight is zero. Give at least one row a positive weight.")
+    return weights
+
+
+def survival_pairs(y: Any) -> Array:
+    """(time, event) rows, from two columns or from scikit-survival's structured array."""
+    if getattr(getattr(y, "dtype", None), "names", None):
+        fields = sorted(
+            y.dtype.names, key=lambda name: y.dtype[name].kind == "b" or name == "event"
+        )
+        y = np.column_stack([y[name] for name in fields])
+    elif {"time", "event"} == set(getattr(y, "columns", ())):
+        y = y[["time", "event"]]
+    pairs = check_array(y, ensure_2d=False, dtype=float, input_name="y")
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise ValueError(f"y must have two columns, time and event, but has shape {pairs.shape}.")
+    if not np.isin(pairs[:, 1], (0, 1)).all():
+        raise ValueError(
+            "The second column of y must be 1 for an event and 0 for censoring. "
+            "Check the coding, and that time comes first."
+        )
+    if (pairs[:, 0] <= 0).any():
+        raise ValueError(
+            f"Survival times must be positive, but one is {pairs[:, 0].min():g}. "
+            "Drop such rows, or shift the times."
+        )
+    return pairs

@@ -1,0 +1,135 @@
+"""Least squares."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sklearn.base import RegressorMixin
+from sklearn.utils.validation import check_array, column_or_1d
+
+from component_lasso._arrays import Array
+from component_lasso.estimators.base import Base
+from component_lasso.estimators.fixed import Fixed
+from component_lasso.estimators.tuned import Tuned
+from component_lasso.families.losses import Family, Gaussian
+
+
+def numeric_target(y: Any) -> Array:
+    return column_or_1d(check_array(y, ensure_2d=False, dtype=float, input_name="y"), warn=True)
+
+
+class _LeastSquares(RegressorMixin, Base):
+    def _family(self) -> Family:
+        return Gaussian()
+
+    def _target(self, y: Any, *, reset: bool) -> Array:
+        return numeric_target(y)
+
+    def predict(self, X: Any) -> Array:
+        """The predicted response of each row."""
+        return self._linear_predictor(X)[:, 0]
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ComponentLasso(Fixed, _LeastSquares):
+    """The component lasso (Hussami and Tibshirani, 2013) at given settings.
+
+    The columns are clustered by correlation. Each component is fitted to the whole response by
+    the elastic net, and the fits are recombined by non-negative least squares.
+
+    Parameters
+    ----------
+    alpha : float, default=0.05
+        The strength of the penalty; glmnet's lambda.
+    l1_ratio : float, default=1.0
+        From 0, ridge, to 1, the lasso; glmnet's alpha.
+    n_components : int, optional
+        Cut the tree into this many components. 8 if no cut is given.
+    threshold : float, optional
+        Or cut it at this absolute correlation.
+    components : array-like, optional
+        Or use these labels, one a feature.
+    linkage : {"average", "single", "complete", "ward"} or FeatureTree, default="average"
+    recombine : {"nnls", "none"}, default="nnls"
+    extra_rounds : int, default=0
+        Further rounds of coefficients given weights, then weights: the paper's Remark A.
+    lazy : bool, default=False
+        With `threshold`, find only the components that can be non-zero.
+    penalty_factor : array-like, optional
+        Multiplies each feature's penalty, as given. 0 marks an unpenalised covariate.
+    standardize : bool, default=True
+        Penalise the coefficients of the standardised columns.
+    fit_intercept : bool, default=True
+    positive : bool, default=False
+        Keep penalised coefficients non-negative.
+    tol : float, default=1e-7
+        The largest violation of the KKT conditions, relative to the spread of y.
+    max_iter : int, default=10000
+        The most sweeps for one component at one alpha.
+    n_jobs : int, optional
+        Threads; None is one and -1 is all.
+    max_memory : int or str, optional
+        Working memory, in bytes or as text such as "8GB".
+    client : distributed.Client or str, optional
+        A Dask client, or its scheduler's address.
+
+    Attributes
+    ----------
+    coef_, intercept_
+        The model, on the scale of X.
+    labels_ : ndarray
+        Each feature's component, or -1 for a constant column or a covariate.
+    component_weights_ : ndarray
+    n_components_ : int
+    feature_scales_ : ndarray
+        The features' standard deviations.
+    n_iter_ : int
+    """
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ComponentLassoCV(Tuned, _LeastSquares):
+    """The component lasso with its cut, `l1_ratio` and `alpha` chosen by cross-validation.
+
+    Parameters
+    ----------
+    alphas : int or array-like, default=100
+        The number of penalties, or the penalties.
+    alpha_min_ratio : float, optional
+        The smallest alpha over the largest. By default the grid goes on while the error falls.
+    l1_ratios : float or list, optional
+        By default 0.05, 0.5 and 1; the average adds 0.
+    n_components : int or list, optional
+        By default 1, 2, 4, 8, 16, 32 and 50.
+    threshold : float or list, optional
+    linkage : str, FeatureTree or a list of them, optional
+        By default "average"; the average adds "ward".
+    recombine : {"auto", "nnls", "crossfit", "none"}, default="auto"
+        "nnls" is the paper's. "crossfit" takes the weights from out-of-fold predictions. Under
+        "auto" the two compete.
+    select : {"min", "1se", "average"}, default="min"
+        The best candidate, the simplest within one standard error of it, or a weighted average
+        of all, which predicts best but is dense.
+    cv : int, splitter or iterable of splits, default=5
+    random_state : int, optional, default=0
+        Seeds the folds.
+    early_stopping : bool, default=True
+        End a path once its error has clearly turned. Listed `alphas` are always all fitted.
+    tol : float, default=1e-4
+        For the folds. A single chosen model is solved to 1e-7 or better.
+    checkpoint : path, optional
+        A file in which to keep the search's state, and from which to resume.
+    verbose : bool, default=False
+
+    The other parameters are those of `ComponentLasso`.
+
+    Attributes
+    ----------
+    alpha_, l1_ratio_, recombine_, linkage_, threshold_
+        The chosen settings, or those of the average's heaviest member.
+    cv_results_ : dict of arrays
+        One row a candidate, ready for a DataFrame. `best_index_` is the chosen row.
+    cv_error_, elastic_net_cv_error_ : float
+        The chosen candidate's error, and the best plain elastic net's on the same folds.
+
+    The other attributes are those of `ComponentLasso`.
+    """

@@ -1,0 +1,74 @@
+"""Cox's proportional hazards model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from component_lasso._arrays import Array
+from component_lasso.estimators import inputs, parameters
+from component_lasso.estimators.base import Base, Training
+from component_lasso.estimators.fixed import Fixed
+from component_lasso.estimators.scored import Scored
+from component_lasso.families.concordance import concordance
+from component_lasso.families.losses import Cox
+
+
+class _Survival(Base):
+    ties: str
+
+    def _family(self) -> Cox:
+        return Cox(parameters.option("ties", self.ties, ("efron", "breslow")))
+
+    def _target(self, y: Any, *, reset: bool) -> Array:
+        return inputs.survival_pairs(y)
+
+    def _after_fit(self, training: Training) -> None:
+        # Risk is measured from the average training row, which keeps its exponential in range.
+        self.intercept_ = -float(self._schema.means @ self.coef_)
+        used = np.flatnonzero(self.coef_)
+        level = (training.design.origin - self._schema.means) @ self.coef_
+        risk = np.full(training.design.n_rows, level)
+        for part in np.array_split(used, used.size // 1024 + 1):
+            risk += self.coef_[part] @ training.design.read(part)
+        self.event_times_, self.cumulative_hazard_ = self._family().baseline_hazard(
+            training.outcome, risk
+        )
+
+    def predict(self, X: Any) -> Array:
+        """Risk scores: the log hazard ratio to the average training row."""
+        return self._linear_predictor(X)[:, 0]
+
+    def predict_survival(self, X: Any, times: Any = None) -> Array:
+        """The probability of surviving past each of `times` (`event_times_`), as (rows, times)."""
+        risk = self.predict(X)
+        times = self.event_times_ if times is None else np.atleast_1d(np.asarray(times, float))
+        if np.isnan(times).any():
+            raise ValueError("times contains NaN. Give numbers.")
+        passed = np.searchsorted(self.event_times_, times, side="right")
+        return np.exp(-np.outer(np.exp(risk), np.append(0, self.cumulative_hazard_)[passed]))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Harrell's concordance index."""
+        risk = self.predict(X)
+        outcome = self._outcome(y, risk.size, sample_weight, None, reset=False)
+        return concordance(outcome.y, risk, outcome.weights)
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ComponentLassoCox(Fixed, _Survival):
+    """The component lasso for survival, at given settings.
+
+    y is (time, event) columns, or scikit-survival's structured array. Takes the parameters of
+    `ComponentLasso`, and `ties`: "efron" or "breslow". `cumulative_hazard_` is the average training
+    row's, at `event_times_`.
+    """
+
+    ties: str = "efron"
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ComponentLassoCoxCV(Scored, _Survival):
+    """The tuned survival model. Takes the parameters of `ComponentLassoCV`, `ties`, `scoring`."""
+
+    ties: str = "efron"

@@ -1,0 +1,233 @@
+"""A fit whose settings are chosen by cross-validation, or on a validation set."""
+
+import warnings
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from sklearn import model_selection
+
+from component_lasso._arrays import Array
+from component_lasso._progress import progress_bar
+from component_lasso.clustering.tree import FeatureTree
+from component_lasso.design.features import Features
+from component_lasso.estimators import inputs, parameters
+from component_lasso.estimators.base import Base, Training
+from component_lasso.search.checkpoint import Checkpoint
+from component_lasso.search.cross_validation import Plan, SearchResult, search
+from component_lasso.search.folds import Folds, cross_validation_folds, validation_fold
+from component_lasso.search.scoring import Scorer
+
+DEFAULT_COUNTS = (1, 2, 4, 8, 16, 32, 50)
+DEFAULT_L1_RATIOS = (0.05, 0.5, 1.0)
+# Settings that change how a fit runs, but not what it finds.
+EXECUTION_SETTINGS = ("n_jobs", "max_memory", "client", "verbose", "checkpoint")
+
+
+def default_linkages(select: str) -> list[str]:
+    return ["average", "ward"] if select == "average" else ["average"]
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Tuned(Base):
+    alphas: Any = 100
+    alpha_min_ratio: float | None = None
+    l1_ratios: Any = None
+    linkage: Any = None
+    recombine: str = "auto"
+    select: str = "min"
+    cv: Any = 5
+    random_state: Any = 0
+    early_stopping: bool = True
+    tol: float = 1e-4
+    checkpoint: Any = None
+    verbose: bool = False
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        X_val: Any = None,
+        y_val: Any = None,
+    ) -> Self:
+        """Choose the settings and fit. Rows with the same `groups` value stay in one fold.
+
+        With `X_val` and `y_val`, the model is fitted on X alone and tuned on those.
+        """
+        return self._fit(X, y, sample_weight, None, groups, (X_val, y_val, None))
+
+    def _scorer(self) -> Scorer | None:
+        return None
+
+    def _fit(
+        self,
+        X: Any,
+        y: Any,
+        weights: Any,
+        offset: Any,
+        groups: Any,
+        validation: tuple[Any, Any, Any],
+    ) -> Self:
+        validates = validation[0] is not None
+        if validates != (validation[1] is not None):
+            raise ValueError("X_val and y_val go together. Give both, or neither.")
+        l1_ratios = self._l1_ratios()
+        with self._workers() as workers, progress_bar(self.verbose) as progress:
+            training = self._training(X, y, weights, offset, workers, 0 in l1_ratios)
+            plan = self._plan(training, l1_ratios, validates)
+            if validates:
+                folds = self._validation_fold(training, *validation)
+            else:
+                splits = self._splits(training, groups)
+                folds = cross_validation_folds(
+                    training.model, training.design, training.outcome, splits, workers
+                )
+            if len(folds.parts) == 1:
+                plan = self._plan(training, l1_ratios, True)
+            result = search(folds, plan, workers, progress, self._checkpoint(training, folds, plan))
+            self._keep(training, folds.whole, result.cut, result.solution)
+        self._keep_choice(result)
+        table = result.table
+        self._warn_unconverged(
+            result.solution.excess,
+            int(np.sum(~table["converged"])),
+            not table["converged"][result.best],
+        )
+        if result.ends_grid:
+            warnings.warn(
+                f"The best alpha, {self.alpha_:.3g}, is the smallest of the grid, so a smaller one "
+                "may predict better. Lower alpha_min_ratio, or give smaller alphas.",
+                stacklevel=3,
+            )
+        return self
+
+    def _l1_ratios(self) -> list[float]:
+        if self.l1_ratios is None:
+            return [0.0] * (self.select == "average") + list(DEFAULT_L1_RATIOS)
+        values = parameters.as_list("l1_ratios", self.l1_ratios)
+        return sorted(parameters.number("l1_ratios", value, 0, 1) for value in values)
+
+    def _plan(self, training: Training, l1_ratios: list[float], has_one_split: bool) -> Plan:
+        select = parameters.option("select", self.select, ("min", "1se", "average"))
+        method = parameters.option(
+            "recombine", self.recombine, ("auto", "nnls", "crossfit", "none")
+        )
+        if has_one_split and (method == "crossfit" or select == "1se"):
+            name = "recombine='crossfit'" if method == "crossfit" else "select='1se'"
+            raise ValueError(f"{name} needs several folds. Use cv instead of one validation set.")
+        if select == "average" and self._scorer() is not None:
+            raise ValueError("select='average' weighs candidates by deviance. Leave scoring out.")
+        methods = (
+            (method,) if method != "auto" else ("nnls",) if has_one_split else ("nnls", "crossfit")
+        )
+        linkage = default_linkages(select) if self.linkage is None else self.linkage
+        alphas, min_ratio = parameters.alpha_grid(self.alphas, self.alpha_min_ratio)
+        return Plan(
+            parameters.cut_plan(self, linkage, DEFAULT_COUNTS, training.X.shape[1], several=True),
+            l1_ratios,
+            alphas,
+            min_ratio,
+            methods,
+            select,
+            parameters.flag("early_stopping", self.early_stopping) and isinstance(alphas, int),
+            self._scorer(),
+            training.budget.tree_bytes,
+        )
+
+    def _splits(self, training: Training, groups: Any) -> list[tuple[Array, Array]]:
+        outcome = training.outcome
+        rows, strata = np.arange(len(outcome.y)), training.model.family.strata(outcome)
+        if groups is not None and np.shape(groups) != rows.shape:
+            raise ValueError(
+                f"groups has shape {np.shape(groups)}, but X has {rows.size} rows. "
+                "Give one value for each."
+            )
+        if self.cv is None or isinstance(self.cv, Integral):
+            count = parameters.whole_number("cv", 5 if self.cv is None else self.cv, 2)
+            # Rows without weight take no part, so that they are as good as absent.
+            return shuffled_folds(
+                count, rows[outcome.weights > 0], strata, groups, self.random_state
+            )
+        labels = outcome.y if strata is None else strata
+        splits = model_selection.check_cv(self.cv).split(training.X, labels, groups)
+        return [(rows[train], rows[test]) for train, test in splits]
+
+    def _validation_fold(self, training: Training, X: Any, y: Any, offset: Any) -> Folds:
+        X = inputs.checked_matrix(self, X, reset=False)
+        if isinstance(X, Features) and (X.names, X.variants) != (
+            getattr(training.X, "names", None),
+            getattr(training.X, "variants", None),
+        ):
+            raise ValueError("X_val has other features than X. Take both from one set of files.")
+        outcome = self._outcome(y, X.shape[0], None, offset, reset=False)
+        design = inputs.design_of(X, outcome.weights, getattr(training.design, "means", None))
+        return validation_fold(training.model, training.design, training.outcome, (design, outcome))
+
+    def _checkpoint(self, training: Training, folds: Folds, plan: Plan) -> Checkpoint | None:
+        if self.checkpoint is None:
+            return None
+        # The folds and the per-feature settings are compared as arrays, not as they were given.
+        apart = (
+            *EXECUTION_SETTINGS,
+            "cv",
+            "random_state",
+            "penalty_factor",
+            "components",
+            "alphas",
+        )
+        settings = [
+            type(self).__name__,
+            training.model.penalty_factor,
+            plan.cuts.labels,
+            plan.alphas,
+        ]
+        settings += [
+            (name, getattr(value, "__name__", value))
+            for name, value in self.get_params(deep=False).items()
+            if name not in apart
+        ]
+        settings += [tree.pairs for tree in plan.cuts.linkages if isinstance(tree, FeatureTree)]
+        return Checkpoint(self.checkpoint, folds, [*settings, *vars(training.outcome).values()])
+
+    def _keep_choice(self, result: SearchResult) -> None:
+        table, best = result.table, result.best
+        if self._scorer() is None:
+            del table["mean_score"], table["std_score"]
+        self.cv_results_, self.best_index_ = table, best
+        self.alpha_, self.l1_ratio_ = float(table["alpha"][best]), float(table["l1_ratio"][best])
+        self.recombine_ = str(table["recombine"][best])
+        self.linkage_, self.threshold_ = result.cut.linkage, result.cut.threshold
+        self.cv_error_ = float(table["mean_error"][best])
+        self.elastic_net_cv_error_ = float(result.elastic_net_error)
+
+
+def shuffled_folds(
+    count: int, rows: Array, strata: Array | None, groups: Any, seed: Any
+) -> list[tuple[Array, Array]]:
+    """Seeded folds of `rows`, stratified and grouped where there are strata and groups."""
+    if strata is not None and np.bincount(strata[rows]).max() < count:
+        strata = None
+    labels = np.zeros(rows.size) if strata is None else strata[rows]
+    if groups is None:
+        kind = model_selection.KFold if strata is None else model_selection.StratifiedKFold
+    else:
+        kind = (
+            model_selection.GroupKFold if strata is None else model_selection.StratifiedGroupKFold
+        )
+        groups = np.asarray(groups)[rows]
+    available = rows.size if groups is None else np.unique(groups).size
+    if available < count:
+        what = f"n_samples={available}" if groups is None else f"{available} groups"
+        raise ValueError(
+            f"{count} folds cannot be made from {what}. Lower cv (--folds), or add data."
+        )
+    with (
+        warnings.catch_warnings()
+    ):  # a rare class is checked where it matters: in the training rows
+        warnings.filterwarnings("ignore", "The least populated class")
+        splits = list(kind(count, shuffle=True, random_state=seed).split(rows, labels, groups))
+    return [(rows[train], rows[test]) for train, test in splits]

@@ -1,0 +1,1 @@
+"""Repeated fits on outer splits: comparison with baselines, and selection stability."""

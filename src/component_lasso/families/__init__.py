@@ -1,0 +1,1 @@
+"""The losses: least squares, logistic, multinomial, Poisson and Cox."""

@@ -1,0 +1,45 @@
+"""The response with its weights and offset."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from component_lasso._arrays import Array
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One entry a row. `y` holds numbers, class indices, or (time, event) pairs.
+
+    `copies` is the number of observations that a row stands for. It matters wherever the method
+    depends on the sample size: whole-number weights count rows, and other weights are relative.
+    """
+
+    y: Array
+    weights: Array
+    offset: Array
+    copies: Array
+
+    @classmethod
+    def of(cls, y: Array, weights: Array | None = None, offset: Array | None = None) -> "Outcome":
+        weights = np.ones(len(y)) if weights is None else weights
+        offset = np.zeros(len(y)) if offset is None else offset
+        are_counts = np.array_equal(weights, np.round(weights))
+        return cls(y, weights, offset, weights if are_counts else (weights > 0).astype(float))
+
+    @property
+    def size(self) -> float:
+        return float(self.copies.sum())
+
+    @property
+    def shares(self) -> Array:
+        return self.weights / self.weights.sum()
+
+    def take(self, rows: Array) -> "Outcome":
+        return Outcome(self.y[rows], self.weights[rows], self.offset[rows], self.copies[rows])
+
+    def without(self, rows: slice) -> "Outcome":
+        """The same rows, with some of them given no weight."""
+        kept = np.ones(len(self.y))
+        kept[rows] = 0
+        return replace(self, weights=self.weights * kept, copies=self.copies * kept)

@@ -1,0 +1,1 @@
+"""Tables, genotypes and model files."""

@@ -1,0 +1,111 @@
+"""Compiled non-negative fits of the response on the components' predictors.
+
+They are the solver's own problem with no l1 term and a floor at zero. `columns` holds, for one
+penalty, a row for each component followed by a row for each free term.
+"""
+
+import math
+
+import numpy as np
+
+from component_lasso._arrays import Array
+from component_lasso._jit import inner, kernel
+from component_lasso.families.kernels import WORK_ROWS, Loss
+from component_lasso.solvers.hessian import Hessian, clear
+from component_lasso.solvers.newton import minimise
+from component_lasso.solvers.penalty import CENTRE, FLOOR, L2, LIMIT, PENALTY_COLUMNS
+from component_lasso.solvers.vectors import add_multiple, assign
+
+# The prior's standard deviation, as a share of the common weight that it is centred on.
+_PRIOR_SPREAD = 0.5
+
+
+@kernel
+def fit_weights(
+    loss: Loss,
+    columns: Array,
+    n_free: int,
+    rows: Array,
+    cut_spans: Array,
+    noise: float,
+    tol: float,
+    most_sweeps: int,
+    hessian: Hessian,
+    weights: Array,
+    free: Array,
+    excess: Array,
+) -> None:
+    """Fill `weights` (alphas, slots), `free` (cuts, alphas, n_free) and `excess` (cuts, alphas).
+
+    `rows` (alphas, slots) gives each slot's row of `columns[alpha]`, or -1 for an idle component.
+    The row before the free terms is scratch space. With `noise` > 0, the variance of a row's
+    residual over the number of rows, weights are shrunk towards the best common weight.
+    """
+    fitted, work = np.empty(columns.shape[2]), np.zeros((WORK_ROWS, columns.shape[2]))
+    scratch = columns.shape[1] - n_free - 1
+    for cut in range(len(cut_spans)):
+        start, stop = cut_spans[cut, 0], cut_spans[cut, 1]
+        common = 0.0
+        for t in range(len(columns)):
+            block, active = columns[t], np.empty(stop - start, np.int64)
+            count = np.int64(0)
+            for slot in range(start, stop):
+                if rows[t, slot] >= 0:
+                    active[count] = slot
+                    count += 1
+            # Round 0 fits the sum of the predictors, and round 1 each of them.
+            for round_ in range(0 if noise > 0 else 1, 2):
+                size = count if round_ else min(count, 1)
+                variables, coef = np.empty(size + n_free, np.int64), np.empty(size + n_free)
+                for k in range(n_free):
+                    variables[size + k] = scratch + 1 + k
+                    coef[size + k] = free[cut, max(t - 1, 0), k]
+                for k in range(size):
+                    variables[k] = rows[t, active[k]] if round_ else scratch
+                    coef[k] = weights[max(t - 1, 0), active[k]] if round_ else common
+                if round_ == 0:
+                    _add_up(block, rows[t, start:stop], block[scratch])
+                penalty = _penalty(loss, block, variables, size, tol)
+                if round_ and noise > 0:
+                    for k in range(size):
+                        penalty[k, CENTRE] = common
+                        penalty[k, L2] = noise / (_PRIOR_SPREAD * common) ** 2
+                clear(hessian)
+                excess[cut, t], _ = minimise(
+                    loss, block, variables, penalty, coef, hessian, fitted, work, most_sweeps
+                )
+                assign(free[cut, t], coef[size:])
+                if round_:
+                    for k in range(size):
+                        weights[t, active[k]] = coef[k]
+                    continue
+                common = coef[0] if size and coef[0] > 1e-100 else 0.0
+                for slot in range(start, stop):
+                    weights[t, slot] = common
+                if common == 0 or count == 1:
+                    break
+
+
+@inner
+def _add_up(block: Array, rows: Array, total: Array) -> None:
+    for i in range(total.size):
+        total[i] = 0.0
+    for row in rows:
+        if row >= 0:
+            add_multiple(total, 1.0, block[row])
+
+
+@inner
+def _penalty(loss: Loss, block: Array, variables: Array, n_weights: int, tol: float) -> Array:
+    """Floors for the weights, and limits in proportion to the predictors, whatever their size."""
+    penalty = np.zeros((variables.size, PENALTY_COLUMNS))
+    n = loss.weights.size
+    for k in range(variables.size):
+        square = 0.0
+        for start in range(0, block.shape[1], n):
+            part = block[variables[k], start : start + n]
+            for i in range(n):
+                square += loss.weights[i] * part[i] * part[i]
+        penalty[k, LIMIT] = tol * math.sqrt(square) + 1e-300
+        penalty[k, FLOOR] = 0.0 if k < n_weights else -np.inf
+    return penalty

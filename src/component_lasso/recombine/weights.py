@@ -1,0 +1,135 @@
+"""The components' weights: fitted in sample as published, or on out-of-fold predictions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from component_lasso._arrays import Array, positions_in
+from component_lasso.families import kernels
+from component_lasso.families.kernels import Loss
+from component_lasso.families.losses import Family
+from component_lasso.recombine.kernels import fit_weights
+from component_lasso.solvers.components import Components
+from component_lasso.solvers.hessian import empty_hessian
+from component_lasso.solvers.problem import Problem
+from component_lasso.solvers.stage import Stage
+
+_LEAST_SQUARES_TOL = 1e-11
+_MOST_SWEEPS = 10_000
+_MOST_GRAM_ROWS = 8192
+# The guard against separation weighs as much as this many rows.
+_GUARD_ROWS = 2.0
+# The unguarded fit is kept if it moves no linear predictor further than this from the guarded.
+_LARGEST_UNGUARDED_MOVE = 1.0
+_MOST_UNGUARDED_SWEEPS = 200
+
+
+@dataclass(frozen=True)
+class Weights:
+    components: Array  # (alphas, slots)
+    free: Array  # (cuts, alphas, free terms * outputs): changes beyond the components' own
+
+
+class Predictors:
+    """The linear predictors of some components on some rows, arranged by cut."""
+
+    def __init__(
+        self, components: Components, cuts: Array, present: Array, values: Array, nonzero: Array,
+        free: Array,
+    ) -> None:  # fmt: skip
+        """`values` is (present components, alphas, outputs * rows); `free` is (terms, rows)."""
+        count, n_alphas, length = values.shape
+        n_outputs = length // max(free.shape[1], 1)
+        self.n_free = len(free) * n_outputs
+        self.columns = np.empty((n_alphas, count + 1 + self.n_free, length))
+        self.columns[:, :count] = values.swapaxes(0, 1)
+        self.columns[:, count] = 0
+        self.columns[:, count + 1 :] = np.kron(np.eye(n_outputs), free).reshape(
+            n_outputs, len(free), length
+        ).swapaxes(0, 1).reshape(self.n_free, length)  # fmt: skip
+        self.spans = np.column_stack([components.cut_bounds[:-1], components.cut_bounds[1:]])
+        self.spans[~cuts, 1] = self.spans[~cuts, 0]
+        self.cut_of_slot = np.repeat(np.arange(cuts.size), np.diff(components.cut_bounds))
+        row = np.where(cuts[self.cut_of_slot], positions_in(present, components.of_slot), -1)
+        self.nonzero = np.vstack([nonzero, np.zeros(n_alphas)])[row].T
+        self.rows = np.ascontiguousarray(np.where(self.nonzero > 0, row, -1))
+
+    def equal_weights(self) -> Weights:
+        """No recombination."""
+        shape = len(self.spans), len(self.columns), self.n_free
+        return Weights(np.ones(self.rows.shape), np.zeros(shape))
+
+    def multipliers(self, weights: Weights) -> Array:
+        """The weight of each row of `columns`, as (alphas, cuts, rows)."""
+        result = np.zeros((len(self.columns), len(self.spans), self.columns.shape[1]))
+        alpha, slot = np.nonzero(self.rows >= 0)
+        result[alpha, self.cut_of_slot[slot], self.rows[alpha, slot]] = weights.components[
+            alpha, slot
+        ]
+        result[:, :, result.shape[2] - self.n_free :] = weights.free.swapaxes(0, 1)
+        return result
+
+    def combined(self, weights: Weights) -> Array:
+        """Each cut's linear predictor, as (cuts, alphas, outputs * rows)."""
+        return (self.multipliers(weights) @ self.columns).swapaxes(0, 1)
+
+    def count_used(self, weights: Weights) -> Array:
+        """The number of non-zero coefficients, as (cuts, alphas)."""
+        used = self.nonzero * (weights.components > 0)
+        return np.array([used[:, start:stop].sum(axis=1) for start, stop in self.spans])
+
+    def fit(self, loss: Loss, noise: float, tol: float, most_sweeps: int) -> tuple[Weights, Array]:
+        weights = Weights(np.zeros(self.rows.shape), self.equal_weights().free)
+        excess = np.zeros(weights.free.shape[:2])
+        fit_weights(
+            loss, self.columns, self.n_free, self.rows, self.spans, noise, tol, most_sweeps,
+            empty_hessian(self.columns[0], 1, _MOST_GRAM_ROWS), weights.components, weights.free,
+            excess,
+        )  # fmt: skip
+        return weights, excess
+
+
+def training_predictors(
+    problem: Problem, components: Components, cuts: Array, stage: Stage
+) -> Predictors:
+    paths = stage.paths
+    return Predictors(components, cuts, stage.components, paths.fitted, paths.nonzero, problem.free)
+
+
+def in_sample_weights(problem: Problem, predictors: Predictors, tol: float) -> Weights:
+    """The paper's recombination: non-negative weights and free terms by maximum likelihood.
+
+    Outside least squares that maximum is at infinity when the predictors separate the rows. A
+    guarded fit always exists, and it is used wherever the plain one fails or strays far from it.
+    """
+    if problem.model.family.is_least_squares:
+        return predictors.fit(problem.loss, 0.0, _LEAST_SQUARES_TOL, _MOST_SWEEPS)[0]
+    limit = max(tol * problem.residual_size, _LEAST_SQUARES_TOL)
+    guard = problem.loss._replace(guard=_GUARD_ROWS / problem.size)
+    guarded, _ = predictors.fit(guard, 0.0, limit, _MOST_SWEEPS)
+    plain, excess = predictors.fit(problem.loss, 0.0, limit, _MOST_UNGUARDED_SWEEPS)
+    move = np.abs(predictors.combined(plain) - predictors.combined(guarded)).max(axis=2)
+    is_sound = (excess <= 1) & (move <= _LARGEST_UNGUARDED_MOVE)
+    return Weights(
+        np.where(is_sound[predictors.cut_of_slot].T, plain.components, guarded.components),
+        np.where(is_sound[:, :, None], plain.free, guarded.free),
+    )
+
+
+def crossfit_weights(
+    family: Family, loss: Loss, size: float, predictors: Predictors, tol: float
+) -> Weights:
+    """Weights from out-of-fold predictors on `size` rows, shrunk towards their common value."""
+    zero = np.zeros((1, loss.offset.size))
+    residual = kernels.evaluate_each(loss, zero, kernels.RESIDUAL).reshape(-1, loss.weights.size)
+    square = np.sum(residual**2 / np.where(loss.weights > 0, loss.weights, np.inf))
+    dispersion = 1.0
+    if family.has_dispersion:
+        dispersion = square / kernels.evaluate_each(loss, zero, kernels.DIAGONAL).sum()
+    if family.is_least_squares:
+        tol = _LEAST_SQUARES_TOL
+    else:
+        loss = loss._replace(guard=_GUARD_ROWS / size)
+    noise = max(float(dispersion) / size, 1e-300)
+    limit = max(tol, _LEAST_SQUARES_TOL) * max(float(np.sqrt(square)), 1e-100)
+    return predictors.fit(loss, noise, limit, _MOST_SWEEPS)[0]

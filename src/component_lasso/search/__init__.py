@@ -1,0 +1,1 @@
+"""Folds, candidates, and choosing or averaging them."""

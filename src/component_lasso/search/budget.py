@@ -1,0 +1,47 @@
+"""Dividing `max_memory` among the parts of a fit, and refusing a job that cannot fit."""
+
+from dataclasses import dataclass
+
+from component_lasso._memory import available_memory, format_size, parse_size
+from component_lasso.clustering.build import SMALLEST_BUDGET
+
+# Left to itself, a fit takes this share of the free memory,
+_DEFAULT_SHARE = 0.8
+# and this much for exact distances: about 22,000 features. Their cost grows as the square.
+_DEFAULT_TREE_BYTES = 2_000_000_000
+_LARGEST_GRAM_BYTES = 1 << 29
+# Scaling, gradients, labels and tables, in bytes a feature.
+_PER_FEATURE = 512
+# The size of a working set, in multiples of the rows, that a job should be able to hold.
+_WORKING_SET_ROWS = 2
+
+
+@dataclass(frozen=True)
+class Budget:
+    tree_bytes: int
+    gram_bytes: int
+
+
+def plan_memory(
+    max_memory: int | str | None, shape: tuple[int, int], n_threads: int, has_ridge: bool
+) -> Budget:
+    total = parse_size(max_memory) if max_memory else int(_DEFAULT_SHARE * available_memory())
+    n, p = shape
+    resident = _PER_FEATURE * (p + n)
+    per_thread = 4 * n * min(p, _WORKING_SET_ROWS * n, 4096)
+    if has_ridge:
+        per_thread = max(per_thread, 24 * n * min(n, p))
+    needed = resident + n_threads * per_thread + SMALLEST_BUDGET
+    if needed > total:
+        mends = ["raise max_memory (--max-memory)" if max_memory else "free some memory"]
+        mends += ["lower n_jobs (--jobs)"] * (n_threads > 1)
+        mends += ["leave 0 out of l1_ratios (--l1-ratios)"] * has_ridge
+        raise MemoryError(
+            f"A fit of {n:,} rows by {p:,} features needs about {format_size(needed)} beyond the "
+            f"data, and max_memory is {format_size(total)}. To fit it, {', or '.join(mends)}."
+        )
+    spare = total - resident
+    return Budget(
+        tree_bytes=spare * 3 // 4 if max_memory else min(spare * 3 // 4, _DEFAULT_TREE_BYTES),
+        gram_bytes=min(spare // (4 * n_threads), _LARGEST_GRAM_BYTES),
+    )

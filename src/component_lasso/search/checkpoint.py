@@ -1,0 +1,65 @@
+"""The state of a search on disk, so that a killed fit can carry on."""
+
+import hashlib
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from component_lasso._arrays import Array, tiles
+from component_lasso._files import PathLike, atomic_write
+from component_lasso._version import __version__
+from component_lasso.search.folds import Folds
+
+
+class Checkpoint:
+    """Named groups of arrays in one .npz file, valid only for the same data and settings."""
+
+    def __init__(self, path: PathLike, folds: Folds, settings: list[object]) -> None:
+        self._path, self._fingerprint = Path(path), _fingerprint(folds, settings)
+        self._arrays: dict[str, Array] = {}
+        if self._path.exists():
+            self._load()
+        else:
+            self.save({})  # find out now whether it can be written
+
+    def group(self, name: str) -> dict[str, Array]:
+        prefix = f"{name}:"
+        return {k.removeprefix(prefix): v for k, v in self._arrays.items() if k.startswith(prefix)}
+
+    def save(self, groups: dict[str, dict[str, Array]]) -> None:
+        for name, arrays in groups.items():
+            self._arrays.update({f"{name}:{key}": value for key, value in arrays.items()})
+        self._arrays["fingerprint"] = np.array(self._fingerprint)
+        with atomic_write(self._path) as stream:
+            np.savez(stream, allow_pickle=False, **self._arrays)
+
+    def _load(self) -> None:
+        mend = "Delete it to start afresh, or name another file."
+        try:
+            with self._path.open("rb") as stream:
+                self._arrays = dict(np.lib.npyio.NpzFile(stream))
+            fingerprint = str(self._arrays["fingerprint"])
+        except (ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            raise ValueError(f"{self._path} is not a checkpoint, or is damaged. {mend}") from error
+        if fingerprint != self._fingerprint:
+            raise ValueError(
+                f"The checkpoint {self._path} is from other data, settings or package version. {mend}"
+            )
+
+
+def _fingerprint(folds: Folds, settings: list[object]) -> str:
+    digest = hashlib.sha256()
+
+    def add(*items: object) -> None:
+        for item in items:
+            digest.update(item.tobytes() if isinstance(item, np.ndarray) else repr(item).encode())
+
+    add(__version__, *settings, *vars(folds.held_out).values())
+    for problem in folds.whole, *folds.problems:
+        add(problem.centred.rows, problem.test.rows)
+    for design in dict.fromkeys([folds.whole.centred.design, folds.problems[0].test.design]):
+        add(design.origin)
+        for tile in tiles(design.n_features, design.n_rows):
+            add(design.read(np.arange(tile.start, tile.stop)))
+    return digest.hexdigest()

@@ -1,0 +1,44 @@
+"""The penalties to try."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from component_lasso._arrays import Array
+from component_lasso.solvers.problem import Problem
+
+# Ridge has no alpha at which all is zero; it starts where this l1_ratio would, as in glmnet.
+_SMALLEST_L1_RATIO = 1e-3
+_RIDGE_MIN_RATIO = 1e-10
+_EXTENSION_STEP = 10 ** (-1 / 25)
+_EXTENSION_END = {True: 1e-7, False: 1e-5}  # by whether the family is least squares
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Falling alphas. Those after the first `planned` are tried only if the error still falls."""
+
+    alphas: Array
+    planned: int
+
+
+def make_grid(
+    problems: Sequence[Problem], l1_ratio: float, alphas: int | Array, min_ratio: float | None
+) -> Grid:
+    """From the alpha at which every one of `problems` has the null model, evenly on a log scale."""
+    if not isinstance(alphas, int):
+        given = np.unique(alphas)[::-1]
+        return Grid(given, given.size)
+    whole = problems[0]
+    top = max(problem.entry_points().max() for problem in problems) or whole.unit
+    top /= l1_ratio or _SMALLEST_L1_RATIO
+    if min_ratio is not None:
+        return Grid(top * np.geomspace(1, min_ratio, alphas), alphas)
+    if l1_ratio == 0:
+        return Grid(top * np.geomspace(1, _RIDGE_MIN_RATIO, alphas), alphas)
+    planned = np.geomspace(1, 1e-2 if whole.size < whole.penalised.sum() else 1e-4, alphas)
+    step = min(planned[1], _EXTENSION_STEP) if alphas > 1 else _EXTENSION_STEP
+    end = _EXTENSION_END[whole.model.family.is_least_squares]
+    extension = planned[-1] * step ** np.arange(1, np.log(end / planned[-1]) / np.log(step) + 1e-6)
+    return Grid(top * np.concatenate([planned, extension]), alphas)

@@ -1,0 +1,159 @@
+"""Fits on all the rows: the coefficients of chosen candidates, singly or summed."""
+
+from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from component_lasso._arrays import Array
+from component_lasso.recombine.weights import (
+    Predictors,
+    Weights,
+    in_sample_weights,
+    training_predictors,
+)
+from component_lasso.solvers.components import Components
+from component_lasso.solvers.path import solve_stage, split_into_stages
+from component_lasso.solvers.problem import Problem
+from component_lasso.solvers.stage import Stage
+
+
+@dataclass(frozen=True)
+class Member:
+    """A candidate, and its share of the model."""
+
+    cut: int
+    alpha: float
+    method: str
+    share: float = 1.0
+    # The cross-fitted weights of its components, and the change of intercept that goes with them.
+    crossfit: tuple[Array, Array] | None = None
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Coefficients as departures from the null model, of the features and then the free terms."""
+
+    departure: Array
+    weights: Array  # of the heaviest member's components
+    excess: float  # the largest KKT violation, as a multiple of its limit
+    sweeps: int
+
+
+class FittedStage:
+    """A stage on the training rows, from which any of its candidates can be read."""
+
+    def __init__(
+        self, problem: Problem, components: Components, cuts: Array, stage: Stage, tol: float
+    ) -> None:
+        self._problem, self._components, self._stage, self._tol = problem, components, stage, tol
+        self._predictors: Predictors = training_predictors(problem, components, cuts, stage)
+        self._weights: dict[str, Weights] = {"none": self._predictors.equal_weights()}
+        self._excess = components.largest_in_cut(stage.components, stage.paths.excess)
+
+    def solution(self, members: Sequence[tuple[int, Member]]) -> Solution:
+        """The sum of members, each given with the place of its alpha in the stage."""
+        problem, paths = self._problem, self._stage.paths
+        multipliers = np.zeros((len(paths.nonzero) + 1, paths.nonzero.shape[1]))
+        free = np.zeros((len(problem.free), problem.n_outputs))
+        for step, member in sorted(members, key=lambda pair: pair[1].share):
+            slots = self._components.slots(member.cut)
+            if member.crossfit is not None:
+                weights, shift = member.crossfit
+                free[: problem.model.has_intercept] += member.share * shift
+            else:
+                fitted = self._weights_by(member.method)
+                weights = fitted.components[step, slots]
+                free += member.share * fitted.free[member.cut, step].reshape(free.shape)
+            rows = self._predictors.rows[step, slots]
+            multipliers[rows, step] += member.share * weights
+        departure = self._stage.combine(multipliers[:-1])
+        departure[problem.n_features :] += free
+        excess = max(self._excess[member.cut, step] for step, member in members)
+        if member.method == "crossfit":
+            weights = np.where(rows >= 0, weights, 0)
+        return Solution(departure, weights, excess, int(paths.sweeps.max(initial=0)))
+
+    def _weights_by(self, method: str) -> Weights:
+        if method not in self._weights:
+            self._weights[method] = in_sample_weights(self._problem, self._predictors, self._tol)
+        return self._weights[method]
+
+
+def walk(
+    problem: Problem,
+    components: Components,
+    l1_ratio: float,
+    alphas: Array,
+    ends: Array,
+    tol: float,
+) -> Iterator[tuple[Array, FittedStage]]:
+    """Stages down falling `alphas`, with their alphas. Cut k goes as far as the alpha `ends[k]`."""
+    position = None
+    for part in split_into_stages(problem, components, l1_ratio, alphas):
+        cuts = ends <= alphas[part.start]
+        stage, position = solve_stage(
+            problem, components, cuts, l1_ratio, alphas[part], position, tol
+        )
+        yield alphas[part], FittedStage(problem, components, cuts, stage, tol)
+
+
+def fit_members(
+    problem: Problem, components: Components, l1_ratio: float, members: Sequence[Member], tol: float
+) -> Solution:
+    """The members' coefficients, summed by their shares."""
+    ends = np.full(components.n_cuts, np.inf)
+    for member in members:
+        ends[member.cut] = min(ends[member.cut], member.alpha)
+    all_alphas = np.unique([member.alpha for member in members])[::-1]
+    parts = []
+    for alphas, stage in walk(problem, components, l1_ratio, all_alphas, ends, tol):
+        steps = {alpha: step for step, alpha in enumerate(alphas.tolist())}
+        own = [(steps[member.alpha], member) for member in members if member.alpha in steps]
+        parts.append((max(member.share for _, member in own), stage.solution(own)))
+    return add_up(parts)
+
+
+def add_up(parts: Sequence[tuple[float, Solution]]) -> Solution:
+    """The sum of solutions, each given with the share of its heaviest member."""
+    solutions = [solution for _, solution in parts]
+    return Solution(
+        np.sum([solution.departure for solution in solutions], axis=0),
+        max(parts, key=lambda part: part[0])[1].weights,
+        max(solution.excess for solution in solutions),
+        max(solution.sweeps for solution in solutions),
+    )
+
+
+def fit_one(
+    problem: Problem,
+    labels: Array,
+    l1_ratio: float,
+    member: Member,
+    tol: float,
+    extra_rounds: int = 0,
+) -> Solution:
+    """One candidate, followed by the further rounds of the paper's Remark A.
+
+    Given weights c, a component's term is |y - c Z b|^2 / 2n + alpha P(b). In c b that is the same
+    elastic net, with the l1 penalty divided by c and the l2 penalty by c^2.
+    """
+    components = Components([labels])
+    solution = fit_members(problem, components, l1_ratio, [member], tol)
+    for _ in range(extra_rounds):
+        weights = solution.weights
+        by_feature = np.append(weights, 0)[labels]
+        divisor = np.where(by_feature > 0, by_feature, 1)
+        reweighted = copy(problem)
+        reweighted.penalised = problem.penalised & (by_feature > 0)
+        reweighted.l1_factor = problem.l1_factor / divisor
+        reweighted.l2_factor = problem.l2_factor / divisor**2
+        again = fit_members(reweighted, components, l1_ratio, [member], tol)
+        solution = Solution(
+            again.departure,
+            weights * again.weights,
+            max(solution.excess, again.excess),
+            again.sweeps,
+        )
+    return solution

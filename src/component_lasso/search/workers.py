@@ -1,0 +1,145 @@
+"""Where tasks run: on threads here, or on a Dask cluster.
+
+BLAS keeps to one thread throughout. So the two never compete for cores, and since tasks are the
+same however many workers there are, so are the results.
+"""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
+from typing import Any
+
+from joblib import effective_n_jobs
+from threadpoolctl import ThreadpoolController
+
+from component_lasso._extras import require
+from component_lasso._tasks import TaskMap
+
+_CONNECT_SECONDS = 5
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  SciPy has its own BLAS, which must be loaded to be found.
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The limit is process-wide, so the last of any concurrent fits is the one to lift it."""
+    with _blas_lock:
+        _blas_limits.append(
+            None if _blas_limits else _controller().limit(limits=1, user_api="blas")
+        )
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            if (limit := _blas_limits.pop()) is not None:
+                limit.restore_original_limits()
+
+
+def _whole(data: Any) -> Any:
+    return data
+
+
+def _run_task(
+    function: Callable[[Any, Any], Any], part: Callable[[Any], Any], data: Any, item: Any
+) -> Any:
+    with one_blas_thread():
+        return function(part(data), item)
+
+
+class _Parcel:
+    """Hides a task's argument from Dask, which would walk through tuples and lists."""
+
+    def __init__(self, contents: Any) -> None:
+        self.contents = contents
+
+
+def _run_remotely(call: _Parcel, data: _Parcel) -> Any:
+    function, part, item = call.contents
+    return _run_task(function, part, data.contents, item)
+
+
+class Workers(ExitStack):
+    """A context that holds the threads, or the connection to a scheduler."""
+
+    def __init__(self, n_jobs: int | None, client: Any = None) -> None:
+        super().__init__()
+        self.n_threads = effective_n_jobs(n_jobs)
+        self._client = client
+        self._pool: ThreadPoolExecutor | None = None
+        self._sent: dict[int, tuple[Any, Any]] = {}
+
+    def __enter__(self) -> "Workers":
+        if isinstance(self._client, str):
+            self._client = self.enter_context(_connect(self._client))
+        self.enter_context(one_blas_thread())
+        if self.n_threads > 1:
+            self._pool = ThreadPoolExecutor(self.n_threads)
+            self.callback(self._pool.shutdown, wait=False, cancel_futures=True)
+        return self
+
+    def here(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        """`map` on this machine's threads."""
+        if self._pool is None:
+            return map(function, items)
+        return _in_order(partial(self._pool.submit, function), items, 4 * self.n_threads)
+
+    def sharing(self, data: Any, part: Callable[[Any], Any] = _whole) -> TaskMap:
+        """A map whose tasks get `part(data)`. Each Dask worker is sent `data` once."""
+
+        def run(function: Callable[[Any, Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+            if self._client is None:
+                return self.here(partial(_run_task, function, part, data), items)
+            sent = self._send(data)
+            return _in_order(
+                lambda item: self._client.submit(
+                    _run_remotely, _Parcel((function, part, item)), sent, pure=False
+                ),
+                items,
+                4 * max(sum(self._client.nthreads().values()), 8),
+            )
+
+        return run
+
+    def _send(self, data: Any) -> Any:
+        if id(data) not in self._sent:
+            future = self._client.scatter(_Parcel(data), broadcast=True, hash=False)
+            self._sent[id(data)] = data, future
+            self.callback(future.release)
+        return self._sent[id(data)][1]
+
+
+def _in_order(submit: Callable[[Any], Any], items: Iterable[Any], ahead: int) -> Iterator[Any]:
+    """Results in order, with few enough under way that finished ones do not pile up."""
+    pending: deque[Any] = deque()
+    for item in items:
+        pending.append(submit(item))
+        if len(pending) > ahead:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def _connect(address: str) -> Any:
+    distributed = require("distributed", "dask", "Running on a cluster")
+    try:
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConnectionError(
+            f"No Dask scheduler answered at {address} within {_CONNECT_SECONDS} s. Check the "
+            "address and start one with `dask scheduler`, or leave it out to use local threads."
+        ) from error
+
+
+def address_of(client: Any) -> str | None:
+    """A client cannot be copied or pickled, but its address serves as well."""
+    return client if client is None or isinstance(client, str) else str(client.scheduler.address)

@@ -1,0 +1,111 @@
+"""An active-set method for the penalised quadratic, whose speed does not depend on conditioning.
+
+With the support and its signs fixed the objective is smooth, and one Cholesky solve minimises it.
+A step stops where a coefficient reaches zero, which then leaves; after a full step the worst
+violators of the KKT conditions enter.
+"""
+
+import numpy as np
+
+from component_lasso._arrays import Array
+from component_lasso._jit import inner
+from component_lasso.solvers import cholesky
+from component_lasso.solvers.penalty import FLOOR, L1, L2, slope, violation, worst_violation
+from component_lasso.solvers.vectors import add_multiple, assign
+
+_ENTERING_AT_ONCE = 8
+_ROOM_TO_GROW = 72
+_MOST_ROUNDS = 50
+
+
+@inner
+def refine(gram: Array, penalty: Array, coef: Array, gradient: Array, target: float) -> None:
+    """Improve `coef` and keep `gradient` in step, usually until no violation exceeds `target`."""
+    count = coef.size
+    # Damping at the Gram matrix's rounding level keeps a singular support solvable.
+    damping = 1e-5 if gram.itemsize == 4 else 1e-13
+    support, signs = np.empty(count, np.int64), np.zeros(count)
+    size = 0
+    for j in range(count):
+        if coef[j] != 0:
+            support[size], signs[j] = j, 1.0 if coef[j] > 0 else -1.0
+            size += 1
+    room = min(count, size + _ROOM_TO_GROW)
+    factor, vector, before = np.empty((room, room)), np.empty(room), np.empty(count)
+    for i in range(size):
+        j = support[i]
+        for k in range(i, size):
+            factor[i, k] = gram[j, support[k]]
+        vector[i] = damping * gram[j, j] + 1e-300
+        factor[i, i] += penalty[j, L2] + vector[i]
+    cholesky.factorise(factor, size, vector)
+
+    for _ in range(_MOST_ROUNDS):
+        assign(before, coef)
+        size = _minimise_on_support(factor, size, support, signs, penalty, coef, gradient)
+        for j in range(count):
+            if coef[j] != before[j]:
+                add_multiple(gradient, before[j] - coef[j], gram[j])
+        if worst_violation(penalty, coef, gradient) <= target:
+            return
+        for _ in range(_ENTERING_AT_ONCE):
+            j = _worst_outsider(penalty, signs, gradient, target)
+            if j < 0:
+                break
+            if size == room:
+                return
+            for i in range(size):
+                vector[i] = gram[j, support[i]]
+            smallest = damping * gram[j, j] + 1e-300
+            cholesky.append(factor, size, vector, gram[j, j] + penalty[j, L2] + smallest, smallest)
+            support[size], signs[j] = j, 1.0 if slope(penalty, j, 0.0, gradient[j]) > 0 else -1.0
+            size += 1
+
+
+@inner
+def _worst_outsider(penalty: Array, signs: Array, gradient: Array, target: float) -> int:
+    chosen, worst = -1, target
+    for j in range(signs.size):
+        if signs[j] == 0:
+            excess = violation(penalty, j, 0.0, gradient[j])
+            if excess > worst:
+                chosen, worst = j, excess
+    return chosen
+
+
+@inner
+def _minimise_on_support(
+    factor: Array,
+    size: int,
+    support: Array,
+    signs: Array,
+    penalty: Array,
+    coef: Array,
+    gradient: Array,
+) -> int:
+    """Take Newton steps until one is completed; return the support's new size."""
+    pull, direction = np.empty(size), np.empty(size)
+    for i in range(size):
+        j = support[i]
+        pull[i] = slope(penalty, j, coef[j], gradient[j]) - penalty[j, L1] * signs[j]
+    while True:
+        assign(direction, pull)
+        cholesky.solve_lower(factor, size, direction)
+        cholesky.solve_upper(factor, size, direction)
+        length, blocking = 1.0, -1
+        for i in range(size):
+            j = support[i]
+            has_corner = penalty[j, L1] > 0 or penalty[j, FLOOR] == 0
+            if has_corner and signs[j] * (coef[j] + length * direction[i]) < 0:
+                length, blocking = max(-coef[j] / direction[i], 0.0), i
+        for i in range(size):
+            j = support[i]
+            coef[j] = max(coef[j] + length * direction[i], penalty[j, FLOOR])
+            pull[i] *= 1 - length
+        if blocking < 0:
+            return size
+        coef[support[blocking]] = signs[support[blocking]] = 0.0
+        cholesky.remove(factor, size, blocking)
+        size -= 1
+        for i in range(blocking, size):
+            support[i], pull[i] = support[i + 1], pull[i + 1]

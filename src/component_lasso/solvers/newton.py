@@ -1,0 +1,116 @@
+"""Proximal Newton: minimise a family's loss plus a penalty over some variables.
+
+Each step minimises a penalised quadratic model over the variables that are non-zero or violate
+their KKT condition. For least squares the model is exact. The loop ends on the KKT conditions of
+all the variables, with gradients taken afresh from the columns.
+"""
+
+import numpy as np
+
+from component_lasso._arrays import Array
+from component_lasso._jit import inner
+from component_lasso.families.kernels import DIAGONAL, GAUSSIAN, RESIDUAL, Loss, evaluate
+from component_lasso.solvers.hessian import AGE, SIZE, Hessian, clear, include
+from component_lasso.solvers.penalty import (
+    PENALTY_COLUMNS,
+    total_penalty,
+    violation,
+    worst_violation,
+)
+from component_lasso.solvers.quadratic import descend_by_gram, descend_by_residual
+from component_lasso.solvers.vectors import assign, correlate, predict
+
+_MOST_STEPS = 200
+_MOST_HALVINGS = 40
+# Renewing a Hessian of this many variables costs about as much as one more step with the old one.
+_VARIABLES_PER_STEP = 40
+
+
+@inner
+def minimise(
+    loss: Loss,
+    columns: Array,
+    variables: Array,
+    penalty: Array,
+    coef: Array,
+    hessian: Hessian,
+    fitted: Array,
+    work: Array,
+    most_sweeps: int,
+) -> tuple[float, int]:
+    """Improve `coef` in place, leaving its predictor in `fitted` and its derivatives in `work`.
+
+    Returns the largest violation, as a multiple of its limit, and the number of sweeps.
+    """
+    gradient, before = np.empty(coef.size), np.empty(coef.size)
+    value, worst, sweeps = np.inf, np.inf, np.int64(0)
+    for step in range(_MOST_STEPS + 1):
+        for _ in range(_MOST_HALVINGS):
+            predict(columns, variables, coef, fitted)
+            reached = evaluate(loss, fitted, work) + total_penalty(penalty, coef)
+            if step == 0 or reached <= value + 1e-11 * (abs(value) + 1e-3):
+                break
+            for j in range(coef.size):
+                coef[j] = 0.5 * (coef[j] + before[j])
+            hessian.counters[AGE] += coef.size
+        value = reached
+        correlate(columns, variables, work[RESIDUAL], gradient)
+        worst = worst_violation(penalty, coef, gradient)
+        if worst <= 1 or sweeps >= most_sweeps or step == _MOST_STEPS:
+            break
+        assign(before, coef)
+        target = 0.8
+        if loss.kind != GAUSSIAN:
+            target = max(target, 0.01 * worst)
+            hessian.counters[AGE] += 1
+            if hessian.counters[AGE] * _VARIABLES_PER_STEP > hessian.counters[SIZE]:
+                clear(hessian)
+        sweeps += _step(
+            loss, columns, variables, penalty, coef, gradient, hessian, work, target,
+            most_sweeps - sweeps,
+        )  # fmt: skip
+    return worst, sweeps
+
+
+@inner
+def _step(
+    loss: Loss,
+    columns: Array,
+    variables: Array,
+    penalty: Array,
+    coef: Array,
+    gradient: Array,
+    hessian: Hessian,
+    work: Array,
+    target: float,
+    most_sweeps: int,
+) -> int:
+    """Minimise the quadratic model, from the Gram matrix if there is room for it."""
+    chosen, moving = np.empty(coef.size, np.int64), np.empty(coef.size, np.int64)
+    count = 0
+    for j in range(coef.size):
+        held = hessian.slots[variables[j]] >= 0
+        if held or coef[j] != 0 or violation(penalty, j, coef[j], gradient[j]) > 0:
+            chosen[count], moving[count] = j, variables[j]
+            count += 1
+    has_room = count <= len(hessian.gram)
+    if has_room:
+        include(hessian, loss, columns, moving[:count], work)
+        for j in range(coef.size):
+            if hessian.slots[variables[j]] >= 0:
+                chosen[hessian.slots[variables[j]]] = j
+
+    table, values, slopes = np.empty((count, PENALTY_COLUMNS)), np.empty(count), np.empty(count)
+    for k in range(count):
+        values[k], slopes[k] = coef[chosen[k]], gradient[chosen[k]]
+        for entry in range(PENALTY_COLUMNS):
+            table[k, entry] = penalty[chosen[k], entry]
+    if has_room:
+        sweeps = descend_by_gram(hessian.gram, table, values, slopes, target, most_sweeps)
+    else:
+        sweeps = descend_by_residual(
+            columns, moving, work[DIAGONAL], table, values, work[RESIDUAL], target, most_sweeps
+        )
+    for k in range(count):
+        coef[chosen[k]] = values[k]
+    return sweeps

@@ -1,0 +1,52 @@
+"""The one way in to the solvers."""
+
+from collections.abc import Iterator
+
+from component_lasso._arrays import Array
+from component_lasso.solvers.components import Components
+from component_lasso.solvers.problem import Problem
+from component_lasso.solvers.ridge import solve_ridge
+from component_lasso.solvers.screening import STAGE_SPAN, Position, advance
+from component_lasso.solvers.stage import Stage
+
+_STAGE_LENGTH = 8
+_RIDGE_STAGE_LENGTH = 50
+_STAGE_ELEMENTS = 1 << 25
+
+
+def _is_ridge(problem: Problem, l1_ratio: float) -> bool:
+    return l1_ratio == 0 and not problem.model.positive
+
+
+def split_into_stages(
+    problem: Problem, components: Components, l1_ratio: float, alphas: Array
+) -> Iterator[slice]:
+    """Runs of falling alphas that are best solved together."""
+    is_ridge = _is_ridge(problem, l1_ratio)
+    per_alpha = components.sizes.size * problem.centred.rows.size * problem.n_outputs
+    length = min(
+        _RIDGE_STAGE_LENGTH if is_ridge else _STAGE_LENGTH, _STAGE_ELEMENTS // max(per_alpha, 1)
+    )
+    start = 0
+    while start < alphas.size:
+        stop = min(start + max(length, 1), alphas.size)
+        while not is_ridge and alphas[stop - 1] < STAGE_SPAN * alphas[start]:
+            stop -= 1
+        yield slice(start, stop)
+        start = stop
+
+
+def solve_stage(
+    problem: Problem,
+    components: Components,
+    cuts: Array,
+    l1_ratio: float,
+    alphas: Array,
+    position: Position | None,
+    tol: float,
+) -> tuple[Stage, Position | None]:
+    """Solve the components of the marked `cuts`; pass the position on to the next stage."""
+    wanted = components.in_cuts(cuts)
+    if _is_ridge(problem, l1_ratio):
+        return solve_ridge(problem, components, wanted, alphas, tol), None
+    return advance(problem, components, wanted, l1_ratio, alphas, position, tol)

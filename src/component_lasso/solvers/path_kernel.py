@@ -1,0 +1,128 @@
+"""The compiled loop over components and penalties."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from component_lasso._arrays import Array
+from component_lasso._jit import inner, kernel
+from component_lasso.families.kernels import RESIDUAL, WORK_ROWS, Loss
+from component_lasso.solvers.hessian import Hessian, keep_only
+from component_lasso.solvers.newton import minimise
+from component_lasso.solvers.penalty import FLOOR, L1, L2, LIMIT, PENALTY_COLUMNS
+from component_lasso.solvers.vectors import assign, predict
+
+# Coefficient tables start with this many earlier solutions, from which the next is guessed.
+HISTORY = 2
+# Gradients of standardised columns are not known more closely than this.
+SMALLEST_LIMIT = 1e-13
+# A component that keeps this share of the last one's variables will move much as that one did.
+_SIMILAR = 0.8
+
+
+class Paths(NamedTuple):
+    """What the kernel reports, by component and penalty."""
+
+    fitted: Array  # the linear predictor on the training rows, less the null model's
+    residuals: Array
+    predicted: Array  # the same predictor on the held-out rows
+    nonzero: Array  # the number of penalised variables in use
+    excess: Array  # the largest KKT violation, as a multiple of its limit
+    sweeps: Array
+
+
+class Precision(NamedTuple):
+    tol: float
+    scale: float  # the size of the null model's residuals
+    most_sweeps: int
+
+
+def empty_paths(count: int, n_alphas: int, n_fitted: int, n_predicted: int, dtype: type) -> Paths:
+    return Paths(
+        np.zeros((count, n_alphas, n_fitted)),
+        np.zeros((count, n_alphas, n_fitted), dtype),
+        np.zeros((count, n_alphas, n_predicted)),
+        np.zeros((count, n_alphas), np.int64),
+        np.zeros((count, n_alphas)),
+        np.zeros((count, n_alphas), np.int64),
+    )
+
+
+@kernel
+def solve_paths(
+    loss: Loss,
+    columns: Array,
+    held_out: Array,
+    spans: Array,
+    variables: Array,
+    unit_penalty: Array,
+    alphas: Array,
+    coefs: Array,
+    guess: bool,
+    precision: Precision,
+    hessian: Hessian,
+    paths: Paths,
+) -> None:
+    """Solve components at `alphas[HISTORY:]`, in place in `coefs` (alphas, variables).
+
+    A row of `spans` is a component's place in `paths`, and the start and stop of its variables.
+    `unit_penalty` holds each variable's L1, L2 and FLOOR at alpha = 1. With `guess`, solutions
+    start from an extrapolation; without, from what `coefs` holds.
+    """
+    work = np.zeros((WORK_ROWS, paths.fitted.shape[2]))
+    moves = np.zeros((alphas.size, hessian.slots.size))
+    for span in range(len(spans)):
+        place, start, stop = spans[span, 0], spans[span, 1], spans[span, 2]
+        own, unit = variables[start:stop], unit_penalty[start:stop]
+        follows = keep_only(hessian, own) >= _SIMILAR
+        penalty = np.zeros((own.size, PENALTY_COLUMNS))
+        for t in range(HISTORY, alphas.size):
+            coef, last = coefs[t, start:stop], coefs[t - 1, start:stop]
+            if guess:
+                gap = alphas[t - 1] - alphas[t - 2]
+                ratio = min((alphas[t] - alphas[t - 1]) / gap, 1.5) if gap < 0 else 0.0
+                for j in range(own.size):
+                    move = ratio * (last[j] - coefs[t - 2, start + j])
+                    value = last[j] + (moves[t, own[j]] if follows else move)
+                    crosses = value * last[j] < 0 and unit[j, L1] > 0
+                    coef[j] = 0.0 if crosses else max(value, unit[j, FLOOR])
+            _set_penalty(penalty, unit, alphas[t], coef, precision)
+            s = t - HISTORY
+            paths.excess[place, s], paths.sweeps[place, s] = minimise(
+                loss, columns, own, penalty, coef, hessian, paths.fitted[place, s], work,
+                precision.most_sweeps,
+            )  # fmt: skip
+            assign(paths.residuals[place, s], work[RESIDUAL])
+            predict(held_out, own, coef, paths.predicted[place, s])
+            nonzero = 0
+            for j in range(own.size):
+                moves[t, own[j]] = coef[j] - last[j]
+                nonzero += coef[j] != 0 and unit[j, L1] + unit[j, L2] > 0
+            paths.nonzero[place, s] = nonzero
+
+
+@inner
+def _set_penalty(
+    penalty: Array, unit: Array, alpha: float, coef: Array, precision: Precision
+) -> None:
+    """Scale the penalties, and set the limits.
+
+    The limit is `tol` times the residuals' size. It tightens where that would be a large share of
+    the penalty, and where the coefficients are so small that recombination will magnify them.
+    """
+    largest = 0.0
+    for j in range(coef.size):
+        largest = max(largest, abs(coef[j]))
+    scale = precision.scale
+    tightest = ceiling = scale * min(max(100 * largest, 0.01), 1.0)
+    for j in range(coef.size):
+        penalty[j, L1], penalty[j, L2] = alpha * unit[j, L1], alpha * unit[j, L2]
+        penalty[j, FLOOR] = unit[j, FLOOR]
+        if unit[j, L1] + unit[j, L2] > 0:
+            size = penalty[j, L1] if unit[j, L1] > 0 else penalty[j, L2]
+            allowed = min(ceiling, max(100 * size, 1e-5 * scale))
+            penalty[j, LIMIT] = max(precision.tol * allowed, SMALLEST_LIMIT * scale)
+            tightest = min(tightest, allowed)
+    for j in range(coef.size):
+        if unit[j, L1] + unit[j, L2] == 0:
+            penalty[j, LIMIT] = max(precision.tol * tightest, SMALLEST_LIMIT * scale)

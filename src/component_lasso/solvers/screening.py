@@ -1,0 +1,233 @@
+"""Elastic-net paths of all components, a stage of penalties at a time.
+
+A stage is solved on a working set of each component's features. One matrix product then checks the
+KKT conditions of the others at every penalty of the stage. Violators join the working set and the
+stage is solved again; the same gradients, extrapolated, choose the next stage's working set.
+
+A variable of a component has the key `(component * n_terms + term) * n_outputs + output`, where
+the terms are the features followed by the free terms.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from component_lasso._arrays import Array, chunks, positions_in
+from component_lasso.solvers.components import SMALL, Components
+from component_lasso.solvers.hessian import empty_hessian
+from component_lasso.solvers.path_kernel import HISTORY, Paths, empty_paths, solve_paths
+from component_lasso.solvers.penalty import FLOOR, L1, L2, PENALTY_COLUMNS
+from component_lasso.solvers.problem import Problem
+from component_lasso.solvers.stage import Stage, working_type
+
+# Over a stage the penalty falls to no less than this share, or screening would keep everything.
+STAGE_SPAN = 0.4
+# A feature joins the working set when its gradient is expected to reach this share of its penalty.
+_MARGIN = 0.85
+_WARM_UP_STEPS = 0.8 ** np.arange(1, 4)
+_WARM_UP_TOL = 1e-4
+_WARM_UP_END = 1e-7
+_SCAN_FEATURES = 1 << 15
+
+
+@dataclass(frozen=True)
+class Position:
+    """Where the paths stand: the working sets, and their last solutions."""
+
+    keys: Array
+    alphas: Array
+    coefs: Array
+
+
+def advance(
+    problem: Problem,
+    components: Components,
+    wanted: Array,
+    l1_ratio: float,
+    alphas: Array,
+    position: Position | None,
+    tol: float,
+) -> tuple[Stage, Position]:
+    """Solve the `wanted` components at falling `alphas`, carrying on from `position`."""
+    entry = components.largest(problem.entry_points())
+    top = entry[wanted].max(initial=0) / max(l1_ratio, 1e-3)
+    if position is None:
+        position = Position(np.empty(0, np.int64), np.full(HISTORY, top), np.empty((HISTORY, 0)))
+    solver = _StageSolver(problem, components, np.where(wanted, entry, 0), l1_ratio)
+    while min(position.alphas[-1], top) * 0.5 > max(alphas[0], _WARM_UP_END * top):
+        steps = min(position.alphas[-1], top) * _WARM_UP_STEPS
+        _, position = solver.solve(steps, position, max(tol, _WARM_UP_TOL))
+    return solver.solve(alphas, position, tol)
+
+
+class _StageSolver:
+    def __init__(
+        self, problem: Problem, components: Components, entry: Array, l1_ratio: float
+    ) -> None:
+        self.problem, self.components, self.entry = problem, components, entry
+        self.l1_ratio = l1_ratio
+        self.n_terms = problem.n_features + len(problem.free)
+        self.stride = self.n_terms * problem.n_outputs
+
+    def solve(self, alphas: Array, position: Position, tol: float) -> tuple[Stage, Position]:
+        problem = self.problem
+        # A component is idle until the penalty falls below its largest gradient.
+        awake = np.flatnonzero(self.entry * (1 - 1e-9) > alphas[-1] * self.l1_ratio)
+        all_alphas = np.concatenate([position.alphas, alphas])
+        penalties = all_alphas / problem.unit
+        dtype = working_type(problem, tol, penalties[-1] * self.l1_ratio)
+        paths = empty_paths(
+            awake.size, alphas.size, problem.loss.offset.size, problem.test_null.size, dtype
+        )
+        kept = positions_in(awake, position.keys // self.stride) >= 0
+        coefs = np.zeros((all_alphas.size, kept.sum()))
+        coefs[:HISTORY] = position.coefs[:, kept]
+        keys = position.keys[kept]
+        newcomers = np.setdiff1d(awake, keys // self.stride)
+        keys, coefs = _extend(keys, coefs, self._first_keys(newcomers, penalties[-1]))
+
+        unsettled, guess, upcoming = awake, True, [keys[:0]]
+        while unsettled.size:
+            self._run_kernel(awake, unsettled, keys, coefs, penalties, guess, tol, paths)
+            near, violators, expected = self._scan(awake, unsettled, penalties, paths)
+            upcoming.append(expected)
+            unsettled = np.unique(violators[positions_in(keys, violators) < 0] // self.stride)
+            keys, coefs = _extend(
+                keys, coefs, near[positions_in(unsettled, near // self.stride) >= 0]
+            )
+            guess = False
+
+        stage = Stage(awake, paths, partial(self._combine, awake, keys, coefs[HISTORY:]))
+        is_free = keys % self.stride >= problem.n_features * problem.n_outputs
+        is_small = self.components.sizes[keys // self.stride] <= SMALL
+        stays = is_free | is_small | coefs[-HISTORY:].any(axis=0)
+        keys, coefs = _extend(keys[stays], coefs[-HISTORY:, stays], np.concatenate(upcoming))
+        return stage, Position(keys, all_alphas[-HISTORY:], coefs)
+
+    def _first_keys(self, newcomers: Array, penalty: float) -> Array:
+        """Free terms, and the features that could enter; all of them in a small component."""
+        if newcomers.size == 0:
+            return newcomers
+        problem, components = self.problem, self.components
+        owners = np.repeat(np.arange(components.sizes.size), components.sizes)
+        is_new = positions_in(newcomers, owners) >= 0
+        owners, features = owners[is_new], components.features[is_new]
+        bound = _MARGIN * penalty * self.l1_ratio * problem.l1_factor[features, None]
+        chosen = self._pull(problem.null_gradient[features]) > bound
+        chosen |= components.sizes[owners, None] <= SMALL
+        row, output = np.nonzero(chosen & problem.penalised[features, None])
+        free = np.arange(problem.n_features * problem.n_outputs, self.stride)
+        return np.concatenate(
+            [
+                owners[row] * self.stride + features[row] * problem.n_outputs + output,
+                (newcomers[:, None] * self.stride + free).ravel(),
+            ]
+        )
+
+    def _pull(self, gradient: Array) -> Array:
+        return gradient if self.problem.model.positive else np.abs(gradient)
+
+    def _run_kernel(
+        self,
+        awake: Array,
+        unsettled: Array,
+        keys: Array,
+        coefs: Array,
+        penalties: Array,
+        guess: bool,
+        tol: float,
+        paths: Paths,
+    ) -> None:
+        problem, n_outputs = self.problem, self.problem.n_outputs
+        owners, terms = keys // self.stride, keys % self.stride // n_outputs
+        is_feature = terms < problem.n_features
+        needed = np.zeros(self.n_terms, bool)
+        needed[terms[positions_in(unsettled, owners) >= 0]] = True
+        needed[problem.n_features :] = True
+        features = np.flatnonzero(needed[: problem.n_features])
+
+        blocks = []
+        for rows, free in (problem.train, problem.free), (problem.test, problem.test_free):
+            block = np.empty((features.size + len(free), rows.rows.size), paths.residuals.dtype)
+            rows.columns(features, out=block[: features.size])
+            block[features.size :] = free
+            blocks.append(block)
+        columns, held_out = blocks
+
+        unit = np.zeros((keys.size, PENALTY_COLUMNS))
+        unit[is_feature, L1] = self.l1_ratio * problem.l1_factor[terms[is_feature]]
+        unit[is_feature, L2] = (1 - self.l1_ratio) * problem.l2_factor[terms[is_feature]]
+        unit[:, FLOOR] = np.where(is_feature & problem.model.positive, 0, -np.inf)
+        spans = np.column_stack(
+            [
+                np.searchsorted(awake, unsettled),
+                np.searchsorted(owners, unsettled),
+                np.searchsorted(owners, unsettled, side="right"),
+            ]
+        )
+        # Past twice the rows, a row of the Gram matrix is longer than a pass over the residual.
+        capacity = min(
+            max(2 * problem.loss.offset.size, 2048),
+            int(np.sqrt(problem.model.gram_bytes / columns.itemsize)),
+            int((spans[:, 2] - spans[:, 1]).max()),
+        )
+        variables = (np.cumsum(needed) - 1)[terms] * n_outputs + keys % n_outputs
+        solve_paths(
+            problem.loss, columns, held_out, spans, variables, unit, penalties, coefs, guess,
+            problem.precision(tol), empty_hessian(columns, n_outputs, capacity), paths,
+        )  # fmt: skip
+
+    def _scan(
+        self, awake: Array, unsettled: Array, penalties: Array, paths: Paths
+    ) -> tuple[Array, Array, Array]:
+        """Keys that come near their penalty, that pass it, and that may in the next stage."""
+        problem, n_outputs = self.problem, self.problem.n_outputs
+        bounds = penalties[HISTORY:] * self.l1_ratio
+        first = max(bounds.size - 4, 0)
+        ahead = bounds[-1] * max(STAGE_SPAN, penalties[-1] / max(penalties[HISTORY - 1], 1e-300))
+        gap = bounds[first] - bounds[-1]
+        reach = (bounds[-1] - ahead) / gap if gap > 0 else 0.0
+        inverse = (1 / np.maximum(bounds, 1e-20)).astype(paths.residuals.dtype)
+        found: tuple[list[Array], ...] = ([awake[:0]], [awake[:0]], [awake[:0]])
+        is_unsettled = np.zeros(self.entry.size, bool)
+        is_unsettled[unsettled] = True
+        for cell, enclosing in self.components.cells:
+            owners = enclosing[is_unsettled[enclosing]]
+            if owners.size == 0:
+                continue
+            residuals = paths.residuals[np.searchsorted(awake, owners)]
+            vectors = residuals.swapaxes(0, 1).reshape(-1, problem.train.rows.size)
+            for part in chunks(cell.size, _SCAN_FEATURES):
+                features = cell[part][problem.penalised[cell[part]]]
+                gradient = problem.train.products(features, vectors).T
+                gradient = np.ascontiguousarray(gradient).reshape(
+                    bounds.size, owners.size, n_outputs, features.size
+                )
+                factor = problem.l1_factor[features]
+                later = gradient[-1] + reach * (gradient[-1] - gradient[first])
+                peak = (self._pull(gradient) * inverse[:, None, None, None]).max(axis=0) / factor
+                tests = peak > _MARGIN, peak > 1, self._pull(later) > _MARGIN * ahead * factor
+                for keys, passed in zip(found, tests, strict=True):
+                    owner, output, row = np.nonzero(passed)
+                    keys.append(owners[owner] * self.stride + features[row] * n_outputs + output)
+        near, violators, expected = (np.concatenate(keys) for keys in found)
+        return near, violators, expected
+
+    def _combine(self, awake: Array, keys: Array, coefs: Array, multipliers: Array) -> Array:
+        values = np.einsum(
+            "ka,ak->k", multipliers[np.searchsorted(awake, keys // self.stride)], coefs
+        )
+        total = np.bincount(keys % self.stride, values, self.stride).astype(float)
+        return total.reshape(self.n_terms, -1)
+
+
+def _extend(keys: Array, coefs: Array, more: Array) -> tuple[Array, Array]:
+    """Add keys, whose coefficients are zero."""
+    if more.size == 0:
+        return keys, np.ascontiguousarray(coefs)
+    merged = np.sort(np.concatenate([keys, more]))
+    merged = merged[np.diff(merged, prepend=-1) > 0]
+    widened = np.zeros((len(coefs), merged.size))
+    widened[:, np.searchsorted(merged, keys)] = coefs
+    return merged, widened

@@ -1,0 +1,25 @@
+"""The solutions of many components at a few neighbouring penalties."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from component_lasso._arrays import Array
+from component_lasso.solvers.path_kernel import Paths
+from component_lasso.solvers.problem import Problem
+
+
+@dataclass(frozen=True)
+class Stage:
+    components: Array  # those that are not idle, in order: the rows of `paths`
+    paths: Paths
+    # Sums the solutions, given a multiplier for each (row, alpha), into (features + free, outputs).
+    combine: Callable[[Array], Array]
+
+
+def working_type(problem: Problem, tol: float, penalty: float) -> type:
+    """float32 where its rounding is far below the violation allowed at this penalty."""
+    smallest = penalty * problem.l1_factor[problem.penalised].min(initial=np.inf)
+    allowed = tol * min(1.0, 100 * smallest / problem.residual_size)
+    return np.float32 if allowed >= 1e-5 else np.float64
