@@ -35,6 +35,16 @@ def inner(function: Function) -> Function:
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
+def inlined(function: Function) -> Function:
+    """An inner function with one caller. Each level of calls compiles all below it once more."""
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+def leaf(function: Function) -> Function:
+    """An inner function that allocates nothing, and so need not count references to its arrays."""
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+
+
 def _private_temporary_folder() -> Path:
     user = psutil.Process().uids().effective if psutil.POSIX else 0
     folder = Path(tempfile.gettempdir()) / f"component-lasso-{user}"

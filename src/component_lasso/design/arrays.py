@@ -12,13 +12,13 @@ from component_lasso.design.base import Design
 class DenseDesign(Design):
     """A feature-major copy of an array: one byte a value if all are small whole numbers."""
 
-    def __init__(self, X: Array) -> None:
+    def __init__(self, X: Array, weights: Array | None = None) -> None:
         self.n_rows, self.n_features = X.shape
         if _fits_a_byte(X):
             self.origin = np.zeros(self.n_features)
             self._values = np.ascontiguousarray(X.T, dtype=np.int8)
         else:
-            self.origin = X.mean(axis=0, dtype=float)
+            self.origin = X[0 if weights is None else weights.argmax()].astype(float)
             self._values = np.subtract(X.T, self.origin[:, None], order="C", dtype=float)
 
     def read(self, features: Array, rows: Array | None = None) -> Array:
@@ -60,7 +60,7 @@ class SparseDesign(Design):
         return mean, variance + np.maximum(weight_of_zeros, 0) * mean**2
 
     def products(self, features: Array, vectors: Array) -> Array:
-        return (self._values[features] @ vectors.T).astype(vectors.dtype, copy=False)
+        return self._values[features] @ vectors.T
 
     def cross_products(
         self, left: Array, right: Array, rows: Array, weights: Array

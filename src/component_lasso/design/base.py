@@ -38,11 +38,9 @@ class Design(ABC):
 
     def products(self, features: Array, vectors: Array) -> Array:
         """Inner products of features with `vectors` (count, n_rows), as (features, count)."""
-        result = np.empty((features.size, len(vectors)), vectors.dtype)
-        for tile in tiles(features.size, self.n_rows):
-            block = self.read(features[tile])
-            result[tile] = block.astype(np.result_type(block, vectors), copy=False) @ vectors.T
-        return result
+        blocks = (self.read(features[tile]) for tile in tiles(features.size, self.n_rows))
+        parts = [b.astype(np.result_type(b, vectors), copy=False) @ vectors.T for b in blocks]
+        return np.vstack(parts) if parts else np.empty((0, len(vectors)), vectors.dtype)
 
     def cross_products(
         self, left: Array, right: Array, rows: Array, weights: Array

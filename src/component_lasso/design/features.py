@@ -81,8 +81,21 @@ class Features:
 
 def from_array(ids: list[str], names: list[str], values: Array) -> Features:
     """Plain numeric features, from (samples, features) values."""
-    block = Block(np.ascontiguousarray(values.T), np.arange(len(ids)))
-    return Features(ids, names, [None] * len(names), [block])
+    return Features(ids, names, [None] * len(names), [Block(stored(values.T), np.arange(len(ids)))])
+
+
+def stored(values: Array) -> PackedCalls | Array:
+    """(features, samples) values, packed if they are all 0, 1, 2 or NaN."""
+    parts = []
+    for tile in tiles(*values.shape):
+        block, gaps = values[tile], np.isnan(values[tile])
+        if not np.all((block == 0) | (block == 1) | (block == 2) | gaps):
+            break
+        parts.append(PackedCalls.of(np.where(gaps, MISSING, block).astype(np.int8)))
+    else:
+        if parts:
+            return PackedCalls.joined(parts)
+    return np.ascontiguousarray(values)
 
 
 def side_by_side(

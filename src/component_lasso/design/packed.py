@@ -51,6 +51,3 @@ class PackedCalls:
         if self._path is None:
             return PackedCalls, (self._packed, self.n_samples)
         return PackedCalls.mapped, (self._path, len(self), self.n_samples)
-
-    def tobytes(self) -> bytes:
-        return self._packed.tobytes()

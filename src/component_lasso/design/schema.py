@@ -33,14 +33,6 @@ class Schema:
     means: Array
     covariates: dict[str, list[str]]
 
-    @property
-    def covariate_columns(self) -> list[str]:
-        return [
-            column
-            for name, levels in self.covariates.items()
-            for column in ([f"{name}={level}" for level in levels[1:]] if levels else [name])
-        ]
-
     def multiply(self, data: Features, coef: Array, min_overlap: float | None = None) -> Array:
         """X @ coef.T, with features found by name, and variants by site and allele."""
         used = np.flatnonzero(coef.any(axis=0))
@@ -62,8 +54,8 @@ class Schema:
 
     def _match(self, data: Features, used: list[int]) -> list[_Source | None]:
         by_name = {name: column for column, name in enumerate(data.names)}
-        loosely = Counter(_loose(name) for name in data.names)
-        by_loose_name = {_loose(n): k for n, k in by_name.items() if loosely[_loose(n)] == 1}
+        loosely = Counter(loose_name(name) for name in data.names)
+        by_spelling = {loose_name(n): k for n, k in by_name.items() if loosely[loose_name(n)] == 1}
         own_names = set(self.names)
         sites: dict[object, list[tuple[int, Variant]]] = defaultdict(list)
         for column, variant in enumerate(data.variants):
@@ -80,7 +72,7 @@ class Schema:
                 continue
             found = by_name.get(name)
             if found is None:
-                found = by_loose_name.get(_loose(name))
+                found = by_spelling.get(loose_name(name))
                 found = None if found is None or data.names[found] in own_names else found
             sources.append(None if found is None else _Source([found]))
         self._note_coding(data, used, sources)
@@ -111,7 +103,7 @@ class Schema:
         if not absent:
             return
         names = [self.names[k] for k in absent]
-        if needed := sorted(set(names) & set(self.covariate_columns)):
+        if needed := sorted(set(names) & set(covariate_columns(self.covariates))):
             raise ValueError(f"The data lack the model's covariates {', '.join(needed)}. Add them.")
         if min_overlap is None:
             min_overlap = _VARIANT_OVERLAP if all(self.variants[k] for k in absent) else 1.0
@@ -127,10 +119,18 @@ class Schema:
         _log.warning("%s. They take their training means.", what)
 
 
-def _loose(name: str) -> str:
+def covariate_columns(covariates: dict[str, list[str]]) -> list[str]:
+    return [
+        column
+        for name, levels in covariates.items()
+        for column in ([f"{name}={level}" for level in levels[1:]] if levels else [name])
+    ]
+
+
+def loose_name(name: str) -> str:
     """A name without its letter case, or a wavelength without its spelling."""
     try:
-        return repr(float(name.replace(",", ".")))
+        return repr(float(name.replace(",", ".").replace("\u2212", "-")))
     except ValueError:
         return name.casefold()
 
@@ -144,32 +144,32 @@ def _is_ambiguous(variant: Variant) -> bool:
 
 
 def _match_alleles(wanted: Variant, site: list[tuple[int, Variant]]) -> _Source | None:
-    if not site:
-        return None
-    source = _count_of(wanted.counted, wanted.other, site)
-    if source is None and {wanted.counted, wanted.other} <= _COMPLEMENT.keys():
-        source = _count_of(_COMPLEMENT[wanted.counted], _COMPLEMENT[wanted.other], site)
-        return source._replace(other_strand=True) if source else None
-    return source
+    # Records that share their other allele are one variant; a site may hold an indel besides.
+    groups: dict[str, list[tuple[int, Variant]]] = defaultdict(list)
+    for column, variant in site:
+        groups[variant.other].append((column, variant))
+    strands = [(wanted.counted, wanted.other)]
+    if {wanted.counted, wanted.other} <= _COMPLEMENT.keys():
+        strands.append((_COMPLEMENT[wanted.counted], _COMPLEMENT[wanted.other]))
+    for strand, alleles in enumerate(strands):
+        for group in groups.values():
+            if source := _count_of(*alleles, group):
+                return source._replace(other_strand=strand > 0)
+    return None
 
 
-def _count_of(allele: str, other: str, site: list[tuple[int, Variant]]) -> _Source | None:
-    """The count of `allele`, if the site's alleles are consistent with it and `other`."""
-    seen = {each for _, variant in site for each in (variant.counted, variant.other)} - {""}
-    own = {allele, other} - {""}
-    is_partial = len(own) < 2 and len(seen) < 2
-    if not (own <= seen or seen <= own or is_partial):
+def _count_of(allele: str, other: str, group: list[tuple[int, Variant]]) -> _Source | None:
+    """The count of `allele`, if the group's alleles are consistent with it and `other`."""
+    reference = group[0][1].other
+    columns = {variant.counted: column for column, variant in group}
+    seen, own = {reference, *columns} - {""}, {allele, other} - {""}
+    if not seen or not (own <= seen or seen <= own or len(own) == len(seen) == 1):
         return None
-    for column, variant in site:
-        if variant.counted == allele and variant.other in (other, ""):
-            return _Source([column])
-    for column, variant in site:
-        if variant.counted == allele:
-            return _Source([column])
-    rest = list({v.counted: k for k, v in site if v.other in (allele, "")}.values())
-    if rest:
-        return _Source(rest, -1, 2)
-    return _Source([site[0][0]], 0)  # no sample has the allele, but a call may still be missing
+    if allele in columns:
+        return _Source([columns[allele]])
+    if reference in (allele, ""):
+        return _Source(list(columns.values()), -1, 2)
+    return _Source([group[0][0]], 0)  # no sample has the allele, but a call may still be missing
 
 
 def _assemble(data: Features, sources: list[_Source | None]) -> Array:

@@ -69,7 +69,7 @@ class Standardized:
         scale = self.inverse_scale[features].astype(result.dtype)
         result -= np.outer(self.mean[features].astype(result.dtype), vectors.sum(axis=1))
         result *= scale[:, None]
-        return result
+        return result.astype(vectors.dtype, copy=False)
 
     def inner_products(self, left: Array, right: Array) -> Array:
         """Weighted inner products of two sets of columns: their correlations, when centred."""

@@ -50,7 +50,7 @@ class Base(BaseEstimator):
     standardize: bool = True
     fit_intercept: bool = True
     positive: bool = False
-    tol: float = 1e-7
+    tol: float = 1e-9
     max_iter: int = 10_000
     n_jobs: int | None = None
     max_memory: int | str | None = None

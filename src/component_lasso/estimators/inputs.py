@@ -31,7 +31,7 @@ def checked_matrix(estimator: Any, X: Any, *, reset: bool) -> Any:
 def design_of(X: Any, weights: Array, means: Array | None = None) -> Design:
     if isinstance(X, Features):
         return ImputedDesign(X, weights, means)
-    return SparseDesign(X) if sparse.issparse(X) else DenseDesign(X)
+    return SparseDesign(X) if sparse.issparse(X) else DenseDesign(X, weights)
 
 
 def schema_of(estimator: Any, X: Any, design: Design, means: Array) -> Schema:
@@ -62,6 +62,14 @@ def row_weights(sample_weight: Any, n_rows: int) -> Array:
     if not weights.any():
         raise ValueError("Every sample weight is zero. Give at least one row a positive weight.")
     return weights
+
+
+def row_groups(groups: Any, n_rows: int) -> Array | None:
+    if groups is not None and np.shape(groups) != (n_rows,):
+        raise ValueError(
+            f"groups has shape {np.shape(groups)}, but X has {n_rows} rows. Give one value for each."
+        )
+    return None if groups is None else np.asarray(groups)
 
 
 def survival_pairs(y: Any) -> Array:

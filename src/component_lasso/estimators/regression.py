@@ -61,7 +61,7 @@ class ComponentLasso(Fixed, _LeastSquares):
     fit_intercept : bool, default=True
     positive : bool, default=False
         Keep penalised coefficients non-negative.
-    tol : float, default=1e-7
+    tol : float, default=1e-9
         The largest violation of the KKT conditions, relative to the spread of y.
     max_iter : int, default=10000
         The most sweeps for one component at one alpha.
@@ -115,7 +115,7 @@ class ComponentLassoCV(Tuned, _LeastSquares):
     early_stopping : bool, default=True
         End a path once its error has clearly turned. Listed `alphas` are always all fitted.
     tol : float, default=1e-4
-        For the folds. A single chosen model is solved to 1e-7 or better.
+        For the folds. A single chosen model is solved to 1e-9 or better.
     checkpoint : path, optional
         A file in which to keep the search's state, and from which to resume.
     verbose : bool, default=False

@@ -141,11 +141,7 @@ class Tuned(Base):
     def _splits(self, training: Training, groups: Any) -> list[tuple[Array, Array]]:
         outcome = training.outcome
         rows, strata = np.arange(len(outcome.y)), training.model.family.strata(outcome)
-        if groups is not None and np.shape(groups) != rows.shape:
-            raise ValueError(
-                f"groups has shape {np.shape(groups)}, but X has {rows.size} rows. "
-                "Give one value for each."
-            )
+        groups = inputs.row_groups(groups, rows.size)
         if self.cv is None or isinstance(self.cv, Integral):
             count = parameters.whole_number("cv", 5 if self.cv is None else self.cv, 2)
             # Rows without weight take no part, so that they are as good as absent.
@@ -196,7 +192,7 @@ class Tuned(Base):
     def _keep_choice(self, result: SearchResult) -> None:
         table, best = result.table, result.best
         if self._scorer() is None:
-            del table["mean_score"], table["std_score"]
+            table = {name: column for name, column in table.items() if not name.endswith("score")}
         self.cv_results_, self.best_index_ = table, best
         self.alpha_, self.l1_ratio_ = float(table["alpha"][best]), float(table["l1_ratio"][best])
         self.recombine_ = str(table["recombine"][best])

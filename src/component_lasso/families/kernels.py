@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from component_lasso._arrays import Array
-from component_lasso._jit import inner, kernel
+from component_lasso._jit import inlined, inner, kernel
 
 GAUSSIAN, BINOMIAL, MULTINOMIAL, POISSON, COX = range(5)
 
@@ -81,7 +81,7 @@ def evaluate(loss: Loss, step: Array, work: Array) -> float:
     return value
 
 
-@inner
+@inlined
 def _multinomial(loss: Loss, step: Array, work: Array) -> None:
     n = loss.weights.size
     for i in range(n):
@@ -101,7 +101,7 @@ def _multinomial(loss: Loss, step: Array, work: Array) -> None:
             work[DIAGONAL, k] = loss.weights[i] * work[SHARE, k]
 
 
-@inner
+@inlined
 def _cox(loss: Loss, step: Array, work: Array) -> None:
     """The negative log partial likelihood.
 

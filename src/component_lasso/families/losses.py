@@ -144,6 +144,17 @@ class Cox(Family):
                 "and that there are at least two."
             )
 
+    def deviances(self, outcome: Outcome, predictors: Array) -> Array:
+        """Their weighted sum is -2 log partial likelihood, however it is shared among the rows.
+
+        Here a row's share is its change from the null model, martingale residual included, plus
+        the null model's mean. Otherwise the spread over folds would mostly count their events.
+        """
+        steps = np.vstack([predictors[:, 0], np.zeros(len(outcome.y))])
+        residuals = kernels.evaluate_each(self.loss(outcome), steps, kernels.RESIDUAL)
+        rows = super().deviances(outcome, steps) - 2 * residuals / outcome.shares
+        return rows[:-1] - rows[-1] + rows[-1] @ outcome.shares
+
     def baseline_hazard(self, outcome: Outcome, predictor: Array) -> tuple[Array, Array]:
         """The event times, and the cumulative hazard there of a row whose predictor is zero."""
         loss = self.loss(outcome)

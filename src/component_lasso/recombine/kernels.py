@@ -9,46 +9,47 @@ import math
 import numpy as np
 
 from component_lasso._arrays import Array
-from component_lasso._jit import inner, kernel
+from component_lasso._jit import inner, kernel, leaf
 from component_lasso.families.kernels import WORK_ROWS, Loss
 from component_lasso.solvers.hessian import Hessian, clear
 from component_lasso.solvers.newton import minimise
-from component_lasso.solvers.penalty import CENTRE, FLOOR, L2, LIMIT, PENALTY_COLUMNS
-from component_lasso.solvers.vectors import add_multiple, assign
+from component_lasso.solvers.penalty import CENTRE, FLOOR, L2, PENALTY_COLUMNS, PRECISION
+from component_lasso.solvers.vectors import add_multiple, assign, clear_vector
 
 # The prior's standard deviation, as a share of the common weight that it is centred on.
 _PRIOR_SPREAD = 0.5
+# The unguarded fit is kept if it moves no linear predictor further than this from the guarded.
+_UNGUARDED_RADIUS = 1.0
+_MOST_SWEEPS = 10_000
 
 
 @kernel
 def fit_weights(
     loss: Loss,
+    unguarded: Loss,
     columns: Array,
-    n_free: int,
     rows: Array,
     cut_spans: Array,
     noise: float,
     tol: float,
-    most_sweeps: int,
     hessian: Hessian,
     weights: Array,
     free: Array,
-    excess: Array,
 ) -> None:
-    """Fill `weights` (alphas, slots), `free` (cuts, alphas, n_free) and `excess` (cuts, alphas).
+    """Fill `weights` (alphas, slots) and `free` (cuts, alphas, free terms).
 
     `rows` (alphas, slots) gives each slot's row of `columns[alpha]`, or -1 for an idle component.
     The row before the free terms is scratch space. With `noise` > 0, the variance of a row's
     residual over the number of rows, weights are shrunk towards the best common weight.
     """
     fitted, work = np.empty(columns.shape[2]), np.zeros((WORK_ROWS, columns.shape[2]))
+    n_free = free.shape[2]
     scratch = columns.shape[1] - n_free - 1
     for cut in range(len(cut_spans)):
         start, stop = cut_spans[cut, 0], cut_spans[cut, 1]
-        common = 0.0
-        for t in range(len(columns)):
-            block, active = columns[t], np.empty(stop - start, np.int64)
-            count = np.int64(0)
+        active, common = np.empty(stop - start, np.int64), 0.0
+        for t in range(len(columns) if stop > start else 0):
+            block, count = columns[t], np.int64(0)
             for slot in range(start, stop):
                 if rows[t, slot] >= 0:
                     active[count] = slot
@@ -70,10 +71,16 @@ def fit_weights(
                     for k in range(size):
                         penalty[k, CENTRE] = common
                         penalty[k, L2] = noise / (_PRIOR_SPREAD * common) ** 2
-                clear(hessian)
-                excess[cut, t], _ = minimise(
-                    loss, block, variables, penalty, coef, hessian, fitted, work, most_sweeps
-                )
+                trial = np.empty(coef.size)
+                for attempt in range(2 if loss.guard > unguarded.guard else 1):
+                    assign(trial, coef)
+                    clear(hessian)
+                    excess, _ = minimise(
+                        unguarded if attempt else loss, block, variables, penalty, trial, hessian,
+                        fitted, work, np.int64(_MOST_SWEEPS), _UNGUARDED_RADIUS if attempt else np.inf,
+                    )  # fmt: skip
+                    if attempt == 0 or excess <= 1:
+                        assign(coef, trial)
                 assign(free[cut, t], coef[size:])
                 if round_:
                     for k in range(size):
@@ -86,13 +93,12 @@ def fit_weights(
                     break
 
 
-@inner
+@leaf
 def _add_up(block: Array, rows: Array, total: Array) -> None:
-    for i in range(total.size):
-        total[i] = 0.0
-    for row in rows:
-        if row >= 0:
-            add_multiple(total, 1.0, block[row])
+    clear_vector(total)
+    for k in range(rows.size):
+        if rows[k] >= 0:
+            add_multiple(total, 1.0, block[rows[k]])
 
 
 @inner
@@ -106,6 +112,6 @@ def _penalty(loss: Loss, block: Array, variables: Array, n_weights: int, tol: fl
             part = block[variables[k], start : start + n]
             for i in range(n):
                 square += loss.weights[i] * part[i] * part[i]
-        penalty[k, LIMIT] = tol * math.sqrt(square) + 1e-300
+        penalty[k, PRECISION] = 1 / (tol * math.sqrt(square) + 1e-200)
         penalty[k, FLOOR] = 0.0 if k < n_weights else -np.inf
     return penalty

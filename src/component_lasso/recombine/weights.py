@@ -15,13 +15,9 @@ from component_lasso.solvers.problem import Problem
 from component_lasso.solvers.stage import Stage
 
 _LEAST_SQUARES_TOL = 1e-11
-_MOST_SWEEPS = 10_000
 _MOST_GRAM_ROWS = 8192
 # The guard against separation weighs as much as this many rows.
 _GUARD_ROWS = 2.0
-# The unguarded fit is kept if it moves no linear predictor further than this from the guarded.
-_LARGEST_UNGUARDED_MOVE = 1.0
-_MOST_UNGUARDED_SWEEPS = 200
 
 
 @dataclass(frozen=True)
@@ -43,10 +39,12 @@ class Predictors:
         self.n_free = len(free) * n_outputs
         self.columns = np.empty((n_alphas, count + 1 + self.n_free, length))
         self.columns[:, :count] = values.swapaxes(0, 1)
-        self.columns[:, count] = 0
-        self.columns[:, count + 1 :] = np.kron(np.eye(n_outputs), free).reshape(
-            n_outputs, len(free), length
-        ).swapaxes(0, 1).reshape(self.n_free, length)  # fmt: skip
+        self.columns[:, count:] = 0
+        terms = self.columns[:, count + 1 :].reshape(
+            n_alphas, len(free), n_outputs, n_outputs, free.shape[1]
+        )
+        for output in range(n_outputs):
+            terms[:, :, output, output] = free
         self.spans = np.column_stack([components.cut_bounds[:-1], components.cut_bounds[1:]])
         self.spans[~cuts, 1] = self.spans[~cuts, 0]
         self.cut_of_slot = np.repeat(np.arange(cuts.size), np.diff(components.cut_bounds))
@@ -78,15 +76,13 @@ class Predictors:
         used = self.nonzero * (weights.components > 0)
         return np.array([used[:, start:stop].sum(axis=1) for start, stop in self.spans])
 
-    def fit(self, loss: Loss, noise: float, tol: float, most_sweeps: int) -> tuple[Weights, Array]:
+    def fit(self, loss: Loss, unguarded: Loss, noise: float, tol: float) -> Weights:
         weights = Weights(np.zeros(self.rows.shape), self.equal_weights().free)
-        excess = np.zeros(weights.free.shape[:2])
         fit_weights(
-            loss, self.columns, self.n_free, self.rows, self.spans, noise, tol, most_sweeps,
+            loss, unguarded, self.columns, self.rows, self.spans, noise, tol,
             empty_hessian(self.columns[0], 1, _MOST_GRAM_ROWS), weights.components, weights.free,
-            excess,
         )  # fmt: skip
-        return weights, excess
+        return weights
 
 
 def training_predictors(
@@ -102,18 +98,11 @@ def in_sample_weights(problem: Problem, predictors: Predictors, tol: float) -> W
     Outside least squares that maximum is at infinity when the predictors separate the rows. A
     guarded fit always exists, and it is used wherever the plain one fails or strays far from it.
     """
+    loss = problem.loss
     if problem.model.family.is_least_squares:
-        return predictors.fit(problem.loss, 0.0, _LEAST_SQUARES_TOL, _MOST_SWEEPS)[0]
+        return predictors.fit(loss, loss, 0.0, _LEAST_SQUARES_TOL)
     limit = max(tol * problem.residual_size, _LEAST_SQUARES_TOL)
-    guard = problem.loss._replace(guard=_GUARD_ROWS / problem.size)
-    guarded, _ = predictors.fit(guard, 0.0, limit, _MOST_SWEEPS)
-    plain, excess = predictors.fit(problem.loss, 0.0, limit, _MOST_UNGUARDED_SWEEPS)
-    move = np.abs(predictors.combined(plain) - predictors.combined(guarded)).max(axis=2)
-    is_sound = (excess <= 1) & (move <= _LARGEST_UNGUARDED_MOVE)
-    return Weights(
-        np.where(is_sound[predictors.cut_of_slot].T, plain.components, guarded.components),
-        np.where(is_sound[:, :, None], plain.free, guarded.free),
-    )
+    return predictors.fit(loss._replace(guard=_GUARD_ROWS / problem.size), loss, 0.0, limit)
 
 
 def crossfit_weights(
@@ -132,4 +121,4 @@ def crossfit_weights(
         loss = loss._replace(guard=_GUARD_ROWS / size)
     noise = max(float(dispersion) / size, 1e-300)
     limit = max(tol, _LEAST_SQUARES_TOL) * max(float(np.sqrt(square)), 1e-100)
-    return predictors.fit(loss, noise, limit, _MOST_SWEEPS)[0]
+    return predictors.fit(loss, loss, noise, limit)

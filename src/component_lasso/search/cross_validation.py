@@ -12,15 +12,15 @@ from component_lasso.search.checkpoint import Checkpoint
 from component_lasso.search.cuts import Cut, CutPlan, make_cuts
 from component_lasso.search.folds import Folds, FoldStage, StageTask, matrix_of, run_stage
 from component_lasso.search.grid import make_grid
-from component_lasso.search.refit import Member, Solution, add_up, fit_members, fit_one
-from component_lasso.search.scoring import Scorer, score_stage
+from component_lasso.search.refit import Member, Solution, add_up, fit_members
+from component_lasso.search.scoring import Scorer, crossfit, score_stage
 from component_lasso.search.selection import average_weights, choose, tabulate
 from component_lasso.search.track import METHODS, Track
 from component_lasso.search.workers import Workers
 from component_lasso.solvers.components import Components
 
 # The chosen model is one fit among thousands, so it can afford to be solved this closely.
-_FINAL_TOL = 1e-7
+_FINAL_TOL = 1e-9
 
 
 @dataclass(frozen=True)
@@ -61,26 +61,26 @@ def search(
     ]
     # The plain elastic net is followed too, as a yardstick.
     is_plain = np.array([cut.n_components <= 1 for cut in cuts])
-    followed = np.isin(METHODS, plan.methods)[:, None] | np.outer(
-        np.equal(METHODS, "none"), is_plain
-    )
+    contests = [
+        np.outer(np.isin(METHODS, plan.methods), np.ones_like(is_plain)),
+        np.outer(np.isin(METHODS, "none"), is_plain),
+    ][: 1 + is_plain.any()]
     for number, track in enumerate(tracks):
         if checkpoint and (saved := checkpoint.group(f"track{number}")):
             track.restore(saved)
     while live := [track for track in tracks if track.live.any()]:
         progress("Cross-validating", float(np.mean([track.progress for track in tracks])))
         _advance(folds, components, live, plan, workers)
-        for track in live:
-            track.review(followed, plan.early_stopping)
+        _drop_hopeless_cuts(tracks, contests, plan.early_stopping)
         if checkpoint:
             checkpoint.save({f"track{k}": track.state() for k, track in enumerate(tracks)})
 
     progress("Fitting the chosen model", 1.0)
     table = tabulate(tracks, cuts, plan.methods)
-    best = choose(table, plan.select, plan.scorer is not None)
+    best = choose(table, tracks[0].fold_shares, plan.select, plan.scorer is not None)
     if plan.select == "average":
         table["weight"] = average_weights(
-            table["mean_error"],
+            table,
             min(folds.held_out.size, folds.whole.size),
             folds.whole.model.family.has_dispersion,
         )
@@ -88,9 +88,7 @@ def search(
         solution = _fit_average(folds, components, tracks, table, workers)
     else:
         table["weight"] = (np.arange(table["alpha"].size) == best).astype(float)
-        member = _member(components, tracks, table, best, cut=0)
-        labels, tol = cuts[table["cut"][best]].labels, min(folds.whole.model.tol, _FINAL_TOL)
-        solution = fit_one(folds.whole, labels, table["l1_ratio"][best], member, tol)
+        solution = _fit_chosen(folds, cuts[table["cut"][best]], table, best, workers)
 
     plain = tabulate(tracks, cuts, ["none"])
     errors = plain["mean_error"][
@@ -129,7 +127,7 @@ def _advance(
     tasks = [
         StageTask(
             fold, components, track.live.copy(), track.l1_ratio, track.alphas[track.next_stage],
-            position, plan.methods,
+            position, plan.methods, folds.whole.model.tol,
         )
         for track in tracks
         for fold, position in enumerate(track.positions)
@@ -144,15 +142,40 @@ def _advance(
     list(workers.here(record, ((t, list(islice(results, len(folds.parts)))) for t in tracks)))
 
 
-def _member(
-    components: Components, tracks: list[Track], table: dict[str, Array], row: int, cut: int
-) -> Member:
-    """The candidate in a row of the table, with its cut renumbered as `cut`."""
-    track, own_cut, step = tracks[table["track"][row]], table["cut"][row], table["step"][row]
-    method, crossfit = str(table["recombine"][row]), None
+def _drop_hopeless_cuts(tracks: list[Track], contests: list[Array], early_stopping: bool) -> None:
+    """Each contest is a set of curves (method, cut) with its own leader."""
+    shares = tracks[0].fold_shares
+    leaders = [
+        min((track.best(curves) for track in tracks), key=shares.dot) if early_stopping else None
+        for curves in contests
+    ]
+    for track in tracks:
+        track.live = np.any(
+            [track.review(*pair) for pair in zip(contests, leaders, strict=True)], axis=0
+        )
+
+
+def _fit_chosen(folds: Folds, cut: Cut, table: dict[str, Array], row: int, workers: Workers) -> Solution:
+    """Solved closely, and so are the folds if they give its weights."""
+    alpha, l1_ratio, method = (table[name][row].item() for name in ("alpha", "l1_ratio", "recombine"))
+    components, only = Components([cut.labels]), np.ones(1, bool)
+    tol, run = min(folds.whole.model.tol, _FINAL_TOL), workers.sharing(folds)
+    member = Member(0, alpha, method)
     if method == "crossfit":
-        crossfit = track.weights[step, components.slots(own_cut)], track.free[own_cut, step]
-    return Member(cut, float(table["alpha"][row]), method, float(table["weight"][row]), crossfit)
+        tasks = [
+            StageTask(fold, components, only, l1_ratio, np.array([alpha]), None, (method,), tol)
+            for fold in range(len(folds.parts))
+        ]
+        *_, weights = crossfit(folds, components, only, list(run(run_stage, tasks)), tol)
+        member = Member(0, alpha, method, crossfit=(weights.components[0], weights.free[0, 0]))
+    return fit_members(folds.whole, components, l1_ratio, [member], tol)
+
+
+def _member(components: Components, track: Track, table: dict[str, Array], row: int) -> Member:
+    cut, step, method = (table[name][row].item() for name in ("cut", "step", "recombine"))
+    weights = track.weights[step, components.slots(cut)], track.free[cut, step]
+    share = float(table["weight"][row])
+    return Member(cut, float(track.alphas[step]), method, share, weights if method == "crossfit" else None)
 
 
 def _fit_average(
@@ -166,7 +189,7 @@ def _fit_average(
     for number, track in enumerate(tracks):
         rows = np.flatnonzero((table["track"] == number) & (table["weight"] > 0))
         if rows.size:
-            members = [_member(components, tracks, table, row, table["cut"][row]) for row in rows]
+            members = [_member(components, track, table, row) for row in rows]
             tasks.append((components, track.l1_ratio, members))
     shares = [max(member.share for member in members) for *_, members in tasks]
     return add_up(list(zip(shares, workers.sharing(folds)(_fit_track, tasks), strict=True)))

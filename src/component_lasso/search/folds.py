@@ -80,6 +80,7 @@ class StageTask:
     alphas: Array
     position: Position | None
     methods: tuple[str, ...]
+    tol: float
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ class FoldStage:
 
 def run_stage(folds: Folds, task: StageTask) -> FoldStage:
     problem, components, cuts = folds.problems[task.fold], task.components, task.cuts
-    tol = problem.model.tol
+    tol = task.tol
     stage, position = solve_stage(
         problem, components, cuts, task.l1_ratio, task.alphas, task.position, tol
     )

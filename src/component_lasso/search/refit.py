@@ -61,7 +61,8 @@ class FittedStage:
             slots = self._components.slots(member.cut)
             if member.crossfit is not None:
                 weights, shift = member.crossfit
-                free[: problem.model.has_intercept] += member.share * shift
+                if shift.any():
+                    free[0] += member.share * shift
             else:
                 fitted = self._weights_by(member.method)
                 weights = fitted.components[step, slots]

@@ -45,7 +45,7 @@ def score_stage(
     }
     weights = None
     if stages[0].predicted is not None:
-        departures, nonzero, weights = _crossfit(folds, components, cuts, stages)
+        departures, nonzero, weights = crossfit(folds, components, cuts, stages, folds.whole.model.tol)
         pooled["crossfit"] = departures, nonzero
     scores = {
         method: Scores(*_errors(folds, departures, cuts, scorer), nonzero)
@@ -78,8 +78,8 @@ def _errors(
     return deviance, score
 
 
-def _crossfit(
-    folds: Folds, components: Components, cuts: Array, stages: list[FoldStage]
+def crossfit(
+    folds: Folds, components: Components, cuts: Array, stages: list[FoldStage], tol: float
 ) -> tuple[Array, Array, Weights]:
     """Each fold is predicted with weights fitted on the other folds' rows."""
     model, outcome, n_outputs = folds.whole.model, folds.held_out, folds.whole.n_outputs
@@ -100,7 +100,7 @@ def _crossfit(
 
     def fit(rows: Outcome) -> Weights:
         loss = model.family.loss(rows, folds.null_predictor)
-        return crossfit_weights(model.family, loss, rows.size, predictors, model.tol)
+        return crossfit_weights(model.family, loss, rows.size, predictors, tol)
 
     departures = np.empty((cuts.size, n_alphas, n_outputs, n_rows))
     for group in np.array_split(np.arange(len(stages)), min(len(stages), _MOST_CROSSFIT_GROUPS)):

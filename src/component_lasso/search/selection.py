@@ -12,6 +12,9 @@ from component_lasso.search.track import METHODS, Track, standard_error
 _TEMPERING = 1 / 4
 # The lightest candidates, up to this total weight, are not worth refitting.
 _NEGLIGIBLE_WEIGHT = 1e-3
+# In-sample weights make noisy error curves, whose minimum is often luck. To be chosen over the
+# best cross-fitted candidate, they must lead it by this many standard errors of the difference.
+_IN_SAMPLE_HANDICAP = 2.0
 # Errors that agree to this many digits are a tie, which the simpler candidate wins.
 _DIGITS = 11
 
@@ -43,35 +46,56 @@ def tabulate(
                 "std_score": standard_error(track.score[at], track.fold_shares),
             }
             | {f"split{k}_error": errors for k, errors in enumerate(track.deviance[at].T)}
+            | {f"split{k}_score": scores for k, scores in enumerate(track.score[at].T)}
         )
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
 
-def choose(table: dict[str, Array], select: str, by_score: bool) -> int:
+def choose(table: dict[str, Array], fold_shares: Array, select: str, by_score: bool) -> int:
     """The best row or, under "1se", the simplest within one standard error of it.
 
     Simpler means fewer non-zero coefficients, then fewer components, then a larger alpha.
     """
-    error = -table["mean_score"] if by_score else table["mean_error"]
+    kind, sign = ("score", -1) if by_score else ("error", 1)
+    error = sign * table[f"mean_{kind}"]
     if np.isnan(error).all():
         raise ValueError(
             "The scorer gave no finite score; a fold may lack a class or an event. "
             "Use fewer folds, or leave scoring out."
         )
     best = np.nanargmin(error)
+    crossfit_error = np.where(table["recombine"] == "crossfit", error, np.nan)
+    if not np.isnan(crossfit_error).all():
+        rival = np.nanargmin(crossfit_error)
+        by_fold = np.array(
+            [table[f"split{k}_{kind}"][[best, rival]] for k in range(fold_shares.size)]
+        )
+        noise = standard_error(by_fold[:, 0] - by_fold[:, 1], fold_shares)
+        if error[rival] - error[best] <= _IN_SAMPLE_HANDICAP * noise:
+            best, error = rival, crossfit_error if select == "min" else error
     margin = abs(error[best]) * 10.0**-_DIGITS
     if select == "1se":
-        margin += table["std_score" if by_score else "std_error"][best]
+        margin += table[f"std_{kind}"][best]
     rows = np.flatnonzero(error <= error[best] + margin)
     keys = -table["alpha"][rows], table["n_components"][rows], table["n_nonzero"][rows]
     return int(rows[np.lexsort(keys)[0]])
 
 
-def average_weights(error: Array, size: float, has_dispersion: bool) -> Array:
-    """For least squares, proportional to (error / best error) ** (-size / 8)."""
+def average_weights(table: dict[str, Array], size: float, has_dispersion: bool) -> Array:
+    """For least squares, a prior times (error / best error) ** (-size / 8).
+
+    The prior is even between ridge and the sparse penalties, and between the uncut tree and its
+    cuts, however many of each the grid holds. It decides only where the errors cannot.
+    """
+    error = table["mean_error"]
     if has_dispersion:
         error = np.log(np.maximum(error, 1e-300))
     weights = np.exp(-_TEMPERING * size / 2 * (error - error.min()))
+    for setting, is_special in (
+        ("track", table["l1_ratio"] == 0),
+        ("cut", table["n_components"] <= 1),
+    ):
+        weights[~is_special] /= max(np.unique(table[setting][~is_special]).size, 1)
     ordered = np.sort(weights)
     smallest = ordered[np.searchsorted(np.cumsum(ordered), _NEGLIGIBLE_WEIGHT * weights.sum())]
     weights[weights < smallest] = 0

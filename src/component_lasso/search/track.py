@@ -13,10 +13,13 @@ from component_lasso.solvers.screening import Position
 
 METHODS = ("none", "nnls", "crossfit")
 
-# A curve has turned when alpha is this share of the alpha of its minimum, or less,
+# A curve has turned when alpha is at most this share of the first alpha,
+_PAST_START = 0.3
+# and this share of the alpha of the curve's minimum,
 _PAST_MINIMUM = 0.6
-# and the error has risen since by this many standard errors of the folds' paired differences.
-_RISE = 2.0
+# and the error is clearly behind the best so far, with the last steps closing less than this of the gap.
+_RECOVERY = 0.1
+_LAST_STEPS = 6
 # The grid is extended while a stage gains this share of the error.
 _WORTHWHILE_GAIN = 1e-3
 _TABLES = ("deviance", "score", "nonzero", "excess", "weights", "free", "live", "done")
@@ -70,36 +73,40 @@ class Track:
         self.positions = [stage.position for stage in stages]
         self.done += 1
 
-    def review(self, followed: Array, early_stopping: bool) -> None:
-        """Drop the cuts none of whose `followed` curves (method, cut) can be expected to improve."""
-        part = self.stages[int(self.done) - 1]
+    def best(self, followed: Array) -> Array:
+        """The errors by fold of the best candidate so far on the `followed` curves (method, cut)."""
+        by_fold = self.deviance[followed].reshape(-1, self.fold_shares.size)
+        return by_fold[np.nanargmin(by_fold @ self.fold_shares)]
+
+    def review(self, followed: Array, leader: Array | None) -> Array:
+        """Which cuts have a followed curve that may yet improve. No `leader`, no early stop."""
+        part, hopeful = self.stages[int(self.done) - 1], np.zeros_like(self.live)
         if self.done == len(self.stages):
-            self.live[:] = False
-            return
-        for cut in np.flatnonzero(self.live):
-            curves = self.deviance[followed[:, cut], cut, : part.stop]
+            return hopeful
+        for method, cut in np.argwhere(followed & self.live):
+            curve = self.deviance[method, cut, : part.stop]
             if part.stop >= self.planned:
-                self.live[cut] = any(self._still_falls(curve, part) for curve in curves)
-            elif early_stopping:
-                self.live[cut] = not all(self._has_turned(curve) for curve in curves)
+                hopeful[cut] |= self._still_falls(curve @ self.fold_shares, part)
+            else:
+                hopeful[cut] |= leader is None or not self._has_turned(curve, leader)
+        return hopeful
 
-    def _still_falls(self, curve: Array, part: slice) -> bool:
-        error = curve @ self.fold_shares
-        if error.argmin() < error.size - 1:
-            return False
-        level = error[-1] if self._has_dispersion else error[0]
-        gain = error[max(part.start - 1, 0)] - error[-1]
-        return part.stop == self.planned or gain > _WORTHWHILE_GAIN * level
+    def _still_falls(self, error: Array, part: slice) -> bool:
+        if part.stop == self.planned:
+            return error.argmin() >= error.size - _LAST_STEPS // 2
+        level = error.min() if self._has_dispersion else error[0]
+        return error[: part.start].min() - error.min() > _WORTHWHILE_GAIN * level
 
-    def _has_turned(self, curve: Array) -> bool:
+    def _has_turned(self, curve: Array, leader: Array) -> bool:
         error = curve @ self.fold_shares
-        best, last = int(error.argmin()), error.size - 1
-        if len(self.fold_shares) < 2 or self.alphas[last] > _PAST_MINIMUM * self.alphas[best]:
+        latest = min(_PAST_START * self.alphas[0], _PAST_MINIMUM * self.alphas[error.argmin()])
+        if self.fold_shares.size < 2 or self.alphas[error.size - 1] > latest:
             return False
-        rise = curve[last] - curve[best]
-        is_rising = error[last] > error[max(last - 4, 0) : last].max()
-        return bool(
-            is_rising and error[last] - error[best] > _RISE * standard_error(rise, self.fold_shares)
+        gap = (curve[-1] - leader) @ self.fold_shares
+        recovery = error[-_LAST_STEPS - 1 :][0] - error[-1]
+        return (
+            gap > standard_error(curve[-1] - leader, self.fold_shares)
+            and recovery < _RECOVERY * gap
         )
 
     def state(self) -> dict[str, Array]:

@@ -8,7 +8,7 @@ violators of the KKT conditions enter.
 import numpy as np
 
 from component_lasso._arrays import Array
-from component_lasso._jit import inner
+from component_lasso._jit import inlined, inner, leaf
 from component_lasso.solvers import cholesky
 from component_lasso.solvers.penalty import FLOOR, L1, L2, slope, violation, worst_violation
 from component_lasso.solvers.vectors import add_multiple, assign
@@ -25,13 +25,14 @@ def refine(gram: Array, penalty: Array, coef: Array, gradient: Array, target: fl
     # Damping at the Gram matrix's rounding level keeps a singular support solvable.
     damping = 1e-5 if gram.itemsize == 4 else 1e-13
     support, signs = np.empty(count, np.int64), np.zeros(count)
-    size = 0
+    size = np.int64(0)
     for j in range(count):
         if coef[j] != 0:
             support[size], signs[j] = j, 1.0 if coef[j] > 0 else -1.0
             size += 1
     room = min(count, size + _ROOM_TO_GROW)
-    factor, vector, before = np.empty((room, room)), np.empty(room), np.empty(count)
+    factor, before = np.empty((room, room)), np.empty(count)
+    vector, pull = np.empty(room), np.empty(room)
     for i in range(size):
         j = support[i]
         for k in range(i, size):
@@ -42,7 +43,9 @@ def refine(gram: Array, penalty: Array, coef: Array, gradient: Array, target: fl
 
     for _ in range(_MOST_ROUNDS):
         assign(before, coef)
-        size = _minimise_on_support(factor, size, support, signs, penalty, coef, gradient)
+        size = _minimise_on_support(
+            factor, size, support, signs, penalty, coef, gradient, pull, vector
+        )
         for j in range(count):
             if coef[j] != before[j]:
                 add_multiple(gradient, before[j] - coef[j], gram[j])
@@ -62,7 +65,7 @@ def refine(gram: Array, penalty: Array, coef: Array, gradient: Array, target: fl
             size += 1
 
 
-@inner
+@leaf
 def _worst_outsider(penalty: Array, signs: Array, gradient: Array, target: float) -> int:
     chosen, worst = -1, target
     for j in range(signs.size):
@@ -73,7 +76,7 @@ def _worst_outsider(penalty: Array, signs: Array, gradient: Array, target: float
     return chosen
 
 
-@inner
+@inlined
 def _minimise_on_support(
     factor: Array,
     size: int,
@@ -82,9 +85,10 @@ def _minimise_on_support(
     penalty: Array,
     coef: Array,
     gradient: Array,
+    pull: Array,
+    direction: Array,
 ) -> int:
     """Take Newton steps until one is completed; return the support's new size."""
-    pull, direction = np.empty(size), np.empty(size)
     for i in range(size):
         j = support[i]
         pull[i] = slope(penalty, j, coef[j], gradient[j]) - penalty[j, L1] * signs[j]
@@ -92,7 +96,7 @@ def _minimise_on_support(
         assign(direction, pull)
         cholesky.solve_lower(factor, size, direction)
         cholesky.solve_upper(factor, size, direction)
-        length, blocking = 1.0, -1
+        length, blocking = 1.0, np.int64(-1)
         for i in range(size):
             j = support[i]
             has_corner = penalty[j, L1] > 0 or penalty[j, FLOOR] == 0

@@ -6,11 +6,11 @@ LAPACK can neither update a factor nor carry on past a zero pivot, and both are 
 import math
 
 from component_lasso._arrays import Array
-from component_lasso._jit import inner
+from component_lasso._jit import leaf
 from component_lasso.solvers.vectors import add_multiple, dot
 
 
-@inner
+@leaf
 def factorise(factor: Array, size: int, smallest: Array) -> None:
     """Replace the upper triangle of a matrix by its factor; pivot i is at least `smallest[i]`."""
     for i in range(size):
@@ -30,20 +30,20 @@ def factorise(factor: Array, size: int, smallest: Array) -> None:
         row[0] = pivot
 
 
-@inner
+@leaf
 def solve_lower(factor: Array, size: int, vector: Array) -> None:
     for i in range(size):
         vector[i] /= factor[i, i]
         add_multiple(vector[i + 1 : size], -vector[i], factor[i, i + 1 : size])
 
 
-@inner
+@leaf
 def solve_upper(factor: Array, size: int, vector: Array) -> None:
     for i in range(size - 1, -1, -1):
         vector[i] = (vector[i] - dot(factor[i, i + 1 : size], vector[i + 1 : size])) / factor[i, i]
 
 
-@inner
+@leaf
 def append(factor: Array, size: int, products: Array, square: float, smallest: float) -> None:
     """Add a variable, given its inner products with the others (overwritten) and with itself."""
     solve_lower(factor, size, products)
@@ -53,7 +53,7 @@ def append(factor: Array, size: int, products: Array, square: float, smallest: f
     factor[size, size] = math.sqrt(max(square, smallest))
 
 
-@inner
+@leaf
 def remove(factor: Array, size: int, position: int) -> None:
     """Drop a variable: close the gap, then rotate the rows below it back into a triangle."""
     for i in range(size):

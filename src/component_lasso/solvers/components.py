@@ -8,7 +8,7 @@ import numpy as np
 from component_lasso._arrays import Array, positions_in
 
 # A component up to this size is cheaper to solve whole than to screen.
-SMALL = 48
+SMALL = 128
 
 
 class Components:
@@ -49,8 +49,12 @@ class Components:
         self.features = keys % self.n_features
 
         membership = np.full(labels.shape, -1)
-        membership[cut, feature] = np.where(sizes[slot] > SMALL, self.of_slot[slot], -1)
-        self.cells = _cells(membership)
+        membership[cut, feature] = np.where(
+            is_first & (sizes[slot] > SMALL), self.of_slot[slot], -1
+        )
+        self.cells = [
+            c for tree in set(tree_of_cut) for c in _cells(membership[tree_of_cut == tree])
+        ]
 
     @property
     def n_cuts(self) -> int:

@@ -9,11 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from component_lasso._arrays import Array
-from component_lasso._jit import inner
+from component_lasso._jit import inner, leaf
 from component_lasso.families.kernels import WORK_ROWS, Loss, apply_hessian
-from component_lasso.solvers.vectors import assign, locate
+from component_lasso.solvers.vectors import assign, clear_vector, correlate, locate
 
 SIZE, AGE = range(2)
+
+# New rows come from BLAS, a block at a time, unless there are few or they are short.
+_BLOCK = 256
+_FEW = 6
+_SMALL = 4000
 
 
 class Hessian(NamedTuple):
@@ -21,6 +26,7 @@ class Hessian(NamedTuple):
     variables: Array  # the variable in each slot
     slots: Array  # each variable's slot, or -1
     work: Array  # the loss's work array at the point where the entries were taken
+    row: Array  # scratch space
     counters: Array  # SIZE: slots in use. AGE: Newton steps since that point
 
 
@@ -31,11 +37,12 @@ def empty_hessian(columns: Array, n_outputs: int, capacity: int) -> Hessian:
         np.empty(capacity, np.int64),
         np.full(len(columns) * n_outputs, -1),
         np.zeros((WORK_ROWS, columns.shape[1] * n_outputs)),
+        np.empty(capacity),
         np.zeros(2, np.int64),
     )
 
 
-@inner
+@leaf
 def clear(hessian: Hessian) -> None:
     for slot in range(hessian.counters[SIZE]):
         hessian.slots[hessian.variables[slot]] = -1
@@ -71,7 +78,8 @@ def include(hessian: Hessian, loss: Loss, columns: Array, variables: Array, work
     """Give each variable a slot. There must be room."""
     gram, start = hessian.gram, hessian.counters[SIZE]
     if start == 0:
-        assign(hessian.work.reshape(-1), work.reshape(-1))
+        for row in range(WORK_ROWS):
+            assign(hessian.work[row], work[row])
     size = start
     for variable in variables:
         if hessian.slots[variable] < 0:
@@ -79,38 +87,48 @@ def include(hessian: Hessian, loss: Loss, columns: Array, variables: Array, work
             size += 1
     hessian.counters[SIZE] = size
 
+    if size == start:
+        return
     length = work.shape[1]
-    vector, product = np.zeros(length), np.empty(length)
-    weighted = np.zeros((4, length), gram.dtype)
-    zero = weighted[0, 0]
-    # Four new rows at a time, so that each column is read once for four inner products.
-    for first in range(start, size, 4):
-        width = min(4, size - first)
-        for k in range(width):
-            column, part = locate(columns, hessian.variables[first + k], vector)
-            assign(part, column)
+    vector, product = np.empty(length), np.empty(length)
+    if size - start < _FEW or size * length < _SMALL:
+        for new in range(start, size):
+            _spread(columns, hessian.variables[new], vector)
             apply_hessian(loss, hessian.work, vector, product)
-            assign(weighted[k], product)
-            for i in range(part.size):
-                part[i] = 0.0
-        for slot in range(first + width):
-            sums = _four_products(columns, hessian.variables[slot], weighted, zero)
-            for k in range(width):
-                gram[first + k, slot] = gram[slot, first + k] = sums[k]
+            correlate(columns, hessian.variables[: new + 1], product, hessian.row)
+            for slot in range(new + 1):
+                gram[new, slot] = gram[slot, new] = hessian.row[slot]
+        return
+    weighted = np.empty((min(_BLOCK, size - start), length), gram.dtype)
+    others = np.empty((min(_BLOCK, size), length), gram.dtype)
+    for first in range(start, size, _BLOCK):
+        stop = min(first + _BLOCK, size)
+        for new in range(first, stop):
+            _spread(columns, hessian.variables[new], vector)
+            apply_hessian(loss, hessian.work, vector, product)
+            assign(weighted[new - first], product)
+        for other in range(0, stop, _BLOCK):
+            height = min(_BLOCK, stop - other)
+            for k in range(height):
+                _spread(columns, hessian.variables[other + k], others[k])
+            _place(np.dot(weighted[: stop - first], others[:height].T), first, other, gram)
 
 
-@inner
-def _four_products(
-    columns: Array, variable: int, vectors: Array, zero: float
-) -> tuple[float, float, float, float]:
-    column, a = locate(columns, variable, vectors[0])
-    b = locate(columns, variable, vectors[1])[1]
-    c = locate(columns, variable, vectors[2])[1]
-    d = locate(columns, variable, vectors[3])[1]
-    first = second = third = fourth = zero
-    for i in range(column.size):
-        first += column[i] * a[i]
-        second += column[i] * b[i]
-        third += column[i] * c[i]
-        fourth += column[i] * d[i]
-    return first, second, third, fourth
+@leaf
+def _spread(columns: Array, variable: int, out: Array) -> None:
+    """A variable's column as a whole predictor."""
+    n = columns.shape[1]
+    if out.size > n:
+        clear_vector(out)
+    column, start = locate(variable, n, out.size)
+    assign(out[start : start + n], columns[column])
+
+
+@leaf
+def _place(block: Array, first: int, other: int, gram: Array) -> None:
+    for i in range(block.shape[0]):
+        assign(gram[first + i, other : other + block.shape[1]], block[i])
+    for k in range(block.shape[1]):
+        row = gram[other + k, first:]
+        for i in range(block.shape[0]):
+            row[i] = block[i, k]

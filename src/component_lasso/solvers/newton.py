@@ -8,7 +8,7 @@ all the variables, with gradients taken afresh from the columns.
 import numpy as np
 
 from component_lasso._arrays import Array
-from component_lasso._jit import inner
+from component_lasso._jit import inlined, inner
 from component_lasso.families.kernels import DIAGONAL, GAUSSIAN, RESIDUAL, Loss, evaluate
 from component_lasso.solvers.hessian import AGE, SIZE, Hessian, clear, include
 from component_lasso.solvers.penalty import (
@@ -37,12 +37,15 @@ def minimise(
     fitted: Array,
     work: Array,
     most_sweeps: int,
+    radius: float,
 ) -> tuple[float, int]:
     """Improve `coef` in place, leaving its predictor in `fitted` and its derivatives in `work`.
 
-    Returns the largest violation, as a multiple of its limit, and the number of sweeps.
+    Returns the largest violation, as a multiple of its limit, and the number of sweeps. It gives
+    up, unconverged, if the predictor moves further than `radius` from where it started.
     """
     gradient, before = np.empty(coef.size), np.empty(coef.size)
+    origin = np.empty(fitted.size if radius < np.inf else 0)
     value, worst, sweeps = np.inf, np.inf, np.int64(0)
     for step in range(_MOST_STEPS + 1):
         for _ in range(_MOST_HALVINGS):
@@ -54,14 +57,20 @@ def minimise(
                 coef[j] = 0.5 * (coef[j] + before[j])
             hessian.counters[AGE] += coef.size
         value = reached
+        if radius < np.inf:
+            if step == 0:
+                assign(origin, fitted)
+            for i in range(fitted.size):
+                if abs(fitted[i] - origin[i]) > radius:
+                    return np.inf, sweeps
         correlate(columns, variables, work[RESIDUAL], gradient)
         worst = worst_violation(penalty, coef, gradient)
         if worst <= 1 or sweeps >= most_sweeps or step == _MOST_STEPS:
             break
         assign(before, coef)
-        target = 0.8
+        target = 0.9
         if loss.kind != GAUSSIAN:
-            target = max(target, 0.01 * worst)
+            target = max(target, 0.03 * worst)
             hessian.counters[AGE] += 1
             if hessian.counters[AGE] * _VARIABLES_PER_STEP > hessian.counters[SIZE]:
                 clear(hessian)
@@ -72,7 +81,7 @@ def minimise(
     return worst, sweeps
 
 
-@inner
+@inlined
 def _step(
     loss: Loss,
     columns: Array,

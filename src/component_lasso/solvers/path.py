@@ -9,8 +9,8 @@ from component_lasso.solvers.ridge import solve_ridge
 from component_lasso.solvers.screening import STAGE_SPAN, Position, advance
 from component_lasso.solvers.stage import Stage
 
-_STAGE_LENGTH = 8
-_RIDGE_STAGE_LENGTH = 50
+_SCREENED_LENGTH = 8
+_UNSCREENED_LENGTH = 50
 _STAGE_ELEMENTS = 1 << 25
 
 
@@ -22,15 +22,14 @@ def split_into_stages(
     problem: Problem, components: Components, l1_ratio: float, alphas: Array
 ) -> Iterator[slice]:
     """Runs of falling alphas that are best solved together."""
-    is_ridge = _is_ridge(problem, l1_ratio)
+    is_screened = bool(components.cells) and not _is_ridge(problem, l1_ratio)
     per_alpha = components.sizes.size * problem.centred.rows.size * problem.n_outputs
-    length = min(
-        _RIDGE_STAGE_LENGTH if is_ridge else _STAGE_LENGTH, _STAGE_ELEMENTS // max(per_alpha, 1)
-    )
+    length = _SCREENED_LENGTH if is_screened else _UNSCREENED_LENGTH
+    length = max(min(length, _STAGE_ELEMENTS // max(per_alpha, 1)), 1)
     start = 0
     while start < alphas.size:
-        stop = min(start + max(length, 1), alphas.size)
-        while not is_ridge and alphas[stop - 1] < STAGE_SPAN * alphas[start]:
+        stop = min(start + length, alphas.size)
+        while is_screened and alphas[stop - 1] < STAGE_SPAN * alphas[start]:
             stop -= 1
         yield slice(start, stop)
         start = stop

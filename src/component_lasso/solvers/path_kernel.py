@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from component_lasso._arrays import Array
-from component_lasso._jit import inner, kernel
+from component_lasso._jit import kernel, leaf
 from component_lasso.families.kernels import RESIDUAL, WORK_ROWS, Loss
 from component_lasso.solvers.hessian import Hessian, keep_only
 from component_lasso.solvers.newton import minimise
-from component_lasso.solvers.penalty import FLOOR, L1, L2, LIMIT, PENALTY_COLUMNS
+from component_lasso.solvers.penalty import FLOOR, L1, L2, PENALTY_COLUMNS, PRECISION
 from component_lasso.solvers.vectors import assign, predict
 
 # Coefficient tables start with this many earlier solutions, from which the next is guessed.
@@ -90,7 +90,7 @@ def solve_paths(
             s = t - HISTORY
             paths.excess[place, s], paths.sweeps[place, s] = minimise(
                 loss, columns, own, penalty, coef, hessian, paths.fitted[place, s], work,
-                precision.most_sweeps,
+                precision.most_sweeps, np.inf,
             )  # fmt: skip
             assign(paths.residuals[place, s], work[RESIDUAL])
             predict(held_out, own, coef, paths.predicted[place, s])
@@ -101,7 +101,7 @@ def solve_paths(
             paths.nonzero[place, s] = nonzero
 
 
-@inner
+@leaf
 def _set_penalty(
     penalty: Array, unit: Array, alpha: float, coef: Array, precision: Precision
 ) -> None:
@@ -121,8 +121,8 @@ def _set_penalty(
         if unit[j, L1] + unit[j, L2] > 0:
             size = penalty[j, L1] if unit[j, L1] > 0 else penalty[j, L2]
             allowed = min(ceiling, max(100 * size, 1e-5 * scale))
-            penalty[j, LIMIT] = max(precision.tol * allowed, SMALLEST_LIMIT * scale)
+            penalty[j, PRECISION] = 1 / max(precision.tol * allowed, SMALLEST_LIMIT * scale)
             tightest = min(tightest, allowed)
     for j in range(coef.size):
         if unit[j, L1] + unit[j, L2] == 0:
-            penalty[j, LIMIT] = max(precision.tol * tightest, SMALLEST_LIMIT * scale)
+            penalty[j, PRECISION] = 1 / max(precision.tol * tightest, SMALLEST_LIMIT * scale)

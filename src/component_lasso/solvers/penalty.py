@@ -4,13 +4,13 @@ A penalty table has one row a variable, with the columns named here.
 """
 
 from component_lasso._arrays import Array
-from component_lasso._jit import inner
+from component_lasso._jit import leaf
 
-L1, L2, CENTRE, FLOOR, LIMIT = range(5)  # FLOOR is 0 or -inf; LIMIT is the violation allowed
+L1, L2, CENTRE, FLOOR, PRECISION = range(5)  # FLOOR is 0 or -inf; PRECISION is 1 / the limit
 PENALTY_COLUMNS = 5
 
 
-@inner
+@leaf
 def slope(penalty: Array, j: int, coef: float, gradient: float) -> float:
     """How fast the objective falls as variable j rises, before the l1 term.
 
@@ -19,7 +19,7 @@ def slope(penalty: Array, j: int, coef: float, gradient: float) -> float:
     return gradient - penalty[j, L2] * (coef - penalty[j, CENTRE])
 
 
-@inner
+@leaf
 def violation(penalty: Array, j: int, coef: float, gradient: float) -> float:
     """The distance from the KKT condition, in multiples of the variable's limit."""
     pull = slope(penalty, j, coef, gradient)
@@ -27,10 +27,10 @@ def violation(penalty: Array, j: int, coef: float, gradient: float) -> float:
         excess = abs(pull - (penalty[j, L1] if coef > 0 else -penalty[j, L1]))
     else:
         excess = (pull if penalty[j, FLOOR] == 0 else abs(pull)) - penalty[j, L1]
-    return excess / penalty[j, LIMIT]
+    return excess * penalty[j, PRECISION]
 
 
-@inner
+@leaf
 def worst_violation(penalty: Array, coef: Array, gradient: Array) -> float:
     worst = 0.0
     for j in range(coef.size):
@@ -38,7 +38,7 @@ def worst_violation(penalty: Array, coef: Array, gradient: Array) -> float:
     return worst
 
 
-@inner
+@leaf
 def best_value(penalty: Array, j: int, coef: float, gradient: float, curvature: float) -> float:
     """The minimiser along one variable: a soft threshold."""
     pull = gradient + curvature * coef + penalty[j, L2] * penalty[j, CENTRE]
@@ -48,7 +48,7 @@ def best_value(penalty: Array, j: int, coef: float, gradient: float, curvature: 
     return max((size if pull > 0 else -size) / (curvature + penalty[j, L2]), penalty[j, FLOOR])
 
 
-@inner
+@leaf
 def total_penalty(penalty: Array, coef: Array) -> float:
     total = 0.0
     for j in range(coef.size):

@@ -31,7 +31,7 @@ class Model:
     standardize: bool = True
     fit_intercept: bool = True
     positive: bool = False
-    tol: float = 1e-7
+    tol: float = 1e-9
     max_iter: int = 10_000
     gram_bytes: int = 1 << 29
 

@@ -5,24 +5,25 @@ Both forms minimise, over the change d of the coefficients,
     -gradient . d + d' H d / 2 + penalty(coef + d).
 
 An update is the exact minimiser along its variable, so a lone feature is solved in closed form.
-Both return the number of sweeps made.
+Variables already within `target` are passed over. Both return the number of sweeps made.
 """
 
 import numpy as np
 
 from component_lasso._arrays import Array
-from component_lasso._jit import inner
+from component_lasso._jit import inlined, leaf
 from component_lasso.solvers.active_set import refine
-from component_lasso.solvers.penalty import best_value, violation, worst_violation
+from component_lasso.solvers.penalty import best_value, violation
 from component_lasso.solvers.vectors import add_multiple, dot, locate
 
-# A variable this far inside the target is not worth a pass over its column.
-_NEGLIGIBLE = 0.4
 # The cost of visiting a variable, in the multiply-adds of vector code.
-_VISIT_COST = 100
+_VISIT_COST = 40
+# Neighbouring features are alike, and visiting them in turn converges slowly. A prime stride
+# scatters a sweep and still reaches every variable.
+_STRIDES = (15_485_863, 32_452_843, 49_979_687, 67_867_967, 86_028_121, 104_395_301, 122_949_823)
 
 
-@inner
+@inlined
 def descend_by_gram(
     gram: Array, penalty: Array, coef: Array, gradient: Array, target: float, most_sweeps: int
 ) -> int:
@@ -33,24 +34,35 @@ def descend_by_gram(
     """
     count, cost = coef.size, 0.0
     for sweep in range(most_sweeps):
-        active = 0
-        for j in range(count):
-            if violation(penalty, j, coef[j], gradient[j]) > _NEGLIGIBLE * target:
-                value = best_value(penalty, j, coef[j], gradient[j], float(gram[j, j]))
-                add_multiple(gradient, coef[j] - value, gram[j])
-                coef[j] = value
-                cost += count + _VISIT_COST
-            active += coef[j] != 0
-        if worst_violation(penalty, coef, gradient) <= target:
-            return sweep + 1
-        cost += count * _VISIT_COST
-        if cost > active * active * (active / 6 + _VISIT_COST) and sweep + 1 < most_sweeps:
+        updates, active = _sweep_gram(gram, penalty, coef, gradient, target, sweep)
+        if updates == 0:
+            return max(sweep, 1)
+        cost += updates * (count + 2 * _VISIT_COST) + count * _VISIT_COST
+        if cost > active * active * (active / 6 + _VISIT_COST) + 50 * _VISIT_COST * active:
             refine(gram, penalty, coef, gradient, target)
             cost = 0.0
     return most_sweeps
 
 
-@inner
+@leaf
+def _sweep_gram(
+    gram: Array, penalty: Array, coef: Array, gradient: Array, target: float, sweep: int
+) -> tuple[int, int]:
+    count = coef.size
+    stride = _STRIDES[sweep % len(_STRIDES)] % count
+    updates = active = j = 0
+    for _ in range(count):
+        j += stride - (count if j + stride >= count else 0)
+        if violation(penalty, j, coef[j], gradient[j]) > target:
+            value = best_value(penalty, j, coef[j], gradient[j], np.float64(gram[j, j]))
+            add_multiple(gradient, coef[j] - value, gram[j])
+            coef[j] = value
+            updates += 1
+        active += coef[j] != 0
+    return updates, active
+
+
+@leaf
 def descend_by_residual(
     columns: Array,
     variables: Array,
@@ -62,25 +74,25 @@ def descend_by_residual(
     most_sweeps: int,
 ) -> int:
     """Keep the residual up to date instead, for H = Z' diag(weights) Z too large to hold."""
-    curvatures = np.empty(coef.size)
-    for j in range(coef.size):
-        column, weight = locate(columns, variables[j], weights)
-        total = 0.0
-        for i in range(column.size):
-            total += weight[i] * column[i] * column[i]
-        curvatures[j] = total
+    count, n, j = coef.size, columns.shape[1], 0
     for sweep in range(most_sweeps):
-        worst = 0.0
-        for j in range(coef.size):
-            column, part = locate(columns, variables[j], residual)
+        stride, updates = _STRIDES[sweep % len(_STRIDES)] % count, 0
+        for _ in range(count):
+            j = (j + stride) % count
+            row, start = locate(variables[j], n, residual.size)
+            column, part, weight = columns[row], residual[start : start + n], weights[start:]
             gradient = dot(column, part)
+            # Visits cost as much as updates here, so more is done at each.
             excess = violation(penalty, j, coef[j], gradient)
-            if excess > _NEGLIGIBLE * target:
-                value = best_value(penalty, j, coef[j], gradient, curvatures[j])
-                change, weight = value - coef[j], locate(columns, variables[j], weights)[1]
-                for i in range(column.size):
+            if excess > 0.5 * target:
+                curvature = 0.0
+                for i in range(n):
+                    curvature += weight[i] * column[i] * column[i]
+                value = best_value(penalty, j, coef[j], gradient, curvature)
+                change, coef[j] = value - coef[j], value
+                for i in range(n):
                     part[i] -= change * weight[i] * column[i]
-                coef[j], worst = value, max(worst, excess)
-        if worst <= target:
+                updates += excess > target
+        if updates == 0:
             return sweep + 1
     return most_sweeps

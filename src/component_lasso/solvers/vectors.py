@@ -5,10 +5,10 @@ may be float32; sums are float64.
 """
 
 from component_lasso._arrays import Array
-from component_lasso._jit import inner
+from component_lasso._jit import leaf
 
 
-@inner
+@leaf
 def dot(first: Array, second: Array) -> float:
     total = 0.0
     for i in range(first.size):
@@ -16,44 +16,61 @@ def dot(first: Array, second: Array) -> float:
     return total
 
 
-@inner
+@leaf
 def add_multiple(target: Array, factor: float, source: Array) -> None:
     for i in range(target.size):
         target[i] += factor * source[i]
 
 
-@inner
+@leaf
 def assign(target: Array, source: Array) -> None:
     """`target[:] = source`, which Numba takes seconds to compile."""
     for i in range(target.size):
         target[i] = source[i]
 
 
-@inner
-def locate(columns: Array, variable: int, vector: Array) -> tuple[Array, Array]:
-    """A variable's column, and the part of a predictor-shaped vector that it acts on."""
-    n = columns.shape[1]
-    if vector.size == n:
-        return columns[variable], vector
-    n_outputs = vector.size // n
-    start = variable % n_outputs * n
-    return columns[variable // n_outputs], vector[start : start + n]
+@leaf
+def locate(variable: int, n_rows: int, length: int) -> tuple[int, int]:
+    """A variable's column, and where its output starts in a predictor of this length."""
+    if length == n_rows:
+        return variable, 0
+    n_outputs = length // n_rows
+    return variable // n_outputs, variable % n_outputs * n_rows
 
 
-@inner
+@leaf
+def clear_vector(vector: Array) -> None:
+    for i in range(vector.size):
+        vector[i] = 0
+
+
+@leaf
 def predict(columns: Array, variables: Array, coef: Array, out: Array) -> None:
     """out = the columns' combination."""
-    for i in range(out.size):
-        out[i] = 0.0
+    n = columns.shape[1]
+    clear_vector(out)
     for j in range(variables.size):
         if coef[j] != 0:
-            column, part = locate(columns, variables[j], out)
-            add_multiple(part, coef[j], column)
+            column, start = locate(variables[j], n, out.size)
+            add_multiple(out[start : start + n], coef[j], columns[column])
 
 
-@inner
+@leaf
 def correlate(columns: Array, variables: Array, vector: Array, out: Array) -> None:
     """out = each variable's inner product with `vector`."""
-    for j in range(variables.size):
-        column, part = locate(columns, variables[j], vector)
-        out[j] = dot(column, part)
+    n = columns.shape[1]
+    # Four at a time where there is one output: they share each load of the vector.
+    blocked = variables.size // 4 * 4 if vector.size == n else 0
+    for j in range(0, blocked, 4):
+        a, b = columns[variables[j]], columns[variables[j + 1]]
+        c, d = columns[variables[j + 2]], columns[variables[j + 3]]
+        first = second = third = fourth = 0.0
+        for i in range(n):
+            first += a[i] * vector[i]
+            second += b[i] * vector[i]
+            third += c[i] * vector[i]
+            fourth += d[i] * vector[i]
+        out[j], out[j + 1], out[j + 2], out[j + 3] = first, second, third, fourth
+    for j in range(blocked, variables.size):
+        column, start = locate(variables[j], n, vector.size)
+        out[j] = dot(columns[column], vector[start : start + n])

@@ -1,0 +1,4 @@
+from component_lasso.cli.main import run
+
+if __name__ == "__main__":
+    run()

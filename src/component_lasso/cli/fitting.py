@@ -1,0 +1,116 @@
+"""The `fit` command."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from component_lasso._files import write_text
+from component_lasso.cli.flags import (
+    Choosing,
+    Data,
+    Describing,
+    Joining,
+    Reading,
+    Searching,
+    text,
+    with_groups,
+)
+from component_lasso.cli.models import print_summary
+from component_lasso.cli.output import NOTES, note
+from component_lasso.cli.studies import load_studies, row_arguments, targets_and_event
+
+
+@with_groups
+def fit(
+    data: Data,
+    output: Annotated[Path, text("The model file to write.", "MODEL.json", "--output", "-o")],
+    describing: Describing,
+    joining: Joining,
+    choosing: Choosing,
+    searching: Searching,
+    reading: Reading,
+    report: Annotated[
+        Path | None, text("Also write a report; takes five more fits.", "FILE.html")
+    ] = None,
+    checkpoint: Annotated[
+        Path | None, text("Keep the search here, and resume from it.", "FILE")
+    ] = None,
+) -> None:
+    """Tune and fit a model, and save it.
+
+    With several targets, each file's name gets the target's: MODEL.env1.json.
+    """
+    targets, _ = targets_and_event(describing)
+    paths = {
+        target: [_for_target(path, target, len(targets)) for path in (output, report, checkpoint)]
+        for target in targets
+    }
+    settings = searching.settings() | vars(choosing)
+    studies = load_studies(
+        data, joining, describing, reading, [p for own in paths.values() for p in own]
+    )
+    notes = list(NOTES.given)
+
+    from component_lasso.estimators.catalogue import estimator_class
+    from component_lasso.io.persistence import record_of, save
+
+    linkage = settings["linkage"]
+    if len(targets) > 1:
+        settings["linkage"] = _shared_trees(studies, settings)
+    for target, study in studies.by_target.items():
+        model_path, report_path, checkpoint_path = paths[target]
+        factors = None if study.penalty_factor.all() else study.penalty_factor
+        model = estimator_class(describing.family, tuned=True)(
+            **settings, penalty_factor=factors, checkpoint=checkpoint_path, verbose=True
+        )
+        model.fit(study.X, study.y, **row_arguments(study))
+        model._study = {
+            "target": target,
+            "n_rows": len(study.y),
+            "id": studies.id_name,
+            "offset": joining.offset,
+        }
+        save(model, model_path or output)
+        print_summary(record_of(model), 5)
+        note(f"Wrote {model_path}.")
+        if report_path is not None:
+            # Outer folds must build their own trees, to see nothing of their held-out rows.
+            _write_report(
+                model.set_params(linkage=linkage), study, describing.family, notes, report_path
+            )
+
+
+def _for_target(path: Path | None, target: str, n_targets: int) -> Path | None:
+    if path is None or n_targets == 1:
+        return path
+    safe = re.sub(r"[^\w.-]+", "_", target)
+    return path.with_name(f"{path.stem}.{safe}{path.suffix}")
+
+
+def _shared_trees(studies: Any, settings: dict[str, Any]) -> list[Any]:
+    from component_lasso.estimators.functions import cluster_features
+    from component_lasso.estimators.tuned import default_linkages
+
+    note("Clustering once for all targets.")
+    running = {name: settings[name] for name in ("n_jobs", "max_memory", "client")}
+    factors = next(iter(studies.by_target.values())).penalty_factor
+    return [
+        cluster_features(
+            studies.X,
+            linkage=name,
+            sample_weight=studies.sample_weight,
+            penalty_factor=factors,
+            **running,
+        )
+        for name in settings["linkage"] or default_linkages(settings["select"])
+    ]
+
+
+def _write_report(model: Any, study: Any, family: str, notes: list[str], path: Path) -> None:
+    from component_lasso.evaluation.sample import Sample
+    from component_lasso.report.page import render_report
+
+    note("Refitting without each of five outer folds, for the report.")
+    sample = Sample.of(family, study.X, study.y, study.sample_weight, study.groups, study.offset)
+    write_text(path, render_report(model, sample, notes))
+    note(f"Wrote {path}.")

@@ -1,0 +1,142 @@
+"""Groups of flags that several commands share, each declared once."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+Command = Callable[..., None]
+Data = Annotated[
+    list[Path],
+    Argument(help="Features: a table, or .bed, .pgen, .raw, VCF, BCF or HapMap; one or several."),
+]
+Output = Annotated[Path | None, Option("--output", "-o", help="Write here instead of to stdout.")]
+Jobs = Annotated[int, Option(help="Threads; -1 uses every core.")]
+Seed = Annotated[int, Option(min=0, help="Seeds the random splits.")]
+
+
+def text(explanation: str, metavar: str, *names: str) -> Any:
+    return Option(*names, help=explanation, metavar=metavar)
+
+
+def with_groups(command: Command) -> Command:
+    """Spread each dataclass parameter of a command into one flag a field."""
+    declared = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        n: p.annotation for n, p in declared.items() if is_dataclass(p.annotation)
+    }
+    flat = [
+        each.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for name, parameter in declared.items()
+        for each in (
+            inspect.signature(groups[name]).parameters.values() if name in groups else [parameter]
+        )
+    ]
+
+    @wraps(command)
+    def spread(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
+        command(**values)
+
+    spread.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    spread.__annotations__ = {each.name: each.annotation for each in flat}
+    return spread
+
+
+def names(listed: str | None) -> list[str]:
+    return list(dict.fromkeys(name.strip() for name in (listed or "").split(",") if name.strip()))
+
+
+def numbers(listed: str | None, kind: type, flag: str) -> list[Any] | None:
+    try:
+        return [kind(item) for item in names(listed)] or None
+    except ValueError:
+        what = "whole numbers" if kind is int else "numbers"
+        raise ValueError(f"{flag} takes {what} separated by commas, not {listed!r}.") from None
+
+
+@dataclass(frozen=True)
+class Joining:
+    outcomes: Annotated[
+        Path | None, text("A second table, joined by sample ID.", "FILE", "--outcomes", "--pheno")
+    ] = None
+    id: Annotated[str | None, text("The column of sample IDs.", "COL", "--id")] = None
+    offset: Annotated[str | None, text("Poisson: the column of log exposures.", "COL")] = None
+
+
+@dataclass(frozen=True)
+class Describing:
+    target: Annotated[str, text("The column to predict; for fit, several with commas.", "COL")]
+    family: Annotated[str, text("gaussian, binomial, multinomial, poisson or cox.", "F")] = (
+        "gaussian"
+    )
+    event: Annotated[str | None, text("Cox: the event column, or COL=VALUE.", "COL")] = None
+    covariates: Annotated[str | None, text("Columns to include unpenalised.", "A,B")] = None
+    categorical: Annotated[str | None, text("Covariates whose numbers are categories.", "A,B")] = (
+        None
+    )
+    weights: Annotated[str | None, text("The column of sample weights.", "COL")] = None
+    groups: Annotated[str | None, text("Rows alike in this column stay in one fold.", "COL")] = None
+    ignore: Annotated[str | None, text("Columns of DATA that are not features.", "A,B")] = None
+
+
+@dataclass(frozen=True)
+class Reading:
+    samples_in_columns: Annotated[
+        bool, Option("--samples-in-columns", help="DATA has a column for each sample.")
+    ] = False
+    sheet: Annotated[str | None, text("The sheet of DATA's workbook.", "NAME")] = None
+    header_row: Annotated[int | None, text("The row of DATA's header, from 1.", "N")] = None
+    outcomes_sheet: Annotated[str | None, text("The same for the outcomes.", "NAME")] = None
+    outcomes_header_row: Annotated[int | None, text("The same for the outcomes.", "N")] = None
+    delimiter: Annotated[str | None, text("A character, tab or space.", "C")] = None
+    decimal: Annotated[str | None, text("The decimal mark: . or ,", "C")] = None
+    encoding: Annotated[str | None, text("Such as cp1250 or shift_jis.", "NAME")] = None
+    missing: Annotated[str | None, text("More codes for a missing value.", "A,B")] = None
+    dosage: Annotated[bool, Option("--dosage", help="Read a VCF's DS field, not GT.")] = False
+    max_input_size: Annotated[str, text("Refuse a file larger than this, unpacked.", "SIZE")] = (
+        "1GB"
+    )
+
+    def options(self) -> Any:
+        from component_lasso.io.options import ReadOptions
+
+        return ReadOptions(**vars(self) | {"missing": names(self.missing)})
+
+
+@dataclass(frozen=True)
+class Searching:
+    components: Annotated[str | None, text("Numbers of components to try.", "1,2,4")] = None
+    thresholds: Annotated[str | None, text("Or correlations at which to cut.", "0.3,0.5")] = None
+    linkage: Annotated[str | None, text("average, single, complete or ward.", "L")] = None
+    l1_ratios: Annotated[str | None, text("From 0, ridge, to 1, the lasso.", "0.05,1")] = None
+    folds: Annotated[int, Option(min=2, help="Folds for tuning.")] = 5
+    seed: Seed = 0
+    jobs: Jobs = -1
+    max_memory: Annotated[str | None, text("Working memory, such as 8GB.", "SIZE")] = None
+    scheduler: Annotated[str | None, text("Run on this Dask scheduler.", "ADDRESS")] = None
+
+    def settings(self) -> dict[str, Any]:
+        """The estimators' parameters."""
+        return {
+            "n_components": numbers(self.components, int, "--components"),
+            "threshold": numbers(self.thresholds, float, "--thresholds"),
+            "linkage": names(self.linkage) or None,
+            "l1_ratios": numbers(self.l1_ratios, float, "--l1-ratios"),
+            "cv": self.folds,
+            "random_state": self.seed,
+            "n_jobs": self.jobs,
+            "max_memory": self.max_memory,
+            "client": self.scheduler,
+        }
+
+
+@dataclass(frozen=True)
+class Choosing:
+    recombine: Annotated[str, text("auto, nnls (the paper), crossfit or none.", "R")] = "auto"
+    select: Annotated[str, text("min, 1se (sparser) or average (predicts best).", "S")] = "min"

@@ -1,0 +1,70 @@
+"""The commands, and how they end: with a result, or with one message."""
+
+import os
+import signal
+import sys
+import warnings
+from types import FrameType
+from typing import Annotated
+
+import typer
+
+from component_lasso._files import discard_unfinished
+from component_lasso._version import __version__
+from component_lasso.cli import demo, evaluating, fitting, models, reproduce
+from component_lasso.cli.output import note, show_notes
+
+app = typer.Typer(
+    help="Penalised regression for many correlated predictors. Start with `component-lasso demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (
+    *(demo.demo, fitting.fit, models.predict, models.show, models.export),
+    *(evaluating.compare, evaluating.stability, reproduce.reproduce),
+):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _version(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    if version:
+        print(f"component-lasso {__version__}")
+        raise typer.Exit
+
+
+def _interrupt(_signal: int, _frame: FrameType | None) -> None:
+    # Unwinding would wait for the compiled code that other threads are running.
+    discard_unfinished()
+    os.write(2, b"\nInterrupted. Finished files are untouched.\n")
+    os._exit(130)
+
+
+def run() -> None:
+    signal.signal(signal.SIGINT, _interrupt)
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    show_notes()
+    warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+    try:
+        app()
+    except Exception as error:
+        if os.environ.get("COMPONENT_LASSO_DEBUG"):
+            raise
+        message = str(error)
+        if isinstance(error, OSError) and error.filename:
+            message = f"{error.filename}: {error.strerror}."
+        elif isinstance(error, MemoryError):
+            message = message or "Out of memory. Lower --jobs, or set --max-memory."
+        elif not isinstance(error, ValueError | OSError | ImportError):
+            message = (
+                f"Unexpected {error!r}. Set COMPONENT_LASSO_DEBUG=1 for a traceback to report."
+            )
+        note(f"Error: {message}")
+        sys.exit(1)

@@ -1,0 +1,78 @@
+"""Results to standard output or to a file; notes to standard error."""
+
+import logging
+import os
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from component_lasso._files import write_text
+
+
+def printable(text: str) -> str:
+    """Names from a file must not steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
+
+
+def note(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+class _Notes(logging.Handler):
+    """Prints each note once, and keeps them for the report."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.given: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (text := record.getMessage()) not in self.given:
+            self.given.append(text)
+            note(text)
+
+
+NOTES = _Notes()
+
+
+def show_notes() -> None:
+    logger = logging.getLogger("component_lasso")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(NOTES)
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def deliver(text: str, path: Path | None) -> None:
+    if path is None:
+        sys.stdout.write(text)
+    else:
+        write_text(path, text)
+        note(f"Wrote {path}.")
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Before any long work: each output can be written, and is neither an input nor another."""
+    taken = [(path, "is an input, and would be overwritten") for path in inputs if path is not None]
+    for path in filter(None, outputs):
+        folder = path.resolve().parent
+        for other, reason in taken:
+            if path.resolve() == other.resolve() or (
+                path.exists() and other.exists() and path.samefile(other)
+            ):
+                raise ValueError(f"{path} {reason}. Choose another name for the output.")
+        if path.is_dir():
+            raise ValueError(f"{path} is a folder. Name a file.")
+        if not folder.is_dir():
+            raise ValueError(f"Cannot write {path}: its folder does not exist. Create it first.")
+        is_replaced = path.is_file() or not path.exists()
+        if (is_replaced and not os.access(folder, os.W_OK)) or (
+            path.exists() and not os.access(path, os.W_OK)
+        ):
+            raise ValueError(f"Cannot write {path}: no permission. Choose another place.")
+        taken.append((path, "is named for two outputs"))

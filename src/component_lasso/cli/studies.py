@@ -1,0 +1,68 @@
+"""From flags to the data that they describe."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from component_lasso.cli.flags import Describing, Joining, Reading, names
+from component_lasso.cli.output import check_outputs, note
+
+if TYPE_CHECKING:
+    from component_lasso.io.study import Studies, Study
+
+
+def targets_and_event(describing: Describing) -> tuple[list[str], str | None]:
+    targets = names(describing.target)
+    if not targets:
+        raise ValueError("--target is empty. Name the column to predict.")
+    if describing.family == "cox" and describing.event is None and len(targets) == 2:
+        return targets[:1], targets[1]
+    return targets, describing.event
+
+
+def load_studies(
+    data: list[Path],
+    joining: Joining,
+    describing: Describing,
+    reading: Reading,
+    outputs: Iterable[Path | None],
+) -> "Studies":
+    from component_lasso.io.sources import files_behind
+    from component_lasso.io.study import Roles, read_studies
+
+    check_outputs(outputs, [*files_behind(data), joining.outcomes])
+    targets, event = targets_and_event(describing)
+    roles = Roles(
+        targets=targets,
+        family=describing.family,
+        id=joining.id,
+        covariates=names(describing.covariates),
+        categorical=names(describing.categorical),
+        event=event,
+        offset=joining.offset,
+        weights=describing.weights,
+        groups=describing.groups,
+        ignore=names(describing.ignore),
+    )
+    studies = read_studies(data, joining.outcomes, roles, reading.options())
+    ids = f", with IDs from the column {studies.id_name!r}" if studies.id_name else ""
+    note(f"Read {studies.X.shape[0]:,} samples and {studies.X.shape[1]:,} features{ids}.")
+    return studies
+
+
+def load_study(
+    data: list[Path],
+    joining: Joining,
+    describing: Describing,
+    reading: Reading,
+    output: Path | None,
+) -> "Study":
+    if len(targets_and_event(describing)[0]) > 1:
+        raise ValueError("This command takes one --target. Run it once for each.")
+    (study,) = load_studies(data, joining, describing, reading, [output]).by_target.values()
+    return study
+
+
+def row_arguments(study: "Study") -> dict[str, Any]:
+    given = {"sample_weight": study.sample_weight, "groups": study.groups, "offset": study.offset}
+    return {name: value for name, value in given.items() if value is not None}

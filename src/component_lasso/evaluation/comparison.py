@@ -1,0 +1,166 @@
+"""The component lasso against the usual methods, on the user's own data."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, stats
+
+from component_lasso._arrays import Array
+from component_lasso._progress import progress_bar
+from component_lasso.estimators import parameters
+from component_lasso.estimators.catalogue import estimator_class
+from component_lasso.evaluation.pls import tuned_pls_predictor
+from component_lasso.evaluation.sample import AGREEMENT_NAMES, Sample
+from component_lasso.search.workers import Workers
+
+_PLAIN = {"n_components": 1, "threshold": None, "components": None, "recombine": "none"}
+_OURS: dict[str, dict[str, Any]] = {
+    "paper": {"recombine": "nnls"},
+    "default": {},
+    "average": {"select": "average"},
+}
+_BASELINES: dict[str, dict[str, Any]] = {
+    "lasso": _PLAIN | {"l1_ratios": 1.0},
+    "elastic_net": _PLAIN,
+    "ridge": _PLAIN | {"l1_ratios": 0.0},
+    "pls": {},
+}
+_MOST_PLS_VALUES = 100_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The result of `compare`. Print it for the table and the verdict.
+
+    Attributes
+    ----------
+    summary : DataFrame
+        By method: the mean test `error` (MSE, or deviance) and its standard error; the
+        `difference` from the best baseline and its paired standard error; `correlation`, `auc` or
+        `concordance`; the features used; and the seconds for a fit.
+    splits : DataFrame
+        The measures for each split and method.
+    verdict : str
+    """
+
+    summary: pd.DataFrame
+    splits: pd.DataFrame
+    verdict: str
+
+    def __str__(self) -> str:
+        table = self.summary.round({"n_features": 0, "seconds": 1})
+        return (
+            f"{table.to_string(float_format='{:.4g}'.format, index_names=False)}\n\n{self.verdict}"
+        )
+
+
+def compare(
+    X: Any,
+    y: Any,
+    *,
+    family: str = "gaussian",
+    methods: Sequence[str] | None = None,
+    n_splits: int = 10,
+    test_size: float = 0.25,
+    groups: Any = None,
+    sample_weight: Any = None,
+    offset: Any = None,
+    random_state: int = 0,
+    n_jobs: int | None = None,
+    client: Any = None,
+    verbose: bool = False,
+    **settings: Any,
+) -> Comparison:
+    """Tune each method on the training rows of repeated splits, and score it on the rest.
+
+    `methods` are any of "paper", "default", "average", "lasso", "elastic_net", "ridge" and "pls";
+    by default, all that apply. Rows with the same `groups` value stay on one side of every split.
+    `settings`, such as `penalty_factor` and `cv`, go to each tuned estimator.
+    """
+    sample = Sample.of(family, X, y, sample_weight, groups, offset)
+    estimator_class(family, tuned=True)(**settings)
+    if clash := sorted({"select", "recombine", "checkpoint"} & settings.keys()):
+        raise TypeError(f"compare sets {clash[0]} for each method. Leave it out.")
+    names = _methods(methods, sample)
+    splits = sample.random_splits(
+        parameters.whole_number("n_splits", n_splits, 2),
+        parameters.number("test_size", test_size, 0, 1, open_ends=True),
+        random_state,
+    )
+    settings |= {"random_state": random_state}
+    tasks = [(name, settings, *split) for split in splits for name in names]
+    records = []
+    with (
+        Workers(parameters.thread_count(n_jobs), client) as workers,
+        progress_bar(verbose) as report,
+    ):
+        report("Comparing", 0.0)
+        for done, measures in enumerate(workers.sharing(sample)(_run, tasks)):
+            records.append((done // len(names), tasks[done][0], *measures))
+            report("Comparing", (done + 1) / len(tasks))
+    agreement = AGREEMENT_NAMES.get(sample.family_name, "correlation")
+    columns = ["split", "method", "error", agreement, "n_features", "seconds"]
+    overlap = np.mean([test.size / train.size for train, test in splits])
+    return _summarise(pd.DataFrame(records, columns=columns), float(overlap))
+
+
+def _methods(methods: Sequence[str] | None, sample: Sample) -> list[str]:
+    known = [*_OURS, *_BASELINES]
+    is_dense = not sparse.issparse(sample.X) and np.prod(sample.X.shape) <= _MOST_PLS_VALUES
+    if sample.family_name != "gaussian" or not is_dense:
+        known.remove("pls")
+    if methods is None:
+        return known
+    return [
+        parameters.option("methods", name, known) for name in parameters.as_list("methods", methods)
+    ]
+
+
+def _run(sample: Sample, task: tuple[str, dict[str, Any], Array, Array]) -> tuple[float, ...]:
+    name, settings, train, test = task
+    start = time.perf_counter()
+    if name == "pls":
+        n_folds = settings["cv"] if isinstance(settings.get("cv"), int) else 5
+        predictor = tuned_pls_predictor(sample, train, test, n_folds, settings["random_state"])
+        n_features = sample.X.shape[1]
+    else:
+        tuned = estimator_class(sample.family_name, tuned=True)
+        model = sample.fit(tuned(**settings | (_OURS | _BASELINES)[name]), train)
+        predictor, n_features = (
+            sample.predictor(model, test),
+            np.atleast_2d(model.coef_).any(0).sum(),
+        )
+    return *sample.measures(predictor, test), n_features, time.perf_counter() - start
+
+
+def _summarise(splits: pd.DataFrame, overlap: float) -> Comparison:
+    summary = splits.drop(columns="split").groupby("method", sort=False).mean()
+    errors = splits.pivot(index="split", columns="method", values="error")
+    baselines = summary["error"][summary.index.isin(list(_BASELINES))]
+    reference = (baselines if len(baselines) else summary["error"]).idxmin()
+    differences = errors.sub(errors[reference], axis=0)
+    # Splits share rows, so more of them cannot remove all the noise (Nadeau and Bengio, 2003).
+    scale = np.sqrt(1 / len(errors) + overlap)
+    summary.insert(1, "error_se", errors.std() * scale)
+    summary.insert(2, "difference", differences.mean())
+    summary.insert(3, "difference_se", differences.std() * scale)
+
+    critical = stats.t.ppf(0.975, len(errors) - 1)
+    lines = [f"Lowest mean error: {summary['error'].idxmin()}."]
+    if len(baselines):
+        lines.append(f"Differences are from the best baseline, {reference}.")
+    for name, row in summary[
+        summary.index.isin(list(_OURS)) & (summary.index != reference)
+    ].iterrows():
+        share = abs(row["difference"]) / (summary["error"][reference] or 1)
+        side = "higher" if row["difference"] > 0 else "lower"
+        if abs(row["difference"]) <= critical * row["difference_se"]:
+            conclusion = "which is within noise"
+        else:
+            conclusion = f"so {reference if side == 'higher' else name} wins"
+        lines.append(f"{name}: error {share:.1%} {side} than {reference}, {conclusion}.")
+    return Comparison(summary, splits, "\n".join(lines))

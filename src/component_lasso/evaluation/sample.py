@@ -1,0 +1,130 @@
+"""Data that can be refitted and scored on any of its rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.metrics import roc_auc_score
+
+from component_lasso._arrays import Array
+from component_lasso.design.features import Features
+from component_lasso.estimators import inputs
+from component_lasso.estimators.catalogue import estimator_class, family_of
+from component_lasso.estimators.tuned import Tuned, shuffled_folds
+from component_lasso.families.concordance import concordance
+from component_lasso.families.links import class_probabilities
+from component_lasso.families.losses import Family
+from component_lasso.families.outcome import Outcome
+
+AGREEMENT_NAMES = {"binomial": "auc", "multinomial": "auc", "cox": "concordance"}
+
+
+@dataclass(frozen=True)
+class Sample:
+    X: Any
+    y: Array
+    outcome: Outcome
+    groups: Array | None
+    family_name: str
+    family: Family
+    has_offset: bool
+
+    @classmethod
+    def of(cls, family: str, X: Any, y: Any, weights: Any, groups: Any, offset: Any) -> "Sample":
+        if offset is not None and family != "poisson":
+            raise ValueError("offset belongs to family='poisson'. Leave it out.")
+        checker = estimator_class(family, tuned=False)()
+        X = inputs.checked_matrix(None, X, reset=False)
+        outcome = checker._outcome(y, X.shape[0], weights, offset, reset=True)
+        checker._family().check_training_rows(outcome, "y")
+        labels = checker.classes_[outcome.y] if hasattr(checker, "classes_") else outcome.y
+        groups = inputs.row_groups(groups, X.shape[0])
+        return cls(
+            X, labels, outcome, groups, family_of(checker), checker._family(), offset is not None
+        )
+
+    @property
+    def rows(self) -> Array:
+        return np.flatnonzero(self.outcome.weights)
+
+    @property
+    def strata(self) -> Array | None:
+        return self.family.strata(self.outcome)
+
+    def fit(self, estimator: Any, rows: Array) -> Any:
+        outcome = self.outcome.take(rows)
+        self.family.check_training_rows(outcome, "one of the subsamples")
+        extra: dict[str, Any] = {"offset": outcome.offset} if self.has_offset else {}
+        if self.groups is not None and isinstance(estimator, Tuned):
+            extra["groups"] = self.groups[rows]
+        return clone(estimator).fit(self.X[rows], self.y[rows], outcome.weights, **extra)
+
+    def predictor(self, model: Any, rows: Array) -> Array:
+        """The linear predictor without the offset, as (rows, outputs)."""
+        return model._linear_predictor(self.X[rows])
+
+    def measures(self, predictor: Array, rows: Array) -> tuple[float, float]:
+        """The mean deviance, and the correlation, AUC or concordance."""
+        outcome = self.outcome.take(rows)
+        error = float(self.family.deviances(outcome, predictor.T[None])[0] @ outcome.shares)
+        if self.family_name == "cox":
+            return error, concordance(outcome.y, predictor[:, 0], outcome.weights)
+        if self.strata is not None:
+            chances = class_probabilities(predictor)
+            areas = [
+                roc_auc_score(outcome.y == k, chances[:, k], sample_weight=outcome.weights)
+                for k in np.unique(outcome.y)
+                if np.any(outcome.y != k)
+            ]
+            return error, float(np.mean(areas)) if areas else np.nan
+        expected = predictor[:, 0]
+        if self.family_name == "poisson":
+            expected = np.exp(expected + outcome.offset)
+        if np.ptp(expected) == 0 or np.ptp(outcome.y) == 0:
+            return error, 0.0
+        spread = np.cov(expected, outcome.y, aweights=outcome.weights)
+        return error, float(spread[0, 1] / np.sqrt(spread[0, 0] * spread[1, 1]))
+
+    def random_splits(self, count: int, held_out: float, seed: Any) -> list[tuple[Array, Array]]:
+        """Splits that keep groups whole or, without groups, strata in proportion."""
+        random, rows = np.random.default_rng(seed), self.rows
+        if self.groups is None:
+            units, strata = rows, np.zeros(rows.size) if self.strata is None else self.strata[rows]
+        else:
+            units = np.unique(self.groups[rows], return_inverse=True)[1]
+            strata = np.zeros(rows.size)
+        pools = [np.unique(units[strata == stratum]) for stratum in np.unique(strata)]
+        sizes = [min(max(round(held_out * pool.size), 1), pool.size - 1) for pool in pools]
+        if not any(sizes):
+            raise ValueError("The rows cannot be split. Give more rows, or at least two groups.")
+        splits = []
+        for _ in range(count):
+            chosen = [
+                random.choice(p, size, replace=False) for p, size in zip(pools, sizes, strict=True)
+            ]
+            is_held_out = np.isin(units, np.concatenate(chosen))
+            splits.append((rows[~is_held_out], rows[is_held_out]))
+        return splits
+
+    def dense(self, rows: Array) -> Array:
+        part = self.X[rows]
+        return part.to_numpy() if isinstance(part, Features) else np.array(part, float)
+
+
+def out_of_fold_predictor(estimator: Tuned, sample: Sample, n_folds: int = 5) -> Array:
+    """For `sample.rows`, from a whole new search without each outer fold."""
+    if sample.groups is not None:
+        n_groups = np.unique(sample.groups[sample.rows]).size
+        n_folds = min(n_folds, n_groups)
+        estimator = clone(estimator).set_params(
+            cv=min(estimator.cv, n_groups + -n_groups // n_folds)
+        )
+    splits = shuffled_folds(
+        n_folds, sample.rows, sample.strata, sample.groups, estimator.random_state
+    )
+    predictor = np.zeros((len(sample.y), sample.family.n_outputs))
+    for train, test in splits:
+        model = sample.fit(clone(estimator).set_params(checkpoint=None, verbose=False), train)
+        predictor[test] = sample.predictor(model, test)
+    return predictor[sample.rows]

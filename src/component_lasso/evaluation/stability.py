@@ -1,0 +1,102 @@
+"""How often each feature and component is chosen when the rows are subsampled."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from component_lasso._arrays import Array
+from component_lasso.estimators import parameters
+from component_lasso.estimators.catalogue import estimator_class, family_of
+from component_lasso.estimators.tuned import Tuned
+from component_lasso.evaluation.sample import Sample
+from component_lasso.search.workers import Workers
+
+
+@dataclass(frozen=True, eq=False)
+class Stability:
+    """The result of `selection_stability`.
+
+    Attributes
+    ----------
+    features : DataFrame
+        By feature name: its `component`, and the `frequency` of a non-zero coefficient.
+    components : DataFrame
+        By label: its `size`, and the `frequency` of any non-zero coefficient.
+    """
+
+    features: pd.DataFrame
+    components: pd.DataFrame
+
+
+def selection_stability(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    n_subsamples: int = 100,
+    fraction: float = 0.5,
+    groups: Any = None,
+    sample_weight: Any = None,
+    offset: Any = None,
+    random_state: int = 0,
+    n_jobs: int | None = None,
+) -> Stability:
+    """Refit on subsamples, with the components and settings held as found on all the rows.
+
+    An estimator that is already fitted, on these columns, is not tuned again.
+    """
+    sample = Sample.of(family_of(estimator), X, y, sample_weight, groups, offset)
+    if getattr(estimator, "select", None) == "average" or getattr(estimator, "lazy", False):
+        raise ValueError(
+            "Stability needs a sparse model with all its components. Use select='min' or '1se', "
+            "and lazy=False."
+        )
+    splits = sample.random_splits(
+        parameters.whole_number("n_subsamples", n_subsamples, 1),
+        1 - parameters.number("fraction", fraction, 0, 1, open_ends=True),
+        random_state,
+    )
+    model = estimator if hasattr(estimator, "coef_") else sample.fit(estimator, sample.rows)
+    labels = parameters.per_feature("The model's labels_", model.labels_, sample.X.shape[1])
+    tasks = [(_held_fixed(model), rows) for rows, _ in splits]
+    by_feature, by_component = np.zeros(labels.size), np.zeros(model.n_components_)
+    with Workers(parameters.thread_count(n_jobs), model.client) as workers:
+        for chosen in workers.sharing(sample)(_selected, tasks):
+            by_feature += chosen
+            by_component[np.unique(labels[chosen & (labels >= 0)])] += 1
+    names = pd.Index(getattr(X, "columns", model._schema.names), name="feature")
+    sizes = np.bincount(labels[labels >= 0], minlength=model.n_components_)
+    return Stability(
+        pd.DataFrame({"component": labels, "frequency": by_feature / len(tasks)}, index=names),
+        pd.DataFrame({"size": sizes, "frequency": by_component / len(tasks)}).rename_axis(
+            "component"
+        ),
+    )
+
+
+def _held_fixed(model: Any) -> Any:
+    held = {"components": model.labels_, "n_components": None, "threshold": None}
+    held |= {"linkage": "average", "n_jobs": None, "client": None}
+    if not isinstance(model, Tuned):
+        return clone(model).set_params(**held)
+    if model.recombine_ == "crossfit":  # its weights need folds
+        return clone(model).set_params(
+            **held,
+            alphas=[model.alpha_],
+            l1_ratios=model.l1_ratio_,
+            recombine="crossfit",
+            cv=model.cv if isinstance(model.cv, int) else 5,
+            checkpoint=None,
+            verbose=False,
+        )
+    fixed = estimator_class(family_of(model), tuned=False)()
+    shared = {k: v for k, v in model.get_params().items() if k in fixed.get_params()}
+    chosen = {"alpha": model.alpha_, "l1_ratio": model.l1_ratio_, "recombine": model.recombine_}
+    return fixed.set_params(**shared | held | chosen)
+
+
+def _selected(sample: Sample, task: tuple[Any, Array]) -> Array:
+    return np.atleast_2d(sample.fit(*task).coef_).any(axis=0)

@@ -1,0 +1,94 @@
+"""Collecting variants, from any format, into packed features.
+
+A feature is the number of copies of one allele on a diploid scale: twice its share of the call.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import groupby, islice
+from pathlib import Path
+
+import numpy as np
+
+from component_lasso._arrays import Array
+from component_lasso.design.features import Block, Features, Variant, stored
+from component_lasso.design.packed import PackedCalls
+from component_lasso.io.identifiers import unique
+from component_lasso.io.text import check_size
+
+_BATCH = 512
+
+
+def variant(site: str | None, chromosome: str, position: int, counted: str, other: str) -> Variant:
+    """With the formats' marks for "unknown" made uniform."""
+    counted, other = ("" if allele in ("0", ".") else allele.upper() for allele in (counted, other))
+    name = f"{chromosome}:{position}" if site in (None, "", ".") else str(site)
+    return Variant(name, chromosome, max(position, 0), counted, other)
+
+
+def whole_position(text: str, path: Path, line: int) -> int:
+    try:
+        return int(float(text))
+    except (ValueError, OverflowError):
+        raise ValueError(
+            f"{path}, line {line}: the position {text!r} is no number. Mend it."
+        ) from None
+
+
+def allele_counts(calls: Array, n_alleles: int) -> list[Array]:
+    """A feature for each allele after the first, from (samples, ploidy) allele numbers.
+
+    -1 is a missing allele, which makes the call missing; -2 pads a call of lower ploidy.
+    """
+    ploidy = (calls != -2).sum(axis=1)
+    scale = np.where((calls == -1).any(axis=1) | (ploidy == 0), np.nan, 2 / np.maximum(ploidy, 1))
+    return [(calls == allele).sum(axis=1) * scale for allele in range(1, max(n_alleles, 2))]
+
+
+def collect(
+    path: Path, ids: list[str], records: Iterable[tuple[Variant, Array]], limit: int
+) -> Features:
+    """`records` gives each feature's variant and its values, NaN where missing."""
+    variants: list[Variant] = []
+    parts: list[PackedCalls | Array] = []
+    size, remaining = 0.0, iter(records)
+    while batch := list(islice(remaining, _BATCH)):
+        variants += [own for own, _ in batch]
+        parts.append(stored(np.array([values for _, values in batch], np.float32)))
+        size += len(batch) * len(ids) * (0.25 if isinstance(parts[-1], PackedCalls) else 4)
+        check_size(path, size, limit)
+    blocks: list[PackedCalls | Array] = []
+    for _, group in groupby(parts, type):
+        run = list(group)
+        packed = [part for part in run if isinstance(part, PackedCalls)]
+        blocks += [PackedCalls.joined(packed)] if packed else run
+    return genotype_features(path, ids, variants, blocks)
+
+
+def genotype_features(
+    path: Path, ids: list[str], variants: list[Variant], blocks: list[PackedCalls | Array]
+) -> Features:
+    if not ids or not variants:
+        raise ValueError(f"{path} has no {'variants' if ids else 'samples'}. Check the file.")
+    rows = np.arange(len(unique(ids, "sample ID", path)))
+    return Features(
+        ids, [v.site for v in variants], list(variants), [Block(b, rows) for b in blocks]
+    )
+
+
+def with_distinct_names(features: Features, where: object) -> Features:
+    """Name the features of a site with several by their alleles, and reused IDs by position."""
+    if len(set(features.names)) == len(features.names):
+        return features
+    places = Counter(site for site, *_ in {v[:3] for v in features.variants if v})
+    variants = [
+        v._replace(site=f"{v.chromosome}:{v.position}") if v and places[v.site] > 1 else v
+        for v in features.variants
+    ]
+    uses = Counter(v.site for v in variants if v)
+    names = [
+        name if v is None else v.site if uses[v.site] == 1 else f"{v.site}:{v.other}:{v.counted}"
+        for name, v in zip(features.names, variants, strict=True)
+    ]
+    return replace(features, names=unique(names, "feature", where), variants=variants)

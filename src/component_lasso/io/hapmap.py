@@ -1,0 +1,72 @@
+"""HapMap text, with two letters a call or one IUPAC letter."""
+
+import re
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from component_lasso._arrays import Array
+from component_lasso.design.features import Features, Variant
+from component_lasso.io.genotypes import allele_counts, collect, variant, whole_position
+from component_lasso.io.grids import Row, delimited
+from component_lasso.io.options import ReadOptions
+from component_lasso.io.text import lines_of
+
+_FIRST_SAMPLE = 11
+_LETTERS = "ACGT+-IDN"
+_IUPAC = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC", "0": "+-"}
+_SPELLINGS = (
+    {a + between + b: a + b for a, b in product(_LETTERS, repeat=2) for between in ("", "/")}
+    | {letter: 2 * letter for letter in _LETTERS}
+    | _IUPAC
+    | dict.fromkeys(("", "NA", "N/A", "?", "??", ".", "./.", "00", "X", "XX"), "NN")
+)
+_CODES = {
+    text: _LETTERS.index(a) * len(_LETTERS) + _LETTERS.index(b)
+    for spelling, (a, b) in ((s, tuple(pair)) for s, pair in _SPELLINGS.items())
+    for text in (spelling, spelling.lower())
+}
+
+
+def is_hapmap(start: bytes) -> bool:
+    return re.search(rb"(?im)^\W*rs\W+alleles\W+chr", start.replace(b"\0", b"")) is not None
+
+
+def read_hapmap(path: Path, options: ReadOptions) -> Features:
+    rows = delimited(path, list(lines_of(path, options)), options.delimiter).rows()
+    header = next((cells for _, cells in rows if "alleles" in map(str.lower, cells[:2])), [])
+    while header and not header[-1]:
+        header.pop()
+    ids = header[_FIRST_SAMPLE:]
+    records = (record for row in rows for record in _records(path, ids, row))
+    return collect(path, ids, records, options.size_limit)
+
+
+def _records(path: Path, ids: list[str], row: Row) -> Iterator[tuple[Variant, Array]]:
+    (number, cells), width = row, _FIRST_SAMPLE + len(ids)
+    if len(cells) < width or any(cells[width:]):
+        raise ValueError(
+            f"{path}, line {number}: {len(cells)} fields, but the header has {width}. Mend the line."
+        )
+    site, declared, chromosome, position = cells[:4]
+    try:
+        codes = np.fromiter(map(_CODES.__getitem__, cells[_FIRST_SAMPLE:width]), np.int64)
+    except KeyError as error:
+        sample = ids[cells.index(error.args[0], _FIRST_SAMPLE) - _FIRST_SAMPLE]
+        raise ValueError(
+            f"{path}, line {number}, sample {sample!r}: {error.args[0]!r} is not a call. "
+            "Write it as two letters, one IUPAC letter, or NN for missing."
+        ) from None
+    letters = np.column_stack(np.divmod(codes, len(_LETTERS)))
+    listed = [a for a in declared.upper().split("/") if len(a) == 1 and a in _LETTERS[:-1]]
+    seen = [_LETTERS[k] for k in np.flatnonzero(np.bincount(letters.ravel()))]
+    # "-" is a deletion where the site declares one, and otherwise a missing call.
+    absent = "N" if "-" in listed or "+" in seen else "N-"
+    alleles = list(dict.fromkeys(listed + [a for a in seen if a not in absent]))
+    numbers = np.array([alleles.index(a) if a in alleles else -1 for a in _LETTERS])
+    other, *counted = [*alleles, "", ""][: max(len(alleles), 2)]
+    place = whole_position(position, path, number)
+    for allele, values in zip(counted, allele_counts(numbers[letters], len(alleles)), strict=True):
+        yield variant(site, chromosome, place, allele, other), values

@@ -1,0 +1,133 @@
+"""Finding a table's header: below any title, and in the dialects of R, PLINK, TASSEL and GAPIT."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from component_lasso.design.schema import loose_name
+from component_lasso.io.grids import Grid, Row, read_grid
+from component_lasso.io.numbers import MISSING_WORDS, looks_numeric
+from component_lasso.io.options import ReadOptions
+from component_lasso.io.table import Table
+
+FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
+_TASSEL_TYPES = {"taxa", "factor", "data", "covariate", ""}
+_SAMPLE_ROWS = 30
+
+
+def read_table(path: Path, options: ReadOptions) -> Table:
+    grid = read_grid(path, options)
+    sample = list(islice(grid.rows(), _SAMPLE_ROWS))
+    if not sample:
+        raise ValueError(f"{path} is empty. Check that it is the right file.")
+    width = Counter(len(cells) for _, cells in reversed(sample)).most_common(1)[0][0]
+    if (names := _plink_names(path, sample[0][1])) is not None:
+        header_number = 0
+    else:
+        header_number, names = _header(path, grid, sample, width, options.header_row)
+        while len(names) > width and not names[-1]:
+            names = names[:-1]
+        body = [cells for number, cells in sample if number > header_number]
+        if len(names) == width - 1 and names[-1] and any(cells[-1] for cells in body):
+            names = ["", *names]  # R leaves out the heading of its row names
+
+    def rows() -> Iterator[Row]:
+        for number, cells in grid.rows():
+            if number <= header_number or (cells[0].startswith("# ") and len(cells) < len(names)):
+                continue
+            if any(cells[len(names) :]) or any(names[len(cells) :]):
+                raise ValueError(
+                    f"{path}, row {number}: {len(cells)} cells, but the header in row "
+                    f"{header_number} has {len(names)}. Mend the row, or see --delimiter and "
+                    "--header-row."
+                )
+            yield number, cells[: len(names)] + [""] * (len(names) - len(cells))
+
+    if next(rows(), None) is None:
+        raise ValueError(f"{path} has a header but no rows. Check that it is the right file.")
+    if options.samples_in_columns:
+        return _transposed(Table(path, names, rows, options, grid.delimiter))
+    if options.header_row is None and _is_data(names):
+        raise ValueError(
+            f"{path}, row {header_number}: this looks like values, not column names. Add a "
+            f"header, or confirm this one with --header-row {header_number}."
+        )
+    dialect = _dialect(names, [cells[0] for _, cells in sample])
+    if dialect == "PLINK":
+        names[0] = names[0].removeprefix("#")
+    return Table(path, names, rows, options, grid.delimiter, dialect)
+
+
+def _plink_names(path: Path, first: list[str]) -> list[str] | None:
+    """Column names for the PLINK files that have no header."""
+    if path.suffix.lower() == ".fam":
+        return list(FAM_COLUMNS)
+    has_plink_name = path.suffix.lower() in (".phe", ".phen", ".pheno")
+    if len(first) > 2 and has_plink_name and all(map(_is_value, first[2:])):
+        return ["FID", "IID", *(f"PHENO{k}" for k in range(1, len(first) - 1))]
+    return None
+
+
+def _is_value(cell: str) -> bool:
+    return looks_numeric(cell) or cell.casefold() in MISSING_WORDS
+
+
+def _header(path: Path, grid: Grid, sample: list[Row], width: int, given: int | None) -> Row:
+    if given is not None:
+        for row in grid.rows():
+            if row[0] == given:
+                return row
+        raise ValueError(f"{path} has nothing in row {given}. Check --header-row.")
+    filled_width = max(sum(map(bool, cells)) for _, cells in sample[len(sample) // 2 :])
+    for (number, cells), (_, below) in zip(sample, [*sample[1:], (0, ["0"])], strict=True):
+        filled = sum(map(bool, cells))
+        is_comment = cells[0].startswith(("# ", "##")) and len(cells) != width
+        is_tassel_types = len(cells) > 1 and cells[0] == "taxa" and set(cells) <= _TASSEL_TYPES
+        # A short row is R's header if values follow it, and a title if names do.
+        is_short = filled < filled_width and not (
+            filled == filled_width - 1 and any(map(looks_numeric, below[1:]))
+        )
+        is_short |= filled == 1 and filled_width > 1 and cells[0].startswith("<")
+        is_long = any(cells[width:]) and not any(map(looks_numeric, below))
+        if (
+            is_short
+            and 2 * filled > filled_width
+            and not cells[-1]
+            and any(map(looks_numeric, below[1:]))
+        ):
+            is_short = False  # a header with some headings left blank
+        if not (is_comment or is_tassel_types or is_short or is_long):
+            return number, cells
+    return sample[0]
+
+
+def _is_data(names: list[str]) -> bool:
+    """Numbers make a header only when they run in order, as wavelengths do."""
+    cells = [name for name in names[1:] if name]
+    if len(cells) < 2 or not all(map(looks_numeric, cells)):
+        return False
+    steps = np.sign(np.diff([float(loose_name(cell)) for cell in cells]))
+    is_ordered = abs(steps.sum()) >= 0.9 * steps.size
+    has_label = not looks_numeric(names[0]) and not any(map(str.isdigit, names[0]))
+    return not is_ordered and not (has_label and steps.all())
+
+
+def _dialect(names: list[str], first_cells: list[str]) -> str | None:
+    start = [name.upper().removeprefix("#") for name in names[:2]]
+    if start == ["FID", "IID"] or start[0] == "IID":
+        return "PLINK"
+    if {"<trait>", "<phenotype>"} & {cell.lower() for cell in first_cells}:
+        return "TASSEL"
+    return "GAPIT" if start[0] == "TAXA" else None
+
+
+def _transposed(table: Table) -> Table:
+    lines = [table.names, *(cells for _, cells in table.rows())]
+    columns = [
+        (k, list(cells)) for k, cells in enumerate(zip(*lines, strict=True), 1) if any(cells)
+    ]
+    (_, names), *rows = columns
+    return Table(table.path, names, rows.__iter__, table.options, table.delimiter, None, True)

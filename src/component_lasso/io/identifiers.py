@@ -1,0 +1,99 @@
+"""Sample IDs: which column holds them, and how two lists of them are joined. They stay text."""
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from component_lasso._arrays import Array
+from component_lasso.io.numbers import MISSING_WORDS, looks_numeric
+from component_lasso.io.table import Table
+
+_ID_NAME = re.compile(
+    r"i?id|(sample|subject|animal|line|patient|individual|plant|row)[ ._-]?(id|name|no)"
+    r"|sample|subject|animal|line|individual|name|taxa|taxon|genotype|accession|<trait>",
+    re.IGNORECASE,
+)
+_log = logging.getLogger("component_lasso")
+
+
+def id_column(table: Table, name: str | None, taken: Sequence[int], is_needed: bool) -> int | None:
+    """The named column; else one with a usual name; else the first, if it is text or needed."""
+    if name is not None and (found := table.find(name)) is not None:
+        return found
+    free = sorted(set(range(len(table.names))) - set(taken))
+    for is_id in _ID_NAME.fullmatch, lambda own: own in ("", "Unnamed: 0"):
+        for column in free:
+            if is_id(table.names[column]) and any(table.cells(column)):
+                return column
+    first = next((k for k in free[:8] if table.names[k] or any(table.cells(k))), None)
+    if first is None or any(k < first for k in taken):
+        return None
+    cells = table.cells(first)
+    is_text = sum(looks_numeric(c) or c.casefold() in MISSING_WORDS for c in cells) < len(cells) / 2
+    are_serials = len(set(cells)) == len(cells) and all(map(str.isdigit, cells))
+    if is_text or (is_needed and (are_serials or not all(map(looks_numeric, cells)))):
+        return first
+    if are_serials and len(cells) > 10:
+        _log.warning(
+            "%s holds a different whole number in each row, and is used as a feature. "
+            "If it identifies the samples, name it with --id.",
+            table.names[first],
+        )
+    return None
+
+
+def is_bookkeeping(table: Table, column: int) -> bool:
+    """A second ID column, row numbers, or nothing at all: never a feature."""
+    name = table.names[column]
+    if name in ("", "Unnamed: 0"):
+        if column > 0 and any(table.cells(column)):
+            raise ValueError(f"{table.path}: column {column + 1} has values but no name. Name it.")
+        return True
+    if _ID_NAME.fullmatch(name):
+        _log.warning("%s looks like a second ID column, and is not used as a feature.", name)
+        return True
+    return name.upper() == "FID"
+
+
+def ids_of(table: Table, column: int | None) -> list[str]:
+    """The column's cells, or the numbers 1, 2, ... if there is no column."""
+    if column is None:
+        return [str(k) for k, _ in enumerate(table.rows(), 1)]
+    ids = []
+    for number, cells in table.rows():
+        if not cells[column]:
+            raise ValueError(f"{table.locate(number, column)}: the ID is empty. Fill it in.")
+        ids.append(cells[column])
+    return unique(ids, "sample ID", table.path)
+
+
+def unique(values: list[str], what: str, where: object) -> list[str]:
+    if len(set(values)) < len(values):
+        repeated = [value for value, count in Counter(values).items() if count > 1]
+        raise ValueError(
+            f"{where}: the {what} {repeated[0]!r} is a duplicate ({len(repeated):,} in all). "
+            + ("Keep one row for each, or name another --id." if "ID" in what else "Keep one.")
+        )
+    return values
+
+
+def join(
+    left: list[str], right: list[str], left_name: object, right_name: object
+) -> tuple[Array, Array]:
+    """The rows of each side that share an ID, in the order of the left."""
+    place = {sample: row for row, sample in enumerate(right)}
+    kept = [row for row, sample in enumerate(left) if sample in place]
+    if not kept:
+        raise ValueError(
+            f"{left_name} and {right_name} have no sample ID in common: one has {left[:3]}, the "
+            f"other {right[:3]}. IDs are compared as text; name their column with --id."
+        )
+    _log.info(
+        "Matched %s samples by ID; dropped %s only in %s and %s only in %s.",
+        *(f"{len(kept):,}", f"{len(left) - len(kept):,}", left_name),
+        *(f"{len(right) - len(kept):,}", right_name),
+    )
+    return np.array(kept), np.array([place[left[row]] for row in kept])

@@ -1,0 +1,157 @@
+"""The model file: versioned JSON. Reading it needs neither scikit-learn nor the solver."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from component_lasso._arrays import Array
+from component_lasso._files import PathLike, write_text
+from component_lasso._version import __version__
+from component_lasso.design.features import Variant
+from component_lasso.design.schema import Schema
+from component_lasso.families.links import FAMILY_NAMES
+from component_lasso.io.options import ReadOptions
+from component_lasso.io.text import first_bytes, lines_of
+
+FORMAT = "component-lasso-model"
+VERSION = 1
+# For each earlier version, the function that rewrites a document as the next.
+_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+
+
+@dataclass(frozen=True)
+class ModelRecord:
+    family: str
+    is_tuned: bool
+    settings: dict[str, Any]
+    schema: Schema
+    has_names: bool  # False if the names were made up for an array's columns
+    coef: Array  # (outputs, features)
+    intercept: Array
+    classes: Array | None
+    has_offset: bool
+    labels: Array
+    scales: Array
+    component_weights: Array
+    fitted: dict[str, Any]  # other attributes, by name without the closing underscore
+    cv_results: dict[str, Array] | None
+    study: dict[str, Any]  # from the command line: the target, rows and roles of columns
+    package_version: str = __version__
+
+
+def plain(value: Any) -> Any:
+    """As JSON's own types, with null for NaN."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and value != value else value
+
+
+def write_record(record: ModelRecord, path: PathLike) -> None:
+    schema = record.schema
+    document = plain(
+        {
+            "format": FORMAT,
+            "version": VERSION,
+            "package_version": record.package_version,
+            "family": record.family,
+            "tuned": record.is_tuned,
+            "study": record.study,
+            "settings": record.settings,
+            "fitted": record.fitted,
+            "classes": record.classes,
+            "has_offset": record.has_offset,
+            "has_names": record.has_names,
+            "covariates": schema.covariates,
+            "intercept": record.intercept,
+            "component_weights": record.component_weights,
+            "names": schema.names,
+            "variants": schema.variants if any(schema.variants) else None,
+            "means": schema.means,
+            "scales": record.scales,
+            "components": record.labels,
+            "coef": record.coef,
+            "cv_results": record.cv_results,
+        }
+    )
+    document["checksum"] = _checksum(document)
+    lines = (f"{json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items())
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
+
+
+def read_record(path: PathLike) -> ModelRecord:
+    def damaged(cause: object) -> ValueError:
+        return ValueError(f"{path} is damaged ({cause}). Restore it from a copy, or fit again.")
+
+    foreign = ValueError(
+        f"{path} is not a component-lasso model. Name a file from `fit` or `save`."
+    )
+    if b"{" not in first_bytes(Path(path)):
+        raise foreign
+    try:
+        document = json.loads("".join(lines_of(Path(path), ReadOptions(encoding="utf-8"))))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise damaged(f"not valid JSON: {error}") from error
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise foreign
+    version = document.get("version")
+    if not isinstance(version, int) or version < 1:
+        raise damaged("it has no version")
+    if version > VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, which is newer than this release's {VERSION}. "
+            "Upgrade component-lasso."
+        )
+    if document.pop("checksum", None) != _checksum(document):
+        raise damaged("its contents do not match its checksum")
+    for older in range(version, VERSION):
+        document = _MIGRATIONS[older](document)
+    try:
+        return _record(document)
+    except (KeyError, TypeError, ValueError) as error:
+        raise damaged(f"{type(error).__name__}: {error}") from error
+
+
+def _record(document: dict[str, Any]) -> ModelRecord:
+    names, table = document["names"], document["cv_results"]
+    variants = [v and Variant(*v) for v in document["variants"] or [None] * len(names)]
+    coef, means, scales = (np.array(document[key], float) for key in ("coef", "means", "scales"))
+    labels, intercept = (
+        np.array(document["components"], int),
+        np.array(document["intercept"], float),
+    )
+    if document["family"] not in FAMILY_NAMES or coef.shape != (intercept.size, len(names)):
+        raise ValueError("the family or the coefficients are wrong")
+    if {len(variants), means.size, scales.size, labels.size} != {len(names)}:
+        raise ValueError("the lists of features differ in length")
+    return ModelRecord(
+        family=document["family"],
+        is_tuned=document["tuned"],
+        settings=document["settings"],
+        schema=Schema(names, variants, means, document["covariates"]),
+        has_names=document["has_names"],
+        coef=coef,
+        intercept=intercept,
+        classes=None if document["classes"] is None else np.array(document["classes"]),
+        has_offset=document["has_offset"],
+        labels=labels,
+        scales=scales,
+        component_weights=np.array(document["component_weights"], float),
+        fitted=document["fitted"],
+        cv_results=table
+        and {k: np.array(v, float if None in v else None) for k, v in table.items()},
+        study=document["study"],
+        package_version=document["package_version"],
+    )

@@ -1,0 +1,89 @@
+"""Cells to numbers: spellings of missing, decimal marks and thousands."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from component_lasso._arrays import Array
+
+MISSING_WORDS = frozenset(
+    {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "missing", ".", "?", "-", "--"}
+)
+# These could also be a category's name, so they stand for missing only among numbers.
+_MISSING_NUMBERS = MISSING_WORDS | {"none", "nd", "n.d.", "\u2013", "\u2014"}
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([, \u00a0\u202f']\d{3})+(\.\d*)?", re.ASCII),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([. \u00a0\u202f']\d{3})+(,\d*)?", re.ASCII),
+}
+# A mark that cannot be a thousands separator.
+_SURELY_DECIMAL = {
+    mark: re.compile(
+        rf"[{mark}](\d{{1,2}}(?!\d)|\d{{4}}|\d+[eE])|(?<![\d.,])0?[{mark}]\d|\d{{4}}[{mark}]\d"
+    )
+    for mark in ".,"
+}
+
+
+def looks_numeric(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell.replace("\u2212", "-")) is not None
+
+
+def decimal_mark(texts: Sequence[str], delimiter: str | None, where: object) -> str:
+    """The mark that `texts`, rows of cells joined by newlines, give evidence for."""
+    usual, other = (",", ".") if delimiter == ";" else (".", ",")
+    if not any(other in text for text in texts):
+        return usual
+    for mark in usual, other:
+        if any(_SURELY_DECIMAL[mark].search(text) for text in texts if mark in text):
+            return mark
+    for text in texts:
+        if found := re.search(rf"^[-+]?\d+[{other}]\d+$", text, re.MULTILINE):
+            raise ValueError(
+                f"{where}: in {found[0]!r} the '{other}' may mark decimals or thousands. "
+                "Name the decimal mark with --decimal."
+            )
+    return usual
+
+
+class NumberParser:
+    def __init__(self, mark: str, is_declared: bool, missing: Sequence[str]) -> None:
+        self._mark, self._is_declared = mark, is_declared
+        self._other = "," if mark == "." else "."
+        self._missing = _MISSING_NUMBERS | {word.casefold() for word in missing}
+
+    def parse(self, text: str, locate: Callable[[int], str]) -> Array:
+        """The numbers of cells joined by newlines, NaN where missing."""
+        if text.isascii() and self._other not in text and "_" not in text:
+            cells = text.replace(",", ".").split("\n")
+            for attempt in cells, ("nan" if c.casefold() in self._missing else c for c in cells):
+                try:
+                    values = np.fromiter(map(float, attempt), float, len(cells))
+                except ValueError:
+                    continue
+                if not np.isinf(values).any():
+                    return values
+        return np.array(
+            [self._parse_cell(cell, k, locate) for k, cell in enumerate(text.split("\n"))]
+        )
+
+    def _parse_cell(self, cell: str, place: int, locate: Callable[[int], str]) -> float:
+        if cell.casefold() in self._missing:
+            return np.nan
+        text = cell.replace("\u2212", "-")
+        # Beside sure decimals, "1,234" alone is still doubtful unless the user has said which.
+        is_grouped = _GROUPED[self._mark].fullmatch(text)
+        if is_grouped and (self._is_declared or self._mark in text or not looks_numeric(text)):
+            text = re.sub(rf"[^-+\d{self._mark}]", "", text)
+        if looks_numeric(text) and self._other in text:
+            raise ValueError(
+                f"{locate(place)}: {cell!r} has '{self._other}' where the decimal mark is "
+                f"'{self._mark}'. Correct it, or name the mark with --decimal."
+            )
+        if not looks_numeric(text) or np.isinf(value := float(text.replace(",", "."))):
+            raise ValueError(
+                f"{locate(place)}: {cell!r} is not a finite number. Correct it, declare it with "
+                "--missing, or leave the column out with --ignore."
+            )
+        return value

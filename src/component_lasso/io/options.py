@@ -1,0 +1,38 @@
+"""Settings for reading files. Each has the command-line flag of the same name."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from component_lasso._memory import parse_size
+
+DEFAULT_SIZE_LIMIT = "1GB"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    missing: Sequence[str] = ()
+    max_input_size: int | str = DEFAULT_SIZE_LIMIT
+    # These apply to the file of features, not to the outcomes.
+    header_row: int | None = None
+    sheet: str | None = None
+    samples_in_columns: bool = False
+    dosage: bool = False
+    # And these to the outcomes.
+    outcomes_header_row: int | None = None
+    outcomes_sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
+        object.__setattr__(self, "missing", as_names(self.missing))
+
+    @property
+    def size_limit(self) -> int:
+        return parse_size(self.max_input_size, "--max-input-size")
+
+
+def as_names(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else [str(name) for name in names]

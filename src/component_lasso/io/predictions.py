@@ -1,0 +1,61 @@
+"""From a model file and new data to a table of predictions."""
+
+from component_lasso._files import PathLike
+from component_lasso.design.schema import covariate_columns, loose_name
+from component_lasso.families import links
+from component_lasso.io.model_file import ModelRecord
+from component_lasso.io.options import ReadOptions
+from component_lasso.io.samples import Samples
+from component_lasso.io.sources import Columns, Paths
+from component_lasso.io.study import complete_numbers
+
+
+def prediction_rows(
+    record: ModelRecord,
+    data: Paths,
+    outcomes: PathLike | None,
+    id_name: str | None,
+    offset: str | None,
+    min_overlap: float | None,
+    options: ReadOptions,
+) -> list[list[object]]:
+    """A header, then each sample's ID and prediction, and any class probabilities."""
+    schema, offset = record.schema, offset or record.study.get("offset")
+    if record.has_offset and offset is None:
+        raise ValueError("The model was fitted with an offset. Name its column with --offset.")
+    if offset is not None and record.family != "poisson":
+        raise ValueError("--offset is for models of counts. Leave it out.")
+    if not record.has_names:
+        raise ValueError(
+            "The model was fitted on an array, so its features have no names to match. Predict "
+            "from Python, or fit it on a data frame."
+        )
+    wanted = set(map(loose_name, schema.names)) - set(
+        map(loose_name, covariate_columns(schema.covariates))
+    )
+    needed = [*schema.covariates, *filter(None, [offset])]
+    others = [*needed, *filter(None, [record.study.get("target")])]
+    columns = Columns(
+        id_name or record.study.get("id"), others, lambda name: loose_name(name) in wanted
+    )
+    samples = Samples(data, outcomes, columns, options)
+    samples.check([id_name] if id_name else [])
+    if absent := [name for name in needed if not samples.has(name)]:
+        raise ValueError(
+            f"The model needs {', '.join(absent)} for each sample. Add it to the data, or give a "
+            "table with it as --outcomes."
+        )
+    features = samples.with_covariates(schema.covariates)
+    predictor = schema.multiply(features, record.coef, min_overlap) + record.intercept
+    if (shift := complete_numbers(samples, offset)) is not None:
+        predictor += shift[:, None]
+    table = {
+        "id": features.ids,
+        "prediction": links.prediction(record.family, predictor, record.classes).tolist(),
+    }
+    if record.classes is not None:
+        for label, chances in zip(
+            record.classes, links.class_probabilities(predictor).T, strict=True
+        ):
+            table[f"probability_{label}"] = chances.tolist()
+    return [list(table), *map(list, zip(*table.values(), strict=True))]

@@ -1,0 +1,112 @@
+"""Features joined by sample ID to the columns that describe the samples."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from component_lasso._arrays import Array
+from component_lasso._files import PathLike
+from component_lasso.design.features import Features, from_array, side_by_side
+from component_lasso.design.schema import covariate_columns
+from component_lasso.io import identifiers
+from component_lasso.io.headers import read_table
+from component_lasso.io.numbers import looks_numeric
+from component_lasso.io.options import ReadOptions
+from component_lasso.io.sources import Columns, Paths, as_paths, check_columns, read_source
+from component_lasso.io.table import Table
+
+_log = logging.getLogger("component_lasso")
+
+
+class Samples:
+    """A column is looked for in the outcome file first, then in the data."""
+
+    def __init__(
+        self, data: Paths, outcomes: PathLike | None, columns: Columns, options: ReadOptions
+    ) -> None:
+        self._tables: list[tuple[Table, list[str]]] = []
+        if outcomes is not None:  # read first: a slip in it should not wait for the genotypes
+            self._tables.append(_read_outcomes(Path(outcomes), columns, options))
+        source = read_source(data, replace(columns, needs_ids=outcomes is not None), options)
+        self.features, self.id_name = source.features, source.id_name
+        if outcomes is not None:
+            ids = self._tables[0][1]
+            rows, _ = identifiers.join(self.features.ids, ids, as_paths(data)[0], outcomes)
+            self.features = self.features[rows]
+        self._tables += source.tables
+
+    def check(self, names: Sequence[str]) -> None:
+        check_columns(self._tables, names)
+
+    def has(self, name: str) -> bool:
+        return any(table.find(name) is not None for table, _ in self._tables)
+
+    def numbers(self, name: str) -> Array:
+        table, column, rows = self._column(name)
+        return table.numbers([column])[rows, 0]
+
+    def labels(self, name: str) -> list[str | None]:
+        table, column, rows = self._column(name)
+        labels = table.labels(column)
+        if table.dialect == "PLINK" and set(labels) <= {"0", "1", "2", None} and "2" in labels:
+            if "0" in labels:
+                _log.info(
+                    "Read as missing in %s, by PLINK's rule: 0 (%s).", name, labels.count("0")
+                )
+            labels = [None if label == "0" else label for label in labels]
+        return [labels[row] for row in rows]
+
+    def is_text(self, name: str) -> bool:
+        """Whether most of a column is words. A few among numbers are slips, to be reported."""
+        table, column, _ = self._column(name)
+        cells = [cell for cell in table.cells(column) if not table.is_missing(cell)]
+        return sum(map(looks_numeric, cells)) < len(cells) / 2
+
+    def with_covariates(self, levels: dict[str, list[str]]) -> Features:
+        """The features, then each numeric covariate or an indicator of each level but the first."""
+        if not levels:
+            return self.features
+        columns = []
+        for name, known in levels.items():
+            if not known:
+                columns.append(self.numbers(name))
+                continue
+            labels = self.labels(name)
+            if unknown := sorted({label for label in labels if label is not None} - set(known)):
+                raise ValueError(
+                    f"The covariate {name} has the level {unknown[0]!r}, but the model knows only "
+                    f"{', '.join(known[:10])}. Correct it, or leave it empty to use the average."
+                )
+            gaps = np.array([np.nan if label is None else 0 for label in labels])
+            columns += [gaps + [label == level for label in labels] for level in known[1:]]
+        names = covariate_columns(levels)
+        identifiers.unique(self.features.names + names, "feature", "The covariates and the data")
+        values = np.reshape(columns, (len(names), len(self.features))).T
+        return side_by_side([self.features, from_array(self.features.ids, names, values)], levels)
+
+    def _column(self, name: str) -> tuple[Table, int, list[int]]:
+        for table, ids in self._tables:
+            if (column := table.find(name)) is not None:
+                place = {sample: row for row, sample in enumerate(ids)}
+                return table, column, [place[sample] for sample in self.features.ids]
+        if self._tables and self._tables[0][0].path.suffix not in (".fam", ".psam"):
+            raise self._tables[0][0].absent(name)
+        raise ValueError(f"The data have no column {name!r}. Give a table with it as --outcomes.")
+
+
+def _read_outcomes(path: Path, columns: Columns, options: ReadOptions) -> tuple[Table, list[str]]:
+    own = replace(
+        options,
+        header_row=options.outcomes_header_row,
+        sheet=options.outcomes_sheet,
+        samples_in_columns=False,
+    )
+    table = read_table(path, own)
+    taken = [k for name in columns.others if (k := table.find(name)) is not None]
+    key = identifiers.id_column(table, columns.id, taken, True)
+    if key is None:
+        raise ValueError(f"{path} has no sample ID column to join on. Name it with --id.")
+    return table, identifiers.ids_of(table, key)

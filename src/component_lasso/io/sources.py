@@ -1,0 +1,133 @@
+"""Files of features in any format, alone or side by side."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from component_lasso._files import PathLike
+from component_lasso.design.features import Features, from_array, side_by_side
+from component_lasso.io import identifiers, plink
+from component_lasso.io.genotypes import with_distinct_names
+from component_lasso.io.hapmap import is_hapmap, read_hapmap
+from component_lasso.io.headers import read_table
+from component_lasso.io.options import ReadOptions, as_names
+from component_lasso.io.table import Table
+from component_lasso.io.text import first_bytes
+from component_lasso.io.vcf import read_vcf
+
+Paths = PathLike | Sequence[PathLike]
+
+
+@dataclass(frozen=True)
+class Source:
+    features: Features
+    # Tables in the same files that may hold outcomes, each with the ID of each of its rows.
+    tables: list[tuple[Table, list[str]]]
+    id_name: str | None  # None for genotype files, and where rows are only numbered
+
+
+@dataclass(frozen=True)
+class Columns:
+    """How to sort a table's columns."""
+
+    id: str | None = None
+    others: Sequence[str] = ()  # columns that are not features
+    is_wanted: Callable[[str], bool] | None = None  # if given, the only features to read
+    needs_ids: bool = False
+
+
+def read_features(
+    data: Paths, *, id: str | None = None, ignore: str | Sequence[str] = (), **options: Any
+) -> Features:
+    """Read a table or a genotype file, or several with the same samples, such as chromosomes.
+
+    `id` names a table's ID column, and `ignore` its columns that are not features. `options` are
+    the command line's reading flags, such as `sheet`, `decimal` and `samples_in_columns`.
+    """
+    source = read_source(data, Columns(id, as_names(ignore)), ReadOptions(**options))
+    check_columns(source.tables, [*as_names(ignore), *([id] if id else [])])
+    return source.features
+
+
+def check_columns(tables: list[tuple[Table, list[str]]], names: Sequence[str]) -> None:
+    for name in names:
+        if tables and all(table.find(name) is None for table, _ in tables):
+            raise tables[0][0].absent(name)
+
+
+def as_paths(data: Paths) -> list[Path]:
+    """With a PLINK set named by any of its files, or by their common stem, as its genotype file."""
+    paths = []
+    for path in map(Path, [data] if isinstance(data, str | os.PathLike) else data):
+        for suffixes in plink.FILE_SETS:
+            if path.suffix in suffixes:
+                path = path.with_suffix(suffixes[0])
+            elif not path.exists() and Path(f"{path}{suffixes[0]}").exists():
+                path = Path(f"{path}{suffixes[0]}")
+        paths.append(path)
+    if not paths:
+        raise ValueError("No data file was named. Give at least one.")
+    return list(dict.fromkeys(paths))
+
+
+def files_behind(data: Paths) -> list[Path]:
+    """Every file that reading `data` opens."""
+    paths = as_paths(data)
+    sets = [
+        p.with_suffix(s) for p in paths for own in plink.FILE_SETS if p.suffix in own for s in own
+    ]
+    return paths + sets
+
+
+def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
+    paths = as_paths(data)
+    if len(paths) > 1:
+        columns = Columns(columns.id, columns.others, columns.is_wanted, True)
+    sources = [_read_one(path, columns, options) for path in paths]
+    parts = [sources[0].features]
+    for path, source in zip(paths[1:], sources[1:], strict=True):
+        left, right = identifiers.join(parts[0].ids, source.features.ids, paths[0], path)
+        parts = [*(part[left] for part in parts), source.features[right]]
+    features = with_distinct_names(side_by_side(parts), ", ".join(map(str, paths)))
+    if not features.names and columns.is_wanted is None:
+        raise ValueError(f"{paths[0]} has no feature columns. Check the file, and --delimiter.")
+    return Source(features, [table for s in sources for table in s.tables], sources[0].id_name)
+
+
+def _read_one(path: Path, columns: Columns, options: ReadOptions) -> Source:
+    start = first_bytes(path)
+    if path.suffix in (".bed", ".pgen"):
+        features, table = (plink.read_bed if path.suffix == ".bed" else plink.read_pgen)(
+            path, options
+        )
+    elif b"##fileformat=VCF" in start.replace(b"\0", b"") or {".vcf", ".bcf"} & {
+        *path.suffixes[-2:]
+    }:
+        return Source(read_vcf(path, options), [], None)
+    elif is_hapmap(start):
+        return Source(read_hapmap(path, options), [], None)
+    elif plink.is_raw(table := read_table(path, options)):
+        features, table = plink.read_raw(table)
+    else:
+        return _from_table(table, columns)
+    return Source(features, [(table, features.ids)], None)
+
+
+def _from_table(table: Table, columns: Columns) -> Source:
+    taken = [k for name in columns.others if (k := table.find(name)) is not None]
+    if columns.is_wanted is None:
+        chosen = [k for k in range(len(table.names)) if k not in taken]
+        key = identifiers.id_column(table, columns.id, taken, columns.needs_ids)
+        chosen = [k for k in chosen if k != key and not identifiers.is_bookkeeping(table, k)]
+    else:
+        chosen = [k for k, name in enumerate(table.names) if columns.is_wanted(name)]
+        key = identifiers.id_column(table, columns.id, taken + chosen, True)
+        chosen = [k for k in chosen if k not in taken]
+    if key is None and columns.needs_ids:
+        raise ValueError(f"{table.path} has no sample ID column to join on. Name it with --id.")
+    ids = identifiers.ids_of(table, key)
+    names = identifiers.unique([table.names[k] for k in chosen], "column name", table.path)
+    features = from_array(ids, names, table.numbers(chosen))
+    return Source(features, [(table, ids)], None if key is None else table.names[key])

@@ -1,0 +1,106 @@
+"""The one place where bytes become text: compression, size limits and encodings."""
+
+import codecs
+import gzip
+import io
+import logging
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from component_lasso._memory import format_size
+from component_lasso.io.options import ReadOptions
+
+_CHUNK = 1 << 22
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def existing_file(path: Path) -> Path:
+    if not path.exists():
+        raise FileNotFoundError(f"{path} does not exist. Check the path.")
+    if not path.is_file():
+        raise ValueError(f"{path} is not a regular file. Name a file, not a folder or a pipe.")
+    return path
+
+
+def check_size(path: Path, size: float, limit: int) -> None:
+    if size > limit:
+        raise ValueError(
+            f"{path} holds more than {format_size(limit)} once unpacked. Raise --max-input-size "
+            "if there is memory for it; PLINK .bed files have no limit."
+        )
+
+
+@contextmanager
+def _bytes_of(path: Path) -> Iterator[IO[bytes] | Any]:
+    with existing_file(path).open("rb") as stream:
+        if stream.peek(2)[:2] != b"\x1f\x8b":
+            yield stream
+            return
+        try:
+            yield gzip.GzipFile(fileobj=stream)
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise ValueError(f"{path} is cut short or damaged ({error}). Copy it again.") from error
+
+
+def first_bytes(path: Path, count: int = 1024) -> bytes:
+    with _bytes_of(path) as stream:
+        return stream.read(count)
+
+
+def check_unpacked_size(path: Path, limit: int) -> bool:
+    """Refuse a file past the limit without holding it in memory; return whether it is UTF-8."""
+    check_size(path, existing_file(path).stat().st_size, limit)
+    size, is_utf8, decoder = 0, True, codecs.getincrementaldecoder("utf-8")()
+    with _bytes_of(path) as stream:
+        while chunk := stream.read(_CHUNK):
+            size += len(chunk)
+            check_size(path, size, limit)
+            try:
+                decoder.decode(chunk if is_utf8 else b"")
+            except UnicodeDecodeError:
+                is_utf8 = False
+    return is_utf8 and not decoder.getstate()[0]
+
+
+def lines_of(path: Path, options: ReadOptions) -> Iterator[str]:
+    """The file's lines, with their endings made "\\n"."""
+    encoding = _encoding(path, options, check_unpacked_size(path, options.size_limit))
+    try:
+        with _bytes_of(path) as stream, io.TextIOWrapper(stream, encoding) as text:
+            for line in text:
+                if "\0" in line:
+                    raise ValueError(f"{path} is not text, or is damaged. Save it again as CSV.")
+                yield line.lstrip("\ufeff")
+    except (UnicodeError, LookupError) as error:
+        raise ValueError(
+            f"{path} cannot be read as {encoding} ({error}). Name its encoding with --encoding."
+        ) from error
+
+
+def _encoding(path: Path, options: ReadOptions, is_utf8: bool) -> str:
+    start = first_bytes(path)
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    if options.encoding:
+        return options.encoding
+    for offset, encoding in (1, "utf-16-le"), (0, "utf-16-be"):
+        if start[offset::2].count(0) > len(start) / 3:
+            return encoding
+    if is_utf8:
+        return "utf-8"
+    if b"\0" not in start:
+        logging.getLogger("component_lasso").warning(
+            "%s is not UTF-8 and is read as Windows-1252. If names look wrong, use --encoding.",
+            path,
+        )
+    return "cp1252" if b"\0" not in start else "latin-1"

@@ -1,0 +1,80 @@
+"""The wheat study: 599 lines, 1,279 markers, and yield in four environments."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from component_lasso._arrays import Array
+from component_lasso._extras import require
+from component_lasso._files import PathLike
+from component_lasso._progress import progress_bar
+from component_lasso.estimators.regression import ComponentLassoCV
+from component_lasso.io.text import existing_file
+from component_lasso.search.workers import Workers
+
+WHERE_TO_GET_IT = (
+    "It is data/wheat.RData in the R package BGLR: https://github.com/gdlc/BGLR-R. "
+    "The data are CIMMYT's (Crossa et al. 2010)."
+)
+_METHODS: dict[str, dict[str, Any]] = {
+    "Lasso": {"n_components": 1, "recombine": "none", "l1_ratios": 1},
+    "Naive elastic net": {"n_components": 1, "recombine": "none"},
+    "Elastic net": {"n_components": 1, "recombine": "nnls"},
+    "Component lasso": {"n_components": list(range(1, 50, 4)), "recombine": "nnls"},
+    "Ridge": {"n_components": 1, "recombine": "none", "l1_ratios": 0},
+    "Default": {},
+    "Average": {"select": "average"},
+}
+
+
+def read_wheat(path: PathLike) -> tuple[Array, Array]:
+    """The markers, and a column of yields for each environment, from BGLR's wheat.RData."""
+    rdata, file = require("rdata", "paper", "Reading .RData"), existing_file(Path(path))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            objects = rdata.read_rda(file)
+        return np.asarray(objects["wheat.X"], float), np.asarray(objects["wheat.Y"], float)
+    except (KeyError, ValueError, NotImplementedError, EOFError, OSError) as error:
+        raise ValueError(f"{path} does not hold wheat.X and wheat.Y. {WHERE_TO_GET_IT}") from error
+
+
+def run_wheat(
+    path: PathLike,
+    *,
+    n_splits: int = 20,
+    random_state: int = 0,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> pd.DataFrame:
+    """A row for each environment, half-and-half split and method, with its test MSE and settings."""
+    X, Y = read_wheat(path)
+    random = np.random.default_rng(random_state)
+    orders = [random.permutation(len(X)) for _ in range(n_splits)]
+    tasks = [(e, s, m) for e in range(Y.shape[1]) for s in range(n_splits) for m in _METHODS]
+
+    def run(task: tuple[int, int, str]) -> dict[str, Any]:
+        environment, split, method = task
+        y, (train, test) = Y[:, environment], np.array_split(orders[split], 2)
+        model = ComponentLassoCV(**_METHODS[method], random_state=random_state).fit(
+            X[train], y[train]
+        )
+        return {
+            "environment": environment + 1,
+            "split": split,
+            "method": method,
+            "error": np.mean((model.predict(X[test]) - y[test]) ** 2),
+            "l1_ratio": model.l1_ratio_,
+            "alpha": model.alpha_,
+            "n_components": model.n_components_,
+            "n_features": np.count_nonzero(model.coef_),
+        }
+
+    rows = []
+    with Workers(n_jobs) as workers, progress_bar(verbose) as report:
+        for row in workers.here(run, tasks):
+            rows.append(row)
+            report("Fitting", len(rows) / len(tasks))
+    return pd.DataFrame(rows)

@@ -1,0 +1,134 @@
+"""Paths, cross-validation curves, weights and effects."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
+from sklearn.utils.validation import check_is_fitted
+
+from component_lasso._arrays import Array
+from component_lasso.estimators.functions import ComponentLassoPath
+from component_lasso.plots.style import BLUE, GREY, RED, axis, component_colours, literal
+
+_MOST_LINES = 300
+_MOST_BARS = 50
+
+
+def plot_path(
+    path: ComponentLassoPath, *, recombined: bool = True, colors: Any = None, ax: Any = None
+) -> Any:
+    """Coefficients against alpha, after or before recombination, from `component_lasso_path`.
+
+    Lines take their component's colour, or `colors`, one a feature. The largest 300 are drawn.
+    """
+    ax = axis(ax)
+    coefs = (path.coefs if recombined else path.coefs_before).reshape(-1, path.alphas.size)
+    sizes = np.abs(coefs).max(axis=1)
+    shown = np.argsort(sizes, kind="stable")[-_MOST_LINES:]
+    palette = component_colours(path.labels) if colors is None else np.asarray(colors)
+    lines = [np.column_stack([path.alphas, coefs[k]]) for k in shown]
+    width = 1.3 if shown.size <= 40 else 0.6
+    ax.set_xscale("log")
+    ax.add_collection(LineCollection(lines, colors=palette[shown % path.labels.size], lw=width))
+    ax.autoscale_view()
+    ax.xaxis.set_inverted(True)
+    title = "After recombination" if recombined else "Before recombination"
+    if np.count_nonzero(sizes) > shown.size:
+        title += f" (largest {shown.size} of {np.count_nonzero(sizes):,})"
+    ax.set(xlabel="alpha", ylabel="Coefficient", title=title)
+    return ax
+
+
+def plot_cv(model: Any, *, ax: Any = None) -> Any:
+    """Cross-validation error against alpha for each cut, at the model's other chosen settings."""
+    check_is_fitted(model)
+    if not hasattr(model, "cv_results_"):
+        raise TypeError("plot_cv needs a tuned model, such as ComponentLassoCV.")
+    ax, table = axis(ax), pd.DataFrame(model.cv_results_)
+    best = table.iloc[model.best_index_]
+    is_alike = (table[["l1_ratio", "recombine"]] == best[["l1_ratio", "recombine"]]).all(axis=1)
+    table = table[is_alike & ((table["linkage"] == best["linkage"]) | (table["n_components"] == 1))]
+    curves = table.groupby("n_components")
+    for shade, (count, curve) in zip(np.linspace(0, 0.9, len(curves)), curves, strict=True):
+        width = 2.4 if count == best["n_components"] else 1.1
+        colour = colormaps["viridis"](shade)
+        ax.plot(curve["alpha"], curve["mean_error"], color=colour, lw=width, label=str(count))
+    ax.errorbar(best["alpha"], best["mean_error"], best["std_error"], fmt="o", color=RED, capsize=3)
+    # Errors that climb far past the null model's would flatten the part that matters.
+    low, start = best["mean_error"] - 1.3 * best["std_error"], curves["mean_error"].first().max()
+    if start > 10 * best["mean_error"] > 0:
+        ax.set_yscale("log")
+    elif (
+        table["mean_error"].max()
+        > (top := max(start, best["mean_error"] + best["std_error"]))
+        > low
+    ):
+        ax.set_ylim(
+            min(low, table["mean_error"].min()) - 0.03 * (top - low), top + 0.25 * (top - low)
+        )
+    ax.set(xscale="log", xlabel="alpha", ylabel="CV error")
+    ax.set_title(f"l1_ratio {best['l1_ratio']:g}, {best['recombine']}")
+    ax.xaxis.set_inverted(True)
+    ax.legend(title="Components", frameon=False, fontsize="small", ncols=1 + len(curves) // 8)
+    return ax
+
+
+def plot_component_weights(model: Any, *, ax: Any = None) -> Any:
+    """The weight of each component, largest component first; the 50 heaviest if there are more."""
+    check_is_fitted(model)
+    ax, weights = axis(ax), model.component_weights_
+    sizes = np.bincount(model.labels_[model.labels_ >= 0], minlength=weights.size)
+    shown = np.argsort(-weights, kind="stable")[:_MOST_BARS]
+    shown = shown[np.argsort(-sizes[shown], kind="stable")]
+    ax.bar(range(shown.size), weights[shown], color=BLUE)
+    ax.axhline(1, color=GREY, lw=0.8, ls="--")
+    step, is_crowded = 1 + shown.size // 26, shown.size > 8
+    ticks = [f"{k}{' ' if is_crowded else chr(10)}({sizes[k]:,})" for k in shown[::step]]
+    ax.set_xticks(range(0, shown.size, step), ticks, rotation=90 * is_crowded, fontsize="small")
+    ax.set(xlabel="Component (features)", ylabel="Weight", title="Component weights")
+    return ax
+
+
+def plot_effects(model: Any, *, ax: Any = None) -> Any:
+    """Effects per standard deviation along the genome, the spectrum, or the columns.
+
+    With several classes, a feature's largest effect is shown. Covariates are left out.
+    """
+    check_is_fitted(model)
+    ax, features = axis(ax), np.flatnonzero(model.labels_ >= 0)
+    effects = np.atleast_2d(model.coef_)[:, features] * model.feature_scales_[features]
+    effects = effects[np.abs(effects).argmax(axis=0), np.arange(features.size)]
+    variants = [model._schema.variants[k] for k in features]
+    if variants and all(variant and variant.chromosome for variant in variants):
+        x, colours = _along_genome(ax, variants)
+    else:
+        colours = component_colours(model.labels_[features])
+        try:
+            x = np.array([float(model._schema.names[k].replace(",", ".")) for k in features])
+            ax.set_xlabel("Wavelength or wavenumber")
+        except ValueError:
+            x = features
+            ax.set_xlabel("Column")
+            ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    used = effects != 0
+    width = 1.4 if used.sum() < 300 else 0.6
+    ax.vlines(x[used], 0, effects[used], colors=colours[used], lw=width, rasterized=True)
+    ax.plot([x.min(initial=np.inf), x.max(initial=-np.inf)], [0, 0], color=GREY, lw=0.8)
+    ax.set(ylabel="Effect per standard deviation", title="Effects")
+    return ax
+
+
+def _along_genome(ax: Any, variants: list[Any]) -> tuple[Array, Array]:
+    chromosomes, names = pd.factorize(np.array([variant.chromosome for variant in variants]))
+    positions = np.array([variant.position for variant in variants], float)
+    if not positions.any():
+        positions = pd.Series(chromosomes).groupby(chromosomes).cumcount().to_numpy(float)
+    lengths = pd.Series(positions).groupby(chromosomes).max().to_numpy() + 1
+    starts = np.cumsum(lengths) - lengths
+    step = 1 + len(names) // 30
+    ax.set_xticks((starts + lengths / 2)[::step], map(literal, names[::step]), fontsize="small")
+    ax.set_xlabel("Chromosome")
+    return starts[chromosomes] + positions, np.array([BLUE, "#e08a1e"])[chromosomes % 2]

@@ -1,0 +1,109 @@
+"""The correlation structure of the features."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.patches import Rectangle
+from scipy.cluster import hierarchy
+
+from component_lasso._arrays import Array
+from component_lasso.clustering.exact import merges_within
+from component_lasso.clustering.tree import FeatureTree
+from component_lasso.design.standardized import Standardized
+from component_lasso.estimators import inputs, parameters
+from component_lasso.estimators.functions import cluster_features
+from component_lasso.plots.style import RED, axis
+
+_MOST_PIXELS = 700
+_MOST_LEAVES = 80
+
+
+def plot_correlation(X: Any, model: Any = None, *, ax: Any = None) -> Any:
+    """A heat map of the correlations, sorted by the components of a fitted model if one is given.
+
+    Past 700 features it shows an evenly spaced sample of them.
+    """
+    ax, X = axis(ax), inputs.checked_matrix(None, X, reset=False)
+    weights = np.ones(X.shape[0])
+    matrix = Standardized.of(inputs.design_of(X, weights), np.arange(weights.size), weights)
+    labels = np.zeros(X.shape[1], int)
+    if model is not None:
+        labels = parameters.per_feature("The model's labels_", model.labels_, X.shape[1])
+    features = np.flatnonzero(labels >= 0)
+    sizes = np.bincount(labels[features])
+    features = features[np.lexsort((labels[features], -sizes[labels[features]]))]
+    count = features.size
+    if count == 0:
+        return ax
+    shown = features[np.linspace(0, count - 1, min(count, _MOST_PIXELS)).round().astype(int)]
+    if model is not None:
+        parts = np.split(shown, np.flatnonzero(np.diff(labels[shown])) + 1)
+        shown = np.concatenate([_in_tree_order(matrix, part) for part in parts])
+        ordered = np.sort(sizes)[::-1]
+        for start, size in zip(np.cumsum(ordered) - ordered, ordered[:200], strict=False):
+            ax.add_patch(Rectangle((start, start), size, size, fill=False, lw=0.7))
+    image = ax.imshow(
+        matrix.inner_products(shown, shown),
+        cmap="RdBu_r",
+        vmin=-1,
+        vmax=1,
+        extent=(0, count, count, 0),
+    )
+    ax.figure.colorbar(image, ax=ax, label="Correlation", shrink=0.8)
+    ax.set(title="Correlations", xlabel="Features" + ", by component" * (model is not None))
+    return ax
+
+
+def _in_tree_order(matrix: Standardized, features: Array) -> Array:
+    if features.size < 3:
+        return features
+    (merges,) = merges_within(matrix, (features, ["average"]))
+    tree = FeatureTree("average", matrix.design.n_features, features, *merges)
+    return features[hierarchy.leaves_list(tree.to_scipy())]
+
+
+def plot_dendrogram(
+    X: Any, model: Any = None, *, n_components: int | None = None, ax: Any = None
+) -> Any:
+    """The tree of X's columns, or a `FeatureTree`, cut as in a fitted model or at `n_components`.
+
+    A large tree is drawn down to its top 80 branches, each marked with its number of features.
+    """
+    ax, tree = axis(ax), X
+    if not isinstance(X, FeatureTree):
+        settings = {}
+        if model is not None:
+            linkage = getattr(model, "linkage_", model.linkage) or "average"
+            settings = {"linkage": getattr(linkage, "linkage", linkage)}
+            settings["penalty_factor"] = model.penalty_factor
+        tree = cluster_features(X, **settings)
+    if tree.features.size < 2:
+        raise ValueError("A dendrogram needs at least two features that vary.")
+    matrix = tree.to_scipy()
+    count = n_components or (1 if model is None else model.n_components_)
+    heights = np.concatenate([[0], matrix[:, 2], [matrix[-1, 2] * 1.03]])
+    below = max(tree.features.size - count, 0)
+    level = heights[below : below + 2].mean()
+    hierarchy.dendrogram(
+        matrix,
+        p=_MOST_LEAVES,
+        truncate_mode="lastp",
+        labels=tree.features,
+        color_threshold=level,
+        above_threshold_color="#444444",
+        leaf_rotation=90,
+        leaf_font_size=6 if tree.features.size > 30 else 9,
+        ax=ax,
+    )
+    if count > 1:
+        ax.axhline(level, color=RED, ls="--", lw=1)
+    if tree.features.size > _MOST_LEAVES:  # the top merges lie close together
+        lowest = min(matrix[-_MOST_LEAVES, 2], level)
+        ax.set_ylim(
+            max(lowest - 0.15 * (heights[-2] - lowest), 0),
+            heights[-2] + 0.05 * (heights[-2] - lowest) + 1e-9,
+        )
+    height = "Ward height" if tree.linkage == "ward" else "1 - |correlation|"
+    title = f"{tree.linkage.capitalize()} linkage" + f", cut into {count}" * (count > 1)
+    ax.set(ylabel=height, xlabel="Column, or (number of features)", title=title)
+    return ax

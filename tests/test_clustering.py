@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+from helpers import blocks, genotypes, same_partition, scipy_tree, write_bed
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.cluster import hierarchy
+from scipy.sparse.csgraph import connected_components
+from sklearn.covariance import graphical_lasso
+from sklearn.metrics import adjusted_rand_score
+
+from component_lasso import ComponentLasso, ComponentLassoCV, cluster_features, read_features
+from component_lasso.clustering import exact
+
+LINKAGES = ["average", "single", "complete", "ward"]
+
+
+@given(seed=st.integers(0, 999), p=st.integers(2, 60), linkage=st.sampled_from(LINKAGES))
+def test_the_tree_is_scipys(seed, p, linkage):
+    X, _ = blocks(30, p, seed)
+    tree, expected = cluster_features(X, linkage=linkage), scipy_tree(X, linkage)
+    assert_allclose(tree.to_scipy(), expected, atol=1e-9)
+    count = 1 + seed % p
+    assert same_partition(tree.cut(n_components=count), hierarchy.cut_tree(expected, count).ravel())
+    height = np.sqrt(0.5) if linkage == "ward" else 0.5
+    assert same_partition(tree.cut(threshold=0.5), hierarchy.fcluster(expected, height, "distance"))
+
+
+def test_tiles_do_not_change_the_tree(monkeypatch):
+    X, _ = blocks(30, 50)
+    monkeypatch.setattr(exact, "TILE", 7)
+    assert_allclose(cluster_features(X, n_jobs=2).to_scipy(), scipy_tree(X, "average"), atol=1e-9)
+
+
+@pytest.mark.parametrize("linkage", LINKAGES)
+def test_ties_still_give_the_number_asked_for(linkage):
+    tree = cluster_features(np.repeat(blocks(20, 3)[0], 4, axis=1), linkage=linkage)
+    assert [tree.cut(n_components=k).max() + 1 for k in range(1, 15)] == [*range(1, 13), 12, 12]
+
+
+@pytest.mark.parametrize("threshold", [0.3, 0.5, 0.72])
+def test_single_linkage_gives_the_graphical_lassos_blocks(threshold):
+    X, y = blocks(80, 16)
+    precision = graphical_lasso(np.corrcoef(X.T), threshold, max_iter=500, enet_tol=1e-9)[1]
+    model = ComponentLasso(linkage="single", threshold=threshold).fit(X, y)
+    assert same_partition(model.labels_, connected_components(precision != 0)[1])
+
+
+def test_single_linkage_stays_exact_beyond_the_budget(monkeypatch):
+    X, _ = blocks(20, 900)
+    X[:, 800:] = X[:, :100]
+    monkeypatch.setattr(exact, "TILE", 256)
+    tree, whole = (cluster_features(X, linkage="single", max_memory=m) for m in ("2MB", None))
+    assert tree.is_exact
+    assert_allclose(tree.heights, whole.heights, atol=1e-11)
+    for level in 0.7, 0.8, 0.99:
+        assert_array_equal(tree.cut(threshold=level), whole.cut(threshold=level))
+
+
+@pytest.mark.parametrize("linkage", ["average", "complete", "ward"])
+@pytest.mark.parametrize("has_positions", [False, True])
+def test_the_approximate_tree_finds_clear_blocks(tmp_path, caplog, linkage, has_positions):
+    X, _ = blocks(150, 2000, size=40)
+    truth = np.arange(2000) // 40
+    if has_positions:
+        X = read_features(write_bed(tmp_path / "g", 1.0 * (X > X.mean(axis=0))))
+    else:
+        order = np.random.default_rng(0).permutation(2000)
+        X, truth = X[:, order], truth[order]
+    tree = cluster_features(X, linkage=linkage, max_memory="2.5MB")
+    assert not tree.is_exact
+    assert ("genome" if has_positions else "correlated features") in caplog.text
+    assert adjusted_rand_score(truth, tree.cut(n_components=50)) > 0.97
+    assert hierarchy.is_valid_linkage(tree.to_scipy())
+
+
+@pytest.mark.parametrize("linkage", LINKAGES)
+def test_the_lazy_scheme_gives_the_same_coefficients_from_fewer_products(linkage):
+    X, y = blocks(150, 400)
+    settings = {"alpha": 0.7, "threshold": 0.5, "linkage": linkage}
+    lazy, full = (ComponentLasso(lazy=flag, **settings).fit(X, y) for flag in (True, False))
+    assert full.coef_.any()
+    assert_allclose(lazy.coef_, full.coef_, atol=1e-7)
+    assert lazy.n_inner_products_ < 0.2 * 400 * 399 / 2
+
+
+def test_the_lazy_scheme_with_no_seed_is_the_null_model():
+    X, y = blocks()
+    assert not ComponentLasso(alpha=99, threshold=0.5, lazy=True).fit(X, y).coef_.any()
+
+
+def test_a_ready_tree_gives_the_same_fit():
+    X, y = blocks()
+    tree = cluster_features(X, linkage="ward")
+    fits = [ComponentLassoCV(linkage=each, alphas=10).fit(X, y) for each in (tree, "ward")]
+    assert_array_equal(fits[0].coef_, fits[1].coef_)
+    with pytest.raises(ValueError, match="same columns"):
+        ComponentLasso(linkage=tree).fit(X[:, :5], y)
+
+
+def test_packed_genotypes_fit_as_their_imputed_array(tmp_path):
+    counts, y = genotypes(61, 200)
+    filled = np.where(np.isnan(counts), np.nanmean(counts, axis=0), counts)
+    X = read_features(write_bed(tmp_path / "g", counts))
+    packed, dense = (
+        ComponentLasso(l1_ratio=0.5, n_components=3).fit(each, y) for each in (X, filled)
+    )
+    assert_allclose(packed.coef_, dense.coef_, atol=1e-5)
+    assert_allclose(packed.predict(X), dense.predict(filled), atol=1e-5)

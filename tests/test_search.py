@@ -1,0 +1,194 @@
+"""Cross-validation, cross-fitting and averaging, against plain loops."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import blocks
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import nnls
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, RepeatedKFold, TimeSeriesSplit
+
+from component_lasso import ComponentLasso, ComponentLassoCV, cluster_features
+
+pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
+FOLDS = KFold(5, shuffle=True, random_state=0)
+
+
+def fixed(row, labels, **settings):
+    defaults = {"alpha": row.alpha, "l1_ratio": row.l1_ratio, "recombine": row.recombine}
+    return ComponentLasso(components=labels, tol=1e-10, **defaults | settings)
+
+
+def candidates(model):
+    return pd.DataFrame(model.cv_results_).itertuples()
+
+
+@pytest.mark.parametrize("shape", [(43, 16), (33, 220), (160, 12)])
+@pytest.mark.parametrize("method", ["nnls", "none"])
+def test_the_table_equals_a_plain_loop(shape, method):
+    X, y = blocks(*shape)
+    w = np.random.default_rng(0).uniform(0.5, 2, len(y))
+    factors = np.r_[np.ones(shape[1] - 1), 0]
+    model = ComponentLassoCV(
+        alphas=[0.9, 0.7, 0.3, 0.04], l1_ratios=[0, 0.3, 1], n_components=[1, 2, 5],
+        recombine=method, penalty_factor=factors, tol=1e-10,
+    ).fit(X, y, w)  # fmt: skip
+    tree = cluster_features(X, sample_weight=w, penalty_factor=factors)
+    assert len(model.cv_results_["alpha"]) == 36
+    for row in candidates(model):
+        plain = fixed(row, tree.cut(n_components=row.n_components), penalty_factor=factors)
+        errors = np.empty(len(y))
+        for train, test in FOLDS.split(X):
+            errors[test] = y[test] - plain.fit(X[train], y[train], w[train]).predict(X[test])
+        assert row.mean_error == pytest.approx(np.average(errors**2, weights=w), rel=1e-6)
+        if row.weight:
+            assert row.mean_error == model.cv_results_["mean_error"].min()
+            assert_allclose(model.coef_, plain.fit(X, y, w).coef_, atol=1e-7)
+
+
+def shrunk_weights(Q, r):
+    common = max(0, Q.sum(axis=1) @ r / np.sum(Q.sum(axis=1) ** 2))
+    root = np.sqrt(np.mean(r**2)) / (0.5 * common)
+    count = Q.shape[1]
+    return nnls(np.vstack([Q, root * np.eye(count)]), np.r_[r, np.full(count, root * common)])[0]
+
+
+@pytest.mark.parametrize("l1_ratio", [0, 0.5])
+def test_crossfit_follows_its_formula(l1_ratio):
+    X, y = blocks(64, 24)
+    model = ComponentLassoCV(
+        alphas=[0.3], l1_ratios=l1_ratio, n_components=5, recombine="crossfit", tol=1e-10
+    ).fit(X, y)
+    plain = fixed(next(candidates(model)), model.labels_, recombine="none")
+    Q, r, errors = np.empty((64, 5)), np.empty(64), np.empty(64)
+    for train, test in FOLDS.split(X):
+        terms = (X[test] - X[train].mean(axis=0)) * plain.fit(X[train], y[train]).coef_
+        Q[test], r[test] = terms @ np.eye(5)[model.labels_], y[test] - y[train].mean()
+    for train, test in FOLDS.split(X):
+        errors[test] = r[test] - Q[test] @ shrunk_weights(Q[train], r[train])
+    assert model.cv_error_ == pytest.approx(np.mean(errors**2), rel=1e-7)
+    expected = plain.fit(X, y).coef_ * shrunk_weights(Q, r)[model.labels_]
+    assert_allclose(model.coef_, expected, atol=1e-7)
+    assert model.predict(X).mean() == pytest.approx(y.mean())
+
+
+def test_the_average_is_the_weighted_sum_of_its_members():
+    X, y = blocks(48, 70)
+    model = ComponentLassoCV(
+        select="average", alphas=[2, 0.5, 0.1], n_components=[1, 3, 6], recombine="nnls", tol=1e-10
+    ).fit(X, y)
+    table = pd.DataFrame(model.cv_results_)
+    prior = np.where(table.l1_ratio == 0, 1, 1 / 3) * np.where(table.n_components == 1, 1, 1 / 4)
+    expected = prior * table.mean_error ** (-48 / 8)
+    assert_allclose(table.weight, expected / expected.sum(), rtol=2e-3, atol=1e-3)
+    total = np.zeros(71)
+    for row in candidates(model):
+        labels = cluster_features(X, linkage=row.linkage).cut(n_components=row.n_components)
+        member = fixed(row, labels).fit(X, y)
+        total += row.weight * np.r_[member.coef_, member.intercept_]
+    assert_allclose(np.r_[model.coef_, model.intercept_], total, atol=1e-7)
+    assert model.alpha_ == table.alpha[table.weight.idxmax()]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_auto_prefers_in_sample_weights_only_when_they_clearly_lead(seed):
+    model = ComponentLassoCV(alphas=15).fit(*blocks(50, 40, seed))
+    table = pd.DataFrame(model.cv_results_)
+    best = table.loc[table.groupby("recombine").mean_error.idxmin()].filter(like="split").to_numpy()
+    lead = best[0] - best[1]
+    is_clear = lead.mean() > 2 * lead.std(ddof=1) / np.sqrt(5)
+    assert model.recombine_ == ("nnls" if is_clear else "crossfit")
+    assert model.cv_error_ == pytest.approx(best[int(is_clear)].mean())
+
+
+def test_one_standard_error_takes_the_sparsest_close_candidate():
+    X, y = blocks(70, 40)
+    model = ComponentLassoCV(select="1se", recombine="nnls", alphas=20).fit(X, y)
+    table = pd.DataFrame(model.cv_results_)
+    best = table.loc[table.mean_error.idxmin()]
+    close = table[table.mean_error <= best.mean_error + best.std_error]
+    assert model.best_index_ in close.index
+    assert table.n_nonzero[model.best_index_] == close.n_nonzero.min() < best.n_nonzero
+
+
+def test_a_validation_set_tunes_without_a_refit():
+    X, y = blocks(90, 20)
+    model = ComponentLassoCV(alphas=6, threshold=[0.1, 0.5, 0.9], l1_ratios=1, tol=1e-10)
+    model.fit(X[:50], y[:50], X_val=X[50:], y_val=y[50:])
+    assert set(model.cv_results_["recombine"]) == {"nnls"}
+    for row in candidates(model):
+        plain = ComponentLasso(alpha=row.alpha, threshold=row.threshold, tol=1e-10).fit(
+            X[:50], y[:50]
+        )
+        assert row.mean_error == pytest.approx(np.mean((plain.predict(X[50:]) - y[50:]) ** 2))
+        if row.weight:
+            assert_allclose(model.coef_, plain.coef_, atol=1e-7)
+
+
+def test_groups_stay_together():
+    X, y = blocks()
+    groups = np.arange(60) // 6
+    splits = list(GroupKFold(5, shuffle=True, random_state=0).split(X, y, groups))
+    grouped = ComponentLassoCV(alphas=8).fit(X, y, groups=groups)
+    assert_array_equal(grouped.coef_, ComponentLassoCV(alphas=8, cv=splits).fit(X, y).coef_)
+
+
+@pytest.mark.parametrize(
+    "cv", [LeaveOneOut(), RepeatedKFold(n_repeats=2, random_state=0), TimeSeriesSplit(3)]
+)
+def test_any_splitter_serves(cv):
+    X, y = blocks(40, 12, noise=0.3)
+    assert ComponentLassoCV(cv=cv, alphas=8, l1_ratios=1).fit(X, y).score(X, y) > 0.9
+
+
+@pytest.mark.parametrize("select", ["min", "average"])
+def test_threads_change_nothing(select):
+    X, y = blocks(50, 200)
+    one, three = (ComponentLassoCV(alphas=12, select=select, n_jobs=k).fit(X, y) for k in (1, 3))
+    assert_array_equal(one.coef_, three.coef_)
+    assert_array_equal(one.cv_results_["mean_error"], three.cv_results_["mean_error"])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_early_stopping_keeps_the_choice(seed):
+    X, y = blocks(70, 300, seed, noise=2)
+    early, full = (ComponentLassoCV(early_stopping=flag).fit(X, y) for flag in (True, False))
+    assert len(early.cv_results_["alpha"]) < len(full.cv_results_["alpha"])
+    assert_allclose(early.coef_, full.coef_, atol=1e-3)
+
+
+def test_the_grid_extends_or_says_so():
+    X, y = blocks(80, 100, noise=1e-3)
+    settings = {"n_components": 1, "recombine": "none", "l1_ratios": 1}
+    model = ComponentLassoCV(**settings).fit(X, y)
+    assert model.alpha_ < 1e-3 * model.cv_results_["alpha"].max()
+    with pytest.warns(UserWarning, match="smallest of the grid"):
+        ComponentLassoCV(alpha_min_ratio=0.01, **settings).fit(X, y)
+
+
+def test_the_yardstick_is_the_plain_elastic_net():
+    X, y = blocks()
+    plain = ComponentLassoCV(n_components=1, recombine="none").fit(X, y)
+    assert ComponentLassoCV().fit(X, y).elastic_net_cv_error_ == pytest.approx(
+        plain.cv_error_, 1e-3
+    )
+
+
+def test_non_convergence_is_one_warning():
+    with pytest.warns(ConvergenceWarning, match="chosen model is affected") as caught:
+        ComponentLassoCV(max_iter=1, alphas=10).fit(*blocks())
+    assert sum(w.category is ConvergenceWarning for w in caught) == 1
+
+
+@pytest.mark.parametrize("select", ["min", "average"])
+def test_noise_is_predicted_about_as_well_as_by_the_mean(select):
+    ratios = []
+    for seed in range(6):
+        X, y = blocks(2150, 60, seed)[0], np.random.default_rng(seed + 99).normal(size=2150)
+        model = ComponentLassoCV(select=select, alphas=20).fit(X[:150], y[:150])
+        errors = [
+            np.mean((y[150:] - guess) ** 2) for guess in (model.predict(X[150:]), y[:150].mean())
+        ]
+        ratios.append(errors[0] / errors[1])
+    assert np.mean(ratios) < 1.03
