@@ -42,7 +42,9 @@ def mean_results(name, arguments, methods, **settings):
 
 
 def panel_row(name, arguments):
-    summary, unconverged = mean_results(name, arguments, [*BASELINES, "pls", "paper", "default", "average"])
+    summary, unconverged = mean_results(
+        name, arguments, [*BASELINES, "pls", "paper", "default", "average"]
+    )
     control, more = mean_results(name, arguments, ["average"], n_components=1)
     return name, pd.concat([summary, control.rename({"average": "control"})]), unconverged + more
 
@@ -52,22 +54,32 @@ def panel(arguments, parallel):
     methods = ["lasso", "ridge", "pls", "paper", "default", "control", "average"]
     print_header("Data", "Elastic net MSE", *methods, "average / best baseline", "Unconverged fits")
     rows = []
-    for name, summary, unconverged in parallel(delayed(panel_row)(n, arguments) for n in arguments.sets or PANEL):
+    for name, summary, unconverged in parallel(
+        delayed(panel_row)(n, arguments) for n in arguments.sets or PANEL
+    ):
         error = summary["error"]
-        rows.append([*error[methods] / error["elastic_net"], error["average"] / error[BASELINES].min()])
+        rows.append(
+            [*error[methods] / error["elastic_net"], error["average"] / error[BASELINES].min()]
+        )
         print_row(name, f"{error['elastic_net']:.4g}", *(f"{v:.3f}" for v in rows[-1]), unconverged)
     print_row("Geometric mean", "", *(f"{v:.3f}" for v in geometric_mean(rows)), "")
 
 
 def family_row(name, arguments):
-    return name, *mean_results(name, arguments, ["elastic_net", "ridge", "paper", "default", "average"])
+    return name, *mean_results(
+        name, arguments, ["elastic_net", "ridge", "paper", "default", "average"]
+    )
 
 
 def families(arguments, parallel):
     print("Mean test deviance (AUC, concordance or correlation); last row: over the elastic net's.")
-    print_header("Data", "Family", "elastic_net", "ridge", "paper", "default", "average", "Unconverged fits")
+    print_header(
+        "Data", "Family", "elastic_net", "ridge", "paper", "default", "average", "Unconverged fits"
+    )
     ratios = []
-    for name, summary, unconverged in parallel(delayed(family_row)(n, arguments) for n in arguments.sets or FAMILIES):
+    for name, summary, unconverged in parallel(
+        delayed(family_row)(n, arguments) for n in arguments.sets or FAMILIES
+    ):
         pairs = zip(summary["error"], summary.iloc[:, 4], strict=True)
         print_row(name, FAMILIES[name], *(f"{e:.4g} ({a:.3f})" for e, a in pairs), unconverged)
         ratios.append(summary["error"] / summary["error"]["elastic_net"])
@@ -78,18 +90,25 @@ def noise_row(name, arguments):
     X, ratios = read(name, arguments)["X"], []
     for seed in range(arguments.splits):
         random = np.random.default_rng(seed)
-        train, test = np.split(random.permutation(len(X)), [min(len(X) * 3 // 4, arguments.most_rows)])
+        train, test = np.split(
+            random.permutation(len(X)), [min(len(X) * 3 // 4, arguments.most_rows)]
+        )
         y = random.normal(size=train.size)
         fits = [ComponentLassoCV(select=select).fit(X[train], y) for select in ("min", "average")]
         # The expected error on new noise is known, so none need be drawn.
-        ratios.append([(1 + np.mean(fit.predict(X[test]) ** 2)) / (1 + y.mean() ** 2) for fit in fits])
+        ratios.append(
+            [(1 + np.mean(fit.predict(X[test]) ** 2)) / (1 + y.mean() ** 2) for fit in fits]
+        )
     return name, np.mean(ratios, axis=0)
 
 
 def noise(arguments, parallel):
     print("Expected test MSE on a pure-noise response, over that of the training mean.")
     print_header("Features", "default", "average")
-    names, rows = arguments.sets or ["gasoline", "riboflavin", "tecator", "yeast", "maize_mdp", "wheat1"], []
+    names, rows = (
+        arguments.sets or ["gasoline", "riboflavin", "tecator", "yeast", "maize_mdp", "wheat1"],
+        [],
+    )
     for name, ratios in parallel(delayed(noise_row)(name, arguments) for name in names):
         rows.append(ratios)
         print_row(name, *(f"{v:.3f}" for v in ratios))
@@ -99,7 +118,10 @@ def noise(arguments, parallel):
 def stopping_row(name, arguments):
     data = read(name, arguments)
     rows = np.random.default_rng(0).permutation(len(data["y"]))[: arguments.most_rows]
-    fits = [ComponentLassoCV(early_stopping=flag).fit(data["X"][rows], data["y"][rows]) for flag in (True, False)]
+    fits = [
+        ComponentLassoCV(early_stopping=flag).fit(data["X"][rows], data["y"][rows])
+        for flag in (True, False)
+    ]
     early, full = ((m.alpha_, m.l1_ratio_, m.n_components_, m.recombine_) for m in fits)
     return name, early == full, *(len(fit.cv_results_["alpha"]) for fit in fits)
 

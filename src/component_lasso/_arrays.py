@@ -17,9 +17,9 @@ def chunks(count: int, size: int) -> Iterator[slice]:
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
-def tiles(n_features: int, n_rows: int) -> Iterator[slice]:
+def tiles(n_features: int, n_rows: int, at_least: int = 0) -> Iterator[slice]:
     """Slices of features small enough to hold densely."""
-    return chunks(n_features, max(16, TILE_ELEMENTS // max(n_rows, 1)))
+    return chunks(n_features, max(16, at_least, TILE_ELEMENTS // max(n_rows, 1)))
 
 
 def positions_in(ordered: Array, wanted: Array) -> Array:

@@ -38,9 +38,11 @@ class Design(ABC):
 
     def products(self, features: Array, vectors: Array) -> Array:
         """Inner products of features with `vectors` (count, n_rows), as (features, count)."""
-        blocks = (self.read(features[tile]) for tile in tiles(features.size, self.n_rows))
-        parts = [b.astype(np.result_type(b, vectors), copy=False) @ vectors.T for b in blocks]
-        return np.vstack(parts) if parts else np.empty((0, len(vectors)), vectors.dtype)
+        # BLAS repacks the vectors for each block, so a block should outnumber them.
+        parts = tiles(features.size, self.n_rows, at_least=min(4 * len(vectors), 512))
+        blocks = (self.read(features[tile]) for tile in parts)
+        rows = [b.astype(np.result_type(b, vectors), copy=False) @ vectors.T for b in blocks]
+        return np.vstack(rows) if rows else np.empty((0, len(vectors)), vectors.dtype)
 
     def cross_products(
         self, left: Array, right: Array, rows: Array, weights: Array

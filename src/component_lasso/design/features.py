@@ -172,7 +172,8 @@ class ImputedDesign(Design):
             block = result if where.size == features.size else np.empty(values.shape, dtype)
             block[:] = values
             if self.n_missing[own].any():
-                np.copyto(block, self.means[own, None].astype(dtype), where=is_missing(values))
+                gaps = np.flatnonzero(is_missing(values))
+                block.ravel()[gaps] = self.means[own][gaps // block.shape[1]]
             if values.itemsize > 1:
                 block -= self.origin[own, None]
             if block is not result:

@@ -101,7 +101,8 @@ def in_sample_weights(problem: Problem, predictors: Predictors, tol: float) -> W
     loss = problem.loss
     if problem.model.family.is_least_squares:
         return predictors.fit(loss, loss, 0.0, _LEAST_SQUARES_TOL)
-    limit = max(tol * problem.residual_size, _LEAST_SQUARES_TOL)
+    # The loss is nearly flat where the guard holds it, so small gradients still matter.
+    limit = max(0.05 * tol * problem.residual_size, _LEAST_SQUARES_TOL)
     return predictors.fit(loss._replace(guard=_GUARD_ROWS / problem.size), loss, 0.0, limit)
 
 

@@ -155,9 +155,13 @@ def _drop_hopeless_cuts(tracks: list[Track], contests: list[Array], early_stoppi
         )
 
 
-def _fit_chosen(folds: Folds, cut: Cut, table: dict[str, Array], row: int, workers: Workers) -> Solution:
+def _fit_chosen(
+    folds: Folds, cut: Cut, table: dict[str, Array], row: int, workers: Workers
+) -> Solution:
     """Solved closely, and so are the folds if they give its weights."""
-    alpha, l1_ratio, method = (table[name][row].item() for name in ("alpha", "l1_ratio", "recombine"))
+    alpha, l1_ratio, method = (
+        table[name][row].item() for name in ("alpha", "l1_ratio", "recombine")
+    )
     components, only = Components([cut.labels]), np.ones(1, bool)
     tol, run = min(folds.whole.model.tol, _FINAL_TOL), workers.sharing(folds)
     member = Member(0, alpha, method)
@@ -175,7 +179,9 @@ def _member(components: Components, track: Track, table: dict[str, Array], row: 
     cut, step, method = (table[name][row].item() for name in ("cut", "step", "recombine"))
     weights = track.weights[step, components.slots(cut)], track.free[cut, step]
     share = float(table["weight"][row])
-    return Member(cut, float(track.alphas[step]), method, share, weights if method == "crossfit" else None)
+    return Member(
+        cut, float(track.alphas[step]), method, share, weights if method == "crossfit" else None
+    )
 
 
 def _fit_average(

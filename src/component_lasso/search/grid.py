@@ -10,9 +10,9 @@ from component_lasso.solvers.problem import Problem
 
 # Ridge has no alpha at which all is zero; it starts where this l1_ratio would, as in glmnet.
 _SMALLEST_L1_RATIO = 1e-3
-_RIDGE_MIN_RATIO = 1e-10
 _EXTENSION_STEP = 10 ** (-1 / 25)
-_EXTENSION_END = {True: 1e-7, False: 1e-5}  # by whether the family is least squares
+# The smallest alpha over the largest, by whether the family is least squares.
+_END = {True: 1e-7, False: 1e-5}
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,10 @@ def make_grid(
     top /= l1_ratio or _SMALLEST_L1_RATIO
     if min_ratio is not None:
         return Grid(top * np.geomspace(1, min_ratio, alphas), alphas)
+    end = _END[whole.model.family.is_least_squares]
     if l1_ratio == 0:
-        return Grid(top * np.geomspace(1, _RIDGE_MIN_RATIO, alphas), alphas)
+        return Grid(top * np.geomspace(1, end * _SMALLEST_L1_RATIO, alphas), alphas)
     planned = np.geomspace(1, 1e-2 if whole.size < whole.penalised.sum() else 1e-4, alphas)
     step = min(planned[1], _EXTENSION_STEP) if alphas > 1 else _EXTENSION_STEP
-    end = _EXTENSION_END[whole.model.family.is_least_squares]
     extension = planned[-1] * step ** np.arange(1, np.log(end / planned[-1]) / np.log(step) + 1e-6)
     return Grid(top * np.concatenate([planned, extension]), alphas)

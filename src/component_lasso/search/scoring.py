@@ -45,7 +45,9 @@ def score_stage(
     }
     weights = None
     if stages[0].predicted is not None:
-        departures, nonzero, weights = crossfit(folds, components, cuts, stages, folds.whole.model.tol)
+        departures, nonzero, weights = crossfit(
+            folds, components, cuts, stages, folds.whole.model.tol
+        )
         pooled["crossfit"] = departures, nonzero
     scores = {
         method: Scores(*_errors(folds, departures, cuts, scorer), nonzero)

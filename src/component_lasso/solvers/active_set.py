@@ -13,8 +13,8 @@ from component_lasso.solvers import cholesky
 from component_lasso.solvers.penalty import FLOOR, L1, L2, slope, violation, worst_violation
 from component_lasso.solvers.vectors import add_multiple, assign
 
-_ENTERING_AT_ONCE = 8
-_ROOM_TO_GROW = 72
+_ENTERING_AT_ONCE = 16
+_ROOM_TO_GROW = 200
 _MOST_ROUNDS = 50
 
 

@@ -13,7 +13,9 @@ from component_lasso._jit import inner, leaf
 from component_lasso.families.kernels import WORK_ROWS, Loss, apply_hessian
 from component_lasso.solvers.vectors import assign, clear_vector, correlate, locate
 
-SIZE, AGE = range(2)
+SIZE = 0  # slots in use
+AGE = 1  # Newton steps since the entries were taken
+STIFF = 2  # whether coordinate descent has proved too slow
 
 # New rows come from BLAS, a block at a time, unless there are few or they are short.
 _BLOCK = 256
@@ -27,7 +29,7 @@ class Hessian(NamedTuple):
     slots: Array  # each variable's slot, or -1
     work: Array  # the loss's work array at the point where the entries were taken
     row: Array  # scratch space
-    counters: Array  # SIZE: slots in use. AGE: Newton steps since that point
+    counters: Array
 
 
 def empty_hessian(columns: Array, n_outputs: int, capacity: int) -> Hessian:
@@ -38,7 +40,7 @@ def empty_hessian(columns: Array, n_outputs: int, capacity: int) -> Hessian:
         np.full(len(columns) * n_outputs, -1),
         np.zeros((WORK_ROWS, columns.shape[1] * n_outputs)),
         np.empty(capacity),
-        np.zeros(2, np.int64),
+        np.zeros(3, np.int64),
     )
 
 
@@ -70,6 +72,7 @@ def keep_only(hessian: Hessian, variables: Array) -> float:
             for k in range(count):
                 row[k] = source[kept[k]]
     hessian.counters[SIZE] = count
+    hessian.counters[STIFF] *= 2 * count > size
     return count / max(size, 1)
 
 

@@ -115,7 +115,7 @@ def _step(
         for entry in range(PENALTY_COLUMNS):
             table[k, entry] = penalty[chosen[k], entry]
     if has_room:
-        sweeps = descend_by_gram(hessian.gram, table, values, slopes, target, most_sweeps)
+        sweeps = descend_by_gram(hessian, table, values, slopes, target, most_sweeps)
     else:
         sweeps = descend_by_residual(
             columns, moving, work[DIAGONAL], table, values, work[RESIDUAL], target, most_sweeps

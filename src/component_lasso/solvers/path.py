@@ -24,7 +24,10 @@ def split_into_stages(
     """Runs of falling alphas that are best solved together."""
     is_screened = bool(components.cells) and not _is_ridge(problem, l1_ratio)
     per_alpha = components.sizes.size * problem.centred.rows.size * problem.n_outputs
-    length = _SCREENED_LENGTH if is_screened else _UNSCREENED_LENGTH
+    length = _SCREENED_LENGTH
+    if not is_screened:
+        # Past the best alpha other families near separation, where each fit is slow.
+        length = _UNSCREENED_LENGTH // (1 if problem.model.family.is_least_squares else 4)
     length = max(min(length, _STAGE_ELEMENTS // max(per_alpha, 1)), 1)
     start = 0
     while start < alphas.size:

@@ -13,6 +13,7 @@ import numpy as np
 from component_lasso._arrays import Array
 from component_lasso._jit import inlined, leaf
 from component_lasso.solvers.active_set import refine
+from component_lasso.solvers.hessian import STIFF, Hessian
 from component_lasso.solvers.penalty import best_value, violation
 from component_lasso.solvers.vectors import add_multiple, dot, locate
 
@@ -25,22 +26,25 @@ _STRIDES = (15_485_863, 32_452_843, 49_979_687, 67_867_967, 86_028_121, 104_395_
 
 @inlined
 def descend_by_gram(
-    gram: Array, penalty: Array, coef: Array, gradient: Array, target: float, most_sweeps: int
+    hessian: Hessian, penalty: Array, coef: Array, gradient: Array, target: float, most_sweeps: int
 ) -> int:
     """Keep every gradient up to date from the rows of H.
 
     Once the sweeps have cost as much as a factorisation would, the active-set method takes over,
-    so the worse of the two is never paid more than about twice.
+    so the worse of the two is never paid more than about twice. A float64 problem that has needed
+    it is given it first from then on.
     """
-    count, cost = coef.size, 0.0
+    gram, count, cost = hessian.gram, coef.size, 0.0
+    is_due = hessian.counters[STIFF] > 0
     for sweep in range(most_sweeps):
+        if is_due:
+            refine(gram, penalty, coef, gradient, target)
+            hessian.counters[STIFF], cost = gram.itemsize == 8, 0.0
         updates, active = _sweep_gram(gram, penalty, coef, gradient, target, sweep)
         if updates == 0:
             return max(sweep, 1)
         cost += updates * (count + 2 * _VISIT_COST) + count * _VISIT_COST
-        if cost > active * active * (active / 6 + _VISIT_COST) + 50 * _VISIT_COST * active:
-            refine(gram, penalty, coef, gradient, target)
-            cost = 0.0
+        is_due = cost > active * active * (active / 6 + _VISIT_COST) + 50 * _VISIT_COST * active
     return most_sweeps
 
 

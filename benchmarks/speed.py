@@ -1,0 +1,231 @@
+"""Time and memory against glmnet, adelie, scikit-learn and fastcluster, on one thread each."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import timeit
+import warnings
+from functools import partial
+from importlib.util import find_spec
+
+import numpy as np
+import peers
+from common import describe_machine, load, parser, print_header, print_row
+from isolated import run_isolated
+from scipy.spatial.distance import squareform
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import ElasticNetCV
+from threadpoolctl import threadpool_limits
+
+import component_lasso as cl
+from component_lasso.paper.published import TIMINGS
+
+L1_RATIOS = 0.05, 0.5, 1.0
+ONE = {"n_components": 1, "recombine": "none"}
+FULL = {"n_components": list(range(1, 50, 4)), "recombine": "nnls"}
+
+
+def seconds(work):
+    """The best of up to three runs."""
+    times = [timeit.timeit(work, number=1)]
+    while len(times) < 3 and sum(times) < 10:
+        times.append(timeit.timeit(work, number=1))
+    return min(times)
+
+
+def search(X, y, kind=cl.ComponentLassoCV, **settings):
+    model = kind(**{"alpha_min_ratio": 0.01, "cv": peers.splits(len(y))} | settings)
+    return seconds(partial(model.fit, X, y))
+
+
+def isolated_search(X, y, settings):
+    warnings.filterwarnings("ignore", "The best alpha")
+    cl.ComponentLassoCV(alphas=3).fit(X[:50, :200], y[:50])  # loads the kernels
+    return search(X, y, **settings)
+
+
+def violation(X, y, family="gaussian", min_ratio=0.01):
+    """As glmnet.R measures it, at the tolerance that the folds are solved to."""
+    X, worst = X.astype(float), 0
+    for ratio in L1_RATIOS:
+        path = cl.component_lasso_path(
+            X, y, family=family, l1_ratio=ratio, alpha_min_ratio=min_ratio, tol=1e-4, **ONE
+        )
+        eta, b = X @ path.coefs + path.intercepts, path.coefs * X.std(axis=0)[:, None]
+        residual = y[:, None] - (eta if family == "gaussian" else 1 / (1 + np.exp(-eta)))
+        pull = ((X - X.mean(axis=0)) / X.std(axis=0)).T @ residual / len(y)
+        pull -= path.alphas * (1 - ratio) * b / (y.std() if family == "gaussian" else 1)
+        l1 = path.alphas * ratio
+        worst = max(worst, np.where(b != 0, abs(pull - l1 * np.sign(b)), abs(pull) - l1).max())
+    return worst / y.std()
+
+
+def against(ours, peer):
+    return f"{ours:.2f}", f"{ours / peer[0]:.2f}" if peer else "peer absent"
+
+
+def read(arguments, name):
+    data = load(arguments.data, name)
+    return data["X"], data["y"].astype(float)
+
+
+def searches(arguments):
+    print_header("Data", "Fit", "Seconds", "Over cv.glmnet", "Note")
+    for name in "wheat1", "mice_hdl":
+        X, y = read(arguments, name)
+        glmnet, adelie = (
+            peers.glmnet(X, y, repeats=1 + (name == "wheat1")),
+            peers.adelie(arguments.adelie, X, y),
+        )
+        print_row(
+            name, f"cv.glmnet {glmnet[2]}", *against(glmnet[0], glmnet), f"KKT {glmnet[1]:.1e}"
+        ) if glmnet else print_row(name, "cv.glmnet", "absent", "", "")
+        print_row(
+            name, f"adelie {adelie[1]}", *against(adelie[0], glmnet), ""
+        ) if adelie else print_row(name, "adelie", "absent", "", "")
+        if name == "wheat1":
+            peer = ElasticNetCV(l1_ratio=L1_RATIOS, eps=0.01, cv=5)
+            with warnings.catch_warnings(action="ignore"):
+                print_row(
+                    name,
+                    "ElasticNetCV",
+                    *against(seconds(partial(peer.fit, (X - X.mean(0)) / X.std(0), y)), glmnet),
+                    "",
+                )
+        print_row(
+            name,
+            "One component",
+            *against(search(X, y, **ONE), glmnet),
+            f"KKT {violation(X, y):.1e}",
+        )
+        fits = {
+            "Full search": FULL,
+            "Default": {"alpha_min_ratio": None},
+            "Average": {"select": "average", "alpha_min_ratio": None},
+        }
+        times = {}
+        for label, settings in fits.items():
+            _, peak, times[label] = run_isolated(isolated_search, X, y, settings)
+            print_row(name, label, *against(times[label], glmnet), f"peak {peak:.2f} GB")
+        both = search(X, y, n_jobs=2, **FULL)
+        print_row(
+            name,
+            "Full search, two threads",
+            f"{both:.2f}",
+            "",
+            f"{times['Full search'] / both:.2f} times as fast",
+        )
+
+
+def spectra(arguments):
+    print_header(
+        "Spectra",
+        "cv.glmnet",
+        "Its KKT",
+        "One component",
+        "Ratio",
+        "Default cuts",
+        "Ratio",
+        "Our KKT",
+    )
+    for name in "gasoline", "tecator", "nirsoil":
+        X, y = read(arguments, name)
+        peer = peers.glmnet(X, y, min_ratio=1e-5)
+        ours = [
+            cell
+            for s in (ONE, {})
+            for cell in against(search(X, y, alpha_min_ratio=1e-5, **s), peer)
+        ]
+        theirs = (f"{peer[0]:.2f}", f"{peer[1]:.1e}") if peer else ("absent", "")
+        print_row(name, *theirs, *ours, f"{violation(X, y, min_ratio=1e-5):.1e}")
+
+
+def logistic(arguments):
+    print_header(
+        "Logistic",
+        "cv.glmnet",
+        "Its KKT",
+        "One component",
+        "Ratio",
+        "Default cuts",
+        "Ratio",
+        "Our KKT",
+    )
+    for name in "colon", "mice_hdl":
+        X, y = read(arguments, name)
+        y = y if name == "colon" else 1.0 * (y > np.median(y))
+        peer = peers.glmnet(X, y, "binomial", repeats=3 if name == "colon" else 1)
+        ours = [
+            c
+            for s in (ONE, {})
+            for c in against(search(X, y, cl.ComponentLassoClassifierCV, **s), peer)
+        ]
+        theirs = (f"{peer[0]:.2f}", f"{peer[1]:.1e}") if peer else ("absent", "")
+        print_row(name, *theirs, *ours, f"{violation(X, y, 'binomial'):.1e}")
+
+
+def clustering(arguments):
+    if not find_spec("fastcluster"):
+        print("\nfastcluster is absent, so clustering was not compared.")
+        return
+    import fastcluster
+
+    print_header("Clustering, n x p", "Product + fastcluster", "Ours", "Ratio")
+    matrices = [np.random.default_rng(0).normal(size=size) for size in TIMINGS]
+    for X in *matrices, read(arguments, "mice_hdl")[0]:
+        Z = (X - X.mean(axis=0)) / X.std(axis=0)
+        distances = squareform(1 - np.abs(Z.T @ Z) / len(Z), checks=False)
+        peer = seconds(partial(np.matmul, Z.T, Z)) + seconds(
+            partial(fastcluster.linkage, distances, "average")
+        )
+        ours = seconds(partial(cl.cluster_features, X))
+        print_row("{} x {}".format(*X.shape), f"{peer:.4f}", f"{ours:.4f}", f"{ours / peer:.2f}")
+
+
+def rows(_arguments):
+    print_header("Rows, at 200 simulated features", "Default", "Over the row above")
+    random, last = np.random.default_rng(0), None
+    for n in 500, 5000, 50_000:
+        X = np.repeat(random.normal(size=(n, 20)), 10, axis=1) + random.normal(size=(n, 200))
+        ours = search(X, X[:, :60:3].sum(axis=1) + 6 * random.normal(size=n))
+        print_row(n, f"{ours:.2f}", f"{ours / last:.1f}" if last else "")
+        last = ours
+
+
+def startup(arguments):
+    print_header("Command", "Seconds")
+    with tempfile.TemporaryDirectory() as folder:
+
+        def timed(*words, **environment):
+            command = [sys.executable, "-m", "component_lasso", *map(str, words)]
+            run = partial(subprocess.run, command, check=True, capture_output=True, cwd=folder)
+            return seconds(partial(run, env=os.environ | environment))
+
+        markers, yields = (
+            arguments.data.resolve() / f"wheat/wheat_{n}.csv" for n in ("markers", "yield")
+        )
+        fit = "fit", markers, "--outcomes", yields, "--target", "env1", "-o", "model.json"
+        print_row("--help", f"{timed('--help'):.2f}")
+        warm = timed(*fit)
+        print_row("fit on wheat, all cores", f"{warm:.1f}")
+        print_row("predict on wheat", f"{timed('predict', 'model.json', markers):.2f}")
+        print_row("compilation, once", f"{timed(*fit, NUMBA_CACHE_DIR=folder) - warm:.0f}")
+
+
+if __name__ == "__main__":
+    parts = {
+        part.__name__: part for part in (searches, spectra, logistic, clustering, rows, startup)
+    }
+    options = parser(__doc__)
+    options.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    options.add_argument("--adelie", metavar="PYTHON", help="an interpreter that has adelie")
+    given = options.parse_args()
+    describe_machine()
+    warnings.filterwarnings("ignore", "The best alpha")
+    warnings.simplefilter("error", ConvergenceWarning)
+    markers, trait = read(given, "wheat1")
+    cl.ComponentLassoCV(alphas=3).fit(markers[:50, :200], trait[:50])  # compiles
+    with threadpool_limits(1):
+        for part in given.parts:
+            parts[part](given)
