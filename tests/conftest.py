@@ -40,4 +40,5 @@ def cli(tmp_path):
         assert "Unexpected" not in result.stderr
         return result
 
+    run.folder = tmp_path
     return run

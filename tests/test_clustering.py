@@ -63,7 +63,7 @@ def test_the_approximate_tree_finds_clear_blocks(tmp_path, caplog, linkage, has_
     X, _ = blocks(150, 2000, size=40)
     truth = np.arange(2000) // 40
     if has_positions:
-        X = read_features(write_bed(tmp_path / "g", 1.0 * (X > X.mean(axis=0))))
+        X = read_features(write_bed(tmp_path / "g", 1.0 * (X.mean(axis=0) < X)))
     else:
         order = np.random.default_rng(0).permutation(2000)
         X, truth = X[:, order], truth[order]

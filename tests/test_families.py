@@ -59,7 +59,8 @@ def test_one_component_equals_glmnet(tmp_path, family, l1_ratio, p):
     script = f"""
         if (is.matrix(y)) y <- survival::Surv(y[, 1], y[, 2])
         fit <- glmnet(X, y, "{family}", w, {"o" if extra else "NULL"}, alpha = {l1_ratio},
-                      lambda = {alpha} * 1.2^(15:0), penalty.factor = v, thresh = 1e-20, maxit = 1e7)
+                      lambda = {alpha} * 1.2^(15:0), penalty.factor = v,
+                      thresh = 1e-20, maxit = 1e7)
         sapply(c(fit$beta), function(beta) beta[, 16])"""
     expected = run_r(tmp_path, "glmnet", script, X=X, y=y, w=w, v=v, o=offset).reshape(-1, p)
     if family == "multinomial":

@@ -23,9 +23,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
         cl.ComponentLassoCV(),
         cl.ComponentLassoCV(select="average", alphas=10),
         cl.ComponentLassoClassifier(),
-        cl.ComponentLassoClassifierCV(**QUICK),
+        cl.ComponentLassoClassifierCV(),
         cl.ComponentLassoPoisson(),
-        cl.ComponentLassoPoissonCV(**QUICK),
+        cl.ComponentLassoPoissonCV(),
     ]
 )
 def test_estimator_checks(estimator, check):

@@ -29,7 +29,7 @@ _HOMES = {
     "save": "io.persistence",
     "selection_stability": "evaluation.stability",
 }
-__all__ = ["__version__", *_HOMES]  # noqa: PLE0604
+__all__ = ["__version__", *_HOMES]
 
 if TYPE_CHECKING:
     from component_lasso.clustering.tree import FeatureTree as FeatureTree

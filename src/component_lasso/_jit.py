@@ -1,4 +1,7 @@
-"""How kernels are compiled: once, cached on disk, without the GIL."""
+"""How kernels are compiled: once, cached on disk, without the GIL.
+
+Counters that are passed on start as `intp(0)`: a literal would compile the callee a second time.
+"""
 
 import logging
 import tempfile

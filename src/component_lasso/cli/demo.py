@@ -11,7 +11,7 @@ from component_lasso.cli.models import print_summary
 from component_lasso.cli.output import note
 
 _TRAINING_ROWS, _NEW_ROWS = 150, 100
-_BLOCKS, _BLOCK_SIZE = 12, 10
+_BLOCKS, _BLOCK_SIZE = 16, 12
 
 
 def demo(
@@ -30,7 +30,7 @@ def demo(
         if path.exists() and path.read_bytes() != table.encode():
             raise ValueError(f"{path} exists and is not the demo's. Name another folder.")
         write_text(path, table)
-    note(f"Wrote simulated data to {train} and {new}: only blocks A, B and C affect the yield.")
+    note(f"Wrote {train} and {new}: simulated; only blocks A, B and C matter.")
 
     study, held_out = (read_study(path, target="yield") for path in (train, new))
     model = ComponentLassoCV(n_jobs=-1, verbose=True).fit(study.X, study.y)

@@ -106,7 +106,8 @@ class Reading:
     def options(self) -> Any:
         from component_lasso.io.options import ReadOptions
 
-        return ReadOptions(**vars(self) | {"missing": names(self.missing)})
+        given: dict[str, Any] = vars(self) | {"missing": names(self.missing)}
+        return ReadOptions(**given)
 
 
 @dataclass(frozen=True)

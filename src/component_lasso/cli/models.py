@@ -85,9 +85,7 @@ def print_summary(record: "ModelRecord", count: int) -> None:
 
     print_table(facts(record))
     if record.is_tuned:
-        print(
-            "CV errors chose the settings and are optimistic. For accuracy, use compare or --report."
-        )
+        print("CV errors only tune, and are optimistic. For accuracy, use compare or --report.")
     print()
     if len(components := leading_components(record, count)) > 1:
         print_table(components)

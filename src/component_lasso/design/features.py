@@ -122,7 +122,7 @@ def is_missing(values: Array) -> Array:
 def read_blocks(
     blocks: list[Block], features: Array, rows: Array | None = None
 ) -> Iterator[tuple[Array, Array]]:
-    """For each block that holds some of `features`: their places in `features`, and their values."""
+    """For each block that holds some of `features`: their places there, and their values."""
     starts = np.cumsum([0] + [len(block.values) for block in blocks])
     owners = np.searchsorted(starts, features, side="right") - 1
     for owner in np.unique(owners):
@@ -173,7 +173,7 @@ class ImputedDesign(Design):
             block[:] = values
             if self.n_missing[own].any():
                 gaps = np.flatnonzero(is_missing(values))
-                block.ravel()[gaps] = self.means[own][gaps // block.shape[1]]
+                block.ravel()[gaps] = self.means[own][gaps // values.shape[1]]
             if values.itemsize > 1:
                 block -= self.origin[own, None]
             if block is not result:
@@ -188,4 +188,4 @@ def _genome_order(variants: list[Variant | None]) -> Array | None:
         return None
     ranks: dict[str, int] = {}
     chromosomes = [ranks.setdefault(v.chromosome if v else "", len(ranks)) for v in variants]
-    return np.lexsort((positions, chromosomes))
+    return np.lexsort((positions, np.array(chromosomes)))

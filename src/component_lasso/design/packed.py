@@ -17,7 +17,7 @@ _CALLS_OF_BYTE = _COUNT_OF_CODE[np.arange(256)[:, None] >> _SHIFTS & 3].view(np.
 
 
 class PackedCalls:
-    """Allele counts by variant, in memory or mapped from a file. A mapped one pickles as its path."""
+    """Allele counts by variant, in memory or mapped from a file. Mapped, it pickles as a path."""
 
     def __init__(self, packed: Array, n_samples: int, path: Path | None = None) -> None:
         self._packed, self.n_samples, self._path = packed, n_samples, path

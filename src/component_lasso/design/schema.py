@@ -63,12 +63,15 @@ class Schema:
                 sites[variant.site].append((column, variant))
                 if variant.position:
                     sites[_place(variant)].append((column, variant))
+        alleles: dict[str, set[str]] = defaultdict(set)
+        for variant in filter(None, self.variants):
+            alleles[variant.site] |= {variant.counted, variant.other} - {""}
         sources: list[_Source | None] = []
         for feature in used:
             name, wanted = self.names[feature], self.variants[feature]
             if wanted is not None and sites:
                 site = sites.get(wanted.site) or sites.get(_place(wanted), [])
-                sources.append(_match_alleles(wanted, site))
+                sources.append(_match_alleles(wanted, alleles[wanted.site], site))
                 continue
             found = by_name.get(name)
             if found is None:
@@ -143,14 +146,23 @@ def _is_ambiguous(variant: Variant) -> bool:
     return _COMPLEMENT.get(variant.counted) == variant.other
 
 
-def _match_alleles(wanted: Variant, site: list[tuple[int, Variant]]) -> _Source | None:
+def _match_alleles(
+    wanted: Variant, known: set[str], site: list[tuple[int, Variant]]
+) -> _Source | None:
+    """`known` holds all the alleles that the model has at the site."""
     # Records that share their other allele are one variant; a site may hold an indel besides.
     groups: dict[str, list[tuple[int, Variant]]] = defaultdict(list)
     for column, variant in site:
         groups[variant.other].append((column, variant))
-    strands = [(wanted.counted, wanted.other)]
-    if {wanted.counted, wanted.other} <= _COMPLEMENT.keys():
-        strands.append((_COMPLEMENT[wanted.counted], _COMPLEMENT[wanted.other]))
+    strands = [(wanted.counted, wanted.other, known)]
+    if known <= _COMPLEMENT.keys():
+        strands.append(
+            (
+                _COMPLEMENT[wanted.counted],
+                _COMPLEMENT[wanted.other],
+                {_COMPLEMENT[a] for a in known},
+            )
+        )
     for strand, alleles in enumerate(strands):
         for group in groups.values():
             if source := _count_of(*alleles, group):
@@ -158,12 +170,14 @@ def _match_alleles(wanted: Variant, site: list[tuple[int, Variant]]) -> _Source 
     return None
 
 
-def _count_of(allele: str, other: str, group: list[tuple[int, Variant]]) -> _Source | None:
+def _count_of(
+    allele: str, other: str, known: set[str], group: list[tuple[int, Variant]]
+) -> _Source | None:
     """The count of `allele`, if the group's alleles are consistent with it and `other`."""
     reference = group[0][1].other
     columns = {variant.counted: column for column, variant in group}
     seen, own = {reference, *columns} - {""}, {allele, other} - {""}
-    if not seen or not (own <= seen or seen <= own or len(own) == len(seen) == 1):
+    if not seen or not (own <= seen or seen <= known or len(own) == len(seen) == 1):
         return None
     if allele in columns:
         return _Source([columns[allele]])

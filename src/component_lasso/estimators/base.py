@@ -110,9 +110,8 @@ class Base(BaseEstimator):
     def _keep(self, training: Training, problem: Problem, cut: Cut, solution: Solution) -> None:
         coef, intercept = problem.on_original_scale(solution.departure)
         is_flat = not hasattr(self, "classes_")
-        self.coef_, self.intercept_ = (
-            (coef[0], float(intercept[0])) if is_flat else (coef, intercept)
-        )
+        self.coef_: Array = coef[0] if is_flat else coef
+        self.intercept_: Any = float(intercept[0]) if is_flat else intercept
         self.labels_, self.n_components_ = cut.labels, cut.n_components
         self.component_weights_, self.n_iter_ = solution.weights.copy(), max(solution.sweeps, 1)
         matrix = problem.centred
@@ -171,7 +170,7 @@ class Base(BaseEstimator):
         if self.client is None or isinstance(self.client, str):
             return super().__sklearn_clone__()
         stand_in = object.__new__(type(self))
-        vars(stand_in).update(self.__getstate__())
+        stand_in.__dict__.update(self.__getstate__())
         return stand_in.__sklearn_clone__()
 
     def __getstate__(self) -> dict[str, Any]:

@@ -51,7 +51,7 @@ class Fixed(Base):
             self, self.linkage, [_DEFAULT_COUNT], problem.n_features, several=False
         )
         run = workers.sharing(problem, attrgetter("centred"))
-        vars(self).pop("n_inner_products_", None)
+        self.__dict__.pop("n_inner_products_", None)
         if not parameters.flag("lazy", self.lazy):
             return make_cuts(plan, problem, run, training.budget.tree_bytes)[0]
         if not plan.thresholds or not isinstance(self.linkage, str):

@@ -17,7 +17,7 @@ _CHECKS = {"accept_sparse": ["csr", "csc"], "dtype": _KEPT_TYPES}
 
 
 def checked_matrix(estimator: Any, X: Any, *, reset: bool) -> Any:
-    """X as a finite array or sparse matrix. `reset` records its width and names on the estimator."""
+    """X as a finite array or sparse matrix. `reset` gives the estimator its width and names."""
     if estimator is None:
         return X if isinstance(X, Features) else check_array(X, input_name="X", **_CHECKS)
     if not isinstance(X, Features):
@@ -67,7 +67,7 @@ def row_weights(sample_weight: Any, n_rows: int) -> Array:
 def row_groups(groups: Any, n_rows: int) -> Array | None:
     if groups is not None and np.shape(groups) != (n_rows,):
         raise ValueError(
-            f"groups has shape {np.shape(groups)}, but X has {n_rows} rows. Give one value for each."
+            f"groups has shape {np.shape(groups)}, but X has {n_rows} rows. Give one for each."
         )
     return None if groups is None else np.asarray(groups)
 

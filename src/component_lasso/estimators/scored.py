@@ -24,7 +24,7 @@ class Scored(Tuned):
         # passes it through.
         stand_in = copy(self)
         n_outputs = self._family().n_outputs
-        vars(stand_in).update(
+        stand_in.__dict__.update(
             coef_=np.eye(n_outputs), intercept_=0.0, _has_offset=False, _linear_predictor=np.asarray
         )
         scorer = check_scoring(stand_in, self.scoring)

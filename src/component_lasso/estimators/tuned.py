@@ -175,7 +175,7 @@ class Tuned(Base):
             "components",
             "alphas",
         )
-        settings = [
+        settings: list[object] = [
             type(self).__name__,
             training.model.penalty_factor,
             plan.cuts.labels,

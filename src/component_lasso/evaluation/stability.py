@@ -99,4 +99,4 @@ def _held_fixed(model: Any) -> Any:
 
 
 def _selected(sample: Sample, task: tuple[Any, Array]) -> Array:
-    return np.atleast_2d(sample.fit(*task).coef_).any(axis=0)
+    return np.count_nonzero(np.atleast_2d(sample.fit(*task).coef_), axis=0) > 0

@@ -55,7 +55,7 @@ def _variants(record: ModelRecord) -> list[tuple[int, Variant]]:
 
 def score_file(record: ModelRecord) -> str:
     """For `plink2 --score FILE 1 2 3 header cols=+scoresums`."""
-    variants, is_used = _variants(record), record.coef.any(axis=0)
+    variants, is_used = _variants(record), np.abs(record.coef).sum(axis=0) > 0
     others = [
         record.schema.names[k] for k in np.flatnonzero(is_used) if not record.schema.variants[k]
     ]

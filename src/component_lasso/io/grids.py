@@ -79,9 +79,16 @@ def _guess_delimiter(lines: list[str]) -> str:
     sample = [
         re.sub(r'"[^"]*"', "x", line[:4096]).strip("\n ") for line in islice(filled, _SAMPLE_LINES)
     ]
-    for delimiter in "\t;,|" + _WHITESPACE:
-        marked = [line.strip("\t") if delimiter == "\t" else line for line in sample]
-        if sum(delimiter in line for line in marked) > max(len(sample) - 1, 1) / 2:
+    common = [
+        delimiter
+        for delimiter in "\t;,|" + _WHITESPACE
+        if sum(delimiter in line.strip("\t") for line in sample) > max(len(sample) - 1, 1) / 2
+    ]
+    for delimiter in common:
+        # If another splits the line above its first alike, this one is only part of the values.
+        first = next(k for k, line in enumerate(sample) if delimiter in line)
+        above, own = sample[first - 1], sample[first]
+        if first == 0 or not any(0 < above.count(c) == own.count(c) for c in common):
             return delimiter
     return "\t" if any("\t" in line for line in sample) else ","
 

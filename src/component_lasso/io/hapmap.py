@@ -48,7 +48,7 @@ def _records(path: Path, ids: list[str], row: Row) -> Iterator[tuple[Variant, Ar
     (number, cells), width = row, _FIRST_SAMPLE + len(ids)
     if len(cells) < width or any(cells[width:]):
         raise ValueError(
-            f"{path}, line {number}: {len(cells)} fields, but the header has {width}. Mend the line."
+            f"{path}, line {number}: {len(cells)} fields, but the header has {width}. Mend it."
         )
     site, declared, chromosome, position = cells[:4]
     try:
@@ -60,11 +60,12 @@ def _records(path: Path, ids: list[str], row: Row) -> Iterator[tuple[Variant, Ar
             "Write it as two letters, one IUPAC letter, or NN for missing."
         ) from None
     letters = np.column_stack(np.divmod(codes, len(_LETTERS)))
-    listed = [a for a in declared.upper().split("/") if len(a) == 1 and a in _LETTERS[:-1]]
+    listed = declared.upper().split("/")
     seen = [_LETTERS[k] for k in np.flatnonzero(np.bincount(letters.ravel()))]
     # "-" is a deletion where the site declares one, and otherwise a missing call.
     absent = "N" if "-" in listed or "+" in seen else "N-"
-    alleles = list(dict.fromkeys(listed + [a for a in seen if a not in absent]))
+    # The declared alleles are wrong in some real files, so they only give the order.
+    alleles = [a for a in dict.fromkeys(listed + seen) if a in seen and a not in absent]
     numbers = np.array([alleles.index(a) if a in alleles else -1 for a in _LETTERS])
     other, *counted = [*alleles, "", ""][: max(len(alleles), 2)]
     place = whole_position(position, path, number)

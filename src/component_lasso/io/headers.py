@@ -1,5 +1,7 @@
 """Finding a table's header: below any title, and in the dialects of R, PLINK, TASSEL and GAPIT."""
 
+import logging
+import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
@@ -15,6 +17,7 @@ from component_lasso.io.table import Table
 
 FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 _TASSEL_TYPES = {"taxa", "factor", "data", "covariate", ""}
+_SUMMARY_LABEL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 _SAMPLE_ROWS = 30
 
 
@@ -37,6 +40,11 @@ def read_table(path: Path, options: ReadOptions) -> Table:
     def rows() -> Iterator[Row]:
         for number, cells in grid.rows():
             if number <= header_number or (cells[0].startswith("# ") and len(cells) < len(names)):
+                continue
+            if _SUMMARY_LABEL.fullmatch(cells[0]):
+                logging.getLogger("component_lasso").warning(
+                    "%s, row %s: %r looks like a summary, and is left out.", path, number, cells[0]
+                )
                 continue
             if any(cells[len(names) :]) or any(names[len(cells) :]):
                 raise ValueError(

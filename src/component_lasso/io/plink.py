@@ -22,8 +22,14 @@ _PVAR_COLUMNS = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]  # without a header, 
 _PGEN_MISSING = -9
 
 
+def sibling(path: Path, suffix: str) -> Path:
+    """Another file of the same set, whose suffix may be in capitals."""
+    usual, capitals = path.with_suffix(suffix), path.with_suffix(suffix.upper())
+    return capitals if capitals.exists() and not usual.exists() else usual
+
+
 def _companion(path: Path, suffix: str) -> Path:
-    companion = existing_file(path).with_suffix(suffix)
+    companion = sibling(existing_file(path), suffix)
     if not companion.is_file():
         raise FileNotFoundError(f"{path} needs {companion.name} beside it. Copy the whole set.")
     return companion

@@ -92,7 +92,7 @@ class Samples:
             if (column := table.find(name)) is not None:
                 place = {sample: row for row, sample in enumerate(ids)}
                 return table, column, [place[sample] for sample in self.features.ids]
-        if self._tables and self._tables[0][0].path.suffix not in (".fam", ".psam"):
+        if self._tables and self._tables[0][0].path.suffix.lower() not in (".fam", ".psam"):
             raise self._tables[0][0].absent(name)
         raise ValueError(f"The data have no column {name!r}. Give a table with it as --outcomes.")
 

@@ -62,8 +62,8 @@ def as_paths(data: Paths) -> list[Path]:
     paths = []
     for path in map(Path, [data] if isinstance(data, str | os.PathLike) else data):
         for suffixes in plink.FILE_SETS:
-            if path.suffix in suffixes:
-                path = path.with_suffix(suffixes[0])
+            if path.suffix.lower() in suffixes:
+                path = plink.sibling(path, suffixes[0])
             elif not path.exists() and Path(f"{path}{suffixes[0]}").exists():
                 path = Path(f"{path}{suffixes[0]}")
         paths.append(path)
@@ -76,7 +76,11 @@ def files_behind(data: Paths) -> list[Path]:
     """Every file that reading `data` opens."""
     paths = as_paths(data)
     sets = [
-        p.with_suffix(s) for p in paths for own in plink.FILE_SETS if p.suffix in own for s in own
+        plink.sibling(p, s)
+        for p in paths
+        for own in plink.FILE_SETS
+        if p.suffix.lower() in own
+        for s in own
     ]
     return paths + sets
 
@@ -97,11 +101,9 @@ def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
 
 
 def _read_one(path: Path, columns: Columns, options: ReadOptions) -> Source:
-    start = first_bytes(path)
-    if path.suffix in (".bed", ".pgen"):
-        features, table = (plink.read_bed if path.suffix == ".bed" else plink.read_pgen)(
-            path, options
-        )
+    start, suffix = first_bytes(path), path.suffix.lower()
+    if suffix in (".bed", ".pgen"):
+        features, table = (plink.read_bed if suffix == ".bed" else plink.read_pgen)(path, options)
     elif b"##fileformat=VCF" in start.replace(b"\0", b"") or {".vcf", ".bcf"} & {
         *path.suffixes[-2:]
     }:

@@ -188,7 +188,7 @@ def _target(samples: Samples, name: str, roles: Roles) -> tuple[Array, Array]:
         y = samples.numbers(name)
         if roles.event is not None:
             y = np.column_stack([y, _events(samples, roles.event)])
-        present = ~np.isnan(y.reshape(len(y), -1)).any(axis=1)
+        present = ~np.isnan(y.reshape(len(y), -1).sum(axis=1))
         y = y[present]
         if roles.family == "gaussian" and np.unique(y).size == 2:
             _log.warning("%s has only two values. For classes, add --family binomial.", name)

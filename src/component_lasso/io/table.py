@@ -109,7 +109,7 @@ class Table:
     def _note_suspects(self, values: Array, columns: Sequence[int]) -> None:
         """A lone negative code among values that are otherwise not negative, or far above it."""
         lowest = np.fmin.reduce(values, axis=0, initial=np.inf)
-        for place in np.flatnonzero(np.isin(lowest, _SUSPECT_CODES)):
+        for place in np.flatnonzero(np.isin(lowest, _SUSPECT_CODES)).tolist():
             own, code = values[:, place], lowest[place]
             if not np.any((own > code) & (own < code / 2)):
                 _log.warning(

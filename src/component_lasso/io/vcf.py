@@ -24,6 +24,8 @@ def read_vcf(path: Path, options: ReadOptions) -> Features:
         nonlocal place
         place = "its first record"
         for record in file if file.samples else ():
+            if not record.CHROM:  # a blank line
+                continue
             place = f"{record.CHROM}:{record.POS}"
             alleles = record.ALT or [""]
             for allele, values in zip(alleles, _values(record, path, options.dosage), strict=True):

@@ -42,8 +42,8 @@ def _recovery_covariance() -> Array:
     """Three independent signal blocks, and a noise block whose factor mixes theirs."""
     factors = np.eye(4)
     factors[3, :3] = factors[:3, 3] = -0.2, 0.68, 0.68
-    block = np.array([0, 0, 0, 1, 1, 2, 2, 3, 3])
-    loading = np.sqrt([0.9, 0.9, 0.6, 0.9, 0.9, 0.9, 0.9, 0.9, 0.9])
+    block = np.array([0, 0, 0, 1, 1, 2, 2] + [3] * 10)
+    loading = np.sqrt([0.9, 0.9, 0.6] + [0.9] * 14)
     return factors[np.ix_(block, block)] * np.outer(loading, loading) + np.diag(1 - loading**2)
 
 
@@ -72,10 +72,10 @@ SETTINGS = {
     ),
     "recovery": Setting(
         _recovery_covariance(),
-        [4, 4, 0, 1, 1, 1, 1, 0, 0],
+        [4.0, 4, 0, 1, 1, 1, 1] + [0.0] * 10,
         1,
-        (2000, 200, 200),
-        [3, 2, 2, 2],
+        (20_000, 200, 200),
+        [3, 2, 2, 10],
         range(4, 5),
     ),
 }

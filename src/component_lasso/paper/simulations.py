@@ -52,7 +52,7 @@ def _replicate(name: str, sigma: float | None, replicate: int, seed: int) -> lis
         searches = {"Component lasso (2 components)": [2]} | searches
     rows = []
     for protocol, y_val in ("noisy", data.y_val), ("noise-free", data.X_val @ data.coef):
-        fits = {
+        fits: dict[str, tuple[Any, dict[str, Any]]] = {
             method: (coef, {}) for method, (coef, _) in tune(candidates, data.X_val, y_val).items()
         }
         for method, cuts in searches.items():

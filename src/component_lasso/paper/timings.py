@@ -14,7 +14,7 @@ from component_lasso.paper.published import TIMINGS
 def run_timings(
     sizes: Sequence[tuple[int, int]] = tuple(TIMINGS), *, random_state: int = 0
 ) -> pd.DataFrame:
-    """Seconds on one thread, the best of two runs, for independent normal features of size (n, p)."""
+    """Seconds on one thread, the best of two runs, for normal features of size (n, p)."""
     random, rows = np.random.default_rng(random_state), []
     for n, p in sizes:
         X = random.normal(size=(n, p))

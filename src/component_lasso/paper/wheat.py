@@ -49,7 +49,7 @@ def run_wheat(
     n_jobs: int | None = None,
     verbose: bool = False,
 ) -> pd.DataFrame:
-    """A row for each environment, half-and-half split and method, with its test MSE and settings."""
+    """A row for each environment, half-and-half split and method, with its MSE and settings."""
     X, Y = read_wheat(path)
     random = np.random.default_rng(random_state)
     orders = [random.permutation(len(X)) for _ in range(n_splits)]

@@ -116,7 +116,7 @@ def plot_effects(model: Any, *, ax: Any = None) -> Any:
     used = effects != 0
     width = 1.4 if used.sum() < 300 else 0.6
     ax.vlines(x[used], 0, effects[used], colors=colours[used], lw=width, rasterized=True)
-    ax.plot([x.min(initial=np.inf), x.max(initial=-np.inf)], [0, 0], color=GREY, lw=0.8)
+    ax.plot(np.sort(x), np.zeros(x.size), color=GREY, lw=0.8)
     ax.set(ylabel="Effect per standard deviation", title="Effects")
     return ax
 

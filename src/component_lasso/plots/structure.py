@@ -71,7 +71,7 @@ def plot_dendrogram(
     """
     ax, tree = axis(ax), X
     if not isinstance(X, FeatureTree):
-        settings = {}
+        settings: dict[str, Any] = {}
         if model is not None:
             linkage = getattr(model, "linkage_", model.linkage) or "average"
             settings = {"linkage": getattr(linkage, "linkage", linkage)}

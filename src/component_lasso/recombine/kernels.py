@@ -7,9 +7,10 @@ penalty, a row for each component followed by a row for each free term.
 import math
 
 import numpy as np
+from numba import intp
 
 from component_lasso._arrays import Array
-from component_lasso._jit import inner, kernel, leaf
+from component_lasso._jit import inlined, inner, kernel, leaf
 from component_lasso.families.kernels import WORK_ROWS, Loss
 from component_lasso.solvers.hessian import Hessian, clear
 from component_lasso.solvers.newton import minimise
@@ -49,7 +50,7 @@ def fit_weights(
         start, stop = cut_spans[cut, 0], cut_spans[cut, 1]
         active, common = np.empty(stop - start, np.int64), 0.0
         for t in range(len(columns) if stop > start else 0):
-            block, count = columns[t], np.int64(0)
+            block, count = columns[t], intp(0)
             for slot in range(start, stop):
                 if rows[t, slot] >= 0:
                     active[count] = slot
@@ -71,16 +72,7 @@ def fit_weights(
                     for k in range(size):
                         penalty[k, CENTRE] = common
                         penalty[k, L2] = noise / (_PRIOR_SPREAD * common) ** 2
-                trial = np.empty(coef.size)
-                for attempt in range(2 if loss.guard > unguarded.guard else 1):
-                    assign(trial, coef)
-                    clear(hessian)
-                    excess, _ = minimise(
-                        unguarded if attempt else loss, block, variables, penalty, trial, hessian,
-                        fitted, work, np.int64(_MOST_SWEEPS), _UNGUARDED_RADIUS if attempt else np.inf,
-                    )  # fmt: skip
-                    if attempt == 0 or excess <= 1:
-                        assign(coef, trial)
+                _fit(loss, unguarded, block, variables, penalty, coef, hessian, fitted, work)
                 assign(free[cut, t], coef[size:])
                 if round_:
                     for k in range(size):
@@ -91,6 +83,31 @@ def fit_weights(
                     weights[t, slot] = common
                 if common == 0 or count == 1:
                     break
+
+
+@inlined
+def _fit(
+    loss: Loss,
+    unguarded: Loss,
+    block: Array,
+    variables: Array,
+    penalty: Array,
+    coef: Array,
+    hessian: Hessian,
+    fitted: Array,
+    work: Array,
+) -> None:
+    """Minimise `loss`; then `unguarded` too, if it differs and has a minimum close by."""
+    trial = np.empty(coef.size)
+    for attempt in range(2 if loss.guard > unguarded.guard else 1):
+        own, radius = (unguarded, _UNGUARDED_RADIUS) if attempt else (loss, np.inf)
+        assign(trial, coef)
+        clear(hessian)
+        excess, _ = minimise(
+            own, block, variables, penalty, trial, hessian, fitted, work, intp(_MOST_SWEEPS), radius
+        )
+        if attempt == 0 or excess <= 1:
+            assign(coef, trial)
 
 
 @leaf

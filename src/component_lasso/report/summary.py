@@ -67,7 +67,7 @@ def leading_components(record: ModelRecord, count: int) -> list[tuple[str, ...]]
     """A header, then the components with the largest summed effects."""
     effects, labels = np.abs(standard_effects(record)), record.labels
     totals = np.bincount(labels[labels >= 0], effects[labels >= 0], record.component_weights.size)
-    rows = [("Component", "Weight", "Features", "Used", "Top features")]
+    rows: list[tuple[str, ...]] = [("Component", "Weight", "Features", "Used", "Top features")]
     for label in np.argsort(-totals, kind="stable")[: min(count, np.count_nonzero(totals))]:
         members = np.flatnonzero(labels == label)
         used = members[np.argsort(-effects[members], kind="stable")][
@@ -82,7 +82,7 @@ def leading_components(record: ModelRecord, count: int) -> list[tuple[str, ...]]
 def top_features(record: ModelRecord, count: int) -> list[tuple[str, ...]]:
     """A header, then the features with the largest effects."""
     effects = standard_effects(record)
-    rows = [("Feature", "Component", "Coefficient", "Effect per SD")]
+    rows: list[tuple[str, ...]] = [("Feature", "Component", "Coefficient", "Effect per SD")]
     for k in np.argsort(-np.abs(effects), kind="stable")[: min(count, np.count_nonzero(effects))]:
         variant, name = record.schema.variants[k], record.schema.names[k]
         if variant:

@@ -44,7 +44,7 @@ class Checkpoint:
             raise ValueError(f"{self._path} is not a checkpoint, or is damaged. {mend}") from error
         if fingerprint != self._fingerprint:
             raise ValueError(
-                f"The checkpoint {self._path} is from other data, settings or package version. {mend}"
+                f"The checkpoint {self._path} is from other data, settings or version. {mend}"
             )
 
 

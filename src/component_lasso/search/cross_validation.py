@@ -195,7 +195,7 @@ def _fit_average(
     for number, track in enumerate(tracks):
         rows = np.flatnonzero((table["track"] == number) & (table["weight"] > 0))
         if rows.size:
-            members = [_member(components, track, table, row) for row in rows]
+            members = [_member(components, track, table, row) for row in rows.tolist()]
             tasks.append((components, track.l1_ratio, members))
     shares = [max(member.share for member in members) for *_, members in tasks]
     return add_up(list(zip(shares, workers.sharing(folds)(_fit_track, tasks), strict=True)))

@@ -17,7 +17,7 @@ METHODS = ("none", "nnls", "crossfit")
 _PAST_START = 0.3
 # and this share of the alpha of the curve's minimum,
 _PAST_MINIMUM = 0.6
-# and the error is clearly behind the best so far, with the last steps closing less than this of the gap.
+# and the error clearly trails the best so far, and its last steps closed less of the gap than this.
 _RECOVERY = 0.1
 _LAST_STEPS = 6
 # The grid is extended while a stage gains this share of the error.
@@ -74,12 +74,12 @@ class Track:
         self.done += 1
 
     def best(self, followed: Array) -> Array:
-        """The errors by fold of the best candidate so far on the `followed` curves (method, cut)."""
+        """The errors by fold of the best candidate on the `followed` curves (method, cut)."""
         by_fold = self.deviance[followed].reshape(-1, self.fold_shares.size)
         return by_fold[np.nanargmin(by_fold @ self.fold_shares)]
 
     def review(self, followed: Array, leader: Array | None) -> Array:
-        """Which cuts have a followed curve that may yet improve. No `leader`, no early stop."""
+        """Which cuts have a followed curve that may yet improve."""
         part, hopeful = self.stages[int(self.done) - 1], np.zeros_like(self.live)
         if self.done == len(self.stages):
             return hopeful
@@ -93,7 +93,7 @@ class Track:
 
     def _still_falls(self, error: Array, part: slice) -> bool:
         if part.stop == self.planned:
-            return error.argmin() >= error.size - _LAST_STEPS // 2
+            return int(error.argmin()) >= error.size - _LAST_STEPS // 2
         level = error.min() if self._has_dispersion else error[0]
         return error[: part.start].min() - error.min() > _WORTHWHILE_GAIN * level
 

@@ -89,9 +89,10 @@ class Workers(ExitStack):
 
     def here(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         """`map` on this machine's threads."""
-        if self._pool is None:
+        pool = self._pool
+        if pool is None:
             return map(function, items)
-        return _in_order(partial(self._pool.submit, function), items, 4 * self.n_threads)
+        return _in_order(lambda item: pool.submit(function, item), items, 4 * self.n_threads)
 
     def sharing(self, data: Any, part: Callable[[Any], Any] = _whole) -> TaskMap:
         """A map whose tasks get `part(data)`. Each Dask worker is sent `data` once."""

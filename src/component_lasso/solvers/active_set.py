@@ -6,6 +6,7 @@ violators of the KKT conditions enter.
 """
 
 import numpy as np
+from numba import intp
 
 from component_lasso._arrays import Array
 from component_lasso._jit import inlined, inner, leaf
@@ -25,7 +26,7 @@ def refine(gram: Array, penalty: Array, coef: Array, gradient: Array, target: fl
     # Damping at the Gram matrix's rounding level keeps a singular support solvable.
     damping = 1e-5 if gram.itemsize == 4 else 1e-13
     support, signs = np.empty(count, np.int64), np.zeros(count)
-    size = np.int64(0)
+    size = intp(0)
     for j in range(count):
         if coef[j] != 0:
             support[size], signs[j] = j, 1.0 if coef[j] > 0 else -1.0
@@ -96,7 +97,7 @@ def _minimise_on_support(
         assign(direction, pull)
         cholesky.solve_lower(factor, size, direction)
         cholesky.solve_upper(factor, size, direction)
-        length, blocking = 1.0, np.int64(-1)
+        length, blocking = 1.0, intp(-1)
         for i in range(size):
             j = support[i]
             has_corner = penalty[j, L1] > 0 or penalty[j, FLOOR] == 0

@@ -20,7 +20,7 @@ class Components:
 
     def __init__(self, cuts: Sequence[Array], trees: Sequence[object] | None = None) -> None:
         labels = np.array(cuts)
-        tree_names = list(trees) if trees is not None else [None] * len(cuts)
+        tree_names: list[object] = list(trees or [None] * len(cuts))
         tree_of_cut = np.array([tree_names.index(name) for name in tree_names])
         self.n_features = labels.shape[1]
         # One slot for each component of each cut, by cut and then by label.
@@ -35,7 +35,8 @@ class Components:
         order = np.lexsort((feature, -depth[tree_of_cut[cut], feature], slot))
         leaders = order[np.cumsum(sizes) - sizes]
 
-        marks = np.random.default_rng(0).integers(2**64, size=self.n_features, dtype=np.uint64)
+        # Sums of random marks tell sets of features apart.
+        marks = np.frombuffer(np.random.default_rng(0).bytes(8 * self.n_features), np.uint64)
         fingerprints = np.zeros(sizes.size, np.uint64)
         np.add.at(fingerprints, slot, marks[feature])
         _, first, distinct = np.unique(fingerprints, return_index=True, return_inverse=True)

@@ -6,6 +6,7 @@ all the variables, with gradients taken afresh from the columns.
 """
 
 import numpy as np
+from numba import intp
 
 from component_lasso._arrays import Array
 from component_lasso._jit import inlined, inner
@@ -46,7 +47,7 @@ def minimise(
     """
     gradient, before = np.empty(coef.size), np.empty(coef.size)
     origin = np.empty(fitted.size if radius < np.inf else 0)
-    value, worst, sweeps = np.inf, np.inf, np.int64(0)
+    value, worst, sweeps = np.inf, np.inf, intp(0)
     for step in range(_MOST_STEPS + 1):
         for _ in range(_MOST_HALVINGS):
             predict(columns, variables, coef, fitted)

@@ -35,7 +35,7 @@ def solve_ridge(
         awake.size, alphas.size, problem.loss.offset.size, problem.test_null.size, dtype
     )
     solutions = []
-    for place, component in enumerate(awake):
+    for place, component in enumerate(awake.tolist()):
         features = components.members(component)
         features = features[problem.penalised[features]]
         rotate = _rotate_features if features.size <= problem.train.rows.size else _rotate_rows
@@ -96,9 +96,9 @@ def _rotate_features(
 
 def _rotate_rows(problem: Problem, features: Array, dtype: type) -> tuple[Array, Array, Expansion]:
     """From ZZ'; the expansion gives one coefficient a row, to be multiplied by Z'."""
-    root = np.sqrt(problem.train.weights).astype(dtype)
-    gram = np.zeros((root.size, root.size), dtype)
-    cross = np.zeros((root.size, problem.test.rows.size), dtype)
+    root: Array = np.sqrt(problem.train.weights).astype(dtype)
+    gram: Array = np.zeros((root.size, root.size), dtype)
+    cross: Array = np.zeros((root.size, problem.test.rows.size), dtype)
     for part in chunks(features.size, _BLOCK_FEATURES):
         train = _columns(problem, problem.train, features[part], dtype)
         train *= root

@@ -1,0 +1,127 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import blocks, response
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.cross_decomposition import PLSRegression
+
+import component_lasso as cl
+from component_lasso.evaluation import comparison, pls
+from component_lasso.evaluation.sample import Sample, out_of_fold_predictor
+
+pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
+QUICK = {"alphas": 10, "n_components": [1, 6]}
+
+
+def test_compare_scores_held_out_rows():
+    X, y = blocks()
+    result = cl.compare(X, y, n_splits=3, **QUICK)
+    assert list(result.summary.index) == [
+        "paper",
+        "default",
+        "average",
+        "lasso",
+        "elastic_net",
+        "ridge",
+        "pls",
+    ]
+    train, test = Sample.of("gaussian", X, y, None, None, None).random_splits(3, 0.25, 0)[0]
+    model = cl.ComponentLassoCV(recombine="nnls", **QUICK).fit(X[train], y[train])
+    guess = model.predict(X[test])
+    expected = (
+        np.mean((guess - y[test]) ** 2),
+        np.corrcoef(guess, y[test])[0, 1],
+        np.count_nonzero(model.coef_),
+    )
+    assert_allclose(
+        result.splits.loc[0, ["error", "correlation", "n_features"]].to_numpy(float), expected
+    )
+
+
+@pytest.mark.parametrize(
+    ("errors", "verdict"),
+    [
+        ([2.1, 3.2, 4.1], "so ridge wins"),
+        ([0.1, 1.2, 2.1], "so default wins"),
+        ([0.5, 2.4, 2.9], "within noise"),
+    ],
+)
+def test_the_verdict_is_plain(errors, verdict):
+    table = pd.DataFrame(
+        {
+            "split": [0, 1, 2] * 2,
+            "method": ["ridge"] * 3 + ["default"] * 3,
+            "error": [1, 2, 3, *errors],
+        }
+    )
+    result = comparison._summarise(table, 1 / 3)
+    assert verdict in result.verdict
+    expected = np.std(np.subtract(errors, [1, 2, 3]), ddof=1) * np.sqrt(2 / 3)
+    assert result.summary.loc["default", "difference_se"] == pytest.approx(expected)
+
+
+def test_splits_keep_groups_whole_and_classes_in_proportion():
+    X, y = blocks()
+    groups = np.arange(60) // 5
+    for train, test in Sample.of("gaussian", X, y, None, groups, None).random_splits(5, 0.25, 0):
+        assert len(test) == 15
+        assert not set(groups[train]) & set(groups[test])
+    for _, test in Sample.of("binomial", X, groups < 4, None, None, None).random_splits(5, 0.25, 0):
+        assert np.sum(groups[test] < 4) == 5
+
+
+def test_one_pls_fit_gives_every_smaller_one():
+    X, y = blocks()
+    ours = pls._predictions(
+        Sample.of("gaussian", X, y, None, None, None), np.arange(40), np.arange(40, 60)
+    )
+    for count in 1, 4:
+        assert_allclose(ours[:, count], PLSRegression(count).fit(X[:40], y[:40]).predict(X[40:]))
+
+
+@pytest.mark.parametrize(
+    ("family", "measure"),
+    [
+        ("binomial", "auc"),
+        ("multinomial", "auc"),
+        ("poisson", "correlation"),
+        ("cox", "concordance"),
+    ],
+)
+def test_every_family_can_be_compared_and_subsampled(family, measure):
+    X, y = blocks(200, 12)
+    y = response(family, y)
+    result = cl.compare(X, y, family=family, n_splits=2, methods=["default", "ridge"], **QUICK)
+    assert (result.summary[measure] > (0 if family == "poisson" else 0.5) + 0.1).all()
+    estimator = comparison.estimator_class(family, tuned=True)(**QUICK)
+    assert (
+        cl.selection_stability(estimator, X, y, n_subsamples=3).components["frequency"].max() == 1
+    )
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        cl.ComponentLasso(alpha=0.5, n_components=6),
+        cl.ComponentLassoCV(n_components=6, select="1se", recombine="nnls"),
+    ],
+)
+def test_stability_separates_signal_from_noise(estimator):
+    result = cl.selection_stability(estimator, *blocks(200), n_subsamples=20, n_jobs=2)
+    assert_array_equal(result.components["size"], 4)
+    assert_array_equal(
+        result.components["frequency"] > 0.9, [True, True, False, False, False, False]
+    )
+    assert result.features["frequency"][8:].mean() < 0.2
+
+
+def test_a_rows_own_response_never_reaches_its_out_of_fold_prediction():
+    X, y = blocks()
+    first, second = (
+        out_of_fold_predictor(
+            cl.ComponentLassoCV(**QUICK), Sample.of("gaussian", X, each, None, None, None)
+        )
+        for each in (y, np.r_[50, y[1:]])
+    )
+    assert first[0] == second[0]
+    assert not np.allclose(first, second)

@@ -1,0 +1,218 @@
+"""Tables as people save them."""
+
+import gzip
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from numpy.testing import assert_array_equal
+
+from component_lasso import read_features, read_study
+
+CLEAN = "id,y,Größe,b\n007,1.5,2.25,-3\n10E1,2.5,NA,4e-2\nx y,3.5,6,1200.5\n"
+VALUES = [[1.5, 2.25, -3], [2.5, np.nan, 0.04], [3.5, 6, 1200.5]]
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+@pytest.fixture
+def write(tmp_path):
+    def to_file(content, name="data.csv"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return to_file
+
+
+def assert_clean(features):
+    assert features.ids == ["007", "10E1", "x y"]
+    assert features.names == ["y", "Größe", "b"]
+    assert_array_equal(features.to_numpy(), VALUES)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(
+            CLEAN.encode(e)
+            for e in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
+        ),
+        *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", ",\n", "\n,,,\n")),
+        *(CLEAN.replace(",", mark) for mark in ("\t", ";", "|", " , ", "\u00a0,")),
+        *(CLEAN.replace("NA", word) for word in ("", "NaN", "n/a", ".", "#N/A", "NULL", "?")),
+        *(
+            title + CLEAN
+            for title in ("Trial 3\n\n", "Trial 3,,,\n", "Trial 3, site B, 2024\n", "# note\n")
+        ),
+        gzip.compress(CLEAN.encode()),
+        CLEAN + "Total,7.5,8.25,1197.54\n",
+        GERMAN,
+        GERMAN.replace("1200,5", "1.200,5"),
+        "sep=;\n" + GERMAN,
+        "Versuch 3, Ort B\n" + GERMAN,
+        CLEAN.replace("1200.5", '"1,200.5"').replace("-3", "\u22123"),
+        CLEAN.replace("id,", '"",'),
+        CLEAN.replace("x y", '"x y"').replace(",", "  ").removeprefix("id"),
+    ],
+)
+def test_saved_forms_read_as_the_clean_file(write, content):
+    assert_clean(read_features(write(content)))
+
+
+def test_workbooks_parquet_and_samples_in_columns(tmp_path):
+    frame = pd.DataFrame(VALUES, ["007", "10E1", "x y"], ["y", "Größe", "b"])
+    frame.to_excel(tmp_path / "a.xlsx", startrow=2, startcol=1)
+    frame.to_parquet(tmp_path / "a.parquet")
+    frame.T.to_csv(tmp_path / "a.csv")
+    assert_clean(read_features(tmp_path / "a.xlsx"))
+    assert_clean(read_features(tmp_path / "a.parquet"))
+    assert_clean(read_features(tmp_path / "a.csv", samples_in_columns=True))
+    with pd.ExcelWriter(tmp_path / "two.xlsx") as book:
+        (frame * 2).to_excel(book, sheet_name="Old")
+        frame.to_excel(book, sheet_name="New")
+    with pytest.raises(ValueError, match="--sheet"):
+        read_features(tmp_path / "two.xlsx")
+    assert_clean(read_features(tmp_path / "two.xlsx", sheet="new"))
+
+
+@given(
+    values=arrays(
+        float,
+        st.tuples(st.integers(1, 5), st.integers(1, 4)),
+        elements=st.floats(allow_infinity=False),
+    ),
+    marks=st.sampled_from([",.", ";,", "\t.", " ."]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+    suffix=st.text("ab0 ,;\"'é=", max_size=4),
+)
+def test_what_pandas_writes_is_read_exactly(values, marks, encoding, suffix):
+    ids = [f"0{k}{suffix}x" for k in range(len(values))]
+    frame = pd.DataFrame(values, pd.Index(ids, name="id")).add_prefix("c")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "data.txt"
+        frame.to_csv(path, sep=marks[0], decimal=marks[1], encoding=encoding, na_rep="NA")
+        features = read_features(path, decimal=marks[1])
+    assert features.ids == ids
+    assert_array_equal(features.to_numpy(), values)
+
+
+@given(position=st.integers(0, len(CLEAN)), junk=st.binary(max_size=4), removed=st.integers(0, 9))
+def test_damage_gives_a_table_or_an_error_that_names_the_file(write, position, junk, removed):
+    clean = CLEAN.encode()
+    path = write(clean[:position] + junk + clean[position + removed :])
+    try:
+        features = read_features(path)
+    except ValueError as error:
+        assert "data.csv" in str(error)
+    else:
+        assert features.to_numpy().shape == features.shape
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN.replace("2.25", "high"), "row 2, column 'Größe': 'high'"),
+        (CLEAN.replace("2.25", "inf"), "row 2, column 'Größe'"),
+        (CLEAN.replace("2.25", "1_0"), "row 2, column 'Größe'"),
+        (CLEAN.replace("2.25", '"2,25"'), "--decimal"),
+        ("id\ta\nx\t1,234\ny\t2,500\n", "decimals or thousands"),
+        (CLEAN.replace(",-3", ""), "row 2: 3 cells"),
+        (CLEAN.replace("6,", "6,7,"), "row 4: 5 cells"),
+        (CLEAN.replace("10E1", '"10E1'), "quotation"),
+        (CLEAN.replace("10E1", "007"), "'007' is a duplicate"),
+        (CLEAN.replace(",b", ",y"), "'y' is a duplicate"),
+        (CLEAN.replace("10E1", ""), "ID is empty"),
+        ("1,5,2,7\n2,3,4,1\n", "--header-row"),
+        ("", "empty"),
+        ("id,a\n", "no rows"),
+        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        (b"PK\x03\x04junk", "workbook"),
+        (b"PAR1junk", "Parquet"),
+    ],
+)
+def test_faults_are_named(write, content, message):
+    with pytest.raises(ValueError, match=message):
+        read_features(write(content))
+
+
+def test_the_decimal_flag_settles_thousands(write):
+    path = write("id\ta\nx\t1,234\n")
+    assert [read_features(path, decimal=mark).to_numpy().item() for mark in ".,"] == [1234, 1.234]
+
+
+def test_wavelengths_are_names(write):
+    study = read_study(write("octane,900,902.5,905\n85,1,2,3\n86,2,3,5\n"), target="OCTANE")
+    assert study.X.names == ["900", "902.5", "905"]
+
+
+def test_oversized_input_is_refused(write, tmp_path):
+    with pytest.raises(ValueError, match="--max-input-size"):
+        read_features(write(gzip.compress(b"1," * 10**6)), max_input_size="1MB")
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["XFD1048576"] = 1
+    book.save(tmp_path / "far.xlsx")
+    with pytest.raises(ValueError, match="--max-input-size"):
+        read_features(tmp_path / "far.xlsx")
+
+
+def test_joining_dropping_and_covariates(write, caplog):
+    caplog.set_level("INFO")
+    data = write("line,m\n7,1\n007,2\n10E1,3\n100,4\na,5\nb,6\nc,7\n")
+    traits = "Name,y,other,sex,w\nc,1,9,,1\nb,2,9,M,2\nz,0,9,F,1\n"
+    traits += "100,NA,9,F,1\n10E1,3,9,F,3\n007,4,9,M,4\n"
+    study = read_study(
+        data, outcomes=write(traits, "t.csv"), target="y", covariates="sex", weights="w"
+    )
+    assert (study.X.ids, study.X.names) == (["007", "10E1", "b", "c"], ["m", "sex=M"])
+    assert_array_equal(study.X.to_numpy(), [[2, 1], [3, 0], [6, 1], [7, np.nan]])
+    assert_array_equal([study.y, study.sample_weight], [[4, 3, 2, 1]] * 2)
+    assert_array_equal(study.penalty_factor, [1, 0])
+    assert "Matched 5 samples by ID; dropped 2 only in" in caplog.text
+    assert "for want of y: 1" in caplog.text
+    with pytest.raises(ValueError, match="no sample ID in common"):
+        read_study(data, outcomes=write("id,y\nq,1\n", "t.csv"), target="y")
+
+
+@pytest.mark.parametrize(
+    "traits",
+    [
+        "FID IID y\nf a 1\nf b -9\nf c 3\n",
+        "#IID\ty\na\t1\nb\t-9\nc\t3\n",
+        "<Trait>\ty\t\r\na\t1\r\nb\t-999\r\nc\t3\r\n",
+        "<Phenotype>\t\ntaxa\tdata\nTaxa\ty\na\t1\nb\t-999\nc\t3\n",
+        "<Covariate>\n<Trait>\ty\t\na\t1\nb\t-999\nc\t3\n",
+        "Taxa\ty\na\t1\nb\tNaN\nc\t3\n",
+    ],
+)
+def test_trait_files_and_their_missing_codes(write, caplog, traits):
+    caplog.set_level("INFO")
+    study = read_study(write("id,m\na,1\nb,2\nc,4\n"), outcomes=write(traits, "t.txt"), target="y")
+    assert_array_equal(study.y, [1, 3])
+    assert "Read as missing in y" in caplog.text
+
+
+def test_a_code_in_a_plain_table_is_kept_with_a_warning(write, caplog):
+    path = write("id,y,m\na,1,1\nb,-9,2\nc,3,4\n")
+    assert_array_equal(read_study(path, target="y").y, [1, -9, 3])
+    assert "--missing=-9" in caplog.text
+    assert_array_equal(read_study(path, target="y", missing="-9").y, [1, 3])
+
+
+def test_plink_case_control_and_event_codings(write):
+    data = write("id,m\na,1\nb,2\nc,4\nd,0\n")
+    traits = write(
+        "FID IID s t e\na a 1 5 dead\nb b 2 6 relapse\nc c 0 7 NA\nd d 2 8 dead\n", "t.txt"
+    )
+    files = {"data": data, "outcomes": traits}
+    assert_array_equal(read_study(**files, target="s", family="binomial").y, [1, 2, 2])
+    assert_array_equal(read_study(**files, target="t", family="cox", event="s").y[:, 1], [0, 1, 1])
+    assert_array_equal(
+        read_study(**files, target="t", family="cox", event="e=Dead").y[:, 1], [1, 0, 1]
+    )
+    with pytest.raises(ValueError, match="--event e=VALUE"):
+        read_study(**files, target="t", family="cox", event="e")
