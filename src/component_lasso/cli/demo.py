@@ -39,9 +39,7 @@ def demo(
     save(model, model_path)
     print_summary(record_of(model), 5)
     ours, theirs = (each.score(held_out.X, held_out.y) for each in (model, plain))
-    print(
-        f"R-squared on {len(held_out.y)} held-out rows: {ours:.3f} (plain elastic net: {theirs:.3f})"
-    )
+    print(f"R-squared on {len(held_out.y)} held-out rows: {ours:.3f} (elastic net: {theirs:.3f})")
     data, rows, saved, page = (
         shlex.quote(str(p)) for p in (train, new, model_path, folder / "report.html")
     )

@@ -4,6 +4,7 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -81,19 +82,19 @@ def unique(values: list[str], what: str, where: object) -> list[str]:
 
 
 def join(
-    left: list[str], right: list[str], left_name: object, right_name: object
+    left: list[str], right: list[str], left_file: Path, right_file: Path
 ) -> tuple[Array, Array]:
     """The rows of each side that share an ID, in the order of the left."""
     place = {sample: row for row, sample in enumerate(right)}
     kept = [row for row, sample in enumerate(left) if sample in place]
     if not kept:
         raise ValueError(
-            f"{left_name} and {right_name} have no sample ID in common: one has {left[:3]}, the "
+            f"{left_file} and {right_file} have no sample ID in common: one has {left[:3]}, the "
             f"other {right[:3]}. IDs are compared as text; name their column with --id."
         )
     _log.info(
         "Matched %s samples by ID; dropped %s only in %s and %s only in %s.",
-        *(f"{len(kept):,}", f"{len(left) - len(kept):,}", left_name),
-        *(f"{len(right) - len(kept):,}", right_name),
+        *(f"{len(kept):,}", f"{len(left) - len(kept):,}", left_file.name),
+        *(f"{len(right) - len(kept):,}", right_file.name),
     )
     return np.array(kept), np.array([place[left[row]] for row in kept])

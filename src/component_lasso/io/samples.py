@@ -34,7 +34,7 @@ class Samples:
         self.features, self.id_name = source.features, source.id_name
         if outcomes is not None:
             ids = self._tables[0][1]
-            rows, _ = identifiers.join(self.features.ids, ids, as_paths(data)[0], outcomes)
+            rows, _ = identifiers.join(self.features.ids, ids, as_paths(data)[0], Path(outcomes))
             self.features = self.features[rows]
         self._tables += source.tables
 

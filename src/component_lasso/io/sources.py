@@ -92,6 +92,9 @@ def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
     sources = [_read_one(path, columns, options) for path in paths]
     parts = [sources[0].features]
     for path, source in zip(paths[1:], sources[1:], strict=True):
+        if source.features.ids == parts[0].ids:
+            parts.append(source.features)
+            continue
         left, right = identifiers.join(parts[0].ids, source.features.ids, paths[0], path)
         parts = [*(part[left] for part in parts), source.features[right]]
     features = with_distinct_names(side_by_side(parts), ", ".join(map(str, paths)))

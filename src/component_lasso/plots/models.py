@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.collections import LineCollection
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogFormatter, MaxNLocator
 from sklearn.utils.validation import check_is_fitted
 
 from component_lasso._arrays import Array
@@ -31,15 +31,20 @@ def plot_path(
     palette = component_colours(path.labels) if colors is None else np.asarray(colors)
     lines = [np.column_stack([path.alphas, coefs[k]]) for k in shown]
     width = 1.3 if shown.size <= 40 else 0.6
-    ax.set_xscale("log")
+    _alpha_axis(ax)
     ax.add_collection(LineCollection(lines, colors=palette[shown % path.labels.size], lw=width))
     ax.autoscale_view()
-    ax.xaxis.set_inverted(True)
     title = "After recombination" if recombined else "Before recombination"
     if np.count_nonzero(sizes) > shown.size:
         title += f" (largest {shown.size} of {np.count_nonzero(sizes):,})"
-    ax.set(xlabel="alpha", ylabel="Coefficient", title=title)
+    ax.set(ylabel="Coefficient", title=title)
     return ax
+
+
+def _alpha_axis(ax: Any) -> None:
+    ax.set(xscale="log", xlabel="alpha")
+    ax.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0.7, 0.2)))
+    ax.xaxis.set_inverted(True)
 
 
 def plot_cv(model: Any, *, ax: Any = None) -> Any:
@@ -69,9 +74,9 @@ def plot_cv(model: Any, *, ax: Any = None) -> Any:
         ax.set_ylim(
             min(low, table["mean_error"].min()) - 0.03 * (top - low), top + 0.25 * (top - low)
         )
-    ax.set(xscale="log", xlabel="alpha", ylabel="CV error")
+    _alpha_axis(ax)
+    ax.set_ylabel("CV error")
     ax.set_title(f"l1_ratio {best['l1_ratio']:g}, {best['recombine']}")
-    ax.xaxis.set_inverted(True)
     ax.legend(title="Components", frameon=False, fontsize="small", ncols=1 + len(curves) // 8)
     return ax
 

@@ -15,7 +15,7 @@ from component_lasso.estimators.functions import cluster_features
 from component_lasso.plots.style import RED, axis
 
 _MOST_PIXELS = 700
-_MOST_LEAVES = 80
+_MOST_LEAVES = 50
 
 
 def plot_correlation(X: Any, model: Any = None, *, ax: Any = None) -> Any:
@@ -67,7 +67,7 @@ def plot_dendrogram(
 ) -> Any:
     """The tree of X's columns, or a `FeatureTree`, cut as in a fitted model or at `n_components`.
 
-    A large tree is drawn down to its top 80 branches, each marked with its number of features.
+    A large tree is drawn down to its top 50 branches, each marked with its number of features.
     """
     ax, tree = axis(ax), X
     if not isinstance(X, FeatureTree):
