@@ -173,3 +173,26 @@ def test_an_interrupt_leaves_the_earlier_model(tmp_path):
     assert process.returncode == 130
     assert sorted(path.name for path in tmp_path.iterdir()) == ["m.json", "x.csv"]
     assert (tmp_path / "m.json").read_text() == "earlier"
+
+
+def test_repeated_subjects_as_fold_groups(cli, tables, tmp_path):
+    X, traits = tables
+    X.assign(y=traits["y"]).set_axis(pd.Index(list("abcd") * 15, name="subject")).to_csv(
+        tmp_path / "r.csv"
+    )
+    cli(
+        "fit",
+        "r.csv",
+        "--target",
+        "y",
+        "--groups",
+        "subject",
+        "--folds",
+        4,
+        *QUICK,
+        "-o",
+        "m.json",
+        "--report",
+        "r.html",
+    )
+    assert list(printed(cli("predict", "m.json", "r.csv"))["id"]) == [str(k + 1) for k in range(60)]

@@ -249,3 +249,14 @@ def test_folds_without_events_or_without_a_rare_class_still_score():
 def test_impossible_responses_are_refused(family, y, message):
     with pytest.raises(ValueError, match=message):
         estimator_class(family, tuned=True)().fit(blocks(30)[0], y)
+
+
+@pytest.mark.parametrize("family", ["binomial", "multinomial"])
+def test_covariates_that_separate_are_reported(family):
+    X, y = data(family)
+    model = cl.ComponentLassoClassifierCV(alphas=5, penalty_factor=np.r_[0, np.ones(16)])
+    with pytest.raises(ValueError, match="predict the response perfectly"):
+        model.fit(np.c_[y, X], y)
+    rare = (y == 1) & (np.arange(120) < 20)
+    with pytest.warns(UserWarning, match="the largest is x0"):
+        assert np.isfinite(model.fit(np.c_[rare, X], y).cv_results_["mean_error"]).all()

@@ -128,6 +128,8 @@ def test_damage_gives_a_table_or_an_error_that_names_the_file(write, position, j
         (CLEAN.replace(",b", ",y"), "'y' is a duplicate"),
         (CLEAN.replace("10E1", ""), "ID is empty"),
         ("1,5,2,7\n2,3,4,1\n", "--header-row"),
+        ('id,s,y\na,",2\nb,",3\nc,x,4\n', "takes in the next row"),
+        ("id,y\na,1.1,2\nb,2.2,3\n", "lacks a name"),
         ("", "empty"),
         ("id,a\n", "no rows"),
         (gzip.compress(CLEAN.encode())[:-12], "cut short"),
@@ -216,3 +218,43 @@ def test_plink_case_control_and_event_codings(write):
     )
     with pytest.raises(ValueError, match="--event e=VALUE"):
         read_study(**files, target="t", family="cox", event="e")
+
+
+def test_the_decimal_flag_leaves_a_comma_separated_file_alone(write):
+    traits = write("id\ty\na\t1,234\n", "t.tsv")
+    study = read_study(write("id,x\na,2.345\n"), outcomes=traits, target="y", decimal=",")
+    assert (study.y.item(), study.X.to_numpy().item()) == (1.234, 2.345)
+
+
+def test_files_are_not_paired_by_their_row_numbers(write):
+    files = {
+        "data": write(",plot,x,z\n0,101,1,5\n1,102,2,6\n"),
+        "outcomes": write(",plot,y,z\n0,102,20,6\n1,101,10,5\n", "t.csv"),
+    }
+    with pytest.raises(ValueError, match="disagree on plot"):
+        read_study(**files, target="y")
+    study = read_study(**files, target="y", id="plot")
+    assert (study.X.names, list(study.y)) == (["x"], [10, 20])
+
+
+def test_labels_that_look_like_something_else(write):
+    rows = ['average,+,1,"1,200.5",1', "good,-,1.0,n.d.,2", "good,-,2,n.d.,3", "average,+,2,n.d.,4"]
+    path = write("\n".join(["grade,ER,batch,dose,x", *rows]))
+    study = read_study(
+        path, target="grade", family="binomial", covariates=["ER", "dose"], categorical="batch"
+    )
+    assert list(study.y) == ["average", "good", "good", "average"]
+    assert study.X.names == ["x", "ER=-", "dose", "batch=2"]
+    assert_array_equal(study.X.to_numpy()[0], [1, 0, 1200.5, 0])
+
+
+def test_zero_is_missing_only_in_a_plink_status(write):
+    path = write("FID IID t s x\na a 1 0 1\nb b 2 1 2\nc c 3 2 4\n")
+    assert_array_equal(read_study(path, target="t", family="cox", event="s=1").y[:, 1], [0, 1, 0])
+
+
+def test_serial_numbers_among_the_features_get_a_warning(write, caplog):
+    read_study(
+        write("y,plot,x\n" + "".join(f"{k % 3},{100 + k},1\n" for k in range(12))), target="y"
+    )
+    assert "plot holds a different whole number" in caplog.text

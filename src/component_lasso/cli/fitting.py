@@ -4,7 +4,6 @@ import re
 from pathlib import Path
 from typing import Annotated, Any
 
-from component_lasso._files import write_text
 from component_lasso.cli.flags import (
     Choosing,
     Data,
@@ -16,7 +15,7 @@ from component_lasso.cli.flags import (
     with_groups,
 )
 from component_lasso.cli.models import print_summary
-from component_lasso.cli.output import NOTES, note
+from component_lasso.cli.output import NOTES, deliver, note
 from component_lasso.cli.studies import load_studies, row_arguments, targets_and_event
 
 
@@ -52,7 +51,14 @@ def fit(
     notes = list(NOTES.given)
 
     from component_lasso.estimators.catalogue import estimator_class
+    from component_lasso.evaluation.sample import Sample
     from component_lasso.io.persistence import record_of, save
+
+    samples = {}
+    for target, study in studies.by_target.items() if report else ():
+        rows = study.sample_weight, study.groups, study.offset
+        samples[target] = Sample.of(describing.family, study.X, study.y, *rows)
+        samples[target].outer_folds(searching.folds, searching.seed)  # fail before the long work
 
     linkage = settings["linkage"]
     if len(targets) > 1:
@@ -74,10 +80,12 @@ def fit(
         print_summary(record_of(model), 5)
         note(f"Wrote {model_path}.")
         if report_path is not None:
+            from component_lasso.report.page import render_report
+
+            note("Refitting without each outer fold, for the report.")
             # Outer folds must build their own trees, to see nothing of their held-out rows.
-            _write_report(
-                model.set_params(linkage=linkage), study, describing.family, notes, report_path
-            )
+            model.set_params(linkage=linkage)
+            deliver(render_report(model, samples[target], notes), report_path)
 
 
 def _for_target(path: Path | None, target: str, n_targets: int) -> Path | None:
@@ -104,13 +112,3 @@ def _shared_trees(studies: Any, settings: dict[str, Any]) -> list[Any]:
         )
         for name in settings["linkage"] or default_linkages(settings["select"])
     ]
-
-
-def _write_report(model: Any, study: Any, family: str, notes: list[str], path: Path) -> None:
-    from component_lasso.evaluation.sample import Sample
-    from component_lasso.report.page import render_report
-
-    note("Refitting without each of five outer folds, for the report.")
-    sample = Sample.of(family, study.X, study.y, study.sample_weight, study.groups, study.offset)
-    write_text(path, render_report(model, sample, notes))
-    note(f"Wrote {path}.")

@@ -90,6 +90,21 @@ class Schema:
             )
         if swapped := sum(source.sign < 0 for _, source in pairs):
             _log.info("Variants that count the other allele, and were flipped: %s.", swapped)
+        doubtful = [
+            own
+            for own, source in pairs
+            if own
+            and not own.other
+            and source.sign < 0
+            and (new := data.variants[source.columns[0]])
+            if not new.other and _COMPLEMENT.get(own.counted) == new.counted
+        ]
+        if doubtful:
+            _log.warning(
+                "Flipped variants that may instead be on the other strand: %s. Neither file names "
+                "both alleles; export them with include-alt, or use .bed files.",
+                len(doubtful),
+            )
         if flipped := sum(source.other_strand for _, source in pairs):
             unclear = sum(own is not None and _is_ambiguous(own) for own, _ in pairs)
             _log.warning(

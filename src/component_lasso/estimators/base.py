@@ -104,6 +104,7 @@ class Base(BaseEstimator):
             parameters.whole_number("max_iter", self.max_iter, 1),
             budget.gram_bytes,
         )
+        inputs.warn_of_doubtful_values(outcome)
         self._has_offset = offset is not None
         return Training(X, inputs.design_of(X, outcome.weights), outcome, model, budget)
 
@@ -121,6 +122,19 @@ class Base(BaseEstimator):
         means = matrix.mean + training.design.origin
         self._schema = inputs.schema_of(self, training.X, training.design, means)
         self._after_fit(training)
+        if problem.is_separated:
+            covariates = np.flatnonzero(training.model.penalty_factor == 0)
+            sizes = (
+                np.abs(coef[:, covariates]).max(axis=0, initial=0)
+                * self.feature_scales_[covariates]
+            )
+            name = self._schema.names[covariates[sizes.argmax()]]
+            warnings.warn(
+                "The covariates separate some rows, as a rare level with one outcome does, so "
+                f"their coefficients have no finite value; the largest is {name}. "
+                "Merge rare levels, or leave that covariate out.",
+                stacklevel=4,
+            )
 
     def _after_fit(self, training: Training) -> None:
         """Anything more that a family derives from the fitted model."""

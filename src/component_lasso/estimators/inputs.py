@@ -1,5 +1,6 @@
 """Checks of the data, and their conversion to a design."""
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,10 @@ from component_lasso.design.arrays import DenseDesign, SparseDesign
 from component_lasso.design.base import Design
 from component_lasso.design.features import Features, ImputedDesign, covariate_levels
 from component_lasso.design.schema import Schema
+from component_lasso.families.outcome import Outcome
 
+_WIDEST_OFFSET = 30
+_MOST_USUAL_COPIES = 5
 _KEPT_TYPES = [np.float64, np.float32, np.int8, np.uint8, np.int16]
 _CHECKS = {"accept_sparse": ["csr", "csc"], "dtype": _KEPT_TYPES}
 
@@ -62,6 +66,20 @@ def row_weights(sample_weight: Any, n_rows: int) -> Array:
     if not weights.any():
         raise ValueError("Every sample weight is zero. Give at least one row a positive weight.")
     return weights
+
+
+def warn_of_doubtful_values(outcome: Outcome) -> None:
+    log = logging.getLogger("component_lasso")
+    if np.ptp(outcome.offset) > _WIDEST_OFFSET:
+        log.warning(
+            "The offset spans %.3g. It should be the exposure's logarithm.", np.ptp(outcome.offset)
+        )
+    if outcome.size > _MOST_USUAL_COPIES * np.count_nonzero(outcome.copies):
+        log.warning(
+            "The weights are whole numbers, so they count as %s rows. If they are only relative, "
+            "divide them by their mean.",
+            f"{outcome.size:,.0f}",
+        )
 
 
 def row_groups(groups: Any, n_rows: int) -> Array | None:

@@ -125,6 +125,7 @@ def _run(sample: Sample, task: tuple[str, dict[str, Any], Array, Array]) -> tupl
     start = time.perf_counter()
     if name == "pls":
         n_folds = settings["cv"] if isinstance(settings.get("cv"), int) else 5
+        n_folds = sample.inner_folds(n_folds, train)
         predictor = tuned_pls_predictor(sample, train, test, n_folds, settings["random_state"])
         n_features = sample.X.shape[1]
     else:

@@ -53,12 +53,33 @@ class Sample:
         return self.family.strata(self.outcome)
 
     def fit(self, estimator: Any, rows: Array) -> Any:
-        outcome = self.outcome.take(rows)
-        self.family.check_training_rows(outcome, "one of the subsamples")
+        outcome, model = self.outcome.take(rows), clone(estimator)
         extra: dict[str, Any] = {"offset": outcome.offset} if self.has_offset else {}
-        if self.groups is not None and isinstance(estimator, Tuned):
-            extra["groups"] = self.groups[rows]
-        return clone(estimator).fit(self.X[rows], self.y[rows], outcome.weights, **extra)
+        if isinstance(model, Tuned):
+            model.cv = self.inner_folds(model.cv, rows)
+            extra["groups"] = None if self.groups is None else self.groups[rows]
+        return model.fit(self.X[rows], self.y[rows], outcome.weights, **extra)
+
+    def inner_folds(self, cv: Any, rows: Array) -> Any:
+        """`cv`, or fewer folds if these rows have too few groups for it."""
+        if self.groups is None or not isinstance(cv, int):
+            return cv
+        if (count := np.unique(self.groups[rows]).size) < 2:
+            raise ValueError(
+                "One group is left to tune on once others are held out. Use more groups."
+            )
+        return min(cv, count)
+
+    def outer_folds(self, cv: int, seed: Any) -> list[tuple[Array, Array]]:
+        """Five folds, each checked to leave enough rows for a search."""
+        count = 5 if self.groups is None else min(5, np.unique(self.groups[self.rows]).size)
+        splits = shuffled_folds(count, self.rows, self.strata, self.groups, seed)
+        for rows, _ in splits:
+            for inner, _ in shuffled_folds(
+                self.inner_folds(cv, rows), rows, self.strata, self.groups, seed
+            ):
+                self.family.check_training_rows(self.outcome.take(inner), "a fold of an outer fold")
+        return splits
 
     def predictor(self, model: Any, rows: Array) -> Array:
         """The linear predictor without the offset, as (rows, outputs)."""
@@ -112,17 +133,9 @@ class Sample:
         return part.to_numpy() if isinstance(part, Features) else np.array(part, float)
 
 
-def out_of_fold_predictor(estimator: Tuned, sample: Sample, n_folds: int = 5) -> Array:
+def out_of_fold_predictor(estimator: Tuned, sample: Sample) -> Array:
     """For `sample.rows`, from a whole new search without each outer fold."""
-    if sample.groups is not None:
-        n_groups = np.unique(sample.groups[sample.rows]).size
-        n_folds = min(n_folds, n_groups)
-        estimator = clone(estimator).set_params(
-            cv=min(estimator.cv, n_groups + -n_groups // n_folds)
-        )
-    splits = shuffled_folds(
-        n_folds, sample.rows, sample.strata, sample.groups, estimator.random_state
-    )
+    splits = sample.outer_folds(estimator.cv, estimator.random_state)
     predictor = np.zeros((len(sample.y), sample.family.n_outputs))
     for train, test in splits:
         model = sample.fit(clone(estimator).set_params(checkpoint=None, verbose=False), train)

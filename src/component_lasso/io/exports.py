@@ -50,6 +50,11 @@ def _variants(record: ModelRecord) -> list[tuple[int, Variant]]:
         raise ValueError(
             "This model was not fitted on a genotype file. Export it with --format csv."
         )
+    if any(variant.site == f"{variant.chromosome}:{variant.position}" for _, variant in found):
+        logging.getLogger("component_lasso").warning(
+            "Some variants are named by position. Give them those IDs in plink2, with "
+            "--set-missing-var-ids '@:#'."
+        )
     return found
 
 
@@ -79,6 +84,10 @@ def frequency_file(record: ModelRecord) -> str:
     for k, variant in _variants(record):
         if variant.counted and variant.other:
             sites[variant.site, variant.other][variant.counted] = float(record.schema.means[k]) / 2
+    if not sites:
+        raise ValueError(
+            "The model knows one allele of each variant. Fit it on a .bed or VCF file."
+        )
     lines = ["#ID\tREF\tALT\tALT_FREQS"] + [
         f"{site}\t{other}\t{','.join(shares)}\t{','.join(map(repr, shares.values()))}"
         for (site, other), shares in sites.items()

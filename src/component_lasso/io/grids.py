@@ -57,12 +57,11 @@ def delimited(path: Path, lines: list[str], delimiter: str | None) -> Grid:
         reader, first = csv.reader(text, delimiter=chosen, skipinitialspace=True), 1
         try:
             for cells in reader:
-                if (
-                    reader.line_num > first
-                    and reader.line_num == len(lines)
-                    and '"' not in lines[-1]
-                ):
-                    raise csv.Error("a quotation mark is never closed")
+                if reader.line_num > first:
+                    if reader.line_num == len(lines) and '"' not in lines[-1]:
+                        raise csv.Error("a quotation mark is never closed")
+                    if any("\n" in c and c.count(chosen) >= len(cells) - 1 > 0 for c in cells):
+                        raise csv.Error("a quotation takes in the next row")
                 yield first, cells
                 first = reader.line_num + 1
         except csv.Error as error:

@@ -11,14 +11,18 @@ import numpy as np
 
 from component_lasso.design.schema import loose_name
 from component_lasso.io.grids import Grid, Row, read_grid
+from component_lasso.io.identifiers import ID_NAME
 from component_lasso.io.numbers import MISSING_WORDS, looks_numeric
 from component_lasso.io.options import ReadOptions
 from component_lasso.io.table import Table
 
 FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 _TASSEL_TYPES = {"taxa", "factor", "data", "covariate", ""}
-_SUMMARY_LABEL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
+_SUMMARY_LABEL = re.compile(
+    r"(grand )?(totals?|sum|mean|average|median|sd|std|stdev|min|max):?", re.IGNORECASE
+)
 _SAMPLE_ROWS = 30
+_log = logging.getLogger("component_lasso")
 
 
 def read_table(path: Path, options: ReadOptions) -> Table:
@@ -35,16 +39,16 @@ def read_table(path: Path, options: ReadOptions) -> Table:
             names = names[:-1]
         body = [cells for number, cells in sample if number > header_number]
         if len(names) == width - 1 and names[-1] and any(cells[-1] for cells in body):
-            names = ["", *names]  # R leaves out the heading of its row names
+            if ID_NAME.fullmatch(names[0]) and not all(cells[0].isdigit() for cells in body):
+                raise ValueError(f"{path}: the header lacks a name for one column. Add it.")
+            _log.info(
+                "The header of %s is one short: its first column is taken as R's row names.", path
+            )
+            names = ["", *names]
 
     def rows() -> Iterator[Row]:
-        for number, cells in grid.rows():
+        for number, cells in _without_summaries(path, grid.rows()):
             if number <= header_number or (cells[0].startswith("# ") and len(cells) < len(names)):
-                continue
-            if _SUMMARY_LABEL.fullmatch(cells[0]):
-                logging.getLogger("component_lasso").warning(
-                    "%s, row %s: %r looks like a summary, and is left out.", path, number, cells[0]
-                )
                 continue
             if any(cells[len(names) :]) or any(names[len(cells) :]):
                 raise ValueError(
@@ -67,6 +71,23 @@ def read_table(path: Path, options: ReadOptions) -> Table:
     if dialect == "PLINK":
         names[0] = names[0].removeprefix("#")
     return Table(path, names, rows, options, grid.delimiter, dialect)
+
+
+def _without_summaries(path: Path, rows: Iterator[Row]) -> Iterator[Row]:
+    """Leave out closing rows with a label such as Total, unless a row further up has it too."""
+    held: list[tuple[str, Row]] = []
+    ordinary: set[str] = set()
+    for row in rows:
+        label = next(filter(None, row[1]))
+        if _SUMMARY_LABEL.fullmatch(label) and label not in ordinary:
+            held.append((label, row))
+            continue
+        ordinary.update(label for label, _ in held)
+        yield from (earlier for _, earlier in held)
+        held = []
+        yield row
+    for label, (number, _) in held:
+        _log.warning("%s, row %s: %r looks like a summary, and is left out.", path, number, label)
 
 
 def _plink_names(path: Path, first: list[str]) -> list[str] | None:

@@ -12,7 +12,7 @@ from component_lasso._arrays import Array
 from component_lasso.io.numbers import MISSING_WORDS, looks_numeric
 from component_lasso.io.table import Table
 
-_ID_NAME = re.compile(
+ID_NAME = re.compile(
     r"i?id|(sample|subject|animal|line|patient|individual|plant|row)[ ._-]?(id|name|no)"
     r"|sample|subject|animal|line|individual|name|taxa|taxon|genotype|accession|<trait>",
     re.IGNORECASE,
@@ -25,7 +25,7 @@ def id_column(table: Table, name: str | None, taken: Sequence[int], is_needed: b
     if name is not None and (found := table.find(name)) is not None:
         return found
     free = sorted(set(range(len(table.names))) - set(taken))
-    for is_id in _ID_NAME.fullmatch, lambda own: own in ("", "Unnamed: 0"):
+    for is_id in ID_NAME.fullmatch, lambda own: own in ("", "Unnamed: 0"):
         for column in free:
             if is_id(table.names[column]) and any(table.cells(column)):
                 return column
@@ -34,16 +34,23 @@ def id_column(table: Table, name: str | None, taken: Sequence[int], is_needed: b
         return None
     cells = table.cells(first)
     is_text = sum(looks_numeric(c) or c.casefold() in MISSING_WORDS for c in cells) < len(cells) / 2
-    are_serials = len(set(cells)) == len(cells) and all(map(str.isdigit, cells))
-    if is_text or (is_needed and (are_serials or not all(map(looks_numeric, cells)))):
+    if is_text or (is_needed and (_are_serials(cells) or not all(map(looks_numeric, cells)))):
         return first
-    if are_serials and len(cells) > 10:
-        _log.warning(
-            "%s holds a different whole number in each row, and is used as a feature. "
-            "If it identifies the samples, name it with --id.",
-            table.names[first],
-        )
     return None
+
+
+def _are_serials(cells: list[str]) -> bool:
+    return len(set(cells)) == len(cells) and all(map(str.isdigit, cells))
+
+
+def warn_of_serial_numbers(table: Table, columns: Sequence[int]) -> None:
+    for column in columns:
+        if len(cells := table.cells(column)) > 10 and _are_serials(cells):
+            _log.warning(
+                "%s holds a different whole number in each row, and is used as a feature. "
+                "If it identifies the samples, name it with --id.",
+                table.names[column],
+            )
 
 
 def is_bookkeeping(table: Table, column: int) -> bool:
@@ -53,7 +60,7 @@ def is_bookkeeping(table: Table, column: int) -> bool:
         if column > 0 and any(table.cells(column)):
             raise ValueError(f"{table.path}: column {column + 1} has values but no name. Name it.")
         return True
-    if _ID_NAME.fullmatch(name):
+    if ID_NAME.fullmatch(name):
         _log.warning("%s looks like a second ID column, and is not used as a feature.", name)
         return True
     return name.upper() == "FID"

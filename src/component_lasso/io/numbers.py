@@ -30,6 +30,16 @@ def looks_numeric(cell: str) -> bool:
     return _NUMBER.fullmatch(cell.replace("\u2212", "-")) is not None
 
 
+def is_mostly_text(cells: list[str]) -> bool:
+    """A few words among numbers are slips, to be reported when the numbers are read."""
+    words = [
+        cell
+        for cell in cells
+        if not looks_numeric(cell) and not any(form.fullmatch(cell) for form in _GROUPED.values())
+    ]
+    return sum(word.casefold() not in _MISSING_NUMBERS for word in words) > len(cells) - len(words)
+
+
 def decimal_mark(texts: Sequence[str], delimiter: str | None, where: object) -> str:
     """The mark that `texts`, rows of cells joined by newlines, give evidence for."""
     usual, other = (",", ".") if delimiter == ";" else (".", ",")
@@ -50,6 +60,7 @@ def decimal_mark(texts: Sequence[str], delimiter: str | None, where: object) -> 
 class NumberParser:
     def __init__(self, mark: str, is_declared: bool, missing: Sequence[str]) -> None:
         self._mark, self._is_declared = mark, is_declared
+        self.thousands = ""  # a cell that only the declared mark showed to be in thousands
         self._other = "," if mark == "." else "."
         self._missing = _MISSING_NUMBERS | {word.casefold() for word in missing}
 
@@ -75,6 +86,8 @@ class NumberParser:
         # Beside sure decimals, "1,234" alone is still doubtful unless the user has said which.
         is_grouped = _GROUPED[self._mark].fullmatch(text)
         if is_grouped and (self._is_declared or self._mark in text or not looks_numeric(text)):
+            if looks_numeric(text):
+                self.thousands = cell
             text = re.sub(rf"[^-+\d{self._mark}]", "", text)
         if looks_numeric(text) and self._other in text:
             raise ValueError(

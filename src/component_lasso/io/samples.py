@@ -13,7 +13,6 @@ from component_lasso.design.features import Features, from_array, side_by_side
 from component_lasso.design.schema import covariate_columns
 from component_lasso.io import identifiers
 from component_lasso.io.headers import read_table
-from component_lasso.io.numbers import looks_numeric
 from component_lasso.io.options import ReadOptions
 from component_lasso.io.sources import Columns, Paths, as_paths, check_columns, read_source
 from component_lasso.io.table import Table
@@ -30,13 +29,40 @@ class Samples:
         self._tables: list[tuple[Table, list[str]]] = []
         if outcomes is not None:  # read first: a slip in it should not wait for the genotypes
             self._tables.append(_read_outcomes(Path(outcomes), columns, options))
-        source = read_source(data, replace(columns, needs_ids=outcomes is not None), options)
+            traits = frozenset(map(str.casefold, self._tables[0][0].names))
+            columns = replace(columns, needs_ids=True, traits=traits)
+        source = read_source(data, columns, options)
         self.features, self.id_name = source.features, source.id_name
         if outcomes is not None:
             ids = self._tables[0][1]
             rows, _ = identifiers.join(self.features.ids, ids, as_paths(data)[0], Path(outcomes))
             self.features = self.features[rows]
         self._tables += source.tables
+        if outcomes is not None and source.id_name is not None and columns.id is None:
+            self._check_pairing()
+
+    def _check_pairing(self) -> None:
+        """A guessed ID may be only a row number. A true ID in both files would then disagree."""
+        (traits, _), (data, _) = self._tables[:2]
+        for name in filter(None, sorted(set(traits.names[:3]) & set(data.names[:3]))):
+            sides = [
+                [cells[row] for row in self._rows(ids)]
+                for table, ids in self._tables[:2]
+                for cells in [table.cells(table.names.index(name))]
+            ]
+            if (
+                sides[0] != sides[1]
+                and len(set(sides[0])) == len(sides[0])
+                and set(sides[0]) & set(sides[1])
+            ):
+                raise ValueError(
+                    f"{data.path} and {traits.path} disagree on {name} once they are joined. "
+                    "Name the column that identifies the samples with --id."
+                )
+
+    def _rows(self, ids: list[str]) -> list[int]:
+        place = {sample: row for row, sample in enumerate(ids)}
+        return [place[sample] for sample in self.features.ids]
 
     def check(self, names: Sequence[str]) -> None:
         check_columns(self._tables, names)
@@ -48,10 +74,11 @@ class Samples:
         table, column, rows = self._column(name)
         return table.numbers([column])[rows, 0]
 
-    def labels(self, name: str) -> list[str | None]:
+    def labels(self, name: str, is_status: bool = False) -> list[str | None]:
         table, column, rows = self._column(name)
         labels = table.labels(column)
-        if table.dialect == "PLINK" and set(labels) <= {"0", "1", "2", None} and "2" in labels:
+        follows_plink = table.dialect == "PLINK" and (is_status or name.upper() == "SEX")
+        if follows_plink and set(labels) <= {"0", "1", "2", None} and "2" in labels:
             if "0" in labels:
                 _log.info(
                     "Read as missing in %s, by PLINK's rule: 0 (%s).", name, labels.count("0")
@@ -60,10 +87,8 @@ class Samples:
         return [labels[row] for row in rows]
 
     def is_text(self, name: str) -> bool:
-        """Whether most of a column is words. A few among numbers are slips, to be reported."""
         table, column, _ = self._column(name)
-        cells = [cell for cell in table.cells(column) if not table.is_missing(cell)]
-        return sum(map(looks_numeric, cells)) < len(cells) / 2
+        return table.is_text(column)
 
     def with_covariates(self, levels: dict[str, list[str]]) -> Features:
         """The features, then each numeric covariate or an indicator of each level but the first."""
@@ -90,8 +115,7 @@ class Samples:
     def _column(self, name: str) -> tuple[Table, int, list[int]]:
         for table, ids in self._tables:
             if (column := table.find(name)) is not None:
-                place = {sample: row for row, sample in enumerate(ids)}
-                return table, column, [place[sample] for sample in self.features.ids]
+                return table, column, self._rows(ids)
         if self._tables and self._tables[0][0].path.suffix.lower() not in (".fam", ".psam"):
             raise self._tables[0][0].absent(name)
         raise ValueError(f"The data have no column {name!r}. Give a table with it as --outcomes.")

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +36,7 @@ class Columns:
     others: Sequence[str] = ()  # columns that are not features
     is_wanted: Callable[[str], bool] | None = None  # if given, the only features to read
     needs_ids: bool = False
+    traits: frozenset[str] = frozenset()  # the outcome file's columns, which are never features
 
 
 def read_features(
@@ -88,7 +89,7 @@ def files_behind(data: Paths) -> list[Path]:
 def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
     paths = as_paths(data)
     if len(paths) > 1:
-        columns = Columns(columns.id, columns.others, columns.is_wanted, True)
+        columns = replace(columns, needs_ids=True)
     sources = [_read_one(path, columns, options) for path in paths]
     parts = [sources[0].features]
     for path, source in zip(paths[1:], sources[1:], strict=True):
@@ -126,10 +127,16 @@ def _from_table(table: Table, columns: Columns) -> Source:
         chosen = [k for k in range(len(table.names)) if k not in taken]
         key = identifiers.id_column(table, columns.id, taken, columns.needs_ids)
         chosen = [k for k in chosen if k != key and not identifiers.is_bookkeeping(table, k)]
+        chosen = [k for k in chosen if table.names[k].casefold() not in columns.traits]
+        if key is None or not table.names[key]:
+            identifiers.warn_of_serial_numbers(table, chosen[:1])
     else:
         chosen = [k for k, name in enumerate(table.names) if columns.is_wanted(name)]
         key = identifiers.id_column(table, columns.id, taken + chosen, True)
         chosen = [k for k in chosen if k not in taken]
+        is_guess = key is not None and columns.id is None and not columns.needs_ids
+        if key is not None and is_guess and len(set(cells := table.cells(key))) < len(cells):
+            key = None  # a column that the model ignored, such as its fold groups
     if key is None and columns.needs_ids:
         raise ValueError(f"{table.path} has no sample ID column to join on. Name it with --id.")
     ids = identifiers.ids_of(table, key)

@@ -13,7 +13,6 @@ from component_lasso._files import PathLike
 from component_lasso.design.features import Features
 from component_lasso.design.schema import loose_name
 from component_lasso.families.links import FAMILY_NAMES
-from component_lasso.io.numbers import looks_numeric
 from component_lasso.io.options import ReadOptions, as_names
 from component_lasso.io.samples import Samples
 from component_lasso.io.sources import Columns, Paths
@@ -165,6 +164,8 @@ def _levels(samples: Samples, name: str, roles: Roles) -> list[str]:
     if name not in roles.categorical and not samples.is_text(name):
         return []
     levels = sorted({label for label in samples.labels(name) if label is not None})
+    if len(levels) < 2:
+        raise ValueError(f"The covariate {name} does not vary among the rows used. Leave it out.")
     if len(levels) > len(samples.features) / 2:
         raise ValueError(
             f"The covariate {name} has {len(levels)} levels among {len(samples.features)} rows, "
@@ -177,7 +178,7 @@ def _levels(samples: Samples, name: str, roles: Roles) -> list[str]:
 def _target(samples: Samples, name: str, roles: Roles) -> tuple[Array, Array]:
     """The target's values where it is present, and where that is."""
     if roles.family in ("binomial", "multinomial"):
-        labels = samples.labels(name)
+        labels = samples.labels(name, is_status=roles.family == "binomial")
         present = np.array([label is not None for label in labels])
         y = _classes([label for label in labels if label is not None], name, roles.family)
     else:
@@ -195,19 +196,12 @@ def _target(samples: Samples, name: str, roles: Roles) -> tuple[Array, Array]:
     if not present.any():
         raise ValueError(f"{name} is missing for every matched sample. Choose another --target.")
     if not present.all():
-        _log.info("Rows dropped for want of %s: %s.", name, f"{np.sum(~present):,}")
+        needed = f"{name} or {roles.event.partition('=')[0]}" if roles.event else name
+        _log.info("Rows dropped for want of %s: %s.", needed, f"{np.sum(~present):,}")
     return y, present
 
 
-def _plain(labels: list[str]) -> list[str]:
-    """Numbers without their spelling, so that 1 and 1.0 are one label."""
-    if not all(map(looks_numeric, labels)):
-        return labels
-    return [loose_name(label).removesuffix(".0") for label in labels]
-
-
 def _classes(labels: list[str], name: str, family: str) -> Array:
-    labels = _plain(labels)
     are_whole = all(label.removeprefix("-").isdigit() for label in labels)
     y = np.array([int(label) for label in labels] if are_whole else labels)
     counts = sorted(Counter(y.tolist()).items())
@@ -224,12 +218,12 @@ def _classes(labels: list[str], name: str, family: str) -> Array:
 def _events(samples: Samples, event: str) -> Array:
     """1, 0 or NaN, from `COLUMN` in a usual coding, or from `COLUMN=VALUE`."""
     name, _, value = event.partition("=")
-    labels = samples.labels(name)
+    labels = samples.labels(name, is_status=not value)
     present = np.array([label is not None for label in labels])
-    codes = np.array([code.casefold() for code in _plain([x for x in labels if x is not None])])
+    codes = np.array([code.casefold() for code in labels if code is not None])
     seen = sorted(set(codes.tolist()))
     fitting = [coding[1] for coding in _EVENT_CODINGS if set(seen) <= set(coding)]
-    mark = _plain([value])[0].casefold() if value else fitting[0] if fitting else None
+    mark = value.casefold() if value else fitting[0] if fitting else None
     if mark is None or (value and mark not in seen):
         raise ValueError(
             f"{name} holds {', '.join(seen[:6])}. Say which marks an event: --event {name}=VALUE."

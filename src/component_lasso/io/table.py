@@ -2,6 +2,7 @@
 
 import difflib
 import logging
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,7 +14,13 @@ import numpy as np
 from component_lasso._arrays import Array
 from component_lasso.design.schema import loose_name
 from component_lasso.io.grids import Row
-from component_lasso.io.numbers import MISSING_WORDS, NumberParser, decimal_mark, looks_numeric
+from component_lasso.io.numbers import (
+    MISSING_WORDS,
+    NumberParser,
+    decimal_mark,
+    is_mostly_text,
+    looks_numeric,
+)
 from component_lasso.io.options import ReadOptions
 
 _SUSPECT_CODES = (-9.0, -99.0, -999.0, -9999.0)
@@ -55,14 +62,23 @@ class Table:
     def cells(self, column: int) -> list[str]:
         return [cells[column] for _, cells in self.rows()]
 
-    def is_missing(self, cell: str) -> bool:
+    def _is_missing(self, cell: str) -> bool:
         is_code = looks_numeric(cell) and float(loose_name(cell)) in self._codes
         return is_code or cell.casefold() in MISSING_WORDS or cell in self.options.missing
 
+    def is_text(self, column: int) -> bool:
+        return is_mostly_text([cell for cell in self.cells(column) if not self._is_missing(cell)])
+
     def labels(self, column: int) -> list[str | None]:
-        """Text, or None where missing."""
+        """Text, or None where missing. 1 and 1.0 are one label, and - is a label beside +."""
         cells = self.cells(column)
-        result = [None if self.is_missing(cell) else cell for cell in cells]
+        signs = ("-", "--") if "+" in cells or "++" in cells else ()
+        result = [
+            re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell)
+            if cell in signs or not self._is_missing(cell)
+            else None
+            for cell in cells
+        ]
         self._note_missing(column, cells, [each is None for each in result])
         return result
 
@@ -78,13 +94,17 @@ class Table:
             numbers.append(number)
             texts.append(text)
         declared = self.options.decimal
-        if declared and self.delimiter is None and not any("," in text for text in texts):
-            declared = None  # a workbook's or Parquet file's true numbers are written with a point
+        if self.delimiter in (None, ",") and not any("," in text for text in texts):
+            declared = None  # it is meant for another file: these can only have a decimal point
         mark = declared or decimal_mark(texts, self.delimiter, self.path)
         parser = NumberParser(mark, declared is not None, self.options.missing)
         values = np.empty((len(texts), len(columns)))
         for row, (number, text) in enumerate(zip(numbers, texts, strict=True)):
             values[row] = parser.parse(text, partial(self._locate_among, number, columns))
+        if parser.thousands:
+            _log.warning(
+                "By --decimal, %r in %s is read as thousands.", parser.thousands, self.path
+            )
         for code in self._codes:
             values[values == code] = np.nan
         if len(columns) == 1:

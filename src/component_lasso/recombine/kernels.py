@@ -11,7 +11,7 @@ from numba import intp
 
 from component_lasso._arrays import Array
 from component_lasso._jit import inlined, inner, kernel, leaf
-from component_lasso.families.kernels import WORK_ROWS, Loss
+from component_lasso.families.kernels import GAUSSIAN, WORK_ROWS, Loss
 from component_lasso.solvers.hessian import Hessian, clear
 from component_lasso.solvers.newton import minimise
 from component_lasso.solvers.penalty import CENTRE, FLOOR, L2, PENALTY_COLUMNS, PRECISION
@@ -41,7 +41,8 @@ def fit_weights(
 
     `rows` (alphas, slots) gives each slot's row of `columns[alpha]`, or -1 for an idle component.
     The row before the free terms is scratch space. With `noise` > 0, the variance of a row's
-    residual over the number of rows, weights are shrunk towards the best common weight.
+    residual over the number of rows, weights are shrunk towards the best common weight. Outside
+    least squares that may be infinite, so it is shrunk in the same way towards 1.
     """
     fitted, work = np.empty(columns.shape[2]), np.zeros((WORK_ROWS, columns.shape[2]))
     n_free = free.shape[2]
@@ -68,10 +69,11 @@ def fit_weights(
                 if round_ == 0:
                     _add_up(block, rows[t, start:stop], block[scratch])
                 penalty = _penalty(loss, block, variables, size, tol)
-                if round_ and noise > 0:
+                if noise > 0 and (round_ or loss.kind != GAUSSIAN):
+                    centre = common if round_ else 1.0
                     for k in range(size):
-                        penalty[k, CENTRE] = common
-                        penalty[k, L2] = noise / (_PRIOR_SPREAD * common) ** 2
+                        penalty[k, CENTRE] = centre
+                        penalty[k, L2] = noise / (_PRIOR_SPREAD * centre) ** 2
                 _fit(loss, unguarded, block, variables, penalty, coef, hessian, fitted, work)
                 assign(free[cut, t], coef[size:])
                 if round_:

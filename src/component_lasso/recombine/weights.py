@@ -118,8 +118,6 @@ def crossfit_weights(
         dispersion = square / kernels.evaluate_each(loss, zero, kernels.DIAGONAL).sum()
     if family.is_least_squares:
         tol = _LEAST_SQUARES_TOL
-    else:
-        loss = loss._replace(guard=_GUARD_ROWS / size)
     noise = max(float(dispersion) / size, 1e-300)
     limit = max(tol, _LEAST_SQUARES_TOL) * max(float(np.sqrt(square)), 1e-100)
     return predictors.fit(loss, loss, noise, limit)

@@ -37,6 +37,8 @@ def make_grid(
         return Grid(top * np.geomspace(1, min_ratio, alphas), alphas)
     end = _END[whole.model.family.is_least_squares]
     if l1_ratio == 0:
+        # Other families need Newton steps at each alpha, and ridge's error curve is smooth.
+        alphas = alphas if whole.model.family.is_least_squares else (alphas + 1) // 2
         return Grid(top * np.geomspace(1, end * _SMALLEST_L1_RATIO, alphas), alphas)
     planned = np.geomspace(1, 1e-2 if whole.size < whole.penalised.sum() else 1e-4, alphas)
     step = min(planned[1], _EXTENSION_STEP) if alphas > 1 else _EXTENSION_STEP

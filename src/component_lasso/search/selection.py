@@ -87,10 +87,10 @@ def average_weights(table: dict[str, Array], size: float, has_dispersion: bool) 
     The prior is even between ridge and the sparse penalties, and between the uncut tree and its
     cuts, however many of each the grid holds. It decides only where the errors cannot.
     """
-    error = table["mean_error"]
-    if has_dispersion:
-        error = np.log(np.maximum(error, 1e-300))
-    weights = np.exp(-_TEMPERING * size / 2 * (error - error.min()))
+    best = table["mean_error"].min()
+    # Differences are as noisy as the error is large, up to the variance that a family fixes.
+    scale = max(best if has_dispersion else min(best, 1), 1e-300)
+    weights = np.exp(-_TEMPERING * size / 2 * np.log1p((table["mean_error"] - best) / scale))
     for setting, is_special in (
         ("track", table["l1_ratio"] == 0),
         ("cut", table["n_components"] <= 1),

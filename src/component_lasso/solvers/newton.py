@@ -49,13 +49,13 @@ def minimise(
     origin = np.empty(fitted.size if radius < np.inf else 0)
     value, worst, sweeps = np.inf, np.inf, intp(0)
     for step in range(_MOST_STEPS + 1):
-        for _ in range(_MOST_HALVINGS):
+        for halving in range(_MOST_HALVINGS + 1):
             predict(columns, variables, coef, fitted)
             reached = evaluate(loss, fitted, work) + total_penalty(penalty, coef)
             if step == 0 or reached <= value + 1e-11 * (abs(value) + 1e-3):
                 break
             for j in range(coef.size):
-                coef[j] = 0.5 * (coef[j] + before[j])
+                coef[j] = 0.5 * (coef[j] + before[j]) if halving < _MOST_HALVINGS - 1 else before[j]
             hessian.counters[AGE] += coef.size
         value = reached
         if radius < np.inf:

@@ -20,6 +20,9 @@ _MOST_COMPRESSED_FEATURES = 2000
 _NULL_TOL = 1e-10
 # A gradient below this share of the residuals' size is rounding error.
 _ROUNDING = 1e-12
+_SMALLEST_RESIDUAL = 1e-3
+# No finite fit moves a row's log odds, rate or hazard this far.
+_SEPARATED = 18
 
 
 @dataclass(frozen=True)
@@ -119,7 +122,7 @@ class Problem:
         coef = np.zeros((len(self.free), self.n_outputs))
         if self.model.has_intercept:
             coef[0] = family.start(outcome)
-        self.unit = 1.0
+        self.unit, self.is_separated = 1.0, False
         if family.is_least_squares:
             response = outcome.y - coef[:, 0] @ self.free
             spread = float(linalg.norm(response * np.sqrt(outcome.shares)))
@@ -138,11 +141,22 @@ class Problem:
             )
             coef += change[0]
             self.loss = family.loss(outcome, coef.T @ self.free)
+            self._check_separation(change[0].T @ self.free)
         self._null_coef, self.test_null = coef, coef.T @ self.test_free
         self.residual_size = self._residual_size(self.loss)
         self.null_gradient = self.train.products(
             np.arange(self.n_features), self._residual(self.loss)
         )
+
+    def _check_separation(self, covariate_effect: Array) -> None:
+        """Covariates have no penalty, so nothing keeps their coefficients finite."""
+        largest = np.abs(covariate_effect).max() if self._covariates.size else 0
+        self.is_separated = bool(largest > _SEPARATED)
+        if self.is_separated and self._residual_size(self.loss) <= _SMALLEST_RESIDUAL:
+            raise ValueError(
+                "The unpenalised covariates predict the response perfectly, on all rows or within "
+                "a fold, so their coefficients are infinite. Use fewer, or give them a penalty."
+            )
 
     def _residual(self, loss: kernels.Loss) -> Array:
         flat = kernels.evaluate_each(loss, np.zeros((1, loss.offset.size)), kernels.RESIDUAL)
@@ -150,7 +164,7 @@ class Problem:
 
     def _residual_size(self, loss: kernels.Loss) -> float:
         size = np.sqrt(np.sum(self._residual(loss) ** 2 / loss.weights) / self.n_outputs)
-        return max(float(size), 1e-3)
+        return max(float(size), _SMALLEST_RESIDUAL)
 
     def _compress_rows(self) -> None:
         """Swap many rows for a few with the same inner products, all that least squares sees."""
