@@ -42,7 +42,7 @@ def fit_weights(
     `rows` (alphas, slots) gives each slot's row of `columns[alpha]`, or -1 for an idle component.
     The row before the free terms is scratch space. With `noise` > 0, the variance of a row's
     residual over the number of rows, weights are shrunk towards the best common weight. Outside
-    least squares that may be infinite, so it is shrunk in the same way towards 1.
+    least squares that may be infinite, so it is shrunk in the same way towards what `_add_up` expects.
     """
     fitted, work = np.empty(columns.shape[2]), np.zeros((WORK_ROWS, columns.shape[2]))
     n_free = free.shape[2]
@@ -67,13 +67,12 @@ def fit_weights(
                     variables[k] = rows[t, active[k]] if round_ else scratch
                     coef[k] = weights[max(t - 1, 0), active[k]] if round_ else common
                 if round_ == 0:
-                    _add_up(block, rows[t, start:stop], block[scratch])
+                    common = _add_up(loss, block, rows[t, start:stop], block[scratch])
                 penalty = _penalty(loss, block, variables, size, tol)
                 if noise > 0 and (round_ or loss.kind != GAUSSIAN):
-                    centre = common if round_ else 1.0
                     for k in range(size):
-                        penalty[k, CENTRE] = centre
-                        penalty[k, L2] = noise / (_PRIOR_SPREAD * centre) ** 2
+                        penalty[k, CENTRE] = common
+                        penalty[k, L2] = noise / (_PRIOR_SPREAD * common) ** 2
                 _fit(loss, unguarded, block, variables, penalty, coef, hessian, fitted, work)
                 assign(free[cut, t], coef[size:])
                 if round_:
@@ -113,24 +112,36 @@ def _fit(
 
 
 @leaf
-def _add_up(block: Array, rows: Array, total: Array) -> None:
+def _add_up(loss: Loss, block: Array, rows: Array, total: Array) -> float:
+    """Sum the predictors, and return their common weight if each alone were calibrated.
+
+    That is 1 for a single predictor or orthogonal ones, and 1 / K for K identical ones.
+    """
     clear_vector(total)
+    squares = 1e-200
     for k in range(rows.size):
         if rows[k] >= 0:
             add_multiple(total, 1.0, block[rows[k]])
+            squares += _mean_square(loss, block[rows[k]])
+    return squares / (_mean_square(loss, total) + 1e-200)
+
+
+@leaf
+def _mean_square(loss: Loss, predictor: Array) -> float:
+    square, n = 0.0, loss.weights.size
+    for start in range(0, predictor.size, n):
+        part = predictor[start : start + n]
+        for i in range(n):
+            square += loss.weights[i] * part[i] * part[i]
+    return square
 
 
 @inner
 def _penalty(loss: Loss, block: Array, variables: Array, n_weights: int, tol: float) -> Array:
     """Floors for the weights, and limits in proportion to the predictors, whatever their size."""
     penalty = np.zeros((variables.size, PENALTY_COLUMNS))
-    n = loss.weights.size
     for k in range(variables.size):
-        square = 0.0
-        for start in range(0, block.shape[1], n):
-            part = block[variables[k], start : start + n]
-            for i in range(n):
-                square += loss.weights[i] * part[i] * part[i]
+        square = _mean_square(loss, block[variables[k]])
         penalty[k, PRECISION] = 1 / (tol * math.sqrt(square) + 1e-200)
         penalty[k, FLOOR] = 0.0 if k < n_weights else -np.inf
     return penalty

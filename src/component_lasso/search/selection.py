@@ -12,6 +12,8 @@ from component_lasso.search.track import METHODS, Track, standard_error
 _TEMPERING = 1 / 4
 # The lightest candidates, up to this total weight, are not worth refitting.
 _NEGLIGIBLE_WEIGHT = 1e-3
+# The deviance of one confident mistake. Folds that happen to hold none are still this noisy.
+_ONE_MISTAKE = 8.0
 # In-sample weights make noisy error curves, whose minimum is often luck. To be chosen over the
 # best cross-fitted candidate, they must lead it by this many standard errors of the difference.
 _IN_SAMPLE_HANDICAP = 2.0
@@ -89,7 +91,7 @@ def average_weights(table: dict[str, Array], size: float, has_dispersion: bool) 
     """
     best = table["mean_error"].min()
     # Differences are as noisy as the error is large, up to the variance that a family fixes.
-    scale = max(best if has_dispersion else min(best, 1), 1e-300)
+    scale = max(best if has_dispersion else min(best + _ONE_MISTAKE / size, 1), 1e-300)
     weights = np.exp(-_TEMPERING * size / 2 * np.log1p((table["mean_error"] - best) / scale))
     for setting, is_special in (
         ("track", table["l1_ratio"] == 0),
