@@ -42,7 +42,7 @@ def fit_weights(
     `rows` (alphas, slots) gives each slot's row of `columns[alpha]`, or -1 for an idle component.
     The row before the free terms is scratch space. With `noise` > 0, the variance of a row's
     residual over the number of rows, weights are shrunk towards the best common weight. Outside
-    least squares that may be infinite, so it is shrunk in the same way towards what `_add_up` expects.
+    least squares that may be infinite, so it is shrunk likewise, towards what `_add_up` expects.
     """
     fitted, work = np.empty(columns.shape[2]), np.zeros((WORK_ROWS, columns.shape[2]))
     n_free = free.shape[2]
