@@ -11,11 +11,16 @@ import numpy as np
 import peers
 from common import describe_machine, load, parser, print_header, print_row
 from isolated import run_isolated
+from scipy.cluster.hierarchy import cophenet
 from sklearn.metrics import adjusted_rand_score
 
 import component_lasso as cl
+from component_lasso.clustering.approximate import approximate_merges
+from component_lasso.design.arrays import DenseDesign
 from component_lasso.design.packed import BED_MAGIC, PackedCalls
+from component_lasso.design.standardized import Standardized
 from component_lasso.search import cross_validation
+from component_lasso.search.workers import Workers
 
 BLOCK, FOUNDERS, CAUSAL_BLOCKS = 50, 6, 100
 
@@ -132,10 +137,6 @@ def tree(arguments, _folder):
 
 def three_trees(X):
     """Exact; then with a tenth of the features as representatives, with and without positions."""
-    from component_lasso.clustering.approximate import approximate_merges
-    from component_lasso.design.arrays import DenseDesign
-    from component_lasso.design.standardized import Standardized
-    from component_lasso.search.workers import Workers
 
     exact, p = cl.cluster_features(X, n_jobs=-1), X.shape[1]
     yield exact
@@ -149,7 +150,6 @@ def three_trees(X):
 
 
 def agreement(exact, other):
-    from scipy.cluster.hierarchy import cophenet
 
     indices = [
         adjusted_rand_score(exact.cut(n_components=k), other.cut(n_components=k)) for k in (8, 50)

@@ -29,7 +29,7 @@ FULL = {"n_components": list(range(1, 50, 4)), "recombine": "nnls"}
 def seconds(work):
     """The best of up to three runs."""
     times = [timeit.timeit(work, number=1)]
-    while len(times) < 3 and sum(times) < 10:
+    while len(times) < 3 and sum(times) < 6:
         times.append(timeit.timeit(work, number=1))
     return min(times)
 
@@ -78,12 +78,12 @@ def searches(arguments):
             peers.glmnet(X, y, repeats=1 + (name == "wheat1")),
             peers.adelie(arguments.adelie, X, y),
         )
-        print_row(
-            name, f"cv.glmnet {glmnet[2]}", *against(glmnet[0], glmnet), f"KKT {glmnet[1]:.1e}"
-        ) if glmnet else print_row(name, "cv.glmnet", "absent", "", "")
-        print_row(
-            name, f"adelie {adelie[1]}", *against(adelie[0], glmnet), ""
-        ) if adelie else print_row(name, "adelie", "absent", "", "")
+        for label, peer in ("cv.glmnet", glmnet), ("adelie", adelie):
+            if peer:
+                note = f"KKT {peer[1]:.1e}" if peer is glmnet else ""
+                print_row(name, f"{label} {peer[-1]}", *against(peer[0], glmnet), note)
+            else:
+                print_row(name, label, "absent", "", "")
         if name == "wheat1":
             peer = ElasticNetCV(l1_ratio=L1_RATIOS, eps=0.01, cv=5)
             with warnings.catch_warnings(action="ignore"):
@@ -118,51 +118,29 @@ def searches(arguments):
         )
 
 
+PAIRED = "cv.glmnet", "Its KKT", "One component", "Ratio", "Default cuts", "Ratio", "Our KKT"
+
+
+def paired_row(name, X, y, family, min_ratio):
+    kind = cl.ComponentLassoCV if family == "gaussian" else cl.ComponentLassoClassifierCV
+    peer = peers.glmnet(X, y, family, min_ratio, repeats=3 if len(y) < 100 else 1)
+    theirs = (f"{peer[0]:.2f}", f"{peer[1]:.1e}") if peer else ("absent", "")
+    times = [search(X, y, kind, alpha_min_ratio=min_ratio, **settings) for settings in (ONE, {})]
+    ours = [cell for each in times for cell in against(each, peer)]
+    print_row(name, *theirs, *ours, f"{violation(X, y, family, min_ratio):.1e}")
+
+
 def spectra(arguments):
-    print_header(
-        "Spectra",
-        "cv.glmnet",
-        "Its KKT",
-        "One component",
-        "Ratio",
-        "Default cuts",
-        "Ratio",
-        "Our KKT",
-    )
+    print_header("Spectra", *PAIRED)
     for name in "gasoline", "tecator", "nirsoil":
-        X, y = read(arguments, name)
-        peer = peers.glmnet(X, y, min_ratio=1e-5)
-        ours = [
-            cell
-            for s in (ONE, {})
-            for cell in against(search(X, y, alpha_min_ratio=1e-5, **s), peer)
-        ]
-        theirs = (f"{peer[0]:.2f}", f"{peer[1]:.1e}") if peer else ("absent", "")
-        print_row(name, *theirs, *ours, f"{violation(X, y, min_ratio=1e-5):.1e}")
+        paired_row(name, *read(arguments, name), "gaussian", 1e-5)
 
 
 def logistic(arguments):
-    print_header(
-        "Logistic",
-        "cv.glmnet",
-        "Its KKT",
-        "One component",
-        "Ratio",
-        "Default cuts",
-        "Ratio",
-        "Our KKT",
-    )
-    for name in "colon", "mice_hdl":
-        X, y = read(arguments, name)
-        y = y if name == "colon" else 1.0 * (y > np.median(y))
-        peer = peers.glmnet(X, y, "binomial", repeats=3 if name == "colon" else 1)
-        ours = [
-            c
-            for s in (ONE, {})
-            for c in against(search(X, y, cl.ComponentLassoClassifierCV, **s), peer)
-        ]
-        theirs = (f"{peer[0]:.2f}", f"{peer[1]:.1e}") if peer else ("absent", "")
-        print_row(name, *theirs, *ours, f"{violation(X, y, 'binomial'):.1e}")
+    print_header("Logistic", *PAIRED)
+    paired_row("colon", *read(arguments, "colon"), "binomial", 0.01)
+    X, hdl = read(arguments, "mice_hdl")
+    paired_row("mice_hdl", X, 1.0 * (hdl > np.median(hdl)), "binomial", 0.01)
 
 
 def clustering(arguments):
