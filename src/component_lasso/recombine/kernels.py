@@ -128,11 +128,18 @@ def _add_up(loss: Loss, block: Array, rows: Array, total: Array) -> float:
 
 @leaf
 def _mean_square(loss: Loss, predictor: Array) -> float:
+    """Less any part common to all classes, which is arbitrary and changes no probability."""
     square, n = 0.0, loss.weights.size
-    for start in range(0, predictor.size, n):
-        part = predictor[start : start + n]
+    if predictor.size == n:
         for i in range(n):
-            square += loss.weights[i] * part[i] * part[i]
+            square += loss.weights[i] * predictor[i] * predictor[i]
+        return square
+    for i in range(n):
+        mean = 0.0
+        for k in range(i, predictor.size, n):
+            mean += predictor[k] * n / predictor.size
+        for k in range(i, predictor.size, n):
+            square += loss.weights[i] * (predictor[k] - mean) ** 2
     return square
 
 
