@@ -86,7 +86,9 @@ class Track:
         for method, cut in np.argwhere(followed & self.live):
             curve = self.deviance[method, cut, : part.stop]
             if part.stop >= self.planned:
-                hopeful[cut] |= self._still_falls(curve @ self.fold_shares, part)
+                error = curve @ self.fold_shares
+                is_in_reach = leader is None or self._can_catch_up(error, leader)
+                hopeful[cut] |= is_in_reach and self._still_falls(error, part)
             else:
                 hopeful[cut] |= leader is None or not self._has_turned(curve, leader)
         return hopeful
@@ -97,17 +99,18 @@ class Track:
         level = error.min() if self._has_dispersion else error[0]
         return error[: part.start].min() - error.min() > _WORTHWHILE_GAIN * level
 
+    def _can_catch_up(self, error: Array, leader: Array) -> bool:
+        recovery = error[-_LAST_STEPS - 1 :][0] - error[-1]
+        return bool(recovery >= _RECOVERY * (error[-1] - leader @ self.fold_shares))
+
     def _has_turned(self, curve: Array, leader: Array) -> bool:
         error = curve @ self.fold_shares
         latest = min(_PAST_START * self.alphas[0], _PAST_MINIMUM * self.alphas[error.argmin()])
         if self.fold_shares.size < 2 or self.alphas[error.size - 1] > latest:
             return False
-        gap = (curve[-1] - leader) @ self.fold_shares
-        recovery = error[-_LAST_STEPS - 1 :][0] - error[-1]
-        return (
-            gap > standard_error(curve[-1] - leader, self.fold_shares)
-            and recovery < _RECOVERY * gap
-        )
+        gaps = curve[-1] - leader
+        is_behind = gaps @ self.fold_shares > standard_error(gaps, self.fold_shares)
+        return bool(is_behind) and not self._can_catch_up(error, leader)
 
     def state(self) -> dict[str, Array]:
         arrays = {name: getattr(self, name) for name in _TABLES}
