@@ -4,7 +4,6 @@ import logging
 import pickle
 import tempfile
 import time
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +20,7 @@ from component_lasso.design.packed import BED_MAGIC, PackedCalls
 from component_lasso.design.standardized import Standardized
 from component_lasso.search import cross_validation
 from component_lasso.search.workers import Workers
+from component_lasso.solvers import screening
 
 BLOCK, FOUNDERS, CAUSAL_BLOCKS = 50, 6, 100
 
@@ -47,38 +47,49 @@ def simulate(folder, n, p):
     return value / value.std() + random.normal(size=n)
 
 
-def default_fit(path, y, n_jobs):
-    """The model's CV error, and the seconds and bytes of its fold tasks."""
-    logging.disable(logging.WARNING)
-    tasks, run_stage = Counter(), cross_validation.run_stage
+def timed(module, name, note):
+    """Record each call's start and end, and `note(arguments, result)`."""
+    function, calls = getattr(module, name), []
 
-    def recorded(folds, task):
+    def recorded(*arguments):
         start = time.perf_counter()
-        result = run_stage(folds, task)
-        seconds = time.perf_counter() - start
-        tasks.update(count=1, seconds=seconds, bytes=len(pickle.dumps((task, result))))
+        result = function(*arguments)
+        calls.append((start, time.perf_counter(), note(arguments, result)))
         return result
 
-    cross_validation.run_stage = recorded
+    setattr(module, name, recorded)
+    return calls
+
+
+def default_fit(path, y, n_jobs):
+    """The cells of a row that describe the fit."""
+    logging.disable(logging.WARNING)
+    tasks = timed(cross_validation, "run_stage", lambda a, r: len(pickle.dumps((a[1], r))))
+    solves = timed(screening, "solve_paths", lambda a, _: a[1].nbytes)
+    start = time.perf_counter()
     model = cl.ComponentLassoCV(n_jobs=n_jobs).fit(cl.read_features(path), y)
-    return model.cv_error_ / y.var(), tasks
+    tasks, solves = np.array(tasks), np.array(solves)
+    solving = np.diff(solves[solves[:, 0] < tasks[:, 1].max(), :2]).sum()
+    return (
+        f"{model.cv_error_ / y.var():.2f}",
+        f"{tasks[:, 0].min() - start:.0f}",
+        len(tasks),
+        f"{np.diff(tasks[:, :2]).sum():.0f} ({solving:.0f})",
+        f"{tasks[:, 2].sum() / 1e9:.2f}",
+        f"{solves[:, 2].max() / 1e9:.2f}",
+    )
 
 
 def fit_row(folder, n, p, n_jobs=2):
     y = simulate(folder, n, p)
-    seconds, peak, (error, tasks) = run_isolated(default_fit, folder / "panel.bed", y, n_jobs)
-    work = f"{tasks['count']}, {tasks['seconds']:.0f} s, {tasks['bytes'] / 1e6:.0f} MB"
-    print_row(f"{n:,} x {p:,}", n_jobs, f"{seconds:.0f}", f"{peak:.2f}", f"{error:.3f}", work)
+    seconds, peak, cells = run_isolated(default_fit, folder / "panel.bed", y, n_jobs)
+    print_row(f"{n:,} x {p:,}", n_jobs, f"{seconds:.0f}", f"{peak:.2f}", *cells)
     return y, seconds
 
 
 HEADER = (
-    "Size",
-    "Threads",
-    "Seconds",
-    "Peak GB",
-    "CV error / variance",
-    "Fold tasks: count, time, traffic",
+    *("Size", "Threads", "Seconds", "Peak GB", "CV error / variance", "Seconds before the folds"),
+    *("Fold tasks", "Their seconds (in the solver)", "Their traffic, GB", "Largest block, GB"),
 )
 
 
@@ -137,7 +148,6 @@ def tree(arguments, _folder):
 
 def three_trees(X):
     """Exact; then with a tenth of the features as representatives, with and without positions."""
-
     exact, p = cl.cluster_features(X, n_jobs=-1), X.shape[1]
     yield exact
     matrix = Standardized.of(DenseDesign(X), np.arange(len(X)), np.ones(len(X)))
@@ -150,7 +160,6 @@ def three_trees(X):
 
 
 def agreement(exact, other):
-
     indices = [
         adjusted_rand_score(exact.cut(n_components=k), other.cut(n_components=k)) for k in (8, 50)
     ]

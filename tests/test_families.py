@@ -260,3 +260,35 @@ def test_covariates_that_separate_are_reported(family):
     rare = (y == 1) & (np.arange(120) < 20)
     with pytest.warns(UserWarning, match="the largest is x0"):
         assert np.isfinite(model.fit(np.c_[rare, X], y).cv_results_["mean_error"]).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("family", ["binomial", "poisson", "cox"])
+def test_the_elastic_net_stands_unless_it_is_clearly_beaten(family, seed):
+    X, y = blocks(90, 40, seed)
+    y, tuned = response(family, y, seed), estimator_class(family, tuned=True)
+    model = tuned(alphas=15).fit(X, y)
+    table = pd.DataFrame(model.cv_results_)
+    assert set(table.n_components[table.recombine == "none"]) == {1}
+    best = table.loc[table.groupby("recombine").mean_error.idxmin()].set_index("recombine")
+    by_fold, expected = best.filter(like="split"), "none"
+    unit = table.mean_error.min() if family == "poisson" else 1
+    for rival, n_errors, deviance in ("crossfit", 1, 2), ("nnls", 2, 0):
+        lead = by_fold.loc[expected] - by_fold.loc[rival]
+        if lead.mean() > n_errors * lead.std() / np.sqrt(5) + deviance * unit / 90:
+            expected = rival
+    assert model.recombine_ == expected
+    assert model.cv_error_ == pytest.approx(best.mean_error[expected])
+    if expected == "none":
+        plain = tuned(alphas=15, n_components=1, recombine="none").fit(X, y)
+        assert_allclose(model.coef_, plain.coef_, atol=1e-7)
+
+
+@pytest.mark.parametrize("family", ["multinomial", "cox"])
+def test_a_working_set_too_large_for_its_hessian_still_converges_near_separation(family):
+    X, y = blocks(30, 600)
+    y, fixed = response(family, y), estimator_class(family, tuned=False)
+    settings = {"alpha": 0.002, "l1_ratio": 0.02, "n_components": 1, "recombine": "none"}
+    roomy, tight = (fixed(max_memory=size, **settings).fit(X, y) for size in (None, "800kB"))
+    assert np.count_nonzero(roomy.coef_) > 250
+    assert_allclose(tight.coef_, roomy.coef_, atol=1e-6)

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from helpers import blocks, genotypes, write_bed
@@ -16,6 +17,7 @@ from sklearn.base import clone
 import component_lasso as cl
 from component_lasso import _memory
 from component_lasso.search import cross_validation
+from component_lasso.solvers import screening
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 SEARCH = {"alphas": 20, "n_components": [1, 4]}
@@ -160,3 +162,18 @@ def test_a_containers_limit_is_found_on_a_parent_group(tmp_path, line, folder, l
     (tmp_path / folder / "memory.stat").write_text(f"file 500\n{used} 300\n")
     (tmp_path / "own").write_text(line + "\n")
     assert _memory._room_in_control_groups(tmp_path, tmp_path / "own") == [700]
+
+
+def test_a_small_budget_splits_the_working_set_and_changes_nothing(monkeypatch):
+    X, y = blocks(100, 2000)
+    settings = {"alpha": 0.3, "l1_ratio": 0.05, "components": np.arange(2000) // 200}
+    roomy, sizes, solve = cl.ComponentLasso(**settings).fit(X, y), [], screening.solve_paths
+
+    def recorded(loss, columns, *rest):
+        sizes.append(columns.nbytes)
+        solve(loss, columns, *rest)
+
+    monkeypatch.setattr(screening, "solve_paths", recorded)
+    tight = cl.ComponentLasso(max_memory="2MB", **settings).fit(X, y)
+    assert max(sizes) < 250_000 < 8 * 100 * np.count_nonzero(roomy.coef_)
+    np.testing.assert_allclose(tight.coef_, roomy.coef_, atol=1e-8)

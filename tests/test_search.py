@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import blocks
+from helpers import blocks, elastic_net
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import nnls
 from sklearn.exceptions import ConvergenceWarning
@@ -192,3 +192,56 @@ def test_noise_is_predicted_about_as_well_as_by_the_mean(select):
         ]
         ratios.append(errors[0] / errors[1])
     assert np.mean(ratios) < 1.03
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_the_folds_quick_ridge_equals_the_close_one(seed, fit_intercept):
+    """Nested components on both sides of n, with repeated rows and uneven weights and factors."""
+    random = np.random.default_rng(seed)
+    X, y = blocks(40, 150, seed)
+    X[:3] = X[3]
+    settings = {
+        "l1_ratios": 0,
+        "alphas": np.geomspace(100, 0.05, 6),
+        "n_components": [1, 2, 3, 9],
+        "penalty_factor": random.uniform(0.5, 2, 150),
+        "fit_intercept": fit_intercept,
+        "recombine": "none",
+        "select": "average",
+    }
+    weights = random.uniform(0.5, 2, 40)
+    quick, close = (ComponentLassoCV(tol=t, **settings).fit(X, y, weights) for t in (1e-4, 1e-10))
+    assert_allclose(quick.cv_results_["mean_error"], close.cv_results_["mean_error"], rtol=1e-3)
+    assert_allclose(quick.coef_, close.coef_, atol=1e-3 * np.abs(close.coef_).max())
+
+
+def test_ridge_in_nested_components_equals_its_formula():
+    X, y = blocks(30, 140)
+    settings = {"l1_ratios": 0, "alphas": [3, 0.3], "n_components": [1, 2, 3], "recombine": "none"}
+    model = ComponentLassoCV(**settings).fit(X[:20], y[:20], X_val=X[20:], y_val=y[20:])
+    Z = (X - X[:20].mean(axis=0)) / X[:20].std(axis=0)
+    for row in candidates(model):
+        labels = cluster_features(X[:20]).cut(n_components=row.n_components)
+        predicted = y[:20].mean() + sum(
+            Z[20:, labels == k] @ elastic_net(Z[:20, labels == k], y[:20], row.alpha, 0)
+            for k in range(row.n_components)
+        )
+        assert row.mean_error == pytest.approx(np.mean((predicted - y[20:]) ** 2), rel=1e-4)
+
+
+def test_a_fold_that_repeats_rows_counts_each_copy():
+    X, y = blocks(50, 160)
+    train, test = np.random.default_rng(0).integers(35, size=35), np.arange(35, 50)
+    settings = {"alphas": [0.5, 0.1], "n_components": 1, "recombine": "nnls", "tol": 1e-10}
+    model = ComponentLassoCV(cv=[(train, test)], **settings).fit(X, y)
+    for row in candidates(model):
+        plain = fixed(row, np.zeros(160, int)).fit(X[train], y[train])
+        assert row.mean_error == pytest.approx(np.mean((plain.predict(X[test]) - y[test]) ** 2))
+
+
+def test_ridges_turn_does_not_end_the_sparse_paths():
+    X, y = blocks(120, 200, noise=0.3)
+    alone = ComponentLassoCV(l1_ratios=1).fit(X, y)
+    beside = ComponentLassoCV(l1_ratios=[0, 1]).fit(X, y)
+    assert (beside.l1_ratio_, beside.alpha_) == (1, alone.alpha_)

@@ -37,3 +37,8 @@ def number_by_appearance(labels: Array) -> Array:
     _, first, inverse = np.unique(labels[used], return_index=True, return_inverse=True)
     result[used] = np.argsort(np.argsort(first))[inverse]
     return result
+
+
+def largest_in_size(values: Array) -> Array:
+    """Each column's entry of the largest absolute value, with its sign."""
+    return values[np.abs(values).argmax(axis=0), np.arange(values.shape[1])]

@@ -3,6 +3,7 @@
 Counters that are passed on start as `intp(0)`: a literal would compile the callee a second time.
 """
 
+import gc
 import logging
 import tempfile
 from collections.abc import Callable
@@ -59,19 +60,29 @@ def _private_temporary_folder() -> Path:
     return folder
 
 
-class _CompilationNotice(event.Listener):
-    given = False
+class _Compilation(event.Listener):
+    """Gives notice once, and pauses the garbage collector, which would add a tenth to the time."""
+
+    has_given_notice = False
+    paused_for: Any = None
 
     def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__ or ""
-        if not self.given and module.startswith("component_lasso"):
-            self.given = True
+        dispatcher = started.data["dispatcher"]
+        if not (dispatcher.py_func.__module__ or "").startswith("component_lasso"):
+            return
+        if not self.has_given_notice:
+            self.has_given_notice = True
             logging.getLogger("component_lasso").warning(
-                "Compiling the solver. This takes up to half a minute, once per installation."
+                "Compiling the solver. This takes about half a minute, once per installation."
             )
+        if gc.isenabled():
+            self.paused_for = dispatcher
+            gc.disable()
 
     def on_end(self, ended: Any) -> None:
-        """Nothing to add when a compilation ends."""
+        if ended.data["dispatcher"] is self.paused_for:
+            self.paused_for = None
+            gc.enable()
 
 
-event.register("numba:compile", _CompilationNotice())
+event.register("numba:compile", _Compilation())

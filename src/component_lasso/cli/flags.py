@@ -9,6 +9,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from component_lasso.io.options import DEFAULT_SIZE_LIMIT, ReadOptions
+
 Command = Callable[..., None]
 Data = Annotated[
     list[Path],
@@ -100,12 +102,10 @@ class Reading:
     missing: Annotated[str | None, text("More codes for a missing value.", "A,B")] = None
     dosage: Annotated[bool, Option("--dosage", help="Read a VCF's DS field, not GT.")] = False
     max_input_size: Annotated[str, text("Refuse a file larger than this, unpacked.", "SIZE")] = (
-        "1GB"
+        DEFAULT_SIZE_LIMIT
     )
 
-    def options(self) -> Any:
-        from component_lasso.io.options import ReadOptions
-
+    def options(self) -> ReadOptions:
         given: dict[str, Any] = vars(self) | {"missing": names(self.missing)}
         return ReadOptions(**given)
 

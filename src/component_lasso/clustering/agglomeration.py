@@ -5,9 +5,10 @@ have sizes. This one works in place, and breaks ties as SciPy does.
 """
 
 import numpy as np
+from numba import intp
 
 from component_lasso._arrays import Array
-from component_lasso._jit import kernel
+from component_lasso._jit import kernel, leaf
 
 LINKAGES = ("average", "single", "complete", "ward")
 _AVERAGE, _SINGLE, _COMPLETE, _WARD = range(4)
@@ -34,6 +35,12 @@ def agglomerate(distances: Array, sizes: Array, linkage: str) -> tuple[Array, Ar
     return pairs[order], heights[order]
 
 
+@leaf
+def _place(starts: Array, first: int, second: int) -> np.uintp:
+    """Unsigned, which spares the test for a negative index."""
+    return np.uintp(starts[np.uintp(min(first, second))] + max(first, second))
+
+
 @kernel
 def _chain(
     distances: Array, starts: Array, sizes: Array, method: int, pairs: Array, heights: Array
@@ -42,20 +49,20 @@ def _chain(
     alive, chain = np.empty(count, np.int64), np.empty(count, np.int64)
     for i in range(count):
         alive[i] = i
-    length = x = y = 0
+    length = x = y = intp(0)
     height = 0.0
     for merge in range(heights.size):
         if length == 0:
             chain[0], length = alive[0], 1
         while True:
-            x, y, height = chain[length - 1], -1, np.inf
+            x, y, height = chain[length - 1], intp(-1), np.inf
             if length > 1:
                 y = chain[length - 2]
-                height = distances[starts[min(x, y)] + max(x, y)]
+                height = distances[_place(starts, x, y)]
             for k in range(count):
                 i = alive[k]
                 if i != x:
-                    distance = distances[starts[min(x, i)] + max(x, i)]
+                    distance = distances[_place(starts, x, i)]
                     if distance < height:
                         y, height = i, distance
             if length > 1 and y == chain[length - 2]:
@@ -75,8 +82,8 @@ def _chain(
             kept += 1
             if i == y:
                 continue
-            at = starts[min(y, i)] + max(y, i)
-            to_x, to_y = distances[starts[min(x, i)] + max(x, i)], distances[at]
+            at = _place(starts, y, i)
+            to_x, to_y = distances[_place(starts, x, i)], distances[at]
             if method == _AVERAGE:
                 joined = to_y + (to_x - to_y) * (sizes[x] / (sizes[x] + sizes[y]))
             elif method == _SINGLE:

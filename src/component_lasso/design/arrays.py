@@ -21,15 +21,14 @@ class DenseDesign(Design):
             self.origin = X[0 if weights is None else weights.argmax()].astype(float)
             self._values = np.subtract(X.T, self.origin[:, None], order="C", dtype=float)
 
-    def read(self, features: Array, rows: Array | None = None) -> Array:
-        block = self._values[features]
-        return block if rows is None else block.take(rows, axis=1)
+    def read(self, features: Array) -> Array:
+        return self._values[features]
 
 
 def _fits_a_byte(X: Array) -> bool:
     if X.dtype == np.int8:
         return True
-    blocks = (X[rows] for rows in tiles(*X.shape))
+    blocks = (X[rows] for rows in (slice(1), *tiles(*X.shape)))  # one row settles most cases
     return all(
         block.min() >= -127 and block.max() <= 127 and np.array_equal(block, block.astype(np.int8))
         for block in blocks
@@ -45,9 +44,8 @@ class SparseDesign(Design):
         self._values = sparse.csr_array(X.T, dtype=float, copy=True)
         self._values.sum_duplicates()
 
-    def read(self, features: Array, rows: Array | None = None) -> Array:
-        block = self._values[features].toarray()
-        return block if rows is None else block.take(rows, axis=1)
+    def read(self, features: Array) -> Array:
+        return self._values[features].toarray()
 
     def moments(self, rows: Array, weights: Array) -> tuple[Array, Array]:
         stored = self._values[:, rows].tocoo()

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from component_lasso._arrays import Array, tiles
+from component_lasso.design import kernels
 
 
 class Design(ABC):
@@ -20,20 +21,16 @@ class Design(ABC):
     genome_order: Array | None = None
 
     @abstractmethod
-    def read(self, features: Array, rows: Array | None = None) -> Array:
+    def read(self, features: Array) -> Array:
         """A new dense block, in the narrowest type that holds it exactly."""
 
     def moments(self, rows: Array, weights: Array) -> tuple[Array, Array]:
         """Each feature's mean and variance over `rows`, for weights that sum to one."""
         mean, variance = np.empty(self.n_features), np.empty(self.n_features)
-        for tile in tiles(self.n_features, rows.size):
-            block = self.read(np.arange(tile.start, tile.stop), rows).astype(float, copy=False)
-            # Measured from a value that occurs, a constant column is exactly zero.
-            first = block[:, 0].copy()
-            block -= first[:, None]
-            centre = block @ weights
-            block -= centre[:, None]
-            mean[tile], variance[tile] = first + centre, np.square(block, out=block) @ weights
+        spread, anchor = np.bincount(rows, weights, self.n_rows), int(rows[weights.argmax()])
+        for tile in tiles(self.n_features, self.n_rows):
+            block = self.read(np.arange(tile.start, tile.stop))
+            kernels.measure(block, spread, anchor, mean[tile], variance[tile])
         return mean, variance
 
     def products(self, features: Array, vectors: Array) -> Array:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from component_lasso._arrays import Array, tiles
-from component_lasso.design.base import Design
 from component_lasso.design.packed import MISSING, PackedCalls
 
 
@@ -26,6 +25,10 @@ class Block(NamedTuple):
 
     values: PackedCalls | Array
     rows: Array
+
+    def is_whole(self, values: Array) -> bool:
+        """Whether values read from the store are already the samples in use."""
+        return np.array_equal(self.rows, np.arange(values.shape[1]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -119,73 +122,17 @@ def is_missing(values: Array) -> Array:
     return values == MISSING if values.dtype == np.int8 else np.isnan(values)
 
 
-def read_blocks(
-    blocks: list[Block], features: Array, rows: Array | None = None
-) -> Iterator[tuple[Array, Array]]:
-    """For each block that holds some of `features`: their places there, and their values."""
+def locate_in_blocks(blocks: list[Block], features: Array) -> Iterator[tuple[Array, Block, Array]]:
+    """For each block that holds some of `features`: which they are, the block, and their places."""
     starts = np.cumsum([0] + [len(block.values) for block in blocks])
     owners = np.searchsorted(starts, features, side="right") - 1
     for owner in np.unique(owners):
-        where, block = np.flatnonzero(owners == owner), blocks[owner]
-        values = block.values[features[where] - starts[owner]]
-        samples = block.rows if rows is None else block.rows[rows]
-        is_whole = np.array_equal(samples, np.arange(values.shape[1]))
-        yield where, values if is_whole else values.take(samples, axis=1)
+        where = np.flatnonzero(owners == owner)
+        yield where, blocks[owner], features[where] - starts[owner]
 
 
-class ImputedDesign(Design):
-    """Features decoded when asked for, with each missing value replaced by its feature's mean."""
-
-    def __init__(self, features: Features, weights: Array, means: Array | None = None) -> None:
-        self.n_rows, self.n_features = features.shape
-        self._blocks = features._blocks
-        self._is_call = np.concatenate(
-            [np.full(len(b.values), isinstance(b.values, PackedCalls)) for b in self._blocks]
-        )
-        self.means, self.n_missing = np.empty(self.n_features), np.empty(self.n_features, int)
-        for tile in tiles(self.n_features, self.n_rows):
-            self._measure(np.arange(tile.start, tile.stop), weights)
-        if means is not None:
-            self.means = means
-        self.origin = np.where(self._is_call, 0, self.means)
-        self.genome_order = _genome_order(features.variants)
-
-    def _measure(self, features: Array, weights: Array) -> None:
-        for where, values in read_blocks(self._blocks, features):
-            absent = is_missing(values)
-            self.n_missing[features[where]] = absent.sum(axis=1)
-            if absent.any():
-                values, total = np.where(absent, 0, values), ~absent @ weights
-            else:
-                total = weights.sum()
-            means = values @ weights / np.maximum(total, 1e-300)
-            # Calls are decoded to float32, where the mean must be the very number that is kept.
-            self.means[features[where]] = (
-                means.astype(np.float32) if values.itemsize == 1 else means
-            )
-
-    def read(self, features: Array, rows: Array | None = None) -> Array:
-        dtype = np.float32 if self._is_call[features].all() else np.float64
-        result = np.empty((features.size, self.n_rows if rows is None else rows.size), dtype)
-        for where, values in read_blocks(self._blocks, features, rows):
-            own = features[where]
-            block = result if where.size == features.size else np.empty(values.shape, dtype)
-            block[:] = values
-            if self.n_missing[own].any():
-                gaps = np.flatnonzero(is_missing(values))
-                block.ravel()[gaps] = self.means[own][gaps // values.shape[1]]
-            if values.itemsize > 1:
-                block -= self.origin[own, None]
-            if block is not result:
-                result[where] = block
-        return result
-
-
-def _genome_order(variants: list[Variant | None]) -> Array | None:
-    """Chromosomes as they first appear, then positions; None if most features have no position."""
-    positions = np.array([variant.position if variant else 0 for variant in variants])
-    if np.count_nonzero(positions) <= positions.size / 2:
-        return None
-    ranks: dict[str, int] = {}
-    chromosomes = [ranks.setdefault(v.chromosome if v else "", len(ranks)) for v in variants]
-    return np.lexsort((positions, np.array(chromosomes)))
+def read_blocks(blocks: list[Block], features: Array) -> Iterator[tuple[Array, Array]]:
+    """For each block that holds some of `features`: which they are, and their values."""
+    for where, block, places in locate_in_blocks(blocks, features):
+        values = block.values[places]
+        yield where, values if block.is_whole(values) else values.take(block.rows, axis=1)

@@ -9,11 +9,11 @@ from component_lasso._arrays import Array
 
 BED_MAGIC = b"\x6c\x1b\x01"
 MISSING = -1
-_COUNT_OF_CODE = np.array([2, MISSING, 1, 0], np.int8)
+COUNT_OF_CODE = np.array([2, MISSING, 1, 0], np.int8)
 _CODE_OF_COUNT = np.array([3, 2, 0, 1], np.uint8)  # MISSING indexes the last
 _SHIFTS = np.arange(0, 8, 2)
 # The four calls of each byte, fetched as one word.
-_CALLS_OF_BYTE = _COUNT_OF_CODE[np.arange(256)[:, None] >> _SHIFTS & 3].view(np.uint32).ravel()
+_CALLS_OF_BYTE = COUNT_OF_CODE[np.arange(256)[:, None] >> _SHIFTS & 3].view(np.uint32).ravel()
 
 
 class PackedCalls:
@@ -44,8 +44,11 @@ class PackedCalls:
     def __len__(self) -> int:
         return len(self._packed)
 
+    def bytes_of(self, variants: Array) -> Array:
+        return self._packed[variants]
+
     def __getitem__(self, variants: Array) -> Array:
-        return _CALLS_OF_BYTE.take(self._packed[variants]).view(np.int8)[:, : self.n_samples]
+        return _CALLS_OF_BYTE.take(self.bytes_of(variants)).view(np.int8)[:, : self.n_samples]
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._path is None:

@@ -1,11 +1,14 @@
 """Some rows of a design, centred and scaled on the fly."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from component_lasso._arrays import Array, chunks, tiles
+from component_lasso.design import kernels
 from component_lasso.design.base import Design
 
 # A column whose spread is below this share of its level varies only by rounding.
@@ -55,21 +58,26 @@ class Standardized:
             return out
         for tile in tiles(features.size, self.design.n_rows):
             chosen = features[tile]
-            block = self.design.read(chosen, self.rows)
-            block = block.astype(np.result_type(block, out), copy=False)
-            block -= self.mean[chosen, None].astype(block.dtype)
-            np.multiply(block, self.inverse_scale[chosen, None].astype(block.dtype), out=out[tile])
+            block, mean = self.design.read(chosen), self.mean[chosen]
+            kernels.standardise(block, self.rows, mean, self.inverse_scale[chosen], out[tile])
         return out
+
+    def spread(self, vectors: Array) -> Array:
+        """Vectors over `rows`, as vectors over all the design's rows."""
+        result = np.zeros((*vectors.shape[:-1], self.design.n_rows), vectors.dtype)
+        result[..., self.rows] = vectors
+        return result
 
     def products(self, features: Array, vectors: Array) -> Array:
         """Z[:, features].T @ vectors.T, without forming Z."""
-        spread = np.zeros((len(vectors), self.design.n_rows), vectors.dtype)
-        spread[:, self.rows] = vectors
+        return self.spread_products(features, self.spread(vectors))
+
+    def spread_products(self, features: Array, spread: Array) -> Array:
+        """The same, for vectors that are spread already."""
         result = self.design.products(features, spread)
-        scale = self.inverse_scale[features].astype(result.dtype)
-        result -= np.outer(self.mean[features].astype(result.dtype), vectors.sum(axis=1))
-        result *= scale[:, None]
-        return result.astype(vectors.dtype, copy=False)
+        result -= self.mean[features, None].astype(result.dtype) * spread.sum(axis=1)
+        result *= self.inverse_scale[features, None].astype(result.dtype)
+        return result.astype(spread.dtype, copy=False)
 
     def inner_products(self, left: Array, right: Array) -> Array:
         """Weighted inner products of two sets of columns: their correlations, when centred."""
@@ -78,16 +86,15 @@ class Standardized:
             raw -= np.outer(self._level(left), self.mean[right])
             raw -= np.outer(self.mean[left], self._level(right) - self.mean[right])
             return raw * np.outer(self.inverse_scale[left], self.inverse_scale[right])
-        result = np.zeros((left.size, right.size))
-        for part in chunks(self.rows.size, max(1024, _PRODUCT_ELEMENTS // left.size)):
-            band, root = replace(self, rows=self.rows[part]), np.sqrt(self.weights[part])
-            first = band.columns(left)
-            first *= root
-            second = first if right is left else band.columns(right) * root
-            result += first @ second.T
-        return result
+        bands = chunks(self.rows.size, max(1024, _PRODUCT_ELEMENTS // left.size))
+        return reduce(iadd, (self._band_products(left, right, band) for band in bands))
+
+    def _band_products(self, left: Array, right: Array, band: slice) -> Array:
+        matrix, root = replace(self, rows=self.rows[band]), np.sqrt(self.weights[band])
+        blocks = [matrix.columns(side) for side in ([left] if right is left else [left, right])]
+        for block in blocks:
+            block *= root
+        return blocks[0] @ blocks[-1].T
 
     def _level(self, features: Array) -> Array:
-        spread = np.zeros((1, self.design.n_rows))
-        spread[0, self.rows] = self.weights
-        return self.design.products(features, spread)[:, 0]
+        return self.design.products(features, self.spread(self.weights[None]))[:, 0]

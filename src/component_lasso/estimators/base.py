@@ -102,7 +102,7 @@ class Base(BaseEstimator):
             parameters.flag("positive", self.positive),
             parameters.number("tol", self.tol, 0, 1, open_ends=True),
             parameters.whole_number("max_iter", self.max_iter, 1),
-            budget.gram_bytes,
+            budget.block_bytes,
         )
         inputs.warn_of_doubtful_values(outcome)
         self._has_offset = offset is not None

@@ -50,13 +50,13 @@ class Fixed(Base):
         plan = parameters.cut_plan(
             self, self.linkage, [_DEFAULT_COUNT], problem.n_features, several=False
         )
-        run = workers.sharing(problem, attrgetter("centred"))
+        run = workers.sharing(problem, part=attrgetter("centred"))
         self.__dict__.pop("n_inner_products_", None)
         if not parameters.flag("lazy", self.lazy):
             return make_cuts(plan, problem, run, training.budget.tree_bytes)[0]
         if not plan.thresholds or not isinstance(self.linkage, str):
             raise ValueError("lazy=True needs a threshold, and the name of a linkage. Give both.")
-        is_seed = problem.entry_points() > self.alpha * self.l1_ratio
+        is_seed = problem.entry_points > self.alpha * self.l1_ratio
         labels, self.n_inner_products_ = grow_components(
             run, np.flatnonzero(problem.penalised), is_seed, self.linkage, self.threshold
         )

@@ -10,7 +10,8 @@ from sklearn.utils.validation import check_array, validate_data
 from component_lasso._arrays import Array
 from component_lasso.design.arrays import DenseDesign, SparseDesign
 from component_lasso.design.base import Design
-from component_lasso.design.features import Features, ImputedDesign, covariate_levels
+from component_lasso.design.features import Features, covariate_levels
+from component_lasso.design.imputed import ImputedDesign
 from component_lasso.design.schema import Schema
 from component_lasso.families.outcome import Outcome
 

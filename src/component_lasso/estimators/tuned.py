@@ -132,6 +132,7 @@ class Tuned(Base):
             alphas,
             min_ratio,
             methods,
+            method == "auto" and not (has_one_split or training.model.family.is_least_squares),
             select,
             parameters.flag("early_stopping", self.early_stopping) and isinstance(alphas, int),
             self._scorer(),

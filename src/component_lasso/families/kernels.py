@@ -19,6 +19,7 @@ ROW_LOSS = 1  # each row's loss, before its weight
 DIAGONAL = 2  # the Hessian is this diagonal, less the coupling of `apply_hessian`
 SHARE = 3  # class probabilities, or weighted relative risks
 TIE_SUMS = 4  # three rows: by event time, the sums of f^k / risk^2 over Efron's fractions f
+SCRATCH = TIE_SUMS  # the other families may use these as they like
 WORK_ROWS = 7
 
 _LARGEST_EXPONENT = 300.0
@@ -157,13 +158,17 @@ def apply_hessian(loss: Loss, work: Array, vector: Array, out: Array) -> None:
     for i in range(vector.size):
         out[i] = diagonal[i] * vector[i]
     if loss.kind == MULTINOMIAL:
-        n = loss.weights.size
+        n, mean = loss.weights.size, work[SCRATCH]
         for i in range(n):
-            mean = 0.0
-            for k in range(i, vector.size, n):
-                mean += share[k] * vector[k]
-            for k in range(i, vector.size, n):
-                out[k] -= loss.weights[i] * share[k] * mean
+            mean[i] = 0.0
+        for start in range(0, vector.size, n):
+            chance, part = share[start:], vector[start:]
+            for i in range(n):
+                mean[i] += loss.weights[i] * chance[i] * part[i]
+        for start in range(0, vector.size, n):
+            chance, result = share[start:], out[start:]
+            for i in range(n):
+                result[i] -= chance[i] * mean[i]
     elif loss.kind == COX:
         event, order, bounds = loss.response, loss.order, loss.bounds
         coupling = np.empty((loss.terms.size, 2))

@@ -38,6 +38,9 @@ class Outcome:
     def take(self, rows: Array) -> "Outcome":
         return Outcome(self.y[rows], self.weights[rows], self.offset[rows], self.copies[rows])
 
+    def repeated(self, times: Array) -> "Outcome":
+        return replace(self, weights=self.weights * times, copies=self.copies * times)
+
     def without(self, rows: slice) -> "Outcome":
         """The same rows, with some of them given no weight."""
         kept = np.ones(len(self.y))

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import LogFormatter, MaxNLocator
 from sklearn.utils.validation import check_is_fitted
 
-from component_lasso._arrays import Array
+from component_lasso._arrays import Array, largest_in_size
 from component_lasso.estimators.functions import ComponentLassoPath
 from component_lasso.plots.style import BLUE, GREY, RED, axis, component_colours, literal
 
@@ -104,8 +104,7 @@ def plot_effects(model: Any, *, ax: Any = None) -> Any:
     """
     check_is_fitted(model)
     ax, features = axis(ax), np.flatnonzero(model.labels_ >= 0)
-    effects = np.atleast_2d(model.coef_)[:, features] * model.feature_scales_[features]
-    effects = effects[np.abs(effects).argmax(axis=0), np.arange(features.size)]
+    effects = largest_in_size(np.atleast_2d(model.coef_) * model.feature_scales_)[features]
     variants = [model._schema.variants[k] for k in features]
     if variants and all(variant and variant.chromosome for variant in variants):
         x, colours = _along_genome(ax, variants)

@@ -45,45 +45,56 @@ def fit_weights(
     least squares that may be infinite, so it is shrunk likewise, towards what `_add_up` expects.
     """
     fitted, work = np.empty(columns.shape[2]), np.zeros((WORK_ROWS, columns.shape[2]))
-    n_free = free.shape[2]
-    scratch = columns.shape[1] - n_free - 1
-    for cut in range(len(cut_spans)):
+    n_alphas, n_free = len(columns), free.shape[2]
+    scratch, common = columns.shape[1] - n_free - 1, 0.0
+    for candidate in range(len(cut_spans) * n_alphas):
+        cut, t = candidate // n_alphas, candidate % n_alphas
         start, stop = cut_spans[cut, 0], cut_spans[cut, 1]
-        active, common = np.empty(stop - start, np.int64), 0.0
-        for t in range(len(columns) if stop > start else 0):
-            block, count = columns[t], intp(0)
+        if start == stop:
+            continue
+        block, own, last = columns[t], rows[t, start:stop], max(t - 1, 0)
+        # With noise, the sum of the predictors is fitted first; then each of them.
+        for is_each in range(0 if noise > 0 else 1, 2):
+            variables, coef = np.empty(own.size + n_free, np.int64), np.empty(own.size + n_free)
+            count = size = _list_active(own, weights[last, start:stop], variables, coef)
+            if not is_each:
+                size, variables[0], coef[0] = min(count, 1), scratch, common if t else 0.0
+                common = _add_up(loss, block, own, block[scratch])
+            for k in range(n_free):
+                variables[size + k], coef[size + k] = scratch + 1 + k, free[cut, last, k]
+            variables, coef = variables[: size + n_free], coef[: size + n_free]
+            has_prior = noise > 0 and (is_each > 0 or loss.kind != GAUSSIAN)
+            penalty = _penalty(loss, block, variables, size, tol, common, noise * has_prior)
+            _fit(loss, unguarded, block, variables, penalty, coef, hessian, fitted, work)
+            assign(free[cut, t], coef[size:])
+            if is_each:
+                _store_active(own, coef, weights[t, start:stop])
+                break
+            common = coef[0] if size and coef[0] > 1e-100 else 0.0
             for slot in range(start, stop):
-                if rows[t, slot] >= 0:
-                    active[count] = slot
-                    count += 1
-            # Round 0 fits the sum of the predictors, and round 1 each of them.
-            for round_ in range(0 if noise > 0 else 1, 2):
-                size = count if round_ else min(count, 1)
-                variables, coef = np.empty(size + n_free, np.int64), np.empty(size + n_free)
-                for k in range(n_free):
-                    variables[size + k] = scratch + 1 + k
-                    coef[size + k] = free[cut, max(t - 1, 0), k]
-                for k in range(size):
-                    variables[k] = rows[t, active[k]] if round_ else scratch
-                    coef[k] = weights[max(t - 1, 0), active[k]] if round_ else common
-                if round_ == 0:
-                    common = _add_up(loss, block, rows[t, start:stop], block[scratch])
-                penalty = _penalty(loss, block, variables, size, tol)
-                if noise > 0 and (round_ or loss.kind != GAUSSIAN):
-                    for k in range(size):
-                        penalty[k, CENTRE] = common
-                        penalty[k, L2] = noise / (_PRIOR_SPREAD * common) ** 2
-                _fit(loss, unguarded, block, variables, penalty, coef, hessian, fitted, work)
-                assign(free[cut, t], coef[size:])
-                if round_:
-                    for k in range(size):
-                        weights[t, active[k]] = coef[k]
-                    continue
-                common = coef[0] if size and coef[0] > 1e-100 else 0.0
-                for slot in range(start, stop):
-                    weights[t, slot] = common
-                if common == 0 or count == 1:
-                    break
+                weights[t, slot] = common
+            if common == 0 or count == 1:
+                break
+
+
+@leaf
+def _list_active(rows: Array, weights: Array, variables: Array, coef: Array) -> int:
+    """Copy out the rows and weights of the components that are not idle, and count them."""
+    count = 0
+    for k in range(rows.size):
+        if rows[k] >= 0:
+            variables[count], coef[count] = rows[k], weights[k]
+            count += 1
+    return count
+
+
+@leaf
+def _store_active(rows: Array, coef: Array, weights: Array) -> None:
+    count = 0
+    for k in range(rows.size):
+        if rows[k] >= 0:
+            weights[k] = coef[count]
+            count += 1
 
 
 @inlined
@@ -134,21 +145,33 @@ def _mean_square(loss: Loss, predictor: Array) -> float:
         for i in range(n):
             square += loss.weights[i] * predictor[i] * predictor[i]
         return square
+    share = n / predictor.size
     for i in range(n):
-        mean = 0.0
-        for k in range(i, predictor.size, n):
-            mean += predictor[k] * n / predictor.size
-        for k in range(i, predictor.size, n):
-            square += loss.weights[i] * (predictor[k] - mean) ** 2
+        first = predictor[i]
+        total = squares = 0.0
+        for output in range(1, predictor.size // n):
+            gap = predictor[output * n + i] - first
+            total, squares = total + gap, squares + gap * gap
+        square += loss.weights[i] * (squares - share * total * total)
     return square
 
 
 @inner
-def _penalty(loss: Loss, block: Array, variables: Array, n_weights: int, tol: float) -> Array:
-    """Floors for the weights, and limits in proportion to the predictors, whatever their size."""
+def _penalty(
+    loss: Loss,
+    block: Array,
+    variables: Array,
+    n_weights: int,
+    tol: float,
+    centre: float,
+    noise: float,
+) -> Array:
+    """The weights' floors and prior, and limits in proportion to the predictors' sizes."""
     penalty = np.zeros((variables.size, PENALTY_COLUMNS))
     for k in range(variables.size):
         square = _mean_square(loss, block[variables[k]])
         penalty[k, PRECISION] = 1 / (tol * math.sqrt(square) + 1e-200)
         penalty[k, FLOOR] = 0.0 if k < n_weights else -np.inf
+        if k < n_weights and noise > 0:
+            penalty[k, CENTRE], penalty[k, L2] = centre, noise / (_PRIOR_SPREAD * centre) ** 2
     return penalty

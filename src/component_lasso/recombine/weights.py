@@ -14,7 +14,9 @@ from component_lasso.solvers.hessian import empty_hessian
 from component_lasso.solvers.problem import Problem
 from component_lasso.solvers.stage import Stage
 
-_LEAST_SQUARES_TOL = 1e-11
+_TIGHTEST_TOL = 1e-11
+# Least-squares weights are cheap, and their predictors nearly collinear, so `tol` is tightened.
+_LEAST_SQUARES_SHARE = 1e-3
 _MOST_GRAM_ROWS = 8192
 # The guard against separation weighs as much as this many rows.
 _GUARD_ROWS = 2.0
@@ -100,9 +102,9 @@ def in_sample_weights(problem: Problem, predictors: Predictors, tol: float) -> W
     """
     loss = problem.loss
     if problem.model.family.is_least_squares:
-        return predictors.fit(loss, loss, 0.0, _LEAST_SQUARES_TOL)
+        return predictors.fit(loss, loss, 0.0, max(_LEAST_SQUARES_SHARE * tol, _TIGHTEST_TOL))
     # The loss is nearly flat where the guard holds it, so small gradients still matter.
-    limit = max(0.05 * tol * problem.residual_size, _LEAST_SQUARES_TOL)
+    limit = max(0.05 * tol * problem.residual_size, _TIGHTEST_TOL)
     return predictors.fit(loss._replace(guard=_GUARD_ROWS / problem.size), loss, 0.0, limit)
 
 
@@ -117,7 +119,7 @@ def crossfit_weights(
     if family.has_dispersion:
         dispersion = square / kernels.evaluate_each(loss, zero, kernels.DIAGONAL).sum()
     if family.is_least_squares:
-        tol = _LEAST_SQUARES_TOL
+        tol *= _LEAST_SQUARES_SHARE
     noise = max(float(dispersion) / size, 1e-300)
-    limit = max(tol, _LEAST_SQUARES_TOL) * max(float(np.sqrt(square)), 1e-100)
+    limit = max(tol, _TIGHTEST_TOL) * max(float(np.sqrt(square)), 1e-100)
     return predictors.fit(loss, loss, noise, limit)

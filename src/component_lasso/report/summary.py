@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from component_lasso._arrays import Array
+from component_lasso._arrays import Array, largest_in_size
 from component_lasso.design.schema import covariate_columns
 from component_lasso.io.model_file import ModelRecord
 
@@ -59,8 +59,7 @@ def facts(record: ModelRecord) -> list[tuple[str, str]]:
 
 def standard_effects(record: ModelRecord) -> Array:
     """Each feature's effect per standard deviation; its largest, with several classes."""
-    effects = record.coef * record.scales
-    return effects[np.abs(effects).argmax(axis=0), np.arange(effects.shape[1])]
+    return largest_in_size(record.coef * record.scales)
 
 
 def leading_components(record: ModelRecord, count: int) -> list[tuple[str, ...]]:

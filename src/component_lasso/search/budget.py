@@ -9,7 +9,7 @@ from component_lasso.clustering.build import SMALLEST_BUDGET
 _DEFAULT_SHARE = 0.8
 # and this much for exact distances: about 22,000 features. Their cost grows as the square.
 _DEFAULT_TREE_BYTES = 2_000_000_000
-_LARGEST_GRAM_BYTES = 1 << 29
+_LARGEST_BLOCK_BYTES = 1 << 29
 # Scaling, gradients, labels and tables, in bytes a feature.
 _PER_FEATURE = 512
 # The size of a working set, in multiples of the rows, that a job should be able to hold.
@@ -19,7 +19,7 @@ _WORKING_SET_ROWS = 2
 @dataclass(frozen=True)
 class Budget:
     tree_bytes: int
-    gram_bytes: int
+    block_bytes: int
 
 
 def plan_memory(
@@ -43,5 +43,5 @@ def plan_memory(
     spare = total - resident
     return Budget(
         tree_bytes=spare * 3 // 4 if max_memory else min(spare * 3 // 4, _DEFAULT_TREE_BYTES),
-        gram_bytes=min(spare // (4 * n_threads), _LARGEST_GRAM_BYTES),
+        block_bytes=min(spare // (4 * n_threads), _LARGEST_BLOCK_BYTES),
     )

@@ -54,7 +54,8 @@ def cross_validation_folds(
         model.family.check_training_rows(outcome.take(train), f"the training rows of fold {number}")
 
     def prepare(split: tuple[Array, Array]) -> Problem:
-        return Problem(model, design, split[0], outcome.take(split[0]), (design, split[1]))
+        rows, times = np.unique(split[0], return_counts=True)  # a bootstrap repeats rows
+        return Problem(model, design, rows, outcome.take(rows).repeated(times), (design, split[1]))
 
     everything = np.flatnonzero(counts)
     whole, *problems = workers.here(prepare, [(everything, everything[:0]), *splits])
@@ -74,7 +75,6 @@ def validation_fold(
 @dataclass(frozen=True)
 class StageTask:
     fold: int
-    components: Components
     cuts: Array
     l1_ratio: float
     alphas: Array
@@ -95,9 +95,9 @@ class FoldStage:
     excess: Array  # by cut and alpha
 
 
-def run_stage(folds: Folds, task: StageTask) -> FoldStage:
-    problem, components, cuts = folds.problems[task.fold], task.components, task.cuts
-    tol = task.tol
+def run_stage(shared: tuple[Folds, Components], task: StageTask) -> FoldStage:
+    folds, components = shared
+    problem, cuts, tol = folds.problems[task.fold], task.cuts, task.tol
     stage, position = solve_stage(
         problem, components, cuts, task.l1_ratio, task.alphas, task.position, tol
     )

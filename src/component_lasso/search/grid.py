@@ -31,7 +31,7 @@ def make_grid(
         given = np.unique(alphas)[::-1]
         return Grid(given, given.size)
     whole = problems[0]
-    top = max(problem.entry_points().max() for problem in problems) or whole.unit
+    top = max(problem.entry_points.max() for problem in problems) or whole.unit
     top /= l1_ratio or _SMALLEST_L1_RATIO
     if min_ratio is not None:
         return Grid(top * np.geomspace(1, min_ratio, alphas), alphas)

@@ -1,7 +1,6 @@
 """Fits on all the rows: the coefficients of chosen candidates, singly or summed."""
 
 from collections.abc import Iterator, Sequence
-from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -135,21 +134,12 @@ def fit_one(
     tol: float,
     extra_rounds: int = 0,
 ) -> Solution:
-    """One candidate, followed by the further rounds of the paper's Remark A.
-
-    Given weights c, a component's term is |y - c Z b|^2 / 2n + alpha P(b). In c b that is the same
-    elastic net, with the l1 penalty divided by c and the l2 penalty by c^2.
-    """
+    """One candidate, followed by the further rounds of the paper's Remark A."""
     components = Components([labels])
     solution = fit_members(problem, components, l1_ratio, [member], tol)
     for _ in range(extra_rounds):
         weights = solution.weights
-        by_feature = np.append(weights, 0)[labels]
-        divisor = np.where(by_feature > 0, by_feature, 1)
-        reweighted = copy(problem)
-        reweighted.penalised = problem.penalised & (by_feature > 0)
-        reweighted.l1_factor = problem.l1_factor / divisor
-        reweighted.l2_factor = problem.l2_factor / divisor**2
+        reweighted = problem.reweighted(np.append(weights, 0)[labels])
         again = fit_members(reweighted, components, l1_ratio, [member], tol)
         solution = Solution(
             again.departure,

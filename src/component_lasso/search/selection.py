@@ -14,18 +14,17 @@ _TEMPERING = 1 / 4
 _NEGLIGIBLE_WEIGHT = 1e-3
 # The deviance of one confident mistake. Folds that happen to hold none are still this noisy.
 _ONE_MISTAKE = 8.0
-# In-sample weights make noisy error curves, whose minimum is often luck. To be chosen over the
-# best cross-fitted candidate, they must lead it by this many standard errors of the difference.
-_IN_SAMPLE_HANDICAP = 2.0
+# The best of thousands of candidates owes some of its lead to luck. So where methods compete, they
+# stand in this order, and one replaces the choice so far only if it leads by so many standard
+# errors of the difference, plus so much deviance over all the rows (2 is AIC's price of a term).
+_HANDICAPS = {"none": (0, 0), "crossfit": (1, 2), "nnls": (2, 0)}
 # Errors that agree to this many digits are a tie, which the simpler candidate wins.
 _DIGITS = 11
 
 
-def tabulate(
-    tracks: Sequence[Track], cuts: Sequence[Cut], methods: Sequence[str]
-) -> dict[str, Array]:
-    """One row for each candidate that was fitted, with its place in the tracks' tables."""
-    wanted = np.isin(METHODS, methods)[:, None, None]
+def tabulate(tracks: Sequence[Track], cuts: Sequence[Cut], curves: Array) -> dict[str, Array]:
+    """One row for each fitted candidate on the marked `curves` (method, cut), with its place."""
+    wanted = curves[:, :, None]
     blocks = []
     for number, track in enumerate(tracks):
         at = method, cut, step = np.nonzero(np.isfinite(track.deviance[..., 0]) & wanted)
@@ -53,10 +52,13 @@ def tabulate(
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
 
-def choose(table: dict[str, Array], fold_shares: Array, select: str, by_score: bool) -> int:
+def choose(
+    table: dict[str, Array], fold_shares: Array, select: str, row_share: float, by_score: bool
+) -> int:
     """The best row or, under "1se", the simplest within one standard error of it.
 
     Simpler means fewer non-zero coefficients, then fewer components, then a larger alpha.
+    `row_share` is what a unit of one row's deviance adds to the mean error.
     """
     kind, sign = ("score", -1) if by_score else ("error", 1)
     error = sign * table[f"mean_{kind}"]
@@ -65,16 +67,20 @@ def choose(table: dict[str, Array], fold_shares: Array, select: str, by_score: b
             "The scorer gave no finite score; a fold may lack a class or an event. "
             "Use fewer folds, or leave scoring out."
         )
-    best = np.nanargmin(error)
-    crossfit_error = np.where(table["recombine"] == "crossfit", error, np.nan)
-    if not np.isnan(crossfit_error).all():
-        rival = np.nanargmin(crossfit_error)
-        by_fold = np.array(
-            [table[f"split{k}_{kind}"][[best, rival]] for k in range(fold_shares.size)]
-        )
-        noise = standard_error(by_fold[:, 0] - by_fold[:, 1], fold_shares)
-        if error[rival] - error[best] <= _IN_SAMPLE_HANDICAP * noise:
-            best, error = rival, crossfit_error if select == "min" else error
+    by_fold = np.column_stack([table[f"split{k}_{kind}"] for k in range(fold_shares.size)])
+    best = None
+    for method, (n_errors, deviance) in _HANDICAPS.items():
+        own = np.where(table["recombine"] == method, error, np.nan)
+        if np.isnan(own).all():
+            continue
+        rival = np.nanargmin(own)
+        if best is not None:
+            handicap = n_errors * standard_error(by_fold[best] - by_fold[rival], fold_shares)
+            if error[best] - error[rival] <= handicap + (0 if by_score else deviance * row_share):
+                continue
+        best = rival
+    if select == "min":
+        error = np.where(table["recombine"] == table["recombine"][best], error, np.nan)
     margin = abs(error[best]) * 10.0**-_DIGITS
     if select == "1se":
         margin += table[f"std_{kind}"][best]

@@ -45,15 +45,15 @@ def one_blas_thread() -> Iterator[None]:
                 limit.restore_original_limits()
 
 
-def _whole(data: Any) -> Any:
-    return data
+def _whole(*data: Any) -> Any:
+    return data if len(data) > 1 else data[0]
 
 
 def _run_task(
-    function: Callable[[Any, Any], Any], part: Callable[[Any], Any], data: Any, item: Any
+    function: Callable[[Any, Any], Any], part: Callable[..., Any], data: Sequence[Any], item: Any
 ) -> Any:
     with one_blas_thread():
-        return function(part(data), item)
+        return function(part(*data), item)
 
 
 class _Parcel:
@@ -63,9 +63,9 @@ class _Parcel:
         self.contents = contents
 
 
-def _run_remotely(call: _Parcel, data: _Parcel) -> Any:
+def _run_remotely(call: _Parcel, *data: _Parcel) -> Any:
     function, part, item = call.contents
-    return _run_task(function, part, data.contents, item)
+    return _run_task(function, part, [each.contents for each in data], item)
 
 
 class Workers(ExitStack):
@@ -94,16 +94,16 @@ class Workers(ExitStack):
             return map(function, items)
         return _in_order(lambda item: pool.submit(function, item), items, 4 * self.n_threads)
 
-    def sharing(self, data: Any, part: Callable[[Any], Any] = _whole) -> TaskMap:
-        """A map whose tasks get `part(data)`. Each Dask worker is sent `data` once."""
+    def sharing(self, *data: Any, part: Callable[..., Any] = _whole) -> TaskMap:
+        """A map whose tasks get `part(*data)`. Each Dask worker is sent each of `data` once."""
 
         def run(function: Callable[[Any, Any], Any], items: Sequence[Any]) -> Iterator[Any]:
             if self._client is None:
                 return self.here(partial(_run_task, function, part, data), items)
-            sent = self._send(data)
+            sent = [self._send(each) for each in data]
             return _in_order(
                 lambda item: self._client.submit(
-                    _run_remotely, _Parcel((function, part, item)), sent, pure=False
+                    _run_remotely, _Parcel((function, part, item)), *sent, pure=False
                 ),
                 items,
                 4 * max(sum(self._client.nthreads().values()), 8),

@@ -62,7 +62,10 @@ def refine(gram: Array, penalty: Array, coef: Array, gradient: Array, target: fl
                 vector[i] = gram[j, support[i]]
             smallest = damping * gram[j, j] + 1e-300
             cholesky.append(factor, size, vector, gram[j, j] + penalty[j, L2] + smallest, smallest)
-            support[size], signs[j] = j, 1.0 if slope(penalty, j, 0.0, gradient[j]) > 0 else -1.0
+            support[size], signs[j] = (
+                j,
+                1.0 if slope(penalty, j, 0.0, np.float64(gradient[j])) > 0 else -1.0,
+            )
             size += 1
 
 
@@ -71,7 +74,7 @@ def _worst_outsider(penalty: Array, signs: Array, gradient: Array, target: float
     chosen, worst = -1, target
     for j in range(signs.size):
         if signs[j] == 0:
-            excess = violation(penalty, j, 0.0, gradient[j])
+            excess = violation(penalty, j, 0.0, np.float64(gradient[j]))
             if excess > worst:
                 chosen, worst = j, excess
     return chosen
@@ -92,7 +95,7 @@ def _minimise_on_support(
     """Take Newton steps until one is completed; return the support's new size."""
     for i in range(size):
         j = support[i]
-        pull[i] = slope(penalty, j, coef[j], gradient[j]) - penalty[j, L1] * signs[j]
+        pull[i] = slope(penalty, j, coef[j], np.float64(gradient[j])) - penalty[j, L1] * signs[j]
     while True:
         assign(direction, pull)
         cholesky.solve_lower(factor, size, direction)

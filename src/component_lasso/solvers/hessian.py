@@ -11,7 +11,7 @@ import numpy as np
 from component_lasso._arrays import Array
 from component_lasso._jit import inner, leaf
 from component_lasso.families.kernels import WORK_ROWS, Loss, apply_hessian
-from component_lasso.solvers.vectors import assign, clear_vector, correlate, locate
+from component_lasso.solvers.vectors import assign, correlate, spread
 
 SIZE = 0  # slots in use
 AGE = 1  # Newton steps since the entries were taken
@@ -39,7 +39,7 @@ def empty_hessian(columns: Array, n_outputs: int, capacity: int) -> Hessian:
         np.empty(capacity, np.int64),
         np.full(len(columns) * n_outputs, -1),
         np.zeros((WORK_ROWS, columns.shape[1] * n_outputs)),
-        np.empty(capacity),
+        np.empty(capacity, columns.dtype),
         np.zeros(3, np.int64),
     )
 
@@ -93,10 +93,10 @@ def include(hessian: Hessian, loss: Loss, columns: Array, variables: Array, work
     if size == start:
         return
     length = work.shape[1]
-    vector, product = np.empty(length), np.empty(length)
+    vector, product = np.empty(length, gram.dtype), np.empty(length, gram.dtype)
     if size - start < _FEW or size * length < _SMALL:
         for new in range(start, size):
-            _spread(columns, hessian.variables[new], vector)
+            spread(columns, hessian.variables[new], vector)
             apply_hessian(loss, hessian.work, vector, product)
             correlate(columns, hessian.variables[: new + 1], product, hessian.row)
             for slot in range(new + 1):
@@ -107,24 +107,14 @@ def include(hessian: Hessian, loss: Loss, columns: Array, variables: Array, work
     for first in range(start, size, _BLOCK):
         stop = min(first + _BLOCK, size)
         for new in range(first, stop):
-            _spread(columns, hessian.variables[new], vector)
+            spread(columns, hessian.variables[new], vector)
             apply_hessian(loss, hessian.work, vector, product)
             assign(weighted[new - first], product)
         for other in range(0, stop, _BLOCK):
             height = min(_BLOCK, stop - other)
             for k in range(height):
-                _spread(columns, hessian.variables[other + k], others[k])
+                spread(columns, hessian.variables[other + k], others[k])
             _place(np.dot(weighted[: stop - first], others[:height].T), first, other, gram)
-
-
-@leaf
-def _spread(columns: Array, variable: int, out: Array) -> None:
-    """A variable's column as a whole predictor."""
-    n = columns.shape[1]
-    if out.size > n:
-        clear_vector(out)
-    column, start = locate(variable, n, out.size)
-    assign(out[start : start + n], columns[column])
 
 
 @leaf

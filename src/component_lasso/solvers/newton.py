@@ -10,7 +10,7 @@ from numba import intp
 
 from component_lasso._arrays import Array
 from component_lasso._jit import inlined, inner
-from component_lasso.families.kernels import DIAGONAL, GAUSSIAN, RESIDUAL, Loss, evaluate
+from component_lasso.families.kernels import GAUSSIAN, RESIDUAL, Loss, evaluate
 from component_lasso.solvers.hessian import AGE, SIZE, Hessian, clear, include
 from component_lasso.solvers.penalty import (
     PENALTY_COLUMNS,
@@ -45,7 +45,8 @@ def minimise(
     Returns the largest violation, as a multiple of its limit, and the number of sweeps. It gives
     up, unconverged, if the predictor moves further than `radius` from where it started.
     """
-    gradient, before = np.empty(coef.size), np.empty(coef.size)
+    gradient, residual = np.empty(coef.size, columns.dtype), np.empty(fitted.size, columns.dtype)
+    before = np.empty(coef.size)
     origin = np.empty(fitted.size if radius < np.inf else 0)
     value, worst, sweeps = np.inf, np.inf, intp(0)
     for step in range(_MOST_STEPS + 1):
@@ -64,7 +65,8 @@ def minimise(
             for i in range(fitted.size):
                 if abs(fitted[i] - origin[i]) > radius:
                     return np.inf, sweeps
-        correlate(columns, variables, work[RESIDUAL], gradient)
+        assign(residual, work[RESIDUAL])
+        correlate(columns, variables, residual, gradient)
         worst = worst_violation(penalty, coef, gradient)
         if worst <= 1 or sweeps >= most_sweeps or step == _MOST_STEPS:
             break
@@ -100,7 +102,7 @@ def _step(
     count = 0
     for j in range(coef.size):
         held = hessian.slots[variables[j]] >= 0
-        if held or coef[j] != 0 or violation(penalty, j, coef[j], gradient[j]) > 0:
+        if held or coef[j] != 0 or violation(penalty, j, coef[j], np.float64(gradient[j])) > 0:
             chosen[count], moving[count] = j, variables[j]
             count += 1
     has_room = count <= len(hessian.gram)
@@ -110,7 +112,8 @@ def _step(
             if hessian.slots[variables[j]] >= 0:
                 chosen[hessian.slots[variables[j]]] = j
 
-    table, values, slopes = np.empty((count, PENALTY_COLUMNS)), np.empty(count), np.empty(count)
+    table, values = np.empty((count, PENALTY_COLUMNS)), np.empty(count)
+    slopes = np.empty(count, gradient.dtype)
     for k in range(count):
         values[k], slopes[k] = coef[chosen[k]], gradient[chosen[k]]
         for entry in range(PENALTY_COLUMNS):
@@ -119,7 +122,7 @@ def _step(
         sweeps = descend_by_gram(hessian, table, values, slopes, target, most_sweeps)
     else:
         sweeps = descend_by_residual(
-            columns, moving, work[DIAGONAL], table, values, work[RESIDUAL], target, most_sweeps
+            loss, columns, moving, table, values, work, target, most_sweeps
         )
     for k in range(count):
         coef[chosen[k]] = values[k]

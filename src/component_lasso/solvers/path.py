@@ -6,7 +6,8 @@ from component_lasso._arrays import Array
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.problem import Problem
 from component_lasso.solvers.ridge import solve_ridge
-from component_lasso.solvers.screening import STAGE_SPAN, Position, advance
+from component_lasso.solvers.scan import STAGE_SPAN
+from component_lasso.solvers.screening import Position, advance
 from component_lasso.solvers.stage import Stage
 
 _SCREENED_LENGTH = 8

@@ -1,5 +1,6 @@
 """One training set made ready for the solver, with the rows that it will predict."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,7 +37,7 @@ class Model:
     positive: bool = False
     tol: float = 1e-9
     max_iter: int = 10_000
-    gram_bytes: int = 1 << 29
+    block_bytes: int = 1 << 29
 
     @property
     def has_intercept(self) -> bool:
@@ -71,6 +72,7 @@ class Problem:
         self.l2_factor = self.l1_factor * scale
         self._set_free_terms()
         self._fit_null_model(outcome)
+        self.entry_points = self._find_entry_points()
         if model.family.is_least_squares and (
             2 * (self.n_features + 2) < rows.size and self.n_features <= _MOST_COMPRESSED_FEATURES
         ):
@@ -79,12 +81,16 @@ class Problem:
     def precision(self, tol: float | None = None) -> Precision:
         return Precision(float(tol or self.model.tol), self.residual_size, int(self.model.max_iter))
 
-    def entry_points(self) -> Array:
-        """For each feature, the alpha * l1_ratio below which it leaves the null model."""
-        pull = self.null_gradient if self.model.positive else np.abs(self.null_gradient)
-        pull = np.where(pull > _ROUNDING * self.residual_size, pull, 0).max(axis=1)
-        factor = np.where(self.penalised, self.l1_factor, np.inf)
-        return self.unit * pull / factor
+    def reweighted(self, weights: Array) -> "Problem":
+        """The problem in c b, when each feature's column is multiplied by its weight c.
+
+        That is the same elastic net, with the l1 penalty divided by c and the l2 penalty by c^2.
+        """
+        other, divisor = copy(self), np.where(weights > 0, weights, 1)
+        other.penalised = self.penalised & (weights > 0)
+        other.l1_factor, other.l2_factor = self.l1_factor / divisor, self.l2_factor / divisor**2
+        other.entry_points = np.where(other.penalised, self.entry_points * divisor, 0)
+        return other
 
     def on_original_scale(self, departure: Array) -> tuple[Array, Array]:
         """Coefficients (outputs, features) and intercepts, from features' then free terms'."""
@@ -144,9 +150,15 @@ class Problem:
             self._check_separation(change[0].T @ self.free)
         self._null_coef, self.test_null = coef, coef.T @ self.test_free
         self.residual_size = self._residual_size(self.loss)
-        self.null_gradient = self.train.products(
-            np.arange(self.n_features), self._residual(self.loss)
-        )
+        gradient = self.train.products(np.arange(self.n_features), self._residual(self.loss))
+        self.null_pull = gradient if self.model.positive else np.abs(gradient)
+
+    def _find_entry_points(self) -> Array:
+        """For each feature, the alpha * l1_ratio below which it leaves the null model."""
+        is_real = self.null_pull > _ROUNDING * self.residual_size
+        pull = np.where(is_real, self.null_pull, 0).max(axis=1)
+        factor = np.where(self.penalised, self.l1_factor, np.inf)
+        return self.unit * pull / factor
 
     def _check_separation(self, covariate_effect: Array) -> None:
         """Covariates have no penalty, so nothing keeps their coefficients finite."""

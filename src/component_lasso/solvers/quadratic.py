@@ -11,11 +11,12 @@ Variables already within `target` are passed over. Both return the number of swe
 import numpy as np
 
 from component_lasso._arrays import Array
-from component_lasso._jit import inlined, leaf
+from component_lasso._jit import inlined, inner, leaf
+from component_lasso.families.kernels import RESIDUAL, Loss, apply_hessian
 from component_lasso.solvers.active_set import refine
 from component_lasso.solvers.hessian import STIFF, Hessian
 from component_lasso.solvers.penalty import best_value, violation
-from component_lasso.solvers.vectors import add_multiple, dot, locate
+from component_lasso.solvers.vectors import add_multiple, dot, locate, spread
 
 # The cost of visiting a variable, in the multiply-adds of vector code.
 _VISIT_COST = 40
@@ -57,8 +58,8 @@ def _sweep_gram(
     updates = active = j = 0
     for _ in range(count):
         j += stride - (count if j + stride >= count else 0)
-        if violation(penalty, j, coef[j], gradient[j]) > target:
-            value = best_value(penalty, j, coef[j], gradient[j], np.float64(gram[j, j]))
+        if violation(penalty, j, coef[j], np.float64(gradient[j])) > target:
+            value = best_value(penalty, j, coef[j], np.float64(gradient[j]), np.float64(gram[j, j]))
             add_multiple(gradient, coef[j] - value, gram[j])
             coef[j] = value
             updates += 1
@@ -66,36 +67,34 @@ def _sweep_gram(
     return updates, active
 
 
-@leaf
+@inner
 def descend_by_residual(
+    loss: Loss,
     columns: Array,
     variables: Array,
-    weights: Array,
     penalty: Array,
     coef: Array,
-    residual: Array,
+    work: Array,
     target: float,
     most_sweeps: int,
 ) -> int:
-    """Keep the residual up to date instead, for H = Z' diag(weights) Z too large to hold."""
-    count, n, j = coef.size, columns.shape[1], 0
+    """Keep the residual in `work` up to date instead, for an H too large to hold."""
+    count, n, residual, j = coef.size, columns.shape[1], work[RESIDUAL], 0
+    vector, product = np.empty(residual.size, columns.dtype), np.empty(residual.size, columns.dtype)
     for sweep in range(most_sweeps):
         stride, updates = _STRIDES[sweep % len(_STRIDES)] % count, 0
         for _ in range(count):
             j = (j + stride) % count
             row, start = locate(variables[j], n, residual.size)
-            column, part, weight = columns[row], residual[start : start + n], weights[start:]
-            gradient = dot(column, part)
+            gradient = dot(columns[row], residual[start : start + n])
             # Visits cost as much as updates here, so more is done at each.
             excess = violation(penalty, j, coef[j], gradient)
             if excess > 0.5 * target:
-                curvature = 0.0
-                for i in range(n):
-                    curvature += weight[i] * column[i] * column[i]
-                value = best_value(penalty, j, coef[j], gradient, curvature)
-                change, coef[j] = value - coef[j], value
-                for i in range(n):
-                    part[i] -= change * weight[i] * column[i]
+                spread(columns, variables[j], vector)
+                apply_hessian(loss, work, vector, product)
+                value = best_value(penalty, j, coef[j], gradient, np.float64(dot(vector, product)))
+                add_multiple(residual, coef[j] - value, product)
+                coef[j] = value
                 updates += excess > target
         if updates == 0:
             return sweep + 1

@@ -1,31 +1,26 @@
-"""Ridge paths. One eigendecomposition a component turns any number of features into at most
-n orthogonal columns, on which the penalty is unchanged and least squares is solved in one sweep.
-"""
-
-from collections.abc import Callable
-from functools import partial
+"""Ridge paths. One decomposition a component serves every penalty."""
 
 import numpy as np
 from scipy import linalg
 
-from component_lasso._arrays import Array, chunks
-from component_lasso.design.standardized import Standardized
+from component_lasso._arrays import Array
 from component_lasso.solvers.block import solve_ridge_block
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.path_kernel import empty_paths
 from component_lasso.solvers.problem import Problem
+from component_lasso.solvers.ridge_system import RidgeSystem, RidgeSystems
 from component_lasso.solvers.stage import Stage, working_type
 
-_BLOCK_FEATURES = 2048
-
-# Turns coefficients of the orthogonal columns into those of the features.
-Expansion = Callable[[Array], Array]
+# A direct solve cannot set null directions aside, so the penalty must dwarf their rounding.
+_CLEAR_OF_ROUNDING = {4: 10, 8: 1e5}  # by the bytes of a number
+_LOOSE_TOL = 1e-5
+_LAPACK_BLOCK = 64
 
 
 def solve_ridge(
     problem: Problem, components: Components, wanted: Array, alphas: Array, tol: float
 ) -> Stage:
-    awake = np.flatnonzero(wanted & (components.largest(problem.entry_points()) > 0))
+    awake = np.flatnonzero(wanted & (components.largest(problem.entry_points) > 0))
     penalties = alphas / problem.unit
     # Rounding in the Gram matrix must also be small beside the penalty that is added to it.
     dtype = working_type(
@@ -34,32 +29,35 @@ def solve_ridge(
     paths = empty_paths(
         awake.size, alphas.size, problem.loss.offset.size, problem.test_null.size, dtype
     )
-    solutions = []
+    solutions, systems = [], RidgeSystems(problem, dtype)
     for place, component in enumerate(awake.tolist()):
         features = components.members(component)
         features = features[problem.penalised[features]]
-        rotate = _rotate_features if features.size <= problem.train.rows.size else _rotate_rows
-        train, test, expand = rotate(problem, features, dtype)
-        ridge = np.concatenate([np.ones(len(train)), np.zeros(len(problem.free))])
-        coefs, own = solve_ridge_block(
-            problem.loss,
-            np.ascontiguousarray(np.vstack([train, problem.free], dtype=dtype)),
-            np.ascontiguousarray(np.vstack([test, problem.test_free], dtype=dtype)),
-            ridge,
-            penalties,
-            problem.precision(tol),
-        )
-        for table, values in zip(paths, own, strict=True):
-            table[place] = values[0]
+        system = systems.of(features)
+        if _suits_direct_solve(problem, system, penalties[-1], tol):
+            flat = _solve_directly(problem, system, penalties)
+            paths.fitted[place], paths.predicted[place] = flat @ system.train, flat @ system.test
+            unknowns, free = flat[:, :, None], np.zeros((alphas.size, len(problem.free), 1))
+        else:
+            basis, train, test = _rotate(problem, system)
+            ridge = np.concatenate([np.ones(basis.shape[1]), np.zeros(len(problem.free))])
+            coefs, own = solve_ridge_block(
+                problem.loss, train, test, ridge, penalties, problem.precision(tol)
+            )
+            for name in "fitted", "predicted", "excess", "sweeps":
+                getattr(paths, name)[place] = getattr(own, name)[0]
+            rotated, free = np.split(coefs, [basis.shape[1]], axis=1)
+            unknowns = np.tensordot(basis, rotated, (1, 1)).swapaxes(0, 1)
         paths.nonzero[place] = features.size * problem.n_outputs
-        solutions.append((features, expand(coefs[:, : len(train)]), coefs[:, len(train) :]))
+        solutions.append((features, system.is_by_rows, unknowns * system.scale[:, None], free))
 
     def combine(multipliers: Array) -> Array:
         total = np.zeros((problem.n_features + len(problem.free), problem.n_outputs))
-        for multiplier, (features, compact, free) in zip(multipliers, solutions, strict=True):
+        for multiplier, solution in zip(multipliers, solutions, strict=True):
             if multiplier.any():
-                coef = np.tensordot(multiplier, compact, 1)
-                if len(coef) != features.size:
+                features, is_by_rows, unknowns, free = solution
+                coef = np.tensordot(multiplier, unknowns, 1)
+                if is_by_rows:
                     coef = problem.train.products(features, coef.T)
                     coef /= problem.l2_factor[features, None]
                 total[features] += coef
@@ -69,46 +67,50 @@ def solve_ridge(
     return Stage(awake, paths, combine)
 
 
-def _columns(problem: Problem, rows: Standardized, features: Array, dtype: type) -> Array:
-    """Columns scaled so that every feature has the same penalty."""
-    block = rows.columns(features, dtype)
-    block /= np.sqrt(problem.l2_factor[features, None]).astype(dtype)
-    return block
+def _rotate(problem: Problem, system: RidgeSystem) -> tuple[Array, Array, Array]:
+    """A basis of the unknowns that leaves the penalty as it is and makes the columns orthogonal.
+
+    It comes with those columns, then the free terms, on the training and the held-out rows.
+    """
+    values, basis = linalg.eigh(system.gram, driver="evd", check_finite=False)
+    kept = values > 4 * np.finfo(values.dtype).eps * values[-1]
+    values, basis = values[kept], basis[:, kept]
+    if system.is_by_rows:
+        train, basis = (basis * np.sqrt(values)).T / system.scale, basis / np.sqrt(values)
+    else:
+        train = basis.T @ system.train
+    blocks = (train, problem.free), (basis.T @ system.test, problem.test_free)
+    train, test = (np.ascontiguousarray(np.vstack(pair, dtype=basis.dtype)) for pair in blocks)
+    return basis, train, test
 
 
-def _spectrum(gram: Array) -> tuple[Array, Array]:
-    values, vectors = linalg.eigh(gram, driver="evd", overwrite_a=True, check_finite=False)
-    kept = values > 4 * np.finfo(gram.dtype).eps * values[-1]
-    return values[kept], vectors[:, kept]
+def _suits_direct_solve(problem: Problem, system: RidgeSystem, penalty: float, tol: float) -> bool:
+    """Least squares without covariates is a linear system, which is several times faster."""
+    gram, model = system.gram, problem.model
+    if not model.family.is_least_squares or len(problem.free) > model.has_intercept:
+        return False
+    rounding = np.finfo(gram.dtype).eps * np.linalg.norm(gram)
+    is_clear = penalty > _CLEAR_OF_ROUNDING[gram.itemsize] * rounding
+    return bool(is_clear) and tol >= _LOOSE_TOL and len(gram) > 1
 
 
-def _rotate_features(
-    problem: Problem, features: Array, dtype: type
-) -> tuple[Array, Array, Expansion]:
-    """From Z'Z; the expansion gives the features' coefficients."""
-    train = _columns(problem, problem.train, features, dtype)
-    weighted = train * np.sqrt(problem.train.weights).astype(dtype)
-    _, vectors = _spectrum(weighted @ weighted.T)
-    test = _columns(problem, problem.test, features, dtype)
-    back = vectors / np.sqrt(problem.l2_factor[features, None])
-    return vectors.T @ train, vectors.T @ test, partial(_apply, back)
+def _solve_directly(problem: Problem, system: RidgeSystem, penalties: Array) -> Array:
+    """The unknowns for each penalty. In the basis that makes `gram` tridiagonal, each is cheap."""
+    gram, weighted = system.gram, problem.loss.weights * problem.loss.response
+    pull = weighted / system.scale if system.is_by_rows else system.train @ weighted
+    reduce, reflect = linalg.get_lapack_funcs(("sytrd", "ormqr"), (gram,))
+    room = _LAPACK_BLOCK * (len(gram) + penalties.size + _LAPACK_BLOCK)
+    reflectors, diagonal, beside, factors, _ = reduce(gram.T, lower=1, lwork=room)
+    reflectors = np.asfortranarray(reflectors[1:, :-1])
 
+    def rotate(vectors: Array, transpose: str) -> Array:
+        vectors = vectors.astype(gram.dtype)
+        vectors[:, 1:] = reflect("L", transpose, reflectors, factors, vectors[:, 1:].T, room)[0].T
+        return vectors
 
-def _rotate_rows(problem: Problem, features: Array, dtype: type) -> tuple[Array, Array, Expansion]:
-    """From ZZ'; the expansion gives one coefficient a row, to be multiplied by Z'."""
-    root: Array = np.sqrt(problem.train.weights).astype(dtype)
-    gram: Array = np.zeros((root.size, root.size), dtype)
-    cross: Array = np.zeros((root.size, problem.test.rows.size), dtype)
-    for part in chunks(features.size, _BLOCK_FEATURES):
-        train = _columns(problem, problem.train, features[part], dtype)
-        train *= root
-        gram += train.T @ train
-        cross += train.T @ _columns(problem, problem.test, features[part], dtype)
-    values, vectors = _spectrum(gram)
-    inverse = vectors / np.sqrt(values)
-    train = (vectors * np.sqrt(values)).T / root
-    return train, inverse.T @ cross, partial(_apply, inverse * root[:, None])
-
-
-def _apply(matrix: Array, coefs: Array) -> Array:
-    return np.tensordot(matrix, coefs, (1, 1)).swapaxes(0, 1)
+    # The penalties' systems are joined end to end, with zeros between them.
+    bands = np.zeros((2, penalties.size, len(gram)))
+    bands[0], bands[1, :, :-1] = diagonal + penalties[:, None], beside
+    joined = np.tile(rotate(pull[None], "T")[0], penalties.size)
+    solved = linalg.solveh_banded(bands.reshape(2, -1), joined, lower=True, check_finite=False)
+    return rotate(solved.reshape(penalties.size, -1), "N")

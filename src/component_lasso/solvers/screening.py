@@ -13,22 +13,21 @@ from functools import partial
 
 import numpy as np
 
-from component_lasso._arrays import Array, chunks, positions_in
+from component_lasso._arrays import Array, positions_in
 from component_lasso.solvers.components import SMALL, Components
 from component_lasso.solvers.hessian import empty_hessian
 from component_lasso.solvers.path_kernel import HISTORY, Paths, empty_paths, solve_paths
 from component_lasso.solvers.penalty import FLOOR, L1, L2, PENALTY_COLUMNS
 from component_lasso.solvers.problem import Problem
+from component_lasso.solvers.scan import MARGIN, scan
 from component_lasso.solvers.stage import Stage, working_type
 
-# Over a stage the penalty falls to no less than this share, or screening would keep everything.
-STAGE_SPAN = 0.4
-# A feature joins the working set when its gradient is expected to reach this share of its penalty.
-_MARGIN = 0.85
 _WARM_UP_STEPS = 0.8 ** np.arange(1, 4)
 _WARM_UP_TOL = 1e-4
 _WARM_UP_END = 1e-7
-_SCAN_FEATURES = 1 << 15
+# Nested components share most of their columns, so they may stay together in a block this much
+# larger than one of them needs.
+_NESTED_ROOM = 1.2
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ def advance(
     tol: float,
 ) -> tuple[Stage, Position]:
     """Solve the `wanted` components at falling `alphas`, carrying on from `position`."""
-    entry = components.largest(problem.entry_points())
+    entry = components.largest(problem.entry_points)
     top = entry[wanted].max(initial=0) / max(l1_ratio, 1e-3)
     if position is None:
         position = Position(np.empty(0, np.int64), np.full(HISTORY, top), np.empty((HISTORY, 0)))
@@ -89,8 +88,11 @@ class _StageSolver:
 
         unsettled, guess, upcoming = awake, True, [keys[:0]]
         while unsettled.size:
-            self._run_kernel(awake, unsettled, keys, coefs, penalties, guess, tol, paths)
-            near, violators, expected = self._scan(awake, unsettled, penalties, paths)
+            for batch in self._batches(unsettled, keys, paths.residuals.itemsize):
+                self._run_kernel(awake, batch, keys, coefs, penalties, guess, tol, paths)
+            near, violators, expected = scan(
+                problem, self.components, awake, unsettled, penalties * self.l1_ratio, paths
+            )
             upcoming.append(expected)
             unsettled = np.unique(violators[positions_in(keys, violators) < 0] // self.stride)
             keys, coefs = _extend(
@@ -113,8 +115,8 @@ class _StageSolver:
         owners = np.repeat(np.arange(components.sizes.size), components.sizes)
         is_new = positions_in(newcomers, owners) >= 0
         owners, features = owners[is_new], components.features[is_new]
-        bound = _MARGIN * penalty * self.l1_ratio * problem.l1_factor[features, None]
-        chosen = self._pull(problem.null_gradient[features]) > bound
+        bound = MARGIN * penalty * self.l1_ratio * problem.l1_factor[features, None]
+        chosen = problem.null_pull[features] > bound
         chosen |= components.sizes[owners, None] <= SMALL
         row, output = np.nonzero(chosen & problem.penalised[features, None])
         free = np.arange(problem.n_features * problem.n_outputs, self.stride)
@@ -125,8 +127,21 @@ class _StageSolver:
             ]
         )
 
-    def _pull(self, gradient: Array) -> Array:
-        return gradient if self.problem.model.positive else np.abs(gradient)
+    def _batches(self, unsettled: Array, keys: Array, itemsize: int) -> list[Array]:
+        """Runs of components whose columns fit in a block; one that is larger goes alone."""
+        problem = self.problem
+        room = problem.model.block_bytes // (itemsize * problem.train.design.n_rows)
+        if min(keys.size, self.n_terms) <= room:
+            return [unsettled]
+        spans = np.searchsorted(keys, np.add.outer(unsettled, [0, 1]) * self.stride)
+        starts, held = [], keys[:0]
+        for place, (start, stop) in enumerate(spans):
+            own = keys[start:stop] % self.stride // problem.n_outputs
+            held = np.union1d(held, own)
+            if place and held.size > max(room, _NESTED_ROOM * own.size):
+                starts.append(place)
+                held = own
+        return np.split(unsettled, starts)
 
     def _run_kernel(
         self,
@@ -169,7 +184,7 @@ class _StageSolver:
         # Past twice the rows, a row of the Gram matrix is longer than a pass over the residual.
         capacity = min(
             max(2 * problem.loss.offset.size, 2048),
-            int(np.sqrt(problem.model.gram_bytes / columns.itemsize)),
+            int(np.sqrt(problem.model.block_bytes / columns.itemsize)),
             int((spans[:, 2] - spans[:, 1]).max()),
         )
         variables = (np.cumsum(needed) - 1)[terms] * n_outputs + keys % n_outputs
@@ -177,42 +192,6 @@ class _StageSolver:
             problem.loss, columns, held_out, spans, variables, unit, penalties, coefs, guess,
             problem.precision(tol), empty_hessian(columns, n_outputs, capacity), paths,
         )  # fmt: skip
-
-    def _scan(
-        self, awake: Array, unsettled: Array, penalties: Array, paths: Paths
-    ) -> tuple[Array, Array, Array]:
-        """Keys that come near their penalty, that pass it, and that may in the next stage."""
-        problem, n_outputs = self.problem, self.problem.n_outputs
-        bounds = penalties[HISTORY:] * self.l1_ratio
-        first = max(bounds.size - 4, 0)
-        ahead = bounds[-1] * max(STAGE_SPAN, penalties[-1] / max(penalties[HISTORY - 1], 1e-300))
-        gap = bounds[first] - bounds[-1]
-        reach = (bounds[-1] - ahead) / gap if gap > 0 else 0.0
-        inverse = (1 / np.maximum(bounds, 1e-20)).astype(paths.residuals.dtype)
-        found: tuple[list[Array], ...] = ([awake[:0]], [awake[:0]], [awake[:0]])
-        is_unsettled = np.zeros(self.entry.size, bool)
-        is_unsettled[unsettled] = True
-        for cell, enclosing in self.components.cells:
-            owners = enclosing[is_unsettled[enclosing]]
-            if owners.size == 0:
-                continue
-            residuals = paths.residuals[np.searchsorted(awake, owners)]
-            vectors = residuals.swapaxes(0, 1).reshape(-1, problem.train.rows.size)
-            for part in chunks(cell.size, _SCAN_FEATURES):
-                features = cell[part][problem.penalised[cell[part]]]
-                gradient = problem.train.products(features, vectors).T
-                gradient = np.ascontiguousarray(gradient).reshape(
-                    bounds.size, owners.size, n_outputs, features.size
-                )
-                factor = problem.l1_factor[features]
-                later = gradient[-1] + reach * (gradient[-1] - gradient[first])
-                peak = (self._pull(gradient) * inverse[:, None, None, None]).max(axis=0) / factor
-                tests = peak > _MARGIN, peak > 1, self._pull(later) > _MARGIN * ahead * factor
-                for keys, passed in zip(found, tests, strict=True):
-                    owner, output, row = np.nonzero(passed)
-                    keys.append(owners[owner] * self.stride + features[row] * n_outputs + output)
-        near, violators, expected = (np.concatenate(keys) for keys in found)
-        return near, violators, expected
 
     def _combine(self, awake: Array, keys: Array, coefs: Array, multipliers: Array) -> Array:
         values = np.einsum(

@@ -1,7 +1,7 @@
 """Vector operations on the working columns.
 
 A variable is one column acting on one output: `variable = column * n_outputs + output`. Columns
-may be float32; sums are float64.
+may be float32. Sums take the type of the vector that meets them.
 """
 
 from component_lasso._arrays import Array
@@ -10,7 +10,7 @@ from component_lasso._jit import leaf
 
 @leaf
 def dot(first: Array, second: Array) -> float:
-    total = 0.0
+    total = second.dtype.type(0)
     for i in range(first.size):
         total += first[i] * second[i]
     return total
@@ -18,8 +18,9 @@ def dot(first: Array, second: Array) -> float:
 
 @leaf
 def add_multiple(target: Array, factor: float, source: Array) -> None:
+    narrowed = target.dtype.type(factor)
     for i in range(target.size):
-        target[i] += factor * source[i]
+        target[i] += narrowed * source[i]
 
 
 @leaf
@@ -45,14 +46,39 @@ def clear_vector(vector: Array) -> None:
 
 
 @leaf
+def spread(columns: Array, variable: int, out: Array) -> None:
+    """A variable's column as a whole predictor."""
+    n = columns.shape[1]
+    if out.size > n:
+        clear_vector(out)
+    column, start = locate(variable, n, out.size)
+    assign(out[start : start + n], columns[column])
+
+
+@leaf
 def predict(columns: Array, variables: Array, coef: Array, out: Array) -> None:
     """out = the columns' combination."""
     n = columns.shape[1]
     clear_vector(out)
+    held = first = second = third = 0
     for j in range(variables.size):
-        if coef[j] != 0:
+        if coef[j] == 0:
+            continue
+        if out.size > n:
             column, start = locate(variables[j], n, out.size)
             add_multiple(out[start : start + n], coef[j], columns[column])
+        elif held < 3:  # four at a time share each load and store of the sum
+            held, first, second, third = held + 1, j, first, second
+        else:
+            a, b = columns[variables[first]], columns[variables[second]]
+            c, d = columns[variables[third]], columns[variables[j]]
+            fa, fb, fc, fd = coef[first], coef[second], coef[third], coef[j]
+            for i in range(n):
+                out[i] += fa * a[i] + fb * b[i] + fc * c[i] + fd * d[i]
+            held = 0
+    for _ in range(held):
+        add_multiple(out, coef[first], columns[variables[first]])
+        first, second = second, third
 
 
 @leaf
@@ -64,7 +90,7 @@ def correlate(columns: Array, variables: Array, vector: Array, out: Array) -> No
     for j in range(0, blocked, 4):
         a, b = columns[variables[j]], columns[variables[j + 1]]
         c, d = columns[variables[j + 2]], columns[variables[j + 3]]
-        first = second = third = fourth = 0.0
+        first = second = third = fourth = vector.dtype.type(0)
         for i in range(n):
             first += a[i] * vector[i]
             second += b[i] * vector[i]

@@ -1,0 +1,67 @@
+"""The model that a search returns: its chosen candidate, or the average of them all."""
+
+import numpy as np
+
+from component_lasso._arrays import Array
+from component_lasso.search.cuts import Cut
+from component_lasso.search.folds import Folds, StageTask, run_stage
+from component_lasso.search.refit import Member, Solution, add_up, fit_members
+from component_lasso.search.scoring import crossfit
+from component_lasso.search.track import Track
+from component_lasso.search.workers import Workers
+from component_lasso.solvers.components import Components
+
+# The chosen model is one fit among thousands, so it can afford to be solved this closely.
+_FINAL_TOL = 1e-9
+
+
+def fit_chosen(
+    folds: Folds, cut: Cut, table: dict[str, Array], row: int, workers: Workers
+) -> Solution:
+    """Solved closely, and so are the folds if they give its weights."""
+    alpha, l1_ratio, method = (
+        table[name][row].item() for name in ("alpha", "l1_ratio", "recombine")
+    )
+    components, only = Components([cut.labels]), np.ones(1, bool)
+    tol, run = min(folds.whole.model.tol, _FINAL_TOL), workers.sharing(folds, components)
+    member = Member(0, alpha, method)
+    if method == "crossfit":
+        tasks = [
+            StageTask(fold, only, l1_ratio, np.array([alpha]), None, (method,), tol)
+            for fold in range(len(folds.parts))
+        ]
+        *_, weights = crossfit(folds, components, only, list(run(run_stage, tasks)), tol)
+        member = Member(0, alpha, method, crossfit=(weights.components[0], weights.free[0, 0]))
+    return fit_members(folds.whole, components, l1_ratio, [member], tol)
+
+
+def _member(components: Components, track: Track, table: dict[str, Array], row: int) -> Member:
+    cut, step, method = (table[name][row].item() for name in ("cut", "step", "recombine"))
+    weights = track.weights[step, components.slots(cut)], track.free[cut, step]
+    share = float(table["weight"][row])
+    return Member(
+        cut, float(track.alphas[step]), method, share, weights if method == "crossfit" else None
+    )
+
+
+def fit_average(
+    folds: Folds,
+    components: Components,
+    tracks: list[Track],
+    table: dict[str, Array],
+    workers: Workers,
+) -> Solution:
+    tasks = []
+    for number, track in enumerate(tracks):
+        rows = np.flatnonzero((table["track"] == number) & (table["weight"] > 0))
+        if rows.size:
+            members = [_member(components, track, table, row) for row in rows.tolist()]
+            tasks.append((track.l1_ratio, members))
+    shares = [max(member.share for member in members) for *_, members in tasks]
+    solutions = workers.sharing(folds, components)(_fit_track, tasks)
+    return add_up(list(zip(shares, solutions, strict=True)))
+
+
+def _fit_track(shared: tuple[Folds, Components], task: tuple[float, list[Member]]) -> Solution:
+    folds, components = shared
+    return fit_members(folds.whole, components, *task, folds.whole.model.tol)
