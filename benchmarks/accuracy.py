@@ -116,18 +116,23 @@ def noise(arguments, parallel):
 
 
 def stopping_row(name, arguments):
-    data = read(name, arguments)
-    rows = np.random.default_rng(0).permutation(len(data["y"]))[: arguments.most_rows]
-    fits = [
-        ComponentLassoCV(early_stopping=flag).fit(data["X"][rows], data["y"][rows])
-        for flag in (True, False)
-    ]
-    early, full = ((m.alpha_, m.l1_ratio_, m.n_components_, m.recombine_) for m in fits)
-    return name, early == full, *(len(fit.cv_results_["alpha"]) for fit in fits)
+    data, results = read(name, arguments), []
+    X, y = data["X"], data["y"]
+    for seed in range(arguments.splits):
+        order = np.random.default_rng(seed).permutation(len(y))
+        train, test = np.split(order, [min(len(y) * 3 // 4, arguments.most_rows)])
+        fits = [ComponentLassoCV(early_stopping=s).fit(X[train], y[train]) for s in (True, False)]
+        early, full = ((m.alpha_, m.l1_ratio_, m.n_components_, m.recombine_) for m in fits)
+        counts = [len(fit.cv_results_["alpha"]) for fit in fits]
+        errors = [np.mean((fit.predict(X[test]) - y[test]) ** 2) for fit in fits]
+        results.append([early == full, *counts, *errors])
+    same, fitted, possible, early, full = np.sum(results, axis=0)
+    return name, f"{same:.0f} of {len(results)}", f"{fitted / possible:.0%}", f"{early / full:.3f}"
 
 
 def stopping(arguments, parallel):
-    print_header("Data", "Same choice", "Candidates with early stopping", "Without")
+    print("The default search with early stopping, against the same without.")
+    print_header("Data", "Same choice", "Candidates fitted", "Test MSE ratio")
     for row in parallel(delayed(stopping_row)(name, arguments) for name in arguments.sets or PANEL):
         print_row(*row)
 

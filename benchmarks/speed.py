@@ -26,10 +26,10 @@ ONE = {"n_components": 1, "recombine": "none"}
 FULL = {"n_components": list(range(1, 50, 4)), "recombine": "nnls"}
 
 
-def seconds(work):
-    """The best of up to three runs."""
+def seconds(work, most=5):
+    """The best of a few runs, or of one that is long."""
     times = [timeit.timeit(work, number=1)]
-    while len(times) < 3 and sum(times) < 6:
+    while len(times) < most and sum(times) < 15:
         times.append(timeit.timeit(work, number=1))
     return min(times)
 
@@ -75,7 +75,7 @@ def searches(arguments):
     for name in "wheat1", "mice_hdl":
         X, y = read(arguments, name)
         glmnet, adelie = (
-            peers.glmnet(X, y, repeats=1 + (name == "wheat1")),
+            peers.glmnet(X, y, repeats=5 if name == "wheat1" else 1),
             peers.adelie(arguments.adelie, X, y),
         )
         for label, peer in ("cv.glmnet", glmnet), ("adelie", adelie):
@@ -123,7 +123,7 @@ PAIRED = "cv.glmnet", "Its KKT", "One component", "Ratio", "Default cuts", "Rati
 
 def paired_row(name, X, y, family, min_ratio):
     kind = cl.ComponentLassoCV if family == "gaussian" else cl.ComponentLassoClassifierCV
-    peer = peers.glmnet(X, y, family, min_ratio, repeats=3 if len(y) < 100 else 1)
+    peer = peers.glmnet(X, y, family, min_ratio, repeats=5 if len(y) < 300 else 1)
     theirs = (f"{peer[0]:.2f}", f"{peer[1]:.1e}") if peer else ("absent", "")
     times = [search(X, y, kind, alpha_min_ratio=min_ratio, **settings) for settings in (ONE, {})]
     ours = [cell for each in times for cell in against(each, peer)]
@@ -175,10 +175,10 @@ def startup(arguments):
     print_header("Command", "Seconds")
     with tempfile.TemporaryDirectory() as folder:
 
-        def timed(*words, **environment):
+        def timed(*words, most=5, **environment):
             command = [sys.executable, "-m", "component_lasso", *map(str, words)]
             run = partial(subprocess.run, command, check=True, capture_output=True, cwd=folder)
-            return seconds(partial(run, env=os.environ | environment))
+            return seconds(partial(run, env=os.environ | environment), most)
 
         markers, yields = (
             arguments.data.resolve() / f"wheat/wheat_{n}.csv" for n in ("markers", "yield")
@@ -188,7 +188,8 @@ def startup(arguments):
         warm = timed(*fit)
         print_row("fit on wheat, all cores", f"{warm:.1f}")
         print_row("predict on wheat", f"{timed('predict', 'model.json', markers):.2f}")
-        print_row("compilation, once", f"{timed(*fit, NUMBA_CACHE_DIR=folder) - warm:.0f}")
+        cold = timed(*fit, NUMBA_CACHE_DIR=folder, most=1)
+        print_row("compilation, once", f"{cold - warm:.0f}")
 
 
 if __name__ == "__main__":

@@ -125,3 +125,11 @@ def test_a_rows_own_response_never_reaches_its_out_of_fold_prediction():
     )
     assert first[0] == second[0]
     assert not np.allclose(first, second)
+
+
+def test_the_cv_plot_shows_every_cut_when_the_elastic_net_stands():
+    X, y = blocks(60, 24, noise=0.2)
+    model = cl.ComponentLassoClassifierCV(alphas=10, n_components=[1, 3]).fit(X, y > np.median(y))
+    assert model.recombine_ == "none"
+    legend = cl.plots.plot_cv(model).get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["elastic net", "1", "3"]

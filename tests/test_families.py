@@ -273,9 +273,10 @@ def test_the_elastic_net_stands_unless_it_is_clearly_beaten(family, seed):
     best = table.loc[table.groupby("recombine").mean_error.idxmin()].set_index("recombine")
     by_fold, expected = best.filter(like="split"), "none"
     unit = table.mean_error.min() if family == "poisson" else 1
-    for rival, n_errors, deviance in ("crossfit", 1, 2), ("nnls", 2, 0):
-        lead = by_fold.loc[expected] - by_fold.loc[rival]
-        if lead.mean() > n_errors * lead.std() / np.sqrt(5) + deviance * unit / 90:
+    for rival, n_errors, others in ("crossfit", 1, ["none"]), ("nnls", 2, ["none", "crossfit"]):
+        leads = by_fold.loc[others] - by_fold.loc[rival]
+        needed = n_errors * leads.std(axis=1) / np.sqrt(5) + 2 * unit / 90 * (leads.index == "none")
+        if (leads.mean(axis=1) > needed).all():
             expected = rival
     assert model.recombine_ == expected
     assert model.cv_error_ == pytest.approx(best.mean_error[expected])

@@ -2,10 +2,12 @@
 
 import os
 import pickle
+import shutil
 import signal
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -177,3 +179,39 @@ def test_a_small_budget_splits_the_working_set_and_changes_nothing(monkeypatch):
     tight = cl.ComponentLasso(max_memory="2MB", **settings).fit(X, y)
     assert max(sizes) < 250_000 < 8 * 100 * np.count_nonzero(roomy.coef_)
     np.testing.assert_allclose(tight.coef_, roomy.coef_, atol=1e-8)
+
+
+def test_the_budget_counts_classes_lazy_trees_and_fits_side_by_side(caplog):
+    X, y = blocks(120, 600)
+    classes = np.arange(120) % 12
+    with pytest.raises(MemoryError, match="leave 0 out of l1_ratios"):
+        cl.ComponentLassoClassifierCV(select="average", max_memory="10MB").fit(X, classes)
+    cl.ComponentLasso(alpha=1e-3, threshold=0.5, lazy=True, max_memory="1.5MB").fit(X, y)
+    assert "approximate tree" in caplog.text
+    with pytest.raises(MemoryError, match=r"max_memory is 600\.0 kB"):
+        cl.compare(X, y, methods="lasso", n_jobs=2, max_memory="1.2MB")
+
+
+def test_kernels_are_cached_where_nothing_else_can_be_written(tmp_path):
+    """A file where each cache folder would go stops even root, as a read-only folder would not."""
+    package = tmp_path / "site" / "component_lasso"
+    shutil.copytree(Path(cl.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    for folder in [package, *package.glob("*/")]:
+        (folder / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA", "XDG"))}
+    environment |= {"PYTHONPATH": package.parent, "HOME": tmp_path / "home", "TMPDIR": tmp_path}
+    program = "import numpy, component_lasso as cl; cl.cluster_features(numpy.eye(4))"
+    first, second = (
+        subprocess.run(
+            [sys.executable, "-c", program],
+            env=environment,
+            capture_output=True,
+            text=True,
+            check=True,
+        ).stderr
+        for _ in range(2)
+    )
+    assert "Compiling" in first
+    assert "Compiling" not in second
+    assert list(tmp_path.glob("component-lasso-*/**/*.nbi"))

@@ -245,3 +245,21 @@ def test_ridges_turn_does_not_end_the_sparse_paths():
     alone = ComponentLassoCV(l1_ratios=1).fit(X, y)
     beside = ComponentLassoCV(l1_ratios=[0, 1]).fit(X, y)
     assert (beside.l1_ratio_, beside.alpha_) == (1, alone.alpha_)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_averages_weights_and_labels_describe_one_member(seed):
+    """Under noise the null model often wins, and then every cut ties."""
+    X, _ = blocks(40, 24, seed)
+    y = np.random.default_rng(seed + 50).normal(size=40)
+    model = ComponentLassoCV(select="average", n_components=[2, 4, 8], l1_ratios=1, alphas=8)
+    assert model.fit(X, y).component_weights_.size == model.n_components_
+
+
+def test_repeating_the_folds_changes_no_crossfit_error():
+    X, y = blocks(60, 24)
+    splits, settings = list(FOLDS.split(X)), {"alphas": [0.3, 0.05], "recombine": "crossfit"}
+    once, thrice = (ComponentLassoCV(cv=splits * k, **settings).fit(X, y) for k in (1, 3))
+    assert_allclose(thrice.cv_results_["mean_error"], once.cv_results_["mean_error"], rtol=1e-5)
+    with pytest.raises(ValueError, match="leaves cross-fitting no rows"):
+        ComponentLassoCV(cv=splits[:1] * 2, **settings).fit(X, y)

@@ -1,1 +1,1 @@
-"""Step 1 of the method: the tree of features and its cuts."""
+"""The tree of features and its cuts."""

@@ -4,13 +4,21 @@ import numpy as np
 
 from component_lasso._arrays import Array, chunks, number_by_appearance
 from component_lasso._tasks import TaskMap
-from component_lasso.clustering.exact import TILE, distances_between, exact_merges
-from component_lasso.clustering.tree import DECIMALS, FeatureTree
+from component_lasso.clustering.build import build_trees
+from component_lasso.clustering.exact import TILE, distances_between
+from component_lasso.clustering.tree import DECIMALS
+from component_lasso.design.base import Design
 from component_lasso.design.standardized import Standardized
 
 
 def grow_components(
-    run: TaskMap, features: Array, is_seed: Array, linkage: str, threshold: float
+    run: TaskMap,
+    design: Design,
+    features: Array,
+    is_seed: Array,
+    linkage: str,
+    threshold: float,
+    budget: int,
 ) -> tuple[Array, int]:
     """Labels of the components that hold a seed, else -1, and the inner products computed.
 
@@ -26,8 +34,7 @@ def grow_components(
         is_linked = np.concatenate(list(run(_linked, tasks)))
         frontier, outside = outside[is_linked], outside[~is_linked]
     found = np.setdiff1d(features, outside)
-    ((pairs, heights),) = exact_merges(run, found, [linkage])
-    labels = FeatureTree(linkage, is_seed.size, found, pairs, heights).cut(threshold=threshold)
+    labels = build_trees(run, design, found, [linkage], budget)[0].cut(threshold=threshold)
     labels[~np.isin(labels, labels[is_seed])] = -1
     return number_by_appearance(labels), n_products + found.size * (found.size - 1) // 2
 

@@ -27,10 +27,10 @@ class Design(ABC):
     def moments(self, rows: Array, weights: Array) -> tuple[Array, Array]:
         """Each feature's mean and variance over `rows`, for weights that sum to one."""
         mean, variance = np.empty(self.n_features), np.empty(self.n_features)
-        spread, anchor = np.bincount(rows, weights, self.n_rows), int(rows[weights.argmax()])
+        padded, anchor = np.bincount(rows, weights, self.n_rows), int(rows[weights.argmax()])
         for tile in tiles(self.n_features, self.n_rows):
             block = self.read(np.arange(tile.start, tile.stop))
-            kernels.measure(block, spread, anchor, mean[tile], variance[tile])
+            kernels.measure(block, padded, anchor, mean[tile], variance[tile])
         return mean, variance
 
     def products(self, features: Array, vectors: Array) -> Array:

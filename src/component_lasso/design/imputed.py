@@ -25,11 +25,10 @@ class ImputedDesign(Design):
         self._is_call = np.concatenate(
             [np.full(len(b.values), isinstance(b.values, PackedCalls)) for b in self._blocks]
         )
-        self.means = np.empty(self.n_features)
-        for tile in tiles(self.n_features, self.n_rows):
-            self._measure(np.arange(tile.start, tile.stop), weights)
-        if means is not None:
-            self.means = means
+        self.means = np.empty(self.n_features) if means is None else means
+        if means is None:
+            for tile in tiles(self.n_features, self.n_rows):
+                self._measure(np.arange(tile.start, tile.stop), weights)
         self.origin = np.where(self._is_call, 0, self.means)
         self.genome_order = _genome_order(features.variants)
 
@@ -70,6 +69,7 @@ def _filled(block: Block, places: Array, means: Array) -> Array:
     kernels.unpack(block.values.bytes_of(places), counts, calls)
     if block.is_whole(calls):
         return calls
+    # With no shift or scale, this kernel is a faster `take`.
     chosen, count = np.empty((places.size, block.rows.size), np.float32), places.size
     kernels.standardise(calls, block.rows, np.zeros(count), np.ones(count), chosen)
     return chosen

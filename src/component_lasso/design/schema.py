@@ -131,8 +131,8 @@ class Schema:
         )
         if 1 - len(absent) / used.size < min_overlap or len(absent) == used.size:
             raise ValueError(
-                f"{what}. Check that this is the right file, or lower --min-overlap from "
-                f"{min_overlap:g} to give them their training means."
+                f"{what}. Check that this is the right file, or lower the predict command's "
+                f"--min-overlap from {min_overlap:g} to give them their training means."
             )
         _log.warning("%s. They take their training means.", what)
 

@@ -62,22 +62,22 @@ class Standardized:
             kernels.standardise(block, self.rows, mean, self.inverse_scale[chosen], out[tile])
         return out
 
-    def spread(self, vectors: Array) -> Array:
-        """Vectors over `rows`, as vectors over all the design's rows."""
+    def padded(self, vectors: Array) -> Array:
+        """Vectors over `rows`, with zeros for the design's other rows."""
         result = np.zeros((*vectors.shape[:-1], self.design.n_rows), vectors.dtype)
         result[..., self.rows] = vectors
         return result
 
     def products(self, features: Array, vectors: Array) -> Array:
         """Z[:, features].T @ vectors.T, without forming Z."""
-        return self.spread_products(features, self.spread(vectors))
+        return self.padded_products(features, self.padded(vectors))
 
-    def spread_products(self, features: Array, spread: Array) -> Array:
-        """The same, for vectors that are spread already."""
-        result = self.design.products(features, spread)
-        result -= self.mean[features, None].astype(result.dtype) * spread.sum(axis=1)
+    def padded_products(self, features: Array, padded: Array) -> Array:
+        """The same, for vectors that are padded already."""
+        result = self.design.products(features, padded)
+        result -= self.mean[features, None].astype(result.dtype) * padded.sum(axis=1)
         result *= self.inverse_scale[features, None].astype(result.dtype)
-        return result.astype(spread.dtype, copy=False)
+        return result.astype(padded.dtype, copy=False)
 
     def inner_products(self, left: Array, right: Array) -> Array:
         """Weighted inner products of two sets of columns: their correlations, when centred."""
@@ -97,4 +97,4 @@ class Standardized:
         return blocks[0] @ blocks[-1].T
 
     def _level(self, features: Array) -> Array:
-        return self.design.products(features, self.spread(self.weights[None]))[:, 0]
+        return self.design.products(features, self.padded(self.weights[None]))[:, 0]

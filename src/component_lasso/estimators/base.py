@@ -93,7 +93,8 @@ class Base(BaseEstimator):
         X = inputs.checked_matrix(self, X, reset=True)
         outcome = self._outcome(y, X.shape[0], weights, offset, reset=True)
         self._family().check_training_rows(outcome, "y")
-        budget = plan_memory(self.max_memory, X.shape, workers.n_threads, has_ridge)
+        ridge_outputs = has_ridge * self._family().n_outputs
+        budget = plan_memory(self.max_memory, X.shape, workers.n_threads, ridge_outputs)
         model = Model(
             self._family(),
             parameters.penalty_factors(self.penalty_factor, X.shape[1]),
@@ -121,6 +122,7 @@ class Base(BaseEstimator):
         )
         means = matrix.mean + training.design.origin
         self._schema = inputs.schema_of(self, training.X, training.design, means)
+        self._study: dict[str, Any] = {}  # the command line notes here which columns it read
         self._after_fit(training)
         if problem.is_separated:
             covariates = np.flatnonzero(training.model.penalty_factor == 0)

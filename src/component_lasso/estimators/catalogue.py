@@ -30,3 +30,8 @@ def family_of(estimator: Any) -> str:
         if isinstance(estimator, classes):
             return "multinomial" if len(getattr(estimator, "classes_", ())) > 2 else name
     raise TypeError(f"Expected a component-lasso estimator, not {type(estimator).__name__}.")
+
+
+def check_offset(family: str, offset: Any) -> None:
+    if offset is not None and family != "poisson":
+        raise ValueError("offset belongs to family='poisson'. Leave it out.")

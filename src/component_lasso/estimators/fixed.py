@@ -58,6 +58,7 @@ class Fixed(Base):
             raise ValueError("lazy=True needs a threshold, and the name of a linkage. Give both.")
         is_seed = problem.entry_points > self.alpha * self.l1_ratio
         labels, self.n_inner_products_ = grow_components(
-            run, np.flatnonzero(problem.penalised), is_seed, self.linkage, self.threshold
-        )
+            run, training.design, np.flatnonzero(problem.penalised), is_seed, self.linkage,
+            self.threshold, training.budget.tree_bytes,
+        )  # fmt: skip
         return Cut(labels, self.linkage, self.threshold)

@@ -11,7 +11,7 @@ from component_lasso.clustering.build import build_trees
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
-from component_lasso.estimators.catalogue import estimator_class
+from component_lasso.estimators.catalogue import check_offset, estimator_class
 from component_lasso.search.budget import plan_memory
 from component_lasso.search.grid import make_grid
 from component_lasso.search.refit import Member, walk
@@ -38,13 +38,12 @@ def cluster_features(
     weights = inputs.row_weights(sample_weight, X.shape[0])
     is_penalised = parameters.penalty_factors(penalty_factor, X.shape[1]) > 0
     with Workers(parameters.thread_count(n_jobs), client) as workers:
-        budget = plan_memory(max_memory, X.shape, workers.n_threads, False)
+        budget = plan_memory(max_memory, X.shape, workers.n_threads, 0)
         design, rows = inputs.design_of(X, weights), np.flatnonzero(weights)
         matrix = Standardized.of(design, rows, weights[rows])
         features = np.flatnonzero(matrix.varies & is_penalised)
-        return build_trees(workers.sharing(matrix), design, features, [linkage], budget.tree_bytes)[
-            0
-        ]
+        run = workers.sharing(matrix)
+        return build_trees(run, design, features, [linkage], budget.tree_bytes)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +88,7 @@ def component_lasso_path(
     """
     if unusable := sorted({"alpha", "extra_rounds", "lazy"} & settings.keys()):
         raise TypeError(f"A path takes no {unusable[0]}. Use ComponentLasso for a single fit.")
-    if offset is not None and family != "poisson":
-        raise ValueError("offset belongs to family='poisson'. Leave it out.")
+    check_offset(family, offset)
     estimator = estimator_class(family, tuned=False)(**settings)
     l1_ratio = parameters.number("l1_ratio", estimator.l1_ratio, 0, 1)
     methods = parameters.option("recombine", estimator.recombine, ("nnls", "none")), "none"

@@ -105,7 +105,7 @@ class ComponentLassoCV(Tuned, _LeastSquares):
         By default "average"; the average adds "ward".
     recombine : {"auto", "nnls", "crossfit", "none"}, default="auto"
         "nnls" is the paper's. "crossfit" takes the weights from out-of-fold predictions. Under
-        "auto" the two compete.
+        "auto" the two compete, and outside least squares the plain elastic net does too.
     select : {"min", "1se", "average"}, default="min"
         The best candidate, the simplest within one standard error of it, or a weighted average
         of all, which predicts best but is dense.
@@ -113,7 +113,7 @@ class ComponentLassoCV(Tuned, _LeastSquares):
     random_state : int, optional, default=0
         Seeds the folds.
     early_stopping : bool, default=True
-        End a path once its error has clearly turned. Listed `alphas` are always all fitted.
+        End a path once it is clearly out of the running. Listed `alphas` are always all fitted.
     tol : float, default=1e-4
         For the folds. A single chosen model is solved to 1e-9 or better.
     checkpoint : path, optional

@@ -61,7 +61,7 @@ class ComponentLassoCox(Fixed, _Survival):
 
     y is (time, event) columns, or scikit-survival's structured array. Takes the parameters of
     `ComponentLasso`, and `ties`: "efron" or "breslow". `cumulative_hazard_` is the average training
-    row's, at `event_times_`.
+    row's, at `event_times_`. The model has no intercept, so `fit_intercept` is ignored.
     """
 
     ties: str = "efron"

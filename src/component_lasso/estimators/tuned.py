@@ -14,6 +14,7 @@ from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.features import Features
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.base import Base, Training
+from component_lasso.estimators.splits import shuffled_folds
 from component_lasso.search.checkpoint import Checkpoint
 from component_lasso.search.cross_validation import Plan, SearchResult, search
 from component_lasso.search.folds import Folds, cross_validation_folds, validation_fold
@@ -21,7 +22,7 @@ from component_lasso.search.scoring import Scorer
 
 DEFAULT_COUNTS = (1, 2, 4, 8, 16, 32, 50)
 DEFAULT_L1_RATIOS = (0.05, 0.5, 1.0)
-# Settings that change how a fit runs, but not what it finds.
+# Settings that change how a fit runs, and may differ when it is resumed.
 EXECUTION_SETTINGS = ("n_jobs", "max_memory", "client", "verbose", "checkpoint")
 
 
@@ -200,31 +201,3 @@ class Tuned(Base):
         self.linkage_, self.threshold_ = result.cut.linkage, result.cut.threshold
         self.cv_error_ = float(table["mean_error"][best])
         self.elastic_net_cv_error_ = float(result.elastic_net_error)
-
-
-def shuffled_folds(
-    count: int, rows: Array, strata: Array | None, groups: Any, seed: Any
-) -> list[tuple[Array, Array]]:
-    """Seeded folds of `rows`, stratified and grouped where there are strata and groups."""
-    if strata is not None and np.bincount(strata[rows]).max() < count:
-        strata = None
-    labels = np.zeros(rows.size) if strata is None else strata[rows]
-    if groups is None:
-        kind = model_selection.KFold if strata is None else model_selection.StratifiedKFold
-    else:
-        kind = (
-            model_selection.GroupKFold if strata is None else model_selection.StratifiedGroupKFold
-        )
-        groups = np.asarray(groups)[rows]
-    available = rows.size if groups is None else np.unique(groups).size
-    if available < count:
-        what = f"n_samples={available}" if groups is None else f"{available} groups"
-        raise ValueError(
-            f"{count} folds cannot be made from {what}. Lower cv (--folds), or add data."
-        )
-    with (
-        warnings.catch_warnings()
-    ):  # a rare class is checked where it matters: in the training rows
-        warnings.filterwarnings("ignore", "The least populated class")
-        splits = list(kind(count, shuffle=True, random_state=seed).split(rows, labels, groups))
-    return [(rows[train], rows[test]) for train, test in splits]

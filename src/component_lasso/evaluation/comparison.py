@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse, stats
 
 from component_lasso._arrays import Array
+from component_lasso._memory import parse_size
 from component_lasso._progress import progress_bar
 from component_lasso.estimators import parameters
 from component_lasso.estimators.catalogue import estimator_class
@@ -92,13 +93,15 @@ def compare(
         random_state,
     )
     settings |= {"random_state": random_state}
-    tasks = [(name, settings, *split) for split in splits for name in names]
     records = []
     with (
         Workers(parameters.thread_count(n_jobs), client) as workers,
         progress_bar(verbose) as report,
     ):
         report("Comparing", 0.0)
+        if settings.get("max_memory") is not None and client is None:  # the fits run side by side
+            settings["max_memory"] = parse_size(settings["max_memory"]) // workers.n_threads or 1
+        tasks = [(name, settings, *split) for split in splits for name in names]
         for done, measures in enumerate(workers.sharing(sample)(_run, tasks)):
             records.append((done // len(names), tasks[done][0], *measures))
             report("Comparing", (done + 1) / len(tasks))

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.cross_decomposition import PLSRegression
 
 from component_lasso._arrays import Array
-from component_lasso.estimators.tuned import shuffled_folds
+from component_lasso.estimators.splits import shuffled_folds
 from component_lasso.evaluation.sample import Sample
 
 _MOST_FACTORS = 30

@@ -10,8 +10,9 @@ from sklearn.metrics import roc_auc_score
 from component_lasso._arrays import Array
 from component_lasso.design.features import Features
 from component_lasso.estimators import inputs
-from component_lasso.estimators.catalogue import estimator_class, family_of
-from component_lasso.estimators.tuned import Tuned, shuffled_folds
+from component_lasso.estimators.catalogue import check_offset, estimator_class, family_of
+from component_lasso.estimators.splits import shuffled_folds
+from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.concordance import concordance
 from component_lasso.families.links import class_probabilities
 from component_lasso.families.losses import Family
@@ -32,8 +33,7 @@ class Sample:
 
     @classmethod
     def of(cls, family: str, X: Any, y: Any, weights: Any, groups: Any, offset: Any) -> "Sample":
-        if offset is not None and family != "poisson":
-            raise ValueError("offset belongs to family='poisson'. Leave it out.")
+        check_offset(family, offset)
         checker = estimator_class(family, tuned=False)()
         X = inputs.checked_matrix(None, X, reset=False)
         outcome = checker._outcome(y, X.shape[0], weights, offset, reset=True)

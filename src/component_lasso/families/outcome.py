@@ -41,7 +41,7 @@ class Outcome:
     def repeated(self, times: Array) -> "Outcome":
         return replace(self, weights=self.weights * times, copies=self.copies * times)
 
-    def without(self, rows: slice) -> "Outcome":
+    def without(self, rows: Array) -> "Outcome":
         """The same rows, with some of them given no weight."""
         kept = np.ones(len(self.y))
         kept[rows] = 0

@@ -44,7 +44,7 @@ def record_of(model: Any) -> ModelRecord:
         component_weights=model.component_weights_,
         fitted={n: plain(getattr(model, f"{n}_")) for n in _FITTED if hasattr(model, f"{n}_")},
         cv_results=getattr(model, "cv_results_", None),
-        study=getattr(model, "_study", {}),
+        study=model._study,
     )
 
 

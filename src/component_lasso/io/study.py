@@ -102,6 +102,7 @@ def read_study(
     """Read features and outcomes, join them by sample ID, and drop rows without the target.
 
     The arguments are the flags of `component-lasso fit`; `options` are its reading flags.
+    Several names are a list, not text with commas.
     """
     roles = Roles(
         [target], family, id, as_names(covariates), as_names(categorical), event, offset, weights,

@@ -3,13 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from component_lasso.estimators.functions import component_lasso_path
 from component_lasso.paper import published
-from component_lasso.paper.examples import make_example
-from component_lasso.paper.measures import irrepresentability, median_with_error
+from component_lasso.paper.measures import median_with_error
+from component_lasso.paper.recovery import run_recovery
 
 _PROTOCOLS = ("noise-free", "noisy")
 
@@ -75,33 +73,16 @@ def _count_table(example: str, results: pd.DataFrame) -> str:
 
 
 def recovery_table(replicates: int, seed: int) -> str:
-    methods: dict[str, Any] = {
-        "Lasso": (1, 1.0),
-        "Elastic net": (1, 0.5),
-        "Component lasso": (4, 1.0),
-    }
-    conditions, recovered = [], dict.fromkeys(methods, 0)
-    for replicate in range(replicates):
-        data = make_example("recovery", random_state=[seed, replicate])
-        conditions.append(
-            [irrepresentability(data.X_train, data.coef, c) for c in (None, data.components)]
-        )
-        for name, (count, ratio) in methods.items():
-            path = component_lasso_path(
-                data.X_train, data.y_train, n_components=count, l1_ratio=ratio
-            )
-            recovered[name] += (np.sign(path.coefs.T) == np.sign(data.coef)).all(axis=1).any()
-    overall, within = np.median(conditions, axis=0)
     return _markdown(
         "Support recovery",
         ["Method", "Median irrepresentability (needs < 1)", "Paths that hold the true support"],
         (
             [
                 name,
-                f"{overall:.2f} overall" if count == 1 else f"{within:.2f} per component",
-                f"{recovered[name]} of {replicates}",
+                f"{condition:.2f} {'per component' if is_cut else 'overall'}",
+                f"{recovered} of {replicates}",
             ]
-            for name, (count, _) in methods.items()
+            for name, is_cut, condition, recovered in run_recovery(replicates, seed)
         ),
     )
 

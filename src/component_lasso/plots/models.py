@@ -54,11 +54,15 @@ def plot_cv(model: Any, *, ax: Any = None) -> Any:
         raise TypeError("plot_cv needs a tuned model, such as ComponentLassoCV.")
     ax, table = axis(ax), pd.DataFrame(model.cv_results_)
     best = table.iloc[model.best_index_]
-    is_alike = (table[["l1_ratio", "recombine"]] == best[["l1_ratio", "recombine"]]).all(axis=1)
-    table = table[is_alike & ((table["linkage"] == best["linkage"]) | (table["n_components"] == 1))]
+    on_tree = (table["linkage"] == best["linkage"]) | (table["n_components"] == 1)
+    table, method = table[on_tree & (table["l1_ratio"] == best["l1_ratio"])], best["recombine"]
+    if method == "none" and (table["recombine"] == "crossfit").any():  # the elastic net stood
+        plain, method = table[table["recombine"] == "none"], "crossfit"
+        ax.plot(plain["alpha"], plain["mean_error"], color=RED, lw=2.4, label="elastic net")
+    table = table[table["recombine"] == method]
     curves = table.groupby("n_components")
     for shade, (count, curve) in zip(np.linspace(0, 0.9, len(curves)), curves, strict=True):
-        width = 2.4 if count == best["n_components"] else 1.1
+        width = 2.4 if (count, method) == (best["n_components"], best["recombine"]) else 1.1
         colour = colormaps["viridis"](shade)
         ax.plot(curve["alpha"], curve["mean_error"], color=colour, lw=width, label=str(count))
     ax.errorbar(best["alpha"], best["mean_error"], best["std_error"], fmt="o", color=RED, capsize=3)
@@ -76,7 +80,7 @@ def plot_cv(model: Any, *, ax: Any = None) -> Any:
         )
     _alpha_axis(ax)
     ax.set_ylabel("CV error")
-    ax.set_title(f"l1_ratio {best['l1_ratio']:g}, {best['recombine']}")
+    ax.set_title(f"l1_ratio {best['l1_ratio']:g}, {method}")
     ax.legend(title="Components", frameon=False, fontsize="small", ncols=1 + len(curves) // 8)
     return ax
 

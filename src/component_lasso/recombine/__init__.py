@@ -1,1 +1,1 @@
-"""Step 3 of the method: one non-negative weight for each component."""
+"""Recombination: one non-negative weight for each component."""

@@ -1,1 +1,1 @@
-"""Plots and the HTML report."""
+"""Summaries of a model, and the HTML report."""

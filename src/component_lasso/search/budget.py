@@ -23,19 +23,20 @@ class Budget:
 
 
 def plan_memory(
-    max_memory: int | str | None, shape: tuple[int, int], n_threads: int, has_ridge: bool
+    max_memory: int | str | None, shape: tuple[int, int], n_threads: int, ridge_outputs: int
 ) -> Budget:
+    """`ridge_outputs` is the number of linear predictors if ridge is fitted, and otherwise 0."""
     total = parse_size(max_memory) if max_memory else int(_DEFAULT_SHARE * available_memory())
     n, p = shape
     resident = _PER_FEATURE * (p + n)
     per_thread = 4 * n * min(p, _WORKING_SET_ROWS * n, 4096)
-    if has_ridge:
-        per_thread = max(per_thread, 24 * n * min(n, p))
+    if ridge_outputs:
+        per_thread = max(per_thread, 24 * n * min(n, p), 16 * (ridge_outputs * min(n, p)) ** 2)
     needed = resident + n_threads * per_thread + SMALLEST_BUDGET
     if needed > total:
         mends = ["raise max_memory (--max-memory)" if max_memory else "free some memory"]
         mends += ["lower n_jobs (--jobs)"] * (n_threads > 1)
-        mends += ["leave 0 out of l1_ratios (--l1-ratios)"] * has_ridge
+        mends += ["leave 0 out of l1_ratios (--l1-ratios)"] * (ridge_outputs > 0)
         raise MemoryError(
             f"A fit of {n:,} rows by {p:,} features needs about {format_size(needed)} beyond the "
             f"data, and max_memory is {format_size(total)}. To fit it, {', or '.join(mends)}."

@@ -1,4 +1,4 @@
-"""The search: all folds advance together, a stage at a time, until every curve has turned."""
+"""The search: all folds advance together, a stage at a time, until no cut can still win."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,11 +11,12 @@ from component_lasso._progress import Progress
 from component_lasso.search.checkpoint import Checkpoint
 from component_lasso.search.cuts import Cut, CutPlan, make_cuts
 from component_lasso.search.final import fit_average, fit_chosen
-from component_lasso.search.folds import Folds, FoldStage, StageTask, matrix_of, run_stage
+from component_lasso.search.folds import Folds, matrix_of
 from component_lasso.search.grid import make_grid
 from component_lasso.search.refit import Solution
 from component_lasso.search.scoring import Scorer, score_stage
 from component_lasso.search.selection import average_weights, choose, tabulate
+from component_lasso.search.stage_task import FoldStage, StageTask, run_stage
 from component_lasso.search.stopping import drop_hopeless_cuts
 from component_lasso.search.track import METHODS, Track
 from component_lasso.search.workers import Workers
@@ -146,7 +147,8 @@ def _advance(
 
     def record(finished: tuple[Track, list[FoldStage]]) -> None:
         track, stages = finished
-        track.record(stages, *score_stage(folds, components, track.live, stages, plan.scorer))
+        scored = score_stage(folds, components, track.live, stages, plan.methods, plan.scorer)
+        track.record(stages, *scored)
 
     # Lazily, so that one track is scored while the next one's folds are still being solved.
     list(workers.here(record, ((t, list(islice(results, len(folds.parts)))) for t in tracks)))

@@ -3,10 +3,11 @@
 import numpy as np
 
 from component_lasso._arrays import Array
+from component_lasso.search.crossfit import crossfit
 from component_lasso.search.cuts import Cut
-from component_lasso.search.folds import Folds, StageTask, run_stage
+from component_lasso.search.folds import Folds
 from component_lasso.search.refit import Member, Solution, add_up, fit_members
-from component_lasso.search.scoring import crossfit
+from component_lasso.search.stage_task import StageTask, run_stage
 from component_lasso.search.track import Track
 from component_lasso.search.workers import Workers
 from component_lasso.solvers.components import Components
@@ -39,9 +40,8 @@ def _member(components: Components, track: Track, table: dict[str, Array], row: 
     cut, step, method = (table[name][row].item() for name in ("cut", "step", "recombine"))
     weights = track.weights[step, components.slots(cut)], track.free[cut, step]
     share = float(table["weight"][row])
-    return Member(
-        cut, float(track.alphas[step]), method, share, weights if method == "crossfit" else None
-    )
+    given = weights if method == "crossfit" else None
+    return Member(cut, float(track.alphas[step]), method, share, given, row)
 
 
 def fit_average(
@@ -57,9 +57,7 @@ def fit_average(
         if rows.size:
             members = [_member(components, track, table, row) for row in rows.tolist()]
             tasks.append((track.l1_ratio, members))
-    shares = [max(member.share for member in members) for *_, members in tasks]
-    solutions = workers.sharing(folds, components)(_fit_track, tasks)
-    return add_up(list(zip(shares, solutions, strict=True)))
+    return add_up(list(workers.sharing(folds, components)(_fit_track, tasks)))
 
 
 def _fit_track(shared: tuple[Folds, Components], task: tuple[float, list[Member]]) -> Solution:

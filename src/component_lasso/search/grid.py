@@ -6,10 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from component_lasso._arrays import Array
-from component_lasso.solvers.problem import Problem
+from component_lasso.solvers.problem import SMALLEST_L1_RATIO, Problem
 
-# Ridge has no alpha at which all is zero; it starts where this l1_ratio would, as in glmnet.
-_SMALLEST_L1_RATIO = 1e-3
 _EXTENSION_STEP = 10 ** (-1 / 25)
 # The smallest alpha over the largest, by whether the family is least squares.
 _END = {True: 1e-7, False: 1e-5}
@@ -32,14 +30,14 @@ def make_grid(
         return Grid(given, given.size)
     whole = problems[0]
     top = max(problem.entry_points.max() for problem in problems) or whole.unit
-    top /= l1_ratio or _SMALLEST_L1_RATIO
+    top /= l1_ratio or SMALLEST_L1_RATIO
     if min_ratio is not None:
         return Grid(top * np.geomspace(1, min_ratio, alphas), alphas)
     end = _END[whole.model.family.is_least_squares]
     if l1_ratio == 0:
         # Other families need Newton steps at each alpha, and ridge's error curve is smooth.
         alphas = alphas if whole.model.family.is_least_squares else (alphas + 1) // 2
-        return Grid(top * np.geomspace(1, end * _SMALLEST_L1_RATIO, alphas), alphas)
+        return Grid(top * np.geomspace(1, end * SMALLEST_L1_RATIO, alphas), alphas)
     planned = np.geomspace(1, 1e-2 if whole.size < whole.penalised.sum() else 1e-4, alphas)
     step = min(planned[1], _EXTENSION_STEP) if alphas > 1 else _EXTENSION_STEP
     extension = planned[-1] * step ** np.arange(1, np.log(end / planned[-1]) / np.log(step) + 1e-6)

@@ -28,6 +28,12 @@ class Member:
     share: float = 1.0
     # The cross-fitted weights of its components, and the change of intercept that goes with them.
     crossfit: tuple[Array, Array] | None = None
+    row: int = 0  # in the table of candidates
+
+    @property
+    def rank(self) -> tuple[float, int]:
+        """The heaviest member has the highest; among equals, that is the first in the table."""
+        return self.share, -self.row
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,7 @@ class Solution:
     weights: Array  # of the heaviest member's components
     excess: float  # the largest KKT violation, as a multiple of its limit
     sweeps: int
+    rank: tuple[float, int] = (1.0, 0)  # the heaviest member's
 
 
 class FittedStage:
@@ -56,7 +63,7 @@ class FittedStage:
         problem, paths = self._problem, self._stage.paths
         multipliers = np.zeros((len(paths.nonzero) + 1, paths.nonzero.shape[1]))
         free = np.zeros((len(problem.free), problem.n_outputs))
-        for step, member in sorted(members, key=lambda pair: pair[1].share):
+        for step, member in sorted(members, key=lambda pair: pair[1].rank):
             slots = self._components.slots(member.cut)
             if member.crossfit is not None:
                 weights, shift = member.crossfit
@@ -73,7 +80,7 @@ class FittedStage:
         excess = max(self._excess[member.cut, step] for step, member in members)
         if member.method == "crossfit":
             weights = np.where(rows >= 0, weights, 0)
-        return Solution(departure, weights, excess, int(paths.sweeps.max(initial=0)))
+        return Solution(departure, weights, excess, int(paths.sweeps.max(initial=0)), member.rank)
 
     def _weights_by(self, method: str) -> Weights:
         if method not in self._weights:
@@ -111,18 +118,18 @@ def fit_members(
     for alphas, stage in walk(problem, components, l1_ratio, all_alphas, ends, tol):
         steps = {alpha: step for step, alpha in enumerate(alphas.tolist())}
         own = [(steps[member.alpha], member) for member in members if member.alpha in steps]
-        parts.append((max(member.share for _, member in own), stage.solution(own)))
+        parts.append(stage.solution(own))
     return add_up(parts)
 
 
-def add_up(parts: Sequence[tuple[float, Solution]]) -> Solution:
-    """The sum of solutions, each given with the share of its heaviest member."""
-    solutions = [solution for _, solution in parts]
+def add_up(solutions: Sequence[Solution]) -> Solution:
+    heaviest = max(solutions, key=lambda solution: solution.rank)
     return Solution(
         np.sum([solution.departure for solution in solutions], axis=0),
-        max(parts, key=lambda part: part[0])[1].weights,
+        heaviest.weights,
         max(solution.excess for solution in solutions),
         max(solution.sweeps for solution in solutions),
+        heaviest.rank,
     )
 
 

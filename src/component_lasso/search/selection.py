@@ -14,10 +14,11 @@ _TEMPERING = 1 / 4
 _NEGLIGIBLE_WEIGHT = 1e-3
 # The deviance of one confident mistake. Folds that happen to hold none are still this noisy.
 _ONE_MISTAKE = 8.0
-# The best of thousands of candidates owes some of its lead to luck. So where methods compete, they
-# stand in this order, and one replaces the choice so far only if it leads by so many standard
-# errors of the difference, plus so much deviance over all the rows (2 is AIC's price of a term).
-_HANDICAPS = {"none": (0, 0), "crossfit": (1, 2), "nnls": (2, 0)}
+# The best of thousands of candidates owes some of its lead to luck. So where methods compete, one
+# is chosen only if it leads each before it here by so many standard errors of the difference.
+_HANDICAPS = {"none": 0, "crossfit": 1, "nnls": 2}
+# To displace the plain elastic net it must also save this much deviance, AIC's price of a term.
+_PRICE_OF_WEIGHTS = 2.0
 # Errors that agree to this many digits are a tie, which the simpler candidate wins.
 _DIGITS = 11
 
@@ -68,17 +69,18 @@ def choose(
             "Use fewer folds, or leave scoring out."
         )
     by_fold = np.column_stack([table[f"split{k}_{kind}"] for k in range(fold_shares.size)])
-    best = None
-    for method, (n_errors, deviance) in _HANDICAPS.items():
+    earlier: list[int] = []
+    for method, n_errors in _HANDICAPS.items():
         own = np.where(table["recombine"] == method, error, np.nan)
         if np.isnan(own).all():
             continue
-        rival = np.nanargmin(own)
-        if best is not None:
-            handicap = n_errors * standard_error(by_fold[best] - by_fold[rival], fold_shares)
-            if error[best] - error[rival] <= handicap + (0 if by_score else deviance * row_share):
-                continue
-        best = rival
+        rival = int(np.nanargmin(own))
+        handicaps = n_errors * standard_error(by_fold[earlier] - by_fold[rival], fold_shares)
+        if not by_score:
+            handicaps += _PRICE_OF_WEIGHTS * row_share * (table["recombine"][earlier] == "none")
+        if not np.any(error[earlier] - error[rival] <= handicaps):
+            best = rival
+        earlier.append(rival)
     if select == "min":
         error = np.where(table["recombine"] == table["recombine"][best], error, np.nan)
     margin = abs(error[best]) * 10.0**-_DIGITS
@@ -92,8 +94,8 @@ def choose(
 def average_weights(table: dict[str, Array], size: float, has_dispersion: bool) -> Array:
     """For least squares, a prior times (error / best error) ** (-size / 8).
 
-    The prior is even between ridge and the sparse penalties, and between the uncut tree and its
-    cuts, however many of each the grid holds. It decides only where the errors cannot.
+    In the prior, the sparse l1_ratios together count as one beside ridge, and the cuts as one
+    beside the uncut tree. It decides only where the errors cannot.
     """
     best = table["mean_error"].min()
     # Differences are as noisy as the error is large, up to the variance that a family fixes.

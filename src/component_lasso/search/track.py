@@ -4,9 +4,10 @@ import numpy as np
 
 from component_lasso._arrays import Array
 from component_lasso.recombine.weights import Weights
-from component_lasso.search.folds import Folds, FoldStage
+from component_lasso.search.folds import Folds
 from component_lasso.search.grid import Grid
 from component_lasso.search.scoring import Scores
+from component_lasso.search.stage_task import FoldStage
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.path import split_into_stages
 from component_lasso.solvers.screening import Position

@@ -1,1 +1,1 @@
-"""Step 2 of the method: an elastic-net path for each component."""
+"""An elastic-net path for each component."""

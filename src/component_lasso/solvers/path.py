@@ -1,4 +1,4 @@
-"""The one way in to the solvers."""
+"""The components' paths, a stage at a time: by screening, or for ridge by decomposition."""
 
 from collections.abc import Iterator
 

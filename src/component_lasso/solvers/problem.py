@@ -16,6 +16,8 @@ from component_lasso.families.outcome import Outcome
 from component_lasso.solvers.block import solve_ridge_block
 from component_lasso.solvers.path_kernel import Precision
 
+# Ridge has no alpha at which all is zero; it starts where this l1_ratio would, as in glmnet.
+SMALLEST_L1_RATIO = 1e-3
 _MOST_COMPRESSED_FEATURES = 2000
 # Least squares needs no iteration for the null model; other families get it this closely.
 _NULL_TOL = 1e-10
@@ -32,12 +34,12 @@ class Model:
 
     family: Family
     penalty_factor: Array
-    standardize: bool = True
-    fit_intercept: bool = True
-    positive: bool = False
-    tol: float = 1e-9
-    max_iter: int = 10_000
-    block_bytes: int = 1 << 29
+    standardize: bool
+    fit_intercept: bool
+    positive: bool
+    tol: float
+    max_iter: int
+    block_bytes: int  # the room for a thread's working columns, and for their Hessian
 
     @property
     def has_intercept(self) -> bool:
@@ -78,8 +80,13 @@ class Problem:
         ):
             self._compress_rows()
 
-    def precision(self, tol: float | None = None) -> Precision:
-        return Precision(float(tol or self.model.tol), self.residual_size, int(self.model.max_iter))
+    @property
+    def key_stride(self) -> int:
+        """The number of variables that a component could have: features' and free terms'."""
+        return (self.n_features + len(self.free)) * self.n_outputs
+
+    def precision(self, tol: float) -> Precision:
+        return Precision(float(tol), self.residual_size, int(self.model.max_iter))
 
     def reweighted(self, weights: Array) -> "Problem":
         """The problem in c b, when each feature's column is multiplied by its weight c.

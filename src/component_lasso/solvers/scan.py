@@ -28,13 +28,13 @@ def scan(
 ) -> tuple[Array, Array, Array]:
     """Keys that come near their penalty, that pass it, and that may in the next stage."""
     n_outputs, bounds = problem.n_outputs, l1_penalties[HISTORY:]
-    stride = (problem.n_features + len(problem.free)) * n_outputs
+    stride = problem.key_stride
     first = max(bounds.size - 1 - _TREND_STEPS, 0)
     ahead = bounds[-1] * max(STAGE_SPAN, bounds[-1] / max(l1_penalties[HISTORY - 1], 1e-300))
     gap = bounds[first] - bounds[-1]
     reach = (bounds[-1] - ahead) / gap if gap > 0 else 0.0
     screened = unsettled[components.sizes[unsettled] > SMALL]
-    residuals = problem.train.spread(
+    residuals = problem.train.padded(
         paths.residuals[np.searchsorted(awake, screened)].reshape(
             screened.size, bounds.size * n_outputs, problem.train.rows.size
         )
@@ -49,7 +49,7 @@ def scan(
         vectors = residuals[places[owners]].reshape(-1, residuals.shape[2])
         for part in chunks(cell.size, _FEATURES_AT_ONCE):
             features = cell[part][problem.penalised[cell[part]]]
-            gradient = problem.train.spread_products(features, vectors)
+            gradient = problem.train.padded_products(features, vectors)
             own = np.empty((features.size, owners.size, n_outputs), np.uint8)
             _mark(
                 gradient.reshape(features.size, owners.size, bounds.size, n_outputs),

@@ -18,7 +18,7 @@ from component_lasso.solvers.components import SMALL, Components
 from component_lasso.solvers.hessian import empty_hessian
 from component_lasso.solvers.path_kernel import HISTORY, Paths, empty_paths, solve_paths
 from component_lasso.solvers.penalty import FLOOR, L1, L2, PENALTY_COLUMNS
-from component_lasso.solvers.problem import Problem
+from component_lasso.solvers.problem import SMALLEST_L1_RATIO, Problem
 from component_lasso.solvers.scan import MARGIN, scan
 from component_lasso.solvers.stage import Stage, working_type
 
@@ -50,7 +50,7 @@ def advance(
 ) -> tuple[Stage, Position]:
     """Solve the `wanted` components at falling `alphas`, carrying on from `position`."""
     entry = components.largest(problem.entry_points)
-    top = entry[wanted].max(initial=0) / max(l1_ratio, 1e-3)
+    top = entry[wanted].max(initial=0) / max(l1_ratio, SMALLEST_L1_RATIO)
     if position is None:
         position = Position(np.empty(0, np.int64), np.full(HISTORY, top), np.empty((HISTORY, 0)))
     solver = _StageSolver(problem, components, np.where(wanted, entry, 0), l1_ratio)
@@ -67,7 +67,7 @@ class _StageSolver:
         self.problem, self.components, self.entry = problem, components, entry
         self.l1_ratio = l1_ratio
         self.n_terms = problem.n_features + len(problem.free)
-        self.stride = self.n_terms * problem.n_outputs
+        self.stride = problem.key_stride
 
     def solve(self, alphas: Array, position: Position, tol: float) -> tuple[Stage, Position]:
         problem = self.problem

@@ -19,7 +19,10 @@ class Stage:
 
 
 def working_type(problem: Problem, tol: float, penalty: float) -> type:
-    """float32 where its rounding is far below the violation allowed at this penalty."""
+    """float32 where its rounding is far below the violation allowed at this penalty.
+
+    The kernel tightens `tol` for a small penalty, and up to a hundredfold for small coefficients.
+    """
     smallest = penalty * problem.l1_factor[problem.penalised].min(initial=np.inf)
     allowed = tol * min(1.0, 100 * smallest / problem.residual_size)
-    return np.float32 if allowed >= 1e-5 else np.float64
+    return np.float32 if allowed >= 1e-5 and tol >= 1e-4 else np.float64

@@ -1,0 +1,66 @@
+"""The task that advances one fold by a stage of penalties."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from component_lasso._arrays import Array
+from component_lasso.recombine.weights import Predictors, in_sample_weights, training_predictors
+from component_lasso.search.folds import Folds
+from component_lasso.solvers.components import Components
+from component_lasso.solvers.path import solve_stage
+from component_lasso.solvers.screening import Position
+
+
+@dataclass(frozen=True)
+class StageTask:
+    fold: int
+    cuts: Array
+    l1_ratio: float
+    alphas: Array
+    position: Position | None
+    methods: tuple[str, ...]
+    tol: float
+
+
+@dataclass(frozen=True)
+class FoldStage:
+    """Held-out predictors are departures from the fold's null model, in the response's units."""
+
+    position: Position | None
+    combined: dict[str, tuple[Array, Array]]  # by method: predictors and non-zero counts
+    present: Array
+    predicted: Array | None  # by component, for cross-fitting
+    nonzero: Array
+    excess: Array  # by cut and alpha
+
+
+def run_stage(shared: tuple[Folds, Components], task: StageTask) -> FoldStage:
+    folds, components = shared
+    problem, cuts, tol = folds.problems[task.fold], task.cuts, task.tol
+    stage, position = solve_stage(
+        problem, components, cuts, task.l1_ratio, task.alphas, task.position, tol
+    )
+    paths = stage.paths
+    held_out = Predictors(
+        components, cuts, stage.components, paths.predicted, paths.nonzero, problem.test_free
+    )
+    weights = {"none": held_out.equal_weights()}
+    if "nnls" in task.methods:
+        training = training_predictors(problem, components, cuts, stage)
+        weights["nnls"] = in_sample_weights(problem, training, tol)
+    combined = {
+        method: (held_out.combined(own) * problem.unit, held_out.count_used(own))
+        for method, own in weights.items()
+    }
+    predicted = paths.predicted * problem.unit if "crossfit" in task.methods else None
+    return FoldStage(
+        position, combined, stage.components, predicted, paths.nonzero,
+        components.largest_in_cut(stage.components, paths.excess),
+    )  # fmt: skip
+
+
+def pool(blocks: list[Array], n_outputs: int) -> Array:
+    """Join the folds' flat predictors into (..., outputs, rows)."""
+    shaped = [b.reshape(*b.shape[:2], n_outputs, b.shape[2] // n_outputs) for b in blocks]
+    return np.concatenate(shaped, axis=-1)
