@@ -293,3 +293,15 @@ def test_a_working_set_too_large_for_its_hessian_still_converges_near_separation
     roomy, tight = (fixed(max_memory=size, **settings).fit(X, y) for size in (None, "800kB"))
     assert np.count_nonzero(roomy.coef_) > 250
     assert_allclose(tight.coef_, roomy.coef_, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_ridge_converges_on_a_strong_common_factor(seed):
+    """Its rotated column is long, so its gradient's rounding can pass the usual limit."""
+    random = np.random.default_rng(seed)
+    factor = random.normal(size=(40, 1))
+    X, y = factor + 0.3 * random.normal(size=(40, 4000)), factor[:, 0] > 0
+    settings = {"l1_ratios": 0, "n_components": 1, "alphas": np.geomspace(1e6, 1, 13)}
+    assert (
+        estimator_class("binomial", tuned=True)(**settings).fit(X, y).cv_results_["converged"].all()
+    )

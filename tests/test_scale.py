@@ -17,6 +17,7 @@ from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
 import component_lasso as cl
+from component_lasso import _compilation
 from component_lasso import _memory
 from component_lasso.search import cross_validation
 from component_lasso.solvers import screening
@@ -215,3 +216,18 @@ def test_kernels_are_cached_where_nothing_else_can_be_written(tmp_path):
     assert "Compiling" in first
     assert "Compiling" not in second
     assert list(tmp_path.glob("component-lasso-*/**/*.nbi"))
+
+
+def test_the_compilation_helper_caches_what_a_search_will_ask_for():
+    program = f"""
+{_compilation._FLOAT64_FIT}
+from component_lasso.recombine.kernels import fit_weights
+from component_lasso.solvers.path_kernel import solve_paths
+before = {{*fit_weights.signatures, *solve_paths.signatures}}
+X = numpy.random.default_rng(0).normal(size=(30, 200))
+cl.ComponentLassoCV(alphas=5).fit(X, X[:, 0])
+print(*[str(new[1].dtype) for new in {{*fit_weights.signatures, *solve_paths.signatures}} - before])
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == [
+        "float32"
+    ]

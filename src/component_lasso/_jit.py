@@ -3,8 +3,6 @@
 Counters that are passed on start as `intp(0)`: a literal would compile the callee a second time.
 """
 
-import gc
-import logging
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +11,8 @@ from typing import Any, TypeVar
 import numba
 import psutil
 from numba.core import event
+
+from component_lasso._compilation import Compilation
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -60,29 +60,4 @@ def _private_temporary_folder() -> Path:
     return folder
 
 
-class _Compilation(event.Listener):
-    """Gives notice once, and pauses the garbage collector, which would add a tenth to the time."""
-
-    has_given_notice = False
-    paused_for: Any = None
-
-    def on_start(self, started: Any) -> None:
-        dispatcher = started.data["dispatcher"]
-        if not (dispatcher.py_func.__module__ or "").startswith("component_lasso"):
-            return
-        if not self.has_given_notice:
-            self.has_given_notice = True
-            logging.getLogger("component_lasso").warning(
-                "Compiling the solver. This takes about half a minute, once per installation."
-            )
-        if gc.isenabled():
-            self.paused_for = dispatcher
-            gc.disable()
-
-    def on_end(self, ended: Any) -> None:
-        if ended.data["dispatcher"] is self.paused_for:
-            self.paused_for = None
-            gc.enable()
-
-
-event.register("numba:compile", _Compilation())
+event.register("numba:compile", Compilation())

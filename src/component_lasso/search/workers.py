@@ -1,7 +1,7 @@
 """Where tasks run: on threads here, or on a Dask cluster.
 
 BLAS keeps to one thread throughout. So the two never compete for cores, and since tasks are the
-same however many workers there are, so are the results.
+same however many workers there are, so are the results, unless memory is short.
 """
 
 import threading

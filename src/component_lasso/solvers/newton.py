@@ -14,6 +14,7 @@ from component_lasso.families.kernels import GAUSSIAN, RESIDUAL, Loss, evaluate
 from component_lasso.solvers.hessian import AGE, SIZE, Hessian, clear, include
 from component_lasso.solvers.penalty import (
     PENALTY_COLUMNS,
+    PRECISION,
     total_penalty,
     violation,
     worst_violation,
@@ -23,6 +24,8 @@ from component_lasso.solvers.vectors import assign, correlate, predict
 
 _MOST_STEPS = 200
 _MOST_HALVINGS = 40
+# A float32 sum is not known to a smaller share of its size, so no limit is tighter than this.
+_FLOAT32_ROUNDING = 2e-6
 # Renewing a Hessian of this many variables costs about as much as one more step with the old one.
 _VARIABLES_PER_STEP = 40
 
@@ -67,6 +70,10 @@ def minimise(
                     return np.inf, sweeps
         assign(residual, work[RESIDUAL])
         correlate(columns, variables, residual, gradient)
+        if columns.itemsize == 4:
+            for j in range(coef.size):
+                rounding = _FLOAT32_ROUNDING * abs(gradient[j])
+                penalty[j, PRECISION] = min(penalty[j, PRECISION], 1 / rounding)
         worst = worst_violation(penalty, coef, gradient)
         if worst <= 1 or sweeps >= most_sweeps or step == _MOST_STEPS:
             break
