@@ -3,8 +3,6 @@
 A curve is one method's errors for one cut along one l1_ratio, by alpha and fold.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from component_lasso._arrays import Array
@@ -14,7 +12,7 @@ from component_lasso.search.track import Track, standard_error
 _PAST_START = 0.3
 # A curve is past its minimum when alpha is this share of the minimum's.
 _PAST_MINIMUM = 0.6
-# One that is not must trail by this many standard errors, and the best curve must have turned.
+# One that still falls, but trails by this many standard errors, is a straggler.
 _FAR_BEHIND = 3.0
 # A curve goes on while its last steps close this share of its gap to the leader.
 _RECOVERY = 0.1
@@ -22,59 +20,52 @@ _LAST_STEPS = 6
 # The grid is extended while a stage gains this share of the error.
 _WORTHWHILE_GAIN = 1e-3
 
-
-class _Best(NamedTuple):
-    error: float
-    by_fold: Array
-    has_turned: bool  # whether its curve has since clearly risen
+_HOPELESS, _STRAGGLER, _CONTENDER = range(3)
 
 
 def drop_hopeless_cuts(tracks: list[Track], contests: list[Array], early_stopping: bool) -> None:
-    """Each contest marks some curves (method, cut), which are judged against their own leader."""
-    hopeful = [np.zeros_like(track.live) for track in tracks]
+    """Each contest marks some curves (method, cut), which are judged against their own leader.
+
+    Stragglers go on only while some contender does: on spectra, every error may stall for long and
+    then fall by half. Ridge runs through its alphas at another pace, so it is taken apart.
+    """
+    standings = np.full((len(tracks), tracks[0].live.size), _HOPELESS)
     for curves in contests:
-        bests = sorted(((_best(t, curves), t.l1_ratio > 0) for t in tracks), key=lambda b: b[0][0])
-        for track, own in zip(tracks, hopeful, strict=True):
-            # Ridge runs through its alphas at another pace, so its turn says nothing of the others.
-            alike = next(best for best, is_sparse in bests if is_sparse == (track.l1_ratio > 0))
-            leader = bests[0][0]._replace(has_turned=alike.has_turned) if early_stopping else None
+        bests = (_best_by_fold(track, curves) for track in tracks)
+        leader = min(bests, key=tracks[0].fold_shares.dot) if early_stopping else None
+        for track, own in zip(tracks, standings, strict=True):
             for method, cut in np.argwhere(curves & track.live):
-                own[cut] |= _may_improve(track, track.deviance[method, cut], leader)
-    for track, own in zip(tracks, hopeful, strict=True):
-        track.live = own
+                own[cut] = max(own[cut], _standing(track, track.deviance[method, cut], leader))
+    is_ridge = np.array([track.l1_ratio == 0 for track in tracks])
+    for track, own, kind in zip(tracks, standings, is_ridge, strict=True):
+        track.live = (own > _HOPELESS) & (_CONTENDER in standings[is_ridge == kind])
 
 
-def _best(track: Track, followed: Array) -> _Best:
-    curves = track.deviance[followed]
-    error = curves @ track.fold_shares
-    curve, step = np.unravel_index(np.nanargmin(error), error.shape)
-    by_fold, last = curves[curve, step], np.flatnonzero(~np.isnan(error[curve]))[-1]
-    is_past = track.alphas[last] <= _PAST_MINIMUM * track.alphas[step]
-    has_turned = is_past and _trails(track, curves[curve, last], by_fold, 1)
-    return _Best(error[curve, step], by_fold, has_turned)
+def _best_by_fold(track: Track, followed: Array) -> Array:
+    by_fold = track.deviance[followed].reshape(-1, track.fold_shares.size)
+    return by_fold[np.nanargmin(by_fold @ track.fold_shares)]
 
 
-def _may_improve(track: Track, curve: Array, leader: _Best | None) -> bool:
+def _standing(track: Track, curve: Array, leader: Array | None) -> int:
     if track.done == len(track.stages):
-        return False
+        return _HOPELESS
     part = track.stages[int(track.done) - 1]
     error = curve[: part.stop] @ track.fold_shares
-    is_in_reach = leader is None or _can_catch_up(error, leader)
+    is_in_reach = leader is None or _can_catch_up(error, leader @ track.fold_shares)
     if part.stop >= track.planned:
-        return is_in_reach and _still_falls(track, error, part)
-    alpha = track.alphas[part.stop - 1]
+        return _CONTENDER if is_in_reach and _still_falls(track, error, part) else _HOPELESS
+    alpha, last = track.alphas[part.stop - 1], curve[part.stop - 1]
     is_early = track.fold_shares.size < 2 or alpha > _PAST_START * track.alphas[0]
     if leader is None or is_in_reach or is_early:
-        return True
-    last = curve[part.stop - 1]
+        return _CONTENDER
     if alpha <= _PAST_MINIMUM * track.alphas[error.argmin()]:
-        return not _trails(track, last, leader.by_fold, 1)
-    return not (leader.has_turned and _trails(track, last, leader.by_fold, _FAR_BEHIND))
+        return _HOPELESS if _trails(track, last, leader, 1) else _CONTENDER
+    return _STRAGGLER if _trails(track, last, leader, _FAR_BEHIND) else _CONTENDER
 
 
-def _can_catch_up(error: Array, leader: _Best) -> bool:
+def _can_catch_up(error: Array, best: float) -> bool:
     recovery = error[-_LAST_STEPS - 1 :][0] - error[-1]
-    return bool(recovery >= _RECOVERY * (error[-1] - leader.error))
+    return bool(recovery >= _RECOVERY * (error[-1] - best))
 
 
 def _still_falls(track: Track, error: Array, part: slice) -> bool:
