@@ -17,8 +17,7 @@ from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
 import component_lasso as cl
-from component_lasso import _compilation
-from component_lasso import _memory
+from component_lasso import _compilation, _memory
 from component_lasso.search import cross_validation
 from component_lasso.solvers import screening
 

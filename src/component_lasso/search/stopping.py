@@ -12,7 +12,7 @@ from component_lasso.search.track import Track, standard_error
 _PAST_START = 0.3
 # A curve is past its minimum when alpha is this share of the minimum's.
 _PAST_MINIMUM = 0.6
-# One that still falls, but trails by this many standard errors, is a straggler.
+# One that is not, but at its best trails by this many standard errors, is a straggler.
 _FAR_BEHIND = 3.0
 # A curve goes on while its last steps close this share of its gap to the leader.
 _RECOVERY = 0.1
@@ -60,7 +60,8 @@ def _standing(track: Track, curve: Array, leader: Array | None) -> int:
         return _CONTENDER
     if alpha <= _PAST_MINIMUM * track.alphas[error.argmin()]:
         return _HOPELESS if _trails(track, last, leader, 1) else _CONTENDER
-    return _STRAGGLER if _trails(track, last, leader, _FAR_BEHIND) else _CONTENDER
+    is_far = _trails(track, curve[error.argmin()], leader, _FAR_BEHIND)
+    return _STRAGGLER if is_far else _CONTENDER
 
 
 def _can_catch_up(error: Array, best: float) -> bool:
