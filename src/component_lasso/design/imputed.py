@@ -22,14 +22,14 @@ class ImputedDesign(Design):
     def __init__(self, features: Features, weights: Array, means: Array | None = None) -> None:
         self.n_rows, self.n_features = features.shape
         self._blocks = features._blocks
-        self._is_call = np.concatenate(
+        is_call = np.concatenate(
             [np.full(len(b.values), isinstance(b.values, PackedCalls)) for b in self._blocks]
         )
         self.means = np.empty(self.n_features) if means is None else means
         if means is None:
             for tile in tiles(self.n_features, self.n_rows):
                 self._measure(np.arange(tile.start, tile.stop), weights)
-        self.origin = np.where(self._is_call, 0, self.means)
+        self.origin = np.where(is_call, 0, self.means)
         self.genome_order = _genome_order(features.variants)
 
     def _measure(self, features: Array, weights: Array) -> None:
