@@ -17,7 +17,7 @@ from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
 import component_lasso as cl
-from component_lasso import _compilation, _memory
+from component_lasso import _compilation, _jit, _memory
 from component_lasso.search import cross_validation
 from component_lasso.solvers import screening
 
@@ -230,3 +230,17 @@ print(*[str(new[1].dtype) for new in {{*fit_weights.signatures, *solve_paths.sig
     assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == [
         "float32"
     ]
+
+
+def test_editing_an_inner_kernel_compiles_its_callers_again(tmp_path):
+    package = tmp_path / "component_lasso"
+    shutil.copytree(Path(cl.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    header = f"from {_jit.__name__} import kernel, leaf\n"
+    (package / "caller.py").write_text(
+        header + "from component_lasso.callee import value\n@kernel\ndef run(): return value()\n"
+    )
+    for value in "12", "345":
+        (package / "callee.py").write_text(header + f"@leaf\ndef value(): return {value}\n")
+        program = "from component_lasso.caller import run; print(run())"
+        printed = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
+        assert printed.strip() == value

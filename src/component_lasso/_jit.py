@@ -3,8 +3,10 @@
 Counters that are passed on start as `intp(0)`: a literal would compile the callee a second time.
 """
 
+import hashlib
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -27,6 +29,8 @@ _OPTIONS = {
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
+    # Numba names the cache after the function, and would miss a change in a file that it calls.
+    function.__qualname__ += f"_{_digest_of_kernels()}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the installation nor the user's cache folder is writable
@@ -47,6 +51,15 @@ def inlined(function: Function) -> Function:
 def leaf(function: Function) -> Function:
     """An inner function that allocates nothing, and so need not count references to its arrays."""
     return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+
+
+@cache
+def _digest_of_kernels() -> str:
+    """Of this file, and of every one that uses it."""
+    sources = map(Path.read_bytes, sorted(Path(__file__).parent.rglob("*.py")))
+    marks = f"from {__name__} import".encode(), b"import numba"
+    kernels = (text for text in sources if any(mark in text for mark in marks))
+    return hashlib.sha256(b"".join(kernels)).hexdigest()[:12]
 
 
 def _private_temporary_folder() -> Path:
