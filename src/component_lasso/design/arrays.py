@@ -57,6 +57,10 @@ class SparseDesign(Design):
         variance = np.bincount(stored.row, squares, self.n_features)
         return mean, variance + np.maximum(weight_of_zeros, 0) * mean**2
 
+    def extremes(self, rows: Array) -> tuple[Array, Array]:
+        values = self._values[:, rows]
+        return values.min(axis=1).toarray().ravel(), values.max(axis=1).toarray().ravel()
+
     def products(self, features: Array, vectors: Array) -> Array:
         return self._values[features] @ vectors.T
 

@@ -33,6 +33,15 @@ class Design(ABC):
             kernels.measure(block, padded, anchor, mean[tile], variance[tile])
         return mean, variance
 
+    def extremes(self, rows: Array) -> tuple[Array, Array]:
+        """Each feature's lowest and highest value over `rows`, with the origin put back."""
+        ends = np.empty((2, self.n_features))
+        for tile in tiles(self.n_features, self.n_rows):
+            block = self.read(np.arange(tile.start, tile.stop))
+            block = block if rows.size == self.n_rows else block[:, rows]
+            ends[:, tile] = block.min(axis=1), block.max(axis=1)
+        return ends[0] + self.origin, ends[1] + self.origin
+
     def products(self, features: Array, vectors: Array) -> Array:
         """Inner products of features with `vectors` (count, n_rows), as (features, count)."""
         # BLAS repacks the vectors for each block, so a block should outnumber them.

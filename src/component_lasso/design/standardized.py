@@ -41,6 +41,15 @@ class Standardized:
     def varies(self) -> Array:
         return self.inverse_scale > 0
 
+    @property
+    def deviation(self) -> Array:
+        """Each column's standard deviation, or 0 if it is constant."""
+        return np.divide(1, self.inverse_scale, out=np.zeros(self.mean.size), where=self.varies)
+
+    def holding(self, constant: Array) -> "Standardized":
+        """The same, with the marked columns treated as constant."""
+        return replace(self, inverse_scale=np.where(constant, 0, self.inverse_scale))
+
     def uncentred(self) -> "Standardized":
         """The same scaling with no centring, for a model without an intercept."""
         return replace(self, mean=-self.design.origin)

@@ -2,7 +2,8 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any, Self
+from itertools import compress
+from typing import Any, Self, cast
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -14,6 +15,8 @@ from component_lasso._arrays import Array, tiles
 from component_lasso._memory import parse_size
 from component_lasso.design.base import Design
 from component_lasso.design.features import Features
+from component_lasso.design.ranges import Ranges
+from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
 from component_lasso.families.losses import Family
 from component_lasso.families.outcome import Outcome
@@ -29,14 +32,18 @@ class Training:
     """Checked data, with the settings that do not vary in a search."""
 
     X: Any
-    design: Design
+    matrix: Standardized  # over the rows that have weight
+    ranges: Ranges
     outcome: Outcome
     model: Model
     budget: Budget
 
+    @property
+    def design(self) -> Design:
+        return self.matrix.design
+
     def problem(self) -> Problem:
-        rows = np.flatnonzero(self.outcome.weights)
-        return Problem(self.model, self.design, rows, self.outcome.take(rows))
+        return Problem(self.model, self.matrix, self.outcome.take(self.matrix.rows))
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -55,6 +62,9 @@ class Base(BaseEstimator):
     n_jobs: int | None = None
     max_memory: int | str | None = None
     client: Any = None
+
+    # For a fit to part of a study: the deviations of the whole study's features.
+    _outer_deviation = cast(Array | None, None)
 
     def _family(self) -> Family:
         """The family, once `_target` has seen the training response."""
@@ -95,19 +105,27 @@ class Base(BaseEstimator):
         self._family().check_training_rows(outcome, "y")
         ridge_outputs = has_ridge * self._family().n_outputs
         budget = plan_memory(self.max_memory, X.shape, workers.n_threads, ridge_outputs)
+        factors = parameters.penalty_factors(self.penalty_factor, X.shape[1])
+        matrix = inputs.standardized(X, outcome.weights)
+        are_variants = isinstance(X, Features) and all(compress(X.variants, factors))
+        ranges = Ranges.of(*matrix.design.extremes(matrix.rows), factors > 0, are_variants)
         model = Model(
             self._family(),
-            parameters.penalty_factors(self.penalty_factor, X.shape[1]),
+            factors,
             parameters.flag("standardize", self.standardize),
             parameters.flag("fit_intercept", self.fit_intercept),
             parameters.flag("positive", self.positive),
             parameters.number("tol", self.tol, 0, 1, open_ends=True),
             parameters.whole_number("max_iter", self.max_iter, 1),
             budget.block_bytes,
+            self._expected_deviation(matrix, ranges, factors),
         )
         inputs.warn_of_doubtful_values(outcome)
         self._has_offset = offset is not None
-        return Training(X, inputs.design_of(X, outcome.weights), outcome, model, budget)
+        return Training(X, matrix, ranges, outcome, model, budget)
+
+    def _expected_deviation(self, matrix: Standardized, ranges: Ranges, factors: Array) -> Array:
+        return matrix.deviation if self._outer_deviation is None else self._outer_deviation
 
     def _keep(self, training: Training, problem: Problem, cut: Cut, solution: Solution) -> None:
         coef, intercept = problem.on_original_scale(solution.departure)
@@ -117,9 +135,7 @@ class Base(BaseEstimator):
         self.labels_, self.n_components_ = cut.labels, cut.n_components
         self.component_weights_, self.n_iter_ = solution.weights.copy(), max(solution.sweeps, 1)
         matrix = problem.centred
-        self.feature_scales_ = np.divide(
-            1, matrix.inverse_scale, out=np.zeros(matrix.mean.size), where=matrix.varies
-        )
+        self.feature_scales_ = matrix.deviation
         means = matrix.mean + training.design.origin
         self._schema = inputs.schema_of(self, training.X, training.design, means)
         self._study: dict[str, Any] = {}  # the command line notes here which columns it read

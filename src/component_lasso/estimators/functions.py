@@ -9,7 +9,6 @@ from component_lasso._arrays import Array
 from component_lasso.clustering.agglomeration import LINKAGES
 from component_lasso.clustering.build import build_trees
 from component_lasso.clustering.tree import FeatureTree
-from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.catalogue import check_offset, estimator_class
 from component_lasso.search.budget import plan_memory
@@ -39,11 +38,10 @@ def cluster_features(
     is_penalised = parameters.penalty_factors(penalty_factor, X.shape[1]) > 0
     with Workers(parameters.thread_count(n_jobs), client) as workers:
         budget = plan_memory(max_memory, X.shape, workers.n_threads, 0)
-        design, rows = inputs.design_of(X, weights), np.flatnonzero(weights)
-        matrix = Standardized.of(design, rows, weights[rows])
+        matrix = inputs.standardized(X, weights)
         features = np.flatnonzero(matrix.varies & is_penalised)
         run = workers.sharing(matrix)
-        return build_trees(run, design, features, [linkage], budget.tree_bytes)[0]
+        return build_trees(run, matrix.design, features, [linkage], budget.tree_bytes)[0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from component_lasso.design.base import Design
 from component_lasso.design.features import Features, covariate_levels
 from component_lasso.design.imputed import ImputedDesign
 from component_lasso.design.schema import Schema
+from component_lasso.design.standardized import Standardized
 from component_lasso.families.outcome import Outcome
 
 _WIDEST_OFFSET = 30
@@ -37,6 +38,12 @@ def design_of(X: Any, weights: Array, means: Array | None = None) -> Design:
     if isinstance(X, Features):
         return ImputedDesign(X, weights, means)
     return SparseDesign(X) if sparse.issparse(X) else DenseDesign(X, weights)
+
+
+def standardized(X: Any, weights: Array) -> Standardized:
+    """Over the rows that have weight."""
+    rows = np.flatnonzero(weights)
+    return Standardized.of(design_of(X, weights), rows, weights[rows])
 
 
 def schema_of(estimator: Any, X: Any, design: Design, means: Array) -> Schema:

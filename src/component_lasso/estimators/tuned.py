@@ -1,5 +1,6 @@
 """A fit whose settings are chosen by cross-validation, or on a validation set."""
 
+import logging
 import warnings
 from dataclasses import dataclass
 from numbers import Integral
@@ -10,8 +11,12 @@ from sklearn import model_selection
 
 from component_lasso._arrays import Array
 from component_lasso._progress import progress_bar
+from component_lasso._wording import examples
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.features import Features
+from component_lasso.design.ranges import Ranges
+from component_lasso.design.spread import lacks_carriers
+from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.base import Base, Training
 from component_lasso.estimators.splits import shuffled_folds
@@ -61,6 +66,18 @@ class Tuned(Base):
         """
         return self._fit(X, y, sample_weight, None, groups, (X_val, y_val, None))
 
+    def _expected_deviation(self, matrix: Standardized, ranges: Ranges, factors: Array) -> Array:
+        """A search is for predicting, so it also expects the carriers that a marker lacks."""
+        lacking = lacks_carriers(ranges) & matrix.varies & (factors > 0)
+        if lacking.any() and self._outer_deviation is None:
+            names = getattr(self, "feature_names_in_", np.arange(lacking.size))[lacking]
+            logging.getLogger("component_lasso").warning(
+                "Markers left out, as no two samples differ by a quarter of an allele: %s (%s).",
+                f"{names.size:,}",
+                examples(names.tolist()),
+            )
+        return np.where(lacking, np.inf, super()._expected_deviation(matrix, ranges, factors))
+
     def _scorer(self) -> Scorer | None:
         return None
 
@@ -85,7 +102,7 @@ class Tuned(Base):
             else:
                 splits = self._splits(training, groups)
                 folds = cross_validation_folds(
-                    training.model, training.design, training.outcome, splits, workers
+                    training.problem(), training.outcome, splits, workers
                 )
             if len(folds.parts) == 1:
                 plan = self._plan(training, l1_ratios, True)
@@ -163,7 +180,7 @@ class Tuned(Base):
             raise ValueError("X_val has other features than X. Take both from one set of files.")
         outcome = self._outcome(y, X.shape[0], None, offset, reset=False)
         design = inputs.design_of(X, outcome.weights, getattr(training.design, "means", None))
-        return validation_fold(training.model, training.design, training.outcome, (design, outcome))
+        return validation_fold(training.model, training.matrix, training.outcome, design, outcome)
 
     def _checkpoint(self, training: Training, folds: Folds, plan: Plan) -> Checkpoint | None:
         if self.checkpoint is None:

@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.cross_decomposition import PLSRegression
 
 from component_lasso._arrays import Array
+from component_lasso.design.spread import nearly_constant
 from component_lasso.estimators.splits import shuffled_folds
 from component_lasso.evaluation.sample import Sample
 
@@ -27,7 +28,8 @@ def _predictions(sample: Sample, train: Array, test: Array) -> Array:
     X, new, y = sample.dense(train), sample.dense(test), sample.y[train]
     means = np.nansum(X, axis=0) / np.maximum(np.sum(~np.isnan(X), axis=0), 1)
     X, new = np.nan_to_num(X - means), np.nan_to_num(new - means)
-    scales = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), np.inf)
+    scales = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 0)
+    scales[(scales == 0) | nearly_constant(scales, sample.deviation)] = np.inf
     X /= scales
     count = min(_MOST_FACTORS, int(np.linalg.matrix_rank(X[: 4 * _MOST_FACTORS])))
     steps = np.zeros((test.size, _MOST_FACTORS + 1))

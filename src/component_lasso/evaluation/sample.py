@@ -30,6 +30,7 @@ class Sample:
     family_name: str
     family: Family
     has_offset: bool
+    deviation: Array  # of each feature, over all the rows
 
     @classmethod
     def of(cls, family: str, X: Any, y: Any, weights: Any, groups: Any, offset: Any) -> "Sample":
@@ -41,8 +42,9 @@ class Sample:
         labels = checker.classes_[outcome.y] if hasattr(checker, "classes_") else outcome.y
         groups = inputs.row_groups(groups, X.shape[0])
         return cls(
-            X, labels, outcome, groups, family_of(checker), checker._family(), offset is not None
-        )
+            X, labels, outcome, groups, family_of(checker), checker._family(), offset is not None,
+            inputs.standardized(X, outcome.weights).deviation,
+        )  # fmt: skip
 
     @property
     def rows(self) -> Array:
@@ -54,6 +56,7 @@ class Sample:
 
     def fit(self, estimator: Any, rows: Array) -> Any:
         outcome, model = self.outcome.take(rows), clone(estimator)
+        model._outer_deviation = self.deviation
         extra: dict[str, Any] = {"offset": outcome.offset} if self.has_offset else {}
         if isinstance(model, Tuned):
             model.cv = self.inner_folds(model.cv, rows)

@@ -24,8 +24,7 @@ def plot_correlation(X: Any, model: Any = None, *, ax: Any = None) -> Any:
     Past 700 features it shows an evenly spaced sample of them.
     """
     ax, X = axis(ax), inputs.checked_matrix(None, X, reset=False)
-    weights = np.ones(X.shape[0])
-    matrix = Standardized.of(inputs.design_of(X, weights), np.arange(weights.size), weights)
+    matrix = inputs.standardized(X, np.ones(X.shape[0]))
     labels = np.zeros(X.shape[1], int)
     if model is not None:
         labels = parameters.per_feature("The model's labels_", model.labels_, X.shape[1])

@@ -1,12 +1,13 @@
 """The folds of a search."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from component_lasso._arrays import Array
 from component_lasso.design.base import Design
+from component_lasso.design.spread import pooled_deviation
 from component_lasso.design.standardized import Standardized
 from component_lasso.families.outcome import Outcome
 from component_lasso.search.workers import Workers
@@ -33,13 +34,12 @@ def matrix_of(folds: Folds) -> Standardized:
 
 
 def cross_validation_folds(
-    model: Model,
-    design: Design,
+    whole: Problem,
     outcome: Outcome,
     splits: Sequence[tuple[Array, Array]],
     workers: Workers,
 ) -> Folds:
-    counts = outcome.weights > 0
+    model, design, counts = whole.model, whole.centred.design, outcome.weights > 0
     splits = [(train[counts[train]], test[counts[test]]) for train, test in splits]
     splits = [(train, test) for train, test in splits if test.size]
     if not splits or any(train.size == 0 for train, _ in splits):
@@ -52,10 +52,10 @@ def cross_validation_folds(
 
     def prepare(split: tuple[Array, Array]) -> Problem:
         rows, times = np.unique(split[0], return_counts=True)  # a bootstrap repeats rows
-        return Problem(model, design, rows, outcome.take(rows).repeated(times), (design, split[1]))
+        own = outcome.take(rows).repeated(times)
+        return Problem(model, Standardized.of(design, rows, own.weights), own, (design, split[1]))
 
-    everything = np.flatnonzero(counts)
-    whole, *problems = workers.here(prepare, [(everything, everything[:0]), *splits])
+    problems = list(workers.here(prepare, splits))
     stops = np.cumsum([test.size for _, test in splits])
     parts = [slice(stop - test.size, stop) for stop, (_, test) in zip(stops, splits, strict=True)]
     rows = np.concatenate([test for _, test in splits])
@@ -63,8 +63,10 @@ def cross_validation_folds(
 
 
 def validation_fold(
-    model: Model, design: Design, outcome: Outcome, validation: tuple[Design, Outcome]
+    model: Model, matrix: Standardized, outcome: Outcome, other: Design, held_out: Outcome
 ) -> Folds:
-    rows, (other, held_out) = np.flatnonzero(outcome.weights), validation
-    problem = Problem(model, design, rows, outcome.take(rows), (other, np.arange(other.n_rows)))
-    return Folds(problem, [problem], held_out, [slice(0, other.n_rows)], np.arange(other.n_rows))
+    rows = np.arange(other.n_rows)
+    pooled = pooled_deviation(matrix, Standardized.of(other, rows, held_out.weights))
+    model = replace(model, expected_deviation=np.maximum(model.expected_deviation, pooled))
+    problem = Problem(model, matrix, outcome.take(matrix.rows), (other, rows))
+    return Folds(problem, [problem], held_out, [slice(0, rows.size)], rows)

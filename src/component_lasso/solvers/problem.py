@@ -9,6 +9,7 @@ from scipy import linalg
 from component_lasso._arrays import Array
 from component_lasso.design.arrays import DenseDesign
 from component_lasso.design.base import Design
+from component_lasso.design.spread import nearly_constant
 from component_lasso.design.standardized import CONSTANT_SPREAD, Standardized
 from component_lasso.families import kernels
 from component_lasso.families.losses import Family
@@ -40,6 +41,7 @@ class Model:
     tol: float
     max_iter: int
     block_bytes: int  # the room for a thread's working columns, and for their Hessian
+    expected_deviation: Array  # of the values that each feature's coefficient will meet
 
     @property
     def has_intercept(self) -> bool:
@@ -57,14 +59,14 @@ class Problem:
     def __init__(
         self,
         model: Model,
-        design: Design,
-        rows: Array,
+        matrix: Standardized,
         outcome: Outcome,
         held_out: tuple[Design, Array] | None = None,
     ) -> None:
+        design, rows = matrix.design, matrix.rows
         self.model, self.size = model, outcome.size
         self.n_features, self.n_outputs = design.n_features, model.family.n_outputs
-        self.centred = Standardized.of(design, rows, outcome.weights)
+        self.centred = matrix.holding(nearly_constant(matrix.deviation, model.expected_deviation))
         is_shifted = model.fit_intercept or not model.family.has_intercept
         self._scaled = self.train = self.centred if is_shifted else self.centred.uncentred()
         self.test = self.train.applied_to(*(held_out or (design, rows[:0])))

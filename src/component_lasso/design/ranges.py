@@ -1,0 +1,40 @@
+"""The values that features take, and whether they are genotype calls."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from component_lasso._arrays import Array
+
+# The lowest and highest call: presence, diploid counts, those centred, and polyploid counts.
+CODINGS = ((0, 1), (0, 2), (-1, 1), (0, 4), (0, 6), (0, 8))
+_NEARLY_WHOLE = 0.05
+
+
+@dataclass(frozen=True)
+class Ranges:
+    lowest: Array
+    highest: Array
+    calls: tuple[int, int] | None  # their coding, if nearly all the features are markers
+
+    @classmethod
+    def of(cls, lowest: Array, highest: Array, penalised: Array, are_variants: bool) -> "Ranges":
+        if are_variants:
+            return cls(lowest, highest, (0, 2))
+        ends = np.array([lowest, highest])[:, penalised & (highest > lowest)]
+        return cls(lowest, highest, next((c for c in CODINGS if _are_coded(ends, *c)), None))
+
+    @property
+    def are_calls(self) -> Array:
+        low, high = self.calls or (np.inf, -np.inf)
+        return (self.lowest >= low - _NEARLY_WHOLE) & (self.highest <= high + _NEARLY_WHOLE)
+
+
+def _are_coded(ends: Array, low: int, high: int) -> bool:
+    whole = np.round(ends)
+    are_called = np.all(np.abs(ends - whole) <= _NEARLY_WHOLE, axis=0) & (whole[1] > whole[0])
+    are_within = (whole[0] >= low) & (whole[1] <= high)
+    # Counts are whole too, but have no top that many columns reach and hardly any pass.
+    are_full = are_called & (whole[0] == low) & (whole[1] == high)
+    count = ends.shape[1]
+    return are_called.sum() > count / 2 and are_within.mean() >= 0.95 and are_full.mean() >= 0.1

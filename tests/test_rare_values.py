@@ -1,0 +1,108 @@
+"""Columns that are nearly constant in the rows of a fit, and not in the rows that it meets."""
+
+import numpy as np
+import pytest
+from helpers import blocks, elastic_net, response, standardized, write_bed
+from numpy.testing import assert_allclose
+
+import component_lasso as cl
+from component_lasso.estimators.catalogue import estimator_class
+
+pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
+SEARCH = {"alphas": [0.5, 0.1, 0.03], "l1_ratios": [0, 0.5], "n_components": [1, 4]}
+
+
+def rare_markers(seed, n=90):
+    """Twenty common markers, then sixty with one carrier and a few gaps; and an outcome."""
+    random = np.random.default_rng(seed)
+    rare = np.where(random.random((n, 60)) < 0.05, np.nan, 0)
+    rare[random.integers(n, size=60), np.arange(60)] = 2
+    common = random.binomial(2, 0.4, (n, 20))
+    return np.c_[common, rare], common[:, :4].sum(axis=1) + random.normal(size=n)
+
+
+def mean_filled(counts):
+    return np.where(np.isnan(counts), np.nanmean(counts, axis=0), counts)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial", "poisson", "cox"])
+@pytest.mark.parametrize("form", ["file", "filled", "dosages"])
+def test_candidates_score_as_with_whole_calls(tmp_path, family, form):
+    counts, y = rare_markers(1)
+    whole = np.nan_to_num(counts)
+    X = {
+        "file": cl.read_features(write_bed(tmp_path / "g", counts)),
+        "filled": mean_filled(counts),
+        "dosages": np.abs(whole - np.random.default_rng(0).uniform(0, 0.01, whole.shape)),
+    }[form]
+    model = estimator_class(family, tuned=True)(**SEARCH | {"n_components": 1}, recombine="none")
+    errors = [model.fit(each, response(family, y)).cv_results_["mean_error"] for each in (X, whole)]
+    assert_allclose(*errors, rtol=0.03)
+
+
+def test_a_fixed_fit_still_scales_every_column():
+    counts, y = rare_markers(2)
+    X = mean_filled(counts)[:45]
+    X = X[:, np.ptp(X, axis=0) > 0]
+    model = cl.ComponentLasso(l1_ratio=0.5, n_components=1, recombine="none").fit(X, y[:45])
+    expected = elastic_net(standardized(X), y[:45], 0.05, 0.5)
+    assert_allclose(model.coef_ * X.std(axis=0), expected, atol=1e-7)
+
+
+def test_a_search_leaves_out_markers_whose_carriers_are_yet_to_come(caplog):
+    counts, y = rare_markers(3, 180)
+    X = mean_filled(counts)
+    model = cl.ComponentLassoCV(select="average").fit(X[:90], y[:90])
+    assert not model.coef_[np.nanmax(counts[:90], axis=0) == 0].any()
+    assert np.mean((model.predict(X[90:]) - y[90:]) ** 2) < y.var()
+    assert "quarter of an allele" in caplog.text
+
+
+def with_outliers():
+    X, y = blocks(80, 24)
+    X[np.arange(8), np.arange(16, 24)] += 1e4
+    return X, y
+
+
+def test_outer_splits_and_baselines_survive_outliers():
+    X, y = with_outliers()
+    result = cl.compare(X, y, n_splits=3, alphas=20, n_components=[1, 4])
+    assert result.splits["error"].max() < y.var() / 2
+
+
+def test_a_validation_set_with_outliers_tunes():
+    X, y = with_outliers()
+    model = cl.ComponentLassoCV(**SEARCH).fit(X[30:], y[30:], X_val=X[:30], y_val=y[:30])
+    assert model.cv_results_["mean_error"].max() < y.var()
+
+
+def test_halves_do_not_choose_a_marker_for_its_gaps():
+    random = np.random.default_rng(0)
+    X, y = blocks(80, 12)
+    gaps = y > np.quantile(y, 0.7)  # as when poor samples fail to be called
+    X[:, -1] = 0.025 * gaps
+    X[random.choice(np.flatnonzero(~gaps)), -1] = 2
+    model = cl.ComponentLasso(alpha=0.7 * y.std(), components=np.arange(12))
+    assert cl.selection_stability(model, X, y, n_subsamples=20).features["frequency"].iloc[-1] == 0
+
+
+def test_columns_that_all_narrow_alike_are_kept():
+    X, y = blocks(60, 12)
+    shifted = np.arange(60) >= 40
+    X[shifted] += 100 * X.std(axis=0)
+    split = [(np.arange(30), np.arange(30, 40))]
+    model = cl.ComponentLassoCV(cv=split, **SEARCH | {"n_components": 1})
+    errors = [model.fit(X[rows], y[rows]).cv_error_ for rows in (slice(None), ~shifted)]
+    assert errors[0] == pytest.approx(errors[1], rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["mdp_genotype.hmp.txt", "mdp_genotype.vcf"])
+def test_maize_tunes_as_with_whole_calls(public_data, name):
+    folder = public_data / "formats/mdp"
+    study = cl.read_study(folder / name, outcomes=folder / "mdp_traits.txt", target="dpoll")
+    counts = study.X.to_numpy()
+    ours, whole = (
+        cl.ComponentLassoCV(n_jobs=-1).fit(X, study.y).cv_results_["mean_error"]
+        for X in (study.X, np.round(mean_filled(counts)))
+    )
+    assert_allclose([np.median(ours), ours.min()], [np.median(whole), whole.min()], rtol=0.05)
