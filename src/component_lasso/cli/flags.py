@@ -101,6 +101,7 @@ class Reading:
     encoding: Annotated[str | None, text("Such as cp1250 or shift_jis.", "NAME")] = None
     missing: Annotated[str | None, text("More codes for a missing value.", "A,B")] = None
     dosage: Annotated[bool, Option("--dosage", help="Read a VCF's DS field, not GT.")] = False
+    ploidy: Annotated[int | None, text("What dosages are out of, if no call shows it.", "N")] = None
     max_input_size: Annotated[str, text("Refuse a file larger than this, unpacked.", "SIZE")] = (
         DEFAULT_SIZE_LIMIT
     )

@@ -53,6 +53,8 @@ class Features:
     _blocks: list[Block]
     # Each covariate's levels, the first of which has no column; empty for a numeric one.
     _covariates: dict[str, list[str]] = field(default_factory=dict)
+    # Whether each variant's other allele is the genome's, as in a VCF. PLINK may swap the two.
+    _has_references: bool = False
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -111,6 +113,7 @@ def side_by_side(
         [variant for part in parts for variant in part.variants],
         [block for part in parts for block in part._blocks],
         covariates or {},
+        all(part._has_references for part in parts if any(part.variants)),
     )
 
 

@@ -3,6 +3,8 @@
 A feature is the number of copies of one allele on a diploid scale: twice its share of the call.
 """
 
+import logging
+import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
@@ -11,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from component_lasso._arrays import Array
+from component_lasso._arrays import Array, tiles
 from component_lasso.design.features import Block, Features, Variant, stored
 from component_lasso.design.packed import PackedCalls
 from component_lasso.io.identifiers import unique
@@ -64,6 +66,29 @@ def collect(
         packed = [part for part in run if isinstance(part, PackedCalls)]
         blocks += [PackedCalls.joined(packed)] if packed else run
     return genotype_features(path, ids, variants, blocks)
+
+
+def on_diploid_scale(
+    features: Features, are_dosages: Array, ploidy: int | None, path: Path
+) -> Features:
+    """Rescale the marked features, which count alleles out of a ploidy that no call shows."""
+    if not are_dosages.any():
+        return features
+    parts = (np.flatnonzero(are_dosages)[tile] for tile in tiles(are_dosages.sum(), len(features)))
+    highest = max(np.fmax.reduce(features.to_numpy(part), axis=None, initial=0) for part in parts)
+    is_guess, ploidy = ploidy is None, ploidy or max(2 * math.ceil(highest / 2 - 0.01), 2)
+    if is_guess and ploidy > 2:
+        logging.getLogger("component_lasso").warning(
+            "Dosages in %s reach %g, and are taken to be out of %s. If not, give --ploidy.",
+            *(path, highest, ploidy),
+        )
+    if highest > 1.01 * ploidy:
+        raise ValueError(f"Dosages in {path} reach {highest:g}. Correct --ploidy {ploidy}.")
+    if ploidy == 2:
+        return features
+    values = features.to_numpy().T * np.where(are_dosages, 2 / ploidy, 1)[:, None]
+    block = Block(stored(values.astype(np.float32)), np.arange(len(features)))
+    return replace(features, _blocks=[block])
 
 
 def genotype_features(

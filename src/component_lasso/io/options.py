@@ -20,6 +20,7 @@ class ReadOptions:
     sheet: str | None = None
     samples_in_columns: bool = False
     dosage: bool = False
+    ploidy: int | None = None
     # And these to the outcomes.
     outcomes_header_row: int | None = None
     outcomes_sheet: str | None = None
@@ -27,6 +28,8 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
+        if self.ploidy is not None and (not isinstance(self.ploidy, int) or self.ploidy < 1):
+            raise ValueError(f"--ploidy must be a whole number of at least 1, not {self.ploidy!r}.")
         object.__setattr__(self, "missing", as_names(self.missing))
 
     @property

@@ -56,6 +56,14 @@ def first_bytes(path: Path, count: int = 1024) -> bytes:
         return stream.read(count)
 
 
+def last_byte(path: Path) -> bytes:
+    last = b""
+    with _bytes_of(path) as stream:
+        while chunk := stream.read(_CHUNK):
+            last = chunk[-1:]
+    return last
+
+
 def check_unpacked_size(path: Path, limit: int) -> bool:
     """Refuse a file past the limit without holding it in memory; return whether it is UTF-8."""
     check_size(path, existing_file(path).stat().st_size, limit)

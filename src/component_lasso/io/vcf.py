@@ -1,6 +1,8 @@
 """VCF and BCF, through cyvcf2."""
 
+import logging
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,33 +11,37 @@ import numpy as np
 from component_lasso._arrays import Array
 from component_lasso._extras import require
 from component_lasso.design.features import Features, Variant
-from component_lasso.io.genotypes import allele_counts, collect, variant
+from component_lasso.io.genotypes import allele_counts, collect, on_diploid_scale, variant
 from component_lasso.io.options import ReadOptions
-from component_lasso.io.text import check_unpacked_size
+from component_lasso.io.text import check_unpacked_size, first_bytes, last_byte
+
+_ROUNDING = 0.02
 
 
 def read_vcf(path: Path, options: ReadOptions) -> Features:
     cyvcf2 = require("cyvcf2", "vcf", "Reading VCF and BCF")
     check_unpacked_size(path, options.size_limit)
     cyvcf2.cyvcf2.set_htslib_log_level(0)
-    place = "its header"
+    place, has_references, lacks_ploidy = "its header", True, []
 
     def records(file: Any) -> Iterator[tuple[Variant, Array]]:
-        nonlocal place
+        nonlocal place, has_references
         place = "its first record"
         for record in file if file.samples else ():
             if not record.CHROM:  # a blank line
                 continue
             place = f"{record.CHROM}:{record.POS}"
+            has_references &= not record.INFO.get("PR")  # PLINK's mark for a guessed reference
             alleles = record.ALT or [""]
             for allele, values in zip(alleles, _values(record, path, options.dosage), strict=True):
+                lacks_ploidy.append("GT" not in record.FORMAT)
                 yield variant(record.ID, record.CHROM, record.POS, allele, record.REF), values
             place = f"the record after {place}"
 
     try:
         file = cyvcf2.VCF(str(path.resolve()))
         try:
-            return collect(path, list(file.samples), records(file), options.size_limit)
+            features = collect(path, list(file.samples), records(file), options.size_limit)
         finally:
             file.close()
     except Exception as error:
@@ -45,12 +51,18 @@ def read_vcf(path: Path, options: ReadOptions) -> Features:
             f"{path} is not valid VCF at {place}. It must be tab-separated UTF-8 with distinct "
             "sample names; `bcftools view` will show the fault."
         ) from error
+    if first_bytes(path, 3) != b"BCF" and last_byte(path) != b"\n":
+        logging.getLogger("component_lasso").warning(
+            "%s ends without a line break, so it may be cut short. Check its last record.", path
+        )
+    features = replace(features, _has_references=has_references)
+    return on_diploid_scale(features, np.array(lacks_ploidy), options.ploidy, path)
 
 
 def _values(record: Any, path: Path, prefer_dosage: bool) -> list[Array]:
     where, n_alternatives = f"{path}, {record.CHROM}:{record.POS}", max(len(record.ALT), 1)
-    if "GT" in record.FORMAT and not prefer_dosage:
-        calls = record.genotype.array()[:, :-1]
+    calls = record.genotype.array()[:, :-1] if "GT" in record.FORMAT else None
+    if calls is not None and not prefer_dosage:
         if calls.max() > len(record.ALT):
             raise ValueError(f"{where}: a call names an allele that ALT lacks. Mend the record.")
         return allele_counts(calls, n_alternatives + 1)
@@ -62,4 +74,21 @@ def _values(record: Any, path: Path, prefer_dosage: bool) -> list[Array]:
     dosages = record.format("DS")
     if dosages.dtype.kind not in "fi" or dosages.shape[1] != n_alternatives:
         raise ValueError(f"{where}: DS must be declared Number=A,Type=Float. Mend the header.")
-    return list(np.where(dosages < 0, np.nan, dosages).T)
+    dosages = np.where(dosages < 0, np.nan, dosages).T
+    return list(dosages if calls is None else 2 * dosages / _ploidies(calls, dosages, where))
+
+
+def _ploidies(calls: Array, dosages: Array, where: str) -> Array:
+    """What each sample's dosage is out of."""
+    ploidies, is_called = (calls != -2).sum(axis=1), (calls >= 0).any(axis=1)
+    # A lone dot stands for a missing call of any ploidy.
+    usual = max(ploidies.max(), 1 if is_called.any() else 2)
+    ploidies[(ploidies <= 1) & ~is_called] = usual
+    if np.any(dosages[:, ploidies == 1] > 1 + _ROUNDING):  # some writers double haploid dosages
+        ploidies[ploidies == 1] = 2
+    if np.any(dosages > ploidies + _ROUNDING):
+        raise ValueError(
+            f"{where}: a dosage (DS) is above the ploidy of its call (GT). Mend the record, or "
+            "remove GT and give --ploidy."
+        )
+    return ploidies
