@@ -12,9 +12,9 @@ from component_lasso.design.arrays import DenseDesign, SparseDesign
 from component_lasso.design.base import Design
 from component_lasso.design.features import Features, covariate_levels
 from component_lasso.design.imputed import ImputedDesign
-from component_lasso.design.schema import Schema
 from component_lasso.design.standardized import Standardized
 from component_lasso.families.outcome import Outcome
+from component_lasso.models.schema import Schema
 
 _WIDEST_OFFSET = 30
 _MOST_USUAL_COPIES = 5
@@ -48,7 +48,7 @@ def standardized(X: Any, weights: Array) -> Standardized:
 
 def schema_of(estimator: Any, X: Any, design: Design, means: Array) -> Schema:
     if isinstance(X, Features) and isinstance(design, ImputedDesign):
-        return Schema(X.names, X.variants, design.means, covariate_levels(X))
+        return Schema(X.names, X.variants, design.means, covariate_levels(X), X._has_references)
     names = getattr(estimator, "feature_names_in_", [f"x{k}" for k in range(X.shape[1])])
     return Schema(list(names), [None] * X.shape[1], means, {})
 

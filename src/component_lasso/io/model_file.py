@@ -13,15 +13,17 @@ from component_lasso._arrays import Array
 from component_lasso._files import PathLike, write_text
 from component_lasso._version import __version__
 from component_lasso.design.features import Variant
-from component_lasso.design.schema import Schema
 from component_lasso.families.links import FAMILY_NAMES
 from component_lasso.io.options import ReadOptions
 from component_lasso.io.text import first_bytes, lines_of
+from component_lasso.models.schema import Schema
 
 FORMAT = "component-lasso-model"
-VERSION = 1
+VERSION = 2
 # For each earlier version, the function that rewrites a document as the next.
-_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
+    1: lambda document: document | {"has_references": False}
+}
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,7 @@ def write_record(record: ModelRecord, path: PathLike) -> None:
             "component_weights": record.component_weights,
             "names": schema.names,
             "variants": schema.variants if any(schema.variants) else None,
+            "has_references": schema.has_references,
             "means": schema.means,
             "scales": record.scales,
             "components": record.labels,
@@ -140,7 +143,7 @@ def _record(document: dict[str, Any]) -> ModelRecord:
         family=document["family"],
         is_tuned=document["tuned"],
         settings=document["settings"],
-        schema=Schema(names, variants, means, document["covariates"]),
+        schema=Schema(names, variants, means, document["covariates"], document["has_references"]),
         has_names=document["has_names"],
         coef=coef,
         intercept=intercept,

@@ -1,13 +1,13 @@
 """From a model file and new data to a table of predictions."""
 
 from component_lasso._files import PathLike
-from component_lasso.design.schema import covariate_columns, loose_name
 from component_lasso.families import links
 from component_lasso.io.model_file import ModelRecord
 from component_lasso.io.options import ReadOptions
 from component_lasso.io.samples import Samples
 from component_lasso.io.sources import Columns, Paths
 from component_lasso.io.study import complete_numbers
+from component_lasso.models.schema import covariate_columns, loose_name
 
 
 def prediction_rows(

@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 
 from component_lasso._arrays import Array
-from component_lasso.design.schema import loose_name
 from component_lasso.io.grids import Row
 from component_lasso.io.numbers import (
     MISSING_WORDS,
@@ -22,6 +21,7 @@ from component_lasso.io.numbers import (
     looks_numeric,
 )
 from component_lasso.io.options import ReadOptions
+from component_lasso.models.schema import loose_name
 
 _SUSPECT_CODES = (-9.0, -99.0, -999.0, -9999.0)
 _log = logging.getLogger("component_lasso")

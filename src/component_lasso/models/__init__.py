@@ -1,0 +1,1 @@
+"""What a fitted model knows of its features, and matching new data to it."""

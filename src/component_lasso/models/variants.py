@@ -1,0 +1,157 @@
+"""Finding a model's variants in new data: by ID where IDs can be trusted, or else by position."""
+
+import logging
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+from component_lasso._wording import examples
+from component_lasso.design.features import Features, Variant
+from component_lasso.models.alleles import (
+    COMPLEMENT,
+    Recipe,
+    Record,
+    is_indel,
+    is_reverse,
+    recipe_for,
+    trimmed,
+)
+
+Place = tuple[str, int]
+
+_SERIAL_ID = re.compile(r"(?!rs|ss)\D*\d{1,7}")
+_log = logging.getLogger("component_lasso")
+
+
+class _Index:
+    """One side's variants, by ID and by place."""
+
+    def __init__(self, variants: Sequence[Variant | None]) -> None:
+        self.by_id: dict[str, list[Record]] = defaultdict(list)
+        self.by_place: dict[Place | None, list[Record]] = defaultdict(list)
+        for column, variant in enumerate(variants):
+            if variant is not None:
+                self.by_id[variant.site].append((column, variant))
+                for place in {_place(variant), _place(trimmed(variant))} - {None}:
+                    self.by_place[place].append((column, variant))
+
+    def at(self, variant: Variant) -> list[Record]:
+        places = dict.fromkeys([_place(variant), _place(trimmed(variant))])
+        return sorted({record for place in places for record in self.by_place.get(place, [])})
+
+
+class VariantFinder:
+    def __init__(self, own: Sequence[Variant | None], has_references: bool, data: Features) -> None:
+        self._own, self._new = _Index(own), _Index(data.variants)
+        self._have_references = has_references and data._has_references
+        self._trusts_ids = self._trusts_places = True
+        self._compare_maps()
+
+    def find(self, wanted: Variant) -> Recipe | None:
+        siblings = [each for _, each in self._own.at(wanted) or self._own.by_id[wanted.site]]
+        named = self._new.by_id.get(wanted.site, []) if self._trusts_ids else []
+        if len(named) == 1 and named[0][1] == wanted:
+            return Recipe((named[0][0],))
+        if named:
+            has_moved = _place(named[0][1]) != _place(wanted)
+            may_swap = _has_own_id(wanted) and (has_moved or not self._have_references)
+            if recipe := recipe_for(wanted, siblings, named, may_swap):
+                return recipe
+        placed = self._new.at(wanted) if self._trusts_places else []
+        return recipe_for(wanted, siblings, placed, False) if placed else None
+
+    def note(self, wanted: Sequence[Variant], recipes: Sequence[Recipe | None]) -> None:
+        """Say what was done, and what could not be checked."""
+        found = [(own, recipe) for own, recipe in zip(wanted, recipes, strict=True) if recipe]
+        if flipped := [own for own, recipe in found if recipe.is_flipped]:
+            _log.info("Variants that count the other allele, and were flipped: %s.", len(flipped))
+        if doubtful := sum(map(self._may_be_complement, flipped)):
+            _log.warning(
+                "Flipped variants that may instead be on the other strand: %s. Neither file names "
+                "both alleles; export them with include-alt, or use .bed files.",
+                doubtful,
+            )
+        if complemented := sum(recipe.other_strand for _, recipe in found):
+            _log.warning(
+                "Variants on the other strand, and complemented: %s. A/T and C/G variants (%s) "
+                "cannot be checked and were taken as written; align the strands to be sure.",
+                complemented,
+                sum(COMPLEMENT.get(own.counted) == own.other for own, _ in found),
+            )
+        lost = (own for own, recipe in zip(wanted, recipes, strict=True) if not recipe)
+        if reverse := [own.site for own in lost if is_indel(own) and self._has_reverse(own)]:
+            _log.warning(
+                "Indels whose alleles the data have the other way round: %s (%s). An insertion "
+                "swapped cannot be told from a deletion, so they count as absent. If they are the "
+                "same variants, write both files with the same reference alleles.",
+                *(len(reverse), examples(reverse)),
+            )
+
+    def _has_reverse(self, own: Variant) -> bool:
+        records = self._new.at(own) + self._new.by_id.get(own.site, [])
+        return any(is_reverse(own, each) for _, each in records)
+
+    def _may_be_complement(self, own: Variant) -> bool:
+        named = (each for _, each in self._new.by_id.get(own.site, []))
+        opposite = COMPLEMENT.get(own.counted), ""
+        return not own.other and any((each.counted, each.other) == opposite for each in named)
+
+    def _compare_maps(self) -> None:
+        """Where IDs agree and positions do not, the map has changed, or else the IDs have."""
+        pairs = [
+            (records[0][1], self._new.by_id[name][0][1])
+            for name, records in self._own.by_id.items()
+            if name in self._new.by_id
+        ]
+        pairs = [(own, new) for own, new in pairs if _place(own) and _place(new)]
+        moved = [(own, new) for own, new in pairs if _place(trimmed(own)) != _place(trimmed(new))]
+        moved = [(own, new) for own, new in moved if _place(own) != _place(new)]
+        if not moved:
+            return
+        own, new = moved[0]
+        what = (
+            f"{len(moved):,} variants have the model's IDs but other positions ({own.site} was at "
+            f"{own.chromosome}:{own.position}, and is at {new.chromosome}:{new.position})"
+        )
+        crossed = [own for own, new in moved if self._new.at(own) or self._own.at(new)]
+        if 2 * len(crossed) > len(moved):
+            self._trusts_ids = self._ids_agree_better(moved, what)
+        if self._trusts_ids:
+            self._trusts_places = 2 * len(moved) <= len(pairs)
+            _log.warning(
+                "%s, as on another genome build. They were matched by ID. If instead each file "
+                "numbers its own variants, remove the IDs, and they are matched by position.",
+                what,
+            )
+        else:
+            _log.warning("%s. The IDs seem renumbered, so variants were matched by position.", what)
+
+    def _ids_agree_better(self, moved: list[tuple[Variant, Variant]], what: str) -> bool:
+        """Whether the alleles speak for the IDs or, failing that, for the positions."""
+
+        def agree(own: Variant, records: list[Record]) -> bool:
+            recipe = recipe_for(own, [own], records, True)
+            return recipe is not None and not recipe.other_strand
+
+        by_id = all(agree(own, self._new.by_id[own.site]) for own, _ in moved)
+        by_place = all(agree(own, found) for own, _ in moved if (found := self._new.at(own)))
+        if by_id != by_place:
+            return by_id
+        if all(_SERIAL_ID.fullmatch(own.site) for own, _ in moved):
+            raise ValueError(
+                f"{what}, and other IDs stand at those positions. Either the IDs or the positions "
+                "were renumbered, as after a filter. Write the file again with the model's IDs, "
+                "or with none (bcftools annotate -x ID) to match by position."
+            )
+        return True
+
+
+def _place(variant: Variant) -> Place | None:
+    chromosome = variant.chromosome.lower().removeprefix("chr")
+    is_placed = variant.position > 0 and chromosome not in ("", "0")
+    return (chromosome, variant.position) if is_placed else None
+
+
+def _has_own_id(variant: Variant) -> bool:
+    """Not one made from its position, such as 1:100 or S1_100, which says nothing of alleles."""
+    return not re.search(rf"[:_-]{variant.position}$", variant.site)

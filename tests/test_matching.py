@@ -1,0 +1,136 @@
+"""New genotypes are matched to a model's variants, or the cause is named."""
+
+import numpy as np
+import pytest
+from genotype_files import write_vcf
+from helpers import write_bed
+from numpy.testing import assert_allclose, assert_array_equal
+
+from component_lasso import ComponentLasso, read_features
+from component_lasso.design.features import Variant
+from component_lasso.models.alleles import recipe_for
+
+NAN = np.nan
+CALLS = np.array(["0/0", "0/1", "1/1"])
+COUNTS = np.random.default_rng(0).integers(3, size=(30, 10))
+
+
+def records(sites, counts=COUNTS):
+    return [f"{site} {' '.join(CALLS[own])}" for site, own in zip(sites, counts.T, strict=False)]
+
+
+def ridge(path):
+    X = read_features(path)
+    y = np.nan_to_num(X.to_numpy()) @ np.linspace(1, 2, X.shape[1])
+    return ComponentLasso(l1_ratio=0, n_components=1).fit(X, y)
+
+
+def expected(model, counts):
+    filled = np.where(np.isnan(counts), COUNTS.mean(axis=0), counts)
+    return filled @ model.coef_ + model.intercept_
+
+
+def without_first(counts=COUNTS):
+    return np.c_[np.full(len(counts), NAN), counts[:, 1:]]
+
+
+@pytest.mark.parametrize("name", [".", "S1_1", "rs5"])
+def test_an_insertion_is_not_a_deletion_swapped(tmp_path, caplog, name):
+    model = ridge(write_vcf(tmp_path / "a.vcf", *records([f"{name} A AT", *[". A G"] * 9])))
+    new = write_vcf(tmp_path / "b.vcf", *records([f"{name} AT A", *[". A G"] * 9]))
+    assert_allclose(model.predict(read_features(new)), expected(model, without_first()))
+    assert "cannot be told from a deletion" in caplog.text
+
+
+def test_plink_may_swap_a_named_indel(tmp_path):
+    sites = ["v0 A AT", *(f"v{k} A G" for k in range(1, 10))]
+    model = ridge(write_vcf(tmp_path / "a.vcf", *records(sites)))
+    new = write_bed(tmp_path / "b", 2 - COUNTS, [("A", "AT")] + ["AG"] * 9)
+    assert_allclose(model.predict(read_features(new)), expected(model, COUNTS))
+
+
+def variants(text):
+    """From pairs such as "A>G", which counts G."""
+    return [Variant("1:5", "1", 5, *pair.split(">")[::-1]) for pair in text.split()]
+
+
+@pytest.mark.parametrize(
+    ("model", "data", "columns", "count"),
+    [
+        ("A>G", "A>T A>G", [1, 0], 0),
+        ("G>A", "A>G A>T", [1, 1], 0),
+        ("G>A", "A>G A>AT", [1, 1], 1),  # the insertion is another site
+        ("G>A A>T", "A>G A>T", [1, 1], 1),  # split, and then swapped: all but G
+        ("A>T A>G", "G>A A>T", [0, 1], 1),
+        ("G>A G>T", "G>A A>T", [2, 1], 1),
+        ("A>T A>G", "A>G", [1], 0),
+        ("A>AT", "AT>A AT>ATT", [0, 2], 2),  # as written beside a deletion
+        ("A>G", "AT>A AT>GT", [0, 1], 1),
+        ("A>AT", "A>", [0], 0),
+        ("A>G", "T>C", [1], 1),
+        ("A>G", ">A", [2], 0),
+        ("AT>A", "A>", [0], None),
+        ("A>AT A>G", "A>G", [1], None),
+        ("A>AT AT>A", "A>AT A>AT", [1, 0], None),
+        ("A>G", "A>C A>T", [1, 1], None),  # not the other strand
+        ("A>G A>T", "A>C", [1], None),
+        ("A>G A>T", ">A", [1], None),
+    ],
+)
+def test_the_count_of_the_models_first_allele(model, data, columns, count):
+    own = variants(model)
+    recipe = recipe_for(own[0], own, list(enumerate(variants(data))), False)
+    found = recipe and recipe.shift + np.take(columns, recipe.columns) @ recipe.factors
+    assert found == count
+
+
+def test_renumbered_ids_are_refused_where_alleles_cannot_tell(tmp_path):
+    sites = [f"SNP{k} A G" for k in range(10)]
+    model = ridge(write_vcf(tmp_path / "a.vcf", *records(sites)))
+    new = write_vcf(tmp_path / "b.vcf", *records(sites, COUNTS[:, 1:]), positions=range(2, 11))
+    with pytest.raises(ValueError, match="renumbered"):
+        model.predict(read_features(new))
+
+
+def test_renumbered_ids_give_way_to_positions_whose_alleles_agree(tmp_path, caplog):
+    alleles = ["A G", "C T", "A C"] * 4
+    sites = [f"SNP{k} {alleles[k]}" for k in range(10)]
+    model = ridge(write_vcf(tmp_path / "a.vcf", *records(sites)))
+    sites = [f"SNP{k} {alleles[k + 1]}" for k in range(9)]
+    new = write_vcf(tmp_path / "b.vcf", *records(sites, COUNTS[:, 1:]), positions=range(2, 11))
+    assert_allclose(model.predict(read_features(new)), expected(model, without_first()))
+    assert "renumbered" in caplog.text
+
+
+@pytest.mark.parametrize(("prefix", "shift"), [("rs", 1), ("rs", 5000), ("SNP", 5000)])
+def test_another_genome_build_works_with_a_note(tmp_path, caplog, prefix, shift):
+    lines = records(f"{prefix}{k} A G" for k in range(10))
+    model = ridge(write_vcf(tmp_path / "a.vcf", *lines))
+    new = write_vcf(tmp_path / "b.vcf", *lines, positions=np.arange(1, 11) + shift)
+    assert_allclose(model.predict(read_features(new)), expected(model, COUNTS))
+    assert "another genome build" in caplog.text
+
+
+def test_dosages_are_on_the_scale_of_their_calls(tmp_path):
+    lines = "a A G 0/0/0/1:1 1/1/1/1:3.8 .:2", "x A G 1:0.9 0/1:1 0:0.1", "y A G 1:2 0/1:1 0:0"
+    path = write_vcf(tmp_path / "g.vcf", *lines, field="GT:DS")
+    values = read_features(path, dosage=True).to_numpy().T
+    assert_allclose(values, [[0.5, 1.9, 1], [1.8, 1, 0.2], [2, 1, 0]], rtol=1e-6)
+    with pytest.raises(ValueError, match="above the ploidy"):
+        read_features(write_vcf(path, "a A G 0/1:3", field="GT:DS"), dosage=True)
+
+
+def test_dosages_without_calls(tmp_path, caplog):
+    path = write_vcf(tmp_path / "g.vcf", "a A G 0 1 .", "b A G 3 1 2", field="DS")
+    assert_array_equal(read_features(path).to_numpy().T, [[0, 0.5, NAN], [1.5, 0.5, 1]])
+    assert "out of 4" in caplog.text
+    assert_allclose(read_features(path, ploidy=6).to_numpy()[0], [0, 1])
+    with pytest.raises(ValueError, match="--ploidy"):
+        read_features(path, ploidy=2)
+
+
+def test_a_vcf_cut_within_its_last_call_is_reported(tmp_path, caplog):
+    path = write_vcf(tmp_path / "g.vcf", "a A G 0/0 1/0")
+    path.write_bytes(path.read_bytes()[:-3])
+    read_features(path)
+    assert "cut short" in caplog.text
