@@ -8,6 +8,8 @@ from component_lasso._arrays import Array
 
 # The lowest and highest call: presence, diploid counts, those centred, and polyploid counts.
 CODINGS = ((0, 1), (0, 2), (-1, 1), (0, 4), (0, 6), (0, 8))
+# Numbers that programs write for a missing call.
+MISSING_CODES = (-9, -99, -999, -9999, 5, 9, 99, 999, 9999)
 _NEARLY_WHOLE = 0.05
 
 
@@ -16,6 +18,7 @@ class Ranges:
     lowest: Array
     highest: Array
     calls: tuple[int, int] | None  # their coding, if nearly all the features are markers
+    are_measured: bool = True
 
     @classmethod
     def of(cls, lowest: Array, highest: Array, penalised: Array, are_variants: bool) -> "Ranges":
@@ -23,6 +26,19 @@ class Ranges:
             return cls(lowest, highest, (0, 2))
         ends = np.array([lowest, highest])[:, penalised & (highest > lowest)]
         return cls(lowest, highest, next((c for c in CODINGS if _are_coded(ends, *c)), None))
+
+    @classmethod
+    def from_moments(
+        cls, means: Array, scales: Array, penalised: Array, are_variants: bool
+    ) -> "Ranges":
+        """A guess, for models that kept nothing else."""
+        own = means[penalised], scales[penalised]
+        calls = next((c for c in CODINGS[are_variants:] if _suit(*own, *c, are_variants)), None)
+        lowest, highest = means - 3 * scales, means + 3 * scales
+        if calls is not None:
+            are_calls = _are_possible(means, scales, *calls)
+            lowest[are_calls], highest[are_calls] = calls
+        return cls(lowest, highest, calls, False)
 
     @property
     def are_calls(self) -> Array:
@@ -38,3 +54,15 @@ def _are_coded(ends: Array, low: int, high: int) -> bool:
     are_full = are_called & (whole[0] == low) & (whole[1] == high)
     count = ends.shape[1]
     return are_called.sum() > count / 2 and are_within.mean() >= 0.95 and are_full.mean() >= 0.1
+
+
+def _are_possible(means: Array, scales: Array, low: int, high: int) -> Array:
+    """No variance is above that of values at the two ends alone."""
+    return scales**2 <= (means - low) * (high - means) + 1e-4
+
+
+def _suit(means: Array, scales: Array, low: int, high: int, are_variants: bool) -> bool:
+    # Calls vary about as much as under random mating, or more.
+    are_wide = scales**2 > 0.5 * (means - low) * (high - means) / (high - low)
+    is_likely = low == 0 if are_variants else are_wide.sum() > means.size / 2
+    return is_likely and _are_possible(means, scales, low, high).sum() >= 0.95 * means.size

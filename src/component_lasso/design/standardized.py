@@ -71,6 +71,14 @@ class Standardized:
             kernels.standardise(block, self.rows, mean, self.inverse_scale[chosen], out[tile])
         return out
 
+    def combination(self, coef: Array) -> Array:
+        """(X - mean) @ coef.T, for coefficients on the scale of X."""
+        used, result = np.flatnonzero(coef.any(axis=0)), np.zeros((self.rows.size, len(coef)))
+        scaled = (coef * self.deviation).T
+        for tile in tiles(used.size, self.design.n_rows):
+            result += self.columns(used[tile]).T @ scaled[used[tile]]
+        return result
+
     def padded(self, vectors: Array) -> Array:
         """Vectors over `rows`, with zeros for the design's other rows."""
         result = np.zeros((*vectors.shape[:-1], self.design.n_rows), vectors.dtype)

@@ -20,6 +20,8 @@ from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
 from component_lasso.families.losses import Family
 from component_lasso.families.outcome import Outcome
+from component_lasso.models.alarms import warn_if_unlike
+from component_lasso.models.matching import multiply
 from component_lasso.search.budget import Budget, plan_memory
 from component_lasso.search.cuts import Cut
 from component_lasso.search.refit import Solution
@@ -136,10 +138,11 @@ class Base(BaseEstimator):
         self.component_weights_, self.n_iter_ = solution.weights.copy(), max(solution.sweeps, 1)
         matrix = problem.centred
         self.feature_scales_ = matrix.deviation
-        means = matrix.mean + training.design.origin
-        self._schema = inputs.schema_of(self, training.X, training.design, means)
+        departures = matrix.combination(coef)
+        spread = np.sqrt(matrix.weights @ departures**2).max()
+        self._schema = inputs.schema_of(self, training.X, matrix, training.ranges, float(spread))
         self._study: dict[str, Any] = {}  # the command line notes here which columns it read
-        self._after_fit(training)
+        self._after_fit(training.outcome.take(matrix.rows), departures)
         if problem.is_separated:
             covariates = np.flatnonzero(training.model.penalty_factor == 0)
             sizes = (
@@ -154,16 +157,18 @@ class Base(BaseEstimator):
                 stacklevel=4,
             )
 
-    def _after_fit(self, training: Training) -> None:
-        """Anything more that a family derives from the fitted model."""
+    def _after_fit(self, outcome: Outcome, departures: Array) -> None:
+        """Anything more that a family derives from the training rows' centred predictors."""
 
-    def _linear_predictor(self, X: Any) -> Array:
-        """As (rows, outputs)."""
+    def _linear_predictor(self, X: Any, *, checks: bool = True) -> Array:
+        """As (rows, outputs). `checks` warns of rows that are unlike the training rows."""
         check_is_fitted(self, "coef_")
         X, coef = inputs.checked_matrix(self, X, reset=False), np.atleast_2d(self.coef_)
         if isinstance(X, Features):
-            product = self._schema.multiply(X, coef)
-        elif isinstance(X, np.ndarray):  # by parts, since a product makes a float64 copy
+            return multiply(self._schema, coef, X, checks=checks) + self.intercept_
+        if checks:
+            warn_if_unlike(self._schema, coef, inputs.NewRows(X))
+        if isinstance(X, np.ndarray):  # by parts, since a product makes a float64 copy
             product = np.vstack([X[rows] @ coef.T for rows in tiles(*X.shape)])
         else:
             product = X @ coef.T

@@ -1,6 +1,7 @@
 """Checks of the data, and their conversion to a design."""
 
 import logging
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from component_lasso.design.arrays import DenseDesign, SparseDesign
 from component_lasso.design.base import Design
 from component_lasso.design.features import Features, covariate_levels
 from component_lasso.design.imputed import ImputedDesign
+from component_lasso.design.ranges import Ranges
 from component_lasso.design.standardized import Standardized
 from component_lasso.families.outcome import Outcome
 from component_lasso.models.schema import Schema
@@ -46,11 +48,37 @@ def standardized(X: Any, weights: Array) -> Standardized:
     return Standardized.of(design_of(X, weights), rows, weights[rows])
 
 
-def schema_of(estimator: Any, X: Any, design: Design, means: Array) -> Schema:
-    if isinstance(X, Features) and isinstance(design, ImputedDesign):
-        return Schema(X.names, X.variants, design.means, covariate_levels(X), X._has_references)
-    names = getattr(estimator, "feature_names_in_", [f"x{k}" for k in range(X.shape[1])])
-    return Schema(list(names), [None] * X.shape[1], means, {})
+def schema_of(
+    estimator: Any, X: Any, matrix: Standardized, ranges: Ranges, spread: float
+) -> Schema:
+    numbers = matrix.deviation, ranges, spread
+    if isinstance(X, Features) and isinstance(design := matrix.design, ImputedDesign):
+        levels = covariate_levels(X)
+        return Schema(X.names, X.variants, X._has_references, levels, design.means, *numbers)
+    names = list(getattr(estimator, "feature_names_in_", [f"x{k}" for k in range(X.shape[1])]))
+    means = matrix.mean + matrix.design.origin
+    return Schema(names, [None] * X.shape[1], False, {}, means, *numbers)
+
+
+class NewRows:
+    """An array or a sparse matrix, as the check of new data reads it."""
+
+    def __init__(self, X: Any) -> None:
+        self._X = X
+        self.ids: Sequence[object] = range(X.shape[0])
+
+    def read(self, features: Array, rows: Array) -> Array:
+        if sparse.issparse(self._X):
+            return self._X[rows][:, features].toarray().T.astype(float)
+        return self._X[np.ix_(rows, features)].T.astype(float)
+
+    def extremes(self, features: Array) -> tuple[Array, Array]:
+        ends = self._X.min(axis=0), self._X.max(axis=0)
+        lowest, highest = (end.toarray().ravel() if sparse.issparse(end) else end for end in ends)
+        return lowest[features], highest[features]
+
+    def names_alleles(self) -> bool:
+        return False
 
 
 def per_row(name: str, values: Any, n_rows: int) -> Array:

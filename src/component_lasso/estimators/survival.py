@@ -7,11 +7,12 @@ import numpy as np
 
 from component_lasso._arrays import Array
 from component_lasso.estimators import inputs, parameters
-from component_lasso.estimators.base import Base, Training
+from component_lasso.estimators.base import Base
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.scored import Scored
 from component_lasso.families.concordance import concordance
 from component_lasso.families.losses import Cox
+from component_lasso.families.outcome import Outcome
 
 
 class _Survival(Base):
@@ -23,17 +24,11 @@ class _Survival(Base):
     def _target(self, y: Any, *, reset: bool) -> Array:
         return inputs.survival_pairs(y)
 
-    def _after_fit(self, training: Training) -> None:
+    def _after_fit(self, outcome: Outcome, departures: Array) -> None:
         # Risk is measured from the average training row, which keeps its exponential in range.
         self.intercept_ = -float(self._schema.means @ self.coef_)
-        used = np.flatnonzero(self.coef_)
-        level = (training.design.origin - self._schema.means) @ self.coef_
-        risk = np.full(training.design.n_rows, level)
-        for part in np.array_split(used, used.size // 1024 + 1):
-            risk += self.coef_[part] @ training.design.read(part)
-        self.event_times_, self.cumulative_hazard_ = self._family().baseline_hazard(
-            training.outcome, risk
-        )
+        hazard = self._family().baseline_hazard(outcome, departures[:, 0])
+        self.event_times_, self.cumulative_hazard_ = hazard
 
     def predict(self, X: Any) -> Array:
         """Risk scores: the log hazard ratio to the average training row."""

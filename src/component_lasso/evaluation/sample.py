@@ -86,7 +86,7 @@ class Sample:
 
     def predictor(self, model: Any, rows: Array) -> Array:
         """The linear predictor without the offset, as (rows, outputs)."""
-        return model._linear_predictor(self.X[rows])
+        return model._linear_predictor(self.X[rows], checks=False)
 
     def measures(self, predictor: Array, rows: Array) -> tuple[float, float]:
         """The mean deviance, and the correlation, AUC or concordance."""

@@ -37,7 +37,7 @@ def coefficient_csv(record: ModelRecord) -> str:
     rows = [header, ["(intercept)", *record.intercept.tolist()]]
     for k, (name, variant) in enumerate(zip(schema.names, schema.variants, strict=True)):
         label = int(record.labels[k]) if record.labels[k] >= 0 else ""
-        spread = [float(schema.means[k]), float(record.scales[k])]
+        spread = [float(schema.means[k]), float(schema.scales[k])]
         rows.append(
             [name, *(record.coef[:, k] + 0.0).tolist(), label, *spread, *(variant or ())[1:]]
         )

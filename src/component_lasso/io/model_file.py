@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from component_lasso._arrays import Array
 from component_lasso._files import PathLike, write_text
 from component_lasso._version import __version__
 from component_lasso.design.features import Variant
+from component_lasso.design.ranges import Ranges
 from component_lasso.families.links import FAMILY_NAMES
 from component_lasso.io.options import ReadOptions
 from component_lasso.io.text import first_bytes, lines_of
@@ -20,10 +22,22 @@ from component_lasso.models.schema import Schema
 
 FORMAT = "component-lasso-model"
 VERSION = 2
+
+
+def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
+    """It kept no ranges. They are guessed widely, since they only decide when to warn."""
+    coef, means, scales = (np.array(document[key], float) for key in ("coef", "means", "scales"))
+    penalised = np.array(document["components"]) >= 0
+    are_variants = all(compress(document["variants"] or [None] * means.size, penalised))
+    return document | {
+        "has_references": False,
+        "ranges": vars(Ranges.from_moments(means, scales, penalised, are_variants)),
+        "predictor_spread": float(np.max(np.abs(coef) @ scales)),
+    }
+
+
 # For each earlier version, the function that rewrites a document as the next.
-_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
-    1: lambda document: document | {"has_references": False}
-}
+_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_version_1}
 
 
 @dataclass(frozen=True)
@@ -38,7 +52,6 @@ class ModelRecord:
     classes: Array | None
     has_offset: bool
     labels: Array
-    scales: Array
     component_weights: Array
     fitted: dict[str, Any]  # other attributes, by name without the closing underscore
     cv_results: dict[str, Array] | None
@@ -79,7 +92,9 @@ def write_record(record: ModelRecord, path: PathLike) -> None:
             "variants": schema.variants if any(schema.variants) else None,
             "has_references": schema.has_references,
             "means": schema.means,
-            "scales": record.scales,
+            "scales": schema.scales,
+            "ranges": vars(schema.ranges),
+            "predictor_spread": schema.predictor_spread,
             "components": record.labels,
             "coef": record.coef,
             "cv_results": record.cv_results,
@@ -119,9 +134,9 @@ def read_record(path: PathLike) -> ModelRecord:
         )
     if document.pop("checksum", None) != _checksum(document):
         raise damaged("its contents do not match its checksum")
-    for older in range(version, VERSION):
-        document = _MIGRATIONS[older](document)
     try:
+        for older in range(version, VERSION):
+            document = _MIGRATIONS[older](document)
         return _record(document)
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(f"{type(error).__name__}: {error}") from error
@@ -135,22 +150,35 @@ def _record(document: dict[str, Any]) -> ModelRecord:
         np.array(document["components"], int),
         np.array(document["intercept"], float),
     )
+    kept = document["ranges"]
+    lowest, highest = (np.array(kept[key], float) for key in ("lowest", "highest"))
+    ranges = Ranges(lowest, highest, kept["calls"] and tuple(kept["calls"]), kept["are_measured"])
     if document["family"] not in FAMILY_NAMES or coef.shape != (intercept.size, len(names)):
         raise ValueError("the family or the coefficients are wrong")
-    if {len(variants), means.size, scales.size, labels.size} != {len(names)}:
+    if {len(variants), means.size, scales.size, labels.size, lowest.size, highest.size} != {
+        len(names)
+    }:
         raise ValueError("the lists of features differ in length")
     return ModelRecord(
         family=document["family"],
         is_tuned=document["tuned"],
         settings=document["settings"],
-        schema=Schema(names, variants, means, document["covariates"], document["has_references"]),
+        schema=Schema(
+            names,
+            variants,
+            document["has_references"],
+            document["covariates"],
+            means,
+            scales,
+            ranges,
+            document["predictor_spread"],
+        ),
         has_names=document["has_names"],
         coef=coef,
         intercept=intercept,
         classes=None if document["classes"] is None else np.array(document["classes"]),
         has_offset=document["has_offset"],
         labels=labels,
-        scales=scales,
         component_weights=np.array(document["component_weights"], float),
         fitted=document["fitted"],
         cv_results=table

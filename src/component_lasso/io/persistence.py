@@ -40,7 +40,6 @@ def record_of(model: Any) -> ModelRecord:
         classes=getattr(model, "classes_", None),
         has_offset=model._has_offset,
         labels=model.labels_,
-        scales=model.feature_scales_,
         component_weights=model.component_weights_,
         fitted={n: plain(getattr(model, f"{n}_")) for n in _FITTED if hasattr(model, f"{n}_")},
         cv_results=getattr(model, "cv_results_", None),
@@ -87,7 +86,7 @@ def load(path: PathLike) -> Any:
     else:
         model.classes_ = record.classes
     model.labels_, model.component_weights_ = record.labels, record.component_weights
-    model.n_components_, model.feature_scales_ = record.component_weights.size, record.scales
+    model.n_components_, model.feature_scales_ = record.component_weights.size, record.schema.scales
     model.n_features_in_ = record.labels.size
     if record.has_names:
         model.feature_names_in_ = np.array(record.schema.names, dtype=object)

@@ -7,6 +7,7 @@ from component_lasso.io.options import ReadOptions
 from component_lasso.io.samples import Samples
 from component_lasso.io.sources import Columns, Paths
 from component_lasso.io.study import complete_numbers
+from component_lasso.models.matching import multiply
 from component_lasso.models.schema import covariate_columns, loose_name
 
 
@@ -46,7 +47,7 @@ def prediction_rows(
             "table with it as --outcomes."
         )
     features = samples.with_covariates(schema.covariates)
-    predictor = schema.multiply(features, record.coef, min_overlap) + record.intercept
+    predictor = multiply(schema, record.coef, features, min_overlap, checks=True) + record.intercept
     if (shift := complete_numbers(samples, offset)) is not None:
         predictor += shift[:, None]
     table = {

@@ -25,7 +25,7 @@ def facts(record: ModelRecord) -> list[tuple[str, str]]:
         rows.append(("Classes", ", ".join(map(str, record.classes)) + sign))
     if study:
         rows.append(("Rows used", f"{study['n_rows']:,}"))
-    constant = int(np.sum(record.scales[:n_features] == 0))
+    constant = int(np.sum(record.schema.scales[:n_features] == 0))
     rows.append(
         (
             "Features",
@@ -59,7 +59,7 @@ def facts(record: ModelRecord) -> list[tuple[str, str]]:
 
 def standard_effects(record: ModelRecord) -> Array:
     """Each feature's effect per standard deviation; its largest, with several classes."""
-    return largest_in_size(record.coef * record.scales)
+    return largest_in_size(record.coef * record.schema.scales)
 
 
 def leading_components(record: ModelRecord, count: int) -> list[tuple[str, ...]]:
@@ -89,5 +89,7 @@ def top_features(record: ModelRecord, count: int) -> list[tuple[str, ...]]:
         if record.classes is not None and len(record.coef) > 1:
             name += f", for {record.classes[np.abs(record.coef[:, k]).argmax()]}"
         label = str(record.labels[k]) if record.labels[k] >= 0 else "covariate"
-        rows.append((name, label, f"{effects[k] / record.scales[k]:.4g}", f"{effects[k]:.4g}"))
+        rows.append(
+            (name, label, f"{effects[k] / record.schema.scales[k]:.4g}", f"{effects[k]:.4g}")
+        )
     return rows

@@ -1,0 +1,135 @@
+"""New data read as a model's features: by name, and variants by site and allele."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from component_lasso._arrays import Array, chunks, tiles
+from component_lasso._wording import examples
+from component_lasso.design.features import Features
+from component_lasso.models.alarms import warn_if_unlike
+from component_lasso.models.alleles import Recipe
+from component_lasso.models.schema import Schema, covariate_columns, loose_name
+from component_lasso.models.variants import VariantFinder
+
+# Neighbouring variants make up for a few absent ones. Nothing makes up for an absent column.
+_VARIANT_OVERLAP = 0.8
+_CHUNK = 256
+_log = logging.getLogger("component_lasso")
+
+
+def multiply(
+    schema: Schema, coef: Array, data: Features, min_overlap: float | None = None, *, checks: bool
+) -> Array:
+    """X @ coef.T. With `checks`, it warns of data that are unlike the model's."""
+    used, rows = np.flatnonzero(coef.any(axis=0)), np.arange(len(data))
+    matched = Matched(schema, data)
+    matched.check(used, min_overlap)
+    if checks:
+        warn_if_unlike(schema, coef, matched)
+    result, n_filled = np.zeros((len(data), len(coef))), 0
+    for part in chunks(used.size, _CHUNK):
+        block = matched.read(used[part], rows)
+        gaps = np.isnan(block)
+        if gaps.any():
+            block = np.where(gaps, schema.means[used[part], None], block)
+            n_filled += int(gaps[[bool(matched.recipe(k)) for k in used[part]]].sum())
+        # Summed feature by feature, so that not even rounding depends on the other samples.
+        for values, weights in zip(block, coef[:, used[part]].T, strict=True):
+            result += values[:, None] * weights
+    if n_filled:
+        _log.info("Missing values given their training means: %s.", f"{n_filled:,}")
+    return result
+
+
+class Matched:
+    """New data, read as a model's features."""
+
+    def __init__(self, schema: Schema, data: Features) -> None:
+        self._schema, self._data = schema, data
+        self.ids: Sequence[object] = data.ids
+        self._recipes: dict[int, Recipe | None] = {}
+        self._finder, self._unit = None, 1.0
+        # Format 1 kept polyploid dosages as they were written. They are now read out of 2.
+        if self.names_alleles() and (top := (schema.ranges.calls or (0, 2))[1]) > 2:
+            self._unit = top / 2
+            _log.warning("The model seems fitted on dosages out of %s. Refit it to be sure.", top)
+        if (data.names, data.variants) == (schema.names, schema.variants):
+            self._recipes = {k: Recipe((k,)) for k in range(len(data.names))}
+            return
+        if self.names_alleles():
+            self._finder = VariantFinder(schema.variants, schema.has_references, data)
+        own, spellings = set(schema.names), Counter(map(loose_name, data.names))
+        self._by_name = {name: column for column, name in enumerate(data.names)}
+        self._by_spelling = {
+            loose_name(name): column
+            for name, column in self._by_name.items()
+            if name not in own and spellings[loose_name(name)] == 1
+        }
+
+    def names_alleles(self) -> bool:
+        return any(self._schema.variants) and any(self._data.variants)
+
+    def recipe(self, feature: int) -> Recipe | None:
+        if feature not in self._recipes:
+            self._recipes[feature] = self._find(feature)
+        return self._recipes[feature]
+
+    def _find(self, feature: int) -> Recipe | None:
+        name, wanted = self._schema.names[feature], self._schema.variants[feature]
+        column = self._by_name.get(name, self._by_spelling.get(loose_name(name)))
+        if wanted is not None and self._finder is not None:
+            return self._finder.find(wanted)
+        return None if column is None else Recipe((column,))
+
+    def read(self, features: Array, rows: Array) -> Array:
+        """As (features, rows), with NaN where missing or absent."""
+        found = [(k, recipe) for k, recipe in enumerate(map(self.recipe, features)) if recipe]
+        data = self._data if rows.size == len(self._data) else self._data[rows]
+        values = iter(data.to_numpy([c for _, recipe in found for c in recipe.columns]).T)
+        block = np.full((features.size, rows.size), np.nan)
+        for k, recipe in found:
+            block[k] = sum((factor * next(values) for factor in recipe.factors), recipe.shift)
+            block[k] *= self._unit if self._schema.variants[features[k]] else 1
+        return block
+
+    def extremes(self, features: Array) -> tuple[Array, Array]:
+        ends = np.outer([0, 2 * self._unit], np.ones(features.size))
+        has_alleles = self.names_alleles()
+        others = np.flatnonzero([not (has_alleles and self._schema.variants[k]) for k in features])
+        for tile in tiles(others.size, len(self.ids)):
+            block = self.read(features[others[tile]], np.arange(len(self.ids)))
+            ends[:, others[tile]] = np.fmin.reduce(block, axis=1), np.fmax.reduce(block, axis=1)
+        return ends[0], ends[1]
+
+    def check(self, used: Array, min_overlap: float | None) -> None:
+        """Say how the `used` features were found, and stop if too few were."""
+        schema, recipes = self._schema, [self.recipe(k) for k in used]
+        pairs = [(schema.variants[k], recipe) for k, recipe in zip(used, recipes, strict=True)]
+        if any(r and (not own) != (not self._data.variants[r.columns[0]]) for own, r in pairs):
+            _log.warning(
+                "Only one of the model and the data names its alleles, so features were matched "
+                "by name alone. Make sure that both count the same alleles."
+            )
+        if self._finder is not None:
+            self._finder.note([own for own, _ in pairs if own], [r for own, r in pairs if own])
+        absent = [k for k, recipe in zip(used, recipes, strict=True) if recipe is None]
+        if not absent:
+            return
+        names = [schema.names[k] for k in absent]
+        if needed := sorted(set(names) & set(covariate_columns(schema.covariates))):
+            raise ValueError(f"The data lack the model's covariates {', '.join(needed)}. Add them.")
+        if min_overlap is None:
+            min_overlap = _VARIANT_OVERLAP if all(schema.variants[k] for k in absent) else 1.0
+        what = (
+            f"{len(absent):,} of the {used.size:,} features that the model uses are absent or have "
+            f"other alleles ({examples(names)})"
+        )
+        if 1 - len(absent) / used.size < min_overlap or len(absent) == used.size:
+            raise ValueError(
+                f"{what}. Check that this is the right file, or lower the predict command's "
+                f"--min-overlap from {min_overlap:g} to give them their training means."
+            )
+        _log.warning("%s. They take their training means.", what)
