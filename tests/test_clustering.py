@@ -11,6 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from component_lasso import ComponentLasso, ComponentLassoCV, cluster_features, read_features
 from component_lasso.clustering import exact
+from component_lasso.design.standardized import Standardized
 
 LINKAGES = ["average", "single", "complete", "ward"]
 
@@ -107,3 +108,18 @@ def test_packed_genotypes_fit_as_their_imputed_array(tmp_path):
     )
     assert_allclose(packed.coef_, dense.coef_, atol=1e-5)
     assert_allclose(packed.predict(X), dense.predict(filled), atol=1e-5)
+
+
+@pytest.mark.parametrize("linkage", ["average", "single"])
+@pytest.mark.parametrize("max_memory", [None, "1.5MB"])
+def test_the_lazy_scheme_counts_the_products_that_it_takes(monkeypatch, linkage, max_memory):
+    taken, original = [], Standardized.inner_products
+
+    def counted(self, left, right):
+        taken.append(left.size * (left.size - 1) // 2 if right is left else left.size * right.size)
+        return original(self, left, right)
+
+    monkeypatch.setattr(Standardized, "inner_products", counted)
+    model = ComponentLasso(alpha=0.2, threshold=0.5, lazy=True, linkage=linkage)
+    model.set_params(max_memory=max_memory).fit(*blocks(60, 1000))
+    assert model.n_inner_products_ == sum(taken)

@@ -1,5 +1,9 @@
 """The paper's lazy scheme: find only the components that can have a non-zero coefficient."""
 
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
 import numpy as np
 
 from component_lasso._arrays import Array, chunks, number_by_appearance
@@ -28,15 +32,23 @@ def grow_components(
     height = round(1 - threshold, DECIMALS)
     frontier, outside = features[is_seed[features]], features[~is_seed[features]]
     n_products = 0
+
+    def counted(function: Callable[[Any, Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+        """Every clustering task starts with its features, and then any others to pair them with."""
+        nonlocal n_products
+        for left, right, *_ in tasks:
+            is_across = isinstance(right, np.ndarray)
+            n_products += left.size * right.size if is_across else math.comb(left.size, 2)
+        return run(function, tasks)
+
     while frontier.size and outside.size:
-        n_products += frontier.size * outside.size
         tasks = [(outside[part], frontier, height) for part in chunks(outside.size, TILE)]
-        is_linked = np.concatenate(list(run(_linked, tasks)))
+        is_linked = np.concatenate(list(counted(_linked, tasks)))
         frontier, outside = outside[is_linked], outside[~is_linked]
     found = np.setdiff1d(features, outside)
-    labels = build_trees(run, design, found, [linkage], budget)[0].cut(threshold=threshold)
+    labels = build_trees(counted, design, found, [linkage], budget)[0].cut(threshold=threshold)
     labels[~np.isin(labels, labels[is_seed])] = -1
-    return number_by_appearance(labels), n_products + found.size * (found.size - 1) // 2
+    return number_by_appearance(labels), n_products
 
 
 def _linked(matrix: Standardized, task: tuple[Array, Array, float]) -> Array:
