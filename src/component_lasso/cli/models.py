@@ -66,13 +66,13 @@ def export(
     ] = "csv",
 ) -> None:
     """Write a model's coefficients for another program."""
-    from component_lasso.io import exports
+    from component_lasso.io import exports, plink_scores
     from component_lasso.io.model_file import read_record
 
     writers = {
         "csv": exports.coefficient_csv,
-        "plink2": exports.score_file,
-        "afreq": exports.frequency_file,
+        "plink2": plink_scores.score_file,
+        "afreq": plink_scores.frequency_file,
     }
     if format not in writers:
         raise ValueError(f"--format must be one of {', '.join(writers)}, not {format!r}.")

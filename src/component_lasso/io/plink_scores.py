@@ -1,0 +1,95 @@
+"""A model as the score and frequency files that plink2 reads."""
+
+import logging
+from collections import Counter
+
+import numpy as np
+
+from component_lasso._wording import examples
+from component_lasso.design.features import Variant
+from component_lasso.io.model_file import ModelRecord
+
+# The numbers are those of plink2's default species, humans.
+_HAPLOID = "Y", "MT", "24", "26"
+_log = logging.getLogger("component_lasso")
+
+
+def score_file(record: ModelRecord) -> str:
+    """For `plink2 --score FILE 1 2 3 header cols=+scoresums`."""
+    variants, schema = _used_variants(record), record.schema
+    others = [schema.names[k] for k in np.flatnonzero(record.coef.any(axis=0)) if k not in variants]
+    _log.info(
+        "The score leaves out the intercept (%s)%s.",
+        ", ".join(f"{value:.10g}" for value in record.intercept),
+        f" and {', '.join(others)}" if others else "",
+    )
+    if haploid := sorted({v.chromosome for v in variants.values() if _chromosome(v) in _HAPLOID}):
+        _log.warning(
+            "The model uses variants on chromosome %s. Where plink2 takes a chromosome as haploid, "
+            "it counts a call once and `predict` twice, so their scores differ. If these are "
+            "autosomes, give plink2 --chr-set; if not, use `predict`.",
+            ", ".join(haploid),
+        )
+    lines = [["ID", "ALLELE", *(f"SCORE{k + 1}" for k in range(len(record.coef)))]]
+    lines += [
+        [v.site, v.counted, *map(repr, record.coef[:, k].tolist())] for k, v in variants.items()
+    ]
+    return "".join("\t".join(line) + "\n" for line in lines)
+
+
+def frequency_file(record: ModelRecord) -> str:
+    """For `plink2 --read-freq FILE`, which makes it fill missing calls as the model does."""
+    variants = _used_variants(record)
+    if not all(variant.other for variant in variants.values()):
+        raise ValueError(
+            "The model knows one allele of each variant. Fit it on a .bed or VCF file."
+        )
+    return "#ID\tREF\tALT\tALT_FREQS\n" + "".join(
+        f"{v.site}\t{v.other}\t{v.counted}\t{float(record.schema.means[k]) / 2!r}\n"
+        for k, v in variants.items()
+    )
+
+
+def _used_variants(record: ModelRecord) -> dict[int, Variant]:
+    """By feature, each under an ID of its own."""
+    every, is_used = record.schema.variants, np.abs(record.coef).sum(axis=0) > 0
+    if not any(every):
+        raise ValueError(
+            "This model was not fitted on a genotype file. Export it with --format csv."
+        )
+    used = {k: variant for k, variant in enumerate(every) if variant and is_used[k]}
+    uses = Counter(variant.site for variant in every if variant)
+    if repeated := sorted({variant.site for variant in used.values() if uses[variant.site] > 1}):
+        return _named_by_alleles(used, record.schema.has_references, repeated)
+    if any(v.site == f"{v.chromosome}:{v.position}" for v in used.values()):
+        _log.warning(
+            "Some variants are named by position. Give them those IDs in plink2, with "
+            "--set-missing-var-ids '@:#'."
+        )
+    return used
+
+
+def _named_by_alleles(
+    used: dict[int, Variant], has_references: bool, repeated: list[str]
+) -> dict[int, Variant]:
+    renamed = {}
+    for k, v in used.items():
+        alleles = (v.other, v.counted) if has_references else sorted((v.other, v.counted))
+        renamed[k] = v._replace(site=":".join([_chromosome(v), str(v.position), *alleles]))
+    what = f"Several of the model's variants share an ID ({examples(repeated)})"
+    if len({v.site for v in renamed.values() if v.position and v.other}) < len(renamed):
+        raise ValueError(f"{what}, and plink2 cannot tell them apart. Use `predict` instead.")
+    _log.warning(
+        "%s, so all are named by position and alleles. Split sites with several alleles "
+        "(bcftools norm -m-), and give plink2 --set-all-var-ids '@:#:%s'.",
+        *(what, "$r:$a" if has_references else "$1:$2"),
+    )
+    return renamed
+
+
+def _chromosome(variant: Variant) -> str:
+    """plink2 drops the prefix of the chromosomes that it knows."""
+    bare = variant.chromosome.upper().removeprefix("CHR")
+    if bare.isdigit():
+        return str(int(bare))
+    return {"X": "X", "Y": "Y", "XY": "XY", "M": "MT", "MT": "MT"}.get(bare, variant.chromosome)
