@@ -1,6 +1,7 @@
 """Genotype formats, against their own libraries and PLINK, and the matching of alleles."""
 
 import gzip
+import subprocess
 import sys
 
 import numpy as np
@@ -148,6 +149,29 @@ def test_plink2_score_reproduces_the_predictions(tmp_path, cli, fitted):
     assert_allclose(sums + model.intercept_, expected[:20], atol=1e-4)
 
 
+@needs("plink2")
+@needs("bcftools")
+def test_plink2_scores_sites_that_share_an_id(tmp_path, cli):
+    lines = "m A G,T 1/2 2/2 ./. 0/1", "s A AT 0/1 1/1 0/0 0/0", "s AT A 0/1 0/0 1/1 ./."
+    X = read_features(write_vcf(tmp_path / "g.vcf", *lines, positions=[5, 9, 9]))
+    model = ComponentLasso(l1_ratio=0, recombine="none").fit(X, [1.0, 5, 2, 9])
+    save(model, tmp_path / "m.json")
+    assert "'@:#:$r:$a'" in cli("export", "m.json", "--format", "plink2", "-o", "m.score").stderr
+    cli("export", "m.json", "--format", "afreq", "-o", "m.afreq")
+    subprocess.run(["bcftools", "norm", "-m-", "-o", "s.vcf", "g.vcf"], cwd=tmp_path, check=True)
+    scoring = "--read-freq m.afreq --score m.score 1 2 3 header cols=+scoresums"
+    plink2(tmp_path, f"--vcf s.vcf --set-all-var-ids @:#:$r:$a {scoring}")
+    sums = pd.read_csv(tmp_path / "plink2.sscore", sep="\t")["SCORE1_SUM"]
+    assert_allclose(sums + model.intercept_, model.predict(X), atol=1e-4)
+
+
+def test_export_names_the_haploid_chromosomes_that_a_model_uses(tmp_path, cli):
+    path = write_vcf(tmp_path / "g.vcf", "a A G 0 1 1")
+    path.write_text(path.read_text().replace("\n1\t", "\nchrY\t"))
+    save(ComponentLasso().fit(read_features(path), [1.0, 5, 6]), tmp_path / "m.json")
+    assert "chromosome chrY" in cli("export", "m.json", "--format", "plink2").stderr
+
+
 @pytest.mark.parametrize(("alleles", "is_swapped"), [("GA", True), ("TC", False), ("CT", True)])
 def test_swapped_alleles_and_the_other_strand(tmp_path, fitted, alleles, is_swapped):
     model, counts, expected = fitted
@@ -205,3 +229,16 @@ def test_maize_predicts_the_same_from_hapmap_and_vcf(public_data):
         model = ComponentLasso(l1_ratio=0, n_components=1).fit(train, np.sin(np.arange(281)))
         for other in files:
             assert_allclose(model.predict(other), model.predict(train), atol=1e-10)
+
+
+def test_a_last_sample_called_max_is_kept(tmp_path):
+    counts = genotypes()[0]
+    fam = write_bed(tmp_path / "g", counts).with_suffix(".fam")
+    fam.write_text(fam.read_text().replace("0 s79", "Max Max"))
+    assert_array_equal(read_features(fam).to_numpy(), counts)
+
+
+def test_hapmap_without_its_unused_columns_loses_no_sample(tmp_path):
+    lines = "rs# alleles chrom pos strand " + " ".join("abcdefgh"), "v A/G 1 5 +" + " AA GG" * 4
+    (tmp_path / "g.txt").write_text("\n".join(lines))
+    assert_array_equal(read_features(tmp_path / "g.txt").to_numpy().T, [[0, 2] * 4])

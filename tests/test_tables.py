@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from component_lasso import read_features, read_study
 
@@ -258,3 +258,59 @@ def test_serial_numbers_among_the_features_get_a_warning(write, caplog):
         write("y,plot,x\n" + "".join(f"{k % 3},{100 + k},1\n" for k in range(12))), target="y"
     )
     assert "plot holds a different whole number" in caplog.text
+
+
+def calls_table(values, head="id"):
+    lines = [[head, *(f"m{j}" for j in range(values.shape[1]))]]
+    lines += [[f"s{i}", *(f"{v:g}" for v in row)] for i, row in enumerate(values)]
+    return "".join(",".join(line) + "\n" for line in lines)
+
+
+CALLS = np.random.default_rng(0).integers(3, size=(30, 8)).astype(float)
+GAPS = np.random.default_rng(1).random(CALLS.shape) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("values", "code"),
+    [
+        *((CALLS, code) for code in (-9, -1, -999, 5, 9, 99)),
+        (CALLS - 1, -9),
+        (CALLS - 1, 9),
+        (2 * CALLS, 9),
+        (0.93 * CALLS, -9),
+    ],
+)
+def test_codes_among_calls_are_missing(write, caplog, values, code):
+    path = write(calls_table(np.where(GAPS, code, values)))
+    assert_allclose(read_features(path).to_numpy(), np.where(GAPS, np.nan, values))
+    assert f"{code} is read as missing" in caplog.text
+    assert_allclose(read_features(path, missing="NA").to_numpy(), np.where(GAPS, code, values))
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        CALLS - 1,
+        np.where(GAPS, 5, 2 * CALLS),
+        np.where(GAPS, -9, 7.5 * CALLS - 9),
+        CALLS + 7 * GAPS,
+    ],
+)
+def test_numbers_that_may_be_meant_are_kept(write, values):
+    assert_array_equal(read_features(write(calls_table(values))).to_numpy(), values)
+
+
+def test_ids_that_r_changed_are_matched_one_to_one(write, caplog):
+    data = write("id,m\nL-26,1\n007,2\nX.5,3\na-b,4\na b,5\nc-d,6\nsame,7\n")
+    traits = write("id,y\nsame,7\nL.26,1\nX007,2\n#5,3\na.b,4\nc d,6\n", "t.csv")
+    study = read_study(data, outcomes=traits, target="y")
+    assert study.X.ids == ["L-26", "007", "X.5", "same"]
+    assert_array_equal(study.y, study.X.to_numpy()[:, 0])
+    assert "L-26 = L.26" in caplog.text
+    assert "3 only in data.csv (a-b, a b, c-d) and 2 only in t.csv (a.b, c d)" in caplog.text
+
+
+def test_map_columns_are_no_samples(write):
+    path = write("Marker,Chrom,Position,a,b\nm1,1,100,0,2\nm2,X,200,1,1\n")
+    features = read_features(path, samples_in_columns=True)
+    assert (features.ids, features.names) == (["a", "b"], ["m1", "m2"])

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import product
+from itertools import chain, islice, product
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,8 @@ from component_lasso.io.options import ReadOptions
 from component_lasso.io.text import lines_of
 
 _FIRST_SAMPLE = 11
+_FIXED_NAME = re.compile(r"(?i)strand|assembly|cent|prot|assay|panel|qc|ref|alt")
+_SAMPLE_ROWS = 30
 _LETTERS = "ACGT+-IDN"
 _IUPAC = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC", "0": "+-"}
 _SPELLINGS = (
@@ -39,22 +41,35 @@ def read_hapmap(path: Path, options: ReadOptions) -> Features:
     header = next((cells for _, cells in rows if "alleles" in map(str.lower, cells[:2])), [])
     while header and not header[-1]:
         header.pop()
-    ids = header[_FIRST_SAMPLE:]
-    records = (record for row in rows for record in _records(path, ids, row))
+    first = list(islice(rows, _SAMPLE_ROWS))
+    start = _first_sample(header, [cells for _, cells in first])
+    ids = header[start:]
+    records = (record for row in chain(first, rows) for record in _records(path, ids, start, row))
     return collect(path, ids, records, options.size_limit)
 
 
-def _records(path: Path, ids: list[str], row: Row) -> Iterator[tuple[Variant, Array]]:
-    (number, cells), width = row, _FIRST_SAMPLE + len(ids)
+def _first_sample(header: list[str], rows: list[list[str]]) -> int:
+    """Some writers leave out the columns after the position, which rarely hold anything."""
+    for column in range(4, min(_FIRST_SAMPLE, len(header))):
+        has_calls = any(
+            re.fullmatch("[ACGT]/?[ACGT]?", row[column]) for row in rows if row[column:]
+        )
+        if has_calls and not _FIXED_NAME.match(header[column]):
+            return column
+    return _FIRST_SAMPLE
+
+
+def _records(path: Path, ids: list[str], start: int, row: Row) -> Iterator[tuple[Variant, Array]]:
+    (number, cells), width = row, start + len(ids)
     if len(cells) < width or any(cells[width:]):
         raise ValueError(
             f"{path}, line {number}: {len(cells)} fields, but the header has {width}. Mend it."
         )
     site, declared, chromosome, position = cells[:4]
     try:
-        codes = np.fromiter(map(_CODES.__getitem__, cells[_FIRST_SAMPLE:width]), np.int64)
+        codes = np.fromiter(map(_CODES.__getitem__, cells[start:width]), np.int64)
     except KeyError as error:
-        sample = ids[cells.index(error.args[0], _FIRST_SAMPLE) - _FIRST_SAMPLE]
+        sample = ids[cells.index(error.args[0], start) - start]
         raise ValueError(
             f"{path}, line {number}, sample {sample!r}: {error.args[0]!r} is not a call. "
             "Write it as two letters, one IUPAC letter, or NN for missing."

@@ -21,6 +21,11 @@ _TASSEL_TYPES = {"taxa", "factor", "data", "covariate", ""}
 _SUMMARY_LABEL = re.compile(
     r"(grand )?(totals?|sum|mean|average|median|sd|std|stdev|min|max):?", re.IGNORECASE
 )
+_ANNOTATION = re.compile(
+    r"#?chr(om(osome)?)?|lg|linkage.?group|(physical|genetic|map)?.?pos(ition)?(.?\(?(bp|cm|mb)\)?)?"
+    r"|bp|cm|mb|alleles?|ref|alt|strand|description",
+    re.IGNORECASE,
+)
 _SAMPLE_ROWS = 30
 _log = logging.getLogger("component_lasso")
 
@@ -47,7 +52,9 @@ def read_table(path: Path, options: ReadOptions) -> Table:
             names = ["", *names]
 
     def rows() -> Iterator[Row]:
-        for number, cells in _without_summaries(path, grid.rows()):
+        # No program of PLINK's writes a summary, and an animal may be called Max.
+        is_plinks = header_number == 0 or _dialect(names, []) == "PLINK"
+        for number, cells in grid.rows() if is_plinks else _without_summaries(path, grid.rows()):
             if number <= header_number or (cells[0].startswith("# ") and len(cells) < len(names)):
                 continue
             if any(cells[len(names) :]) or any(names[len(cells) :]):
@@ -159,4 +166,7 @@ def _transposed(table: Table) -> Table:
         (k, list(cells)) for k, cells in enumerate(zip(*lines, strict=True), 1) if any(cells)
     ]
     (_, names), *rows = columns
+    if notes := [cells[0] for _, cells in rows if _ANNOTATION.fullmatch(cells[0])]:
+        _log.info("In %s, these describe the features: %s.", table.path, ", ".join(notes))
+    rows = [row for row in rows if row[1][0] not in notes]
     return Table(table.path, names, rows.__iter__, table.options, table.delimiter, None, True)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from component_lasso._arrays import Array
+from component_lasso._wording import examples
 from component_lasso.io.numbers import MISSING_WORDS, looks_numeric
 from component_lasso.io.table import Table
 
@@ -88,20 +89,46 @@ def unique(values: list[str], what: str, where: object) -> list[str]:
     return values
 
 
+def r_name(text: str) -> str:
+    """What R's make.names turns text into, as it does with a header."""
+    name = re.sub(r"[^\w.]", ".", text)
+    return name if re.match(r"[^\W\d_]|\.(?!\d)", text) else f"X{name}"
+
+
+def as_spelled_in(left: list[str], right: list[str]) -> list[str]:
+    """`right`, with each ID that differs from one of `left` only through R spelled as there."""
+    sides = [sorted(set(own) - set(other)) for own, other in ((left, right), (right, left))]
+    counts = [Counter(map(r_name, side)) for side in sides]
+    by_r_name = {r_name(sample): sample for sample in sides[0]}
+    pairs = {
+        sample: by_r_name[name]
+        for sample in sides[1]
+        if counts[0][name := r_name(sample)] == counts[1][name] == 1
+        and name in (sample, by_r_name[name])
+    }
+    if pairs:
+        shown = examples([f"{ours} = {theirs}" for theirs, ours in pairs.items()])
+        _log.warning("IDs matched as R would have changed them: %s (%s).", f"{len(pairs):,}", shown)
+    return [pairs.get(sample, sample) for sample in right]
+
+
 def join(
     left: list[str], right: list[str], left_file: Path, right_file: Path
 ) -> tuple[Array, Array]:
     """The rows of each side that share an ID, in the order of the left."""
     place = {sample: row for row, sample in enumerate(right)}
-    kept = [row for row, sample in enumerate(left) if sample in place]
+    kept, shared = [row for row, sample in enumerate(left) if sample in place], set(left) & {*place}
     if not kept:
         raise ValueError(
             f"{left_file} and {right_file} have no sample ID in common: one has {left[:3]}, the "
             f"other {right[:3]}. IDs are compared as text; name their column with --id."
         )
-    _log.info(
-        "Matched %s samples by ID; dropped %s only in %s and %s only in %s.",
-        *(f"{len(kept):,}", f"{len(left) - len(kept):,}", left_file.name),
-        *(f"{len(right) - len(kept):,}", right_file.name),
+    lone = [[sample for sample in side if sample not in shared] for side in (left, right)]
+    dropped = (
+        f"{len(own):,} only in {path.name}" + f" ({examples(own)})" * bool(own)
+        for own, path in zip(lone, (left_file, right_file), strict=True)
     )
+    # Rows left over on both sides may be the same samples under other names.
+    level = logging.WARNING if all(lone) else logging.INFO
+    _log.log(level, "Matched %s samples by ID; dropped %s and %s.", f"{len(kept):,}", *dropped)
     return np.array(kept), np.array([place[left[row]] for row in kept])

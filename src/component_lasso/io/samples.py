@@ -34,7 +34,9 @@ class Samples:
         source = read_source(data, columns, options)
         self.features, self.id_name = source.features, source.id_name
         if outcomes is not None:
-            ids = self._tables[0][1]
+            table, ids = self._tables[0]
+            ids = identifiers.as_spelled_in(self.features.ids, ids)
+            self._tables[0] = table, ids
             rows, _ = identifiers.join(self.features.ids, ids, as_paths(data)[0], Path(outcomes))
             self.features = self.features[rows]
         self._tables += source.tables
@@ -46,7 +48,7 @@ class Samples:
         (traits, _), (data, _) = self._tables[:2]
         for name in filter(None, sorted(set(traits.names[:3]) & set(data.names[:3]))):
             sides = [
-                [cells[row] for row in self._rows(ids)]
+                [identifiers.r_name(cells[row]) for row in self._rows(ids)]
                 for table, ids in self._tables[:2]
                 for cells in [table.cells(table.names.index(name))]
             ]

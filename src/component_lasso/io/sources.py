@@ -96,7 +96,9 @@ def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
         if source.features.ids == parts[0].ids:
             parts.append(source.features)
             continue
-        left, right = identifiers.join(parts[0].ids, source.features.ids, paths[0], path)
+        ids = identifiers.as_spelled_in(parts[0].ids, source.features.ids)
+        source.tables[:] = [(table, ids) for table, _ in source.tables]
+        left, right = identifiers.join(parts[0].ids, ids, paths[0], path)
         parts = [*(part[left] for part in parts), source.features[right]]
     features = with_distinct_names(side_by_side(parts), ", ".join(map(str, paths)))
     if not features.names and columns.is_wanted is None:
@@ -141,5 +143,5 @@ def _from_table(table: Table, columns: Columns) -> Source:
         raise ValueError(f"{table.path} has no sample ID column to join on. Name it with --id.")
     ids = identifiers.ids_of(table, key)
     names = identifiers.unique([table.names[k] for k in chosen], "column name", table.path)
-    features = from_array(ids, names, table.numbers(chosen))
+    features = from_array(ids, names, table.features(chosen))
     return Source(features, [(table, ids)], None if key is None else table.names[key])

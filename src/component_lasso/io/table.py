@@ -13,6 +13,7 @@ import numpy as np
 
 from component_lasso._arrays import Array
 from component_lasso.io.grids import Row
+from component_lasso.io.missing_calls import missing_call_codes
 from component_lasso.io.numbers import (
     MISSING_WORDS,
     NumberParser,
@@ -84,6 +85,26 @@ class Table:
 
     def numbers(self, columns: Sequence[int]) -> Array:
         """(rows, columns) values, NaN where missing. Any other text is an error."""
+        values = self._parse(columns)
+        self._note_suspects(values, columns)
+        return values
+
+    def features(self, columns: Sequence[int]) -> Array:
+        """The same, where a number that no call can be stands for a missing one."""
+        values = self._parse(columns)
+        codes, are_calls = missing_call_codes(values.T)
+        if codes and not self.options.missing:
+            is_code = np.isin(values, codes) & are_calls
+            values[is_code] = np.nan
+            _log.warning(
+                "%s holds genotype calls, so %s is read as missing (%s values). To keep it as a "
+                "number, name the file's own code, as in --missing=NA.",
+                *(self.path, " or ".join(map(str, codes)), f"{is_code.sum():,}"),
+            )
+        self._note_suspects(values, columns)
+        return values
+
+    def _parse(self, columns: Sequence[int]) -> Array:
         if not columns:
             return np.empty((sum(1 for _ in self.rows()), 0))
         numbers, texts = [], []
@@ -109,7 +130,6 @@ class Table:
             values[values == code] = np.nan
         if len(columns) == 1:
             self._note_missing(columns[0], texts, np.isnan(values[:, 0]).tolist())
-        self._note_suspects(values, columns)
         return values
 
     def _locate_among(self, number: int, columns: Sequence[int], place: int) -> str:
