@@ -1,6 +1,7 @@
 """Held-out error on public data, against tuned baselines."""
 
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from joblib import Parallel, delayed
 from sklearn.datasets import load_breast_cancer
 from sklearn.exceptions import ConvergenceWarning
 
-from component_lasso import ComponentLassoCV, compare
+from component_lasso import ComponentLassoCV, compare, read_study
 
 PANEL = ["gasoline", "tecator", "nirsoil", "riboflavin", "yeast", "crime", "maize_mdp"]
 PANEL += ["wheat1", "wheat2", "wheat3", "wheat4", "mice_hdl", "soynam"]
@@ -137,8 +138,33 @@ def stopping(arguments, parallel):
         print_row(*row)
 
 
+def file_row(name, trait, arguments):
+    folder = arguments.data / "formats" / "mdp"
+    study = read_study(folder / name, outcomes=folder / "mdp_traits.txt", target=trait)
+    counts, measures = study.X.to_numpy(), []
+    for X in study.X, np.where(np.isnan(counts), np.round(np.nanmean(counts, axis=0)), counts):
+        errors = ComponentLassoCV().fit(X, study.y).cv_results_["mean_error"]
+        held_out = compare(
+            X, study.y, methods=["default", "elastic_net"], n_splits=arguments.splits
+        )
+        measures.append([np.median(errors), errors.min(), *held_out.summary["error"]])
+    return (
+        name,
+        trait,
+        *(f"{ours:.4g} ({ours / whole:.3f})" for ours, whole in zip(*measures, strict=True)),
+    )
+
+
+def files(arguments, parallel):
+    print("The maize files as read, gaps and all (over the same with gaps filled by whole calls).")
+    print_header("File", "Trait", "Median CV error", "Best", "Test MSE, default", "Elastic net")
+    studies = product(["mdp_genotype.hmp.txt", "mdp_genotype.vcf"], ["dpoll", "EarHT", "EarDia"])
+    for row in parallel(delayed(file_row)(*study, arguments) for study in studies):
+        print_row(*row)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (panel, families, noise, stopping)}
+    parts = {part.__name__: part for part in (panel, files, families, noise, stopping)}
     options = parser(__doc__)
     options.add_argument("part", choices=parts)
     options.add_argument("--sets", nargs="+", help="only these data sets")

@@ -1,6 +1,12 @@
 """Writers of small genotype files."""
 
+import shutil
 import subprocess
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pytest
 
 HAPMAP_HEADER = "rs# alleles chrom pos strand assembly# center protLSID assayLSID panelLSID QCcode"
 
@@ -36,3 +42,92 @@ def write_hapmap(path, *records):
 
 def plink2(folder, arguments):
     subprocess.run(["plink2", *arguments.split()], cwd=folder, check=True, capture_output=True)
+
+
+class Site(NamedTuple):
+    name: str
+    chromosome: str
+    position: int
+    alleles: tuple[str, str]
+    counts: np.ndarray  # of the second allele
+
+    def swapped(self):
+        return self._replace(alleles=self.alleles[::-1], counts=2 - self.counts)
+
+    def calls(self, between="", missing="NN", alleles=None):
+        a, b = alleles or self.alleles
+        spellings = [between.join(pair) for pair in ((a, a), (a, b), (b, b))]
+        return [missing if np.isnan(count) else spellings[int(count)] for count in self.counts]
+
+
+def _as_vcf(stem, sites, field="GT"):
+    records = (
+        [s.name, *s.alleles, *(s.calls("/", "./.", "01") if field == "GT" else map(str, s.counts))]
+        for s in sites
+    )
+    lines = (" ".join(record).replace("nan", ".") for record in records)
+    positions = [site.position for site in sites]
+    return write_vcf(stem.with_suffix(".vcf"), *lines, field=field, positions=positions)
+
+
+def _as_bed(stem, sites):
+    import bed_reader
+
+    names, chromosomes, positions, alleles, counts = zip(*sites, strict=True)
+    second, first = zip(*alleles, strict=True)
+    properties = {"sid": names, "chromosome": chromosomes, "bp_position": positions}
+    properties |= {"allele_1": first, "allele_2": second}
+    properties["iid"] = [f"s{i}" for i in range(len(counts[0]))]
+    bed_reader.to_bed(stem.with_suffix(".bed"), np.column_stack(counts), properties=properties)
+    return stem.with_suffix(".bed")
+
+
+def write_rows(path, rows, delimiter="\t"):
+    path.write_text("".join(delimiter.join(map(str, row)) + "\n" for row in rows))
+    return path
+
+
+def snps(sites):
+    return [site for site in sites if len("".join(site.alleles)) == 2]
+
+
+def _as_hapmap(stem, sites):
+    rows = [HAPMAP_HEADER.split() + [f"s{i}" for i in range(len(sites[0].counts))]]
+    for s in snps(sites):
+        rows.append(
+            [s.name, "/".join(s.alleles), s.chromosome, s.position, *["NA"] * 7, *s.calls()]
+        )
+    return write_rows(stem.with_suffix(".txt"), rows)
+
+
+def _by_plink(flags, suffix, program="plink2"):
+    def write(stem, sites):
+        if not shutil.which(program):
+            pytest.skip(f"{program} is not installed")
+        source = _as_bed(stem.with_name("source"), sites).with_suffix("")
+        command = [program, "--bfile", source, *flags.split(), "--out", stem]
+        subprocess.run(command, check=True, capture_output=True)
+        return stem.with_suffix(suffix)
+
+    return write
+
+
+class Format(NamedTuple):
+    write: Callable
+    has_positions: bool = True
+    has_indels: bool = True
+
+
+FORMATS = {
+    "vcf": Format(_as_vcf),
+    "dosages": Format(lambda stem, sites: _as_vcf(stem, sites, "DS")),
+    "bed": Format(_as_bed),
+    "hapmap": Format(_as_hapmap, has_indels=False),
+    "pgen": Format(_by_plink("--make-pgen --sort-vars", ".pgen")),
+    "bcf": Format(_by_plink("--export bcf id-paste=iid", ".bcf")),
+    "raw": Format(_by_plink("--export A include-alt", ".raw"), has_positions=False),
+}
+
+
+def write_study(kind, stem, sites):
+    return FORMATS[kind].write(stem, sites)
