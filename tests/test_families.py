@@ -305,3 +305,13 @@ def test_ridge_converges_on_a_strong_common_factor(seed):
     assert (
         estimator_class("binomial", tuned=True)(**settings).fit(X, y).cv_results_["converged"].all()
     )
+
+
+@pytest.mark.parametrize("family", ["poisson", "cox"])
+def test_weights_along_a_path_equal_those_fitted_alone(family):
+    X, y = blocks(50, 60)
+    y, settings = response(family, y), {"n_components": 32, "l1_ratio": 0.5}
+    path = cl.component_lasso_path(X, y, family=family, alphas=15, **settings)
+    for alpha, weights in zip(path.alphas[:10], path.component_weights.T, strict=False):
+        alone = estimator_class(family, tuned=False)(alpha=alpha, **settings).fit(X, y)
+        assert_allclose(weights, alone.component_weights_, rtol=1e-4, atol=1e-6)

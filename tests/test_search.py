@@ -263,3 +263,14 @@ def test_repeating_the_folds_changes_no_crossfit_error():
     assert_allclose(thrice.cv_results_["mean_error"], once.cv_results_["mean_error"], rtol=1e-5)
     with pytest.raises(ValueError, match="leaves cross-fitting no rows"):
         ComponentLassoCV(cv=splits[:1] * 2, **settings).fit(X, y)
+
+
+@pytest.mark.parametrize("recombine", ["fixed", "nnls", "crossfit"])
+def test_weights_that_do_not_converge_are_reported(recombine):
+    """One sweep solves a component of one feature, but not the weights of correlated ones."""
+    X, y = blocks()
+    settings = {"components": np.arange(24), "max_iter": 1}
+    ComponentLasso(recombine="none", **settings).fit(X, y)
+    model = ComponentLassoCV(alphas=[0.05], recombine=recombine, **settings)
+    with pytest.warns(ConvergenceWarning, match="chosen model is affected"):
+        (ComponentLasso(**settings) if recombine == "fixed" else model).fit(X, y)

@@ -7,7 +7,6 @@ penalty, a row for each component followed by a row for each free term.
 import math
 
 import numpy as np
-from numba import intp
 
 from component_lasso._arrays import Array
 from component_lasso._jit import inlined, inner, kernel, leaf
@@ -21,7 +20,6 @@ from component_lasso.solvers.vectors import add_multiple, assign, clear_vector
 _PRIOR_SPREAD = 0.5
 # The unguarded fit is kept if it moves no linear predictor further than this from the guarded.
 _UNGUARDED_RADIUS = 1.0
-_MOST_SWEEPS = 10_000
 
 
 @kernel
@@ -36,6 +34,8 @@ def fit_weights(
     hessian: Hessian,
     weights: Array,
     free: Array,
+    excess: Array,
+    most_sweeps: int,
 ) -> None:
     """Fill `weights` (alphas, slots) and `free` (cuts, alphas, free terms).
 
@@ -65,7 +65,10 @@ def fit_weights(
             variables, coef = variables[: size + n_free], coef[: size + n_free]
             has_prior = noise > 0 and (is_each > 0 or loss.kind != GAUSSIAN)
             penalty = _penalty(loss, block, variables, size, tol, common, noise * has_prior)
-            _fit(loss, unguarded, block, variables, penalty, coef, hessian, fitted, work)
+            worst = _fit(
+                loss, unguarded, block, variables, penalty, coef, hessian, fitted, work, most_sweeps
+            )
+            excess[cut, t] = max(excess[cut, t], worst)
             assign(free[cut, t], coef[size:])
             if is_each:
                 _store_active(own, coef, weights[t, start:stop])
@@ -108,18 +111,26 @@ def _fit(
     hessian: Hessian,
     fitted: Array,
     work: Array,
-) -> None:
+    most_sweeps: int,
+) -> float:
     """Minimise `loss`; then `unguarded` too, if it differs and has a minimum close by."""
-    trial = np.empty(coef.size)
-    for attempt in range(2 if loss.guard > unguarded.guard else 1):
-        own, radius = (unguarded, _UNGUARDED_RADIUS) if attempt else (loss, np.inf)
+    trial, kept = np.empty(coef.size), np.inf
+    for attempt in range(3 if loss.guard > unguarded.guard else 2):
+        if attempt == 1:
+            if kept <= 1:
+                continue
+            # A component that had barely entered had a huge weight, which now overflows.
+            clear_vector(coef)
+        own, radius = (unguarded, _UNGUARDED_RADIUS) if attempt == 2 else (loss, np.inf)
         assign(trial, coef)
         clear(hessian)
         excess, _ = minimise(
-            own, block, variables, penalty, trial, hessian, fitted, work, intp(_MOST_SWEEPS), radius
+            own, block, variables, penalty, trial, hessian, fitted, work, most_sweeps, radius
         )
-        if attempt == 0 or excess <= 1:
+        if attempt < 2 or excess <= 1:
             assign(coef, trial)
+            kept = excess
+    return kept
 
 
 @leaf

@@ -1,17 +1,16 @@
 """The components' weights: fitted in sample as published, or on out-of-fold predictions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from component_lasso._arrays import Array, positions_in
 from component_lasso.families import kernels
 from component_lasso.families.kernels import Loss
-from component_lasso.families.losses import Family
 from component_lasso.recombine.kernels import fit_weights
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.hessian import empty_hessian
-from component_lasso.solvers.problem import Problem
+from component_lasso.solvers.problem import Model, Problem
 from component_lasso.solvers.stage import Stage
 
 _TIGHTEST_TOL = 1e-11
@@ -26,6 +25,7 @@ _GUARD_ROWS = 2.0
 class Weights:
     components: Array  # (alphas, slots)
     free: Array  # (cuts, alphas, free terms * outputs): changes beyond the components' own
+    excess: Array  # (cuts, alphas): the largest KKT violation, as a multiple of its limit
 
 
 class Predictors:
@@ -57,7 +57,7 @@ class Predictors:
     def equal_weights(self) -> Weights:
         """No recombination."""
         shape = len(self.spans), len(self.columns), self.n_free
-        return Weights(np.ones(self.rows.shape), np.zeros(shape))
+        return Weights(np.ones(self.rows.shape), np.zeros(shape), np.zeros(shape[:2]))
 
     def multipliers(self, weights: Weights) -> Array:
         """The weight of each row of `columns`, as (alphas, cuts, rows)."""
@@ -78,11 +78,12 @@ class Predictors:
         used = self.nonzero * (weights.components > 0)
         return np.array([used[:, start:stop].sum(axis=1) for start, stop in self.spans])
 
-    def fit(self, loss: Loss, unguarded: Loss, noise: float, tol: float) -> Weights:
-        weights = Weights(np.zeros(self.rows.shape), self.equal_weights().free)
+    def fit(self, loss: Loss, unguarded: Loss, noise: float, tol: float, max_iter: int) -> Weights:
+        weights = replace(self.equal_weights(), components=np.zeros(self.rows.shape))
         fit_weights(
             loss, unguarded, self.columns, self.rows, self.spans, noise, tol,
             empty_hessian(self.columns[0], 1, _MOST_GRAM_ROWS), weights.components, weights.free,
+            weights.excess, max_iter,
         )  # fmt: skip
         return weights
 
@@ -100,18 +101,23 @@ def in_sample_weights(problem: Problem, predictors: Predictors, tol: float) -> W
     Outside least squares that maximum is at infinity when the predictors separate the rows. A
     guarded fit always exists, and it is used wherever the plain one fails or strays far from it.
     """
-    loss = problem.loss
+    loss, max_iter = problem.loss, problem.model.max_iter
     if problem.model.family.is_least_squares:
-        return predictors.fit(loss, loss, 0.0, max(_LEAST_SQUARES_SHARE * tol, _TIGHTEST_TOL))
+        return predictors.fit(
+            loss, loss, 0.0, max(_LEAST_SQUARES_SHARE * tol, _TIGHTEST_TOL), max_iter
+        )
     # The loss is nearly flat where the guard holds it, so small gradients still matter.
     limit = max(0.05 * tol * problem.residual_size, _TIGHTEST_TOL)
-    return predictors.fit(loss._replace(guard=_GUARD_ROWS / problem.size), loss, 0.0, limit)
+    return predictors.fit(
+        loss._replace(guard=_GUARD_ROWS / problem.size), loss, 0.0, limit, max_iter
+    )
 
 
 def crossfit_weights(
-    family: Family, loss: Loss, size: float, predictors: Predictors, tol: float
+    model: Model, loss: Loss, size: float, predictors: Predictors, tol: float
 ) -> Weights:
     """Weights from out-of-fold predictors on `size` rows, shrunk towards their common value."""
+    family = model.family
     zero = np.zeros((1, loss.offset.size))
     residual = kernels.evaluate_each(loss, zero, kernels.RESIDUAL).reshape(-1, loss.weights.size)
     square = np.sum(residual**2 / np.where(loss.weights > 0, loss.weights, np.inf))
@@ -122,4 +128,4 @@ def crossfit_weights(
         tol *= _LEAST_SQUARES_SHARE
     noise = max(float(dispersion) / size, 1e-300)
     limit = max(tol, _TIGHTEST_TOL) * max(float(np.sqrt(square)), 1e-100)
-    return predictors.fit(loss, loss, noise, limit)
+    return predictors.fit(loss, loss, noise, limit, model.max_iter)

@@ -39,13 +39,14 @@ def crossfit(
 
     def fit(rows: Outcome) -> Weights:
         loss = model.family.loss(rows, folds.null_predictor)
-        return crossfit_weights(model.family, loss, rows.size * distinct, predictors, tol)
+        return crossfit_weights(model, loss, rows.size * distinct, predictors, tol)
 
     departures = np.empty((cuts.size, n_alphas, n_outputs, n_rows))
-    for part, unseen in _groups(folds, distinct < 1):
-        combined = predictors.combined(fit(outcome.without(unseen)))
-        departures[..., part] = combined.reshape(departures.shape)[..., part]
     weights = fit(outcome)
+    for part, unseen in _groups(folds, distinct < 1):
+        own = fit(outcome.without(unseen))
+        departures[..., part] = predictors.combined(own).reshape(departures.shape)[..., part]
+        np.maximum(weights.excess, own.excess, out=weights.excess)
     return departures, predictors.count_used(weights), weights
 
 

@@ -1,5 +1,7 @@
 """The model that a search returns: its chosen candidate, or the average of them all."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from component_lasso._arrays import Array
@@ -25,15 +27,19 @@ def fit_chosen(
     )
     components, only = Components([cut.labels]), np.ones(1, bool)
     tol, run = min(folds.whole.model.tol, _FINAL_TOL), workers.sharing(folds, components)
-    member = Member(0, alpha, method)
+    member, excess = Member(0, alpha, method), 0.0
     if method == "crossfit":
         tasks = [
             StageTask(fold, only, l1_ratio, np.array([alpha]), None, (method,), tol)
             for fold in range(len(folds.parts))
         ]
-        *_, weights = crossfit(folds, components, only, list(run(run_stage, tasks)), tol)
+        stages = list(run(run_stage, tasks))
+        *_, weights = crossfit(folds, components, only, stages, tol)
         member = Member(0, alpha, method, crossfit=(weights.components[0], weights.free[0, 0]))
-    return fit_members(folds.whole, components, l1_ratio, [member], tol)
+        excess = max(fit.excess.item() for fit in stages)
+        excess = max(excess, weights.excess.item())
+    solution = fit_members(folds.whole, components, l1_ratio, [member], tol)
+    return replace(solution, excess=max(solution.excess, excess))
 
 
 def _member(components: Components, track: Track, table: dict[str, Array], row: int) -> Member:

@@ -62,9 +62,10 @@ class FittedStage:
         """The sum of members, each given with the place of its alpha in the stage."""
         problem, paths = self._problem, self._stage.paths
         multipliers = np.zeros((len(paths.nonzero) + 1, paths.nonzero.shape[1]))
-        free = np.zeros((len(problem.free), problem.n_outputs))
+        free, excess = np.zeros((len(problem.free), problem.n_outputs)), 0.0
         for step, member in sorted(members, key=lambda pair: pair[1].rank):
             slots = self._components.slots(member.cut)
+            excess = max(excess, self._excess[member.cut, step])
             if member.crossfit is not None:
                 weights, shift = member.crossfit
                 if shift.any():
@@ -72,12 +73,12 @@ class FittedStage:
             else:
                 fitted = self._weights_by(member.method)
                 weights = fitted.components[step, slots]
+                excess = max(excess, fitted.excess[member.cut, step])
                 free += member.share * fitted.free[member.cut, step].reshape(free.shape)
             rows = self._predictors.rows[step, slots]
             multipliers[rows, step] += member.share * weights
         departure = self._stage.combine(multipliers[:-1])
         departure[problem.n_features :] += free
-        excess = max(self._excess[member.cut, step] for step, member in members)
         if member.method == "crossfit":
             weights = np.where(rows >= 0, weights, 0)
         return Solution(departure, weights, excess, int(paths.sweeps.max(initial=0)), member.rank)

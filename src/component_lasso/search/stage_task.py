@@ -54,9 +54,10 @@ def run_stage(shared: tuple[Folds, Components], task: StageTask) -> FoldStage:
         for method, own in weights.items()
     }
     predicted = paths.predicted * problem.unit if "crossfit" in task.methods else None
+    excess = components.largest_in_cut(stage.components, paths.excess)
     return FoldStage(
         position, combined, stage.components, predicted, paths.nonzero,
-        components.largest_in_cut(stage.components, paths.excess),
+        np.max([excess, *(own.excess for own in weights.values())], axis=0),
     )  # fmt: skip
 
 

@@ -58,10 +58,12 @@ class Track:
                 own.score,
                 own.nonzero,
             )
+        excesses = [stage.excess for stage in stages]
         if weights is not None:
+            excesses.append(weights.excess)
             self.weights[part] = weights.components
             self.free[:, part, : weights.free.shape[2]] = weights.free
-        self.excess[:, part] = np.max([stage.excess for stage in stages], axis=0)
+        self.excess[:, part] = np.max(excesses, axis=0)
         self.positions = [stage.position for stage in stages]
         self.done += 1
 
