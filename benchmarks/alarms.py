@@ -9,7 +9,7 @@ import numpy as np
 from common import describe_machine, parser, print_header, print_row
 
 import component_lasso as cl
-from component_lasso.design.ranges import Ranges
+from component_lasso.features.ranges import Ranges
 
 MOST_ROWS, SINGLES = 400, 100
 NOTES = BufferingHandler(100)

@@ -16,10 +16,10 @@ from sklearn.metrics import adjusted_rand_score
 import component_lasso as cl
 from component_lasso.clustering.approximate import approximate_merges
 from component_lasso.design.arrays import DenseDesign
-from component_lasso.design.packed import BED_MAGIC, PackedCalls
 from component_lasso.design.standardized import Standardized
+from component_lasso.features.packed import BED_MAGIC, PackedCalls
+from component_lasso.runtime.workers import Workers
 from component_lasso.search import cross_validation
-from component_lasso.search.workers import Workers
 from component_lasso.solvers import screening
 
 BLOCK, FOUNDERS, CAUSAL_BLOCKS = 50, 6, 100

@@ -18,7 +18,12 @@ ESTIMATORS = {
     "oaks": (cl.ComponentLassoPoisson, cl.ComponentLassoPoissonCV),
     "nki70": (cl.ComponentLassoCox, cl.ComponentLassoCoxCV),
 }
-FIXED = [{}, {"l1_ratio": 0}, {"l1_ratio": 0.3, "extra_rounds": 1}, {"threshold": 0.6, "lazy": True}]
+FIXED = [
+    {},
+    {"l1_ratio": 0},
+    {"l1_ratio": 0.3, "extra_rounds": 1},
+    {"threshold": 0.6, "lazy": True},
+]
 TUNED = [{}, {"select": "1se"}, {"select": "average"}, {"recombine": "nnls", "positive": True}]
 KEPT = "coef_", "intercept_", "component_weights_", "labels_", "best_index_", "alpha_", "cv_error_"
 

@@ -6,9 +6,9 @@ from helpers import genotypes
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from component_lasso.design.features import from_array, side_by_side
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators.inputs import design_of
+from component_lasso.features.named import from_array, side_by_side
 
 
 def stored_as(kind, counts, random):

@@ -7,7 +7,7 @@ from helpers import write_bed
 from numpy.testing import assert_allclose, assert_array_equal
 
 from component_lasso import ComponentLasso, read_features
-from component_lasso.design.features import Variant
+from component_lasso.features.named import Variant
 from component_lasso.models.alleles import recipe_for
 
 NAN = np.nan

@@ -17,7 +17,7 @@ from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
 import component_lasso as cl
-from component_lasso import _compilation, _jit, _memory
+from component_lasso.runtime import compilation, jit, memory
 from component_lasso.search import cross_validation
 from component_lasso.solvers import screening
 
@@ -147,7 +147,7 @@ def test_a_job_that_cannot_fit_is_refused():
 
 
 def test_sizes():
-    sizes = [_memory.parse_size(size) for size in ("8GB", "512 MiB", "1.5g", 2e9)]
+    sizes = [memory.parse_size(size) for size in ("8GB", "512 MiB", "1.5g", 2e9)]
     assert sizes == [8 * 10**9, 2**29, 1.5e9, 2e9]
 
 
@@ -163,7 +163,7 @@ def test_a_containers_limit_is_found_on_a_parent_group(tmp_path, line, folder, l
     (tmp_path / folder / limit).write_text("1000\n")
     (tmp_path / folder / "memory.stat").write_text(f"file 500\n{used} 300\n")
     (tmp_path / "own").write_text(line + "\n")
-    assert _memory._room_in_control_groups(tmp_path, tmp_path / "own") == [700]
+    assert memory._room_in_control_groups(tmp_path, tmp_path / "own") == [700]
 
 
 def test_a_small_budget_splits_the_working_set_and_changes_nothing(monkeypatch):
@@ -219,7 +219,7 @@ def test_kernels_are_cached_where_nothing_else_can_be_written(tmp_path):
 
 def test_the_compilation_helper_caches_what_a_search_will_ask_for():
     program = f"""
-{_compilation._FLOAT64_FIT}
+{compilation._FLOAT64_FIT}
 from component_lasso.recombine.kernels import fit_weights
 from component_lasso.solvers.path_kernel import solve_paths
 before = {{*fit_weights.signatures, *solve_paths.signatures}}
@@ -235,7 +235,7 @@ print(*[str(new[1].dtype) for new in {{*fit_weights.signatures, *solve_paths.sig
 def test_editing_an_inner_kernel_compiles_its_callers_again(tmp_path):
     package = tmp_path / "component_lasso"
     shutil.copytree(Path(cl.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    header = f"from {_jit.__name__} import kernel, leaf\n"
+    header = f"from {jit.__name__} import kernel, leaf\n"
     (package / "caller.py").write_text(
         header + "from component_lasso.callee import value\n@kernel\ndef run(): return value()\n"
     )

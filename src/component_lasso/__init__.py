@@ -7,7 +7,7 @@ first use, so that the command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from component_lasso._version import __version__
+from component_lasso.runtime.version import __version__
 
 _HOMES = {
     "ComponentLasso": "estimators.regression",
@@ -19,7 +19,7 @@ _HOMES = {
     "ComponentLassoPoisson": "estimators.counts",
     "ComponentLassoPoissonCV": "estimators.counts",
     "FeatureTree": "clustering.tree",
-    "Features": "design.features",
+    "Features": "features.named",
     "cluster_features": "estimators.functions",
     "compare": "evaluation.comparison",
     "component_lasso_path": "estimators.functions",
@@ -33,7 +33,6 @@ __all__ = ["__version__", *_HOMES]
 
 if TYPE_CHECKING:
     from component_lasso.clustering.tree import FeatureTree as FeatureTree
-    from component_lasso.design.features import Features as Features
     from component_lasso.estimators.classification import (
         ComponentLassoClassifier as ComponentLassoClassifier,
     )
@@ -50,6 +49,7 @@ if TYPE_CHECKING:
     from component_lasso.estimators.survival import ComponentLassoCoxCV as ComponentLassoCoxCV
     from component_lasso.evaluation.comparison import compare as compare
     from component_lasso.evaluation.stability import selection_stability as selection_stability
+    from component_lasso.features.named import Features as Features
     from component_lasso.io.persistence import load as load
     from component_lasso.io.persistence import save as save
     from component_lasso.io.sources import read_features as read_features

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from typer import Argument
 
-from component_lasso._files import write_text
 from component_lasso.cli.models import print_summary
 from component_lasso.cli.output import note
+from component_lasso.runtime.files import write_text
 
 _TRAINING_ROWS, _NEW_ROWS = 150, 100
 _BLOCKS, _BLOCK_SIZE = 16, 12

@@ -9,10 +9,10 @@ from typing import Annotated
 
 import typer
 
-from component_lasso._files import discard_unfinished
-from component_lasso._version import __version__
 from component_lasso.cli import demo, evaluating, fitting, models, reproduce
 from component_lasso.cli.output import note, show_notes
+from component_lasso.runtime.files import discard_unfinished
+from component_lasso.runtime.version import __version__
 
 app = typer.Typer(
     help="Penalised regression for many correlated predictors. Start with `component-lasso demo`.",

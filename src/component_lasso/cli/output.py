@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from component_lasso._files import write_text
+from component_lasso.runtime.files import write_text
 
 
 def printable(text: str) -> str:

@@ -7,8 +7,8 @@ have sizes. This one works in place, and breaks ties as SciPy does.
 import numpy as np
 from numba import intp
 
-from component_lasso._arrays import Array
-from component_lasso._jit import kernel, leaf
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.jit import kernel, leaf
 
 LINKAGES = ("average", "single", "complete", "ward")
 _AVERAGE, _SINGLE, _COMPLETE, _WARD = range(4)

@@ -4,9 +4,6 @@ import logging
 import math
 from collections.abc import Sequence
 
-from component_lasso._arrays import Array
-from component_lasso._memory import format_size
-from component_lasso._tasks import TaskMap
 from component_lasso.clustering.approximate import MOST_REPRESENTATIVES, approximate_merges
 from component_lasso.clustering.exact import (
     Merges,
@@ -16,6 +13,9 @@ from component_lasso.clustering.exact import (
 )
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.base import Design
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.memory import format_size
+from component_lasso.runtime.tasks import TaskMap
 
 _FEWEST_REPRESENTATIVES = 256
 SMALLEST_BUDGET = distance_bytes(_FEWEST_REPRESENTATIVES)

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from component_lasso._arrays import Array, chunks
-from component_lasso._tasks import TaskMap, in_this_thread
 from component_lasso.clustering.agglomeration import agglomerate, row_starts
 from component_lasso.clustering.tree import DECIMALS
 from component_lasso.design.standardized import Standardized
+from component_lasso.runtime.arrays import Array, chunks
+from component_lasso.runtime.tasks import TaskMap, in_this_thread
 
 TILE = 1536
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from component_lasso._arrays import Array, chunks, number_by_appearance
-from component_lasso._tasks import TaskMap
 from component_lasso.clustering.build import build_trees
 from component_lasso.clustering.exact import TILE, distances_between
 from component_lasso.clustering.tree import DECIMALS
 from component_lasso.design.base import Design
 from component_lasso.design.standardized import Standardized
+from component_lasso.runtime.arrays import Array, chunks, number_by_appearance
+from component_lasso.runtime.tasks import TaskMap
 
 
 def grow_components(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from component_lasso._arrays import Array, number_by_appearance
+from component_lasso.runtime.arrays import Array, number_by_appearance
 
 # Distances are rounded to this many decimals, so that correlations equal in theory tie in fact.
 DECIMALS = 12

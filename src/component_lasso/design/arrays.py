@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from component_lasso._arrays import Array, chunks, tiles
 from component_lasso.design.base import Design
+from component_lasso.runtime.arrays import Array, chunks, tiles
 
 
 class DenseDesign(Design):

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from component_lasso._arrays import Array, tiles
 from component_lasso.design import kernels
+from component_lasso.runtime.arrays import Array, tiles
 
 
 class Design(ABC):

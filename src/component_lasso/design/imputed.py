@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from component_lasso._arrays import Array, tiles
 from component_lasso.design import kernels
 from component_lasso.design.base import Design
-from component_lasso.design.features import (
+from component_lasso.features.named import (
     Block,
     Features,
     Variant,
@@ -13,7 +12,8 @@ from component_lasso.design.features import (
     locate_in_blocks,
     read_blocks,
 )
-from component_lasso.design.packed import COUNT_OF_CODE, MISSING, PackedCalls
+from component_lasso.features.packed import COUNT_OF_CODE, MISSING, PackedCalls
+from component_lasso.runtime.arrays import Array, tiles
 
 
 class ImputedDesign(Design):
@@ -21,7 +21,7 @@ class ImputedDesign(Design):
 
     def __init__(self, features: Features, weights: Array, means: Array | None = None) -> None:
         self.n_rows, self.n_features = features.shape
-        self._blocks = features._blocks
+        self._blocks = features.blocks
         is_call = np.concatenate(
             [np.full(len(b.values), isinstance(b.values, PackedCalls)) for b in self._blocks]
         )

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from component_lasso._arrays import Array
-from component_lasso._jit import kernel
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.jit import kernel
 
 
 @kernel

@@ -7,9 +7,9 @@ and the prediction for a carrier would explode.
 
 import numpy as np
 
-from component_lasso._arrays import Array
-from component_lasso.design.ranges import Ranges
 from component_lasso.design.standardized import Standardized
+from component_lasso.features.ranges import Ranges
+from component_lasso.runtime.arrays import Array
 
 # A column is nearly constant if it shows less than this share of the spread that it will meet.
 _SHARE = 0.25

@@ -7,9 +7,9 @@ from operator import iadd
 import numpy as np
 from numpy.typing import DTypeLike
 
-from component_lasso._arrays import Array, chunks, tiles
 from component_lasso.design import kernels
 from component_lasso.design.base import Design
+from component_lasso.runtime.arrays import Array, chunks, tiles
 
 # A column whose spread is below this share of its level varies only by rounding.
 CONSTANT_SPREAD = 1e-13

@@ -11,21 +11,21 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from component_lasso._arrays import Array, tiles
-from component_lasso._memory import parse_size
 from component_lasso.design.base import Design
-from component_lasso.design.features import Features
-from component_lasso.design.ranges import Ranges
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
 from component_lasso.families.losses import Family
 from component_lasso.families.outcome import Outcome
+from component_lasso.features.named import Features
+from component_lasso.features.ranges import Ranges
 from component_lasso.models.alarms import warn_if_unlike
 from component_lasso.models.matching import multiply
+from component_lasso.runtime.arrays import Array, tiles
+from component_lasso.runtime.memory import parse_size
+from component_lasso.runtime.workers import Workers, address_of
 from component_lasso.search.budget import Budget, plan_memory
 from component_lasso.search.cuts import Cut
 from component_lasso.search.refit import Solution
-from component_lasso.search.workers import Workers, address_of
 from component_lasso.solvers.problem import Model, Problem
 
 

@@ -9,13 +9,13 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, column_or_1d
 
-from component_lasso._arrays import Array, positions_in
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.scored import Scored
 from component_lasso.families import links
 from component_lasso.families.losses import Binomial, Family, Multinomial
 from component_lasso.families.outcome import Outcome
+from component_lasso.runtime.arrays import Array, positions_in
 
 
 class _Classifier(ClassifierMixin, Base):

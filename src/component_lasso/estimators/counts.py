@@ -7,7 +7,6 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import d2_tweedie_score
 from sklearn.utils import Tags
 
-from component_lasso._arrays import Array
 from component_lasso.estimators import inputs
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.fixed import Fixed
@@ -15,6 +14,7 @@ from component_lasso.estimators.regression import numeric_target
 from component_lasso.estimators.scored import Scored
 from component_lasso.families import links
 from component_lasso.families.losses import Family, Poisson
+from component_lasso.runtime.arrays import Array
 
 
 class _Counts(RegressorMixin, Base):

@@ -9,9 +9,9 @@ import numpy as np
 from component_lasso.clustering.lazy import grow_components
 from component_lasso.estimators import parameters
 from component_lasso.estimators.base import Base, Training
+from component_lasso.runtime.workers import Workers
 from component_lasso.search.cuts import Cut, make_cuts
 from component_lasso.search.refit import Member, fit_one
-from component_lasso.search.workers import Workers
 from component_lasso.solvers.problem import Problem
 
 _DEFAULT_COUNT = 8

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from component_lasso._arrays import Array
 from component_lasso.clustering.agglomeration import LINKAGES
 from component_lasso.clustering.build import build_trees
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.catalogue import check_offset, estimator_class
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.workers import Workers
 from component_lasso.search.budget import plan_memory
 from component_lasso.search.grid import make_grid
 from component_lasso.search.refit import Member, walk
-from component_lasso.search.workers import Workers
 from component_lasso.solvers.components import Components
 
 

@@ -8,15 +8,15 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_array, validate_data
 
-from component_lasso._arrays import Array
 from component_lasso.design.arrays import DenseDesign, SparseDesign
 from component_lasso.design.base import Design
-from component_lasso.design.features import Features, covariate_levels
 from component_lasso.design.imputed import ImputedDesign
-from component_lasso.design.ranges import Ranges
 from component_lasso.design.standardized import Standardized
 from component_lasso.families.outcome import Outcome
+from component_lasso.features.named import Features
+from component_lasso.features.ranges import Ranges
 from component_lasso.models.schema import Schema
+from component_lasso.runtime.arrays import Array
 
 _WIDEST_OFFSET = 30
 _MOST_USUAL_COPIES = 5
@@ -53,8 +53,7 @@ def schema_of(
 ) -> Schema:
     numbers = matrix.deviation, ranges, spread
     if isinstance(X, Features) and isinstance(design := matrix.design, ImputedDesign):
-        levels = covariate_levels(X)
-        return Schema(X.names, X.variants, X._has_references, levels, design.means, *numbers)
+        return Schema(X.names, X.variants, X.has_references, X.covariates, design.means, *numbers)
     names = list(getattr(estimator, "feature_names_in_", [f"x{k}" for k in range(X.shape[1])]))
     means = matrix.mean + matrix.design.origin
     return Schema(names, [None] * X.shape[1], False, {}, means, *numbers)

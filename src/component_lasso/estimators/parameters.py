@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from component_lasso._arrays import Array
 from component_lasso.clustering.agglomeration import LINKAGES
 from component_lasso.clustering.tree import FeatureTree
+from component_lasso.runtime.arrays import Array
 from component_lasso.search.cuts import CutPlan
 
 

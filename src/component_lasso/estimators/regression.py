@@ -6,11 +6,11 @@ from typing import Any
 from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_array, column_or_1d
 
-from component_lasso._arrays import Array
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.losses import Family, Gaussian
+from component_lasso.runtime.arrays import Array
 
 
 def numeric_target(y: Any) -> Array:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import check_scoring
 
-from component_lasso._arrays import Array
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.outcome import Outcome
+from component_lasso.runtime.arrays import Array
 from component_lasso.search.scoring import Scorer
 
 

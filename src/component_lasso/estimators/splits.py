@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn import model_selection
 
-from component_lasso._arrays import Array
+from component_lasso.runtime.arrays import Array
 
 
 def shuffled_folds(

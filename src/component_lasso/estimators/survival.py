@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from component_lasso._arrays import Array
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.fixed import Fixed
@@ -13,6 +12,7 @@ from component_lasso.estimators.scored import Scored
 from component_lasso.families.concordance import concordance
 from component_lasso.families.losses import Cox
 from component_lasso.families.outcome import Outcome
+from component_lasso.runtime.arrays import Array
 
 
 class _Survival(Base):

@@ -9,17 +9,17 @@ from typing import Any, Self
 import numpy as np
 from sklearn import model_selection
 
-from component_lasso._arrays import Array
-from component_lasso._progress import progress_bar
-from component_lasso._wording import examples
 from component_lasso.clustering.tree import FeatureTree
-from component_lasso.design.features import Features
-from component_lasso.design.ranges import Ranges
 from component_lasso.design.spread import lacks_carriers
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.base import Base, Training
 from component_lasso.estimators.splits import shuffled_folds
+from component_lasso.features.named import Features
+from component_lasso.features.ranges import Ranges
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.progress import progress_bar
+from component_lasso.runtime.wording import examples
 from component_lasso.search.checkpoint import Checkpoint
 from component_lasso.search.cross_validation import Plan, SearchResult, search
 from component_lasso.search.folds import Folds, cross_validation_folds, validation_fold

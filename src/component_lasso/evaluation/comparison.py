@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
-from component_lasso._arrays import Array
-from component_lasso._memory import parse_size
-from component_lasso._progress import progress_bar
 from component_lasso.estimators import parameters
 from component_lasso.estimators.catalogue import estimator_class
 from component_lasso.evaluation.pls import tuned_pls_predictor
 from component_lasso.evaluation.sample import AGREEMENT_NAMES, Sample
-from component_lasso.search.workers import Workers
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.memory import parse_size
+from component_lasso.runtime.progress import progress_bar
+from component_lasso.runtime.workers import Workers
 
 _PLAIN = {"n_components": 1, "threshold": None, "components": None, "recombine": "none"}
 _OURS: dict[str, dict[str, Any]] = {

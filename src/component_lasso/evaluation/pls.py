@@ -5,10 +5,10 @@ import warnings
 import numpy as np
 from sklearn.cross_decomposition import PLSRegression
 
-from component_lasso._arrays import Array
 from component_lasso.design.spread import nearly_constant
 from component_lasso.estimators.splits import shuffled_folds
 from component_lasso.evaluation.sample import Sample
+from component_lasso.runtime.arrays import Array
 
 _MOST_FACTORS = 30
 

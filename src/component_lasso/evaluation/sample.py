@@ -7,8 +7,6 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
 
-from component_lasso._arrays import Array
-from component_lasso.design.features import Features
 from component_lasso.estimators import inputs
 from component_lasso.estimators.catalogue import check_offset, estimator_class, family_of
 from component_lasso.estimators.splits import shuffled_folds
@@ -17,6 +15,8 @@ from component_lasso.families.concordance import concordance
 from component_lasso.families.links import class_probabilities
 from component_lasso.families.losses import Family
 from component_lasso.families.outcome import Outcome
+from component_lasso.features.named import Features
+from component_lasso.runtime.arrays import Array
 
 AGREEMENT_NAMES = {"binomial": "auc", "multinomial": "auc", "cox": "concordance"}
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from component_lasso._arrays import Array
 from component_lasso.estimators import parameters
 from component_lasso.estimators.catalogue import estimator_class, family_of
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.evaluation.sample import Sample
-from component_lasso.search.workers import Workers
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.workers import Workers
 
 
 @dataclass(frozen=True, eq=False)

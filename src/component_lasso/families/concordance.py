@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from component_lasso._arrays import Array, tiles
+from component_lasso.runtime.arrays import Array, tiles
 
 
 def concordance(y: Array, risk: Array, weights: Array | None = None) -> float:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from component_lasso._arrays import Array
-from component_lasso._jit import inlined, inner, kernel
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.jit import inlined, inner, kernel
 
 GAUSSIAN, BINOMIAL, MULTINOMIAL, POISSON, COX = range(5)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from component_lasso._arrays import Array
+from component_lasso.runtime.arrays import Array
 
 FAMILY_NAMES = ("gaussian", "binomial", "multinomial", "poisson", "cox")
 

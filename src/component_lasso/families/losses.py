@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import xlogy
 
-from component_lasso._arrays import Array
 from component_lasso.families import kernels
 from component_lasso.families.kernels import Loss
 from component_lasso.families.outcome import Outcome
+from component_lasso.runtime.arrays import Array
 
 _NO_INDICES = np.empty(0, np.int64)
 # Past this many tied copies Efron's sum is an integral, to well within the solver's tolerance.

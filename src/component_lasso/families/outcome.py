@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from component_lasso._arrays import Array
+from component_lasso.runtime.arrays import Array
 
 
 @dataclass(frozen=True)

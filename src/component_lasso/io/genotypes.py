@@ -13,11 +13,11 @@ from pathlib import Path
 
 import numpy as np
 
-from component_lasso._arrays import Array, tiles
-from component_lasso.design.features import Block, Features, Variant, stored
-from component_lasso.design.packed import PackedCalls
+from component_lasso.features.named import Block, Features, Variant, stored
+from component_lasso.features.packed import PackedCalls
 from component_lasso.io.identifiers import unique
 from component_lasso.io.text import check_size
+from component_lasso.runtime.arrays import Array, tiles
 
 _BATCH = 512
 
@@ -88,7 +88,7 @@ def on_diploid_scale(
         return features
     values = features.to_numpy().T * np.where(are_dosages, 2 / ploidy, 1)[:, None]
     block = Block(stored(values.astype(np.float32)), np.arange(len(features)))
-    return replace(features, _blocks=[block])
+    return replace(features, blocks=[block])
 
 
 def genotype_features(

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from component_lasso._arrays import Array
-from component_lasso.design.features import Features, Variant
+from component_lasso.features.named import Features, Variant
 from component_lasso.io.genotypes import allele_counts, collect, variant, whole_position
 from component_lasso.io.grids import Row, delimited
 from component_lasso.io.options import ReadOptions
 from component_lasso.io.text import lines_of
+from component_lasso.runtime.arrays import Array
 
 _FIRST_SAMPLE = 11
 _FIXED_NAME = re.compile(r"(?i)strand|assembly|cent|prot|assay|panel|qc|ref|alt")

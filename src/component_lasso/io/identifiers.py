@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from component_lasso._arrays import Array
-from component_lasso._wording import examples
 from component_lasso.io.numbers import MISSING_WORDS, looks_numeric
 from component_lasso.io.table import Table
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.wording import examples
 
 ID_NAME = re.compile(
     r"i?id|(sample|subject|animal|line|patient|individual|plant|row)[ ._-]?(id|name|no)"

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from component_lasso._arrays import Array, tiles
-from component_lasso.design.ranges import MISSING_CODES
+from component_lasso.features.ranges import MISSING_CODES
+from component_lasso.runtime.arrays import Array, tiles
 
 _HIGHEST_CALL = 8
 # Among fewer values, a 5 or a 9 beside 0, 1 and 2 may be a count.

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from component_lasso._arrays import Array
-from component_lasso._files import PathLike, write_text
-from component_lasso._version import __version__
-from component_lasso.design.features import Variant
-from component_lasso.design.ranges import Ranges
 from component_lasso.families.links import FAMILY_NAMES
+from component_lasso.features.named import Variant
+from component_lasso.features.ranges import Ranges
 from component_lasso.io.options import ReadOptions
 from component_lasso.io.text import first_bytes, lines_of
 from component_lasso.models.schema import Schema
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.files import PathLike, write_text
+from component_lasso.runtime.version import __version__
 
 FORMAT = "component-lasso-model"
 VERSION = 2

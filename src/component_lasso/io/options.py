@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from component_lasso._memory import parse_size
+from component_lasso.runtime.memory import parse_size
 
 DEFAULT_SIZE_LIMIT = "1GB"
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from component_lasso._files import PathLike
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators.catalogue import estimator_class, family_of
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.io.model_file import ModelRecord, plain, read_record, write_record
+from component_lasso.runtime.files import PathLike
 
 _FITTED = (
     *("alpha", "l1_ratio", "recombine", "linkage", "threshold", "best_index", "cv_error"),

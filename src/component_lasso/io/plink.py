@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from component_lasso._arrays import Array
-from component_lasso._extras import require
-from component_lasso.design.features import Features, Variant, stored
-from component_lasso.design.packed import BED_MAGIC, PackedCalls
+from component_lasso.features.named import Features, Variant, stored
+from component_lasso.features.packed import BED_MAGIC, PackedCalls
 from component_lasso.io.genotypes import collect, genotype_features, variant, whole_position
 from component_lasso.io.headers import FAM_COLUMNS, read_table
 from component_lasso.io.options import ReadOptions
 from component_lasso.io.table import Table
 from component_lasso.io.text import existing_file, first_bytes, lines_of
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.extras import require
 
 FILE_SETS = ((".bed", ".bim", ".fam"), (".pgen", ".pvar", ".psam"))
 _PVAR_COLUMNS = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]  # without a header, as in a .bim

@@ -5,9 +5,9 @@ from collections import Counter
 
 import numpy as np
 
-from component_lasso._wording import examples
-from component_lasso.design.features import Variant
+from component_lasso.features.named import Variant
 from component_lasso.io.model_file import ModelRecord
+from component_lasso.runtime.wording import examples
 
 # The numbers are those of plink2's default species, humans.
 _HAPLOID = "Y", "MT", "24", "26"

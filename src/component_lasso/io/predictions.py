@@ -1,6 +1,5 @@
 """From a model file and new data to a table of predictions."""
 
-from component_lasso._files import PathLike
 from component_lasso.families import links
 from component_lasso.io.model_file import ModelRecord
 from component_lasso.io.options import ReadOptions
@@ -9,6 +8,7 @@ from component_lasso.io.sources import Columns, Paths
 from component_lasso.io.study import complete_numbers
 from component_lasso.models.matching import multiply
 from component_lasso.models.schema import covariate_columns, loose_name
+from component_lasso.runtime.files import PathLike
 
 
 def prediction_rows(

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from component_lasso._arrays import Array
-from component_lasso._files import PathLike
-from component_lasso.design.features import Features, from_array, side_by_side
+from component_lasso.features.named import Features, from_array, side_by_side
 from component_lasso.io import identifiers
 from component_lasso.io.headers import read_table
 from component_lasso.io.options import ReadOptions
 from component_lasso.io.sources import Columns, Paths, as_paths, check_columns, read_source
 from component_lasso.io.table import Table
 from component_lasso.models.schema import covariate_columns
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.files import PathLike
 
 _log = logging.getLogger("component_lasso")
 

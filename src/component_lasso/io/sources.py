@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from component_lasso._files import PathLike
-from component_lasso.design.features import Features, from_array, side_by_side
+from component_lasso.features.named import Features, from_array, side_by_side
 from component_lasso.io import identifiers, plink
 from component_lasso.io.genotypes import with_distinct_names
 from component_lasso.io.hapmap import is_hapmap, read_hapmap
@@ -16,6 +15,7 @@ from component_lasso.io.options import ReadOptions, as_names
 from component_lasso.io.table import Table
 from component_lasso.io.text import first_bytes
 from component_lasso.io.vcf import read_vcf
+from component_lasso.runtime.files import PathLike
 
 Paths = PathLike | Sequence[PathLike]
 

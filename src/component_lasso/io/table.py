@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-from component_lasso._arrays import Array
 from component_lasso.io.grids import Row
 from component_lasso.io.missing_calls import missing_call_codes
 from component_lasso.io.numbers import (
@@ -23,6 +22,7 @@ from component_lasso.io.numbers import (
 )
 from component_lasso.io.options import ReadOptions
 from component_lasso.models.schema import loose_name
+from component_lasso.runtime.arrays import Array
 
 _SUSPECT_CODES = (-9.0, -99.0, -999.0, -9999.0)
 _log = logging.getLogger("component_lasso")

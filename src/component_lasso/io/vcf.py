@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from component_lasso._arrays import Array
-from component_lasso._extras import require
-from component_lasso.design.features import Features, Variant
+from component_lasso.features.named import Features, Variant
 from component_lasso.io.genotypes import allele_counts, collect, on_diploid_scale, variant
 from component_lasso.io.options import ReadOptions
 from component_lasso.io.text import check_unpacked_size, first_bytes, last_byte
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.extras import require
 
 _ROUNDING = 0.02
 
@@ -55,7 +55,7 @@ def read_vcf(path: Path, options: ReadOptions) -> Features:
         logging.getLogger("component_lasso").warning(
             "%s ends without a line break, so it may be cut short. Check its last record.", path
         )
-    features = replace(features, _has_references=has_references)
+    features = replace(features, has_references=has_references)
     return on_diploid_scale(features, np.array(lacks_ploidy), options.ploidy, path)
 
 

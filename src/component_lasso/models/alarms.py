@@ -12,10 +12,10 @@ from typing import Protocol
 
 import numpy as np
 
-from component_lasso._arrays import Array, tiles
-from component_lasso._wording import examples
-from component_lasso.design.ranges import MISSING_CODES
+from component_lasso.features.ranges import MISSING_CODES
 from component_lasso.models.schema import Schema
+from component_lasso.runtime.arrays import Array, tiles
+from component_lasso.runtime.wording import examples
 
 _MOST_FEATURES, _MOST_SAMPLES = 500, 300
 # A sample is in other units if most of its features are this many standard deviations out,

@@ -7,7 +7,7 @@ that all of a site's records share is its hub: the reference, in a VCF.
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from component_lasso.design.features import Variant
+from component_lasso.features.named import Variant
 
 COMPLEMENT = {"A": "T", "T": "A", "C": "G", "G": "C", "": ""}
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from component_lasso._arrays import Array
-from component_lasso.design.features import Variant
-from component_lasso.design.ranges import Ranges
+from component_lasso.features.named import Variant
+from component_lasso.features.ranges import Ranges
+from component_lasso.runtime.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from component_lasso._wording import examples
-from component_lasso.design.features import Features, Variant
+from component_lasso.features.named import Features, Variant
 from component_lasso.models.alleles import (
     COMPLEMENT,
     Recipe,
@@ -16,6 +15,7 @@ from component_lasso.models.alleles import (
     recipe_for,
     trimmed,
 )
+from component_lasso.runtime.wording import examples
 
 Place = tuple[str, int]
 
@@ -43,7 +43,7 @@ class _Index:
 class VariantFinder:
     def __init__(self, own: Sequence[Variant | None], has_references: bool, data: Features) -> None:
         self._own, self._new = _Index(own), _Index(data.variants)
-        self._have_references = has_references and data._has_references
+        self._have_references = has_references and data.has_references
         self._trusts_ids = self._trusts_places = True
         self._compare_maps()
 

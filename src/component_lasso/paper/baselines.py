@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from component_lasso._arrays import Array
 from component_lasso.estimators.functions import component_lasso_path
+from component_lasso.runtime.arrays import Array
 
 # The paper does not give its grid; its wheat table shows 0.05.
 L1_RATIOS = (0.05, 0.25, 0.5, 0.75, 1.0)

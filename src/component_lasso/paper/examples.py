@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag, toeplitz
 
-from component_lasso._arrays import Array
 from component_lasso.estimators import parameters
+from component_lasso.runtime.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

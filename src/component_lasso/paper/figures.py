@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from component_lasso import plots
-from component_lasso._files import PathLike, atomic_write
 from component_lasso.estimators.functions import component_lasso_path
 from component_lasso.estimators.regression import ComponentLasso
 from component_lasso.paper.examples import make_example
 from component_lasso.paper.wheat import read_wheat
 from component_lasso.plots.style import BLUE, GREY, RED
+from component_lasso.runtime.files import PathLike, atomic_write
 
 
 def draw_figures(

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 from joblib import Parallel, delayed
 
-from component_lasso._progress import progress_bar
 from component_lasso.estimators.regression import ComponentLasso, ComponentLassoCV
 from component_lasso.paper import measures
 from component_lasso.paper.baselines import L1_RATIOS, baseline_candidates, tune
 from component_lasso.paper.examples import SETTINGS, make_example
+from component_lasso.runtime.progress import progress_bar
 
 PAPER_EXAMPLES = ("orthogonal", "1", "2a", "2b", "3", "4", ("orthogonal", 5.0))
 

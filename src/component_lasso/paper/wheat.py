@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from component_lasso._arrays import Array
-from component_lasso._extras import require
-from component_lasso._files import PathLike
-from component_lasso._progress import progress_bar
 from component_lasso.estimators.regression import ComponentLassoCV
 from component_lasso.io.text import existing_file
-from component_lasso.search.workers import Workers
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.extras import require
+from component_lasso.runtime.files import PathLike
+from component_lasso.runtime.progress import progress_bar
+from component_lasso.runtime.workers import Workers
 
 WHERE_TO_GET_IT = (
     "It is data/wheat.RData in the R package BGLR: https://github.com/gdlc/BGLR-R. "

@@ -9,9 +9,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import LogFormatter, MaxNLocator
 from sklearn.utils.validation import check_is_fitted
 
-from component_lasso._arrays import Array, largest_in_size
 from component_lasso.estimators.functions import ComponentLassoPath
 from component_lasso.plots.style import BLUE, GREY, RED, axis, component_colours, literal
+from component_lasso.runtime.arrays import Array, largest_in_size
 
 _MOST_LINES = 300
 _MOST_BARS = 50

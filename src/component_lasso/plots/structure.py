@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.patches import Rectangle
 from scipy.cluster import hierarchy
 
-from component_lasso._arrays import Array
 from component_lasso.clustering.exact import merges_within
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.functions import cluster_features
 from component_lasso.plots.style import RED, axis
+from component_lasso.runtime.arrays import Array
 
 _MOST_PIXELS = 700
 _MOST_LEAVES = 50

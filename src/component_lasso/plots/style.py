@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib import colormaps
 
-from component_lasso._arrays import Array
+from component_lasso.runtime.arrays import Array
 
 BLUE, RED, GREY = "#1f5fa8", "#c8402f", "#9aa0a6"
 

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from component_lasso._arrays import Array
-from component_lasso._jit import inlined, inner, kernel, leaf
 from component_lasso.families.kernels import GAUSSIAN, WORK_ROWS, Loss
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.jit import inlined, inner, kernel, leaf
 from component_lasso.solvers.hessian import Hessian, clear
 from component_lasso.solvers.newton import minimise
 from component_lasso.solvers.penalty import CENTRE, FLOOR, L2, PENALTY_COLUMNS, PRECISION

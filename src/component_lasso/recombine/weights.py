@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from component_lasso._arrays import Array, positions_in
 from component_lasso.families import kernels
 from component_lasso.families.kernels import Loss
 from component_lasso.recombine.kernels import fit_weights
+from component_lasso.runtime.arrays import Array, positions_in
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.hessian import empty_hessian
 from component_lasso.solvers.problem import Model, Problem

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import roc_curve
 
-from component_lasso._arrays import Array
 from component_lasso.evaluation.sample import Sample
 from component_lasso.families.links import class_probabilities
 from component_lasso.families.outcome import Outcome
 from component_lasso.plots.style import BLUE, GREY, axis, literal
+from component_lasso.runtime.arrays import Array
 
 Drawing = Callable[..., Any]  # draws on its keyword argument `ax`
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from component_lasso._arrays import Array, largest_in_size
 from component_lasso.io.model_file import ModelRecord
 from component_lasso.models.schema import covariate_columns
+from component_lasso.runtime.arrays import Array, largest_in_size
 
 _METHODS = {
     "nnls": "non-negative least squares, as published",

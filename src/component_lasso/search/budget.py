@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from component_lasso._memory import available_memory, format_size, parse_size
 from component_lasso.clustering.build import SMALLEST_BUDGET
+from component_lasso.runtime.memory import available_memory, format_size, parse_size
 
 # Left to itself, a fit takes this share of the free memory,
 _DEFAULT_SHARE = 0.8

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from component_lasso._arrays import Array, tiles
-from component_lasso._files import PathLike, atomic_write
-from component_lasso._version import __version__
+from component_lasso.runtime.arrays import Array, tiles
+from component_lasso.runtime.files import PathLike, atomic_write
+from component_lasso.runtime.version import __version__
 from component_lasso.search.folds import Folds
 
 

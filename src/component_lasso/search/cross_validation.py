@@ -6,8 +6,9 @@ from itertools import islice
 
 import numpy as np
 
-from component_lasso._arrays import Array
-from component_lasso._progress import Progress
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.progress import Progress
+from component_lasso.runtime.workers import Workers
 from component_lasso.search.checkpoint import Checkpoint
 from component_lasso.search.cuts import Cut, CutPlan, make_cuts
 from component_lasso.search.final import fit_average, fit_chosen
@@ -19,7 +20,6 @@ from component_lasso.search.selection import average_weights, choose, tabulate
 from component_lasso.search.stage_task import FoldStage, StageTask, run_stage
 from component_lasso.search.stopping import drop_hopeless_cuts
 from component_lasso.search.track import METHODS, Track
-from component_lasso.search.workers import Workers
 from component_lasso.solvers.components import Components
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from component_lasso._arrays import Array
 from component_lasso.families.outcome import Outcome
 from component_lasso.recombine.weights import Predictors, Weights, crossfit_weights
+from component_lasso.runtime.arrays import Array
 from component_lasso.search.folds import Folds
 from component_lasso.search.stage_task import FoldStage, pool
 from component_lasso.solvers.components import Components

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from component_lasso._arrays import Array, number_by_appearance
-from component_lasso._tasks import TaskMap
 from component_lasso.clustering.build import build_trees
 from component_lasso.clustering.tree import FeatureTree
+from component_lasso.runtime.arrays import Array, number_by_appearance
+from component_lasso.runtime.tasks import TaskMap
 from component_lasso.solvers.problem import Problem
 
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from component_lasso._arrays import Array
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.workers import Workers
 from component_lasso.search.crossfit import crossfit
 from component_lasso.search.cuts import Cut
 from component_lasso.search.folds import Folds
 from component_lasso.search.refit import Member, Solution, add_up, fit_members
 from component_lasso.search.stage_task import StageTask, run_stage
 from component_lasso.search.track import Track
-from component_lasso.search.workers import Workers
 from component_lasso.solvers.components import Components
 
 # The chosen model is one fit among thousands, so it can afford to be solved this closely.

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from component_lasso._arrays import Array
 from component_lasso.design.base import Design
 from component_lasso.design.spread import pooled_deviation
 from component_lasso.design.standardized import Standardized
 from component_lasso.families.outcome import Outcome
-from component_lasso.search.workers import Workers
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.workers import Workers
 from component_lasso.solvers.problem import Model, Problem
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from component_lasso._arrays import Array
+from component_lasso.runtime.arrays import Array
 from component_lasso.solvers.problem import SMALLEST_L1_RATIO, Problem
 
 _EXTENSION_STEP = 10 ** (-1 / 25)

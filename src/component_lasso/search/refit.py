@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from component_lasso._arrays import Array
 from component_lasso.recombine.weights import (
     Predictors,
     Weights,
     in_sample_weights,
     training_predictors,
 )
+from component_lasso.runtime.arrays import Array
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.path import solve_stage, split_into_stages
 from component_lasso.solvers.problem import Problem

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from component_lasso._arrays import Array
 from component_lasso.families.outcome import Outcome
 from component_lasso.recombine.weights import Weights
+from component_lasso.runtime.arrays import Array
 from component_lasso.search.crossfit import crossfit
 from component_lasso.search.folds import Folds
 from component_lasso.search.stage_task import FoldStage, pool

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from component_lasso._arrays import Array
+from component_lasso.runtime.arrays import Array
 from component_lasso.search.cuts import Cut
 from component_lasso.search.track import METHODS, Track, standard_error
 

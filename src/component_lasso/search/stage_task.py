@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from component_lasso._arrays import Array
 from component_lasso.recombine.weights import Predictors, in_sample_weights, training_predictors
+from component_lasso.runtime.arrays import Array
 from component_lasso.search.folds import Folds
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.path import solve_stage

@@ -5,7 +5,7 @@ A curve is one method's errors for one cut along one l1_ratio, by alpha and fold
 
 import numpy as np
 
-from component_lasso._arrays import Array
+from component_lasso.runtime.arrays import Array
 from component_lasso.search.track import Track, standard_error
 
 # No curve ends before alpha is this share of the first alpha.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from component_lasso._arrays import Array
 from component_lasso.recombine.weights import Weights
+from component_lasso.runtime.arrays import Array
 from component_lasso.search.folds import Folds
 from component_lasso.search.grid import Grid
 from component_lasso.search.scoring import Scores

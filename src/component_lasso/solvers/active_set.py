@@ -8,8 +8,8 @@ violators of the KKT conditions enter.
 import numpy as np
 from numba import intp
 
-from component_lasso._arrays import Array
-from component_lasso._jit import inlined, inner, leaf
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.jit import inlined, inner, leaf
 from component_lasso.solvers import cholesky
 from component_lasso.solvers.penalty import FLOOR, L1, L2, slope, violation, worst_violation
 from component_lasso.solvers.vectors import add_multiple, assign

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from component_lasso._arrays import Array
 from component_lasso.families.kernels import Loss
+from component_lasso.runtime.arrays import Array
 from component_lasso.solvers.hessian import empty_hessian
 from component_lasso.solvers.path_kernel import (
     HISTORY,

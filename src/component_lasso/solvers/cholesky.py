@@ -5,8 +5,8 @@ LAPACK can neither update a factor nor carry on past a zero pivot, and both are 
 
 import math
 
-from component_lasso._arrays import Array
-from component_lasso._jit import leaf
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.jit import leaf
 from component_lasso.solvers.vectors import add_multiple, dot
 
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from component_lasso._arrays import Array, positions_in
+from component_lasso.runtime.arrays import Array, positions_in
 
 # A component up to this size is cheaper to solve whole than to screen.
 SMALL = 128

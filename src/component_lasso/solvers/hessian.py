@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from component_lasso._arrays import Array
-from component_lasso._jit import inner, leaf
 from component_lasso.families.kernels import WORK_ROWS, Loss, apply_hessian
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.jit import inner, leaf
 from component_lasso.solvers.vectors import assign, correlate, spread
 
 SIZE = 0  # slots in use

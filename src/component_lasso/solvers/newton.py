@@ -8,9 +8,9 @@ all the variables, with gradients taken afresh from the columns.
 import numpy as np
 from numba import intp
 
-from component_lasso._arrays import Array
-from component_lasso._jit import inlined, inner
 from component_lasso.families.kernels import GAUSSIAN, RESIDUAL, Loss, evaluate
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.jit import inlined, inner
 from component_lasso.solvers.hessian import AGE, SIZE, Hessian, clear, include
 from component_lasso.solvers.penalty import (
     PENALTY_COLUMNS,

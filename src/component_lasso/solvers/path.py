@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from component_lasso._arrays import Array
+from component_lasso.runtime.arrays import Array
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.problem import Problem
 from component_lasso.solvers.ridge import solve_ridge

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from component_lasso._arrays import Array
-from component_lasso._jit import kernel, leaf
 from component_lasso.families.kernels import RESIDUAL, WORK_ROWS, Loss
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.jit import kernel, leaf
 from component_lasso.solvers.hessian import Hessian, keep_only
 from component_lasso.solvers.newton import minimise
 from component_lasso.solvers.penalty import FLOOR, L1, L2, PENALTY_COLUMNS, PRECISION

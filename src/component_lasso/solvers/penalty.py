@@ -5,8 +5,8 @@ A penalty table has one row a variable, with the columns named here.
 
 import numpy as np
 
-from component_lasso._arrays import Array
-from component_lasso._jit import leaf
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.jit import leaf
 
 L1, L2, CENTRE, FLOOR, PRECISION = range(5)  # FLOOR is 0 or -inf; PRECISION is 1 / the limit
 PENALTY_COLUMNS = 5

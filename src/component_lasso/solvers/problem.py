@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from component_lasso._arrays import Array
 from component_lasso.design.arrays import DenseDesign
 from component_lasso.design.base import Design
 from component_lasso.design.spread import nearly_constant
@@ -14,6 +13,7 @@ from component_lasso.design.standardized import CONSTANT_SPREAD, Standardized
 from component_lasso.families import kernels
 from component_lasso.families.losses import Family
 from component_lasso.families.outcome import Outcome
+from component_lasso.runtime.arrays import Array
 from component_lasso.solvers.block import solve_ridge_block
 from component_lasso.solvers.path_kernel import Precision
 

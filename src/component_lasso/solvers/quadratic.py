@@ -10,9 +10,9 @@ Variables already within `target` are passed over. Both return the number of swe
 
 import numpy as np
 
-from component_lasso._arrays import Array
-from component_lasso._jit import inlined, inner, leaf
 from component_lasso.families.kernels import RESIDUAL, Loss, apply_hessian
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.jit import inlined, inner, leaf
 from component_lasso.solvers.active_set import refine
 from component_lasso.solvers.hessian import STIFF, Hessian
 from component_lasso.solvers.penalty import best_value, violation

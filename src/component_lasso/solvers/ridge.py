@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from component_lasso._arrays import Array
+from component_lasso.runtime.arrays import Array
 from component_lasso.solvers.block import solve_ridge_block
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.path_kernel import empty_paths

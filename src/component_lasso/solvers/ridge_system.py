@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from component_lasso._arrays import Array, chunks
 from component_lasso.design.standardized import Standardized
+from component_lasso.runtime.arrays import Array, chunks
 from component_lasso.solvers.problem import Problem
 
 _BLOCK_FEATURES = 2048

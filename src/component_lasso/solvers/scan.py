@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from component_lasso._arrays import Array, chunks
-from component_lasso._jit import kernel
+from component_lasso.runtime.arrays import Array, chunks
+from component_lasso.runtime.jit import kernel
 from component_lasso.solvers.components import SMALL, Components
 from component_lasso.solvers.path_kernel import HISTORY, Paths
 from component_lasso.solvers.problem import Problem

@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from component_lasso._arrays import Array, positions_in
+from component_lasso.runtime.arrays import Array, positions_in
 from component_lasso.solvers.components import SMALL, Components
 from component_lasso.solvers.hessian import empty_hessian
 from component_lasso.solvers.path_kernel import HISTORY, Paths, empty_paths, solve_paths

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from component_lasso._arrays import Array
+from component_lasso.runtime.arrays import Array
 from component_lasso.solvers.path_kernel import Paths
 from component_lasso.solvers.problem import Problem
 

@@ -4,8 +4,8 @@ A variable is one column acting on one output: `variable = column * n_outputs + 
 may be float32. Sums take the type of the vector that meets them.
 """
 
-from component_lasso._arrays import Array
-from component_lasso._jit import leaf
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.jit import leaf
 
 
 @leaf

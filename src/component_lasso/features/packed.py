@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from component_lasso._arrays import Array
+from component_lasso.runtime.arrays import Array
 
 BED_MAGIC = b"\x6c\x1b\x01"
 MISSING = -1

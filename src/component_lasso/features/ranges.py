@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from component_lasso._arrays import Array
+from component_lasso.runtime.arrays import Array
 
 # The lowest and highest call: presence, diploid counts, those centred, and polyploid counts.
 CODINGS = ((0, 1), (0, 2), (-1, 1), (0, 4), (0, 6), (0, 8))

@@ -15,8 +15,8 @@ from typing import Any
 from joblib import effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
-from component_lasso._extras import require
-from component_lasso._tasks import TaskMap
+from component_lasso.runtime.extras import require
+from component_lasso.runtime.tasks import TaskMap
 
 _CONNECT_SECONDS = 5
 _blas_lock = threading.Lock()

@@ -14,7 +14,7 @@ import numba
 import psutil
 from numba.core import event
 
-from component_lasso._compilation import Compilation
+from component_lasso.runtime.compilation import Compilation
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -56,7 +56,7 @@ def leaf(function: Function) -> Function:
 @cache
 def _digest_of_kernels() -> str:
     """Of this file, and of every one that uses it."""
-    sources = map(Path.read_bytes, sorted(Path(__file__).parent.rglob("*.py")))
+    sources = map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py")))
     marks = f"from {__name__} import".encode(), b"import numba"
     kernels = (text for text in sources if any(mark in text for mark in marks))
     return hashlib.sha256(b"".join(kernels)).hexdigest()[:12]

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from component_lasso._arrays import Array, tiles
-from component_lasso.design.packed import MISSING, PackedCalls
+from component_lasso.features.packed import MISSING, PackedCalls
+from component_lasso.runtime.arrays import Array, tiles
 
 
 class Variant(NamedTuple):
@@ -50,11 +50,11 @@ class Features:
     ids: list[str]
     names: list[str]
     variants: list[Variant | None]
-    _blocks: list[Block]
+    blocks: list[Block]
     # Each covariate's levels, the first of which has no column; empty for a numeric one.
-    _covariates: dict[str, list[str]] = field(default_factory=dict)
+    covariates: dict[str, list[str]] = field(default_factory=dict)
     # Whether each variant's other allele is the genome's, as in a VCF. PLINK may swap the two.
-    _has_references: bool = False
+    has_references: bool = False
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -72,14 +72,14 @@ class Features:
                 raise IndexError("Features selects samples only. For columns use .to_numpy().")
             rows = rows[0]
         chosen = np.atleast_1d(np.arange(len(self))[rows])
-        blocks = [Block(block.values, block.rows[chosen]) for block in self._blocks]
-        return replace(self, ids=[self.ids[row] for row in chosen], _blocks=blocks)
+        blocks = [Block(block.values, block.rows[chosen]) for block in self.blocks]
+        return replace(self, ids=[self.ids[row] for row in chosen], blocks=blocks)
 
     def to_numpy(self, columns: Sequence[int] | Array | None = None) -> Array:
         """Dense values of all or some columns, as (samples, features), with NaN where missing."""
         wanted = np.arange(len(self.names)) if columns is None else np.asarray(columns, int)
         result = np.empty((wanted.size, len(self)))
-        for where, values in read_blocks(self._blocks, wanted):
+        for where, values in read_blocks(self.blocks, wanted):
             result[where] = np.where(is_missing(values), np.nan, values)
         return result.T
 
@@ -111,14 +111,10 @@ def side_by_side(
         parts[0].ids,
         [name for part in parts for name in part.names],
         [variant for part in parts for variant in part.variants],
-        [block for part in parts for block in part._blocks],
+        [block for part in parts for block in part.blocks],
         covariates or {},
-        all(part._has_references for part in parts if any(part.variants)),
+        all(part.has_references for part in parts if any(part.variants)),
     )
-
-
-def covariate_levels(features: Features) -> dict[str, list[str]]:
-    return features._covariates
 
 
 def is_missing(values: Array) -> Array:

@@ -1,0 +1,1 @@
+"""Named columns and variants, dense or packed."""

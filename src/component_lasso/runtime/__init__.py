@@ -1,0 +1,1 @@
+"""Threads and Dask, memory, progress, compilation and safe writing."""
