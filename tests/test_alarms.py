@@ -13,7 +13,7 @@ from scipy import sparse
 
 import component_lasso as cl
 from component_lasso.estimators.catalogue import estimator_class
-from component_lasso.io.model_file import _checksum
+from component_lasso.storage.model_file import _checksum
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -23,10 +23,10 @@ _HOMES = {
     "cluster_features": "estimators.functions",
     "compare": "evaluation.comparison",
     "component_lasso_path": "estimators.functions",
-    "load": "io.persistence",
-    "read_features": "io.sources",
-    "read_study": "io.study",
-    "save": "io.persistence",
+    "load": "storage.estimators",
+    "read_features": "studies.sources",
+    "read_study": "studies.study",
+    "save": "storage.estimators",
     "selection_stability": "evaluation.stability",
 }
 __all__ = ["__version__", *_HOMES]
@@ -50,10 +50,10 @@ if TYPE_CHECKING:
     from component_lasso.evaluation.comparison import compare as compare
     from component_lasso.evaluation.stability import selection_stability as selection_stability
     from component_lasso.features.named import Features as Features
-    from component_lasso.io.persistence import load as load
-    from component_lasso.io.persistence import save as save
-    from component_lasso.io.sources import read_features as read_features
-    from component_lasso.io.study import read_study as read_study
+    from component_lasso.storage.estimators import load as load
+    from component_lasso.storage.estimators import save as save
+    from component_lasso.studies.sources import read_features as read_features
+    from component_lasso.studies.study import read_study as read_study
 
 
 def __getattr__(name: str) -> Any:

@@ -21,8 +21,8 @@ def demo(
 ) -> None:
     """Write a small example, fit it, and score held-out rows."""
     from component_lasso.estimators.regression import ComponentLassoCV
-    from component_lasso.io.persistence import record_of, save
-    from component_lasso.io.study import read_study
+    from component_lasso.storage.estimators import record_of, save
+    from component_lasso.studies.study import read_study
 
     train, new, model_path = (folder / name for name in ("train.csv", "new.csv", "demo-model.json"))
     folder.mkdir(parents=True, exist_ok=True)
@@ -55,7 +55,7 @@ def demo(
 def _example_tables() -> tuple[str, str]:
     import numpy as np
 
-    from component_lasso.io.exports import csv_text
+    from component_lasso.storage.spreadsheets import csv_text
 
     random, n = np.random.default_rng(0), _TRAINING_ROWS + _NEW_ROWS
     X = np.repeat(random.normal(size=(n, _BLOCKS)), _BLOCK_SIZE, axis=1)

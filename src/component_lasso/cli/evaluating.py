@@ -75,7 +75,7 @@ def stability(
 
     from component_lasso.estimators.catalogue import estimator_class
     from component_lasso.evaluation.stability import selection_stability
-    from component_lasso.io.exports import csv_text
+    from component_lasso.storage.spreadsheets import csv_text
 
     estimator = estimator_class(describing.family, tuned=True)(
         **searching.settings(), **vars(choosing), penalty_factor=study.penalty_factor, verbose=True

@@ -52,7 +52,7 @@ def fit(
 
     from component_lasso.estimators.catalogue import estimator_class
     from component_lasso.evaluation.sample import Sample
-    from component_lasso.io.persistence import record_of, save
+    from component_lasso.storage.estimators import record_of, save
 
     samples = {}
     for target, study in studies.by_target.items() if report else ():

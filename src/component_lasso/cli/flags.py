@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from component_lasso.io.options import DEFAULT_SIZE_LIMIT, ReadOptions
+from component_lasso.formats.options import DEFAULT_SIZE_LIMIT, ReadOptions
 
 Command = Callable[..., None]
 Data = Annotated[

@@ -9,7 +9,7 @@ from component_lasso.cli.flags import Data, Joining, Output, Reading, text, with
 from component_lasso.cli.output import check_outputs, deliver, print_table
 
 if TYPE_CHECKING:
-    from component_lasso.io.model_file import ModelRecord
+    from component_lasso.models.fitted import FittedModel
 
 Model = Annotated[Path, Argument(help="A model file from fit.")]
 
@@ -32,10 +32,10 @@ def predict(
     ] = None,
 ) -> None:
     """Predict new samples, as CSV. Covariates and offsets may come from --outcomes."""
-    from component_lasso.io.exports import csv_text
-    from component_lasso.io.model_file import read_record
-    from component_lasso.io.predictions import prediction_rows
-    from component_lasso.io.sources import files_behind
+    from component_lasso.storage.model_file import read_record
+    from component_lasso.storage.spreadsheets import csv_text
+    from component_lasso.studies.predictions import prediction_rows
+    from component_lasso.studies.sources import files_behind
 
     check_outputs([output], [model, joining.outcomes, *files_behind(data)])
     rows = prediction_rows(
@@ -49,8 +49,8 @@ def show(
     model: Model, top: Annotated[int, Option(min=1, help="Components and features to list.")] = 10
 ) -> None:
     """Describe a model."""
-    from component_lasso.io.model_file import read_record
     from component_lasso.report.summary import top_features
+    from component_lasso.storage.model_file import read_record
 
     record = read_record(model)
     print_summary(record, top)
@@ -66,11 +66,11 @@ def export(
     ] = "csv",
 ) -> None:
     """Write a model's coefficients for another program."""
-    from component_lasso.io import exports, plink_scores
-    from component_lasso.io.model_file import read_record
+    from component_lasso.storage import plink_scores, spreadsheets
+    from component_lasso.storage.model_file import read_record
 
     writers = {
-        "csv": exports.coefficient_csv,
+        "csv": spreadsheets.coefficient_csv,
         "plink2": plink_scores.score_file,
         "afreq": plink_scores.frequency_file,
     }
@@ -80,7 +80,7 @@ def export(
     deliver(writers[format](read_record(model)), output)
 
 
-def print_summary(record: "ModelRecord", count: int) -> None:
+def print_summary(record: "FittedModel", count: int) -> None:
     from component_lasso.report.summary import facts, leading_components
 
     print_table(facts(record))

@@ -8,7 +8,7 @@ from component_lasso.cli.flags import Describing, Joining, Reading, names
 from component_lasso.cli.output import check_outputs, note
 
 if TYPE_CHECKING:
-    from component_lasso.io.study import Studies, Study
+    from component_lasso.studies.study import Studies, Study
 
 
 def targets_and_event(describing: Describing) -> tuple[list[str], str | None]:
@@ -27,8 +27,8 @@ def load_studies(
     reading: Reading,
     outputs: Iterable[Path | None],
 ) -> "Studies":
-    from component_lasso.io.sources import files_behind
-    from component_lasso.io.study import Roles, read_studies
+    from component_lasso.studies.sources import files_behind
+    from component_lasso.studies.study import Roles, read_studies
 
     check_outputs(outputs, [*files_behind(data), joining.outcomes])
     targets, event = targets_and_event(describing)

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from component_lasso.features.named import Features
+from component_lasso.features.names import loose_name
 from component_lasso.models.alarms import warn_if_unlike
 from component_lasso.models.alleles import Recipe
-from component_lasso.models.schema import Schema, covariate_columns, loose_name
+from component_lasso.models.schema import Schema, covariate_columns
 from component_lasso.models.variants import VariantFinder
 from component_lasso.runtime.arrays import Array, chunks, tiles
 from component_lasso.runtime.wording import examples

@@ -25,11 +25,3 @@ def covariate_columns(covariates: dict[str, list[str]]) -> list[str]:
         for name, levels in covariates.items()
         for column in ([f"{name}={level}" for level in levels[1:]] if levels else [name])
     ]
-
-
-def loose_name(name: str) -> str:
-    """A name without its letter case, or a wavelength without its spelling."""
-    try:
-        return repr(float(name.replace(",", ".").replace("\u2212", "-")))
-    except ValueError:
-        return name.casefold()

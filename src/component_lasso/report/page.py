@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from component_lasso import plots
 from component_lasso.evaluation.sample import AGREEMENT_NAMES, Sample, out_of_fold_predictor
-from component_lasso.io.persistence import record_of
 from component_lasso.report import summary
 from component_lasso.report.diagnostics import Drawing, diagnostics
+from component_lasso.storage.estimators import record_of
 
 _HALF, _WIDE = (5.4, 4.1), (11.0, 3.4)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from component_lasso.io.model_file import ModelRecord
+from component_lasso.models.fitted import FittedModel
 from component_lasso.models.schema import covariate_columns
 from component_lasso.runtime.arrays import Array, largest_in_size
 
@@ -13,7 +13,7 @@ _METHODS = {
 }
 
 
-def facts(record: ModelRecord) -> list[tuple[str, str]]:
+def facts(record: FittedModel) -> list[tuple[str, str]]:
     study, fitted, schema = record.study, record.fitted, record.schema
     chosen = record.settings | fitted
     covariates = covariate_columns(schema.covariates)
@@ -57,12 +57,12 @@ def facts(record: ModelRecord) -> list[tuple[str, str]]:
     return rows
 
 
-def standard_effects(record: ModelRecord) -> Array:
+def standard_effects(record: FittedModel) -> Array:
     """Each feature's effect per standard deviation; its largest, with several classes."""
     return largest_in_size(record.coef * record.schema.scales)
 
 
-def leading_components(record: ModelRecord, count: int) -> list[tuple[str, ...]]:
+def leading_components(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     """A header, then the components with the largest summed effects."""
     effects, labels = np.abs(standard_effects(record)), record.labels
     totals = np.bincount(labels[labels >= 0], effects[labels >= 0], record.component_weights.size)
@@ -78,7 +78,7 @@ def leading_components(record: ModelRecord, count: int) -> list[tuple[str, ...]]
     return rows
 
 
-def top_features(record: ModelRecord, count: int) -> list[tuple[str, ...]]:
+def top_features(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     """A header, then the features with the largest effects."""
     effects = standard_effects(record)
     rows: list[tuple[str, ...]] = [("Feature", "Component", "Coefficient", "Effect per SD")]

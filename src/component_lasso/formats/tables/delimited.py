@@ -9,8 +9,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from component_lasso.io.options import ReadOptions
-from component_lasso.io.text import check_size, first_bytes, lines_of
+from component_lasso.formats.options import ReadOptions
+from component_lasso.formats.text import check_size, first_bytes, lines_of
 from component_lasso.runtime.extras import require
 
 Row = tuple[int, list[str]]

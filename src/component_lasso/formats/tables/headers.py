@@ -9,12 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from component_lasso.io.grids import Grid, Row, read_grid
-from component_lasso.io.identifiers import ID_NAME
-from component_lasso.io.numbers import MISSING_WORDS, looks_numeric
-from component_lasso.io.options import ReadOptions
-from component_lasso.io.table import Table
-from component_lasso.models.schema import loose_name
+from component_lasso.features.names import ID_NAME, loose_name
+from component_lasso.formats.options import ReadOptions
+from component_lasso.formats.tables.delimited import Grid, Row, read_grid
+from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric
+from component_lasso.formats.tables.table import Table
 
 FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 _TASSEL_TYPES = {"taxa", "factor", "data", "covariate", ""}

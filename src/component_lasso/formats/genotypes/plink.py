@@ -9,11 +9,16 @@ import numpy as np
 
 from component_lasso.features.named import Features, Variant, stored
 from component_lasso.features.packed import BED_MAGIC, PackedCalls
-from component_lasso.io.genotypes import collect, genotype_features, variant, whole_position
-from component_lasso.io.headers import FAM_COLUMNS, read_table
-from component_lasso.io.options import ReadOptions
-from component_lasso.io.table import Table
-from component_lasso.io.text import existing_file, first_bytes, lines_of
+from component_lasso.formats.genotypes.collect import (
+    collect,
+    genotype_features,
+    variant,
+    whole_position,
+)
+from component_lasso.formats.options import ReadOptions
+from component_lasso.formats.tables.headers import FAM_COLUMNS, read_table
+from component_lasso.formats.tables.table import Table
+from component_lasso.formats.text import existing_file, first_bytes, lines_of
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.extras import require
 

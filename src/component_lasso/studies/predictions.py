@@ -1,18 +1,19 @@
 """From a model file and new data to a table of predictions."""
 
 from component_lasso.families import links
-from component_lasso.io.model_file import ModelRecord
-from component_lasso.io.options import ReadOptions
-from component_lasso.io.samples import Samples
-from component_lasso.io.sources import Columns, Paths
-from component_lasso.io.study import complete_numbers
+from component_lasso.features.names import loose_name
+from component_lasso.formats.options import ReadOptions
+from component_lasso.models.fitted import FittedModel
 from component_lasso.models.matching import multiply
-from component_lasso.models.schema import covariate_columns, loose_name
+from component_lasso.models.schema import covariate_columns
 from component_lasso.runtime.files import PathLike
+from component_lasso.studies.samples import Samples
+from component_lasso.studies.sources import Columns, Paths
+from component_lasso.studies.study import complete_numbers
 
 
 def prediction_rows(
-    record: ModelRecord,
+    record: FittedModel,
     data: Paths,
     outcomes: PathLike | None,
     id_name: str | None,

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from component_lasso.features.named import Block, Features, Variant, stored
+from component_lasso.features.names import unique
 from component_lasso.features.packed import PackedCalls
-from component_lasso.io.identifiers import unique
-from component_lasso.io.text import check_size
+from component_lasso.formats.text import check_size
 from component_lasso.runtime.arrays import Array, tiles
 
 _BATCH = 512

@@ -1,23 +1,18 @@
 """Sample IDs: which column holds them, and how two lists of them are joined. They stay text."""
 
 import logging
-import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from component_lasso.io.numbers import MISSING_WORDS, looks_numeric
-from component_lasso.io.table import Table
+from component_lasso.features.names import ID_NAME, r_name, unique
+from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric
+from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.wording import examples
 
-ID_NAME = re.compile(
-    r"i?id|(sample|subject|animal|line|patient|individual|plant|row)[ ._-]?(id|name|no)"
-    r"|sample|subject|animal|line|individual|name|taxa|taxon|genotype|accession|<trait>",
-    re.IGNORECASE,
-)
 _log = logging.getLogger("component_lasso")
 
 
@@ -77,22 +72,6 @@ def ids_of(table: Table, column: int | None) -> list[str]:
             raise ValueError(f"{table.locate(number, column)}: the ID is empty. Fill it in.")
         ids.append(cells[column])
     return unique(ids, "sample ID", table.path)
-
-
-def unique(values: list[str], what: str, where: object) -> list[str]:
-    if len(set(values)) < len(values):
-        repeated = [value for value, count in Counter(values).items() if count > 1]
-        raise ValueError(
-            f"{where}: the {what} {repeated[0]!r} is a duplicate ({len(repeated):,} in all). "
-            + ("Keep one row for each, or name another --id." if "ID" in what else "Keep one.")
-        )
-    return values
-
-
-def r_name(text: str) -> str:
-    """What R's make.names turns text into, as it does with a header."""
-    name = re.sub(r"[^\w.]", ".", text)
-    return name if re.match(r"[^\W\d_]|\.(?!\d)", text) else f"X{name}"
 
 
 def as_spelled_in(left: list[str], right: list[str]) -> list[str]:

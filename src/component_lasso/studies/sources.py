@@ -7,15 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from component_lasso.features.named import Features, from_array, side_by_side
-from component_lasso.io import identifiers, plink
-from component_lasso.io.genotypes import with_distinct_names
-from component_lasso.io.hapmap import is_hapmap, read_hapmap
-from component_lasso.io.headers import read_table
-from component_lasso.io.options import ReadOptions, as_names
-from component_lasso.io.table import Table
-from component_lasso.io.text import first_bytes
-from component_lasso.io.vcf import read_vcf
+from component_lasso.features.names import unique
+from component_lasso.formats.genotypes import plink
+from component_lasso.formats.genotypes.collect import with_distinct_names
+from component_lasso.formats.genotypes.hapmap import is_hapmap, read_hapmap
+from component_lasso.formats.genotypes.vcf import read_vcf
+from component_lasso.formats.options import ReadOptions, as_names
+from component_lasso.formats.tables.headers import read_table
+from component_lasso.formats.tables.table import Table
+from component_lasso.formats.text import first_bytes
 from component_lasso.runtime.files import PathLike
+from component_lasso.studies import identifiers
 
 Paths = PathLike | Sequence[PathLike]
 
@@ -142,6 +144,6 @@ def _from_table(table: Table, columns: Columns) -> Source:
     if key is None and columns.needs_ids:
         raise ValueError(f"{table.path} has no sample ID column to join on. Name it with --id.")
     ids = identifiers.ids_of(table, key)
-    names = identifiers.unique([table.names[k] for k in chosen], "column name", table.path)
+    names = unique([table.names[k] for k in chosen], "column name", table.path)
     features = from_array(ids, names, table.features(chosen))
     return Source(features, [(table, ids)], None if key is None else table.names[key])

@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -13,12 +12,11 @@ import numpy as np
 from component_lasso.families.links import FAMILY_NAMES
 from component_lasso.features.named import Variant
 from component_lasso.features.ranges import Ranges
-from component_lasso.io.options import ReadOptions
-from component_lasso.io.text import first_bytes, lines_of
+from component_lasso.formats.options import ReadOptions
+from component_lasso.formats.text import first_bytes, lines_of
+from component_lasso.models.fitted import FittedModel
 from component_lasso.models.schema import Schema
-from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike, write_text
-from component_lasso.runtime.version import __version__
 
 FORMAT = "component-lasso-model"
 VERSION = 2
@@ -40,25 +38,6 @@ def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
 _MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_version_1}
 
 
-@dataclass(frozen=True)
-class ModelRecord:
-    family: str
-    is_tuned: bool
-    settings: dict[str, Any]
-    schema: Schema
-    has_names: bool  # False if the names were made up for an array's columns
-    coef: Array  # (outputs, features)
-    intercept: Array
-    classes: Array | None
-    has_offset: bool
-    labels: Array
-    component_weights: Array
-    fitted: dict[str, Any]  # other attributes, by name without the closing underscore
-    cv_results: dict[str, Array] | None
-    study: dict[str, Any]  # from the command line: the target, rows and roles of columns
-    package_version: str = __version__
-
-
 def plain(value: Any) -> Any:
     """As JSON's own types, with null for NaN."""
     if isinstance(value, np.ndarray | np.generic):
@@ -70,7 +49,7 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and value != value else value
 
 
-def write_record(record: ModelRecord, path: PathLike) -> None:
+def write_record(record: FittedModel, path: PathLike) -> None:
     schema = record.schema
     document = plain(
         {
@@ -109,7 +88,7 @@ def _checksum(document: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
 
 
-def read_record(path: PathLike) -> ModelRecord:
+def read_record(path: PathLike) -> FittedModel:
     def damaged(cause: object) -> ValueError:
         return ValueError(f"{path} is damaged ({cause}). Restore it from a copy, or fit again.")
 
@@ -142,7 +121,7 @@ def read_record(path: PathLike) -> ModelRecord:
         raise damaged(f"{type(error).__name__}: {error}") from error
 
 
-def _record(document: dict[str, Any]) -> ModelRecord:
+def _record(document: dict[str, Any]) -> FittedModel:
     names, table = document["names"], document["cv_results"]
     variants = [v and Variant(*v) for v in document["variants"] or [None] * len(names)]
     coef, means, scales = (np.array(document[key], float) for key in ("coef", "means", "scales"))
@@ -159,7 +138,7 @@ def _record(document: dict[str, Any]) -> ModelRecord:
         len(names)
     }:
         raise ValueError("the lists of features differ in length")
-    return ModelRecord(
+    return FittedModel(
         family=document["family"],
         is_tuned=document["tuned"],
         settings=document["settings"],

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from component_lasso.io.options import ReadOptions
+from component_lasso.formats.options import ReadOptions
 from component_lasso.runtime.memory import format_size
 
 _CHUNK = 1 << 22

@@ -10,8 +10,9 @@ from sklearn.utils.validation import check_is_fitted
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators.catalogue import estimator_class, family_of
 from component_lasso.estimators.tuned import Tuned
-from component_lasso.io.model_file import ModelRecord, plain, read_record, write_record
+from component_lasso.models.fitted import FittedModel
 from component_lasso.runtime.files import PathLike
+from component_lasso.storage.model_file import plain, read_record, write_record
 
 _FITTED = (
     *("alpha", "l1_ratio", "recombine", "linkage", "threshold", "best_index", "cv_error"),
@@ -26,10 +27,10 @@ def save(model: Any, path: PathLike) -> None:
     write_record(record_of(model), path)
 
 
-def record_of(model: Any) -> ModelRecord:
+def record_of(model: Any) -> FittedModel:
     family = family_of(model)
     check_is_fitted(model)
-    return ModelRecord(
+    return FittedModel(
         family=family,
         is_tuned=isinstance(model, Tuned),
         settings=_settings(model),

@@ -8,14 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from component_lasso.features.named import Features, from_array, side_by_side
-from component_lasso.io import identifiers
-from component_lasso.io.headers import read_table
-from component_lasso.io.options import ReadOptions
-from component_lasso.io.sources import Columns, Paths, as_paths, check_columns, read_source
-from component_lasso.io.table import Table
+from component_lasso.features.names import r_name, unique
+from component_lasso.formats.options import ReadOptions
+from component_lasso.formats.tables.headers import read_table
+from component_lasso.formats.tables.table import Table
 from component_lasso.models.schema import covariate_columns
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
+from component_lasso.studies import identifiers
+from component_lasso.studies.sources import Columns, Paths, as_paths, check_columns, read_source
 
 _log = logging.getLogger("component_lasso")
 
@@ -48,7 +49,7 @@ class Samples:
         (traits, _), (data, _) = self._tables[:2]
         for name in filter(None, sorted(set(traits.names[:3]) & set(data.names[:3]))):
             sides = [
-                [identifiers.r_name(cells[row]) for row in self._rows(ids)]
+                [r_name(cells[row]) for row in self._rows(ids)]
                 for table, ids in self._tables[:2]
                 for cells in [table.cells(table.names.index(name))]
             ]
@@ -110,7 +111,7 @@ class Samples:
             gaps = np.array([np.nan if label is None else 0 for label in labels])
             columns += [gaps + [label == level for label in labels] for level in known[1:]]
         names = covariate_columns(levels)
-        identifiers.unique(self.features.names + names, "feature", "The covariates and the data")
+        unique(self.features.names + names, "feature", "The covariates and the data")
         values = np.reshape(columns, (len(names), len(self.features))).T
         return side_by_side([self.features, from_array(self.features.ids, names, values)], levels)
 

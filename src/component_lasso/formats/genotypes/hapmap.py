@@ -8,10 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from component_lasso.features.named import Features, Variant
-from component_lasso.io.genotypes import allele_counts, collect, variant, whole_position
-from component_lasso.io.grids import Row, delimited
-from component_lasso.io.options import ReadOptions
-from component_lasso.io.text import lines_of
+from component_lasso.formats.genotypes.collect import (
+    allele_counts,
+    collect,
+    variant,
+    whole_position,
+)
+from component_lasso.formats.options import ReadOptions
+from component_lasso.formats.tables.delimited import Row, delimited
+from component_lasso.formats.text import lines_of
 from component_lasso.runtime.arrays import Array
 
 _FIRST_SAMPLE = 11

@@ -9,9 +9,14 @@ from typing import Any
 import numpy as np
 
 from component_lasso.features.named import Features, Variant
-from component_lasso.io.genotypes import allele_counts, collect, on_diploid_scale, variant
-from component_lasso.io.options import ReadOptions
-from component_lasso.io.text import check_unpacked_size, first_bytes, last_byte
+from component_lasso.formats.genotypes.collect import (
+    allele_counts,
+    collect,
+    on_diploid_scale,
+    variant,
+)
+from component_lasso.formats.options import ReadOptions
+from component_lasso.formats.text import check_unpacked_size, first_bytes, last_byte
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.extras import require
 

@@ -11,17 +11,17 @@ from pathlib import Path
 
 import numpy as np
 
-from component_lasso.io.grids import Row
-from component_lasso.io.missing_calls import missing_call_codes
-from component_lasso.io.numbers import (
+from component_lasso.features.names import loose_name
+from component_lasso.formats.options import ReadOptions
+from component_lasso.formats.tables.delimited import Row
+from component_lasso.formats.tables.missing_calls import missing_call_codes
+from component_lasso.formats.tables.numbers import (
     MISSING_WORDS,
     NumberParser,
     decimal_mark,
     is_mostly_text,
     looks_numeric,
 )
-from component_lasso.io.options import ReadOptions
-from component_lasso.models.schema import loose_name
 from component_lasso.runtime.arrays import Array
 
 _SUSPECT_CODES = (-9.0, -99.0, -999.0, -9999.0)

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from component_lasso.features.named import Variant
-from component_lasso.io.model_file import ModelRecord
+from component_lasso.models.fitted import FittedModel
 from component_lasso.runtime.wording import examples
 
 # The numbers are those of plink2's default species, humans.
@@ -14,7 +14,7 @@ _HAPLOID = "Y", "MT", "24", "26"
 _log = logging.getLogger("component_lasso")
 
 
-def score_file(record: ModelRecord) -> str:
+def score_file(record: FittedModel) -> str:
     """For `plink2 --score FILE 1 2 3 header cols=+scoresums`."""
     variants, schema = _used_variants(record), record.schema
     others = [schema.names[k] for k in np.flatnonzero(record.coef.any(axis=0)) if k not in variants]
@@ -37,7 +37,7 @@ def score_file(record: ModelRecord) -> str:
     return "".join("\t".join(line) + "\n" for line in lines)
 
 
-def frequency_file(record: ModelRecord) -> str:
+def frequency_file(record: FittedModel) -> str:
     """For `plink2 --read-freq FILE`, which makes it fill missing calls as the model does."""
     variants = _used_variants(record)
     if not all(variant.other for variant in variants.values()):
@@ -50,7 +50,7 @@ def frequency_file(record: ModelRecord) -> str:
     )
 
 
-def _used_variants(record: ModelRecord) -> dict[int, Variant]:
+def _used_variants(record: FittedModel) -> dict[int, Variant]:
     """By feature, each under an ID of its own."""
     every, is_used = record.schema.variants, np.abs(record.coef).sum(axis=0) > 0
     if not any(every):

@@ -5,8 +5,8 @@ import io
 import re
 from collections.abc import Iterable, Sequence
 
-from component_lasso.io.model_file import ModelRecord
-from component_lasso.io.numbers import looks_numeric
+from component_lasso.formats.tables.numbers import looks_numeric
+from component_lasso.models.fitted import FittedModel
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
@@ -21,7 +21,7 @@ def csv_text(rows: Iterable[Sequence[object]]) -> str:
     return text.getvalue()
 
 
-def coefficient_csv(record: ModelRecord) -> str:
+def coefficient_csv(record: FittedModel) -> str:
     """The intercept and every feature, on the scale of the data."""
     schema, has_variants = record.schema, any(record.schema.variants)
     outputs = ["coefficient"]

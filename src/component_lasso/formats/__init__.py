@@ -1,0 +1,1 @@
+"""Bytes to columns: one file a format, each listed in `registry`."""

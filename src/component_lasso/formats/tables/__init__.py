@@ -1,0 +1,1 @@
+"""Tables: the files that hold them, their headers and their numbers."""

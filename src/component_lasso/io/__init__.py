@@ -1,1 +1,0 @@
-"""Tables, genotypes and model files."""

@@ -1,0 +1,36 @@
+"""A fitted model as a plain record, which saving, exporting, plotting and the report share."""
+
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+from component_lasso.models.schema import Schema
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.version import __version__
+
+
+class Origin(TypedDict, total=False):
+    """What the command line read to fit the model."""
+
+    target: str
+    n_rows: int
+    id: str | None
+    offset: str | None
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    family: str
+    is_tuned: bool
+    settings: dict[str, Any]  # the estimator's parameters, as the user gave them
+    schema: Schema
+    has_names: bool  # False if the names were made up for an array's columns
+    coef: Array  # (outputs, features)
+    intercept: Array
+    classes: Array | None
+    has_offset: bool
+    labels: Array
+    component_weights: Array
+    fitted: dict[str, Any]  # other attributes, by name without the closing underscore
+    cv_results: dict[str, Array] | None
+    study: Origin
+    package_version: str = __version__

@@ -1,0 +1,1 @@
+"""Features joined to outcomes by sample ID, with covariates."""
