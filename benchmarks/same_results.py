@@ -1,4 +1,4 @@
-"""Record a spread of fits, or compare them with a record: evidence that a change changed nothing."""
+"""Record a spread of fits, or compare them with a record, to see whether a change alters any."""
 
 import warnings
 from itertools import product

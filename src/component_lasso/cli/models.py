@@ -32,10 +32,10 @@ def predict(
     ] = None,
 ) -> None:
     """Predict new samples, as CSV. Covariates and offsets may come from --outcomes."""
+    from component_lasso.formats.registry import files_behind
     from component_lasso.storage.model_file import read_record
     from component_lasso.storage.spreadsheets import csv_text
     from component_lasso.studies.predictions import prediction_rows
-    from component_lasso.studies.sources import files_behind
 
     check_outputs([output], [model, joining.outcomes, *files_behind(data)])
     rows = prediction_rows(

@@ -27,7 +27,7 @@ def load_studies(
     reading: Reading,
     outputs: Iterable[Path | None],
 ) -> "Studies":
-    from component_lasso.studies.sources import files_behind
+    from component_lasso.formats.registry import files_behind
     from component_lasso.studies.study import Roles, read_studies
 
     check_outputs(outputs, [*files_behind(data), joining.outcomes])

@@ -3,12 +3,13 @@
 from component_lasso.families import links
 from component_lasso.features.names import loose_name
 from component_lasso.formats.options import ReadOptions
+from component_lasso.formats.registry import Paths
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.matching import multiply
 from component_lasso.models.schema import covariate_columns
 from component_lasso.runtime.files import PathLike
 from component_lasso.studies.samples import Samples
-from component_lasso.studies.sources import Columns, Paths
+from component_lasso.studies.sources import Columns
 from component_lasso.studies.study import complete_numbers
 
 

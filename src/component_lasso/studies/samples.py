@@ -10,13 +10,13 @@ import numpy as np
 from component_lasso.features.named import Features, from_array, side_by_side
 from component_lasso.features.names import r_name, unique
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.tables.headers import read_table
+from component_lasso.formats.registry import Paths, as_paths, read_file
 from component_lasso.formats.tables.table import Table
 from component_lasso.models.schema import covariate_columns
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
 from component_lasso.studies import identifiers
-from component_lasso.studies.sources import Columns, Paths, as_paths, check_columns, read_source
+from component_lasso.studies.sources import Columns, check_columns, read_source
 
 _log = logging.getLogger("component_lasso")
 
@@ -131,7 +131,8 @@ def _read_outcomes(path: Path, columns: Columns, options: ReadOptions) -> tuple[
         sheet=options.outcomes_sheet,
         samples_in_columns=False,
     )
-    table = read_table(path, own)
+    if not isinstance(table := read_file(path, own), Table):
+        raise ValueError(f"{path} holds genotypes. Give it as DATA, and the traits as --outcomes.")
     taken = [k for name in columns.others if (k := table.find(name)) is not None]
     key = identifiers.id_column(table, columns.id, taken, True)
     if key is None:

@@ -1,6 +1,5 @@
 """Files of features in any format, alone or side by side."""
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,18 +7,11 @@ from typing import Any
 
 from component_lasso.features.named import Features, from_array, side_by_side
 from component_lasso.features.names import unique
-from component_lasso.formats.genotypes import plink
 from component_lasso.formats.genotypes.collect import with_distinct_names
-from component_lasso.formats.genotypes.hapmap import is_hapmap, read_hapmap
-from component_lasso.formats.genotypes.vcf import read_vcf
 from component_lasso.formats.options import ReadOptions, as_names
-from component_lasso.formats.tables.headers import read_table
+from component_lasso.formats.registry import LAYOUTS, Paths, as_paths, read_file
 from component_lasso.formats.tables.table import Table
-from component_lasso.formats.text import first_bytes
-from component_lasso.runtime.files import PathLike
 from component_lasso.studies import identifiers
-
-Paths = PathLike | Sequence[PathLike]
 
 
 @dataclass(frozen=True)
@@ -60,34 +52,6 @@ def check_columns(tables: list[tuple[Table, list[str]]], names: Sequence[str]) -
             raise tables[0][0].absent(name)
 
 
-def as_paths(data: Paths) -> list[Path]:
-    """With a PLINK set named by any of its files, or by their common stem, as its genotype file."""
-    paths = []
-    for path in map(Path, [data] if isinstance(data, str | os.PathLike) else data):
-        for suffixes in plink.FILE_SETS:
-            if path.suffix.lower() in suffixes:
-                path = plink.sibling(path, suffixes[0])
-            elif not path.exists() and Path(f"{path}{suffixes[0]}").exists():
-                path = Path(f"{path}{suffixes[0]}")
-        paths.append(path)
-    if not paths:
-        raise ValueError("No data file was named. Give at least one.")
-    return list(dict.fromkeys(paths))
-
-
-def files_behind(data: Paths) -> list[Path]:
-    """Every file that reading `data` opens."""
-    paths = as_paths(data)
-    sets = [
-        plink.sibling(p, s)
-        for p in paths
-        for own in plink.FILE_SETS
-        if p.suffix.lower() in own
-        for s in own
-    ]
-    return paths + sets
-
-
 def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
     paths = as_paths(data)
     if len(paths) > 1:
@@ -109,20 +73,13 @@ def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
 
 
 def _read_one(path: Path, columns: Columns, options: ReadOptions) -> Source:
-    start, suffix = first_bytes(path), path.suffix.lower()
-    if suffix in (".bed", ".pgen"):
-        features, table = (plink.read_bed if suffix == ".bed" else plink.read_pgen)(path, options)
-    elif b"##fileformat=VCF" in start.replace(b"\0", b"") or {".vcf", ".bcf"} & {
-        *path.suffixes[-2:]
-    }:
-        return Source(read_vcf(path, options), [], None)
-    elif is_hapmap(start):
-        return Source(read_hapmap(path, options), [], None)
-    elif plink.is_raw(table := read_table(path, options)):
-        features, table = plink.read_raw(table)
-    else:
-        return _from_table(table, columns)
-    return Source(features, [(table, features.ids)], None)
+    contents = read_file(path, options)
+    if isinstance(table := contents, Table):
+        contents = next(filter(None, (read(table) for read in LAYOUTS)), table)
+    if isinstance(contents, Table):
+        return _from_table(contents, columns)
+    features, samples = contents
+    return Source(features, [] if samples is None else [(samples, features.ids)], None)
 
 
 def _from_table(table: Table, columns: Columns) -> Source:

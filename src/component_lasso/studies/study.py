@@ -12,10 +12,11 @@ from component_lasso.families.links import FAMILY_NAMES
 from component_lasso.features.named import Features
 from component_lasso.features.names import loose_name
 from component_lasso.formats.options import ReadOptions, as_names
+from component_lasso.formats.registry import Paths
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
 from component_lasso.studies.samples import Samples
-from component_lasso.studies.sources import Columns, Paths
+from component_lasso.studies.sources import Columns
 
 _EVENT_CODINGS = (("0", "1"), ("1", "2"), ("false", "true"), ("no", "yes"), ("alive", "dead"))
 _log = logging.getLogger("component_lasso")

@@ -10,16 +10,23 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import groupby, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from component_lasso.features.named import Block, Features, Variant, stored
 from component_lasso.features.names import unique
 from component_lasso.features.packed import PackedCalls
+from component_lasso.formats.tables.table import Table
 from component_lasso.formats.text import check_size
 from component_lasso.runtime.arrays import Array, tiles
 
 _BATCH = 512
+
+
+class Genotypes(NamedTuple):
+    features: Features
+    samples: Table | None = None  # any columns that describe them, in the same order
 
 
 def variant(site: str | None, chromosome: str, position: int, counted: str, other: str) -> Variant:

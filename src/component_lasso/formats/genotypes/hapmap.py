@@ -7,16 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from component_lasso.features.named import Features, Variant
+from component_lasso.features.named import Variant
 from component_lasso.formats.genotypes.collect import (
+    Genotypes,
     allele_counts,
     collect,
     variant,
     whole_position,
 )
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.tables.delimited import Row, delimited
-from component_lasso.formats.text import lines_of
+from component_lasso.formats.tables.delimited import read_delimited
+from component_lasso.formats.tables.sheet import Row
 from component_lasso.runtime.arrays import Array
 
 _FIRST_SAMPLE = 11
@@ -37,12 +38,8 @@ _CODES = {
 }
 
 
-def is_hapmap(start: bytes) -> bool:
-    return re.search(rb"(?im)^\W*rs\W+alleles\W+chr", start.replace(b"\0", b"")) is not None
-
-
-def read_hapmap(path: Path, options: ReadOptions) -> Features:
-    rows = delimited(path, list(lines_of(path, options)), options.delimiter).rows()
+def read_hapmap(path: Path, options: ReadOptions) -> Genotypes:
+    rows = read_delimited(path, options).rows()
     header = next((cells for _, cells in rows if "alleles" in map(str.lower, cells[:2])), [])
     while header and not header[-1]:
         header.pop()
@@ -50,7 +47,7 @@ def read_hapmap(path: Path, options: ReadOptions) -> Features:
     start = _first_sample(header, [cells for _, cells in first])
     ids = header[start:]
     records = (record for row in chain(first, rows) for record in _records(path, ids, start, row))
-    return collect(path, ids, records, options.size_limit)
+    return Genotypes(collect(path, ids, records, options.size_limit))
 
 
 def _first_sample(header: list[str], rows: list[list[str]]) -> int:

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from component_lasso.features.named import Features, Variant
+from component_lasso.features.named import Variant
 from component_lasso.formats.genotypes.collect import (
+    Genotypes,
     allele_counts,
     collect,
     on_diploid_scale,
@@ -23,7 +24,7 @@ from component_lasso.runtime.extras import require
 _ROUNDING = 0.02
 
 
-def read_vcf(path: Path, options: ReadOptions) -> Features:
+def read_vcf(path: Path, options: ReadOptions) -> Genotypes:
     cyvcf2 = require("cyvcf2", "vcf", "Reading VCF and BCF")
     check_unpacked_size(path, options.size_limit)
     cyvcf2.cyvcf2.set_htslib_log_level(0)
@@ -61,7 +62,7 @@ def read_vcf(path: Path, options: ReadOptions) -> Features:
             "%s ends without a line break, so it may be cut short. Check its last record.", path
         )
     features = replace(features, has_references=has_references)
-    return on_diploid_scale(features, np.array(lacks_ploidy), options.ploidy, path)
+    return Genotypes(on_diploid_scale(features, np.array(lacks_ploidy), options.ploidy, path))
 
 
 def _values(record: Any, path: Path, prefer_dosage: bool) -> list[Array]:

@@ -11,8 +11,8 @@ import numpy as np
 
 from component_lasso.features.names import ID_NAME, loose_name
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.tables.delimited import Grid, Row, read_grid
 from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric
+from component_lasso.formats.tables.sheet import Row, Sheet
 from component_lasso.formats.tables.table import Table
 
 FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
@@ -29,16 +29,15 @@ _SAMPLE_ROWS = 30
 _log = logging.getLogger("component_lasso")
 
 
-def read_table(path: Path, options: ReadOptions) -> Table:
-    grid = read_grid(path, options)
-    sample = list(islice(grid.rows(), _SAMPLE_ROWS))
+def table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
+    sample = list(islice(sheet.rows(), _SAMPLE_ROWS))
     if not sample:
         raise ValueError(f"{path} is empty. Check that it is the right file.")
     width = Counter(len(cells) for _, cells in reversed(sample)).most_common(1)[0][0]
     if (names := _plink_names(path, sample[0][1])) is not None:
         header_number = 0
     else:
-        header_number, names = _header(path, grid, sample, width, options.header_row)
+        header_number, names = _header(path, sheet, sample, width, options.header_row)
         while len(names) > width and not names[-1]:
             names = names[:-1]
         body = [cells for number, cells in sample if number > header_number]
@@ -53,7 +52,7 @@ def read_table(path: Path, options: ReadOptions) -> Table:
     def rows() -> Iterator[Row]:
         # No program of PLINK's writes a summary, and an animal may be called Max.
         is_plinks = header_number == 0 or _dialect(names, []) == "PLINK"
-        for number, cells in grid.rows() if is_plinks else _without_summaries(path, grid.rows()):
+        for number, cells in sheet.rows() if is_plinks else _without_summaries(path, sheet.rows()):
             if number <= header_number or (cells[0].startswith("# ") and len(cells) < len(names)):
                 continue
             if any(cells[len(names) :]) or any(names[len(cells) :]):
@@ -67,7 +66,7 @@ def read_table(path: Path, options: ReadOptions) -> Table:
     if next(rows(), None) is None:
         raise ValueError(f"{path} has a header but no rows. Check that it is the right file.")
     if options.samples_in_columns:
-        return _transposed(Table(path, names, rows, options, grid.delimiter))
+        return _transposed(Table(path, names, rows, options, sheet.delimiter))
     if options.header_row is None and _is_data(names):
         raise ValueError(
             f"{path}, row {header_number}: this looks like values, not column names. Add a "
@@ -76,7 +75,7 @@ def read_table(path: Path, options: ReadOptions) -> Table:
     dialect = _dialect(names, [cells[0] for _, cells in sample])
     if dialect == "PLINK":
         names[0] = names[0].removeprefix("#")
-    return Table(path, names, rows, options, grid.delimiter, dialect)
+    return Table(path, names, rows, options, sheet.delimiter, dialect)
 
 
 def _without_summaries(path: Path, rows: Iterator[Row]) -> Iterator[Row]:
@@ -110,9 +109,9 @@ def _is_value(cell: str) -> bool:
     return looks_numeric(cell) or cell.casefold() in MISSING_WORDS
 
 
-def _header(path: Path, grid: Grid, sample: list[Row], width: int, given: int | None) -> Row:
+def _header(path: Path, sheet: Sheet, sample: list[Row], width: int, given: int | None) -> Row:
     if given is not None:
-        for row in grid.rows():
+        for row in sheet.rows():
             if row[0] == given:
                 return row
         raise ValueError(f"{path} has nothing in row {given}. Check --header-row.")

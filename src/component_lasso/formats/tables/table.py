@@ -13,7 +13,6 @@ import numpy as np
 
 from component_lasso.features.names import loose_name
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.tables.delimited import Row
 from component_lasso.formats.tables.missing_calls import missing_call_codes
 from component_lasso.formats.tables.numbers import (
     MISSING_WORDS,
@@ -22,6 +21,7 @@ from component_lasso.formats.tables.numbers import (
     is_mostly_text,
     looks_numeric,
 )
+from component_lasso.formats.tables.sheet import Row
 from component_lasso.runtime.arrays import Array
 
 _SUSPECT_CODES = (-9.0, -99.0, -999.0, -9999.0)
