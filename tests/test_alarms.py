@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import component_lasso as cl
-from component_lasso.estimators.catalogue import estimator_class
+from component_lasso.estimators.catalogue import fixed_class
 from component_lasso.storage.model_file import _checksum
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -31,7 +31,7 @@ def in_format_1(model, path: Path):
 @pytest.fixture(params=["new", "loaded", "format 1"])
 def fit(request, tmp_path):
     def fitted(X, y, family="gaussian"):
-        model = estimator_class(family, tuned=False)(alpha=0.02, l1_ratio=0.5, n_components=1)
+        model = fixed_class(family)(alpha=0.02, l1_ratio=0.5, n_components=1)
         model.fit(X, response(family, y))
         if request.param == "format 1":
             return in_format_1(model, tmp_path / "m.json")

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.cross_decomposition import PLSRegression
 
 import component_lasso as cl
+from component_lasso.estimators.dataset import Dataset, out_of_fold_predictor
 from component_lasso.evaluation import comparison, pls
-from component_lasso.evaluation.sample import Sample, out_of_fold_predictor
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 QUICK = {"alphas": 10, "n_components": [1, 6]}
@@ -25,7 +25,7 @@ def test_compare_scores_held_out_rows():
         "ridge",
         "pls",
     ]
-    train, test = Sample.of("gaussian", X, y, None, None, None).random_splits(3, 0.25, 0)[0]
+    train, test = Dataset.of("gaussian", X, y, None, None, None).random_splits(3, 0.25, 0)[0]
     model = cl.ComponentLassoCV(recombine="nnls", **QUICK).fit(X[train], y[train])
     guess = model.predict(X[test])
     expected = (
@@ -63,17 +63,19 @@ def test_the_verdict_is_plain(errors, verdict):
 def test_splits_keep_groups_whole_and_classes_in_proportion():
     X, y = blocks()
     groups = np.arange(60) // 5
-    for train, test in Sample.of("gaussian", X, y, None, groups, None).random_splits(5, 0.25, 0):
+    for train, test in Dataset.of("gaussian", X, y, None, groups, None).random_splits(5, 0.25, 0):
         assert len(test) == 15
         assert not set(groups[train]) & set(groups[test])
-    for _, test in Sample.of("binomial", X, groups < 4, None, None, None).random_splits(5, 0.25, 0):
+    for _, test in Dataset.of("binomial", X, groups < 4, None, None, None).random_splits(
+        5, 0.25, 0
+    ):
         assert np.sum(groups[test] < 4) == 5
 
 
 def test_one_pls_fit_gives_every_smaller_one():
     X, y = blocks()
     ours = pls._predictions(
-        Sample.of("gaussian", X, y, None, None, None), np.arange(40), np.arange(40, 60)
+        Dataset.of("gaussian", X, y, None, None, None), np.arange(40), np.arange(40, 60)
     )
     for count in 1, 4:
         assert_allclose(ours[:, count], PLSRegression(count).fit(X[:40], y[:40]).predict(X[40:]))
@@ -93,7 +95,7 @@ def test_every_family_can_be_compared_and_subsampled(family, measure):
     y = response(family, y)
     result = cl.compare(X, y, family=family, n_splits=2, methods=["default", "ridge"], **QUICK)
     assert (result.summary[measure] > (0 if family == "poisson" else 0.5) + 0.1).all()
-    estimator = comparison.estimator_class(family, tuned=True)(**QUICK)
+    estimator = comparison.tuned_class(family)(**QUICK)
     assert (
         cl.selection_stability(estimator, X, y, n_subsamples=3).components["frequency"].max() == 1
     )
@@ -119,7 +121,7 @@ def test_a_rows_own_response_never_reaches_its_out_of_fold_prediction():
     X, y = blocks()
     first, second = (
         out_of_fold_predictor(
-            cl.ComponentLassoCV(**QUICK), Sample.of("gaussian", X, each, None, None, None)
+            cl.ComponentLassoCV(**QUICK), Dataset.of("gaussian", X, each, None, None, None)
         )
         for each in (y, np.r_[50, y[1:]])
     )

@@ -13,7 +13,7 @@ from sklearn.metrics import log_loss, mean_poisson_deviance, roc_auc_score
 from sklearn.model_selection import KFold
 
 import component_lasso as cl
-from component_lasso.estimators.catalogue import estimator_class
+from component_lasso.estimators.catalogue import fixed_class, tuned_class
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 FAMILIES = ["binomial", "multinomial", "poisson", "cox"]
@@ -53,7 +53,7 @@ def test_one_component_equals_glmnet(tmp_path, family, l1_ratio, p):
     v *= p / v.sum()  # as glmnet would
     alpha, extra = 0.05 if l1_ratio else 0.5, {"offset": offset} if family == "poisson" else {}
     ties = {"ties": "breslow"} if family == "cox" else {}
-    model = estimator_class(family, tuned=False)(
+    model = fixed_class(family)(
         alpha=alpha, l1_ratio=l1_ratio, penalty_factor=v, **PLAIN, **ties
     ).fit(X, y, w, **extra)
     script = f"""
@@ -87,7 +87,7 @@ def test_cox_equals_rs_survival(tmp_path, ties, is_weighted):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_kkt_conditions_by_finite_differences(family):
     X, y = data(family, 60, 140)
-    model = estimator_class(family, tuned=False)(alpha=0.08, l1_ratio=0.5, **PLAIN).fit(X, y)
+    model = fixed_class(family)(alpha=0.08, l1_ratio=0.5, **PLAIN).fit(X, y)
     coef, scale = np.atleast_2d(model.coef_), X.std(axis=0)
     for place in list(np.ndindex(coef.shape))[:: len(coef)]:
         step = np.zeros(coef.shape)
@@ -103,7 +103,7 @@ def test_kkt_conditions_by_finite_differences(family):
 @pytest.mark.parametrize("family", ["binomial", "multinomial", "poisson"])
 def test_ridge_equals_scikit_learn(family):
     X, y = data(family)
-    ours = estimator_class(family, tuned=False)(alpha=0.1, l1_ratio=0, standardize=False, **PLAIN)
+    ours = fixed_class(family)(alpha=0.1, l1_ratio=0, standardize=False, **PLAIN)
     peer = PoissonRegressor(alpha=0.1) if family == "poisson" else LogisticRegression(C=10 / 120)
     peer.set_params(solver="newton-cholesky", tol=1e-12).fit(X, y)
     assert_allclose(ours.fit(X, y).coef_, peer.coef_, atol=1e-6)
@@ -113,7 +113,7 @@ def test_ridge_equals_scikit_learn(family):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_recombination_equals_a_constrained_optimiser(family):
     X, y = data(family, 200)
-    fit = estimator_class(family, tuned=False)
+    fit = fixed_class(family)
     before = fit(alpha=0.02, n_components=4, recombine="none", tol=1e-9).fit(X, y)
     coef = np.atleast_2d(before.coef_)
     parts = np.array([X @ (coef * (before.labels_ == k)).T for k in range(4)])
@@ -148,10 +148,10 @@ def test_separated_classes_keep_finite_weights_and_honest_probabilities():
 def test_the_cv_deviance_equals_a_plain_loop(family):
     X, y = data(family, 90)
     extra = {"offset": np.linspace(-1, 1, 90)} if family == "poisson" else {}
-    model = estimator_class(family, tuned=True)(
+    model = tuned_class(family)(
         alphas=[0.05], l1_ratios=0.5, n_components=3, recombine="nnls", cv=KFold(3), tol=1e-9
     ).fit(X, y, **extra)
-    plain = estimator_class(family, tuned=False)(l1_ratio=0.5, components=model.labels_, tol=1e-9)
+    plain = fixed_class(family)(l1_ratio=0.5, components=model.labels_, tol=1e-9)
     eta = np.empty((90, len(np.atleast_2d(model.coef_))))
     for train, test in KFold(3).split(X):
         plain.fit(X[train], y[train], **{name: value[train] for name, value in extra.items()})
@@ -172,7 +172,7 @@ def test_searches_take_sparse_input_weights_and_covariates(family, select):
         ((sparse.csr_array(X), y, w), np.arange(80) % 3),
         ((X[rows], y[rows]), rows % 3),
     ):
-        model = estimator_class(family, tuned=True)(
+        model = tuned_class(family)(
             select=select, alphas=8, n_components=[1, 3], penalty_factor=np.r_[np.ones(11), 0],
             cv=[(fold != k, fold == k) for k in range(3)], tol=1e-8,
         )  # fmt: skip
@@ -248,7 +248,7 @@ def test_folds_without_events_or_without_a_rare_class_still_score():
 )
 def test_impossible_responses_are_refused(family, y, message):
     with pytest.raises(ValueError, match=message):
-        estimator_class(family, tuned=True)().fit(blocks(30)[0], y)
+        tuned_class(family)().fit(blocks(30)[0], y)
 
 
 @pytest.mark.parametrize("family", ["binomial", "multinomial"])
@@ -266,7 +266,7 @@ def test_covariates_that_separate_are_reported(family):
 @pytest.mark.parametrize("family", ["binomial", "poisson", "cox"])
 def test_the_elastic_net_stands_unless_it_is_clearly_beaten(family, seed):
     X, y = blocks(90, 40, seed)
-    y, tuned = response(family, y, seed), estimator_class(family, tuned=True)
+    y, tuned = response(family, y, seed), tuned_class(family)
     model = tuned(alphas=15).fit(X, y)
     table = pd.DataFrame(model.cv_results_)
     assert set(table.n_components[table.recombine == "none"]) == {1}
@@ -288,7 +288,7 @@ def test_the_elastic_net_stands_unless_it_is_clearly_beaten(family, seed):
 @pytest.mark.parametrize("family", ["multinomial", "cox"])
 def test_a_working_set_too_large_for_its_hessian_still_converges_near_separation(family):
     X, y = blocks(30, 600)
-    y, fixed = response(family, y), estimator_class(family, tuned=False)
+    y, fixed = response(family, y), fixed_class(family)
     settings = {"alpha": 0.002, "l1_ratio": 0.02, "n_components": 1, "recombine": "none"}
     roomy, tight = (fixed(max_memory=size, **settings).fit(X, y) for size in (None, "800kB"))
     assert np.count_nonzero(roomy.coef_) > 250
@@ -302,9 +302,7 @@ def test_ridge_converges_on_a_strong_common_factor(seed):
     factor = random.normal(size=(40, 1))
     X, y = factor + 0.3 * random.normal(size=(40, 4000)), factor[:, 0] > 0
     settings = {"l1_ratios": 0, "n_components": 1, "alphas": np.geomspace(1e6, 1, 13)}
-    assert (
-        estimator_class("binomial", tuned=True)(**settings).fit(X, y).cv_results_["converged"].all()
-    )
+    assert tuned_class("binomial")(**settings).fit(X, y).cv_results_["converged"].all()
 
 
 @pytest.mark.parametrize("family", ["poisson", "cox"])
@@ -313,5 +311,5 @@ def test_weights_along_a_path_equal_those_fitted_alone(family):
     y, settings = response(family, y), {"n_components": 32, "l1_ratio": 0.5}
     path = cl.component_lasso_path(X, y, family=family, alphas=15, **settings)
     for alpha, weights in zip(path.alphas[:10], path.component_weights.T, strict=False):
-        alone = estimator_class(family, tuned=False)(alpha=alpha, **settings).fit(X, y)
+        alone = fixed_class(family)(alpha=alpha, **settings).fit(X, y)
         assert_allclose(weights, alone.component_weights_, rtol=1e-4, atol=1e-6)

@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import KFold
 
 import component_lasso as cl
-from component_lasso.estimators.catalogue import estimator_class
+from component_lasso.estimators.catalogue import fixed_class, tuned_class
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 RELEASED = Path(__file__).parent / "released_models"
@@ -26,7 +26,7 @@ def fitted_attributes(model):
 def test_a_reloaded_model_is_whole(tmp_path, family, tuned):
     X, y = blocks(60, 8)
     X, y = pd.DataFrame(X).add_prefix("é") if tuned else X, response(family, y)
-    model = estimator_class(family, tuned=tuned)(penalty_factor=np.r_[0, np.ones(7)])
+    model = (tuned_class if tuned else fixed_class)(family)(penalty_factor=np.r_[0, np.ones(7)])
     model.set_params(**{"alphas": 5} if tuned else {})
     if "nomial" in family:
         model.set_params(class_weight={0: 2})

@@ -6,7 +6,7 @@ from helpers import blocks, elastic_net, response, standardized, write_bed
 from numpy.testing import assert_allclose
 
 import component_lasso as cl
-from component_lasso.estimators.catalogue import estimator_class
+from component_lasso.estimators.catalogue import tuned_class
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 SEARCH = {"alphas": [0.5, 0.1, 0.03], "l1_ratios": [0, 0.5], "n_components": [1, 4]}
@@ -35,7 +35,7 @@ def test_candidates_score_as_with_whole_calls(tmp_path, family, form):
         "filled": mean_filled(counts),
         "dosages": np.abs(whole - np.random.default_rng(0).uniform(0, 0.01, whole.shape)),
     }[form]
-    model = estimator_class(family, tuned=True)(**SEARCH | {"n_components": 1}, recombine="none")
+    model = tuned_class(family)(**SEARCH | {"n_components": 1}, recombine="none")
     errors = [model.fit(each, response(family, y)).cv_results_["mean_error"] for each in (X, whole)]
     assert_allclose(*errors, rtol=0.03)
 

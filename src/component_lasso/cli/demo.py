@@ -1,6 +1,7 @@
 """The `demo` command."""
 
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -20,8 +21,9 @@ def demo(
     ),
 ) -> None:
     """Write a small example, fit it, and score held-out rows."""
+    from component_lasso.estimators.records import record_of
     from component_lasso.estimators.regression import ComponentLassoCV
-    from component_lasso.storage.estimators import record_of, save
+    from component_lasso.storage.estimators import save_record
     from component_lasso.studies.study import read_study
 
     train, new, model_path = (folder / name for name in ("train.csv", "new.csv", "demo-model.json"))
@@ -35,9 +37,11 @@ def demo(
     study, held_out = (read_study(path, target="yield") for path in (train, new))
     model = ComponentLassoCV(n_jobs=-1, verbose=True).fit(study.X, study.y)
     plain = ComponentLassoCV(n_components=1, recombine="none").fit(study.X, study.y)
-    model._study = {"target": "yield", "n_rows": len(study.y), "id": "id", "offset": None}
-    save(model, model_path)
-    print_summary(record_of(model), 5)
+    record = replace(
+        record_of(model), study={"target": "yield", "n_rows": len(study.y), "id": "id"}
+    )
+    save_record(record, model_path)
+    print_summary(record, 5)
     ours, theirs = (each.score(held_out.X, held_out.y) for each in (model, plain))
     print(f"R-squared on {len(held_out.y)} held-out rows: {ours:.3f} (elastic net: {theirs:.3f})")
     data, rows, saved, page = (

@@ -73,11 +73,11 @@ def stability(
     """How often each feature and its component are chosen over subsamples, as CSV."""
     study = load_study(data, joining, describing, reading, output)
 
-    from component_lasso.estimators.catalogue import estimator_class
+    from component_lasso.estimators.catalogue import tuned_class
     from component_lasso.evaluation.stability import selection_stability
     from component_lasso.storage.spreadsheets import csv_text
 
-    estimator = estimator_class(describing.family, tuned=True)(
+    estimator = tuned_class(describing.family)(
         **searching.settings(), **vars(choosing), penalty_factor=study.penalty_factor, verbose=True
     )
     result = selection_stability(

@@ -1,8 +1,9 @@
 """The `fit` command."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from component_lasso.cli.flags import (
     Choosing,
@@ -17,6 +18,10 @@ from component_lasso.cli.flags import (
 from component_lasso.cli.models import print_summary
 from component_lasso.cli.output import NOTES, deliver, note
 from component_lasso.cli.studies import load_studies, row_arguments, targets_and_event
+
+if TYPE_CHECKING:
+    from component_lasso.clustering.tree import FeatureTree
+    from component_lasso.studies.study import Studies
 
 
 @with_groups
@@ -50,15 +55,17 @@ def fit(
     )
     notes = list(NOTES.given)
 
-    from component_lasso.estimators.catalogue import estimator_class
-    from component_lasso.evaluation.sample import Sample
-    from component_lasso.storage.estimators import record_of, save
+    from component_lasso.estimators.catalogue import tuned_class
+    from component_lasso.estimators.dataset import Dataset
+    from component_lasso.estimators.records import record_of
+    from component_lasso.models.fitted import Origin
+    from component_lasso.storage.estimators import save_record
 
-    samples = {}
+    datasets = {}
     for target, study in studies.by_target.items() if report else ():
         rows = study.sample_weight, study.groups, study.offset
-        samples[target] = Sample.of(describing.family, study.X, study.y, *rows)
-        samples[target].outer_folds(searching.folds, searching.seed)  # fail before the long work
+        datasets[target] = Dataset.of(describing.family, study.X, study.y, *rows)
+        datasets[target].outer_folds(searching.folds, searching.seed)  # fail before the long work
 
     linkage = settings["linkage"]
     if len(targets) > 1:
@@ -66,18 +73,16 @@ def fit(
     for target, study in studies.by_target.items():
         model_path, report_path, checkpoint_path = paths[target]
         factors = None if study.penalty_factor.all() else study.penalty_factor
-        model = estimator_class(describing.family, tuned=True)(
+        model = tuned_class(describing.family)(
             **settings, penalty_factor=factors, checkpoint=checkpoint_path, verbose=True
         )
         model.fit(study.X, study.y, **row_arguments(study))
-        model._study = {
-            "target": target,
-            "n_rows": len(study.y),
-            "id": studies.id_name,
-            "offset": joining.offset,
-        }
-        save(model, model_path or output)
-        print_summary(record_of(model), 5)
+        origin = Origin(
+            target=target, n_rows=len(study.y), id=studies.id_name, offset=joining.offset
+        )
+        record = replace(record_of(model), study=origin)
+        save_record(record, model_path or output)
+        print_summary(record, 5)
         note(f"Wrote {model_path}.")
         if report_path is not None:
             from component_lasso.report.page import render_report
@@ -85,7 +90,7 @@ def fit(
             note("Refitting without each outer fold, for the report.")
             # Outer folds must build their own trees, to see nothing of their held-out rows.
             model.set_params(linkage=linkage)
-            deliver(render_report(model, samples[target], notes), report_path)
+            deliver(render_report(model, record, datasets[target], notes), report_path)
 
 
 def _for_target(path: Path | None, target: str, n_targets: int) -> Path | None:
@@ -95,7 +100,7 @@ def _for_target(path: Path | None, target: str, n_targets: int) -> Path | None:
     return path.with_name(f"{path.stem}.{safe}{path.suffix}")
 
 
-def _shared_trees(studies: Any, settings: dict[str, Any]) -> list[Any]:
+def _shared_trees(studies: "Studies", settings: dict[str, Any]) -> "list[FeatureTree]":
     from component_lasso.estimators.functions import cluster_features
     from component_lasso.estimators.tuned import default_linkages
 

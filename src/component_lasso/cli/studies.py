@@ -15,7 +15,10 @@ def targets_and_event(describing: Describing) -> tuple[list[str], str | None]:
     targets = names(describing.target)
     if not targets:
         raise ValueError("--target is empty. Name the column to predict.")
-    if describing.family == "cox" and describing.event is None and len(targets) == 2:
+    from component_lasso.families import FAMILIES
+
+    has_events = describing.family in FAMILIES and FAMILIES[describing.family].has_events
+    if has_events and describing.event is None and len(targets) == 2:
         return targets[:1], targets[1]
     return targets, describing.event
 

@@ -9,18 +9,18 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
 from component_lasso.design.base import Design
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
-from component_lasso.families.losses import Family
+from component_lasso.families.base import Family
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import Features
 from component_lasso.features.ranges import Ranges
-from component_lasso.models.alarms import warn_if_unlike
+from component_lasso.models.fitted import Origin
 from component_lasso.models.matching import multiply
-from component_lasso.runtime.arrays import Array, tiles
+from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import parse_size
 from component_lasso.runtime.workers import Workers, address_of
 from component_lasso.search.budget import Budget, plan_memory
@@ -73,8 +73,9 @@ class Base(BaseEstimator):
         raise NotImplementedError
 
     def _target(self, y: Any, *, reset: bool) -> Array:
-        """The checked response, as the family takes it."""
-        raise NotImplementedError
+        """The response as the family takes it."""
+        values = check_array(y, ensure_2d=False, dtype=float, input_name="y")
+        return column_or_1d(values, warn=True)
 
     def _outcome(self, y: Any, n_rows: int, weights: Any, offset: Any, *, reset: bool) -> Outcome:
         if y is None:
@@ -82,11 +83,14 @@ class Base(BaseEstimator):
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
         target = self._target(y, reset=reset)
+        self._family().check_response(target)
         if len(target) != n_rows:
             raise ValueError(
                 f"X and y have inconsistent numbers of samples: {n_rows} and {len(target)}. "
                 "Give one response for each row."
             )
+        if offset is not None and not self._family().is_count:
+            raise ValueError("offset belongs to family='poisson'. Leave it out.")
         shift = None if offset is None else inputs.per_row("offset", offset, n_rows)
         return Outcome.of(target, inputs.row_weights(weights, n_rows), shift)
 
@@ -141,7 +145,7 @@ class Base(BaseEstimator):
         departures = matrix.combination(coef)
         spread = np.sqrt(matrix.weights @ departures**2).max()
         self._schema = inputs.schema_of(self, training.X, matrix, training.ranges, float(spread))
-        self._study: dict[str, Any] = {}  # the command line notes here which columns it read
+        self._origin: Origin = {}  # kept for a model that is loaded and saved again
         self._after_fit(training.outcome.take(matrix.rows), departures)
         if problem.is_separated:
             covariates = np.flatnonzero(training.model.penalty_factor == 0)
@@ -160,19 +164,11 @@ class Base(BaseEstimator):
     def _after_fit(self, outcome: Outcome, departures: Array) -> None:
         """Anything more that a family derives from the training rows' centred predictors."""
 
-    def _linear_predictor(self, X: Any, *, checks: bool = True) -> Array:
-        """As (rows, outputs). `checks` warns of rows that are unlike the training rows."""
+    def _linear_predictor(self, X: Any) -> Array:
+        """As (rows, outputs)."""
         check_is_fitted(self, "coef_")
-        X, coef = inputs.checked_matrix(self, X, reset=False), np.atleast_2d(self.coef_)
-        if isinstance(X, Features):
-            return multiply(self._schema, coef, X, checks=checks) + self.intercept_
-        if checks:
-            warn_if_unlike(self._schema, coef, inputs.NewRows(X))
-        if isinstance(X, np.ndarray):  # by parts, since a product makes a float64 copy
-            product = np.vstack([X[rows] @ coef.T for rows in tiles(*X.shape)])
-        else:
-            product = X @ coef.T
-        return product + self.intercept_
+        X = inputs.checked_matrix(self, X, reset=False)
+        return multiply(self._schema, np.atleast_2d(self.coef_), X, checks=True) + self.intercept_
 
     def _warn_unconverged(
         self, excess: float, n_others: int = 0, chosen_in_folds: bool = False

@@ -1,37 +1,22 @@
 """The estimators by family."""
 
-from typing import Any
+from component_lasso.estimators import classification, counts, parameters, regression, survival
+from component_lasso.estimators.fixed import Fixed
+from component_lasso.estimators.tuned import Tuned
 
-from component_lasso.estimators import parameters
-from component_lasso.estimators.classification import (
-    ComponentLassoClassifier,
-    ComponentLassoClassifierCV,
-)
-from component_lasso.estimators.counts import ComponentLassoPoisson, ComponentLassoPoissonCV
-from component_lasso.estimators.regression import ComponentLasso, ComponentLassoCV
-from component_lasso.estimators.survival import ComponentLassoCox, ComponentLassoCoxCV
-from component_lasso.families.links import FAMILY_NAMES
-
-_CLASSES: dict[str, tuple[Any, Any]] = {
-    "gaussian": (ComponentLasso, ComponentLassoCV),
-    "binomial": (ComponentLassoClassifier, ComponentLassoClassifierCV),
-    "multinomial": (ComponentLassoClassifier, ComponentLassoClassifierCV),
-    "poisson": (ComponentLassoPoisson, ComponentLassoPoissonCV),
-    "cox": (ComponentLassoCox, ComponentLassoCoxCV),
+_CLASSIFIERS = classification.ComponentLassoClassifier, classification.ComponentLassoClassifierCV
+_CLASSES: dict[str, tuple[type[Fixed], type[Tuned]]] = {
+    "gaussian": (regression.ComponentLasso, regression.ComponentLassoCV),
+    "binomial": _CLASSIFIERS,
+    "multinomial": _CLASSIFIERS,
+    "poisson": (counts.ComponentLassoPoisson, counts.ComponentLassoPoissonCV),
+    "cox": (survival.ComponentLassoCox, survival.ComponentLassoCoxCV),
 }
 
 
-def estimator_class(family: str, *, tuned: bool) -> Any:
-    return _CLASSES[parameters.option("family", family, FAMILY_NAMES)][tuned]
+def fixed_class(family: str) -> type[Fixed]:
+    return _CLASSES[parameters.option("family", family, list(_CLASSES))][0]
 
 
-def family_of(estimator: Any) -> str:
-    for name, classes in _CLASSES.items():
-        if isinstance(estimator, classes):
-            return "multinomial" if len(getattr(estimator, "classes_", ())) > 2 else name
-    raise TypeError(f"Expected a component-lasso estimator, not {type(estimator).__name__}.")
-
-
-def check_offset(family: str, offset: Any) -> None:
-    if offset is not None and family != "poisson":
-        raise ValueError("offset belongs to family='poisson'. Leave it out.")
+def tuned_class(family: str) -> type[Tuned]:
+    return _CLASSES[parameters.option("family", family, list(_CLASSES))][1]

@@ -12,8 +12,8 @@ from sklearn.utils.validation import check_array, column_or_1d
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.scored import Scored
-from component_lasso.families import links
-from component_lasso.families.losses import Binomial, Family, Multinomial
+from component_lasso.families.binomial import Binomial, class_probabilities
+from component_lasso.families.multinomial import Multinomial
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array, positions_in
 
@@ -21,9 +21,9 @@ from component_lasso.runtime.arrays import Array, positions_in
 class _Classifier(ClassifierMixin, Base):
     class_weight: Any
 
-    def _family(self) -> Family:
-        names = tuple(map(repr, self.classes_.tolist()))
-        return Binomial(names) if len(names) == 2 else Multinomial(names)
+    def _family(self) -> Binomial:
+        classes = tuple(np.asarray(getattr(self, "classes_", ())).tolist())
+        return Multinomial(classes) if len(classes) > 2 else Binomial(classes)
 
     def _target(self, y: Any, *, reset: bool) -> Array:
         labels = column_or_1d(
@@ -65,11 +65,12 @@ class _Classifier(ClassifierMixin, Base):
 
     def predict_proba(self, X: Any) -> Array:
         """Probabilities, with a column for each of `classes_`."""
-        return links.class_probabilities(self._linear_predictor(X))
+        return class_probabilities(self._linear_predictor(X))
 
     def predict(self, X: Any) -> Array:
         """The likeliest class."""
-        return links.prediction("binomial", self._linear_predictor(X), self.classes_)
+        likeliest = self._family().prediction(self._linear_predictor(X))
+        return self.classes_[likeliest]
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -10,25 +10,14 @@ from sklearn.utils import Tags
 from component_lasso.estimators import inputs
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.fixed import Fixed
-from component_lasso.estimators.regression import numeric_target
 from component_lasso.estimators.scored import Scored
-from component_lasso.families import links
-from component_lasso.families.losses import Family, Poisson
+from component_lasso.families.poisson import Poisson
 from component_lasso.runtime.arrays import Array
 
 
 class _Counts(RegressorMixin, Base):
-    def _family(self) -> Family:
+    def _family(self) -> Poisson:
         return Poisson()
-
-    def _target(self, y: Any, *, reset: bool) -> Array:
-        counts = numeric_target(y)
-        if (counts < 0).any():
-            raise ValueError(
-                f"Counts cannot be negative, but one is {counts.min():g}. "
-                "Drop such rows if the value stands for missing."
-            )
-        return counts
 
     def predict(self, X: Any, offset: Any = None) -> Array:
         """The expected count. A model fitted with an offset needs one here too."""
@@ -40,7 +29,7 @@ class _Counts(RegressorMixin, Base):
                 "This model was fitted with an offset. Pass offset= for these rows; "
                 "zeros give the rate for one unit of exposure."
             )
-        return links.prediction("poisson", predictor)
+        return self._family().prediction(predictor)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """The share of the Poisson deviance that is explained."""

@@ -9,7 +9,7 @@ from component_lasso.clustering.agglomeration import LINKAGES
 from component_lasso.clustering.build import build_trees
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import inputs, parameters
-from component_lasso.estimators.catalogue import check_offset, estimator_class
+from component_lasso.estimators.catalogue import fixed_class
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.budget import plan_memory
@@ -86,8 +86,7 @@ def component_lasso_path(
     """
     if unusable := sorted({"alpha", "extra_rounds", "lazy"} & settings.keys()):
         raise TypeError(f"A path takes no {unusable[0]}. Use ComponentLasso for a single fit.")
-    check_offset(family, offset)
-    estimator = estimator_class(family, tuned=False)(**settings)
+    estimator = fixed_class(family)(**settings)
     l1_ratio = parameters.number("l1_ratio", estimator.l1_ratio, 0, 1)
     methods = parameters.option("recombine", estimator.recombine, ("nnls", "none")), "none"
     with estimator._workers() as workers:

@@ -1,7 +1,6 @@
 """Checks of the data, and their conversion to a design."""
 
 import logging
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -59,27 +58,6 @@ def schema_of(
     return Schema(names, [None] * X.shape[1], False, {}, means, *numbers)
 
 
-class NewRows:
-    """An array or a sparse matrix, as the check of new data reads it."""
-
-    def __init__(self, X: Any) -> None:
-        self._X = X
-        self.ids: Sequence[object] = range(X.shape[0])
-
-    def read(self, features: Array, rows: Array) -> Array:
-        if sparse.issparse(self._X):
-            return self._X[rows][:, features].toarray().T.astype(float)
-        return self._X[np.ix_(rows, features)].T.astype(float)
-
-    def extremes(self, features: Array) -> tuple[Array, Array]:
-        ends = self._X.min(axis=0), self._X.max(axis=0)
-        lowest, highest = (end.toarray().ravel() if sparse.issparse(end) else end for end in ends)
-        return lowest[features], highest[features]
-
-    def names_alleles(self) -> bool:
-        return False
-
-
 def per_row(name: str, values: Any, n_rows: int) -> Array:
     """A copy of one finite number a row."""
     array = check_array(values, ensure_2d=False, dtype=float, copy=True, input_name=name)
@@ -134,17 +112,4 @@ def survival_pairs(y: Any) -> Array:
         y = np.column_stack([y[name] for name in fields])
     elif {"time", "event"} == set(getattr(y, "columns", ())):
         y = y[["time", "event"]]
-    pairs = check_array(y, ensure_2d=False, dtype=float, input_name="y")
-    if pairs.ndim != 2 or pairs.shape[1] != 2:
-        raise ValueError(f"y must have two columns, time and event, but has shape {pairs.shape}.")
-    if not np.isin(pairs[:, 1], (0, 1)).all():
-        raise ValueError(
-            "The second column of y must be 1 for an event and 0 for censoring. "
-            "Check the coding, and that time comes first."
-        )
-    if (pairs[:, 0] <= 0).any():
-        raise ValueError(
-            f"Survival times must be positive, but one is {pairs[:, 0].min():g}. "
-            "Drop such rows, or shift the times."
-        )
-    return pairs
+    return check_array(y, ensure_2d=False, dtype=float, input_name="y")

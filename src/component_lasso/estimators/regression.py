@@ -4,25 +4,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from sklearn.base import RegressorMixin
-from sklearn.utils.validation import check_array, column_or_1d
 
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.tuned import Tuned
-from component_lasso.families.losses import Family, Gaussian
+from component_lasso.families.gaussian import Gaussian
 from component_lasso.runtime.arrays import Array
 
 
-def numeric_target(y: Any) -> Array:
-    return column_or_1d(check_array(y, ensure_2d=False, dtype=float, input_name="y"), warn=True)
-
-
 class _LeastSquares(RegressorMixin, Base):
-    def _family(self) -> Family:
+    def _family(self) -> Gaussian:
         return Gaussian()
-
-    def _target(self, y: Any, *, reset: bool) -> Array:
-        return numeric_target(y)
 
     def predict(self, X: Any) -> Array:
         """The predicted response of each row."""

@@ -9,8 +9,7 @@ from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.scored import Scored
-from component_lasso.families.concordance import concordance
-from component_lasso.families.losses import Cox
+from component_lasso.families.cox import Cox
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
 
@@ -19,7 +18,7 @@ class _Survival(Base):
     ties: str
 
     def _family(self) -> Cox:
-        return Cox(parameters.option("ties", self.ties, ("efron", "breslow")))
+        return Cox(ties=parameters.option("ties", self.ties, ("efron", "breslow")))
 
     def _target(self, y: Any, *, reset: bool) -> Array:
         return inputs.survival_pairs(y)
@@ -45,9 +44,9 @@ class _Survival(Base):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Harrell's concordance index."""
-        risk = self.predict(X)
-        outcome = self._outcome(y, risk.size, sample_weight, None, reset=False)
-        return concordance(outcome.y, risk, outcome.weights)
+        risk = self._linear_predictor(X)
+        outcome = self._outcome(y, len(risk), sample_weight, None, reset=False)
+        return self._family().agreement(outcome, risk)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

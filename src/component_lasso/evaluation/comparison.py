@@ -10,9 +10,9 @@ import pandas as pd
 from scipy import sparse, stats
 
 from component_lasso.estimators import parameters
-from component_lasso.estimators.catalogue import estimator_class
+from component_lasso.estimators.catalogue import tuned_class
+from component_lasso.estimators.dataset import Dataset
 from component_lasso.evaluation.pls import tuned_pls_predictor
-from component_lasso.evaluation.sample import AGREEMENT_NAMES, Sample
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import parse_size
 from component_lasso.runtime.progress import progress_bar
@@ -82,12 +82,12 @@ def compare(
     by default, all that apply. Rows with the same `groups` value stay on one side of every split.
     `settings`, such as `penalty_factor` and `cv`, go to each tuned estimator.
     """
-    sample = Sample.of(family, X, y, sample_weight, groups, offset)
-    estimator_class(family, tuned=True)(**settings)
+    dataset = Dataset.of(family, X, y, sample_weight, groups, offset)
+    tuned_class(family)(**settings)
     if clash := sorted({"select", "recombine", "checkpoint"} & settings.keys()):
         raise TypeError(f"compare sets {clash[0]} for each method. Leave it out.")
-    names = _methods(methods, sample)
-    splits = sample.random_splits(
+    names = _methods(methods, dataset)
+    splits = dataset.random_splits(
         parameters.whole_number("n_splits", n_splits, 2),
         parameters.number("test_size", test_size, 0, 1, open_ends=True),
         random_state,
@@ -102,19 +102,18 @@ def compare(
         if settings.get("max_memory") is not None and client is None:  # the fits run side by side
             settings["max_memory"] = parse_size(settings["max_memory"]) // workers.n_threads or 1
         tasks = [(name, settings, *split) for split in splits for name in names]
-        for done, measures in enumerate(workers.sharing(sample)(_run, tasks)):
+        for done, measures in enumerate(workers.sharing(dataset)(_run, tasks)):
             records.append((done // len(names), tasks[done][0], *measures))
             report("Comparing", (done + 1) / len(tasks))
-    agreement = AGREEMENT_NAMES.get(sample.family_name, "correlation")
-    columns = ["split", "method", "error", agreement, "n_features", "seconds"]
+    columns = ["split", "method", "error", dataset.family.agreement_name, "n_features", "seconds"]
     overlap = np.mean([test.size / train.size for train, test in splits])
     return _summarise(pd.DataFrame(records, columns=columns), float(overlap))
 
 
-def _methods(methods: Sequence[str] | None, sample: Sample) -> list[str]:
+def _methods(methods: Sequence[str] | None, dataset: Dataset) -> list[str]:
     known = [*_OURS, *_BASELINES]
-    is_dense = not sparse.issparse(sample.X) and np.prod(sample.X.shape) <= _MOST_PLS_VALUES
-    if sample.family_name != "gaussian" or not is_dense:
+    is_dense = not sparse.issparse(dataset.X) and np.prod(dataset.X.shape) <= _MOST_PLS_VALUES
+    if not dataset.family.is_least_squares or not is_dense:
         known.remove("pls")
     if methods is None:
         return known
@@ -123,22 +122,22 @@ def _methods(methods: Sequence[str] | None, sample: Sample) -> list[str]:
     ]
 
 
-def _run(sample: Sample, task: tuple[str, dict[str, Any], Array, Array]) -> tuple[float, ...]:
+def _run(dataset: Dataset, task: tuple[str, dict[str, Any], Array, Array]) -> tuple[float, ...]:
     name, settings, train, test = task
     start = time.perf_counter()
     if name == "pls":
         n_folds = settings["cv"] if isinstance(settings.get("cv"), int) else 5
-        n_folds = sample.inner_folds(n_folds, train)
-        predictor = tuned_pls_predictor(sample, train, test, n_folds, settings["random_state"])
-        n_features = sample.X.shape[1]
+        n_folds = dataset.inner_folds(n_folds, train)
+        predictor = tuned_pls_predictor(dataset, train, test, n_folds, settings["random_state"])
+        n_features = dataset.X.shape[1]
     else:
-        tuned = estimator_class(sample.family_name, tuned=True)
-        model = sample.fit(tuned(**settings | (_OURS | _BASELINES)[name]), train)
+        tuned = tuned_class(dataset.family.name)
+        model = dataset.fit(tuned(**settings | (_OURS | _BASELINES)[name]), train)
         predictor, n_features = (
-            sample.predictor(model, test),
+            dataset.predictor(model, test),
             np.atleast_2d(model.coef_).any(0).sum(),
         )
-    return *sample.measures(predictor, test), n_features, time.perf_counter() - start
+    return *dataset.measures(predictor, test), n_features, time.perf_counter() - start
 
 
 def _summarise(splits: pd.DataFrame, overlap: float) -> Comparison:

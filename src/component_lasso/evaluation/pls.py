@@ -6,30 +6,30 @@ import numpy as np
 from sklearn.cross_decomposition import PLSRegression
 
 from component_lasso.design.spread import nearly_constant
+from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.splits import shuffled_folds
-from component_lasso.evaluation.sample import Sample
 from component_lasso.runtime.arrays import Array
 
 _MOST_FACTORS = 30
 
 
 def tuned_pls_predictor(
-    sample: Sample, train: Array, test: Array, n_folds: int, seed: int
+    dataset: Dataset, train: Array, test: Array, n_folds: int, seed: int
 ) -> Array:
     errors = np.zeros(_MOST_FACTORS + 1)
-    for inner, held_out in shuffled_folds(n_folds, train, None, sample.groups, seed):
-        squares = (_predictions(sample, inner, held_out) - sample.y[held_out, None]) ** 2
-        errors += sample.outcome.weights[held_out] @ squares
-    return _predictions(sample, train, test)[:, [errors.argmin()]]
+    for inner, held_out in shuffled_folds(n_folds, train, None, dataset.groups, seed):
+        squares = (_predictions(dataset, inner, held_out) - dataset.y[held_out, None]) ** 2
+        errors += dataset.outcome.weights[held_out] @ squares
+    return _predictions(dataset, train, test)[:, [errors.argmin()]]
 
 
-def _predictions(sample: Sample, train: Array, test: Array) -> Array:
+def _predictions(dataset: Dataset, train: Array, test: Array) -> Array:
     """With 0, 1, 2, ... factors. The factors are nested, so one fit gives them all."""
-    X, new, y = sample.dense(train), sample.dense(test), sample.y[train]
+    X, new, y = dataset.dense(train), dataset.dense(test), dataset.y[train]
     means = np.nansum(X, axis=0) / np.maximum(np.sum(~np.isnan(X), axis=0), 1)
     X, new = np.nan_to_num(X - means), np.nan_to_num(new - means)
     scales = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 0)
-    scales[(scales == 0) | nearly_constant(scales, sample.deviation)] = np.inf
+    scales[(scales == 0) | nearly_constant(scales, dataset.deviation)] = np.inf
     X /= scales
     count = min(_MOST_FACTORS, int(np.linalg.matrix_rank(X[: 4 * _MOST_FACTORS])))
     steps = np.zeros((test.size, _MOST_FACTORS + 1))

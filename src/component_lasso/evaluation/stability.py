@@ -8,9 +8,10 @@ import pandas as pd
 from sklearn.base import clone
 
 from component_lasso.estimators import parameters
-from component_lasso.estimators.catalogue import estimator_class, family_of
+from component_lasso.estimators.catalogue import fixed_class
+from component_lasso.estimators.dataset import Dataset
+from component_lasso.estimators.records import family_of, record_of
 from component_lasso.estimators.tuned import Tuned
-from component_lasso.evaluation.sample import Sample
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.workers import Workers
 
@@ -48,26 +49,26 @@ def selection_stability(
 
     An estimator that is already fitted, on these columns, is not tuned again.
     """
-    sample = Sample.of(family_of(estimator), X, y, sample_weight, groups, offset)
+    dataset = Dataset.of(family_of(estimator).name, X, y, sample_weight, groups, offset)
     if getattr(estimator, "select", None) == "average" or getattr(estimator, "lazy", False):
         raise ValueError(
             "Stability needs a sparse model with all its components. Use select='min' or '1se', "
             "and lazy=False."
         )
-    splits = sample.random_splits(
+    splits = dataset.random_splits(
         parameters.whole_number("n_subsamples", n_subsamples, 1),
         1 - parameters.number("fraction", fraction, 0, 1, open_ends=True),
         random_state,
     )
-    model = estimator if hasattr(estimator, "coef_") else sample.fit(estimator, sample.rows)
-    labels = parameters.per_feature("The model's labels_", model.labels_, sample.X.shape[1])
+    model = estimator if hasattr(estimator, "coef_") else dataset.fit(estimator, dataset.rows)
+    labels = parameters.per_feature("The model's labels_", model.labels_, dataset.X.shape[1])
     tasks = [(_held_fixed(model), rows) for rows, _ in splits]
     by_feature, by_component = np.zeros(labels.size), np.zeros(model.n_components_)
     with Workers(parameters.thread_count(n_jobs), model.client) as workers:
-        for chosen in workers.sharing(sample)(_selected, tasks):
+        for chosen in workers.sharing(dataset)(_selected, tasks):
             by_feature += chosen
             by_component[np.unique(labels[chosen & (labels >= 0)])] += 1
-    names = pd.Index(getattr(X, "columns", model._schema.names), name="feature")
+    names = pd.Index(getattr(X, "columns", record_of(model).schema.names), name="feature")
     sizes = np.bincount(labels[labels >= 0], minlength=model.n_components_)
     return Stability(
         pd.DataFrame({"component": labels, "frequency": by_feature / len(tasks)}, index=names),
@@ -92,11 +93,11 @@ def _held_fixed(model: Any) -> Any:
             checkpoint=None,
             verbose=False,
         )
-    fixed = estimator_class(family_of(model), tuned=False)()
+    fixed = fixed_class(family_of(model).name)()
     shared = {k: v for k, v in model.get_params().items() if k in fixed.get_params()}
     chosen = {"alpha": model.alpha_, "l1_ratio": model.l1_ratio_, "recombine": model.recombine_}
     return fixed.set_params(**shared | held | chosen)
 
 
-def _selected(sample: Sample, task: tuple[Any, Array]) -> Array:
-    return np.count_nonzero(np.atleast_2d(sample.fit(*task).coef_), axis=0) > 0
+def _selected(dataset: Dataset, task: tuple[Any, Array]) -> Array:
+    return np.count_nonzero(np.atleast_2d(dataset.fit(*task).coef_), axis=0) > 0

@@ -55,7 +55,7 @@ def warn_if_unlike(schema: Schema, coef: Array, data: NewData) -> None:
     are_calls = schema.ranges.are_calls[features] & (not data.names_alleles())
     cause = _other_coding(schema, features[are_calls], values[are_calls])
     if cause := cause or _other_units(schema, features, values, [data.ids[row] for row in rows]):
-        warnings.warn(cause, stacklevel=4)
+        warnings.warn(cause, stacklevel=5)
     elif note := _wild_values(schema, coef, used, data):
         logging.getLogger("component_lasso").warning(note)
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
+import numpy as np
+
 from component_lasso.models.schema import Schema
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.version import __version__
@@ -34,3 +36,9 @@ class FittedModel:
     cv_results: dict[str, Array] | None
     study: Origin
     package_version: str = __version__
+
+    @property
+    def effects(self) -> Array:
+        """Each feature's effect per standard deviation; its largest, with several classes."""
+        each = self.coef * self.schema.scales
+        return each[np.abs(each).argmax(axis=0), np.arange(each.shape[1])]

@@ -12,7 +12,7 @@ from component_lasso.models.alarms import warn_if_unlike
 from component_lasso.models.alleles import Recipe
 from component_lasso.models.schema import Schema, covariate_columns
 from component_lasso.models.variants import VariantFinder
-from component_lasso.runtime.arrays import Array, chunks, tiles
+from component_lasso.runtime.arrays import Array, Matrix, chunks, tiles
 from component_lasso.runtime.wording import examples
 
 # Neighbouring variants make up for a few absent ones. Nothing makes up for an absent column.
@@ -22,9 +22,20 @@ _log = logging.getLogger("component_lasso")
 
 
 def multiply(
-    schema: Schema, coef: Array, data: Features, min_overlap: float | None = None, *, checks: bool
+    schema: Schema,
+    coef: Array,
+    data: "Features | Matrix",
+    min_overlap: float | None = None,
+    *,
+    checks: bool,
 ) -> Array:
     """X @ coef.T. With `checks`, it warns of data that are unlike the model's."""
+    if not isinstance(data, Features):
+        if checks:
+            warn_if_unlike(schema, coef, _Rows(data))
+        if isinstance(data, np.ndarray):  # by parts, since a product makes a float64 copy
+            return np.vstack([data[part] @ coef.T for part in tiles(*data.shape)])
+        return data @ coef.T
     used, rows = np.flatnonzero(coef.any(axis=0)), np.arange(len(data))
     matched = Matched(schema, data)
     matched.check(used, min_overlap)
@@ -134,3 +145,26 @@ class Matched:
                 f"--min-overlap from {min_overlap:g} to give them their training means."
             )
         _log.warning("%s. They take their training means.", what)
+
+
+class _Rows:
+    """An array or a sparse matrix, as the alarms read it."""
+
+    def __init__(self, X: Matrix) -> None:
+        self._X = X
+        self.ids: Sequence[object] = range(X.shape[0])
+
+    def read(self, features: Array, rows: Array) -> Array:
+        if not isinstance(self._X, np.ndarray):
+            return self._X[rows][:, features].toarray().T.astype(float)
+        return self._X[np.ix_(rows, features)].T.astype(float)
+
+    def extremes(self, features: Array) -> tuple[Array, Array]:
+        ends = self._X.min(axis=0), self._X.max(axis=0)
+        lowest, highest = (
+            end.toarray().ravel() if hasattr(end, "toarray") else end for end in ends
+        )
+        return lowest[features], highest[features]
+
+    def names_alleles(self) -> bool:
+        return False

@@ -1,25 +1,33 @@
 """Paths, cross-validation curves, weights and effects."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import LogFormatter, MaxNLocator
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from component_lasso.estimators.base import Base
 from component_lasso.estimators.functions import ComponentLassoPath
+from component_lasso.estimators.records import record_of
+from component_lasso.estimators.tuned import Tuned
+from component_lasso.features.named import Variant
 from component_lasso.plots.style import BLUE, GREY, RED, axis, component_colours, literal
-from component_lasso.runtime.arrays import Array, largest_in_size
+from component_lasso.runtime.arrays import Array
 
 _MOST_LINES = 300
 _MOST_BARS = 50
 
 
 def plot_path(
-    path: ComponentLassoPath, *, recombined: bool = True, colors: Any = None, ax: Any = None
-) -> Any:
+    path: ComponentLassoPath,
+    *,
+    recombined: bool = True,
+    colors: ArrayLike | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Coefficients against alpha, after or before recombination, from `component_lasso_path`.
 
     Lines take their component's colour, or `colors`, one a feature. The largest 300 are drawn.
@@ -41,13 +49,13 @@ def plot_path(
     return ax
 
 
-def _alpha_axis(ax: Any) -> None:
+def _alpha_axis(ax: Axes) -> None:
     ax.set(xscale="log", xlabel="alpha")
     ax.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0.7, 0.2)))
     ax.xaxis.set_inverted(True)
 
 
-def plot_cv(model: Any, *, ax: Any = None) -> Any:
+def plot_cv(model: Tuned, *, ax: Axes | None = None) -> Axes:
     """Cross-validation error against alpha for each cut, at the model's other chosen settings."""
     check_is_fitted(model)
     if not hasattr(model, "cv_results_"):
@@ -85,7 +93,7 @@ def plot_cv(model: Any, *, ax: Any = None) -> Any:
     return ax
 
 
-def plot_component_weights(model: Any, *, ax: Any = None) -> Any:
+def plot_component_weights(model: Base, *, ax: Axes | None = None) -> Axes:
     """The weight of each component, largest component first; the 50 heaviest if there are more."""
     check_is_fitted(model)
     ax, weights = axis(ax), model.component_weights_
@@ -101,21 +109,21 @@ def plot_component_weights(model: Any, *, ax: Any = None) -> Any:
     return ax
 
 
-def plot_effects(model: Any, *, ax: Any = None) -> Any:
+def plot_effects(model: Base, *, ax: Axes | None = None) -> Axes:
     """Effects per standard deviation along the genome, the spectrum, or the columns.
 
     With several classes, a feature's largest effect is shown. Covariates are left out.
     """
-    check_is_fitted(model)
-    ax, features = axis(ax), np.flatnonzero(model.labels_ >= 0)
-    effects = largest_in_size(np.atleast_2d(model.coef_) * model.feature_scales_)[features]
-    variants = [model._schema.variants[k] for k in features]
-    if variants and all(variant and variant.chromosome for variant in variants):
+    record = record_of(model)
+    ax, features = axis(ax), np.flatnonzero(record.labels >= 0)
+    effects = record.effects[features]
+    variants = [v for k in features if (v := record.schema.variants[k]) and v.chromosome]
+    if 0 < len(variants) == features.size:
         x, colours = _along_genome(ax, variants)
     else:
         colours = component_colours(model.labels_[features])
         try:
-            x = np.array([float(model._schema.names[k].replace(",", ".")) for k in features])
+            x = np.array([float(record.schema.names[k].replace(",", ".")) for k in features])
             ax.set_xlabel("Wavelength or wavenumber")
         except ValueError:
             x = features
@@ -129,7 +137,7 @@ def plot_effects(model: Any, *, ax: Any = None) -> Any:
     return ax
 
 
-def _along_genome(ax: Any, variants: list[Any]) -> tuple[Array, Array]:
+def _along_genome(ax: Axes, variants: list[Variant]) -> tuple[Array, Array]:
     chromosomes, names = pd.factorize(np.array([variant.chromosome for variant in variants]))
     positions = np.array([variant.position for variant in variants], float)
     if not positions.any():

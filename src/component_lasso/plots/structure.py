@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 from scipy.cluster import hierarchy
 
@@ -10,6 +11,7 @@ from component_lasso.clustering.exact import merges_within
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
+from component_lasso.estimators.base import Base
 from component_lasso.estimators.functions import cluster_features
 from component_lasso.plots.style import RED, axis
 from component_lasso.runtime.arrays import Array
@@ -18,7 +20,7 @@ _MOST_PIXELS = 700
 _MOST_LEAVES = 50
 
 
-def plot_correlation(X: Any, model: Any = None, *, ax: Any = None) -> Any:
+def plot_correlation(X: Any, model: Base | None = None, *, ax: Axes | None = None) -> Axes:
     """A heat map of the correlations, sorted by the components of a fitted model if one is given.
 
     Past 700 features it shows an evenly spaced sample of them.
@@ -62,8 +64,8 @@ def _in_tree_order(matrix: Standardized, features: Array) -> Array:
 
 
 def plot_dendrogram(
-    X: Any, model: Any = None, *, n_components: int | None = None, ax: Any = None
-) -> Any:
+    X: Any, model: Base | None = None, *, n_components: int | None = None, ax: Axes | None = None
+) -> Axes:
     """The tree of X's columns, or a `FeatureTree`, cut as in a fitted model or at `n_components`.
 
     A large tree is drawn down to its top 50 branches, each marked with its number of features.

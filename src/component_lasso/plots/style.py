@@ -1,15 +1,14 @@
 """What the plots have in common."""
 
-from typing import Any
-
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 
 from component_lasso.runtime.arrays import Array
 
 BLUE, RED, GREY = "#1f5fa8", "#c8402f", "#9aa0a6"
 
 
-def axis(ax: Any) -> Any:
+def axis(ax: Axes | None) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from component_lasso.families import kernels
 from component_lasso.families.kernels import Loss
+from component_lasso.families.losses import at_zero
 from component_lasso.recombine.kernels import fit_weights
 from component_lasso.runtime.arrays import Array, positions_in
 from component_lasso.solvers.components import Components
@@ -118,12 +119,11 @@ def crossfit_weights(
 ) -> Weights:
     """Weights from out-of-fold predictors on `size` rows, shrunk towards their common value."""
     family = model.family
-    zero = np.zeros((1, loss.offset.size))
-    residual = kernels.evaluate_each(loss, zero, kernels.RESIDUAL).reshape(-1, loss.weights.size)
+    residual = at_zero(loss, kernels.RESIDUAL)
     square = np.sum(residual**2 / np.where(loss.weights > 0, loss.weights, np.inf))
     dispersion = 1.0
     if family.has_dispersion:
-        dispersion = square / kernels.evaluate_each(loss, zero, kernels.DIAGONAL).sum()
+        dispersion = square / at_zero(loss, kernels.DIAGONAL).sum()
     if family.is_least_squares:
         tol *= _LEAST_SQUARES_SHARE
     noise = max(float(dispersion) / size, 1e-300)

@@ -2,37 +2,32 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from sklearn.metrics import roc_curve
 
-from component_lasso.evaluation.sample import Sample
-from component_lasso.families.links import class_probabilities
+from component_lasso.estimators.dataset import Dataset
+from component_lasso.families.binomial import class_probabilities
 from component_lasso.families.outcome import Outcome
 from component_lasso.plots.style import BLUE, GREY, axis, literal
 from component_lasso.runtime.arrays import Array
 
-Drawing = Callable[..., Any]  # draws on its keyword argument `ax`
+Drawing = Callable[..., object]  # draws on its keyword argument `ax`
 
 
-def diagnostics(sample: Sample, predictor: Array) -> list[tuple[str, Drawing]]:
+def diagnostics(dataset: Dataset, predictor: Array) -> list[tuple[str, Drawing]]:
     """Captions and drawings that suit the family."""
-    outcome = sample.outcome.take(sample.rows)
-    if sample.family_name == "cox":
+    outcome = dataset.outcome.take(dataset.rows)
+    if dataset.family.has_events:
         return [
             ("Survival by thirds of out-of-fold risk", partial(_survival, outcome, predictor[:, 0]))
         ]
-    if sample.strata is None:
-        is_count = sample.family_name == "poisson"
-        expected = np.exp(predictor[:, 0] + outcome.offset) if is_count else predictor[:, 0]
-        return [
-            (
-                "Observed against out-of-fold predicted",
-                partial(_scatter, outcome, expected, is_count),
-            )
-        ]
-    chances, names = class_probabilities(predictor), np.unique(sample.y)
+    if not dataset.family.classes:
+        expected = dataset.family.prediction(predictor + outcome.offset[:, None])
+        draw = partial(_scatter, outcome, expected, dataset.family.is_count)
+        return [("Observed against out-of-fold predicted", draw)]
+    chances, names = class_probabilities(predictor), np.unique(dataset.y)
     shown = [(literal(names[k]), outcome.y == k, chances[:, k]) for k in range(names.size)]
     shown = shown[1:] if names.size == 2 else shown
     return [
@@ -41,7 +36,7 @@ def diagnostics(sample: Sample, predictor: Array) -> list[tuple[str, Drawing]]:
     ]
 
 
-def _scatter(outcome: Outcome, expected: Array, is_count: bool, ax: Any) -> None:
+def _scatter(outcome: Outcome, expected: Array, is_count: bool, ax: Axes) -> None:
     axis(ax).scatter(expected, outcome.y, s=12, alpha=0.55, color=BLUE, lw=0)
     ends = [expected.min(), expected.max()]
     ax.plot(ends, ends, color=GREY, ls="--", lw=1)
@@ -50,13 +45,13 @@ def _scatter(outcome: Outcome, expected: Array, is_count: bool, ax: Any) -> None
         ax.set(xscale="symlog", yscale="symlog")
 
 
-def _roc(classes: list[tuple[str, Array, Array]], weights: Array, ax: Any) -> None:
+def _roc(classes: list[tuple[str, Array, Array]], weights: Array, ax: Axes) -> None:
     for name, is_member, chance in classes:
         ax.plot(*roc_curve(is_member, chance, sample_weight=weights)[:2], label=f" {name}")
     _unit_square(ax, "False positive rate", "True positive rate")
 
 
-def _calibration(classes: list[tuple[str, Array, Array]], weights: Array, ax: Any) -> None:
+def _calibration(classes: list[tuple[str, Array, Array]], weights: Array, ax: Axes) -> None:
     for name, is_member, chance in classes:
         bins = np.array_split(np.argsort(chance), min(max(chance.size // 15, 2), 10))
         points = [np.average([chance[rows], is_member[rows]], 1, weights[rows]) for rows in bins]
@@ -64,13 +59,13 @@ def _calibration(classes: list[tuple[str, Array, Array]], weights: Array, ax: An
     _unit_square(ax, "Predicted probability", "Observed share")
 
 
-def _unit_square(ax: Any, x_label: str, y_label: str) -> None:
+def _unit_square(ax: Axes, x_label: str, y_label: str) -> None:
     axis(ax).plot([0, 1], [0, 1], color=GREY, ls="--", lw=1)
     ax.set(xlabel=x_label, ylabel=y_label)
     ax.legend(title="Class", frameon=False)
 
 
-def _survival(outcome: Outcome, risk: Array, ax: Any) -> None:
+def _survival(outcome: Outcome, risk: Array, ax: Axes) -> None:
     """Kaplan-Meier curves."""
     thirds = np.array_split(np.argsort(risk, kind="stable"), 3)
     for name, rows in zip(("Low", "Middle", "High"), thirds, strict=True):

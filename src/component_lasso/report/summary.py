@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from component_lasso.families import FAMILIES
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.schema import covariate_columns
-from component_lasso.runtime.arrays import Array, largest_in_size
 
 _METHODS = {
     "nnls": "non-negative least squares, as published",
@@ -39,7 +39,9 @@ def facts(record: FittedModel) -> list[tuple[str, str]]:
         members = np.count_nonzero(record.cv_results["weight"])
         rows.append(("Model", f"a dense average of {members:,} candidates; the heaviest follows"))
     tree = (
-        f" ({chosen['linkage']} linkage)" if chosen["linkage"] and not chosen["components"] else ""
+        f" ({chosen['linkage']} linkage)"
+        if chosen["linkage"] and chosen["components"] is None
+        else ""
     )
     rows += [
         ("Components", f"{record.component_weights.size:,}{tree}"),
@@ -48,23 +50,20 @@ def facts(record: FittedModel) -> list[tuple[str, str]]:
     ]
     if record.cv_results is not None:
         errors = record.cv_results["mean_error"]
-        spread = record.cv_results["std_error"][fitted["best_index"]]
-        name = "CV error (MSE)" if record.family == "gaussian" else "CV error (deviance)"
-        rows.append((name, f"{fitted['cv_error']:.4g} +/- {spread:.2g}"))
-        if fitted["elastic_net_cv_error"] is not None:
+        standard_error = record.cv_results["std_error"][fitted["best_index"]]
+        name = (
+            "CV error (MSE)" if FAMILIES[record.family].is_least_squares else "CV error (deviance)"
+        )
+        rows.append((name, f"{fitted['cv_error']:.4g} +/- {standard_error:.2g}"))
+        if np.isfinite(fitted["elastic_net_cv_error"]):
             rows.append(("  plain elastic net", f"{fitted['elastic_net_cv_error']:.4g}"))
         rows.append(("  strongest penalty", f"{errors[0]:.4g}"))
     return rows
 
 
-def standard_effects(record: FittedModel) -> Array:
-    """Each feature's effect per standard deviation; its largest, with several classes."""
-    return largest_in_size(record.coef * record.schema.scales)
-
-
 def leading_components(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     """A header, then the components with the largest summed effects."""
-    effects, labels = np.abs(standard_effects(record)), record.labels
+    effects, labels = np.abs(record.effects), record.labels
     totals = np.bincount(labels[labels >= 0], effects[labels >= 0], record.component_weights.size)
     rows: list[tuple[str, ...]] = [("Component", "Weight", "Features", "Used", "Top features")]
     for label in np.argsort(-totals, kind="stable")[: min(count, np.count_nonzero(totals))]:
@@ -80,7 +79,7 @@ def leading_components(record: FittedModel, count: int) -> list[tuple[str, ...]]
 
 def top_features(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     """A header, then the features with the largest effects."""
-    effects = standard_effects(record)
+    effects = record.effects
     rows: list[tuple[str, ...]] = [("Feature", "Component", "Coefficient", "Effect per SD")]
     for k in np.argsort(-np.abs(effects), kind="stable")[: min(count, np.count_nonzero(effects))]:
         variant, name = record.schema.variants[k], record.schema.names[k]

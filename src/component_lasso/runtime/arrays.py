@@ -1,12 +1,16 @@
 """The array type used in annotations, and index helpers."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+if TYPE_CHECKING:
+    from scipy.sparse import sparray
+
 Array = NDArray[Any]
+Matrix: TypeAlias = "Array | sparray"
 
 # About the size of a core's private cache, so that a tile is still there when it is used.
 TILE_ELEMENTS = 1 << 18
@@ -37,8 +41,3 @@ def number_by_appearance(labels: Array) -> Array:
     _, first, inverse = np.unique(labels[used], return_index=True, return_inverse=True)
     result[used] = np.argsort(np.argsort(first))[inverse]
     return result
-
-
-def largest_in_size(values: Array) -> Array:
-    """Each column's entry of the largest absolute value, with its sign."""
-    return values[np.abs(values).argmax(axis=0), np.arange(values.shape[1])]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from component_lasso.families.losses import loss_of
 from component_lasso.families.outcome import Outcome
 from component_lasso.recombine.weights import Predictors, Weights, crossfit_weights
 from component_lasso.runtime.arrays import Array
@@ -38,7 +39,7 @@ def crossfit(
     distinct = np.unique(folds.rows).size / n_rows
 
     def fit(rows: Outcome) -> Weights:
-        loss = model.family.loss(rows, folds.null_predictor)
+        loss = loss_of(model.family, rows, folds.null_predictor)
         return crossfit_weights(model, loss, rows.size * distinct, predictors, tol)
 
     departures = np.empty((cuts.size, n_alphas, n_outputs, n_rows))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from component_lasso.families.losses import deviances
 from component_lasso.families.outcome import Outcome
 from component_lasso.recombine.weights import Weights
 from component_lasso.runtime.arrays import Array
@@ -62,7 +63,7 @@ def _errors(
 ) -> tuple[Array, Array]:
     outcome = folds.held_out
     predictors = (departures[cuts] + folds.null_predictor).reshape(-1, *departures.shape[2:])
-    rows = folds.whole.model.family.deviances(outcome, predictors) * outcome.weights
+    rows = deviances(folds.whole.model.family, outcome, predictors) * outcome.weights
     starts = [part.start for part in folds.parts]
     deviance, score = np.full((2, *departures.shape[:2], len(starts)), np.nan)
     shape = deviance[cuts].shape

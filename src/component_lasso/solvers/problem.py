@@ -11,7 +11,8 @@ from component_lasso.design.base import Design
 from component_lasso.design.spread import nearly_constant
 from component_lasso.design.standardized import CONSTANT_SPREAD, Standardized
 from component_lasso.families import kernels
-from component_lasso.families.losses import Family
+from component_lasso.families.base import Family
+from component_lasso.families.losses import loss_of
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
 from component_lasso.solvers.block import solve_ridge_block
@@ -147,15 +148,17 @@ class Problem:
                 response = np.zeros_like(response)
             change = self.free @ (outcome.shares * response)
             coef[:, 0] += change
-            self.loss = family.loss(replace(outcome, y=(response - change @ self.free) / self.unit))
+            self.loss = loss_of(
+                family, replace(outcome, y=(response - change @ self.free) / self.unit)
+            )
         else:
-            loss = family.loss(outcome, coef.T @ self.free)
+            loss = loss_of(family, outcome, coef.T @ self.free)
             precision = Precision(_NULL_TOL, self._residual_size(loss), 10_000)
             change, _ = solve_ridge_block(
                 loss, self.free, self.test_free, np.zeros(len(coef)), np.ones(1), precision
             )
             coef += change[0]
-            self.loss = family.loss(outcome, coef.T @ self.free)
+            self.loss = loss_of(family, outcome, coef.T @ self.free)
             self._check_separation(change[0].T @ self.free)
         self._null_coef, self.test_null = coef, coef.T @ self.test_free
         self.residual_size = self._residual_size(self.loss)
@@ -205,4 +208,4 @@ class Problem:
             design, np.arange(count), outcome.shares, -design.origin, self.train.varies * 1.0
         )
         self.free = np.ascontiguousarray(root[self.n_features : -1])
-        self.loss = self.model.family.loss(outcome)
+        self.loss = loss_of(self.model.family, outcome)

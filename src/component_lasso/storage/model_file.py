@@ -2,14 +2,12 @@
 
 import hashlib
 import json
-from collections.abc import Callable
-from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from component_lasso.families.links import FAMILY_NAMES
+from component_lasso.families import FAMILIES
 from component_lasso.features.named import Variant
 from component_lasso.features.ranges import Ranges
 from component_lasso.formats.options import ReadOptions
@@ -17,41 +15,33 @@ from component_lasso.formats.text import first_bytes, lines_of
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.schema import Schema
 from component_lasso.runtime.files import PathLike, write_text
+from component_lasso.storage.migrations import MIGRATIONS, Document
 
 FORMAT = "component-lasso-model"
-VERSION = 2
+VERSION = max(MIGRATIONS) + 1
 
 
-def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
-    """It kept no ranges. They are guessed widely, since they only decide when to warn."""
-    coef, means, scales = (np.array(document[key], float) for key in ("coef", "means", "scales"))
-    penalised = np.array(document["components"]) >= 0
-    are_variants = all(compress(document["variants"] or [None] * means.size, penalised))
-    return document | {
-        "has_references": False,
-        "ranges": vars(Ranges.from_moments(means, scales, penalised, are_variants)),
-        "predictor_spread": float(np.max(np.abs(coef) @ scales)),
-    }
+def is_storable(value: object) -> bool:
+    try:
+        return bool(json.dumps(_plain(value)))
+    except TypeError:
+        return False
 
 
-# For each earlier version, the function that rewrites a document as the next.
-_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_version_1}
-
-
-def plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
     """As JSON's own types, with null for NaN."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
+        return [_plain(item) for item in value]
     return None if isinstance(value, float) and value != value else value
 
 
 def write_record(record: FittedModel, path: PathLike) -> None:
     schema = record.schema
-    document = plain(
+    document = _plain(
         {
             "format": FORMAT,
             "version": VERSION,
@@ -84,7 +74,7 @@ def write_record(record: FittedModel, path: PathLike) -> None:
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def _checksum(document: dict[str, Any]) -> str:
+def _checksum(document: Document) -> str:
     return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
 
 
@@ -115,13 +105,13 @@ def read_record(path: PathLike) -> FittedModel:
         raise damaged("its contents do not match its checksum")
     try:
         for older in range(version, VERSION):
-            document = _MIGRATIONS[older](document)
+            document = MIGRATIONS[older](document)
         return _record(document)
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(f"{type(error).__name__}: {error}") from error
 
 
-def _record(document: dict[str, Any]) -> FittedModel:
+def _record(document: Document) -> FittedModel:
     names, table = document["names"], document["cv_results"]
     variants = [v and Variant(*v) for v in document["variants"] or [None] * len(names)]
     coef, means, scales = (np.array(document[key], float) for key in ("coef", "means", "scales"))
@@ -132,7 +122,7 @@ def _record(document: dict[str, Any]) -> FittedModel:
     kept = document["ranges"]
     lowest, highest = (np.array(kept[key], float) for key in ("lowest", "highest"))
     ranges = Ranges(lowest, highest, kept["calls"] and tuple(kept["calls"]), kept["are_measured"])
-    if document["family"] not in FAMILY_NAMES or coef.shape != (intercept.size, len(names)):
+    if document["family"] not in FAMILIES or coef.shape != (intercept.size, len(names)):
         raise ValueError("the family or the coefficients are wrong")
     if {len(variants), means.size, scales.size, labels.size, lowest.size, highest.size} != {
         len(names)
@@ -141,7 +131,10 @@ def _record(document: dict[str, Any]) -> FittedModel:
     return FittedModel(
         family=document["family"],
         is_tuned=document["tuned"],
-        settings=document["settings"],
+        settings={
+            name: dict(value["pairs"]) if isinstance(value, dict) else value
+            for name, value in document["settings"].items()
+        },
         schema=Schema(
             names,
             variants,
@@ -159,9 +152,15 @@ def _record(document: dict[str, Any]) -> FittedModel:
         has_offset=document["has_offset"],
         labels=labels,
         component_weights=np.array(document["component_weights"], float),
-        fitted=document["fitted"],
+        fitted={name: _attribute(name, value) for name, value in document["fitted"].items()},
         cv_results=table
         and {k: np.array(v, float if None in v else None) for k, v in table.items()},
         study=document["study"],
         package_version=document["package_version"],
     )
+
+
+def _attribute(name: str, value: object) -> object:
+    if value is None and name.endswith("error"):
+        return np.nan
+    return np.array(value) if isinstance(value, list) else value

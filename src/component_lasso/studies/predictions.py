@@ -1,6 +1,7 @@
 """From a model file and new data to a table of predictions."""
 
-from component_lasso.families import links
+from component_lasso.families import FAMILIES
+from component_lasso.families.binomial import class_probabilities
 from component_lasso.features.names import loose_name
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.registry import Paths
@@ -24,9 +25,10 @@ def prediction_rows(
 ) -> list[list[object]]:
     """A header, then each sample's ID and prediction, and any class probabilities."""
     schema, offset = record.schema, offset or record.study.get("offset")
+    family = FAMILIES[record.family]()
     if record.has_offset and offset is None:
         raise ValueError("The model was fitted with an offset. Name its column with --offset.")
-    if offset is not None and record.family != "poisson":
+    if offset is not None and not family.is_count:
         raise ValueError("--offset is for models of counts. Leave it out.")
     if not record.has_names:
         raise ValueError(
@@ -52,13 +54,10 @@ def prediction_rows(
     predictor = multiply(schema, record.coef, features, min_overlap, checks=True) + record.intercept
     if (shift := complete_numbers(samples, offset)) is not None:
         predictor += shift[:, None]
-    table = {
-        "id": features.ids,
-        "prediction": links.prediction(record.family, predictor, record.classes).tolist(),
-    }
+    predicted = family.prediction(predictor)
+    table = {"id": features.ids, "prediction": predicted.tolist()}
     if record.classes is not None:
-        for label, chances in zip(
-            record.classes, links.class_probabilities(predictor).T, strict=True
-        ):
+        table["prediction"] = record.classes[predicted].tolist()
+        for label, chances in zip(record.classes, class_probabilities(predictor).T, strict=True):
             table[f"probability_{label}"] = chances.tolist()
     return [list(table), *map(list, zip(*table.values(), strict=True))]

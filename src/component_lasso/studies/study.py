@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from component_lasso.families.links import FAMILY_NAMES
+from component_lasso.families import FAMILIES
+from component_lasso.families.base import Family
 from component_lasso.features.named import Features
 from component_lasso.features.names import loose_name
 from component_lasso.formats.options import ReadOptions, as_names
@@ -60,19 +61,21 @@ class Roles:
     ignore: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        if self.family not in FAMILY_NAMES:
-            raise ValueError(
-                f"--family must be one of {', '.join(FAMILY_NAMES)}, not {self.family!r}."
-            )
-        if (self.family == "cox") != (self.event is not None):
+        if self.family not in FAMILIES:
+            raise ValueError(f"--family must be one of {', '.join(FAMILIES)}, not {self.family!r}.")
+        if self.kind.has_events != (self.event is not None):
             raise ValueError(
                 "--family cox needs the time as --target, and --event. Give all three."
             )
-        if self.offset is not None and self.family != "poisson":
+        if self.offset is not None and not self.kind.is_count:
             raise ValueError("--offset is for counts. Add --family poisson, or leave it out.")
         others = {loose_name(name) for name in [*self.all_covariates, *self.ignore, self.id or ""]}
         if twice := [name for name in self.targets if loose_name(name) in others]:
             raise ValueError(f"{twice[0]} is the target, and has another role too. Give it one.")
+
+    @property
+    def kind(self) -> type[Family]:
+        return FAMILIES[self.family]
 
     @property
     def all_covariates(self) -> list[str]:
@@ -179,10 +182,12 @@ def _levels(samples: Samples, name: str, roles: Roles) -> list[str]:
 
 def _target(samples: Samples, name: str, roles: Roles) -> tuple[Array, Array]:
     """The target's values where it is present, and where that is."""
-    if roles.family in ("binomial", "multinomial"):
-        labels = samples.labels(name, is_status=roles.family == "binomial")
+    if roles.kind.most_classes:
+        labels = samples.labels(name, is_status=roles.kind.most_classes == 2)
         present = np.array([label is not None for label in labels])
-        y = _classes([label for label in labels if label is not None], name, roles.family)
+        y = _classes(
+            [label for label in labels if label is not None], name, roles.kind.most_classes
+        )
     else:
         if samples.is_text(name):
             raise ValueError(
@@ -193,7 +198,7 @@ def _target(samples: Samples, name: str, roles: Roles) -> tuple[Array, Array]:
             y = np.column_stack([y, _events(samples, roles.event)])
         present = ~np.isnan(y.reshape(len(y), -1).sum(axis=1))
         y = y[present]
-        if roles.family == "gaussian" and np.unique(y).size == 2:
+        if roles.kind.is_least_squares and np.unique(y).size == 2:
             _log.warning("%s has only two values. For classes, add --family binomial.", name)
     if not present.any():
         raise ValueError(f"{name} is missing for every matched sample. Choose another --target.")
@@ -203,12 +208,12 @@ def _target(samples: Samples, name: str, roles: Roles) -> tuple[Array, Array]:
     return y, present
 
 
-def _classes(labels: list[str], name: str, family: str) -> Array:
+def _classes(labels: list[str], name: str, most: float) -> Array:
     are_whole = all(label.removeprefix("-").isdigit() for label in labels)
     y = np.array([int(label) for label in labels] if are_whole else labels)
     counts = sorted(Counter(y.tolist()).items())
     listed = ", ".join(f"{label} ({count:,} rows)" for label, count in counts[:10])
-    if len(counts) > 2 and (family == "binomial" or len(counts) > len(labels) / 2):
+    if len(counts) > 2 and len(counts) > min(most, len(labels) / 2):
         mend = "--family multinomial" if len(counts) <= len(labels) / 2 else "--family gaussian"
         raise ValueError(f"{name} has {len(counts)} classes: {listed}. Correct it, or use {mend}.")
     if len(counts) == 2:

@@ -5,44 +5,40 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.metrics import roc_auc_score
 
 from component_lasso.estimators import inputs
-from component_lasso.estimators.catalogue import check_offset, estimator_class, family_of
+from component_lasso.estimators.base import Base
+from component_lasso.estimators.catalogue import fixed_class
 from component_lasso.estimators.splits import shuffled_folds
 from component_lasso.estimators.tuned import Tuned
-from component_lasso.families.concordance import concordance
-from component_lasso.families.links import class_probabilities
-from component_lasso.families.losses import Family
+from component_lasso.families.base import Family
+from component_lasso.families.losses import deviances
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import Features
+from component_lasso.models.matching import multiply
 from component_lasso.runtime.arrays import Array
-
-AGREEMENT_NAMES = {"binomial": "auc", "multinomial": "auc", "cox": "concordance"}
 
 
 @dataclass(frozen=True)
-class Sample:
+class Dataset:
     X: Any
     y: Array
     outcome: Outcome
     groups: Array | None
-    family_name: str
     family: Family
     has_offset: bool
     deviation: Array  # of each feature, over all the rows
 
     @classmethod
-    def of(cls, family: str, X: Any, y: Any, weights: Any, groups: Any, offset: Any) -> "Sample":
-        check_offset(family, offset)
-        checker = estimator_class(family, tuned=False)()
+    def of(cls, family: str, X: Any, y: Any, weights: Any, groups: Any, offset: Any) -> "Dataset":
+        checker = fixed_class(family)()
         X = inputs.checked_matrix(None, X, reset=False)
         outcome = checker._outcome(y, X.shape[0], weights, offset, reset=True)
         checker._family().check_training_rows(outcome, "y")
         labels = checker.classes_[outcome.y] if hasattr(checker, "classes_") else outcome.y
         groups = inputs.row_groups(groups, X.shape[0])
         return cls(
-            X, labels, outcome, groups, family_of(checker), checker._family(), offset is not None,
+            X, labels, outcome, groups, checker._family(), offset is not None,
             inputs.standardized(X, outcome.weights).deviation,
         )  # fmt: skip
 
@@ -54,10 +50,10 @@ class Sample:
     def strata(self) -> Array | None:
         return self.family.strata(self.outcome)
 
-    def fit(self, estimator: Any, rows: Array) -> Any:
+    def fit(self, estimator: Base, rows: Array) -> Base:
         outcome, model = self.outcome.take(rows), clone(estimator)
         model._outer_deviation = self.deviation
-        extra: dict[str, Any] = {"offset": outcome.offset} if self.has_offset else {}
+        extra: dict[str, Array | None] = {"offset": outcome.offset} if self.has_offset else {}
         if isinstance(model, Tuned):
             model.cv = self.inner_folds(model.cv, rows)
             extra["groups"] = None if self.groups is None else self.groups[rows]
@@ -84,31 +80,16 @@ class Sample:
                 self.family.check_training_rows(self.outcome.take(inner), "a fold of an outer fold")
         return splits
 
-    def predictor(self, model: Any, rows: Array) -> Array:
+    def predictor(self, model: Base, rows: Array) -> Array:
         """The linear predictor without the offset, as (rows, outputs)."""
-        return model._linear_predictor(self.X[rows], checks=False)
+        coef = np.atleast_2d(model.coef_)
+        return multiply(model._schema, coef, self.X[rows], checks=False) + model.intercept_
 
     def measures(self, predictor: Array, rows: Array) -> tuple[float, float]:
         """The mean deviance, and the correlation, AUC or concordance."""
         outcome = self.outcome.take(rows)
-        error = float(self.family.deviances(outcome, predictor.T[None])[0] @ outcome.shares)
-        if self.family_name == "cox":
-            return error, concordance(outcome.y, predictor[:, 0], outcome.weights)
-        if self.strata is not None:
-            chances = class_probabilities(predictor)
-            areas = [
-                roc_auc_score(outcome.y == k, chances[:, k], sample_weight=outcome.weights)
-                for k in np.unique(outcome.y)
-                if np.any(outcome.y != k)
-            ]
-            return error, float(np.mean(areas)) if areas else np.nan
-        expected = predictor[:, 0]
-        if self.family_name == "poisson":
-            expected = np.exp(expected + outcome.offset)
-        if np.ptp(expected) == 0 or np.ptp(outcome.y) == 0:
-            return error, 0.0
-        spread = np.cov(expected, outcome.y, aweights=outcome.weights)
-        return error, float(spread[0, 1] / np.sqrt(spread[0, 0] * spread[1, 1]))
+        error = float(deviances(self.family, outcome, predictor.T[None])[0] @ outcome.shares)
+        return error, self.family.agreement(outcome, predictor)
 
     def random_splits(self, count: int, held_out: float, seed: Any) -> list[tuple[Array, Array]]:
         """Splits that keep groups whole or, without groups, strata in proportion."""
@@ -136,11 +117,11 @@ class Sample:
         return part.to_numpy() if isinstance(part, Features) else np.array(part, float)
 
 
-def out_of_fold_predictor(estimator: Tuned, sample: Sample) -> Array:
-    """For `sample.rows`, from a whole new search without each outer fold."""
-    splits = sample.outer_folds(estimator.cv, estimator.random_state)
-    predictor = np.zeros((len(sample.y), sample.family.n_outputs))
+def out_of_fold_predictor(estimator: Tuned, dataset: Dataset) -> Array:
+    """For `dataset.rows`, from a whole new search without each outer fold."""
+    splits = dataset.outer_folds(estimator.cv, estimator.random_state)
+    predictor = np.zeros((len(dataset.y), dataset.family.n_outputs))
     for train, test in splits:
-        model = sample.fit(clone(estimator).set_params(checkpoint=None, verbose=False), train)
-        predictor[test] = sample.predictor(model, test)
-    return predictor[sample.rows]
+        model = dataset.fit(clone(estimator).set_params(checkpoint=None, verbose=False), train)
+        predictor[test] = dataset.predictor(model, test)
+    return predictor[dataset.rows]

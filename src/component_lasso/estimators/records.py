@@ -1,0 +1,61 @@
+"""Estimators to and from the record of a fitted model, which is all that upper layers see."""
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from component_lasso.estimators.base import Base
+from component_lasso.estimators.catalogue import fixed_class, tuned_class
+from component_lasso.estimators.tuned import Tuned
+from component_lasso.families.base import Family
+from component_lasso.models.fitted import FittedModel
+
+_FITTED = (
+    *("alpha", "l1_ratio", "recombine", "linkage", "threshold", "best_index", "cv_error"),
+    *("elastic_net_cv_error", "n_iter", "n_inner_products", "event_times", "cumulative_hazard"),
+)
+
+
+def family_of(estimator: object) -> Family:
+    if not isinstance(estimator, Base):
+        raise TypeError(f"Expected a component-lasso estimator, not {type(estimator).__name__}.")
+    return estimator._family()
+
+
+def record_of(model: Base) -> FittedModel:
+    family = family_of(model)
+    check_is_fitted(model)
+    return FittedModel(
+        family=family.name,
+        is_tuned=isinstance(model, Tuned),
+        settings=model.get_params(deep=False),
+        schema=model._schema,
+        has_names=hasattr(model, "feature_names_in_"),
+        coef=np.atleast_2d(model.coef_),
+        intercept=np.atleast_1d(model.intercept_),
+        classes=getattr(model, "classes_", None),
+        has_offset=model._has_offset,
+        labels=model.labels_,
+        component_weights=model.component_weights_,
+        fitted={n: getattr(model, f"{n}_") for n in _FITTED if hasattr(model, f"{n}_")},
+        cv_results=getattr(model, "cv_results_", None),
+        study=model._origin,
+    )
+
+
+def estimator_of(record: FittedModel) -> Base:
+    model = (tuned_class if record.is_tuned else fixed_class)(record.family)(**record.settings)
+    model.coef_, model.intercept_ = record.coef, record.intercept
+    if record.classes is None:
+        model.coef_, model.intercept_ = record.coef[0], float(record.intercept[0])
+    else:
+        model.classes_ = record.classes
+    model.labels_, model.component_weights_ = record.labels, record.component_weights
+    model.n_components_, model.feature_scales_ = record.component_weights.size, record.schema.scales
+    model.n_features_in_ = record.labels.size
+    if record.has_names:
+        model.feature_names_in_ = np.array(record.schema.names, dtype=object)
+    if record.cv_results is not None:
+        model.cv_results_ = record.cv_results
+    model.__dict__.update({f"{name}_": value for name, value in record.fitted.items()})
+    model._schema, model._has_offset, model._origin = record.schema, record.has_offset, record.study
+    return model

@@ -1,0 +1,22 @@
+"""More than two classes, with a linear predictor for each."""
+
+import numpy as np
+
+from component_lasso.families.binomial import Binomial
+from component_lasso.families.outcome import Outcome
+from component_lasso.runtime.arrays import Array
+
+
+class Multinomial(Binomial):
+    name = "multinomial"
+    most_classes = np.inf
+
+    @property
+    def n_outputs(self) -> int:
+        return len(self.classes)
+
+    def start(self, outcome: Outcome) -> Array:
+        return np.log(self._class_weights(outcome) / outcome.weights.sum())
+
+    def response(self, outcome: Outcome) -> Array:
+        return outcome.y == np.arange(self.n_outputs)[:, None]
