@@ -65,7 +65,7 @@ def default_fit(path, y, n_jobs):
     """The cells of a row that describe the fit."""
     logging.disable(logging.WARNING)
     tasks = timed(cross_validation, "run_stage", lambda a, r: len(pickle.dumps((a[1], r))))
-    solves = timed(screening, "solve_paths", lambda a, _: a[1].nbytes)
+    solves = timed(screening, "solve_paths", lambda a, _: a[1].columns.nbytes)
     start = time.perf_counter()
     model = cl.ComponentLassoCV(n_jobs=n_jobs).fit(cl.read_features(path), y)
     tasks, solves = np.array(tasks), np.array(solves)

@@ -171,9 +171,9 @@ def test_a_small_budget_splits_the_working_set_and_changes_nothing(monkeypatch):
     settings = {"alpha": 0.3, "l1_ratio": 0.05, "components": np.arange(2000) // 200}
     roomy, sizes, solve = cl.ComponentLasso(**settings).fit(X, y), [], screening.solve_paths
 
-    def recorded(loss, columns, *rest):
-        sizes.append(columns.nbytes)
-        solve(loss, columns, *rest)
+    def recorded(loss, sets, *rest):
+        sizes.append(sets.columns.nbytes)
+        solve(loss, sets, *rest)
 
     monkeypatch.setattr(screening, "solve_paths", recorded)
     tight = cl.ComponentLasso(max_memory="2MB", **settings).fit(X, y)
@@ -225,7 +225,7 @@ from component_lasso.solvers.path_kernel import solve_paths
 before = {{*fit_weights.signatures, *solve_paths.signatures}}
 X = numpy.random.default_rng(0).normal(size=(30, 200))
 cl.ComponentLassoCV(alphas=5).fit(X, X[:, 0])
-print(*[str(new[1].dtype) for new in {{*fit_weights.signatures, *solve_paths.signatures}} - before])
+print(*[str(new[1][0].dtype) for new in {{*fit_weights.signatures, *solve_paths.signatures}} - before])
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == [
         "float32"

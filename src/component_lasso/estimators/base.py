@@ -26,7 +26,7 @@ from component_lasso.runtime.workers import Workers, address_of
 from component_lasso.search.budget import Budget, plan_memory
 from component_lasso.search.cuts import Cut
 from component_lasso.search.refit import Solution
-from component_lasso.solvers.problem import Model, Problem
+from component_lasso.solvers.problem import Problem, Settings
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Training:
     matrix: Standardized  # over the rows that have weight
     ranges: Ranges
     outcome: Outcome
-    model: Model
+    settings: Settings
     budget: Budget
 
     @property
@@ -45,7 +45,7 @@ class Training:
         return self.matrix.design
 
     def problem(self) -> Problem:
-        return Problem(self.model, self.matrix, self.outcome.take(self.matrix.rows))
+        return Problem(self.settings, self.matrix, self.outcome.take(self.matrix.rows))
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -115,7 +115,7 @@ class Base(BaseEstimator):
         matrix = inputs.standardized(X, outcome.weights)
         are_variants = isinstance(X, Features) and all(compress(X.variants, factors))
         ranges = Ranges.of(*matrix.design.extremes(matrix.rows), factors > 0, are_variants)
-        model = Model(
+        settings = Settings(
             self._family(),
             factors,
             parameters.flag("standardize", self.standardize),
@@ -128,7 +128,7 @@ class Base(BaseEstimator):
         )
         inputs.warn_of_doubtful_values(outcome)
         self._has_offset = offset is not None
-        return Training(X, matrix, ranges, outcome, model, budget)
+        return Training(X, matrix, ranges, outcome, settings, budget)
 
     def _expected_deviation(self, matrix: Standardized, ranges: Ranges, factors: Array) -> Array:
         return matrix.deviation if self._outer_deviation is None else self._outer_deviation
@@ -147,8 +147,8 @@ class Base(BaseEstimator):
         self._schema = inputs.schema_of(self, training.X, matrix, training.ranges, float(spread))
         self._origin: Origin = {}  # kept for a model that is loaded and saved again
         self._after_fit(training.outcome.take(matrix.rows), departures)
-        if problem.is_separated:
-            covariates = np.flatnonzero(training.model.penalty_factor == 0)
+        if problem.null.is_separated:
+            covariates = np.flatnonzero(training.settings.penalty_factor == 0)
             sizes = (
                 np.abs(coef[:, covariates]).max(axis=0, initial=0)
                 * self.feature_scales_[covariates]

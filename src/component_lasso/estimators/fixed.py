@@ -1,6 +1,7 @@
 """A fit at given settings."""
 
 from dataclasses import dataclass
+from functools import partial
 from operator import attrgetter
 from typing import Any, Self
 
@@ -11,7 +12,7 @@ from component_lasso.estimators import parameters
 from component_lasso.estimators.base import Base, Training
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.cuts import Cut, make_cuts
-from component_lasso.search.refit import Member, fit_one
+from component_lasso.search.method import Choice, another_round, component_lasso
 from component_lasso.solvers.problem import Problem
 
 _DEFAULT_COUNT = 8
@@ -38,10 +39,11 @@ class Fixed(Base):
         with self._workers() as workers:
             training = self._training(X, y, sample_weight, offset, workers, l1_ratio == 0)
             problem = training.problem()
-            cut = self._cut(training, problem, workers)
-            solution = fit_one(
-                problem, cut.labels, l1_ratio, Member(0, alpha, method), self.tol, rounds
-            )
+            cluster = partial(self._cut, training, problem, workers)
+            choice = Choice(alpha, l1_ratio, method == "nnls")
+            cut, solution = component_lasso(problem, cluster, choice)
+            for _ in range(rounds):
+                solution = another_round(problem, cut, choice, solution)
             self._keep(training, problem, cut, solution)
         self._warn_unconverged(solution.excess)
         return self
@@ -53,7 +55,9 @@ class Fixed(Base):
         run = workers.sharing(problem, part=attrgetter("centred"))
         self.__dict__.pop("n_inner_products_", None)
         if not parameters.flag("lazy", self.lazy):
-            return make_cuts(plan, problem, run, training.budget.tree_bytes)[0]
+            return make_cuts(
+                plan, training.design, problem.penalised, run, training.budget.tree_bytes
+            )[0]
         if not plan.thresholds or not isinstance(self.linkage, str):
             raise ValueError("lazy=True needs a threshold, and the name of a linkage. Give both.")
         is_seed = problem.entry_points > self.alpha * self.l1_ratio

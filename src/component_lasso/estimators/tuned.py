@@ -150,7 +150,7 @@ class Tuned(Base):
             alphas,
             min_ratio,
             methods,
-            method == "auto" and not (has_one_split or training.model.family.is_least_squares),
+            method == "auto" and not (has_one_split or training.settings.family.is_least_squares),
             select,
             parameters.flag("early_stopping", self.early_stopping) and isinstance(alphas, int),
             self._scorer(),
@@ -159,7 +159,7 @@ class Tuned(Base):
 
     def _splits(self, training: Training, groups: Any) -> list[tuple[Array, Array]]:
         outcome = training.outcome
-        rows, strata = np.arange(len(outcome.y)), training.model.family.strata(outcome)
+        rows, strata = np.arange(len(outcome.y)), training.settings.family.strata(outcome)
         groups = inputs.row_groups(groups, rows.size)
         if self.cv is None or isinstance(self.cv, Integral):
             count = parameters.whole_number("cv", 5 if self.cv is None else self.cv, 2)
@@ -180,7 +180,9 @@ class Tuned(Base):
             raise ValueError("X_val has other features than X. Take both from one set of files.")
         outcome = self._outcome(y, X.shape[0], None, offset, reset=False)
         design = inputs.design_of(X, outcome.weights, getattr(training.design, "means", None))
-        return validation_fold(training.model, training.matrix, training.outcome, design, outcome)
+        return validation_fold(
+            training.settings, training.matrix, training.outcome, design, outcome
+        )
 
     def _checkpoint(self, training: Training, folds: Folds, plan: Plan) -> Checkpoint | None:
         if self.checkpoint is None:
@@ -196,7 +198,7 @@ class Tuned(Base):
         )
         settings: list[object] = [
             type(self).__name__,
-            training.model.penalty_factor,
+            training.settings.penalty_factor,
             plan.cuts.labels,
             plan.alphas,
         ]

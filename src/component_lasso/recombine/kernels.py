@@ -1,10 +1,11 @@
 """Compiled non-negative fits of the response on the components' predictors.
 
 They are the solver's own problem with no l1 term and a floor at zero. `columns` holds, for one
-penalty, a row for each component followed by a row for each free term.
+penalty, a row for each component, a row of scratch space, and a row for each free term.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from component_lasso.families.kernels import GAUSSIAN, WORK_ROWS, Loss
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.jit import inlined, inner, kernel, leaf
 from component_lasso.solvers.hessian import Hessian, clear
-from component_lasso.solvers.newton import minimise
+from component_lasso.solvers.newton import Workspace, minimise
 from component_lasso.solvers.penalty import CENTRE, FLOOR, L2, PENALTY_COLUMNS, PRECISION
+from component_lasso.solvers.quadratic import Objective
 from component_lasso.solvers.vectors import add_multiple, assign, clear_vector
 
 # The prior's standard deviation, as a share of the common weight that it is centred on.
@@ -22,62 +24,66 @@ _PRIOR_SPREAD = 0.5
 _UNGUARDED_RADIUS = 1.0
 
 
+class Goal(NamedTuple):
+    loss: Loss
+    unguarded: Loss
+    noise: float  # if above 0, the variance of a row's residual over the number of rows
+    tol: float
+    most_sweeps: int
+
+
+class Weights(NamedTuple):
+    components: Array  # (alphas, seats)
+    free: Array  # (cuts, alphas, free terms * outputs): changes beyond the components' own
+    excess: Array  # (cuts, alphas): the largest KKT violation, as a multiple of its limit
+
+
+class _Terms(NamedTuple):
+    """Predictors' rows and weights, with room after them for the free terms."""
+
+    variables: Array
+    coef: Array
+    n_weights: int
+    free: Array
+
+
 @kernel
 def fit_weights(
-    loss: Loss,
-    unguarded: Loss,
-    columns: Array,
-    rows: Array,
-    cut_spans: Array,
-    noise: float,
-    tol: float,
-    hessian: Hessian,
-    weights: Array,
-    free: Array,
-    excess: Array,
-    most_sweeps: int,
+    goal: Goal, columns: Array, rows: Array, cut_spans: Array, hessian: Hessian, result: Weights
 ) -> None:
-    """Fill `weights` (alphas, slots) and `free` (cuts, alphas, free terms).
+    """Fill in `result`, starting each alpha from the one before.
 
-    `rows` (alphas, slots) gives each slot's row of `columns[alpha]`, or -1 for an idle component.
-    The row before the free terms is scratch space. With `noise` > 0, the variance of a row's
-    residual over the number of rows, weights are shrunk towards the best common weight. Outside
-    least squares that may be infinite, so it is shrunk likewise, towards what `_add_up` expects.
+    `rows` (alphas, seats) gives each seat's row of `columns[alpha]`, or -1 for an idle component.
+    With noise, the weights are shrunk towards the best common weight.
     """
-    fitted, work = np.empty(columns.shape[2]), np.zeros((WORK_ROWS, columns.shape[2]))
-    n_alphas, n_free = len(columns), free.shape[2]
-    scratch, common = columns.shape[1] - n_free - 1, 0.0
-    for candidate in range(len(cut_spans) * n_alphas):
-        cut, t = candidate // n_alphas, candidate % n_alphas
+    length, (weights, free, excess) = columns.shape[2], result
+    space = Workspace(hessian, np.empty(length), np.zeros((WORK_ROWS, length)))
+    n_free, common = free.shape[2], 0.0
+    for cut in range(len(cut_spans)):
         start, stop = cut_spans[cut, 0], cut_spans[cut, 1]
-        if start == stop:
-            continue
-        block, own, last = columns[t], rows[t, start:stop], max(t - 1, 0)
-        # With noise, the sum of the predictors is fitted first; then each of them.
-        for is_each in range(0 if noise > 0 else 1, 2):
+        for t in range(len(columns) if stop > start else 0):
+            block, own, last = columns[t], rows[t, start:stop], max(t - 1, 0)
             variables, coef = np.empty(own.size + n_free, np.int64), np.empty(own.size + n_free)
-            count = size = _list_active(own, weights[last, start:stop], variables, coef)
-            if not is_each:
-                size, variables[0], coef[0] = min(count, 1), scratch, common if t else 0.0
-                common = _add_up(loss, block, own, block[scratch])
-            for k in range(n_free):
-                variables[size + k], coef[size + k] = scratch + 1 + k, free[cut, last, k]
-            variables, coef = variables[: size + n_free], coef[: size + n_free]
-            has_prior = noise > 0 and (is_each > 0 or loss.kind != GAUSSIAN)
-            penalty = _penalty(loss, block, variables, size, tol, common, noise * has_prior)
-            worst = _fit(
-                loss, unguarded, block, variables, penalty, coef, hessian, fitted, work, most_sweeps
-            )
+            assign(free[cut, t], free[cut, last])
+            if goal.noise > 0:  # first one weight, for the predictors' sum
+                count = _list_active(own, weights[t, start:stop], variables, coef)
+                # Outside least squares the common weight may be infinite, so it has a prior too.
+                expected = _add_up(goal.loss, block, own, block[-n_free - 1])
+                variables[0], coef[0] = len(block) - n_free - 1, common if t else 0.0
+                prior = expected, goal.noise * (goal.loss.kind != GAUSSIAN)
+                terms = _Terms(variables, coef, min(count, 1), free[cut, t])
+                excess[cut, t] = _fit(goal, block, terms, prior, space)
+                common = coef[0] if count and coef[0] > 1e-100 else 0.0
+                for seat in range(start, stop):
+                    weights[t, seat] = common
+                if common == 0 or count == 1:
+                    continue
+                assign(free[cut, t], free[cut, last])
+            count = _list_active(own, weights[last, start:stop], variables, coef)
+            terms = _Terms(variables, coef, count, free[cut, t])
+            worst = _fit(goal, block, terms, (common, goal.noise), space)
             excess[cut, t] = max(excess[cut, t], worst)
-            assign(free[cut, t], coef[size:])
-            if is_each:
-                _store_active(own, coef, weights[t, start:stop])
-                break
-            common = coef[0] if size and coef[0] > 1e-100 else 0.0
-            for slot in range(start, stop):
-                weights[t, slot] = common
-            if common == 0 or count == 1:
-                break
+            _store_active(own, coef, weights[t, start:stop])
 
 
 @leaf
@@ -100,20 +106,16 @@ def _store_active(rows: Array, coef: Array, weights: Array) -> None:
             count += 1
 
 
-@inlined
+@inner
 def _fit(
-    loss: Loss,
-    unguarded: Loss,
-    block: Array,
-    variables: Array,
-    penalty: Array,
-    coef: Array,
-    hessian: Hessian,
-    fitted: Array,
-    work: Array,
-    most_sweeps: int,
+    goal: Goal, block: Array, terms: _Terms, prior: tuple[float, float], space: Workspace
 ) -> float:
-    """Minimise `loss`; then `unguarded` too, if it differs and has a minimum close by."""
+    """Minimise the loss; then the unguarded one too, if it differs and has a minimum close by."""
+    loss, unguarded, count, n_free = goal.loss, goal.unguarded, terms.n_weights, terms.free.size
+    variables, coef = terms.variables[: count + n_free], terms.coef[: count + n_free]
+    for k in range(n_free):
+        variables[count + k], coef[count + k] = len(block) - n_free + k, terms.free[k]
+    penalty = _penalty(goal, block, variables, count, prior)
     trial, kept = np.empty(coef.size), np.inf
     for attempt in range(3 if loss.guard > unguarded.guard else 2):
         if attempt == 1:
@@ -123,13 +125,13 @@ def _fit(
             clear_vector(coef)
         own, radius = (unguarded, _UNGUARDED_RADIUS) if attempt == 2 else (loss, np.inf)
         assign(trial, coef)
-        clear(hessian)
-        excess, _ = minimise(
-            own, block, variables, penalty, trial, hessian, fitted, work, most_sweeps, radius
-        )
+        clear(space.hessian)
+        objective = Objective(own, block, variables, penalty)
+        excess, _ = minimise(objective, trial, space, goal.most_sweeps, radius)
         if attempt < 2 or excess <= 1:
             assign(coef, trial)
             kept = excess
+    assign(terms.free, coef[count:])
     return kept
 
 
@@ -167,17 +169,12 @@ def _mean_square(loss: Loss, predictor: Array) -> float:
     return square
 
 
-@inner
+@inlined
 def _penalty(
-    loss: Loss,
-    block: Array,
-    variables: Array,
-    n_weights: int,
-    tol: float,
-    centre: float,
-    noise: float,
+    goal: Goal, block: Array, variables: Array, n_weights: int, prior: tuple[float, float]
 ) -> Array:
     """The weights' floors and prior, and limits in proportion to the predictors' sizes."""
+    loss, tol, (centre, noise) = goal.loss, goal.tol, prior
     penalty = np.zeros((variables.size, PENALTY_COLUMNS))
     for k in range(variables.size):
         square = _mean_square(loss, block[variables[k]])

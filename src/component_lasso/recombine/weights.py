@@ -1,17 +1,16 @@
 """The components' weights: fitted in sample as published, or on out-of-fold predictions."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
 from component_lasso.families import kernels
+from component_lasso.families.base import Family
 from component_lasso.families.kernels import Loss
 from component_lasso.families.losses import at_zero
-from component_lasso.recombine.kernels import fit_weights
+from component_lasso.recombine.kernels import Goal, Weights, fit_weights
 from component_lasso.runtime.arrays import Array, positions_in
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.hessian import empty_hessian
-from component_lasso.solvers.problem import Model, Problem
+from component_lasso.solvers.null_model import NullModel
 from component_lasso.solvers.stage import Stage
 
 _TIGHTEST_TOL = 1e-11
@@ -22,18 +21,11 @@ _MOST_GRAM_ROWS = 8192
 _GUARD_ROWS = 2.0
 
 
-@dataclass(frozen=True)
-class Weights:
-    components: Array  # (alphas, slots)
-    free: Array  # (cuts, alphas, free terms * outputs): changes beyond the components' own
-    excess: Array  # (cuts, alphas): the largest KKT violation, as a multiple of its limit
-
-
 class Predictors:
     """The linear predictors of some components on some rows, arranged by cut."""
 
     def __init__(
-        self, components: Components, cuts: Array, present: Array, values: Array, nonzero: Array,
+        self, components: Components, live: Array, present: Array, values: Array, nonzero: Array,
         free: Array,
     ) -> None:  # fmt: skip
         """`values` is (present components, alphas, outputs * rows); `free` is (terms, rows)."""
@@ -49,9 +41,9 @@ class Predictors:
         for output in range(n_outputs):
             terms[:, :, output, output] = free
         self.spans = np.column_stack([components.cut_bounds[:-1], components.cut_bounds[1:]])
-        self.spans[~cuts, 1] = self.spans[~cuts, 0]
-        self.cut_of_slot = np.repeat(np.arange(cuts.size), np.diff(components.cut_bounds))
-        row = np.where(cuts[self.cut_of_slot], positions_in(present, components.of_slot), -1)
+        self.spans[~live, 1] = self.spans[~live, 0]
+        self.cut_of_seat = np.repeat(np.arange(live.size), np.diff(components.cut_bounds))
+        row = np.where(live[self.cut_of_seat], positions_in(present, components.of_seat), -1)
         self.nonzero = np.vstack([nonzero, np.zeros(n_alphas)])[row].T
         self.rows = np.ascontiguousarray(np.where(self.nonzero > 0, row, -1))
 
@@ -63,9 +55,9 @@ class Predictors:
     def multipliers(self, weights: Weights) -> Array:
         """The weight of each row of `columns`, as (alphas, cuts, rows)."""
         result = np.zeros((len(self.columns), len(self.spans), self.columns.shape[1]))
-        alpha, slot = np.nonzero(self.rows >= 0)
-        result[alpha, self.cut_of_slot[slot], self.rows[alpha, slot]] = weights.components[
-            alpha, slot
+        alpha, seat = np.nonzero(self.rows >= 0)
+        result[alpha, self.cut_of_seat[seat], self.rows[alpha, seat]] = weights.components[
+            alpha, seat
         ]
         result[:, :, result.shape[2] - self.n_free :] = weights.free.swapaxes(0, 1)
         return result
@@ -79,46 +71,42 @@ class Predictors:
         used = self.nonzero * (weights.components > 0)
         return np.array([used[:, start:stop].sum(axis=1) for start, stop in self.spans])
 
-    def fit(self, loss: Loss, unguarded: Loss, noise: float, tol: float, max_iter: int) -> Weights:
-        weights = replace(self.equal_weights(), components=np.zeros(self.rows.shape))
-        fit_weights(
-            loss, unguarded, self.columns, self.rows, self.spans, noise, tol,
-            empty_hessian(self.columns[0], 1, _MOST_GRAM_ROWS), weights.components, weights.free,
-            weights.excess, max_iter,
-        )  # fmt: skip
+    def fit(self, goal: Goal) -> Weights:
+        weights = self.equal_weights()._replace(components=np.zeros(self.rows.shape))
+        hessian = empty_hessian(self.columns[0], 1, _MOST_GRAM_ROWS)
+        fit_weights(goal, self.columns, self.rows, self.spans, hessian, weights)
         return weights
 
 
 def training_predictors(
-    problem: Problem, components: Components, cuts: Array, stage: Stage
+    null: NullModel, components: Components, live: Array, stage: Stage
 ) -> Predictors:
     paths = stage.paths
-    return Predictors(components, cuts, stage.components, paths.fitted, paths.nonzero, problem.free)
+    return Predictors(components, live, stage.components, paths.fitted, paths.nonzero, null.terms)
 
 
-def in_sample_weights(problem: Problem, predictors: Predictors, tol: float) -> Weights:
+def in_sample_weights(
+    null: NullModel, predictors: Predictors, tol: float, max_iter: int
+) -> Weights:
     """The paper's recombination: non-negative weights and free terms by maximum likelihood.
 
     Outside least squares that maximum is at infinity when the predictors separate the rows. A
     guarded fit always exists, and it is used wherever the plain one fails or strays far from it.
     """
-    loss, max_iter = problem.loss, problem.model.max_iter
-    if problem.model.family.is_least_squares:
-        return predictors.fit(
-            loss, loss, 0.0, max(_LEAST_SQUARES_SHARE * tol, _TIGHTEST_TOL), max_iter
-        )
+    loss = null.loss
+    if null.family.is_least_squares:
+        limit = max(_LEAST_SQUARES_SHARE * tol, _TIGHTEST_TOL)
+        return predictors.fit(Goal(loss, loss, 0.0, limit, max_iter))
     # The loss is nearly flat where the guard holds it, so small gradients still matter.
-    limit = max(0.05 * tol * problem.residual_size, _TIGHTEST_TOL)
-    return predictors.fit(
-        loss._replace(guard=_GUARD_ROWS / problem.size), loss, 0.0, limit, max_iter
-    )
+    limit = max(0.05 * tol * null.residual_size, _TIGHTEST_TOL)
+    guarded = loss._replace(guard=_GUARD_ROWS / null.size)
+    return predictors.fit(Goal(guarded, loss, 0.0, limit, max_iter))
 
 
 def crossfit_weights(
-    model: Model, loss: Loss, size: float, predictors: Predictors, tol: float
+    family: Family, loss: Loss, size: float, predictors: Predictors, tol: float, max_iter: int
 ) -> Weights:
     """Weights from out-of-fold predictors on `size` rows, shrunk towards their common value."""
-    family = model.family
     residual = at_zero(loss, kernels.RESIDUAL)
     square = np.sum(residual**2 / np.where(loss.weights > 0, loss.weights, np.inf))
     dispersion = 1.0
@@ -128,4 +116,4 @@ def crossfit_weights(
         tol *= _LEAST_SQUARES_SHARE
     noise = max(float(dispersion) / size, 1e-300)
     limit = max(tol, _TIGHTEST_TOL) * max(float(np.sqrt(square)), 1e-100)
-    return predictors.fit(loss, loss, noise, limit, model.max_iter)
+    return predictors.fit(Goal(loss, loss, noise, limit, max_iter))

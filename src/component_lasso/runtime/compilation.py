@@ -41,7 +41,7 @@ class Compilation(event.Listener):
             )
         self._outermost, self._collects = dispatcher, gc.isenabled()
         gc.disable()  # it would add a tenth to the time
-        if dispatcher.__name__ == "solve_paths" and started.data["args"][1].dtype == numba.float32:
+        if dispatcher.__name__ == "solve_paths" and "float32" in str(started.data["args"][1]):
             self._helper = _start_helper()
 
     def on_end(self, ended: Any) -> None:

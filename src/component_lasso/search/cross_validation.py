@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
+from operator import attrgetter
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from component_lasso.runtime.workers import Workers
 from component_lasso.search.checkpoint import Checkpoint
 from component_lasso.search.cuts import Cut, CutPlan, make_cuts
 from component_lasso.search.final import fit_average, fit_chosen
-from component_lasso.search.folds import Folds, matrix_of
+from component_lasso.search.folds import Folds
 from component_lasso.search.grid import make_grid
 from component_lasso.search.refit import Solution
 from component_lasso.search.scoring import Scorer, score_stage
@@ -88,8 +89,8 @@ def _conclude(
     workers: Workers,
 ) -> SearchResult:
     table = tabulate(tracks, cuts, contests[0])
-    size = min(folds.held_out.size, folds.whole.size)
-    has_dispersion = folds.whole.model.family.has_dispersion
+    size = min(folds.held_out.size, folds.whole.null.size)
+    has_dispersion = folds.whole.settings.family.has_dispersion
     if plan.select == "average":
         table["weight"] = average_weights(table, size, has_dispersion)
         best = int(table["weight"].argmax())
@@ -119,9 +120,8 @@ def _cuts(folds: Folds, plan: Plan, workers: Workers, checkpoint: Checkpoint | N
                 saved["labels"], saved["linkage"], saved["threshold"], strict=True
             )
         ]
-    cuts = make_cuts(
-        plan.cuts, folds.whole, workers.sharing(folds, part=matrix_of), plan.tree_bytes
-    )
+    whole, run = folds.whole, workers.sharing(folds, part=attrgetter("whole.centred"))
+    cuts = make_cuts(plan.cuts, whole.centred.design, whole.penalised, run, plan.tree_bytes)
     if checkpoint:
         arrays = {
             "labels": np.array([cut.labels for cut in cuts]),
@@ -138,10 +138,10 @@ def _advance(
     tasks = [
         StageTask(
             fold, track.live.copy(), track.l1_ratio, track.alphas[track.next_stage],
-            position, plan.methods, folds.whole.model.tol,
+            warm_start, plan.methods, folds.whole.settings.tol,
         )
         for track in tracks
-        for fold, position in enumerate(track.positions)
+        for fold, warm_start in enumerate(track.warm_starts)
     ]  # fmt: skip
     results = workers.sharing(folds, components)(run_stage, tasks)
 

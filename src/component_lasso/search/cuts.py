@@ -7,9 +7,9 @@ import numpy as np
 
 from component_lasso.clustering.build import build_trees
 from component_lasso.clustering.tree import FeatureTree
+from component_lasso.design.base import Design
 from component_lasso.runtime.arrays import Array, number_by_appearance
 from component_lasso.runtime.tasks import TaskMap
-from component_lasso.solvers.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -33,31 +33,29 @@ class CutPlan:
     labels: Array | None = None
 
 
-def make_cuts(plan: CutPlan, problem: Problem, run: TaskMap, tree_bytes: int) -> list[Cut]:
+def make_cuts(
+    plan: CutPlan, design: Design, penalised: Array, run: TaskMap, tree_bytes: int
+) -> list[Cut]:
     """The distinct partitions, coarsest first within each tree."""
 
     def restricted(labels: Array) -> Array:
-        return number_by_appearance(np.where(problem.penalised, labels, -1))
+        return number_by_appearance(np.where(penalised, labels, -1))
 
     if plan.labels is not None:
         return [Cut(restricted(plan.labels))]
     names = [name for name in plan.linkages if isinstance(name, str)]
     ready = [tree for tree in plan.linkages if isinstance(tree, FeatureTree)]
-    features = np.flatnonzero(problem.penalised)
+    features = np.flatnonzero(penalised)
     for tree in ready:
-        if tree.n_features != problem.n_features or not np.isin(features, tree.features).all():
+        if tree.n_features != design.n_features or not np.isin(features, tree.features).all():
             raise ValueError(
                 "The tree given as linkage does not hold all the penalised features of X. "
                 "Build it with cluster_features on the same columns."
             )
     if not plan.thresholds and max(plan.counts) == 1:
-        return [
-            Cut(
-                restricted(np.zeros(problem.n_features, int)),
-                [*names, *(t.linkage for t in ready)][0],
-            )
-        ]
-    built = build_trees(run, problem.centred.design, features, names, tree_bytes) if names else []
+        name = [*names, *(tree.linkage for tree in ready)][0]
+        return [Cut(restricted(np.zeros(design.n_features, int)), name)]
+    built = build_trees(run, design, features, names, tree_bytes) if names else []
     cuts: dict[bytes, Cut] = {}
     for tree in *built, *ready:
         found = [

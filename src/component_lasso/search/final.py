@@ -26,7 +26,7 @@ def fit_chosen(
         table[name][row].item() for name in ("alpha", "l1_ratio", "recombine")
     )
     components, only = Components([cut.labels]), np.ones(1, bool)
-    tol, run = min(folds.whole.model.tol, _FINAL_TOL), workers.sharing(folds, components)
+    tol, run = min(folds.whole.settings.tol, _FINAL_TOL), workers.sharing(folds, components)
     member, excess = Member(0, alpha, method), 0.0
     if method == "crossfit":
         tasks = [
@@ -44,7 +44,7 @@ def fit_chosen(
 
 def _member(components: Components, track: Track, table: dict[str, Array], row: int) -> Member:
     cut, step, method = (table[name][row].item() for name in ("cut", "step", "recombine"))
-    weights = track.weights[step, components.slots(cut)], track.free[cut, step]
+    weights = track.weights[step, components.seats(cut)], track.free[cut, step]
     share = float(table["weight"][row])
     given = weights if method == "crossfit" else None
     return Member(cut, float(track.alphas[step]), method, share, given, row)
@@ -68,4 +68,4 @@ def fit_average(
 
 def _fit_track(shared: tuple[Folds, Components], task: tuple[float, list[Member]]) -> Solution:
     folds, components = shared
-    return fit_members(folds.whole, components, *task, folds.whole.model.tol)
+    return fit_members(folds.whole, components, *task, folds.whole.settings.tol)

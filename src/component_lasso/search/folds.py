@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from component_lasso.design.standardized import Standardized
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.workers import Workers
-from component_lasso.solvers.problem import Model, Problem
+from component_lasso.solvers.problem import Problem, Settings
+
+# With more folds than this, neighbouring ones share their weights.
+_MOST_GROUPS = 10
 
 
 @dataclass(frozen=True)
@@ -24,13 +28,23 @@ class Folds:
     parts: list[slice]
     rows: Array  # which row each held-out entry is; folds may overlap
 
-    @property
+    @cached_property
+    def groups(self) -> list[tuple[slice, Array]]:
+        """Held-out entries that share cross-fitted weights, and those that these must not see."""
+        count, overlap = len(self.parts), np.unique(self.rows).size < self.rows.size
+        groups = np.array_split(np.arange(count), count if overlap else min(count, _MOST_GROUPS))
+        parts = [slice(self.parts[own[0]].start, self.parts[own[-1]].stop) for own in groups]
+        unseen = [np.isin(self.rows, self.rows[part]) for part in parts]
+        if any(map(np.all, unseen)):
+            raise ValueError(
+                "One fold holds out every row that the others do, which leaves cross-fitting no "
+                "rows for its weights. Use other folds, or recombine='nnls'."
+            )
+        return list(zip(parts, unseen, strict=True))
+
+    @cached_property
     def null_predictor(self) -> Array:
-        return np.hstack([problem.test_null for problem in self.problems])
-
-
-def matrix_of(folds: Folds) -> Standardized:
-    return folds.whole.centred
+        return np.hstack([problem.null.test_predictor for problem in self.problems])
 
 
 def cross_validation_folds(
@@ -39,7 +53,7 @@ def cross_validation_folds(
     splits: Sequence[tuple[Array, Array]],
     workers: Workers,
 ) -> Folds:
-    model, design, counts = whole.model, whole.centred.design, outcome.weights > 0
+    settings, design, counts = whole.settings, whole.centred.design, outcome.weights > 0
     splits = [(train[counts[train]], test[counts[test]]) for train, test in splits]
     splits = [(train, test) for train, test in splits if test.size]
     if not splits or any(train.size == 0 for train, _ in splits):
@@ -48,12 +62,16 @@ def cross_validation_folds(
             "Use other folds, or give more rows a weight."
         )
     for number, (train, _) in enumerate(splits, 1):
-        model.family.check_training_rows(outcome.take(train), f"the training rows of fold {number}")
+        settings.family.check_training_rows(
+            outcome.take(train), f"the training rows of fold {number}"
+        )
 
     def prepare(split: tuple[Array, Array]) -> Problem:
         rows, times = np.unique(split[0], return_counts=True)  # a bootstrap repeats rows
         own = outcome.take(rows).repeated(times)
-        return Problem(model, Standardized.of(design, rows, own.weights), own, (design, split[1]))
+        return Problem(
+            settings, Standardized.of(design, rows, own.weights), own, (design, split[1])
+        )
 
     problems = list(workers.here(prepare, splits))
     stops = np.cumsum([test.size for _, test in splits])
@@ -63,10 +81,10 @@ def cross_validation_folds(
 
 
 def validation_fold(
-    model: Model, matrix: Standardized, outcome: Outcome, other: Design, held_out: Outcome
+    settings: Settings, matrix: Standardized, outcome: Outcome, other: Design, held_out: Outcome
 ) -> Folds:
     rows = np.arange(other.n_rows)
     pooled = pooled_deviation(matrix, Standardized.of(other, rows, held_out.weights))
-    model = replace(model, expected_deviation=np.maximum(model.expected_deviation, pooled))
-    problem = Problem(model, matrix, outcome.take(matrix.rows), (other, rows))
+    settings = replace(settings, expected_deviation=np.maximum(settings.expected_deviation, pooled))
+    problem = Problem(settings, matrix, outcome.take(matrix.rows), (other, rows))
     return Folds(problem, [problem], held_out, [slice(0, rows.size)], rows)

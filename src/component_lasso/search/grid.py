@@ -29,16 +29,16 @@ def make_grid(
         given = np.unique(alphas)[::-1]
         return Grid(given, given.size)
     whole = problems[0]
-    top = max(problem.entry_points.max() for problem in problems) or whole.unit
+    top = max(problem.entry_points.max() for problem in problems) or whole.null.unit
     top /= l1_ratio or SMALLEST_L1_RATIO
     if min_ratio is not None:
         return Grid(top * np.geomspace(1, min_ratio, alphas), alphas)
-    end = _END[whole.model.family.is_least_squares]
+    end = _END[whole.settings.family.is_least_squares]
     if l1_ratio == 0:
         # Other families need Newton steps at each alpha, and ridge's error curve is smooth.
-        alphas = alphas if whole.model.family.is_least_squares else (alphas + 1) // 2
+        alphas = alphas if whole.settings.family.is_least_squares else (alphas + 1) // 2
         return Grid(top * np.geomspace(1, end * SMALLEST_L1_RATIO, alphas), alphas)
-    planned = np.geomspace(1, 1e-2 if whole.size < whole.penalised.sum() else 1e-4, alphas)
+    planned = np.geomspace(1, 1e-2 if whole.null.size < whole.penalised.sum() else 1e-4, alphas)
     step = min(planned[1], _EXTENSION_STEP) if alphas > 1 else _EXTENSION_STEP
     extension = planned[-1] * step ** np.arange(1, np.log(end / planned[-1]) / np.log(step) + 1e-6)
     return Grid(top * np.concatenate([planned, extension]), alphas)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from component_lasso.recombine.weights import (
-    Predictors,
     Weights,
     in_sample_weights,
     training_predictors,
@@ -51,10 +50,10 @@ class FittedStage:
     """A stage on the training rows, from which any of its candidates can be read."""
 
     def __init__(
-        self, problem: Problem, components: Components, cuts: Array, stage: Stage, tol: float
+        self, problem: Problem, components: Components, live: Array, stage: Stage, tol: float
     ) -> None:
         self._problem, self._components, self._stage, self._tol = problem, components, stage, tol
-        self._predictors: Predictors = training_predictors(problem, components, cuts, stage)
+        self._predictors = training_predictors(problem.null, components, live, stage)
         self._weights: dict[str, Weights] = {"none": self._predictors.equal_weights()}
         self._excess = components.largest_in_cut(stage.components, stage.paths.excess)
 
@@ -62,9 +61,9 @@ class FittedStage:
         """The sum of members, each given with the place of its alpha in the stage."""
         problem, paths = self._problem, self._stage.paths
         multipliers = np.zeros((len(paths.nonzero) + 1, paths.nonzero.shape[1]))
-        free, excess = np.zeros((len(problem.free), problem.n_outputs)), 0.0
+        free, excess = np.zeros((len(problem.null.terms), problem.n_outputs)), 0.0
         for step, member in sorted(members, key=lambda pair: pair[1].rank):
-            slots = self._components.slots(member.cut)
+            seats = self._components.seats(member.cut)
             excess = max(excess, self._excess[member.cut, step])
             if member.crossfit is not None:
                 weights, shift = member.crossfit
@@ -72,10 +71,10 @@ class FittedStage:
                     free[0] += member.share * shift
             else:
                 fitted = self._weights_by(member.method)
-                weights = fitted.components[step, slots]
+                weights = fitted.components[step, seats]
                 excess = max(excess, fitted.excess[member.cut, step])
                 free += member.share * fitted.free[member.cut, step].reshape(free.shape)
-            rows = self._predictors.rows[step, slots]
+            rows = self._predictors.rows[step, seats]
             multipliers[rows, step] += member.share * weights
         departure = self._stage.combine(multipliers[:-1])
         departure[problem.n_features :] += free
@@ -85,7 +84,8 @@ class FittedStage:
 
     def _weights_by(self, method: str) -> Weights:
         if method not in self._weights:
-            self._weights[method] = in_sample_weights(self._problem, self._predictors, self._tol)
+            null, max_iter = self._problem.null, self._problem.settings.max_iter
+            self._weights[method] = in_sample_weights(null, self._predictors, self._tol, max_iter)
         return self._weights[method]
 
 
@@ -98,13 +98,13 @@ def walk(
     tol: float,
 ) -> Iterator[tuple[Array, FittedStage]]:
     """Stages down falling `alphas`, with their alphas. Cut k goes as far as the alpha `ends[k]`."""
-    position = None
+    warm_start = None
     for part in split_into_stages(problem, components, l1_ratio, alphas):
-        cuts = ends <= alphas[part.start]
-        stage, position = solve_stage(
-            problem, components, cuts, l1_ratio, alphas[part], position, tol
+        live = ends <= alphas[part.start]
+        stage, warm_start = solve_stage(
+            problem, components, live, l1_ratio, alphas[part], warm_start, tol
         )
-        yield alphas[part], FittedStage(problem, components, cuts, stage, tol)
+        yield alphas[part], FittedStage(problem, components, live, stage, tol)
 
 
 def fit_members(
@@ -132,27 +132,3 @@ def add_up(solutions: Sequence[Solution]) -> Solution:
         max(solution.sweeps for solution in solutions),
         heaviest.rank,
     )
-
-
-def fit_one(
-    problem: Problem,
-    labels: Array,
-    l1_ratio: float,
-    member: Member,
-    tol: float,
-    extra_rounds: int = 0,
-) -> Solution:
-    """One candidate, followed by the further rounds of the paper's Remark A."""
-    components = Components([labels])
-    solution = fit_members(problem, components, l1_ratio, [member], tol)
-    for _ in range(extra_rounds):
-        weights = solution.weights
-        reweighted = problem.reweighted(np.append(weights, 0)[labels])
-        again = fit_members(reweighted, components, l1_ratio, [member], tol)
-        solution = Solution(
-            again.departure,
-            weights * again.weights,
-            max(solution.excess, again.excess),
-            again.sweeps,
-        )
-    return solution

@@ -30,7 +30,7 @@ class Scores:
 def score_stage(
     folds: Folds,
     components: Components,
-    cuts: Array,
+    live: Array,
     stages: list[FoldStage],
     methods: tuple[str, ...],
     scorer: Scorer | None,
@@ -47,30 +47,30 @@ def score_stage(
     weights = None
     if stages[0].predicted is not None:
         departures, nonzero, weights = crossfit(
-            folds, components, cuts, stages, folds.whole.model.tol
+            folds, components, live, stages, folds.whole.settings.tol
         )
         pooled["crossfit"] = departures, nonzero
-    scores, uncut = {}, cuts & (np.diff(components.cut_bounds) <= 1)
+    scores, uncut = {}, live & (np.diff(components.cut_bounds) <= 1)
     for method, (departures, nonzero) in pooled.items():
-        wanted = cuts if method in methods else uncut  # "none" is then only the yardstick
+        wanted = live if method in methods else uncut  # "none" is then only the yardstick
         if wanted.any():
             scores[method] = Scores(*_errors(folds, departures, wanted, scorer), nonzero)
     return scores, weights
 
 
 def _errors(
-    folds: Folds, departures: Array, cuts: Array, scorer: Scorer | None
+    folds: Folds, departures: Array, live: Array, scorer: Scorer | None
 ) -> tuple[Array, Array]:
     outcome = folds.held_out
-    predictors = (departures[cuts] + folds.null_predictor).reshape(-1, *departures.shape[2:])
-    rows = deviances(folds.whole.model.family, outcome, predictors) * outcome.weights
+    predictors = (departures[live] + folds.null_predictor).reshape(-1, *departures.shape[2:])
+    rows = deviances(folds.whole.settings.family, outcome, predictors) * outcome.weights
     starts = [part.start for part in folds.parts]
     deviance, score = np.full((2, *departures.shape[:2], len(starts)), np.nan)
-    shape = deviance[cuts].shape
-    deviance[cuts] = np.add.reduceat(rows, starts, axis=1).reshape(shape)
+    shape = deviance[live].shape
+    deviance[live] = np.add.reduceat(rows, starts, axis=1).reshape(shape)
     deviance /= np.add.reduceat(outcome.weights, starts)
     if scorer is not None:
         parts = [(outcome.take(np.arange(p.start, p.stop)), p) for p in folds.parts]
         values = [[scorer(own, eta[:, part]) for own, part in parts] for eta in predictors]
-        score[cuts] = np.reshape(values, shape)
+        score[live] = np.reshape(values, shape)
     return deviance, score

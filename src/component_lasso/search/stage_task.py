@@ -9,16 +9,16 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.search.folds import Folds
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.path import solve_stage
-from component_lasso.solvers.screening import Position
+from component_lasso.solvers.screening import WarmStart
 
 
 @dataclass(frozen=True)
 class StageTask:
     fold: int
-    cuts: Array
+    live: Array
     l1_ratio: float
     alphas: Array
-    position: Position | None
+    warm_start: WarmStart | None
     methods: tuple[str, ...]
     tol: float
 
@@ -27,7 +27,7 @@ class StageTask:
 class FoldStage:
     """Held-out predictors are departures from the fold's null model, in the response's units."""
 
-    position: Position | None
+    warm_start: WarmStart | None
     combined: dict[str, tuple[Array, Array]]  # by method: predictors and non-zero counts
     present: Array
     predicted: Array | None  # by component, for cross-fitting
@@ -37,26 +37,26 @@ class FoldStage:
 
 def run_stage(shared: tuple[Folds, Components], task: StageTask) -> FoldStage:
     folds, components = shared
-    problem, cuts, tol = folds.problems[task.fold], task.cuts, task.tol
-    stage, position = solve_stage(
-        problem, components, cuts, task.l1_ratio, task.alphas, task.position, tol
+    problem, live, tol = folds.problems[task.fold], task.live, task.tol
+    stage, warm_start = solve_stage(
+        problem, components, live, task.l1_ratio, task.alphas, task.warm_start, tol
     )
     paths = stage.paths
     held_out = Predictors(
-        components, cuts, stage.components, paths.predicted, paths.nonzero, problem.test_free
+        components, live, stage.components, paths.predicted, paths.nonzero, problem.null.test_terms
     )
     weights = {"none": held_out.equal_weights()}
     if "nnls" in task.methods:
-        training = training_predictors(problem, components, cuts, stage)
-        weights["nnls"] = in_sample_weights(problem, training, tol)
+        training = training_predictors(problem.null, components, live, stage)
+        weights["nnls"] = in_sample_weights(problem.null, training, tol, problem.settings.max_iter)
     combined = {
-        method: (held_out.combined(own) * problem.unit, held_out.count_used(own))
+        method: (held_out.combined(own) * problem.null.unit, held_out.count_used(own))
         for method, own in weights.items()
     }
-    predicted = paths.predicted * problem.unit if "crossfit" in task.methods else None
+    predicted = paths.predicted * problem.null.unit if "crossfit" in task.methods else None
     excess = components.largest_in_cut(stage.components, paths.excess)
     return FoldStage(
-        position, combined, stage.components, predicted, paths.nonzero,
+        warm_start, combined, stage.components, predicted, paths.nonzero,
         np.max([excess, *(own.excess for own in weights.values())], axis=0),
     )  # fmt: skip
 

@@ -10,7 +10,7 @@ from component_lasso.search.scoring import Scores
 from component_lasso.search.stage_task import FoldStage
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.path import split_into_stages
-from component_lasso.solvers.screening import Position
+from component_lasso.solvers.screening import WarmStart
 
 METHODS = ("none", "nnls", "crossfit")
 
@@ -31,13 +31,13 @@ class Track:
         shape = len(METHODS), components.n_cuts, grid.alphas.size
         self.deviance, self.score = np.full((2, *shape, len(folds.parts)), np.nan)
         self.nonzero, self.excess = np.zeros(shape), np.zeros(shape[1:])
-        self.weights = np.zeros((grid.alphas.size, components.of_slot.size))
+        self.weights = np.zeros((grid.alphas.size, components.of_seat.size))
         self.free = np.zeros((*shape[1:], problem.n_outputs))
         self.live, self.done = np.ones(components.n_cuts, bool), np.zeros((), int)
-        self.positions: list[Position | None] = [None] * len(folds.parts)
+        self.warm_starts: list[WarmStart | None] = [None] * len(folds.parts)
         sizes = np.array([folds.held_out.weights[part].sum() for part in folds.parts])
         self.fold_shares = sizes / sizes.sum()
-        self.has_dispersion = problem.model.family.has_dispersion
+        self.has_dispersion = problem.settings.family.has_dispersion
 
     @property
     def next_stage(self) -> slice:
@@ -64,23 +64,23 @@ class Track:
             self.weights[part] = weights.components
             self.free[:, part, : weights.free.shape[2]] = weights.free
         self.excess[:, part] = np.max(excesses, axis=0)
-        self.positions = [stage.position for stage in stages]
+        self.warm_starts = [stage.warm_start for stage in stages]
         self.done += 1
 
     def state(self) -> dict[str, Array]:
         arrays = {name: getattr(self, name) for name in _TABLES}
-        for fold, position in enumerate(self.positions):
-            if position is not None:
-                arrays.update({f"{fold}.{name}": value for name, value in vars(position).items()})
+        for fold, warm_start in enumerate(self.warm_starts):
+            if warm_start is not None:
+                arrays.update({f"{fold}.{name}": value for name, value in vars(warm_start).items()})
         return arrays
 
     def restore(self, arrays: dict[str, Array]) -> None:
         for name in _TABLES:
             setattr(self, name, arrays[name])
-        for fold in range(len(self.positions)):
+        for fold in range(len(self.warm_starts)):
             if f"{fold}.keys" in arrays:
                 parts = (arrays[f"{fold}.{name}"] for name in ("keys", "alphas", "coefs"))
-                self.positions[fold] = Position(*parts)
+                self.warm_starts[fold] = WarmStart(*parts)
 
 
 def standard_error(by_fold: Array, shares: Array) -> Array:

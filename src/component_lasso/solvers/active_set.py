@@ -5,6 +5,8 @@ A step stops where a coefficient reaches zero, which then leaves; after a full s
 violators of the KKT conditions enter.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import intp
 
@@ -17,6 +19,14 @@ from component_lasso.solvers.vectors import add_multiple, assign
 _ENTERING_AT_ONCE = 16
 _ROOM_TO_GROW = 200
 _MOST_ROUNDS = 50
+
+
+class _Active(NamedTuple):
+    support: Array
+    signs: Array
+    factor: Array  # Cholesky's, of the support's Hessian
+    pull: Array
+    direction: Array
 
 
 @inner
@@ -41,12 +51,11 @@ def refine(gram: Array, penalty: Array, coef: Array, gradient: Array, target: fl
         vector[i] = damping * gram[j, j] + 1e-300
         factor[i, i] += penalty[j, L2] + vector[i]
     cholesky.factorise(factor, size, vector)
+    active = _Active(support, signs, factor, pull, vector)
 
     for _ in range(_MOST_ROUNDS):
         assign(before, coef)
-        size = _minimise_on_support(
-            factor, size, support, signs, penalty, coef, gradient, pull, vector
-        )
+        size = _minimise_on_support(active, size, penalty, coef, gradient)
         for j in range(count):
             if coef[j] != before[j]:
                 add_multiple(gradient, before[j] - coef[j], gram[j])
@@ -62,10 +71,7 @@ def refine(gram: Array, penalty: Array, coef: Array, gradient: Array, target: fl
                 vector[i] = gram[j, support[i]]
             smallest = damping * gram[j, j] + 1e-300
             cholesky.append(factor, size, vector, gram[j, j] + penalty[j, L2] + smallest, smallest)
-            support[size], signs[j] = (
-                j,
-                1.0 if slope(penalty, j, 0.0, np.float64(gradient[j])) > 0 else -1.0,
-            )
+            support[size], signs[j] = j, 1.0 if slope(penalty, j, 0.0, gradient[j]) > 0 else -1.0
             size += 1
 
 
@@ -74,7 +80,7 @@ def _worst_outsider(penalty: Array, signs: Array, gradient: Array, target: float
     chosen, worst = -1, target
     for j in range(signs.size):
         if signs[j] == 0:
-            excess = violation(penalty, j, 0.0, np.float64(gradient[j]))
+            excess = violation(penalty, j, 0.0, gradient[j])
             if excess > worst:
                 chosen, worst = j, excess
     return chosen
@@ -82,20 +88,13 @@ def _worst_outsider(penalty: Array, signs: Array, gradient: Array, target: float
 
 @inlined
 def _minimise_on_support(
-    factor: Array,
-    size: int,
-    support: Array,
-    signs: Array,
-    penalty: Array,
-    coef: Array,
-    gradient: Array,
-    pull: Array,
-    direction: Array,
+    active: _Active, size: int, penalty: Array, coef: Array, gradient: Array
 ) -> int:
     """Take Newton steps until one is completed; return the support's new size."""
+    support, signs, factor, pull, direction = active
     for i in range(size):
         j = support[i]
-        pull[i] = slope(penalty, j, coef[j], np.float64(gradient[j])) - penalty[j, L1] * signs[j]
+        pull[i] = slope(penalty, j, coef[j], gradient[j]) - penalty[j, L1] * signs[j]
     while True:
         assign(direction, pull)
         cholesky.solve_lower(factor, size, direction)

@@ -9,6 +9,8 @@ from component_lasso.solvers.path_kernel import (
     HISTORY,
     Paths,
     Precision,
+    Steps,
+    WorkingSets,
     empty_paths,
     solve_paths,
 )
@@ -28,9 +30,7 @@ def solve_ridge_block(
         1, alphas.size, loss.offset.size, held_out.shape[1] * n_outputs, columns.dtype.type
     )
     if count:
-        solve_paths(
-            loss, columns, held_out, np.array([[0, 0, count]]), np.arange(count), unit,
-            np.concatenate([np.full(HISTORY, alphas[0]), alphas]), coefs, True, precision,
-            empty_hessian(columns, n_outputs, count), paths,
-        )  # fmt: skip
+        sets = WorkingSets(columns, held_out, np.array([[0, 0, count]]), np.arange(count), unit)
+        steps = Steps(np.concatenate([np.full(HISTORY, alphas[0]), alphas]), coefs, True)
+        solve_paths(loss, sets, steps, precision, empty_hessian(columns, n_outputs, count), paths)
     return coefs[HISTORY:].reshape(alphas.size, len(columns), n_outputs), paths

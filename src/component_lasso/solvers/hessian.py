@@ -11,7 +11,7 @@ import numpy as np
 from component_lasso.families.kernels import WORK_ROWS, Loss, apply_hessian
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.jit import inner, leaf
-from component_lasso.solvers.vectors import assign, correlate, spread
+from component_lasso.solvers.vectors import assign, correlate, expand
 
 SIZE = 0  # slots in use
 AGE = 1  # Newton steps since the entries were taken
@@ -96,7 +96,7 @@ def include(hessian: Hessian, loss: Loss, columns: Array, variables: Array, work
     vector, product = np.empty(length, gram.dtype), np.empty(length, gram.dtype)
     if size - start < _FEW or size * length < _SMALL:
         for new in range(start, size):
-            spread(columns, hessian.variables[new], vector)
+            expand(columns, hessian.variables[new], vector)
             apply_hessian(loss, hessian.work, vector, product)
             correlate(columns, hessian.variables[: new + 1], product, hessian.row)
             for slot in range(new + 1):
@@ -107,13 +107,13 @@ def include(hessian: Hessian, loss: Loss, columns: Array, variables: Array, work
     for first in range(start, size, _BLOCK):
         stop = min(first + _BLOCK, size)
         for new in range(first, stop):
-            spread(columns, hessian.variables[new], vector)
+            expand(columns, hessian.variables[new], vector)
             apply_hessian(loss, hessian.work, vector, product)
             assign(weighted[new - first], product)
         for other in range(0, stop, _BLOCK):
             height = min(_BLOCK, stop - other)
             for k in range(height):
-                spread(columns, hessian.variables[other + k], others[k])
+                expand(columns, hessian.variables[other + k], others[k])
             _place(np.dot(weighted[: stop - first], others[:height].T), first, other, gram)
 
 

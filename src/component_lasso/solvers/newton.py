@@ -5,10 +5,12 @@ their KKT condition. For least squares the model is exact. The loop ends on the 
 all the variables, with gradients taken afresh from the columns.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import intp
 
-from component_lasso.families.kernels import GAUSSIAN, RESIDUAL, Loss, evaluate
+from component_lasso.families.kernels import GAUSSIAN, RESIDUAL, evaluate
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.jit import inlined, inner
 from component_lasso.solvers.hessian import AGE, SIZE, Hessian, clear, include
@@ -19,7 +21,7 @@ from component_lasso.solvers.penalty import (
     violation,
     worst_violation,
 )
-from component_lasso.solvers.quadratic import descend_by_gram, descend_by_residual
+from component_lasso.solvers.quadratic import Objective, descend_by_gram, descend_by_residual
 from component_lasso.solvers.vectors import assign, correlate, predict
 
 _MOST_STEPS = 200
@@ -30,24 +32,22 @@ _FLOAT32_ROUNDING = 2e-6
 _VARIABLES_PER_STEP = 40
 
 
+class Workspace(NamedTuple):
+    hessian: Hessian
+    fitted: Array  # the linear predictor of the last coefficients
+    work: Array  # the loss's derivatives there
+
+
 @inner
 def minimise(
-    loss: Loss,
-    columns: Array,
-    variables: Array,
-    penalty: Array,
-    coef: Array,
-    hessian: Hessian,
-    fitted: Array,
-    work: Array,
-    most_sweeps: int,
-    radius: float,
+    objective: Objective, coef: Array, space: Workspace, most_sweeps: int, radius: float
 ) -> tuple[float, int]:
-    """Improve `coef` in place, leaving its predictor in `fitted` and its derivatives in `work`.
+    """Improve `coef` in place.
 
     Returns the largest violation, as a multiple of its limit, and the number of sweeps. It gives
     up, unconverged, if the predictor moves further than `radius` from where it started.
     """
+    (loss, columns, variables, penalty), (hessian, fitted, work) = objective, space
     gradient, residual = np.empty(coef.size, columns.dtype), np.empty(fitted.size, columns.dtype)
     before = np.empty(coef.size)
     origin = np.empty(fitted.size if radius < np.inf else 0)
@@ -84,32 +84,21 @@ def minimise(
             hessian.counters[AGE] += 1
             if hessian.counters[AGE] * _VARIABLES_PER_STEP > hessian.counters[SIZE]:
                 clear(hessian)
-        sweeps += _step(
-            loss, columns, variables, penalty, coef, gradient, hessian, work, target,
-            most_sweeps - sweeps,
-        )  # fmt: skip
+        sweeps += _step(objective, coef, gradient, space, target, most_sweeps - sweeps)
     return worst, sweeps
 
 
 @inlined
 def _step(
-    loss: Loss,
-    columns: Array,
-    variables: Array,
-    penalty: Array,
-    coef: Array,
-    gradient: Array,
-    hessian: Hessian,
-    work: Array,
-    target: float,
-    most_sweeps: int,
+    objective: Objective, coef: Array, gradient: Array, space: Workspace, target: float, most: int
 ) -> int:
     """Minimise the quadratic model, from the Gram matrix if there is room for it."""
+    (loss, columns, variables, penalty), (hessian, _, work) = objective, space
     chosen, moving = np.empty(coef.size, np.int64), np.empty(coef.size, np.int64)
     count = 0
     for j in range(coef.size):
         held = hessian.slots[variables[j]] >= 0
-        if held or coef[j] != 0 or violation(penalty, j, coef[j], np.float64(gradient[j])) > 0:
+        if held or coef[j] != 0 or violation(penalty, j, coef[j], gradient[j]) > 0:
             chosen[count], moving[count] = j, variables[j]
             count += 1
     has_room = count <= len(hessian.gram)
@@ -126,11 +115,10 @@ def _step(
         for entry in range(PENALTY_COLUMNS):
             table[k, entry] = penalty[chosen[k], entry]
     if has_room:
-        sweeps = descend_by_gram(hessian, table, values, slopes, target, most_sweeps)
+        sweeps = descend_by_gram(hessian, table, values, slopes, target, most)
     else:
-        sweeps = descend_by_residual(
-            loss, columns, moving, table, values, work, target, most_sweeps
-        )
+        model = Objective(loss, columns, moving, table)
+        sweeps = descend_by_residual(model, values, work, target, most)
     for k in range(count):
         coef[chosen[k]] = values[k]
     return sweeps

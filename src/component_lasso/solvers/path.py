@@ -7,7 +7,7 @@ from component_lasso.solvers.components import Components
 from component_lasso.solvers.problem import Problem
 from component_lasso.solvers.ridge import solve_ridge
 from component_lasso.solvers.scan import STAGE_SPAN
-from component_lasso.solvers.screening import Position, advance
+from component_lasso.solvers.screening import WarmStart, advance
 from component_lasso.solvers.stage import Stage
 
 _SCREENED_LENGTH = 8
@@ -16,7 +16,7 @@ _STAGE_ELEMENTS = 1 << 25
 
 
 def _is_ridge(problem: Problem, l1_ratio: float) -> bool:
-    return l1_ratio == 0 and not problem.model.positive
+    return l1_ratio == 0 and not problem.settings.positive
 
 
 def split_into_stages(
@@ -28,7 +28,7 @@ def split_into_stages(
     length = _SCREENED_LENGTH
     if not is_screened:
         # Past the best alpha other families near separation, where each fit is slow.
-        length = _UNSCREENED_LENGTH // (1 if problem.model.family.is_least_squares else 4)
+        length = _UNSCREENED_LENGTH // (1 if problem.settings.family.is_least_squares else 4)
     length = max(min(length, _STAGE_ELEMENTS // max(per_alpha, 1)), 1)
     start = 0
     while start < alphas.size:
@@ -42,14 +42,14 @@ def split_into_stages(
 def solve_stage(
     problem: Problem,
     components: Components,
-    cuts: Array,
+    live: Array,
     l1_ratio: float,
     alphas: Array,
-    position: Position | None,
+    warm_start: WarmStart | None,
     tol: float,
-) -> tuple[Stage, Position | None]:
-    """Solve the components of the marked `cuts`; pass the position on to the next stage."""
-    wanted = components.in_cuts(cuts)
+) -> tuple[Stage, WarmStart | None]:
+    """Solve the components of the `live` cuts; pass the warm start on to the next stage."""
+    wanted = components.in_cuts(live)
     if _is_ridge(problem, l1_ratio):
         return solve_ridge(problem, components, wanted, alphas, tol), None
-    return advance(problem, components, wanted, l1_ratio, alphas, position, tol)
+    return advance(problem, components, wanted, l1_ratio, alphas, warm_start, tol)

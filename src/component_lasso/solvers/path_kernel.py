@@ -8,8 +8,9 @@ from component_lasso.families.kernels import RESIDUAL, WORK_ROWS, Loss
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.jit import kernel, leaf
 from component_lasso.solvers.hessian import Hessian, keep_only
-from component_lasso.solvers.newton import minimise
+from component_lasso.solvers.newton import Workspace, minimise
 from component_lasso.solvers.penalty import FLOOR, L1, L2, PENALTY_COLUMNS, PRECISION
+from component_lasso.solvers.quadratic import Objective
 from component_lasso.solvers.vectors import assign, predict
 
 # Coefficient tables start with this many earlier solutions, from which the next is guessed.
@@ -48,27 +49,33 @@ def empty_paths(count: int, n_alphas: int, n_fitted: int, n_predicted: int, dtyp
     )
 
 
+class WorkingSets(NamedTuple):
+    """The variables in play, component after component."""
+
+    columns: Array
+    held_out: Array  # the same columns on the held-out rows
+    spans: Array  # for each component: its place in `Paths`, and its variables' start and stop
+    variables: Array
+    unit_penalty: Array  # each variable's L1, L2 and FLOOR at alpha = 1
+
+
+class Steps(NamedTuple):
+    alphas: Array  # the first HISTORY are solved already
+    coefs: Array  # (alphas, variables)
+    guess: bool  # whether to start from an extrapolation, or else from what `coefs` holds
+
+
 @kernel
 def solve_paths(
     loss: Loss,
-    columns: Array,
-    held_out: Array,
-    spans: Array,
-    variables: Array,
-    unit_penalty: Array,
-    alphas: Array,
-    coefs: Array,
-    guess: bool,
+    sets: WorkingSets,
+    steps: Steps,
     precision: Precision,
     hessian: Hessian,
     paths: Paths,
 ) -> None:
-    """Solve components at `alphas[HISTORY:]`, in place in `coefs` (alphas, variables).
-
-    A row of `spans` is a component's place in `paths`, and the start and stop of its variables.
-    `unit_penalty` holds each variable's L1, L2 and FLOOR at alpha = 1. With `guess`, solutions
-    start from an extrapolation; without, from what `coefs` holds.
-    """
+    """Solve each component at each new alpha, in place in `steps.coefs`."""
+    (columns, held_out, spans, variables, unit_penalty), (alphas, coefs, guess) = sets, steps
     work = np.zeros((WORK_ROWS, paths.fitted.shape[2]))
     moves = np.zeros((alphas.size, hessian.slots.size))
     for span in range(len(spans)):
@@ -89,8 +96,8 @@ def solve_paths(
             _set_penalty(penalty, unit, alphas[t], coef, precision)
             s = t - HISTORY
             paths.excess[place, s], paths.sweeps[place, s] = minimise(
-                loss, columns, own, penalty, coef, hessian, paths.fitted[place, s], work,
-                precision.most_sweeps, np.inf,
+                Objective(loss, columns, own, penalty), coef,
+                Workspace(hessian, paths.fitted[place, s], work), precision.most_sweeps, np.inf,
             )  # fmt: skip
             assign(paths.residuals[place, s], work[RESIDUAL])
             predict(held_out, own, coef, paths.predicted[place, s])

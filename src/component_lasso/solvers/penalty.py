@@ -3,8 +3,6 @@
 A penalty table has one row a variable, with the columns named here.
 """
 
-import numpy as np
-
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.jit import leaf
 
@@ -36,7 +34,7 @@ def violation(penalty: Array, j: int, coef: float, gradient: float) -> float:
 def worst_violation(penalty: Array, coef: Array, gradient: Array) -> float:
     worst = 0.0
     for j in range(coef.size):
-        worst = max(worst, violation(penalty, j, coef[j], np.float64(gradient[j])))
+        worst = max(worst, violation(penalty, j, coef[j], gradient[j]))
     return worst
 
 

@@ -8,6 +8,8 @@ An update is the exact minimiser along its variable, so a lone feature is solved
 Variables already within `target` are passed over. Both return the number of sweeps made.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from component_lasso.families.kernels import RESIDUAL, Loss, apply_hessian
@@ -16,13 +18,22 @@ from component_lasso.runtime.jit import inlined, inner, leaf
 from component_lasso.solvers.active_set import refine
 from component_lasso.solvers.hessian import STIFF, Hessian
 from component_lasso.solvers.penalty import best_value, violation
-from component_lasso.solvers.vectors import add_multiple, dot, locate, spread
+from component_lasso.solvers.vectors import add_multiple, dot, expand, locate
 
 # The cost of visiting a variable, in the multiply-adds of vector code.
 _VISIT_COST = 40
 # Neighbouring features are alike, and visiting them in turn converges slowly. A prime stride
 # scatters a sweep and still reaches every variable.
 _STRIDES = (15_485_863, 32_452_843, 49_979_687, 67_867_967, 86_028_121, 104_395_301, 122_949_823)
+
+
+class Objective(NamedTuple):
+    """A loss plus a penalty, over some of the columns' variables."""
+
+    loss: Loss
+    columns: Array
+    variables: Array
+    penalty: Array  # a row for each variable
 
 
 @inlined
@@ -58,8 +69,8 @@ def _sweep_gram(
     updates = active = j = 0
     for _ in range(count):
         j += stride - (count if j + stride >= count else 0)
-        if violation(penalty, j, coef[j], np.float64(gradient[j])) > target:
-            value = best_value(penalty, j, coef[j], np.float64(gradient[j]), np.float64(gram[j, j]))
+        if violation(penalty, j, coef[j], gradient[j]) > target:
+            value = best_value(penalty, j, coef[j], gradient[j], gram[j, j])
             add_multiple(gradient, coef[j] - value, gram[j])
             coef[j] = value
             updates += 1
@@ -69,16 +80,10 @@ def _sweep_gram(
 
 @inner
 def descend_by_residual(
-    loss: Loss,
-    columns: Array,
-    variables: Array,
-    penalty: Array,
-    coef: Array,
-    work: Array,
-    target: float,
-    most_sweeps: int,
+    objective: Objective, coef: Array, work: Array, target: float, most_sweeps: int
 ) -> int:
     """Keep the residual in `work` up to date instead, for an H too large to hold."""
+    loss, columns, variables, penalty = objective
     count, n, residual, j = coef.size, columns.shape[1], work[RESIDUAL], 0
     vector, product = np.empty(residual.size, columns.dtype), np.empty(residual.size, columns.dtype)
     for sweep in range(most_sweeps):
@@ -90,9 +95,9 @@ def descend_by_residual(
             # Visits cost as much as updates here, so more is done at each.
             excess = violation(penalty, j, coef[j], gradient)
             if excess > 0.5 * target:
-                spread(columns, variables[j], vector)
+                expand(columns, variables[j], vector)
                 apply_hessian(loss, work, vector, product)
-                value = best_value(penalty, j, coef[j], gradient, np.float64(dot(vector, product)))
+                value = best_value(penalty, j, coef[j], gradient, dot(vector, product))
                 add_multiple(residual, coef[j] - value, product)
                 coef[j] = value
                 updates += excess > target

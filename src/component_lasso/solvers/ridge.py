@@ -21,13 +21,17 @@ def solve_ridge(
     problem: Problem, components: Components, wanted: Array, alphas: Array, tol: float
 ) -> Stage:
     awake = np.flatnonzero(wanted & (components.largest(problem.entry_points) > 0))
-    penalties = alphas / problem.unit
+    penalties = alphas / problem.null.unit
     # Rounding in the Gram matrix must also be small beside the penalty that is added to it.
     dtype = working_type(
         problem, tol, penalties[-1] * problem.l2_factor.min(initial=1, where=problem.penalised)
     )
     paths = empty_paths(
-        awake.size, alphas.size, problem.loss.offset.size, problem.test_null.size, dtype
+        awake.size,
+        alphas.size,
+        problem.null.loss.offset.size,
+        problem.null.test_predictor.size,
+        dtype,
     )
     solutions, systems = [], RidgeSystems(problem, dtype)
     for place, component in enumerate(awake.tolist()):
@@ -37,12 +41,12 @@ def solve_ridge(
         if _suits_direct_solve(problem, system, penalties[-1], tol):
             flat = _solve_directly(problem, system, penalties)
             paths.fitted[place], paths.predicted[place] = flat @ system.train, flat @ system.test
-            unknowns, free = flat[:, :, None], np.zeros((alphas.size, len(problem.free), 1))
+            unknowns, free = flat[:, :, None], np.zeros((alphas.size, len(problem.null.terms), 1))
         else:
             basis, train, test = _rotate(problem, system)
-            ridge = np.concatenate([np.ones(basis.shape[1]), np.zeros(len(problem.free))])
+            ridge = np.concatenate([np.ones(basis.shape[1]), np.zeros(len(problem.null.terms))])
             coefs, own = solve_ridge_block(
-                problem.loss, train, test, ridge, penalties, problem.precision(tol)
+                problem.null.loss, train, test, ridge, penalties, problem.precision(tol)
             )
             for name in "fitted", "predicted", "excess", "sweeps":
                 getattr(paths, name)[place] = getattr(own, name)[0]
@@ -52,7 +56,7 @@ def solve_ridge(
         solutions.append((features, system.is_by_rows, unknowns * system.scale[:, None], free))
 
     def combine(multipliers: Array) -> Array:
-        total = np.zeros((problem.n_features + len(problem.free), problem.n_outputs))
+        total = np.zeros((problem.n_features + len(problem.null.terms), problem.n_outputs))
         for multiplier, solution in zip(multipliers, solutions, strict=True):
             if multiplier.any():
                 features, is_by_rows, unknowns, free = solution
@@ -79,15 +83,15 @@ def _rotate(problem: Problem, system: RidgeSystem) -> tuple[Array, Array, Array]
         train, basis = (basis * np.sqrt(values)).T / system.scale, basis / np.sqrt(values)
     else:
         train = basis.T @ system.train
-    blocks = (train, problem.free), (basis.T @ system.test, problem.test_free)
+    blocks = (train, problem.null.terms), (basis.T @ system.test, problem.null.test_terms)
     train, test = (np.ascontiguousarray(np.vstack(pair, dtype=basis.dtype)) for pair in blocks)
     return basis, train, test
 
 
 def _suits_direct_solve(problem: Problem, system: RidgeSystem, penalty: float, tol: float) -> bool:
     """Least squares without covariates is a linear system, which is several times faster."""
-    gram, model = system.gram, problem.model
-    if not model.family.is_least_squares or len(problem.free) > model.has_intercept:
+    gram, null = system.gram, problem.null
+    if not null.family.is_least_squares or len(null.terms) > null.has_intercept:
         return False
     rounding = np.finfo(gram.dtype).eps * np.linalg.norm(gram)
     is_clear = penalty > _CLEAR_OF_ROUNDING[gram.itemsize] * rounding
@@ -96,7 +100,7 @@ def _suits_direct_solve(problem: Problem, system: RidgeSystem, penalty: float, t
 
 def _solve_directly(problem: Problem, system: RidgeSystem, penalties: Array) -> Array:
     """The unknowns for each penalty. In the basis that makes `gram` tridiagonal, each is cheap."""
-    gram, weighted = system.gram, problem.loss.weights * problem.loss.response
+    gram, weighted = system.gram, problem.null.loss.weights * problem.null.loss.response
     pull = weighted / system.scale if system.is_by_rows else system.train @ weighted
     reduce, reflect = linalg.get_lapack_funcs(("sytrd", "ormqr"), (gram,))
     room = _LAPACK_BLOCK * (len(gram) + penalties.size + _LAPACK_BLOCK)

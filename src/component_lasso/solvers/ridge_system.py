@@ -1,6 +1,7 @@
 """A component's ridge problem in at most n unknowns: one a feature, or else one a row."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,11 +20,18 @@ class RidgeSystem:
     and the coefficients are Z'(u * scale) over the features' penalty factors.
     """
 
-    is_by_rows: bool
     gram: Array
-    train: Array
+    columns: Array | None  # by features only
     test: Array
     scale: Array
+
+    @cached_property
+    def train(self) -> Array:
+        return self.gram / self.scale if self.columns is None else self.columns
+
+    @property
+    def is_by_rows(self) -> bool:
+        return self.columns is None
 
 
 class RidgeSystems:
@@ -39,11 +47,11 @@ class RidgeSystems:
         problem = self._problem
         if features.size > self._root.size:
             self._sum_over(features)
-            return RidgeSystem(True, self._gram, self._gram / self._root, self._cross, self._root)
+            return RidgeSystem(self._gram, None, self._cross, self._root)
         train, test = (self._columns(rows, features) for rows in (problem.train, problem.test))
         weighted = train * self._root
         scale = 1 / np.sqrt(problem.l2_factor[features])
-        return RidgeSystem(False, weighted @ weighted.T, train, test, scale)
+        return RidgeSystem(weighted @ weighted.T, train, test, scale)
 
     def _sum_over(self, features: Array) -> None:
         dropped = np.setdiff1d(self._features, features, assume_unique=True)

@@ -1,5 +1,7 @@
 """The KKT conditions of all of a component's features, at every penalty of a stage."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from component_lasso.runtime.arrays import Array, chunks
@@ -18,6 +20,14 @@ _FEATURES_AT_ONCE = 1 << 15
 _TREND_STEPS = 3
 
 
+class _Limits(NamedTuple):
+    bounds: Array  # the l1 penalty at each step of the stage
+    first: int  # the step from which a gradient's trend is taken
+    reach: float  # how far that trend is carried on
+    ahead: float  # the l1 penalty that it would meet there
+    positive: bool
+
+
 def scan(
     problem: Problem,
     components: Components,
@@ -28,11 +38,11 @@ def scan(
 ) -> tuple[Array, Array, Array]:
     """Keys that come near their penalty, that pass it, and that may in the next stage."""
     n_outputs, bounds = problem.n_outputs, l1_penalties[HISTORY:]
-    stride = problem.key_stride
     first = max(bounds.size - 1 - _TREND_STEPS, 0)
     ahead = bounds[-1] * max(STAGE_SPAN, bounds[-1] / max(l1_penalties[HISTORY - 1], 1e-300))
     gap = bounds[first] - bounds[-1]
     reach = (bounds[-1] - ahead) / gap if gap > 0 else 0.0
+    limits = _Limits(bounds, first, reach, ahead, problem.settings.positive)
     screened = unsettled[components.sizes[unsettled] > SMALL]
     residuals = problem.train.padded(
         paths.residuals[np.searchsorted(awake, screened)].reshape(
@@ -51,30 +61,19 @@ def scan(
             features = cell[part][problem.penalised[cell[part]]]
             gradient = problem.train.padded_products(features, vectors)
             own = np.empty((features.size, owners.size, n_outputs), np.uint8)
-            _mark(
-                gradient.reshape(features.size, owners.size, bounds.size, n_outputs),
-                problem.l1_factor[features], bounds, first, reach, ahead, problem.model.positive,
-                own,
-            )  # fmt: skip
+            gradient = gradient.reshape(features.size, owners.size, bounds.size, n_outputs)
+            _mark(gradient, problem.l1_factor[features], limits, own)
             row, owner, output = at = np.nonzero(own)
-            keys.append(owners[owner] * stride + features[row] * n_outputs + output)
+            keys.append(problem.keys.of(owners[owner], features[row], output))
             marks.append(own[at])
     found, marked = np.concatenate(keys), np.concatenate(marks)
     return found[marked & _NEAR > 0], found[marked & _VIOLATES > 0], found[marked & _EXPECTED > 0]
 
 
 @kernel
-def _mark(
-    gradient: Array,
-    factors: Array,
-    bounds: Array,
-    first: int,
-    reach: float,
-    ahead: float,
-    positive: bool,
-    marks: Array,
-) -> None:
+def _mark(gradient: Array, factors: Array, limits: _Limits, marks: Array) -> None:
     """`gradient` is by feature, component, penalty and output."""
+    bounds, first, reach, ahead, positive = limits
     for j in range(len(gradient)):
         for owner in range(gradient.shape[1]):
             for output in range(gradient.shape[3]):

@@ -3,9 +3,6 @@
 A stage is solved on a working set of each component's features. One matrix product then checks the
 KKT conditions of the others at every penalty of the stage. Violators join the working set and the
 stage is solved again; the same gradients, extrapolated, choose the next stage's working set.
-
-A variable of a component has the key `(component * n_terms + term) * n_outputs + output`, where
-the terms are the features followed by the free terms.
 """
 
 from dataclasses import dataclass
@@ -16,7 +13,14 @@ import numpy as np
 from component_lasso.runtime.arrays import Array, positions_in
 from component_lasso.solvers.components import SMALL, Components
 from component_lasso.solvers.hessian import empty_hessian
-from component_lasso.solvers.path_kernel import HISTORY, Paths, empty_paths, solve_paths
+from component_lasso.solvers.path_kernel import (
+    HISTORY,
+    Paths,
+    Steps,
+    WorkingSets,
+    empty_paths,
+    solve_paths,
+)
 from component_lasso.solvers.penalty import FLOOR, L1, L2, PENALTY_COLUMNS
 from component_lasso.solvers.problem import SMALLEST_L1_RATIO, Problem
 from component_lasso.solvers.scan import MARGIN, scan
@@ -31,7 +35,7 @@ _NESTED_ROOM = 1.2
 
 
 @dataclass(frozen=True)
-class Position:
+class WarmStart:
     """Where the paths stand: the working sets, and their last solutions."""
 
     keys: Array
@@ -45,19 +49,19 @@ def advance(
     wanted: Array,
     l1_ratio: float,
     alphas: Array,
-    position: Position | None,
+    warm: WarmStart | None,
     tol: float,
-) -> tuple[Stage, Position]:
-    """Solve the `wanted` components at falling `alphas`, carrying on from `position`."""
+) -> tuple[Stage, WarmStart]:
+    """Solve the `wanted` components at falling `alphas`, carrying on from `warm`."""
     entry = components.largest(problem.entry_points)
     top = entry[wanted].max(initial=0) / max(l1_ratio, SMALLEST_L1_RATIO)
-    if position is None:
-        position = Position(np.empty(0, np.int64), np.full(HISTORY, top), np.empty((HISTORY, 0)))
+    if warm is None:
+        warm = WarmStart(np.empty(0, np.int64), np.full(HISTORY, top), np.empty((HISTORY, 0)))
     solver = _StageSolver(problem, components, np.where(wanted, entry, 0), l1_ratio)
-    while min(position.alphas[-1], top) * 0.5 > max(alphas[0], _WARM_UP_END * top):
-        steps = min(position.alphas[-1], top) * _WARM_UP_STEPS
-        _, position = solver.solve(steps, position, max(tol, _WARM_UP_TOL))
-    return solver.solve(alphas, position, tol)
+    while min(warm.alphas[-1], top) * 0.5 > max(alphas[0], _WARM_UP_END * top):
+        steps = min(warm.alphas[-1], top) * _WARM_UP_STEPS
+        _, warm = solver.solve(steps, warm, max(tol, _WARM_UP_TOL))
+    return solver.solve(alphas, warm, tol)
 
 
 class _StageSolver:
@@ -65,47 +69,49 @@ class _StageSolver:
         self, problem: Problem, components: Components, entry: Array, l1_ratio: float
     ) -> None:
         self.problem, self.components, self.entry = problem, components, entry
-        self.l1_ratio = l1_ratio
-        self.n_terms = problem.n_features + len(problem.free)
-        self.stride = problem.key_stride
+        self.l1_ratio, self.key = l1_ratio, problem.keys
 
-    def solve(self, alphas: Array, position: Position, tol: float) -> tuple[Stage, Position]:
+    def solve(self, alphas: Array, warm: WarmStart, tol: float) -> tuple[Stage, WarmStart]:
         problem = self.problem
         # A component is idle until the penalty falls below its largest gradient.
         awake = np.flatnonzero(self.entry * (1 - 1e-9) > alphas[-1] * self.l1_ratio)
-        all_alphas = np.concatenate([position.alphas, alphas])
-        penalties = all_alphas / problem.unit
+        all_alphas = np.concatenate([warm.alphas, alphas])
+        penalties = all_alphas / problem.null.unit
         dtype = working_type(problem, tol, penalties[-1] * self.l1_ratio)
         paths = empty_paths(
-            awake.size, alphas.size, problem.loss.offset.size, problem.test_null.size, dtype
+            awake.size,
+            alphas.size,
+            problem.null.loss.offset.size,
+            problem.null.test_predictor.size,
+            dtype,
         )
-        kept = positions_in(awake, position.keys // self.stride) >= 0
+        kept = positions_in(awake, self.key.component(warm.keys)) >= 0
         coefs = np.zeros((all_alphas.size, kept.sum()))
-        coefs[:HISTORY] = position.coefs[:, kept]
-        keys = position.keys[kept]
-        newcomers = np.setdiff1d(awake, keys // self.stride)
+        coefs[:HISTORY] = warm.coefs[:, kept]
+        keys = warm.keys[kept]
+        newcomers = np.setdiff1d(awake, self.key.component(keys))
         keys, coefs = _extend(keys, coefs, self._first_keys(newcomers, penalties[-1]))
 
         unsettled, guess, upcoming = awake, True, [keys[:0]]
         while unsettled.size:
             for batch in self._batches(unsettled, keys, paths.residuals.itemsize):
-                self._run_kernel(awake, batch, keys, coefs, penalties, guess, tol, paths)
+                self._run_kernel(awake, batch, keys, Steps(penalties, coefs, guess), tol, paths)
             near, violators, expected = scan(
                 problem, self.components, awake, unsettled, penalties * self.l1_ratio, paths
             )
             upcoming.append(expected)
-            unsettled = np.unique(violators[positions_in(keys, violators) < 0] // self.stride)
+            unsettled = np.unique(self.key.component(violators[positions_in(keys, violators) < 0]))
             keys, coefs = _extend(
-                keys, coefs, near[positions_in(unsettled, near // self.stride) >= 0]
+                keys, coefs, near[positions_in(unsettled, self.key.component(near)) >= 0]
             )
             guess = False
 
         stage = Stage(awake, paths, partial(self._combine, awake, keys, coefs[HISTORY:]))
-        is_free = keys % self.stride >= problem.n_features * problem.n_outputs
-        is_small = self.components.sizes[keys // self.stride] <= SMALL
+        is_free = self.key.term(keys) >= problem.n_features
+        is_small = self.components.sizes[self.key.component(keys)] <= SMALL
         stays = is_free | is_small | coefs[-HISTORY:].any(axis=0)
         keys, coefs = _extend(keys[stays], coefs[-HISTORY:, stays], np.concatenate(upcoming))
-        return stage, Position(keys, all_alphas[-HISTORY:], coefs)
+        return stage, WarmStart(keys, all_alphas[-HISTORY:], coefs)
 
     def _first_keys(self, newcomers: Array, penalty: float) -> Array:
         """Free terms, and the features that could enter; all of them in a small component."""
@@ -119,24 +125,20 @@ class _StageSolver:
         chosen = problem.null_pull[features] > bound
         chosen |= components.sizes[owners, None] <= SMALL
         row, output = np.nonzero(chosen & problem.penalised[features, None])
-        free = np.arange(problem.n_features * problem.n_outputs, self.stride)
-        return np.concatenate(
-            [
-                owners[row] * self.stride + features[row] * problem.n_outputs + output,
-                (newcomers[:, None] * self.stride + free).ravel(),
-            ]
-        )
+        terms = np.arange(problem.n_features, self.key.n_terms)
+        free = self.key.of(*np.ix_(newcomers, terms, np.arange(problem.n_outputs)))
+        return np.concatenate([self.key.of(owners[row], features[row], output), free.ravel()])
 
     def _batches(self, unsettled: Array, keys: Array, itemsize: int) -> list[Array]:
         """Runs of components whose columns fit in a block; one that is larger goes alone."""
         problem = self.problem
-        room = problem.model.block_bytes // (itemsize * problem.train.design.n_rows)
-        if min(keys.size, self.n_terms) <= room:
+        room = problem.settings.block_bytes // (itemsize * problem.train.design.n_rows)
+        if min(keys.size, self.key.n_terms) <= room:
             return [unsettled]
-        spans = np.searchsorted(keys, np.add.outer(unsettled, [0, 1]) * self.stride)
+        spans = np.searchsorted(keys, self.key.of(np.add.outer(unsettled, [0, 1]), 0, 0))
         starts, held = [], keys[:0]
         for place, (start, stop) in enumerate(spans):
-            own = keys[start:stop] % self.stride // problem.n_outputs
+            own = self.key.term(keys[start:stop])
             held = np.union1d(held, own)
             if place and held.size > max(room, _NESTED_ROOM * own.size):
                 starts.append(place)
@@ -144,26 +146,21 @@ class _StageSolver:
         return np.split(unsettled, starts)
 
     def _run_kernel(
-        self,
-        awake: Array,
-        unsettled: Array,
-        keys: Array,
-        coefs: Array,
-        penalties: Array,
-        guess: bool,
-        tol: float,
-        paths: Paths,
+        self, awake: Array, unsettled: Array, keys: Array, steps: Steps, tol: float, paths: Paths
     ) -> None:
         problem, n_outputs = self.problem, self.problem.n_outputs
-        owners, terms = keys // self.stride, keys % self.stride // n_outputs
+        owners, terms = self.key.component(keys), self.key.term(keys)
         is_feature = terms < problem.n_features
-        needed = np.zeros(self.n_terms, bool)
+        needed = np.zeros(self.key.n_terms, bool)
         needed[terms[positions_in(unsettled, owners) >= 0]] = True
         needed[problem.n_features :] = True
         features = np.flatnonzero(needed[: problem.n_features])
 
         blocks = []
-        for rows, free in (problem.train, problem.free), (problem.test, problem.test_free):
+        for rows, free in (
+            (problem.train, problem.null.terms),
+            (problem.test, problem.null.test_terms),
+        ):
             block = np.empty((features.size + len(free), rows.rows.size), paths.residuals.dtype)
             rows.columns(features, out=block[: features.size])
             block[features.size :] = free
@@ -173,32 +170,27 @@ class _StageSolver:
         unit = np.zeros((keys.size, PENALTY_COLUMNS))
         unit[is_feature, L1] = self.l1_ratio * problem.l1_factor[terms[is_feature]]
         unit[is_feature, L2] = (1 - self.l1_ratio) * problem.l2_factor[terms[is_feature]]
-        unit[:, FLOOR] = np.where(is_feature & problem.model.positive, 0, -np.inf)
-        spans = np.column_stack(
-            [
-                np.searchsorted(awake, unsettled),
-                np.searchsorted(owners, unsettled),
-                np.searchsorted(owners, unsettled, side="right"),
-            ]
-        )
+        unit[:, FLOOR] = np.where(is_feature & problem.settings.positive, 0, -np.inf)
+        ends = np.searchsorted(owners, [unsettled, unsettled + 1])
+        spans = np.column_stack([np.searchsorted(awake, unsettled), *ends])
         # Past twice the rows, a row of the Gram matrix is longer than a pass over the residual.
         capacity = min(
-            max(2 * problem.loss.offset.size, 2048),
-            int(np.sqrt(problem.model.block_bytes / columns.itemsize)),
+            max(2 * problem.null.loss.offset.size, 2048),
+            int(np.sqrt(problem.settings.block_bytes / columns.itemsize)),
             int((spans[:, 2] - spans[:, 1]).max()),
         )
-        variables = (np.cumsum(needed) - 1)[terms] * n_outputs + keys % n_outputs
-        solve_paths(
-            problem.loss, columns, held_out, spans, variables, unit, penalties, coefs, guess,
-            problem.precision(tol), empty_hessian(columns, n_outputs, capacity), paths,
-        )  # fmt: skip
+        variables = (np.cumsum(needed) - 1)[terms] * n_outputs + self.key.output(keys)
+        sets = WorkingSets(columns, held_out, spans, variables, unit)
+        hessian = empty_hessian(columns, n_outputs, capacity)
+        solve_paths(problem.null.loss, sets, steps, problem.precision(tol), hessian, paths)
 
     def _combine(self, awake: Array, keys: Array, coefs: Array, multipliers: Array) -> Array:
         values = np.einsum(
-            "ka,ak->k", multipliers[np.searchsorted(awake, keys // self.stride)], coefs
+            "ka,ak->k", multipliers[np.searchsorted(awake, self.key.component(keys))], coefs
         )
-        total = np.bincount(keys % self.stride, values, self.stride).astype(float)
-        return total.reshape(self.n_terms, -1)
+        total = np.zeros(self.key)
+        np.add.at(total, (self.key.term(keys), self.key.output(keys)), values)
+        return total
 
 
 def _extend(keys: Array, coefs: Array, more: Array) -> tuple[Array, Array]:

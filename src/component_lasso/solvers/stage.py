@@ -24,5 +24,5 @@ def working_type(problem: Problem, tol: float, penalty: float) -> type:
     The kernel tightens `tol` for a small penalty, and up to a hundredfold for small coefficients.
     """
     smallest = penalty * problem.l1_factor[problem.penalised].min(initial=np.inf)
-    allowed = tol * min(1.0, 100 * smallest / problem.residual_size)
+    allowed = tol * min(1.0, 100 * smallest / problem.null.residual_size)
     return np.float32 if allowed >= 1e-5 and tol >= 1e-4 else np.float64

@@ -46,7 +46,7 @@ def clear_vector(vector: Array) -> None:
 
 
 @leaf
-def spread(columns: Array, variable: int, out: Array) -> None:
+def expand(columns: Array, variable: int, out: Array) -> None:
     """A variable's column as a whole predictor."""
     n = columns.shape[1]
     if out.size > n:
