@@ -26,7 +26,7 @@ def text(explanation: str, metavar: str, *names: str) -> Any:
 
 
 def with_groups(command: Command) -> Command:
-    """Spread each dataclass parameter of a command into one flag a field."""
+    """Turn each dataclass parameter of a command into one flag a field."""
     declared = inspect.signature(command).parameters
     groups: dict[str, Any] = {
         n: p.annotation for n, p in declared.items() if is_dataclass(p.annotation)
@@ -40,14 +40,14 @@ def with_groups(command: Command) -> Command:
     ]
 
     @wraps(command)
-    def spread(**values: Any) -> None:
+    def flattened(**values: Any) -> None:
         for name, group in groups.items():
             values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
         command(**values)
 
-    spread.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-    spread.__annotations__ = {each.name: each.annotation for each in flat}
-    return spread
+    flattened.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    flattened.__annotations__ = {each.name: each.annotation for each in flat}
+    return flattened
 
 
 def names(listed: str | None) -> list[str]:

@@ -60,9 +60,9 @@ def _summarise(
         pairs, heights = agglomerate(condensed, np.ones(count), linkage)
         tree = FeatureTree(linkage, count, np.arange(count), pairs, heights)
         labels = tree.cut(n_components=n_clusters)
-        spread = np.where(labels == labels[:, None], distances, 0).sum(axis=1)
+        remoteness = np.where(labels == labels[:, None], distances, 0).sum(axis=1)
         sizes = np.bincount(labels)
-        medoids = np.lexsort((spread, labels))[np.cumsum(sizes) - sizes]
+        medoids = np.lexsort((remoteness, labels))[np.cumsum(sizes) - sizes]
         early = slice(count - n_clusters)
         summaries.append((features[pairs[early]], heights[early], features[medoids], sizes))
     return summaries

@@ -61,7 +61,7 @@ class ImputedDesign(Design):
 def _filled(block: Block, places: Array, means: Array) -> Array:
     """Some of a block's features, less their origin."""
     if not isinstance(block.values, PackedCalls):
-        values = block.values[places].take(block.rows, axis=1) - means[:, None]
+        values = block.read(places) - means[:, None]
         values[np.isnan(values)] = 0
         return values
     counts = np.where(COUNT_OF_CODE == MISSING, means[:, None], COUNT_OF_CODE).astype(np.float32)

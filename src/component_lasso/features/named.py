@@ -30,6 +30,10 @@ class Block(NamedTuple):
         """Whether values read from the store are already the samples in use."""
         return np.array_equal(self.rows, np.arange(values.shape[1]))
 
+    def read(self, places: Array) -> Array:
+        values = self.values[places]
+        return values if self.is_whole(values) else values.take(self.rows, axis=1)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Features:
@@ -133,5 +137,4 @@ def locate_in_blocks(blocks: list[Block], features: Array) -> Iterator[tuple[Arr
 def read_blocks(blocks: list[Block], features: Array) -> Iterator[tuple[Array, Array]]:
     """For each block that holds some of `features`: which they are, and their values."""
     for where, block, places in locate_in_blocks(blocks, features):
-        values = block.values[places]
-        yield where, values if block.is_whole(values) else values.take(block.rows, axis=1)
+        yield where, block.read(places)

@@ -17,13 +17,16 @@ def run_recovery(replicates: int, seed: int) -> Iterator[tuple[str, bool, float,
     number of its paths that hold the true signs.
     """
     examples = [make_example("recovery", random_state=[seed, k]) for k in range(replicates)]
+    measured = [
+        [irrepresentability(e.X_train, e.coef, own) for own in (None, e.components)]
+        for e in examples
+    ]
+    conditions = np.median(measured, axis=0).tolist()
     for name, (count, ratio) in _METHODS.items():
-        conditions, recovered = [], 0
+        recovered = 0
         for data in examples:
-            components = data.components if count > 1 else None
-            conditions.append(irrepresentability(data.X_train, data.coef, components))
             path = component_lasso_path(
                 data.X_train, data.y_train, n_components=count, l1_ratio=ratio
             )
             recovered += (np.sign(path.coefs.T) == np.sign(data.coef)).all(axis=1).any()
-        yield name, count > 1, float(np.median(conditions)), recovered
+        yield name, count > 1, conditions[count > 1], recovered

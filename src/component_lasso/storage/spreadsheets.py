@@ -32,8 +32,8 @@ def coefficient_csv(record: FittedModel) -> str:
     rows = [header, ["(intercept)", *record.intercept.tolist()]]
     for k, (name, variant) in enumerate(zip(schema.names, schema.variants, strict=True)):
         label = int(record.labels[k]) if record.labels[k] >= 0 else ""
-        spread = [float(schema.means[k]), float(schema.scales[k])]
+        moments = [float(schema.means[k]), float(schema.scales[k])]
         rows.append(
-            [name, *(record.coef[:, k] + 0.0).tolist(), label, *spread, *(variant or ())[1:]]
+            [name, *(record.coef[:, k] + 0.0).tolist(), label, *moments, *(variant or ())[1:]]
         )
     return csv_text(row + [""] * (len(header) - len(row)) for row in rows)
