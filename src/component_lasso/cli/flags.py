@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+from typer.models import OptionInfo
 
 from component_lasso.formats.options import DEFAULT_SIZE_LIMIT, ReadOptions
 
@@ -21,7 +22,7 @@ Jobs = Annotated[int, Option(help="Threads; -1 uses every core.")]
 Seed = Annotated[int, Option(min=0, help="Seeds the random splits.")]
 
 
-def text(explanation: str, metavar: str, *names: str) -> Any:
+def text(explanation: str, metavar: str, *names: str) -> OptionInfo:
     return Option(*names, help=explanation, metavar=metavar)
 
 
@@ -40,7 +41,7 @@ def with_groups(command: Command) -> Command:
     ]
 
     @wraps(command)
-    def flattened(**values: Any) -> None:
+    def flattened(**values: object) -> None:
         for name, group in groups.items():
             values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
         command(**values)

@@ -23,7 +23,7 @@ MOST_REPRESENTATIVES = 8000
 
 
 def approximate_merges(
-    run: TaskMap,
+    run: TaskMap[Standardized],
     features: Array,
     genome_order: Array | None,
     linkages: Sequence[str],
@@ -68,7 +68,7 @@ def _summarise(
     return summaries
 
 
-def _order_by_landmarks(run: TaskMap, features: Array) -> Array:
+def _order_by_landmarks(run: TaskMap[Standardized], features: Array) -> Array:
     """Sort features by the most correlated of a fixed random sample, itself in tree order."""
     count = min(_LANDMARKS, features.size)
     landmarks = np.sort(np.random.default_rng(0).choice(features, count, replace=False))

@@ -13,6 +13,7 @@ from component_lasso.clustering.exact import (
 )
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.base import Design
+from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import format_size
 from component_lasso.runtime.tasks import TaskMap
@@ -22,7 +23,11 @@ SMALLEST_BUDGET = distance_bytes(_FEWEST_REPRESENTATIVES)
 
 
 def build_trees(
-    run: TaskMap, design: Design, features: Array, linkages: Sequence[str], budget: int
+    run: TaskMap[Standardized],
+    design: Design,
+    features: Array,
+    linkages: Sequence[str],
+    budget: int,
 ) -> list[FeatureTree]:
     """Exact trees if the distances fit in `budget` bytes; single linkage is always exact."""
     needed = distance_bytes(features.size)

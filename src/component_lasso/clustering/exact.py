@@ -32,7 +32,7 @@ def distances_between(matrix: Standardized, sides: tuple[Array, Array | None]) -
 
 
 def exact_merges(
-    run: TaskMap, features: Array, linkages: Sequence[str], sizes: Array | None = None
+    run: TaskMap[Standardized], features: Array, linkages: Sequence[str], sizes: Array | None = None
 ) -> Iterator[Merges]:
     """The merges under each linkage. `sizes` makes a feature stand for several."""
     count = features.size
@@ -65,7 +65,7 @@ def merges_within(matrix: Standardized, task: tuple[Array, Sequence[str]]) -> li
     return list(exact_merges(in_this_thread(matrix), features, linkages))
 
 
-def tiled_single_linkage(run: TaskMap, features: Array, n_features: int) -> Merges:
+def tiled_single_linkage(run: TaskMap[Standardized], features: Array, n_features: int) -> Merges:
     """Single linkage is a minimum spanning tree, which is among the spanning trees of its tiles."""
     parts = [features[part] for part in chunks(features.size, TILE // 2)]
     unions = combinations(parts, 2) if len(parts) > 1 else [(features,)]

@@ -16,7 +16,7 @@ from component_lasso.runtime.tasks import TaskMap
 
 
 def grow_components(
-    run: TaskMap,
+    run: TaskMap[Standardized],
     design: Design,
     features: Array,
     is_seed: Array,

@@ -1,12 +1,10 @@
 """Designs over NumPy and SciPy matrices."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from component_lasso.design.base import Design
-from component_lasso.runtime.arrays import Array, chunks, tiles
+from component_lasso.runtime.arrays import Array, Matrix, chunks, tiles
 
 
 class DenseDesign(Design):
@@ -38,7 +36,7 @@ def _fits_a_byte(X: Array) -> bool:
 class SparseDesign(Design):
     """A sparse matrix, of which only the columns asked for are made dense."""
 
-    def __init__(self, X: Any) -> None:
+    def __init__(self, X: Matrix) -> None:
         self.n_rows, self.n_features = X.shape
         self.origin = np.zeros(self.n_features)
         self._values = sparse.csr_array(X.T, dtype=float, copy=True)

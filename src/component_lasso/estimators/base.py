@@ -1,11 +1,13 @@
 """What every estimator shares: the data going in, and the linear model coming out."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any, Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
@@ -16,13 +18,13 @@ from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
 from component_lasso.families.base import Family
 from component_lasso.families.outcome import Outcome
-from component_lasso.features.named import Features
+from component_lasso.features.named import Checked, Features, MatrixLike
 from component_lasso.features.ranges import Ranges
 from component_lasso.models.fitted import Origin
 from component_lasso.models.matching import multiply
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import parse_size
-from component_lasso.runtime.workers import Workers, address_of
+from component_lasso.runtime.workers import Client, Workers, address_of
 from component_lasso.search.budget import Budget, plan_memory
 from component_lasso.search.cuts import Cut
 from component_lasso.search.refit import Solution
@@ -33,7 +35,7 @@ from component_lasso.solvers.problem import Problem, Settings
 class Training:
     """Checked data, with the settings that do not vary in a search."""
 
-    X: Any
+    X: Checked
     matrix: Standardized  # over the rows that have weight
     ranges: Ranges
     outcome: Outcome
@@ -52,10 +54,10 @@ class Training:
 class Base(BaseEstimator):
     """Estimators are dataclasses, so that each parameter is declared once."""
 
-    n_components: Any = None
-    threshold: Any = None
-    components: Any = None
-    penalty_factor: Any = None
+    n_components: int | Sequence[int] | None = None
+    threshold: float | Sequence[float] | None = None
+    components: ArrayLike | None = None
+    penalty_factor: ArrayLike | None = None
     standardize: bool = True
     fit_intercept: bool = True
     positive: bool = False
@@ -63,7 +65,7 @@ class Base(BaseEstimator):
     max_iter: int = 10_000
     n_jobs: int | None = None
     max_memory: int | str | None = None
-    client: Any = None
+    client: Client | None = None
 
     # For a fit to part of a study: the deviations of the whole study's features.
     _outer_deviation = cast(Array | None, None)
@@ -72,12 +74,20 @@ class Base(BaseEstimator):
         """The family, once `_target` has seen the training response."""
         raise NotImplementedError
 
-    def _target(self, y: Any, *, reset: bool) -> Array:
+    def _target(self, y: ArrayLike, *, reset: bool) -> Array:
         """The response as the family takes it."""
         values = check_array(y, ensure_2d=False, dtype=float, input_name="y")
         return column_or_1d(values, warn=True)
 
-    def _outcome(self, y: Any, n_rows: int, weights: Any, offset: Any, *, reset: bool) -> Outcome:
+    def _outcome(
+        self,
+        y: ArrayLike | None,
+        n_rows: int,
+        weights: ArrayLike | None,
+        offset: ArrayLike | None,
+        *,
+        reset: bool,
+    ) -> Outcome:
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
@@ -102,7 +112,13 @@ class Base(BaseEstimator):
         return Workers(parameters.thread_count(self.n_jobs), self.client)
 
     def _training(
-        self, X: Any, y: Any, weights: Any, offset: Any, workers: Workers, has_ridge: bool
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        weights: ArrayLike | None,
+        offset: ArrayLike | None,
+        workers: Workers,
+        has_ridge: bool,
     ) -> Training:
         if self.max_memory is not None:
             parse_size(self.max_memory)
@@ -164,7 +180,7 @@ class Base(BaseEstimator):
     def _after_fit(self, outcome: Outcome, departures: Array) -> None:
         """Anything more that a family derives from the training rows' centred predictors."""
 
-    def _linear_predictor(self, X: Any) -> Array:
+    def _linear_predictor(self, X: MatrixLike) -> Array:
         """As (rows, outputs)."""
         check_is_fitted(self, "coef_")
         X = inputs.checked_matrix(self, X, reset=False)

@@ -1,9 +1,9 @@
 """Logistic and multinomial regression."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import ClassifierMixin
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
@@ -15,17 +15,18 @@ from component_lasso.estimators.scored import Scored
 from component_lasso.families.binomial import Binomial, class_probabilities
 from component_lasso.families.multinomial import Multinomial
 from component_lasso.families.outcome import Outcome
+from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array, positions_in
 
 
 class _Classifier(ClassifierMixin, Base):
-    class_weight: Any
+    class_weight: str | dict[object, float] | None
 
     def _family(self) -> Binomial:
         classes = tuple(np.asarray(getattr(self, "classes_", ())).tolist())
         return Multinomial(classes) if len(classes) > 2 else Binomial(classes)
 
-    def _target(self, y: Any, *, reset: bool) -> Array:
+    def _target(self, y: ArrayLike, *, reset: bool) -> Array:
         labels = column_or_1d(
             check_array(y, ensure_2d=False, dtype=None, input_name="y"), warn=True
         )
@@ -42,7 +43,15 @@ class _Classifier(ClassifierMixin, Base):
             raise ValueError(f"Class {unknown!r} is not among the training rows. Add it there.")
         return indices
 
-    def _outcome(self, y: Any, n_rows: int, weights: Any, offset: Any, *, reset: bool) -> Outcome:
+    def _outcome(
+        self,
+        y: ArrayLike | None,
+        n_rows: int,
+        weights: ArrayLike | None,
+        offset: ArrayLike | None,
+        *,
+        reset: bool,
+    ) -> Outcome:
         outcome = super()._outcome(y, n_rows, weights, offset, reset=reset)
         if reset:
             self._family().check_training_rows(outcome, "y")
@@ -58,16 +67,16 @@ class _Classifier(ClassifierMixin, Base):
                 raise ValueError("class_weight must hold finite numbers of at least 0.")
         return replace(outcome, weights=outcome.weights * self._class_factors[outcome.y])
 
-    def decision_function(self, X: Any) -> Array:
+    def decision_function(self, X: MatrixLike) -> Array:
         """The log odds of the second class or, with more than two, a score for each class."""
         predictor = self._linear_predictor(X)
         return predictor[:, 0] if predictor.shape[1] == 1 else predictor
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: MatrixLike) -> Array:
         """Probabilities, with a column for each of `classes_`."""
         return class_probabilities(self._linear_predictor(X))
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: MatrixLike) -> Array:
         """The likeliest class."""
         likeliest = self._family().prediction(self._linear_predictor(X))
         return self.classes_[likeliest]
@@ -81,7 +90,7 @@ class ComponentLassoClassifier(Fixed, _Classifier):
     class to weight. `coef_` has one row for two classes, and otherwise a row for each.
     """
 
-    class_weight: Any = None
+    class_weight: str | dict[object, float] | None = None
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -92,4 +101,4 @@ class ComponentLassoClassifierCV(Scored, _Classifier):
     scorer to use instead of the deviance.
     """
 
-    class_weight: Any = None
+    class_weight: str | dict[object, float] | None = None

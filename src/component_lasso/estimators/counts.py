@@ -1,8 +1,9 @@
 """Poisson regression."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
+from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.metrics import d2_tweedie_score
 from sklearn.utils import Tags
@@ -12,6 +13,7 @@ from component_lasso.estimators.base import Base
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.scored import Scored
 from component_lasso.families.poisson import Poisson
+from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
 
 
@@ -19,7 +21,7 @@ class _Counts(RegressorMixin, Base):
     def _family(self) -> Poisson:
         return Poisson()
 
-    def predict(self, X: Any, offset: Any = None) -> Array:
+    def predict(self, X: MatrixLike, offset: ArrayLike | None = None) -> Array:
         """The expected count. A model fitted with an offset needs one here too."""
         predictor = self._linear_predictor(X)
         if offset is not None:
@@ -31,7 +33,13 @@ class _Counts(RegressorMixin, Base):
             )
         return self._family().prediction(predictor)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
+    def score(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> float:
         """The share of the Poisson deviance that is explained."""
         return d2_tweedie_score(y, self.predict(X, offset), sample_weight=sample_weight, power=1)
 
@@ -45,7 +53,14 @@ class _Counts(RegressorMixin, Base):
 class ComponentLassoPoisson(Fixed, _Counts):
     """The component lasso for counts, with a log link. Takes the parameters of `ComponentLasso`."""
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Self:
+    def fit(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+    ) -> Self:
         """`offset` is added to the linear predictor: the logarithm of each row's exposure."""
         return self._fit(X, y, sample_weight, offset)
 
@@ -56,15 +71,15 @@ class ComponentLassoPoissonCV(Scored, _Counts):
 
     def fit(
         self,
-        X: Any,
-        y: Any,
-        sample_weight: Any = None,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
         *,
-        offset: Any = None,
-        groups: Any = None,
-        X_val: Any = None,
-        y_val: Any = None,
-        offset_val: Any = None,
+        offset: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        X_val: MatrixLike | None = None,
+        y_val: ArrayLike | None = None,
+        offset_val: ArrayLike | None = None,
     ) -> Self:
         """As `ComponentLassoCV.fit`, with log exposures in `offset` and `offset_val`."""
         if X_val is not None and (offset is None) != (offset_val is None):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from component_lasso.estimators import inputs
@@ -14,14 +15,14 @@ from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.base import Family
 from component_lasso.families.losses import deviances
 from component_lasso.families.outcome import Outcome
-from component_lasso.features.named import Features
+from component_lasso.features.named import Checked, Features, MatrixLike
 from component_lasso.models.matching import multiply
-from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.arrays import Array, Seed
 
 
 @dataclass(frozen=True)
 class Dataset:
-    X: Any
+    X: Checked
     y: Array
     outcome: Outcome
     groups: Array | None
@@ -30,7 +31,15 @@ class Dataset:
     deviation: Array  # of each feature, over all the rows
 
     @classmethod
-    def of(cls, family: str, X: Any, y: Any, weights: Any, groups: Any, offset: Any) -> "Dataset":
+    def of(
+        cls,
+        family: str,
+        X: MatrixLike,
+        y: ArrayLike,
+        weights: ArrayLike | None,
+        groups: ArrayLike | None,
+        offset: ArrayLike | None,
+    ) -> "Dataset":
         checker = fixed_class(family)()
         X = inputs.checked_matrix(None, X, reset=False)
         outcome = checker._outcome(y, X.shape[0], weights, offset, reset=True)
@@ -69,7 +78,7 @@ class Dataset:
             )
         return min(cv, count)
 
-    def outer_folds(self, cv: int, seed: Any) -> list[tuple[Array, Array]]:
+    def outer_folds(self, cv: int, seed: Seed) -> list[tuple[Array, Array]]:
         """Five folds, each checked to leave enough rows for a search."""
         count = 5 if self.groups is None else min(5, np.unique(self.groups[self.rows]).size)
         splits = shuffled_folds(count, self.rows, self.strata, self.groups, seed)
@@ -91,7 +100,7 @@ class Dataset:
         error = float(deviances(self.family, outcome, predictor.T[None])[0] @ outcome.shares)
         return error, self.family.agreement(outcome, predictor)
 
-    def random_splits(self, count: int, held_out: float, seed: Any) -> list[tuple[Array, Array]]:
+    def random_splits(self, count: int, held_out: float, seed: Seed) -> list[tuple[Array, Array]]:
         """Splits that keep groups whole or, without groups, strata in proportion."""
         random, rows = np.random.default_rng(seed), self.rows
         if self.groups is None:

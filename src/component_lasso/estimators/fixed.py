@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from component_lasso.clustering.lazy import grow_components
+from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import parameters
 from component_lasso.estimators.base import Base, Training
+from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.cuts import Cut, make_cuts
 from component_lasso.search.method import Choice, another_round, component_lasso
@@ -22,16 +25,18 @@ _DEFAULT_COUNT = 8
 class Fixed(Base):
     alpha: float = 0.05
     l1_ratio: float = 1.0
-    linkage: Any = "average"
+    linkage: str | FeatureTree = "average"
     recombine: str = "nnls"
     extra_rounds: int = 0
     lazy: bool = False
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Cluster the columns of X, fit each component to y, and recombine."""
         return self._fit(X, y, sample_weight, None)
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Self:
+    def _fit(
+        self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
+    ) -> Self:
         alpha = parameters.number("alpha", self.alpha, 0)
         l1_ratio = parameters.number("l1_ratio", self.l1_ratio, 0, 1)
         method = parameters.option("recombine", self.recombine, ("nnls", "none"))
@@ -63,6 +68,6 @@ class Fixed(Base):
         is_seed = problem.entry_points > self.alpha * self.l1_ratio
         labels, self.n_inner_products_ = grow_components(
             run, training.design, np.flatnonzero(problem.penalised), is_seed, self.linkage,
-            self.threshold, training.budget.tree_bytes,
+            plan.thresholds[0], training.budget.tree_bytes,
         )  # fmt: skip
-        return Cut(labels, self.linkage, self.threshold)
+        return Cut(labels, self.linkage, plan.thresholds[0])

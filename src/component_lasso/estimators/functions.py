@@ -4,14 +4,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from component_lasso.clustering.agglomeration import LINKAGES
 from component_lasso.clustering.build import build_trees
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.catalogue import fixed_class
+from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.workers import Workers
+from component_lasso.runtime.workers import Client, Workers
 from component_lasso.search.budget import plan_memory
 from component_lasso.search.grid import make_grid
 from component_lasso.search.refit import Member, walk
@@ -19,14 +21,14 @@ from component_lasso.solvers.components import Components
 
 
 def cluster_features(
-    X: Any,
+    X: MatrixLike,
     *,
     linkage: str = "average",
-    sample_weight: Any = None,
-    penalty_factor: Any = None,
+    sample_weight: ArrayLike | None = None,
+    penalty_factor: ArrayLike | None = None,
     max_memory: int | str | None = None,
     n_jobs: int | None = None,
-    client: Any = None,
+    client: Client | None = None,
 ) -> FeatureTree:
     """Cluster the columns of X on 1 - |correlation|, as the estimators do.
 
@@ -69,14 +71,14 @@ class ComponentLassoPath:
 
 
 def component_lasso_path(
-    X: Any,
-    y: Any,
+    X: MatrixLike,
+    y: ArrayLike,
     *,
-    alphas: Any = 100,
+    alphas: int | ArrayLike = 100,
     alpha_min_ratio: float | None = None,
     family: str = "gaussian",
-    sample_weight: Any = None,
-    offset: Any = None,
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
     **settings: Any,
 ) -> ComponentLassoPath:
     """Coefficients before and after recombination, along a path of penalties.

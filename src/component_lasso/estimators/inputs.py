@@ -4,7 +4,9 @@ import logging
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from component_lasso.design.arrays import DenseDesign, SparseDesign
@@ -12,7 +14,7 @@ from component_lasso.design.base import Design
 from component_lasso.design.imputed import ImputedDesign
 from component_lasso.design.standardized import Standardized
 from component_lasso.families.outcome import Outcome
-from component_lasso.features.named import Features
+from component_lasso.features.named import Checked, Features, MatrixLike
 from component_lasso.features.ranges import Ranges
 from component_lasso.models.schema import Schema
 from component_lasso.runtime.arrays import Array
@@ -23,7 +25,7 @@ _KEPT_TYPES = [np.float64, np.float32, np.int8, np.uint8, np.int16]
 _CHECKS = {"accept_sparse": ["csr", "csc"], "dtype": _KEPT_TYPES}
 
 
-def checked_matrix(estimator: Any, X: Any, *, reset: bool) -> Any:
+def checked_matrix(estimator: BaseEstimator | None, X: MatrixLike, *, reset: bool) -> Checked:
     """X as a finite array or sparse matrix. `reset` gives the estimator its width and names."""
     if estimator is None:
         return X if isinstance(X, Features) else check_array(X, input_name="X", **_CHECKS)
@@ -35,20 +37,20 @@ def checked_matrix(estimator: Any, X: Any, *, reset: bool) -> Any:
     return X
 
 
-def design_of(X: Any, weights: Array, means: Array | None = None) -> Design:
+def design_of(X: Checked, weights: Array, means: Array | None = None) -> Design:
     if isinstance(X, Features):
         return ImputedDesign(X, weights, means)
     return SparseDesign(X) if sparse.issparse(X) else DenseDesign(X, weights)
 
 
-def standardized(X: Any, weights: Array) -> Standardized:
+def standardized(X: Checked, weights: Array) -> Standardized:
     """Over the rows that have weight."""
     rows = np.flatnonzero(weights)
     return Standardized.of(design_of(X, weights), rows, weights[rows])
 
 
 def schema_of(
-    estimator: Any, X: Any, matrix: Standardized, ranges: Ranges, spread: float
+    estimator: BaseEstimator | None, X: Checked, matrix: Standardized, ranges: Ranges, spread: float
 ) -> Schema:
     numbers = matrix.deviation, ranges, spread
     if isinstance(X, Features) and isinstance(design := matrix.design, ImputedDesign):
@@ -58,7 +60,7 @@ def schema_of(
     return Schema(names, [None] * X.shape[1], False, {}, means, *numbers)
 
 
-def per_row(name: str, values: Any, n_rows: int) -> Array:
+def per_row(name: str, values: ArrayLike, n_rows: int) -> Array:
     """A copy of one finite number a row."""
     array = check_array(values, ensure_2d=False, dtype=float, copy=True, input_name=name)
     if array.shape != (n_rows,):
@@ -68,7 +70,7 @@ def per_row(name: str, values: Any, n_rows: int) -> Array:
     return array
 
 
-def row_weights(sample_weight: Any, n_rows: int) -> Array:
+def row_weights(sample_weight: ArrayLike | None, n_rows: int) -> Array:
     if sample_weight is None:
         return np.ones(n_rows)
     if np.isscalar(sample_weight):
@@ -95,7 +97,7 @@ def warn_of_doubtful_values(outcome: Outcome) -> None:
         )
 
 
-def row_groups(groups: Any, n_rows: int) -> Array | None:
+def row_groups(groups: ArrayLike | None, n_rows: int) -> Array | None:
     if groups is not None and np.shape(groups) != (n_rows,):
         raise ValueError(
             f"groups has shape {np.shape(groups)}, but X has {n_rows} rows. Give one for each."

@@ -5,6 +5,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from component_lasso.clustering.agglomeration import LINKAGES
 from component_lasso.clustering.tree import FeatureTree
@@ -13,39 +14,37 @@ from component_lasso.search.cuts import CutPlan
 
 
 def number(
-    name: str, value: Any, low: float, high: float = np.inf, *, open_ends: bool = False
+    name: str, value: object, low: float, high: float = np.inf, *, open_ends: bool = False
 ) -> float:
-    is_number = (
-        isinstance(value, Real) and not isinstance(value, bool) and np.isfinite(float(value))
-    )
-    if not is_number or not (low < value < high if open_ends else low <= value <= high):
+    given = float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
+    if np.isinf(given) or not (low < given < high if open_ends else low <= given <= high):
         if high == np.inf:
             bounds = f"above {low}" if open_ends else f"of at least {low}"
         else:
             bounds = f"strictly between {low} and {high}" if open_ends else f"from {low} to {high}"
         raise ValueError(f"{name} must be a number {bounds}, not {value!r}.")
-    return float(value)
+    return given
 
 
-def whole_number(name: str, value: Any, low: int) -> int:
+def whole_number(name: str, value: object, low: int) -> int:
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < low:
         raise ValueError(f"{name} must be a whole number of at least {low}, not {value!r}.")
     return int(value)
 
 
-def option(name: str, value: Any, options: Sequence[str]) -> str:
+def option(name: str, value: object, options: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
     return value
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
 
 
-def as_list(name: str, value: Any) -> list[Any]:
+def as_list(name: str, value: object) -> list[Any]:
     """One value or several, without repeats."""
     values = np.asarray(value, dtype=object).ravel().tolist()
     if not values:
@@ -53,13 +52,13 @@ def as_list(name: str, value: Any) -> list[Any]:
     return list(dict.fromkeys(values))
 
 
-def thread_count(n_jobs: Any) -> int | None:
+def thread_count(n_jobs: object) -> int | None:
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None, a number of threads or -1 for all, not {n_jobs!r}.")
     return None if n_jobs is None else int(n_jobs)
 
 
-def alpha_grid(alphas: Any, min_ratio: Any) -> tuple[int | Array, float | None]:
+def alpha_grid(alphas: ArrayLike, min_ratio: object) -> tuple[int | Array, float | None]:
     if min_ratio is not None:
         min_ratio = number("alpha_min_ratio", min_ratio, 0, 1, open_ends=True)
     if np.ndim(alphas) == 0:
@@ -67,7 +66,7 @@ def alpha_grid(alphas: Any, min_ratio: Any) -> tuple[int | Array, float | None]:
     return np.array([number("alphas", alpha, 0) for alpha in as_list("alphas", alphas)]), min_ratio
 
 
-def per_feature(name: str, values: Any, n_features: int) -> Array:
+def per_feature(name: str, values: object, n_features: int) -> Array:
     array = np.asarray(values)
     if array.shape != (n_features,):
         raise ValueError(
@@ -77,7 +76,7 @@ def per_feature(name: str, values: Any, n_features: int) -> Array:
     return array
 
 
-def penalty_factors(values: Any, n_features: int) -> Array:
+def penalty_factors(values: object, n_features: int) -> Array:
     if values is None:
         return np.ones(n_features)
     factors = per_feature("penalty_factor", values, n_features)
@@ -89,14 +88,14 @@ def penalty_factors(values: Any, n_features: int) -> Array:
 
 
 def cut_plan(
-    settings: Any, linkage: Any, default_counts: Sequence[int], n_features: int, *, several: bool
+    settings: Any, linkage: object, default_counts: Sequence[int], n_features: int, *, several: bool
 ) -> CutPlan:
     """From the `n_components`, `threshold` and `components` of `settings`."""
     names = "n_components", "threshold", "components"
     if len(given := [name for name in names if getattr(settings, name) is not None]) > 1:
         raise ValueError(f"{' and '.join(given)} each define the components. Give only one.")
 
-    def listed(name: str, value: Any) -> list[Any]:
+    def listed(name: str, value: object) -> list[Any]:
         return as_list(name, value) if several else [value]
 
     linkages = [
@@ -114,7 +113,7 @@ def cut_plan(
     return CutPlan(linkages, [whole_number("n_components", count, 1) for count in counts])
 
 
-def _labels(components: Any, n_features: int) -> Array:
+def _labels(components: object, n_features: int) -> Array:
     labels = per_feature("components", components, n_features).tolist()
     if any(label is None or label != label for label in labels):
         raise ValueError("components has a missing label. Give every feature one.")

@@ -1,7 +1,6 @@
 """Least squares."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from sklearn.base import RegressorMixin
 
@@ -9,6 +8,7 @@ from component_lasso.estimators.base import Base
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.gaussian import Gaussian
+from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
 
 
@@ -16,7 +16,7 @@ class _LeastSquares(RegressorMixin, Base):
     def _family(self) -> Gaussian:
         return Gaussian()
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: MatrixLike) -> Array:
         """The predicted response of each row."""
         return self._linear_predictor(X)[:, 0]
 

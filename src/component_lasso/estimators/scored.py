@@ -1,8 +1,8 @@
 """Tuning by a scikit-learn scorer instead of the deviance."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from sklearn.metrics import check_scoring
@@ -15,7 +15,7 @@ from component_lasso.search.scoring import Scorer
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Scored(Tuned):
-    scoring: Any = None
+    scoring: str | Callable[..., float] | None = None
 
     def _scorer(self) -> Scorer | None:
         if self.scoring is None:

@@ -1,16 +1,16 @@
 """The default folds."""
 
 import warnings
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn import model_selection
 
-from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.arrays import Array, Seed
 
 
 def shuffled_folds(
-    count: int, rows: Array, strata: Array | None, groups: Any, seed: Any
+    count: int, rows: Array, strata: Array | None, groups: ArrayLike | None, seed: Seed
 ) -> list[tuple[Array, Array]]:
     """Seeded folds of `rows`, stratified and grouped where there are strata and groups."""
     if strata is not None and np.bincount(strata[rows]).max() < count:

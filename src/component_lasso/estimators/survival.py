@@ -1,9 +1,9 @@
 """Cox's proportional hazards model."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.base import Base
@@ -11,6 +11,7 @@ from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.scored import Scored
 from component_lasso.families.cox import Cox
 from component_lasso.families.outcome import Outcome
+from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
 
 
@@ -20,7 +21,7 @@ class _Survival(Base):
     def _family(self) -> Cox:
         return Cox(ties=parameters.option("ties", self.ties, ("efron", "breslow")))
 
-    def _target(self, y: Any, *, reset: bool) -> Array:
+    def _target(self, y: ArrayLike, *, reset: bool) -> Array:
         return inputs.survival_pairs(y)
 
     def _after_fit(self, outcome: Outcome, departures: Array) -> None:
@@ -29,11 +30,11 @@ class _Survival(Base):
         hazard = self._family().baseline_hazard(outcome, departures[:, 0])
         self.event_times_, self.cumulative_hazard_ = hazard
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: MatrixLike) -> Array:
         """Risk scores: the log hazard ratio to the average training row."""
         return self._linear_predictor(X)[:, 0]
 
-    def predict_survival(self, X: Any, times: Any = None) -> Array:
+    def predict_survival(self, X: MatrixLike, times: ArrayLike | None = None) -> Array:
         """The probability of surviving past each of `times` (`event_times_`), as (rows, times)."""
         risk = self.predict(X)
         times = self.event_times_ if times is None else np.atleast_1d(np.asarray(times, float))
@@ -42,7 +43,7 @@ class _Survival(Base):
         passed = np.searchsorted(self.event_times_, times, side="right")
         return np.exp(-np.outer(np.exp(risk), np.append(0, self.cumulative_hazard_)[passed]))
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """Harrell's concordance index."""
         risk = self._linear_predictor(X)
         outcome = self._outcome(y, len(risk), sample_weight, None, reset=False)

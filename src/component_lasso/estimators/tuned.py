@@ -2,11 +2,13 @@
 
 import logging
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn import model_selection
 
 from component_lasso.clustering.tree import FeatureTree
@@ -15,9 +17,10 @@ from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.base import Base, Training
 from component_lasso.estimators.splits import shuffled_folds
-from component_lasso.features.named import Features
+from component_lasso.features.named import Features, MatrixLike
 from component_lasso.features.ranges import Ranges
-from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.arrays import Array, Seed
+from component_lasso.runtime.files import PathLike
 from component_lasso.runtime.progress import progress_bar
 from component_lasso.runtime.wording import examples
 from component_lasso.search.checkpoint import Checkpoint
@@ -37,28 +40,28 @@ def default_linkages(select: str) -> list[str]:
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Tuned(Base):
-    alphas: Any = 100
+    alphas: int | ArrayLike = 100
     alpha_min_ratio: float | None = None
-    l1_ratios: Any = None
-    linkage: Any = None
+    l1_ratios: float | Sequence[float] | None = None
+    linkage: str | FeatureTree | Sequence[str | FeatureTree] | None = None
     recombine: str = "auto"
     select: str = "min"
     cv: Any = 5
-    random_state: Any = 0
+    random_state: Seed = 0
     early_stopping: bool = True
     tol: float = 1e-4
-    checkpoint: Any = None
+    checkpoint: PathLike | None = None
     verbose: bool = False
 
     def fit(
         self,
-        X: Any,
-        y: Any,
-        sample_weight: Any = None,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
         *,
-        groups: Any = None,
-        X_val: Any = None,
-        y_val: Any = None,
+        groups: ArrayLike | None = None,
+        X_val: MatrixLike | None = None,
+        y_val: ArrayLike | None = None,
     ) -> Self:
         """Choose the settings and fit. Rows with the same `groups` value stay in one fold.
 
@@ -83,12 +86,12 @@ class Tuned(Base):
 
     def _fit(
         self,
-        X: Any,
-        y: Any,
-        weights: Any,
-        offset: Any,
-        groups: Any,
-        validation: tuple[Any, Any, Any],
+        X: MatrixLike,
+        y: ArrayLike,
+        weights: ArrayLike | None,
+        offset: ArrayLike | None,
+        groups: ArrayLike | None,
+        validation: tuple[MatrixLike | None, ArrayLike | None, ArrayLike | None],
     ) -> Self:
         validates = validation[0] is not None
         if validates != (validation[1] is not None):
@@ -157,7 +160,7 @@ class Tuned(Base):
             training.budget.tree_bytes,
         )
 
-    def _splits(self, training: Training, groups: Any) -> list[tuple[Array, Array]]:
+    def _splits(self, training: Training, groups: ArrayLike | None) -> list[tuple[Array, Array]]:
         outcome = training.outcome
         rows, strata = np.arange(len(outcome.y)), training.settings.family.strata(outcome)
         groups = inputs.row_groups(groups, rows.size)
@@ -171,7 +174,13 @@ class Tuned(Base):
         splits = model_selection.check_cv(self.cv).split(training.X, labels, groups)
         return [(rows[train], rows[test]) for train, test in splits]
 
-    def _validation_fold(self, training: Training, X: Any, y: Any, offset: Any) -> Folds:
+    def _validation_fold(
+        self,
+        training: Training,
+        X: MatrixLike | None,
+        y: ArrayLike | None,
+        offset: ArrayLike | None,
+    ) -> Folds:
         X = inputs.checked_matrix(self, X, reset=False)
         if isinstance(X, Features) and (X.names, X.variants) != (
             getattr(training.X, "names", None),

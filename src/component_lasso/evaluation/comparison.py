@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse, stats
 
 from component_lasso.estimators import parameters
 from component_lasso.estimators.catalogue import tuned_class
 from component_lasso.estimators.dataset import Dataset
 from component_lasso.evaluation.pls import tuned_pls_predictor
+from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import parse_size
 from component_lasso.runtime.progress import progress_bar
-from component_lasso.runtime.workers import Workers
+from component_lasso.runtime.workers import Client, Workers
 
 _PLAIN = {"n_components": 1, "threshold": None, "components": None, "recombine": "none"}
 _OURS: dict[str, dict[str, Any]] = {
@@ -60,19 +62,19 @@ class Comparison:
 
 
 def compare(
-    X: Any,
-    y: Any,
+    X: MatrixLike,
+    y: ArrayLike,
     *,
     family: str = "gaussian",
     methods: Sequence[str] | None = None,
     n_splits: int = 10,
     test_size: float = 0.25,
-    groups: Any = None,
-    sample_weight: Any = None,
-    offset: Any = None,
+    groups: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
     random_state: int = 0,
     n_jobs: int | None = None,
-    client: Any = None,
+    client: Client | None = None,
     verbose: bool = False,
     **settings: Any,
 ) -> Comparison:

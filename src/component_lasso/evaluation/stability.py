@@ -1,17 +1,19 @@
 """How often each feature and component is chosen when the rows are subsampled."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from component_lasso.estimators import parameters
+from component_lasso.estimators.base import Base
 from component_lasso.estimators.catalogue import fixed_class
 from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.records import family_of, record_of
 from component_lasso.estimators.tuned import Tuned
+from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.workers import Workers
 
@@ -33,15 +35,15 @@ class Stability:
 
 
 def selection_stability(
-    estimator: Any,
-    X: Any,
-    y: Any,
+    estimator: Base,
+    X: MatrixLike,
+    y: ArrayLike,
     *,
     n_subsamples: int = 100,
     fraction: float = 0.5,
-    groups: Any = None,
-    sample_weight: Any = None,
-    offset: Any = None,
+    groups: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
     random_state: int = 0,
     n_jobs: int | None = None,
 ) -> Stability:
@@ -78,9 +80,9 @@ def selection_stability(
     )
 
 
-def _held_fixed(model: Any) -> Any:
-    held = {"components": model.labels_, "n_components": None, "threshold": None}
-    held |= {"linkage": "average", "n_jobs": None, "client": None}
+def _held_fixed(model: Base) -> Base:
+    held = {"components": model.labels_, "linkage": "average"}
+    held |= dict.fromkeys(["n_components", "threshold", "n_jobs", "client"])
     if not isinstance(model, Tuned):
         return clone(model).set_params(**held)
     if model.recombine_ == "crossfit":  # its weights need folds
@@ -99,5 +101,5 @@ def _held_fixed(model: Any) -> Any:
     return fixed.set_params(**shared | held | chosen)
 
 
-def _selected(dataset: Dataset, task: tuple[Any, Array]) -> Array:
+def _selected(dataset: Dataset, task: tuple[Base, Array]) -> Array:
     return np.count_nonzero(np.atleast_2d(dataset.fit(*task).coef_), axis=0) > 0

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from component_lasso.features.packed import MISSING, PackedCalls
-from component_lasso.runtime.arrays import Array, tiles
+from component_lasso.runtime.arrays import Array, Matrix, tiles
 
 
 class Variant(NamedTuple):
@@ -70,11 +71,13 @@ class Features:
     def __repr__(self) -> str:
         return f"Features({len(self.ids):,} samples, {len(self.names):,} features)"
 
-    def __getitem__(self, rows: Any) -> "Features":
+    def __getitem__(
+        self, rows: int | slice | Sequence[int] | Array | tuple[Array, object]
+    ) -> "Features":
         if isinstance(rows, tuple):  # scikit-learn asks for X[rows, ...]
             if len(rows) != 2 or not (rows[1] is ... or rows[1] == slice(None)):
                 raise IndexError("Features selects samples only. For columns use .to_numpy().")
-            rows = rows[0]
+            return self[rows[0]]
         chosen = np.atleast_1d(np.arange(len(self))[rows])
         blocks = [Block(block.values, block.rows[chosen]) for block in self.blocks]
         return replace(self, ids=[self.ids[row] for row in chosen], blocks=blocks)
@@ -138,3 +141,8 @@ def read_blocks(blocks: list[Block], features: Array) -> Iterator[tuple[Array, A
     """For each block that holds some of `features`: which they are, and their values."""
     for where, block, places in locate_in_blocks(blocks, features):
         yield where, block.read(places)
+
+
+# What a user may give as X, and what it is once checked.
+MatrixLike = ArrayLike | Matrix | Features
+Checked = Matrix | Features

@@ -1,7 +1,6 @@
 """Diploid genotype calls at two bits each, in the layout of PLINK's .bed files."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -30,7 +29,7 @@ class PackedCalls:
 
     @classmethod
     def joined(cls, parts: list["PackedCalls"]) -> "PackedCalls":
-        return cls(np.vstack([part._packed for part in parts]), parts[0].n_samples)
+        return cls(np.vstack([part.bytes_of(slice(None)) for part in parts]), parts[0].n_samples)
 
     @classmethod
     def of(cls, counts: Array) -> "PackedCalls":
@@ -44,13 +43,13 @@ class PackedCalls:
     def __len__(self) -> int:
         return len(self._packed)
 
-    def bytes_of(self, variants: Array) -> Array:
+    def bytes_of(self, variants: Array | slice) -> Array:
         return self._packed[variants]
 
     def __getitem__(self, variants: Array) -> Array:
         return _CALLS_OF_BYTE.take(self.bytes_of(variants)).view(np.int8)[:, : self.n_samples]
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         if self._path is None:
             return PackedCalls, (self._packed, self.n_samples)
         return PackedCalls.mapped, (self._path, len(self), self.n_samples)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from component_lasso.features.named import Features
+from component_lasso.features.named import Checked, Features
 from component_lasso.features.names import loose_name
 from component_lasso.models.alarms import warn_if_unlike
 from component_lasso.models.alleles import Recipe
@@ -24,7 +24,7 @@ _log = logging.getLogger("component_lasso")
 def multiply(
     schema: Schema,
     coef: Array,
-    data: "Features | Matrix",
+    data: Checked,
     min_overlap: float | None = None,
     *,
     checks: bool,

@@ -3,9 +3,8 @@
 With one component, recombination is the paper's rescaling by least squares.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from component_lasso.estimators.functions import component_lasso_path
 from component_lasso.runtime.arrays import Array
@@ -14,7 +13,9 @@ from component_lasso.runtime.arrays import Array
 L1_RATIOS = (0.05, 0.25, 0.5, 0.75, 1.0)
 
 
-def fit_baselines(X: Any, y: Any, X_val: Any, y_val: Any) -> dict[str, tuple[Array, float]]:
+def fit_baselines(
+    X: ArrayLike, y: ArrayLike, X_val: ArrayLike, y_val: ArrayLike
+) -> dict[str, tuple[Array, float]]:
     """The coefficients and intercept of each baseline, tuned on the validation set."""
     return tune(
         baseline_candidates(np.asarray(X), np.asarray(y)), np.asarray(X_val), np.asarray(y_val)

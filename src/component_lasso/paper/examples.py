@@ -1,13 +1,12 @@
 """The paper's simulated examples, and one for support recovery."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag, toeplitz
 
 from component_lasso.estimators import parameters
-from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.arrays import Array, Seed
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +81,7 @@ SETTINGS = {
 
 
 def make_example(
-    name: str | int, *, sigma: float | None = None, random_state: Any = None
+    name: str | int, *, sigma: float | None = None, random_state: Seed = None
 ) -> Example:
     """Draw "orthogonal", "1", "2a" (signal in both blocks), "2b", "3", "4" or "recovery".
 

@@ -13,6 +13,7 @@ from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.functions import cluster_features
+from component_lasso.features.named import MatrixLike
 from component_lasso.plots.style import RED, axis
 from component_lasso.runtime.arrays import Array
 
@@ -20,7 +21,7 @@ _MOST_PIXELS = 700
 _MOST_LEAVES = 50
 
 
-def plot_correlation(X: Any, model: Base | None = None, *, ax: Axes | None = None) -> Axes:
+def plot_correlation(X: MatrixLike, model: Base | None = None, *, ax: Axes | None = None) -> Axes:
     """A heat map of the correlations, sorted by the components of a fitted model if one is given.
 
     Past 700 features it shows an evenly spaced sample of them.
@@ -64,14 +65,20 @@ def _in_tree_order(matrix: Standardized, features: Array) -> Array:
 
 
 def plot_dendrogram(
-    X: Any, model: Base | None = None, *, n_components: int | None = None, ax: Axes | None = None
+    X: MatrixLike | FeatureTree,
+    model: Base | None = None,
+    *,
+    n_components: int | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """The tree of X's columns, or a `FeatureTree`, cut as in a fitted model or at `n_components`.
 
     A large tree is drawn down to its top 50 branches, each marked with its number of features.
     """
-    ax, tree = axis(ax), X
-    if not isinstance(X, FeatureTree):
+    ax = axis(ax)
+    if isinstance(X, FeatureTree):
+        tree = X
+    else:
         settings: dict[str, Any] = {}
         if model is not None:
             linkage = getattr(model, "linkage_", model.linkage) or "average"

@@ -1,7 +1,7 @@
 """The array type used in annotations, and index helpers."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Union
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from scipy.sparse import sparray
 
 Array = NDArray[Any]
-Matrix: TypeAlias = "Array | sparray"
+Seed = int | Sequence[int] | None
+Matrix = Union[Array, "sparray"]
 
 # About the size of a core's private cache, so that a tile is still there when it is used.
 TILE_ELEMENTS = 1 << 18

@@ -1,11 +1,20 @@
-"""The shapes of the callbacks that lower layers are handed."""
+"""The shape of the callback through which lower layers run tasks."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Protocol, TypeVar
 
-# Runs function(data, item) for each item, somewhere, and yields the results in order.
-TaskMap = Callable[[Callable[[Any, Any], Any], Sequence[Any]], Iterator[Any]]
+Shared = TypeVar("Shared", covariant=True)
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
-def in_this_thread(data: Any) -> TaskMap:
-    return lambda function, items: (function(data, item) for item in items)
+class TaskMap(Protocol[Shared]):
+    """Runs function(shared, item) for each item, somewhere, and yields the results in order."""
+
+    def __call__(
+        self, function: Callable[[Shared, Item], Result], items: Sequence[Item], /
+    ) -> Iterator[Result]: ...
+
+
+def in_this_thread(shared: Item) -> TaskMap[Item]:
+    return lambda function, items: (function(shared, item) for item in items)

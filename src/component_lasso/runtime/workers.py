@@ -16,7 +16,9 @@ from joblib import effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
 from component_lasso.runtime.extras import require
-from component_lasso.runtime.tasks import TaskMap
+from component_lasso.runtime.tasks import Item, Result, TaskMap
+
+Client = Any  # Dask's, or the address of its scheduler
 
 _CONNECT_SECONDS = 5
 _blas_lock = threading.Lock()
@@ -71,7 +73,7 @@ def _run_remotely(call: _Parcel, *data: _Parcel) -> Any:
 class Workers(ExitStack):
     """A context that holds the threads, or the connection to a scheduler."""
 
-    def __init__(self, n_jobs: int | None, client: Any = None) -> None:
+    def __init__(self, n_jobs: int | None, client: Client = None) -> None:
         super().__init__()
         self.n_threads = effective_n_jobs(n_jobs)
         self._client = client
@@ -87,7 +89,7 @@ class Workers(ExitStack):
             self.callback(self._pool.shutdown, wait=False, cancel_futures=True)
         return self
 
-    def here(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    def here(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """`map` on this machine's threads."""
         pool = self._pool
         if pool is None:
@@ -119,7 +121,7 @@ class Workers(ExitStack):
         return self._sent[id(data)][1]
 
 
-def _in_order(submit: Callable[[Any], Any], items: Iterable[Any], ahead: int) -> Iterator[Any]:
+def _in_order(submit: Callable[[Item], Any], items: Iterable[Item], ahead: int) -> Iterator[Any]:
     """Results in order, with few enough under way that finished ones do not pile up."""
     pending: deque[Any] = deque()
     for item in items:
@@ -141,6 +143,6 @@ def _connect(address: str) -> Any:
         ) from error
 
 
-def address_of(client: Any) -> str | None:
+def address_of(client: Client) -> str | None:
     """A client cannot be copied or pickled, but its address serves as well."""
     return client if client is None or isinstance(client, str) else str(client.scheduler.address)

@@ -8,6 +8,7 @@ import numpy as np
 from component_lasso.clustering.build import build_trees
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.base import Design
+from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array, number_by_appearance
 from component_lasso.runtime.tasks import TaskMap
 
@@ -34,7 +35,7 @@ class CutPlan:
 
 
 def make_cuts(
-    plan: CutPlan, design: Design, penalised: Array, run: TaskMap, tree_bytes: int
+    plan: CutPlan, design: Design, penalised: Array, run: TaskMap[Standardized], tree_bytes: int
 ) -> list[Cut]:
     """The distinct partitions, coarsest first within each tree."""
 
