@@ -42,3 +42,30 @@ def cli(tmp_path):
 
     run.folder = tmp_path
     return run
+
+
+@pytest.fixture
+def after_each_round(monkeypatch):
+    """Registers a function that is given the number of each round of the search as it ends."""
+
+    from component_lasso.search import cross_validation
+
+    def register(action):
+        rounds, advance = [], cross_validation._advance
+
+        def watched(*arguments):
+            advance(*arguments)
+            rounds.append(None)
+            action(len(rounds))
+
+        monkeypatch.setattr(cross_validation, "_advance", watched)
+        return rounds
+
+    return register
+
+
+def pytest_collection_modifyitems(items):
+    """What starts other programs, or reads the public data, is left out of `make quick`."""
+    for item in items:
+        if {"cli", "client", "public_data"} & set(item.fixturenames):
+            item.add_marker("slow")

@@ -14,7 +14,7 @@ import component_lasso as cl
 from component_lasso.estimators.catalogue import fixed_class, tuned_class
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
-RELEASED = Path(__file__).parent / "released_models"
+RELEASED = Path(__file__).parents[1] / "released_models"
 
 
 def fitted_attributes(model):

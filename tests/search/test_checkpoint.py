@@ -1,0 +1,51 @@
+import pickle
+import subprocess
+import sys
+
+import pytest
+from helpers import blocks
+from numpy.testing import assert_array_equal
+from sklearn.base import clone
+
+import component_lasso as cl
+
+pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
+SEARCH = {"alphas": 20, "n_components": [1, 4]}
+
+
+def test_a_killed_fit_resumes_to_the_same_result(tmp_path, after_each_round):
+    X, y = blocks(60, 300)
+    model = cl.ComponentLassoCV(select="average", checkpoint=tmp_path / "state", **SEARCH)
+    (tmp_path / "job").write_bytes(pickle.dumps((model, X, y)))
+    script = """
+import os, pickle
+from component_lasso.search.track import Track
+record = Track.record
+Track.record = lambda self, *a: os._exit(9) if self.done == 2 else record(self, *a)
+model, X, y = pickle.load(open("job", "rb"))
+model.fit(X, y)
+"""
+    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 9
+    rounds = after_each_round(lambda _: None)
+    resumed, n_resumed = model.fit(X, y).coef_, len(rounds)
+    assert_array_equal(resumed, clone(model).set_params(checkpoint=None).fit(X, y).coef_)
+    assert len(rounds) - n_resumed == n_resumed + 2
+
+
+def test_a_foreign_checkpoint_is_refused(tmp_path):
+    X, y = blocks()
+    model = cl.ComponentLassoCV(checkpoint=tmp_path / "state", **SEARCH).fit(X, y)
+    changed = X.copy()
+    changed[7, 7] += 1e-9
+    for settings, data in (
+        ({}, (changed, y)),
+        ({}, (X, -y)),
+        ({"random_state": 1}, (X, y)),
+        ({"tol": 1e-5}, (X, y)),
+    ):
+        with pytest.raises(ValueError, match="other data, settings"):
+            clone(model).set_params(**settings).fit(*data)
+    (tmp_path / "state").write_text("notes")
+    with pytest.raises(ValueError, match="not a checkpoint"):
+        model.fit(X, y)
+    assert (tmp_path / "state").read_text() == "notes"
