@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from component_lasso.formats.compression import suffix_of
 from component_lasso.formats.genotypes import bed, hapmap, pgen, raw, vcf
 from component_lasso.formats.genotypes.collect import Genotypes
 from component_lasso.formats.genotypes.plink import sibling
@@ -43,7 +44,7 @@ LAYOUTS = (raw.read_raw,)
 
 def read_file(path: Path, options: ReadOptions) -> Genotypes | Table:
     start = first_bytes(path).replace(b"\0", b"")  # which makes UTF-16 searchable
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    suffix = suffix_of(path)
     contents = next(
         each.read(path, options)
         for each in FORMATS
@@ -58,7 +59,7 @@ def as_paths(data: Paths) -> list[Path]:
     paths = []
     for path in map(Path, [data] if isinstance(data, str | os.PathLike) else data):
         for own, *others in (each.suffixes for each in FORMATS if each.suffixes[1:]):
-            if path.suffix.lower() in (own, *others):
+            if suffix_of(path) in others or path.suffix.lower() == own:
                 path = sibling(path, own)
             elif not path.exists() and Path(f"{path}{own}").exists():
                 path = Path(f"{path}{own}")
@@ -71,7 +72,5 @@ def as_paths(data: Paths) -> list[Path]:
 def files_behind(data: Paths) -> list[Path]:
     """Every file that reading `data` opens."""
     paths = as_paths(data)
-    sets = (
-        (p, each.suffixes) for p in paths for each in FORMATS if p.suffix.lower() in each.suffixes
-    )
+    sets = ((p, each.suffixes) for p in paths for each in FORMATS if suffix_of(p) in each.suffixes)
     return paths + [sibling(path, suffix) for path, suffixes in sets for suffix in suffixes]

@@ -1,15 +1,12 @@
-"""The one place where bytes become text: compression, size limits and encodings."""
+"""The one place where bytes become text: size limits and encodings."""
 
 import codecs
-import gzip
 import io
 import logging
-import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
 
+from component_lasso.formats.compression import existing_file, unpacked
 from component_lasso.formats.options import ReadOptions
 from component_lasso.runtime.memory import format_size
 
@@ -23,14 +20,6 @@ _MARKS = (
 )
 
 
-def existing_file(path: Path) -> Path:
-    if not path.exists():
-        raise FileNotFoundError(f"{path} does not exist. Check the path.")
-    if not path.is_file():
-        raise ValueError(f"{path} is not a regular file. Name a file, not a folder or a pipe.")
-    return path
-
-
 def check_size(path: Path, size: float, limit: int) -> None:
     if size > limit:
         raise ValueError(
@@ -39,26 +28,14 @@ def check_size(path: Path, size: float, limit: int) -> None:
         )
 
 
-@contextmanager
-def _bytes_of(path: Path) -> Iterator[IO[bytes] | Any]:
-    with existing_file(path).open("rb") as stream:
-        if stream.peek(2)[:2] != b"\x1f\x8b":
-            yield stream
-            return
-        try:
-            yield gzip.GzipFile(fileobj=stream)
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise ValueError(f"{path} is cut short or damaged ({error}). Copy it again.") from error
-
-
 def first_bytes(path: Path, count: int = 1024) -> bytes:
-    with _bytes_of(path) as stream:
+    with unpacked(path) as stream:
         return stream.read(count)
 
 
 def last_byte(path: Path) -> bytes:
     last = b""
-    with _bytes_of(path) as stream:
+    with unpacked(path) as stream:
         while chunk := stream.read(_CHUNK):
             last = chunk[-1:]
     return last
@@ -68,7 +45,7 @@ def check_unpacked_size(path: Path, limit: int) -> bool:
     """Refuse a file past the limit without holding it in memory; return whether it is UTF-8."""
     check_size(path, existing_file(path).stat().st_size, limit)
     size, is_utf8, decoder = 0, True, codecs.getincrementaldecoder("utf-8")()
-    with _bytes_of(path) as stream:
+    with unpacked(path) as stream:
         while chunk := stream.read(_CHUNK):
             size += len(chunk)
             check_size(path, size, limit)
@@ -83,7 +60,7 @@ def lines_of(path: Path, options: ReadOptions) -> Iterator[str]:
     """The file's lines, with their endings made "\\n"."""
     encoding = _encoding(path, options, check_unpacked_size(path, options.size_limit))
     try:
-        with _bytes_of(path) as stream, io.TextIOWrapper(stream, encoding) as text:
+        with unpacked(path) as stream, io.TextIOWrapper(stream, encoding) as text:
             for line in text:
                 if "\0" in line:
                     raise ValueError(f"{path} is not text, or is damaged. Save it again as CSV.")

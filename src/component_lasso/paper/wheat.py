@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from component_lasso.estimators.regression import ComponentLassoCV
-from component_lasso.formats.text import existing_file
+from component_lasso.formats.compression import existing_file
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.extras import require
 from component_lasso.runtime.files import PathLike

@@ -13,6 +13,8 @@ def read_bed(path: Path, options: ReadOptions) -> Genotypes:
     """The calls are not read but mapped, so the file may be larger than memory."""
     table, ids = sample_table(companion(path, ".fam"), options)
     variants = [site[0] for site in sites_in(companion(path, ".bim"), options)]
+    if path.suffix.lower() != ".bed":
+        raise ValueError(f"{path} is compressed, and a .bed file is read in place. Unpack it.")
     if first_bytes(path, len(BED_MAGIC)) != BED_MAGIC:
         raise ValueError(f"{path} is not a variant-major PLINK file. Rewrite it with --make-bed.")
     expected = len(BED_MAGIC) + len(variants) * ((len(ids) + 3) // 4)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from component_lasso.features.named import Variant
+from component_lasso.formats.compression import SUFFIXES, existing_file
 from component_lasso.formats.genotypes.collect import (
     variant,
     whole_position,
@@ -13,15 +14,16 @@ from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.delimited import read_delimited
 from component_lasso.formats.tables.headers import table_in
 from component_lasso.formats.tables.table import Table
-from component_lasso.formats.text import existing_file, lines_of
+from component_lasso.formats.text import lines_of
 
 _PVAR_COLUMNS = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]  # without a header, as in a .bim
 
 
 def sibling(path: Path, suffix: str) -> Path:
-    """Another file of the same set, whose suffix may be in capitals."""
-    usual, capitals = path.with_suffix(suffix), path.with_suffix(suffix.upper())
-    return capitals if capitals.exists() and not usual.exists() else usual
+    """Another file of the same set, which may be compressed, or have its suffix in capitals."""
+    path = path.with_suffix("") if path.suffix.lower() in SUFFIXES else path
+    endings = (own + packing for own in (suffix, suffix.upper()) for packing in ("", *SUFFIXES))
+    return next(filter(Path.exists, map(path.with_suffix, endings)), path.with_suffix(suffix))
 
 
 def companion(path: Path, suffix: str) -> Path:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from component_lasso.features.named import Variant
+from component_lasso.formats.compression import on_disk
 from component_lasso.formats.genotypes.collect import (
     Genotypes,
     allele_counts,
@@ -45,11 +47,11 @@ def read_vcf(path: Path, options: ReadOptions) -> Genotypes:
             place = f"the record after {place}"
 
     try:
-        file = cyvcf2.VCF(str(path.resolve()))
-        try:
+        with (
+            on_disk(path, knows_gzip=True) as plain,
+            closing(cyvcf2.VCF(str(plain.resolve()))) as file,
+        ):
             features = collect(path, list(file.samples), records(file), options.size_limit)
-        finally:
-            file.close()
     except Exception as error:
         if type(error) not in (Exception, OSError, UnicodeDecodeError):  # cyvcf2 raises these
             raise

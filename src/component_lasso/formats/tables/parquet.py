@@ -3,16 +3,18 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from component_lasso.formats.compression import on_disk
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.sheet import BYTES_PER_CELL, Row, Sheet, as_text, tidy
-from component_lasso.formats.text import check_size
+from component_lasso.formats.text import check_size, check_unpacked_size
 from component_lasso.runtime.extras import require
 
 
 def read_parquet(path: Path, options: ReadOptions) -> Sheet:
     parquet = require("pyarrow.parquet", "parquet", "Reading Parquet")
+    check_unpacked_size(path, options.size_limit)
     try:
-        with parquet.ParquetFile(path) as file:
+        with on_disk(path) as plain, parquet.ParquetFile(plain) as file:
             about = file.metadata
             unpacked = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
             cells = about.num_rows * about.num_columns

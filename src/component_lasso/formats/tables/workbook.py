@@ -4,18 +4,20 @@ import re
 import zipfile
 from pathlib import Path
 
+from component_lasso.formats.compression import on_disk
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.sheet import BYTES_PER_CELL, Sheet, as_text, tidy
-from component_lasso.formats.text import check_size
+from component_lasso.formats.text import check_size, check_unpacked_size
 from component_lasso.runtime.extras import require
 
 
 def read_workbook(path: Path, options: ReadOptions) -> Sheet:
     calamine = require("python_calamine", "excel", "Reading a workbook")
+    check_unpacked_size(path, options.size_limit)
     try:
-        if zipfile.is_zipfile(path):
-            _check_workbook_size(path, options.size_limit)
-        with path.open("rb") as stream:
+        with on_disk(path) as plain, plain.open("rb") as stream:
+            if zipfile.is_zipfile(plain):
+                _check_workbook_size(plain, options.size_limit)
             book = calamine.CalamineWorkbook.from_filelike(stream)
             sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
     except (calamine.CalamineError, zipfile.BadZipFile) as error:
