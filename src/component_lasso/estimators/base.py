@@ -18,7 +18,7 @@ from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
 from component_lasso.families.base import Family
 from component_lasso.families.outcome import Outcome
-from component_lasso.features.named import Checked, Features, MatrixLike
+from component_lasso.features.named import Checked, Features, MatrixLike, names_alleles
 from component_lasso.features.ranges import Ranges
 from component_lasso.models.fitted import Origin
 from component_lasso.models.matching import multiply
@@ -61,6 +61,7 @@ class Base(BaseEstimator):
     standardize: bool = True
     fit_intercept: bool = True
     positive: bool = False
+    impute: str | None = None
     tol: float = 1e-9
     max_iter: int = 10_000
     n_jobs: int | None = None
@@ -122,14 +123,16 @@ class Base(BaseEstimator):
     ) -> Training:
         if self.max_memory is not None:
             parse_size(self.max_memory)
-        X = inputs.checked_matrix(self, X, reset=True)
+        X = inputs.checked_matrix(self, X, self.impute, reset=True)
         outcome = self._outcome(y, X.shape[0], weights, offset, reset=True)
         self._family().check_training_rows(outcome, "y")
         ridge_outputs = has_ridge * self._family().n_outputs
         budget = plan_memory(self.max_memory, X.shape, workers.n_threads, ridge_outputs)
         factors = parameters.penalty_factors(self.penalty_factor, X.shape[1])
         matrix = inputs.standardized(X, outcome.weights)
-        are_variants = isinstance(X, Features) and all(compress(X.variants, factors))
+        are_variants = isinstance(X, Features) and all(
+            map(names_alleles, compress(X.variants, factors))
+        )
         ranges = Ranges.of(*matrix.design.extremes(matrix.rows), factors > 0, are_variants)
         settings = Settings(
             self._family(),
@@ -183,7 +186,7 @@ class Base(BaseEstimator):
     def _linear_predictor(self, X: MatrixLike) -> Array:
         """As (rows, outputs)."""
         check_is_fitted(self, "coef_")
-        X = inputs.checked_matrix(self, X, reset=False)
+        X = inputs.filled(inputs.checked_matrix(self, X, self.impute), self._schema.means)
         return multiply(self._schema, np.atleast_2d(self.coef_), X, checks=True) + self.intercept_
 
     def _warn_unconverged(
@@ -213,6 +216,7 @@ class Base(BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.target_tags.required = True
+        tags.input_tags.allow_nan = self.impute is not None
         return tags
 
     def __sklearn_clone__(self) -> Self:

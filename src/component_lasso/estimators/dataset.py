@@ -41,7 +41,7 @@ class Dataset:
         offset: ArrayLike | None,
     ) -> "Dataset":
         checker = fixed_class(family)()
-        X = inputs.checked_matrix(None, X, reset=False)
+        X = inputs.checked_matrix(None, X, "mean")  # gaps are for each estimator to accept
         outcome = checker._outcome(y, X.shape[0], weights, offset, reset=True)
         checker._family().check_training_rows(outcome, "y")
         labels = checker.classes_[outcome.y] if hasattr(checker, "classes_") else outcome.y
@@ -92,7 +92,8 @@ class Dataset:
     def predictor(self, model: Base, rows: Array) -> Array:
         """The linear predictor without the offset, as (rows, outputs)."""
         coef = np.atleast_2d(model.coef_)
-        return multiply(model._schema, coef, self.X[rows], checks=False) + model.intercept_
+        X = inputs.filled(self.X[rows], model._schema.means)
+        return multiply(model._schema, coef, X, checks=False) + model.intercept_
 
     def measures(self, predictor: Array, rows: Array) -> tuple[float, float]:
         """The mean deviance, and the correlation, AUC or concordance."""

@@ -26,6 +26,7 @@ def cluster_features(
     linkage: str = "average",
     sample_weight: ArrayLike | None = None,
     penalty_factor: ArrayLike | None = None,
+    impute: str | None = None,
     max_memory: int | str | None = None,
     n_jobs: int | None = None,
     client: Client | None = None,
@@ -35,7 +36,7 @@ def cluster_features(
     Constant columns, and those whose `penalty_factor` is 0, are left out.
     """
     parameters.option("linkage", linkage, LINKAGES)
-    X = inputs.checked_matrix(None, X, reset=False)
+    X = inputs.checked_matrix(None, X, impute)
     weights = inputs.row_weights(sample_weight, X.shape[0])
     is_penalised = parameters.penalty_factors(penalty_factor, X.shape[1]) > 0
     with Workers(parameters.thread_count(n_jobs), client) as workers:

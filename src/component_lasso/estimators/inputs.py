@@ -13,34 +13,69 @@ from component_lasso.design.arrays import DenseDesign, SparseDesign
 from component_lasso.design.base import Design
 from component_lasso.design.imputed import ImputedDesign
 from component_lasso.design.standardized import Standardized
+from component_lasso.estimators import parameters
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import Checked, Features, MatrixLike
 from component_lasso.features.ranges import Ranges
 from component_lasso.models.schema import Schema
-from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.arrays import Array, Matrix
 
 _WIDEST_OFFSET = 30
 _MOST_USUAL_COPIES = 5
 _KEPT_TYPES = [np.float64, np.float32, np.int8, np.uint8, np.int16]
-_CHECKS = {"accept_sparse": ["csr", "csc"], "dtype": _KEPT_TYPES}
+_CHECKS = {"accept_sparse": ["csr", "csc"], "dtype": _KEPT_TYPES, "ensure_all_finite": "allow-nan"}
 
 
-def checked_matrix(estimator: BaseEstimator | None, X: MatrixLike, *, reset: bool) -> Checked:
-    """X as a finite array or sparse matrix. `reset` gives the estimator its width and names."""
+def checked_matrix(
+    estimator: BaseEstimator | None, X: MatrixLike, impute: object, *, reset: bool = False
+) -> Checked:
+    """X as an array or sparse matrix. `reset` gives the estimator its width and names."""
+    if impute is not None:
+        parameters.option("impute", impute, ["mean"])
+    if isinstance(X, Features):
+        if reset and estimator is not None:
+            estimator.n_features_in_ = len(X.names)
+            estimator.feature_names_in_ = np.array(X.names, dtype=object)
+        return X
     if estimator is None:
-        return X if isinstance(X, Features) else check_array(X, input_name="X", **_CHECKS)
-    if not isinstance(X, Features):
-        return validate_data(estimator, X, reset=reset, **_CHECKS)
-    if reset:
-        estimator.n_features_in_ = len(X.names)
-        estimator.feature_names_in_ = np.array(X.names, dtype=object)
-    return X
+        checked = check_array(X, input_name="X", **_CHECKS)
+    else:
+        checked = validate_data(estimator, X, reset=reset, **_CHECKS)
+    if impute is None and _has_gaps(checked):
+        raise ValueError('X contains NaN. Give impute="mean" to fill gaps with the training means.')
+    return checked
+
+
+def _has_gaps(X: Matrix) -> bool:
+    values = X if isinstance(X, np.ndarray) else X.data
+    return values.dtype.kind == "f" and values.size > 0 and bool(np.isnan(values.min()))
+
+
+def filled(X: Checked, means: Array) -> Checked:
+    """An array's gaps take the means, in a copy. `Features` are filled as they are read."""
+    return X if isinstance(X, Features) else _filled(X, means)
+
+
+def _filled(X: Matrix, means: Array) -> Matrix:
+    if not _has_gaps(X):
+        return X
+    if isinstance(X, np.ndarray):
+        return np.where(np.isnan(X), means, X)
+    copy = sparse.csr_array(X, dtype=float, copy=True)
+    copy.data = np.where(np.isnan(copy.data), means[copy.indices], copy.data)
+    return copy
 
 
 def design_of(X: Checked, weights: Array, means: Array | None = None) -> Design:
+    """Gaps take `means`, or else the weighted means of the values that are there."""
     if isinstance(X, Features):
         return ImputedDesign(X, weights, means)
-    return SparseDesign(X) if sparse.issparse(X) else DenseDesign(X, weights)
+    if means is None and _has_gaps(X):
+        present = weights.sum() - (X != X).T @ weights
+        totals = _filled(X, np.zeros(X.shape[1])).T @ weights
+        means = totals / np.where(present > 1e-9 * weights.sum(), present, np.inf)
+    X = X if means is None else _filled(X, means)
+    return DenseDesign(X, weights) if isinstance(X, np.ndarray) else SparseDesign(X)
 
 
 def standardized(X: Checked, weights: Array) -> Standardized:

@@ -53,6 +53,8 @@ class ComponentLasso(Fixed, _LeastSquares):
     fit_intercept : bool, default=True
     positive : bool, default=False
         Keep penalised coefficients non-negative.
+    impute : {"mean"}, optional
+        Let X hold NaN, which takes its column's training mean. Files always may.
     tol : float, default=1e-9
         The largest violation of the KKT conditions, relative to the spread of y.
     max_iter : int, default=10000

@@ -181,14 +181,15 @@ class Tuned(Base):
         y: ArrayLike | None,
         offset: ArrayLike | None,
     ) -> Folds:
-        X = inputs.checked_matrix(self, X, reset=False)
+        X = inputs.checked_matrix(self, X, self.impute)
         if isinstance(X, Features) and (X.names, X.variants) != (
             getattr(training.X, "names", None),
             getattr(training.X, "variants", None),
         ):
             raise ValueError("X_val has other features than X. Take both from one set of files.")
         outcome = self._outcome(y, X.shape[0], None, offset, reset=False)
-        design = inputs.design_of(X, outcome.weights, getattr(training.design, "means", None))
+        means = training.matrix.mean + training.design.origin
+        design = inputs.design_of(X, outcome.weights, getattr(training.design, "means", means))
         return validation_fold(
             training.settings, training.matrix, training.outcome, design, outcome
         )

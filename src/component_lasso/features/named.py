@@ -110,6 +110,41 @@ def stored(values: Array) -> PackedCalls | Array:
     return np.ascontiguousarray(values)
 
 
+def looked_up(codes: Array, rows: Array, lookups: Array, choices: Array) -> PackedCalls | Array:
+    """Feature k has the values `lookups[choices[k]]` of the codes `codes[rows[k]]`.
+
+    They are stored as narrowly as they can be, and never all held as floats on the way.
+    """
+    are_calls = np.all(np.isin(lookups, (0, 1, 2)) | np.isnan(lookups))
+    if are_calls:
+        lookups = np.nan_to_num(lookups, nan=MISSING).astype(np.int8)
+    elif np.all(np.isnan(lookups) | ((np.abs(lookups) <= 256) & (4 * lookups % 1 == 0))):
+        lookups = lookups.astype(np.float16)
+    parts, values = [], np.empty((0 if are_calls else rows.size, codes.shape[1]), lookups.dtype)
+    for tile in tiles(rows.size, codes.shape[1]):
+        block = lookups.take(codes[rows[tile]] + lookups.shape[1] * choices[tile, None])
+        if are_calls:
+            parts.append(PackedCalls.of(block))
+        else:
+            values[tile] = block
+    return PackedCalls.joined(parts) if parts else values
+
+
+def with_columns(features: Features, kept: Array) -> Features:
+    """Only the features of these rising numbers. A mapped file stays on disk."""
+    blocks = [
+        Block(values.only(places) if isinstance(values, PackedCalls) else values[places], rows)
+        for _, (values, rows), places in locate_in_blocks(features.blocks, kept)
+    ]
+    names, variants = [features.names[k] for k in kept], [features.variants[k] for k in kept]
+    return replace(features, names=names, variants=variants, blocks=blocks)
+
+
+def names_alleles(variant: Variant | None) -> bool:
+    """A table may give a feature's place, and not what it counts."""
+    return variant is not None and bool(variant.counted or variant.other)
+
+
 def side_by_side(
     parts: Sequence[Features], covariates: dict[str, list[str]] | None = None
 ) -> Features:

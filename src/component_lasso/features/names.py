@@ -2,20 +2,38 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 
 ID_NAME = re.compile(
     r"i?id|(sample|subject|animal|line|patient|individual|plant|row)[ ._-]?(id|name|no)"
     r"|sample|subject|animal|line|individual|name|taxa|taxon|genotype|accession|<trait>",
     re.IGNORECASE,
 )
+_WAVELENGTH = re.compile(r"(?i)(?:x|wl_?|nm)?(\d+(?:\.\d+)?)(?:[ ._(]*(?:nm|[uµ]m|cm.?1)[.)]?)?")
 
 
 def loose_name(name: str) -> str:
-    """A name without its letter case, or a wavelength without its spelling."""
+    """A name without its letter case, or a number or wavelength without its spelling."""
+    text = name.replace(",", ".").replace("\u2212", "-")
+    found = _WAVELENGTH.fullmatch(text)
     try:
-        return repr(float(name.replace(",", ".").replace("\u2212", "-")))
+        return repr(float(found[1] if found else text))
     except ValueError:
         return name.casefold()
+
+
+def respellings(left: list[str], right: list[str], change: Callable[[str], str]) -> dict[str, str]:
+    """Of the names on one side only: those of `right` that pair off with one of `left` each, one
+    of the two being the other's `change`.
+    """
+    sides = [sorted(set(own) - set(other)) for own, other in ((left, right), (right, left))]
+    counts = [Counter(map(change, side)) for side in sides]
+    sources = {change(name): name for name in sides[0]}
+    return {
+        name: sources[key]
+        for name in sides[1]
+        if counts[0][key := change(name)] == counts[1][key] == 1 and key in (name, sources[key])
+    }
 
 
 def r_name(text: str) -> str:

@@ -18,14 +18,22 @@ _CALLS_OF_BYTE = COUNT_OF_CODE[np.arange(256)[:, None] >> _SHIFTS & 3].view(np.u
 class PackedCalls:
     """Allele counts by variant, in memory or mapped from a file. Mapped, it pickles as a path."""
 
-    def __init__(self, packed: Array, n_samples: int, path: Path | None = None) -> None:
+    def __init__(
+        self, packed: Array, n_samples: int, path: Path | None = None, kept: Array | None = None
+    ) -> None:
         self._packed, self.n_samples, self._path = packed, n_samples, path
+        self._kept = np.arange(len(packed)) if kept is None else kept
 
     @classmethod
-    def mapped(cls, path: Path, n_variants: int, n_samples: int) -> "PackedCalls":
+    def mapped(
+        cls, path: Path, n_variants: int, n_samples: int, kept: Array | None = None
+    ) -> "PackedCalls":
         shape = n_variants, (n_samples + 3) // 4
         packed = np.memmap(path, np.uint8, "r", len(BED_MAGIC), shape)
-        return cls(np.asarray(packed), n_samples, path.resolve())
+        return cls(np.asarray(packed), n_samples, path.resolve(), kept)
+
+    def only(self, variants: Array) -> "PackedCalls":
+        return PackedCalls(self._packed, self.n_samples, self._path, self._kept[variants])
 
     @classmethod
     def joined(cls, parts: list["PackedCalls"]) -> "PackedCalls":
@@ -36,20 +44,20 @@ class PackedCalls:
         """Pack (variants, samples) counts of 0, 1, 2 or MISSING."""
         n_variants, n_samples = counts.shape
         codes = np.zeros((n_variants, (n_samples + 3) // 4 * 4), np.uint8)
-        codes[:, :n_samples] = _CODE_OF_COUNT[counts]
+        codes[:, :n_samples] = _CODE_OF_COUNT.take(counts)
         packed = codes[:, ::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
         return cls(packed, n_samples)
 
     def __len__(self) -> int:
-        return len(self._packed)
+        return len(self._kept)
 
     def bytes_of(self, variants: Array | slice) -> Array:
-        return self._packed[variants]
+        return self._packed[self._kept[variants]]
 
     def __getitem__(self, variants: Array) -> Array:
         return _CALLS_OF_BYTE.take(self.bytes_of(variants)).view(np.int8)[:, : self.n_samples]
 
     def __reduce__(self) -> tuple[object, ...]:
         if self._path is None:
-            return PackedCalls, (self._packed, self.n_samples)
-        return PackedCalls.mapped, (self._path, len(self), self.n_samples)
+            return PackedCalls, (self._packed, self.n_samples, None, self._kept)
+        return PackedCalls.mapped, (self._path, len(self._packed), self.n_samples, self._kept)

@@ -26,7 +26,7 @@ def plot_correlation(X: MatrixLike, model: Base | None = None, *, ax: Axes | Non
 
     Past 700 features it shows an evenly spaced sample of them.
     """
-    ax, X = axis(ax), inputs.checked_matrix(None, X, reset=False)
+    ax, X = axis(ax), inputs.checked_matrix(None, X, "mean")
     matrix = inputs.standardized(X, np.ones(X.shape[0]))
     labels = np.zeros(X.shape[1], int)
     if model is not None:
@@ -84,7 +84,7 @@ def plot_dendrogram(
             linkage = getattr(model, "linkage_", model.linkage) or "average"
             settings = {"linkage": getattr(linkage, "linkage", linkage)}
             settings["penalty_factor"] = model.penalty_factor
-        tree = cluster_features(X, **settings)
+        tree = cluster_features(X, impute="mean", **settings)
     if tree.features.size < 2:
         raise ValueError("A dendrogram needs at least two features that vary.")
     matrix = tree.to_scipy()
