@@ -15,7 +15,7 @@ from component_lasso.formats.options import DEFAULT_SIZE_LIMIT, ReadOptions
 Command = Callable[..., None]
 Data = Annotated[
     list[Path],
-    Argument(help="Features: a table, or .bed, .pgen, .raw, VCF, BCF or HapMap; one or several."),
+    Argument(help="Features: a table, or PLINK, VCF, BGEN, HapMap and more; one or several."),
 ]
 Output = Annotated[Path | None, Option("--output", "-o", help="Write here instead of to stdout.")]
 Jobs = Annotated[int, Option(help="Threads; -1 uses every core.")]
@@ -86,6 +86,8 @@ class Describing:
     weights: Annotated[str | None, text("The column of sample weights.", "COL")] = None
     groups: Annotated[str | None, text("Rows alike in this column stay in one fold.", "COL")] = None
     ignore: Annotated[str | None, text("Columns of DATA that are not features.", "A,B")] = None
+    min_maf: Annotated[float | None, text("Drop markers with a rarer allele.", "0.05")] = None
+    max_missing: Annotated[float | None, text("Drop features with more gaps.", "0.2")] = None
 
 
 @dataclass(frozen=True)

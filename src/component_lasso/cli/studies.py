@@ -1,6 +1,7 @@
 """From flags to the data that they describe."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -47,7 +48,10 @@ def load_studies(
         groups=describing.groups,
         ignore=names(describing.ignore),
     )
-    studies = read_studies(data, joining.outcomes, roles, reading.options())
+    options = replace(
+        reading.options(), min_maf=describing.min_maf, max_missing=describing.max_missing
+    )
+    studies = read_studies(data, joining.outcomes, roles, options)
     ids = f", with IDs from the column {studies.id_name!r}" if studies.id_name else ""
     note(f"Read {studies.X.shape[0]:,} samples and {studies.X.shape[1]:,} features{ids}.")
     return studies

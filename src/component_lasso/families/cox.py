@@ -45,10 +45,10 @@ class Cox(Family):
                 "The second column of y must be 1 for an event and 0 for censoring. "
                 "Check the coding, and that time comes first."
             )
-        if (y[:, 0] <= 0).any():
+        if (y[:, 0] < 0).any():
             raise ValueError(
-                f"Survival times must be positive, but one is {y[:, 0].min():g}. "
-                "Drop such rows, or shift the times."
+                f"Survival times cannot be negative, but one is {y[:, 0].min():g}. "
+                "Drop such rows if the value stands for missing."
             )
 
     def check_training_rows(self, outcome: Outcome, where: str) -> None:

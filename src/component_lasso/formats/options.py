@@ -21,6 +21,8 @@ class ReadOptions:
     samples_in_columns: bool = False
     dosage: bool = False
     ploidy: int | None = None
+    min_maf: float | None = None
+    max_missing: float | None = None
     # And these to the outcomes.
     outcomes_header_row: int | None = None
     outcomes_sheet: str | None = None
@@ -30,6 +32,10 @@ class ReadOptions:
             raise ValueError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
         if self.ploidy is not None and (not isinstance(self.ploidy, int) or self.ploidy < 1):
             raise ValueError(f"--ploidy must be a whole number of at least 1, not {self.ploidy!r}.")
+        shares = ("--min-maf", self.min_maf, 0.5), ("--max-missing", self.max_missing, 1)
+        for flag, share, most in shares:
+            if share is not None and not 0 <= share <= most:
+                raise ValueError(f"{flag} is a share, from 0 to {most}, not {share!r}.")
         object.__setattr__(self, "missing", as_names(self.missing))
 
     @property

@@ -3,16 +3,29 @@
 import os
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from component_lasso.formats.compression import suffix_of
-from component_lasso.formats.genotypes import bed, hapmap, pgen, raw, vcf
+from component_lasso.formats.genotypes import (
+    bed,
+    bgen,
+    cross,
+    dart,
+    hapmap,
+    illumina,
+    ped,
+    pgen,
+    raw,
+    vcf,
+)
 from component_lasso.formats.genotypes.collect import Genotypes
 from component_lasso.formats.genotypes.plink import sibling
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables import delimited, parquet, workbook
 from component_lasso.formats.tables.headers import table_in
+from component_lasso.formats.tables.in_rows import turned_over
 from component_lasso.formats.tables.sheet import Sheet
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.text import first_bytes
@@ -39,7 +52,9 @@ FORMATS = (
     Format(delimited.read_delimited, b""),
 )
 # Genotypes laid out as a table, in any file that can hold one. Each gives None for other tables.
-LAYOUTS = (raw.read_raw,)
+LAYOUTS: tuple[Callable[[Table], Genotypes | Table | None], ...] = (
+    raw.read_raw,
+)
 
 
 def read_file(path: Path, options: ReadOptions) -> Genotypes | Table:
@@ -51,7 +66,10 @@ def read_file(path: Path, options: ReadOptions) -> Genotypes | Table:
         if each.suffixes[:1] == (suffix,)
         or (each.signature is not None and re.search(each.signature, start))
     )
-    return table_in(contents, path, options) if isinstance(contents, Sheet) else contents
+    if not isinstance(contents, Sheet):
+        return contents
+    table = replace(table_in(contents, path, options), traits=contents.traits)
+    return table if contents.first_sample is None else turned_over(table, contents.first_sample)
 
 
 def as_paths(data: Paths) -> list[Path]:
@@ -59,7 +77,7 @@ def as_paths(data: Paths) -> list[Path]:
     paths = []
     for path in map(Path, [data] if isinstance(data, str | os.PathLike) else data):
         for own, *others in (each.suffixes for each in FORMATS if each.suffixes[1:]):
-            if suffix_of(path) in others or path.suffix.lower() == own:
+            if suffix_of(path) in others:
                 path = sibling(path, own)
             elif not path.exists() and Path(f"{path}{own}").exists():
                 path = Path(f"{path}{own}")

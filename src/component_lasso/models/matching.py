@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from component_lasso.features.named import Checked, Features
-from component_lasso.features.names import loose_name
+from component_lasso.features.named import Checked, Features, names_alleles
+from component_lasso.features.names import loose_name, r_name, respellings
 from component_lasso.models.alarms import warn_if_unlike
 from component_lasso.models.alleles import Recipe
 from component_lasso.models.schema import Schema, covariate_columns
@@ -56,6 +56,15 @@ def multiply(
     return result
 
 
+def _other_spellings(own: list[str], new: list[str]) -> dict[str, str]:
+    """New names that are the model's, but for letter case, a wavelength's form, or R's changes."""
+    sides = [[*set(a) - set(b)] for a, b in ((own, new), (new, own))]
+    counts = [Counter(map(loose_name, side)) for side in sides]
+    ours = {key: name for name in sides[0] if counts[0][key := loose_name(name)] == 1}
+    pairs = {n: ours[key] for n in sides[1] if counts[1][key := loose_name(n)] == 1 and key in ours}
+    return respellings(own, [pairs.get(name, name) for name in new], r_name) | pairs
+
+
 class Matched:
     """New data, read as a model's features."""
 
@@ -64,25 +73,29 @@ class Matched:
         self.ids: Sequence[object] = data.ids
         self._recipes: dict[int, Recipe | None] = {}
         self._finder, self._unit = None, 1.0
-        # Format 1 kept polyploid dosages as they were written. They are now read out of 2.
-        if self.names_alleles() and (top := (schema.ranges.calls or (0, 2))[1]) > 2:
+        # A table, or a model of format 1, keeps polyploid dosages as they were written.
+        if (
+            any(map(names_alleles, data.variants))
+            and (top := (schema.ranges.calls or (0, 2))[1]) > 2
+        ):
             self._unit = top / 2
-            _log.warning("The model seems fitted on dosages out of %s. Refit it to be sure.", top)
+            _log.warning(
+                "The model seems fitted on dosages out of %s, so calls are scaled to it.", top
+            )
         if (data.names, data.variants) == (schema.names, schema.variants):
             self._recipes = {k: Recipe((k,)) for k in range(len(data.names))}
             return
         if self.names_alleles():
             self._finder = VariantFinder(schema.variants, schema.has_references, data)
-        own, spellings = set(schema.names), Counter(map(loose_name, data.names))
         self._by_name = {name: column for column, name in enumerate(data.names)}
-        self._by_spelling = {
-            loose_name(name): column
-            for name, column in self._by_name.items()
-            if name not in own and spellings[loose_name(name)] == 1
-        }
+        for theirs, ours in _other_spellings(schema.names, data.names).items():
+            self._by_name[ours] = self._by_name[theirs]
 
     def names_alleles(self) -> bool:
-        return any(self._schema.variants) and any(self._data.variants)
+        return all(any(map(names_alleles, side.variants)) for side in (self._schema, self._data))
+
+    def _is_genotype(self, recipe: Recipe | None) -> bool:
+        return recipe is not None and names_alleles(self._data.variants[recipe.columns[0]])
 
     def recipe(self, feature: int) -> Recipe | None:
         if feature not in self._recipes:
@@ -91,8 +104,9 @@ class Matched:
 
     def _find(self, feature: int) -> Recipe | None:
         name, wanted = self._schema.names[feature], self._schema.variants[feature]
-        column = self._by_name.get(name, self._by_spelling.get(loose_name(name)))
-        if wanted is not None and self._finder is not None:
+        column = self._by_name.get(name)
+        is_plain = column is not None and not names_alleles(self._data.variants[column])
+        if wanted and names_alleles(wanted) and self._finder and not is_plain:
             return self._finder.find(wanted)
         return None if column is None else Recipe((column,))
 
@@ -104,13 +118,12 @@ class Matched:
         block = np.full((features.size, rows.size), np.nan)
         for k, recipe in found:
             block[k] = sum((factor * next(values) for factor in recipe.factors), recipe.shift)
-            block[k] *= self._unit if self._schema.variants[features[k]] else 1
+            block[k] *= self._unit if self._is_genotype(recipe) else 1
         return block
 
     def extremes(self, features: Array) -> tuple[Array, Array]:
         ends = np.outer([0, 2 * self._unit], np.ones(features.size))
-        has_alleles = self.names_alleles()
-        others = np.flatnonzero([not (has_alleles and self._schema.variants[k]) for k in features])
+        others = np.flatnonzero([not self._is_genotype(self.recipe(k)) for k in features])
         for tile in tiles(others.size, len(self.ids)):
             block = self.read(features[others[tile]], np.arange(len(self.ids)))
             ends[:, others[tile]] = np.fmin.reduce(block, axis=1), np.fmax.reduce(block, axis=1)
@@ -120,7 +133,7 @@ class Matched:
         """Say how the `used` features were found, and stop if too few were."""
         schema, recipes = self._schema, [self.recipe(k) for k in used]
         pairs = [(schema.variants[k], recipe) for k, recipe in zip(used, recipes, strict=True)]
-        if any(r and (not own) != (not self._data.variants[r.columns[0]]) for own, r in pairs):
+        if any(recipe and names_alleles(own) != self._is_genotype(recipe) for own, recipe in pairs):
             _log.warning(
                 "Only one of the model and the data names its alleles, so features were matched "
                 "by name alone. Make sure that both count the same alleles."
@@ -134,11 +147,15 @@ class Matched:
         if needed := sorted(set(names) & set(covariate_columns(schema.covariates))):
             raise ValueError(f"The data lack the model's covariates {', '.join(needed)}. Add them.")
         if min_overlap is None:
-            min_overlap = _VARIANT_OVERLAP if all(schema.variants[k] for k in absent) else 1.0
+            min_overlap = (
+                _VARIANT_OVERLAP if all(names_alleles(schema.variants[k]) for k in absent) else 1.0
+            )
         what = (
             f"{len(absent):,} of the {used.size:,} features that the model uses are absent or have "
             f"other alleles ({examples(names)})"
         )
+        if set(names) <= set(self._data.ids):
+            raise ValueError(f"{what}, but samples have their names. Add --samples-in-columns.")
         if 1 - len(absent) / used.size < min_overlap or len(absent) == used.size:
             raise ValueError(
                 f"{what}. Check that this is the right file, or lower the predict command's "

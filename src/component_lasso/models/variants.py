@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from component_lasso.features.named import Features, Variant
+from component_lasso.features.named import Features, Variant, names_alleles
 from component_lasso.models.alleles import (
     COMPLEMENT,
     Recipe,
@@ -15,6 +15,7 @@ from component_lasso.models.alleles import (
     recipe_for,
     trimmed,
 )
+from component_lasso.models.chromosomes import plain_chromosome, renamed_like
 from component_lasso.runtime.wording import examples
 
 Place = tuple[str, int]
@@ -30,7 +31,7 @@ class _Index:
         self.by_id: dict[str, list[Record]] = defaultdict(list)
         self.by_place: dict[Place | None, list[Record]] = defaultdict(list)
         for column, variant in enumerate(variants):
-            if variant is not None:
+            if variant is not None and names_alleles(variant):
                 self.by_id[variant.site].append((column, variant))
                 for place in {_place(variant), _place(trimmed(variant))} - {None}:
                     self.by_place[place].append((column, variant))
@@ -42,7 +43,7 @@ class _Index:
 
 class VariantFinder:
     def __init__(self, own: Sequence[Variant | None], has_references: bool, data: Features) -> None:
-        self._own, self._new = _Index(own), _Index(data.variants)
+        self._own, self._new = _Index(own), _Index(renamed_like(own, data.variants))
         self._have_references = has_references and data.has_references
         self._trusts_ids = self._trusts_places = True
         self._compare_maps()
@@ -147,7 +148,7 @@ class VariantFinder:
 
 
 def _place(variant: Variant) -> Place | None:
-    chromosome = variant.chromosome.lower().removeprefix("chr")
+    chromosome = plain_chromosome(variant.chromosome)
     is_placed = variant.position > 0 and chromosome not in ("", "0")
     return (chromosome, variant.position) if is_placed else None
 

@@ -1,5 +1,7 @@
 """Paths, cross-validation curves, weights and effects."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -14,6 +16,7 @@ from component_lasso.estimators.functions import ComponentLassoPath
 from component_lasso.estimators.records import record_of
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.features.named import Variant
+from component_lasso.features.names import loose_name
 from component_lasso.plots.style import BLUE, GREY, RED, axis, component_colours, literal
 from component_lasso.runtime.arrays import Array
 
@@ -123,7 +126,7 @@ def plot_effects(model: Base, *, ax: Axes | None = None) -> Axes:
     else:
         colours = component_colours(model.labels_[features])
         try:
-            x = np.array([float(record.schema.names[k].replace(",", ".")) for k in features])
+            x = np.array([_wavelength(record.schema.names[k]) for k in features])
             ax.set_xlabel("Wavelength or wavenumber")
         except ValueError:
             x = features
@@ -135,6 +138,11 @@ def plot_effects(model: Base, *, ax: Axes | None = None) -> Axes:
     ax.plot(np.sort(x), np.zeros(x.size), color=GREY, lw=0.8)
     ax.set(ylabel="Effect per standard deviation", title="Effects")
     return ax
+
+
+def _wavelength(name: str) -> float:
+    """R's X1100 is one, and an array's x7 is not."""
+    return float(name if re.fullmatch(r"x\d+|X\d\d?", name) else loose_name(name))
 
 
 def _along_genome(ax: Axes, variants: list[Variant]) -> tuple[Array, Array]:

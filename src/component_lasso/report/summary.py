@@ -83,7 +83,7 @@ def top_features(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = [("Feature", "Component", "Coefficient", "Effect per SD")]
     for k in np.argsort(-np.abs(effects), kind="stable")[: min(count, np.count_nonzero(effects))]:
         variant, name = record.schema.variants[k], record.schema.names[k]
-        if variant:
+        if variant and variant.counted:
             name += f" ({variant.counted})"
         if record.classes is not None and len(record.coef) > 1:
             name += f", for {record.classes[np.abs(record.coef[:, k]).argmax()]}"

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from component_lasso.features.named import Variant
+from component_lasso.features.named import Variant, names_alleles
 from component_lasso.models.fitted import FittedModel
 from component_lasso.runtime.wording import examples
 
@@ -52,7 +52,8 @@ def frequency_file(record: FittedModel) -> str:
 
 def _used_variants(record: FittedModel) -> dict[int, Variant]:
     """By feature, each under an ID of its own."""
-    every, is_used = record.schema.variants, np.abs(record.coef).sum(axis=0) > 0
+    every = [variant if names_alleles(variant) else None for variant in record.schema.variants]
+    is_used = np.abs(record.coef).sum(axis=0) > 0
     if not any(every):
         raise ValueError(
             "This model was not fitted on a genotype file. Export it with --format csv."

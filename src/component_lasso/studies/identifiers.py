@@ -1,27 +1,86 @@
 """Sample IDs: which column holds them, and how two lists of them are joined. They stay text."""
 
 import logging
-from collections import Counter
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence, Set
 from pathlib import Path
 
 import numpy as np
 
-from component_lasso.features.names import ID_NAME, r_name, unique
+from component_lasso.features.names import ID_NAME, r_name, respellings, unique
+from component_lasso.formats.genotypes.plink import sample_ids
 from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.wording import examples
 
+_UNNAMED = "", "Unnamed: 0"
+_NARROW = 100
 _log = logging.getLogger("component_lasso")
 
 
-def id_column(table: Table, name: str | None, taken: Sequence[int], is_needed: bool) -> int | None:
-    """The named column; else one with a usual name; else the first, if it is text or needed."""
+def id_column(
+    table: Table,
+    name: str | None,
+    taken: Sequence[int],
+    is_needed: bool,
+    others: Set[str] = frozenset(),
+) -> int | None:
+    """The named column; else the one whose values are most among `others`, the other file's."""
     if name is not None and (found := table.find(name)) is not None:
         return found
+    if table.sample_places is not None:
+        return 0
     free = sorted(set(range(len(table.names))) - set(taken))
-    for is_id in ID_NAME.fullmatch, lambda own: own in ("", "Unnamed: 0"):
+    usual = _usual_column(table, free, taken, is_needed)
+    matches = {k: count_shared(table.cells(k), others) for k in likely_ids(table, free) if others}
+    best = max(matches.values(), default=0)
+    rivals = [k for k, count in matches.items() if 2 * count >= best > 0]
+    if not rivals or (usual in rivals and _has_usual_name(table.names[usual])):
+        return usual
+    # Row numbers match numeric IDs by chance, and parents or families are IDs with repeats.
+    for is_better in (
+        lambda k: len(set(table.cells(k))) == len(table),
+        lambda k: not are_row_numbers(table.cells(k)),
+        lambda k: k == usual or _has_usual_name(table.names[k]),
+    ):
+        rivals = list(filter(is_better, rivals)) or rivals
+    if len({tuple(table.cells(k)) for k in rivals}) > 1:
+        raise ValueError(
+            f"{table.path}: each of {examples([table.names[k] for k in rivals])} could hold the "
+            "sample IDs. Name the right one with --id."
+        )
+    return rivals[0]
+
+
+def likely_ids(table: Table, free: Sequence[int]) -> list[int]:
+    """The columns worth comparing with another file's IDs: not all of a wide table's."""
+    count = _NARROW if len(free) <= _NARROW else 8
+    return [k for at, k in enumerate(free) if at < count or _has_usual_name(table.names[k])]
+
+
+def count_shared(cells: Iterable[str], others: Set[str]) -> int:
+    """`others` holds IDs both as written and as R would write them."""
+    return sum(cell in others or r_name(cell) in others for cell in {*cells} - {""})
+
+
+def with_r_names(ids: Iterable[str]) -> frozenset[str]:
+    return frozenset(form for sample in ids for form in (sample, r_name(sample)))
+
+
+def are_row_numbers(cells: list[str]) -> bool:
+    return any(cells == list(map(str, range(start, start + len(cells)))) for start in (0, 1))
+
+
+def _has_usual_name(name: str) -> bool:
+    return bool(ID_NAME.fullmatch(name)) or name in _UNNAMED
+
+
+def _usual_column(
+    table: Table, free: list[int], taken: Sequence[int], is_needed: bool
+) -> int | None:
+    """One with a usual name; else the first, if it is text or needed."""
+    for is_id in ID_NAME.fullmatch, _UNNAMED.__contains__:
         for column in free:
             if is_id(table.names[column]) and any(table.cells(column)):
                 return column
@@ -52,7 +111,7 @@ def warn_of_serial_numbers(table: Table, columns: Sequence[int]) -> None:
 def is_bookkeeping(table: Table, column: int) -> bool:
     """A second ID column, row numbers, or nothing at all: never a feature."""
     name = table.names[column]
-    if name in ("", "Unnamed: 0"):
+    if name in _UNNAMED:
         if column > 0 and any(table.cells(column)):
             raise ValueError(f"{table.path}: column {column + 1} has values but no name. Name it.")
         return True
@@ -65,29 +124,20 @@ def is_bookkeeping(table: Table, column: int) -> bool:
 def ids_of(table: Table, column: int | None) -> list[str]:
     """The column's cells, or the numbers 1, 2, ... if there is no column."""
     if column is None:
-        return [str(k) for k, _ in enumerate(table.rows(), 1)]
-    ids = []
-    for number, cells in table.rows():
-        if not cells[column]:
-            raise ValueError(f"{table.locate(number, column)}: the ID is empty. Fill it in.")
-        ids.append(cells[column])
-    return unique(ids, "sample ID", table.path)
+        return [str(k + 1) for k in range(len(table))]
+    if not all(ids := table.cells(column)):
+        raise ValueError(f"{table.locate(ids.index(''), column)}: the ID is empty. Fill it in.")
+    is_plinks = table.dialect == "PLINK" and table.names[column] == "IID"
+    return sample_ids(table) if is_plinks else unique(ids, "sample ID", table.path)
 
 
 def as_spelled_in(left: list[str], right: list[str]) -> list[str]:
-    """`right`, with each ID that differs from one of `left` only through R spelled as there."""
-    sides = [sorted(set(own) - set(other)) for own, other in ((left, right), (right, left))]
-    counts = [Counter(map(r_name, side)) for side in sides]
-    by_r_name = {r_name(sample): sample for sample in sides[0]}
-    pairs = {
-        sample: by_r_name[name]
-        for sample in sides[1]
-        if counts[0][name := r_name(sample)] == counts[1][name] == 1
-        and name in (sample, by_r_name[name])
-    }
+    """`right`, with each ID that is one of `left` but for R's changes or .CEL spelled as there."""
+    pairs = respellings(left, right, lambda name: re.sub(r"(?i)\.cel$", "", name))
+    pairs |= respellings(left, [pairs.get(sample, sample) for sample in right], r_name)
     if pairs:
         shown = examples([f"{ours} = {theirs}" for theirs, ours in pairs.items()])
-        _log.warning("IDs matched as R would have changed them: %s (%s).", f"{len(pairs):,}", shown)
+        _log.warning("IDs matched despite their spelling: %s (%s).", f"{len(pairs):,}", shown)
     return [pairs.get(sample, sample) for sample in right]
 
 

@@ -2,7 +2,7 @@
 
 from component_lasso.families import FAMILIES
 from component_lasso.families.binomial import class_probabilities
-from component_lasso.features.names import loose_name
+from component_lasso.features.names import loose_name, r_name
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.registry import Paths
 from component_lasso.models.fitted import FittedModel
@@ -35,14 +35,16 @@ def prediction_rows(
             "The model was fitted on an array, so its features have no names to match. Predict "
             "from Python, or fit it on a data frame."
         )
-    wanted = set(map(loose_name, schema.names)) - set(
-        map(loose_name, covariate_columns(schema.covariates))
-    )
+    names = {*schema.names, *(v.site for v in schema.variants if v)}
+    names -= {*covariate_columns(schema.covariates)}
+    wanted = {*map(loose_name, names), *map(r_name, names)}
     needed = [*schema.covariates, *filter(None, [offset])]
     others = [*needed, *filter(None, [record.study.get("target")])]
-    columns = Columns(
-        id_name or record.study.get("id"), others, lambda name: loose_name(name) in wanted
-    )
+
+    def is_wanted(name: str) -> bool:
+        return name in wanted or loose_name(name) in wanted or r_name(name) in names
+
+    columns = Columns(id_name or record.study.get("id"), others, is_wanted)
     samples = Samples(data, outcomes, columns, options)
     samples.check([id_name] if id_name else [])
     if absent := [name for name in needed if not samples.has(name)]:

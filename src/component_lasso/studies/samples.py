@@ -3,21 +3,26 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from component_lasso.features.named import Features, from_array, side_by_side
-from component_lasso.features.names import r_name, unique
+from component_lasso.features.names import ID_NAME, r_name, unique
+from component_lasso.formats.compression import suffix_of
+from component_lasso.formats.genotypes.plink import family_and_own_ids
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.registry import Paths, as_paths, read_file
+from component_lasso.formats.tables.headers import check_header
 from component_lasso.formats.tables.table import Table
 from component_lasso.models.schema import covariate_columns
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
 from component_lasso.studies import identifiers
-from component_lasso.studies.sources import Columns, check_columns, read_source
+from component_lasso.studies.sources import Columns, Source, check_columns, read_source
 
+_SAMPLE_LISTS = ".fam", ".psam", ".tfam", ".ped", ".sample"
 _log = logging.getLogger("component_lasso")
 
 
@@ -29,15 +34,19 @@ class Samples:
     ) -> None:
         self._tables: list[tuple[Table, list[str]]] = []
         if outcomes is not None:  # read first: a slip in it should not wait for the genotypes
-            self._tables.append(_read_outcomes(Path(outcomes), columns, options))
-            traits = frozenset(map(str.casefold, self._tables[0][0].names))
-            columns = replace(columns, needs_ids=True, traits=traits)
+            table, taken = _read_outcomes(Path(outcomes), columns, options)
+            free = [k for k in range(len(table.names)) if k not in taken]
+            named = table.find(columns.id) if columns.id else None
+            likely = identifiers.likely_ids(table, free) if named is None else [named]
+            cells = [table.cells(k) for k in likely if _may_be_ids(table.cells(k))]
+            known = identifiers.with_r_names(chain(family_and_own_ids(table) or (), *cells))
+            traits = frozenset(map(str.casefold, table.names))
+            columns = replace(columns, needs_ids=True, traits=traits, known_ids=known)
         source = read_source(data, columns, options)
         self.features, self.id_name = source.features, source.id_name
         if outcomes is not None:
-            table, ids = self._tables[0]
-            ids = identifiers.as_spelled_in(self.features.ids, ids)
-            self._tables[0] = table, ids
+            ids = _outcome_ids(table, taken, columns.id, source)
+            self._tables.append((table, ids))
             rows, _ = identifiers.join(self.features.ids, ids, as_paths(data)[0], Path(outcomes))
             self.features = self.features[rows]
         self._tables += source.tables
@@ -75,7 +84,9 @@ class Samples:
 
     def numbers(self, name: str) -> Array:
         table, column, rows = self._column(name)
-        return table.numbers([column])[rows, 0]
+        values = table.numbers([column])
+        table.note_suspects(values, [column])
+        return values[0, rows]
 
     def labels(self, name: str, is_status: bool = False) -> list[str | None]:
         table, column, rows = self._column(name)
@@ -119,22 +130,40 @@ class Samples:
         for table, ids in self._tables:
             if (column := table.find(name)) is not None:
                 return table, column, self._rows(ids)
-        if self._tables and self._tables[0][0].path.suffix.lower() not in (".fam", ".psam"):
+        if self._tables and suffix_of(self._tables[0][0].path) not in _SAMPLE_LISTS:
             raise self._tables[0][0].absent(name)
         raise ValueError(f"The data have no column {name!r}. Give a table with it as --outcomes.")
 
 
-def _read_outcomes(path: Path, columns: Columns, options: ReadOptions) -> tuple[Table, list[str]]:
-    own = replace(
-        options,
-        header_row=options.outcomes_header_row,
-        sheet=options.outcomes_sheet,
-        samples_in_columns=False,
-    )
+def _read_outcomes(path: Path, columns: Columns, options: ReadOptions) -> tuple[Table, list[int]]:
+    """With the columns that have a role."""
+    own = replace(options, header_row=options.outcomes_header_row, sheet=options.outcomes_sheet)
     if not isinstance(table := read_file(path, own), Table):
         raise ValueError(f"{path} holds genotypes. Give it as DATA, and the traits as --outcomes.")
-    taken = [k for name in columns.others if (k := table.find(name)) is not None]
-    key = identifiers.id_column(table, columns.id, taken, True)
+    check_header(table)
+    return table, [k for name in columns.others if (k := table.find(name)) is not None]
+
+
+def _may_be_ids(cells: list[str]) -> bool:
+    """Not a column of scores or classes, which could match the other file's calls."""
+    return 2 * len(set(cells)) > len(cells)
+
+
+def _outcome_ids(table: Table, taken: list[int], name: str | None, source: Source) -> list[str]:
+    """As the data spell them."""
+    ids, pairs = source.features.ids, family_and_own_ids(table)
+    if pairs and (name is None or table.find(name) in (None, 1)):
+        # PLINK's two columns name a sample together, once either file repeats an IID.
+        own = table.cells(1)
+        if len(set(own)) < len(own) or len({*pairs} & {*ids}) > len({*own} & {*ids}):
+            listed = (
+                zip(family_and_own_ids(t) or (), named, strict=False) for t, named in source.tables
+            )
+            spelled = dict(chain(*listed))
+            return unique([spelled.get(pair, pair) for pair in pairs], "sample ID", table.path)
+    key = identifiers.id_column(table, name, taken, True, identifiers.with_r_names(ids))
     if key is None:
-        raise ValueError(f"{path} has no sample ID column to join on. Name it with --id.")
-    return table, identifiers.ids_of(table, key)
+        raise ValueError(f"{table.path} has no sample ID column to join on. Name it with --id.")
+    if name is None and not ID_NAME.fullmatch(table.names[key]) and table.names[key]:
+        _log.info("The IDs of %s are in its column %r.", table.path, table.names[key])
+    return identifiers.as_spelled_in(ids, identifiers.ids_of(table, key))

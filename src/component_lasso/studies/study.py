@@ -1,6 +1,7 @@
 """From files to everything that a fit needs."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -16,10 +17,15 @@ from component_lasso.formats.options import ReadOptions, as_names
 from component_lasso.formats.registry import Paths
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
+from component_lasso.studies.filters import filtered
 from component_lasso.studies.samples import Samples
 from component_lasso.studies.sources import Columns
 
-_EVENT_CODINGS = (("0", "1"), ("1", "2"), ("false", "true"), ("no", "yes"), ("alive", "dead"))
+# Censored, and then an event.
+_EVENT_CODINGS = (
+    *(("0", "1"), ("1", "2"), ("false", "true"), ("no", "yes"), ("alive", "dead")),
+    *(("living", "deceased"), ("censored", "event"), ("diseasefree", "recurred/progressed")),
+)
 _log = logging.getLogger("component_lasso")
 
 
@@ -131,7 +137,7 @@ def read_studies(
     samples.check(roles.named + ([roles.id] if roles.id else []))
     targets = {name: _target(samples, name, roles) for name in roles.targets}
     is_used = np.any([present for _, present in targets.values()], axis=0)
-    samples.features = samples.features[is_used]
+    samples.features = filtered(samples.features[is_used], options)
 
     X = samples.with_covariates(
         {name: _levels(samples, name, roles) for name in roles.all_covariates}
@@ -228,6 +234,9 @@ def _events(samples: Samples, event: str) -> Array:
     labels = samples.labels(name, is_status=not value)
     present = np.array([label is not None for label in labels])
     codes = np.array([code.casefold() for code in labels if code is not None])
+    if all(re.match(r"[01]:", code) for code in codes) and ":" not in value:  # as 1:DECEASED
+        part = 2 if value and not value.isdigit() else 0
+        codes = np.array([code.partition(":")[part] for code in codes])
     seen = sorted(set(codes.tolist()))
     fitting = [coding[1] for coding in _EVENT_CODINGS if set(seen) <= set(coding)]
     mark = value.casefold() if value else fitting[0] if fitting else None

@@ -15,20 +15,21 @@ from component_lasso.formats.genotypes.collect import (
     variant,
     whole_position,
 )
+from component_lasso.formats.genotypes.letters import IUPAC
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.delimited import read_delimited
-from component_lasso.formats.tables.sheet import Row
+from component_lasso.formats.tables.sheet import split
 from component_lasso.runtime.arrays import Array
 
 _FIRST_SAMPLE = 11
 _FIXED_NAME = re.compile(r"(?i)strand|assembly|cent|prot|assay|panel|qc|ref|alt")
 _SAMPLE_ROWS = 30
 _LETTERS = "ACGT+-IDN"
-_IUPAC = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC", "0": "+-"}
 _SPELLINGS = (
     {a + between + b: a + b for a, b in product(_LETTERS, repeat=2) for between in ("", "/")}
     | {letter: 2 * letter for letter in _LETTERS}
-    | _IUPAC
+    | IUPAC
+    | {"0": "+-"}
     | dict.fromkeys(("", "NA", "N/A", "?", "??", ".", "./.", "00", "X", "XX"), "NN")
 )
 _CODES = {
@@ -39,7 +40,7 @@ _CODES = {
 
 
 def read_hapmap(path: Path, options: ReadOptions) -> Genotypes:
-    rows = read_delimited(path, options).rows()
+    rows = ((number, split(text)) for number, text in read_delimited(path, options).rows)
     header = next((cells for _, cells in rows if "alleles" in map(str.lower, cells[:2])), [])
     while header and not header[-1]:
         header.pop()
@@ -61,7 +62,9 @@ def _first_sample(header: list[str], rows: list[list[str]]) -> int:
     return _FIRST_SAMPLE
 
 
-def _records(path: Path, ids: list[str], start: int, row: Row) -> Iterator[tuple[Variant, Array]]:
+def _records(
+    path: Path, ids: list[str], start: int, row: tuple[int, list[str]]
+) -> Iterator[tuple[Variant, Array]]:
     (number, cells), width = row, start + len(ids)
     if len(cells) < width or any(cells[width:]):
         raise ValueError(

@@ -1,10 +1,12 @@
 """The lists of samples and of variants that go with PLINK's genotype files."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from component_lasso.features.named import Variant
+from component_lasso.features.names import unique
 from component_lasso.formats.compression import SUFFIXES, existing_file
 from component_lasso.formats.genotypes.collect import (
     variant,
@@ -37,17 +39,35 @@ def sample_table(path: Path, options: ReadOptions) -> tuple[Table, list[str]]:
     table = table_in(read_delimited(path, own), path, own)
     if "IID" not in table.names:
         raise table.absent("IID")
-    return table, table.cells(table.names.index("IID"))
+    return table, sample_ids(table)
+
+
+def sample_ids(table: Table) -> list[str]:
+    """IIDs or, where one repeats across families, FID_IID."""
+    own = table.cells(table.names.index("IID"))
+    if len(set(own)) < len(own) and (pairs := family_and_own_ids(table)):
+        logging.getLogger("component_lasso").info(
+            "IIDs repeat in %s, so its samples are named FID_IID, as in %s.", table.path, pairs[0]
+        )
+        own = pairs
+    return unique(own, "sample ID", table.path)
+
+
+def family_and_own_ids(table: Table) -> list[str] | None:
+    if [name.upper() for name in table.names[:2]] != ["FID", "IID"]:
+        return None
+    return list(map("_".join, zip(table.cells(0), table.cells(1), strict=True)))
 
 
 def sites_in(path: Path, options: ReadOptions) -> Iterator[list[Variant]]:
     """The variants of each line of a .bim or .pvar: one for each alternative allele."""
-    columns = _PVAR_COLUMNS
+    columns = None
     for number, line in enumerate(lines_of(path, options), 1):
         cells = line.split()
         if line.startswith("#CHROM"):
             columns = ["CHROM", *cells[1:]]
         elif cells and not line.startswith("#"):
+            columns = columns or [name for name in _PVAR_COLUMNS if name != "CM" or len(cells) != 5]
             record = dict(zip(columns, cells, strict=False))
             if not {"ID", "POS", "REF", "ALT"} <= record.keys():
                 raise ValueError(

@@ -3,10 +3,11 @@
 import re
 from dataclasses import replace
 
-from component_lasso.features.named import stored
 from component_lasso.formats.genotypes.collect import Genotypes, genotype_features, variant
+from component_lasso.formats.genotypes.plink import sample_ids
 from component_lasso.formats.tables.headers import FAM_COLUMNS
 from component_lasso.formats.tables.table import Table
+from component_lasso.formats.tables.values import numbers_in
 
 
 def read_raw(table: Table) -> Genotypes | None:
@@ -23,8 +24,6 @@ def read_raw(table: Table) -> Genotypes | None:
                 "Write the file again with plink --recode A."
             )
         variants.append(variant(parts[1], "", 0, parts[2], parts[3] or ""))
-    features = genotype_features(
-        table.path, table.cells(1), variants, [stored(table.numbers(columns).T)]
-    )
-    samples = [(number, cells[:6]) for number, cells in table.rows()]
-    return Genotypes(features, replace(table, names=list(FAM_COLUMNS), rows=samples.__iter__))
+    values = numbers_in(table, columns)
+    features = genotype_features(table.path, sample_ids(table), variants, [values])
+    return Genotypes(features, replace(table, names=list(FAM_COLUMNS)))

@@ -3,11 +3,11 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.tables.sheet import Row, Sheet, tidy
+from component_lasso.formats.tables.sheet import BETWEEN, Sheet, is_filled
 from component_lasso.formats.text import lines_of
 
 _WHITESPACE = " "
@@ -16,33 +16,73 @@ _SAMPLE_LINES = 40
 
 
 def read_delimited(path: Path, options: ReadOptions) -> Sheet:
-    lines, delimiter = list(lines_of(path, options)), options.delimiter
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)):
-        delimiter, lines = delimiter or declared[1], ["\n", *lines[1:]]
-    chosen = _DELIMITER_NAMES.get(delimiter, delimiter) if delimiter else _guess_delimiter(lines)
+    return sheet_of(path, lines_of(path, options), options.delimiter)
+
+
+def sheet_of(path: Path, lines: Iterator[str], delimiter: str | None, first: int = 1) -> Sheet:
+    """`first` is the number of the first of `lines`."""
+    chosen, numbered = delimiter_and_lines(lines, delimiter, first)
+    rows = []
+    for number, line in numbered:
+        if chosen == _WHITESPACE:
+            line = line.replace("\t", " ").strip()
+        if (text := _without_quotes(line.removesuffix("\n"), chosen)) is None:
+            text = BETWEEN.join(_quoted_cells(path, number, line, numbered, chosen))
+        elif chosen == _WHITESPACE and "  " in line:
+            text = re.sub(" +", BETWEEN, text)
+        else:
+            text = text.replace(chosen, BETWEEN)
+        if is_filled(text):
+            rows.append((number, text))
+    return Sheet(rows, chosen)
+
+
+def delimiter_and_lines(
+    lines: Iterator[str], delimiter: str | None, first: int
+) -> tuple[str, Iterator[tuple[int, str]]]:
+    start, n_filled = [], 0
+    while n_filled < _SAMPLE_LINES and (line := next(lines, None)) is not None:
+        start.append(line)
+        n_filled += bool(line.strip()) and not line.startswith("#")
+    if start and (declared := re.fullmatch(r'"?sep=(.)"?\s*', start[0], re.IGNORECASE)):
+        delimiter, start[0] = delimiter or declared[1], "\n"
+    chosen = _DELIMITER_NAMES.get(delimiter, delimiter) if delimiter else _guess_delimiter(start)
     if len(chosen) != 1:
         raise ValueError(f"--delimiter must be one character, 'tab' or 'space', not {chosen!r}.")
+    return chosen, enumerate(chain(start, lines), first)
 
-    def rows() -> Iterator[Row]:
-        text = iter(lines)
-        if chosen == _WHITESPACE:
-            text = (line.replace("\t", " ").strip() for line in lines)
-        reader, first = csv.reader(text, delimiter=chosen, skipinitialspace=True), 1
-        try:
-            for cells in reader:
-                if reader.line_num > first:
-                    if reader.line_num == len(lines) and '"' not in lines[-1]:
-                        raise csv.Error("a quotation mark is never closed")
-                    if any("\n" in c and c.count(chosen) >= len(cells) - 1 > 0 for c in cells):
-                        raise csv.Error("a quotation takes in the next row")
-                yield first, cells
-                first = reader.line_num + 1
-        except csv.Error as error:
-            raise ValueError(
-                f"{path}, row {first}: {error}. Check the quotation marks, and --delimiter."
-            ) from error
 
-    return Sheet(lambda: tidy(rows()), chosen)
+def _without_quotes(line: str, delimiter: str) -> str | None:
+    """The line, if any quotation marks in it only wrap whole cells that need none."""
+    if '"' not in line or line.startswith(("##", "#%")):
+        return line
+    pieces, padded = line.split('"'), delimiter + line + delimiter
+    counts = {padded.count(delimiter + '"'), padded.count('"' + delimiter), (len(pieces) - 1) / 2}
+    is_plain = len(counts) == 1 and delimiter not in "".join(pieces[1::2])
+    return "".join(pieces) if is_plain and (delimiter != _WHITESPACE or '""' not in line) else None
+
+
+def _quoted_cells(
+    path: Path, number: int, line: str, rest: Iterator[tuple[int, str]], delimiter: str
+) -> list[str]:
+    def lines() -> Iterator[str]:
+        yield line
+        for _, text in rest:  # `yield from` would close it with the reader
+            yield text
+        raise csv.Error("a quotation mark is never closed")
+
+    try:
+        reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
+        cells = next(reader)
+        if reader.line_num > 1 and any(
+            "\n" in each and each.count(delimiter) >= len(cells) - 1 > 0 for each in cells
+        ):
+            raise csv.Error("a quotation takes in the next row")
+    except csv.Error as error:
+        raise ValueError(
+            f"{path}, row {number}: {error}. Check the quotation marks, and --delimiter."
+        ) from error
+    return cells
 
 
 def _guess_delimiter(lines: list[str]) -> str:

@@ -9,6 +9,8 @@ from component_lasso.runtime.arrays import Array
 
 MISSING_WORDS = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "missing", ".", "?", "-", "--"}
+    | {"[not available]", "[not applicable]", "[not evaluated]", "[unknown]", "[discrepancy]"}
+    | {"[pending]", "[completed]"}
 )
 # These could also be a category's name, so they stand for missing only among numbers.
 _MISSING_NUMBERS = MISSING_WORDS | {"none", "nd", "n.d.", "\u2013", "\u2014"}

@@ -1,11 +1,11 @@
 """Parquet, through pyarrow."""
 
-from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 from component_lasso.formats.compression import on_disk
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.tables.sheet import BYTES_PER_CELL, Row, Sheet, as_text, tidy
+from component_lasso.formats.tables.sheet import BYTES_PER_CELL, Sheet, rows_of
 from component_lasso.formats.text import check_size, check_unpacked_size
 from component_lasso.runtime.extras import require
 
@@ -30,13 +30,6 @@ def read_parquet(path: Path, options: ReadOptions) -> Sheet:
     )
     table = table.select(order)
     header = [name.replace("__index_level_0__", "") for name in table.column_names]
-
-    def rows() -> Iterator[Row]:
-        yield 1, header
-        number = 1
-        for batch in table.to_batches(max(4_000_000 // max(len(header), 1), 1)):
-            for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
-                number += 1
-                yield number, list(map(as_text, row))
-
-    return Sheet(lambda: tidy(rows()))
+    batches = table.to_batches(max(4_000_000 // max(len(header), 1), 1))
+    parts = (zip(*(column.to_pylist() for column in each.columns), strict=True) for each in batches)
+    return Sheet(rows_of(chain([header], chain.from_iterable(parts))))

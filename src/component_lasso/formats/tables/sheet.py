@@ -1,27 +1,49 @@
-"""What every table's file comes down to: numbered rows of text cells."""
+"""What every table's file comes down to: numbered rows of text cells.
 
-from collections.abc import Callable, Iterator
+A row is kept as one string, since a list of 50,000 short ones takes many times the room.
+"""
+
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-Row = tuple[int, list[str]]
+Row = tuple[int, str]
 
+BETWEEN = "\0"  # cells, which cannot hold it
 BYTES_PER_CELL = 8
 
 
 @dataclass(frozen=True)
 class Sheet:
-    rows: Callable[[], Iterator[Row]]  # the rows that are not empty, with their cells trimmed
+    rows: list[Row]  # those that are not empty
     delimiter: str | None = None
+    # Where the format says so: the header is the first row, samples are in columns after this
+    # many others, and these rows describe the samples.
+    first_sample: int | None = None
+    traits: frozenset[str] = frozenset()
 
 
-def tidy(rows: Iterator[Row]) -> Iterator[Row]:
-    for number, cells in rows:
-        trimmed = list(map(str.strip, cells))
-        if any(trimmed):
-            yield number, trimmed
+def split(text: str) -> list[str]:
+    return list(map(str.strip, text.split(BETWEEN)))
 
 
-def as_text(value: object) -> str:
+def cell_at(text: str, place: int, width: int) -> str:
+    """Without splitting more of the row than it must."""
+    if 2 * place < width:
+        return text.split(BETWEEN, place + 1)[place].strip()
+    return text.rsplit(BETWEEN, width - place)[place - width].strip()
+
+
+def is_filled(text: str) -> bool:
+    return bool(text.lstrip(BETWEEN + " \t\n\u00a0"))
+
+
+def rows_of(values: Iterable[Iterable[object]]) -> list[Row]:
+    """From typed cells, as a workbook has them."""
+    texts = (BETWEEN.join(map(_as_text, row)) for row in values)
+    return [(number, text) for number, text in enumerate(texts, 1) if is_filled(text)]
+
+
+def _as_text(value: object) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
-    return "" if value is None else str(value)
+    return "" if value is None else str(value).replace(BETWEEN, " ")

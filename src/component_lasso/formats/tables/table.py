@@ -4,16 +4,16 @@ import difflib
 import logging
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
+from component_lasso.features.named import Variant
 from component_lasso.features.names import loose_name
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.tables.missing_calls import missing_call_codes
 from component_lasso.formats.tables.numbers import (
     MISSING_WORDS,
     NumberParser,
@@ -21,22 +21,38 @@ from component_lasso.formats.tables.numbers import (
     is_mostly_text,
     looks_numeric,
 )
-from component_lasso.formats.tables.sheet import Row
+from component_lasso.formats.tables.sheet import BETWEEN, Row, cell_at, split
+from component_lasso.formats.tables.words import Coded, encode, encode_any
 from component_lasso.runtime.arrays import Array
 
 _SUSPECT_CODES = (-9.0, -99.0, -999.0, -9999.0)
+_DIALECT_CODES: dict[str | None, list[float]] = {
+    "PLINK": [-9],
+    "TASSEL": [-999],
+    "GAPIT": [-999],
+    "Axiom": [-1],
+}
 _log = logging.getLogger("component_lasso")
 
 
 @dataclass(frozen=True)
 class Table:
+    """Samples by named columns. Turned over, each of `rows` is a column, the header among them."""
+
     path: Path
     names: list[str]
-    rows: Callable[[], Iterator[Row]]  # each has one cell for each name
+    rows: list[Row]  # each has `width` cells
+    width: int
     options: ReadOptions
     delimiter: str | None = None
-    dialect: str | None = None  # "PLINK", "TASSEL" or "GAPIT", which have codes for missing
-    is_transposed: bool = False
+    dialect: str | None = None  # a program with its own codes for missing
+    header_row: int = 0
+    sample_places: Array | None = None  # if it is turned over, the cells that are samples
+    sites: dict[str, Variant] = field(default_factory=dict)  # by name, where the file has a map
+    traits: frozenset[str] = frozenset()  # columns that are never features
+
+    def __len__(self) -> int:
+        return len(self.rows if self.sample_places is None else self.sample_places)
 
     def find(self, name: str) -> int | None:
         """The column of that name, or else of that name in any letter case."""
@@ -56,12 +72,44 @@ class Table:
             "--header-row, --delimiter and --samples-in-columns."
         )
 
-    def locate(self, number: int, column: int) -> str:
-        along, across = ("column", "row") if self.is_transposed else ("row", "column")
-        return f"{self.path}, {along} {number}, {across} {self.names[column]!r}"
+    def locate(self, sample: int, column: int) -> str:
+        if self.sample_places is None:
+            return f"{self.path}, row {self.rows[sample][0]}, column {self.names[column]!r}"
+        return f"{self.path}, column {self.sample_places[sample] + 1}, row {self.names[column]!r}"
 
     def cells(self, column: int) -> list[str]:
-        return [cells[column] for _, cells in self.rows()]
+        if column not in self._columns:
+            if self.sample_places is None:
+                self._columns[column] = [cell_at(text, column, self.width) for _, text in self.rows]
+            else:
+                cells = split(self.rows[column][1])
+                self._columns[column] = [cells[place] for place in self.sample_places]
+        return self._columns[column]
+
+    @cached_property
+    def _columns(self) -> dict[int, list[str]]:
+        return {}
+
+    def _part(self, columns: Sequence[int]) -> tuple[list[Row], Array]:
+        """The file's rows, and the places in them, that hold these columns."""
+        if self.sample_places is None:
+            return self.rows, np.array(columns, int)
+        return [self.rows[column] for column in columns], self.sample_places
+
+    def first_words(self, columns: Sequence[int], count: int) -> Iterable[frozenset[str]]:
+        """The distinct cells of each column, among the first `count` samples."""
+        rows, places = self._part(columns)
+        if self.sample_places is None:
+            picked = [np.array(split(text), object)[places] for _, text in rows[:count]]
+            return map(frozenset, zip(*picked, strict=True))
+        first = places[:count].tolist()
+        starts = (text.split(BETWEEN, first[-1] + 1) for _, text in rows)
+        return (frozenset(cells[place].strip() for place in first) for cells in starts)
+
+    def coded(self, columns: Sequence[int], any_words: bool = False) -> Coded | None:
+        rows, places = self._part(columns)
+        found = (encode_any if any_words else encode)([row[1] for row in rows], self.width, places)
+        return Coded(found.codes.T, found.words) if found and self.sample_places is None else found
 
     def _is_missing(self, cell: str) -> bool:
         is_code = looks_numeric(cell) and float(loose_name(cell)) in self._codes
@@ -84,61 +132,43 @@ class Table:
         return result
 
     def numbers(self, columns: Sequence[int]) -> Array:
-        """(rows, columns) values, NaN where missing. Any other text is an error."""
-        values = self._parse(columns)
-        self._note_suspects(values, columns)
-        return values
+        """(columns, samples) values, NaN where missing. Any other text is an error."""
+        if len(columns) == 1:
+            cells = [each.replace("\n", " / ") for each in self.cells(columns[0])]
+            values = self.parse(["\n".join(cells)], lambda _, k: self.locate(k, columns[0]))
+            self._note_missing(columns[0], cells, np.isnan(values[0]).tolist())
+            return values
+        rows, places = self._part(columns)
+        pick, texts = places.tolist(), []
+        for _, text in rows:  # a cell with a line break is no number
+            cells = text.replace("\n", " / ").split(BETWEEN)
+            texts.append("\n".join([cells[place].strip() for place in pick]))
+        if self.sample_places is None:
+            return self.parse(texts, lambda row, k: self.locate(row, columns[k])).T
+        return self.parse(texts, lambda row, k: self.locate(k, columns[row]))
 
-    def features(self, columns: Sequence[int]) -> Array:
-        """The same, where a number that no call can be stands for a missing one."""
-        values = self._parse(columns)
-        codes, are_calls = missing_call_codes(values.T)
-        if codes and not self.options.missing:
-            is_code = np.isin(values, codes) & are_calls
-            values[is_code] = np.nan
-            _log.warning(
-                "%s holds genotype calls, so %s is read as missing (%s values). To keep it as a "
-                "number, name the file's own code, as in --missing=NA.",
-                *(self.path, " or ".join(map(str, codes)), f"{is_code.sum():,}"),
-            )
-        self._note_suspects(values, columns)
-        return values
-
-    def _parse(self, columns: Sequence[int]) -> Array:
-        if not columns:
-            return np.empty((sum(1 for _ in self.rows()), 0))
-        numbers, texts = [], []
-        for number, cells in self.rows():
-            text = "\n".join([cells[column] for column in columns])
-            if text.count("\n") >= len(columns):  # a cell with a line break is no number
-                text = "\n".join(cells[column].replace("\n", " / ") for column in columns)
-            numbers.append(number)
-            texts.append(text)
+    def parse(self, texts: list[str], locate: Callable[[int, int], str]) -> Array:
+        """A row of numbers from each text, which holds cells joined by newlines."""
         declared = self.options.decimal
         if self.delimiter in (None, ",") and not any("," in text for text in texts):
             declared = None  # it is meant for another file: these can only have a decimal point
         mark = declared or decimal_mark(texts, self.delimiter, self.path)
         parser = NumberParser(mark, declared is not None, self.options.missing)
-        values = np.empty((len(texts), len(columns)))
-        for row, (number, text) in enumerate(zip(numbers, texts, strict=True)):
-            values[row] = parser.parse(text, partial(self._locate_among, number, columns))
+        values = np.empty((len(texts), texts[0].count("\n") + 1))
+        for row, text in enumerate(texts):
+            values[row] = parser.parse(text, partial(locate, row))
         if parser.thousands:
             _log.warning(
                 "By --decimal, %r in %s is read as thousands.", parser.thousands, self.path
             )
         for code in self._codes:
             values[values == code] = np.nan
-        if len(columns) == 1:
-            self._note_missing(columns[0], texts, np.isnan(values[:, 0]).tolist())
         return values
 
-    def _locate_among(self, number: int, columns: Sequence[int], place: int) -> str:
-        return self.locate(number, columns[place])
-
-    @property
+    @cached_property
     def _codes(self) -> list[float]:
-        own = {"PLINK": [-9.0], "TASSEL": [-999.0], "GAPIT": [-999.0]}.get(self.dialect or "", [])
-        return own + [float(loose_name(w)) for w in self.options.missing if looks_numeric(w)]
+        given = [float(loose_name(word)) for word in self.options.missing if looks_numeric(word)]
+        return given + _DIALECT_CODES.get(self.dialect, [])
 
     def _note_missing(self, column: int, cells: list[str], is_missing: list[bool]) -> None:
         counts = Counter(cell for cell, absent in zip(cells, is_missing, strict=True) if absent)
@@ -146,11 +176,11 @@ class Table:
             listed = ", ".join(f"{cell or 'empty'} ({count:,})" for cell, count in counts.items())
             _log.info("Read as missing in %s: %s.", self.names[column], listed)
 
-    def _note_suspects(self, values: Array, columns: Sequence[int]) -> None:
+    def note_suspects(self, values: Array, columns: Sequence[int]) -> None:
         """A lone negative code among values that are otherwise not negative, or far above it."""
-        lowest = np.fmin.reduce(values, axis=0, initial=np.inf)
+        lowest = np.fmin.reduce(values, axis=1, initial=np.inf)
         for place in np.flatnonzero(np.isin(lowest, _SUSPECT_CODES)).tolist():
-            own, code = values[:, place], lowest[place]
+            own, code = values[place], lowest[place]
             if not np.any((own > code) & (own < code / 2)):
                 _log.warning(
                     "%s in %s holds %g, which was kept as a number. If it stands for missing, "

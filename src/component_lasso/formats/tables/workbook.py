@@ -6,7 +6,7 @@ from pathlib import Path
 
 from component_lasso.formats.compression import on_disk
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.tables.sheet import BYTES_PER_CELL, Sheet, as_text, tidy
+from component_lasso.formats.tables.sheet import BYTES_PER_CELL, Sheet, rows_of
 from component_lasso.formats.text import check_size, check_unpacked_size
 from component_lasso.runtime.extras import require
 
@@ -33,7 +33,7 @@ def read_workbook(path: Path, options: ReadOptions) -> Sheet:
             "Choose one of them with --sheet, or --outcomes-sheet."
         )
     cells = sheets[names[0]].to_python(skip_empty_area=False)
-    return Sheet(lambda: tidy((k, list(map(as_text, row))) for k, row in enumerate(cells, 1)))
+    return Sheet(rows_of(cells))
 
 
 def _check_workbook_size(path: Path, limit: int) -> None:

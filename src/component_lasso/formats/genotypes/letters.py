@@ -1,0 +1,79 @@
+"""Calls written as letters, and the features that count their alleles."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from component_lasso.features.named import Block, Features, Variant, looked_up
+from component_lasso.formats.tables.numbers import MISSING_WORDS
+from component_lasso.formats.tables.words import Coded
+
+Call = tuple[str, ...]  # its alleles; empty if it is missing
+
+IUPAC = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC"}
+# C and D are R/qtl's "not AA" and "not BB", which give no count.
+_CROSS = {"A": "AA", "H": "AB", "B": "BB", "C": "", "D": ""}
+_NO_CALL = re.compile(r"NC|NO.?CALL|NG|FAILED|UNCALLABLE|OTV|U+|X+|-[19]|[-N0.?_/|: ]*")
+_SEPARATED = re.compile(r"[ACGTN]*[-0.?]?([/|:_ ][ACGTN]*[-0.?]?)+|[ABID]([/|:_ ][-0.?ABID])+")
+_JOINED = re.compile(r"[-0?NACGT]{2,8}|[-0?NAB]{2,8}|[ID]{2}|[ABHCDGTRYSWKM]")
+_NUMBERED = re.compile(r"[\d.]([/|][\d.])+")
+
+
+def is_no_call(word: str) -> bool:
+    is_mark = _NO_CALL.fullmatch(word.upper()) and not re.fullmatch(r"0([/|]0)+", word)
+    return word.casefold() in MISSING_WORDS or bool(is_mark)
+
+
+def is_call(word: str) -> bool:
+    forms = _SEPARATED, _JOINED, _NUMBERED
+    return not is_no_call(word) and any(form.fullmatch(word.upper()) for form in forms)
+
+
+def calls_of(words: Sequence[str], missing: Iterable[str]) -> list[Call | None]:
+    """None for a word that is no call, or that does not go with the others."""
+    kept = [word.upper() if word not in missing and not is_no_call(word) else "" for word in words]
+    singles = {word for word in kept if len(word) == 1}
+    is_cross = bool(singles & {"H", "B"})
+    # 0/0 is the reference among numbered alleles, and a missing call among letters.
+    gaps = {*"-N.?", "", "0" * any(re.search("[A-Z]", word) for word in kept)}
+
+    def call(word: str) -> Call | None:
+        if not word or not is_call(word):
+            return None if word else ()
+        if len(word) == 1 and is_cross:
+            is_known = word in "AHB" or (word in _CROSS and "H" in singles)
+            return tuple(_CROSS[word]) if is_known else None
+        if len(word) == 1:
+            return None if word == "D" else tuple(IUPAC.get(word, 2 * word))
+        alleles = re.split(r"[/|:_ ]", word) if re.search(r"[/|:_ ]", word) else list(word)
+        return () if {*alleles} & gaps else tuple(alleles)
+
+    return list(map(call, kept))
+
+
+def count_alleles(
+    ids: list[str], sites: Sequence[Variant], coded: Coded, calls: Sequence[Call]
+) -> Features:
+    """A feature for each of a site's alleles after the first, in the order of the alphabet."""
+    has_word = np.packbits(coded.counts() > 0, axis=1)
+    kinds, kind_of_site = np.unique(has_word, axis=0, return_inverse=True)
+    everywhere = {allele for call in calls for allele in call}
+    pairs = []
+    lookups: list[list[float]] = []
+    for kind in np.unpackbits(kinds, axis=1):
+        seen = {allele for call, has in zip(calls, kind, strict=False) if has for allele in call}
+        # A and B, or 0 and 1, are places rather than bases, so both are known at every site.
+        seen |= {"A", "B"} if "B" in everywhere and seen <= {"A", "B"} else set()
+        seen |= {"0", "1"} if "0" in everywhere else set()
+        other, *counted = [*sorted(seen), "", ""][: max(len(seen), 2)]
+        pairs.append([(len(lookups) + k, allele, other) for k, allele in enumerate(counted)])
+        lookups += [[2 * c.count(a) / len(c) if c else np.nan for c in calls] for a in counted]
+    found = [(k, *each) for k, kind in enumerate(kind_of_site.ravel()) for each in pairs[kind]]
+    rows, choices = (np.array([each[k] for each in found]) for k in (0, 1))
+    values = looked_up(coded.codes, rows, np.array(lookups), choices)
+    variants: list[Variant | None] = [
+        Variant(*sites[k][:3], *(("", "") if b == "0" else (a, b))) for k, _, a, b in found
+    ]
+    names = [sites[k].site for k in rows]
+    return Features(ids, names, variants, [Block(values, np.arange(len(ids)))])

@@ -1,0 +1,155 @@
+"""Tables with a row for each feature and a column for each sample, and perhaps a map."""
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from component_lasso.features.named import Variant
+from component_lasso.features.names import loose_name
+from component_lasso.formats.genotypes.letters import is_call, is_no_call
+from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric
+from component_lasso.formats.tables.sheet import BETWEEN, split
+from component_lasso.formats.tables.table import Table
+from component_lasso.runtime.wording import examples
+
+_CHROMOSOME = r"#?chr(om(osome)?)?(.?id)?|lg|linkage.?group"
+_POSITION = r"(physical|genetic|map|chrom)?.?pos(ition)?(.{0,2}(bp|cm|mb)\)?)?|bp|start|\(?c\)?m|mb"
+_MARKER = r"(marker|snp|probe.?set|locus|variant)s?(.?(id|name))?|rs.?|id.ref|hugo.symbol"
+_IDENTIFIER = r"(entrez|ensembl|db.?snp).*|((gene|probe).?)?(id|name|symbol)|gene|description"
+_OTHER = r"(major.|minor.)?alleles?(.?[ab12])?|ref|alt|counted|strand|stop|end|flank|index|address"
+_SAMPLE_ENDING = re.compile(r"(\.cel)?_call_code$|\.gtype$|(?<=\.cel)$", re.IGNORECASE)
+_SAMPLE_ROWS, _MOST_NOTES = 40, 60
+_log = logging.getLogger("component_lasso")
+
+
+def declares_rows(names: Sequence[str]) -> bool:
+    """Whether the header itself says that each row is a marker."""
+    has_map = _named(names[:6], _CHROMOSOME) and _named(names[:6], _POSITION)
+    return bool(has_map or _named(names[:1], _MARKER))
+
+
+def turned_over(table: Table, first_sample: int | None = None) -> Table:
+    """With a column for each feature. Columns that describe the features are set aside."""
+    notes = _notes(table) if first_sample is None else list(range(first_sample))
+    headings = {k: table.names[k] for k in notes}
+    places = [k for k, name in enumerate(table.names) if k not in headings]
+    places = [k for k in places if table.names[k] or any(table.cells(k))]
+    if not places:
+        raise ValueError(f"{table.path} has no columns of samples. Check the file.")
+
+    def column(pattern: str) -> int | None:
+        return next((k for k, name in headings.items() if _named([name], pattern)), None)
+
+    key = 0 if first_sample is not None else column(_MARKER) or _first_filled(table)
+    chromosome, position = column(_CHROMOSOME), column(r"(physical|chrom)?.?pos(ition)?.*|bp|start")
+    position = column(_POSITION) if position is None else position
+    if key == chromosome and position is not None:
+        key = column("id|name") or key
+    names = table.cells(key)
+    if chromosome is not None and position is not None:
+        loci = map(":".join, zip(table.cells(chromosome), table.cells(position), strict=True))
+        names = [
+            s if n == "." or key == chromosome else n for n, s in zip(names, loci, strict=True)
+        ]
+    others = [k for k in notes if k != key and _named([headings[k]], _IDENTIFIER)]
+    names = _distinct(table, names, others[0]) if others else names
+    sites = {}
+    if chromosome is not None:
+        spots = [] if position is None else table.cells(position)
+        is_scaled = position is not None and bool(re.search(r"(?i)cm|mb", headings[position]))
+        sites = sites_of(names, table.cells(chromosome), spots, is_scaled)
+        if (counted := column("counted")) and (other := column("alt")):  # PLINK's .traw
+            for name, a, b in zip(names, table.cells(counted), table.cells(other), strict=True):
+                sites[name] = sites[name]._replace(counted=a.strip("0."), other=b.strip("0."))
+    described = examples([name for k, name in headings.items() if name and k != key], 8)
+    _log.info(
+        "%s has a row for each feature and a column for each sample%s.",
+        *(table.path, f"; not samples: {described}" * bool(described)),
+    )
+    header = BETWEEN.join(_SAMPLE_ENDING.sub("", name) for name in table.names)
+    names, rows = [table.names[key], *names], [(table.header_row, header), *table.rows]
+    return replace(table, names=names, rows=rows, sample_places=np.array(places), sites=sites)
+
+
+def sites_of(
+    names: list[str], chromosomes: list[str], positions: list[str], is_scaled: bool
+) -> dict[str, Variant]:
+    """Positions in cM or Mb, known by a heading or a fraction, are kept in millionths."""
+    spots = np.array([float(loose_name(cell)) if looks_numeric(cell) else 0 for cell in positions])
+    spots = np.clip(spots, 0, 1e12) if positions else np.zeros(len(names))
+    spots = np.round(spots * (1e6 if is_scaled or np.any(spots % 1) else 1)).astype(int).tolist()
+    return {
+        name: Variant(name, chromosome, spot, "", "")
+        for name, chromosome, spot in zip(names, chromosomes, spots, strict=True)
+    }
+
+
+def _first_filled(table: Table) -> int:
+    return next(k for k in range(table.width) if any(table.cells(k)))
+
+
+def _named(names: Sequence[str], pattern: str) -> list[int]:
+    return [k for k, name in enumerate(names) if re.fullmatch(pattern, name, re.IGNORECASE)]
+
+
+def _notes(table: Table) -> list[int]:
+    """The columns that are no samples: by their names, or by values unlike the others'."""
+    names, step = table.names, -(-len(table.rows) // _SAMPLE_ROWS)
+    marked = {k for k, name in enumerate(names) if _SAMPLE_ENDING.search(name)}
+    if marked and (table.dialect == "Axiom" or any(names[k].endswith(".GType") for k in marked)):
+        return [k for k in range(len(names)) if k not in marked]
+    rows = [split(text) for _, text in table.rows[::step]]
+    kinds = [_kind(cells) for cells in zip(*rows, strict=True)]
+    known = set(_named(names, "|".join([_CHROMOSOME, _POSITION, _MARKER, _IDENTIFIER, _OTHER])))
+    tally = Counter(kinds[k] for k in range(len(names) - 1, 0, -1) if kinds[k] and k not in known)
+    usual = tally.most_common(1)[0][0] if tally else None
+    unlike = {"letters": ("text", "large", "numbers", "counts"), "counts": ("text", "large")}
+    odd = {k for k, kind in enumerate(kinds) if kind in unlike.get(usual or "", ("text",))}
+    odd = set() if usual == "text" else odd
+    # A sample may be called Alt, so short names count only in a run from either end.
+    notes = {*range(_first_filled(table) + 1)} | {k for k in known if len(names[k]) > 4}
+    for order in range(1, len(names)), range(len(names) - 1, 0, -1):
+        for k in order[:_MOST_NOTES]:
+            is_before_one = order.step == 1 and k + 1 in odd and kinds[k + 1] == "large"
+            if not (
+                k in notes or k in known or k in odd or is_before_one or not (names[k] or kinds[k])
+            ):
+                break
+            notes.add(k)
+    return sorted(notes)
+
+
+def _kind(cells: Sequence[str]) -> str | None:
+    words = [cell for cell in cells if cell == "0" or not is_no_call(cell)]
+    if not words:
+        return None
+    if 2 * sum(map(is_call, words)) > len(words):
+        return "letters"
+    if is_mostly_text(words):
+        return "text"
+    sizes = [abs(float(loose_name(word))) for word in words if looks_numeric(word)]
+    if np.median(sizes or [0]) > 9:
+        return "large"
+    are_counts = all(size <= 2 or size in range(10) for size in sizes)
+    return "counts" if are_counts else "numbers"
+
+
+def _distinct(table: Table, names: list[str], second: int) -> list[str]:
+    """A repeated or empty name takes the second identifier too, and then a number if it must."""
+    counts, seen = Counter(names), Counter[str]()
+    result = []
+    for name, other in zip(names, table.cells(second), strict=True):
+        if counts[name] > 1 or not name:
+            name = "|".join(filter(None, (name, other))) or "unnamed"
+        seen[name] += 1
+        result.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
+    if changed := [new for new, old in zip(result, names, strict=True) if new != old]:
+        _log.info(
+            "Repeated or empty names, completed from %s: %s (%s).",
+            *(table.names[second], f"{len(changed):,}", examples(changed)),
+        )
+    return result

@@ -1,0 +1,49 @@
+"""Leaving out rare markers, and features with many gaps."""
+
+import logging
+
+import numpy as np
+
+from component_lasso.features.named import Features, names_alleles, with_columns
+from component_lasso.features.ranges import Ranges
+from component_lasso.formats.options import ReadOptions
+from component_lasso.runtime.arrays import tiles
+
+_ROUNDING = 1e-9
+
+
+def filtered(features: Features, options: ReadOptions) -> Features:
+    if options.min_maf is None and options.max_missing is None:
+        return features
+    count = len(features.names)
+    gaps, means, lowest, highest = np.empty((4, count))
+    for tile in tiles(count, len(features)):
+        values = features.to_numpy(np.arange(tile.start, tile.stop))
+        n_present = np.sum(~np.isnan(values), axis=0)
+        gaps[tile] = 1 - n_present / len(features)
+        means[tile] = np.nansum(values, axis=0) / np.maximum(n_present, 1)
+        lowest[tile], highest[tile] = np.nan_to_num(
+            [np.fmin.reduce(values), np.fmax.reduce(values)]
+        )
+    log, is_kept = logging.getLogger("component_lasso"), np.ones(count, bool)
+    if options.max_missing is not None:
+        is_kept = gaps <= options.max_missing + _ROUNDING
+        log.info(
+            "Features dropped by --max-missing: %s of %s.", f"{np.sum(~is_kept):,}", f"{count:,}"
+        )
+    if options.min_maf is not None:
+        are_variants = np.array([names_alleles(variant) for variant in features.variants])
+        ranges = Ranges.of(lowest, highest, ~are_variants, False)
+        if ranges.calls is None and not are_variants.any():
+            raise ValueError("--min-maf is for genotype calls, which these are not. Leave it out.")
+        low, high = ranges.calls or (0, 2)
+        shares = np.where(are_variants, means / 2, (means - low) / (high - low))
+        is_rare = np.minimum(shares, 1 - shares) < options.min_maf - _ROUNDING
+        is_rare &= is_kept & (are_variants | ranges.are_calls)
+        log.info(
+            "Markers dropped by --min-maf: %s of %s.", f"{is_rare.sum():,}", f"{is_kept.sum():,}"
+        )
+        is_kept &= ~is_rare
+    if not is_kept.any():
+        raise ValueError("No feature is left. Lower --min-maf, or raise --max-missing.")
+    return with_columns(features, np.flatnonzero(is_kept))
