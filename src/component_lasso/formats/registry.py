@@ -23,7 +23,7 @@ from component_lasso.formats.genotypes import (
 from component_lasso.formats.genotypes.collect import Genotypes
 from component_lasso.formats.genotypes.plink import sibling
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.tables import delimited, parquet, workbook
+from component_lasso.formats.tables import delimited, gct, geo, parquet, workbook
 from component_lasso.formats.tables.headers import table_in
 from component_lasso.formats.tables.in_rows import turned_over
 from component_lasso.formats.tables.sheet import Sheet
@@ -44,9 +44,15 @@ class Format(NamedTuple):
 FORMATS = (
     Format(bed.read_bed, suffixes=(".bed", ".bim", ".fam")),
     Format(pgen.read_pgen, suffixes=(".pgen", ".pvar", ".psam")),
+    Format(ped.read_ped, suffixes=(".ped", ".map")),
+    Format(ped.read_tped, suffixes=(".tped", ".tfam")),
+    Format(bgen.read_bgen, suffixes=(".bgen", ".sample")),
     Format(vcf.read_vcf, b"##fileformat=VCF", (".vcf",)),
     Format(vcf.read_vcf, rb"\ABCF\x02", (".bcf",)),
     Format(hapmap.read_hapmap, rb"(?im)^\W*rs\W+alleles\W+chr"),
+    Format(illumina.read_final_report, rb"\A\W*(\[Header\]|.*SNP Name.*Allele1 - )"),
+    Format(gct.read_gct, rb"\A\W*#1\.[23][\s,;]"),
+    Format(geo.read_series_matrix, rb"\A\W*!(Series_|Sample_|series_matrix)"),
     Format(workbook.read_workbook, rb"\A(PK\x03\x04|\xd0\xcf\x11\xe0)"),
     Format(parquet.read_parquet, rb"\APAR1"),
     Format(delimited.read_delimited, b""),
@@ -54,6 +60,8 @@ FORMATS = (
 # Genotypes laid out as a table, in any file that can hold one. Each gives None for other tables.
 LAYOUTS: tuple[Callable[[Table], Genotypes | Table | None], ...] = (
     raw.read_raw,
+    dart.read_dart,
+    cross.read_cross,
 )
 
 

@@ -1,0 +1,50 @@
+"""DArT's reports. A SNP takes two rows of presence, or one in which 2 is the heterozygote."""
+
+import logging
+import re
+
+import numpy as np
+
+from component_lasso.features.named import stored
+from component_lasso.formats.genotypes.collect import Genotypes, genotype_features, variant
+from component_lasso.formats.tables.in_rows import sites_of, turned_over
+from component_lasso.formats.tables.table import Table
+
+_NOTE = re.compile(r"RepAvg|Reproducibility|CallRate|Avg(Count|PIC|Read).*|TotalPic.*")
+
+
+def read_dart(table: Table) -> Genotypes | Table | None:
+    ends = [k for k, name in enumerate(table.names[:100]) if _NOTE.fullmatch(name)]
+    if table.names[0] not in ("AlleleID", "CloneID", "MarkerName") or not ends:
+        return None
+    start = ends[-1] + 1
+    turned = turned_over(table, start)
+    if "SNP" not in table.names[:start] and table.names[0] != "AlleleID":
+        return turned  # SilicoDArT: presence alone
+    names, values = table.cells(0), turned.numbers(range(1, len(turned.names)))
+    if not np.all(np.isin(values, (0, 1, 2)) | np.isnan(values)):
+        raise ValueError(f"{table.path} holds DArT's read counts. Use its report of SNP calls.")
+    clones = [re.split(r"[|-]", name)[0] for name in names]
+    changes = table.cells(table.names.index("SNP")) if "SNP" in table.names[:start] else names
+    is_reference = [not each or "--" in name for each, name in zip(changes, names, strict=True)]
+    has_pairs = clones[::2] == clones[1::2] and all(is_reference[::2]) and not np.any(values == 2)
+    if has_pairs:
+        total = values[::2] + values[1::2]
+        values, rows = 2 * values[1::2] / np.where(total > 0, total, np.nan), slice(1, None, 2)
+    else:
+        values, rows = np.select([values == 1, values == 2], [2, 1], values), slice(None)
+    logging.getLogger("component_lasso").info(
+        "%s is a DArT report with %s.",
+        *(table.path, "two rows a SNP" if has_pairs else "one row a SNP, where 2 is heterozygous"),
+    )
+    blank = [""] * len(names)
+    chromosomes, positions = (
+        next((table.cells(k) for k in range(start) if re.match(form, table.names[k])), blank)
+        for form in (r"Chrom(_|$)", "ChromPos")
+    )
+    sites = sites_of(names, chromosomes, positions, False)
+    variants = []
+    for name, change in zip(names[rows], changes[rows], strict=True):
+        other, counted = (re.findall(r"([ACGT])>([ACGT])", change) or [("", "")])[0]
+        variants.append(variant(*sites[name][:3], counted, other))
+    return Genotypes(genotype_features(table.path, turned.cells(0), variants, [stored(values)]))
