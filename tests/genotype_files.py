@@ -112,10 +112,34 @@ def _by_plink(flags, suffix, program="plink2"):
     return write
 
 
+def _as_letters(stem, sites):
+    rows = [["id", *(s.name for s in snps(sites))]]
+    rows += [
+        [f"s{i}", *row] for i, row in enumerate(zip(*(s.calls() for s in snps(sites)), strict=True))
+    ]
+    return write_rows(stem.with_suffix(".csv"), rows, ",")
+
+
+def _as_rows(stem, sites):
+    rows = [["Marker", "Chrom", "Position", *(f"s{i}" for i in range(len(sites[0].counts)))]]
+    rows += [[s.name, s.chromosome, s.position, *s.calls("/", "--")] for s in sites]
+    return write_rows(stem.with_suffix(".txt"), rows)
+
+
+def _as_final_report(stem, sites):
+    rows = [["[Header]"], ["Num SNPs", len(snps(sites))], ["[Data]"]]
+    rows += [["SNP Name", "Sample ID", "Allele1 - Forward", "Allele2 - Forward", "Chr", "Position"]]
+    for s in snps(sites):
+        calls = enumerate(s.calls(missing="--"))
+        rows += [[s.name, f"s{i}", *call, s.chromosome, s.position] for i, call in calls]
+    return write_rows(stem.with_suffix(".txt"), rows)
+
+
 class Format(NamedTuple):
     write: Callable
     has_positions: bool = True
     has_indels: bool = True
+    declares_alleles: bool = True
 
 
 FORMATS = {
@@ -126,6 +150,14 @@ FORMATS = {
     "pgen": Format(_by_plink("--make-pgen --sort-vars", ".pgen")),
     "bcf": Format(_by_plink("--export bcf id-paste=iid", ".bcf")),
     "raw": Format(_by_plink("--export A include-alt", ".raw"), has_positions=False),
+    "zst": Format(_by_plink("--make-pgen vzs --sort-vars", ".pgen")),
+    "bgen": Format(_by_plink("--export bgen-1.2 bits=8 ref-first", ".bgen")),
+    "traw": Format(_by_plink("--export Av", ".traw"), has_positions=False),
+    "ped": Format(_by_plink("--recode", ".ped", "plink1.9"), declares_alleles=False),
+    "tped": Format(_by_plink("--recode transpose", ".tped", "plink1.9"), declares_alleles=False),
+    "letters": Format(_as_letters, has_positions=False, has_indels=False),
+    "rows": Format(_as_rows, has_positions=False, declares_alleles=False),
+    "illumina": Format(_as_final_report, has_positions=False, has_indels=False),
 }
 
 

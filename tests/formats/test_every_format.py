@@ -33,8 +33,10 @@ def random_sites(random, has_ids):
 @pytest.mark.parametrize("trained_on", ["vcf", "bed"])
 @pytest.mark.parametrize("kind", FORMATS)
 def test_a_study_predicts_alike_in_every_format(tmp_path, caplog, kind, trained_on, seed):
-    random = np.random.default_rng(seed)
-    sites = random_sites(random, has_ids=seed % 2 or not FORMATS[kind].has_positions)
+    random, form = np.random.default_rng(seed), FORMATS[kind]
+    sites = random_sites(
+        random, has_ids=seed % 2 or not (form.has_positions and form.declares_alleles)
+    )
     training = [site._replace(counts=site.counts[:N_TRAINING]) for site in sites]
     X = read_features(write_study(trained_on, tmp_path / "training", training))
     model = ComponentLasso(l1_ratio=0, n_components=1).fit(X, random.normal(size=N_TRAINING))
@@ -48,9 +50,9 @@ def test_a_study_predicts_alike_in_every_format(tmp_path, caplog, kind, trained_
 
     counts = np.column_stack([site.counts for site in new])
     is_indel = np.array([len("".join(site.alleles)) > 2 for site in sites])
-    is_doubtful = is_swapped | (not FORMATS[kind].has_indels)
+    is_doubtful = is_swapped | (not form.has_indels)
     if "take their training means" in caplog.text:  # only an indel may be given up, and it is named
-        assert not FORMATS[kind].has_indels or "cannot be told from a deletion" in caplog.text
+        assert not form.has_indels or "cannot be told from a deletion" in caplog.text
         counts[:, is_indel & is_doubtful] = np.nan
     filled = np.where(np.isnan(counts), np.nanmean(X.to_numpy(), axis=0), counts)
     assert_allclose(predicted, filled @ model.coef_ + model.intercept_, atol=1e-5)

@@ -134,3 +134,28 @@ def test_a_vcf_cut_within_its_last_call_is_reported(tmp_path, caplog):
     path.write_bytes(path.read_bytes()[:-3])
     read_features(path)
     assert "cut short" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("trained", "given", "is_found"),
+    [
+        (["chr1", "chrX"], ["1", "23"], True),
+        (["22", "23"], ["Chr22", "X"], True),
+        (["29", "X"], ["29", "30"], True),  # cattle
+        (["chr01", "chrM"], ["1", "26"], True),
+        (["29", "X"], ["29", "23"], False),  # one of its autosomes
+    ],
+)
+def test_a_chromosome_is_known_by_any_of_its_names(tmp_path, trained, given, is_found):
+    for name, chromosomes in ("a.vcf", trained), ("b.vcf", given):
+        text = write_vcf(tmp_path / name, *records([". A G"] * 10)).read_text()
+        text = text.replace("\n1\t", f"\n{chromosomes[0]} ", 5).replace(
+            "\n1\t", f"\n{chromosomes[1]} "
+        )
+        (tmp_path / name).write_text(text.replace(" ", "\t"))
+    model, new = ridge(tmp_path / "a.vcf"), read_features(tmp_path / "b.vcf")
+    if is_found:
+        assert_allclose(model.predict(new), expected(model, COUNTS))
+    else:
+        with pytest.raises(ValueError, match="5 of the 10"):
+            model.predict(new)

@@ -1,0 +1,138 @@
+"""Calls as letters, and markers in rows."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from genotype_files import write_rows, write_vcf
+from numpy.testing import assert_allclose, assert_array_equal
+
+from component_lasso import ComponentLasso, read_features, read_study, save
+
+RANDOM = np.random.default_rng(0)
+COUNTS = np.where(RANDOM.random((40, 12)) < 0.05, np.nan, RANDOM.integers(3, size=(40, 12)))
+IDS, NAMES = [f"L-{i}" for i in range(40)], [f"m{j}" for j in range(12)]
+Y = np.nansum(COUNTS[:, :6], axis=1) + RANDOM.normal(size=40)
+
+
+def spelled(words, counts=COUNTS):
+    """`words` are those for 0, 1, 2 and missing."""
+    cells = np.array(words.split(","))[np.nan_to_num(counts, nan=3).astype(int)]
+    return pd.DataFrame(cells, pd.Index(IDS[: len(cells)], name="id"), NAMES)
+
+
+@pytest.fixture
+def traits(tmp_path):
+    return write_rows(tmp_path / "traits.csv", [("id", "y"), *zip(IDS, Y, strict=True)][:-3], ",")
+
+
+@pytest.mark.parametrize("quoting", [0, 1])
+@pytest.mark.parametrize(
+    "words",
+    [
+        *("AA,AB,BB,NC", "AA,BA,BB,NoCall", "C/C,T/C,T/T,-/-", "CC,CT,TT,NN", "CC,CT,TT,00"),
+        *("C,Y,T,N", "A,H,B,-", "a,h,b,u", "A:A,A:G,G:G,?", "A A,A G,G G,0 0", "DD,DI,II,--"),
+        *(
+            "0/0,0/1,1/1,./.",
+            "AAAA,ABAB,BBBB,NA",
+            "AA,AG,GG,A-",
+            "A/A,A/ATTTTTTT,ATTTTTTT/ATTTTTTT,",
+        ),
+    ],
+)
+def test_letters_count_the_later_allele(tmp_path, words, quoting):
+    spelled(words).to_csv(tmp_path / "a.csv", quoting=quoting)
+    spelled(words).T.rename_axis("Marker").to_csv(tmp_path / "b.csv", quoting=quoting)
+    for name in "a.csv", "b.csv":
+        features = read_features(tmp_path / name)
+        assert (features.ids, features.names) == (IDS, NAMES)
+        assert_array_equal(features.to_numpy(), COUNTS)
+
+
+@pytest.mark.parametrize("words", ["AA,AB,BB,NC", "CC,CT,TT,NN", "C,Y,T,N", "A,H,B,-"])
+def test_a_batch_that_shows_one_allele_predicts_the_same(tmp_path, words):
+    spelled(words).to_csv(tmp_path / "a.csv")
+    model = ComponentLasso(l1_ratio=0).fit(read_features(tmp_path / "a.csv"), Y)
+    for counts in np.zeros(12), np.ones(12), np.full(12, 2), np.arange(12) % 3:
+        spelled(words, counts[None]).to_csv(tmp_path / "b.csv")
+        predicted = model.predict(read_features(tmp_path / "b.csv"))
+        assert_allclose(predicted, counts @ model.coef_ + model.intercept_)
+
+
+def test_letters_and_vcf_predict_the_same(tmp_path):
+    spelled("CC,CT,TT,NN").to_csv(tmp_path / "a.csv")
+    calls = spelled("1/1,0/1,0/0,./.")
+    vcf = write_vcf(tmp_path / "a.vcf", *(f"{m} T C {' '.join(calls[m])}" for m in NAMES))
+    X = read_features(tmp_path / "a.csv")
+    model = ComponentLasso(l1_ratio=0).fit(X, Y)
+    assert_allclose(model.predict(read_features(vcf)), model.predict(X))
+
+
+def test_a_model_of_tetraploid_dosages_takes_calls(tmp_path):
+    dosages = RANDOM.integers(5, size=COUNTS.shape)
+    pd.DataFrame(dosages, IDS, NAMES).to_csv(tmp_path / "a.csv")
+    words = np.array(["A" * (4 - k) + "B" * k for k in range(5)])
+    pd.DataFrame(words[dosages], IDS, NAMES).to_csv(tmp_path / "b.csv")
+    numbers, letters = (read_features(tmp_path / name) for name in ("a.csv", "b.csv"))
+    assert_array_equal(letters.to_numpy(), read_features(tmp_path / "a.csv", ploidy=4).to_numpy())
+    model = ComponentLasso(l1_ratio=0).fit(numbers, Y)
+    assert_allclose(model.predict(letters), model.predict(numbers))
+
+
+@pytest.mark.parametrize("words", ["M,F,M,", "A,B,C,", "Y,N,Y,", "CA,TX,NY,", "low,mid,high,"])
+@pytest.mark.parametrize("count", [1, 12])
+def test_categories_are_not_calls(tmp_path, words, count):
+    table = pd.concat([spelled(words).iloc[:, :count], spelled("0,1,2,").iloc[:, count:]], axis=1)
+    table.to_csv(tmp_path / "a.csv")
+    with pytest.raises(ValueError, match=r"row \d+, column 'm\d+'.*--ignore"):
+        read_features(tmp_path / "a.csv")
+
+
+def test_a_slip_among_calls_is_located_and_numbers_may_stand_beside_them(tmp_path):
+    table = spelled("AA,AG,GG,NN").assign(age=Y)
+    table.to_csv(tmp_path / "a.csv")
+    assert_allclose(read_features(tmp_path / "a.csv").to_numpy(), np.c_[COUNTS, Y])
+    table.iloc[35, 3] = "AZ"
+    table.to_csv(tmp_path / "a.csv")
+    with pytest.raises(ValueError, match="row 37, column 'm3': 'AZ'"):
+        read_features(tmp_path / "a.csv")
+
+
+MAP = {"chrom": [1] * 6 + [2] * 6, "pos": np.arange(1, 13) * 1000}
+
+
+@pytest.mark.parametrize(
+    ("corner", "before", "after"),
+    [
+        ("", {}, {}),
+        ("Marker", MAP | {"REF": "A", "ALT": "G"}, {}),
+        ("name", {"Kromosom": MAP["chrom"], "Sted": MAP["pos"]}, {}),
+        (
+            "probe",
+            {"note": "fine"},
+            {"Chr_id": MAP["chrom"], "Start": MAP["pos"], "Flank": "ACGT[A/G]"},
+        ),
+    ],
+)
+@pytest.mark.parametrize("words", ["0,1,2,NA", "AA,AB,BB,NC"])
+def test_markers_in_rows_are_found_unaided(cli, traits, words, corner, before, after):
+    parts = pd.DataFrame(before, NAMES), spelled(words).T, pd.DataFrame(after, NAMES)
+    pd.concat(parts, axis=1).rename_axis(corner).to_csv(cli.folder / "a.csv")
+    study = read_study(cli.folder / "a.csv", outcomes=traits, target="y")
+    assert_array_equal(study.X.to_numpy(), COUNTS[:-3])
+    if "chrom" in before or after:
+        assert study.X.variants[7][:3] == ("m7", "2", 8000)
+    model = ComponentLasso(l1_ratio=0).fit(study.X, study.y)
+    save(model, cli.folder / "m.json")
+    cli("predict", "m.json", "a.csv", "-o", "out.csv")
+    predicted = pd.read_csv(cli.folder / "out.csv")
+    assert list(predicted["id"]) == IDS
+    assert_allclose(predicted["prediction"][:-3], model.predict(study.X))
+
+
+def test_ids_both_ways_are_not_guessed_at(tmp_path):
+    pd.DataFrame(COUNTS.T).to_csv(tmp_path / "a.csv")
+    files = {"data": tmp_path / "a.csv", "outcomes": tmp_path / "t.csv", "target": "y"}
+    pd.DataFrame({"y": Y}).to_csv(tmp_path / "t.csv")
+    with pytest.raises(ValueError, match="--samples-in-columns"):
+        read_study(**files)
+    assert_array_equal(read_study(**files, samples_in_columns=True).X.to_numpy(), COUNTS)
