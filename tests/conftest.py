@@ -65,7 +65,7 @@ def after_each_round(monkeypatch):
 
 
 def pytest_collection_modifyitems(items):
-    """What starts other programs, or reads the public data, is left out of `make quick`."""
+    """Commands, clusters and the public data are slow; other slow tests are marked by hand."""
     for item in items:
         if {"cli", "client", "public_data"} & set(item.fixturenames):
             item.add_marker("slow")

@@ -34,12 +34,14 @@ def run(command, folder):
 
 
 @pytest.mark.parametrize("code", examples("python"))
+@pytest.mark.slow
 def test_python_examples(tmp_path, code):
     (tmp_path / "example.py").write_text(code)
     run([sys.executable, "example.py"], tmp_path)
 
 
 @pytest.mark.parametrize("code", examples("sh"))
+@pytest.mark.slow
 def test_shell_examples(tmp_path, code):
     run(["sh", "-ec", code], tmp_path)
 

@@ -151,6 +151,7 @@ def test_predict_loads_neither_the_solver_nor_scikit_learn(cli, tables, tmp_path
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
+@pytest.mark.slow
 def test_an_interrupt_leaves_the_earlier_model(tmp_path):
     X, y = blocks(300, 1000)
     pd.DataFrame(X).add_prefix("x").assign(y=y).to_csv(tmp_path / "x.csv")

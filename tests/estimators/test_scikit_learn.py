@@ -28,11 +28,13 @@ pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
         cl.ComponentLassoPoissonCV(),
     ]
 )
+@pytest.mark.slow
 def test_estimator_checks(estimator, check):
     check(estimator)
 
 
 @pytest.mark.parametrize("estimator", [cl.ComponentLassoCox(), cl.ComponentLassoCoxCV(**QUICK)])
+@pytest.mark.slow
 def test_cox_passes_the_checks_that_need_no_response(estimator):
     for name in "parameters_default_constructible", "no_attributes_set_in_init", "set_params":
         getattr(estimator_checks, f"check_{name}")("cox", estimator)

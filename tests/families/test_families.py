@@ -42,6 +42,7 @@ def mean_loss(family, y, eta):
 
 @pytest.mark.parametrize("family", ["gaussian", *FAMILIES])
 @pytest.mark.parametrize(("l1_ratio", "p"), [(1, 16), (0.3, 160), (0, 160)])
+@pytest.mark.slow
 def test_one_component_equals_glmnet(tmp_path, family, l1_ratio, p):
     (X, y), random = data(family, 100, p), np.random.default_rng(1)
     w, v, offset = (
@@ -70,6 +71,7 @@ def test_one_component_equals_glmnet(tmp_path, family, l1_ratio, p):
 
 @pytest.mark.parametrize("ties", ["efron", "breslow"])
 @pytest.mark.parametrize("is_weighted", [False, True])
+@pytest.mark.slow
 def test_cox_equals_rs_survival(tmp_path, ties, is_weighted):
     X, y = data("cox", 90, 4)
     y[:, 0] *= 300
@@ -264,6 +266,7 @@ def test_covariates_that_separate_are_reported(family):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("family", ["binomial", "poisson", "cox"])
+@pytest.mark.slow
 def test_the_elastic_net_stands_unless_it_is_clearly_beaten(family, seed):
     X, y = blocks(90, 40, seed)
     y, tuned = response(family, y, seed), tuned_class(family)

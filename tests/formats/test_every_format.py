@@ -32,6 +32,7 @@ def random_sites(random, has_ids):
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("trained_on", ["vcf", "bed"])
 @pytest.mark.parametrize("kind", FORMATS)
+@pytest.mark.slow
 def test_a_study_predicts_alike_in_every_format(tmp_path, caplog, kind, trained_on, seed):
     random, form = np.random.default_rng(seed), FORMATS[kind]
     sites = random_sites(

@@ -102,6 +102,7 @@ def test_names_and_maps(tmp_path):
     junk=st.sampled_from(["", *'\n\t ,"#-0A*é']),
     size=st.sampled_from([0, 1, 5, 9999]),
 )
+@pytest.mark.slow
 def test_damage_gives_values_or_an_error_that_names_a_file(tmp_path, kind, share, junk, size):
     path = written(tmp_path, kind)
     text = path.read_text()

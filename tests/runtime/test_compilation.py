@@ -4,10 +4,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import component_lasso as cl
 from component_lasso.runtime import compilation, jit
 
 
+@pytest.mark.slow
 def test_kernels_are_cached_where_nothing_else_can_be_written(tmp_path):
     """A file where each cache folder would go stops even root, as a read-only folder would not."""
     package = tmp_path / "site" / "component_lasso"
@@ -33,6 +36,7 @@ def test_kernels_are_cached_where_nothing_else_can_be_written(tmp_path):
     assert list(tmp_path.glob("component-lasso-*/**/*.nbi"))
 
 
+@pytest.mark.slow
 def test_the_compilation_helper_caches_what_a_search_will_ask_for():
     program = f"""
 {compilation._FLOAT64_FIT}
@@ -49,6 +53,7 @@ print(*[str(new[1][0].dtype) for new in after - before])
     ]
 
 
+@pytest.mark.slow
 def test_editing_an_inner_kernel_compiles_its_callers_again(tmp_path):
     package = tmp_path / "component_lasso"
     shutil.copytree(Path(cl.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))

@@ -69,6 +69,7 @@ def test_a_killed_worker_changes_nothing(client, after_each_round):
     assert victim not in client.run(os.getpid).values()
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_a_clear_error():
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))

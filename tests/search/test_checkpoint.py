@@ -13,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 SEARCH = {"alphas": 20, "n_components": [1, 4]}
 
 
+@pytest.mark.slow
 def test_a_killed_fit_resumes_to_the_same_result(tmp_path, after_each_round):
     X, y = blocks(60, 300)
     model = cl.ComponentLassoCV(select="average", checkpoint=tmp_path / "state", **SEARCH)

@@ -151,6 +151,7 @@ def test_threads_change_nothing(select):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_early_stopping_keeps_the_choice(seed):
     X, y = blocks(70, 300, seed, noise=2)
     early, full = (ComponentLassoCV(early_stopping=flag).fit(X, y) for flag in (True, False))
@@ -182,6 +183,7 @@ def test_non_convergence_is_one_warning():
 
 
 @pytest.mark.parametrize("select", ["min", "average"])
+@pytest.mark.slow
 def test_noise_is_predicted_about_as_well_as_by_the_mean(select):
     ratios = []
     for seed in range(6):

@@ -13,6 +13,8 @@ def loss_of(family: Family, outcome: Outcome, baseline: Array | float = 0.0) -> 
     """With `baseline` added to the outcome's offset."""
     offset = np.zeros((family.n_outputs, len(outcome.y))) + outcome.offset + baseline
     response = np.array(family.response(outcome), dtype=float).ravel()
+    if family.is_least_squares:  # once here, or a large level would round every residual afresh
+        response, offset = response - offset[0], np.zeros_like(offset)
     kind = getattr(kernels, family.name.upper())
     return Loss(kind, response, outcome.shares, offset.ravel(), 0.0, *family.times(outcome))
 
