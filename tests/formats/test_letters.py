@@ -31,6 +31,7 @@ def traits(tmp_path):
     [
         *("AA,AB,BB,NC", "AA,BA,BB,NoCall", "C/C,T/C,T/T,-/-", "CC,CT,TT,NN", "CC,CT,TT,00"),
         *("C,Y,T,N", "A,H,B,-", "a,h,b,u", "A:A,A:G,G:G,?", "A A,A G,G G,0 0", "DD,DI,II,--"),
+        *("BB,SB,SS,not BB", "-/-,-/TTA,TTA/TTA,NoCall"),
         *(
             "0/0,0/1,1/1,./.",
             "AAAA,ABAB,BBBB,NA",
@@ -78,7 +79,10 @@ def test_a_model_of_tetraploid_dosages_takes_calls(tmp_path):
     assert_allclose(model.predict(letters), model.predict(numbers))
 
 
-@pytest.mark.parametrize("words", ["M,F,M,", "A,B,C,", "Y,N,Y,", "CA,TX,NY,", "low,mid,high,"])
+@pytest.mark.parametrize(
+    "words",
+    ["M,F,M,", "A,B,C,", "Y,N,Y,", "Y,N,Y,NA", "R,S,R,?", "A,H,C,", "CA,TX,NY,", "low,mid,high,"],
+)
 @pytest.mark.parametrize("count", [1, 12])
 def test_categories_are_not_calls(tmp_path, words, count):
     table = pd.concat([spelled(words).iloc[:, :count], spelled("0,1,2,").iloc[:, count:]], axis=1)
@@ -136,3 +140,48 @@ def test_ids_both_ways_are_not_guessed_at(tmp_path):
     with pytest.raises(ValueError, match="--samples-in-columns"):
         read_study(**files)
     assert_array_equal(read_study(**files, samples_in_columns=True).X.to_numpy(), COUNTS)
+
+
+@pytest.mark.parametrize(
+    ("text", "settings", "ids", "names"),
+    [
+        (",gene,a,b;1,TP53,1.5,2;2,EGFR,3,4", {"samples_in_columns": True}, "a b", "TP53 EGFR"),
+        (
+            "otu,Ref,b,c;o1,0,1,30;o2,1,0,12;o3,2,2,25",
+            {"samples_in_columns": True},
+            "Ref b c",
+            "o1 o2 o3",
+        ),
+        ("SNP,CHR,BP,A1,A2,MAF,a,b;m,1,5,A,G,0.2,0,1;n,1,9,C,T,0.1,2,1", {}, "a b", "m n"),
+        ("CHROM,POS,ID,a,b;1,5,m,0/1,0/2;1,9,n,0/0,1/1", {}, "a b", "m m:2 n"),
+        ("id,LG,BP;a,1,2;b,3,4", {}, "a b", "LG BP"),
+        ("rs1,rs2;0,1;2,1", {}, "1 2", "rs1 rs2"),
+        ("y,id,m,n;,a,CT,TT;,b,CC,TT;,c,TT,CT", {"ignore": "y"}, "a b c", "m n"),
+        ("y,m,n,o;,0,0,1;,1,2,0;3,2,1,1", {"ignore": "y"}, "1 2 3", "m n o"),
+    ],
+)
+def test_which_cells_are_samples_and_features(tmp_path, text, settings, ids, names):
+    (tmp_path / "a.csv").write_text(text.replace(";", "\n"))
+    features = read_features(tmp_path / "a.csv", **settings)
+    assert (features.ids, features.names) == (ids.split(), names.split())
+
+
+def test_copy_number_losses_and_late_numbers_are_kept(tmp_path):
+    losses = np.nan_to_num(COUNTS, nan=-1)
+    pd.DataFrame(losses.T, NAMES, IDS).to_csv(tmp_path / "a.csv", index_label="Hugo_Symbol")
+    assert_array_equal(read_features(tmp_path / "a.csv").to_numpy(), losses)
+    spelled("AA,AG,GG,00").assign(late=[0] * 39 + [1]).to_csv(tmp_path / "a.csv")
+    assert read_features(tmp_path / "a.csv").to_numpy()[-2:, -1].tolist() == [0, 1]
+
+
+def test_letters_under_rs_names_and_for_a_model_of_numbers(tmp_path):
+    table = spelled("CC,CT,TT,NN").add_prefix("AX-")
+    table.to_csv(tmp_path / "a.csv")
+    table.rename(columns=lambda name: name.replace("-", ".")).to_csv(tmp_path / "b.csv")
+    X = read_features(tmp_path / "a.csv")
+    model = ComponentLasso(l1_ratio=0).fit(X, Y)
+    assert_allclose(model.predict(read_features(tmp_path / "b.csv")), model.predict(X))
+    model.set_params(impute="mean").fit(pd.DataFrame(COUNTS, columns=X.names), Y)
+    table[:1].to_csv(tmp_path / "b.csv")
+    with pytest.raises(ValueError, match="only one allele"):
+        model.predict(read_features(tmp_path / "b.csv"))

@@ -231,10 +231,14 @@ def test_files_are_not_paired_by_their_row_numbers(write):
         "data": write(",plot,x,z\n0,101,1,5\n1,102,2,6\n"),
         "outcomes": write(",plot,y,z\n0,102,20,6\n1,101,10,5\n", "t.csv"),
     }
+    for study in read_study(**files, target="y"), read_study(**files, target="y", id="plot"):
+        assert (study.X.names, list(study.y)) == (["x"], [10, 20])
+    files["data"].write_text(
+        files["data"].read_text().replace(",plot", "id,plot").replace("\n0", "\n2")
+    )
+    files["outcomes"].write_text("id,plot,y\n2,102,20\n1,101,10\n")
     with pytest.raises(ValueError, match="disagree on plot"):
         read_study(**files, target="y")
-    study = read_study(**files, target="y", id="plot")
-    assert (study.X.names, list(study.y)) == (["x"], [10, 20])
 
 
 def test_labels_that_look_like_something_else(write):

@@ -58,6 +58,7 @@ def spectra():
     [
         (lambda X: X, lambda X: X - 1, "0/1/2, but these run from -1 to 1"),
         (lambda X: X - 1, lambda X: X, "-1/0/1, but these run from 0 to 2"),
+        (lambda X: 0.8 * X + 0.2, lambda X: X - 1, "these run from -1 to 1"),
         (lambda X: X, lambda X: 2 * X, "another coding or ploidy"),
         (lambda X: X, lambda X: X / 2, "none here is above 1"),
         (lambda X: X, lambda X: 2 - X, "count the other allele"),

@@ -67,6 +67,8 @@ def variants(text):
         ("A>AT", "AT>A AT>ATT", [0, 2], 2),  # as written beside a deletion
         ("A>G", "AT>A AT>GT", [0, 1], 1),
         ("A>AT", "A>", [0], 0),
+        ("CA>CAA", "CA>", [0], 0),
+        ("AT>GT", "GT>", [0], 2),
         ("A>G", "T>C", [1], 1),
         ("A>G", ">A", [2], 0),
         ("AT>A", "A>", [0], None),

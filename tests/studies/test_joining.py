@@ -21,6 +21,8 @@ def table(path, text, delimiter=","):
     [
         "IDSORT,INDIV,y;1,3,30;2,1,10;3,4,40;4,2,20",  # the row numbers match too
         "Name,code,y;Ann,3,30;Bo,1,10;Cy,4,40;Di,2,20",
+        ",Entry,y;1,3,30;2,1,10;3,4,40;4,2,20",
+        "Entry,Plot,y;1,3,10;2,1,20;3,4,30;4,2,40",
         "y,sire,tag;30,1,3;10,2,1;40,2,4;20,3,2",
     ],
 )
@@ -28,6 +30,12 @@ def test_the_id_column_is_the_one_that_matches(tmp_path, traits):
     data = table(tmp_path / "x.csv", "id,m;1,1;2,2;3,3;4,4")
     traits = table(tmp_path / "y.csv", traits)
     assert_array_equal(cl.read_study(data, outcomes=traits, target="y").y, [10, 20, 30, 40])
+
+
+def test_ids_that_count_up_beat_a_feature_that_matches_by_chance(tmp_path):
+    data = table(tmp_path / "x.csv", "GID,age;1,3;2,1;3,2")
+    study = cl.read_study(data, outcomes=table(tmp_path / "y.csv", "id,y;1,1;2,2;3,3"), target="y")
+    assert (study.X.names, list(study.y)) == (["age"], [1, 2, 3])
 
 
 def test_row_numbers_in_the_data_are_neither_ids_nor_features(tmp_path):

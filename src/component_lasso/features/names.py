@@ -50,3 +50,7 @@ def unique(values: list[str], what: str, where: object) -> list[str]:
             + ("Keep one row for each, or name another --id." if "ID" in what else "Keep one.")
         )
     return values
+
+
+def are_row_numbers(cells: list[str]) -> bool:
+    return any(cells == list(map(str, range(start, start + len(cells)))) for start in (0, 1))

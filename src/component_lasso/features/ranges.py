@@ -1,6 +1,6 @@
 """The values that features take, and whether they are genotype calls."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,6 +39,13 @@ class Ranges:
             are_calls = _are_possible(means, scales, *calls)
             lowest[are_calls], highest[are_calls] = calls
         return cls(lowest, highest, calls, False)
+
+    def with_dosages_as_calls(self) -> "Ranges":
+        """Imputed dosages stay short of 0 and 2, but span most of the way between."""
+        diploid = replace(self, calls=(0, 2))
+        are_wide = diploid.are_calls & (self.highest - self.lowest > 1.2)
+        is_likely = diploid.are_calls.mean() >= 0.95 and are_wide.mean() >= 0.25
+        return diploid if self.calls is None and is_likely else self
 
     @property
     def are_calls(self) -> Array:

@@ -7,6 +7,7 @@ no sample in the training data's own coding and units would show.
 import logging
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress
 from typing import Protocol
 
@@ -52,8 +53,9 @@ def warn_if_unlike(schema: Schema, coef: Array, data: NewData) -> None:
     features = np.union1d(_spaced(used), _spaced(np.flatnonzero(schema.scales)))
     rows = _spaced(np.arange(len(data.ids)), _MOST_SAMPLES)
     values = data.read(features, rows)
-    are_calls = schema.ranges.are_calls[features] & (not data.names_alleles())
-    cause = _other_coding(schema, features[are_calls], values[are_calls])
+    ranges = schema.ranges.with_dosages_as_calls()
+    are_calls = ranges.are_calls[features] & (not data.names_alleles())
+    cause = _other_coding(replace(schema, ranges=ranges), features[are_calls], values[are_calls])
     if cause := cause or _other_units(schema, features, values, [data.ids[row] for row in rows]):
         warnings.warn(cause, stacklevel=5)
     elif note := _wild_values(schema, coef, used, data):

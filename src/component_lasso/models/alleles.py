@@ -54,7 +54,7 @@ def recipe_for(
 
     A>AT swapped is AT>A, which is also a deletion there; only the caller can tell which is meant.
     """
-    if wanted.other and all(record.other for _, record in records):
+    if all(all(_pair(each)) for each in (wanted, *(record for _, record in records))):
         wanted, siblings = trimmed(wanted), [trimmed(each) for each in siblings]
         records = [(column, trimmed(record)) for column, record in records]
     siblings = [each for each in siblings if _are_alike(each, wanted)]

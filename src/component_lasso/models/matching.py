@@ -138,6 +138,17 @@ class Matched:
                 "Only one of the model and the data names its alleles, so features were matched "
                 "by name alone. Make sure that both count the same alleles."
             )
+        if not self._data.has_references:
+            found = (
+                self._data.variants[r.columns[0]]
+                for own, r in pairs
+                if r and not names_alleles(own)
+            )
+            if lone := [v.site for v in found if v and v.other and not v.counted]:
+                raise ValueError(
+                    f"The model was fitted on numbers, and only one allele of {examples(lone)} "
+                    "shows here, so nothing says which is counted. Give the data as numbers too."
+                )
         if self._finder is not None:
             self._finder.note([own for own, _ in pairs if own], [r for own, r in pairs if own])
         absent = [k for k, recipe in zip(used, recipes, strict=True) if recipe is None]

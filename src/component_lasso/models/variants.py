@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from component_lasso.features.named import Features, Variant, names_alleles
+from component_lasso.features.names import r_name, respellings
 from component_lasso.models.alleles import (
     COMPLEMENT,
     Recipe,
@@ -43,7 +44,12 @@ class _Index:
 
 class VariantFinder:
     def __init__(self, own: Sequence[Variant | None], has_references: bool, data: Features) -> None:
-        self._own, self._new = _Index(own), _Index(renamed_like(own, data.variants))
+        ours, theirs = (
+            [variant.site for variant in side if variant] for side in (own, data.variants)
+        )
+        by_r = respellings(ours, theirs, r_name)
+        new = [v._replace(site=by_r[v.site]) if v and v.site in by_r else v for v in data.variants]
+        self._own, self._new = _Index(own), _Index(renamed_like(own, new))
         self._have_references = has_references and data.has_references
         self._trusts_ids = self._trusts_places = True
         self._compare_maps()

@@ -4,10 +4,11 @@ import logging
 import re
 from collections.abc import Iterable, Sequence, Set
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from component_lasso.features.names import ID_NAME, r_name, respellings, unique
+from component_lasso.features.names import ID_NAME, are_row_numbers, r_name, respellings, unique
 from component_lasso.formats.genotypes.plink import sample_ids
 from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric
 from component_lasso.formats.tables.table import Table
@@ -15,8 +16,20 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.wording import examples
 
 _UNNAMED = "", "Unnamed: 0"
+_COUNTER_NAME = re.compile(r"(?i)|unnamed: 0|x|#|n|no\.?|nr|num(ber)?|row|index|obs|order|.*sort.*")
+_ID_LIKE_NAME = re.compile(r"(?i).*id|ind(iv)?|entry|code|tag|variety|cultivar|clone|strain")
 _NARROW = 100
 _log = logging.getLogger("component_lasso")
+
+
+class Others(NamedTuple):
+    """What the other file offers to match: cells that may be IDs, and headings in lower case."""
+
+    ids: frozenset[str] = frozenset()
+    headings: frozenset[str] = frozenset()
+
+
+NO_OTHERS = Others()
 
 
 def id_column(
@@ -24,30 +37,38 @@ def id_column(
     name: str | None,
     taken: Sequence[int],
     is_needed: bool,
-    others: Set[str] = frozenset(),
+    others: Others = NO_OTHERS,
 ) -> int | None:
-    """The named column; else the one whose values are most among `others`, the other file's."""
+    """The named column; else the one whose values match the other file's; else a usual one."""
     if name is not None and (found := table.find(name)) is not None:
         return found
     if table.sample_places is not None:
         return 0
     free = sorted(set(range(len(table.names))) - set(taken))
-    usual = _usual_column(table, free, taken, is_needed)
-    matches = {k: count_shared(table.cells(k), others) for k in likely_ids(table, free) if others}
-    best = max(matches.values(), default=0)
-    rivals = [k for k, count in matches.items() if 2 * count >= best > 0]
-    if not rivals or (usual in rivals and _has_usual_name(table.names[usual])):
+    usual, names = _usual_column(table, free, taken, is_needed), table.names
+    likely = likely_ids(table, free) if others.ids else []
+    matches = {k: count_shared(table.cells(k), others.ids) for k in likely}
+    if not (
+        rivals := [k for k, count in matches.items() if 2 * count >= max(matches.values()) > 0]
+    ):
         return usual
     # Row numbers match numeric IDs by chance, and parents or families are IDs with repeats.
+    counting = {k for k in rivals if are_row_numbers(table.cells(k))}
+    shared = [k for k in rivals if names[k].casefold() in others.headings]
+    shared = [k for k in shared if not _COUNTER_NAME.fullmatch(names[k])]
     for is_better in (
+        lambda k: k == usual and k not in counting and bool(ID_NAME.fullmatch(names[k])),
         lambda k: len(set(table.cells(k))) == len(table),
-        lambda k: not are_row_numbers(table.cells(k)),
-        lambda k: k == usual or _has_usual_name(table.names[k]),
+        lambda k: k not in counting or not _COUNTER_NAME.fullmatch(names[k]),
+        lambda k: k == min(shared, default=None),
+        lambda k: bool(ID_NAME.fullmatch(names[k]) or _ID_LIKE_NAME.fullmatch(names[k])),
+        lambda k: k == usual and k not in counting,
+        lambda k: matches[k] == max(matches.values()),
     ):
         rivals = list(filter(is_better, rivals)) or rivals
     if len({tuple(table.cells(k)) for k in rivals}) > 1:
         raise ValueError(
-            f"{table.path}: each of {examples([table.names[k] for k in rivals])} could hold the "
+            f"{table.path}: each of {examples([names[k] for k in rivals])} could hold the "
             "sample IDs. Name the right one with --id."
         )
     return rivals[0]
@@ -66,10 +87,6 @@ def count_shared(cells: Iterable[str], others: Set[str]) -> int:
 
 def with_r_names(ids: Iterable[str]) -> frozenset[str]:
     return frozenset(form for sample in ids for form in (sample, r_name(sample)))
-
-
-def are_row_numbers(cells: list[str]) -> bool:
-    return any(cells == list(map(str, range(start, start + len(cells)))) for start in (0, 1))
 
 
 def _has_usual_name(name: str) -> bool:

@@ -40,8 +40,8 @@ class Samples:
             likely = identifiers.likely_ids(table, free) if named is None else [named]
             cells = [table.cells(k) for k in likely if _may_be_ids(table.cells(k))]
             known = identifiers.with_r_names(chain(family_and_own_ids(table) or (), *cells))
-            traits = frozenset(map(str.casefold, table.names))
-            columns = replace(columns, needs_ids=True, traits=traits, known_ids=known)
+            others = identifiers.Others(known, frozenset(map(str.casefold, table.names)))
+            columns = replace(columns, needs_ids=True, outcomes=others)
         source = read_source(data, columns, options)
         self.features, self.id_name = source.features, source.id_name
         if outcomes is not None:
@@ -161,7 +161,9 @@ def _outcome_ids(table: Table, taken: list[int], name: str | None, source: Sourc
             )
             spelled = dict(chain(*listed))
             return unique([spelled.get(pair, pair) for pair in pairs], "sample ID", table.path)
-    key = identifiers.id_column(table, name, taken, True, identifiers.with_r_names(ids))
+    heading = frozenset([(source.id_name or "").casefold()])
+    others = identifiers.Others(identifiers.with_r_names(ids), heading)
+    key = identifiers.id_column(table, name, taken, True, others)
     if key is None:
         raise ValueError(f"{table.path} has no sample ID column to join on. Name it with --id.")
     if name is None and not ID_NAME.fullmatch(table.names[key]) and table.names[key]:

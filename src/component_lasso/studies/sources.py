@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from component_lasso.features.named import Features, side_by_side
-from component_lasso.features.names import ID_NAME, unique
+from component_lasso.features.names import ID_NAME, are_row_numbers, unique
 from component_lasso.formats.genotypes.collect import with_distinct_names
 from component_lasso.formats.options import ReadOptions, as_names
 from component_lasso.formats.registry import LAYOUTS, Paths, as_paths, read_file
@@ -16,6 +16,7 @@ from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.values import features_in
 from component_lasso.studies import identifiers
 from component_lasso.studies.filters import filtered
+from component_lasso.studies.identifiers import NO_OTHERS, Others
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,7 @@ class Columns:
     others: Sequence[str] = ()  # columns that are not features
     is_wanted: Callable[[str], bool] | None = None  # if given, the only features to read
     needs_ids: bool = False
-    traits: frozenset[str] = frozenset()  # the outcome file's columns, which are never features
-    known_ids: frozenset[str] = frozenset()  # the cells that may be the outcome file's IDs
+    outcomes: Others = NO_OTHERS  # whose columns are never features
 
 
 def read_features(
@@ -83,7 +83,7 @@ def _read_one(path: Path, columns: Columns, options: ReadOptions) -> Source:
     if isinstance(table := contents, Table) and table.sample_places is None:
         contents = next(filter(None, (read(table) for read in LAYOUTS)), table)
         if contents is table and (options.samples_in_columns or _lies_in_rows(table, columns)):
-            contents = turned_over(table)
+            contents = turned_over(table, known_ids=columns.outcomes.ids)
         elif contents is table:
             check_header(table)
     if isinstance(contents, Table):
@@ -103,12 +103,12 @@ def _lies_in_rows(table: Table, columns: Columns) -> bool:
         across = sum(map(columns.is_wanted, names))
         if (down := max(sum(map(columns.is_wanted, set(cells))) for cells in first)) or across:
             return down > 2 * across
-    if columns.known_ids:
-        across = identifiers.count_shared(names[1:], columns.known_ids)
+    if columns.outcomes.ids:
+        across = identifiers.count_shared(names[1:], columns.outcomes.ids)
         likely = map(table.cells, identifiers.likely_ids(table, range(len(names))))
         # Calls and counts match numeric IDs by chance, but repeat.
         distinct = (cells for cells in likely if 2 * len(set(cells)) > len(cells))
-        down = max((identifiers.count_shared(c, columns.known_ids) for c in distinct), default=0)
+        down = max((identifiers.count_shared(c, columns.outcomes.ids) for c in distinct), default=0)
         if across and (not down or declares_rows(names)):
             return True
         if across > down and not ID_NAME.fullmatch(names[0]):
@@ -127,16 +127,16 @@ def _from_table(table: Table, columns: Columns) -> Source:
         chosen = [
             k for k, name in enumerate(table.names) if k not in taken and name not in table.traits
         ]
-        key = identifiers.id_column(table, columns.id, taken, columns.needs_ids, columns.known_ids)
-        if key and chosen[:1] == [0] and identifiers.are_row_numbers(table.cells(0)):
+        key = identifiers.id_column(table, columns.id, taken, columns.needs_ids, columns.outcomes)
+        if key and chosen[:1] == [0] and are_row_numbers(table.cells(0)):
             chosen = chosen[1:]
         chosen = [k for k in chosen if k != key and not identifiers.is_bookkeeping(table, k)]
-        chosen = [k for k in chosen if table.names[k].casefold() not in columns.traits]
+        chosen = [k for k in chosen if table.names[k].casefold() not in columns.outcomes.headings]
         if key is None or not table.names[key]:
             identifiers.warn_of_serial_numbers(table, chosen[:1])
     else:
         chosen = [k for k, name in enumerate(table.names) if columns.is_wanted(name)]
-        key = identifiers.id_column(table, columns.id, taken + chosen, True, columns.known_ids)
+        key = identifiers.id_column(table, columns.id, taken + chosen, True, columns.outcomes)
         chosen = [k for k in chosen if k not in taken and k != key]
         is_guess = key is not None and columns.id is None and not columns.needs_ids
         if key is not None and is_guess and len(set(cells := table.cells(key))) < len(cells):

@@ -14,9 +14,10 @@ Call = tuple[str, ...]  # its alleles; empty if it is missing
 IUPAC = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC"}
 # C and D are R/qtl's "not AA" and "not BB", which give no count.
 _CROSS = {"A": "AA", "H": "AB", "B": "BB", "C": "", "D": ""}
-_NO_CALL = re.compile(r"NC|NO.?CALL|NG|FAILED|UNCALLABLE|OTV|U+|X+|-[19]|[-N0.?_/|: ]*")
+_NO_CALL = re.compile(r"NOT (\w)\1|NC|NO.?CALL|NG|FAILED|UNCALLABLE|OTV|U+|X+|-[19]|[-N0.?_/|: ]*")
 _SEPARATED = re.compile(r"[ACGTN]*[-0.?]?([/|:_ ][ACGTN]*[-0.?]?)+|[ABID]([/|:_ ][-0.?ABID])+")
 _JOINED = re.compile(r"[-0?NACGT]{2,8}|[-0?NAB]{2,8}|[ID]{2}|[ABHCDGTRYSWKM]")
+_ANY_PAIR = re.compile(r"[A-Z]{2}")  # a cross may name its two alleles by any letters
 _NUMBERED = re.compile(r"[\d.]([/|][\d.])+")
 
 
@@ -26,7 +27,7 @@ def is_no_call(word: str) -> bool:
 
 
 def is_call(word: str) -> bool:
-    forms = _SEPARATED, _JOINED, _NUMBERED
+    forms = _SEPARATED, _JOINED, _NUMBERED, _ANY_PAIR
     return not is_no_call(word) and any(form.fullmatch(word.upper()) for form in forms)
 
 
@@ -38,18 +39,30 @@ def calls_of(words: Sequence[str], missing: Iterable[str]) -> list[Call | None]:
     # 0/0 is the reference among numbered alleles, and a missing call among letters.
     gaps = {*"-N.?", "", "0" * any(re.search("[A-Z]", word) for word in kept)}
 
+    has_two_alleles = len({*"".join(kept)}) <= 2 and any(
+        word == word[0] * 2 for word in filter(None, kept)
+    )
+
     def call(word: str) -> Call | None:
+        if _ANY_PAIR.fullmatch(word) and not _JOINED.fullmatch(word):
+            return tuple(word) if has_two_alleles else None
         if not word or not is_call(word):
             return None if word else ()
         if len(word) == 1 and is_cross:
-            is_known = word in "AHB" or (word in _CROSS and "H" in singles)
+            is_known = word in "AHB" or (word in _CROSS and singles >= {"H", "B"})
             return tuple(_CROSS[word]) if is_known else None
         if len(word) == 1:
             return None if word == "D" else tuple(IUPAC.get(word, 2 * word))
         alleles = re.split(r"[/|:_ ]", word) if re.search(r"[/|:_ ]", word) else list(word)
-        return () if {*alleles} & gaps else tuple(alleles)
+        is_deletion = (
+            "-" in alleles and len(alleles) < len(word) and not {*alleles} & (gaps - {"-"})
+        )
+        return () if {*alleles} & gaps and not is_deletion else tuple(alleles)
 
-    return list(map(call, kept))
+    both_deleted = (re.fullmatch(r"-[/|:]-", word) and word not in missing for word in words)
+    return [
+        ("-", "-") if both else call(word) for word, both in zip(kept, both_deleted, strict=True)
+    ]
 
 
 def count_alleles(
@@ -62,18 +75,28 @@ def count_alleles(
     pairs = []
     lookups: list[list[float]] = []
     for kind in np.unpackbits(kinds, axis=1):
-        seen = {allele for call, has in zip(calls, kind, strict=False) if has for allele in call}
+        own = _with_dashes_settled(
+            [call * bool(has) for call, has in zip(calls, kind, strict=False)]
+        )
+        seen = {allele for call in own for allele in call}
         # A and B, or 0 and 1, are places rather than bases, so both are known at every site.
         seen |= {"A", "B"} if "B" in everywhere and seen <= {"A", "B"} else set()
         seen |= {"0", "1"} if "0" in everywhere else set()
         other, *counted = [*sorted(seen), "", ""][: max(len(seen), 2)]
         pairs.append([(len(lookups) + k, allele, other) for k, allele in enumerate(counted)])
-        lookups += [[2 * c.count(a) / len(c) if c else np.nan for c in calls] for a in counted]
+        lookups += [[2 * c.count(a) / len(c) if c else np.nan for c in own] for a in counted]
     found = [(k, *each) for k, kind in enumerate(kind_of_site.ravel()) for each in pairs[kind]]
     rows, choices = (np.array([each[k] for each in found]) for k in (0, 1))
     values = looked_up(coded.codes, rows, np.array(lookups), choices)
     variants: list[Variant | None] = [
         Variant(*sites[k][:3], *(("", "") if b == "0" else (a, b))) for k, _, a, b in found
     ]
-    names = [sites[k].site for k in rows]
+    names = [sites[k].site + f":{a}" * (b == "0" and a != "1") for k, _, a, b in found]
     return Features(ids, names, variants, [Block(values, np.arange(len(ids)))])
+
+
+def _with_dashes_settled(calls: list[Call]) -> list[Call]:
+    """A dash is a deletion where it pairs with a site's only other allele, and otherwise a gap."""
+    is_paired = any("-" in call and len({*call}) > 1 for call in calls)
+    is_allele = is_paired and len({allele for call in calls for allele in call}) == 2
+    return [() if "-" in call and not is_allele else call for call in calls]

@@ -10,7 +10,7 @@ import numpy as np
 
 from component_lasso.features.names import ID_NAME, loose_name
 from component_lasso.formats.compression import suffix_of
-from component_lasso.formats.genotypes.letters import is_call
+from component_lasso.formats.genotypes.letters import is_call, is_no_call
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric
 from component_lasso.formats.tables.sheet import BETWEEN, Row, Sheet, split
@@ -124,7 +124,8 @@ def _plink_names(path: Path, first: list[str]) -> list[str] | None:
 
 
 def _are_values(cells: list[str]) -> bool:
-    return any(map(looks_numeric, cells)) or 2 * sum(map(is_call, cells[:99])) > len(cells[:99]) > 1
+    are_calls = len(cells) > 1 and all(is_call(cell) or is_no_call(cell) for cell in cells[:99])
+    return any(map(looks_numeric, cells)) or (are_calls and any(map(is_call, cells)))
 
 
 def _is_value(cell: str) -> bool:

@@ -3,13 +3,13 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import replace
 
 import numpy as np
 
 from component_lasso.features.named import Variant
-from component_lasso.features.names import loose_name
+from component_lasso.features.names import ID_NAME, are_row_numbers, loose_name
 from component_lasso.formats.genotypes.letters import is_call, is_no_call
 from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric
 from component_lasso.formats.tables.sheet import BETWEEN, split
@@ -18,10 +18,12 @@ from component_lasso.runtime.wording import examples
 
 _CHROMOSOME = r"#?chr(om(osome)?)?(.?id)?|lg|linkage.?group"
 _POSITION = r"(physical|genetic|map|chrom)?.?pos(ition)?(.{0,2}(bp|cm|mb)\)?)?|bp|start|\(?c\)?m|mb"
-_MARKER = r"(marker|snp|probe.?set|locus|variant)s?(.?(id|name))?|rs.?|id.ref|hugo.symbol"
+_MARKER = r"(marker|snp|probe.?set)s?(.?(id|name))?|rs(#|.?id)?|id.ref|hugo.symbol"
 _IDENTIFIER = r"(entrez|ensembl|db.?snp).*|((gene|probe).?)?(id|name|symbol)|gene|description"
-_OTHER = r"(major.|minor.)?alleles?(.?[ab12])?|ref|alt|counted|strand|stop|end|flank|index|address"
+_OTHER = r"(major.|minor.)?alleles?(.?[ab12])?|counted|strand|stop|end|flank|index|address"
+_OTHER += r"|maf|call.?rate|length|locus|variant"
 _SAMPLE_ENDING = re.compile(r"(\.cel)?_call_code$|\.gtype$|(?<=\.cel)$", re.IGNORECASE)
+_NUMERIC = "counts", "numbers", "large"
 _SAMPLE_ROWS, _MOST_NOTES = 40, 60
 _log = logging.getLogger("component_lasso")
 
@@ -29,12 +31,16 @@ _log = logging.getLogger("component_lasso")
 def declares_rows(names: Sequence[str]) -> bool:
     """Whether the header itself says that each row is a marker."""
     has_map = _named(names[:6], _CHROMOSOME) and _named(names[:6], _POSITION)
+    if ID_NAME.fullmatch(names[0]):  # LG and BP could be a sample's measurements
+        has_map = _named(names[:6], r"#?chr.*") and _named(names[:6], r".*pos.*")
     return bool(has_map or _named(names[:1], _MARKER))
 
 
-def turned_over(table: Table, first_sample: int | None = None) -> Table:
+def turned_over(
+    table: Table, first_sample: int | None = None, known_ids: Set[str] = frozenset()
+) -> Table:
     """With a column for each feature. Columns that describe the features are set aside."""
-    notes = _notes(table) if first_sample is None else list(range(first_sample))
+    notes = _notes(table, known_ids) if first_sample is None else list(range(first_sample))
     headings = {k: table.names[k] for k in notes}
     places = [k for k, name in enumerate(table.names) if k not in headings]
     places = [k for k in places if table.names[k] or any(table.cells(k))]
@@ -45,6 +51,9 @@ def turned_over(table: Table, first_sample: int | None = None) -> Table:
         return next((k for k, name in headings.items() if _named([name], pattern)), None)
 
     key = 0 if first_sample is not None else column(_MARKER) or _first_filled(table)
+    if are_row_numbers(table.cells(key)):
+        named = (k for k in notes if k != key and is_mostly_text(table.cells(k)))
+        key = next((k for k in named if 2 * len({*table.cells(k)}) > len(table.rows)), key)
     chromosome, position = column(_CHROMOSOME), column(r"(physical|chrom)?.?pos(ition)?.*|bp|start")
     position = column(_POSITION) if position is None else position
     if key == chromosome and position is not None:
@@ -96,7 +105,7 @@ def _named(names: Sequence[str], pattern: str) -> list[int]:
     return [k for k, name in enumerate(names) if re.fullmatch(pattern, name, re.IGNORECASE)]
 
 
-def _notes(table: Table) -> list[int]:
+def _notes(table: Table, known_ids: Set[str]) -> list[int]:
     """The columns that are no samples: by their names, or by values unlike the others'."""
     names, step = table.names, -(-len(table.rows) // _SAMPLE_ROWS)
     marked = {k for k, name in enumerate(names) if _SAMPLE_ENDING.search(name)}
@@ -107,20 +116,34 @@ def _notes(table: Table) -> list[int]:
     known = set(_named(names, "|".join([_CHROMOSOME, _POSITION, _MARKER, _IDENTIFIER, _OTHER])))
     tally = Counter(kinds[k] for k in range(len(names) - 1, 0, -1) if kinds[k] and k not in known)
     usual = tally.most_common(1)[0][0] if tally else None
-    unlike = {"letters": ("text", "large", "numbers", "counts"), "counts": ("text", "large")}
-    odd = {k for k, kind in enumerate(kinds) if kind in unlike.get(usual or "", ("text",))}
-    odd = set() if usual == "text" else odd
-    # A sample may be called Alt, so short names count only in a run from either end.
-    notes = {*range(_first_filled(table) + 1)} | {k for k in known if len(names[k]) > 4}
-    for order in range(1, len(names)), range(len(names) - 1, 0, -1):
+    alike: dict[str, Sequence[str | None]] = {
+        "letters": ["letters"],
+        "counts": ["counts", "numbers"],
+        "text": kinds,
+    }
+    odd = {
+        k for k, kind in enumerate(kinds) if kind and kind not in alike.get(usual or "", _NUMERIC)
+    }
+    # One sample may be larger than the rest, but only positions are huge, or keep rising.
+    odd -= {k for k in odd if usual == "counts" and kinds[k] == "large" and not _is_map(rows, k)}
+    known |= {k for k in _named(names, "ref|alt") if usual == "letters"}
+    # A sample may be called CM, so short names count only in a run from either end.
+    notes = {k for k in known if len(names[k]) > 4}
+    for order in range(_first_filled(table) + 1, len(names)), range(len(names) - 1, 0, -1):
         for k in order[:_MOST_NOTES]:
-            is_before_one = order.step == 1 and k + 1 in odd and kinds[k + 1] == "large"
-            if not (
-                k in notes or k in known or k in odd or is_before_one or not (names[k] or kinds[k])
-            ):
+            is_chromosome = order.step == 1 and k + 1 in odd and kinds[k + 1] == "large"
+            if not (k in known or k in odd or is_chromosome or not (names[k] or kinds[k])):
                 break
             notes.add(k)
-    return sorted(notes)
+    notes -= {k for k in notes if names[k] in known_ids}
+    return sorted(notes | {*range(_first_filled(table) + 1)})
+
+
+def _is_map(rows: list[list[str]], column: int) -> bool:
+    values = [float(loose_name(row[column])) for row in rows if looks_numeric(row[column])]
+    return bool(
+        np.median(values) > 100 or (len(values) > 4 and np.mean(np.diff(values) >= 0) > 0.75)
+    )
 
 
 def _kind(cells: Sequence[str]) -> str | None:

@@ -1,7 +1,8 @@
 """A table's columns as features: numbers, or calls written as letters."""
 
 import logging
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from functools import cache
 
 import numpy as np
@@ -9,7 +10,13 @@ import numpy as np
 from component_lasso.features.named import Block, Features, Variant, looked_up, side_by_side, stored
 from component_lasso.features.packed import PackedCalls
 from component_lasso.formats.genotypes.collect import on_diploid_scale
-from component_lasso.formats.genotypes.letters import calls_of, count_alleles, is_call, is_no_call
+from component_lasso.formats.genotypes.letters import (
+    IUPAC,
+    calls_of,
+    count_alleles,
+    is_call,
+    is_no_call,
+)
 from component_lasso.formats.tables.missing_calls import missing_call_codes
 from component_lasso.formats.tables.numbers import looks_numeric
 from component_lasso.formats.tables.table import Table
@@ -54,7 +61,8 @@ def numbers_in(table: Table, columns: Sequence[int]) -> PackedCalls | Array:
 
 def _blank_codes(table: Table, columns: Sequence[int], values: Array, counts: Array) -> None:
     codes, are_calls = missing_call_codes(values, counts)
-    if codes and not table.options.missing:
+    is_copy_number = codes == [-1] and re.search(r"(?i)hugo|gene", table.names[0])
+    if codes and not is_copy_number and not table.options.missing:
         is_code = np.isin(values, codes) & are_calls[:, None]
         values[is_code] = np.nan
         _log.warning(
@@ -77,13 +85,19 @@ def _lettered(table: Table, columns: Sequence[int]) -> list[int]:
     for column, words in zip(columns, table.first_words(columns, _FIRST_SAMPLES), strict=True):
         for group, is_member in zip((called, empty, plain), kind(words), strict=True):
             group += [column] * is_member
+        if "0" in words and empty[-1:] == [column] and _has_numbers(table.cells(column)):
+            empty.pop()  # a number after all
     is_a_panel = len(called) > max(len(columns) - len(empty), 2) / 2
     return sorted(called + empty) if is_a_panel else plain
 
 
+def _has_numbers(cells: Iterable[str]) -> bool:
+    return any(looks_numeric(word) and not is_no_call(word) for word in cells)
+
+
 def _kind(cells: frozenset[str]) -> tuple[bool, bool, bool]:
     """Whether they may be calls, are all missing, and can hardly be anything but calls."""
-    if any(looks_numeric(word) and not is_no_call(word) for word in cells):
+    if _has_numbers(cells):
         return False, False, False
     words = [word for word in cells if not is_no_call(word)]
     may_be = 0 < len(words) <= 2 * sum(map(is_call, words))
@@ -96,8 +110,9 @@ def _from_letters(table: Table, columns: list[int], ids: list[str]) -> Features:
     assert coded is not None
     calls = calls_of(coded.words, table.options.missing)
     stray = next((k for k, call in enumerate(calls) if call is None), None)
-    if stray is None and {word.upper() for word in coded.words} - {""} == {"Y", "N"}:
-        stray = [word.upper() for word in coded.words].index("Y")  # yes and no, not C/T and a gap
+    letters = [word.upper() for word, call in zip(coded.words, calls, strict=True) if call]
+    if stray is None and len(ids) > 1 and letters and {*letters} <= IUPAC.keys():
+        stray = next(k for k, call in enumerate(calls) if call)  # such as Y/N or R/S: no homozygote
     if stray is not None:
         column, sample = np.unravel_index(np.argmax(coded.codes == stray), coded.codes.shape)
         raise ValueError(
@@ -105,8 +120,8 @@ def _from_letters(table: Table, columns: list[int], ids: list[str]) -> Features:
             "number nor a genotype call like the others. Correct it, declare it with --missing, or "
             "name the column in --covariates or --ignore."
         )
-    spelled = [word for word, call in zip(coded.words, calls, strict=True) if call]
-    gaps = [word for word, call in zip(coded.words, calls, strict=True) if word and not call]
+    spelled = [word for word in coded.words if word.upper() in letters and not is_no_call(word)]
+    gaps = [word for word in coded.words if word and word not in spelled]
     _log.info(
         "%s holds genotype calls as letters (%s)%s.",
         *(table.path, examples(sorted(spelled), 4), f"; missing: {examples(gaps, 6)}" * bool(gaps)),
