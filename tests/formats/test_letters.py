@@ -154,6 +154,8 @@ def test_ids_both_ways_are_not_guessed_at(tmp_path):
         ),
         ("SNP,CHR,BP,A1,A2,MAF,a,b;m,1,5,A,G,0.2,0,1;n,1,9,C,T,0.1,2,1", {}, "a b", "m n"),
         ("CHROM,POS,ID,a,b;1,5,m,0/1,0/2;1,9,n,0/0,1/1", {}, "a b", "m m:2 n"),
+        ("b,a,pos,chrom,Marker;0,1,5,1,m;2,1,9,1,n", {}, "b a", "m n"),
+        ("Hugo_Symbol,a,b;TP53,1.5,2;MAX,3,4", {}, "a b", "TP53 MAX"),
         ("id,LG,BP;a,1,2;b,3,4", {}, "a b", "LG BP"),
         ("rs1,rs2;0,1;2,1", {}, "1 2", "rs1 rs2"),
         ("y,id,m,n;,a,CT,TT;,b,CC,TT;,c,TT,CT", {"ignore": "y"}, "a b c", "m n"),
@@ -185,3 +187,9 @@ def test_letters_under_rs_names_and_for_a_model_of_numbers(tmp_path):
     table[:1].to_csv(tmp_path / "b.csv")
     with pytest.raises(ValueError, match="only one allele"):
         model.predict(read_features(tmp_path / "b.csv"))
+
+
+@pytest.mark.parametrize("position", ["12500", "12,500", "12 500", "12500.0"])
+def test_positions_as_spreadsheets_write_them(tmp_path, position):
+    path = write_rows(tmp_path / "a.txt", [("SNP", "Chr", "Pos", "a"), ("m", "1.0", position, 2)])
+    assert read_features(path).variants[0][:3] == ("m", "1", 12500)

@@ -9,6 +9,7 @@ ID_NAME = re.compile(
     r"|sample|subject|animal|line|individual|name|taxa|taxon|genotype|accession|<trait>",
     re.IGNORECASE,
 )
+GENE_NAME = re.compile(r"(?i)hugo|gene(\b|_|id|name|symbol)")
 _WAVELENGTH = re.compile(r"(?i)(?:x|wl_?|nm)?(\d+(?:\.\d+)?)(?:[ ._(]*(?:nm|[uµ]m|cm.?1)[.)]?)?")
 
 

@@ -15,7 +15,8 @@ _NOTE = re.compile(r"RepAvg|Reproducibility|CallRate|Avg(Count|PIC|Read).*|Total
 
 def read_dart(table: Table) -> Genotypes | Table | None:
     ends = [k for k, name in enumerate(table.names[:100]) if _NOTE.fullmatch(name)]
-    if table.names[0] not in ("AlleleID", "CloneID", "MarkerName") or not ends:
+    has_metrics = {"SNP", "RepAvg"} <= {*table.names[:100]}
+    if not ends or not (has_metrics or table.names[0] in ("AlleleID", "CloneID", "MarkerName")):
         return None
     start = ends[-1] + 1
     turned = turned_over(table, start)

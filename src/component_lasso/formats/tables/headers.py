@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from component_lasso.features.names import ID_NAME, loose_name
+from component_lasso.features.names import GENE_NAME, ID_NAME, loose_name
 from component_lasso.formats.compression import suffix_of
 from component_lasso.formats.genotypes.letters import is_call, is_no_call
 from component_lasso.formats.options import ReadOptions
@@ -54,7 +54,7 @@ def table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
         names[0] = names[0].removeprefix("#")
     rows = [row for row in rows if row[0] > header_number]
     # No program writes a summary, and an animal or a gene may be called Max.
-    if dialect != "PLINK" and sheet.first_sample is None:
+    if dialect != "PLINK" and sheet.first_sample is None and not GENE_NAME.match(names[0]):
         rows = _without_summaries(path, rows)
     if not (rows := list(_of_one_width(path, rows, header_number, names))):
         raise ValueError(f"{path} has a header but no rows. Check that it is the right file.")

@@ -23,6 +23,7 @@ _IDENTIFIER = r"(entrez|ensembl|db.?snp).*|((gene|probe).?)?(id|name|symbol)|gen
 _OTHER = r"(major.|minor.)?alleles?(.?[ab12])?|counted|strand|stop|end|flank|index|address"
 _OTHER += r"|maf|call.?rate|length|locus|variant"
 _SAMPLE_ENDING = re.compile(r"(\.cel)?_call_code$|\.gtype$|(?<=\.cel)$", re.IGNORECASE)
+_WHOLE = re.compile(r"\d+|[1-9]\d{0,2}([,. \u00a0\u202f]\d{3})+")  # perhaps in thousands
 _NUMERIC = "counts", "numbers", "large"
 _SAMPLE_ROWS, _MOST_NOTES = 40, 60
 _log = logging.getLogger("component_lasso")
@@ -88,11 +89,13 @@ def sites_of(
     names: list[str], chromosomes: list[str], positions: list[str], is_scaled: bool
 ) -> dict[str, Variant]:
     """Positions in cM or Mb, known by a heading or a fraction, are kept in millionths."""
+    if not is_scaled and all(_WHOLE.fullmatch(cell) for cell in positions if cell):
+        positions = [re.sub(r"\D", "", cell) for cell in positions]
     spots = np.array([float(loose_name(cell)) if looks_numeric(cell) else 0 for cell in positions])
     spots = np.clip(spots, 0, 1e12) if positions else np.zeros(len(names))
     spots = np.round(spots * (1e6 if is_scaled or np.any(spots % 1) else 1)).astype(int).tolist()
     return {
-        name: Variant(name, chromosome, spot, "", "")
+        name: Variant(name, chromosome.removesuffix(".0"), spot, "", "")
         for name, chromosome, spot in zip(names, chromosomes, spots, strict=True)
     }
 
@@ -136,7 +139,11 @@ def _notes(table: Table, known_ids: Set[str]) -> list[int]:
                 break
             notes.add(k)
     notes -= {k for k in notes if names[k] in known_ids}
-    return sorted(notes | {*range(_first_filled(table) + 1)})
+    first = _first_filled(table)
+    # The first column holds the names, unless they are elsewhere and it is like the samples.
+    is_sample = bool(names[first] and _named(names[first + 1 :], _MARKER)) and kinds[first] == usual
+    is_sample = is_sample and first not in known and not are_row_numbers(table.cells(first))
+    return sorted(notes | {*range(first + (not is_sample))})
 
 
 def _is_map(rows: list[list[str]], column: int) -> bool:

@@ -1,13 +1,13 @@
 """A table's columns as features: numbers, or calls written as letters."""
 
 import logging
-import re
 from collections.abc import Iterable, Sequence
 from functools import cache
 
 import numpy as np
 
 from component_lasso.features.named import Block, Features, Variant, looked_up, side_by_side, stored
+from component_lasso.features.names import GENE_NAME
 from component_lasso.features.packed import PackedCalls
 from component_lasso.formats.genotypes.collect import on_diploid_scale
 from component_lasso.formats.genotypes.letters import (
@@ -61,7 +61,7 @@ def numbers_in(table: Table, columns: Sequence[int]) -> PackedCalls | Array:
 
 def _blank_codes(table: Table, columns: Sequence[int], values: Array, counts: Array) -> None:
     codes, are_calls = missing_call_codes(values, counts)
-    is_copy_number = codes == [-1] and re.search(r"(?i)hugo|gene", table.names[0])
+    is_copy_number = codes == [-1] and GENE_NAME.match(table.names[0])
     if codes and not is_copy_number and not table.options.missing:
         is_code = np.isin(values, codes) & are_calls[:, None]
         values[is_code] = np.nan
