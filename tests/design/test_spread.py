@@ -106,3 +106,28 @@ def test_maize_tunes_as_with_whole_calls(public_data, name):
         for X in (study.X, np.round(mean_filled(counts)))
     )
     assert_allclose([np.median(ours), ours.min()], [np.median(whole), whole.min()], rtol=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_skewed_features_that_matter_are_kept(seed):
+    random = np.random.default_rng(seed)
+    X = random.lognormal(0, 2, (100, 10))
+    model = cl.ComponentLassoCV().fit(X, X[:, 0] + X[:, 1] + random.normal(size=100))
+    assert model.cv_error_ < 3
+    assert_allclose(model.coef_[:2], 1, atol=0.05)
+
+
+def test_a_covariate_that_shifts_between_groups_is_kept():
+    random, site = np.random.default_rng(0), np.arange(100) // 50
+    X = random.normal(size=(100, 5)) + np.outer(site, [10, 0, 0, 0, 0])
+    y = 3 * X[:, 0] + X[:, 1] + 0.5 * random.normal(size=100)
+    model = cl.ComponentLassoCV(cv=2, penalty_factor=[0, 1, 1, 1, 1])
+    assert_allclose(model.fit(X, y, groups=site).coef_[:2], [3, 1], atol=0.25)
+    assert model.fit(X[:50], y[:50], X_val=X[50:], y_val=y[50:]).cv_error_ < 1
+
+
+def test_a_small_measurement_beside_markers_is_kept():
+    random = np.random.default_rng(0)
+    X = np.c_[random.uniform(0, 0.2, 80), random.integers(3, size=(80, 30))]
+    model = cl.ComponentLassoCV().fit(X, 50 * X[:, 0] + 0.3 * random.normal(size=80))
+    assert model.coef_[0] == pytest.approx(50, rel=0.05)

@@ -112,12 +112,21 @@ def test_the_command_warns_too(cli):
     assert "percent" in cli("predict", "m.json", "new.csv").stderr
 
 
-def test_a_format_1_model_of_tetraploid_dosages_predicts_as_it_did(tmp_path, caplog):
-    X, y = markers(4, 40, 30)
+@pytest.mark.parametrize("scale", [1, 0.5], ids=["from DS", "from GT"])
+@pytest.mark.parametrize("frequency", [0.15, 0.5])
+def test_a_format_1_model_of_tetraploids_predicts_as_it_did(tmp_path, frequency, scale):
+    X = np.random.default_rng(0).binomial(4, frequency, (60, 30))
+    y = X[:, :5].sum(axis=1)
     lines = (f"v{j} A G " + " ".join(map(str, column)) for j, column in enumerate(X.T))
     new = cl.read_features(write_vcf(tmp_path / "g.vcf", *lines, field="DS"))
-    model = cl.ComponentLasso().fit(pd.DataFrame(X, columns=new.names), y)
+    model = cl.ComponentLasso().fit(pd.DataFrame(scale * X, columns=new.names), y)
     model._schema.variants[:] = new.variants
     predicted = in_format_1(model, tmp_path / "m.json").predict(new)
-    assert_allclose(predicted, X @ model.coef_ + model.intercept_)
-    assert "out of 4" in caplog.text
+    assert_allclose(predicted, scale * X @ model.coef_ + model.intercept_)
+
+
+def test_training_rows_raise_no_alarm(fit):
+    random = np.random.default_rng(0)
+    sized = random.lognormal(3, 0.3, (100, 50)) * random.lognormal(0, 0.5, (100, 1))
+    for X in np.eye(200)[:, :3].sum(1)[:, None], sized, random.binomial(4, 0.15, (100, 100)):
+        fit(X, X[:, 0] + 0.1 * random.normal(size=len(X))).predict(X)

@@ -1,32 +1,48 @@
-"""Which columns a fit must leave alone, because they are nearly constant in its rows.
+"""How a fit treats columns that are nearly constant in its rows.
 
 A marker's few carriers, or a descriptor's one outlier, may all be outside the rows of a fit. What
-varies within them is then a filled gap or noise. Scaled to unit variance it would pass for signal,
-and the prediction for a carrier would explode.
+varies within them may then be a filled gap or noise. Scaled to unit variance it would pass for
+signal, and the prediction for a carrier would explode.
 """
 
 import numpy as np
 
 from component_lasso.design.standardized import Standardized
 from component_lasso.features.ranges import Ranges
-from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.arrays import Array, tiles
 
-# A column is nearly constant if it shows less than this share of the spread that it will meet.
+# No column is scaled by less than this share of the spread that it will meet.
 _SHARE = 0.25
 
 
-def nearly_constant(deviation: Array, expected: Array) -> Array:
+def least_scales(deviation: Array, expected: Array) -> Array:
     """Where most columns narrow alike, as between two instruments, none is singled out."""
     is_measured = (deviation > 0) & (expected > 0) & np.isfinite(expected)
     typical = np.median(deviation[is_measured] / expected[is_measured]) if is_measured.any() else 1
-    return deviation < _SHARE * min(typical, 1) * expected
+    return _SHARE * min(typical, 1) * expected
 
 
-def lacks_carriers(ranges: Ranges) -> Array:
-    """Diploid markers whose values differ, but by nothing like one allele: new samples' will."""
-    span = ranges.highest - ranges.lowest
+def nearly_constant(matrix: Standardized, least: Array) -> Array:
+    """The columns whose whole range is under their least scale.
+
+    A higher penalty is not enough for these, since their component's weight could undo it.
+    """
+    result, narrow = np.zeros(least.size, bool), matrix.varies & (matrix.deviation < least)
+    for part in tiles(narrow.sum(), matrix.design.n_rows):
+        own = np.flatnonzero(narrow)[part]
+        result[own] = np.ptp(matrix.columns(own), axis=1) * matrix.deviation[own] < least[own]
+    return result
+
+
+def lacks_carriers(ranges: Ranges, are_variants: bool) -> Array:
+    """Diploid markers whose values differ, but by nothing like one allele: new samples' will.
+
+    In a table, a column that neither starts nor ends on a call may be a measurement.
+    """
+    span, ends = ranges.highest - ranges.lowest, np.array([ranges.lowest, ranges.highest])
     is_diploid = ranges.calls is not None and ranges.calls[1] - ranges.calls[0] == 2
-    return ranges.are_calls & (span > 0) & (span < _SHARE) & is_diploid
+    is_marker = are_variants | (np.isclose(ends, np.round(ends)).any(axis=0) & (span < _SHARE / 2))
+    return ranges.are_calls & is_marker & (span > 0) & (span < _SHARE) & is_diploid
 
 
 def pooled_deviation(first: Standardized, second: Standardized) -> Array:

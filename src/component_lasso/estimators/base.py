@@ -14,6 +14,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
 from component_lasso.design.base import Design
+from component_lasso.design.spread import lacks_carriers
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
 from component_lasso.families.base import Family
@@ -143,13 +144,13 @@ class Base(BaseEstimator):
             parameters.number("tol", self.tol, 0, 1, open_ends=True),
             parameters.whole_number("max_iter", self.max_iter, 1),
             budget.block_bytes,
-            self._expected_deviation(matrix, ranges, factors),
+            self._expected_deviation(matrix, lacks_carriers(ranges, are_variants) & (factors > 0)),
         )
         inputs.warn_of_doubtful_values(outcome)
         self._has_offset = offset is not None
         return Training(X, matrix, ranges, outcome, settings, budget)
 
-    def _expected_deviation(self, matrix: Standardized, ranges: Ranges, factors: Array) -> Array:
+    def _expected_deviation(self, matrix: Standardized, lacking: Array) -> Array:
         return matrix.deviation if self._outer_deviation is None else self._outer_deviation
 
     def _keep(self, training: Training, problem: Problem, cut: Cut, solution: Solution) -> None:

@@ -12,13 +12,11 @@ from numpy.typing import ArrayLike
 from sklearn import model_selection
 
 from component_lasso.clustering.tree import FeatureTree
-from component_lasso.design.spread import lacks_carriers
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.base import Base, Training
 from component_lasso.estimators.splits import shuffled_folds
 from component_lasso.features.named import Features, MatrixLike
-from component_lasso.features.ranges import Ranges
 from component_lasso.runtime.arrays import Array, Seed
 from component_lasso.runtime.files import PathLike
 from component_lasso.runtime.progress import progress_bar
@@ -69,9 +67,9 @@ class Tuned(Base):
         """
         return self._fit(X, y, sample_weight, None, groups, (X_val, y_val, None))
 
-    def _expected_deviation(self, matrix: Standardized, ranges: Ranges, factors: Array) -> Array:
+    def _expected_deviation(self, matrix: Standardized, lacking: Array) -> Array:
         """A search is for predicting, so it also expects the carriers that a marker lacks."""
-        lacking = lacks_carriers(ranges) & matrix.varies & (factors > 0)
+        lacking = lacking & matrix.varies
         if lacking.any() and self._outer_deviation is None:
             names = getattr(self, "feature_names_in_", np.arange(lacking.size))[lacking]
             logging.getLogger("component_lasso").warning(
@@ -79,7 +77,7 @@ class Tuned(Base):
                 f"{names.size:,}",
                 examples(names.tolist()),
             )
-        return np.where(lacking, np.inf, super()._expected_deviation(matrix, ranges, factors))
+        return np.where(lacking, np.inf, super()._expected_deviation(matrix, lacking))
 
     def _scorer(self) -> Scorer | None:
         return None

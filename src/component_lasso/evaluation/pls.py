@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from sklearn.cross_decomposition import PLSRegression
 
-from component_lasso.design.spread import nearly_constant
+from component_lasso.design.spread import least_scales
 from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.splits import shuffled_folds
 from component_lasso.runtime.arrays import Array
@@ -29,7 +29,9 @@ def _predictions(dataset: Dataset, train: Array, test: Array) -> Array:
     means = np.nansum(X, axis=0) / np.maximum(np.sum(~np.isnan(X), axis=0), 1)
     X, new = np.nan_to_num(X - means), np.nan_to_num(new - means)
     scales = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 0)
-    scales[(scales == 0) | nearly_constant(scales, dataset.deviation)] = np.inf
+    scales = np.where(
+        scales > 0, np.maximum(scales, least_scales(scales, dataset.deviation)), np.inf
+    )
     X /= scales
     count = min(_MOST_FACTORS, int(np.linalg.matrix_rank(X[: 4 * _MOST_FACTORS])))
     steps = np.zeros((test.size, _MOST_FACTORS + 1))

@@ -60,6 +60,7 @@ class Features:
     covariates: dict[str, list[str]] = field(default_factory=dict)
     # Whether each variant's other allele is the genome's, as in a VCF. PLINK may swap the two.
     has_references: bool = False
+    ploidy: int = 2  # the highest in a VCF, whose values are on the diploid scale all the same
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -156,6 +157,7 @@ def side_by_side(
         [block for part in parts for block in part.blocks],
         covariates or {},
         all(part.has_references for part in parts if any(part.variants)),
+        max(part.ploidy for part in parts),
     )
 
 

@@ -23,6 +23,7 @@ _MOST_FEATURES, _MOST_SAMPLES = 500, 300
 _FAR = 8
 # or this share of their usual size.
 _SMALL = 0.1
+_FEWEST_FEATURES = 5
 # So many calls of a kind would not all be absent by chance.
 _MANY_CALLS = 20
 # A value is wild if it is outside the training range by this many times the range's width, and
@@ -68,7 +69,7 @@ def _spaced(items: Array, most: int = _MOST_FEATURES) -> Array:
 
 def _other_coding(schema: Schema, features: Array, values: Array) -> str | None:
     present = values[~np.isnan(values)]
-    if schema.ranges.calls is None or present.size == 0:
+    if schema.ranges.calls is None or present.size == 0 or features.size < _FEWEST_FEATURES:
         return None
     low, high = schema.ranges.calls
     trained = f"The model was fitted on calls coded {_coding(low, high)}"
@@ -82,7 +83,9 @@ def _other_coding(schema: Schema, features: Array, values: Array) -> str | None:
         )
     # Without measured ranges, continuous features may have passed for calls.
     outside = outside if schema.ranges.are_measured else outside[are_whole]
-    if outside.size >= 0.01 * present.size or np.any(outside[outside < low] % 1 == 0):
+    # Nor can a guess tell diploid calls from rare polyploid ones, or from counts.
+    share = 0.01 if schema.ranges.are_measured or low < 0 else 0.1
+    if outside.size >= share * present.size or np.any(outside[outside < low] % 1 == 0):
         ends = f"{present.min():.3g} to {present.max():.3g}"
         cause = "a shifted coding" if np.ptp(present) <= high - low else "another coding or ploidy"
         return f"{trained}, but these run from {ends}: probably {cause}. {mend}"
@@ -117,8 +120,12 @@ def _other_units(schema: Schema, features: Array, values: Array, ids: list[objec
     are_present = ~np.isnan(values)
     are_clear = are_present & (np.abs(means) > scales)  # of zero, so that a ratio has a meaning
     are_small = are_clear & (values != 0) & (np.abs(values) < _SMALL * np.abs(means))
-    is_far = 2 * np.sum(np.abs(values - means) > _FAR * scales, axis=0) > are_present.sum(axis=0)
-    is_small = 2 * are_small.sum(axis=0) > np.maximum(are_clear.sum(axis=0), 4)
+    lowest, highest = schema.ranges.lowest[features, None], schema.ranges.highest[features, None]
+    are_new = (values < lowest) | (values > highest)
+    are_small &= are_new | (not schema.ranges.are_measured)
+    are_far = are_new & (np.abs(values - means) > _FAR * scales)
+    is_far = 2 * are_far.sum(axis=0) > are_present.sum(axis=0)
+    is_small = 2 * are_small.sum(axis=0) > np.maximum(are_clear.sum(axis=0), _FEWEST_FEATURES)
     if not (is_off := is_far | is_small).any():
         return None
     off, cause = values[:, is_off], "other units, a logarithm or other preprocessing"

@@ -65,6 +65,18 @@ def _other_spellings(own: list[str], new: list[str]) -> dict[str, str]:
     return respellings(own, [pairs.get(name, name) for name in new], r_name) | pairs
 
 
+def _top_dosage(schema: Schema, data: Features) -> int:
+    """A table, or a model of format 1, keeps polyploid dosages as they were written."""
+    top = (schema.ranges.calls or (0, 2))[1]
+    if schema.ranges.are_measured or data.ploidy <= 2:
+        return top
+    # As shares of 2, polyploid calls have at most a quarter of the variance that their mean allows.
+    # As counts they have over half.
+    varies = (schema.scales > 0) & [names_alleles(variant) for variant in schema.variants]
+    are_wide = schema.scales**2 > 0.4 * schema.means * (2 - schema.means)
+    return data.ploidy if 2 * np.sum(are_wide & varies) > varies.sum() else top
+
+
 class Matched:
     """New data, read as a model's features."""
 
@@ -73,11 +85,7 @@ class Matched:
         self.ids: Sequence[object] = data.ids
         self._recipes: dict[int, Recipe | None] = {}
         self._finder, self._unit = None, 1.0
-        # A table, or a model of format 1, keeps polyploid dosages as they were written.
-        if (
-            any(map(names_alleles, data.variants))
-            and (top := (schema.ranges.calls or (0, 2))[1]) > 2
-        ):
+        if any(map(names_alleles, data.variants)) and (top := _top_dosage(schema, data)) > 2:
             self._unit = top / 2
             _log.warning(
                 "The model seems fitted on dosages out of %s, so calls are scaled to it.", top

@@ -1,5 +1,6 @@
 """The folds of a search."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,6 +12,7 @@ from component_lasso.design.spread import pooled_deviation
 from component_lasso.design.standardized import Standardized
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.wording import examples
 from component_lasso.runtime.workers import Workers
 from component_lasso.solvers.problem import Problem, Settings
 
@@ -87,4 +89,9 @@ def validation_fold(
     pooled = pooled_deviation(matrix, Standardized.of(other, rows, held_out.weights))
     settings = replace(settings, expected_deviation=np.maximum(settings.expected_deviation, pooled))
     problem = Problem(settings, matrix, outcome.take(matrix.rows), (other, rows))
+    is_held = matrix.varies & ~problem.centred.varies & np.isfinite(settings.expected_deviation)
+    if (held := np.flatnonzero(is_held)).size:
+        logging.getLogger("component_lasso").warning(
+            "Columns left out, as they hardly vary in X beside X_val: %s.", examples(held.tolist())
+        )
     return Folds(problem, [problem], held_out, [slice(0, rows.size)], rows)

@@ -7,7 +7,7 @@ import numpy as np
 
 from component_lasso.design.arrays import DenseDesign
 from component_lasso.design.base import Design
-from component_lasso.design.spread import nearly_constant
+from component_lasso.design.spread import least_scales, nearly_constant
 from component_lasso.design.standardized import Standardized
 from component_lasso.families.base import Family
 from component_lasso.families.kernels import RESIDUAL
@@ -53,14 +53,15 @@ class Problem:
         design, rows = matrix.design, matrix.rows
         self.settings = settings
         self.n_features, self.n_outputs = design.n_features, settings.family.n_outputs
-        self.centred = matrix.holding(
-            nearly_constant(matrix.deviation, settings.expected_deviation)
-        )
+        least = least_scales(matrix.deviation, settings.expected_deviation)
+        self.centred = matrix.holding(nearly_constant(matrix, least))
         is_shifted = settings.fit_intercept or not settings.family.has_intercept
         self._scaled = self.train = self.centred if is_shifted else self.centred.uncentred()
         self.test = self.train.applied_to(*(held_out or (design, rows[:0])))
         self.penalised = self.train.varies & (settings.penalty_factor > 0)
         scale = np.where(settings.standardize | ~self.penalised, 1.0, self.train.inverse_scale)
+        if settings.standardize:  # a higher penalty is the same as a larger scale
+            scale *= np.maximum(np.where(self.penalised, least, 0) * self.train.inverse_scale, 1)
         self.l1_factor = settings.penalty_factor * scale
         self.l2_factor = self.l1_factor * scale
         covariates = np.flatnonzero(self.train.varies & (settings.penalty_factor == 0))

@@ -95,7 +95,7 @@ def on_diploid_scale(
         return features
     values = features.to_numpy().T * np.where(are_dosages, 2 / ploidy, 1)[:, None]
     block = Block(stored(values.astype(np.float32)), np.arange(len(features)))
-    return replace(features, blocks=[block])
+    return replace(features, blocks=[block], ploidy=ploidy)
 
 
 def genotype_features(

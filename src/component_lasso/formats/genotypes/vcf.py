@@ -30,16 +30,17 @@ def read_vcf(path: Path, options: ReadOptions) -> Genotypes:
     cyvcf2 = require("cyvcf2", "vcf", "Reading VCF and BCF")
     check_unpacked_size(path, options.size_limit)
     cyvcf2.cyvcf2.set_htslib_log_level(0)
-    place, has_references, lacks_ploidy = "its header", True, []
+    place, has_references, ploidy, lacks_ploidy = "its header", True, 2, []
 
     def records(file: Any) -> Iterator[tuple[Variant, Array]]:
-        nonlocal place, has_references
+        nonlocal place, has_references, ploidy
         place = "its first record"
         for record in file if file.samples else ():
             if not record.CHROM:  # a blank line
                 continue
             place = f"{record.CHROM}:{record.POS}"
             has_references &= not record.INFO.get("PR")  # PLINK's mark for a guessed reference
+            ploidy = max(ploidy, record.ploidy if "GT" in record.FORMAT else 2)
             alleles = record.ALT or [""]
             for allele, values in zip(alleles, _values(record, path, options.dosage), strict=True):
                 lacks_ploidy.append("GT" not in record.FORMAT)
@@ -63,7 +64,7 @@ def read_vcf(path: Path, options: ReadOptions) -> Genotypes:
         logging.getLogger("component_lasso").warning(
             "%s ends without a line break, so it may be cut short. Check its last record.", path
         )
-    features = replace(features, has_references=has_references)
+    features = replace(features, has_references=has_references, ploidy=ploidy)
     return Genotypes(on_diploid_scale(features, np.array(lacks_ploidy), options.ploidy, path))
 
 
