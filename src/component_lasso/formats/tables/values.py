@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Sequence
 from functools import cache
+from itertools import compress
 
 import numpy as np
 
@@ -85,10 +86,12 @@ def _lettered(table: Table, columns: Sequence[int]) -> list[int]:
     for column, words in zip(columns, table.first_words(columns, _FIRST_SAMPLES), strict=True):
         for group, is_member in zip((called, empty, plain), kind(words), strict=True):
             group += [column] * is_member
-        if "0" in words and empty[-1:] == [column] and _has_numbers(table.cells(column)):
-            empty.pop()  # a number after all
-    is_a_panel = len(called) > max(len(columns) - len(empty), 2) / 2
-    return sorted(called + empty) if is_a_panel else plain
+    if len(called) <= max(len(columns) - len(empty), 2) / 2:
+        return plain
+    if empty and (coded := table.coded(empty, any_words=True)):  # a 0 may be a number after all
+        is_number = [_has_numbers([word]) for word in coded.words]
+        empty = [*compress(empty, coded.counts() @ is_number == 0)]
+    return sorted(called + empty)
 
 
 def _has_numbers(cells: Iterable[str]) -> bool:
