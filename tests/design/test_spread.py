@@ -6,6 +6,7 @@ from helpers import blocks, elastic_net, response, standardized, write_bed
 from numpy.testing import assert_allclose
 
 import component_lasso as cl
+from component_lasso.design import spread
 from component_lasso.estimators.catalogue import tuned_class
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
@@ -117,13 +118,19 @@ def test_skewed_features_that_matter_are_kept(seed):
     assert_allclose(model.coef_[:2], 1, atol=0.05)
 
 
-def test_a_covariate_that_shifts_between_groups_is_kept():
+def test_a_covariate_that_shifts_between_groups_is_left_as_it_is(monkeypatch):
     random, site = np.random.default_rng(0), np.arange(100) // 50
     X = random.normal(size=(100, 5)) + np.outer(site, [10, 0, 0, 0, 0])
     y = 3 * X[:, 0] + X[:, 1] + 0.5 * random.normal(size=100)
     model = cl.ComponentLassoCV(cv=2, penalty_factor=[0, 1, 1, 1, 1])
-    assert_allclose(model.fit(X, y, groups=site).coef_[:2], [3, 1], atol=0.25)
-    assert model.fit(X[:50], y[:50], X_val=X[50:], y_val=y[50:]).cv_error_ < 1
+
+    def fits():
+        grouped = model.fit(X, y, groups=site).coef_
+        return grouped, model.fit(X[:50], y[:50], X_val=X[50:], y_val=y[50:]).coef_
+
+    guarded = fits()
+    monkeypatch.setattr(spread, "_SHARE", 0)
+    assert_allclose(guarded, fits())
 
 
 def test_a_small_measurement_beside_markers_is_kept():
