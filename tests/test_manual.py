@@ -62,7 +62,7 @@ def test_the_reference_names_everything_public():
     reference = (ROOT / "docs/api.md").read_text()
     names = [*cl.__all__, *plots.__all__, *paper.__all__]
     for name in cl.__all__:
-        if name.startswith("ComponentLasso"):
+        if hasattr(getattr(cl, name), "fit"):
             names += getattr(cl, name)().get_params()
     assert [name for name in names if not re.search(rf"\b{name}\b", reference)] == []
 

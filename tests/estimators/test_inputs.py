@@ -89,6 +89,7 @@ def test_the_callers_arrays_are_only_read(model):
     assert model.set_params(penalty_factor=arrays[3]).fit(*arrays[:3]).score(X, y) > 0.7
 
 
+@pytest.mark.slow
 def test_a_sparse_matrix_is_never_dense_whole():
     X = sparse.random_array((30_000, 1500), density=0.002, format="csc", rng=0)
     y = X @ np.r_[np.ones(5), np.zeros(1495)]

@@ -241,7 +241,7 @@ def test_folds_without_events_or_without_a_rare_class_still_score():
         ("binomial", np.arange(30) == 0, "Class True has no rows"),
         ("poisson", np.arange(30) - 1, "negative"),
         ("poisson", np.zeros(30), "Every count"),
-        ("cox", np.c_[np.arange(30), np.ones(30)], "positive"),
+        ("cox", np.c_[np.arange(30) - 1, np.ones(30)], "negative"),
         ("cox", np.c_[np.ones(30), np.arange(30)], "time comes first"),
         ("cox", np.c_[np.ones(30), np.zeros(30)], "no events"),
         ("cox", np.c_[np.ones(30), np.arange(30) == 0], "no events in the training rows"),

@@ -58,6 +58,7 @@ def test_baselines_are_what_they_are_called():
     assert fits["Ridge"][0].all()
 
 
+@pytest.mark.slow
 def test_simulations_are_seeded_and_tabulated():
     first, second = (paper.run_simulations(["2b"], replicates=2) for _ in range(2))
     assert first.equals(second)

@@ -26,6 +26,7 @@ def candidates(model):
 
 @pytest.mark.parametrize("shape", [(43, 16), (33, 220), (160, 12)])
 @pytest.mark.parametrize("method", ["nnls", "none"])
+@pytest.mark.slow
 def test_the_table_equals_a_plain_loop(shape, method):
     X, y = blocks(*shape)
     w = np.random.default_rng(0).uniform(0.5, 2, len(y))
@@ -143,6 +144,7 @@ def test_any_splitter_serves(cv):
 
 
 @pytest.mark.parametrize("select", ["min", "average"])
+@pytest.mark.slow
 def test_threads_change_nothing(select):
     X, y = blocks(50, 200)
     one, three = (ComponentLassoCV(alphas=12, select=select, n_jobs=k).fit(X, y) for k in (1, 3))
