@@ -42,6 +42,7 @@ def test_row_numbers_in_the_data_are_neither_ids_nor_features(tmp_path):
     data = table(tmp_path / "x.csv", "IDSORT,INDIV,m;1,b,2;2,a,1")
     study = cl.read_study(data, outcomes=table(tmp_path / "y.csv", "id,y;a,1;b,2"), target="y")
     assert (study.X.names, list(study.y)) == (["m"], [2, 1])
+    assert cl.read_features(table(data, "day,id,m;1,b,2;2,a,1")).names == ["day", "m"]
 
 
 def test_two_columns_that_match_are_not_guessed_between(tmp_path):

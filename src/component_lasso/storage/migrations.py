@@ -12,7 +12,7 @@ Document = dict[str, Any]
 
 
 def _from_version_1(document: Document) -> Document:
-    """It kept no ranges. They are guessed widely, since they only decide when to warn."""
+    """It kept no ranges. They are guessed, and widely, so that an ordinary sample passes."""
     coef, means, scales = (np.array(document[key], float) for key in ("coef", "means", "scales"))
     penalised = np.array(document["components"]) >= 0
     are_variants = all(compress(document["variants"] or [None] * means.size, penalised))

@@ -59,7 +59,7 @@ def id_column(
     for is_better in (
         lambda k: k == usual and k not in counting and bool(ID_NAME.fullmatch(names[k])),
         lambda k: len(set(table.cells(k))) == len(table),
-        lambda k: k not in counting or not _COUNTER_NAME.fullmatch(names[k]),
+        lambda k: not is_counter(table, k),
         lambda k: k == min(shared, default=None),
         lambda k: bool(ID_NAME.fullmatch(names[k]) or _ID_LIKE_NAME.fullmatch(names[k])),
         lambda k: k == usual and k not in counting,
@@ -87,6 +87,12 @@ def count_shared(cells: Iterable[str], others: Set[str]) -> int:
 
 def with_r_names(ids: Iterable[str]) -> frozenset[str]:
     return frozenset(form for sample in ids for form in (sample, r_name(sample)))
+
+
+def is_counter(table: Table, column: int) -> bool:
+    """Row numbers by its name too: a day or a dose may also run 1, 2, 3."""
+    has_name = _COUNTER_NAME.fullmatch(table.names[column])
+    return bool(has_name) and are_row_numbers(table.cells(column))
 
 
 def _has_usual_name(name: str) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from component_lasso.features.named import Features, side_by_side
-from component_lasso.features.names import ID_NAME, are_row_numbers, unique
+from component_lasso.features.names import ID_NAME, unique
 from component_lasso.formats.genotypes.collect import with_distinct_names
 from component_lasso.formats.options import ReadOptions, as_names
 from component_lasso.formats.registry import LAYOUTS, Paths, as_paths, read_file
@@ -128,7 +128,7 @@ def _from_table(table: Table, columns: Columns) -> Source:
             k for k, name in enumerate(table.names) if k not in taken and name not in table.traits
         ]
         key = identifiers.id_column(table, columns.id, taken, columns.needs_ids, columns.outcomes)
-        if key and chosen[:1] == [0] and are_row_numbers(table.cells(0)):
+        if key and chosen[:1] == [0] and identifiers.is_counter(table, 0):
             chosen = chosen[1:]
         chosen = [k for k in chosen if k != key and not identifiers.is_bookkeeping(table, k)]
         chosen = [k for k in chosen if table.names[k].casefold() not in columns.outcomes.headings]

@@ -38,10 +38,8 @@ def calls_of(words: Sequence[str], missing: Iterable[str]) -> list[Call | None]:
     is_cross = bool(singles & {"H", "B"})
     # 0/0 is the reference among numbered alleles, and a missing call among letters.
     gaps = {*"-N.?", "", "0" * any(re.search("[A-Z]", word) for word in kept)}
-
-    has_two_alleles = len({*"".join(kept)}) <= 2 and any(
-        word == word[0] * 2 for word in filter(None, kept)
-    )
+    letters = {*"".join(kept)}
+    has_two_alleles = len(letters) <= 2 and any(2 * letter in kept for letter in letters)
 
     def call(word: str) -> Call | None:
         if _ANY_PAIR.fullmatch(word) and not _JOINED.fullmatch(word):
