@@ -1,13 +1,16 @@
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import blocks, response
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import cdist
 from sklearn.cross_decomposition import PLSRegression
 
 import component_lasso as cl
 from component_lasso.estimators.dataset import Dataset, out_of_fold_predictor
-from component_lasso.evaluation import comparison, pls
+from component_lasso.evaluation import baselines, comparison
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 QUICK = {"alphas": 10, "n_components": [1, 6]}
@@ -72,13 +75,38 @@ def test_splits_keep_groups_whole_and_classes_in_proportion():
         assert np.sum(groups[test] < 4) == 5
 
 
+def first_forty(X, y, weights, is_covariate):
+    dataset = Dataset.of("gaussian", X, y, weights, None, None)
+    return baselines.Split.of(dataset, np.arange(40), np.arange(40, 60), is_covariate)
+
+
 def test_one_pls_fit_gives_every_smaller_one():
     X, y = blocks()
-    ours = pls._predictions(
-        Dataset.of("gaussian", X, y, None, None, None), np.arange(40), np.arange(40, 60)
-    )
+    ours = baselines.partial_least_squares(first_forty(X, y, None, np.zeros(24, bool)))
     for count in 1, 4:
         assert_allclose(ours[:, count], PLSRegression(count).fit(X[:40], y[:40]).predict(X[40:]))
+
+
+def test_kernel_ridge_solves_its_equations_with_weights_and_a_covariate():
+    X, y = blocks()
+    weights = np.random.default_rng(0).uniform(0.5, 2, 60)
+    ours = baselines.kernel_ridge(first_forty(X, y, weights, np.arange(24) == 0))
+    Z = X[:, 1:] / X[:40, 1:].std(axis=0)
+    distances, free = cdist(Z, Z[:40], "sqeuclidean"), np.c_[np.ones(60), X[:, 0]]
+    for column, (rate, penalty) in enumerate(product(baselines._RATES, baselines._PENALTIES)):
+        kernel = np.exp(-rate * distances / distances[:40].mean())
+        ridge = np.diag(penalty * weights[:40].sum() / weights[:40])
+        system = np.block([[kernel[:40] + ridge, free[:40]], [free[:40].T, np.zeros((2, 2))]])
+        expected = np.c_[kernel, free][40:] @ np.linalg.solve(system, np.r_[y[:40], 0, 0])
+        assert_allclose(ours[:, column], expected, atol=1e-5)
+
+
+def test_compare_says_when_a_kernel_is_better():
+    X = np.random.default_rng(0).normal(size=(120, 4))
+    result = cl.compare(X, X[:, 0] * X[:, 1], methods=["default", "rkhs"], n_splits=3, **QUICK)
+    assert "so rkhs wins" in result.verdict
+    with pytest.raises(ValueError, match="rkhs needs family='gaussian'"):
+        cl.compare(X, X[:, 0] > 0, family="binomial", methods="rkhs")
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,8 @@ def compare(
     splits: Annotated[int, Option(min=2, help="Random splits into training and test rows.")] = 10,
     test_size: Annotated[float, Option(help="The share of rows held out.")] = 0.25,
     methods: Annotated[
-        str | None, text("Of paper, default, average, lasso, elastic_net, ridge and pls.", "A,B")
+        str | None,
+        text("Of paper, default, average, lasso, elastic_net, ridge, pls; also rkhs.", "A,B"),
     ] = None,
     output: Annotated[
         Path | None, text("Also write each split's results.", "FILE.csv", "--output", "-o")

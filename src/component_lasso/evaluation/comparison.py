@@ -13,7 +13,11 @@ from scipy import sparse, stats
 from component_lasso.estimators import parameters
 from component_lasso.estimators.catalogue import tuned_class
 from component_lasso.estimators.dataset import Dataset
-from component_lasso.evaluation.pls import tuned_pls_predictor
+from component_lasso.evaluation.baselines import (
+    kernel_ridge,
+    partial_least_squares,
+    tuned_predictor,
+)
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import parse_size
@@ -31,8 +35,11 @@ _BASELINES: dict[str, dict[str, Any]] = {
     "elastic_net": _PLAIN,
     "ridge": _PLAIN | {"l1_ratios": 0.0},
     "pls": {},
+    "rkhs": {},
 }
-_MOST_PLS_VALUES = 100_000_000
+_DENSE_BASELINES = {"pls": partial_least_squares, "rkhs": kernel_ridge}
+_MOST_DENSE_VALUES = 100_000_000
+_MOST_KERNEL_ROWS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +88,8 @@ def compare(
     """Tune each method on the training rows of repeated splits, and score it on the rest.
 
     `methods` are any of "paper", "default", "average", "lasso", "elastic_net", "ridge" and "pls";
-    by default, all that apply. Rows with the same `groups` value stay on one side of every split.
+    by default, all that apply. "rkhs", Gaussian-kernel ridge, runs only when it is named.
+    Rows with the same `groups` value stay on one side of every split.
     `settings`, such as `penalty_factor` and `cv`, go to each tuned estimator.
     """
     dataset = Dataset.of(family, X, y, sample_weight, groups, offset)
@@ -114,23 +122,39 @@ def compare(
 
 def _methods(methods: Sequence[str] | None, dataset: Dataset) -> list[str]:
     known = [*_OURS, *_BASELINES]
-    is_dense = not sparse.issparse(dataset.X) and np.prod(dataset.X.shape) <= _MOST_PLS_VALUES
-    if not dataset.family.is_least_squares or not is_dense:
-        known.remove("pls")
     if methods is None:
-        return known
-    return [
+        return [name for name in known if name != "rkhs" and not _obstacle(name, dataset)]
+    names = [
         parameters.option("methods", name, known) for name in parameters.as_list("methods", methods)
     ]
+    for name in names:
+        if obstacle := _obstacle(name, dataset):
+            raise ValueError(f"{name} needs {obstacle}. Leave it out of methods.")
+    return names
+
+
+def _obstacle(name: str, dataset: Dataset) -> str | None:
+    if name not in _DENSE_BASELINES:
+        return None
+    if not dataset.family.is_least_squares:
+        return "family='gaussian'"
+    if sparse.issparse(dataset.X) or np.prod(dataset.X.shape) > _MOST_DENSE_VALUES:
+        return f"dense data of at most {_MOST_DENSE_VALUES:,} values"
+    if name == "rkhs" and dataset.rows.size > _MOST_KERNEL_ROWS:
+        return f"at most {_MOST_KERNEL_ROWS:,} rows"
+    return None
 
 
 def _run(dataset: Dataset, task: tuple[str, dict[str, Any], Array, Array]) -> tuple[float, ...]:
     name, settings, train, test = task
     start = time.perf_counter()
-    if name == "pls":
+    if name in _DENSE_BASELINES:
         n_folds = settings["cv"] if isinstance(settings.get("cv"), int) else 5
-        n_folds = dataset.inner_folds(n_folds, train)
-        predictor = tuned_pls_predictor(dataset, train, test, n_folds, settings["random_state"])
+        factors = parameters.penalty_factors(settings.get("penalty_factor"), dataset.X.shape[1])
+        predictor = tuned_predictor(
+            _DENSE_BASELINES[name], dataset, (train, test), factors == 0,
+            dataset.inner_folds(n_folds, train), settings["random_state"],
+        )  # fmt: skip
         n_features = dataset.X.shape[1]
     else:
         tuned = tuned_class(dataset.family.name)
@@ -168,4 +192,6 @@ def _summarise(splits: pd.DataFrame, overlap: float) -> Comparison:
         else:
             conclusion = f"so {reference if side == 'higher' else name} wins"
         lines.append(f"{name}: error {share:.1%} {side} than {reference}, {conclusion}.")
+    if summary["error"].idxmin() == "rkhs":
+        lines.append("rkhs is not linear. If its lead is beyond noise, predict with such a tool.")
     return Comparison(summary, splits, "\n".join(lines))
