@@ -159,7 +159,16 @@ def test_a_rows_own_response_never_reaches_its_out_of_fold_prediction():
 
 def test_the_cv_plot_shows_every_cut_when_the_elastic_net_stands():
     X, y = blocks(60, 24, noise=0.2)
-    model = cl.ComponentLassoClassifierCV(alphas=10, n_components=[1, 3]).fit(X, y > np.median(y))
-    assert model.recombine_ == "none"
+    model = cl.ComponentLassoCV(alphas=10, n_components=[1, 3]).fit(X, y)
+    model.best_index_ = list(model.cv_results_["recombine"]).index("none")
     legend = cl.plots.plot_cv(model).get_legend()
     assert [text.get_text() for text in legend.get_texts()] == ["elastic net", "1", "3"]
+
+
+def test_stability_leaves_out_a_ridge_that_nobody_asked_for():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(60, 150))
+    y = X.sum(axis=1)
+    model = cl.ComponentLassoCV(n_components=1).fit(X, y)
+    assert model.l1_ratio_ == 0
+    assert cl.selection_stability(model, X, y, n_subsamples=4).features["frequency"].min() < 1

@@ -264,30 +264,6 @@ def test_covariates_that_separate_are_reported(family):
         assert np.isfinite(model.fit(np.c_[rare, X], y).cv_results_["mean_error"]).all()
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("family", ["binomial", "poisson", "cox"])
-@pytest.mark.slow
-def test_the_elastic_net_stands_unless_it_is_clearly_beaten(family, seed):
-    X, y = blocks(90, 40, seed)
-    y, tuned = response(family, y, seed), tuned_class(family)
-    model = tuned(alphas=15).fit(X, y)
-    table = pd.DataFrame(model.cv_results_)
-    assert set(table.n_components[table.recombine == "none"]) == {1}
-    best = table.loc[table.groupby("recombine").mean_error.idxmin()].set_index("recombine")
-    by_fold, expected = best.filter(like="split"), "none"
-    unit = table.mean_error.min() if family == "poisson" else 1
-    for rival, n_errors, others in ("crossfit", 1, ["none"]), ("nnls", 2, ["none", "crossfit"]):
-        leads = by_fold.loc[others] - by_fold.loc[rival]
-        needed = n_errors * leads.std(axis=1) / np.sqrt(5) + 2 * unit / 90 * (leads.index == "none")
-        if (leads.mean(axis=1) > needed).all():
-            expected = rival
-    assert model.recombine_ == expected
-    assert model.cv_error_ == pytest.approx(best.mean_error[expected])
-    if expected == "none":
-        plain = tuned(alphas=15, n_components=1, recombine="none").fit(X, y)
-        assert_allclose(model.coef_, plain.coef_, atol=1e-7)
-
-
 @pytest.mark.parametrize("family", ["multinomial", "cox"])
 def test_a_working_set_too_large_for_its_hessian_still_converges_near_separation(family):
     X, y = blocks(30, 600)

@@ -92,17 +92,6 @@ def test_the_average_is_the_weighted_sum_of_its_members():
     assert model.alpha_ == table.alpha[table.weight.idxmax()]
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_auto_prefers_in_sample_weights_only_when_they_clearly_lead(seed):
-    model = ComponentLassoCV(alphas=15).fit(*blocks(50, 40, seed))
-    table = pd.DataFrame(model.cv_results_)
-    best = table.loc[table.groupby("recombine").mean_error.idxmin()].filter(like="split").to_numpy()
-    lead = best[0] - best[1]
-    is_clear = lead.mean() > 2 * lead.std(ddof=1) / np.sqrt(5)
-    assert model.recombine_ == ("nnls" if is_clear else "crossfit")
-    assert model.cv_error_ == pytest.approx(best[int(is_clear)].mean())
-
-
 def test_one_standard_error_takes_the_sparsest_close_candidate():
     X, y = blocks(70, 40)
     model = ComponentLassoCV(select="1se", recombine="nnls", alphas=20).fit(X, y)
@@ -156,9 +145,21 @@ def test_threads_change_nothing(select):
 @pytest.mark.slow
 def test_early_stopping_keeps_the_choice(seed):
     X, y = blocks(70, 300, seed, noise=2)
-    early, full = (ComponentLassoCV(early_stopping=flag).fit(X, y) for flag in (True, False))
+    early, full = (
+        ComponentLassoCV(recombine="crossfit", early_stopping=flag).fit(X, y)
+        for flag in (True, False)
+    )
     assert len(early.cv_results_["alpha"]) < len(full.cv_results_["alpha"])
     assert_allclose(early.coef_, full.coef_, atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
+def test_early_stopping_moves_the_default_by_less_than_one_rows_error(seed):
+    """The average that guides it loses some light members, so a neighbour may be chosen."""
+    X, y = blocks(70, 300, seed, noise=2)
+    early, full = (ComponentLassoCV(early_stopping=flag).fit(X, y) for flag in (True, False))
+    assert np.mean((early.predict(X) - full.predict(X)) ** 2) < full.cv_error_ / 70
 
 
 def test_the_grid_extends_or_says_so():
@@ -172,10 +173,8 @@ def test_the_grid_extends_or_says_so():
 
 def test_the_yardstick_is_the_plain_elastic_net():
     X, y = blocks()
-    plain = ComponentLassoCV(n_components=1, recombine="none").fit(X, y)
-    assert ComponentLassoCV().fit(X, y).elastic_net_cv_error_ == pytest.approx(
-        plain.cv_error_, 1e-3
-    )
+    plain = ComponentLassoCV(n_components=1, recombine="none", alphas=34).fit(X, y)
+    assert ComponentLassoCV().fit(X, y).elastic_net_cv_error_ == pytest.approx(plain.cv_error_)
 
 
 def test_non_convergence_is_one_warning():

@@ -102,7 +102,7 @@ def _for_target(path: Path | None, target: str, n_targets: int) -> Path | None:
 
 def _shared_trees(studies: "Studies", settings: dict[str, Any]) -> "list[FeatureTree]":
     from component_lasso.estimators.functions import cluster_features
-    from component_lasso.estimators.tuned import default_linkages
+    from component_lasso.estimators.planning import default_linkages
 
     note("Clustering once for all targets.")
     running = {name: settings[name] for name in ("n_jobs", "max_memory", "client")}

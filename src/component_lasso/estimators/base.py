@@ -59,7 +59,7 @@ class Base(BaseEstimator):
     threshold: float | Sequence[float] | None = None
     components: ArrayLike | None = None
     penalty_factor: ArrayLike | None = None
-    standardize: bool = True
+    standardize: bool | str = True
     fit_intercept: bool = True
     positive: bool = False
     impute: str | None = None
@@ -127,8 +127,8 @@ class Base(BaseEstimator):
         X = inputs.checked_matrix(self, X, self.impute, reset=True)
         outcome = self._outcome(y, X.shape[0], weights, offset, reset=True)
         self._family().check_training_rows(outcome, "y")
-        ridge_outputs = has_ridge * self._family().n_outputs
-        budget = plan_memory(self.max_memory, X.shape, workers.n_threads, ridge_outputs)
+        n_outputs = self._family().n_outputs
+        budget = plan_memory(self.max_memory, X.shape, workers.n_threads, n_outputs, has_ridge)
         factors = parameters.penalty_factors(self.penalty_factor, X.shape[1])
         matrix = inputs.standardized(X, outcome.weights)
         are_variants = isinstance(X, Features) and all(
@@ -138,7 +138,7 @@ class Base(BaseEstimator):
         settings = Settings(
             self._family(),
             factors,
-            parameters.flag("standardize", self.standardize),
+            self.standardize == "auto" or parameters.flag("standardize", self.standardize),
             parameters.flag("fit_intercept", self.fit_intercept),
             parameters.flag("positive", self.positive),
             parameters.number("tol", self.tol, 0, 1, open_ends=True),

@@ -40,7 +40,7 @@ def cluster_features(
     weights = inputs.row_weights(sample_weight, X.shape[0])
     is_penalised = parameters.penalty_factors(penalty_factor, X.shape[1]) > 0
     with Workers(parameters.thread_count(n_jobs), client) as workers:
-        budget = plan_memory(max_memory, X.shape, workers.n_threads, 0)
+        budget = plan_memory(max_memory, X.shape, workers.n_threads)
         matrix = inputs.standardized(X, weights)
         features = np.flatnonzero(matrix.varies & is_penalised)
         run = workers.sharing(matrix)

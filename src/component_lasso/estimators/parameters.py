@@ -12,6 +12,8 @@ from component_lasso.clustering.tree import FeatureTree
 from component_lasso.runtime.arrays import Array
 from component_lasso.search.cuts import CutPlan
 
+_USUAL_ALPHAS = 100
+
 
 def number(
     name: str, value: object, low: float, high: float = np.inf, *, open_ends: bool = False
@@ -58,7 +60,8 @@ def thread_count(n_jobs: object) -> int | None:
     return None if n_jobs is None else int(n_jobs)
 
 
-def alpha_grid(alphas: ArrayLike, min_ratio: object) -> tuple[int | Array, float | None]:
+def alpha_grid(alphas: ArrayLike | None, min_ratio: object) -> tuple[int | Array, float | None]:
+    alphas = _USUAL_ALPHAS if alphas is None else alphas
     if min_ratio is not None:
         min_ratio = number("alpha_min_ratio", min_ratio, 0, 1, open_ends=True)
     if np.ndim(alphas) == 0:

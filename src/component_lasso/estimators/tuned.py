@@ -3,7 +3,7 @@
 import logging
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -13,7 +13,7 @@ from sklearn import model_selection
 
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.standardized import Standardized
-from component_lasso.estimators import inputs, parameters
+from component_lasso.estimators import inputs, parameters, planning
 from component_lasso.estimators.base import Base, Training
 from component_lasso.estimators.splits import shuffled_folds
 from component_lasso.features.named import Features, MatrixLike
@@ -22,23 +22,18 @@ from component_lasso.runtime.files import PathLike
 from component_lasso.runtime.progress import progress_bar
 from component_lasso.runtime.wording import examples
 from component_lasso.search.checkpoint import Checkpoint
-from component_lasso.search.cross_validation import Plan, SearchResult, search
+from component_lasso.search.cross_validation import SearchResult, search
 from component_lasso.search.folds import Folds, cross_validation_folds, validation_fold
+from component_lasso.search.plan import Plan
 from component_lasso.search.scoring import Scorer
 
-DEFAULT_COUNTS = (1, 2, 4, 8, 16, 32, 50)
-DEFAULT_L1_RATIOS = (0.05, 0.5, 1.0)
 # Settings that change how a fit runs, and may differ when it is resumed.
 EXECUTION_SETTINGS = ("n_jobs", "max_memory", "client", "verbose", "checkpoint")
 
 
-def default_linkages(select: str) -> list[str]:
-    return ["average", "ward"] if select == "average" else ["average"]
-
-
 @dataclass(kw_only=True, eq=False, repr=False)
 class Tuned(Base):
-    alphas: int | ArrayLike = 100
+    alphas: int | ArrayLike | None = None
     alpha_min_ratio: float | None = None
     l1_ratios: float | Sequence[float] | None = None
     linkage: str | FeatureTree | Sequence[str | FeatureTree] | None = None
@@ -47,6 +42,7 @@ class Tuned(Base):
     cv: Any = 5
     random_state: Seed = 0
     early_stopping: bool = True
+    standardize: bool | str = "auto"
     tol: float = 1e-4
     checkpoint: PathLike | None = None
     verbose: bool = False
@@ -94,22 +90,23 @@ class Tuned(Base):
         validates = validation[0] is not None
         if validates != (validation[1] is not None):
             raise ValueError("X_val and y_val go together. Give both, or neither.")
-        l1_ratios = self._l1_ratios()
+        needs_ridge = 0 in planning.l1_ratios(self)
         with self._workers() as workers, progress_bar(self.verbose) as progress:
-            training = self._training(X, y, weights, offset, workers, 0 in l1_ratios)
-            plan = self._plan(training, l1_ratios, validates)
+            training = self._training(X, y, weights, offset, workers, needs_ridge)
+            splits = [] if validates else self._splits(training, groups)
+            n_folds = sum(1 for _, test in splits if training.outcome.weights[test].any()) or 1
+            plan = planning.plan_search(self, training, n_folds)
+            training = self._with_scaling(training, n_folds)
             if validates:
                 folds = self._validation_fold(training, *validation)
             else:
-                splits = self._splits(training, groups)
                 folds = cross_validation_folds(
                     training.problem(), training.outcome, splits, workers
                 )
-            if len(folds.parts) == 1:
-                plan = self._plan(training, l1_ratios, True)
             result = search(folds, plan, workers, progress, self._checkpoint(training, folds, plan))
             self._keep(training, folds.whole, result.cut, result.solution)
         self._keep_choice(result)
+        self.standardize_ = training.settings.standardize
         table = result.table
         self._warn_unconverged(
             result.solution.excess,
@@ -124,39 +121,12 @@ class Tuned(Base):
             )
         return self
 
-    def _l1_ratios(self) -> list[float]:
-        if self.l1_ratios is None:
-            return [0.0] * (self.select == "average") + list(DEFAULT_L1_RATIOS)
-        values = parameters.as_list("l1_ratios", self.l1_ratios)
-        return sorted(parameters.number("l1_ratios", value, 0, 1) for value in values)
-
-    def _plan(self, training: Training, l1_ratios: list[float], has_one_split: bool) -> Plan:
-        select = parameters.option("select", self.select, ("min", "1se", "average"))
-        method = parameters.option(
-            "recombine", self.recombine, ("auto", "nnls", "crossfit", "none")
-        )
-        if has_one_split and (method == "crossfit" or select == "1se"):
-            name = "recombine='crossfit'" if method == "crossfit" else "select='1se'"
-            raise ValueError(f"{name} needs several folds. Use cv instead of one validation set.")
-        if select == "average" and self._scorer() is not None:
-            raise ValueError("select='average' weighs candidates by deviance. Leave scoring out.")
-        methods = (
-            (method,) if method != "auto" else ("nnls",) if has_one_split else ("nnls", "crossfit")
-        )
-        linkage = default_linkages(select) if self.linkage is None else self.linkage
-        alphas, min_ratio = parameters.alpha_grid(self.alphas, self.alpha_min_ratio)
-        return Plan(
-            parameters.cut_plan(self, linkage, DEFAULT_COUNTS, training.X.shape[1], several=True),
-            l1_ratios,
-            alphas,
-            min_ratio,
-            methods,
-            method == "auto" and not (has_one_split or training.settings.family.is_least_squares),
-            select,
-            parameters.flag("early_stopping", self.early_stopping) and isinstance(alphas, int),
-            self._scorer(),
-            training.budget.tree_bytes,
-        )
+    def _with_scaling(self, training: Training, n_folds: int) -> Training:
+        """Scaled to unit variance, rare alleles would have too much say."""
+        is_free = self.standardize == "auto" and planning.is_open_search(self, n_folds)
+        if is_free and planning.are_marker_calls(training):
+            return replace(training, settings=replace(training.settings, standardize=False))
+        return training
 
     def _splits(self, training: Training, groups: ArrayLike | None) -> list[tuple[Array, Array]]:
         outcome = training.outcome
@@ -209,6 +179,7 @@ class Tuned(Base):
             training.settings.penalty_factor,
             plan.cuts.labels,
             plan.alphas,
+            plan.l1_ratios,
         ]
         settings += [
             (name, getattr(value, "__name__", value))

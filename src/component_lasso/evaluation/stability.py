@@ -11,6 +11,7 @@ from component_lasso.estimators import parameters
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.catalogue import fixed_class
 from component_lasso.estimators.dataset import Dataset
+from component_lasso.estimators.planning import SPARSE_L1_RATIOS
 from component_lasso.estimators.records import family_of, record_of
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.features.named import MatrixLike
@@ -49,7 +50,8 @@ def selection_stability(
 ) -> Stability:
     """Refit on subsamples, with the components and settings held as found on all the rows.
 
-    An estimator that is already fitted, on these columns, is not tuned again.
+    An estimator that is already fitted, on these columns, is not tuned again, unless it chose
+    ridge unasked.
     """
     dataset = Dataset.of(family_of(estimator).name, X, y, sample_weight, groups, offset)
     if getattr(estimator, "select", None) == "average" or getattr(estimator, "lazy", False):
@@ -62,7 +64,7 @@ def selection_stability(
         1 - parameters.number("fraction", fraction, 0, 1, open_ends=True),
         random_state,
     )
-    model = estimator if hasattr(estimator, "coef_") else dataset.fit(estimator, dataset.rows)
+    model = _sparse_fit(estimator, dataset)
     labels = parameters.per_feature("The model's labels_", model.labels_, dataset.X.shape[1])
     tasks = [(_held_fixed(model), rows) for rows, _ in splits]
     by_feature, by_component = np.zeros(labels.size), np.zeros(model.n_components_)
@@ -80,11 +82,22 @@ def selection_stability(
     )
 
 
+def _sparse_fit(estimator: Base, dataset: Dataset) -> Base:
+    """Ridge uses every feature every time, so it is tried only if the user asked for it."""
+    is_fitted = hasattr(estimator, "coef_")
+    if isinstance(estimator, Tuned) and estimator.l1_ratios is None:
+        is_fitted = is_fitted and estimator.l1_ratio_ > 0
+        if not is_fitted:
+            estimator = clone(estimator).set_params(l1_ratios=SPARSE_L1_RATIOS, checkpoint=None)
+    return estimator if is_fitted else dataset.fit(estimator, dataset.rows)
+
+
 def _held_fixed(model: Base) -> Base:
-    held = {"components": model.labels_, "linkage": "average"}
+    held: dict[str, object] = {"components": model.labels_, "linkage": "average"}
     held |= dict.fromkeys(["n_components", "threshold", "n_jobs", "client"])
     if not isinstance(model, Tuned):
         return clone(model).set_params(**held)
+    held["standardize"] = model.standardize_
     if model.recombine_ == "crossfit":  # its weights need folds
         return clone(model).set_params(
             **held,

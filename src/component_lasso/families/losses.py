@@ -42,3 +42,16 @@ def deviances(family: Family, outcome: Outcome, predictors: Array) -> Array:
         return rows
     rows -= 2 * kernels.evaluate_each(loss, steps, kernels.RESIDUAL) / outcome.shares
     return rows[:-1] - rows[-1] + rows[-1] @ outcome.shares
+
+
+def divergences(family: Family, outcome: Outcome, reference: Array, predictors: Array) -> Array:
+    """The mean deviance that each predictor would add if `reference` were the truth.
+
+    It is the loss's rise above its tangent at the reference, from which y cancels.
+    """
+    loss = loss_of(family, outcome, reference)
+    steps = np.concatenate([predictors - reference, np.zeros_like(predictors[:1])])
+    steps = steps.reshape(len(steps), -1)
+    rows = kernels.evaluate_each(loss, steps, kernels.ROW_LOSS)[:, : len(outcome.y)]
+    tangent = steps[:-1] @ at_zero(loss, kernels.RESIDUAL).ravel()
+    return 2 * ((rows[:-1] - rows[-1]) @ outcome.shares + tangent)

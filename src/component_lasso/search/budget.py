@@ -20,23 +20,29 @@ _WORKING_SET_ROWS = 2
 class Budget:
     tree_bytes: int
     block_bytes: int
+    holds_ridge: bool
 
 
 def plan_memory(
-    max_memory: int | str | None, shape: tuple[int, int], n_threads: int, ridge_outputs: int
+    max_memory: int | str | None,
+    shape: tuple[int, int],
+    n_threads: int,
+    n_outputs: int = 1,
+    needs_ridge: bool = False,
 ) -> Budget:
-    """`ridge_outputs` is the number of linear predictors if ridge is fitted, and otherwise 0."""
     total = parse_size(max_memory) if max_memory else int(_DEFAULT_SHARE * available_memory())
     n, p = shape
     resident = _PER_FEATURE * (p + n)
     per_thread = 4 * n * min(p, _WORKING_SET_ROWS * n, 4096)
-    if ridge_outputs:
-        per_thread = max(per_thread, 24 * n * min(n, p), 16 * (ridge_outputs * min(n, p)) ** 2)
-    needed = resident + n_threads * per_thread + SMALLEST_BUDGET
+    with_ridge = max(per_thread, 24 * n * min(n, p), 16 * (n_outputs * min(n, p)) ** 2)
+    without, with_ridge = (
+        resident + n_threads * each + SMALLEST_BUDGET for each in (per_thread, with_ridge)
+    )
+    needed = with_ridge if needs_ridge else without
     if needed > total:
         mends = ["raise max_memory (--max-memory)" if max_memory else "free some memory"]
         mends += ["lower n_jobs (--jobs)"] * (n_threads > 1)
-        mends += ["leave 0 out of l1_ratios (--l1-ratios)"] * (ridge_outputs > 0)
+        mends += ["leave 0 out of l1_ratios (--l1-ratios)"] * needs_ridge
         raise MemoryError(
             f"A fit of {n:,} rows by {p:,} features needs about {format_size(needed)} beyond the "
             f"data, and max_memory is {format_size(total)}. To fit it, {', or '.join(mends)}."
@@ -45,4 +51,5 @@ def plan_memory(
     return Budget(
         tree_bytes=spare * 3 // 4 if max_memory else min(spare * 3 // 4, _DEFAULT_TREE_BYTES),
         block_bytes=min(spare // (4 * n_threads), _LARGEST_BLOCK_BYTES),
+        holds_ridge=with_ridge <= total,
     )

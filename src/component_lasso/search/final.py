@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.crossfit import crossfit
 from component_lasso.search.cuts import Cut
 from component_lasso.search.folds import Folds
 from component_lasso.search.refit import Member, Solution, add_up, fit_members
 from component_lasso.search.stage_task import StageTask, run_stage
+from component_lasso.search.table import Table
 from component_lasso.search.track import Track
 from component_lasso.solvers.components import Components
 
@@ -18,9 +18,7 @@ from component_lasso.solvers.components import Components
 _FINAL_TOL = 1e-9
 
 
-def fit_chosen(
-    folds: Folds, cut: Cut, table: dict[str, Array], row: int, workers: Workers
-) -> Solution:
+def fit_chosen(folds: Folds, cut: Cut, table: Table, row: int, workers: Workers) -> Solution:
     """Solved closely, and so are the folds if they give its weights."""
     alpha, l1_ratio, method = (
         table[name][row].item() for name in ("alpha", "l1_ratio", "recombine")
@@ -42,7 +40,7 @@ def fit_chosen(
     return replace(solution, excess=max(solution.excess, excess))
 
 
-def _member(components: Components, track: Track, table: dict[str, Array], row: int) -> Member:
+def _member(components: Components, track: Track, table: Table, row: int) -> Member:
     cut, step, method = (table[name][row].item() for name in ("cut", "step", "recombine"))
     weights = track.weights[step, components.seats(cut)], track.free[cut, step]
     share = float(table["weight"][row])
@@ -54,7 +52,7 @@ def fit_average(
     folds: Folds,
     components: Components,
     tracks: list[Track],
-    table: dict[str, Array],
+    table: Table,
     workers: Workers,
 ) -> Solution:
     tasks = []

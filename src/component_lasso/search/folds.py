@@ -18,6 +18,8 @@ from component_lasso.solvers.problem import Problem, Settings
 
 # With more folds than this, neighbouring ones share their weights.
 _MOST_GROUPS = 10
+# Predictions are compared with each other, not with a noisy y, so this many rows are plenty.
+_MOST_COMPARED_ROWS = 1024
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,22 @@ class Folds:
     held_out: Outcome
     parts: list[slice]
     rows: Array  # which row each held-out entry is; folds may overlap
+
+    @property
+    def size(self) -> float:
+        """The number of observations that the errors rest on."""
+        return min(self.held_out.size, self.whole.null.size)
+
+    @cached_property
+    def shares(self) -> Array:
+        """Each fold's share of the held-out weight."""
+        sizes = np.array([self.held_out.weights[part].sum() for part in self.parts])
+        return sizes / sizes.sum()
+
+    @cached_property
+    def compared_rows(self) -> Array:
+        """The held-out entries on which candidates' predictions are kept."""
+        return np.arange(0, self.rows.size, -(-self.rows.size // _MOST_COMPARED_ROWS))
 
     @cached_property
     def groups(self) -> list[tuple[slice, Array]]:

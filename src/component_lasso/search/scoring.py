@@ -20,11 +20,12 @@ Scorer = Callable[[Outcome, Array], float]
 
 @dataclass(frozen=True)
 class Scores:
-    """By cut and alpha, and for the first two by fold."""
+    """By cut and alpha; the first two then by fold, and the last by output and compared row."""
 
     deviance: Array
     score: Array
     nonzero: Array
+    sampled: Array
 
 
 def score_stage(
@@ -54,13 +55,15 @@ def score_stage(
     for method, (departures, nonzero) in pooled.items():
         wanted = live if method in methods else uncut  # "none" is then only the yardstick
         if wanted.any():
-            scores[method] = Scores(*_errors(folds, departures, wanted, scorer), nonzero)
+            errors = fold_errors(folds, departures, wanted, scorer)
+            scores[method] = Scores(*errors, nonzero, departures[..., folds.compared_rows])
     return scores, weights
 
 
-def _errors(
+def fold_errors(
     folds: Folds, departures: Array, live: Array, scorer: Scorer | None
 ) -> tuple[Array, Array]:
+    """The deviance and the score, by cut, alpha and fold; NaN where a cut is not `live`."""
     outcome = folds.held_out
     predictors = (departures[live] + folds.null_predictor).reshape(-1, *departures.shape[2:])
     rows = deviances(folds.whole.settings.family, outcome, predictors) * outcome.weights

@@ -1,12 +1,14 @@
-"""The table of candidates, and the choice among them."""
+"""Weighing the candidates, and choosing one."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from component_lasso.families.losses import divergences
 from component_lasso.runtime.arrays import Array
-from component_lasso.search.cuts import Cut
-from component_lasso.search.track import METHODS, Track, standard_error
+from component_lasso.search.folds import Folds
+from component_lasso.search.table import PLACE, Table
+from component_lasso.search.track import METHODS, Track
 
 # The average's weights are the likelihood to this power, as the folds overstate what is known.
 _TEMPERING = 1 / 4
@@ -14,99 +16,87 @@ _TEMPERING = 1 / 4
 _NEGLIGIBLE_WEIGHT = 1e-3
 # The deviance of one confident mistake. Folds that happen to hold none are still this noisy.
 _ONE_MISTAKE = 8.0
-# The best of thousands of candidates owes some of its lead to luck. So where methods compete, one
-# is chosen only if it leads each before it here by so many standard errors of the difference.
-_HANDICAPS = {"none": 0, "crossfit": 1, "nnls": 2}
-# To displace the plain elastic net it must also save this much deviance, AIC's price of a term.
-_PRICE_OF_WEIGHTS = 2.0
 # Errors that agree to this many digits are a tie, which the simpler candidate wins.
 _DIGITS = 11
 
 
-def tabulate(tracks: Sequence[Track], cuts: Sequence[Cut], curves: Array) -> dict[str, Array]:
-    """One row for each fitted candidate on the marked `curves` (method, cut), with its place."""
-    wanted = curves[:, :, None]
-    blocks = []
-    for number, track in enumerate(tracks):
-        at = method, cut, step = np.nonzero(np.isfinite(track.deviance[..., 0]) & wanted)
-        blocks.append(
-            {
-                "track": np.full(cut.size, number),
-                "cut": cut,
-                "step": step,
-                "recombine": np.array(METHODS)[method],
-                "linkage": np.array([each.linkage or "given" for each in cuts])[cut],
-                "n_components": np.array([each.n_components for each in cuts])[cut],
-                "threshold": np.array([each.threshold for each in cuts], float)[cut],
-                "l1_ratio": np.full(cut.size, track.l1_ratio),
-                "alpha": track.alphas[step],
-                "n_nonzero": track.nonzero[at],
-                "converged": track.excess[cut, step] <= 1,
-                "mean_error": track.deviance[at] @ track.fold_shares,
-                "std_error": standard_error(track.deviance[at], track.fold_shares),
-                "mean_score": track.score[at] @ track.fold_shares,
-                "std_score": standard_error(track.score[at], track.fold_shares),
-            }
-            | {f"split{k}_error": errors for k, errors in enumerate(track.deviance[at].T)}
-            | {f"split{k}_score": scores for k, scores in enumerate(track.score[at].T)}
-        )
-    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
-
-
-def choose(
-    table: dict[str, Array], fold_shares: Array, select: str, row_share: float, by_score: bool
-) -> int:
-    """The best row or, under "1se", the simplest within one standard error of it.
-
-    Simpler means fewer non-zero coefficients, then fewer components, then a larger alpha.
-    `row_share` is what a unit of one row's deviance adds to the mean error.
-    """
-    kind, sign = ("score", -1) if by_score else ("error", 1)
-    error = sign * table[f"mean_{kind}"]
+def least_error(table: Table, by_score: bool) -> int:
+    error = -table["mean_score"] if by_score else table["mean_error"]
     if np.isnan(error).all():
         raise ValueError(
             "The scorer gave no finite score; a fold may lack a class or an event. "
             "Use fewer folds, or leave scoring out."
         )
-    by_fold = np.column_stack([table[f"split{k}_{kind}"] for k in range(fold_shares.size)])
-    earlier: list[int] = []
-    for method, n_errors in _HANDICAPS.items():
-        own = np.where(table["recombine"] == method, error, np.nan)
-        if np.isnan(own).all():
-            continue
-        rival = int(np.nanargmin(own))
-        handicaps = n_errors * standard_error(by_fold[earlier] - by_fold[rival], fold_shares)
-        if not by_score:
-            handicaps += _PRICE_OF_WEIGHTS * row_share * (table["recombine"][earlier] == "none")
-        if not np.any(error[earlier] - error[rival] <= handicaps):
-            best = rival
-        earlier.append(rival)
-    if select == "min":
-        error = np.where(table["recombine"] == table["recombine"][best], error, np.nan)
-    margin = abs(error[best]) * 10.0**-_DIGITS
-    if select == "1se":
-        margin += table[f"std_{kind}"][best]
-    rows = np.flatnonzero(error <= error[best] + margin)
+    return _simplest(table, error, np.nanmin(error))
+
+
+def within_one_standard_error(table: Table, best: int, by_score: bool) -> int:
+    kind, sign = ("score", -1) if by_score else ("error", 1)
+    error = sign * table[f"mean_{kind}"]
+    return _simplest(table, error, error[best] + table[f"std_{kind}"][best])
+
+
+def _simplest(table: Table, error: Array, limit: float) -> int:
+    """Within the limit: fewest coefficients, then fewest components, then largest alpha."""
+    rows = np.flatnonzero(error <= limit + abs(limit) * 10.0**-_DIGITS)
     keys = -table["alpha"][rows], table["n_components"][rows], table["n_nonzero"][rows]
     return int(rows[np.lexsort(keys)[0]])
 
 
-def average_weights(table: dict[str, Array], size: float, has_dispersion: bool) -> Array:
-    """For least squares, a prior times (error / best error) ** (-size / 8).
+def nearest_to_average(table: Table, tracks: Sequence[Track], folds: Folds) -> int:
+    """The sparsest candidate whose out-of-fold predictions are about the nearest to the average's.
 
-    In the prior, the sparse l1_ratios together count as one beside ridge, and the cuts as one
-    beside the uncut tree. It decides only where the errors cannot.
+    The least error of many owes its place partly to the noise in y. The distance to the average
+    has none of that noise: it is the error that a candidate would add if the average were right.
     """
-    best = table["mean_error"].min()
+    weights, rows = average_weights(table, folds), folds.compared_rows
+    outcome, family = folds.held_out.take(rows), folds.whole.settings.family
+    places = zip(table["track"], table["recombine"], table["cut"], table["step"], strict=True)
+    predictors = np.array([tracks[t].sampled[METHODS.index(m), c, s] for t, m, c, s in places])
+    predictors += folds.null_predictor[:, rows]
+    distance = divergences(family, outcome, np.tensordot(weights, predictors, 1), predictors)
+    near = np.flatnonzero(distance <= distance.min() + one_rows_error(table, folds))
+    # Rounded, so that candidates that are the same model go by their order in the table.
+    closeness = np.round(distance[near] / (table["mean_error"].max() or 1), _DIGITS)
+    return int(near[np.lexsort((closeness, table["n_nonzero"][near]))[0]])
+
+
+def one_rows_error(table: Table, folds: Folds) -> float:
+    """What one row adds to the best mean error: a difference that the data cannot see."""
+    return float(table["mean_error"].min()) / folds.size
+
+
+def calibrated(table: Table, row: int) -> int:
+    """For a plain elastic net, the row that is the same fit with a cross-fitted slope."""
+    same = np.all([table[name] == table[name][row] for name in PLACE], axis=0)
+    return int(np.flatnonzero(same & (table["recombine"] == "crossfit"))[0])
+
+
+def average_weights(table: Table, folds: Folds) -> Array:
+    """For least squares, a prior times (error / best error) ** (-size / 8)."""
+    best, size = table["mean_error"].min(), folds.size
     # Differences are as noisy as the error is large, up to the variance that a family fixes.
+    has_dispersion = folds.whole.settings.family.has_dispersion
     scale = max(best if has_dispersion else min(best + _ONE_MISTAKE / size, 1), 1e-300)
     weights = np.exp(-_TEMPERING * size / 2 * np.log1p((table["mean_error"] - best) / scale))
-    for setting, is_special in (
-        ("track", table["l1_ratio"] == 0),
-        ("cut", table["n_components"] <= 1),
-    ):
-        weights[~is_special] /= max(np.unique(table[setting][~is_special]).size, 1)
+    weights *= _prior(table)
     ordered = np.sort(weights)
     smallest = ordered[np.searchsorted(np.cumsum(ordered), _NEGLIGIBLE_WEIGHT * weights.sum())]
     weights[weights < smallest] = 0
     return weights / weights.sum()
+
+
+def _prior(table: Table) -> Array:
+    """The sparse l1_ratios count as one beside ridge, and the cuts beside the uncut tree."""
+    prior = np.ones(table["alpha"].size)
+    for setting, is_special in (
+        ("track", table["l1_ratio"] == 0),
+        ("cut", table["n_components"] <= 1),
+    ):
+        prior[~is_special] /= max(np.unique(table[setting][~is_special]).size, 1)
+    # In-sample weights undo the penalty's shrinkage, so none of their candidates is cautious. Where
+    # they compete with others, the model without features counts for as much as they all do.
+    is_in_sample, is_null = table["recombine"] == "nnls", table["n_nonzero"] == 0
+    if is_null.any() and not is_in_sample.all():
+        prior[is_null] += prior[is_in_sample].sum() / is_null.sum()
+    return prior

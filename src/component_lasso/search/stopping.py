@@ -29,16 +29,26 @@ def drop_hopeless_cuts(tracks: list[Track], contests: list[Array], early_stoppin
     Stragglers go on only while some contender does: on spectra, every error may stall for long and
     then fall by half. Ridge runs through its alphas at another pace, so it is taken apart.
     """
-    standings = np.full((len(tracks), tracks[0].live.size), _HOPELESS)
-    for curves in contests:
-        bests = (_best_by_fold(track, curves) for track in tracks)
-        leader = min(bests, key=tracks[0].fold_shares.dot) if early_stopping else None
-        for track, own in zip(tracks, standings, strict=True):
-            for method, cut in np.argwhere(curves & track.live):
-                own[cut] = max(own[cut], _standing(track, track.deviance[method, cut], leader))
-    is_ridge = np.array([track.l1_ratio == 0 for track in tracks])
-    for track, own, kind in zip(tracks, standings, is_ridge, strict=True):
-        track.live = (own > _HOPELESS) & (_CONTENDER in standings[is_ridge == kind])
+    for is_ridge in True, False:
+        kind = [track for track in tracks if (track.l1_ratio == 0) == is_ridge]
+        standings = np.full((len(kind), tracks[0].live.size), _HOPELESS)
+        for curves in contests if kind else ():
+            bests = (_best_by_fold(track, curves) for track in kind)
+            leader = min(bests, key=tracks[0].fold_shares.dot) if early_stopping else None
+            for track, own in zip(kind, standings, strict=True):
+                for method, cut in np.argwhere(curves & track.live):
+                    own[cut] = max(own[cut], _standing(track, track.deviance[method, cut], leader))
+        for track, own in zip(kind, standings, strict=True):
+            track.live = (own > _HOPELESS) & (_CONTENDER in standings)
+
+
+def leave_dense_fits_to_ridge(tracks: list[Track], n_rows: float) -> None:
+    """Extend no sparse path past a coefficient a row: ridge is much the same model, for less."""
+    if any(track.l1_ratio == 0 for track in tracks):
+        for track in tracks:
+            last = track.stages[int(track.done) - 1].stop - 1
+            if track.l1_ratio > 0 and last + 1 >= track.planned:
+                track.live &= track.nonzero[:, :, last].max(axis=0) <= n_rows
 
 
 def _best_by_fold(track: Track, followed: Array) -> Array:
@@ -51,7 +61,7 @@ def _standing(track: Track, curve: Array, leader: Array | None) -> int:
         return _HOPELESS
     part = track.stages[int(track.done) - 1]
     error = curve[: part.stop] @ track.fold_shares
-    is_in_reach = leader is None or _can_catch_up(error, leader @ track.fold_shares)
+    is_in_reach = leader is None or _can_catch_up(error, float(leader @ track.fold_shares))
     if part.stop >= track.planned:
         return _CONTENDER if is_in_reach and _still_falls(track, error, part) else _HOPELESS
     alpha, last = track.alphas[part.stop - 1], curve[part.stop - 1]

@@ -14,13 +14,15 @@ from component_lasso.solvers.screening import WarmStart
 
 METHODS = ("none", "nnls", "crossfit")
 
-_TABLES = ("deviance", "score", "nonzero", "excess", "weights", "free", "live", "done")
+_TABLES = ("deviance", "score", "nonzero", "sampled", "excess", "weights", "free", "live", "done")
 
 
 class Track:
     """Tables are indexed by method, cut, alpha and fold, and hold NaN where nothing was fitted."""
 
-    def __init__(self, l1_ratio: float, grid: Grid, folds: Folds, components: Components) -> None:
+    def __init__(
+        self, l1_ratio: float, grid: Grid, folds: Folds, components: Components, keeps_sample: bool
+    ) -> None:
         self.l1_ratio, self.alphas, self.planned = l1_ratio, grid.alphas, grid.planned
         problem = folds.whole
         planned, extension = grid.alphas[: grid.planned], grid.alphas[grid.planned :]
@@ -31,12 +33,14 @@ class Track:
         shape = len(METHODS), components.n_cuts, grid.alphas.size
         self.deviance, self.score = np.full((2, *shape, len(folds.parts)), np.nan)
         self.nonzero, self.excess = np.zeros(shape), np.zeros(shape[1:])
+        # Out-of-fold departures from the null model, by output and compared row in place of fold.
+        n_kept = folds.compared_rows.size if keeps_sample else 0
+        self.sampled = np.zeros((*shape, problem.n_outputs, n_kept))
         self.weights = np.zeros((grid.alphas.size, components.of_seat.size))
         self.free = np.zeros((*shape[1:], problem.n_outputs))
         self.live, self.done = np.ones(components.n_cuts, bool), np.zeros((), int)
         self.warm_starts: list[WarmStart | None] = [None] * len(folds.parts)
-        sizes = np.array([folds.held_out.weights[part].sum() for part in folds.parts])
-        self.fold_shares = sizes / sizes.sum()
+        self.fold_shares = folds.shares
         self.has_dispersion = problem.settings.family.has_dispersion
 
     @property
@@ -58,6 +62,7 @@ class Track:
                 own.score,
                 own.nonzero,
             )
+            self.sampled[at] = own.sampled[..., : self.sampled.shape[-1]]
         excesses = [stage.excess for stage in stages]
         if weights is not None:
             excesses.append(weights.excess)

@@ -16,7 +16,9 @@ def _from_version_1(document: Document) -> Document:
     coef, means, scales = (np.array(document[key], float) for key in ("coef", "means", "scales"))
     penalised = np.array(document["components"]) >= 0
     are_variants = all(compress(document["variants"] or [None] * means.size, penalised))
+    scaling = {"standardize": document["settings"]["standardize"]} if document["tuned"] else {}
     return document | {
+        "fitted": document["fitted"] | scaling,
         "has_references": False,
         "ranges": vars(Ranges.from_moments(means, scales, penalised, are_variants)),
         "predictor_spread": float(np.max(np.abs(coef) @ scales)),

@@ -1,0 +1,95 @@
+"""From a tuned estimator's parameters to the plan of its search, with the defaults.
+
+The open search is `recombine="auto"` on several folds. Any other search keeps to the paper's or
+glmnet's conventions: a hundred alphas, standardised columns, and the least error.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from component_lasso.estimators import parameters
+from component_lasso.estimators.base import Training
+from component_lasso.search.plan import Plan
+from component_lasso.solvers.components import SMALL
+
+if TYPE_CHECKING:
+    from component_lasso.estimators.tuned import Tuned
+
+SPARSE_L1_RATIOS = (0.05, 0.5, 1.0)
+_COUNTS = (1, 2, 4, 8, 16, 32, 50)
+# Neighbouring candidates are nearly the same model, and the open search blends them anyway.
+_COARSE_COUNTS = (1, 4, 16, 50)
+_COARSE_ALPHAS = 34
+_UNCUT_L1_RATIOS = (0.05, 1.0)
+# Ridge costs the cube of its unknowns: the fewer of rows and features, for each class. It joins the
+# default only up to these sizes.
+_MOST_RIDGE_RANK = 1000
+_MOST_RIDGE_UNKNOWNS = 2000
+
+
+def default_linkages(select: str) -> list[str]:
+    return ["average", "ward"] if select == "average" else ["average"]
+
+
+def plan_search(model: "Tuned", training: Training, n_folds: int) -> Plan:
+    select = parameters.option("select", model.select, ("min", "1se", "average"))
+    method = parameters.option("recombine", model.recombine, ("auto", "nnls", "crossfit", "none"))
+    scorer = model._scorer()
+    if n_folds == 1 and (method == "crossfit" or select == "1se"):
+        name = "recombine='crossfit'" if method == "crossfit" else "select='1se'"
+        raise ValueError(f"{name} needs several folds. Use cv instead of one validation set.")
+    if select == "average" and scorer is not None:
+        raise ValueError("select='average' weighs candidates by deviance. Leave scoring out.")
+    is_open = is_open_search(model, n_folds)
+    methods: tuple[str, ...] = ("nnls" if method == "auto" else method,)
+    if is_open:  # outside least squares, in-sample weights separate the rows
+        methods = (*methods * training.settings.family.is_least_squares, "crossfit")
+    n_features = training.X.shape[1]
+    counts = _COARSE_COUNTS if is_open and n_features > SMALL else _COUNTS
+    linkage = default_linkages(select) if model.linkage is None else model.linkage
+    given = _COARSE_ALPHAS if is_open and model.alphas is None else model.alphas
+    alphas, min_ratio = parameters.alpha_grid(given, model.alpha_min_ratio)
+    ratios = l1_ratios(model)
+    if is_open and model.l1_ratios is None and select == "min" and _affords_ridge(training):
+        ratios.insert(0, 0.0)
+    grids = model.l1_ratios, model.n_components, model.threshold, model.components
+    is_coarse = is_open and all(grid is None for grid in grids)
+    return Plan(
+        parameters.cut_plan(model, linkage, counts, n_features, several=True),
+        ratios,
+        _UNCUT_L1_RATIOS if is_coarse else (),
+        alphas,
+        min_ratio,
+        methods,
+        is_open and scorer is None,
+        select,
+        parameters.flag("early_stopping", model.early_stopping) and isinstance(alphas, int),
+        scorer,
+        training.budget.tree_bytes,
+    )
+
+
+def is_open_search(model: "Tuned", n_folds: int) -> bool:
+    return model.recombine == "auto" and n_folds > 1
+
+
+def l1_ratios(model: "Tuned") -> list[float]:
+    """Those that the search must try, whatever the data."""
+    if model.l1_ratios is None:
+        return [0.0] * (model.select == "average") + list(SPARSE_L1_RATIOS)
+    values = parameters.as_list("l1_ratios", model.l1_ratios)
+    return sorted(parameters.number("l1_ratios", value, 0, 1) for value in values)
+
+
+def _affords_ridge(training: Training) -> bool:
+    settings, rank = training.settings, min(training.matrix.rows.size, training.X.shape[1])
+    is_small = rank <= min(_MOST_RIDGE_RANK, _MOST_RIDGE_UNKNOWNS / settings.family.n_outputs)
+    return is_small and training.budget.holds_ridge and not settings.positive
+
+
+def are_marker_calls(training: Training) -> bool:
+    """Whether all the penalised features count alleles, and so share a unit."""
+    features = training.matrix.varies & (training.settings.penalty_factor > 0)
+    ranges = training.ranges.with_dosages_as_calls()
+    return ranges.calls is not None and bool(np.all(ranges.are_calls[features]))

@@ -1,0 +1,28 @@
+"""What a search is asked to do."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from component_lasso.runtime.arrays import Array
+from component_lasso.search.cuts import CutPlan
+from component_lasso.search.scoring import Scorer
+
+
+@dataclass(frozen=True)
+class Plan:
+    cuts: CutPlan
+    l1_ratios: Sequence[float]
+    uncut_l1_ratios: Sequence[float]  # those of them that are tried with one component only
+    alphas: int | Array
+    alpha_min_ratio: float | None
+    methods: tuple[str, ...]
+    # Whether the average guides the choice, and one component without a weight competes too.
+    is_guided: bool
+    select: str
+    early_stopping: bool
+    scorer: Scorer | None
+    tree_bytes: int
+
+    @property
+    def compares_predictions(self) -> bool:
+        return self.is_guided and self.select != "average"
