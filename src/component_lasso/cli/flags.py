@@ -120,6 +120,7 @@ class Searching:
     thresholds: Annotated[str | None, text("Or correlations at which to cut.", "0.3,0.5")] = None
     linkage: Annotated[str | None, text("average, single, complete or ward.", "L")] = None
     l1_ratios: Annotated[str | None, text("From 0, ridge, to 1, the lasso.", "0.05,1")] = None
+    max_features: Annotated[int | None, text("Use at most this many features.", "N")] = None
     folds: Annotated[int, Option(min=2, help="Folds for tuning.")] = 5
     seed: Seed = 0
     jobs: Jobs = -1
@@ -133,6 +134,7 @@ class Searching:
             "threshold": numbers(self.thresholds, float, "--thresholds"),
             "linkage": names(self.linkage) or None,
             "l1_ratios": numbers(self.l1_ratios, float, "--l1-ratios"),
+            "max_features": self.max_features,
             "cv": self.folds,
             "random_state": self.seed,
             "n_jobs": self.jobs,

@@ -35,7 +35,7 @@ def default_linkages(select: str) -> list[str]:
 def plan_search(model: "Tuned", training: Training, n_folds: int) -> Plan:
     select = parameters.option("select", model.select, ("min", "1se", "average"))
     method = parameters.option("recombine", model.recombine, ("auto", "nnls", "crossfit", "none"))
-    scorer = model._scorer()
+    scorer, limit = model._scorer(), model.max_features
     if n_folds == 1 and (method == "crossfit" or select == "1se"):
         name = "recombine='crossfit'" if method == "crossfit" else "select='1se'"
         raise ValueError(f"{name} needs several folds. Use cv instead of one validation set.")
@@ -51,7 +51,9 @@ def plan_search(model: "Tuned", training: Training, n_folds: int) -> Plan:
     given = _COARSE_ALPHAS if is_open and model.alphas is None else model.alphas
     alphas, min_ratio = parameters.alpha_grid(given, model.alpha_min_ratio)
     ratios = l1_ratios(model)
-    if is_open and model.l1_ratios is None and select == "min" and _affords_ridge(training):
+    # A panel is sparse whatever the average that it learns from.
+    may_be_dense = select == "min" if limit is None else select != "average" and scorer is None
+    if is_open and model.l1_ratios is None and may_be_dense and _affords_ridge(training):
         ratios.insert(0, 0.0)
     grids = model.l1_ratios, model.n_components, model.threshold, model.components
     is_coarse = is_open and all(grid is None for grid in grids)
@@ -64,6 +66,7 @@ def plan_search(model: "Tuned", training: Training, n_folds: int) -> Plan:
         methods,
         is_open and scorer is None,
         select,
+        None if limit is None else parameters.whole_number("max_features", limit, 1),
         parameters.flag("early_stopping", model.early_stopping) and isinstance(alphas, int),
         scorer,
         training.budget.tree_bytes,

@@ -22,10 +22,13 @@ from component_lasso.runtime.files import PathLike
 from component_lasso.runtime.progress import progress_bar
 from component_lasso.runtime.wording import examples
 from component_lasso.search.checkpoint import Checkpoint
-from component_lasso.search.cross_validation import SearchResult, search
+from component_lasso.search.conclusion import SearchResult
+from component_lasso.search.cross_validation import search
 from component_lasso.search.folds import Folds, cross_validation_folds, validation_fold
 from component_lasso.search.plan import Plan
 from component_lasso.search.scoring import Scorer
+from component_lasso.search.stand_ins import find_stand_ins
+from component_lasso.solvers.problem import Problem
 
 # Settings that change how a fit runs, and may differ when it is resumed.
 EXECUTION_SETTINGS = ("n_jobs", "max_memory", "client", "verbose", "checkpoint")
@@ -39,6 +42,7 @@ class Tuned(Base):
     linkage: str | FeatureTree | Sequence[str | FeatureTree] | None = None
     recombine: str = "auto"
     select: str = "min"
+    max_features: int | None = None
     cv: Any = 5
     random_state: Seed = 0
     early_stopping: bool = True
@@ -105,6 +109,7 @@ class Tuned(Base):
                 )
             result = search(folds, plan, workers, progress, self._checkpoint(training, folds, plan))
             self._keep(training, folds.whole, result.cut, result.solution)
+            self._keep_panel(folds.whole, result)
         self._keep_choice(result)
         self.standardize_ = training.settings.standardize
         table = result.table
@@ -197,5 +202,20 @@ class Tuned(Base):
         self.alpha_, self.l1_ratio_ = float(table["alpha"][best]), float(table["l1_ratio"][best])
         self.recombine_ = str(table["recombine"][best])
         self.linkage_, self.threshold_ = result.cut.linkage, result.cut.threshold
-        self.cv_error_ = float(table["mean_error"][best])
-        self.elastic_net_cv_error_ = float(result.elastic_net_error)
+        self.cv_error_ = result.error
+        self.elastic_net_cv_error_ = result.elastic_net_error
+
+    def _keep_panel(self, problem: Problem, result: SearchResult) -> None:
+        if result.panel_sizes is None:
+            for name in "panel_sizes_", "stand_ins_":
+                self.__dict__.pop(name, None)
+            return
+        is_used, names = np.atleast_2d(self.coef_).any(axis=0), np.array(self._schema.names)
+        used, others = (np.flatnonzero(problem.penalised & each) for each in (is_used, ~is_used))
+        features, stand_ins, correlations = find_stand_ins(problem.centred, used, others)
+        self.panel_sizes_ = result.panel_sizes
+        self.stand_ins_ = {
+            "feature": names[features],
+            "stand_in": names[stand_ins],
+            "correlation": correlations,
+        }

@@ -33,7 +33,7 @@ _OURS: dict[str, dict[str, Any]] = {
 _BASELINES: dict[str, dict[str, Any]] = {
     "lasso": _PLAIN | {"l1_ratios": 1.0},
     "elastic_net": _PLAIN,
-    "ridge": _PLAIN | {"l1_ratios": 0.0},
+    "ridge": _PLAIN | {"l1_ratios": 0.0, "max_features": None},
     "pls": {},
     "rkhs": {},
 }
@@ -90,7 +90,8 @@ def compare(
     `methods` are any of "paper", "default", "average", "lasso", "elastic_net", "ridge" and "pls";
     by default, all that apply. "rkhs", Gaussian-kernel ridge, runs only when it is named.
     Rows with the same `groups` value stay on one side of every split.
-    `settings`, such as `penalty_factor` and `cv`, go to each tuned estimator.
+    `settings`, such as `penalty_factor` and `cv`, go to each tuned estimator. `max_features`
+    binds all but ridge, PLS and RKHS, which use every feature.
     """
     dataset = Dataset.of(family, X, y, sample_weight, groups, offset)
     tuned_class(family)(**settings)

@@ -54,10 +54,11 @@ def selection_stability(
     ridge unasked.
     """
     dataset = Dataset.of(family_of(estimator).name, X, y, sample_weight, groups, offset)
-    if getattr(estimator, "select", None) == "average" or getattr(estimator, "lazy", False):
+    is_dense = getattr(estimator, "select", None) == "average" and not _is_panel(estimator)
+    if is_dense or getattr(estimator, "lazy", False):
         raise ValueError(
-            "Stability needs a sparse model with all its components. Use select='min' or '1se', "
-            "and lazy=False."
+            "Stability needs a sparse model with all its components. Use select='min' or '1se', or "
+            "max_features, and lazy=False."
         )
     splits = dataset.random_splits(
         parameters.whole_number("n_subsamples", n_subsamples, 1),
@@ -82,10 +83,14 @@ def selection_stability(
     )
 
 
+def _is_panel(model: Base) -> bool:
+    return getattr(model, "max_features", None) is not None
+
+
 def _sparse_fit(estimator: Base, dataset: Dataset) -> Base:
     """Ridge uses every feature every time, so it is tried only if the user asked for it."""
     is_fitted = hasattr(estimator, "coef_")
-    if isinstance(estimator, Tuned) and estimator.l1_ratios is None:
+    if isinstance(estimator, Tuned) and estimator.l1_ratios is None and not _is_panel(estimator):
         is_fitted = is_fitted and estimator.l1_ratio_ > 0
         if not is_fitted:
             estimator = clone(estimator).set_params(l1_ratios=SPARSE_L1_RATIOS, checkpoint=None)
@@ -98,15 +103,13 @@ def _held_fixed(model: Base) -> Base:
     if not isinstance(model, Tuned):
         return clone(model).set_params(**held)
     held["standardize"] = model.standardize_
+    n_folds = model.cv if isinstance(model.cv, int) else 5
+    searched = clone(model).set_params(**held, cv=n_folds, checkpoint=None, verbose=False)
+    if _is_panel(model):  # it is no single candidate, so the search is run again
+        return searched
     if model.recombine_ == "crossfit":  # its weights need folds
-        return clone(model).set_params(
-            **held,
-            alphas=[model.alpha_],
-            l1_ratios=model.l1_ratio_,
-            recombine="crossfit",
-            cv=model.cv if isinstance(model.cv, int) else 5,
-            checkpoint=None,
-            verbose=False,
+        return searched.set_params(
+            alphas=[model.alpha_], l1_ratios=model.l1_ratio_, recombine="crossfit"
         )
     fixed = fixed_class(family_of(model).name)()
     shared = {k: v for k, v in model.get_params().items() if k in fixed.get_params()}

@@ -1,38 +1,23 @@
 """The search: all folds advance together, a stage at a time, until no cut can still win."""
 
-from dataclasses import dataclass
 from itertools import islice
 from operator import attrgetter
 
 import numpy as np
 
-from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.progress import Progress
 from component_lasso.runtime.workers import Workers
-from component_lasso.search import selection
 from component_lasso.search.checkpoint import Checkpoint
+from component_lasso.search.conclusion import Searched, SearchResult, conclude
 from component_lasso.search.cuts import Cut, make_cuts
-from component_lasso.search.final import fit_average, fit_chosen
 from component_lasso.search.folds import Folds
 from component_lasso.search.grid import make_grid
 from component_lasso.search.plan import Plan
-from component_lasso.search.refit import Solution
 from component_lasso.search.scoring import score_stage
 from component_lasso.search.stage_task import FoldStage, StageTask, run_stage
 from component_lasso.search.stopping import drop_hopeless_cuts, leave_dense_fits_to_ridge
-from component_lasso.search.table import PLACE, Table, tabulate
 from component_lasso.search.track import METHODS, Track
 from component_lasso.solvers.components import Components
-
-
-@dataclass(frozen=True)
-class SearchResult:
-    table: Table
-    best: int  # the row of the chosen candidate, or of the average's heaviest member
-    cut: Cut
-    solution: Solution
-    elastic_net_error: float  # NaN if one component was not among the cuts
-    ends_grid: bool
 
 
 def search(
@@ -67,52 +52,7 @@ def search(
             checkpoint.save({f"track{k}": track.state() for k, track in enumerate(tracks)})
 
     progress("Fitting the chosen model", 1.0)
-    return _conclude(folds, components, tracks, cuts, contests, plan, workers)
-
-
-def _conclude(
-    folds: Folds,
-    components: Components,
-    tracks: list[Track],
-    cuts: list[Cut],
-    contests: list[Array],
-    plan: Plan,
-    workers: Workers,
-) -> SearchResult:
-    table = tabulate(tracks, cuts, contests[0])
-    if plan.select == "average":
-        table["weight"] = selection.average_weights(table, folds)
-        best = int(table["weight"].argmax())
-        solution = fit_average(folds, components, tracks, table, workers)
-    else:
-        best = _choose(table, tracks, folds, plan)
-        table["weight"] = (np.arange(table["alpha"].size) == best).astype(float)
-        solution = fit_chosen(folds, cuts[table["cut"][best]], table, best, workers)
-
-    elastic_net_error = np.nan
-    if len(contests) > 1:
-        plain = tabulate(tracks, cuts, contests[1])
-        is_sparse = (plain["l1_ratio"] > 0) | (max(plan.l1_ratios) == 0)
-        elastic_net_error = plain["mean_error"][is_sparse].min()
-    track, cut, step = (table.pop(name)[best] for name in PLACE)
-    alphas = tracks[track].alphas
-    ends_grid = 0 < step == alphas.size - 1 and alphas[-1] > 0
-    if plan.is_guided and isinstance(plan.alphas, int) and plan.alpha_min_ratio is None:
-        # Classes that get this far are separable, and a smaller alpha only adds confidence.
-        ends_grid = ends_grid and not folds.whole.settings.family.most_classes
-    return SearchResult(table, best, cuts[cut], solution, elastic_net_error, ends_grid)
-
-
-def _choose(table: Table, tracks: list[Track], folds: Folds, plan: Plan) -> int:
-    by_score = plan.scorer is not None
-    if plan.is_guided:
-        best = selection.nearest_to_average(table, tracks, folds)
-    else:
-        best = selection.least_error(table, by_score)
-    if plan.select == "1se":
-        best = selection.within_one_standard_error(table, best, by_score)
-    needs_slope = plan.is_guided and not folds.whole.settings.family.is_least_squares
-    return selection.calibrated(table, best) if needs_slope else best
+    return conclude(Searched(folds, components, cuts, tracks, contests), plan, workers)
 
 
 def _cuts(folds: Folds, plan: Plan, workers: Workers, checkpoint: Checkpoint | None) -> list[Cut]:

@@ -14,6 +14,8 @@ from component_lasso.search.table import Table
 from component_lasso.search.track import Track
 from component_lasso.solvers.components import Components
 
+Members = list[tuple[float, list[Member]]]  # by l1_ratio
+
 # The chosen model is one fit among thousands, so it can afford to be solved this closely.
 _FINAL_TOL = 1e-9
 
@@ -48,20 +50,20 @@ def _member(components: Components, track: Track, table: Table, row: int) -> Mem
     return Member(cut, float(track.alphas[step]), method, share, given, row)
 
 
-def fit_average(
-    folds: Folds,
-    components: Components,
-    tracks: list[Track],
-    table: Table,
-    workers: Workers,
-) -> Solution:
-    tasks = []
+def members_of_average(components: Components, tracks: list[Track], table: Table) -> Members:
+    result = []
     for number, track in enumerate(tracks):
         rows = np.flatnonzero((table["track"] == number) & (table["weight"] > 0))
         if rows.size:
             members = [_member(components, track, table, row) for row in rows.tolist()]
-            tasks.append((track.l1_ratio, members))
-    return add_up(list(workers.sharing(folds, components)(_fit_track, tasks)))
+            result.append((track.l1_ratio, members))
+    return result
+
+
+def fit_average(
+    folds: Folds, components: Components, members: Members, workers: Workers
+) -> Solution:
+    return add_up(list(workers.sharing(folds, components)(_fit_track, members)))
 
 
 def _fit_track(shared: tuple[Folds, Components], task: tuple[float, list[Member]]) -> Solution:

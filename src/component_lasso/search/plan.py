@@ -19,10 +19,16 @@ class Plan:
     # Whether the average guides the choice, and one component without a weight competes too.
     is_guided: bool
     select: str
+    max_features: int | None
     early_stopping: bool
     scorer: Scorer | None
     tree_bytes: int
 
     @property
+    def fits_average(self) -> bool:
+        """As the model, or for a panel to learn from."""
+        return self.select == "average" or (self.is_guided and self.max_features is not None)
+
+    @property
     def compares_predictions(self) -> bool:
-        return self.is_guided and self.select != "average"
+        return self.is_guided and not self.fits_average

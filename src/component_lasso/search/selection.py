@@ -48,6 +48,7 @@ def nearest_to_average(table: Table, tracks: Sequence[Track], folds: Folds) -> i
 
     The least error of many owes its place partly to the noise in y. The distance to the average
     has none of that noise: it is the error that a candidate would add if the average were right.
+    A distance as small as one row's share of the error is one that the data cannot see.
     """
     weights, rows = average_weights(table, folds), folds.compared_rows
     outcome, family = folds.held_out.take(rows), folds.whole.settings.family
@@ -55,15 +56,10 @@ def nearest_to_average(table: Table, tracks: Sequence[Track], folds: Folds) -> i
     predictors = np.array([tracks[t].sampled[METHODS.index(m), c, s] for t, m, c, s in places])
     predictors += folds.null_predictor[:, rows]
     distance = divergences(family, outcome, np.tensordot(weights, predictors, 1), predictors)
-    near = np.flatnonzero(distance <= distance.min() + one_rows_error(table, folds))
+    near = np.flatnonzero(distance <= distance.min() + table["mean_error"].min() / folds.size)
     # Rounded, so that candidates that are the same model go by their order in the table.
     closeness = np.round(distance[near] / (table["mean_error"].max() or 1), _DIGITS)
     return int(near[np.lexsort((closeness, table["n_nonzero"][near]))[0]])
-
-
-def one_rows_error(table: Table, folds: Folds) -> float:
-    """What one row adds to the best mean error: a difference that the data cannot see."""
-    return float(table["mean_error"].min()) / folds.size
 
 
 def calibrated(table: Table, row: int) -> int:

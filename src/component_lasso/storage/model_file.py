@@ -163,4 +163,6 @@ def _record(document: Document) -> FittedModel:
 def _attribute(name: str, value: object) -> object:
     if value is None and name.endswith("error"):
         return np.nan
+    if isinstance(value, dict):
+        return {key: np.array(column) for key, column in value.items()}
     return np.array(value) if isinstance(value, list) else value

@@ -1,0 +1,118 @@
+"""From a finished search to its model: one candidate, the average, or a panel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.workers import Workers
+from component_lasso.search import selection
+from component_lasso.search.cuts import Cut
+from component_lasso.search.final import fit_average, fit_chosen, members_of_average
+from component_lasso.search.folds import Folds
+from component_lasso.search.panel import fit_panel, sizes_of_candidates
+from component_lasso.search.plan import Plan
+from component_lasso.search.refit import Solution
+from component_lasso.search.table import PLACE, Table, tabulate, take
+from component_lasso.search.track import Track
+from component_lasso.solvers.components import Components
+
+
+@dataclass(frozen=True)
+class Searched:
+    folds: Folds
+    components: Components
+    cuts: list[Cut]
+    tracks: list[Track]
+    contests: list[Array]  # the curves that compete, and then the plain elastic net's if any
+
+
+@dataclass(frozen=True)
+class SearchResult:
+    table: Table
+    best: int  # the row of the chosen candidate, or of the average's heaviest member
+    cut: Cut
+    solution: Solution
+    error: float
+    elastic_net_error: float  # NaN if one component was not among the cuts
+    ends_grid: bool
+    panel_sizes: Table | None
+
+
+def conclude(searched: Searched, plan: Plan, workers: Workers) -> SearchResult:
+    folds, components, tracks = searched.folds, searched.components, searched.tracks
+    table, sizes, panel = tabulate(tracks, searched.cuts, searched.contests[0]), None, None
+    if plan.fits_average:
+        table["weight"] = selection.average_weights(table, folds)
+        best, members = int(table["weight"].argmax()), members_of_average(components, tracks, table)
+        if plan.max_features is None:
+            solution = fit_average(folds, components, members, workers)
+        else:
+            panel = fit_panel(folds, components, members, plan, workers)
+            solution, sizes = panel.solution, panel.sizes
+    else:
+        if plan.max_features is None:
+            best = _choose(searched, table, plan)
+            solution = fit_chosen(folds, searched.cuts[table["cut"][best]], table, best, workers)
+        else:
+            best, solution = _best_within(searched, table, plan, plan.max_features, workers)
+            sizes = sizes_of_candidates(table, plan.max_features * folds.whole.n_outputs)
+        table["weight"] = (np.arange(table["alpha"].size) == best).astype(float)
+
+    track, cut, step = (table.pop(name)[best] for name in PLACE)
+    return SearchResult(
+        table,
+        best,
+        searched.cuts[cut],
+        solution,
+        panel.error if panel else float(table["mean_error"][best]),
+        _elastic_net_error(searched, plan),
+        _ends_grid(tracks[track].alphas, step, folds, plan),
+        sizes,
+    )
+
+
+def _choose(searched: Searched, table: Table, plan: Plan) -> int:
+    folds, by_score = searched.folds, plan.scorer is not None
+    if plan.is_guided:
+        best = selection.nearest_to_average(table, searched.tracks, folds)
+    else:
+        best = selection.least_error(table, by_score)
+    if plan.select == "1se":
+        best = selection.within_one_standard_error(table, best, by_score)
+    needs_slope = plan.is_guided and not folds.whole.settings.family.is_least_squares
+    return selection.calibrated(table, best) if needs_slope else best
+
+
+def _best_within(
+    searched: Searched, table: Table, plan: Plan, most: int, workers: Workers
+) -> tuple[int, Solution]:
+    """The folds only estimate a candidate's size, so sparser ones are tried until one fits."""
+    whole, counts = searched.folds.whole, table["n_nonzero"]
+    rows = np.flatnonzero(counts <= most * whole.n_outputs)
+    while rows.size:
+        best = int(rows[_choose(searched, take(table, rows), plan)])
+        cut = searched.cuts[table["cut"][best]]
+        solution = fit_chosen(searched.folds, cut, table, best, workers)
+        if np.count_nonzero(solution.departure[: whole.n_features].any(axis=1)) <= most:
+            return best, solution
+        rows = rows[counts[rows] < counts[best]]
+    raise ValueError(
+        f"No candidate has as few as {most} features. Give larger alphas and an l1_ratio above 0, "
+        "or leave recombine at 'auto'."
+    )
+
+
+def _elastic_net_error(searched: Searched, plan: Plan) -> float:
+    if len(searched.contests) == 1:
+        return np.nan
+    plain = tabulate(searched.tracks, searched.cuts, searched.contests[1])
+    return float(plain["mean_error"][(plain["l1_ratio"] > 0) | (max(plan.l1_ratios) == 0)].min())
+
+
+def _ends_grid(alphas: Array, step: int, folds: Folds, plan: Plan) -> bool:
+    """Classes that reach the end of our own grid are separable: more would only add confidence."""
+    is_ours = plan.is_guided and isinstance(plan.alphas, int) and plan.alpha_min_ratio is None
+    if is_ours and folds.whole.settings.family.most_classes:
+        return False
+    return bool(0 < step == alphas.size - 1 and alphas[-1] > 0)
