@@ -1,18 +1,21 @@
 # Times cv.glmnet on a problem written by peers.py.
-# Arguments: folder, family, alpha_min_ratio, repeats.
+# Arguments: folder, family, alpha_min_ratio (0 for glmnet's default), repeats.
 suppressMessages(library(glmnet))
 arguments <- commandArgs(trailingOnly = TRUE)
 folder <- arguments[1]
 family <- arguments[2]
-y <- scan(file.path(folder, "y.txt"), quiet = TRUE)
+y <- drop(as.matrix(read.table(file.path(folder, "y.txt"))))
+if (family == "cox") colnames(y) <- c("time", "status")
 folds <- scan(file.path(folder, "folds.txt"), quiet = TRUE)
 cells <- file.size(file.path(folder, "X.bin")) / 8
 X <- readBin(file.path(folder, "X.bin"), "double", cells)
-dim(X) <- c(length(y), cells / length(y))
+dim(X) <- c(NROW(y), cells / NROW(y))
+
+min_ratio <- as.numeric(arguments[3])
+if (min_ratio == 0) min_ratio <- if (nrow(X) < ncol(X)) 0.01 else 1e-4
 
 search <- function(l1_ratio) {
-  cv.glmnet(X, y, family = family, alpha = l1_ratio, foldid = folds,
-            lambda.min.ratio = as.numeric(arguments[3]))
+  cv.glmnet(X, y, family = family, alpha = l1_ratio, foldid = folds, lambda.min.ratio = min_ratio)
 }
 seconds <- Inf
 for (attempt in seq_len(as.integer(arguments[4]))) {
@@ -32,4 +35,5 @@ violation <- function(fit, l1_ratio) {
   excess <- ifelse(coef != 0, abs(pull - alpha * l1_ratio * sign(coef)), abs(pull) - alpha * l1_ratio)
   max(excess[scale > 0, ]) / spread(y)
 }
-cat(seconds, max(mapply(violation, fits, c(0.05, 0.5, 1))), as.character(packageVersion("glmnet")), "\n")
+worst <- if (family %in% c("gaussian", "binomial")) max(mapply(violation, fits, c(0.05, 0.5, 1))) else NaN
+cat(seconds, worst, as.character(packageVersion("glmnet")), "\n")

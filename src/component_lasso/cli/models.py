@@ -81,12 +81,15 @@ def export(
 
 
 def print_summary(record: "FittedModel", count: int) -> None:
-    from component_lasso.report.summary import facts, leading_components
+    from component_lasso.report.summary import errors_by_size, facts, leading_components
 
     print_table(facts(record))
     if record.is_tuned:
         print("CV errors only tune, and are optimistic. For accuracy, use compare or --report.")
     print()
+    if sizes := errors_by_size(record):
+        print_table(sizes)
+        print()
     if len(components := leading_components(record, count)) > 1:
         print_table(components)
     else:

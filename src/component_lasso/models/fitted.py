@@ -42,3 +42,13 @@ class FittedModel:
         """Each feature's effect per standard deviation; its largest, with several classes."""
         each = self.coef * self.schema.scales
         return each[np.abs(each).argmax(axis=0), np.arange(each.shape[1])]
+
+    @property
+    def stand_ins(self) -> dict[str, str]:
+        """For a panel's features, as text: those that could be measured instead."""
+        pairs: dict[str, list[str]] = {}
+        for name, other, correlation in zip(
+            *self.fitted.get("stand_ins", {}).values(), strict=True
+        ):
+            pairs.setdefault(str(name), []).append(f"{other} ({correlation:.2f})")
+        return {name: "; ".join(others) for name, others in pairs.items()}

@@ -96,6 +96,26 @@ def plot_cv(model: Tuned, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def plot_panel_sizes(model: Tuned, *, ax: Axes | None = None) -> Axes:
+    """Cross-validation error against the number of features, for a model with `max_features`."""
+    record = record_of(model)
+    if (table := record.fitted.get("panel_sizes")) is None:
+        raise TypeError("plot_panel_sizes needs a model that was fitted with max_features.")
+    ax, sizes, errors, spreads = axis(ax), table["size"], table["mean_error"], table["std_error"]
+    ax.fill_between(sizes, errors - spreads, errors + spreads, color=BLUE, alpha=0.15, lw=0)
+    ax.plot(sizes, errors, color=BLUE, label="best panel, with one standard error")
+    used = np.count_nonzero(record.effects[record.labels >= 0])
+    ax.plot(used, model.cv_error_, "o", color=RED, label="this model")
+    if np.isfinite(model.elastic_net_cv_error_):
+        ax.axhline(model.elastic_net_cv_error_, color=GREY, ls="--", label="elastic net, any size")
+    if errors.max() > 10 * errors.min() > 0:
+        ax.set_yscale("log")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel="Features measured", ylabel="CV error", title="Error by panel size")
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
 def plot_component_weights(model: Base, *, ax: Axes | None = None) -> Axes:
     """The weight of each component, largest component first; the 50 heaviest if there are more."""
     check_is_fitted(model)

@@ -32,6 +32,8 @@ def render_report(model: Tuned, record: FittedModel, dataset: Dataset, notes: li
         accuracy.append(
             ("Variance of the target", f"{dataset.measures(mean, dataset.rows)[0]:.4g}")
         )
+    sizes = summary.errors_by_size(record)
+    tuning = plots.plot_panel_sizes if sizes else plots.plot_cv
     environment = Environment(
         loader=PackageLoader("component_lasso.report", ""),
         autoescape=True,
@@ -44,9 +46,8 @@ def render_report(model: Tuned, record: FittedModel, dataset: Dataset, notes: li
         notes=notes,
         accuracy=accuracy,
         diagnostics=[_figure(*pair) for pair in diagnostics(dataset, predictor)],
-        tuning=_figure(
-            "Cross-validation error; the dot is the choice", partial(plots.plot_cv, model)
-        ),
+        tuning=_figure("Cross-validation error; the dot is the choice", partial(tuning, model)),
+        sizes=sizes,
         structure=[
             _figure(
                 "Correlations, by component", partial(plots.plot_correlation, dataset.X, model)
@@ -55,7 +56,7 @@ def render_report(model: Tuned, record: FittedModel, dataset: Dataset, notes: li
         ],
         effects=_figure("Effects of the features", partial(plots.plot_effects, model), _WIDE),
         components=summary.leading_components(record, 15),
-        features=summary.top_features(record, 25),
+        features=summary.top_features(record, max(25, min(model.max_features or 0, 200))),
     )
 
 

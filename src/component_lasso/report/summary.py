@@ -5,6 +5,7 @@ import numpy as np
 from component_lasso.families import FAMILIES
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.schema import covariate_columns
+from component_lasso.runtime.arrays import Array
 
 _METHODS = {
     "nnls": "non-negative least squares, as published",
@@ -34,10 +35,13 @@ def facts(record: FittedModel) -> list[tuple[str, str]]:
     )
     if covariates:
         rows.append(("Covariates", ", ".join(schema.covariates)))
-    is_average = record.settings.get("select") == "average"
-    if is_average and record.cv_results is not None:
-        members = np.count_nonzero(record.cv_results["weight"])
-        rows.append(("Model", f"a dense average of {members:,} candidates; the heaviest follows"))
+    if record.cv_results is not None and (members := np.count_nonzero(record.cv_results["weight"])):
+        if record.settings.get("max_features") is not None and members > 1:
+            rows.append(("Model", f"a panel that mimics the average of {members:,} candidates"))
+            return rows + _errors(record, record.cv_results)
+        if record.settings.get("select") == "average":
+            what = f"a dense average of {members:,} candidates; the heaviest follows"
+            rows.append(("Model", what))
     tree = (
         f" ({chosen['linkage']} linkage)"
         if chosen["linkage"] and chosen["components"] is None
@@ -48,17 +52,34 @@ def facts(record: FittedModel) -> list[tuple[str, str]]:
         ("Penalty", f"alpha {chosen['alpha']:.4g}, l1_ratio {chosen['l1_ratio']:g}"),
         ("Recombination", _METHODS[chosen["recombine"]]),
     ]
-    if record.cv_results is not None:
-        errors = record.cv_results["mean_error"]
-        standard_error = record.cv_results["std_error"][fitted["best_index"]]
-        name = (
-            "CV error (MSE)" if FAMILIES[record.family].is_least_squares else "CV error (deviance)"
-        )
-        rows.append((name, f"{fitted['cv_error']:.4g} +/- {standard_error:.2g}"))
-        if np.isfinite(fitted["elastic_net_cv_error"]):
-            rows.append(("  plain elastic net", f"{fitted['elastic_net_cv_error']:.4g}"))
-        rows.append(("  strongest penalty", f"{errors[0]:.4g}"))
-    return rows
+    if not chosen["standardize"]:
+        rows.append(("Scaling", "none: the features keep their common unit"))
+    return rows if record.cv_results is None else rows + _errors(record, record.cv_results)
+
+
+def _errors(record: FittedModel, candidates: dict[str, Array]) -> list[tuple[str, str]]:
+    fitted, table = record.fitted, record.fitted.get("panel_sizes", candidates)
+    standard_error = table["std_error"][np.abs(table["mean_error"] - fitted["cv_error"]).argmin()]
+    rows = [(_error_name(record), f"{fitted['cv_error']:.4g} +/- {standard_error:.2g}")]
+    if np.isfinite(fitted["elastic_net_cv_error"]):
+        rows.append(("  plain elastic net", f"{fitted['elastic_net_cv_error']:.4g}"))
+    sparsest = table["mean_error"][table.get("n_nonzero", np.zeros(1)).argmin()]
+    return [*rows, ("  strongest penalty", f"{sparsest:.4g}")]
+
+
+def _error_name(record: FittedModel) -> str:
+    return "CV error (MSE)" if FAMILIES[record.family].is_least_squares else "CV error (deviance)"
+
+
+def errors_by_size(record: FittedModel) -> list[tuple[str, ...]]:
+    """A header, then a panel's error at about a dozen sizes. Nothing for another model."""
+    if (table := record.fitted.get("panel_sizes")) is None:
+        return []
+    sizes, errors, spreads = table["size"], table["mean_error"], table["std_error"]
+    wanted = np.r_[0, np.geomspace(1, max(sizes[-1], 1), 12).round()]
+    shown = np.unique(np.abs(sizes - wanted[:, None]).argmin(axis=1))
+    rows = [(f"{sizes[k]:,}", f"{errors[k]:.4g}", f"{spreads[k]:.2g}") for k in shown]
+    return [("Panel size", _error_name(record), "+/-"), *rows]
 
 
 def leading_components(record: FittedModel, count: int) -> list[tuple[str, ...]]:
@@ -79,8 +100,9 @@ def leading_components(record: FittedModel, count: int) -> list[tuple[str, ...]]
 
 def top_features(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     """A header, then the features with the largest effects."""
-    effects = record.effects
+    effects, stand_ins = record.effects, record.stand_ins
     rows: list[tuple[str, ...]] = [("Feature", "Component", "Coefficient", "Effect per SD")]
+    rows[0] += ("Stand-ins (correlation)",) * bool(stand_ins)
     for k in np.argsort(-np.abs(effects), kind="stable")[: min(count, np.count_nonzero(effects))]:
         variant, name = record.schema.variants[k], record.schema.names[k]
         if variant and variant.counted:
@@ -91,4 +113,5 @@ def top_features(record: FittedModel, count: int) -> list[tuple[str, ...]]:
         rows.append(
             (name, label, f"{effects[k] / record.schema.scales[k]:.4g}", f"{effects[k]:.4g}")
         )
+        rows[-1] += (stand_ins.get(record.schema.names[k], ""),) * bool(stand_ins)
     return rows

@@ -22,18 +22,22 @@ def csv_text(rows: Iterable[Sequence[object]]) -> str:
 
 
 def coefficient_csv(record: FittedModel) -> str:
-    """The intercept and every feature, on the scale of the data."""
+    """The intercept and every feature, on the scale of the data. A panel lists only its own."""
+    is_panel, stand_ins = "stand_ins" in record.fitted, record.stand_ins
     schema, has_variants = record.schema, any(record.schema.variants)
     outputs = ["coefficient"]
     if record.classes is not None and len(record.coef) > 1:
         outputs = [f"coefficient_{label}" for label in record.classes]
     header = ["feature", *outputs, "component", "mean", "sd"]
     header += ["chromosome", "position", "counted_allele", "other_allele"] * has_variants
+    header += ["stand_ins"] * is_panel
     rows = [header, ["(intercept)", *record.intercept.tolist()]]
     for k, (name, variant) in enumerate(zip(schema.names, schema.variants, strict=True)):
+        if is_panel and not record.coef[:, k].any():
+            continue
+        site = (variant or [""] * 5)[1:] if has_variants else ()
         label = int(record.labels[k]) if record.labels[k] >= 0 else ""
         moments = [float(schema.means[k]), float(schema.scales[k])]
-        rows.append(
-            [name, *(record.coef[:, k] + 0.0).tolist(), label, *moments, *(variant or ())[1:]]
-        )
+        rows.append([name, *(record.coef[:, k] + 0.0).tolist(), label, *moments, *site])
+        rows[-1] += [stand_ins.get(name, "")] * is_panel
     return csv_text(row + [""] * (len(header) - len(row)) for row in rows)
