@@ -1,94 +1,152 @@
 """Held-out error on public data, against tuned baselines."""
 
 import warnings
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 import pandas as pd
-from common import describe_machine, geometric_mean, load, parser, print_header, print_row
+from common import (
+    MARKERS,
+    OTHER_FAMILIES,
+    REGRESSION,
+    describe_machine,
+    family_of,
+    geometric_mean,
+    load,
+    parser,
+    print_header,
+    print_row,
+)
 from joblib import Parallel, delayed
-from sklearn.datasets import load_breast_cancer
 from sklearn.exceptions import ConvergenceWarning
 
 from component_lasso import ComponentLassoCV, compare, read_study
+from component_lasso.paper import make_example, model_error
 
-PANEL = ["gasoline", "tecator", "nirsoil", "riboflavin", "yeast", "crime", "maize_mdp"]
-PANEL += ["wheat1", "wheat2", "wheat3", "wheat4", "mice_hdl", "soynam"]
-FAMILIES = {"colon": "binomial", "leukemia": "binomial", "breast_cancer": "binomial"}
-FAMILIES |= {"srbct": "multinomial", "oaks": "poisson", "nki70": "cox"}
-BASELINES = ["lasso", "elastic_net", "ridge"]
-
-
-def read(name, arguments):
-    if name == "breast_cancer":
-        return dict(zip("Xy", load_breast_cancer(return_X_y=True), strict=True))
-    return load(arguments.data, name)
+LINEAR_BASELINES = ["lasso", "elastic_net", "ridge", "pls"]
+SLOW_SETS = {"forages": 3}  # and their numbers of splits
 
 
 def mean_results(name, arguments, methods, **settings):
-    data = read(name, arguments)
+    data = load(arguments.data, name)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         summary = compare(
             data["X"],
             data["y"],
-            family=FAMILIES.get(name, "gaussian"),
+            family=family_of(name),
             offset=data.get("offset"),
             methods=methods,
-            n_splits=arguments.splits,
+            n_splits=min(arguments.splits, SLOW_SETS.get(name, np.inf)),
             test_size=max(0.25, 1 - arguments.most_rows / len(data["y"])),
             **settings,
         ).summary
+    summary["share"] = summary["n_features"] / data["X"].shape[1]
     return summary, sum(w.category is ConvergenceWarning for w in caught)
 
 
+def each_set(row, groups, arguments, parallel):
+    names = arguments.sets or list(chain(*groups))
+    return zip(names, parallel(delayed(row)(name, arguments) for name in names), strict=True)
+
+
+def print_means(ratios, groups, before=0, after=0):
+    """`ratios` holds a row for each set."""
+    kinds = {"design sets": groups[0], "later sets": groups[1], "marker sets": MARKERS}
+    for kind, names in (kinds | {"all": ratios}).items():
+        if rows := [ratios[name] for name in names if name in ratios]:
+            means = (f"{value:.3f}" for value in geometric_mean(rows))
+            print_row(f"**Mean, {kind}**", *[""] * before, *means, *[""] * after)
+
+
+def relative_errors(summary, methods):
+    """Over the elastic net's; and as text, with the share of the features used."""
+    ratios = summary["error"][methods] / summary["error"]["elastic_net"]
+    return list(ratios), [f"{ratios[m]:.3f} ({summary['share'][m]:.0%})" for m in methods]
+
+
+def elastic_net_cell(summary):
+    return "{error:.4g} ({share:.0%})".format(**summary.loc["elastic_net"])
+
+
 def panel_row(name, arguments):
-    summary, unconverged = mean_results(
-        name, arguments, [*BASELINES, "pls", "paper", "default", "average"]
-    )
+    methods = [*LINEAR_BASELINES, "rkhs", "paper", "default", "average"]
+    summary, unconverged = mean_results(name, arguments, methods)
     control, more = mean_results(name, arguments, ["average"], n_components=1)
-    return name, pd.concat([summary, control.rename({"average": "control"})]), unconverged + more
+    return pd.concat([summary, control.rename({"average": "control"})]), unconverged + more
 
 
 def panel(arguments, parallel):
     print("Mean test MSE over the elastic net's. The control is the average at one component.")
-    methods = ["lasso", "ridge", "pls", "paper", "default", "control", "average"]
-    print_header("Data", "Elastic net MSE", *methods, "average / best baseline", "Unconverged fits")
-    rows = []
-    for name, summary, unconverged in parallel(
-        delayed(panel_row)(n, arguments) for n in arguments.sets or PANEL
-    ):
-        error = summary["error"]
-        rows.append(
-            [*error[methods] / error["elastic_net"], error["average"] / error[BASELINES].min()]
-        )
-        print_row(name, f"{error['elastic_net']:.4g}", *(f"{v:.3f}" for v in rows[-1]), unconverged)
-    print_row("Geometric mean", "", *(f"{v:.3f}" for v in geometric_mean(rows)), "")
+    methods = ["lasso", "ridge", "pls", "rkhs", "paper", "default", "control", "average"]
+    print_header("Data", "Elastic net MSE", *methods, "average / best linear", "Unconverged")
+    ratios = {}
+    for name, (summary, unconverged) in each_set(panel_row, REGRESSION, arguments, parallel):
+        ratios[name], cells = relative_errors(summary, methods)
+        lead = summary["error"]["average"] / summary["error"][LINEAR_BASELINES].min()
+        ratios[name].append(lead)
+        print_row(name, elastic_net_cell(summary), *cells, f"{lead:.3f}", unconverged)
+    print_means(ratios, REGRESSION, 1, 1)
 
 
 def family_row(name, arguments):
-    return name, *mean_results(
-        name, arguments, ["elastic_net", "ridge", "paper", "default", "average"]
-    )
+    return mean_results(name, arguments, ["elastic_net", "ridge", "paper", "default", "average"])
 
 
 def families(arguments, parallel):
-    print("Mean test deviance (AUC, concordance or correlation); last row: over the elastic net's.")
-    print_header(
-        "Data", "Family", "elastic_net", "ridge", "paper", "default", "average", "Unconverged fits"
-    )
-    ratios = []
-    for name, summary, unconverged in parallel(
-        delayed(family_row)(n, arguments) for n in arguments.sets or FAMILIES
-    ):
-        pairs = zip(summary["error"], summary.iloc[:, 4], strict=True)
-        print_row(name, FAMILIES[name], *(f"{e:.4g} ({a:.3f})" for e, a in pairs), unconverged)
-        ratios.append(summary["error"] / summary["error"]["elastic_net"])
-    print_row("Geometric mean", "", *(f"{v:.3f}" for v in geometric_mean(ratios)), "")
+    print("Mean test deviance over the elastic net's; AUC, concordance or correlation.")
+    methods = ["ridge", "paper", "default", "average"]
+    last = "Agreement: elastic net, default", "Unconverged"
+    print_header("Data", "Family", "Elastic net deviance", *methods, *last)
+    ratios = {}
+    for name, (summary, unconverged) in each_set(family_row, OTHER_FAMILIES, arguments, parallel):
+        ratios[name], cells = relative_errors(summary, methods)
+        agreement = "{elastic_net:.3f}, {default:.3f}".format(**summary.iloc[:, 4])
+        print_row(name, family_of(name), elastic_net_cell(summary), *cells, agreement, unconverged)
+    print_means(ratios, OTHER_FAMILIES, 2, 2)
+
+
+def small_row(name, arguments):
+    return [
+        mean_results(name, arguments, ["default", "lasso"], max_features=most)[0]
+        for most in (30, 100)
+    ]
+
+
+def small(arguments, parallel):
+    print("Mean test MSE with max_features, over that of the lasso under the same limit.")
+    print_header("Data", "At most 30 (used: ours, the lasso)", "At most 100")
+    ratios, used = {}, "{default:.0f}, {lasso:.0f}".format
+    for name, summaries in each_set(small_row, REGRESSION, arguments, parallel):
+        ratios[name] = [each["error"]["default"] / each["error"]["lasso"] for each in summaries]
+        pairs = zip(ratios[name], summaries, strict=True)
+        print_row(name, *(f"{ratio:.3f} ({used(**each['n_features'])})" for ratio, each in pairs))
+    print_means(ratios, REGRESSION)
+
+
+def simulation_row(name, arguments):
+    results, plain = [], {"n_components": 1, "recombine": "none"}
+    for seed in range(10 * arguments.splits):
+        data, row = make_example(name, random_state=[1, seed]), []
+        X, y = np.vstack([data.X_train, data.X_val]), np.r_[data.y_train, data.y_val]
+        for settings in plain, {"recombine": "nnls"}, {}:
+            with warnings.catch_warnings(action="ignore"):
+                coef = ComponentLassoCV(**settings).fit(X, y).coef_
+            row.append([model_error(data.coef, coef, data.X_test), np.mean(coef != 0)])
+        results.append(row)
+    return np.mean(results, axis=0)
+
+
+def simulations(arguments, parallel):
+    print("Mean model error on the paper's examples, tuned by CV on training and validation rows.")
+    print_header("Example", "elastic_net", "paper", "default")
+    examples = [["orthogonal", "1", "2a", "2b", "3", "4"]]
+    for name, rows in each_set(simulation_row, examples, arguments, parallel):
+        print_row(name, *(f"{error:.2f} ({share:.0%})" for error, share in rows))
 
 
 def noise_row(name, arguments):
-    X, ratios = read(name, arguments)["X"], []
+    X, ratios = load(arguments.data, name)["X"], []
     for seed in range(arguments.splits):
         random = np.random.default_rng(seed)
         train, test = np.split(
@@ -117,7 +175,7 @@ def noise(arguments, parallel):
 
 
 def stopping_row(name, arguments):
-    data, results = read(name, arguments), []
+    data, results = load(arguments.data, name), []
     X, y = data["X"], data["y"]
     for seed in range(arguments.splits):
         order = np.random.default_rng(seed).permutation(len(y))
@@ -134,7 +192,9 @@ def stopping_row(name, arguments):
 def stopping(arguments, parallel):
     print("The default search with early stopping, against the same without.")
     print_header("Data", "Same choice", "Candidates fitted", "Test MSE ratio")
-    for row in parallel(delayed(stopping_row)(name, arguments) for name in arguments.sets or PANEL):
+    for row in parallel(
+        delayed(stopping_row)(name, arguments) for name in arguments.sets or REGRESSION[0]
+    ):
         print_row(*row)
 
 
@@ -164,7 +224,10 @@ def files(arguments, parallel):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (panel, files, families, noise, stopping)}
+    parts = {
+        part.__name__: part
+        for part in (panel, small, files, families, simulations, noise, stopping)
+    }
     options = parser(__doc__)
     options.add_argument("part", choices=parts)
     options.add_argument("--sets", nargs="+", help="only these data sets")

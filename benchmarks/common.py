@@ -5,10 +5,12 @@ import os
 import platform
 import re
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import psutil
+from sklearn.datasets import load_breast_cancer
 
 
 def parser(description):
@@ -19,6 +21,8 @@ def parser(description):
 
 
 def load(folder, name):
+    if name == "breast_cancer":
+        return dict(zip("Xy", load_breast_cancer(return_X_y=True), strict=True))
     paths = sorted(folder.glob(f"*/{name}.npz"))
     if not paths:
         raise SystemExit(f"{name}.npz is not under {folder}. See docs/data.md, and use --data.")
@@ -49,3 +53,27 @@ def print_header(*cells):
 
 def geometric_mean(values):
     return np.exp(np.mean(np.log(values), axis=0))
+
+
+# The default's rule was designed on the first group of each pair, and only then run on the second.
+REGRESSION = (
+    [
+        *("gasoline", "tecator", "nirsoil", "riboflavin", "yeast", "crime", "maize_mdp"),
+        *("wheat1", "wheat2", "wheat3", "wheat4", "mice_hdl", "soynam"),
+    ],
+    [
+        *("barley", "pine", "wheat_htp", "maize_drops", "canopy", "mash", "cassava_dm"),
+        *("pac", "aquatic"),
+    ],
+)
+OTHER_FAMILIES = (
+    ["colon", "leukemia", "breast_cancer", "srbct", "oaks", "nki70"],
+    ["dhfr", "musk", "alzheimer", "gravier", "shipp", "forages"],
+)
+MARKERS = {"maize_mdp", "wheat1", "wheat2", "wheat3", "wheat4", "mice_hdl", "soynam"}
+MARKERS |= {"barley", "pine", "wheat_htp", "maize_drops"}
+
+
+def family_of(name):
+    special = {"srbct": "multinomial", "forages": "multinomial", "oaks": "poisson", "nki70": "cox"}
+    return special.get(name, "binomial" if name in chain(*OTHER_FAMILIES) else "gaussian")
