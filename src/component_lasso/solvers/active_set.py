@@ -13,6 +13,7 @@ from numba import intp
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.jit import inlined, inner, leaf
 from component_lasso.solvers import cholesky
+from component_lasso.solvers.hessian import FACTORED, ROOM, Hessian
 from component_lasso.solvers.penalty import FLOOR, L1, L2, slope, violation, worst_violation
 from component_lasso.solvers.vectors import add_multiple, assign
 
@@ -30,27 +31,24 @@ class _Active(NamedTuple):
 
 
 @inner
-def refine(gram: Array, penalty: Array, coef: Array, gradient: Array, target: float) -> None:
+def refine(hessian: Hessian, penalty: Array, coef: Array, gradient: Array, target: float) -> None:
     """Improve `coef` and keep `gradient` in step, usually until no violation exceeds `target`."""
-    count = coef.size
+    gram, support, counters, count = hessian.gram, hessian.support, hessian.counters, coef.size
     # Damping at the Gram matrix's rounding level keeps a singular support solvable.
     damping = 1e-5 if gram.itemsize == 4 else 1e-13
-    support, signs = np.empty(count, np.int64), np.zeros(count)
-    size = intp(0)
+    signs, before, size = np.zeros(count), np.empty(count), intp(0)
     for j in range(count):
         if coef[j] != 0:
-            support[size], signs[j] = j, 1.0 if coef[j] > 0 else -1.0
-            size += 1
-    room = min(count, size + _ROOM_TO_GROW)
-    factor, before = np.empty((room, room)), np.empty(count)
+            signs[j], size = 1.0 if coef[j] > 0 else -1.0, size + 1
+    is_factored = 0 < size == counters[FACTORED] and _are_nonzero(coef, support[:size])
+    room = counters[ROOM] if is_factored else min(count, size + _ROOM_TO_GROW)
+    is_kept = room * room <= hessian.factor.size
+    flat = hessian.factor[: room * room] if is_kept else np.empty(room * room)
+    factor = flat.reshape(room, room)
     vector, pull = np.empty(room), np.empty(room)
-    for i in range(size):
-        j = support[i]
-        for k in range(i, size):
-            factor[i, k] = gram[j, support[k]]
-        vector[i] = damping * gram[j, j] + 1e-300
-        factor[i, i] += penalty[j, L2] + vector[i]
-    cholesky.factorise(factor, size, vector)
+    if not is_factored:
+        _factorise(gram, penalty, damping, _Active(support, signs, factor, pull, vector))
+    counters[FACTORED], counters[ROOM] = 0, room
     active = _Active(support, signs, factor, pull, vector)
 
     for _ in range(_MOST_ROUNDS):
@@ -60,6 +58,7 @@ def refine(gram: Array, penalty: Array, coef: Array, gradient: Array, target: fl
             if coef[j] != before[j]:
                 add_multiple(gradient, before[j] - coef[j], gram[j])
         if worst_violation(penalty, coef, gradient) <= target:
+            counters[FACTORED] = size * is_kept
             return
         for _ in range(_ENTERING_AT_ONCE):
             j = _worst_outsider(penalty, signs, gradient, target)
@@ -73,6 +72,31 @@ def refine(gram: Array, penalty: Array, coef: Array, gradient: Array, target: fl
             cholesky.append(factor, size, vector, gram[j, j] + penalty[j, L2] + smallest, smallest)
             support[size], signs[j] = j, 1.0 if slope(penalty, j, 0.0, gradient[j]) > 0 else -1.0
             size += 1
+
+
+@leaf
+def _are_nonzero(coef: Array, support: Array) -> bool:
+    count = 0
+    for j in support:
+        count += coef[j] != 0
+    return count == support.size
+
+
+@leaf
+def _factorise(gram: Array, penalty: Array, damping: float, active: _Active) -> None:
+    """List the variables that have a sign, and factorise their Hessian."""
+    support, signs, factor, _, smallest = active
+    size = intp(0)
+    for j in range(signs.size):
+        if signs[j] != 0:
+            support[size], size = j, size + 1
+    for i in range(size):
+        j = support[i]
+        for k in range(i, size):
+            factor[i, k] = gram[j, support[k]]
+        smallest[i] = damping * gram[j, j] + 1e-300
+        factor[i, i] += penalty[j, L2] + smallest[i]
+    cholesky.factorise(factor, size, smallest)
 
 
 @leaf

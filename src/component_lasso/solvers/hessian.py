@@ -16,11 +16,14 @@ from component_lasso.solvers.vectors import assign, correlate, expand
 SIZE = 0  # slots in use
 AGE = 1  # Newton steps since the entries were taken
 STIFF = 2  # whether coordinate descent has proved too slow
+FACTORED = 3  # the size of the support in `factor`, or 0 if that is out of date
+ROOM = 4  # the length of the factor's rows
 
 # New rows come from BLAS, a block at a time, unless there are few or they are short.
 _BLOCK = 256
 _FEW = 6
 _SMALL = 4000
+_LARGEST_KEPT_FACTOR = 2048
 
 
 class Hessian(NamedTuple):
@@ -30,6 +33,10 @@ class Hessian(NamedTuple):
     work: Array  # the loss's work array at the point where the entries were taken
     row: Array  # scratch space
     counters: Array
+    # The active-set method's last Cholesky factor, flat, and the slots that it covers. Other
+    # families than least squares take many steps with one Hessian, and so with one factor.
+    factor: Array
+    support: Array
 
 
 def empty_hessian(columns: Array, n_outputs: int, capacity: int) -> Hessian:
@@ -40,7 +47,9 @@ def empty_hessian(columns: Array, n_outputs: int, capacity: int) -> Hessian:
         np.full(len(columns) * n_outputs, -1),
         np.zeros((WORK_ROWS, columns.shape[1] * n_outputs)),
         np.empty(capacity, columns.dtype),
-        np.zeros(3, np.int64),
+        np.zeros(5, np.int64),
+        np.empty(min(capacity, _LARGEST_KEPT_FACTOR) ** 2),
+        np.empty(capacity, np.int64),
     )
 
 
@@ -48,7 +57,7 @@ def empty_hessian(columns: Array, n_outputs: int, capacity: int) -> Hessian:
 def clear(hessian: Hessian) -> None:
     for slot in range(hessian.counters[SIZE]):
         hessian.slots[hessian.variables[slot]] = -1
-    hessian.counters[SIZE] = hessian.counters[AGE] = 0
+    hessian.counters[SIZE] = hessian.counters[AGE] = hessian.counters[FACTORED] = 0
 
 
 @inner

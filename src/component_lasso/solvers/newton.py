@@ -13,7 +13,7 @@ from numba import intp
 from component_lasso.families.kernels import GAUSSIAN, RESIDUAL, evaluate
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.jit import inlined, inner
-from component_lasso.solvers.hessian import AGE, SIZE, Hessian, clear, include
+from component_lasso.solvers.hessian import AGE, FACTORED, SIZE, Hessian, clear, include
 from component_lasso.solvers.penalty import (
     PENALTY_COLUMNS,
     PRECISION,
@@ -50,6 +50,7 @@ def minimise(
     (loss, columns, variables, penalty), (hessian, fitted, work) = objective, space
     gradient, residual = np.empty(coef.size, columns.dtype), np.empty(fitted.size, columns.dtype)
     before = np.empty(coef.size)
+    hessian.counters[FACTORED] = 0  # it holds the last call's ridge penalty
     origin = np.empty(fitted.size if radius < np.inf else 0)
     value, worst, sweeps = np.inf, np.inf, intp(0)
     for step in range(_MOST_STEPS + 1):

@@ -50,7 +50,7 @@ def descend_by_gram(
     is_due = hessian.counters[STIFF] > 0
     for sweep in range(most_sweeps):
         if is_due:
-            refine(gram, penalty, coef, gradient, target)
+            refine(hessian, penalty, coef, gradient, target)
             hessian.counters[STIFF], cost = gram.itemsize == 8, 0.0
         updates, active = _sweep_gram(gram, penalty, coef, gradient, target, sweep)
         if updates == 0:
