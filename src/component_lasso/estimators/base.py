@@ -13,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
+from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.base import Design
 from component_lasso.design.spread import lacks_carriers
 from component_lasso.design.standardized import Standardized
@@ -71,6 +72,8 @@ class Base(BaseEstimator):
 
     # For a fit to part of a study: the deviations of the whole study's features.
     _outer_deviation = cast(Array | None, None)
+    # And the trees that it shares with other fits to the same part.
+    _shared_trees = cast(dict[str, FeatureTree] | None, None)
 
     def _family(self) -> Family:
         """The family, once `_target` has seen the training response."""

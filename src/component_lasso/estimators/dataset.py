@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
+from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import inputs
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.catalogue import fixed_class
@@ -59,9 +60,12 @@ class Dataset:
     def strata(self) -> Array | None:
         return self.family.strata(self.outcome)
 
-    def fit(self, estimator: Base, rows: Array) -> Base:
+    def fit(
+        self, estimator: Base, rows: Array, trees: dict[str, FeatureTree] | None = None
+    ) -> Base:
+        """`trees` carries the clustering from one search of these rows to the next."""
         outcome, model = self.outcome.take(rows), clone(estimator)
-        model._outer_deviation = self.deviation
+        model._outer_deviation, model._shared_trees = self.deviation, trees
         extra: dict[str, Array | None] = {"offset": outcome.offset} if self.has_offset else {}
         if isinstance(model, Tuned):
             model.cv = self.inner_folds(model.cv, rows)

@@ -4,6 +4,7 @@ The open search is `recombine="auto"` on several folds. Any other search keeps t
 glmnet's conventions: a hundred alphas, standardised columns, and the least error.
 """
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -57,8 +58,9 @@ def plan_search(model: "Tuned", training: Training, n_folds: int) -> Plan:
         ratios.insert(0, 0.0)
     grids = model.l1_ratios, model.n_components, model.threshold, model.components
     is_coarse = is_open and all(grid is None for grid in grids)
+    cuts = parameters.cut_plan(model, linkage, counts, n_features, several=True)
     return Plan(
-        parameters.cut_plan(model, linkage, counts, n_features, several=True),
+        cuts if model._shared_trees is None else replace(cuts, built=model._shared_trees),
         ratios,
         _UNCUT_L1_RATIOS if is_coarse else (),
         alphas,

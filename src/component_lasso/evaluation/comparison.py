@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse, stats
 
+from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import parameters
 from component_lasso.estimators.catalogue import tuned_class
 from component_lasso.estimators.dataset import Dataset
@@ -51,7 +52,8 @@ class Comparison:
     summary : DataFrame
         By method: the mean test `error` (MSE, or deviance) and its standard error; the
         `difference` from the best baseline and its paired standard error; `correlation`, `auc` or
-        `concordance`; the features used; and the seconds for a fit.
+        `concordance`; the features used; and the seconds for a fit. Our methods cluster once,
+        and the time for that goes to one of them.
     splits : DataFrame
         The measures for each split and method.
     verdict : str
@@ -104,7 +106,7 @@ def compare(
         random_state,
     )
     settings |= {"random_state": random_state}
-    records = []
+    records: list[tuple[Any, ...]] = []
     with (
         Workers(parameters.thread_count(n_jobs), client) as workers,
         progress_bar(verbose) as report,
@@ -112,10 +114,14 @@ def compare(
         report("Comparing", 0.0)
         if settings.get("max_memory") is not None and client is None:  # the fits run side by side
             settings["max_memory"] = parse_size(settings["max_memory"]) // workers.n_threads or 1
-        tasks = [(name, settings, *split) for split in splits for name in names]
-        for done, measures in enumerate(workers.sharing(dataset)(_run, tasks)):
-            records.append((done // len(names), tasks[done][0], *measures))
+        # Our methods run in turn, to cluster once. The average goes first, as it has both trees.
+        ours = [name for name in reversed(_OURS) if name in names]
+        batches = [ours] * bool(ours) + [[name] for name in names if name not in ours]
+        tasks = [(batch, settings, *split) for split in splits for batch in batches]
+        for done, results in enumerate(workers.sharing(dataset)(_run_batch, tasks)):
+            records += [(done // len(batches), *result) for result in results]
             report("Comparing", (done + 1) / len(tasks))
+    records.sort(key=lambda record: (record[0], names.index(record[1])))
     columns = ["split", "method", "error", dataset.family.agreement_name, "n_features", "seconds"]
     overlap = np.mean([test.size / train.size for train, test in splits])
     return _summarise(pd.DataFrame(records, columns=columns), float(overlap))
@@ -146,20 +152,34 @@ def _obstacle(name: str, dataset: Dataset) -> str | None:
     return None
 
 
-def _run(dataset: Dataset, task: tuple[str, dict[str, Any], Array, Array]) -> tuple[float, ...]:
-    name, settings, train, test = task
+def _run_batch(
+    dataset: Dataset, task: tuple[list[str], dict[str, Any], Array, Array]
+) -> list[tuple[object, ...]]:
+    names, settings, train, test = task
+    trees: dict[str, FeatureTree] = {}
+    return [(name, *_run(dataset, name, settings, (train, test), trees)) for name in names]
+
+
+def _run(
+    dataset: Dataset,
+    name: str,
+    settings: dict[str, Any],
+    rows: tuple[Array, Array],
+    trees: dict[str, FeatureTree],
+) -> tuple[float, ...]:
+    train, test = rows
     start = time.perf_counter()
     if name in _DENSE_BASELINES:
         n_folds = settings["cv"] if isinstance(settings.get("cv"), int) else 5
         factors = parameters.penalty_factors(settings.get("penalty_factor"), dataset.X.shape[1])
         predictor = tuned_predictor(
-            _DENSE_BASELINES[name], dataset, (train, test), factors == 0,
+            _DENSE_BASELINES[name], dataset, rows, factors == 0,
             dataset.inner_folds(n_folds, train), settings["random_state"],
         )  # fmt: skip
         n_features = dataset.X.shape[1]
     else:
         tuned = tuned_class(dataset.family.name)
-        model = dataset.fit(tuned(**settings | (_OURS | _BASELINES)[name]), train)
+        model = dataset.fit(tuned(**settings | (_OURS | _BASELINES)[name]), train, trees)
         predictor, n_features = (
             dataset.predictor(model, test),
             np.atleast_2d(model.coef_).any(0).sum(),

@@ -1,7 +1,7 @@
 """The partitions of the features that a fit considers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -32,6 +32,8 @@ class CutPlan:
     counts: Sequence[int] = ()
     thresholds: Sequence[float] = ()
     labels: Array | None = None
+    # Trees of these same rows, by linkage. Those that are built are added, for the next fit.
+    built: dict[str, FeatureTree] = field(default_factory=dict)
 
 
 def make_cuts(
@@ -56,9 +58,11 @@ def make_cuts(
     if not plan.thresholds and max(plan.counts) == 1:
         name = [*names, *(tree.linkage for tree in ready)][0]
         return [Cut(restricted(np.zeros(design.n_features, int)), name)]
-    built = build_trees(run, design, features, names, tree_bytes) if names else []
+    if missing := [name for name in names if name not in plan.built]:
+        trees = build_trees(run, design, features, missing, tree_bytes)
+        plan.built.update(zip(missing, trees, strict=True))
     cuts: dict[bytes, Cut] = {}
-    for tree in *built, *ready:
+    for tree in *(plan.built[name] for name in names), *ready:
         found = [
             Cut(restricted(tree.cut(n_components=k)), tree.linkage) for k in sorted(plan.counts)
         ]
