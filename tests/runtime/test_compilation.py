@@ -4,10 +4,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+from scipy import sparse
 
 import component_lasso as cl
+from component_lasso.recombine.kernels import fit_weights
 from component_lasso.runtime import compilation, jit
+from component_lasso.solvers.path_kernel import solve_paths
+
+pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 
 
 @pytest.mark.slow
@@ -24,15 +31,16 @@ def test_kernels_are_cached_where_nothing_else_can_be_written(tmp_path):
     first, second = (
         subprocess.run(
             [sys.executable, "-c", program],
-            env=environment,
+            env=environment | {"NUMBA_DEBUG_CACHE": "1"},
             capture_output=True,
             text=True,
             check=True,
-        ).stderr
+        ).stdout
         for _ in range(2)
     )
-    assert "Compiling" in first
-    assert "Compiling" not in second
+    assert "data saved" in first
+    assert "data saved" not in second
+    assert "data loaded" in second
     assert list(tmp_path.glob("component-lasso-*/**/*.nbi"))
 
 
@@ -51,6 +59,17 @@ print(*[str(new[1][0].dtype) for new in after - before])
     assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == [
         "float32"
     ]
+
+
+@pytest.mark.slow
+def test_arrays_files_and_families_share_the_solvers_kernels(tmp_path):
+    X = np.random.default_rng(0).binomial(2, 0.3, (40, 150))
+    y = X[:, :5].sum(axis=1)
+    pd.DataFrame(X).add_prefix("m").assign(y=y).to_csv(tmp_path / "study.csv")
+    for data in X, X / 3, sparse.csr_array(X), cl.read_study(tmp_path / "study.csv", target="y").X:
+        cl.ComponentLassoCV(alphas=5, alpha_min_ratio=0.1).fit(data, y)
+        cl.ComponentLassoClassifierCV(max_features=3, alphas=5).fit(data, y > 3)
+    assert (len(solve_paths.signatures), len(fit_weights.signatures)) == (2, 1)
 
 
 @pytest.mark.slow

@@ -19,6 +19,7 @@ _FLOAT64_FIT = (
     "cl.ComponentLasso(alpha=1, n_components=1).fit(numpy.eye(3) / 2, [0, 1, 3])"
 )
 _LONGEST_WAIT = 120
+_SLOW_KERNELS = ("solve_paths", "fit_weights")  # the others take under a second
 
 
 class Compilation(event.Listener):
@@ -34,7 +35,7 @@ class Compilation(event.Listener):
         is_ours = (dispatcher.py_func.__module__ or "").startswith("component_lasso")
         if not is_ours or self._outermost is not None:
             return
-        if not self._has_given_notice:
+        if not self._has_given_notice and dispatcher.__name__ in _SLOW_KERNELS:
             self._has_given_notice = True
             logging.getLogger("component_lasso").warning(
                 "Compiling the solver. This takes about half a minute, once per installation."
