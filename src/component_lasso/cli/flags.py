@@ -121,6 +121,9 @@ class Searching:
     linkage: Annotated[str | None, text("average, single, complete or ward.", "L")] = None
     l1_ratios: Annotated[str | None, text("From 0, ridge, to 1, the lasso.", "0.05,1")] = None
     max_features: Annotated[int | None, text("Use at most this many features.", "N")] = None
+    standardize: Annotated[
+        bool | None, Option(help="Scale features to unit variance; by default, all but markers.")
+    ] = None
     folds: Annotated[int, Option(min=2, help="Folds for tuning.")] = 5
     seed: Seed = 0
     jobs: Jobs = -1
@@ -135,6 +138,7 @@ class Searching:
             "linkage": names(self.linkage) or None,
             "l1_ratios": numbers(self.l1_ratios, float, "--l1-ratios"),
             "max_features": self.max_features,
+            "standardize": "auto" if self.standardize is None else self.standardize,
             "cv": self.folds,
             "random_state": self.seed,
             "n_jobs": self.jobs,
