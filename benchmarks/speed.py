@@ -8,10 +8,21 @@ import timeit
 import warnings
 from functools import partial
 from importlib.util import find_spec
+from itertools import chain
 
 import numpy as np
+import pandas as pd
 import peers
-from common import describe_machine, load, parser, print_header, print_row
+from common import (
+    OTHER_FAMILIES,
+    REGRESSION,
+    describe_machine,
+    family_of,
+    load,
+    parser,
+    print_header,
+    print_row,
+)
 from isolated import run_isolated
 from scipy.spatial.distance import squareform
 from sklearn.exceptions import ConvergenceWarning
@@ -19,6 +30,7 @@ from sklearn.linear_model import ElasticNetCV
 from threadpoolctl import threadpool_limits
 
 import component_lasso as cl
+from component_lasso.estimators.catalogue import tuned_class
 from component_lasso.paper.published import TIMINGS
 
 L1_RATIOS = 0.05, 0.5, 1.0
@@ -29,7 +41,7 @@ FULL = {"n_components": list(range(1, 50, 4)), "recombine": "nnls"}
 def seconds(work, most=5):
     """The best of a few runs, or of one that is long."""
     times = [timeit.timeit(work, number=1)]
-    while len(times) < most and sum(times) < 15:
+    while len(times) < most and sum(times) < 6:
         times.append(timeit.timeit(work, number=1))
     return min(times)
 
@@ -108,17 +120,33 @@ def searches(arguments):
         for label, settings in fits.items():
             _, peak, times[label] = run_isolated(isolated_search, X, y, settings)
             print_row(name, label, *against(times[label], glmnet), f"peak {peak:.2f} GB")
-        both = search(X, y, n_jobs=2, **FULL)
+        both = search(X, y, n_jobs=2, **fits["Default"])
         print_row(
             name,
-            "Full search, two threads",
+            "Default, two threads",
             f"{both:.2f}",
             "",
-            f"{times['Full search'] / both:.2f} times as fast",
+            f"{times['Default'] / both:.2f} times as fast",
         )
 
 
-PAIRED = "cv.glmnet", "Its KKT", "One component", "Ratio", "Default cuts", "Ratio", "Our KKT"
+def sets(arguments):
+    print_header("Data", "Rows x features", "cv.glmnet", "Default", "Ratio", "Average", "Ratio")
+    apart = {"wheat1", "wheat2", "wheat3", "wheat4", "mice_hdl", "breast_cancer"}
+    names = [name for name in chain(*REGRESSION, *OTHER_FAMILIES) if name not in apart]
+    for name in arguments.sets or names:
+        (X, y), family = read(arguments, name), family_of(name)
+        peer = peers.glmnet(X, y, family, 0, repeats=3 if len(y) < 350 and family != "cox" else 1)
+        with warnings.catch_warnings(action="ignore"):
+            times = [
+                search(X, y, tuned_class(family), alpha_min_ratio=None, select=select)
+                for select in ("min", "average")
+            ]
+        cells = [cell for each in times for cell in against(each, peer)]
+        print_row(name, "{} x {}".format(*X.shape), f"{peer[0]:.2f}" if peer else "absent", *cells)
+
+
+PAIRED = "cv.glmnet", "Its KKT", "One component", "Ratio", "Default", "Ratio", "Our KKT"
 
 
 def paired_row(name, X, y, family, min_ratio):
@@ -171,34 +199,47 @@ def rows(_arguments):
         last = ours
 
 
-def startup(arguments):
-    print_header("Command", "Seconds")
+def commands(arguments):
+    print_header("Command, on all cores", "Seconds")
+    data, spectra = arguments.data.resolve(), load(arguments.data, "nirsoil")
+    studies = {
+        "wheat_markers.csv": ("wheat", "wheat_yield.csv", "env1"),
+        "mice.bed": ("mice", "mice_traits.csv", "Biochem.HDL"),
+        "mdp_genotype.hmp.txt": ("formats/mdp", "mdp_traits.txt", "EarHT"),
+    }
     with tempfile.TemporaryDirectory() as folder:
 
-        def timed(*words, most=5, **environment):
+        def timed(*words, most=5, cores=None, **environment):
             command = [sys.executable, "-m", "component_lasso", *map(str, words)]
+            command = ["taskset", "-c", cores, *command] if cores else command
             run = partial(subprocess.run, command, check=True, capture_output=True, cwd=folder)
             return seconds(partial(run, env=os.environ | environment), most)
 
-        markers, yields = (
-            arguments.data.resolve() / f"wheat/wheat_{n}.csv" for n in ("markers", "yield")
-        )
-        fit = "fit", markers, "--outcomes", yields, "--target", "env1", "-o", "model.json"
         print_row("--help", f"{timed('--help'):.2f}")
-        warm = timed(*fit)
-        print_row("fit on wheat, all cores", f"{warm:.1f}")
-        print_row("predict on wheat", f"{timed('predict', 'model.json', markers):.2f}")
-        cold = timed(*fit, NUMBA_CACHE_DIR=folder, most=1)
-        print_row("compilation, once", f"{cold - warm:.0f}")
+        for name, (place, outcomes, target) in studies.items():
+            files = data / place / name, "--outcomes", data / place / outcomes
+            print_row(
+                f"fit {name}", f"{timed('fit', *files, '--target', target, '-o', 'm.json'):.1f}"
+            )
+            print_row(f"predict {name}", f"{timed('predict', 'm.json', files[0]):.2f}")
+        table = pd.DataFrame(spectra["X"], columns=range(1100, 2500, 2)).assign(y=spectra["y"])
+        table.to_csv(f"{folder}/nirsoil.csv")
+        fit = "fit", "nirsoil.csv", "--target", "y", "-o", "m.json"
+        print_row("fit nirsoil as CSV", f"{timed(*fit):.1f}")
+        for label, cores in ("two cores", None), ("one core", "0"):
+            cold = timed(*fit, cores=cores, NUMBA_CACHE_DIR=f"{folder}/{label}", most=1)
+            print_row(f"compilation, once, on {label}", f"{cold - timed(*fit, cores=cores):.0f}")
 
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (searches, spectra, logistic, clustering, rows, startup)
+        part.__name__: part
+        for part in (searches, sets, spectra, logistic, clustering, rows, commands)
     }
     options = parser(__doc__)
     options.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     options.add_argument("--adelie", metavar="PYTHON", help="an interpreter that has adelie")
+    options.add_argument("--sets", nargs="+", help="only these, in the part of that name")
     given = options.parse_args()
     describe_machine()
     warnings.filterwarnings("ignore", "The best alpha")
