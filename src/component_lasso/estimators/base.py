@@ -84,6 +84,10 @@ class Base(BaseEstimator):
         values = check_array(y, ensure_2d=False, dtype=float, input_name="y")
         return column_or_1d(values, warn=True)
 
+    def _as_given(self, target: Array) -> Any:
+        """The reverse of `_target`."""
+        return target
+
     def _outcome(
         self,
         y: ArrayLike | None,

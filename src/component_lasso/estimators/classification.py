@@ -43,6 +43,9 @@ class _Classifier(ClassifierMixin, Base):
             raise ValueError(f"Class {unknown!r} is not among the training rows. Add it there.")
         return indices
 
+    def _as_given(self, target: Array) -> Array:
+        return self.classes_[target]
+
     def _outcome(
         self,
         y: ArrayLike | None,

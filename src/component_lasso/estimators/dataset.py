@@ -11,6 +11,7 @@ from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import inputs
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.catalogue import fixed_class
+from component_lasso.estimators.follow_up import with_strata
 from component_lasso.estimators.splits import shuffled_folds
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.base import Family
@@ -40,12 +41,15 @@ class Dataset:
         weights: ArrayLike | None,
         groups: ArrayLike | None,
         offset: ArrayLike | None,
+        strata: ArrayLike | None = None,
     ) -> "Dataset":
         checker = fixed_class(family)()
         X = inputs.checked_matrix(None, X, "mean")  # gaps are for each estimator to accept
-        outcome = checker._outcome(y, X.shape[0], weights, offset, reset=True)
+        if strata is not None and not checker._family().has_events:
+            raise ValueError("strata belongs to family='cox'. Leave it out, or give it as groups.")
+        outcome = checker._outcome(with_strata(y, strata), X.shape[0], weights, offset, reset=True)
         checker._family().check_training_rows(outcome, "y")
-        labels = checker.classes_[outcome.y] if hasattr(checker, "classes_") else outcome.y
+        labels = checker._as_given(outcome.y)
         groups = inputs.row_groups(groups, X.shape[0])
         return cls(
             X, labels, outcome, groups, checker._family(), offset is not None,

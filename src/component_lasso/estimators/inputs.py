@@ -1,7 +1,6 @@
 """Checks of the data, and their conversion to a design."""
 
 import logging
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -138,15 +137,3 @@ def row_groups(groups: ArrayLike | None, n_rows: int) -> Array | None:
             f"groups has shape {np.shape(groups)}, but X has {n_rows} rows. Give one for each."
         )
     return None if groups is None else np.asarray(groups)
-
-
-def survival_pairs(y: Any) -> Array:
-    """(time, event) rows, from two columns or from scikit-survival's structured array."""
-    if getattr(getattr(y, "dtype", None), "names", None):
-        fields = sorted(
-            y.dtype.names, key=lambda name: y.dtype[name].kind == "b" or name == "event"
-        )
-        y = np.column_stack([y[name] for name in fields])
-    elif {"time", "event"} == set(getattr(y, "columns", ())):
-        y = y[["time", "event"]]
-    return check_array(y, ensure_2d=False, dtype=float, input_name="y")

@@ -12,7 +12,7 @@ from component_lasso.models.fitted import FittedModel
 _FITTED = (
     *("alpha", "l1_ratio", "recombine", "linkage", "threshold", "best_index", "cv_error"),
     *("elastic_net_cv_error", "n_iter", "n_inner_products", "event_times", "cumulative_hazard"),
-    *("standardize", "panel_sizes", "stand_ins"),
+    *("standardize", "panel_sizes", "stand_ins", "strata"),
 )
 
 

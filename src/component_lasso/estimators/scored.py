@@ -30,7 +30,7 @@ class Scored(Tuned):
         scorer = check_scoring(stand_in, self.scoring)
 
         def score(outcome: Outcome, predictor: Array) -> float:
-            y = self.classes_[outcome.y] if hasattr(self, "classes_") else outcome.y
+            y = self._as_given(outcome.y)
             weights = {"sample_weight": outcome.weights} if np.ptp(outcome.weights) else {}
             return float(scorer(stand_in, (predictor + outcome.offset).T, y, **weights))
 

@@ -81,6 +81,7 @@ def compare(
     groups: ArrayLike | None = None,
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
     random_state: int = 0,
     n_jobs: int | None = None,
     client: Client | None = None,
@@ -95,7 +96,7 @@ def compare(
     `settings`, such as `penalty_factor` and `cv`, go to each tuned estimator. `max_features`
     binds all but ridge, PLS and RKHS, which use every feature.
     """
-    dataset = Dataset.of(family, X, y, sample_weight, groups, offset)
+    dataset = Dataset.of(family, X, y, sample_weight, groups, offset, strata)
     tuned_class(family)(**settings)
     if clash := sorted({"select", "recombine", "checkpoint"} & settings.keys()):
         raise TypeError(f"compare sets {clash[0]} for each method. Leave it out.")

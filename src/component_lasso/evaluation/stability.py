@@ -45,6 +45,7 @@ def selection_stability(
     groups: ArrayLike | None = None,
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
     random_state: int = 0,
     n_jobs: int | None = None,
 ) -> Stability:
@@ -53,7 +54,7 @@ def selection_stability(
     An estimator that is already fitted, on these columns, is not tuned again, unless it chose
     ridge unasked.
     """
-    dataset = Dataset.of(family_of(estimator).name, X, y, sample_weight, groups, offset)
+    dataset = Dataset.of(family_of(estimator).name, X, y, sample_weight, groups, offset, strata)
     is_dense = getattr(estimator, "select", None) == "average" and not _is_panel(estimator)
     if is_dense or getattr(estimator, "lazy", False):
         raise ValueError(

@@ -60,9 +60,9 @@ class Family:
         """As the compiled loss reads it."""
         return outcome.y
 
-    def times(self, outcome: Outcome) -> tuple[Array, Array, Array]:
-        """The `order`, `bounds` and `terms` of the compiled loss."""
-        return (np.empty(0, np.int64),) * 3
+    def times(self, outcome: Outcome) -> tuple[Array, Array, Array, Array, Array]:
+        """The fields of the compiled loss from `order` on."""
+        return (np.empty(0, np.int64),) * 5
 
     def saturated_loss(self, outcome: Outcome) -> Array | float:
         return 0.0

@@ -12,6 +12,24 @@ from component_lasso.runtime.arrays import Array, tiles
 _MOST_EFRON_TERMS = 10_000
 
 
+def follow_up(y: Array) -> tuple[Array, Array, Array, Array]:
+    """Each row's time, event, start and stratum. y may lack the last two columns."""
+    if y.shape[1] == 2:
+        return y[:, 0], y[:, 1], np.full(len(y), -np.inf), np.zeros(len(y), int)
+    return y[:, 0], y[:, 1], y[:, 2], y[:, 3].astype(int)
+
+
+def at_risk(y: Array, values: Array, times: Array) -> Array:
+    """At each of `times`, the sum of `values` over the rows that are followed then."""
+    stop, _, start, _ = follow_up(y)
+
+    def from_then_on(ends: Array) -> Array:
+        order = np.argsort(ends)
+        return np.append(np.cumsum(values[order][::-1])[::-1], 0)[ends[order].searchsorted(times)]
+
+    return from_then_on(stop) - from_then_on(start)
+
+
 @dataclass(frozen=True)
 class Cox(Family):
     name, agreement_name = "cox", "concordance"
@@ -22,13 +40,15 @@ class Cox(Family):
     def agreement(self, outcome: Outcome, predictor: Array) -> float:
         """Harrell's: the share of comparable pairs in which the earlier event has the higher risk.
 
-        Tied risks count half. An event is earlier than a censoring at the same time.
+        Tied risks count half. An event is earlier than a censoring at the same time. A pair
+        is in one stratum, and both are at risk at the event.
         """
-        time, event, risk = outcome.y[:, 0], outcome.y[:, 1] > 0, predictor[:, 0]
+        (time, event, start, stratum), risk = follow_up(outcome.y), predictor[:, 0]
         events, agreeing, comparable = np.flatnonzero(event), 0.0, 0.0
         for part in tiles(events.size, time.size):
             rows = events[part, None]
-            is_later = (time > time[rows]) | ((time == time[rows]) & ~event)
+            is_later = (time > time[rows]) | ((time == time[rows]) & (event == 0))
+            is_later &= (start < time[rows]) & (stratum == stratum[rows])
             pairs = is_later * outcome.weights * outcome.weights[rows]
             agreeing += np.sum(pairs * (1 + np.sign(risk[rows] - risk))) / 2
             comparable += pairs.sum()
@@ -38,12 +58,17 @@ class Cox(Family):
         return outcome.y[:, 1].astype(int)
 
     def check_response(self, y: Array) -> None:
-        if y.ndim != 2 or y.shape[1] != 2:
-            raise ValueError(f"y must have two columns, time and event, but has shape {y.shape}.")
-        if not np.isin(y[:, 1], (0, 1)).all():
+        time, event, start, _ = follow_up(y)
+        if not np.isin(event, (0, 1)).all():
             raise ValueError(
-                "The second column of y must be 1 for an event and 0 for censoring. "
+                "The last column of y must be 1 for an event and 0 for censoring. "
                 "Check the coding, and that time comes first."
+            )
+        if (late := np.flatnonzero(start >= time)).size:
+            raise ValueError(
+                f"Each start must be before its stop time, but one row runs from "
+                f"{start[late[0]]:g} to {time[late[0]]:g}. Correct or drop such rows "
+                f"({late.size:,} in all)."
             )
         if (y[:, 0] < 0).any():
             raise ValueError(
@@ -59,28 +84,41 @@ class Cox(Family):
             )
 
     def baseline_hazard(self, outcome: Outcome, predictor: Array) -> tuple[Array, Array]:
-        """The event times, and the cumulative hazard there of a row whose predictor is zero."""
-        order, bounds, terms = self.times(outcome)
-        risk = (outcome.shares * np.exp(predictor))[order]
-        event, starts = outcome.y[order, 1], bounds[:-1]
-        at_risk = np.cumsum(risk[::-1])[::-1][starts]
-        tied = np.add.reduceat(risk * event, starts)
-        failed = np.add.reduceat(outcome.shares[order] * event, starts)
-        jumps = [
-            np.mean(failed[t] / (at_risk[t] - np.arange(terms[t]) / terms[t] * tied[t]))
-            for t in np.flatnonzero(terms)
-        ]
-        return outcome.y[order[starts[terms > 0]], 0], np.cumsum(jumps)
+        """The event times, and by stratum the cumulative hazard there at a predictor of zero."""
+        time, event, _, stratum = follow_up(outcome.y)
+        times, risk = np.unique(time[event > 0]), outcome.shares * np.exp(predictor)
+        jumps = np.zeros((stratum.max() + 1, times.size))
+        for number, own in enumerate(jumps):
+            rows = np.flatnonzero(stratum == number)
+            fails = rows[event[rows] > 0]
+            tied, failed, counts = (
+                np.bincount(times.searchsorted(time[fails]), values[fails], times.size)
+                for values in (risk, outcome.shares, outcome.copies)
+            )
+            total, terms = at_risk(outcome.y[rows], risk[rows], times), self._terms(counts)
+            for t in np.flatnonzero(terms):
+                own[t] = np.mean(failed[t] / (total[t] - np.arange(terms[t]) / terms[t] * tied[t]))
+        return times, jumps.cumsum(axis=1)
 
     def response(self, outcome: Outcome) -> Array:
         return outcome.y[:, 1]
 
-    def times(self, outcome: Outcome) -> tuple[Array, Array, Array]:
-        order = np.argsort(outcome.y[:, 0], kind="stable")
-        _, starts = np.unique(outcome.y[order, 0], return_index=True)
-        events = np.add.reduceat((outcome.y[:, 1] * outcome.copies)[order], starts)
-        terms = np.minimum(events, _MOST_EFRON_TERMS if self.ties == "efron" else 1)
-        return order, np.append(starts, order.size), terms.astype(np.int64)
+    def times(self, outcome: Outcome) -> tuple[Array, Array, Array, Array, Array]:
+        time, event, start, stratum = follow_up(outcome.y)
+        distinct = np.unique(time)
+        ends, begins = (
+            stratum * distinct.size + distinct.searchsorted(each, "right") for each in (time, start)
+        )
+        order = np.argsort(ends, kind="stable")
+        keys, firsts = np.unique(ends[order], return_index=True)
+        entries = keys.searchsorted(begins, "right")
+        bounds = np.append(firsts, order.size)
+        changes = np.bincount(entries, minlength=keys.size) - np.diff(bounds)
+        terms = self._terms(np.add.reduceat((event * outcome.copies)[order], firsts))
+        return order, bounds, terms, entries, np.cumsum(changes) - changes
+
+    def _terms(self, events: Array) -> Array:
+        return np.minimum(events, _MOST_EFRON_TERMS if self.ties == "efron" else 1).astype(np.int64)
 
     def saturated_loss(self, outcome: Outcome) -> Array:
         # The kernel's risk sets are shares of the sample; this puts them back in rows.

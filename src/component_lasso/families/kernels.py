@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.jit import inlined, inner, kernel
+from component_lasso.runtime.jit import inlined, inner, kernel, leaf
 
 GAUSSIAN, BINOMIAL, MULTINOMIAL, POISSON, COX = range(5)
 
@@ -33,9 +33,12 @@ class Loss(NamedTuple):
     weights: Array  # sum to one
     offset: Array
     guard: float  # strength of the pull of `step` towards zero
-    order: Array  # Cox: the rows by rising time
-    bounds: Array  # Cox: where each distinct time starts in `order`
-    terms: Array  # Cox: each time's number of terms in Efron's sum; at most one for Breslow
+    # Cox. The distinct times of all strata are numbered in one run.
+    order: Array  # the rows by stratum and rising time
+    bounds: Array  # where each time starts in `order`
+    terms: Array  # each time's number of terms in Efron's sum; at most one for Breslow
+    entries: Array  # each row's first time at risk
+    carried: Array  # for each time, the number of rows that were at risk at the one before too
 
 
 @inner
@@ -107,23 +110,22 @@ def _cox(loss: Loss, step: Array, work: Array) -> None:
     """The negative log partial likelihood.
 
     At a time with risk R, of which T belongs to its d events, Efron's denominators are
-    R - (l / d) T for l < d. A row's expected count is its risk times the hazard up to its time.
+    R - (l / d) T for l < d. A row's expected count is its risk times the hazard that it met.
     """
     event, weights, order, bounds = loss.response, loss.weights, loss.order, loss.bounds
     top = -np.inf
     for i in range(step.size):
         top = max(top, loss.offset[i] + step[i])
-    hazards = np.zeros((loss.terms.size, 2))
-    at_risk = 0.0
-    for time in range(loss.terms.size - 1, -1, -1):
-        tied = tied_weight = 0.0
+    for i in range(step.size):
+        eta = max(loss.offset[i] + step[i] - top, -_LARGEST_EXPONENT)
+        work[SHARE, i] = weights[i] * math.exp(eta)
+    risks, hazards = np.empty((loss.terms.size, 2)), np.zeros((loss.terms.size, 2))
+    _sum_over_risk_sets(loss, work[SHARE], risks)
+    for time in range(loss.terms.size):
+        tied, tied_weight = risks[time, 1], 0.0
+        at_risk = max(risks[time, 0], tied)
         for k in range(bounds[time], bounds[time + 1]):
-            i = order[k]
-            eta = max(loss.offset[i] + step[i] - top, -_LARGEST_EXPONENT)
-            work[SHARE, i] = weights[i] * math.exp(eta)
-            at_risk += work[SHARE, i]
-            tied += event[i] * work[SHARE, i]
-            tied_weight += event[i] * weights[i]
+            tied_weight += event[order[k]] * weights[order[k]]
         terms = loss.terms[time]
         log_risk = plain = linear = square = 0.0
         for term in range(terms):
@@ -142,13 +144,43 @@ def _cox(loss: Loss, step: Array, work: Array) -> None:
         for k in range(bounds[time], bounds[time + 1]):
             i = order[k]
             work[ROW_LOSS, i] = event[i] * (log_risk + top - loss.offset[i] - step[i])
-    cumulative = 0.0
+    _sum_while_at_risk(loss, hazards, work[DIAGONAL])
+    for i in range(step.size):
+        work[DIAGONAL, i] *= work[SHARE, i]
+        work[RESIDUAL, i] = weights[i] * event[i] - work[DIAGONAL, i]
+
+
+@leaf
+def _sum_over_risk_sets(loss: Loss, values: Array, sums: Array) -> None:
+    """For each time, the sum of `values` over the rows at risk, and over those that fail."""
     for time in range(loss.terms.size):
-        cumulative += hazards[time, 0]
-        for k in range(bounds[time], bounds[time + 1]):
-            i = order[k]
-            work[DIAGONAL, i] = work[SHARE, i] * (cumulative - event[i] * hazards[time, 1])
-            work[RESIDUAL, i] = weights[i] * event[i] - work[DIAGONAL, i]
+        sums[time, 0] = 0.0
+    for i in range(loss.entries.size):
+        sums[loss.entries[i], 0] += values[i]
+    at_risk = 0.0
+    for time in range(loss.terms.size - 1, -1, -1):
+        entering, tied = sums[time, 0], 0.0
+        for k in range(loss.bounds[time], loss.bounds[time + 1]):
+            at_risk += values[loss.order[k]]
+            tied += loss.response[loss.order[k]] * values[loss.order[k]]
+        sums[time, 0], sums[time, 1] = at_risk, tied
+        # Starting afresh keeps one stratum's rounding out of the next.
+        at_risk = at_risk - entering if loss.carried[time] else 0.0
+
+
+@leaf
+def _sum_while_at_risk(loss: Loss, by_time: Array, out: Array) -> None:
+    """For each row, the first column summed over its times at risk, less the second if it fails.
+
+    The first column is overwritten.
+    """
+    total = 0.0
+    for time in range(loss.terms.size):
+        before = total if loss.carried[time] else 0.0
+        total, by_time[time, 0] = before + by_time[time, 0], before
+        for k in range(loss.bounds[time], loss.bounds[time + 1]):
+            i = loss.order[k]
+            out[i] = total - by_time[loss.entries[i], 0] - loss.response[i] * by_time[time, 1]
 
 
 @inner
@@ -170,24 +202,18 @@ def apply_hessian(loss: Loss, work: Array, vector: Array, out: Array) -> None:
             for i in range(n):
                 result[i] -= chance[i] * mean[i]
     elif loss.kind == COX:
-        event, order, bounds = loss.response, loss.order, loss.bounds
-        coupling = np.empty((loss.terms.size, 2))
-        at_risk = 0.0
-        for time in range(loss.terms.size - 1, -1, -1):
-            tied = 0.0
-            for k in range(bounds[time], bounds[time + 1]):
-                i = order[k]
-                at_risk += share[i] * vector[i]
-                tied += event[i] * share[i] * vector[i]
+        coupling, by_row = np.empty((loss.terms.size, 2)), np.empty(vector.size)
+        for i in range(vector.size):
+            by_row[i] = share[i] * vector[i]
+        _sum_over_risk_sets(loss, by_row, coupling)
+        for time in range(loss.terms.size):
+            at_risk, tied = coupling[time, 0], coupling[time, 1]
             for power in range(2):
                 row = TIE_SUMS + power
                 coupling[time, power] = work[row, time] * at_risk - work[row + 1, time] * tied
-        cumulative = 0.0
-        for time in range(loss.terms.size):
-            cumulative += coupling[time, 0]
-            for k in range(bounds[time], bounds[time + 1]):
-                i = order[k]
-                out[i] -= share[i] * (cumulative - event[i] * coupling[time, 1])
+        _sum_while_at_risk(loss, coupling, by_row)
+        for i in range(vector.size):
+            out[i] -= share[i] * by_row[i]
 
 
 @kernel

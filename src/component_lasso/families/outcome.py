@@ -9,7 +9,7 @@ from component_lasso.runtime.arrays import Array
 
 @dataclass(frozen=True)
 class Outcome:
-    """One entry a row. `y` holds numbers, class indices, or (time, event) pairs.
+    """One entry a row. `y` holds numbers, class indices, or `cox.follow_up` rows.
 
     `copies` is the number of observations that a row stands for. It matters wherever the method
     depends on the sample size: whole-number weights count rows, and other weights are relative.

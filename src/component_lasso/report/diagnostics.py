@@ -9,6 +9,7 @@ from sklearn.metrics import roc_curve
 
 from component_lasso.estimators.dataset import Dataset
 from component_lasso.families.binomial import class_probabilities
+from component_lasso.families.cox import at_risk
 from component_lasso.families.outcome import Outcome
 from component_lasso.plots.style import BLUE, GREY, axis, literal
 from component_lasso.runtime.arrays import Array
@@ -70,9 +71,9 @@ def _survival(outcome: Outcome, risk: Array, ax: Axes) -> None:
     thirds = np.array_split(np.argsort(risk, kind="stable"), 3)
     for name, rows in zip(("Low", "Middle", "High"), thirds, strict=True):
         times, place = np.unique(outcome.y[rows, 0], return_inverse=True)
-        leaving = np.bincount(place, outcome.weights[rows])
+        followed = at_risk(outcome.y[rows], outcome.weights[rows], times)
         failing = np.bincount(place, outcome.weights[rows] * outcome.y[rows, 1])
-        surviving = np.cumprod(1 - failing / np.cumsum(leaving[::-1])[::-1])
+        surviving = np.cumprod(1 - failing / followed)
         ax.step(np.append(0, times), np.append(1, surviving), where="post", label=name)
     axis(ax).set(xlabel="Time", ylabel="Survival", ylim=(0, 1.02))
     ax.legend(title="Risk", frameon=False)
