@@ -63,7 +63,7 @@ def fit(
 
     datasets = {}
     for target, study in studies.by_target.items() if report else ():
-        rows = study.sample_weight, study.groups, study.offset
+        rows = study.sample_weight, study.groups, study.offset, study.strata
         datasets[target] = Dataset.of(describing.family, study.X, study.y, *rows)
         datasets[target].outer_folds(searching.folds, searching.seed)  # fail before the long work
 

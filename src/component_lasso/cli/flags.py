@@ -79,6 +79,10 @@ class Describing:
         "gaussian"
     )
     event: Annotated[str | None, text("Cox: the event column, or COL=VALUE.", "COL")] = None
+    start: Annotated[str | None, text("Cox: when each row's follow-up starts.", "COL")] = None
+    strata: Annotated[str | None, text("Cox: each level has its own baseline hazard.", "COL")] = (
+        None
+    )
     covariates: Annotated[str | None, text("Columns to include unpenalised.", "A,B")] = None
     categorical: Annotated[str | None, text("Covariates whose numbers are categories.", "A,B")] = (
         None
@@ -95,6 +99,9 @@ class Reading:
     samples_in_columns: Annotated[
         bool, Option("--samples-in-columns", help="DATA has a column for each sample.")
     ] = False
+    replicates: Annotated[
+        str | None, text("If IDs repeat in DATA: keep each row, or take their mean.", "keep|mean")
+    ] = None
     sheet: Annotated[str | None, text("The sheet of DATA's workbook.", "NAME")] = None
     header_row: Annotated[int | None, text("The row of DATA's header, from 1.", "N")] = None
     outcomes_sheet: Annotated[str | None, text("The same for the outcomes.", "NAME")] = None

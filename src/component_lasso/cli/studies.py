@@ -32,7 +32,8 @@ def load_studies(
     outputs: Iterable[Path | None],
 ) -> "Studies":
     from component_lasso.formats.registry import files_behind
-    from component_lasso.studies.study import Roles, read_studies
+    from component_lasso.studies.roles import Roles
+    from component_lasso.studies.study import read_studies
 
     check_outputs(outputs, [*files_behind(data), joining.outcomes])
     targets, event = targets_and_event(describing)
@@ -43,6 +44,8 @@ def load_studies(
         covariates=names(describing.covariates),
         categorical=names(describing.categorical),
         event=event,
+        start=describing.start,
+        strata=describing.strata,
         offset=joining.offset,
         weights=describing.weights,
         groups=describing.groups,
@@ -53,7 +56,7 @@ def load_studies(
     )
     studies = read_studies(data, joining.outcomes, roles, options)
     ids = f", with IDs from the column {studies.id_name!r}" if studies.id_name else ""
-    note(f"Read {studies.X.shape[0]:,} samples and {studies.X.shape[1]:,} features{ids}.")
+    note(f"Read {len(set(studies.X.ids)):,} samples and {studies.X.shape[1]:,} features{ids}.")
     return studies
 
 
@@ -71,5 +74,5 @@ def load_study(
 
 
 def row_arguments(study: "Study") -> dict[str, Any]:
-    given = {"sample_weight": study.sample_weight, "groups": study.groups, "offset": study.offset}
+    given = {name: getattr(study, name) for name in ("sample_weight", "groups", "offset", "strata")}
     return {name: value for name, value in given.items() if value is not None}

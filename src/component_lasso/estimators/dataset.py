@@ -50,7 +50,7 @@ class Dataset:
         outcome = checker._outcome(with_strata(y, strata), X.shape[0], weights, offset, reset=True)
         checker._family().check_training_rows(outcome, "y")
         labels = checker._as_given(outcome.y)
-        groups = inputs.row_groups(groups, X.shape[0])
+        groups = inputs.row_groups(groups, X)
         return cls(
             X, labels, outcome, groups, checker._family(), offset is not None,
             inputs.standardized(X, outcome.weights).deviation,

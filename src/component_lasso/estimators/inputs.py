@@ -16,6 +16,7 @@ from component_lasso.estimators import parameters
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import Checked, Features, MatrixLike
 from component_lasso.features.ranges import Ranges
+from component_lasso.features.replicates import fold_groups
 from component_lasso.models.schema import Schema
 from component_lasso.runtime.arrays import Array, Matrix
 
@@ -131,9 +132,11 @@ def warn_of_doubtful_values(outcome: Outcome) -> None:
         )
 
 
-def row_groups(groups: ArrayLike | None, n_rows: int) -> Array | None:
-    if groups is not None and np.shape(groups) != (n_rows,):
+def row_groups(groups: ArrayLike | None, X: Checked) -> Array | None:
+    """The rows of `Features` that share an ID are always in one group."""
+    if groups is not None and np.shape(groups) != X.shape[:1]:
         raise ValueError(
-            f"groups has shape {np.shape(groups)}, but X has {n_rows} rows. Give one for each."
+            f"groups has shape {np.shape(groups)}, but X has {X.shape[0]} rows. Give one for each."
         )
-    return None if groups is None else np.asarray(groups)
+    given = None if groups is None else np.asarray(groups)
+    return fold_groups(X.ids, given) if isinstance(X, Features) else given

@@ -136,7 +136,7 @@ class Tuned(Base):
     def _splits(self, training: Training, groups: ArrayLike | None) -> list[tuple[Array, Array]]:
         outcome = training.outcome
         rows, strata = np.arange(len(outcome.y)), training.settings.family.strata(outcome)
-        groups = inputs.row_groups(groups, rows.size)
+        groups = inputs.row_groups(groups, training.X)
         if self.cv is None or isinstance(self.cv, Integral):
             count = parameters.whole_number("cv", 5 if self.cv is None else self.cv, 2)
             # Rows without weight take no part, so that they are as good as absent.

@@ -48,7 +48,7 @@ def unique(values: list[str], what: str, where: object) -> list[str]:
         repeated = [value for value, count in Counter(values).items() if count > 1]
         raise ValueError(
             f"{where}: the {what} {repeated[0]!r} is a duplicate ({len(repeated):,} in all). "
-            + ("Keep one row for each, or name another --id." if "ID" in what else "Keep one.")
+            "Keep one."
         )
     return values
 

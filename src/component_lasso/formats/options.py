@@ -23,6 +23,7 @@ class ReadOptions:
     ploidy: int | None = None
     min_maf: float | None = None
     max_missing: float | None = None
+    replicates: str | None = None
     # And these to the outcomes.
     outcomes_header_row: int | None = None
     outcomes_sheet: str | None = None
@@ -32,6 +33,8 @@ class ReadOptions:
             raise ValueError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
         if self.ploidy is not None and (not isinstance(self.ploidy, int) or self.ploidy < 1):
             raise ValueError(f"--ploidy must be a whole number of at least 1, not {self.ploidy!r}.")
+        if self.replicates not in (None, "keep", "mean"):
+            raise ValueError(f"--replicates must be keep or mean, not {self.replicates!r}.")
         shares = ("--min-maf", self.min_maf, 0.5), ("--max-missing", self.max_missing, 1)
         for flag, share, most in shares:
             if share is not None and not 0 <= share <= most:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from component_lasso.features.names import ID_NAME, are_row_numbers, r_name, respellings, unique
+from component_lasso.features.names import ID_NAME, are_row_numbers, r_name, respellings
 from component_lasso.formats.genotypes.plink import sample_ids
 from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric
 from component_lasso.formats.tables.table import Table
@@ -56,9 +56,12 @@ def id_column(
     counting = {k for k in rivals if are_row_numbers(table.cells(k))}
     shared = [k for k in rivals if names[k].casefold() in others.headings]
     shared = [k for k in shared if not _COUNTER_NAME.fullmatch(names[k])]
+    # But with replicates the true IDs repeat too, and it is the plots that are all different.
+    repeating = [k for k in rivals if len(set(table.cells(k))) < len(table)]
+    best_repeating = max((matches[k] for k in repeating), default=0)
     for is_better in (
         lambda k: k == usual and k not in counting and bool(ID_NAME.fullmatch(names[k])),
-        lambda k: len(set(table.cells(k))) == len(table),
+        lambda k: matches[k] > best_repeating,
         lambda k: not is_counter(table, k),
         lambda k: k == min(shared, default=None),
         lambda k: bool(ID_NAME.fullmatch(names[k]) or _ID_LIKE_NAME.fullmatch(names[k])),
@@ -151,7 +154,7 @@ def ids_of(table: Table, column: int | None) -> list[str]:
     if not all(ids := table.cells(column)):
         raise ValueError(f"{table.locate(ids.index(''), column)}: the ID is empty. Fill it in.")
     is_plinks = table.dialect == "PLINK" and table.names[column] == "IID"
-    return sample_ids(table) if is_plinks else unique(ids, "sample ID", table.path)
+    return sample_ids(table) if is_plinks else ids
 
 
 def as_spelled_in(left: list[str], right: list[str]) -> list[str]:
@@ -165,22 +168,30 @@ def as_spelled_in(left: list[str], right: list[str]) -> list[str]:
 
 
 def join(
-    left: list[str], right: list[str], left_file: Path, right_file: Path
+    left: list[str], right: list[str], left_file: Path, right_file: Path, keeps_left: bool = False
 ) -> tuple[Array, Array]:
-    """The rows of each side that share an ID, in the order of the left."""
-    place = {sample: row for row, sample in enumerate(right)}
-    kept, shared = [row for row, sample in enumerate(left) if sample in place], set(left) & {*place}
-    if not kept:
+    """Every pair of rows that share an ID, in the order of the left.
+
+    With `keeps_left`, a row of the left that has no partner is paired with -1.
+    """
+    places: dict[str, list[int]] = {}
+    for row, sample in enumerate(right):
+        places.setdefault(sample, []).append(row)
+    shared = set(left) & {*places}
+    if not shared:
         raise ValueError(
             f"{left_file} and {right_file} have no sample ID in common: one has {left[:3]}, the "
             f"other {right[:3]}. IDs are compared as text; name their column with --id."
         )
-    lone = [[sample for sample in side if sample not in shared] for side in (left, right)]
-    dropped = (
+    lone = [[*dict.fromkeys(s for s in side if s not in shared)] for side in (left, right)]
+    unmatched = (
         f"{len(own):,} only in {path.name}" + f" ({examples(own)})" * bool(own)
         for own, path in zip(lone, (left_file, right_file), strict=True)
     )
     # Rows left over on both sides may be the same samples under other names.
     level = logging.WARNING if all(lone) else logging.INFO
-    _log.log(level, "Matched %s samples by ID; dropped %s and %s.", f"{len(kept):,}", *dropped)
-    return np.array(kept), np.array([place[left[row]] for row in kept])
+    fate = "there are" if keeps_left else "dropped"
+    _log.log(level, "Matched %s samples by ID; %s %s and %s.", f"{len(shared):,}", fate, *unmatched)
+    unpaired = [-1] * keeps_left
+    pairs = np.array([(a, b) for a, s in enumerate(left) for b in places.get(s, unpaired)])
+    return pairs[:, 0], pairs[:, 1]

@@ -9,9 +9,9 @@ from component_lasso.models.fitted import FittedModel
 from component_lasso.models.matching import multiply
 from component_lasso.models.schema import covariate_columns
 from component_lasso.runtime.files import PathLike
+from component_lasso.studies.columns import complete_numbers
 from component_lasso.studies.samples import Samples
 from component_lasso.studies.sources import Columns
-from component_lasso.studies.study import complete_numbers
 
 
 def prediction_rows(

@@ -1,15 +1,17 @@
 """Features joined by sample ID to the columns that describe the samples."""
 
 import logging
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, compress
 from pathlib import Path
 
 import numpy as np
 
 from component_lasso.features.named import Features, from_array, side_by_side
 from component_lasso.features.names import ID_NAME, r_name, unique
+from component_lasso.features.replicates import mean_over
 from component_lasso.formats.compression import suffix_of
 from component_lasso.formats.genotypes.plink import family_and_own_ids
 from component_lasso.formats.options import ReadOptions
@@ -20,51 +22,61 @@ from component_lasso.models.schema import covariate_columns
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
 from component_lasso.studies import identifiers
-from component_lasso.studies.sources import Columns, Source, check_columns, read_source
+from component_lasso.studies.sources import Columns, Link, Source, check_columns, read_source
 
 _SAMPLE_LISTS = ".fam", ".psam", ".tfam", ".ped", ".sample"
+_MOST_KINDS_OF_CALL = 16
 _log = logging.getLogger("component_lasso")
 
 
 class Samples:
-    """A column is looked for in the outcome file first, then in the data."""
+    """A row for each record. A column is looked for in the outcome file first, then in the data."""
 
     def __init__(
-        self, data: Paths, outcomes: PathLike | None, columns: Columns, options: ReadOptions
+        self,
+        data: Paths,
+        outcomes: PathLike | None,
+        columns: Columns,
+        options: ReadOptions,
+        keeps_all: bool = False,
     ) -> None:
-        self._tables: list[tuple[Table, list[str]]] = []
+        """With `keeps_all`, a sample without a record stays, with its outcomes missing."""
         if outcomes is not None:  # read first: a slip in it should not wait for the genotypes
             table, taken = _read_outcomes(Path(outcomes), columns, options)
             free = [k for k in range(len(table.names)) if k not in taken]
             named = table.find(columns.id) if columns.id else None
             likely = identifiers.likely_ids(table, free) if named is None else [named]
-            cells = [table.cells(k) for k in likely if _may_be_ids(table.cells(k))]
+            cells = [table.cells(k) for k in likely if k == named or _may_be_ids(table, k)]
             known = identifiers.with_r_names(chain(family_and_own_ids(table) or (), *cells))
             others = identifiers.Others(known, frozenset(map(str.casefold, table.names)))
             columns = replace(columns, needs_ids=True, outcomes=others)
         source = read_source(data, columns, options)
-        self.features, self.id_name = source.features, source.id_name
+        self.id_name, self.data_rows = source.id_name, np.arange(len(source.features))
+        self._links = []
         if outcomes is not None:
             ids = _outcome_ids(table, taken, columns.id, source)
-            self._tables.append((table, ids))
-            rows, _ = identifiers.join(self.features.ids, ids, as_paths(data)[0], Path(outcomes))
-            self.features = self.features[rows]
-        self._tables += source.tables
+            self.data_rows, records = identifiers.join(
+                source.features.ids, ids, as_paths(data)[0], Path(outcomes), keeps_all
+            )
+            source, self._links = source.take(self.data_rows), [Link(table, records[:, None])]
+            _note_repeats([ids[row] for row in np.unique(records[records >= 0])], table)
+        self.features, self._links = source.features, self._links + source.links
         if outcomes is not None and source.id_name is not None and columns.id is None:
             self._check_pairing()
 
     def _check_pairing(self) -> None:
         """A guessed ID may be only a row number. A true ID in both files would then disagree."""
-        (traits, _), (data, _) = self._tables[:2]
+        traits, data = (link.table for link in self._links[:2])
+        are_paired = self._links[0].members[:, 0] >= 0
         for name in filter(None, sorted(set(traits.names[:3]) & set(data.names[:3]))):
             sides = [
-                [r_name(cells[row]) for row in self._rows(ids)]
-                for table, ids in self._tables[:2]
-                for cells in [table.cells(table.names.index(name))]
+                [r_name(cells[row]) for row in link.members[are_paired, 0]]
+                for link in self._links[:2]
+                for cells in [link.table.cells(link.table.names.index(name))]
             ]
             if (
                 sides[0] != sides[1]
-                and len(set(sides[0])) == len(sides[0])
+                and len(set(sides[0])) == len({*compress(self.features.ids, are_paired)})
                 and set(sides[0]) & set(sides[1])
             ):
                 raise ValueError(
@@ -72,24 +84,24 @@ class Samples:
                     "Name the column that identifies the samples with --id."
                 )
 
-    def _rows(self, ids: list[str]) -> list[int]:
-        place = {sample: row for row, sample in enumerate(ids)}
-        return [place[sample] for sample in self.features.ids]
+    def keep(self, rows: Array) -> None:
+        self.features, self.data_rows = self.features[rows], self.data_rows[rows]
+        self._links = [Link(link.table, link.members[rows]) for link in self._links]
 
     def check(self, names: Sequence[str]) -> None:
-        check_columns(self._tables, names)
+        check_columns(self._links, names)
 
     def has(self, name: str) -> bool:
-        return any(table.find(name) is not None for table, _ in self._tables)
+        return any(link.table.find(name) is not None for link in self._links)
 
     def numbers(self, name: str) -> Array:
-        table, column, rows = self._column(name)
+        table, column, members = self._column(name)
         values = table.numbers([column])
         table.note_suspects(values, [column])
-        return values[0, rows]
+        return mean_over(members, values[0])
 
     def labels(self, name: str, is_status: bool = False) -> list[str | None]:
-        table, column, rows = self._column(name)
+        table, column, members = self._column(name)
         labels = table.labels(column)
         follows_plink = table.dialect == "PLINK" and (is_status or name.upper() == "SEX")
         if follows_plink and set(labels) <= {"0", "1", "2", None} and "2" in labels:
@@ -98,7 +110,14 @@ class Samples:
                     "Read as missing in %s, by PLINK's rule: 0 (%s).", name, labels.count("0")
                 )
             labels = [None if label == "0" else label for label in labels]
-        return [labels[row] for row in rows]
+        found = [{labels[row] for row in own if row >= 0} - {None} for own in members.tolist()]
+        for sample, own in zip(self.features.ids, found, strict=True):
+            if len(own) > 1:
+                raise ValueError(
+                    f"The replicates of {sample!r} differ in {name}, so they cannot be averaged. "
+                    "Correct that, or use --replicates keep."
+                )
+        return [next(iter(own), None) for own in found]
 
     def is_text(self, name: str) -> bool:
         table, column, _ = self._column(name)
@@ -126,12 +145,12 @@ class Samples:
         values = np.reshape(columns, (len(names), len(self.features))).T
         return side_by_side([self.features, from_array(self.features.ids, names, values)], levels)
 
-    def _column(self, name: str) -> tuple[Table, int, list[int]]:
-        for table, ids in self._tables:
-            if (column := table.find(name)) is not None:
-                return table, column, self._rows(ids)
-        if self._tables and suffix_of(self._tables[0][0].path) not in _SAMPLE_LISTS:
-            raise self._tables[0][0].absent(name)
+    def _column(self, name: str) -> tuple[Table, int, Array]:
+        for link in self._links:
+            if (column := link.table.find(name)) is not None:
+                return link.table, column, link.members
+        if self._links and suffix_of(self._links[0].table.path) not in _SAMPLE_LISTS:
+            raise self._links[0].table.absent(name)
         raise ValueError(f"The data have no column {name!r}. Give a table with it as --outcomes.")
 
 
@@ -144,23 +163,36 @@ def _read_outcomes(path: Path, columns: Columns, options: ReadOptions) -> tuple[
     return table, [k for name in columns.others if (k := table.find(name)) is not None]
 
 
-def _may_be_ids(cells: list[str]) -> bool:
+def _may_be_ids(table: Table, column: int) -> bool:
     """Not a column of scores or classes, which could match the other file's calls."""
-    return 2 * len(set(cells)) > len(cells)
+    count = len(set(table.cells(column)))
+    is_named = ID_NAME.fullmatch(table.names[column]) or table.is_text(column)
+    return 2 * count > len(table) or (count > _MOST_KINDS_OF_CALL and bool(is_named))
+
+
+def _note_repeats(ids: list[str], table: Table) -> None:
+    counts = Counter(ids).values()
+    if len(counts) < len(ids):
+        _log.info(
+            "%s has %s repeated records of %s samples, up to %s each.",
+            *(table.path, f"{len(ids):,}", f"{len(counts):,}", max(counts)),
+        )
 
 
 def _outcome_ids(table: Table, taken: list[int], name: str | None, source: Source) -> list[str]:
     """As the data spell them."""
     ids, pairs = source.features.ids, family_and_own_ids(table)
     if pairs and (name is None or table.find(name) in (None, 1)):
-        # PLINK's two columns name a sample together, once either file repeats an IID.
+        # PLINK's two columns name a sample together, once either file reuses an IID.
         own = table.cells(1)
-        if len(set(own)) < len(own) or len({*pairs} & {*ids}) > len({*own} & {*ids}):
-            listed = (
-                zip(family_and_own_ids(t) or (), named, strict=False) for t, named in source.tables
-            )
-            spelled = dict(chain(*listed))
-            return unique([spelled.get(pair, pair) for pair in pairs], "sample ID", table.path)
+        if len(set(own)) < len(set(pairs)) or len({*pairs} & {*ids}) > len({*own} & {*ids}):
+            spelled = {
+                listed[row]: sample
+                for link in source.links
+                if (listed := family_and_own_ids(link.table))
+                for row, sample in zip(link.members[:, 0], ids, strict=True)
+            }
+            return [spelled.get(pair, pair) for pair in pairs]
     heading = frozenset([(source.id_name or "").casefold()])
     others = identifiers.Others(identifiers.with_r_names(ids), heading)
     key = identifiers.id_column(table, name, taken, True, others)

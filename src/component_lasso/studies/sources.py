@@ -1,12 +1,16 @@
 """Files of features in any format, alone or side by side."""
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from component_lasso.features.named import Features, side_by_side
 from component_lasso.features.names import ID_NAME, unique
+from component_lasso.features.replicates import averaged, codes_of, members_of
 from component_lasso.formats.genotypes.collect import with_distinct_names
 from component_lasso.formats.options import ReadOptions, as_names
 from component_lasso.formats.registry import LAYOUTS, Paths, as_paths, read_file
@@ -14,17 +18,33 @@ from component_lasso.formats.tables.headers import check_header
 from component_lasso.formats.tables.in_rows import declares_rows, turned_over
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.values import features_in
+from component_lasso.runtime.arrays import Array
 from component_lasso.studies import identifiers
 from component_lasso.studies.filters import filtered
 from component_lasso.studies.identifiers import NO_OTHERS, Others
 
 
 @dataclass(frozen=True)
+class Link:
+    """A table that describes samples, and its rows behind each row of the features."""
+
+    table: Table
+    members: Array  # (rows, most replicates), filled out with -1
+
+    @classmethod
+    def whole(cls, table: Table) -> "Link":
+        return cls(table, np.arange(len(table))[:, None])
+
+
+@dataclass(frozen=True)
 class Source:
     features: Features
-    # Tables in the same files that may hold outcomes, each with the ID of each of its rows.
-    tables: list[tuple[Table, list[str]]]
+    links: list[Link]  # tables that may hold outcomes
     id_name: str | None  # None for genotype files, and where rows are only numbered
+
+    def take(self, rows: Array) -> "Source":
+        links = [Link(link.table, link.members[rows]) for link in self.links]
+        return Source(self.features[rows], links, self.id_name)
 
 
 @dataclass(frozen=True)
@@ -48,34 +68,59 @@ def read_features(
     """
     reading = ReadOptions(**options)
     source = read_source(data, Columns(id, as_names(ignore)), reading)
-    check_columns(source.tables, [*as_names(ignore), *([id] if id else [])])
+    check_columns(source.links, [*as_names(ignore), *([id] if id else [])])
     return filtered(source.features, reading)
 
 
-def check_columns(tables: list[tuple[Table, list[str]]], names: Sequence[str]) -> None:
+def check_columns(links: list[Link], names: Sequence[str]) -> None:
     for name in names:
-        if tables and all(table.find(name) is None for table, _ in tables):
-            raise tables[0][0].absent(name)
+        if links and all(link.table.find(name) is None for link in links):
+            raise links[0].table.absent(name)
 
 
 def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
     paths = as_paths(data)
     if len(paths) > 1:
         columns = replace(columns, needs_ids=True)
-    sources = [_read_one(path, columns, options) for path in paths]
-    parts = [sources[0].features]
-    for path, source in zip(paths[1:], sources[1:], strict=True):
-        if source.features.ids == parts[0].ids:
-            parts.append(source.features)
-            continue
-        ids = identifiers.as_spelled_in(parts[0].ids, source.features.ids)
-        source.tables[:] = [(table, ids) for table, _ in source.tables]
-        left, right = identifiers.join(parts[0].ids, ids, paths[0], path)
-        parts = [*(part[left] for part in parts), source.features[right]]
-    features = with_distinct_names(side_by_side(parts), ", ".join(map(str, paths)))
+    parts: list[Source] = []
+    for path in paths:
+        source = _with_replicates(_read_one(path, columns, options), path, options.replicates)
+        if parts and source.features.ids != (known := parts[0].features.ids):
+            ids = identifiers.as_spelled_in(known, source.features.ids)
+            left, right = identifiers.join(known, ids, paths[0], path)
+            parts, source = [part.take(left) for part in parts], source.take(right)
+        parts.append(source)
+    features = side_by_side([part.features for part in parts])
+    features = with_distinct_names(features, ", ".join(map(str, paths)))
     if not features.names and columns.is_wanted is None:
         raise ValueError(f"{paths[0]} has no feature columns. Check the file, and --delimiter.")
-    return Source(features, [table for s in sources for table in s.tables], sources[0].id_name)
+    return Source(features, [link for part in parts for link in part.links], parts[0].id_name)
+
+
+def _with_replicates(source: Source, path: Path, treatment: str | None) -> Source:
+    ids = source.features.ids
+    if len(members := members_of(codes_of(ids))) == len(ids):
+        return source
+    repeated = members[members[:, 1] >= 0, 0]
+    if treatment is None:
+        raise ValueError(
+            f"{path}: the sample ID {ids[repeated[0]]!r} is a duplicate ({repeated.size:,} in "
+            "all). If such rows are replicates, add --replicates mean, or --replicates keep. "
+            "If not, name another --id."
+        )
+    logging.getLogger("component_lasso").info(
+        "%s has %s replicate rows of %s samples, which are %s.",
+        *(
+            path,
+            f"{len(ids):,}",
+            f"{len(members):,}",
+            "kept" if treatment == "keep" else "averaged",
+        ),
+    )
+    if treatment == "keep":
+        return source
+    links = [Link(link.table, members) for link in source.links]
+    return Source(averaged(source.features, members), links, source.id_name)
 
 
 def _read_one(path: Path, columns: Columns, options: ReadOptions) -> Source:
@@ -89,7 +134,7 @@ def _read_one(path: Path, columns: Columns, options: ReadOptions) -> Source:
     if isinstance(contents, Table):
         return _from_table(contents, columns)
     features, samples = contents
-    return Source(features, [] if samples is None else [(samples, features.ids)], None)
+    return Source(features, [] if samples is None else [Link.whole(samples)], None)
 
 
 def _lies_in_rows(table: Table, columns: Columns) -> bool:
@@ -139,6 +184,7 @@ def _from_table(table: Table, columns: Columns) -> Source:
         key = identifiers.id_column(table, columns.id, taken + chosen, True, columns.outcomes)
         chosen = [k for k in chosen if k not in taken and k != key]
         is_guess = key is not None and columns.id is None and not columns.needs_ids
+        is_guess = is_guess and table.options.replicates is None
         if key is not None and is_guess and len(set(cells := table.cells(key))) < len(cells):
             key = None  # a column that the model ignored, such as its fold groups
     if key is None and columns.needs_ids:
@@ -146,4 +192,4 @@ def _from_table(table: Table, columns: Columns) -> Source:
     ids = identifiers.ids_of(table, key)
     unique([table.names[k] for k in chosen], "column name", table.path)
     features = features_in(table, chosen, ids)
-    return Source(features, [(table, ids)], None if key is None else table.names[key])
+    return Source(features, [Link.whole(table)], None if key is None else table.names[key])

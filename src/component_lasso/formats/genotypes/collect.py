@@ -103,7 +103,7 @@ def genotype_features(
 ) -> Features:
     if not ids or not variants:
         raise ValueError(f"{path} has no {'variants' if ids else 'samples'}. Check the file.")
-    rows = np.arange(len(unique(ids, "sample ID", path)))
+    rows = np.arange(len(ids))
     return Features(
         ids, [v.site for v in variants], list(variants), [Block(b, rows) for b in blocks]
     )

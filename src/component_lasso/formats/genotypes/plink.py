@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from component_lasso.features.named import Variant
-from component_lasso.features.names import unique
 from component_lasso.formats.compression import SUFFIXES, existing_file
 from component_lasso.formats.genotypes.collect import (
     variant,
@@ -45,12 +44,12 @@ def sample_table(path: Path, options: ReadOptions) -> tuple[Table, list[str]]:
 def sample_ids(table: Table) -> list[str]:
     """IIDs or, where one repeats across families, FID_IID."""
     own = table.cells(table.names.index("IID"))
-    if len(set(own)) < len(own) and (pairs := family_and_own_ids(table)):
+    if (pairs := family_and_own_ids(table)) and len(set(own)) < len(set(pairs)):
         logging.getLogger("component_lasso").info(
             "IIDs repeat in %s, so its samples are named FID_IID, as in %s.", table.path, pairs[0]
         )
         own = pairs
-    return unique(own, "sample ID", table.path)
+    return own
 
 
 def family_and_own_ids(table: Table) -> list[str] | None:

@@ -1,0 +1,126 @@
+"""The columns that have a role, read as that role needs."""
+
+import logging
+import re
+from collections import Counter
+
+import numpy as np
+
+from component_lasso.runtime.arrays import Array
+from component_lasso.studies.roles import Roles
+from component_lasso.studies.samples import Samples
+
+# Censored, and then an event.
+_EVENT_CODINGS = (
+    *(("0", "1"), ("1", "2"), ("false", "true"), ("no", "yes"), ("alive", "dead")),
+    *(("living", "deceased"), ("censored", "event"), ("diseasefree", "recurred/progressed")),
+)
+_log = logging.getLogger("component_lasso")
+
+
+def complete_numbers(samples: Samples, name: str | None) -> Array | None:
+    if name is None:
+        return None
+    values = samples.numbers(name)
+    _refuse_gaps(samples, name, np.isnan(values))
+    return values
+
+
+def complete_labels(samples: Samples, name: str | None) -> Array | None:
+    if name is None:
+        return None
+    labels = samples.labels(name)
+    _refuse_gaps(samples, name, np.array([label is None for label in labels]))
+    return np.array(labels)
+
+
+def _refuse_gaps(samples: Samples, name: str, gaps: Array) -> None:
+    if gaps.any():
+        sample = samples.features.ids[int(gaps.argmax())]
+        raise ValueError(f"{name} is missing for sample {sample!r}. Fill it in, or remove the row.")
+
+
+def levels_of(samples: Samples, name: str, roles: Roles) -> list[str]:
+    if name not in roles.categorical and not samples.is_text(name):
+        return []
+    levels = sorted({label for label in samples.labels(name) if label is not None})
+    if len(levels) < 2:
+        raise ValueError(f"The covariate {name} does not vary among the rows used. Leave it out.")
+    if len(levels) > len(samples.features) / 2:
+        raise ValueError(
+            f"The covariate {name} has {len(levels)} levels among {len(samples.features)} rows, "
+            "too many to estimate. Merge some, or leave it out."
+        )
+    _log.info("%s is categorical: %s%s.", name, ", ".join(levels[:8]), ", ..." * (len(levels) > 8))
+    return levels
+
+
+def target_of(samples: Samples, name: str, roles: Roles) -> tuple[Array, Array]:
+    """The target's values where it is present, and where that is."""
+    if roles.kind.most_classes:
+        labels = samples.labels(name, is_status=roles.kind.most_classes == 2)
+        present = np.array([label is not None for label in labels])
+        y = _classes(
+            [label for label in labels if label is not None], name, roles.kind.most_classes
+        )
+    else:
+        if samples.is_text(name):
+            raise ValueError(
+                f"{name} holds text. For classes, add --family binomial or multinomial."
+            )
+        y = samples.numbers(name)
+        if roles.event is not None:
+            y = np.column_stack([y, _events(samples, roles.event)])
+        if roles.start is not None:
+            y = np.column_stack([samples.numbers(roles.start), y])
+        present = ~np.isnan(y.reshape(len(y), -1).sum(axis=1))
+        y = y[present]
+        if roles.kind.is_least_squares and np.unique(y).size == 2:
+            _log.warning("%s has only two values. For classes, add --family binomial.", name)
+    if not present.any():
+        raise ValueError(f"{name} is missing for every matched sample. Choose another --target.")
+    if not present.all():
+        needed = " or ".join(
+            filter(None, [roles.start, name, (roles.event or "").partition("=")[0]])
+        )
+        _log.info("Rows dropped for want of %s: %s.", needed, f"{np.sum(~present):,}")
+    return y, present
+
+
+def _classes(labels: list[str], name: str, most: float) -> Array:
+    are_whole = all(label.removeprefix("-").isdigit() for label in labels)
+    y = np.array([int(label) for label in labels] if are_whole else labels)
+    counts = sorted(Counter(y.tolist()).items())
+    listed = ", ".join(f"{label} ({count:,} rows)" for label, count in counts[:10])
+    if len(counts) > 2 and len(counts) > min(most, len(labels) / 2):
+        mend = "--family multinomial" if len(counts) <= len(labels) / 2 else "--family gaussian"
+        raise ValueError(f"{name} has {len(counts)} classes: {listed}. Correct it, or use {mend}.")
+    if len(counts) == 2:
+        listed += f". Coefficients are log odds of {counts[1][0]}, against {counts[0][0]}"
+    _log.info("Classes of %s: %s.", name, listed)
+    return y
+
+
+def _events(samples: Samples, event: str) -> Array:
+    """1, 0 or NaN, from `COLUMN` in a usual coding, or from `COLUMN=VALUE`."""
+    name, _, value = event.partition("=")
+    labels = samples.labels(name, is_status=not value)
+    present = np.array([label is not None for label in labels])
+    codes = np.array([code.casefold() for code in labels if code is not None])
+    if all(re.match(r"[01]:", code) for code in codes) and ":" not in value:  # as 1:DECEASED
+        part = 2 if value and not value.isdigit() else 0
+        codes = np.array([code.partition(":")[part] for code in codes])
+    seen = sorted(set(codes.tolist()))
+    fitting = [coding[1] for coding in _EVENT_CODINGS if set(seen) <= set(coding)]
+    mark = value.casefold() if value else fitting[0] if fitting else None
+    if mark is None or (value and mark not in seen):
+        raise ValueError(
+            f"{name} holds {', '.join(seen[:6])}. Say which marks an event: --event {name}=VALUE."
+        )
+    events = np.full(len(labels), np.nan)
+    events[present] = codes == mark
+    _log.info(
+        "In %s, %s is an event (%s rows) and anything else is censored (%s rows).",
+        *(name, mark, np.sum(events == 1), np.sum(events == 0)),
+    )
+    return events

@@ -1,0 +1,52 @@
+"""What the named columns of a study are for."""
+
+from dataclasses import dataclass, field
+
+from component_lasso.families import FAMILIES
+from component_lasso.families.base import Family
+from component_lasso.features.names import loose_name
+
+
+@dataclass(frozen=True)
+class Roles:
+    targets: list[str]
+    family: str = "gaussian"
+    id: str | None = None
+    covariates: list[str] = field(default_factory=list)
+    categorical: list[str] = field(default_factory=list)
+    event: str | None = None
+    offset: str | None = None
+    weights: str | None = None
+    groups: str | None = None
+    ignore: list[str] = field(default_factory=list)
+    start: str | None = None
+    strata: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.family not in FAMILIES:
+            raise ValueError(f"--family must be one of {', '.join(FAMILIES)}, not {self.family!r}.")
+        if self.kind.has_events != (self.event is not None):
+            raise ValueError(
+                "--family cox needs the time as --target, and --event. Give all three."
+            )
+        if self.offset is not None and not self.kind.is_count:
+            raise ValueError("--offset is for counts. Add --family poisson, or leave it out.")
+        if (self.start or self.strata) and not self.kind.has_events:
+            raise ValueError("--start and --strata are for survival. Add --family cox.")
+        others = {loose_name(name) for name in [*self.all_covariates, *self.ignore, self.id or ""]}
+        if twice := [name for name in self.targets if loose_name(name) in others]:
+            raise ValueError(f"{twice[0]} is the target, and has another role too. Give it one.")
+
+    @property
+    def kind(self) -> type[Family]:
+        return FAMILIES[self.family]
+
+    @property
+    def all_covariates(self) -> list[str]:
+        return list(dict.fromkeys(self.covariates + self.categorical))
+
+    @property
+    def named(self) -> list[str]:
+        single = (self.event or "").partition("=")[0], self.offset, self.weights, self.groups
+        others = filter(None, [*single, self.start, self.strata])
+        return [*self.targets, *self.all_covariates, *self.ignore, *others]
