@@ -68,7 +68,7 @@ def fit(
         datasets[target].outer_folds(searching.folds, searching.seed)  # fail before the long work
 
     linkage = settings["linkage"]
-    if len(targets) > 1:
+    if len(targets) > 1 and not settings["preprocess"]:
         settings["linkage"] = _shared_trees(studies, settings)
     for target, study in studies.by_target.items():
         model_path, report_path, checkpoint_path = paths[target]

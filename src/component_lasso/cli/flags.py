@@ -128,6 +128,10 @@ class Searching:
     linkage: Annotated[str | None, text("average, single, complete or ward.", "L")] = None
     l1_ratios: Annotated[str | None, text("From 0, ridge, to 1, the lasso.", "0.05,1")] = None
     max_features: Annotated[int | None, text("Use at most this many features.", "N")] = None
+    preprocess: Annotated[
+        str | None,
+        text("For spectra: auto, or any of snv, msc, smooth, derivative1, derivative2.", "A,B"),
+    ] = None
     standardize: Annotated[
         bool | None, Option(help="Scale features to unit variance; by default, all but markers.")
     ] = None
@@ -145,6 +149,7 @@ class Searching:
             "linkage": names(self.linkage) or None,
             "l1_ratios": numbers(self.l1_ratios, float, "--l1-ratios"),
             "max_features": self.max_features,
+            "preprocess": self.preprocess and [*map(str.strip, self.preprocess.split(","))],
             "standardize": "auto" if self.standardize is None else self.standardize,
             "cv": self.folds,
             "random_state": self.seed,

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any, Self, cast
 
@@ -17,13 +17,14 @@ from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.base import Design
 from component_lasso.design.spread import lacks_carriers
 from component_lasso.design.standardized import Standardized
-from component_lasso.estimators import inputs, parameters
+from component_lasso.estimators import inputs, parameters, preprocess
 from component_lasso.families.base import Family
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import Checked, Features, MatrixLike, names_alleles
 from component_lasso.features.ranges import Ranges
 from component_lasso.models.fitted import Origin
-from component_lasso.models.matching import multiply
+from component_lasso.models.matching import multiply, preprocessed
+from component_lasso.models.spectra import Preprocessing, checked_steps
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import parse_size
 from component_lasso.runtime.workers import Client, Workers, address_of
@@ -37,12 +38,13 @@ from component_lasso.solvers.problem import Problem, Settings
 class Training:
     """Checked data, with the settings that do not vary in a search."""
 
-    X: Checked
+    X: Checked  # after any preprocessing
     matrix: Standardized  # over the rows that have weight
     ranges: Ranges
     outcome: Outcome
     settings: Settings
     budget: Budget
+    preprocessing: Preprocessing | None
 
     @property
     def design(self) -> Design:
@@ -64,14 +66,16 @@ class Base(BaseEstimator):
     fit_intercept: bool = True
     positive: bool = False
     impute: str | None = None
+    preprocess: str | Sequence[str] | None = None
     tol: float = 1e-9
     max_iter: int = 10_000
     n_jobs: int | None = None
     max_memory: int | str | None = None
     client: Client | None = None
 
-    # For a fit to part of a study: the deviations of the whole study's features.
+    # For a fit to part of a study: the deviations of the whole study's features, and their names.
     _outer_deviation = cast(Array | None, None)
+    _outer_names = cast(list[str] | None, None)
     # And the trees that it shares with other fits to the same part.
     _shared_trees = cast(dict[str, FeatureTree] | None, None)
 
@@ -128,7 +132,9 @@ class Base(BaseEstimator):
         offset: ArrayLike | None,
         workers: Workers,
         has_ridge: bool,
+        steps: list[str] | None = None,
     ) -> Training:
+        """`steps` take the place of `preprocess`."""
         if self.max_memory is not None:
             parse_size(self.max_memory)
         X = inputs.checked_matrix(self, X, self.impute, reset=True)
@@ -137,11 +143,15 @@ class Base(BaseEstimator):
         n_outputs = self._family().n_outputs
         budget = plan_memory(self.max_memory, X.shape, workers.n_threads, n_outputs, has_ridge)
         factors = parameters.penalty_factors(self.penalty_factor, X.shape[1])
+        steps = checked_steps(self.preprocess) if steps is None else steps
+        chain = preprocess.learn(steps, X, self._names(), factors, outcome.weights)
+        X = preprocess.applied(chain, X)
         matrix = inputs.standardized(X, outcome.weights)
         are_variants = isinstance(X, Features) and all(
             map(names_alleles, compress(X.variants, factors))
         )
         ranges = Ranges.of(*matrix.design.extremes(matrix.rows), factors > 0, are_variants)
+        lacking = lacks_carriers(ranges, are_variants) & (factors > 0)
         settings = Settings(
             self._family(),
             factors,
@@ -151,11 +161,15 @@ class Base(BaseEstimator):
             parameters.number("tol", self.tol, 0, 1, open_ends=True),
             parameters.whole_number("max_iter", self.max_iter, 1),
             budget.block_bytes,
-            self._expected_deviation(matrix, lacks_carriers(ranges, are_variants) & (factors > 0)),
+            matrix.deviation if chain else self._expected_deviation(matrix, lacking),
         )
         inputs.warn_of_doubtful_values(outcome)
         self._has_offset = offset is not None
-        return Training(X, matrix, ranges, outcome, settings, budget)
+        return Training(X, matrix, ranges, outcome, settings, budget, chain)
+
+    def _names(self) -> list[str] | None:
+        names = getattr(self, "feature_names_in_", None)
+        return self._outer_names if names is None else list(names)
 
     def _expected_deviation(self, matrix: Standardized, lacking: Array) -> Array:
         return matrix.deviation if self._outer_deviation is None else self._outer_deviation
@@ -171,7 +185,8 @@ class Base(BaseEstimator):
         self.feature_scales_ = matrix.deviation
         departures = matrix.combination(coef)
         spread = np.sqrt(matrix.weights @ departures**2).max()
-        self._schema = inputs.schema_of(self, training.X, matrix, training.ranges, float(spread))
+        schema = inputs.schema_of(self, training.X, matrix, training.ranges, float(spread))
+        self._schema = replace(schema, preprocessing=training.preprocessing)
         self._origin: Origin = {}  # kept for a model that is loaded and saved again
         self._after_fit(training.outcome.take(matrix.rows), departures)
         if problem.null.is_separated:
@@ -193,9 +208,19 @@ class Base(BaseEstimator):
 
     def _linear_predictor(self, X: MatrixLike) -> Array:
         """As (rows, outputs)."""
-        check_is_fitted(self, "coef_")
-        X = inputs.filled(inputs.checked_matrix(self, X, self.impute), self._schema.means)
+        X = inputs.filled(self._prepared(X), self._schema.means)
         return multiply(self._schema, np.atleast_2d(self.coef_), X, checks=True) + self.intercept_
+
+    def _prepared(self, X: MatrixLike) -> Checked:
+        check_is_fitted(self, "coef_")
+        checked = inputs.checked_matrix(self, X, self.impute)
+        return preprocessed(self._schema, checked)
+
+    @property
+    def preprocess_(self) -> list[str]:
+        """The steps that `predict` applies."""
+        chain = self._schema.preprocessing
+        return list(chain.steps) if chain else []
 
     def _warn_unconverged(
         self, excess: float, n_others: int = 0, chosen_in_folds: bool = False

@@ -12,13 +12,14 @@ from component_lasso.estimators import inputs
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.catalogue import fixed_class
 from component_lasso.estimators.follow_up import with_strata
+from component_lasso.estimators.preprocess import is_auto
 from component_lasso.estimators.splits import shuffled_folds
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.base import Family
 from component_lasso.families.losses import deviances
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import Checked, Features, MatrixLike
-from component_lasso.models.matching import multiply
+from component_lasso.models.matching import multiply, preprocessed
 from component_lasso.runtime.arrays import Array, Seed
 
 
@@ -31,6 +32,7 @@ class Dataset:
     family: Family
     has_offset: bool
     deviation: Array  # of each feature, over all the rows
+    names: list[str] | None
 
     @classmethod
     def of(
@@ -44,6 +46,7 @@ class Dataset:
         strata: ArrayLike | None = None,
     ) -> "Dataset":
         checker = fixed_class(family)()
+        names = X.names if isinstance(X, Features) else getattr(X, "columns", None)
         X = inputs.checked_matrix(None, X, "mean")  # gaps are for each estimator to accept
         if strata is not None and not checker._family().has_events:
             raise ValueError("strata belongs to family='cox'. Leave it out, or give it as groups.")
@@ -54,6 +57,7 @@ class Dataset:
         return cls(
             X, labels, outcome, groups, checker._family(), offset is not None,
             inputs.standardized(X, outcome.weights).deviation,
+            None if names is None else [*map(str, names)],
         )  # fmt: skip
 
     @property
@@ -69,7 +73,8 @@ class Dataset:
     ) -> Base:
         """`trees` carries the clustering from one search of these rows to the next."""
         outcome, model = self.outcome.take(rows), clone(estimator)
-        model._outer_deviation, model._shared_trees = self.deviation, trees
+        model._outer_deviation, model._outer_names = self.deviation, self.names
+        model._shared_trees = None if is_auto(model.preprocess) else trees
         extra: dict[str, Array | None] = {"offset": outcome.offset} if self.has_offset else {}
         if isinstance(model, Tuned):
             model.cv = self.inner_folds(model.cv, rows)
@@ -100,7 +105,7 @@ class Dataset:
     def predictor(self, model: Base, rows: Array) -> Array:
         """The linear predictor without the offset, as (rows, outputs)."""
         coef = np.atleast_2d(model.coef_)
-        X = inputs.filled(self.X[rows], model._schema.means)
+        X = inputs.filled(preprocessed(model._schema, self.X[rows]), model._schema.means)
         return multiply(model._schema, coef, X, checks=False) + model.intercept_
 
     def measures(self, predictor: Array, rows: Array) -> tuple[float, float]:

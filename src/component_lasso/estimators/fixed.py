@@ -12,6 +12,7 @@ from component_lasso.clustering.lazy import grow_components
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import parameters
 from component_lasso.estimators.base import Base, Training
+from component_lasso.estimators.preprocess import is_auto
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.cuts import Cut, make_cuts
@@ -41,6 +42,10 @@ class Fixed(Base):
         l1_ratio = parameters.number("l1_ratio", self.l1_ratio, 0, 1)
         method = parameters.option("recombine", self.recombine, ("nnls", "none"))
         rounds = parameters.whole_number("extra_rounds", self.extra_rounds, 0)
+        if is_auto(self.preprocess):
+            raise ValueError(
+                'preprocess="auto" needs folds. Use a CV estimator, or name the steps.'
+            )
         with self._workers() as workers:
             training = self._training(X, y, sample_weight, offset, workers, l1_ratio == 0)
             problem = training.problem()

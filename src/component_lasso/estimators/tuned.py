@@ -3,7 +3,9 @@
 import logging
 import warnings
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
 from typing import Any, Self
 
@@ -13,14 +15,15 @@ from sklearn import model_selection
 
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.standardized import Standardized
-from component_lasso.estimators import inputs, parameters, planning
+from component_lasso.estimators import inputs, parameters, planning, preprocess
 from component_lasso.estimators.base import Base, Training
 from component_lasso.estimators.splits import shuffled_folds
 from component_lasso.features.named import Features, MatrixLike
 from component_lasso.runtime.arrays import Array, Seed
 from component_lasso.runtime.files import PathLike
-from component_lasso.runtime.progress import progress_bar
+from component_lasso.runtime.progress import Progress, progress_bar
 from component_lasso.runtime.wording import examples
+from component_lasso.runtime.workers import Workers
 from component_lasso.search.checkpoint import Checkpoint
 from component_lasso.search.conclusion import SearchResult
 from component_lasso.search.cross_validation import search
@@ -32,6 +35,9 @@ from component_lasso.solvers.problem import Problem
 
 # Settings that change how a fit runs, and may differ when it is resumed.
 EXECUTION_SETTINGS = ("n_jobs", "max_memory", "client", "verbose", "checkpoint")
+_RIDGE_ALPHAS = 40
+
+Validation = tuple[MatrixLike | None, ArrayLike | None, ArrayLike | None]  # X, y and the offset
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -89,29 +95,29 @@ class Tuned(Base):
         weights: ArrayLike | None,
         offset: ArrayLike | None,
         groups: ArrayLike | None,
-        validation: tuple[MatrixLike | None, ArrayLike | None, ArrayLike | None],
+        validation: Validation,
     ) -> Self:
         validates = validation[0] is not None
         if validates != (validation[1] is not None):
             raise ValueError("X_val and y_val go together. Give both, or neither.")
-        needs_ridge = 0 in planning.l1_ratios(self)
+        needs_ridge, chooses = 0 in planning.l1_ratios(self), preprocess.is_auto(self.preprocess)
         with self._workers() as workers, progress_bar(self.verbose) as progress:
-            training = self._training(X, y, weights, offset, workers, needs_ridge)
+            prepare = partial(self._training, X, y, weights, offset, workers, needs_ridge)
+            training = prepare([] if chooses else None)
             splits = [] if validates else self._splits(training, groups)
-            n_folds = sum(1 for _, test in splits if training.outcome.weights[test].any()) or 1
-            plan = planning.plan_search(self, training, n_folds)
-            training = self._with_scaling(training, n_folds)
-            if validates:
-                folds = self._validation_fold(training, *validation)
-            else:
-                folds = cross_validation_folds(
-                    training.problem(), training.outcome, splits, workers
-                )
-            result = search(folds, plan, workers, progress, self._checkpoint(training, folds, plan))
+            if chooses:
+                factors, ridge = training.settings.penalty_factor, self._plain_ridge()
+                chains = preprocess.chains_to_try(training.X, self._names(), factors)
+                errors = np.empty(len(chains))
+                for k, steps in enumerate(chains):
+                    progress("Choosing the preprocessing", k / len(chains))
+                    errors[k] = ridge._search(prepare(steps), splits, validation, workers)[1].error
+                training = prepare(chains[errors.argmin()])
+            folds, result = self._search(training, splits, validation, workers, progress)
             self._keep(training, folds.whole, result.cut, result.solution)
             self._keep_panel(folds.whole, result)
         self._keep_choice(result)
-        self.standardize_ = training.settings.standardize
+        self.standardize_ = folds.whole.settings.standardize
         table = result.table
         self._warn_unconverged(
             result.solution.excess,
@@ -125,6 +131,32 @@ class Tuned(Base):
                 stacklevel=3,
             )
         return self
+
+    def _search(
+        self,
+        training: Training,
+        splits: list[tuple[Array, Array]],
+        validation: Validation,
+        workers: Workers,
+        progress: Progress = lambda _what, _share: None,
+    ) -> tuple[Folds, SearchResult]:
+        n_folds = sum(1 for _, test in splits if training.outcome.weights[test].any()) or 1
+        plan = planning.plan_search(self, training, n_folds)
+        training = self._with_scaling(training, n_folds)
+        if validation[0] is not None:
+            folds = self._validation_fold(training, *validation)
+        else:
+            folds = cross_validation_folds(training.problem(), training.outcome, splits, workers)
+        checkpoint = self._checkpoint(training, folds, plan)
+        return folds, search(folds, plan, workers, progress, checkpoint)
+
+    def _plain_ridge(self) -> Self:
+        """The judge of preprocessing. It is quick, and has one setting to be lucky with."""
+        ridge = copy(self)
+        unset = "threshold", "components", "max_features", "alpha_min_ratio", "checkpoint"
+        ridge.__dict__.update(dict.fromkeys([*unset, "scoring"]), n_components=1, l1_ratios=0.0)
+        ridge.__dict__.update(recombine="none", select="min", alphas=_RIDGE_ALPHAS)
+        return ridge
 
     def _with_scaling(self, training: Training, n_folds: int) -> Training:
         """Scaled to unit variance, rare alleles would have too much say."""
@@ -160,6 +192,7 @@ class Tuned(Base):
             getattr(training.X, "variants", None),
         ):
             raise ValueError("X_val has other features than X. Take both from one set of files.")
+        X = preprocess.applied(training.preprocessing, X)
         outcome = self._outcome(y, X.shape[0], None, offset, reset=False)
         means = training.matrix.mean + training.design.origin
         design = inputs.design_of(X, outcome.weights, getattr(training.design, "means", means))

@@ -13,6 +13,7 @@ from sklearn.cross_decomposition import PLSRegression
 from sklearn.metrics.pairwise import euclidean_distances
 
 from component_lasso.design.spread import least_scales
+from component_lasso.estimators import preprocess
 from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.splits import shuffled_folds
 from component_lasso.runtime.arrays import Array
@@ -34,31 +35,39 @@ class Split:
     is_covariate: Array
 
     @classmethod
-    def of(cls, dataset: Dataset, train: Array, test: Array, is_covariate: Array) -> "Split":
+    def of(
+        cls, dataset: Dataset, train: Array, test: Array, factors: Array, steps: list[str]
+    ) -> "Split":
         X, new, outcome = dataset.dense(train), dataset.dense(test), dataset.outcome.take(train)
+        if chain := preprocess.learn(steps, X, dataset.names, factors, outcome.weights):
+            X, new = chain.apply(X, train.tolist()), chain.apply(new, test.tolist())
         means = np.nansum(X, axis=0) / np.maximum(np.sum(~np.isnan(X), axis=0), 1)
         X, new = np.nan_to_num(X - means), np.nan_to_num(new - means)
         scales = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 0)
-        scales = np.where(
-            scales > 0, np.maximum(scales, least_scales(scales, dataset.deviation)), np.inf
-        )
-        return cls(X / scales, new / scales, outcome.y, outcome.shares, is_covariate)
+        least = 0 if chain else least_scales(scales, dataset.deviation)
+        scales = np.where(scales > 0, np.maximum(scales, least), np.inf)
+        return cls(X / scales, new / scales, outcome.y, outcome.shares, factors == 0)
 
 
 def tuned_predictor(
     predictions: Callable[[Split], Array],
     dataset: Dataset,
     rows: tuple[Array, Array],
-    is_covariate: Array,
+    factors: Array,
+    chains: list[list[str]],
     n_folds: int,
     seed: int,
 ) -> Array:
-    """For the second of `rows`, at the setting that cross-validates best on the first."""
-    errors: Array | float = 0.0
-    for inner, held_out in shuffled_folds(n_folds, rows[0], None, dataset.groups, seed):
-        predicted = predictions(Split.of(dataset, inner, held_out, is_covariate))
-        errors += dataset.outcome.weights[held_out] @ (predicted - dataset.y[held_out, None]) ** 2
-    return predictions(Split.of(dataset, *rows, is_covariate))[:, [np.argmin(errors)]]
+    """For the second of `rows`, at the chain and setting that cross-validate best on the first."""
+    splits = shuffled_folds(n_folds, rows[0], None, dataset.groups, seed)
+
+    def error(steps: list[str], inner: Array, held_out: Array) -> Array:
+        predicted = predictions(Split.of(dataset, inner, held_out, factors, steps))
+        return dataset.outcome.weights[held_out] @ (predicted - dataset.y[held_out, None]) ** 2
+
+    errors = np.sum([[error(steps, *split) for steps in chains] for split in splits], axis=0)
+    chain, setting = np.unravel_index(errors.argmin(), errors.shape)
+    return predictions(Split.of(dataset, *rows, factors, chains[chain]))[:, [setting]]
 
 
 def partial_least_squares(split: Split) -> Array:

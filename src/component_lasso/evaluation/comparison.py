@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse, stats
 
 from component_lasso.clustering.tree import FeatureTree
-from component_lasso.estimators import parameters
+from component_lasso.estimators import parameters, preprocess
 from component_lasso.estimators.catalogue import tuned_class
 from component_lasso.estimators.dataset import Dataset
 from component_lasso.evaluation.baselines import (
@@ -20,6 +20,7 @@ from component_lasso.evaluation.baselines import (
     tuned_predictor,
 )
 from component_lasso.features.named import MatrixLike
+from component_lasso.models.spectra import checked_steps
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import parse_size
 from component_lasso.runtime.progress import progress_bar
@@ -173,8 +174,12 @@ def _run(
     if name in _DENSE_BASELINES:
         n_folds = settings["cv"] if isinstance(settings.get("cv"), int) else 5
         factors = parameters.penalty_factors(settings.get("penalty_factor"), dataset.X.shape[1])
+        if preprocess.is_auto(given := settings.get("preprocess")):
+            chains = preprocess.chains_to_try(dataset.X, dataset.names, factors)
+        else:
+            chains = [checked_steps(given)]
         predictor = tuned_predictor(
-            _DENSE_BASELINES[name], dataset, rows, factors == 0,
+            _DENSE_BASELINES[name], dataset, rows, factors, chains,
             dataset.inner_folds(n_folds, train), settings["random_state"],
         )  # fmt: skip
         n_features = dataset.X.shape[1]

@@ -101,6 +101,7 @@ def _sparse_fit(estimator: Base, dataset: Dataset) -> Base:
 def _held_fixed(model: Base) -> Base:
     held: dict[str, object] = {"components": model.labels_, "linkage": "average"}
     held |= dict.fromkeys(["n_components", "threshold", "n_jobs", "client"])
+    held["preprocess"] = model.preprocess_
     if not isinstance(model, Tuned):
         return clone(model).set_params(**held)
     held["standardize"] = model.standardize_

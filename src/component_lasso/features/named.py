@@ -97,6 +97,11 @@ def from_array(ids: list[str], names: list[str], values: Array) -> Features:
     return Features(ids, names, [None] * len(names), [Block(stored(values.T), np.arange(len(ids)))])
 
 
+def with_values(features: Features, values: Array) -> Features:
+    """The same samples and names, holding other (samples, features) values."""
+    return replace(features, blocks=[Block(stored(values.T), np.arange(len(features)))])
+
+
 def stored(values: Array) -> PackedCalls | Array:
     """(features, samples) values, packed if they are all 0, 1, 2 or NaN."""
     parts = []

@@ -1,5 +1,6 @@
 """Names of features and samples, and their spellings."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Callable
@@ -21,6 +22,15 @@ def loose_name(name: str) -> str:
         return repr(float(found[1] if found else text))
     except ValueError:
         return name.casefold()
+
+
+def wavelength(name: str) -> float | None:
+    """R's X1100 is one, and an array's x7 is not."""
+    try:
+        value = float(name if re.fullmatch(r"x\d+|X\d\d?", name) else loose_name(name))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
 
 
 def respellings(left: list[str], right: list[str], change: Callable[[str], str]) -> dict[str, str]:

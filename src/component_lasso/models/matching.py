@@ -3,12 +3,13 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from component_lasso.features.named import Checked, Features, names_alleles
+from component_lasso.features.named import Checked, Features, from_array, names_alleles
 from component_lasso.features.names import loose_name, r_name, respellings
-from component_lasso.models.alarms import warn_if_unlike
+from component_lasso.models.alarms import NewData, warn_if_unlike
 from component_lasso.models.alleles import Recipe
 from component_lasso.models.schema import Schema, covariate_columns
 from component_lasso.models.variants import VariantFinder
@@ -19,6 +20,25 @@ from component_lasso.runtime.wording import examples
 _VARIANT_OVERLAP = 0.8
 _CHUNK = 256
 _log = logging.getLogger("component_lasso")
+
+
+def preprocessed(schema: Schema, data: Checked, min_overlap: float | None = None) -> Checked:
+    """The data as the coefficients expect them."""
+    if (chain := schema.preprocessing) is None:
+        return data
+    matched, rows = reader_of(schema, data), np.arange(data.shape[0])
+    if isinstance(matched, Matched):
+        names = set(covariate_columns(schema.covariates))
+        needed = [k for k, name in enumerate(schema.names) if name in names or schema.scales[k]]
+        matched.check(np.union1d(needed, np.concatenate(chain.bands)).astype(int), min_overlap)
+    values = chain.apply(matched.read(np.arange(len(schema.names)), rows).T, matched.ids)
+    if not isinstance(data, Features):
+        return values
+    return replace(from_array(data.ids, schema.names, values), variants=schema.variants)
+
+
+def reader_of(schema: Schema, data: Checked) -> NewData:
+    return Matched(schema, data) if isinstance(data, Features) else _Rows(data)
 
 
 def multiply(

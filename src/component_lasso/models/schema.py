@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from component_lasso.features.named import Variant
 from component_lasso.features.ranges import Ranges
+from component_lasso.models.spectra import Preprocessing
 from component_lasso.runtime.arrays import Array
 
 
@@ -17,6 +18,8 @@ class Schema:
     scales: Array
     ranges: Ranges
     predictor_spread: float  # the standard deviation of the training rows' linear predictors
+    # If there is one, the numbers above, and the coefficients, are of the preprocessed features.
+    preprocessing: Preprocessing | None = None
 
 
 def covariate_columns(covariates: dict[str, list[str]]) -> list[str]:

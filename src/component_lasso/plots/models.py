@@ -1,7 +1,5 @@
 """Paths, cross-validation curves, weights and effects."""
 
-import re
-
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -16,7 +14,7 @@ from component_lasso.estimators.functions import ComponentLassoPath
 from component_lasso.estimators.records import record_of
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.features.named import Variant
-from component_lasso.features.names import loose_name
+from component_lasso.features.names import wavelength
 from component_lasso.plots.style import BLUE, GREY, RED, axis, component_colours, literal
 from component_lasso.runtime.arrays import Array
 
@@ -145,10 +143,10 @@ def plot_effects(model: Base, *, ax: Axes | None = None) -> Axes:
         x, colours = _along_genome(ax, variants)
     else:
         colours = component_colours(model.labels_[features])
-        try:
-            x = np.array([_wavelength(record.schema.names[k]) for k in features])
+        x = np.array([wavelength(record.schema.names[k]) for k in features], float)
+        if not np.isnan(x).any():
             ax.set_xlabel("Wavelength or wavenumber")
-        except ValueError:
+        else:
             x = features
             ax.set_xlabel("Column")
             ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -158,11 +156,6 @@ def plot_effects(model: Base, *, ax: Axes | None = None) -> Axes:
     ax.plot(np.sort(x), np.zeros(x.size), color=GREY, lw=0.8)
     ax.set(ylabel="Effect per standard deviation", title="Effects")
     return ax
-
-
-def _wavelength(name: str) -> float:
-    """R's X1100 is one, and an array's x7 is not."""
-    return float(name if re.fullmatch(r"x\d+|X\d\d?", name) else loose_name(name))
 
 
 def _along_genome(ax: Axes, variants: list[Variant]) -> tuple[Array, Array]:

@@ -35,6 +35,9 @@ def facts(record: FittedModel) -> list[tuple[str, str]]:
     )
     if covariates:
         rows.append(("Covariates", ", ".join(schema.covariates)))
+    if schema.preprocessing or record.settings.get("preprocess"):
+        steps = schema.preprocessing.steps if schema.preprocessing else ["none"]
+        rows.append(("Preprocessing", ", ".join(steps)))
     if record.cv_results is not None and (members := np.count_nonzero(record.cv_results["weight"])):
         if record.settings.get("max_features") is not None and members > 1:
             rows.append(("Model", f"a panel that mimics the average of {members:,} candidates"))

@@ -14,6 +14,7 @@ from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.text import first_bytes, lines_of
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.schema import Schema
+from component_lasso.models.spectra import Preprocessing, checked_steps
 from component_lasso.runtime.files import PathLike, write_text
 from component_lasso.storage.migrations import MIGRATIONS, Document
 
@@ -64,6 +65,7 @@ def write_record(record: FittedModel, path: PathLike) -> None:
             "scales": schema.scales,
             "ranges": vars(schema.ranges),
             "predictor_spread": schema.predictor_spread,
+            "preprocessing": schema.preprocessing and vars(schema.preprocessing),
             "components": record.labels,
             "coef": record.coef,
             "cv_results": record.cv_results,
@@ -144,6 +146,7 @@ def _record(document: Document) -> FittedModel:
             scales,
             ranges,
             document["predictor_spread"],
+            _preprocessing(document["preprocessing"]),
         ),
         has_names=document["has_names"],
         coef=coef,
@@ -158,6 +161,13 @@ def _record(document: Document) -> FittedModel:
         study=document["study"],
         package_version=document["package_version"],
     )
+
+
+def _preprocessing(kept: Document | None) -> Preprocessing | None:
+    if kept is None:
+        return None
+    bands, references = ([*map(np.array, kept[key])] for key in ("bands", "references"))
+    return Preprocessing(checked_steps(kept["steps"]), bands, references)
 
 
 def _attribute(name: str, value: object) -> object:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 from collections.abc import Iterable, Sequence
 
@@ -25,6 +26,11 @@ def coefficient_csv(record: FittedModel) -> str:
     """The intercept and every feature, on the scale of the data. A panel lists only its own."""
     is_panel, stand_ins = "stand_ins" in record.fitted, record.stand_ins
     schema, has_variants = record.schema, any(record.schema.variants)
+    if schema.preprocessing:
+        logging.getLogger("component_lasso").warning(
+            "These coefficients are for spectra after %s, not for the raw ones.",
+            ", ".join(schema.preprocessing.steps),
+        )
     outputs = ["coefficient"]
     if record.classes is not None and len(record.coef) > 1:
         outputs = [f"coefficient_{label}" for label in record.classes]

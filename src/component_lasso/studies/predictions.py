@@ -6,7 +6,7 @@ from component_lasso.features.names import loose_name, r_name
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.registry import Paths
 from component_lasso.models.fitted import FittedModel
-from component_lasso.models.matching import multiply
+from component_lasso.models.matching import multiply, preprocessed
 from component_lasso.models.schema import covariate_columns
 from component_lasso.runtime.files import PathLike
 from component_lasso.studies.columns import complete_numbers
@@ -52,12 +52,12 @@ def prediction_rows(
             f"The model needs {', '.join(absent)} for each sample. Add it to the data, or give a "
             "table with it as --outcomes."
         )
-    features = samples.with_covariates(schema.covariates)
+    features = preprocessed(schema, samples.with_covariates(schema.covariates), min_overlap)
     predictor = multiply(schema, record.coef, features, min_overlap, checks=True) + record.intercept
     if (shift := complete_numbers(samples, offset)) is not None:
         predictor += shift[:, None]
     predicted = family.prediction(predictor)
-    table = {"id": features.ids, "prediction": predicted.tolist()}
+    table = {"id": samples.features.ids, "prediction": predicted.tolist()}
     if record.classes is not None:
         table["prediction"] = record.classes[predicted].tolist()
         for label, chances in zip(record.classes, class_probabilities(predictor).T, strict=True):

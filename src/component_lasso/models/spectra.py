@@ -1,0 +1,144 @@
+"""Preprocessing of spectra: a chain of steps, each of which treats a spectrum on its own."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from component_lasso.features.names import wavelength
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.wording import examples
+
+_SCATTER = "snv", "msc"
+_DERIVATIVES = {"smooth": 0, "derivative1": 1, "derivative2": 2}
+_USUAL_FILTER = 11, 2  # Savitzky and Golay's window, and the degree of their polynomial
+# A step between wavelengths that is this many times the steps beside it is a band left out.
+_GAP = 3
+_FEWEST_WAVELENGTHS = 20
+_log = logging.getLogger("component_lasso")
+
+
+def checked_steps(steps: object) -> list[str]:
+    """One step or several, each written out in full."""
+    listed = steps if isinstance(steps, list | tuple | np.ndarray) else [steps]
+    return [_checked(step) for step in listed if step not in (None, "none")]
+
+
+def _checked(step: object) -> str:
+    name, *sizes = str(step).lower().split(":")
+    if name in _SCATTER and not sizes:
+        return name
+    if name not in _DERIVATIVES or len(sizes) > 2 or not all(map(str.isdecimal, sizes)):
+        raise ValueError(
+            f"preprocess has no step {step!r}. Give auto alone, or any of snv, msc, smooth, "
+            "derivative1 and derivative2; the last three take a window, as in derivative1:15."
+        )
+    window, degree = *map(int, sizes), *_USUAL_FILTER[len(sizes) :]
+    if window % 2 == 0 or not _DERIVATIVES[name] <= degree < window:
+        raise ValueError(
+            f"In the step {step!r}, the window must be odd and above the polynomial's degree "
+            f"({degree}), and the degree at least {_DERIVATIVES[name]}. Try {name}:11."
+        )
+    return f"{name}:{window}:{degree}"
+
+
+def window_of(steps: Sequence[str]) -> int:
+    """The fewest adjacent wavelengths on which they all work."""
+    return max((int(step.split(":")[1]) for step in steps if ":" in step), default=0)
+
+
+def are_spectra(names: Sequence[str]) -> bool:
+    """Whether most names are wavelengths, in order."""
+    steps = np.diff([value for name in names if (value := wavelength(name)) is not None])
+    is_ordered = np.all(steps > 0) or np.all(steps < 0)
+    return bool(steps.size >= max(_FEWEST_WAVELENGTHS, len(names) / 2) and is_ordered)
+
+
+def find_bands(names: Sequence[str] | None, features: Array) -> list[Array]:
+    """The spectrum's columns, in runs of adjacent wavelengths; without those, all as they stand."""
+    places = np.array([names and wavelength(names[k]) for k in features], float)
+    is_placed = ~np.isnan(places)
+    if names is None or 2 * is_placed.sum() <= features.size:
+        return [features]
+    if others := [names[k] for k in features[~is_placed]]:
+        _log.info("Not preprocessed, as they name no wavelength: %s.", examples(others))
+    features, places = features[is_placed], places[is_placed]
+    if not np.all(np.diff(places) < 0):
+        features, places = features[np.argsort(places, kind="stable")], np.sort(places)
+    steps = np.abs(np.diff(places))
+    beside = np.maximum(np.r_[0, steps][:-1], np.r_[steps, 0][1:])
+    return np.split(features, np.flatnonzero(steps > _GAP * beside) + 1)
+
+
+@dataclass(frozen=True)
+class Preprocessing:
+    steps: list[str]
+    bands: list[Array]
+    references: list[Array]  # for each msc step, the training rows' mean spectrum at that point
+
+    @classmethod
+    def learn(
+        cls, steps: list[str], bands: list[Array], X: Array, weights: Array
+    ) -> "Preprocessing":
+        narrowest = min(map(len, bands))
+        if narrowest < window_of(steps) or sum(map(len, bands)) < 3:
+            raise ValueError(
+                f"preprocess needs {max(window_of(steps), 3)} adjacent wavelengths, and one band "
+                f"has {narrowest}. Use a smaller window, or leave that band or preprocess out."
+            )
+        result = cls([], bands, [])
+        for step in steps:
+            references = result.references
+            if step == "msc":
+                spectra = result._spectra(X)
+                is_usable = ~np.isnan(spectra[:, 0]) & (weights > 0)
+                references = [*references, np.average(spectra[is_usable], 0, weights[is_usable])]
+            result = replace(result, steps=[*result.steps, step], references=references)
+        return result
+
+    def apply(self, X: Array, ids: Sequence[object]) -> Array:
+        """A copy of X. A spectrum on which a step fails comes back as NaN."""
+        result, spectra = np.array(X, float), self._spectra(X)
+        if (failed := np.flatnonzero(np.isnan(spectra[:, 0]))).size:
+            _log.warning(
+                "Spectra that are flat or empty, and are treated as the average one: %s (%s). "
+                "Scan them again, or leave them out.",
+                *(f"{failed.size:,}", examples([ids[row] for row in failed.tolist()])),
+            )
+        result[:, np.concatenate(self.bands)] = spectra
+        return result
+
+    def _spectra(self, X: Array) -> Array:
+        spectra, references = X[:, np.concatenate(self.bands)].astype(float), iter(self.references)
+        for row in np.flatnonzero(np.isnan(spectra).any(axis=1)):
+            # A spectrum's own neighbours fill a gap better than other samples would.
+            if (known := np.flatnonzero(~np.isnan(spectra[row]))).size:
+                spectra[row] = np.interp(np.arange(spectra.shape[1]), known, spectra[row, known])
+        for step in self.steps:
+            if step in _SCATTER:
+                spectra = _without_scatter(spectra, next(references) if step == "msc" else None)
+            else:
+                spectra = self._filtered(spectra, *step.split(":"))
+        return spectra
+
+    def _filtered(self, spectra: Array, name: str, window: str, degree: str) -> Array:
+        from scipy.signal import savgol_filter
+
+        gaps, bounds = np.isnan(spectra), np.cumsum([0, *map(len, self.bands)])
+        parts = (np.nan_to_num(spectra[:, start:stop]) for start, stop in pairwise(bounds))
+        result = [savgol_filter(p, int(window), int(degree), _DERIVATIVES[name]) for p in parts]
+        return np.where(gaps, np.nan, np.hstack(result))
+
+
+def _without_scatter(spectra: Array, reference: Array | None) -> Array:
+    """Each less its level, over its spread (SNV) or over its slope on the reference (MSC)."""
+    centred = spectra - spectra.mean(axis=1, keepdims=True)
+    if reference is None:
+        level, scales = 0.0, centred.std(axis=1, ddof=1)
+    else:
+        level, shape = reference.mean(), reference - reference.mean()
+        scales = centred @ shape / (shape @ shape or np.nan)
+    is_flat = (np.ptp(spectra, axis=1) <= 1e-12 * np.abs(spectra).max(axis=1)) | (scales == 0)
+    return centred / np.where(is_flat, np.nan, scales)[:, None] + level
