@@ -18,11 +18,13 @@ from component_lasso.design.base import Design
 from component_lasso.design.spread import lacks_carriers
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters, preprocess
+from component_lasso.estimators.footprints import footprint_of
 from component_lasso.families.base import Family
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import Checked, Features, MatrixLike, names_alleles
 from component_lasso.features.ranges import Ranges
 from component_lasso.models.fitted import Origin
+from component_lasso.models.footprint import novelty
 from component_lasso.models.matching import multiply, preprocessed
 from component_lasso.models.spectra import Preprocessing, checked_steps
 from component_lasso.runtime.arrays import Array
@@ -187,6 +189,10 @@ class Base(BaseEstimator):
         spread = np.sqrt(matrix.weights @ departures**2).max()
         schema = inputs.schema_of(self, training.X, matrix, training.ranges, float(spread))
         self._schema = replace(schema, preprocessing=training.preprocessing)
+        self._footprint = None
+        if self._outer_deviation is None:  # a fit to part of a study is only scored
+            features = np.flatnonzero(problem.penalised)
+            self._footprint = footprint_of(self._schema, training.X, matrix.rows, features)
         self._origin: Origin = {}  # kept for a model that is loaded and saved again
         self._after_fit(training.outcome.take(matrix.rows), departures)
         if problem.null.is_separated:
@@ -210,6 +216,11 @@ class Base(BaseEstimator):
         """As (rows, outputs)."""
         X = inputs.filled(self._prepared(X), self._schema.means)
         return multiply(self._schema, np.atleast_2d(self.coef_), X, checks=True) + self.intercept_
+
+    def novelty(self, X: MatrixLike) -> Array:
+        """How unlike the training samples each row is. About 1% of ordinary rows are above 1."""
+        prepared = self._prepared(X)
+        return novelty(self._schema, self._footprint, prepared)
 
     def _prepared(self, X: MatrixLike) -> Checked:
         check_is_fitted(self, "coef_")

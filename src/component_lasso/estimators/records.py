@@ -40,6 +40,8 @@ def record_of(model: Base) -> FittedModel:
         fitted={n: getattr(model, f"{n}_") for n in _FITTED if hasattr(model, f"{n}_")},
         cv_results=getattr(model, "cv_results_", None),
         study=model._origin,
+        footprint=model._footprint,
+        residual_sizes=getattr(model, "_residual_sizes", None),
     )
 
 
@@ -59,4 +61,5 @@ def estimator_of(record: FittedModel) -> Base:
         model.cv_results_ = record.cv_results
     model.__dict__.update({f"{name}_": value for name, value in record.fitted.items()})
     model._schema, model._has_offset, model._origin = record.schema, record.has_offset, record.study
+    model._footprint, model._residual_sizes = record.footprint, record.residual_sizes
     return model

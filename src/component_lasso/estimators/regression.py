@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from sklearn.base import RegressorMixin
 
 from component_lasso.estimators.base import Base
@@ -9,6 +10,7 @@ from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.gaussian import Gaussian
 from component_lasso.features.named import MatrixLike
+from component_lasso.models.intervals import half_width
 from component_lasso.runtime.arrays import Array
 
 
@@ -19,6 +21,15 @@ class _LeastSquares(RegressorMixin, Base):
     def predict(self, X: MatrixLike) -> Array:
         """The predicted response of each row."""
         return self._linear_predictor(X)[:, 0]
+
+    def predict_interval(self, X: MatrixLike, coverage: float = 0.9) -> Array:
+        """Lower and upper bounds, as (rows, 2), from the search's held-out residuals.
+
+        They hold for that share of new samples, if those are drawn like the training samples.
+        """
+        return self.predict(X)[:, None] + np.array([-1, 1]) * half_width(
+            getattr(self, "_residual_sizes", None), coverage
+        )
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

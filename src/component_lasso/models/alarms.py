@@ -15,7 +15,7 @@ import numpy as np
 
 from component_lasso.features.ranges import MISSING_CODES
 from component_lasso.models.schema import Schema
-from component_lasso.runtime.arrays import Array, tiles
+from component_lasso.runtime.arrays import Array, spaced, tiles
 from component_lasso.runtime.wording import examples
 
 _MOST_FEATURES, _MOST_SAMPLES = 500, 300
@@ -39,6 +39,9 @@ class NewData(Protocol):
     def read(self, features: Array, rows: Array) -> Array:
         """As (features, rows), with NaN where missing."""
 
+    def holds(self, features: Array) -> Array:
+        """Whether the data have each of these at all."""
+
     def extremes(self, features: Array) -> tuple[Array, Array]:
         """Bounds on each feature's values."""
 
@@ -51,8 +54,10 @@ def warn_if_unlike(schema: Schema, coef: Array, data: NewData) -> None:
     if used.size == 0 or len(data.ids) == 0:
         return
     # The features that the model ignores are evidence too.
-    features = np.union1d(_spaced(used), _spaced(np.flatnonzero(schema.scales)))
-    rows = _spaced(np.arange(len(data.ids)), _MOST_SAMPLES)
+    features = np.union1d(
+        spaced(used, _MOST_FEATURES), spaced(np.flatnonzero(schema.scales), _MOST_FEATURES)
+    )
+    rows = spaced(np.arange(len(data.ids)), _MOST_SAMPLES)
     values = data.read(features, rows)
     ranges = schema.ranges.with_dosages_as_calls()
     are_calls = ranges.are_calls[features] & (not data.names_alleles())
@@ -61,10 +66,6 @@ def warn_if_unlike(schema: Schema, coef: Array, data: NewData) -> None:
         warnings.warn(cause, stacklevel=5)
     elif note := _wild_values(schema, coef, used, data):
         logging.getLogger("component_lasso").warning(note)
-
-
-def _spaced(items: Array, most: int = _MOST_FEATURES) -> Array:
-    return items[:: -(-items.size // most)]
 
 
 def _other_coding(schema: Schema, features: Array, values: Array) -> str | None:

@@ -5,6 +5,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
+from component_lasso.models.footprint import Footprint
 from component_lasso.models.schema import Schema
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.version import __version__
@@ -17,6 +18,11 @@ class Origin(TypedDict, total=False):
     n_rows: int
     id: str | None
     offset: str | None
+    replicates: str | None
+    # Further columns that scoring needs.
+    event: str | None
+    start: str | None
+    strata: str | None
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,8 @@ class FittedModel:
     fitted: dict[str, Any]  # other attributes, by name without the closing underscore
     cv_results: dict[str, Array] | None
     study: Origin
+    footprint: Footprint | None
+    residual_sizes: Array | None  # held out, and rising
     package_version: str = __version__
 
     @property

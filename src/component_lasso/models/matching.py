@@ -149,6 +149,9 @@ class Matched:
             block[k] *= self._unit if self._is_genotype(recipe) else 1
         return block
 
+    def holds(self, features: Array) -> Array:
+        return np.array([self.recipe(k) is not None for k in features], bool)
+
     def extremes(self, features: Array) -> tuple[Array, Array]:
         ends = np.outer([0, 2 * self._unit], np.ones(features.size))
         others = np.flatnonzero([not self._is_genotype(self.recipe(k)) for k in features])
@@ -214,6 +217,9 @@ class _Rows:
         if not isinstance(self._X, np.ndarray):
             return self._X[rows][:, features].toarray().T.astype(float)
         return self._X[np.ix_(rows, features)].T.astype(float)
+
+    def holds(self, features: Array) -> Array:
+        return np.ones(features.size, bool)
 
     def extremes(self, features: Array) -> tuple[Array, Array]:
         ends = self._X.min(axis=0), self._X.max(axis=0)

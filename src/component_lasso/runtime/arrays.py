@@ -27,6 +27,11 @@ def tiles(n_features: int, n_rows: int, at_least: int = 0) -> Iterator[slice]:
     return chunks(n_features, max(16, at_least, TILE_ELEMENTS // max(n_rows, 1)))
 
 
+def spaced(items: Array, most: int) -> Array:
+    """At most so many, at even steps."""
+    return items[:: max(-(-items.size // most), 1)]
+
+
 def positions_in(ordered: Array, wanted: Array) -> Array:
     """Where each wanted value stands in a sorted array, or -1."""
     if ordered.size == 0:

@@ -13,6 +13,7 @@ from component_lasso.search.folds import Folds
 from component_lasso.search.panel import fit_panel, sizes_of_candidates
 from component_lasso.search.plan import Plan
 from component_lasso.search.refit import Solution
+from component_lasso.search.residuals import Residuals, residuals_of, unseen_residuals
 from component_lasso.search.table import PLACE, Table, tabulate, take
 from component_lasso.search.track import Track
 from component_lasso.solvers.components import Components
@@ -37,13 +38,24 @@ class SearchResult:
     elastic_net_error: float  # NaN if one component was not among the cuts
     ends_grid: bool
     panel_sizes: Table | None
+    residuals: Residuals | None  # least squares only
 
 
 def conclude(searched: Searched, plan: Plan, workers: Workers) -> SearchResult:
     folds, components, tracks = searched.folds, searched.components, searched.tracks
     table, sizes, panel = tabulate(tracks, searched.cuts, searched.contests[0]), None, None
+    predictors = selection.sampled_predictors(table, tracks, folds)
+    eligible = np.arange(len(predictors))
+
+    def weigh(candidates: Table) -> Array:
+        if plan.fits_average:
+            return selection.average_weights(candidates, folds)
+        return 1.0 * (
+            np.arange(len(predictors)) == _choose(folds, candidates, predictors, eligible, plan)
+        )
+
     if plan.fits_average:
-        table["weight"] = selection.average_weights(table, folds)
+        table["weight"] = weigh(table)
         best, members = int(table["weight"].argmax()), members_of_average(components, tracks, table)
         if plan.max_features is None:
             solution = fit_average(folds, components, members, workers)
@@ -51,14 +63,16 @@ def conclude(searched: Searched, plan: Plan, workers: Workers) -> SearchResult:
             panel = fit_panel(folds, components, members, plan, workers)
             solution, sizes = panel.solution, panel.sizes
     else:
-        if plan.max_features is None:
-            best = _choose(searched, table, plan)
-            solution = fit_chosen(folds, searched.cuts[table["cut"][best]], table, best, workers)
-        else:
-            best, solution = _best_within(searched, table, plan, plan.max_features, workers)
+        best, solution, eligible = _best_within(searched, table, predictors, plan, workers)
+        if plan.max_features is not None:
             sizes = sizes_of_candidates(table, plan.max_features * folds.whole.n_outputs)
         table["weight"] = (np.arange(table["alpha"].size) == best).astype(float)
 
+    residuals = None
+    if panel and folds.whole.settings.family.is_least_squares:
+        residuals = residuals_of(folds, panel.predictor[0, folds.compared_rows])
+    elif folds.whole.settings.family.is_least_squares:
+        residuals = unseen_residuals(folds, table, predictors, weigh)
     track, cut, step = (table.pop(name)[best] for name in PLACE)
     return SearchResult(
         table,
@@ -69,33 +83,37 @@ def conclude(searched: Searched, plan: Plan, workers: Workers) -> SearchResult:
         _elastic_net_error(searched, plan),
         _ends_grid(tracks[track].alphas, step, folds, plan),
         sizes,
+        residuals,
     )
 
 
-def _choose(searched: Searched, table: Table, plan: Plan) -> int:
-    folds, by_score = searched.folds, plan.scorer is not None
-    if plan.is_guided:
-        best = selection.nearest_to_average(table, searched.tracks, folds)
+def _choose(folds: Folds, table: Table, predictors: Array, eligible: Array, plan: Plan) -> int:
+    table, by_score = take(table, eligible), plan.scorer is not None
+    if plan.is_guided:  # which leaves every candidate eligible
+        best = selection.nearest_to_average(table, predictors, folds)
     else:
         best = selection.least_error(table, by_score)
     if plan.select == "1se":
         best = selection.within_one_standard_error(table, best, by_score)
     needs_slope = plan.is_guided and not folds.whole.settings.family.is_least_squares
-    return selection.calibrated(table, best) if needs_slope else best
+    return int(eligible[selection.calibrated(table, best) if needs_slope else best])
 
 
 def _best_within(
-    searched: Searched, table: Table, plan: Plan, most: int, workers: Workers
-) -> tuple[int, Solution]:
-    """The folds only estimate a candidate's size, so sparser ones are tried until one fits."""
-    whole, counts = searched.folds.whole, table["n_nonzero"]
+    searched: Searched, table: Table, predictors: Array, plan: Plan, workers: Workers
+) -> tuple[int, Solution, Array]:
+    """The choice, its fit, and the candidates that `max_features` left it to be chosen from.
+
+    The folds only estimate a candidate's size, so sparser ones are tried until one fits.
+    """
+    whole, counts, most = searched.folds.whole, table["n_nonzero"], plan.max_features or np.inf
     rows = np.flatnonzero(counts <= most * whole.n_outputs)
     while rows.size:
-        best = int(rows[_choose(searched, take(table, rows), plan)])
+        best = _choose(searched.folds, table, predictors, rows, plan)
         cut = searched.cuts[table["cut"][best]]
         solution = fit_chosen(searched.folds, cut, table, best, workers)
         if np.count_nonzero(solution.departure[: whole.n_features].any(axis=1)) <= most:
-            return best, solution
+            return best, solution, rows
         rows = rows[counts[rows] < counts[best]]
     raise ValueError(
         f"No candidate has as few as {most} features. Give larger alphas and an l1_ratio above 0, "

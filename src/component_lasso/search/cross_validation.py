@@ -28,8 +28,9 @@ def search(
     components = Components([cut.labels for cut in cuts], [cut.linkage for cut in cuts])
     problems = [folds.whole, *folds.problems]
     grids = [make_grid(problems, r, plan.alphas, plan.alpha_min_ratio) for r in plan.l1_ratios]
+    keeps_sample = plan.compares_predictions or folds.whole.settings.family.is_least_squares
     tracks = [
-        Track(ratio, grid, folds, components, plan.compares_predictions)
+        Track(ratio, grid, folds, components, keeps_sample)
         for ratio, grid in zip(plan.l1_ratios, grids, strict=True)
     ]
     is_uncut = np.array([cut.n_components <= 1 for cut in cuts])

@@ -11,7 +11,7 @@ from component_lasso.design.base import Design
 from component_lasso.design.spread import pooled_deviation
 from component_lasso.design.standardized import Standardized
 from component_lasso.families.outcome import Outcome
-from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.arrays import Array, spaced
 from component_lasso.runtime.wording import examples
 from component_lasso.runtime.workers import Workers
 from component_lasso.solvers.problem import Problem, Settings
@@ -46,7 +46,7 @@ class Folds:
     @cached_property
     def compared_rows(self) -> Array:
         """The held-out entries on which candidates' predictions are kept."""
-        return np.arange(0, self.rows.size, -(-self.rows.size // _MOST_COMPARED_ROWS))
+        return spaced(np.arange(self.rows.size), _MOST_COMPARED_ROWS)
 
     @cached_property
     def groups(self) -> list[tuple[slice, Array]]:

@@ -27,6 +27,7 @@ class Panel:
     solution: Solution
     sizes: Table
     error: float
+    predictor: Array  # out of fold, before any calibration
 
 
 def fit_panel(
@@ -65,7 +66,7 @@ def fit_panel(
         departure[whole.n_features : whole.n_features + len(shift)] += shift
     solution = replace(average, departure=departure, weights=np.ones_like(average.weights))
     table = {"size": sizes, "mean_error": errors, "std_error": spreads}
-    return Panel(solution, table, float(errors[place]))
+    return Panel(solution, table, float(errors[place]), nearest[place] + null)
 
 
 def _fold_students(

@@ -43,7 +43,14 @@ def _simplest(table: Table, error: Array, limit: float) -> int:
     return int(rows[np.lexsort(keys)[0]])
 
 
-def nearest_to_average(table: Table, tracks: Sequence[Track], folds: Folds) -> int:
+def sampled_predictors(table: Table, tracks: Sequence[Track], folds: Folds) -> Array:
+    """Each candidate's out-of-fold predictor, by output and compared row."""
+    places = zip(table["track"], table["recombine"], table["cut"], table["step"], strict=True)
+    predictors = np.array([tracks[t].sampled[METHODS.index(m), c, s] for t, m, c, s in places])
+    return predictors + folds.null_predictor[:, folds.compared_rows[: predictors.shape[-1]]]
+
+
+def nearest_to_average(table: Table, predictors: Array, folds: Folds) -> int:
     """The sparsest candidate whose out-of-fold predictions are about the nearest to the average's.
 
     The least error of many owes its place partly to the noise in y. The distance to the average
@@ -52,9 +59,6 @@ def nearest_to_average(table: Table, tracks: Sequence[Track], folds: Folds) -> i
     """
     weights, rows = average_weights(table, folds), folds.compared_rows
     outcome, family = folds.held_out.take(rows), folds.whole.settings.family
-    places = zip(table["track"], table["recombine"], table["cut"], table["step"], strict=True)
-    predictors = np.array([tracks[t].sampled[METHODS.index(m), c, s] for t, m, c, s in places])
-    predictors += folds.null_predictor[:, rows]
     distance = divergences(family, outcome, np.tensordot(weights, predictors, 1), predictors)
     near = np.flatnonzero(distance <= distance.min() + table["mean_error"].min() / folds.size)
     # Rounded, so that candidates that are the same model go by their order in the table.

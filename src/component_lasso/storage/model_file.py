@@ -13,6 +13,7 @@ from component_lasso.features.ranges import Ranges
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.text import first_bytes, lines_of
 from component_lasso.models.fitted import FittedModel
+from component_lasso.models.footprint import Footprint
 from component_lasso.models.schema import Schema
 from component_lasso.models.spectra import Preprocessing, checked_steps
 from component_lasso.runtime.files import PathLike, write_text
@@ -68,6 +69,8 @@ def write_record(record: FittedModel, path: PathLike) -> None:
             "preprocessing": schema.preprocessing and vars(schema.preprocessing),
             "components": record.labels,
             "coef": record.coef,
+            "footprint": record.footprint and vars(record.footprint),
+            "residual_sizes": record.residual_sizes,
             "cv_results": record.cv_results,
         }
     )
@@ -159,6 +162,8 @@ def _record(document: Document) -> FittedModel:
         cv_results=table
         and {k: np.array(v, float if None in v else None) for k, v in table.items()},
         study=document["study"],
+        footprint=_footprint(document["footprint"]),
+        residual_sizes=None if (sizes := document["residual_sizes"]) is None else np.array(sizes),
         package_version=document["package_version"],
     )
 
@@ -168,6 +173,14 @@ def _preprocessing(kept: Document | None) -> Preprocessing | None:
         return None
     bands, references = ([*map(np.array, kept[key])] for key in ("bands", "references"))
     return Preprocessing(checked_steps(kept["steps"]), bands, references)
+
+
+def _footprint(kept: Document | None) -> Footprint | None:
+    if kept is None:
+        return None
+    arrays = {name: np.array(values) for name, values in kept.items()}
+    axes = arrays["axes"].reshape(arrays["spreads"].size, arrays["features"].size)
+    return Footprint(**arrays | {"features": arrays["features"].astype(int), "axes": axes})
 
 
 def _attribute(name: str, value: object) -> object:

@@ -1,0 +1,85 @@
+"""Enough of the training samples to say whether a new one is like them, or is one of them."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from component_lasso.features.named import Checked, Features
+from component_lasso.models.alarms import NewData
+from component_lasso.models.matching import reader_of
+from component_lasso.models.schema import Schema
+from component_lasso.runtime.arrays import Array, chunks, tiles
+
+_ROWS_AT_ONCE = 8192
+_SAME = 1e-6
+
+
+@dataclass(frozen=True)
+class Footprint:
+    features: Array  # evenly spaced ones, whether the model uses them or not
+    scales: Array
+    axes: Array  # the leading principal axes, as (axes, features)
+    spreads: Array
+    limits: Array  # of the three `distances`
+    marks: Array  # two numbers for each training sample, in rising order of the first
+    ids: Array  # hashed
+
+
+def standardised(
+    schema: Schema, data: NewData, features: Array, scales: Array, rows: Array
+) -> Array:
+    """As (rows, features), with NaN where missing."""
+    return (data.read(features, rows).T - schema.means[features]) / scales
+
+
+def distances(Z: Array, axes: Array, spreads: Array) -> Array:
+    """Along the axes (Hotelling's T), away from them (the root of Q), and the share of gaps."""
+    filled, gaps = np.nan_to_num(Z), np.isnan(Z)
+    scores = filled @ axes.T
+    away = np.sum(np.where(gaps, 0, filled - scores @ axes) ** 2, axis=1)
+    away /= np.maximum(np.sum(~gaps, axis=1), 1)
+    along = np.linalg.norm(scores / spreads, axis=1)
+    return np.column_stack([along, np.sqrt(away), gaps.sum(axis=1) / max(Z.shape[1], 1)])
+
+
+def novelty(schema: Schema, footprint: Footprint | None, data: Checked) -> Array:
+    """Each sample's largest distance as a multiple of its limit, so that above 1 is unusual."""
+    if footprint is None:
+        raise ValueError(
+            "This model holds nothing of its training samples, so a refit is needed for novelty."
+        )
+    reader, own, result = reader_of(schema, data), footprint, np.empty(data.shape[0])
+    # A feature that the file does not have at all says nothing about any one sample.
+    held = reader.holds(own.features)
+    for part in chunks(result.size, _ROWS_AT_ONCE):
+        rows = np.arange(part.start, part.stop)
+        Z = standardised(schema, reader, own.features[held], own.scales[held], rows)
+        result[part] = np.max(distances(Z, own.axes[:, held], own.spreads) / own.limits, axis=1)
+    return result
+
+
+def marks_of(schema: Schema, data: NewData, features: Array, scales: Array, rows: Array) -> Array:
+    """Two arbitrary sums of each sample's values, the same under any ID and in any format."""
+    marks, weights = np.zeros((rows.size, 2)), np.sin(np.outer(features + 1.0, [1, np.e]) ** 2)
+    for tile in tiles(features.size, rows.size):
+        Z = standardised(schema, data, features[tile], scales[tile], rows)
+        marks += np.nan_to_num(Z) @ weights[tile]
+    return marks / np.sqrt(max(features.size, 1))
+
+
+def hashed(ids: Iterable[str]) -> Array:
+    return np.array([hashlib.sha256(each.encode()).hexdigest()[:12] for each in ids], str)
+
+
+def seen_in_training(schema: Schema, own: Footprint, data: Features) -> tuple[Array, Array]:
+    """Which samples have a training sample's values, and which have its ID."""
+    rows = np.arange(len(data))
+    marks = marks_of(schema, reader_of(schema, data), own.features, own.scales, rows)
+    starts, stops = (own.marks[:, 0].searchsorted(marks[:, 0] + gap) for gap in (-_SAME, _SAME))
+    are_same = [
+        np.any(np.abs(own.marks[start:stop, 1] - second) < _SAME)
+        for start, stop, second in zip(starts, stops, marks[:, 1], strict=True)
+    ]
+    return np.array(are_same), np.isin(hashed(data.ids), own.ids)
