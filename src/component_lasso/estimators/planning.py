@@ -72,6 +72,7 @@ def plan_search(model: "Tuned", training: Training, n_folds: int) -> Plan:
         parameters.flag("early_stopping", model.early_stopping) and isinstance(alphas, int),
         scorer,
         training.budget.tree_bytes,
+        model._refits_folds,
     )
 
 

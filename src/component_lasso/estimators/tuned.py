@@ -57,6 +57,8 @@ class Tuned(Base):
     checkpoint: PathLike | None = None
     verbose: bool = False
 
+    _refits_folds = False
+
     def fit(
         self,
         X: MatrixLike,

@@ -8,7 +8,7 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.workers import Workers
 from component_lasso.search import selection
 from component_lasso.search.cuts import Cut
-from component_lasso.search.final import fit_average, fit_chosen, members_of_average
+from component_lasso.search.final import fit_average, fit_chosen, fit_in_fold, members_of_average
 from component_lasso.search.folds import Folds
 from component_lasso.search.panel import fit_panel, sizes_of_candidates
 from component_lasso.search.plan import Plan
@@ -39,6 +39,7 @@ class SearchResult:
     ends_grid: bool
     panel_sizes: Table | None
     residuals: Residuals | None  # least squares only
+    by_fold: list[Solution]  # if the plan asks for them
 
 
 def conclude(searched: Searched, plan: Plan, workers: Workers) -> SearchResult:
@@ -73,6 +74,12 @@ def conclude(searched: Searched, plan: Plan, workers: Workers) -> SearchResult:
         residuals = residuals_of(folds, panel.predictor[0, folds.compared_rows])
     elif folds.whole.settings.family.is_least_squares:
         residuals = unseen_residuals(folds, table, predictors, weigh)
+    by_fold: list[Solution] = []
+    if plan.refits_folds:
+        tasks = [
+            (k, members_of_average(components, tracks, table)) for k in range(len(folds.parts))
+        ]
+        by_fold += workers.sharing(folds, components)(fit_in_fold, tasks)
     track, cut, step = (table.pop(name)[best] for name in PLACE)
     return SearchResult(
         table,
@@ -84,6 +91,7 @@ def conclude(searched: Searched, plan: Plan, workers: Workers) -> SearchResult:
         _ends_grid(tracks[track].alphas, step, folds, plan),
         sizes,
         residuals,
+        by_fold,
     )
 
 

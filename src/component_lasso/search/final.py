@@ -66,6 +66,13 @@ def fit_average(
     return add_up(list(workers.sharing(folds, components)(_fit_track, members)))
 
 
+def fit_in_fold(shared: tuple[Folds, Components], task: tuple[int, Members]) -> Solution:
+    """The members' sum on one fold's training rows."""
+    (folds, components), (fold, members) = shared, task
+    problem, tol = folds.problems[fold], folds.whole.settings.tol
+    return add_up([fit_members(problem, components, *track, tol) for track in members])
+
+
 def _fit_track(shared: tuple[Folds, Components], task: tuple[float, list[Member]]) -> Solution:
     folds, components = shared
     return fit_members(folds.whole, components, *task, folds.whole.settings.tol)

@@ -8,11 +8,11 @@ from component_lasso.families.losses import divergences
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.crossfit import calibration
-from component_lasso.search.final import Members, fit_average
+from component_lasso.search.final import Members, fit_average, fit_in_fold
 from component_lasso.search.folds import Folds
 from component_lasso.search.forward_selection import Teacher, panel_sizes, predictor
 from component_lasso.search.plan import Plan
-from component_lasso.search.refit import Solution, add_up, fit_members
+from component_lasso.search.refit import Solution
 from component_lasso.search.scoring import fold_errors
 from component_lasso.search.table import Table
 from component_lasso.search.track import standard_error
@@ -73,10 +73,9 @@ def _fold_students(
     shared: tuple[Folds, Components], task: tuple[int, Members, Array]
 ) -> tuple[Array, Array]:
     """The held-out predictors of the fold's average, and of its students by damping and size."""
-    (folds, components), (fold, members, sizes) = shared, task
-    problem = folds.problems[fold]
-    null, tol = problem.null, problem.settings.tol
-    average = add_up([fit_members(problem, components, *track, tol) for track in members])
+    fold, members, sizes = task
+    problem, average = shared[0].problems[fold], fit_in_fold(shared, (fold, members))
+    null = problem.null
     teacher, predicted = Teacher(problem, average.departure, sizes[-1]), []
     for damping in _DAMPINGS:
         students = teacher.students(damping, sizes.tolist())

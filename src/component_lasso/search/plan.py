@@ -23,6 +23,7 @@ class Plan:
     early_stopping: bool
     scorer: Scorer | None
     tree_bytes: int
+    refits_folds: bool  # whether the model is also wanted as each fold would fit it
 
     @property
     def fits_average(self) -> bool:
