@@ -138,3 +138,15 @@ def test_a_tuned_estimators_defaults_suit_a_fixed_one():
     model = cl.ComponentLasso(standardize=tuned.standardize).fit(X, y)
     assert_array_equal(model.coef_, cl.ComponentLasso().fit(X, y).coef_)
     assert cl.component_lasso_path(X, y, alphas=tuned.alphas).alphas.size == 100
+
+
+@pytest.mark.parametrize("select", ["min", "average"])
+def test_folds_without_a_mistake_leave_the_choice_to_ridge(select):
+    """One feature parts the training classes by luck; many weaker ones part them for good."""
+    random, y = np.random.default_rng(0), np.arange(40) % 2
+    X, new = random.normal(size=(2, 40, 200)) + y[:, None]
+    X[:, 0] = y + 0.01 * X[:, 0]
+    new[:, 0] = random.random(40)
+    model = cl.ComponentLassoClassifierCV(select=select).fit(X, y)
+    assert (model.l1_ratio_, model.n_components_, model.score(new, y)) == (0, 1, 1)
+    assert cl.ComponentLassoClassifierCV(l1_ratios=1).fit(X, y).score(new, y) < 0.8

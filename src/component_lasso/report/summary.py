@@ -39,10 +39,11 @@ def facts(record: FittedModel) -> list[tuple[str, str]]:
         steps = schema.preprocessing.steps if schema.preprocessing else ["none"]
         rows.append(("Preprocessing", ", ".join(steps)))
     if record.cv_results is not None and (members := np.count_nonzero(record.cv_results["weight"])):
-        if record.settings.get("max_features") is not None and members > 1:
-            rows.append(("Model", f"a panel that mimics the average of {members:,} candidates"))
+        is_student = members > 1 or chosen["l1_ratio"] == 0
+        if record.settings.get("max_features") is not None and is_student:
+            rows.append(("Model", "a panel that mimics the average of the candidates"))
             return rows + _errors(record, record.cv_results)
-        if record.settings.get("select") == "average":
+        if record.settings.get("select") == "average" and members > 1:
             what = f"a dense average of {members:,} candidates; the heaviest follows"
             rows.append(("Model", what))
     tree = (

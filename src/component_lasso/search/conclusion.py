@@ -48,12 +48,14 @@ def conclude(searched: Searched, plan: Plan, workers: Workers) -> SearchResult:
     predictors = selection.sampled_predictors(table, tracks, folds)
     eligible = np.arange(len(predictors))
 
+    def only(row: int) -> Array:
+        return 1.0 * (np.arange(len(predictors)) == row)
+
     def weigh(candidates: Table) -> Array:
-        if plan.fits_average:
-            return selection.average_weights(candidates, folds)
-        return 1.0 * (
-            np.arange(len(predictors)) == _choose(folds, candidates, predictors, eligible, plan)
-        )
+        if not plan.fits_average:
+            return only(_choose(folds, candidates, predictors, eligible, plan))
+        ridge = selection.widest_margin(candidates, folds) if plan.is_guided else None
+        return selection.average_weights(candidates, folds) if ridge is None else only(ridge)
 
     if plan.fits_average:
         table["weight"] = weigh(table)
@@ -67,7 +69,7 @@ def conclude(searched: Searched, plan: Plan, workers: Workers) -> SearchResult:
         best, solution, eligible = _best_within(searched, table, predictors, plan, workers)
         if plan.max_features is not None:
             sizes = sizes_of_candidates(table, plan.max_features * folds.whole.n_outputs)
-        table["weight"] = (np.arange(table["alpha"].size) == best).astype(float)
+        table["weight"] = only(best)
 
     residuals = None
     if panel and folds.whole.settings.family.is_least_squares:
@@ -98,7 +100,8 @@ def conclude(searched: Searched, plan: Plan, workers: Workers) -> SearchResult:
 def _choose(folds: Folds, table: Table, predictors: Array, eligible: Array, plan: Plan) -> int:
     table, by_score = take(table, eligible), plan.scorer is not None
     if plan.is_guided:  # which leaves every candidate eligible
-        best = selection.nearest_to_average(table, predictors, folds)
+        ridge = selection.widest_margin(table, folds)
+        best = selection.nearest_to_average(table, predictors, folds) if ridge is None else ridge
     else:
         best = selection.least_error(table, by_score)
     if plan.select == "1se":

@@ -66,6 +66,18 @@ def nearest_to_average(table: Table, predictors: Array, folds: Folds) -> int:
     return int(near[np.lexsort((closeness, table["n_nonzero"][near]))[0]])
 
 
+def widest_margin(table: Table, folds: Folds) -> int | None:
+    """Plain ridge's best row, if the classes are so far apart that the folds hold no mistake.
+
+    They then cannot tell a safe candidate from a lucky one, and ridge leans on no one feature.
+    """
+    is_ridge = (table["l1_ratio"] == 0) & (table["recombine"] == "none")
+    is_separable = table["mean_error"].min() * folds.size < _ONE_MISTAKE
+    if not (folds.whole.settings.family.most_classes and is_separable and is_ridge.any()):
+        return None
+    return calibrated(table, int(np.where(is_ridge, table["mean_error"], np.inf).argmin()))
+
+
 def calibrated(table: Table, row: int) -> int:
     """For a plain elastic net, the row that is the same fit with a cross-fitted slope."""
     same = np.all([table[name] == table[name][row] for name in PLACE], axis=0)
