@@ -8,6 +8,7 @@ from .estimators.counts import ComponentLassoPoissonCV as ComponentLassoPoissonC
 from .estimators.functions import ComponentLassoPath as ComponentLassoPath
 from .estimators.functions import cluster_features as cluster_features
 from .estimators.functions import component_lasso_path as component_lasso_path
+from .estimators.multi import ComponentLassoMultiCV as ComponentLassoMultiCV
 from .estimators.regression import ComponentLasso as ComponentLasso
 from .estimators.regression import ComponentLassoCV as ComponentLassoCV
 from .estimators.survival import ComponentLassoCox as ComponentLassoCox

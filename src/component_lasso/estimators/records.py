@@ -5,6 +5,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.catalogue import fixed_class, tuned_class
+from component_lasso.estimators.multi import ComponentLassoMultiCV
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.base import Family
 from component_lasso.models.fitted import FittedModel
@@ -13,6 +14,7 @@ _FITTED = (
     *("alpha", "l1_ratio", "recombine", "linkage", "threshold", "best_index", "cv_error"),
     *("elastic_net_cv_error", "n_iter", "n_inner_products", "event_times", "cumulative_hazard"),
     *("standardize", "panel_sizes", "stand_ins", "strata"),
+    *("environments", "environment_weights", "residual_covariance", "n_records"),
 )
 
 
@@ -46,12 +48,13 @@ def record_of(model: Base) -> FittedModel:
 
 
 def estimator_of(record: FittedModel) -> Base:
-    model = (tuned_class if record.is_tuned else fixed_class)(record.family)(**record.settings)
+    kind = (tuned_class if record.is_tuned else fixed_class)(record.family)
+    model = (ComponentLassoMultiCV if record.environments else kind)(**record.settings)
     model.coef_, model.intercept_ = record.coef, record.intercept
-    if record.classes is None:
-        model.coef_, model.intercept_ = record.coef[0], float(record.intercept[0])
-    else:
+    if record.classes is not None:
         model.classes_ = record.classes
+    elif not record.environments:
+        model.coef_, model.intercept_ = record.coef[0], float(record.intercept[0])
     model.labels_, model.component_weights_ = record.labels, record.component_weights
     model.n_components_, model.feature_scales_ = record.component_weights.size, record.schema.scales
     model.n_features_in_ = record.labels.size

@@ -158,6 +158,7 @@ class Tuned(Base):
         unset = "threshold", "components", "max_features", "alpha_min_ratio", "checkpoint"
         ridge.__dict__.update(dict.fromkeys([*unset, "scoring"]), n_components=1, l1_ratios=0.0)
         ridge.__dict__.update(recombine="none", select="min", alphas=_RIDGE_ALPHAS)
+        ridge._refits_folds = False
         return ridge
 
     def _with_scaling(self, training: Training, n_folds: int) -> Training:

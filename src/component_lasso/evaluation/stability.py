@@ -11,6 +11,7 @@ from component_lasso.estimators import parameters
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.catalogue import fixed_class
 from component_lasso.estimators.dataset import Dataset
+from component_lasso.estimators.multi import ComponentLassoMultiCV
 from component_lasso.estimators.planning import SPARSE_L1_RATIOS
 from component_lasso.estimators.records import family_of, record_of
 from component_lasso.estimators.tuned import Tuned
@@ -54,6 +55,8 @@ def selection_stability(
     An estimator that is already fitted, on these columns, is not tuned again, unless it chose
     ridge unasked.
     """
+    if isinstance(estimator, ComponentLassoMultiCV):
+        raise ValueError("Stability is for one outcome. Give a ComponentLassoCV and one column.")
     dataset = Dataset.of(family_of(estimator).name, X, y, sample_weight, groups, offset, strata)
     is_dense = getattr(estimator, "select", None) == "average" and not _is_panel(estimator)
     if is_dense or getattr(estimator, "lazy", False):

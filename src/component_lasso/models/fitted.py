@@ -46,8 +46,19 @@ class FittedModel:
     package_version: str = __version__
 
     @property
+    def environments(self) -> list[str]:
+        """Those of a joint model."""
+        return [*map(str, self.fitted.get("environments", ()))]
+
+    @property
+    def outputs(self) -> list[str]:
+        """The names of the rows of `coef`, if it has several."""
+        has_classes = self.classes is not None and len(self.coef) > 1
+        return [*map(str, np.asarray(self.classes))] if has_classes else self.environments
+
+    @property
     def effects(self) -> Array:
-        """Each feature's effect per standard deviation; its largest, with several classes."""
+        """Each feature's effect per standard deviation; its largest, with several outputs."""
         each = self.coef * self.schema.scales
         return each[np.abs(each).argmax(axis=0), np.arange(each.shape[1])]
 

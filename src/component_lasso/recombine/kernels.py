@@ -19,7 +19,7 @@ from component_lasso.solvers.quadratic import Objective
 from component_lasso.solvers.vectors import add_multiple, assign, clear_vector
 
 # The prior's standard deviation, as a share of the common weight that it is centred on.
-_PRIOR_SPREAD = 0.5
+PRIOR_SPREAD = 0.5
 # The unguarded fit is kept if it moves no linear predictor further than this from the guarded.
 _UNGUARDED_RADIUS = 1.0
 
@@ -181,5 +181,5 @@ def _penalty(
         penalty[k, PRECISION] = 1 / (tol * math.sqrt(square) + 1e-200)
         penalty[k, FLOOR] = 0.0 if k < n_weights else -np.inf
         if k < n_weights and noise > 0:
-            penalty[k, CENTRE], penalty[k, L2] = centre, noise / (_PRIOR_SPREAD * centre) ** 2
+            penalty[k, CENTRE], penalty[k, L2] = centre, noise / (PRIOR_SPREAD * centre) ** 2
     return penalty

@@ -38,6 +38,8 @@ def facts(record: FittedModel) -> list[tuple[str, str]]:
     if schema.preprocessing or record.settings.get("preprocess"):
         steps = schema.preprocessing.steps if schema.preprocessing else ["none"]
         rows.append(("Preprocessing", ", ".join(steps)))
+    if record.environments:
+        return [*rows, ("Model", f"joint, for {len(record.environments)} environments or traits")]
     if record.cv_results is not None and (members := np.count_nonzero(record.cv_results["weight"])):
         is_student = members > 1 or chosen["l1_ratio"] == 0
         if record.settings.get("max_features") is not None and is_student:
@@ -86,6 +88,16 @@ def errors_by_size(record: FittedModel) -> list[tuple[str, ...]]:
     return [("Panel size", _error_name(record), "+/-"), *rows]
 
 
+def borrowing(record: FittedModel) -> list[tuple[str, ...]]:
+    """A header, then what each environment's model is made of. Nothing for another model."""
+    rows: list[tuple[str, ...]] = []
+    for own, name in enumerate(record.environments):
+        weights, count = record.fitted["environment_weights"][own], record.fitted["n_records"][own]
+        shares = weights[own], weights[-1], np.delete(weights, [own, -1]).sum()
+        rows.append((name, f"{count:,}", *(f"{share:.2f}" for share in shares)))
+    return rows and [("Environment", "Lines", "Weight: own fit", "the mean's", "others'"), *rows]
+
+
 def leading_components(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     """A header, then the components with the largest summed effects."""
     effects, labels = np.abs(record.effects), record.labels
@@ -111,8 +123,8 @@ def top_features(record: FittedModel, count: int) -> list[tuple[str, ...]]:
         variant, name = record.schema.variants[k], record.schema.names[k]
         if variant and variant.counted:
             name += f" ({variant.counted})"
-        if record.classes is not None and len(record.coef) > 1:
-            name += f", for {record.classes[np.abs(record.coef[:, k]).argmax()]}"
+        if record.outputs:
+            name += f", for {record.outputs[np.abs(record.coef[:, k]).argmax()]}"
         label = str(record.labels[k]) if record.labels[k] >= 0 else "covariate"
         rows.append(
             (name, label, f"{effects[k] / record.schema.scales[k]:.4g}", f"{effects[k]:.4g}")

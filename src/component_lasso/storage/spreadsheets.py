@@ -31,9 +31,7 @@ def coefficient_csv(record: FittedModel) -> str:
             "These coefficients are for spectra after %s, not for the raw ones.",
             ", ".join(schema.preprocessing.steps),
         )
-    outputs = ["coefficient"]
-    if record.classes is not None and len(record.coef) > 1:
-        outputs = [f"coefficient_{label}" for label in record.classes]
+    outputs = [f"coefficient_{label}" for label in record.outputs] or ["coefficient"]
     header = ["feature", *outputs, "component", "mean", "sd"]
     header += ["chromosome", "position", "counted_allele", "other_allele"] * has_variants
     header += ["stand_ins"] * is_panel

@@ -1,0 +1,28 @@
+"""What a line's records in some environments say about it in the others."""
+
+import numpy as np
+
+from component_lasso.runtime.arrays import Array
+
+
+def given_records(
+    predicted: Array, observed: Array | None, covariance: Array
+) -> tuple[Array, Array]:
+    """The predictions, moved by the residuals elsewhere; and their errors' standard deviations.
+
+    A record never predicts itself.
+    """
+    result = predicted.copy()
+    variances = np.tile(covariance.diagonal(), (len(predicted), 1))
+    if observed is None:
+        return result, np.sqrt(variances)
+    patterns, which = np.unique(~np.isnan(observed), axis=0, return_inverse=True)
+    scales = np.sqrt(covariance.diagonal())
+    related = covariance / np.outer(scales, scales)
+    for number, has in enumerate(patterns):
+        rows, precision = np.flatnonzero(which == number), np.linalg.inv(related[np.ix_(has, has)])
+        slopes = related[:, has] @ precision
+        slopes[has] = np.eye(len(precision)) - precision / precision.diagonal()[:, None]
+        result[rows] += ((observed - predicted)[rows] / scales)[:, has] @ slopes.T * scales
+        variances[rows] *= 1 - np.sum(slopes * related[:, has], axis=1)
+    return result, np.sqrt(variances)
