@@ -1,6 +1,5 @@
 """The searches behind a joint model, and their recombination."""
 
-import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from component_lasso.estimators.tuned import Tuned
 from component_lasso.features.named import MatrixLike
 from component_lasso.recombine import environments
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.progress import Progress, progress_bar
 from component_lasso.search.conclusion import SearchResult
 from component_lasso.search.folds import Folds
 
@@ -64,7 +64,9 @@ def fit_jointly(
     )
     precision *= np.sum(weights / weights.sum(axis=0) * np.count_nonzero(weights, axis=0), axis=1)
     precision /= np.maximum(np.count_nonzero(weights, axis=1), 1)
-    mean, searches = _searches(model, X, groups, [*Y.T, response], [*weights.T, precision])
+    with progress_bar(model.verbose) as progress:
+        searches = _searches(model, X, groups, [*Y.T, response], [*weights.T, precision], progress)
+    mean = searches[-1]
 
     matrix, rows = mean.matrix, mean.matrix.rows
     coefs = np.array([search.coefs for search in searches]) / np.append(scales, 1)[:, None, None]
@@ -128,17 +130,22 @@ def _regress(columns: Array, terms: Array, root: Array) -> Array:
 
 
 def _searches(
-    model: Tuned, X: MatrixLike, groups: ArrayLike | None, ys: list[Array], weights: list[Array]
-) -> tuple[_Search, list[_Search]]:
+    model: Tuned,
+    X: MatrixLike,
+    groups: ArrayLike | None,
+    ys: list[Array],
+    weights: list[Array],
+    progress: Progress,
+) -> list[_Search]:
     """The last response, the mean, goes first. It settles the folds, tree and preprocessing."""
     trees: dict[str, Any] = {}
 
     def search(number: int, **changes: object) -> _Search:
-        if model.verbose:
-            name = "the mean" if number == len(ys) - 1 else f"{number + 1} of {len(ys) - 1}"
-            logging.getLogger("component_lasso").info("Fitting %s.", name)
+        progress("Fitting the mean, and then each environment", (number + 1) % len(ys) / len(ys))
         path = model.checkpoint and Path(f"{model.checkpoint}.{number + 1}")
-        result = _Search(**model.get_params(deep=False) | changes | {"checkpoint": path})
+        result = _Search(
+            **model.get_params(deep=False) | changes | {"checkpoint": path, "verbose": False}
+        )
         result._shared_trees = trees
         return result
 
@@ -150,4 +157,4 @@ def _searches(
         each._outer_deviation = mean.feature_scales_
         others.append(each.fit(prepared, np.where(own > 0, y, np.nanmean(y)), own))
         del each.matrix
-    return mean, [*others, mean]
+    return [*others, mean]

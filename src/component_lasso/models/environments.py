@@ -1,8 +1,13 @@
 """What a line's records in some environments say about it in the others."""
 
+import warnings
+
 import numpy as np
 
 from component_lasso.runtime.arrays import Array
+
+# No ordinary record is this many standard deviations from its prediction.
+_WILD = 8
 
 
 def given_records(
@@ -18,6 +23,7 @@ def given_records(
         return result, np.sqrt(variances)
     patterns, which = np.unique(~np.isnan(observed), axis=0, return_inverse=True)
     scales = np.sqrt(covariance.diagonal())
+    _warn_of_wild_records(observed, np.abs(observed - predicted) / scales)
     related = covariance / np.outer(scales, scales)
     for number, has in enumerate(patterns):
         rows, precision = np.flatnonzero(which == number), np.linalg.inv(related[np.ix_(has, has)])
@@ -26,3 +32,13 @@ def given_records(
         result[rows] += ((observed - predicted)[rows] / scales)[:, has] @ slopes.T * scales
         variances[rows] *= 1 - np.sum(slopes * related[:, has], axis=1)
     return result, np.sqrt(variances)
+
+
+def _warn_of_wild_records(observed: Array, distances: Array) -> None:
+    if count := np.sum(distances > _WILD):
+        warnings.warn(
+            f"Records far from anything that the model expects: {count:,}, such as "
+            f"{observed.flat[np.nanargmax(distances)]:g}. They move their lines' predictions in "
+            "every other environment. Check their units, and any code for a missing value.",
+            stacklevel=5,
+        )
