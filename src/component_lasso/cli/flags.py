@@ -95,6 +95,14 @@ class Describing:
 
 
 @dataclass(frozen=True)
+class Pooling:
+    environment: Annotated[
+        str | None, text("Fit one model for all the environments in this column.", "COL")
+    ] = None
+    jointly: Annotated[bool, Option("--jointly", help="Fit one model for all the targets.")] = False
+
+
+@dataclass(frozen=True)
 class Reading:
     samples_in_columns: Annotated[
         bool, Option("--samples-in-columns", help="DATA has a column for each sample.")

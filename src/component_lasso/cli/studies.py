@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from component_lasso.cli.flags import Describing, Joining, Reading, names
+from component_lasso.cli.flags import Describing, Joining, Pooling, Reading, names
 from component_lasso.cli.output import check_outputs, note
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ def load_studies(
     describing: Describing,
     reading: Reading,
     outputs: Iterable[Path | None],
+    pooling: Pooling | None = None,
 ) -> "Studies":
     from component_lasso.formats.registry import files_behind
     from component_lasso.studies.roles import Roles
@@ -50,6 +51,7 @@ def load_studies(
         weights=describing.weights,
         groups=describing.groups,
         ignore=names(describing.ignore),
+        **vars(pooling or Pooling()),
     )
     options = replace(
         reading.options(), min_maf=describing.min_maf, max_missing=describing.max_missing

@@ -23,6 +23,10 @@ class Origin(TypedDict, total=False):
     event: str | None
     start: str | None
     strata: str | None
+    # A joint model's records.
+    targets: list[str]
+    environment: str | None
+    adjusted_for: dict[str, bool]  # the plots' covariates, and whether each has levels
 
 
 @dataclass(frozen=True)

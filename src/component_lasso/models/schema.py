@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from component_lasso.features.named import Variant
 from component_lasso.features.ranges import Ranges
-from component_lasso.models.spectra import Preprocessing
+from component_lasso.models.spectra import Preprocessing, are_spectra
 from component_lasso.runtime.arrays import Array
 
 
@@ -20,6 +20,10 @@ class Schema:
     predictor_spread: float  # the standard deviation of the training rows' linear predictors
     # If there is one, the numbers above, and the coefficients, are of the preprocessed features.
     preprocessing: Preprocessing | None = None
+
+    @property
+    def is_of_spectra(self) -> bool:
+        return self.preprocessing is not None or are_spectra(self.names)
 
 
 def covariate_columns(covariates: dict[str, list[str]]) -> list[str]:

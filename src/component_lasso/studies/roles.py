@@ -21,6 +21,8 @@ class Roles:
     ignore: list[str] = field(default_factory=list)
     start: str | None = None
     strata: str | None = None
+    environment: str | None = None
+    jointly: bool = False
 
     def __post_init__(self) -> None:
         if self.family not in FAMILIES:
@@ -33,9 +35,17 @@ class Roles:
             raise ValueError("--offset is for counts. Add --family poisson, or leave it out.")
         if (self.start or self.strata) and not self.kind.has_events:
             raise ValueError("--start and --strata are for survival. Add --family cox.")
+        if self.is_joint and not self.kind.is_least_squares:
+            raise ValueError("--environment and --jointly are for numbers. Leave --family out.")
+        if self.jointly and len(self.targets) < 2:
+            raise ValueError("--jointly needs several targets, as in --target A,B.")
         others = {loose_name(name) for name in [*self.all_covariates, *self.ignore, self.id or ""]}
         if twice := [name for name in self.targets if loose_name(name) in others]:
             raise ValueError(f"{twice[0]} is the target, and has another role too. Give it one.")
+
+    @property
+    def is_joint(self) -> bool:
+        return self.jointly or self.environment is not None
 
     @property
     def kind(self) -> type[Family]:
@@ -48,5 +58,5 @@ class Roles:
     @property
     def named(self) -> list[str]:
         single = (self.event or "").partition("=")[0], self.offset, self.weights, self.groups
-        others = filter(None, [*single, self.start, self.strata])
+        others = filter(None, [*single, self.start, self.strata, self.environment])
         return [*self.targets, *self.all_covariates, *self.ignore, *others]

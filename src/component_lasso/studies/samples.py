@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import chain, compress
 from pathlib import Path
@@ -11,7 +11,7 @@ import numpy as np
 
 from component_lasso.features.named import Features, from_array, side_by_side
 from component_lasso.features.names import ID_NAME, r_name, unique
-from component_lasso.features.replicates import mean_over
+from component_lasso.features.replicates import mean_over, members_of
 from component_lasso.formats.compression import suffix_of
 from component_lasso.formats.genotypes.plink import family_and_own_ids
 from component_lasso.formats.options import ReadOptions
@@ -38,9 +38,9 @@ class Samples:
         outcomes: PathLike | None,
         columns: Columns,
         options: ReadOptions,
-        keeps_all: bool = False,
+        keeps_all: Callable[[Table], bool] = lambda _: False,
     ) -> None:
-        """With `keeps_all`, a sample without a record stays, with its outcomes missing."""
+        """`keeps_all` says of the outcome file whether samples that it lacks should stay."""
         if outcomes is not None:  # read first: a slip in it should not wait for the genotypes
             table, taken = _read_outcomes(Path(outcomes), columns, options)
             free = [k for k in range(len(table.names)) if k not in taken]
@@ -56,7 +56,7 @@ class Samples:
         if outcomes is not None:
             ids = _outcome_ids(table, taken, columns.id, source)
             self.data_rows, records = identifiers.join(
-                source.features.ids, ids, as_paths(data)[0], Path(outcomes), keeps_all
+                source.features.ids, ids, as_paths(data)[0], Path(outcomes), keeps_all(table)
             )
             source, self._links = source.take(self.data_rows), [Link(table, records[:, None])]
             _note_repeats([ids[row] for row in np.unique(records[records >= 0])], table)
@@ -123,27 +123,30 @@ class Samples:
         table, column, _ = self._column(name)
         return table.is_text(column)
 
-    def with_covariates(self, levels: dict[str, list[str]]) -> Features:
-        """The features, then each numeric covariate or an indicator of each level but the first."""
+    def covariate(self, name: str, levels: list[str]) -> list[Array]:
+        """Its numbers, or an indicator of each level but the first."""
         if not levels:
-            return self.features
-        columns = []
-        for name, known in levels.items():
-            if not known:
-                columns.append(self.numbers(name))
-                continue
-            labels = self.labels(name)
-            if unknown := sorted({label for label in labels if label is not None} - set(known)):
-                raise ValueError(
-                    f"The covariate {name} has the level {unknown[0]!r}, but the model knows only "
-                    f"{', '.join(known[:10])}. Correct it, or leave it empty to use the average."
-                )
-            gaps = np.array([np.nan if label is None else 0 for label in labels])
-            columns += [gaps + [label == level for label in labels] for level in known[1:]]
+            return [self.numbers(name)]
+        labels = self.labels(name)
+        if unknown := sorted({label for label in labels if label is not None} - set(levels)):
+            raise ValueError(
+                f"The covariate {name} has the level {unknown[0]!r}, but the model knows only "
+                f"{', '.join(levels[:10])}. Correct it, or leave it empty to use the average."
+            )
+        gaps = np.array([np.nan if label is None else 0 for label in labels])
+        return [gaps + [label == level for label in labels] for level in levels[1:]]
+
+    def with_covariates(self, levels: dict[str, list[str]], codes: Array | None = None) -> Features:
+        """The features, then the covariates. Records with one of `codes` become one row."""
+        members = members_of(np.arange(len(self.features)) if codes is None else codes)
+        features = self.features if codes is None else self.features[members[:, 0]]
+        if not levels:
+            return features
+        columns = [column for pair in levels.items() for column in self.covariate(*pair)]
         names = covariate_columns(levels)
-        unique(self.features.names + names, "feature", "The covariates and the data")
-        values = np.reshape(columns, (len(names), len(self.features))).T
-        return side_by_side([self.features, from_array(self.features.ids, names, values)], levels)
+        unique(features.names + names, "feature", "The covariates and the data")
+        values = mean_over(members, np.array(columns)).T
+        return side_by_side([features, from_array(features.ids, names, values)], levels)
 
     def _column(self, name: str) -> tuple[Table, int, Array]:
         for link in self._links:

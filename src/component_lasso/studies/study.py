@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,13 @@ from component_lasso.formats.registry import Paths
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
 from component_lasso.studies.columns import complete_labels, complete_numbers, levels_of, target_of
+from component_lasso.studies.environments import cells_of, describes_plots, line_codes
 from component_lasso.studies.filters import filtered
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
 from component_lasso.studies.sources import Columns
+
+_log = logging.getLogger("component_lasso")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,8 @@ class Study:
     X : Features
         The features, followed by the covariates.
     y : ndarray
+        With `environment` or `jointly`, a DataFrame of lines by environments or traits, for
+        `ComponentLassoMultiCV`; `sample_weight` then has the same shape.
     penalty_factor : ndarray
         1 for a feature and 0 for a covariate.
     sample_weight, groups, offset, strata : ndarray or None
@@ -36,7 +41,7 @@ class Study:
     """
 
     X: Features
-    y: Array
+    y: Any
     penalty_factor: Array
     sample_weight: Array | None
     groups: Array | None
@@ -47,7 +52,7 @@ class Study:
 def read_study(
     data: Paths,
     *,
-    target: str,
+    target: str | Sequence[str],
     outcomes: PathLike | None = None,
     family: str = "gaussian",
     id: str | None = None,
@@ -56,6 +61,8 @@ def read_study(
     event: str | None = None,
     start: str | None = None,
     strata: str | None = None,
+    environment: str | None = None,
+    jointly: bool = False,
     offset: str | None = None,
     weights: str | None = None,
     groups: str | None = None,
@@ -68,10 +75,13 @@ def read_study(
     Several names are a list, not text with commas.
     """
     roles = Roles(
-        [target], family, id, as_names(covariates), as_names(categorical), event, offset, weights,
-        groups, as_names(ignore), start, strata,
+        as_names(target), family, id, as_names(covariates), as_names(categorical), event, offset,
+        weights, groups, as_names(ignore), start, strata, environment, jointly,
     )  # fmt: skip
-    return read_studies(data, outcomes, roles, ReadOptions(**options)).by_target[target]
+    if len(roles.targets) != 1 and not jointly:
+        raise ValueError("read_study takes one target. For several in one model, add jointly=True.")
+    (study,) = read_studies(data, outcomes, roles, ReadOptions(**options)).by_target.values()
+    return study
 
 
 @dataclass(frozen=True)
@@ -81,6 +91,8 @@ class Studies:
     X: Features
     sample_weight: Array | None
     id_name: str | None
+    # In a joint study, the covariates that its records were adjusted for: whether each has levels.
+    adjusted_for: dict[str, bool] = field(default_factory=dict)
 
 
 def read_studies(
@@ -94,6 +106,8 @@ def read_studies(
     samples.features = filtered(samples.features, options)
 
     levels = {name: levels_of(samples, name, roles) for name in roles.all_covariates}
+    if roles.is_joint:
+        return _joint_studies(samples, roles, levels)
     X = samples.with_covariates(levels)
     penalty_factor = (np.arange(X.shape[1]) < samples.features.shape[1]).astype(float)
     weights, offset = (complete_numbers(samples, name) for name in (roles.weights, roles.offset))
@@ -109,6 +123,38 @@ def read_studies(
     return Studies(studies, X, weights, samples.id_name)
 
 
+def _joint_studies(samples: Samples, roles: Roles, levels: dict[str, list[str]]) -> Studies:
+    import pandas as pd
+
+    of_plots = {name: own for name, own in levels.items() if describes_plots(samples, name, own)}
+    if of_plots:
+        _log.info("Records are adjusted, within each environment, for %s.", ", ".join(of_plots))
+    lines = line_codes(samples)
+    X = samples.with_covariates({n: own for n, own in levels.items() if n not in of_plots}, lines)
+    penalty_factor = (np.arange(X.shape[1]) < samples.features.shape[1]).astype(float)
+    weights = _checked(complete_numbers(samples, roles.weights), lines.size)
+    groups = complete_labels(samples, roles.groups)
+    if groups is not None:
+        groups = np.asarray(fold_groups(samples.features.ids, groups))[first_rows(lines)]
+    studies = {}
+    for targets in [roles.targets] if roles.jointly else [[name] for name in roles.targets]:
+        names, means, totals = cells_of(samples, targets, roles.environment, of_plots, weights)
+        if len(names) < 2:
+            raise ValueError(f"{roles.environment} has one level. Leave --environment out.")
+        relative = totals * np.count_nonzero(totals, axis=0) / totals.sum(axis=0)
+        Y = pd.DataFrame(means, X.ids, names)
+        study = Study(X, Y, penalty_factor, relative, fold_groups(X.ids, groups), None)
+        studies[", ".join(targets)] = study
+    adjusted_for = {name: bool(own) for name, own in of_plots.items()}
+    return Studies(studies, X, None, samples.id_name, adjusted_for)
+
+
+def _checked(weights: Array | None, count: int) -> Array:
+    if weights is not None and weights.min() < 0:
+        raise ValueError("The weights have negative values. Use 0 to leave a record out.")
+    return np.ones(count) if weights is None else weights
+
+
 def _with_records_merged(study: Study, data_rows: Array, name: str) -> Study:
     """Records with the same features and covariates are, to least squares, their weighted mean."""
     covariates = study.X.to_numpy(np.flatnonzero(study.penalty_factor == 0))
@@ -116,13 +162,11 @@ def _with_records_merged(study: Study, data_rows: Array, name: str) -> Study:
     codes = codes_of(zip(data_rows, groups, map(np.ndarray.tobytes, covariates), strict=True))
     if (first := first_rows(codes)).size == codes.size:
         return study
-    logging.getLogger("component_lasso").info(
+    _log.info(
         "The %s records of %s are fitted as %s weighted means, to which its errors refer.",
         *(f"{codes.size:,}", name, f"{first.size:,}"),
     )
-    weights = np.ones(codes.size) if study.sample_weight is None else study.sample_weight
-    if weights.min() < 0:
-        raise ValueError("The weights have negative values. Use 0 to leave a record out.")
+    weights = _checked(study.sample_weight, codes.size)
     totals = np.bincount(codes, weights)
     y = np.bincount(codes, weights * study.y) / np.where(totals > 0, totals, 1)
     # Relative weights: a second record of a sample is not a second sample.
