@@ -1,11 +1,12 @@
 """The commands that use a model file. They import neither scikit-learn nor the solver."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from component_lasso.cli.flags import Data, Joining, Output, Reading, text, with_groups
+from component_lasso.cli.flags import Data, Joining, Output, Reading, names, text, with_groups
 from component_lasso.cli.output import check_outputs, deliver, print_table
 
 if TYPE_CHECKING:
@@ -30,19 +31,59 @@ def predict(
             "variants, and all of a table's columns.",
         ),
     ] = None,
+    interval: Annotated[
+        float | None, text("Add bounds that hold this share of the true values.", "0.9")
+    ] = None,
+    novelty: Annotated[
+        bool, Option("--novelty", help="Say how unlike the training samples each one is.")
+    ] = False,
+    score: Annotated[
+        bool, Option("--score", help="Print the accuracy on samples with known outcomes.")
+    ] = False,
+    target: Annotated[
+        str | None, text("With --score: the outcome, if not named as in the fit.", "COL")
+    ] = None,
 ) -> None:
-    """Predict new samples, as CSV. Covariates and offsets may come from --outcomes."""
+    """Predict new samples, as CSV.
+
+    Covariates, offsets and a joint model's records may come from --outcomes. With --score, the
+    predictions are written only if there is an --output.
+    """
+    from component_lasso.families import FAMILIES
     from component_lasso.formats.registry import files_behind
     from component_lasso.storage.model_file import read_record
     from component_lasso.storage.spreadsheets import csv_text
-    from component_lasso.studies.predictions import prediction_rows
+    from component_lasso.studies.predictions import Request, predict_samples, prediction_rows
 
     check_outputs([output], [model, joining.outcomes, *files_behind(data)])
-    rows = prediction_rows(
-        read_record(model), data, joining.outcomes, joining.id, joining.offset, min_overlap,
-        reading.options(),
-    )  # fmt: skip
-    deliver(csv_text(rows), output)
+    record = read_record(model)
+    if interval is not None and not FAMILIES[record.family].is_least_squares:
+        raise ValueError(
+            f"--interval is for numbers, and this model is {record.family}. Leave it out."
+        )
+    if score and output is None and (interval is not None or novelty):
+        raise ValueError("--score prints only the accuracy. Add --output for the other columns.")
+    if target is not None:
+        record = _with_target(record, names(target))
+    request = Request(joining.outcomes, joining.id, joining.offset, min_overlap, score)
+    predictions = predict_samples(record, data, request, reading.options())
+    table = csv_text(prediction_rows(record, predictions, interval, novelty))
+    if score:
+        from component_lasso.evaluation.scores import score_rows
+
+        print_table(score_rows(record, predictions))
+    if output is not None or not score:
+        deliver(table, output)
+
+
+def _with_target(record: "FittedModel", columns: list[str]) -> "FittedModel":
+    if not columns or len(columns) > 1 + (record.family == "cox") or record.environments:
+        raise ValueError("--target names one column, or TIME,EVENT; a joint model takes none.")
+    study = record.study.copy()
+    study["target"] = columns[0]
+    if len(columns) == 2:
+        study["event"] = columns[1]
+    return replace(record, study=study)
 
 
 def show(
@@ -81,14 +122,14 @@ def export(
 
 
 def print_summary(record: "FittedModel", count: int) -> None:
-    from component_lasso.report.summary import errors_by_size, facts, leading_components
+    from component_lasso.report.summary import borrowing, errors_by_size, facts, leading_components
 
     print_table(facts(record))
-    if record.is_tuned:
+    if record.cv_results is not None:
         print("CV errors only tune, and are optimistic. For accuracy, use compare or --report.")
     print()
-    if sizes := errors_by_size(record):
-        print_table(sizes)
+    for table in filter(None, [errors_by_size(record), borrowing(record)]):
+        print_table(table)
         print()
     if len(components := leading_components(record, count)) > 1:
         print_table(components)

@@ -19,8 +19,9 @@ from component_lasso.evaluation.baselines import (
     partial_least_squares,
     tuned_predictor,
 )
+from component_lasso.evaluation.measures import calibration_measures
 from component_lasso.features.named import MatrixLike
-from component_lasso.models.spectra import checked_steps
+from component_lasso.models.spectra import are_spectra, checked_steps
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import parse_size
 from component_lasso.runtime.progress import progress_bar
@@ -40,6 +41,7 @@ _BASELINES: dict[str, dict[str, Any]] = {
     "rkhs": {},
 }
 _DENSE_BASELINES = {"pls": partial_least_squares, "rkhs": kernel_ridge}
+_CALIBRATION = "rmsep", "bias", "rpd"
 _MOST_DENSE_VALUES = 100_000_000
 _MOST_KERNEL_ROWS = 10_000
 
@@ -54,7 +56,7 @@ class Comparison:
         By method: the mean test `error` (MSE, or deviance) and its standard error; the
         `difference` from the best baseline and its paired standard error; `correlation`, `auc` or
         `concordance`; the features used; and the seconds for a fit. Our methods cluster once,
-        and the time for that goes to one of them.
+        and the time for that goes to one of them. For spectra, also `rmsep`, `bias` and `rpd`.
     splits : DataFrame
         The measures for each split and method.
     verdict : str
@@ -126,7 +128,11 @@ def compare(
     records.sort(key=lambda record: (record[0], names.index(record[1])))
     columns = ["split", "method", "error", dataset.family.agreement_name, "n_features", "seconds"]
     overlap = np.mean([test.size / train.size for train, test in splits])
-    return _summarise(pd.DataFrame(records, columns=columns), float(overlap))
+    table = pd.DataFrame(records, columns=[*columns, *_CALIBRATION])
+    are_of_spectra = settings.get("preprocess") is not None or are_spectra(dataset.names or [])
+    if not (are_of_spectra and dataset.family.is_least_squares):
+        table = table[columns]
+    return _summarise(table, float(overlap))
 
 
 def _methods(methods: Sequence[str] | None, dataset: Dataset) -> list[str]:
@@ -190,7 +196,10 @@ def _run(
             dataset.predictor(model, test),
             np.atleast_2d(model.coef_).any(0).sum(),
         )
-    return *dataset.measures(predictor, test), n_features, time.perf_counter() - start
+    seconds, calibration = time.perf_counter() - start, dict.fromkeys(_CALIBRATION, np.nan)
+    if dataset.family.is_least_squares:
+        calibration = calibration_measures(dataset.outcome.take(test), predictor[:, 0])
+    return *dataset.measures(predictor, test), n_features, seconds, *calibration.values()
 
 
 def _summarise(splits: pd.DataFrame, overlap: float) -> Comparison:

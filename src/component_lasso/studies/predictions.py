@@ -1,65 +1,184 @@
 """From a model file and new data to a table of predictions."""
 
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
 from component_lasso.families import FAMILIES
 from component_lasso.families.binomial import class_probabilities
+from component_lasso.features.named import Features
 from component_lasso.features.names import loose_name, r_name
+from component_lasso.features.replicates import codes_of, first_rows
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.registry import Paths
+from component_lasso.models.environments import given_records
 from component_lasso.models.fitted import FittedModel
+from component_lasso.models.footprint import novelty
+from component_lasso.models.intervals import half_width
 from component_lasso.models.matching import multiply, preprocessed
 from component_lasso.models.schema import covariate_columns
+from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
+from component_lasso.runtime.wording import examples
 from component_lasso.studies.columns import complete_numbers
+from component_lasso.studies.environments import cells_of, line_codes
 from component_lasso.studies.samples import Samples
 from component_lasso.studies.sources import Columns
 
+_log = logging.getLogger("component_lasso")
 
-def prediction_rows(
-    record: FittedModel,
-    data: Paths,
-    outcomes: PathLike | None,
-    id_name: str | None,
-    offset: str | None,
-    min_overlap: float | None,
-    options: ReadOptions,
-) -> list[list[object]]:
-    """A header, then each sample's ID and prediction, and any class probabilities."""
-    schema, offset = record.schema, offset or record.study.get("offset")
-    family = FAMILIES[record.family]()
+
+@dataclass(frozen=True)
+class Request:
+    outcomes: PathLike | None
+    id: str | None
+    offset: str | None
+    min_overlap: float | None
+    is_scored: bool
+
+
+@dataclass(frozen=True)
+class Predictions:
+    samples: Samples  # a row for each record
+    codes: Array  # each record's row of what follows
+    features: Features  # preprocessed
+    predictor: Array  # with any offset
+    observed: Array | None  # a joint model's records, by environment
+    uses_records: bool
+
+
+def predict_samples(
+    record: FittedModel, data: Paths, request: Request, options: ReadOptions
+) -> Predictions:
+    schema, offset = record.schema, request.offset or record.study.get("offset")
     if record.has_offset and offset is None:
         raise ValueError("The model was fitted with an offset. Name its column with --offset.")
-    if offset is not None and not family.is_count:
+    if offset is not None and not FAMILIES[record.family].is_count:
         raise ValueError("--offset is for models of counts. Leave it out.")
+    samples = _read(record, data, request, options, [*schema.covariates, *filter(None, [offset])])
+    shift, codes = complete_numbers(samples, offset), line_codes(samples)
+    if not record.environments:
+        columns = [c for pair in schema.covariates.items() for c in samples.covariate(*pair)]
+        by_record = np.column_stack([codes, *columns, codes if shift is None else shift])
+        lines, codes = codes, codes_of(map(np.ndarray.tobytes, by_record))
+        if codes.max() > lines.max():
+            _log.info("A sample whose records differ in a covariate is predicted once for each.")
+    features = samples.with_covariates(schema.covariates, codes)
+    prepared = preprocessed(schema, features, request.min_overlap)
+    assert isinstance(prepared, Features)
+    predictor = multiply(schema, record.coef, prepared, request.min_overlap, checks=True)
+    predictor += record.intercept + (0 if shift is None else shift[first_rows(codes), None])
+    observed = None
+    if record.environments and (request.outcomes is not None or request.is_scored):
+        observed = _records(record, samples, is_needed=request.is_scored or not schema.covariates)
+    uses_records = observed is not None and request.outcomes is not None
+    return Predictions(samples, codes, prepared, predictor, observed, uses_records)
+
+
+def _read(
+    record: FittedModel, data: Paths, request: Request, options: ReadOptions, needed: list[str]
+) -> Samples:
     if not record.has_names:
         raise ValueError(
             "The model was fitted on an array, so its features have no names to match. Predict "
             "from Python, or fit it on a data frame."
         )
+    schema, study = record.schema, record.study
     names = {*schema.names, *(v.site for v in schema.variants if v)}
     names -= {*covariate_columns(schema.covariates)}
     wanted = {*map(loose_name, names), *map(r_name, names)}
-    needed = [*schema.covariates, *filter(None, [offset])]
-    others = [*needed, *filter(None, [record.study.get("target")])]
 
     def is_wanted(name: str) -> bool:
         return name in wanted or loose_name(name) in wanted or r_name(name) in names
 
-    columns = Columns(id_name or record.study.get("id"), others, is_wanted)
-    samples = Samples(data, outcomes, columns, options)
-    samples.check([id_name] if id_name else [])
+    named = study.get("target"), study.get("environment"), study.get("start"), study.get("strata")
+    others = [*needed, *_targets(record), *study.get("adjusted_for", ()), *filter(None, named)]
+    wants_records = request.is_scored or bool(record.environments)
+    samples = Samples(
+        data,
+        request.outcomes,
+        Columns(request.id or study.get("id"), others, is_wanted),
+        replace(options, replicates=options.replicates or study.get("replicates")),
+        keeps_all=lambda table: wants_records and all(table.find(name) is None for name in needed),
+    )
+    samples.check([request.id] if request.id else [])
     if absent := [name for name in needed if not samples.has(name)]:
         raise ValueError(
             f"The model needs {', '.join(absent)} for each sample. Add it to the data, or give a "
             "table with it as --outcomes."
         )
-    features = preprocessed(schema, samples.with_covariates(schema.covariates), min_overlap)
-    predictor = multiply(schema, record.coef, features, min_overlap, checks=True) + record.intercept
-    if (shift := complete_numbers(samples, offset)) is not None:
-        predictor += shift[:, None]
-    predicted = family.prediction(predictor)
-    table = {"id": samples.features.ids, "prediction": predicted.tolist()}
+    return samples
+
+
+def _targets(record: FittedModel) -> list[str]:
+    return record.study.get("targets") or record.environments
+
+
+def _records(record: FittedModel, samples: Samples, is_needed: bool) -> Array | None:
+    """From a table like the one that was fitted, or from one with a column an environment."""
+    known, environment = record.environments, record.study.get("environment")
+    targets = _targets(record)
+    if environment is None or not samples.has(environment):
+        targets, environment = known, None
+    if not any(map(samples.has, targets)):
+        if not is_needed:
+            return None
+        columns = [*_targets(record), *filter(None, [record.study.get("environment")])]
+        raise ValueError(f"The outcomes lack the model's columns ({examples(columns)}). Add them.")
+    levels = {
+        name: sorted({*filter(None, samples.labels(name))}) if has_levels else []
+        for name, has_levels in record.study.get("adjusted_for", {}).items()
+        if samples.has(name)
+    }
+    if raw := [name for name in record.study.get("adjusted_for", ()) if name not in levels]:
+        _log.warning("The outcomes lack %s, so their records are not adjusted.", ", ".join(raw))
+    cells = cells_of(samples, targets, environment, levels)
+    if unknown := [name for name in cells.names if name not in known]:
+        _log.warning("Not used, as the model has no such environment: %s.", examples(unknown))
+    observed = np.full((len(cells.means), len(known)), np.nan)
+    for name, column in zip(cells.names, cells.means.T, strict=True):
+        if name in known:
+            observed[:, known.index(name)] = column
+    return observed
+
+
+def prediction_rows(
+    record: FittedModel, predictions: Predictions, coverage: float | None, with_novelty: bool
+) -> list[list[object]]:
+    """A header, then a row for each sample, or for each sample in each environment."""
+    predictor, count = predictions.predictor, len(record.environments) or 1
+    table = {"id": np.repeat(np.array(predictions.features.ids, object), count)}
+    spreads = np.ones(len(predictor))
+    if record.environments:
+        observed = predictions.observed if predictions.uses_records else None
+        if observed is not None:
+            _log.info("Records of these lines in use: %s.", f"{np.sum(~np.isnan(observed)):,}")
+        predictor, spreads = given_records(
+            predictor, observed, record.fitted["residual_covariance"]
+        )
+        table["environment"] = np.tile(record.environments, len(predictor))
+        predictor = predictor.reshape(-1, 1)
+    table["prediction"] = predicted = FAMILIES[record.family]().prediction(predictor)
     if record.classes is not None:
-        table["prediction"] = record.classes[predicted].tolist()
+        table["prediction"] = record.classes[predicted]
         for label, chances in zip(record.classes, class_probabilities(predictor).T, strict=True):
-            table[f"probability_{label}"] = chances.tolist()
-    return [list(table), *map(list, zip(*table.values(), strict=True))]
+            table[f"probability_{label}"] = chances
+    if coverage is not None:
+        widths = spreads.ravel() * half_width(record.residual_sizes, coverage)
+        table |= {"lower": predicted - widths, "upper": predicted + widths}
+    if with_novelty:
+        distances = novelty(record.schema, record.footprint, predictions.features)
+        _note_unusual(predictions.features.ids, distances)
+        table["novelty"] = np.repeat(distances, count)
+        table["unusual"] = (table["novelty"] > 1).astype(int)
+    return [list(table), *map(list, zip(*(c.tolist() for c in table.values()), strict=True))]
+
+
+def _note_unusual(ids: list[str], distances: Array) -> None:
+    if worst := [ids[row] for row in np.argsort(-distances)[: np.sum(distances > 1)]]:
+        _log.warning(
+            "Samples unlike the training samples: %s of %s (%s). About 1 in 100 ordinary samples "
+            "is flagged. Check these before you trust their predictions.",
+            *(f"{len(worst):,}", f"{len(ids):,}", examples(worst)),
+        )
