@@ -10,6 +10,7 @@ from component_lasso.cli.flags import (
     Data,
     Describing,
     Joining,
+    Pooling,
     Reading,
     Searching,
     text,
@@ -30,6 +31,7 @@ def fit(
     output: Annotated[Path, text("The model file to write.", "MODEL.json", "--output", "-o")],
     describing: Describing,
     joining: Joining,
+    pooling: Pooling,
     choosing: Choosing,
     searching: Searching,
     reading: Reading,
@@ -42,27 +44,31 @@ def fit(
 ) -> None:
     """Tune and fit a model, and save it.
 
-    With several targets, each file's name gets the target's: MODEL.env1.json.
+    With several targets, each file's name gets the target's: MODEL.env1.json, unless they are
+    fitted --jointly.
     """
-    targets, _ = targets_and_event(describing)
+    columns, event = targets_and_event(describing)
+    targets = [", ".join(columns)] if pooling.jointly else columns
+    is_joint = pooling.jointly or pooling.environment is not None
     paths = {
         target: [_for_target(path, target, len(targets)) for path in (output, report, checkpoint)]
         for target in targets
     }
     settings = searching.settings() | vars(choosing)
     studies = load_studies(
-        data, joining, describing, reading, [p for own in paths.values() for p in own]
+        data, joining, describing, reading, [p for own in paths.values() for p in own], pooling
     )
     notes = list(NOTES.given)
 
     from component_lasso.estimators.catalogue import tuned_class
     from component_lasso.estimators.dataset import Dataset
+    from component_lasso.estimators.multi import ComponentLassoMultiCV
     from component_lasso.estimators.records import record_of
     from component_lasso.models.fitted import Origin
     from component_lasso.storage.estimators import save_record
 
     datasets = {}
-    for target, study in studies.by_target.items() if report else ():
+    for target, study in studies.by_target.items() if report and not is_joint else ():
         rows = study.sample_weight, study.groups, study.offset, study.strata
         datasets[target] = Dataset.of(describing.family, study.X, study.y, *rows)
         datasets[target].outer_folds(searching.folds, searching.seed)  # fail before the long work
@@ -73,24 +79,39 @@ def fit(
     for target, study in studies.by_target.items():
         model_path, report_path, checkpoint_path = paths[target]
         factors = None if study.penalty_factor.all() else study.penalty_factor
-        model = tuned_class(describing.family)(
+        model = (ComponentLassoMultiCV if is_joint else tuned_class(describing.family))(
             **settings, penalty_factor=factors, checkpoint=checkpoint_path, verbose=True
         )
         model.fit(study.X, study.y, **row_arguments(study))
         origin = Origin(
             target=target, n_rows=len(study.y), id=studies.id_name, offset=joining.offset
         )
+        origin |= Origin(
+            replicates=reading.replicates,
+            event=event,
+            start=describing.start,
+            strata=describing.strata,
+        )
+        if is_joint:
+            origin |= Origin(
+                targets=columns if pooling.jointly else [target],
+                environment=pooling.environment,
+                adjusted_for=studies.adjusted_for,
+            )
         record = replace(record_of(model), study=origin)
         save_record(record, model_path or output)
         print_summary(record, 5)
         note(f"Wrote {model_path}.")
         if report_path is not None:
-            from component_lasso.report.page import render_report
+            from component_lasso.report.page import render_joint_report, render_report
 
             note("Refitting without each outer fold, for the report.")
             # Outer folds must build their own trees, to see nothing of their held-out rows.
             model.set_params(linkage=linkage)
-            deliver(render_report(model, record, datasets[target], notes), report_path)
+            if isinstance(model, ComponentLassoMultiCV):
+                deliver(render_joint_report(model, record, study, notes), report_path)
+            else:
+                deliver(render_report(model, record, datasets[target], notes), report_path)
 
 
 def _for_target(path: Path | None, target: str, n_targets: int) -> Path | None:

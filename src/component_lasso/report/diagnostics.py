@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from sklearn.metrics import roc_curve
 
 from component_lasso.estimators.dataset import Dataset
+from component_lasso.families.base import Family
 from component_lasso.families.binomial import class_probabilities
 from component_lasso.families.cox import at_risk
 from component_lasso.families.outcome import Outcome
@@ -35,6 +36,22 @@ def diagnostics(dataset: Dataset, predictor: Array) -> list[tuple[str, Drawing]]
         ("ROC of out-of-fold probabilities", partial(_roc, shown, outcome.weights)),
         ("Calibration of out-of-fold probabilities", partial(_calibration, shown, outcome.weights)),
     ]
+
+
+def by_environment(
+    names: list[str], observed: Array, plain: Array, informed: Array, ax: Axes
+) -> None:
+    places = np.arange(len(names))
+    kinds = ("From features alone", plain, BLUE), ("Given records elsewhere", informed, GREY)
+    for shift, (label, predicted, colour) in zip((-0.2, 0.2), kinds, strict=True):
+        correlations = [
+            Family().agreement(Outcome.of(observed[has, k]), predicted[has][:, [k]])
+            for k, has in enumerate(~np.isnan(observed.T))
+        ]
+        axis(ax).barh(places + shift, correlations, 0.4, color=colour, label=label)
+    ax.set_yticks(places, map(literal, names))
+    ax.set(xlabel="Correlation with the held-out records", ylim=(len(names) - 0.5, -0.5))
+    ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), fontsize="small")
 
 
 def _scatter(outcome: Outcome, expected: Array, is_count: bool, ax: Axes) -> None:
