@@ -50,3 +50,9 @@ def adelie(python, X, y):
     """Seconds for three cv_grpnet calls under that interpreter, and the version."""
     words = python and _run([python, HERE / "adelie_cv.py"], X, y)
     return words and (float(words[-2]), words[-1])
+
+
+def mgaussian(X, Y):
+    """glmnet's predictions for every row, from those whose Y is whole; NaN if it is absent."""
+    words = shutil.which("Rscript") and _run(["Rscript", HERE / "mgaussian.R"], X, Y)
+    return np.array(words, float).reshape(Y.shape, order="F") if words else np.nan
