@@ -66,6 +66,9 @@ class ComponentLasso(Fixed, _LeastSquares):
         Keep penalised coefficients non-negative.
     impute : {"mean"}, optional
         Let X hold NaN, which takes its column's training mean. Files always may.
+    preprocess : str or list of str, optional
+        For spectra, any of "snv", "msc", "smooth", "derivative1" and "derivative2". The last three
+        take a window and a degree, as in "derivative2:15:3". `predict` applies the same steps.
     tol : float, default=1e-9
         The largest violation of the KKT conditions, relative to the spread of y.
     max_iter : int, default=10000
@@ -97,23 +100,30 @@ class ComponentLassoCV(Tuned, _LeastSquares):
 
     Parameters
     ----------
-    alphas : int or array-like, default=100
-        The number of penalties, or the penalties.
+    alphas : int or array-like, optional
+        The number of penalties, or the penalties. By default 34, or 100 with a named `recombine`.
     alpha_min_ratio : float, optional
         The smallest alpha over the largest. By default the grid goes on while the error falls.
     l1_ratios : float or list, optional
-        By default 0.05, 0.5 and 1; the average adds 0.
+        By default 0.05, 0.5 and 1, and ridge where it is affordable and `recombine` is "auto".
     n_components : int or list, optional
-        By default 1, 2, 4, 8, 16, 32 and 50.
+        By default several from 1 to 50.
     threshold : float or list, optional
     linkage : str, FeatureTree or a list of them, optional
         By default "average"; the average adds "ward".
     recombine : {"auto", "nnls", "crossfit", "none"}, default="auto"
         "nnls" is the paper's. "crossfit" takes the weights from out-of-fold predictions. Under
-        "auto" the two compete, and outside least squares the plain elastic net does too.
+        "auto" these and the plain elastic net compete.
     select : {"min", "1se", "average"}, default="min"
-        The best candidate, the simplest within one standard error of it, or a weighted average
-        of all, which predicts best but is dense.
+        One candidate, the simplest within one standard error of it, or a weighted average of all,
+        which predicts best but is dense. The one candidate is that nearest to the average or, with
+        a named `recombine`, that of least error.
+    max_features : int, optional
+        Use at most this many penalised features.
+    standardize : bool or "auto", default="auto"
+        "auto" scales the columns, unless they are all marker calls and `recombine` is "auto".
+    preprocess : str or list of str, optional
+        Also "auto", which lets the folds choose the steps.
     cv : int, splitter or iterable of splits, default=5
     random_state : int, optional, default=0
         Seeds the folds.
@@ -135,6 +145,9 @@ class ComponentLassoCV(Tuned, _LeastSquares):
         One row a candidate, ready for a DataFrame. `best_index_` is the chosen row.
     cv_error_, elastic_net_cv_error_ : float
         The chosen candidate's error, and the best plain elastic net's on the same folds.
+    standardize_ : bool
+    panel_sizes_, stand_ins_ : dict of arrays
+        With `max_features`: the error by size, and the features that could replace each one.
 
     The other attributes are those of `ComponentLasso`.
     """
