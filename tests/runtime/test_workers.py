@@ -4,23 +4,30 @@ import os
 import pickle
 import signal
 import socket
+import threading
+import time
 
 import pytest
 from distributed import Client, LocalCluster
 from helpers import blocks, genotypes, write_bed
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 import component_lasso as cl
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 SEARCH = {"alphas": 20, "n_components": [1, 4]}
+
+
+def assert_same(first, second):
+    """To rounding, which depends on the order in which each process loads its kernels."""
+    assert_allclose(first, second, rtol=1e-12, atol=1e-14)
 
 
 @pytest.fixture(scope="module")
 def client():
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as connected:
+    with LocalCluster(n_workers=2, **LOOPBACK) as cluster, Client(cluster) as connected:
         yield connected
 
 
@@ -31,7 +38,7 @@ def test_a_cluster_gives_the_local_result(client, tmp_path, select):
     model = cl.ComponentLassoCV(select=select, client=client, **SEARCH)
     remote = pickle.loads(pickle.dumps(clone(model).fit(X, y)))
     assert remote.client == client.scheduler.address
-    assert_array_equal(remote.coef_, model.set_params(client=None).fit(X, y).coef_)
+    assert_same(remote.coef_, model.set_params(client=None).fit(X, y).coef_)
     assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 15
 
 
@@ -43,7 +50,7 @@ def test_a_mapped_file_travels_as_its_path(tmp_path):
 def test_outer_splits_and_the_command_run_on_a_cluster(client, cli):
     settings = {"methods": ["default", "ridge"], "n_splits": 2, **SEARCH}
     local, remote = (cl.compare(*blocks(), client=each, **settings) for each in (None, client))
-    assert_array_equal(local.splits["error"], remote.splits["error"])
+    assert_same(local.splits["error"], remote.splits["error"])
     cli("demo", "d")
     cli(
         "fit",
@@ -55,9 +62,7 @@ def test_outer_splits_and_the_command_run_on_a_cluster(client, cli):
         "-o",
         "m.json",
     )
-    assert_array_equal(
-        *(cl.load(cli.folder / name).coef_ for name in ("m.json", "d/demo-model.json"))
-    )
+    assert_same(*(cl.load(cli.folder / name).coef_ for name in ("m.json", "d/demo-model.json")))
 
 
 def test_a_killed_worker_changes_nothing(client, after_each_round):
@@ -65,8 +70,49 @@ def test_a_killed_worker_changes_nothing(client, after_each_round):
     expected = cl.ComponentLassoCV(**SEARCH).fit(X, y).coef_
     victim = min(client.run(os.getpid).values())
     after_each_round(lambda number: number == 1 and os.kill(victim, signal.SIGKILL))
-    assert_array_equal(cl.ComponentLassoCV(client=client, **SEARCH).fit(X, y).coef_, expected)
+    assert_same(cl.ComponentLassoCV(client=client, **SEARCH).fit(X, y).coef_, expected)
     assert victim not in client.run(os.getpid).values()
+
+
+@pytest.mark.slow
+def test_late_replaced_and_added_workers_change_nothing(after_each_round, caplog):
+    X, y = blocks(60, 300)
+    expected, finished = cl.ComponentLassoCV(**SEARCH).fit(X, y).coef_, threading.Event()
+    with LocalCluster(n_workers=0, **LOOPBACK) as cluster, Client(cluster) as client:
+
+        def start_a_worker_at_each_notice():
+            answered = 0
+            while not finished.wait(0.1):
+                if caplog.text.count("Waiting for a worker") > answered:
+                    answered += 1
+                    cluster.scale(1)
+
+        def end_the_job_and_later_grow_it(number):
+            if number == 1:
+                cluster.scale(0)
+                while client.nthreads():
+                    time.sleep(0.05)
+            elif number == 2:
+                cluster.scale(2)
+                client.wait_for_workers(2, timeout=120)
+
+        rounds = after_each_round(end_the_job_and_later_grow_it)
+        threading.Thread(target=start_a_worker_at_each_notice, daemon=True).start()
+        try:
+            model = cl.ComponentLassoCV(client=client, **SEARCH).fit(X, y)
+        finally:
+            finished.set()
+    assert_same(model.coef_, expected)
+    assert (caplog.text.count("Waiting for a worker"), len(rounds) > 2) == (2, True)
+
+
+@pytest.mark.slow
+def test_an_adaptive_cluster_grows_from_nothing():
+    X, y = blocks()
+    with LocalCluster(n_workers=0, **LOOPBACK) as cluster:
+        cluster.adapt(minimum=0, maximum=1, interval="0.2s")
+        remote = cl.ComponentLassoCV(client=cluster.scheduler_address, **SEARCH).fit(X, y)
+    assert_same(remote.coef_, cl.ComponentLassoCV(**SEARCH).fit(X, y).coef_)
 
 
 @pytest.mark.slow

@@ -1,14 +1,17 @@
 """Where tasks run: on threads here, or on a Dask cluster.
 
 BLAS keeps to one thread throughout. So the two never compete for cores, and since tasks are the
-same however many workers there are, so are the results, unless memory is short.
+same however many workers there are, so are the results, unless memory is short. Between
+processes the last digit may differ: kernels share helpers, and the copy that is loaded first serves.
 """
 
+import logging
 import threading
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from typing import Any
 
@@ -21,6 +24,7 @@ from component_lasso.runtime.tasks import Item, Result, TaskMap
 Client = Any  # Dask's, or the address of its scheduler
 
 _CONNECT_SECONDS = 5
+_NOTICE_SECONDS = 2
 _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []
 
@@ -79,6 +83,7 @@ class Workers(ExitStack):
         self._client = client
         self._pool: ThreadPoolExecutor | None = None
         self._sent: dict[int, tuple[Any, Any]] = {}
+        self._is_waiting = False
 
     def __enter__(self) -> "Workers":
         if isinstance(self._client, str):
@@ -94,7 +99,7 @@ class Workers(ExitStack):
         pool = self._pool
         if pool is None:
             return map(function, items)
-        return _in_order(lambda item: pool.submit(function, item), items, 4 * self.n_threads)
+        return _in_order(lambda item: pool.submit(function, item).result, items, 4 * self.n_threads)
 
     def sharing(self, *data: Any, part: Callable[..., Any] = _whole) -> TaskMap:
         """A map whose tasks get `part(*data)`. Each Dask worker is sent each of `data` once."""
@@ -104,8 +109,8 @@ class Workers(ExitStack):
                 return self.here(partial(_run_task, function, part, data), items)
             sent = [self._send(each) for each in data]
             return _in_order(
-                lambda item: self._client.submit(
-                    _run_remotely, _Parcel((function, part, item)), *sent, pure=False
+                lambda item: partial(
+                    self._result, self._submit(_run_remotely, (function, part, item), *sent)
                 ),
                 items,
                 4 * max(sum(self._client.nthreads().values()), 8),
@@ -115,21 +120,57 @@ class Workers(ExitStack):
 
     def _send(self, data: Any) -> Any:
         if id(data) not in self._sent:
-            future = self._client.scatter(_Parcel(data), broadcast=True, hash=False)
+            # Scattered data would be lost with its workers. A task's, the scheduler can send again.
+            future = self._submit(_whole, data)
             self._sent[id(data)] = data, future
             self.callback(future.release)
         return self._sent[id(data)][1]
 
+    def _submit(self, function: Callable[..., Any], contents: Any, *futures: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(function, _Parcel(contents), *futures, pure=False)
 
-def _in_order(submit: Callable[[Item], Any], items: Iterable[Item], ahead: int) -> Iterator[Any]:
-    """Results in order, with few enough under way that finished ones do not pile up."""
+    def _result(self, future: Any) -> Any:
+        """Waits for as long as it takes, and says so while the cluster has no worker."""
+        from distributed import KilledWorker, wait
+
+        while not future.done():
+            with suppress(TimeoutError), self._client.as_current():
+                wait(future, _NOTICE_SECONDS)
+            was_waiting, self._is_waiting = (
+                self._is_waiting,
+                not (future.done() or self._client.nthreads()),
+            )
+            if self._is_waiting and not was_waiting:
+                logging.getLogger("component_lasso").warning(
+                    "Waiting for a worker to join the Dask scheduler at %s. The fit goes on when "
+                    "one does.",
+                    address_of(self._client),
+                )
+        try:
+            return future.result()
+        except KilledWorker as error:
+            raise MemoryError(
+                "Several Dask workers died on the same task, probably for want of memory. Give "
+                "each more, or fewer threads, or set max_memory (--max-memory) below their limit."
+            ) from error
+
+
+def _in_order(
+    submit: Callable[[Item], Callable[[], Any]], items: Iterable[Item], ahead: int
+) -> Iterator[Any]:
+    """Results in order, with few enough under way that finished ones do not pile up.
+
+    `submit` starts an item, and returns the call that waits for it.
+    """
     pending: deque[Any] = deque()
     for item in items:
         pending.append(submit(item))
         if len(pending) > ahead:
-            yield pending.popleft().result()
+            yield pending.popleft()()
     while pending:
-        yield pending.popleft().result()
+        yield pending.popleft()()
 
 
 def _connect(address: str) -> Any:

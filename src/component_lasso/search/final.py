@@ -38,7 +38,7 @@ def fit_chosen(folds: Folds, cut: Cut, table: Table, row: int, workers: Workers)
         member = Member(0, alpha, method, crossfit=(weights.components[0], weights.free[0, 0]))
         excess = max(fit.excess.item() for fit in stages)
         excess = max(excess, weights.excess.item())
-    solution = fit_members(folds.whole, components, l1_ratio, [member], tol)
+    (solution,) = run(_fit_track, [(l1_ratio, [member], tol)])
     return replace(solution, excess=max(solution.excess, excess))
 
 
@@ -63,7 +63,8 @@ def members_of_average(components: Components, tracks: list[Track], table: Table
 def fit_average(
     folds: Folds, components: Components, members: Members, workers: Workers
 ) -> Solution:
-    return add_up(list(workers.sharing(folds, components)(_fit_track, members)))
+    tasks = [(*track, folds.whole.settings.tol) for track in members]
+    return add_up(list(workers.sharing(folds, components)(_fit_track, tasks)))
 
 
 def fit_in_fold(shared: tuple[Folds, Components], task: tuple[int, Members]) -> Solution:
@@ -73,6 +74,8 @@ def fit_in_fold(shared: tuple[Folds, Components], task: tuple[int, Members]) -> 
     return add_up([fit_members(problem, components, *track, tol) for track in members])
 
 
-def _fit_track(shared: tuple[Folds, Components], task: tuple[float, list[Member]]) -> Solution:
+def _fit_track(
+    shared: tuple[Folds, Components], task: tuple[float, list[Member], float]
+) -> Solution:
     folds, components = shared
-    return fit_members(folds.whole, components, *task, folds.whole.settings.tol)
+    return fit_members(folds.whole, components, *task)
