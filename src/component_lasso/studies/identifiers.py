@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence, Set
 from pathlib import Path
 from typing import NamedTuple
@@ -18,7 +19,8 @@ from component_lasso.runtime.wording import examples
 _UNNAMED = "", "Unnamed: 0"
 _COUNTER_NAME = re.compile(r"(?i)|unnamed: 0|x|#|n|no\.?|nr|num(ber)?|row|index|obs|order|.*sort.*")
 _ID_LIKE_NAME = re.compile(r"(?i).*id|ind(iv)?|entry|code|tag|variety|cultivar|clone|strain")
-_NARROW = 100
+_PLOT_NAME = re.compile(r"(?i)(plot|pot|unit|record|obs(ervation)?)[ ._-]?(id|no|nr|num(ber)?)?")
+_NARROW, _MOST_BLOCKS = 100, 16
 _log = logging.getLogger("component_lasso")
 
 
@@ -56,12 +58,9 @@ def id_column(
     counting = {k for k in rivals if are_row_numbers(table.cells(k))}
     shared = [k for k in rivals if names[k].casefold() in others.headings]
     shared = [k for k in shared if not _COUNTER_NAME.fullmatch(names[k])]
-    # But with replicates the true IDs repeat too, and it is the plots that are all different.
-    repeating = [k for k in rivals if len(set(table.cells(k))) < len(table)]
-    best_repeating = max((matches[k] for k in repeating), default=0)
     for is_better in (
         lambda k: k == usual and k not in counting and bool(ID_NAME.fullmatch(names[k])),
-        lambda k: matches[k] > best_repeating,
+        lambda k: len(set(table.cells(k))) == len(table),
         lambda k: not is_counter(table, k),
         lambda k: k == min(shared, default=None),
         lambda k: bool(ID_NAME.fullmatch(names[k]) or _ID_LIKE_NAME.fullmatch(names[k])),
@@ -70,11 +69,41 @@ def id_column(
     ):
         rivals = list(filter(is_better, rivals)) or rivals
     if len({tuple(table.cells(k)) for k in rivals}) > 1:
-        raise ValueError(
-            f"{table.path}: each of {examples([names[k] for k in rivals])} could hold the "
-            "sample IDs. Name the right one with --id."
-        )
+        raise _ambiguous(table, rivals)
     return rivals[0]
+
+
+def _ambiguous(table: Table, columns: list[int]) -> ValueError:
+    return ValueError(
+        f"{table.path}: each of {examples([table.names[k] for k in columns])} could hold the "
+        "sample IDs. Name the right one with --id."
+    )
+
+
+def allowing_for_records(table: Table, key: int, free: Sequence[int], others: Others) -> int:
+    """With repeated records the true IDs repeat, and plot numbers match numeric IDs by chance."""
+    names = table.names
+    if not _are_serials(table.cells(key)):
+        return key
+    distinct = {k: len(set(table.cells(k))) for k in likely_ids(table, free)}
+    repeating = [
+        k
+        for k, count in distinct.items()
+        if count < len(table) and 2 * count_shared(table.cells(k), others.ids) > count
+    ]
+    shared = [k for k in [key, *repeating] if names[k] and names[k].casefold() in others.headings]
+    is_plot = _PLOT_NAME.fullmatch(names[key]) or is_counter(table, key)
+    if shared and not (is_plot and shared[0] == key):
+        return shared[0]
+    rivals = [k for k in repeating if ID_NAME.fullmatch(names[k])]
+    if is_plot and not shared:
+        rivals = rivals or [k for k in repeating if _ID_LIKE_NAME.fullmatch(names[k])]
+        if len(rivals) == 1:
+            return rivals[0]
+        rivals = rivals or [k for k in repeating if distinct[k] > _MOST_BLOCKS]
+    if rivals:
+        raise _ambiguous(table, [key, *rivals])
+    return key
 
 
 def likely_ids(table: Table, free: Sequence[int]) -> list[int]:
@@ -192,6 +221,14 @@ def join(
     level = logging.WARNING if all(lone) else logging.INFO
     fate = "there are" if keeps_left else "dropped"
     _log.log(level, "Matched %s samples by ID; %s %s and %s.", f"{len(shared):,}", fate, *unmatched)
+    counts = Counter(left)
+    if both := [s for s, rows in places.items() if len(rows) > 1 and counts[s] > 1]:
+        _log.warning(
+            "IDs that repeat in both files: %s (%s). Each row in %s is paired with every row of "
+            "that sample in %s. If rows pair off one to one, as by day, give each pair an ID of "
+            "its own, and name the sample's column with --groups.",
+            *(f"{len(both):,}", examples(both), left_file.name, right_file.name),
+        )
     unpaired = [-1] * keeps_left
     pairs = np.array([(a, b) for a, s in enumerate(left) for b in places.get(s, unpaired)])
     return pairs[:, 0], pairs[:, 1]

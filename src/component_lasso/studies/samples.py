@@ -201,6 +201,9 @@ def _outcome_ids(table: Table, taken: list[int], name: str | None, source: Sourc
     key = identifiers.id_column(table, name, taken, True, others)
     if key is None:
         raise ValueError(f"{table.path} has no sample ID column to join on. Name it with --id.")
+    if name is None or table.find(name) is None:
+        free = [k for k in range(len(table.names)) if k not in taken]
+        key = identifiers.allowing_for_records(table, key, free, others)
     if name is None and not ID_NAME.fullmatch(table.names[key]) and table.names[key]:
         _log.info("The IDs of %s are in its column %r.", table.path, table.names[key])
     return identifiers.as_spelled_in(ids, identifiers.ids_of(table, key))

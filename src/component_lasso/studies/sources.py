@@ -87,6 +87,11 @@ def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
         source = _with_replicates(_read_one(path, columns, options), path, options.replicates)
         if parts and source.features.ids != (known := parts[0].features.ids):
             ids = identifiers.as_spelled_in(known, source.features.ids)
+            if len({*known}) < len(known) and len({*ids}) < len(ids):
+                raise ValueError(
+                    f"{paths[0]} and {path} both have replicates, in different orders, so their "
+                    "rows cannot be paired. Sort them alike, or use --replicates mean."
+                )
             left, right = identifiers.join(known, ids, paths[0], path)
             parts, source = [part.take(left) for part in parts], source.take(right)
         parts.append(source)
