@@ -184,3 +184,35 @@ def test_a_panel_and_the_scaling_flag(cli, trial):
     assert not cl.load(cli.folder / "m.json").standardize_
     cli(*command, "--standardize", *QUICK)
     assert cl.load(cli.folder / "m.json").standardize_
+
+
+def test_one_long_table_is_the_same_study_as_two_files(tmp_path, trial):
+    counts, wide, long = trial
+    long.join(pd.DataFrame(counts, wide.index).add_prefix("v")).to_csv(tmp_path / "one.csv")
+    study = cl.read_study(tmp_path / "one.csv", target="y", environment="site", replicates="keep")
+    assert_allclose(study.y.loc[wide.index[:60]], wide[:60])
+
+
+def test_records_at_prediction_are_adjusted_and_weighted_as_in_the_fit(cli, trial):
+    _, wide, long = trial
+    plots = pd.concat(
+        [long.assign(y=long["y"] + 2, block="I"), long.assign(y=long["y"] - 2, block="II")]
+    )
+    plots.assign(w=1).to_csv(cli.folder / "plots.csv")
+    roles = "--target y --environment site --covariates block --weights w"
+    cli("fit", "g.bed", "--outcomes", "plots.csv", *roles.split(), *QUICK, "-o", "m.json")
+    plots.assign(
+        y=plots["y"].where(plots["block"] == "I", 55), w=1 * (plots["block"] == "I")
+    ).to_csv(cli.folder / "few.csv")
+    result = cli("predict", "m.json", "g.bed", "--outcomes", "few.csv", "--interval", 0.9)
+    expected = cl.load(cli.folder / "m.json").predict(cl.read_features(cli.folder / "g.bed"), wide)
+    assert_allclose(table_of(result)["prediction"], expected.ravel())
+    assert "a mean of 2 records" in result.stderr
+
+
+def test_a_sample_with_several_covariates_is_predicted_for_each(cli, trial):
+    files = "g.bed", "--outcomes", "long.csv"
+    cli("fit", *files, "--target", "y", "--covariates", "site", *QUICK, "-o", "m.json")
+    out = table_of(cli("predict", "m.json", *files))
+    assert (list(out), len(out)) == (["id", "prediction", "site"], len(trial[2]))
+    assert_allclose(np.diff(out.groupby("site")["prediction"].mean()), 10, atol=1)

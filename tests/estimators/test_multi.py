@@ -81,7 +81,7 @@ def test_records_elsewhere_help_and_narrow_the_interval(tmp_path):
 def test_given_records_is_the_normal_conditional_mean(seed):
     random = np.random.default_rng(seed)
     covariance, (predicted, observed) = (
-        np.cov(random.normal(size=(4, 9))),
+        np.cov(random.normal(size=(4, 9))) + np.eye(4),
         random.normal(size=(2, 30, 4)),
     )
     observed[random.random((30, 4)) < 0.5] = np.nan
@@ -139,6 +139,8 @@ def test_bad_input_is_refused():
         (lambda: model.fit(X, Y * [1, 1, np.nan, 1]), "'2' has 0 records"),
         (lambda: model.fit(X, Y, np.ones((100, 2))), "shape of Y"),
         (lambda: clone(model).set_params(max_features=5).fit(X, Y), "no max_features"),
+        (lambda: model.fit(X, Y, groups=np.where(np.isnan(Y[:, 1]), range(100), -1)), "2 of 4"),
+        (lambda: model.fit(X, Y).predict(pd.DataFrame(X), pd.DataFrame(Y)[::-1]), "another order"),
         (lambda: model.fit(X, Y).predict(X, Y[:, :2]), "model's environments"),
     ):
         with pytest.raises(ValueError, match=message):

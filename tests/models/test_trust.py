@@ -88,12 +88,14 @@ def test_novelty_finds_each_kind_of_stranger_and_is_saved(tmp_path):
     assert_allclose(cl.load(tmp_path / "m.json").novelty(new), model.novelty(new), rtol=1e-12)
 
 
-def test_a_rare_allele_is_no_novelty():
+def test_a_rare_allele_is_no_novelty_but_many_new_ones_are():
     counts, y = genotypes(200, 60, missing=0)
     counts[:, :5] = 2 * np.eye(200, 5)
     carrier = counts[10:11].copy()
     carrier[0, :2] = 2
     assert cl.ComponentLasso().fit(counts, y).novelty(carrier) < 1
+    counts[:, :30], carrier[0, :30] = 0, 2
+    assert cl.ComponentLasso().fit(counts, y).novelty(carrier) > 1
 
 
 def test_a_model_without_them_asks_for_a_refit(cli):

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from helpers import blocks, genotypes, write_bed
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.model_selection import ShuffleSplit
 
 import component_lasso as cl
 from component_lasso.estimators import tuned
@@ -75,14 +76,56 @@ def test_groups_and_samples_are_both_kept_whole(trial):
         read(groups="year")
 
 
-@pytest.mark.parametrize("heading", ["entry", "GID"])
-def test_plot_numbers_are_not_taken_for_numbered_lines(tmp_path, heading):
-    X, y = blocks(30, 6)
-    pd.DataFrame(X, index=range(1, 31)).add_prefix("m").to_csv(tmp_path / "x.csv", index_label="id")
-    lines = np.random.default_rng(0).permutation(60) % 30
-    plots = pd.DataFrame({"plot": range(1, 61), heading: lines + 1, "y": y[lines]})
-    plots.to_csv(tmp_path / "y.csv", index=False)
-    assert_allclose(cl.read_study(tmp_path / "x.csv", outcomes=tmp_path / "y.csv", target="y").y, y)
+def numbered_study(folder, in_data, first, second, n_lines):
+    """Sixty numbered lines, of which some have three plots."""
+    X, y = blocks(60, 6)
+    pd.DataFrame(X, range(1, 61)).add_prefix("m").to_csv(folder / "x.csv", index_label=in_data)
+    lines = np.random.default_rng(0).permutation(3 * n_lines) % n_lines
+    plots = pd.DataFrame({first: 1 + np.arange(lines.size), second: lines + 1, "y": y[lines]})
+    plots.to_csv(folder / "y.csv", index=False)
+    return cl.read_study(folder / "x.csv", outcomes=folder / "y.csv", target="y").y, y[:n_lines]
+
+
+@pytest.mark.parametrize("n_lines", [20, 45, 60])
+@pytest.mark.parametrize(
+    "headings",
+    [
+        ("id", "plot", "entry"),
+        ("id", "plot_id", "GID"),
+        ("geno", "serial", "geno"),
+        ("line", "id", "line"),
+    ],
+    ids=str,
+)
+def test_plot_numbers_are_not_taken_for_numbered_lines(tmp_path, headings, n_lines):
+    assert_allclose(*numbered_study(tmp_path, *headings, n_lines))
+
+
+@pytest.mark.parametrize("headings", [("id", "plot", "geno"), ("id", "serial", "line")], ids=str)
+def test_where_the_names_do_not_tell_plots_from_lines_the_user_must(tmp_path, headings):
+    with pytest.raises(ValueError, match="Name the right one with --id"):
+        numbered_study(tmp_path, *headings, 20)
+
+
+def test_a_numbered_family_is_not_taken_for_the_sample(tmp_path):
+    assert numbered_study(tmp_path, "id", "tree", "family_id", 20)[0].size == 60
+
+
+@pytest.mark.filterwarnings("ignore:The groups parameter")
+def test_doubtful_pairings_are_named(tmp_path, trial, scans, caplog):
+    study = trial[0](covariates="year")
+    with pytest.warns(UserWarning, match="on both sides"):
+        cl.ComponentLassoCV(cv=ShuffleSplit(2, random_state=0), alphas=3).fit(study.X, study.y)
+    cl.read_study(
+        tmp_path / "turned.csv", outcomes=tmp_path / "plots.csv", target="y", replicates="keep"
+    )
+    assert "repeat in both files" in caplog.text
+    scans[0][::-1].add_prefix("other").to_csv(tmp_path / "other.csv")
+    with pytest.raises(ValueError, match="cannot be paired"):
+        cl.read_features([tmp_path / "turned.csv", tmp_path / "other.csv"], replicates="keep")
+    trial[2].assign(y=1, died=1).to_csv(tmp_path / "plots.csv", index=False)
+    trial[0](family="cox", event="died")
+    assert "at risk twice: 40" in caplog.text
 
 
 @pytest.fixture

@@ -83,21 +83,17 @@ def fit(
             **settings, penalty_factor=factors, checkpoint=checkpoint_path, verbose=True
         )
         model.fit(study.X, study.y, **row_arguments(study))
-        origin = Origin(
-            target=target, n_rows=len(study.y), id=studies.id_name, offset=joining.offset
-        )
-        origin |= Origin(
+        origin = studies.origins[target] | Origin(
+            target=target,
+            n_rows=len(study.y),
+            id=studies.id_name,
+            offset=joining.offset,
             replicates=reading.replicates,
+            weights=describing.weights,
             event=event,
             start=describing.start,
             strata=describing.strata,
         )
-        if is_joint:
-            origin |= Origin(
-                targets=columns if pooling.jointly else [target],
-                environment=pooling.environment,
-                adjusted_for=studies.adjusted_for,
-            )
         record = replace(record_of(model), study=origin)
         save_record(record, model_path or output)
         print_summary(record, 5)

@@ -191,7 +191,9 @@ class Base(BaseEstimator):
         self._schema = replace(schema, preprocessing=training.preprocessing)
         self._footprint = None
         if self._outer_deviation is None:  # a fit to part of a study is only scored
-            features = np.flatnonzero(problem.penalised)
+            # A marker that never varied has a unit all the same, and tells of a stranger.
+            are_calls = training.ranges.are_calls & (training.settings.penalty_factor > 0)
+            features = np.flatnonzero(problem.penalised | are_calls)
             self._footprint = footprint_of(self._schema, training.X, matrix.rows, features)
         self._origin: Origin = {}  # kept for a model that is loaded and saved again
         self._after_fit(training.outcome.take(matrix.rows), departures)

@@ -153,6 +153,11 @@ def _searches(
     mean = search(len(ys) - 1).fit(X, ys[-1], relative, groups=groups)
     prepared, others = mean._prepared(X), []
     for number, (y, own) in enumerate(zip(ys[:-1], weights, strict=False)):
+        if not all(own[train].any() for train, _ in mean.splits):
+            raise ValueError(
+                f"All the lines of environment {number + 1} of {len(ys) - 1} are in one fold, as "
+                "when they are one group. Leave the groups out, or that environment."
+            )
         each = search(number, cv=mean.splits, preprocess=None, standardize=mean.standardize_)
         each._outer_deviation = mean.feature_scales_
         others.append(each.fit(prepared, np.where(own > 0, y, np.nanmean(y)), own))

@@ -119,7 +119,12 @@ class ComponentLassoMultiCV(RegressorMixin, Tuned):
 
     def _predicted(self, X: MatrixLike, observed: ArrayLike | None) -> tuple[Array, Array]:
         predicted = self._linear_predictor(X)
-        records = None if observed is None else self._in_order(observed, len(predicted))
+        if observed is None:
+            return given_records(predicted, None, self.residual_covariance_)
+        own, theirs = (_row_names(each) for each in (X, observed))
+        if own != theirs and sorted(own) == sorted(theirs):
+            raise ValueError("observed has X's rows in another order. Put them in the same one.")
+        records = self._in_order(observed, len(predicted))
         return given_records(predicted, records, self.residual_covariance_)
 
     def _in_order(self, records: Any, n_rows: int) -> Array:
@@ -138,6 +143,10 @@ class ComponentLassoMultiCV(RegressorMixin, Tuned):
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output, tags.target_tags.single_output = True, False
         return tags
+
+
+def _row_names(table: Any) -> list[str]:
+    return [*map(str, table.index if hasattr(table, "iloc") else getattr(table, "ids", ()))]
 
 
 def _table(values: ArrayLike, n_rows: int, name: str) -> Array:

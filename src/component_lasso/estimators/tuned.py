@@ -180,7 +180,14 @@ class Tuned(Base):
             )
         labels = outcome.y if strata is None else strata
         splits = model_selection.check_cv(self.cv).split(training.X, labels, groups)
-        return [(rows[train], rows[test]) for train, test in splits]
+        given = [(rows[train], rows[test]) for train, test in splits]
+        if groups is not None and any(np.isin(groups[a], groups[b]).any() for a, b in given):
+            warnings.warn(
+                "The folds given as cv put rows of one sample or group on both sides, so the "
+                "errors and intervals are too small. Give a number of folds, or a GroupKFold.",
+                stacklevel=4,
+            )
+        return given
 
     def _validation_fold(
         self,

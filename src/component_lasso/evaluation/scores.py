@@ -17,7 +17,7 @@ from component_lasso.models.footprint import seen_in_training
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.wording import examples
 from component_lasso.studies.columns import target_of
-from component_lasso.studies.predictions import Predictions
+from component_lasso.studies.predictions import Predictions, record_weights
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
 
@@ -33,10 +33,12 @@ def score_rows(record: FittedModel, predictions: Predictions) -> Rows:
         return accuracy_by_environment(record.environments, observed, predictor, shown)
     family, y, present = _outcomes(record, predictions.samples)
     family.check_response(y)
-    rows, weights = predictions.codes[present], None
+    weights = record_weights(record, predictions.samples)[present]
+    rows, y, weights = (each[weights > 0] for each in (predictions.codes[present], y, weights))
     if family.is_least_squares:  # as in the fit, repeated records are one weighted mean
-        rows, places, weights = np.unique(rows, return_inverse=True, return_counts=True)
-        y = np.bincount(places, y) / weights
+        rows, places = np.unique(rows, return_inverse=True)
+        totals = np.bincount(places, weights)
+        y, weights = np.bincount(places, weights * y) / totals, totals
     _warn_if_trained_on(record, predictions, np.unique(rows))
     count = len({predictions.features.ids[row] for row in rows})
     measures = accuracy_rows(
@@ -72,13 +74,21 @@ def _outcomes(record: FittedModel, samples: Samples) -> tuple[Family, Array, Arr
     if not kind.has_events:
         return kind(), y, present
     starts, strata = y[:, 0] if roles.start else np.full(len(y), -np.inf), study.get("strata")
-    codes = codes_of(compress(samples.labels(strata), present)) if strata else np.zeros(len(y))
+    labels = [*compress(samples.labels(strata), present)] if strata else [""] * len(y)
+    if None in labels:
+        raise ValueError(f"{strata} is missing for some samples. Fill it in, or remove those rows.")
+    if "=" not in (event := str(roles.event)) and {*samples.labels(event)} <= {"1", None}:
+        raise ValueError(
+            f"{event} is 1 throughout, which may mean an event or censoring. If it is an event, "
+            f"add --target {target},{event}=1."
+        )
+    codes = codes_of(labels)
     return Cox(ties=record.settings["ties"]), np.c_[y[:, -2:], starts, codes], present
 
 
 def _warn_if_trained_on(record: FittedModel, predictions: Predictions, rows: Array) -> None:
     if rows.size == 0:
-        raise ValueError("No sample has a record in the model's environments, so none is scored.")
+        raise ValueError("No record has both a weight and an outcome that the model knows.")
     if record.footprint is None:
         _log.warning(
             "This model file cannot tell whether these samples were trained on; a refit is needed "

@@ -16,17 +16,20 @@ class Origin(TypedDict, total=False):
 
     target: str
     n_rows: int
+    records_each: float  # in the means that were fitted
     id: str | None
     offset: str | None
     replicates: str | None
     # Further columns that scoring needs.
+    weights: str | None
     event: str | None
     start: str | None
     strata: str | None
     # A joint model's records.
     targets: list[str]
     environment: str | None
-    adjusted_for: dict[str, bool]  # the plots' covariates, and whether each has levels
+    plot_covariates: dict[str, list[str]]  # with their levels
+    plot_effects: dict[str, list[list[float]]]  # by environment: their columns' means and slopes
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,6 @@ def _from_version_1(document: Document) -> Document:
     return document | {
         "fitted": document["fitted"] | scaling,
         "has_references": False,
-        **dict.fromkeys(["preprocessing", "footprint", "residual_sizes"]),
         "ranges": vars(Ranges.from_moments(means, scales, penalised, are_variants)),
         "predictor_spread": float(np.max(np.abs(coef) @ scales)),
     }

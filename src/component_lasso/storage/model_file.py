@@ -149,7 +149,7 @@ def _record(document: Document) -> FittedModel:
             scales,
             ranges,
             document["predictor_spread"],
-            _preprocessing(document["preprocessing"]),
+            _preprocessing(document.get("preprocessing")),
         ),
         has_names=document["has_names"],
         coef=coef,
@@ -162,8 +162,10 @@ def _record(document: Document) -> FittedModel:
         cv_results=table
         and {k: np.array(v, float if None in v else None) for k, v in table.items()},
         study=document["study"],
-        footprint=_footprint(document["footprint"]),
-        residual_sizes=None if (sizes := document["residual_sizes"]) is None else np.array(sizes),
+        footprint=_footprint(document.get("footprint")),
+        residual_sizes=None
+        if (sizes := document.get("residual_sizes")) is None
+        else np.array(sizes),
         package_version=document["package_version"],
     )
 

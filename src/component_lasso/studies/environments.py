@@ -6,21 +6,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from component_lasso.features.replicates import codes_of, mean_over, members_of
-from component_lasso.runtime.arrays import Array
+from component_lasso.features.replicates import codes_of, first_rows, mean_over, members_of
+from component_lasso.runtime.arrays import Array, tiles
 from component_lasso.studies.samples import Samples
 
 _log = logging.getLogger("component_lasso")
+
+
+# By environment or trait: the mean of each column of the plots' covariates, and its slope.
+Effects = dict[str, list[list[float]]]
 
 
 class Cells(NamedTuple):
     names: list[str]
     means: Array  # (lines, names), with NaN where there is no record
     weights: Array
+    effects: Effects
+    records_each: float
 
 
 def line_codes(samples: Samples) -> Array:
-    return codes_of(samples.data_rows.tolist())
+    """Each record's line. A long table repeats a line's features on every one of its rows."""
+    rows = codes_of(samples.data_rows.tolist())
+    features = samples.features[first_rows(rows)]
+    if len(set(features.ids)) == len(features):
+        return rows
+    codes = codes_of(features.ids)
+    for tile in tiles(features.shape[1], len(features)):
+        values = features.to_numpy(np.arange(tile.start, tile.stop))
+        codes = codes_of(zip(codes, map(np.ndarray.tobytes, values), strict=True))
+    return codes[rows]
 
 
 def describes_plots(samples: Samples, name: str, levels: list[str]) -> bool:
@@ -35,11 +50,14 @@ def cells_of(
     targets: Sequence[str],
     environment: str | None,
     plot_levels: dict[str, list[str]],
-    weights: Array | None = None,
+    weights: Array,
+    known: Effects | None = None,
 ) -> Cells:
-    """Each line's mean in each environment, of records adjusted there for the plots' covariates."""
-    lines = line_codes(samples)
-    weights = np.ones(lines.size) if weights is None else weights
+    """Each line's mean in each environment, of records adjusted there for the plots' covariates.
+
+    Their effects are estimated, unless they are `known` from a fit.
+    """
+    lines, effects, n_records = line_codes(samples), dict(known or {}), 0
     places = np.array(samples.labels(environment) if environment else [""] * lines.size, object)
     terms = [column for pair in plot_levels.items() for column in samples.covariate(*pair)]
     covariates, names, columns = np.reshape(terms, (len(terms), lines.size)).T, [], []
@@ -54,30 +72,40 @@ def cells_of(
         for place in sorted(set(places[present])):
             names.append(cell_name(targets, target, place))
             rows = present & (places == place)
-            adjusted = _adjusted(y[rows], covariates[rows], weights[rows], names[-1])
+            if known is None:
+                effects[names[-1]] = _effects(y[rows], covariates[rows], weights[rows], names[-1])
+            adjusted, n_records = y[rows], n_records + int(rows.sum())
+            if terms and names[-1] in effects:
+                means, slopes = effects[names[-1]]
+                adjusted = adjusted - np.nan_to_num(covariates[rows] - means) @ slopes
             sums = (weights[rows] * each for each in (adjusted, 1))
             columns.append([np.bincount(lines[rows], each, lines.max() + 1) for each in sums])
     totals, counts = np.reshape(columns, (len(names), 2, lines.max() + 1)).transpose(1, 2, 0)
-    if (n_records := counts.sum()) > np.count_nonzero(counts) and np.all(weights == 1):
+    if n_records > np.count_nonzero(counts):
         _log.info(
             "The %s records make %s means of one line in one environment or trait.",
-            *(f"{n_records:,.0f}", f"{np.count_nonzero(counts):,}"),
+            *(f"{n_records:,}", f"{np.count_nonzero(counts):,}"),
         )
-    return Cells(names, totals / np.where(counts > 0, counts, np.nan), counts)
+    return Cells(
+        names,
+        totals / np.where(counts > 0, counts, np.nan),
+        counts,
+        effects,
+        n_records / int(np.count_nonzero(counts) or 1),
+    )
 
 
 def cell_name(targets: Sequence[str], target: str, place: str) -> str:
     return target if not place else place if len(targets) == 1 else f"{target}:{place}"
 
 
-def _adjusted(y: Array, covariates: Array, weights: Array, name: str) -> Array:
-    """At the environment's average plot."""
+def _effects(y: Array, covariates: Array, weights: Array, name: str) -> list[list[float]]:
     if not covariates.size:
-        return y
+        return [[], []]
     has = ~np.isnan(covariates)
     means = weights @ np.nan_to_num(covariates) / np.maximum(weights @ has, 1e-300)
     varies = np.fmax.reduce(covariates) > np.fmin.reduce(covariates)
-    centred, root = np.nan_to_num(covariates - means)[:, varies], np.sqrt(weights)
+    centred, root = np.nan_to_num(covariates - means) * varies, np.sqrt(weights)
     slopes, _, rank, _ = np.linalg.lstsq(
         centred * root[:, None], (y - np.average(y, 0, weights)) * root
     )
@@ -86,4 +114,4 @@ def _adjusted(y: Array, covariates: Array, weights: Array, name: str) -> Array:
             f"In {name}, the plots' covariates have {rank} effects for {y.size} records, too many "
             "to estimate. Leave out the one with the most levels."
         )
-    return y - centred @ slopes
+    return [means.tolist(), slopes.tolist()]

@@ -57,13 +57,13 @@ def predict_samples(
     if offset is not None and not FAMILIES[record.family].is_count:
         raise ValueError("--offset is for models of counts. Leave it out.")
     samples = _read(record, data, request, options, [*schema.covariates, *filter(None, [offset])])
-    shift, codes = complete_numbers(samples, offset), line_codes(samples)
-    if not record.environments:
+    shift, codes = complete_numbers(samples, offset), samples.data_rows
+    if record.environments:
+        codes = line_codes(samples)
+    else:
         columns = [c for pair in schema.covariates.items() for c in samples.covariate(*pair)]
         by_record = np.column_stack([codes, *columns, codes if shift is None else shift])
-        lines, codes = codes, codes_of(map(np.ndarray.tobytes, by_record))
-        if codes.max() > lines.max():
-            _log.info("A sample whose records differ in a covariate is predicted once for each.")
+        codes = codes_of(map(np.ndarray.tobytes, by_record))
     features = samples.with_covariates(schema.covariates, codes)
     prepared = preprocessed(schema, features, request.min_overlap)
     assert isinstance(prepared, Features)
@@ -93,7 +93,7 @@ def _read(
         return name in wanted or loose_name(name) in wanted or r_name(name) in names
 
     named = study.get("target"), study.get("environment"), study.get("start"), study.get("strata")
-    others = [*needed, *_targets(record), *study.get("adjusted_for", ()), *filter(None, named)]
+    others = [*needed, *_targets(record), *study.get("plot_covariates", ()), *filter(None, named)]
     wants_records = request.is_scored or bool(record.environments)
     samples = Samples(
         data,
@@ -111,6 +111,14 @@ def _read(
     return samples
 
 
+def record_weights(record: FittedModel, samples: Samples) -> Array:
+    """From the column that weighted the fit, if these records have it."""
+    name = record.study.get("weights")
+    if name is None or not samples.has(name):
+        return np.ones(len(samples.features))
+    return np.maximum(np.nan_to_num(samples.numbers(name), nan=1), 0)
+
+
 def _targets(record: FittedModel) -> list[str]:
     return record.study.get("targets") or record.environments
 
@@ -126,14 +134,12 @@ def _records(record: FittedModel, samples: Samples, is_needed: bool) -> Array | 
             return None
         columns = [*_targets(record), *filter(None, [record.study.get("environment")])]
         raise ValueError(f"The outcomes lack the model's columns ({examples(columns)}). Add them.")
-    levels = {
-        name: sorted({*filter(None, samples.labels(name))}) if has_levels else []
-        for name, has_levels in record.study.get("adjusted_for", {}).items()
-        if samples.has(name)
-    }
-    if raw := [name for name in record.study.get("adjusted_for", ()) if name not in levels]:
-        _log.warning("The outcomes lack %s, so their records are not adjusted.", ", ".join(raw))
-    cells = cells_of(samples, targets, environment, levels)
+    levels = record.study.get("plot_covariates", {})
+    if absent := [name for name in levels if not samples.has(name)]:
+        _log.warning("The outcomes lack %s, so their records are not adjusted.", ", ".join(absent))
+        levels = {}
+    weights, effects = record_weights(record, samples), record.study.get("plot_effects", {})
+    cells = cells_of(samples, targets, environment, levels, weights, effects)
     if unknown := [name for name in cells.names if name not in known]:
         _log.warning("Not used, as the model has no such environment: %s.", examples(unknown))
     observed = np.full((len(cells.means), len(known)), np.nan)
@@ -166,12 +172,23 @@ def prediction_rows(
             table[f"probability_{label}"] = chances
     if coverage is not None:
         widths = spreads.ravel() * half_width(record.residual_sizes, coverage)
+        if (each := record.study.get("records_each", 1)) > 1:
+            _log.warning(
+                "The bounds are for a mean of %.2g records, as in the fit. A single record falls "
+                "outside them more often.",
+                each,
+            )
         table |= {"lower": predicted - widths, "upper": predicted + widths}
     if with_novelty:
         distances = novelty(record.schema, record.footprint, predictions.features)
         _note_unusual(predictions.features.ids, distances)
         table["novelty"] = np.repeat(distances, count)
         table["unusual"] = (table["novelty"] > 1).astype(int)
+    samples, firsts = predictions.samples, first_rows(predictions.codes)
+    if firsts.size > np.unique(samples.data_rows).size:
+        _log.info("A sample whose records differ in a covariate is predicted once for each.")
+        for name in record.schema.covariates:
+            table.setdefault(name, np.array(samples.labels(name), object)[firsts])
     return [list(table), *map(list, zip(*(c.tolist() for c in table.values()), strict=True))]
 
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,10 @@ from component_lasso.features.named import Features
 from component_lasso.features.replicates import codes_of, first_rows, fold_groups
 from component_lasso.formats.options import ReadOptions, as_names
 from component_lasso.formats.registry import Paths
+from component_lasso.models.fitted import Origin
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
+from component_lasso.runtime.wording import examples
 from component_lasso.studies.columns import complete_labels, complete_numbers, levels_of, target_of
 from component_lasso.studies.environments import cells_of, describes_plots, line_codes
 from component_lasso.studies.filters import filtered
@@ -91,8 +93,7 @@ class Studies:
     X: Features
     sample_weight: Array | None
     id_name: str | None
-    # In a joint study, the covariates that its records were adjusted for: whether each has levels.
-    adjusted_for: dict[str, bool] = field(default_factory=dict)
+    origins: dict[str, Origin]  # by target: what its model must remember of the reading
 
 
 def read_studies(
@@ -112,15 +113,33 @@ def read_studies(
     penalty_factor = (np.arange(X.shape[1]) < samples.features.shape[1]).astype(float)
     weights, offset = (complete_numbers(samples, name) for name in (roles.weights, roles.offset))
     groups, strata = (complete_labels(samples, name) for name in (roles.groups, roles.strata))
-    studies = {}
+    studies, origins = {}, {}
     for name, (y, present) in targets.items():
         rows = present[is_used]
         by_row = (None if v is None else v[rows] for v in (weights, groups, offset, strata))
         study = Study(X[rows], y, penalty_factor, *by_row)
         if roles.kind.is_least_squares:
             study = _with_records_merged(study, samples.data_rows[rows], name)
+        elif roles.kind.has_events:
+            _warn_of_overlaps(study, samples.data_rows[rows])
         studies[name] = replace(study, groups=fold_groups(study.X.ids, study.groups))
-    return Studies(studies, X, weights, samples.id_name)
+        origins[name] = Origin(records_each=len(y) / len(study.y))
+    return Studies(studies, X, weights, samples.id_name, origins)
+
+
+def _warn_of_overlaps(study: Study, subjects: Array) -> None:
+    starts = study.y[:, 0] if study.y.shape[1] == 3 else np.full(subjects.size, -np.inf)
+    order = np.lexsort((starts, subjects))
+    earlier, later = order[:-1], order[1:]
+    overlapping = later[
+        (subjects[earlier] == subjects[later]) & (starts[later] < study.y[earlier, -2])
+    ]
+    if ids := [*dict.fromkeys(study.X.ids[row] for row in overlapping)]:
+        _log.warning(
+            "Samples whose records overlap in time, so that they are at risk twice: %s (%s). If "
+            "the records follow one another, name the column of their starts with --start.",
+            *(f"{len(ids):,}", examples(ids)),
+        )
 
 
 def _joint_studies(samples: Samples, roles: Roles, levels: dict[str, list[str]]) -> Studies:
@@ -136,17 +155,24 @@ def _joint_studies(samples: Samples, roles: Roles, levels: dict[str, list[str]])
     groups = complete_labels(samples, roles.groups)
     if groups is not None:
         groups = np.asarray(fold_groups(samples.features.ids, groups))[first_rows(lines)]
-    studies = {}
+    studies, origins = {}, {}
     for targets in [roles.targets] if roles.jointly else [[name] for name in roles.targets]:
-        names, means, totals = cells_of(samples, targets, roles.environment, of_plots, weights)
+        cells = cells_of(samples, targets, roles.environment, of_plots, weights)
+        names, means, totals, *_ = cells
         if len(names) < 2:
             raise ValueError(f"{roles.environment} has one level. Leave --environment out.")
         relative = totals * np.count_nonzero(totals, axis=0) / totals.sum(axis=0)
         Y = pd.DataFrame(means, X.ids, names)
         study = Study(X, Y, penalty_factor, relative, fold_groups(X.ids, groups), None)
         studies[", ".join(targets)] = study
-    adjusted_for = {name: bool(own) for name, own in of_plots.items()}
-    return Studies(studies, X, None, samples.id_name, adjusted_for)
+        origins[", ".join(targets)] = Origin(
+            records_each=cells.records_each,
+            targets=targets,
+            environment=roles.environment,
+            plot_covariates=of_plots,
+            plot_effects=cells.effects,
+        )
+    return Studies(studies, X, None, samples.id_name, origins)
 
 
 def _checked(weights: Array | None, count: int) -> Array:
