@@ -1,8 +1,8 @@
 """Where tasks run: on threads here, or on a Dask cluster.
 
 BLAS keeps to one thread throughout. So the two never compete for cores, and since tasks are the
-same however many workers there are, so are the results, unless memory is short. Between
-processes the last digit may differ: kernels share helpers, and the copy that is loaded first serves.
+same however many workers there are, so are the results, unless memory is short.
+Between processes the last digit may differ: kernels share helpers, and the first loaded serves.
 """
 
 import logging
