@@ -198,3 +198,11 @@ def test_survival_in_intervals_from_files(cli):
     )  # fmt: skip
     assert expected.coef_[0] > 0
     assert_allclose(cl.load(cli.folder / "m.json").coef_, expected.coef_, atol=1e-6)
+
+
+@pytest.mark.parametrize("other", ["évora", "Évora.", "E\u0301vora"])
+def test_a_level_spelled_two_ways_is_named(tmp_path, trial, caplog, other):
+    plots = trial[2].assign(site=["Évora", other, "West"] * 40)
+    plots.to_csv(tmp_path / "plots.csv", index=False)
+    assert trial[0](environment="site").y.shape[1] == 3
+    assert "count as different" in caplog.text

@@ -1,6 +1,7 @@
 """Features joined by sample ID to the columns that describe the samples."""
 
 import logging
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -110,6 +111,7 @@ class Samples:
                     "Read as missing in %s, by PLINK's rule: 0 (%s).", name, labels.count("0")
                 )
             labels = [None if label == "0" else label for label in labels]
+        _warn_of_near_twins({*filter(None, labels)}, name)
         found = [{labels[row] for row in own if row >= 0} - {None} for own in members.tolist()]
         for sample, own in zip(self.features.ids, found, strict=True):
             if len(own) > 1:
@@ -171,6 +173,18 @@ def _may_be_ids(table: Table, column: int) -> bool:
     count = len(set(table.cells(column)))
     is_named = ID_NAME.fullmatch(table.names[column]) or table.is_text(column)
     return 2 * count > len(table) or (count > _MOST_KINDS_OF_CALL and bool(is_named))
+
+
+def _warn_of_near_twins(labels: set[str], name: str) -> None:
+    spellings: dict[str, str] = {}
+    for label in sorted(labels):
+        plain = " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".").split())
+        if (other := spellings.setdefault(plain, label)) != label:
+            _log.warning(
+                "In %s, %r and %r count as different. If they are one, spell them alike.",
+                *(name, other, label),
+            )
+            return
 
 
 def _note_repeats(ids: list[str], table: Table) -> None:
