@@ -4,6 +4,7 @@ import numpy as np
 from scipy import linalg
 
 ITERATIONS = 200
+FLOOR = 1e-4  # with many environments, the maximum is at a singular covariance
 
 
 def multi_environment_gblup(X, Y):
@@ -48,5 +49,5 @@ def _covariances(kinship, table, line, place):
                 root.T @ parts[k] @ spread.T @ (related @ spread) @ parts[k] @ root
             )
             half = linalg.solve_triangular(root.T, axes * np.maximum(values, 1e-12) ** 0.25)
-            parts[k] = half @ half.T
+            parts[k] = half @ half.T + FLOOR * np.eye(len(half))
     return parts
