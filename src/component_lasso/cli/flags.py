@@ -120,7 +120,7 @@ class Reading:
     missing: Annotated[str | None, text("More codes for a missing value.", "A,B")] = None
     dosage: Annotated[bool, Option("--dosage", help="Read a VCF's DS field, not GT.")] = False
     ploidy: Annotated[int | None, text("What dosages are out of, if no call shows it.", "N")] = None
-    max_input_size: Annotated[str, text("Refuse a file larger than this, unpacked.", "SIZE")] = (
+    max_input_size: Annotated[str, text("Refuse to hold more of a file in memory.", "SIZE")] = (
         DEFAULT_SIZE_LIMIT
     )
 

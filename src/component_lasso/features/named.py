@@ -7,8 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from component_lasso.features.dosages import Dosages
 from component_lasso.features.packed import MISSING, PackedCalls
 from component_lasso.runtime.arrays import Array, Matrix, tiles
+
+Values = PackedCalls | Dosages | Array
 
 
 class Variant(NamedTuple):
@@ -24,7 +27,7 @@ class Variant(NamedTuple):
 class Block(NamedTuple):
     """Stored values, (features, samples), and which of the samples are in use, in what order."""
 
-    values: PackedCalls | Array
+    values: Values
     rows: Array
 
     def is_whole(self, values: Array) -> bool:
@@ -139,7 +142,7 @@ def looked_up(codes: Array, rows: Array, lookups: Array, choices: Array) -> Pack
 def with_columns(features: Features, kept: Array) -> Features:
     """Only the features of these rising numbers. A mapped file stays on disk."""
     blocks = [
-        Block(values.only(places) if isinstance(values, PackedCalls) else values[places], rows)
+        Block(values[places] if isinstance(values, np.ndarray) else values.only(places), rows)
         for _, (values, rows), places in locate_in_blocks(features.blocks, kept)
     ]
     names, variants = [features.names[k] for k in kept], [features.variants[k] for k in kept]

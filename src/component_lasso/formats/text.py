@@ -23,8 +23,8 @@ _MARKS = (
 def check_size(path: Path, size: float, limit: int) -> None:
     if size > limit:
         raise ValueError(
-            f"{path} holds more than {format_size(limit)} once unpacked. Raise --max-input-size "
-            "if there is memory for it; PLINK .bed files have no limit."
+            f"{path} needs more than {format_size(limit)} of memory once unpacked. Raise "
+            "--max-input-size if there is that much."
         )
 
 
@@ -33,12 +33,15 @@ def first_bytes(path: Path, count: int = 1024) -> bytes:
         return stream.read(count)
 
 
-def last_byte(path: Path) -> bytes:
-    last = b""
+def check_line_sizes(path: Path, limit: int) -> bool:
+    """For a file that is held a line at a time. Returns whether its last line is ended."""
+    size = 0
     with unpacked(path) as stream:
-        while chunk := stream.read(_CHUNK):
-            last = chunk[-1:]
-    return last
+        while chunk := stream.read(min(_CHUNK, limit)):
+            first, last = chunk.find(b"\n"), chunk.rfind(b"\n")
+            check_size(path, size + (len(chunk) if first < 0 else first), limit)
+            size = len(chunk) - 1 - last + size * (first < 0)
+    return size == 0
 
 
 def check_unpacked_size(path: Path, limit: int) -> bool:

@@ -5,23 +5,28 @@ A feature is the number of copies of one allele on a diploid scale: twice its sh
 
 import logging
 import math
+import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import groupby, islice
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from component_lasso.features.named import Block, Features, Variant, stored
+from component_lasso.features.named import Block, Features, Values, Variant, stored
 from component_lasso.features.names import unique
-from component_lasso.features.packed import PackedCalls
+from component_lasso.formats.genotypes.store import store
+from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.text import check_size
-from component_lasso.runtime.arrays import Array, tiles
+from component_lasso.runtime.arrays import Array, chunks, tiles
 
-_BATCH = 512
+_BATCH, _BATCH_VALUES = 512, 1 << 21
+_BYTES_PER_VARIANT = 200  # its name, place and alleles stay in memory
+_SECONDS_BETWEEN_NOTES = 15
+_log = logging.getLogger("component_lasso")
 
 
 class Genotypes(NamedTuple):
@@ -60,32 +65,40 @@ def collect(
 ) -> Features:
     """`records` gives each feature's variant and its values, NaN where missing."""
     variants: list[Variant] = []
-    parts: list[PackedCalls | Array] = []
-    size, remaining = 0.0, iter(records)
-    while batch := list(islice(remaining, _BATCH)):
-        variants += [own for own, _ in batch]
-        parts.append(stored(np.array([values for _, values in batch], np.float32)))
-        size += len(batch) * len(ids) * (0.25 if isinstance(parts[-1], PackedCalls) else 4)
-        check_size(path, size, limit)
-    blocks: list[PackedCalls | Array] = []
-    for _, group in groupby(parts, type):
-        run = list(group)
-        packed = [part for part in run if isinstance(part, PackedCalls)]
-        blocks += [PackedCalls.joined(packed)] if packed else run
-    return genotype_features(path, ids, variants, blocks)
+
+    def batches() -> Iterator[Array]:
+        remaining, reported = iter(records), time.monotonic()
+        while batch := list(islice(remaining, _batch_length(len(ids)))):
+            variants.extend(own for own, _ in batch)
+            check_size(path, _BYTES_PER_VARIANT * len(variants), limit)
+            yield np.array([values for _, values in batch], np.float32)
+            if time.monotonic() > reported + _SECONDS_BETWEEN_NOTES:
+                reported = time.monotonic()
+                _log.info("Reading %s: %s variants so far.", path.name, f"{len(variants):,}")
+
+    return genotype_features(
+        path, ids, variants, store(batches(), len(ids), path, limit) if ids else []
+    )
+
+
+def _batch_length(n_samples: int) -> int:
+    return min(max(_BATCH_VALUES // n_samples, 1), _BATCH)
 
 
 def on_diploid_scale(
-    features: Features, are_dosages: Array, ploidy: int | None, path: Path
+    features: Features, are_dosages: Array, options: ReadOptions, path: Path
 ) -> Features:
     """Rescale the marked features, which count alleles out of a ploidy that no call shows."""
     if not are_dosages.any():
         return features
     parts = (np.flatnonzero(are_dosages)[tile] for tile in tiles(are_dosages.sum(), len(features)))
     highest = max(np.fmax.reduce(features.to_numpy(part), axis=None, initial=0) for part in parts)
-    is_guess, ploidy = ploidy is None, ploidy or max(2 * math.ceil(highest / 2 - 0.01), 2)
+    is_guess, ploidy = (
+        options.ploidy is None,
+        options.ploidy or max(2 * math.ceil(highest / 2 - 0.01), 2),
+    )
     if is_guess and ploidy > 2:
-        logging.getLogger("component_lasso").warning(
+        _log.warning(
             "Dosages in %s reach %g, and are taken to be out of %s. If not, give --ploidy.",
             *(path, highest, ploidy),
         )
@@ -93,13 +106,22 @@ def on_diploid_scale(
         raise ValueError(f"Dosages in {path} reach {highest:g}. Correct --ploidy {ploidy}.")
     if ploidy == 2:
         return features
-    values = features.to_numpy().T * np.where(are_dosages, 2 / ploidy, 1)[:, None]
-    block = Block(stored(values.astype(np.float32)), np.arange(len(features)))
-    return replace(features, blocks=[block], ploidy=ploidy)
+    factors = np.where(are_dosages, 2 / ploidy, 1)
+    batches = (
+        (features.to_numpy(np.arange(part.start, part.stop)) * factors[part]).T.astype(np.float32)
+        for part in chunks(factors.size, _batch_length(len(features)))
+    )
+    if any(isinstance(block.values, np.ndarray) for block in features.blocks):
+        blocks: list[Values] = [stored(np.vstack([*batches]))]  # a table may hold any numbers
+    else:
+        blocks = store(batches, len(features), path, options.size_limit)
+    return replace(
+        features, blocks=[Block(b, np.arange(len(features))) for b in blocks], ploidy=ploidy
+    )
 
 
 def genotype_features(
-    path: Path, ids: list[str], variants: list[Variant], blocks: list[PackedCalls | Array]
+    path: Path, ids: list[str], variants: list[Variant], blocks: list[Values]
 ) -> Features:
     if not ids or not variants:
         raise ValueError(f"{path} has no {'variants' if ids else 'samples'}. Check the file.")

@@ -19,7 +19,7 @@ from component_lasso.formats.genotypes.collect import (
     variant,
 )
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.text import check_unpacked_size, first_bytes, last_byte
+from component_lasso.formats.text import check_line_sizes, first_bytes
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.extras import require
 
@@ -28,7 +28,7 @@ _ROUNDING = 0.02
 
 def read_vcf(path: Path, options: ReadOptions) -> Genotypes:
     cyvcf2 = require("cyvcf2", "vcf", "Reading VCF and BCF")
-    check_unpacked_size(path, options.size_limit)
+    ends_with_break = check_line_sizes(path, options.size_limit)
     cyvcf2.cyvcf2.set_htslib_log_level(0)
     place, has_references, ploidy, lacks_ploidy = "its header", True, 2, []
 
@@ -60,12 +60,12 @@ def read_vcf(path: Path, options: ReadOptions) -> Genotypes:
             f"{path} is not valid VCF at {place}. It must be tab-separated UTF-8 with distinct "
             "sample names; `bcftools view` will show the fault."
         ) from error
-    if first_bytes(path, 3) != b"BCF" and last_byte(path) != b"\n":
+    if first_bytes(path, 3) != b"BCF" and not ends_with_break:
         logging.getLogger("component_lasso").warning(
             "%s ends without a line break, so it may be cut short. Check its last record.", path
         )
     features = replace(features, has_references=has_references, ploidy=ploidy)
-    return Genotypes(on_diploid_scale(features, np.array(lacks_ploidy), options.ploidy, path))
+    return Genotypes(on_diploid_scale(features, np.array(lacks_ploidy), options, path))
 
 
 def _values(record: Any, path: Path, prefer_dosage: bool) -> list[Array]:

@@ -37,7 +37,7 @@ def features_in(table: Table, columns: Sequence[int], ids: list[str]) -> Feature
         block = Block(numbers_in(table, numeric), np.arange(len(ids)))
         part = Features(ids, names, [table.sites.get(name) for name in names], [block])
         is_scaled = np.full(len(names), table.options.ploidy is not None)
-        parts.append(on_diploid_scale(part, is_scaled, table.options.ploidy, table.path))
+        parts.append(on_diploid_scale(part, is_scaled, table.options, table.path))
     return side_by_side(parts) if parts else Features(ids, [], [], [])
 
 
