@@ -1,6 +1,7 @@
 """Predicting from data in another coding or other units is never silent."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -130,3 +131,13 @@ def test_training_rows_raise_no_alarm(fit):
     sized = random.lognormal(3, 0.3, (100, 50)) * random.lognormal(0, 0.5, (100, 1))
     for X in np.eye(200)[:, :3].sum(1)[:, None], sized, random.binomial(4, 0.15, (100, 100)):
         fit(X, X[:, 0] + 0.1 * random.normal(size=len(X))).predict(X)
+
+
+def test_centred_features_that_shrink_are_noticed():
+    random = np.random.default_rng(0)
+    X = random.standard_t(3, (300, 40))
+    model = cl.ComponentLasso().fit(X[:100], X[:100, 0] + random.normal(size=100))
+    with warnings.catch_warnings(action="error"):
+        model.predict(X[100:])
+    with pytest.warns(UserWarning, match="percent in one and fractions"):
+        model.predict(X[100:] / 100)

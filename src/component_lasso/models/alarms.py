@@ -23,6 +23,7 @@ _MOST_FEATURES, _MOST_SAMPLES = 500, 300
 _FAR = 8
 # or this share of their usual size.
 _SMALL = 0.1
+_NEARLY_ALL = 0.9
 _FEWEST_FEATURES = 5
 # So many calls of a kind would not all be absent by chance.
 _MANY_CALLS = 20
@@ -127,6 +128,10 @@ def _other_units(schema: Schema, features: Array, values: Array, ids: list[objec
     are_far = are_new & (np.abs(values - means) > _FAR * scales)
     is_far = 2 * are_far.sum(axis=0) > are_present.sum(axis=0)
     is_small = 2 * are_small.sum(axis=0) > np.maximum(are_clear.sum(axis=0), _FEWEST_FEATURES)
+    # Near zero a small value is in range, but no ordinary sample has nothing else.
+    are_nonzero = are_present & (values != 0)
+    n_tiny = np.sum(are_nonzero & (np.abs(values) < _SMALL / 2 * np.hypot(means, scales)), axis=0)
+    is_small |= n_tiny > np.maximum(_NEARLY_ALL * are_nonzero.sum(axis=0), _MANY_CALLS)
     if not (is_off := is_far | is_small).any():
         return None
     off, cause = values[:, is_off], "other units, a logarithm or other preprocessing"
