@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 from sklearn.datasets import load_breast_cancer
+from threadpoolctl import threadpool_info
 
 
 def parser(description):
@@ -36,7 +37,9 @@ def describe_machine():
     print(
         f"{found[1] if found else platform.processor()}, {os.cpu_count()} cores,",
         f"{psutil.virtual_memory().total / 2**30:.0f} GiB; Python {platform.python_version()},",
-        ", ".join(f"{name} {version(name)}" for name in packages),
+        ", ".join(f"{name} {version(name)}" for name in packages) + ";",
+        "BLAS kernels",
+        *sorted({each.get("architecture", "") for each in threadpool_info()}),
         end="\n\n",
     )
 
