@@ -43,6 +43,7 @@ def fitted_lines(folder):
     for name in (name for name in cl.__all__ if hasattr(getattr(cl, name), "fit")):
         settings = {"alphas": [0.1]} if name.endswith("CV") else {"lazy": True, "threshold": 0.5}
         target = np.c_[np.exp(-X.x0), y] if "Cox" in name else y
+        target = np.c_[y, X.x1] if "Multi" in name else target
         model = getattr(cl, name)(**settings).fit(X, target)
         yield from (f"{name}.{each}" for each in vars(model) if each.endswith("_"))
         yield from (f"{name}.cv_results_[{key}]" for key in getattr(model, "cv_results_", ()))

@@ -77,7 +77,7 @@ def test_splits_keep_groups_whole_and_classes_in_proportion():
 
 def first_forty(X, y, weights, is_covariate):
     dataset = Dataset.of("gaussian", X, y, weights, None, None)
-    return baselines.Split.of(dataset, np.arange(40), np.arange(40, 60), is_covariate)
+    return baselines.Split.of(dataset, np.arange(40), np.arange(40, 60), 1.0 - is_covariate, [])
 
 
 def test_one_pls_fit_gives_every_smaller_one():
