@@ -13,6 +13,7 @@ from component_lasso.features.named import (
     read_blocks,
 )
 from component_lasso.features.packed import COUNT_OF_CODE, MISSING, PackedCalls
+from component_lasso.features.replicates import codes_of
 from component_lasso.runtime.arrays import Array, tiles
 
 
@@ -80,6 +81,4 @@ def _genome_order(variants: list[Variant | None]) -> Array | None:
     positions = np.array([variant.position if variant else 0 for variant in variants])
     if np.count_nonzero(positions) <= positions.size / 2:
         return None
-    ranks: dict[str, int] = {}
-    chromosomes = [ranks.setdefault(v.chromosome if v else "", len(ranks)) for v in variants]
-    return np.lexsort((positions, np.array(chromosomes)))
+    return np.lexsort((positions, codes_of(v.chromosome if v else "" for v in variants)))

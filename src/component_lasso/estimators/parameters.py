@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from component_lasso.clustering.agglomeration import LINKAGES
 from component_lasso.clustering.tree import FeatureTree
+from component_lasso.features.replicates import codes_of
 from component_lasso.runtime.arrays import Array
 from component_lasso.search.cuts import CutPlan
 
@@ -120,5 +121,4 @@ def _labels(components: object, n_features: int) -> Array:
     labels = per_feature("components", components, n_features).tolist()
     if any(label is None or label != label for label in labels):
         raise ValueError("components has a missing label. Give every feature one.")
-    codes: dict[Any, int] = {}
-    return np.array([codes.setdefault(label, len(codes)) for label in labels])
+    return codes_of(labels)

@@ -246,7 +246,8 @@ class Tuned(Base):
         self.recombine_ = str(table["recombine"][best])
         self.linkage_, self.threshold_ = result.cut.linkage, result.cut.threshold
         self.cv_error_ = result.error
-        self._residual_sizes = result.residuals and np.sort(np.abs(result.residuals.values))
+        residuals = result.residuals
+        self._residual_sizes = None if residuals is None else np.sort(np.abs(residuals))
         self.elastic_net_cv_error_ = result.elastic_net_error
 
     def _keep_panel(self, problem: Problem, result: SearchResult) -> None:

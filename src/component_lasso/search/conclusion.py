@@ -13,7 +13,7 @@ from component_lasso.search.folds import Folds
 from component_lasso.search.panel import fit_panel, sizes_of_candidates
 from component_lasso.search.plan import Plan
 from component_lasso.search.refit import Solution
-from component_lasso.search.residuals import Residuals, residuals_of, unseen_residuals
+from component_lasso.search.residuals import residuals_of, unseen_residuals
 from component_lasso.search.table import PLACE, Table, tabulate, take
 from component_lasso.search.track import Track
 from component_lasso.solvers.components import Components
@@ -38,7 +38,7 @@ class SearchResult:
     elastic_net_error: float  # NaN if one component was not among the cuts
     ends_grid: bool
     panel_sizes: Table | None
-    residuals: Residuals | None  # least squares only
+    residuals: Array | None  # least squares only
     by_fold: list[Solution]  # if the plan asks for them
 
 
@@ -78,9 +78,8 @@ def conclude(searched: Searched, plan: Plan, workers: Workers) -> SearchResult:
         residuals = unseen_residuals(folds, table, predictors, weigh)
     by_fold: list[Solution] = []
     if plan.refits_folds:
-        tasks = [
-            (k, members_of_average(components, tracks, table)) for k in range(len(folds.parts))
-        ]
+        members = members_of_average(components, tracks, table)
+        tasks = [(fold, members) for fold in range(len(folds.parts))]
         by_fold += workers.sharing(folds, components)(fit_in_fold, tasks)
     track, cut, step = (table.pop(name)[best] for name in PLACE)
     return SearchResult(

@@ -1,7 +1,6 @@
 """Least squares' residuals on rows that had no say in the model that predicts them."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,20 +11,14 @@ from component_lasso.search.table import Table
 _PARTS = 5
 
 
-class Residuals(NamedTuple):
-    rows: Array
-    values: Array
-
-
-def residuals_of(folds: Folds, predicted: Array) -> Residuals:
+def residuals_of(folds: Folds, predicted: Array) -> Array:
     """From predictions of the compared rows."""
-    rows = folds.compared_rows
-    return Residuals(folds.rows[rows], folds.held_out.y[rows] - predicted)
+    return folds.held_out.y[folds.compared_rows] - predicted
 
 
 def unseen_residuals(
     folds: Folds, table: Table, predictors: Array, weigh: Callable[[Table], Array]
-) -> Residuals:
+) -> Array:
     """The winner's own residuals are small partly by luck, which is why it won.
 
     So each part of the rows is predicted by the candidates that the other parts would choose.

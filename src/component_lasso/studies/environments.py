@@ -38,15 +38,16 @@ def line_codes(samples: Samples) -> Array:
     return codes[rows]
 
 
-def describes_plots(samples: Samples, name: str, levels: list[str]) -> bool:
+def describes_plots(samples: Samples, lines: Array, name: str, levels: list[str]) -> bool:
     """Whether a covariate differs among some line's records, as a block does."""
-    values, lines = np.array(samples.covariate(name, levels)), line_codes(samples)
+    values = np.array(samples.covariate(name, levels))
     usual = mean_over(members_of(lines), values)[:, lines]
     return not np.all(np.isclose(values, usual, rtol=1e-12, atol=0) | np.isnan(values))
 
 
 def cells_of(
     samples: Samples,
+    lines: Array,
     targets: Sequence[str],
     environment: str | None,
     plot_levels: dict[str, list[str]],
@@ -57,7 +58,7 @@ def cells_of(
 
     Their effects are estimated, unless they are `known` from a fit.
     """
-    lines, effects, n_records = line_codes(samples), dict(known or {}), 0
+    effects, n_records = dict(known or {}), 0
     places = np.array(samples.labels(environment) if environment else [""] * lines.size, object)
     terms = [column for pair in plot_levels.items() for column in samples.covariate(*pair)]
     covariates, names, columns = np.reshape(terms, (len(terms), lines.size)).T, [], []

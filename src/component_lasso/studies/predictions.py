@@ -71,7 +71,9 @@ def predict_samples(
     predictor += record.intercept + (0 if shift is None else shift[first_rows(codes), None])
     observed = None
     if record.environments and (request.outcomes is not None or request.is_scored):
-        observed = _records(record, samples, is_needed=request.is_scored or not schema.covariates)
+        observed = _records(
+            record, samples, codes, is_needed=request.is_scored or not schema.covariates
+        )
     uses_records = observed is not None and request.outcomes is not None
     return Predictions(samples, codes, prepared, predictor, observed, uses_records)
 
@@ -123,7 +125,7 @@ def _targets(record: FittedModel) -> list[str]:
     return record.study.get("targets") or record.environments
 
 
-def _records(record: FittedModel, samples: Samples, is_needed: bool) -> Array | None:
+def _records(record: FittedModel, samples: Samples, lines: Array, is_needed: bool) -> Array | None:
     """From a table like the one that was fitted, or from one with a column an environment."""
     known, environment = record.environments, record.study.get("environment")
     targets = _targets(record)
@@ -139,7 +141,7 @@ def _records(record: FittedModel, samples: Samples, is_needed: bool) -> Array | 
         _log.warning("The outcomes lack %s, so their records are not adjusted.", ", ".join(absent))
         levels = {}
     weights, effects = record_weights(record, samples), record.study.get("plot_effects", {})
-    cells = cells_of(samples, targets, environment, levels, weights, effects)
+    cells = cells_of(samples, lines, targets, environment, levels, weights, effects)
     if unknown := [name for name in cells.names if name not in known]:
         _log.warning("Not used, as the model has no such environment: %s.", examples(unknown))
     observed = np.full((len(cells.means), len(known)), np.nan)

@@ -145,10 +145,12 @@ def _warn_of_overlaps(study: Study, subjects: Array) -> None:
 def _joint_studies(samples: Samples, roles: Roles, levels: dict[str, list[str]]) -> Studies:
     import pandas as pd
 
-    of_plots = {name: own for name, own in levels.items() if describes_plots(samples, name, own)}
+    lines = line_codes(samples)
+    of_plots = {
+        name: own for name, own in levels.items() if describes_plots(samples, lines, name, own)
+    }
     if of_plots:
         _log.info("Records are adjusted, within each environment, for %s.", ", ".join(of_plots))
-    lines = line_codes(samples)
     X = samples.with_covariates({n: own for n, own in levels.items() if n not in of_plots}, lines)
     penalty_factor = (np.arange(X.shape[1]) < samples.features.shape[1]).astype(float)
     weights = _checked(complete_numbers(samples, roles.weights), lines.size)
@@ -157,7 +159,7 @@ def _joint_studies(samples: Samples, roles: Roles, levels: dict[str, list[str]])
         groups = np.asarray(fold_groups(samples.features.ids, groups))[first_rows(lines)]
     studies, origins = {}, {}
     for targets in [roles.targets] if roles.jointly else [[name] for name in roles.targets]:
-        cells = cells_of(samples, targets, roles.environment, of_plots, weights)
+        cells = cells_of(samples, lines, targets, roles.environment, of_plots, weights)
         names, means, totals, *_ = cells
         if len(names) < 2:
             raise ValueError(f"{roles.environment} has one level. Leave --environment out.")
