@@ -22,6 +22,15 @@ def chunks(count: int, size: int) -> Iterator[slice]:
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
+def pieces(whole: slice, most: int) -> list[slice]:
+    """The fewest slices of at most `most`, and of like length, that cover `whole`."""
+    length = whole.stop - whole.start
+    count = -(-length // most)
+    return [
+        slice(*(whole.start + length * (k + end) // count for end in (0, 1))) for k in range(count)
+    ]
+
+
 def tiles(n_features: int, n_rows: int, at_least: int = 0) -> Iterator[slice]:
     """Slices of features small enough to hold densely."""
     return chunks(n_features, max(16, at_least, TILE_ELEMENTS // max(n_rows, 1)))

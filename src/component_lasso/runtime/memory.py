@@ -33,7 +33,18 @@ def format_size(size: float) -> str:
 
 def available_memory() -> int:
     """What the system can give now, within the limits of any container or batch job."""
-    return min([psutil.virtual_memory().available, *_room_in_control_groups()])
+    return min([psutil.virtual_memory().available, *_room_in_control_groups(), *_room_in_limits()])
+
+
+def _room_in_limits() -> list[int]:
+    """Those of `ulimit -v` and `-d`, on Linux."""
+    process = psutil.Process()
+    if not hasattr(process, "rlimit"):
+        return []
+    used = process.memory_info()
+    pairs = (psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)
+    limits = [(process.rlimit(kind)[0], taken) for kind, taken in pairs]
+    return [max(limit - taken, 0) for limit, taken in limits if limit != psutil.RLIM_INFINITY]
 
 
 def _room_in_control_groups(

@@ -14,12 +14,9 @@ from component_lasso.features import dosages
 from component_lasso.features.named import Values, stored
 from component_lasso.features.packed import PackedCalls
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.scratch import naming_a_full_disk
 
 _MOST_IN_MEMORY = 1 << 27
-
-
-class NoRoomError(OSError):
-    """Not the fault of the file that is being read."""
 
 
 def store(batches: Iterable[Array], n_samples: int, path: Path, limit: int) -> list[Values]:
@@ -35,17 +32,12 @@ def store(batches: Iterable[Array], n_samples: int, path: Path, limit: int) -> l
             else:
                 codes, steps = dosages.encode(values)
             layout.append((len(values), steps))
-            try:
+            with naming_a_full_disk(f"The genotypes of {path}"):
                 if stream is memory and memory.tell() + codes.nbytes > min(limit, _MOST_IN_MEMORY):
                     stream = stack.enter_context(tempfile.TemporaryFile(buffering=0))
                     _write(stream, memory.getvalue())
                     memory.close()
                 _write(stream, codes.tobytes())
-            except OSError as error:
-                raise NoRoomError(
-                    f"The genotypes of {path} do not fit in {tempfile.gettempdir()} "
-                    f"({error.strerror}). Free some space, or name another folder in TMPDIR."
-                ) from error
         if stream is memory:
             return _blocks(np.frombuffer(memory.getbuffer(), np.uint8), layout, n_samples)
         return _blocks(np.asarray(np.memmap(stream, np.uint8, "r")), layout, n_samples)
