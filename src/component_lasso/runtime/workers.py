@@ -19,7 +19,7 @@ from joblib import effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
 from component_lasso.runtime.extras import require
-from component_lasso.runtime.tasks import Item, Result, TaskMap
+from component_lasso.runtime.tasks import Item, Result, TaskMap, With, call
 
 Client = Any  # Dask's, or the address of its scheduler
 
@@ -59,7 +59,7 @@ def _run_task(
     function: Callable[[Any, Any], Any], part: Callable[..., Any], data: Sequence[Any], item: Any
 ) -> Any:
     with one_blas_thread():
-        return function(part(*data), item)
+        return call(function, part(*data), item)
 
 
 class _Parcel:
@@ -69,9 +69,10 @@ class _Parcel:
         self.contents = contents
 
 
-def _run_remotely(call: _Parcel, *data: _Parcel) -> Any:
-    function, part, item = call.contents
-    return _run_task(function, part, [each.contents for each in data], item)
+def _run_remotely(task: _Parcel, *parcels: _Parcel) -> Any:
+    function, part, item, n_shared = task.contents
+    data = [each.contents for each in parcels]
+    return _run_task(function, part, data[:n_shared], With(item, data[n_shared:]))
 
 
 class Workers(ExitStack):
@@ -89,10 +90,13 @@ class Workers(ExitStack):
         if isinstance(self._client, str):
             self._client = self.enter_context(_connect(self._client))
         self.enter_context(one_blas_thread())
-        if self.n_threads > 1:
-            self._pool = ThreadPoolExecutor(self.n_threads)
-            self.callback(self._pool.shutdown, wait=False, cancel_futures=True)
+        self.use_threads(self.n_threads)
         return self
+
+    def use_threads(self, count: int) -> None:
+        self.n_threads, self._pool = count, ThreadPoolExecutor(count) if count > 1 else None
+        if self._pool is not None:
+            self.callback(self._pool.shutdown, wait=False, cancel_futures=True)
 
     def here(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """`map` on this machine's threads."""
@@ -108,13 +112,18 @@ class Workers(ExitStack):
             if self._client is None:
                 return self.here(partial(_run_task, function, part, data), items)
             sent = [self._send(each) for each in data]
-            return _in_order(
-                lambda item: partial(
-                    self._result, self._submit(_run_remotely, (function, part, item), *sent)
-                ),
-                items,
-                4 * max(sum(self._client.nthreads().values()), 8),
-            )
+            passing: dict[int, Any] = {}  # the cluster forgets these when the map is done
+
+            def submit(task: Any) -> Callable[[], Any]:
+                item, more = task if isinstance(task, With) else (task, ())
+                for each in more:
+                    if id(each) not in passing:
+                        passing[id(each)] = self._submit(_whole, each)
+                futures = *sent, *(passing[id(each)] for each in more)
+                future = self._submit(_run_remotely, (function, part, item, len(sent)), *futures)
+                return partial(self._result, future)
+
+            return _in_order(submit, items, 4 * max(sum(self._client.nthreads().values()), 8))
 
         return run
 
