@@ -5,22 +5,29 @@ from scipy import sparse
 
 from component_lasso.design.base import Design
 from component_lasso.runtime.arrays import Array, Matrix, chunks, tiles
+from component_lasso.runtime.scratch import empty_within
 
 
 class DenseDesign(Design):
     """A feature-major copy of an array: one byte a value if all are small whole numbers."""
 
-    def __init__(self, X: Array, weights: Array | None = None) -> None:
+    def __init__(self, X: Array, weights: Array | None = None, room: float = np.inf) -> None:
         self.n_rows, self.n_features = X.shape
         if _fits_a_byte(X):
             self.origin = np.zeros(self.n_features)
-            self._values = np.ascontiguousarray(X.T, dtype=np.int8)
+            self._values = empty_within(room, X.T.shape, np.int8)
+            self._values[:] = X.T
         else:
             self.origin = X[0 if weights is None else weights.argmax()].astype(float)
-            self._values = np.subtract(X.T, self.origin[:, None], order="C", dtype=float)
+            self._values = empty_within(room, X.T.shape, float)
+            np.subtract(X.T, self.origin[:, None], out=self._values, dtype=float)
 
     def read(self, features: Array) -> Array:
         return self._values[features]
+
+    def read_rows(self, features: Array, rows: Array) -> tuple[Array, Array]:
+        first = rows.min()
+        return self._values[features, first : rows.max() + 1], rows - first
 
 
 def _fits_a_byte(X: Array) -> bool:

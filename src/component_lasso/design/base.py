@@ -7,6 +7,10 @@ import numpy as np
 from component_lasso.design import kernels
 from component_lasso.runtime.arrays import Array, tiles
 
+# From this many values on, a matrix is far beyond the caches, and passes over it are worth saving.
+_LARGE = 1 << 26
+_MOST_ELEMENTS = 1 << 21
+
 
 class Design(ABC):
     """A matrix read by features. Blocks come back as (features, rows).
@@ -19,10 +23,24 @@ class Design(ABC):
     origin: Array
     # The order of the features along the genome, where it is known.
     genome_order: Array | None = None
+    # Which features `packed` can give, where any can.
+    is_packed: Array | None = None
+
+    @property
+    def is_large(self) -> bool:
+        return self.n_rows * self.n_features >= _LARGE
 
     @abstractmethod
     def read(self, features: Array) -> Array:
         """A new dense block, in the narrowest type that holds it exactly."""
+
+    def read_rows(self, features: Array, rows: Array) -> tuple[Array, Array]:
+        """A block that holds `rows`, and where they are in it."""
+        return self.read(features), rows
+
+    def packed(self, features: Array, rows: Array) -> tuple[Array, Array]:
+        """The codes on `rows`, as `planes` has them, and each feature's four values."""
+        raise NotImplementedError
 
     def moments(self, rows: Array, weights: Array) -> tuple[Array, Array]:
         """Each feature's mean and variance over `rows`, for weights that sum to one."""
@@ -45,7 +63,11 @@ class Design(ABC):
     def products(self, features: Array, vectors: Array) -> Array:
         """Inner products of features with `vectors` (count, n_rows), as (features, count)."""
         # BLAS repacks the vectors for each block, so a block should outnumber them.
-        parts = tiles(features.size, self.n_rows, at_least=min(4 * len(vectors), 512))
+        parts = tiles(
+            features.size,
+            self.n_rows,
+            at_least=min(4 * len(vectors), 512, _MOST_ELEMENTS // self.n_rows),
+        )
         blocks = (self.read(features[tile]) for tile in parts)
         rows = [b.astype(np.result_type(b, vectors), copy=False) @ vectors.T for b in blocks]
         return np.vstack(rows) if rows else np.empty((0, len(vectors)), vectors.dtype)

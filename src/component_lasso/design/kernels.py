@@ -29,18 +29,3 @@ def measure(block: Array, weights: Array, anchor: int, mean: Array, variance: Ar
         for i in range(weights.size):
             square += weights[i] * (block[j, i] - level) ** 2 if weights[i] > 0 else 0.0
         variance[j] = square
-
-
-@kernel
-def unpack(packed: Array, values: Array, out: Array) -> None:
-    """Decode four calls from each byte. `values` holds what each feature's four codes stand for."""
-    n = out.shape[1]
-    for j in range(len(packed)):
-        a, b, c, d = values[j, 0], values[j, 1], values[j, 2], values[j, 3]
-        for k in range(n // 4):
-            byte = np.int32(packed[j, k])
-            for call in range(4):
-                is_odd, is_high = byte & (1 << 2 * call), byte & (2 << 2 * call)
-                out[j, 4 * k + call] = (d if is_odd else c) if is_high else (b if is_odd else a)
-        for i in range(n - n % 4, n):
-            out[j, i] = values[j, packed[j, i // 4] >> 2 * (i % 4) & 3]

@@ -13,7 +13,7 @@ from component_lasso.runtime.arrays import Array, chunks, tiles
 
 # A column whose spread is below this share of its level varies only by rounding.
 CONSTANT_SPREAD = 1e-13
-_PRODUCT_ELEMENTS = 1 << 23
+BAND_ROWS = 2048
 
 
 @dataclass(frozen=True)
@@ -67,9 +67,17 @@ class Standardized:
             return out
         for tile in tiles(features.size, self.design.n_rows):
             chosen = features[tile]
-            block, mean = self.design.read(chosen), self.mean[chosen]
-            kernels.standardise(block, self.rows, mean, self.inverse_scale[chosen], out[tile])
+            block, places = self.design.read_rows(chosen, self.rows)
+            kernels.standardise(
+                block, places, self.mean[chosen], self.inverse_scale[chosen], out[tile]
+            )
         return out
+
+    def packed(self, features: Array, dtype: DTypeLike) -> tuple[Array, Array]:
+        """The same block as codes, with the four values of Z that each feature's stand for."""
+        codes, values = self.design.packed(features, self.rows)
+        values = (values - self.mean[features, None]) * self.inverse_scale[features, None]
+        return codes, values.astype(dtype)
 
     def combination(self, coef: Array) -> Array:
         """(X - mean) @ coef.T, for coefficients on the scale of X."""
@@ -96,19 +104,21 @@ class Standardized:
         result *= self.inverse_scale[features, None].astype(result.dtype)
         return result.astype(padded.dtype, copy=False)
 
-    def inner_products(self, left: Array, right: Array) -> Array:
+    def inner_products(self, left: Array, right: Array, dtype: DTypeLike = float) -> Array:
         """Weighted inner products of two sets of columns: their correlations, when centred."""
         raw = self.design.cross_products(left, right, self.rows, self.weights)
         if raw is not None:
             raw -= np.outer(self._level(left), self.mean[right])
             raw -= np.outer(self.mean[left], self._level(right) - self.mean[right])
             return raw * np.outer(self.inverse_scale[left], self.inverse_scale[right])
-        bands = chunks(self.rows.size, max(1024, _PRODUCT_ELEMENTS // left.size))
-        return reduce(iadd, (self._band_products(left, right, band) for band in bands))
+        bands = chunks(self.rows.size, BAND_ROWS)
+        products = (self._band_products(left, right, band, dtype) for band in bands)
+        return reduce(iadd, products).astype(float, copy=False)
 
-    def _band_products(self, left: Array, right: Array, band: slice) -> Array:
-        matrix, root = replace(self, rows=self.rows[band]), np.sqrt(self.weights[band])
-        blocks = [matrix.columns(side) for side in ([left] if right is left else [left, right])]
+    def _band_products(self, left: Array, right: Array, band: slice, dtype: DTypeLike) -> Array:
+        matrix, root = replace(self, rows=self.rows[band]), np.sqrt(self.weights[band], dtype=dtype)
+        sides = [left] if right is left else [left, right]
+        blocks = [matrix.columns(side, dtype) for side in sides]
         for block in blocks:
             block *= root
         return blocks[0] @ blocks[-1].T

@@ -14,17 +14,17 @@ class Dosages:
     """By variant, as whole numbers of that variant's own step."""
 
     def __init__(self, codes: Array, steps: Array, kept: Array | None = None) -> None:
-        self._codes, self._steps = codes, steps
+        self.store, self._steps = codes, steps
         self._kept = np.arange(len(codes)) if kept is None else kept
 
     def only(self, variants: Array) -> "Dosages":
-        return Dosages(self._codes, self._steps, self._kept[variants])
+        return Dosages(self.store, self._steps, self._kept[variants])
 
     def __len__(self) -> int:
         return len(self._kept)
 
     def __getitem__(self, variants: Array) -> Array:
-        codes, steps = self._codes[self._kept[variants]], self._steps[self._kept[variants], None]
+        codes, steps = self.store[self._kept[variants]], self._steps[self._kept[variants], None]
         return np.where(codes == _MISSING, np.nan, codes / steps).astype(np.float32)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 from component_lasso.features.dosages import Dosages
 from component_lasso.features.packed import MISSING, PackedCalls
 from component_lasso.runtime.arrays import Array, Matrix, tiles
+from component_lasso.runtime.scratch import bytes_in_memory
 
 Values = PackedCalls | Dosages | Array
+Part = TypeVar("Part")
 
 
 class Variant(NamedTuple):
@@ -29,6 +31,12 @@ class Block(NamedTuple):
 
     values: Values
     rows: Array
+
+    @property
+    def bytes_in_memory(self) -> int:
+        return bytes_in_memory(
+            self.values if isinstance(self.values, np.ndarray) else self.values.store
+        )
 
     def is_whole(self, values: Array) -> bool:
         """Whether values read from the store are already the samples in use."""
@@ -143,7 +151,7 @@ def with_columns(features: Features, kept: Array) -> Features:
     """Only the features of these rising numbers. A mapped file stays on disk."""
     blocks = [
         Block(values[places] if isinstance(values, np.ndarray) else values.only(places), rows)
-        for _, (values, rows), places in locate_in_blocks(features.blocks, kept)
+        for _, (values, rows), places in locate(features.blocks, starts_of(features.blocks), kept)
     ]
     names, variants = [features.names[k] for k in kept], [features.variants[k] for k in kept]
     return replace(features, names=names, variants=variants, blocks=blocks)
@@ -173,18 +181,24 @@ def is_missing(values: Array) -> Array:
     return values == MISSING if values.dtype == np.int8 else np.isnan(values)
 
 
-def locate_in_blocks(blocks: list[Block], features: Array) -> Iterator[tuple[Array, Block, Array]]:
-    """For each block that holds some of `features`: which they are, the block, and their places."""
-    starts = np.cumsum([0] + [len(block.values) for block in blocks])
+def starts_of(blocks: list[Block]) -> Array:
+    """The number of each block's first feature, and then the number of features."""
+    return np.cumsum([0] + [len(block.values) for block in blocks])
+
+
+def locate(
+    parts: Sequence[Part], starts: Array, features: Array
+) -> Iterator[tuple[Array, Part, Array]]:
+    """For each part that holds some of `features`: which they are, the part, and their places."""
     owners = np.searchsorted(starts, features, side="right") - 1
     for owner in np.unique(owners):
         where = np.flatnonzero(owners == owner)
-        yield where, blocks[owner], features[where] - starts[owner]
+        yield where, parts[owner], features[where] - starts[owner]
 
 
 def read_blocks(blocks: list[Block], features: Array) -> Iterator[tuple[Array, Array]]:
     """For each block that holds some of `features`: which they are, and their values."""
-    for where, block, places in locate_in_blocks(blocks, features):
+    for where, block, places in locate(blocks, starts_of(blocks), features):
         yield where, block.read(places)
 
 

@@ -21,7 +21,7 @@ class PackedCalls:
     def __init__(
         self, packed: Array, n_samples: int, path: Path | None = None, kept: Array | None = None
     ) -> None:
-        self._packed, self.n_samples, self._path = packed, n_samples, path
+        self.store, self.n_samples, self._path = packed, n_samples, path
         self._kept = np.arange(len(packed)) if kept is None else kept
 
     @classmethod
@@ -33,7 +33,7 @@ class PackedCalls:
         return cls(np.asarray(packed), n_samples, path.resolve(), kept)
 
     def only(self, variants: Array) -> "PackedCalls":
-        return PackedCalls(self._packed, self.n_samples, self._path, self._kept[variants])
+        return PackedCalls(self.store, self.n_samples, self._path, self._kept[variants])
 
     @classmethod
     def joined(cls, parts: list["PackedCalls"]) -> "PackedCalls":
@@ -52,12 +52,12 @@ class PackedCalls:
         return len(self._kept)
 
     def bytes_of(self, variants: Array | slice) -> Array:
-        return self._packed[self._kept[variants]]
+        return self.store[self._kept[variants]]
 
     def __getitem__(self, variants: Array) -> Array:
         return _CALLS_OF_BYTE.take(self.bytes_of(variants)).view(np.int8)[:, : self.n_samples]
 
     def __reduce__(self) -> tuple[object, ...]:
         if self._path is None:
-            return PackedCalls, (self._packed, self.n_samples, None, self._kept)
-        return PackedCalls.mapped, (self._path, len(self._packed), self.n_samples, self._kept)
+            return PackedCalls, (self.store, self.n_samples, None, self._kept)
+        return PackedCalls.mapped, (self._path, len(self.store), self.n_samples, self._kept)
