@@ -115,9 +115,9 @@ def test_packed_genotypes_fit_as_their_imputed_array(tmp_path):
 def test_the_lazy_scheme_counts_the_products_that_it_takes(monkeypatch, linkage, max_memory):
     taken, original = [], Standardized.inner_products
 
-    def counted(self, left, right):
+    def counted(self, left, right, *rest):
         taken.append(left.size * (left.size - 1) // 2 if right is left else left.size * right.size)
-        return original(self, left, right)
+        return original(self, left, right, *rest)
 
     monkeypatch.setattr(Standardized, "inner_products", counted)
     model = ComponentLasso(alpha=0.2, threshold=0.5, lazy=True, linkage=linkage)

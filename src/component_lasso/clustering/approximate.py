@@ -28,6 +28,7 @@ def approximate_merges(
     genome_order: Array | None,
     linkages: Sequence[str],
     n_representatives: int,
+    budget: int = 0,
 ) -> list[Merges]:
     if genome_order is None:
         ordered = _order_by_landmarks(run, features)
@@ -39,7 +40,7 @@ def approximate_merges(
     for linkage, windows in zip(linkages, zip(*run(_summarise, tasks), strict=True), strict=True):
         pairs, heights, chosen, sizes = map(np.concatenate, zip(*windows, strict=True))
         order = np.argsort(heights, kind="stable")
-        ((top_pairs, top_heights),) = exact_merges(run, chosen, [linkage], sizes)
+        ((top_pairs, top_heights),) = exact_merges(run, chosen, [linkage], sizes, budget)
         result.append(
             (np.vstack([pairs[order], top_pairs]), np.append(heights[order], top_heights))
         )
@@ -52,7 +53,7 @@ def _summarise(
     """For each linkage: a window's early merges, its representatives, and their clusters' sizes."""
     features, linkages, share = task
     count = features.size
-    distances = distances_between(matrix, (features, None))
+    distances = distances_between(matrix, (features, None), is_rough=True)
     n_clusters = min(max(round(share * count), 1), count)
     summaries = []
     for linkage in linkages:
@@ -75,9 +76,9 @@ def _order_by_landmarks(run: TaskMap[Standardized], features: Array) -> Array:
     ((pairs, heights),) = exact_merges(run, landmarks, ["average"])
     tree = FeatureTree("average", int(features.max()) + 1, landmarks, pairs, heights)
     landmarks = landmarks[leaves_list(tree.to_scipy())]
-    tasks = [(features[part], landmarks) for part in chunks(features.size, 4 * _WINDOW)]
+    tasks = [(features[part], landmarks) for part in chunks(features.size, _WINDOW)]
     return features[np.argsort(np.concatenate(list(run(_nearest, tasks))), kind="stable")]
 
 
 def _nearest(matrix: Standardized, sides: tuple[Array, Array]) -> Array:
-    return distances_between(matrix, sides).argmin(axis=1)
+    return distances_between(matrix, sides, is_rough=True).argmin(axis=1)

@@ -35,9 +35,11 @@ def build_trees(
     if needed <= budget:
         together = [linkages] if 2 * needed <= budget else [[name] for name in linkages]
         for names in together:
-            merges.update(zip(names, exact_merges(run, features, names), strict=True))
+            merges.update(
+                zip(names, exact_merges(run, features, names, budget=budget), strict=True)
+            )
     elif "single" in linkages:
-        merges["single"] = tiled_single_linkage(run, features, design.n_features)
+        merges["single"] = tiled_single_linkage(run, features, design.n_features, budget)
     if inexact := [name for name in linkages if name not in merges]:
         logging.getLogger("component_lasso").warning(
             "Using an approximate tree, from windows of %s: the exact tree of %s features needs "
@@ -48,7 +50,7 @@ def build_trees(
             format_size(budget),
         )
         count = min(max(math.isqrt(budget // 4), _FEWEST_REPRESENTATIVES), MOST_REPRESENTATIVES)
-        found = approximate_merges(run, features, design.genome_order, inexact, count)
+        found = approximate_merges(run, features, design.genome_order, inexact, count, budget)
         merges.update(zip(inexact, found, strict=True))
     return [
         FeatureTree(name, design.n_features, features, *merges[name], name not in inexact)

@@ -1,6 +1,7 @@
 """Exact trees: from all the distances, or for single linkage from one tile at a time."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -9,11 +10,11 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 
 from component_lasso.clustering.agglomeration import agglomerate, row_starts
 from component_lasso.clustering.tree import DECIMALS
-from component_lasso.design.standardized import Standardized
+from component_lasso.design.standardized import BAND_ROWS, Standardized
 from component_lasso.runtime.arrays import Array, chunks
 from component_lasso.runtime.tasks import TaskMap, in_this_thread
 
-TILE = 1536
+TILE = 512
 
 # Pairs of features and the heights at which they are joined.
 Merges = tuple[Array, Array]
@@ -23,24 +24,42 @@ def distance_bytes(count: int) -> int:
     return 4 * count * (count - 1)
 
 
-def distances_between(matrix: Standardized, sides: tuple[Array, Array | None]) -> Array:
+def tile_within(budget: int) -> int:
+    """A larger tile is about a tenth faster."""
+    return TILE * (2 if budget >= 8 * tile_bytes(2 * TILE) else 1)
+
+
+def tile_bytes(tile: int) -> int:
+    """A thread's bands of two tiles' columns, and the products that it has under way."""
+    return 16 * tile * BAND_ROWS + 64 * tile**2
+
+
+def distances_between(
+    matrix: Standardized, sides: tuple[Array, Array | None], is_rough: bool = False
+) -> Array:
     """1 - |correlation| between two sets of features, or within one."""
     left, right = sides
-    block = matrix.inner_products(left, left if right is None else right)
+    dtype = np.float32 if is_rough and matrix.design.is_large else float
+    block = matrix.inner_products(left, left if right is None else right, dtype)
     np.subtract(1, np.abs(block, out=block), out=block)
     return np.maximum(np.round(block, DECIMALS, out=block), 0, out=block)
 
 
 def exact_merges(
-    run: TaskMap[Standardized], features: Array, linkages: Sequence[str], sizes: Array | None = None
+    run: TaskMap[Standardized],
+    features: Array,
+    linkages: Sequence[str],
+    sizes: Array | None = None,
+    budget: int = 0,
 ) -> Iterator[Merges]:
     """The merges under each linkage. `sizes` makes a feature stand for several."""
     count = features.size
-    parts = list(chunks(count, TILE))
+    parts = list(chunks(count, tile_within(budget)))
     grid = [(rows, columns) for k, rows in enumerate(parts) for columns in parts[k:]]
     sides = [(features[a], None if a == b else features[b]) for a, b in grid]
     distances, starts = np.empty(count * (count - 1) // 2), row_starts(count).tolist()
-    for (rows, columns), block in zip(grid, run(distances_between, sides), strict=True):
+    blocks = run(partial(distances_between, is_rough=sizes is not None), sides)
+    for (rows, columns), block in zip(grid, blocks, strict=True):
         for i, row in enumerate(block, rows.start):
             first = max(columns.start, i + 1)
             distances[starts[i] + first : starts[i] + columns.stop] = row[first - columns.start :]
@@ -65,9 +84,11 @@ def merges_within(matrix: Standardized, task: tuple[Array, Sequence[str]]) -> li
     return list(exact_merges(in_this_thread(matrix), features, linkages))
 
 
-def tiled_single_linkage(run: TaskMap[Standardized], features: Array, n_features: int) -> Merges:
+def tiled_single_linkage(
+    run: TaskMap[Standardized], features: Array, n_features: int, budget: int
+) -> Merges:
     """Single linkage is a minimum spanning tree, which is among the spanning trees of its tiles."""
-    parts = [features[part] for part in chunks(features.size, TILE // 2)]
+    parts = [features[part] for part in chunks(features.size, tile_within(budget) // 2)]
     unions = combinations(parts, 2) if len(parts) > 1 else [(features,)]
     forest = [(np.empty((0, 2), np.int64), np.empty(0))]
     batch: list[tuple[Array, list[str]]] = []
