@@ -6,13 +6,14 @@ Counters that are passed on start as `intp(0)`: a literal would compile the call
 import hashlib
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import psutil
 from numba.core import event
+from numba.extending import overload
 
 from component_lasso.runtime.compilation import Compilation
 
@@ -51,6 +52,21 @@ def inlined(function: Function) -> Function:
 def leaf(function: Function) -> Function:
     """An inner function that allocates nothing, and so need not count references to its arrays."""
     return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+
+
+def for_arrays_else(other: Function) -> Callable[[Function], Function]:
+    """A leaf whose first argument is an array. For anything else, `other` is compiled instead."""
+    options = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
+
+    def register(function: Function) -> Function:
+        @wraps(function)
+        def choose(first: object, *_: object) -> Function:
+            return function if isinstance(first, numba.types.Array) else other
+
+        overload(function, jit_options=options, strict=False)(choose)
+        return function
+
+    return register
 
 
 @cache

@@ -11,16 +11,18 @@ import numpy as np
 from component_lasso.families.kernels import WORK_ROWS, Loss, apply_hessian
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.jit import inner, leaf
-from component_lasso.solvers.vectors import assign, correlate, expand
+from component_lasso.solvers.columns import Columns, correlate, expand
+from component_lasso.solvers.vectors import assign
 
 SIZE = 0  # slots in use
 AGE = 1  # Newton steps since the entries were taken
 STIFF = 2  # whether coordinate descent has proved too slow
 FACTORED = 3  # the size of the support in `factor`, or 0 if that is out of date
 ROOM = 4  # the length of the factor's rows
+WORTH = 5  # the most variables whose Gram matrix is worth its cost
 
 # New rows come from BLAS, a block at a time, unless there are few or they are short.
-_BLOCK = 256
+_BLOCK, _LEAST_BLOCK, _BLOCK_ELEMENTS = 256, 32, 1 << 21
 _FEW = 6
 _SMALL = 4000
 _LARGEST_KEPT_FACTOR = 2048
@@ -39,15 +41,17 @@ class Hessian(NamedTuple):
     support: Array
 
 
-def empty_hessian(columns: Array, n_outputs: int, capacity: int) -> Hessian:
-    capacity = min(capacity, len(columns) * n_outputs)
+def empty_hessian(
+    columns: Columns, n_outputs: int, capacity: int, worth: int | None = None
+) -> Hessian:
+    capacity = min(capacity, columns.shape[0] * n_outputs)
     return Hessian(
         np.empty((capacity, capacity), columns.dtype),
         np.empty(capacity, np.int64),
-        np.full(len(columns) * n_outputs, -1),
+        np.full(columns.shape[0] * n_outputs, -1),
         np.zeros((WORK_ROWS, columns.shape[1] * n_outputs)),
         np.empty(capacity, columns.dtype),
-        np.zeros(5, np.int64),
+        np.array([0] * WORTH + [worth or capacity], np.int64),
         np.empty(min(capacity, _LARGEST_KEPT_FACTOR) ** 2),
         np.empty(capacity, np.int64),
     )
@@ -86,7 +90,7 @@ def keep_only(hessian: Hessian, variables: Array) -> float:
 
 
 @inner
-def include(hessian: Hessian, loss: Loss, columns: Array, variables: Array, work: Array) -> None:
+def include(hessian: Hessian, loss: Loss, columns: Columns, variables: Array, work: Array) -> None:
     """Give each variable a slot. There must be room."""
     gram, start = hessian.gram, hessian.counters[SIZE]
     if start == 0:
@@ -111,23 +115,24 @@ def include(hessian: Hessian, loss: Loss, columns: Array, variables: Array, work
             for slot in range(new + 1):
                 gram[new, slot] = gram[slot, new] = hessian.row[slot]
         return
-    weighted = np.empty((min(_BLOCK, size - start), length), gram.dtype)
-    others = np.empty((min(_BLOCK, size), length), gram.dtype)
-    for first in range(start, size, _BLOCK):
-        stop = min(first + _BLOCK, size)
+    block = max(min(_BLOCK, _BLOCK_ELEMENTS // length), _LEAST_BLOCK)
+    weighted = np.empty((min(block, size - start), length), gram.dtype)
+    others = np.empty((min(block, size), length), gram.dtype)
+    for first in range(start, size, block):
+        stop = min(first + block, size)
         for new in range(first, stop):
             expand(columns, hessian.variables[new], vector)
             apply_hessian(loss, hessian.work, vector, product)
             assign(weighted[new - first], product)
-        for other in range(0, stop, _BLOCK):
-            height = min(_BLOCK, stop - other)
+        for other in range(0, stop, block):
+            height = min(block, stop - other)
             for k in range(height):
                 expand(columns, hessian.variables[other + k], others[k])
-            _place(np.dot(weighted[: stop - first], others[:height].T), first, other, gram)
+            place(np.dot(weighted[: stop - first], others[:height].T), first, other, gram)
 
 
 @leaf
-def _place(block: Array, first: int, other: int, gram: Array) -> None:
+def place(block: Array, first: int, other: int, gram: Array) -> None:
     for i in range(block.shape[0]):
         assign(gram[first + i, other : other + block.shape[1]], block[i])
     for k in range(block.shape[1]):

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from component_lasso.runtime.arrays import Array
 
 
@@ -11,8 +13,8 @@ class Keys(NamedTuple):
     n_terms: int
     n_outputs: int
 
-    def of(self, component: Array, term: Array | int, output: Array | int) -> Array:
-        return (component * self.n_terms + term) * self.n_outputs + output
+    def of(self, component: Array | int, term: Array | int, output: Array | int) -> Array:
+        return np.asarray((component * self.n_terms + term) * self.n_outputs + output)
 
     def component(self, keys: Array) -> Array:
         return keys // (self.n_terms * self.n_outputs)

@@ -13,7 +13,8 @@ from numba import intp
 from component_lasso.families.kernels import GAUSSIAN, RESIDUAL, evaluate
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.jit import inlined, inner
-from component_lasso.solvers.hessian import AGE, FACTORED, SIZE, Hessian, clear, include
+from component_lasso.solvers.columns import correlate, predict
+from component_lasso.solvers.hessian import AGE, FACTORED, SIZE, WORTH, Hessian, clear, include
 from component_lasso.solvers.penalty import (
     PENALTY_COLUMNS,
     PRECISION,
@@ -21,8 +22,8 @@ from component_lasso.solvers.penalty import (
     violation,
     worst_violation,
 )
-from component_lasso.solvers.quadratic import Objective, descend_by_gram, descend_by_residual
-from component_lasso.solvers.vectors import assign, correlate, predict
+from component_lasso.solvers.quadratic import Objective, descend_by_blocks, descend_by_gram
+from component_lasso.solvers.vectors import assign
 
 _MOST_STEPS = 200
 _MOST_HALVINGS = 40
@@ -30,6 +31,10 @@ _MOST_HALVINGS = 40
 _FLOAT32_ROUNDING = 2e-6
 # Renewing a Hessian of this many variables costs about as much as one more step with the old one.
 _VARIABLES_PER_STEP = 40
+# A sweep over packed columns costs as much as their products with this many variables.
+VARIABLES_PER_SWEEP = 8
+# Without a Gram matrix a step is dear to set up, so it takes in gradients this near their penalty.
+_REACH = 1.05
 
 
 class Workspace(NamedTuple):
@@ -93,16 +98,23 @@ def minimise(
 def _step(
     objective: Objective, coef: Array, gradient: Array, space: Workspace, target: float, most: int
 ) -> int:
-    """Minimise the quadratic model, from the Gram matrix if there is room for it."""
+    """Minimise the quadratic model, from the Gram matrix if there is room and it is worth it.
+
+    It becomes so once sweeps without it have cost as much as it would.
+    """
     (loss, columns, variables, penalty), (hessian, _, work) = objective, space
     chosen, moving = np.empty(coef.size, np.int64), np.empty(coef.size, np.int64)
-    count = 0
-    for j in range(coef.size):
-        held = hessian.slots[variables[j]] >= 0
-        if held or coef[j] != 0 or violation(penalty, j, coef[j], gradient[j]) > 0:
-            chosen[count], moving[count] = j, variables[j]
-            count += 1
-    has_room = count <= len(hessian.gram)
+    count, has_room = intp(0), True
+    for reach in (1.0, _REACH):
+        count = intp(0)
+        for j in range(coef.size):
+            held = hessian.slots[variables[j]] >= 0
+            if held or coef[j] != 0 or violation(penalty, j, 0.0, reach * gradient[j]) > 0:
+                chosen[count], moving[count] = j, variables[j]
+                count += 1
+        has_room &= count <= min(len(hessian.gram), hessian.counters[WORTH])
+        if has_room:
+            break
     if has_room:
         include(hessian, loss, columns, moving[:count], work)
         for j in range(coef.size):
@@ -118,8 +130,11 @@ def _step(
     if has_room:
         sweeps = descend_by_gram(hessian, table, values, slopes, target, most)
     else:
+        if hessian.counters[WORTH] < count <= len(hessian.gram):
+            most = min(most, 1 + (count - hessian.counters[WORTH]) // VARIABLES_PER_SWEEP)
         model = Objective(loss, columns, moving, table)
-        sweeps = descend_by_residual(model, values, work, target, most)
+        sweeps = descend_by_blocks(model, values, work, target, most)
+        hessian.counters[WORTH] += VARIABLES_PER_SWEEP * sweeps
     for k in range(count):
         coef[chosen[k]] = values[k]
     return sweeps

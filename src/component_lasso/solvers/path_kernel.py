@@ -7,11 +7,12 @@ import numpy as np
 from component_lasso.families.kernels import RESIDUAL, WORK_ROWS, Loss
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.jit import kernel, leaf
+from component_lasso.solvers.columns import Columns, predict
 from component_lasso.solvers.hessian import Hessian, keep_only
 from component_lasso.solvers.newton import Workspace, minimise
 from component_lasso.solvers.penalty import FLOOR, L1, L2, PENALTY_COLUMNS, PRECISION
 from component_lasso.solvers.quadratic import Objective
-from component_lasso.solvers.vectors import assign, predict
+from component_lasso.solvers.vectors import assign
 
 # Coefficient tables start with this many earlier solutions, from which the next is guessed.
 HISTORY = 2
@@ -52,8 +53,8 @@ def empty_paths(count: int, n_alphas: int, n_fitted: int, n_predicted: int, dtyp
 class WorkingSets(NamedTuple):
     """The variables in play, component after component."""
 
-    columns: Array
-    held_out: Array  # the same columns on the held-out rows
+    columns: Columns
+    held_out: Columns  # the same columns on the held-out rows
     spans: Array  # for each component: its place in `Paths`, and its variables' start and stop
     variables: Array
     unit_penalty: Array  # each variable's L1, L2 and FLOOR at alpha = 1
