@@ -30,7 +30,7 @@ from component_lasso.models.spectra import Preprocessing, checked_steps
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import parse_size
 from component_lasso.runtime.workers import Client, Workers, address_of
-from component_lasso.search.budget import Budget, plan_memory
+from component_lasso.search.budget import Budget, Demand, plan_memory
 from component_lasso.search.cuts import Cut
 from component_lasso.search.refit import Solution
 from component_lasso.solvers.problem import Problem, Settings
@@ -142,13 +142,16 @@ class Base(BaseEstimator):
         X = inputs.checked_matrix(self, X, self.impute, reset=True)
         outcome = self._outcome(y, X.shape[0], weights, offset, reset=True)
         self._family().check_training_rows(outcome, "y")
-        n_outputs = self._family().n_outputs
-        budget = plan_memory(self.max_memory, X.shape, workers.n_threads, n_outputs, has_ridge)
         factors = parameters.penalty_factors(self.penalty_factor, X.shape[1])
         steps = checked_steps(self.preprocess) if steps is None else steps
+        demand = inputs.demand_of(X, is_preprocessed=bool(steps))
+        demand = replace(demand, n_outputs=self._family().n_outputs, needs_ridge=has_ridge)
+        demand = self._with_cuts(demand, int(np.count_nonzero(outcome.weights)))
+        budget = plan_memory(self.max_memory, demand, workers.n_threads)
+        workers.use_threads(budget.n_threads)
         chain = preprocess.learn(steps, X, self._names(), factors, outcome.weights)
         X = preprocess.applied(chain, X)
-        matrix = inputs.standardized(X, outcome.weights)
+        matrix = inputs.standardized(X, outcome.weights, budget.copy_bytes)
         are_variants = isinstance(X, Features) and all(
             map(names_alleles, compress(X.variants, factors))
         )
@@ -163,11 +166,17 @@ class Base(BaseEstimator):
             parameters.number("tol", self.tol, 0, 1, open_ends=True),
             parameters.whole_number("max_iter", self.max_iter, 1),
             budget.block_bytes,
+            budget.stage_bytes,
+            budget.n_threads,
             matrix.deviation if chain else self._expected_deviation(matrix, lacking),
         )
         inputs.warn_of_doubtful_values(outcome)
         self._has_offset = offset is not None
         return Training(X, matrix, ranges, outcome, settings, budget, chain)
+
+    def _with_cuts(self, demand: Demand, n_weighted: int) -> Demand:
+        """With the folds and components that the settings ask for, as far as they are known."""
+        return demand
 
     def _names(self) -> list[str] | None:
         names = getattr(self, "feature_names_in_", None)

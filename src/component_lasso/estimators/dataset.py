@@ -22,6 +22,8 @@ from component_lasso.features.named import Checked, Features, MatrixLike
 from component_lasso.models.matching import multiply, preprocessed
 from component_lasso.runtime.arrays import Array, Seed
 
+_LARGEST_COPY = 1 << 26  # in memory, for measuring the columns
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -56,7 +58,7 @@ class Dataset:
         groups = inputs.row_groups(groups, X)
         return cls(
             X, labels, outcome, groups, checker._family(), offset is not None,
-            inputs.standardized(X, outcome.weights).deviation,
+            inputs.standardized(X, outcome.weights, _LARGEST_COPY).deviation,
             None if names is None else [*map(str, names)],
         )  # fmt: skip
 

@@ -40,8 +40,10 @@ def cluster_features(
     weights = inputs.row_weights(sample_weight, X.shape[0])
     is_penalised = parameters.penalty_factors(penalty_factor, X.shape[1]) > 0
     with Workers(parameters.thread_count(n_jobs), client) as workers:
-        budget = plan_memory(max_memory, X.shape, workers.n_threads)
-        matrix = inputs.standardized(X, weights)
+        demand = inputs.demand_of(X, is_preprocessed=False)
+        budget = plan_memory(max_memory, demand, workers.n_threads)
+        workers.use_threads(budget.n_threads)
+        matrix = inputs.standardized(X, weights, budget.copy_bytes)
         features = np.flatnonzero(matrix.varies & is_penalised)
         run = workers.sharing(matrix)
         return build_trees(run, matrix.design, features, [linkage], budget.tree_bytes)[0]

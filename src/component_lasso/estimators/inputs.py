@@ -19,9 +19,12 @@ from component_lasso.features.ranges import Ranges
 from component_lasso.features.replicates import fold_groups
 from component_lasso.models.schema import Schema
 from component_lasso.runtime.arrays import Array, Matrix
+from component_lasso.search.budget import Demand
 
 _WIDEST_OFFSET = 30
 _MOST_USUAL_COPIES = 5
+_PREPROCESSING_COPIES = 6
+_SPARSE_BYTES = 64  # an entry, with the copies that measuring it takes
 _KEPT_TYPES = [np.float64, np.float32, np.int8, np.uint8, np.int16]
 _CHECKS = {"accept_sparse": ["csr", "csc"], "dtype": _KEPT_TYPES, "ensure_all_finite": "allow-nan"}
 
@@ -66,7 +69,24 @@ def _filled(X: Matrix, means: Array) -> Matrix:
     return copy
 
 
-def design_of(X: Checked, weights: Array, means: Array | None = None) -> Design:
+def demand_of(X: Checked, *, is_preprocessed: bool) -> Demand:
+    is_copied = is_preprocessed or isinstance(X, np.ndarray)
+    return Demand(X.shape, held_bytes=_held_bytes(X, is_preprocessed), is_copied=is_copied)
+
+
+def _held_bytes(X: Checked, is_preprocessed: bool) -> int:
+    """What a fit holds of the values, and cannot move to disk. An array is the caller's."""
+    held = _PREPROCESSING_COPIES * 8 * X.shape[0] * X.shape[1] * is_preprocessed
+    if isinstance(X, Features):
+        return held + sum(block.bytes_in_memory for block in X.blocks)
+    if isinstance(X, np.ndarray):
+        return held + 10 * X.size * _has_gaps(X)
+    return held + _SPARSE_BYTES * X.nnz
+
+
+def design_of(
+    X: Checked, weights: Array, means: Array | None = None, room: float = np.inf
+) -> Design:
     """Gaps take `means`, or else the weighted means of the values that are there."""
     if isinstance(X, Features):
         return ImputedDesign(X, weights, means)
@@ -75,13 +95,13 @@ def design_of(X: Checked, weights: Array, means: Array | None = None) -> Design:
         totals = _filled(X, np.zeros(X.shape[1])).T @ weights
         means = totals / np.where(present > 1e-9 * weights.sum(), present, np.inf)
     X = X if means is None else _filled(X, means)
-    return DenseDesign(X, weights) if isinstance(X, np.ndarray) else SparseDesign(X)
+    return DenseDesign(X, weights, room) if isinstance(X, np.ndarray) else SparseDesign(X)
 
 
-def standardized(X: Checked, weights: Array) -> Standardized:
+def standardized(X: Checked, weights: Array, room: float = np.inf) -> Standardized:
     """Over the rows that have weight."""
     rows = np.flatnonzero(weights)
-    return Standardized.of(design_of(X, weights), rows, weights[rows])
+    return Standardized.of(design_of(X, weights, room=room), rows, weights[rows])
 
 
 def schema_of(

@@ -11,6 +11,8 @@ import numpy as np
 
 from component_lasso.estimators import parameters
 from component_lasso.estimators.base import Training
+from component_lasso.search.budget import Demand
+from component_lasso.search.cuts import CutPlan
 from component_lasso.search.plan import Plan
 from component_lasso.solvers.components import SMALL
 
@@ -46,19 +48,17 @@ def plan_search(model: "Tuned", training: Training, n_folds: int) -> Plan:
     methods: tuple[str, ...] = ("nnls" if method == "auto" else method,)
     if is_open:  # outside least squares, in-sample weights separate the rows
         methods = (*methods * training.settings.family.is_least_squares, "crossfit")
-    n_features = training.X.shape[1]
-    counts = _COARSE_COUNTS if is_open and n_features > SMALL else _COUNTS
-    linkage = default_linkages(select) if model.linkage is None else model.linkage
     given = _COARSE_ALPHAS if is_open and model.alphas is None else model.alphas
     alphas, min_ratio = parameters.alpha_grid(given, model.alpha_min_ratio)
     ratios = l1_ratios(model)
     # A panel is sparse whatever the average that it learns from.
     may_be_dense = select == "min" if limit is None else select != "average" and scorer is None
-    if is_open and model.l1_ratios is None and may_be_dense and _affords_ridge(training):
+    may_add_ridge = training.budget.holds_ridge and not training.settings.positive
+    if is_open and model.l1_ratios is None and may_be_dense and may_add_ridge:
         ratios.insert(0, 0.0)
     grids = model.l1_ratios, model.n_components, model.threshold, model.components
     is_coarse = is_open and all(grid is None for grid in grids)
-    cuts = parameters.cut_plan(model, linkage, counts, n_features, several=True)
+    cuts = _cut_plan(model, is_open, training.X.shape[1])
     return Plan(
         cuts if model._shared_trees is None else replace(cuts, built=model._shared_trees),
         ratios,
@@ -76,6 +76,34 @@ def plan_search(model: "Tuned", training: Training, n_folds: int) -> Plan:
     )
 
 
+def _cut_plan(model: "Tuned", is_open: bool, n_features: int) -> CutPlan:
+    counts = _COARSE_COUNTS if is_open and n_features > SMALL else _COUNTS
+    linkage = default_linkages(model.select) if model.linkage is None else model.linkage
+    return parameters.cut_plan(model, linkage, counts, n_features, several=True)
+
+
+def demand_of_search(model: "Tuned", demand: Demand, n_weighted: int) -> Demand:
+    """Thresholds count as one component each, until the tree shows how many they give."""
+    n_features = demand.shape[1]
+    cuts = _cut_plan(model, model.recombine == "auto", n_features)
+    counts = [min(count, n_features) for count in cuts.counts] or [1] * len(cuts.thresholds)
+    counts = counts * len(cuts.linkages) if cuts.labels is None else [int(cuts.labels.max()) + 1]
+    n_folds = getattr(
+        model.cv, "n_splits", len(model.cv) if isinstance(model.cv, list) else model.cv
+    )
+    n_folds = n_folds if isinstance(n_folds, int) else 5
+    is_small = min(n_weighted, n_features) <= min(
+        _MOST_RIDGE_RANK, _MOST_RIDGE_UNKNOWNS / demand.n_outputs
+    )
+    return replace(
+        demand,
+        n_folds=n_folds,
+        n_components=sum(counts),
+        n_cuts=len(counts),
+        wants_ridge=model.l1_ratios is None and is_small,
+    )
+
+
 def is_open_search(model: "Tuned", n_folds: int) -> bool:
     return model.recombine == "auto" and n_folds > 1
 
@@ -86,12 +114,6 @@ def l1_ratios(model: "Tuned") -> list[float]:
         return [0.0] * (model.select == "average") + list(SPARSE_L1_RATIOS)
     values = parameters.as_list("l1_ratios", model.l1_ratios)
     return sorted(parameters.number("l1_ratios", value, 0, 1) for value in values)
-
-
-def _affords_ridge(training: Training) -> bool:
-    settings, rank = training.settings, min(training.matrix.rows.size, training.X.shape[1])
-    is_small = rank <= min(_MOST_RIDGE_RANK, _MOST_RIDGE_UNKNOWNS / settings.family.n_outputs)
-    return is_small and training.budget.holds_ridge and not settings.positive
 
 
 def are_marker_calls(training: Training) -> bool:

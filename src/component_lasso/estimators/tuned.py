@@ -24,6 +24,7 @@ from component_lasso.runtime.files import PathLike
 from component_lasso.runtime.progress import Progress, progress_bar
 from component_lasso.runtime.wording import examples
 from component_lasso.runtime.workers import Workers
+from component_lasso.search.budget import Demand
 from component_lasso.search.checkpoint import Checkpoint
 from component_lasso.search.conclusion import SearchResult
 from component_lasso.search.cross_validation import search
@@ -86,6 +87,9 @@ class Tuned(Base):
                 examples(names.tolist()),
             )
         return np.where(lacking, np.inf, super()._expected_deviation(matrix, lacking))
+
+    def _with_cuts(self, demand: Demand, n_weighted: int) -> Demand:
+        return planning.demand_of_search(self, demand, n_weighted)
 
     def _scorer(self) -> Scorer | None:
         return None
@@ -205,7 +209,9 @@ class Tuned(Base):
         X = preprocess.applied(training.preprocessing, X)
         outcome = self._outcome(y, X.shape[0], None, offset, reset=False)
         means = training.matrix.mean + training.design.origin
-        design = inputs.design_of(X, outcome.weights, getattr(training.design, "means", means))
+        design = inputs.design_of(
+            X, outcome.weights, getattr(training.design, "means", means), training.budget.copy_bytes
+        )
         return validation_fold(
             training.settings, training.matrix, training.outcome, design, outcome
         )

@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,6 +38,8 @@ class Settings:
     tol: float
     max_iter: int
     block_bytes: int  # the room for a thread's working columns, and for their Hessian
+    stage_bytes: int  # the room for the predictors of all the jobs under way
+    n_threads: int
     expected_deviation: Array  # of the values that each feature's coefficient will meet
 
 
@@ -80,6 +83,20 @@ class Problem:
         ):
             self._compress_rows()
 
+    @cached_property
+    def is_packed(self) -> Array:
+        """Which features are packed calls, on the training and the held-out rows alike."""
+        first, second = self.train.design.is_packed, self.test.design.is_packed
+        return (
+            np.zeros(self.n_features, bool) if first is None or second is None else first & second
+        )
+
+    @cached_property
+    def longest_column(self) -> float:
+        """The largest root mean square of a penalised column, over its l1 factor."""
+        lengths = np.hypot(1, (self.centred.mean - self.train.mean) * self.train.inverse_scale)
+        return float(np.max(lengths[self.penalised] / self.l1_factor[self.penalised], initial=0))
+
     def precision(self, tol: float) -> Precision:
         return Precision(float(tol), self.null.residual_size, int(self.settings.max_iter))
 
@@ -89,6 +106,7 @@ class Problem:
         That is the same elastic net, with the l1 penalty divided by c and the l2 penalty by c^2.
         """
         other, divisor = copy(self), np.where(weights > 0, weights, 1)
+        vars(other).pop("longest_column", None)
         other.penalised = self.penalised & (weights > 0)
         other.l1_factor, other.l2_factor = self.l1_factor / divisor, self.l2_factor / divisor**2
         other.entry_points = np.where(other.penalised, self.entry_points * divisor, 0)
