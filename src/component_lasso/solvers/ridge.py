@@ -4,9 +4,9 @@ import numpy as np
 from scipy import linalg
 
 from component_lasso.runtime.arrays import Array
+from component_lasso.solvers.batch import paths_for
 from component_lasso.solvers.block import solve_ridge_block
 from component_lasso.solvers.components import Components
-from component_lasso.solvers.path_kernel import empty_paths
 from component_lasso.solvers.problem import Problem
 from component_lasso.solvers.ridge_system import RidgeSystem, RidgeSystems
 from component_lasso.solvers.stage import Stage, working_type
@@ -26,13 +26,7 @@ def solve_ridge(
     dtype = working_type(
         problem, tol, penalties[-1] * problem.l2_factor.min(initial=1, where=problem.penalised)
     )
-    paths = empty_paths(
-        awake.size,
-        alphas.size,
-        problem.null.loss.offset.size,
-        problem.null.test_predictor.size,
-        dtype,
-    )
+    paths = paths_for(problem, awake.size, alphas.size, dtype)
     solutions, systems = [], RidgeSystems(problem, dtype)
     for place, component in enumerate(awake.tolist()):
         features = components.members(component)
