@@ -39,7 +39,7 @@ def simulate(folder, n, p):
             if block in causal:
                 value += random.normal() * counts[random.integers(BLOCK)]
             counts.flat[random.integers(counts.size, size=counts.size // 100)] = -1
-            stream.write(PackedCalls.of(counts)._packed.tobytes())
+            stream.write(PackedCalls.of(counts).store.tobytes())
     (folder / "panel.fam").write_text("".join(f"s{i} s{i} 0 0 0 -9\n" for i in range(n)))
     (folder / "panel.bim").write_text(
         "".join(f"{1 + 20 * j // p} v{j} 0 {j + 1} A G\n" for j in range(p))

@@ -4,7 +4,7 @@ from helpers import blocks
 
 import component_lasso as cl
 from component_lasso.runtime import memory
-from component_lasso.solvers import screening
+from component_lasso.solvers import batch
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 
@@ -37,13 +37,13 @@ def test_a_containers_limit_is_found_on_a_parent_group(tmp_path, line, folder, l
 def test_a_small_budget_splits_the_working_set_and_changes_nothing(monkeypatch):
     X, y = blocks(100, 2000)
     settings = {"alpha": 0.3, "l1_ratio": 0.05, "components": np.arange(2000) // 200}
-    roomy, sizes, solve = cl.ComponentLasso(**settings).fit(X, y), [], screening.solve_paths
+    roomy, sizes, solve = cl.ComponentLasso(**settings).fit(X, y), [], batch.solve_paths
 
     def recorded(loss, sets, *rest):
         sizes.append(sets.columns.nbytes)
         solve(loss, sets, *rest)
 
-    monkeypatch.setattr(screening, "solve_paths", recorded)
+    monkeypatch.setattr(batch, "solve_paths", recorded)
     tight = cl.ComponentLasso(max_memory="2MB", **settings).fit(X, y)
     assert max(sizes) < 250_000 < 8 * 100 * np.count_nonzero(roomy.coef_)
     np.testing.assert_allclose(tight.coef_, roomy.coef_, atol=1e-8)
@@ -56,5 +56,5 @@ def test_the_budget_counts_classes_lazy_trees_and_fits_side_by_side(caplog):
         cl.ComponentLassoClassifierCV(select="average", max_memory="10MB").fit(X, classes)
     cl.ComponentLasso(alpha=1e-3, threshold=0.5, lazy=True, max_memory="1.5MB").fit(X, y)
     assert "approximate tree" in caplog.text
-    with pytest.raises(MemoryError, match=r"max_memory is 600\.0 kB"):
-        cl.compare(X, y, methods="lasso", n_jobs=2, max_memory="1.2MB")
+    with pytest.raises(MemoryError, match=r"memory for it is 200\.0 kB"):
+        cl.compare(X, y, methods="lasso", n_jobs=2, max_memory="400kB")

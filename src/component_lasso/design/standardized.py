@@ -95,10 +95,7 @@ class Standardized:
 
     def products(self, features: Array, vectors: Array) -> Array:
         """Z[:, features].T @ vectors.T, without forming Z."""
-        return self.padded_products(features, self.padded(vectors))
-
-    def padded_products(self, features: Array, padded: Array) -> Array:
-        """The same, for vectors that are padded already."""
+        padded = self.padded(vectors)
         result = self.design.products(features, padded)
         result -= self.mean[features, None].astype(result.dtype) * padded.sum(axis=1)
         result *= self.inverse_scale[features, None].astype(result.dtype)

@@ -102,7 +102,7 @@ def component_lasso_path(
             grid.alphas[: grid.planned],
             estimator._cut(training, problem, workers).labels,
         )
-        stages = walk(problem, Components([labels]), l1_ratio, alphas, alphas[-1:], estimator.tol)
+        stages = walk(problem, Components([labels]), l1_ratio, alphas, estimator.tol)
         solutions = [
             [stage.solution([(step, Member(0, alpha, method))]) for method in methods]
             for own, stage in stages

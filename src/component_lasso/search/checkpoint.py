@@ -3,6 +3,7 @@
 import hashlib
 import zipfile
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from component_lasso.runtime.arrays import Array, tiles
 from component_lasso.runtime.files import PathLike, atomic_write
 from component_lasso.runtime.version import __version__
 from component_lasso.search.folds import Folds
+
+Record = TypeVar("Record")
 
 
 class Checkpoint:
@@ -48,6 +51,16 @@ class Checkpoint:
             )
 
 
+def arrays_of(record: object, name: str) -> dict[str, Array]:
+    """The fields of a dataclass, or nothing for None."""
+    return {f"{name}.{k}": np.asarray(v) for k, v in vars(record).items()} if record else {}
+
+
+def record_from(kind: type[Record], arrays: dict[str, Array], name: str) -> Record | None:
+    own = {k.removeprefix(f"{name}."): v[()] for k, v in arrays.items() if k.startswith(f"{name}.")}
+    return kind(**own) if own else None
+
+
 def _fingerprint(folds: Folds, settings: list[object]) -> str:
     digest = hashlib.sha256()
 
@@ -61,5 +74,9 @@ def _fingerprint(folds: Folds, settings: list[object]) -> str:
     for design in dict.fromkeys([folds.whole.centred.design, folds.problems[0].test.design]):
         add(design.origin)
         for tile in tiles(design.n_features, design.n_rows):
-            add(design.read(np.arange(tile.start, tile.stop)))
+            features = np.arange(tile.start, tile.stop)
+            if design.is_packed is not None and design.is_packed[tile].all():
+                add(*design.packed(features, np.arange(design.n_rows)))
+            else:
+                add(design.read(features))
     return digest.hexdigest()

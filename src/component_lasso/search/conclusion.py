@@ -5,24 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.workers import Workers
 from component_lasso.search import selection
 from component_lasso.search.cuts import Cut
-from component_lasso.search.final import fit_average, fit_chosen, fit_in_fold, members_of_average
-from component_lasso.search.folds import Folds
+from component_lasso.search.final import fit_average, fit_chosen, members_of_average
+from component_lasso.search.folds import ALL_ROWS, Folds
+from component_lasso.search.jobs import Runner
 from component_lasso.search.panel import fit_panel, sizes_of_candidates
 from component_lasso.search.plan import Plan
 from component_lasso.search.refit import Solution
 from component_lasso.search.residuals import residuals_of, unseen_residuals
 from component_lasso.search.table import PLACE, Table, tabulate, take
 from component_lasso.search.track import Track
-from component_lasso.solvers.components import Components
 
 
 @dataclass(frozen=True)
 class Searched:
-    folds: Folds
-    components: Components
     cuts: list[Cut]
     tracks: list[Track]
     contests: list[Array]  # the curves that compete, and then the plain elastic net's if any
@@ -42,8 +39,8 @@ class SearchResult:
     by_fold: list[Solution]  # if the plan asks for them
 
 
-def conclude(searched: Searched, plan: Plan, workers: Workers) -> SearchResult:
-    folds, components, tracks = searched.folds, searched.components, searched.tracks
+def conclude(runner: Runner, searched: Searched, plan: Plan) -> SearchResult:
+    folds, components, tracks = runner.folds, runner.components, searched.tracks
     table, sizes, panel = tabulate(tracks, searched.cuts, searched.contests[0]), None, None
     predictors = selection.sampled_predictors(table, tracks, folds)
     eligible = np.arange(len(predictors))
@@ -61,12 +58,12 @@ def conclude(searched: Searched, plan: Plan, workers: Workers) -> SearchResult:
         table["weight"] = weigh(table)
         best, members = int(table["weight"].argmax()), members_of_average(components, tracks, table)
         if plan.max_features is None:
-            solution = fit_average(folds, components, members, workers)
+            (solution,) = fit_average(runner, members, [ALL_ROWS])
         else:
-            panel = fit_panel(folds, components, members, plan, workers)
+            panel = fit_panel(runner, members, plan)
             solution, sizes = panel.solution, panel.sizes
     else:
-        best, solution, eligible = _best_within(searched, table, predictors, plan, workers)
+        best, solution, eligible = _best_within(runner, searched.cuts, table, predictors, plan)
         if plan.max_features is not None:
             sizes = sizes_of_candidates(table, plan.max_features * folds.whole.n_outputs)
         table["weight"] = only(best)
@@ -79,8 +76,7 @@ def conclude(searched: Searched, plan: Plan, workers: Workers) -> SearchResult:
     by_fold: list[Solution] = []
     if plan.refits_folds:
         members = members_of_average(components, tracks, table)
-        tasks = [(fold, members) for fold in range(len(folds.parts))]
-        by_fold += workers.sharing(folds, components)(fit_in_fold, tasks)
+        by_fold = fit_average(runner, members, range(len(folds.parts)))
     track, cut, step = (table.pop(name)[best] for name in PLACE)
     return SearchResult(
         table,
@@ -110,18 +106,17 @@ def _choose(folds: Folds, table: Table, predictors: Array, eligible: Array, plan
 
 
 def _best_within(
-    searched: Searched, table: Table, predictors: Array, plan: Plan, workers: Workers
+    runner: Runner, cuts: list[Cut], table: Table, predictors: Array, plan: Plan
 ) -> tuple[int, Solution, Array]:
     """The choice, its fit, and the candidates that `max_features` left it to be chosen from.
 
     The folds only estimate a candidate's size, so sparser ones are tried until one fits.
     """
-    whole, counts, most = searched.folds.whole, table["n_nonzero"], plan.max_features or np.inf
+    whole, counts, most = runner.folds.whole, table["n_nonzero"], plan.max_features or np.inf
     rows = np.flatnonzero(counts <= most * whole.n_outputs)
     while rows.size:
-        best = _choose(searched.folds, table, predictors, rows, plan)
-        cut = searched.cuts[table["cut"][best]]
-        solution = fit_chosen(searched.folds, cut, table, best, workers)
+        best = _choose(runner.folds, table, predictors, rows, plan)
+        solution = fit_chosen(runner, cuts[table["cut"][best]], table, best)
         if np.count_nonzero(solution.departure[: whole.n_features].any(axis=1)) <= most:
             return best, solution, rows
         rows = rows[counts[rows] < counts[best]]

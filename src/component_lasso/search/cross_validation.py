@@ -1,10 +1,11 @@
 """The search: all folds advance together, a stage at a time, until no cut can still win."""
 
-from itertools import islice
+from itertools import islice, zip_longest
 from operator import attrgetter
 
 import numpy as np
 
+from component_lasso.runtime.arrays import pieces
 from component_lasso.runtime.progress import Progress
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.checkpoint import Checkpoint
@@ -12,9 +13,11 @@ from component_lasso.search.conclusion import Searched, SearchResult, conclude
 from component_lasso.search.cuts import Cut, make_cuts
 from component_lasso.search.folds import Folds
 from component_lasso.search.grid import make_grid
+from component_lasso.search.jobs import Runner
+from component_lasso.search.pace import pace_of
 from component_lasso.search.plan import Plan
 from component_lasso.search.scoring import score_stage
-from component_lasso.search.stage_task import FoldStage, StageTask, run_stage
+from component_lasso.search.stage_task import FoldStage, StageTask, fold_stage
 from component_lasso.search.stopping import drop_hopeless_cuts, leave_dense_fits_to_ridge
 from component_lasso.search.track import METHODS, Track
 from component_lasso.solvers.components import Components
@@ -43,9 +46,10 @@ def search(
             track.live &= is_uncut
         if checkpoint and (saved := checkpoint.group(f"track{number}")):
             track.restore(saved)
+    runner = Runner(folds, components, workers, checkpoint)
     while live := [track for track in tracks if track.live.any()]:
         progress("Cross-validating", float(np.mean([track.progress for track in tracks])))
-        _advance(folds, components, live, plan, workers)
+        _advance(runner, live, plan)
         drop_hopeless_cuts(tracks, contests, plan.early_stopping)
         if plan.is_guided and plan.early_stopping:
             leave_dense_fits_to_ridge(tracks, folds.size)
@@ -53,7 +57,7 @@ def search(
             checkpoint.save({f"track{k}": track.state() for k, track in enumerate(tracks)})
 
     progress("Fitting the chosen model", 1.0)
-    return conclude(Searched(folds, components, cuts, tracks, contests), plan, workers)
+    return conclude(runner, Searched(cuts, tracks, contests), plan)
 
 
 def _cuts(folds: Folds, plan: Plan, workers: Workers, checkpoint: Checkpoint | None) -> list[Cut]:
@@ -76,23 +80,29 @@ def _cuts(folds: Folds, plan: Plan, workers: Workers, checkpoint: Checkpoint | N
     return cuts
 
 
-def _advance(
-    folds: Folds, components: Components, tracks: list[Track], plan: Plan, workers: Workers
-) -> None:
-    tasks = [
-        StageTask(
-            fold, track.live.copy(), track.l1_ratio, track.alphas[track.next_stage],
-            warm_start, plan.methods, folds.whole.settings.tol,
-        )
-        for track in tracks
-        for fold, warm_start in enumerate(track.warm_starts)
-    ]  # fmt: skip
-    results = workers.sharing(folds, components)(run_stage, tasks)
+def _advance(runner: Runner, tracks: list[Track], plan: Plan) -> None:
+    """By one stage each, in pieces if memory is short."""
+    folds, components = runner.folds, runner.components
+    pace = pace_of(folds.whole, components, [track.live for track in tracks] * len(folds.parts))
 
-    def record(finished: tuple[Track, list[FoldStage]]) -> None:
-        track, stages = finished
+    def record(finished: tuple[Track, slice, list[FoldStage]]) -> None:
+        track, part, stages = finished
         scored = score_stage(folds, components, track.live, stages, plan.methods, plan.scorer)
-        track.record(stages, *scored)
+        track.record(part, stages, *scored)
 
-    # Lazily, so that one track is scored while the next one's folds are still being solved.
-    list(workers.here(record, ((t, list(islice(results, len(folds.parts)))) for t in tracks)))
+    for parts in zip_longest(*(pieces(track.next_stage, pace.n_alphas) for track in tracks)):
+        moving = [(track, part) for track, part in zip(tracks, parts, strict=True) if part]
+        tasks = [
+            StageTask(
+                fold, track.live.copy(), track.l1_ratio, track.alphas[part],
+                warm_start, plan.methods, folds.whole.settings.tol,
+            )
+            for track, part in moving
+            for fold, warm_start in enumerate(track.warm_starts)
+        ]  # fmt: skip
+        results = runner.run(fold_stage, tasks, pace.holds_all_jobs)
+        # Lazily, so that one track is scored while the next one's folds are still being solved.
+        finished = ((*each, list(islice(results, len(folds.parts)))) for each in moving)
+        list(runner.workers.here(record, finished))
+    for track in tracks:
+        track.done += 1

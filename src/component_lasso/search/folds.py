@@ -16,6 +16,7 @@ from component_lasso.runtime.wording import examples
 from component_lasso.runtime.workers import Workers
 from component_lasso.solvers.problem import Problem, Settings
 
+ALL_ROWS = -1
 # With more folds than this, neighbouring ones share their weights.
 _MOST_GROUPS = 10
 # Predictions are compared with each other, not with a noisy y, so this many rows are plenty.
@@ -31,6 +32,11 @@ class Folds:
     held_out: Outcome
     parts: list[slice]
     rows: Array  # which row each held-out entry is; folds may overlap
+
+    @property
+    def all_problems(self) -> list[Problem]:
+        """By fold, so that ALL_ROWS finds the whole."""
+        return [*self.problems, self.whole]
 
     @property
     def size(self) -> float:

@@ -10,8 +10,9 @@ from component_lasso.recombine.weights import in_sample_weights, training_predic
 from component_lasso.search.cuts import Cut
 from component_lasso.search.refit import Solution
 from component_lasso.solvers.components import Components
-from component_lasso.solvers.path import solve_stage
+from component_lasso.solvers.path import stage_job
 from component_lasso.solvers.problem import Problem
+from component_lasso.solvers.rounds import run_alone
 
 
 class Choice(NamedTuple):
@@ -31,7 +32,8 @@ def component_lasso(
     components = Components([cut.labels])
 
     # 2. Fit the elastic net to each component alone, always to the whole response.
-    fits, _ = solve_stage(problem, components, live, l1_ratio, np.array([alpha]), None, tol)
+    job = stage_job(problem, components, live, l1_ratio, np.array([alpha]), None, tol)
+    fits, _ = run_alone(problem, components, job)
 
     # 3. Regress the response on the components' predictions, with weights c >= 0.
     predictions = training_predictors(problem.null, components, live, fits)

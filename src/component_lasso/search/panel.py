@@ -6,17 +6,16 @@ import numpy as np
 
 from component_lasso.families.losses import divergences
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.workers import Workers
 from component_lasso.search.crossfit import calibration
-from component_lasso.search.final import Members, fit_average, fit_in_fold
-from component_lasso.search.folds import Folds
+from component_lasso.search.final import Members, fit_average
+from component_lasso.search.folds import ALL_ROWS, Folds
 from component_lasso.search.forward_selection import Teacher, panel_sizes, predictor
+from component_lasso.search.jobs import Runner
 from component_lasso.search.plan import Plan
 from component_lasso.search.refit import Solution
 from component_lasso.search.scoring import fold_errors
 from component_lasso.search.table import Table
 from component_lasso.search.track import standard_error
-from component_lasso.solvers.components import Components
 
 # From spectra, whose signal lies in small differences, to markers, whose correlations are noisy.
 _DAMPINGS = (1e-8, 1e-5, 1e-3, 0.03, 0.3, 1.0)
@@ -30,15 +29,15 @@ class Panel:
     predictor: Array  # out of fold, before any calibration
 
 
-def fit_panel(
-    folds: Folds, components: Components, members: Members, plan: Plan, workers: Workers
-) -> Panel:
+def fit_panel(runner: Runner, members: Members, plan: Plan) -> Panel:
     """A student of the average. Each fold's students learn from that fold's own average."""
+    folds = runner.folds
     whole, family = folds.whole, folds.whole.settings.family
     most = min(plan.max_features or 0, int(whole.penalised.sum()))
     sizes = panel_sizes(most)
-    tasks = [(fold, members, sizes) for fold in range(len(folds.parts))]
-    results = list(workers.sharing(folds, components)(_fold_students, tasks))
+    average, *by_fold_averages = fit_average(runner, members, range(ALL_ROWS, len(folds.parts)))
+    tasks = [(fold, own, sizes) for fold, own in enumerate(by_fold_averages)]
+    results = list(runner.workers.sharing(folds)(_fold_students, tasks))
     teacher, students = (np.concatenate(each, axis=-1) for each in zip(*results, strict=True))
 
     null, flat = folds.null_predictor, students.reshape(-1, *teacher.shape)
@@ -54,7 +53,6 @@ def fit_panel(
     if plan.select == "1se":
         place = int(np.argmax(errors <= errors[place] + spreads[place]))
 
-    average = fit_average(folds, components, members, workers)
     ((features, coef, free),) = Teacher(whole, average.departure, most).students(
         _DAMPINGS[dampings[place]], [sizes[place]]
     )
@@ -69,12 +67,10 @@ def fit_panel(
     return Panel(solution, table, float(errors[place]), nearest[place] + null)
 
 
-def _fold_students(
-    shared: tuple[Folds, Components], task: tuple[int, Members, Array]
-) -> tuple[Array, Array]:
+def _fold_students(folds: Folds, task: tuple[int, Solution, Array]) -> tuple[Array, Array]:
     """The held-out predictors of the fold's average, and of its students by damping and size."""
-    fold, members, sizes = task
-    problem, average = shared[0].problems[fold], fit_in_fold(shared, (fold, members))
+    fold, average, sizes = task
+    problem = folds.problems[fold]
     null = problem.null
     teacher, predicted = Teacher(problem, average.departure, sizes[-1]), []
     for damping in _DAMPINGS:

@@ -1,7 +1,7 @@
 """Fits on all the rows: the coefficients of chosen candidates, singly or summed."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,10 +10,13 @@ from component_lasso.recombine.weights import (
     in_sample_weights,
     training_predictors,
 )
-from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.arrays import Array, pieces
+from component_lasso.search.pace import pace_of
 from component_lasso.solvers.components import Components
-from component_lasso.solvers.path import solve_stage, split_into_stages
+from component_lasso.solvers.path import is_ridge, split_into_stages, stage_job
 from component_lasso.solvers.problem import Problem
+from component_lasso.solvers.rounds import Job, run_alone
+from component_lasso.solvers.screening import StageSolver, WarmStart
 from component_lasso.solvers.stage import Stage
 
 
@@ -90,41 +93,63 @@ class FittedStage:
 
 
 def walk(
-    problem: Problem,
-    components: Components,
-    l1_ratio: float,
-    alphas: Array,
-    ends: Array,
-    tol: float,
+    problem: Problem, components: Components, l1_ratio: float, alphas: Array, tol: float
 ) -> Iterator[tuple[Array, FittedStage]]:
-    """Stages down falling `alphas`, with their alphas. Cut k goes as far as the alpha `ends[k]`."""
-    warm_start = None
-    for part in split_into_stages(problem, components, l1_ratio, alphas):
-        live = ends <= alphas[part.start]
-        stage, warm_start = solve_stage(
-            problem, components, live, l1_ratio, alphas[part], warm_start, tol
-        )
-        yield alphas[part], FittedStage(problem, components, live, stage, tol)
+    """Stages of all the cuts down falling `alphas`, with their alphas."""
+    warm_start, live = None, np.ones(components.n_cuts, bool)
+    most = pace_of(problem, components, [live]).n_alphas
+    for whole in split_into_stages(problem, components, l1_ratio, alphas):
+        for part in pieces(whole, most):
+            job = stage_job(problem, components, live, l1_ratio, alphas[part], warm_start, tol)
+            stage, warm_start = run_alone(problem, components, job)
+            yield alphas[part], FittedStage(problem, components, live, stage, tol)
 
 
-def fit_members(
-    problem: Problem, components: Components, l1_ratio: float, members: Sequence[Member], tol: float
-) -> Solution:
-    """The members' coefficients, summed by their shares."""
-    ends = np.full(components.n_cuts, np.inf)
-    for member in members:
-        ends[member.cut] = min(ends[member.cut], member.alpha)
-    all_alphas = np.unique([member.alpha for member in members])[::-1]
-    parts = []
-    for alphas, stage in walk(problem, components, l1_ratio, all_alphas, ends, tol):
-        steps = {alpha: step for step, alpha in enumerate(alphas.tolist())}
-        own = [(steps[member.alpha], member) for member in members if member.alpha in steps]
-        parts.append(stage.solution(own))
-    return add_up(parts)
+@dataclass(frozen=True)
+class Refit:
+    """The members of one l1_ratio, on one fold's rows or on all, and how far they have got."""
+
+    fold: int
+    l1_ratio: float
+    members: Sequence[Member]  # those still to do
+    tol: float
+    most_alphas: int = 1
+    warm_start: WarmStart | None = None
+    total: Solution | None = None  # of the others, summed by their shares
+
+    def live(self, components: Components) -> Array:
+        return np.isin(np.arange(components.n_cuts), [member.cut for member in self.members])
+
+
+def refit_step(problem: Problem, components: Components, task: Refit) -> Job[Refit]:
+    """Go one stage down the path."""
+    alphas = np.unique([member.alpha for member in task.members])[::-1]
+    live, l1_ratio, warm_start = task.live(components), task.l1_ratio, task.warm_start
+    if not is_ridge(problem, l1_ratio):
+        solver = StageSolver(problem, components, components.in_cuts(live), l1_ratio, task.tol)
+        if solver.is_far(alphas[0], warm_start):
+            return replace(task, warm_start=(yield from solver.approach(warm_start)))
+    alphas = alphas[next(split_into_stages(problem, components, l1_ratio, alphas))]
+    alphas = alphas[: task.most_alphas]
+    stage, warm_start = yield from stage_job(
+        problem, components, live, l1_ratio, alphas, warm_start, task.tol
+    )
+    steps = {alpha: step for step, alpha in enumerate(alphas.tolist())}
+    own = [(steps[member.alpha], member) for member in task.members if member.alpha in steps]
+    new = FittedStage(problem, components, live, stage, task.tol).solution(own)
+    left = [member for member in task.members if member.alpha not in steps]
+    total = add_up([task.total, new]) if task.total else new
+    return replace(task, members=left, warm_start=warm_start, total=total)
+
+
+def refit_to_the_end(problem: Problem, components: Components, task: Refit) -> Job[Refit]:
+    while task.members:
+        task = yield from refit_step(problem, components, task)
+    return replace(task, warm_start=None)
 
 
 def add_up(solutions: Sequence[Solution]) -> Solution:
-    heaviest = max(solutions, key=lambda solution: solution.rank)
+    heaviest = max(solutions, key=lambda solution: tuple(solution.rank))
     return Solution(
         np.sum([solution.departure for solution in solutions], axis=0),
         heaviest.weights,

@@ -6,9 +6,10 @@ import numpy as np
 
 from component_lasso.recombine.weights import Predictors, in_sample_weights, training_predictors
 from component_lasso.runtime.arrays import Array
-from component_lasso.search.folds import Folds
 from component_lasso.solvers.components import Components
-from component_lasso.solvers.path import solve_stage
+from component_lasso.solvers.path import stage_job
+from component_lasso.solvers.problem import Problem
+from component_lasso.solvers.rounds import Job
 from component_lasso.solvers.screening import WarmStart
 
 
@@ -35,10 +36,9 @@ class FoldStage:
     excess: Array  # by cut and alpha
 
 
-def run_stage(shared: tuple[Folds, Components], task: StageTask) -> FoldStage:
-    folds, components = shared
-    problem, live, tol = folds.problems[task.fold], task.live, task.tol
-    stage, warm_start = solve_stage(
+def fold_stage(problem: Problem, components: Components, task: StageTask) -> Job[FoldStage]:
+    live, tol = task.live, task.tol
+    stage, warm_start = yield from stage_job(
         problem, components, live, task.l1_ratio, task.alphas, task.warm_start, tol
     )
     paths = stage.paths

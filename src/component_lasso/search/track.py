@@ -4,6 +4,7 @@ import numpy as np
 
 from component_lasso.recombine.weights import Weights
 from component_lasso.runtime.arrays import Array
+from component_lasso.search.checkpoint import arrays_of, record_from
 from component_lasso.search.folds import Folds
 from component_lasso.search.grid import Grid
 from component_lasso.search.scoring import Scores
@@ -52,9 +53,12 @@ class Track:
         return min(self.next_stage.start / self.planned, 0.99) if self.live.any() else 1.0
 
     def record(
-        self, stages: list[FoldStage], scores: dict[str, Scores], weights: Weights | None
+        self,
+        part: slice,
+        stages: list[FoldStage],
+        scores: dict[str, Scores],
+        weights: Weights | None,
     ) -> None:
-        part = self.next_stage
         for method, own in scores.items():
             at = METHODS.index(method), slice(None), part
             self.deviance[at], self.score[at], self.nonzero[at] = (
@@ -70,22 +74,18 @@ class Track:
             self.free[:, part, : weights.free.shape[2]] = weights.free
         self.excess[:, part] = np.max(excesses, axis=0)
         self.warm_starts = [stage.warm_start for stage in stages]
-        self.done += 1
 
     def state(self) -> dict[str, Array]:
         arrays = {name: getattr(self, name) for name in _TABLES}
         for fold, warm_start in enumerate(self.warm_starts):
-            if warm_start is not None:
-                arrays.update({f"{fold}.{name}": value for name, value in vars(warm_start).items()})
+            arrays |= arrays_of(warm_start, str(fold))
         return arrays
 
     def restore(self, arrays: dict[str, Array]) -> None:
         for name in _TABLES:
             setattr(self, name, arrays[name])
         for fold in range(len(self.warm_starts)):
-            if f"{fold}.keys" in arrays:
-                parts = (arrays[f"{fold}.{name}"] for name in ("keys", "alphas", "coefs"))
-                self.warm_starts[fold] = WarmStart(*parts)
+            self.warm_starts[fold] = record_from(WarmStart, arrays, str(fold))
 
 
 def standard_error(by_fold: Array, shares: Array) -> Array:

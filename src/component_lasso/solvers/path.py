@@ -6,8 +6,9 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.problem import Problem
 from component_lasso.solvers.ridge import solve_ridge
+from component_lasso.solvers.rounds import Job
 from component_lasso.solvers.scan import STAGE_SPAN
-from component_lasso.solvers.screening import WarmStart, advance
+from component_lasso.solvers.screening import StageSolver, WarmStart
 from component_lasso.solvers.stage import Stage
 
 _SCREENED_LENGTH = 8
@@ -15,7 +16,7 @@ _UNSCREENED_LENGTH = 50
 _STAGE_ELEMENTS = 1 << 25
 
 
-def _is_ridge(problem: Problem, l1_ratio: float) -> bool:
+def is_ridge(problem: Problem, l1_ratio: float) -> bool:
     return l1_ratio == 0 and not problem.settings.positive
 
 
@@ -23,7 +24,7 @@ def split_into_stages(
     problem: Problem, components: Components, l1_ratio: float, alphas: Array
 ) -> Iterator[slice]:
     """Runs of falling alphas that are best solved together."""
-    is_screened = bool(components.cells) and not _is_ridge(problem, l1_ratio)
+    is_screened = bool(components.cells) and not is_ridge(problem, l1_ratio)
     per_alpha = components.sizes.size * problem.centred.rows.size * problem.n_outputs
     length = _SCREENED_LENGTH
     if not is_screened:
@@ -39,7 +40,7 @@ def split_into_stages(
         start = stop
 
 
-def solve_stage(
+def stage_job(
     problem: Problem,
     components: Components,
     live: Array,
@@ -47,9 +48,10 @@ def solve_stage(
     alphas: Array,
     warm_start: WarmStart | None,
     tol: float,
-) -> tuple[Stage, WarmStart | None]:
+) -> Job[tuple[Stage, WarmStart | None]]:
     """Solve the components of the `live` cuts; pass the warm start on to the next stage."""
     wanted = components.in_cuts(live)
-    if _is_ridge(problem, l1_ratio):
+    if is_ridge(problem, l1_ratio):
         return solve_ridge(problem, components, wanted, alphas, tol), None
-    return advance(problem, components, wanted, l1_ratio, alphas, warm_start, tol)
+    solver = StageSolver(problem, components, wanted, l1_ratio, tol)
+    return (yield from solver.advance(alphas, warm_start))

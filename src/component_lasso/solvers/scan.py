@@ -1,13 +1,18 @@
-"""The KKT conditions of all of a component's features, at every penalty of a stage."""
+"""The KKT conditions of all of a component's features, at every penalty of a stage.
 
+A block of features is read once, and meets the residuals of every fold, l1_ratio and component in
+one matrix product.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from component_lasso.runtime.arrays import Array, chunks
 from component_lasso.runtime.jit import kernel
-from component_lasso.solvers.components import SMALL, Components
-from component_lasso.solvers.path_kernel import HISTORY, Paths
+from component_lasso.solvers.components import Components
+from component_lasso.solvers.path_kernel import HISTORY
 from component_lasso.solvers.problem import Problem
 
 # Over a stage the penalty falls to no less than this share, or screening would keep everything.
@@ -15,12 +20,13 @@ STAGE_SPAN = 0.4
 # A feature joins the working set when its gradient is expected to reach this share of its penalty.
 MARGIN = 0.85
 _NEAR, _VIOLATES, _EXPECTED = 1, 2, 4
-_FEATURES_AT_ONCE = 1 << 15
+# A block holds about this many values, which is a task of under a second, and this many gradients.
+_BLOCK_VALUES, _BLOCK_GRADIENTS, _LEAST_BLOCK = 1 << 27, 1 << 21, 512
 # Gradients are extrapolated from their change over this many steps.
 _TREND_STEPS = 3
 
 
-class _Limits(NamedTuple):
+class Limits(NamedTuple):
     bounds: Array  # the l1 penalty at each step of the stage
     first: int  # the step from which a gradient's trend is taken
     reach: float  # how far that trend is carried on
@@ -28,64 +34,107 @@ class _Limits(NamedTuple):
     positive: bool
 
 
-def scan(
-    problem: Problem,
-    components: Components,
-    awake: Array,
-    unsettled: Array,
-    l1_penalties: Array,
-    paths: Paths,
-) -> tuple[Array, Array, Array]:
+class Probe(NamedTuple):
+    """One component's residuals in one job."""
+
+    job: int
+    problem: int
+    component: int
+    residuals: Array  # (steps * outputs, the design's rows)
+    totals: Array  # their sums
+    limits: Limits
+
+
+class Findings(NamedTuple):
     """Keys that come near their penalty, that pass it, and that may in the next stage."""
-    n_outputs, bounds = problem.n_outputs, l1_penalties[HISTORY:]
+
+    near: Array
+    violators: Array
+    expected: Array
+
+    @classmethod
+    def of(cls, marked: Sequence[tuple[Array, Array]]) -> "Findings":
+        keys = np.concatenate([np.empty(0, np.int64), *(own for own, _ in marked)])
+        marks = np.concatenate([np.empty(0, np.uint8), *(own for _, own in marked)])
+        return cls(*(keys[marks & bit > 0] for bit in (_NEAR, _VIOLATES, _EXPECTED)))
+
+
+def limits_of(l1_penalties: Array, positive: bool) -> Limits:
+    bounds = l1_penalties[HISTORY:]
     first = max(bounds.size - 1 - _TREND_STEPS, 0)
     ahead = bounds[-1] * max(STAGE_SPAN, bounds[-1] / max(l1_penalties[HISTORY - 1], 1e-300))
     gap = bounds[first] - bounds[-1]
     reach = (bounds[-1] - ahead) / gap if gap > 0 else 0.0
-    limits = _Limits(bounds, first, reach, ahead, problem.settings.positive)
-    screened = unsettled[components.sizes[unsettled] > SMALL]
-    residuals = problem.train.padded(
-        paths.residuals[np.searchsorted(awake, screened)].reshape(
-            screened.size, bounds.size * n_outputs, problem.train.rows.size
-        )
-    )
-    places = np.full(components.sizes.size, -1)
-    places[screened] = np.arange(screened.size)
-    keys, marks = [awake[:0]], [np.empty(0, np.uint8)]
+    return Limits(bounds, first, reach, ahead, positive)
+
+
+def still_in_doubt(
+    problem: Problem, residuals: Array, cleared: Array, limits: Limits
+) -> tuple[Array, Limits]:
+    """The last steps, from the first where a gradient may have gone from MARGIN to its penalty.
+
+    By Cauchy and Schwarz, it moves by at most its column's length times that of the change.
+    """
+    weights = problem.train.weights
+    squares = (residuals - cleared).reshape(len(cleared), -1, weights.size) ** 2 @ (1 / weights)
+    moves = np.sqrt(squares.max(axis=1)) * problem.longest_column
+    first = np.argmax(np.append(moves > (1 - MARGIN) * limits.bounds, True))
+    # What the next stage needs was seen at the first scan.
+    return residuals[first:], Limits(limits.bounds[first:], 0, 0.0, 1e300, limits.positive)
+
+
+def blocks_to_scan(
+    components: Components, probes: dict[int, list[Probe]]
+) -> list[tuple[Array, list[list[Probe]]]]:
+    """Features, with the probes of each component that they are in."""
+    blocks = []
     for cell, enclosing in components.cells:
-        owners = enclosing[places[enclosing] >= 0]
-        if owners.size == 0:
-            continue
-        vectors = residuals[places[owners]].reshape(-1, residuals.shape[2])
-        for part in chunks(cell.size, _FEATURES_AT_ONCE):
-            features = cell[part][problem.penalised[cell[part]]]
-            gradient = problem.train.padded_products(features, vectors)
-            own = np.empty((features.size, owners.size, n_outputs), np.uint8)
-            gradient = gradient.reshape(features.size, owners.size, bounds.size, n_outputs)
-            _mark(gradient, problem.l1_factor[features], limits, own)
-            row, owner, output = at = np.nonzero(own)
-            keys.append(problem.keys.of(owners[owner], features[row], output))
-            marks.append(own[at])
-    found, marked = np.concatenate(keys), np.concatenate(marks)
-    return found[marked & _NEAR > 0], found[marked & _VIOLATES > 0], found[marked & _EXPECTED > 0]
+        if own := [probes[k] for k in enclosing.tolist() if k in probes]:
+            count = sum(len(probe.residuals) for each in own for probe in each)
+            size = min(_BLOCK_VALUES // own[0][0].residuals.shape[1], _BLOCK_GRADIENTS // count)
+            blocks += [(cell[part], own) for part in chunks(cell.size, max(size, _LEAST_BLOCK))]
+    return blocks
+
+
+def scan_block(
+    problems: Sequence[Problem], features: Array, *groups: list[Probe]
+) -> list[tuple[int, Array, Array]]:
+    """For each probe: its job, and the keys that it marks, with their marks."""
+    probes = [probe for group in groups for probe in group]
+    design, result, start = problems[probes[0].problem].train.design, [], 0
+    products = design.products(features, np.concatenate([probe.residuals for probe in probes]))
+    for probe in probes:
+        problem = problems[probe.problem]
+        marks = np.zeros((features.size, problem.n_outputs), np.uint8)
+        scaling = problem.train.mean, problem.train.inverse_scale, problem.l1_factor
+        _mark(products, start, probe.totals, features, *scaling, probe.limits, marks)
+        row, output = at = np.nonzero(marks * problem.penalised[features, None])
+        result.append(
+            (probe.job, problem.keys.of(probe.component, features[row], output), marks[at])
+        )
+        start += probe.totals.size
+    return result
 
 
 @kernel
-def _mark(gradient: Array, factors: Array, limits: _Limits, marks: Array) -> None:
-    """`gradient` is by feature, component, penalty and output."""
-    bounds, first, reach, ahead, positive = limits
-    for j in range(len(gradient)):
-        for owner in range(gradient.shape[1]):
-            for output in range(gradient.shape[3]):
-                is_near = violates = False
-                value = 0.0
-                for step in range(bounds.size):
-                    value = gradient[j, owner, step, output]
-                    pull, bound = value if positive else abs(value), bounds[step] * factors[j]
-                    is_near |= pull > MARGIN * bound
-                    violates |= pull > bound
-                later = value + reach * (value - gradient[j, owner, first, output])
-                is_expected = (later if positive else abs(later)) > MARGIN * ahead * factors[j]
-                marks[j, owner, output] = (
-                    _NEAR * is_near + _VIOLATES * violates + _EXPECTED * is_expected
-                )
+def _mark(
+    products: Array, start: int, totals: Array, features: Array,
+    means: Array, scales: Array, factors: Array, limits: Limits, marks: Array,
+) -> None:  # fmt: skip
+    """From `start` on, `products` holds the raw features' products, by penalty and output."""
+    (bounds, first, reach, ahead, positive), n_outputs = limits, marks.shape[1]
+    for j in range(features.size):
+        mean, scale, factor = means[features[j]], scales[features[j]], factors[features[j]]
+        for output in range(n_outputs):
+            is_near = violates = False
+            value = earlier = 0.0
+            for step in range(bounds.size):
+                k = step * n_outputs + output
+                value = (products[j, start + k] - mean * totals[k]) * scale
+                earlier = value if step == first else earlier
+                pull, bound = value if positive else abs(value), bounds[step] * factor
+                is_near |= pull > MARGIN * bound
+                violates |= pull > bound
+            later = value + reach * (value - earlier)
+            is_expected = (later if positive else abs(later)) > MARGIN * ahead * factor
+            marks[j, output] = _NEAR * is_near + _VIOLATES * violates + _EXPECTED * is_expected

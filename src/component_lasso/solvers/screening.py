@@ -11,19 +11,12 @@ from functools import partial
 import numpy as np
 
 from component_lasso.runtime.arrays import Array, positions_in
+from component_lasso.solvers.batch import Batch, column_bytes, paths_for
 from component_lasso.solvers.components import SMALL, Components
-from component_lasso.solvers.hessian import empty_hessian
-from component_lasso.solvers.path_kernel import (
-    HISTORY,
-    Paths,
-    Steps,
-    WorkingSets,
-    empty_paths,
-    solve_paths,
-)
-from component_lasso.solvers.penalty import FLOOR, L1, L2, PENALTY_COLUMNS
+from component_lasso.solvers.path_kernel import HISTORY, Steps
 from component_lasso.solvers.problem import SMALLEST_L1_RATIO, Problem
-from component_lasso.solvers.scan import MARGIN, scan
+from component_lasso.solvers.rounds import Job, Request
+from component_lasso.solvers.scan import MARGIN, limits_of
 from component_lasso.solvers.stage import Stage, working_type
 
 _WARM_UP_STEPS = 0.8 ** np.arange(1, 4)
@@ -32,6 +25,8 @@ _WARM_UP_END = 1e-7
 # Nested components share most of their columns, so they may stay together in a block this much
 # larger than one of them needs.
 _NESTED_ROOM = 1.2
+# On large data smaller batches lose little, and give more workers something to do.
+_LARGE_BATCH_BYTES = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -43,48 +38,48 @@ class WarmStart:
     coefs: Array
 
 
-def advance(
-    problem: Problem,
-    components: Components,
-    wanted: Array,
-    l1_ratio: float,
-    alphas: Array,
-    warm: WarmStart | None,
-    tol: float,
-) -> tuple[Stage, WarmStart]:
-    """Solve the `wanted` components at falling `alphas`, carrying on from `warm`."""
-    entry = components.largest(problem.entry_points)
-    top = entry[wanted].max(initial=0) / max(l1_ratio, SMALLEST_L1_RATIO)
-    if warm is None:
-        warm = WarmStart(np.empty(0, np.int64), np.full(HISTORY, top), np.empty((HISTORY, 0)))
-    solver = _StageSolver(problem, components, np.where(wanted, entry, 0), l1_ratio)
-    while min(warm.alphas[-1], top) * 0.5 > max(alphas[0], _WARM_UP_END * top):
-        steps = min(warm.alphas[-1], top) * _WARM_UP_STEPS
-        _, warm = solver.solve(steps, warm, max(tol, _WARM_UP_TOL))
-    return solver.solve(alphas, warm, tol)
+class StageSolver:
+    """Of the `wanted` components."""
 
-
-class _StageSolver:
     def __init__(
-        self, problem: Problem, components: Components, entry: Array, l1_ratio: float
+        self, problem: Problem, components: Components, wanted: Array, l1_ratio: float, tol: float
     ) -> None:
-        self.problem, self.components, self.entry = problem, components, entry
-        self.l1_ratio, self.key = l1_ratio, problem.keys
+        self.problem, self.components, self.key = problem, components, problem.keys
+        self.entry = np.where(wanted, components.largest(problem.entry_points), 0)
+        self.l1_ratio, self.tol = l1_ratio, tol
+        self.top = self.entry.max(initial=0) / max(l1_ratio, SMALLEST_L1_RATIO)
 
-    def solve(self, alphas: Array, warm: WarmStart, tol: float) -> tuple[Stage, WarmStart]:
+    def advance(self, alphas: Array, warm: WarmStart | None) -> Job[tuple[Stage, WarmStart]]:
+        """Solve at falling `alphas`, carrying on from `warm`."""
+        while self.is_far(alphas[0], warm):
+            warm = yield from self.approach(warm)
+        return (yield from self._solve(alphas, self._start(warm), self.tol))
+
+    def is_far(self, alpha: float, warm: WarmStart | None) -> bool:
+        """Whether screening straight for `alpha` would keep too much."""
+        return bool(self._reached(warm) * 0.5 > max(alpha, _WARM_UP_END * self.top))
+
+    def approach(self, warm: WarmStart | None) -> Job[WarmStart]:
+        """One rough stage further down the path."""
+        alphas, tol = self._reached(warm) * _WARM_UP_STEPS, max(self.tol, _WARM_UP_TOL)
+        return (yield from self._solve(alphas, self._start(warm), tol))[1]
+
+    def _start(self, warm: WarmStart | None) -> WarmStart:
+        nothing = np.empty(0, np.int64), np.full(HISTORY, self.top), np.empty((HISTORY, 0))
+        return warm or WarmStart(*nothing)
+
+    def _reached(self, warm: WarmStart | None) -> float:
+        return min(self._start(warm).alphas[-1], self.top)
+
+    def _solve(self, alphas: Array, warm: WarmStart, tol: float) -> Job[tuple[Stage, WarmStart]]:
         problem = self.problem
         # A component is idle until the penalty falls below its largest gradient.
         awake = np.flatnonzero(self.entry * (1 - 1e-9) > alphas[-1] * self.l1_ratio)
         all_alphas = np.concatenate([warm.alphas, alphas])
         penalties = all_alphas / problem.null.unit
         dtype = working_type(problem, tol, penalties[-1] * self.l1_ratio)
-        paths = empty_paths(
-            awake.size,
-            alphas.size,
-            problem.null.loss.offset.size,
-            problem.null.test_predictor.size,
-            dtype,
-        )
+        limits = limits_of(penalties * self.l1_ratio, problem.settings.positive)
+        paths = paths_for(problem, awake.size, alphas.size, dtype)
         kept = positions_in(awake, self.key.component(warm.keys)) >= 0
         coefs = np.zeros((all_alphas.size, kept.sum()))
         coefs[:HISTORY] = warm.coefs[:, kept]
@@ -93,18 +88,31 @@ class _StageSolver:
         keys, coefs = _extend(keys, coefs, self._first_keys(newcomers, penalties[-1]))
 
         unsettled, guess, upcoming = awake, True, [keys[:0]]
+        cleared: dict[int, Array] = {}
         while unsettled.size:
-            for batch in self._batches(unsettled, keys, paths.residuals.itemsize):
-                self._run_kernel(awake, batch, keys, Steps(penalties, coefs, guess), tol, paths)
-            near, violators, expected = scan(
-                problem, self.components, awake, unsettled, penalties * self.l1_ratio, paths
-            )
+            runs, owners = self._runs(unsettled, keys, dtype), self.key.component(keys)
+            places = [np.flatnonzero(positions_in(run, owners) >= 0) for run in runs]
+            batches = [
+                Batch(
+                    run, keys[at], Steps(penalties, coefs[:, at], guess), self.l1_ratio, tol, dtype
+                )
+                for run, at in zip(runs, places, strict=True)
+            ]
+            solved, (near, violators, expected) = yield Request(batches, limits, cleared)
+            for run, at in zip(runs, places, strict=True):
+                coefs[:, at], own = solved.pop(0)
+                if run.size == awake.size:
+                    paths = own
+                for whole, part in zip(paths, own, strict=True) if paths is not own else ():
+                    whole[np.searchsorted(awake, run)] = part
             upcoming.append(expected)
             unsettled = np.unique(self.key.component(violators[positions_in(keys, violators) < 0]))
             keys, coefs = _extend(
                 keys, coefs, near[positions_in(unsettled, self.key.component(near)) >= 0]
             )
             guess = False
+            if problem.train.design.is_large:
+                cleared = {k: paths.residuals[awake.searchsorted(k)] for k in unsettled.tolist()}
 
         stage = Stage(awake, paths, partial(self._combine, awake, keys, coefs[HISTORY:]))
         is_free = self.key.term(keys) >= problem.n_features
@@ -129,10 +137,13 @@ class _StageSolver:
         free = self.key.of(*np.ix_(newcomers, terms, np.arange(problem.n_outputs)))
         return np.concatenate([self.key.of(owners[row], features[row], output), free.ravel()])
 
-    def _batches(self, unsettled: Array, keys: Array, itemsize: int) -> list[Array]:
+    def _runs(self, unsettled: Array, keys: Array, dtype: type) -> list[Array]:
         """Runs of components whose columns fit in a block; one that is larger goes alone."""
         problem = self.problem
-        room = problem.settings.block_bytes // (itemsize * problem.train.design.n_rows)
+        room = problem.settings.block_bytes
+        if problem.train.design.is_large:
+            room = min(room, _LARGE_BATCH_BYTES)
+        room = int(room / column_bytes(problem, dtype))
         if min(keys.size, self.key.n_terms) <= room:
             return [unsettled]
         spans = np.searchsorted(keys, self.key.of(np.add.outer(unsettled, [0, 1]), 0, 0))
@@ -144,45 +155,6 @@ class _StageSolver:
                 starts.append(place)
                 held = own
         return np.split(unsettled, starts)
-
-    def _run_kernel(
-        self, awake: Array, unsettled: Array, keys: Array, steps: Steps, tol: float, paths: Paths
-    ) -> None:
-        problem, n_outputs = self.problem, self.problem.n_outputs
-        owners, terms = self.key.component(keys), self.key.term(keys)
-        is_feature = terms < problem.n_features
-        needed = np.zeros(self.key.n_terms, bool)
-        needed[terms[positions_in(unsettled, owners) >= 0]] = True
-        needed[problem.n_features :] = True
-        features = np.flatnonzero(needed[: problem.n_features])
-
-        blocks = []
-        for rows, free in (
-            (problem.train, problem.null.terms),
-            (problem.test, problem.null.test_terms),
-        ):
-            block = np.empty((features.size + len(free), rows.rows.size), paths.residuals.dtype)
-            rows.columns(features, out=block[: features.size])
-            block[features.size :] = free
-            blocks.append(block)
-        columns, held_out = blocks
-
-        unit = np.zeros((keys.size, PENALTY_COLUMNS))
-        unit[is_feature, L1] = self.l1_ratio * problem.l1_factor[terms[is_feature]]
-        unit[is_feature, L2] = (1 - self.l1_ratio) * problem.l2_factor[terms[is_feature]]
-        unit[:, FLOOR] = np.where(is_feature & problem.settings.positive, 0, -np.inf)
-        ends = np.searchsorted(owners, [unsettled, unsettled + 1])
-        spans = np.column_stack([np.searchsorted(awake, unsettled), *ends])
-        # Past twice the rows, a row of the Gram matrix is longer than a pass over the residual.
-        capacity = min(
-            max(2 * problem.null.loss.offset.size, 2048),
-            int(np.sqrt(problem.settings.block_bytes / columns.itemsize)),
-            int((spans[:, 2] - spans[:, 1]).max()),
-        )
-        variables = (np.cumsum(needed) - 1)[terms] * n_outputs + self.key.output(keys)
-        sets = WorkingSets(columns, held_out, spans, variables, unit)
-        hessian = empty_hessian(columns, n_outputs, capacity)
-        solve_paths(problem.null.loss, sets, steps, problem.precision(tol), hessian, paths)
 
     def _combine(self, awake: Array, keys: Array, coefs: Array, multipliers: Array) -> Array:
         values = np.einsum(

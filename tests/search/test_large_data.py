@@ -1,0 +1,133 @@
+"""Large data take other routes to the same results: packed columns, shared scans, and disk."""
+
+import errno
+import os
+
+import numba
+import numpy as np
+import pytest
+from helpers import genotypes, kkt_violation, response, write_bed
+from numpy.testing import assert_allclose, assert_array_equal
+
+import component_lasso as cl
+from component_lasso.design import base, planes
+from component_lasso.design.calls import CallsDesign
+from component_lasso.estimators.catalogue import fixed_class
+from component_lasso.features.packed import PackedCalls
+from component_lasso.runtime import scratch
+from component_lasso.search import final
+from component_lasso.solvers import rounds
+
+pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
+
+
+def panel(folder, n=83, p=400):
+    counts, y = genotypes(n, p)
+    X = cl.read_features(write_bed(folder / "g", counts))
+    dense = X.to_numpy()
+    return X, np.where(np.isnan(dense), np.nanmean(dense, axis=0), dense), y
+
+
+@pytest.fixture
+def as_large(monkeypatch):
+    return lambda: monkeypatch.setattr(base, "_LARGE", 1)
+
+
+@numba.njit
+def add_and_dot(total, codes, values, vector):
+    planes.add_calls(total, 2.0, codes, values)
+    return planes.dot_calls(codes, values, vector)
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 7, 64, 1030])
+def test_passes_over_packed_calls_equal_dense_arithmetic(n):
+    random = np.random.default_rng(n)
+    counts, means = random.integers(-1, 3, (9, n + 3)).astype(np.int8), np.arange(9) / 8
+    samples, features = random.permutation(n + 3)[:n], np.arange(9)
+    design = CallsDesign(PackedCalls.of(counts), samples, np.ones(n), means)
+    dense, vectors = np.where(counts < 0, means[:, None], counts)[:, samples], random.random((2, n))
+    assert_array_equal(design.read(features), dense)
+    assert_allclose(design.products(features, vectors), dense @ vectors.T)
+    assert_allclose(design.moments(np.arange(n), np.ones(n) / n)[1], dense.var(axis=1), atol=1e-14)
+    for codes, values, column in zip(*design.packed(features, np.arange(n)), dense, strict=True):
+        total, values = np.ones(n), values.astype(float)
+        product = add_and_dot(total, codes, values, vectors[0])
+        assert_allclose(total, 1 + 2 * column)
+        assert_allclose(product, column @ vectors[0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("l1_ratio", [0.05, 1])
+@pytest.mark.parametrize("intercept", [True, False])
+def test_rescans_that_skip_steps_miss_no_violator(tmp_path, as_large, l1_ratio, intercept):
+    X, dense, y = panel(tmp_path, p=1500)
+    settings = {"n_components": 1, "recombine": "none", "l1_ratio": l1_ratio, "alphas": 12}
+    expected = cl.component_lasso_path(dense, y, fit_intercept=intercept, **settings)
+    as_large()
+    path = cl.component_lasso_path(X, y, fit_intercept=intercept, **settings)
+    assert_allclose(path.coefs, expected.coefs, atol=1e-4)
+    for fit in zip(path.coefs.T, path.intercepts, path.alphas, strict=True) if intercept else ():
+        assert kkt_violation(dense, y, *fit, l1_ratio) < 1e-6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial", "poisson", "cox"])
+def test_packed_columns_give_the_dense_fit(tmp_path, as_large, family):
+    X, dense, y = panel(tmp_path)
+    settings = {"alpha": 0.1, "l1_ratio": 0.5, "components": np.arange(400) // 200}
+    model, y = fixed_class(family)(recombine="none", **settings), response(family, y)
+    expected = model.fit(dense, y).coef_
+    as_large()
+    assert np.count_nonzero(expected) > 10
+    assert_allclose(model.fit(X, y).coef_, expected, atol=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("select", ["min", "average"])
+def test_jobs_in_step_share_their_scans_and_find_the_same(tmp_path, as_large, monkeypatch, select):
+    X, _, y = panel(tmp_path)
+    model = cl.ComponentLassoCV(select=select, tol=1e-8, n_jobs=2)
+    expected, folds_a_scan, scan = model.fit(X, y).coef_, [], rounds.scan_block
+
+    def counted(problems, features, *groups):
+        folds_a_scan.append(len({probe.problem for group in groups for probe in group}))
+        return scan(problems, features, *groups)
+
+    monkeypatch.setattr(rounds, "scan_block", counted)
+    as_large()
+    assert_allclose(model.fit(X, y).coef_, expected, atol=1e-5)
+    assert max(folds_a_scan) == 5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("select", ["min", "average"])
+def test_the_final_fit_resumes_from_its_checkpoint(tmp_path, monkeypatch, select):
+    _, X, y = panel(tmp_path)
+    model, steps, step = cl.ComponentLassoCV(select=select), [], final.refit_step
+    expected = model.fit(X, y).coef_
+
+    def interrupted(problem, components, task):
+        steps.append(task.warm_start is None)
+        if not steps[-1] and steps.count(False) == 1:
+            raise KeyboardInterrupt
+        return step(problem, components, task)
+
+    monkeypatch.setattr(final, "refit_step", interrupted)
+    model.set_params(checkpoint=tmp_path / "state", l1_ratios=model.l1_ratios)
+    with pytest.raises(KeyboardInterrupt):
+        model.fit(X, y)
+    done = len(steps)
+    assert_array_equal(model.fit(X, y).coef_, expected)
+    assert steps[done:].count(True) < steps[:done].count(True)
+
+
+def test_an_array_past_its_room_goes_to_disk_and_a_full_disk_is_named(monkeypatch):
+    assert scratch.bytes_in_memory(scratch.empty_within(800, (10, 10), float)[1:]) == 720
+    assert scratch.bytes_in_memory(scratch.empty_within(799, (10, 10), float)[1:]) == 0
+
+    def full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "posix_fallocate", full, raising=False)
+    with pytest.raises(OSError, match=r"do not fit in .*No space.*TMPDIR"):
+        scratch.empty_within(0, (10, 10), float)
