@@ -39,7 +39,7 @@ def compare(
     ] = None,
 ) -> None:
     """Compare with the lasso, elastic net, ridge and PLS on held-out rows."""
-    study = load_study(data, joining, describing, reading, output)
+    study = load_study(data, joining, describing, reading, output, searching.max_memory)
 
     from component_lasso.evaluation import comparison
 
@@ -72,7 +72,7 @@ def stability(
     output: Output = None,
 ) -> None:
     """How often each feature and its component are chosen over subsamples, as CSV."""
-    study = load_study(data, joining, describing, reading, output)
+    study = load_study(data, joining, describing, reading, output, searching.max_memory)
 
     from component_lasso.estimators.catalogue import tuned_class
     from component_lasso.evaluation.stability import selection_stability

@@ -55,8 +55,9 @@ def fit(
         for target in targets
     }
     settings = searching.settings() | vars(choosing)
+    outputs = [path for own in paths.values() for path in own]
     studies = load_studies(
-        data, joining, describing, reading, [p for own in paths.values() for p in own], pooling
+        data, joining, describing, reading, outputs, searching.max_memory, pooling
     )
     notes = list(NOTES.given)
 

@@ -7,9 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from component_lasso.cli.flags import Describing, Joining, Pooling, Reading, names
 from component_lasso.cli.output import check_outputs, note
+from component_lasso.runtime.memory import parse_size
 
 if TYPE_CHECKING:
     from component_lasso.studies.study import Studies, Study
+
+# Reading a table takes up to this many times its size.
+_READING_PEAK = 3
+_NEGLIGIBLE_INPUT = 32_000_000
 
 
 def targets_and_event(describing: Describing) -> tuple[list[str], str | None]:
@@ -30,6 +35,7 @@ def load_studies(
     describing: Describing,
     reading: Reading,
     outputs: Iterable[Path | None],
+    max_memory: str | None,
     pooling: Pooling | None = None,
 ) -> "Studies":
     from component_lasso.formats.registry import files_behind
@@ -56,6 +62,9 @@ def load_studies(
     options = replace(
         reading.options(), min_maf=describing.min_maf, max_missing=describing.max_missing
     )
+    if max_memory:
+        room = max(parse_size(max_memory) // _READING_PEAK, _NEGLIGIBLE_INPUT)
+        options = replace(options, max_input_size=min(options.size_limit, room))
     studies = read_studies(data, joining.outcomes, roles, options)
     ids = f", with IDs from the column {studies.id_name!r}" if studies.id_name else ""
     note(f"Read {len(set(studies.X.ids)):,} samples and {studies.X.shape[1]:,} features{ids}.")
@@ -68,10 +77,13 @@ def load_study(
     describing: Describing,
     reading: Reading,
     output: Path | None,
+    max_memory: str | None,
 ) -> "Study":
     if len(targets_and_event(describing)[0]) > 1:
         raise ValueError("This command takes one --target. Run it once for each.")
-    (study,) = load_studies(data, joining, describing, reading, [output]).by_target.values()
+    (study,) = load_studies(
+        data, joining, describing, reading, [output], max_memory
+    ).by_target.values()
     return study
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, Union
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from component_lasso.features.packed import MISSING, PackedCalls
 from component_lasso.runtime.arrays import Array, Matrix, tiles
 from component_lasso.runtime.scratch import bytes_in_memory
 
-Values = PackedCalls | Dosages | Array
+Values = Union[PackedCalls, Dosages, Array, "Partial"]
 Part = TypeVar("Part")
 
 
@@ -34,9 +34,9 @@ class Block(NamedTuple):
 
     @property
     def bytes_in_memory(self) -> int:
-        return bytes_in_memory(
-            self.values if isinstance(self.values, np.ndarray) else self.values.store
-        )
+        if isinstance(values := self.values, Partial):
+            return sum(block.bytes_in_memory for block in values.read.blocks)
+        return bytes_in_memory(values if isinstance(values, np.ndarray) else values.store)
 
     def is_whole(self, values: Array) -> bool:
         """Whether values read from the store are already the samples in use."""
@@ -101,6 +101,29 @@ class Features:
         for where, values in read_blocks(self.blocks, wanted):
             result[where] = np.where(is_missing(values), np.nan, values)
         return result.T
+
+
+class NotReadError(LookupError):
+    """The values of a feature were asked for, and had been passed over."""
+
+
+@dataclass(frozen=True)
+class Partial:
+    """Values of which only some were read, since a prediction needs few."""
+
+    read: Features
+    places: Array  # each feature's column of `read`, or -1
+
+    def __len__(self) -> int:
+        return self.places.size
+
+    def __getitem__(self, features: Array) -> Array:
+        if np.any(self.places[features] < 0):
+            raise NotReadError
+        return self.read.to_numpy(self.places[features]).T
+
+    def only(self, features: Array) -> "Partial":
+        return Partial(self.read, self.places[features])
 
 
 def from_array(ids: list[str], names: list[str], values: Array) -> Features:

@@ -1,9 +1,13 @@
 """Settings for reading files. Each has the command-line flag of the same name."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from component_lasso.runtime.memory import parse_size
+
+if TYPE_CHECKING:
+    from component_lasso.features.named import Variant
 
 DEFAULT_SIZE_LIMIT = "1GB"
 
@@ -44,6 +48,19 @@ class ReadOptions:
     @property
     def size_limit(self) -> int:
         return parse_size(self.max_input_size, "--max-input-size")
+
+    def needs(self, variant: "Variant") -> bool:
+        return True
+
+
+@dataclass(frozen=True, kw_only=True)
+class PartialReading(ReadOptions):
+    """A reader may pass over the values of a site whose variants are all unneeded."""
+
+    is_needed: "Callable[[Variant], bool]"
+
+    def needs(self, variant: "Variant") -> bool:
+        return self.is_needed(variant)
 
 
 def as_names(names: str | Sequence[str]) -> list[str]:

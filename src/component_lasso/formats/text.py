@@ -24,7 +24,7 @@ def check_size(path: Path, size: float, limit: int) -> None:
     if size > limit:
         raise ValueError(
             f"{path} needs more than {format_size(limit)} of memory once unpacked. Raise "
-            "--max-input-size if there is that much."
+            "--max-input-size, and any --max-memory, if there is that much."
         )
 
 

@@ -50,14 +50,16 @@ class NewData(Protocol):
         """Whether the model and the data both do, which settles the coding."""
 
 
+def witnesses(schema: Schema) -> Array:
+    """The features that the model ignores are evidence too."""
+    return spaced(np.flatnonzero(schema.scales), _MOST_FEATURES)
+
+
 def warn_if_unlike(schema: Schema, coef: Array, data: NewData) -> None:
     used = np.flatnonzero(coef.any(axis=0) & (schema.scales > 0))
     if used.size == 0 or len(data.ids) == 0:
         return
-    # The features that the model ignores are evidence too.
-    features = np.union1d(
-        spaced(used, _MOST_FEATURES), spaced(np.flatnonzero(schema.scales), _MOST_FEATURES)
-    )
+    features = np.union1d(spaced(used, _MOST_FEATURES), witnesses(schema))
     rows = spaced(np.arange(len(data.ids)), _MOST_SAMPLES)
     values = data.read(features, rows)
     ranges = schema.ranges.with_dosages_as_calls()

@@ -13,12 +13,11 @@ from component_lasso.models.alarms import NewData, warn_if_unlike
 from component_lasso.models.alleles import Recipe
 from component_lasso.models.schema import Schema, covariate_columns
 from component_lasso.models.variants import VariantFinder
-from component_lasso.runtime.arrays import Array, Matrix, chunks, tiles
+from component_lasso.runtime.arrays import Array, Matrix, tiles
 from component_lasso.runtime.wording import examples
 
 # Neighbouring variants make up for a few absent ones. Nothing makes up for an absent column.
 _VARIANT_OVERLAP = 0.8
-_CHUNK = 256
 _log = logging.getLogger("component_lasso")
 
 
@@ -62,7 +61,7 @@ def multiply(
     if checks:
         warn_if_unlike(schema, coef, matched)
     result, n_filled = np.zeros((len(data), len(coef))), 0
-    for part in chunks(used.size, _CHUNK):
+    for part in tiles(used.size, rows.size):
         block = matched.read(used[part], rows)
         gaps = np.isnan(block)
         if gaps.any():

@@ -1,22 +1,26 @@
 """From a model file and new data to a table of predictions."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from component_lasso.families import FAMILIES
 from component_lasso.families.binomial import class_probabilities
-from component_lasso.features.named import Features
+from component_lasso.features.named import Features, NotReadError, Variant
 from component_lasso.features.names import loose_name, r_name
 from component_lasso.features.replicates import codes_of, first_rows
-from component_lasso.formats.options import ReadOptions
+from component_lasso.formats.options import PartialReading, ReadOptions
 from component_lasso.formats.registry import Paths
+from component_lasso.models.alarms import witnesses
+from component_lasso.models.alleles import trimmed
 from component_lasso.models.environments import given_records
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.footprint import novelty
 from component_lasso.models.intervals import half_width
-from component_lasso.models.matching import multiply, preprocessed
+from component_lasso.models.matching import multiply, preprocessed, reader_of
 from component_lasso.models.schema import covariate_columns
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
@@ -51,6 +55,28 @@ class Predictions:
 def predict_samples(
     record: FittedModel, data: Paths, request: Request, options: ReadOptions
 ) -> Predictions:
+    partly = PartialReading(**vars(options), is_needed=_needed_variants(record))
+    try:
+        return _predict(record, data, request, partly)
+    except NotReadError:  # matched in an unusual way, or averaged over replicates
+        return _predict(record, data, request, options)
+
+
+def _needed_variants(record: FittedModel) -> Callable[[Variant], bool]:
+    """Any variant with the name or the position of a feature that is used or is checked."""
+    schema, needed = record.schema, np.count_nonzero(record.coef, axis=0)
+    needed[witnesses(schema)] = 1
+    if record.footprint is not None:
+        needed[record.footprint.features] = 1
+    variants = [*filter(None, compress(schema.variants, needed))]
+    names = {*map(r_name, [*compress(schema.names, needed), *(v.site for v in variants)])}
+    positions = {each.position for v in variants for each in (v, trimmed(v))} - {0}
+    return lambda v: bool({v.position, trimmed(v).position} & positions) or r_name(v.site) in names
+
+
+def _predict(
+    record: FittedModel, data: Paths, request: Request, options: ReadOptions
+) -> Predictions:
     schema, offset = record.schema, request.offset or record.study.get("offset")
     if record.has_offset and offset is None:
         raise ValueError("The model was fitted with an offset. Name its column with --offset.")
@@ -69,6 +95,8 @@ def predict_samples(
     assert isinstance(prepared, Features)
     predictor = multiply(schema, record.coef, prepared, request.min_overlap, checks=True)
     predictor += record.intercept + (0 if shift is None else shift[first_rows(codes), None])
+    if record.footprint is not None:  # later steps read these, too late to start again
+        reader_of(schema, prepared).read(record.footprint.features, np.arange(1))
     observed = None
     if record.environments and (request.outcomes is not None or request.is_scored):
         observed = _records(

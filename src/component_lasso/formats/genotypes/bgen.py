@@ -3,15 +3,21 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import combinations_with_replacement
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from component_lasso.features.named import Variant
 from component_lasso.formats.compression import on_disk
-from component_lasso.formats.genotypes.collect import Genotypes, collect, variant
+from component_lasso.formats.genotypes.collect import (
+    Genotypes,
+    Record,
+    collect,
+    records_of,
+    variant,
+)
 from component_lasso.formats.genotypes.plink import sample_ids, sibling
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.sheet import BETWEEN
@@ -39,7 +45,8 @@ def read_bgen(path: Path, options: ReadOptions) -> Genotypes:
                     f"{listed} lists {len(ids):,} samples, but {path.name} has "
                     f"{file.header.nsamples:,}. Copy both files again."
                 )
-            return Genotypes(collect(path, ids, _records(path, file), options.size_limit), samples)
+            records = _records(path, file, options)
+            return Genotypes(collect(path, ids, records, options.size_limit), samples)
 
 
 @contextmanager
@@ -67,14 +74,14 @@ def _sample_table(path: Path, options: ReadOptions) -> Table:
     return Table(path, first + names[len(first) :], rows, len(names), options, " ", "PLINK")
 
 
-def _records(path: Path, file: Any) -> Iterator[tuple[Variant, Array]]:
+def _records(path: Path, file: Any, options: ReadOptions) -> Iterator[Record]:
     count = 0
     try:
         for site in file:
             other, *counted = site.alleles
             name = site.varid if site.rsid in ("", ".") else site.rsid
-            for allele, values in zip(counted, _expected_counts(site), strict=True):
-                yield variant(name, site.chrom, site.pos, allele, other), values
+            variants = [variant(name, site.chrom, site.pos, allele, other) for allele in counted]
+            yield from records_of(variants, partial(_expected_counts, site), options)
             count += 1
     except (ValueError, RuntimeError, MemoryError, IndexError) as error:
         raise _unreadable(path, error) from error

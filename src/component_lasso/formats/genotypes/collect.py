@@ -7,15 +7,15 @@ import logging
 import math
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import compress, islice
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from component_lasso.features.named import Block, Features, Values, Variant, stored
+from component_lasso.features.named import Block, Features, Partial, Values, Variant, stored
 from component_lasso.features.names import unique
 from component_lasso.formats.genotypes.store import store
 from component_lasso.formats.options import ReadOptions
@@ -27,6 +27,9 @@ _BATCH, _BATCH_VALUES = 512, 1 << 21
 _BYTES_PER_VARIANT = 200  # its name, place and alleles stay in memory
 _SECONDS_BETWEEN_NOTES = 15
 _log = logging.getLogger("component_lasso")
+
+# A feature's variant and its values: NaN where missing, and None if they were passed over.
+Record = tuple[Variant, Array | None]
 
 
 class Genotypes(NamedTuple):
@@ -60,25 +63,42 @@ def allele_counts(calls: Array, n_alleles: int) -> list[Array]:
     return [(calls == allele).sum(axis=1) * scale for allele in range(1, max(n_alleles, 2))]
 
 
-def collect(
-    path: Path, ids: list[str], records: Iterable[tuple[Variant, Array]], limit: int
-) -> Features:
-    """`records` gives each feature's variant and its values, NaN where missing."""
+def collect(path: Path, ids: list[str], records: Iterable[Record], limit: int) -> Features:
     variants: list[Variant] = []
+    are_read: list[bool] = []
 
-    def batches() -> Iterator[Array]:
-        remaining, reported = iter(records), time.monotonic()
-        while batch := list(islice(remaining, _batch_length(len(ids)))):
-            variants.extend(own for own, _ in batch)
+    def columns() -> Iterator[Array]:
+        reported = time.monotonic()
+        for own, values in records:
+            variants.append(own)
+            are_read.append(values is not None)
             check_size(path, _BYTES_PER_VARIANT * len(variants), limit)
-            yield np.array([values for _, values in batch], np.float32)
+            if values is not None:
+                yield values
             if time.monotonic() > reported + _SECONDS_BETWEEN_NOTES:
                 reported = time.monotonic()
                 _log.info("Reading %s: %s variants so far.", path.name, f"{len(variants):,}")
 
-    return genotype_features(
+    def batches() -> Iterator[Array]:
+        remaining = columns()
+        while batch := list(islice(remaining, _batch_length(len(ids)))):
+            yield np.array(batch, np.float32)
+
+    features = genotype_features(
         path, ids, variants, store(batches(), len(ids), path, limit) if ids else []
     )
+    if all(are_read):
+        return features
+    read = replace(features, names=[*compress(features.names, are_read)])
+    values = Partial(read, np.where(are_read, np.cumsum(are_read) - 1, -1))
+    return replace(features, blocks=[Block(values, np.arange(len(ids)))])
+
+
+def records_of(
+    site: Sequence[Variant], read: Callable[[], Iterable[Array]], options: ReadOptions
+) -> Iterator[Record]:
+    """Of one site's variants. `read` is called only if one of them is needed."""
+    return zip(site, read() if any(map(options.needs, site)) else [None] * len(site), strict=True)
 
 
 def _batch_length(n_samples: int) -> int:

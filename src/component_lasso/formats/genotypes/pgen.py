@@ -1,12 +1,13 @@
 """PLINK 2's binary genotypes, through pgenlib."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from component_lasso.features.named import Variant
-from component_lasso.formats.genotypes.collect import Genotypes, collect
+from component_lasso.formats.genotypes.collect import Genotypes, Record, collect, records_of
 from component_lasso.formats.genotypes.plink import companion, sample_table, sites_in
 from component_lasso.formats.options import ReadOptions
 from component_lasso.runtime.arrays import Array
@@ -21,15 +22,19 @@ def read_pgen(path: Path, options: ReadOptions) -> Genotypes:
     sites = list(sites_in(companion(path, ".pvar"), options))
     offsets = np.cumsum([0] + [len(site) + 1 for site in sites]).astype(np.uintp)
 
-    def records() -> Iterator[tuple[Variant, Array]]:
+    def values(file: Any, index: int) -> Iterator[Array]:
+        count = len(sites[index])
+        for allele in range(1, count + 1):
+            read = np.empty(len(ids), np.float32 if count == 1 else np.int8)
+            (file.read_dosages if count == 1 else file.read)(index, read, allele)
+            yield np.where(read == _PGEN_MISSING, np.nan, read)
+
+    def records() -> Iterator[Record]:
         with pgenlib.PgenReader(
             bytes(path), len(ids), len(sites), allele_idx_offsets=offsets
         ) as file:
             for index, site in enumerate(sites):
-                for allele, own in enumerate(site, 1):
-                    values = np.empty(len(ids), np.float32 if len(site) == 1 else np.int8)
-                    (file.read_dosages if len(site) == 1 else file.read)(index, values, allele)
-                    yield own, np.where(values == _PGEN_MISSING, np.nan, values)
+                yield from records_of(site, partial(values, file, index), options)
 
     try:
         return Genotypes(collect(path, ids, records(), options.size_limit), table)

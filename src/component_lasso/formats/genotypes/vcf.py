@@ -4,18 +4,20 @@ import logging
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from component_lasso.features.named import Variant
 from component_lasso.formats.compression import on_disk
 from component_lasso.formats.genotypes.collect import (
     Genotypes,
+    Record,
     allele_counts,
     collect,
     on_diploid_scale,
+    records_of,
     variant,
 )
 from component_lasso.formats.options import ReadOptions
@@ -32,7 +34,7 @@ def read_vcf(path: Path, options: ReadOptions) -> Genotypes:
     cyvcf2.cyvcf2.set_htslib_log_level(0)
     place, has_references, ploidy, lacks_ploidy = "its header", True, 2, []
 
-    def records(file: Any) -> Iterator[tuple[Variant, Array]]:
+    def records(file: Any) -> Iterator[Record]:
         nonlocal place, has_references, ploidy
         place = "its first record"
         for record in file if file.samples else ():
@@ -41,10 +43,12 @@ def read_vcf(path: Path, options: ReadOptions) -> Genotypes:
             place = f"{record.CHROM}:{record.POS}"
             has_references &= not record.INFO.get("PR")  # PLINK's mark for a guessed reference
             ploidy = max(ploidy, record.ploidy if "GT" in record.FORMAT else 2)
-            alleles = record.ALT or [""]
-            for allele, values in zip(alleles, _values(record, path, options.dosage), strict=True):
-                lacks_ploidy.append("GT" not in record.FORMAT)
-                yield variant(record.ID, record.CHROM, record.POS, allele, record.REF), values
+            where, has_calls = (record.ID, record.CHROM, record.POS), "GT" in record.FORMAT
+            site = [variant(*where, allele, record.REF) for allele in record.ALT or [""]]
+            lacks_ploidy.extend([not has_calls] * len(site))
+            read = partial(_values, record, path, options.dosage)
+            # Without calls, the ploidy is judged from all the dosages.
+            yield from records_of(site, read, options if has_calls else ReadOptions())
             place = f"the record after {place}"
 
     try:
