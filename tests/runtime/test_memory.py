@@ -1,6 +1,10 @@
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
-from helpers import blocks
+from helpers import blocks, genotypes, write_bed
 
 import component_lasso as cl
 from component_lasso.runtime import memory
@@ -58,3 +62,52 @@ def test_the_budget_counts_classes_lazy_trees_and_fits_side_by_side(caplog):
     assert "approximate tree" in caplog.text
     with pytest.raises(MemoryError, match=r"memory for it is 200\.0 kB"):
         cl.compare(X, y, methods="lasso", n_jobs=2, max_memory="400kB")
+
+
+# The first fit loads the kernels and the libraries' buffers, which are start-up.
+CAPPED = """
+import resource, sys, warnings
+import numpy as np, psutil
+from helpers import response
+import component_lasso as cl
+from component_lasso.design import base
+from component_lasso.estimators.catalogue import tuned_class
+from component_lasso.features.named import with_columns
+
+warnings.simplefilter("ignore")
+base._LARGE = 1
+path, family, select, cap = *sys.argv[1:4], int(sys.argv[4])
+X = cl.read_features(path)
+y = response(family, np.load(path + ".npy"))
+grid = {"alphas": 5, "alpha_min_ratio": 0.1, "n_components": [1, 4], "cv": 3}
+model = tuned_class(family)(select=select, max_memory=cap, **grid)
+model.fit(with_columns(X, np.arange(0, X.shape[1], 20))[:200], y[:200])
+limit = psutil.Process().memory_info().data + cap
+resource.setrlimit(resource.RLIMIT_DATA, (limit, limit))
+print(np.count_nonzero(model.fit(X, y).coef_))
+"""
+
+
+@pytest.fixture(scope="module")
+def wide_panel(tmp_path_factory):
+    """As floats, its values and its distances would each pass the cap."""
+    counts, y = genotypes(600, 30_000)
+    path = write_bed(tmp_path_factory.mktemp("wide") / "g", counts)
+    np.save(f"{path}.npy", y + np.nansum(counts[:, :2], axis=1))
+    return path
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux counts mapped memory in this limit")
+@pytest.mark.parametrize(
+    ("family", "select"),
+    [
+        *[("gaussian", "min"), ("gaussian", "average"), ("binomial", "1se")],
+        *[("multinomial", "min"), ("poisson", "min"), ("cox", "min")],
+    ],
+)
+def test_a_fit_ends_under_a_real_limit_of_max_memory(wide_panel, family, select):
+    command = [sys.executable, "-c", CAPPED, wide_panel, family, select, "130000000"]
+    result = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    assert int(result.stdout) > 0

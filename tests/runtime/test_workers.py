@@ -42,6 +42,21 @@ def test_a_cluster_gives_the_local_result(client, tmp_path, select):
     assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 15
 
 
+@pytest.mark.slow
+def test_shared_scans_and_the_final_fit_survive_a_killed_worker(
+    client, tmp_path, monkeypatch, after_each_round
+):
+    counts, y = genotypes(60, 300)
+    X = cl.read_features(write_bed(tmp_path / "g", counts))
+    expected = cl.ComponentLassoCV(tol=1e-8, **SEARCH).fit(X, y).coef_
+    monkeypatch.setattr("component_lasso.design.base._LARGE", 1)
+    victim = min(client.run(os.getpid).values())
+    after_each_round(lambda number: number == 1 and os.kill(victim, signal.SIGKILL))
+    model = cl.ComponentLassoCV(client=client, tol=1e-8, **SEARCH).fit(X, y)
+    assert_allclose(model.coef_, expected, atol=1e-6)
+    client.wait_for_workers(2, timeout=120)
+
+
 def test_a_mapped_file_travels_as_its_path(tmp_path):
     path = write_bed(tmp_path / "g", genotypes(2000, 400)[0])
     assert len(pickle.dumps(cl.read_features(path))) < path.stat().st_size / 3

@@ -1,0 +1,201 @@
+"""Biobank sizes, through the command and simulated .bed files: time, memory and held-out error."""
+
+import argparse
+import io
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter
+from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
+
+import numpy as np
+import psutil
+from common import describe_machine, print_header, print_row
+from isolated import run_isolated
+from panels import outcomes, simulate
+from threadpoolctl import threadpool_limits
+
+HERE = Path(__file__).parent
+HEADER = "Size", "Fit", "Seconds", "Peak GB", "Beyond start-up and files", "Test MSE / variance"
+
+
+def panel(root, n, p):
+    if not (folder := root / f"{n}x{p}").exists():
+        simulate(folder, n, p)
+    return folder
+
+
+def command(*words):
+    from component_lasso.cli.main import app
+
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+        app([*map(str, words)], standalone_mode=False)
+
+
+def fit(folder, *flags):
+    data = folder / "train.bed", "--outcomes", folder / "traits.csv", "--target", "y"
+    command("fit", *data, "-o", folder / "model.json", *flags)
+
+
+def own_memory():
+    """Resident bytes that no file stands behind."""
+    used = psutil.Process().memory_info()
+    return used.rss - used.shared
+
+
+def watched(function, *arguments):
+    """Seconds, and the most memory taken beyond what was in use, sampled 20 times a second."""
+    seen, is_done = [own_memory()], threading.Event()
+
+    def watch():
+        while not is_done.wait(0.05):
+            seen.append(own_memory())
+
+    threading.Thread(target=watch).start()
+    start = time.perf_counter()
+    try:
+        function(*arguments)
+    finally:
+        is_done.set()
+    return time.perf_counter() - start, (max(seen) - seen[0]) / 1e9
+
+
+def profile_rounds():
+    """Counts thread-seconds of scans and solves, and the scans' arithmetic."""
+    from component_lasso.solvers import rounds
+
+    totals, scan, solve = Counter(), rounds.scan_block, rounds.solve_batch
+
+    def timed(name, function, *arguments):
+        start = time.thread_time()
+        result = function(*arguments)
+        totals[name] += time.thread_time() - start
+        return result
+
+    def scanning(problems, features, *groups):
+        size = sum(probe.residuals.size for group in groups for probe in group)
+        totals["operations"] += 2 * features.size * size
+        return timed("scan", scan, problems, features, *groups)
+
+    rounds.scan_block, rounds.solve_batch = scanning, lambda *given: timed("solve", solve, *given)
+    return totals
+
+
+def measured(folder, flags, source, tiny):
+    if source:
+        sys.path.insert(0, source)
+    fit(tiny)  # imports and kernels are start-up
+    totals = Counter() if source else profile_rounds()
+    seconds, memory = watched(fit, folder, *flags)
+    command("predict", folder / "model.json", folder / "test.bed", "-o", folder / "predicted.csv")
+    predicted = np.loadtxt(folder / "predicted.csv", delimiter=",", skiprows=1, usecols=1)
+    y = outcomes(folder)[1]
+    return seconds, memory, np.mean((predicted - y) ** 2) / y.var(), totals
+
+
+def product_rate():
+    """Of one thread, in single precision."""
+    matrix, times = np.ones((2048, 2048), np.float32), []
+    with threadpool_limits(1):
+        for _ in range(5):
+            start = time.perf_counter()
+            matrix @ matrix
+            times.append(time.perf_counter() - start)
+    return 2 * 2048**3 / min(times)
+
+
+def row(root, n, p, name, *flags, source=None):
+    folder, tiny = panel(root, n, p), panel(root, 40, 5000)
+    run_isolated(measured, panel(root, 2000, 35_000), ["--components", 1], source, tiny)  # compiles
+    _, peak, (seconds, memory, error, totals) = run_isolated(measured, folder, flags, source, tiny)
+    cells = f"{seconds:.0f}", f"{peak:.2f}", f"{memory:.2f}", f"{error:.4f}", ""
+    if totals:
+        share = totals["operations"] / totals["scan"] / product_rate()
+        cells = *cells[:-1], f"{totals['solve']:.0f} / {totals['scan']:.0f} ({share:.0%})"
+    print_row(f"{n:,} x {p:,}", name, *cells)
+
+
+def wide(root, _arguments):
+    with tempfile.TemporaryDirectory() as old:
+        archive = subprocess.check_output(["git", "archive", "f62a5e9", "src"], cwd=HERE.parent)
+        subprocess.run(["tar", "-xC", old], input=archive, check=True)
+        row(root, 5000, 500_000, "default")
+        row(root, 5000, 500_000, "commit f62a5e9", source=f"{old}/src")
+
+
+def tall(root, _arguments):
+    row(root, 50_000, 50_000, "`--max-memory 8GB`", "--max-memory", "8GB")
+
+
+def capped(root, _arguments):
+    row(root, 20_000, 16_000, "`--max-memory 700MB`", "--max-memory", "700MB")
+
+
+def peer(root, arguments):
+    row(root, 5000, 50_000, "default")
+    row(root, 5000, 50_000, "lasso", "--components", 1, "--l1-ratios", 1, "--recombine", "none")
+    if arguments.adelie:
+        script, folder = [arguments.adelie, HERE / "adelie_snp.py"], panel(root, 5000, 50_000)
+        subprocess.run([*script, "convert", folder], check=True)
+        words = subprocess.check_output([*script, "fit", folder]).split()
+        seconds, peak, error = map(float, words[-3:])
+        cells = f"{seconds:.0f}", f"{peak:.2f}", "", f"{error:.4f}", ""
+        print_row("5,000 x 50,000", "adelie's lasso", *cells)
+
+
+def cluster(root, _arguments):
+    from distributed import Client, LocalCluster
+
+    from component_lasso.runtime.workers import Workers
+
+    folder, sharing, counts = panel(root, 5000, 50_000), Workers.sharing, {}
+
+    def counting(*arguments, **settings):
+        def run(function, items):
+            counts.setdefault(getattr(function, "func", function).__name__, []).append(len(items))
+            return inner(function, items)
+
+        inner = sharing(*arguments, **settings)
+        return run
+
+    def start_watching(dask_worker):
+        dask_worker.seen = seen = [own_memory()]
+
+        def watch():
+            while True:
+                seen.append(own_memory())
+                time.sleep(0.1)
+
+        threading.Thread(target=watch, daemon=True).start()
+
+    where = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=8, memory_limit="1GB", **where) as local, Client(local) as client:
+        fit(panel(root, 2000, 35_000), "--scheduler", local.scheduler_address)
+        client.run(start_watching)
+        Workers.sharing, before = counting, psutil.net_io_counters(pernic=True)["lo"].bytes_sent
+        seconds, memory = watched(fit, folder, "--scheduler", local.scheduler_address)
+        moved = psutil.net_io_counters(pernic=True)["lo"].bytes_sent - before
+        peaks = sorted(client.run(lambda dask_worker: max(dask_worker.seen) / 1e9).values())
+    print(f"\n{seconds:.0f} s; {moved / 1e9:.2f} GB moved; the client took {memory:.2f} GB more.")
+    print("Workers' peaks with start-up, GB:", *(f"{peak:.2f}" for peak in peaks))
+    print_header("Task", "Rounds", "Tasks ready at once: median", "most")
+    for name, sizes in counts.items():
+        print_row(name, len(sizes), int(np.median(sizes)), max(sizes))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (wide, tall, capped, peer, cluster)}
+    options = argparse.ArgumentParser(description=__doc__)
+    options.add_argument("parts", nargs="+", choices=parts)
+    options.add_argument("--adelie", help="a Python that has adelie")
+    options.add_argument("--panels", type=Path, help="a folder in which to keep the .bed files")
+    given = options.parse_args()
+    describe_machine()
+    print(f"One thread multiplies matrices at {product_rate() / 1e9:.0f} GFLOPS.")
+    print_header(*HEADER, "Thread-seconds: solver / scans (share of that rate)")
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in given.parts:
+            parts[name](given.panels or Path(scratch), given)
