@@ -11,6 +11,7 @@ from component_lasso.clustering.agglomeration import LINKAGES
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.features.replicates import codes_of
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.wording import nearest
 from component_lasso.search.cuts import CutPlan
 
 _USUAL_ALPHAS = 100
@@ -37,7 +38,8 @@ def whole_number(name: str, value: object, low: int) -> int:
 
 def option(name: str, value: object, options: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in options:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
+        listed = ", ".join(map(repr, options))
+        raise ValueError(f"{name} must be one of {listed}, not {value!r}.{nearest(value, options)}")
     return value
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from component_lasso.families import FAMILIES
 from component_lasso.families.base import Family
 from component_lasso.features.names import loose_name
+from component_lasso.runtime.wording import nearest
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,8 @@ class Roles:
 
     def __post_init__(self) -> None:
         if self.family not in FAMILIES:
-            raise ValueError(f"--family must be one of {', '.join(FAMILIES)}, not {self.family!r}.")
+            listed, hint = ", ".join(FAMILIES), nearest(self.family, FAMILIES)
+            raise ValueError(f"--family must be one of {listed}, not {self.family!r}.{hint}")
         if self.kind.has_events != (self.event is not None):
             raise ValueError(
                 "--family cox needs the time as --target, and --event. Give all three."
