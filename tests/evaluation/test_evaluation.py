@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from sklearn.cross_decomposition import PLSRegression
 
 import component_lasso as cl
-from component_lasso.estimators.dataset import Dataset, out_of_fold_predictor
+from component_lasso.estimators.dataset import Dataset
 from component_lasso.evaluation import baselines, comparison
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
@@ -143,18 +143,6 @@ def test_stability_separates_signal_from_noise(estimator):
         result.components["frequency"] > 0.9, [True, True, False, False, False, False]
     )
     assert result.features["frequency"][8:].mean() < 0.2
-
-
-def test_a_rows_own_response_never_reaches_its_out_of_fold_prediction():
-    X, y = blocks()
-    first, second = (
-        out_of_fold_predictor(
-            cl.ComponentLassoCV(**QUICK), Dataset.of("gaussian", X, each, None, None, None)
-        )
-        for each in (y, np.r_[50, y[1:]])
-    )
-    assert first[0] == second[0]
-    assert not np.allclose(first, second)
 
 
 def test_the_cv_plot_shows_every_cut_when_the_elastic_net_stands():

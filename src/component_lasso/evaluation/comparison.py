@@ -33,7 +33,7 @@ _OURS: dict[str, dict[str, Any]] = {
     "default": {},
     "average": {"select": "average"},
 }
-_BASELINES: dict[str, dict[str, Any]] = {
+BASELINES: dict[str, dict[str, Any]] = {
     "lasso": _PLAIN | {"l1_ratios": 1.0},
     "elastic_net": _PLAIN,
     "ridge": _PLAIN | {"l1_ratios": 0.0, "max_features": None},
@@ -136,7 +136,7 @@ def compare(
 
 
 def _methods(methods: Sequence[str] | None, dataset: Dataset) -> list[str]:
-    known = [*_OURS, *_BASELINES]
+    known = [*_OURS, *BASELINES]
     if methods is None:
         return [name for name in known if name != "rkhs" and not _obstacle(name, dataset)]
     names = [
@@ -191,7 +191,7 @@ def _run(
         n_features = dataset.X.shape[1]
     else:
         tuned = tuned_class(dataset.family.name)
-        model = dataset.fit(tuned(**settings | (_OURS | _BASELINES)[name]), train, trees)
+        model = dataset.fit(tuned(**settings | (_OURS | BASELINES)[name]), train, trees)
         predictor, n_features = (
             dataset.predictor(model, test),
             np.atleast_2d(model.coef_).any(0).sum(),
@@ -205,7 +205,7 @@ def _run(
 def _summarise(splits: pd.DataFrame, overlap: float) -> Comparison:
     summary = splits.drop(columns="split").groupby("method", sort=False).mean()
     errors = splits.pivot(index="split", columns="method", values="error")
-    baselines = summary["error"][summary.index.isin(list(_BASELINES))]
+    baselines = summary["error"][summary.index.isin(list(BASELINES))]
     reference = (baselines if len(baselines) else summary["error"]).idxmin()
     differences = errors.sub(errors[reference], axis=0)
     # Splits share rows, so more of them cannot remove all the noise (Nadeau and Bengio, 2003).

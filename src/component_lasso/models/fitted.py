@@ -11,8 +11,26 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.version import __version__
 
 
+class Accuracy(TypedDict):
+    """From outer folds."""
+
+    n_rows: int
+    n_units: int  # samples, or groups of them, that were held out whole
+    methods: dict[str, dict[str, list[float]]]  # by method and measure: its value and 95% margin
+
+
+class Driver(TypedDict):
+    """Features that act together: a region, a band, or a correlated group."""
+
+    place: str
+    effect: float  # the standard deviation of what they add to the linear predictor
+    n_features: int
+    leading: list[int]  # the numbers of those with the largest effects
+    output: int
+
+
 class Origin(TypedDict, total=False):
-    """What the command line read to fit the model."""
+    """What the command line read to fit the model, and what it measured."""
 
     target: str
     n_rows: int
@@ -30,6 +48,8 @@ class Origin(TypedDict, total=False):
     environment: str | None
     plot_covariates: dict[str, list[str]]  # with their levels
     plot_effects: dict[str, list[list[float]]]  # by environment: their columns' means and slopes
+    accuracy: dict[str, Accuracy]  # by target or environment
+    drivers: list[Driver]
 
 
 @dataclass(frozen=True)
