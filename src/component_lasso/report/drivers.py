@@ -1,0 +1,85 @@
+"""What carries a model's predictions: regions of the genome, bands, or correlated groups.
+
+A component can hold most of the genome, so these are found anew. The feature with the largest
+effect takes its neighbours, then the largest of the rest takes its own, and so on.
+"""
+
+import numpy as np
+
+from component_lasso.features.named import Features
+from component_lasso.features.names import wavelength
+from component_lasso.features.replicates import codes_of
+from component_lasso.models.fitted import Driver, FittedModel
+from component_lasso.models.matching import preprocessed
+from component_lasso.models.schema import Schema
+from component_lasso.runtime.arrays import Array, spaced, tiles
+
+# A region spans at most a hundredth of the genome, and a band a twentieth of the spectrum.
+_REGIONS, _BANDS = 100, 20
+_CORRELATED = 0.5
+_MOST_ROWS, _MOST_CORRELATED, _MOST_GROUPS, _MOST_KEPT = 1000, 3000, 200, 25
+
+
+def find_drivers(record: FittedModel, X: Features) -> list[Driver]:
+    """The strongest first."""
+    schema, sizes = record.schema, np.abs(record.effects) * (record.labels >= 0)
+    data = preprocessed(schema, X[spaced(np.arange(len(X)), _MOST_ROWS)])
+    assert isinstance(data, Features)
+
+    def centred(features: Array) -> Array:
+        values = np.nan_to_num(data.to_numpy(features) - schema.means[features])
+        values -= values.mean(axis=0)
+        return values
+
+    lines, places, reach = _map(schema)
+    left = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    unplaced = left[lines[left] < 0][:_MOST_CORRELATED]
+    left = left[(lines[left] >= 0) | np.isin(left, unplaced)]
+    Z = centred(unplaced)
+    Z /= np.maximum(np.linalg.norm(Z, axis=0), 1e-300)
+    drivers: list[Driver] = []
+    while left.size and len(drivers) < _MOST_GROUPS:
+        lead = left[0]
+        if lines[lead] < 0:
+            is_close = np.abs(Z[:, np.argmax(unplaced == lead)] @ Z) >= _CORRELATED
+            joins = np.isin(left, unplaced[is_close]) | (left == lead)
+        else:
+            joins = (lines[left] == lines[lead]) & (np.abs(places[left] - places[lead]) <= reach)
+        members, left = left[joins], left[~joins]
+        output = int(np.abs(record.coef[:, lead]).argmax())
+        parts = (members[tile] for tile in tiles(members.size, len(data)))
+        effect = np.std(sum(centred(part) @ record.coef[output, part] for part in parts))
+        place = _place(schema, members, None if lines[lead] < 0 else places[members])
+        drivers.append(
+            Driver(
+                place=place,
+                effect=float(effect),
+                n_features=members.size,
+                leading=members[:3].tolist(),
+                output=output,
+            )
+        )
+    return sorted(drivers, key=lambda driver: -driver["effect"])[:_MOST_KEPT]
+
+
+def _map(schema: Schema) -> tuple[Array, Array, float]:
+    """Each feature's chromosome or spectrum (-1 for none), its place, and a group's reach."""
+    if not any(schema.variants) and schema.is_of_spectra:
+        places = np.array([wavelength(name) for name in schema.names], float)
+        lines, count = np.where(np.isnan(places), -1, 0), _BANDS
+    else:
+        placed = [v if v and v.chromosome not in ("", "0") else None for v in schema.variants]
+        places = np.array([v.position if v else 0 for v in placed], float)
+        chromosomes = codes_of(v.chromosome if v else "" for v in placed)
+        lines, count = np.where(places > 0, chromosomes, -1), _REGIONS
+    length = sum(np.ptp(places[lines == line]) for line in np.unique(lines[lines >= 0]))
+    return lines, places, length / count / 2
+
+
+def _place(schema: Schema, members: Array, places: Array | None) -> str:
+    if places is None:
+        return schema.names[members[0]] + f" and {members.size - 1:,} like it" * (members.size > 1)
+    ends = sorted({places.min(), places.max()})
+    if (variant := schema.variants[members[0]]) is None:
+        return "Band " + " to ".join(f"{end:g}" for end in ends)
+    return f"Chromosome {variant.chromosome}: " + " to ".join(f"{end:,.0f}" for end in ends)
