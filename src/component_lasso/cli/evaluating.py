@@ -10,6 +10,7 @@ from component_lasso.cli.flags import (
     Data,
     Describing,
     Joining,
+    Json,
     Output,
     Reading,
     Searching,
@@ -17,7 +18,7 @@ from component_lasso.cli.flags import (
     text,
     with_groups,
 )
-from component_lasso.cli.output import deliver
+from component_lasso.cli.output import deliver, print_json
 from component_lasso.cli.studies import load_study, row_arguments
 
 
@@ -37,6 +38,7 @@ def compare(
     output: Annotated[
         Path | None, text("Also write each split's results.", "FILE.csv", "--output", "-o")
     ] = None,
+    json: Json = False,
 ) -> None:
     """Compare with the lasso, elastic net, ridge and PLS on held-out rows."""
     study = load_study(data, joining, describing, reading, output, searching.max_memory)
@@ -55,7 +57,11 @@ def compare(
         **row_arguments(study),
         **searching.settings(),
     )
-    print(result)
+    if json:
+        summary, each = result.summary.to_dict("index"), result.splits.to_dict("records")
+        print_json({"verdict": result.verdict.splitlines(), "summary": summary, "splits": each})
+    else:
+        print(result)
     if output is not None:
         deliver(result.splits.to_csv(index=False), output)
 

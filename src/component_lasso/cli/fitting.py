@@ -5,24 +5,33 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+from typer import Option
+
 from component_lasso.cli.flags import (
     Choosing,
     Data,
     Describing,
     Joining,
+    Json,
     Pooling,
     Reading,
     Searching,
     text,
     with_groups,
 )
-from component_lasso.cli.models import print_summary
-from component_lasso.cli.output import NOTES, deliver, note
+from component_lasso.cli.output import NOTES, deliver, note, print_json
 from component_lasso.cli.studies import load_studies, row_arguments, targets_and_event
+from component_lasso.cli.summary import print_summary
 
 if TYPE_CHECKING:
     from component_lasso.clustering.tree import FeatureTree
-    from component_lasso.studies.study import Studies
+    from component_lasso.estimators.dataset import Dataset
+    from component_lasso.estimators.tuned import Tuned
+    from component_lasso.evaluation.assessment import Assessment
+    from component_lasso.studies.study import Studies, Study
+
+# Up to here, measuring accuracy takes about a minute.
+_MOST_VALUES_TO_ASSESS = 5_000_000
 
 
 @with_groups
@@ -36,17 +45,28 @@ def fit(
     searching: Searching,
     reading: Reading,
     report: Annotated[
-        Path | None, text("Also write a report; takes five more fits.", "FILE.html")
+        Path | None, text("Also write a report to open in a browser.", "FILE.html")
     ] = None,
+    assess: Annotated[
+        bool | None,
+        Option(
+            help="Measure accuracy on held-out samples, which takes several more fits. By default "
+            "with --report, and up to 5 million values.",
+            show_default=False,
+        ),
+    ] = None,
+    json: Json = False,
     checkpoint: Annotated[
         Path | None, text("Keep the search here, and resume from it.", "FILE")
     ] = None,
 ) -> None:
-    """Tune and fit a model, and save it.
+    """Fit a model, say how good it is, and save it.
 
     With several targets, each file's name gets the target's: MODEL.env1.json, unless they are
     fitted --jointly.
     """
+    if report is not None and assess is False:
+        raise ValueError("A report opens with the accuracy. Leave out --no-assess, or --report.")
     columns, event = targets_and_event(describing)
     targets = [", ".join(columns)] if pooling.jointly else columns
     is_joint = pooling.jointly or pooling.environment is not None
@@ -62,23 +82,23 @@ def fit(
     notes = list(NOTES.given)
 
     from component_lasso.estimators.catalogue import tuned_class
-    from component_lasso.estimators.dataset import Dataset
     from component_lasso.estimators.multi import ComponentLassoMultiCV
     from component_lasso.estimators.records import record_of
     from component_lasso.models.fitted import Origin
+    from component_lasso.report.drivers import find_drivers
+    from component_lasso.report.summary import as_document
     from component_lasso.storage.estimators import save_record
 
-    datasets = {}
-    for target, study in studies.by_target.items() if report and not is_joint else ():
-        rows = study.sample_weight, study.groups, study.offset, study.strata
-        datasets[target] = Dataset.of(describing.family, study.X, study.y, *rows)
-        datasets[target].outer_folds(searching.folds, searching.seed)  # fail before the long work
+    for study in studies.by_target.values() if (report or assess) and not is_joint else ():
+        # To fail before the long work.
+        _dataset(study, describing.family).outer_folds(searching.folds, searching.seed)
 
     linkage = settings["linkage"]
     if len(targets) > 1 and not settings["preprocess"]:
         settings["linkage"] = _shared_trees(studies, settings)
     for target, study in studies.by_target.items():
         model_path, report_path, checkpoint_path = paths[target]
+        NOTES.given = list(notes)
         factors = None if study.penalty_factor.all() else study.penalty_factor
         model = (ComponentLassoMultiCV if is_joint else tuned_class(describing.family))(
             **settings, penalty_factor=factors, checkpoint=checkpoint_path, verbose=True
@@ -96,19 +116,70 @@ def fit(
             strata=describing.strata,
         )
         record = replace(record_of(model), study=origin)
-        save_record(record, model_path or output)
-        print_summary(record, 5)
+        record.study["drivers"] = find_drivers(record, study.X)
+        save_record(record, model_path or output)  # safe, whatever happens to the further fits
         note(f"Wrote {model_path}.")
-        if report_path is not None:
+        own_notes = list(NOTES.given)
+        # Outer folds must build their own trees, to see nothing of their held-out rows.
+        model.set_params(linkage=linkage)
+        is_asked = report is not None or bool(assess)
+        if is_asked or (assess is None and _is_small(study)):
+            measured = _assessed(model, study, describing.family, target, is_asked)
+        else:
+            measured = None
+        if measured is not None:
+            record.study["accuracy"] = measured[1].accuracy
+            save_record(record, model_path or output)
+        if report_path is not None and measured is not None:
             from component_lasso.report.page import render_joint_report, render_report
 
-            note("Refitting without each outer fold, for the report.")
-            # Outer folds must build their own trees, to see nothing of their held-out rows.
-            model.set_params(linkage=linkage)
-            if isinstance(model, ComponentLassoMultiCV):
-                deliver(render_joint_report(model, record, study, notes), report_path)
-            else:
-                deliver(render_report(model, record, datasets[target], notes), report_path)
+            render: Any = render_joint_report if is_joint else render_report
+            deliver(render(model, record, *measured, own_notes + _gaps(study)), report_path)
+        # Last, since a reader that closes the pipe ends the program.
+        if json:
+            print_json({"model": str(model_path), **as_document(record, 25), "notes": own_notes})
+        else:
+            print_summary(record, 5)
+
+
+def _dataset(study: "Study", family: str) -> "Dataset":
+    from component_lasso.estimators.dataset import Dataset
+
+    rows = study.sample_weight, study.groups, study.offset, study.strata
+    return Dataset.of(family, study.X, study.y, *rows)
+
+
+def _is_small(study: "Study") -> bool:
+    n_outcomes = study.y.shape[1] if hasattr(study.y, "columns") else 1
+    return study.X.shape[0] * study.X.shape[1] * n_outcomes <= _MOST_VALUES_TO_ASSESS
+
+
+def _assessed(
+    model: "Tuned", study: "Study", family: str, target: str, is_asked: bool
+) -> "tuple[Dataset | Study, Assessment] | None":
+    from component_lasso.estimators.multi import ComponentLassoMultiCV
+    from component_lasso.evaluation.assessment import assess, assess_jointly
+
+    try:
+        if isinstance(model, ComponentLassoMultiCV):
+            return study, assess_jointly(model, study)
+        dataset = _dataset(study, family)
+        return dataset, assess(model, dataset, target)
+    except ValueError as error:
+        if is_asked:
+            raise
+        note(f"Accuracy cannot be measured by holding samples out. {error}")
+        return None
+
+
+def _gaps(study: "Study") -> list[str]:
+    from component_lasso.features.named import count_missing
+
+    if not (count := count_missing(study.X)):
+        return ["No value of a feature was missing."]
+    share = count / (study.X.shape[0] * study.X.shape[1])
+    how = "from the feature's mean or, in a preprocessed spectrum, from its neighbours"
+    return [f"Missing values of features: {count:,} ({100 * share:.2g}%). They were filled {how}."]
 
 
 def _for_target(path: Path | None, target: str, n_targets: int) -> Path | None:

@@ -15,10 +15,14 @@ from component_lasso.formats.options import DEFAULT_SIZE_LIMIT, ReadOptions
 Command = Callable[..., None]
 Data = Annotated[
     list[Path],
-    Argument(help="Features: a table, or PLINK, VCF, BGEN, HapMap and more; one or several."),
+    Argument(
+        metavar="DATA...",
+        help="What to predict from: a table, or PLINK, VCF, BGEN, HapMap and more; one or several.",
+    ),
 ]
 Output = Annotated[Path | None, Option("--output", "-o", help="Write here instead of to stdout.")]
 Jobs = Annotated[int, Option(help="Threads; -1 uses every core.")]
+Json = Annotated[bool, Option("--json", help="Print the results as one line of JSON.")]
 Seed = Annotated[int, Option(min=0, help="Seeds the random splits.")]
 
 
@@ -66,7 +70,13 @@ def numbers(listed: str | None, kind: type, flag: str) -> list[Any] | None:
 @dataclass(frozen=True)
 class Joining:
     outcomes: Annotated[
-        Path | None, text("A second table, joined by sample ID.", "FILE", "--outcomes", "--pheno")
+        Path | None,
+        text(
+            "A table of traits, if DATA lacks them; joined by sample ID.",
+            "FILE",
+            "--outcomes",
+            "--pheno",
+        ),
     ] = None
     id: Annotated[str | None, text("The column of sample IDs.", "COL", "--id")] = None
     offset: Annotated[str | None, text("Poisson: the column of log exposures.", "COL")] = None
@@ -75,21 +85,32 @@ class Joining:
 @dataclass(frozen=True)
 class Describing:
     target: Annotated[str, text("The column to predict; for fit, several with commas.", "COL")]
-    family: Annotated[str, text("gaussian, binomial, multinomial, poisson or cox.", "F")] = (
-        "gaussian"
-    )
+    family: Annotated[
+        str,
+        text(
+            "The kind of outcome: gaussian (numbers), binomial (two classes), multinomial "
+            "(more classes), poisson (counts) or cox (survival).",
+            "KIND",
+        ),
+    ] = "gaussian"
     event: Annotated[str | None, text("Cox: the event column, or COL=VALUE.", "COL")] = None
     start: Annotated[str | None, text("Cox: when each row's follow-up starts.", "COL")] = None
     strata: Annotated[str | None, text("Cox: each level has its own baseline hazard.", "COL")] = (
         None
     )
-    covariates: Annotated[str | None, text("Columns to include unpenalised.", "A,B")] = None
+    covariates: Annotated[
+        str | None, text("Columns to allow for, such as sex or site; always in the model.", "A,B")
+    ] = None
     categorical: Annotated[str | None, text("Covariates whose numbers are categories.", "A,B")] = (
         None
     )
     weights: Annotated[str | None, text("The column of sample weights.", "COL")] = None
-    groups: Annotated[str | None, text("Rows alike in this column stay in one fold.", "COL")] = None
-    ignore: Annotated[str | None, text("Columns of DATA that are not features.", "A,B")] = None
+    groups: Annotated[
+        str | None, text("Families or batches: each is held out whole in testing.", "COL")
+    ] = None
+    ignore: Annotated[
+        str | None, text("Columns of DATA not to predict from, such as other traits.", "A,B")
+    ] = None
     min_maf: Annotated[float | None, text("Drop markers with a rarer allele.", "0.05")] = None
     max_missing: Annotated[float | None, text("Drop features with more gaps.", "0.2")] = None
 
@@ -112,8 +133,10 @@ class Reading:
     ] = None
     sheet: Annotated[str | None, text("The sheet of DATA's workbook.", "NAME")] = None
     header_row: Annotated[int | None, text("The row of DATA's header, from 1.", "N")] = None
-    outcomes_sheet: Annotated[str | None, text("The same for the outcomes.", "NAME")] = None
-    outcomes_header_row: Annotated[int | None, text("The same for the outcomes.", "N")] = None
+    outcomes_sheet: Annotated[str | None, text("The sheet of the outcomes' workbook.", "NAME")] = (
+        None
+    )
+    outcomes_header_row: Annotated[int | None, text("The row of the outcomes' header.", "N")] = None
     delimiter: Annotated[str | None, text("A character, tab or space.", "C")] = None
     decimal: Annotated[str | None, text("The decimal mark: . or ,", "C")] = None
     encoding: Annotated[str | None, text("Such as cp1250 or shift_jis.", "NAME")] = None
@@ -131,9 +154,15 @@ class Reading:
 
 @dataclass(frozen=True)
 class Searching:
-    components: Annotated[str | None, text("Numbers of components to try.", "1,2,4")] = None
-    thresholds: Annotated[str | None, text("Or correlations at which to cut.", "0.3,0.5")] = None
-    linkage: Annotated[str | None, text("average, single, complete or ward.", "L")] = None
+    components: Annotated[str | None, text("Numbers of clusters of features to try.", "1,2,4")] = (
+        None
+    )
+    thresholds: Annotated[
+        str | None, text("Or the correlations at which to form them.", "0.3,0.5")
+    ] = None
+    linkage: Annotated[
+        str | None, text("How to cluster: average, single, complete or ward.", "L")
+    ] = None
     l1_ratios: Annotated[str | None, text("From 0, ridge, to 1, the lasso.", "0.05,1")] = None
     max_features: Annotated[int | None, text("Use at most this many features.", "N")] = None
     preprocess: Annotated[
@@ -146,7 +175,7 @@ class Searching:
     folds: Annotated[int, Option(min=2, help="Folds for tuning.")] = 5
     seed: Seed = 0
     jobs: Jobs = -1
-    max_memory: Annotated[str | None, text("Working memory, such as 8GB.", "SIZE")] = None
+    max_memory: Annotated[str | None, text("The most memory to take, such as 8GB.", "SIZE")] = None
     scheduler: Annotated[str | None, text("Run on this Dask scheduler.", "ADDRESS")] = None
 
     def settings(self) -> dict[str, Any]:
@@ -169,5 +198,12 @@ class Searching:
 
 @dataclass(frozen=True)
 class Choosing:
-    recombine: Annotated[str, text("auto, nnls (the paper), crossfit or none.", "R")] = "auto"
-    select: Annotated[str, text("min, 1se (sparser) or average (predicts best).", "S")] = "min"
+    recombine: Annotated[
+        str, text("How to weight the clusters: auto, nnls (the paper), crossfit or none.", "R")
+    ] = "auto"
+    select: Annotated[
+        str,
+        text(
+            "min (one model), 1se (fewer features) or average (of many models; predicts best).", "S"
+        ),
+    ] = "min"

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from component_lasso.cli.flags import Data, Joining, Output, Reading, names, text, with_groups
-from component_lasso.cli.output import check_outputs, deliver, print_table
+from component_lasso.cli.flags import Data, Joining, Json, Output, Reading, names, text, with_groups
+from component_lasso.cli.output import check_outputs, deliver, print_json, print_table
+from component_lasso.cli.summary import print_summary
+from component_lasso.runtime.wording import nearest
 
 if TYPE_CHECKING:
     from component_lasso.models.fitted import FittedModel
@@ -87,13 +89,18 @@ def _with_target(record: "FittedModel", columns: list[str]) -> "FittedModel":
 
 
 def show(
-    model: Model, top: Annotated[int, Option(min=1, help="Components and features to list.")] = 10
+    model: Model,
+    top: Annotated[int, Option(min=1, help="How many groups and features to list.")] = 10,
+    json: Json = False,
 ) -> None:
-    """Describe a model."""
-    from component_lasso.report.summary import top_features
+    """Say how good a saved model is, and what drives it."""
+    from component_lasso.report.summary import as_document, top_features
     from component_lasso.storage.model_file import read_record
 
     record = read_record(model)
+    if json:
+        print_json(as_document(record, top))
+        return
     print_summary(record, top)
     if len(features := top_features(record, top)) > 1:
         print_table(features)
@@ -116,23 +123,9 @@ def export(
         "afreq": plink_scores.frequency_file,
     }
     if format not in writers:
-        raise ValueError(f"--format must be one of {', '.join(writers)}, not {format!r}.")
+        raise ValueError(
+            f"--format must be one of {', '.join(writers)}, not {format!r}."
+            + nearest(format, writers)
+        )
     check_outputs([output], [model])
     deliver(writers[format](read_record(model)), output)
-
-
-def print_summary(record: "FittedModel", count: int) -> None:
-    from component_lasso.report.summary import borrowing, errors_by_size, facts, leading_components
-
-    print_table(facts(record))
-    if record.cv_results is not None:
-        print("CV errors only tune, and are optimistic. For accuracy, use compare or --report.")
-    print()
-    for table in filter(None, [errors_by_size(record), borrowing(record)]):
-        print_table(table)
-        print()
-    if len(components := leading_components(record, count)) > 1:
-        print_table(components)
-    else:
-        print("No feature improved the predictions.")
-    print()

@@ -1,9 +1,11 @@
 """Results to standard output or to a file; notes to standard error."""
 
+import json
 import logging
 import os
 import re
 import sys
+import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -25,10 +27,13 @@ class _Notes(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self.given: list[str] = []
+        self._printed: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         if (text := record.getMessage()) not in self.given:
             self.given.append(text)
+        if text not in self._printed:
+            self._printed.add(text)
             note(text)
 
 
@@ -39,6 +44,7 @@ def show_notes() -> None:
     logger = logging.getLogger("component_lasso")
     logger.setLevel(logging.INFO)
     logger.addHandler(NOTES)
+    warnings.showwarning = lambda message, *_, **__: logger.warning("Warning: %s", message)
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
@@ -46,6 +52,13 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def print_json(document: dict[str, object]) -> None:
+    """On one line, so that several can follow each other."""
+    from component_lasso.storage.model_file import plain
+
+    print(json.dumps(plain(document)))
 
 
 def deliver(text: str, path: Path | None) -> None:

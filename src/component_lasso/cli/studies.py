@@ -1,12 +1,13 @@
 """From flags to the data that they describe."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from component_lasso.cli.flags import Describing, Joining, Pooling, Reading, names
-from component_lasso.cli.output import check_outputs, note
+from component_lasso.cli.output import check_outputs
 from component_lasso.runtime.memory import parse_size
 
 if TYPE_CHECKING:
@@ -66,8 +67,10 @@ def load_studies(
         room = max(parse_size(max_memory) // _READING_PEAK, _NEGLIGIBLE_INPUT)
         options = replace(options, max_input_size=min(options.size_limit, room))
     studies = read_studies(data, joining.outcomes, roles, options)
-    ids = f", with IDs from the column {studies.id_name!r}" if studies.id_name else ""
-    note(f"Read {len(set(studies.X.ids)):,} samples and {studies.X.shape[1]:,} features{ids}.")
+    has_id_column = studies.id_name and not studies.are_in_columns
+    ids = f", with IDs from the column {studies.id_name!r}" if has_id_column else ""
+    counts = f"{len(set(studies.X.ids)):,} samples and {studies.X.shape[1]:,} features"
+    logging.getLogger("component_lasso").info("Read %s%s.", counts, ids)
     return studies
 
 

@@ -140,13 +140,3 @@ class Dataset:
     def dense(self, rows: Array) -> Array:
         part = self.X[rows]
         return part.to_numpy() if isinstance(part, Features) else np.array(part, float)
-
-
-def out_of_fold_predictor(estimator: Tuned, dataset: Dataset) -> Array:
-    """For `dataset.rows`, from a whole new search without each outer fold."""
-    splits = dataset.outer_folds(estimator.cv, estimator.random_state)
-    predictor = np.zeros((len(dataset.y), dataset.family.n_outputs))
-    for train, test in splits:
-        model = dataset.fit(clone(estimator).set_params(checkpoint=None, verbose=False), train)
-        predictor[test] = dataset.predictor(model, test)
-    return predictor[dataset.rows]

@@ -204,6 +204,13 @@ def is_missing(values: Array) -> Array:
     return values == MISSING if values.dtype == np.int8 else np.isnan(values)
 
 
+def count_missing(features: Features) -> int:
+    numbers = np.arange(len(features.names))
+    parts = (numbers[tile] for tile in tiles(numbers.size, len(features)))
+    blocks = (values for part in parts for _, values in read_blocks(features.blocks, part))
+    return sum(int(np.count_nonzero(is_missing(values))) for values in blocks)
+
+
 def starts_of(blocks: list[Block]) -> Array:
     """The number of each block's first feature, and then the number of features."""
     return np.cumsum([0] + [len(block.values) for block in blocks])

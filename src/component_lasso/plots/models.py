@@ -88,7 +88,7 @@ def plot_cv(model: Tuned, *, ax: Axes | None = None) -> Axes:
             min(low, table["mean_error"].min()) - 0.03 * (top - low), top + 0.25 * (top - low)
         )
     _alpha_axis(ax)
-    ax.set_ylabel("CV error")
+    ax.set_ylabel("Tuning error")
     ax.set_title(f"l1_ratio {best['l1_ratio']:g}, {method}")
     ax.legend(title="Components", frameon=False, fontsize="small", ncols=1 + len(curves) // 8)
     return ax
@@ -109,7 +109,7 @@ def plot_panel_sizes(model: Tuned, *, ax: Axes | None = None) -> Axes:
     if errors.max() > 10 * errors.min() > 0:
         ax.set_yscale("log")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(xlabel="Features measured", ylabel="CV error", title="Error by panel size")
+    ax.set(xlabel="Features measured", ylabel="Tuning error", title="Error by panel size")
     ax.legend(frameon=False, fontsize="small")
     return ax
 

@@ -23,18 +23,27 @@ def diagnostics(dataset: Dataset, predictor: Array) -> list[tuple[str, Drawing]]
     outcome = dataset.outcome.take(dataset.rows)
     if dataset.family.has_events:
         return [
-            ("Survival by thirds of out-of-fold risk", partial(_survival, outcome, predictor[:, 0]))
+            (
+                "Survival by thirds of predicted risk, for held-out samples",
+                partial(_survival, outcome, predictor[:, 0]),
+            )
         ]
     if not dataset.family.classes:
         expected = dataset.family.prediction(predictor + outcome.offset[:, None])
         draw = partial(_scatter, outcome, expected, dataset.family.is_count)
-        return [("Observed against out-of-fold predicted", draw)]
+        return [("Observed against predicted, for held-out samples. On the line they agree", draw)]
     chances, names = class_probabilities(predictor), np.unique(dataset.y)
     shown = [(literal(names[k]), outcome.y == k, chances[:, k]) for k in range(names.size)]
     shown = shown[1:] if names.size == 2 else shown
     return [
-        ("ROC of out-of-fold probabilities", partial(_roc, shown, outcome.weights)),
-        ("Calibration of out-of-fold probabilities", partial(_calibration, shown, outcome.weights)),
+        (
+            "ROC curve for held-out samples. The line is chance",
+            partial(_roc, shown, outcome.weights),
+        ),
+        (
+            "Calibration. On the line, predicted probabilities come true",
+            partial(_calibration, shown, outcome.weights),
+        ),
     ]
 
 
@@ -58,7 +67,7 @@ def _scatter(outcome: Outcome, expected: Array, is_count: bool, ax: Axes) -> Non
     axis(ax).scatter(expected, outcome.y, s=12, alpha=0.55, color=BLUE, lw=0)
     ends = [expected.min(), expected.max()]
     ax.plot(ends, ends, color=GREY, ls="--", lw=1)
-    ax.set(xlabel="Predicted, out of fold", ylabel="Observed")
+    ax.set(xlabel="Predicted", ylabel="Observed")
     if is_count:
         ax.set(xscale="symlog", yscale="symlog")
 
@@ -66,7 +75,7 @@ def _scatter(outcome: Outcome, expected: Array, is_count: bool, ax: Axes) -> Non
 def _roc(classes: list[tuple[str, Array, Array]], weights: Array, ax: Axes) -> None:
     for name, is_member, chance in classes:
         ax.plot(*roc_curve(is_member, chance, sample_weight=weights)[:2], label=f" {name}")
-    _unit_square(ax, "False positive rate", "True positive rate")
+    _unit_square(ax, "Share of the others wrongly included", "Share of the class found")
 
 
 def _calibration(classes: list[tuple[str, Array, Array]], weights: Array, ax: Axes) -> None:

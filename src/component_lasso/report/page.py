@@ -9,52 +9,53 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from component_lasso import plots
-from component_lasso.estimators.dataset import Dataset, out_of_fold_predictor
-from component_lasso.estimators.multi import ComponentLassoMultiCV
+from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.tuned import Tuned
-from component_lasso.evaluation.environments import out_of_fold_by_environment
+from component_lasso.evaluation.assessment import Assessment
 from component_lasso.evaluation.measures import accuracy_by_environment, accuracy_rows
 from component_lasso.features.named import Checked
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.matching import preprocessed
 from component_lasso.report import summary
 from component_lasso.report.diagnostics import Drawing, by_environment, diagnostics
+from component_lasso.report.verdict import accuracy_table, verdict
 from component_lasso.studies.study import Study
 
-_HALF, _WIDE = (5.4, 4.1), (11.0, 3.4)
+_HALF, _WIDE = (4.8, 3.7), (11.0, 3.4)
 
 
-def render_report(model: Tuned, record: FittedModel, dataset: Dataset, notes: list[str]) -> str:
-    """`notes` are what was said while the data were read."""
-    predictor = out_of_fold_predictor(model, dataset)
-    outcome, sizes = dataset.outcome.take(dataset.rows), summary.errors_by_size(record)
+def render_report(
+    model: Tuned, record: FittedModel, dataset: Dataset, assessment: Assessment, notes: list[str]
+) -> str:
+    """`notes` are what was said while the data were read and fitted."""
+    outcome, predictor = dataset.outcome.take(dataset.rows), assessment.predictor
+    measures = accuracy_rows(dataset.family, outcome, predictor, record.schema.is_of_spectra)
+    sizes = summary.errors_by_size(record)
     tuning = plots.plot_panel_sizes if sizes else plots.plot_cv
     return _page(
         model,
         record,
         dataset.X,
         notes=notes,
-        accuracy=accuracy_rows(dataset.family, outcome, predictor, record.schema.is_of_spectra),
+        measures=[("Measure", "This model"), *measures] * dataset.family.is_least_squares,
         diagnostics=[_figure(*pair) for pair in diagnostics(dataset, predictor)],
-        tuning=_figure("Cross-validation error; the dot is the choice", partial(tuning, model)),
+        tuning=_figure("The search's errors; the dot is its choice", partial(tuning, model)),
         details=sizes,
     )
 
 
 def render_joint_report(
-    model: ComponentLassoMultiCV, record: FittedModel, study: Study, notes: list[str]
+    model: Tuned, record: FittedModel, study: Study, assessment: Assessment, notes: list[str]
 ) -> str:
-    observed, names = np.asarray(study.y), record.environments
-    predicted = out_of_fold_by_environment(model, study)
+    assert assessment.informed is not None
+    parts = record.environments, np.asarray(study.y), assessment.predictor, assessment.informed
     return _page(
         model,
         record,
         study.X,
         notes=notes,
-        accuracy=accuracy_by_environment(names, observed, *predicted),
-        diagnostics=[
-            _figure("Accuracy by environment", partial(by_environment, names, observed, *predicted))
-        ],
+        measures=accuracy_by_environment(*parts),
+        diagnostics=[_figure("Accuracy by environment", partial(by_environment, *parts))],
         tuning=None,
         details=summary.borrowing(record),
     )
@@ -67,17 +68,27 @@ def _page(model: Tuned, record: FittedModel, X: Checked, **parts: object) -> str
         undefined=StrictUndefined,
     )
     correlations = partial(plots.plot_correlation, preprocessed(record.schema, X), model)
+    is_divided, structure = (
+        record.component_weights.size > 1,
+        [
+            ("Correlations between features, by component", correlations),
+            ("Weights of the components", partial(plots.plot_component_weights, model)),
+        ],
+    )
+    effects = "Each feature's effect on the prediction", partial(plots.plot_effects, model)
     return environment.get_template("report.html").render(
         target=record.study.get("target", "the target"),
         version=record.package_version,
-        facts=summary.facts(record),
-        structure=[
-            _figure("Correlations, by component", correlations),
-            _figure("Weights of the components", partial(plots.plot_component_weights, model)),
-        ],
-        effects=_figure("Effects of the features", partial(plots.plot_effects, model), _WIDE),
-        components=summary.leading_components(record, 15),
-        features=summary.top_features(record, max(25, min(model.max_features or 0, 200))),
+        verdict=verdict(record),
+        accuracy=accuracy_table(record),
+        drivers=summary.drivers(record, 12),
+        key=summary.effect_key(record),
+        effects=_figure(*effects, _WIDE) | {"narrow": _figure(*effects)["png"]},
+        features=summary.top_features(record, max(15, min(model.max_features or 0, 200))),
+        facts=summary.data_facts(record),
+        settings=summary.settings(record),
+        structure=[_figure(*pair) for pair in structure[: 1 + is_divided]],
+        components=summary.leading_components(record, 15 * is_divided),
         **parts,
     )
 
@@ -85,5 +96,6 @@ def _page(model: Tuned, record: FittedModel, X: Checked, **parts: object) -> str
 def _figure(caption: str, draw: Drawing, size: tuple[float, float] = _HALF) -> dict[str, str]:
     figure, image = Figure(size, layout="constrained"), io.BytesIO()
     draw(ax=figure.subplots())
+    figure.axes[0].set_title("")  # the caption says it
     figure.savefig(image, format="png", dpi=140)
     return {"caption": caption, "png": base64.b64encode(image.getvalue()).decode()}

@@ -5,6 +5,7 @@ import numpy as np
 from component_lasso.families import FAMILIES
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.schema import covariate_columns
+from component_lasso.report.verdict import verdict
 from component_lasso.runtime.arrays import Array
 
 _METHODS = {
@@ -12,11 +13,11 @@ _METHODS = {
     "crossfit": "cross-fitted weights",
     "none": "none",
 }
+_CAVEAT = ": optimistic, and not the accuracy"
 
 
-def facts(record: FittedModel) -> list[tuple[str, str]]:
-    study, fitted, schema = record.study, record.fitted, record.schema
-    chosen = record.settings | fitted
+def data_facts(record: FittedModel) -> list[tuple[str, str]]:
+    study, schema = record.study, record.schema
     covariates = covariate_columns(schema.covariates)
     n_features = len(schema.names) - len(covariates)
     n_used = int(record.coef[:, :n_features].any(axis=0).sum())
@@ -35,6 +36,11 @@ def facts(record: FittedModel) -> list[tuple[str, str]]:
     )
     if covariates:
         rows.append(("Covariates", ", ".join(schema.covariates)))
+    return rows
+
+
+def settings(record: FittedModel) -> list[tuple[str, str]]:
+    schema, chosen, rows = record.schema, record.settings | record.fitted, []
     if schema.preprocessing or record.settings.get("preprocess"):
         steps = schema.preprocessing.steps if schema.preprocessing else ["none"]
         rows.append(("Preprocessing", ", ".join(steps)))
@@ -66,7 +72,7 @@ def facts(record: FittedModel) -> list[tuple[str, str]]:
 def _errors(record: FittedModel, candidates: dict[str, Array]) -> list[tuple[str, str]]:
     fitted, table = record.fitted, record.fitted.get("panel_sizes", candidates)
     standard_error = table["std_error"][np.abs(table["mean_error"] - fitted["cv_error"]).argmin()]
-    rows = [(_error_name(record), f"{fitted['cv_error']:.4g} +/- {standard_error:.2g}")]
+    rows = [(_error_name(record), f"{fitted['cv_error']:.4g} +/- {standard_error:.2g}{_CAVEAT}")]
     if np.isfinite(fitted["elastic_net_cv_error"]):
         rows.append(("  plain elastic net", f"{fitted['elastic_net_cv_error']:.4g}"))
     sparsest = table["mean_error"][table.get("n_nonzero", np.zeros(1)).argmin()]
@@ -74,7 +80,7 @@ def _errors(record: FittedModel, candidates: dict[str, Array]) -> list[tuple[str
 
 
 def _error_name(record: FittedModel) -> str:
-    return "CV error (MSE)" if FAMILIES[record.family].is_least_squares else "CV error (deviance)"
+    return f"Tuning error ({'MSE' if FAMILIES[record.family].is_least_squares else 'deviance'})"
 
 
 def errors_by_size(record: FittedModel) -> list[tuple[str, ...]]:
@@ -96,6 +102,78 @@ def borrowing(record: FittedModel) -> list[tuple[str, ...]]:
         shares = weights[own], weights[-1], np.delete(weights, [own, -1]).sum()
         rows.append((name, f"{count:,}", *(f"{share:.2f}" for share in shares)))
     return rows and [("Environment", "Lines", "Weight: own fit", "the mean's", "others'"), *rows]
+
+
+def drivers(record: FittedModel, count: int) -> list[tuple[str, ...]]:
+    """A header, then what carries the predictions. A model from Python has only components."""
+    if (found := record.study.get("drivers")) is None:
+        return leading_components(record, count)
+    rows: list[tuple[str, ...]] = [
+        ("What drives it", "Effect", "Features", "Component", "Strongest")
+    ]
+    for each in found[:count]:
+        output, leading = each["output"], each["leading"]
+        signs = ["+" if record.coef[output, k] > 0 else "-" for k in leading]
+        names = (_marked(record, k, sign) for k, sign in zip(leading, signs, strict=True))
+        place = each["place"] + (f", for {record.outputs[output]}" if record.outputs else "")
+        numbers = f"{each['effect']:.3g}", f"{each['n_features']:,}", str(record.labels[leading[0]])
+        rows.append((place, *numbers, ", ".join(names)))
+    return rows if record.component_weights.size > 1 else [(*row[:3], row[4]) for row in rows]
+
+
+def _marked(record: FittedModel, feature: int, sign: str) -> str:
+    variant = record.schema.variants[feature]
+    return f"{record.schema.names[feature]} ({variant.counted if variant else ''}{sign})"
+
+
+def effect_key(record: FittedModel) -> str:
+    whole = f" All features together move it by {record.schema.predictor_spread:.3g}."
+    return (
+        f"Effect is how far a group typically moves a prediction, in {_unit(record)}."
+        + whole * (len(record.coef) == 1 and not record.schema.covariates)
+    )
+
+
+def _unit(record: FittedModel) -> str:
+    if record.classes is not None:
+        return "log odds" + f" of {record.classes[1]}" * (len(record.coef) == 1)
+    kind = FAMILIES[record.family]
+    return (
+        "log hazard"
+        if kind.has_events
+        else "log counts"
+        if kind.is_count
+        else "the outcome's units"
+    )
+
+
+def as_document(record: FittedModel, count: int) -> dict[str, object]:
+    """For programs."""
+    effects, names, chosen = record.effects, record.schema.names, record.settings | record.fitted
+    top = np.argsort(-np.abs(effects), kind="stable")[: min(count, np.count_nonzero(effects))]
+    return {
+        "target": record.study.get("target"),
+        "family": record.family,
+        "n_rows": record.study.get("n_rows"),
+        "n_features": len(names),
+        "n_used": np.count_nonzero(record.coef.any(axis=0)),
+        "verdict": verdict(record),
+        "accuracy": record.study.get("accuracy"),
+        "drivers": [
+            {
+                **each,
+                "leading": [names[k] for k in each["leading"]],
+                "output": record.outputs[each["output"]] if record.outputs else None,
+            }
+            for each in record.study.get("drivers", [])[:count]
+        ],
+        "features": [{"name": names[k], "effect": effects[k]} for k in top],
+        "settings": {
+            "n_components": record.component_weights.size,
+            **{name: chosen.get(name) for name in ("alpha", "l1_ratio", "recombine", "select")},
+        },
+        "tuning_error": record.fitted.get("cv_error"),
+    }
 
 
 def leading_components(record: FittedModel, count: int) -> list[tuple[str, ...]]:

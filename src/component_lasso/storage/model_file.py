@@ -25,25 +25,25 @@ VERSION = max(MIGRATIONS) + 1
 
 def is_storable(value: object) -> bool:
     try:
-        return bool(json.dumps(_plain(value)))
+        return bool(json.dumps(plain(value)))
     except TypeError:
         return False
 
 
-def _plain(value: object) -> Any:
+def plain(value: object) -> Any:
     """As JSON's own types, with null for NaN."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return None if isinstance(value, float) and value != value else value
 
 
 def write_record(record: FittedModel, path: PathLike) -> None:
     schema = record.schema
-    document = _plain(
+    document = plain(
         {
             "format": FORMAT,
             "version": VERSION,

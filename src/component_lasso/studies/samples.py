@@ -53,6 +53,7 @@ class Samples:
             columns = replace(columns, needs_ids=True, outcomes=others)
         source = read_source(data, columns, options)
         self.id_name, self.data_rows = source.id_name, np.arange(len(source.features))
+        self.are_in_columns = any(link.table.sample_places is not None for link in source.links)
         self._links = []
         if outcomes is not None:
             ids = _outcome_ids(table, taken, columns.id, source)

@@ -93,6 +93,7 @@ class Studies:
     X: Features
     sample_weight: Array | None
     id_name: str | None
+    are_in_columns: bool  # so that `id_name` heads the features, not the IDs
     origins: dict[str, Origin]  # by target: what its model must remember of the reading
 
 
@@ -124,7 +125,7 @@ def read_studies(
             _warn_of_overlaps(study, samples.data_rows[rows])
         studies[name] = replace(study, groups=fold_groups(study.X.ids, study.groups))
         origins[name] = Origin(records_each=len(y) / len(study.y))
-    return Studies(studies, X, weights, samples.id_name, origins)
+    return Studies(studies, X, weights, samples.id_name, samples.are_in_columns, origins)
 
 
 def _warn_of_overlaps(study: Study, subjects: Array) -> None:
@@ -174,7 +175,7 @@ def _joint_studies(samples: Samples, roles: Roles, levels: dict[str, list[str]])
             plot_covariates=of_plots,
             plot_effects=cells.effects,
         )
-    return Studies(studies, X, None, samples.id_name, origins)
+    return Studies(studies, X, None, samples.id_name, samples.are_in_columns, origins)
 
 
 def _checked(weights: Array | None, count: int) -> Array:

@@ -1,0 +1,31 @@
+"""A model as the terminal shows it: the verdict, what drives it, the data, and the settings."""
+
+import textwrap
+from typing import TYPE_CHECKING
+
+from component_lasso.cli.output import print_table, printable
+
+if TYPE_CHECKING:
+    from component_lasso.models.fitted import FittedModel
+
+
+def print_summary(record: "FittedModel", count: int) -> None:
+    from component_lasso.report import summary
+    from component_lasso.report.verdict import accuracy_table, verdict
+
+    print(textwrap.fill(printable(" ".join(verdict(record))), 100), end="\n\n")
+    if accuracy := accuracy_table(record):
+        print_table(accuracy)
+        print("The ± is a 95% margin.\n")
+    if len(drivers := summary.drivers(record, count)) == 1:
+        print("No feature improved the predictions.")
+    else:
+        print_table(drivers)
+        if "drivers" in record.study:
+            print(textwrap.fill(printable(summary.effect_key(record)), 100))
+    print()
+    print_table(summary.data_facts(record) + summary.settings(record))
+    print()
+    for table in filter(None, [summary.errors_by_size(record), summary.borrowing(record)]):
+        print_table(table)
+        print()
