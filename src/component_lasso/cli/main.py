@@ -3,19 +3,19 @@
 import os
 import signal
 import sys
-import warnings
 from types import FrameType
 from typing import Annotated
 
 import typer
 
 from component_lasso.cli import demo, evaluating, fitting, models, reproduce
+from component_lasso.cli.help import SectionedCommand
 from component_lasso.cli.output import note, show_notes
 from component_lasso.runtime.files import discard_unfinished
 from component_lasso.runtime.version import __version__
 
 app = typer.Typer(
-    help="Penalised regression for many correlated predictors. Start with `component-lasso demo`.",
+    help="Predict a trait from markers, spectra or genes. Start with `component-lasso demo`.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -26,7 +26,7 @@ for command in (
     *(demo.demo, fitting.fit, models.predict, models.show, models.export),
     *(evaluating.compare, evaluating.stability, reproduce.reproduce),
 ):
-    app.command()(command)
+    app.command(cls=SectionedCommand)(command)
 
 
 @app.callback(invoke_without_command=True)
@@ -51,7 +51,6 @@ def run() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     show_notes()
-    warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
     try:
         app()
     except Exception as error:

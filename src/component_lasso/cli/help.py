@@ -1,0 +1,49 @@
+"""Help pages: an example first, then the flags by task, the everyday ones on top."""
+
+from typing import Any
+
+from typer.core import TyperCommand
+
+EXAMPLES = {
+    "demo": ["demo", "demo example --study markers"],
+    "fit": [
+        "fit train.csv --target yield -o model.json",
+        "fit lines.vcf --outcomes traits.csv --target height -o model.json",
+    ],
+    "predict": ["predict model.json new.csv -o predictions.csv"],
+    "show": ["show model.json --top 20"],
+    "export": ["export model.json -o coefficients.csv"],
+    "compare": ["compare train.csv --target yield --splits 5"],
+    "stability": ["stability train.csv --target yield --select 1se --l1-ratios 1 -o chosen.csv"],
+    "reproduce": ["reproduce simulations --replicates 10"],
+}
+# A flag that is not named here is an everyday one.
+_SECTIONS = {
+    "Other columns of your tables": "id covariates categorical groups weights ignore",
+    "Counts and survival": "offset event start strata",
+    "Replicates and trials": "replicates environment jointly",
+    "Preparing markers and spectra": "min_maf max_missing dosage ploidy preprocess",
+    "If a file is misread": "samples_in_columns sheet header_row outcomes_sheet "
+    "outcomes_header_row delimiter decimal encoding missing",
+    "Large data and pipelines": "json jobs max_memory max_input_size checkpoint scheduler",
+    "The method's settings, rarely needed": "components thresholds linkage l1_ratios recombine "
+    "standardize folds seed",
+}
+
+
+class SectionedCommand(TyperCommand):
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        with formatter.section("Example"):
+            for example in EXAMPLES[str(self.name)]:
+                formatter.write(f"  component-lasso {example}\n")
+        homes = {name: title for title, names in _SECTIONS.items() for name in names.split()}
+        sections: dict[str, list[Any]] = {title: [] for title in ("Files", "Everyday", *_SECTIONS)}
+        for each in self.get_params(ctx):
+            usual = "Files" if each.param_type_name == "argument" else "Everyday"
+            sections[homes.get(str(each.name), usual)].append(each)
+        for title, members in sections.items():
+            order = _SECTIONS.get(title, "target output outcomes report").split()
+            members.sort(key=lambda each: [*order, each.name].index(each.name))
+            if records := [*filter(None, (each.get_help_record(ctx) for each in members))]:
+                with formatter.section(title):
+                    formatter.write_dl(records)
