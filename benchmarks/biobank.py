@@ -123,6 +123,7 @@ def wide(root, _arguments):
         archive = subprocess.check_output(["git", "archive", "f62a5e9", "src"], cwd=HERE.parent)
         subprocess.run(["tar", "-xC", old], input=archive, check=True)
         row(root, 5000, 500_000, "default")
+        row(root, 5000, 500_000, "`--standardize`", "--standardize")
         row(root, 5000, 500_000, "commit f62a5e9", source=f"{old}/src")
 
 

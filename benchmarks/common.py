@@ -26,7 +26,9 @@ def load(folder, name):
         return dict(zip("Xy", load_breast_cancer(return_X_y=True), strict=True))
     paths = sorted(folder.glob(f"*/{name}.npz"))
     if not paths:
-        raise SystemExit(f"{name}.npz is not under {folder}. See docs/data.md, and use --data.")
+        raise SystemExit(
+            f"{name}.npz is not under {folder}. See docs/contributing/data.md, and use --data."
+        )
     return dict(np.load(paths[0]))
 
 

@@ -15,15 +15,19 @@ import component_lasso as cl
 from component_lasso import paper, plots
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def blocks_of(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
 def examples(language):
-    found = (
-        (page, re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S))
-        for page in PAGES
-    )
-    return [pytest.param("\n".join(blocks), id=page.stem) for page, blocks in found if blocks]
+    return [pytest.param(page, id=page.stem) for page in PAGES if blocks_of(page, language)]
+
+
+def without_figures(text):
+    return " ".join(re.sub(r"-?\d[\d.,]*", "0", text).split())
 
 
 def run(command, folder):
@@ -31,40 +35,47 @@ def run(command, folder):
     environment = os.environ | {"PATH": path, "MPLBACKEND": "Agg"}
     result = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
+    return result.stdout
 
 
-@pytest.mark.parametrize("code", examples("python"))
+@pytest.mark.parametrize("page", examples("python"))
 @pytest.mark.slow
-def test_python_examples(tmp_path, code):
-    (tmp_path / "example.py").write_text(code)
+def test_python_examples(tmp_path, page):
+    (tmp_path / "example.py").write_text("".join(blocks_of(page, "python")))
     run([sys.executable, "example.py"], tmp_path)
 
 
-@pytest.mark.parametrize("code", examples("sh"))
+@pytest.mark.parametrize("page", examples("sh"))
 @pytest.mark.slow
-def test_shell_examples(tmp_path, code):
-    run(["sh", "-ec", code], tmp_path)
+def test_shell_examples(tmp_path, page):
+    """Any `output` block quotes what they print. Its last digits may differ between machines."""
+    printed = run(["sh", "-ec", "".join(blocks_of(page, "sh"))], tmp_path)
+    for quoted in blocks_of(page, "output"):
+        assert without_figures(quoted) in without_figures(printed)
 
 
 @needs("plink2")
-@pytest.mark.parametrize("code", examples("console"))
-def test_examples_on_public_data(tmp_path, public_data, code):
+@pytest.mark.parametrize("page", examples("console"))
+def test_examples_on_public_data(tmp_path, public_data, page):
     for folder in "mice", "wheat", "formats/mdp":
         for path in (public_data / folder).iterdir():
             (tmp_path / path.name).symlink_to(path)
     gasoline = np.load(public_data / "panel/gasoline.npz")
     table = pd.DataFrame(gasoline["X"], columns=range(900, 1701, 2)).assign(octane=gasoline["y"])
     table.to_excel(tmp_path / "gasoline.xlsx", index_label="sample")
-    run(["sh", "-ec", re.sub(r"(?m)^\$ ", "", code)], tmp_path)
+    run(["sh", "-ec", re.sub(r"(?m)^\$ ", "", "".join(blocks_of(page, "console")))], tmp_path)
 
 
 def test_the_reference_names_everything_public():
-    reference = (ROOT / "docs/api.md").read_text()
-    names = [*cl.__all__, *plots.__all__, *paper.__all__]
-    for name in cl.__all__:
-        if hasattr(getattr(cl, name), "fit"):
-            names += getattr(cl, name)().get_params()
-    assert [name for name in names if not re.search(rf"\b{name}\b", reference)] == []
+    drawn = {
+        name for page in PAGES for name in re.findall(r"(?m)^::: \w+\.(\w+)", page.read_text())
+    }
+    assert drawn == {*cl.__all__, "plots", "paper"} - {"__version__"}
+    public = [getattr(module, name) for module in (cl, plots, paper) for name in module.__all__]
+    assert all(each.__doc__ for each in public)
+    for estimator in (each for each in public if hasattr(each, "fit")):
+        text = estimator.__doc__ + cl.ComponentLasso.__doc__ + cl.ComponentLassoCV.__doc__
+        assert [name for name in estimator().get_params() if name not in text] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

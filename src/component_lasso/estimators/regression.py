@@ -76,7 +76,7 @@ class ComponentLasso(Fixed, _LeastSquares):
     n_jobs : int, optional
         Threads; None is one and -1 is all.
     max_memory : int or str, optional
-        Working memory, in bytes or as text such as "8GB".
+        A cap on the fit's memory, in bytes or as text such as "8GB".
     client : distributed.Client or str, optional
         A Dask client, or its scheduler's address.
 
@@ -91,12 +91,22 @@ class ComponentLasso(Fixed, _LeastSquares):
     feature_scales_ : ndarray
         The features' standard deviations.
     n_iter_ : int
+        The most sweeps taken.
+    n_features_in_, feature_names_in_
+        As in scikit-learn.
+    n_inner_products_ : int
+        With `lazy`.
+    preprocess_ : list of str
+        The steps that `predict` applies. The coefficients are for their result.
     """
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class ComponentLassoCV(Tuned, _LeastSquares):
     """The component lasso with its cut, `l1_ratio` and `alpha` chosen by cross-validation.
+
+    It also has the parameters and attributes of `ComponentLasso`, except `alpha`, `l1_ratio`,
+    `extra_rounds` and `lazy`.
 
     Parameters
     ----------
@@ -135,19 +145,20 @@ class ComponentLassoCV(Tuned, _LeastSquares):
         A file in which to keep the search's state, and from which to resume.
     verbose : bool, default=False
 
-    The other parameters are those of `ComponentLasso`.
-
     Attributes
     ----------
     alpha_, l1_ratio_, recombine_, linkage_, threshold_
         The chosen settings, or those of the average's heaviest member.
     cv_results_ : dict of arrays
-        One row a candidate, ready for a DataFrame. `best_index_` is the chosen row.
+        One row a candidate, ready for a DataFrame. `best_index_` is the chosen row. The columns
+        are `recombine`, `linkage`, `n_components`, `threshold`, `l1_ratio`, `alpha`, `n_nonzero`,
+        `converged`, `mean_error`, `std_error` (a standard error), `split0_error` and so on, and
+        `weight` in the model. With `scoring`, the same for `score`.
     cv_error_, elastic_net_cv_error_ : float
-        The chosen candidate's error, and the best plain elastic net's on the same folds.
+        The chosen candidate's error, and the best plain elastic net's on the same folds; NaN if
+        1 is not among the cuts. They are optimistic: take accuracy from `compare`.
     standardize_ : bool
     panel_sizes_, stand_ins_ : dict of arrays
-        With `max_features`: the error by size, and the features that could replace each one.
-
-    The other attributes are those of `ComponentLasso`.
+        With `max_features`: the error by size (`size`, `mean_error`, `std_error`), and the
+        features that could replace each one (`feature`, `stand_in`, `correlation`).
     """

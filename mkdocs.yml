@@ -1,0 +1,63 @@
+site_name: component-lasso
+use_directory_urls: false  # so that the built pages also open from a disk
+theme:
+  name: readthedocs
+  highlightjs: false  # it would be fetched from another site
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options:
+              warn_unknown_params: false  # the estimators inherit theirs
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            inherited_members: true
+            filters: ["!^_"]
+nav:
+  - Start: index.md
+  - Tutorials:
+      - tutorials/markers.md
+      - tutorials/spectra.md
+      - tutorials/genes.md
+  - How to:
+      - how-to/choosing.md
+      - how-to/trials.md
+      - how-to/spectra.md
+      - how-to/families.md
+      - how-to/trust.md
+      - how-to/large-data.md
+      - how-to/plink2.md
+      - how-to/migrating.md
+  - Reference:
+      - reference/command-line.md
+      - reference/report.md
+      - reference/files.md
+      - reference/genotypes.md
+      - reference/model-files.md
+      - reference/api.md
+      - reference/estimators.md
+      - reference/functions.md
+      - reference/glossary.md
+  - Explanation:
+      - explanation/method.md
+      - explanation/search.md
+      - explanation/other-outcomes.md
+      - explanation/uncertainty.md
+      - explanation/accuracy.md
+      - explanation/speed.md
+      - explanation/scale.md
+      - explanation/paper.md
+  - Contributing:
+      - contributing/architecture.md
+      - contributing/data.md
