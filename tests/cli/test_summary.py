@@ -1,6 +1,7 @@
 """What `fit` tells its reader, and the help."""
 
 import json
+import os
 import re
 
 import numpy as np
@@ -96,3 +97,9 @@ def test_help_has_an_example_and_every_flag(cli, name, command):
 def test_the_time_left():
     estimates = [time_left(*each) for each in ((2, 0.5), (20, 0), (20, 0.5), (60, 0.2))]
     assert estimates == ["", "", ", about 20 s left", ", about 4 min left"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="writes to /dev/stderr")
+def test_a_model_that_goes_to_a_pipe_is_written_once(cli):
+    cli("demo", ".", "--study", "markers")
+    assert cli("fit", *TRIAL, *QUICK, "-o", "/dev/stderr").stderr.count('"checksum"') == 1

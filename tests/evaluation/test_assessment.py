@@ -1,5 +1,6 @@
 """Held-out accuracy, its margins, and the words for it."""
 
+import json
 import re
 from dataclasses import replace
 
@@ -113,3 +114,15 @@ def test_the_margin_of_a_concordance_from_a_part_is_near_the_whole_one(monkeypat
         scores.append(own["methods"]["model"]["agreement"])
     assert scores[0][0] == scores[1][0]
     assert_allclose(scores[1][1], scores[0][1], rtol=0.25)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_an_overflow_gives_no_praise_and_can_be_saved():
+    X, y = blocks()
+    counts, wild = response("poisson", y), np.r_[1e4, np.zeros(59)][:, None]
+    scores = scores_with_margins(dataset(X, counts, "poisson"), {"model": wild, "mean": 0 * wild})
+    record = replace(
+        record_of(cl.ComponentLassoPoisson().fit(X, counts)), study={"accuracy": {"y": scores}}
+    )
+    assert "Do not rely on it" in verdict(record)[0]
+    assert json.loads(json.dumps(scores, allow_nan=False)) == scores

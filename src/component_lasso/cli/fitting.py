@@ -117,8 +117,11 @@ def fit(
         )
         record = replace(record_of(model), study=origin)
         record.study["drivers"] = find_drivers(record, study.X)
-        save_record(record, model_path or output)  # safe, whatever happens to the further fits
-        note(f"Wrote {model_path}.")
+        # Saved at once, whatever happens to the further fits; but a pipe is written only once.
+        model_path = model_path or output
+        if is_file := model_path.is_file() or not model_path.exists():
+            save_record(record, model_path)
+            note(f"Wrote {model_path}.")
         own_notes = list(NOTES.given)
         # Outer folds must build their own trees, to see nothing of their held-out rows.
         model.set_params(linkage=linkage)
@@ -129,7 +132,8 @@ def fit(
             measured = None
         if measured is not None:
             record.study["accuracy"] = measured[1].accuracy
-            save_record(record, model_path or output)
+        if measured is not None or not is_file:
+            save_record(record, model_path)
         if report_path is not None and measured is not None:
             from component_lasso.report.page import render_joint_report, render_report
 
@@ -165,7 +169,7 @@ def _assessed(
             return study, assess_jointly(model, study)
         dataset = _dataset(study, family)
         return dataset, assess(model, dataset, target)
-    except ValueError as error:
+    except (ValueError, MemoryError) as error:
         if is_asked:
             raise
         note(f"Accuracy cannot be measured by holding samples out. {error}")

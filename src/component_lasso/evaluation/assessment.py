@@ -40,7 +40,7 @@ def assess(model: Tuned, dataset: Dataset, target: str) -> Assessment:
     methods = {"model": clone(model).set_params(**_QUIET), **_baselines(model, dataset)}
     with _counting(len(splits) * len(methods), model.verbose) as count:
         predictors = _out_of_fold(methods, dataset, splits, count)
-    return Assessment({target: scores_with_margins(dataset, predictors)}, predictors["model"])
+        return Assessment({target: scores_with_margins(dataset, predictors)}, predictors["model"])
 
 
 def assess_jointly(model: ComponentLassoMultiCV, study: Study) -> Assessment:

@@ -11,6 +11,8 @@ from component_lasso.models.fitted import Accuracy
 from component_lasso.runtime.arrays import Array
 
 _RESAMPLES = 200
+# After an overflow, as a count model can have on a wild row. No lead passes such a margin.
+_UNKNOWN = np.finfo(float).max
 _MOST_PAIRS, _FEWEST_UNITS = 500_000, 100
 
 
@@ -34,7 +36,10 @@ def scores_with_margins(dataset: Dataset, predictors: dict[str, Array]) -> Accur
         scores[name]["model_lowers_loss"] = scores[name]["loss"] - ours["loss"]
         scores[name]["model_raises_agreement"] = ours["agreement"] - scores[name]["agreement"]
     methods = {
-        name: {key: [float(v[0]), float(critical * v[1:].std())] for key, v in own.items()}
+        name: {
+            key: np.nan_to_num([v[0], critical * v[1:].std()], nan=_UNKNOWN).tolist()
+            for key, v in own.items()
+        }
         for name, own in scores.items()
     }
     return Accuracy(n_rows=len(outcome.y), n_units=count, methods=methods)

@@ -39,7 +39,7 @@ def with_margin(score: Sequence[float], is_share: bool = False) -> str:
     value, margin = score
     if is_share:
         return f"{value:.0%} ± {margin:.0%}" if margin >= 0.01 else f"{value:.1%} ± {margin:.1%}"
-    if margin <= 1e-9 * abs(value):
+    if not 1e-9 * abs(value) < margin < 1e15:
         return f"{value:.4g}"
     digits = max(1 - math.floor(math.log10(margin)), 0)
     return f"{value:,.{digits}f} ± {margin:,.{digits}f}"
