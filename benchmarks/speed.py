@@ -218,13 +218,12 @@ def commands(arguments):
         print_row("--help", f"{timed('--help'):.2f}")
         for name, (place, outcomes, target) in studies.items():
             files = data / place / name, "--outcomes", data / place / outcomes
-            print_row(
-                f"fit {name}", f"{timed('fit', *files, '--target', target, '-o', 'm.json'):.1f}"
-            )
+            fit = "fit", *files, "--target", target, "--no-assess", "-o", "m.json"
+            print_row(f"fit {name}", f"{timed(*fit):.1f}")
             print_row(f"predict {name}", f"{timed('predict', 'm.json', files[0]):.2f}")
         table = pd.DataFrame(spectra["X"], columns=range(1100, 2500, 2)).assign(y=spectra["y"])
         table.to_csv(f"{folder}/nirsoil.csv")
-        fit = "fit", "nirsoil.csv", "--target", "y", "-o", "m.json"
+        fit = "fit", "nirsoil.csv", "--target", "y", "--no-assess", "-o", "m.json"
         print_row("fit nirsoil as CSV", f"{timed(*fit):.1f}")
         for label, cores in ("two cores", None), ("one core", "0"):
             cold = timed(*fit, cores=cores, NUMBA_CACHE_DIR=f"{folder}/{label}", most=1)
