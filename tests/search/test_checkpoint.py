@@ -4,7 +4,7 @@ import sys
 
 import pytest
 from helpers import blocks
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 import component_lasso as cl
@@ -29,8 +29,20 @@ model.fit(X, y)
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 9
     rounds = after_each_round(lambda _: None)
     resumed, n_resumed = model.fit(X, y).coef_, len(rounds)
-    assert_array_equal(resumed, clone(model).set_params(checkpoint=None).fit(X, y).coef_)
+    # The last bit depends on the order in which each process loads its kernels.
+    expected = clone(model).set_params(checkpoint=None).fit(X, y).coef_
+    assert_allclose(resumed, expected, rtol=1e-12, atol=1e-14)
     assert len(rounds) - n_resumed == n_resumed + 2
+
+
+def test_a_checkpoint_loses_not_a_bit(tmp_path, after_each_round):
+    X, y = blocks(60, 300)
+    model = cl.ComponentLassoCV(select="average", **SEARCH)
+    expected = model.fit(X, y).coef_
+    after_each_round(lambda number: 1 / (number != 3))
+    with pytest.raises(ZeroDivisionError):
+        model.set_params(checkpoint=tmp_path / "state").fit(X, y)
+    assert_array_equal(model.fit(X, y).coef_, expected)
 
 
 def test_a_foreign_checkpoint_is_refused(tmp_path):
