@@ -107,7 +107,7 @@ def _counting(total: int, is_shown: bool) -> Iterator[Callable[[int], None]]:
         progress(_TASK, done / total)
 
     def is_about_waiting(record: logging.LogRecord) -> bool:
-        return record.getMessage().startswith("Waiting")
+        return record.getMessage().startswith(("Waiting", "Compiling"))
 
     log.addFilter(is_about_waiting)
     try:

@@ -38,7 +38,7 @@ class Compilation(event.Listener):
         if not self._has_given_notice and dispatcher.__name__ in _SLOW_KERNELS:
             self._has_given_notice = True
             logging.getLogger("component_lasso").warning(
-                "Compiling the solver. This takes under a minute, once per installation."
+                "Compiling the solver. This takes a minute or two, once per installation."
             )
         self._outermost, self._collects = dispatcher, gc.isenabled()
         gc.disable()  # it would add a tenth to the time
