@@ -3,7 +3,7 @@
 import logging
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -88,10 +88,12 @@ def _out_of_fold(
     predictors = {name: np.zeros((len(dataset.y), dataset.family.n_outputs)) for name in methods}
     for train, test in splits:
         for name in [*predictors]:
-            predictor = predictors.pop(name)
-            with suppress(*[MemoryError] * (name == "ridge")):
-                predictor[test] = dataset.predictor(dataset.fit(methods[name], train), test)
-                predictors[name] = predictor
+            try:
+                predictors[name][test] = dataset.predictor(dataset.fit(methods[name], train), test)
+            except MemoryError:
+                if name != "ridge":
+                    raise
+                del predictors[name]
         count(len(methods))
     return {name: predictor[dataset.rows] for name, predictor in predictors.items()}
 
@@ -106,13 +108,13 @@ def _counting(total: int, is_shown: bool) -> Iterator[Callable[[int], None]]:
         done += more
         progress(_TASK, done / total)
 
-    def is_about_waiting(record: logging.LogRecord) -> bool:
+    def explains_a_pause(record: logging.LogRecord) -> bool:
         return record.getMessage().startswith(("Waiting", "Compiling"))
 
-    log.addFilter(is_about_waiting)
+    log.addFilter(explains_a_pause)
     try:
         with progress_bar(is_shown) as progress, warnings.catch_warnings(action="ignore"):
             count(0)
             yield count
     finally:
-        log.removeFilter(is_about_waiting)
+        log.removeFilter(explains_a_pause)

@@ -98,3 +98,8 @@ class FittedModel:
         ):
             pairs.setdefault(str(name), []).append(f"{other} ({correlation:.2f})")
         return {name: "; ".join(others) for name, others in pairs.items()}
+
+
+def strongest(effects: Array) -> Array:
+    """The places of the non-zero effects, the largest in size first."""
+    return np.argsort(-np.abs(effects), kind="stable")[: np.count_nonzero(effects)]

@@ -9,7 +9,7 @@ import numpy as np
 from component_lasso.features.named import Features
 from component_lasso.features.names import wavelength
 from component_lasso.features.replicates import codes_of
-from component_lasso.models.fitted import Driver, FittedModel
+from component_lasso.models.fitted import Driver, FittedModel, strongest
 from component_lasso.models.matching import preprocessed
 from component_lasso.models.schema import Schema
 from component_lasso.runtime.arrays import Array, spaced, tiles
@@ -22,7 +22,7 @@ _MOST_ROWS, _MOST_CORRELATED, _MOST_GROUPS, _MOST_KEPT = 1000, 3000, 200, 25
 
 def find_drivers(record: FittedModel, X: Features) -> list[Driver]:
     """The strongest first."""
-    schema, sizes = record.schema, np.abs(record.effects) * (record.labels >= 0)
+    schema = record.schema
     data = preprocessed(schema, X[spaced(np.arange(len(X)), _MOST_ROWS)])
     assert isinstance(data, Features)
 
@@ -32,7 +32,7 @@ def find_drivers(record: FittedModel, X: Features) -> list[Driver]:
         return values
 
     lines, places, reach = _map(schema)
-    left = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    left = strongest(record.effects * (record.labels >= 0))
     unplaced = left[lines[left] < 0][:_MOST_CORRELATED]
     left = left[(lines[left] >= 0) | np.isin(left, unplaced)]
     Z = centred(unplaced)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from component_lasso.families import FAMILIES
-from component_lasso.models.fitted import FittedModel
+from component_lasso.models.fitted import FittedModel, strongest
 from component_lasso.models.schema import covariate_columns
 from component_lasso.report.verdict import verdict
 from component_lasso.runtime.arrays import Array
@@ -138,19 +138,14 @@ def _unit(record: FittedModel) -> str:
     if record.classes is not None:
         return "log odds" + f" of {record.classes[1]}" * (len(record.coef) == 1)
     kind = FAMILIES[record.family]
-    return (
-        "log hazard"
-        if kind.has_events
-        else "log counts"
-        if kind.is_count
-        else "the outcome's units"
-    )
+    if kind.has_events:
+        return "log hazard"
+    return "log counts" if kind.is_count else "the outcome's units"
 
 
 def as_document(record: FittedModel, count: int) -> dict[str, object]:
     """For programs."""
     effects, names, chosen = record.effects, record.schema.names, record.settings | record.fitted
-    top = np.argsort(-np.abs(effects), kind="stable")[: min(count, np.count_nonzero(effects))]
     return {
         "target": record.study.get("target"),
         "family": record.family,
@@ -167,7 +162,7 @@ def as_document(record: FittedModel, count: int) -> dict[str, object]:
             }
             for each in record.study.get("drivers", [])[:count]
         ],
-        "features": [{"name": names[k], "effect": effects[k]} for k in top],
+        "features": [{"name": names[k], "effect": effects[k]} for k in strongest(effects)[:count]],
         "settings": {
             "n_components": record.component_weights.size,
             **{name: chosen.get(name) for name in ("alpha", "l1_ratio", "recombine", "select")},
@@ -181,11 +176,9 @@ def leading_components(record: FittedModel, count: int) -> list[tuple[str, ...]]
     effects, labels = np.abs(record.effects), record.labels
     totals = np.bincount(labels[labels >= 0], effects[labels >= 0], record.component_weights.size)
     rows: list[tuple[str, ...]] = [("Component", "Weight", "Features", "Used", "Top features")]
-    for label in np.argsort(-totals, kind="stable")[: min(count, np.count_nonzero(totals))]:
+    for label in strongest(totals)[:count]:
         members = np.flatnonzero(labels == label)
-        used = members[np.argsort(-effects[members], kind="stable")][
-            : np.count_nonzero(effects[members])
-        ]
+        used = members[strongest(effects[members])]
         names = ", ".join(record.schema.names[k] for k in used[:3])
         weight = f"{record.component_weights[label]:.3g}"
         rows.append((str(label), weight, f"{members.size:,}", f"{used.size:,}", names))
@@ -197,7 +190,7 @@ def top_features(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     effects, stand_ins = record.effects, record.stand_ins
     rows: list[tuple[str, ...]] = [("Feature", "Component", "Coefficient", "Effect per SD")]
     rows[0] += ("Stand-ins (correlation)",) * bool(stand_ins)
-    for k in np.argsort(-np.abs(effects), kind="stable")[: min(count, np.count_nonzero(effects))]:
+    for k in strongest(effects)[:count]:
         variant, name = record.schema.variants[k], record.schema.names[k]
         if variant and variant.counted:
             name += f" ({variant.counted})"
