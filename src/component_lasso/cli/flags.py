@@ -93,6 +93,10 @@ class Describing:
             "KIND",
         ),
     ] = "gaussian"
+    positive_class: Annotated[
+        str | None,
+        text("Two classes: the one that effects, curves and probabilities are for.", "LABEL"),
+    ] = None
     event: Annotated[str | None, text("Cox: the event column, or COL=VALUE.", "COL")] = None
     start: Annotated[str | None, text("Cox: when each row's follow-up starts.", "COL")] = None
     strata: Annotated[str | None, text("Cox: each level has its own baseline hazard.", "COL")] = (
@@ -131,16 +135,29 @@ class Reading:
     replicates: Annotated[
         str | None, text("If IDs repeat in DATA: keep each row, or take their mean.", "keep|mean")
     ] = None
-    sheet: Annotated[str | None, text("The sheet of DATA's workbook.", "NAME")] = None
-    header_row: Annotated[int | None, text("The row of DATA's header, from 1.", "N")] = None
-    outcomes_sheet: Annotated[str | None, text("The sheet of the outcomes' workbook.", "NAME")] = (
-        None
-    )
+    sheet: Annotated[
+        str | None, text("The sheet of DATA's workbook, or its R or MATLAB object.", "NAME")
+    ] = None
+    header_row: Annotated[
+        int | None, text("The row of DATA's header, from 1; 0 if it has none.", "N")
+    ] = None
+    columns: Annotated[
+        str | None,
+        text("Only these columns of DATA hold values; * matches the name, as in 'LFQ *'.", "TEXT"),
+    ] = None
+    calls: Annotated[
+        str | None, text("DATA's codes for 0, 1, 2 and more copies of an allele.", "A,H,B")
+    ] = None
+    outcomes_sheet: Annotated[
+        str | None, text("The sheet of the outcomes' workbook, or their object.", "NAME")
+    ] = None
     outcomes_header_row: Annotated[int | None, text("The row of the outcomes' header.", "N")] = None
     delimiter: Annotated[str | None, text("A character, tab or space.", "C")] = None
     decimal: Annotated[str | None, text("The decimal mark: . or ,", "C")] = None
     encoding: Annotated[str | None, text("Such as cp1250 or shift_jis.", "NAME")] = None
     missing: Annotated[str | None, text("More codes for a missing value.", "A,B")] = None
+    data_missing: Annotated[str | None, text("The same, for DATA alone.", "A,B")] = None
+    outcomes_missing: Annotated[str | None, text("The same, for the outcomes alone.", "A,B")] = None
     dosage: Annotated[bool, Option("--dosage", help="Read a VCF's DS field, not GT.")] = False
     ploidy: Annotated[int | None, text("What dosages are out of, if no call shows it.", "N")] = None
     max_input_size: Annotated[str, text("Refuse to hold more of a file in memory.", "SIZE")] = (
@@ -148,7 +165,10 @@ class Reading:
     )
 
     def options(self) -> ReadOptions:
-        given: dict[str, Any] = vars(self) | {"missing": names(self.missing)}
+        given: dict[str, Any] = dict(vars(self))
+        for flag in "missing", "data_missing", "outcomes_missing":
+            given[flag] = names(given[flag])
+        given["calls"] = [code.strip() for code in self.calls.split(",")] if self.calls else []
         return ReadOptions(**given)
 
 

@@ -1,8 +1,8 @@
 """Settings for reading files. Each has the command-line flag of the same name."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Self
 
 from component_lasso.runtime.memory import parse_size
 
@@ -20,8 +20,11 @@ class ReadOptions:
     missing: Sequence[str] = ()
     max_input_size: int | str = DEFAULT_SIZE_LIMIT
     # These apply to the file of features, not to the outcomes.
-    header_row: int | None = None
+    header_row: int | None = None  # 0 if there is no header
     sheet: str | None = None
+    data_missing: Sequence[str] = ()
+    calls: Sequence[str] = ()
+    columns: str | None = None
     samples_in_columns: bool = False
     dosage: bool = False
     ploidy: int | None = None
@@ -31,6 +34,7 @@ class ReadOptions:
     # And these to the outcomes.
     outcomes_header_row: int | None = None
     outcomes_sheet: str | None = None
+    outcomes_missing: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -43,7 +47,34 @@ class ReadOptions:
         for flag, share, most in shares:
             if share is not None and not 0 <= share <= most:
                 raise ValueError(f"{flag} is a share, from 0 to {most}, not {share!r}.")
-        object.__setattr__(self, "missing", as_names(self.missing))
+        for name in "missing", "data_missing", "outcomes_missing", "calls":
+            object.__setattr__(self, name, as_names(getattr(self, name)))
+        if len(self.calls) == 1 or len(set(self.calls)) < len(self.calls):
+            raise ValueError(
+                "--calls takes a different code for each number of copies, from 0 up, as in "
+                f"--calls A,H,B. It was given {', '.join(self.calls)}."
+            )
+        if self.columns is not None and self.columns.count("*") != 1:
+            raise ValueError(
+                "--columns takes a heading with one * for the part that varies, as in "
+                f"--columns 'LFQ intensity *', not {self.columns!r}."
+            )
+
+    def for_data(self) -> Self:
+        """The options for the file of features, with all of its codes in `missing`."""
+        return replace(self, missing=[*self.missing, *self.data_missing])
+
+    def for_outcomes(self) -> "ReadOptions":
+        """The options for the outcome file, under the names that every reader knows."""
+        return ReadOptions(
+            encoding=self.encoding,
+            delimiter=self.delimiter,
+            decimal=self.decimal,
+            missing=[*self.missing, *self.outcomes_missing],
+            max_input_size=self.max_input_size,
+            header_row=self.outcomes_header_row,
+            sheet=self.outcomes_sheet,
+        )
 
     @property
     def size_limit(self) -> int:
@@ -52,16 +83,27 @@ class ReadOptions:
     def needs(self, variant: "Variant") -> bool:
         return True
 
+    def remembered(self, setting: str) -> Any:
+        """In a prediction, what a guess of the fit set under this name. Otherwise None."""
+        return None
+
 
 @dataclass(frozen=True, kw_only=True)
 class PartialReading(ReadOptions):
-    """A reader may pass over the values of a site whose variants are all unneeded."""
+    """The options of a prediction.
+
+    A reader may pass over the values of a site whose variants are all unneeded.
+    """
 
     is_needed: "Callable[[Variant], bool]"
+    fit_settings: Mapping[str, Any] = field(default_factory=dict)
+
+    def remembered(self, setting: str) -> Any:
+        return self.fit_settings.get(setting)
 
     def needs(self, variant: "Variant") -> bool:
         return self.is_needed(variant)
 
 
 def as_names(names: str | Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else [str(name) for name in names]
+    return [str(names)] if isinstance(names, str | int | float) else [str(name) for name in names]

@@ -63,7 +63,7 @@ def id_column(
         lambda k: len(set(table.cells(k))) == len(table),
         lambda k: not is_counter(table, k),
         lambda k: k == min(shared, default=None),
-        lambda k: bool(ID_NAME.fullmatch(names[k]) or _ID_LIKE_NAME.fullmatch(names[k])),
+        lambda k: is_id_like(names[k]),
         lambda k: k == usual and k not in counting,
         lambda k: matches[k] == max(matches.values()),
     ):
@@ -125,6 +125,11 @@ def is_counter(table: Table, column: int) -> bool:
     """Row numbers by its name too: a day or a dose may also run 1, 2, 3."""
     has_name = _COUNTER_NAME.fullmatch(table.names[column])
     return bool(has_name) and are_row_numbers(table.cells(column))
+
+
+def is_id_like(name: str) -> bool:
+    """Whether a heading suggests a column that identifies samples."""
+    return bool(ID_NAME.fullmatch(name) or _ID_LIKE_NAME.fullmatch(name))
 
 
 def _has_usual_name(name: str) -> bool:

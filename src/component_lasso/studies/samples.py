@@ -27,6 +27,7 @@ from component_lasso.studies.sources import Columns, Link, Source, check_columns
 
 _SAMPLE_LISTS = ".fam", ".psam", ".tfam", ".ped", ".sample"
 _MOST_KINDS_OF_CALL = 16
+_MOST_SPARE_COLUMNS = 200
 _log = logging.getLogger("component_lasso")
 
 
@@ -54,13 +55,14 @@ class Samples:
         source = read_source(data, columns, options)
         self.id_name, self.data_rows = source.id_name, np.arange(len(source.features))
         self.are_in_columns = any(link.table.sample_places is not None for link in source.links)
-        self._links = []
+        self._links, self._named = [], columns.others
         if outcomes is not None:
-            ids = _outcome_ids(table, taken, columns.id, source)
+            key, ids = _outcome_ids(table, taken, columns.id, source)
             self.data_rows, records = identifiers.join(
                 source.features.ids, ids, as_paths(data)[0], Path(outcomes), keeps_all(table)
             )
-            source, self._links = source.take(self.data_rows), [Link(table, records[:, None])]
+            source = source.take(self.data_rows)
+            self._links = [Link(table, records[:, None], [k for k in free if k != key])]
             _note_repeats([ids[row] for row in np.unique(records[records >= 0])], table)
         self.features, self._links = source.features, self._links + source.links
         if outcomes is not None and source.id_name is not None and columns.id is None:
@@ -88,13 +90,28 @@ class Samples:
 
     def keep(self, rows: Array) -> None:
         self.features, self.data_rows = self.features[rows], self.data_rows[rows]
-        self._links = [Link(link.table, link.members[rows]) for link in self._links]
+        self._links = [link.take(rows) for link in self._links]
 
     def check(self, names: Sequence[str]) -> None:
         check_columns(self._links, names)
 
     def has(self, name: str) -> bool:
         return any(link.table.find(name) is not None for link in self._links)
+
+    def spare_columns(self, named: Sequence[str] = ()) -> dict[str, list[str | None]]:
+        """The labels of each column that is not `named`, the sample ID or a feature.
+
+        `identifiers.is_id_like` tells which of them are IDs by their names.
+        """
+        spare: dict[str, list[str | None]] = {}
+        for link in self._links:
+            table, firsts = link.table, link.members[:, 0].tolist()
+            taken = {table.find(name) for name in [*self._named, *named]}
+            for column in link.unused[:_MOST_SPARE_COLUMNS]:
+                if column not in taken and (name := table.names[column]) and name not in spare:
+                    labels = table.labels(column, notes_missing=False)
+                    spare[name] = [labels[row] if row >= 0 else None for row in firsts]
+        return spare
 
     def numbers(self, name: str) -> Array:
         table, column, members = self._column(name)
@@ -162,8 +179,7 @@ class Samples:
 
 def _read_outcomes(path: Path, columns: Columns, options: ReadOptions) -> tuple[Table, list[int]]:
     """With the columns that have a role."""
-    own = replace(options, header_row=options.outcomes_header_row, sheet=options.outcomes_sheet)
-    if not isinstance(table := read_file(path, own), Table):
+    if not isinstance(table := read_file(path, options.for_outcomes()), Table):
         raise ValueError(f"{path} holds genotypes. Give it as DATA, and the traits as --outcomes.")
     check_header(table)
     return table, [k for name in columns.others if (k := table.find(name)) is not None]
@@ -197,8 +213,10 @@ def _note_repeats(ids: list[str], table: Table) -> None:
         )
 
 
-def _outcome_ids(table: Table, taken: list[int], name: str | None, source: Source) -> list[str]:
-    """As the data spell them."""
+def _outcome_ids(
+    table: Table, taken: list[int], name: str | None, source: Source
+) -> tuple[int, list[str]]:
+    """The column of IDs, and its cells as the data spell them."""
     ids, pairs = source.features.ids, family_and_own_ids(table)
     if pairs and (name is None or table.find(name) in (None, 1)):
         # PLINK's two columns name a sample together, once either file reuses an IID.
@@ -210,7 +228,7 @@ def _outcome_ids(table: Table, taken: list[int], name: str | None, source: Sourc
                 if (listed := family_and_own_ids(link.table))
                 for row, sample in zip(link.members[:, 0], ids, strict=True)
             }
-            return [spelled.get(pair, pair) for pair in pairs]
+            return 1, [spelled.get(pair, pair) for pair in pairs]
     heading = frozenset([(source.id_name or "").casefold()])
     others = identifiers.Others(identifiers.with_r_names(ids), heading)
     key = identifiers.id_column(table, name, taken, True, others)
@@ -221,4 +239,4 @@ def _outcome_ids(table: Table, taken: list[int], name: str | None, source: Sourc
         key = identifiers.allowing_for_records(table, key, free, others)
     if name is None and not ID_NAME.fullmatch(table.names[key]) and table.names[key]:
         _log.info("The IDs of %s are in its column %r.", table.path, table.names[key])
-    return identifiers.as_spelled_in(ids, identifiers.ids_of(table, key))
+    return key, identifiers.as_spelled_in(ids, identifiers.ids_of(table, key))

@@ -30,10 +30,14 @@ class Link:
 
     table: Table
     members: Array  # (rows, most replicates), filled out with -1
+    unused: Sequence[int] = ()  # the columns that are neither the ID nor features
 
     @classmethod
-    def whole(cls, table: Table) -> "Link":
-        return cls(table, np.arange(len(table))[:, None])
+    def whole(cls, table: Table, unused: Sequence[int] = ()) -> "Link":
+        return cls(table, np.arange(len(table))[:, None], unused)
+
+    def take(self, rows: Array) -> "Link":
+        return replace(self, members=self.members[rows])
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class Source:
     id_name: str | None  # None for genotype files, and where rows are only numbered
 
     def take(self, rows: Array) -> "Source":
-        links = [Link(link.table, link.members[rows]) for link in self.links]
+        links = [link.take(rows) for link in self.links]
         return Source(self.features[rows], links, self.id_name)
 
 
@@ -79,7 +83,7 @@ def check_columns(links: list[Link], names: Sequence[str]) -> None:
 
 
 def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
-    paths = as_paths(data)
+    paths, options = as_paths(data), options.for_data()
     if len(paths) > 1:
         columns = replace(columns, needs_ids=True)
     parts: list[Source] = []
@@ -124,7 +128,7 @@ def _with_replicates(source: Source, path: Path, treatment: str | None) -> Sourc
     )
     if treatment == "keep":
         return source
-    links = [Link(link.table, members) for link in source.links]
+    links = [replace(link, members=members) for link in source.links]
     return Source(averaged(source.features, members), links, source.id_name)
 
 
@@ -197,4 +201,5 @@ def _from_table(table: Table, columns: Columns) -> Source:
     ids = identifiers.ids_of(table, key)
     unique([table.names[k] for k in chosen], "column name", table.path)
     features = features_in(table, chosen, ids)
-    return Source(features, [Link.whole(table)], None if key is None else table.names[key])
+    unused = sorted(set(range(len(table.names))) - {key, *chosen})
+    return Source(features, [Link.whole(table, unused)], None if key is None else table.names[key])

@@ -118,7 +118,7 @@ class Table:
     def is_text(self, column: int) -> bool:
         return is_mostly_text([cell for cell in self.cells(column) if not self._is_missing(cell)])
 
-    def labels(self, column: int) -> list[str | None]:
+    def labels(self, column: int, notes_missing: bool = True) -> list[str | None]:
         """Text, or None where missing. 1 and 1.0 are one label, and - is a label beside +."""
         cells = self.cells(column)
         signs = ("-", "--") if "+" in cells or "++" in cells else ()
@@ -128,7 +128,8 @@ class Table:
             else None
             for cell in cells
         ]
-        self._note_missing(column, cells, [each is None for each in result])
+        if notes_missing:
+            self._note_missing(column, cells, [each is None for each in result])
         return result
 
     def numbers(self, columns: Sequence[int]) -> Array:

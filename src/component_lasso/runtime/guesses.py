@@ -1,0 +1,79 @@
+"""What a reading decided without being told. Notes, the report and the model file draw on these."""
+
+import logging
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+Topic = Literal[
+    "format", "orientation", "header", "names", "id", "join", "role", "calls", "missing"
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Guess:
+    """One decision about a file. Its texts are clauses, without a capital or a full stop."""
+
+    topic: Topic
+    file: str  # the name alone, since a model file is passed on to others
+    decision: str
+    evidence: str = ""  # follows "since"
+    override: str = ""  # follows "If that is wrong, use"
+    is_warning: bool = False
+    # What new data should be read by, in JSON's types. See `ReadOptions.remembered`.
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        evidence = f", since {self.evidence}" if self.evidence else ""
+        override = f" If that is wrong, use {self.override}." if self.override else ""
+        return f"{self.file}: {self.decision}{evidence}.{override}"
+
+
+_collectors: ContextVar[tuple[list[Guess], ...]] = ContextVar("collectors", default=())
+
+
+def guess(
+    topic: Topic,
+    path: Path,
+    decision: str,
+    *,
+    evidence: str = "",
+    override: str = "",
+    is_warning: bool = False,
+    is_obvious: bool = False,
+    settings: Mapping[str, Any] | None = None,
+) -> None:
+    """Record a decision, and give a note on it unless it is obvious."""
+    made = Guess(
+        topic=topic,
+        file=path.name,
+        decision=decision,
+        evidence=evidence,
+        override=override,
+        is_warning=is_warning,
+        settings=dict(settings or {}),
+    )
+    for collected in _collectors.get():
+        if made not in collected:
+            collected.append(made)
+    level = logging.WARNING if is_warning else logging.DEBUG if is_obvious else logging.INFO
+    logging.getLogger("component_lasso").log(level, "%s", made)
+
+
+@contextmanager
+def collecting() -> Iterator[list[Guess]]:
+    """Gather the guesses that are made within the block, each once."""
+    collected: list[Guess] = []
+    token = _collectors.set((*_collectors.get(), collected))
+    try:
+        yield collected
+    finally:
+        _collectors.reset(token)
+
+
+def settings_of(guesses: Iterable[Guess]) -> dict[str, Any]:
+    """What the guesses ask later readings to follow."""
+    return {name: value for each in guesses for name, value in each.settings.items()}
