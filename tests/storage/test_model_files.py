@@ -48,8 +48,10 @@ def test_released_files_still_open_and_predict(cli, path):
     pd.testing.assert_frame_equal(pd.read_csv(cli.folder / "out.csv"), expected, rtol=1e-12)
     document, model = json.loads(path.read_text()), cl.load(path)
     assert_allclose(np.atleast_2d(model.coef_), document["coef"], rtol=0)
-    assert model.cv_results_.keys() == document["cv_results"].keys()
-    assert "Components" in cli("show", path).stdout
+    assert {*getattr(model, "cv_results_", ())} == {*(document["cv_results"] or ())}
+    shown = cli("show", path).stdout
+    assert "Rows used" in shown
+    assert ("±" in shown) == ("accuracy" in document["study"])
 
 
 @pytest.mark.parametrize(
