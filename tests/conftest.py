@@ -1,7 +1,9 @@
+import io
 import os
-import subprocess
-import sys
+import warnings
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
+from subprocess import CompletedProcess
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -30,12 +32,22 @@ def public_data():
 
 @pytest.fixture
 def cli(tmp_path):
-    """Runs the command in a scratch folder, and checks how it ends."""
+    """Runs the command in this process and in a scratch folder, and checks how it ends."""
+
+    from component_lasso.cli.main import run_command
 
     def run(*arguments, ok=True):
-        command = [sys.executable, "-m", "component_lasso", *map(str, arguments)]
-        result = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
-        assert (result.returncode == 0) == ok, result.stderr
+        out, err = io.StringIO(), io.StringIO()
+        with (
+            chdir(tmp_path),
+            redirect_stdout(out),
+            redirect_stderr(err),
+            warnings.catch_warnings(action="always"),  # they are notes, as for a user
+            pytest.raises(SystemExit) as end,
+        ):
+            run_command([*map(str, arguments)])
+        result = CompletedProcess(arguments, end.value.code, out.getvalue(), err.getvalue())
+        assert ok is None or (result.returncode == 0) == ok, result.stderr
         assert "Traceback" not in result.stderr
         assert "Unexpected" not in result.stderr
         return result

@@ -3,6 +3,8 @@
 import json
 import os
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -102,4 +104,6 @@ def test_the_time_left():
 @pytest.mark.skipif(os.name != "posix", reason="writes to /dev/stderr")
 def test_a_model_that_goes_to_a_pipe_is_written_once(cli):
     cli("demo", ".", "--study", "markers")
-    assert cli("fit", *TRIAL, *QUICK, "-o", "/dev/stderr").stderr.count('"checksum"') == 1
+    command = [sys.executable, "-m", "component_lasso", "fit", *TRIAL, *QUICK, "-o", "/dev/stderr"]
+    result = subprocess.run(command, cwd=cli.folder, capture_output=True, text=True, check=True)
+    assert result.stderr.count('"checksum"') == 1

@@ -10,7 +10,7 @@ import typer
 
 from component_lasso.cli import demo, evaluating, fitting, models, reproduce
 from component_lasso.cli.help import SectionedCommand
-from component_lasso.cli.output import note, show_notes
+from component_lasso.cli.output import note, showing_notes
 from component_lasso.runtime.files import discard_unfinished
 from component_lasso.runtime.version import __version__
 
@@ -46,13 +46,19 @@ def _interrupt(_signal: int, _frame: FrameType | None) -> None:
 
 
 def run() -> None:
+    """Be the program: take over Ctrl-C and the standard streams, and run its arguments."""
     signal.signal(signal.SIGINT, _interrupt)
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
-    show_notes()
+    run_command(sys.argv[1:])
+
+
+def run_command(arguments: list[str]) -> None:
+    """Run one command. It always ends in SystemExit."""
     try:
-        app()
+        with showing_notes():
+            app(arguments, prog_name="component-lasso")
     except Exception as error:
         if os.environ.get("COMPONENT_LASSO_DEBUG"):
             raise

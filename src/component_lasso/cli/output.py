@@ -6,7 +6,8 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from component_lasso.runtime.files import write_text
@@ -27,24 +28,33 @@ class _Notes(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self.given: list[str] = []
-        self._printed: set[str] = set()
+        self.printed: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         if (text := record.getMessage()) not in self.given:
             self.given.append(text)
-        if text not in self._printed:
-            self._printed.add(text)
+        if text not in self.printed:
+            self.printed.add(text)
             note(text)
 
 
 NOTES = _Notes()
 
 
-def show_notes() -> None:
+@contextmanager
+def showing_notes() -> Iterator[None]:
+    """Print the package's notes, and Python's warnings as notes, while a command runs."""
     logger = logging.getLogger("component_lasso")
+    level, NOTES.given, NOTES.printed = logger.level, [], set()
     logger.setLevel(logging.INFO)
     logger.addHandler(NOTES)
-    warnings.showwarning = lambda message, *_, **__: logger.warning("Warning: %s", message)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: logger.warning("Warning: %s", message)
+            yield
+    finally:
+        logger.removeHandler(NOTES)
+        logger.setLevel(level)
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
