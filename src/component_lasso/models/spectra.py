@@ -1,6 +1,7 @@
 """Preprocessing of spectra: a chain of steps, each of which treats a spectrum on its own."""
 
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -17,6 +18,7 @@ _USUAL_FILTER = 11, 2  # Savitzky and Golay's window, and the degree of their po
 # A step between wavelengths that is this many times the steps beside it is a band left out.
 _GAP = 3
 _FEWEST_WAVELENGTHS = 20
+_R_NUMBER = re.compile(r"X\d+(\.\d+)?")
 _log = logging.getLogger("component_lasso")
 
 
@@ -49,18 +51,35 @@ def window_of(steps: Sequence[str]) -> int:
     return max((int(step.split(":")[1]) for step in steps if ":" in step), default=0)
 
 
+def wavelengths(names: Sequence[str]) -> Array:
+    """Return each name's wavelength, or NaN.
+
+    Alone, X1 to X99 are R's names for nameless columns. Beside X100 they are part of its axis.
+    """
+    places = np.array([wavelength(name) for name in names], float)
+    by_r = [k for k, name in enumerate(names) if _R_NUMBER.fullmatch(name)]
+    if not np.isnan(places[by_r]).all():
+        places[by_r] = [float(names[k][1:]) for k in by_r]
+    return places
+
+
 def are_spectra(names: Sequence[str]) -> bool:
     """Whether most names are wavelengths, in order."""
-    steps = np.diff([value for name in names if (value := wavelength(name)) is not None])
+    if {"X1", "X2", "X3"} <= {*names}:  # R's numbers for columns of any kind
+        return False
+    places = wavelengths(names)
+    steps = np.diff(places[~np.isnan(places)])
     is_ordered = np.all(steps > 0) or np.all(steps < 0)
     return bool(steps.size >= max(_FEWEST_WAVELENGTHS, len(names) / 2) and is_ordered)
 
 
 def find_bands(names: Sequence[str] | None, features: Array) -> list[Array]:
     """The spectrum's columns, in runs of adjacent wavelengths; without those, all as they stand."""
-    places = np.array([names and wavelength(names[k]) for k in features], float)
+    if names is None:
+        return [features]
+    places = wavelengths(names)[features]
     is_placed = ~np.isnan(places)
-    if names is None or 2 * is_placed.sum() <= features.size:
+    if 2 * is_placed.sum() <= features.size:
         return [features]
     if others := [names[k] for k in features[~is_placed]]:
         _log.info("Not preprocessed, as they name no wavelength: %s.", examples(others))
