@@ -1,17 +1,17 @@
 """New data read as a model's features: by name, and variants by site and allele."""
 
 import logging
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from component_lasso.features.named import Checked, Features, from_array, names_alleles
-from component_lasso.features.names import loose_name, r_name, respellings
 from component_lasso.models.alarms import NewData, warn_if_unlike
 from component_lasso.models.alleles import Recipe
 from component_lasso.models.schema import Schema, covariate_columns
+from component_lasso.models.spectra import wavelengths
+from component_lasso.models.spellings import other_spellings
 from component_lasso.models.variants import VariantFinder
 from component_lasso.runtime.arrays import Array, Matrix, tiles
 from component_lasso.runtime.wording import examples
@@ -75,15 +75,6 @@ def multiply(
     return result
 
 
-def _other_spellings(own: list[str], new: list[str]) -> dict[str, str]:
-    """New names that are the model's, but for letter case, a wavelength's form, or R's changes."""
-    sides = [[*set(a) - set(b)] for a, b in ((own, new), (new, own))]
-    counts = [Counter(map(loose_name, side)) for side in sides]
-    ours = {key: name for name in sides[0] if counts[0][key := loose_name(name)] == 1}
-    pairs = {n: ours[key] for n in sides[1] if counts[1][key := loose_name(n)] == 1 and key in ours}
-    return respellings(own, [pairs.get(name, name) for name in new], r_name) | pairs
-
-
 def _top_dosage(schema: Schema, data: Features) -> int:
     """A table, or a model of format 1, keeps polyploid dosages as they were written."""
     top = (schema.ranges.calls or (0, 2))[1]
@@ -115,7 +106,7 @@ class Matched:
         if self.names_alleles():
             self._finder = VariantFinder(schema.variants, schema.has_references, data)
         self._by_name = {name: column for column, name in enumerate(data.names)}
-        for theirs, ours in _other_spellings(schema.names, data.names).items():
+        for theirs, ours in other_spellings(schema.names, data.names).items():
             self._by_name[ours] = self._by_name[theirs]
 
     def names_alleles(self) -> bool:
@@ -181,9 +172,11 @@ class Matched:
                 )
         if self._finder is not None:
             self._finder.note([own for own, _ in pairs if own], [r for own, r in pairs if own])
-        absent = [k for k, recipe in zip(used, recipes, strict=True) if recipe is None]
-        if not absent:
-            return
+        if absent := [k for k, recipe in zip(used, recipes, strict=True) if recipe is None]:
+            self._check_absent(absent, used.size, min_overlap)
+
+    def _check_absent(self, absent: list[int], n_used: int, min_overlap: float | None) -> None:
+        schema = self._schema
         names = [schema.names[k] for k in absent]
         if needed := sorted(set(names) & set(covariate_columns(schema.covariates))):
             raise ValueError(f"The data lack the model's covariates {', '.join(needed)}. Add them.")
@@ -191,18 +184,34 @@ class Matched:
             min_overlap = (
                 _VARIANT_OVERLAP if all(names_alleles(schema.variants[k]) for k in absent) else 1.0
             )
+        axis = wavelengths(schema.names)
+        are_wavelengths = schema.is_of_spectra and not np.isnan(axis[absent]).all()
         what = (
-            f"{len(absent):,} of the {used.size:,} features that the model uses are absent or have "
-            f"other alleles ({examples(names)})"
+            f"{len(absent):,} of the {n_used:,} features that the model uses are absent"
+            f"{' or have other alleles' if self.names_alleles() else ''} ({examples(names)})"
         )
         if set(names) <= set(self._data.ids):
             raise ValueError(f"{what}, but samples have their names. Add --samples-in-columns.")
-        if 1 - len(absent) / used.size < min_overlap or len(absent) == used.size:
+        is_too_few = 1 - len(absent) / n_used < min_overlap or len(absent) == n_used
+        if are_wavelengths:
+            # Neighbouring wavelengths have large effects that cancel, so a mean is no stand-in.
+            mend = (
+                f"The model's axis runs from {np.nanmin(axis):g} to {np.nanmax(axis):g} in "
+                f"{np.sum(~np.isnan(axis)):,} points. Export or interpolate the spectra on those "
+                "points, or fit again on the axis that the new spectra have."
+            )
+            if is_too_few:
+                raise ValueError(f"{what}. {mend}")
+            _log.warning("%s. They take their training means, which can be far off. %s", what, mend)
+        elif len(absent) == n_used:
+            raise ValueError(f"{what}. Check that this is the right file, with the same names.")
+        elif is_too_few:
             raise ValueError(
                 f"{what}. Check that this is the right file, or lower the predict command's "
                 f"--min-overlap from {min_overlap:g} to give them their training means."
             )
-        _log.warning("%s. They take their training means.", what)
+        else:
+            _log.warning("%s. They take their training means.", what)
 
 
 class _Rows:

@@ -1,0 +1,110 @@
+"""The other names under which new data may hold a model's features."""
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable
+from decimal import Decimal
+
+import numpy as np
+
+from component_lasso.features.names import loose_name, r_name, respellings, wavelength
+from component_lasso.runtime.arrays import Array
+
+# Ensembl and RefSeq count an entry's revisions after a dot. In other IDs that marks an isoform.
+_VERSIONED_GENE = re.compile(r"(?i)\A(ENS[A-Z]*[GTP]\d{6,}|[NX][MRP]_\d{6,})\.\d+(_\d+)?")
+# Instruments cannot tell apart wavelengths that differ by this share of their step.
+_NEGLIGIBLE_SHIFT = 0.05
+_ARITHMETIC_ERROR = 1e-6  # relative, of an axis worked out in single precision
+_log = logging.getLogger("component_lasso")
+
+
+def name_filter(own: Collection[str]) -> Callable[[str], bool]:
+    """Return a test of whether a column of new data may be one of these features."""
+    known = {*map(loose_name, own), *map(r_name, own), *map(_without_version, own)}
+    axis = _Axis(own)
+
+    def is_wanted(name: str) -> bool:
+        spellings = name, loose_name(name), _without_version(name)
+        return not known.isdisjoint(spellings) or r_name(name) in own or bool(axis.rounded(name))
+
+    return is_wanted
+
+
+def other_spellings(own: list[str], new: list[str]) -> dict[str, str]:
+    """Map new names to the model's, where they differ only in how they are written."""
+    pairs = _paired_by(loose_name, own, new)
+    pairs |= respellings(own, [pairs.get(name, name) for name in new], r_name)
+    if versions := _paired_by(_without_version, own, [pairs.get(name, name) for name in new]):
+        _log.info(
+            "Genes matched without their version numbers: %s (such as %s for %s).",
+            *(f"{len(versions):,}", *min(versions.items())),
+        )
+    pairs |= versions
+    return pairs | _rounded_wavelengths(own, [pairs.get(name, name) for name in new])
+
+
+def _paired_by(key: Callable[[str], str], own: list[str], new: list[str]) -> dict[str, str]:
+    """Pair the names that are on one side only, where just one on each side has the same key."""
+    ours, theirs = ({name: key(name) for name in {*a} - {*b}} for a, b in ((own, new), (new, own)))
+    our_uses, their_uses = Counter(ours.values()), Counter(theirs.values())
+    by_key = {found: name for name, found in ours.items()}
+    return {
+        name: by_key[found]
+        for name, found in theirs.items()
+        if our_uses[found] == their_uses[found] == 1
+    }
+
+
+def _without_version(name: str) -> str:
+    return _VERSIONED_GENE.sub(r"\1", name).casefold()
+
+
+def _rounded_wavelengths(own: list[str], new: list[str]) -> dict[str, str]:
+    """Pair wavelengths that differ by rounding, which, unlike a shift, averages out."""
+    if not (absent := {*own} - {*new}):
+        return {}
+    axis = _Axis(own)
+    found = {name: ours for name in new if (ours := axis.rounded(name))}
+    uses = Counter(found.values())
+    pairs = {name: ours for name, ours in found.items() if ours in absent and uses[ours] == 1}
+    if not pairs:
+        return {}
+    places = np.array([[wavelength(name), wavelength(ours)] for name, ours in found.items()], float)
+    differences = places[:, 0] - places[:, 1]
+    if abs(differences.mean()) > _NEGLIGIBLE_SHIFT * np.median(axis.steps):
+        return {}
+    _log.info(
+        "Wavelengths taken as the model's, since they differ only by rounding: %s (by %.2g at "
+        "most, such as %s for %s).",
+        *(f"{len(pairs):,}", np.abs(differences).max(), *min(pairs.items())),
+    )
+    return pairs
+
+
+class _Axis:
+    """The features that are named by a wavelength, in rising order."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        placed = sorted((at, name) for name in names if (at := wavelength(name)) is not None)
+        self._names = [name for _, name in placed]
+        self._places = np.array([at for at, _ in placed])
+        gaps = np.diff(self._places, prepend=-np.inf, append=np.inf)
+        self.steps: Array = np.minimum(gaps[:-1], gaps[1:])  # to the nearer neighbour
+
+    def rounded(self, name: str) -> str | None:
+        """Return the feature whose wavelength is this one but for rounding."""
+        if len(self._names) < 2 or (place := wavelength(name)) is None:
+            return None
+        above = int(np.clip(np.searchsorted(self._places, place), 1, len(self._names) - 1))
+        k = min(above - 1, above, key=lambda each: abs(self._places[each] - place))
+        own = float(self._places[k])
+        if own.is_integer() and place.is_integer():  # they may be the numbers of genes
+            return self._names[k] if own == place else None
+        allowed = max(_rounding_error(own), _rounding_error(place)) + _ARITHMETIC_ERROR * abs(own)
+        return self._names[k] if abs(own - place) < min(allowed, self.steps[k] / 2) else None
+
+
+def _rounding_error(number: float) -> float:
+    """Return half a unit of the number's last decimal."""
+    return 0.5 * 10.0 ** min(int(Decimal(repr(number)).normalize().as_tuple().exponent), 0)

@@ -1,0 +1,76 @@
+"""A model finds its columns under other spellings, and never takes another column for them."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from component_lasso import ComponentLasso
+from component_lasso.features.named import from_array
+from component_lasso.models.spectra import are_spectra, find_bands
+from component_lasso.models.spellings import name_filter, other_spellings
+
+AXIS = 4000 + 3.857142 * np.arange(30)
+VALUES = np.random.default_rng(0).normal(size=(20, AXIS.size))
+
+
+def table(names):
+    return from_array([f"s{i}" for i in range(len(VALUES))], list(names), VALUES)
+
+
+def written(axis, decimals):
+    return [f"{place:.{decimals}f}" for place in axis]
+
+
+def ridge(names):
+    return ComponentLasso(l1_ratio=0, n_components=1).fit(table(names), VALUES.sum(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("own", "new", "is_same"),
+    [
+        ("ENSG00000141510.16", "ENSG00000141510.18", True),
+        ("ENSG00000141510.16", "ENSG00000141510", True),
+        ("ENSMUSG00000059552", "ENSMUSG00000059552.13_2", True),
+        ("ENSG00000182378.14_PAR_Y", "ENSG00000182378.15_PAR_Y", True),
+        ("NM_000546.5", "NM_000546.6", True),
+        ("ENSG00000182378.14_PAR_Y", "ENSG00000182378.15", False),
+        ("10000000", "10000001", False),
+        ("AT1G01010.1", "AT1G01010.2", False),  # another isoform
+    ],
+)
+def test_a_gene_of_another_version(own, new, is_same):
+    assert other_spellings([own, "7"], [new, "7"]) == ({new: own} if is_same else {})
+    assert name_filter({own, "7"})(new) == is_same
+
+
+def test_two_versions_of_one_gene_are_not_chosen_between():
+    assert not other_spellings(["NM_000546.4"], ["NM_000546.5", "NM_000546.6"])
+
+
+@pytest.mark.parametrize(("fitted", "given"), [(6, 2), (6, 0), (0, 4), (1, 3)])
+def test_wavelengths_that_differ_by_rounding(fitted, given):
+    own, new = written(AXIS, fitted), written(AXIS, given)
+    model = ridge(own)
+    assert_allclose(model.predict(table(new)), model.predict(table(own)))
+    assert all(map(name_filter(own), new))
+
+
+@pytest.mark.parametrize("shift", [0.4, 2, 8])
+def test_a_shifted_axis_is_refused_without_advice_to_fill_it(shift):
+    axis = 1100 + 4 * np.arange(AXIS.size)
+    with pytest.raises(ValueError, match="from 1100 to 1216 in 30 points") as raised:
+        ridge(written(axis, 0)).predict(table(written(axis + shift, 1)))
+    assert "overlap" not in str(raised.value)
+
+
+def test_rs_column_numbers_make_one_band_and_no_spectrum():
+    names = [*(f"X{k}" for k in range(1, 251)), "moisture"]
+    (band,) = find_bands(names, np.arange(len(names)))
+    assert_array_equal(band, np.arange(250))
+    assert not are_spectra(names)
+
+
+def test_an_axis_from_r_may_start_below_100():
+    names = [f"X{shift:g}" for shift in np.arange(50, 120, 0.5)]
+    assert_array_equal(find_bands(names, np.arange(len(names))), [np.arange(len(names))])
+    assert are_spectra(names)
