@@ -27,6 +27,9 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
     rb"\xfd7zXZ\x00": lzma.open,
     rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": zstd.open,
 }
+_LONGEST_MARK = 16
+_BGZF_START = rb"(?s)\x1f\x8b\x08\x04.{8}BC\x02\x00"
+_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _DAMAGE = EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype", "xl/workbook.xml"}
 
@@ -47,7 +50,9 @@ def suffix_of(path: Path) -> str:
 @contextmanager
 def unpacked(path: Path) -> Iterator[IO[bytes]]:
     with existing_file(path).open("rb") as stream, ExitStack() as stack:
-        start = stream.peek(10)[:10]
+        start = stream.peek(_LONGEST_MARK)[:_LONGEST_MARK]
+        if re.match(_BGZF_START, start):
+            _check_bgzf_end(path)
         openers = [opener for mark, opener in _OPENERS.items() if re.match(mark, start)]
         try:
             if openers:
@@ -60,6 +65,17 @@ def unpacked(path: Path) -> Iterator[IO[bytes]]:
             if getattr(error, "errno", None):  # the system's, such as a full disk
                 raise
             raise ValueError(f"{path} is cut short or damaged ({error}). Copy it again.") from error
+
+
+def _check_bgzf_end(path: Path) -> None:
+    """Each block is a whole gzip file, so only the closing empty block shows that none is lost."""
+    with path.open("rb") as stream:
+        stream.seek(max(path.stat().st_size - len(_BGZF_END), 0))
+        if stream.read() != _BGZF_END:
+            raise ValueError(
+                f"{path} is cut short: it lacks the end marker that bgzip writes last. Copy it "
+                "again, or write it again. If you know that it is whole, unpack it with gunzip."
+            )
 
 
 def _only_member(archive: zipfile.ZipFile, path: Path) -> IO[bytes] | None:
