@@ -72,7 +72,7 @@ def test_vcf_dosages(tmp_path):
 
 @pytest.mark.parametrize("second", ["b A G 0/0", "b A G 0/0 0/x", "b A G 0/0 0/2"])
 def test_a_broken_vcf_record_is_an_error(tmp_path, second):
-    with pytest.raises(ValueError, match=r"1:[12]"):
+    with pytest.raises(ValueError, match=r"1:2|line 7"):
         read_features(write_vcf(tmp_path / "g.vcf", "a A G 0/0 0/1", second))
 
 

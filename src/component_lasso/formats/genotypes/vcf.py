@@ -1,7 +1,6 @@
 """VCF and BCF, through cyvcf2."""
 
-import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -20,8 +19,9 @@ from component_lasso.formats.genotypes.collect import (
     records_of,
     variant,
 )
+from component_lasso.formats.genotypes.vcf_text import fault_in, tidy_vcf
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.text import check_line_sizes, first_bytes
+from component_lasso.formats.text import check_line_sizes
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.extras import require
 
@@ -29,66 +29,106 @@ _ROUNDING = 0.02
 
 
 def read_vcf(path: Path, options: ReadOptions) -> Genotypes:
-    cyvcf2 = require("cyvcf2", "vcf", "Reading VCF and BCF")
-    ends_with_break = check_line_sizes(path, options.size_limit)
-    cyvcf2.cyvcf2.set_htslib_log_level(0)
-    place, has_references, ploidy, lacks_ploidy = "its header", True, 2, []
+    with tidy_vcf(path, options) as text:
+        return _Reader(path, options).read(text.path, text.contigs, partial(fault_in, text))
 
-    def records(file: Any) -> Iterator[Record]:
-        nonlocal place, has_references, ploidy
-        place = "its first record"
+
+def read_bcf(path: Path, options: ReadOptions) -> Genotypes:
+    def fault(record: int | None) -> str:
+        place = "its header" if record is None else f"record {record + 1:,}"
+        return f"{place}: it is damaged, or is not BCF. Copy it again."
+
+    check_line_sizes(path, options.size_limit)
+    with on_disk(path, knows_gzip=True) as plain:
+        return _Reader(path, options).read(plain, set(), fault)
+
+
+class _Reader:
+    """One pass over a file's records, and what it learns about the file as a whole."""
+
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        self._path, self._options = path, options
+        self._n_read: int | None = None  # None until the header is read
+        self._has_references, self._has_dosages, self._ploidy = True, False, 2
+        self._lacks_ploidy: list[bool] = []
+
+    def read(
+        self, source: Path, contigs: set[str], fault: Callable[[int | None], str]
+    ) -> Genotypes:
+        cyvcf2 = require("cyvcf2", "vcf", "Reading VCF and BCF")
+        cyvcf2.cyvcf2.set_htslib_log_level(0)
+        path, options = self._path, self._options
+        try:
+            with closing(cyvcf2.VCF(str(source.resolve()))) as file:
+                _declare(file, contigs)
+                ids = list(file.samples)
+                features = collect(path, ids, self._records(file), options.size_limit)
+        except Exception as error:
+            if type(error) not in (Exception, OSError, UnicodeDecodeError):  # cyvcf2 raises these
+                raise
+            raise ValueError(f"{path}, {fault(self._n_read)}") from error
+        if options.dosage and not self._has_dosages:
+            raise ValueError(f"{path} has no DS field. Leave out --dosage.")
+        features = replace(features, has_references=self._has_references, ploidy=self._ploidy)
+        return Genotypes(on_diploid_scale(features, np.array(self._lacks_ploidy), options, path))
+
+    def _records(self, file: Any) -> Iterator[Record]:
+        self._n_read = 0
         for record in file if file.samples else ():
             if not record.CHROM:  # a blank line
                 continue
-            place = f"{record.CHROM}:{record.POS}"
-            has_references &= not record.INFO.get("PR")  # PLINK's mark for a guessed reference
-            ploidy = max(ploidy, record.ploidy if "GT" in record.FORMAT else 2)
-            where, has_calls = (record.ID, record.CHROM, record.POS), "GT" in record.FORMAT
+            fields = record.FORMAT
+            self._has_references &= not record.INFO.get("PR")  # PLINK's mark for a guessed one
+            self._has_dosages |= "DS" in fields
+            has_calls = "GT" in fields
+            self._ploidy = max(self._ploidy, record.ploidy if has_calls else 2)
+            where = record.ID, record.CHROM, record.POS
             site = [variant(*where, allele, record.REF) for allele in record.ALT or [""]]
-            lacks_ploidy.extend([not has_calls] * len(site))
-            read = partial(_values, record, path, options.dosage)
+            self._lacks_ploidy += [not has_calls] * len(site)
+            read = partial(_values, record, self._path, self._options.dosage)
             # Without calls, the ploidy is judged from all the dosages.
-            yield from records_of(site, read, options if has_calls else ReadOptions())
-            place = f"the record after {place}"
+            yield from records_of(site, read, self._options if has_calls else ReadOptions())
+            self._n_read += 1
 
-    try:
-        with (
-            on_disk(path, knows_gzip=True) as plain,
-            closing(cyvcf2.VCF(str(plain.resolve()))) as file,
-        ):
-            features = collect(path, list(file.samples), records(file), options.size_limit)
-    except Exception as error:
-        if type(error) not in (Exception, OSError, UnicodeDecodeError):  # cyvcf2 raises these
-            raise
-        raise ValueError(
-            f"{path} is not valid VCF at {place}. It must be tab-separated UTF-8 with distinct "
-            "sample names; `bcftools view` will show the fault."
-        ) from error
-    if first_bytes(path, 3) != b"BCF" and not ends_with_break:
-        logging.getLogger("component_lasso").warning(
-            "%s ends without a line break, so it may be cut short. Check its last record.", path
-        )
-    features = replace(features, has_references=has_references, ploidy=ploidy)
-    return Genotypes(on_diploid_scale(features, np.array(lacks_ploidy), options, path))
+
+def _declare(file: Any, contigs: set[str]) -> None:
+    """Add the contigs that the header lacks, so that a faulty record raises an error."""
+    declared = {line["ID"] for line in file.header_iter() if line.type == "CONTIG"}
+    for name in sorted(contigs - declared):
+        file.add_to_header(f"##contig=<ID={name}>")
 
 
 def _values(record: Any, path: Path, prefer_dosage: bool) -> list[Array]:
-    where, n_alternatives = f"{path}, {record.CHROM}:{record.POS}", max(len(record.ALT), 1)
-    calls = record.genotype.array()[:, :-1] if "GT" in record.FORMAT else None
-    if calls is not None and not prefer_dosage:
-        if calls.max() > len(record.ALT):
-            raise ValueError(f"{where}: a call names an allele that ALT lacks. Mend the record.")
-        return allele_counts(calls, n_alternatives + 1)
-    if "DS" not in record.FORMAT:
-        mend = "Leave out --dosage." if prefer_dosage else "Call the genotypes first."
-        raise ValueError(
-            f"{where}: there is no {'DS' if prefer_dosage else 'GT or DS'} field. {mend}"
-        )
-    dosages = record.format("DS")
-    if dosages.dtype.kind not in "fi" or dosages.shape[1] != n_alternatives:
-        raise ValueError(f"{where}: DS must be declared Number=A,Type=Float. Mend the header.")
-    dosages = np.where(dosages < 0, np.nan, dosages).T
-    return list(dosages if calls is None else 2 * dosages / _ploidies(calls, dosages, where))
+    where = f"{path}, {record.CHROM}:{record.POS}"
+    if "GT" not in record.FORMAT:
+        if "DS" not in record.FORMAT:
+            raise ValueError(f"{where}: there is no GT or DS field. Call the genotypes first.")
+        return list(_dosages(record, where))
+    calls = record.genotype.array()[:, :-1]
+    if calls.max() > len(record.ALT):
+        raise ValueError(f"{where}: a call names an allele that ALT lacks. Mend the record.")
+    counts = allele_counts(calls, len(record.ALT) + 1)
+    if not prefer_dosage or "DS" not in record.FORMAT:
+        return counts
+    dosages = _dosages(record, where)
+    # plink2 leaves a dosage out where the call is certain.
+    return list(np.where(np.isnan(dosages), counts, 2 * dosages / _ploidies(calls, dosages, where)))
+
+
+def _dosages(record: Any, where: str) -> Array:
+    """Return (alternative alleles, samples) values as written, with NaN where there are none."""
+    n_alternatives = max(len(record.ALT), 1)
+    try:
+        dosages = record.format("DS")
+    except KeyError:  # the header gives it no type
+        dosages = None
+    if dosages is not None and dosages.dtype.kind in "fi":
+        dosages = np.where(dosages < 0, np.nan, dosages).T
+        if len(dosages) == n_alternatives:
+            return dosages
+        if np.isnan(dosages).all():
+            return np.full((n_alternatives, dosages.shape[1]), np.nan)
+    raise ValueError(f"{where}: DS must be declared Number=A,Type=Float. Mend the header.")
 
 
 def _ploidies(calls: Array, dosages: Array, where: str) -> Array:
