@@ -165,6 +165,29 @@ def test_plink2_scores_sites_that_share_an_id(tmp_path, cli):
     assert_allclose(sums + model.intercept_, model.predict(X), atol=1e-4)
 
 
+@needs("plink2")
+@pytest.mark.parametrize(
+    ("chromosomes", "species"),
+    [("chr1 Chr02 chrX", ""), ("1 23 25", ""), ("23 chr29 X", "--cow"), ("1A chr1B 3", "")],
+)
+def test_plink2_finds_variants_that_are_named_by_position(tmp_path, cli, chromosomes, species):
+    lines = ". A G 0/1 1/1 0/0 0/1", ". C T 0/0 0/1 1/1 1/1", ". A C 1/1 0/0 0/0 0/1"
+    text = write_vcf(tmp_path / "g.vcf", *lines).read_text()
+    for name in chromosomes.split():
+        text = text.replace("\n1\t", f"\n{name} ", 1)
+    (tmp_path / "g.vcf").write_text(text.replace(" ", "\t"))
+    X = read_features(tmp_path / "g.vcf")
+    model = ComponentLasso(l1_ratio=0, recombine="none").fit(X, [1.0, 5, 2, 9])
+    save(model, tmp_path / "m.json")
+    cli("export", "m.json", "--format", "plink2", "-o", "m.score")
+    cli("export", "m.json", "--format", "afreq", "-o", "m.afreq")
+    scoring = "--read-freq m.afreq --score m.score 1 2 3 header cols=+scoresums"
+    naming = f"--allow-extra-chr {species} --set-missing-var-ids @:#"
+    plink2(tmp_path, f"--vcf g.vcf {naming} {scoring}")
+    sums = pd.read_csv(tmp_path / "plink2.sscore", sep="\t")["SCORE1_SUM"]
+    assert_allclose(sums + model.intercept_, model.predict(X), atol=1e-4)
+
+
 def test_export_names_the_haploid_chromosomes_that_a_model_uses(tmp_path, cli):
     path = write_vcf(tmp_path / "g.vcf", "a A G 0 1 1")
     path.write_text(path.read_text().replace("\n1\t", "\nchrY\t"))

@@ -9,7 +9,7 @@ from component_lasso.features.named import Variant, names_alleles
 from component_lasso.models.fitted import FittedModel
 from component_lasso.runtime.wording import examples
 
-# The numbers are those of plink2's default species, humans.
+_HUMAN_NUMBERS = {"23": "X", "24": "Y", "25": "XY", "26": "MT"}
 _HAPLOID = "Y", "MT", "24", "26"
 _log = logging.getLogger("component_lasso")
 
@@ -23,7 +23,8 @@ def score_file(record: FittedModel) -> str:
         ", ".join(f"{value:.10g}" for value in record.intercept),
         f" and {', '.join(others)}" if others else "",
     )
-    if haploid := sorted({v.chromosome for v in variants.values() if _chromosome(v) in _HAPLOID}):
+    chromosomes = sorted({variant.chromosome for variant in variants.values()})
+    if haploid := [name for name in chromosomes if _chromosome(name) in _HAPLOID]:
         _log.warning(
             "The model uses variants on chromosome %s. Where plink2 takes a chromosome as haploid, "
             "it counts a call once and `predict` twice, so their scores differ. If these are "
@@ -61,22 +62,28 @@ def _used_variants(record: FittedModel) -> dict[int, Variant]:
     used = {k: variant for k, variant in enumerate(every) if variant and is_used[k]}
     uses = Counter(variant.site for variant in every if variant)
     if repeated := sorted({variant.site for variant in used.values() if uses[variant.site] > 1}):
-        return _named_by_alleles(used, record.schema.has_references, repeated)
-    if any(v.site == f"{v.chromosome}:{v.position}" for v in used.values()):
+        return _named_by_alleles(used, record.schema.has_references, repeated, _spellings(every))
+    nameless = [k for k, v in used.items() if v.site == f"{v.chromosome}:{v.position}"]
+    if nameless:
+        spelled = _spellings(every)
+        for k in nameless:
+            used[k] = used[k]._replace(site=f"{spelled[used[k].chromosome]}:{used[k].position}")
         _log.warning(
-            "Some variants are named by position. Give them those IDs in plink2, with "
-            "--set-missing-var-ids '@:#'."
+            "Some variants are named by position, as in %s. Give them those IDs in plink2, with "
+            "--set-missing-var-ids '@:#', or with --set-all-var-ids '@:#' if the file spells them "
+            "otherwise. Check that plink2 skips none.",
+            used[nameless[0]].site,
         )
     return used
 
 
 def _named_by_alleles(
-    used: dict[int, Variant], has_references: bool, repeated: list[str]
+    used: dict[int, Variant], has_references: bool, repeated: list[str], spelled: dict[str, str]
 ) -> dict[int, Variant]:
     renamed = {}
     for k, v in used.items():
         alleles = (v.other, v.counted) if has_references else sorted((v.other, v.counted))
-        renamed[k] = v._replace(site=":".join([_chromosome(v), str(v.position), *alleles]))
+        renamed[k] = v._replace(site=":".join([spelled[v.chromosome], str(v.position), *alleles]))
     what = f"Several of the model's variants share an ID ({examples(repeated)})"
     if len({v.site for v in renamed.values() if v.position and v.other}) < len(renamed):
         raise ValueError(f"{what}, and plink2 cannot tell them apart. Use `predict` instead.")
@@ -88,9 +95,22 @@ def _named_by_alleles(
     return renamed
 
 
-def _chromosome(variant: Variant) -> str:
+def _spellings(variants: list[Variant | None]) -> dict[str, str]:
+    """Map each chromosome to plink2's name for it.
+
+    Unless it is told the species, plink2 takes 23 to 26 for X, Y, XY and MT. It must be told if
+    there is a higher number, or an X beside 23.
+    """
+    names = {name: _chromosome(name) for name in {v.chromosome for v in variants if v}}
+    highest = max((int(name) for name in names.values() if name.isdecimal()), default=0)
+    if highest > max(map(int, _HUMAN_NUMBERS)) or {"23", "X"} <= {*names.values()}:
+        return names
+    return {own: _HUMAN_NUMBERS.get(name, name) for own, name in names.items()}
+
+
+def _chromosome(name: str) -> str:
     """plink2 drops the prefix of the chromosomes that it knows."""
-    bare = variant.chromosome.upper().removeprefix("CHR")
-    if bare.isdigit():
+    bare = name.upper().removeprefix("CHR")
+    if bare.isdecimal():
         return str(int(bare))
-    return {"X": "X", "Y": "Y", "XY": "XY", "M": "MT", "MT": "MT"}.get(bare, variant.chromosome)
+    return {"X": "X", "Y": "Y", "XY": "XY", "M": "MT", "MT": "MT"}.get(bare, name)
