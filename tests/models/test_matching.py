@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
-from genotype_files import write_vcf
+from genotype_files import write_rows, write_vcf
 from helpers import write_bed
 from numpy.testing import assert_allclose, assert_array_equal
 
-from component_lasso import ComponentLasso, read_features
+from component_lasso import ComponentLasso, load, read_features, save
 from component_lasso.features.named import Variant
+from component_lasso.formats.options import PartialReading
+from component_lasso.formats.registry import read_file
 from component_lasso.models.alleles import recipe_for
 
 NAN = np.nan
@@ -161,3 +163,84 @@ def test_a_chromosome_is_known_by_any_of_its_names(tmp_path, trained, given, is_
     else:
         with pytest.raises(ValueError, match="5 of the 10"):
             model.predict(new)
+
+
+def mapped(path, markers):
+    """Each marker is "name position alleles column", with that column of COUNTS."""
+    rows = [["Marker", "Chrom", "Position", *(f"s{i}" for i in range(len(COUNTS)))]]
+    for name, position, (a, b), column in map(str.split, markers):
+        rows.append([name, 1, position, *np.array([a + a, a + b, b + b])[COUNTS[:, int(column)]]])
+    return write_rows(path, rows)
+
+
+@pytest.mark.parametrize(
+    ("lost", "neighbour", "newcomers"),
+    [
+        ("m0 1.5 AB 0", "m1 1.5 AB 1", []),
+        ("m0 1.5 AG 0", "m1 1.5 AG 1", []),
+        ("m0 1.5 AG 0", "m1 1.5 CT 1", []),  # which passes for the other strand
+        ("m0 1 AT 0", "m1 1 AG 1", []),  # which passes for a site that lacks T
+        ("m0 0.5 AG 0", "m1 1.5 AG 1", ["other 0.5 AG 5"]),
+    ],
+)
+def test_a_neighbour_in_a_genetic_map_is_no_stand_in(tmp_path, caplog, lost, neighbour, newcomers):
+    rest = [neighbour, *(f"m{k} {k} {lost.split()[2]} {k}" for k in range(2, 10))]
+    model = ridge(mapped(tmp_path / "a.txt", [lost, *rest]))
+    new = read_features(mapped(tmp_path / "b.txt", [*newcomers, *rest]))
+    assert_allclose(model.predict(new), expected(model, without_first()))
+    assert "1 of the 10" in caplog.text
+
+
+def test_a_map_renamed_throughout_is_matched_by_position(tmp_path):
+    model = ridge(mapped(tmp_path / "a.txt", [f"m{k} {k}.5 AG {k}" for k in range(10)]))
+    new = mapped(tmp_path / "b.txt", [f"tag{k} {k}.5 AG {k}" for k in range(10)])
+    assert_allclose(model.predict(read_features(new)), expected(model, COUNTS))
+
+
+def test_a_renamed_variant_is_found_at_its_base_pair(tmp_path):
+    model = ridge(path := write_bed(tmp_path / "g", COUNTS))
+    bim = path.with_suffix(".bim")
+    bim.write_text(bim.read_text().replace("v3", "rs77"))
+    assert_allclose(model.predict(read_features(path)), expected(model, COUNTS))
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "positions"),
+    [("ChromPos_v1", "100", [107, 131]), ("ChromPosTag_v1,ChromPosSnp_v1", "100,{}", [161, 137])],
+)
+def test_two_snps_of_one_dart_tag_have_their_own_positions(tmp_path, headings, cells, positions):
+    rows = [f"AlleleID,Chrom_v1,{headings},SNP,RepAvg,a,b,c"]
+    for offset, position in zip((7, 31), positions, strict=True):
+        change = f"{offset}:A>G"
+        rows.append(f"9|F|0-{change}-{change},1A,{cells.format(position)},{change},1,0,1,2")
+    (tmp_path / "d.csv").write_text("\n".join(rows))
+    assert [v.position for v in read_features(tmp_path / "d.csv").variants] == positions
+
+
+def test_a_raw_heading_without_an_allele_counts_as_absent(tmp_path, caplog):
+    model = ridge(write_bed(tmp_path / "g", COUNTS))
+    header = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE", "v0_0"]
+    rows = [[0, f"s{i}", 0, 0, 0, -9, 0, *own[1:]] for i, own in enumerate(COUNTS)]
+    new = write_rows(tmp_path / "n.raw", [header + [f"v{k}_A" for k in range(1, 10)], *rows])
+    assert_allclose(model.predict(read_features(new)), expected(model, without_first()))
+    assert "v0_0" in caplog.text
+
+
+def final_report(path, strands):
+    """Of A/T sites, whose Top alleles are the complements of their Forward ones."""
+    spellings = {"Top": ["AA", "AT", "TT"], "Forward": ["TT", "TA", "AA"]}
+    rows = [["SNP Name", "Sample ID", *(f"Allele{k} - {s}" for s in strands for k in (1, 2))]]
+    for (i, j), count in np.ndenumerate(COUNTS):
+        rows.append([f"m{j}", f"s{i}", *"".join(spellings[s][count] for s in strands)])
+    return write_rows(path, rows)
+
+
+def test_an_illumina_model_keeps_to_its_strand(tmp_path):
+    save(ridge(final_report(tmp_path / "a.txt", ["Top"])), tmp_path / "m.json")
+    model, both = load(tmp_path / "m.json"), final_report(tmp_path / "b.txt", ["Forward", "Top"])
+    with pytest.raises(ValueError, match="fitted on Illumina's Top"):
+        model.predict(read_features(both))
+    as_fitted = PartialReading(is_needed=bool, fit_settings={"strand": "Top"})
+    assert_allclose(model.predict(read_file(both, as_fitted).features), expected(model, COUNTS))
+    with pytest.raises(ValueError, match="has only Forward"):
+        read_file(final_report(both, ["Forward"]), as_fitted)

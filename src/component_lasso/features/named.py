@@ -72,6 +72,8 @@ class Features:
     # Whether each variant's other allele is the genome's, as in a VCF. PLINK may swap the two.
     has_references: bool = False
     ploidy: int = 2  # the highest in a VCF, whose values are on the diploid scale all the same
+    has_base_pairs: bool = False  # whether the format rules out positions from a genetic map
+    strand: str | None = None  # of an Illumina report's alleles, such as Top
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -189,14 +191,17 @@ def side_by_side(
     parts: Sequence[Features], covariates: dict[str, list[str]] | None = None
 ) -> Features:
     """Join features of the same samples in the same order."""
+    mapped = [part for part in parts if any(part.variants)]
     return Features(
-        parts[0].ids,
-        [name for part in parts for name in part.names],
-        [variant for part in parts for variant in part.variants],
-        [block for part in parts for block in part.blocks],
-        covariates or {},
-        all(part.has_references for part in parts if any(part.variants)),
-        max(part.ploidy for part in parts),
+        ids=parts[0].ids,
+        names=[name for part in parts for name in part.names],
+        variants=[variant for part in parts for variant in part.variants],
+        blocks=[block for part in parts for block in part.blocks],
+        covariates=covariates or {},
+        has_references=all(part.has_references for part in mapped),
+        ploidy=max(part.ploidy for part in parts),
+        has_base_pairs=all(part.has_base_pairs for part in mapped),
+        strand=" and ".join(sorted({part.strand for part in parts if part.strand})) or None,
     )
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from component_lasso.features.named import Variant
 
 COMPLEMENT = {"A": "T", "T": "A", "C": "G", "G": "C", "": ""}
+NO_ALLELE = "0"  # what PLINK counts at a site where it saw only one
 
 Record = tuple[int, Variant]  # with its column in the data
 
@@ -41,6 +42,11 @@ def trimmed(variant: Variant) -> Variant:
 
 def is_indel(variant: Variant) -> bool:
     return all(_pair(variant)) and len(variant.counted) != len(variant.other)
+
+
+def is_unreadable(variant: Variant | None) -> bool:
+    """Whether it counts no allele and names no other, so that nothing says what samples have."""
+    return variant is not None and variant.counted == NO_ALLELE and not variant.other
 
 
 def is_reverse(first: Variant, second: Variant) -> bool:

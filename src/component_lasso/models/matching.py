@@ -8,7 +8,7 @@ import numpy as np
 
 from component_lasso.features.named import Checked, Features, from_array, names_alleles
 from component_lasso.models.alarms import NewData, warn_if_unlike
-from component_lasso.models.alleles import Recipe
+from component_lasso.models.alleles import Recipe, is_unreadable
 from component_lasso.models.schema import Schema, covariate_columns
 from component_lasso.models.spectra import wavelengths
 from component_lasso.models.spellings import other_spellings
@@ -91,6 +91,12 @@ class Matched:
     """New data, read as a model's features."""
 
     def __init__(self, schema: Schema, data: Features) -> None:
+        if schema.strand and data.strand and schema.strand != data.strand:
+            raise ValueError(
+                f"The model was fitted on Illumina's {schema.strand} alleles, and the data are "
+                f"read by their {data.strand} alleles. Export the final report again with only "
+                f"the {schema.strand} alleles."
+            )
         self._schema, self._data = schema, data
         self.ids: Sequence[object] = data.ids
         self._recipes: dict[int, Recipe | None] = {}
@@ -123,6 +129,8 @@ class Matched:
     def _find(self, feature: int) -> Recipe | None:
         name, wanted = self._schema.names[feature], self._schema.variants[feature]
         column = self._by_name.get(name)
+        if column is not None and is_unreadable(self._data.variants[column]):
+            return None
         is_plain = column is not None and not names_alleles(self._data.variants[column])
         if wanted and names_alleles(wanted) and self._finder and not is_plain:
             return self._finder.find(wanted)
@@ -183,6 +191,13 @@ class Matched:
         if min_overlap is None:
             min_overlap = (
                 _VARIANT_OVERLAP if all(names_alleles(schema.variants[k]) for k in absent) else 1.0
+            )
+        unreadable = {v.site for v in self._data.variants if v and is_unreadable(v)} & {*names}
+        if unreadable:
+            _log.warning(
+                "Variants whose heading names no allele, as in %s_0, and that count as absent: %s. "
+                "PLINK writes that where it saw one allele. Give the .bed file instead.",
+                *(min(unreadable), len(unreadable)),
             )
         axis = wavelengths(schema.names)
         are_wavelengths = schema.is_of_spectra and not np.isnan(axis[absent]).all()

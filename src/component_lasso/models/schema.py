@@ -20,6 +20,7 @@ class Schema:
     predictor_spread: float  # the standard deviation of the training rows' linear predictors
     # If there is one, the numbers above, and the coefficients, are of the preprocessed features.
     preprocessing: Preprocessing | None = None
+    strand: str | None = None  # of an Illumina report's alleles
 
     @property
     def is_of_spectra(self) -> bool:

@@ -4,6 +4,7 @@ import logging
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 
 from component_lasso.features.named import Features, Variant, names_alleles
 from component_lasso.features.names import r_name, respellings
@@ -13,6 +14,7 @@ from component_lasso.models.alleles import (
     Record,
     is_indel,
     is_reverse,
+    is_unreadable,
     recipe_for,
     trimmed,
 )
@@ -32,7 +34,7 @@ class _Index:
         self.by_id: dict[str, list[Record]] = defaultdict(list)
         self.by_place: dict[Place | None, list[Record]] = defaultdict(list)
         for column, variant in enumerate(variants):
-            if variant is not None and names_alleles(variant):
+            if variant is not None and names_alleles(variant) and not is_unreadable(variant):
                 self.by_id[variant.site].append((column, variant))
                 for place in {_place(variant), _place(trimmed(variant))} - {None}:
                     self.by_place[place].append((column, variant))
@@ -51,11 +53,15 @@ class VariantFinder:
         new = [v._replace(site=by_r[v.site]) if v and v.site in by_r else v for v in data.variants]
         self._own, self._new = _Index(own), _Index(renamed_like(own, new))
         self._have_references = has_references and data.has_references
+        # Positions that agree with base pairs are base pairs too, so one side's word will do.
+        self._has_vcf = has_references or data.has_references
+        self._has_base_pairs = data.has_base_pairs
         self._trusts_ids = self._trusts_places = True
         self._compare_maps()
 
     def find(self, wanted: Variant) -> Recipe | None:
-        siblings = [each for _, each in self._own.at(wanted) or self._own.by_id[wanted.site]]
+        beside = [each for _, each in self._own.at(wanted) or self._own.by_id[wanted.site]]
+        siblings = [each for each in beside if self._has_vcf or _are_one_site(wanted, each)]
         named = self._new.by_id.get(wanted.site, []) if self._trusts_ids else []
         if len(named) == 1 and named[0][1] == wanted:
             return Recipe((named[0][0],))
@@ -65,13 +71,54 @@ class VariantFinder:
             if recipe := recipe_for(wanted, siblings, named, may_swap):
                 return recipe
         placed = self._new.at(wanted) if self._trusts_places else []
-        return recipe_for(wanted, siblings, placed, False) if placed else None
+        recipe = recipe_for(wanted, siblings, placed, False) if placed else None
+        used = [each for column, each in placed if recipe and column in recipe.columns]
+        return recipe if any(self._may_stand_for(wanted, each) for each in used) else None
+
+    def _may_stand_for(self, wanted: Variant, found: Variant) -> bool:
+        """Whether a record at the variant's position is that variant, and not a neighbour.
+
+        In a genetic map, or at a DArT tag, many markers have one position.
+        """
+        if _is_named_by_position(wanted) or _is_named_by_position(found):
+            return True
+        if self._trusts_ids:
+            if found.site == wanted.site:
+                return True
+            if any(_share_alleles(found, own) for _, own in self._own.by_id.get(found.site, [])):
+                return False  # it is another of the model's variants
+        if self._has_vcf:
+            return True
+        is_alone = all(
+            _are_one_site(variant, each) or is_indel(variant) != is_indel(each)
+            for variant, side in ((wanted, self._own), (found, self._new))
+            for _, each in side.at(variant)
+        )
+        is_another = self._trusts_ids and not self._has_base_pairs and self._are_named_alike
+        return is_alone and not is_another
+
+    @cached_property
+    def _are_named_alike(self) -> bool:
+        """Whether most positions that both sides have hold the same IDs on both."""
+        places = self._own.by_place.keys() & self._new.by_place.keys()
+        differing = sum(
+            {own.site for _, own in self._own.by_place[place]}.isdisjoint(
+                new.site for _, new in self._new.by_place[place]
+            )
+            for place in places
+        )
+        return 2 * differing <= len(places)
 
     def note(self, wanted: Sequence[Variant], recipes: Sequence[Recipe | None]) -> None:
         """Say what was done, and what could not be checked."""
         found = [(own, recipe) for own, recipe in zip(wanted, recipes, strict=True) if recipe]
         if flipped := [own for own, recipe in found if recipe.is_flipped]:
             _log.info("Variants that count the other allele, and were flipped: %s.", len(flipped))
+        if renamed := [pair for own, recipe in found if (pair := self._other_id(own, recipe))]:
+            _log.info(
+                "Variants found by position and alleles, under another ID: %s (%s).",
+                *(len(renamed), examples(renamed)),
+            )
         if doubtful := sum(map(self._may_be_complement, flipped)):
             _log.warning(
                 "Flipped variants that may instead be on the other strand: %s. Neither file names "
@@ -85,7 +132,16 @@ class VariantFinder:
                 complemented,
                 sum(COMPLEMENT.get(own.counted) == own.other for own, _ in found),
             )
-        lost = (own for own, recipe in zip(wanted, recipes, strict=True) if not recipe)
+        lost = [own for own, recipe in zip(wanted, recipes, strict=True) if not recipe]
+        absent = (own for own in lost if own.site not in self._new.by_id)
+        pairs = ((own, new) for own in absent for _, new in self._new.at(own))
+        if beside := [(own, new) for own, new in pairs if _share_alleles(own, new)]:
+            _log.warning(
+                "Absent variants at whose position the data have another, which was not taken "
+                "for them: %s (%s). If they are the same, give them the same IDs.",
+                len(beside),
+                examples([f"{own.site} and {new.site}" for own, new in beside]),
+            )
         if reverse := [own.site for own in lost if is_indel(own) and self._has_reverse(own)]:
             _log.warning(
                 "Indels whose alleles the data have the other way round: %s (%s). An insertion "
@@ -93,6 +149,10 @@ class VariantFinder:
                 "same variants, write both files with the same reference alleles.",
                 *(len(reverse), examples(reverse)),
             )
+
+    def _other_id(self, own: Variant, recipe: Recipe) -> str | None:
+        used = [new.site for column, new in self._new.at(own) if column in recipe.columns]
+        return f"{used[0]} for {own.site}" if used and own.site not in used else None
 
     def _has_reverse(self, own: Variant) -> bool:
         records = self._new.at(own) + self._new.by_id.get(own.site, [])
@@ -162,3 +222,19 @@ def _place(variant: Variant) -> Place | None:
 def _has_own_id(variant: Variant) -> bool:
     """Not one made from its position, such as 1:100 or S1_100, which says nothing of alleles."""
     return not re.search(rf"[:_-]{variant.position}$", variant.site)
+
+
+def _is_named_by_position(variant: Variant) -> bool:
+    """Whether its ID is such as 1:100 or 1_100_A_G, of which one site may have many spellings."""
+    return bool(re.search(rf"[:_-]{variant.position}([:_-]\D|$)", variant.site))
+
+
+def _are_one_site(first: Variant, second: Variant) -> bool:
+    """Whether two variants at one position are one site, to judge by their IDs."""
+    return first.site == second.site or _is_named_by_position(first)
+
+
+def _share_alleles(first: Variant, second: Variant) -> bool:
+    """Whether the alleles that one names are among the other's."""
+    own, other = ({v.counted, v.other} - {""} for v in (trimmed(first), trimmed(second)))
+    return own <= other or other <= own

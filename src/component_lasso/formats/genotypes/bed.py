@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from component_lasso.features.packed import BED_MAGIC, PackedCalls
-from component_lasso.formats.genotypes.collect import Genotypes, genotype_features
+from component_lasso.formats.genotypes.collect import Genotypes, genotype_features, in_base_pairs
 from component_lasso.formats.genotypes.plink import companion, sample_table, sites_in
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.text import first_bytes
@@ -24,4 +24,4 @@ def read_bed(path: Path, options: ReadOptions) -> Genotypes:
             f"{len(variants):,} variants make {expected:,}. Copy the .bed, .bim and .fam again."
         )
     calls = PackedCalls.mapped(path, len(variants), len(ids))
-    return Genotypes(genotype_features(path, ids, variants, [calls]), table)
+    return Genotypes(in_base_pairs(genotype_features(path, ids, variants, [calls])), table)

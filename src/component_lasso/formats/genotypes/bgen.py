@@ -15,6 +15,7 @@ from component_lasso.formats.genotypes.collect import (
     Genotypes,
     Record,
     collect,
+    in_base_pairs,
     records_of,
     variant,
 )
@@ -46,7 +47,8 @@ def read_bgen(path: Path, options: ReadOptions) -> Genotypes:
                     f"{file.header.nsamples:,}. Copy both files again."
                 )
             records = _records(path, file, options)
-            return Genotypes(collect(path, ids, records, options.size_limit), samples)
+            features = collect(path, ids, records, options.size_limit)
+            return Genotypes(in_base_pairs(features), samples)
 
 
 @contextmanager

@@ -151,6 +151,11 @@ def genotype_features(
     )
 
 
+def in_base_pairs(features: Features) -> Features:
+    """Mark the features of a format whose positions are base pairs by its definition."""
+    return replace(features, has_base_pairs=True)
+
+
 def with_distinct_names(features: Features, where: object) -> Features:
     """Name the features of a site with several by their alleles, and reused IDs by position."""
     if len(set(features.names)) == len(features.names):

@@ -1,14 +1,14 @@
 """DArT's reports. A SNP takes two rows of presence, or one in which 2 is the heterozygote."""
 
-import logging
 import re
 
 import numpy as np
 
-from component_lasso.features.named import stored
+from component_lasso.features.named import Variant, stored
 from component_lasso.formats.genotypes.collect import Genotypes, genotype_features, variant
 from component_lasso.formats.tables.in_rows import sites_of, turned_over
 from component_lasso.formats.tables.table import Table
+from component_lasso.runtime.guesses import guess
 
 _NOTE = re.compile(r"RepAvg|Reproducibility|CallRate|Avg(Count|PIC|Read).*|TotalPic.*")
 
@@ -34,18 +34,34 @@ def read_dart(table: Table) -> Genotypes | Table | None:
         values, rows = 2 * values[1::2] / np.where(total > 0, total, np.nan), slice(1, None, 2)
     else:
         values, rows = np.select([values == 1, values == 2], [2, 1], values), slice(None)
-    logging.getLogger("component_lasso").info(
-        "%s is a DArT report with %s.",
-        *(table.path, "two rows a SNP" if has_pairs else "one row a SNP, where 2 is heterozygous"),
-    )
-    blank = [""] * len(names)
-    chromosomes, positions = (
-        next((table.cells(k) for k in range(start) if re.match(form, table.names[k])), blank)
-        for form in (r"Chrom(_|$)", "ChromPos")
-    )
-    sites = sites_of(names, chromosomes, positions, False)
+    if has_pairs:
+        guess("calls", table.path, "it is a DArT report with two rows a SNP")
+    else:
+        decision = "it is a DArT report with one row a SNP, where 2 is heterozygous"
+        guess("calls", table.path, decision)
+    sites = _sites(table, names, changes, start)
     variants = []
     for name, change in zip(names[rows], changes[rows], strict=True):
         other, counted = (re.findall(r"([ACGT])>([ACGT])", change) or [("", "")])[0]
         variants.append(variant(*sites[name][:3], counted, other))
     return Genotypes(genotype_features(table.path, turned.cells(0), variants, [stored(values)]))
+
+
+def _sites(table: Table, names: list[str], changes: list[str], n_notes: int) -> dict[str, Variant]:
+    """Place each SNP. Older reports give only its tag's position, and its own within the tag."""
+
+    def column(form: str) -> list[str]:
+        found = (table.cells(k) for k in range(n_notes) if re.match(form, table.names[k]))
+        return next(found, [""] * len(names))
+
+    chromosomes = [cell.strip("*") for cell in column(r"Chrom(_|$)")]
+    if any(exact := column("ChromPosSnp")):
+        return sites_of(names, chromosomes, exact, False)
+    sites = sites_of(names, chromosomes, column("ChromPos"), False)
+    for name, change, strand in zip(names, changes, column("Strand"), strict=True):
+        offset, tag = re.search(r"(\d+):[ACGT]>", change or name), sites[name].position
+        if offset and tag:
+            # On the other strand, the report does not say from which end the tag is placed.
+            is_reversed = strand.casefold() in ("minus", "-")
+            sites[name] = sites[name]._replace(position=0 if is_reversed else tag + int(offset[1]))
+    return sites

@@ -4,6 +4,7 @@ import logging
 import re
 from array import array
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, takewhile
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from component_lasso.formats.tables.delimited import delimiter_and_lines, sheet_
 from component_lasso.formats.tables.sheet import Sheet
 from component_lasso.formats.tables.words import Coded
 from component_lasso.formats.text import first_bytes, lines_of
+from component_lasso.runtime.guesses import guess
 
 # In order of preference: the first two are the genome's strands, as in a VCF.
 _STRANDS = "Plus", "Forward", "Top", "AB", "Design"
@@ -50,7 +52,8 @@ def _long(path: Path, lines: Iterator[str], first: int, options: ReadOptions) ->
             f"{path} needs the columns SNP Name, Sample ID, and both alleles on one strand. "
             "Export the final report again with them."
         )
-    snp, one, two = at["SNP Name"], *(at[f"Allele{k} - {strands[0]}"] for k in (1, 2))
+    strand = _chosen_strand(path, strands, options.remembered("strand"))
+    snp, one, two = at["SNP Name"], *(at[f"Allele{k} - {strand}"] for k in (1, 2))
     sites: list[Variant] = []
     snps: dict[str, int] = {}
     ids: dict[str, int] = {}
@@ -80,5 +83,23 @@ def _long(path: Path, lines: Iterator[str], first: int, options: ReadOptions) ->
         raise ValueError(f"{path}: the sample {repeated!r} has a SNP twice. Keep one run of it.")
     if absent := codes.size - word_of.size:
         _log.warning("%s lacks %s calls, which count as missing. Is it cut short?", path, absent)
-    _log.info("%s is an Illumina final report; its %s alleles are used.", path, strands[0])
-    return count_alleles(list(ids), sites, Coded(codes, list(words)), [c or () for c in calls])
+    features = count_alleles(list(ids), sites, Coded(codes, list(words)), [c or () for c in calls])
+    return replace(features, strand=strand)
+
+
+def _chosen_strand(path: Path, strands: list[str], fitted: str | None) -> str:
+    """Keep to the model's strand, since at A/T and C/G sites a change of strand does not show."""
+    if fitted is not None and fitted not in strands:
+        raise ValueError(
+            f"The model was fitted on Illumina's {fitted} alleles, and {path} has only "
+            f"{' and '.join(strands)}. Export the final report again with the {fitted} alleles."
+        )
+    strand = fitted or strands[0]
+    guess(
+        "calls",
+        path,
+        f"it is an Illumina final report, and its {strand} alleles are used",
+        evidence="the model was fitted on them" if fitted else "",
+        settings={"strand": strand},
+    )
+    return strand

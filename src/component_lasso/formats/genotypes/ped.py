@@ -6,7 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from component_lasso.features.named import Features, Variant
-from component_lasso.formats.genotypes.collect import Genotypes, variant, whole_position
+from component_lasso.formats.genotypes.collect import (
+    Genotypes,
+    in_base_pairs,
+    variant,
+    whole_position,
+)
 from component_lasso.formats.genotypes.letters import count_alleles
 from component_lasso.formats.genotypes.plink import companion, sample_ids, sample_table
 from component_lasso.formats.options import ReadOptions
@@ -71,4 +76,5 @@ def _alleles(
 
 def _features(ids: list[str], sites: list[Variant], coded: Coded) -> Features:
     calls = (tuple(word.upper().split()) for word in coded.words)
-    return count_alleles(ids, sites, coded, [() if {*c} & _NO_ALLELE else c for c in calls])
+    known = [() if {*call} & _NO_ALLELE else call for call in calls]
+    return in_base_pairs(count_alleles(ids, sites, coded, known))

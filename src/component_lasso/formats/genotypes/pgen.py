@@ -7,7 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from component_lasso.formats.genotypes.collect import Genotypes, Record, collect, records_of
+from component_lasso.formats.genotypes.collect import (
+    Genotypes,
+    Record,
+    collect,
+    in_base_pairs,
+    records_of,
+)
 from component_lasso.formats.genotypes.plink import companion, sample_table, sites_in
 from component_lasso.formats.options import ReadOptions
 from component_lasso.runtime.arrays import Array
@@ -37,6 +43,6 @@ def read_pgen(path: Path, options: ReadOptions) -> Genotypes:
                 yield from records_of(site, partial(values, file, index), options)
 
     try:
-        return Genotypes(collect(path, ids, records(), options.size_limit), table)
+        return Genotypes(in_base_pairs(collect(path, ids, records(), options.size_limit)), table)
     except RuntimeError as error:
         raise ValueError(f"{path} cannot be read ({error}). Write it again with plink2.") from error

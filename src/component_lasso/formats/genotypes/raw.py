@@ -3,11 +3,13 @@
 import re
 from dataclasses import replace
 
+from component_lasso.features.named import names_alleles
 from component_lasso.formats.genotypes.collect import Genotypes, genotype_features, variant
 from component_lasso.formats.genotypes.plink import sample_ids
 from component_lasso.formats.tables.headers import FAM_COLUMNS
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.values import numbers_in
+from component_lasso.models.alleles import NO_ALLELE
 
 
 def read_raw(table: Table) -> Genotypes | None:
@@ -23,7 +25,8 @@ def read_raw(table: Table) -> Genotypes | None:
                 f"{table.path}: the heading {table.names[column]!r} names no allele. "
                 "Write the file again with plink --recode A."
             )
-        variants.append(variant(parts[1], "", 0, parts[2], parts[3] or ""))
+        own = variant(parts[1], "", 0, parts[2], parts[3] or "")
+        variants.append(own if names_alleles(own) else own._replace(counted=NO_ALLELE))
     values = numbers_in(table, columns)
     features = genotype_features(table.path, sample_ids(table), variants, [values])
     return Genotypes(features, replace(table, names=list(FAM_COLUMNS)))

@@ -15,6 +15,7 @@ from component_lasso.formats.genotypes.collect import (
     Record,
     allele_counts,
     collect,
+    in_base_pairs,
     on_diploid_scale,
     records_of,
     variant,
@@ -70,7 +71,8 @@ class _Reader:
         if options.dosage and not self._has_dosages:
             raise ValueError(f"{path} has no DS field. Leave out --dosage.")
         features = replace(features, has_references=self._has_references, ploidy=self._ploidy)
-        return Genotypes(on_diploid_scale(features, np.array(self._lacks_ploidy), options, path))
+        lacks_ploidy = np.array(self._lacks_ploidy)
+        return Genotypes(in_base_pairs(on_diploid_scale(features, lacks_ploidy, options, path)))
 
     def _records(self, file: Any) -> Iterator[Record]:
         self._n_read = 0
