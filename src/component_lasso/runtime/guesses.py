@@ -1,16 +1,19 @@
 """What a reading decided without being told. Notes, the report and the model file draw on these."""
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from component_lasso.runtime import wording
+
 Topic = Literal[
     "format", "orientation", "header", "names", "id", "join", "role", "calls", "missing"
 ]
+_SHOWN = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +23,7 @@ class Guess:
     topic: Topic
     file: str  # the name alone, since a model file is passed on to others
     decision: str
+    examples: Sequence[str] = ()  # a few; they may name samples, so a model file lacks them
     evidence: str = ""  # follows "since"
     override: str = ""  # follows "If that is wrong, use"
     is_warning: bool = False
@@ -29,7 +33,12 @@ class Guess:
     def __str__(self) -> str:
         evidence = f", since {self.evidence}" if self.evidence else ""
         override = f" If that is wrong, use {self.override}." if self.override else ""
-        return f"{self.file}: {self.decision}{evidence}.{override}"
+        shown = f" ({wording.examples(self.examples, _SHOWN)})" if self.examples else ""
+        return f"{self.file}: {self.decision}{shown}{evidence}.{override}"
+
+    def as_saved(self) -> dict[str, Any]:
+        """For a model file. `Guess(**saved)` restores it."""
+        return {name: value for name, value in vars(self).items() if value and name != "examples"}
 
 
 _collectors: ContextVar[tuple[list[Guess], ...]] = ContextVar("collectors", default=())
@@ -40,6 +49,7 @@ def guess(
     path: Path,
     decision: str,
     *,
+    examples: Sequence[str] = (),
     evidence: str = "",
     override: str = "",
     is_warning: bool = False,
@@ -51,6 +61,7 @@ def guess(
         topic=topic,
         file=path.name,
         decision=decision,
+        examples=examples[: _SHOWN + 1],
         evidence=evidence,
         override=override,
         is_warning=is_warning,
