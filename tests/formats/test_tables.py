@@ -308,10 +308,10 @@ def test_ids_that_r_changed_are_matched_one_to_one(write, caplog):
     data = write("id,m\nL-26,1\n007,2\nX.5,3\na-b,4\na b,5\nc-d,6\nsame,7\n")
     traits = write("id,y\nsame,7\nL.26,1\nX007,2\n#5,3\na.b,4\nc d,6\n", "t.csv")
     study = read_study(data, outcomes=traits, target="y")
-    assert study.X.ids == ["L-26", "007", "X.5", "same"]
+    assert study.X.ids == ["L-26", "007", "X.5", "c-d", "same"]
     assert_array_equal(study.y, study.X.to_numpy()[:, 0])
     assert "L-26 = L.26" in caplog.text
-    assert "3 only in data.csv (a-b, a b, c-d) and 2 only in t.csv (a.b, c d)" in caplog.text
+    assert "2 only in data.csv (a-b, a b) and 1 only in t.csv (a.b)" in caplog.text
 
 
 def test_map_columns_are_no_samples(write):

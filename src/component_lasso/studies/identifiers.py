@@ -1,37 +1,63 @@
-"""Sample IDs: which column holds them, and how two lists of them are joined. They stay text."""
+"""Which column holds the sample IDs. They stay text."""
 
-import logging
 import re
-from collections import Counter
-from collections.abc import Iterable, Sequence, Set
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeVar
 
-import numpy as np
-
-from component_lasso.features.names import ID_NAME, are_row_numbers, r_name, respellings
+from component_lasso.features.names import ID_NAME, are_row_numbers
+from component_lasso.formats.genotypes.letters import is_call
 from component_lasso.formats.genotypes.plink import sample_ids
 from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric
 from component_lasso.formats.tables.table import Table
-from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.problems import problem
 from component_lasso.runtime.wording import examples
+from component_lasso.studies.id_spellings import Ids, count_alike, count_shared
 
-_UNNAMED = "", "Unnamed: 0"
-_COUNTER_NAME = re.compile(r"(?i)|unnamed: 0|x|#|n|no\.?|nr|num(ber)?|row|index|obs|order|.*sort.*")
+UNNAMED = "", "Unnamed: 0"
+# Headings that can only be those of a counter, and others that a counter often has.
+_ORDER = r"#|idx|index|order|.+[ ._-]order|(row|run|injection|scan|sort|serial|seq|s[lr]?)"
+_ORDER += r"[ ._#-]*(no\.?|nr|num(ber)?|order|index)"
+_ORDER_NAME = re.compile(_ORDER, re.IGNORECASE)
+_COUNTER_NAME = re.compile(
+    r"|unnamed: 0|(?-i:X)|\.{3}1|n|no\.?|nr|num(ber)?|row|run|obs|.*sort.*|" + _ORDER, re.IGNORECASE
+)
 _ID_LIKE_NAME = re.compile(r"(?i).*id|ind(iv)?|entry|code|tag|variety|cultivar|clone|strain")
 _PLOT_NAME = re.compile(r"(?i)(plot|pot|unit|record|obs(ervation)?)[ ._-]?(id|no|nr|num(ber)?)?")
 _NARROW, _MOST_BLOCKS = 100, 16
-_log = logging.getLogger("component_lasso")
+Key = TypeVar("Key")
 
 
 class Others(NamedTuple):
-    """What the other file offers to match: cells that may be IDs, and headings in lower case."""
+    """What the other file offers to match: columns that may be IDs, and headings in lower case."""
 
-    ids: frozenset[str] = frozenset()
+    ids: Sequence[Ids] = ()
     headings: frozenset[str] = frozenset()
+
+    def matches(self, candidates: Mapping[Key, Sequence[str]]) -> dict[Key, int]:
+        """How many samples each candidate shares with the other file.
+
+        Other spellings are tried only if no names match as they are written.
+        """
+        own = {key: Ids(cells) for key, cells in candidates.items()}
+        counts = dict.fromkeys(own, 0)
+        for count in count_shared, count_alike:
+            is_settled = False
+            for key, ours in own.items():
+                for theirs in self.ids:
+                    counts[key] = max(counts[key], shared := count(ours, theirs))
+                    is_settled |= 2 * shared > len(theirs) and not theirs.are_serial_numbers
+            if is_settled:
+                break
+        return counts
 
 
 NO_OTHERS = Others()
+
+
+class Choice(NamedTuple):
+    column: int | None
+    evidence: str = ""
 
 
 def id_column(
@@ -40,37 +66,55 @@ def id_column(
     taken: Sequence[int],
     is_needed: bool,
     others: Others = NO_OTHERS,
-) -> int | None:
+) -> Choice:
     """The named column; else the one whose values match the other file's; else a usual one."""
     if name is not None and (found := table.find(name)) is not None:
-        return found
+        return Choice(found)
     if table.sample_places is not None:
-        return 0
+        return Choice(0)
     free = sorted(set(range(len(table.names))) - set(taken))
     usual, names = _usual_column(table, free, taken, is_needed), table.names
     likely = likely_ids(table, free) if others.ids else []
-    matches = {k: count_shared(table.cells(k), others.ids) for k in likely}
-    if not (
-        rivals := [k for k, count in matches.items() if 2 * count >= max(matches.values()) > 0]
-    ):
+    if usual.column is not None and ID_NAME.fullmatch(names[usual.column]):
+        # Calls and scores match numeric IDs by chance.
+        likely = [k for k in likely if is_id_like(names[k]) or not _are_scores(table.cells(k))]
+    matches = others.matches({k: table.cells(k) for k in likely})
+    most = max(matches.values(), default=0)
+    if not (rivals := [k for k, count in matches.items() if 2 * count >= most > 0]):
         return usual
     # Row numbers match numeric IDs by chance, and parents or families are IDs with repeats.
     counting = {k for k in rivals if are_row_numbers(table.cells(k))}
     shared = [k for k in rivals if names[k].casefold() in others.headings]
     shared = [k for k in shared if not _COUNTER_NAME.fullmatch(names[k])]
     for is_better in (
-        lambda k: k == usual and k not in counting and bool(ID_NAME.fullmatch(names[k])),
+        lambda k: k == usual.column and k not in counting and bool(ID_NAME.fullmatch(names[k])),
         lambda k: len(set(table.cells(k))) == len(table),
         lambda k: not is_counter(table, k),
+        lambda k: names_samples(table, k) and not Ids(table.cells(k)).are_numbers,
         lambda k: k == min(shared, default=None),
         lambda k: is_id_like(names[k]),
-        lambda k: k == usual and k not in counting,
-        lambda k: matches[k] == max(matches.values()),
+        lambda k: k == usual.column and k not in counting,
+        lambda k: matches[k] == most,
     ):
         rivals = list(filter(is_better, rivals)) or rivals
     if len({tuple(table.cells(k)) for k in rivals}) > 1:
         raise _ambiguous(table, rivals)
-    return rivals[0]
+    return Choice(rivals[0], f"{matches[rivals[0]]:,} of its values are in the other file")
+
+
+def note_choice(table: Table, choice: Choice) -> None:
+    """Record the choice of a column, unless the user or the format made it."""
+    if not choice.evidence:
+        return
+    name = "" if choice.column is None else table.names[choice.column]
+    if choice.column is None:
+        decision = "the samples are numbered from 1"
+    else:
+        decision = f"the sample IDs are in column {repr(name) if name else choice.column + 1}"
+    is_obvious = not name or bool(ID_NAME.fullmatch(name))
+    guess(
+        "id", table.path, decision, evidence=choice.evidence, override="--id", is_obvious=is_obvious
+    )
 
 
 def _ambiguous(table: Table, columns: list[int]) -> ValueError:
@@ -83,14 +127,11 @@ def _ambiguous(table: Table, columns: list[int]) -> ValueError:
 def allowing_for_records(table: Table, key: int, free: Sequence[int], others: Others) -> int:
     """With repeated records the true IDs repeat, and plot numbers match numeric IDs by chance."""
     names = table.names
-    if not _are_serials(table.cells(key)):
+    if not are_serials(table.cells(key)):
         return key
     distinct = {k: len(set(table.cells(k))) for k in likely_ids(table, free)}
-    repeating = [
-        k
-        for k, count in distinct.items()
-        if count < len(table) and 2 * count_shared(table.cells(k), others.ids) > count
-    ]
+    matches = others.matches({k: table.cells(k) for k, n in distinct.items() if n < len(table)})
+    repeating = [k for k, count in matches.items() if 2 * count > distinct[k]]
     shared = [k for k in [key, *repeating] if names[k] and names[k].casefold() in others.headings]
     is_plot = _PLOT_NAME.fullmatch(names[key]) or is_counter(table, key)
     if shared and not (is_plot and shared[0] == key):
@@ -112,19 +153,45 @@ def likely_ids(table: Table, free: Sequence[int]) -> list[int]:
     return [k for at, k in enumerate(free) if at < count or _has_usual_name(table.names[k])]
 
 
-def count_shared(cells: Iterable[str], others: Set[str]) -> int:
-    """`others` holds IDs both as written and as R would write them."""
-    return sum(cell in others or r_name(cell) in others for cell in {*cells} - {""})
+def may_be_ids(table: Table, column: int) -> bool:
+    """Not a column of scores or classes, which could match the other file's calls."""
+    count = len(set(table.cells(column)))
+    is_named = ID_NAME.fullmatch(table.names[column]) or table.is_text(column)
+    return 2 * count > len(table) or (count > _MOST_BLOCKS and bool(is_named))
 
 
-def with_r_names(ids: Iterable[str]) -> frozenset[str]:
-    return frozenset(form for sample in ids for form in (sample, r_name(sample)))
+def names_samples(table: Table, column: int) -> bool:
+    """Whether a column holds names of samples: text that tells them apart, or headed as IDs."""
+    name, cells = table.names[column], table.cells(column)
+    if not may_be_ids(table, column) or only_counts(table, column):
+        return False
+    if not table.is_text(column):
+        return bool(ID_NAME.fullmatch(name)) and not Ids(cells).are_serial_numbers
+    are_distinct = len(set(cells)) == len(cells) and not all(map(is_call, cells))
+    return is_id_like(name) or name in UNNAMED or are_distinct
 
 
 def is_counter(table: Table, column: int) -> bool:
-    """Row numbers by its name too: a day or a dose may also run 1, 2, 3."""
-    has_name = _COUNTER_NAME.fullmatch(table.names[column])
-    return bool(has_name) and are_row_numbers(table.cells(column))
+    """Row numbers or a run order, by its name too: a day or a dose may also run 1, 2, 3."""
+    name = table.names[column]
+    if not _COUNTER_NAME.fullmatch(name) or not are_serials(cells := table.cells(column)):
+        return False
+    return bool(_ORDER_NAME.fullmatch(name)) or Ids(cells).are_serial_numbers
+
+
+def only_counts(table: Table, column: int) -> bool:
+    """Whether a column numbers rows or plots, and so need not mean the same in another file."""
+    name, cells = table.names[column], table.cells(column)
+    if table.sample_places is not None:
+        return False
+    if _PLOT_NAME.fullmatch(name) or name in UNNAMED:
+        return all(map(str.isdecimal, cells))
+    return is_counter(table, column) or (are_row_numbers(cells) and not is_id_like(name))
+
+
+def is_unnamed(name: str) -> bool:
+    """Whether a heading says no more than that the rows are counted."""
+    return bool(_COUNTER_NAME.fullmatch(name))
 
 
 def is_id_like(name: str) -> bool:
@@ -133,52 +200,35 @@ def is_id_like(name: str) -> bool:
 
 
 def _has_usual_name(name: str) -> bool:
-    return bool(ID_NAME.fullmatch(name)) or name in _UNNAMED
+    return bool(ID_NAME.fullmatch(name)) or name in UNNAMED
 
 
-def _usual_column(
-    table: Table, free: list[int], taken: Sequence[int], is_needed: bool
-) -> int | None:
-    """One with a usual name; else the first, if it is text or needed."""
-    for is_id in ID_NAME.fullmatch, _UNNAMED.__contains__:
-        for column in free:
-            if is_id(table.names[column]) and any(table.cells(column)):
-                return column
-    first = next((k for k in free[:8] if table.names[k] or any(table.cells(k))), None)
-    if first is None or any(k < first for k in taken):
-        return None
-    cells = table.cells(first)
-    is_text = sum(looks_numeric(c) or c.casefold() in MISSING_WORDS for c in cells) < len(cells) / 2
-    if is_text or (is_needed and (_are_serials(cells) or not all(map(looks_numeric, cells)))):
-        return first
-    return None
+def _usual_column(table: Table, free: list[int], taken: Sequence[int], is_needed: bool) -> Choice:
+    """One with a usual name; else the first, if it is text or needed. Counters come last."""
+    for column in free:
+        if ID_NAME.fullmatch(table.names[column]) and any(table.cells(column)):
+            return Choice(column, "its heading is usual for IDs")
+    unnamed = next((k for k in free if table.names[k] in UNNAMED and any(table.cells(k))), None)
+    filled = [k for k in free[:8] if table.names[k] or any(table.cells(k))]
+    if len(filled) > 1 and only_counts(table, filled[0]) and names_samples(table, filled[1]):
+        return Choice(filled[1], "it holds names, and the column before it only counts")
+    if unnamed is not None:
+        return Choice(unnamed, "it has no heading, like R's row names")
+    if filled and all(k > filled[0] for k in taken):
+        first, cells = filled[0], table.cells(filled[0])
+        if 2 * sum(looks_numeric(c) or c.casefold() in MISSING_WORDS for c in cells) < len(cells):
+            return Choice(first, "it comes first and holds text")
+        if is_needed and (are_serials(cells) or not all(map(looks_numeric, cells))):
+            return Choice(first, "it comes first and holds no measurements")
+    return Choice(None, "no column looks like IDs")
 
 
-def _are_serials(cells: list[str]) -> bool:
-    return len(set(cells)) == len(cells) and all(map(str.isdigit, cells))
+def _are_scores(cells: list[str]) -> bool:
+    return all(len(cell) < 2 for cell in cells) and 2 * len(set(cells)) <= len(cells)
 
 
-def warn_of_serial_numbers(table: Table, columns: Sequence[int]) -> None:
-    for column in columns:
-        if len(cells := table.cells(column)) > 10 and _are_serials(cells):
-            _log.warning(
-                "%s holds a different whole number in each row, and is used as a feature. "
-                "If it identifies the samples, name it with --id.",
-                table.names[column],
-            )
-
-
-def is_bookkeeping(table: Table, column: int) -> bool:
-    """A second ID column, row numbers, or nothing at all: never a feature."""
-    name = table.names[column]
-    if name in _UNNAMED:
-        if column > 0 and any(table.cells(column)):
-            raise ValueError(f"{table.path}: column {column + 1} has values but no name. Name it.")
-        return True
-    if ID_NAME.fullmatch(name):
-        _log.warning("%s looks like a second ID column, and is not used as a feature.", name)
-        return True
-    return name.upper() == "FID"
+def are_serials(cells: list[str]) -> bool:
+    return len(set(cells)) == len(cells) and all(map(str.isdecimal, cells))
 
 
 def ids_of(table: Table, column: int | None) -> list[str]:
@@ -186,54 +236,6 @@ def ids_of(table: Table, column: int | None) -> list[str]:
     if column is None:
         return [str(k + 1) for k in range(len(table))]
     if not all(ids := table.cells(column)):
-        raise ValueError(f"{table.locate(ids.index(''), column)}: the ID is empty. Fill it in.")
+        problem(f"{table.locate(ids.index(''), column)}: the ID is empty. Fill it in.")
     is_plinks = table.dialect == "PLINK" and table.names[column] == "IID"
     return sample_ids(table) if is_plinks else ids
-
-
-def as_spelled_in(left: list[str], right: list[str]) -> list[str]:
-    """`right`, with each ID that is one of `left` but for R's changes or .CEL spelled as there."""
-    pairs = respellings(left, right, lambda name: re.sub(r"(?i)\.cel$", "", name))
-    pairs |= respellings(left, [pairs.get(sample, sample) for sample in right], r_name)
-    if pairs:
-        shown = examples([f"{ours} = {theirs}" for theirs, ours in pairs.items()])
-        _log.warning("IDs matched despite their spelling: %s (%s).", f"{len(pairs):,}", shown)
-    return [pairs.get(sample, sample) for sample in right]
-
-
-def join(
-    left: list[str], right: list[str], left_file: Path, right_file: Path, keeps_left: bool = False
-) -> tuple[Array, Array]:
-    """Every pair of rows that share an ID, in the order of the left.
-
-    With `keeps_left`, a row of the left that has no partner is paired with -1.
-    """
-    places: dict[str, list[int]] = {}
-    for row, sample in enumerate(right):
-        places.setdefault(sample, []).append(row)
-    shared = set(left) & {*places}
-    if not shared:
-        raise ValueError(
-            f"{left_file} and {right_file} have no sample ID in common: one has {left[:3]}, the "
-            f"other {right[:3]}. IDs are compared as text; name their column with --id."
-        )
-    lone = [[*dict.fromkeys(s for s in side if s not in shared)] for side in (left, right)]
-    unmatched = (
-        f"{len(own):,} only in {path.name}" + f" ({examples(own)})" * bool(own)
-        for own, path in zip(lone, (left_file, right_file), strict=True)
-    )
-    # Rows left over on both sides may be the same samples under other names.
-    level = logging.WARNING if all(lone) else logging.INFO
-    fate = "there are" if keeps_left else "dropped"
-    _log.log(level, "Matched %s samples by ID; %s %s and %s.", f"{len(shared):,}", fate, *unmatched)
-    counts = Counter(left)
-    if both := [s for s, rows in places.items() if len(rows) > 1 and counts[s] > 1]:
-        _log.warning(
-            "IDs that repeat in both files: %s (%s). Each row in %s is paired with every row of "
-            "that sample in %s. If rows pair off one to one, as by day, give each pair an ID of "
-            "its own, and name the sample's column with --groups.",
-            *(f"{len(both):,}", examples(both), left_file.name, right_file.name),
-        )
-    unpaired = [-1] * keeps_left
-    pairs = np.array([(a, b) for a, s in enumerate(left) for b in places.get(s, unpaired)])
-    return pairs[:, 0], pairs[:, 1]

@@ -5,13 +5,12 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import chain, compress
 from pathlib import Path
 
 import numpy as np
 
 from component_lasso.features.named import Features, from_array, side_by_side
-from component_lasso.features.names import ID_NAME, r_name, unique
+from component_lasso.features.names import unique
 from component_lasso.features.replicates import mean_over, members_of
 from component_lasso.formats.compression import suffix_of
 from component_lasso.formats.genotypes.plink import family_and_own_ids
@@ -22,11 +21,13 @@ from component_lasso.formats.tables.table import Table
 from component_lasso.models.schema import covariate_columns
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
+from component_lasso.runtime.problems import separate_step
 from component_lasso.studies import identifiers
+from component_lasso.studies.id_spellings import Ids
+from component_lasso.studies.joins import Side, as_spelled_in, check_join, join
 from component_lasso.studies.sources import Columns, Link, Source, check_columns, read_source
 
 _SAMPLE_LISTS = ".fam", ".psam", ".tfam", ".ped", ".sample"
-_MOST_KINDS_OF_CALL = 16
 _MOST_SPARE_COLUMNS = 200
 _log = logging.getLogger("component_lasso")
 
@@ -43,50 +44,38 @@ class Samples:
         keeps_all: Callable[[Table], bool] = lambda _: False,
     ) -> None:
         """`keeps_all` says of the outcome file whether samples that it lacks should stay."""
+        self.outcomes = None
         if outcomes is not None:  # read first: a slip in it should not wait for the genotypes
-            table, taken = _read_outcomes(Path(outcomes), columns, options)
-            free = [k for k in range(len(table.names)) if k not in taken]
-            named = table.find(columns.id) if columns.id else None
-            likely = identifiers.likely_ids(table, free) if named is None else [named]
-            cells = [table.cells(k) for k in likely if k == named or _may_be_ids(table, k)]
-            known = identifiers.with_r_names(chain(family_and_own_ids(table) or (), *cells))
-            others = identifiers.Others(known, frozenset(map(str.casefold, table.names)))
-            columns = replace(columns, needs_ids=True, outcomes=others)
+            with separate_step():
+                self.outcomes = read_outcomes(Path(outcomes), options)
+                columns = replace(columns, needs_ids=True, outcomes=_offer(self.outcomes, columns))
         source = read_source(data, columns, options)
         self.id_name, self.data_rows = source.id_name, np.arange(len(source.features))
-        self.are_in_columns = any(link.table.sample_places is not None for link in source.links)
-        self._links, self._named = [], columns.others
-        if outcomes is not None:
-            key, ids = _outcome_ids(table, taken, columns.id, source)
-            self.data_rows, records = identifiers.join(
-                source.features.ids, ids, as_paths(data)[0], Path(outcomes), keeps_all(table)
-            )
-            source = source.take(self.data_rows)
-            self._links = [Link(table, records[:, None], [k for k in free if k != key])]
-            _note_repeats([ids[row] for row in np.unique(records[records >= 0])], table)
-        self.features, self._links = source.features, self._links + source.links
-        if outcomes is not None and source.id_name is not None and columns.id is None:
-            self._check_pairing()
-
-    def _check_pairing(self) -> None:
-        """A guessed ID may be only a row number. A true ID in both files would then disagree."""
-        traits, data = (link.table for link in self._links[:2])
-        are_paired = self._links[0].members[:, 0] >= 0
-        for name in filter(None, sorted(set(traits.names[:3]) & set(data.names[:3]))):
-            sides = [
-                [r_name(cells[row]) for row in link.members[are_paired, 0]]
-                for link in self._links[:2]
-                for cells in [link.table.cells(link.table.names.index(name))]
-            ]
-            if (
-                sides[0] != sides[1]
-                and len(set(sides[0])) == len({*compress(self.features.ids, are_paired)})
-                and set(sides[0]) & set(sides[1])
-            ):
-                raise ValueError(
-                    f"{data.path} and {traits.path} disagree on {name} once they are joined. "
-                    "Name the column that identifies the samples with --id."
+        self.features, self._links, self._named = source.features, source.links, columns.others
+        self.data_tables = [link.table for link in source.links]
+        self.are_in_columns = any(table.sample_places is not None for table in self.data_tables)
+        # The outcome file's ID of each record, as it is written there. None if there is no join.
+        self.outcome_ids: list[str] | None = None
+        if self.outcomes is not None:
+            with separate_step():
+                self._join(
+                    source, as_paths(data)[0], self.outcomes, columns, keeps_all(self.outcomes)
                 )
+
+    def _join(
+        self, source: Source, path: Path, table: Table, columns: Columns, keeps_all: bool
+    ) -> None:
+        free = _free_columns(table, columns)
+        key, ids = _outcome_ids(table, free, columns.id, source)
+        self.data_rows, records = join(source.features.ids, ids, path, table.path, keeps_all)
+        source = source.take(self.data_rows)
+        own = Link(table, records[:, None], [k for k in free if k != key], key)
+        self.features, self._links = source.features, [own, *source.links]
+        self.outcome_ids = [table.cells(key)[row] if row >= 0 else "" for row in records]
+        _note_repeats([ids[row] for row in np.unique(records[records >= 0])], table)
+        if columns.id is None or table.find(columns.id) is None:
+            is_guessed = columns.id is None and source.id_name is not None
+            check_join(_side(source.links[0], records) if is_guessed else None, _side(own, records))
 
     def keep(self, rows: Array) -> None:
         self.features, self.data_rows = self.features[rows], self.data_rows[rows]
@@ -177,19 +166,32 @@ class Samples:
         raise ValueError(f"The data have no column {name!r}. Give a table with it as --outcomes.")
 
 
-def _read_outcomes(path: Path, columns: Columns, options: ReadOptions) -> tuple[Table, list[int]]:
-    """With the columns that have a role."""
+def read_outcomes(path: Path, options: ReadOptions) -> Table:
     if not isinstance(table := read_file(path, options.for_outcomes()), Table):
         raise ValueError(f"{path} holds genotypes. Give it as DATA, and the traits as --outcomes.")
     check_header(table)
-    return table, [k for name in columns.others if (k := table.find(name)) is not None]
+    return table
 
 
-def _may_be_ids(table: Table, column: int) -> bool:
-    """Not a column of scores or classes, which could match the other file's calls."""
-    count = len(set(table.cells(column)))
-    is_named = ID_NAME.fullmatch(table.names[column]) or table.is_text(column)
-    return 2 * count > len(table) or (count > _MOST_KINDS_OF_CALL and bool(is_named))
+def _free_columns(table: Table, columns: Columns) -> list[int]:
+    taken = {table.find(name) for name in columns.others}
+    return [k for k in range(len(table.names)) if k not in taken]
+
+
+def _offer(table: Table, columns: Columns) -> identifiers.Others:
+    """The columns of the outcome file that may be its IDs, and its headings."""
+    if columns.id and (named := table.find(columns.id)) is not None:
+        chosen = [named]
+    else:
+        likely = identifiers.likely_ids(table, _free_columns(table, columns))
+        chosen = [k for k in likely if identifiers.may_be_ids(table, k)]
+    lists = [*filter(None, [family_and_own_ids(table)]), *map(table.cells, chosen)]
+    return identifiers.Others([*map(Ids, lists)], frozenset(map(str.casefold, table.names)))
+
+
+def _side(link: Link, records: Array) -> Side:
+    assert link.key is not None
+    return Side(link.table, link.key, link.unused, link.members[records >= 0, 0])
 
 
 def _warn_of_near_twins(labels: set[str], name: str) -> None:
@@ -214,7 +216,7 @@ def _note_repeats(ids: list[str], table: Table) -> None:
 
 
 def _outcome_ids(
-    table: Table, taken: list[int], name: str | None, source: Source
+    table: Table, free: list[int], name: str | None, source: Source
 ) -> tuple[int, list[str]]:
     """The column of IDs, and its cells as the data spell them."""
     ids, pairs = source.features.ids, family_and_own_ids(table)
@@ -230,13 +232,17 @@ def _outcome_ids(
             }
             return 1, [spelled.get(pair, pair) for pair in pairs]
     heading = frozenset([(source.id_name or "").casefold()])
-    others = identifiers.Others(identifiers.with_r_names(ids), heading)
-    key = identifiers.id_column(table, name, taken, True, others)
-    if key is None:
+    others = identifiers.Others([Ids(ids)], heading)
+    taken = sorted(set(range(len(table.names))) - set(free))
+    choice = identifiers.id_column(table, name, taken, True, others)
+    if (key := choice.column) is None:
         raise ValueError(f"{table.path} has no sample ID column to join on. Name it with --id.")
-    if name is None or table.find(name) is None:
-        free = [k for k in range(len(table.names)) if k not in taken]
-        key = identifiers.allowing_for_records(table, key, free, others)
-    if name is None and not ID_NAME.fullmatch(table.names[key]) and table.names[key]:
-        _log.info("The IDs of %s are in its column %r.", table.path, table.names[key])
-    return key, identifiers.as_spelled_in(ids, identifiers.ids_of(table, key))
+    if (
+        choice.evidence
+        and (key := identifiers.allowing_for_records(table, key, free, others)) != choice.column
+    ):
+        choice = identifiers.Choice(key, "its values are in the other file, and records repeat")
+    identifiers.note_choice(table, choice)
+    headings = table.names[key], source.id_name or "id"
+    are_named = name is not None or all(map(identifiers.is_id_like, headings))
+    return key, as_spelled_in(ids, identifiers.ids_of(table, key), table.path, are_named)

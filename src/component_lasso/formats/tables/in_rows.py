@@ -14,11 +14,15 @@ from component_lasso.formats.genotypes.letters import is_call, is_no_call
 from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric
 from component_lasso.formats.tables.sheet import BETWEEN, split
 from component_lasso.formats.tables.table import Table
+from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples
 
 _CHROMOSOME = r"#?chr(om(osome)?)?(.?id)?|lg|linkage.?group"
 _POSITION = r"(physical|genetic|map|chrom)?.?pos(ition)?(.{0,2}(bp|cm|mb)\)?)?|bp|start|\(?c\)?m|mb"
 _MARKER = r"(marker|snp|probe.?set)s?(.?(id|name))?|rs(#|.?id)?|id.ref|hugo.symbol"
+_FEATURE = r"#?(gene|transcript|probe|otu|asv|feature|entrez|ensembl)"
+_FEATURE += r"([ ._-]?(gene|id|name|symbol))*"
+_FEATURE += r"|protein.?(ids?|groups?)"
 _IDENTIFIER = r"(entrez|ensembl|db.?snp).*|((gene|probe).?)?(id|name|symbol)|gene|description"
 _OTHER = r"(major.|minor.)?alleles?(.?[ab12])?|counted|strand|stop|end|flank|index|address"
 _OTHER += r"|maf|call.?rate|length|locus|variant"
@@ -30,15 +34,18 @@ _log = logging.getLogger("component_lasso")
 
 
 def declares_rows(names: Sequence[str]) -> bool:
-    """Whether the header itself says that each row is a marker."""
+    """Whether the header itself says that each row is a marker or a gene."""
     has_map = _named(names[:6], _CHROMOSOME) and _named(names[:6], _POSITION)
     if ID_NAME.fullmatch(names[0]):  # LG and BP could be a sample's measurements
         has_map = _named(names[:6], r"#?chr.*") and _named(names[:6], r".*pos.*")
-    return bool(has_map or _named(names[:1], _MARKER))
+    return bool(has_map or _named(names[:1], f"{_MARKER}|{_FEATURE}"))
 
 
 def turned_over(
-    table: Table, first_sample: int | None = None, known_ids: Set[str] = frozenset()
+    table: Table,
+    first_sample: int | None = None,
+    known_ids: Set[str] = frozenset(),
+    evidence: str = "its format says so",
 ) -> Table:
     """With a column for each feature. Columns that describe the features are set aside."""
     notes = _notes(table, known_ids) if first_sample is None else list(range(first_sample))
@@ -76,10 +83,18 @@ def turned_over(
             for name, a, b in zip(names, table.cells(counted), table.cells(other), strict=True):
                 sites[name] = sites[name]._replace(counted=a.strip("0."), other=b.strip("0."))
     described = examples([name for k, name in headings.items() if name and k != key], 8)
-    _log.info(
-        "%s has a row for each feature and a column for each sample%s.",
-        *(table.path, f"; not samples: {described}" * bool(described)),
+    guess(
+        "orientation",
+        table.path,
+        "it has a row for each feature and a column for each sample",
+        evidence=evidence,
+        override="" if first_sample is not None else "--id COLUMN",
     )
+    if described:
+        decision = f"the columns {described} describe the features, and are not samples"
+        guess(
+            "role", table.path, decision, override="" if first_sample is not None else "--columns"
+        )
     header = BETWEEN.join(_SAMPLE_ENDING.sub("", name) for name in table.names)
     names, rows = [table.names[key], *names], [(table.header_row, header), *table.rows]
     return replace(table, names=names, rows=rows, sample_places=np.array(places), sites=sites)

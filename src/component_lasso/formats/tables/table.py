@@ -50,9 +50,15 @@ class Table:
     sample_places: Array | None = None  # if it is turned over, the cells that are samples
     sites: dict[str, Variant] = field(default_factory=dict)  # by name, where the file has a map
     traits: frozenset[str] = frozenset()  # columns that are never features
+    picked: Sequence[int] | None = None  # the columns that --columns chose
 
     def __len__(self) -> int:
         return len(self.rows if self.sample_places is None else self.sample_places)
+
+    def value_columns(self) -> list[int]:
+        """Those that may be features."""
+        columns = range(len(self.names)) if self.picked is None else self.picked
+        return [k for k in columns if self.names[k] not in self.traits]
 
     def find(self, name: str) -> int | None:
         """The column of that name, or else of that name in any letter case."""

@@ -1,0 +1,181 @@
+"""Which of a table's columns are no features, and which are features that may not be meant."""
+
+import re
+from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
+
+from component_lasso.features.named import Features, names_alleles
+from component_lasso.features.names import ID_NAME, wavelength
+from component_lasso.features.ranges import CODINGS
+from component_lasso.formats.tables.table import Table
+from component_lasso.models.spectra import wavelengths
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.notes import doubt
+from component_lasso.runtime.problems import problem
+from component_lasso.runtime.wording import examples
+from component_lasso.studies import identifiers
+
+# HTSeq's and STAR's counts of the reads that fell in no gene.
+_READ_TOTAL = re.compile(
+    r"(__)?(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
+    r"|N_(unmapped|multimapping|noFeature|ambiguous)"
+)
+_QUANTITY = re.compile(r"(?i)(day|week|month|year|time|age|dose|depth|temp(erature)?)s?")
+_DESIGN = re.compile(r"(?i)year|sex|rep(licate)?|block|batch|env|loc(ation)?|site|fam(ily)?|group")
+_BAND = re.compile(r"[^\W\d]+[ ._]?(\d{3,5}(\.\d+)?)")
+_NEAR_AN_END, _MOST_BESIDE = 8, 64
+# Fewer samples may fall in order by chance, and fewer columns are no block.
+_FEWEST_ROWS, _FEWEST_IN_BLOCK = 10, 10
+
+
+def feature_columns(table: Table, free: Sequence[int], key: int | None) -> list[int]:
+    """Of the columns that have no role, those that hold measurements."""
+    columns = [k for k in free if k != key and not _is_bookkeeping(table, k)]
+    if totals := [k for k in columns if _READ_TOTAL.fullmatch(table.names[k])]:
+        guess(
+            "role",
+            table.path,
+            f"{examples([table.names[k] for k in totals], 5)} are left out",
+            evidence="they count the reads that fell in no gene",
+        )
+    left_out = {*totals, *_counters(table, columns, has_ids=key is not None)}
+    columns = [k for k in columns if k not in left_out]
+    if columns and (key is None or not table.names[key]):
+        _warn_of_serial_numbers(table, columns[0])
+    return columns
+
+
+def _is_bookkeeping(table: Table, column: int) -> bool:
+    """A second ID column, R's row names, or nothing at all."""
+    name = table.names[column]
+    if name in identifiers.UNNAMED:
+        if column > 0 and any(table.cells(column)):
+            problem(f"{table.path}: column {column + 1} has values but no name. Name it.")
+        return True
+    if ID_NAME.fullmatch(name):
+        guess(
+            "role",
+            table.path,
+            f"{name} is not used as a feature",
+            evidence="it looks like a second ID column",
+            override=f"--id {name!r}",
+            is_warning=True,
+        )
+        return True
+    return name.upper() == "FID"
+
+
+def _counters(table: Table, columns: list[int], has_ids: bool) -> list[int]:
+    """Row numbers, plot numbers and run orders, which follow the trait if the sheet is sorted."""
+    near = list(dict.fromkeys(columns[:_NEAR_AN_END] + columns[-_NEAR_AN_END:]))
+    if len(table) < _FEWEST_ROWS:
+        found = [k for k in near if k == 0 and has_ids and identifiers.is_counter(table, k)]
+    else:
+        starts = zip(near, table.first_words(near, _FEWEST_ROWS), strict=True)
+        whole = [k for k, words in starts if 2 * sum(map(str.isdecimal, words)) > _FEWEST_ROWS]
+        found = [k for k in whole if has_ids and _counts_the_rows(table, k)]
+        if 2 * len(found) > max(len(near), _NEAR_AN_END):  # the features are ranks
+            found = []
+        found += [k for k in whole if k not in found and identifiers.is_counter(table, k)]
+    if len(found) == len(columns):
+        return []
+    for name in (table.names[k] for k in found):
+        guess(
+            "role",
+            table.path,
+            f"{name} is not used as a feature",
+            evidence="it only numbers the samples",
+            override=f"--covariates {name!r}",
+        )
+    return found
+
+
+def _counts_the_rows(table: Table, column: int) -> bool:
+    """Whole numbers that follow one another in any order, or that rise with few gaps."""
+    cells = [label for label in table.labels(column, notes_missing=False) if label is not None]
+    if len(cells) < _FEWEST_ROWS or _QUANTITY.fullmatch(table.names[column]):
+        return False
+    if not identifiers.are_serials(cells):
+        return False
+    values = np.array(cells, float)
+    span, is_rising = np.ptp(values) + 1, np.all(np.diff(values) > 0)
+    is_serial = span <= len(table) or (is_rising and span <= 2 * len(table))
+    return bool(is_serial) or identifiers.only_counts(table, column)
+
+
+def _warn_of_serial_numbers(table: Table, column: int) -> None:
+    if len(cells := table.cells(column)) > _FEWEST_ROWS and identifiers.are_serials(cells):
+        name = table.names[column]
+        guess(
+            "role",
+            table.path,
+            f"{name} holds a different whole number in each row, and is used as a feature",
+            override=f"--id {name!r}",
+            is_warning=True,
+        )
+
+
+def doubt_strays(features: Features) -> None:
+    """Name the lab values, years and the like that stand beside a block of wavelengths or calls."""
+    names = features.names
+    if len(names) <= _FEWEST_IN_BLOCK:
+        return
+    for kind, find in ("markers", _are_calls), ("wavelengths", _are_wavelengths):
+        in_block = find(features)
+        if in_block.sum() >= max(_FEWEST_IN_BLOCK, len(names) / 2):
+            if strays := [*compress(names, ~in_block)]:
+                doubt(
+                    f"Beside the {in_block.sum():,} {kind}, the features include "
+                    f"{examples(strays, 8)}, which new samples will need too. If that is not "
+                    "meant, use --ignore or --covariates."
+                )
+            return
+
+
+def _are_wavelengths(features: Features) -> Array:
+    """Named by a number, or by one word and numbers that run in order, as nir_1100 is."""
+    middle = features.names[len(features.names) // 2]
+    if wavelength(middle) is not None:
+        return ~np.isnan(wavelengths(features.names))
+    if not _BAND.fullmatch(middle):
+        return np.zeros(len(features.names), bool)
+    stem = _stem(middle)
+    in_block = np.array([name.startswith(stem) for name in features.names])
+    found = [_BAND.fullmatch(name) for name in compress(features.names, in_block)]
+    steps = np.diff([float(each[1]) for each in found if each])
+    return in_block & (all(found) and (np.all(steps > 0) or np.all(steps < 0)))
+
+
+def _are_calls(features: Features) -> Array:
+    """False for columns at either end that neither look like calls nor are named like them."""
+    count = len(features.names)
+    in_block = np.array([variant is not None for variant in features.variants])
+    if any(map(names_alleles, features.variants)):
+        return in_block
+    near = np.unique(np.r_[: min(_MOST_BESIDE, count), max(count - _MOST_BESIDE, 0) : count])
+    values = features.to_numpy(near)
+    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+    are_whole = np.all(np.isnan(values) | (values == np.round(values)), axis=0)
+    fitting = []
+    for low, high in CODINGS:
+        is_within = ~((lowest < low) | (highest > high))
+        are_full = is_within & (lowest < low + 0.1) & (highest > high - 0.1)
+        if are_full.mean() >= 0.1 and is_within.mean() > 0.5:
+            fitting.append(is_within & (are_whole | (are_whole[is_within].mean() < 0.5)))
+    if not fitting:
+        return np.zeros(count, bool)
+    are_like = max(fitting, key=np.sum)
+    are_like &= [not _DESIGN.fullmatch(features.names[k]) for k in near]
+    stems = {_stem(features.names[k]) for k in near[are_like]}
+    in_block[:] = True
+    in_block[near] = are_like | [_stem(features.names[k]) in stems for k in near]
+    # Counts of taxa or genes are often small too, but their large columns lie anywhere.
+    first, last = np.flatnonzero(in_block)[[0, -1]]
+    return in_block if in_block[first:last].all() else np.zeros(count, bool)
+
+
+def _stem(name: str) -> str:
+    return re.split(r"\d", name, maxsplit=1)[0]

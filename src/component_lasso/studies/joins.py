@@ -1,0 +1,175 @@
+"""Two lists of sample IDs, joined; and whether the columns that were joined can be the IDs."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from component_lasso.features.names import are_row_numbers
+from component_lasso.formats.tables.table import Table
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.problems import problem
+from component_lasso.runtime.wording import examples
+from component_lasso.studies import identifiers
+from component_lasso.studies.id_spellings import Ids, count_without_zeros, other_spellings
+
+_log = logging.getLogger("component_lasso")
+
+
+def as_spelled_in(
+    left: list[str], right: list[str], path: Path, in_numbers: bool = False
+) -> list[str]:
+    """The IDs `right`, from `path`, with each that is one of `left` spelled as it is there."""
+    if pairs := other_spellings(Ids(left), Ids(right), in_numbers):
+        guess(
+            "join",
+            path,
+            f"{len(pairs):,} IDs are matched despite their spelling",
+            examples=[f"{ours} = {theirs}" for theirs, ours in pairs.items()],
+            evidence="each fits only one in the other file",
+            is_warning=True,
+        )
+    return [pairs.get(sample, sample) for sample in right]
+
+
+def join(
+    left: list[str], right: list[str], left_file: Path, right_file: Path, keeps_left: bool = False
+) -> tuple[Array, Array]:
+    """Every pair of rows that share an ID, in the order of the left.
+
+    With `keeps_left`, a row of the left that has no partner is paired with -1.
+    """
+    places: dict[str, list[int]] = {}
+    for row, sample in enumerate(right):
+        places.setdefault(sample, []).append(row)
+    shared = set(left) & {*places}
+    lone = [[*dict.fromkeys(s for s in side if s not in shared)] for side in (left, right)]
+    hint = ""
+    if all(lone) and (count := count_without_zeros(*lone)):
+        hint = f" {count:,} of them differ only in leading zeros: write those alike in both files."
+    if not shared:
+        raise ValueError(
+            f"{left_file} and {right_file} have no sample ID in common: one has {left[:3]}, the "
+            f"other {right[:3]}." + (hint or " Name their column with --id, or spell them alike.")
+        )
+    unmatched = (
+        f"{len(own):,} only in {path.name}" + (f" ({examples(own)})" if own else "")
+        for own, path in zip(lone, (left_file, right_file), strict=True)
+    )
+    # Rows left over on both sides may be the same samples under other names.
+    _log.log(
+        logging.WARNING if all(lone) else logging.INFO,
+        "Matched %s samples by ID; %s %s and %s.%s",
+        *(f"{len(shared):,}", "there are" if keeps_left else "dropped", *unmatched, hint),
+    )
+    counts = Counter(left)
+    if both := [s for s, rows in places.items() if len(rows) > 1 and counts[s] > 1]:
+        _log.warning(
+            "IDs that repeat in both files: %s (%s). Each row in %s is paired with every row of "
+            "that sample in %s. If rows pair off one to one, as by day, give each pair an ID of "
+            "its own, and name the sample's column with --groups.",
+            *(f"{len(both):,}", examples(both), left_file.name, right_file.name),
+        )
+    unpaired = [-1] if keeps_left else []
+    pairs = np.array([(a, b) for a, s in enumerate(left) for b in places.get(s, unpaired)])
+    return pairs[:, 0], pairs[:, 1]
+
+
+class Side(NamedTuple):
+    """One of two tables that were joined on guessed columns."""
+
+    table: Table
+    key: int
+    spare: Sequence[int]  # the columns that have no role
+    rows: Array  # its row in each joined pair
+
+    @property
+    def heading(self) -> str:
+        return self.table.names[self.key]
+
+    def joined(self, column: int) -> list[str]:
+        cells = self.table.cells(column)
+        return [cells[row] for row in self.rows]
+
+    def other_ids(self) -> list[int]:
+        columns = identifiers.likely_ids(self.table, self.spare)
+        return [k for k in columns if identifiers.names_samples(self.table, k)]
+
+    def is_on_counter(self) -> bool:
+        return identifiers.only_counts(self.table, self.key)
+
+
+def check_join(data: Side | None, outcomes: Side) -> None:
+    """A guessed column may only number the rows. The true IDs then disagree, or go unmatched.
+
+    `data` is None for a format that says what its IDs are.
+    """
+    sides = [side for side in (data, outcomes) if side is not None]
+    if data is not None and _is_confirmed(data, outcomes):
+        return
+    named = [(side, columns[0]) for side in sides if (columns := side.other_ids())]
+    heading = outcomes.heading.casefold()
+    is_agreed = data is not None and data.heading.casefold() == heading
+    if len(named) == 2:
+        are_rows = any(are_row_numbers(side.table.cells(side.key)) for side in sides)
+        is_doubtful = are_rows or any(side.is_on_counter() for side in sides)
+    else:
+        # Where both files number their plots, only one of them need name the lines.
+        is_agreed = is_agreed and not identifiers.is_unnamed(outcomes.heading)
+        is_doubtful = any(side.is_on_counter() for side, _ in named) and not is_agreed
+    if not is_doubtful:
+        return
+    unmatched = " and ".join(
+        f"{side.table.names[k]!r} in {side.table.path.name} ({examples(side.table.cells(k), 2)})"
+        for side, k in named
+    )
+    numbers = f"the numbers under {outcomes.heading!r}" if heading else "their row numbers"
+    if is_agreed and identifiers.is_id_like(heading):
+        _log.warning(
+            "The files are joined on %s, while the IDs of %s match nothing. Make sure that both "
+            "files number the samples alike.",
+            *(numbers, unmatched),
+        )
+    else:
+        problem(
+            f"The files match only on {numbers}, while the IDs of {unmatched} match nothing. Spell "
+            "the IDs alike in both files. If the numbers do identify the samples, give their "
+            "column a heading and name it with --id."
+        )
+
+
+def _is_confirmed(data: Side, outcomes: Side) -> bool:
+    """Whether a second pair of ID columns agrees row by row. One that disagrees is a problem."""
+    named = [(a, b) for a in data.other_ids() for b in outcomes.other_ids()]
+    namesakes = [
+        (a, b)
+        for a, name in enumerate(data.table.names[:3])
+        for b, other in enumerate(outcomes.table.names[:3])
+        if name == other and a != data.key and not identifiers.is_counter(data.table, a)
+    ]
+    if not Ids(data.joined(data.key)).are_numbers:  # names do not match by chance
+        named, namesakes = [], [(a, b) for a, b in namesakes if data.table.is_text(a)]
+    n_samples, at_odds = len(set(data.joined(data.key))), None
+    for a, b in named + namesakes:
+        ours, theirs = data.joined(a), outcomes.joined(b)
+        spelled = other_spellings(Ids(ours), Ids(theirs))
+        theirs = [spelled.get(sample, sample) for sample in theirs]
+        known = set(ours) - {""}
+        agreements = [
+            own == other for own, other in zip(ours, theirs, strict=True) if other in known
+        ]
+        are_ids = (a, b) in named and 2 * len(agreements) > len(ours)
+        if all(agreements) and are_ids:
+            return True
+        if not all(agreements) and (are_ids or len(known) == n_samples):
+            at_odds = at_odds or data.table.names[a]
+    if at_odds:
+        problem(
+            f"{data.table.path} and {outcomes.table.path} disagree on {at_odds} once they are "
+            "joined. Name the column that identifies the samples with --id."
+        )
+    return bool(at_odds)

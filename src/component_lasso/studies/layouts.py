@@ -1,0 +1,91 @@
+"""How a table lies, judged by its header and by the names that the outcomes or a model expect."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from component_lasso.features.names import ID_NAME
+from component_lasso.formats.genotypes.collect import Genotypes
+from component_lasso.formats.registry import LAYOUTS
+from component_lasso.formats.tables.headers import check_header
+from component_lasso.formats.tables.in_rows import declares_rows, turned_over
+from component_lasso.formats.tables.table import Table
+from component_lasso.runtime.guesses import guess
+from component_lasso.studies import identifiers
+from component_lasso.studies.id_spellings import Ids
+from component_lasso.studies.identifiers import NO_OTHERS, Others
+
+_HEADER = -1
+
+
+@dataclass(frozen=True)
+class Columns:
+    """How to sort a table's columns."""
+
+    id: str | None = None
+    others: Sequence[str] = ()  # columns that are not features
+    is_wanted: Callable[[str], bool] | None = None  # if given, the only features to read
+    needs_ids: bool = False
+    outcomes: Others = NO_OTHERS  # whose columns are never features
+
+
+def as_laid_out(table: Table, columns: Columns) -> Table | Genotypes:
+    """With a row for each sample, however the file has them."""
+    if table.sample_places is not None:
+        return table
+    if special := next(filter(None, (read(table) for read in LAYOUTS)), None):
+        return special
+    evidence = "--samples-in-columns says so" if table.options.samples_in_columns else None
+    if evidence := evidence or _sign_of_features_in_rows(table, columns):
+        known = frozenset(sample for ids in columns.outcomes.ids for sample in ids.with_r_names)
+        return turned_over(table, known_ids=known, evidence=evidence)
+    check_header(table)
+    guess(
+        "orientation",
+        table.path,
+        "each row is a sample",
+        override="--samples-in-columns",
+        is_obvious=True,
+    )
+    return table
+
+
+def _sign_of_features_in_rows(table: Table, columns: Columns) -> str | None:
+    """The evidence that each row is a feature, or None if each is a sample."""
+    names = table.names
+    named = [*columns.others, *([columns.id] if columns.id and columns.is_wanted is None else [])]
+    if any(table.find(name) is not None for name in named):
+        return None
+    first = [table.cells(k) for k in range(min(len(names), 3))]
+    if columns.is_wanted is not None:
+        across = sum(map(columns.is_wanted, names))
+        if (down := max(sum(map(columns.is_wanted, set(cells))) for cells in first)) or across:
+            return "its rows have the model's features" if down > 2 * across else None
+    declared = "its first headings say so" if declares_rows(names) else None
+    if columns.outcomes.ids:
+        likely = identifiers.likely_ids(table, range(len(names)))
+        # Calls and counts match numeric IDs by chance, but repeat.
+        lists = {k: table.cells(k) for k in likely if 2 * len(set(table.cells(k))) > len(table)}
+        counts = columns.outcomes.matches(lists | {_HEADER: names[1:]})
+        across = counts.pop(_HEADER)
+        down = max(counts.values(), default=0)
+        # So do the numbers of genes, and their counts.
+        names_down = max((n for k, n in counts.items() if not Ids(lists[k]).are_numbers), default=0)
+        is_named_across = 2 * across > len(names) and _are_names(names[1:], columns.outcomes)
+        if across and (not down or declared or (is_named_across and not names_down)):
+            return "its header has the outcome file's IDs"
+        if across > down and not ID_NAME.fullmatch(names[0]):
+            raise ValueError(
+                f"{table.path} has the outcome file's IDs both down a column and along its header. "
+                "Name their column with --id, or give --samples-in-columns."
+            )
+        if names_down or (down and not declared):
+            return None
+    if columns.others and {*columns.others} <= {*first[0]}:
+        return f"its first column has {columns.others[0]}"
+    return declared
+
+
+def _are_names(headings: list[str], outcomes: Others) -> bool:
+    """Whether headings match the outcome file by names, which unlike numbers is no accident."""
+    named = Others([ids for ids in outcomes.ids if not ids.are_numbers])
+    return 2 * named.matches({_HEADER: headings})[_HEADER] > len(headings)

@@ -1,0 +1,168 @@
+"""IDs that two files spell differently, and counters, which are neither IDs nor features."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from component_lasso import read_features, read_study
+from component_lasso.runtime.notes import collected_doubts
+
+N = 24
+RANDOM = np.random.default_rng(0)
+CALLS = pd.DataFrame(RANDOM.integers(3, size=(N, 12))).add_prefix("snp")
+Y, ORDER, SERIAL = RANDOM.normal(size=N).round(3), RANDOM.permutation(N), np.arange(1, N + 1)
+
+
+def named(form):
+    return [form.format(k, other=ORDER[k - 1] + 1) for k in SERIAL]
+
+
+@pytest.fixture
+def read(tmp_path):
+    """`ours` stand before the calls, and `theirs` before the trait, whose rows are shuffled."""
+
+    def read(ours, theirs, counter=None, in_columns=False, **options):
+        data = pd.concat([pd.DataFrame(ours), CALLS], axis=1)
+        traits = pd.DataFrame(theirs | {"y": Y}).iloc[ORDER]
+        if counter is not None:
+            for table, heading in zip((data, traits), counter, strict=True):
+                if heading is not None:
+                    table.insert(0, heading, SERIAL)
+        if in_columns:
+            data.T.to_csv(tmp_path / "x.csv", header=False)
+        else:
+            data.to_csv(tmp_path / "x.csv", index=False)
+        traits.to_csv(tmp_path / "y.csv", index=False)
+        return read_study(tmp_path / "x.csv", outcomes=tmp_path / "y.csv", target="y", **options)
+
+    return read
+
+
+def assert_clean(study):
+    assert_array_equal(study.y, Y)
+    assert_array_equal(study.X.to_numpy(), CALLS)
+
+
+@pytest.mark.parametrize("in_columns", [False, True])
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        ("L{:02}", "l-{:02}"),
+        ("Line {}", "LINE_{}"),
+        ("runs/2/L{}.sorted.bam", "L{}"),
+        ("L{}", "C:\\scans\\L-{}.spc"),
+        ("L{}_S{other}_L001_R1.fastq.gz", "L{}"),
+        ("TCGA-AB-{:04}-01A-11R-A{other:03}-07", "TCGA.AB.{:04}"),
+        ("geno_L{}", "L{}.leaf"),
+        ("SampleL{}", "L{}"),
+        ("0_L{}", "L{}"),
+        ("L_{0}_L_{0}", "L_{}"),
+        ("cow_70{:02}", "70{:02}"),
+    ],
+)
+def test_other_spellings_are_matched_with_a_note(read, caplog, ours, theirs, in_columns):
+    assert_clean(read({"id": named(ours)}, {"tag": named(theirs)}, in_columns=in_columns))
+    assert f"{N} IDs are matched despite their spelling" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        ("Plot_{}", "Line_{}"),
+        ("S{}_S{other}", "S{}"),  # either part could be the ID
+        ("1-1{:02}", "11-{:02}"),
+        ("L{}+", "L{}-"),
+    ],
+)
+def test_ids_that_only_resemble_each_other_are_not_matched(read, ours, theirs):
+    with pytest.raises(ValueError, match="no sample ID in common"):
+        read({"id": named(ours)}, {"id": named(theirs)})
+
+
+def test_lost_zeros_are_named_as_the_cause(read):
+    with pytest.raises(ValueError, match=f"{N} of them differ only in leading zeros"):
+        read({"id": named("{:04}")}, {"id": SERIAL})
+
+
+def test_a_derived_line_is_not_its_parent(read):
+    study = read({"id": named("L{}")}, {"id": named("L{}")[:18] + named("L{}-2")[18:]})
+    assert study.X.ids == named("L{}")[:18]
+
+
+@pytest.mark.parametrize(
+    "counter", [("", ""), ("X", "No"), ("Plot", "Plot"), ("id", "id")], ids=str
+)
+def test_names_beat_counters(read, counter):
+    assert_clean(read({"Line": named("L{}")}, {"Genotype": named("l-{}")}, counter))
+
+
+@pytest.mark.parametrize("counter", [("", ""), ("X", "No"), ("Plot", "Plot")], ids=str)
+def test_counters_are_not_joined_while_names_go_unmatched(read, counter):
+    with pytest.raises(ValueError, match=r"no sample ID in common|match nothing"):
+        read({"Line": named("L{}")}, {"Genotype": named("G{}")}, counter)
+
+
+def test_plots_are_not_joined_to_numbered_samples_or_genes(read, tmp_path):
+    with pytest.raises(ValueError, match=r"'Genotype' in y\.csv .* match nothing"):
+        read({"id": SERIAL}, {"Genotype": named("G{}x")}, (None, "Plot"))
+    pd.DataFrame(RANDOM.poisson(50, (60, N)), range(1, 61), named("a{}")).to_csv(tmp_path / "x.csv")
+    with pytest.raises(ValueError, match="match nothing"):
+        read_study(tmp_path / "x.csv", outcomes=tmp_path / "y.csv", target="y")
+    counts = pd.DataFrame(RANDOM.poisson(50, (60, N)), range(1, 61), named("g{}X"))
+    counts.to_csv(tmp_path / "x.csv")
+    study = read_study(tmp_path / "x.csv", outcomes=tmp_path / "y.csv", target="y")
+    assert_array_equal(study.y, Y)
+    assert_array_equal(study.X.to_numpy(), counts.T)
+
+
+def test_plots_that_both_files_number_are_joined(read):
+    assert_clean(read({"Plot": SERIAL}, {"Plot": SERIAL, "Genotype": named("G{}")}))
+
+
+@pytest.mark.parametrize(
+    ("heading", "values"),
+    [
+        ("Idx", SERIAL),
+        ("Lfd", SERIAL + 100),
+        ("measured", ORDER),
+        ("kept", np.sort(RANDOM.choice(40, N, replace=False))),
+        ("Run order", 7 * ORDER),
+        ("plot", 101 + ORDER + 100 * (ORDER % 3)),
+    ],
+)
+@pytest.mark.parametrize("place", [0, 1, 13])
+def test_counters_beside_the_ids_are_no_features(tmp_path, caplog, heading, values, place):
+    caplog.set_level("INFO")
+    table = pd.concat([pd.DataFrame({"id": named("L{}")}), CALLS], axis=1).assign(y=Y)
+    table.insert(place, heading, values)
+    table.to_csv(tmp_path / "x.csv", index=False)
+    assert_clean(read_study(tmp_path / "x.csv", target="y"))
+    assert f"{heading} is not used as a feature" in caplog.text
+    assert heading in read_study(tmp_path / "x.csv", target="y", covariates=heading).X.names
+
+
+def test_ranks_and_doses_stay(tmp_path):
+    ranks = pd.DataFrame({f"g{k}": RANDOM.permutation(N) for k in range(20)}, named("L{}"))
+    ranks.to_csv(tmp_path / "x.csv")
+    assert read_features(tmp_path / "x.csv").shape == (N, 20)
+    CALLS.assign(dose=SERIAL).set_axis(named("L{}")).to_csv(tmp_path / "x.csv")
+    assert "dose" in read_features(tmp_path / "x.csv").names
+
+
+SPECTRA = pd.DataFrame(RANDOM.random((N, 12)), columns=range(900, 924, 2))
+
+
+@pytest.mark.parametrize(
+    "block",
+    [CALLS, CALLS.replace({0: "AA", 1: "AB", 2: "BB"}), SPECTRA, SPECTRA.add_prefix("nir.")],
+)
+@pytest.mark.parametrize(
+    "extra", [{}, {"Nitrogen": 2 + Y}, {"year": 2019 + ORDER % 2, "sex": ORDER % 2}]
+)
+def test_other_columns_beside_a_block_stay_and_are_doubted(tmp_path, block, extra):
+    block.assign(**extra).set_axis(named("L{}")).to_csv(tmp_path / "x.csv")
+    with collected_doubts() as doubts:
+        assert read_features(tmp_path / "x.csv").shape == (N, 12 + len(extra))
+    assert len(doubts) == bool(extra)
+    assert all(f"features include {', '.join(extra)}," in each.text for each in doubts)
