@@ -261,7 +261,11 @@ def test_a_last_sample_called_max_is_kept(tmp_path):
     assert_array_equal(read_features(fam).to_numpy(), counts)
 
 
-def test_hapmap_without_its_unused_columns_loses_no_sample(tmp_path):
-    lines = "rs# alleles chrom pos strand " + " ".join("abcdefgh"), "v A/G 1 5 +" + " AA GG" * 4
+@pytest.mark.parametrize(("first", "call"), [("Altona", "AA"), ("Centennial", "R"), ("a", "NN")])
+def test_hapmap_without_its_unused_columns_loses_no_sample(tmp_path, first, call):
+    ids = [first, *"bcdefghi"]
+    lines = "rs# alleles chrom pos strand " + " ".join(ids), f"v A/G 1 5 + {call}" + " AA GG" * 4
     (tmp_path / "g.txt").write_text("\n".join(lines))
-    assert_array_equal(read_features(tmp_path / "g.txt").to_numpy().T, [[0, 2] * 4])
+    features = read_features(tmp_path / "g.txt")
+    assert features.ids == ids
+    assert_array_equal(features.to_numpy()[1:].T, [[0, 2] * 4])

@@ -22,7 +22,11 @@ from component_lasso.formats.tables.sheet import split
 from component_lasso.runtime.arrays import Array
 
 _FIRST_SAMPLE = 11
-_FIXED_NAME = re.compile(r"(?i)strand|assembly|cent|prot|assay|panel|qc|ref|alt")
+_FIXED_NAME = re.compile(
+    r"(?i)strand|assembly\W?|cent(er|re)|(prot|assay|panel)(.?lsid)?|qc(.?code)?"
+    r"|(ref(erence)?|alt(ernate)?)(.?(allele|genome))?"
+)
+_CALL = re.compile("(?i)[ACGT]/?[ACGT]?|[RYSWKM]|N/?N?")
 _SAMPLE_ROWS = 30
 _LETTERS = "ACGT+-IDN"
 _SPELLINGS = (
@@ -54,10 +58,8 @@ def read_hapmap(path: Path, options: ReadOptions) -> Genotypes:
 def _first_sample(header: list[str], rows: list[list[str]]) -> int:
     """Some writers leave out the columns after the position, which rarely hold anything."""
     for column in range(4, min(_FIRST_SAMPLE, len(header))):
-        has_calls = any(
-            re.fullmatch("[ACGT]/?[ACGT]?", row[column]) for row in rows if row[column:]
-        )
-        if has_calls and not _FIXED_NAME.match(header[column]):
+        has_calls = any(_CALL.fullmatch(row[column]) for row in rows if row[column:])
+        if has_calls and not _FIXED_NAME.fullmatch(header[column]):
             return column
     return _FIRST_SAMPLE
 

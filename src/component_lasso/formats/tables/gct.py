@@ -1,10 +1,15 @@
 """GCT 1.2 and 1.3, the Broad Institute's expression matrices."""
 
+import re
 from pathlib import Path
 
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.delimited import read_delimited
-from component_lasso.formats.tables.sheet import BETWEEN, Sheet, split
+from component_lasso.formats.tables.sheet import BETWEEN, Row, Sheet, split
+from component_lasso.runtime.guesses import guess
+
+_NULL = re.compile(rf"(?<={BETWEEN}) *-666(\.0*)? *(?={BETWEEN}|$)")
+_FAR_BELOW_ZERO = re.compile(rf"{BETWEEN} *-([3-9]\d\d|\d{{4}})")
 
 
 def read_gct(path: Path, options: ReadOptions) -> Sheet:
@@ -24,4 +29,16 @@ def read_gct(path: Path, options: ReadOptions) -> Sheet:
             f"{found[0]:,} and {found[1]:,}. Copy it again, or correct line 2."
         )
     traits = frozenset(split(text)[0] for _, text in rows[1 : 1 + n_traits])
-    return Sheet(rows, sheet.delimiter, 1 + n_notes, traits)
+    return Sheet(_without_nulls(path, rows, n_traits), sheet.delimiter, 1 + n_notes, traits)
+
+
+def _without_nulls(path: Path, rows: list[Row], n_traits: int) -> list[Row]:
+    """Blank -666, GCT's missing value, except among expression values that reach as low."""
+    blanked = [(k, _NULL.sub("", text) if "-666" in text else text) for k, text in rows]
+    if blanked == rows:
+        return rows
+    if any(_FAR_BELOW_ZERO.search(text) for _, text in blanked[1 + n_traits :]):
+        blanked[1 + n_traits :] = rows[1 + n_traits :]
+    if blanked != rows:
+        guess("missing", path, "-666 is read as missing", evidence="it is GCT's code for that")
+    return blanked

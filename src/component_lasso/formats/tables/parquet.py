@@ -2,12 +2,15 @@
 
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from component_lasso.formats.compression import on_disk
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.sheet import BYTES_PER_CELL, Sheet, rows_of
 from component_lasso.formats.text import check_size, check_unpacked_size
 from component_lasso.runtime.extras import require
+
+_UNNAMED_INDEX = "__index_level_0__"
 
 
 def read_parquet(path: Path, options: ReadOptions) -> Sheet:
@@ -24,12 +27,26 @@ def read_parquet(path: Path, options: ReadOptions) -> Sheet:
         raise ValueError(
             f"{path} is not a readable Parquet file ({error}). Write it again."
         ) from error
-    # pandas keeps an unnamed index in a last column.
-    order = sorted(
-        range(table.num_columns), key=lambda k: table.field(k).name != "__index_level_0__"
-    )
-    table = table.select(order)
-    header = [name.replace("__index_level_0__", "") for name in table.column_names]
+    table, index = _with_index_first(table)
+    header = ["" if name == _UNNAMED_INDEX else name for name in table.column_names]
     batches = table.to_batches(max(4_000_000 // max(len(header), 1), 1))
     parts = (zip(*(column.to_pylist() for column in each.columns), strict=True) for each in batches)
-    return Sheet(rows_of(chain([header], chain.from_iterable(parts))))
+    rows = rows_of(chain([header], chain.from_iterable(parts)))
+    return Sheet(rows, traits=frozenset(header[: len(index)]))
+
+
+def _with_index_first(table: Any) -> tuple[Any, list[str]]:
+    """pandas keeps its index in the last columns or, if it is a range, in the metadata alone."""
+    index = []
+    for level in (table.schema.pandas_metadata or {}).get("index_columns", [_UNNAMED_INDEX]):
+        if isinstance(level, dict):
+            labels, name = range(level["start"], level["stop"], level["step"]), level["name"]
+            is_default = name is None and labels == range(len(labels))
+            if is_default or len(labels) != table.num_rows or name in table.column_names:
+                continue
+            level = _UNNAMED_INDEX if name is None else str(name)
+            table = table.append_column(level, [list(labels)])
+        if level in table.column_names:
+            index.append(level)
+    is_other = [name not in index for name in table.column_names]
+    return table.select(sorted(range(len(is_other)), key=is_other.__getitem__)), index
