@@ -1,14 +1,22 @@
 """Excel and OpenDocument workbooks, through calamine."""
 
+import logging
 import re
 import zipfile
 from pathlib import Path
+from typing import Any
 
 from component_lasso.formats.compression import on_disk
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.sheet import BYTES_PER_CELL, Sheet, rows_of
+from component_lasso.formats.tables.workbook_faults import Faults, faults_in, row_and_column
 from component_lasso.formats.text import check_size, check_unpacked_size
 from component_lasso.runtime.extras import require
+from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.wording import examples
+
+_Corner = tuple[int, int]
+_log = logging.getLogger("component_lasso")
 
 
 def read_workbook(path: Path, options: ReadOptions) -> Sheet:
@@ -16,24 +24,74 @@ def read_workbook(path: Path, options: ReadOptions) -> Sheet:
     check_unpacked_size(path, options.size_limit)
     try:
         with on_disk(path) as plain, plain.open("rb") as stream:
-            if zipfile.is_zipfile(plain):
+            is_zipped = zipfile.is_zipfile(plain)
+            if is_zipped:
                 _check_workbook_size(plain, options.size_limit)
             book = calamine.CalamineWorkbook.from_filelike(stream)
             sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+            name = _chosen_sheet(path, sheets, options.sheet)
+            cells = sheets[name].to_python(skip_empty_area=False)
+            if is_zipped:
+                with zipfile.ZipFile(plain) as archive:
+                    _treat_as_missing(path, cells, faults_in(archive, name))
     except (calamine.CalamineError, zipfile.BadZipFile) as error:
         raise ValueError(f"{path} is not a readable workbook ({error}). Save it again.") from error
-    if options.sheet is None:
+    _fill_merged(path, cells, sheets[name].merged_cell_ranges or [])
+    return Sheet(rows_of(cells))
+
+
+def _chosen_sheet(path: Path, sheets: dict[str, Any], given: str | None) -> str:
+    if given is None:
         names = [name for name, sheet in sheets.items() if min(sheet.height, sheet.width) > 1]
         names = names or [name for name, sheet in sheets.items() if sheet.height] or [*sheets][:1]
     else:
-        names = [name for name in sheets if name.casefold() == options.sheet.casefold()]
+        names = [name for name in sheets if name.casefold() == given.casefold()]
     if len(names) != 1:
         raise ValueError(
             f"{path} has the sheets {', '.join(map(repr, sheets))}. "
             "Choose one of them with --sheet, or --outcomes-sheet."
         )
-    cells = sheets[names[0]].to_python(skip_empty_area=False)
-    return Sheet(rows_of(cells))
+    return names[0]
+
+
+def _treat_as_missing(path: Path, cells: list[list[Any]], faults: Faults) -> None:
+    if faults.errors:
+        _log.warning(
+            "Cells of %s that show an error, and are read as missing: %s (%s). Mend them in Excel.",
+            *(path, f"{len(faults.errors):,}", examples(faults.errors)),
+        )
+    if faults.uncalculated:
+        _log.warning(
+            "Formulas in %s that were never calculated, and are read as missing: %s (%s). Open the "
+            "workbook in Excel or LibreOffice, and save it.",
+            *(path, f"{len(faults.uncalculated):,}", examples(faults.uncalculated)),
+        )
+    for row, column in map(row_and_column, filter(None, faults.uncalculated)):
+        if row < len(cells) and column < len(cells[row]):
+            cells[row][column] = ""
+
+
+def _fill_merged(path: Path, cells: list[list[Any]], ranges: list[tuple[_Corner, _Corner]]) -> None:
+    """Give each cell of a merged range its value, short of making a header of a title.
+
+    So an empty row stays empty, and a range is filled across only below the first full row.
+    """
+    if not ranges:
+        return
+    counts = [sum(cell != "" for cell in row) for row in cells]
+    first_full = next((k for k, count in enumerate(counts) if count >= max(counts) - 1), 0)
+    n_filled = 0
+    for (top, left), (bottom, right) in ranges:
+        if top >= len(cells) or left >= len(cells[top]) or (value := cells[top][left]) == "":
+            continue
+        is_across = top > first_full and counts[top] > 1
+        stop = min(right + 1, len(cells[top])) if is_across else left + 1
+        for row in range(top, min(bottom + 1, len(cells))):
+            if counts[row]:
+                n_filled += cells[row][left:stop].count("")
+                cells[row][left:stop] = [value] * (stop - left)
+    if n_filled:
+        guess("format", path, f"{n_filled:,} merged cells take the value of their range")
 
 
 def _check_workbook_size(path: Path, limit: int) -> None:
@@ -43,7 +101,7 @@ def _check_workbook_size(path: Path, limit: int) -> None:
         for name in archive.namelist():
             if name.startswith("xl/worksheets/") and name.endswith(".xml"):
                 height = width = 0
-                for cell in re.finditer(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(name)):
-                    column = sum((c - 64) * 26**k for k, c in enumerate(reversed(cell[1])))
-                    height, width = max(height, int(cell[2])), max(width, column)
+                for cell in re.finditer(rb'<c r="([A-Z]+\d+)"[^>]*(?<!/)>', archive.read(name)):
+                    row, column = row_and_column(cell[1].decode())
+                    height, width = max(height, row + 1), max(width, column + 1)
                 check_size(path, height * width * 4 * BYTES_PER_CELL, limit)
