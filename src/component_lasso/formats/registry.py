@@ -1,5 +1,6 @@
 """The formats, and which of them a file has. A new one is a file beside the others, and a line."""
 
+import logging
 import os
 import re
 from collections.abc import Callable, Sequence
@@ -30,33 +31,66 @@ from component_lasso.formats.tables.sheet import Sheet
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.text import first_bytes
 from component_lasso.runtime.files import PathLike
+from component_lasso.runtime.wording import examples
 
 Paths = PathLike | Sequence[PathLike]
 
 
+# The reading options that only some formats use.
+_TEXT = frozenset({"encoding"})
+_CELLS = frozenset({"decimal", "missing"})
+_SAMPLE_LIST = _TEXT | _CELLS
+_VALUES = _CELLS | {"calls", "columns", "ploidy"}
+_TABLE = _VALUES | {"header_row", "samples_in_columns"}
+_DELIMITED = _TEXT | {"delimiter"}
+_DOSAGES = frozenset({"dosage", "ploidy"})
+# Those that are for one of the two files only, under the name that the readers know them by.
+_FOR_DATA = {"data_missing": "missing"}
+_FOR_OUTCOMES = {f"outcomes_{name}": name for name in ("header_row", "sheet", "missing")}
+_FOR_BOTH = _DELIMITED | _CELLS
+_log = logging.getLogger("component_lasso")
+
+
 class Format(NamedTuple):
+    name: str  # follows "is"
     read: Callable[[Path, ReadOptions], Genotypes | Sheet]
+    uses: frozenset[str]  # the options that have an effect on it
     signature: bytes | None = None  # a pattern in the file's first bytes
     suffixes: tuple[str, ...] = ()  # its own, and then those of the files that go with it
 
 
 # The first that fits is taken.
 FORMATS = (
-    Format(bed.read_bed, suffixes=(".bed", ".bim", ".fam")),
-    Format(pgen.read_pgen, suffixes=(".pgen", ".pvar", ".psam")),
-    Format(ped.read_ped, suffixes=(".ped", ".map")),
-    Format(ped.read_tped, suffixes=(".tped", ".tfam")),
-    Format(bgen.read_bgen, suffixes=(".bgen", ".sample")),
-    Format(vcf.read_bcf, rb"\ABCF\x02"),
-    Format(vcf.read_vcf, b"##fileformat=VCF", (".vcf",)),
-    Format(vcf.read_bcf, suffixes=(".bcf",)),
-    Format(hapmap.read_hapmap, rb"(?im)^\W*rs\W+alleles\W+chr"),
-    Format(illumina.read_final_report, rb"\A\W*(\[Header\]|.*SNP Name.*Allele1 - )"),
-    Format(gct.read_gct, rb"\A\W*#1\.[23][\s,;]"),
-    Format(geo.read_series_matrix, rb"\A\W*!(Series_|Sample_|series_matrix)"),
-    Format(workbook.read_workbook, rb"\A(PK\x03\x04|\xd0\xcf\x11\xe0)"),
-    Format(parquet.read_parquet, rb"\APAR1"),
-    Format(delimited.read_delimited, b""),
+    Format("a PLINK set", bed.read_bed, _SAMPLE_LIST, suffixes=(".bed", ".bim", ".fam")),
+    Format("a PLINK 2 set", pgen.read_pgen, _SAMPLE_LIST, suffixes=(".pgen", ".pvar", ".psam")),
+    Format("a PLINK set", ped.read_ped, _SAMPLE_LIST, suffixes=(".ped", ".map")),
+    Format("a PLINK set", ped.read_tped, _SAMPLE_LIST, suffixes=(".tped", ".tfam")),
+    Format("BGEN", bgen.read_bgen, _SAMPLE_LIST, suffixes=(".bgen", ".sample")),
+    Format("BCF", vcf.read_bcf, _DOSAGES, rb"\ABCF\x02"),
+    Format("a VCF", vcf.read_vcf, _TEXT | _DOSAGES, b"##fileformat=VCF", (".vcf",)),
+    Format("BCF", vcf.read_bcf, _DOSAGES, suffixes=(".bcf",)),
+    Format("HapMap", hapmap.read_hapmap, _DELIMITED, rb"(?im)^\W*rs\W+alleles\W+chr"),
+    Format(
+        "an Illumina final report",
+        illumina.read_final_report,
+        _DELIMITED | _VALUES,
+        rb"\A\W*(\[Header\]|.*SNP Name.*Allele1 - )",
+    ),
+    Format("GCT", gct.read_gct, _DELIMITED | _VALUES, rb"\A\W*#1\.[23][\s,;]"),
+    Format(
+        "a GEO series matrix",
+        geo.read_series_matrix,
+        _TEXT | _VALUES,
+        rb"\A\W*!(Series_|Sample_|series_matrix)",
+    ),
+    Format(
+        "a workbook",
+        workbook.read_workbook,
+        _TABLE | {"sheet"},
+        rb"\A(PK\x03\x04|\xd0\xcf\x11\xe0)",
+    ),
+    Format("Parquet", parquet.read_parquet, _TABLE, rb"\APAR1"),
+    Format("a text table", delimited.read_delimited, _DELIMITED | _TABLE, b""),
 )
 # Genotypes laid out as a table, in any file that can hold one. Each gives None for other tables.
 LAYOUTS: tuple[Callable[[Table], Genotypes | Table | None], ...] = (
@@ -66,19 +100,44 @@ LAYOUTS: tuple[Callable[[Table], Genotypes | Table | None], ...] = (
 )
 
 
-def read_file(path: Path, options: ReadOptions) -> Genotypes | Table:
+def format_of(path: Path) -> Format:
     start = first_bytes(path).replace(b"\0", b"")  # which makes UTF-16 searchable
     suffix = suffix_of(path)
-    contents = next(
-        each.read(path, options)
+    return next(
+        each
         for each in FORMATS
         if each.suffixes[:1] == (suffix,)
         or (each.signature is not None and re.search(each.signature, start))
     )
+
+
+def read_file(path: Path, options: ReadOptions) -> Genotypes | Table:
+    contents = format_of(path).read(path, options)
     if not isinstance(contents, Sheet):
         return contents
     table = replace(table_in(contents, path, options), traits=contents.traits)
     return table if contents.first_sample is None else turned_over(table, contents.first_sample)
+
+
+def warn_of_idle_options(data: Paths, outcomes: PathLike | None, options: ReadOptions) -> None:
+    """Warn of each option that was given, and that none of the files that it is for uses."""
+    data_files = as_paths(data)
+    outcome_files = [] if outcomes is None else [Path(outcomes)]
+    specific = frozenset().union(*(each.uses for each in FORMATS))
+    defaults = ReadOptions()
+    for option in sorted({*specific, *_FOR_DATA, *_FOR_OUTCOMES}):
+        if getattr(options, option) == getattr(defaults, option):
+            continue
+        if option in _FOR_OUTCOMES:
+            paths = outcome_files
+        else:
+            paths = data_files + outcome_files if option in _FOR_BOTH else data_files
+        formats = {path: format_of(path) for path in paths}
+        known_as = (_FOR_DATA | _FOR_OUTCOMES).get(option, option)
+        if not any(known_as in each.uses for each in formats.values()):
+            kinds = examples([f"{path.name} is {each.name}" for path, each in formats.items()])
+            flag = "--" + option.replace("_", "-")
+            _log.warning("%s has no effect: %s.", flag, kinds or "there is no outcome file")
 
 
 def as_paths(data: Paths) -> list[Path]:
