@@ -66,11 +66,12 @@ class ReadOptions:
 
     def for_outcomes(self) -> "ReadOptions":
         """The options for the outcome file, under the names that every reader knows."""
-        return ReadOptions(
+        return _OutcomeOptions(
             encoding=self.encoding,
             delimiter=self.delimiter,
             decimal=self.decimal,
             missing=[*self.missing, *self.outcomes_missing],
+            outcomes_missing=self.outcomes_missing,
             max_input_size=self.max_input_size,
             header_row=self.outcomes_header_row,
             sheet=self.outcomes_sheet,
@@ -83,9 +84,19 @@ class ReadOptions:
     def needs(self, variant: "Variant") -> bool:
         return True
 
+    @property
+    def header_flag(self) -> str:
+        return "--header-row"
+
     def remembered(self, setting: str) -> Any:
         """In a prediction, what a guess of the fit set under this name. Otherwise None."""
         return None
+
+
+class _OutcomeOptions(ReadOptions):
+    @property
+    def header_flag(self) -> str:
+        return "--outcomes-header-row"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -106,6 +106,7 @@ class Samples:
         table, column, members = self._column(name)
         values = table.numbers([column])
         table.note_suspects(values, [column])
+        table.note_lost_values(column, values)
         return mean_over(members, values[0])
 
     def labels(self, name: str, is_status: bool = False) -> list[str | None]:

@@ -35,4 +35,4 @@ def read_cross(table: Table) -> Table | None:
     )
     sites = sites_of(table.names[start:stop], chromosomes, positions * has_positions, True)
     rows, traits = table.rows[1 + has_positions :], frozenset(table.names[:start])
-    return replace(table, rows=rows, sites=sites, traits=traits)
+    return replace(table, rows=rows, sites=sites, traits=traits, dialect="R/qtl")

@@ -12,8 +12,6 @@ from component_lasso.formats.tables.words import Coded
 Call = tuple[str, ...]  # its alleles; empty if it is missing
 
 IUPAC = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC"}
-# C and D are R/qtl's "not AA" and "not BB", which give no count.
-_CROSS = {"A": "AA", "H": "AB", "B": "BB", "C": "", "D": ""}
 _NO_CALL = re.compile(r"NOT (\w)\1|NC|NO.?CALL|NG|FAILED|UNCALLABLE|OTV|U+|X+|-[19]|[-N0.?_/|: ]*")
 _SEPARATED = re.compile(r"[ACGTN]*[-0.?]?([/|:_ ][ACGTN]*[-0.?]?)+|[ABID]([/|:_ ][-0.?ABID])+")
 _JOINED = re.compile(r"[-0?NACGT]{2,8}|[-0?NAB]{2,8}|[ID]{2}|[ABHCDGTRYSWKM]")
@@ -31,11 +29,53 @@ def is_call(word: str) -> bool:
     return not is_no_call(word) and any(form.fullmatch(word.upper()) for form in forms)
 
 
-def calls_of(words: Sequence[str], missing: Iterable[str]) -> list[Call | None]:
+def may_be_call(word: str) -> bool:
+    """A cross may name its parents by any letters."""
+    return is_call(word) or (len(word) == 1 and word.isalpha() and not is_no_call(word))
+
+
+def parents_of(
+    words: Sequence[str], missing: Iterable[str], expected: Sequence[str] | None, are_markers: bool
+) -> tuple[str, str] | None:
+    """The letters of the two homozygotes, if the words are those of a cross, where H is both.
+
+    Only if they `are_markers` will any two letters do without an H.
+    """
+    singles = {word for word in _called(words, missing) if len(word) == 1}
+    letters = sorted(singles - {"H"})
+    if expected and singles and singles <= {*expected, "H", *_partial_calls(expected)}:
+        return expected[0], expected[1]
+    if singles & {"B", "H"} and (singles <= {*"ABH"} or singles >= {*"ABH"}):
+        return "A", "B"
+    if len(letters) != 2 or not all(map(str.isalpha, letters)):
+        return None
+    if "H" in singles:  # beside A, a C or D may be R/qtl's
+        is_cross = letters not in (["A", "C"], ["A", "D"])
+    else:
+        are_bases = singles <= {*"ACGT", *IUPAC} and singles & {*"ACGT"}
+        is_cross = not are_bases and (are_markers or "B" in singles)
+    return (letters[0], letters[1]) if is_cross else None
+
+
+def _partial_calls(parents: Sequence[str]) -> str:
+    """R/qtl's "not AA" and "not BB", which give no count."""
+    return "CD" if [*parents] == ["A", "B"] else ""
+
+
+def _called(words: Sequence[str], missing: Iterable[str]) -> list[str]:
+    """In capitals, and empty where there is no call."""
+    return [word.upper() if word not in missing and not is_no_call(word) else "" for word in words]
+
+
+def calls_of(
+    words: Sequence[str], missing: Iterable[str], parents: tuple[str, str] | None = None
+) -> list[Call | None]:
     """None for a word that is no call, or that does not go with the others."""
-    kept = [word.upper() if word not in missing and not is_no_call(word) else "" for word in words]
-    singles = {word for word in kept if len(word) == 1}
-    is_cross = bool(singles & {"H", "B"})
+    kept = _called(words, missing)
+    cross: dict[str, Call] = {}
+    if parents is not None:
+        cross = dict.fromkeys(_partial_calls(parents), ())
+        cross |= {"H": parents} | {letter: (letter, letter) for letter in parents}
     # 0/0 is the reference among numbered alleles, and a missing call among letters.
     gaps = {*"-N.?", "", "0" * any(re.search("[A-Z]", word) for word in kept)}
     letters = {*"".join(kept)}
@@ -44,13 +84,12 @@ def calls_of(words: Sequence[str], missing: Iterable[str]) -> list[Call | None]:
     def call(word: str) -> Call | None:
         if _ANY_PAIR.fullmatch(word) and not _JOINED.fullmatch(word):
             return tuple(word) if has_two_alleles else None
+        if len(word) == 1 and cross:
+            return cross.get(word)
         if not word or not is_call(word):
             return None if word else ()
-        if len(word) == 1 and is_cross:
-            is_known = word in "AHB" or (word in _CROSS and singles >= {"H", "B"})
-            return tuple(_CROSS[word]) if is_known else None
         if len(word) == 1:
-            return None if word == "D" else tuple(IUPAC.get(word, 2 * word))
+            return None if word in "BDH" else tuple(IUPAC.get(word, 2 * word))
         alleles = re.split(r"[/|:_ ]", word) if re.search(r"[/|:_ ]", word) else list(word)
         is_deletion = (
             "-" in alleles and len(alleles) < len(word) and not {*alleles} & (gaps - {"-"})
@@ -64,12 +103,20 @@ def calls_of(words: Sequence[str], missing: Iterable[str]) -> list[Call | None]:
 
 
 def count_alleles(
-    ids: list[str], sites: Sequence[Variant], coded: Coded, calls: Sequence[Call]
+    ids: list[str],
+    sites: Sequence[Variant],
+    coded: Coded,
+    calls: Sequence[Call],
+    parents: Sequence[str] = (),
 ) -> Features:
     """A feature for each of a site's alleles after the first, in the order of the alphabet."""
     has_word = np.packbits(coded.counts() > 0, axis=1)
     kinds, kind_of_site = np.unique(has_word, axis=0, return_inverse=True)
     everywhere = {allele for call in calls for allele in call}
+    # Parents, A and B, or 0 and 1, are places rather than bases, so both are known at every site.
+    places = set(parents)
+    if not places and "B" in everywhere:
+        places = everywhere if len(everywhere) == 2 else {"A", "B"}
     pairs = []
     lookups: list[list[float]] = []
     for kind in np.unpackbits(kinds, axis=1):
@@ -77,8 +124,7 @@ def count_alleles(
             [call * bool(has) for call, has in zip(calls, kind, strict=False)]
         )
         seen = {allele for call in own for allele in call}
-        # A and B, or 0 and 1, are places rather than bases, so both are known at every site.
-        seen |= {"A", "B"} if "B" in everywhere and seen <= {"A", "B"} else set()
+        seen |= places if seen <= places else set()
         seen |= {"0", "1"} if "0" in everywhere else set()
         other, *counted = [*sorted(seen), "", ""][: max(len(seen), 2)]
         pairs.append([(len(lookups) + k, allele, other) for k, allele in enumerate(counted)])

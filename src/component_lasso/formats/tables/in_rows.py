@@ -5,12 +5,13 @@ import re
 from collections import Counter
 from collections.abc import Sequence, Set
 from dataclasses import replace
+from itertools import filterfalse
 
 import numpy as np
 
 from component_lasso.features.named import Variant
 from component_lasso.features.names import ID_NAME, are_row_numbers, loose_name
-from component_lasso.formats.genotypes.letters import is_call, is_no_call
+from component_lasso.formats.genotypes.letters import is_no_call, may_be_call
 from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric
 from component_lasso.formats.tables.sheet import BETWEEN, split
 from component_lasso.formats.tables.table import Table
@@ -130,7 +131,10 @@ def _notes(table: Table, known_ids: Set[str]) -> list[int]:
     if marked and (table.dialect == "Axiom" or any(names[k].endswith(".GType") for k in marked)):
         return [k for k in range(len(names)) if k not in marked]
     rows = [split(text) for _, text in table.rows[::step]]
-    kinds = [_kind(cells) for cells in zip(*rows, strict=True)]
+    codes = table.options.calls or table.options.remembered("calls") or ()
+    kinds = [
+        _kind(cells, [*filterfalse(looks_numeric, codes)]) for cells in zip(*rows, strict=True)
+    ]
     known = set(_named(names, "|".join([_CHROMOSOME, _POSITION, _MARKER, _IDENTIFIER, _OTHER])))
     tally = Counter(kinds[k] for k in range(len(names) - 1, 0, -1) if kinds[k] and k not in known)
     usual = tally.most_common(1)[0][0] if tally else None
@@ -168,11 +172,11 @@ def _is_map(rows: list[list[str]], column: int) -> bool:
     )
 
 
-def _kind(cells: Sequence[str]) -> str | None:
+def _kind(cells: Sequence[str], codes: Sequence[str]) -> str | None:
     words = [cell for cell in cells if cell == "0" or not is_no_call(cell)]
     if not words:
         return None
-    if 2 * sum(map(is_call, words)) > len(words):
+    if 2 * sum(may_be_call(word) or word in codes for word in words) > len(words):
         return "letters"
     if is_mostly_text(words):
         return "text"

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.problems import problem
 
 MISSING_WORDS = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "missing", ".", "?", "-", "--"}
@@ -26,10 +27,15 @@ _SURELY_DECIMAL = {
     )
     for mark in ".,"
 }
+_MOST_FAULTS, _LONGEST_CALL = 10, 4
 
 
 def looks_numeric(cell: str) -> bool:
     return _NUMBER.fullmatch(cell.replace("\u2212", "-")) is not None
+
+
+def without_zero_decimals(cell: str) -> str:
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell)
 
 
 def is_mostly_text(cells: list[str]) -> bool:
@@ -63,11 +69,15 @@ class NumberParser:
     def __init__(self, mark: str, is_declared: bool, missing: Sequence[str]) -> None:
         self._mark, self._is_declared = mark, is_declared
         self.thousands = ""  # a cell that only the declared mark showed to be in thousands
+        self.faults: set[str] = set()
         self._other = "," if mark == "." else "."
         self._missing = _MISSING_NUMBERS | {word.casefold() for word in missing}
 
-    def parse(self, text: str, locate: Callable[[int], str]) -> Array:
-        """The numbers of cells joined by newlines, NaN where missing."""
+    def parse(self, text: str, locate: Callable[[int], str] | None) -> Array:
+        """The numbers of cells joined by newlines, NaN where missing.
+
+        Any other text joins `faults`, and is a problem if there is a way to `locate` it.
+        """
         if text.isascii() and self._other not in text and "_" not in text:
             cells = text.replace(",", ".").split("\n")
             for attempt in cells, ("nan" if c.casefold() in self._missing else c for c in cells):
@@ -81,7 +91,7 @@ class NumberParser:
             [self._parse_cell(cell, k, locate) for k, cell in enumerate(text.split("\n"))]
         )
 
-    def _parse_cell(self, cell: str, place: int, locate: Callable[[int], str]) -> float:
+    def _parse_cell(self, cell: str, place: int, locate: Callable[[int], str] | None) -> float:
         if cell.casefold() in self._missing:
             return np.nan
         text = cell.replace("\u2212", "-")
@@ -92,13 +102,17 @@ class NumberParser:
                 self.thousands = cell
             text = re.sub(rf"[^-+\d{self._mark}]", "", text)
         if looks_numeric(text) and self._other in text:
-            raise ValueError(
-                f"{locate(place)}: {cell!r} has '{self._other}' where the decimal mark is "
-                f"'{self._mark}'. Correct it, or name the mark with --decimal."
-            )
-        if not looks_numeric(text) or np.isinf(value := float(text.replace(",", "."))):
-            raise ValueError(
-                f"{locate(place)}: {cell!r} is not a finite number. Correct it, declare it with "
-                "--missing, or leave the column out with --ignore."
-            )
-        return value
+            fault = f"has '{self._other}' where the decimal mark is '{self._mark}'. Correct it, or "
+            fault += "name the mark with --decimal"
+        elif not looks_numeric(text) or np.isinf(value := float(text.replace(",", "."))):
+            fault = "is not a finite number. Correct it, declare it with --missing, or leave the "
+            fault += "column out with --ignore"
+            if text.isalpha() and len(text) <= _LONGEST_CALL:
+                fault += ". If the cells are genotype calls, name their codes with --calls"
+        else:
+            return value
+        if cell not in self.faults and len(self.faults) < _MOST_FAULTS:
+            self.faults.add(cell)
+            if locate is not None:
+                problem(f"{locate(place)}: {cell!r} {fault}.")
+        return np.nan

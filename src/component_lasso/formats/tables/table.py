@@ -2,7 +2,6 @@
 
 import difflib
 import logging
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -20,12 +19,15 @@ from component_lasso.formats.tables.numbers import (
     decimal_mark,
     is_mostly_text,
     looks_numeric,
+    without_zero_decimals,
 )
 from component_lasso.formats.tables.sheet import BETWEEN, Row, cell_at, split
 from component_lasso.formats.tables.words import Coded, encode, encode_any
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.notes import doubt
 
-_SUSPECT_CODES = (-9.0, -99.0, -999.0, -9999.0)
+_LOW_CODES = (-9, -99, -999, -9999, -99999, -99.9, -999.9, -99.99, -999.99)
+_HIGH_CODES = (99, 999, 9999, 99999, 999999, 99.9, 999.9, 9999.9, 99.99, 999.99, 9999.99)
 _DIALECT_CODES: dict[str | None, list[float]] = {
     "PLINK": [-9],
     "TASSEL": [-999],
@@ -117,21 +119,20 @@ class Table:
         found = (encode_any if any_words else encode)([row[1] for row in rows], self.width, places)
         return Coded(found.codes.T, found.words) if found and self.sample_places is None else found
 
-    def _is_missing(self, cell: str) -> bool:
+    def is_missing(self, cell: str) -> bool:
         is_code = looks_numeric(cell) and float(loose_name(cell)) in self._codes
+        is_code |= cell == "NONE" and self.dialect == "PLINK"  # plink2's missing category
         return is_code or cell.casefold() in MISSING_WORDS or cell in self.options.missing
 
     def is_text(self, column: int) -> bool:
-        return is_mostly_text([cell for cell in self.cells(column) if not self._is_missing(cell)])
+        return is_mostly_text([cell for cell in self.cells(column) if not self.is_missing(cell)])
 
     def labels(self, column: int, notes_missing: bool = True) -> list[str | None]:
         """Text, or None where missing. 1 and 1.0 are one label, and - is a label beside +."""
         cells = self.cells(column)
         signs = ("-", "--") if "+" in cells or "++" in cells else ()
         result = [
-            re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell)
-            if cell in signs or not self._is_missing(cell)
-            else None
+            without_zero_decimals(cell) if cell in signs or not self.is_missing(cell) else None
             for cell in cells
         ]
         if notes_missing:
@@ -154,16 +155,30 @@ class Table:
             return self.parse(texts, lambda row, k: self.locate(row, columns[k])).T
         return self.parse(texts, lambda row, k: self.locate(k, columns[row]))
 
+    def numbers_of(self, words: list[str]) -> Array | None:
+        """The number for each word, or None if any is other text."""
+        if any("\n" in word for word in words):
+            return None
+        parser = self._parser(texts := ["\n".join(words)])
+        numbers = parser.parse(texts[0], None)
+        return None if parser.faults else self._finished(numbers, parser)
+
     def parse(self, texts: list[str], locate: Callable[[int, int], str]) -> Array:
         """A row of numbers from each text, which holds cells joined by newlines."""
+        parser = self._parser(texts)
+        values = np.empty((len(texts), texts[0].count("\n") + 1))
+        for row, text in enumerate(texts):
+            values[row] = parser.parse(text, partial(locate, row))
+        return self._finished(values, parser)
+
+    def _parser(self, texts: list[str]) -> NumberParser:
         declared = self.options.decimal
         if self.delimiter in (None, ",") and not any("," in text for text in texts):
             declared = None  # it is meant for another file: these can only have a decimal point
         mark = declared or decimal_mark(texts, self.delimiter, self.path)
-        parser = NumberParser(mark, declared is not None, self.options.missing)
-        values = np.empty((len(texts), texts[0].count("\n") + 1))
-        for row, text in enumerate(texts):
-            values[row] = parser.parse(text, partial(locate, row))
+        return NumberParser(mark, declared is not None, self.options.missing)
+
+    def _finished(self, values: Array, parser: NumberParser) -> Array:
         if parser.thousands:
             _log.warning(
                 "By --decimal, %r in %s is read as thousands.", parser.thousands, self.path
@@ -184,14 +199,39 @@ class Table:
             _log.info("Read as missing in %s: %s.", self.names[column], listed)
 
     def note_suspects(self, values: Array, columns: Sequence[int]) -> None:
-        """A lone negative code among values that are otherwise not negative, or far above it."""
+        """Warn of a usual code for missing that lies far from the other (columns, any) values."""
         lowest = np.fmin.reduce(values, axis=1, initial=np.inf)
-        for place in np.flatnonzero(np.isin(lowest, _SUSPECT_CODES)).tolist():
+        highest = np.fmax.reduce(values, axis=1, initial=-np.inf)
+        for place in np.flatnonzero(np.isin(lowest, _LOW_CODES)).tolist():
             own, code = values[place], lowest[place]
             if not np.any((own > code) & (own < code / 2)):
-                _log.warning(
-                    "%s in %s holds %g, which was kept as a number. If it stands for missing, "
-                    "add --missing=%g.",
-                    *(self.names[columns[place]], self.path, code, code),
-                )
+                self._doubt_code(columns[place], code)
                 return
+        # Any count may be 99 or 999, so such a code must stand far above the whole table.
+        if (code := highest.max()) in _HIGH_CODES:
+            others = np.abs(values[values < code])
+            if others.size and others.max() < code / 3:
+                self._doubt_code(columns[int(highest.argmax())], code)
+
+    def _doubt_code(self, column: int, code: float) -> None:
+        doubt(
+            f"{self.names[column]} in {self.path.name} holds {code:g}, which was kept as a number. "
+            f"If it stands for missing, add --missing={code:g}."
+        )
+
+    def note_lost_values(self, column: int, values: Array) -> None:
+        """Warn of a declared code that lies among a trait's values, and may be one of them."""
+        present = np.unique(values[~np.isnan(values)])
+        step = np.diff(present).min() if present.size > 1 else 0
+        for word in filter(
+            looks_numeric, set(self.options.missing) - set(self.options.outcomes_missing)
+        ):
+            code = float(loose_name(word))
+            cells = filter(looks_numeric, self.cells(column))
+            count = sum(float(loose_name(cell)) == code for cell in cells)
+            if count and step and present[0] - step <= code <= present[-1] + step:
+                doubt(
+                    f"{count:,} values of {self.names[column]} are {word}, and are read as "
+                    "missing, though they lie among its other values. If the code is for the "
+                    "features alone, use --data-missing, with the traits in a file apart."
+                )

@@ -1,0 +1,262 @@
+"""Columns of genotype calls that are written as words, and the coding that the table shows."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from itertools import compress
+
+import numpy as np
+
+from component_lasso.features.named import Block, Features, Variant, looked_up
+from component_lasso.formats.genotypes.letters import (
+    IUPAC,
+    Call,
+    calls_of,
+    count_alleles,
+    is_no_call,
+    may_be_call,
+    parents_of,
+)
+from component_lasso.formats.tables.missing_calls import FEWEST_VALUES, MOST_MISSING
+from component_lasso.formats.tables.numbers import (
+    MISSING_WORDS,
+    looks_numeric,
+    without_zero_decimals,
+)
+from component_lasso.formats.tables.table import Table
+from component_lasso.formats.tables.words import Coded
+from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.problems import problem
+from component_lasso.runtime.wording import examples
+
+_FIRST_SAMPLES = 30
+_NUMBERED_PAIR = re.compile(r"[1-4]{2}")  # 1 and 2, or 1 to 4 for the bases
+_BINARY_PAIR = re.compile(r"[01]{2}")
+_NUMBERED_GAP = re.compile(r"0\d?|\d0|9+|-9+|-1")
+# So many columns of the same two letters are no categories, such as M and F.
+_FEWEST_MARKERS = 20
+
+Starts = dict[int, frozenset[str]]  # the distinct words of each column, in the first samples
+
+
+def calls_in(
+    table: Table, columns: Sequence[int], ids: list[str]
+) -> tuple[list[int], Features] | None:
+    """The columns that hold such calls, and their features."""
+    starts = dict(zip(columns, table.first_words(columns, _FIRST_SAMPLES), strict=True))
+    codes = table.options.calls or table.options.remembered("calls")
+    if codes and (found := _in_codes(table, starts, codes)):
+        return found, _from_codes(table, found, ids, codes)
+    if table.options.calls:
+        seen = sorted({word for words in [*starts.values()][:100] for word in words})
+        problem(
+            f"{table.path} has none of the codes of --calls ({', '.join(codes)}). Its cells "
+            f"include {examples(seen, 6)}."
+        )
+    if found := _lettered(table, starts):
+        return found, _from_letters(table, found, ids)
+    for pair in _BINARY_PAIR, _NUMBERED_PAIR:
+        if found := _in_digits(table, starts, pair):
+            return found, _from_digits(table, found, ids, pair)
+    return None
+
+
+def _coded(table: Table, columns: list[int]) -> Coded:
+    coded = table.coded(columns, any_words=True)
+    assert coded is not None
+    return coded
+
+
+def _chosen(starts: Starts, is_member: Callable[[frozenset[str]], bool]) -> list[int]:
+    is_member = cache(is_member)
+    return [column for column, words in starts.items() if is_member(words)]
+
+
+def _copies(word: str, codes: Sequence[str]) -> int | None:
+    """The place of a word among the codes, in any letter case if that leaves no doubt."""
+    if (word := without_zero_decimals(word)) in codes:
+        return codes.index(word)
+    alike = [k for k, code in enumerate(codes) if code.casefold() == word.casefold()]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _is_gap(table: Table, word: str) -> bool:
+    """Beside codes that may be any numbers, a 0 is no gap."""
+    return table.is_missing(word) or (is_no_call(word) and not word.isdecimal())
+
+
+def _in_codes(table: Table, starts: Starts, codes: Sequence[str]) -> list[int]:
+    def count_known(words: frozenset[str]) -> int:
+        return sum(_copies(word, codes) is not None for word in words)
+
+    def is_coded(words: frozenset[str]) -> bool:
+        others = [w for w in words if _copies(w, codes) is None and not _is_gap(table, w)]
+        return count_known(words) >= len(others)
+
+    found = _chosen(starts, is_coded)
+    return found if any(count_known(starts[column]) for column in found) else []
+
+
+def _from_codes(table: Table, columns: list[int], ids: list[str], codes: Sequence[str]) -> Features:
+    coded = _coded(table, columns)
+    copies = [_copies(word, codes) for word in coded.words]
+    for place, (word, count) in enumerate(zip(coded.words, copies, strict=True)):
+        if count is None and not _is_gap(table, word):
+            problem(
+                f"{_first_place(table, columns, coded, place)}: {word!r} is none of the calls "
+                f"{', '.join(codes)}. Correct it, or declare it with --data-missing or --calls."
+            )
+    guess(
+        "calls",
+        table.path,
+        f"{', '.join(codes)} stand for 0 to {len(codes) - 1} copies",
+        evidence="--calls says so" if table.options.calls else "they did in the fit",
+        override="" if table.options.calls else "--calls",
+        is_obvious=bool(table.options.calls),
+        settings={"calls": list(codes)},
+    )
+    every = np.arange(len(columns))
+    values = looked_up(coded.codes, every, np.array([copies], float), np.zeros_like(every))
+    names = [table.names[k] for k in columns]
+    variants = [table.sites.get(name) for name in names]
+    return Features(ids, names, variants, [Block(values, np.arange(len(ids)))])
+
+
+def _in_digits(table: Table, starts: Starts, pair: re.Pattern[str]) -> list[int]:
+    """Columns of two numbered alleles side by side, such as 11, 12 and 22."""
+
+    def are_pairs(words: frozenset[str]) -> bool:
+        calls = [word for word in words if pair.fullmatch(word)]
+        others = (word for word in words if word not in calls and not table.is_missing(word))
+        are_gaps = all(pair is _NUMBERED_PAIR and _NUMBERED_GAP.fullmatch(w) for w in others)
+        return are_gaps and len({*"".join(calls)}) <= 2
+
+    holds_calls = table.options.remembered("holds_calls")  # a model may have the numbers themselves
+    if holds_calls is False or (not holds_calls and len(table) * len(starts) < FEWEST_VALUES):
+        return []
+    found = _chosen(starts, are_pairs)
+    called = [k for k in found if any(map(pair.fullmatch, starts[k]))]
+    return found if 2 * len(called) > max(len(starts), 4) else []
+
+
+def _from_digits(
+    table: Table, columns: list[int], ids: list[str], pair: re.Pattern[str]
+) -> Features:
+    coded = _coded(table, columns)
+    calls: list[Call | None] = []
+    for word in coded.words:
+        if pair.fullmatch(word) and not table.is_missing(word):
+            calls.append(tuple(word))
+        else:
+            calls.append(() if table.is_missing(word) or _NUMBERED_GAP.fullmatch(word) else None)
+    _note_coding(table, coded, calls, "its calls are pairs of numbered alleles", {})
+    return _counted(table, columns, ids, coded, calls)
+
+
+def _lettered(table: Table, starts: Starts) -> list[int]:
+    """A lone column of single letters is a category. So is one of pairs with over two letters."""
+    kind = cache(lambda words: _kind(words - {*table.options.missing}))
+    kinds = np.array([kind(words) for words in starts.values()])
+    called, empty, plain = ([*compress(starts, kinds[:, k])] for k in range(3))
+    if len(called) <= max(len(starts) - len(empty), 2) / 2:
+        return plain
+    if empty:  # a 0 may be a number after all
+        coded = _coded(table, empty)
+        is_number = [_has_numbers([word]) for word in coded.words]
+        empty = [*compress(empty, coded.counts() @ is_number == 0)]
+    return sorted(called + empty)
+
+
+def _has_numbers(cells: Iterable[str]) -> bool:
+    return any(looks_numeric(word) and not is_no_call(word) for word in cells)
+
+
+def _kind(cells: frozenset[str]) -> tuple[bool, bool, bool]:
+    """Whether they may be calls, are all missing, and can hardly be anything but calls."""
+    if _has_numbers(cells):
+        return False, False, False
+    words = [word for word in cells if not is_no_call(word)]
+    may_be = 0 < len(words) <= 2 * sum(map(may_be_call, words))
+    is_sure = may_be and min(map(len, words)) > 1 and len({*"".join(words)} - {*"/|:_ "}) <= 2
+    return may_be, not words, is_sure
+
+
+def _from_letters(table: Table, columns: list[int], ids: list[str]) -> Features:
+    coded, options = _coded(table, columns), table.options
+    are_markers = bool(table.sites) or len(columns) >= _FEWEST_MARKERS
+    parents = parents_of(coded.words, options.missing, options.remembered("parents"), are_markers)
+    calls = calls_of(coded.words, options.missing, parents)
+    letters = {word.upper() for word, call in zip(coded.words, calls, strict=True) if call}
+    if not parents and len(ids) > 1 and letters <= IUPAC.keys():  # Y/N or R/S: no homozygote
+        calls = [None if call else call for call in calls]
+    if parents:
+        decision = f"its calls are those of a cross of {' and '.join(parents)}"
+        _note_coding(table, coded, calls, decision, {"parents": list(parents)})
+    else:
+        _note_coding(table, coded, calls, "it holds genotype calls as letters", {})
+    if None not in calls and options.remembered("holds_calls") is None:
+        _refuse_lost_calls(table, coded, calls)
+    return _counted(table, columns, ids, coded, calls, parents or ())
+
+
+def _note_coding(
+    table: Table,
+    coded: Coded,
+    calls: list[Call | None],
+    decision: str,
+    settings: dict[str, list[str]],
+) -> None:
+    if None in calls:
+        return
+    spelled = sorted(word for word, call in zip(coded.words, calls, strict=True) if call)
+    gaps = [word for word in coded.words if word and word not in spelled]
+    evidence = f"its cells are {examples(spelled, 4)}"
+    if gaps:
+        evidence += f" and, for missing, {examples(gaps, 6)}"
+    guess("calls", table.path, decision, evidence=evidence, override="--calls", settings=settings)
+
+
+def _refuse_lost_calls(table: Table, coded: Coded, calls: list[Call | None]) -> None:
+    """A letter that usually marks a gap may be a parent here, such as N for the strain NOD."""
+    homozygotes = {call[0] for call in calls if call and len(set(call)) == 1}
+    doubtful = [
+        place
+        for place, (word, call) in enumerate(zip(coded.words, calls, strict=True))
+        if not call and word.isalpha() and len(word) <= 2
+        if word.casefold() not in MISSING_WORDS and word not in table.options.missing
+        if len(homozygotes) < 2 or not is_no_call(word)
+    ]
+    if doubtful and coded.codes.size >= FEWEST_VALUES:
+        share = coded.counts()[:, doubtful].sum() / coded.codes.size
+        if share > MOST_MISSING:
+            words = [coded.words[place] for place in doubtful]
+            problem(
+                f"{table.path}: {share:.0%} of the cells are {' or '.join(words)}, which would be "
+                "read as missing. If they are calls, name the codes for 0, 1 and 2 copies with "
+                f"--calls. If they are missing, confirm it with --data-missing {','.join(words)}."
+            )
+
+
+def _counted(
+    table: Table,
+    columns: list[int],
+    ids: list[str],
+    coded: Coded,
+    calls: list[Call | None],
+    parents: Sequence[str] = (),
+) -> Features:
+    for place in [place for place, call in enumerate(calls) if call is None][:10]:
+        problem(
+            f"{_first_place(table, columns, coded, place)}: {coded.words[place]!r} is neither a "
+            "number nor a genotype call like the others. Correct it, declare it with "
+            "--data-missing, name the file's codes with --calls, or name the column in "
+            "--covariates or --ignore."
+        )
+    names = (table.names[column] for column in columns)
+    sites = [table.sites.get(name) or Variant(name, "", 0, "", "") for name in names]
+    return count_alleles(ids, sites, coded, [call or () for call in calls], parents)
+
+
+def _first_place(table: Table, columns: list[int], coded: Coded, word: int) -> str:
+    column, sample = np.unravel_index(np.argmax(coded.codes == word), coded.codes.shape)
+    return table.locate(int(sample), columns[column])

@@ -1,0 +1,151 @@
+"""The coding of calls, and codes for missing, as the whole table shows them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from component_lasso import read_features, read_study
+from component_lasso.runtime.notes import collected_doubts
+
+RANDOM = np.random.default_rng(0)
+FULL = RANDOM.integers(3, size=(40, 24))
+GAPS = RANDOM.random(FULL.shape) < 0.05
+COUNTS = np.where(GAPS, np.nan, FULL)
+IDS, NAMES = [f"L{i}" for i in range(40)], [f"m{j}" for j in range(24)]
+SCORES = np.arange(40) % 9 + 1
+
+
+def table(cells):
+    return pd.DataFrame(cells, pd.Index(IDS, name="id"), NAMES)
+
+
+def spelled(words, counts=COUNTS):
+    """`words` are those for 0, 1, 2 and missing."""
+    return table(np.array(words.split(","))[np.nan_to_num(counts, nan=3).astype(int)])
+
+
+@pytest.fixture
+def save(tmp_path):
+    def save(frame, name="a.csv"):
+        frame.to_csv(tmp_path / name)
+        return tmp_path / name
+
+    return save
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        *("B,H,D,U", "b,h,d,-", "C,H,L,NA", "M,H,S,", "E,H,P,?"),
+        *("11,12,22,00", "11,21,22,NA", "11,13,33,0", "11,12,22,-9", "00,01,11,"),
+    ],
+)
+def test_the_coding_is_worked_out(save, words):
+    for frame in spelled(words), spelled(words).T.rename_axis("Marker"):
+        features = read_features(save(frame))
+        assert features.ids == IDS
+        assert_array_equal(features.to_numpy(), COUNTS)
+
+
+@pytest.mark.parametrize("words", ["B,,D,U", "C,,L,-", "M,,S,"])
+def test_inbred_lines_need_no_heterozygote(save, words):
+    counts = np.where(COUNTS == 1, 0, COUNTS)
+    counts[:, 0] = 0
+    assert_array_equal(read_features(save(spelled(words, counts))).to_numpy(), counts)
+
+
+@pytest.mark.parametrize("words", ["B,H,N,-", "A,H,X,-", "SS,SN,NN,--"])
+def test_a_parent_is_not_lost_as_missing(save, words):
+    path = save(spelled(words))
+    with pytest.raises(ValueError, match="calls"):
+        read_features(path)
+    assert_array_equal(read_features(path, calls=words.split(",")[:3]).to_numpy(), COUNTS)
+
+
+def test_dominant_calls_are_missing_unless_they_are_many(save):
+    assert_array_equal(read_features(save(spelled("A,H,B,D"))).to_numpy(), COUNTS)
+    counts = np.where(RANDOM.random(FULL.shape) < 0.4, np.nan, FULL)
+    with pytest.raises(ValueError, match="of the cells are D"):
+        read_features(path := save(spelled("A,H,B,D", counts)))
+    assert_array_equal(read_features(path, data_missing="D").to_numpy(), counts)
+
+
+@pytest.mark.parametrize("words", ["ss,het,tt,NA", "0,2,1,-", "wild,Het,mutant,"])
+def test_named_codes(save, words):
+    calls, frame = words.split(",")[:3], spelled(words)
+    features = read_features(save(frame.assign(weight=SCORES + 0.5)), calls=calls)
+    assert_array_equal(features.to_numpy(), np.c_[COUNTS, SCORES + 0.5])
+    assert_array_equal(
+        read_features(save(frame.T.rename_axis("snp")), calls=calls).to_numpy(), COUNTS
+    )
+    frame.iloc[35, 2] = "7"
+    with pytest.raises(ValueError, match="row 37, column 'm2': '7' is none of the calls"):
+        read_features(save(frame), calls=calls)
+    with pytest.raises(ValueError, match="none of the codes"):
+        read_features(save(frame), calls=["x1", "x2", "x3"])
+
+
+def test_measurements_with_two_digits_are_no_calls(save):
+    values = RANDOM.integers(11, 15, FULL.shape)
+    assert_array_equal(read_features(save(table(values))).to_numpy(), values)
+
+
+@pytest.mark.parametrize("ploidy", [2, 4, 6])
+def test_one_above_the_ploidy_is_doubted_or_missing(save, ploidy):
+    dosages = RANDOM.integers(ploidy + 1, size=FULL.shape)
+    with collected_doubts() as doubts:
+        read_features(save(table(dosages)))
+        assert not doubts
+        read_features(path := save(table(np.where(GAPS, ploidy + 1, dosages))))
+    assert f"missing {ploidy + 1}" in doubts[0].text.replace("=", " ")
+    expected = np.where(GAPS, np.nan, 2 * dosages / ploidy)
+    np.testing.assert_allclose(read_features(path, ploidy=ploidy).to_numpy(), expected, atol=1e-6)
+
+
+def test_a_code_is_found_beside_other_columns(save):
+    features = read_features(save(spelled("0,1,2,9").assign(year=2020 + SCORES)))
+    assert_array_equal(features.to_numpy()[:, :-1], COUNTS)
+
+
+def test_the_partial_calls_of_a_numeric_cross(tmp_path):
+    cells = spelled("1,2,3,4").assign(m0=spelled("1,2,3,5")["m0"])
+    cells.insert(0, "y", SCORES)
+    lines = cells.to_csv().splitlines()
+    lines[1:1] = ",," + ",".join("1" * 24), ",," + ",".join(map(str, range(0, 48, 2)))
+    (tmp_path / "a.csv").write_text("\n".join(lines))
+    study = read_study(tmp_path / "a.csv", target="y")
+    assert_array_equal(study.X.to_numpy(), COUNTS + 1)
+    assert_array_equal(study.y, SCORES)
+
+
+def test_codes_for_one_file_leave_the_other_alone(save):
+    scores = save(pd.DataFrame({"y": SCORES}, IDS), "y.csv")
+    files = {"data": save(spelled("0,1,2,5")), "outcomes": scores, "target": "y"}
+    with collected_doubts() as doubts:
+        study = read_study(**files, data_missing="5")
+        assert_array_equal(study.y, SCORES)
+        assert_array_equal(study.X.to_numpy(), COUNTS)
+        study = read_study(**files, outcomes_missing="2")
+        assert_array_equal(study.X.to_numpy(), COUNTS[SCORES != 2])
+        assert not doubts
+        assert 5 not in read_study(**files, missing="5").y
+    assert "4 values of y are 5" in doubts[0].text
+
+
+@pytest.mark.parametrize(
+    ("code", "scale", "is_doubted"), [(9999, 1, True), (99, 1, True), (99, 10, False)]
+)
+def test_nines_far_above_a_trait_are_doubted(save, code, scale, is_doubted):
+    y = np.where(SCORES == 1, code, scale * SCORES)
+    with collected_doubts() as doubts:
+        read_study(save(spelled("0,1,2,").assign(y=y)), target="y")
+    assert any(f"holds {code}" in each.text for each in doubts) == is_doubted
+
+
+def test_none_is_a_missing_category_for_plink_alone(save, tmp_path):
+    kinds = ["NONE", "a", "b", "b"] * 10
+    for heading, count in ("#IID", 30), ("id", 40):
+        traits = save(pd.DataFrame({"y": kinds}, pd.Index(IDS, name=heading)), "y.csv")
+        study = read_study(save(table(FULL)), outcomes=traits, target="y", family="multinomial")
+        assert len(study.y) == count
