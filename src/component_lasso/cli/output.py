@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from component_lasso.runtime.files import write_text
+from component_lasso.runtime.wording import naming_flags
 
 
 def printable(text: str) -> str:
@@ -49,7 +50,7 @@ def showing_notes() -> Iterator[None]:
     logger.setLevel(logging.INFO)
     logger.addHandler(NOTES)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), naming_flags():
             warnings.showwarning = lambda message, *_, **__: logger.warning("Warning: %s", message)
             yield
     finally:

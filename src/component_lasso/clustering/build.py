@@ -17,6 +17,7 @@ from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import format_size
 from component_lasso.runtime.tasks import TaskMap
+from component_lasso.runtime.wording import setting
 
 _FEWEST_REPRESENTATIVES = 256
 SMALLEST_BUDGET = distance_bytes(_FEWEST_REPRESENTATIVES)
@@ -43,10 +44,11 @@ def build_trees(
     if inexact := [name for name in linkages if name not in merges]:
         logging.getLogger("component_lasso").warning(
             "Using an approximate tree, from windows of %s: the exact tree of %s features needs "
-            "%s, and max_memory leaves it %s.",
+            "%s, and %s leaves it %s.",
             "correlated features" if design.genome_order is None else "the genome",
             f"{features.size:,}",
             format_size(needed),
+            setting("max_memory"),
             format_size(budget),
         )
         count = min(max(math.isqrt(budget // 4), _FEWEST_REPRESENTATIVES), MOST_REPRESENTATIVES)

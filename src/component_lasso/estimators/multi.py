@@ -18,7 +18,7 @@ from component_lasso.features.named import MatrixLike
 from component_lasso.models.environments import given_records
 from component_lasso.models.intervals import half_width
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.wording import examples, setting
 
 _FEWEST_RECORDS = 10
 # These describe the features, and are the same as for the fit to the mean.
@@ -67,7 +67,7 @@ class ComponentLassoMultiCV(RegressorMixin, Tuned):
         `sample_weight` has one value a line, or one for each value of Y.
         """
         if self.max_features is not None or not self.fit_intercept:
-            name = "max_features" if self.fit_intercept else "fit_intercept=False"
+            name = setting("max_features") if self.fit_intercept else "fit_intercept=False"
             raise ValueError(f"A joint model takes no {name}. Fit each environment on its own.")
         values = _table(Y, inputs.checked_matrix(None, X, self.impute).shape[0], "Y")
         names = np.array([*map(str, getattr(Y, "columns", range(values.shape[1])))])

@@ -11,7 +11,8 @@ from component_lasso.clustering.agglomeration import LINKAGES
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.features.replicates import codes_of
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.wording import nearest
+from component_lasso.runtime.notes import without_effect
+from component_lasso.runtime.wording import nearest, setting
 from component_lasso.search.cuts import CutPlan
 
 _USUAL_ALPHAS = 100
@@ -26,20 +27,24 @@ def number(
             bounds = f"above {low}" if open_ends else f"of at least {low}"
         else:
             bounds = f"strictly between {low} and {high}" if open_ends else f"from {low} to {high}"
-        raise ValueError(f"{name} must be a number {bounds}, not {value!r}.")
+        raise ValueError(f"{setting(name)} must be a number {bounds}, not {value!r}.")
     return given
 
 
 def whole_number(name: str, value: object, low: int) -> int:
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < low:
-        raise ValueError(f"{name} must be a whole number of at least {low}, not {value!r}.")
+        raise ValueError(
+            f"{setting(name)} must be a whole number of at least {low}, not {value!r}."
+        )
     return int(value)
 
 
 def option(name: str, value: object, options: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in options:
         listed = ", ".join(map(repr, options))
-        raise ValueError(f"{name} must be one of {listed}, not {value!r}.{nearest(value, options)}")
+        raise ValueError(
+            f"{setting(name)} must be one of {listed}, not {value!r}.{nearest(value, options)}"
+        )
     return value
 
 
@@ -53,13 +58,15 @@ def as_list(name: str, value: object) -> list[Any]:
     """One value or several, without repeats."""
     values = np.asarray(value, dtype=object).ravel().tolist()
     if not values:
-        raise ValueError(f"{name} is empty. Give at least one value.")
+        raise ValueError(f"{setting(name)} is empty. Give at least one value.")
     return list(dict.fromkeys(values))
 
 
 def thread_count(n_jobs: object) -> int | None:
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise ValueError(f"n_jobs must be None, a number of threads or -1 for all, not {n_jobs!r}.")
+        raise ValueError(
+            f"{setting('n_jobs')} must be a number of threads, or -1 for all, not {n_jobs!r}."
+        )
     return None if n_jobs is None else int(n_jobs)
 
 
@@ -69,6 +76,8 @@ def alpha_grid(alphas: ArrayLike | None, min_ratio: object) -> tuple[int | Array
         min_ratio = number("alpha_min_ratio", min_ratio, 0, 1, open_ends=True)
     if np.ndim(alphas) == 0:
         return whole_number("alphas, unless it is a list,", alphas, 1), min_ratio
+    if min_ratio is not None:
+        without_effect("alpha_min_ratio", "where alphas lists the values")
     return np.array([number("alphas", alpha, 0) for alpha in as_list("alphas", alphas)]), min_ratio
 
 
@@ -99,7 +108,9 @@ def cut_plan(
     """From the `n_components`, `threshold` and `components` of `settings`."""
     names = "n_components", "threshold", "components"
     if len(given := [name for name in names if getattr(settings, name) is not None]) > 1:
-        raise ValueError(f"{' and '.join(given)} each define the components. Give only one.")
+        raise ValueError(
+            f"{' and '.join(map(setting, given))} each define the components. Give only one."
+        )
 
     def listed(name: str, value: object) -> list[Any]:
         return as_list(name, value) if several else [value]

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn import model_selection
 
 from component_lasso.runtime.arrays import Array, Seed
+from component_lasso.runtime.wording import on_command_line, setting
 
 
 def shuffled_folds(
@@ -25,9 +26,11 @@ def shuffled_folds(
         groups = np.asarray(groups)[rows]
     available = rows.size if groups is None else np.unique(groups).size
     if available < count:
-        what = f"n_samples={available}" if groups is None else f"{available} groups"
+        # scikit-learn's checks look for its own spelling.
+        counted = f"{available} samples" if on_command_line() else f"n_samples={available}"
+        what = counted if groups is None else f"{available} groups"
         raise ValueError(
-            f"{count} folds cannot be made from {what}. Lower cv (--folds), or add data."
+            f"{count} folds cannot be made from {what}. Lower {setting('cv')}, or add data."
         )
     with warnings.catch_warnings():  # a rare class is checked in the training rows instead
         warnings.filterwarnings("ignore", "The least populated class")

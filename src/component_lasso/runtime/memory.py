@@ -6,11 +6,13 @@ from pathlib import Path
 
 import psutil
 
+from component_lasso.runtime.wording import setting
+
 _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 _CGROUP = Path("/sys/fs/cgroup")
 
 
-def parse_size(size: object, name: str = "max_memory") -> int:
+def parse_size(size: object, name: str | None = None) -> int:
     """Bytes from a number, or from text such as "8GB" or "512 MiB"."""
     value = 0.0
     if isinstance(size, str):
@@ -20,6 +22,7 @@ def parse_size(size: object, name: str = "max_memory") -> int:
     elif isinstance(size, Real) and not isinstance(size, bool):
         value = float(size)
     if not 1 <= value < float("inf"):
+        name = name or setting("max_memory")
         raise ValueError(f"{name} must be a number of bytes or text such as '8GB', not {size!r}.")
     return int(value)
 

@@ -1,9 +1,12 @@
 """Notes for the user, and the doubts among them: warnings that belong beside any accuracy."""
 
 import logging
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
+
+from component_lasso.runtime.wording import setting
 
 _log = logging.getLogger("component_lasso")
 
@@ -16,6 +19,11 @@ class Doubt(NamedTuple):
 def doubt(text: str, *, target: str | None = None) -> None:
     """Warn of something that puts the accuracy in doubt. The verdict repeats the sentence."""
     _log.warning("Warning: %s", text, extra={"doubt": Doubt(text, target)})
+
+
+def without_effect(name: str, circumstance: str) -> None:
+    """Warn that an argument, named as in Python, changes nothing."""
+    warnings.warn(f"{setting(name)} has no effect {circumstance}. Leave it out.", stacklevel=5)
 
 
 @contextmanager

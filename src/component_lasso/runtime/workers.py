@@ -20,6 +20,7 @@ from threadpoolctl import ThreadpoolController
 
 from component_lasso.runtime.extras import require
 from component_lasso.runtime.tasks import Item, Result, TaskMap, With, call
+from component_lasso.runtime.wording import setting
 
 Client = Any  # Dask's, or the address of its scheduler
 
@@ -162,7 +163,7 @@ class Workers(ExitStack):
         except KilledWorker as error:
             raise MemoryError(
                 "Several Dask workers died on the same task, probably for want of memory. Give "
-                "each more, or fewer threads, or set max_memory (--max-memory) below their limit."
+                f"each more, or fewer threads, or set {setting('max_memory')} below their limit."
             ) from error
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from component_lasso.clustering.build import SMALLEST_BUDGET
 from component_lasso.clustering.exact import tile_bytes, tile_within
 from component_lasso.runtime.memory import available_memory, format_size, parse_size
+from component_lasso.runtime.wording import setting
 
 # Left to itself, a fit takes this share of the free memory,
 _DEFAULT_SHARE = 0.8
@@ -46,6 +47,7 @@ class Budget:
     copy_bytes: int  # a copy of X that is larger goes to disk
     n_threads: int
     holds_ridge: bool
+    drops_ridge: bool  # it was wanted, and does not fit
 
 
 def bytes_per_alpha(shape: tuple[int, int], n_outputs: int, n_components: int, n_cuts: int) -> int:
@@ -56,7 +58,7 @@ def bytes_per_alpha(shape: tuple[int, int], n_outputs: int, n_components: int, n
 
 
 def too_little_memory(what: str, needed: int, given: int, mends: list[str]) -> MemoryError:
-    mends = ["raise max_memory (--max-memory)", *mends]
+    mends = [f"raise {setting('max_memory')}", *mends]
     return MemoryError(
         f"{what} needs about {format_size(needed)}, and the memory for it is {format_size(given)}. "
         f"To fit it, {', or '.join(mends)}."
@@ -85,7 +87,7 @@ def plan_memory(max_memory: int | str | None, demand: Demand, n_threads: int) ->
 
     if slack(1, demand.needs_ridge) < 0:
         mends = ["free some memory"] * (not max_memory)
-        mends += ["leave 0 out of l1_ratios (--l1-ratios)"] * demand.needs_ridge
+        mends += [f"leave 0 out of {setting('l1_ratios')}"] * demand.needs_ridge
         least = overhead(1, demand.needs_ridge) + SMALLEST_BUDGET
         raise too_little_memory(f"A fit of {n:,} rows by {p:,} features", least, total, mends)
     # Ridge changes the result and threads do not, so the threads give way.
@@ -102,5 +104,6 @@ def plan_memory(max_memory: int | str | None, demand: Demand, n_threads: int) ->
         n_threads * stage + share,
         max(copy_bytes, _NEGLIGIBLE_BYTES // 6),
         n_threads,
-        holds_ridge,
+        holds_ridge=holds_ridge,
+        drops_ridge=demand.wants_ridge and not holds_ridge,
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.wording import on_command_line, setting
 from component_lasso.search import selection
 from component_lasso.search.cuts import Cut
 from component_lasso.search.final import fit_average, fit_chosen, members_of_average
@@ -121,8 +122,8 @@ def _best_within(
             return best, solution, rows
         rows = rows[counts[rows] < counts[best]]
     raise ValueError(
-        f"No candidate has as few as {most} features. Give larger alphas and an l1_ratio above 0, "
-        "or leave recombine at 'auto'."
+        f"No candidate has as few as {most} features. Give {setting('l1_ratios')} above 0"
+        f"{'' if on_command_line() else ' and larger alphas'}, or leave {setting('recombine')} out."
     )
 
 
