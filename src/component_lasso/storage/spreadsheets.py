@@ -14,8 +14,11 @@ def csv_text(rows: Iterable[Sequence[object]]) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def cell(value: object) -> object:
-        is_formula = isinstance(value, str) and re.match(r"\s*[-=+@]|[\t\r]", value)
-        return f"'{value}" if is_formula and not looks_numeric(str(value)) else value
+        if not (isinstance(value, str) and re.match(r"\s*[-=+@]|[\t\r]", value)):
+            return value
+        # Signs alone, as in the classes + and -, hold nothing to run.
+        is_harmless = looks_numeric(value) or re.fullmatch(r"[-+/]+", value)
+        return value if is_harmless else f"'{value}"
 
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([cell(value) for value in row] for row in rows)
