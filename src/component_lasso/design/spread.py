@@ -34,15 +34,11 @@ def nearly_constant(matrix: Standardized, least: Array) -> Array:
     return result
 
 
-def lacks_carriers(ranges: Ranges, are_variants: bool) -> Array:
-    """Diploid markers whose values differ, but by nothing like one allele: new samples' will.
-
-    In a table, a column that neither starts nor ends on a call may be a measurement.
-    """
-    span, ends = ranges.highest - ranges.lowest, np.array([ranges.lowest, ranges.highest])
+def lacks_carriers(ranges: Ranges) -> Array:
+    """Mark what, if it is a diploid marker, varies by nothing like an allele: new samples will."""
+    span = ranges.highest - ranges.lowest
     is_diploid = ranges.calls is not None and ranges.calls[1] - ranges.calls[0] == 2
-    is_marker = are_variants | (np.isclose(ends, np.round(ends)).any(axis=0) & (span < _SHARE / 2))
-    return ranges.are_calls & is_marker & (span > 0) & (span < _SHARE) & is_diploid
+    return ranges.are_calls & (span > 0) & (span < _SHARE) & is_diploid
 
 
 def pooled_deviation(first: Standardized, second: Standardized) -> Array:

@@ -21,6 +21,7 @@ from component_lasso.estimators import inputs, parameters, preprocess
 from component_lasso.estimators.footprints import footprint_of
 from component_lasso.families.base import Family
 from component_lasso.families.outcome import Outcome
+from component_lasso.features.columns import Markers, find_markers
 from component_lasso.features.named import Checked, Features, MatrixLike, names_alleles
 from component_lasso.features.ranges import Ranges
 from component_lasso.models.fitted import Origin
@@ -29,6 +30,7 @@ from component_lasso.models.matching import multiply, preprocessed
 from component_lasso.models.spectra import Preprocessing, checked_steps
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import parse_size
+from component_lasso.runtime.wording import on_command_line
 from component_lasso.runtime.workers import Client, Workers, address_of
 from component_lasso.search.budget import Budget, Demand, plan_memory
 from component_lasso.search.cuts import Cut
@@ -43,6 +45,7 @@ class Training:
     X: Checked  # after any preprocessing
     matrix: Standardized  # over the rows that have weight
     ranges: Ranges
+    markers: Markers
     outcome: Outcome
     settings: Settings
     budget: Budget
@@ -156,7 +159,8 @@ class Base(BaseEstimator):
             map(names_alleles, compress(X.variants, factors))
         )
         ranges = Ranges.of(*matrix.design.extremes(matrix.rows), factors > 0, are_variants)
-        lacking = lacks_carriers(ranges, are_variants) & (factors > 0)
+        markers = find_markers(X, ranges)
+        lacking = lacks_carriers(ranges) & markers.known & (factors > 0)
         settings = Settings(
             self._family(),
             factors,
@@ -172,7 +176,7 @@ class Base(BaseEstimator):
         )
         inputs.warn_of_doubtful_values(outcome)
         self._has_offset = offset is not None
-        return Training(X, matrix, ranges, outcome, settings, budget, chain)
+        return Training(X, matrix, ranges, markers, outcome, settings, budget, chain)
 
     def _with_cuts(self, demand: Demand, n_weighted: int) -> Demand:
         """With the folds and components that the settings ask for, as far as they are known."""
@@ -258,12 +262,10 @@ class Base(BaseEstimator):
         else:
             state = "The chosen model is not affected."
         where = f" for {n_others} of the candidates" if n_others else ""
-        warnings.warn(
-            f"The solver did not converge{where} (tol={self.tol:g}, max_iter={self.max_iter}). "
-            f"{state} Raise max_iter or tol, or use larger alphas.",
-            ConvergenceWarning,
-            stacklevel=4,
-        )
+        message = f"The solver did not converge{where}. {state}"
+        if not on_command_line():  # which has no flag for these
+            message += f" Raise max_iter={self.max_iter} or tol={self.tol:g}, or use larger alphas."
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")

@@ -4,6 +4,7 @@ The open search is `recombine="auto"` on several folds. Any other search keeps t
 glmnet's conventions: a hundred alphas, standardised columns, and the least error.
 """
 
+import logging
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from component_lasso.estimators import parameters
 from component_lasso.estimators.base import Training
+from component_lasso.runtime.wording import setting
 from component_lasso.search.budget import Demand
 from component_lasso.search.cuts import CutPlan
 from component_lasso.search.plan import Plan
@@ -53,9 +55,15 @@ def plan_search(model: "Tuned", training: Training, n_folds: int) -> Plan:
     ratios = l1_ratios(model)
     # A panel is sparse whatever the average that it learns from.
     may_be_dense = select == "min" if limit is None else select != "average" and scorer is None
-    may_add_ridge = training.budget.holds_ridge and not training.settings.positive
-    if is_open and model.l1_ratios is None and may_be_dense and may_add_ridge:
-        ratios.insert(0, 0.0)
+    if is_open and model.l1_ratios is None and may_be_dense and not training.settings.positive:
+        if training.budget.holds_ridge:
+            ratios.insert(0, 0.0)
+        elif training.budget.drops_ridge:
+            logging.getLogger("component_lasso").warning(
+                "Ridge is left out of the search for want of memory, which may cost accuracy. "
+                "Raise %s, or free some memory.",
+                setting("max_memory"),
+            )
     grids = model.l1_ratios, model.n_components, model.threshold, model.components
     is_coarse = is_open and all(grid is None for grid in grids)
     cuts = _cut_plan(model, is_open, training.X.shape[1])
@@ -120,4 +128,4 @@ def are_marker_calls(training: Training) -> bool:
     """Whether all the penalised features count alleles, and so share a unit."""
     features = training.matrix.varies & (training.settings.penalty_factor > 0)
     ranges = training.ranges.with_dosages_as_calls()
-    return ranges.calls is not None and bool(np.all(ranges.are_calls[features]))
+    return ranges.calls is not None and bool(np.all(training.markers.possible[features]))

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from sklearn import model_selection
 
 from component_lasso.clustering.tree import FeatureTree
+from component_lasso.design.spread import lacks_carriers
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters, planning, preprocess
 from component_lasso.estimators.base import Base, Training
@@ -21,11 +22,12 @@ from component_lasso.estimators.splits import shuffled_folds
 from component_lasso.features.named import Features, MatrixLike
 from component_lasso.runtime.arrays import Array, Seed
 from component_lasso.runtime.files import PathLike
+from component_lasso.runtime.notes import without_effect
 from component_lasso.runtime.progress import Progress, progress_bar
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.wording import examples, on_command_line, setting
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.budget import Demand
-from component_lasso.search.checkpoint import Checkpoint
+from component_lasso.search.checkpoint import Checkpoint, trial_scores
 from component_lasso.search.conclusion import SearchResult
 from component_lasso.search.cross_validation import search
 from component_lasso.search.folds import Folds, cross_validation_folds, validation_fold
@@ -37,6 +39,7 @@ from component_lasso.solvers.problem import Problem
 # Settings that change how a fit runs, and may differ when it is resumed.
 EXECUTION_SETTINGS = ("n_jobs", "max_memory", "client", "verbose", "checkpoint")
 _RIDGE_ALPHAS = 40
+_log = logging.getLogger("component_lasso")
 
 Validation = tuple[MatrixLike | None, ArrayLike | None, ArrayLike | None]  # X, y and the offset
 
@@ -80,8 +83,8 @@ class Tuned(Base):
         """A search is for predicting, so it also expects the carriers that a marker lacks."""
         lacking = lacking & matrix.varies
         if lacking.any() and self._outer_deviation is None:
-            names = getattr(self, "feature_names_in_", np.arange(lacking.size))[lacking]
-            logging.getLogger("component_lasso").warning(
+            names = self._names_of(lacking)
+            _log.warning(
                 "Markers left out, as no two samples differ by a quarter of an allele: %s (%s).",
                 f"{names.size:,}",
                 examples(names.tolist()),
@@ -106,6 +109,7 @@ class Tuned(Base):
         validates = validation[0] is not None
         if validates != (validation[1] is not None):
             raise ValueError("X_val and y_val go together. Give both, or neither.")
+        self._warn_of_idle_settings(groups, validation)
         needs_ridge, chooses = 0 in planning.l1_ratios(self), preprocess.is_auto(self.preprocess)
         with self._workers() as workers, progress_bar(self.verbose) as progress:
             prepare = partial(self._training, X, y, weights, offset, workers, needs_ridge)
@@ -131,12 +135,24 @@ class Tuned(Base):
             not table["converged"][result.best],
         )
         if result.ends_grid:
+            mend = "" if on_command_line() else " Lower alpha_min_ratio, or give smaller alphas."
             warnings.warn(
                 f"The best alpha, {self.alpha_:.3g}, is the smallest of the grid, so a smaller one "
-                "may predict better. Lower alpha_min_ratio, or give smaller alphas.",
+                f"may predict better.{mend}",
                 stacklevel=3,
             )
         return self
+
+    def _warn_of_idle_settings(self, groups: ArrayLike | None, validation: Validation) -> None:
+        X_val, _, offset_val = validation
+        if X_val is None and offset_val is not None:
+            without_effect("offset_val", "without X_val")
+        if X_val is not None and groups is not None:
+            without_effect("groups", "with X_val, which takes the place of the folds")
+        if X_val is not None and not (isinstance(self.cv, Integral) and self.cv == Tuned.cv):
+            without_effect("cv", "with X_val, which takes the place of the folds")
+        if self.linkage is not None and self.components is not None:
+            without_effect("linkage", "where components gives the clusters")
 
     def _search(
         self,
@@ -168,9 +184,21 @@ class Tuned(Base):
     def _with_scaling(self, training: Training, n_folds: int) -> Training:
         """Scaled to unit variance, rare alleles would have too much say."""
         is_free = self.standardize == "auto" and planning.is_open_search(self, n_folds)
-        if is_free and planning.are_marker_calls(training):
-            return replace(training, settings=replace(training.settings, standardize=False))
-        return training
+        if not (is_free and planning.are_marker_calls(training)):
+            return training
+        is_narrow = (
+            lacks_carriers(training.ranges.with_dosages_as_calls()) & ~training.markers.known
+        )
+        if (names := self._names_of(is_narrow & (training.settings.penalty_factor > 0))).size:
+            _log.warning(
+                "Columns that count for little, as they are taken for dosages and vary by less "
+                "than a quarter of an allele: %s (%s). If one is a measurement, add %s.",
+                *(f"{names.size:,}", examples(names.tolist()), setting("standardize", True)),
+            )
+        return replace(training, settings=replace(training.settings, standardize=False))
+
+    def _names_of(self, is_meant: Array) -> Array:
+        return getattr(self, "feature_names_in_", np.arange(is_meant.size))[is_meant]
 
     def _splits(self, training: Training, groups: ArrayLike | None) -> list[tuple[Array, Array]]:
         outcome = training.outcome
@@ -219,7 +247,7 @@ class Tuned(Base):
     def _checkpoint(self, training: Training, folds: Folds, plan: Plan) -> Checkpoint | None:
         if self.checkpoint is None:
             return None
-        # The folds and the per-feature settings are compared as arrays, not as they were given.
+        # The folds, the per-feature settings and a scorer are compared by what they amount to.
         apart = (
             *EXECUTION_SETTINGS,
             "cv",
@@ -227,6 +255,7 @@ class Tuned(Base):
             "penalty_factor",
             "components",
             "alphas",
+            "scoring",
         )
         settings: list[object] = [
             type(self).__name__,
@@ -235,11 +264,9 @@ class Tuned(Base):
             plan.alphas,
             plan.l1_ratios,
         ]
-        settings += [
-            (name, getattr(value, "__name__", value))
-            for name, value in self.get_params(deep=False).items()
-            if name not in apart
-        ]
+        settings += [pair for pair in self.get_params(deep=False).items() if pair[0] not in apart]
+        if plan.scorer is not None:
+            settings += trial_scores(plan.scorer, folds)
         settings += [tree.pairs for tree in plan.cuts.linkages if isinstance(tree, FeatureTree)]
         return Checkpoint(self.checkpoint, folds, [*settings, *vars(training.outcome).values()])
 

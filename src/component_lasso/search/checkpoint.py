@@ -11,6 +11,7 @@ from component_lasso.runtime.arrays import Array, tiles
 from component_lasso.runtime.files import PathLike, atomic_write
 from component_lasso.runtime.version import __version__
 from component_lasso.search.folds import Folds
+from component_lasso.search.scoring import Scorer
 
 Record = TypeVar("Record")
 
@@ -59,6 +60,13 @@ def arrays_of(record: object, name: str) -> dict[str, Array]:
 def record_from(kind: type[Record], arrays: dict[str, Array], name: str) -> Record | None:
     own = {k.removeprefix(f"{name}."): v[()] for k, v in arrays.items() if k.startswith(f"{name}.")}
     return kind(**own) if own else None
+
+
+def trial_scores(scorer: Scorer, folds: Folds) -> list[str]:
+    """Score some arbitrary predictors, to know a scorer by. All lambdas have the same name."""
+    noise = np.random.default_rng(0).normal(size=(3, *folds.null_predictor.shape))
+    trials = folds.null_predictor + noise * np.reshape([0.3, 1, 3], (3, 1, 1))
+    return [f"{scorer(folds.held_out, predictor):.10g}" for predictor in trials]
 
 
 def _fingerprint(folds: Folds, settings: list[object]) -> str:
