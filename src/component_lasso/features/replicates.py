@@ -27,6 +27,11 @@ def members_of(codes: Array) -> Array:
     return members
 
 
+def typical_count(counts: Array) -> float:
+    """The harmonic mean: a mean of so many records is as noisy as these means are on average."""
+    return float(1 / np.mean(1 / counts[counts > 0]))
+
+
 def mean_over(members: Array, values: Array) -> Array:
     """Along the last axis, of the members that are not NaN."""
     picked = np.where(members >= 0, values[..., members], np.nan)
@@ -57,14 +62,27 @@ def fold_groups(ids: list[str], groups: Array | None) -> Array | None:
     given = codes_of(groups.tolist())
     if np.array_equal(given, given[first_rows(samples)][samples]):
         return groups
-    from scipy import sparse
-    from scipy.sparse.csgraph import connected_components
-
-    links = sparse.csr_array((np.ones(len(ids)), (given, samples)))
-    count, merged = connected_components(links @ links.T)
-    if count == 1:
+    if (merged := merged_codes(given, samples)).max() == 0:
         raise ValueError(
             "Samples have records in several groups, so no split keeps both the samples and the "
             "groups whole. Leave the groups out, or give a column that is fixed for each sample."
         )
-    return merged[given]
+    return merged
+
+
+def merged_codes(first: Array, second: Array) -> Array:
+    """Give rows one code if they share either of theirs, directly or through other rows."""
+    rows = np.arange(first.size)
+    leaders = [first_rows(codes)[codes] for codes in (first, second)]
+    return joined_codes(rows.size, np.tile(rows, 2), np.concatenate(leaders))
+
+
+def joined_codes(count: int, starts: Array, ends: Array) -> Array:
+    """Give one code to the rows that a chain of links joins. A link is a start and an end."""
+    if np.array_equal(starts, ends):
+        return np.arange(count)
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    links = sparse.csr_array((np.ones(starts.size), (starts, ends)), shape=(count, count))
+    return connected_components(links, directed=False)[1].astype(int)
