@@ -34,22 +34,26 @@ class Origin(TypedDict, total=False):
 
     target: str
     n_rows: int
-    records_each: float  # in the means that were fitted
+    records_each: float  # typical of the means that were fitted
     id: str | None
     offset: str | None
     replicates: str | None
     # Further columns that scoring needs.
     weights: str | None
+    groups: str | None
     event: str | None
     start: str | None
     strata: str | None
     # A joint model's records.
     targets: list[str]
     environment: str | None
+    records_by_environment: dict[str, float]  # in place of `records_each`
     plot_covariates: dict[str, list[str]]  # with their levels
     plot_effects: dict[str, list[list[float]]]  # by environment: their columns' means and slopes
     accuracy: dict[str, Accuracy]  # by target or environment
+    doubts: list[str]  # warnings that belong beside the accuracy
     drivers: list[Driver]
+    positive_class: str  # of two, the one that effects and curves are shown for
 
 
 @dataclass(frozen=True)

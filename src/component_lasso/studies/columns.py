@@ -95,8 +95,6 @@ def _classes(labels: list[str], name: str, most: float) -> Array:
     if len(counts) > 2 and len(counts) > min(most, len(labels) / 2):
         mend = "--family multinomial" if len(counts) <= len(labels) / 2 else "--family gaussian"
         raise ValueError(f"{name} has {len(counts)} classes: {listed}. Correct it, or use {mend}.")
-    if len(counts) == 2:
-        listed += f". Coefficients are log odds of {counts[1][0]}, against {counts[0][0]}"
     _log.info("Classes of %s: %s.", name, listed)
     return y
 

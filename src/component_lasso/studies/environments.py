@@ -6,7 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from component_lasso.features.replicates import codes_of, first_rows, mean_over, members_of
+from component_lasso.features.replicates import (
+    codes_of,
+    first_rows,
+    mean_over,
+    members_of,
+    typical_count,
+)
 from component_lasso.runtime.arrays import Array, tiles
 from component_lasso.studies.samples import Samples
 
@@ -22,7 +28,7 @@ class Cells(NamedTuple):
     means: Array  # (lines, names), with NaN where there is no record
     weights: Array
     effects: Effects
-    records_each: float
+    records_each: dict[str, float]  # by name: the typical number in one of its means
 
 
 def line_codes(samples: Samples) -> Array:
@@ -58,7 +64,7 @@ def cells_of(
 
     Their effects are estimated, unless they are `known` from a fit.
     """
-    effects, n_records = dict(known or {}), 0
+    effects, n_records, records_each = dict(known or {}), 0, {}
     places = np.array(samples.labels(environment) if environment else [""] * lines.size, object)
     terms = [column for pair in plot_levels.items() for column in samples.covariate(*pair)]
     covariates, names, columns = np.reshape(terms, (len(terms), lines.size)).T, [], []
@@ -76,6 +82,7 @@ def cells_of(
             if known is None:
                 effects[names[-1]] = _effects(y[rows], covariates[rows], weights[rows], names[-1])
             adjusted, n_records = y[rows], n_records + int(rows.sum())
+            records_each[names[-1]] = typical_count(np.bincount(lines[rows]))
             if terms and names[-1] in effects:
                 means, slopes = effects[names[-1]]
                 adjusted = adjusted - np.nan_to_num(covariates[rows] - means) @ slopes
@@ -92,7 +99,7 @@ def cells_of(
         totals / np.where(counts > 0, counts, np.nan),
         counts,
         effects,
-        n_records / int(np.count_nonzero(counts) or 1),
+        records_each,
     )
 
 

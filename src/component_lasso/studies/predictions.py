@@ -202,12 +202,7 @@ def prediction_rows(
             table[f"probability_{label}"] = chances
     if coverage is not None:
         widths = spreads.ravel() * half_width(record.residual_sizes, coverage)
-        if (each := record.study.get("records_each", 1)) > 1:
-            _log.warning(
-                "The bounds are for a mean of %.2g records, as in the fit. A single record falls "
-                "outside them more often.",
-                each,
-            )
+        _note_what_bounds_hold(record)
         table |= {"lower": predicted - widths, "upper": predicted + widths}
     if with_novelty:
         distances = novelty(record.schema, record.footprint, predictions.features)
@@ -220,6 +215,19 @@ def prediction_rows(
         for name in record.schema.covariates:
             table.setdefault(name, np.array(samples.labels(name), object)[firsts])
     return [list(table), *map(list, zip(*(c.tolist() for c in table.values()), strict=True))]
+
+
+def _note_what_bounds_hold(record: FittedModel) -> None:
+    counts = record.study.get("records_by_environment", {"": record.study.get("records_each", 1)})
+    texts = {name: f"{count:.2g}" for name, count in counts.items()}
+    if (distinct := set(texts.values())) == {"1"}:
+        return
+    listed = examples([f"{text} in {name}" for name, text in texts.items()], 12)
+    _log.warning(
+        "The bounds are for a mean of as many records as is typical of the fit: %s. A mean of "
+        "fewer falls outside them more often.",
+        distinct.pop() if len(distinct) == 1 else listed,
+    )
 
 
 def _note_unusual(ids: list[str], distances: Array) -> None:

@@ -3,12 +3,13 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from component_lasso.features.named import Features
-from component_lasso.features.replicates import codes_of, first_rows, fold_groups
+from component_lasso.features.replicates import codes_of, first_rows, fold_groups, typical_count
 from component_lasso.formats.options import ReadOptions, as_names
 from component_lasso.formats.registry import Paths
 from component_lasso.models.fitted import Origin
@@ -16,6 +17,8 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
 from component_lasso.runtime.wording import examples
 from component_lasso.studies.columns import complete_labels, complete_numbers, levels_of, target_of
+from component_lasso.studies.copies import Labels, Likeness, holding_out_copies, measure_likeness
+from component_lasso.studies.doubts import doubt_far_samples, doubt_outcomes, doubt_unused_columns
 from component_lasso.studies.environments import cells_of, describes_plots, line_codes
 from component_lasso.studies.filters import filtered
 from component_lasso.studies.roles import Roles
@@ -39,7 +42,7 @@ class Study:
     penalty_factor : ndarray
         1 for a feature and 0 for a covariate.
     sample_weight, groups, offset, strata : ndarray or None
-        Where a sample has several rows, `groups` keeps them together.
+        Where a sample has several rows, or copies under other names, `groups` keeps them together.
     """
 
     X: Features
@@ -108,24 +111,68 @@ def read_studies(
     samples.features = filtered(samples.features, options)
 
     levels = {name: levels_of(samples, name, roles) for name in roles.all_covariates}
+    spare = samples.spare_columns()
+    features = np.arange(samples.features.shape[1])
+    responses = np.hstack([_as_numbers(y, present)[is_used] for y, present in targets.values()])
+    likeness = measure_likeness(samples.features, features, responses, spare)
+    doubt_far_samples(likeness.far_samples)
+    for name, (y, present) in targets.items():
+        _doubt_records(samples, roles, name, y, present[is_used], spare)
     if roles.is_joint:
-        return _joint_studies(samples, roles, levels)
+        return _joint_studies(samples, roles, levels, likeness)
     X = samples.with_covariates(levels)
     penalty_factor = (np.arange(X.shape[1]) < samples.features.shape[1]).astype(float)
     weights, offset = (complete_numbers(samples, name) for name in (roles.weights, roles.offset))
     groups, strata = (complete_labels(samples, name) for name in (roles.groups, roles.strata))
     studies, origins = {}, {}
     for name, (y, present) in targets.items():
-        rows = present[is_used]
+        rows = np.flatnonzero(present[is_used])
         by_row = (None if v is None else v[rows] for v in (weights, groups, offset, strata))
-        study = Study(X[rows], y, penalty_factor, *by_row)
+        study, origins[name] = Study(X[rows], y, penalty_factor, *by_row), Origin()
         if roles.kind.is_least_squares:
-            study = _with_records_merged(study, samples.data_rows[rows], name)
+            codes = _record_codes(study, samples.data_rows[rows])
+            study, rows = _with_records_merged(study, codes, name), rows[first_rows(codes)]
+            origins[name]["records_each"] = typical_count(np.bincount(codes))
         elif roles.kind.has_events:
             _warn_of_overlaps(study, samples.data_rows[rows])
-        studies[name] = replace(study, groups=fold_groups(study.X.ids, study.groups))
-        origins[name] = Origin(records_each=len(y) / len(study.y))
+        classes = study.y if roles.kind.most_classes else None
+        together = fold_groups(study.X.ids, study.groups)
+        together = holding_out_copies(together, likeness.take(rows), classes)
+        studies[name] = replace(study, groups=together)
     return Studies(studies, X, weights, samples.id_name, samples.are_in_columns, origins)
+
+
+def _as_numbers(y: Array, present: Array) -> Array:
+    """Spread a target over all the records, as (records, columns), with NaN where it is absent."""
+    values = y if y.dtype.kind == "f" else codes_of(y.tolist())
+    result = np.full((present.size, y.size // len(y)), np.nan)
+    result[present] = values.reshape(len(y), -1)
+    return result
+
+
+def _doubt_records(
+    samples: Samples, roles: Roles, target: str, y: Array, has: Array, spare: dict[str, Labels]
+) -> None:
+    """Look for slips in a numeric target, whose values y belong to the records that `has` marks."""
+    if roles.kind.most_classes:
+        return
+    ids = [*compress(samples.features.ids, has)]
+    places = [""] * len(ids)
+    if roles.environment is not None:
+        places = [place or "" for place in compress(samples.labels(roles.environment), has)]
+    if roles.kind.has_events:
+        y = y[:, -2]
+    for place in dict.fromkeys(places):
+        rows = np.flatnonzero(np.array(places) == place)
+        own = [ids[row] for row in rows]
+        doubt_outcomes(
+            own, y[rows], target, place=place, is_measurement=roles.kind.is_least_squares
+        )
+    if spare and len(set(ids)) < len(ids) and not roles.kind.has_events:
+        used = [compress(samples.labels(name), has) for name in roles.all_covariates]
+        alike = codes_of(zip(ids, places, *used, strict=True))
+        columns = {name: [*compress(labels, has)] for name, labels in spare.items()}
+        doubt_unused_columns(alike, y, columns, target, may_pool=roles.kind.is_least_squares)
 
 
 def _warn_of_overlaps(study: Study, subjects: Array) -> None:
@@ -143,7 +190,9 @@ def _warn_of_overlaps(study: Study, subjects: Array) -> None:
         )
 
 
-def _joint_studies(samples: Samples, roles: Roles, levels: dict[str, list[str]]) -> Studies:
+def _joint_studies(
+    samples: Samples, roles: Roles, levels: dict[str, list[str]], likeness: Likeness
+) -> Studies:
     import pandas as pd
 
     lines = line_codes(samples)
@@ -158,6 +207,7 @@ def _joint_studies(samples: Samples, roles: Roles, levels: dict[str, list[str]])
     groups = complete_labels(samples, roles.groups)
     if groups is not None:
         groups = np.asarray(fold_groups(samples.features.ids, groups))[first_rows(lines)]
+    groups = holding_out_copies(fold_groups(X.ids, groups), likeness.take(first_rows(lines)), None)
     studies, origins = {}, {}
     for targets in [roles.targets] if roles.jointly else [[name] for name in roles.targets]:
         cells = cells_of(samples, lines, targets, roles.environment, of_plots, weights)
@@ -166,10 +216,10 @@ def _joint_studies(samples: Samples, roles: Roles, levels: dict[str, list[str]])
             raise ValueError(f"{roles.environment} has one level. Leave --environment out.")
         relative = totals * np.count_nonzero(totals, axis=0) / totals.sum(axis=0)
         Y = pd.DataFrame(means, X.ids, names)
-        study = Study(X, Y, penalty_factor, relative, fold_groups(X.ids, groups), None)
+        study = Study(X, Y, penalty_factor, relative, groups, None)
         studies[", ".join(targets)] = study
         origins[", ".join(targets)] = Origin(
-            records_each=cells.records_each,
+            records_by_environment=cells.records_each,
             targets=targets,
             environment=roles.environment,
             plot_covariates=of_plots,
@@ -184,11 +234,15 @@ def _checked(weights: Array | None, count: int) -> Array:
     return np.ones(count) if weights is None else weights
 
 
-def _with_records_merged(study: Study, data_rows: Array, name: str) -> Study:
-    """Records with the same features and covariates are, to least squares, their weighted mean."""
+def _record_codes(study: Study, data_rows: Array) -> Array:
+    """Give one code to the records that have the same features, covariates and group."""
     covariates = study.X.to_numpy(np.flatnonzero(study.penalty_factor == 0))
     groups = data_rows if study.groups is None else study.groups
-    codes = codes_of(zip(data_rows, groups, map(np.ndarray.tobytes, covariates), strict=True))
+    return codes_of(zip(data_rows, groups, map(np.ndarray.tobytes, covariates), strict=True))
+
+
+def _with_records_merged(study: Study, codes: Array, name: str) -> Study:
+    """Records with one code are, to least squares, their weighted mean."""
     if (first := first_rows(codes)).size == codes.size:
         return study
     _log.info(
