@@ -14,18 +14,19 @@ from sklearn.utils import estimator_checks
 import component_lasso as cl
 
 QUICK = {"alphas": 10, "l1_ratios": 0.5, "n_components": [1, 3]}
+SMALL = {"alphas": 5, "n_components": [1, 2], "cv": 3}
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 
 
 @estimator_checks.parametrize_with_checks(
     [
         cl.ComponentLasso(),
-        cl.ComponentLassoCV(),
-        cl.ComponentLassoCV(select="average", alphas=10),
+        cl.ComponentLassoCV(**SMALL),
+        cl.ComponentLassoCV(select="average", l1_ratios=[0, 1], **SMALL),
         cl.ComponentLassoClassifier(),
-        cl.ComponentLassoClassifierCV(),
+        cl.ComponentLassoClassifierCV(l1_ratios=0.5, **SMALL),
         cl.ComponentLassoPoisson(),
-        cl.ComponentLassoPoissonCV(),
+        cl.ComponentLassoPoissonCV(l1_ratios=0.5, **SMALL),
     ]
 )
 @pytest.mark.slow
