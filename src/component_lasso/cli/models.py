@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from component_lasso.cli.flags import Data, Joining, Json, Output, Reading, names, text, with_groups
-from component_lasso.cli.output import check_outputs, deliver, print_json, print_table
+from component_lasso.cli.output import check_outputs, deliver, note, print_json, print_table
 from component_lasso.cli.summary import print_summary
+from component_lasso.runtime.notes import without_effect
 from component_lasso.runtime.wording import nearest
 
 if TYPE_CHECKING:
@@ -65,6 +66,8 @@ def predict(
         )
     if score and output is None and (interval is not None or novelty):
         raise ValueError("--score prints only the accuracy. Add --output for the other columns.")
+    if target is not None and not score:
+        without_effect("target", "without --score")
     if target is not None:
         record = _with_target(record, names(target))
     request = Request(joining.outcomes, joining.id, joining.offset, min_overlap, score)
@@ -97,7 +100,7 @@ def show(
     from component_lasso.report.summary import as_document, top_features
     from component_lasso.storage.model_file import read_record
 
-    record = read_record(model)
+    record = read_record(model).as_shown()
     if json:
         print_json(as_document(record, top))
         return
@@ -128,4 +131,7 @@ def export(
             + nearest(format, writers)
         )
     check_outputs([output], [model])
-    deliver(writers[format](read_record(model)), output)
+    record = read_record(model).as_shown()
+    if record.positive_class is not None and format != "afreq":
+        note(f"The coefficients are log odds of {record.positive_class}.")
+    deliver(writers[format](record), output)

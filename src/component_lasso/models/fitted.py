@@ -1,7 +1,7 @@
 """A fitted model as a plain record, which saving, exporting, plotting and the report share."""
 
-from dataclasses import dataclass
-from typing import Any, TypedDict
+from dataclasses import dataclass, replace
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
@@ -17,6 +17,9 @@ class Accuracy(TypedDict):
     n_rows: int
     n_units: int  # samples, or groups of them, that were held out whole
     methods: dict[str, dict[str, list[float]]]  # by method and measure: its value and 95% margin
+    # These are absent from files whose agreement was pooled over the folds.
+    within_groups: NotRequired[bool]  # whether "agreement" compares samples within their groups
+    errors_hold: NotRequired[bool]  # False if a held-out group needs a level that no fold has seen
 
 
 class Driver(TypedDict):
@@ -89,9 +92,38 @@ class FittedModel:
 
     @property
     def effects(self) -> Array:
-        """Each feature's effect per standard deviation; its largest, with several outputs."""
-        each = self.coef * self.schema.scales
-        return each[np.abs(each).argmax(axis=0), np.arange(each.shape[1])]
+        """Each feature's effect per standard deviation, on its leading output."""
+        outputs = self.leading_outputs
+        return self.coef[outputs, np.arange(outputs.size)] * self.schema.scales
+
+    @property
+    def relative_effects(self) -> Array:
+        """The effects in units that do not depend on those of a joint model's traits."""
+        return self.effects / self._output_units[self.leading_outputs]
+
+    @property
+    def leading_outputs(self) -> Array:
+        """For each feature, the output that it moves the most."""
+        return np.abs(self.coef / self._output_units[:, None]).argmax(axis=0)
+
+    @property
+    def _output_units(self) -> Array:
+        if not self.environments:
+            return np.ones(len(self.coef))
+        return np.sqrt(self.fitted["residual_covariance"].diagonal())
+
+    @property
+    def positive_class(self) -> str | None:
+        """Of two classes, the one whose log odds the coefficients give."""
+        has_two = self.classes is not None and len(self.coef) == 1
+        return str(np.asarray(self.classes)[1]) if has_two else None
+
+    def as_shown(self) -> "FittedModel":
+        """The same model, with coefficients for the class that the user called positive."""
+        if self.study.get("positive_class", self.positive_class) == self.positive_class:
+            return self
+        classes = np.asarray(self.classes)[::-1]
+        return replace(self, classes=classes, coef=-self.coef + 0.0, intercept=-self.intercept)
 
     @property
     def stand_ins(self) -> dict[str, str]:

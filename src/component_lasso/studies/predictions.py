@@ -222,11 +222,11 @@ def _note_what_bounds_hold(record: FittedModel) -> None:
     texts = {name: f"{count:.2g}" for name, count in counts.items()}
     if (distinct := set(texts.values())) == {"1"}:
         return
-    listed = examples([f"{text} in {name}" for name, text in texts.items()], 12)
+    listed = examples([f"{text} records in {name}" for name, text in texts.items()], 12)
     _log.warning(
-        "The bounds are for a mean of as many records as is typical of the fit: %s. A mean of "
-        "fewer falls outside them more often.",
-        distinct.pop() if len(distinct) == 1 else listed,
+        "The bounds are for a mean of %s, as is typical of the fit. A mean of fewer records falls "
+        "outside them more often.",
+        f"{distinct.pop()} records" if len(distinct) == 1 else listed,
     )
 
 
