@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from component_lasso.runtime.memory import parse_size
 
@@ -36,6 +36,8 @@ class ReadOptions:
     outcomes_sheet: str | None = None
     outcomes_missing: Sequence[str] = ()
 
+    is_for_outcomes: ClassVar[bool] = False
+
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
@@ -49,6 +51,8 @@ class ReadOptions:
                 raise ValueError(f"{flag} is a share, from 0 to {most}, not {share!r}.")
         for name in "missing", "data_missing", "outcomes_missing", "calls":
             object.__setattr__(self, name, as_names(getattr(self, name)))
+        if min(self.header_row or 0, self.outcomes_header_row or 0) < 0:
+            raise ValueError("A header's row counts from 1, or is 0 if there is no header.")
         if len(self.calls) == 1 or len(set(self.calls)) < len(self.calls):
             raise ValueError(
                 "--calls takes a different code for each number of copies, from 0 up, as in "
@@ -86,7 +90,7 @@ class ReadOptions:
 
     @property
     def header_flag(self) -> str:
-        return "--header-row"
+        return "--outcomes-header-row" if self.is_for_outcomes else "--header-row"
 
     def remembered(self, setting: str) -> Any:
         """In a prediction, what a guess of the fit set under this name. Otherwise None."""
@@ -94,9 +98,7 @@ class ReadOptions:
 
 
 class _OutcomeOptions(ReadOptions):
-    @property
-    def header_flag(self) -> str:
-        return "--outcomes-header-row"
+    is_for_outcomes = True
 
 
 @dataclass(frozen=True, kw_only=True)

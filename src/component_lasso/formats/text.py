@@ -2,12 +2,12 @@
 
 import codecs
 import io
-import logging
 from collections.abc import Iterator
 from pathlib import Path
 
 from component_lasso.formats.compression import existing_file, unpacked
 from component_lasso.formats.options import ReadOptions
+from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.memory import format_size
 
 _CHUNK = 1 << 22
@@ -87,8 +87,6 @@ def _encoding(path: Path, options: ReadOptions, is_utf8: bool) -> str:
     if is_utf8:
         return "utf-8"
     if b"\0" not in start:
-        logging.getLogger("component_lasso").warning(
-            "%s is not UTF-8 and is read as Windows-1252. If names look wrong, use --encoding.",
-            path,
-        )
+        decision, evidence = "it is read as Windows-1252", "it is not UTF-8"
+        guess("format", path, decision, evidence=evidence, override="--encoding", is_warning=True)
     return "cp1252" if b"\0" not in start else "latin-1"

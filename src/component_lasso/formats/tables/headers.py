@@ -1,6 +1,5 @@
 """Finding a table's header: below any title, and in the dialects of R, PLINK, TASSEL and GAPIT."""
 
-import logging
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -13,42 +12,53 @@ from component_lasso.formats.compression import suffix_of
 from component_lasso.formats.genotypes.letters import is_call, is_no_call
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric
+from component_lasso.formats.tables.reshaping import numbered_names, spread_strings, unrotated
 from component_lasso.formats.tables.sheet import BETWEEN, Row, Sheet, split
 from component_lasso.formats.tables.table import Table
+from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.problems import problem
 
 FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 _TASSEL_TYPES = {"taxa", "factor", "data", "covariate", ""}
 _SUMMARY_LABEL = re.compile(
     r"(grand )?(totals?|sum|mean|average|median|sd|std|stdev|min|max):?", re.IGNORECASE
 )
+_PLINK_LISTS = ".fam", ".tfam", ".psam"
 _SAMPLE_ROWS = 30
 _Cells = tuple[int, list[str]]
-_log = logging.getLogger("component_lasso")
 
 
 def table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
     """As it lies in the file."""
-    rows = sheet.rows if options.header_row else _below_comments(sheet.rows)
-    sample = [(number, split(text)) for number, text in rows[:_SAMPLE_ROWS]]
-    if not sample:
+    rows = _without_directives(sheet.rows, path)
+    if not options.header_row:
+        rows = _below_comments(rows, has_header=options.header_row is None)
+    if not rows:
         raise ValueError(f"{path} is empty. Check that it is the right file.")
-    width = Counter(len(cells) for _, cells in reversed(sample)).most_common(1)[0][0]
+    if sheet.first_sample is None and not options.header_row:
+        if suffix_of(path) not in _PLINK_LISTS and (spread := spread_strings(rows, path, options)):
+            return Table(path, *spread, len(spread[0]), options, sheet.delimiter)
+        rows = unrotated(rows, path)
+    sample = [(number, split(text)) for number, text in rows[:_SAMPLE_ROWS]]
     if sheet.first_sample is not None:
         header_number, names = sample[0]
     elif plink_names := _plink_names(path, sample[0][1]):
         header_number, names = 0, plink_names
-    else:
-        header_number, names = _header(path, rows, sample, width, options.header_row)
-    while len(names) > width and not names[-1]:
-        names = names[:-1]
-    body = [cells for number, cells in sample if number > header_number]
-    if header_number and len(names) == width - 1 and names[-1] and any(c[-1] for c in body):
-        if ID_NAME.fullmatch(names[0]) and not all(cells[0].isdigit() for cells in body):
-            raise ValueError(f"{path}: the header lacks a name for one column. Add it.")
-        _log.info(
-            "The header of %s is one short: its first column is taken as R's row names.", path
+    elif evidence := _sign_of_no_header(sample[0][1], options):
+        header_number, names = 0, numbered_names(len(sample[0][1]))
+        guess(
+            "header",
+            path,
+            f"it has no header, so its columns are V1 to {names[-1]}",
+            evidence=evidence,
+            settings={} if options.is_for_outcomes else {"n_columns": len(names)},
         )
-        names = ["", *names]
+    else:
+        header_number, names = _header(path, rows, sample, options)
+    if header_number:
+        names = _fitted_to_rows(
+            path, names, [c for number, c in sample if number > header_number], _usual_width(sample)
+        )
     dialect = _dialect(names, [cells[0] for _, cells in sample])
     if dialect == "PLINK":
         names[0] = names[0].removeprefix("#")
@@ -56,42 +66,84 @@ def table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
     # No program writes a summary, and an animal or a gene may be called Max.
     if dialect != "PLINK" and sheet.first_sample is None and not GENE_NAME.match(names[0]):
         rows = _without_summaries(path, rows)
-    if not (rows := list(_of_one_width(path, rows, header_number, names))):
+    if not (rows := list(_of_one_width(path, rows, header_number, names, options))):
         raise ValueError(f"{path} has a header but no rows. Check that it is the right file.")
     return Table(path, names, rows, len(names), options, sheet.delimiter, dialect, header_number)
 
 
 def check_header(table: Table) -> None:
     if table.options.header_row is None and _is_data(table.names):
+        flag = table.options.header_flag
         raise ValueError(
-            f"{table.path}, row {table.header_row}: this looks like values, not column names. Add "
-            f"a header, or confirm this one with --header-row {table.header_row}."
+            f"{table.path}, row {table.header_row}: this looks like values, not column names. If "
+            f"the file has no header, add {flag} 0. If this is one, add {flag} {table.header_row}."
         )
 
 
-def _of_one_width(path: Path, rows: list[Row], header_row: int, names: list[str]) -> Iterator[Row]:
+def _sign_of_no_header(first: list[str], options: ReadOptions) -> str | None:
+    if options.header_row == 0:
+        return f"{options.header_flag} says so"
+    if options.header_row is None and options.remembered("n_columns") and _is_data(first):
+        return "the fit's file had none"
+    return None
+
+
+def _usual_width(sample: list[_Cells]) -> int:
+    return Counter(len(cells) for _, cells in reversed(sample)).most_common(1)[0][0]
+
+
+def _fitted_to_rows(path: Path, names: list[str], body: list[list[str]], width: int) -> list[str]:
+    """Without empty headings past the rows' end, and with one for R's row names."""
+    while len(names) > width and not names[-1]:
+        names = names[:-1]
+    if len(names) != width - 1 or not names[-1] or not any(cells[-1] for cells in body):
+        return names
+    if ID_NAME.fullmatch(names[0]) and not all(cells[0].isdigit() for cells in body):
+        raise ValueError(f"{path}: the header lacks a name for one column. Add it.")
+    guess(
+        "header", path, "the first column holds R's row names", evidence="the header is one short"
+    )
+    return ["", *names]
+
+
+def _of_one_width(
+    path: Path, rows: list[Row], header_row: int, names: list[str], options: ReadOptions
+) -> Iterator[Row]:
     for number, text in rows:
         if text.count(BETWEEN) + 1 != len(names):
             cells = split(text)
             if cells[0].startswith("# ") and len(cells) < len(names):
                 continue
             if any(cells[len(names) :]) or any(names[len(cells) :]):
-                raise ValueError(
-                    f"{path}, row {number}: {len(cells)} cells, but the header in row {header_row} "
-                    f"has {len(names)}. Mend the row, or see --delimiter and --header-row."
+                above = f"the header in row {header_row}" if header_row else "the first row"
+                problem(
+                    f"{path}, row {number}: {len(cells)} cells, but {above} has {len(names)}. "
+                    f"Mend the row, or see --delimiter and {options.header_flag}."
                 )
+                continue
             text = BETWEEN.join(cells[: len(names)] + [""] * (len(names) - len(cells)))
         yield number, text
 
 
-def _below_comments(rows: list[Row]) -> list[Row]:
+def _without_directives(rows: list[Row], path: Path) -> list[Row]:
+    """QIIME 2 gives the columns' types in a row below the header."""
+    start = [row for row in rows[:_SAMPLE_ROWS] if not row[1].startswith(("#q2:", "#sk:"))]
+    if len(start) == len(rows[:_SAMPLE_ROWS]):
+        return rows
+    guess("header", path, "QIIME's row of types is left out", is_obvious=True)
+    return start + rows[_SAMPLE_ROWS:]
+
+
+def _below_comments(rows: list[Row], has_header: bool) -> list[Row]:
     """The last row that starts with # may be the header, unless it is one of a set above names."""
     count = next((k for k, (_, text) in enumerate(rows) if not text.startswith("#")), 0)
+    if not has_header:
+        return rows[count:]
     if count < 2:
         return rows
     widths = {text.count(BETWEEN) for _, text in rows[count - 2 : count + 1]}
     is_set = len(widths) == 1 and not any(map(looks_numeric, split(rows[count][1])))
-    return rows[count - (not is_set) :]
+    return rows[count if is_set else count - 1 :]
 
 
 def _without_summaries(path: Path, rows: list[Row]) -> list[Row]:
@@ -106,9 +158,9 @@ def _without_summaries(path: Path, rows: list[Row]) -> list[Row]:
     ordinary = set(map(label, rows[:count])) if count < len(rows) else set()
     count = max([count] + [k + 1 for k in range(count, len(rows)) if label(rows[k]) in ordinary])
     for row in rows[count:]:
-        _log.warning(
-            "%s, row %s: %r looks like a summary, and is left out.", path, row[0], label(row)
-        )
+        decision = f"row {row[0]} is left out"
+        evidence = f"{label(row)!r} looks like a summary"
+        guess("role", path, decision, evidence=evidence, is_warning=True)
     return rows[:count]
 
 
@@ -116,7 +168,8 @@ def _plink_names(path: Path, first: list[str]) -> list[str] | None:
     """Column names for the PLINK files that have no header."""
     suffix = suffix_of(path)
     if suffix in (".fam", ".tfam") or (suffix == ".psam" and not first[0].startswith("#")):
-        return FAM_COLUMNS[: max(len(first), 5)] if "IID" not in first[:2] else None
+        more = [f"PHENOTYPE{k}" for k in range(2, len(first) - 4)]  # as GEMMA allows
+        return FAM_COLUMNS[: max(len(first), 5)] + more if "IID" not in first[:2] else None
     has_plink_name = suffix in (".phe", ".phen", ".pheno")
     if len(first) > 2 and has_plink_name and all(map(_is_value, first[2:])):
         return ["FID", "IID", *(f"PHENO{k}" for k in range(1, len(first) - 1))]
@@ -132,14 +185,27 @@ def _is_value(cell: str) -> bool:
     return looks_numeric(cell) or cell.casefold() in MISSING_WORDS
 
 
-def _header(
-    path: Path, rows: list[Row], sample: list[_Cells], width: int, given: int | None
-) -> _Cells:
-    if given is not None:
+def _header(path: Path, rows: list[Row], sample: list[_Cells], options: ReadOptions) -> _Cells:
+    if (given := options.header_row) is not None:
         for number, text in rows:
             if number == given:
                 return number, split(text)
-        raise ValueError(f"{path} has nothing in row {given}. Check --header-row.")
+        raise ValueError(f"{path} has nothing in row {given}. Check {options.header_flag}.")
+    number, cells = _first_full_row(sample)
+    is_first = number == sample[0][0]
+    guess(
+        "header",
+        path,
+        f"the header is row {number}",
+        evidence="it is the first" if is_first else "the rows above it are titles or notes",
+        override=options.header_flag,
+        is_obvious=is_first,
+    )
+    return number, cells
+
+
+def _first_full_row(sample: list[_Cells]) -> _Cells:
+    width = _usual_width(sample)
     filled_width = max(sum(map(bool, cells)) for _, cells in sample[len(sample) // 2 :])
     for (number, cells), (_, below) in zip(sample, [*sample[1:], (0, ["0"])], strict=True):
         filled = sum(map(bool, cells))
@@ -161,13 +227,17 @@ def _header(
 
 def _is_data(names: list[str]) -> bool:
     """Numbers make a header only when they run in order, as wavelengths do."""
-    cells = [name for name in names[1:] if name]
+    cells = [name for name in names[1:] if name.casefold() not in MISSING_WORDS]
+    if 2 * len(set(cells)) < len(cells) and all(is_call(c) or is_no_call(c) for c in cells):
+        return True
     if len(cells) < 2 or not all(map(looks_numeric, cells)):
         return False
-    steps = np.sign(np.diff([float(loose_name(cell)) for cell in cells]))
-    is_ordered = abs(steps.sum()) >= 0.9 * steps.size
+    values = np.array([float(loose_name(cell)) for cell in cells])
+    steps = np.sign(np.diff(values))
+    order = abs(steps.mean())
     has_label = not looks_numeric(names[0]) and not any(map(str.isdigit, names[0]))
-    return not is_ordered and not (has_label and steps.all())
+    may_be_names = steps.all() and (order >= 0.5 or not np.any(values % 1) or values.min() > 50)
+    return order < 0.9 and not (has_label and may_be_names)
 
 
 def _dialect(names: list[str], first_cells: list[str]) -> str | None:

@@ -77,7 +77,7 @@ class Table:
         hint = f"Did you mean {shown}?" if near else f"Its columns begin {shown}."
         return ValueError(
             f"{self.path} has no column {name!r}. {hint} If the header was misread, see "
-            "--header-row, --delimiter and --samples-in-columns."
+            f"{self.options.header_flag}, --delimiter and --samples-in-columns."
         )
 
     def locate(self, sample: int, column: int) -> str:
