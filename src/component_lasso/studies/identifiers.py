@@ -218,6 +218,7 @@ def _usual_column(table: Table, free: list[int], taken: Sequence[int], is_needed
         first, cells = filled[0], table.cells(filled[0])
         if 2 * sum(looks_numeric(c) or c.casefold() in MISSING_WORDS for c in cells) < len(cells):
             return Choice(first, "it comes first and holds text")
+        is_needed |= table.header_row == 0
         if is_needed and (are_serials(cells) or not all(map(looks_numeric, cells))):
             return Choice(first, "it comes first and holds no measurements")
     return Choice(None, "no column looks like IDs")

@@ -2,19 +2,25 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from component_lasso.features.names import ID_NAME
 from component_lasso.formats.genotypes.collect import Genotypes
 from component_lasso.formats.registry import LAYOUTS
+from component_lasso.formats.tables.blocks import MEASURE, blocks_in, with_picked_columns
 from component_lasso.formats.tables.headers import check_header
-from component_lasso.formats.tables.in_rows import declares_rows, turned_over
+from component_lasso.formats.tables.in_rows import declares_rows, quality_columns, turned_over
+from component_lasso.formats.tables.long import widened
+from component_lasso.formats.tables.reshaping import numbered_names
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.wording import examples
 from component_lasso.studies import identifiers
-from component_lasso.studies.id_spellings import Ids
+from component_lasso.studies.id_spellings import Ids, count_shared
 from component_lasso.studies.identifiers import NO_OTHERS, Others
 
 _HEADER = -1
+_MOST_BLOCKS = 20
 
 
 @dataclass(frozen=True)
@@ -30,14 +36,23 @@ class Columns:
 
 def as_laid_out(table: Table, columns: Columns) -> Table | Genotypes:
     """With a row for each sample, however the file has them."""
+    table = with_picked_columns(table)
     if table.sample_places is not None:
         return table
+    _check_width(table, columns)
     if special := next(filter(None, (read(table) for read in LAYOUTS)), None):
         return special
     evidence = "--samples-in-columns says so" if table.options.samples_in_columns else None
-    if evidence := evidence or _sign_of_features_in_rows(table, columns):
+    wide = None
+    if evidence is None:
+        taken = [k for name in columns.others if (k := table.find(name)) is not None]
+        wide = widened(table, table.find(columns.id) if columns.id else None, taken)
+    if evidence := evidence or _sign_of_features_in_rows(table := wide or table, columns):
+        _refuse_blocks(table, columns.outcomes)
         known = frozenset(sample for ids in columns.outcomes.ids for sample in ids.with_r_names)
         return turned_over(table, known_ids=known, evidence=evidence)
+    if wide is not None:
+        return wide
     check_header(table)
     guess(
         "orientation",
@@ -47,6 +62,41 @@ def as_laid_out(table: Table, columns: Columns) -> Table | Genotypes:
         is_obvious=True,
     )
     return table
+
+
+def _check_width(table: Table, columns: Columns) -> None:
+    """Without a header, a column is known only by its place. Traits at the end may be absent."""
+    expected = table.options.remembered("n_columns")
+    if expected is None or table.header_row or table.dialect or table.width == expected:
+        return
+    absent = numbered_names(expected)[table.width :]
+    if not absent or not set(absent) <= {name.upper() for name in columns.others}:
+        raise ValueError(
+            f"{table.path} has {table.width:,} columns, but the fit's file had {expected:,}. "
+            "Without a header they are matched by place, so give the same ones in the same order."
+        )
+
+
+def _refuse_blocks(table: Table, outcomes: Others) -> None:
+    """Each sample must have one column, and not one for each of several measures."""
+    if table.picked is not None:
+        return
+    qualities = quality_columns(table.names)
+    headings = [name for k, name in enumerate(table.names) if k not in qualities]
+    blocks = blocks_in(headings)
+    if not outcomes.ids:
+        patterns = [pattern for pattern in blocks if MEASURE.search(pattern)]
+    elif any(count_shared(Ids(headings), ids) > 1 for ids in outcomes.ids):
+        patterns = []
+    else:
+        counts = outcomes.matches(dict(islice(blocks.items(), _MOST_BLOCKS)))
+        patterns = [pattern for pattern, n in counts.items() if 2 * n > len(blocks[pattern])]
+    if len(patterns) > 1:
+        raise ValueError(
+            f"{table.path} has several columns for each sample: "
+            f"{examples([*map(repr, patterns)], 8)}. Choose one set, as with --columns "
+            f"{patterns[-1]!r}."
+        )
 
 
 def _sign_of_features_in_rows(table: Table, columns: Columns) -> str | None:
@@ -65,12 +115,13 @@ def _sign_of_features_in_rows(table: Table, columns: Columns) -> str | None:
         likely = identifiers.likely_ids(table, range(len(names)))
         # Calls and counts match numeric IDs by chance, but repeat.
         lists = {k: table.cells(k) for k in likely if 2 * len(set(table.cells(k))) > len(table)}
-        counts = columns.outcomes.matches(lists | {_HEADER: names[1:]})
+        header = [names[k] for k in table.picked] if table.picked else names[1:]
+        counts = columns.outcomes.matches(lists | {_HEADER: header})
         across = counts.pop(_HEADER)
         down = max(counts.values(), default=0)
         # So do the numbers of genes, and their counts.
         names_down = max((n for k, n in counts.items() if not Ids(lists[k]).are_numbers), default=0)
-        is_named_across = 2 * across > len(names) and _are_names(names[1:], columns.outcomes)
+        is_named_across = across > 1 and _are_names(header, columns.outcomes)
         if across and (not down or declared or (is_named_across and not names_down)):
             return "its header has the outcome file's IDs"
         if across > down and not ID_NAME.fullmatch(names[0]):
@@ -88,4 +139,4 @@ def _sign_of_features_in_rows(table: Table, columns: Columns) -> str | None:
 def _are_names(headings: list[str], outcomes: Others) -> bool:
     """Whether headings match the outcome file by names, which unlike numbers is no accident."""
     named = Others([ids for ids in outcomes.ids if not ids.are_numbers])
-    return 2 * named.matches({_HEADER: headings})[_HEADER] > len(headings)
+    return named.matches({_HEADER: headings})[_HEADER] > 1

@@ -1,16 +1,16 @@
 """Tables with a row for each feature and a column for each sample, and perhaps a map."""
 
-import logging
 import re
 from collections import Counter
 from collections.abc import Sequence, Set
 from dataclasses import replace
-from itertools import filterfalse
+from itertools import filterfalse, repeat
 
 import numpy as np
 
-from component_lasso.features.named import Variant
+from component_lasso.features.named import Features, Variant
 from component_lasso.features.names import ID_NAME, are_row_numbers, loose_name
+from component_lasso.formats.genotypes.collect import with_distinct_names
 from component_lasso.formats.genotypes.letters import is_no_call, may_be_call
 from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric
 from component_lasso.formats.tables.sheet import BETWEEN, split
@@ -18,28 +18,31 @@ from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples
 
-_CHROMOSOME = r"#?chr(om(osome)?)?(.?id)?|lg|linkage.?group"
-_POSITION = r"(physical|genetic|map|chrom)?.?pos(ition)?(.{0,2}(bp|cm|mb)\)?)?|bp|start|\(?c\)?m|mb"
+CHROMOSOME = r"#?chr(om(osome)?)?(.?id)?|lg|linkage.?group"
+POSITION = r"(physical|genetic|map|chrom)?.?pos(ition)?(.{0,2}(bp|cm|mb)\)?)?|bp|start|\(?c\)?m|mb"
 _MARKER = r"(marker|snp|probe.?set)s?(.?(id|name))?|rs(#|.?id)?|id.ref|hugo.symbol"
-_FEATURE = r"#?(gene|transcript|probe|otu|asv|feature|entrez|ensembl)"
-_FEATURE += r"([ ._-]?(gene|id|name|symbol))*"
-_FEATURE += r"|protein.?(ids?|groups?)"
+FEATURE = r"#?(gene|transcript|probe|otu|asv|feature|entrez|ensembl)"
+FEATURE += r"([ ._-]?(gene|id|name|symbol))*"
+FEATURE += r"|protein.?(ids?|groups?)|" + _MARKER
 _IDENTIFIER = r"(entrez|ensembl|db.?snp).*|((gene|probe).?)?(id|name|symbol)|gene|description"
 _OTHER = r"(major.|minor.)?alleles?(.?[ab12])?|counted|strand|stop|end|flank|index|address"
 _OTHER += r"|maf|call.?rate|length|locus|variant"
 _SAMPLE_ENDING = re.compile(r"(\.cel)?_call_code$|\.gtype$|(?<=\.cel)$", re.IGNORECASE)
+# What arrays write beside each sample's values.
+_QUALITY = re.compile(
+    r"(?i)(.*[ ._-])?((abs[ ._])?call|detection|(detection[ ._]?)?p[ ._-]?val(ue)?s?)([ ._]+\d+)?"
+)
 _WHOLE = re.compile(r"\d+|[1-9]\d{0,2}([,. \u00a0\u202f]\d{3})+")  # perhaps in thousands
 _NUMERIC = "counts", "numbers", "large"
 _SAMPLE_ROWS, _MOST_NOTES = 40, 60
-_log = logging.getLogger("component_lasso")
 
 
 def declares_rows(names: Sequence[str]) -> bool:
     """Whether the header itself says that each row is a marker or a gene."""
-    has_map = _named(names[:6], _CHROMOSOME) and _named(names[:6], _POSITION)
+    has_map = headed(names[:6], CHROMOSOME) and headed(names[:6], POSITION)
     if ID_NAME.fullmatch(names[0]):  # LG and BP could be a sample's measurements
-        has_map = _named(names[:6], r"#?chr.*") and _named(names[:6], r".*pos.*")
-    return bool(has_map or _named(names[:1], f"{_MARKER}|{_FEATURE}"))
+        has_map = headed(names[:6], r"#?chr.*") and headed(names[:6], r".*pos.*")
+    return bool(has_map or headed(names[:1], FEATURE))
 
 
 def turned_over(
@@ -50,55 +53,93 @@ def turned_over(
 ) -> Table:
     """With a column for each feature. Columns that describe the features are set aside."""
     notes = _notes(table, known_ids) if first_sample is None else list(range(first_sample))
-    headings = {k: table.names[k] for k in notes}
-    places = [k for k, name in enumerate(table.names) if k not in headings]
+    if first_sample is None:  # an R or MATLAB file's other objects describe its rows
+        notes = sorted({*notes, *(k for k, name in enumerate(table.names) if name in table.traits)})
+    places = sorted(set(range(table.width)) - set(notes))
     places = [k for k in places if table.names[k] or any(table.cells(k))]
     if not places:
         raise ValueError(f"{table.path} has no columns of samples. Check the file.")
-
-    def column(pattern: str) -> int | None:
-        return next((k for k, name in headings.items() if _named([name], pattern)), None)
-
-    key = 0 if first_sample is not None else column(_MARKER) or _first_filled(table)
-    if are_row_numbers(table.cells(key)):
-        named = (k for k in notes if k != key and is_mostly_text(table.cells(k)))
-        key = next((k for k in named if 2 * len({*table.cells(k)}) > len(table.rows)), key)
-    chromosome, position = column(_CHROMOSOME), column(r"(physical|chrom)?.?pos(ition)?.*|bp|start")
-    position = column(_POSITION) if position is None else position
-    if key == chromosome and position is not None:
-        key = column("id|name") or key
-    names = table.cells(key)
-    if chromosome is not None and position is not None:
-        loci = map(":".join, zip(table.cells(chromosome), table.cells(position), strict=True))
-        names = [
-            s if n == "." or key == chromosome else n for n, s in zip(names, loci, strict=True)
-        ]
-    others = [k for k in notes if k != key and _named([headings[k]], _IDENTIFIER)]
-    names = _distinct(table, names, others[0]) if others else names
-    sites = {}
-    if chromosome is not None:
-        spots = [] if position is None else table.cells(position)
-        is_scaled = position is not None and bool(re.search(r"(?i)cm|mb", headings[position]))
-        sites = sites_of(names, table.cells(chromosome), spots, is_scaled)
-        if (counted := column("counted")) and (other := column("alt")):  # PLINK's .traw
-            for name, a, b in zip(names, table.cells(counted), table.cells(other), strict=True):
-                sites[name] = sites[name]._replace(counted=a.strip("0."), other=b.strip("0."))
-    described = examples([name for k, name in headings.items() if name and k != key], 8)
+    key = _column_of_names(table, notes, is_first=first_sample is not None)
+    names, sites = _names_and_sites(table, notes, key)
+    is_guess = first_sample is None and not table.options.samples_in_columns
     guess(
         "orientation",
         table.path,
         "it has a row for each feature and a column for each sample",
         evidence=evidence,
-        override="" if first_sample is not None else "--id COLUMN",
+        override="--id with the column of sample IDs" if is_guess else "",
     )
-    if described:
-        decision = f"the columns {described} describe the features, and are not samples"
+    if described := [*dict.fromkeys(table.names[k] for k in notes if table.names[k] and k != key)]:
         guess(
-            "role", table.path, decision, override="" if first_sample is not None else "--columns"
+            "role",
+            table.path,
+            f"not read as samples: {examples(described, 8)}",
+            override="--columns" if first_sample is None else "",
         )
     header = BETWEEN.join(_SAMPLE_ENDING.sub("", name) for name in table.names)
-    names, rows = [table.names[key], *names], [(table.header_row, header), *table.rows]
-    return replace(table, names=names, rows=rows, sample_places=np.array(places), sites=sites)
+    return replace(
+        table,
+        names=[table.names[key], *names],
+        rows=[(table.header_row, header), *table.rows],
+        sample_places=np.array(places),
+        sites=sites,
+        traits=table.traits if first_sample is not None else frozenset(),
+        picked=None,
+    )
+
+
+def _column(table: Table, notes: list[int], pattern: str) -> int | None:
+    return next((k for k in notes if headed([table.names[k]], pattern)), None)
+
+
+def _column_of_names(table: Table, notes: list[int], is_first: bool) -> int:
+    key = 0 if is_first else _column(table, notes, _MARKER) or _first_filled(table)
+    if key not in notes:
+        raise ValueError(f"{table.path} has no column that names its features. Add one.")
+    if key == _column(table, notes, CHROMOSOME) and _column(table, notes, POSITION) is not None:
+        return _column(table, notes, "id|name") or key
+    cells = table.cells(key)
+    named = (k for k in notes[:_MOST_NOTES] if k != key and is_mostly_text(table.cells(k)))
+    if are_row_numbers(cells):
+        return next((k for k in named if 2 * len({*table.cells(k)}) > len(cells)), key)
+    if re.search(r"(?i)descr|title|annot|function|product", table.names[key]):
+        return next((k for k in named if len({*table.cells(k)} - {""}) == len(cells)), key)
+    return key
+
+
+def _names_and_sites(
+    table: Table, notes: list[int], key: int
+) -> tuple[list[str], dict[str, Variant]]:
+    """A name of its own for each feature, and the place of each if the table has a map."""
+    names, chromosome = table.cells(key), _column(table, notes, CHROMOSOME)
+    others = [k for k in notes if k != key and headed([table.names[k]], _IDENTIFIER)]
+    if chromosome is None:
+        return _distinct(table, names, others), {}
+    position = _column(table, notes, r"(physical|chrom)?.?pos(ition)?.*|bp|start")
+    position = _column(table, notes, POSITION) if position is None else position
+    chromosomes, spots, is_scaled = table.cells(chromosome), [], False
+    if position is not None:
+        spots, is_scaled = table.cells(position), names_cm_or_mb(table.names[position])
+        loci = zip(names, map(":".join, zip(chromosomes, spots, strict=True)), strict=True)
+        names = [locus if name == "." or key == chromosome else name for name, locus in loci]
+    counted, other = _column(table, notes, "counted"), _column(table, notes, "alt")
+    if counted is None or other is None:
+        names = _distinct(table, names, others)
+        return names, sites_of(names, chromosomes, spots, is_scaled)
+    # PLINK's .traw, in which the rows of a split site share its name.
+    places = sites_of([*map(str, range(len(names)))], chromosomes, spots, is_scaled).values()
+    variants: list[Variant | None] = [
+        place._replace(site=name, counted=a.strip("0."), other=b.strip("0."))
+        for place, name, a, b in zip(
+            places, names, table.cells(counted), table.cells(other), strict=True
+        )
+    ]
+    named = with_distinct_names(Features([], names, variants, []), table.path)
+    return named.names, dict(zip(named.names, filter(None, named.variants), strict=True))
+
+
+def names_cm_or_mb(heading: str) -> bool:
+    return bool(re.search(r"(?i)cm|mb", heading))
 
 
 def sites_of(
@@ -120,12 +161,23 @@ def _first_filled(table: Table) -> int:
     return next(k for k in range(table.width) if any(table.cells(k)))
 
 
-def _named(names: Sequence[str], pattern: str) -> list[int]:
+def headed(names: Sequence[str], pattern: str) -> list[int]:
+    """The places of the names that fit a pattern, in any letter case."""
     return [k for k, name in enumerate(names) if re.fullmatch(pattern, name, re.IGNORECASE)]
+
+
+def quality_columns(names: Sequence[str]) -> set[int]:
+    """Those of a call or a p-value, which alternate with the samples' own."""
+    found = {k for k, name in enumerate(names) if _QUALITY.fullmatch(name)}
+    return (
+        found if len(found) > 1 and 2 * len({k - 1 for k in found} - found) >= len(found) else set()
+    )
 
 
 def _notes(table: Table, known_ids: Set[str]) -> list[int]:
     """The columns that are no samples: by their names, or by values unlike the others'."""
+    if table.picked is not None:
+        return sorted(set(range(table.width)) - set(table.picked))
     names, step = table.names, -(-len(table.rows) // _SAMPLE_ROWS)
     marked = {k for k, name in enumerate(names) if _SAMPLE_ENDING.search(name)}
     if marked and (table.dialect == "Axiom" or any(names[k].endswith(".GType") for k in marked)):
@@ -135,7 +187,8 @@ def _notes(table: Table, known_ids: Set[str]) -> list[int]:
     kinds = [
         _kind(cells, [*filterfalse(looks_numeric, codes)]) for cells in zip(*rows, strict=True)
     ]
-    known = set(_named(names, "|".join([_CHROMOSOME, _POSITION, _MARKER, _IDENTIFIER, _OTHER])))
+    known = set(headed(names, "|".join([CHROMOSOME, POSITION, _MARKER, _IDENTIFIER, _OTHER])))
+    known |= (qualities := quality_columns(names))
     tally = Counter(kinds[k] for k in range(len(names) - 1, 0, -1) if kinds[k] and k not in known)
     usual = tally.most_common(1)[0][0] if tally else None
     alike: dict[str, Sequence[str | None]] = {
@@ -148,9 +201,9 @@ def _notes(table: Table, known_ids: Set[str]) -> list[int]:
     }
     # One sample may be larger than the rest, but only positions are huge, or keep rising.
     odd -= {k for k in odd if usual == "counts" and kinds[k] == "large" and not _is_map(rows, k)}
-    known |= {k for k in _named(names, "ref|alt") if usual == "letters"}
+    known |= {k for k in headed(names, "ref|alt") if usual == "letters"}
     # A sample may be called CM, so short names count only in a run from either end.
-    notes = {k for k in known if len(names[k]) > 4}
+    notes = qualities | {k for k in known if len(names[k]) > 4}
     for order in range(_first_filled(table) + 1, len(names)), range(len(names) - 1, 0, -1):
         for k in order[:_MOST_NOTES]:
             is_chromosome = order.step == 1 and k + 1 in odd and kinds[k + 1] == "large"
@@ -160,7 +213,7 @@ def _notes(table: Table, known_ids: Set[str]) -> list[int]:
     notes -= {k for k in notes if names[k] in known_ids}
     first = _first_filled(table)
     # The first column holds the names, unless they are elsewhere and it is like the samples.
-    is_sample = bool(names[first] and _named(names[first + 1 :], _MARKER)) and kinds[first] == usual
+    is_sample = bool(names[first] and headed(names[first + 1 :], _MARKER)) and kinds[first] == usual
     is_sample = is_sample and first not in known and not are_row_numbers(table.cells(first))
     return sorted(notes | {*range(first + (not is_sample))})
 
@@ -187,18 +240,24 @@ def _kind(cells: Sequence[str], codes: Sequence[str]) -> str | None:
     return "counts" if are_counts else "numbers"
 
 
-def _distinct(table: Table, names: list[str], second: int) -> list[str]:
-    """A repeated or empty name takes the second identifier too, and then a number if it must."""
+def _distinct(table: Table, names: list[str], others: list[int]) -> list[str]:
+    """A repeated or empty name takes any second identifier too, and then a number if it must."""
     counts, seen = Counter(names), Counter[str]()
+    if len(counts) == len(names) and "" not in counts:
+        return names
     result = []
-    for name, other in zip(names, table.cells(second), strict=True):
+    for name, other in zip(names, table.cells(others[0]) if others else repeat(""), strict=False):
         if counts[name] > 1 or not name:
             name = "|".join(filter(None, (name, other))) or "unnamed"
         seen[name] += 1
         result.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
-    if changed := [new for new, old in zip(result, names, strict=True) if new != old]:
-        _log.info(
-            "Repeated or empty names, completed from %s: %s (%s).",
-            *(table.names[second], f"{len(changed):,}", examples(changed)),
-        )
+    changed = [new for new, old in zip(result, names, strict=True) if new != old]
+    how = f"completed from {table.names[others[0]]}" if others else "numbered in the file's order"
+    guess(
+        "names",
+        table.path,
+        f"{len(changed):,} repeated or empty names of features are {how}",
+        examples=changed,
+        is_warning=not others,
+    )
     return result
