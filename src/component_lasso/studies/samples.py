@@ -25,7 +25,15 @@ from component_lasso.runtime.problems import separate_step
 from component_lasso.studies import identifiers
 from component_lasso.studies.id_spellings import Ids
 from component_lasso.studies.joins import Side, as_spelled_in, check_join, join
-from component_lasso.studies.sources import Columns, Link, Source, check_columns, read_source
+from component_lasso.studies.plausibility import check_plausible
+from component_lasso.studies.sources import (
+    Columns,
+    Link,
+    Source,
+    check_columns,
+    read_source,
+    with_missing_codes,
+)
 
 _SAMPLE_LISTS = ".fam", ".psam", ".tfam", ".ped", ".sample"
 _MOST_SPARE_COLUMNS = 200
@@ -50,6 +58,9 @@ class Samples:
                 self.outcomes = read_outcomes(Path(outcomes), options)
                 columns = replace(columns, needs_ids=True, outcomes=_offer(self.outcomes, columns))
         source = read_source(data, columns, options)
+        if columns.is_wanted is None:
+            where = ", ".join(map(str, as_paths(data)))
+            check_plausible(source.features, where, is_filtered=bool(options.min_maf))
         self.id_name, self.data_rows = source.id_name, np.arange(len(source.features))
         self.features, self._links, self._named = source.features, source.links, columns.others
         self.data_tables = [link.table for link in source.links]
@@ -168,7 +179,8 @@ class Samples:
 
 
 def read_outcomes(path: Path, options: ReadOptions) -> Table:
-    if not isinstance(table := read_file(path, options.for_outcomes()), Table):
+    own = with_missing_codes(options.for_outcomes(), path, options)
+    if not isinstance(table := read_file(path, own), Table):
         raise ValueError(f"{path} holds genotypes. Give it as DATA, and the traits as --outcomes.")
     check_header(table)
     return table

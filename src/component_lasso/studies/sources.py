@@ -13,10 +13,11 @@ from component_lasso.features.names import unique
 from component_lasso.features.replicates import averaged, codes_of, members_of
 from component_lasso.formats.genotypes.collect import with_distinct_names
 from component_lasso.formats.options import ReadOptions, as_names
-from component_lasso.formats.registry import Paths, as_paths, read_file
+from component_lasso.formats.registry import Paths, as_paths, read_file, warn_of_idle_options
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.values import features_in
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.problems import problem
 from component_lasso.studies import identifiers
 from component_lasso.studies.feature_columns import doubt_strays, feature_columns
@@ -63,6 +64,7 @@ def read_features(
     the command line's reading flags, such as `sheet`, `decimal` and `samples_in_columns`.
     """
     reading = ReadOptions(**options)
+    warn_of_idle_options(data, None, reading)
     source = read_source(data, Columns(id, as_names(ignore)), reading)
     check_columns(source.links, [*as_names(ignore), *([id] if id else [])])
     return filtered(source.features, reading)
@@ -75,7 +77,8 @@ def check_columns(links: list[Link], names: Sequence[str]) -> None:
 
 
 def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
-    paths, options = as_paths(data), options.for_data()
+    paths = as_paths(data)
+    options = with_missing_codes(options.for_data(), paths[0], options)
     if len(paths) > 1:
         columns = replace(columns, needs_ids=True)
     parts: list[Source] = []
@@ -98,6 +101,23 @@ def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
     return Source(features, [link for part in parts for link in part.links], parts[0].id_name)
 
 
+def with_missing_codes(own: ReadOptions, path: Path, given: ReadOptions) -> ReadOptions:
+    """One file's options, with the codes of the fit if none are given for it."""
+    setting = "outcomes_missing" if own.is_for_outcomes else "data_missing"
+    if not (codes := own.missing or given.remembered(setting)):
+        return own
+    guess(
+        "missing",
+        path,
+        f"{' or '.join(codes)} is read as missing",
+        evidence="that was declared" if own.missing else "it was in the fit",
+        override="" if own.missing else f"--{setting.replace('_', '-')}=NA",
+        is_obvious=bool(own.missing),
+        settings={setting: list(codes)},
+    )
+    return replace(own, missing=codes)
+
+
 def _with_replicates(source: Source, path: Path, treatment: str | None) -> Source:
     ids = source.features.ids
     if len(members := members_of(codes_of(ids))) == len(ids):
@@ -106,8 +126,8 @@ def _with_replicates(source: Source, path: Path, treatment: str | None) -> Sourc
     if treatment is None:
         problem(
             f"{path}: the sample ID {ids[repeated[0]]!r} is a duplicate ({repeated.size:,} in "
-            "all). If such rows are replicates, add --replicates mean, or --replicates keep. "
-            "If not, name another --id."
+            "all). If such rows are replicates of the same features, add --replicates mean, or "
+            "--replicates keep. If not, name another --id."
         )
         return source
     logging.getLogger("component_lasso").info(
