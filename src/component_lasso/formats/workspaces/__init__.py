@@ -1,0 +1,1 @@
+"""Files of named objects, as R and MATLAB save them."""
