@@ -1,0 +1,221 @@
+"""MATLAB's .mat: through SciPy up to version 7, and through h5py for 7.3. Neither runs code."""
+
+import math
+import re
+import warnings
+import zlib
+from pathlib import Path
+from typing import IO, Any, Literal, NamedTuple
+
+import numpy as np
+
+from component_lasso.formats.budget import SizeBudget, TooLargeError
+from component_lasso.formats.compression import on_disk
+from component_lasso.formats.options import ReadOptions
+from component_lasso.formats.tables.sheet import BYTES_PER_CELL, Sheet
+from component_lasso.formats.text import check_unpacked_size, first_bytes
+from component_lasso.formats.workspaces.layout import sheet_from
+from component_lasso.formats.workspaces.objects import Grid, Workspace, as_line
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.extras import require
+
+_ADVICE = "In MATLAB, convert strings with cellstr and tables with table2array, or use writetable."
+_HEADER_BYTES, _COMPRESSED, _CHUNK = 128, 15, 1 << 12
+_NUMERIC_CLASS = re.compile(r"double|single|u?int\d+|logical")
+_MAT_FAULTS = ValueError, LookupError, TypeError, OSError, RuntimeError, MemoryError, zlib.error
+
+
+class _Opaque(NamedTuple):
+    """An object of one of MATLAB's classes, such as a table, whose layout is not published."""
+
+    kind: str
+
+
+# Both readers give each variable as one of these. A struct is a dict; an array of objects is a
+# cell array, and an array of str holds the rows of a char array.
+Value = Array | dict[str, "Value"] | _Opaque
+
+
+def read_matlab(path: Path, options: ReadOptions) -> Sheet:
+    from scipy.io.matlab import MatReadError
+
+    check_unpacked_size(path, options.size_limit)
+    budget, workspace = SizeBudget(path, options.size_limit), Workspace(path, _ADVICE)
+    is_hdf5 = (
+        first_bytes(path).startswith(b"MATLAB 7.3") or first_bytes(path)[512:516] == b"\x89HDF"
+    )
+    try:
+        with on_disk(path) as plain:
+            variables = _read_hdf5(plain, budget) if is_hdf5 else _read_classic(plain, budget)
+    except TooLargeError:
+        raise
+    except (*_MAT_FAULTS, MatReadError) as error:
+        raise ValueError(
+            f"{path} is cut short, damaged or not MATLAB's ({error}). Save it again."
+        ) from error
+    for name, value in variables.items():
+        _add(workspace, name, value)
+    return sheet_from(workspace, options)
+
+
+def _add(workspace: Workspace, name: str, value: Value) -> None:
+    if isinstance(value, dict):
+        for own, member in value.items():
+            _add(workspace, f"{name}.{own}", member)
+    elif isinstance(value, _Opaque):
+        workspace.unreadable[name] = value.kind
+    elif value.size == 0:
+        return
+    elif value.dtype.kind == "U":
+        workspace.grids[name] = Grid([np.char.strip(value).reshape(-1, 1).astype(object)])
+    elif value.dtype == object:
+        if (grid := _from_cells(value)) is not None:
+            workspace.grids[name] = grid
+        else:
+            for number, member in enumerate(value.ravel("F"), 1):
+                _add(workspace, f"{name}{{{number}}}", member)
+    elif value.ndim > 2 or value.dtype.kind == "c":
+        workspace.unreadable[name] = "complex" if value.ndim == 2 else f"{value.ndim} dimensions"
+    else:
+        workspace.grids[name] = Grid([value.astype(np.uint8) if value.dtype == bool else value])
+
+
+def _from_cells(cells: Array) -> Grid | None:
+    """Make a grid of a cell array that holds single numbers and words, or a spectrum in each."""
+    members = cells.ravel().tolist()
+    if cells.ndim != 2 or not all(isinstance(each, np.ndarray) for each in members):
+        return None
+    kinds = {each.dtype.kind for each in members}
+    if all(each.size <= 1 for each in members) and kinds <= {*"Ubiuf"}:
+        if "U" not in kinds:
+            numbers = [each.item() if each.size else np.nan for each in members]
+            return Grid([np.array(numbers, float).reshape(cells.shape)])
+        texts = np.array([*map(_as_text, members)], object).reshape(cells.shape)
+        if min(cells.shape) == 1:
+            return Grid([texts])
+        return Grid([texts[1:]], column_names=list(texts[0]), is_frame=True)  # as from readcell
+    shapes = {each.shape for each in members}
+    if min(cells.shape) == 1 < cells.size and kinds <= {*"iuf"} and len(shapes) == 1:
+        is_vector = members[0].ndim == 2 and min(members[0].shape) == 1
+        return Grid([np.array([each.ravel() for each in members])]) if is_vector else None
+    return None
+
+
+def _as_text(cell: Array) -> str:
+    if cell.size == 0:
+        return ""
+    return str(cell.item()) if cell.dtype.kind == "U" else as_line(cell.ravel().astype(float))
+
+
+def _cells_of(members: list[Value], shape: tuple[int, ...]) -> Array:
+    return np.fromiter(members, object, len(members)).reshape(shape)
+
+
+def _densified(matrix: Any, budget: SizeBudget) -> Array:
+    budget.spend(math.prod(matrix.shape) * BYTES_PER_CELL)
+    matrix = matrix.tocsc()
+    matrix.check_format()
+    return matrix.toarray()
+
+
+def _read_classic(path: Path, budget: SizeBudget) -> dict[str, Value]:
+    from scipy.io import loadmat
+
+    with path.open("rb") as stream, warnings.catch_warnings():
+        _spend_on_compressed(stream, budget)
+        stream.seek(0)
+        warnings.simplefilter("ignore")  # of the objects that are reported as unreadable
+        variables = loadmat(stream)
+    return {
+        name: _from_scipy(value, budget) for name, value in variables.items() if name[:2] != "__"
+    }
+
+
+def _spend_on_compressed(stream: IO[bytes], budget: SizeBudget) -> None:
+    """Measure each compressed variable unpacked, without holding it."""
+    header = stream.read(_HEADER_BYTES)
+    if not header.endswith((b"IM", b"MI")):  # version 4, which has no compression
+        return
+    order: Literal["little", "big"] = "little" if header.endswith(b"IM") else "big"
+    while tag := stream.read(8):
+        kind, left = int.from_bytes(tag[:4], order), int.from_bytes(tag[4:], order)
+        end, unpacker = stream.tell() + left, zlib.decompressobj()
+        while kind == _COMPRESSED and (chunk := stream.read(min(_CHUNK, end - stream.tell()))):
+            budget.spend(len(unpacker.decompress(chunk)))
+        stream.seek(end)
+
+
+def _from_scipy(value: Any, budget: SizeBudget) -> Value:
+    from scipy import sparse
+    from scipy.io.matlab import MatlabFunction, MatlabOpaque
+
+    if sparse.issparse(value):
+        return _densified(value, budget)
+    if isinstance(value, MatlabOpaque):
+        return _Opaque("a table, a string or the like")
+    if isinstance(value, MatlabFunction) or not isinstance(value, np.ndarray):
+        return {}
+    value = np.asarray(value)
+    if value.dtype.names:
+        fields = {name: _from_scipy(value[name], budget) for name in value.dtype.names}
+        if value.size == 1:
+            return {name: np.asarray(cells).item() for name, cells in fields.items()}
+        return fields
+    if value.dtype == object:
+        return _cells_of([_from_scipy(each, budget) for each in value.ravel()], value.shape)
+    return value
+
+
+def _read_hdf5(path: Path, budget: SizeBudget) -> dict[str, Value]:
+    h5py = require("h5py", "matlab", "Reading MATLAB's version 7.3")
+    with h5py.File(path, "r") as file:
+        return _Hdf5Reader(h5py, file, budget).members(file)
+
+
+class _Hdf5Reader:
+    """Version 7.3 stores arrays transposed, and a cell array as references to its members."""
+
+    def __init__(self, h5py: Any, file: Any, budget: SizeBudget) -> None:
+        self._h5py, self._file, self._budget = h5py, file, budget
+
+    def members(self, group: Any) -> dict[str, Value]:
+        # MATLAB writes no links, and one could lead to another file.
+        links = ((name, group.get(name, getlink=True)) for name in group if name[0] != "#")
+        names = (name for name, link in links if isinstance(link, self._h5py.HardLink))
+        return {name: self._value(group[name]) for name in names}
+
+    def _value(self, item: Any) -> Value:
+        kind = item.attrs.get("MATLAB_class", b"")
+        kind = kind.decode() if isinstance(kind, bytes) else str(kind)
+        if "MATLAB_sparse" in item.attrs:
+            return self._sparse(item)
+        if isinstance(item, self._h5py.Group):
+            return {} if kind == "function_handle" else self.members(item)
+        if item.attrs.get("MATLAB_empty"):
+            return np.empty((0, 0))
+        if self._h5py.check_ref_dtype(item.dtype):
+            links = self._array(item).T
+            return _cells_of([self._value(self._file[each]) for each in links.ravel()], links.shape)
+        if kind == "char":
+            rows = np.atleast_2d(self._array(item).T).astype("<u2")
+            return np.array([row.tobytes().decode("utf-16-le", "replace") for row in rows])
+        if item.dtype.kind in "biuf" and (not kind or _NUMERIC_CLASS.fullmatch(kind)):
+            return np.atleast_2d(self._array(item).T)
+        return _Opaque("complex" if item.dtype.names else kind)
+
+    def _array(self, item: Any) -> Array:
+        if item.external or item.is_virtual:
+            raise ValueError("a variable is kept in another file")
+        self._budget.spend(max(item.nbytes, item.size * BYTES_PER_CELL))
+        return np.asarray(item[()])
+
+    def _sparse(self, group: Any) -> Value:
+        from scipy.sparse import csc_array
+
+        starts = self._array(group["jc"]).astype(np.int64)
+        rows = self._array(group["ir"]) if "ir" in group else np.empty(0, int)
+        values = self._array(group["data"]) if "data" in group else np.empty(0)
+        shape = int(group.attrs["MATLAB_sparse"]), starts.size - 1
+        if values.dtype.names:
+            return _Opaque("complex")
+        return _densified(csc_array((values, rows, starts), shape=shape), self._budget)
