@@ -24,12 +24,14 @@ from component_lasso.formats.genotypes import (
 from component_lasso.formats.genotypes.collect import Genotypes
 from component_lasso.formats.genotypes.plink import sibling
 from component_lasso.formats.options import ReadOptions
+from component_lasso.formats.spectra import folder, jcamp
 from component_lasso.formats.tables import delimited, gct, geo, parquet, workbook
 from component_lasso.formats.tables.headers import table_in
 from component_lasso.formats.tables.in_rows import turned_over
 from component_lasso.formats.tables.sheet import Sheet
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.text import first_bytes
+from component_lasso.formats.workspaces import matlab, r
 from component_lasso.runtime.files import PathLike
 from component_lasso.runtime.wording import examples
 
@@ -42,6 +44,7 @@ _CELLS = frozenset({"decimal", "missing"})
 _SAMPLE_LIST = _TEXT | _CELLS
 _VALUES = _CELLS | {"calls", "columns", "ploidy"}
 _TABLE = _VALUES | {"header_row", "samples_in_columns"}
+_OBJECTS = _TABLE | {"sheet"}
 _DELIMITED = _TEXT | {"delimiter"}
 _DOSAGES = frozenset({"dosage", "ploidy"})
 # Those that are for one of the two files only, under the name that the readers know them by.
@@ -59,6 +62,8 @@ class Format(NamedTuple):
     suffixes: tuple[str, ...] = ()  # its own, and then those of the files that go with it
 
 
+_MATLAB = Format("a file of MATLAB's", matlab.read_matlab, _OBJECTS, rb"\AMATLAB \d\.\d MAT-file")
+_FOLDER = Format("a folder of spectra", folder.read_folder, _DELIMITED | _CELLS)
 # The first that fits is taken.
 FORMATS = (
     Format("a PLINK set", bed.read_bed, _SAMPLE_LIST, suffixes=(".bed", ".bim", ".fam")),
@@ -67,6 +72,14 @@ FORMATS = (
     Format("a PLINK set", ped.read_tped, _SAMPLE_LIST, suffixes=(".tped", ".tfam")),
     Format("BGEN", bgen.read_bgen, _SAMPLE_LIST, suffixes=(".bgen", ".sample")),
     Format("BCF", vcf.read_bcf, _DOSAGES, rb"\ABCF\x02"),
+    Format(
+        "a file of R's",
+        r.read_r,
+        _TEXT | _OBJECTS,
+        rb"\A(RD[ABX][23]\r?\n|[XB]\n[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n)",
+    ),
+    _MATLAB,
+    Format("JCAMP-DX", jcamp.read_jcamp, _TEXT, jcamp.SIGNATURE),
     Format("a VCF", vcf.read_vcf, _TEXT | _DOSAGES, b"##fileformat=VCF", (".vcf",)),
     Format("BCF", vcf.read_bcf, _DOSAGES, suffixes=(".bcf",)),
     Format("HapMap", hapmap.read_hapmap, _DELIMITED, rb"(?im)^\W*rs\W+alleles\W+chr"),
@@ -86,7 +99,7 @@ FORMATS = (
     Format(
         "a workbook",
         workbook.read_workbook,
-        _TABLE | {"sheet"},
+        _OBJECTS,
         rb"\A(PK\x03\x04|\xd0\xcf\x11\xe0)",
     ),
     Format("Parquet", parquet.read_parquet, _TABLE, rb"\APAR1"),
@@ -101,8 +114,12 @@ LAYOUTS: tuple[Callable[[Table], Genotypes | Table | None], ...] = (
 
 
 def format_of(path: Path) -> Format:
-    start = first_bytes(path).replace(b"\0", b"")  # which makes UTF-16 searchable
-    suffix = suffix_of(path)
+    if path.is_dir():
+        return _FOLDER
+    start, suffix = first_bytes(path), suffix_of(path)
+    if suffix == ".mat" and b"\0" in start:  # version 4 has no mark, and text may have the suffix
+        return _MATLAB
+    start = start.replace(b"\0", b"")  # which makes UTF-16 searchable
     return next(
         each
         for each in FORMATS
@@ -159,4 +176,5 @@ def files_behind(data: Paths) -> list[Path]:
     """Every file that reading `data` opens."""
     paths = as_paths(data)
     sets = ((p, each.suffixes) for p in paths for each in FORMATS if suffix_of(p) in each.suffixes)
-    return paths + [sibling(path, suffix) for path, suffixes in sets for suffix in suffixes]
+    scans = [file for path in paths if path.is_dir() for file in folder.files_in(path)]
+    return paths + scans + [sibling(path, each) for path, suffixes in sets for each in suffixes]

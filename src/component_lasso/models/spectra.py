@@ -12,6 +12,8 @@ from component_lasso.features.names import wavelength
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.wording import examples
 
+# Wavelengths that differ by this share of their step are taken to be the same.
+NEGLIGIBLE_SHIFT = 0.05
 _SCATTER = "snv", "msc"
 _DERIVATIVES = {"smooth": 0, "derivative1": 1, "derivative2": 2}
 _USUAL_FILTER = 11, 2  # Savitzky and Golay's window, and the degree of their polynomial

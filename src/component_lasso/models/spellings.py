@@ -9,12 +9,11 @@ from decimal import Decimal
 import numpy as np
 
 from component_lasso.features.names import loose_name, r_name, respellings, wavelength
+from component_lasso.models.spectra import NEGLIGIBLE_SHIFT
 from component_lasso.runtime.arrays import Array
 
 # Ensembl and RefSeq count an entry's revisions after a dot. In other IDs that marks an isoform.
 _VERSIONED_GENE = re.compile(r"(?i)\A(ENS[A-Z]*[GTP]\d{6,}|[NX][MRP]_\d{6,})\.\d+(_\d+)?")
-# Instruments cannot tell apart wavelengths that differ by this share of their step.
-_NEGLIGIBLE_SHIFT = 0.05
 _ARITHMETIC_ERROR = 1e-6  # relative, of an axis worked out in single precision
 _log = logging.getLogger("component_lasso")
 
@@ -72,7 +71,7 @@ def _rounded_wavelengths(own: list[str], new: list[str]) -> dict[str, str]:
         return {}
     places = np.array([[wavelength(name), wavelength(ours)] for name, ours in found.items()], float)
     differences = places[:, 0] - places[:, 1]
-    if abs(differences.mean()) > _NEGLIGIBLE_SHIFT * np.median(axis.steps):
+    if abs(differences.mean()) > NEGLIGIBLE_SHIFT * np.median(axis.steps):
         return {}
     _log.info(
         "Wavelengths taken as the model's, since they differ only by rounding: %s (by %.2g at "

@@ -1,0 +1,83 @@
+"""A folder with a file for each sample's spectrum, as two columns or as JCAMP-DX."""
+
+import logging
+import re
+from collections.abc import Iterator
+from itertools import zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from component_lasso.formats.budget import SizeBudget
+from component_lasso.formats.options import ReadOptions
+from component_lasso.formats.spectra import jcamp
+from component_lasso.formats.spectra.scans import Scan, sample_name, sheet_of_scans
+from component_lasso.formats.tables.delimited import sheet_of
+from component_lasso.formats.tables.sheet import BYTES_PER_CELL, Sheet, split
+from component_lasso.formats.tables.table import Table
+from component_lasso.formats.text import first_bytes, lines_of
+from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.wording import examples
+
+_SYSTEM_FILE = re.compile(r"(?i)\..*|~\$.*|thumbs\.db|desktop\.ini|__MACOSX")
+_NUMBER = r"[-+\u2212]?[.,]?\d[\d.,]*([eE][-+]?\d+)?"
+_POINT = re.compile(rf"""[\s,;"']*{_NUMBER}["']?[\s,;|]+["']?[-+\u2212]?[.,]?\d""")
+_FEWEST_POINTS = 3
+_log = logging.getLogger("component_lasso")
+
+
+def files_in(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if not _SYSTEM_FILE.fullmatch(path.name))
+
+
+def read_folder(folder: Path, options: ReadOptions) -> Sheet:
+    budget, left_out = SizeBudget(folder, options.size_limit), []
+
+    def scans() -> Iterator[Scan]:
+        for path in files_in(folder):
+            if not (found := _scans_in(path, options, budget) if path.is_file() else []):
+                left_out.append(path.name)
+            yield from found
+
+    sheet = sheet_of_scans(folder, scans())
+    guess("format", folder, "each file is a spectrum, and its name is the sample's ID")
+    if left_out:
+        _log.warning(
+            "Left out of %s, as they hold no spectrum in two columns or JCAMP-DX: %s (%s).",
+            *(folder, f"{len(left_out):,}", examples(left_out)),
+        )
+    return sheet
+
+
+def _scans_in(path: Path, options: ReadOptions, budget: SizeBudget) -> list[Scan]:
+    start = first_bytes(path).replace(b"\0", b"")
+    if re.search(jcamp.SIGNATURE, start):
+        return jcamp.scans_in(path, options, budget)
+    if re.search(rb"[\x01-\x08]", start):  # an instrument's own file, or a workbook
+        return []
+    lines = list(lines_of(path, options))
+    points = [k for k, line in enumerate(lines) if _POINT.match(line)]
+    if len(points) < _FEWEST_POINTS:
+        return []
+    budget.spend(max(sum(map(len, lines)), len(points) * BYTES_PER_CELL))
+    # Instruments write their settings above and below the points.
+    sheet = sheet_of(
+        path, iter(lines[points[0] : points[-1] + 1]), options.delimiter, points[0] + 1
+    )
+    return [_two_columns(path, sheet, options)]
+
+
+def _two_columns(path: Path, sheet: Sheet, options: ReadOptions) -> Scan:
+    cells = [split(text) for _, text in sheet.rows]
+    columns = [column for column in zip_longest(*cells, fillvalue="") if any(column)]
+    if len(columns) != 2:
+        raise ValueError(
+            f"{path} has {len(columns)} columns. A spectrum's file needs two, the wavelength and "
+            "the value. Export it so, or see --delimiter."
+        )
+    table = Table(path, [], [], 2, options, sheet.delimiter)
+    texts = ["\n".join(column) for column in columns]
+    axis, values = table.parse(texts, lambda _, k: f"{path}, row {sheet.rows[k][0]}")
+    if (gaps := np.flatnonzero(np.isnan(axis))).size:
+        raise ValueError(f"{path}, row {sheet.rows[gaps[0]][0]}: the wavelength is absent. Add it.")
+    return Scan(sample_name(path), path, axis, values)

@@ -1,0 +1,121 @@
+"""Folders with a spectrum a file, and JCAMP-DX in each of its forms."""
+
+import gzip
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from component_lasso import read_features
+
+AXIS = [1100, 1102.5, 1105, 1107.5]
+SPECTRA = {"a.1": [0.5, 0.25, -0.125, 2], "b": [1.5, 0.75, 0.0625, 3]}
+# Eleven values, spelled by hand in each of the standard's forms.
+VALUES = [100, 112, 124, 136, 136, 136, -5, -5, 0, 57, 57]
+TABLES = {
+    "plain": "10 100 112 124 136 136 1.36E+02\n22 -5, -5, 0, 5.7e1, 57 $$ a comment",
+    "PAC": "10+100+112+124+136+136+136-5-5+0+57+57",
+    "SQZ": "10A00A12A24A36A36A36\n22ee@E7E7",
+    "SQZ and DUP": "10A00A12A24A36U\n22eT@E7T",
+    "DIF": "10A00J2J2J2%\n18A36%j41%NN7%\n30E7",
+    "DIF and DUP": "10A00J2U%T\n20A36j41%NN7%\n30E7",
+    "DIF, then SQZ": "10A00J2UA36T\n22e%NN7%\n30@",
+}
+
+
+def jcamp(table, title="scan", form="##XYDATA=(X++(Y..Y))", units="ABSORBANCE", count=11):
+    return (
+        f"##TITLE={title}\n##JCAMP-DX=4.24\n##YUNITS={units}\n##Y FACTOR= 0.01\n##FIRSTX=10\n"
+        f"##LASTX=30\n##NPOINTS={count}\n{form}\n{table}\n##END=\n"
+    )
+
+
+def folder_of(tmp_path, spell, suffix=".csv"):
+    for name, values in SPECTRA.items():
+        text = spell([*zip(AXIS, values, strict=True)])
+        (tmp_path / f"{name}{suffix}").write_bytes(
+            text if isinstance(text, bytes) else text.encode()
+        )
+    return tmp_path
+
+
+def lines(points, between=","):
+    return "".join(f"{x}{between}{y}\n" for x, y in points)
+
+
+@pytest.mark.parametrize(
+    ("spell", "suffix"),
+    [
+        (lines, ".csv"),
+        (lambda points: "nm;A\n" + lines(points, ";").replace(".", ","), ".CSV"),
+        (lambda points: lines(points, "   ").encode("utf-16"), ".dpt"),
+        (lambda points: "TITLE\tx, y\nNPOINTS\t4\n" + lines(points, "\t") + "\nEnd, 1\n", ".txt"),
+        (lambda points: gzip.compress(lines(points).encode()), ".csv.gz"),
+        (lambda points: lines(points[::-1] if points[0][1] > 1 else points), ""),
+    ],
+)
+def test_two_columns_as_instruments_export_them(tmp_path, caplog, spell, suffix):
+    (tmp_path / ".DS_Store").write_bytes(b"\0\1")
+    (tmp_path / "traits.csv").write_text("id,y\na,1\nb,2\nc,3\n")
+    features = read_features(folder_of(tmp_path, spell, suffix))
+    assert (features.ids, features.names) == ([*SPECTRA], [*map(str, AXIS)])
+    assert_array_equal(features.to_numpy(), [*SPECTRA.values()])
+    assert "1 (traits.csv)" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (lines((x + 1, 0.5) for x in AXIS), "c.csv has 4 points from 1101"),
+        (lines((x, 0.5) for x in AXIS[:3]), "different axes"),
+        (lines((x, "0.5,7") for x in AXIS), "3 columns"),
+        (lines(zip(AXIS, [1, "over", 2, 3], strict=True)), r"c\.csv, row 2"),
+    ],
+)
+def test_a_file_unlike_the_others_is_named(tmp_path, text, cause):
+    (folder_of(tmp_path, lines) / "c.csv").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        read_features(tmp_path)
+
+
+def test_each_form_of_jcamp_gives_the_same_spectrum(tmp_path):
+    for name, table in TABLES.items():
+        (tmp_path / f"{name}.jdx").write_text(jcamp(table))
+    pairs = "; ".join(f"{10 + 2 * k}, {value}" for k, value in enumerate(VALUES))
+    (tmp_path / "pairs.dx").write_text(jcamp(pairs, form="##XYPOINTS=(XY..XY)"))
+    features = read_features(tmp_path)
+    assert {*features.ids} == {*TABLES, "pairs"}
+    assert features.names == [*map(str, range(10, 31, 2))]
+    assert_allclose(features.to_numpy(), np.tile(VALUES, (len(features), 1)) / 100)
+
+
+def test_the_blocks_of_one_file_are_named_by_their_titles(tmp_path):
+    blocks = jcamp(TABLES["PAC"], "a") + jcamp(TABLES["DIF"], "b")
+    (tmp_path / "all.jdx").write_text(f"##TITLE=all\n##JCAMP-DX=5\n##BLOCKS=2\n{blocks}##END=\n")
+    assert read_features(tmp_path / "all.jdx").ids == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (jcamp(TABLES["DIF"].replace("J2%", "J3%")), "line 10: its first value"),
+        (jcamp(TABLES["PAC"][:-3]), "declares 11 points, but has 10"),
+        (jcamp("10A00s99999999999"), "declares 11 points"),
+        (jcamp("10A00s99999999999", count=10**12), "max.input.size"),
+        (jcamp(TABLES["PAC"]).removesuffix("##END=\n"), "cut short"),
+        (jcamp(TABLES["PAC"], units="TRANSMITTANCE"), "same units"),
+        (jcamp("10,5", form="##PEAK TABLE=(XY..XY)"), "peaks"),
+    ],
+)
+def test_a_faulty_jcamp_file_is_refused(tmp_path, text, cause):
+    (tmp_path / "a.jdx").write_text(jcamp(TABLES["PAC"]))
+    (tmp_path / "b.jdx").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        read_features(tmp_path)
+
+
+def test_the_size_limit_is_for_the_whole_folder(tmp_path):
+    for k in range(30):
+        (tmp_path / f"{k}.gz").write_bytes(gzip.compress(lines(enumerate([0.5] * 100)).encode()))
+    with pytest.raises(ValueError, match=r"max.input.size"):
+        read_features(tmp_path, max_input_size=10_000)
