@@ -115,3 +115,10 @@ def test_filters_drop_what_they_say(tmp_path, caplog, kind):
     assert f"--min-maf: 5 of {is_whole.sum()}" in caplog.text
     filled = cl.ComponentLasso(impute="mean").fit(counts[:, is_kept], y)
     assert_allclose(cl.ComponentLasso().fit(X, y).coef_, filled.coef_, atol=1e-5)
+
+
+def test_a_rate_beside_markers_is_no_rare_marker(tmp_path):
+    counts, _ = genotypes()
+    rate = np.random.default_rng(0).random(len(counts)) / 10
+    pd.DataFrame(counts).add_prefix("v").assign(rate=rate).to_csv(tmp_path / "g.csv")
+    assert "rate" in cl.read_features(tmp_path / "g.csv", min_maf=0.05).names

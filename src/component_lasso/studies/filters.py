@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 
+from component_lasso.features.columns import find_markers
 from component_lasso.features.named import Features, names_alleles, with_columns
 from component_lasso.features.ranges import Ranges
 from component_lasso.formats.options import ReadOptions
@@ -39,7 +40,7 @@ def filtered(features: Features, options: ReadOptions) -> Features:
         low, high = ranges.calls or (0, 2)
         shares = np.where(are_variants, means / 2, (means - low) / (high - low))
         is_rare = np.minimum(shares, 1 - shares) < options.min_maf - _ROUNDING
-        is_rare &= is_kept & (are_variants | ranges.are_calls)
+        is_rare &= is_kept & find_markers(features, ranges).possible
         log.info(
             "Markers dropped by --min-maf: %s of %s.", f"{is_rare.sum():,}", f"{is_kept.sum():,}"
         )
