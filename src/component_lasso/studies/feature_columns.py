@@ -9,6 +9,8 @@ import numpy as np
 from component_lasso.features.named import Features, names_alleles
 from component_lasso.features.names import ID_NAME, wavelength
 from component_lasso.features.ranges import CODINGS
+from component_lasso.formats.genotypes.letters import is_call
+from component_lasso.formats.tables.numbers import is_mostly_text
 from component_lasso.formats.tables.table import Table
 from component_lasso.models.spectra import wavelengths
 from component_lasso.runtime.arrays import Array
@@ -33,7 +35,9 @@ _FEWEST_ROWS, _FEWEST_IN_BLOCK = 10, 10
 
 def feature_columns(table: Table, free: Sequence[int], key: int | None) -> list[int]:
     """Of the columns that have no role, those that hold measurements."""
-    columns = [k for k in free if k != key and not _is_bookkeeping(table, k)]
+    columns = [k for k in free if k != key]
+    names = _columns_of_names(table, columns[:_NEAR_AN_END])
+    columns = [k for k in columns if not _is_bookkeeping(table, k, k in names)]
     if totals := [k for k in columns if _READ_TOTAL.fullmatch(table.names[k])]:
         guess(
             "role",
@@ -48,14 +52,14 @@ def feature_columns(table: Table, free: Sequence[int], key: int | None) -> list[
     return columns
 
 
-def _is_bookkeeping(table: Table, column: int) -> bool:
+def _is_bookkeeping(table: Table, column: int, holds_names: bool) -> bool:
     """A second ID column, R's row names, or nothing at all."""
     name = table.names[column]
     if name in identifiers.UNNAMED:
         if column > 0 and any(table.cells(column)):
             problem(f"{table.path}: column {column + 1} has values but no name. Name it.")
         return True
-    if ID_NAME.fullmatch(name):
+    if ID_NAME.fullmatch(name) or holds_names:
         guess(
             "role",
             table.path,
@@ -66,6 +70,19 @@ def _is_bookkeeping(table: Table, column: int) -> bool:
         )
         return True
     return name.upper() == "FID"
+
+
+def _columns_of_names(table: Table, columns: list[int]) -> list[int]:
+    """Those with other text for each sample, such as a file's name."""
+    if not columns or table.sample_places is not None:
+        return []
+    return [
+        k
+        for k, words in zip(columns, table.first_words(columns, _FEWEST_ROWS), strict=True)
+        if len(words) == _FEWEST_ROWS and is_mostly_text(list(words))
+        if identifiers.names_samples(table, k) and len(set(table.cells(k))) == len(table)
+        if not any(map(is_call, words))
+    ]
 
 
 def _counters(table: Table, columns: list[int], has_ids: bool) -> list[int]:

@@ -75,7 +75,7 @@ def id_column(
     free = sorted(set(range(len(table.names))) - set(taken))
     usual, names = _usual_column(table, free, taken, is_needed), table.names
     likely = likely_ids(table, free) if others.ids else []
-    if usual.column is not None and ID_NAME.fullmatch(names[usual.column]):
+    if usual.column is not None:
         # Calls and scores match numeric IDs by chance.
         likely = [k for k in likely if is_id_like(names[k]) or not _are_scores(table.cells(k))]
     matches = others.matches({k: table.cells(k) for k in likely})
@@ -225,7 +225,8 @@ def _usual_column(table: Table, free: list[int], taken: Sequence[int], is_needed
 
 
 def _are_scores(cells: list[str]) -> bool:
-    return all(len(cell) < 2 for cell in cells) and 2 * len(set(cells)) <= len(cells)
+    kinds = set(cells) - {""}
+    return 2 * len(kinds) <= len(cells) and 2 * sum(len(kind) < 2 for kind in kinds) > len(kinds)
 
 
 def are_serials(cells: list[str]) -> bool:

@@ -30,8 +30,8 @@ from component_lasso.runtime.problems import problem
 from component_lasso.runtime.wording import examples
 
 _FIRST_SAMPLES = 30
-_NUMBERED_PAIR = re.compile(r"[1-4]{2}")  # 1 and 2, or 1 to 4 for the bases
-_BINARY_PAIR = re.compile(r"[01]{2}")
+# Two alleles side by side. They are numbered 0 and 1, 1 and 2, or 1 to 4 for the bases.
+_PAIRS = {"from 0": re.compile(r"[01]{2}"), "from 1": re.compile(r"[1-4]{2}")}
 _NUMBERED_GAP = re.compile(r"0\d?|\d0|9+|-9+|-1")
 # So many columns of the same two letters are no categories, such as M and F.
 _FEWEST_MARKERS = 20
@@ -55,10 +55,10 @@ def calls_in(
         )
     if found := _lettered(table, starts):
         return found, _from_letters(table, found, ids)
-    for pair in _BINARY_PAIR, _NUMBERED_PAIR:
-        if found := _in_digits(table, starts, pair):
-            return found, _from_digits(table, found, ids, pair)
-    return None
+    fitted = table.options.remembered("digit_pairs")
+    forms = [fitted] if fitted in _PAIRS else list(_PAIRS)
+    found, form = max(((_in_digits(table, starts, f), f) for f in forms), key=lambda f: len(f[0]))
+    return (found, _from_digits(table, found, ids, form)) if found else None
 
 
 def _coded(table: Table, columns: list[int]) -> Coded:
@@ -122,13 +122,14 @@ def _from_codes(table: Table, columns: list[int], ids: list[str], codes: Sequenc
     return Features(ids, names, variants, [Block(values, np.arange(len(ids)))])
 
 
-def _in_digits(table: Table, starts: Starts, pair: re.Pattern[str]) -> list[int]:
+def _in_digits(table: Table, starts: Starts, form: str) -> list[int]:
     """Columns of two numbered alleles side by side, such as 11, 12 and 22."""
+    pair = _PAIRS[form]
 
     def are_pairs(words: frozenset[str]) -> bool:
         calls = [word for word in words if pair.fullmatch(word)]
         others = (word for word in words if word not in calls and not table.is_missing(word))
-        are_gaps = all(pair is _NUMBERED_PAIR and _NUMBERED_GAP.fullmatch(w) for w in others)
+        are_gaps = all(form == "from 1" and _NUMBERED_GAP.fullmatch(w) for w in others)
         return are_gaps and len({*"".join(calls)}) <= 2
 
     holds_calls = table.options.remembered("holds_calls")  # a model may have the numbers themselves
@@ -139,17 +140,17 @@ def _in_digits(table: Table, starts: Starts, pair: re.Pattern[str]) -> list[int]
     return found if 2 * len(called) > max(len(starts), 4) else []
 
 
-def _from_digits(
-    table: Table, columns: list[int], ids: list[str], pair: re.Pattern[str]
-) -> Features:
+def _from_digits(table: Table, columns: list[int], ids: list[str], form: str) -> Features:
     coded = _coded(table, columns)
     calls: list[Call | None] = []
     for word in coded.words:
-        if pair.fullmatch(word) and not table.is_missing(word):
+        if _PAIRS[form].fullmatch(word) and not table.is_missing(word):
             calls.append(tuple(word))
         else:
             calls.append(() if table.is_missing(word) or _NUMBERED_GAP.fullmatch(word) else None)
-    _note_coding(table, coded, calls, "its calls are pairs of numbered alleles", {})
+    _note_coding(
+        table, coded, calls, "its calls are pairs of numbered alleles", {"digit_pairs": form}
+    )
     return _counted(table, columns, ids, coded, calls)
 
 
@@ -204,7 +205,7 @@ def _note_coding(
     coded: Coded,
     calls: list[Call | None],
     decision: str,
-    settings: dict[str, list[str]],
+    settings: dict[str, object],
 ) -> None:
     if None in calls:
         return

@@ -177,8 +177,12 @@ def _plink_names(path: Path, first: list[str]) -> list[str] | None:
 
 
 def _are_values(cells: list[str]) -> bool:
-    are_calls = len(cells) > 1 and all(is_call(cell) or is_no_call(cell) for cell in cells[:99])
-    return any(map(looks_numeric, cells)) or (are_calls and any(map(is_call, cells)))
+    """Whether a row has a number, or calls after its labels, or a few words again and again."""
+    last = cells[1:][-99:]
+    are_calls = len(last) > 1 and all(is_call(cell) or is_no_call(cell) for cell in last)
+    words = [cell for cell in last if cell]
+    are_repeated = 3 * len(set(words)) < len(words)
+    return any(map(looks_numeric, cells)) or (are_calls and any(map(is_call, last))) or are_repeated
 
 
 def _is_value(cell: str) -> bool:
@@ -213,12 +217,10 @@ def _first_full_row(sample: list[_Cells]) -> _Cells:
         is_comment |= cells[0] == "*"  # DArT's notes on each sample
         is_tassel_types = len(cells) > 1 and cells[0] == "taxa" and set(cells) <= _TASSEL_TYPES
         # A short row is R's header if values follow it, and a title if names do.
-        is_short = filled < filled_width and not (
-            filled == filled_width - 1 and _are_values(below[1:])
-        )
+        is_short = filled < filled_width and not (filled == filled_width - 1 and _are_values(below))
         is_short |= filled == 1 and filled_width > 1 and cells[0].startswith("<")
         is_long = any(cells[width:]) and not any(map(looks_numeric, below))
-        if is_short and 2 * filled > filled_width and not cells[-1] and _are_values(below[1:]):
+        if is_short and 2 * filled > filled_width and not cells[-1] and _are_values(below):
             is_short = False  # a header with some headings left blank
         if not (is_comment or is_tassel_types or is_short or is_long):
             return number, cells

@@ -30,9 +30,8 @@ _VALUE = (
 )
 _VALUE += r"|calls?|gt|geno(type)?|dosage"
 _REPLICATE = r"(rep(licate|etition)?|scan|run|spectrum|measurement).?(id|no|nr|num(ber)?)?"
-_OCCASION = (
-    _REPLICATE + r"|day|date|week|time|year|visit|env(ironment)?|site|loc(ation)?|block|plot"
-)
+_OCCASION = _REPLICATE + r"|day|date|week|time|year|visit|env(ironment)?|site|loc(ation)?|block"
+_OCCASION += r"|plot|fam(ily)?"
 _WIDEST, _LEADING = 24, 4
 _FEWEST_FEATURES = 10  # where no heading says that the table is long
 
@@ -44,6 +43,8 @@ def widened(table: Table, id_column: int | None, taken: Sequence[int]) -> Table 
     free = [k for k in range(table.width) if k not in taken and any(table.first_words([k], 99))]
     fitted = [k for k in free if table.names[k] in (table.options.remembered("long_values") or ())]
     is_named = bool(fitted or _among(table, free, f"{_FEATURE}|values?"))
+    if table.dialect is not None and not is_named:
+        return None
     if (pair := _sample_and_feature(table, free, id_column, is_named)) is None:
         return None
     sample, feature = pair

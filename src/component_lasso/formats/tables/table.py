@@ -28,6 +28,7 @@ from component_lasso.runtime.notes import doubt
 
 _LOW_CODES = (-9, -99, -999, -9999, -99999, -99.9, -999.9, -99.99, -999.99)
 _HIGH_CODES = (99, 999, 9999, 99999, 999999, 99.9, 999.9, 9999.9, 99.99, 999.99, 9999.99)
+_MANY_COLUMNS = 0.05
 _DIALECT_CODES: dict[str | None, list[float]] = {
     "PLINK": [-9],
     "TASSEL": [-999],
@@ -202,9 +203,11 @@ class Table:
         """Warn of a usual code for missing that lies far from the other (columns, any) values."""
         lowest = np.fmin.reduce(values, axis=1, initial=np.inf)
         highest = np.fmax.reduce(values, axis=1, initial=-np.inf)
-        for place in np.flatnonzero(np.isin(lowest, _LOW_CODES)).tolist():
+        are_codes = np.isin(lowest, _LOW_CODES)
+        for place in np.flatnonzero(are_codes).tolist():
             own, code = values[place], lowest[place]
-            if not np.any((own > code) & (own < code / 2)):
+            is_usual = np.mean(~are_codes & (lowest < code / 2)) > _MANY_COLUMNS
+            if not (is_usual or np.any((own > code) & (own < code / 2))):
                 self._doubt_code(columns[place], code)
                 return
         # Any count may be 99 or 999, so such a code must stand far above the whole table.
