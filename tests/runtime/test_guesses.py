@@ -19,7 +19,7 @@ def test_a_guess_is_collected_once_and_noted_as_a_sentence(caplog):
                     settings={"calls": ["B", "H", "D"]},
                 )
     assert [each.topic for each in outer] == ["id", "calls"]
-    assert settings_of(inner) == {"calls": ["B", "H", "D"]}
+    assert settings_of(each.as_saved() for each in inner) == {"calls": ["B", "H", "D"]}
     assert set(caplog.messages) == {
         "a.csv: H is the heterozygote, since the cells are B, H and D. "
         "If that is wrong, use --calls."

@@ -41,6 +41,7 @@ class Origin(TypedDict, total=False):
     id: str | None
     offset: str | None
     replicates: str | None
+    guesses: list[dict[str, Any]]  # each a saved `Guess`
     # Further columns that scoring needs.
     weights: str | None
     groups: str | None

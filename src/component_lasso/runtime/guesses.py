@@ -85,6 +85,6 @@ def collecting() -> Iterator[list[Guess]]:
         _collectors.reset(token)
 
 
-def settings_of(guesses: Iterable[Guess]) -> dict[str, Any]:
-    """What the guesses ask later readings to follow."""
-    return {name: value for each in guesses for name, value in each.settings.items()}
+def settings_of(saved: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    """What a model's guesses ask later readings to follow."""
+    return {name: value for each in saved for name, value in each.get("settings", {}).items()}

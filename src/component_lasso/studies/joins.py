@@ -12,6 +12,7 @@ from component_lasso.features.names import are_row_numbers
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.notes import doubt
 from component_lasso.runtime.problems import problem
 from component_lasso.runtime.wording import examples
 from component_lasso.studies import identifiers
@@ -68,11 +69,11 @@ def join(
     )
     counts = Counter(left)
     if both := [s for s, rows in places.items() if len(rows) > 1 and counts[s] > 1]:
-        _log.warning(
-            "IDs that repeat in both files: %s (%s). Each row in %s is paired with every row of "
-            "that sample in %s. If rows pair off one to one, as by day, give each pair an ID of "
-            "its own, and name the sample's column with --groups.",
-            *(f"{len(both):,}", examples(both), left_file.name, right_file.name),
+        doubt(
+            f"IDs that repeat in both files: {len(both):,} ({examples(both)}). Each row in "
+            f"{left_file.name} is paired with every row of that sample in {right_file.name}. If "
+            "rows pair off one to one, as by day, give each pair an ID of its own, and name the "
+            "sample's column with --groups."
         )
     unpaired = [-1] if keeps_left else []
     pairs = np.array([(a, b) for a, s in enumerate(left) for b in places.get(s, unpaired)])
@@ -129,10 +130,9 @@ def check_join(data: Side | None, outcomes: Side) -> None:
     )
     numbers = f"the numbers under {outcomes.heading!r}" if heading else "their row numbers"
     if is_agreed and identifiers.is_id_like(heading):
-        _log.warning(
-            "The files are joined on %s, while the IDs of %s match nothing. Make sure that both "
-            "files number the samples alike.",
-            *(numbers, unmatched),
+        doubt(
+            f"The files are joined on {numbers}, while the IDs of {unmatched} match nothing. Make "
+            "sure that both files number the samples alike."
         )
     else:
         problem(

@@ -4,16 +4,17 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from component_lasso.families import FAMILIES
 from component_lasso.families.binomial import class_probabilities
-from component_lasso.features.named import Features, NotReadError, Variant
-from component_lasso.features.names import loose_name, r_name
+from component_lasso.features.named import Features, NotReadError, Variant, names_alleles
+from component_lasso.features.names import r_name
 from component_lasso.features.replicates import codes_of, first_rows
 from component_lasso.formats.options import PartialReading, ReadOptions
-from component_lasso.formats.registry import Paths
+from component_lasso.formats.registry import Paths, warn_of_idle_options
 from component_lasso.models.alarms import witnesses
 from component_lasso.models.alleles import trimmed
 from component_lasso.models.environments import given_records
@@ -22,13 +23,15 @@ from component_lasso.models.footprint import novelty
 from component_lasso.models.intervals import half_width
 from component_lasso.models.matching import multiply, preprocessed, reader_of
 from component_lasso.models.schema import covariate_columns
+from component_lasso.models.spellings import name_filter
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
+from component_lasso.runtime.guesses import settings_of
 from component_lasso.runtime.wording import examples
 from component_lasso.studies.columns import complete_numbers
 from component_lasso.studies.environments import cells_of, line_codes
+from component_lasso.studies.layouts import Columns
 from component_lasso.studies.samples import Samples
-from component_lasso.studies.sources import Columns
 
 _log = logging.getLogger("component_lasso")
 
@@ -55,11 +58,21 @@ class Predictions:
 def predict_samples(
     record: FittedModel, data: Paths, request: Request, options: ReadOptions
 ) -> Predictions:
-    partly = PartialReading(**vars(options), is_needed=_needed_variants(record))
+    warn_of_idle_options(data, request.outcomes, options)
+    partly = PartialReading(
+        **vars(options), is_needed=_needed_variants(record), fit_settings=_fit_settings(record)
+    )
     try:
         return _predict(record, data, request, partly)
     except NotReadError:  # matched in an unusual way, or averaged over replicates
-        return _predict(record, data, request, options)
+        return _predict(record, data, request, replace(partly, is_needed=lambda _: True))
+
+
+def _fit_settings(record: FittedModel) -> dict[str, Any]:
+    """What the readers should know of the fit, so that they read new data as it did."""
+    schema = record.schema
+    holds_calls = schema.ranges.calls is not None or any(map(names_alleles, schema.variants))
+    return settings_of(record.study.get("guesses", ())) | {"holds_calls": holds_calls}
 
 
 def _needed_variants(record: FittedModel) -> Callable[[Variant], bool]:
@@ -117,18 +130,13 @@ def _read(
     schema, study = record.schema, record.study
     names = {*schema.names, *(v.site for v in schema.variants if v)}
     names -= {*covariate_columns(schema.covariates)}
-    wanted = {*map(loose_name, names), *map(r_name, names)}
-
-    def is_wanted(name: str) -> bool:
-        return name in wanted or loose_name(name) in wanted or r_name(name) in names
-
     named = study.get("target"), study.get("environment"), study.get("start"), study.get("strata")
     others = [*needed, *_targets(record), *study.get("plot_covariates", ()), *filter(None, named)]
     wants_records = request.is_scored or bool(record.environments)
     samples = Samples(
         data,
         request.outcomes,
-        Columns(request.id or study.get("id"), others, is_wanted),
+        Columns(request.id or study.get("id") or None, others, name_filter(names)),
         replace(options, replicates=options.replicates or study.get("replicates")),
         keeps_all=lambda table: wants_records and all(table.find(name) is None for name in needed),
     )

@@ -58,7 +58,19 @@ class Roles:
         return list(dict.fromkeys(self.covariates + self.categorical))
 
     @property
+    def single_columns(self) -> dict[str, str]:
+        """The roles that take one column, where they are filled."""
+        columns = {
+            "event": (self.event or "").partition("=")[0],
+            "offset": self.offset,
+            "weights": self.weights,
+            "groups": self.groups,
+            "start": self.start,
+            "strata": self.strata,
+            "environment": self.environment,
+        }
+        return {role: name for role, name in columns.items() if name}
+
+    @property
     def named(self) -> list[str]:
-        single = (self.event or "").partition("=")[0], self.offset, self.weights, self.groups
-        others = filter(None, [*single, self.start, self.strata, self.environment])
-        return [*self.targets, *self.all_covariates, *self.ignore, *others]
+        return [*self.targets, *self.all_covariates, *self.ignore, *self.single_columns.values()]

@@ -25,9 +25,9 @@ from component_lasso.runtime.problems import separate_step
 from component_lasso.studies import identifiers
 from component_lasso.studies.id_spellings import Ids
 from component_lasso.studies.joins import Side, as_spelled_in, check_join, join
+from component_lasso.studies.layouts import Columns
 from component_lasso.studies.plausibility import check_plausible
 from component_lasso.studies.sources import (
-    Columns,
     Link,
     Source,
     check_columns,
@@ -91,6 +91,8 @@ class Samples:
     def keep(self, rows: Array) -> None:
         self.features, self.data_rows = self.features[rows], self.data_rows[rows]
         self._links = [link.take(rows) for link in self._links]
+        if self.outcome_ids is not None:
+            self.outcome_ids = np.array(self.outcome_ids, object)[rows].tolist()
 
     def check(self, names: Sequence[str]) -> None:
         check_columns(self._links, names)
@@ -98,20 +100,23 @@ class Samples:
     def has(self, name: str) -> bool:
         return any(link.table.find(name) is not None for link in self._links)
 
-    def spare_columns(self, named: Sequence[str] = ()) -> dict[str, list[str | None]]:
-        """The labels of each column that is not `named`, the sample ID or a feature.
+    def spare_columns(self) -> dict[str, list[str | None]]:
+        """The labels of each column that has no role, and is no feature.
 
         `identifiers.is_id_like` tells which of them are IDs by their names.
         """
         spare: dict[str, list[str | None]] = {}
         for link in self._links:
-            table, firsts = link.table, link.members[:, 0].tolist()
-            taken = {table.find(name) for name in [*self._named, *named]}
+            table = link.table
+            taken = {table.find(name) for name in self._named}
             for column in link.unused[:_MOST_SPARE_COLUMNS]:
                 if column not in taken and (name := table.names[column]) and name not in spare:
-                    labels = table.labels(column, notes_missing=False)
-                    spare[name] = [labels[row] if row >= 0 else None for row in firsts]
+                    spare[name] = _first_labels(table, column, link.members)
         return spare
+
+    def written(self, name: str) -> list[str | None]:
+        """A column as text, from the first of any replicates, and without a note or a check."""
+        return _first_labels(*self._column(name))
 
     def numbers(self, name: str) -> Array:
         table, column, members = self._column(name)
@@ -184,6 +189,11 @@ def read_outcomes(path: Path, options: ReadOptions) -> Table:
         raise ValueError(f"{path} holds genotypes. Give it as DATA, and the traits as --outcomes.")
     check_header(table)
     return table
+
+
+def _first_labels(table: Table, column: int, members: Array) -> list[str | None]:
+    labels = table.labels(column, notes_missing=False)
+    return [labels[row] if row >= 0 else None for row in members[:, 0].tolist()]
 
 
 def _free_columns(table: Table, columns: Columns) -> list[int]:

@@ -18,13 +18,12 @@ from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.values import features_in
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import guess
-from component_lasso.runtime.problems import problem
+from component_lasso.runtime.problems import problem, separate_step
 from component_lasso.studies import identifiers
 from component_lasso.studies.feature_columns import doubt_strays, feature_columns
 from component_lasso.studies.filters import filtered
 from component_lasso.studies.joins import as_spelled_in, join
-from component_lasso.studies.layouts import Columns as Columns
-from component_lasso.studies.layouts import as_laid_out
+from component_lasso.studies.layouts import Columns, as_laid_out
 
 
 @dataclass(frozen=True)
@@ -180,7 +179,9 @@ def _from_table(table: Table, columns: Columns) -> Source:
         raise ValueError(f"{table.path} has no sample ID column to join on. Name it with --id.")
     identifiers.note_choice(table, choice)
     ids = identifiers.ids_of(table, key)
-    unique([table.names[k] for k in chosen], "column name", table.path)
+    with separate_step():
+        unique([table.names[k] for k in chosen], "column name", table.path)
+    chosen = list({table.names[k]: k for k in chosen}.values())  # for a check to read on
     features = features_in(table, chosen, ids)
     if columns.is_wanted is None and table.sample_places is None:
         doubt_strays(features)

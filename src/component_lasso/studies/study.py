@@ -11,19 +11,21 @@ import numpy as np
 from component_lasso.features.named import Features
 from component_lasso.features.replicates import codes_of, first_rows, fold_groups, typical_count
 from component_lasso.formats.options import ReadOptions, as_names
-from component_lasso.formats.registry import Paths
+from component_lasso.formats.registry import Paths, warn_of_idle_options
 from component_lasso.models.fitted import Origin
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
+from component_lasso.runtime.guesses import collecting
+from component_lasso.runtime.notes import doubt
 from component_lasso.runtime.wording import examples
 from component_lasso.studies.columns import complete_labels, complete_numbers, levels_of, target_of
 from component_lasso.studies.copies import Labels, Likeness, holding_out_copies, measure_likeness
 from component_lasso.studies.doubts import doubt_far_samples, doubt_outcomes, doubt_unused_columns
 from component_lasso.studies.environments import cells_of, describes_plots, line_codes
 from component_lasso.studies.filters import filtered
+from component_lasso.studies.layouts import Columns
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
-from component_lasso.studies.sources import Columns
 
 _log = logging.getLogger("component_lasso")
 
@@ -103,7 +105,22 @@ class Studies:
 def read_studies(
     data: Paths, outcomes: PathLike | None, roles: Roles, options: ReadOptions
 ) -> Studies:
-    samples = Samples(data, outcomes, Columns(roles.id, roles.named), options)
+    with collecting() as guesses:
+        studies = studies_of(read_samples(data, outcomes, roles, options), roles, options)
+    for origin in studies.origins.values():
+        origin["guesses"] = [each.as_saved() for each in guesses]
+    return studies
+
+
+def read_samples(
+    data: Paths, outcomes: PathLike | None, roles: Roles, options: ReadOptions
+) -> Samples:
+    warn_of_idle_options(data, outcomes, options)
+    return Samples(data, outcomes, Columns(roles.id, roles.named), options)
+
+
+def studies_of(samples: Samples, roles: Roles, options: ReadOptions) -> Studies:
+    """A study for each target. The samples keep only the rows and the features that are used."""
     samples.check(roles.named + ([roles.id] if roles.id else []))
     targets = {name: target_of(samples, name, roles) for name in roles.targets}
     is_used = np.any([present for _, present in targets.values()], axis=0)
@@ -183,10 +200,10 @@ def _warn_of_overlaps(study: Study, subjects: Array) -> None:
         (subjects[earlier] == subjects[later]) & (starts[later] < study.y[earlier, -2])
     ]
     if ids := [*dict.fromkeys(study.X.ids[row] for row in overlapping)]:
-        _log.warning(
-            "Samples whose records overlap in time, so that they are at risk twice: %s (%s). If "
-            "the records follow one another, name the column of their starts with --start.",
-            *(f"{len(ids):,}", examples(ids)),
+        doubt(
+            "Samples whose records overlap in time, so that they are at risk twice: "
+            f"{len(ids):,} ({examples(ids)}). If the records follow one another, name the column "
+            "of their starts with --start."
         )
 
 
