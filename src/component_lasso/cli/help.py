@@ -6,6 +6,7 @@ from typer.core import TyperCommand
 
 EXAMPLES = {
     "demo": ["demo", "demo example --study markers"],
+    "check": ["check train.csv", "check lines.vcf --outcomes traits.csv --target height"],
     "fit": [
         "fit train.csv --target yield -o model.json",
         "fit lines.vcf --outcomes traits.csv --target height -o model.json",

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from component_lasso.cli import demo, evaluating, fitting, models, reproduce
+from component_lasso.cli import check, demo, evaluating, fitting, models, reproduce
 from component_lasso.cli.help import SectionedCommand
 from component_lasso.cli.output import note, showing_notes
 from component_lasso.runtime.files import discard_unfinished
@@ -23,7 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    *(demo.demo, fitting.fit, models.predict, models.show, models.export),
+    *(demo.demo, check.check, fitting.fit, models.predict, models.show, models.export),
     *(evaluating.compare, evaluating.stability, reproduce.reproduce),
 ):
     app.command(cls=SectionedCommand)(command)

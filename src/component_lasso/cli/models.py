@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from component_lasso.cli.flags import Data, Joining, Json, Output, Reading, names, text, with_groups
 from component_lasso.cli.output import check_outputs, deliver, note, print_json, print_table
+from component_lasso.cli.studies import pointing_to_check
 from component_lasso.cli.summary import print_summary
 from component_lasso.runtime.notes import without_effect
 from component_lasso.runtime.wording import nearest
@@ -71,7 +72,9 @@ def predict(
     if target is not None:
         record = _with_target(record, names(target))
     request = Request(joining.outcomes, joining.id, joining.offset, min_overlap, score)
-    predictions = predict_samples(record, data, request, reading.options())
+    options = reading.options()
+    with pointing_to_check():
+        predictions = predict_samples(record, data, request, options)
     table = csv_text(prediction_rows(record, predictions, interval, novelty))
     if score:
         from component_lasso.evaluation.scores import score_rows

@@ -1,16 +1,19 @@
 """From flags to the data that they describe."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from component_lasso.cli.flags import Describing, Joining, Pooling, Reading, names
 from component_lasso.cli.output import check_outputs
+from component_lasso.formats.options import ReadOptions
 from component_lasso.runtime.memory import parse_size
 
 if TYPE_CHECKING:
+    from component_lasso.studies.roles import Roles
     from component_lasso.studies.study import Studies, Study
 
 # Reading a table takes up to this many times its size.
@@ -19,33 +22,20 @@ _NEGLIGIBLE_INPUT = 32_000_000
 
 
 def targets_and_event(describing: Describing) -> tuple[list[str], str | None]:
-    targets = names(describing.target)
-    if not targets:
-        raise ValueError("--target is empty. Name the column to predict.")
     from component_lasso.families import FAMILIES
 
+    targets = names(describing.target)
     has_events = describing.family in FAMILIES and FAMILIES[describing.family].has_events
     if has_events and describing.event is None and len(targets) == 2:
         return targets[:1], targets[1]
     return targets, describing.event
 
 
-def load_studies(
-    data: list[Path],
-    joining: Joining,
-    describing: Describing,
-    reading: Reading,
-    outputs: Iterable[Path | None],
-    max_memory: str | None,
-    pooling: Pooling | None = None,
-) -> "Studies":
-    from component_lasso.formats.registry import files_behind
+def roles_of(joining: Joining, describing: Describing, pooling: Pooling | None) -> "Roles":
     from component_lasso.studies.roles import Roles
-    from component_lasso.studies.study import read_studies
 
-    check_outputs(outputs, [*files_behind(data), joining.outcomes])
     targets, event = targets_and_event(describing)
-    roles = Roles(
+    return Roles(
         targets=targets,
         family=describing.family,
         id=joining.id,
@@ -60,13 +50,45 @@ def load_studies(
         ignore=names(describing.ignore),
         **vars(pooling or Pooling()),
     )
-    options = replace(
+
+
+def options_of(describing: Describing, reading: Reading) -> ReadOptions:
+    return replace(
         reading.options(), min_maf=describing.min_maf, max_missing=describing.max_missing
     )
+
+
+@contextmanager
+def pointing_to_check() -> Iterator[None]:
+    """End the message of an error in reading with the command that shows more."""
+    try:
+        yield
+    except ValueError as error:
+        hint = "To see how the files are read, run `component-lasso check` on them."
+        raise ValueError(f"{error} {hint}") from error
+
+
+def load_studies(
+    data: list[Path],
+    joining: Joining,
+    describing: Describing,
+    reading: Reading,
+    outputs: Iterable[Path | None],
+    max_memory: str | None,
+    pooling: Pooling | None = None,
+) -> "Studies":
+    from component_lasso.formats.registry import files_behind
+    from component_lasso.studies.study import read_studies
+
+    if not names(describing.target):
+        raise ValueError("--target is empty. Name the column to predict.")
+    check_outputs(outputs, [*files_behind(data), joining.outcomes])
+    roles, options = roles_of(joining, describing, pooling), options_of(describing, reading)
     if max_memory:
         room = max(parse_size(max_memory) // _READING_PEAK, _NEGLIGIBLE_INPUT)
         options = replace(options, max_input_size=min(options.size_limit, room))
-    studies = read_studies(data, joining.outcomes, roles, options)
+    with pointing_to_check():
+        studies = read_studies(data, joining.outcomes, roles, options)
     has_id_column = studies.id_name and not studies.are_in_columns
     ids = f", with IDs from the column {studies.id_name!r}" if has_id_column else ""
     counts = f"{len(set(studies.X.ids)):,} samples and {studies.X.shape[1]:,} features"

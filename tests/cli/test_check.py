@@ -1,0 +1,128 @@
+"""The check command, and the guesses that a model keeps for new data."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+RANDOM = np.random.default_rng(0)
+INDEX = pd.Index([f"Q{i:02}" for i in range(30)], name="line")
+COUNTS = pd.DataFrame(RANDOM.integers(3, size=(30, 12)), INDEX).add_prefix("m")
+Y = (COUNTS.iloc[:, :6].sum(axis=1) + RANDOM.normal(size=30)).round(2).rename("y")
+QUICK = "--no-assess", "--components", 1, "--l1-ratios", 0.05, "--target", "y", "-o", "m.json"
+
+
+def test_check_shows_the_table_the_roles_the_join_and_the_guesses(cli):
+    COUNTS.replace({0: "B", 1: "H", 2: "D"}).to_csv(cli.folder / "x.csv")
+    Y.to_frame().assign(sex=["F", "M"] * 15, sown=1).rename(str.lower).to_csv(cli.folder / "y.csv")
+    shown = cli("check", "x.csv", "--outcomes", "y.csv", "--target", "y", "--covariates", "sex")
+    lines = [" ".join(line.split()) for line in shown.stdout.splitlines()]
+    assert " ".join(map(str, ["Q00", Y.iloc[0], *COUNTS.iloc[0, :6], "..."])) in lines
+    assert {"sample IDs line", "target y", "covariates sex", "not used sown", "Q00 q00"} <= {*lines}
+    assert "a cross of B and D, since its cells are B, D, H" in shown.stdout
+    assert sorted(path.name for path in cli.folder.iterdir()) == ["x.csv", "y.csv"]
+
+
+def test_check_needs_no_target_and_neither_the_solver_nor_scikit_learn(tmp_path):
+    COUNTS.to_csv(tmp_path / "x.csv")
+    for flags in [], ["--target", "m0"]:
+        command = [sys.executable, "-X", "importtime", "-m", "component_lasso", "check", "x.csv"]
+        result = subprocess.run(command + flags, cwd=tmp_path, capture_output=True, text=True)
+        assert "30 samples" in result.stdout
+        assert not any(name in result.stderr for name in ("numba", "sklearn", "solvers"))
+
+
+def test_check_lists_all_problems_and_errors_point_to_it(cli):
+    (cli.folder / "x.csv").write_text("id,a,b\nx,1,2\nx,high,2\nz,1\nw,1,low\n")
+    (cli.folder / "y.csv").write_text("id,y\nx,1\nw,2 kg\nv,3\n")
+    files = "x.csv", "--outcomes", "y.csv", "--target", "y", "--covariates", "sex"
+    shown = cli("check", *files, ok=False)
+    for cause in (
+        "row 4: 2 cells",
+        "'high'",
+        "'low'",
+        "'x' is a duplicate",
+        "'2 kg'",
+        "column 'sex'",
+    ):
+        assert cause in shown.stdout
+    assert "would stop a fit: 6" in shown.stderr
+    assert "component-lasso check" in cli("fit", *files, "-o", "m.json", ok=False).stderr
+    (cli.folder / "x.csv").write_text("id,a\nq,1\n")
+    assert all(c in cli("check", *files, ok=False).stdout for c in ("no sample ID in", "'2 kg'"))
+
+
+def test_check_refuses_a_positive_class_that_is_none(cli):
+    COUNTS.assign(y=["ill", "well"] * 15).to_csv(cli.folder / "x.csv")
+    flags = "check", "x.csv", "--target", "y", "--family", "binomial", "--positive-class"
+    cli(*flags, "ill")
+    assert "but y has ill, well" in cli(*flags, "sick", ok=False).stdout
+
+
+def predictions(cli, *arguments):
+    cli("predict", "m.json", *arguments, "-o", "out.csv")
+    return pd.read_csv(cli.folder / "out.csv")["prediction"].to_numpy()
+
+
+@pytest.mark.parametrize(
+    ("words", "flags"),
+    [
+        ("B,H,D,U", []),
+        ("11,12,22,00", []),
+        ("0,1,2,9", []),
+        ("0,1,2,3", ["--data-missing", 3]),
+        ("0,2,4,5", ["--ploidy", 4]),
+        ("ss,het,tt,", ["--calls", "ss,het,tt"]),
+    ],
+)
+def test_one_new_sample_is_read_as_the_fit_read_them_all(cli, words, flags):
+    codes = COUNTS.mask(RANDOM.random(COUNTS.shape) < 0.05, 3)
+    codes.iloc[0] = [0, 1, 3] * 4  # alone, this shows no coding
+    table = codes.map(words.split(",").__getitem__)
+    table.assign(y=Y).to_csv(cli.folder / "x.csv")
+    table[:1].to_csv(cli.folder / "one.csv")
+    cli("fit", "x.csv", *QUICK, *flags)
+    model = json.loads((cli.folder / "m.json").read_text())
+    filled = np.where(codes == 3, model["means"], codes)
+    assert_allclose(
+        predictions(cli, "one.csv"), filled[0] @ model["coef"][0] + model["intercept"][0]
+    )
+
+
+def test_a_model_of_numbers_such_as_11_and_12_is_given_them_as_they_are(cli):
+    table = COUNTS.replace({0: 11, 1: 12, 2: 22})
+    table.iloc[:, 6:] = RANDOM.integers(100, size=(30, 6))
+    table.assign(y=Y).to_csv(cli.folder / "x.csv")
+    cli("fit", "x.csv", *QUICK)
+    table.iloc[:, 6:] = 12
+    table.to_csv(cli.folder / "new.csv")
+    model = json.loads((cli.folder / "m.json").read_text())
+    assert_allclose(predictions(cli, "new.csv"), table @ model["coef"][0] + model["intercept"][0])
+
+
+def test_columns_and_the_lack_of_a_header_are_remembered(cli):
+    Y.to_csv(cli.folder / "y.csv")
+    blocks = COUNTS.T.add_prefix("LFQ "), COUNTS.T.add_prefix("iBAQ ") + 7
+    pd.concat(blocks, axis=1).to_csv(cli.folder / "x.csv")
+    cli("fit", "x.csv", "--outcomes", "y.csv", "--columns", "LFQ *", *QUICK)
+    expected = predictions(cli, "x.csv")
+    COUNTS.to_csv(cli.folder / "x.csv", header=False)
+    cli("fit", "x.csv", "--outcomes", "y.csv", "--header-row", 0, *QUICK)
+    assert_allclose(predictions(cli, "x.csv"), expected)
+    COUNTS.assign(more=1).to_csv(cli.folder / "x.csv", header=False)
+    assert "matched by place" in cli("predict", "m.json", "x.csv", ok=False).stderr
+
+
+def test_the_model_file_has_the_guesses_but_no_sample_or_folder(cli):
+    COUNTS.to_csv(cli.folder / "x.csv")
+    Y.rename(str.lower).to_csv(cli.folder / "y.csv")
+    notes = cli("fit", cli.folder / "x.csv", "--outcomes", "y.csv", *QUICK).stderr
+    guesses = json.loads((cli.folder / "m.json").read_text())["study"]["guesses"]
+    assert {each["topic"] for each in guesses} == {"header", "orientation", "id", "join"}
+    assert {each["file"] for each in guesses} == {"x.csv", "y.csv"}
+    assert "Q00 = q00" in notes
+    assert "Q00" not in str(guesses)
