@@ -44,6 +44,7 @@ nav:
       - reference/report.md
       - reference/files.md
       - reference/genotypes.md
+      - reference/other-formats.md
       - reference/model-files.md
       - reference/api.md
       - reference/estimators.md
