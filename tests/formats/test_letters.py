@@ -87,7 +87,7 @@ def test_a_model_of_tetraploid_dosages_takes_calls(tmp_path):
 def test_categories_are_not_calls(tmp_path, words, count):
     table = pd.concat([spelled(words).iloc[:, :count], spelled("0,1,2,").iloc[:, count:]], axis=1)
     table.to_csv(tmp_path / "a.csv")
-    with pytest.raises(ValueError, match=r"row \d+, column 'm\d+'.*--ignore"):
+    with pytest.raises(ValueError, match=r"row \d+, column 'm\d+'.*`ignore`"):
         read_features(tmp_path / "a.csv")
 
 
@@ -137,7 +137,7 @@ def test_ids_both_ways_are_not_guessed_at(tmp_path):
     pd.DataFrame(COUNTS.T).to_csv(tmp_path / "a.csv")
     files = {"data": tmp_path / "a.csv", "outcomes": tmp_path / "t.csv", "target": "y"}
     pd.DataFrame({"y": Y}).to_csv(tmp_path / "t.csv")
-    with pytest.raises(ValueError, match="--samples-in-columns"):
+    with pytest.raises(ValueError, match="samples_in_columns=True"):
         read_study(**files)
     assert_array_equal(read_study(**files, samples_in_columns=True).X.to_numpy(), COUNTS)
 

@@ -62,7 +62,7 @@ def test_what_is_held_in_memory_is_still_limited(large, tmp_path):
     path = tmp_path / "long.vcf.gz"
     path.write_bytes(gzip.compress(b"##fileformat=VCFv4.2\n##" + b"a" * 10**6 + b"\n"))
     for each, limit in (path, LIMIT), (large[0], "50kB"):
-        with pytest.raises(ValueError, match="--max-input-size"):
+        with pytest.raises(ValueError, match="max_input_size"):
             read_features(each, max_input_size=limit)
 
 

@@ -75,7 +75,7 @@ def test_workbooks_parquet_and_samples_in_columns(tmp_path):
     with pd.ExcelWriter(tmp_path / "two.xlsx") as book:
         (frame * 2).to_excel(book, sheet_name="Old")
         frame.to_excel(book, sheet_name="New")
-    with pytest.raises(ValueError, match="--sheet"):
+    with pytest.raises(ValueError, match="`sheet`"):
         read_features(tmp_path / "two.xlsx")
     assert_clean(read_features(tmp_path / "two.xlsx", sheet="new"))
 
@@ -119,7 +119,7 @@ def test_damage_gives_a_table_or_an_error_that_names_the_file(write, position, j
         (CLEAN.replace("2.25", "high"), "row 2, column 'Größe': 'high'"),
         (CLEAN.replace("2.25", "inf"), "row 2, column 'Größe'"),
         (CLEAN.replace("2.25", "1_0"), "row 2, column 'Größe'"),
-        (CLEAN.replace("2.25", '"2,25"'), "--decimal"),
+        (CLEAN.replace("2.25", '"2,25"'), "`decimal`"),
         ("id\ta\nx\t1,234\ny\t2,500\n", "decimals or thousands"),
         (CLEAN.replace(",-3", ""), "row 2: 3 cells"),
         (CLEAN.replace("6,", "6,7,"), "row 4: 5 cells"),
@@ -127,7 +127,7 @@ def test_damage_gives_a_table_or_an_error_that_names_the_file(write, position, j
         (CLEAN.replace("10E1", "007"), "'007' is a duplicate"),
         (CLEAN.replace(",b", ",y"), "'y' is a duplicate"),
         (CLEAN.replace("10E1", ""), "ID is empty"),
-        ("1,5,2,7\n2,3,4,1\n", "--header-row"),
+        ("1,5,2,7\n2,3,4,1\n", "header_row=0"),
         ('id,s,y\na,",2\nb,",3\nc,x,4\n', "takes in the next row"),
         ("id,y\na,1.1,2\nb,2.2,3\n", "lacks a name"),
         ("", "empty"),
@@ -153,12 +153,12 @@ def test_wavelengths_are_names(write):
 
 
 def test_oversized_input_is_refused(write, tmp_path):
-    with pytest.raises(ValueError, match="--max-input-size"):
+    with pytest.raises(ValueError, match="max_input_size"):
         read_features(write(gzip.compress(b"1," * 10**6)), max_input_size="1MB")
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(tmp_path / "far.xlsx")
-    with pytest.raises(ValueError, match="--max-input-size"):
+    with pytest.raises(ValueError, match="max_input_size"):
         read_features(tmp_path / "far.xlsx")
 
 
@@ -201,7 +201,7 @@ def test_trait_files_and_their_missing_codes(write, caplog, traits):
 def test_a_code_in_a_plain_table_is_kept_with_a_warning(write, caplog):
     path = write("id,y,m\na,1,1\nb,-9,2\nc,3,4\n")
     assert_array_equal(read_study(path, target="y").y, [1, -9, 3])
-    assert "--missing=-9" in caplog.text
+    assert "missing=-9" in caplog.text
     assert_array_equal(read_study(path, target="y", missing="-9").y, [1, 3])
 
 
@@ -216,7 +216,7 @@ def test_plink_case_control_and_event_codings(write):
     assert_array_equal(
         read_study(**files, target="t", family="cox", event="e=Dead").y[:, 1], [1, 0, 1]
     )
-    with pytest.raises(ValueError, match="--event e=VALUE"):
+    with pytest.raises(ValueError, match="e=VALUE"):
         read_study(**files, target="t", family="cox", event="e")
 
 
@@ -318,3 +318,10 @@ def test_map_columns_are_no_samples(write):
     path = write("Marker,Chrom,Position,a,b\nm1,1,100,0,2\nm2,X,200,1,1\n")
     features = read_features(path, samples_in_columns=True)
     assert (features.ids, features.names) == (["a", "b"], ["m1", "m2"])
+
+
+def test_python_callers_are_told_keywords_and_not_flags(write):
+    with pytest.raises(ValueError, match="add header_row=0"):
+        read_features(write("1,5,2,7\n2,3,4,1\n"))
+    with pytest.raises(ValueError, match="add family='binomial'"):
+        read_study(write("id,y,m\na,ill,1\nb,well,2\n"), target="y")

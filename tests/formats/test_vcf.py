@@ -22,7 +22,7 @@ def test_a_call_stands_in_where_there_is_no_dosage(tmp_path):
         stream.write("1 19 c A G,T . . . GT:DS 0/1 1/2 0/0 2/2\n".replace(" ", "\t"))
     expected = [[1, 0.5, 2, np.nan], *[[1, 1, 0, 0], [0, 1, 0, 2]] * 2]
     assert_array_equal(read_features(path, dosage=True).to_numpy().T, expected)
-    with pytest.raises(ValueError, match="Leave out --dosage"):
+    with pytest.raises(ValueError, match="Leave out dosage=True"):
         read_features(write_vcf(path, *RECORDS), dosage=True)
 
 

@@ -129,7 +129,7 @@ def test_dosages_without_calls(tmp_path, caplog):
     assert_array_equal(read_features(path).to_numpy().T, [[0, 0.5, NAN], [1.5, 0.5, 1]])
     assert "out of 4" in caplog.text
     assert_allclose(read_features(path, ploidy=6).to_numpy()[0], [0, 1])
-    with pytest.raises(ValueError, match="--ploidy"):
+    with pytest.raises(ValueError, match="ploidy=2"):
         read_features(path, ploidy=2)
 
 

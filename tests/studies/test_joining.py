@@ -111,8 +111,8 @@ def test_filters_drop_what_they_say(tmp_path, caplog, kind):
     path = tmp_path / "g.csv" if shift else write_bed(tmp_path / "g", counts)
     X = pickle.loads(pickle.dumps(cl.read_features(path, min_maf=0.05, max_missing=0.1)))
     assert_array_equal(X.to_numpy(), counts[:, is_kept] - shift)
-    assert f"--max-missing: {np.sum(~is_whole)} of 40" in caplog.text
-    assert f"--min-maf: 5 of {is_whole.sum()}" in caplog.text
+    assert f"`max_missing`: {np.sum(~is_whole)} of 40" in caplog.text
+    assert f"`min_maf`: 5 of {is_whole.sum()}" in caplog.text
     filled = cl.ComponentLasso(impute="mean").fit(counts[:, is_kept], y)
     assert_allclose(cl.ComponentLasso().fit(X, y).coef_, filled.coef_, atol=1e-5)
 

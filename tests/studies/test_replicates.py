@@ -103,7 +103,7 @@ def test_plot_numbers_are_not_taken_for_numbered_lines(tmp_path, headings, n_lin
 
 @pytest.mark.parametrize("headings", [("id", "plot", "geno"), ("id", "serial", "line")], ids=str)
 def test_where_the_names_do_not_tell_plots_from_lines_the_user_must(tmp_path, headings):
-    with pytest.raises(ValueError, match="Name the right one with --id"):
+    with pytest.raises(ValueError, match="Name the right one with `id`"):
         numbered_study(tmp_path, *headings, 20)
 
 
@@ -147,7 +147,7 @@ def scans(tmp_path):
 def test_replicate_scans(tmp_path, scans, name):
     (table, y), path = scans, tmp_path / name
     roles = {"ignore": "kind"} if name == "scans.csv" else {"outcomes": tmp_path / "y.csv"}
-    with pytest.raises(ValueError, match="--replicates mean"):
+    with pytest.raises(ValueError, match="replicates=.mean."):
         cl.read_study(path, target="y", **roles)
     kept = cl.read_study(path, target="y", replicates="keep", **roles)
     assert_allclose(np.c_[kept.X.to_numpy(), kept.y], table.assign(y=y))
@@ -172,7 +172,7 @@ def test_a_sample_genotyped_twice(tmp_path):
     path = write_bed(tmp_path / "g", np.array([[0, 2, np.nan], [1, 1, 1], [1, np.nan, np.nan]]))
     fam = path.with_suffix(".fam")
     fam.write_text(fam.read_text().replace("s2", "s0"))
-    with pytest.raises(ValueError, match="--replicates"):
+    with pytest.raises(ValueError, match="replicates="):
         cl.read_features(path)
     features = cl.read_features(path, replicates="mean")
     assert features.ids == ["s0", "s1"]

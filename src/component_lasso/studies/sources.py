@@ -2,7 +2,9 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from component_lasso.formats.tables.values import features_in
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.problems import problem, separate_step
+from component_lasso.runtime.wording import naming_keywords
 from component_lasso.studies import identifiers
 from component_lasso.studies.feature_columns import doubt_strays, feature_columns
 from component_lasso.studies.filters import filtered
@@ -62,11 +65,19 @@ def read_features(
     `id` names a table's ID column, and `ignore` its columns that are not features. `options` are
     the command line's reading flags, such as `sheet`, `decimal` and `samples_in_columns`.
     """
-    reading = ReadOptions(**options)
-    warn_of_idle_options(data, None, reading)
-    source = read_source(data, Columns(id, as_names(ignore)), reading)
-    check_columns(source.links, [*as_names(ignore), *([id] if id else [])])
-    return filtered(source.features, reading)
+    with naming_options(read_features):
+        reading = ReadOptions(**options)
+        warn_of_idle_options(data, None, reading)
+        source = read_source(data, Columns(id, as_names(ignore)), reading)
+        check_columns(source.links, [*as_names(ignore), *([id] if id else [])])
+        return filtered(source.features, reading)
+
+
+def naming_options(reader: Callable[..., object]) -> AbstractContextManager[None]:
+    """Have messages name the keywords of this function, and the reading options, for flags."""
+    keywords = {**signature(reader).parameters, **signature(ReadOptions).parameters}
+    switches = [name for name, each in keywords.items() if each.default is False]
+    return naming_keywords(keywords, switches)
 
 
 def check_columns(links: list[Link], names: Sequence[str]) -> None:

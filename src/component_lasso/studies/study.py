@@ -26,6 +26,7 @@ from component_lasso.studies.filters import filtered
 from component_lasso.studies.layouts import Columns
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
+from component_lasso.studies.sources import naming_options
 
 _log = logging.getLogger("component_lasso")
 
@@ -81,13 +82,28 @@ def read_study(
     The arguments are the flags of `component-lasso fit`; `options` are its reading flags.
     Several names are a list, not text with commas.
     """
-    roles = Roles(
-        as_names(target), family, id, as_names(covariates), as_names(categorical), event, offset,
-        weights, groups, as_names(ignore), start, strata, environment, jointly,
-    )  # fmt: skip
-    if len(roles.targets) != 1 and not jointly:
-        raise ValueError("read_study takes one target. For several in one model, add jointly=True.")
-    (study,) = read_studies(data, outcomes, roles, ReadOptions(**options)).by_target.values()
+    with naming_options(read_study):
+        roles = Roles(
+            targets=as_names(target),
+            family=family,
+            id=id,
+            covariates=as_names(covariates),
+            categorical=as_names(categorical),
+            event=event,
+            offset=offset,
+            weights=weights,
+            groups=groups,
+            ignore=as_names(ignore),
+            start=start,
+            strata=strata,
+            environment=environment,
+            jointly=jointly,
+        )
+        if len(roles.targets) != 1 and not jointly:
+            raise ValueError(
+                "read_study takes one target. For several in one model, add jointly=True."
+            )
+        (study,) = read_studies(data, outcomes, roles, ReadOptions(**options)).by_target.values()
     return study
 
 
