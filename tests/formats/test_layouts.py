@@ -77,6 +77,7 @@ def test_long_replicates_gaps_and_rival_values(read, caplog):
 
 def test_records_of_a_trial_are_not_made_wide(read):
     table = long(SPECTRA, "trial", "ndvi").assign(y=RANDOM.normal(size=N * P))
+    assert read(table.drop(columns="y"), replicates="keep").X.names == ["trial", "ndvi"]
     assert read(table, outcomes=None, replicates="keep").X.names == ["trial", "ndvi"]
 
 

@@ -116,6 +116,13 @@ def test_plots_are_not_joined_to_numbered_samples_or_genes(read, tmp_path):
     assert_array_equal(study.X.to_numpy(), counts.T)
 
 
+def test_long_numbers_and_a_few_varieties_are_ids_too(read):
+    with pytest.raises(ValueError, match="match nothing"):
+        read({"GID": 1000 + 7 * SERIAL}, {"GID": 5000 + 7 * SERIAL}, ("", ""))
+    with pytest.raises(ValueError, match="match nothing"):
+        read({"id": SERIAL}, {"Variety": list("abcdef") * 4}, (None, "plot"))
+
+
 def test_plots_that_both_files_number_are_joined(read):
     assert_clean(read({"Plot": SERIAL}, {"Plot": SERIAL, "Genotype": named("G{}")}))
 
@@ -124,6 +131,7 @@ def test_plots_that_both_files_number_are_joined(read):
     ("heading", "values"),
     [
         ("Idx", SERIAL),
+        ("n", 1.0 * SERIAL),
         ("Lfd", SERIAL + 100),
         ("measured", ORDER),
         ("kept", np.sort(RANDOM.choice(40, N, replace=False))),

@@ -147,7 +147,7 @@ def scans(tmp_path):
 def test_replicate_scans(tmp_path, scans, name):
     (table, y), path = scans, tmp_path / name
     roles = {"ignore": "kind"} if name == "scans.csv" else {"outcomes": tmp_path / "y.csv"}
-    with pytest.raises(ValueError, match="replicates=.mean."):
+    with pytest.raises(ValueError, match="replicates='mean'"):
         cl.read_study(path, target="y", **roles)
     kept = cl.read_study(path, target="y", replicates="keep", **roles)
     assert_allclose(np.c_[kept.X.to_numpy(), kept.y], table.assign(y=y))

@@ -49,6 +49,8 @@ def respellings(left: list[str], right: list[str], change: Callable[[str], str])
 
 def r_name(text: str) -> str:
     """What R's make.names turns text into, as it does with a header."""
+    if text.isalnum() and text[0].isalpha():  # most names, and much faster
+        return text
     name = re.sub(r"[^\w.]", ".", text)
     return name if re.match(r"[^\W\d_]|\.(?!\d)", text) else f"X{name}"
 

@@ -10,7 +10,7 @@ from component_lasso.features.named import Features, names_alleles
 from component_lasso.features.names import ID_NAME, wavelength
 from component_lasso.features.ranges import CODINGS
 from component_lasso.formats.genotypes.letters import is_call
-from component_lasso.formats.tables.numbers import is_mostly_text
+from component_lasso.formats.tables.numbers import is_mostly_text, without_zero_decimals
 from component_lasso.formats.tables.table import Table
 from component_lasso.models.spectra import wavelengths
 from component_lasso.runtime.arrays import Array
@@ -92,7 +92,7 @@ def _counters(table: Table, columns: list[int], has_ids: bool) -> list[int]:
         found = [k for k in near if k == 0 and has_ids and identifiers.is_counter(table, k)]
     else:
         starts = zip(near, table.first_words(near, _FEWEST_ROWS), strict=True)
-        whole = [k for k, words in starts if 2 * sum(map(str.isdecimal, words)) > _FEWEST_ROWS]
+        whole = [k for k, words in starts if 2 * sum(map(_is_whole, words)) > _FEWEST_ROWS]
         found = [k for k in whole if has_ids and _counts_the_rows(table, k)]
         if 2 * len(found) > max(len(near), _NEAR_AN_END):  # the features are ranks
             found = []
@@ -108,6 +108,10 @@ def _counters(table: Table, columns: list[int], has_ids: bool) -> list[int]:
             override=f"--covariates {name!r}",
         )
     return found
+
+
+def _is_whole(cell: str) -> bool:
+    return without_zero_decimals(cell).isdecimal()
 
 
 def _counts_the_rows(table: Table, column: int) -> bool:

@@ -24,7 +24,7 @@ _COUNTER_NAME = re.compile(
 )
 _ID_LIKE_NAME = re.compile(r"(?i).*id|ind(iv)?|entry|code|tag|variety|cultivar|clone|strain")
 _PLOT_NAME = re.compile(r"(?i)(plot|pot|unit|record|obs(ervation)?)[ ._-]?(id|no|nr|num(ber)?)?")
-_NARROW, _MOST_BLOCKS = 100, 16
+_NARROW, _MOST_BLOCKS, _MOST_CLASSES = 100, 16, 4
 Key = TypeVar("Key")
 
 
@@ -163,12 +163,15 @@ def may_be_ids(table: Table, column: int) -> bool:
 def names_samples(table: Table, column: int) -> bool:
     """Whether a column holds names of samples: text that tells them apart, or headed as IDs."""
     name, cells = table.names[column], table.cells(column)
-    if not may_be_ids(table, column) or only_counts(table, column):
+    if only_counts(table, column):
         return False
+    count = len(set(cells))
     if not table.is_text(column):
-        return bool(ID_NAME.fullmatch(name)) and not Ids(cells).are_serial_numbers
-    are_distinct = len(set(cells)) == len(cells) and not all(map(is_call, cells))
-    return is_id_like(name) or name in UNNAMED or are_distinct
+        are_codes = all(map(str.isdecimal, cells)) and not Ids(cells).are_serial_numbers
+        return is_id_like(name) and are_codes and may_be_ids(table, column)
+    if is_id_like(name) or name in UNNAMED:
+        return count > min(_MOST_CLASSES, len(cells) / 2)
+    return count == len(cells) and not all(map(is_call, cells))
 
 
 def is_counter(table: Table, column: int) -> bool:

@@ -44,7 +44,7 @@ def as_laid_out(table: Table, columns: Columns) -> Table | Genotypes:
         return special
     evidence = "--samples-in-columns says so" if table.options.samples_in_columns else None
     wide = None
-    if evidence is None:
+    if evidence is None and not (columns.is_wanted and any(map(columns.is_wanted, table.names))):
         taken = [k for name in columns.others if (k := table.find(name)) is not None]
         wide = widened(table, table.find(columns.id) if columns.id else None, taken)
     if evidence := evidence or _sign_of_features_in_rows(table := wide or table, columns):

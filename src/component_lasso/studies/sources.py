@@ -87,8 +87,7 @@ def check_columns(links: list[Link], names: Sequence[str]) -> None:
 
 
 def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
-    paths = as_paths(data)
-    options = with_missing_codes(options.for_data(), paths[0], options)
+    paths, options = as_paths(data), options.for_data()
     if len(paths) > 1:
         columns = replace(columns, needs_ids=True)
     parts: list[Source] = []
@@ -158,7 +157,8 @@ def _with_replicates(source: Source, path: Path, treatment: str | None) -> Sourc
 def _read_one(path: Path, columns: Columns, options: ReadOptions) -> Source:
     contents = read_file(path, options)
     if isinstance(contents, Table):
-        contents = as_laid_out(contents, columns)
+        own = with_missing_codes(contents.options, path, options)
+        contents = as_laid_out(replace(contents, options=own), columns)
     if isinstance(contents, Table):
         return _from_table(contents, columns)
     features, samples = contents

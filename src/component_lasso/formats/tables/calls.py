@@ -30,6 +30,7 @@ from component_lasso.runtime.problems import problem
 from component_lasso.runtime.wording import examples
 
 _FIRST_SAMPLES = 30
+_MOST_WORDS = 8  # in a column of pairs of two alleles, with its gaps
 # Two alleles side by side. They are numbered 0 and 1, 1 and 2, or 1 to 4 for the bases.
 _PAIRS = {"from 0": re.compile(r"[01]{2}"), "from 1": re.compile(r"[1-4]{2}")}
 _NUMBERED_GAP = re.compile(r"0\d?|\d0|9+|-9+|-1")
@@ -127,6 +128,8 @@ def _in_digits(table: Table, starts: Starts, form: str) -> list[int]:
     pair = _PAIRS[form]
 
     def are_pairs(words: frozenset[str]) -> bool:
+        if len(words) > _MOST_WORDS:
+            return False
         calls = [word for word in words if pair.fullmatch(word)]
         others = (word for word in words if word not in calls and not table.is_missing(word))
         are_gaps = all(form == "from 1" and _NUMBERED_GAP.fullmatch(w) for w in others)

@@ -43,7 +43,7 @@ def widened(table: Table, id_column: int | None, taken: Sequence[int]) -> Table 
     free = [k for k in range(table.width) if k not in taken and any(table.first_words([k], 99))]
     fitted = [k for k in free if table.names[k] in (table.options.remembered("long_values") or ())]
     is_named = bool(fitted or _among(table, free, f"{_FEATURE}|values?"))
-    if table.dialect is not None and not is_named:
+    if not is_named and (table.dialect is not None or table.options.replicates == "keep"):
         return None
     if (pair := _sample_and_feature(table, free, id_column, is_named)) is None:
         return None
