@@ -206,3 +206,12 @@ def test_matlab_files_that_are_too_large_or_cut_short(tmp_path, write):
     path.write_bytes(path.read_bytes()[:-40])
     with pytest.raises(ValueError, match="cut short"):
         read_features(path, sheet="X")
+
+
+def test_a_damaged_tag_is_refused_before_scipy_reads_it(tmp_path):
+    savemat(path := tmp_path / "s.mat", {"X": X})
+    whole = bytearray(path.read_bytes())
+    whole[-X.nbytes - 8] = 99  # the type of the values
+    path.write_bytes(whole)
+    with pytest.raises(ValueError, match="unknown type"):
+        read_features(path)

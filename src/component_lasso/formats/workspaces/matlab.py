@@ -2,10 +2,11 @@
 
 import math
 import re
+import struct
 import warnings
 import zlib
 from pathlib import Path
-from typing import IO, Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,14 +16,22 @@ from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.sheet import BYTES_PER_CELL, Sheet
 from component_lasso.formats.text import check_unpacked_size, first_bytes
 from component_lasso.formats.workspaces.layout import sheet_from
+from component_lasso.formats.workspaces.matlab_tags import check_tags
 from component_lasso.formats.workspaces.objects import Grid, Workspace, as_line
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.extras import require
 
 _ADVICE = "In MATLAB, convert strings with cellstr and tables with table2array, or use writetable."
-_HEADER_BYTES, _COMPRESSED, _CHUNK = 128, 15, 1 << 12
 _NUMERIC_CLASS = re.compile(r"double|single|u?int\d+|logical")
-_MAT_FAULTS = ValueError, LookupError, TypeError, OSError, RuntimeError, MemoryError, zlib.error
+_MAT_FAULTS = (
+    ValueError,
+    LookupError,
+    TypeError,
+    OSError,
+    RuntimeError,
+    MemoryError,
+    ArithmeticError,
+)
 
 
 class _Opaque(NamedTuple):
@@ -41,15 +50,13 @@ def read_matlab(path: Path, options: ReadOptions) -> Sheet:
 
     check_unpacked_size(path, options.size_limit)
     budget, workspace = SizeBudget(path, options.size_limit), Workspace(path, _ADVICE)
-    is_hdf5 = (
-        first_bytes(path).startswith(b"MATLAB 7.3") or first_bytes(path)[512:516] == b"\x89HDF"
-    )
+    is_hdf5 = first_bytes(path)[512:516] == b"\x89HDF"  # after MATLAB's own header
     try:
         with on_disk(path) as plain:
             variables = _read_hdf5(plain, budget) if is_hdf5 else _read_classic(plain, budget)
     except TooLargeError:
         raise
-    except (*_MAT_FAULTS, MatReadError) as error:
+    except (*_MAT_FAULTS, zlib.error, struct.error, MatReadError) as error:
         raise ValueError(
             f"{path} is cut short, damaged or not MATLAB's ({error}). Save it again."
         ) from error
@@ -121,28 +128,15 @@ def _densified(matrix: Any, budget: SizeBudget) -> Array:
 def _read_classic(path: Path, budget: SizeBudget) -> dict[str, Value]:
     from scipy.io import loadmat
 
+    check_tags(path.read_bytes(), budget)
     with path.open("rb") as stream, warnings.catch_warnings():
-        _spend_on_compressed(stream, budget)
-        stream.seek(0)
         warnings.simplefilter("ignore")  # of the objects that are reported as unreadable
         variables = loadmat(stream)
+    if "None" in variables:  # SciPy loses the names of objects
+        variables["a variable"] = variables.pop("None")
     return {
         name: _from_scipy(value, budget) for name, value in variables.items() if name[:2] != "__"
     }
-
-
-def _spend_on_compressed(stream: IO[bytes], budget: SizeBudget) -> None:
-    """Measure each compressed variable unpacked, without holding it."""
-    header = stream.read(_HEADER_BYTES)
-    if not header.endswith((b"IM", b"MI")):  # version 4, which has no compression
-        return
-    order: Literal["little", "big"] = "little" if header.endswith(b"IM") else "big"
-    while tag := stream.read(8):
-        kind, left = int.from_bytes(tag[:4], order), int.from_bytes(tag[4:], order)
-        end, unpacker = stream.tell() + left, zlib.decompressobj()
-        while kind == _COMPRESSED and (chunk := stream.read(min(_CHUNK, end - stream.tell()))):
-            budget.spend(len(unpacker.decompress(chunk)))
-        stream.seek(end)
 
 
 def _from_scipy(value: Any, budget: SizeBudget) -> Value:
