@@ -63,7 +63,7 @@ def spectra():
         (lambda X: X, lambda X: 2 * X, "another coding or ploidy"),
         (lambda X: X, lambda X: X / 2, "none here is above 1"),
         (lambda X: X, lambda X: 2 - X, "count the other allele"),
-        (lambda X: X, lambda X: np.where(np.arange(600) % 50, X, -9), "--missing=-9"),
+        (lambda X: X, lambda X: np.where(np.arange(600) % 50, X, -9), "missing='-9'"),
     ],
 )
 def test_another_coding_is_named(fit, rows, trained, given, cause):

@@ -19,6 +19,7 @@ from component_lasso.features.ranges import Ranges
 from component_lasso.features.replicates import fold_groups
 from component_lasso.models.schema import Schema
 from component_lasso.runtime.arrays import Array, Matrix
+from component_lasso.runtime.wording import setting
 from component_lasso.search.budget import Demand
 
 _WIDEST_OFFSET = 30
@@ -133,7 +134,9 @@ def row_weights(sample_weight: ArrayLike | None, n_rows: int) -> Array:
         sample_weight = np.full(n_rows, sample_weight)
     weights = per_row("sample_weight", sample_weight, n_rows)
     if (weights < 0).any():
-        raise ValueError("sample_weight has negative values. Use 0 to leave a row out.")
+        raise ValueError(
+            f"{setting('sample_weight')} has negative values. Use 0 to leave a row out."
+        )
     if not weights.any():
         raise ValueError("Every sample weight is zero. Give at least one row a positive weight.")
     return weights

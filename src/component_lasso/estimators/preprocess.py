@@ -5,6 +5,7 @@ import numpy as np
 from component_lasso.features.named import Checked, Features, names_alleles, with_values
 from component_lasso.models.spectra import Preprocessing, checked_steps, find_bands, window_of
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.wording import setting
 
 # A narrow window keeps sharp peaks, and a wide one tames a noisy or finely sampled instrument.
 _FILTERS = [[f"derivative{order}:{window}"] for order in (1, 2) for window in (11, 25)]
@@ -41,7 +42,9 @@ def applied(chain: Preprocessing | None, X: Checked) -> Checked:
 
 def _bands(X: Checked, names: list[str] | None, factors: Array) -> list[Array]:
     if isinstance(X, Features) and any(map(names_alleles, X.variants)):
-        raise ValueError("preprocess is for spectra, and these data hold genotypes. Leave it out.")
+        raise ValueError(
+            f"{setting('preprocess')} is for spectra, and these data hold genotypes. Leave it out."
+        )
     return find_bands(names, np.flatnonzero(factors))
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from component_lasso.features.ranges import MISSING_CODES
 from component_lasso.models.schema import Schema
 from component_lasso.runtime.arrays import Array, spaced, tiles
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.wording import examples, on_command_line
 
 _MOST_FEATURES, _MOST_SAMPLES = 500, 300
 # A sample is in other units if most of its features are this many standard deviations out,
@@ -81,9 +81,11 @@ def _other_coding(schema: Schema, features: Array, values: Array) -> str | None:
     outside = present[(present <= low - 0.5) | (present >= high + 0.5)]
     are_whole = outside == np.round(outside)
     if (codes := np.unique(outside)).size and {*codes} <= {*MISSING_CODES}:
+        code = f"{codes[0]:g}"
+        declared = f"--missing={code}" if on_command_line() else f"missing={code!r}"
         return (
-            f"{trained}, but the data hold {codes[0]:g}, probably for a missing call. The "
-            f"predictions are wrong until it is read as missing (--missing={codes[0]:g})."
+            f"{trained}, but the data hold {code}, probably for a missing call. The "
+            f"predictions are wrong until it is read as missing ({declared})."
         )
     # Without measured ranges, continuous features may have passed for calls.
     outside = outside if schema.ranges.are_measured else outside[are_whole]

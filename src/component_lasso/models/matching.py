@@ -14,7 +14,7 @@ from component_lasso.models.spectra import wavelengths
 from component_lasso.models.spellings import other_spellings
 from component_lasso.models.variants import VariantFinder
 from component_lasso.runtime.arrays import Array, Matrix, tiles
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.wording import examples, on_command_line, setting
 
 # Neighbouring variants make up for a few absent ones. Nothing makes up for an absent column.
 _VARIANT_OVERLAP = 0.8
@@ -206,7 +206,8 @@ class Matched:
             f"{' or have other alleles' if self.names_alleles() else ''} ({examples(names)})"
         )
         if set(names) <= set(self._data.ids):
-            raise ValueError(f"{what}, but samples have their names. Add --samples-in-columns.")
+            turning = setting("samples_in_columns", True)
+            raise ValueError(f"{what}, but samples have their names. Read the file with {turning}.")
         is_too_few = 1 - len(absent) / n_used < min_overlap or len(absent) == n_used
         if are_wavelengths:
             # Neighbouring wavelengths have large effects that cancel, so a mean is no stand-in.
@@ -218,11 +219,11 @@ class Matched:
             if is_too_few:
                 raise ValueError(f"{what}. {mend}")
             _log.warning("%s. They take their training means, which can be far off. %s", what, mend)
-        elif len(absent) == n_used:
+        elif len(absent) == n_used or (is_too_few and not on_command_line()):
             raise ValueError(f"{what}. Check that this is the right file, with the same names.")
         elif is_too_few:
             raise ValueError(
-                f"{what}. Check that this is the right file, or lower the predict command's "
+                f"{what}. Check that this is the right file, or lower "
                 f"--min-overlap from {min_overlap:g} to give them their training means."
             )
         else:

@@ -10,7 +10,7 @@ import numpy as np
 
 from component_lasso.features.names import wavelength
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.wording import examples, setting
 
 # Wavelengths that differ by this share of their step are taken to be the same.
 NEGLIGIBLE_SHIFT = 0.05
@@ -36,8 +36,9 @@ def _checked(step: object) -> str:
         return name
     if name not in _DERIVATIVES or len(sizes) > 2 or not all(map(str.isdecimal, sizes)):
         raise ValueError(
-            f"preprocess has no step {step!r}. Give auto alone, or any of snv, msc, smooth, "
-            "derivative1 and derivative2; the last three take a window, as in derivative1:15."
+            f"{setting('preprocess')} has no step {step!r}. Give auto alone, or any of snv, msc, "
+            "smooth, derivative1 and derivative2; the last three take a window, as in "
+            "derivative1:15."
         )
     window, degree = *map(int, sizes), *_USUAL_FILTER[len(sizes) :]
     if window % 2 == 0 or not _DERIVATIVES[name] <= degree < window:
@@ -106,8 +107,9 @@ class Preprocessing:
         narrowest = min(map(len, bands))
         if narrowest < window_of(steps) or sum(map(len, bands)) < 3:
             raise ValueError(
-                f"preprocess needs {max(window_of(steps), 3)} adjacent wavelengths, and one band "
-                f"has {narrowest}. Use a smaller window, or leave that band or preprocess out."
+                f"{setting('preprocess')} needs {max(window_of(steps), 3)} adjacent wavelengths, "
+                f"and one band has {narrowest}. Use a smaller window, or leave out that band or "
+                "the step."
             )
         result = cls([], bands, [])
         for step in steps:
