@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# A process for each core. Threads within each would only take turns.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
 
 .PHONY: demo test quick lint site
 
@@ -8,10 +10,10 @@ demo: .venv/installed
 	@echo "To use those commands, first run: . $(BIN)/activate"
 
 test: .venv/installed-dev
-	$(BIN)/pytest
+	$(PYTEST)
 
 quick: .venv/installed-dev
-	$(BIN)/pytest -m 'not slow'
+	$(PYTEST) -m 'not slow'
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -39,7 +39,7 @@ def cli(tmp_path):
     def run(*arguments, ok=True):
         out, err = io.StringIO(), io.StringIO()
         with (
-            chdir(tmp_path),
+            chdir(run.folder),
             redirect_stdout(out),
             redirect_stderr(err),
             warnings.catch_warnings(action="always"),  # they are notes, as for a user

@@ -2,8 +2,10 @@
 
 import os
 import re
+import shlex
 import subprocess
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -26,8 +28,44 @@ def examples(language):
     return [pytest.param(page, id=page.stem) for page in PAGES if blocks_of(page, language)]
 
 
-def without_figures(text):
-    return " ".join(re.sub(r"-?\d[\d.,]*", "0", text).split())
+NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.\d+)?")
+
+
+def is_quoted(quoted, printed):
+    """The same words, and numbers that differ by at most 1 in their last digit, as machines do."""
+    words = map(re.escape, NUMBER.split(" ".join(quoted.split())))
+    for found in re.finditer(f"({NUMBER.pattern})".join(words), " ".join(printed.split())):
+        pairs = [
+            [Decimal(n.replace(",", "")) for n in p]
+            for p in zip(NUMBER.findall(quoted), found.groups(), strict=True)
+        ]
+        if all(
+            abs(ours - theirs) <= Decimal(1).scaleb(ours.as_tuple().exponent)
+            for ours, theirs in pairs
+        ):
+            return True
+    return False
+
+
+def test_a_quotation_must_have_the_right_numbers():
+    printed = "First. Its error was 1,234.57 ± 0.06,\nand 75% were right. Last."
+    assert is_quoted("error was 1,234.58 ± 0.06, and 75% were", printed)
+    assert not is_quoted("error was 1,234.59 ± 0.06, and 75% were", printed)
+    assert not is_quoted("error was 1,234.57 ± 0.06, and 57% were", printed)
+
+
+def follow(script, cli):
+    """Runs our own commands in this process, and any others in a shell."""
+    printed = ""
+    for line in script.replace("\\\n", " ").splitlines():
+        program, *arguments = shlex.split(line := line.removeprefix("$ "), comments=True)
+        if program == "cd":
+            cli.folder /= arguments[0]
+        elif program == "component-lasso":
+            printed += cli(*arguments).stdout
+        else:
+            printed += run(["sh", "-ec", line], cli.folder)
+    return printed
 
 
 def run(command, folder):
@@ -46,24 +84,23 @@ def test_python_examples(tmp_path, page):
 
 
 @pytest.mark.parametrize("page", examples("sh"))
-@pytest.mark.slow
-def test_shell_examples(tmp_path, page):
-    """Any `output` block quotes what they print. Its last digits may differ between machines."""
-    printed = run(["sh", "-ec", "".join(blocks_of(page, "sh"))], tmp_path)
+def test_shell_examples(cli, page):
+    """Any `output` block quotes what they print."""
+    printed = follow("".join(blocks_of(page, "sh")), cli)
     for quoted in blocks_of(page, "output"):
-        assert without_figures(quoted) in without_figures(printed)
+        assert is_quoted(quoted, printed), printed
 
 
 @needs("plink2")
 @pytest.mark.parametrize("page", examples("console"))
-def test_examples_on_public_data(tmp_path, public_data, page):
+def test_examples_on_public_data(cli, tmp_path, public_data, page):
     for folder in "mice", "wheat", "formats/mdp":
         for path in (public_data / folder).iterdir():
             (tmp_path / path.name).symlink_to(path)
     gasoline = np.load(public_data / "panel/gasoline.npz")
     table = pd.DataFrame(gasoline["X"], columns=range(900, 1701, 2)).assign(octane=gasoline["y"])
     table.to_excel(tmp_path / "gasoline.xlsx", index_label="sample")
-    run(["sh", "-ec", re.sub(r"(?m)^\$ ", "", "".join(blocks_of(page, "console")))], tmp_path)
+    follow("".join(blocks_of(page, "console")), cli)
 
 
 def test_the_reference_names_everything_public():
