@@ -16,10 +16,11 @@ from component_lasso.runtime.arrays import Array, chunks, spaced
 # Distances are measured on evenly spaced features, within these bounds on memory and time.
 _MOST_FEATURES, _MOST_VALUES, _MOST_PAIRS = 1000, 10_000_000, 400_000_000
 _PAIRS_AT_ONCE = 1 << 20
-_NEIGHBOURS = 40
+_NEIGHBOURS, _STRIDE = 40, 5
 # Copies are at most half as far apart as other samples. Full sibs are 0.7 as far as strangers.
 _GAP = 0.5
-# The chance that a study without copies has any rows taken for them.
+_FALSE_DISCOVERIES = 0.05
+# The chance that any other sign is seen in a study where it means nothing.
 FALSE_ALARMS = 0.001
 # With fewer samples than this there is nothing to learn a usual distance from, or to hold out.
 FEWEST_SAMPLES = 10
@@ -53,12 +54,14 @@ class Neighbourhood:
         """Give each row a code, which it shares with the rows that are set apart with it."""
         distances, n_rows = self.distances, len(self.distances)
         most = max(distances.shape[1] // 2, 1)
-        gaps = distances[:, :most] / distances[:, 1 : most + 1]
-        rows, last = np.arange(n_rows), gaps.argmin(axis=1)
-        # In d dimensions, a neighbour is r times as far as the next with a chance of r ** d.
-        beyond = distances[:, most:]
-        dimensions = 1 / max(np.median(np.log(beyond[:, -1:] / beyond[:, :-1]).mean(axis=1)), 1e-9)
-        has_gap = gaps[rows, last] < min(_GAP, (FALSE_ALARMS / n_rows) ** (1 / dimensions))
+        ratios = distances[:, :most] / distances[:, 1 : most + 1]
+        rows, last = np.arange(n_rows), ratios.argmin(axis=1)
+        # Among rows scattered evenly in d dimensions, the k-th neighbour is under r times as far as
+        # the next with a chance of r ** (k d).
+        counts = last + 1
+        chances = ratios[rows, last] ** (counts * _dimensions(distances))
+        chances *= counts * (counts + 1)  # for having tried every k; the reciprocals sum to 1
+        has_gap = (ratios[rows, last] < _GAP) & _are_discoveries(chances)
         # A small cluster far from the rest has a gap too, but its members are as far apart as ever.
         usual = np.median(distances[rows, np.where(has_gap, last + 1, 0)])
         has_copies = has_gap & (distances[rows, last] < _GAP * usual)
@@ -95,6 +98,23 @@ class Neighbourhood:
         reach = self.distances[:, min(self.distances.shape[1] - 1, len(self.values) // 20 + 1)]
         count = np.count_nonzero(reach > _FAR * np.quantile(reach, 0.9))
         return np.argsort(-reach, kind="stable")[:count]
+
+
+def _dimensions(distances: Array) -> float:
+    """Estimate in how many dimensions the rows vary: the k-th neighbour is k ** (1 / d) away.
+
+    Strides of several neighbours step over sets of copies, and their median over rare gaps.
+    """
+    ranks = np.arange(1, distances.shape[1] + 1)
+    growth = np.log(distances[:, _STRIDE:] / distances[:, :-_STRIDE])
+    return 1 / max(float(np.median(growth / np.log(ranks[_STRIDE:] / ranks[:-_STRIDE]))), 1e-9)
+
+
+def _are_discoveries(chances: Array) -> Array:
+    """Mark the p-values that pass Benjamini and Hochberg's rule: many gaps vouch for each other."""
+    ordered = np.sort(chances)
+    passed = ordered[ordered <= _FALSE_DISCOVERIES * np.arange(1, chances.size + 1) / chances.size]
+    return chances <= passed.max(initial=-1)
 
 
 def _nearest(values: Array, count: int) -> tuple[Array, Array]:

@@ -7,6 +7,8 @@ import threading
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+Rows = list[tuple[str, ...]]  # a table of text
+
 # For all threads, since a search raises its errors in any of them.
 _command_line = threading.Event()
 # The flags that are not their parameter's name with hyphens.

@@ -15,7 +15,7 @@ from component_lasso.runtime.notes import doubt
 from component_lasso.runtime.wording import examples, setting
 
 # In robust standard deviations. No ordinary value is this far out, even with somewhat long tails.
-_FAR = 7
+_FAR = 6
 # An outcome is skewed if its upper decile is this many times as far out as its lower, and very
 # skewed if its coefficient of skewness is this large too.
 _SKEWED = 2
@@ -48,7 +48,7 @@ def doubt_outcomes(
     is_skewed = low >= 0 and high - middle > _SKEWED * (middle - low) and np.unique(y).size > 10
     name = f"{target} in {place}" if place else target
     if is_skewed:
-        shift = np.min(y[y > 0], initial=high) / 2
+        shift = middle or high / 10  # so that values near zero are never far out
         rows = far_out(np.sign(y) * np.log1p(np.abs(y) / shift))
     else:
         rows = far_out(y)

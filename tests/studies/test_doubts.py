@@ -1,0 +1,183 @@
+"""Copies of samples, and the faults of a study that are named."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import response, same_partition
+
+import component_lasso as cl
+from component_lasso.features import neighbours
+from component_lasso.runtime.notes import collected_doubts
+from component_lasso.studies.copies import measure_likeness
+from component_lasso.studies.doubts import doubt_raw_counts
+
+
+def samples_found(X, y=None):
+    y = np.arange(len(X)) if y is None else y
+    return measure_likeness(X, np.arange(X.shape[1]), y, {}).samples
+
+
+def spectra(random, n, dimensions=3):
+    peaks = np.exp(-(((np.arange(100) - random.uniform(0, 100, (dimensions, 1))) / 15) ** 2))
+    return random.random((n, dimensions)) @ peaks + 1e-4 * random.normal(size=(n, 100))
+
+
+def full_sibs(random, n_families, size):
+    parents = random.binomial(1, random.uniform(0.1, 0.9, 400), (n_families, 2, 1, 400))
+    from_first = (random.random((n_families, size, 40)) < 0.5).repeat(10, axis=2)
+    return 2.0 * np.where(from_first, parents[:, 0], parents[:, 1]).reshape(-1, 400)
+
+
+def read(folder, X, columns, ids=None, **roles):
+    table = pd.DataFrame(X, pd.Index(ids or [f"s{k}" for k in range(len(X))], name="id"))
+    table.add_prefix("f").assign(**columns).to_csv(folder / "study.csv")
+    with collected_doubts() as doubts:
+        study = cl.read_study(folder / "study.csv", target="y", **roles)
+    return study, " ".join(each.text for each in doubts)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["scans", "clones", "duplicates", "a few"])
+def test_copies_are_found(kind, seed):
+    random = np.random.default_rng(seed)
+    rows = random.permutation(np.arange(60).repeat(random.integers(1, 5, 60)))
+    if kind == "clones":  # among their sibs, with wrong and missing calls
+        X = full_sibs(random, 6, 10)[rows]
+        X = np.where(random.random(X.shape) < 0.005, 2 - X, X)
+        X[random.random(X.shape) < 0.1] = np.nan
+    elif kind == "duplicates":
+        X = spectra(random, 60)[rows]
+    else:
+        rows = np.r_[:60, 3, 9] if kind == "a few" else rows
+        X = random.normal(size=(60, 40))[rows] + 0.1 * random.normal(size=(rows.size, 40))
+    found = samples_found(X)
+    are_joined, are_copies = found[:, None] == found, rows[:, None] == rows
+    assert np.mean(np.any(are_copies & ~are_joined, axis=1)) < 0.025
+    assert found.max() + 1 >= 57  # of the 60 samples
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "kind", ["sibs", "pairs of sibs", "spectra", "few markers", "a line", "a small class"]
+)
+def test_relatives_and_dense_data_stay_apart(kind, seed):
+    random = np.random.default_rng(seed)
+    X = {
+        "sibs": full_sibs(random, 4, 50),
+        "pairs of sibs": full_sibs(random, 100, 2),
+        "spectra": spectra(random, 200),
+        "few markers": random.integers(3, size=(200, 5)),
+        "a line": random.random((200, 1)),
+        "a small class": random.normal(size=(200, 30)) + 20 * (np.arange(200) < 8)[:, None],
+    }[kind]
+    rounded = np.round(50 * X[:, 0] + random.normal(size=200))  # with ties, which mean nothing
+    assert np.unique(samples_found(X, rounded)).size >= 198
+
+
+def test_copies_are_found_among_too_many_rows_to_compare_all(monkeypatch):
+    monkeypatch.setattr(neighbours, "_MOST_PAIRS", 30_000)
+    rows = np.r_[:590, :10]
+    assert same_partition(
+        samples_found(np.random.default_rng(0).normal(size=(590, 20))[rows]), rows
+    )
+
+
+@pytest.mark.parametrize("evidence", ["sample_id", "an outcome and are alike", "their names"])
+def test_noisy_scans_are_known_by_other_signs(tmp_path, caplog, evidence):
+    random, rows = np.random.default_rng(0), np.arange(40).repeat(3)
+    X = random.normal(size=(40, 30))[rows] + random.normal(size=(120, 30))
+    columns, ids, family = {"y": (rows % 2)}, None, "binomial"
+    if evidence == "sample_id":
+        columns["sample_id"] = [f"cheese{row}" for row in rows]
+    elif evidence == "their names":
+        ids = [f"S{row}_{'abc'[k % 3]}" for k, row in enumerate(rows)]
+    else:
+        columns, family = {"y": random.normal(size=40)[rows]}, "gaussian"
+    assert same_partition(read(tmp_path, X, columns, ids, family=family)[0].groups, rows)
+    assert evidence in caplog.text
+
+
+def test_families_in_names_or_columns_are_no_copies(tmp_path):
+    random, ids = np.random.default_rng(0), [f"F{k // 5}_{k % 5}" for k in range(100)]
+    columns = {"y": random.normal(size=100), "sire_id": [name[:-2] for name in ids]}
+    study, doubts = read(tmp_path, random.normal(size=(100, 30)), columns, ids, ignore="sire_id")
+    assert (study.groups, doubts) == (None, "")
+
+
+def test_copies_join_their_groups_unless_too_few_would_be_left(tmp_path):
+    random = np.random.default_rng(0)
+    X, columns = random.normal(size=(120, 30)), {"y": random.normal(size=120)}
+    X[10] = X[0]
+    groups = read(tmp_path, X, columns | {"g": np.arange(120) // 10}, groups="g")[0].groups
+    assert same_partition(groups, np.maximum(np.arange(120) // 10, 1))
+    X[::30] = X[0]
+    study, doubts = read(tmp_path, X, columns | {"g": np.arange(120) // 30}, groups="g")
+    assert np.unique(study.groups).size == 4
+    assert "the accuracy may be too good" in doubts
+
+
+@pytest.mark.parametrize("slip", [10, 0.1])
+def test_a_slipped_decimal_point_is_named_and_kept(tmp_path, slip):
+    random = np.random.default_rng(0)
+    y = random.normal(10, 1, 100) * np.where(np.arange(100) == 37, slip, 1)
+    study, doubts = read(tmp_path, random.normal(size=(100, 5)), {"y": y})
+    assert f"s37 ({y[37]:.6g})." in doubts
+    assert study.y == pytest.approx(y)
+
+
+@pytest.mark.parametrize("family", ["poisson", "cox"])
+def test_a_wild_count_or_time_is_named(tmp_path, family):
+    random = np.random.default_rng(0)
+    X, y = random.normal(size=(100, 5)), response(family, random.normal(size=100)).reshape(100, -1)
+    columns, roles = {"y": y[:, 0].copy()}, {"family": family}
+    if family == "cox":
+        columns, roles = columns | {"event": y[:, 1]}, roles | {"event": "event"}
+    assert read(tmp_path, X, columns, **roles)[1] == ""
+    columns["y"][5] = 123456
+    assert "s5 (123456)" in read(tmp_path, X, columns, **roles)[1]
+
+
+def test_a_skewed_outcome_is_told_of_logarithms_and_not_of_outliers(tmp_path, caplog):
+    random = np.random.default_rng(0)
+    X = random.normal(size=(200, 5))
+    assert read(tmp_path, X, {"y": random.normal(size=200)})[1] == ""
+    assert "logarithm" not in caplog.text
+    assert read(tmp_path, X, {"y": random.lognormal(0, 1.5, 200)})[1] == ""
+    assert "logarithm" in caplog.text
+
+
+def test_failed_scans_are_named(tmp_path):
+    random = np.random.default_rng(0)
+    X = spectra(random, 100)
+    X[[4, 50]] = 3
+    assert "2 (s4, s50)" in read(tmp_path, X, {"y": random.normal(size=100)})[1]
+
+
+def test_an_unused_site_is_named_until_it_has_a_role(tmp_path):
+    random, ids = np.random.default_rng(0), [f"s{k}" for k in range(50)]
+    pd.DataFrame(random.normal(size=(50, 5)), ids).add_prefix("f").to_csv(tmp_path / "x.csv")
+    plots = pd.DataFrame({"id": ids * 3, "year": np.repeat([2020, 2021, 2022], 50)})
+    plots = plots.assign(
+        y=plots["year"] + random.normal(0, 0.5, 150), block=random.integers(3, size=150)
+    )
+    plots.to_csv(tmp_path / "y.csv", index=False)
+
+    def doubts(**roles):
+        with collected_doubts() as found:
+            cl.read_study(tmp_path / "x.csv", outcomes=tmp_path / "y.csv", target="y", **roles)
+        return " ".join(each.text for each in found)
+
+    assert "add environment='year' or covariates='year'" in doubts()
+    assert "block" not in doubts()
+    assert doubts(covariates="year") == doubts(environment="year") == ""
+
+
+def test_read_counts_are_doubted_only_if_their_depths_differ():
+    random = np.random.default_rng(0)
+    rates, depths = random.lognormal(3, 1, 50), random.lognormal(0, 0.7, (60, 1))
+    uneven, even = random.poisson(rates * depths), random.poisson(rates, (60, 50))
+    calls = random.binomial(2, np.minimum(depths / 4, 1), (60, 50))
+    for X, count in (uneven, 1), (even, 0), (np.log1p(uneven), 0), (calls, 0):
+        with collected_doubts() as doubts:
+            doubt_raw_counts(X, np.arange(50))
+        assert len(doubts) == count
