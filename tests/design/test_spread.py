@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 from helpers import blocks, elastic_net, response, standardized, write_bed
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 import component_lasso as cl
 from component_lasso.design import spread
 from component_lasso.estimators.catalogue import tuned_class
+from component_lasso.estimators.dataset import Dataset
+from component_lasso.features.named import from_array, side_by_side
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 SEARCH = {"alphas": [0.5, 0.1, 0.03], "l1_ratios": [0, 0.5], "n_components": [1, 4]}
@@ -65,10 +68,15 @@ def with_outliers():
     return X, y
 
 
-def test_outer_splits_and_baselines_survive_outliers():
+def test_an_outer_split_owns_up_to_what_a_fit_makes_of_held_out_outliers():
     X, y = with_outliers()
-    result = cl.compare(X, y, n_splits=3, alphas=20, n_components=[1, 4])
-    assert result.splits["error"].max() < y.var() / 2
+    search = {"alphas": 10, "n_components": [1, 4]}
+    errors = cl.compare(X, y, methods="average", n_splits=2, **search).splits["error"]
+    splits = Dataset.of("gaussian", X, y, None, None, None).random_splits(2, 0.25, 0)
+    for error, (train, test) in zip(errors, splits, strict=True):
+        model = cl.ComponentLassoCV(select="average", **search).fit(X[train], y[train])
+        assert error == pytest.approx(np.mean((model.predict(X[test]) - y[test]) ** 2))
+    assert errors.max() > y.var()
 
 
 def test_a_validation_set_with_outliers_tunes():
@@ -126,15 +134,42 @@ def test_a_covariate_that_shifts_between_groups_is_left_as_it_is(monkeypatch):
 
     def fits():
         grouped = model.fit(X, y, groups=site).coef_
-        return grouped, model.fit(X[:50], y[:50], X_val=X[50:], y_val=y[50:]).coef_
+        return grouped, clone(model).set_params(cv=5).fit(
+            X[:50], y[:50], X_val=X[50:], y_val=y[50:]
+        ).coef_
 
     guarded = fits()
     monkeypatch.setattr(spread, "_SHARE", 0)
     assert_allclose(guarded, fits())
 
 
-def test_a_small_measurement_beside_markers_is_kept():
+@pytest.mark.parametrize("kind", ["rate", "from zero", "mostly zero", "dose", "near two"])
+@pytest.mark.parametrize("form", ["calls", "filled", "variants"])
+def test_a_small_measurement_beside_markers_is_fitted_as_in_percent(tmp_path, kind, form):
     random = np.random.default_rng(0)
-    X = np.c_[random.uniform(0, 0.2, 80), random.integers(3, size=(80, 30))]
-    model = cl.ComponentLassoCV().fit(X, 50 * X[:, 0] + 0.3 * random.normal(size=80))
-    assert model.coef_[0] == pytest.approx(50, rel=0.05)
+    rate, counts = random.uniform(0, 0.1, 80), random.integers(3, size=(80, 30)).astype(float)
+    rate = {
+        "rate": rate,
+        "from zero": rate - rate.min(),
+        "mostly zero": rate * (random.random(80) < 0.3),
+        "dose": 0.05 * (rate > 0.05),
+        "near two": 2 - rate + rate.min(),
+    }[kind]
+    y = 50 * rate + 0.3 * random.normal(size=80)
+    if form == "filled":
+        counts = mean_filled(np.where(random.random(counts.shape) < 0.05, np.nan, counts))
+    X = np.c_[rate, counts]
+    if form == "variants":
+        markers = cl.read_features(write_bed(tmp_path / "g", counts))
+        X = side_by_side([from_array(markers.ids, ["rate"], rate[:, None]), markers])
+    model = cl.ComponentLassoCV(n_components=1, alphas=15)
+    in_percent = model.fit(np.c_[100 * rate, counts], y).coef_[0]
+    assert model.fit(X, y).coef_[0] == pytest.approx(100 * in_percent, rel=1e-4)
+    assert model.coef_[0] == pytest.approx(50, rel=0.1)
+
+
+def test_a_narrow_column_among_dosages_is_named(caplog):
+    random = np.random.default_rng(0)
+    X = np.c_[random.uniform(0, 0.1, 80), random.uniform(0, 2, (80, 30))]
+    cl.ComponentLassoCV(n_components=1, alphas=5).fit(X, X[:, 1])
+    assert "If one is a measurement, add standardize=True" in caplog.text

@@ -59,6 +59,14 @@ class Training:
         return Problem(self.settings, self.matrix, self.outcome.take(self.matrix.rows))
 
 
+def ranges_of(X: Checked, matrix: Standardized, factors: Array) -> Ranges:
+    """Measure each feature's lowest and highest value, and whether they are genotype calls."""
+    are_variants = isinstance(X, Features) and all(
+        map(names_alleles, compress(X.variants, factors))
+    )
+    return Ranges.of(*matrix.design.extremes(matrix.rows), factors > 0, are_variants)
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class Base(BaseEstimator):
     """Estimators are dataclasses, so that each parameter is declared once."""
@@ -78,7 +86,9 @@ class Base(BaseEstimator):
     max_memory: int | str | None = None
     client: Client | None = None
 
-    # For a fit to part of a study: the deviations of the whole study's features, and their names.
+    # A trial is one of many fits to a study. It is only scored, and gives no notes on the data.
+    _is_trial = False
+    # The deviations that its features will meet, if they are known to be wider; and their names.
     _outer_deviation = cast(Array | None, None)
     _outer_names = cast(list[str] | None, None)
     # And the trees that it shares with other fits to the same part.
@@ -155,10 +165,7 @@ class Base(BaseEstimator):
         chain = preprocess.learn(steps, X, self._names(), factors, outcome.weights)
         X = preprocess.applied(chain, X)
         matrix = inputs.standardized(X, outcome.weights, budget.copy_bytes)
-        are_variants = isinstance(X, Features) and all(
-            map(names_alleles, compress(X.variants, factors))
-        )
-        ranges = Ranges.of(*matrix.design.extremes(matrix.rows), factors > 0, are_variants)
+        ranges = ranges_of(X, matrix, factors)
         markers = find_markers(X, ranges)
         lacking = lacks_carriers(ranges) & markers.known & (factors > 0)
         settings = Settings(
@@ -203,7 +210,7 @@ class Base(BaseEstimator):
         schema = inputs.schema_of(self, training.X, matrix, training.ranges, float(spread))
         self._schema = replace(schema, preprocessing=training.preprocessing)
         self._footprint = None
-        if self._outer_deviation is None:  # a fit to part of a study is only scored
+        if not self._is_trial:
             # A marker that never varied has a unit all the same, and tells of a stranger.
             are_calls = training.ranges.are_calls & (training.settings.penalty_factor > 0)
             features = np.flatnonzero(problem.penalised | are_calls)

@@ -8,16 +8,18 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from component_lasso.clustering.tree import FeatureTree
+from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs
-from component_lasso.estimators.base import Base
+from component_lasso.estimators.base import Base, ranges_of
 from component_lasso.estimators.catalogue import fixed_class
 from component_lasso.estimators.follow_up import with_strata
+from component_lasso.estimators.planning import are_marker_calls
 from component_lasso.estimators.preprocess import is_auto
-from component_lasso.estimators.splits import shuffled_folds
+from component_lasso.estimators.splits import Splits, shuffled_folds
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.base import Family
-from component_lasso.families.losses import deviances
 from component_lasso.families.outcome import Outcome
+from component_lasso.features.columns import find_markers
 from component_lasso.features.named import Checked, Features, MatrixLike
 from component_lasso.models.matching import multiply, preprocessed
 from component_lasso.runtime.arrays import Array, Seed
@@ -33,7 +35,6 @@ class Dataset:
     groups: Array | None
     family: Family
     has_offset: bool
-    deviation: Array  # of each feature, over all the rows
     names: list[str] | None
 
     @classmethod
@@ -57,10 +58,14 @@ class Dataset:
         labels = checker._as_given(outcome.y)
         groups = inputs.row_groups(groups, X)
         return cls(
-            X, labels, outcome, groups, checker._family(), offset is not None,
-            inputs.standardized(X, outcome.weights, _LARGEST_COPY).deviation,
-            None if names is None else [*map(str, names)],
-        )  # fmt: skip
+            X=X,
+            y=labels,
+            outcome=outcome,
+            groups=groups,
+            family=checker._family(),
+            has_offset=offset is not None,
+            names=None if names is None else [*map(str, names)],
+        )
 
     @property
     def rows(self) -> Array:
@@ -70,12 +75,30 @@ class Dataset:
     def strata(self) -> Array | None:
         return self.family.strata(self.outcome)
 
+    def standardized(self) -> Standardized:
+        return inputs.standardized(self.X, self.outcome.weights, _LARGEST_COPY)
+
+    def has_marker_calls(self, factors: Array) -> bool:
+        """Whether the default search would leave these features in their common unit."""
+        matrix = self.standardized()
+        ranges = ranges_of(self.X, matrix, factors)
+        return are_marker_calls(ranges, find_markers(self.X, ranges), matrix.varies & (factors > 0))
+
     def fit(
-        self, estimator: Base, rows: Array, trees: dict[str, FeatureTree] | None = None
+        self,
+        estimator: Base,
+        rows: Array,
+        *,
+        trees: dict[str, FeatureTree] | None = None,
+        deviation: Array | None = None,
     ) -> Base:
-        """`trees` carries the clustering from one search of these rows to the next."""
+        """Fit a copy of the estimator to these rows, as if there were no others.
+
+        `trees` carries the clustering from one search of these rows to the next. The features'
+        `deviation` over all rows may be given, but never to a fit that is scored on the others.
+        """
         outcome, model = self.outcome.take(rows), clone(estimator)
-        model._outer_deviation, model._outer_names = self.deviation, self.names
+        model._is_trial, model._outer_deviation, model._outer_names = True, deviation, self.names
         model._shared_trees = None if is_auto(model.preprocess) else trees
         extra: dict[str, Array | None] = {"offset": outcome.offset} if self.has_offset else {}
         if isinstance(model, Tuned):
@@ -93,7 +116,7 @@ class Dataset:
             )
         return min(cv, count)
 
-    def outer_folds(self, cv: int, seed: Seed) -> list[tuple[Array, Array]]:
+    def outer_folds(self, cv: int, seed: Seed) -> Splits:
         """Five folds, each checked to leave enough rows for a search."""
         count = 5 if self.groups is None else min(5, np.unique(self.groups[self.rows]).size)
         splits = shuffled_folds(count, self.rows, self.strata, self.groups, seed)
@@ -110,13 +133,7 @@ class Dataset:
         X = inputs.filled(preprocessed(model._schema, self.X[rows]), model._schema.means)
         return multiply(model._schema, coef, X, checks=False) + model.intercept_
 
-    def measures(self, predictor: Array, rows: Array) -> tuple[float, float]:
-        """The mean deviance, and the correlation, AUC or concordance."""
-        outcome = self.outcome.take(rows)
-        error = float(deviances(self.family, outcome, predictor.T[None])[0] @ outcome.shares)
-        return error, self.family.agreement(outcome, predictor)
-
-    def random_splits(self, count: int, held_out: float, seed: Seed) -> list[tuple[Array, Array]]:
+    def random_splits(self, count: int, held_out: float, seed: Seed) -> Splits:
         """Splits that keep groups whole or, without groups, strata in proportion."""
         random, rows = np.random.default_rng(seed), self.rows
         if self.groups is None:

@@ -159,7 +159,7 @@ def _searches(
                 "when they are one group. Leave the groups out, or that environment."
             )
         each = search(number, cv=mean.splits, preprocess=None, standardize=mean.standardize_)
-        each._outer_deviation = mean.feature_scales_
+        each._is_trial, each._outer_deviation = True, mean.feature_scales_
         others.append(each.fit(prepared, np.where(own > 0, y, np.nanmean(y)), own))
         del each.matrix
     return [*others, mean]

@@ -12,6 +12,9 @@ import numpy as np
 
 from component_lasso.estimators import parameters
 from component_lasso.estimators.base import Training
+from component_lasso.features.columns import Markers
+from component_lasso.features.ranges import Ranges
+from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.wording import setting
 from component_lasso.search.budget import Demand
 from component_lasso.search.cuts import CutPlan
@@ -124,8 +127,7 @@ def l1_ratios(model: "Tuned") -> list[float]:
     return sorted(parameters.number("l1_ratios", value, 0, 1) for value in values)
 
 
-def are_marker_calls(training: Training) -> bool:
-    """Whether all the penalised features count alleles, and so share a unit."""
-    features = training.matrix.varies & (training.settings.penalty_factor > 0)
-    ranges = training.ranges.with_dosages_as_calls()
-    return ranges.calls is not None and bool(np.all(training.markers.possible[features]))
+def are_marker_calls(ranges: Ranges, markers: Markers, is_used: Array) -> bool:
+    """Whether all the features in use count alleles, and so share a unit."""
+    are_calls = ranges.with_dosages_as_calls().calls is not None
+    return are_calls and bool(np.all(markers.possible[is_used]))

@@ -17,6 +17,7 @@ from component_lasso.estimators.records import family_of, record_of
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.wording import setting
 from component_lasso.runtime.workers import Workers
 
 
@@ -59,11 +60,13 @@ def selection_stability(
         raise ValueError("Stability is for one outcome. Give a ComponentLassoCV and one column.")
     dataset = Dataset.of(family_of(estimator).name, X, y, sample_weight, groups, offset, strata)
     is_dense = getattr(estimator, "select", None) == "average" and not _is_panel(estimator)
-    if is_dense or getattr(estimator, "lazy", False):
+    if is_dense:
         raise ValueError(
-            "Stability needs a sparse model with all its components. Use select='min' or '1se', or "
-            "max_features, and lazy=False."
+            f"Stability needs a sparse model. Use {setting('select', 'min')}, "
+            f"{setting('select', '1se')} or {setting('max_features')}."
         )
+    if getattr(estimator, "lazy", False):
+        raise ValueError("Stability needs a sparse model with all its components. Use lazy=False.")
     splits = dataset.random_splits(
         parameters.whole_number("n_subsamples", n_subsamples, 1),
         1 - parameters.number("fraction", fraction, 0, 1, open_ends=True),
@@ -71,7 +74,9 @@ def selection_stability(
     )
     model = _sparse_fit(estimator, dataset)
     labels = parameters.per_feature("The model's labels_", model.labels_, dataset.X.shape[1])
-    tasks = [(_held_fixed(model), rows) for rows, _ in splits]
+    # A half without a marker's carriers must not magnify what is left of it.
+    deviation = dataset.standardized().deviation
+    tasks = [(_held_fixed(model), rows, deviation) for rows, _ in splits]
     by_feature, by_component = np.zeros(labels.size), np.zeros(model.n_components_)
     with Workers(parameters.thread_count(n_jobs), model.client) as workers:
         for chosen in workers.sharing(dataset)(_selected, tasks):
@@ -102,7 +107,8 @@ def _sparse_fit(estimator: Base, dataset: Dataset) -> Base:
 
 
 def _held_fixed(model: Base) -> Base:
-    held: dict[str, object] = {"components": model.labels_, "linkage": "average"}
+    held: dict[str, object] = {"components": model.labels_}
+    held["linkage"] = None if isinstance(model, Tuned) else "average"
     held |= dict.fromkeys(["n_components", "threshold", "n_jobs", "client"])
     held["preprocess"] = model.preprocess_
     if not isinstance(model, Tuned):
@@ -122,5 +128,8 @@ def _held_fixed(model: Base) -> Base:
     return fixed.set_params(**shared | held | chosen)
 
 
-def _selected(dataset: Dataset, task: tuple[Base, Array]) -> Array:
-    return np.count_nonzero(np.atleast_2d(dataset.fit(*task).coef_), axis=0) > 0
+def _selected(dataset: Dataset, task: tuple[Base, Array, Array]) -> Array:
+    model, rows, deviation = task
+    return (
+        np.count_nonzero(np.atleast_2d(dataset.fit(model, rows, deviation=deviation).coef_), 0) > 0
+    )
