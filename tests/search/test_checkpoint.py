@@ -62,3 +62,15 @@ def test_a_foreign_checkpoint_is_refused(tmp_path):
     with pytest.raises(ValueError, match="not a checkpoint"):
         model.fit(X, y)
     assert (tmp_path / "state").read_text() == "notes"
+
+
+def test_a_checkpoint_knows_a_scorer_by_its_results(tmp_path):
+    X, y = blocks(40, 4)
+    model = cl.ComponentLassoClassifierCV(alphas=3, n_components=1, checkpoint=tmp_path / "c.npz")
+
+    def fit(scale):
+        return model.set_params(scoring=lambda m, X, y: scale * m.score(X, y)).fit(X, y > 3).alpha_
+
+    assert fit(1) == fit(1)
+    with pytest.raises(ValueError, match="from other data, settings"):
+        fit(-1)

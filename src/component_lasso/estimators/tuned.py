@@ -11,14 +11,15 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn import model_selection
 
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.spread import lacks_carriers
 from component_lasso.design.standardized import Standardized
-from component_lasso.estimators import inputs, parameters, planning, preprocess
+from component_lasso.estimators import inputs, planning, preprocess
 from component_lasso.estimators.base import Base, Training
-from component_lasso.estimators.splits import shuffled_folds
+from component_lasso.estimators.group_levels import shows_a_gain, without_levels
+from component_lasso.estimators.splits import Splits, tuning_folds
+from component_lasso.features.columns import dense_columns
 from component_lasso.features.named import Features, MatrixLike
 from component_lasso.runtime.arrays import Array, Seed
 from component_lasso.runtime.files import PathLike
@@ -82,7 +83,7 @@ class Tuned(Base):
     def _expected_deviation(self, matrix: Standardized, lacking: Array) -> Array:
         """A search is for predicting, so it also expects the carriers that a marker lacks."""
         lacking = lacking & matrix.varies
-        if lacking.any() and self._outer_deviation is None:
+        if lacking.any() and not self._is_trial:
             names = self._names_of(lacking)
             _log.warning(
                 "Markers left out, as no two samples differ by a quarter of an allele: %s (%s).",
@@ -124,6 +125,12 @@ class Tuned(Base):
                     errors[k] = ridge._search(prepare(steps), splits, validation, workers)[1].error
                 training = prepare(chains[errors.argmin()])
             folds, result = self._search(training, splits, validation, workers, progress)
+            if self._family().is_least_squares and not validates and not _has_gain(folds, result):
+                again = self._search_within_groups(training, groups, splits, workers, progress)
+                if again is not None and _has_gain(*again):
+                    # A new group's level is unknown, so the intervals stay as wide.
+                    folds, result = again[0], replace(again[1], residuals=result.residuals)
+                    self._note_fit_within_groups()
             self._keep(training, folds.whole, result.cut, result.solution)
             self._keep_panel(folds.whole, result)
         self._keep_choice(result)
@@ -157,7 +164,7 @@ class Tuned(Base):
     def _search(
         self,
         training: Training,
-        splits: list[tuple[Array, Array]],
+        splits: Splits,
         validation: Validation,
         workers: Workers,
         progress: Progress = lambda _what, _share: None,
@@ -172,6 +179,36 @@ class Tuned(Base):
         checkpoint = self._checkpoint(training, folds, plan)
         return folds, search(folds, plan, workers, progress, checkpoint)
 
+    def _search_within_groups(
+        self,
+        training: Training,
+        groups: ArrayLike | None,
+        splits: Splits,
+        workers: Workers,
+        progress: Progress,
+    ) -> tuple[Folds, SearchResult] | None:
+        """Search on the differences within groups, or give None if their levels hardly differ."""
+        # A joint model's searches must all be of the outcomes as they were given.
+        if groups is None or self._refits_folds or not self.fit_intercept:
+            return None
+        covariates = dense_columns(
+            training.X, np.flatnonzero(training.settings.penalty_factor == 0)
+        )
+        outcome = without_levels(training.outcome, covariates, np.asarray(groups))
+        if outcome is None:
+            return None
+        searcher = copy(self)
+        searcher.checkpoint = None  # it holds the first search
+        within = replace(training, outcome=outcome)
+        return searcher._search(within, splits, (None, None, None), workers, progress)
+
+    def _note_fit_within_groups(self) -> None:
+        if not self._is_trial:
+            _log.warning(
+                "The groups' means differ for reasons that the features do not predict. So the "
+                "model is fitted to the differences within groups, and predicts for an average one."
+            )
+
     def _plain_ridge(self) -> Self:
         """The judge of preprocessing. It is quick, and has one setting to be lucky with."""
         ridge = copy(self)
@@ -184,12 +221,14 @@ class Tuned(Base):
     def _with_scaling(self, training: Training, n_folds: int) -> Training:
         """Scaled to unit variance, rare alleles would have too much say."""
         is_free = self.standardize == "auto" and planning.is_open_search(self, n_folds)
-        if not (is_free and planning.are_marker_calls(training)):
+        is_used = training.matrix.varies & (training.settings.penalty_factor > 0)
+        if not (is_free and planning.are_marker_calls(training.ranges, training.markers, is_used)):
             return training
         is_narrow = (
             lacks_carriers(training.ranges.with_dosages_as_calls()) & ~training.markers.known
         )
-        if (names := self._names_of(is_narrow & (training.settings.penalty_factor > 0))).size:
+        names = self._names_of(is_narrow & is_used)
+        if names.size and not self._is_trial:
             _log.warning(
                 "Columns that count for little, as they are taken for dosages and vary by less "
                 "than a quarter of an allele: %s (%s). If one is a measurement, add %s.",
@@ -200,26 +239,10 @@ class Tuned(Base):
     def _names_of(self, is_meant: Array) -> Array:
         return getattr(self, "feature_names_in_", np.arange(is_meant.size))[is_meant]
 
-    def _splits(self, training: Training, groups: ArrayLike | None) -> list[tuple[Array, Array]]:
-        outcome = training.outcome
-        rows, strata = np.arange(len(outcome.y)), training.settings.family.strata(outcome)
-        groups = inputs.row_groups(groups, training.X)
-        if self.cv is None or isinstance(self.cv, Integral):
-            count = parameters.whole_number("cv", 5 if self.cv is None else self.cv, 2)
-            # Rows without weight take no part, so that they are as good as absent.
-            return shuffled_folds(
-                count, rows[outcome.weights > 0], strata, groups, self.random_state
-            )
-        labels = outcome.y if strata is None else strata
-        splits = model_selection.check_cv(self.cv).split(training.X, labels, groups)
-        given = [(rows[train], rows[test]) for train, test in splits]
-        if groups is not None and any(np.isin(groups[a], groups[b]).any() for a, b in given):
-            warnings.warn(
-                "The folds given as cv put rows of one sample or group on both sides, so the "
-                "errors and intervals are too small. Give a number of folds, or a GroupKFold.",
-                stacklevel=4,
-            )
-        return given
+    def _splits(self, training: Training, groups: ArrayLike | None) -> Splits:
+        X, family = training.X, training.settings.family
+        together = inputs.row_groups(groups, X)
+        return tuning_folds(self.cv, X, training.outcome, family, together, self.random_state)
 
     def _validation_fold(
         self,
@@ -297,3 +320,9 @@ class Tuned(Base):
             "stand_in": names[stand_ins],
             "correlation": correlations,
         }
+
+
+def _has_gain(folds: Folds, result: SearchResult) -> bool:
+    """Whether a least-squares search did clearly better than the free terms alone."""
+    null_error = folds.held_out.shares @ (folds.held_out.y - folds.null_predictor[0]) ** 2
+    return shows_a_gain(null_error, result.error, result.table["std_error"][result.best])
