@@ -1,13 +1,135 @@
-"""How well predictions agree with what was observed."""
+"""How well held-out predictions agree with what was observed. Every command measures it here.
+
+Predictions are compared with each other only if one fit made them. A fit to the other folds has
+a mean that goes against the held-out fold's, and pooling would count that as a wrong ranking.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from component_lasso.design.standardized import Standardized
+from component_lasso.estimators.inputs import design_of
 from component_lasso.families.base import Family
 from component_lasso.families.losses import deviances
 from component_lasso.families.outcome import Outcome
+from component_lasso.features.replicates import codes_of, first_rows
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.notes import doubt
+from component_lasso.runtime.wording import Rows, examples
+from component_lasso.solvers.null_model import NullModel
+from component_lasso.studies.doubts import far_out
 
-Rows = list[tuple[str, ...]]
+# A wild row's expected count is capped at this logarithm, so that its square can be held.
+_LARGEST_LOG_COUNT = 100
+# A sample's class is doubted if the model expects so unlikely a one in this share of studies.
+_UNLIKELY = 0.001
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Rows that are predicted by fits which have not seen them. Each array has an entry a row."""
+
+    family: Family
+    outcome: Outcome
+    folds: Array  # which fit predicts the row
+    baseline: Array  # the predictor of that fit's intercept and covariates alone, (rows, outputs)
+    groups: Array | None = None  # the families or batches within which samples are compared too
+
+    @cached_property
+    def cells(self) -> Array:
+        """A code for each group within a fold or, without groups, for each fold."""
+        groups = self.folds if self.groups is None else self.groups
+        return codes_of(zip(self.folds.tolist(), groups.tolist(), strict=True))
+
+    def scores(self, predictor: Array, weights: Array) -> dict[str, Array]:
+        """Measure a predictor, (rows, outputs), under each weighting of `weights`, (count, rows).
+
+        "agreement" is within groups, if there are any. It is absent if nothing can be compared.
+        """
+        family, outcome, predictor = self.family, self.outcome, self._capped(predictor)
+        shares = weights / weights.sum(axis=1, keepdims=True)
+        scores = {"loss": shares @ self.losses(predictor)}
+        if family.classes:
+            scores["right"] = shares @ (family.prediction(predictor) == outcome.y)
+        elif not family.has_events:
+            scores["rmse"] = np.sqrt(shares @ self.errors(predictor) ** 2)
+        agreements = {"agreement": self._agreement(predictor, weights, self.cells)}
+        if np.unique(self.cells).size > np.unique(self.folds).size:
+            agreements["agreement_across_groups"] = self._agreement(predictor, weights, self.folds)
+        return scores | {name: value for name, value in agreements.items() if value is not None}
+
+    def values(self, predictor: Array) -> dict[str, float]:
+        """Give the `scores` under the rows' own weights."""
+        scores = self.scores(predictor, self.outcome.weights[None])
+        return {name: float(value[0]) for name, value in scores.items()}
+
+    def losses(self, predictor: Array) -> Array:
+        """Give each row's squared error or deviance. A risk set holds the rows of one fold."""
+        losses, predictor = np.empty(self.folds.size), self._capped(predictor)
+        for rows in rows_by_code(self.folds):
+            losses[rows] = deviances(self.family, self.outcome.take(rows), predictor[rows].T[None])
+        return losses
+
+    def errors(self, predictor: Array) -> Array:
+        """Give each row's predicted number or count, less the observed one."""
+        predictor = self._capped(predictor) + self.outcome.offset[:, None]
+        return self.family.prediction(predictor) - self.outcome.y
+
+    def _capped(self, predictor: Array) -> Array:
+        return np.minimum(predictor, _LARGEST_LOG_COUNT) if self.family.is_count else predictor
+
+    def _agreement(self, predictor: Array, weights: Array, cells: Array) -> Array | None:
+        """Average the folds' own measures, which for noise is exactly chance in the long run."""
+        baseline = self._capped(self.baseline)
+        sums: dict[int, Array] = {}
+        for rows in rows_by_code(cells):
+            own = self.family.agreement_sums(
+                self.outcome.take(rows), predictor[rows], baseline[rows], weights[:, rows]
+            )
+            fold = int(self.folds[rows[0]])
+            sums[fold] = own + sums.get(fold, 0)
+        values, evidence = np.swapaxes([*map(self.family.agreement_of, sums.values())], 0, 1)
+        if not (total := evidence.sum(axis=0))[0] > 0:
+            return None
+        chance = self.family.chance
+        return chance + np.sum(evidence * (values - chance), axis=0) / np.maximum(total, 1e-300)
+
+
+def rows_by_code(codes: Array) -> list[Array]:
+    """List the rows that have each code."""
+    order = np.argsort(codes, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+
+
+def groups_to_compare_in(groups: Array | None, samples: Array, outcome: Outcome) -> Array | None:
+    """Give the groups' codes if most rows have another sample, with another outcome, in theirs.
+
+    A subject's repeated scans form a group too, and there is nothing to select among them.
+    """
+    if groups is None:
+        return None
+    codes, y = codes_of(groups.tolist()), outcome.y.reshape(samples.size, -1)
+    leaders = first_rows(codes)[codes]
+    has_samples = np.bincount(codes, samples != samples[leaders]) > 0
+    has_outcomes = np.bincount(codes, np.any(y != y[leaders], axis=1)) > 0
+    return codes if np.mean((has_samples & has_outcomes)[codes]) >= 0.5 else None
+
+
+def null_predictor(
+    family: Family, outcome: Outcome, covariates: Array, train: Array, test: Array
+) -> Array:
+    """Fit the intercept and these (rows, columns) covariates to `train`, and predict `test`."""
+    weights = np.zeros(len(covariates))
+    weights[train] = outcome.weights[train]
+    design = design_of(np.c_[covariates, np.zeros(len(covariates))], weights)
+    matrix = Standardized.of(design, train, weights[train])
+    terms = np.flatnonzero(matrix.varies)
+    held_out = matrix.applied_to(design, test)
+    null = NullModel(family, outcome.take(train), family.has_intercept, terms, matrix, held_out)
+    return null.test_predictor.T
 
 
 def calibration_measures(outcome: Outcome, predicted: Array) -> dict[str, float]:
@@ -19,43 +141,30 @@ def calibration_measures(outcome: Outcome, predicted: Array) -> dict[str, float]
     return {"rmsep": float(rmsep), "bias": float(shares @ errors), "rpd": float(rpd)}
 
 
-def accuracy_rows(family: Family, outcome: Outcome, predictor: Array, of_spectra: bool) -> Rows:
-    """Names and values, from a predictor of shape (rows, outputs) without the offset."""
-    error = deviances(family, outcome, predictor.T[None])[0] @ outcome.shares
-    name = family.agreement_name
+def calibration_rows(outcome: Outcome, predicted: Array, of_spectra: bool) -> Rows:
+    """Give the names and values of the measures that only a numeric outcome has."""
+    variance = outcome.shares @ (outcome.y - outcome.shares @ outcome.y) ** 2
+    own = calibration_measures(outcome, predicted)
     rows: Rows = [
-        (f"Mean {family.error_name}", f"{error:.4g}"),
-        (
-            "AUC" if name == "auc" else name.capitalize(),
-            f"{family.agreement(outcome, predictor):.3f}",
-        ),
+        ("Variance of the target", f"{variance:.4g}"),
+        ("RMSEP" if of_spectra else "Root mean squared error", f"{own['rmsep']:.4g}"),
+        ("Bias", f"{own['bias']:.3g}"),
     ]
-    if family.classes:
-        right = (family.prediction(predictor) == outcome.y) @ outcome.shares
-        rows.append(("Classed right", f"{right:.1%}"))
-    if family.is_least_squares:
-        variance = outcome.shares @ (outcome.y - outcome.shares @ outcome.y) ** 2
-        own = calibration_measures(outcome, predictor[:, 0])
-        rows += [
-            ("Variance of the target", f"{variance:.4g}"),
-            ("RMSEP" if of_spectra else "Root mean squared error", f"{own['rmsep']:.4g}"),
-            ("Bias", f"{own['bias']:.3g}"),
-        ]
-        rows += [("RPD", f"{own['rpd']:.2f}")] * of_spectra
-    return rows
+    return [*rows, ("RPD", f"{own['rpd']:.2f}")] if of_spectra else rows
 
 
-def accuracy_by_environment(
-    names: list[str], observed: Array, predicted: Array, informed: Array | None
-) -> Rows:
-    """A header and the rows. `informed` predictions used the lines' records elsewhere."""
-    header = ["Environment", "Lines", "RMSE", "Correlation"]
-    rows = [(*header, *["RMSE, given other records", "Correlation"] * (informed is not None))]
-    for k, name in enumerate(names):
-        if (has := ~np.isnan(observed[:, k])).any():
-            outcome, cells = Outcome.of(observed[has, k]), []
-            for each in [predicted] if informed is None else [predicted, informed]:
-                cells.append(f"{calibration_measures(outcome, each[has, k])['rmsep']:.4g}")
-                cells.append(f"{Family().agreement(outcome, each[has][:, [k]]):.3f}")
-            rows.append((name, f"{has.sum():,}", *cells))
-    return rows
+def doubt_residuals(held_out: HeldOut, predictor: Array, ids: Sequence[str], target: str) -> None:
+    """Name the samples that are predicted far worse than the others. Survival has no such check."""
+    family = held_out.family
+    if family.has_events:
+        return
+    losses = held_out.losses(predictor)
+    if family.classes:  # a deviance is -2 times the logarithm of the observed class's chance
+        rows = np.argsort(-losses)[: np.sum(losses > 2 * np.log(losses.size / _UNLIKELY))]
+    else:
+        rows = far_out(np.sign(held_out.errors(predictor)) * np.sqrt(np.maximum(losses, 0)))
+    if names := [*dict.fromkeys(ids[row] for row in rows)]:
+        doubt(
+            f"Samples whose {target} is predicted far worse than the others': {len(names):,} "
+            f"({examples(names, 5)}). None was dropped: check their records and measurements."
+        )

@@ -8,6 +8,9 @@ import numpy as np
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
 
+# A sum of squares below this share of another is rounding error.
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True)
 class Family:
@@ -16,6 +19,7 @@ class Family:
     name: ClassVar[str]
     error_name: ClassVar[str] = "deviance"
     agreement_name: ClassVar[str] = "correlation"
+    chance: ClassVar[float] = 0.0  # the agreement of a guess
     # Whether the noise level is estimated from the fit rather than fixed by the model.
     has_dispersion: ClassVar[bool] = False
     has_intercept: ClassVar[bool] = True
@@ -35,12 +39,40 @@ class Family:
         return predictor[:, 0]
 
     def agreement(self, outcome: Outcome, predictor: Array) -> float:
-        """The measure named by `agreement_name`."""
-        expected = self.prediction(predictor + outcome.offset[:, None])
-        if np.ptp(expected) == 0 or np.ptp(outcome.y) == 0:
-            return 0.0
-        covariance = np.cov(expected, outcome.y, aweights=outcome.weights)
-        return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))
+        """The measure named by `agreement_name`, or NaN if no two outcomes can be compared."""
+        sums = self.agreement_sums(
+            outcome, predictor, np.zeros_like(predictor), outcome.weights[None]
+        )
+        value, evidence = self.agreement_of(sums)
+        return float(value[0]) if evidence[0] > 0 else np.nan
+
+    def agreement_sums(
+        self, outcome: Outcome, predictor: Array, baseline: Array, weights: Array
+    ) -> Array:
+        """Sum up how rows that may be compared agree, as (sums, weightings).
+
+        The sums of several such sets of rows add up. `weights` is (weightings, rows). A correlation
+        is between what is predicted and what is observed, each beyond the `baseline` predictor.
+        """
+        expected, usual = (
+            self.prediction(p + outcome.offset[:, None]) for p in (predictor, baseline)
+        )
+        # Centred on a median, the sums stay exact for a weighting that leaves out a wild row.
+        x, y = (values - np.median(values) for values in (expected - usual, outcome.y - usual))
+        total = np.maximum(weights.sum(axis=1), 1e-300)
+        xy, xx, yy = (
+            weights @ (a * b) - (weights @ a) * (weights @ b) / total
+            for a, b in ((x, y), (x, x), (y, y))
+        )
+        varies = (yy > _ROUNDING * (weights @ y**2)) & (np.ptp(outcome.y) > 0)
+        freedom = total - np.sum(weights**2, axis=1) / total
+        return np.where(varies, [xy, xx, yy, freedom], 0)
+
+    def agreement_of(self, sums: Array) -> tuple[Array, Array]:
+        """Turn `agreement_sums` into the measure, and a weight that grows as its number of rows."""
+        xy, xx, yy, freedom = sums
+        is_constant = xx <= _ROUNDING * yy
+        return xy / np.sqrt(np.where(is_constant | (yy <= 0), np.inf, xx * yy)), freedom
 
     def start(self, outcome: Outcome) -> Array:
         """An intercept for each output, close to the best."""
@@ -66,3 +98,11 @@ class Family:
 
     def saturated_loss(self, outcome: Outcome) -> Array | float:
         return 0.0
+
+
+def share_in_order(sums: Array) -> tuple[Array, Array]:
+    """Serve as `agreement_of` for sums of the pairs in order by class, then of all pairs."""
+    in_order, pairs = np.split(sums, 2)
+    has_pairs = pairs > 0
+    shares = in_order / np.where(has_pairs, pairs, np.inf)
+    return shares.sum(axis=0) / np.maximum(has_pairs.sum(axis=0), 1), pairs.sum(axis=0)

@@ -2,29 +2,42 @@
 
 import numpy as np
 
-from component_lasso.families.base import Family
+from component_lasso.families.base import Family, share_in_order
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
 
 
 class Binomial(Family):
-    name, agreement_name = "binomial", "auc"
+    name, agreement_name, chance = "binomial", "auc", 0.5
     most_classes = 2.0
 
     def prediction(self, predictor: Array) -> Array:
         """The number of the likeliest class."""
         return class_probabilities(predictor).argmax(axis=1)
 
-    def agreement(self, outcome: Outcome, predictor: Array) -> float:
-        from sklearn.metrics import roc_auc_score
+    def agreement_sums(
+        self, outcome: Outcome, predictor: Array, baseline: Array, weights: Array
+    ) -> Array:
+        """Count the pairs of a class's member and another row, and those that rank it higher."""
+        # Log odds keep apart the rows whose probabilities round to 0 or 1.
+        scores = {1: predictor[:, 0]}
+        if predictor.shape[1] > 1:
+            others = (np.delete(predictor, k, axis=1) for k in range(predictor.shape[1]))
+            scores = dict(enumerate(predictor.T - [np.logaddexp.reduce(o, axis=1) for o in others]))
+        in_order, pairs = [], []
+        for label, score in scores.items():
+            order = np.argsort(score)
+            ties = np.unique(score[order], return_index=True)[1]
+            members, rest = (
+                np.add.reduceat((weights * is_meant)[:, order], ties, axis=1)
+                for is_meant in (outcome.y == label, outcome.y != label)
+            )
+            in_order.append(np.sum(members * (rest.cumsum(axis=1) - rest / 2), axis=1))
+            pairs.append(members.sum(axis=1) * rest.sum(axis=1))
+        return np.array([*in_order, *pairs]) / np.maximum(weights.sum(axis=1), 1e-300)
 
-        chances = class_probabilities(predictor)
-        areas = [
-            roc_auc_score(outcome.y == k, chances[:, k], sample_weight=outcome.weights)
-            for k in np.unique(outcome.y)
-            if np.any(outcome.y != k)
-        ]
-        return float(np.mean(areas)) if areas else np.nan
+    def agreement_of(self, sums: Array) -> tuple[Array, Array]:
+        return share_in_order(sums)
 
     def start(self, outcome: Outcome) -> Array:
         return np.diff(np.log(self._class_weights(outcome)))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from component_lasso.families.base import Family
+from component_lasso.families.base import Family, share_in_order
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array, tiles
 
@@ -32,27 +32,32 @@ def at_risk(y: Array, values: Array, times: Array) -> Array:
 
 @dataclass(frozen=True)
 class Cox(Family):
-    name, agreement_name = "cox", "concordance"
+    name, agreement_name, chance = "cox", "concordance", 0.5
     has_intercept, has_events = False, True
 
     ties: str = "efron"
 
-    def agreement(self, outcome: Outcome, predictor: Array) -> float:
-        """Harrell's: the share of comparable pairs in which the earlier event has the higher risk.
+    def agreement_sums(
+        self, outcome: Outcome, predictor: Array, baseline: Array, weights: Array
+    ) -> Array:
+        """Count Harrell's comparable pairs, and those whose earlier event has the higher risk.
 
         Tied risks count half. An event is earlier than a censoring at the same time. A pair
         is in one stratum, and both are at risk at the event.
         """
         (time, event, start, stratum), risk = follow_up(outcome.y), predictor[:, 0]
-        events, agreeing, comparable = np.flatnonzero(event), 0.0, 0.0
+        events, sums = np.flatnonzero(event), np.zeros((2, len(weights)))
         for part in tiles(events.size, time.size):
             rows = events[part, None]
             is_later = (time > time[rows]) | ((time == time[rows]) & (event == 0))
             is_later &= (start < time[rows]) & (stratum == stratum[rows])
-            pairs = is_later * outcome.weights * outcome.weights[rows]
-            agreeing += np.sum(pairs * (1 + np.sign(risk[rows] - risk))) / 2
-            comparable += pairs.sum()
-        return float(agreeing / comparable) if comparable else np.nan
+            in_order = is_later * (1 + np.sign(risk[rows] - risk)) / 2
+            for own, pairs in zip(sums, (in_order, is_later.astype(float)), strict=True):
+                own += np.sum(weights @ pairs.T * weights[:, events[part]], axis=1)
+        return sums / np.maximum(weights.sum(axis=1), 1e-300)
+
+    def agreement_of(self, sums: Array) -> tuple[Array, Array]:
+        return share_in_order(sums)
 
     def strata(self, outcome: Outcome) -> Array:
         return outcome.y[:, 1].astype(int)
