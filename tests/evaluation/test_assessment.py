@@ -1,54 +1,60 @@
-"""Held-out accuracy, its margins, and the words for it."""
+"""Accuracy from outer folds, and the words for it."""
 
-import json
 import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from helpers import blocks, response
-from numpy.testing import assert_allclose
-from scipy import stats
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import cross_val_predict
 
 import component_lasso as cl
-from component_lasso.estimators.catalogue import tuned_class
+from component_lasso.estimators.catalogue import fixed_class, tuned_class
 from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.records import record_of
 from component_lasso.evaluation.assessment import assess
-from component_lasso.evaluation.margins import scores_with_margins
+from component_lasso.report.diagnostics import ranks_within
 from component_lasso.report.verdict import accuracy_table, verdict, with_margin
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 QUICK = {"alphas": 10, "n_components": [1, 3], "l1_ratios": 0.5}
+FAMILIES = ["gaussian", "binomial", "multinomial", "poisson", "cox"]
 
 
-def dataset(X, y, family="gaussian", groups=None):
-    return Dataset.of(family, X, y, None, groups, None)
+def dataset(X, y, family="gaussian", groups=None, offset=None):
+    return Dataset.of(family, X, y, None, groups, offset)
 
 
-def judged(X, y, family="gaussian", **settings):
-    model = tuned_class(family)(**QUICK | settings).fit(X, y)
-    accuracy = assess(model, dataset(X, y, family), "y").accuracy
-    return replace(record_of(model), study={"accuracy": accuracy})
+def judged(X, y, family="gaussian", groups=None, offset=None, peers=(), **settings):
+    given = {"groups": groups} | ({} if offset is None else {"offset": offset})
+    model = tuned_class(family)(**QUICK | settings).fit(X, y, **given)
+    data = dataset(X, y, family, groups, offset)
+    result = assess(model, data, "y", has_groups=groups is not None, peers=peers)
+    return replace(record_of(model), study={"accuracy": {"y": result.accuracy}})
 
 
-def test_a_rows_own_response_never_reaches_its_prediction():
+def agreement(record):
+    return record.study["accuracy"]["y"]["methods"]["model"]["agreement"][0]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_an_outer_fold_is_a_plain_fit_whatever_the_held_out_rows_hold(family):
     X, y = blocks()
-    first, second = (
-        assess(cl.ComponentLassoCV(**QUICK), dataset(X, each), "y").predictor
-        for each in (y, np.r_[50, y[1:]])
-    )
-    assert first[0] == second[0]
-    assert not np.allclose(first, second)
+    y, model = response(family, y), tuned_class(family)(**QUICK)
+    train, test = dataset(X, y, family).outer_folds(5, 0)[0]
+    plain = model.fit(X[train], y[train]).coef_
+    X[test[0], :8], y[test] = 1e4, y[test[::-1]]
+    assert_array_equal(dataset(X, y, family).fit(model, train).coef_, plain)
 
 
 def test_the_errors_equal_scikit_learns_on_the_same_folds():
     X, y = blocks()
+    X[7, 3] = 1e3  # a plain fit that has not seen it goes far astray
     factors = np.r_[0, np.ones(X.shape[1] - 1)]
-    methods = judged(X, y, penalty_factor=factors).study["accuracy"]["y"]["methods"]
+    record = judged(X, y, penalty_factor=factors, peers=["ridge"])
     ridge = {"n_components": 1, "recombine": "none", "l1_ratios": 0, "penalty_factor": factors}
     peers = {
         "mean": (DummyRegressor(), X),
@@ -58,40 +64,114 @@ def test_the_errors_equal_scikit_learns_on_the_same_folds():
     }
     for name, (peer, columns) in peers.items():
         predicted = cross_val_predict(peer, columns, y, cv=dataset(X, y).outer_folds(5, 0))
-        assert_allclose(methods[name]["rmse"][0], np.sqrt(np.mean((predicted - y) ** 2)), 1e-6)
+        rmse = record.study["accuracy"]["y"]["methods"][name]["rmse"][0]
+        assert_allclose(rmse, np.sqrt(np.mean((predicted - y) ** 2)), 1e-6)
 
 
-@pytest.mark.parametrize("copies", [1, 5])
-def test_a_margin_is_the_t_interval_and_replicates_do_not_narrow_it(copies):
-    X, y = blocks(40)
-    groups = np.arange(40).repeat(copies)
-    nothing = np.zeros((groups.size, 1))
-    scores = scores_with_margins(
-        dataset(X[groups], y[groups], groups=groups), {"model": nothing, "mean": nothing}
-    )
-    expected = stats.t.ppf(0.975, 39) * stats.sem(y**2)
-    assert_allclose(scores["methods"]["model"]["loss"][1], expected, rtol=0.15)
-
-
-@pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial", "poisson", "cox"])
+@pytest.mark.slow
+@pytest.mark.parametrize("family", FAMILIES)
 def test_the_verdict_tells_signal_from_noise(family):
-    X, y = blocks(400, 8)
+    X, y = blocks(200, 8)
     y = response(family, y)
-    real, noise = (judged(rows, y, family) for rows in (X, blocks(400, 8, seed=1)[0]))
+    real, noise = (
+        judged(X, y, family, peers=["ridge"]),
+        judged(blocks(200, 8, seed=1)[0], y, family),
+    )
     assert re.match("The model predicts (y|risk) better than", verdict(real)[0])
     assert "Do not rely on it" in verdict(noise)[0]
-    assert len(accuracy_table(real)) == 5
+    assert len(accuracy_table(real)) == 4
 
 
-def test_a_covariate_cannot_earn_the_features_a_good_verdict():
-    (X, y), noise = blocks(120), blocks(120, seed=1)[0]
-    record = judged(np.c_[y + X[:, -1], noise], y, penalty_factor=np.r_[0, np.ones(24)])
+@pytest.mark.slow
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_covariate_cannot_earn_the_features_a_good_verdict(family):
+    (_, y), noise = blocks(120), blocks(120, 8, seed=1)[0]
+    X = np.c_[y + np.random.default_rng(5).normal(size=120), noise[:, :-1]]
+    record = judged(X, response(family, y), family, penalty_factor=np.r_[0, np.ones(7)])
     assert "no better than the covariates alone" in verdict(record)[0]
+    if family in ("gaussian", "poisson"):
+        assert abs(agreement(record)) < 0.3
+    assert "the features add" in " ".join(verdict(record)).lower()
+
+
+def test_a_correlation_leaves_out_the_offset():
+    random = np.random.default_rng(0)
+    offset = random.normal(2, 1, 100)
+    counts = random.poisson(np.exp(offset))
+    record = judged(random.normal(size=(100, 8)), counts, "poisson", offset=offset)
+    assert abs(agreement(record)) < 0.3
+    assert "after the offset" in " ".join(verdict(record))
+
+
+@pytest.mark.parametrize("n_groups", [5, 15])
+def test_families_whose_means_differ_for_other_reasons_are_ranked_within(n_groups):
+    (X, y), groups = blocks(150, 12), np.arange(150) % n_groups
+    record = judged(X, y + 10 * groups, groups=groups)
+    assert agreement(record) > 0.85
+    assert "within a new group" in verdict(record)[0]
+    noise = judged(blocks(150, 12, seed=1)[0], y + 10 * groups, groups=groups)
+    assert "Do not rely on it" in verdict(noise)[0]
+
+
+def test_a_fit_within_groups_keeps_intervals_wide_enough_for_a_new_one(caplog):
+    (X, y), groups = blocks(150, 12), np.arange(150) % 10
+    model = cl.ComponentLassoCV(**QUICK).fit(X, y + 10 * groups, groups=groups)
+    assert "differences within groups" in caplog.text
+    assert np.corrcoef(model.predict(X), y)[0, 1] > 0.9
+    assert np.diff(model.predict_interval(X[:1])) > 60
+
+
+def test_features_that_only_tell_groups_apart_are_not_for_choosing_within_one():
+    random, groups = np.random.default_rng(0), np.arange(200) // 5
+    levels = random.normal(size=(40, 1))[groups]
+    X, y = levels + 0.2 * random.normal(size=(200, 6)), 3 * levels[:, 0] + random.normal(size=200)
+    assert "Do not use it to choose within a group" in " ".join(
+        verdict(judged(X, y, groups=groups))
+    )
+
+
+def test_groups_that_are_a_covariates_levels_get_no_verdict_on_errors(caplog):
+    (X, y), groups = blocks(150, 12), np.arange(150) % 5
+    X = np.c_[X, groups[:, None] == np.arange(1, 5)]
+    record = judged(X, y + groups, groups=groups, penalty_factor=np.arange(16) < 12)
+    assert "The groups are the levels of a covariate" in caplog.text
+    assert "RMSE" not in str([verdict(record), accuracy_table(record)])
+    assert "ranks samples by y within a new group" in verdict(record)[0]
+
+
+def with_scores(family, model, mean, **peers):
+    X, y = blocks(40, 4)
+    record = record_of(fixed_class(family)().fit(X, response(family, y)))
+    accuracy = {"n_rows": 99, "n_units": 99, "within_groups": False}
+    accuracy["methods"] = {"model": model, "mean": mean, **peers}
+    return " ".join(verdict(replace(record, study={"accuracy": {"y": accuracy}})))
+
+
+@pytest.mark.parametrize("lower_deviance", [[-5, 50], [5, 50], [5, 1]])
+def test_a_higher_error_is_called_higher(lower_deviance):
+    model = {"rmse": [277, 300], "loss": [50, 9], "agreement": [0.6, 0.1]}
+    mean = {"rmse": [106, 30], "model_lowers_loss": lower_deviance}
+    ridge = {"loss": [20, 9], "model_lowers_loss": [-30, 99]}
+    text = with_scores("poisson", model, mean | {"model_raises_agreement": [0.6, 0.1]}, ridge=ridge)
+    assert "but its error is higher" in text
+    assert "Ridge had a lower deviance" in text
+
+
+def test_better_probabilities_are_not_passed_off_as_better_classes():
+    model = {"right": [0.9, 0.05], "loss": [0.5, 0.1], "agreement": [0.8, 0.1]}
+    mean = {"right": [0.9, 0.05], "model_lowers_loss": [0.2, 0.1]}
+    assert "not in the likeliest class" in with_scores("binomial", model, mean)
 
 
 def test_the_verdict_says_when_a_baseline_wins():
     X, y = blocks(200, noise=0.2)
-    assert "ridge did better" in " ".join(verdict(judged(X, y, max_features=1))).lower()
+    assert "Ridge did better" in " ".join(verdict(judged(X, y, max_features=1, peers=["ridge"])))
+
+
+def test_ridge_is_not_left_out_in_silence(monkeypatch, caplog):
+    monkeypatch.setattr("component_lasso.evaluation.assessment._MOST_RIDGE_RANK", 1)
+    judged(*blocks(40, 4), peers=["ridge"])
+    assert "Ridge is left out of the comparison" in caplog.text
 
 
 def test_a_tuning_error_is_never_given_as_accuracy():
@@ -104,25 +184,6 @@ def test_figures_are_rounded_by_their_margin():
     assert [*map(with_margin, scores)] == ["1,235 ± 79", "0.0123 ± 0.0012", "0.5"]
 
 
-def test_the_margin_of_a_concordance_from_a_part_is_near_the_whole_one(monkeypatch):
-    X, risk = blocks(600)
-    data, predictor = dataset(X, response("cox", risk), "cox"), X[:, :1]
-    scores = []
-    for most in 1e9, 20_000:
-        monkeypatch.setattr("component_lasso.evaluation.margins._MOST_PAIRS", most)
-        own = scores_with_margins(data, {"model": predictor, "mean": 0 * predictor})
-        scores.append(own["methods"]["model"]["agreement"])
-    assert scores[0][0] == scores[1][0]
-    assert_allclose(scores[1][1], scores[0][1], rtol=0.25)
-
-
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_an_overflow_gives_no_praise_and_can_be_saved():
-    X, y = blocks()
-    counts, wild = response("poisson", y), np.r_[1e4, np.zeros(59)][:, None]
-    scores = scores_with_margins(dataset(X, counts, "poisson"), {"model": wild, "mean": 0 * wild})
-    record = replace(
-        record_of(cl.ComponentLassoPoisson().fit(X, counts)), study={"accuracy": {"y": scores}}
-    )
-    assert "Do not rely on it" in verdict(record)[0]
-    assert json.loads(json.dumps(scores, allow_nan=False)) == scores
+def test_risk_is_ranked_within_strata_and_ties_are_not_broken():
+    ranks = ranks_within(np.array([0, 0, 1, 1, 2, 2]), np.array([1, 2, 12, 11, 5, 5]))
+    assert_array_equal(ranks, [0.25, 0.75, 0.75, 0.25, 0.5, 0.5])

@@ -2,89 +2,108 @@
 
 import logging
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from sklearn.base import clone
 
 from component_lasso.estimators.base import Base
-from component_lasso.estimators.catalogue import fixed_class, tuned_class
+from component_lasso.estimators.catalogue import tuned_class
 from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.multi import ComponentLassoMultiCV
+from component_lasso.estimators.splits import Splits
 from component_lasso.estimators.tuned import Tuned
-from component_lasso.evaluation.comparison import BASELINES
 from component_lasso.evaluation.margins import scores_with_margins
+from component_lasso.evaluation.measures import HeldOut, doubt_residuals
+from component_lasso.evaluation.trial import Trial
+from component_lasso.families.outcome import Outcome
 from component_lasso.models.environments import given_records
 from component_lasso.models.fitted import Accuracy
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.progress import progress_bar
+from component_lasso.runtime.wording import setting
 from component_lasso.studies.study import Study
 
-Splits = list[tuple[Array, Array]]
+PEERS = ("elastic_net", "ridge")
 _QUIET = {"checkpoint": None, "verbose": False}
-_NO_FEATURE_ENTERS = 1e150
 _MOST_RIDGE_RANK = 6000  # its time grows as the cube
 _TASK = "Measuring accuracy on held-out samples"
+_log = logging.getLogger("component_lasso")
 
 
 class Assessment(NamedTuple):
-    accuracy: dict[str, Accuracy]  # by target or environment
-    predictor: Array  # each row's, from the search that had not seen it
-    informed: Array | None = None  # a joint model's, given the line's other records
+    """What was measured for one target, or for one environment of a joint model."""
+
+    accuracy: Accuracy
+    held_out: HeldOut
+    predictor: Array  # of the rows of `held_out`, each from the search that had not seen it
 
 
-def assess(model: Tuned, dataset: Dataset, target: str) -> Assessment:
-    splits = dataset.outer_folds(model.cv, model.random_state)
-    methods = {"model": clone(model).set_params(**_QUIET), **_baselines(model, dataset)}
+def assess(
+    model: Tuned, dataset: Dataset, target: str, *, has_groups: bool, peers: Sequence[str] = PEERS
+) -> Assessment:
+    """Repeat the whole search on outer folds. `has_groups` is as for `Trial.of`."""
+    trial = Trial.of(dataset, model.get_params(deep=False), has_groups=has_groups)
+    splits = trial.dataset.outer_folds(model.cv, model.random_state)
+    methods = {"model": clone(model).set_params(**_QUIET), **_peers(model, trial, peers)}
     with _counting(len(splits) * len(methods), model.verbose) as count:
-        predictors = _out_of_fold(methods, dataset, splits, count)
-        return Assessment({target: scores_with_margins(dataset, predictors)}, predictors["model"])
+        predictors = _out_of_fold(methods, trial.dataset, splits, count)
+    _note_absent_ridge(peers, predictors)
+    return _scored(trial, splits, predictors, target)
 
 
-def assess_jointly(model: ComponentLassoMultiCV, study: Study) -> Assessment:
-    """The baselines are fitted to each environment alone."""
-    Y, weights, accuracy = np.asarray(study.y), np.asarray(study.sample_weight), {}
+def assess_jointly(
+    model: ComponentLassoMultiCV, study: Study, *, has_groups: bool
+) -> dict[str, Assessment]:
+    """Assess each environment. Its peers are fitted to its own records alone."""
+    Y, weights = np.asarray(study.y), np.asarray(study.sample_weight)
+    # Each line's own number stands for its outcome, until an environment gives one.
     lines = Dataset.of(
-        "gaussian", study.X, np.zeros(len(Y)), weights.any(axis=1), study.groups, None
+        "gaussian", study.X, np.arange(len(Y)), weights.any(axis=1), study.groups, None
     )
-    splits, methods = lines.outer_folds(model.cv, model.random_state), _baselines(model, lines)
+    trial = Trial.of(lines, model.get_params(deep=False), has_groups=has_groups)
+    lines, peers = trial.dataset, _peers(model, trial, PEERS)
+    splits = lines.outer_folds(model.cv, model.random_state)
     plain, informed = np.full((2, *Y.shape), np.nan)
-    with _counting(len(splits) * Y.shape[1] * (1 + len(methods)), model.verbose) as count:
+    results = {}
+    with _counting(len(splits) * Y.shape[1] * (1 + len(peers)), model.verbose) as count:
         for train, test in splits:
             fit = clone(model).set_params(**_QUIET, cv=lines.inner_folds(model.cv, train))
-            groups = None if study.groups is None else study.groups[train]
+            groups = None if lines.groups is None else lines.groups[train]
             fit.fit(study.X[train], study.y.iloc[train], weights[train], groups=groups)
             plain[test] = lines.predictor(fit, test)
             informed[test] = given_records(plain[test], Y[test], fit.residual_covariance_)[0]
             count(Y.shape[1])
-        for k, name in enumerate(model.environments_.tolist()):
+        for k, name in enumerate(map(str, study.y.columns)):
             has = (weights[:, k] > 0) & ~np.isnan(Y[:, k])
-            y, counts = np.where(has, Y[:, k], 0), np.where(has, weights[:, k], 0)
-            own = Dataset.of("gaussian", study.X, y, counts, study.groups, None)
+            outcome = Outcome.of(np.where(has, Y[:, k], 0), np.where(has, weights[:, k], 0))
+            own = replace(lines, y=outcome.y, outcome=outcome)
             parts = [(a[has[a]], b[has[b]]) for a, b in splits if has[b].any()]
-            predictors = {"model": plain[has][:, [k]], **_out_of_fold(methods, own, parts, count)}
-            accuracy[name] = scores_with_margins(own, predictors)
-    return Assessment(accuracy, plain, informed)
+            predictors = {"model": plain[:, [k]], "given_records": informed[:, [k]]}
+            predictors |= _out_of_fold(peers, own, parts, count)
+            results[name] = replace(trial, dataset=own), parts, predictors
+    _note_absent_ridge(PEERS, predictors)
+    return {name: _scored(*result, name) for name, result in results.items()}
 
 
-def _baselines(model: Tuned, dataset: Dataset) -> dict[str, Base]:
-    family, (n, p) = dataset.family.name, dataset.X.shape
+def _peers(model: Tuned, trial: Trial, names: Sequence[str]) -> dict[str, Base]:
+    family = trial.dataset.family
     usual = model.get_params(deep=False) | _QUIET | {"select": "min", "l1_ratios": None}
-    names = ["elastic_net", *["ridge"] * (min(n, p) * dataset.family.n_outputs <= _MOST_RIDGE_RANK)]
-    methods: dict[str, Base] = {n: tuned_class(family)(**usual | BASELINES[n]) for n in names}
-    running = {name: usual[name] for name in ("impute", "max_memory", "n_jobs")}
-    empty = fixed_class(family)(alpha=_NO_FEATURE_ENTERS, n_components=1, **running)
-    if model.penalty_factor is not None and not np.all(model.penalty_factor):
-        methods["covariates"] = clone(empty).set_params(penalty_factor=model.penalty_factor)
-    return methods | {"mean": empty}
+    is_ridge_slow = min(trial.dataset.X.shape) * family.n_outputs > _MOST_RIDGE_RANK
+    return {
+        name: tuned_class(family.name)(**usual | trial.baseline_settings(name))
+        for name in names
+        if not (name == "ridge" and is_ridge_slow)
+    }
 
 
 def _out_of_fold(
     methods: dict[str, Base], dataset: Dataset, splits: Splits, count: Callable[[int], None]
 ) -> dict[str, Array]:
-    """For `dataset.rows`. Ridge is left out where memory cannot hold it."""
+    """Give each method's predictor of every row. Ridge is left out if memory cannot hold it."""
     predictors = {name: np.zeros((len(dataset.y), dataset.family.n_outputs)) for name in methods}
     for train, test in splits:
         for name in [*predictors]:
@@ -95,13 +114,39 @@ def _out_of_fold(
                     raise
                 del predictors[name]
         count(len(methods))
-    return {name: predictor[dataset.rows] for name, predictor in predictors.items()}
+    return predictors
+
+
+def _note_absent_ridge(peers: Sequence[str], predictors: dict[str, Array]) -> None:
+    if "ridge" in peers and "ridge" not in predictors:
+        _log.warning(
+            "Ridge is left out of the comparison, as these data are too large for it, or for %s.",
+            setting("max_memory"),
+        )
+
+
+def _scored(trial: Trial, splits: Splits, fitted: dict[str, Array], target: str) -> Assessment:
+    rows, held_out = trial.held_out(splits)
+    predictors = {name: predictor[rows] for name, predictor in fitted.items()}
+    if trial.factors.all():
+        predictors["mean"] = held_out.baseline
+    else:
+        predictors["covariates"] = held_out.baseline
+        without = replace(trial, factors=np.ones(trial.factors.size))
+        predictors["mean"] = without.held_out(splits)[1].baseline
+    groups = trial.dataset.groups
+    accuracy = scores_with_margins(held_out, rows if groups is None else groups[rows], predictors)
+    accuracy["errors_hold"] = trial.errors_hold()
+    if accuracy["errors_hold"]:
+        ids = [trial.likeness.ids[row] for row in rows]
+        doubt_residuals(held_out, predictors["model"], ids, target)
+    return Assessment(accuracy, held_out, predictors["model"])
 
 
 @contextmanager
 def _counting(total: int, is_shown: bool) -> Iterator[Callable[[int], None]]:
     """Shows progress, and no notes: they would repeat the fit's, or be about a baseline."""
-    log, done = logging.getLogger("component_lasso"), 0
+    done = 0
 
     def count(more: int) -> None:
         nonlocal done
@@ -111,10 +156,10 @@ def _counting(total: int, is_shown: bool) -> Iterator[Callable[[int], None]]:
     def explains_a_pause(record: logging.LogRecord) -> bool:
         return record.getMessage().startswith(("Waiting", "Compiling"))
 
-    log.addFilter(explains_a_pause)
+    _log.addFilter(explains_a_pause)
     try:
         with progress_bar(is_shown) as progress, warnings.catch_warnings(action="ignore"):
             count(0)
             yield count
     finally:
-        log.removeFilter(explains_a_pause)
+        _log.removeFilter(explains_a_pause)

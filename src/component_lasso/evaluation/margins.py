@@ -1,73 +1,80 @@
-"""Scores of held-out predictions, each with a 95% margin from resampling the samples."""
+"""Scores of held-out predictions, each with a 95% margin from the jackknife."""
 
 import numpy as np
 from scipy import stats
 
-from component_lasso.estimators.dataset import Dataset
+from component_lasso.evaluation.measures import HeldOut
 from component_lasso.families.base import Family
-from component_lasso.families.losses import deviances
-from component_lasso.families.outcome import Outcome
+from component_lasso.features.replicates import codes_of
 from component_lasso.models.fitted import Accuracy
 from component_lasso.runtime.arrays import Array
 
-_RESAMPLES = 200
-# After an overflow, as a count model can have on a wild row. No lead passes such a margin.
+# Of many samples, a few are left out at a time: in so many parts, and fewer to bound the memory.
+_MOST_PARTS, _FEWEST_PARTS, _MOST_WEIGHTS = 200, 20, 4_000_000
+# The jackknife holds the fits fixed, but every sample also trains the fits that predict the others.
+# So a chance likeness of two folds counts twice, which at worst doubles a score's variance.
+_SHARED_LUCK = np.sqrt(2)
+# After an overflow. No lead passes such a margin.
 _UNKNOWN = np.finfo(float).max
-_MOST_PAIRS, _FEWEST_UNITS = 500_000, 100
 
 
-def scores_with_margins(dataset: Dataset, predictors: dict[str, Array]) -> Accuracy:
-    """Groups are resampled whole. `predictors` has "model" and "mean", for `dataset.rows`."""
-    family, outcome = dataset.family, dataset.outcome.take(dataset.rows)
-    labels = dataset.rows if dataset.groups is None else dataset.groups[dataset.rows]
-    units = np.unique(labels, return_inverse=True)[1]
-    count, random = int(units.max()) + 1, np.random.default_rng(0)
-    # Random weights, unlike draws, never leave a resample without a class or an event.
-    weights = [1, *(random.exponential(size=count)[units] for _ in range(_RESAMPLES))]
-    resamples = [outcome.repeated(np.asarray(each)) for each in weights]
-    # Their spread is too small by the first factor.
-    critical = np.sqrt((count + 1) / (count - 1)) * stats.t.ppf(0.975, count - 1)
-    scores = {
-        name: _scores(family, resamples, units, predictor, name == "mean")
-        for name, predictor in predictors.items()
-    }
+def scores_with_margins(held_out: HeldOut, units: Array, predictors: dict[str, Array]) -> Accuracy:
+    """Score each predictor, and how far "model" leads it. `units` are left out whole."""
+    units = codes_of(units.tolist())
+    count = int(units.max()) + 1
+    n_parts = min(count, int(np.clip(_MOST_WEIGHTS // units.size, _FEWEST_PARTS, _MOST_PARTS)))
+    # The first weighting keeps every row.
+    weights = held_out.outcome.weights * (units % n_parts != np.arange(-1, n_parts)[:, None])
+    scores = {name: held_out.scores(predictor, weights) for name, predictor in predictors.items()}
     ours = scores["model"]
-    for name in scores.keys() - {"model"}:
-        scores[name]["model_lowers_loss"] = scores[name]["loss"] - ours["loss"]
-        scores[name]["model_raises_agreement"] = ours["agreement"] - scores[name]["agreement"]
+    if "covariates" in scores and held_out.family.agreement_name == "correlation":
+        # A correlation is of what is added to the covariates, and the mean adds nothing.
+        scores["mean"] |= {key: 0 * ours[key] for key in ours if key.startswith("agreement")}
+    for theirs in (scores[name] for name in scores if name != "model"):
+        theirs["model_lowers_loss"] = theirs["loss"] - ours["loss"]
+        for key in [key for key in ours if key.startswith("agreement")]:
+            theirs[f"model_raises_{key}"] = ours[key] - theirs[key]
     methods = {
-        name: {
-            key: np.nan_to_num([v[0], critical * v[1:].std()], nan=_UNKNOWN).tolist()
-            for key, v in own.items()
-        }
+        name: {key: _with_margin(key, values) for key, values in own.items()}
         for name, own in scores.items()
     }
-    return Accuracy(n_rows=len(outcome.y), n_units=count, methods=methods)
+    for key, score in methods["model"].items():
+        score[1] = max(score[1], _least_margin(held_out.family, key, score[0], count))
+        for name in methods.keys() & {"mean", "covariates"}:
+            if key.startswith("agreement") and np.allclose(
+                scores[name][key], held_out.family.chance
+            ):
+                methods[name][f"model_raises_{key}"][1] = score[1]
+    return Accuracy(
+        n_rows=units.size, n_units=count, methods=methods, within_groups=held_out.groups is not None
+    )
 
 
-def _scores(
-    family: Family, resamples: list[Outcome], units: Array, predictor: Array, is_constant: bool
-) -> dict[str, Array]:
-    outcome, shares = resamples[0], np.array([each.shares for each in resamples])
-    scores = {"loss": shares @ deviances(family, outcome, predictor.T[None])[0]}
-    if not family.has_events:
-        predicted = family.prediction(predictor + outcome.offset[:, None])
-        if family.classes:
-            scores["right"] = shares @ (predicted == outcome.y)
-        else:
-            scores["rmse"] = np.sqrt(shares @ (predicted - outcome.y) ** 2)
-    if is_constant and not outcome.offset.any():  # it varies only with the fold, against y
-        chance = 0.0 if family.agreement_name == "correlation" else 0.5
-        return scores | {"agreement": np.full(len(resamples), chance)}
-    return scores | {"agreement": _agreements(family, resamples, units, predictor)}
+def _least_margin(family: Family, key: str, value: float, count: int) -> float:
+    """Bound a margin from below, as the jackknife sees no spread in perfect or in empty models."""
+    # Where no mistake was seen, 3 in every `count` samples may yet be one.
+    unseen = min(3 / count, 1) - (1 - value)
+    if not key.startswith("agreement"):
+        return unseen if key == "right" else 0
+    # Twice the usual standard error of a correlation, on this measure's scale.
+    span = 1 - family.chance
+    usual = 2 * span * (1 - ((value - family.chance) / span) ** 2) / np.sqrt(count)
+    return float(max(usual, unseen) if family.chance else usual)
 
 
-def _agreements(family: Family, resamples: list[Outcome], units: Array, predictor: Array) -> Array:
-    """Concordance visits every pair of rows, so of many its spread is scaled from a part."""
-    step = 1
-    if family.has_events:
-        pairs = units.size * np.count_nonzero(resamples[0].y[:, 1])
-        step = int(np.clip(np.sqrt(pairs / _MOST_PAIRS), 1, max(units.max() // _FEWEST_UNITS, 1)))
-    rows = np.flatnonzero(units % step == 0)
-    part = np.array([family.agreement(each.take(rows), predictor[rows]) for each in resamples])
-    return family.agreement(resamples[0], predictor) + (part - part[0]) / np.sqrt(step)
+def _with_margin(key: str, values: Array) -> list[float]:
+    """Give the first value, and its margin from the rest, each of which leaves one part out."""
+    changes = values[1:] - values[1:].mean()
+    if not np.isfinite(largest := np.abs(changes).max()):
+        return [float(np.nan_to_num(values[0], nan=_UNKNOWN)), _UNKNOWN]
+    if largest <= 1e-12 * abs(values[0]):
+        return [float(values[0]), 0.0]
+    count, squares = changes.size, (changes / largest) ** 2
+    error = largest * np.sqrt(squares.sum() * (count - 1) / count)
+    # Satterthwaite's degrees of freedom: few, if a rare class or a wild row makes the spread.
+    freedom = min(count - 1, 2 * squares.mean() ** 2 * count / max(squares.var(), 1e-12))
+    # Fitting noise raises the loss, so a lead in loss is held to the safe side already.
+    margin = (
+        stats.t.ppf(0.975, freedom) * error * (1 if key == "model_lowers_loss" else _SHARED_LUCK)
+    )
+    return [float(values[0]), float(margin)]

@@ -1,0 +1,95 @@
+"""A study made ready for held-out tests, in the same way for the verdict and for `compare`."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from component_lasso.estimators import parameters
+from component_lasso.estimators.dataset import Dataset
+from component_lasso.estimators.splits import Splits
+from component_lasso.evaluation.measures import HeldOut, groups_to_compare_in, null_predictor
+from component_lasso.features.columns import dense_columns
+from component_lasso.features.replicates import codes_of, first_rows
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.notes import doubt
+from component_lasso.runtime.wording import setting
+from component_lasso.studies.copies import Likeness, holding_out_copies, measure_likeness
+
+# The baselines that are one elastic net, as settings of a tuned estimator.
+_PLAIN = {"n_components": 1, "threshold": None, "components": None, "recombine": "none"}
+PLAIN_BASELINES: dict[str, dict[str, Any]] = {
+    "lasso": _PLAIN | {"l1_ratios": 1.0},
+    "elastic_net": _PLAIN,
+    "ridge": _PLAIN | {"l1_ratios": 0.0, "max_features": None},
+}
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Data whose groups keep copies together, and what each method tested on them is given."""
+
+    dataset: Dataset
+    factors: Array  # each feature's penalty factor
+    likeness: Likeness
+    families: Array | None  # each row's group, if samples are to be compared within groups
+    is_unscaled: bool  # whether the features keep their common unit, in the baselines too
+
+    @classmethod
+    def of(cls, dataset: Dataset, settings: dict[str, Any], *, has_groups: bool) -> "Trial":
+        """`has_groups` says whether the user named the dataset's groups. `settings` are ours."""
+        factors = parameters.penalty_factors(settings.get("penalty_factor"), dataset.X.shape[1])
+        outcome, families = dataset.outcome, dataset.groups if has_groups else None
+        likeness = measure_likeness(dataset.X, np.flatnonzero(factors), outcome.y, {})
+        classes = outcome.y if dataset.family.classes else None
+        dataset = replace(dataset, groups=holding_out_copies(dataset.groups, likeness, classes))
+        scaling = settings.get("standardize", "auto")
+        is_free = scaling == "auto" and settings.get("recombine", "auto") == "auto"
+        return cls(
+            dataset=dataset,
+            factors=factors,
+            likeness=likeness,
+            families=groups_to_compare_in(families, likeness.samples, outcome),
+            is_unscaled=dataset.has_marker_calls(factors) if is_free else not scaling,
+        )
+
+    @property
+    def covariates(self) -> Array:
+        """Their values, as (rows, covariates)."""
+        return dense_columns(self.dataset.X, np.flatnonzero(self.factors == 0))
+
+    def baseline_settings(self, name: str) -> dict[str, Any]:
+        """Give the settings in which one of PLAIN_BASELINES differs from our method."""
+        return PLAIN_BASELINES[name] | {"standardize": not self.is_unscaled}
+
+    def held_out(self, splits: Splits) -> tuple[Array, HeldOut]:
+        """Give the rows that these splits test, one split after another, and their measurer."""
+        family, outcome, covariates = self.dataset.family, self.dataset.outcome, self.covariates
+        rows = np.concatenate([test for _, test in splits])
+        held_out = HeldOut(
+            family=family,
+            outcome=outcome.take(rows),
+            folds=np.repeat(np.arange(len(splits)), [test.size for _, test in splits]),
+            baseline=np.vstack([null_predictor(family, outcome, covariates, *s) for s in splits]),
+            groups=None if self.families is None else self.families[rows],
+        )
+        return rows, held_out
+
+    def errors_hold(self) -> bool:
+        """Raise a doubt, and give False, if the groups are the levels of a covariate."""
+        if (groups := self.dataset.groups) is None:
+            return True
+        codes, is_unseen = codes_of(groups.tolist()), np.zeros(groups.size, bool)
+        for column in self.covariates.T:
+            members = np.flatnonzero(np.nan_to_num(column))
+            if first_rows(codes[members]).size == 1:
+                is_unseen[members] = True
+        # One level has no column, so with two groups the other is only half of the rows.
+        if is_unseen.mean() < 0.25:
+            return True
+        doubt(
+            "The groups are the levels of a covariate. A fit that holds one out knows nothing of "
+            "its level, so the errors mean nothing, and the tuning suffers. Give that column one "
+            f"role: {setting('groups')} to predict new ones, or a covariate for these same ones."
+        )
+        return False
