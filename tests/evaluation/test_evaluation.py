@@ -3,14 +3,16 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import blocks, response
+from helpers import blocks, genotypes, response
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 from sklearn.cross_decomposition import PLSRegression
+from sklearn.model_selection import PredefinedSplit
 
 import component_lasso as cl
 from component_lasso.estimators.dataset import Dataset
 from component_lasso.evaluation import baselines, comparison
+from component_lasso.evaluation.trial import Trial
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 QUICK = {"alphas": 10, "n_components": [1, 6]}
@@ -77,7 +79,8 @@ def test_splits_keep_groups_whole_and_classes_in_proportion():
 
 def first_forty(X, y, weights, is_covariate):
     dataset = Dataset.of("gaussian", X, y, weights, None, None)
-    return baselines.Split.of(dataset, np.arange(40), np.arange(40, 60), 1.0 - is_covariate, [])
+    trial = Trial.of(dataset, {"penalty_factor": 1.0 - is_covariate}, has_groups=False)
+    return baselines.Split.of(trial, np.arange(40), np.arange(40, 60), [])
 
 
 def test_one_pls_fit_gives_every_smaller_one():
@@ -87,11 +90,67 @@ def test_one_pls_fit_gives_every_smaller_one():
         assert_allclose(ours[:, count], PLSRegression(count).fit(X[:40], y[:40]).predict(X[40:]))
 
 
+def test_pls_counts_a_weight_as_copies():
+    X, y = blocks()
+    weights = np.random.default_rng(0).integers(1, 4, 60)
+    ours = baselines.partial_least_squares(first_forty(X, y, weights, np.zeros(24, bool)))
+    rows = np.arange(40).repeat(weights[:40])
+    assert_allclose(ours[:, 3], PLSRegression(3).fit(X[rows], y[rows]).predict(X[40:]))
+
+
+def test_pls_leaves_a_covariate_unpenalised():
+    X, y = blocks()
+    split = first_forty(X, y + 100 * X[:, 0], None, np.arange(24) == 0)
+    plain = baselines.partial_least_squares(first_forty(X, y, None, np.arange(24) == 0))
+    assert_allclose(
+        baselines.partial_least_squares(split)[:, :9], (plain + 100 * X[40:, :1])[:, :9]
+    )
+
+
+def test_pls_is_tuned_on_the_folds_that_were_given(monkeypatch):
+    held_out, pls = [], baselines.partial_least_squares
+
+    def watched(split):
+        held_out.append(len(split.new))
+        return pls(split)
+
+    monkeypatch.setitem(comparison._DENSE_BASELINES, "pls", watched)
+    cl.compare(*blocks(), methods="pls", n_splits=2, cv=PredefinedSplit([0] * 7 + [-1] * 38))
+    assert held_out == [7, 15] * 2
+
+
+def test_on_markers_the_baselines_keep_the_common_unit_as_we_do():
+    X, y = genotypes(missing=0)
+    result = cl.compare(X, y, methods="ridge", n_splits=2, alphas=10)
+    train, test = Dataset.of("gaussian", X, y, None, None, None).random_splits(2, 0.25, 0)[0]
+    plain = {"n_components": 1, "recombine": "none", "l1_ratios": 0, "alphas": 10}
+    ridge = cl.ComponentLassoCV(standardize=False, **plain).fit(X[train], y[train])
+    assert_allclose(result.splits["error"][0], np.mean((ridge.predict(X[test]) - y[test]) ** 2))
+
+
+def test_compare_holds_copies_out_together_and_says_that_nothing_predicts():
+    random = np.random.default_rng(0)
+    X, y = random.normal(size=(30, 60)).repeat(3, axis=0), random.normal(size=30).repeat(3)
+    result = cl.compare(X + 0.05 * random.normal(size=X.shape), y, methods="ridge", alphas=10)
+    assert abs(result.summary.loc["ridge", "correlation"]) < 0.3
+    assert "No method's error is clearly below" in result.verdict
+
+
+def test_compare_measures_within_groups_and_names_a_slip():
+    (X, y), groups = blocks(120), np.arange(120) // 10
+    y += 5 * groups
+    result = cl.compare(X, y, groups=groups, methods=["ridge", "pls"], n_splits=3, alphas=10)
+    assert (result.summary["correlation"] > 0.8).all()
+    assert (result.summary["correlation_across_groups"] < 0.6).all()
+    y[37] *= 100
+    assert "row 37" in cl.compare(X, y, methods="pls", n_splits=2).verdict
+
+
 def test_kernel_ridge_solves_its_equations_with_weights_and_a_covariate():
     X, y = blocks()
     weights = np.random.default_rng(0).uniform(0.5, 2, 60)
     ours = baselines.kernel_ridge(first_forty(X, y, weights, np.arange(24) == 0))
-    Z = X[:, 1:] / X[:40, 1:].std(axis=0)
+    Z = X[:, 1:] / np.sqrt(np.cov(X[:40, 1:].T, aweights=weights[:40], ddof=0).diagonal())
     distances, free = cdist(Z, Z[:40], "sqeuclidean"), np.c_[np.ones(60), X[:, 0]]
     for column, (rate, penalty) in enumerate(product(baselines._RATES, baselines._PENALTIES)):
         kernel = np.exp(-rate * distances / distances[:40].mean())

@@ -1,7 +1,7 @@
 """The commands that refit on many splits."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -20,6 +20,11 @@ from component_lasso.cli.flags import (
 )
 from component_lasso.cli.output import deliver, print_json
 from component_lasso.cli.studies import load_study, row_arguments
+from component_lasso.runtime.notes import collected_doubts, without_effect
+
+if TYPE_CHECKING:
+    from component_lasso.estimators.dataset import Dataset
+    from component_lasso.studies.study import Study
 
 
 @with_groups
@@ -41,22 +46,25 @@ def compare(
     json: Json = False,
 ) -> None:
     """Compare with the lasso, elastic net, ridge and PLS on held-out rows."""
-    study = load_study(data, joining, describing, reading, output, searching.max_memory)
+    with collected_doubts() as doubts:
+        study = _load(data, joining, describing, searching, reading, output)
 
-    from component_lasso.evaluation import comparison
+        from component_lasso.evaluation.comparison import Schedule, run_comparison
+        from component_lasso.evaluation.trial import Trial
 
-    result = comparison.compare(
-        study.X,
-        study.y,
-        family=describing.family,
-        methods=names(methods) or None,
-        n_splits=splits,
-        test_size=test_size,
-        verbose=True,
-        penalty_factor=study.penalty_factor,
-        **row_arguments(study),
-        **searching.settings(),
-    )
+        settings = searching.settings()
+        settings["penalty_factor"] = study.penalty_factor
+        schedule = Schedule(
+            methods=names(methods) or None,
+            n_splits=splits,
+            test_size=test_size,
+            n_jobs=settings.pop("n_jobs"),
+            client=settings.pop("client"),
+            verbose=True,
+        )
+        dataset = dataset_of(study, describing.family)
+        trial = Trial.of(dataset, settings, has_groups=describing.groups is not None)
+        result = run_comparison(trial, schedule, settings, doubts)
     if json:
         summary, each = result.summary.to_dict("index"), result.splits.to_dict("records")
         print_json({"verdict": result.verdict.splitlines(), "summary": summary, "splits": each})
@@ -78,7 +86,7 @@ def stability(
     output: Output = None,
 ) -> None:
     """How often each feature and its component are chosen over subsamples, as CSV."""
-    study = load_study(data, joining, describing, reading, output, searching.max_memory)
+    study = _load(data, joining, describing, searching, reading, output)
 
     from component_lasso.estimators.catalogue import tuned_class
     from component_lasso.evaluation.stability import selection_stability
@@ -101,3 +109,32 @@ def stability(
     )
     table = table.sort_values("frequency", ascending=False, kind="stable").reset_index()
     deliver(csv_text([list(table.columns), *table.itertuples(index=False)]), output)
+
+
+def _load(
+    data: list[Path],
+    joining: Joining,
+    describing: Describing,
+    searching: Searching,
+    reading: Reading,
+    output: Path | None,
+) -> "Study":
+    if describing.positive_class is not None:
+        without_effect("positive_class", "on this command")
+    study = load_study(data, joining, describing, reading, output, searching.max_memory)
+    if not searching.preprocess:
+        doubt_counts(study)
+    return study
+
+
+def doubt_counts(study: "Study") -> None:
+    from component_lasso.studies.doubts import doubt_raw_counts
+
+    doubt_raw_counts(study.X, study.penalty_factor.nonzero()[0])
+
+
+def dataset_of(study: "Study", family: str) -> "Dataset":
+    from component_lasso.estimators.dataset import Dataset
+
+    rows = study.sample_weight, study.groups, study.offset, study.strata
+    return Dataset.of(family, study.X, study.y, *rows)

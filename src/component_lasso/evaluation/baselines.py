@@ -1,11 +1,13 @@
 """Baselines that are no elastic net: partial least squares, and Gaussian-kernel ridge.
 
 Each gives the predictions of all its settings at once, and is tuned on the other methods' folds.
+They get the same weights, scaling and preprocessing, and the covariates unpenalised.
 """
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -14,8 +16,10 @@ from sklearn.metrics.pairwise import euclidean_distances
 
 from component_lasso.design.spread import least_scales
 from component_lasso.estimators import preprocess
-from component_lasso.estimators.dataset import Dataset
-from component_lasso.estimators.splits import shuffled_folds
+from component_lasso.estimators.group_levels import shows_a_gain, without_levels
+from component_lasso.estimators.splits import tuning_folds
+from component_lasso.evaluation.trial import Trial
+from component_lasso.models.spectra import checked_steps
 from component_lasso.runtime.arrays import Array
 
 _MOST_FACTORS = 30
@@ -26,7 +30,7 @@ _PENALTIES = np.geomspace(10, 1e-9, 41)
 
 @dataclass(frozen=True)
 class Split:
-    """Standardised features of the training and the new rows."""
+    """The training and the new rows' features, centred and scaled by the training rows."""
 
     X: Array
     new: Array
@@ -36,50 +40,108 @@ class Split:
 
     @classmethod
     def of(
-        cls, dataset: Dataset, train: Array, test: Array, factors: Array, steps: list[str]
+        cls,
+        trial: Trial,
+        train: Array,
+        test: Array,
+        steps: list[str],
+        expected: Array | None = None,
     ) -> "Split":
+        """As in a search's folds, no column is magnified far beyond its `expected` deviation."""
+        dataset, factors = trial.dataset, trial.factors
         X, new, outcome = dataset.dense(train), dataset.dense(test), dataset.outcome.take(train)
         if chain := preprocess.learn(steps, X, dataset.names, factors, outcome.weights):
             X, new = chain.apply(X, train.tolist()), chain.apply(new, test.tolist())
-        means = np.nansum(X, axis=0) / np.maximum(np.sum(~np.isnan(X), axis=0), 1)
-        X, new = np.nan_to_num(X - means), np.nan_to_num(new - means)
-        scales = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 0)
-        least = 0 if chain else least_scales(scales, dataset.deviation)
-        scales = np.where(scales > 0, np.maximum(scales, least), np.inf)
-        return cls(X / scales, new / scales, outcome.y, outcome.shares, factors == 0)
+        means, scales = _moments(X, outcome.shares)
+        if trial.is_unscaled:
+            scales = np.where(factors > 0, scales > 0, scales)
+        elif expected is not None and not chain:
+            scales = np.where(scales > 0, np.maximum(scales, least_scales(scales, expected)), 0)
+        X, new = (np.nan_to_num(v - means) / np.where(scales > 0, scales, np.inf) for v in (X, new))
+        return cls(X, new, outcome.y, outcome.shares, factors == 0)
+
+    @property
+    def free_terms(self) -> Array:
+        """The intercept and the covariates, of the training and then the new rows."""
+        covariates = np.vstack([self.X[:, self.is_covariate], self.new[:, self.is_covariate]])
+        return np.column_stack([np.ones(len(covariates)), covariates])
+
+
+def _moments(X: Array, shares: Array) -> tuple[Array, Array]:
+    """Give each column's weighted mean, and its deviation once gaps are filled with that."""
+    means = shares @ np.nan_to_num(X) / np.maximum(shares @ ~np.isnan(X), 1e-300)
+    varies = np.fmax.reduce(X) > np.fmin.reduce(X)
+    return means, np.where(varies, np.sqrt(shares @ np.nan_to_num(X - means) ** 2), 0)
 
 
 def tuned_predictor(
     predictions: Callable[[Split], Array],
-    dataset: Dataset,
-    rows: tuple[Array, Array],
-    factors: Array,
-    chains: list[list[str]],
-    n_folds: int,
-    seed: int,
+    trial: Trial,
+    split: tuple[Array, Array],
+    settings: dict[str, Any],
 ) -> Array:
-    """For the second of `rows`, at the chain and setting that cross-validate best on the first."""
-    splits = shuffled_folds(n_folds, rows[0], None, dataset.groups, seed)
+    """Predict the split's test rows, tuned on its training rows as our `settings` would be."""
+    dataset, (train, test) = trial.dataset, split
+    X, outcome = dataset.X[train], dataset.outcome.take(train)
+    groups = None if dataset.groups is None else dataset.groups[train]
+    cv = dataset.inner_folds(settings.get("cv", 5), train)
+    folds = tuning_folds(cv, X, outcome, dataset.family, groups, settings["random_state"])
+    if preprocess.is_auto(given := settings.get("preprocess")):
+        chains = preprocess.chains_to_try(X, dataset.names, trial.factors)
+    else:
+        chains = [checked_steps(given)]
+    expected = _moments(dataset.dense(train), outcome.shares)[1]
 
-    def error(steps: list[str], inner: Array, held_out: Array) -> Array:
-        predicted = predictions(Split.of(dataset, inner, held_out, factors, steps))
-        return dataset.outcome.weights[held_out] @ (predicted - dataset.y[held_out, None]) ** 2
+    def tuned(own: Trial) -> tuple[Array, bool]:
+        """Give the predictor, and whether its tuning error shows a gain."""
 
-    errors = np.sum([[error(steps, *split) for steps in chains] for split in splits], axis=0)
-    chain, setting = np.unravel_index(errors.argmin(), errors.shape)
-    return predictions(Split.of(dataset, *rows, factors, chains[chain]))[:, [setting]]
+        def error(steps: list[str], inner: Array, held_out: Array) -> Array:
+            predicted = predictions(Split.of(own, train[inner], train[held_out], steps, expected))
+            observed = own.dataset.outcome.take(train[held_out])
+            return observed.weights @ (predicted - observed.y[:, None]) ** 2
+
+        errors = np.array([[error(steps, *fold) for steps in chains] for fold in folds])
+        chain, setting = np.unravel_index(errors.sum(axis=0).argmin(), errors.shape[1:])
+        sizes = np.array([outcome.weights[b].sum() for _, b in folds])
+        null = own.held_out([(train[a], train[b]) for a, b in folds])[1]
+        best = errors[:, chain, setting]
+        standard_error = np.std(best / sizes) / np.sqrt(max(len(folds) - 1, 1))
+        has_gain = shows_a_gain(
+            null.values(null.baseline)["loss"], best.sum() / sizes.sum(), standard_error
+        )
+        return predictions(Split.of(own, train, test, chains[chain]))[:, [setting]], has_gain
+
+    predictor, has_gain = tuned(trial)
+    if has_gain or groups is None:
+        return predictor
+    if (within := without_levels(outcome, trial.covariates[train], groups)) is None:
+        return predictor
+    y = dataset.outcome.y.copy()
+    y[train] = within.y
+    centred = replace(dataset, outcome=replace(dataset.outcome, y=y))
+    again, has_gain = tuned(replace(trial, dataset=centred))
+    return again if has_gain else predictor
 
 
 def partial_least_squares(split: Split) -> Array:
-    """With 0, 1, 2, ... factors. The factors are nested, so one fit gives them all."""
-    count = min(_MOST_FACTORS, int(np.linalg.matrix_rank(split.X[: 4 * _MOST_FACTORS])))
+    """Predict with 0, 1, 2, ... factors of what the free terms leave. One fit gives them all."""
+    free, n_rows = split.free_terms, split.y.size
+    root = np.sqrt(split.shares * n_rows)[:, None]
+    inverse = linalg.pinv(free[:n_rows] * root)
+    X = np.vstack([split.X, split.new])[:, ~split.is_covariate]
+    X -= free @ (inverse @ (X[:n_rows] * root))
+    fitted = free @ (inverse @ (split.y[:, None] * root))
+    weighted, response = X[:n_rows] * root, (split.y[:, None] - fitted[:n_rows]) * root
+    count = min(_MOST_FACTORS, int(np.linalg.matrix_rank(weighted[: 4 * _MOST_FACTORS])))
     steps = np.zeros((len(split.new), _MOST_FACTORS + 1))
     if count:
+        if np.ptp(root) > 0:  # scikit-learn would centre the weighted rows; mirrored, they stay
+            weighted, response = np.vstack([weighted, -weighted]), np.vstack([response, -response])
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "y residual is constant")
-            fit = PLSRegression(count, scale=False).fit(split.X, split.y)
-        steps[:, 1 : count + 1] = split.new @ fit.x_rotations_ * fit.y_loadings_
-    return split.y.mean() + steps.cumsum(axis=1)
+            fit = PLSRegression(count, scale=False).fit(weighted, response)
+        steps[:, 1 : count + 1] = X[n_rows:] @ fit.x_rotations_ * fit.y_loadings_
+    return fitted[n_rows:] + steps.cumsum(axis=1)
 
 
 def kernel_ridge(split: Split) -> Array:
@@ -88,7 +150,7 @@ def kernel_ridge(split: Split) -> Array:
     both = np.vstack([split.X, split.new])
     distances = euclidean_distances(both[:, features], split.X[:, features], squared=True)
     distances /= distances[: root.size].mean() or 1
-    free = np.column_stack([np.ones(len(both)), both[:, split.is_covariate]])
+    free = split.free_terms
     inverse, response = linalg.pinv(free[: root.size] * root), split.y[:, None] * root
     # Kernel coefficients are orthogonal to the free terms, which then fit what the kernel leaves.
     basis = linalg.null_space(inverse)

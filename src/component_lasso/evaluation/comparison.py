@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,37 +11,34 @@ from numpy.typing import ArrayLike
 from scipy import sparse, stats
 
 from component_lasso.clustering.tree import FeatureTree
-from component_lasso.estimators import parameters, preprocess
+from component_lasso.estimators import parameters
 from component_lasso.estimators.catalogue import tuned_class
 from component_lasso.estimators.dataset import Dataset
+from component_lasso.estimators.splits import Splits
 from component_lasso.evaluation.baselines import (
     kernel_ridge,
     partial_least_squares,
     tuned_predictor,
 )
-from component_lasso.evaluation.measures import calibration_measures
+from component_lasso.evaluation.measures import HeldOut, calibration_measures, doubt_residuals
+from component_lasso.evaluation.trial import PLAIN_BASELINES, Trial
 from component_lasso.features.named import MatrixLike
-from component_lasso.models.spectra import are_spectra, checked_steps
+from component_lasso.models.spectra import are_spectra
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import parse_size
+from component_lasso.runtime.notes import Doubt, collected_doubts
 from component_lasso.runtime.progress import progress_bar
+from component_lasso.runtime.wording import setting
 from component_lasso.runtime.workers import Client, Workers
+from component_lasso.studies.doubts import doubt_far_samples, doubt_outcomes, doubt_raw_counts
 
-_PLAIN = {"n_components": 1, "threshold": None, "components": None, "recombine": "none"}
 _OURS: dict[str, dict[str, Any]] = {
     "paper": {"recombine": "nnls"},
     "default": {},
     "average": {"select": "average"},
 }
-BASELINES: dict[str, dict[str, Any]] = {
-    "lasso": _PLAIN | {"l1_ratios": 1.0},
-    "elastic_net": _PLAIN,
-    "ridge": _PLAIN | {"l1_ratios": 0.0, "max_features": None},
-    "pls": {},
-    "rkhs": {},
-}
 _DENSE_BASELINES = {"pls": partial_least_squares, "rkhs": kernel_ridge}
-_CALIBRATION = "rmsep", "bias", "rpd"
+_BASELINES = [*PLAIN_BASELINES, *_DENSE_BASELINES]
 _MOST_DENSE_VALUES = 100_000_000
 _MOST_KERNEL_ROWS = 10_000
 
@@ -57,6 +54,8 @@ class Comparison:
         `difference` from the best baseline and its paired standard error; `correlation`, `auc` or
         `concordance`; the features used; and the seconds for a fit. Our methods cluster once,
         and the time for that goes to one of them. For spectra, also `rmsep`, `bias` and `rpd`.
+        A correlation is that of what the features add to any covariates or offset. With `groups`
+        the measure is within groups, and a last column gives it across them.
     splits : DataFrame
         The measures for each split and method.
     verdict : str
@@ -71,6 +70,24 @@ class Comparison:
         return (
             f"{table.to_string(float_format='{:.4g}'.format, index_names=False)}\n\n{self.verdict}"
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """Which methods are compared, on what splits and where, as `compare` takes it."""
+
+    methods: Sequence[str] | None
+    n_splits: int
+    test_size: float
+    n_jobs: int | None
+    client: Client | None
+    verbose: bool
+
+
+class _Result(NamedTuple):
+    predictor: Array  # of the test rows
+    n_features: int
+    seconds: float
 
 
 def compare(
@@ -95,7 +112,7 @@ def compare(
 
     `methods` are any of "paper", "default", "average", "lasso", "elastic_net", "ridge" and "pls";
     by default, all that apply. "rkhs", Gaussian-kernel ridge, runs only when it is named.
-    Rows with the same `groups` value stay on one side of every split.
+    Rows with the same `groups` value stay on one side of every split, as do copies of a sample.
     `settings`, such as `penalty_factor` and `cv`, go to each tuned estimator. `max_features`
     binds all but ridge, PLS and RKHS, which use every feature.
     """
@@ -103,40 +120,81 @@ def compare(
     tuned_class(family)(**settings)
     if clash := sorted({"select", "recombine", "checkpoint"} & settings.keys()):
         raise TypeError(f"compare sets {clash[0]} for each method. Leave it out.")
-    names = _methods(methods, dataset)
-    splits = dataset.random_splits(
-        parameters.whole_number("n_splits", n_splits, 2),
-        parameters.number("test_size", test_size, 0, 1, open_ends=True),
-        random_state,
-    )
     settings |= {"random_state": random_state}
-    records: list[tuple[Any, ...]] = []
-    with (
-        Workers(parameters.thread_count(n_jobs), client) as workers,
-        progress_bar(verbose) as report,
-    ):
-        report("Comparing", 0.0)
-        if settings.get("max_memory") is not None and client is None:  # the fits run side by side
-            settings["max_memory"] = parse_size(settings["max_memory"]) // workers.n_threads or 1
-        # Our methods run in turn, to cluster once. The average goes first, as it has both trees.
-        ours = [name for name in reversed(_OURS) if name in names]
-        batches = [ours] * bool(ours) + [[name] for name in names if name not in ours]
-        tasks = [(batch, settings, *split) for split in splits for batch in batches]
-        for done, results in enumerate(workers.sharing(dataset)(_run_batch, tasks)):
-            records += [(done // len(batches), *result) for result in results]
-            report("Comparing", (done + 1) / len(tasks))
-    records.sort(key=lambda record: (record[0], names.index(record[1])))
-    columns = ["split", "method", "error", dataset.family.agreement_name, "n_features", "seconds"]
-    overlap = np.mean([test.size / train.size for train, test in splits])
-    table = pd.DataFrame(records, columns=[*columns, *_CALIBRATION])
+    schedule = Schedule(
+        methods=methods,
+        n_splits=n_splits,
+        test_size=test_size,
+        n_jobs=n_jobs,
+        client=client,
+        verbose=verbose,
+    )
+    with collected_doubts() as doubts:
+        trial = Trial.of(dataset, settings, has_groups=groups is not None)
+        _doubt_data(trial, is_preprocessed=settings.get("preprocess") is not None)
+        return run_comparison(trial, schedule, settings, doubts)
+
+
+def _doubt_data(trial: Trial, *, is_preprocessed: bool) -> None:
+    """Raise the doubts about arrays that reading a study raises about files."""
+    dataset, rows = trial.dataset, trial.dataset.rows
+    doubt_far_samples(trial.likeness.far_samples)
+    if not dataset.family.classes:
+        y = dataset.outcome.y.reshape(len(dataset.y), -1)[rows, 0]
+        ids = [trial.likeness.ids[row] for row in rows.tolist()]
+        doubt_outcomes(ids, y, "y", is_measurement=dataset.family.is_least_squares)
+    if not is_preprocessed:
+        doubt_raw_counts(dataset.X, np.flatnonzero(trial.factors))
+
+
+def run_comparison(
+    trial: Trial, schedule: Schedule, settings: dict[str, Any], doubts: list[Doubt]
+) -> Comparison:
+    """Fit and score the methods. The verdict ends with the `doubts`, which may still be growing."""
+    dataset, names = trial.dataset, _methods(schedule.methods, trial.dataset)
+    splits = dataset.random_splits(
+        parameters.whole_number("n_splits", schedule.n_splits, 2),
+        parameters.number("test_size", schedule.test_size, 0, 1, open_ends=True),
+        settings["random_state"],
+    )
+    results = _run_methods(trial, names, splits, schedule, settings)
     are_of_spectra = settings.get("preprocess") is not None or are_spectra(dataset.names or [])
-    if not (are_of_spectra and dataset.family.is_least_squares):
-        table = table[columns]
-    return _summarise(table, float(overlap))
+    records, null_errors = [], []
+    for number, split in enumerate(splits):
+        held_out = trial.held_out([split])[1]
+        null_errors.append(held_out.values(held_out.baseline)["loss"])
+        for name in names:
+            measures = _measures(held_out, results[name][number], are_of_spectra)
+            records.append({"split": number, "method": name, **measures})
+    overlap = float(np.mean([test.size / train.size for train, test in splits]))
+    comparison = _summarise(pd.DataFrame(records), overlap)
+    best = comparison.summary["error"].idxmin()
+    lines = comparison.verdict.splitlines()
+    if trial.errors_hold():
+        errors = comparison.splits["error"][comparison.splits["method"] == best].to_numpy()
+        lines += _against_nothing(errors - null_errors, overlap, not trial.factors.all())
+        rows, held_out = trial.held_out(splits)
+        predictor = np.vstack([result.predictor for result in results[best]])
+        doubt_residuals(
+            held_out, predictor, [trial.likeness.ids[k] for k in rows.tolist()], "outcome"
+        )
+    lines += [f"Warning: {each.text}" for each in doubts]
+    return replace(comparison, verdict="\n".join(lines))
+
+
+def _measures(held_out: HeldOut, result: _Result, are_of_spectra: bool) -> dict[str, float]:
+    scores, name = held_out.values(result.predictor), held_out.family.agreement_name
+    measures = {"error": scores["loss"], name: scores.get("agreement", np.nan)}
+    measures |= {"n_features": result.n_features, "seconds": result.seconds}
+    if are_of_spectra and held_out.family.is_least_squares:
+        measures |= calibration_measures(held_out.outcome, result.predictor[:, 0])
+    if "agreement_across_groups" in scores:
+        measures[f"{name}_across_groups"] = scores["agreement_across_groups"]
+    return measures
 
 
 def _methods(methods: Sequence[str] | None, dataset: Dataset) -> list[str]:
-    known = [*_OURS, *BASELINES]
+    known = [*_OURS, *_BASELINES]
     if methods is None:
         return [name for name in known if name != "rkhs" and not _obstacle(name, dataset)]
     names = [
@@ -144,7 +202,7 @@ def _methods(methods: Sequence[str] | None, dataset: Dataset) -> list[str]:
     ]
     for name in names:
         if obstacle := _obstacle(name, dataset):
-            raise ValueError(f"{name} needs {obstacle}. Leave it out of methods.")
+            raise ValueError(f"{name} needs {obstacle}. Leave it out of {setting('methods')}.")
     return names
 
 
@@ -152,7 +210,7 @@ def _obstacle(name: str, dataset: Dataset) -> str | None:
     if name not in _DENSE_BASELINES:
         return None
     if not dataset.family.is_least_squares:
-        return "family='gaussian'"
+        return setting("family", "gaussian")
     if sparse.issparse(dataset.X) or np.prod(dataset.X.shape) > _MOST_DENSE_VALUES:
         return f"dense data of at most {_MOST_DENSE_VALUES:,} values"
     if name == "rkhs" and dataset.rows.size > _MOST_KERNEL_ROWS:
@@ -160,59 +218,74 @@ def _obstacle(name: str, dataset: Dataset) -> str | None:
     return None
 
 
+def _run_methods(
+    trial: Trial, names: list[str], splits: Splits, schedule: Schedule, settings: dict[str, Any]
+) -> dict[str, list[_Result]]:
+    """Give each method's result on each split."""
+    # Our methods run in turn, to cluster once. The average goes first, as it has both trees.
+    ours = [name for name in reversed(_OURS) if name in names]
+    batches = ([ours] if ours else []) + [[name] for name in names if name not in ours]
+    results: dict[str, list[_Result]] = {name: [] for name in names}
+    with (
+        Workers(parameters.thread_count(schedule.n_jobs), schedule.client) as workers,
+        progress_bar(schedule.verbose) as report,
+    ):
+        report("Comparing", 0.0)
+        if settings.get("max_memory") is not None and schedule.client is None:
+            share = parse_size(settings["max_memory"]) // workers.n_threads  # they run side by side
+            settings = settings | {"max_memory": share or 1}
+        tasks = [(batch, settings, split) for split in splits for batch in batches]
+        for done, batch in enumerate(workers.sharing(trial)(_run_batch, tasks), 1):
+            for name, result in batch.items():
+                results[name].append(result)
+            report("Comparing", done / len(tasks))
+    return results
+
+
 def _run_batch(
-    dataset: Dataset, task: tuple[list[str], dict[str, Any], Array, Array]
-) -> list[tuple[object, ...]]:
-    names, settings, train, test = task
+    trial: Trial, task: tuple[list[str], dict[str, Any], tuple[Array, Array]]
+) -> dict[str, _Result]:
+    (names, settings, (train, test)), dataset = task, trial.dataset
     trees: dict[str, FeatureTree] = {}
-    return [(name, *_run(dataset, name, settings, (train, test), trees)) for name in names]
-
-
-def _run(
-    dataset: Dataset,
-    name: str,
-    settings: dict[str, Any],
-    rows: tuple[Array, Array],
-    trees: dict[str, FeatureTree],
-) -> tuple[float, ...]:
-    train, test = rows
-    start = time.perf_counter()
-    if name in _DENSE_BASELINES:
-        n_folds = settings["cv"] if isinstance(settings.get("cv"), int) else 5
-        factors = parameters.penalty_factors(settings.get("penalty_factor"), dataset.X.shape[1])
-        if preprocess.is_auto(given := settings.get("preprocess")):
-            chains = preprocess.chains_to_try(dataset.X, dataset.names, factors)
+    results = {}
+    for name in names:
+        start = time.perf_counter()
+        if name in _DENSE_BASELINES:
+            predictor = tuned_predictor(_DENSE_BASELINES[name], trial, (train, test), settings)
+            n_features = dataset.X.shape[1]
         else:
-            chains = [checked_steps(given)]
-        predictor = tuned_predictor(
-            _DENSE_BASELINES[name], dataset, rows, factors, chains,
-            dataset.inner_folds(n_folds, train), settings["random_state"],
-        )  # fmt: skip
-        n_features = dataset.X.shape[1]
-    else:
-        tuned = tuned_class(dataset.family.name)
-        model = dataset.fit(tuned(**settings | (_OURS | BASELINES)[name]), train, trees)
-        predictor, n_features = (
-            dataset.predictor(model, test),
-            np.atleast_2d(model.coef_).any(0).sum(),
-        )
-    seconds, calibration = time.perf_counter() - start, dict.fromkeys(_CALIBRATION, np.nan)
-    if dataset.family.is_least_squares:
-        calibration = calibration_measures(dataset.outcome.take(test), predictor[:, 0])
-    return *dataset.measures(predictor, test), n_features, seconds, *calibration.values()
+            own = _OURS[name] if name in _OURS else trial.baseline_settings(name)
+            model = tuned_class(dataset.family.name)(**settings | own)
+            fitted = dataset.fit(model, train, trees=trees)
+            predictor = dataset.predictor(fitted, test)
+            n_features = int(np.atleast_2d(fitted.coef_).any(axis=0).sum())
+        results[name] = _Result(predictor, n_features, time.perf_counter() - start)
+    return results
+
+
+def _standard_error(values: Any, overlap: float) -> Any:
+    """Splits share rows, so more of them cannot remove all the noise (Nadeau and Bengio, 2003)."""
+    return values.std(ddof=1) * np.sqrt(1 / len(values) + overlap)
+
+
+def _against_nothing(differences: Array, overlap: float, has_covariates: bool) -> list[str]:
+    """Say so if the best method's errors are not clearly below those without any feature."""
+    critical = stats.t.ppf(0.975, differences.size - 1)
+    if differences.mean() < -critical * _standard_error(differences, overlap):
+        return []
+    null = "the covariates alone" if has_covariates else "a model without any feature"
+    return [f"No method's error is clearly below that of {null}."]
 
 
 def _summarise(splits: pd.DataFrame, overlap: float) -> Comparison:
     summary = splits.drop(columns="split").groupby("method", sort=False).mean()
     errors = splits.pivot(index="split", columns="method", values="error")
-    baselines = summary["error"][summary.index.isin(list(BASELINES))]
+    baselines = summary["error"][summary.index.isin(_BASELINES)]
     reference = (baselines if len(baselines) else summary["error"]).idxmin()
     differences = errors.sub(errors[reference], axis=0)
-    # Splits share rows, so more of them cannot remove all the noise (Nadeau and Bengio, 2003).
-    scale = np.sqrt(1 / len(errors) + overlap)
-    summary.insert(1, "error_se", errors.std() * scale)
+    summary.insert(1, "error_se", _standard_error(errors, overlap))
     summary.insert(2, "difference", differences.mean())
-    summary.insert(3, "difference_se", differences.std() * scale)
+    summary.insert(3, "difference_se", _standard_error(differences, overlap))
 
     critical = stats.t.ppf(0.975, len(errors) - 1)
     lines = [f"Lowest mean error: {summary['error'].idxmin()}."]
