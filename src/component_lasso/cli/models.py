@@ -71,6 +71,8 @@ def predict(
         without_effect("target", "without --score")
     if target is not None:
         record = _with_target(record, names(target))
+    if joining.offset is not None and record.has_offset:
+        record = replace(record, study=record.study | {"offset": joining.offset})
     request = Request(joining.outcomes, joining.id, joining.offset, min_overlap, score)
     options = reading.options()
     with pointing_to_check():

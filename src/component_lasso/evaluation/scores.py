@@ -1,21 +1,32 @@
 """A saved model's accuracy on samples whose outcomes are known."""
 
 import logging
+from contextlib import suppress
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
-from component_lasso.evaluation.measures import Rows, accuracy_by_environment, accuracy_rows
+from component_lasso.evaluation.measures import (
+    HeldOut,
+    calibration_rows,
+    doubt_residuals,
+    groups_to_compare_in,
+    null_predictor,
+)
 from component_lasso.families import FAMILIES
 from component_lasso.families.base import Family
 from component_lasso.families.cox import Cox
+from component_lasso.families.gaussian import Gaussian
 from component_lasso.families.outcome import Outcome
-from component_lasso.features.replicates import codes_of
+from component_lasso.features.replicates import codes_of, first_rows
 from component_lasso.models.environments import given_records
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.footprint import seen_in_training
+from component_lasso.models.schema import covariate_columns
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.notes import collected_doubts
+from component_lasso.runtime.wording import Rows, examples
 from component_lasso.studies.columns import target_of
 from component_lasso.studies.predictions import Predictions, record_weights
 from component_lasso.studies.roles import Roles
@@ -25,12 +36,9 @@ _log = logging.getLogger("component_lasso")
 
 
 def score_rows(record: FittedModel, predictions: Predictions) -> Rows:
-    predictor, observed = predictions.predictor, predictions.observed
-    if observed is not None:
-        _warn_if_trained_on(record, predictions, np.flatnonzero(~np.isnan(observed).all(axis=1)))
-        informed = given_records(predictor, observed, record.fitted["residual_covariance"])[0]
-        shown = informed if predictions.uses_records else None
-        return accuracy_by_environment(record.environments, observed, predictor, shown)
+    """Give the names and values of the measures; for a joint model, a header and a row a place."""
+    if predictions.observed is not None:
+        return _by_environment(record, predictions, predictions.observed)
     family, y, present = _outcomes(record, predictions.samples)
     family.check_response(y)
     weights = record_weights(record, predictions.samples)[present]
@@ -40,11 +48,102 @@ def score_rows(record: FittedModel, predictions: Predictions) -> Rows:
         totals = np.bincount(places, weights)
         y, weights = np.bincount(places, weights * y) / totals, totals
     _warn_if_trained_on(record, predictions, np.unique(rows))
-    count = len({predictions.features.ids[row] for row in rows})
-    measures = accuracy_rows(
-        family, Outcome.of(y, weights), predictor[rows], record.schema.is_of_spectra
-    )
-    return [("Samples scored", f"{count:,}"), *measures]
+    ids, predictor = [predictions.features.ids[row] for row in rows], predictions.predictor[rows]
+    offset = _offsets(record, predictions)[rows]
+    outcome, predictor = Outcome.of(y, weights, offset), predictor - offset[:, None]
+    held_out, scores = _measured(record, predictions, family, outcome, predictor, rows)
+    with collected_doubts() as doubts:
+        doubt_residuals(held_out, predictor, ids, record.study["target"])
+    table: Rows = [
+        ("Samples scored", f"{len(set(ids)):,}"),
+        (f"Mean {family.error_name}", f"{scores['loss']:.4g}"),
+        *_agreement_rows(record, held_out, scores),
+    ]
+    if family.classes:
+        table.append(("Classed right", f"{scores['right']:.1%}"))
+    if family.is_least_squares:
+        table += calibration_rows(outcome, predictor[:, 0], record.schema.is_of_spectra)
+    return table + [("Warning", each.text) for each in doubts]
+
+
+def _offsets(record: FittedModel, predictions: Predictions) -> Array:
+    name, samples = record.study.get("offset"), predictions.samples
+    if name is None or not samples.has(name):
+        return np.zeros(len(predictions.predictor))
+    return samples.numbers(name)[first_rows(predictions.codes)]
+
+
+def _measured(
+    record: FittedModel,
+    predictions: Predictions,
+    family: Family,
+    outcome: Outcome,
+    predictor: Array,
+    rows: Array,
+) -> tuple[HeldOut, dict[str, float]]:
+    """Measure the predictor of these rows of `predictions`, as one held-out fold."""
+    features, every = predictions.features[rows], np.arange(rows.size)
+    columns = [features.names.index(name) for name in covariate_columns(record.schema.covariates)]
+    covariates, baseline = features.to_numpy(columns), np.zeros_like(predictor)
+    # The model file holds no fit of the covariates alone, so that is made to these samples.
+    if columns or outcome.offset.any():
+        with suppress(ValueError):  # as when a class is absent
+            family.check_training_rows(outcome, "the scored samples")
+            baseline = null_predictor(family, outcome, covariates, every, every)
+    groups, name = None, record.study.get("groups")
+    if name is not None and predictions.samples.has(name):
+        labels = np.array(predictions.samples.labels(name), str)
+        labels = labels[first_rows(predictions.codes)][rows]
+        groups = groups_to_compare_in(labels, codes_of(features.ids), outcome)
+    held_out = HeldOut(family, outcome, np.zeros(rows.size, int), baseline, groups)
+    scores = held_out.values(predictor)
+    if columns and family.agreement_name == "correlation":
+        as_response = replace(outcome, y=predictor[:, 0], offset=np.zeros(rows.size))
+        added = predictor - null_predictor(Gaussian(), as_response, covariates, every, every)
+        scores |= {k: v for k, v in held_out.values(baseline + added).items() if "agreement" in k}
+    elif columns and baseline.any():
+        scores["covariates"] = held_out.values(baseline).get("agreement", np.nan)
+    return held_out, scores
+
+
+def _agreement_rows(record: FittedModel, held_out: HeldOut, scores: dict[str, float]) -> Rows:
+    family = held_out.family
+    name = "AUC" if family.agreement_name == "auc" else family.agreement_name.capitalize()
+    if "agreement" not in scores:
+        return [(name, "cannot be measured, as the outcomes do not differ")]
+    remarks = [] if held_out.groups is None else ["within groups"]
+    if "covariates" in scores:
+        remarks.append(
+            f"against {scores['covariates']:.3f} for the covariates, fitted to these samples"
+        )
+    elif family.agreement_name == "correlation" and (record.schema.covariates or record.has_offset):
+        remarks.append("for what the features add")
+    rows: Rows = [(name, " ".join([f"{scores['agreement']:.3f}", ", ".join(remarks)]).strip())]
+    if "agreement_across_groups" in scores:
+        rows.append(("  across groups", f"{scores['agreement_across_groups']:.3f}"))
+    return rows
+
+
+def _by_environment(record: FittedModel, predictions: Predictions, observed: Array) -> Rows:
+    _warn_if_trained_on(record, predictions, np.flatnonzero(~np.isnan(observed).all(axis=1)))
+    header, predictors = ["Environment", "Lines", "RMSE", "Correlation"], [predictions.predictor]
+    if predictions.uses_records:
+        covariance = record.fitted["residual_covariance"]
+        predictors.append(given_records(predictions.predictor, observed, covariance)[0])
+        header += ["RMSE, given other records", "Correlation"]
+    table: Rows = [tuple(header)]
+    for k, name in enumerate(record.environments):
+        if (rows := np.flatnonzero(~np.isnan(observed[:, k]))).size:
+            outcome, cells = Outcome.of(observed[rows, k]), []
+            for each in predictors:
+                own = _measured(record, predictions, Gaussian(), outcome, each[rows][:, [k]], rows)[
+                    1
+                ]
+                cells += [f"{own['rmse']:.4g}", f"{own.get('agreement', np.nan):.3f}"]
+            table.append((name, f"{rows.size:,}", *cells))
+    if record.schema.covariates:
+        _log.warning("The correlations are for what the features add to the covariates.")
+    return table
 
 
 def _outcomes(record: FittedModel, samples: Samples) -> tuple[Family, Array, Array]:
