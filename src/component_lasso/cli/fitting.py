@@ -1,5 +1,6 @@
 """The `fit` command."""
 
+import logging
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from component_lasso.cli.evaluating import dataset_of, doubt_counts
 from component_lasso.cli.flags import (
     Choosing,
     Data,
@@ -22,12 +24,14 @@ from component_lasso.cli.flags import (
 from component_lasso.cli.output import NOTES, deliver, note, print_json
 from component_lasso.cli.studies import load_studies, row_arguments, targets_and_event
 from component_lasso.cli.summary import print_summary
+from component_lasso.runtime.notes import collected_doubts, without_effect
+from component_lasso.runtime.wording import nearest
 
 if TYPE_CHECKING:
     from component_lasso.clustering.tree import FeatureTree
-    from component_lasso.estimators.dataset import Dataset
     from component_lasso.estimators.tuned import Tuned
     from component_lasso.evaluation.assessment import Assessment
+    from component_lasso.models.fitted import FittedModel
     from component_lasso.studies.study import Studies, Study
 
 # Up to here, measuring accuracy takes about a minute.
@@ -76,9 +80,12 @@ def fit(
     }
     settings = searching.settings() | vars(choosing)
     outputs = [path for own in paths.values() for path in own]
-    studies = load_studies(
-        data, joining, describing, reading, outputs, searching.max_memory, pooling
-    )
+    with collected_doubts() as doubts:
+        studies = load_studies(
+            data, joining, describing, reading, outputs, searching.max_memory, pooling
+        )
+        if not searching.preprocess:
+            doubt_counts(next(iter(studies.by_target.values())))
     notes = list(NOTES.given)
 
     from component_lasso.estimators.catalogue import tuned_class
@@ -89,9 +96,11 @@ def fit(
     from component_lasso.report.summary import as_document
     from component_lasso.storage.estimators import save_record
 
-    for study in studies.by_target.values() if (report or assess) and not is_joint else ():
-        # To fail before the long work.
-        _dataset(study, describing.family).outer_folds(searching.folds, searching.seed)
+    is_asked = report is not None or bool(assess)
+    for study in studies.by_target.values():  # to fail before the long work
+        _check_positive_class(study, describing)
+        if is_asked and not is_joint:
+            dataset_of(study, describing.family).outer_folds(searching.folds, searching.seed)
 
     linkage = settings["linkage"]
     if len(targets) > 1 and not settings["preprocess"]:
@@ -103,6 +112,9 @@ def fit(
         model = (ComponentLassoMultiCV if is_joint else tuned_class(describing.family))(
             **settings, penalty_factor=factors, checkpoint=checkpoint_path, verbose=True
         )
+        if study.groups is not None and describing.groups is None:
+            # Copies may leave fewer samples than the folds that the rows would allow.
+            model.set_params(cv=max(min(searching.folds, len(set(study.groups))), 2))
         model.fit(study.X, study.y, **row_arguments(study))
         origin = studies.origins[target] | Origin(
             target=target,
@@ -111,46 +123,66 @@ def fit(
             offset=joining.offset,
             replicates=reading.replicates,
             weights=describing.weights,
+            groups=describing.groups,
             event=event,
             start=describing.start,
             strata=describing.strata,
+            doubts=[d.text for d in doubts if pooling.jointly or d.target in (None, target)],
         )
         record = replace(record_of(model), study=origin)
+        _name_positive_class(record, describing.positive_class)
         record.study["drivers"] = find_drivers(record, study.X)
         # Saved at once, whatever happens to the further fits; but a pipe is written only once.
         model_path = model_path or output
         if is_file := model_path.is_file() or not model_path.exists():
             save_record(record, model_path)
             note(f"Wrote {model_path}.")
-        own_notes = list(NOTES.given)
         # Outer folds must build their own trees, to see nothing of their held-out rows.
         model.set_params(linkage=linkage)
-        is_asked = report is not None or bool(assess)
+        results: dict[str, Assessment] = {}
         if is_asked or (assess is None and _is_small(study)):
-            measured = _assessed(model, study, describing.family, target, is_asked)
-        else:
-            measured = None
-        if measured is not None:
-            record.study["accuracy"] = measured[1].accuracy
-        if measured is not None or not is_file:
+            with collected_doubts() as further:
+                results = _assessed(model, study, describing, target, is_asked)
+            origin["doubts"] = [*dict.fromkeys(origin["doubts"] + [d.text for d in further])]
+        own_notes = list(NOTES.given)
+        if results:
+            origin["accuracy"] = {name: result.accuracy for name, result in results.items()}
+        if results or not is_file:
             save_record(record, model_path)
-        if report_path is not None and measured is not None:
-            from component_lasso.report.page import render_joint_report, render_report
+        shown = record.as_shown()
+        if report_path is not None:
+            from component_lasso.report.page import render_report
 
-            render: Any = render_joint_report if is_joint else render_report
-            deliver(render(model, record, *measured, own_notes + _gaps(study)), report_path)
+            page = render_report(model, shown, study.X, results, own_notes + _gaps(study))
+            deliver(page, report_path)
         # Last, since a reader that closes the pipe ends the program.
         if json:
-            print_json({"model": str(model_path), **as_document(record, 25), "notes": own_notes})
+            print_json({"model": str(model_path), **as_document(shown, 25), "notes": own_notes})
         else:
-            print_summary(record, 5)
+            print_summary(shown, 5)
 
 
-def _dataset(study: "Study", family: str) -> "Dataset":
-    from component_lasso.estimators.dataset import Dataset
+def _check_positive_class(study: "Study", describing: Describing) -> None:
+    if (label := describing.positive_class) is None:
+        return
+    classes = sorted({*map(str, study.y)}) if describing.family.endswith("nomial") else []
+    if len(classes) != 2:
+        without_effect("positive_class", "unless the outcome is one of two classes")
+    elif label not in classes:
+        raise ValueError(
+            f"--positive-class must be {' or '.join(classes)}, not {label!r}."
+            + nearest(label, classes)
+        )
 
-    rows = study.sample_weight, study.groups, study.offset, study.strata
-    return Dataset.of(family, study.X, study.y, *rows)
+
+def _name_positive_class(record: "FittedModel", label: str | None) -> None:
+    if record.positive_class is None:
+        return
+    record.study["positive_class"] = label or record.positive_class
+    mend = "" if label else " For the other class, name it with --positive-class."
+    logging.getLogger("component_lasso").info(
+        "Effects and curves are for the class %s.%s", record.study["positive_class"], mend
+    )
 
 
 def _is_small(study: "Study") -> bool:
@@ -159,21 +191,23 @@ def _is_small(study: "Study") -> bool:
 
 
 def _assessed(
-    model: "Tuned", study: "Study", family: str, target: str, is_asked: bool
-) -> "tuple[Dataset | Study, Assessment] | None":
+    model: "Tuned", study: "Study", describing: Describing, target: str, is_asked: bool
+) -> "dict[str, Assessment]":
+    """Assess the target or each environment. Unless it was asked for, that may come to nothing."""
     from component_lasso.estimators.multi import ComponentLassoMultiCV
     from component_lasso.evaluation.assessment import assess, assess_jointly
 
+    has_groups = describing.groups is not None
     try:
         if isinstance(model, ComponentLassoMultiCV):
-            return study, assess_jointly(model, study)
-        dataset = _dataset(study, family)
-        return dataset, assess(model, dataset, target)
+            return assess_jointly(model, study, has_groups=has_groups)
+        dataset = dataset_of(study, describing.family)
+        return {target: assess(model, dataset, target, has_groups=has_groups)}
     except (ValueError, MemoryError) as error:
         if is_asked:
             raise
         note(f"Accuracy cannot be measured by holding samples out. {error}")
-        return None
+        return {}
 
 
 def _gaps(study: "Study") -> list[str]:

@@ -11,9 +11,11 @@ if TYPE_CHECKING:
 
 def print_summary(record: "FittedModel", count: int) -> None:
     from component_lasso.report import summary
-    from component_lasso.report.verdict import accuracy_table, verdict
+    from component_lasso.report.verdict import accuracy_table, findings
 
-    print(textwrap.fill(printable(" ".join(verdict(record))), 100), end="\n\n")
+    doubts = [f"Warning: {text}" for text in record.study.get("doubts", [])]
+    for paragraph in " ".join(findings(record)), *doubts:
+        print(textwrap.fill(printable(paragraph), 100, break_on_hyphens=False), end="\n\n")
     if accuracy := accuracy_table(record):
         print_table(accuracy)
         print("The ± is a 95% margin.\n")

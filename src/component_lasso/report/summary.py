@@ -23,8 +23,9 @@ def data_facts(record: FittedModel) -> list[tuple[str, str]]:
     n_used = int(record.coef[:, :n_features].any(axis=0).sum())
     rows = [("Target", f"{study['target']} ({record.family})" if study else record.family)]
     if record.classes is not None:
-        sign = f" (coefficients are log odds of {record.classes[1]})" * (len(record.coef) == 1)
-        rows.append(("Classes", ", ".join(map(str, record.classes)) + sign))
+        rows.append(("Classes", ", ".join(map(str, np.sort(record.classes)))))
+    if (positive := record.positive_class) is not None:
+        rows.append(("Positive class", f"{positive} (coefficients are log odds of {positive})"))
     if study:
         rows.append(("Rows used", f"{study['n_rows']:,}"))
     constant = int(np.sum(record.schema.scales[:n_features] == 0))
@@ -111,7 +112,7 @@ def drivers(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = [
         ("What drives it", "Effect", "Features", "Component", "Strongest")
     ]
-    for each in found[:count]:
+    for each in found[: max(count, len(record.environments))]:
         output, leading = each["output"], each["leading"]
         signs = ["+" if record.coef[output, k] > 0 else "-" for k in leading]
         names = (_marked(record, k, sign) for k, sign in zip(leading, signs, strict=True))
@@ -136,7 +137,7 @@ def effect_key(record: FittedModel) -> str:
 
 def _unit(record: FittedModel) -> str:
     if record.classes is not None:
-        return "log odds" + f" of {record.classes[1]}" * (len(record.coef) == 1)
+        return f"log odds of {record.positive_class}" if record.positive_class else "log odds"
     kind = FAMILIES[record.family]
     if kind.has_events:
         return "log hazard"
@@ -149,10 +150,12 @@ def as_document(record: FittedModel, count: int) -> dict[str, object]:
     return {
         "target": record.study.get("target"),
         "family": record.family,
+        "positive_class": record.positive_class,
         "n_rows": record.study.get("n_rows"),
         "n_features": len(names),
         "n_used": np.count_nonzero(record.coef.any(axis=0)),
         "verdict": verdict(record),
+        "doubts": record.study.get("doubts", []),
         "accuracy": record.study.get("accuracy"),
         "drivers": [
             {
@@ -162,7 +165,10 @@ def as_document(record: FittedModel, count: int) -> dict[str, object]:
             }
             for each in record.study.get("drivers", [])[:count]
         ],
-        "features": [{"name": names[k], "effect": effects[k]} for k in strongest(effects)[:count]],
+        "features": [
+            {"name": names[k], "effect": effects[k]}
+            for k in strongest(record.relative_effects)[:count]
+        ],
         "settings": {
             "n_components": record.component_weights.size,
             **{name: chosen.get(name) for name in ("alpha", "l1_ratio", "recombine", "select")},
@@ -173,7 +179,7 @@ def as_document(record: FittedModel, count: int) -> dict[str, object]:
 
 def leading_components(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     """A header, then the components with the largest summed effects."""
-    effects, labels = np.abs(record.effects), record.labels
+    effects, labels = np.abs(record.relative_effects), record.labels
     totals = np.bincount(labels[labels >= 0], effects[labels >= 0], record.component_weights.size)
     rows: list[tuple[str, ...]] = [("Component", "Weight", "Features", "Used", "Top features")]
     for label in strongest(totals)[:count]:
@@ -187,15 +193,15 @@ def leading_components(record: FittedModel, count: int) -> list[tuple[str, ...]]
 
 def top_features(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     """A header, then the features with the largest effects."""
-    effects, stand_ins = record.effects, record.stand_ins
+    effects, outputs, stand_ins = record.effects, record.leading_outputs, record.stand_ins
     rows: list[tuple[str, ...]] = [("Feature", "Component", "Coefficient", "Effect per SD")]
     rows[0] += ("Stand-ins (correlation)",) * bool(stand_ins)
-    for k in strongest(effects)[:count]:
+    for k in strongest(record.relative_effects)[:count]:
         variant, name = record.schema.variants[k], record.schema.names[k]
         if variant and variant.counted:
             name += f" ({variant.counted})"
         if record.outputs:
-            name += f", for {record.outputs[np.abs(record.coef[:, k]).argmax()]}"
+            name += f", for {record.outputs[outputs[k]]}"
         label = str(record.labels[k]) if record.labels[k] >= 0 else "covariate"
         rows.append(
             (name, label, f"{effects[k] / record.schema.scales[k]:.4g}", f"{effects[k]:.4g}")

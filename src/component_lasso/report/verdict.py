@@ -3,35 +3,64 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from typing import Literal
 
 from component_lasso.families import FAMILIES
 from component_lasso.models.fitted import Accuracy, FittedModel
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.wording import Rows, examples
 
-Rows = list[tuple[str, ...]]
+Level = Literal["predicts", "ranks", "ranks groups", "nothing"]
+Scores = dict[str, list[float]]
 _PEERS = {"elastic_net": "the elastic net", "ridge": "ridge"}
 _AGREEMENTS = {"correlation": "Correlation", "auc": "AUC", "concordance": "Concordance"}
+_ACROSS = "agreement_across_groups"
 _FEW_UNITS = 30
+# Methods whose losses differ by more than this factor did not do "as well", whatever the margin.
+_ALIKE = 1.25
 _NOT_MEASURED = (
     "Accuracy was not measured, so nothing here says how well this model predicts. Fit with "
     "--assess, or score new samples with predict --score."
 )
+_POOLED = (
+    "An earlier release measured these figures, in a way that can mislead with groups, covariates "
+    "or copies of samples. Fit again before you rely on them."
+)
 
 
 def verdict(record: FittedModel) -> list[str]:
-    """Sentences, the conclusion first."""
+    """Give the findings and then the warnings, as sentences. The conclusion comes first."""
+    return findings(record) + [f"Warning: {text}" for text in record.study.get("doubts", [])]
+
+
+def findings(record: FittedModel) -> list[str]:
+    """Say what the outer folds showed."""
     if not (measured := record.study.get("accuracy")):
         return [_NOT_MEASURED]
     if record.environments:
         lines = _across_environments(record, measured)
     else:
         ((target, own),) = measured.items()
-        lines = [_conclusion(record, _level(own), target, own), _figures(record, own)]
-        if _level(own) != "nothing":
+        lines = [_conclusion(record, level(own), target, own), *_figures(record, own)]
+        if level(own) != "nothing" and own.get("errors_hold", True):
             lines += _against_peers(own, not FAMILIES[record.family].is_least_squares)
+    if count := len(record.study.get("doubts", [])):
+        lines[0] += f" First see the {'warning' if count == 1 else 'warnings'} below."
     if (units := min(own["n_units"] for own in measured.values())) < _FEW_UNITS:
         lines.append(f"With only {units} samples or groups to hold out, these figures are rough.")
+    if any("within_groups" not in own for own in measured.values()):
+        lines.append(_POOLED)
     return lines
+
+
+def level(accuracy: Accuracy) -> Level:
+    """Say how much the model has been shown to do, beyond the mean or the covariates."""
+    null = accuracy["methods"][_null(accuracy)]
+    errors_hold = accuracy.get("errors_hold", True)
+    if errors_hold and _leads(null, "model_lowers_loss") and not _has_higher_rmse(accuracy):
+        return "predicts"
+    if _leads(null, "model_raises_agreement") and (errors_hold or accuracy["within_groups"]):
+        return "ranks"
+    return "ranks groups" if errors_hold and _leads(null, f"model_raises_{_ACROSS}") else "nothing"
 
 
 def with_margin(score: Sequence[float], is_share: bool = False) -> str:
@@ -45,20 +74,24 @@ def with_margin(score: Sequence[float], is_share: bool = False) -> str:
     return f"{value:,.{digits}f} ± {margin:,.{digits}f}"
 
 
-def _sign(score: Sequence[float]) -> int:
-    """Zero within the margin."""
-    return (score[0] > score[1]) - (score[0] < -score[1])
+def _sign(scores: Scores, key: str) -> int:
+    """Zero within the margin, or if it was not measured."""
+    value, margin = scores.get(key, (0, 0))
+    return (value > margin) - (value < -margin)
+
+
+def _leads(scores: Scores, key: str) -> bool:
+    return _sign(scores, key) > 0
 
 
 def _null(accuracy: Accuracy) -> str:
     return "covariates" if "covariates" in accuracy["methods"] else "mean"
 
 
-def _level(accuracy: Accuracy) -> str:
-    null = accuracy["methods"][_null(accuracy)]
-    if _sign(null["model_lowers_loss"]) > 0:
-        return "predicts"
-    return "ranks" if _sign(null["model_raises_agreement"]) > 0 else "nothing"
+def _has_higher_rmse(accuracy: Accuracy) -> bool:
+    """A model of counts can have the lower deviance, and yet miss the large counts by far more."""
+    ours, theirs = accuracy["methods"]["model"], accuracy["methods"][_null(accuracy)]
+    return "rmse" in ours and ours["rmse"][0] > theirs["rmse"][0]
 
 
 def _null_name(record: FittedModel, method: str) -> str:
@@ -69,56 +102,117 @@ def _null_name(record: FittedModel, method: str) -> str:
     return "predicting the mean" if record.classes is None else "guessing"
 
 
-def _conclusion(record: FittedModel, level: str, target: str, accuracy: Accuracy) -> str:
-    null = _null_name(record, _null(accuracy))
+def _conclusion(record: FittedModel, shown: Level, target: str, accuracy: Accuracy) -> str:
+    null, methods = _null_name(record, _null(accuracy)), accuracy["methods"]
     target = "risk" if FAMILIES[record.family].has_events else target
-    return {
-        "predicts": f"The model predicts {target} better than {null}.",
-        "ranks": f"The model ranks samples by {target} better than {null}, but its error is not "
-        "clearly lower. Use it only to rank them.",
-        "nothing": f"The model predicts {target} no better than {null}, within the margin of "
-        "error. Do not rely on it, or on the features that it lists.",
-    }[level]
-
-
-def _figures(record: FittedModel, accuracy: Accuracy) -> str:
-    ours, null = accuracy["methods"]["model"], accuracy["methods"][_null(accuracy)]
-    name, agreement = _null_name(record, _null(accuracy)), with_margin(ours["agreement"])
-    start = "On samples that it had not seen,"
-    if "rmse" in ours:
+    if shown == "predicts":
+        ranks = _leads(methods[_null(accuracy)], "model_raises_agreement")
+        is_of_groups = ranks and accuracy.get("within_groups") and not record.environments
+        also = ", and ranks samples within a new group" if is_of_groups else ""
+        return f"The model predicts {target} better than {null}{also}."
+    if shown == "nothing":
         return (
-            f"{start} its typical error (RMSE) was {with_margin(ours['rmse'])} in the outcome's "
-            f"units, against {with_margin(null['rmse'])} for {name}. Its predictions correlated "
-            f"{agreement} with the observed values."
+            f"The model predicts {target} no better than {null}, within the margin of error. Do "
+            "not rely on it, or on the features that it lists."
         )
-    if "right" in ours:
-        return (
-            f"{start} it classed {with_margin(ours['right'], True)} right, against "
-            f"{null['right'][0]:.0%} for {name}. Its AUC was {agreement}, where 0.5 is chance and "
-            "1 is perfect."
-        )
+    where = " within a new group" if accuracy.get("within_groups") else ""
+    if shown == "ranks groups":
+        where = " across groups, though not clearly within one,"
+    is_higher = _has_higher_rmse(accuracy) or methods[_null(accuracy)]["model_lowers_loss"][0] < 0
+    error = "higher" if is_higher and not record.environments else "not clearly lower"
+    but = f", but its error is {error}" if accuracy.get("errors_hold", True) else ""
     return (
-        f"{start} it put {with_margin(ours['agreement'], True)} of pairs in the right order of "
-        f"risk (concordance), against {null['agreement'][0]:.0%} for {name}."
+        f"The model ranks samples by {target}{where} better than {null}{but}. Use it only to rank "
+        "them."
     )
+
+
+def _figures(record: FittedModel, accuracy: Accuracy) -> list[str]:
+    """Quote the error, and then the agreement, each beside what it is to be judged against."""
+    ours, null = accuracy["methods"]["model"], accuracy["methods"][_null(accuracy)]
+    name, lines = _null_name(record, _null(accuracy)), []
+    if "rmse" in ours and accuracy.get("errors_hold", True):
+        lines.append(
+            f"its typical error (RMSE) was {with_margin(ours['rmse'])} in the outcome's units, "
+            f"against {with_margin(null['rmse'])} for {name}."
+        )
+    if "right" in ours and accuracy.get("errors_hold", True):
+        lines.append(
+            f"it classed {with_margin(ours['right'], True)} right, against "
+            f"{null['right'][0]:.0%} for {name}."
+        )
+        if level(accuracy) == "predicts" and round(ours["right"][0], 2) <= round(
+            null["right"][0], 2
+        ):
+            lines.append("so its gain is in the probabilities, and not in the likeliest class.")
+    if "agreement" in ours:
+        lines += _agreements(record, accuracy)
+    else:
+        lines.append("how well it ranks could not be measured: no fold held differing outcomes.")
+    return [f"On samples that it had not seen, {lines[0]}", *map(_sentence, lines[1:])]
+
+
+def _agreements(record: FittedModel, accuracy: Accuracy) -> list[str]:
+    ours, null = accuracy["methods"]["model"], accuracy["methods"][_null(accuracy)]
+    measure, has_covariates = FAMILIES[record.family].agreement_name, _null(accuracy) != "mean"
+    is_share = measure == "concordance"
+    value, name = with_margin(ours["agreement"], is_share), _null_name(record, _null(accuracy))
+    if measure == "correlation" and _is_partial(record, accuracy):
+        given = "covariates" if has_covariates else "offset"
+        line = f"what the features add correlated {value} with what is left after the {given}."
+    elif measure == "correlation":
+        line = f"its predictions correlated {value} with the observed values."
+    elif is_share:
+        line = (
+            f"it put {value} of pairs in the right order of risk (concordance), against "
+            f"{null['agreement'][0]:.0%} for {name}."
+        )
+    elif has_covariates:
+        line = f"its AUC was {value}, against {null['agreement'][0]:.3f} for {name}."
+    else:
+        line = f"its AUC was {value}, where 0.5 is chance and 1 is perfect."
+    lines = [f"within groups, {line}" if accuracy.get("within_groups") else line]
+    if has_covariates and measure != "correlation":
+        lines.append(f"the features add {with_margin(null['model_raises_agreement'], is_share)}.")
+    if _ACROSS in ours:
+        lines.append(f"across groups, that figure was {with_margin(ours[_ACROSS], is_share)}.")
+    is_unproven = accuracy.get("within_groups") and not _leads(null, "model_raises_agreement")
+    if is_unproven and level(accuracy) == "predicts":
+        lines.append("do not use it to choose within a group: no gain was shown there.")
+    return lines
+
+
+def _is_partial(record: FittedModel, accuracy: Accuracy) -> bool:
+    """Whether a correlation leaves out what the covariates or the offset explain."""
+    return "within_groups" in accuracy and (_null(accuracy) != "mean" or record.has_offset)
 
 
 def _standings(accuracy: Accuracy) -> dict[str, list[str]]:
     """The peers by how the model fared against them. A doubt goes against it."""
-    peers = defaultdict(list)
+    peers, ours = defaultdict(list), accuracy["methods"]["model"]["loss"][0]
     for method, name in _PEERS.items():
-        if scores := accuracy["methods"].get(method):
-            standing = {1: "better", 0: "as well", -1: "worse"}[_sign(scores["model_lowers_loss"])]
-            is_outranked = standing == "as well" and _sign(scores["model_raises_agreement"]) < 0
-            peers["worse at ranking" if is_outranked else standing].append(name)
+        if not (scores := accuracy["methods"].get(method)):
+            continue
+        if sign := _sign(scores, "model_lowers_loss"):
+            standing = "better" if sign > 0 else "worse"
+        elif _sign(scores, "model_raises_agreement") < 0:
+            standing = "worse at ranking"
+        elif ours > _ALIKE * scores["loss"][0]:
+            standing = "perhaps worse"
+        else:
+            standing = "perhaps better" if scores["loss"][0] > _ALIKE * ours else "as well"
+        peers[standing].append(name)
     return peers
 
 
 def _against_peers(accuracy: Accuracy, by_deviance: bool) -> list[str]:
+    error = "deviance" if by_deviance else "error"
     forms = {
-        "worse": "{} did better.",
+        "worse": "{} did better, by deviance." if by_deviance else "{} did better.",
         "worse at ranking": "{} ranked the samples better.",
+        "perhaps worse": f"{{}} had a lower {error}, though the margin is too wide to be sure.",
         "as well": "{} did as well, within the margin.",
+        "perhaps better": f"{{}} had a higher {error}, though the margin is too wide to be sure.",
         "better": "its deviance was lower than that of {}." if by_deviance else "it beat {}.",
     }
     peers = _standings(accuracy)
@@ -128,12 +222,12 @@ def _against_peers(accuracy: Accuracy, by_deviance: bool) -> list[str]:
 
 
 def _across_environments(record: FittedModel, measured: dict[str, Accuracy]) -> list[str]:
-    lines, first = [], next(iter(measured.values()))
-    for level in "predicts", "ranks", "nothing":
-        if names := [name for name, own in measured.items() if _level(own) == level]:
-            line = _conclusion(record, level, examples(names, 12), first)
+    lines, levels = [], {name: level(own) for name, own in measured.items()}
+    for shown in "predicts", "ranks", "ranks groups", "nothing":
+        if names := [name for name in levels if levels[name] == shown]:
+            line = _conclusion(record, levels[names[0]], examples(names, 12), measured[names[0]])
             lines.append(line.replace("Do not rely on it,", "There, do not rely on it,"))
-    order = "worse", "worse at ranking", "as well", "better"
+    order = "worse", "worse at ranking", "perhaps worse", "as well", "perhaps better", "better"
     counts = Counter(min(_standings(own), key=order.index) for own in measured.values())
     tally = ", ".join(f"{standing} in {count}" for standing, count in counts.most_common())
     return [
@@ -147,28 +241,54 @@ def _sentence(text: str) -> str:
     return text[0].upper() + text[1:]
 
 
+def _cell(scores: Scores, key: str) -> str:
+    return with_margin(scores[key], key == "right") if key in scores else ""
+
+
+def _agreement_title(record: FittedModel, accuracy: Accuracy) -> str:
+    title = _AGREEMENTS[FAMILIES[record.family].agreement_name]
+    if title == "Correlation" and _is_partial(record, accuracy):
+        title = "Added correlation"
+    return f"{title} within groups" if accuracy.get("within_groups") else title
+
+
 def accuracy_table(record: FittedModel) -> Rows:
     """A header, then a row for each method or, in a joint model, for each environment."""
     if not (measured := record.study.get("accuracy")):
         return []
-    methods = next(iter(measured.values()))["methods"]
+    first = next(iter(measured.values()))
+    methods, title = first["methods"], _agreement_title(record, first)
     names = {"model": "this model", **_PEERS}
     names |= {method: _null_name(record, method) for method in ("covariates", "mean")}
     names = {method: name for method, name in names.items() if method in methods}
     if record.environments:
-        rows: Rows = [("Environment", "Correlation", *(f"RMSE: {n}" for n in names.values()))]
+        rows: Rows = [("Environment", title, *(f"RMSE: {n}" for n in names.values()))]
         for environment, accuracy in measured.items():
             own = accuracy["methods"]
-            errors = (with_margin(own[m]["rmse"]) if m in own else "" for m in names)
-            rows.append((environment, with_margin(own["model"]["agreement"]), *errors))
+            errors = (_cell(own.get(method, {}), "rmse") for method in names)
+            rows.append((environment, _cell(own["model"], "agreement"), *errors))
         return rows
-    columns = {"rmse": "Typical error (RMSE)", "right": "Classed right"}
-    columns = {key: title for key, title in columns.items() if key in methods["model"]}
-    columns["agreement"] = _AGREEMENTS[FAMILIES[record.family].agreement_name]
+    columns = {"rmse": "Typical error (RMSE)", "right": "Classed right", "agreement": title}
+    columns[_ACROSS] = "Across groups"
     if not FAMILIES[record.family].is_least_squares:
         columns["loss"] = "Deviance (less is better)"
+    columns = {key: heading for key, heading in columns.items() if key in methods["model"]}
+    if not first.get("errors_hold", True):
+        columns = {"agreement": title}
     rows = [
-        (_sentence(name), *(with_margin(methods[m][key], key == "right") for key in columns))
-        for m, name in names.items()
+        (_sentence(name), *(_cell(methods[m], key) for key in columns)) for m, name in names.items()
     ]
     return [("Held-out accuracy", *columns.values()), *rows]
+
+
+def given_records_table(record: FittedModel) -> Rows:
+    """A header, then a joint model's accuracy for lines that have records elsewhere."""
+    measured = record.study["accuracy"]
+    title = _agreement_title(record, next(iter(measured.values())))
+    rows: Rows = [
+        ("Environment", "Lines", f"{title}, given other records", "RMSE, given other records")
+    ]
+    for name, accuracy in measured.items():
+        own = accuracy["methods"]["given_records"]
+        rows.append((name, f"{accuracy['n_rows']:,}", _cell(own, "agreement"), _cell(own, "rmse")))
+    return rows
