@@ -14,7 +14,7 @@ from component_lasso.estimators.functions import ComponentLassoPath
 from component_lasso.estimators.records import record_of
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.features.named import Variant
-from component_lasso.features.names import wavelength
+from component_lasso.models.spectra import wavelengths
 from component_lasso.plots.style import BLUE, GREY, RED, axis, component_colours, literal
 from component_lasso.runtime.arrays import Array
 
@@ -133,17 +133,18 @@ def plot_component_weights(model: Base, *, ax: Axes | None = None) -> Axes:
 def plot_effects(model: Base, *, ax: Axes | None = None) -> Axes:
     """Effects per standard deviation along the genome, the spectrum, or the columns.
 
-    With several classes, a feature's largest effect is shown. Covariates are left out.
+    With several classes or traits, a feature's largest effect is shown; a trait's is in multiples
+    of its error, so that units do not matter. Covariates are left out.
     """
     record = record_of(model)
     ax, features = axis(ax), np.flatnonzero(record.labels >= 0)
-    effects = record.effects[features]
+    effects = record.relative_effects[features]
     variants = [v for k in features if (v := record.schema.variants[k]) and v.chromosome]
     if 0 < len(variants) == features.size:
         x, colours = _along_genome(ax, variants)
     else:
         colours = component_colours(model.labels_[features])
-        x = np.array([wavelength(record.schema.names[k]) for k in features], float)
+        x = wavelengths(record.schema.names)[features]
         if not np.isnan(x).any():
             ax.set_xlabel("Wavelength or wavenumber")
         else:
@@ -154,7 +155,12 @@ def plot_effects(model: Base, *, ax: Axes | None = None) -> Axes:
     width = 1.4 if used.sum() < 300 else 0.6
     ax.vlines(x[used], 0, effects[used], colors=colours[used], lw=width, rasterized=True)
     ax.plot(np.sort(x), np.zeros(x.size), color=GREY, lw=0.8)
-    ax.set(ylabel="Effect per standard deviation", title="Effects")
+    label = "Effect per standard deviation"
+    if record.positive_class is not None:
+        label += f",\nin log odds of {literal(record.positive_class)}"
+    elif record.environments:
+        label += ",\nover the outcome's error"
+    ax.set(ylabel=label, title="Effects")
     return ax
 
 

@@ -5,40 +5,51 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from scipy.stats import rankdata
 from sklearn.metrics import roc_curve
 
-from component_lasso.estimators.dataset import Dataset
-from component_lasso.families.base import Family
+from component_lasso.evaluation.measures import HeldOut, rows_by_code
 from component_lasso.families.binomial import class_probabilities
-from component_lasso.families.cox import at_risk
+from component_lasso.families.cox import at_risk, follow_up
 from component_lasso.families.outcome import Outcome
+from component_lasso.features.replicates import codes_of
+from component_lasso.models.fitted import Accuracy
 from component_lasso.plots.style import BLUE, GREY, axis, literal
 from component_lasso.runtime.arrays import Array
 
 Drawing = Callable[..., object]  # draws on its keyword argument `ax`
 
 
-def diagnostics(dataset: Dataset, predictor: Array) -> list[tuple[str, Drawing]]:
+def diagnostics(
+    held_out: HeldOut, predictor: Array, positive_class: str | None
+) -> list[tuple[str, Drawing]]:
     """Captions and drawings that suit the family."""
-    outcome = dataset.outcome.take(dataset.rows)
-    if dataset.family.has_events:
-        return [
-            (
-                "Survival by thirds of predicted risk, for held-out samples",
-                partial(_survival, outcome, predictor[:, 0]),
-            )
-        ]
-    if not dataset.family.classes:
-        expected = dataset.family.prediction(predictor + outcome.offset[:, None])
-        draw = partial(_scatter, outcome, expected, dataset.family.is_count)
-        return [("Observed against predicted, for held-out samples. On the line they agree", draw)]
-    chances, names = class_probabilities(predictor), np.unique(dataset.y)
-    shown = [(literal(names[k]), outcome.y == k, chances[:, k]) for k in range(names.size)]
-    shown = shown[1:] if names.size == 2 else shown
+    family, outcome = held_out.family, held_out.outcome
+    where = "" if held_out.groups is None else " within their groups"
+    has_covariates = any(np.ptp(held_out.baseline[rows]) for rows in rows_by_code(held_out.folds))
+    included = ", covariates included" if has_covariates and held_out.baseline.shape[1] == 1 else ""
+    if family.has_events:
+        strata = follow_up(outcome.y)[3]
+        cells = codes_of(zip(held_out.cells.tolist(), strata.tolist(), strict=True))
+        caption = f"Survival of held-out samples, by thirds of predicted risk{where}{included}"
+        if np.ptp(strata):
+            caption += ". Each stratum is divided apart"
+        return [(caption, partial(_survival, outcome, ranks_within(cells, predictor[:, 0])))]
+    if not family.classes:
+        draw = partial(_scatter, outcome, outcome.y + held_out.errors(predictor), family.is_count)
+        caption = f"Observed against predicted, for held-out samples{included}"
+        return [(f"{caption}. On the line they agree", draw)]
+    chances = class_probabilities(predictor)
+    shown = [
+        (literal(label), outcome.y == k, chances[:, k])
+        for k, label in enumerate(family.classes)
+        if positive_class in (None, str(label))
+    ]
+    ranked = [(name, is_member, ranks_within(held_out.cells, p)) for name, is_member, p in shown]
     return [
         (
-            "ROC curve for held-out samples. The line is chance",
-            partial(_roc, shown, outcome.weights),
+            f"ROC curve for held-out samples{where}{included}. The line is chance",
+            partial(_roc, ranked, outcome.weights),
         ),
         (
             "Calibration. On the line, predicted probabilities come true",
@@ -47,19 +58,27 @@ def diagnostics(dataset: Dataset, predictor: Array) -> list[tuple[str, Drawing]]
     ]
 
 
-def by_environment(
-    names: list[str], observed: Array, plain: Array, informed: Array, ax: Axes
-) -> None:
-    places = np.arange(len(names))
-    kinds = ("From features alone", plain, BLUE), ("Given records elsewhere", informed, GREY)
-    for shift, (label, predicted, colour) in zip((-0.2, 0.2), kinds, strict=True):
+def ranks_within(cells: Array, scores: Array) -> Array:
+    """Place each score from 0 to 1 among those of its cell. Tied scores share the middle place."""
+    ranks = np.empty(scores.size)
+    for rows in rows_by_code(cells):
+        ranks[rows] = (rankdata(scores[rows]) - 0.5) / rows.size
+    return ranks
+
+
+def by_environment(accuracy: dict[str, Accuracy], ax: Axes) -> None:
+    places = np.arange(len(accuracy))
+    kinds = (
+        ("From features alone", "model", BLUE),
+        ("Given records elsewhere", "given_records", GREY),
+    )
+    for shift, (label, method, colour) in zip((-0.2, 0.2), kinds, strict=True):
         correlations = [
-            Family().agreement(Outcome.of(observed[has, k]), predicted[has][:, [k]])
-            for k, has in enumerate(~np.isnan(observed.T))
+            own["methods"][method].get("agreement", [0])[0] for own in accuracy.values()
         ]
         axis(ax).barh(places + shift, correlations, 0.4, color=colour, label=label)
-    ax.set_yticks(places, map(literal, names))
-    ax.set(xlabel="Correlation with the held-out records", ylim=(len(names) - 0.5, -0.5))
+    ax.set_yticks(places, map(literal, accuracy))
+    ax.set(xlabel="Correlation with the held-out records", ylim=(len(accuracy) - 0.5, -0.5))
     ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), fontsize="small")
 
 
@@ -92,10 +111,11 @@ def _unit_square(ax: Axes, x_label: str, y_label: str) -> None:
     ax.legend(title="Class", frameon=False)
 
 
-def _survival(outcome: Outcome, risk: Array, ax: Axes) -> None:
+def _survival(outcome: Outcome, ranks: Array, ax: Axes) -> None:
     """Kaplan-Meier curves."""
-    thirds = np.array_split(np.argsort(risk, kind="stable"), 3)
-    for name, rows in zip(("Low", "Middle", "High"), thirds, strict=True):
+    thirds = np.digitize(ranks, [1 / 3, 2 / 3])
+    for rows in rows_by_code(thirds):
+        name = ("Low", "Middle", "High")[thirds[rows[0]]]
         times, place = np.unique(outcome.y[rows, 0], return_inverse=True)
         followed = at_risk(outcome.y[rows], outcome.weights[rows], times)
         failing = np.bincount(place, outcome.weights[rows] * outcome.y[rows, 1])

@@ -4,14 +4,16 @@ A component can hold most of the genome, so these are found anew. The feature wi
 effect takes its neighbours, then the largest of the rest takes its own, and so on.
 """
 
+from itertools import chain, zip_longest
+
 import numpy as np
 
 from component_lasso.features.named import Features
-from component_lasso.features.names import wavelength
 from component_lasso.features.replicates import codes_of
 from component_lasso.models.fitted import Driver, FittedModel, strongest
 from component_lasso.models.matching import preprocessed
 from component_lasso.models.schema import Schema
+from component_lasso.models.spectra import wavelengths
 from component_lasso.runtime.arrays import Array, spaced, tiles
 
 # A region spans at most a hundredth of the genome, and a band a twentieth of the spectrum.
@@ -21,10 +23,20 @@ _MOST_ROWS, _MOST_CORRELATED, _MOST_GROUPS, _MOST_KEPT = 1000, 3000, 200, 25
 
 
 def find_drivers(record: FittedModel, X: Features) -> list[Driver]:
-    """The strongest first."""
-    schema = record.schema
-    data = preprocessed(schema, X[spaced(np.arange(len(X)), _MOST_ROWS)])
+    """List the strongest first. A joint model's environments or traits take turns."""
+    data = preprocessed(record.schema, X[spaced(np.arange(len(X)), _MOST_ROWS)])
     assert isinstance(data, Features)
+    if not record.environments:
+        return _groups(record, data, record.leading_outputs)[:_MOST_KEPT]
+    each = [_groups(record, data, np.full(X.shape[1], k)) for k in range(len(record.coef))]
+    in_turn = filter(None, chain.from_iterable(zip_longest(*each)))
+    return [*in_turn][: max(_MOST_KEPT, 3 * len(each))]
+
+
+def _groups(record: FittedModel, data: Features, outputs: Array) -> list[Driver]:
+    """Group the features, the strongest first, by the effect of each on its one of `outputs`."""
+    schema = record.schema
+    effects = record.coef[outputs, np.arange(outputs.size)] * schema.scales
 
     def centred(features: Array) -> Array:
         values = np.nan_to_num(data.to_numpy(features) - schema.means[features])
@@ -32,7 +44,7 @@ def find_drivers(record: FittedModel, X: Features) -> list[Driver]:
         return values
 
     lines, places, reach = _map(schema)
-    left = strongest(record.effects * (record.labels >= 0))
+    left = strongest(np.where(record.labels >= 0, effects, 0))
     unplaced = left[lines[left] < 0][:_MOST_CORRELATED]
     left = left[(lines[left] >= 0) | np.isin(left, unplaced)]
     Z = centred(unplaced)
@@ -46,7 +58,7 @@ def find_drivers(record: FittedModel, X: Features) -> list[Driver]:
         else:
             joins = (lines[left] == lines[lead]) & (np.abs(places[left] - places[lead]) <= reach)
         members, left = left[joins], left[~joins]
-        output = int(np.abs(record.coef[:, lead]).argmax())
+        output = int(outputs[lead])
         parts = (members[tile] for tile in tiles(members.size, len(data)))
         effect = np.std(sum(centred(part) @ record.coef[output, part] for part in parts))
         place = _place(schema, members, None if lines[lead] < 0 else places[members])
@@ -59,13 +71,13 @@ def find_drivers(record: FittedModel, X: Features) -> list[Driver]:
                 output=output,
             )
         )
-    return sorted(drivers, key=lambda driver: -driver["effect"])[:_MOST_KEPT]
+    return sorted(drivers, key=lambda driver: -driver["effect"])
 
 
 def _map(schema: Schema) -> tuple[Array, Array, float]:
     """Each feature's chromosome or spectrum (-1 for none), its place, and a group's reach."""
     if not any(schema.variants) and schema.is_of_spectra:
-        places = np.array([wavelength(name) for name in schema.names], float)
+        places = wavelengths(schema.names)
         lines, count = np.where(np.isnan(places), -1, 0), _BANDS
     else:
         placed = [v if v and v.chromosome not in ("", "0") else None for v in schema.variants]

@@ -4,60 +4,58 @@ import base64
 import io
 from functools import partial
 
-import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from component_lasso import plots
-from component_lasso.estimators.dataset import Dataset
+from component_lasso.estimators.records import estimator_of
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.evaluation.assessment import Assessment
-from component_lasso.evaluation.measures import accuracy_by_environment, accuracy_rows
+from component_lasso.evaluation.measures import calibration_rows
 from component_lasso.features.named import Checked
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.matching import preprocessed
 from component_lasso.report import summary
 from component_lasso.report.diagnostics import Drawing, by_environment, diagnostics
-from component_lasso.report.verdict import accuracy_table, verdict
-from component_lasso.studies.study import Study
+from component_lasso.report.verdict import accuracy_table, findings, given_records_table
+from component_lasso.runtime.wording import Rows
 
 _HALF, _WIDE = (4.8, 3.7), (11.0, 3.4)
 
 
 def render_report(
-    model: Tuned, record: FittedModel, dataset: Dataset, assessment: Assessment, notes: list[str]
+    model: Tuned, record: FittedModel, X: Checked, results: dict[str, Assessment], notes: list[str]
 ) -> str:
-    """`notes` are what was said while the data were read and fitted."""
-    outcome, predictor = dataset.outcome.take(dataset.rows), assessment.predictor
-    measures = accuracy_rows(dataset.family, outcome, predictor, record.schema.is_of_spectra)
+    """`record` is as it is to be shown, and `notes` are what was said while it was made."""
+    if record.environments:
+        draw = partial(by_environment, record.study["accuracy"])
+        return _page(
+            model,
+            record,
+            X,
+            notes=notes,
+            measures=given_records_table(record),
+            diagnostics=[_figure("Accuracy by environment", draw)],
+            tuning=None,
+            details=summary.borrowing(record),
+        )
+    ((_, held_out, predictor),) = results.values()
+    measures: Rows = []
+    if held_out.family.is_least_squares:
+        rows = calibration_rows(held_out.outcome, predictor[:, 0], record.schema.is_of_spectra)
+        measures = [("Measure", "This model"), *rows]
     sizes = summary.errors_by_size(record)
     tuning = plots.plot_panel_sizes if sizes else plots.plot_cv
+    drawings = diagnostics(held_out, predictor, record.positive_class)
     return _page(
         model,
         record,
-        dataset.X,
+        X,
         notes=notes,
-        measures=[("Measure", "This model"), *measures] * dataset.family.is_least_squares,
-        diagnostics=[_figure(*pair) for pair in diagnostics(dataset, predictor)],
+        measures=measures,
+        diagnostics=[_figure(*pair) for pair in drawings],
         tuning=_figure("The search's errors; the dot is its choice", partial(tuning, model)),
         details=sizes,
-    )
-
-
-def render_joint_report(
-    model: Tuned, record: FittedModel, study: Study, assessment: Assessment, notes: list[str]
-) -> str:
-    assert assessment.informed is not None
-    parts = record.environments, np.asarray(study.y), assessment.predictor, assessment.informed
-    return _page(
-        model,
-        record,
-        study.X,
-        notes=notes,
-        measures=accuracy_by_environment(*parts),
-        diagnostics=[_figure("Accuracy by environment", partial(by_environment, *parts))],
-        tuning=None,
-        details=summary.borrowing(record),
     )
 
 
@@ -75,11 +73,13 @@ def _page(model: Tuned, record: FittedModel, X: Checked, **parts: object) -> str
             ("Weights of the components", partial(plots.plot_component_weights, model)),
         ],
     )
-    effects = "Each feature's effect on the prediction", partial(plots.plot_effects, model)
+    draw_effects = partial(plots.plot_effects, estimator_of(record))
+    effects = "Each feature's effect on the prediction", draw_effects
     return environment.get_template("report.html").render(
         target=record.study.get("target", "the target"),
         version=record.package_version,
-        verdict=verdict(record),
+        verdict=findings(record),
+        doubts=record.study.get("doubts", []),
         accuracy=accuracy_table(record),
         drivers=summary.drivers(record, 12),
         key=summary.effect_key(record),
