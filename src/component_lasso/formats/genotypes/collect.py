@@ -58,9 +58,10 @@ def allele_counts(calls: Array, n_alleles: int) -> list[Array]:
 
     -1 is a missing allele, which makes the call missing; -2 pads a call of lower ploidy.
     """
-    ploidy = (calls != -2).sum(axis=1)
-    scale = np.where((calls == -1).any(axis=1) | (ploidy == 0), np.nan, 2 / np.maximum(ploidy, 1))
-    return [(calls == allele).sum(axis=1) * scale for allele in range(1, max(n_alleles, 2))]
+    copies = np.ascontiguousarray(calls.T)  # NumPy is slow at sums over a short last axis
+    ploidy = (copies != -2).sum(axis=0)
+    scale = np.where((copies == -1).any(axis=0) | (ploidy == 0), np.nan, 2 / np.maximum(ploidy, 1))
+    return [(copies == allele).sum(axis=0) * scale for allele in range(1, max(n_alleles, 2))]
 
 
 def collect(path: Path, ids: list[str], records: Iterable[Record], limit: int) -> Features:
