@@ -149,3 +149,33 @@ def test_none_is_a_missing_category_for_plink_alone(save, tmp_path):
         traits = save(pd.DataFrame({"y": kinds}, pd.Index(IDS, name=heading)), "y.csv")
         study = read_study(save(table(FULL)), outcomes=traits, target="y", family="multinomial")
         assert len(study.y) == count
+
+
+def doubts_of(path, **options):
+    with collected_doubts() as doubts:
+        read_study(path, target="y", **options) if options else read_features(path)
+    return " ".join(each.text.replace("=", " ") for each in doubts)
+
+
+@pytest.mark.parametrize(
+    "words", ["0,1,2,4", "0,1,2,255", "0,1,2,-127", "0,1,2,-2", "0,0.5,1,-1", "1,2,3,0"]
+)
+def test_any_number_out_of_step_with_the_calls_is_doubted(save, words):
+    path, code = save(spelled(words)), words.split(",")[-1]
+    assert f"--data-missing {code}." in doubts_of(path)
+    assert_array_equal(np.isnan(read_features(path, data_missing=code).to_numpy()), GAPS)
+
+
+@pytest.mark.parametrize(("lowest", "steps"), [(0, 3), (0, 5), (1, 3), (1, 4), (-1, 3)])
+def test_scores_and_copy_numbers_are_not_taken_for_calls_with_gaps(save, lowest, steps):
+    values = lowest + np.random.default_rng(0).binomial(steps, np.linspace(0.2, 0.7, 24), (40, 24))
+    assert not doubts_of(path := save(table(values)))
+    assert_array_equal(read_features(path).to_numpy(), values)
+
+
+@pytest.mark.parametrize("code", [0, -1, 888])
+def test_any_repeated_number_far_from_a_trait_is_doubted(save, code):
+    y = pd.DataFrame({"y": np.linspace(50, 70, 40)}, IDS)
+    assert not doubts_of(path := save(table(FULL)), outcomes=save(y, "y.csv"))
+    y[:8] = code
+    assert f"--outcomes-missing {code}." in doubts_of(path, outcomes=save(y, "y.csv"))

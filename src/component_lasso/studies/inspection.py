@@ -79,7 +79,7 @@ def _read_unjoined(tables: Sequence[Table], roles: Roles) -> None:
                 raise tables[0].absent(name)
             table, column = found[0]
             if not table.is_text(column):
-                table.note_suspects(table.numbers([column]), [column])
+                table.trait(column)
 
 
 def _compare_samples(samples: Samples, options: ReadOptions) -> None:

@@ -120,10 +120,7 @@ class Samples:
 
     def numbers(self, name: str) -> Array:
         table, column, members = self._column(name)
-        values = table.numbers([column])
-        table.note_suspects(values, [column])
-        table.note_lost_values(column, values)
-        return mean_over(members, values[0])
+        return mean_over(members, table.trait(column))
 
     def labels(self, name: str, is_status: bool = False) -> list[str | None]:
         table, column, members = self._column(name)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from component_lasso.features.names import GENE_NAME
-from component_lasso.features.ranges import MISSING_CODES
+from component_lasso.features.ranges import CODINGS, MISSING_CODES
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array, tiles
 from component_lasso.runtime.guesses import guess
@@ -20,7 +20,8 @@ MOST_MISSING = 0.2
 _MOST_OTHERS = 0.2
 # The highest of many counts is rarer than this.
 _RAREST_CODE = 0.002
-_PROBES = 500
+_PROBES, _MOST_NUMBERS = 500, 64
+_PARTIAL_CALLS = [4, 5]  # R/qtl's "not BB" and "not AA", beside 1, 2 and 3
 
 
 def blank_missing_calls(table: Table, values: Array, counts: Array) -> None:
@@ -31,18 +32,20 @@ def blank_missing_calls(table: Table, values: Array, counts: Array) -> None:
     known = [*(options.remembered("missing_calls") or ())]
     if options.ploidy is not None:
         known.append(options.ploidy + 1)
-    shares = _shares(values, counts)
-    is_from_one = shares[0] == 0 and shares[1:6].any() and not shares[6:].any()
-    if is_partial := is_from_one and table.dialect == "R/qtl":
-        known += [4, 5]  # "not BB" and "not AA", which give no count
+    tally, is_fit = _Tally(values, counts), options.remembered("holds_calls") is None
+    if table.dialect == "R/qtl" and tally.shares and {*tally.shares} <= {1, 2, 3, 4, 5}:
+        known += _PARTIAL_CALLS
+        if is_fit and (share := tally.share(_PARTIAL_CALLS)) > MOST_MISSING:
+            problem(
+                f"{table.path}: {share:.0%} of the calls are 4 or 5, which in an R/qtl cross give "
+                "no count. If they are missing, confirm it with --data-missing 4,5. A cross of "
+                "four parents must be recoded as counts of alleles."
+            )
+            return
     codes, are_calls = _missing_call_codes(values, counts, known)
-    if is_partial and shares[4:].sum() > MOST_MISSING and options.remembered("holds_calls") is None:
-        problem(
-            f"{table.path}: {shares[4:].sum():.0%} of the calls are 4 or 5, which in an R/qtl "
-            "cross give no count. If they are missing, confirm it with --data-missing 4,5. A cross "
-            "of four parents must be recoded as counts of alleles."
-        )
-    elif codes and not (codes == [-1] and GENE_NAME.match(table.names[0])):  # a lost copy
+    if codes == [-1] and -1 not in known and (GENE_NAME.match(table.names[0]) or tally.is_real(-1)):
+        return  # a lost copy, among copy numbers
+    if codes:
         is_code = np.isin(values, codes) & are_calls[:, None]
         values[is_code] = np.nan
         guess(
@@ -54,41 +57,83 @@ def blank_missing_calls(table: Table, values: Array, counts: Array) -> None:
             is_warning=True,
             settings={"missing_calls": codes},
         )
-    elif options.ploidy is None and options.remembered("holds_calls") is None:
-        _doubt_highest(table, shares)
+    elif options.ploidy is None and is_fit:
+        _doubt_codes(table, tally)
 
 
-def _shares(values: Array, counts: Array) -> Array:
-    """The share of each number from 0 to 9, if nearly all the features hold only those."""
-    step = -(-len(values) // _PROBES)
-    values, counts = values[::step], counts[::step]
-    are_digits = np.all(np.isin(values, range(10)) | np.isnan(values), axis=1)
-    values, counts = values[are_digits], counts[are_digits]
-    totals = np.array([np.sum(counts, where=values == digit) for digit in range(10)], float)
-    # A digit of one feature alone may be a replicate's number.
-    totals[[np.any(values == digit, axis=1).sum() < 2 for digit in range(10)]] = 0
-    if are_digits.mean() < 1 - _MOST_OTHERS or totals.sum() < FEWEST_VALUES:
-        return np.zeros(10)
-    return totals / totals.sum()
+class _Tally:
+    """How often some of the features have each number, if nearly all have the same few."""
+
+    def __init__(self, values: Array, counts: Array) -> None:
+        step = -(-len(values) // _PROBES)
+        values, counts = values[::step, :_PROBES], counts[::step, :_PROBES]
+        rising = np.sort(values, axis=1)
+        is_first = np.diff(rising, axis=1, prepend=-np.inf) > 0
+        numbers, n_features = np.unique(rising[is_first], return_counts=True)
+        numbers = numbers[n_features > 1]  # one of a single feature may be a year, or a mean
+        self.shares: dict[float, float] = {}
+        if not 0 < numbers.size <= _MOST_NUMBERS:
+            return
+        are_calls = np.all(np.isin(values, numbers) | np.isnan(values), axis=1)
+        values, counts = values[are_calls], counts[are_calls]
+        uses = np.column_stack([np.sum(counts, axis=1, where=values == each) for each in numbers])
+        is_shared = np.count_nonzero(uses, axis=0) > 1
+        self._numbers, self._uses = numbers[is_shared], uses[:, is_shared]
+        if are_calls.mean() >= 1 - _MOST_OTHERS and self._uses.sum() >= FEWEST_VALUES:
+            shares = self._uses.sum(axis=0) / self._uses.sum()
+            self.shares = dict(zip(self._numbers.tolist(), shares.tolist(), strict=True))
+
+    def share(self, numbers: Sequence[float]) -> float:
+        return sum(self.shares.get(number, 0) for number in numbers)
+
+    def is_real(self, number: float) -> bool:
+        """Whether it is commonest in the features whose other values lie nearest to it.
+
+        That holds of a true count or score. Calls go missing at any allele frequency.
+        """
+        if number not in self.shares:
+            return False
+        is_other = self._numbers != number
+        uses = self._uses[self._uses[:, is_other].any(axis=1)]
+        others = uses[:, is_other]
+        distances = others @ np.abs(self._numbers[is_other] - number) / others.sum(axis=1)
+        shares = uses[:, ~is_other][:, 0] / uses.sum(axis=1)
+        if len(uses) < 2 or not (distances.std() and shares.std()):
+            return False
+        return bool(-np.corrcoef(distances, shares)[0, 1] > max(0.5, 3 / np.sqrt(len(uses))))
 
 
-def _doubt_highest(table: Table, shares: Array) -> None:
-    """Some programs write ploidy + 1 for a missing call, and R/qtl has 4 and 5 beside 1, 2, 3."""
-    if not shares.any():
-        return
-    top = int(np.flatnonzero(shares)[-1])
-    if shares[0] and top in (3, 5, 7) and shares[top] >= _RAREST_CODE:
-        codes, calls = [top], f"0 to {top - 1}"
-    elif not shares[0] and top in (4, 5) and shares[4:].sum() < MOST_MISSING:
-        codes, calls = [code for code in (4, 5) if shares[code]], "1 to 3"
-    else:
-        return
-    listed = ",".join(map(str, codes))
-    doubt(
-        f"{table.path.name} looks like calls from {calls}, but {shares[codes].sum():.1%} of its "
-        f"values are {' or '.join(map(str, codes))}, and were kept as numbers. If they stand for "
-        f"missing, add --data-missing {listed}."
-    )
+def _doubt_codes(table: Table, tally: _Tally) -> None:
+    texts = []
+    for codes in _possible_codes(tally):
+        calls = [number for number in tally.shares if number not in codes]
+        written = [f"{code:.10g}" for code in codes]
+        texts.append(
+            f"like calls from {calls[0]:g} to {calls[-1]:g}, but {tally.share(codes):.1%} of its "
+            f"values are {' or '.join(written)}, and were kept as numbers. If they stand for "
+            f"missing, add --data-missing{'=' if codes[0] < 0 else ' '}{','.join(written)}."
+        )
+    if texts:
+        doubt(f"{table.path.name} looks {' It also looks '.join(texts)}")
+
+
+def _possible_codes(tally: _Tally) -> list[list[float]]:
+    """List the sets of numbers without which the table would be one of calls."""
+    numbers = list(tally.shares)
+    if len(numbers) < 3:
+        return []
+    # A number out of step with the calls, as 255 is with 0, 1 and 2.
+    for code, calls in (numbers[-1], numbers[:-1]), (numbers[0], numbers[1:]):
+        is_out_of_step = np.ptp(np.diff(numbers)) > 0 and np.ptp(np.diff(calls)) == 0
+        if is_out_of_step and (calls[0], calls[-1]) in CODINGS and not tally.is_real(code):
+            return [[code]]
+    found: list[list[float]] = []
+    if numbers == [*range(len(numbers))] and (top := numbers[-1]) in (3, 5, 7):  # ploidy + 1
+        found += [[top]] if tally.shares[top] >= _RAREST_CODE else []
+        found += [[0]] if top == 3 and tally.shares[0] < tally.shares[3] / 2 else []
+    elif numbers[:3] == [1, 2, 3] and numbers[3:] and {*numbers[3:]} <= {*_PARTIAL_CALLS}:
+        found += [numbers[3:]] if tally.share(_PARTIAL_CALLS) < MOST_MISSING else []
+    return [codes for codes in found if not any(map(tally.is_real, codes))]
 
 
 def _missing_call_codes(

@@ -29,6 +29,8 @@ from component_lasso.runtime.notes import doubt
 _LOW_CODES = (-9, -99, -999, -9999, -99999, -99.9, -999.9, -99.99, -999.99)
 _HIGH_CODES = (99, 999, 9999, 99999, 999999, 99.9, 999.9, 9999.9, 99.99, 999.99, 9999.99)
 _MANY_COLUMNS = 0.05
+# A trait with so many distinct values is measured, and has no gap of so many standard deviations.
+_FEWEST_MEASURES, _WIDE_GAP = 10, 3
 _DIALECT_CODES: dict[str | None, list[float]] = {
     "PLINK": [-9],
     "TASSEL": [-999],
@@ -199,8 +201,11 @@ class Table:
             listed = ", ".join(f"{cell or 'empty'} ({count:,})" for cell, count in counts.items())
             _log.info("Read as missing in %s: %s.", self.names[column], listed)
 
-    def note_suspects(self, values: Array, columns: Sequence[int]) -> None:
-        """Warn of a usual code for missing that lies far from the other (columns, any) values."""
+    def note_suspects(self, values: Array, columns: Sequence[int]) -> bool:
+        """Warn of a usual code for missing that lies far from the other (columns, any) values.
+
+        Returns whether there was one.
+        """
         lowest = np.fmin.reduce(values, axis=1, initial=np.inf)
         highest = np.fmax.reduce(values, axis=1, initial=-np.inf)
         are_codes = np.isin(lowest, _LOW_CODES)
@@ -209,12 +214,14 @@ class Table:
             is_usual = np.mean(~are_codes & (lowest < code / 2)) > _MANY_COLUMNS
             if not (is_usual or np.any((own > code) & (own < code / 2))):
                 self._doubt_code(columns[place], code)
-                return
+                return True
         # Any count may be 99 or 999, so such a code must stand far above the whole table.
         if (code := highest.max()) in _HIGH_CODES:
             others = np.abs(values[values < code])
             if others.size and others.max() < code / 3:
                 self._doubt_code(columns[int(highest.argmax())], code)
+                return True
+        return False
 
     def _doubt_code(self, column: int, code: float) -> None:
         doubt(
@@ -222,13 +229,38 @@ class Table:
             f"If it stands for missing, add --missing={code:g}."
         )
 
-    def note_lost_values(self, column: int, values: Array) -> None:
-        """Warn of a declared code that lies among a trait's values, and may be one of them."""
-        present = np.unique(values[~np.isnan(values)])
+    def trait(self, column: int) -> Array:
+        """Read a column that is no feature as numbers, and warn of any that may mean missing."""
+        values = self.numbers([column])
+        present = values[~np.isnan(values)]
+        if not self.note_suspects(values, [column]):
+            self._note_repeated_extreme(column, present)
+        self._note_lost_values(column, np.unique(present))
+        return values[0]
+
+    def _note_repeated_extreme(self, column: int, values: Array) -> None:
+        """Any number may be a code, such as BLUPF90's 0, if it repeats and stands far apart."""
+        distinct, counts = np.unique(values, return_counts=True)
+        if distinct.size <= _FEWEST_MEASURES:
+            return
+        for end, beside in (0, 1), (-1, -2):
+            code = distinct[end]
+            gap = abs(code - distinct[beside]) / values[values != code].std()
+            if counts[end] > 2 and gap > _WIDE_GAP:
+                mend = "empty those cells"
+                if self.options.is_for_outcomes:
+                    mend = f"add --outcomes-missing={code:.10g}"
+                doubt(
+                    f"{self.names[column]} in {self.path.name} holds {code:.10g} in "
+                    f"{counts[end]:,} rows, far from its other values, and it was kept as a "
+                    f"number. If it stands for missing, {mend}."
+                )
+
+    def _note_lost_values(self, column: int, present: Array) -> None:
+        """Warn of a declared code that lies among a trait's distinct values, and may be one."""
         step = np.diff(present).min() if present.size > 1 else 0
-        for word in filter(
-            looks_numeric, set(self.options.missing) - set(self.options.outcomes_missing)
-        ):
+        for_both = set(self.options.missing) - set(self.options.outcomes_missing)
+        for word in filter(looks_numeric, for_both):
             code = float(loose_name(word))
             cells = filter(looks_numeric, self.cells(column))
             count = sum(float(loose_name(cell)) == code for cell in cells)
