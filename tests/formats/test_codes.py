@@ -39,6 +39,7 @@ def save(tmp_path):
     [
         *("B,H,D,U", "b,h,d,-", "C,H,L,NA", "M,H,S,", "E,H,P,?"),
         *("11,12,22,00", "11,21,22,NA", "11,13,33,0", "11,12,22,-9", "00,01,11,"),
+        *("1/1,1/2,2/2,0/0", "1 1,1 2,2 2,0 0", "0101,0102,0202,0000", "0/0,0/1,1/1,./."),
     ],
 )
 def test_the_coding_is_worked_out(save, words):
@@ -48,14 +49,14 @@ def test_the_coding_is_worked_out(save, words):
         assert_array_equal(features.to_numpy(), COUNTS)
 
 
-@pytest.mark.parametrize("words", ["B,,D,U", "C,,L,-", "M,,S,"])
+@pytest.mark.parametrize("words", ["B,,D,U", "C,,L,-", "M,,S,", "0/0,,1/1,./."])
 def test_inbred_lines_need_no_heterozygote(save, words):
     counts = np.where(COUNTS == 1, 0, COUNTS)
     counts[:, 0] = 0
     assert_array_equal(read_features(save(spelled(words, counts))).to_numpy(), counts)
 
 
-@pytest.mark.parametrize("words", ["B,H,N,-", "A,H,X,-", "SS,SN,NN,--"])
+@pytest.mark.parametrize("words", ["B,H,N,-", "A,H,X,-", "A,X,B,U", "SS,SN,NN,--"])
 def test_a_parent_is_not_lost_as_missing(save, words):
     path = save(spelled(words))
     with pytest.raises(ValueError, match="calls"):
@@ -179,3 +180,44 @@ def test_any_repeated_number_far_from_a_trait_is_doubted(save, code):
     assert not doubts_of(path := save(table(FULL)), outcomes=save(y, "y.csv"))
     y[:8] = code
     assert f"--outcomes-missing {code}." in doubts_of(path, outcomes=save(y, "y.csv"))
+
+
+@pytest.mark.parametrize("headings", ["{}_1,{}_2", "{},{}.1", "{}a,{}b", "{},{}", "{},"])
+@pytest.mark.parametrize("words", [("A,A,G,0", "A,G,G,0"), ("1,2,2,-9", "1,1,2,-9")])
+def test_two_columns_for_each_marker(save, headings, words):
+    cells = np.dstack([spelled(each) for each in words]).reshape(40, -1)
+    names = ",".join(headings.format(name, name) for name in NAMES).split(",")
+    features = read_features(save(pd.DataFrame(cells, pd.Index(IDS, name="id"), names)))
+    assert features.names == NAMES
+    assert_array_equal(features.to_numpy(), COUNTS)
+
+
+@pytest.mark.parametrize("values", [FULL, FULL % 2, FULL + 1])
+def test_counts_under_paired_headings_stay_apart(save, values):
+    names = [f"q{k // 2}_{k % 2 + 1}" for k in range(24)]
+    assert_array_equal(read_features(save(pd.DataFrame(values, IDS, names))).to_numpy(), values)
+
+
+@pytest.mark.parametrize(
+    ("header", "fields"),
+    [
+        ("#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT", "1 {k} m{k} A G 50 PASS . GT"),
+        ("#[1]CHROM [2]POS [3]ID", "1 {k} m{k}"),
+    ],
+)
+def test_a_vcfs_records_saved_as_a_table(tmp_path, header, fields):
+    calls = spelled("0/0,0/1,1/1,./.")
+    samples = [f"[{k}]{s}:GT" if "[" in header else s for k, s in enumerate(IDS, 4)]
+    lines = [[header, *samples], *([fields.format(k=k), *calls[f"m{k}"]] for k in range(24))]
+    (tmp_path / "a.txt").write_text("\n".join(map(" ".join, lines)).replace(" ", "\t"))
+    features = read_features(tmp_path / "a.txt")
+    assert (features.ids, features.names) == (IDS, NAMES)
+    assert_array_equal(features.to_numpy(), COUNTS)
+
+
+@pytest.mark.parametrize("words", ["0 0,0 1,1 1,9 9", "1 1,1 2,2 2,0 0"])
+def test_a_ped_numbers_its_alleles_from_0_or_1(tmp_path, words):
+    lines = (f"f {s} 0 0 0 -9 {' '.join(calls)}\n" for s, *calls in spelled(words).itertuples())
+    (tmp_path / "a.ped").write_text("".join(lines))
+    (tmp_path / "a.map").write_text("".join(f"1 m{k} 0 {k + 1}\n" for k in range(24)))
+    assert_array_equal(read_features(tmp_path / "a.ped").to_numpy(), COUNTS)

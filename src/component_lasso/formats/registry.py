@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from component_lasso.formats.compression import suffix_of
 from component_lasso.formats.genotypes import (
+    allele_columns,
     bed,
     bgen,
     cross,
@@ -110,6 +111,7 @@ LAYOUTS: tuple[Callable[[Table], Genotypes | Table | None], ...] = (
     raw.read_raw,
     dart.read_dart,
     cross.read_cross,
+    allele_columns.read_allele_columns,
 )
 
 

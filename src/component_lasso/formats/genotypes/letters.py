@@ -81,7 +81,11 @@ def calls_of(
     letters = {*"".join(kept)}
     has_two_alleles = len(letters) <= 2 and any(2 * letter in kept for letter in letters)
 
+    are_numbered = any(_NUMBERED.fullmatch(word) and word.strip("0./|") for word in kept)
+
     def call(word: str) -> Call | None:
+        if are_numbered and word.isalpha():
+            return None
         if _ANY_PAIR.fullmatch(word) and not _JOINED.fullmatch(word):
             return tuple(word) if has_two_alleles else None
         if len(word) == 1 and cross:

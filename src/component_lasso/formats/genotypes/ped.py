@@ -75,6 +75,9 @@ def _alleles(
 
 
 def _features(ids: list[str], sites: list[Variant], coded: Coded) -> Features:
-    calls = (tuple(word.upper().split()) for word in coded.words)
-    known = [() if {*call} & _NO_ALLELE else call for call in calls]
+    calls = [tuple(word.upper().split()) for word in coded.words]
+    # PLINK's --recode 01 numbers the alleles from 0, and needs another code for missing.
+    is_from_zero = {allele for call in calls for allele in call} - _NO_ALLELE - {"5", "9"} == {"1"}
+    gaps = _NO_ALLELE - {"0"} | {"5", "9"} if is_from_zero else _NO_ALLELE
+    known = [() if {*call} & gaps else call for call in calls]
     return in_base_pairs(count_alleles(ids, sites, coded, known))

@@ -32,8 +32,12 @@ from component_lasso.runtime.wording import examples
 _FIRST_SAMPLES = 30
 _MOST_WORDS = 8  # in a column of pairs of two alleles, with its gaps
 # Two alleles side by side. They are numbered 0 and 1, 1 and 2, or 1 to 4 for the bases.
-_PAIRS = {"from 0": re.compile(r"[01]{2}"), "from 1": re.compile(r"[1-4]{2}")}
-_NUMBERED_GAP = re.compile(r"0\d?|\d0|9+|-9+|-1")
+_PAIRS = {
+    "from 0": re.compile(r"([01])([01])"),
+    "from 1": re.compile(r"0{0,2}([1-4])0{0,2}([1-4])"),  # Genepop pads them, as in 0102
+    "apart": re.compile(r"([1-4])[ /|:]([1-4])"),
+}
+_NUMBERED_GAP = re.compile(r"0+|0\d|\d0|0[ /|:]0|9+|-9+|-1")
 # So many columns of the same two letters are no categories, such as M and F.
 _FEWEST_MARKERS = 20
 
@@ -54,12 +58,13 @@ def calls_in(
             f"{table.path} has none of the codes of --calls ({', '.join(codes)}). Its cells "
             f"include {examples(seen, 6)}."
         )
-    if found := _lettered(table, starts):
-        return found, _from_letters(table, found, ids)
     fitted = table.options.remembered("digit_pairs")
     forms = [fitted] if fitted in _PAIRS else list(_PAIRS)
     found, form = max(((_in_digits(table, starts, f), f) for f in forms), key=lambda f: len(f[0]))
-    return (found, _from_digits(table, found, ids, form)) if found else None
+    if found:
+        return found, _from_digits(table, found, ids, form)
+    found = _lettered(table, starts)
+    return (found, _from_letters(table, found, ids)) if found else None
 
 
 def _coded(table: Table, columns: list[int]) -> Coded:
@@ -124,33 +129,38 @@ def _from_codes(table: Table, columns: list[int], ids: list[str], codes: Sequenc
 
 
 def _in_digits(table: Table, starts: Starts, form: str) -> list[int]:
-    """Columns of two numbered alleles side by side, such as 11, 12 and 22."""
-    pair = _PAIRS[form]
+    """Find the columns of two numbered alleles side by side, such as 11, 12 and 22."""
 
-    def are_pairs(words: frozenset[str]) -> bool:
+    @cache
+    def count_alleles_in(words: frozenset[str]) -> int | None:
         if len(words) > _MOST_WORDS:
-            return False
-        calls = [word for word in words if pair.fullmatch(word)]
-        others = (word for word in words if word not in calls and not table.is_missing(word))
-        are_gaps = all(form == "from 1" and _NUMBERED_GAP.fullmatch(w) for w in others)
-        return are_gaps and len({*"".join(calls)}) <= 2
+            return None
+        calls = [_numbered_call(table, word, form) for word in words]
+        count = len({allele for call in calls for allele in call or ()})
+        return None if None in calls or count > 2 else count
 
     holds_calls = table.options.remembered("holds_calls")  # a model may have the numbers themselves
     if holds_calls is False or (not holds_calls and len(table) * len(starts) < FEWEST_VALUES):
         return []
-    found = _chosen(starts, are_pairs)
-    called = [k for k in found if any(map(pair.fullmatch, starts[k]))]
-    return found if 2 * len(called) > max(len(starts), 4) else []
+    counts = {k: n for k, words in starts.items() if (n := count_alleles_in(words)) is not None}
+    # Where 1/1 has no other allele beside it, 0/0 is a VCF's reference and no gap.
+    is_new = form == "apart" and not table.options.remembered("digit_pairs")
+    if is_new and 4 * sum(n == 2 for n in counts.values()) < len(starts):
+        return []
+    return list(counts) if 2 * sum(map(bool, counts.values())) > max(len(starts), 4) else []
+
+
+def _numbered_call(table: Table, word: str, form: str) -> Call | None:
+    if table.is_missing(word):
+        return ()
+    if found := _PAIRS[form].fullmatch(word):
+        return found.groups()
+    return () if form != "from 0" and _NUMBERED_GAP.fullmatch(word) else None
 
 
 def _from_digits(table: Table, columns: list[int], ids: list[str], form: str) -> Features:
     coded = _coded(table, columns)
-    calls: list[Call | None] = []
-    for word in coded.words:
-        if _PAIRS[form].fullmatch(word) and not table.is_missing(word):
-            calls.append(tuple(word))
-        else:
-            calls.append(() if table.is_missing(word) or _NUMBERED_GAP.fullmatch(word) else None)
+    calls = [_numbered_call(table, word, form) for word in coded.words]
     _note_coding(
         table, coded, calls, "its calls are pairs of numbered alleles", {"digit_pairs": form}
     )
@@ -221,14 +231,18 @@ def _note_coding(
 
 
 def _refuse_lost_calls(table: Table, coded: Coded, calls: list[Call | None]) -> None:
-    """A letter that usually marks a gap may be a parent here, such as N for the strain NOD."""
+    """Stop if many cells have a letter that usually marks a gap, but may be a call here.
+
+    N may be the strain NOD, and X is MSTmap's heterozygote.
+    """
     homozygotes = {call[0] for call in calls if call and len(set(call)) == 1}
+    has_heterozygote = any(len(set(call or ())) > 1 for call in calls)
     doubtful = [
         place
         for place, (word, call) in enumerate(zip(coded.words, calls, strict=True))
         if not call and word.isalpha() and len(word) <= 2
         if word.casefold() not in MISSING_WORDS and word not in table.options.missing
-        if len(homozygotes) < 2 or not is_no_call(word)
+        if len(homozygotes) < 2 or not is_no_call(word) or (word in "Xx" and not has_heterozygote)
     ]
     if doubtful and coded.codes.size >= FEWEST_VALUES:
         share = coded.counts()[:, doubtful].sum() / coded.codes.size

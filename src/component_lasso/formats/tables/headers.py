@@ -59,6 +59,8 @@ def table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
         names = _fitted_to_rows(
             path, names, [c for number, c in sample if number > header_number], _usual_width(sample)
         )
+    if re.match(r"# ?\[1\]", names[0]):  # bcftools query numbers its headings
+        names = [re.sub(r"^(# ?)?\[\d+\]|:(GT|DS)$", "", name) for name in names]
     dialect = _dialect(names, [cells[0] for _, cells in sample])
     if dialect == "PLINK":
         names[0] = names[0].removeprefix("#")

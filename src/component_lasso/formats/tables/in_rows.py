@@ -27,7 +27,7 @@ FEATURE += r"|protein.?(ids?|groups?)|" + _MARKER
 _IDENTIFIER = r"(entrez|ensembl|db.?snp).*|((gene|probe).?)?(id|name|symbol)|gene|description"
 _IDENTIFIER += "|locus"
 _OTHER = r"(major.|minor.)?alleles?(.?[ab12])?|counted|strand|stop|end|flank|index|address"
-_OTHER += r"|maf|call.?rate|length|variant"
+_OTHER += r"|maf|call.?rate|length|variant|qual|filter|info|format"
 _SAMPLE_ENDING = re.compile(r"(\.cel)?_call_code$|\.gtype$|(?<=\.cel)$", re.IGNORECASE)
 # What arrays write beside each sample's values.
 _QUALITY = re.compile(

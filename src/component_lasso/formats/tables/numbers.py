@@ -27,7 +27,8 @@ _SURELY_DECIMAL = {
     )
     for mark in ".,"
 }
-_MOST_FAULTS, _LONGEST_CALL = 10, 4
+_MAY_BE_CALL = re.compile(r"[^\W\d]{1,7}|\w[/|: ]\w")
+_MOST_FAULTS = 10
 
 
 def looks_numeric(cell: str) -> bool:
@@ -107,7 +108,7 @@ class NumberParser:
         elif not looks_numeric(text) or np.isinf(value := float(text.replace(",", "."))):
             fault = "is not a finite number. Correct it, declare it with --missing, or leave the "
             fault += "column out with --ignore"
-            if text.isalpha() and len(text) <= _LONGEST_CALL:
+            if _MAY_BE_CALL.fullmatch(text):
                 fault += ". If the cells are genotype calls, name their codes with --calls"
         else:
             return value
