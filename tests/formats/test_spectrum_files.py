@@ -47,6 +47,9 @@ def lines(points, between=","):
     ("spell", "suffix"),
     [
         (lines, ".csv"),
+        (lambda points: "#GR\n0.0002 0.0\n#DATA\n" + lines(points, "\t"), ".asc"),
+        (lambda points: "02.01.2020 10:11:12\n" + lines(points, ";"), ".txt"),
+        (lambda points: ",nm,A\n" + lines(enumerate(lines(points).split())), ".csv"),
         (lambda points: "nm;A\n" + lines(points, ";").replace(".", ","), ".CSV"),
         (lambda points: lines(points, "   ").encode("utf-16"), ".dpt"),
         (lambda points: "TITLE\tx, y\nNPOINTS\t4\n" + lines(points, "\t") + "\nEnd, 1\n", ".txt"),

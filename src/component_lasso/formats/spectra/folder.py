@@ -3,11 +3,12 @@
 import logging
 import re
 from collections.abc import Iterator
-from itertools import zip_longest
+from itertools import groupby, zip_longest
 from pathlib import Path
 
 import numpy as np
 
+from component_lasso.features.names import are_row_numbers
 from component_lasso.formats.budget import SizeBudget
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.spectra import jcamp
@@ -21,7 +22,8 @@ from component_lasso.runtime.wording import examples
 
 _SYSTEM_FILE = re.compile(r"(?i)\..*|~\$.*|thumbs\.db|desktop\.ini|__MACOSX")
 _NUMBER = r"[-+\u2212]?[.,]?\d[\d.,]*([eE][-+]?\d+)?"
-_POINT = re.compile(rf"""[\s,;"']*{_NUMBER}["']?[\s,;|]+["']?[-+\u2212]?[.,]?\d""")
+_STARTS_WITH_NUMBER = re.compile(r"""[\s,;"']*[-+\u2212]?[.,]?\d""")
+_POINT = re.compile(rf"""[\s,;"']*{_NUMBER}["']?[\s,;|]+["']?{_NUMBER}(?![:/\d])""")
 _FEWEST_POINTS = 3
 _log = logging.getLogger("component_lasso")
 
@@ -56,20 +58,30 @@ def _scans_in(path: Path, options: ReadOptions, budget: SizeBudget) -> list[Scan
     if re.search(rb"[\x01-\x08]", start):  # an instrument's own file, or a workbook
         return []
     lines = list(lines_of(path, options))
-    points = [k for k, line in enumerate(lines) if _POINT.match(line)]
-    if len(points) < _FEWEST_POINTS:
+    if not (points := _lines_of_points(lines)):
         return []
     budget.spend(max(sum(map(len, lines)), len(points) * BYTES_PER_CELL))
-    # Instruments write their settings above and below the points.
     sheet = sheet_of(
         path, iter(lines[points[0] : points[-1] + 1]), options.delimiter, points[0] + 1
     )
     return [_two_columns(path, sheet, options)]
 
 
+def _lines_of_points(lines: list[str]) -> list[int]:
+    """Instruments write their settings above and below the points, some as a pair of numbers."""
+    filled = (k for k, line in enumerate(lines) if line.strip())
+    points = []
+    for _, run in groupby(filled, lambda k: bool(_STARTS_WITH_NUMBER.match(lines[k]))):
+        if len(own := [k for k in run if _POINT.match(lines[k])]) >= _FEWEST_POINTS:
+            points += own
+    return points
+
+
 def _two_columns(path: Path, sheet: Sheet, options: ReadOptions) -> Scan:
     cells = [split(text) for _, text in sheet.rows]
     columns = [column for column in zip_longest(*cells, fillvalue="") if any(column)]
+    if len(columns) == 3 and are_row_numbers(list(columns[0])):
+        del columns[0]
     if len(columns) != 2:
         raise ValueError(
             f"{path} has {len(columns)} columns. A spectrum's file needs two, the wavelength and "
