@@ -220,3 +220,57 @@ def test_features_that_are_nearly_all_constant_are_refused(read):
     with pytest.raises(ValueError, match="98% of the features are constant"):
         read(table.reset_index())
     assert read(table.reset_index(), min_maf=0.001).X.names == ["m0"]
+
+
+@pytest.mark.parametrize("heading", ["protein", "value", "band"])
+@pytest.mark.parametrize("first", ["site", "id"])
+def test_a_heading_alone_does_not_make_a_table_long(read, tmp_path, first, heading):
+    columns = {first: RANDOM.integers(4, size=120), "dose": RANDOM.integers(9, size=120)}
+    table = pd.DataFrame(columns | {heading: RANDOM.integers(6, size=120), "y": RANDOM.random(120)})
+    study = read(table, outcomes=None, replicates="keep")
+    assert study.X.names[-2:] == ["dose", heading]
+    assert first == "id" or read_features(tmp_path / "x.txt").shape == (120, 4)
+
+
+def test_a_long_table_with_row_numbers_or_its_samples_last(read):
+    table = long(SPECTRA, "Var2", "Freq").rename(columns={"id": "Var1"})
+    assert_holds(read(table.to_csv()), SPECTRA)
+    assert_holds(read(table[["Var2", "Freq", "Var1"]]), SPECTRA)
+
+
+def test_the_outcomes_numbered_columns_take_no_features_away(read, tmp_path, caplog):
+    pd.DataFrame({"herd": 1, "y": Y}, INDEX).to_csv(tmp_path / "y.csv", header=False)
+    text = CALLS.to_csv(header=False)
+    assert_holds(read(text, header_row=0, outcomes_header_row=0, target="V3"), CALLS)
+    pd.DataFrame({"m0": 1, "y": Y}, INDEX).to_csv(tmp_path / "y.csv")
+    caplog.set_level("INFO")
+    assert_holds(read(CALLS.reset_index()), CALLS.iloc[:, 1:])
+    assert "not used as features: m0" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "id,y,{axis}\n,cm,{units}",
+        "id,y,{names}\n,,{axis}",
+        ",lab,{units}\n,y,{axis}\nid,,{blanks}",
+    ],
+)
+def test_a_header_of_several_rows(read, header):
+    parts = {"axis": SPECTRA, "units": ["nm"] * P, "names": CALLS, "blanks": [""] * P}
+    text = header.format(**{name: ",".join(map(str, cells)) for name, cells in parts.items()})
+    body = pd.concat([pd.Series(Y, INDEX), SPECTRA], axis=1).to_csv(header=False)
+    study = read(f"{text}\n{body}", outcomes=None)
+    assert_holds(study, SPECTRA)
+    assert study.X.names == [*map(str, SPECTRA)]
+
+
+def test_summaries_above_and_below_are_no_samples(read):
+    rows = pd.DataFrame(0.5, ["Average", "Mean", "St. dev.", "CV%", "LSD (0.05)"], SPECTRA.columns)
+    table = pd.concat([rows[:1], SPECTRA, rows[1:]]).assign(y=[1, *Y, 1, 2, 3, 4])
+    assert_holds(read(table.to_csv(index_label="id"), outcomes=None), SPECTRA)
+
+
+def test_a_table_that_pandas_saved_three_times(read):
+    table = SPECTRA.reset_index().reset_index(names="Unnamed: 0").reset_index(names="Unnamed: 0.1")
+    assert_holds(read(table.to_csv()), SPECTRA)

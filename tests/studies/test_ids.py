@@ -174,3 +174,17 @@ def test_other_columns_beside_a_block_stay_and_are_doubted(tmp_path, block, extr
         assert read_features(tmp_path / "x.csv").shape == (N, 12 + len(extra))
     assert len(doubts) == bool(extra)
     assert all(f"features include {', '.join(extra)}," in each.text for each in doubts)
+
+
+def test_numbers_that_pandas_gave_a_point(read):
+    study = read({"animal": SERIAL * 7}, {"tag": SERIAL * 7.0})
+    assert_array_equal(study.y, Y)
+
+
+@pytest.mark.parametrize("form", ["V{}", "NIR.9{:02} nm"])
+def test_a_lab_value_beside_a_spectrum_of_any_names_is_doubted(tmp_path, form):
+    spectra = RANDOM.normal(size=(N, 1)) + 0.05 * RANDOM.normal(size=(N, N))
+    pd.DataFrame(spectra, columns=named(form)).assign(water=Y).to_csv(tmp_path / "x.csv")
+    with collected_doubts() as doubts:
+        read_features(tmp_path / "x.csv")
+    assert "include water" in doubts[0].text

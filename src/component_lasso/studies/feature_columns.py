@@ -1,13 +1,13 @@
 """Which of a table's columns are no features, and which are features that may not be meant."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from itertools import compress
 
 import numpy as np
 
 from component_lasso.features.named import Features, names_alleles
-from component_lasso.features.names import ID_NAME, wavelength
+from component_lasso.features.names import ID_NAME, PLACEHOLDER, wavelength
 from component_lasso.features.ranges import CODINGS
 from component_lasso.formats.genotypes.letters import is_call
 from component_lasso.formats.tables.numbers import is_mostly_text, without_zero_decimals
@@ -26,16 +26,33 @@ _READ_TOTAL = re.compile(
     r"|N_(unmapped|multimapping|noFeature|ambiguous)"
 )
 _QUANTITY = re.compile(r"(?i)(day|week|month|year|time|age|dose|depth|temp(erature)?)s?")
-_DESIGN = re.compile(r"(?i)year|sex|rep(licate)?|block|batch|env|loc(ation)?|site|fam(ily)?|group")
-_BAND = re.compile(r"[^\W\d]+[ ._]?(\d{3,5}(\.\d+)?)")
+_DESIGN = re.compile(
+    r"(?i)year|sex|rep(licate)?|block|batch|env|loc(ation)?|site|fam(ily)?|group|gen(eration)?"
+    r"|cohort|herd|trial|season|pop(ulation)?|plate|fold|set"
+)
+_BAND = re.compile(r"[^\W\d]+[ ._]?(\d{1,5}(\.\d+)?)([ ._]?(nm|cm.?1))?")
+_SMOOTH = 0.9  # the least correlation of a spectrum's neighbouring points
 _NEAR_AN_END, _MOST_BESIDE = 8, 64
 # Fewer samples may fall in order by chance, and fewer columns are no block.
 _FEWEST_ROWS, _FEWEST_IN_BLOCK = 10, 10
 
 
-def feature_columns(table: Table, free: Sequence[int], key: int | None) -> list[int]:
-    """Of the columns that have no role, those that hold measurements."""
+def feature_columns(
+    table: Table, free: Sequence[int], key: int | None, outcome_headings: Set[str]
+) -> list[int]:
+    """Of the columns that have no role, find those that hold measurements."""
     columns = [k for k in free if k != key]
+    traits = [k for k in columns if table.names[k].casefold() in outcome_headings]
+    if traits := [k for k in traits if not PLACEHOLDER.fullmatch(table.names[k])]:
+        columns = sorted(set(columns) - set(traits))
+    if named := [table.names[k] for k in traits if table.names[k]]:
+        guess(
+            "role",
+            table.path,
+            f"not used as features: {examples(named, 8)}",
+            evidence="the outcome file has those columns too",
+            override="other headings in one of the files",
+        )
     names = _columns_of_names(table, columns[:_NEAR_AN_END])
     columns = [k for k in columns if not _is_bookkeeping(table, k, k in names)]
     if totals := [k for k in columns if _READ_TOTAL.fullmatch(table.names[k])]:
@@ -56,7 +73,8 @@ def _is_bookkeeping(table: Table, column: int, holds_names: bool) -> bool:
     """A second ID column, R's row names, or nothing at all."""
     name = table.names[column]
     if name in identifiers.UNNAMED:
-        if column > 0 and any(table.cells(column)):
+        is_counter = identifiers.are_serials(table.cells(column)) and bool(name)
+        if column > 0 and any(table.cells(column)) and not is_counter:
             problem(f"{table.path}: column {column + 1} has values but no name. Name it.")
         return True
     if ID_NAME.fullmatch(name) or holds_names:
@@ -157,17 +175,29 @@ def doubt_strays(features: Features) -> None:
 
 
 def _are_wavelengths(features: Features) -> Array:
-    """Named by a number, or by one word and numbers that run in order, as nir_1100 is."""
-    middle = features.names[len(features.names) // 2]
-    if wavelength(middle) is not None:
-        return ~np.isnan(wavelengths(features.names))
-    if not _BAND.fullmatch(middle):
-        return np.zeros(len(features.names), bool)
-    stem = _stem(middle)
-    in_block = np.array([name.startswith(stem) for name in features.names])
-    found = [_BAND.fullmatch(name) for name in compress(features.names, in_block)]
-    steps = np.diff([float(each[1]) for each in found if each])
-    return in_block & (all(found) and (np.all(steps > 0) or np.all(steps < 0)))
+    """Mark the columns named by a number, or by one word and numbers in order, as nir_1100 is.
+
+    Numbers that start below 100, as V1 does, must also have the smooth values of a spectrum.
+    """
+    names, middle = features.names, len(features.names) // 2
+    if wavelength(names[middle]) is not None:
+        return ~np.isnan(wavelengths(names))
+    in_block = np.char.startswith(names, _stem(names[middle]))
+    found = [*map(_BAND.fullmatch, compress(names, in_block))]
+    if not all(found):
+        return np.zeros(len(names), bool)
+    numbers = [each[1] for each in found if each]
+    steps = np.diff(np.array(numbers, float))
+    is_axis = np.all(steps > 0) or np.all(steps < 0)
+    return in_block & (is_axis and (min(map(len, numbers)) > 2 or _is_smooth(features, middle)))
+
+
+def _is_smooth(features: Features, middle: int) -> bool:
+    values = features.to_numpy(np.arange(_FEWEST_IN_BLOCK) + middle - _FEWEST_IN_BLOCK // 2)
+    values = values[~np.isnan(values).any(axis=1)]
+    if len(values) < _FEWEST_ROWS or not np.ptp(values, axis=0).all():
+        return False
+    return bool(np.median(np.diag(np.corrcoef(values.T), 1)) > _SMOOTH)
 
 
 def _are_calls(features: Features) -> Array:

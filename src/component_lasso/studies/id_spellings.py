@@ -80,7 +80,9 @@ def count_shared(ours: Ids, theirs: Ids) -> int:
 def count_alike(ours: Ids, theirs: Ids) -> int:
     """How many samples the two lists seem to share, however they spell them."""
     counts = [count_shared(ours, theirs)]
-    if not (ours.are_numbers and theirs.are_numbers):
+    if ours.are_numbers and theirs.are_numbers:
+        counts.append(len(respellings(ours.written, theirs.written, _without_point)))
+    else:
         counts.append(len(ours.by_plain_form.keys() & theirs.by_plain_form.keys()))
     for long, short in (ours, theirs), (theirs, ours):
         if not short.are_serial_numbers:
@@ -104,7 +106,7 @@ def other_spellings(left: Ids, right: Ids, in_numbers: bool = False) -> dict[str
             if theirs not in exact and theirs not in pairs and ours not in taken:
                 pairs[theirs] = ours
 
-    changes = [_without_cel, r_name]
+    changes = [_without_cel, r_name, _without_point]
     if any(all(map(_DOUBLED.fullmatch, side.written)) for side in (left, right)):
         changes.append(lambda sample: _DOUBLED.sub(r"\1", sample))
     for change in changes:
@@ -132,6 +134,11 @@ def count_without_zeros(left: Sequence[str], right: Sequence[str]) -> int:
 
 def _without_cel(sample: str) -> str:
     return re.sub(r"(?i)\.cel$", "", sample)
+
+
+def _without_point(sample: str) -> str:
+    """pandas writes the ID 28 as 28.0 if its column ever had a gap."""
+    return re.sub(r"^(\d+)\.0$", r"\1", sample)
 
 
 def _count_common(lists: list[list[str]]) -> int:

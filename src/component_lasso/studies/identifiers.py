@@ -222,7 +222,8 @@ def _usual_column(table: Table, free: list[int], taken: Sequence[int], is_needed
         if 2 * sum(looks_numeric(c) or c.casefold() in MISSING_WORDS for c in cells) < len(cells):
             return Choice(first, "it comes first and holds text")
         is_needed |= table.header_row == 0
-        if is_needed and (are_serials(cells) or not all(map(looks_numeric, cells))):
+        has_words = not all(looks_numeric(cell) or table.is_missing(cell) for cell in cells)
+        if is_needed and (are_serials(cells) or has_words):
             return Choice(first, "it comes first and holds no measurements")
     return Choice(None, "no column looks like IDs")
 
@@ -241,6 +242,7 @@ def ids_of(table: Table, column: int | None) -> list[str]:
     if column is None:
         return [str(k + 1) for k in range(len(table))]
     if not all(ids := table.cells(column)):
-        problem(f"{table.locate(ids.index(''), column)}: the ID is empty. Fill it in.")
+        mend = "Fill it in or, if that is no sample, remove it."
+        problem(f"{table.locate(ids.index(''), column)}: the ID is empty. {mend}")
     is_plinks = table.dialect == "PLINK" and table.names[column] == "IID"
     return sample_ids(table) if is_plinks else ids

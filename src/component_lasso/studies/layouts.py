@@ -8,7 +8,7 @@ from component_lasso.features.names import ID_NAME
 from component_lasso.formats.genotypes.collect import Genotypes
 from component_lasso.formats.registry import LAYOUTS
 from component_lasso.formats.tables.blocks import MEASURE, blocks_in, with_picked_columns
-from component_lasso.formats.tables.headers import check_header
+from component_lasso.formats.tables.headers import check_header, with_whole_header
 from component_lasso.formats.tables.in_rows import declares_rows, quality_columns, turned_over
 from component_lasso.formats.tables.long import widened
 from component_lasso.formats.tables.reshaping import numbered_names
@@ -32,6 +32,7 @@ class Columns:
     is_wanted: Callable[[str], bool] | None = None  # if given, the only features to read
     needs_ids: bool = False
     outcomes: Others = NO_OTHERS  # whose columns are never features
+    ignored: Sequence[str] = ()  # those of `others` that have no use
 
 
 def as_laid_out(table: Table, columns: Columns) -> Table | Genotypes:
@@ -42,11 +43,12 @@ def as_laid_out(table: Table, columns: Columns) -> Table | Genotypes:
     _check_width(table, columns)
     if special := next(filter(None, (read(table) for read in LAYOUTS)), None):
         return special
+    table = with_whole_header(table)
     evidence = "--samples-in-columns says so" if table.options.samples_in_columns else None
     wide = None
     if evidence is None and not (columns.is_wanted and any(map(columns.is_wanted, table.names))):
-        taken = [k for name in columns.others if (k := table.find(name)) is not None]
-        wide = widened(table, table.find(columns.id) if columns.id else None, taken)
+        key = table.find(columns.id) if columns.id else None
+        wide = widened(table, key, table.find_all(columns.others), table.find_all(columns.ignored))
     if evidence := evidence or _sign_of_features_in_rows(table := wide or table, columns):
         _refuse_blocks(table, columns.outcomes)
         known = frozenset(sample for ids in columns.outcomes.ids for sample in ids.with_r_names)

@@ -16,7 +16,7 @@ from component_lasso.formats.compression import suffix_of
 from component_lasso.formats.genotypes.plink import family_and_own_ids
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.registry import Paths, as_paths, read_file
-from component_lasso.formats.tables.headers import check_header
+from component_lasso.formats.tables.headers import check_header, with_whole_header
 from component_lasso.formats.tables.table import Table
 from component_lasso.models.schema import covariate_columns
 from component_lasso.runtime.arrays import Array
@@ -185,7 +185,7 @@ def read_outcomes(path: Path, options: ReadOptions) -> Table:
     if not isinstance(table := read_file(path, own), Table):
         raise ValueError(f"{path} holds genotypes. Give it as DATA, and the traits as --outcomes.")
     check_header(table)
-    return table
+    return with_whole_header(table)
 
 
 def _first_labels(table: Table, column: int, members: Array) -> list[str | None]:

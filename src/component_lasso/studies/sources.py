@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from component_lasso.features.named import Features, side_by_side
-from component_lasso.features.names import unique
+from component_lasso.features.names import PLACEHOLDER, unique
 from component_lasso.features.replicates import averaged, codes_of, members_of
 from component_lasso.formats.genotypes.collect import with_distinct_names
 from component_lasso.formats.options import ReadOptions, as_names
@@ -68,8 +68,9 @@ def read_features(
     with naming_options(read_features):
         reading = ReadOptions(**options)
         warn_of_idle_options(data, None, reading)
-        source = read_source(data, Columns(id, as_names(ignore)), reading)
-        check_columns(source.links, [*as_names(ignore), *([id] if id else [])])
+        ignored = as_names(ignore)
+        source = read_source(data, Columns(id, ignored, ignored=ignored), reading)
+        check_columns(source.links, [*ignored, *([id] if id else [])])
         return filtered(source.features, reading)
 
 
@@ -133,10 +134,12 @@ def _with_replicates(source: Source, path: Path, treatment: str | None) -> Sourc
         return source
     repeated = members[members[:, 1] >= 0, 0]
     if treatment is None:
+        is_narrow = len(source.features.names) < members.shape[1]
+        if_long = "If each row has one wavelength or marker, head the columns id, feature, value. "
         problem(
             f"{path}: the sample ID {ids[repeated[0]]!r} is a duplicate ({repeated.size:,} in "
-            "all). If such rows are replicates of the same features, add --replicates mean, or "
-            "--replicates keep. If not, name another --id."
+            f"all). {if_long * is_narrow}If such rows are replicates of the same features, add "
+            "--replicates mean, or --replicates keep. If not, name another --id."
         )
         return source
     logging.getLogger("component_lasso").info(
@@ -166,14 +169,13 @@ def _read_one(path: Path, columns: Columns, options: ReadOptions) -> Source:
 
 
 def _from_table(table: Table, columns: Columns) -> Source:
-    taken = [k for name in columns.others if (k := table.find(name)) is not None]
+    taken = table.find_all(name for name in columns.others if not _is_namesake(name, columns))
     if columns.is_wanted is None:
         choice = identifiers.id_column(
             table, columns.id, taken, columns.needs_ids, columns.outcomes
         )
         free = [k for k in table.value_columns() if k not in taken]
-        free = [k for k in free if table.names[k].casefold() not in columns.outcomes.headings]
-        chosen = feature_columns(table, free, choice.column)
+        chosen = feature_columns(table, free, choice.column, columns.outcomes.headings)
     else:
         chosen = _wanted_columns(table, columns.is_wanted)
         choice = identifiers.id_column(table, columns.id, taken + chosen, True, columns.outcomes)
@@ -199,6 +201,14 @@ def _from_table(table: Table, columns: Columns) -> Source:
     unused = sorted(set(range(len(table.names))) - {key, *chosen})
     link = Link.whole(table, unused, key)
     return Source(features, [link], None if key is None else table.names[key])
+
+
+def _is_namesake(name: str, columns: Columns) -> bool:
+    """Whether a role is for the outcomes' column of this name, such as V2, and not the data's."""
+    if not PLACEHOLDER.fullmatch(name) or name in columns.ignored:
+        return False
+    is_feature = columns.is_wanted is not None and columns.is_wanted(name)
+    return is_feature or name.casefold() in columns.outcomes.headings
 
 
 def _wanted_columns(table: Table, is_wanted: Callable[[str], bool]) -> list[int]:

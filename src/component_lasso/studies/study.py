@@ -132,7 +132,7 @@ def read_samples(
     data: Paths, outcomes: PathLike | None, roles: Roles, options: ReadOptions
 ) -> Samples:
     warn_of_idle_options(data, outcomes, options)
-    return Samples(data, outcomes, Columns(roles.id, roles.named), options)
+    return Samples(data, outcomes, Columns(roles.id, roles.named, ignored=roles.ignore), options)
 
 
 def studies_of(samples: Samples, roles: Roles, options: ReadOptions) -> Studies:

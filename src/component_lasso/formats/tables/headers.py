@@ -3,13 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from component_lasso.features.names import GENE_NAME, ID_NAME, loose_name
 from component_lasso.formats.compression import suffix_of
-from component_lasso.formats.genotypes.letters import is_call, is_no_call
+from component_lasso.formats.genotypes.letters import is_call, is_no_call, may_be_call
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric
 from component_lasso.formats.tables.reshaping import numbered_names, spread_strings, unrotated
@@ -21,10 +22,15 @@ from component_lasso.runtime.problems import problem
 FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 _TASSEL_TYPES = {"taxa", "factor", "data", "covariate", ""}
 _SUMMARY_LABEL = re.compile(
-    r"(grand )?(totals?|sum|mean|average|median|sd|std|stdev|min|max):?", re.IGNORECASE
+    r"(?i)(grand |overall |trial )?(totals?|sum|means?|average|avg|median|m(in|ax)(imum)?|range"
+    r"|s\.?[de]\.?m?|std|st(d|andard)?[ .]*(dev(iation)?|err(or)?)|variance|c\.?v|lsd|count)"
+    r"[ .:%]*(\(.*\))?"
 )
+_OPENING_LABEL = re.compile(r"(?i)(grand |overall |trial )?(total|mean|average):?")
+# What may stand in the IDs' place in a header's second row. The last two are TCGA's.
+_SECOND_CORNER = re.compile(r"(?i)units?|wave(length|number).*|gene.id|composite element ref")
 _PLINK_LISTS = ".fam", ".tfam", ".psam"
-_SAMPLE_ROWS = 30
+_SAMPLE_ROWS, _FEWEST_POINTS = 30, 10
 _Cells = tuple[int, list[str]]
 
 
@@ -71,6 +77,44 @@ def table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
     if not (rows := list(_of_one_width(path, rows, header_number, names, options))):
         raise ValueError(f"{path} has a header but no rows. Check that it is the right file.")
     return Table(path, names, rows, len(names), options, sheet.delimiter, dialect, header_number)
+
+
+def with_whole_header(table: Table) -> Table:
+    """Take a second row of the header out of the body: one of units, or of wavelengths."""
+    if len(table.rows) < 3 or not table.header_row or table.sample_places is not None:
+        return table
+    second, below = (split(table.rows[k][1]) for k in (0, -1))
+    if second[0] and not _SECOND_CORNER.fullmatch(second[0]):
+        return table
+    words = [cell for cell, value in zip(second, below, strict=True) if looks_numeric(value)]
+    filled = [word for word in words if not table.is_missing(word) and word != second[0]]
+    are_units = bool(filled) and not any(map(looks_numeric, filled))
+    are_units &= not any(map(may_be_call, below[-2:]))
+    if are_units and len(set(table.names)) == table.width:
+        names, kind = table.names, "units or notes"
+    elif are_units or _is_axis(filled):
+        names = [own or above for own, above in zip(second, table.names, strict=True)]
+        names[0], kind = table.names[0], "the columns' own names"
+    else:
+        return table
+    guess(
+        "header",
+        table.path,
+        f"row {table.rows[0][0]} belongs to the header",
+        evidence=f"it has {kind}",
+    )
+    third = split(table.rows[1][1])
+    if not names[0] and not any(third[1:]):  # pandas names the index in a row of its own
+        return replace(table, names=[third[0], *names[1:]], rows=table.rows[2:])
+    return replace(table, names=names, rows=table.rows[1:])
+
+
+def _is_axis(cells: list[str]) -> bool:
+    """Whether they end in many numbers at even steps, as no measurements do."""
+    if len(cells) < _FEWEST_POINTS or not all(map(looks_numeric, cells[-_FEWEST_POINTS:])):
+        return False
+    steps = np.diff([float(loose_name(cell)) for cell in cells[-_FEWEST_POINTS:]])
+    return bool(abs(steps[0]) > 0.1 and np.allclose(steps, steps[0], rtol=0.1))
 
 
 def check_header(table: Table) -> None:
@@ -149,7 +193,7 @@ def _below_comments(rows: list[Row], has_header: bool) -> list[Row]:
 
 
 def _without_summaries(path: Path, rows: list[Row]) -> list[Row]:
-    """Leave out closing rows with a label such as Total, unless a row further up has it too."""
+    """Leave out the first and last rows if labelled Total or the like, and no others are."""
 
     def label(row: Row) -> str:
         return row[1].lstrip(BETWEEN + " ").partition(BETWEEN)[0].strip()
@@ -159,11 +203,13 @@ def _without_summaries(path: Path, rows: list[Row]) -> list[Row]:
         count -= 1
     ordinary = set(map(label, rows[:count])) if count < len(rows) else set()
     count = max([count] + [k + 1 for k in range(count, len(rows)) if label(rows[k]) in ordinary])
-    for row in rows[count:]:
+    is_opened = count > 1 and bool(_OPENING_LABEL.fullmatch(label(rows[0])))
+    start = int(is_opened and label(rows[0]) not in map(label, rows[1:count]))
+    for row in rows[:start] + rows[count:]:
         decision = f"row {row[0]} is left out"
         evidence = f"{label(row)!r} looks like a summary"
         guess("role", path, decision, evidence=evidence, is_warning=True)
-    return rows[:count]
+    return rows[start:count]
 
 
 def _plink_names(path: Path, first: list[str]) -> list[str] | None:

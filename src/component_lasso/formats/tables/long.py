@@ -36,8 +36,13 @@ _WIDEST, _LEADING = 24, 4
 _FEWEST_FEATURES = 10  # where no heading says that the table is long
 
 
-def widened(table: Table, id_column: int | None, taken: Sequence[int]) -> Table | None:
-    """With a row for each sample, or None if it is not long. `taken` columns have a role."""
+def widened(
+    table: Table, id_column: int | None, taken: Sequence[int], ignored: Sequence[int]
+) -> Table | None:
+    """Give the table a row for each sample, or return None if it is not long.
+
+    The `taken` columns have a role. Unless they are `ignored`, they must describe the samples.
+    """
     if table.width > _WIDEST or table.picked is not None:
         return None
     free = [k for k in range(table.width) if k not in taken and any(table.first_words([k], 99))]
@@ -52,9 +57,10 @@ def widened(table: Table, id_column: int | None, taken: Sequence[int]) -> Table 
     rest = [k for k in free if k not in pair]
     values = fitted or _value_columns(table, rest, samples, features)
     is_pair = len(values) == 2 and _among(table, values, "allele.*") == values
-    if not is_named and (len(values) > 1 or not all(_follows(table, k, samples) for k in taken)):
-        return None  # records of a trial
-    if not values:
+    units = _units(table, rest, samples, features) if is_named else samples
+    if not all(_follows(table, k, units) for k in taken if k not in ignored):
+        return None  # each row is a record with an outcome of its own, as in a trial
+    if not values or (len(values) > 1 and not is_named):
         return None
     if len(values) > 1 and not is_pair:
         raise ValueError(
@@ -87,12 +93,13 @@ def _sample_and_feature(
     """The two columns that both repeat, and together tell the most rows apart."""
     leading = [k for k in free[:_LEADING] if k not in _among(table, free, "values?")]
     ids = [k for k in free if ID_NAME.fullmatch(table.names[k])]
+    known = [*ids, id_column]
     if id_column is not None:
         ids = [id_column]
     elif is_named:
         ids += [k for k in leading if k not in ids]
-    elif not ids and leading and table.is_text(leading[0]):
-        ids = leading[:1]
+    elif not ids:
+        ids = [*filter(table.is_text, leading)][:1]
     features = _among(table, free, _FEATURE)
     features = features or [k for k in leading if k not in _among(table, free, _OCCASION)]
     best, most = None, 0
@@ -105,6 +112,8 @@ def _sample_and_feature(
             is_alone = n_samples == 1 and bool(ID_NAME.fullmatch(table.names[sample]))
             is_long = n_pairs >= 2 * n_samples and (n_pairs >= 1.5 * n_features or is_alone)
             is_full = n_features >= _FEWEST_FEATURES and n_pairs >= 0.9 * n_samples * n_features
+            # Without a heading or names to show that they are samples, numbers repeat by chance.
+            is_long &= n_pairs == len(table) or sample in known or table.is_text(sample)
             if is_long and (is_named or (is_full and n_samples > 1)) and n_pairs > most:
                 best, most = (sample, feature), n_pairs
     return best

@@ -74,6 +74,10 @@ class Table:
             raise ValueError(f"{self.path} has {len(found)} columns named {name!r}. Rename one.")
         return found[0] if found else None
 
+    def find_all(self, names: Iterable[str]) -> list[int]:
+        """Return the columns of those of the names that it has."""
+        return [k for name in names if (k := self.find(name)) is not None]
+
     def absent(self, name: str) -> ValueError:
         near = difflib.get_close_matches(name, self.names[:5000], 3)
         shown = ", ".join(map(repr, near or self.names[:8]))
