@@ -37,6 +37,14 @@ saveRDS(data.frame(y = y, NIR = I(X)), "nested.rds")
 saveRDS(setNames(y, ids)[4:1], "y.rds")
 genes <- t(X)
 save(genes, traits, file = "turned.RData")
+late <- data.frame(a = 1, b = 1, c = 1, d = 1, e = 1, pedigree = ids, y = y)[4:1, ]
+rownames(late) <- NULL
+save(X, late, file = "late_ids.RData")
+M <- `rownames<-`(X, 101:104)
+Y <- cbind(number = 104:101, y = rev(y))
+save(M, Y, file = "numbered.RData")
+late$pedigree[1] <- "a"
+save(X, late, file = "repeated.RData")
 traits$id <- paste0("other-", traits$id)
 save(X, traits, file = "strangers.RData")
 
@@ -74,6 +82,8 @@ class TestR:
         [
             ("by_id.RData", {"sheet": "X", "ignore": "sown"}),
             ("by_id.RData", {"sheet": "X", "outcomes": "by_id.RData", "outcomes_sheet": "traits"}),
+            ("late_ids.RData", {"sheet": "X"}),
+            ("turned.RData", {"sheet": "genes", "samples_in_columns": True}),
             ("by_name.rds", {}),
             ("by_order.rds", {}),
             ("nested.rds", {}),
@@ -88,9 +98,15 @@ class TestR:
         assert_array_equal(study.X.to_numpy(), X)
         assert_array_equal(study.y, Y)
 
-    def test_a_table_with_other_ids_is_not_paired_by_order(self, from_r):
+    def test_numbers_are_ids_under_any_heading(self, from_r):
+        assert_array_equal(read_study(from_r / "numbered.RData", sheet="M", target="y").y, Y)
+
+    @pytest.mark.parametrize("name", ["strangers.RData", "repeated.RData"])
+    def test_a_table_with_other_ids_is_not_paired_by_order(self, from_r, caplog, name):
+        caplog.set_level("INFO")
         with pytest.raises(ValueError, match="no column 'y'"):
-            read_study(from_r / "strangers.RData", sheet="X", target="y")
+            read_study(from_r / name, sheet="X", target="y")
+        assert "outcomes_sheet" in caplog.text
 
     def test_letters_dates_and_encodings(self, from_r):
         calls = read_features(from_r / "calls.rds")

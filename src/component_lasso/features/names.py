@@ -10,6 +10,9 @@ ID_NAME = re.compile(
     r"|sample|subject|animal|line|individual|name|taxa|taxon|genotype|accession|<trait>",
     re.IGNORECASE,
 )
+ID_LIKE_NAME = re.compile(
+    rf"{ID_NAME.pattern}|.*id|ind(iv)?|entry|code|tag|variety|cultivar|clone|strain", re.IGNORECASE
+)
 # What R and pandas call a column that has no name. It means nothing in another file.
 PLACEHOLDER = re.compile(r"(?i)[VX]?\d{1,2}")
 GENE_NAME = re.compile(r"(?i)hugo|gene(\b|_|id|name|symbol)")

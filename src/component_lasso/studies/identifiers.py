@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
-from component_lasso.features.names import ID_NAME, are_row_numbers
+from component_lasso.features.names import ID_LIKE_NAME, ID_NAME, are_row_numbers
 from component_lasso.formats.genotypes.letters import is_call
 from component_lasso.formats.genotypes.plink import sample_ids
 from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric
@@ -22,7 +22,6 @@ _ORDER_NAME = re.compile(_ORDER, re.IGNORECASE)
 _COUNTER_NAME = re.compile(
     r"|unnamed: 0|(?-i:X)|\.{3}1|n|no\.?|nr|num(ber)?|row|run|obs|.*sort.*|" + _ORDER, re.IGNORECASE
 )
-_ID_LIKE_NAME = re.compile(r"(?i).*id|ind(iv)?|entry|code|tag|variety|cultivar|clone|strain")
 _PLOT_NAME = re.compile(r"(?i)(plot|pot|unit|record|obs(ervation)?)[ ._-]?(id|no|nr|num(ber)?)?")
 _NARROW, _MOST_BLOCKS, _MOST_CLASSES = 100, 16, 4
 Key = TypeVar("Key")
@@ -138,7 +137,7 @@ def allowing_for_records(table: Table, key: int, free: Sequence[int], others: Ot
         return shared[0]
     rivals = [k for k in repeating if ID_NAME.fullmatch(names[k])]
     if is_plot and not shared:
-        rivals = rivals or [k for k in repeating if _ID_LIKE_NAME.fullmatch(names[k])]
+        rivals = rivals or [k for k in repeating if is_id_like(names[k])]
         if len(rivals) == 1:
             return rivals[0]
         rivals = rivals or [k for k in repeating if distinct[k] > _MOST_BLOCKS]
@@ -199,7 +198,7 @@ def is_unnamed(name: str) -> bool:
 
 def is_id_like(name: str) -> bool:
     """Whether a heading suggests a column that identifies samples."""
-    return bool(ID_NAME.fullmatch(name) or _ID_LIKE_NAME.fullmatch(name))
+    return bool(ID_LIKE_NAME.fullmatch(name))
 
 
 def _has_usual_name(name: str) -> bool:

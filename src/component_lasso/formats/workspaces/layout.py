@@ -3,15 +3,16 @@
 A matrix often has its labels and its outcomes in other objects, of as many rows or columns.
 """
 
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import product
+from itertools import chain
 
 import numpy as np
 
-from component_lasso.features.names import ID_NAME, are_row_numbers
+from component_lasso.features.names import ID_LIKE_NAME, ID_NAME, are_row_numbers
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.sheet import BETWEEN, BYTES_PER_CELL, Sheet
 from component_lasso.formats.text import check_size
@@ -24,6 +25,9 @@ _AXIS_NAME = re.compile(r"(?i)wave|axis|lambda|shift|ppm|\b(wl|wn|nm)")
 _ID = "id"
 _MOST_TRAITS = 100  # in one object; a wider one is another set of features
 _WIDTH = "matrix_width"  # the setting by which a prediction knows a nameless matrix's layout
+_FEWEST_SHARED = 2
+_UNPAIRED, _UNRELATED = "unpaired", "unrelated"  # with IDs that cannot be paired, and with none
+_log = logging.getLogger("component_lasso")
 
 
 def sheet_from(workspace: Workspace, options: ReadOptions) -> Sheet:
@@ -47,6 +51,9 @@ def sheet_from(workspace: Workspace, options: ReadOptions) -> Sheet:
     names = [column for part in parts for column in part.column_names or ()]
     # Nameless rows are numbered, as R's write.csv would do.
     ids = grid.row_names or [str(number) for number in range(1, grid.shape[0] + 1)]
+    if not grid.keys and not any(part.keys for part in parts):
+        decision = f"the samples of {name} are numbered from 1"
+        guess("id", workspace.path, decision, evidence="nothing names them")
     # A data frame's row names may be old row numbers, beside a column of the real IDs.
     is_sure = not grid.is_frame and not are_row_numbers(ids) and _ID not in map(str.lower, names)
     corner = _ID if is_sure else ""
@@ -177,32 +184,63 @@ def _traits(workspace: Workspace, name: str, grid: Grid) -> list[Grid]:
     for other, each in workspace.others(name).items():
         if each.shape[1] > _MOST_TRAITS or (each.shape[1] >= grid.shape[1] and not each.is_frame):
             continue
-        rows = _rows_for(grid, each)
-        if rows is None or (each.is_vector and _labels_in(each) == grid.row_names):
+        if each.is_vector and _labels_in(each) == grid.row_names:
+            continue
+        rows, pairing = _rows_for(grid, each)
+        if rows is None:
+            sources[pairing].append(other)
             continue
         names = _trait_names(workspace, other, each, taken)
         taken.update(map(str.casefold, names))
         cells = [*(line.split(BETWEEN) for line in each.lines()), [""] * len(names)]
         traits.append(Grid([np.array(cells, object)[rows]], column_names=names))
-        sources["by ID" if grid.keys and each.keys else "in their order"].append(other)
+        sources[pairing].append(other)
+    if unpaired := sources.pop(_UNPAIRED, None):
+        _log.info(
+            "The IDs of %s repeat, or are not those of %s. To take traits from there, add "
+            "--outcomes %s --outcomes-sheet %r.",
+            *(examples(unpaired), name, workspace.path, unpaired[0]),
+        )
+    sources.pop(_UNRELATED, None)
     for pairing, others in sources.items():
         decision = f"the rows of {examples(others)} are paired with those of {name} {pairing}"
         guess("join", workspace.path, f"{decision}; they may give traits, and are no features")
     return traits
 
 
-def _rows_for(grid: Grid, other: Grid) -> Array | None:
-    """Find each sample's row of the other object, or -1: by ID if both have IDs, else by order."""
-    if not grid.keys or not other.keys:
-        return np.arange(grid.shape[0]) if other.shape[0] == grid.shape[0] else None
-    # ID columns come before row names, which in a data frame may be old row numbers.
-    for own, theirs in product(reversed(grid.keys), reversed(other.keys)):
-        if own == theirs:
-            return np.arange(len(own))
+def _rows_for(grid: Grid, other: Grid) -> tuple[Array | None, str]:
+    """Find each sample's row of the other object, or -1, and say how they were paired."""
+    if found := _ids_in(other, grid):
+        own, theirs = found
         places = {label: row for row, label in enumerate(theirs)}
-        if len(places) == len(theirs) and 2 * len(places.keys() & own) > min(len(own), len(places)):
-            return np.array([places.get(label, -1) for label in own])
-        if not own[0].isdecimal() and not theirs[0].isdecimal():
+        if own == theirs:
+            return np.arange(len(own)), "by ID"
+        if len(places) == len(theirs):
+            return np.array([places.get(label, -1) for label in own]), "by ID"
+    if found or (grid.keys and other.keys):
+        return None, _UNPAIRED
+    if other.shape[0] != grid.shape[0]:
+        return None, _UNRELATED
+    return np.arange(grid.shape[0]), "in their order"
+
+
+def _ids_in(other: Grid, grid: Grid) -> tuple[list[str], list[str]] | None:
+    """Find the grid's IDs, and the labels or the column of the other object that has them."""
+    # ID columns come before row names, which in a data frame may be old row numbers.
+    for own in reversed(grid.keys):
+        known = set(own)
+        # Scores and plot numbers are 1, 2, 3 too, so beside such IDs the heading must say so.
+        is_serial = are_row_numbers(own)
+        columns = (
+            cells
+            for heading, cells in other.columns
+            if not is_serial or ID_LIKE_NAME.fullmatch(heading)
+        )
+        for theirs in chain(other.id_columns, columns, [other.row_names or []]):
+            distinct = set(theirs)
+            if 2 * len(known & distinct) > max(min(len(known), len(distinct)), _FEWEST_SHARED):
+                return own, theirs
+        if not own[0].isdecimal() and any(not key[0].isdecimal() for key in other.keys):
             break
     return None
 

@@ -16,7 +16,7 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples
 
-_MOST_LISTED = 12
+_MOST_LISTED, _MOST_SEARCHED = 12, 100
 _FIRST_COLUMNS = 5  # of a data frame, among which text may be its IDs under any heading
 _log = logging.getLogger("component_lasso")
 
@@ -51,16 +51,29 @@ class Grid:
         return bool(np.all(steps > 0) or np.all(steps < 0))
 
     @cached_property
+    def columns(self) -> list[tuple[str, list[str]]]:
+        """The headings and the cells of its first columns, if they have headings."""
+        columns = (column for block in self.blocks for column in block.T)
+        pairs = zip((self.column_names or [])[:_MOST_SEARCHED], columns, strict=False)
+        return [(heading, as_line(column).split(BETWEEN)) for heading, column in pairs]
+
+    @cached_property
+    def id_columns(self) -> list[list[str]]:
+        """A data frame's columns that are headed as IDs, or hold a name for each row."""
+        if not self.is_frame:
+            return []
+        columns = (column for block in self.blocks for column in block.T)
+        return [
+            as_line(column).split(BETWEEN)
+            for k, (name, column) in enumerate(zip(self.column_names or (), columns, strict=True))
+            if ID_NAME.fullmatch(name)
+            or (k < _FIRST_COLUMNS and column.dtype == object and len({*column}) == column.size)
+        ]
+
+    @property
     def keys(self) -> list[list[str]]:
-        """The lists of labels that may identify its rows: their names, and a frame's ID columns."""
-        found = [self.row_names] if self.row_names else []
-        if self.is_frame:
-            columns = (column for block in self.blocks for column in block.T)
-            for k, (name, column) in enumerate(zip(self.column_names or (), columns, strict=True)):
-                is_label = k < _FIRST_COLUMNS and column.dtype == object
-                if ID_NAME.fullmatch(name) or (is_label and len({*column}) == column.size):
-                    found.append(as_line(column).split(BETWEEN))
-        return found
+        """The lists of labels that may identify its rows: their names, and any ID columns."""
+        return [*filter(None, [self.row_names]), *self.id_columns]
 
     def transposed(self) -> "Grid":
         return Grid([np.hstack(self.blocks).T], self.column_names, self.row_names)
