@@ -170,14 +170,16 @@ def test_any_number_out_of_step_with_the_calls_is_doubted(save, words):
 @pytest.mark.parametrize(("lowest", "steps"), [(0, 3), (0, 5), (1, 3), (1, 4), (-1, 3)])
 def test_scores_and_copy_numbers_are_not_taken_for_calls_with_gaps(save, lowest, steps):
     values = lowest + np.random.default_rng(0).binomial(steps, np.linspace(0.2, 0.7, 24), (40, 24))
-    assert not doubts_of(path := save(table(values)))
+    path = save(table(values))
+    assert not doubts_of(path)
     assert_array_equal(read_features(path).to_numpy(), values)
 
 
 @pytest.mark.parametrize("code", [0, -1, 888])
 def test_any_repeated_number_far_from_a_trait_is_doubted(save, code):
     y = pd.DataFrame({"y": np.linspace(50, 70, 40)}, IDS)
-    assert not doubts_of(path := save(table(FULL)), outcomes=save(y, "y.csv"))
+    path = save(table(FULL))
+    assert not doubts_of(path, outcomes=save(y, "y.csv"))
     y[:8] = code
     assert f"--outcomes-missing {code}." in doubts_of(path, outcomes=save(y, "y.csv"))
 

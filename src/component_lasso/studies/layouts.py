@@ -48,7 +48,11 @@ def as_laid_out(table: Table, columns: Columns) -> Table | Genotypes:
     wide = None
     if evidence is None and not (columns.is_wanted and any(map(columns.is_wanted, table.names))):
         key = table.find(columns.id) if columns.id else None
-        wide = widened(table, key, table.find_all(columns.others), table.find_all(columns.ignored))
+        elsewhere = [
+            name for name in columns.others if name.casefold() in columns.outcomes.headings
+        ]
+        unused = table.find_all([*columns.ignored, *elsewhere])
+        wide = widened(table, key, table.find_all(columns.others), unused)
     if evidence := evidence or _sign_of_features_in_rows(table := wide or table, columns):
         _refuse_blocks(table, columns.outcomes)
         known = frozenset(sample for ids in columns.outcomes.ids for sample in ids.with_r_names)

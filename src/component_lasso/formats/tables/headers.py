@@ -123,6 +123,8 @@ def check_header(table: Table) -> None:
         raise ValueError(
             f"{table.path}, row {table.header_row}: this looks like values, not column names. If "
             f"the file has no header, add {flag} 0. If this is one, add {flag} {table.header_row}."
+            + " If the header starts higher up, give that row."
+            * (table.header_row > 1)
         )
 
 
