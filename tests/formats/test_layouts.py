@@ -274,3 +274,11 @@ def test_summaries_above_and_below_are_no_samples(read):
 def test_a_table_that_pandas_saved_three_times(read):
     table = SPECTRA.reset_index().reset_index(names="Unnamed: 0").reset_index(names="Unnamed: 0.1")
     assert_holds(read(table.to_csv()), SPECTRA)
+
+
+def test_one_samples_calls_under_a_blank_corner(tmp_path):
+    calls = CALLS[:1].replace({0: "AA", 1: "AB", 2: "BB"})
+    calls.T.to_csv(tmp_path / "x.csv", index_label="")
+    features = read_features(tmp_path / "x.csv", samples_in_columns=True)
+    assert features.ids == IDS[:1]
+    assert_array_equal(features.to_numpy(), CALLS[:1])

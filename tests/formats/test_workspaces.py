@@ -231,3 +231,12 @@ def test_a_damaged_tag_is_refused_before_scipy_reads_it(tmp_path):
     path.write_bytes(whole)
     with pytest.raises(ValueError, match="unknown type"):
         read_features(path)
+
+
+def test_wavelengths_or_the_fit_show_that_samples_are_in_columns(tmp_path):
+    savemat(path := tmp_path / "s.mat", {"X": X.T, "wl": LABELLED["wl"]})
+    assert_array_equal(read_features(path).to_numpy(), X)
+    savemat(path, {"X": X[:3].T})
+    settings = {"matrix_width": 3, "matrix_turned": True}
+    square = read_file(path, PartialReading(is_needed=bool, fit_settings=settings))
+    assert_array_equal(square.numbers([1, 2, 3]).T, X[:3])

@@ -81,7 +81,7 @@ def table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
 
 def with_whole_header(table: Table) -> Table:
     """Take a second row of the header out of the body: one of units, or of wavelengths."""
-    if len(table.rows) < 3 or not table.header_row or table.sample_places is not None:
+    if len(table.rows) < 2 or not table.header_row or table.sample_places is not None:
         return table
     second, below = (split(table.rows[k][1]) for k in (0, -1))
     if second[0] and not _SECOND_CORNER.fullmatch(second[0]):
@@ -229,10 +229,14 @@ def _plink_names(path: Path, first: list[str]) -> list[str] | None:
 def _are_values(cells: list[str]) -> bool:
     """Whether a row has a number, or calls after its labels, or a few words again and again."""
     last = cells[1:][-99:]
-    are_calls = len(last) > 1 and all(is_call(cell) or is_no_call(cell) for cell in last)
+    are_calls = len(last) > 1 and all(map(_is_call_or_gap, last))
     words = [cell for cell in last if cell]
     are_repeated = 3 * len(set(words)) < len(words)
     return any(map(looks_numeric, cells)) or (are_calls and any(map(is_call, last))) or are_repeated
+
+
+def _is_call_or_gap(cell: str) -> bool:
+    return is_call(cell) or is_no_call(cell)
 
 
 def _is_value(cell: str) -> bool:
@@ -272,6 +276,8 @@ def _first_full_row(sample: list[_Cells]) -> _Cells:
         is_long = any(cells[width:]) and not any(map(looks_numeric, below))
         if is_short and 2 * filled > filled_width and not cells[-1] and _are_values(below):
             is_short = False  # a header with some headings left blank
+        if width == 2 and not cells[0] and all(_is_call_or_gap(c[-1]) for _, c in sample[1:]):
+            is_short = False  # the name of the one sample, above its calls
         if not (is_comment or is_tassel_types or is_short or is_long):
             return number, cells
     return sample[0]
@@ -280,7 +286,7 @@ def _first_full_row(sample: list[_Cells]) -> _Cells:
 def _is_data(names: list[str]) -> bool:
     """Numbers make a header only when they run in order, as wavelengths do."""
     cells = [name for name in names[1:] if name.casefold() not in MISSING_WORDS]
-    if 2 * len(set(cells)) < len(cells) and all(is_call(c) or is_no_call(c) for c in cells):
+    if 2 * len(set(cells)) < len(cells) and all(map(_is_call_or_gap, cells)):
         return True
     if len(cells) < 2 or not all(map(looks_numeric, cells)):
         return False

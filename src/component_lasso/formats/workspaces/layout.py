@@ -24,7 +24,8 @@ from component_lasso.runtime.wording import examples
 _AXIS_NAME = re.compile(r"(?i)wave|axis|lambda|shift|ppm|\b(wl|wn|nm)")
 _ID = "id"
 _MOST_TRAITS = 100  # in one object; a wider one is another set of features
-_WIDTH = "matrix_width"  # the setting by which a prediction knows a nameless matrix's layout
+# The settings by which a prediction knows a nameless matrix's layout.
+_WIDTH, _TURNED = "matrix_width", "matrix_turned"
 _FEWEST_SHARED = 2
 _UNPAIRED, _UNRELATED = "unpaired", "unrelated"  # with IDs that cannot be paired, and with none
 _log = logging.getLogger("component_lasso")
@@ -44,7 +45,7 @@ def sheet_from(workspace: Workspace, options: ReadOptions) -> Sheet:
     grid = replace(
         grid,
         row_names=grid.row_names or _sample_names(workspace, name, grid),
-        column_names=grid.column_names or _feature_names(workspace, name, grid, options),
+        column_names=grid.column_names or _feature_names(workspace, name, grid, options, is_turned),
     )
     traits = [] if options.is_for_outcomes else _traits(workspace, name, grid)
     parts = [grid, *traits]
@@ -79,23 +80,35 @@ def _has_samples_in_columns(
     n_rows, n_columns = grid.shape
     if options.samples_in_columns:
         return True
-    if grid.row_names or grid.column_names or n_rows == n_columns:
+    if grid.row_names or grid.column_names:
         return False
-    if (width := options.remembered(_WIDTH)) in grid.shape:
+    width, others = options.remembered(_WIDTH), workspace.others(name)
+    if n_rows == n_columns:
+        return bool(options.remembered(_TURNED))
+    if width in grid.shape:
         return bool(n_rows == width)
-    others = {other: each for other, each in workspace.others(name).items() if not each.is_axis}
-    across = [other for other, each in others.items() if each.shape[0] == n_columns]
+    axes = {each.shape[0]: other for other, each in others.items() if _is_wavelengths(other, each)}
+    others = {other: each for other, each in others.items() if not each.is_axis}
+    across = [other for other, each in others.items() if each.shape == (n_columns, 1)]
     across = [other for other in across if others[other].is_vector and not others[other].has_text]
-    if grid.is_vector or not across or any(each.shape[0] == n_rows for each in others.values()):
+    if n_rows in axes and n_columns not in axes:
+        evidence = f"{axes[n_rows]} has a wavelength for each row"
+    elif across and not grid.is_vector and all(each.shape[0] != n_rows for each in others.values()):
+        evidence = f"{across[0]} has a value for each column, and no outcome has one for each row"
+    else:
         return False
     guess(
         "orientation",
         workspace.path,
         f"each column of {name} is a sample",
-        evidence=f"{across[0]} has a value for each column, and no outcome has one for each row",
+        evidence=evidence,
         override="a file that holds the matrix and its outcomes alone",
     )
     return True
+
+
+def _is_wavelengths(name: str, grid: Grid) -> bool:
+    return grid.is_axis and _is_axis_name(name)
 
 
 def _sample_names(workspace: Workspace, name: str, grid: Grid) -> list[str] | None:
@@ -113,7 +126,9 @@ def _sample_names(workspace: Workspace, name: str, grid: Grid) -> list[str] | No
     return offers[source]
 
 
-def _feature_names(workspace: Workspace, name: str, grid: Grid, options: ReadOptions) -> list[str]:
+def _feature_names(
+    workspace: Workspace, name: str, grid: Grid, options: ReadOptions, is_turned: bool
+) -> list[str]:
     width, fitted = grid.shape[1], options.remembered(_WIDTH)
     if width == 1:
         return [_last_part(name)]
@@ -124,7 +139,7 @@ def _feature_names(workspace: Workspace, name: str, grid: Grid, options: ReadOpt
             f"{fitted:,}. Give a matrix with the same columns."
         )
     decision = f"the columns of {name} are named " + (f"by {source}" if source else "V1, V2, ...")
-    settings = {} if options.is_for_outcomes else {_WIDTH: width}
+    settings = {} if options.is_for_outcomes else {_WIDTH: width, _TURNED: is_turned}
     guess("names", workspace.path, decision, is_obvious=source is None, settings=settings)
     return names or [f"V{number}" for number in range(1, width + 1)]
 
