@@ -135,6 +135,8 @@ def test_rows_of_a_map_are_no_samples(read, tmp_path, labels):
     study = read(table.to_csv(index_label="id"))
     assert_holds(study, CALLS)
     assert read_features(tmp_path / "x.txt").ids == IDS
+    assert_holds(read(table.assign(id=table.index)), CALLS)
+    assert read_features(tmp_path / "x.txt").ids == IDS
     assert study.X.variants[8][:3] == ("m8", "2", 20_000_000 if labels[1] else 0)
 
 
@@ -142,7 +144,8 @@ def test_rows_of_a_map_are_no_samples(read, tmp_path, labels):
 def test_a_rotated_cross(read, words):
     lines = ["y,,," + ",".join(map(str, Y)), "id,,," + ",".join(IDS)]
     lines += [f"{m},1,{2 * k}," + ",".join(words[c] for c in CALLS[m]) for k, m in enumerate(CALLS)]
-    assert_holds(read("\n".join(lines), outcomes=None), CALLS)
+    for ending in "\n", ",\n":
+        assert_holds(read(ending.join(lines) + ending, outcomes=None), CALLS)
 
 
 def test_descriptions_repeated_names_and_totals(read, caplog):
@@ -282,3 +285,11 @@ def test_one_samples_calls_under_a_blank_corner(tmp_path):
     features = read_features(tmp_path / "x.csv", samples_in_columns=True)
     assert features.ids == IDS[:1]
     assert_array_equal(features.to_numpy(), CALLS[:1])
+
+
+def test_long_wavelengths_in_thousands(read):
+    table = long(SPECTRA, "nm", "a")
+    table["nm"] = table["nm"].map("{:,}".format)
+    with pytest.raises(ValueError, match="decimals or thousands"):
+        read(table)
+    assert read(table, decimal=".").X.names == [*map(str, SPECTRA)]

@@ -7,6 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from component_lasso import read_features
+from component_lasso.formats.options import PartialReading
+from component_lasso.formats.registry import read_file
 
 AXIS = [1100, 1102.5, 1105, 1107.5]
 SPECTRA = {"a.1": [0.5, 0.25, -0.125, 2], "b": [1.5, 0.75, 0.0625, 3]}
@@ -122,3 +124,14 @@ def test_the_size_limit_is_for_the_whole_folder(tmp_path):
         (tmp_path / f"{k}.gz").write_bytes(gzip.compress(lines(enumerate([0.5] * 100)).encode()))
     with pytest.raises(ValueError, match=r"max.input.size"):
         read_features(tmp_path, max_input_size=10_000)
+
+
+def test_a_model_of_a_folder_takes_one_of_its_files_but_no_list_is_joined(tmp_path):
+    files = sorted(folder_of(tmp_path, lines).iterdir())
+    table = read_file(
+        files[1], PartialReading(is_needed=bool, fit_settings={"spectrum_files": True})
+    )
+    assert table.cells(0) == ["b"]
+    assert_array_equal(table.numbers(range(1, 5))[:, 0], SPECTRA["b"])
+    with pytest.raises(ValueError, match="Give the folder"):
+        read_features([*files, tmp_path / "c.csv"])

@@ -29,7 +29,8 @@ from component_lasso.formats.spectra import folder, jcamp
 from component_lasso.formats.tables import delimited, gct, geo, parquet, workbook
 from component_lasso.formats.tables.headers import table_in
 from component_lasso.formats.tables.in_rows import turned_over
-from component_lasso.formats.tables.sheet import Sheet
+from component_lasso.formats.tables.numbers import looks_numeric
+from component_lasso.formats.tables.sheet import Sheet, split
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.text import first_bytes
 from component_lasso.formats.workspaces import matlab, r
@@ -52,6 +53,7 @@ _DOSAGES = frozenset({"dosage", "ploidy"})
 _FOR_DATA = {"data_missing": "missing"}
 _FOR_OUTCOMES = {f"outcomes_{name}": name for name in ("header_row", "sheet", "missing")}
 _FOR_BOTH = _DELIMITED | _CELLS
+_MANY_FILES, _LARGEST_SCAN = 3, 1_000_000
 _log = logging.getLogger("component_lasso")
 
 
@@ -134,8 +136,30 @@ def read_file(path: Path, options: ReadOptions) -> Genotypes | Table:
     contents = format_of(path).read(path, options)
     if not isinstance(contents, Sheet):
         return contents
+    if options.remembered("spectrum_files") and contents.delimiter and _has_points(contents):
+        contents = folder.read_folder(path, options)
     table = replace(table_in(contents, path, options), traits=contents.traits)
     return table if contents.first_sample is None else turned_over(table, contents.first_sample)
+
+
+def refuse_loose_spectra(paths: list[Path], options: ReadOptions) -> None:
+    """Several files hold other features of the same samples, and not a sample each."""
+    if len(paths) < _MANY_FILES or paths[0].is_dir():
+        return
+    read = format_of(paths[0]).read
+    is_small_text = read is delimited.read_delimited and paths[0].stat().st_size < _LARGEST_SCAN
+    if read is jcamp.read_jcamp or (
+        is_small_text and _has_points(delimited.read_delimited(paths[0], options))
+    ):
+        raise ValueError(
+            f"{paths[0]} holds one spectrum. Give the folder of such files, not a list of them."
+        )
+
+
+def _has_points(sheet: Sheet) -> bool:
+    """Whether its middle row is two numbers, as in the file of one spectrum."""
+    cells = [*filter(None, split(sheet.rows[len(sheet.rows) // 2][1]))] if sheet.rows else []
+    return len(cells) == 2 and all(map(looks_numeric, cells))
 
 
 def warn_of_idle_options(data: Paths, outcomes: PathLike | None, options: ReadOptions) -> None:

@@ -15,7 +15,13 @@ from component_lasso.features.names import PLACEHOLDER, unique
 from component_lasso.features.replicates import averaged, codes_of, members_of
 from component_lasso.formats.genotypes.collect import with_distinct_names
 from component_lasso.formats.options import ReadOptions, as_names
-from component_lasso.formats.registry import Paths, as_paths, read_file, warn_of_idle_options
+from component_lasso.formats.registry import (
+    Paths,
+    as_paths,
+    read_file,
+    refuse_loose_spectra,
+    warn_of_idle_options,
+)
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.values import features_in
 from component_lasso.runtime.arrays import Array
@@ -90,6 +96,7 @@ def check_columns(links: list[Link], names: Sequence[str]) -> None:
 def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
     paths, options = as_paths(data), options.for_data()
     if len(paths) > 1:
+        refuse_loose_spectra(paths, options)
         columns = replace(columns, needs_ids=True)
     parts: list[Source] = []
     for path in paths:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from itertools import groupby
 
-from component_lasso.features.names import loose_name
+from component_lasso.features.names import ID_NAME, loose_name
 from component_lasso.formats.genotypes.letters import is_call, is_no_call, may_be_call
 from component_lasso.formats.tables.in_rows import (
     CHROMOSOME,
@@ -30,9 +30,10 @@ def read_cross(table: Table) -> Table | None:
 def _with_labelled_map(table: Table) -> Table | None:
     """The rows are labelled, as LG and Position, where the samples have their IDs."""
     found: dict[str, tuple[int, list[str]]] = {}
+    key = next((k for k, name in enumerate(table.names) if ID_NAME.fullmatch(name)), None)
     for _, text in table.rows[: min(len(table.rows) - 1, _MOST_MAP_ROWS)]:
         cells = split(text)
-        at = next(k for k, cell in enumerate(cells) if cell) if any(cells) else 0
+        at = next((k for k in [key or 0, *range(table.width)] if cells[k]), 0)
         if not headed([cells[at]], f"{CHROMOSOME}|{POSITION}|alleles?|ref|alt"):
             break
         found[cells[at]] = at, cells
@@ -48,7 +49,7 @@ def _with_labelled_map(table: Table) -> Table | None:
     sites = {}
     if chromosome:
         at, cells = found[chromosome]
-        mapped = [k for k in range(at + 1, table.width) if cells[k]]
+        mapped = [k for k in range(table.width) if cells[k] and k != at]
         spots = [found[position][1][k] for k in mapped] if position else []
         sites = sites_of(
             [table.names[k] for k in mapped],

@@ -29,6 +29,9 @@ _log = logging.getLogger("component_lasso")
 
 
 def files_in(folder: Path) -> list[Path]:
+    """A file stands for a folder that holds it alone."""
+    if not folder.is_dir():
+        return [folder]
     return sorted(path for path in folder.iterdir() if not _SYSTEM_FILE.fullmatch(path.name))
 
 
@@ -42,7 +45,8 @@ def read_folder(folder: Path, options: ReadOptions) -> Sheet:
             yield from found
 
     sheet = sheet_of_scans(folder, scans())
-    guess("format", folder, "each file is a spectrum, and its name is the sample's ID")
+    decision = "each file is a spectrum, and its name is the sample's ID"
+    guess("format", folder, decision, settings={"spectrum_files": True})
     if left_out:
         _log.warning(
             "Left out of %s, as they hold no spectrum in two columns or JCAMP-DX: %s (%s).",

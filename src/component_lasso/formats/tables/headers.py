@@ -87,7 +87,7 @@ def with_whole_header(table: Table) -> Table:
     if second[0] and not _SECOND_CORNER.fullmatch(second[0]):
         return table
     words = [cell for cell, value in zip(second, below, strict=True) if looks_numeric(value)]
-    filled = [word for word in words if not table.is_missing(word) and word != second[0]]
+    filled = [word for word in words if word and word != second[0]]
     are_units = bool(filled) and not any(map(looks_numeric, filled))
     are_units &= not any(map(may_be_call, below[-2:]))
     if are_units and len(set(table.names)) == table.width:

@@ -1,5 +1,6 @@
 """Long tables, which have a row for each sample and feature, made wide."""
 
+import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from component_lasso.formats.tables.in_rows import (
     names_cm_or_mb,
     sites_of,
 )
-from component_lasso.formats.tables.numbers import looks_numeric
+from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric
 from component_lasso.formats.tables.sheet import BETWEEN, BYTES_PER_CELL
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.text import check_size
@@ -155,12 +156,20 @@ def _units(
     return units
 
 
+def _feature_names(table: Table, column: int) -> list[str]:
+    """A spreadsheet writes wavelengths as it writes other numbers, such as 1,140."""
+    if not all(cells := table.cells(column)):
+        raise ValueError(f"{table.locate(cells.index(''), column)}: it is empty. Fill it in.")
+    words = list(set(cells))
+    if not any(re.search(r"\d[,\s']\d", word) for word in words) or is_mostly_text(words):
+        return cells
+    return [f"{number:.10g}" for number in table.numbers([column])[0].tolist()]
+
+
 def _pivoted(
     table: Table, sample: int, feature: int, values: list[int], units: list[Hashable]
 ) -> Table:
-    features = table.cells(feature)
-    if not all(features):
-        raise ValueError(f"{table.locate(features.index(''), feature)}: it is empty. Fill it in.")
+    features = _feature_names(table, feature)
     names = list(dict.fromkeys(features))
     if all(map(looks_numeric, names)):
         axis = [float(loose_name(name)) for name in names]

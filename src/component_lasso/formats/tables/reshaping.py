@@ -7,7 +7,7 @@ from pathlib import Path
 from component_lasso.formats.genotypes.letters import is_no_call, may_be_call
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.numbers import looks_numeric
-from component_lasso.formats.tables.sheet import BETWEEN, Row, split
+from component_lasso.formats.tables.sheet import BETWEEN, Row, is_filled, split
 from component_lasso.formats.text import check_size
 from component_lasso.runtime.guesses import guess
 
@@ -97,4 +97,5 @@ def unrotated(rows: list[Row], path: Path) -> list[Row]:
         "its rows and columns are swapped, also in messages",
         evidence="it is laid out as R/qtl's csvr",
     )
-    return list(enumerate(map(BETWEEN.join, zip(*cells, strict=True)), 1))
+    texts = enumerate(map(BETWEEN.join, zip(*cells, strict=True)), 1)
+    return [(number, text) for number, text in texts if is_filled(text)]
