@@ -60,7 +60,18 @@ def test_check_refuses_a_positive_class_that_is_none(cli):
     COUNTS.assign(y=["ill", "well"] * 15).to_csv(cli.folder / "x.csv")
     flags = "check", "x.csv", "--target", "y", "--family", "binomial", "--positive-class"
     cli(*flags, "ill")
-    assert "but y has ill, well" in cli(*flags, "sick", ok=False).stdout
+    shown = cli(*flags, "sick", "--covariates", "sex", ok=False).stdout
+    assert "must be ill or well" in shown
+    assert "no column 'sex'" in shown
+
+
+def test_check_warns_of_the_data_as_a_fit_does(cli):
+    random = np.random.default_rng(0)
+    reads = random.poisson(np.outer(random.uniform(1, 9, 30), random.uniform(5, 50, 30)))
+    table = pd.DataFrame(reads, INDEX).add_prefix("gene").assign(y=[1000, *Y[1:]])
+    table.to_csv(cli.folder / "x.csv")
+    shown = cli("check", "x.csv", "--target", "y").stdout
+    assert all(cause in shown for cause in ("raw read counts", "Q00 (1000)"))
 
 
 def predictions(cli, *arguments):

@@ -6,7 +6,9 @@ from collections import Counter
 
 import numpy as np
 
+from component_lasso.families import FAMILIES
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.wording import nearest
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
 
@@ -38,6 +40,20 @@ def _refuse_gaps(samples: Samples, name: str, gaps: Array) -> None:
     if gaps.any():
         sample = samples.features.ids[int(gaps.argmax())]
         raise ValueError(f"{name} is missing for sample {sample!r}. Fill it in, or remove the row.")
+
+
+def check_positive_class(y: Array, family: str, label: str | None) -> None:
+    """Stop unless the label is one of the target's two classes."""
+    if label is None:
+        return
+    classes = sorted({*map(str, y)}) if FAMILIES[family].most_classes else []
+    if len(classes) != 2:
+        _log.warning("--positive-class has no effect unless the outcome is one of two classes.")
+    elif label not in classes:
+        raise ValueError(
+            f"--positive-class must be {' or '.join(classes)}, not {label!r}."
+            + nearest(label, classes)
+        )
 
 
 def levels_of(samples: Samples, name: str, roles: Roles) -> list[str]:

@@ -12,15 +12,14 @@ from component_lasso.formats.registry import Paths
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.files import PathLike
 from component_lasso.runtime.guesses import Guess, collecting
-from component_lasso.runtime.problems import listing_problems, problem, separate_step
-from component_lasso.runtime.wording import examples
-from component_lasso.studies.columns import levels_of, target_of
+from component_lasso.runtime.problems import listing_problems, separate_step
+from component_lasso.studies.columns import check_positive_class, levels_of, target_of
 from component_lasso.studies.copies import holding_out_copies, measure_likeness
 from component_lasso.studies.doubts import doubt_far_samples, doubt_raw_counts
 from component_lasso.studies.filters import filtered
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples, read_outcomes
-from component_lasso.studies.study import Studies, read_samples, studies_of
+from component_lasso.studies.study import read_samples, studies_of
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ def inspect_study(
         with separate_step():
             samples = read_samples(data, outcomes, roles, options)
         if samples is not None and (outcomes is None or samples.outcome_ids is not None):
-            _read_roles(samples, roles)
+            _read_roles(samples, roles, positive_class)
         elif outcomes is not None:
             with suppress(ValueError, OSError):  # which is among the problems already
                 tables = [read_outcomes(Path(outcomes), options)]
@@ -51,20 +50,22 @@ def inspect_study(
         if samples is not None and not problems:
             with separate_step():
                 if roles.targets:
-                    _check_class(studies_of(samples, roles, options), roles, positive_class)
+                    studies_of(samples, roles, options)
                 else:
                     _compare_samples(samples, options)
                 doubt_raw_counts(samples.features, np.arange(samples.features.shape[1]))
     return Inspection(samples, guesses, list(dict.fromkeys(problems)))
 
 
-def _read_roles(samples: Samples, roles: Roles) -> None:
+def _read_roles(samples: Samples, roles: Roles, positive_class: str | None) -> None:
     """Each column on its own, so that a fault in one does not hide those of the next."""
     for name in filter(None, [*roles.named, roles.id]):
         with separate_step():
             samples.check([name])
             if name in roles.targets:
-                target_of(samples, name, roles)
+                check_positive_class(
+                    target_of(samples, name, roles)[0], roles.family, positive_class
+                )
             elif name in roles.all_covariates:
                 samples.covariate(name, levels_of(samples, name, roles))
             elif name in (roles.weights, roles.offset):
@@ -88,14 +89,3 @@ def _compare_samples(samples: Samples, options: ReadOptions) -> None:
     likeness = measure_likeness(X, np.arange(X.shape[1]), distinct, samples.spare_columns())
     doubt_far_samples(likeness.far_samples)
     holding_out_copies(None, likeness, None)
-
-
-def _check_class(studies: Studies, roles: Roles, label: str | None) -> None:
-    if label is None:
-        return
-    for name, study in studies.by_target.items():
-        classes = [*map(str, np.unique(study.y))] if roles.kind.most_classes == 2 else []
-        if not classes:
-            problem("--positive-class is for two classes. Add --family binomial, or leave it out.")
-        elif label not in classes:
-            problem(f"--positive-class is {label!r}, but {name} has {examples(classes)}.")
