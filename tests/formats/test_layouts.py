@@ -293,3 +293,11 @@ def test_long_wavelengths_in_thousands(read):
     with pytest.raises(ValueError, match="decimals or thousands"):
         read(table)
     assert read(table, decimal=".").X.names == [*map(str, SPECTRA)]
+
+
+def test_the_size_limit_counts_a_table_as_it_is_laid_out(read):
+    sparse = "".join(f"s{k},m{k + j},1\n" for k in range(0, 1500, 5) for j in range(10))
+    strings = "".join(f"{sample} {'012' * 2000}\n" for sample in IDS)
+    for text in "id,marker,call\n" + sparse, strings:
+        with pytest.raises(ValueError, match="max_input_size"):
+            read(text, max_input_size=len(text) + 100)

@@ -29,6 +29,7 @@ _SUMMARY_LABEL = re.compile(
 _OPENING_LABEL = re.compile(r"(?i)(grand |overall |trial )?(total|mean|average):?")
 # What may stand in the IDs' place in a header's second row. The last two are TCGA's.
 _SECOND_CORNER = re.compile(r"(?i)units?|wave(length|number).*|gene.id|composite element ref")
+_DIRECTIVE = re.compile(rf"(^|{BETWEEN}) *#(q2|sk):")
 _PLINK_LISTS = ".fam", ".tfam", ".psam"
 _SAMPLE_ROWS, _FEWEST_POINTS = 30, 10
 _Cells = tuple[int, list[str]]
@@ -175,7 +176,7 @@ def _of_one_width(
 
 def _without_directives(rows: list[Row], path: Path) -> list[Row]:
     """QIIME 2 gives the columns' types in a row below the header."""
-    start = [row for row in rows[:_SAMPLE_ROWS] if not row[1].startswith(("#q2:", "#sk:"))]
+    start = [row for row in rows[:_SAMPLE_ROWS] if not _DIRECTIVE.search(row[1])]
     if len(start) == len(rows[:_SAMPLE_ROWS]):
         return rows
     guess("header", path, "QIIME's row of types is left out", is_obvious=True)

@@ -91,6 +91,10 @@ def as_line(cells: Array) -> str:
     """Join a row's or a column's cells as text, with whole numbers bare and NaN empty."""
     if cells.dtype == object:
         return BETWEEN.join(cell.replace(BETWEEN, " ") for cell in cells.tolist())
+    digits = np.clip(np.nan_to_num(cells), 0, 9).astype(np.uint8)
+    if np.all((are_digits := digits == cells) | np.isnan(cells)):  # calls, which are many
+        text = np.where(are_digits, digits + ord("0"), ord("?")).astype(np.uint8).tobytes().decode()
+        return BETWEEN.join(text).replace("?", "")
     # As a double, a single-precision 0.1 would show digits that it never had.
     numbers = cells.astype(str) if cells.dtype == np.float32 else map(repr, cells.tolist())
     text = BETWEEN.join(numbers) + BETWEEN
