@@ -188,3 +188,26 @@ def test_a_lab_value_beside_a_spectrum_of_any_names_is_doubted(tmp_path, form):
     with collected_doubts() as doubts:
         read_features(tmp_path / "x.csv")
     assert "include water" in doubts[0].text
+
+
+@pytest.mark.parametrize(("heading", "is_doubted"), [("participant_id", True), ("lipid", False)])
+def test_repeated_numbers_under_an_ids_heading_are_doubted(tmp_path, heading, is_doubted):
+    pd.DataFrame({heading: SERIAL // 3, "x": Y}).to_csv(tmp_path / "x.csv", index=False)
+    with collected_doubts() as doubts:
+        assert read_features(tmp_path / "x.csv").names == [heading, "x"]
+    assert any("--groups" in each.text for each in doubts) == is_doubted
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "said"),
+    [
+        (CALLS, {"replicates": "mean"}, "has no effect"),
+        (CALLS / 3, {"ploidy": 4}, "do not look like dosages"),
+        (CALLS.assign(treated=1 * (SERIAL == 1)), {"min_maf": 0.05}, "1 of 13 (treated)"),
+    ],
+)
+def test_an_option_that_may_not_be_meant_is_named(tmp_path, caplog, table, options, said):
+    caplog.set_level("INFO")
+    table.to_csv(tmp_path / "x.csv")
+    read_features(tmp_path / "x.csv", **options)
+    assert said in caplog.text

@@ -37,6 +37,7 @@ class ReadOptions:
     outcomes_missing: Sequence[str] = ()
 
     is_for_outcomes: ClassVar[bool] = False
+    is_for_prediction: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -108,6 +109,7 @@ class PartialReading(ReadOptions):
     A reader may pass over the values of a site whose variants are all unneeded.
     """
 
+    is_for_prediction = True
     is_needed: "Callable[[Variant], bool]"
     fit_settings: Mapping[str, Any] = field(default_factory=dict)
 

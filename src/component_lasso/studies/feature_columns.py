@@ -31,6 +31,7 @@ _DESIGN = re.compile(
     r"|cohort|herd|trial|season|pop(ulation)?|plate|fold|set"
 )
 _BAND = re.compile(r"[^\W\d]+[ ._]?(\d{1,5}(\.\d+)?)([ ._]?(nm|cm.?1))?")
+_ENDS_IN_ID = re.compile(r"(?i:.*[ ._-]id)|.*[a-z]I[Dd]")
 _SMOOTH = 0.9  # the least correlation of a spectrum's neighbouring points
 _NEAR_AN_END, _MOST_BESIDE = 8, 64
 # Fewer samples may fall in order by chance, and fewer columns are no block.
@@ -66,6 +67,8 @@ def feature_columns(
     columns = [k for k in columns if k not in left_out]
     if columns and (key is None or not table.names[key]):
         _warn_of_serial_numbers(table, columns[0])
+    if table.sample_places is None:
+        _doubt_numeric_ids(table, _near_the_ends(columns))
     return columns
 
 
@@ -105,7 +108,7 @@ def _columns_of_names(table: Table, columns: list[int]) -> list[int]:
 
 def _counters(table: Table, columns: list[int], has_ids: bool) -> list[int]:
     """Row numbers, plot numbers and run orders, which follow the trait if the sheet is sorted."""
-    near = list(dict.fromkeys(columns[:_NEAR_AN_END] + columns[-_NEAR_AN_END:]))
+    near = _near_the_ends(columns)
     if len(table) < _FEWEST_ROWS:
         found = [k for k in near if k == 0 and has_ids and identifiers.is_counter(table, k)]
     else:
@@ -126,6 +129,21 @@ def _counters(table: Table, columns: list[int], has_ids: bool) -> list[int]:
             override=f"--covariates {name!r}",
         )
     return found
+
+
+def _near_the_ends(columns: list[int]) -> list[int]:
+    return list(dict.fromkeys(columns[:_NEAR_AN_END] + columns[-_NEAR_AN_END:]))
+
+
+def _doubt_numeric_ids(table: Table, columns: list[int]) -> None:
+    """Warn of repeated numbers that are headed as IDs, such as those of participant_id."""
+    for column in (k for k in columns if _ENDS_IN_ID.fullmatch(table.names[k])):
+        name, cells = table.names[column], table.cells(column)
+        if all(map(_is_whole, cells)) and 1 < len(set(cells)) < len(cells):
+            doubt(
+                f"{name} is used as a feature, though its heading says that it holds IDs. If its "
+                f"rows belong together, add --groups {name!r}. Otherwise use --ignore."
+            )
 
 
 def _is_whole(cell: str) -> bool:

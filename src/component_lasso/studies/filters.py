@@ -1,6 +1,7 @@
 """Leaving out rare markers, and features with many gaps."""
 
 import logging
+from itertools import compress
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from component_lasso.features.columns import find_markers
 from component_lasso.features.named import Features, names_alleles, with_columns
 from component_lasso.features.ranges import Ranges
 from component_lasso.formats.options import ReadOptions
-from component_lasso.runtime.arrays import tiles
+from component_lasso.runtime.arrays import Array, tiles
 
 _ROUNDING = 1e-9
 
@@ -26,12 +27,10 @@ def filtered(features: Features, options: ReadOptions) -> Features:
         lowest[tile], highest[tile] = np.nan_to_num(
             [np.fmin.reduce(values), np.fmax.reduce(values)]
         )
-    log, is_kept = logging.getLogger("component_lasso"), np.ones(count, bool)
+    is_kept = np.ones(count, bool)
     if options.max_missing is not None:
         is_kept = gaps <= options.max_missing + _ROUNDING
-        log.info(
-            "Features dropped by --max-missing: %s of %s.", f"{np.sum(~is_kept):,}", f"{count:,}"
-        )
+        _note_dropped("Features dropped by --max-missing", features, ~is_kept, count)
     if options.min_maf is not None:
         are_variants = np.array([names_alleles(variant) for variant in features.variants])
         ranges = Ranges.of(lowest, highest, ~are_variants, False)
@@ -41,10 +40,17 @@ def filtered(features: Features, options: ReadOptions) -> Features:
         shares = np.where(are_variants, means / 2, (means - low) / (high - low))
         is_rare = np.minimum(shares, 1 - shares) < options.min_maf - _ROUNDING
         is_rare &= is_kept & find_markers(features, ranges).possible
-        log.info(
-            "Markers dropped by --min-maf: %s of %s.", f"{is_rare.sum():,}", f"{is_kept.sum():,}"
-        )
+        _note_dropped("Markers dropped by --min-maf", features, is_rare, int(is_kept.sum()))
         is_kept &= ~is_rare
     if not is_kept.any():
         raise ValueError("No feature is left. Lower --min-maf, or raise --max-missing.")
     return with_columns(features, np.flatnonzero(is_kept))
+
+
+def _note_dropped(what: str, features: Features, are_dropped: Array, total: int) -> None:
+    """Name the first and the last, since a column that is no marker stands at an end."""
+    names = [*compress(features.names, are_dropped)]
+    shown = ", ".join(names if len(names) <= 6 else [*names[:3], "...", *names[-3:]])
+    logging.getLogger("component_lasso").info(
+        "%s: %s of %s%s.", what, f"{len(names):,}", f"{total:,}", f" ({shown})" if names else ""
+    )

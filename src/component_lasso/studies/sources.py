@@ -34,6 +34,8 @@ from component_lasso.studies.filters import filtered
 from component_lasso.studies.joins import as_spelled_in, join
 from component_lasso.studies.layouts import Columns, as_laid_out
 
+_log = logging.getLogger("component_lasso")
+
 
 @dataclass(frozen=True)
 class Link:
@@ -100,7 +102,7 @@ def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
         columns = replace(columns, needs_ids=True)
     parts: list[Source] = []
     for path in paths:
-        source = _with_replicates(_read_one(path, columns, options), path, options.replicates)
+        source = _with_replicates(_read_one(path, columns, options), path, options)
         if parts and source.features.ids != (known := parts[0].features.ids):
             ids = as_spelled_in(known, source.features.ids, path)
             if len({*known}) < len(known) and len({*ids}) < len(ids):
@@ -135,9 +137,11 @@ def with_missing_codes(own: ReadOptions, path: Path, given: ReadOptions) -> Read
     return replace(own, missing=codes)
 
 
-def _with_replicates(source: Source, path: Path, treatment: str | None) -> Source:
-    ids = source.features.ids
+def _with_replicates(source: Source, path: Path, options: ReadOptions) -> Source:
+    ids, treatment, is_fit = source.features.ids, options.replicates, not options.is_for_prediction
     if len(members := members_of(codes_of(ids))) == len(ids):
+        if treatment is not None and is_fit:
+            _log.warning("--replicates has no effect on %s, in which no sample ID repeats.", path)
         return source
     repeated = members[members[:, 1] >= 0, 0]
     if treatment is None:
@@ -149,7 +153,7 @@ def _with_replicates(source: Source, path: Path, treatment: str | None) -> Sourc
             "--replicates mean, or --replicates keep. If not, name another --id."
         )
         return source
-    logging.getLogger("component_lasso").info(
+    _log.info(
         "%s has %s replicate rows of %s samples, which are %s.",
         *(
             path,

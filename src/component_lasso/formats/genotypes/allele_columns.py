@@ -22,7 +22,7 @@ def read_allele_columns(table: Table) -> Table | None:
     """Join each marker's two columns into one of calls, such as A/G."""
     options = table.options
     is_known = options.remembered("allele_columns")
-    if table.picked is not None or not (is_known or options.remembered("holds_calls") is None):
+    if table.picked is not None or (options.is_for_prediction and not is_known):
         return None
     start, markers = _marker_names(table.names)
     stop = start + 2 * len(markers)

@@ -208,7 +208,7 @@ def _from_letters(table: Table, columns: list[int], ids: list[str]) -> Features:
         _note_coding(table, coded, calls, decision, {"parents": list(parents)})
     else:
         _note_coding(table, coded, calls, "it holds genotype calls as letters", {})
-    if None not in calls and options.remembered("holds_calls") is None:
+    if None not in calls and not options.is_for_prediction:
         _refuse_lost_calls(table, coded, calls)
     return _counted(table, columns, ids, coded, calls, parents or ())
 

@@ -32,7 +32,7 @@ def blank_missing_calls(table: Table, values: Array, counts: Array) -> None:
     known = [*(options.remembered("missing_calls") or ())]
     if options.ploidy is not None:
         known.append(options.ploidy + 1)
-    tally, is_fit = _Tally(values, counts), options.remembered("holds_calls") is None
+    tally, is_fit = _Tally(values, counts), not options.is_for_prediction
     if table.dialect == "R/qtl" and tally.shares and {*tally.shares} <= {1, 2, 3, 4, 5}:
         known += _PARTIAL_CALLS
         if is_fit and (share := tally.share(_PARTIAL_CALLS)) > MOST_MISSING:

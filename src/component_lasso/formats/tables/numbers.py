@@ -106,8 +106,8 @@ class NumberParser:
             fault = f"has '{self._other}' where the decimal mark is '{self._mark}'. Correct it, or "
             fault += "name the mark with --decimal"
         elif not looks_numeric(text) or np.isinf(value := float(text.replace(",", "."))):
-            fault = "is not a finite number. Correct it, declare it with --missing, or leave the "
-            fault += "column out with --ignore"
+            fault = "is not a finite number. Correct it, declare it with --missing, or name its "
+            fault += "column in --ignore, --covariates or, if it names families or plants, --groups"
             if _MAY_BE_CALL.fullmatch(text):
                 fault += ". If the cells are genotype calls, name their codes with --calls"
         else:

@@ -1,5 +1,6 @@
 """A table's columns as features: numbers, or calls written as words."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,8 +12,10 @@ from component_lasso.formats.genotypes.collect import on_diploid_scale
 from component_lasso.formats.tables.calls import calls_in
 from component_lasso.formats.tables.missing_calls import blank_missing_calls
 from component_lasso.formats.tables.table import Table
-from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.arrays import Array, spaced
 from component_lasso.runtime.guesses import guess
+
+_PROBES = 100
 
 
 def features_in(table: Table, columns: Sequence[int], ids: list[str]) -> Features:
@@ -42,6 +45,13 @@ def _out_of_two(features: Features, table: Table) -> Features:
         is_obvious=bool(options.ploidy),
         settings={"table_ploidy": ploidy},
     )
+    probes = features.to_numpy(spaced(np.arange(len(features.names)), _PROBES))
+    is_unlike = np.any(probes < 0) or (ploidy > 2 and not np.any(probes > 1))
+    if is_unlike and not options.is_for_prediction:
+        logging.getLogger("component_lasso").warning(
+            "The values of %s do not look like dosages from 0 to %s. If not, leave --ploidy out.",
+            *(table.path, ploidy),
+        )
     every = np.ones(len(features.names), bool)
     return on_diploid_scale(features, every, replace(options, ploidy=ploidy), table.path)
 
