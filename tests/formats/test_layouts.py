@@ -301,3 +301,12 @@ def test_the_size_limit_counts_a_table_as_it_is_laid_out(read):
     for text in "id,marker,call\n" + sparse, strings:
         with pytest.raises(ValueError, match="max_input_size"):
             read(text, max_input_size=len(text) + 100)
+
+
+@pytest.mark.parametrize("form", ["{}_A", "{}"])
+@pytest.mark.parametrize("spell", [str, str.lower])
+def test_plinks_own_columns_are_no_features_in_an_edited_raw(read, form, spell):
+    fam = {"FID": 1, "IID": IDS, "PAT": 0, "MAT": 0, "SEX": 2, "PHENOTYPE": Y}
+    table = pd.DataFrame(fam, INDEX).rename(columns=spell).join(CALLS.rename(columns=form.format))
+    assert_holds(read(table), CALLS)
+    assert_holds(read(table.iloc[:, 1:]), CALLS)

@@ -39,6 +39,7 @@ def test_dosages_as_plink2_exports_them(tmp_path):
     [
         lambda text: text.encode("utf-8-sig"),
         lambda text: text.encode("utf-16"),
+        lambda text: text.replace("\n", "\n\n").encode(),
         lambda text: text.replace("\n", "\r").encode(),
         lambda text: text.replace("\n", " \r\n").encode(),
         lambda text: text.replace("\t", " \t ").encode(),

@@ -50,6 +50,7 @@ def assert_clean(study):
     [
         ("L{:02}", "l-{:02}"),
         ("Line {}", "LINE_{}"),
+        ("Mu\u0308ller{}", "M\u00fcller{}"),
         ("runs/2/L{}.sorted.bam", "L{}"),
         ("L{}", "C:\\scans\\L-{}.spc"),
         ("L{}_S{other}_L001_R1.fastq.gz", "L{}"),

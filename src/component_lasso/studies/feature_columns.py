@@ -10,6 +10,7 @@ from component_lasso.features.named import Features, names_alleles
 from component_lasso.features.names import ID_NAME, PLACEHOLDER, wavelength
 from component_lasso.features.ranges import CODINGS
 from component_lasso.formats.genotypes.letters import is_call
+from component_lasso.formats.tables.headers import FAM_COLUMNS
 from component_lasso.formats.tables.numbers import is_mostly_text, without_zero_decimals
 from component_lasso.formats.tables.table import Table
 from component_lasso.models.spectra import wavelengths
@@ -63,13 +64,27 @@ def feature_columns(
             f"{examples([table.names[k] for k in totals], 5)} are left out",
             evidence="they count the reads that fell in no gene",
         )
-    left_out = {*totals, *_counters(table, columns, has_ids=key is not None)}
+    left_out = {
+        *totals,
+        *_plinks_columns(table, columns),
+        *_counters(table, columns, has_ids=key is not None),
+    }
     columns = [k for k in columns if k not in left_out]
     if columns and (key is None or not table.names[key]):
         _warn_of_serial_numbers(table, columns[0])
     if table.sample_places is None:
         _doubt_numeric_ids(table, _near_the_ends(columns))
     return columns
+
+
+def _plinks_columns(table: Table, columns: list[int]) -> list[int]:
+    """Find a .fam's columns, in a table that was made from a .raw file."""
+    found = [k for k in columns if table.names[k].upper() in FAM_COLUMNS]
+    if not {"IID", "PAT", "MAT"} <= {*map(str.upper, table.names)} or not found:
+        return []
+    decision = f"not used as features: {', '.join(table.names[k] for k in found)}"
+    guess("role", table.path, decision, evidence="they are PLINK's", override="--covariates")
+    return found
 
 
 def _is_bookkeeping(table: Table, column: int, holds_names: bool) -> bool:

@@ -1,6 +1,7 @@
 """One sample's ID as two files spell it: L-07 and l07, or L07 and aligned/L07.bam."""
 
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
@@ -68,6 +69,7 @@ def plain_form(sample: str) -> str:
     def kept(found: re.Match[str]) -> str:
         return "-" if (sample[found.start() - 1] + sample[found.end()]).isdigit() else ""
 
+    sample = unicodedata.normalize("NFC", sample)  # macOS keeps accents apart in a file's name
     return _INNER_SEPARATOR.sub(kept, sample).casefold()
 
 

@@ -14,9 +14,11 @@ from component_lasso.models.alleles import NO_ALLELE
 
 def read_raw(table: Table) -> Genotypes | None:
     """Headings are `site_allele`, perhaps followed by `(/other)`."""
-    if table.names[:6] != FAM_COLUMNS or "_" not in "".join(table.names[6:7]):
+    if [*map(str.upper, table.names[:6])] != FAM_COLUMNS or "_" not in "".join(table.names[6:7]):
         return None
-    columns = [k for k in range(6, len(table.names)) if not table.names[k].endswith("_HET")]
+    table = replace(table, names=FAM_COLUMNS + table.names[6:])
+    columns = [k for k in range(6, len(table.names)) if table.names[k] or any(table.cells(k))]
+    columns = [k for k in columns if not table.names[k].endswith("_HET")]
     variants = []
     for column in columns:
         parts = re.fullmatch(r"(.+)_([^_(]+)(?:\(/(.+)\))?", table.names[column])

@@ -68,7 +68,7 @@ def _lines_if_tidy(path: Path, limit: int) -> Iterator[bytes]:
 
 
 def _is_tidy(line: bytes) -> bool:
-    if b"\r" in line or b"\0" in line:
+    if not line or b"\r" in line or b"\0" in line:
         return False
     if line.startswith(b"##"):
         return True
@@ -86,7 +86,8 @@ def _tidied_lines(path: Path, options: ReadOptions) -> Iterator[str]:
             delimiter = "\t" if "\t" in text else " "
             rows = sheet_of(path, iter([text]), delimiter, number).rows
             text = "".join("\t".join(split(cells)) for _, cells in rows)
-        yield text + "\n" if line.endswith("\n") else text
+        if text:
+            yield text + "\n" if line.endswith("\n") else text
 
 
 def _checked_contigs(lines: Iterable[bytes], path: Path) -> set[str]:
@@ -95,7 +96,7 @@ def _checked_contigs(lines: Iterable[bytes], path: Path) -> set[str]:
     for number, line in enumerate(lines, 1):
         if line.startswith(b"#CHROM"):
             width = line.count(b"\t") + 1
-        elif not line.isspace() and not (width is None and line.startswith(b"#")):
+        elif not (width is None and line.startswith(b"#")):
             if width is None:
                 raise ValueError(f"{path} has no #CHROM line above line {number}. Add it.")
             if (count := line.count(b"\t") + 1) != width:
@@ -129,7 +130,7 @@ def fault_in(text: VcfText, record: int | None) -> str:
         lines = (
             (number, line.decode(errors="replace").rstrip("\r\n").split("\t"))
             for number, line in enumerate(stream, 1)
-            if not line.isspace() and not line.startswith(b"##")
+            if not line.startswith(b"##")
         )
         number, names = next(lines, (1, []))
         if record is None:
