@@ -212,3 +212,8 @@ def test_an_option_that_may_not_be_meant_is_named(tmp_path, caplog, table, optio
     table.to_csv(tmp_path / "x.csv")
     read_features(tmp_path / "x.csv", **options)
     assert said in caplog.text
+
+
+def test_a_parent_is_not_taken_for_its_offspring(read):
+    ids = named("L{}")
+    assert_clean(read({"name": ids}, {"Mother": np.roll(ids, 3), "Progeny": ids}))

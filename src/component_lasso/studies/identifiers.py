@@ -23,6 +23,7 @@ _COUNTER_NAME = re.compile(
     r"|unnamed: 0|(?-i:X)|\.{3}1|n|no\.?|nr|num(ber)?|row|run|obs|.*sort.*|" + _ORDER, re.IGNORECASE
 )
 _PLOT_NAME = re.compile(r"(?i)(plot|pot|unit|record|obs(ervation)?)[ ._-]?(id|no|nr|num(ber)?)?")
+_PARENT_NAME = re.compile(r"(?i)(sire|dam|mother|father|parent)[ ._-]?(id|name|[12])?")
 _NARROW, _MOST_BLOCKS, _MOST_CLASSES = 100, 16, 4
 Key = TypeVar("Key")
 
@@ -89,6 +90,7 @@ def id_column(
         lambda k: k == usual.column and k not in counting and bool(ID_NAME.fullmatch(names[k])),
         lambda k: len(set(table.cells(k))) == len(table),
         lambda k: not is_counter(table, k),
+        lambda k: not _PARENT_NAME.fullmatch(names[k]),
         lambda k: names_samples(table, k) and not Ids(table.cells(k)).are_numbers,
         lambda k: k == min(shared, default=None),
         lambda k: is_id_like(names[k]),
