@@ -43,7 +43,7 @@ def existing_file(path: Path) -> Path:
 
 
 def suffix_of(path: Path) -> str:
-    """In lower case, and under any suffix of compression."""
+    """Return the suffix in lower case, and under any suffix of compression."""
     return (path.with_suffix("") if path.suffix.lower() in SUFFIXES else path).suffix.lower()
 
 
@@ -79,7 +79,7 @@ def _check_bgzf_end(path: Path) -> None:
 
 
 def _only_member(archive: zipfile.ZipFile, path: Path) -> IO[bytes] | None:
-    """None for a workbook, which is a zip too."""
+    """Return the archive's one file, or None for a workbook, which is a zip too."""
     if _WORKBOOK_PARTS & {*archive.namelist()}:
         return None
     names = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX|\.DS_Store$", n)]
@@ -93,7 +93,7 @@ def _only_member(archive: zipfile.ZipFile, path: Path) -> IO[bytes] | None:
 
 @contextmanager
 def on_disk(path: Path, knows_gzip: bool = False) -> Iterator[Path]:
-    """The unpacked file, for a library that wants a path."""
+    """Return the unpacked file, for a library that wants a path."""
     with unpacked(path) as stream, ExitStack() as stack:
         is_plain = isinstance(stream, io.BufferedReader)
         if is_plain or (knows_gzip and isinstance(stream, gzip.GzipFile)):

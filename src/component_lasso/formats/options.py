@@ -66,11 +66,11 @@ class ReadOptions:
             )
 
     def for_data(self) -> Self:
-        """The options for the file of features, with all of its codes in `missing`."""
+        """Return the options for the file of features, with all of its codes in `missing`."""
         return replace(self, missing=[*self.missing, *self.data_missing])
 
     def for_outcomes(self) -> "ReadOptions":
-        """The options for the outcome file, under the names that every reader knows."""
+        """Return the options for the outcome file, under the names that every reader knows."""
         return _OutcomeOptions(
             encoding=self.encoding,
             delimiter=self.delimiter,
@@ -94,7 +94,7 @@ class ReadOptions:
         return "--outcomes-header-row" if self.is_for_outcomes else "--header-row"
 
     def remembered(self, setting: str) -> Any:
-        """In a prediction, what a guess of the fit set under this name. Otherwise None."""
+        """Return what a guess of the fit set under this name, or None outside a prediction."""
         return None
 
 

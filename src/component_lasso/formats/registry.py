@@ -143,7 +143,7 @@ def read_file(path: Path, options: ReadOptions) -> Genotypes | Table:
 
 
 def refuse_loose_spectra(paths: list[Path], options: ReadOptions) -> None:
-    """Several files hold other features of the same samples, and not a sample each."""
+    """Stop at a list of files with a spectrum each, since files are joined side by side."""
     if len(paths) < _MANY_FILES or paths[0].is_dir():
         return
     read = format_of(paths[0]).read
@@ -157,7 +157,7 @@ def refuse_loose_spectra(paths: list[Path], options: ReadOptions) -> None:
 
 
 def _has_points(sheet: Sheet) -> bool:
-    """Whether its middle row is two numbers, as in the file of one spectrum."""
+    """Tell whether its middle row is two numbers, as in the file of one spectrum."""
     cells = [*filter(None, split(sheet.rows[len(sheet.rows) // 2][1]))] if sheet.rows else []
     return len(cells) == 2 and all(map(looks_numeric, cells))
 
@@ -184,7 +184,7 @@ def warn_of_idle_options(data: Paths, outcomes: PathLike | None, options: ReadOp
 
 
 def as_paths(data: Paths) -> list[Path]:
-    """With a set of files, named by any of them or by their common stem, as its genotype file."""
+    """List the files. A set, named by any member or by its stem, becomes its genotype file."""
     paths = []
     for path in map(Path, [data] if isinstance(data, str | os.PathLike) else data):
         for own, *others in (each.suffixes for each in FORMATS if each.suffixes[1:]):
@@ -199,7 +199,7 @@ def as_paths(data: Paths) -> list[Path]:
 
 
 def files_behind(data: Paths) -> list[Path]:
-    """Every file that reading `data` opens."""
+    """List every file that reading `data` opens."""
     paths = as_paths(data)
     sets = ((p, each.suffixes) for p in paths for each in FORMATS if suffix_of(p) in each.suffixes)
     scans = [file for path in paths if path.is_dir() for file in folder.files_in(path)]

@@ -34,7 +34,7 @@ def first_bytes(path: Path, count: int = 1024) -> bytes:
 
 
 def check_line_sizes(path: Path, limit: int) -> bool:
-    """For a file that is held a line at a time. Returns whether its last line is ended."""
+    """Refuse a line past the limit, and return whether the last line is ended."""
     size = 0
     with unpacked(path) as stream:
         while chunk := stream.read(min(_CHUNK, limit)):

@@ -63,7 +63,7 @@ def _is_gap(table: Table, cell: str) -> bool:
 
 
 def _holds_alleles(table: Table, start: int, stop: int) -> bool:
-    """Unlike counts, which may be 0 one at a time, a marker's alleles go missing together."""
+    """Tell whether the pairs hold alleles, which unlike counts of 0 go missing together."""
     rows = [split(text)[start:stop] for _, text in table.rows[:_FIRST_SAMPLES]]
     gaps = {cell for cell in set().union(*rows) if _is_gap(table, cell)}
     columns = list(zip(*rows, strict=True))

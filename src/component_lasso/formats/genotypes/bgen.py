@@ -66,7 +66,7 @@ def _unreadable(path: Path, cause: object) -> ValueError:
 
 
 def _sample_table(path: Path, options: ReadOptions) -> Table:
-    """Below its header is a row of the columns' types."""
+    """Read a .sample file, which has a row of the columns' types below its header."""
     lines = [row for row in enumerate(map(str.split, lines_of(path, options)), 1) if row[1]]
     if len(lines) < 3 or lines[1][1][0] != "0" or len({len(cells) for _, cells in lines}) > 1:
         raise ValueError(f"{path} needs a header, a row of types, and rows of one length. Mend it.")
@@ -92,7 +92,7 @@ def _records(path: Path, file: Any, options: ReadOptions) -> Iterator[Record]:
 
 
 def _expected_counts(site: Any) -> Array:
-    """Of each allele after the first, on a diploid scale."""
+    """Return the expected count of each allele after the first, on a diploid scale."""
     chances, ploidies, n_alleles = site.probabilities, np.asarray(site.ploidy), len(site.alleles)
     result = np.full((len(chances), n_alleles), np.nan)
     for ploidy in set(ploidies.tolist()) - {0}:

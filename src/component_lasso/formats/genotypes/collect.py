@@ -38,7 +38,7 @@ class Genotypes(NamedTuple):
 
 
 def variant(site: str | None, chromosome: str, position: int, counted: str, other: str) -> Variant:
-    """With the formats' marks for "unknown" made uniform."""
+    """Make a variant, with the formats' marks for "unknown" made uniform."""
     counted, other = ("" if allele in ("0", ".") else allele.upper() for allele in (counted, other))
     name = f"{chromosome}:{position}" if site in (None, "", ".") else str(site)
     return Variant(name, chromosome, max(position, 0), counted, other)
@@ -54,7 +54,7 @@ def whole_position(text: str, path: Path, line: int) -> int:
 
 
 def allele_counts(calls: Array, n_alleles: int) -> list[Array]:
-    """A feature for each allele after the first, from (samples, ploidy) allele numbers.
+    """Return a feature for each allele after the first, from (samples, ploidy) allele numbers.
 
     -1 is a missing allele, which makes the call missing; -2 pads a call of lower ploidy.
     """
@@ -98,7 +98,7 @@ def collect(path: Path, ids: list[str], records: Iterable[Record], limit: int) -
 def records_of(
     site: Sequence[Variant], read: Callable[[], Iterable[Array]], options: ReadOptions
 ) -> Iterator[Record]:
-    """Of one site's variants. `read` is called only if one of them is needed."""
+    """Give the records of one site's variants. `read` is called only if one is needed."""
     return zip(site, read() if any(map(options.needs, site)) else [None] * len(site), strict=True)
 
 

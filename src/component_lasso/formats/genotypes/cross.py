@@ -28,7 +28,7 @@ def read_cross(table: Table) -> Table | None:
 
 
 def _with_labelled_map(table: Table) -> Table | None:
-    """The rows are labelled, as LG and Position, where the samples have their IDs."""
+    """Take out a map whose rows are labelled, as LG and Position, in the place of an ID."""
     found: dict[str, tuple[int, list[str]]] = {}
     key = next((k for k, name in enumerate(table.names) if ID_NAME.fullmatch(name)), None)
     for _, text in table.rows[: min(len(table.rows) - 1, _MOST_MAP_ROWS)]:
@@ -67,7 +67,7 @@ def _with_labelled_map(table: Table) -> Table | None:
 
 
 def _with_bare_map(table: Table) -> Table | None:
-    """R/qtl has the traits first, with empty cells in the rows of the map."""
+    """Take out R/qtl's map, whose rows are empty below the traits, which come first."""
     if split(table.rows[0][1])[0]:
         return None
     first, second, last = (split(table.rows[k][1]) for k in (0, 1, -1))

@@ -30,14 +30,14 @@ def is_call(word: str) -> bool:
 
 
 def may_be_call(word: str) -> bool:
-    """A cross may name its parents by any letters."""
+    """Tell whether a word may be a call, given that a cross may name its parents by any letters."""
     return is_call(word) or (len(word) == 1 and word.isalpha() and not is_no_call(word))
 
 
 def parents_of(
     words: Sequence[str], missing: Iterable[str], expected: Sequence[str] | None, are_markers: bool
 ) -> tuple[str, str] | None:
-    """The letters of the two homozygotes, if the words are those of a cross, where H is both.
+    """Return the letters of the two homozygotes, if the words are a cross's, where H is both.
 
     Only if they `are_markers` will any two letters do without an H.
     """
@@ -58,19 +58,19 @@ def parents_of(
 
 
 def _partial_calls(parents: Sequence[str]) -> str:
-    """R/qtl's "not AA" and "not BB", which give no count."""
+    """Return R/qtl's letters for "not AA" and "not BB", which give no count."""
     return "CD" if [*parents] == ["A", "B"] else ""
 
 
 def _called(words: Sequence[str], missing: Iterable[str]) -> list[str]:
-    """In capitals, and empty where there is no call."""
+    """Return the words in capitals, and empty where there is no call."""
     return [word.upper() if word not in missing and not is_no_call(word) else "" for word in words]
 
 
 def calls_of(
     words: Sequence[str], missing: Iterable[str], parents: tuple[str, str] | None = None
 ) -> list[Call | None]:
-    """None for a word that is no call, or that does not go with the others."""
+    """Return each word's alleles, or None if it is no call or does not go with the others."""
     kept = _called(words, missing)
     cross: dict[str, Call] = {}
     if parents is not None:
@@ -113,7 +113,7 @@ def count_alleles(
     calls: Sequence[Call],
     parents: Sequence[str] = (),
 ) -> Features:
-    """A feature for each of a site's alleles after the first, in the order of the alphabet."""
+    """Return a feature for each of a site's alleles after the first, in alphabetical order."""
     has_word = np.packbits(coded.counts() > 0, axis=1)
     kinds, kind_of_site = np.unique(has_word, axis=0, return_inverse=True)
     everywhere = {allele for call in calls for allele in call}

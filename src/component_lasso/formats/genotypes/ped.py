@@ -56,7 +56,7 @@ def _site(path: Path, number: int, cells: list[str]) -> Variant:
 def _alleles(
     path: Path, options: ReadOptions, n_head: int, n_calls: int, listed_in: Path
 ) -> tuple[list[tuple[int, list[str]]], Coded]:
-    """Each line's first fields, and its calls, whose words are two alleles and a space."""
+    """Return each line's first fields, and its calls, whose words are two alleles and a space."""
     heads, texts = [], []
     for number, cells in _lines(path, options):
         alleles = cells[n_head:]

@@ -21,7 +21,7 @@ _PVAR_COLUMNS = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]  # without a header, 
 
 
 def sibling(path: Path, suffix: str) -> Path:
-    """Another file of the same set, which may be compressed, or have its suffix in capitals."""
+    """Find another file of the set, which may be compressed, or have its suffix in capitals."""
     path = path.with_suffix("") if path.suffix.lower() in SUFFIXES else path
     endings = (own + packing for own in (suffix, suffix.upper()) for packing in ("", *SUFFIXES))
     return next(filter(Path.exists, map(path.with_suffix, endings)), path.with_suffix(suffix))
@@ -42,7 +42,7 @@ def sample_table(path: Path, options: ReadOptions) -> tuple[Table, list[str]]:
 
 
 def sample_ids(table: Table) -> list[str]:
-    """IIDs or, where one repeats across families, FID_IID."""
+    """Return the IIDs or, where one repeats across families, FID_IID."""
     own = table.cells(table.names.index("IID"))
     if (pairs := family_and_own_ids(table)) and len(set(own)) < len(set(pairs)):
         logging.getLogger("component_lasso").info(
@@ -59,7 +59,7 @@ def family_and_own_ids(table: Table) -> list[str] | None:
 
 
 def sites_in(path: Path, options: ReadOptions) -> Iterator[list[Variant]]:
-    """The variants of each line of a .bim or .pvar: one for each alternative allele."""
+    """Return the variants of each line of a .bim or .pvar: one for each alternative allele."""
     columns = None
     for number, line in enumerate(lines_of(path, options), 1):
         cells = line.split()

@@ -13,7 +13,7 @@ from component_lasso.models.alleles import NO_ALLELE
 
 
 def read_raw(table: Table) -> Genotypes | None:
-    """Headings are `site_allele`, perhaps followed by `(/other)`."""
+    """Read a table whose headings are `site_allele`, perhaps followed by `(/other)`."""
     if [*map(str.upper, table.names[:6])] != FAM_COLUMNS or "_" not in "".join(table.names[6:7]):
         return None
     table = replace(table, names=FAM_COLUMNS + table.names[6:])

@@ -20,7 +20,7 @@ _MOST_IN_MEMORY = 1 << 27
 
 
 def store(batches: Iterable[Array], n_samples: int, path: Path, limit: int) -> list[Values]:
-    """From (variants, samples) values. The file has no name, so nothing can be left behind."""
+    """Store (variants, samples) values. The file has no name, so nothing can be left behind."""
     layout: list[tuple[int, Array | None]] = []  # each batch's variants, and any dosages' steps
     with ExitStack() as stack:
         memory = io.BytesIO()
@@ -44,7 +44,7 @@ def store(batches: Iterable[Array], n_samples: int, path: Path, limit: int) -> l
 
 
 def _write(stream: IO[bytes], data: bytes) -> None:
-    """Unbuffered, so that a full disk shows here and not again on closing."""
+    """Write unbuffered, so that a full disk shows here and not again on closing."""
     left = memoryview(data)
     while left:
         left = left[stream.write(left) :]

@@ -134,7 +134,7 @@ def _dosages(record: Any, where: str) -> Array:
 
 
 def _ploidies(calls: Array, dosages: Array, where: str) -> Array:
-    """What each sample's dosage is out of."""
+    """Find what each sample's dosage is out of."""
     ploidies, is_called = (calls != -2).sum(axis=1), (calls >= 0).any(axis=1)
     # A lone dot stands for a missing call of any ploidy.
     usual = max(ploidies.max(), 1 if is_called.any() else 2)

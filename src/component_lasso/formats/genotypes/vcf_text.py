@@ -116,7 +116,7 @@ def _checked_contigs(lines: Iterable[bytes], path: Path) -> set[str]:
 
 
 def _lacks_a_late_call(cells: list[bytes]) -> bool:
-    """Whether FORMAT has GT after other keys, and a sample's fields stop short of it."""
+    """Tell whether FORMAT has GT after other keys, and a sample's fields stop short of it."""
     if len(cells) <= len(_FIXED_COLUMNS) or b":GT" not in cells[-2]:
         return False
     keys = cells[-2].split(b":")

@@ -29,7 +29,7 @@ _log = logging.getLogger("component_lasso")
 
 
 def files_in(folder: Path) -> list[Path]:
-    """A file stands for a folder that holds it alone."""
+    """List a folder's files. A file stands for a folder that holds it alone."""
     if not folder.is_dir():
         return [folder]
     return sorted(path for path in folder.iterdir() if not _SYSTEM_FILE.fullmatch(path.name))
@@ -72,7 +72,7 @@ def _scans_in(path: Path, options: ReadOptions, budget: SizeBudget) -> list[Scan
 
 
 def _lines_of_points(lines: list[str]) -> list[int]:
-    """Instruments write their settings above and below the points, some as a pair of numbers."""
+    """Find the lines of points among an instrument's settings, which may be numbers too."""
     filled = (k for k, line in enumerate(lines) if line.strip())
     points = []
     for _, run in groupby(filled, lambda k: bool(_STARTS_WITH_NUMBER.match(lines[k]))):

@@ -19,7 +19,7 @@ MEASURE = re.compile(
 
 
 def with_picked_columns(table: Table) -> Table:
-    """With only the columns of --columns as values, each named by what its * matches."""
+    """Keep only the columns of --columns as values, each named by what its * matches."""
     given = table.options.columns
     if (pattern := given or table.options.remembered("columns")) is None:
         return table
@@ -58,7 +58,7 @@ def _matching(headings: Sequence[str], pattern: str, flags: re.RegexFlag) -> dic
 
 
 def blocks_in(headings: Sequence[str]) -> dict[str, list[str]]:
-    """The patterns, such as "iBAQ *", for which another matches the same names; and those names."""
+    """Map each pattern, such as "iBAQ *", to the names it matches, if another matches them too."""
     names: dict[str, list[str]] = defaultdict(list)
     for heading in dict.fromkeys(headings):
         for mark in _SEPARATOR.finditer(heading):

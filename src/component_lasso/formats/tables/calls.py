@@ -47,7 +47,7 @@ Starts = dict[int, frozenset[str]]  # the distinct words of each column, in the 
 def calls_in(
     table: Table, columns: Sequence[int], ids: list[str]
 ) -> tuple[list[int], Features] | None:
-    """The columns that hold such calls, and their features."""
+    """Return the columns that hold such calls, and their features."""
     starts = dict(zip(columns, table.first_words(columns, _FIRST_SAMPLES), strict=True))
     codes = table.options.calls or table.options.remembered("calls")
     if codes and (found := _in_codes(table, starts, codes)):
@@ -79,7 +79,7 @@ def _chosen(starts: Starts, is_member: Callable[[frozenset[str]], bool]) -> list
 
 
 def _copies(word: str, codes: Sequence[str]) -> int | None:
-    """The place of a word among the codes, in any letter case if that leaves no doubt."""
+    """Return the place of a word among the codes, in any letter case if that leaves no doubt."""
     if (word := without_zero_decimals(word)) in codes:
         return codes.index(word)
     alike = [k for k, code in enumerate(codes) if code.casefold() == word.casefold()]
@@ -87,7 +87,7 @@ def _copies(word: str, codes: Sequence[str]) -> int | None:
 
 
 def _is_gap(table: Table, word: str) -> bool:
-    """Beside codes that may be any numbers, a 0 is no gap."""
+    """Tell whether a word marks a gap. Beside codes that may be any numbers, a 0 does not."""
     return table.is_missing(word) or (is_no_call(word) and not word.isdecimal())
 
 
@@ -168,7 +168,7 @@ def _from_digits(table: Table, columns: list[int], ids: list[str], form: str) ->
 
 
 def _lettered(table: Table, starts: Starts) -> list[int]:
-    """A lone column of single letters is a category. So is one of pairs with over two letters."""
+    """Find the columns of calls as letters. A lone one is a category, unless of two alleles."""
     kind = cache(lambda words: _kind(words - {*table.options.missing}))
     kinds = np.array([kind(words) for words in starts.values()])
     called, empty, plain = ([*compress(starts, kinds[:, k])] for k in range(3))
@@ -186,7 +186,7 @@ def _has_numbers(cells: Iterable[str]) -> bool:
 
 
 def _kind(cells: frozenset[str]) -> tuple[bool, bool, bool]:
-    """Whether they may be calls, are all missing, and can hardly be anything but calls."""
+    """Tell whether they may be calls, are all missing, and can hardly be anything but calls."""
     if _has_numbers(cells):
         return False, False, False
     words = [word for word in cells if not is_no_call(word)]

@@ -20,7 +20,7 @@ def read_delimited(path: Path, options: ReadOptions) -> Sheet:
 
 
 def sheet_of(path: Path, lines: Iterator[str], delimiter: str | None, first: int = 1) -> Sheet:
-    """`first` is the number of the first of `lines`."""
+    """Split lines into cells. `first` is the number of the first line."""
     chosen, numbered = delimiter_and_lines(lines, delimiter, first)
     rows = []
     for number, line in numbered:
@@ -53,7 +53,7 @@ def delimiter_and_lines(
 
 
 def _without_quotes(line: str, delimiter: str) -> str | None:
-    """The line, if any quotation marks in it only wrap whole cells that need none."""
+    """Return the line without its quotation marks, or None if any cell needs them."""
     if '"' not in line or line.startswith(("##", "#%")):
         return line
     pieces, padded = line.split('"'), delimiter + line + delimiter
@@ -86,7 +86,7 @@ def _quoted_cells(
 
 
 def _guess_delimiter(lines: list[str]) -> str:
-    """The first that most lines have outside quotes. A comma comes late: it may be a decimal."""
+    """Choose the first that most lines have. A comma comes late, as it may mark decimals."""
     filled = (line for line in lines if line.strip() and not line.startswith("#"))
     sample = [
         re.sub(r'"[^"]*"', "x", line[:4096]).strip("\n ") for line in islice(filled, _SAMPLE_LINES)

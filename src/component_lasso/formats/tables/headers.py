@@ -36,7 +36,7 @@ _Cells = tuple[int, list[str]]
 
 
 def table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
-    """As it lies in the file."""
+    """Find a sheet's header and rows, without turning it over."""
     rows = _without_directives(sheet.rows, path)
     if not options.header_row:
         rows = _below_comments(rows, has_header=options.header_row is None)
@@ -111,7 +111,7 @@ def with_whole_header(table: Table) -> Table:
 
 
 def _is_axis(cells: list[str]) -> bool:
-    """Whether they end in many numbers at even steps, as no measurements do."""
+    """Tell whether they end in many numbers at even steps, as no measurements do."""
     if len(cells) < _FEWEST_POINTS or not all(map(looks_numeric, cells[-_FEWEST_POINTS:])):
         return False
     steps = np.diff([float(loose_name(cell)) for cell in cells[-_FEWEST_POINTS:]])
@@ -142,7 +142,7 @@ def _usual_width(sample: list[_Cells]) -> int:
 
 
 def _fitted_to_rows(path: Path, names: list[str], body: list[list[str]], width: int) -> list[str]:
-    """Without empty headings past the rows' end, and with one for R's row names."""
+    """Drop empty headings past the rows' end, and add one for R's row names."""
     while len(names) > width and not names[-1]:
         names = names[:-1]
     if len(names) != width - 1 or not names[-1] or not any(cells[-1] for cells in body):
@@ -175,7 +175,7 @@ def _of_one_width(
 
 
 def _without_directives(rows: list[Row], path: Path) -> list[Row]:
-    """QIIME 2 gives the columns' types in a row below the header."""
+    """Leave out the row in which QIIME 2 gives the columns' types."""
     start = [row for row in rows[:_SAMPLE_ROWS] if not _DIRECTIVE.search(row[1])]
     if len(start) == len(rows[:_SAMPLE_ROWS]):
         return rows
@@ -184,7 +184,7 @@ def _without_directives(rows: list[Row], path: Path) -> list[Row]:
 
 
 def _below_comments(rows: list[Row], has_header: bool) -> list[Row]:
-    """The last row that starts with # may be the header, unless it is one of a set above names."""
+    """Drop the opening rows that start with #, but for the last if it may be the header."""
     count = next((k for k, (_, text) in enumerate(rows) if not text.startswith("#")), 0)
     if not has_header:
         return rows[count:]
@@ -216,7 +216,7 @@ def _without_summaries(path: Path, rows: list[Row]) -> list[Row]:
 
 
 def _plink_names(path: Path, first: list[str]) -> list[str] | None:
-    """Column names for the PLINK files that have no header."""
+    """Return column names for the PLINK files that have no header."""
     suffix = suffix_of(path)
     if suffix in (".fam", ".tfam") or (suffix == ".psam" and not first[0].startswith("#")):
         more = [f"PHENOTYPE{k}" for k in range(2, len(first) - 4)]  # as GEMMA allows
@@ -228,7 +228,7 @@ def _plink_names(path: Path, first: list[str]) -> list[str] | None:
 
 
 def _are_values(cells: list[str]) -> bool:
-    """Whether a row has a number, or calls after its labels, or a few words again and again."""
+    """Tell whether a row has a number, or calls after its labels, or a few repeated words."""
     last = cells[1:][-99:]
     are_calls = len(last) > 1 and all(map(_is_call_or_gap, last))
     words = [cell for cell in last if cell]
@@ -285,7 +285,7 @@ def _first_full_row(sample: list[_Cells]) -> _Cells:
 
 
 def _is_data(names: list[str]) -> bool:
-    """Numbers make a header only when they run in order, as wavelengths do."""
+    """Tell whether a header is values. Numbers make one only in order, as wavelengths are."""
     cells = [name for name in names[1:] if name.casefold() not in MISSING_WORDS]
     if 2 * len(set(cells)) < len(cells) and all(map(_is_call_or_gap, cells)):
         return True

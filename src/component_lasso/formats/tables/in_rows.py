@@ -39,7 +39,7 @@ _SAMPLE_ROWS, _MOST_NOTES = 40, 60
 
 
 def declares_rows(names: Sequence[str]) -> bool:
-    """Whether the header itself says that each row is a marker or a gene."""
+    """Tell whether the header itself says that each row is a marker or a gene."""
     has_map = headed(names[:6], CHROMOSOME) and headed(names[:6], POSITION)
     if ID_NAME.fullmatch(names[0]):  # LG and BP could be a sample's measurements
         has_map = headed(names[:6], r"#?chr.*") and headed(names[:6], r".*pos.*")
@@ -52,7 +52,7 @@ def turned_over(
     known_ids: Set[str] = frozenset(),
     evidence: str = "its format says so",
 ) -> Table:
-    """With a column for each feature. Columns that describe the features are set aside."""
+    """Give the table a column for each feature, and set aside the columns that describe them."""
     notes = _notes(table, known_ids) if first_sample is None else list(range(first_sample))
     if first_sample is None:  # an R or MATLAB file's other objects describe its rows
         notes = sorted({*notes, *(k for k, name in enumerate(table.names) if name in table.traits)})
@@ -111,7 +111,7 @@ def _column_of_names(table: Table, notes: list[int], is_first: bool) -> int:
 def _names_and_sites(
     table: Table, notes: list[int], key: int
 ) -> tuple[list[str], dict[str, Variant]]:
-    """A name of its own for each feature, and the place of each if the table has a map."""
+    """Return a name of its own for each feature, and the place of each if the table has a map."""
     names, chromosome = table.cells(key), _column(table, notes, CHROMOSOME)
     others = [k for k in notes if k != key and headed([table.names[k]], _IDENTIFIER)]
     if chromosome is None:
@@ -146,7 +146,7 @@ def names_cm_or_mb(heading: str) -> bool:
 def sites_of(
     names: list[str], chromosomes: list[str], positions: list[str], is_scaled: bool
 ) -> dict[str, Variant]:
-    """Positions in cM or Mb, known by a heading or a fraction, are kept in millionths."""
+    """Place each marker. Positions in cM or Mb, by a heading or a fraction, go in millionths."""
     if not is_scaled and all(_WHOLE.fullmatch(cell) for cell in positions if cell):
         positions = [re.sub(r"\D", "", cell) for cell in positions]
     spots = np.array([float(loose_name(cell)) if looks_numeric(cell) else 0 for cell in positions])
@@ -163,12 +163,12 @@ def _first_filled(table: Table) -> int:
 
 
 def headed(names: Sequence[str], pattern: str) -> list[int]:
-    """The places of the names that fit a pattern, in any letter case."""
+    """Return the places of the names that fit a pattern, in any letter case."""
     return [k for k, name in enumerate(names) if re.fullmatch(pattern, name, re.IGNORECASE)]
 
 
 def quality_columns(names: Sequence[str]) -> set[int]:
-    """Those of a call or a p-value, which alternate with the samples' own."""
+    """Find the columns of a call or a p-value, which alternate with the samples' own."""
     found = {k for k, name in enumerate(names) if _QUALITY.fullmatch(name)}
     return (
         found if len(found) > 1 and 2 * len({k - 1 for k in found} - found) >= len(found) else set()
@@ -176,7 +176,7 @@ def quality_columns(names: Sequence[str]) -> set[int]:
 
 
 def _notes(table: Table, known_ids: Set[str]) -> list[int]:
-    """The columns that are no samples: by their names, or by values unlike the others'."""
+    """Return the columns that are no samples: by their names, or by values unlike the others'."""
     if table.picked is not None:
         return sorted(set(range(table.width)) - set(table.picked))
     names, step = table.names, -(-len(table.rows) // _SAMPLE_ROWS)
@@ -242,7 +242,7 @@ def _kind(cells: Sequence[str], codes: Sequence[str]) -> str | None:
 
 
 def _distinct(table: Table, names: list[str], others: list[int]) -> list[str]:
-    """A repeated or empty name takes any second identifier too, and then a number if it must."""
+    """Complete a repeated or empty name by any second identifier, and then by a number."""
     counts, seen = Counter(names), Counter[str]()
     if len(counts) == len(names) and "" not in counts:
         return names

@@ -91,7 +91,7 @@ def _among(table: Table, columns: Sequence[int], pattern: str) -> list[int]:
 def _sample_and_feature(
     table: Table, free: list[int], id_column: int | None, is_named: bool
 ) -> tuple[int, int] | None:
-    """The two columns that both repeat, and together tell the most rows apart."""
+    """Return the two columns that both repeat, and together tell the most rows apart."""
     leading = [k for k in free[:_LEADING] if k not in _among(table, free, "values?")]
     ids = [k for k in free if ID_NAME.fullmatch(table.names[k])]
     known = [*ids, id_column]
@@ -121,14 +121,14 @@ def _sample_and_feature(
 
 
 def _follows(table: Table, column: int, keys: Sequence[Hashable]) -> bool:
-    """Whether the column has one value for each key."""
+    """Tell whether the column has one value for each key."""
     return len(set(zip(keys, table.cells(column), strict=True))) == len(set(keys))
 
 
 def _value_columns(
     table: Table, rest: list[int], samples: list[str], features: list[str]
 ) -> list[int]:
-    """Those that are headed so, or else that vary with both the sample and the feature."""
+    """Find the columns headed as values, or else those that vary with sample and feature."""
     rest = [k for k in rest if k not in _among(table, rest, _REPLICATE)]
     if len(set(samples)) == 1:
         return _among(table, rest, _VALUE) or rest[-1:]
@@ -144,7 +144,7 @@ def _value_columns(
 def _units(
     table: Table, rest: list[int], samples: list[str], features: list[str]
 ) -> list[Hashable]:
-    """For each row, its row of the wide table: a sample, or one of its replicates."""
+    """Give each row its row of the wide table: a sample, or one of its replicates."""
     if len(set(zip(samples, features, strict=True))) == len(samples):
         return list(samples)
     labels = map(table.cells, _among(table, rest, _OCCASION))
@@ -157,7 +157,7 @@ def _units(
 
 
 def _feature_names(table: Table, column: int) -> list[str]:
-    """A spreadsheet writes wavelengths as it writes other numbers, such as 1,140."""
+    """Return each row's feature, without the marks of a wavelength written as 1,140."""
     if not all(cells := table.cells(column)):
         raise ValueError(f"{table.locate(cells.index(''), column)}: it is empty. Fill it in.")
     words = list(set(cells))

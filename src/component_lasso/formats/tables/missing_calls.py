@@ -87,7 +87,7 @@ class _Tally:
         return sum(self.shares.get(number, 0) for number in numbers)
 
     def is_real(self, number: float) -> bool:
-        """Whether it is commonest in the features whose other values lie nearest to it.
+        """Tell whether it is commonest in the features whose other values lie nearest to it.
 
         That holds of a true count or score. Calls go missing at any allele frequency.
         """
@@ -139,7 +139,7 @@ def _possible_codes(tally: _Tally) -> list[list[float]]:
 def _missing_call_codes(
     values: Array, counts: Array, known: Sequence[int]
 ) -> tuple[list[int], Array]:
-    """The codes in the values, and which features are calls that may hold them.
+    """Return the codes in the values, and which features are calls that may hold them.
 
     Those that are `known` need no evidence.
     """

@@ -40,7 +40,7 @@ def without_zero_decimals(cell: str) -> str:
 
 
 def is_mostly_text(cells: list[str]) -> bool:
-    """A few words among numbers are slips, to be reported when the numbers are read."""
+    """Tell whether most cells are words. A few among numbers are slips, to be reported later."""
     words = [
         cell
         for cell in cells
@@ -50,7 +50,7 @@ def is_mostly_text(cells: list[str]) -> bool:
 
 
 def decimal_mark(texts: Sequence[str], delimiter: str | None, where: object) -> str:
-    """The mark that `texts`, rows of cells joined by newlines, give evidence for."""
+    """Return the mark that `texts`, rows of cells joined by newlines, give evidence for."""
     usual, other = (",", ".") if delimiter == ";" else (".", ",")
     if not any(other in text for text in texts):
         return usual
@@ -75,7 +75,7 @@ class NumberParser:
         self._missing = _MISSING_NUMBERS | {word.casefold() for word in missing}
 
     def parse(self, text: str, locate: Callable[[int], str] | None) -> Array:
-        """The numbers of cells joined by newlines, NaN where missing.
+        """Return the numbers of cells joined by newlines, NaN where missing.
 
         Any other text joins `faults`, and is a problem if there is a way to `locate` it.
         """

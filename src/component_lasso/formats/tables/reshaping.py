@@ -19,7 +19,7 @@ _LONGEST_DATE, _MOST_LABELS = 17, 3
 def spread_strings(
     rows: list[Row], path: Path, options: ReadOptions
 ) -> tuple[list[str], list[Row]] | None:
-    """The headings and rows of a file with an ID and then one string of calls, as BLUPF90 has."""
+    """Return the headings and rows of a file of IDs and strings of calls, as BLUPF90 has."""
     if rows[-1][1].count(BETWEEN) not in range(1, _MOST_LABELS + 1):
         return None
     header = split(rows[0][1])
@@ -71,12 +71,12 @@ def _are_strings(cells: list[str], width: int) -> bool:
 
 
 def numbered_names(width: int) -> list[str]:
-    """R's names for the columns of a table that has no header."""
+    """Return R's names for the columns of a table that has no header."""
     return [f"V{k}" for k in range(1, width + 1)]
 
 
 def unrotated(rows: list[Row], path: Path) -> list[Row]:
-    """R/qtl's csvr, turned into its csv. The rows of any other file stay as they are.
+    """Turn R/qtl's csvr into its csv. The rows of any other file stay as they are.
 
     Its traits come first, with empty cells where the markers have a chromosome and a position.
     """

@@ -27,7 +27,7 @@ def split(text: str) -> list[str]:
 
 
 def cell_at(text: str, place: int, width: int) -> str:
-    """Without splitting more of the row than it must."""
+    """Return one cell, without splitting more of the row than it must."""
     if 2 * place < width:
         return text.split(BETWEEN, place + 1)[place].strip()
     return text.rsplit(BETWEEN, width - place)[place - width].strip()
@@ -38,7 +38,7 @@ def is_filled(text: str) -> bool:
 
 
 def rows_of(values: Iterable[Iterable[object]]) -> list[Row]:
-    """From typed cells, as a workbook has them."""
+    """Make rows from typed cells, as a workbook has them."""
     texts = (BETWEEN.join(map(_as_text, row)) for row in values)
     return [(number, text) for number, text in enumerate(texts, 1) if is_filled(text)]
 

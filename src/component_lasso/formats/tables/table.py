@@ -61,12 +61,12 @@ class Table:
         return len(self.rows if self.sample_places is None else self.sample_places)
 
     def value_columns(self) -> list[int]:
-        """Those that may be features."""
+        """List the columns that may be features."""
         columns = range(len(self.names)) if self.picked is None else self.picked
         return [k for k in columns if self.names[k] not in self.traits]
 
     def find(self, name: str) -> int | None:
-        """The column of that name, or else of that name in any letter case."""
+        """Return the column of that name, or else of that name in any letter case."""
         found = [k for k, own in enumerate(self.names) if own == name.strip()]
         wanted = loose_name(name.strip())
         found = found or [k for k, own in enumerate(self.names) if loose_name(own) == wanted]
@@ -106,13 +106,13 @@ class Table:
         return {}
 
     def _part(self, columns: Sequence[int]) -> tuple[list[Row], Array]:
-        """The file's rows, and the places in them, that hold these columns."""
+        """Return the file's rows, and the places in them, that hold these columns."""
         if self.sample_places is None:
             return self.rows, np.array(columns, int)
         return [self.rows[column] for column in columns], self.sample_places
 
     def first_words(self, columns: Sequence[int], count: int) -> Iterable[frozenset[str]]:
-        """The distinct cells of each column, among the first `count` samples."""
+        """Return the distinct cells of each column, among the first `count` samples."""
         rows, places = self._part(columns)
         if self.sample_places is None:
             picked = [np.array(split(text), object)[places] for _, text in rows[:count]]
@@ -135,7 +135,7 @@ class Table:
         return is_mostly_text([cell for cell in self.cells(column) if not self.is_missing(cell)])
 
     def labels(self, column: int, notes_missing: bool = True) -> list[str | None]:
-        """Text, or None where missing. 1 and 1.0 are one label, and - is a label beside +."""
+        """Return text, or None where missing. 1 and 1.0 are one label, and - is one beside +."""
         cells = self.cells(column)
         signs = ("-", "--") if "+" in cells or "++" in cells else ()
         result = [
@@ -147,7 +147,7 @@ class Table:
         return result
 
     def numbers(self, columns: Sequence[int]) -> Array:
-        """(columns, samples) values, NaN where missing. Any other text is an error."""
+        """Return (columns, samples) values, NaN where missing. Any other text is an error."""
         if len(columns) == 1:
             cells = [each.replace("\n", " / ") for each in self.cells(columns[0])]
             values = self.parse(["\n".join(cells)], lambda _, k: self.locate(k, columns[0]))
@@ -163,7 +163,7 @@ class Table:
         return self.parse(texts, lambda row, k: self.locate(k, columns[row]))
 
     def numbers_of(self, words: list[str]) -> Array | None:
-        """The number for each word, or None if any is other text."""
+        """Return the number for each word, or None if any is other text."""
         if any("\n" in word for word in words):
             return None
         parser = self._parser(texts := ["\n".join(words)])
@@ -171,7 +171,7 @@ class Table:
         return None if parser.faults else self._finished(numbers, parser)
 
     def parse(self, texts: list[str], locate: Callable[[int, int], str]) -> Array:
-        """A row of numbers from each text, which holds cells joined by newlines."""
+        """Return a row of numbers from each text, which holds cells joined by newlines."""
         parser = self._parser(texts)
         values = np.empty((len(texts), texts[0].count("\n") + 1))
         for row, text in enumerate(texts):
@@ -243,7 +243,7 @@ class Table:
         return values[0]
 
     def _note_repeated_extreme(self, column: int, values: Array) -> None:
-        """Any number may be a code, such as BLUPF90's 0, if it repeats and stands far apart."""
+        """Warn of a number that repeats far from the rest, as BLUPF90's 0 for missing does."""
         distinct, counts = np.unique(values, return_counts=True)
         if distinct.size <= _FEWEST_MEASURES:
             return

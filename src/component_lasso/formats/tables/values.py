@@ -19,7 +19,7 @@ _PROBES = 100
 
 
 def features_in(table: Table, columns: Sequence[int], ids: list[str]) -> Features:
-    """Any columns of calls as words come first."""
+    """Read the columns as features. Any that hold calls as words come first."""
     parts, numeric = [], list(columns)
     if columns and (found := calls_in(table, columns, ids)):
         parts, numeric = [found[1]], sorted(set(columns) - set(found[0]))
@@ -32,7 +32,7 @@ def features_in(table: Table, columns: Sequence[int], ids: list[str]) -> Feature
 
 
 def _out_of_two(features: Features, table: Table) -> Features:
-    """Dosages on the diploid scale, if the user said what they are out of."""
+    """Put dosages on the diploid scale, if the user said what they are out of."""
     options = table.options
     if (ploidy := options.ploidy or options.remembered("table_ploidy")) is None:
         return features
@@ -57,7 +57,7 @@ def _out_of_two(features: Features, table: Table) -> Features:
 
 
 def numbers_in(table: Table, columns: Sequence[int]) -> PackedCalls | Array:
-    """Where a number that no call can be stands for a missing one."""
+    """Read columns of numbers. Among calls, a number that no call can be is missing."""
     coded = table.coded(columns) if len(columns) > 1 else None
     if coded is None or (numbers := table.numbers_of(coded.words)) is None:
         values = table.numbers(columns)  # cell by cell, an error will say where

@@ -21,7 +21,7 @@ class Coded(NamedTuple):
     words: list[str]
 
     def counts(self) -> Array:
-        """How often each feature has each word."""
+        """Count how often each feature has each word."""
         result = np.empty((len(self.codes), len(self.words)), np.int32)
         for tile in tiles(*self.codes.shape):
             block, size = self.codes[tile], result[tile].size
@@ -31,7 +31,7 @@ class Coded(NamedTuple):
 
 
 def encode(texts: list[str], width: int, places: Array) -> Coded | None:
-    """The cells at `places` of rows of this width, as (rows, places).
+    """Return the cells at `places` of rows of this width, as (rows, places).
 
     None if they are long, or of many kinds.
     """
@@ -61,7 +61,7 @@ def encode(texts: list[str], width: int, places: Array) -> Coded | None:
 
 
 def encode_any(texts: list[str], width: int, places: Array) -> Coded:
-    """The same for any words, slowly if need be."""
+    """Encode any words, slowly if need be."""
     if found := encode(texts, width, places):
         return found
     words: dict[str, int] = {}
