@@ -29,7 +29,7 @@ class Recipe(NamedTuple):
 
 
 def trimmed(variant: Variant) -> Variant:
-    """Without the bases that both alleles share, which a longer allele at the site adds."""
+    """Drop the bases that both alleles share, which a longer allele at the site adds."""
     counted, other, position = variant.counted, variant.other, variant.position
     if min(len(counted), len(other)) < 2 or not {*counted, *other} <= {*"ACGTN"}:
         return variant
@@ -45,7 +45,7 @@ def is_indel(variant: Variant) -> bool:
 
 
 def is_unreadable(variant: Variant | None) -> bool:
-    """Whether it counts no allele and names no other, so that nothing says what samples have."""
+    """Tell whether it counts no allele and names no other, so that its counts mean nothing."""
     return variant is not None and variant.counted == NO_ALLELE and not variant.other
 
 
@@ -56,7 +56,7 @@ def is_reverse(first: Variant, second: Variant) -> bool:
 def recipe_for(
     wanted: Variant, siblings: Sequence[Variant], records: Sequence[Record], may_swap_indel: bool
 ) -> Recipe | None:
-    """`siblings` are all the model's variants at the site.
+    """Find how to count a variant from the records. `siblings` are the model's at its site.
 
     A>AT swapped is AT>A, which is also a deletion there; only the caller can tell which is meant.
     """

@@ -22,7 +22,7 @@ def plain_chromosome(name: str) -> str:
 def renamed_like(
     own: Sequence[Variant | None], new: Sequence[Variant | None]
 ) -> Sequence[Variant | None]:
-    """`new`, with 23 as X or X as 23 where `own` has it so, and likewise for other species.
+    """Rename 23 as X in `new`, or X as 23, where `own` has it so; likewise for other species.
 
     A number is no autosome only if the side with letters lacks it, neither side has one beyond
     PLINK's last, and most of its variants have the same positions and alleles under the letter.

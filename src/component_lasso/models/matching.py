@@ -22,7 +22,7 @@ _log = logging.getLogger("component_lasso")
 
 
 def preprocessed(schema: Schema, data: Checked, min_overlap: float | None = None) -> Checked:
-    """The data as the coefficients expect them."""
+    """Return the data as the coefficients expect them."""
     if (chain := schema.preprocessing) is None:
         return data
     matched, rows = reader_of(schema, data), np.arange(data.shape[0])
@@ -48,7 +48,7 @@ def multiply(
     *,
     checks: bool,
 ) -> Array:
-    """X @ coef.T. With `checks`, it warns of data that are unlike the model's."""
+    """Return X @ coef.T. With `checks`, warn of data that are unlike the model's."""
     if not isinstance(data, Features):
         if checks:
             warn_if_unlike(schema, coef, _Rows(data))
@@ -137,7 +137,7 @@ class Matched:
         return None if column is None else Recipe((column,))
 
     def read(self, features: Array, rows: Array) -> Array:
-        """As (features, rows), with NaN where missing or absent."""
+        """Return (features, rows) values, with NaN where missing or absent."""
         found = [(k, recipe) for k, recipe in enumerate(map(self.recipe, features)) if recipe]
         data = self._data if rows.size == len(self._data) else self._data[rows]
         values = iter(data.to_numpy([c for _, recipe in found for c in recipe.columns]).T)

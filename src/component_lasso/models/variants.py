@@ -76,7 +76,7 @@ class VariantFinder:
         return recipe if any(self._may_stand_for(wanted, each) for each in used) else None
 
     def _may_stand_for(self, wanted: Variant, found: Variant) -> bool:
-        """Whether a record at the variant's position is that variant, and not a neighbour.
+        """Tell whether a record at the variant's position is that variant, and not a neighbour.
 
         In a genetic map, or at a DArT tag, many markers have one position.
         """
@@ -194,7 +194,7 @@ class VariantFinder:
             _log.warning("%s. The IDs seem renumbered, so variants were matched by position.", what)
 
     def _ids_agree_better(self, moved: list[tuple[Variant, Variant]], what: str) -> bool:
-        """Whether the alleles speak for the IDs or, failing that, for the positions."""
+        """Tell whether the alleles speak for the IDs or, failing that, for the positions."""
 
         def agree(own: Variant, records: list[Record]) -> bool:
             recipe = recipe_for(own, [own], records, True)
@@ -220,21 +220,21 @@ def _place(variant: Variant) -> Place | None:
 
 
 def _has_own_id(variant: Variant) -> bool:
-    """Not one made from its position, such as 1:100 or S1_100, which says nothing of alleles."""
+    """Tell whether its ID is not made from its position, as 1:100 and S1_100 are."""
     return not re.search(rf"[:_-]{variant.position}$", variant.site)
 
 
 def _is_named_by_position(variant: Variant) -> bool:
-    """Whether its ID is such as 1:100 or 1_100_A_G, of which one site may have many spellings."""
+    """Tell whether its ID is such as 1:100 or 1_100_A_G, which has many spellings."""
     return bool(re.search(rf"[:_-]{variant.position}([:_-]\D|$)", variant.site))
 
 
 def _are_one_site(first: Variant, second: Variant) -> bool:
-    """Whether two variants at one position are one site, to judge by their IDs."""
+    """Tell whether two variants at one position are one site, to judge by their IDs."""
     return first.site == second.site or _is_named_by_position(first)
 
 
 def _share_alleles(first: Variant, second: Variant) -> bool:
-    """Whether the alleles that one names are among the other's."""
+    """Tell whether the alleles that one names are among the other's."""
     own, other = ({v.counted, v.other} - {""} for v in (trimmed(first), trimmed(second)))
     return own <= other or other <= own

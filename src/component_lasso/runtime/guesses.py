@@ -37,7 +37,7 @@ class Guess:
         return f"{self.file}: {self.decision}{shown}{evidence}.{override}"
 
     def as_saved(self) -> dict[str, Any]:
-        """For a model file. `Guess(**saved)` restores it."""
+        """Return it as a model file keeps it. `Guess(**saved)` restores it."""
         return {name: value for name, value in vars(self).items() if value and name != "examples"}
 
 
@@ -86,5 +86,5 @@ def collecting() -> Iterator[list[Guess]]:
 
 
 def settings_of(saved: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
-    """What a model's guesses ask later readings to follow."""
+    """Gather what a model's guesses ask later readings to follow."""
     return {name: value for each in saved for name, value in each.get("settings", {}).items()}

@@ -15,7 +15,7 @@ _log = logging.getLogger("component_lasso")
 
 
 def score_file(record: FittedModel) -> str:
-    """For `plink2 --score FILE 1 2 3 header cols=+scoresums`."""
+    """Return the file for `plink2 --score FILE 1 2 3 header cols=+scoresums`."""
     variants, schema = _used_variants(record), record.schema
     others = [schema.names[k] for k in np.flatnonzero(record.coef.any(axis=0)) if k not in variants]
     _log.info(
@@ -39,7 +39,7 @@ def score_file(record: FittedModel) -> str:
 
 
 def frequency_file(record: FittedModel) -> str:
-    """For `plink2 --read-freq FILE`, which makes it fill missing calls as the model does."""
+    """Return the file by which `plink2 --read-freq` fills missing calls as the model does."""
     variants = _used_variants(record)
     if not all(variant.other for variant in variants.values()):
         raise ValueError(
@@ -52,7 +52,7 @@ def frequency_file(record: FittedModel) -> str:
 
 
 def _used_variants(record: FittedModel) -> dict[int, Variant]:
-    """By feature, each under an ID of its own."""
+    """Map each used feature to its variant, under an ID of its own."""
     every = [variant if names_alleles(variant) else None for variant in record.schema.variants]
     is_used = np.abs(record.coef).sum(axis=0) > 0
     if not any(every):

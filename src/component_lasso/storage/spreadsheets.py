@@ -26,7 +26,7 @@ def csv_text(rows: Iterable[Sequence[object]]) -> str:
 
 
 def coefficient_csv(record: FittedModel) -> str:
-    """The intercept and every feature, on the scale of the data. A panel lists only its own."""
+    """Return the intercept and every feature, on the data's scale. A panel lists only its own."""
     is_panel, stand_ins = "stand_ins" in record.fitted, record.stand_ins
     schema, has_variants = record.schema, any(record.schema.variants)
     if schema.preprocessing:

@@ -72,7 +72,7 @@ def levels_of(samples: Samples, name: str, roles: Roles) -> list[str]:
 
 
 def target_of(samples: Samples, name: str, roles: Roles) -> tuple[Array, Array]:
-    """The target's values where it is present, and where that is."""
+    """Return the target's values where it is present, and where that is."""
     if roles.kind.most_classes:
         labels = samples.labels(name, is_status=roles.kind.most_classes == 2)
         present = np.array([label is not None for label in labels])
@@ -116,7 +116,7 @@ def _classes(labels: list[str], name: str, most: float) -> Array:
 
 
 def _events(samples: Samples, event: str) -> Array:
-    """1, 0 or NaN, from `COLUMN` in a usual coding, or from `COLUMN=VALUE`."""
+    """Return 1, 0 or NaN, from `COLUMN` in a usual coding, or from `COLUMN=VALUE`."""
     name, _, value = event.partition("=")
     labels = samples.labels(name, is_status=not value)
     present = np.array([label is not None for label in labels])

@@ -32,7 +32,7 @@ class Cells(NamedTuple):
 
 
 def line_codes(samples: Samples) -> Array:
-    """Each record's line. A long table repeats a line's features on every one of its rows."""
+    """Find each record's line. A long table repeats a line's features on each of its rows."""
     rows = codes_of(samples.data_rows.tolist())
     features = samples.features[first_rows(rows)]
     if len(set(features.ids)) == len(features):
@@ -45,7 +45,7 @@ def line_codes(samples: Samples) -> Array:
 
 
 def describes_plots(samples: Samples, lines: Array, name: str, levels: list[str]) -> bool:
-    """Whether a covariate differs among some line's records, as a block does."""
+    """Tell whether a covariate differs among some line's records, as a block does."""
     values = np.array(samples.covariate(name, levels))
     usual = mean_over(members_of(lines), values)[:, lines]
     return not np.all(np.isclose(values, usual, rtol=1e-12, atol=0) | np.isnan(values))
@@ -60,7 +60,7 @@ def cells_of(
     weights: Array,
     known: Effects | None = None,
 ) -> Cells:
-    """Each line's mean in each environment, of records adjusted there for the plots' covariates.
+    """Average each line's records in each environment, adjusted there for the plots' covariates.
 
     Their effects are estimated, unless they are `known` from a fit.
     """

@@ -88,7 +88,7 @@ def _plinks_columns(table: Table, columns: list[int]) -> list[int]:
 
 
 def _is_bookkeeping(table: Table, column: int, holds_names: bool) -> bool:
-    """A second ID column, R's row names, or nothing at all."""
+    """Tell whether it is a second ID column, R's row names, or empty, and note an ID column."""
     name = table.names[column]
     if name in identifiers.UNNAMED:
         is_counter = identifiers.are_serials(table.cells(column)) and bool(name)
@@ -109,7 +109,7 @@ def _is_bookkeeping(table: Table, column: int, holds_names: bool) -> bool:
 
 
 def _columns_of_names(table: Table, columns: list[int]) -> list[int]:
-    """Those with other text for each sample, such as a file's name."""
+    """Find the columns with other text for each sample, such as a file's name."""
     if not columns or table.sample_places is not None:
         return []
     return [
@@ -122,7 +122,7 @@ def _columns_of_names(table: Table, columns: list[int]) -> list[int]:
 
 
 def _counters(table: Table, columns: list[int], has_ids: bool) -> list[int]:
-    """Row numbers, plot numbers and run orders, which follow the trait if the sheet is sorted."""
+    """Find row numbers, plot numbers and run orders, which follow the trait in a sorted sheet."""
     near = _near_the_ends(columns)
     if len(table) < _FEWEST_ROWS:
         found = [k for k in near if k == 0 and has_ids and identifiers.is_counter(table, k)]
@@ -166,7 +166,7 @@ def _is_whole(cell: str) -> bool:
 
 
 def _counts_the_rows(table: Table, column: int) -> bool:
-    """Whole numbers that follow one another in any order, or that rise with few gaps."""
+    """Tell whether it has consecutive numbers in any order, or rising ones with few gaps."""
     cells = [label for label in table.labels(column, notes_missing=False) if label is not None]
     if len(cells) < _FEWEST_ROWS or _QUANTITY.fullmatch(table.names[column]):
         return False
@@ -234,7 +234,7 @@ def _is_smooth(features: Features, middle: int) -> bool:
 
 
 def _are_calls(features: Features) -> Array:
-    """False for columns at either end that neither look like calls nor are named like them."""
+    """Mark the calls: all but the columns at either end that are unlike them in values and name."""
     count = len(features.names)
     in_block = np.array([variant is not None for variant in features.variants])
     if any(map(names_alleles, features.variants)):

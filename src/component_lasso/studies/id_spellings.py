@@ -64,7 +64,7 @@ class Ids:
 
 
 def plain_form(sample: str) -> str:
-    """Without letter case or separators, except that 1-11 stays apart from 11-1."""
+    """Drop letter case and separators, except that 1-11 stays apart from 11-1."""
 
     def kept(found: re.Match[str]) -> str:
         return "-" if (sample[found.start() - 1] + sample[found.end()]).isdigit() else ""
@@ -74,13 +74,13 @@ def plain_form(sample: str) -> str:
 
 
 def count_shared(ours: Ids, theirs: Ids) -> int:
-    """How many of ours are theirs, as written or as R would write them."""
+    """Count those of ours that are theirs, as written or as R would write them."""
     known = theirs.with_r_names
     return sum(cell in known or r_name(cell) in known for cell in ours.written)
 
 
 def count_alike(ours: Ids, theirs: Ids) -> int:
-    """How many samples the two lists seem to share, however they spell them."""
+    """Count the samples that the two lists seem to share, however they spell them."""
     counts = [count_shared(ours, theirs)]
     if ours.are_numbers and theirs.are_numbers:
         counts.append(len(respellings(ours.written, theirs.written, _without_point)))
@@ -93,7 +93,7 @@ def count_alike(ours: Ids, theirs: Ids) -> int:
 
 
 def other_spellings(left: Ids, right: Ids, in_numbers: bool = False) -> dict[str, str]:
-    """For IDs of `right` that `left` lacks, the one of `left` that is surely the same sample.
+    """Map each ID of `right` that `left` lacks to the one there that is surely the same sample.
 
     With `in_numbers`, a side that only counts 1, 2, 3 may match S1, S2, S3.
     """
@@ -126,7 +126,7 @@ def other_spellings(left: Ids, right: Ids, in_numbers: bool = False) -> dict[str
 
 
 def count_without_zeros(left: Sequence[str], right: Sequence[str]) -> int:
-    """How many would match if leading zeros, which spreadsheets drop, did not count."""
+    """Count the IDs that would match but for leading zeros, which spreadsheets drop."""
     ours, theirs = (
         {re.sub(r"(?<!\d)0+(?=\d)", "", plain_form(sample)) for sample in side}
         for side in (left, right)
@@ -144,20 +144,20 @@ def _without_point(sample: str) -> str:
 
 
 def _count_common(lists: list[list[str]]) -> int:
-    """How many words they all start with."""
+    """Count the words that they all start with."""
     return len(
         [*takewhile(lambda words: words[0] and len(set(words)) == 1, zip(*lists, strict=False))]
     )
 
 
 def _one_each(samples: list[str], forms: list[str]) -> dict[str, str]:
-    """Each sample by its form, if no other has that form."""
+    """Map each form to its sample, if no other has that form."""
     counts = Counter(forms)
     return {own: sample for own, sample in zip(forms, samples, strict=True) if counts[own] == 1}
 
 
 def _one_to_one(long: Ids, short: Ids, in_numbers: bool) -> dict[str, str]:
-    """The short ID within each long one, unless it is in several, or could be at another place."""
+    """Map each long ID to the short one in it, unless that is in several or could be elsewhere."""
     if short.are_serial_numbers and not in_numbers:
         return {}
     best, *rivals = _found_within(long, short) or [{}]
@@ -170,7 +170,7 @@ def _one_to_one(long: Ids, short: Ids, in_numbers: bool) -> dict[str, str]:
 
 
 def _found_within(long: Ids, short: Ids) -> list[dict[str, str]]:
-    """For each frame that holds many short IDs, the one in each long ID. The fullest is first."""
+    """Map long IDs to short ones, once for each frame that holds many. The fullest comes first."""
     if long.are_numbers or not len(short):
         return []
     probes = long.written[:: -(-len(long) // _PROBES)]
@@ -192,7 +192,7 @@ def _found_within(long: Ids, short: Ids) -> list[dict[str, str]]:
 
 
 def _matches(whole: str, known: dict[str, str]) -> Iterator[tuple[_Frame, str]]:
-    """The known IDs that are runs of its words, but not those within a longer such run."""
+    """Return the known IDs that are runs of its words, but not those within a longer such run."""
     whole = _FOLDERS.sub("", whole)
     words = [*_WORD.finditer(whole)][:_MOST_WORDS]
     runs = (

@@ -35,7 +35,7 @@ class Others(NamedTuple):
     headings: frozenset[str] = frozenset()
 
     def matches(self, candidates: Mapping[Key, Sequence[str]]) -> dict[Key, int]:
-        """How many samples each candidate shares with the other file.
+        """Count the samples that each candidate shares with the other file.
 
         Other spellings are tried only if no names match as they are written.
         """
@@ -67,7 +67,7 @@ def id_column(
     is_needed: bool,
     others: Others = NO_OTHERS,
 ) -> Choice:
-    """The named column; else the one whose values match the other file's; else a usual one."""
+    """Choose the named column; else one whose values match the other file's; else a usual one."""
     if name is not None and (found := table.find(name)) is not None:
         return Choice(found)
     if table.sample_places is not None:
@@ -126,7 +126,7 @@ def _ambiguous(table: Table, columns: list[int]) -> ValueError:
 
 
 def allowing_for_records(table: Table, key: int, free: Sequence[int], others: Others) -> int:
-    """With repeated records the true IDs repeat, and plot numbers match numeric IDs by chance."""
+    """Prefer a column of repeated IDs to plot numbers, which match numeric IDs by chance."""
     names = table.names
     if not are_serials(table.cells(key)):
         return key
@@ -149,20 +149,20 @@ def allowing_for_records(table: Table, key: int, free: Sequence[int], others: Ot
 
 
 def likely_ids(table: Table, free: Sequence[int]) -> list[int]:
-    """The columns worth comparing with another file's IDs: not all of a wide table's."""
+    """List the columns worth comparing with another file's IDs: not all of a wide table's."""
     count = _NARROW if len(free) <= _NARROW else 8
     return [k for at, k in enumerate(free) if at < count or _has_usual_name(table.names[k])]
 
 
 def may_be_ids(table: Table, column: int) -> bool:
-    """Not a column of scores or classes, which could match the other file's calls."""
+    """Tell whether it is no column of scores or classes, which could match the other's calls."""
     count = len(set(table.cells(column)))
     is_named = ID_NAME.fullmatch(table.names[column]) or table.is_text(column)
     return 2 * count > len(table) or (count > _MOST_BLOCKS and bool(is_named))
 
 
 def names_samples(table: Table, column: int) -> bool:
-    """Whether a column holds names of samples: text that tells them apart, or headed as IDs."""
+    """Tell whether a column names samples: text that tells them apart, or headed as IDs."""
     name, cells = table.names[column], table.cells(column)
     if only_counts(table, column):
         return False
@@ -176,7 +176,7 @@ def names_samples(table: Table, column: int) -> bool:
 
 
 def is_counter(table: Table, column: int) -> bool:
-    """Row numbers or a run order, by its name too: a day or a dose may also run 1, 2, 3."""
+    """Tell whether it numbers the rows, by its heading too: a dose may also run 1, 2, 3."""
     name = table.names[column]
     if not _COUNTER_NAME.fullmatch(name) or not are_serials(cells := table.cells(column)):
         return False
@@ -184,7 +184,7 @@ def is_counter(table: Table, column: int) -> bool:
 
 
 def only_counts(table: Table, column: int) -> bool:
-    """Whether a column numbers rows or plots, and so need not mean the same in another file."""
+    """Tell whether a column numbers rows or plots, which another file may number otherwise."""
     name, cells = table.names[column], table.cells(column)
     if table.sample_places is not None:
         return False
@@ -194,12 +194,12 @@ def only_counts(table: Table, column: int) -> bool:
 
 
 def is_unnamed(name: str) -> bool:
-    """Whether a heading says no more than that the rows are counted."""
+    """Tell whether a heading says no more than that the rows are counted."""
     return bool(_COUNTER_NAME.fullmatch(name))
 
 
 def is_id_like(name: str) -> bool:
-    """Whether a heading suggests a column that identifies samples."""
+    """Tell whether a heading suggests a column that identifies samples."""
     return bool(ID_LIKE_NAME.fullmatch(name))
 
 
@@ -208,7 +208,7 @@ def _has_usual_name(name: str) -> bool:
 
 
 def _usual_column(table: Table, free: list[int], taken: Sequence[int], is_needed: bool) -> Choice:
-    """One with a usual name; else the first, if it is text or needed. Counters come last."""
+    """Choose by a usual name; else the first, if it is text or needed. Counters come last."""
     for column in free:
         if ID_NAME.fullmatch(table.names[column]) and any(table.cells(column)):
             return Choice(column, "its heading is usual for IDs")
@@ -239,7 +239,7 @@ def are_serials(cells: list[str]) -> bool:
 
 
 def ids_of(table: Table, column: int | None) -> list[str]:
-    """The column's cells, or the numbers 1, 2, ... if there is no column."""
+    """Return the column's cells, or the numbers 1, 2, ... if there is no column."""
     if column is None:
         return [str(k + 1) for k in range(len(table))]
     if not all(ids := table.cells(column)):

@@ -36,7 +36,7 @@ def inspect_study(
     options: ReadOptions,
     positive_class: str | None,
 ) -> Inspection:
-    """Warnings about the data are logged, as in a fit. `roles` need have no target."""
+    """Read a study, and log the warnings that a fit would. `roles` need have no target."""
     samples = None
     with collecting() as guesses, listing_problems() as problems:
         with separate_step():
@@ -58,7 +58,7 @@ def inspect_study(
 
 
 def _read_roles(samples: Samples, roles: Roles, positive_class: str | None) -> None:
-    """Each column on its own, so that a fault in one does not hide those of the next."""
+    """Read each column on its own, so that a fault in one does not hide those of the next."""
     for name in filter(None, [*roles.named, roles.id]):
         with separate_step():
             samples.check([name])

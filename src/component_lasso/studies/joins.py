@@ -24,7 +24,7 @@ _log = logging.getLogger("component_lasso")
 def as_spelled_in(
     left: list[str], right: list[str], path: Path, in_numbers: bool = False
 ) -> list[str]:
-    """The IDs `right`, from `path`, with each that is one of `left` spelled as it is there."""
+    """Return the IDs `right`, from `path`, spelled as in `left` where they are there too."""
     if pairs := other_spellings(Ids(left), Ids(right), in_numbers):
         guess(
             "join",
@@ -40,7 +40,7 @@ def as_spelled_in(
 def join(
     left: list[str], right: list[str], left_file: Path, right_file: Path, keeps_left: bool = False
 ) -> tuple[Array, Array]:
-    """Every pair of rows that share an ID, in the order of the left.
+    """Find every pair of rows that share an ID, in the order of the left.
 
     With `keeps_left`, a row of the left that has no partner is paired with -1.
     """
@@ -105,7 +105,7 @@ class Side(NamedTuple):
 
 
 def check_join(data: Side | None, outcomes: Side) -> None:
-    """A guessed column may only number the rows. The true IDs then disagree, or go unmatched.
+    """Stop if the joined columns only number the rows, and true IDs disagree or go unmatched.
 
     `data` is None for a format that says what its IDs are.
     """
@@ -143,7 +143,7 @@ def check_join(data: Side | None, outcomes: Side) -> None:
 
 
 def _is_confirmed(data: Side, outcomes: Side) -> bool:
-    """Whether a second pair of ID columns agrees row by row. One that disagrees is a problem."""
+    """Tell whether a second pair of ID columns agrees. One that disagrees is a problem."""
     named = [(a, b) for a in data.other_ids() for b in outcomes.other_ids()]
     namesakes = [
         (a, b)

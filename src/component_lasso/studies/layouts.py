@@ -36,7 +36,7 @@ class Columns:
 
 
 def as_laid_out(table: Table, columns: Columns) -> Table | Genotypes:
-    """With a row for each sample, however the file has them."""
+    """Give the table a row for each sample, however the file has them."""
     table = with_picked_columns(table)
     if table.sample_places is not None:
         return table
@@ -71,7 +71,7 @@ def as_laid_out(table: Table, columns: Columns) -> Table | Genotypes:
 
 
 def _check_width(table: Table, columns: Columns) -> None:
-    """Without a header, a column is known only by its place. Traits at the end may be absent."""
+    """Stop if a table without a header differs from the fit's in more than its closing traits."""
     expected = table.options.remembered("n_columns")
     if expected is None or table.header_row or table.dialect or table.width == expected:
         return
@@ -84,7 +84,7 @@ def _check_width(table: Table, columns: Columns) -> None:
 
 
 def _refuse_blocks(table: Table, outcomes: Others) -> None:
-    """Each sample must have one column, and not one for each of several measures."""
+    """Stop if each sample has a column for each of several measures."""
     if table.picked is not None:
         return
     qualities = quality_columns(table.names)
@@ -106,7 +106,7 @@ def _refuse_blocks(table: Table, outcomes: Others) -> None:
 
 
 def _sign_of_features_in_rows(table: Table, columns: Columns) -> str | None:
-    """The evidence that each row is a feature, or None if each is a sample."""
+    """Return the evidence that each row is a feature, or None if each is a sample."""
     names = table.names
     named = [*columns.others, *([columns.id] if columns.id and columns.is_wanted is None else [])]
     if any(table.find(name) is not None for name in named):
@@ -143,6 +143,6 @@ def _sign_of_features_in_rows(table: Table, columns: Columns) -> str | None:
 
 
 def _are_names(headings: list[str], outcomes: Others) -> bool:
-    """Whether headings match the outcome file by names, which unlike numbers is no accident."""
+    """Tell whether headings match the outcome file by names, which is no accident."""
     named = Others([ids for ids in outcomes.ids if not ids.are_numbers])
     return named.matches({_HEADER: headings})[_HEADER] > 1

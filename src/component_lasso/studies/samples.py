@@ -115,7 +115,7 @@ class Samples:
         return spare
 
     def written(self, name: str) -> list[str | None]:
-        """A column as text, from the first of any replicates, and without a note or a check."""
+        """Return a column as text, from the first of any replicates, without a note or a check."""
         return _first_labels(*self._column(name))
 
     def numbers(self, name: str) -> Array:
@@ -147,7 +147,7 @@ class Samples:
         return table.is_text(column)
 
     def covariate(self, name: str, levels: list[str]) -> list[Array]:
-        """Its numbers, or an indicator of each level but the first."""
+        """Return its numbers, or an indicator of each level but the first."""
         if not levels:
             return [self.numbers(name)]
         labels = self.labels(name)
@@ -160,7 +160,7 @@ class Samples:
         return [gaps + [label == level for label in labels] for level in levels[1:]]
 
     def with_covariates(self, levels: dict[str, list[str]], codes: Array | None = None) -> Features:
-        """The features, then the covariates. Records with one of `codes` become one row."""
+        """Return the features, then the covariates. Records with one of `codes` become one row."""
         members = members_of(np.arange(len(self.features)) if codes is None else codes)
         features = self.features if codes is None else self.features[members[:, 0]]
         if not levels:
@@ -199,7 +199,7 @@ def _free_columns(table: Table, columns: Columns) -> list[int]:
 
 
 def _offer(table: Table, columns: Columns) -> identifiers.Others:
-    """The columns of the outcome file that may be its IDs, and its headings."""
+    """Return the columns of the outcome file that may be its IDs, and its headings."""
     if columns.id and (named := table.find(columns.id)) is not None:
         chosen = [named]
     else:
@@ -238,7 +238,7 @@ def _note_repeats(ids: list[str], table: Table) -> None:
 def _outcome_ids(
     table: Table, free: list[int], name: str | None, source: Source
 ) -> tuple[int, list[str]]:
-    """The column of IDs, and its cells as the data spell them."""
+    """Return the column of IDs, and its cells as the data spell them."""
     ids, pairs = source.features.ids, family_and_own_ids(table)
     if pairs and (name is None or table.find(name) in (None, 1)):
         # PLINK's two columns name a sample together, once either file reuses an IID.

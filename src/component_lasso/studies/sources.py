@@ -121,7 +121,7 @@ def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
 
 
 def with_missing_codes(own: ReadOptions, path: Path, given: ReadOptions) -> ReadOptions:
-    """One file's options, with the codes of the fit if none are given for it."""
+    """Give one file's options the fit's codes for missing, if none are declared for it."""
     setting = "outcomes_missing" if own.is_for_outcomes else "data_missing"
     if not (codes := own.missing or given.remembered(setting)):
         return own
@@ -215,7 +215,7 @@ def _from_table(table: Table, columns: Columns) -> Source:
 
 
 def _is_namesake(name: str, columns: Columns) -> bool:
-    """Whether a role is for the outcomes' column of this name, such as V2, and not the data's."""
+    """Tell whether a role is for the outcomes' column of a name such as V2, not the data's."""
     if not PLACEHOLDER.fullmatch(name) or name in columns.ignored:
         return False
     is_feature = columns.is_wanted is not None and columns.is_wanted(name)
@@ -223,7 +223,7 @@ def _is_namesake(name: str, columns: Columns) -> bool:
 
 
 def _wanted_columns(table: Table, is_wanted: Callable[[str], bool]) -> list[int]:
-    """By their own names or, for the records of a split site, by the site's."""
+    """Find the wanted columns by their names or, for the records of a split site, the site's."""
     sites = {name: each.site for name, each in table.sites.items() if each.site != name}
     columns = range(len(table.names)) if table.picked is None else table.picked
     return [k for k in columns if is_wanted(sites.get(name := table.names[k], name))]

@@ -136,7 +136,7 @@ def read_samples(
 
 
 def studies_of(samples: Samples, roles: Roles, options: ReadOptions) -> Studies:
-    """A study for each target. The samples keep only the rows and the features that are used."""
+    """Return a study for each target. The samples keep only the used rows and features."""
     samples.check(roles.named + ([roles.id] if roles.id else []))
     targets = {name: target_of(samples, name, roles) for name in roles.targets}
     is_used = np.any([present for _, present in targets.values()], axis=0)
@@ -275,7 +275,7 @@ def _record_codes(study: Study, data_rows: Array) -> Array:
 
 
 def _with_records_merged(study: Study, codes: Array, name: str) -> Study:
-    """Records with one code are, to least squares, their weighted mean."""
+    """Merge the records of one code into their weighted mean, which to least squares they are."""
     if (first := first_rows(codes)).size == codes.size:
         return study
     _log.info(
