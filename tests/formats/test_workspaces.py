@@ -240,3 +240,27 @@ def test_wavelengths_or_the_fit_show_that_samples_are_in_columns(tmp_path):
     settings = {"matrix_width": 3, "matrix_turned": True}
     square = read_file(path, PartialReading(is_needed=bool, fit_settings=settings))
     assert_array_equal(square.numbers([1, 2, 3]).T, X[:3])
+
+
+def test_datasets_of_pls_toolbox(tmp_path):
+    def dataset(data, labels, axis):
+        cells = {name: np.full((2, 2), "", object) for name in ("label", "axisscale")}
+        cells["label"][:, 0] = np.fromiter(map(np.array, labels), object)
+        cells["axisscale"][1, 0] = axis
+        return {"name": "scans", "data": data, **cells}
+
+    spectra, traits = (
+        dataset(X, [IDS, ""], LABELLED["wl"]),
+        dataset(np.c_[-Y, Y], ["", ["a", "y"]], ""),
+    )
+    savemat(tmp_path / "s.mat", {"spectra": spectra, "traits": traits})
+    study = read_study(tmp_path / "s.mat", sheet="spectra", target="y")
+    assert (study.X.ids, study.X.names) == (IDS, ["900", "902.5", "905"])
+    assert_array_equal(study.X.to_numpy(), X)
+    assert_array_equal(study.y, Y)
+
+
+def test_outcomes_in_a_row_of_their_own_file(tmp_path):
+    savemat(tmp_path / "x.mat", {"X": X})
+    savemat(tmp_path / "y.mat", {"y": Y})
+    assert_array_equal(read_study(tmp_path / "x.mat", outcomes=tmp_path / "y.mat", target="y").y, Y)

@@ -37,7 +37,8 @@ def sheet_from(workspace: Workspace, options: ReadOptions) -> Sheet:
     grid = workspace.grids[name]
     check_size(workspace.path, grid.shape[0] * grid.shape[1] * BYTES_PER_CELL, options.size_limit)
     heights = [each.shape[0] for each in workspace.grids.values() if not each.is_vector]
-    if grid.is_vector and grid.shape[1] in heights:  # MATLAB's outcomes may lie in a row
+    # MATLAB's outcomes may lie in a row.
+    if grid.is_vector and (options.is_for_outcomes or grid.shape[1] in heights):
         grid = grid.as_column()
     is_turned = not grid.is_frame and _has_samples_in_columns(workspace, name, grid, options)
     if is_turned:

@@ -66,7 +66,9 @@ def read_matlab(path: Path, options: ReadOptions) -> Sheet:
 
 
 def _add(workspace: Workspace, name: str, value: Value) -> None:
-    if isinstance(value, dict):
+    if isinstance(value, dict) and (grid := _from_dataset(value)) is not None:
+        workspace.grids[name] = grid
+    elif isinstance(value, dict):
         for own, member in value.items():
             _add(workspace, f"{name}.{own}", member)
     elif isinstance(value, _Opaque):
@@ -85,6 +87,24 @@ def _add(workspace: Workspace, name: str, value: Value) -> None:
         workspace.unreadable[name] = "complex" if value.ndim == 2 else f"{value.ndim} dimensions"
     else:
         workspace.grids[name] = Grid([value.astype(np.uint8) if value.dtype == bool else value])
+
+
+def _from_dataset(members: dict[str, Value]) -> Grid | None:
+    """Make a grid of PLS_Toolbox's DataSet, whose cells have labels or an axis for each side."""
+    data, labels, axes = map(members.get, ("data", "label", "axisscale"))
+    if not (isinstance(labels, np.ndarray) and isinstance(axes, np.ndarray)):
+        return None
+    if not isinstance(data, np.ndarray) or data.dtype.kind not in "iuf" or data.ndim != 2:
+        return None
+    if not (labels.dtype == axes.dtype == object and len(labels) == len(axes) == 2 and data.size):
+        return None
+
+    def names(cells: Array, side: int) -> list[str] | None:
+        own = np.ravel(cells[side].flat[0]).tolist() if cells.size else []
+        texts = [f"{each:.10g}" if isinstance(each, float) else str(each).strip() for each in own]
+        return texts if len({*texts} - {""}) == len(texts) == data.shape[side] else None
+
+    return Grid([data], names(labels, 0), names(axes, 1) or names(labels, 1))
 
 
 def _from_cells(cells: Array) -> Grid | None:
