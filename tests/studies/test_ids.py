@@ -217,3 +217,14 @@ def test_an_option_that_may_not_be_meant_is_named(tmp_path, caplog, table, optio
 def test_a_parent_is_not_taken_for_its_offspring(read):
     ids = named("L{}")
     assert_clean(read({"name": ids}, {"Mother": np.roll(ids, 3), "Progeny": ids}))
+
+
+@pytest.mark.parametrize(
+    ("index", "is_doubted"), [(range(N), False), (range(1, N + 1), True), (range(N - 3), True)]
+)
+def test_row_numbers_that_differ_between_the_files_are_doubted(tmp_path, index, is_doubted):
+    CALLS.to_csv(tmp_path / "x.csv")
+    pd.DataFrame({"y": Y[: len(index)]}, index).to_csv(tmp_path / "y.csv")
+    with collected_doubts() as doubts:
+        read_study(tmp_path / "x.csv", outcomes=tmp_path / "y.csv", target="y")
+    assert any("row numbers" in each.text for each in doubts) == is_doubted

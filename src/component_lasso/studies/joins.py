@@ -103,6 +103,10 @@ class Side(NamedTuple):
     def is_on_counter(self) -> bool:
         return identifiers.only_counts(self.table, self.key)
 
+    def is_on_row_numbers(self) -> bool:
+        is_plain = self.table.sample_places is None and identifiers.is_unnamed(self.heading)
+        return is_plain and are_row_numbers(self.table.cells(self.key))
+
 
 def check_join(data: Side | None, outcomes: Side) -> None:
     """Stop if the joined columns only number the rows, and true IDs disagree or go unmatched.
@@ -123,6 +127,8 @@ def check_join(data: Side | None, outcomes: Side) -> None:
         is_agreed = is_agreed and not identifiers.is_unnamed(outcomes.heading)
         is_doubtful = any(side.is_on_counter() for side, _ in named) and not is_agreed
     if not is_doubtful:
+        if data is not None and all(side.is_on_row_numbers() for side in sides):
+            _note_pairing_by_order(data.table, outcomes.table, data.joined(data.key))
         return
     unmatched = " and ".join(
         f"{side.table.names[k]!r} in {side.table.path.name} ({examples(side.table.cells(k), 2)})"
@@ -139,6 +145,19 @@ def check_join(data: Side | None, outcomes: Side) -> None:
             f"The files match only on {numbers}, while the IDs of {unmatched} match nothing. Spell "
             "the IDs alike in both files. If the numbers do identify the samples, give their "
             "column a heading and name it with --id."
+        )
+
+
+def _note_pairing_by_order(data: Table, outcomes: Table, joined: list[str]) -> None:
+    if len(joined) == len(data) == len(outcomes):
+        decision = f"its rows are paired in order with those of {data.path.name}"
+        guess("join", outcomes.path, decision, evidence="both files only number them")
+    else:
+        doubt(
+            f"The files are joined on their row numbers, but only {len(joined):,} of "
+            f"{max(len(data), len(outcomes)):,} are in both. If either was numbered again after "
+            "rows were dropped, or counts from 0 and the other from 1, the pairs are wrong. Give "
+            "both files a column of sample IDs."
         )
 
 
