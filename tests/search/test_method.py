@@ -130,7 +130,8 @@ def test_residual_updates_equal_gram_updates(monkeypatch):
     X, y = blocks(40, 200)
     model = ComponentLasso(alpha=0.5, l1_ratio=0.1, n_components=3, tol=1e-9)
     expected = model.fit(X, y).coef_
-    monkeypatch.setattr(base, "plan_memory", lambda *_: Budget(10**9, 200, 10**9, 10**9, 1, True))
+    budget = Budget(10**9, 200, 10**9, 10**9, 1, holds_ridge=True, drops_ridge=False)
+    monkeypatch.setattr(base, "plan_memory", lambda *_: budget)
     assert_allclose(model.fit(X, y).coef_, expected, atol=1e-7)
 
 
