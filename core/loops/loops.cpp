@@ -1,0 +1,253 @@
+// The hot loops, written once over the vectors of lanes.hpp. The build compiles this file for each
+// instruction set, with LOOPS as the name of its table. loops.hpp says what each loop does.
+
+#include "loops/lanes.hpp"
+
+namespace core {
+namespace {
+
+constexpr Index smaller(Index a, Index b) { return a < b ? a : b; }
+constexpr int larger(int a, int b) { return a > b ? a : b; }
+
+// A tile of columns against a tile of vectors. Each value that is loaded or decoded serves a whole
+// row or column of the tile, and all the sums stay in registers.
+template <int n_columns, int n_vectors, class Real, class Column>
+void dot_tile(const Column* columns, Vectors<Real> vectors, Range rows, double* out) {
+    // A multiply-add takes four cycles, so a small tile keeps several sums for each product.
+    constexpr int n_sums = larger(1, 4 / (n_columns * n_vectors));
+    constexpr int n_steps = larger(n_sums, calls_per_word / width<Real>);
+    Reader<Real, Column> readers[n_columns];
+    UNROLLED for (int j = 0; j < n_columns; ++j) readers[j].open(columns[j]);
+    Lanes<Real> sums[n_columns][n_vectors][n_sums] = {};
+    Index i = rows.start;
+    for (; i + n_steps * width<Real> <= rows.stop; i += n_steps * width<Real>) {
+        UNROLLED for (int k = 0; k < n_steps; ++k) {
+            Lanes<Real> values[n_columns];
+            UNROLLED for (int j = 0; j < n_columns; ++j) values[j] = readers[j].at(i, k);
+            UNROLLED for (int v = 0; v < n_vectors; ++v) {
+                const auto other =
+                    load<Real>(vectors.data + v * vectors.stride + i + k * width<Real>);
+                UNROLLED for (int j = 0; j < n_columns; ++j) {
+                    sums[j][v][k % n_sums] += values[j] * other;
+                }
+            }
+        }
+    }
+    for (; i < rows.stop; i += width<Real>) {
+        const Index count = smaller(width<Real>, rows.stop - i);
+        UNROLLED for (int j = 0; j < n_columns; ++j) {
+            const Lanes<Real> values = readers[j].first(i, count);
+            UNROLLED for (int v = 0; v < n_vectors; ++v) {
+                sums[j][v][0] +=
+                    values * load_first<Real>(vectors.data + v * vectors.stride + i, count);
+            }
+        }
+    }
+    UNROLLED for (int j = 0; j < n_columns; ++j) {
+        UNROLLED for (int v = 0; v < n_vectors; ++v) {
+            UNROLLED for (int k = 1; k < n_sums; ++k) sums[j][v][0] += sums[j][v][k];
+            out[j * vectors.count + v] += total<Real>(sums[j][v][0]);
+        }
+    }
+}
+
+// All the columns against the first `n_vectors` vectors.
+template <int n_vectors, class Real, class Column>
+void dot_strip(const Column* columns, Index count, Vectors<Real> vectors, Range rows, double* out) {
+    constexpr int tile = smaller(4, n_registers / 2 / n_vectors);
+    Index j = 0;
+    for (; j + tile <= count; j += tile) {
+        dot_tile<tile, n_vectors>(columns + j, vectors, rows, out + j * vectors.count);
+    }
+    for (; j < count; ++j) {
+        dot_tile<1, n_vectors>(columns + j, vectors, rows, out + j * vectors.count);
+    }
+}
+
+template <class Real, class Column>
+void dot_columns(const Column* columns, Index count, Vectors<Real> vectors, Range rows,
+                 double* out) {
+    // Many vectors meet dense columns in BLAS, so only packed ones need the wider tiles.
+    constexpr bool is_packed = sizeof(Column) == sizeof(PackedColumn<Real>);
+    const auto from = [&](Index v) {
+        return Vectors<Real>{vectors.data + v * vectors.stride, vectors.count, vectors.stride};
+    };
+    Index v = 0;
+    if constexpr (is_packed) {
+        for (; v + 4 <= vectors.count; v += 4) dot_strip<4>(columns, count, from(v), rows, out + v);
+        for (; v + 2 <= vectors.count; v += 2) dot_strip<2>(columns, count, from(v), rows, out + v);
+    }
+    for (; v < vectors.count; ++v) dot_strip<1>(columns, count, from(v), rows, out + v);
+}
+
+// The columns of a tile share each load and store of the sum.
+template <int n_columns, class Sum, class Column>
+ALWAYS_INLINE void add_tile(const Column* columns, const double* factors, Range rows, Sum* out) {
+    Reader<Sum, Column> readers[n_columns];
+    UNROLLED for (int j = 0; j < n_columns; ++j) readers[j].open(columns[j], factors[j]);
+    Index i = rows.start;
+    for (; i + calls_per_word <= rows.stop; i += calls_per_word) {
+        constexpr int n_steps = calls_per_word / width<Sum>;
+        Lanes<Sum> sums[n_steps];
+        UNROLLED for (int k = 0; k < n_steps; ++k) {
+            sums[k] = load<Sum>(out + i + k * width<Sum>);
+            UNROLLED for (int j = 0; j < n_columns; ++j) sums[k] += readers[j].at(i, k);
+        }
+        UNROLLED for (int k = 0; k < n_steps; ++k) store(out + i + k * width<Sum>, sums[k]);
+    }
+    for (; i < rows.stop; i += width<Sum>) {
+        const Index count = smaller(width<Sum>, rows.stop - i);
+        Lanes<Sum> sum = load_first<Sum>(out + i, count);
+        UNROLLED for (int j = 0; j < n_columns; ++j) sum += readers[j].first(i, count);
+        store_first(out + i, sum, count);
+    }
+}
+
+template <class Sum, class Column>
+void add_columns(const Column* columns, const double* factors, Index count, Range rows, Sum* out) {
+    constexpr int tile = n_registers / 4;
+    Index j = 0;
+    for (; j + tile <= count; j += tile) add_tile<tile>(columns + j, factors + j, rows, out);
+    for (; j + 2 <= count; j += 2) add_tile<2>(columns + j, factors + j, rows, out);
+    if (j < count) add_tile<1>(columns + j, factors + j, rows, out);
+}
+
+template <class Real>
+void add_multiple(Real* out, Real factor, const Real* source, Index n) {
+    const DenseColumn<Real> column{source};
+    const double wide = factor;
+    add_tile<1>(&column, &wide, Range{0, n}, out);
+}
+
+double dot(const double* first, const double* second, Index n) {
+    const DenseColumn<double> column{first};
+    double sum = 0;
+    dot_tile<1, 1>(&column, Vectors<double>{second, 1, 0}, Range{0, n}, &sum);
+    return sum;
+}
+
+template <class Real>
+void decode(PackedColumn<Real> column, Index n, Real* out) {
+    Reader<Real, PackedColumn<Real>> reader;
+    reader.open(column);
+    Index i = 0;
+    for (; i + calls_per_word <= n; i += calls_per_word) {
+        UNROLLED for (int k = 0; k < calls_per_word / width<Real>; ++k) {
+            store(out + i + k * width<Real>, reader.at(i, k));
+        }
+    }
+    for (; i < n; i += width<Real>) {
+        const Index count = smaller(width<Real>, n - i);
+        store_first(out + i, reader.first(i, count), count);
+    }
+}
+
+void select_calls(const Words* words, const Index* samples, Index n, Words* out) {
+    constexpr int step = width<std::uint32_t>, n_steps = variants_abreast / step;
+    for (Index start = 0; start < n; start += calls_per_word) {
+        Lanes<std::uint32_t> selected[n_steps] = {};
+        // Backwards, so that each call pushes the later ones up.
+        for (Index i = smaller(start + calls_per_word, n) - 1; i >= start; --i) {
+            const std::uint64_t sample = samples[i];
+            const std::uint32_t* source = words[sample / calls_per_word].of_variant;
+            const std::uint32_t shift = sample % calls_per_word * 2;
+            UNROLLED for (int k = 0; k < n_steps; ++k) {
+                Lanes<std::uint32_t> word;
+                __builtin_memcpy(&word, source + k * step, sizeof word);
+                selected[k] = selected[k] << 2 | (word >> shift & 3);
+            }
+        }
+        __builtin_memcpy(out + start / calls_per_word, selected, sizeof selected);
+    }
+}
+
+// The weighted sum of (value - level) ^ power. A row without weight may hold anything, even a
+// value whose square overflows.
+template <int power, class Stored>
+double moment(const Stored* values, const double* weights, Index n, double level) {
+    const auto term = [level](auto value, auto weight) {
+        const auto gap = weight > 0 ? value - level : decltype(weight){};
+        return power == 1 ? weight * gap : weight * (gap * gap);
+    };
+    constexpr int step = width<double>;
+    Lanes<double> sums[4] = {};
+    Index i = 0;
+    for (; i + 4 * step <= n; i += 4 * step) {
+        UNROLLED for (int k = 0; k < 4; ++k) {
+            sums[k] +=
+                term(load<double>(values + i + k * step), load<double>(weights + i + k * step));
+        }
+    }
+    for (; i + step <= n; i += step) {
+        sums[0] += term(load<double>(values + i), load<double>(weights + i));
+    }
+    double sum = total<double>((sums[0] + sums[1]) + (sums[2] + sums[3]));
+    for (; i < n; ++i) sum += term(double(values[i]), weights[i]);
+    return sum;
+}
+
+template <class Stored>
+Moments measure(const Stored* values, const double* weights, Index n, double anchor) {
+    const double mean = anchor + moment<1>(values, weights, n, anchor);
+    return {mean, moment<2>(values, weights, n, mean)};
+}
+
+// The rest hold no sums, so the compiler vectorises them as they stand.
+
+template <class Stored, class Real>
+void standardise(const Stored* values, const Index* rows, Index n, Scaling scaling,
+                 Real* __restrict out) {
+    if (rows == nullptr) {
+        for (Index i = 0; i < n; ++i) out[i] = (values[i] - scaling.mean) * scaling.scale;
+    } else {
+        for (Index i = 0; i < n; ++i) out[i] = (values[rows[i]] - scaling.mean) * scaling.scale;
+    }
+}
+
+template <class Real>
+void weigh(const double* weights, const Real* source, Index n, Real* __restrict out) {
+    for (Index i = 0; i < n; ++i) out[i] = weights[i] * source[i];
+}
+
+template <class Real>
+void subtract_weighted(const double* weights, const Real* source, Index n, Real* __restrict out) {
+    for (Index i = 0; i < n; ++i) out[i] -= Real(weights[i] * source[i]);
+}
+
+void rotate(double* __restrict upper, double* __restrict lower, Index n, double cosine,
+            double sine) {
+    for (Index i = 0; i < n; ++i) {
+        const double first = upper[i], second = lower[i];
+        upper[i] = cosine * first + sine * second;
+        lower[i] = cosine * second - sine * first;
+    }
+}
+
+template <class Real, class Column>
+constexpr ColumnLoops<Real, Column> column_loops{
+    dot_columns<Real, Column>, add_columns<Real, Column>, add_columns<double, Column>};
+
+template <class Real>
+constexpr RealLoops<Real> real_loops{column_loops<Real, DenseColumn<Real>>,
+                                     column_loops<Real, PackedColumn<Real>>,
+                                     add_multiple<Real>,
+                                     weigh<Real>,
+                                     subtract_weighted<Real>,
+                                     decode<Real>};
+
+template <class Stored>
+constexpr FeatureLoops<Stored> feature_loops{measure<Stored>, standardise<Stored, float>,
+                                             standardise<Stored, double>};
+
+}  // namespace
+
+const Loops LOOPS{real_loops<float>,
+                  real_loops<double>,
+                  feature_loops<std::int8_t>,
+                  feature_loops<float>,
+                  feature_loops<double>,
+                  dot,
+                  rotate,
+                  select_calls};
+
+}  // namespace core
