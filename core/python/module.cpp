@@ -1,0 +1,39 @@
+// The module component_lasso._core. _core.pyi documents what it offers.
+
+#include "loops/dispatch.hpp"
+#include "python/arguments.hpp"
+#include "support/team.hpp"
+
+namespace core::python {
+namespace {
+
+nb::list instruction_sets() {
+    nb::list names;
+    for (const InstructionSet& set : usable_instruction_sets()) names.append(set.name);
+    return names;
+}
+
+void use_instruction_set(const char* name) {
+    for (const InstructionSet& set : usable_instruction_sets()) {
+        if (std::string(name) != set.name) continue;
+        loops_in_use = set.loops;
+        return;
+    }
+    throw std::invalid_argument(std::string("This processor cannot run ") + name + ".");
+}
+
+std::size_t take_peak_bytes() { return most_bytes_held.exchange(bytes_held); }
+
+}  // namespace
+}  // namespace core::python
+
+NB_MODULE(_core, module) {
+    using namespace core::python;
+    module.def("instruction_sets", instruction_sets);
+    module.def("use_instruction_set", use_instruction_set, nb::arg("name"));
+    module.def("take_peak_bytes", take_peak_bytes);
+    module.def("start_task", core::start_task);
+    module.def("end_task", core::end_task);
+    bind_design(module);
+    bind_solver(module);
+}
