@@ -1,0 +1,66 @@
+"""The build backend: scikit-build-core's, with Zig as the compiler where the machine has none.
+
+pip then fetches Zig for the build alone, as it does CMake and Ninja.
+"""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from scikit_build_core import build
+
+# Zig's command line still changes between its releases.
+_ZIG = "ziglang>=0.17,<0.18"
+# This fails with a compiler that is too old, or that lacks its standard library.
+_TRIAL = b"#include <optional>\nstd::optional<int> value;"
+
+
+@cache
+def _has_compiler() -> bool:
+    """Whether the user has named a compiler, or the usual one can compile C++17."""
+    if os.environ.get("CXX"):
+        return True
+    # Microsoft's compiler lacks the core's vector types, and MinGW's programs need its libraries.
+    compiler = None if sys.platform == "win32" else shutil.which("c++")
+    if compiler is None:
+        return False
+    command = [compiler, "-std=c++17", "-fsyntax-only", "-x", "c++", "-"]
+    return subprocess.run(command, input=_TRIAL, capture_output=True).returncode == 0
+
+
+def _asking_for_zig(hook: Callable[..., list[str]]) -> Callable[..., list[str]]:
+    def requirements(config_settings: dict[str, Any] | None = None) -> list[str]:
+        return hook(config_settings) + ([] if _has_compiler() else [_ZIG])
+
+    return requirements
+
+
+def _using_zig(hook: Callable[..., str]) -> Callable[..., str]:
+    def built(*arguments: Any, **keywords: Any) -> str:
+        if not _has_compiler():
+            found = importlib.util.find_spec("ziglang")
+            if found is None or found.origin is None:
+                raise SystemExit(f"No C++ compiler was found. Run: pip install '{_ZIG}'")
+            toolchain = Path(__file__).resolve().with_name("zig.cmake")
+            os.environ["ZIG_FOLDER"] = str(Path(found.origin).parent)
+            os.environ["CMAKE_TOOLCHAIN_FILE"] = str(toolchain)
+            os.environ["CMAKE_GENERATOR"] = "Ninja"
+        return hook(*arguments, **keywords)
+
+    return built
+
+
+get_requires_for_build_sdist = build.get_requires_for_build_sdist
+get_requires_for_build_wheel = _asking_for_zig(build.get_requires_for_build_wheel)
+get_requires_for_build_editable = _asking_for_zig(build.get_requires_for_build_editable)
+prepare_metadata_for_build_wheel = build.prepare_metadata_for_build_wheel
+prepare_metadata_for_build_editable = build.prepare_metadata_for_build_editable
+build_sdist = build.build_sdist
+build_wheel = _using_zig(build.build_wheel)
+build_editable = _using_zig(build.build_editable)

@@ -1,0 +1,10 @@
+# Zig as the C++ toolchain. backend.py names this file, and the folder that Zig is in.
+
+find_program(ZIG zig PATHS ENV ZIG_FOLDER NO_DEFAULT_PATH REQUIRED)
+set(CMAKE_CXX_COMPILER "${ZIG}" c++)
+# Left to itself, Zig compiles for the very processor that it runs on, and with debugging records.
+set(CMAKE_CXX_FLAGS_INIT "-mcpu=baseline -g0")
+set(CMAKE_CXX_ARCHIVE_CREATE "\"${ZIG}\" ar qcs <TARGET> <OBJECTS>")
+set(CMAKE_CXX_ARCHIVE_FINISH "")
+# Its linker cannot list the files that it read.
+set(CMAKE_LINK_DEPENDS_USE_LINKER OFF)
