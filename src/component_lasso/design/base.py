@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from component_lasso.design import kernels
+from component_lasso import _core
 from component_lasso.runtime.arrays import Array, tiles
 
 # From this many values on, a matrix is far beyond the caches, and passes over it are worth saving.
@@ -39,7 +39,7 @@ class Design(ABC):
         return self.read(features), rows
 
     def packed(self, features: Array, rows: Array) -> tuple[Array, Array]:
-        """The codes on `rows`, as `planes` has them, and each feature's four values."""
+        """The codes on `rows`, in the order of a .bed file, and each feature's four values."""
         raise NotImplementedError
 
     def moments(self, rows: Array, weights: Array) -> tuple[Array, Array]:
@@ -47,8 +47,8 @@ class Design(ABC):
         mean, variance = np.empty(self.n_features), np.empty(self.n_features)
         padded, anchor = np.bincount(rows, weights, self.n_rows), int(rows[weights.argmax()])
         for tile in tiles(self.n_features, self.n_rows):
-            block = self.read(np.arange(tile.start, tile.stop))
-            kernels.measure(block, padded, anchor, mean[tile], variance[tile])
+            block = np.ascontiguousarray(self.read(np.arange(tile.start, tile.stop)))
+            _core.measure(block, padded, anchor, mean[tile], variance[tile])
         return mean, variance
 
     def extremes(self, rows: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from operator import iadd
 import numpy as np
 from numpy.typing import DTypeLike
 
-from component_lasso.design import kernels
+from component_lasso import _core
 from component_lasso.design.base import Design
 from component_lasso.runtime.arrays import Array, chunks, tiles
 
@@ -68,9 +68,8 @@ class Standardized:
         for tile in tiles(features.size, self.design.n_rows):
             chosen = features[tile]
             block, places = self.design.read_rows(chosen, self.rows)
-            kernels.standardise(
-                block, places, self.mean[chosen], self.inverse_scale[chosen], out[tile]
-            )
+            mean, scale = self.mean[chosen], self.inverse_scale[chosen]
+            _core.standardise(np.ascontiguousarray(block), places, mean, scale, out[tile])
         return out
 
     def packed(self, features: Array, dtype: DTypeLike) -> tuple[Array, Array]:
