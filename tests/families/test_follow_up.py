@@ -8,9 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 import component_lasso as cl
-from component_lasso.families import kernels
 from component_lasso.families.cox import Cox
-from component_lasso.families.losses import loss_of
+from component_lasso.families.losses import evaluate_each, loss_of
 from component_lasso.families.outcome import Outcome
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
@@ -70,9 +69,9 @@ def test_the_loss_is_the_partial_likelihood(seed):
         expected += np.log(np.exp(eta) @ followed - shares * (np.exp(eta) @ tied)).sum()
     loss = loss_of(Cox(), Outcome.of(np.c_[stop, event, start, strata]))
     steps = eta + np.vstack([np.zeros(40), 1e-6 * np.eye(40)])
-    losses = kernels.evaluate_each(loss, steps, kernels.ROW_LOSS).sum(axis=1)
+    losses = evaluate_each(loss, steps, "row_loss").sum(axis=1)
     assert losses[0] + event.sum() * np.log(40) == pytest.approx(expected)
-    residual = kernels.evaluate_each(loss, steps[:1], kernels.RESIDUAL)[0]
+    residual = evaluate_each(loss, steps[:1], "residual")[0]
     assert_allclose((losses[1:] - losses[0]) / 1e-6, -40 * residual, atol=1e-4)
 
 

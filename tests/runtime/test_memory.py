@@ -7,8 +7,8 @@ import pytest
 from helpers import blocks, genotypes, write_bed
 
 import component_lasso as cl
+from component_lasso import _core
 from component_lasso.runtime import memory
-from component_lasso.solvers import batch
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 
@@ -41,13 +41,13 @@ def test_a_containers_limit_is_found_on_a_parent_group(tmp_path, line, folder, l
 def test_a_small_budget_splits_the_working_set_and_changes_nothing(monkeypatch):
     X, y = blocks(100, 2000)
     settings = {"alpha": 0.3, "l1_ratio": 0.05, "components": np.arange(2000) // 200}
-    roomy, sizes, solve = cl.ComponentLasso(**settings).fit(X, y), [], batch.solve_paths
+    roomy, sizes, solve = cl.ComponentLasso(**settings).fit(X, y), [], _core.solve_paths
 
     def recorded(loss, sets, *rest):
-        sizes.append(sets.columns.nbytes)
+        sizes.append(sets.columns.dense.nbytes)
         solve(loss, sets, *rest)
 
-    monkeypatch.setattr(batch, "solve_paths", recorded)
+    monkeypatch.setattr(_core, "solve_paths", recorded)
     tight = cl.ComponentLasso(max_memory="2MB", **settings).fit(X, y)
     assert max(sizes) < 250_000 < 8 * 100 * np.count_nonzero(roomy.coef_)
     np.testing.assert_allclose(tight.coef_, roomy.coef_, atol=1e-8)
@@ -64,7 +64,7 @@ def test_the_budget_counts_classes_lazy_trees_and_fits_side_by_side(caplog):
         cl.compare(X, y, methods="lasso", n_jobs=2, max_memory="400kB")
 
 
-# The first fit loads the kernels and the libraries' buffers, which are start-up.
+# The first fit loads the libraries' buffers, which are start-up.
 CAPPED = """
 import resource, sys, warnings
 import numpy as np, psutil

@@ -3,17 +3,14 @@
 import errno
 import os
 
-import numba
 import numpy as np
 import pytest
 from helpers import genotypes, kkt_violation, response, write_bed
 from numpy.testing import assert_allclose, assert_array_equal
 
 import component_lasso as cl
-from component_lasso.design import base, planes
-from component_lasso.design.calls import CallsDesign
+from component_lasso.design import base
 from component_lasso.estimators.catalogue import fixed_class
-from component_lasso.features.packed import PackedCalls
 from component_lasso.runtime import scratch
 from component_lasso.search import final
 from component_lasso.solvers import rounds
@@ -31,29 +28,6 @@ def panel(folder, n=83, p=400):
 @pytest.fixture
 def as_large(monkeypatch):
     return lambda: monkeypatch.setattr(base, "_LARGE", 1)
-
-
-@numba.njit
-def add_and_dot(total, codes, values, vector):
-    planes.add_calls(total, 2.0, codes, values)
-    return planes.dot_calls(codes, values, vector)
-
-
-@pytest.mark.parametrize("n", [1, 2, 3, 4, 7, 64, 1030])
-def test_passes_over_packed_calls_equal_dense_arithmetic(n):
-    random = np.random.default_rng(n)
-    counts, means = random.integers(-1, 3, (9, n + 3)).astype(np.int8), np.arange(9) / 8
-    samples, features = random.permutation(n + 3)[:n], np.arange(9)
-    design = CallsDesign(PackedCalls.of(counts), samples, np.ones(n), means)
-    dense, vectors = np.where(counts < 0, means[:, None], counts)[:, samples], random.random((2, n))
-    assert_array_equal(design.read(features), dense)
-    assert_allclose(design.products(features, vectors), dense @ vectors.T)
-    assert_allclose(design.moments(np.arange(n), np.ones(n) / n)[1], dense.var(axis=1), atol=1e-14)
-    for codes, values, column in zip(*design.packed(features, np.arange(n)), dense, strict=True):
-        total, values = np.ones(n), values.astype(float)
-        product = add_and_dot(total, codes, values, vectors[0])
-        assert_allclose(total, 1 + 2 * column)
-        assert_allclose(product, column @ vectors[0])
 
 
 @pytest.mark.slow

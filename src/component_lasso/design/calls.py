@@ -1,15 +1,25 @@
 """The design over one block of packed genotype calls, which works on the bytes themselves."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
-from component_lasso.design import planes
+from component_lasso import _core
 from component_lasso.design.base import Design
 from component_lasso.features.packed import COUNT_OF_CODE, MISSING, PackedCalls
-from component_lasso.runtime.arrays import Array, chunks, tiles
+from component_lasso.runtime.arrays import Array, chunks
 
-# A decoded tile of this many features and bytes stays in the cache until BLAS has read it.
-_TILE_FEATURES, _TILE_BYTES = 512, 128
+# The core returns after about this many calls, a fraction of a second, so that Ctrl-C is heard.
+_CALLS_AT_A_TIME = 1 << 28
 _IS_CALLED = COUNT_OF_CODE != MISSING
+
+
+class StoredCalls(NamedTuple):
+    """Some variants of a store of packed calls, which the core reads in place."""
+
+    store: Array  # (all variants, bytes)
+    variants: Array
 
 
 class CallsDesign(Design):
@@ -20,8 +30,7 @@ class CallsDesign(Design):
     ) -> None:
         self.n_rows, self.n_features = samples.size, len(calls)
         self.origin, self.is_packed = np.zeros(len(calls)), np.ones(len(calls), bool)
-        self._calls, self._samples, self._width = calls, samples, (calls.n_samples + 3) // 4
-        self._decoded_places = samples % 4 * self._width + samples // 4
+        self._calls, self._samples = calls, samples.astype(np.int64)
         # Otherwise a product over all the stored samples would be wasteful, or miss a replicate.
         self._is_most = calls.n_samples / 2 <= np.unique(samples).size == samples.size
         if means is None:
@@ -36,17 +45,15 @@ class CallsDesign(Design):
         return block.take(places, axis=1)
 
     def read_rows(self, features: Array, rows: Array) -> tuple[Array, Array]:
-        byte, plane = np.divmod(self._samples[rows], 4)
-        first, width = byte.min(), np.ptp(byte) + 1
-        block = np.empty((features.size, 4 * width), np.float32)
-        planes.decode(self._calls.bytes_of(features), first, self._values(features), block)
-        return block, plane * width + byte - first
+        samples = self._samples[rows]
+        first = int(samples.min()) // 4 * 4
+        block = np.empty((features.size, samples.max() + 1 - first), np.float32)
+        _core.decode(self._stored(features), self._values(features), first, block)
+        return block, samples - first
 
     def packed(self, features: Array, rows: Array) -> tuple[Array, Array]:
-        codes = np.empty((features.size, rows.size // 4 + 1), np.uint8)
-        samples = self._samples[rows].astype(np.uint32)
-        for tile in tiles(features.size, self._width):
-            planes.repack(self._calls.bytes_of(features[tile]), samples, codes[tile])
+        codes = np.empty((features.size, (rows.size + 3) // 4), np.uint8)
+        _core.select_samples(self._stored(features), self._samples[rows], codes)
         return codes, self._values(features)
 
     def moments(self, rows: Array, weights: Array) -> tuple[Array, Array]:
@@ -64,24 +71,19 @@ class CallsDesign(Design):
     def products(self, features: Array, vectors: Array) -> Array:
         if not self._is_most:
             return super().products(features, vectors)
-        row_of_sample = np.full((self._width, 4), -1)
-        row_of_sample.flat[self._samples] = np.arange(self.n_rows)
-        bands = []
-        for part in chunks(self._width, _TILE_BYTES):
-            rows = row_of_sample[part].T.ravel()
-            band = vectors.take(rows, axis=1).T
-            band[rows < 0] = 0
-            bands.append((part.start, band))
-        result = np.zeros((features.size, len(vectors)), vectors.dtype)
-        scratch = np.empty(min(features.size, _TILE_FEATURES) * 4 * _TILE_BYTES, vectors.dtype)
-        for tile in chunks(features.size, _TILE_FEATURES):
-            packed = self._calls.bytes_of(features[tile])
-            values = self._values(features[tile]).astype(vectors.dtype)
-            for start, band in bands:
-                block = scratch[: len(packed) * len(band)].reshape(len(packed), -1)
-                planes.decode(packed, start, values, block)
-                result[tile] += block @ band
+        by_sample = np.zeros((len(vectors), self._calls.n_samples), vectors.dtype)
+        by_sample[:, self._samples] = vectors
+        result = np.empty((features.size, len(vectors)), vectors.dtype)
+        for part in self._parts(features.size):
+            values = self._values(features[part]).astype(vectors.dtype, copy=False)
+            _core.multiply(self._stored(features[part]), values, by_sample, result[part])
         return result
+
+    def _parts(self, n_features: int) -> Iterator[slice]:
+        return chunks(n_features, max(_CALLS_AT_A_TIME // self._calls.n_samples, 1))
+
+    def _stored(self, features: Array | slice) -> StoredCalls:
+        return StoredCalls(self._calls.store, self._calls.rows_of(features))
 
     def _values(self, features: Array | slice) -> Array:
         """What each feature's four codes stand for."""
@@ -89,7 +91,7 @@ class CallsDesign(Design):
 
     def _tally(self, rows: Array, weights: Array) -> Array:
         totals = np.empty((self.n_features, 4))
-        by_plane = np.bincount(self._decoded_places[rows], weights, 4 * self._width).reshape(4, -1)
-        for tile in tiles(self.n_features, self._width):
-            planes.tally(self._calls.bytes_of(tile), by_plane, totals[tile])
+        by_sample = np.bincount(self._samples[rows], weights, self._calls.n_samples)
+        for part in self._parts(self.n_features):
+            _core.tally(self._stored(part), by_sample, totals[part])
         return totals

@@ -48,7 +48,7 @@ class ImputedDesign(Design):
         return self.read(features), rows
 
     def packed(self, features: Array, rows: Array) -> tuple[Array, Array]:
-        codes = np.empty((features.size, rows.size // 4 + 1), np.uint8)
+        codes = np.empty((features.size, (rows.size + 3) // 4), np.uint8)
         values = np.empty((features.size, 4), np.float32)
         for where, part, places in self._locate(features):
             codes[where], values[where] = part.packed(places, rows)

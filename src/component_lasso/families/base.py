@@ -14,7 +14,7 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Family:
-    """A kind of outcome. Its compiled loss is the branch of the same name in `kernels`."""
+    """A kind of outcome. Its compiled loss is the file of the same name in `core/families`."""
 
     name: ClassVar[str]
     error_name: ClassVar[str] = "deviance"

@@ -126,5 +126,5 @@ class Cox(Family):
         return np.minimum(events, _MOST_EFRON_TERMS if self.ties == "efron" else 1).astype(np.int64)
 
     def saturated_loss(self, outcome: Outcome) -> Array:
-        # The kernel's risk sets are shares of the sample; this puts them back in rows.
+        # The core's risk sets are shares of the sample; this puts them back in rows.
         return -outcome.y[:, 1] * np.log(outcome.size)

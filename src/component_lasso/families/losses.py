@@ -1,12 +1,34 @@
 """A family and an outcome, handed to the compiled losses."""
 
+from typing import Literal, NamedTuple
+
 import numpy as np
 
-from component_lasso.families import kernels
+from component_lasso import _core
 from component_lasso.families.base import Family
-from component_lasso.families.kernels import Loss
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
+
+# A row's loss before its weight; minus the gradient; and the diagonal part of the Hessian.
+Quantity = Literal["row_loss", "residual", "diagonal"]
+
+
+class Loss(NamedTuple):
+    """A family and its data, in the form that the core takes.
+
+    A linear predictor is one flat vector, class after class. It is `offset` plus a step.
+    """
+
+    family: str
+    response: Array
+    weights: Array  # sum to one
+    offset: Array
+    # Cox. The distinct times of all strata are numbered in one run.
+    order: Array  # the rows by stratum and rising time
+    bounds: Array  # where each time starts in `order`
+    terms: Array  # each time's number of terms in Efron's sum; at most one for Breslow
+    entries: Array  # each row's first time at risk
+    carried: Array  # for each time, the number of rows that were at risk at the one before too
 
 
 def loss_of(family: Family, outcome: Outcome, baseline: Array | float = 0.0) -> Loss:
@@ -15,13 +37,20 @@ def loss_of(family: Family, outcome: Outcome, baseline: Array | float = 0.0) -> 
     response = np.array(family.response(outcome), dtype=float).ravel()
     if family.is_least_squares:  # once here, or a large level would round every residual afresh
         response, offset = response - offset[0], np.zeros_like(offset)
-    kind = getattr(kernels, family.name.upper())
-    return Loss(kind, response, outcome.shares, offset.ravel(), 0.0, *family.times(outcome))
+    return Loss(family.name, response, outcome.shares, offset.ravel(), *family.times(outcome))
 
 
-def at_zero(loss: Loss, row: int) -> Array:
-    """A row of the kernels' work array where the step is zero, as (outputs, rows)."""
-    flat = kernels.evaluate_each(loss, np.zeros((1, loss.offset.size)), row)
+def evaluate_each(loss: Loss, steps: Array, quantity: Quantity) -> Array:
+    """The quantity at each of several steps, as (steps, rows) or (steps, outputs * rows)."""
+    length = loss.weights.size if quantity == "row_loss" else loss.offset.size
+    result = np.empty((len(steps), length))
+    _core.evaluate(loss, np.ascontiguousarray(steps, dtype=float), quantity, result)
+    return result
+
+
+def at_zero(loss: Loss, quantity: Quantity) -> Array:
+    """The quantity where the step is zero, as (outputs, rows)."""
+    flat = evaluate_each(loss, np.zeros((1, loss.offset.size)), quantity)
     return flat.reshape(-1, loss.weights.size)
 
 
@@ -33,14 +62,14 @@ def deviances(family: Family, outcome: Outcome, predictors: Array) -> Array:
     between folds would mostly count their events.
     """
     loss = loss_of(family, outcome)
-    steps = np.ascontiguousarray(predictors.reshape(len(predictors), -1), dtype=float)
+    steps = predictors.reshape(len(predictors), -1)
     if family.has_events:
         steps = np.vstack([steps, np.zeros(len(outcome.y))])
-    losses = kernels.evaluate_each(loss, steps, kernels.ROW_LOSS)
-    rows = 2 * (losses[:, : len(outcome.y)] - family.saturated_loss(outcome))
+    losses = evaluate_each(loss, steps, "row_loss")
+    rows = 2 * (losses - family.saturated_loss(outcome))
     if not family.has_events:
         return rows
-    rows -= 2 * kernels.evaluate_each(loss, steps, kernels.RESIDUAL) / outcome.shares
+    rows -= 2 * evaluate_each(loss, steps, "residual") / outcome.shares
     return rows[:-1] - rows[-1] + rows[-1] @ outcome.shares
 
 
@@ -52,6 +81,6 @@ def divergences(family: Family, outcome: Outcome, reference: Array, predictors: 
     loss = loss_of(family, outcome, reference)
     steps = np.concatenate([predictors - reference, np.zeros_like(predictors[:1])])
     steps = steps.reshape(len(steps), -1)
-    rows = kernels.evaluate_each(loss, steps, kernels.ROW_LOSS)[:, : len(outcome.y)]
-    tangent = steps[:-1] @ at_zero(loss, kernels.RESIDUAL).ravel()
+    rows = evaluate_each(loss, steps, "row_loss")
+    tangent = steps[:-1] @ at_zero(loss, "residual").ravel()
     return 2 * ((rows[:-1] - rows[-1]) @ outcome.shares + tangent)

@@ -51,8 +51,12 @@ class PackedCalls:
     def __len__(self) -> int:
         return len(self._kept)
 
+    def rows_of(self, variants: Array | slice) -> Array:
+        """Where the variants stand in `store`."""
+        return np.ascontiguousarray(self._kept[variants], dtype=np.int64)
+
     def bytes_of(self, variants: Array | slice) -> Array:
-        return self.store[self._kept[variants]]
+        return self.store[self.rows_of(variants)]
 
     def __getitem__(self, variants: Array) -> Array:
         return _CALLS_OF_BYTE.take(self.bytes_of(variants)).view(np.int8)[:, : self.n_samples]

@@ -6,7 +6,7 @@ Tables are lines by environments, in standard deviations, with NaN where there i
 import numpy as np
 from scipy.optimize import nnls
 
-from component_lasso.recombine.kernels import PRIOR_SPREAD
+from component_lasso._core import PRIOR_SPREAD
 from component_lasso.runtime.arrays import Array
 
 # No combination of environments is taken to be known better than this share of one's variance.

@@ -1,28 +1,44 @@
 """The components' weights: fitted in sample as published, or on out-of-fold predictions."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from component_lasso.families import kernels
+from component_lasso import _core
 from component_lasso.families.base import Family
-from component_lasso.families.kernels import Loss
-from component_lasso.families.losses import at_zero
-from component_lasso.recombine.kernels import Goal, Weights, fit_weights
+from component_lasso.families.losses import Loss, at_zero
 from component_lasso.runtime.arrays import Array, positions_in
 from component_lasso.solvers.components import Components
-from component_lasso.solvers.hessian import empty_hessian
 from component_lasso.solvers.null_model import NullModel
 from component_lasso.solvers.stage import Stage
 
 _TIGHTEST_TOL = 1e-11
 # Least-squares weights are cheap, and their predictors nearly collinear, so `tol` is tightened.
 _LEAST_SQUARES_SHARE = 1e-3
-_MOST_GRAM_ROWS = 8192
 # The guard against separation weighs as much as this many rows.
 _GUARD_ROWS = 2.0
 
 
+class Goal(NamedTuple):
+    loss: Loss
+    tol: float
+    most_sweeps: int
+    guard: float = 0.0  # the strength of a pull of the linear predictor towards the null model
+    noise: float = 0.0  # if above 0, the variance of a row's residual over the number of rows
+
+
+class Weights(NamedTuple):
+    components: Array  # (alphas, seats)
+    free: Array  # (cuts, alphas, free terms * outputs): changes beyond the components' own
+    excess: Array  # (cuts, alphas): the largest KKT violation, as a multiple of its limit
+
+
 class Predictors:
-    """The linear predictors of some components on some rows, arranged by cut."""
+    """The linear predictors of some components on some rows, arranged by cut.
+
+    For each alpha, `columns` has a row for each component, one of scratch space, and one for each
+    free term. `rows` (alphas, seats) gives each seat's row, or -1 for an idle component.
+    """
 
     def __init__(
         self, components: Components, live: Array, present: Array, values: Array, nonzero: Array,
@@ -73,8 +89,7 @@ class Predictors:
 
     def fit(self, goal: Goal) -> Weights:
         weights = self.equal_weights()._replace(components=np.zeros(self.rows.shape))
-        hessian = empty_hessian(self.columns[0], 1, _MOST_GRAM_ROWS)
-        fit_weights(goal, self.columns, self.rows, self.spans, hessian, weights)
+        _core.fit_weights(goal, self, weights)
         return weights
 
 
@@ -96,24 +111,23 @@ def in_sample_weights(
     loss = null.loss
     if null.family.is_least_squares:
         limit = max(_LEAST_SQUARES_SHARE * tol, _TIGHTEST_TOL)
-        return predictors.fit(Goal(loss, loss, 0.0, limit, max_iter))
+        return predictors.fit(Goal(loss, limit, max_iter))
     # The loss is nearly flat where the guard holds it, so small gradients still matter.
     limit = max(0.05 * tol * null.residual_size, _TIGHTEST_TOL)
-    guarded = loss._replace(guard=_GUARD_ROWS / null.size)
-    return predictors.fit(Goal(guarded, loss, 0.0, limit, max_iter))
+    return predictors.fit(Goal(loss, limit, max_iter, guard=_GUARD_ROWS / null.size))
 
 
 def crossfit_weights(
     family: Family, loss: Loss, size: float, predictors: Predictors, tol: float, max_iter: int
 ) -> Weights:
     """Weights from out-of-fold predictors on `size` rows, shrunk towards their common value."""
-    residual = at_zero(loss, kernels.RESIDUAL)
+    residual = at_zero(loss, "residual")
     square = np.sum(residual**2 / np.where(loss.weights > 0, loss.weights, np.inf))
     dispersion = 1.0
     if family.has_dispersion:
-        dispersion = square / at_zero(loss, kernels.DIAGONAL).sum()
+        dispersion = square / at_zero(loss, "diagonal").sum()
     if family.is_least_squares:
         tol *= _LEAST_SQUARES_SHARE
     noise = max(float(dispersion) / size, 1e-300)
     limit = max(tol, _TIGHTEST_TOL) * max(float(np.sqrt(square)), 1e-100)
-    return predictors.fit(Goal(loss, loss, noise, limit, max_iter))
+    return predictors.fit(Goal(loss, limit, max_iter, noise=noise))

@@ -1,11 +1,20 @@
 """The shape of the callback through which lower layers run tasks."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 Shared = TypeVar("Shared", covariant=True)
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+# Within a task on a cluster, the number of threads of the worker that runs it.
+worker_threads: ContextVar[int] = ContextVar("worker_threads")
+
+
+def threads_at_hand(on_the_client: int) -> int:
+    """How many threads the process that runs this task may keep busy."""
+    return worker_threads.get(on_the_client)
 
 
 class With(NamedTuple):

@@ -2,7 +2,7 @@
 
 BLAS keeps to one thread throughout. So the two never compete for cores, and since tasks are the
 same however many workers there are, so are the results, unless memory is short.
-Between processes the last digit may differ: kernels share helpers, and the first loaded serves.
+A core that has no task is lent to the solver of a large component, which changes no sum either.
 """
 
 import logging
@@ -18,8 +18,9 @@ from typing import Any
 from joblib import effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
+from component_lasso import _core
 from component_lasso.runtime.extras import require
-from component_lasso.runtime.tasks import Item, Result, TaskMap, With, call
+from component_lasso.runtime.tasks import Item, Result, TaskMap, With, call, worker_threads
 from component_lasso.runtime.wording import setting
 
 Client = Any  # Dask's, or the address of its scheduler
@@ -59,8 +60,12 @@ def _whole(*data: Any) -> Any:
 def _run_task(
     function: Callable[[Any, Any], Any], part: Callable[..., Any], data: Sequence[Any], item: Any
 ) -> Any:
-    with one_blas_thread():
-        return call(function, part(*data), item)
+    _core.start_task()
+    try:
+        with one_blas_thread():
+            return call(function, part(*data), item)
+    finally:
+        _core.end_task()
 
 
 class _Parcel:
@@ -71,6 +76,9 @@ class _Parcel:
 
 
 def _run_remotely(task: _Parcel, *parcels: _Parcel) -> Any:
+    from distributed import get_worker
+
+    worker_threads.set(get_worker().state.nthreads)
     function, part, item, n_shared = task.contents
     data = [each.contents for each in parcels]
     return _run_task(function, part, data[:n_shared], With(item, data[n_shared:]))

@@ -4,25 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from component_lasso import _core
+from component_lasso._core import HISTORY
 from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array, tiles
 from component_lasso.runtime.scratch import empty_within
-from component_lasso.solvers.columns import Columns, PackedColumns
-from component_lasso.solvers.hessian import empty_hessian
-from component_lasso.solvers.newton import VARIABLES_PER_SWEEP
+from component_lasso.runtime.tasks import threads_at_hand
 from component_lasso.solvers.path_kernel import (
-    HISTORY,
+    Columns,
     Paths,
+    Resources,
     Steps,
     WorkingSets,
     empty_paths,
-    solve_paths,
 )
-from component_lasso.solvers.penalty import FLOOR, L1, L2, PENALTY_COLUMNS
 from component_lasso.solvers.problem import Problem
-
-# No stage is solved without the Gram matrix in fewer sweeps than this.
-_LEAST_SWEEPS = 100
 
 
 class Batch(NamedTuple):
@@ -72,27 +68,31 @@ def solve_batch(problem: Problem, batch: Batch) -> Solved:
     column_of_term[order] = np.arange(order.size)
     variables = column_of_term[terms] * n_outputs + problem.keys.output(keys)
 
-    unit = np.zeros((keys.size, PENALTY_COLUMNS))
-    unit[is_feature, L1] = batch.l1_ratio * problem.l1_factor[terms[is_feature]]
-    unit[is_feature, L2] = (1 - batch.l1_ratio) * problem.l2_factor[terms[is_feature]]
-    unit[:, FLOOR] = np.where(is_feature & problem.settings.positive, 0, -np.inf)
+    l1, l2 = np.zeros((2, keys.size))
+    l1[is_feature] = batch.l1_ratio * problem.l1_factor[terms[is_feature]]
+    l2[is_feature] = (1 - batch.l1_ratio) * problem.l2_factor[terms[is_feature]]
+    floor = np.where(is_feature & problem.settings.positive, 0, -np.inf)
     starts, stops = np.searchsorted(owners, [batch.components, batch.components + 1])
-    spans = np.column_stack([np.arange(starts.size), starts, stops])
-    # Past twice the rows, a row of the Gram matrix is longer than a pass over the residual.
-    capacity = min(
-        max(2 * problem.null.loss.offset.size, 2048),
-        int(np.sqrt(room / 8)),  # its factor is float64
-        int((stops - starts).max()),
-    )
-    worth = VARIABLES_PER_SWEEP * _LEAST_SWEEPS if packed.size else None
+    spans = np.column_stack([starts, stops])
+    sets = WorkingSets(columns, held_out, spans, variables, l1=l1, l2=l2, floor=floor)
     # A task may be run again, so it leaves what it was given as it was.
     steps = batch.steps._replace(coefs=batch.steps.coefs.copy())
     paths = paths_for(problem, starts.size, steps.alphas.size - HISTORY, batch.dtype)
-    solve_paths(
-        problem.null.loss, WorkingSets(columns, held_out, spans, variables, unit), steps,
-        problem.precision(batch.tol), empty_hessian(columns, n_outputs, capacity, worth), paths,
-    )  # fmt: skip
+    resources = _resources(problem, largest_set=int((stops - starts).max()))
+    _core.solve_paths(
+        problem.null.loss, sets, steps, problem.precision(batch.tol), resources, paths
+    )
     return Solved(steps.coefs, paths)
+
+
+def _resources(problem: Problem, largest_set: int) -> Resources:
+    """The Gram matrix and its float64 factor each fit in a block of the memory budget."""
+    fitting = int(np.sqrt(problem.settings.block_bytes / 8))
+    # Past twice the rows, a row of the Gram matrix is longer than a pass over the residual.
+    useful = max(2 * problem.null.loss.offset.size, 2048)
+    # On smaller data a solve is over before a helper could earn its start.
+    n_threads = threads_at_hand(problem.settings.n_threads) if problem.train.design.is_large else 1
+    return Resources(gram_rows=min(fitting, useful, largest_set), n_threads=n_threads)
 
 
 def _gather(
@@ -103,10 +103,9 @@ def _gather(
     rows.columns(dense, out=block[: dense.size])
     block[dense.size :] = free
     if packed.size == 0:
-        return block
-    codes = empty_within(room, (packed.size, n // 4 + 1), np.uint8)
+        return Columns.all_dense(block)
+    codes = empty_within(room, (packed.size, (n + 3) // 4), np.uint8)
     values: Array = np.empty((packed.size, 4), dtype)
     for tile in tiles(packed.size, n // 16):
         codes[tile], values[tile] = rows.packed(packed[tile], dtype)
-    shape = packed.size + len(block), n
-    return PackedColumns(codes, values, block, shape, block.dtype, block.itemsize)
+    return Columns(codes, values, block)

@@ -7,8 +7,7 @@ from scipy import linalg
 
 from component_lasso.design.standardized import CONSTANT_SPREAD, Standardized
 from component_lasso.families.base import Family
-from component_lasso.families.kernels import RESIDUAL, Loss
-from component_lasso.families.losses import at_zero, loss_of
+from component_lasso.families.losses import Loss, at_zero, loss_of
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
 from component_lasso.solvers.block import solve_ridge_block
@@ -79,6 +78,6 @@ class NullModel:
 
 def _size(loss: Loss) -> float:
     """Of the residuals at the null model."""
-    residual = at_zero(loss, RESIDUAL)
+    residual = at_zero(loss, "residual")
     size = np.sqrt(np.sum(residual**2 / loss.weights) / len(residual))
     return max(float(size), _SMALLEST_RESIDUAL)

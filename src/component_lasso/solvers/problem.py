@@ -11,7 +11,6 @@ from component_lasso.design.base import Design
 from component_lasso.design.spread import least_scales, nearly_constant
 from component_lasso.design.standardized import Standardized
 from component_lasso.families.base import Family
-from component_lasso.families.kernels import RESIDUAL
 from component_lasso.families.losses import at_zero, loss_of
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
@@ -74,7 +73,7 @@ class Problem:
         )
         self.keys = Keys(self.n_features + len(self.null.terms), self.n_outputs)
         gradient = self.train.products(
-            np.arange(self.n_features), at_zero(self.null.loss, RESIDUAL)
+            np.arange(self.n_features), at_zero(self.null.loss, "residual")
         )
         self.null_pull = gradient if settings.positive else np.abs(gradient)
         self.entry_points = self._find_entry_points()

@@ -9,17 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from component_lasso import _core
+from component_lasso._core import EXPECTED, HISTORY, MARGIN, NEAR, VIOLATES
 from component_lasso.runtime.arrays import Array, chunks
-from component_lasso.runtime.jit import kernel
 from component_lasso.solvers.components import Components
-from component_lasso.solvers.path_kernel import HISTORY
 from component_lasso.solvers.problem import Problem
 
 # Over a stage the penalty falls to no less than this share, or screening would keep everything.
 STAGE_SPAN = 0.4
-# A feature joins the working set when its gradient is expected to reach this share of its penalty.
-MARGIN = 0.85
-_NEAR, _VIOLATES, _EXPECTED = 1, 2, 4
 # A block holds about this many values, which is a task of under a second, and this many gradients.
 _BLOCK_VALUES, _BLOCK_GRADIENTS, _LEAST_BLOCK = 1 << 27, 1 << 21, 512
 # Gradients are extrapolated from their change over this many steps.
@@ -56,7 +53,7 @@ class Findings(NamedTuple):
     def of(cls, marked: Sequence[tuple[Array, Array]]) -> "Findings":
         keys = np.concatenate([np.empty(0, np.int64), *(own for own, _ in marked)])
         marks = np.concatenate([np.empty(0, np.uint8), *(own for _, own in marked)])
-        return cls(*(keys[marks & bit > 0] for bit in (_NEAR, _VIOLATES, _EXPECTED)))
+        return cls(*(keys[marks & bit > 0] for bit in (NEAR, VIOLATES, EXPECTED)))
 
 
 def limits_of(l1_penalties: Array, positive: bool) -> Limits:
@@ -96,6 +93,11 @@ def blocks_to_scan(
     return blocks
 
 
+def _scales(problem: Problem, features: Array) -> Array:
+    rows = problem.train.mean, problem.train.inverse_scale, problem.l1_factor
+    return np.array([row[features] for row in rows])
+
+
 def scan_block(
     problems: Sequence[Problem], features: Array, *groups: list[Probe]
 ) -> list[tuple[int, Array, Array]]:
@@ -103,38 +105,15 @@ def scan_block(
     probes = [probe for group in groups for probe in group]
     design, result, start = problems[probes[0].problem].train.design, [], 0
     products = design.products(features, np.concatenate([probe.residuals for probe in probes]))
+    scales = {at: _scales(problems[at], features) for at in {probe.problem for probe in probes}}
     for probe in probes:
         problem = problems[probe.problem]
         marks = np.zeros((features.size, problem.n_outputs), np.uint8)
-        scaling = problem.train.mean, problem.train.inverse_scale, problem.l1_factor
-        _mark(products, start, probe.totals, features, *scaling, probe.limits, marks)
+        own = products[:, start : start + probe.totals.size]
+        _core.mark(own, probe.totals, scales[probe.problem], probe.limits, marks)
         row, output = at = np.nonzero(marks * problem.penalised[features, None])
         result.append(
             (probe.job, problem.keys.of(probe.component, features[row], output), marks[at])
         )
         start += probe.totals.size
     return result
-
-
-@kernel
-def _mark(
-    products: Array, start: int, totals: Array, features: Array,
-    means: Array, scales: Array, factors: Array, limits: Limits, marks: Array,
-) -> None:  # fmt: skip
-    """From `start` on, `products` holds the raw features' products, by penalty and output."""
-    (bounds, first, reach, ahead, positive), n_outputs = limits, marks.shape[1]
-    for j in range(features.size):
-        mean, scale, factor = means[features[j]], scales[features[j]], factors[features[j]]
-        for output in range(n_outputs):
-            is_near = violates = False
-            value = earlier = 0.0
-            for step in range(bounds.size):
-                k = step * n_outputs + output
-                value = (products[j, start + k] - mean * totals[k]) * scale
-                earlier = value if step == first else earlier
-                pull, bound = value if positive else abs(value), bounds[step] * factor
-                is_near |= pull > MARGIN * bound
-                violates |= pull > bound
-            later = value + reach * (value - earlier)
-            is_expected = (later if positive else abs(later)) > MARGIN * ahead * factor
-            marks[j, output] = _NEAR * is_near + _VIOLATES * violates + _EXPECTED * is_expected

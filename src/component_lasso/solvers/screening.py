@@ -10,13 +10,14 @@ from functools import partial
 
 import numpy as np
 
+from component_lasso._core import HISTORY, MARGIN
 from component_lasso.runtime.arrays import Array, positions_in
 from component_lasso.solvers.batch import Batch, column_bytes, paths_for
 from component_lasso.solvers.components import SMALL, Components
-from component_lasso.solvers.path_kernel import HISTORY, Steps
+from component_lasso.solvers.path_kernel import Steps
 from component_lasso.solvers.problem import SMALLEST_L1_RATIO, Problem
 from component_lasso.solvers.rounds import Job, Request
-from component_lasso.solvers.scan import MARGIN, limits_of
+from component_lasso.solvers.scan import limits_of
 from component_lasso.solvers.stage import Stage, working_type
 
 _WARM_UP_STEPS = 0.8 ** np.arange(1, 4)

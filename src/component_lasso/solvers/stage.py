@@ -21,7 +21,7 @@ class Stage:
 def working_type(problem: Problem, tol: float, penalty: float) -> type:
     """float32 where its rounding is far below the violation allowed at this penalty.
 
-    The kernel tightens `tol` for a small penalty, and up to a hundredfold for small coefficients.
+    The core tightens `tol` for a small penalty, and up to a hundredfold for small coefficients.
     """
     smallest = penalty * problem.l1_factor[problem.penalised].min(initial=np.inf)
     allowed = tol * min(1.0, 100 * smallest / problem.null.residual_size)
