@@ -87,7 +87,7 @@ def profile_rounds():
 def measured(folder, flags, source, tiny):
     if source:
         sys.path.insert(0, source)
-    fit(tiny)  # imports and kernels are start-up
+    fit(tiny)  # imports are start-up
     totals = Counter() if source else profile_rounds()
     seconds, memory = watched(fit, folder, *flags)
     command("predict", folder / "model.json", folder / "test.bed", "-o", folder / "predicted.csv")

@@ -35,7 +35,7 @@ def load(folder, name):
 def describe_machine():
     info = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    packages = "component-lasso", "numpy", "scipy", "numba", "scikit-learn"
+    packages = "component-lasso", "numpy", "scipy", "scikit-learn"
     print(
         f"{found[1] if found else platform.processor()}, {os.cpu_count()} cores,",
         f"{psutil.virtual_memory().total / 2**30:.0f} GiB; Python {platform.python_version()},",

@@ -1,6 +1,5 @@
 """Time and memory against glmnet, adelie, scikit-learn and fastcluster, on one thread each."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -53,7 +52,7 @@ def search(X, y, kind=cl.ComponentLassoCV, **settings):
 
 def isolated_search(X, y, settings):
     warnings.filterwarnings("ignore", "The best alpha")
-    cl.ComponentLassoCV(alphas=3).fit(X[:50, :200], y[:50])  # loads the kernels
+    cl.ComponentLassoCV(alphas=3).fit(X[:50, :200], y[:50])  # imports are start-up
     return search(X, y, **settings)
 
 
@@ -209,11 +208,10 @@ def commands(arguments):
     }
     with tempfile.TemporaryDirectory() as folder:
 
-        def timed(*words, most=5, cores=None, **environment):
+        def timed(*words):
             command = [sys.executable, "-m", "component_lasso", *map(str, words)]
-            command = ["taskset", "-c", cores, *command] if cores else command
             run = partial(subprocess.run, command, check=True, capture_output=True, cwd=folder)
-            return seconds(partial(run, env=os.environ | environment), most)
+            return seconds(run)
 
         print_row("--help", f"{timed('--help'):.2f}")
         for name, (place, outcomes, target) in studies.items():
@@ -225,9 +223,6 @@ def commands(arguments):
         table.to_csv(f"{folder}/nirsoil.csv")
         fit = "fit", "nirsoil.csv", "--target", "y", "--no-assess", "-o", "m.json"
         print_row("fit nirsoil as CSV", f"{timed(*fit):.1f}")
-        for label, cores in ("two cores", None), ("one core", "0"):
-            cold = timed(*fit, cores=cores, NUMBA_CACHE_DIR=f"{folder}/{label}", most=1)
-            print_row(f"compilation, once, on {label}", f"{cold - timed(*fit, cores=cores):.0f}")
 
 
 if __name__ == "__main__":
@@ -244,7 +239,7 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", "The best alpha")
     warnings.simplefilter("error", ConvergenceWarning)
     markers, trait = read(given, "wheat1")
-    cl.ComponentLassoCV(alphas=3).fit(markers[:50, :200], trait[:50])  # compiles
+    cl.ComponentLassoCV(alphas=3).fit(markers[:50, :200], trait[:50])  # imports are start-up
     with threadpool_limits(1):
         for part in given.parts:
             parts[part](given)

@@ -33,7 +33,9 @@ def test_check_needs_no_target_and_neither_the_solver_nor_scikit_learn(tmp_path)
         command = [sys.executable, "-X", "importtime", "-m", "component_lasso", "check", "x.csv"]
         result = subprocess.run(command + flags, cwd=tmp_path, capture_output=True, text=True)
         assert "30 samples" in result.stdout
-        assert not any(name in result.stderr for name in ("numba", "sklearn", "solvers"))
+        assert not any(
+            name in result.stderr for name in ("component_lasso._core", "sklearn", "solvers")
+        )
 
 
 def test_check_lists_all_problems_and_errors_point_to_it(cli):

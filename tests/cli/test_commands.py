@@ -147,7 +147,7 @@ def test_predict_loads_neither_the_solver_nor_scikit_learn(cli, tables, tmp_path
     imports = subprocess.run(
         command, cwd=tmp_path, capture_output=True, text=True, check=True
     ).stderr
-    assert not re.search(r"\b(numba|sklearn|pandas)\b", imports)
+    assert not re.search(r"\b(component_lasso\._core|sklearn|pandas)\b", imports)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")

@@ -21,7 +21,6 @@ SEARCH = {"alphas": 20, "n_components": [1, 4]}
 
 
 def assert_same(first, second):
-    """To rounding, which depends on the order in which each process loads its kernels."""
     assert_allclose(first, second, rtol=1e-12, atol=1e-14)
 
 

@@ -29,7 +29,6 @@ model.fit(X, y)
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 9
     rounds = after_each_round(lambda _: None)
     resumed, n_resumed = model.fit(X, y).coef_, len(rounds)
-    # The last bit depends on the order in which each process loads its kernels.
     expected = clone(model).set_params(checkpoint=None).fit(X, y).coef_
     assert_allclose(resumed, expected, rtol=1e-12, atol=1e-14)
     assert len(rounds) - n_resumed == n_resumed + 2

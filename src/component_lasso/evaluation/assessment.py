@@ -154,7 +154,7 @@ def _counting(total: int, is_shown: bool) -> Iterator[Callable[[int], None]]:
         progress(_TASK, done / total)
 
     def explains_a_pause(record: logging.LogRecord) -> bool:
-        return record.getMessage().startswith(("Waiting", "Compiling"))
+        return record.getMessage().startswith("Waiting")
 
     _log.addFilter(explains_a_pause)
     try:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from joblib import Parallel, delayed
 
-from component_lasso.estimators.regression import ComponentLasso, ComponentLassoCV
+from component_lasso.estimators.regression import ComponentLassoCV
 from component_lasso.paper import measures
 from component_lasso.paper.baselines import L1_RATIOS, baseline_candidates, tune
 from component_lasso.paper.examples import SETTINGS, make_example
@@ -31,9 +31,6 @@ def run_simulations(
     """
     named = [each if isinstance(each, tuple) else (str(each), None) for each in examples]
     tasks = [(*each, replicate, random_state) for each in named for replicate in range(replicates)]
-    # Compiled here, the kernels are on disk before the processes look for them.
-    warm_up = make_example("1", random_state=0)
-    ComponentLasso().fit(warm_up.X_train, warm_up.y_train)
     rows = []
     with progress_bar(verbose) as report:
         # Fits this small spend their time in Python, so they need processes, not threads.

@@ -1,1 +1,1 @@
-"""Threads and Dask, memory, progress, compilation and safe writing."""
+"""Threads and Dask, memory, progress and safe writing."""
