@@ -28,7 +28,7 @@ TUNED = [{}, {"select": "1se"}, {"select": "average"}, {"recombine": "nnls", "po
 KEPT = "coef_", "intercept_", "component_weights_", "labels_", "best_index_", "alpha_", "cv_error_"
 
 
-def results(folder):
+def results(folder, settings):
     for (name, (fixed, tuned)), is_plain in product(ESTIMATORS.items(), (True, False)):
         data = load(folder, name)
         X, extra = data["X"][:, :400], {"offset": data["offset"]} if "offset" in data else {}
@@ -38,7 +38,9 @@ def results(folder):
             if not is_plain:  # sparse, weighted, and with a covariate
                 X, extra["sample_weight"] = sparse.csr_array(X), 1 + np.arange(X.shape[0]) % 3
                 model.set_params(penalty_factor=np.arange(X.shape[1]) != 5)
-            model.fit(X, data["y"], **extra)
+            model.set_params(**settings).fit(X, data["y"], **extra)
+            # A lasso may share an effect among copies of a column in any way, and predict the same.
+            yield f"{name} {is_plain} {number} predictor", X @ model.coef_.T + model.intercept_
             for attribute in filter(vars(model).__contains__, KEPT):
                 yield f"{name} {is_plain} {number} {attribute}", getattr(model, attribute)
 
@@ -46,9 +48,10 @@ def results(folder):
 if __name__ == "__main__":
     options = parser(__doc__)
     options.add_argument("record", type=Path, help="an .npz file; written if it does not exist")
+    options.add_argument("--tol", type=float, help="a tight one tells a fault from the tolerance")
     given = options.parse_args()
     warnings.simplefilter("ignore")
-    found = dict(results(given.data))
+    found = dict(results(given.data, {"tol": given.tol} if given.tol else {}))
     if not given.record.exists():
         np.savez(given.record, **found)
     record = np.load(given.record)
@@ -56,6 +59,7 @@ if __name__ == "__main__":
         key: np.max(np.abs(record[key] - value)) / (np.max(np.abs(value)) or 1)
         for key, value in found.items()
     }
-    worst = max(gaps, key=gaps.get)
     print(f"{sum(gap == 0 for gap in gaps.values())} of {len(gaps)} results are identical.")
-    print(f"The largest relative difference is {gaps[worst]:.1e}, in {worst}.")
+    for kind in "predictor", *KEPT:
+        worst = max((key for key in gaps if key.endswith(f" {kind}")), key=gaps.get)
+        print(f"{gaps[worst]:.1e} is the largest relative difference, in {worst}.")
