@@ -61,4 +61,5 @@ nav:
       - explanation/paper.md
   - Contributing:
       - contributing/architecture.md
+      - contributing/core.md
       - contributing/data.md
