@@ -6,7 +6,7 @@ from dataclasses import replace
 from component_lasso.features.named import names_alleles
 from component_lasso.formats.genotypes.collect import Genotypes, genotype_features, variant
 from component_lasso.formats.genotypes.plink import sample_ids
-from component_lasso.formats.tables.headers import FAM_COLUMNS
+from component_lasso.formats.tables.headers import FAM_COLUMNS, with_whole_header
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.values import numbers_in
 from component_lasso.models.alleles import NO_ALLELE
@@ -16,7 +16,7 @@ def read_raw(table: Table) -> Genotypes | None:
     """Read a table whose headings are `site_allele`, perhaps followed by `(/other)`."""
     if [*map(str.upper, table.names[:6])] != FAM_COLUMNS or "_" not in "".join(table.names[6:7]):
         return None
-    table = replace(table, names=FAM_COLUMNS + table.names[6:])
+    table = with_whole_header(replace(table, names=FAM_COLUMNS + table.names[6:]))
     columns = [k for k in range(6, len(table.names)) if table.names[k] or any(table.cells(k))]
     columns = [k for k in columns if not table.names[k].endswith("_HET")]
     variants = []
