@@ -1,0 +1,45 @@
+"""What the checks for copies and bad records find in the public data, read as plain arrays."""
+
+from itertools import chain
+
+import numpy as np
+from common import OTHER_FAMILIES, REGRESSION, family_of, load, parser, print_header, print_row
+
+from component_lasso.runtime.notes import collected_doubts
+from component_lasso.studies.copies import measure_likeness
+from component_lasso.studies.doubts import doubt_outcomes, doubt_raw_counts
+
+STUDIES = {"chop": "cox", "aml": "cox", "gut_age": "gaussian", "scd14": "gaussian"}
+STUDIES |= {"sugar": "gaussian"}
+
+
+def findings(name, folder):
+    """Give the cells of this set's row, which are all empty if nothing is found."""
+    data, family = load(folder, name), STUDIES.get(name) or family_of(name)
+    X, y = data["X"].astype(float), data["y"]
+    features = np.arange(X.shape[1])
+    likeness = measure_likeness(X, features, y, {})
+    sizes = np.bincount(likeness.samples)
+    sizes = sizes[sizes > 1]
+    others = [f"Far samples: {len(likeness.far_samples)}"] if likeness.far_samples else []
+    with collected_doubts() as doubts:
+        if not family.endswith("nomial"):
+            outcome = y.reshape(len(y), -1)[:, 0]
+            doubt_outcomes(likeness.ids, outcome, "y", is_measurement=False)
+        others += ["A far outcome"] if doubts else []
+    with collected_doubts() as doubts:
+        doubt_raw_counts(X, features)
+        others += ["Raw counts"] if doubts else []
+    copies = [f"{sizes.sum()} of {len(y):,}", sizes.size, sizes.max()] if sizes.size else [""] * 3
+    return [*copies, ". ".join(others)]
+
+
+if __name__ == "__main__":
+    given, clean = parser(__doc__).parse_args(), []
+    print_header("Data", "Rows taken for copies", "Samples", "Most copies", "Warnings")
+    for name in chain(*REGRESSION, *OTHER_FAMILIES, STUDIES):
+        if any(cells := findings(name, given.data)):
+            print_row(name, *cells)
+        else:
+            clean.append(name)
+    print("\nNothing is found in", ", ".join(clean))
