@@ -97,6 +97,77 @@ def test_noisy_scans_are_known_by_other_signs(tmp_path, caplog, evidence):
     assert evidence in caplog.text
 
 
+def missed(found, rows):
+    """The share of the rows that have a copy in another set, and the number of samples lost."""
+    are_joined, are_copies = found[:, None] == found, rows[:, None] == rows
+    return np.mean(np.any(are_copies & ~are_joined, axis=1)), rows.max() - found.max()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("n_samples", "scans", "noise", "n_values"),
+    [(12, 25, 0, 0), (12, 32, 0.1, 0), (12, 25, 0.4, 100), (12, 10, 0.4, 100), (40, 3, 0.5, 2)],
+)
+def test_many_or_noisy_scans_are_found(n_samples, scans, noise, n_values, seed):
+    """With `n_values`, a sample's scans share one of so many outcomes."""
+    random, rows = np.random.default_rng(seed), np.arange(n_samples).repeat(scans)
+    X = random.normal(size=(n_samples, 50))[rows] + noise * random.normal(size=(rows.size, 50))
+    y = random.permutation(np.arange(n_samples) % n_values)[rows] if n_values else None
+    share, lost = missed(samples_found(X, y), rows)
+    assert share <= 0.025
+    assert lost <= 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_scans_are_found_whatever_their_baselines(seed):
+    random, rows = np.random.default_rng(seed), np.arange(60).repeat(3)
+    X = (5 + spectra(random, 60, dimensions=8))[rows] * random.normal(1, 0.05, (180, 1))
+    X += random.normal(0, 0.5, (180, 1)) + random.normal(0, 0.003, (180, 1)) * np.arange(100)
+    share, lost = missed(samples_found(X), rows)
+    assert share <= 0.05
+    assert lost <= 2
+
+
+@pytest.mark.parametrize(
+    "kind", ["a number", "any heading", "own readings", "a wrong label", "joined suffix"]
+)
+def test_a_sample_is_known_by_two_signs(tmp_path, kind):
+    random, rows = np.random.default_rng(0), np.arange(40).repeat(3)
+    noise = 0.6 if kind in ("any heading", "own readings") else 3
+    X = random.normal(size=(40, 50))[rows] + noise * random.normal(size=(120, 50))
+    columns, ids, roles = {"y": rows % 2}, None, {"family": "binomial"}
+    if kind == "a number":
+        columns["participant_id"] = rows + 100
+    elif kind == "a wrong label":
+        columns["y"][0], ids = 1, [f"S{row}_rep{k % 3}" for k, row in enumerate(rows)]
+    elif kind == "joined suffix":
+        ids = [f"S{row}rep{k % 3}" for k, row in enumerate(rows)]
+    else:
+        columns["mouse"], roles["ignore"] = [f"M{row}" for row in rows], "mouse"
+    if kind == "own readings":
+        columns["y"], roles["family"] = random.normal(size=120), "gaussian"
+    assert same_partition(read(tmp_path, X, columns, ids, **roles)[0].groups, rows)
+
+
+@pytest.mark.parametrize(("n_classes", "size", "distance"), [(3, 15, 1), (3, 15, 9), (12, 15, 1)])
+def test_classes_that_stand_well_apart_are_no_copies(tmp_path, n_classes, size, distance):
+    random, y = np.random.default_rng(0), np.arange(n_classes).repeat(size)
+    X = distance * random.normal(size=(n_classes, 50))[y] + random.normal(size=(y.size, 50))
+    study, doubts = read(tmp_path, X, {"y": y}, family="multinomial")
+    assert (study.groups, doubts) == (None, "")
+
+
+@pytest.mark.parametrize("outcome", ["a trait", "a class"])
+def test_named_families_of_sibs_are_no_copies(tmp_path, outcome):
+    random, ids = np.random.default_rng(0), [f"F{k // 8}_{k % 8}" for k in range(160)]
+    X = full_sibs(random, 20, 8)
+    y = X @ random.normal(size=400)
+    columns = {"y": y if outcome == "a trait" else y > np.median(y)}
+    columns["family_id"] = [name[:-2] for name in ids]
+    family = "gaussian" if outcome == "a trait" else "binomial"
+    assert read(tmp_path, X, columns, ids, ignore="family_id", family=family)[0].groups is None
+
+
 def test_families_in_names_or_columns_are_no_copies(tmp_path):
     random, ids = np.random.default_rng(0), [f"F{k // 5}_{k % 5}" for k in range(100)]
     columns = {"y": random.normal(size=100), "sire_id": [name[:-2] for name in ids]}
@@ -170,6 +241,37 @@ def test_an_unused_site_is_named_until_it_has_a_role(tmp_path):
     assert "add environment='year' or covariates='year'" in doubts()
     assert "block" not in doubts()
     assert doubts(covariates="year") == doubts(environment="year") == ""
+
+
+@pytest.mark.parametrize(("family", "is_named"), [("binomial", True), ("poisson", False)])
+def test_a_site_is_named_for_classes_but_not_for_what_the_offset_explains(
+    tmp_path, family, is_named
+):
+    random, ids = np.random.default_rng(0), [f"s{k}" for k in range(50)]
+    pd.DataFrame(random.normal(size=(50, 5)), ids).add_prefix("f").to_csv(tmp_path / "x.csv")
+    level = np.repeat([0, 3], 50)
+    y = level + random.normal(size=100) > 1.5 if is_named else random.poisson(np.exp(level + 1))
+    plots = pd.DataFrame({"id": ids * 2, "site": np.repeat(["A", "B"], 50), "y": y})
+    roles = {"target": "y", "family": family} | ({} if is_named else {"offset": "hours"})
+    plots.assign(**{} if is_named else {"hours": level}).to_csv(tmp_path / "y.csv", index=False)
+    with collected_doubts() as found:
+        cl.read_study(tmp_path / "x.csv", outcomes=tmp_path / "y.csv", **roles)
+    assert any("covariates='site'" in each.text for each in found) == is_named
+
+
+def test_a_slip_without_weight_is_no_doubt(tmp_path):
+    random, is_slip = np.random.default_rng(0), np.arange(100) == 37
+    columns = {"y": random.normal(10, 1, 100) * (1 + 9 * is_slip), "w": 1 - is_slip}
+    assert read(tmp_path, random.normal(size=(100, 5)), columns, weights="w")[1] == ""
+
+
+@pytest.mark.parametrize(("steps", "count"), [(None, 1), ("auto", 1), ("smooth", 1), ("snv", 0)])
+def test_only_a_step_that_removes_the_depth_silences_the_doubt(steps, count):
+    random = np.random.default_rng(0)
+    X = random.poisson(random.lognormal(3, 1, 50) * np.repeat([1, 1.5], 30)[:, None])
+    with collected_doubts() as doubts:  # some counts are estimates, and not whole
+        doubt_raw_counts(X + 0.5 * (random.random(X.shape) < 0.1), np.arange(50), steps)
+    assert len(doubts) == count
 
 
 def test_read_counts_are_doubted_only_if_their_depths_differ():

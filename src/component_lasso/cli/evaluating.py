@@ -122,15 +122,14 @@ def _load(
     if describing.positive_class is not None:
         without_effect("positive_class", "on this command")
     study = load_study(data, joining, describing, reading, output, searching.max_memory)
-    if not searching.preprocess:
-        doubt_counts(study)
+    doubt_counts(study, searching.preprocess)
     return study
 
 
-def doubt_counts(study: "Study") -> None:
+def doubt_counts(study: "Study", preprocess: str | None = None) -> None:
     from component_lasso.studies.doubts import doubt_raw_counts
 
-    doubt_raw_counts(study.X, study.penalty_factor.nonzero()[0])
+    doubt_raw_counts(study.X, study.penalty_factor.nonzero()[0], names(preprocess))
 
 
 def dataset_of(study: "Study", family: str) -> "Dataset":

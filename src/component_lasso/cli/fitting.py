@@ -24,8 +24,7 @@ from component_lasso.cli.flags import (
 from component_lasso.cli.output import NOTES, deliver, note, print_json
 from component_lasso.cli.studies import load_studies, row_arguments, targets_and_event
 from component_lasso.cli.summary import print_summary
-from component_lasso.runtime.notes import collected_doubts, without_effect
-from component_lasso.runtime.wording import nearest
+from component_lasso.runtime.notes import collected_doubts
 
 if TYPE_CHECKING:
     from component_lasso.clustering.tree import FeatureTree
@@ -84,8 +83,7 @@ def fit(
         studies = load_studies(
             data, joining, describing, reading, outputs, searching.max_memory, pooling
         )
-        if not searching.preprocess:
-            doubt_counts(next(iter(studies.by_target.values())))
+        doubt_counts(next(iter(studies.by_target.values())), searching.preprocess)
     notes = list(NOTES.given)
 
     from component_lasso.estimators.catalogue import tuned_class
@@ -95,10 +93,11 @@ def fit(
     from component_lasso.report.drivers import find_drivers
     from component_lasso.report.summary import as_document
     from component_lasso.storage.estimators import save_record
+    from component_lasso.studies.columns import check_positive_class
 
     is_asked = report is not None or bool(assess)
     for study in studies.by_target.values():  # to fail before the long work
-        _check_positive_class(study, describing)
+        check_positive_class(study.y, describing.family, describing.positive_class)
         if is_asked and not is_joint:
             dataset_of(study, describing.family).outer_folds(searching.folds, searching.seed)
 
@@ -160,19 +159,6 @@ def fit(
             print_json({"model": str(model_path), **as_document(shown, 25), "notes": own_notes})
         else:
             print_summary(shown, 5)
-
-
-def _check_positive_class(study: "Study", describing: Describing) -> None:
-    if (label := describing.positive_class) is None:
-        return
-    classes = sorted({*map(str, study.y)}) if describing.family.endswith("nomial") else []
-    if len(classes) != 2:
-        without_effect("positive_class", "unless the outcome is one of two classes")
-    elif label not in classes:
-        raise ValueError(
-            f"--positive-class must be {' or '.join(classes)}, not {label!r}."
-            + nearest(label, classes)
-        )
 
 
 def _name_positive_class(record: "FittedModel", label: str | None) -> None:

@@ -4,21 +4,23 @@ Both are judged by each row's nearest neighbours. Relatives and dense spectra ar
 too, so nearness alone is never enough: copies stand apart from the rest of their neighbourhood.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from component_lasso.features.columns import dense_columns
 from component_lasso.features.named import Checked
-from component_lasso.features.replicates import codes_of, first_rows, joined_codes
+from component_lasso.features.replicates import first_rows, joined_codes
 from component_lasso.runtime.arrays import Array, chunks, spaced
 
 # Distances are measured on evenly spaced features, within these bounds on memory and time.
 _MOST_FEATURES, _MOST_VALUES, _MOST_PAIRS = 1000, 10_000_000, 400_000_000
 _PAIRS_AT_ONCE = 1 << 20
-_NEIGHBOURS, _STRIDE = 40, 5
-# Copies are at most half as far apart as other samples. Full sibs are 0.7 as far as strangers.
-_GAP = 0.5
+_FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS, _MOST_DISTANCES, _STRIDE = 40, 400, 4_000_000, 5
+# A set of more rows than this is as likely a family or a class, so its gap is squared.
+_LARGE_SET = 20
+# Offset, slope and gain are worth a second look if they make this share of the rows' variance.
+_SCATTER = 0.1
 _FALSE_DISCOVERIES = 0.05
 # The chance that any other sign is seen in a study where it means nothing.
 FALSE_ALARMS = 0.001
@@ -36,61 +38,66 @@ class Neighbourhood:
     distances: Array  # (rows, count)
 
     @classmethod
-    def of(cls, X: Checked, features: Array) -> "Neighbourhood | None":
-        """Measure on these features of X, or give None if there is too little to measure."""
-        n_rows = X.shape[0]
-        values = dense_columns(X, spaced(features, min(_MOST_FEATURES, _MOST_VALUES // n_rows + 1)))
-        lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
-        varies = highest > lowest
-        if n_rows < FEWEST_SAMPLES or not varies.any():
-            return None
-        values = values[:, varies]
-        values -= np.nanmean(values, axis=0)
-        values /= (highest - lowest)[varies]
-        neighbours, distances = _nearest(values, min(_NEIGHBOURS, n_rows - 1))
-        return cls(values, neighbours, np.maximum(distances, _resolution(values)))
+    def of(cls, values: Array) -> "Neighbourhood":
+        n_rows = len(values)
+        wanted = min(n_rows // 4, _MOST_NEIGHBOURS, _MOST_DISTANCES // n_rows)
+        neighbours, distances = _nearest(values, min(max(wanted, _FEWEST_NEIGHBOURS), n_rows - 1))
+        return cls(values, neighbours, distances)
 
-    def copies(self) -> Array:
-        """Give each row a code, which it shares with the rows that are set apart with it."""
+    def set_apart(self, gap: float) -> tuple[Array, Array]:
+        """Find the sets of rows that are at most `gap` times as far apart as from any other row.
+
+        Give each row's set as a code, and the nearest row beyond its gap.
+        """
         distances, n_rows = self.distances, len(self.distances)
         most = max(distances.shape[1] // 2, 1)
         ratios = distances[:, :most] / distances[:, 1 : most + 1]
+        ratios[(np.arange(most) >= _LARGE_SET) & (ratios >= gap**2)] = 1
         rows, last = np.arange(n_rows), ratios.argmin(axis=1)
         # Among rows scattered evenly in d dimensions, the k-th neighbour is under r times as far as
         # the next with a chance of r ** (k d).
         counts = last + 1
-        chances = ratios[rows, last] ** (counts * _dimensions(distances))
+        chances = ratios[rows, last] ** (counts * _dimensions(distances[:, :_FEWEST_NEIGHBOURS]))
         chances *= counts * (counts + 1)  # for having tried every k; the reciprocals sum to 1
-        has_gap = (ratios[rows, last] < _GAP) & _are_discoveries(chances)
+        has_gap = (ratios[rows, last] < gap) & _are_discoveries(chances)
         # A small cluster far from the rest has a gap too, but its members are as far apart as ever.
-        usual = np.median(distances[rows, np.where(has_gap, last + 1, 0)])
-        has_copies = has_gap & (distances[rows, last] < _GAP * usual)
+        beyond = np.where(has_gap, last + 1, 0)
+        has_copies = has_gap & (distances[rows, last] < gap * np.median(distances[rows, beyond]))
         is_link = has_copies[:, None] & (np.arange(most) <= last[:, None])
-        is_link &= has_copies[self.neighbours[:, :most]]
-        return joined_codes(n_rows, np.nonzero(is_link)[0], self.neighbours[:, :most][is_link])
+        # Both rows of a link must see the gap, unless several rows lie within it.
+        is_link &= has_copies[self.neighbours[:, :most]] | (counts[:, None] > 2)
+        codes = joined_codes(n_rows, np.nonzero(is_link)[0], self.neighbours[:, :most][is_link])
+        return codes, self.neighbours[rows, beyond]
 
-    def sharing_outcomes(self, y: Array, known: Array) -> Array:
-        """Give scans of one sample a code, where they have its lab value but too much noise.
+    def purity(self, codes: Array) -> float:
+        """Give the share of a row's nearest rows that have its code, of as many as could."""
+        is_counted = np.arange(self.neighbours.shape[1]) < np.bincount(codes)[codes, None] - 1
+        are_mates = codes[self.neighbours] == codes[:, None]
+        return float(np.sum(are_mates & is_counted) / max(is_counted.sum(), 1))
 
-        Rows that tie in y by chance are no more alike than rows whose y is merely next in order.
-        y is (rows, outcomes). `known` codes the copies that were found already, which are no
-        further evidence.
+    def relative_spread(self, codes: Array) -> float:
+        """Give the distance between rows with one code, over that between any two rows."""
+        leaders = first_rows(codes)[codes]
+        if not (rows := np.flatnonzero(leaders != np.arange(codes.size))).size:
+            return 1.0
+        within = np.nan_to_num(self.values[rows] - self.values[leaders[rows]])
+        return float(np.sqrt(np.mean(within**2) / np.mean(2 * np.nan_to_num(self.values) ** 2)))
+
+    def ties_are_alike(self, ties: Array, y: Array, rows: Array) -> bool:
+        """Whether these rows, where they tie in y, are more alike than where y is next in order.
+
+        Rows that tie by chance are not. y is (all rows, outcomes), and `ties` codes its values.
         """
-        apart = np.arange(len(y))
-        ties = codes_of(map(np.ndarray.tobytes, y))
-        # A value that many rows have is a class, a score or a limit of detection.
-        is_common = np.bincount(ties)[ties] > _NEIGHBOURS / 2
-        ties = codes_of(np.where(is_common, -1 - apart, ties).tolist())
-        rows = first_rows(known)
+        from scipy.special import bdtrc
+
+        rows = np.random.default_rng(0).permutation(rows)  # rows that follow each other are alike
         rows = rows[np.lexsort((ties[rows], *y[rows].T))]
         is_tied = ties[rows[1:]] == ties[rows[:-1]]
         steps = np.mean(np.nan_to_num(np.diff(self.values[rows], axis=0)) ** 2, axis=1)
         # Each set of tied rows is one trial: its last step inside, against its step to the next.
         ends = np.flatnonzero(is_tied[:-1] & ~is_tied[1:])
         wins, trials = np.count_nonzero(steps[ends] < steps[ends + 1]), ends.size
-        # Hoeffding's bound on the chance of so many wins, if each were a toss of a coin.
-        is_clear = 2 * (wins - trials / 2) ** 2 > -np.log(FALSE_ALARMS) * trials
-        return ties if is_clear and wins > 0.8 * trials else apart
+        return bool(wins > 0.8 * trials and bdtrc(wins - 1, trials, 0.5) < FALSE_ALARMS)
 
     def far_rows(self) -> Array:
         """List the rows that are far from all others, the farthest first."""
@@ -98,6 +105,45 @@ class Neighbourhood:
         reach = self.distances[:, min(self.distances.shape[1] - 1, len(self.values) // 20 + 1)]
         count = np.count_nonzero(reach > _FAR * np.quantile(reach, 0.9))
         return np.argsort(-reach, kind="stable")[:count]
+
+
+def neighbourhoods(X: Checked, features: Array) -> list[Neighbourhood]:
+    """Measure on these features as they are and, where it matters, without each row's scatter.
+
+    Two scans of one sample can differ in their baseline far more than two samples do in their
+    peaks, and a model sees past that. The list is empty if there is too little to measure.
+    """
+    n_rows = X.shape[0]
+    features = spaced(features, min(_MOST_FEATURES, _MOST_VALUES // n_rows + 1))
+    raw = dense_columns(X, features)
+    if n_rows < FEWEST_SAMPLES or not (values := _over_ranges(raw)).size:
+        return []
+    views = [values]
+    if values.shape[1] >= _LARGE_SET and (corrected := _without_scatter(raw)) is not None:
+        views.append(_over_ranges(corrected))
+    resolution, found = _resolution(values), (Neighbourhood.of(v) for v in views if v.size)
+    return [replace(each, distances=np.maximum(each.distances, resolution)) for each in found]
+
+
+def _over_ranges(values: Array) -> Array:
+    """Centre the features that vary, and divide each by its range."""
+    ranges = np.fmax.reduce(values) - np.fmin.reduce(values)
+    values = values[:, ranges > 0]
+    return (values - np.nanmean(values, axis=0)) / ranges[ranges > 0]
+
+
+def _without_scatter(raw: Array) -> Array | None:
+    """Take out each row's offset, slope and gain, or give None if those hardly differ."""
+    raw = raw[:, ~np.isnan(raw).all(axis=0)]
+    means = np.nanmean(raw, axis=0)
+    centred = np.nan_to_num(raw - means)
+    basis = np.linalg.qr(np.c_[np.ones(means.size), np.arange(means.size), means])[0]
+    if np.sum((centred @ basis) ** 2) < _SCATTER * np.sum(centred**2):
+        return None
+    filled, line = centred + means, basis[:, :2]
+    shapes = filled - filled @ line @ line.T
+    lengths = np.linalg.norm(shapes, axis=1, keepdims=True)
+    return np.where(np.isnan(raw), np.nan, shapes / np.where(lengths > 0, lengths, 1))
 
 
 def _dimensions(distances: Array) -> float:

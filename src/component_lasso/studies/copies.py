@@ -12,7 +12,12 @@ from itertools import compress
 import numpy as np
 
 from component_lasso.features.named import Checked, Features
-from component_lasso.features.neighbours import FALSE_ALARMS, FEWEST_SAMPLES, Neighbourhood
+from component_lasso.features.neighbours import (
+    FALSE_ALARMS,
+    FEWEST_SAMPLES,
+    Neighbourhood,
+    neighbourhoods,
+)
 from component_lasso.features.replicates import codes_of, first_rows, merged_codes
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.notes import doubt
@@ -25,8 +30,15 @@ _NAMES_A_SAMPLE = re.compile(
     r"|cultivar|clone)[ ._-]?(id|name|no|code)?|i?id|name|taxa"
 )
 _MAY_NAME_A_SAMPLE = re.compile(r"(?i:.*[ ._-]id|.*(name|code|tag))|.*[a-z]I[Dd]")
-# What follows a sample's name in the name of one of its scans: _a, -2, .rep1, (3).
-_SCAN_SUFFIX = re.compile(r"[\W_]+[^\W_]+\W*$|(?<=\d)[a-zA-Z]$")
+# What follows a sample's name in the name of one of its scans: _a, -2, .rep1, (3), b, rep1.
+_SCAN_SUFFIX = re.compile(r"[\W_]+[^\W_]+\W*$|(?<=\d)[a-zA-Z]+\d*$")
+# Full sibs are 0.7 as far apart as strangers, and nearer than that to the nearest stranger. Rows
+# are copies if they are nearer than any sibs or, if they also share their outcome, about as near.
+_GAP, _SPREAD, _GAP_WITH_ONE_OUTCOME = 0.5, 0.6, 0.85
+# A rule must hold for this share of the rows, which leaves room for a few wrong records.
+_NEARLY_ALL = 0.9
+# An outcome that more rows have is a class, a score or a limit of detection.
+_MOST_TIES = 20
 
 
 @dataclass(frozen=True)
@@ -58,6 +70,8 @@ def measure_likeness(
     places = codes_of(ids)
     firsts = first_rows(places)  # one row stands for each ID
     y, known = y.reshape(len(y), -1)[firsts], np.arange(firsts.size)
+    outcomes = codes_of(map(np.ndarray.tobytes, y))
+    views = neighbourhoods(X if firsts.size == len(ids) else X[firsts], features)
     copies: dict[str, Array] = {}
 
     def add(evidence: str, codes: Array) -> None:
@@ -65,36 +79,78 @@ def measure_likeness(
         if (merged := merged_codes(known, codes)).max() < known.max():
             known, copies[evidence] = merged, merged[places]
 
-    for name, labels in columns.items():
+    for name, labels in {**_id_like_features(X, features), **columns}.items():
         codes = codes_of(
             k if label is None else label for k, label in zip(places, labels, strict=True)
         )
         if codes.max() + 1 < FEWEST_SAMPLES or not np.array_equal(codes, codes[firsts][places]):
             continue
-        if _NAMES_A_SAMPLE.fullmatch(name) or (
-            _MAY_NAME_A_SAMPLE.fullmatch(name) and _decide_the_outcome(codes[firsts], y, known)
+        is_id_like = bool(_MAY_NAME_A_SAMPLE.fullmatch(name))
+        if _NAMES_A_SAMPLE.fullmatch(name) or _name_samples(
+            codes[firsts], outcomes, views, known, is_id_like=is_id_like
         ):
             add(f"they share a value of {name}", codes[firsts])
-    near = Neighbourhood.of(X if firsts.size == len(ids) else X[firsts], features)
-    if near is not None:
-        add("their values are nearly the same", near.copies())
-        add("they share an outcome and are alike", near.sharing_outcomes(y, known))
+    for view in views:
+        add("their values are nearly the same", view.set_apart(_GAP)[0])
+    rare_ties = np.where(np.bincount(outcomes)[outcomes] > _MOST_TIES, -1 - firsts, outcomes)
+    for view in views:
+        if view.ties_are_alike(rare_ties, y, first_rows(known)):
+            add("they share an outcome and are alike", codes_of(rare_ties.tolist()))
+        codes, beyond = view.set_apart(_GAP_WITH_ONE_OUTCOME)
+        # Where the features tell the outcome, the next row shares it too, and that is no sign.
+        has_mates = np.bincount(codes)[codes] > 1
+        chance = (np.sum((outcomes == outcomes[beyond])[has_mates]) + 1) / (has_mates.sum() + 2)
+        if _decide_the_outcome(codes, outcomes, known, chance):
+            add("they share an outcome and are alike", codes)
     stems = codes_of(_SCAN_SUFFIX.sub("", ids[row]) or ids[row] for row in firsts)
-    if stems.max() + 1 >= FEWEST_SAMPLES and _decide_the_outcome(stems, y, known):
-        add("they share an outcome and the start of their names", stems)
-    return Likeness(ids, copies, [] if near is None else [ids[k] for k in firsts[near.far_rows()]])
+    if stems.max() + 1 >= FEWEST_SAMPLES and _name_samples(
+        stems, outcomes, views, known, is_id_like=True
+    ):
+        add("they share the start of their names", stems)
+    return Likeness(ids, copies, [ids[k] for k in firsts[views[0].far_rows()]] if views else [])
 
 
-def _decide_the_outcome(codes: Array, y: Array, known: Array) -> bool:
-    """Whether rows with one code always have one outcome, beyond any chance."""
+def _id_like_features(X: Checked, features: Array) -> dict[str, Labels]:
+    """Give the values of the features that are headed like an ID, as a patient's number is."""
+    if not isinstance(X, Features):
+        return {}
+    headings = _NAMES_A_SAMPLE, _MAY_NAME_A_SAMPLE
+    plain = (k for k in features.tolist() if X.variants[k] is None)
+    found = [k for k in plain if any(each.fullmatch(X.names[k]) for each in headings)]
+    return {
+        X.names[k]: [None if np.isnan(value) else str(value) for value in values.tolist()]
+        for k, values in zip(found, X.to_numpy(found).T, strict=True)
+        if np.all(np.nan_to_num(values) % 1 == 0)
+    }
+
+
+def _name_samples(
+    codes: Array, outcomes: Array, views: list[Neighbourhood], known: Array, *, is_id_like: bool
+) -> bool:
+    """Whether the rows with one code are one sample. It takes two signs, so a family is not."""
+    decide = _decide_the_outcome(codes, outcomes, known)
+    if decide and is_id_like:
+        return True
+    return any(
+        view.purity(codes) >= _NEARLY_ALL and (decide or view.relative_spread(codes) < _SPREAD)
+        for view in views
+    )
+
+
+def _decide_the_outcome(codes: Array, outcomes: Array, known: Array, chance: float = 0) -> bool:
+    """Whether rows with one code nearly always have one outcome, beyond any chance.
+
+    Two rows share it with at least this `chance` anyway. `known` codes the copies that were found
+    already, which are no further evidence.
+    """
+    from scipy.special import bdtrc
+
     rows = first_rows(known)
-    codes = codes_of(codes[rows].tolist())
-    values = codes_of(map(np.ndarray.tobytes, y[rows]))
-    firsts = first_rows(codes)
-    if not np.array_equal(values, values[firsts][codes]):
-        return False
-    chances = np.delete(np.bincount(values)[values] / values.size, firsts)
-    return bool(np.log(chances).sum() < np.log(FALSE_ALARMS))
+    rows = rows[np.argsort(codes[rows], kind="stable")]
+    is_pair = codes[rows[1:]] == codes[rows[:-1]]
+    hits, pairs = np.sum(is_pair & (outcomes[rows[1:]] == outcomes[rows[:-1]])), is_pair.sum()
+    chance = max(chance, np.sum((np.bincount(outcomes[rows]) / rows.size) ** 2))
+    return bool(hits >= _NEARLY_ALL * pairs > 0 and bdtrc(hits - 1, pairs, chance) < FALSE_ALARMS)
 
 
 def holding_out_copies(
@@ -105,7 +161,8 @@ def holding_out_copies(
     Where that would leave too little to hold out, the groups stay, and a doubt is raised.
     """
     ids = likeness.ids
-    for evidence, samples in likeness.copies.items():
+    for evidence, sets in likeness.copies.items():
+        samples = sets if classes is None else _without_whole_classes(sets, classes)
         before = codes_of(ids if groups is None else groups.tolist())
         after = merged_codes(before, samples)
         if after.max() == before.max():
@@ -128,6 +185,13 @@ def holding_out_copies(
             )
             break
     return groups
+
+
+def _without_whole_classes(samples: Array, classes: Array) -> Array:
+    """Break up a set that is all of its class: that is a class which stands well apart."""
+    labels = codes_of(classes.tolist())
+    is_whole = ~_straddles(labels, samples) & ~_straddles(samples, labels)
+    return codes_of(np.where(is_whole, -1 - np.arange(samples.size), samples).tolist())
 
 
 def _straddles(samples: Array, groups: Array) -> Array:

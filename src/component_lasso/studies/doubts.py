@@ -21,8 +21,8 @@ _FAR = 6
 _SKEWED = 2
 # A column must explain this share of the variance between records, and may have so many levels.
 _MUCH, _MOST_LEVELS = 0.25, 100
-# Read counts are many columns, and their totals differ much if the deciles are this far apart.
-_FEWEST_COUNTED, _UNEVEN_DEPTH = 20, 2
+# Read counts are many columns, mostly whole. Depths differ if their deciles are so far apart.
+_FEWEST_COUNTED, _WHOLE, _UNEVEN_DEPTH = 20, 0.75, 1.4
 
 
 def far_out(values: Array) -> Array:
@@ -117,30 +117,39 @@ def doubt_unused_columns(
             shares[name] = 1 - left / (total / freedom)
     if named := sorted((name for name in shares if shares[name] > _MUCH), key=lambda n: -shares[n]):
         listed = examples([f"{name} ({shares[name]:.0%})" for name in named])
+        first = named[0]
+        are_numbers = all(label is None or label.isdigit() for label in columns[first])
         flags = ["environment", "covariates"] if may_pool else ["covariates"]
+        mend = " or ".join(setting(flag, first) for flag in flags)
+        mend += f" with {setting('categorical', first)}" if are_numbers else ""
         doubt(
             f"Unused columns explain much of the difference between a sample's records of "
-            f"{target}: {listed}. If {named[0]} is a site, year or treatment, add "
-            f"{' or '.join(setting(flag, named[0]) for flag in flags)}.",
+            f"{target}: {listed}. If {first} is a site, year or treatment, add {mend}. If it is "
+            f"another trait, add {setting('ignore', first)}.",
             target=target,
         )
 
 
-def doubt_raw_counts(X: Checked, features: Array) -> None:
-    """Say so if these features look like counts of reads, sequenced to very different depths."""
-    if features.size < _FEWEST_COUNTED:
+def doubt_raw_counts(
+    X: Checked, features: Array, preprocess: str | Sequence[str] | None = None
+) -> None:
+    """Say so if these features look like counts of reads, sequenced to different depths."""
+    steps = [preprocess] if isinstance(preprocess, str) else preprocess or ()
+    if features.size < _FEWEST_COUNTED or {"snv", "msc"} & {*steps}:  # these remove the depth
         return
     part = X[spaced(np.arange(X.shape[0]), 1000)]
     glimpse = np.nan_to_num(dense_columns(part, spaced(features, 200)))
     if glimpse.max() <= 2 * CODINGS[-1][1]:  # genotype calls, or scores
         return
-    totals, wholes = np.zeros(part.shape[0]), 0
+    # Estimated counts, as of transcripts, are whole except where reads are shared.
+    counted = glimpse[glimpse != 0]
+    if np.mean(counted < 0) > 0.01 or np.mean(counted % 1 == 0) < _WHOLE:
+        return
+    totals = np.zeros(part.shape[0])
     for tile in tiles(features.size, part.shape[0]):
-        values = np.nan_to_num(dense_columns(part, features[tile]))
-        wholes += int(np.all(values == np.round(np.abs(values)), axis=0).sum())
-        totals += values.sum(axis=1)
+        totals += np.nansum(dense_columns(part, features[tile]), axis=1)
     low, high = np.quantile(totals, [0.1, 0.9])
-    if wholes >= 0.95 * features.size and high > _UNEVEN_DEPTH * low:
+    if high > _UNEVEN_DEPTH * low:
         doubt(
             f"The features look like raw read counts, and the samples' totals differ much: mostly "
             f"{low:,.0f} to {high:,.0f}. The model may be learning the depth of sequencing. Divide "

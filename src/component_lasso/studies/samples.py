@@ -100,11 +100,8 @@ class Samples:
     def has(self, name: str) -> bool:
         return any(link.table.find(name) is not None for link in self._links)
 
-    def spare_columns(self) -> dict[str, list[str | None]]:
-        """The labels of each column that has no role, and is no feature.
-
-        `identifiers.is_id_like` tells which of them are IDs by their names.
-        """
+    def spare_columns(self, ignored: Sequence[str] = ()) -> dict[str, list[str | None]]:
+        """Give the labels of each column that has no role and is no feature, and of these too."""
         spare: dict[str, list[str | None]] = {}
         for link in self._links:
             table = link.table
@@ -112,7 +109,7 @@ class Samples:
             for column in link.unused[:_MOST_SPARE_COLUMNS]:
                 if column not in taken and (name := table.names[column]) and name not in spare:
                     spare[name] = _first_labels(table, column, link.members)
-        return spare
+        return spare | {name: self.written(name) for name in ignored[:_MOST_SPARE_COLUMNS]}
 
     def written(self, name: str) -> list[str | None]:
         """Return a column as text, from the first of any replicates, without a note or a check."""

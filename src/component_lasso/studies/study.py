@@ -147,7 +147,8 @@ def studies_of(samples: Samples, roles: Roles, options: ReadOptions) -> Studies:
     spare = samples.spare_columns()
     features = np.arange(samples.features.shape[1])
     responses = np.hstack([_as_numbers(y, present)[is_used] for y, present in targets.values()])
-    likeness = measure_likeness(samples.features, features, responses, spare)
+    may_be_ids = samples.spare_columns(roles.ignore)
+    likeness = measure_likeness(samples.features, features, responses, may_be_ids)
     doubt_far_samples(likeness.far_samples)
     for name, (y, present) in targets.items():
         _doubt_records(samples, roles, name, y, present[is_used], spare)
@@ -186,22 +187,27 @@ def _as_numbers(y: Array, present: Array) -> Array:
 def _doubt_records(
     samples: Samples, roles: Roles, target: str, y: Array, has: Array, spare: dict[str, Labels]
 ) -> None:
-    """Look for slips in a numeric target, whose values y belong to the records that `has` marks."""
-    if roles.kind.most_classes:
-        return
+    """Look for slips in a target, whose values y belong to the records that `has` marks."""
+    if (weights := complete_numbers(samples, roles.weights)) is not None:
+        y, has = y[weights[has] > 0], has & (weights > 0)
     ids = [*compress(samples.features.ids, has)]
     places = [""] * len(ids)
     if roles.environment is not None:
         places = [place or "" for place in compress(samples.labels(roles.environment), has)]
     if roles.kind.has_events:
         y = y[:, -2]
-    for place in dict.fromkeys(places):
+    elif roles.kind.most_classes:  # the commonest class, against the others
+        codes = codes_of(y.tolist())
+        y = 1.0 * (codes == np.bincount(codes, minlength=1).argmax())
+    for place in [] if roles.kind.most_classes else dict.fromkeys(places):
         rows = np.flatnonzero(np.array(places) == place)
         own = [ids[row] for row in rows]
         doubt_outcomes(
             own, y[rows], target, place=place, is_measurement=roles.kind.is_least_squares
         )
     if spare and len(set(ids)) < len(ids) and not roles.kind.has_events:
+        if (offset := complete_numbers(samples, roles.offset)) is not None:
+            y = y * np.exp(np.maximum(offset.min() - offset[has], -700))  # rates, in some unit
         used = [compress(samples.labels(name), has) for name in roles.all_covariates]
         alike = codes_of(zip(ids, places, *used, strict=True))
         columns = {name: [*compress(labels, has)] for name, labels in spare.items()}
