@@ -1,15 +1,26 @@
 """The searches behind a joint model, and their recombination."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 
 from component_lasso.estimators.base import Training
+from component_lasso.estimators.group_levels import (
+    CLEAR_LEAD,
+    is_better_within,
+    note_fit_within_groups,
+    search_lead,
+    without_levels,
+)
 from component_lasso.estimators.regression import ComponentLassoCV
 from component_lasso.estimators.tuned import Tuned
+from component_lasso.families.gaussian import Gaussian
+from component_lasso.families.outcome import Outcome
+from component_lasso.features.columns import dense_columns
 from component_lasso.features.named import MatrixLike
 from component_lasso.recombine import environments
 from component_lasso.runtime.arrays import Array
@@ -36,21 +47,46 @@ class _Search(ComponentLassoCV):
         self.coefs = np.array([*by_fold, whole]) * folds.whole.penalised
         self.splits, self.matrix = splits, folds.whole.centred
         self.covariates = folds.whole.null.covariates
+        self.lead = search_lead(folds, result)
         return folds, result
 
 
 @dataclass(frozen=True)
 class Joint:
-    mean: ComponentLassoCV
+    mean: _Search
     coef: Array
     intercept: Array
     weights: Array
     covariance: Array
     residual_sizes: Array  # of all the environments, each in its own standard deviations
     spread: float
+    leads: Array  # of each environment's own search over its mean, in standard errors
 
 
 def fit_jointly(
+    model: Tuned, X: MatrixLike, Y: Array, weights: Array, groups: ArrayLike | None
+) -> Joint:
+    """Fit the records Y as they are or, if the groups' levels swamp them, without those."""
+    joint = _fit_records(model, X, Y, weights, groups)
+    is_unclear = joint.leads < CLEAR_LEAD
+    if groups is None or not is_unclear.any():
+        return joint
+    covariates, centred = dense_columns(joint.mean._prepared(X), joint.mean.covariates), Y.copy()
+    for k in np.flatnonzero(is_unclear):
+        outcome = Outcome.of(Y[:, k], weights[:, k])
+        within = without_levels(Gaussian(), outcome, covariates, np.asarray(groups))
+        centred[:, k] = (within or outcome).y
+    if np.array_equal(centred, Y, equal_nan=True):
+        return joint
+    again = _fit_records(clone(model).set_params(checkpoint=None), X, centred, weights, groups)
+    if not any(map(is_better_within, joint.leads[is_unclear], again.leads[is_unclear])):
+        return joint
+    note_fit_within_groups()
+    # A new group's levels are unknown, so they stay in the residuals.
+    return replace(again, covariance=joint.covariance, residual_sizes=joint.residual_sizes)
+
+
+def _fit_records(
     model: Tuned, X: MatrixLike, Y: Array, weights: Array, groups: ArrayLike | None
 ) -> Joint:
     levels, scales = np.nanmean(Y, axis=0), np.nanstd(Y, axis=0)
@@ -98,6 +134,7 @@ def fit_jointly(
         environments.correlations(residuals.T) * np.outer(spreads * gains, spreads * gains),
         np.sort(np.concatenate([each / s for each, s in zip(sizes, spreads, strict=True)])),
         float(matrix.combination(coef).std(axis=0).max()),
+        np.array([search.lead for search in searches[:-1]]),
     )
 
 

@@ -1,45 +1,98 @@
-"""Groups whose means differ for reasons that the features do not show, such as site or season.
+"""Groups whose levels differ for reasons that the features do not show, such as site or season.
 
 Held out whole, such groups swamp a search: their levels make every candidate look as bad as the
-mean. Least squares then searches again, on the differences within the groups.
+mean. The search is then repeated on the differences within the groups.
 """
 
+import logging
 from dataclasses import replace
 
 import numpy as np
 
+from component_lasso.estimators.null_fit import null_predictor
+from component_lasso.families.base import Family
+from component_lasso.families.losses import at_zero, deviances, loss_of
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.replicates import codes_of
 from component_lasso.runtime.arrays import Array
+from component_lasso.search.conclusion import SearchResult
+from component_lasso.search.folds import Folds
+from component_lasso.search.scoring import fold_errors
+from component_lasso.search.track import standard_error
 
-# The groups' levels must make this share of the variance to be worth a second search.
-_MUCH = 0.25
+# A search stands if it leads by so many standard errors. A smaller lead is often a lucky guess
+# at a few levels.
+CLEAR_LEAD = 3
+# The levels must add this share of the noise to the deviance, to be worth a second search.
+_MUCH = 0.2
+# A group with one class, or no event, has no finite level, so log odds and rates get a prior.
+_PRIOR_VARIANCE = 9
+_NEWTON_STEPS = 20
 
 
-def without_levels(outcome: Outcome, covariates: Array, groups: Array) -> Outcome | None:
-    """Take each group's level out of y, or give None if the levels hardly differ.
+def without_levels(
+    family: Family, outcome: Outcome, covariates: Array, groups: Array
+) -> Outcome | None:
+    """Allow for each group's level in the outcome, or give None if the levels hardly differ.
 
-    A level is the group's mean of what the `covariates`, as (rows, covariates), leave of y.
+    A level is what a group adds to the fit of the `covariates`, which are (rows, covariates).
+    Least squares takes it off y, and other families put it in the offset.
     """
-    rows, codes = outcome.weights > 0, codes_of(groups.tolist())
-    root, shares = np.sqrt(outcome.shares), outcome.shares
-    means = np.nan_to_num(covariates).sum(axis=0) / np.maximum(
-        np.sum(~np.isnan(covariates), axis=0), 1
-    )
-    free_terms = np.c_[np.ones(rows.size), np.nan_to_num(covariates - means)]
-    left = outcome.y - free_terms @ np.linalg.lstsq(free_terms * root[:, None], outcome.y * root)[0]
-    levels = (np.bincount(codes, shares * left) / np.maximum(np.bincount(codes, shares), 1e-300))[
-        codes
-    ]
+    rows = np.flatnonzero(outcome.weights)
+    own, codes = outcome.take(rows), codes_of(groups[rows].tolist())
     # In a group of one or two, the level takes most of what there is.
-    if (freedom := 1 - np.unique(codes[rows]).size / rows.sum()) <= 0.5:
+    if (freedom := 1 - (codes.max() + 1) / rows.size) <= 0.5:
         return None
-    within, total = shares @ (left - levels) ** 2 / freedom, shares @ left**2
-    if not 1e-12 * total < within < (1 - _MUCH) * total:
+    baseline = null_predictor(family, outcome, covariates, rows, rows).T
+    levels = np.zeros((family.n_outputs, len(outcome.y)))
+    levels[:, rows] = _levels(family, own, baseline, codes)
+    both = np.stack([baseline, baseline + levels[:, rows]])
+    total, within = deviances(family, own, both) @ own.shares
+    noise = within / freedom if family.is_least_squares else 1
+    if not 1e-12 * total < noise < (total - within) / (1 - freedom + _MUCH):
         return None
-    return replace(outcome, y=outcome.y - levels)
+    if family.is_least_squares:
+        return replace(outcome, y=outcome.y - levels[0])
+    offset = levels + outcome.offset
+    return replace(outcome, offset=offset[0] if family.n_outputs == 1 else offset.T)
 
 
-def shows_a_gain(null_error: float, error: float, standard_error: float) -> bool:
-    """Whether a tuning error is below that without features by more than its standard error."""
-    return error < null_error - standard_error
+def _levels(family: Family, outcome: Outcome, baseline: Array, codes: Array) -> Array:
+    """Fit a constant for each group beside the `baseline`. Both are (outputs, rows)."""
+    levels = np.zeros((family.n_outputs, codes.max() + 1))
+    prior = 0 if family.is_least_squares else 1 / (_PRIOR_VARIANCE * outcome.size)
+    for _ in range(1 if family.is_least_squares else _NEWTON_STEPS):
+        loss = loss_of(family, outcome, baseline + levels[:, codes])
+        slope, curvature = (
+            np.array([np.bincount(codes, values) for values in by_output])
+            for by_output in (at_zero(loss, "residual"), at_zero(loss, "diagonal"))
+        )
+        step = (slope - prior * levels) / (curvature + prior)
+        levels += step if family.is_least_squares else step.clip(-1, 1)
+    return levels[:, codes]
+
+
+def search_lead(folds: Folds, result: SearchResult) -> float:
+    """Give the `lead` of a search's choice over the intercept and covariates alone."""
+    nothing = np.zeros((1, 1, *folds.null_predictor.shape))
+    null_errors = fold_errors(folds, nothing, np.ones(1, bool), None)[0][0, 0]
+    errors = [result.table[f"split{k}_error"][result.best] for k in range(null_errors.size)]
+    return lead(null_errors - errors, folds.shares)
+
+
+def lead(gains: Array, shares: Array) -> float:
+    """Give the folds' mean gain in standard errors. `shares` are theirs of the weight."""
+    with np.errstate(over="ignore"):
+        return float(gains @ shares / np.maximum(standard_error(gains, shares), 1e-300))
+
+
+def is_better_within(first_lead: float, second_lead: float) -> bool:
+    """Whether the search within groups has a standard error's lead, or more than the first had."""
+    return second_lead > min(max(first_lead, 0), 1)
+
+
+def note_fit_within_groups() -> None:
+    logging.getLogger("component_lasso").warning(
+        "The groups' means differ for reasons that the features do not predict. So the model is "
+        "fitted to the differences within groups, and predicts for an average one."
+    )

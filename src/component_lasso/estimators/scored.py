@@ -32,6 +32,6 @@ class Scored(Tuned):
         def score(outcome: Outcome, predictor: Array) -> float:
             y = self._as_given(outcome.y)
             weights = {"sample_weight": outcome.weights} if np.ptp(outcome.weights) else {}
-            return float(scorer(stand_in, (predictor + outcome.offset).T, y, **weights))
+            return float(scorer(stand_in, (predictor + outcome.offset.T).T, y, **weights))
 
         return score

@@ -20,6 +20,7 @@ from component_lasso.families.cox import Cox, follow_up
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.notes import without_effect
 from component_lasso.runtime.wording import examples
 
 
@@ -34,6 +35,8 @@ class _Survival(Base):
         if isinstance(y, Stratified):
             labels, codes = np.unique(y.strata, return_inverse=True)
         if reset:
+            if not self.fit_intercept:
+                without_effect("fit_intercept", "on survival, which has a baseline hazard instead")
             self.__dict__.pop("strata_", None)
             if codes is not None:
                 self.strata_ = labels

@@ -17,7 +17,13 @@ from component_lasso.design.spread import lacks_carriers
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, planning, preprocess
 from component_lasso.estimators.base import Base, Training
-from component_lasso.estimators.group_levels import shows_a_gain, without_levels
+from component_lasso.estimators.group_levels import (
+    CLEAR_LEAD,
+    is_better_within,
+    note_fit_within_groups,
+    search_lead,
+    without_levels,
+)
 from component_lasso.estimators.splits import Splits, tuning_folds
 from component_lasso.features.columns import dense_columns
 from component_lasso.features.named import Features, MatrixLike
@@ -125,12 +131,11 @@ class Tuned(Base):
                     errors[k] = ridge._search(prepare(steps), splits, validation, workers)[1].error
                 training = prepare(chains[errors.argmin()])
             folds, result = self._search(training, splits, validation, workers, progress)
-            if self._family().is_least_squares and not validates and not _has_gain(folds, result):
-                again = self._search_within_groups(training, groups, splits, workers, progress)
-                if again is not None and _has_gain(*again):
-                    # A new group's level is unknown, so the intervals stay as wide.
-                    folds, result = again[0], replace(again[1], residuals=result.residuals)
-                    self._note_fit_within_groups()
+            if groups is not None and not validates:
+                first = folds, result
+                folds, result = self._allowing_for_levels(
+                    first, training, groups, splits, workers, progress
+                )
             self._keep(training, folds.whole, result.cut, result.solution)
             self._keep_panel(folds.whole, result)
         self._keep_choice(result)
@@ -179,35 +184,34 @@ class Tuned(Base):
         checkpoint = self._checkpoint(training, folds, plan)
         return folds, search(folds, plan, workers, progress, checkpoint)
 
-    def _search_within_groups(
+    def _allowing_for_levels(
         self,
+        first: tuple[Folds, SearchResult],
         training: Training,
-        groups: ArrayLike | None,
+        groups: ArrayLike,
         splits: Splits,
         workers: Workers,
         progress: Progress,
-    ) -> tuple[Folds, SearchResult] | None:
-        """Search on the differences within groups, or give None if their levels hardly differ."""
-        # A joint model's searches must all be of the outcomes as they were given.
-        if groups is None or self._refits_folds or not self.fit_intercept:
-            return None
-        covariates = dense_columns(
-            training.X, np.flatnonzero(training.settings.penalty_factor == 0)
-        )
-        outcome = without_levels(training.outcome, covariates, np.asarray(groups))
+    ) -> tuple[Folds, SearchResult]:
+        """Give the first search or, if the groups' levels swamped it, one within the groups."""
+        # A joint model takes out the levels itself, for all its searches alike.
+        if self._refits_folds or not self.fit_intercept or search_lead(*first) >= CLEAR_LEAD:
+            return first
+        is_covariate = training.settings.penalty_factor == 0
+        covariates = dense_columns(training.X, np.flatnonzero(is_covariate))
+        outcome = without_levels(self._family(), training.outcome, covariates, np.asarray(groups))
         if outcome is None:
-            return None
+            return first
         searcher = copy(self)
         searcher.checkpoint = None  # it holds the first search
         within = replace(training, outcome=outcome)
-        return searcher._search(within, splits, (None, None, None), workers, progress)
-
-    def _note_fit_within_groups(self) -> None:
+        folds, result = searcher._search(within, splits, (None, None, None), workers, progress)
+        if not is_better_within(search_lead(*first), search_lead(folds, result)):
+            return first
         if not self._is_trial:
-            _log.warning(
-                "The groups' means differ for reasons that the features do not predict. So the "
-                "model is fitted to the differences within groups, and predicts for an average one."
-            )
+            note_fit_within_groups()
+        # A new group's level is unknown, so the intervals stay as wide.
+        return folds, replace(result, residuals=first[1].residuals)
 
     def _plain_ridge(self) -> Self:
         """The judge of preprocessing. It is quick, and has one setting to be lucky with."""
@@ -320,9 +324,3 @@ class Tuned(Base):
             "stand_in": names[stand_ins],
             "correlation": correlations,
         }
-
-
-def _has_gain(folds: Folds, result: SearchResult) -> bool:
-    """Whether a least-squares search did clearly better than the free terms alone."""
-    null_error = folds.held_out.shares @ (folds.held_out.y - folds.null_predictor[0]) ** 2
-    return shows_a_gain(null_error, result.error, result.table["std_error"][result.best])

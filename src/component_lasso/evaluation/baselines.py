@@ -16,7 +16,12 @@ from sklearn.metrics.pairwise import euclidean_distances
 
 from component_lasso.design.spread import least_scales
 from component_lasso.estimators import preprocess
-from component_lasso.estimators.group_levels import shows_a_gain, without_levels
+from component_lasso.estimators.group_levels import (
+    CLEAR_LEAD,
+    is_better_within,
+    lead,
+    without_levels,
+)
 from component_lasso.estimators.splits import tuning_folds
 from component_lasso.evaluation.trial import Trial
 from component_lasso.models.spectra import checked_steps
@@ -92,8 +97,8 @@ def tuned_predictor(
         chains = [checked_steps(given)]
     expected = _moments(dataset.dense(train), outcome.shares)[1]
 
-    def tuned(own: Trial) -> tuple[Array, bool]:
-        """Give the predictor, and whether its tuning error shows a gain."""
+    def tuned(own: Trial) -> tuple[Array, float]:
+        """Give the predictor, and the lead of its tuning error over the null model's."""
 
         def error(steps: list[str], inner: Array, held_out: Array) -> Array:
             predicted = predictions(Split.of(own, train[inner], train[held_out], steps, expected))
@@ -104,23 +109,21 @@ def tuned_predictor(
         chain, setting = np.unravel_index(errors.sum(axis=0).argmin(), errors.shape[1:])
         sizes = np.array([outcome.weights[b].sum() for _, b in folds])
         null = own.held_out([(train[a], train[b]) for a, b in folds])[1]
-        best = errors[:, chain, setting]
-        standard_error = np.std(best / sizes) / np.sqrt(max(len(folds) - 1, 1))
-        has_gain = shows_a_gain(
-            null.values(null.baseline)["loss"], best.sum() / sizes.sum(), standard_error
-        )
-        return predictions(Split.of(own, train, test, chains[chain]))[:, [setting]], has_gain
+        losses = null.outcome.weights * null.losses(null.baseline)
+        gains = (np.bincount(null.folds, losses) - errors[:, chain, setting]) / sizes
+        predictor = predictions(Split.of(own, train, test, chains[chain]))[:, [setting]]
+        return predictor, lead(gains, sizes / sizes.sum())
 
-    predictor, has_gain = tuned(trial)
-    if has_gain or groups is None:
+    predictor, first_lead = tuned(trial)
+    if first_lead >= CLEAR_LEAD or groups is None:
         return predictor
-    if (within := without_levels(outcome, trial.covariates[train], groups)) is None:
+    if (within := without_levels(dataset.family, outcome, trial.covariates[train], groups)) is None:
         return predictor
     y = dataset.outcome.y.copy()
     y[train] = within.y
     centred = replace(dataset, outcome=replace(dataset.outcome, y=y))
-    again, has_gain = tuned(replace(trial, dataset=centred))
-    return again if has_gain else predictor
+    again, second_lead = tuned(replace(trial, dataset=centred))
+    return again if is_better_within(first_lead, second_lead) else predictor
 
 
 def partial_least_squares(split: Split) -> Array:

@@ -10,8 +10,6 @@ from functools import cached_property
 
 import numpy as np
 
-from component_lasso.design.standardized import Standardized
-from component_lasso.estimators.inputs import design_of
 from component_lasso.families.base import Family
 from component_lasso.families.losses import deviances
 from component_lasso.families.outcome import Outcome
@@ -19,7 +17,6 @@ from component_lasso.features.replicates import codes_of, first_rows
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.notes import doubt
 from component_lasso.runtime.wording import Rows, examples
-from component_lasso.solvers.null_model import NullModel
 from component_lasso.studies.doubts import far_out
 
 # A wild row's expected count is capped at this logarithm, so that its square can be held.
@@ -116,20 +113,6 @@ def groups_to_compare_in(groups: Array | None, samples: Array, outcome: Outcome)
     has_samples = np.bincount(codes, samples != samples[leaders]) > 0
     has_outcomes = np.bincount(codes, np.any(y != y[leaders], axis=1)) > 0
     return codes if np.mean((has_samples & has_outcomes)[codes]) >= 0.5 else None
-
-
-def null_predictor(
-    family: Family, outcome: Outcome, covariates: Array, train: Array, test: Array
-) -> Array:
-    """Fit the intercept and these (rows, columns) covariates to `train`, and predict `test`."""
-    weights = np.zeros(len(covariates))
-    weights[train] = outcome.weights[train]
-    design = design_of(np.c_[covariates, np.zeros(len(covariates))], weights)
-    matrix = Standardized.of(design, train, weights[train])
-    terms = np.flatnonzero(matrix.varies)
-    held_out = matrix.applied_to(design, test)
-    null = NullModel(family, outcome.take(train), family.has_intercept, terms, matrix, held_out)
-    return null.test_predictor.T
 
 
 def calibration_measures(outcome: Outcome, predicted: Array) -> dict[str, float]:

@@ -7,8 +7,9 @@ import numpy as np
 
 from component_lasso.estimators import parameters
 from component_lasso.estimators.dataset import Dataset
+from component_lasso.estimators.null_fit import null_predictor
 from component_lasso.estimators.splits import Splits
-from component_lasso.evaluation.measures import HeldOut, groups_to_compare_in, null_predictor
+from component_lasso.evaluation.measures import HeldOut, groups_to_compare_in
 from component_lasso.features.columns import dense_columns
 from component_lasso.features.replicates import codes_of, first_rows
 from component_lasso.runtime.arrays import Array
@@ -84,8 +85,9 @@ class Trial:
             members = np.flatnonzero(np.nan_to_num(column))
             if first_rows(codes[members]).size == 1:
                 is_unseen[members] = True
-        # One level has no column, so with two groups the other is only half of the rows.
-        if is_unseen.mean() < 0.25:
+        if is_unseen.any() and first_rows(codes[~is_unseen]).size == 1:  # one level has no column
+            is_unseen[:] = True
+        if is_unseen.mean() <= 0.5:
             return True
         doubt(
             "The groups are the levels of a covariate. A fit that holds one out knows nothing of "

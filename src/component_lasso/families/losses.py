@@ -33,7 +33,7 @@ class Loss(NamedTuple):
 
 def loss_of(family: Family, outcome: Outcome, baseline: Array | float = 0.0) -> Loss:
     """With `baseline` added to the outcome's offset."""
-    offset = np.zeros((family.n_outputs, len(outcome.y))) + outcome.offset + baseline
+    offset = np.zeros((family.n_outputs, len(outcome.y))) + outcome.offset.T + baseline
     response = np.array(family.response(outcome), dtype=float).ravel()
     if family.is_least_squares:  # once here, or a large level would round every residual afresh
         response, offset = response - offset[0], np.zeros_like(offset)

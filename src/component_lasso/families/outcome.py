@@ -13,6 +13,7 @@ class Outcome:
 
     `copies` is the number of observations that a row stands for. It matters wherever the method
     depends on the sample size: whole-number weights count rows, and other weights are relative.
+    Within a search of several classes, `offset` may have a column for each.
     """
 
     y: Array
