@@ -113,6 +113,47 @@ def test_families_whose_means_differ_for_other_reasons_are_ranked_within(n_group
     assert "Do not rely on it" in verdict(noise)[0]
 
 
+@pytest.mark.parametrize("family", FAMILIES[1:])
+def test_levels_of_groups_swamp_no_family(family, caplog):
+    random, groups = np.random.default_rng(0), np.arange(200) % 8
+    X = random.normal(size=(200, 12)) + 0.5 * random.normal(size=(8, 12))[groups]
+    score = X[:, :3].sum(axis=1) + np.linspace(-4, 4, 8)[groups]
+    y = {
+        "binomial": score > random.logistic(size=200),
+        "multinomial": np.digitize(score + random.logistic(size=200), [-2, 2]),
+        "poisson": random.poisson(np.exp(2 + score / 2)),
+        "cox": np.c_[random.exponential(np.exp(-score)), np.ones(200)],
+    }[family]
+    model = tuned_class(family)(**QUICK).fit(X, y, groups=groups)
+    effects = np.atleast_2d(model.coef_)[-1]
+    assert "differences within groups" in caplog.text
+    assert np.corrcoef(X @ effects, X[:, :3].sum(axis=1))[0, 1] > 0.85
+
+
+def test_levels_of_groups_do_not_swamp_a_joint_model():
+    (X, y), groups = blocks(150, 12), np.arange(150) % 10
+    Y = (y + 10 * groups)[:, None] + np.random.default_rng(0).normal(size=(150, 2))
+    model = cl.ComponentLassoMultiCV(**QUICK).fit(X, Y, groups=groups)
+    assert np.corrcoef(model.predict(X)[:, 1], y)[0, 1] > 0.9
+    assert np.diff(model.predict_interval(X[:1])).min() > 60
+
+
+def test_a_lead_counts_when_a_few_samples_make_most_of_the_error():
+    random = np.random.default_rng(0)
+    X = np.c_[np.arange(80) % 20 == 0, random.normal(size=(80, 5))]
+    record = judged(X, 15 * X[:, 0] + 0.5 * random.normal(size=80))
+    assert "predicts y better than" in verdict(record)[0]
+
+
+@pytest.mark.parametrize("ranks", [False, True])
+def test_a_far_lower_error_is_never_called_no_lower(ranks):
+    model = {"rmse": [12, 14], "loss": [2, 1], "agreement": [0.6, 0.1]}
+    mean = {"rmse": [74, 241], "loss": [50, 90], "model_lowers_loss": [48, 90]}
+    text = with_scores("poisson", model, mean | {"model_raises_agreement": [0.6 * ranks, 0.1]})
+    assert re.search("lower .* few samples", text)
+    assert not re.search("no better|not clearly lower", text)
+
+
 def test_a_fit_within_groups_keeps_intervals_wide_enough_for_a_new_one(caplog):
     (X, y), groups = blocks(150, 12), np.arange(150) % 10
     model = cl.ComponentLassoCV(**QUICK).fit(X, y + 10 * groups, groups=groups)
@@ -150,7 +191,7 @@ def with_scores(family, model, mean, **peers):
 @pytest.mark.parametrize("lower_deviance", [[-5, 50], [5, 50], [5, 1]])
 def test_a_higher_error_is_called_higher(lower_deviance):
     model = {"rmse": [277, 300], "loss": [50, 9], "agreement": [0.6, 0.1]}
-    mean = {"rmse": [106, 30], "model_lowers_loss": lower_deviance}
+    mean = {"rmse": [106, 30], "loss": [55, 9], "model_lowers_loss": lower_deviance}
     ridge = {"loss": [20, 9], "model_lowers_loss": [-30, 99]}
     text = with_scores("poisson", model, mean | {"model_raises_agreement": [0.6, 0.1]}, ridge=ridge)
     assert "but its error is higher" in text
@@ -159,7 +200,7 @@ def test_a_higher_error_is_called_higher(lower_deviance):
 
 def test_better_probabilities_are_not_passed_off_as_better_classes():
     model = {"right": [0.9, 0.05], "loss": [0.5, 0.1], "agreement": [0.8, 0.1]}
-    mean = {"right": [0.9, 0.05], "model_lowers_loss": [0.2, 0.1]}
+    mean = {"right": [0.9, 0.05], "loss": [0.7, 0.1], "model_lowers_loss": [0.2, 0.1]}
     assert "not in the likeliest class" in with_scores("binomial", model, mean)
 
 

@@ -131,11 +131,11 @@ def compare(
     )
     with collected_doubts() as doubts:
         trial = Trial.of(dataset, settings, has_groups=groups is not None)
-        _doubt_data(trial, is_preprocessed=settings.get("preprocess") is not None)
+        _doubt_data(trial, settings.get("preprocess"))
         return run_comparison(trial, schedule, settings, doubts)
 
 
-def _doubt_data(trial: Trial, *, is_preprocessed: bool) -> None:
+def _doubt_data(trial: Trial, preprocess: str | Sequence[str] | None) -> None:
     """Raise the doubts about arrays that reading a study raises about files."""
     dataset, rows = trial.dataset, trial.dataset.rows
     doubt_far_samples(trial.likeness.far_samples)
@@ -143,8 +143,7 @@ def _doubt_data(trial: Trial, *, is_preprocessed: bool) -> None:
         y = dataset.outcome.y.reshape(len(dataset.y), -1)[rows, 0]
         ids = [trial.likeness.ids[row] for row in rows.tolist()]
         doubt_outcomes(ids, y, "y", is_measurement=dataset.family.is_least_squares)
-    if not is_preprocessed:
-        doubt_raw_counts(dataset.X, np.flatnonzero(trial.factors))
+    doubt_raw_counts(dataset.X, np.flatnonzero(trial.factors), preprocess)
 
 
 def run_comparison(
@@ -159,10 +158,10 @@ def run_comparison(
     )
     results = _run_methods(trial, names, splits, schedule, settings)
     are_of_spectra = settings.get("preprocess") is not None or are_spectra(dataset.names or [])
-    records, null_errors = [], []
+    records, nulls = [], []
     for number, split in enumerate(splits):
         held_out = trial.held_out([split])[1]
-        null_errors.append(held_out.values(held_out.baseline)["loss"])
+        nulls.append(_measures(held_out, _Result(held_out.baseline, 0, 0), False))
         for name in names:
             measures = _measures(held_out, results[name][number], are_of_spectra)
             records.append({"split": number, "method": name, **measures})
@@ -171,8 +170,8 @@ def run_comparison(
     best = comparison.summary["error"].idxmin()
     lines = comparison.verdict.splitlines()
     if trial.errors_hold():
-        errors = comparison.splits["error"][comparison.splits["method"] == best].to_numpy()
-        lines += _against_nothing(errors - null_errors, overlap, not trial.factors.all())
+        own = comparison.splits[comparison.splits["method"] == best].set_index("split")
+        lines += _against_nothing(trial, own, pd.DataFrame(nulls), overlap)
         rows, held_out = trial.held_out(splits)
         predictor = np.vstack([result.predictor for result in results[best]])
         doubt_residuals(
@@ -268,13 +267,30 @@ def _standard_error(values: Any, overlap: float) -> Any:
     return values.std(ddof=1) * np.sqrt(1 / len(values) + overlap)
 
 
-def _against_nothing(differences: Array, overlap: float, has_covariates: bool) -> list[str]:
-    """Say so if the best method's errors are not clearly below those without any feature."""
-    critical = stats.t.ppf(0.975, differences.size - 1)
-    if differences.mean() < -critical * _standard_error(differences, overlap):
+def _against_nothing(
+    trial: Trial, best: pd.DataFrame, null: pd.DataFrame, overlap: float
+) -> list[str]:
+    """Say so if the best method's errors, by split, are not clearly below the null model's."""
+
+    def is_clear(gains: pd.Series) -> bool:
+        gains = gains.dropna()
+        critical = stats.t.ppf(0.975, max(gains.size - 1, 1))
+        return bool(gains.mean() > critical * _standard_error(gains, overlap))
+
+    if is_clear(np.log(null["error"].clip(1e-300) / best["error"].clip(1e-300))):
         return []
-    null = "the covariates alone" if has_covariates else "a model without any feature"
-    return [f"No method's error is clearly below that of {null}."]
+    name = "a model without any feature" if trial.factors.all() else "the covariates alone"
+    ours, theirs, measure = best["error"].mean(), null["error"].mean(), null.columns[1]
+    lines = [f"No method's error is clearly below that of {name}, which is {theirs:.4g}."]
+    if ours < theirs / 2:
+        lines = [
+            f"The lowest error is well below the {theirs:.4g} of {name}, but these splits are too "
+            "few or too uneven to be sure of that."
+        ]
+    if is_clear(best[measure] - null[measure]):
+        where = "" if trial.families is None else " within a new group"
+        lines.append(f"{best['method'].iloc[0]} does rank samples{where} better than {name}.")
+    return lines
 
 
 def _summarise(splits: pd.DataFrame, overlap: float) -> Comparison:
@@ -289,7 +305,7 @@ def _summarise(splits: pd.DataFrame, overlap: float) -> Comparison:
 
     critical = stats.t.ppf(0.975, len(errors) - 1)
     lines = [f"Lowest mean error: {summary['error'].idxmin()}."]
-    if len(baselines):
+    if len(baselines) and len(summary) > 1:
         lines.append(f"Differences are from the best baseline, {reference}.")
     for name, row in summary[
         summary.index.isin(list(_OURS)) & (summary.index != reference)

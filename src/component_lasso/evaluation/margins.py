@@ -15,7 +15,7 @@ _MOST_PARTS, _FEWEST_PARTS, _MOST_WEIGHTS = 200, 20, 4_000_000
 # So a chance likeness of two folds counts twice, which at worst doubles a score's variance.
 _SHARED_LUCK = np.sqrt(2)
 # After an overflow. No lead passes such a margin.
-_UNKNOWN = np.finfo(float).max
+_UNKNOWN = float(np.finfo(float).max)
 
 
 def scores_with_margins(held_out: HeldOut, units: Array, predictors: dict[str, Array]) -> Accuracy:
@@ -31,15 +31,18 @@ def scores_with_margins(held_out: HeldOut, units: Array, predictors: dict[str, A
         # A correlation is of what is added to the covariates, and the mean adds nothing.
         scores["mean"] |= {key: 0 * ours[key] for key in ours if key.startswith("agreement")}
     for theirs in (scores[name] for name in scores if name != "model"):
-        theirs["model_lowers_loss"] = theirs["loss"] - ours["loss"]
         for key in [key for key in ours if key.startswith("agreement")]:
             theirs[f"model_raises_{key}"] = ours[key] - theirs[key]
     methods = {
-        name: {key: _with_margin(key, values) for key, values in own.items()}
+        name: {key: _with_margin(values, _SHARED_LUCK) for key, values in own.items()}
         for name, own in scores.items()
     }
+    for name in methods.keys() - {"model"}:
+        methods[name]["model_lowers_loss"] = _lead(scores[name]["loss"], ours["loss"])
     for key, score in methods["model"].items():
-        score[1] = max(score[1], _least_margin(held_out.family, key, score[0], count))
+        # Within groups, it is the rows that are compared.
+        compared = units.size if key == "agreement" and held_out.groups is not None else count
+        score[1] = max(score[1], _least_margin(held_out.family, key, score[0], compared))
         for name in methods.keys() & {"mean", "covariates"}:
             if key.startswith("agreement") and np.allclose(
                 scores[name][key], held_out.family.chance
@@ -62,7 +65,21 @@ def _least_margin(family: Family, key: str, value: float, count: int) -> float:
     return float(max(usual, unseen) if family.chance else usual)
 
 
-def _with_margin(key: str, values: Array) -> list[float]:
+def _lead(theirs: Array, ours: Array) -> list[float]:
+    """Give the difference of two losses, with the margin that it must pass to be beyond chance.
+
+    Their ratio is tested, since a few large outcomes can make most of both. The margin is not
+    widened: fitting noise raises the loss, which holds a lead to the safe side already.
+    """
+    floor = 1e-12 * max(min(theirs[0], ours[0]), 1e-12 * max(theirs[0], ours[0]), 1e-280)
+    with np.errstate(invalid="ignore"):
+        ratio, margin = _with_margin(np.log(theirs.clip(floor)) - np.log(ours.clip(floor)), 1)
+        difference = float(np.nan_to_num(theirs[0] - ours[0]))
+    scale = abs(difference / ratio) if ratio else float(ours[0])
+    return [difference, min(margin * scale, _UNKNOWN)]
+
+
+def _with_margin(values: Array, widening: float) -> list[float]:
     """Give the first value, and its margin from the rest, each of which leaves one part out."""
     changes = values[1:] - values[1:].mean()
     if not np.isfinite(largest := np.abs(changes).max()):
@@ -73,8 +90,4 @@ def _with_margin(key: str, values: Array) -> list[float]:
     error = largest * np.sqrt(squares.sum() * (count - 1) / count)
     # Satterthwaite's degrees of freedom: few, if a rare class or a wild row makes the spread.
     freedom = min(count - 1, 2 * squares.mean() ** 2 * count / max(squares.var(), 1e-12))
-    # Fitting noise raises the loss, so a lead in loss is held to the safe side already.
-    margin = (
-        stats.t.ppf(0.975, freedom) * error * (1 if key == "model_lowers_loss" else _SHARED_LUCK)
-    )
-    return [float(values[0]), float(margin)]
+    return [float(values[0]), float(stats.t.ppf(0.975, freedom) * error * widening)]

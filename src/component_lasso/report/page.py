@@ -18,6 +18,7 @@ from component_lasso.models.matching import preprocessed
 from component_lasso.report import summary
 from component_lasso.report.diagnostics import Drawing, by_environment, diagnostics
 from component_lasso.report.verdict import accuracy_table, findings, given_records_table
+from component_lasso.runtime.guesses import Guess
 from component_lasso.runtime.wording import Rows
 
 _HALF, _WIDE = (4.8, 3.7), (11.0, 3.4)
@@ -39,9 +40,9 @@ def render_report(
             tuning=None,
             details=summary.borrowing(record),
         )
-    ((_, held_out, predictor),) = results.values()
+    ((accuracy, held_out, predictor),) = results.values()
     measures: Rows = []
-    if held_out.family.is_least_squares:
+    if held_out.family.is_least_squares and accuracy["errors_hold"]:
         rows = calibration_rows(held_out.outcome, predictor[:, 0], record.schema.is_of_spectra)
         measures = [("Measure", "This model"), *rows]
     sizes = summary.errors_by_size(record)
@@ -59,7 +60,8 @@ def render_report(
     )
 
 
-def _page(model: Tuned, record: FittedModel, X: Checked, **parts: object) -> str:
+def _page(model: Tuned, record: FittedModel, X: Checked, notes: list[str], **parts: object) -> str:
+    guesses = [Guess(**saved) for saved in record.study.get("guesses", ())]
     environment = Environment(
         loader=PackageLoader("component_lasso.report", ""),
         autoescape=True,
@@ -85,6 +87,8 @@ def _page(model: Tuned, record: FittedModel, X: Checked, **parts: object) -> str
         key=summary.effect_key(record),
         effects=_figure(*effects, _WIDE) | {"narrow": _figure(*effects)["png"]},
         features=summary.top_features(record, max(15, min(model.max_features or 0, 200))),
+        notes=notes,
+        guesses=[str(each) for each in guesses if not any(each.decision in note for note in notes)],
         facts=summary.data_facts(record),
         settings=summary.settings(record),
         structure=[_figure(*pair) for pair in structure[: 1 + is_divided]],

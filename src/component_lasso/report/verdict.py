@@ -58,6 +58,10 @@ def level(accuracy: Accuracy) -> Level:
     errors_hold = accuracy.get("errors_hold", True)
     if errors_hold and _leads(null, "model_lowers_loss") and not _has_higher_rmse(accuracy):
         return "predicts"
+    if errors_hold and "right" in null:  # a rare class can spoil the deviance, and little else
+        (ours, margin), (theirs, other) = accuracy["methods"]["model"]["right"], null["right"]
+        if ours - margin > theirs + other:
+            return "predicts"
     if _leads(null, "model_raises_agreement") and (errors_hold or accuracy["within_groups"]):
         return "ranks"
     return "ranks groups" if errors_hold and _leads(null, f"model_raises_{_ACROSS}") else "nothing"
@@ -110,6 +114,13 @@ def _conclusion(record: FittedModel, shown: Level, target: str, accuracy: Accura
         is_of_groups = ranks and accuracy.get("within_groups") and not record.environments
         also = ", and ranks samples within a new group" if is_of_groups else ""
         return f"The model predicts {target} better than {null}{also}."
+    is_far_lower = _ALIKE * methods["model"]["loss"][0] < methods[_null(accuracy)]["loss"][0]
+    is_far_lower &= not _has_higher_rmse(accuracy) and not record.environments
+    if shown == "nothing" and is_far_lower and accuracy.get("errors_hold", True):
+        return (
+            f"The model's error for {target} was lower than that of {null}, but that rests on too "
+            "few samples to be sure. Do not rely on it until more samples bear it out."
+        )
     if shown == "nothing":
         return (
             f"The model predicts {target} no better than {null}, within the margin of error. Do "
@@ -120,6 +131,8 @@ def _conclusion(record: FittedModel, shown: Level, target: str, accuracy: Accura
         where = " across groups, though not clearly within one,"
     is_higher = _has_higher_rmse(accuracy) or methods[_null(accuracy)]["model_lowers_loss"][0] < 0
     error = "higher" if is_higher and not record.environments else "not clearly lower"
+    if is_far_lower:
+        error = "lower only on the evidence of a few samples"
     but = f", but its error is {error}" if accuracy.get("errors_hold", True) else ""
     return (
         f"The model ranks samples by {target}{where} better than {null}{but}. Use it only to rank "
@@ -227,6 +240,8 @@ def _across_environments(record: FittedModel, measured: dict[str, Accuracy]) -> 
         if names := [name for name in levels if levels[name] == shown]:
             line = _conclusion(record, levels[names[0]], examples(names, 12), measured[names[0]])
             lines.append(line.replace("Do not rely on it,", "There, do not rely on it,"))
+    if not all(own.get("errors_hold", True) for own in measured.values()):
+        return lines
     order = "worse", "worse at ranking", "perhaps worse", "as well", "perhaps better", "better"
     counts = Counter(min(_standings(own), key=order.index) for own in measured.values())
     tally = ", ".join(f"{standing} in {count}" for standing, count in counts.most_common())
@@ -262,6 +277,7 @@ def accuracy_table(record: FittedModel) -> Rows:
     names |= {method: _null_name(record, method) for method in ("covariates", "mean")}
     names = {method: name for method, name in names.items() if method in methods}
     if record.environments:
+        names = names if first.get("errors_hold", True) else {}
         rows: Rows = [("Environment", title, *(f"RMSE: {n}" for n in names.values()))]
         for environment, accuracy in measured.items():
             own = accuracy["methods"]
