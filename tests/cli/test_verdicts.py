@@ -135,6 +135,34 @@ def test_a_scores_auc_stands_beside_that_of_the_covariates(cli):
     )
 
 
+def test_a_model_of_counts_without_features_scores_nothing_for_them(cli):
+    random = np.random.default_rng(0)
+    X, offset = random.normal(size=(160, 4)), random.normal(size=160)
+    y = random.poisson(np.exp(offset + np.repeat([1, 1.5], 80)))
+    write(cli, "x.csv", X[:80], y=y[:80], o=offset[:80])
+    write(cli, "new.csv", X[80:], 80, y=y[80:], o=offset[80:])
+    flags = "--family", "poisson", "--offset", "o", "--select", "1se", "--no-assess"
+    cli("fit", "x.csv", "--target", "y", *flags, *QUICK)
+    assert figure(cli("predict", "m.json", "new.csv", "--score").stdout, "Correlation") == 0
+
+
+def test_a_joint_score_weighs_means_by_their_records_and_repeats_the_fits_doubts(cli):
+    random, (X, y) = np.random.default_rng(0), blocks(40, 8)
+    write(cli, "x.csv", X)
+    rows = np.r_[np.arange(40), np.arange(10).repeat(7), np.arange(40)]
+    plots = pd.DataFrame({"id": [f"s{k}" for k in rows], "site": ["A"] * 110 + ["B"] * 40})
+    plots["y"] = y[rows] + random.normal(size=150) + 500 * (np.arange(150) == 149)
+    plots.to_csv(cli.folder / "y.csv", index=False)
+    files = "x.csv", "--outcomes", "y.csv"
+    cli("fit", *files, "--target", "y", "--environment", "site", *QUICK, "--no-assess")
+    means = plots[:110].groupby("id", sort=False)["y"].agg(["mean", "size"])
+    predicted = cl.load(cli.folder / "m.json").predict(cl.read_features(cli.folder / "x.csv"))
+    expected = np.sqrt(np.average((predicted[:, 0] - means["mean"]) ** 2, weights=means["size"]))
+    scored = cli("predict", "m.json", *files, "--score")
+    assert figure(scored.stdout, "A +40") == pytest.approx(expected, rel=1e-3)
+    assert "Warning, from the fit: Values of y in B" in scored.stderr
+
+
 def test_a_score_of_counts_leaves_out_the_offset_under_any_name(cli):
     random = np.random.default_rng(0)
     X, depth = random.normal(size=(160, 4)), random.normal(3, 1, 160)

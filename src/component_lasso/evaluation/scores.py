@@ -7,12 +7,12 @@ from itertools import compress
 
 import numpy as np
 
+from component_lasso.estimators.null_fit import null_predictor
 from component_lasso.evaluation.measures import (
     HeldOut,
     calibration_rows,
     doubt_residuals,
     groups_to_compare_in,
-    null_predictor,
 )
 from component_lasso.families import FAMILIES
 from component_lasso.families.base import Family
@@ -37,8 +37,14 @@ _log = logging.getLogger("component_lasso")
 
 def score_rows(record: FittedModel, predictions: Predictions) -> Rows:
     """Give the names and values of the measures; for a joint model, a header and a row a place."""
-    if predictions.observed is not None:
-        return _by_environment(record, predictions, predictions.observed)
+    for text in record.study.get("doubts", []):
+        _log.warning("Warning, from the fit: %s", text)
+    if (name := record.study.get("groups")) is not None and not predictions.samples.has(name):
+        _log.warning("These samples have no column %s, so they are scored across groups.", name)
+    if predictions.observed is not None and predictions.observed_weights is not None:
+        return _by_environment(
+            record, predictions, predictions.observed, predictions.observed_weights
+        )
     family, y, present = _outcomes(record, predictions.samples)
     family.check_response(y)
     weights = record_weights(record, predictions.samples)[present]
@@ -97,11 +103,11 @@ def _measured(
         groups = groups_to_compare_in(labels, codes_of(features.ids), outcome)
     held_out = HeldOut(family, outcome, np.zeros(rows.size, int), baseline, groups)
     scores = held_out.values(predictor)
-    if columns and family.agreement_name == "correlation":
+    if baseline.any() and family.agreement_name == "correlation":
         as_response = replace(outcome, y=predictor[:, 0], offset=np.zeros(rows.size))
         added = predictor - null_predictor(Gaussian(), as_response, covariates, every, every)
         scores |= {k: v for k, v in held_out.values(baseline + added).items() if "agreement" in k}
-    elif columns and baseline.any():
+    elif baseline.any():
         scores["covariates"] = held_out.values(baseline).get("agreement", np.nan)
     return held_out, scores
 
@@ -124,7 +130,9 @@ def _agreement_rows(record: FittedModel, held_out: HeldOut, scores: dict[str, fl
     return rows
 
 
-def _by_environment(record: FittedModel, predictions: Predictions, observed: Array) -> Rows:
+def _by_environment(
+    record: FittedModel, predictions: Predictions, observed: Array, weights: Array
+) -> Rows:
     _warn_if_trained_on(record, predictions, np.flatnonzero(~np.isnan(observed).all(axis=1)))
     header, predictors = ["Environment", "Lines", "RMSE", "Correlation"], [predictions.predictor]
     if predictions.uses_records:
@@ -134,11 +142,10 @@ def _by_environment(record: FittedModel, predictions: Predictions, observed: Arr
     table: Rows = [tuple(header)]
     for k, name in enumerate(record.environments):
         if (rows := np.flatnonzero(~np.isnan(observed[:, k]))).size:
-            outcome, cells = Outcome.of(observed[rows, k]), []
+            outcome, cells = Outcome.of(observed[rows, k], weights[rows, k]), []
             for each in predictors:
-                own = _measured(record, predictions, Gaussian(), outcome, each[rows][:, [k]], rows)[
-                    1
-                ]
+                predictor = each[rows][:, [k]]
+                _, own = _measured(record, predictions, Gaussian(), outcome, predictor, rows)
                 cells += [f"{own['rmse']:.4g}", f"{own.get('agreement', np.nan):.3f}"]
             table.append((name, f"{rows.size:,}", *cells))
     if record.schema.covariates:

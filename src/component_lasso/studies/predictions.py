@@ -52,6 +52,7 @@ class Predictions:
     features: Features  # preprocessed
     predictor: Array  # with any offset
     observed: Array | None  # a joint model's records, by environment
+    observed_weights: Array | None  # the weight behind each of those means
     uses_records: bool
 
 
@@ -110,13 +111,13 @@ def _predict(
     predictor += record.intercept + (0 if shift is None else shift[first_rows(codes), None])
     if record.footprint is not None:  # later steps read these, too late to start again
         reader_of(schema, prepared).read(record.footprint.features, np.arange(1))
-    observed = None
+    observed = weights = None
     if record.environments and (request.outcomes is not None or request.is_scored):
-        observed = _records(
+        observed, weights = _records(
             record, samples, codes, is_needed=request.is_scored or not schema.covariates
         )
     uses_records = observed is not None and request.outcomes is not None
-    return Predictions(samples, codes, prepared, predictor, observed, uses_records)
+    return Predictions(samples, codes, prepared, predictor, observed, weights, uses_records)
 
 
 def _read(
@@ -161,15 +162,17 @@ def _targets(record: FittedModel) -> list[str]:
     return record.study.get("targets") or record.environments
 
 
-def _records(record: FittedModel, samples: Samples, lines: Array, is_needed: bool) -> Array | None:
-    """From a table like the one that was fitted, or from one with a column an environment."""
+def _records(
+    record: FittedModel, samples: Samples, lines: Array, is_needed: bool
+) -> tuple[Array, Array] | tuple[None, None]:
+    """Give means and weights from a table like the fit's, or one with a column an environment."""
     known, environment = record.environments, record.study.get("environment")
     targets = _targets(record)
     if environment is None or not samples.has(environment):
         targets, environment = known, None
     if not any(map(samples.has, targets)):
         if not is_needed:
-            return None
+            return None, None
         columns = [*_targets(record), *filter(None, [record.study.get("environment")])]
         raise ValueError(f"The outcomes lack the model's columns ({examples(columns)}). Add them.")
     levels = record.study.get("plot_covariates", {})
@@ -180,11 +183,12 @@ def _records(record: FittedModel, samples: Samples, lines: Array, is_needed: boo
     cells = cells_of(samples, lines, targets, environment, levels, weights, effects)
     if unknown := [name for name in cells.names if name not in known]:
         _log.warning("Not used, as the model has no such environment: %s.", examples(unknown))
-    observed = np.full((len(cells.means), len(known)), np.nan)
-    for name, column in zip(cells.names, cells.means.T, strict=True):
+    observed, totals = np.full((2, len(cells.means), len(known)), np.nan)
+    for k, name in enumerate(cells.names):
         if name in known:
-            observed[:, known.index(name)] = column
-    return observed
+            place = known.index(name)
+            observed[:, place], totals[:, place] = cells.means[:, k], cells.weights[:, k]
+    return observed, totals
 
 
 def prediction_rows(
@@ -230,7 +234,9 @@ def _note_what_bounds_hold(record: FittedModel) -> None:
     texts = {name: f"{count:.2g}" for name, count in counts.items()}
     if (distinct := set(texts.values())) == {"1"}:
         return
-    listed = examples([f"{text} records in {name}" for name, text in texts.items()], 12)
+    listed = examples(
+        [f"{text} record{'' if text == '1' else 's'} in {name}" for name, text in texts.items()], 12
+    )
     _log.warning(
         "The bounds are for a mean of %s, as is typical of the fit. A mean of fewer records falls "
         "outside them more often.",
