@@ -125,7 +125,7 @@ def _held_fixed(model: Base) -> Base:
     fixed = fixed_class(family_of(model).name)()
     shared = {k: v for k, v in model.get_params().items() if k in fixed.get_params()}
     chosen = {"alpha": model.alpha_, "l1_ratio": model.l1_ratio_, "recombine": model.recombine_}
-    return fixed.set_params(**shared | held | chosen)
+    return fixed.set_params(**shared | held | chosen | {"linkage": fixed.linkage})
 
 
 def _selected(dataset: Dataset, task: tuple[Base, Array, Array]) -> Array:
