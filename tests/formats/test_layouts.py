@@ -310,5 +310,7 @@ def test_plinks_own_columns_are_no_features_in_an_edited_raw(read, form, spell):
     table = pd.DataFrame(fam, INDEX).rename(columns=spell).join(CALLS.rename(columns=form.format))
     assert_holds(read(table), CALLS)
     assert_holds(read(table.iloc[:, 1:]), CALLS)
-    units = "\n,,,,," + ",copies" * (P + 1) + "\n"
+    units = "\n,,,,," + ",copies" * P + "\n"
     assert read(table.to_csv(index=False).replace("\n", units, 1)).X.ids == IDS
+    with pytest.raises(ValueError, match="ID is empty"):
+        read(table.replace({"L03": ""}))

@@ -43,7 +43,8 @@ def sample_table(path: Path, options: ReadOptions) -> tuple[Table, list[str]]:
 
 def sample_ids(table: Table) -> list[str]:
     """Return the IIDs or, where one repeats across families, FID_IID."""
-    own = table.cells(table.names.index("IID"))
+    if not all(own := table.cells(column := table.names.index("IID"))):
+        raise ValueError(f"{table.locate(own.index(''), column)}: the ID is empty. Fill it in.")
     if (pairs := family_and_own_ids(table)) and len(set(own)) < len(set(pairs)):
         logging.getLogger("component_lasso").info(
             "IIDs repeat in %s, so its samples are named FID_IID, as in %s.", table.path, pairs[0]
