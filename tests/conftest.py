@@ -1,4 +1,5 @@
 import io
+import logging
 import os
 import warnings
 from contextlib import chdir, redirect_stderr, redirect_stdout
@@ -7,6 +8,8 @@ from subprocess import CompletedProcess
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from component_lasso import AccuracyWarning
 
 # Without this scikit-learn skips one of its estimator checks.
 os.environ.setdefault("SCIPY_ARRAY_API", "1")
@@ -28,6 +31,15 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the public data sets are not in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def caplog(caplog, monkeypatch):
+    """Holds Python's warnings beside the notes, as the command line shows them."""
+    log = logging.getLogger("component_lasso")
+    monkeypatch.setattr(warnings, "showwarning", lambda text, *_: log.warning("Warning: %s", text))
+    warnings.simplefilter("always", AccuracyWarning)
+    return caplog
 
 
 @pytest.fixture

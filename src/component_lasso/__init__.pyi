@@ -19,6 +19,9 @@ from .evaluation.stability import Stability as Stability
 from .evaluation.stability import selection_stability as selection_stability
 from .features.named import Features as Features
 from .features.named import Variant as Variant
+from .runtime.notes import AccuracyWarning as AccuracyWarning
+from .runtime.notes import FitWarning as FitWarning
+from .runtime.notes import PredictionWarning as PredictionWarning
 from .storage.estimators import load as load
 from .storage.estimators import save as save
 from .studies.sources import read_features as read_features

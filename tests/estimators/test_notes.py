@@ -34,3 +34,13 @@ def test_a_search_says_when_memory_costs_it_ridge(caplog):
     assert 0 not in model.cv_results_["l1_ratio"]
     assert "Ridge is left out of the search for want of memory" in caplog.text
     assert "Raise max_memory," in caplog.text
+
+
+def test_each_kind_of_warning_has_its_class():
+    X, y = blocks(40, 8)
+    with pytest.warns(cl.FitWarning, match="smallest of the grid"):
+        model = cl.ComponentLassoCV(alphas=[1, 0.9], n_components=1, recombine="none").fit(X, y)
+    with pytest.warns(cl.PredictionWarning):
+        model.predict(100 * X)
+    with pytest.warns(cl.AccuracyWarning, match="row 7"):
+        cl.compare(X, y + 1000 * (np.arange(40) == 7), methods="pls", n_splits=2)

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from component_lasso.runtime.files import write_text
+from component_lasso.runtime.notes import AccuracyWarning, FitWarning, PredictionWarning
 from component_lasso.runtime.wording import naming_flags
 
 
@@ -51,6 +52,8 @@ def showing_notes() -> Iterator[None]:
     logger.addHandler(NOTES)
     try:
         with warnings.catch_warnings(), naming_flags():
+            for category in AccuracyWarning, FitWarning, PredictionWarning:
+                warnings.simplefilter("always", category)  # whatever PYTHONWARNINGS says
             warnings.showwarning = lambda message, *_, **__: logger.warning("Warning: %s", message)
             yield
     finally:

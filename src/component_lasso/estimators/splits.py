@@ -13,6 +13,7 @@ from component_lasso.families.base import Family
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import Checked
 from component_lasso.runtime.arrays import Array, Seed
+from component_lasso.runtime.notes import AccuracyWarning
 from component_lasso.runtime.wording import on_command_line, setting
 
 Splits = list[tuple[Array, Array]]  # the training and the held-out rows of each
@@ -34,6 +35,7 @@ def tuning_folds(
         warnings.warn(
             "The folds given as cv put rows of one sample or group on both sides, so the "
             "errors and intervals are too small. Give a number of folds, or a GroupKFold.",
+            AccuracyWarning,
             stacklevel=5,
         )
     return given

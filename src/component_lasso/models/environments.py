@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.notes import PredictionWarning
 
 # No ordinary record is this many standard deviations from its prediction.
 _WILD = 8
@@ -40,5 +41,6 @@ def _warn_of_wild_records(observed: Array, distances: Array) -> None:
             f"Records far from anything that the model expects: {count:,}, such as "
             f"{observed.flat[np.nanargmax(distances)]:g}. They move their lines' predictions in "
             "every other environment. Check their units, and any code for a missing value.",
+            PredictionWarning,
             stacklevel=5,
         )

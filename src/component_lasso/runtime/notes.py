@@ -1,14 +1,50 @@
-"""Notes for the user, and the doubts among them: warnings that belong beside any accuracy."""
+"""The package's warnings, and the doubts among them: those that belong beside any accuracy."""
 
-import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 from component_lasso.runtime.wording import setting
 
-_log = logging.getLogger("component_lasso")
+
+class AccuracyWarning(UserWarning):
+    """Something in the data or the folds puts the measured accuracy in doubt.
+
+    It may be a far-out record, raw read counts, a doubtful join, or copies in several folds.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from component_lasso import AccuracyWarning
+    >>> warnings.simplefilter("error", AccuracyWarning)
+    """
+
+
+class FitWarning(UserWarning):
+    """The fitted model is not the best that its settings allow.
+
+    The best penalty may end the grid, or covariates may separate the classes. A solver that does
+    not converge gives scikit-learn's `ConvergenceWarning` instead.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from component_lasso import FitWarning
+    >>> warnings.simplefilter("error", FitWarning)
+    """
+
+
+class PredictionWarning(UserWarning):
+    """New data seem to be in other units, or another coding, than the training data.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from component_lasso import PredictionWarning
+    >>> warnings.simplefilter("error", PredictionWarning)
+    """
 
 
 class Doubt(NamedTuple):
@@ -16,9 +52,15 @@ class Doubt(NamedTuple):
     target: str | None  # None if it concerns every target
 
 
+_collectors: ContextVar[tuple[list[Doubt], ...]] = ContextVar("doubts", default=())
+
+
 def doubt(text: str, *, target: str | None = None) -> None:
     """Warn of something that puts the accuracy in doubt. The verdict repeats the sentence."""
-    _log.warning("Warning: %s", text, extra={"doubt": Doubt(text, target)})
+    for collected in _collectors.get():
+        if Doubt(text, target) not in collected:
+            collected.append(Doubt(text, target))
+    warnings.warn(text, AccuracyWarning, stacklevel=2)
 
 
 def without_effect(name: str, circumstance: str) -> None:
@@ -29,16 +71,9 @@ def without_effect(name: str, circumstance: str) -> None:
 @contextmanager
 def collected_doubts() -> Iterator[list[Doubt]]:
     """Gather the doubts that are raised meanwhile, each once."""
-    doubts: list[Doubt] = []
-
-    def collect(record: logging.LogRecord) -> bool:
-        found = getattr(record, "doubt", None)
-        if found is not None and found not in doubts:
-            doubts.append(found)
-        return True
-
-    _log.addFilter(collect)
+    collected: list[Doubt] = []
+    token = _collectors.set((*_collectors.get(), collected))
     try:
-        yield doubts
+        yield collected
     finally:
-        _log.removeFilter(collect)
+        _collectors.reset(token)
