@@ -16,8 +16,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
-            docstring_options:
-              warn_unknown_params: false  # the estimators inherit theirs
+            force_inspection: true  # the estimators' docstrings are completed on import
             show_root_heading: true
             show_root_full_path: false
             show_source: false

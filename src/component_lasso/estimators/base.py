@@ -1,5 +1,7 @@
 """What every estimator shares: the data going in, and the linear model coming out."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -30,6 +32,7 @@ from component_lasso.models.matching import multiply, preprocessed
 from component_lasso.models.spectra import Preprocessing, checked_steps
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import parse_size
+from component_lasso.runtime.notes import FitWarning
 from component_lasso.runtime.wording import on_command_line
 from component_lasso.runtime.workers import Client, Workers, address_of
 from component_lasso.search.budget import Budget, Demand, plan_memory
@@ -69,7 +72,67 @@ def ranges_of(X: Checked, matrix: Standardized, factors: Array) -> Ranges:
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Base(BaseEstimator):
-    """Estimators are dataclasses, so that each parameter is declared once."""
+    """What all estimators share. Each class describes the parameters that it declares.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        Cut the tree into this many components. It is 8 if no cut is given.
+    threshold : float, optional
+        Cut the tree at this absolute correlation instead.
+    components : array-like of shape (n_features,), optional
+        Use these labels as the components, and build no tree.
+    penalty_factor : array-like of shape (n_features,), optional
+        Multiplies each feature's penalty, as given. 0 marks an unpenalised covariate.
+    standardize : bool, default=True
+        Whether to penalise the coefficients of the columns as scaled to unit variance.
+    fit_intercept : bool, default=True
+        Whether the model has an intercept.
+    positive : bool, default=False
+        Whether to keep the penalised coefficients non-negative.
+    impute : {"mean"}, optional
+        Let X hold NaN, which takes its column's training mean. `Features` always may.
+    preprocess : str or list of str, optional
+        For spectra, any of "snv", "msc", "smooth", "derivative1" and "derivative2". The last three
+        take a window and a degree, as in "derivative2:15:3". `predict` applies the same steps.
+    tol : float, default=1e-9
+        The largest violation of the KKT conditions, relative to the spread of y.
+    max_iter : int, default=10000
+        The most sweeps of coordinate descent for one component at one alpha.
+    n_jobs : int, optional
+        The number of threads. None is one, and -1 is one for each core.
+    max_memory : int or str, optional
+        A cap on the fit's memory, in bytes or as text such as "8GB".
+    client : distributed.Client or str, optional
+        A Dask client to run on, or its scheduler's address.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+        The coefficients, on the scale of X after any preprocessing.
+    intercept_ : float
+        The intercept.
+    labels_ : ndarray of shape (n_features,)
+        Each feature's component, or -1 for a constant column or a covariate.
+    n_components_ : int
+        The number of components.
+    component_weights_ : ndarray of shape (n_components_,)
+        Each component's non-negative weight, which `coef_` already includes.
+    feature_scales_ : ndarray of shape (n_features,)
+        The features' standard deviations.
+    preprocess_ : list of str
+        The preprocessing steps that `predict` applies.
+    n_iter_ : int
+        The most sweeps that a component took.
+    n_features_in_ : int
+        The number of features.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The features' names, if X had any.
+
+    References
+    ----------
+    .. [1] N. Hussami and R. Tibshirani (2013). A Component Lasso.
+    """
 
     n_components: int | Sequence[int] | None = None
     threshold: float | Sequence[float] | None = None
@@ -228,6 +291,7 @@ class Base(BaseEstimator):
                 "The covariates separate some rows, as a rare level with one outcome does, so "
                 f"their coefficients have no finite value; the largest is {name}. "
                 "Merge rare levels, or leave that covariate out.",
+                FitWarning,
                 stacklevel=4,
             )
 
@@ -240,7 +304,18 @@ class Base(BaseEstimator):
         return multiply(self._schema, np.atleast_2d(self.coef_), X, checks=True) + self.intercept_
 
     def novelty(self, X: MatrixLike) -> Array:
-        """How unlike the training samples each row is. About 1% of ordinary rows are above 1."""
+        """Say how unlike the training samples each row is.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+            The samples, with the features that the model was fitted to.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            A distance over its limit. About one ordinary sample in a hundred is above 1.
+        """
         prepared = self._prepared(X)
         return novelty(self._schema, self._footprint, prepared)
 
@@ -251,7 +326,7 @@ class Base(BaseEstimator):
 
     @property
     def preprocess_(self) -> list[str]:
-        """The steps that `predict` applies."""
+        """The preprocessing steps that `predict` applies."""
         chain = self._schema.preprocessing
         return list(chain.steps) if chain else []
 

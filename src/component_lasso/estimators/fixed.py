@@ -1,5 +1,7 @@
 """A fit at given settings."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
@@ -24,6 +26,29 @@ _DEFAULT_COUNT = 8
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Fixed(Base):
+    """An estimator whose penalty and cut are given.
+
+    Parameters
+    ----------
+    alpha : float, default=0.05
+        The strength of the penalty, which is lambda in the paper and in glmnet.
+    l1_ratio : float, default=1.0
+        From 0, ridge, to 1, the lasso. It is alpha in the paper and in glmnet.
+    linkage : {"average", "single", "complete", "ward"} or FeatureTree, default="average"
+        How clusters are merged, or a tree from `cluster_features`.
+    recombine : {"nnls", "none"}, default="nnls"
+        Whether the components get non-negative weights, as in the paper, or are simply added.
+    extra_rounds : int, default=0
+        Further rounds of coefficients given weights, and then weights: the paper's Remark A.
+    lazy : bool, default=False
+        With `threshold`, whether to find only the components that can be non-zero.
+
+    Attributes
+    ----------
+    n_inner_products_ : int
+        With `lazy`, the number of correlations that were computed.
+    """
+
     alpha: float = 0.05
     l1_ratio: float = 1.0
     linkage: str | FeatureTree = "average"
@@ -32,7 +57,22 @@ class Fixed(Base):
     lazy: bool = False
 
     def fit(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Cluster the columns of X, fit each component to y, and recombine."""
+        """Cluster the columns of X, fit each component to y, and recombine.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+            The features. They are never changed.
+        y : array-like of shape (n_samples,)
+            The outcomes: numbers or, for a classifier, labels.
+        sample_weight : array-like of shape (n_samples,), optional
+            Non-negative weights. A weight of k equals k copies of the row.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         return self._fit(X, y, sample_weight, None)
 
     def _fit(

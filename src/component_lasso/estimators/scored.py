@@ -15,6 +15,15 @@ from component_lasso.search.scoring import Scorer
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Scored(Tuned):
+    """A tuned estimator that can take a scorer.
+
+    Parameters
+    ----------
+    scoring : str or callable, optional
+        A scikit-learn scorer to choose by, in place of the deviance. It is called for every
+        candidate and fold, which is slow on the default grid.
+    """
+
     scoring: str | Callable[..., float] | None = None
 
     def _scorer(self) -> Scorer | None:

@@ -1,5 +1,7 @@
 """A fit whose settings are chosen by cross-validation, or on a validation set."""
 
+from __future__ import annotations
+
 import logging
 import warnings
 from collections.abc import Sequence
@@ -29,7 +31,7 @@ from component_lasso.features.columns import dense_columns
 from component_lasso.features.named import Features, MatrixLike
 from component_lasso.runtime.arrays import Array, Seed
 from component_lasso.runtime.files import PathLike
-from component_lasso.runtime.notes import without_effect
+from component_lasso.runtime.notes import FitWarning, without_effect
 from component_lasso.runtime.progress import Progress, progress_bar
 from component_lasso.runtime.wording import examples, on_command_line, setting
 from component_lasso.runtime.workers import Workers
@@ -53,6 +55,84 @@ Validation = tuple[MatrixLike | None, ArrayLike | None, ArrayLike | None]  # X, 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Tuned(Base):
+    """An estimator that searches for its penalty and its cut.
+
+    Parameters
+    ----------
+    n_components : int or list of int, optional
+        The numbers of components to try. By default there are several from 1 to 50.
+    threshold : float or list of float, optional
+        Try cuts of the tree at these absolute correlations instead.
+    standardize : bool or "auto", default="auto"
+        Whether to penalise the coefficients of the columns as scaled to unit variance. "auto"
+        does, unless they are all marker calls and `recombine` is "auto".
+    preprocess : str or list of str, optional
+        For spectra, any of "snv", "msc", "smooth", "derivative1" and "derivative2", or "auto" to
+        let the folds choose. Filters take a window and a degree, as in "derivative2:15:3".
+    tol : float, default=1e-4
+        The largest violation of the KKT conditions in the folds, relative to the spread of y.
+        A single chosen model is solved to 1e-9 or better.
+    alphas : int or array-like, optional
+        The number of penalties, or the penalties. By default 34, or 100 with a named `recombine`.
+    alpha_min_ratio : float, optional
+        The smallest alpha over the largest. By default the grid goes on while the error falls.
+    l1_ratios : float or list of float, optional
+        By default 0.05, 0.5 and 1, and ridge where it is affordable and `recombine` is "auto".
+    linkage : str, FeatureTree or a list of them, optional
+        Any of "average", "single", "complete" and "ward", or trees from `cluster_features`.
+        The default is "average", and `select="average"` adds "ward".
+    recombine : {"auto", "nnls", "crossfit", "none"}, default="auto"
+        How the components are weighted. "nnls" is the paper's way, and "crossfit" takes the weights
+        from out-of-fold predictions. Under "auto" these and the plain elastic net compete.
+    select : {"min", "1se", "average"}, default="min"
+        One candidate, the simplest within one standard error of it, or a weighted average of all,
+        which predicts best but is dense. The one candidate is that nearest to the average or, with
+        a named `recombine`, that of least error.
+    max_features : int, optional
+        Use at most this many penalised features.
+    cv : int, splitter or iterable of splits, default=5
+        The number of folds, which are shuffled and stratified by class or event; or the folds.
+    random_state : int or None, default=0
+        The seed of the folds.
+    early_stopping : bool, default=True
+        Whether to end a path once it is clearly behind. Listed `alphas` are always all fitted.
+    checkpoint : path, optional
+        A file in which to keep the search's state, and from which to resume.
+    verbose : bool, default=False
+        Whether to show progress on standard error.
+
+    Attributes
+    ----------
+    alpha_ : float
+        The chosen penalty. For an average, the chosen settings are its heaviest member's.
+    l1_ratio_ : float
+        The chosen share of the lasso in the penalty.
+    recombine_ : str
+        The chosen way to weight the components.
+    linkage_ : str or None
+        The linkage of the chosen tree, if there is one.
+    threshold_ : float or None
+        The correlation at which the tree was cut, if it was cut by one.
+    standardize_ : bool
+        Whether the columns were scaled.
+    cv_results_ : dict of ndarray
+        One row a candidate, ready for a DataFrame. The columns are `recombine`, `linkage`,
+        `n_components`, `threshold`, `l1_ratio`, `alpha`, `n_nonzero`, `converged`, `mean_error`,
+        `std_error` (a standard error), `split0_error` and so on, and `weight` in the model.
+        With `scoring`, there are the same for `score`.
+    best_index_ : int
+        The chosen row of `cv_results_`.
+    cv_error_ : float
+        The chosen candidate's error. It is optimistic: take accuracy from `compare`.
+    elastic_net_cv_error_ : float
+        The best plain elastic net's error on the same folds, or NaN if 1 is not among the cuts.
+    panel_sizes_ : dict of ndarray
+        With `max_features`, the error by size: `size`, `mean_error` and `std_error`.
+    stand_ins_ : dict of ndarray
+        With `max_features`, the features that could replace each one: `feature`, `stand_in` and
+        `correlation`.
+    """
+
     alphas: int | ArrayLike | None = None
     alpha_min_ratio: float | None = None
     l1_ratios: float | Sequence[float] | None = None
@@ -80,9 +160,27 @@ class Tuned(Base):
         X_val: MatrixLike | None = None,
         y_val: ArrayLike | None = None,
     ) -> Self:
-        """Choose the settings and fit. Rows with the same `groups` value stay in one fold.
+        """Choose the settings by cross-validation, and fit.
 
-        With `X_val` and `y_val`, the model is fitted on X alone and tuned on those.
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+            The features. They are never changed.
+        y : array-like of shape (n_samples,)
+            The outcomes: numbers or, for a classifier, labels.
+        sample_weight : array-like of shape (n_samples,), optional
+            Non-negative weights. A weight of k equals k copies of the row.
+        groups : array-like of shape (n_samples,), optional
+            Rows with the same value, such as a family, stay in one fold.
+        X_val : array-like, sparse matrix or Features of shape (n_validation, n_features), optional
+            Samples to tune on, in place of the folds. The model is fitted to `X` alone.
+        y_val : array-like, optional
+            Their outcomes, in the form of `y`.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
         """
         return self._fit(X, y, sample_weight, None, groups, (X_val, y_val, None))
 
@@ -151,6 +249,7 @@ class Tuned(Base):
             warnings.warn(
                 f"The best alpha, {self.alpha_:.3g}, is the smallest of the grid, so a smaller one "
                 f"may predict better.{mend}",
+                FitWarning,
                 stacklevel=3,
             )
         return self
