@@ -1,6 +1,8 @@
 """Logistic and multinomial regression."""
 
-from dataclasses import dataclass, replace
+from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +12,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, column_or_1d
 
 from component_lasso.estimators.base import Base
+from component_lasso.estimators.declaration import estimator
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.scored import Scored
 from component_lasso.families.binomial import Binomial, class_probabilities
@@ -20,6 +23,35 @@ from component_lasso.runtime.arrays import Array, positions_in
 
 
 class _Classifier(ClassifierMixin, Base):
+    """Logistic or multinomial regression, at given or at tuned settings.
+
+    Parameters
+    ----------
+    class_weight : "balanced" or dict, optional
+        A weight for each class. "balanced" gives all classes the same total weight.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The labels, in sort order.
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        With two classes, the log odds of `classes_[1]` for a unit of each feature. With more,
+        a row for each class.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts.
+
+    Notes
+    -----
+    On standardised columns Z_k, with eta = a + Z_k b, component k minimises ::
+
+        mean(log(1 + exp(eta)) - y eta)
+            + alpha sum_j v_j (l1_ratio |b_j| + (1 - l1_ratio) b_j^2 / 2)
+
+    where v is `penalty_factor`. More than two classes take the multinomial loss. The components'
+    predictors are then recombined under the same loss, with non-negative weights [1]_ and a weak
+    guard against separation.
+    """
+
     class_weight: str | dict[object, float] | None
 
     def _family(self) -> Binomial:
@@ -71,37 +103,86 @@ class _Classifier(ClassifierMixin, Base):
         return replace(outcome, weights=outcome.weights * self._class_factors[outcome.y])
 
     def decision_function(self, X: MatrixLike) -> Array:
-        """The log odds of the second class or, with more than two, a score for each class."""
+        """Give the linear predictor.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+            The samples, with the features that the model was fitted to.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_classes)
+            The log odds of `classes_[1]` or, with more than two classes, a score for each.
+        """
         predictor = self._linear_predictor(X)
         return predictor[:, 0] if predictor.shape[1] == 1 else predictor
 
     def predict_proba(self, X: MatrixLike) -> Array:
-        """Probabilities, with a column for each of `classes_`."""
+        """Give the probability of each class.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+            The samples, with the features that the model was fitted to.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            A column for each of `classes_`.
+        """
         return class_probabilities(self._linear_predictor(X))
 
     def predict(self, X: MatrixLike) -> Array:
-        """The likeliest class."""
+        """Predict the class.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+            The samples, with the features that the model was fitted to.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The likeliest label of each row.
+        """
         likeliest = self._family().prediction(self._linear_predictor(X))
         return self.classes_[likeliest]
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
+@estimator()
 class ComponentLassoClassifier(Fixed, _Classifier):
     """The component lasso for two or more classes, at given settings.
 
-    Takes the parameters of `ComponentLasso`, and `class_weight`: None, "balanced", or a dict from
-    class to weight. `coef_` has one row for two classes, and otherwise a row for each.
+    Examples
+    --------
+    >>> from component_lasso import ComponentLassoClassifier
+    >>> from component_lasso.paper import make_example
+    >>> data = make_example("4", random_state=0)
+    >>> model = ComponentLassoClassifier(alpha=0.05, l1_ratio=0.5)
+    >>> model.fit(data.X_train, data.y_train > 0).classes_
+    array([False,  True])
+    >>> model.predict_proba(data.X_test[:3]).shape
+    (3, 2)
     """
 
     class_weight: str | dict[object, float] | None = None
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
+@estimator()
 class ComponentLassoClassifierCV(Scored, _Classifier):
     """The component lasso for two or more classes, tuned on stratified folds.
 
-    Takes the parameters of `ComponentLassoCV`, `class_weight`, and `scoring`: a scikit-learn
-    scorer to use instead of the deviance.
+    Examples
+    --------
+    >>> from component_lasso import ComponentLassoClassifierCV
+    >>> from component_lasso.paper import make_example
+    >>> data = make_example("4", random_state=0)
+    >>> model = ComponentLassoClassifierCV()
+    >>> model.fit(data.X_train, data.y_train > 0).classes_
+    array([False,  True])
+    >>> model.predict_proba(data.X_test[:3]).shape
+    (3, 2)
     """
 
     class_weight: str | dict[object, float] | None = None

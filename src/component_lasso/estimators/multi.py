@@ -1,6 +1,8 @@
 """Several environments or traits in one model."""
 
-from dataclasses import dataclass, replace
+from __future__ import annotations
+
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +13,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_array
 
 from component_lasso.estimators import inputs
+from component_lasso.estimators.declaration import estimator
 from component_lasso.estimators.environment_fits import fit_jointly
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.gaussian import Gaussian
@@ -28,27 +31,68 @@ _SHARED = (
 )
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
+@estimator(inherits_attributes=False)
 class ComponentLassoMultiCV(RegressorMixin, Tuned):
     """One model for several environments or traits, which borrow from each other.
 
     A `ComponentLassoCV` is fitted to each column of Y and to their mean, on one tree and the same
-    folds. Each column's model is a cross-fitted sum of these. It takes that class's parameters,
-    except `max_features` and `fit_intercept=False`.
+    folds. Each column's model is a weighted sum of these.
+
+    Parameters
+    ----------
+    fit_intercept : bool, default=True
+        It must be True, since each environment has its own mean.
+    max_features : None
+        A joint model takes no limit on its features.
 
     Attributes
     ----------
-    environments_ : ndarray of str
-        The names of Y's columns, or their numbers.
-    coef_ : ndarray of shape (environments, features)
-    intercept_ : ndarray of shape (environments,)
-    environment_weights_ : ndarray of shape (environments, environments + 1)
+    environments_ : ndarray of shape (n_environments,)
+        The names of Y's columns, or their numbers, as text.
+    coef_ : ndarray of shape (n_environments, n_features)
+        The coefficients, on the scale of X after any preprocessing.
+    intercept_ : ndarray of shape (n_environments,)
+        The intercepts.
+    environment_weights_ : ndarray of shape (n_environments, n_environments + 1)
         The non-negative weight of each environment's fit, and last of the mean's, in standard
         deviations. A fit that goes against an environment is turned over first.
-    residual_covariance_ : ndarray of shape (environments, environments)
-    n_records_ : ndarray of shape (environments,)
-    labels_, component_weights_
-        Those of the fit to the mean.
+    residual_covariance_ : ndarray of shape (n_environments, n_environments)
+        The covariance of the held-out residuals, by which a line's records inform each other.
+    n_records_ : ndarray of shape (n_environments,)
+        The number of lines with a record in each environment.
+    labels_ : ndarray of shape (n_features,)
+        Each feature's component in the fit to the mean, or -1.
+    n_components_ : int
+        The number of components in that fit.
+    component_weights_ : ndarray of shape (n_components_,)
+        Their weights in that fit.
+    n_iter_ : int
+        The most sweeps that one of them took.
+    feature_scales_ : ndarray of shape (n_features,)
+        The features' standard deviations.
+    preprocess_ : list of str
+        The preprocessing steps that `predict` applies.
+    n_features_in_ : int
+        The number of features.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The features' names, if X had any.
+
+    Notes
+    -----
+    Each fit has the objective of `ComponentLassoCV` [1]_. An environment's weights come from
+    non-negative least squares of its records on all the fits' out-of-fold predictions.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from component_lasso import ComponentLassoMultiCV
+    >>> random = np.random.default_rng(0)
+    >>> X = random.integers(0, 3, (60, 10))
+    >>> Y = X[:, :3].sum(axis=1)[:, None] + random.normal(size=(60, 2))
+    >>> Y[::4, 1] = np.nan
+    >>> model = ComponentLassoMultiCV(n_components=2).fit(X[:50], Y[:50])
+    >>> model.predict(X[50:], observed=Y[50:]).shape
+    (10, 2)
     """
 
     def _family(self) -> Gaussian:
@@ -62,9 +106,23 @@ class ComponentLassoMultiCV(RegressorMixin, Tuned):
         *,
         groups: ArrayLike | None = None,
     ) -> Self:
-        """Y has a column for each environment, with NaN where a line has no record.
+        """Fit each environment and their mean, and combine the fits.
 
-        `sample_weight` has one value a line, or one for each value of Y.
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+            The features. They are never changed.
+        Y : array-like of shape (n_samples, n_environments)
+            The records, with NaN where a line has none. Each column needs ten.
+        sample_weight : array-like of shape (n_samples,) or (n_samples, n_environments), optional
+            A non-negative weight for each line, or for each record.
+        groups : array-like of shape (n_samples,), optional
+            Rows with the same value, such as a family, stay in one fold.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
         """
         if self.max_features is not None or not self.fit_intercept:
             name = setting("max_features") if self.fit_intercept else "fit_intercept=False"
@@ -91,22 +149,64 @@ class ComponentLassoMultiCV(RegressorMixin, Tuned):
         return self
 
     def predict(self, X: MatrixLike, observed: ArrayLike | None = None) -> Array:
-        """As (rows, environments). `observed` is like Y: the lines' own records.
+        """Predict each line in every environment.
 
-        Each prediction then also uses the line's records in the other environments.
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+            The samples, with the features that the model was fitted to.
+        observed : array-like of shape (n_samples, n_environments), optional
+            These lines' own records, with NaN for gaps. Each prediction then also uses the line's
+            records in the other environments. A data frame's columns go by name.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_environments)
+            The predictions.
         """
         return self._predicted(X, observed)[0]
 
     def predict_interval(
         self, X: MatrixLike, coverage: float = 0.9, *, observed: ArrayLike | None = None
     ) -> Array:
-        """Lower and upper bounds, as (rows, environments, 2)."""
+        """Bound each line's record in every environment.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+            The samples, with the features that the model was fitted to.
+        coverage : float, default=0.9
+            The share of new observations to hold, if they are drawn like the training samples.
+        observed : array-like of shape (n_samples, n_environments), optional
+            These lines' own records, with NaN for gaps. Each prediction then also uses the line's
+            records in the other environments. A data frame's columns go by name.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_environments, 2)
+            The lower and the upper bounds.
+        """
         predicted, spreads = self._predicted(X, observed)
         widths = spreads * half_width(self._residual_sizes, coverage)
         return np.stack([predicted - widths, predicted + widths], axis=-1)
 
     def score(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """The mean of the environments' R^2, over the records that there are."""
+        """Give the mean R-squared of the environments.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+            The samples, with the features that the model was fitted to.
+        y : array-like of shape (n_samples, n_environments)
+            The records, with NaN where a line has none.
+        sample_weight : array-like of shape (n_samples,) or (n_samples, n_environments), optional
+            A weight for each line, or for each record.
+
+        Returns
+        -------
+        float
+            The mean over the environments that have two records or more.
+        """
         predicted = self.predict(X)
         values = self._in_order(y, len(predicted))
         columns = zip(values.T, predicted.T, _weights(sample_weight, values).T, strict=True)

@@ -1,6 +1,7 @@
 """Cox's proportional hazards model."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from component_lasso.estimators import parameters
 from component_lasso.estimators.base import Base
+from component_lasso.estimators.declaration import estimator
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.follow_up import (
     Stratified,
@@ -25,6 +27,37 @@ from component_lasso.runtime.wording import examples
 
 
 class _Survival(Base):
+    """Cox's model, at given or at tuned settings.
+
+    Parameters
+    ----------
+    ties : {"efron", "breslow"}, default="efron"
+        How events at the same time are treated. "breslow" is glmnet's way.
+    fit_intercept : bool, default=True
+        It has no effect, since the baseline hazard takes the intercept's place.
+
+    Attributes
+    ----------
+    intercept_ : float
+        The constant that gives the average training row a risk of 0.
+    event_times_ : ndarray of shape (n_times,)
+        The times of the training events, rising.
+    cumulative_hazard_ : ndarray of shape (n_times,) or (n_strata, n_times)
+        The average training row's cumulative hazard at those times.
+    strata_ : ndarray of shape (n_strata,)
+        The strata, if the model was fitted with any.
+
+    Notes
+    -----
+    On standardised columns Z_k, with eta = Z_k b, component k minimises ::
+
+        -log(partial likelihood of eta) / n
+            + alpha sum_j v_j (l1_ratio |b_j| + (1 - l1_ratio) b_j^2 / 2)
+
+    where v is `penalty_factor`. The components' predictors are then recombined under the same
+    loss, with non-negative weights [1]_.
+    """
+
     ties: str
 
     def _family(self) -> Cox:
@@ -65,15 +98,38 @@ class _Survival(Base):
             self.strata_, self.cumulative_hazard_ = self.strata_[has_weight], hazards[has_weight]
 
     def predict(self, X: MatrixLike) -> Array:
-        """Risk scores: the log hazard ratio to the average training row."""
+        """Predict the risk.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+            The samples, with the features that the model was fitted to.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The log hazard ratio to the average training row.
+        """
         return self._linear_predictor(X)[:, 0]
 
     def predict_survival(
         self, X: MatrixLike, times: ArrayLike | None = None, *, strata: ArrayLike | None = None
     ) -> Array:
-        """The probability of surviving past each of `times` (`event_times_`), as (rows, times).
+        """Give the probability of surviving past each of some times.
 
-        A model fitted with `strata` needs each row's here.
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+            The samples, with the features that the model was fitted to.
+        times : array-like of shape (n_times,), optional
+            By default `event_times_`.
+        strata : array-like of shape (n_samples,), optional
+            Each row's stratum. A model that was fitted with strata needs it.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_times)
+            The probabilities.
         """
         risk = self.predict(X)
         times = self.event_times_ if times is None else np.atleast_1d(np.asarray(times, float))
@@ -105,20 +161,43 @@ class _Survival(Base):
         *,
         strata: ArrayLike | None = None,
     ) -> float:
-        """Harrell's concordance index, over pairs in the same stratum."""
+        """Give Harrell's concordance index, over pairs in the same stratum.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+            The samples, with the features that the model was fitted to.
+        y : array-like of shape (n_samples, 2) or (n_samples, 3)
+            Columns (time, event) or (start, stop, event), or scikit-survival's structured array.
+        sample_weight : array-like of shape (n_samples,), optional
+            Each row's weight in the score.
+        strata : array-like of shape (n_samples,), optional
+            Each row's stratum. A model that was fitted with strata needs it.
+
+        Returns
+        -------
+        float
+            The share of pairs in the right order of risk. Chance gives 0.5.
+        """
         risk = self._linear_predictor(X)
         outcome = self._outcome(with_strata(y, strata), len(risk), sample_weight, None, reset=False)
         return self._family().agreement(outcome, risk)
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
+@estimator()
 class ComponentLassoCox(Fixed, _Survival):
-    """The component lasso for survival, at given settings.
+    """The component lasso for survival, by Cox's model, at given settings.
 
-    y is (time, event) or (start, stop, event) columns, or scikit-survival's structured array.
-    Takes the parameters of `ComponentLasso`, and `ties`: "efron" or "breslow".
-    `cumulative_hazard_` is the average training row's, at `event_times_`; with strata it has a row
-    for each of `strata_`. The model has no intercept, so `fit_intercept` is ignored.
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from component_lasso import ComponentLassoCox
+    >>> random = np.random.default_rng(0)
+    >>> X = random.normal(size=(80, 6))
+    >>> time, event = random.exponential(np.exp(-X[:, 0])), random.random(80) < 0.8
+    >>> model = ComponentLassoCox(n_components=2).fit(X, np.column_stack([time, event]))
+    >>> model.predict_survival(X[:3], times=[0.5, 1]).shape
+    (3, 2)
     """
 
     ties: str = "efron"
@@ -131,13 +210,42 @@ class ComponentLassoCox(Fixed, _Survival):
         *,
         strata: ArrayLike | None = None,
     ) -> Self:
-        """Rows with the same `strata` value share a baseline hazard."""
+        """Cluster the columns of X, fit each component to the survival times, and recombine.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+            The features. They are never changed.
+        y : array-like of shape (n_samples, 2) or (n_samples, 3)
+            Columns (time, event) or (start, stop, event), or scikit-survival's structured array.
+        sample_weight : array-like of shape (n_samples,), optional
+            Non-negative weights. A weight of k equals k copies of the row.
+        strata : array-like of shape (n_samples,), optional
+            Rows with the same value share a baseline hazard.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         return self._fit(X, with_strata(y, strata), sample_weight, None)
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
+@estimator()
 class ComponentLassoCoxCV(Scored, _Survival):
-    """The tuned survival model. Takes the parameters of `ComponentLassoCV`, `ties`, `scoring`."""
+    """The component lasso for survival, by Cox's model, tuned by cross-validation.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from component_lasso import ComponentLassoCoxCV
+    >>> random = np.random.default_rng(0)
+    >>> X = random.normal(size=(80, 6))
+    >>> time, event = random.exponential(np.exp(-X[:, 0])), random.random(80) < 0.8
+    >>> model = ComponentLassoCoxCV().fit(X, np.column_stack([time, event]))
+    >>> model.predict_survival(X[:3], times=[0.5, 1]).shape
+    (3, 2)
+    """
 
     ties: str = "efron"
 
@@ -152,9 +260,29 @@ class ComponentLassoCoxCV(Scored, _Survival):
         X_val: MatrixLike | None = None,
         y_val: ArrayLike | None = None,
     ) -> Self:
-        """As `ComponentLassoCV.fit`. Rows with the same `strata` value share a baseline hazard.
+        """Choose the settings by cross-validation, and fit.
 
-        If a subject has several (start, stop] rows, give the subjects as `groups`.
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+            The features. They are never changed.
+        y : array-like of shape (n_samples, 2) or (n_samples, 3)
+            Columns (time, event) or (start, stop, event), or scikit-survival's structured array.
+        sample_weight : array-like of shape (n_samples,), optional
+            Non-negative weights. A weight of k equals k copies of the row.
+        strata : array-like of shape (n_samples,), optional
+            Rows with the same value share a baseline hazard.
+        groups : array-like of shape (n_samples,), optional
+            Rows with the same value, such as the intervals of one subject, stay in one fold.
+        X_val : array-like, sparse matrix or Features of shape (n_validation, n_features), optional
+            Samples to tune on, in place of the folds. The model is fitted to `X` alone.
+        y_val : array-like, optional
+            Their outcomes, in the form of `y`.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
         """
         if strata is not None and X_val is not None:
             raise ValueError("A validation set has no strata. Leave X_val out, and use cv.")
