@@ -1,5 +1,7 @@
 """A tree of features and its cuts."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,14 +21,26 @@ class FeatureTree:
     Attributes
     ----------
     linkage : str
+        How the clusters were merged.
     n_features : int
-    features : ndarray
+        The number of columns, clustered or not.
+    features : ndarray of shape (n_clustered,)
         The columns that were clustered: all but covariates and constants.
-    pairs : ndarray of shape (len(features) - 1, 2)
+    pairs : ndarray of shape (n_clustered - 1, 2)
         For each merge in order, one column from each of the two clusters that it joins.
-    heights : ndarray
+    heights : ndarray of shape (n_clustered - 1,)
         Each merge's height on the scale of 1 - |correlation|; for Ward, the squared height.
     is_exact : bool
+        False if the features were too many for all their distances, and the tree is approximate.
+
+    Examples
+    --------
+    >>> from component_lasso import ComponentLasso, cluster_features
+    >>> from component_lasso.paper import make_example
+    >>> data = make_example("4", random_state=0)
+    >>> tree = cluster_features(data.X_train)
+    >>> ComponentLasso(linkage=tree, n_components=4).fit(data.X_train, data.y_train).n_components_
+    4
     """
 
     linkage: str
@@ -40,7 +54,20 @@ class FeatureTree:
         return f"FeatureTree({self.linkage!r}, {self.features.size} features)"
 
     def cut(self, *, n_components: int | None = None, threshold: float | None = None) -> Array:
-        """A label for each column, numbered by first appearance; -1 if it is not in the tree."""
+        """Cut the tree into components, by their number or at a correlation.
+
+        Parameters
+        ----------
+        n_components : int, optional
+            The number of components. Merges are undone in order, so ties still give that many.
+        threshold : float, optional
+            Keep the merges whose absolute correlation is above this instead.
+
+        Returns
+        -------
+        ndarray of shape (n_features,)
+            Each column's label, numbered by first appearance, or -1 if it is not in the tree.
+        """
         if n_components is not None and threshold is None and n_components >= 1:
             pairs = self.pairs[: max(self.features.size - n_components, 0)]
         elif threshold is not None and n_components is None:
@@ -53,7 +80,13 @@ class FeatureTree:
         return number_by_appearance(labels)
 
     def to_scipy(self) -> Array:
-        """The linkage matrix of `scipy.cluster.hierarchy`, whose leaf i is `features[i]`."""
+        """Give the tree in the form of `scipy.cluster.hierarchy`.
+
+        Returns
+        -------
+        ndarray of shape (n_clustered - 1, 4)
+            The linkage matrix, whose leaf i is column `features[i]`.
+        """
         count = self.features.size
         parent, sizes = list(range(2 * count)), [1] * (2 * count)
         matrix = np.empty((len(self.pairs), 4))

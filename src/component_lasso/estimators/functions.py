@@ -1,5 +1,7 @@
 """The steps of the method as functions: the tree, and the path."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,7 +35,43 @@ def cluster_features(
 ) -> FeatureTree:
     """Cluster the columns of X on 1 - |correlation|, as the estimators do.
 
-    Constant columns, and those whose `penalty_factor` is 0, are left out.
+    Parameters
+    ----------
+    X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+        The features. They are never changed.
+    linkage : {"average", "single", "complete", "ward"}, default="average"
+        How clusters are merged. Ward's method works on the square root of the distance.
+    sample_weight : array-like of shape (n_samples,), optional
+        Non-negative weights. A weight of k equals k copies of the row.
+    penalty_factor : array-like of shape (n_features,), optional
+        Columns with 0 are covariates. They are left out of the tree, as are constant columns.
+    impute : {"mean"}, optional
+        Let X hold NaN, which takes its column's mean.
+    max_memory : int or str, optional
+        A cap on memory, in bytes or as text such as "8GB". If the distances would not fit, the
+        tree is approximate.
+    n_jobs : int, optional
+        The number of threads. None is one, and -1 is one for each core.
+    client : distributed.Client or str, optional
+        A Dask client to run on, or its scheduler's address.
+
+    Returns
+    -------
+    FeatureTree
+        The tree, to cut or to pass as `linkage`.
+
+    References
+    ----------
+    .. [1] N. Hussami and R. Tibshirani (2013). A Component Lasso.
+
+    Examples
+    --------
+    >>> from component_lasso import cluster_features
+    >>> from component_lasso.paper import make_example
+    >>> data = make_example("4", random_state=0)
+    >>> tree = cluster_features(data.X_train)
+    >>> tree.cut(threshold=0.8)[:15].tolist()
+    [0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 2, 2, 2, 2, 2]
     """
     parameters.option("linkage", linkage, LINKAGES)
     X = inputs.checked_matrix(None, X, impute)
@@ -55,13 +93,29 @@ class ComponentLassoPath:
 
     Attributes
     ----------
-    alphas : ndarray, falling
-    coefs, intercepts
-        After recombination; `coefs` is (features, alphas), or (classes, features, alphas).
-    coefs_before, intercepts_before
-        The components' own fits, before recombination.
-    component_weights : ndarray of shape (components, alphas)
-    labels : ndarray
+    alphas : ndarray of shape (n_alphas,)
+        The penalties, falling.
+    coefs : ndarray of shape (n_features, n_alphas)
+        The coefficients after recombination. More than two classes add a first axis.
+    intercepts : ndarray of shape (n_alphas,)
+        The intercepts after recombination, with the same first axis.
+    coefs_before : ndarray
+        The components' own coefficients, before recombination, shaped as `coefs`.
+    intercepts_before : ndarray
+        The intercepts before recombination.
+    component_weights : ndarray of shape (n_components, n_alphas)
+        The non-negative weights.
+    labels : ndarray of shape (n_features,)
+        Each feature's component, or -1 for a constant column or a covariate.
+
+    Examples
+    --------
+    >>> from component_lasso import component_lasso_path
+    >>> from component_lasso.paper import make_example
+    >>> data = make_example("4", random_state=0)
+    >>> path = component_lasso_path(data.X_train, data.y_train, alphas=5, n_components=4)
+    >>> path.component_weights.shape
+    (4, 5)
     """
 
     alphas: Array
@@ -84,10 +138,48 @@ def component_lasso_path(
     offset: ArrayLike | None = None,
     **settings: Any,
 ) -> ComponentLassoPath:
-    """Coefficients before and after recombination, along a path of penalties.
+    """Fit a path of penalties, and keep the coefficients before and after recombination.
 
-    `alphas` is their number, or the penalties. `settings` are those of `ComponentLasso`, or of the
-    `family`'s estimator, such as `l1_ratio`, `n_components` and `linkage`.
+    The objective is that of `ComponentLasso`, or of the family's estimator.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+        The features. They are never changed.
+    y : array-like
+        The outcomes, as the family's estimator takes them.
+    alphas : int or array-like, default=100
+        The number of penalties, evenly spaced in the logarithm; or the penalties.
+    alpha_min_ratio : float, optional
+        The smallest alpha over the largest. By default it is 0.01 if there are fewer samples than
+        features, and otherwise 0.0001.
+    family : {"gaussian", "binomial", "multinomial", "poisson", "cox"}, default="gaussian"
+        The kind of outcome.
+    sample_weight : array-like of shape (n_samples,), optional
+        Non-negative weights. A weight of k equals k copies of the row.
+    offset : array-like of shape (n_samples,), optional
+        For counts, the logarithm of each row's exposure.
+    **settings
+        Parameters of the estimator, such as `l1_ratio`, `n_components` and `linkage`, but not
+        `alpha`, `extra_rounds` or `lazy`.
+
+    Returns
+    -------
+    ComponentLassoPath
+        The fits, from the largest penalty to the smallest.
+
+    References
+    ----------
+    .. [1] N. Hussami and R. Tibshirani (2013). A Component Lasso.
+
+    Examples
+    --------
+    >>> from component_lasso import component_lasso_path
+    >>> from component_lasso.paper import make_example
+    >>> data = make_example("4", random_state=0)
+    >>> path = component_lasso_path(data.X_train, data.y_train, alphas=10, l1_ratio=0.5)
+    >>> path.coefs.shape
+    (40, 10)
     """
     if unusable := sorted({"alpha", "extra_rounds", "lazy"} & settings.keys()):
         raise TypeError(f"A path takes no {unusable[0]}. Use ComponentLasso for a single fit.")

@@ -1,5 +1,7 @@
 """The component lasso against the usual methods, on the user's own data."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -59,6 +61,16 @@ class Comparison:
     splits : DataFrame
         The measures for each split and method.
     verdict : str
+        Which differences are beyond noise, and any warnings about the data.
+
+    Examples
+    --------
+    >>> from component_lasso import compare
+    >>> from component_lasso.paper import make_example
+    >>> data = make_example("4", random_state=0)
+    >>> result = compare(data.X_train, data.y_train, methods=["lasso", "pls"], n_splits=2)
+    >>> result.splits["method"].tolist()
+    ['lasso', 'pls', 'lasso', 'pls']
     """
 
     summary: pd.DataFrame
@@ -110,11 +122,58 @@ def compare(
 ) -> Comparison:
     """Tune each method on the training rows of repeated splits, and score it on the rest.
 
-    `methods` are any of "paper", "default", "average", "lasso", "elastic_net", "ridge" and "pls";
-    by default, all that apply. "rkhs", Gaussian-kernel ridge, runs only when it is named.
-    Rows with the same `groups` value stay on one side of every split, as do copies of a sample.
-    `settings`, such as `penalty_factor` and `cv`, go to each tuned estimator. `max_features`
-    binds all but ridge, PLS and RKHS, which use every feature.
+    Parameters
+    ----------
+    X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+        The features. They are never changed.
+    y : array-like
+        The outcomes, as the family's estimator takes them.
+    family : {"gaussian", "binomial", "multinomial", "poisson", "cox"}, default="gaussian"
+        The kind of outcome.
+    methods : list of str, optional
+        Any of "paper", "default", "average", "lasso", "elastic_net", "ridge", "pls" and "rkhs",
+        which is Gaussian-kernel ridge. The default is all that apply, except "rkhs".
+    n_splits : int, default=10
+        The number of random splits.
+    test_size : float, default=0.25
+        The share of the rows, or of the groups, that each split holds out.
+    groups : array-like of shape (n_samples,), optional
+        Rows with the same value stay on one side of every split, as copies of a sample always do.
+    sample_weight : array-like of shape (n_samples,), optional
+        Non-negative weights. A weight of k equals k copies of the row.
+    offset : array-like of shape (n_samples,), optional
+        For counts, the logarithm of each row's exposure.
+    strata : array-like of shape (n_samples,), optional
+        For survival: rows with the same value share a baseline hazard.
+    random_state : int, default=0
+        The seed of the splits and of the folds within them.
+    n_jobs : int, optional
+        The number of threads. None is one, and -1 is one for each core.
+    client : distributed.Client or str, optional
+        A Dask client to run on, or its scheduler's address.
+    verbose : bool, default=False
+        Whether to show progress on standard error.
+    **settings
+        Parameters for each tuned estimator, such as `penalty_factor` and `cv`. `max_features`
+        binds all but ridge, PLS and RKHS, which use every feature.
+
+    Returns
+    -------
+    Comparison
+        The errors by method and by split, and a verdict.
+
+    Notes
+    -----
+    Splits share rows, so the standard errors have the correction of Nadeau and Bengio (2003).
+
+    Examples
+    --------
+    >>> from component_lasso import compare
+    >>> from component_lasso.paper import make_example
+    >>> data = make_example("4", random_state=0)
+    >>> result = compare(data.X_train, data.y_train, methods=["default", "pls"], n_splits=2)
+    >>> result.summary.index.tolist()
+    ['default', 'pls']
     """
     dataset = Dataset.of(family, X, y, sample_weight, groups, offset, strata)
     tuned_class(family)(**settings)

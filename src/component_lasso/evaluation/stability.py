@@ -1,5 +1,7 @@
 """How often each feature and component is chosen when the rows are subsampled."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +33,16 @@ class Stability:
         By feature name: its `component`, and the `frequency` of a non-zero coefficient.
     components : DataFrame
         By label: its `size`, and the `frequency` of any non-zero coefficient.
+
+    Examples
+    --------
+    >>> from component_lasso import ComponentLasso, selection_stability
+    >>> from component_lasso.paper import make_example
+    >>> data = make_example("4", random_state=0)
+    >>> model = ComponentLasso(alpha=5.0, threshold=0.8)
+    >>> result = selection_stability(model, data.X_train, data.y_train, n_subsamples=5)
+    >>> result.features.columns.tolist()
+    ['component', 'frequency']
     """
 
     features: pd.DataFrame
@@ -51,10 +63,51 @@ def selection_stability(
     random_state: int = 0,
     n_jobs: int | None = None,
 ) -> Stability:
-    """Refit on subsamples, with the components and settings held as found on all the rows.
+    """Count how often each feature and component is chosen when the rows are subsampled.
 
-    An estimator that is already fitted, on these columns, is not tuned again, unless it chose
-    ridge unasked.
+    The components and the settings are held as they were found on all the rows. The frequencies
+    describe the model, and are no p-values.
+
+    Parameters
+    ----------
+    estimator : estimator
+        Any of this package's for one outcome. If it is already fitted, on these columns, it is not
+        tuned again, unless it chose ridge unasked.
+    X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+        The features. They are never changed.
+    y : array-like
+        The outcomes, as the estimator takes them.
+    n_subsamples : int, default=100
+        The number of refits.
+    fraction : float, default=0.5
+        The share of the rows, or of the groups, in each subsample.
+    groups : array-like of shape (n_samples,), optional
+        Rows with the same value are drawn together.
+    sample_weight : array-like of shape (n_samples,), optional
+        Non-negative weights. A weight of k equals k copies of the row.
+    offset : array-like of shape (n_samples,), optional
+        For counts, the logarithm of each row's exposure.
+    strata : array-like of shape (n_samples,), optional
+        For survival: rows with the same value share a baseline hazard.
+    random_state : int, default=0
+        The seed of the subsamples.
+    n_jobs : int, optional
+        The number of threads. None is one, and -1 is one for each core.
+
+    Returns
+    -------
+    Stability
+        The frequencies, by feature and by component.
+
+    Examples
+    --------
+    >>> from component_lasso import ComponentLasso, selection_stability
+    >>> from component_lasso.paper import make_example
+    >>> data = make_example("4", random_state=0)
+    >>> model = ComponentLasso(alpha=5.0, threshold=0.8)
+    >>> result = selection_stability(model, data.X_train, data.y_train, n_subsamples=5)
+    >>> result.components["size"].tolist()[:3]
+    [5, 5, 5]
     """
     if isinstance(estimator, ComponentLassoMultiCV):
         raise ValueError("Stability is for one outcome. Give a ComponentLassoCV and one column.")

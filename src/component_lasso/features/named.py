@@ -17,7 +17,27 @@ Part = TypeVar("Part")
 
 
 class Variant(NamedTuple):
-    """What a genotype feature counts. Unknown parts are empty text, or position 0."""
+    """What a genotype feature counts. Unknown parts are empty text, or position 0.
+
+    Attributes
+    ----------
+    site : str
+        The marker's name.
+    chromosome : str
+        Its chromosome.
+    position : int
+        Its place on the chromosome.
+    counted : str
+        The allele whose copies the feature counts.
+    other : str
+        The other allele.
+
+    Examples
+    --------
+    >>> from component_lasso import Variant
+    >>> Variant("rs1", "2", 1100, counted="G", other="A").counted
+    'G'
+    """
 
     site: str
     chromosome: str
@@ -49,7 +69,7 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Features:
-    """A matrix of samples by features that estimators accept as X.
+    """A matrix of samples by features, from `read_features`, that estimators accept as X.
 
     Genotype calls stay packed. Missing values take the training means when a model is fitted.
     `features[rows]` selects samples without copying the values.
@@ -57,10 +77,22 @@ class Features:
     Attributes
     ----------
     ids : list of str
+        The samples' IDs.
     names : list of str
-    variants : list
-        For each feature None, or its site, chromosome, position, counted and other allele.
-    shape : tuple
+        The features' names.
+    variants : list of Variant or None
+        For each feature, what it counts if it is a marker.
+    shape : tuple of int
+        The numbers of samples and features.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from component_lasso import read_features
+    >>> _ = Path("samples.csv").write_text("id,a,b\\nx,0.5,2.1\\ny,1.5,\\nz,0.7,4.2\\n")
+    >>> features = read_features("samples.csv")
+    >>> features[[0, 2]].ids
+    ['x', 'z']
     """
 
     ids: list[str]
@@ -97,7 +129,18 @@ class Features:
         return replace(self, ids=[self.ids[row] for row in chosen], blocks=blocks)
 
     def to_numpy(self, columns: Sequence[int] | Array | None = None) -> Array:
-        """Dense values of all or some columns, as (samples, features), with NaN where missing."""
+        """Give the values as a dense array.
+
+        Parameters
+        ----------
+        columns : array-like of int, optional
+            The numbers of the features to give. By default all are given.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_columns)
+            The values, with NaN where they are missing.
+        """
         wanted = np.arange(len(self.names)) if columns is None else np.asarray(columns, int)
         result = np.empty((wanted.size, len(self)))
         for where, values in read_blocks(self.blocks, wanted):

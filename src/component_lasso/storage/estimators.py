@@ -1,5 +1,7 @@
 """Estimators to and from model files."""
 
+from __future__ import annotations
+
 import logging
 from dataclasses import replace
 from typing import Any
@@ -18,9 +20,22 @@ _LOCAL_SETTINGS = ("client", "checkpoint")
 
 
 def save(model: Base, path: PathLike) -> None:
-    """Write a fitted estimator as JSON. The file is replaced whole, or not at all.
+    """Write a fitted estimator as JSON.
 
     This is a model's lasting form: every later release opens it. A pickle is for one version.
+
+    Parameters
+    ----------
+    model : estimator
+        Any of this package's estimators, fitted.
+    path : str or path
+        The file, which is replaced whole or not at all.
+
+    Examples
+    --------
+    >>> from component_lasso import ComponentLasso, load, save
+    >>> model = ComponentLasso().fit([[0, 1], [1, 3], [2, 2], [3, 5]], [1.0, 2.0, 3.0, 4.0])
+    >>> save(model, "model.json")
     """
     save_record(record_of(model), path)
 
@@ -51,5 +66,24 @@ def save_record(record: FittedModel, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> Any:
-    """Read a model file as the fitted estimator that was saved."""
+    """Read a model file as the fitted estimator that was saved.
+
+    Parameters
+    ----------
+    path : str or path
+        A file from `save` or from `component-lasso fit`, of this release or an earlier one.
+
+    Returns
+    -------
+    estimator
+        The model, which predicts exactly as it did.
+
+    Examples
+    --------
+    >>> from component_lasso import ComponentLasso, load, save
+    >>> model = ComponentLasso().fit([[0, 1], [1, 3], [2, 2], [3, 5]], [1.0, 2.0, 3.0, 4.0])
+    >>> save(model, "model.json")
+    >>> load("model.json").n_features_in_
+    2
+    """
     return estimator_of(read_record(path))

@@ -1,5 +1,7 @@
 """Files of features in any format, alone or side by side."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -47,10 +49,10 @@ class Link:
     key: int | None = None  # the column of IDs
 
     @classmethod
-    def whole(cls, table: Table, unused: Sequence[int] = (), key: int | None = None) -> "Link":
+    def whole(cls, table: Table, unused: Sequence[int] = (), key: int | None = None) -> Link:
         return cls(table, np.arange(len(table))[:, None], unused, key)
 
-    def take(self, rows: Array) -> "Link":
+    def take(self, rows: Array) -> Link:
         return replace(self, members=self.members[rows])
 
 
@@ -60,7 +62,7 @@ class Source:
     links: list[Link]  # tables that may hold outcomes
     id_name: str | None  # None for genotype files, and where rows are only numbered
 
-    def take(self, rows: Array) -> "Source":
+    def take(self, rows: Array) -> Source:
         links = [link.take(rows) for link in self.links]
         return Source(self.features[rows], links, self.id_name)
 
@@ -68,10 +70,34 @@ class Source:
 def read_features(
     data: Paths, *, id: str | None = None, ignore: str | Sequence[str] = (), **options: Any
 ) -> Features:
-    """Read a table or a genotype file, or several with the same samples, such as chromosomes.
+    """Read the features of samples from files.
 
-    `id` names a table's ID column, and `ignore` its columns that are not features. `options` are
-    the command line's reading flags, such as `sheet`, `decimal` and `samples_in_columns`.
+    Parameters
+    ----------
+    data : path or list of paths
+        A table or a genotype file; or several with the same samples, such as chromosomes.
+    id : str, optional
+        The column of sample IDs, if it is not found unaided.
+    ignore : str or list of str, optional
+        Columns that are not features.
+    **options
+        The command line's reading flags, with underscores: `sheet`, `header_row`, `columns`,
+        `samples_in_columns`, `calls`, `missing`, `data_missing`, `delimiter`, `decimal`,
+        `encoding`, `dosage`, `ploidy`, `min_maf`, `max_missing`, `replicates` and `max_input_size`.
+
+    Returns
+    -------
+    Features
+        The values, with the samples' IDs and the features' names.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from component_lasso import read_features
+    >>> _ = Path("samples.csv").write_text("id,a,b\\nx,0.5,2.1\\ny,1.5,\\nz,0.7,4.2\\n")
+    >>> features = read_features("samples.csv")
+    >>> features.names
+    ['a', 'b']
     """
     with naming_options(read_features):
         reading = ReadOptions(**options)

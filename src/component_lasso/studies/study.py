@@ -1,5 +1,7 @@
 """From files to everything that a fit needs."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -33,19 +35,36 @@ _log = logging.getLogger("component_lasso")
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """The result of `read_study`.
+    """The result of `read_study`, ready for an estimator.
 
     Attributes
     ----------
     X : Features
         The features, followed by the covariates.
-    y : ndarray
-        With `environment` or `jointly`, a DataFrame of lines by environments or traits, for
-        `ComponentLassoMultiCV`; `sample_weight` then has the same shape.
-    penalty_factor : ndarray
-        1 for a feature and 0 for a covariate.
-    sample_weight, groups, offset, strata : ndarray or None
-        Where a sample has several rows, or copies under other names, `groups` keeps them together.
+    y : ndarray or DataFrame
+        The outcomes. With `environment` or `jointly` it is a table of lines by environments or
+        traits, for `ComponentLassoMultiCV`.
+    penalty_factor : ndarray of shape (n_features,)
+        It is 1 for a feature and 0 for a covariate.
+    sample_weight : ndarray or None
+        The weights, which count the records behind each mean. For a joint model it has y's shape.
+    groups : ndarray or None
+        The rows to hold out together: the named groups, a sample's records, and its copies.
+    offset : ndarray or None
+        For counts, the logarithm of each row's exposure.
+    strata : ndarray or None
+        For survival, each row's stratum.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from component_lasso import ComponentLasso, read_study
+    >>> _ = Path("markers.csv").write_text("id,m1,m2\\na,0,2\\nb,1,0\\nc,2,1\\nd,2,0\\n")
+    >>> _ = Path("trial.csv").write_text("id,height\\nd,9.1\\nc,8.4\\nb,7.2\\na,6.0\\n")
+    >>> study = read_study("markers.csv", outcomes="trial.csv", target="height")
+    >>> model = ComponentLasso(penalty_factor=study.penalty_factor)
+    >>> model.fit(study.X, study.y, study.sample_weight).feature_names_in_.tolist()
+    ['m1', 'm2']
     """
 
     X: Features
@@ -79,8 +98,61 @@ def read_study(
 ) -> Study:
     """Read features and outcomes, join them by sample ID, and drop rows without the target.
 
-    The arguments are the flags of `component-lasso fit`; `options` are its reading flags.
-    Several names are a list, not text with commas.
+    The arguments are the flags of `component-lasso fit`. Several names are a list, not text with
+    commas.
+
+    Parameters
+    ----------
+    data : path or list of paths
+        A table or a genotype file; or several with the same samples, such as chromosomes.
+    target : str or list of str
+        The column to predict; with `jointly`, several. For survival it is the time.
+    outcomes : path, optional
+        A table with the target and the other named columns, if they are not in `data`.
+    family : {"gaussian", "binomial", "multinomial", "poisson", "cox"}, default="gaussian"
+        The kind of outcome.
+    id : str, optional
+        The column of sample IDs, if it is not found unaided.
+    covariates : str or list of str, optional
+        Columns that are always in the model, without a penalty. Text is categorical.
+    categorical : str or list of str, optional
+        Covariates whose numbers are categories.
+    event : str, optional
+        For survival, the column that marks an event, or "COLUMN=VALUE".
+    start : str, optional
+        For survival, the column of the times at which rows enter.
+    strata : str, optional
+        For survival, the column whose values each have a baseline hazard.
+    environment : str, optional
+        The column that names each record's site or year, for a joint model.
+    jointly : bool, default=False
+        Whether several targets are read for one joint model.
+    offset : str, optional
+        For counts, the column with the logarithm of the exposure.
+    weights : str, optional
+        The column of sample weights.
+    groups : str, optional
+        The column whose values, such as families, are held out together.
+    ignore : str or list of str, optional
+        Columns that are not features.
+    **options
+        The options of `read_features`, and `outcomes_sheet`, `outcomes_header_row` and
+        `outcomes_missing`.
+
+    Returns
+    -------
+    Study
+        The features and the outcomes, row for row.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from component_lasso import ComponentLasso, read_study
+    >>> _ = Path("markers.csv").write_text("id,m1,m2\\na,0,2\\nb,1,0\\nc,2,1\\nd,2,0\\n")
+    >>> _ = Path("trial.csv").write_text("id,height\\nd,9.1\\nc,8.4\\nb,7.2\\na,6.0\\n")
+    >>> study = read_study("markers.csv", outcomes="trial.csv", target="height")
+    >>> dict(zip(study.X.ids, study.y.tolist()))
+    {'a': 6.0, 'b': 7.2, 'c': 8.4, 'd': 9.1}
     """
     with naming_options(read_study):
         roles = Roles(
