@@ -3,6 +3,8 @@
 With one component, recombination is the paper's rescaling by least squares.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,7 +18,37 @@ L1_RATIOS = (0.05, 0.25, 0.5, 0.75, 1.0)
 def fit_baselines(
     X: ArrayLike, y: ArrayLike, X_val: ArrayLike, y_val: ArrayLike
 ) -> dict[str, tuple[Array, float]]:
-    """The coefficients and intercept of each baseline, tuned on the validation set."""
+    """Fit the paper's baselines, and tune each on a validation set.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_samples, n_features)
+        The training features.
+    y : array-like of shape (n_samples,)
+        The training outcomes.
+    X_val : array-like of shape (n_validation, n_features)
+        The validation features.
+    y_val : array-like of shape (n_validation,)
+        The validation outcomes.
+
+    Returns
+    -------
+    dict
+        By the method's name, its coefficients and its intercept.
+
+    References
+    ----------
+    .. [1] N. Hussami and R. Tibshirani (2013). A Component Lasso.
+
+    Examples
+    --------
+    >>> from component_lasso.paper import fit_baselines, make_example
+    >>> data = make_example("1", random_state=0)
+    >>> fits = fit_baselines(data.X_train, data.y_train, data.X_val, data.y_val)
+    >>> coef, intercept = fits["Lasso"]
+    >>> coef.shape
+    (8,)
+    """
     return tune(
         baseline_candidates(np.asarray(X), np.asarray(y)), np.asarray(X_val), np.asarray(y_val)
     )

@@ -1,5 +1,7 @@
 """The paper's simulated examples, and one for support recovery."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +13,25 @@ from component_lasso.runtime.arrays import Array, Seed
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """One simulated data set, with its true `coef` and `components`."""
+    """One simulated data set, from `make_example`.
+
+    Attributes
+    ----------
+    X_train, X_val, X_test : ndarray of shape (n_samples, n_features)
+        The features of the training, the validation and the test set.
+    y_train, y_val, y_test : ndarray of shape (n_samples,)
+        Their outcomes.
+    coef : ndarray of shape (n_features,)
+        The true coefficients.
+    components : ndarray of shape (n_features,)
+        Each feature's true component.
+
+    Examples
+    --------
+    >>> from component_lasso.paper import make_example
+    >>> make_example("2a").components.tolist()
+    [0, 0, 0, 0, 1, 1, 1, 1]
+    """
 
     X_train: Array
     y_train: Array
@@ -83,10 +103,32 @@ SETTINGS = {
 def make_example(
     name: str | int, *, sigma: float | None = None, random_state: Seed = None
 ) -> Example:
-    """Draw "orthogonal", "1", "2a" (signal in both blocks), "2b", "3", "4" or "recovery".
+    """Draw a data set from one of the paper's examples.
 
-    `sigma` replaces the paper's noise level. In "recovery", which is not from the paper, the
-    irrepresentable condition fails overall but holds within each component.
+    Parameters
+    ----------
+    name : {"orthogonal", "1", "2a", "2b", "3", "4", "recovery"}
+        "2a" has signal in both blocks, and "2b" in one. "recovery" is not from the paper: there the
+        irrepresentable condition fails overall, but holds within each component.
+    sigma : float, optional
+        The standard deviation of the noise, in place of the paper's.
+    random_state : int, optional
+        The seed.
+
+    Returns
+    -------
+    Example
+        Training, validation and test sets, with the truth.
+
+    References
+    ----------
+    .. [1] N. Hussami and R. Tibshirani (2013). A Component Lasso.
+
+    Examples
+    --------
+    >>> from component_lasso.paper import make_example
+    >>> make_example("4", random_state=0).X_train.shape
+    (50, 40)
     """
     setting = SETTINGS[parameters.option("name", str(name), list(SETTINGS))]
     random, coef = np.random.default_rng(random_state), np.array(setting.coef, float)

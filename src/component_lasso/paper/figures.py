@@ -1,5 +1,7 @@
 """The paper's four figures."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +19,32 @@ from component_lasso.runtime.files import PathLike, atomic_write
 def draw_figures(
     folder: PathLike, *, wheat_path: PathLike | None = None, random_state: int = 0
 ) -> list[Path]:
-    """Write the figures as PNG files, and return their paths. The last needs the wheat data."""
+    """Draw the paper's figures as PNG files.
+
+    Parameters
+    ----------
+    folder : str or path
+        Where to write them. It is made if need be.
+    wheat_path : str or path, optional
+        BGLR's wheat.RData, without which the last figure is left out.
+    random_state : int, default=0
+        The seed.
+
+    Returns
+    -------
+    list of Path
+        The files that were written.
+
+    References
+    ----------
+    .. [1] N. Hussami and R. Tibshirani (2013). A Component Lasso.
+
+    Examples
+    --------
+    >>> from component_lasso.paper import draw_figures
+    >>> [path.name for path in draw_figures("figures")]
+    ['steps.png', 'paths.png', 'examples.png']
+    """
     figures = {
         "steps": _steps(),
         "paths": _paths(random_state),

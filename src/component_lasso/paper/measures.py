@@ -1,5 +1,7 @@
 """The paper's measures of error, selection and clustering."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,12 +11,54 @@ _BOOTSTRAP_SAMPLES = 500
 
 
 def model_error(coef: ArrayLike, estimate: ArrayLike, X: Array) -> float:
-    """(b - b_hat)' S (b - b_hat), where S is the covariance of X; the paper uses the test set."""
+    """Give the paper's model error, (b - b_hat)' S (b - b_hat), where S is X's covariance.
+
+    Parameters
+    ----------
+    coef : array-like of shape (n_features,)
+        The true coefficients.
+    estimate : array-like of shape (n_features,)
+        The estimated coefficients.
+    X : array-like of shape (n_samples, n_features)
+        The features. The paper takes the test set's.
+
+    Returns
+    -------
+    float
+        The error.
+
+    Examples
+    --------
+    >>> from component_lasso.paper import model_error
+    >>> model_error([1, 0], [0, 0], [[0, 5], [2, 5], [4, 5]])
+    4.0
+    """
     return float(np.var(np.asarray(X) @ np.subtract(coef, estimate), ddof=1))
 
 
 def selection_rates(coef: ArrayLike, estimate: ArrayLike) -> tuple[float, float]:
-    """False positives over the features selected, and false negatives over those not selected."""
+    """Give the paper's rates of false positives and false negatives.
+
+    Parameters
+    ----------
+    coef : array-like of shape (n_features,)
+        The true coefficients.
+    estimate : array-like of shape (n_features,)
+        The estimated coefficients.
+
+    Returns
+    -------
+    false_positive : float
+        The share of the selected features that are noise.
+    false_negative : float
+        The share of the other features that are signal.
+
+    Examples
+    --------
+    >>> from component_lasso.paper import selection_rates
+    >>> selection_rates([1, 1, 0, 0], [2, 1, 3, 1])
+    (0.5, 0.0)
+    """
     is_signal, is_selected = np.asarray(coef) != 0, np.asarray(estimate) != 0
     return (
         float(np.sum(is_selected & ~is_signal) / max(is_selected.sum(), 1)),
@@ -23,22 +67,85 @@ def selection_rates(coef: ArrayLike, estimate: ArrayLike) -> tuple[float, float]
 
 
 def median_with_error(values: Array, *, random_state: Seed = 0) -> tuple[float, float]:
-    """The median, and its bootstrap standard error."""
+    """Give the median, and its bootstrap standard error.
+
+    Parameters
+    ----------
+    values : array-like of shape (n_values,)
+        The values, such as one method's errors.
+    random_state : int, default=0
+        The seed.
+
+    Returns
+    -------
+    median : float
+        The median.
+    standard_error : float
+        The standard deviation of the medians of bootstrap samples.
+
+    Examples
+    --------
+    >>> from component_lasso.paper import median_with_error
+    >>> median_with_error([1.0, 2.0, 9.0])[0]
+    2.0
+    """
     draws = np.random.default_rng(random_state).choice(values, (_BOOTSTRAP_SAMPLES, len(values)))
     return float(np.median(values)), float(np.median(draws, axis=1).std(ddof=1))
 
 
 def misclassification_rate(labels: ArrayLike, true_labels: ArrayLike, coef: ArrayLike) -> float:
-    """The share of pairs of signal variables that are together in only one of two partitions."""
+    """Compare a partition of the features with the true one, on the signal features.
+
+    Parameters
+    ----------
+    labels : array-like of shape (n_features,)
+        Each feature's estimated component.
+    true_labels : array-like of shape (n_features,)
+        Each feature's true component.
+    coef : array-like of shape (n_features,)
+        The true coefficients.
+
+    Returns
+    -------
+    float
+        The share of the pairs of signal features that are together in only one partition.
+
+    Examples
+    --------
+    >>> from component_lasso.paper import misclassification_rate
+    >>> misclassification_rate([0, 0, 1, 1], [0, 0, 0, 0], [1, 1, 1, 0])
+    0.6666666666666666
+    """
     found, true = (np.asarray(each)[np.asarray(coef) != 0] for each in (labels, true_labels))
     differs = (found == found[:, None]) != (true == true[:, None])
     return float(differs.sum() / max(found.size * (found.size - 1), 1))
 
 
 def irrepresentability(X: Array, coef: ArrayLike, components: ArrayLike | None = None) -> float:
-    """The largest |x_j' X_S (X_S' X_S)^-1 sign(b_S)| over noise columns; the condition is < 1.
+    """Measure the irrepresentable condition, which holds if the result is below 1.
 
-    With `components`, each is taken alone, and the largest value is returned.
+    It is the largest ``|x_j' X_S (X_S' X_S)^-1 sign(b_S)|`` over the noise columns j.
+
+    Parameters
+    ----------
+    X : ndarray of shape (n_samples, n_features)
+        The features, which are standardised first.
+    coef : array-like of shape (n_features,)
+        The true coefficients.
+    components : array-like of shape (n_features,), optional
+        Labels of components, each of which is then taken alone.
+
+    Returns
+    -------
+    float
+        The largest value over all noise columns.
+
+    Examples
+    --------
+    >>> from component_lasso.paper import irrepresentability, make_example
+    >>> data = make_example("recovery", random_state=0)
+    >>> irrepresentability(data.X_test, data.coef, data.components) < 1
+    True
     """
     Z, signs = (X - np.mean(X, axis=0)) / np.std(X, axis=0), np.sign(coef)
     labels = np.zeros(signs.size) if components is None else np.asarray(components)

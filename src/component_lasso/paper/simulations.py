@@ -1,5 +1,7 @@
 """The simulation study."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -24,10 +26,38 @@ def run_simulations(
     n_jobs: int | None = None,
     verbose: bool = False,
 ) -> pd.DataFrame:
-    """A row for each example, replicate, protocol and method. An example may be (name, sigma).
+    """Repeat the paper's simulations.
 
     Under the protocol "noisy", methods are tuned on the validation response, as the paper says.
     Under "noise-free" they are tuned on X b, which comes closer to its printed figures.
+
+    Parameters
+    ----------
+    examples : list, optional
+        Names that `make_example` takes, or pairs (name, sigma). By default they are the paper's.
+    replicates : int, default=100
+        The number of data sets of each example.
+    random_state : int, default=0
+        The seed.
+    n_jobs : int, optional
+        The number of processes. None is one, and -1 is one for each core.
+    verbose : bool, default=False
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    DataFrame
+        A row for each example, replicate, protocol and method, with its error and selection rates.
+
+    References
+    ----------
+    .. [1] N. Hussami and R. Tibshirani (2013). A Component Lasso.
+
+    Examples
+    --------
+    >>> from component_lasso.paper import run_simulations
+    >>> run_simulations(["1"], replicates=1)["protocol"].unique().tolist()
+    ['noisy', 'noise-free']
     """
     named = [each if isinstance(each, tuple) else (str(each), None) for each in examples]
     tasks = [(*each, replicate, random_state) for each in named for replicate in range(replicates)]

@@ -1,5 +1,7 @@
 """The time to cluster under each linkage, against one elastic-net path."""
 
+from __future__ import annotations
+
 import timeit
 from collections.abc import Sequence
 from functools import partial
@@ -14,7 +16,30 @@ from component_lasso.paper.published import TIMINGS
 def run_timings(
     sizes: Sequence[tuple[int, int]] = tuple(TIMINGS), *, random_state: int = 0
 ) -> pd.DataFrame:
-    """Seconds on one thread, the best of two runs, for normal features of size (n, p)."""
+    """Time the clustering and an elastic net path, on one thread, on normal features.
+
+    Parameters
+    ----------
+    sizes : list of (int, int), optional
+        The numbers of samples and features. By default they are the paper's.
+    random_state : int, default=0
+        The seed.
+
+    Returns
+    -------
+    DataFrame
+        A row for each size, with the seconds of the better of two runs.
+
+    References
+    ----------
+    .. [1] N. Hussami and R. Tibshirani (2013). A Component Lasso.
+
+    Examples
+    --------
+    >>> from component_lasso.paper import run_timings
+    >>> run_timings([(20, 30)]).columns.tolist()
+    ['n', 'p', 'average', 'complete', 'single', 'ward', 'path']
+    """
     random, rows = np.random.default_rng(random_state), []
     for n, p in sizes:
         X = random.normal(size=(n, p))

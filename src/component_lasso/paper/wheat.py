@@ -1,5 +1,7 @@
 """The wheat study: 599 lines, 1,279 markers, and yield in four environments."""
 
+from __future__ import annotations
+
 import warnings
 from pathlib import Path
 from typing import Any
@@ -31,7 +33,27 @@ _METHODS: dict[str, dict[str, Any]] = {
 
 
 def read_wheat(path: PathLike) -> tuple[Array, Array]:
-    """The markers, and a column of yields for each environment, from BGLR's wheat.RData."""
+    """Read the paper's wheat data.
+
+    Parameters
+    ----------
+    path : str or path
+        The file data/wheat.RData of the R package BGLR. The data are CIMMYT's.
+
+    Returns
+    -------
+    X : ndarray of shape (599, 1279)
+        The markers.
+    Y : ndarray of shape (599, 4)
+        The yields in four environments.
+
+    Examples
+    --------
+    >>> from component_lasso.paper import read_wheat
+    >>> X, Y = read_wheat("wheat.RData")
+    >>> Y.shape[1]
+    4
+    """
     rdata, file = require("rdata", "paper", "Reading .RData"), existing_file(Path(path))
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -49,7 +71,38 @@ def run_wheat(
     n_jobs: int | None = None,
     verbose: bool = False,
 ) -> pd.DataFrame:
-    """A row for each environment, half-and-half split and method, with its MSE and settings."""
+    """Repeat the paper's wheat experiment on random half-and-half splits.
+
+    Parameters
+    ----------
+    path : str or path
+        The file data/wheat.RData of the R package BGLR. The data are CIMMYT's.
+    n_splits : int, default=20
+        The number of splits.
+    random_state : int, default=0
+        The seed.
+    n_jobs : int, optional
+        The number of threads. None is one, and -1 is one for each core.
+    verbose : bool, default=False
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    DataFrame
+        A row for each environment, split and method, with its test MSE and its settings.
+
+    References
+    ----------
+    .. [1] N. Hussami and R. Tibshirani (2013). A Component Lasso.
+
+    Examples
+    --------
+    >>> from component_lasso.paper import run_wheat
+    >>> results = run_wheat("wheat.RData", n_splits=1)
+    >>> errors = results.pivot(index="method", columns="environment", values="error")
+    >>> errors.columns.tolist()
+    [1, 2, 3, 4]
+    """
     X, Y = read_wheat(path)
     random = np.random.default_rng(random_state)
     orders = [random.permutation(len(X)) for _ in range(n_splits)]

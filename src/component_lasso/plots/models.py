@@ -1,5 +1,7 @@
 """Paths, cross-validation curves, weights and effects."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -29,9 +31,31 @@ def plot_path(
     colors: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Coefficients against alpha, after or before recombination, from `component_lasso_path`.
+    """Draw the 300 largest coefficients against alpha.
 
-    Lines take their component's colour, or `colors`, one a feature. The largest 300 are drawn.
+    Parameters
+    ----------
+    path : ComponentLassoPath
+        The result of `component_lasso_path`.
+    recombined : bool, default=True
+        Whether to draw the coefficients after recombination, or before it.
+    colors : array-like of shape (n_features,), optional
+        A colour for each feature. By default it is that of its component.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis that was drawn on.
+
+    Examples
+    --------
+    >>> from component_lasso import component_lasso_path, plots
+    >>> from component_lasso.paper import make_example
+    >>> data = make_example("4", random_state=0)
+    >>> ax = plots.plot_path(component_lasso_path(data.X_train, data.y_train, alphas=10))
+    >>> ax.figure.savefig("path.png")
     """
     ax = axis(ax)
     coefs = (path.coefs if recombined else path.coefs_before).reshape(-1, path.alphas.size)
@@ -57,7 +81,28 @@ def _alpha_axis(ax: Axes) -> None:
 
 
 def plot_cv(model: Tuned, *, ax: Axes | None = None) -> Axes:
-    """Cross-validation error against alpha for each cut, at the model's other chosen settings."""
+    """Draw each cut's cross-validation error against alpha, at the other chosen settings.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted model of a tuned class, such as `ComponentLassoCV`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis that was drawn on.
+
+    Examples
+    --------
+    >>> from component_lasso import ComponentLassoCV, plots
+    >>> from component_lasso.paper import make_example
+    >>> data = make_example("4", random_state=0)
+    >>> ax = plots.plot_cv(ComponentLassoCV().fit(data.X_train, data.y_train))
+    >>> ax.figure.savefig("cv.png")
+    """
     check_is_fitted(model)
     if not hasattr(model, "cv_results_"):
         raise TypeError("plot_cv needs a tuned model, such as ComponentLassoCV.")
@@ -95,7 +140,29 @@ def plot_cv(model: Tuned, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_panel_sizes(model: Tuned, *, ax: Axes | None = None) -> Axes:
-    """Cross-validation error against the number of features, for a model with `max_features`."""
+    """Draw the cross-validation error against the number of features.
+
+    Parameters
+    ----------
+    model : estimator
+        A model that was fitted with `max_features`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis that was drawn on.
+
+    Examples
+    --------
+    >>> from component_lasso import ComponentLassoCV, plots
+    >>> from component_lasso.paper import make_example
+    >>> data = make_example("4", random_state=0)
+    >>> model = ComponentLassoCV(max_features=5).fit(data.X_train, data.y_train)
+    >>> ax = plots.plot_panel_sizes(model)
+    >>> ax.figure.savefig("panel_sizes.png")
+    """
     record = record_of(model)
     if (table := record.fitted.get("panel_sizes")) is None:
         raise TypeError("plot_panel_sizes needs a model that was fitted with max_features.")
@@ -115,7 +182,29 @@ def plot_panel_sizes(model: Tuned, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_component_weights(model: Base, *, ax: Axes | None = None) -> Axes:
-    """The weight of each component, largest component first; the 50 heaviest if there are more."""
+    """Draw the weights of the 50 heaviest components, the largest component first.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted model.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis that was drawn on.
+
+    Examples
+    --------
+    >>> from component_lasso import ComponentLasso, plots
+    >>> from component_lasso.paper import make_example
+    >>> data = make_example("4", random_state=0)
+    >>> model = ComponentLasso(threshold=0.8).fit(data.X_train, data.y_train)
+    >>> ax = plots.plot_component_weights(model)
+    >>> ax.figure.savefig("component_weights.png")
+    """
     check_is_fitted(model)
     ax, weights = axis(ax), model.component_weights_
     sizes = np.bincount(model.labels_[model.labels_ >= 0], minlength=weights.size)
@@ -131,10 +220,31 @@ def plot_component_weights(model: Base, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_effects(model: Base, *, ax: Axes | None = None) -> Axes:
-    """Effects per standard deviation along the genome, the spectrum, or the columns.
+    """Draw the effects per standard deviation along the genome, the spectrum, or the columns.
 
     With several classes or traits, a feature's largest effect is shown; a trait's is in multiples
     of its error, so that units do not matter. Covariates are left out.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted model.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis that was drawn on.
+
+    Examples
+    --------
+    >>> from component_lasso import ComponentLasso, plots
+    >>> from component_lasso.paper import make_example
+    >>> data = make_example("4", random_state=0)
+    >>> model = ComponentLasso(threshold=0.8).fit(data.X_train, data.y_train)
+    >>> ax = plots.plot_effects(model)
+    >>> ax.figure.savefig("effects.png")
     """
     record = record_of(model)
     ax, features = axis(ax), np.flatnonzero(record.labels >= 0)

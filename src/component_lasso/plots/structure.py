@@ -1,5 +1,7 @@
 """The correlation structure of the features."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -22,9 +24,29 @@ _MOST_LEAVES = 50
 
 
 def plot_correlation(X: MatrixLike, model: Base | None = None, *, ax: Axes | None = None) -> Axes:
-    """A heat map of the correlations, sorted by the components of a fitted model if one is given.
+    """Draw a heat map of the correlations of up to 700 evenly spaced features.
 
-    Past 700 features it shows an evenly spaced sample of them.
+    Parameters
+    ----------
+    X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+        The features. They are never changed.
+    model : estimator, optional
+        A fitted model, by whose components the features are sorted.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis that was drawn on.
+
+    Examples
+    --------
+    >>> from component_lasso import plots
+    >>> from component_lasso.paper import make_example
+    >>> data = make_example("4", random_state=0)
+    >>> ax = plots.plot_correlation(data.X_train)
+    >>> ax.figure.savefig("correlation.png")
     """
     ax, X = axis(ax), inputs.checked_matrix(None, X, "mean")
     matrix = inputs.standardized(X, np.ones(X.shape[0]))
@@ -71,9 +93,33 @@ def plot_dendrogram(
     n_components: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The tree of X's columns, or a `FeatureTree`, cut as in a fitted model or at `n_components`.
+    """Draw the tree of the features, and a cut of it.
 
     A large tree is drawn down to its top 50 branches, each marked with its number of features.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix, Features or FeatureTree
+        The features, or their tree.
+    model : estimator, optional
+        A fitted model, whose cut is shown.
+    n_components : int, optional
+        Show the cut into this many components instead.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis that was drawn on.
+
+    Examples
+    --------
+    >>> from component_lasso import plots
+    >>> from component_lasso.paper import make_example
+    >>> data = make_example("4", random_state=0)
+    >>> ax = plots.plot_dendrogram(data.X_train, n_components=4)
+    >>> ax.figure.savefig("dendrogram.png")
     """
     ax = axis(ax)
     if isinstance(X, FeatureTree):
