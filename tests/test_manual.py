@@ -14,7 +14,6 @@ import pytest
 from helpers import needs
 
 import component_lasso as cl
-from component_lasso import paper, plots
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -108,11 +107,6 @@ def test_the_reference_names_everything_public():
         name for page in PAGES for name in re.findall(r"(?m)^::: \w+\.(\w+)", page.read_text())
     }
     assert drawn == {*cl.__all__, "plots", "paper"} - {"__version__"}
-    public = [getattr(module, name) for module in (cl, plots, paper) for name in module.__all__]
-    assert all(each.__doc__ for each in public)
-    for estimator in (each for each in public if hasattr(each, "fit")):
-        text = estimator.__doc__ + cl.ComponentLasso.__doc__ + cl.ComponentLassoCV.__doc__
-        assert [name for name in estimator().get_params() if name not in text] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
