@@ -15,6 +15,7 @@ def today(tmp_path_factory):
 
 
 @pytest.mark.parametrize("path", sorted(Path(__file__).with_name("released_surface").iterdir()))
+@pytest.mark.slow
 def test_every_released_name_default_and_flag_stands(today, path):
     released = path.read_text()
     for old, new in LEFT_TO_THE_SEARCH.items():

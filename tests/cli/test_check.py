@@ -27,6 +27,7 @@ def test_check_shows_the_table_the_roles_the_join_and_the_guesses(cli):
     assert sorted(path.name for path in cli.folder.iterdir()) == ["x.csv", "y.csv"]
 
 
+@pytest.mark.slow
 def test_check_needs_no_target_and_neither_the_solver_nor_scikit_learn(tmp_path):
     COUNTS.to_csv(tmp_path / "x.csv")
     for flags in [], ["--target", "m0"]:

@@ -17,6 +17,7 @@ LINKAGES = ["average", "single", "complete", "ward"]
 
 
 @given(seed=st.integers(0, 999), p=st.integers(2, 60), linkage=st.sampled_from(LINKAGES))
+@pytest.mark.slow
 def test_the_tree_is_scipys(seed, p, linkage):
     X, _ = blocks(30, p, seed)
     tree, expected = cluster_features(X, linkage=linkage), scipy_tree(X, linkage)
@@ -60,6 +61,7 @@ def test_single_linkage_stays_exact_beyond_the_budget(monkeypatch):
 
 @pytest.mark.parametrize("linkage", ["average", "complete", "ward"])
 @pytest.mark.parametrize("has_positions", [False, True])
+@pytest.mark.slow
 def test_the_approximate_tree_finds_clear_blocks(tmp_path, caplog, linkage, has_positions):
     X, _ = blocks(150, 2000, size=40)
     truth = np.arange(2000) // 40

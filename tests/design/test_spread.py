@@ -31,6 +31,7 @@ def mean_filled(counts):
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial", "poisson", "cox"])
 @pytest.mark.parametrize("form", ["file", "filled", "dosages"])
+@pytest.mark.slow
 def test_candidates_score_as_with_whole_calls(tmp_path, family, form):
     counts, y = rare_markers(1)
     whole = np.nan_to_num(counts)
@@ -53,6 +54,7 @@ def test_a_fixed_fit_still_scales_every_column():
     assert_allclose(model.coef_ * X.std(axis=0), expected, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_search_leaves_out_markers_whose_carriers_are_yet_to_come(caplog):
     counts, y = rare_markers(3, 180)
     X = mean_filled(counts)
@@ -68,6 +70,7 @@ def with_outliers():
     return X, y
 
 
+@pytest.mark.slow
 def test_an_outer_split_owns_up_to_what_a_fit_makes_of_held_out_outliers():
     X, y = with_outliers()
     search = {"alphas": 10, "n_components": [1, 4]}

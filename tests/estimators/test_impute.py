@@ -17,6 +17,7 @@ def with_gaps():
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial", "poisson", "cox"])
 @pytest.mark.parametrize("convert", [np.array, pd.DataFrame, sparse.csc_array])
+@pytest.mark.slow
 def test_gaps_take_the_weighted_training_means(tmp_path, family, convert):
     (X, y), weights = with_gaps(), np.arange(60) % 3
     means = np.nansum(X.T * weights, axis=1) / (~np.isnan(X).T @ weights)

@@ -74,6 +74,7 @@ def test_rows_of_zero_weight_may_hold_anything(model):
     ],
 )
 @pytest.mark.parametrize("shape", [(40, 150), (90, 10)])
+@pytest.mark.slow
 def test_every_container_gives_the_same_fit(model, convert, shape):
     X, y = blocks(*shape)
     X = np.round(X) * (X > 1.5)
@@ -113,6 +114,7 @@ def test_one_feature_and_one_row(model):
 
 @pytest.mark.parametrize("constant", [0.0, 0.1, 1e8 + 0.1])
 @pytest.mark.parametrize("convert", [np.array, sparse.csr_array])
+@pytest.mark.slow
 def test_a_constant_column_takes_no_part(model, constant, convert):
     X, y = blocks()
     column = np.full(60, constant)

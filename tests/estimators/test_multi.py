@@ -40,6 +40,7 @@ def test_it_borrows_as_far_as_the_data_support(shared, most):
     assert np.mean([error_over_separate_fits(*trial(150, s, shared)) for s in range(3)]) < most
 
 
+@pytest.mark.slow
 def test_units_order_and_covariates_change_nothing_else():
     (X, Y, new, _), factors = trial(), np.r_[0, np.ones(59)]
     model = cl.ComponentLassoMultiCV(penalty_factor=factors, **QUICK)
@@ -52,6 +53,7 @@ def test_units_order_and_covariates_change_nothing_else():
     assert_allclose(np.c_[np.ones(100), X[:, 0]].T @ residuals, 0, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_trait_that_goes_against_the_others_borrows_too():
     X, Y, new, truth = trial(150)
     model = cl.ComponentLassoMultiCV(**QUICK)
@@ -107,6 +109,7 @@ def test_correlations_are_right_with_many_lines_and_cautious_with_few():
     )
 
 
+@pytest.mark.slow
 def test_environments_that_share_no_line_and_other_settings(tmp_path):
     *_, X, Y = trial()
     Y[np.arange(400)[:, None] % 4 != np.arange(4)] = np.nan
@@ -117,6 +120,7 @@ def test_environments_that_share_no_line_and_other_settings(tmp_path):
     assert cross_val_score(cl.ComponentLassoMultiCV(**QUICK), X, Y, cv=2).mean() > 0.2
 
 
+@pytest.mark.slow
 def test_preprocessing_is_shared():
     X, Y, new, _ = trial()
     before = [
@@ -131,6 +135,7 @@ def test_preprocessing_is_shared():
     )
 
 
+@pytest.mark.slow
 def test_bad_input_is_refused():
     (X, Y, *_), model = trial(), cl.ComponentLassoMultiCV(**QUICK)
     for call, message in (

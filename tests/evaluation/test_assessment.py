@@ -50,6 +50,7 @@ def test_an_outer_fold_is_a_plain_fit_whatever_the_held_out_rows_hold(family):
     assert_array_equal(dataset(X, y, family).fit(model, train).coef_, plain)
 
 
+@pytest.mark.slow
 def test_the_errors_equal_scikit_learns_on_the_same_folds():
     X, y = blocks()
     X[7, 3] = 1e3  # a plain fit that has not seen it goes far astray
@@ -104,6 +105,7 @@ def test_a_correlation_leaves_out_the_offset():
 
 
 @pytest.mark.parametrize("n_groups", [5, 15])
+@pytest.mark.slow
 def test_families_whose_means_differ_for_other_reasons_are_ranked_within(n_groups):
     (X, y), groups = blocks(150, 12), np.arange(150) % n_groups
     record = judged(X, y + 10 * groups, groups=groups)
@@ -114,6 +116,7 @@ def test_families_whose_means_differ_for_other_reasons_are_ranked_within(n_group
 
 
 @pytest.mark.parametrize("family", FAMILIES[1:])
+@pytest.mark.slow
 def test_levels_of_groups_swamp_no_family(family, caplog):
     random, groups = np.random.default_rng(0), np.arange(200) % 8
     X = random.normal(size=(200, 12)) + 0.5 * random.normal(size=(8, 12))[groups]
@@ -130,6 +133,7 @@ def test_levels_of_groups_swamp_no_family(family, caplog):
     assert np.corrcoef(X @ effects, X[:, :3].sum(axis=1))[0, 1] > 0.85
 
 
+@pytest.mark.slow
 def test_levels_of_groups_do_not_swamp_a_joint_model():
     (X, y), groups = blocks(150, 12), np.arange(150) % 10
     Y = (y + 10 * groups)[:, None] + np.random.default_rng(0).normal(size=(150, 2))
@@ -204,6 +208,7 @@ def test_better_probabilities_are_not_passed_off_as_better_classes():
     assert "not in the likeliest class" in with_scores("binomial", model, mean)
 
 
+@pytest.mark.slow
 def test_the_verdict_says_when_a_baseline_wins():
     X, y = blocks(200, noise=0.2)
     assert "Ridge did better" in " ".join(verdict(judged(X, y, max_features=1, peers=["ridge"])))

@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 QUICK = {"alphas": 10, "n_components": [1, 6]}
 
 
+@pytest.mark.slow
 def test_compare_scores_held_out_rows():
     X, y = blocks()
     result = cl.compare(X, y, n_splits=3, **QUICK)
@@ -177,6 +178,7 @@ def test_compare_says_when_a_kernel_is_better():
         ("cox", "concordance"),
     ],
 )
+@pytest.mark.slow
 def test_every_family_can_be_compared_and_subsampled(family, measure):
     X, y = blocks(200, 12)
     y = response(family, y)

@@ -134,6 +134,7 @@ def test_recombination_equals_a_constrained_optimiser(family):
     assert reached == pytest.approx(result.fun, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_separated_classes_keep_finite_weights_and_honest_probabilities():
     X, y = data("binomial", 2060, 200)
     fixed = cl.ComponentLassoClassifier(alpha=0.01).fit(X[:60], y[:60])
@@ -166,6 +167,7 @@ def test_the_cv_deviance_equals_a_plain_loop(family):
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("select", ["min", "1se", "average"])
+@pytest.mark.slow
 def test_searches_take_sparse_input_weights_and_covariates(family, select):
     X, y = data(family, 80, 12)
     X, w = X * (X > 0), np.random.default_rng(0).integers(1, 3, 80)
@@ -265,6 +267,7 @@ def test_covariates_that_separate_are_reported(family):
 
 
 @pytest.mark.parametrize("family", ["multinomial", "cox"])
+@pytest.mark.slow
 def test_a_working_set_too_large_for_its_hessian_still_converges_near_separation(family):
     X, y = blocks(30, 600)
     y, fixed = response(family, y), fixed_class(family)

@@ -86,6 +86,7 @@ def test_splitting_a_follow_up_changes_nothing():
     assert_allclose(split.predict_survival(X), whole.predict_survival(X), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_stratums_own_clock_changes_no_search(tmp_path):
     X, y, strata = study()
     labels, slowed = np.array(list("abc"))[strata], y * (1 + np.outer(strata, [9, 9, 0]))

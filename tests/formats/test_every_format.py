@@ -109,6 +109,7 @@ def dressed(random, counts, y, folder):
 
 
 @pytest.mark.parametrize("seed", range(120))
+@pytest.mark.slow
 def test_a_dressed_study_predicts_as_the_clean_one_or_names_the_cause(tmp_path, caplog, seed):
     random = np.random.default_rng(seed)
     counts = random.binomial(2, 0.5, (N_TRAINING, N_SITES)) * 1.0

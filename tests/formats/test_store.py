@@ -31,6 +31,7 @@ def large(tmp_path_factory):
     return path, values.T.astype(np.float32)
 
 
+@pytest.mark.slow
 def test_a_file_past_the_limit_is_streamed_and_leaves_nothing(large, tmp_path, monkeypatch):
     path, values = large
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))

@@ -90,6 +90,7 @@ def test_workbooks_parquet_and_samples_in_columns(tmp_path):
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
     suffix=st.text("ab0 ,;\"'é=", max_size=4),
 )
+@pytest.mark.slow
 def test_what_pandas_writes_is_read_exactly(values, marks, encoding, suffix):
     ids = [f"0{k}{suffix}x" for k in range(len(values))]
     frame = pd.DataFrame(values, pd.Index(ids, name="id")).add_prefix("c")

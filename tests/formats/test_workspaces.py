@@ -72,6 +72,7 @@ class TestR:
     @pytest.mark.parametrize(
         "name", ["gzip", "bzip2", "xz", "ascii", "old", "frame", "factor", "sparse", "list", "one"]
     )
+    @pytest.mark.slow
     def test_each_way_of_saving_a_table(self, from_r, name):
         features = read_features(next(from_r.glob(f"{name}.*")))
         assert (features.ids, features.names) == (IDS, ["u", "v", "w"])

@@ -66,6 +66,7 @@ def spectra():
         (lambda X: X, lambda X: np.where(np.arange(600) % 50, X, -9), "missing='-9'"),
     ],
 )
+@pytest.mark.slow
 def test_another_coding_is_named(fit, rows, trained, given, cause):
     X, y = markers()
     model = fit(trained(X[:100]), y[:100])

@@ -64,6 +64,7 @@ def test_columns_go_by_wavelength_and_no_filter_crosses_a_gap():
     assert_allclose(model.predict(table), plain.fit(expected, y).predict(expected), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_auto_removes_scatter_but_not_a_level_that_matters():
     (X, y), (new, truth) = spectra(), spectra(seed=1)
     auto, plain = (cl.ComponentLassoCV(preprocess=p).fit(X, y) for p in ("auto", None))

@@ -38,6 +38,7 @@ def test_intervals_cover_new_rows(settings):
     assert_allclose(np.mean(shares, axis=0), [0.5, 0.9], atol=0.045)
 
 
+@pytest.mark.slow
 def test_the_luck_of_the_winner_is_left_out_of_the_residuals():
     """On pure noise the best of many candidates seems to beat the mean, which nothing can."""
     seeming, kept = [], []

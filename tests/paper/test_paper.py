@@ -37,6 +37,7 @@ def test_measures_on_worked_cases():
     assert error == pytest.approx(np.sqrt(np.pi / 2) / 100, rel=0.3)
 
 
+@pytest.mark.slow
 def test_only_the_component_lasso_recovers_the_support():
     data = paper.make_example("recovery", random_state=0)
     assert paper.irrepresentability(data.X_train, data.coef) > 1
@@ -83,6 +84,7 @@ def test_wheat_is_read_from_rdata(public_data):
 
 
 @pytest.mark.parametrize("is_null", [False, True])
+@pytest.mark.slow
 def test_plots_show_the_models_numbers(is_null):
     X, y = blocks()
     model = cl.ComponentLassoCV(n_components=[3, 6], alphas=10).fit(X, y * (not is_null))

@@ -34,6 +34,7 @@ model.fit(X, y)
     assert len(rounds) - n_resumed == n_resumed + 2
 
 
+@pytest.mark.slow
 def test_a_checkpoint_loses_not_a_bit(tmp_path, after_each_round):
     X, y = blocks(60, 300)
     model = cl.ComponentLassoCV(select="average", **SEARCH)

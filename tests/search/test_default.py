@@ -37,6 +37,7 @@ def out_of_fold(X, y, row):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_the_default_is_the_sparsest_candidate_near_the_average(seed):
     X, y = blocks(50, 30, seed, noise=3)
     grid = {"alphas": [50, 1, 0.5, 0.1], "l1_ratios": [0, 1], "n_components": 1, "tol": 1e-10}
@@ -59,6 +60,7 @@ def test_the_distance_between_probabilities_is_twice_kullback_leiblers():
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.slow
 def test_the_default_is_one_candidate_times_its_weights(family):
     X, y = blocks(90, 24)
     y = y if family == "gaussian" else response(family, y)
@@ -141,6 +143,7 @@ def test_a_tuned_estimators_defaults_suit_a_fixed_one():
 
 
 @pytest.mark.parametrize("select", ["min", "average"])
+@pytest.mark.slow
 def test_folds_without_a_mistake_leave_the_choice_to_ridge(select):
     """One feature parts the training classes by luck; many weaker ones part them for good."""
     random, y = np.random.default_rng(0), np.arange(40) % 2

@@ -60,6 +60,7 @@ def test_the_limit_holds_and_the_signal_is_found(family, select):
     assert model.panel_sizes_["mean_error"][3] < model.panel_sizes_["mean_error"][0]
 
 
+@pytest.mark.slow
 def test_a_panel_with_room_for_everything_is_the_average():
     X, y = blocks(120, 12)
     weights, factors = np.random.default_rng(0).uniform(0.5, 2, 120), np.r_[np.ones(11), 0]
@@ -94,6 +95,7 @@ def test_a_panel_beats_a_lasso_of_its_size():
     assert ours > theirs
 
 
+@pytest.mark.slow
 def test_weights_sparse_input_and_threads_change_nothing():
     X, y = blocks()
     folds = [(np.arange(60) % 4 != k, np.arange(60) % 4 == k) for k in range(4)]
@@ -124,6 +126,7 @@ def test_a_validation_set_can_tune_a_panel():
         )
 
 
+@pytest.mark.slow
 def test_stand_ins_are_the_closest_unused_features_and_are_saved(tmp_path):
     X, y = blocks(150)
     X = pd.DataFrame(X).add_prefix("gene")

@@ -74,6 +74,7 @@ def test_crossfit_follows_its_formula(l1_ratio):
     assert model.predict(X).mean() == pytest.approx(y.mean())
 
 
+@pytest.mark.slow
 def test_the_average_is_the_weighted_sum_of_its_members():
     X, y = blocks(48, 70)
     model = ComponentLassoCV(
@@ -102,6 +103,7 @@ def test_one_standard_error_takes_the_sparsest_close_candidate():
     assert table.n_nonzero[model.best_index_] == close.n_nonzero.min() < best.n_nonzero
 
 
+@pytest.mark.slow
 def test_a_validation_set_tunes_without_a_refit():
     X, y = blocks(90, 20)
     model = ComponentLassoCV(alphas=6, threshold=[0.1, 0.5, 0.9], l1_ratios=1, tol=1e-10)
@@ -199,6 +201,7 @@ def test_noise_is_predicted_about_as_well_as_by_the_mean(select):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("fit_intercept", [True, False])
+@pytest.mark.slow
 def test_the_folds_quick_ridge_equals_the_close_one(seed, fit_intercept):
     """Nested components on both sides of n, with repeated rows and uneven weights and factors."""
     random = np.random.default_rng(seed)
@@ -243,6 +246,7 @@ def test_a_fold_that_repeats_rows_counts_each_copy():
         assert row.mean_error == pytest.approx(np.mean((plain.predict(X[test]) - y[test]) ** 2))
 
 
+@pytest.mark.slow
 def test_ridges_turn_does_not_end_the_sparse_paths():
     X, y = blocks(120, 200, noise=0.3)
     alone = ComponentLassoCV(l1_ratios=1).fit(X, y)
@@ -259,6 +263,7 @@ def test_the_averages_weights_and_labels_describe_one_member(seed):
     assert model.fit(X, y).component_weights_.size == model.n_components_
 
 
+@pytest.mark.slow
 def test_repeating_the_folds_changes_no_crossfit_error():
     X, y = blocks(60, 24)
     splits, settings = list(FOLDS.split(X)), {"alphas": [0.3, 0.05], "recombine": "crossfit"}

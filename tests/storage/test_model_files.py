@@ -23,6 +23,7 @@ def fitted_attributes(model):
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial", "poisson", "cox"])
 @pytest.mark.parametrize("tuned", [False, True])
+@pytest.mark.slow
 def test_a_reloaded_model_is_whole(tmp_path, family, tuned):
     X, y = blocks(60, 8)
     X, y = pd.DataFrame(X).add_prefix("é") if tuned else X, response(family, y)

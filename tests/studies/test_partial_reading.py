@@ -51,6 +51,7 @@ def test_a_part_of_the_file_gives_the_same_predictions(fitted, suffix):
 
 
 @needs("plink2")
+@pytest.mark.slow
 def test_the_file_is_read_whole_if_a_needed_variant_was_passed_over(fitted, monkeypatch):
     path, record, expected = fitted
     monkeypatch.setattr(predictions, "_needed_variants", lambda _: lambda _: False)

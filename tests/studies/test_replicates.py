@@ -47,6 +47,7 @@ def test_merged_records_give_the_fit_to_every_record(trial, covariates, caplog):
     )
 
 
+@pytest.mark.slow
 def test_no_split_parts_a_samples_records(trial, monkeypatch):
     study, seen, make = trial[0](covariates="year"), [], tuned.cross_validation_folds
     fit = cl.ComponentLassoCV._fit
