@@ -223,3 +223,30 @@ def test_a_ped_numbers_its_alleles_from_0_or_1(tmp_path, words):
     (tmp_path / "a.ped").write_text("".join(lines))
     (tmp_path / "a.map").write_text("".join(f"1 m{k} 0 {k + 1}\n" for k in range(24)))
     assert_array_equal(read_features(tmp_path / "a.ped").to_numpy(), COUNTS)
+
+
+@pytest.mark.parametrize("padding", [",", ",,,", ";"])
+@pytest.mark.parametrize("between", [" ", "\t"])
+def test_marks_that_only_end_the_lines_are_no_delimiters(tmp_path, between, padding):
+    spelled("0,1,2,NA").to_csv(tmp_path / "a.txt", sep=between, lineterminator=padding + "\n")
+    features = read_features(tmp_path / "a.txt")
+    assert (features.ids, features.names) == (IDS, NAMES)
+    assert_array_equal(features.to_numpy(), COUNTS)
+
+
+@pytest.mark.parametrize("total", ["Total,24,330", "Mean,,"])
+@pytest.mark.parametrize("is_hapmap", [False, True])
+def test_a_summary_below_the_markers_is_no_marker(tmp_path, caplog, is_hapmap, total):
+    calls = spelled("AA,AG,GG,NN" if is_hapmap else "A,H,B,-")
+    header, fields = ("rs#,alleles,chrom,pos", "A/G,1") if is_hapmap else ("id,,", "1")
+    lines = [[header, *IDS], *([f"m{k},{fields},{9 * k}", *calls[f"m{k}"]] for k in range(24))]
+    lines.append([total, *[""] * (40 + is_hapmap)])
+    (tmp_path / "a.csv").write_text("\n".join(map(",".join, lines)))
+    assert_array_equal(read_features(tmp_path / "a.csv").to_numpy(), COUNTS)
+    assert "row 26 is left out" in caplog.text
+
+
+def test_calls_beside_a_remark_are_no_header(tmp_path):
+    spelled("A,H,B,-").assign(remark="checked").to_csv(tmp_path / "a.csv", header=False)
+    with pytest.raises(ValueError, match="looks like values"):
+        read_features(tmp_path / "a.csv")

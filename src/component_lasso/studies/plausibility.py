@@ -26,15 +26,14 @@ def check_plausible(features: Features, where: object, is_filtered: bool) -> Non
             "string of calls, give the original file, with an ID before each string: a spreadsheet "
             "rounds it. Otherwise check --delimiter."
         )
-    if len(features) < _FEWEST_SAMPLES or count < _FEWEST_FEATURES:
-        return
+    is_large = len(features) >= _FEWEST_SAMPLES and count >= _FEWEST_FEATURES
     are_constant = ~(highest > lowest)
-    if np.isnan(lowest).mean() >= _NEARLY_ALL:
+    if np.isnan(lowest).mean() >= (_NEARLY_ALL if is_large else 1):
         problem(
             f"{where}: nearly all features are missing in every sample. Check the file, and the "
             "codes given to --missing."
         )
-    elif are_constant.mean() >= _NEARLY_ALL and not is_filtered:
+    elif is_large and are_constant.mean() >= _NEARLY_ALL and not is_filtered:
         shown = examples([features.names[k] for k in probes[are_constant]])
         problem(
             f"{where}: {are_constant.mean():.0%} of the features are constant ({shown}). A code "

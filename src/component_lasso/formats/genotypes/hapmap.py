@@ -19,6 +19,7 @@ from component_lasso.formats.genotypes.letters import IUPAC
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.delimited import read_delimited
 from component_lasso.formats.tables.sheet import split
+from component_lasso.formats.tables.summaries import without_summaries
 from component_lasso.runtime.arrays import Array
 
 _FIRST_SAMPLE = 11
@@ -44,7 +45,8 @@ _CODES = {
 
 
 def read_hapmap(path: Path, options: ReadOptions) -> Genotypes:
-    rows = ((number, split(text)) for number, text in read_delimited(path, options).rows)
+    lines = without_summaries(path, read_delimited(path, options).rows)
+    rows = ((number, split(text)) for number, text in lines)
     header = next((cells for _, cells in rows if "alleles" in map(str.lower, cells[:2])), [])
     while header and not header[-1]:
         header.pop()

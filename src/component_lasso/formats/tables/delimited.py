@@ -46,10 +46,22 @@ def delimiter_and_lines(
         n_filled += bool(line.strip()) and not line.startswith("#")
     if start and (declared := re.fullmatch(r'"?sep=(.)"?\s*', start[0], re.IGNORECASE)):
         delimiter, start[0] = delimiter or declared[1], "\n"
+    if delimiter not in (",", ";") and (padding := _padding(start)):
+        start = [line.rstrip().rstrip(padding) + "\n" for line in start]
+        lines = (line.rstrip().rstrip(padding) + "\n" for line in lines)
     chosen = _DELIMITER_NAMES.get(delimiter, delimiter) if delimiter else _guess_delimiter(start)
     if len(chosen) != 1:
         raise ValueError(f"--delimiter must be one character, 'tab' or 'space', not {chosen!r}.")
     return chosen, enumerate(chain(start, lines), first)
+
+
+def _padding(lines: list[str]) -> str:
+    """Find a mark that ends every line and splits none, as a spreadsheet pads its one column."""
+    filled = [line.rstrip() for line in lines if line.strip() and not line.startswith("#")]
+    for mark in ",;":
+        if filled and all(line.endswith(mark) and mark not in line.rstrip(mark) for line in filled):
+            return mark
+    return ""
 
 
 def _without_quotes(line: str, delimiter: str) -> str | None:

@@ -15,18 +15,13 @@ from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric
 from component_lasso.formats.tables.reshaping import numbered_names, spread_strings, unrotated
 from component_lasso.formats.tables.sheet import BETWEEN, Row, Sheet, split
+from component_lasso.formats.tables.summaries import without_summaries
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.problems import problem
 
 FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 _TASSEL_TYPES = {"taxa", "factor", "data", "covariate", ""}
-_SUMMARY_LABEL = re.compile(
-    r"(?i)(grand |overall |trial )?(totals?|sum|means?|average|avg|median|m(in|ax)(imum)?|range"
-    r"|s\.?[de]\.?m?|std|st(d|andard)?[ .]*(dev(iation)?|err(or)?)|variance|c\.?v|lsd|count)"
-    r"[ .:%]*(\(.*\))?"
-)
-_OPENING_LABEL = re.compile(r"(?i)(grand |overall |trial )?(total|mean|average):?")
 # What may stand in the IDs' place in a header's second row. The last two are TCGA's.
 _SECOND_CORNER = re.compile(r"(?i)units?|wave(length|number).*|gene.id|composite element ref")
 _DIRECTIVE = re.compile(rf"(^|{BETWEEN}) *#(q2|sk):")
@@ -74,7 +69,7 @@ def table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
     rows = [row for row in rows if row[0] > header_number]
     # No program writes a summary, and an animal or a gene may be called Max.
     if dialect != "PLINK" and sheet.first_sample is None and not GENE_NAME.match(names[0]):
-        rows = _without_summaries(path, rows)
+        rows = without_summaries(path, rows)
     if not (rows := list(_of_one_width(path, rows, header_number, names, options))):
         raise ValueError(f"{path} has a header but no rows. Check that it is the right file.")
     return Table(path, names, rows, len(names), options, sheet.delimiter, dialect, header_number)
@@ -195,26 +190,6 @@ def _below_comments(rows: list[Row], has_header: bool) -> list[Row]:
     return rows[count if is_set else count - 1 :]
 
 
-def _without_summaries(path: Path, rows: list[Row]) -> list[Row]:
-    """Leave out the first and last rows if labelled Total or the like, and no others are."""
-
-    def label(row: Row) -> str:
-        return row[1].lstrip(BETWEEN + " ").partition(BETWEEN)[0].strip()
-
-    count = len(rows)
-    while count and _SUMMARY_LABEL.fullmatch(label(rows[count - 1])):
-        count -= 1
-    ordinary = set(map(label, rows[:count])) if count < len(rows) else set()
-    count = max([count] + [k + 1 for k in range(count, len(rows)) if label(rows[k]) in ordinary])
-    is_opened = count > 1 and bool(_OPENING_LABEL.fullmatch(label(rows[0])))
-    start = int(is_opened and label(rows[0]) not in map(label, rows[1:count]))
-    for row in rows[:start] + rows[count:]:
-        decision = f"row {row[0]} is left out"
-        evidence = f"{label(row)!r} looks like a summary"
-        guess("role", path, decision, evidence=evidence, is_warning=True)
-    return rows[start:count]
-
-
 def _plink_names(path: Path, first: list[str]) -> list[str] | None:
     """Return column names for the PLINK files that have no header."""
     suffix = suffix_of(path)
@@ -287,7 +262,8 @@ def _first_full_row(sample: list[_Cells]) -> _Cells:
 def _is_data(names: list[str]) -> bool:
     """Tell whether a header is values. Numbers make one only in order, as wavelengths are."""
     cells = [name for name in names[1:] if name.casefold() not in MISSING_WORDS]
-    if 2 * len(set(cells)) < len(cells) and all(map(_is_call_or_gap, cells)):
+    # A few of them may be a marker's map, or a remark.
+    if 2 * len(set(cells)) < len(cells) and 5 * sum(map(_is_call_or_gap, cells)) > 4 * len(cells):
         return True
     if len(cells) < 2 or not all(map(looks_numeric, cells)):
         return False

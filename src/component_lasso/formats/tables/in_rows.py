@@ -14,6 +14,7 @@ from component_lasso.formats.genotypes.collect import with_distinct_names
 from component_lasso.formats.genotypes.letters import is_no_call, may_be_call
 from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric
 from component_lasso.formats.tables.sheet import BETWEEN, split
+from component_lasso.formats.tables.summaries import SUMMARY
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples
@@ -28,6 +29,7 @@ _IDENTIFIER = r"(entrez|ensembl|db.?snp).*|((gene|probe).?)?(id|name|symbol)|gen
 _IDENTIFIER += "|locus"
 _OTHER = r"(major.|minor.)?alleles?(.?[ab12])?|counted|strand|stop|end|flank|index|address"
 _OTHER += r"|maf|call.?rate|length|variant|qual|filter|info|format"
+_OTHER += r"|(row.|average.)?(m/?z|rt|retention.?time)(.?\(min\))?"
 _SAMPLE_ENDING = re.compile(r"(\.cel)?_call_code$|\.gtype$|(?<=\.cel)$", re.IGNORECASE)
 # What arrays write beside each sample's values.
 _QUALITY = re.compile(
@@ -189,6 +191,7 @@ def _notes(table: Table, known_ids: Set[str]) -> list[int]:
         _kind(cells, [*filterfalse(looks_numeric, codes)]) for cells in zip(*rows, strict=True)
     ]
     known = set(headed(names, "|".join([CHROMOSOME, POSITION, _MARKER, _IDENTIFIER, _OTHER])))
+    known |= set(headed(names, SUMMARY))
     known |= (qualities := quality_columns(names))
     tally = Counter(kinds[k] for k in range(len(names) - 1, 0, -1) if kinds[k] and k not in known)
     usual = tally.most_common(1)[0][0] if tally else None

@@ -8,6 +8,7 @@ from component_lasso.formats.genotypes.letters import is_no_call, may_be_call
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.numbers import looks_numeric
 from component_lasso.formats.tables.sheet import BETWEEN, Row, is_filled, split
+from component_lasso.formats.tables.summaries import count_above_summaries, note_summaries
 from component_lasso.formats.text import check_size
 from component_lasso.runtime.guesses import guess
 
@@ -80,17 +81,19 @@ def unrotated(rows: list[Row], path: Path) -> list[Row]:
 
     Its traits come first, with empty cells where the markers have a chromosome and a position.
     """
-    first, last = split(rows[0][1]), split(rows[-1][1])
+    count = count_above_summaries(rows)
+    first, last = split(rows[0][1]), split(rows[count - 1][1])
     if len(first) < 4 or len(first) != len(last) or not first[0] or first[1]:
         return rows
     start = 2 if first[2] or not looks_numeric(last[2]) else 3
     are_calls = all(may_be_call(c) or is_no_call(c) or c in {*"12345"} for c in last[start:])
     if not (last[0] and last[1] and any(first[start:]) and are_calls):
         return rows
-    cells = [split(text) for _, text in rows]
+    cells = [split(text) for _, text in rows[:count]]
     chromosomes = [row[1] if len(row) == len(first) else None for row in cells]
     if None in chromosomes or len([*groupby(chromosomes)]) > len(set(chromosomes)):
         return rows
+    note_summaries(path, rows[count:])
     guess(
         "orientation",
         path,
