@@ -225,6 +225,19 @@ def test_a_ped_numbers_its_alleles_from_0_or_1(tmp_path, words):
     assert_array_equal(read_features(tmp_path / "a.ped").to_numpy(), COUNTS)
 
 
+@pytest.mark.parametrize("headings", ["{}_1,{}_2", "{},{}.1", "{}A,{}B", "{},{}"])
+@pytest.mark.parametrize(
+    "order", [np.arange(48)[::-1], np.r_[0:48:2, 1:48:2], np.arange(48) * 7 % 48]
+)
+def test_a_markers_two_columns_may_stand_anywhere(save, headings, order):
+    cells = np.dstack([spelled("A,A,G,0"), spelled("A,G,G,0")]).reshape(40, -1)
+    names = ",".join(headings.format(name, name) for name in NAMES).split(",")
+    frame = pd.DataFrame(cells, pd.Index(IDS, name="id"), names).iloc[:, order]
+    features = read_features(save(frame.assign(y_1=SCORES + 0.5, y_2=SCORES / 4)))
+    assert sorted(features.names) == sorted([*NAMES, "y_1", "y_2"])
+    assert_array_equal(features.to_numpy()[:, [*map(features.names.index, NAMES)]], COUNTS)
+
+
 @pytest.mark.parametrize("padding", [",", ",,,", ";"])
 @pytest.mark.parametrize("between", [" ", "\t"])
 def test_marks_that_only_end_the_lines_are_no_delimiters(tmp_path, between, padding):

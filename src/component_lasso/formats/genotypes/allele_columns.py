@@ -2,20 +2,24 @@
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 from component_lasso.formats.genotypes.letters import is_no_call
 from component_lasso.formats.tables.sheet import BETWEEN, split
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
 
-# The two headings, on a line each. R and pandas add .1 to a repeated one.
-_HEADINGS = re.compile(
-    r"(?i)(?P<a>.+)\n((?P=a)(\.1)?)?"
-    r"|(?P<b>.+?)(?P<mark>[ ._-]+(a|allele ?)?)1\n(?P=b)(?P=mark)2"
-    r"|(?P<c>.+?)(?P<gap>[ ._-]*)a\n(?P=c)(?P=gap)b"
-)
-_ALLELES = {*"ACGTB1234"}
-_FEWEST_MARKERS, _FIRST_SAMPLES, _MOST_BEFORE = 5, 30, 20
+# The first of two headings such as m_1 and m_2, or ma and mb.
+_FIRST = re.compile(r"(?i)(.+?)(?:[ ._-]+(?:a|allele ?)?1|[ ._-]*a)")
+_NEXT = {"1": "2", "a": "b", "A": "B"}
+_ALLELES = {*"ACGTBID1234"}
+_FEWEST_MARKERS, _FIRST_SAMPLES = 5, 30
+
+
+class _Marker(NamedTuple):
+    name: str
+    first: int
+    second: int
 
 
 def read_allele_columns(table: Table) -> Table | None:
@@ -24,60 +28,74 @@ def read_allele_columns(table: Table) -> Table | None:
     is_known = options.remembered("allele_columns")
     if table.picked is not None or (options.is_for_prediction and not is_known):
         return None
-    start, markers = _marker_names(table.names)
-    stop = start + 2 * len(markers)
-    if len(markers) < _FEWEST_MARKERS or not (is_known or _holds_alleles(table, start, stop)):
+    markers = _markers(table.names)
+    if 4 * len(markers) > table.width:
+        markers = _with_alleles(table, markers)
+    if len(markers) < _FEWEST_MARKERS or 4 * len(markers) <= table.width:
         return None
     guess(
         "calls",
         table.path,
         f"each of its {len(markers):,} markers has two columns, one for each allele",
-        evidence="their headings pair off, and each pair shows two alleles at most",
+        evidence="their headings pair off, and their cells are alleles",
         override="--columns '*'",
         settings={"allele_columns": True},
     )
+    kept = sorted(set(range(table.width)) - {marker.second for marker in markers})
     rows = []
     for number, text in table.rows:
         cells = split(text)
-        cells[start:stop] = _calls_in(table, cells[start:stop])
-        rows.append((number, BETWEEN.join(cells)))
-    names = [*table.names[:start], *markers, *table.names[stop:]]
+        gaps = {cell for cell in set(cells) if _is_gap(table, cell)}
+        for _, first, second in markers:
+            a, b = cells[first], cells[second]
+            cells[first] = "" if a in gaps or b in gaps else f"{a}/{b}"
+        rows.append((number, BETWEEN.join([cells[k] for k in kept])))
+    renamed = {marker.first: marker.name for marker in markers}
+    names = [renamed.get(k, table.names[k]) for k in kept]
     return replace(table, names=names, rows=rows, width=len(names))
 
 
-def _marker_names(headings: list[str]) -> tuple[int, list[str]]:
-    """Find the run of paired headings that fills most of the header, and the names in it."""
-    for start in range(min(len(headings), _MOST_BEFORE)):
-        names = []
-        for pair in zip(headings[start::2], headings[start + 1 :: 2], strict=False):
-            if (found := _HEADINGS.fullmatch("\n".join(pair))) is None:
-                break
-            names.append(found["a"] or found["b"] or found["c"])
-        if 4 * len(names) > len(headings):
-            return start, names
-    return 0, []
+def _markers(headings: list[str]) -> list[_Marker]:
+    """Pair off the headings, wherever they stand.
+
+    The second may repeat the first, with the .1 that R and pandas add, or be blank and follow it.
+    """
+    free = {heading: k for k, heading in enumerate(headings)}  # the last place of each
+    markers, seconds = [], set()
+    for k, heading in enumerate(headings):
+        if not heading or k in seconds:
+            continue
+        name, second = heading, free.get(f"{heading}.1", free[heading])
+        if second == k and heading[-1] in _NEXT and (found := _FIRST.fullmatch(heading)):
+            second = free.get(heading[:-1] + _NEXT[heading[-1]], k)
+            name = heading if second == k else found[1]
+        if second == k and headings[k + 1 : k + 2] == [""]:
+            second = k + 1
+        if second != k and second not in seconds:
+            markers.append(_Marker(name, k, second))
+            seconds.add(second)
+    return [marker for marker in markers if marker.first not in seconds]
 
 
 def _is_gap(table: Table, cell: str) -> bool:
     return is_no_call(cell) or table.is_missing(cell)
 
 
-def _holds_alleles(table: Table, start: int, stop: int) -> bool:
-    """Tell whether the pairs hold alleles, which unlike counts of 0 go missing together."""
-    rows = [split(text)[start:stop] for _, text in table.rows[:_FIRST_SAMPLES]]
+def _with_alleles(table: Table, markers: list[_Marker]) -> list[_Marker]:
+    """Keep the pairs that hold alleles, and not those such as yield_1 and yield_2.
+
+    None are kept if they seem to be scores: of three numbers, or with 0s that come singly.
+    """
+    rows = [split(text) for _, text in table.rows[:_FIRST_SAMPLES]]
     gaps = {cell for cell in set().union(*rows) if _is_gap(table, cell)}
     columns = list(zip(*rows, strict=True))
-    n_varying = n_halves = 0
-    for first, second in zip(columns[::2], columns[1::2], strict=True):
-        alleles = {*first, *second} - gaps
-        if len(alleles) > 2 or not alleles <= _ALLELES:
-            return False
-        n_varying += len(alleles) == 2
-        n_halves += any((a in gaps) != (b in gaps) for a, b in zip(first, second, strict=True))
-    return n_varying > 2 * n_halves
-
-
-def _calls_in(table: Table, cells: list[str]) -> list[str]:
-    gaps = {cell for cell in set(cells) if _is_gap(table, cell)}
-    pairs = zip(cells[::2], cells[1::2], strict=True)
-    return ["" if a in gaps or b in gaps else f"{a}/{b}" for a, b in pairs]
+    kept, n_varying, n_halves, n_scores = [], 0, 0, 0
+    for marker in markers:
+        first, second = columns[marker.first], columns[marker.second]
+        if (alleles := {*map(str.upper, {*first, *second} - gaps)}) <= _ALLELES:
+            kept.append(marker)
+            n_varying += len(alleles) == 2
+            n_scores += len(alleles) > 2 and all(map(str.isdecimal, alleles))
+            n_halves += any((a in gaps) != (b in gaps) for a, b in zip(first, second, strict=True))
+    is_known = table.options.remembered("allele_columns")
+    return kept if is_known or (n_varying > 2 * n_halves and not n_scores) else []
