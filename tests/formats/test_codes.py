@@ -38,6 +38,7 @@ def save(tmp_path):
     "words",
     [
         *("B,H,D,U", "b,h,d,-", "C,H,L,NA", "M,H,S,", "E,H,P,?"),
+        *("AA,Aa,aa,NA", "RR,rR,rr,--", "A/A,A/a,a/a,"),
         *("11,12,22,00", "11,21,22,NA", "11,13,33,0", "11,12,22,-9", "00,01,11,"),
         *("1/1,1/2,2/2,0/0", "1 1,1 2,2 2,0 0", "0101,0102,0202,0000", "0/0,0/1,1/1,./."),
     ],
@@ -49,7 +50,7 @@ def test_the_coding_is_worked_out(save, words):
         assert_array_equal(features.to_numpy(), COUNTS)
 
 
-@pytest.mark.parametrize("words", ["B,,D,U", "C,,L,-", "M,,S,", "0/0,,1/1,./."])
+@pytest.mark.parametrize("words", ["B,,D,U", "C,,L,-", "M,,S,", "0/0,,1/1,./.", "AA,,aa,"])
 def test_inbred_lines_need_no_heterozygote(save, words):
     counts = np.where(COUNTS == 1, 0, COUNTS)
     counts[:, 0] = 0
@@ -236,6 +237,15 @@ def test_a_markers_two_columns_may_stand_anywhere(save, headings, order):
     features = read_features(save(frame.assign(y_1=SCORES + 0.5, y_2=SCORES / 4)))
     assert sorted(features.names) == sorted([*NAMES, "y_1", "y_2"])
     assert_array_equal(features.to_numpy()[:, [*map(features.names.index, NAMES)]], COUNTS)
+
+
+def test_true_and_false_are_one_and_zero(save):
+    frame = spelled("FALSE,TRUE,True,NA").assign(weight=SCORES + 0.5)
+    expected = np.c_[np.minimum(COUNTS, 1), SCORES + 0.5]
+    assert_array_equal(read_features(save(frame)).to_numpy(), expected)
+    frame.iloc[35, 2] = "7"
+    with pytest.raises(ValueError, match="row 37, column 'm2': '7' is neither"):
+        read_features(save(frame))
 
 
 @pytest.mark.parametrize("padding", [",", ",,,", ";"])

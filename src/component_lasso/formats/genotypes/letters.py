@@ -16,6 +16,7 @@ _NO_CALL = re.compile(r"NOT (\w)\1|NC|NO.?CALL|NG|FAILED|UNCALLABLE|OTV|U+|X+|-[
 _SEPARATED = re.compile(r"[ACGTN]*[-0.?]?([/|:_ ][ACGTN]*[-0.?]?)+|[ABID]([/|:_ ][-0.?ABID])+")
 _JOINED = re.compile(r"[-0?NACGT]{2,8}|[-0?NAB]{2,8}|[ID]{2}|[ABHCDGTRYSWKM]")
 _ANY_PAIR = re.compile(r"[A-Z]{2}")  # a cross may name its two alleles by any letters
+_ONE_LETTER = re.compile(r"(?i)([A-Z])([/|: ]?\1)?")
 _NUMBERED = re.compile(r"[\d.]([/|][\d.])+")
 
 
@@ -55,6 +56,25 @@ def parents_of(
         are_bases = singles <= {*"ACGT", *IUPAC} and singles & {*"ACGT"}
         is_cross = not are_bases and (are_markers or "B" in singles)
     return (letters[0], letters[1]) if is_cross else None
+
+
+def differ_by_case(words: Sequence[str]) -> bool:
+    """Tell whether letter case is all that parts the alleles, as in AA, Aa and aa."""
+    called = [word for word in words if not is_no_call(word)]
+    if not all(map(_ONE_LETTER.fullmatch, called)):
+        return False
+    n_kinds = len({*map(str.upper, called)})
+    has_mixed = any(not (word.isupper() or word.islower()) for word in called)
+    return n_kinds < len(called) and (has_mixed or n_kinds == 1)
+
+
+def by_case(word: str) -> Call | None:
+    """Return the alleles of a call such as Aa as an array names them: B is the small letter."""
+    if is_no_call(word):
+        return ()
+    if not _ONE_LETTER.fullmatch(word):
+        return None
+    return tuple("AB"[letter.islower()] for letter in (word[0], word[-1]))
 
 
 def _partial_calls(parents: Sequence[str]) -> str:

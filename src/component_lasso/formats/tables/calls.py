@@ -11,8 +11,10 @@ from component_lasso.features.named import Block, Features, Variant, looked_up
 from component_lasso.formats.genotypes.letters import (
     IUPAC,
     Call,
+    by_case,
     calls_of,
     count_alleles,
+    differ_by_case,
     is_no_call,
     may_be_call,
     parents_of,
@@ -38,17 +40,23 @@ _PAIRS = {
     "apart": re.compile(r"([1-4])[ /|:]([1-4])"),
 }
 _NUMBERED_GAP = re.compile(r"0+|0\d|\d0|0[ /|:]0|9+|-9+|-1")
+_TRUTHS = {"FALSE": 0, "False": 0, "false": 0, "TRUE": 1, "True": 1, "true": 1}
 # So many columns of the same two letters are no categories, such as M and F.
 _FEWEST_MARKERS = 20
 
 Starts = dict[int, frozenset[str]]  # the distinct words of each column, in the first samples
 
 
-def calls_in(
-    table: Table, columns: Sequence[int], ids: list[str]
-) -> tuple[list[int], Features] | None:
+def starts_of(table: Table, columns: Sequence[int]) -> Starts:
+    return (
+        dict(zip(columns, table.first_words(columns, _FIRST_SAMPLES), strict=True))
+        if columns
+        else {}
+    )
+
+
+def calls_in(table: Table, starts: Starts, ids: list[str]) -> tuple[list[int], Features] | None:
     """Return the columns that hold such calls, and their features."""
-    starts = dict(zip(columns, table.first_words(columns, _FIRST_SAMPLES), strict=True))
     codes = table.options.calls or table.options.remembered("calls")
     if codes and (found := _in_codes(table, starts, codes)):
         return found, _from_codes(table, found, ids, codes)
@@ -65,6 +73,25 @@ def calls_in(
         return found, _from_digits(table, found, ids, form)
     found = _lettered(table, starts)
     return (found, _from_letters(table, found, ids)) if found else None
+
+
+def truths_in(table: Table, starts: Starts, ids: list[str]) -> tuple[list[int], Features] | None:
+    """Return the columns of TRUE and FALSE, and their features of 1 and 0."""
+    columns = [
+        column
+        for column, words in starts.items()
+        if not words.isdisjoint(_TRUTHS) and all(w in _TRUTHS or table.is_missing(w) for w in words)
+    ]
+    if not columns:
+        return None
+    coded = _coded(table, columns)
+    for place, word in enumerate(coded.words):
+        if word not in _TRUTHS and not table.is_missing(word):
+            problem(
+                f"{_first_place(table, columns, coded, place)}: {word!r} is neither TRUE nor "
+                "FALSE. Correct it, or declare it with --data-missing."
+            )
+    return columns, _looked_up(table, columns, ids, coded, [*map(_TRUTHS.get, coded.words)])
 
 
 def _coded(table: Table, columns: list[int]) -> Coded:
@@ -121,6 +148,12 @@ def _from_codes(table: Table, columns: list[int], ids: list[str], codes: Sequenc
         is_obvious=bool(table.options.calls),
         settings={"calls": list(codes)},
     )
+    return _looked_up(table, columns, ids, coded, copies)
+
+
+def _looked_up(
+    table: Table, columns: list[int], ids: list[str], coded: Coded, copies: list[int | None]
+) -> Features:
     every = np.arange(len(columns))
     values = looked_up(coded.codes, every, np.array([copies], float), np.zeros_like(every))
     names = [table.names[k] for k in columns]
@@ -191,12 +224,17 @@ def _kind(cells: frozenset[str]) -> tuple[bool, bool, bool]:
         return False, False, False
     words = [word for word in cells if not is_no_call(word)]
     may_be = 0 < len(words) <= 2 * sum(map(may_be_call, words))
-    is_sure = may_be and min(map(len, words)) > 1 and len({*"".join(words)} - {*"/|:_ "}) <= 2
+    is_sure = (
+        may_be and min(map(len, words)) > 1 and len({*"".join(words).upper()} - {*"/|:_ "}) <= 2
+    )
     return may_be, not words, is_sure
 
 
 def _from_letters(table: Table, columns: list[int], ids: list[str]) -> Features:
     coded, options = _coded(table, columns), table.options
+    words = [word for word in coded.words if word not in options.missing]
+    if options.remembered("by_case") or differ_by_case(words):
+        return _from_cases(table, columns, ids, coded)
     are_markers = bool(table.sites) or len(columns) >= _FEWEST_MARKERS
     parents = parents_of(coded.words, options.missing, options.remembered("parents"), are_markers)
     calls = calls_of(coded.words, options.missing, parents)
@@ -211,6 +249,13 @@ def _from_letters(table: Table, columns: list[int], ids: list[str]) -> Features:
     if None not in calls and not options.is_for_prediction:
         _refuse_lost_calls(table, coded, calls)
     return _counted(table, columns, ids, coded, calls, parents or ())
+
+
+def _from_cases(table: Table, columns: list[int], ids: list[str], coded: Coded) -> Features:
+    calls = [() if table.is_missing(word) else by_case(word) for word in coded.words]
+    decision = "its alleles are a capital and a small letter, and the small one is counted"
+    _note_coding(table, coded, calls, decision, {"by_case": True})
+    return _counted(table, columns, ids, coded, calls, "AB")
 
 
 def _note_coding(

@@ -9,7 +9,7 @@ import numpy as np
 from component_lasso.features.named import Block, Features, looked_up, side_by_side, stored
 from component_lasso.features.packed import PackedCalls
 from component_lasso.formats.genotypes.collect import on_diploid_scale
-from component_lasso.formats.tables.calls import calls_in
+from component_lasso.formats.tables.calls import calls_in, starts_of, truths_in
 from component_lasso.formats.tables.missing_calls import blank_missing_calls
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array, spaced
@@ -19,11 +19,13 @@ _PROBES = 100
 
 
 def features_in(table: Table, columns: Sequence[int], ids: list[str]) -> Features:
-    """Read the columns as features. Any that hold calls as words come first."""
-    parts, numeric = [], list(columns)
-    if columns and (found := calls_in(table, columns, ids)):
-        parts, numeric = [found[1]], sorted(set(columns) - set(found[0]))
-    if numeric:
+    """Read the columns as features. Any that hold words, such as calls, come first."""
+    parts, starts = [], starts_of(table, columns)
+    for read in calls_in, truths_in:
+        if starts and (found := read(table, starts, ids)):
+            parts.append(found[1])
+            starts = {k: starts[k] for k in sorted(set(starts) - set(found[0]))}
+    if numeric := list(starts):
         names = [table.names[k] for k in numeric]
         block = Block(numbers_in(table, numeric), np.arange(len(ids)))
         part = Features(ids, names, [table.sites.get(name) for name in names], [block])
