@@ -239,6 +239,19 @@ def test_a_markers_two_columns_may_stand_anywhere(save, headings, order):
     assert_array_equal(features.to_numpy()[:, [*map(features.names.index, NAMES)]], COUNTS)
 
 
+@pytest.mark.parametrize("shares", [[1, 1, 1, 1], [1, 3, 3, 1], [27, 27, 9, 1], [1, 2, 4, 3]])
+def test_scores_with_equal_means_are_not_taken_for_calls_with_gaps(save, shares):
+    values = np.random.default_rng(0).choice(4, FULL.shape, p=np.divide(shares, sum(shares)))
+    assert not doubts_of(save(table(values)))
+    assert "--data-missing 3" in doubts_of(save(table(values).add_prefix("snp_")))
+
+
+@pytest.mark.parametrize("frequencies", [0.5, np.linspace(0.05, 0.5, 24)])
+def test_a_3_is_doubted_in_a_cross_and_in_a_panel(save, frequencies):
+    calls = np.random.default_rng(0).binomial(2, frequencies, FULL.shape)
+    assert "--data-missing 3" in doubts_of(save(table(np.where(GAPS, 3, calls))))
+
+
 def test_true_and_false_are_one_and_zero(save):
     frame = spelled("FALSE,TRUE,True,NA").assign(weight=SCORES + 0.5)
     expected = np.c_[np.minimum(COUNTS, 1), SCORES + 0.5]

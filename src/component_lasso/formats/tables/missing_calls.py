@@ -1,5 +1,6 @@
 """Numbers that stand for a missing call, or that may."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,6 +21,10 @@ MOST_MISSING = 0.2
 _MOST_OTHERS = 0.2
 # The highest of many counts is rarer than this.
 _RAREST_CODE = 0.002
+# Features are alike if their means vary by no more than this share of the variance within them.
+_ALIKE = 0.02
+_LOPSIDED = 2 / 3  # the ratio of two homozygotes that is no longer a cross's
+_MARKER_NAME = re.compile(r"(?i)snp|rs\d|marker|chr|locus")
 _PROBES, _MOST_NUMBERS = 500, 64
 _PARTIAL_CALLS = [4, 5]  # R/qtl's "not BB" and "not AA", beside 1, 2 and 3
 
@@ -102,10 +107,28 @@ class _Tally:
             return False
         return bool(-np.corrcoef(distances, shares)[0, 1] > max(0.5, 3 / np.sqrt(len(uses))))
 
+    def are_scores(self, codes: Sequence[float]) -> bool:
+        """Tell whether the features are alike in their means, and yet are not a cross's markers.
+
+        Only in a cross do all markers have one allele frequency. Its two homozygotes are equally
+        common, and its gaps are few.
+        """
+        is_call = ~np.isin(self._numbers, codes)
+        calls, uses = self._numbers[is_call], self._uses[:, is_call]
+        uses = uses[uses.any(axis=1)]
+        sizes = uses.sum(axis=1)
+        means = uses @ calls / sizes
+        within = np.mean(uses @ calls**2 / sizes - means**2)
+        if means.var() > within * (2 * np.mean(1 / sizes) + _ALIKE):
+            return False
+        rarer, commoner = sorted(self.shares[each] for each in calls[[0, -1]])
+        return bool(rarer < _LOPSIDED * commoner or self.share(codes) > MOST_MISSING)
+
 
 def _doubt_codes(table: Table, tally: _Tally) -> None:
     texts = []
-    for codes in _possible_codes(tally):
+    are_markers = bool(table.sites or _MARKER_NAME.match(table.names[len(table.names) // 2]))
+    for codes in _possible_codes(tally, are_markers):
         calls = [number for number in tally.shares if number not in codes]
         written = [f"{code:.10g}" for code in codes]
         texts.append(
@@ -117,7 +140,7 @@ def _doubt_codes(table: Table, tally: _Tally) -> None:
         doubt(f"{table.path.name} looks {' It also looks '.join(texts)}")
 
 
-def _possible_codes(tally: _Tally) -> list[list[float]]:
+def _possible_codes(tally: _Tally, are_markers: bool) -> list[list[float]]:
     """List the sets of numbers without which the table would be one of calls."""
     numbers = list(tally.shares)
     if len(numbers) < 3:
@@ -133,6 +156,7 @@ def _possible_codes(tally: _Tally) -> list[list[float]]:
         found += [[0]] if top == 3 and tally.shares[0] < tally.shares[3] / 2 else []
     elif numbers[:3] == [1, 2, 3] and numbers[3:] and {*numbers[3:]} <= {*_PARTIAL_CALLS}:
         found += [numbers[3:]] if tally.share(_PARTIAL_CALLS) < MOST_MISSING else []
+    found = [codes for codes in found if are_markers or not tally.are_scores(codes)]
     return [codes for codes in found if not any(map(tally.is_real, codes))]
 
 
