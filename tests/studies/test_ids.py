@@ -60,6 +60,9 @@ def assert_clean(study):
         ("0_L{}", "L{}"),
         ("L_{0}_L_{0}", "L_{}"),
         ("cow_70{:02}", "70{:02}"),
+        ("{:03}", "{}"),
+        ("7{}", "007{}"),
+        ("L{:03}", "l-{}"),
     ],
 )
 def test_other_spellings_are_matched_with_a_note(read, caplog, ours, theirs, in_columns):
@@ -74,6 +77,7 @@ def test_other_spellings_are_matched_with_a_note(read, caplog, ours, theirs, in_
         ("S{}_S{other}", "S{}"),  # either part could be the ID
         ("1-1{:02}", "11-{:02}"),
         ("L{}+", "L{}-"),
+        ("1.0{}", "1.{}"),
     ],
 )
 def test_ids_that_only_resemble_each_other_are_not_matched(read, ours, theirs):
@@ -81,9 +85,14 @@ def test_ids_that_only_resemble_each_other_are_not_matched(read, ours, theirs):
         read({"id": named(ours)}, {"id": named(theirs)})
 
 
-def test_lost_zeros_are_named_as_the_cause(read):
+def test_row_numbers_are_not_ids_that_lost_their_zeros(read):
     with pytest.raises(ValueError, match=f"{N} of them differ only in leading zeros"):
-        read({"id": named("{:04}")}, {"id": SERIAL})
+        read({"No": SERIAL}, {"tree": named("{:04}")})
+
+
+def test_ids_that_only_zeros_tell_apart_are_not_matched(read):
+    study = read({"id": ["07", "007", *named("L{}")[2:]]}, {"id": ["7", "x", *named("L{}")[2:]]})
+    assert study.X.ids == named("L{}")[2:]
 
 
 def test_a_derived_line_is_not_its_parent(read):
@@ -122,6 +131,27 @@ def test_long_numbers_and_a_few_varieties_are_ids_too(read):
         read({"GID": 1000 + 7 * SERIAL}, {"GID": 5000 + 7 * SERIAL}, ("", ""))
     with pytest.raises(ValueError, match="match nothing"):
         read({"id": SERIAL}, {"Variety": list("abcdef") * 4}, (None, "plot"))
+
+
+@pytest.mark.parametrize("ours", ["id", "Entry", "Sample"])
+@pytest.mark.parametrize("theirs", ["ID", "Entry"])
+@pytest.mark.parametrize("names", [{"Name": named("G{}x")}, {"Cross": named("P{}/Q")}])
+def test_numbered_entries_are_doubted_beside_unmatched_names(read, ours, theirs, names):
+    with collected_doubts() as doubts:
+        read({ours: SERIAL}, {theirs: SERIAL})
+        read({ours: SERIAL}, {theirs: SERIAL} | names, id=theirs)
+        read({ours: 900 + SERIAL}, {theirs: 900 + SERIAL} | names)
+        assert not doubts
+        read({ours: SERIAL}, {theirs: SERIAL} | names)
+    assert "match nothing" in doubts[0].text
+    with pytest.raises(ValueError, match="match nothing"):
+        read({"": SERIAL}, {theirs: SERIAL} | names)
+
+
+def test_the_names_of_repeated_entries_need_no_usual_heading(read):
+    with collected_doubts() as doubts:
+        read({"id": SERIAL}, {"Entry": SERIAL // 2, "Cross": [f"P{k // 2}/Q" for k in SERIAL]})
+    assert "'Cross'" in doubts[0].text
 
 
 def test_plots_that_both_files_number_are_joined(read):
@@ -177,6 +207,13 @@ def test_other_columns_beside_a_block_stay_and_are_doubted(tmp_path, block, extr
     assert all(f"features include {', '.join(extra)}," in each.text for each in doubts)
 
 
+def test_totals_and_masses_beside_the_samples_are_no_samples(tmp_path):
+    areas = pd.DataFrame(RANDOM.uniform(50, 900, (12, N)), columns=named("L{}"))
+    areas.insert(0, "row m/z", RANDOM.uniform(50, 900, 12))
+    areas.assign(Total=areas.sum(axis=1), Mean=400.5).to_csv(tmp_path / "x.csv")
+    assert read_features(tmp_path / "x.csv", samples_in_columns=True).ids == named("L{}")
+
+
 def test_numbers_that_pandas_gave_a_point(read):
     study = read({"animal": SERIAL * 7}, {"tag": SERIAL * 7.0})
     assert_array_equal(study.y, Y)
@@ -212,6 +249,12 @@ def test_an_option_that_may_not_be_meant_is_named(tmp_path, caplog, table, optio
     table.to_csv(tmp_path / "x.csv")
     read_features(tmp_path / "x.csv", **options)
     assert said in caplog.text
+
+
+def test_numbers_from_0_and_from_1_are_doubted_under_any_heading(read):
+    with collected_doubts() as doubts:
+        read({"id": SERIAL - 1}, {"id": SERIAL})
+    assert "counts from 0" in doubts[0].text
 
 
 def test_a_parent_is_not_taken_for_its_offspring(read):

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import combinations, takewhile
 
-from component_lasso.features.names import r_name, respellings
+from component_lasso.features.names import are_row_numbers, r_name, respellings
 from component_lasso.formats.tables.numbers import looks_numeric
 
 _MARK = r"[-_.\s/:|\u2010-\u2015]"
@@ -40,6 +40,10 @@ class Ids:
     @cached_property
     def by_plain_form(self) -> dict[str, str]:
         return _one_each(self.written, [*map(plain_form, self.written)])
+
+    @cached_property
+    def by_unpadded_form(self) -> dict[str, str]:
+        return _one_each(self.written, [*map(_unpadded_form, self.written)])
 
     @cached_property
     def are_numbers(self) -> bool:
@@ -81,7 +85,7 @@ def count_shared(ours: Ids, theirs: Ids) -> int:
 
 def count_alike(ours: Ids, theirs: Ids) -> int:
     """Count the samples that the two lists seem to share, however they spell them."""
-    counts = [count_shared(ours, theirs)]
+    counts = [count_shared(ours, theirs), len(_but_for_zeros(ours, theirs))]
     if ours.are_numbers and theirs.are_numbers:
         counts.append(len(respellings(ours.written, theirs.written, _without_point)))
     else:
@@ -95,7 +99,7 @@ def count_alike(ours: Ids, theirs: Ids) -> int:
 def other_spellings(left: Ids, right: Ids, in_numbers: bool = False) -> dict[str, str]:
     """Map each ID of `right` that `left` lacks to the one there that is surely the same sample.
 
-    With `in_numbers`, a side that only counts 1, 2, 3 may match S1, S2, S3.
+    With `in_numbers`, a side that only counts 1, 2, 3 may match S1, S2, S3 or 001, 002, 003.
     """
     exact = set(left.written) & set(right.written)
     if len(exact) == min(len(left), len(right)):
@@ -115,6 +119,8 @@ def other_spellings(left: Ids, right: Ids, in_numbers: bool = False) -> dict[str
         add(respellings(left.written, right.written, change))
     known = left.by_plain_form
     add({theirs: known[key] for key, theirs in right.by_plain_form.items() if key in known})
+    if in_numbers or not any(are_row_numbers(side.written) for side in (left, right)):
+        add(_but_for_zeros(left, right))
     # L1-2 is not L1 in a list that has L1's like, so a frame must explain more than the above did.
     framed = [
         {ours: theirs for theirs, ours in _one_to_one(left, right, in_numbers).items()},
@@ -126,12 +132,18 @@ def other_spellings(left: Ids, right: Ids, in_numbers: bool = False) -> dict[str
 
 
 def count_without_zeros(left: Sequence[str], right: Sequence[str]) -> int:
-    """Count the IDs that would match but for leading zeros, which spreadsheets drop."""
-    ours, theirs = (
-        {re.sub(r"(?<!\d)0+(?=\d)", "", plain_form(sample)) for sample in side}
-        for side in (left, right)
-    )
-    return len(ours & theirs)
+    """Count the IDs that would match but for leading zeros."""
+    return len({*map(_unpadded_form, left)} & {*map(_unpadded_form, right)})
+
+
+def _but_for_zeros(left: Ids, right: Ids) -> dict[str, str]:
+    known = left.by_unpadded_form
+    return {theirs: known[key] for key, theirs in right.by_unpadded_form.items() if key in known}
+
+
+def _unpadded_form(sample: str) -> str:
+    """Drop leading zeros too, as a spreadsheet does, except that 1.05 stays apart from 1.5."""
+    return plain_form(re.sub(r"(?<!\d)(?<!\d\.)0+(?=\d)", "", _without_point(sample)))
 
 
 def _without_cel(sample: str) -> str:

@@ -198,6 +198,10 @@ def is_unnamed(name: str) -> bool:
     return bool(_COUNTER_NAME.fullmatch(name))
 
 
+def names_plots(name: str) -> bool:
+    return bool(_PLOT_NAME.fullmatch(name))
+
+
 def is_id_like(name: str) -> bool:
     """Tell whether a heading suggests a column that identifies samples."""
     return bool(ID_LIKE_NAME.fullmatch(name))

@@ -18,6 +18,7 @@ from component_lasso.runtime.wording import examples
 from component_lasso.studies import identifiers
 from component_lasso.studies.id_spellings import Ids, count_without_zeros, other_spellings
 
+_FEWEST_NAMES = 5
 _log = logging.getLogger("component_lasso")
 
 
@@ -98,7 +99,20 @@ class Side(NamedTuple):
 
     def other_ids(self) -> list[int]:
         columns = identifiers.likely_ids(self.table, self.spare)
-        return [k for k in columns if identifiers.names_samples(self.table, k)]
+        return [k for k in columns if identifiers.names_samples(self.table, k) or self._mirrors(k)]
+
+    def _mirrors(self, column: int) -> bool:
+        """Tell whether it has a name of its own for each of the key's values, as in a trial."""
+        keys, cells = self.table.cells(self.key), self.table.cells(column)
+        counts = {len(set(keys)), len(set(cells)), len(set(zip(keys, cells, strict=True)))}
+        return (
+            len(counts) == 1
+            and _FEWEST_NAMES <= min(counts) < len(keys)
+            and self.table.is_text(column)
+        )
+
+    def is_on_serial_numbers(self) -> bool:
+        return Ids(self.table.cells(self.key)).are_serial_numbers
 
     def is_on_counter(self) -> bool:
         return identifiers.only_counts(self.table, self.key)
@@ -119,15 +133,15 @@ def check_join(data: Side | None, outcomes: Side) -> None:
     named = [(side, columns[0]) for side in sides if (columns := side.other_ids())]
     heading = outcomes.heading.casefold()
     is_agreed = data is not None and data.heading.casefold() == heading
-    if len(named) == 2:
-        are_rows = any(are_row_numbers(side.table.cells(side.key)) for side in sides)
-        is_doubtful = are_rows or any(side.is_on_counter() for side in sides)
-    else:
-        # Where both files number their plots, only one of them need name the lines.
-        is_agreed = is_agreed and not identifiers.is_unnamed(outcomes.heading)
-        is_doubtful = any(side.is_on_counter() for side, _ in named) and not is_agreed
+    is_serial = any(side.is_on_serial_numbers() for side in sides)
+    is_on_counter = any(side.is_on_counter() and (is_serial or side.other_ids()) for side in sides)
+    is_agreed = is_agreed and not identifiers.is_unnamed(outcomes.heading)
+    # Where both files number their plots, only one of them need name the lines.
+    are_plots = len(named) == 1 and is_agreed and identifiers.names_plots(heading)
+    is_doubtful = bool(named) and (is_serial or is_on_counter) and not are_plots
     if not is_doubtful:
-        if data is not None and all(side.is_on_row_numbers() for side in sides):
+        are_rows = all(side.is_on_row_numbers() for side in sides)
+        if data is not None and (are_rows or _are_one_apart(data, outcomes)):
             _note_pairing_by_order(data.table, outcomes.table, data.joined(data.key))
         return
     unmatched = " and ".join(
@@ -135,10 +149,15 @@ def check_join(data: Side | None, outcomes: Side) -> None:
         for side, k in named
     )
     numbers = f"the numbers under {outcomes.heading!r}" if heading else "their row numbers"
-    if is_agreed and identifiers.is_id_like(heading):
+    # Numbers that both files give as IDs may well be those, so they are not refused.
+    if len(named) == 1:
+        may_be_ids = is_agreed or not is_on_counter
+    else:
+        may_be_ids = is_agreed and identifiers.is_id_like(heading)
+    if may_be_ids:
         doubt(
             f"The files are joined on {numbers}, while the IDs of {unmatched} match nothing. Make "
-            "sure that both files number the samples alike."
+            "sure that both files number the samples alike, and confirm it with --id."
         )
     else:
         problem(
@@ -146,6 +165,12 @@ def check_join(data: Side | None, outcomes: Side) -> None:
             "the IDs alike in both files. If the numbers do identify the samples, give their "
             "column a heading and name it with --id."
         )
+
+
+def _are_one_apart(data: Side, outcomes: Side) -> bool:
+    """Tell whether one counts its rows from 0, as pandas and VCFtools do, and the other from 1."""
+    ours, theirs = (set(side.table.cells(side.key)) for side in (data, outcomes))
+    return len(ours) == len(theirs) and ours ^ theirs == {"0", str(len(ours))}
 
 
 def _note_pairing_by_order(data: Table, outcomes: Table, joined: list[str]) -> None:

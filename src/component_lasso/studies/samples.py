@@ -260,6 +260,7 @@ def _outcome_ids(
     ):
         choice = identifiers.Choice(key, "its values are in the other file, and records repeat")
     identifiers.note_choice(table, choice)
-    headings = table.names[key], source.id_name or "id"
+    is_turned = any(link.table.sample_places is not None for link in source.links)
+    headings = table.names[key], "id" if is_turned else source.id_name or "id"
     are_named = name is not None or all(map(identifiers.is_id_like, headings))
     return key, as_spelled_in(ids, identifiers.ids_of(table, key), table.path, are_named)
