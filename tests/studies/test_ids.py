@@ -207,6 +207,14 @@ def test_other_columns_beside_a_block_stay_and_are_doubted(tmp_path, block, extr
     assert all(f"features include {', '.join(extra)}," in each.text for each in doubts)
 
 
+def test_a_column_like_a_call_does_not_hide_the_lab_value_behind_it(tmp_path):
+    extra = pd.DataFrame({"treated": ORDER % 2, "nitrogen": 20 + Y})
+    extra.join(CALLS).set_axis(named("L{}")).to_csv(tmp_path / "x.csv")
+    with collected_doubts() as doubts:
+        read_features(tmp_path / "x.csv")
+    assert "include treated, nitrogen," in doubts[0].text
+
+
 def test_totals_and_masses_beside_the_samples_are_no_samples(tmp_path):
     areas = pd.DataFrame(RANDOM.uniform(50, 900, (12, N)), columns=named("L{}"))
     areas.insert(0, "row m/z", RANDOM.uniform(50, 900, 12))

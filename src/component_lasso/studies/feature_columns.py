@@ -198,6 +198,8 @@ def doubt_strays(features: Features) -> None:
     for kind, find in ("markers", _are_calls), ("wavelengths", _are_wavelengths):
         in_block = find(features)
         if in_block.sum() >= max(_FEWEST_IN_BLOCK, len(names) / 2):
+            if find is _are_wavelengths and wavelength(names[len(names) // 2]) is None:
+                kind = "numbered columns"
             if strays := [*compress(names, ~in_block)]:
                 doubt(
                     f"Beside the {in_block.sum():,} {kind}, the features include "
@@ -256,9 +258,14 @@ def _are_calls(features: Features) -> Array:
     stems = {_stem(features.names[k]) for k in near[are_like]}
     in_block[:] = True
     in_block[near] = are_like | [_stem(features.names[k]) in stems for k in near]
-    # Counts of taxa or genes are often small too, but their large columns lie anywhere.
     first, last = np.flatnonzero(in_block)[[0, -1]]
-    return in_block if in_block[first:last].all() else np.zeros(count, bool)
+    if in_block[first:last].all():
+        return in_block
+    # Counts of taxa or genes are often small too, but their large columns lie anywhere. So only
+    # a run of names such as snp1, snp2 shows that a like column beyond an unlike one is no marker.
+    in_run = np.char.startswith(features.names, _stem(features.names[count // 2]))
+    first, last = np.flatnonzero(in_run)[[0, -1]]
+    return in_run & (in_run & in_block)[first : last + 1].all()
 
 
 def _stem(name: str) -> str:
