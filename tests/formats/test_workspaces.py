@@ -54,6 +54,16 @@ labels <- c(iconv("M\u00fcller", "UTF-8", "latin1"), "\u00c5s")
 saveRDS(data.frame(id = labels, u = c(1L, NA), v = 3:4), "text.rds")
 saveRDS(list(X = X, long = 1:1e9), "sequence.rds")
 saveRDS(matrix(0, 1000, 1000), "zeros.rds")
+chromosome <- function(codes, map, kind = "A") structure(
+  list(data = matrix(codes, 4, dimnames = list(NULL, names(map))), map = map), class = kind)
+geno <- list(`1` = chromosome(c(1, 2, 3, NA, 3, 3, 1, 4), c(u = 0, v = 12.5)),
+             `2` = chromosome(c(2, 1, 1, 3), c(w = 3)),
+             X = chromosome(c(1, 2, 1, 2), c(x = 0), "X"))
+cross <- structure(list(geno = geno, pheno = data.frame(y, sex = 0:1, id = ids)),
+                   class = c("f2", "cross"))
+save(cross, file = "cross.RData")
+saveRDS(structure(list(u = 1:4, v = 1:3), class = "data.frame", row.names = ids), "ragged.rds")
+saveRDS(`class<-`(cross, c("4way", "cross")), "four.rds")
 setClass("Assay", representation(x = "numeric"))
 saveRDS(new("Assay", x = 1), "s4.rds")
 """
@@ -99,6 +109,16 @@ class TestR:
         assert_array_equal(study.X.to_numpy(), X)
         assert_array_equal(study.y, Y)
 
+    def test_a_cross_of_r_qtl(self, from_r, caplog):
+        study = read_study(from_r / "cross.RData", target="y")
+        assert (study.X.ids, study.X.names) == (IDS, ["u", "v", "w"])
+        assert_array_equal(
+            study.X.to_numpy().T, [[0, 1, 2, np.nan], [2, 2, 0, np.nan], [1, 0, 0, 2]]
+        )
+        assert_array_equal(study.y, Y)
+        assert study.X.variants[1][1:3] == ("1", 12_500_000)
+        assert "chromosome X of cross is left out" in caplog.text
+
     def test_numbers_are_ids_under_any_heading(self, from_r):
         assert_array_equal(read_study(from_r / "numbered.RData", sheet="M", target="y").y, Y)
 
@@ -123,6 +143,8 @@ class TestR:
             ("by_id.RData", {}, r"X \(4 by 3\), traits \(4 by 3\)"),
             ("by_id.RData", {"sheet": "Z"}, "no table named 'Z'"),
             ("s4.rds", {}, r"s4 \(Assay\)"),
+            ("ragged.rds", {}, "ragged.rds is damaged"),
+            ("four.rds", {}, "a 4way cross"),
             ("sequence.rds", {}, "max.input.size"),
             ("zeros.rds", {"max_input_size": "1MB"}, "max.input.size"),
         ],

@@ -142,7 +142,9 @@ def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
     features = side_by_side([part.features for part in parts])
     features = with_distinct_names(features, ", ".join(map(str, paths)))
     if not features.names and columns.is_wanted is None:
-        raise ValueError(f"{paths[0]} has no feature columns. Check the file, and --delimiter.")
+        is_text = any(link.table.delimiter for link in parts[0].links)
+        flag = ", and --delimiter" if is_text else ": it must hold numbers or calls beside any IDs"
+        raise ValueError(f"{paths[0]} has no feature columns. Check the file{flag}.")
     return Source(features, [link for part in parts for link in part.links], parts[0].id_name)
 
 

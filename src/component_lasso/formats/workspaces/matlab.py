@@ -21,7 +21,10 @@ from component_lasso.formats.workspaces.objects import Grid, Workspace, as_line
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.extras import require
 
-_ADVICE = "In MATLAB, convert strings with cellstr and tables with table2array, or use writetable."
+_ADVICE = (
+    "In MATLAB, save the values as a real matrix with a row for each sample. Convert strings with "
+    "cellstr and tables with table2array, or use writetable."
+)
 _NUMERIC_CLASS = re.compile(r"double|single|u?int\d+|logical")
 _MAT_FAULTS = (
     ValueError,
@@ -58,7 +61,7 @@ def read_matlab(path: Path, options: ReadOptions) -> Sheet:
         raise
     except (*_MAT_FAULTS, zlib.error, struct.error, MatReadError) as error:
         raise ValueError(
-            f"{path} is cut short, damaged or not MATLAB's ({error}). Save it again."
+            f"{path} is cut short, damaged or not MATLAB's ({str(error)[:100]!r}). Save it again."
         ) from error
     for name, value in variables.items():
         _add(workspace, name, value)

@@ -30,6 +30,12 @@ class Grid:
     column_names: list[str] | None = None
     is_frame: bool = False
 
+    def __post_init__(self) -> None:
+        labels = zip((self.row_names, self.column_names), self.shape, strict=True)
+        are_named = all(names is None or len(names) == size for names, size in labels)
+        if not are_named or len({*map(len, self.blocks)}) > 1:
+            raise ValueError("a table's parts differ in length")
+
     @cached_property
     def shape(self) -> tuple[int, int]:
         return len(self.blocks[0]), sum(block.shape[1] for block in self.blocks)

@@ -20,6 +20,7 @@ from component_lasso.formats.workspaces.layout import sheet_from
 from component_lasso.formats.workspaces.objects import Grid, Workspace, as_line
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.extras import require
+from component_lasso.runtime.guesses import guess
 
 Node = Any  # one of the parser's objects
 
@@ -28,6 +29,9 @@ _ADVICE = "In R, save the values as a plain matrix or data frame, with saveRDS."
 _VECTORS = "LGL", "INT", "REAL", "STR"
 _LATIN1_FLAG = 1 << 2
 _TIME_UNITS = {"Date": "D", "POSIXct": "s"}
+# The letters for R/qtl's numbers 1, 2, ... in each design of two parents.
+_CROSS_CALLS = dict.fromkeys(("f2", "bc", "bcsft"), "AHBDC")
+_CROSS_CALLS |= dict.fromkeys(("riself", "risib", "dh", "haploid"), "AB")
 # What the parser raises at a file that is damaged, or holds a type that it lacks.
 _FAULTS = NotImplementedError, ValueError, LookupError, AssertionError, TypeError, AttributeError
 
@@ -76,7 +80,9 @@ class _Reader:
         """Add an object or, of a list, its members. The one object of an .rds has no name."""
         node = _resolved(node)
         classes, label = self._texts(node, "class") or [], name or self.workspace.path.stem
-        if _kind(node) == "VEC" and "data.frame" not in classes:
+        if _kind(node) == "VEC" and "cross" in classes:
+            self._add_cross(label, node, classes[0])
+        elif _kind(node) == "VEC" and "data.frame" not in classes:
             names = self._texts(node, "names") or [""] * len(node.value)
             uses = Counter(names)
             for number, (own, member) in enumerate(zip(names, node.value, strict=True), 1):
@@ -87,6 +93,44 @@ class _Reader:
                 self.workspace.grids[label] = grid
         elif _kind(node) in ("S4", *_VECTORS):
             self.workspace.unreadable[label] = classes[0] if classes else "array"
+
+    def _add_cross(self, name: str, node: Node, design: str) -> None:
+        """Lay out R/qtl's object as its cross file: traits, then markers below their map."""
+        members = self._members(node)
+        traits = self._frame(f"{name}$pheno", members["pheno"])
+        if design not in _CROSS_CALLS or traits is None:
+            self.workspace.unreadable[name] = f"a {design} cross"
+            return
+        letters = np.array(["-", *_CROSS_CALLS[design]], object)
+        cells = [[""] * traits.shape[1]] * 2 + [line.split(BETWEEN) for line in traits.lines()]
+        blocks, headings = [np.array(cells, object)], [*(traits.column_names or ())]
+        for chromosome, part in self._members(members["geno"]).items():
+            if self._texts(part, "class") == ["X"] and "H" in letters:
+                decision = f"chromosome {chromosome} of {name} is left out"
+                evidence = "R/qtl's codes for it depend on sex and on the direction of the cross"
+                override = "a file from write.cross"
+                guess(
+                    "role",
+                    self.workspace.path,
+                    decision,
+                    evidence=evidence,
+                    override=override,
+                    is_warning=True,
+                )
+                continue
+            own = self._members(part)
+            spots = self._as_texts(own["map"])
+            codes = np.nan_to_num(_numbers(own["data"])).astype(int).reshape(len(spots), -1).T
+            blocks.append(np.vstack([[chromosome] * len(spots), spots, letters[codes]]))
+            headings += self._texts(own["map"], "names") or ()
+        if len(blocks) == 1:
+            self.workspace.unreadable[name] = "a cross without autosomes"
+            return
+        rows = traits.row_names or map(str, range(1, traits.shape[0] + 1))
+        self.workspace.grids[name] = Grid(blocks, ["", "", *rows], headings, is_frame=True)
+
+    def _members(self, node: Node) -> dict[str, Node]:
+        return dict(zip(self._texts(node, "names") or (), map(_resolved, node.value), strict=True))
 
     def _grid(self, name: str, node: Node) -> Grid | None:
         classes = self._texts(node, "class") or []
