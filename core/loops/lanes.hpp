@@ -1,5 +1,5 @@
-// Vectors as wide as the instruction set that this file is compiled for, and reading columns into
-// them. Arithmetic is by the vector extensions of GCC and Clang. Only loops.cpp includes this.
+// Vectors as wide as the instruction set that loops.cpp is being compiled for. Arithmetic is by the
+// vector extensions of GCC and Clang.
 
 #pragma once
 
@@ -116,111 +116,6 @@ ALWAYS_INLINE Real total(Lanes<Real, count> values) {
         return total<Real, count / 2>(halves[0] + halves[1]);
     }
 }
-
-// Reads `factor` times a column as vectors of Sum. `at(start, k)` is the k-th vector from a row
-// that starts a word of calls; `first(row, count)` is a last, short one.
-template <class Sum, class Column>
-class Reader;
-
-template <class Sum, class Real>
-class Reader<Sum, DenseColumn<Real>> {
-  public:
-    ALWAYS_INLINE void open(DenseColumn<Real> column, double factor = 1) {
-        values_ = column.values;
-        factor_ = Sum(factor);
-    }
-    ALWAYS_INLINE Lanes<Sum> at(Index start, int k) const {
-        return factor_ * load<Sum>(values_ + start + k * width<Sum>);
-    }
-    ALWAYS_INLINE Lanes<Sum> first(Index row, Index count) const {
-        return factor_ * load_first<Sum>(values_ + row, count);
-    }
-
-  private:
-    const Real* values_;
-    Sum factor_;
-};
-
-// Every lane gets the same word of 16 calls, and shifts its own call down to the lowest bits. Those
-// bits then choose among the column's four values, which are held in a register. So a vector of
-// values costs a shift and a permutation. The baseline has neither, and looks up two calls at once.
-template <class Sum, class Real>
-class Reader<Sum, PackedColumn<Real>> {
-  public:
-    ALWAYS_INLINE void open(PackedColumn<Real> column, double factor = 1) {
-        codes_ = column.codes;
-        Sum values[4];
-        UNROLLED for (int code = 0; code < 4; ++code) values[code] = factor * column.values[code];
-#if defined(__AVX2__)
-        Lanes<Sum> table{};
-        UNROLLED for (int k = 0; k < width<Sum>; ++k) table[k] = values[k % 4];
-        table_ = table;
-#else
-        for (int pair = 0; pair < 16; ++pair) {
-            table_[pair] = Lanes<Sum, 2>{values[pair % 4], values[pair / 4]};
-        }
-#endif
-    }
-
-    ALWAYS_INLINE Lanes<Sum> at(Index start, int k) const {
-        const int row = k * width<Sum>;
-#if defined(__AVX2__)
-        std::uint32_t word;
-        __builtin_memcpy(&word, codes_ + (start >> 2) + row / calls_per_word * 4, sizeof word);
-        return look_up(word, 2 * (row % calls_per_word));
-#else
-        return look_up(codes_[(start >> 2) + row / 4], 2 * (row % 4));
-#endif
-    }
-
-    ALWAYS_INLINE Lanes<Sum> first(Index row, Index count) const {
-        std::uint32_t word = 0;
-        for (Index byte = (row + count - 1) / 4; byte >= row / 4; --byte) {
-            word = word << 8 | codes_[byte];
-        }
-        return look_up(word, 2 * (row % 4));  // callers ignore the lanes past `count`
-    }
-
-  private:
-    // The values of the calls from bit `shift` of `word` on.
-    ALWAYS_INLINE Lanes<Sum> look_up(std::uint32_t word, unsigned shift) const {
-#if defined(__AVX2__)
-        using Bits = Lanes<std::uint32_t>;
-        constexpr int per_lane = sizeof(Sum) / 4;
-        Bits shifts{};
-        UNROLLED for (int k = 0; k < width<float>; ++k) shifts[k] = shift + 2 * (k / per_lane);
-        const Bits calls = (Bits{} + word) >> shifts;
-#endif
-#if defined(__AVX512F__)
-        if constexpr (sizeof(Sum) == 4) {
-            return _mm512_maskz_permutevar_ps(0xffff, table_, (__m512i)calls);
-        } else {
-            return _mm512_maskz_permutexvar_pd(0xff, (__m512i)calls, table_);
-        }
-#elif defined(__AVX2__)
-        if constexpr (sizeof(Sum) == 4) {
-            return _mm256_permutevar_ps(table_, (__m256i)calls);
-        } else {  // as two halves, since no permutation of doubles crosses the register
-            const Bits halves = (calls + calls) | Bits{0, 1, 0, 1, 0, 1, 0, 1};
-            return (__m256d)_mm256_permutevar8x32_ps((__m256)table_, (__m256i)halves);
-        }
-#else
-        if constexpr (sizeof(Sum) == 4) {
-            const Lanes<Sum, 2> low = table_[word & 15], high = table_[word >> 4];
-            return Lanes<Sum>{low[0], low[1], high[0], high[1]};
-        } else {
-            return table_[word >> shift & 15];
-        }
-#endif
-    }
-
-    const std::uint8_t* codes_;
-#if defined(__AVX2__)
-    Lanes<Sum> table_;
-#else
-    Lanes<Sum, 2> table_[16];
-#endif
-};
 
 }  // namespace
 }  // namespace core

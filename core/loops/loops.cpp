@@ -1,7 +1,7 @@
 // The hot loops, written once over the vectors of lanes.hpp. The build compiles this file for each
 // instruction set, with LOOPS as the name of its table. loops.hpp says what each loop does.
 
-#include "loops/lanes.hpp"
+#include "loops/readers.hpp"
 
 namespace core {
 namespace {
@@ -15,7 +15,7 @@ template <int n_columns, int n_vectors, class Real, class Column>
 void dot_tile(const Column* columns, Vectors<Real> vectors, Range rows, double* out) {
     // A multiply-add takes four cycles, so a small tile keeps several sums for each product.
     constexpr int n_sums = larger(1, 4 / (n_columns * n_vectors));
-    constexpr int n_steps = larger(n_sums, calls_per_word / width<Real>);
+    constexpr int n_steps = larger(n_sums, Reader<Real, Column>::step / width<Real>);
     Reader<Real, Column> readers[n_columns];
     UNROLLED for (int j = 0; j < n_columns; ++j) readers[j].open(columns[j]);
     Lanes<Real> sums[n_columns][n_vectors][n_sums] = {};
@@ -75,6 +75,7 @@ void dot_columns(const Column* columns, Index count, Vectors<Real> vectors, Rang
     Index v = 0;
     if constexpr (is_packed) {
         for (; v + 4 <= vectors.count; v += 4) dot_strip<4>(columns, count, from(v), rows, out + v);
+        if (v + 3 == vectors.count) return dot_strip<3>(columns, count, from(v), rows, out + v);
         for (; v + 2 <= vectors.count; v += 2) dot_strip<2>(columns, count, from(v), rows, out + v);
     }
     for (; v < vectors.count; ++v) dot_strip<1>(columns, count, from(v), rows, out + v);
@@ -86,12 +87,12 @@ ALWAYS_INLINE void add_tile(const Column* columns, const double* factors, Range 
     Reader<Sum, Column> readers[n_columns];
     UNROLLED for (int j = 0; j < n_columns; ++j) readers[j].open(columns[j], factors[j]);
     Index i = rows.start;
-    for (; i + calls_per_word <= rows.stop; i += calls_per_word) {
-        constexpr int n_steps = calls_per_word / width<Sum>;
+    for (constexpr int step = Reader<Sum, Column>::step; i + step <= rows.stop; i += step) {
+        constexpr int n_steps = step / width<Sum>;
         Lanes<Sum> sums[n_steps];
-        UNROLLED for (int k = 0; k < n_steps; ++k) {
-            sums[k] = load<Sum>(out + i + k * width<Sum>);
-            UNROLLED for (int j = 0; j < n_columns; ++j) sums[k] += readers[j].at(i, k);
+        UNROLLED for (int k = 0; k < n_steps; ++k) sums[k] = load<Sum>(out + i + k * width<Sum>);
+        UNROLLED for (int j = 0; j < n_columns; ++j) {
+            UNROLLED for (int k = 0; k < n_steps; ++k) sums[k] += readers[j].at(i, k);
         }
         UNROLLED for (int k = 0; k < n_steps; ++k) store(out + i + k * width<Sum>, sums[k]);
     }
@@ -127,12 +128,12 @@ double dot(const double* first, const double* second, Index n) {
 }
 
 template <class Real>
-void decode(PackedColumn<Real> column, Index n, Real* out) {
+void decode(PackedColumn<Real> column, Index n, Real* __restrict out) {
     Reader<Real, PackedColumn<Real>> reader;
     reader.open(column);
     Index i = 0;
-    for (; i + calls_per_word <= n; i += calls_per_word) {
-        UNROLLED for (int k = 0; k < calls_per_word / width<Real>; ++k) {
+    for (; i + calls_per_step <= n; i += calls_per_step) {
+        UNROLLED for (int k = 0; k < calls_per_step / width<Real>; ++k) {
             store(out + i + k * width<Real>, reader.at(i, k));
         }
     }

@@ -16,14 +16,14 @@ struct DenseColumn {
 };
 
 // A column of genotype calls in the order of a .bed file: row i is bits 2 (i % 4) and up of byte
-// i / 4. Ranges of its rows start at multiples of `calls_per_word`.
+// i / 4. Ranges of its rows start at multiples of `calls_per_step`.
 template <class Real>
 struct PackedColumn {
     const std::uint8_t* codes;
     const Real* values;  // what the four codes stand for
 };
 
-inline constexpr Index calls_per_word = 16;
+inline constexpr Index calls_per_word = 16, calls_per_step = 32;
 
 // Vectors over the columns' rows, `stride` values apart.
 template <class Real>
