@@ -7,6 +7,7 @@
 #include "design/products.hpp"
 #include "loops/dispatch.hpp"
 #include "support/arrays.hpp"
+#include "support/blas.hpp"
 
 namespace core {
 
@@ -27,14 +28,39 @@ inline void decode(Calls calls, Matrix<const float> values, Index first, Matrix<
     }
 }
 
+// With this many vectors, it pays to write the calls out for BLAS.
+inline constexpr Index many_vectors = 32;
+
+// `multiply` for many vectors. A panel of decoded calls stays in the cache until BLAS has read it.
+template <class Real>
+void multiply_by_blas(Calls calls, Matrix<const Real> values, Matrix<const Real> vectors,
+                      Matrix<Real> out) {
+    constexpr Index height = 256, length = 1024 / sizeof(Real);
+    Table<Real> panel;
+    for (Index first = 0; first < out.rows; first += height) {
+        const Matrix<Real> sums = out.slice(first, std::min(first + height, out.rows));
+        for (Index start = 0; start < vectors.columns; start += length) {
+            panel.reshape(sums.rows, std::min(length, vectors.columns - start));
+            for (Index j = 0; j < panel.rows; ++j) {
+                const PackedColumn<Real> column{&calls[first + j][start / 4],
+                                                values[first + j].data};
+                loops_of<Real>().decode(column, panel.columns, panel[j].data);
+            }
+            const Matrix<const Real> band{vectors.data + start, vectors.rows, panel.columns,
+                                          vectors.stride};
+            blas::inner_products<Real>(panel, band, sums, start > 0);
+        }
+    }
+}
+
 // out (variants, vectors) = the inner products of the variants' values with vectors over all the
-// stored samples.
-//
-// Calls are decoded in registers. Writing them out for BLAS would take longer than multiplying them
-// by a few vectors, and with many vectors this runs at about the rate of BLAS.
+// stored samples. For a few vectors, the calls are decoded in registers.
 template <class Real>
 void multiply(Calls calls, Matrix<const Real> values, Matrix<const Real> vectors,
               Matrix<Real> out) {
+    if (vectors.rows >= many_vectors && vectors.columns > 0) {
+        return multiply_by_blas(calls, values, vectors, out);
+    }
     constexpr Index group = 256;
     Table<Real> aligned;
     aligned.reshape(vectors.rows, vectors.columns);

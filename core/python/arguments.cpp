@@ -1,6 +1,31 @@
 #include "python/arguments.hpp"
 
+#include <cstring>
+
+#include "support/blas.hpp"
+
 namespace core::python {
+namespace {
+
+// SciPy publishes its BLAS for compiled code, each routine in a capsule named by its signature.
+template <class Real>
+void find_gemm(const char* name) {
+    if (blas::gemm<Real> != nullptr) return;
+    const nb::object routines =
+        nb::module_::import_("scipy.linalg.cython_blas").attr("__pyx_capi__");
+    const auto routine = nb::cast<nb::capsule>(routines[name]);
+    if (std::strstr(routine.name(), "(char *, char *, int *, int *, int *,") == nullptr) {
+        throw nb::import_error("This SciPy's BLAS has 64-bit integers. Install SciPy from PyPI.");
+    }
+    blas::gemm<Real> = reinterpret_cast<blas::Gemm<Real>*>(routine.data());
+}
+
+}  // namespace
+
+void find_blas() {
+    find_gemm<float>("sgemm");
+    find_gemm<double>("dgemm");
+}
 
 void require(bool condition, const char* message) {
     if (!condition) throw std::invalid_argument(message);

@@ -30,6 +30,9 @@ void require_within(Span<const Index> indices, Range range, const char* name);
 // Each row must be a start and a stop within `count` things.
 void require_spans(Matrix<const Index> spans, Index count);
 
+// To be called, with the GIL, before anything that multiplies matrices.
+void find_blas();
+
 // Checks for Ctrl-C, if this is the thread that Python delivers signals to. Needs the GIL.
 Interrupt interrupt_of_this_thread();
 

@@ -64,6 +64,7 @@ void bound_decode(handle given, handle values, Index first, handle out) {
 }
 
 void bound_multiply(handle given, handle values, handle vectors, handle out) {
+    find_blas();
     with_type_of<float, double>({vectors, "vectors"}, [&](auto real) {
         using Real = decltype(real);
         Views views;

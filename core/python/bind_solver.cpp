@@ -1,7 +1,5 @@
 // The entry points for the losses, the paths, the scan and the recombination.
 
-#include <cstring>
-
 #include "families/binomial.hpp"
 #include "families/cox.hpp"
 #include "families/gaussian.hpp"
@@ -16,20 +14,6 @@ namespace core::python {
 namespace {
 
 using nb::handle;
-
-// SciPy publishes its BLAS for compiled code, each routine in a capsule named by its signature.
-template <class Real>
-void find_gemm() {
-    if (blas::gemm<Real> != nullptr) return;
-    const nb::object routines =
-        nb::module_::import_("scipy.linalg.cython_blas").attr("__pyx_capi__");
-    const auto routine =
-        nb::cast<nb::capsule>(routines[std::is_same_v<Real, float> ? "sgemm" : "dgemm"]);
-    if (std::strstr(routine.name(), "(char *, char *, int *, int *, int *,") == nullptr) {
-        throw nb::import_error("This SciPy's BLAS has 64-bit integers. Install SciPy from PyPI.");
-    }
-    blas::gemm<Real> = reinterpret_cast<blas::Gemm<Real>*>(routine.data());
-}
 
 RiskSets risk_sets_of(Views& views, const Named& loss, Index n_rows) {
     RiskSets sets;
@@ -114,7 +98,7 @@ Steps steps_of(Views& views, const Named& given, Index n_variables) {
 template <class Real>
 void solve_paths(const Named& given_loss, const Named& given_sets, const Named& given_steps,
                  const Named& precision, const Named& resources, const Named& paths) {
-    find_gemm<Real>();
+    find_blas();
     Views views;
     const std::unique_ptr<Loss> loss = loss_of(views, given_loss);
     const Index n_outputs = loss->length() / loss->n_rows();
@@ -171,7 +155,7 @@ void bound_mark(handle products, handle totals, handle scales, handle given_limi
 }
 
 void bound_fit_weights(handle given_goal, handle given_predictors, handle given_weights) {
-    find_gemm<double>();
+    find_blas();
     Views views;
     const Named goal(given_goal, "goal"), given(given_predictors, "predictors"),
         weights(given_weights, "weights");

@@ -13,15 +13,16 @@ using Gemm = void(const char*, const char*, const int*, const int*, const int*, 
 template <class Real>
 inline Gemm<Real>* gemm = nullptr;
 
-// out (a, b) = left (a, n) times the transpose of right (b, n).
+// out (a, b) = left (a, n) times the transpose of right (b, n), plus `kept` times what it held.
 template <class Real>
-void inner_products(Matrix<const Real> left, Matrix<const Real> right, Matrix<Real> out) {
+void inner_products(Matrix<const Real> left, Matrix<const Real> right, Matrix<Real> out,
+                    Real kept = 0) {
     // Fortran sees each matrix transposed, so this asks for out' = right left'.
     const int a = left.rows, b = right.rows, n = left.columns;
     const int left_stride = left.stride, right_stride = right.stride, out_stride = out.stride;
-    const Real one = 1, zero = 0;
+    const Real one = 1;
     gemm<Real>("T", "N", &b, &a, &n, &one, right.data, &right_stride, left.data, &left_stride,
-               &zero, out.data, &out_stride);
+               &kept, out.data, &out_stride);
 }
 
 }  // namespace core::blas

@@ -32,7 +32,7 @@ def test_passes_over_packed_calls_equal_dense_arithmetic():
         dense = np.where(counts < 0, means[:, None], counts)[:, samples]
         assert_array_equal(design.read(features), dense)
         for dtype, rtol in (np.float32, 1e-5), (np.float64, 1e-13):
-            vectors = random.random((1 + n % 7, n)).astype(dtype)
+            vectors = random.random((1 + n % 37, n)).astype(dtype)
             assert_allclose(design.products(features, vectors), dense @ vectors.T, rtol=rtol)
         mean, variance = design.moments(np.arange(n), weights)
         assert_allclose(mean, dense @ weights, atol=1e-13)
