@@ -25,4 +25,8 @@ def working_type(problem: Problem, tol: float, penalty: float) -> type:
     """
     smallest = penalty * problem.l1_factor[problem.penalised].min(initial=np.inf)
     allowed = tol * min(1.0, 100 * smallest / problem.null.residual_size)
-    return np.float32 if allowed >= 1e-5 and tol >= 1e-4 else np.float64
+    # Spectra need the margin for their Gram matrix. Calls are far better conditioned, and
+    # on large data, where they stay packed, they take twice as long to decode as float64.
+    are_calls = problem.train.design.is_large and problem.is_packed[problem.penalised].all()
+    least = 1e-6 if are_calls else 1e-5
+    return np.float32 if allowed >= least and tol >= 1e-4 else np.float64
