@@ -65,12 +65,19 @@ class Standardized:
             out = np.empty((features.size, self.rows.size), dtype)
         if self.rows.size == 0:
             return out
-        for tile in tiles(features.size, self.design.n_rows):
+        for tile in tiles(features.size, self._rows_read(features[:1])):
             chosen = features[tile]
             block, places = self.design.read_rows(chosen, self.rows)
             mean, scale = self.mean[chosen], self.inverse_scale[chosen]
             _core.standardise(np.ascontiguousarray(block), places, mean, scale, out[tile])
         return out
+
+    def _rows_read(self, feature: Array) -> int:
+        """Roughly how many rows are read to get ours: of large data, a band may need few."""
+        if not (self.design.is_large and feature.size):
+            return self.design.n_rows
+        block, _ = self.design.read_rows(feature, self.rows)
+        return max(block.shape[1], self.design.n_rows // 8)  # other features may be read whole
 
     def packed(self, features: Array, dtype: DTypeLike) -> tuple[Array, Array]:
         """The same block as codes, with the four values of Z that each feature's stand for."""
