@@ -33,6 +33,9 @@ class CallsDesign(Design):
         self._calls, self._samples = calls, samples.astype(np.int64)
         # Otherwise a product over all the stored samples would be wasteful, or miss a replicate.
         self._is_most = calls.n_samples / 2 <= np.unique(samples).size == samples.size
+        self._row_of_sample = np.full(calls.n_samples, -1)
+        self._row_of_sample[samples] = np.arange(samples.size)
+        self._absent = np.flatnonzero(self._row_of_sample < 0)
         if means is None:
             totals = self._tally(np.arange(samples.size), weights) * _IS_CALLED
             means = totals @ COUNT_OF_CODE / np.maximum(totals.sum(axis=1), 1e-300)
@@ -71,8 +74,8 @@ class CallsDesign(Design):
     def products(self, features: Array, vectors: Array) -> Array:
         if not self._is_most:
             return super().products(features, vectors)
-        by_sample = np.zeros((len(vectors), self._calls.n_samples), vectors.dtype)
-        by_sample[:, self._samples] = vectors
+        by_sample = vectors.take(self._row_of_sample, axis=1)
+        by_sample[:, self._absent] = 0
         result = np.empty((features.size, len(vectors)), vectors.dtype)
         for part in self._parts(features.size):
             values = self._values(features[part]).astype(vectors.dtype, copy=False)
