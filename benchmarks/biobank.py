@@ -3,7 +3,6 @@
 import argparse
 import io
 import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -64,7 +63,7 @@ def watched(function, *arguments):
 
 
 def profile_rounds():
-    """Counts thread-seconds of scans and solves, and the scans' arithmetic."""
+    """Counts thread-seconds of scans and solves, without helpers', and the scans' arithmetic."""
     from component_lasso.solvers import rounds
 
     totals, scan, solve = Counter(), rounds.scan_block, rounds.solve_batch
@@ -84,11 +83,9 @@ def profile_rounds():
     return totals
 
 
-def measured(folder, flags, source, tiny):
-    if source:
-        sys.path.insert(0, source)
+def measured(folder, flags, tiny):
     fit(tiny)  # imports are start-up
-    totals = Counter() if source else profile_rounds()
+    totals = profile_rounds()
     seconds, memory = watched(fit, folder, *flags)
     command("predict", folder / "model.json", folder / "test.bed", "-o", folder / "predicted.csv")
     predicted = np.loadtxt(folder / "predicted.csv", delimiter=",", skiprows=1, usecols=1)
@@ -107,24 +104,17 @@ def product_rate():
     return 2 * 2048**3 / min(times)
 
 
-def row(root, n, p, name, *flags, source=None):
+def row(root, n, p, name, *flags):
     folder, tiny = panel(root, n, p), panel(root, 40, 5000)
-    run_isolated(measured, panel(root, 2000, 35_000), ["--components", 1], source, tiny)  # compiles
-    _, peak, (seconds, memory, error, totals) = run_isolated(measured, folder, flags, source, tiny)
-    cells = f"{seconds:.0f}", f"{peak:.2f}", f"{memory:.2f}", f"{error:.4f}", ""
-    if totals:
-        share = totals["operations"] / totals["scan"] / product_rate()
-        cells = *cells[:-1], f"{totals['solve']:.0f} / {totals['scan']:.0f} ({share:.0%})"
+    _, peak, (seconds, memory, error, totals) = run_isolated(measured, folder, flags, tiny)
+    share = totals["operations"] / totals["scan"] / product_rate()
+    parts = f"{totals['solve']:.0f} / {totals['scan']:.0f} ({share:.0%})"
+    cells = f"{seconds:.0f}", f"{peak:.2f}", f"{memory:.2f}", f"{error:.4f}", parts
     print_row(f"{n:,} x {p:,}", name, *cells)
 
 
 def wide(root, _arguments):
-    with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.check_output(["git", "archive", "f62a5e9", "src"], cwd=HERE.parent)
-        subprocess.run(["tar", "-xC", old], input=archive, check=True)
-        row(root, 5000, 500_000, "default")
-        row(root, 5000, 500_000, "`--standardize`", "--standardize")
-        row(root, 5000, 500_000, "commit f62a5e9", source=f"{old}/src")
+    row(root, 5000, 500_000, "default")
 
 
 def tall(root, _arguments):
