@@ -55,7 +55,7 @@ class NeighbourChain {
     }
 
   private:
-    static constexpr Index none = -1;
+    static constexpr Index none = -1, look_ahead = 24;
 
     // Between clusters first < second.
     double& distance(Index first, Index second) const {
@@ -75,7 +75,11 @@ class NeighbourChain {
             }
         };
         const auto place = std::lower_bound(alive_.begin(), alive_.end(), x);
-        for (auto i = alive_.begin(); i != place; ++i) consider(*i, distance(*i, x));
+        for (auto i = alive_.begin(); i != place; ++i) {
+            // Down a column, each distance is in a cache line of its own.
+            if (place - i > look_ahead) __builtin_prefetch(&distance(i[look_ahead], x));
+            consider(*i, distance(*i, x));
+        }
         for (auto i = place + 1; i != alive_.end(); ++i) consider(*i, distance(x, *i));
         return best;
     }

@@ -35,7 +35,7 @@ inline constexpr Index many_vectors = 32;
 template <class Real>
 void multiply_by_blas(Calls calls, Matrix<const Real> values, Matrix<const Real> vectors,
                       Matrix<Real> out) {
-    constexpr Index height = 256, length = 1024 / sizeof(Real);
+    constexpr Index height = 512, length = 512;
     Table<Real> panel;
     for (Index first = 0; first < out.rows; first += height) {
         const Matrix<Real> sums = out.slice(first, std::min(first + height, out.rows));
@@ -80,13 +80,9 @@ void multiply(Calls calls, Matrix<const Real> values, Matrix<const Real> vectors
 
 // out (variants, 4) = the total weight of the samples with each code.
 inline void tally(Calls calls, Span<const double> weights, Matrix<double> out) {
-    static constexpr double indicators[4][4] = {
-        {1, 0, 0, 0}, {0, 1, 0, 0}, {0, 0, 1, 0}, {0, 0, 0, 1}};
     for (Index j = 0; j < out.rows; ++j) {
-        PackedColumn<double> columns[4];
-        for (Index code = 0; code < 4; ++code) columns[code] = {calls[j].data, indicators[code]};
         out[j].fill(0);
-        add_products<double>(columns, 4, {weights.data, 1, weights.size, 0}, out[j].data);
+        loops().tally(calls[j].data, weights.data, {0, weights.size}, out[j].data);
     }
 }
 

@@ -143,6 +143,15 @@ void decode(PackedColumn<Real> column, Index n, Real* __restrict out) {
     }
 }
 
+// Four columns of indicators. Inlined, they are seen to have the same codes, and share that work.
+__attribute__((flatten)) void tally(const std::uint8_t* codes, const double* weights, Range rows,
+                                    double* out) {
+    static constexpr double is[4][4] = {{1, 0, 0, 0}, {0, 1, 0, 0}, {0, 0, 1, 0}, {0, 0, 0, 1}};
+    const PackedColumn<double> columns[] = {
+        {codes, is[0]}, {codes, is[1]}, {codes, is[2]}, {codes, is[3]}};
+    dot_tile<4, 1>(columns, Vectors<double>{weights, 1, 0}, rows, out);
+}
+
 void select_calls(const Words* words, const Index* samples, Index n, Words* out) {
     constexpr int step = width<std::uint32_t>, n_steps = variants_abreast / step;
     for (Index start = 0; start < n; start += calls_per_word) {
@@ -249,6 +258,7 @@ const Loops LOOPS{real_loops<float>,
                   feature_loops<double>,
                   dot,
                   rotate,
+                  tally,
                   select_calls};
 
 }  // namespace core

@@ -92,6 +92,8 @@ struct Loops {
     double (*dot)(const double* first, const double* second, Index n);
     // Rotates each pair (upper[i], lower[i]) by the angle with this cosine and sine.
     void (*rotate)(double* upper, double* lower, Index n, double cosine, double sine);
+    // out[code] += the total weight of the calls with that code, over `rows`.
+    void (*tally)(const std::uint8_t* codes, const double* weights, Range rows, double* out);
     // Call i of `out` = call samples[i] of `words`. The rest of the last word is zero.
     void (*select_calls)(const Words* words, const Index* samples, Index n, Words* out);
 };
