@@ -12,7 +12,7 @@ _DEFAULT_SHARE = 0.8
 # and this much for exact distances: about 22,000 features. Their cost grows as the square.
 _DEFAULT_TREE_BYTES = 2_000_000_000
 _LARGEST_BLOCK_BYTES = 1 << 29
-# A thread holds its working columns, their Gram matrix, and two factors of it.
+# A thread holds its working columns, their Gram matrix, its copy while it grows, and its factor.
 _BLOCKS_PER_THREAD = 4
 # Names, scaling, labels and tables, in bytes a feature or row; and more for each fold.
 _PER_FEATURE, _PER_FOLD = 1000, 64
