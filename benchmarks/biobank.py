@@ -9,6 +9,7 @@ import time
 from collections import Counter
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import psutil
@@ -137,6 +138,29 @@ def peer(root, arguments):
         print_row("5,000 x 50,000", "adelie's lasso", *cells)
 
 
+def lone(root, _arguments):
+    """One component is one task, so a second thread gains only by helping its solver."""
+    import component_lasso as cl
+    from component_lasso.solvers import rounds
+
+    folder, solve, times = panel(root, 50_000, 50_000), rounds.solve_batch, Counter()
+    X, y = cl.read_features(folder / "train.bed"), outcomes(folder)[0]
+    model = cl.ComponentLasso(alpha=0.2, l1_ratio=0.05, n_components=1, tol=1e-4)
+
+    def timed(*arguments):
+        start = time.perf_counter()
+        result = solve(*arguments)
+        times[model.n_jobs] += time.perf_counter() - start
+        return result
+
+    with patch.object(rounds, "solve_batch", timed):
+        for n_jobs in 1, 2:
+            count = np.count_nonzero(model.set_params(n_jobs=n_jobs).fit(X, y).coef_)
+    print(
+        f"\nSolving for {count:,} effects: {times[1]:.1f} s alone, {times[2]:.1f} s with a helper."
+    )
+
+
 def cluster(root, _arguments):
     from distributed import Client, LocalCluster
 
@@ -178,7 +202,7 @@ def cluster(root, _arguments):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (wide, tall, capped, peer, cluster)}
+    parts = {part.__name__: part for part in (wide, tall, capped, peer, lone, cluster)}
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("parts", nargs="+", choices=parts)
     options.add_argument("--adelie", help="a Python that has adelie")
