@@ -77,7 +77,7 @@ class PathSolver {
                 Index nonzero = 0;
                 for (Index j = 0; j < coef.size; ++j) {
                     if (moves_.rows > 0) moves_[t][variables[j]] = coef[j] - last[j];
-                    nonzero += (coef[j] != 0) & !unit_penalty(j).is_free();
+                    nonzero += coef[j] != 0 && !unit_penalty(j).is_free();
                 }
                 out.nonzero[k][s] = nonzero;
             }
