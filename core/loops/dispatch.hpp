@@ -6,6 +6,10 @@
 #include <type_traits>
 #include <vector>
 
+#if defined(HAS_X86_LOOPS)
+#include <cpuid.h>
+#endif
+
 #include "loops/loops.hpp"
 
 namespace core {
@@ -19,11 +23,19 @@ struct InstructionSet {
 inline std::vector<InstructionSet> usable_instruction_sets() {
     std::vector<InstructionSet> sets{{"baseline", &baseline_loops}};
 #if defined(HAS_X86_LOOPS)
-    __builtin_cpu_init();
-    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return sets;
+    // The processor is asked directly: under Zig, __builtin_cpu_supports finds nothing.
+    const auto has = [](unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; };
+    unsigned a, features, c, d, saved;
+    if (!__get_cpuid(1, &a, &features, &c, &d) || !has(c, bit_OSXSAVE | bit_AVX | bit_FMA))
+        return sets;
+    if (!__get_cpuid_count(7, 0, &a, &features, &c, &d)) return sets;
+    // Which registers the operating system saves when it switches threads.
+    constexpr unsigned avx_registers = 0x06, avx512_registers = 0xe6;
+    __asm__ volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
+    if (!has(saved, avx_registers) || !has(features, bit_AVX2)) return sets;
     sets.push_back({"avx2", &avx2_loops});
-    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") &&
-        __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw")) {
+    if (has(saved, avx512_registers) &&
+        has(features, bit_AVX512F | bit_AVX512VL | bit_AVX512DQ | bit_AVX512BW)) {
         sets.push_back({"avx512", &avx512_loops});
     }
 #endif

@@ -1,0 +1,18 @@
+"""The choice of instruction set, against what Linux says of the processor."""
+
+from pathlib import Path
+
+import pytest
+
+from component_lasso import _core
+
+
+@pytest.mark.skipif(not Path("/proc/cpuinfo").exists(), reason="only Linux lists the flags there")
+def test_every_instruction_set_of_the_processor_is_found():
+    flags = set(Path("/proc/cpuinfo").read_text().split())
+    needs = {
+        "baseline": set(),
+        "avx2": {"avx2", "fma"},
+        "avx512": {"avx2", "fma", "avx512f", "avx512vl", "avx512dq", "avx512bw"},
+    }
+    assert _core.instruction_sets() == [name for name in needs if needs[name] <= flags]
