@@ -54,6 +54,7 @@ nav:
       - explanation/search.md
       - explanation/other-outcomes.md
       - explanation/uncertainty.md
+      - explanation/calibration.md
       - explanation/accuracy.md
       - explanation/speed.md
       - explanation/scale.md
