@@ -92,6 +92,7 @@ def test_the_lazy_scheme_with_no_seed_is_the_null_model():
     assert not ComponentLasso(alpha=99, threshold=0.5, lazy=True).fit(X, y).coef_.any()
 
 
+@pytest.mark.slow
 def test_a_ready_tree_gives_the_same_fit():
     X, y = blocks()
     tree = cluster_features(X, linkage="ward")

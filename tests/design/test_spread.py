@@ -148,6 +148,7 @@ def test_a_covariate_that_shifts_between_groups_is_left_as_it_is(monkeypatch):
 
 @pytest.mark.parametrize("kind", ["rate", "from zero", "mostly zero", "dose", "near two"])
 @pytest.mark.parametrize("form", ["calls", "filled", "variants"])
+@pytest.mark.slow
 def test_a_small_measurement_beside_markers_is_fitted_as_in_percent(tmp_path, kind, form):
     random = np.random.default_rng(0)
     rate, counts = random.uniform(0, 0.1, 80), random.integers(3, size=(80, 30)).astype(float)

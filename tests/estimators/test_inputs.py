@@ -29,12 +29,14 @@ def coef(model, *data):
 
 
 @pytest.mark.parametrize(("factor", "shift"), [(1e-12, 0), (1e60, 0), (1, 1e8), (-1, 0)])
+@pytest.mark.slow
 def test_the_units_of_x_change_nothing(model, factor, shift):
     X, y = blocks(40, 150)
     assert_allclose(coef(model, X * factor + shift, y) * factor, coef(model, X, y), atol=1e-6)
 
 
 @pytest.mark.parametrize(("factor", "shift"), [(1e-30, 0), (1e30, 0), (1, 1e7), (-1, 0)])
+@pytest.mark.slow
 def test_the_units_of_y_change_nothing(model, factor, shift):
     X, y = blocks()
     expected = coef(model, X, y)

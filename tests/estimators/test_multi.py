@@ -61,6 +61,7 @@ def test_a_trait_that_goes_against_the_others_borrows_too():
     assert turned == pytest.approx(model.fit(X, Y).score(new, truth), abs=0.02)
 
 
+@pytest.mark.slow
 def test_records_elsewhere_help_and_narrow_the_interval(tmp_path):
     X, Y, new, truth = trial(300, unseen=1.5)
     frame = pd.DataFrame(Y, columns=list("abcd"))

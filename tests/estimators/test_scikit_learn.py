@@ -43,6 +43,7 @@ def test_cox_passes_the_checks_that_need_no_response(estimator):
     assert cross_val_score(estimator, X, response("cox", y), cv=3).mean() > 0.6
 
 
+@pytest.mark.slow
 def test_pipeline_grid_search_and_pickle():
     X, y = blocks()
     pipeline = make_pipeline(StandardScaler(), cl.ComponentLasso(alpha=0.2))

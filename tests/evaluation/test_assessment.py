@@ -95,6 +95,7 @@ def test_a_covariate_cannot_earn_the_features_a_good_verdict(family):
     assert "the features add" in " ".join(verdict(record)).lower()
 
 
+@pytest.mark.slow
 def test_a_correlation_leaves_out_the_offset():
     random = np.random.default_rng(0)
     offset = random.normal(2, 1, 100)
@@ -166,6 +167,7 @@ def test_a_fit_within_groups_keeps_intervals_wide_enough_for_a_new_one(caplog):
     assert np.diff(model.predict_interval(X[:1])) > 60
 
 
+@pytest.mark.slow
 def test_features_that_only_tell_groups_apart_are_not_for_choosing_within_one():
     random, groups = np.random.default_rng(0), np.arange(200) // 5
     levels = random.normal(size=(40, 1))[groups]
@@ -175,6 +177,7 @@ def test_features_that_only_tell_groups_apart_are_not_for_choosing_within_one():
     )
 
 
+@pytest.mark.slow
 def test_groups_that_are_a_covariates_levels_get_no_verdict_on_errors(caplog):
     (X, y), groups = blocks(150, 12), np.arange(150) % 5
     X = np.c_[X, groups[:, None] == np.arange(1, 5)]
@@ -214,6 +217,7 @@ def test_the_verdict_says_when_a_baseline_wins():
     assert "Ridge did better" in " ".join(verdict(judged(X, y, max_features=1, peers=["ridge"])))
 
 
+@pytest.mark.slow
 def test_ridge_is_not_left_out_in_silence(monkeypatch, caplog):
     monkeypatch.setattr("component_lasso.evaluation.assessment._MOST_RIDGE_RANK", 1)
     judged(*blocks(40, 4), peers=["ridge"])

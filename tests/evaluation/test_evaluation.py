@@ -137,6 +137,7 @@ def test_compare_holds_copies_out_together_and_says_that_nothing_predicts():
     assert "No method's error is clearly below" in result.verdict
 
 
+@pytest.mark.slow
 def test_compare_measures_within_groups_and_names_a_slip():
     (X, y), groups = blocks(120), np.arange(120) // 10
     y += 5 * groups
@@ -161,6 +162,7 @@ def test_kernel_ridge_solves_its_equations_with_weights_and_a_covariate():
         assert_allclose(ours[:, column], expected, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_compare_says_when_a_kernel_is_better():
     X = np.random.default_rng(0).normal(size=(120, 4))
     result = cl.compare(X, X[:, 0] * X[:, 1], methods=["default", "rkhs"], n_splits=3, **QUICK)
@@ -214,6 +216,7 @@ def test_the_cv_plot_shows_every_cut_when_the_elastic_net_stands():
     assert [text.get_text() for text in legend.get_texts()] == ["elastic net", "1", "3"]
 
 
+@pytest.mark.slow
 def test_stability_leaves_out_a_ridge_that_nobody_asked_for():
     random = np.random.default_rng(0)
     X = random.normal(size=(60, 150))

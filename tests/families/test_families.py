@@ -113,6 +113,7 @@ def test_ridge_equals_scikit_learn(family):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.slow
 def test_recombination_equals_a_constrained_optimiser(family):
     X, y = data(family, 200)
     fit = fixed_class(family)
@@ -148,6 +149,7 @@ def test_separated_classes_keep_finite_weights_and_honest_probabilities():
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.slow
 def test_the_cv_deviance_equals_a_plain_loop(family):
     X, y = data(family, 90)
     extra = {"offset": np.linspace(-1, 1, 90)} if family == "poisson" else {}

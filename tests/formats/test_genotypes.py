@@ -26,6 +26,7 @@ NAN = np.nan
         elements=st.sampled_from([0, 1, 2, NAN]),
     )
 )
+@pytest.mark.slow
 def test_bed_files_from_bed_reader(tmp_path, counts):
     features = read_features(write_bed(tmp_path / "g", counts))
     assert_array_equal(features.to_numpy(), counts)

@@ -40,6 +40,7 @@ def traits(tmp_path):
         ),
     ],
 )
+@pytest.mark.slow
 def test_letters_count_the_later_allele(tmp_path, words, quoting):
     spelled(words).to_csv(tmp_path / "a.csv", quoting=quoting)
     spelled(words).T.rename_axis("Marker").to_csv(tmp_path / "b.csv", quoting=quoting)

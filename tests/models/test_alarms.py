@@ -76,6 +76,7 @@ def test_another_coding_is_named(fit, rows, trained, given, cause):
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial", "poisson", "cox"])
 @pytest.mark.parametrize("factor", [100, 0.01])
+@pytest.mark.slow
 def test_percent_is_named_for_one_sample(fit, family, factor):
     X, y = spectra()
     with pytest.warns(UserWarning, match="percent"):
@@ -90,6 +91,7 @@ def test_a_few_samples_in_other_units_are_named(fit):
 
 
 @pytest.mark.parametrize("ploidy", [2, 4])
+@pytest.mark.slow
 def test_ordinary_batches_pass(fit, ploidy, caplog):
     X, y = markers(ploidy)
     model, random = fit(X[:100], y[:100]), np.random.default_rng(1)

@@ -64,6 +64,7 @@ def test_a_foreign_checkpoint_is_refused(tmp_path):
     assert (tmp_path / "state").read_text() == "notes"
 
 
+@pytest.mark.slow
 def test_a_checkpoint_knows_a_scorer_by_its_results(tmp_path):
     X, y = blocks(40, 4)
     model = cl.ComponentLassoClassifierCV(alphas=3, n_components=1, checkpoint=tmp_path / "c.npz")

@@ -103,6 +103,7 @@ def markers(seed=0):
         (lambda X: np.c_[X, np.arange(80)], {"penalty_factor": [1] * 40 + [0]}, False),
     ],
 )
+@pytest.mark.slow
 def test_only_marker_calls_are_left_unscaled_and_only_by_default(recode, settings, expected):
     X, y = markers()
     settings |= {"alphas": 8, "n_components": [1, 4]}

@@ -108,6 +108,7 @@ def test_weights_sparse_input_and_threads_change_nothing():
 
 
 @pytest.mark.parametrize("settings", [{"positive": True}, {"fit_intercept": False}])
+@pytest.mark.slow
 def test_constraints_stand(settings):
     X, y = blocks()
     model = cl.ComponentLassoCV(max_features=6, **QUICK, **settings).fit(X, y)

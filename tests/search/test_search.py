@@ -118,6 +118,7 @@ def test_a_validation_set_tunes_without_a_refit():
             assert_allclose(model.coef_, plain.coef_, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_groups_stay_together():
     X, y = blocks()
     groups = np.arange(60) // 6
@@ -173,12 +174,14 @@ def test_the_grid_extends_or_says_so():
         ComponentLassoCV(alpha_min_ratio=0.01, **settings).fit(X, y)
 
 
+@pytest.mark.slow
 def test_the_yardstick_is_the_plain_elastic_net():
     X, y = blocks()
     plain = ComponentLassoCV(n_components=1, recombine="none", alphas=34).fit(X, y)
     assert ComponentLassoCV().fit(X, y).elastic_net_cv_error_ == pytest.approx(plain.cv_error_)
 
 
+@pytest.mark.slow
 def test_non_convergence_is_one_warning():
     with pytest.warns(ConvergenceWarning, match="chosen model is affected") as caught:
         ComponentLassoCV(max_iter=1, alphas=10).fit(*blocks())
@@ -236,6 +239,7 @@ def test_ridge_in_nested_components_equals_its_formula():
         assert row.mean_error == pytest.approx(np.mean((predicted - y[20:]) ** 2), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_fold_that_repeats_rows_counts_each_copy():
     X, y = blocks(50, 160)
     train, test = np.random.default_rng(0).integers(35, size=35), np.arange(35, 50)
@@ -274,6 +278,7 @@ def test_repeating_the_folds_changes_no_crossfit_error():
 
 
 @pytest.mark.parametrize("recombine", ["fixed", "nnls", "crossfit"])
+@pytest.mark.slow
 def test_weights_that_do_not_converge_are_reported(recombine):
     """One sweep solves a component of one feature, but not the weights of correlated ones."""
     X, y = blocks()

@@ -39,6 +39,7 @@ def exported(path, suffix):
 
 @needs("plink2")
 @pytest.mark.parametrize("suffix", EXPORTS)
+@pytest.mark.slow
 def test_a_part_of_the_file_gives_the_same_predictions(fitted, suffix):
     path, record, expected = fitted
     result = predictions.predict_samples(record, exported(path, suffix), REQUEST, ReadOptions())

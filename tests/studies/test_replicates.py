@@ -98,6 +98,7 @@ def numbered_study(folder, in_data, first, second, n_lines):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_plot_numbers_are_not_taken_for_numbered_lines(tmp_path, headings, n_lines):
     assert_allclose(*numbered_study(tmp_path, *headings, n_lines))
 
@@ -113,6 +114,7 @@ def test_a_numbered_family_is_not_taken_for_the_sample(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:The groups parameter")
+@pytest.mark.slow
 def test_doubtful_pairings_are_named(tmp_path, trial, scans, caplog):
     study = trial[0](covariates="year")
     with pytest.warns(UserWarning, match="on both sides"):
