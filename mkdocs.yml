@@ -33,6 +33,7 @@ nav:
       - how-to/choosing.md
       - how-to/trials.md
       - how-to/spectra.md
+      - how-to/read-counts.md
       - how-to/families.md
       - how-to/trust.md
       - how-to/large-data.md

@@ -265,7 +265,9 @@ def test_a_slip_without_weight_is_no_doubt(tmp_path):
     assert read(tmp_path, random.normal(size=(100, 5)), columns, weights="w")[1] == ""
 
 
-@pytest.mark.parametrize(("steps", "count"), [(None, 1), ("auto", 1), ("smooth", 1), ("snv", 0)])
+@pytest.mark.parametrize(
+    ("steps", "count"), [(None, 1), ("auto", 1), ("log", 1), ("snv", 0), ("log_counts", 0)]
+)
 def test_only_a_step_that_removes_the_depth_silences_the_doubt(steps, count):
     random = np.random.default_rng(0)
     X = random.poisson(random.lognormal(3, 1, 50) * np.repeat([1, 1.5], 30)[:, None])

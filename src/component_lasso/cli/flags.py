@@ -187,7 +187,11 @@ class Searching:
     max_features: Annotated[int | None, text("Use at most this many features.", "N")] = None
     preprocess: Annotated[
         str | None,
-        text("For spectra: auto, or any of snv, msc, smooth, derivative1, derivative2.", "A,B"),
+        text(
+            "auto; for counts, log or log_counts; for spectra, any of snv, msc, smooth, "
+            "derivative1, derivative2.",
+            "A,B",
+        ),
     ] = None
     standardize: Annotated[
         bool | None, Option(help="Scale features to unit variance; by default, all but markers.")

@@ -23,7 +23,7 @@ _SECTIONS = {
     "Other columns of your tables": "id covariates categorical groups weights ignore",
     "Classes, counts and survival": "positive_class offset event start strata",
     "Replicates and trials": "replicates environment jointly",
-    "Preparing markers and spectra": "min_maf max_missing dosage ploidy preprocess",
+    "Preparing the features": "min_maf max_missing dosage ploidy preprocess",
     "If a file is misread": "samples_in_columns sheet header_row columns calls outcomes_sheet "
     "outcomes_header_row delimiter decimal encoding missing data_missing outcomes_missing",
     "Large data and pipelines": "json jobs max_memory max_input_size checkpoint scheduler",

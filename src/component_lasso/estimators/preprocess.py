@@ -3,24 +3,49 @@
 import numpy as np
 
 from component_lasso.features.named import Checked, Features, names_alleles, with_values
-from component_lasso.models.spectra import Preprocessing, checked_steps, find_bands, window_of
-from component_lasso.runtime.arrays import Array
+from component_lasso.models.counts import depths_if_counts
+from component_lasso.models.spectra import (
+    Preprocessing,
+    are_for_spectra,
+    are_spectra,
+    checked_steps,
+    find_bands,
+    window_of,
+)
+from component_lasso.runtime.arrays import Array, Matrix
 from component_lasso.runtime.wording import setting
 
 # A narrow window keeps sharp peaks, and a wide one tames a noisy or finely sampled instrument.
 _FILTERS = [[f"derivative{order}:{window}"] for order in (1, 2) for window in (11, 25)]
 _CHAINS = [[], ["snv"], ["msc"], *_FILTERS, *(["snv", *each] for each in _FILTERS)]
+_FULL = 0.99  # the least share of a spectrum that is not zero
 
 
 def is_auto(preprocess: object) -> bool:
     return np.ravel(np.array(preprocess, object)).tolist() == ["auto"]
 
 
+def chains_of(
+    preprocess: object, X: Checked, names: list[str] | None, factors: Array
+) -> list[list[str]]:
+    """List the chains that a value of `preprocess` stands for."""
+    return chains_to_try(X, names, factors) if is_auto(preprocess) else [checked_steps(preprocess)]
+
+
 def chains_to_try(X: Checked, names: list[str] | None, factors: Array) -> list[list[str]]:
-    """Those that the spectra are long enough for, the simplest first."""
-    narrowest = min(map(len, _bands(X, names, factors)))
+    """List the chains that suit these data, the simplest first."""
+    features, logarithms = _features(X, factors), []
+    values = _values(X)
+    if (depths := depths_if_counts(values, features)) is not None and not (values < 0).sum():
+        # At one depth the two are the same, and only the first is safe at another.
+        logarithms = [["log_counts"], ["log"]] if np.ptp(depths) else [["log_counts"]]
+        # A detector counts too, but a spectrum is seldom zero.
+        n_nonzero = (values[:, features] != 0).sum()
+        if n_nonzero < _FULL * X.shape[0] * features.size and not are_spectra(names or []):
+            return [[], *logarithms]
+    narrowest = min(map(len, find_bands(names, features)))
     chains = map(checked_steps, _CHAINS)
-    return [steps for steps in chains if not steps or max(window_of(steps), 3) <= narrowest]
+    return [s for s in chains if not s or max(window_of(s), 3) <= narrowest] + logarithms
 
 
 def learn(
@@ -28,7 +53,9 @@ def learn(
 ) -> Preprocessing | None:
     if not steps:
         return None
-    return Preprocessing.learn(steps, _bands(X, names, factors), _values(X), weights)
+    features = _features(X, factors)
+    bands = find_bands(names, features) if are_for_spectra(steps) else [features]
+    return Preprocessing.learn(steps, bands, _values(X), weights)
 
 
 def applied(chain: Preprocessing | None, X: Checked) -> Checked:
@@ -37,18 +64,17 @@ def applied(chain: Preprocessing | None, X: Checked) -> Checked:
         return X
     if isinstance(X, Features):
         return with_values(X, chain.apply(X.to_numpy(), X.ids))
-    return chain.apply(_values(X), range(X.shape[0]))
+    return chain.apply(X, range(X.shape[0]))
 
 
-def _bands(X: Checked, names: list[str] | None, factors: Array) -> list[Array]:
+def _features(X: Checked, factors: Array) -> Array:
     if isinstance(X, Features) and any(map(names_alleles, X.variants)):
         raise ValueError(
-            f"{setting('preprocess')} is for spectra, and these data hold genotypes. Leave it out."
+            f"{setting('preprocess')} is for spectra and counts, and these data hold genotypes. "
+            "Leave it out."
         )
-    return find_bands(names, np.flatnonzero(factors))
+    return np.flatnonzero(factors)
 
 
-def _values(X: Checked) -> Array:
-    if isinstance(X, Features):
-        return X.to_numpy()
-    return X if isinstance(X, np.ndarray) else X.toarray()
+def _values(X: Checked) -> Matrix:
+    return X.to_numpy() if isinstance(X, Features) else X

@@ -24,7 +24,6 @@ from component_lasso.estimators.group_levels import (
 )
 from component_lasso.estimators.splits import tuning_folds
 from component_lasso.evaluation.trial import Trial
-from component_lasso.models.spectra import checked_steps
 from component_lasso.runtime.arrays import Array
 
 _MOST_FACTORS = 30
@@ -91,10 +90,7 @@ def tuned_predictor(
     groups = None if dataset.groups is None else dataset.groups[train]
     cv = dataset.inner_folds(settings.get("cv", 5), train)
     folds = tuning_folds(cv, X, outcome, dataset.family, groups, settings["random_state"])
-    if preprocess.is_auto(given := settings.get("preprocess")):
-        chains = preprocess.chains_to_try(X, dataset.names, trial.factors)
-    else:
-        chains = [checked_steps(given)]
+    chains = preprocess.chains_of(settings.get("preprocess"), X, dataset.names, trial.factors)
     expected = _moments(dataset.dense(train), outcome.shares)[1]
 
     def tuned(own: Trial) -> tuple[Array, float]:

@@ -16,6 +16,7 @@ from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import parameters
 from component_lasso.estimators.catalogue import tuned_class
 from component_lasso.estimators.dataset import Dataset
+from component_lasso.estimators.preprocess import chains_of
 from component_lasso.estimators.splits import Splits
 from component_lasso.evaluation.baselines import (
     kernel_ridge,
@@ -25,7 +26,7 @@ from component_lasso.evaluation.baselines import (
 from component_lasso.evaluation.measures import HeldOut, calibration_measures, doubt_residuals
 from component_lasso.evaluation.trial import PLAIN_BASELINES, Trial
 from component_lasso.features.named import MatrixLike
-from component_lasso.models.spectra import are_spectra
+from component_lasso.models.spectra import are_for_spectra, are_spectra
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import parse_size
 from component_lasso.runtime.notes import Doubt, collected_doubts
@@ -216,7 +217,12 @@ def run_comparison(
         settings["random_state"],
     )
     results = _run_methods(trial, names, splits, schedule, settings)
-    are_of_spectra = settings.get("preprocess") is not None or are_spectra(dataset.names or [])
+    are_of_spectra = are_spectra(dataset.names or []) or any(
+        map(
+            are_for_spectra,
+            chains_of(settings.get("preprocess"), dataset.X, dataset.names, trial.factors),
+        )
+    )
     records, nulls = [], []
     for number, split in enumerate(splits):
         held_out = trial.held_out([split])[1]

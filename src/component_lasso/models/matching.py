@@ -25,14 +25,13 @@ def preprocessed(schema: Schema, data: Checked, min_overlap: float | None = None
     """Return the data as the coefficients expect them."""
     if (chain := schema.preprocessing) is None:
         return data
-    matched, rows = reader_of(schema, data), np.arange(data.shape[0])
-    if isinstance(matched, Matched):
-        names = set(covariate_columns(schema.covariates))
-        needed = [k for k, name in enumerate(schema.names) if name in names or schema.scales[k]]
-        matched.check(np.union1d(needed, np.concatenate(chain.bands)).astype(int), min_overlap)
-    values = chain.apply(matched.read(np.arange(len(schema.names)), rows).T, matched.ids)
     if not isinstance(data, Features):
-        return values
+        return chain.apply(data, range(data.shape[0]))
+    matched, names = Matched(schema, data), set(covariate_columns(schema.covariates))
+    needed = [k for k, name in enumerate(schema.names) if name in names or schema.scales[k]]
+    matched.check(np.union1d(needed, np.concatenate(chain.bands)).astype(int), min_overlap)
+    raw = matched.read(np.arange(len(schema.names)), np.arange(len(data))).T
+    values = chain.apply(raw, matched.ids)
     return replace(from_array(data.ids, schema.names, values), variants=schema.variants)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from component_lasso.features.named import Variant
 from component_lasso.features.ranges import Ranges
-from component_lasso.models.spectra import Preprocessing, are_spectra
+from component_lasso.models.spectra import Preprocessing, are_for_spectra, are_spectra
 from component_lasso.runtime.arrays import Array
 
 
@@ -24,7 +24,8 @@ class Schema:
 
     @property
     def is_of_spectra(self) -> bool:
-        return self.preprocessing is not None or are_spectra(self.names)
+        steps = self.preprocessing.steps if self.preprocessing else []
+        return are_for_spectra(steps) or are_spectra(self.names)
 
 
 def covariate_columns(covariates: dict[str, list[str]]) -> list[str]:

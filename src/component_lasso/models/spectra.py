@@ -1,4 +1,4 @@
-"""Preprocessing of spectra: a chain of steps, each of which treats a spectrum on its own."""
+"""Preprocessing: a chain of steps, each of which treats a spectrum, or a sample's counts, alone."""
 
 import logging
 import re
@@ -9,7 +9,8 @@ from itertools import pairwise
 import numpy as np
 
 from component_lasso.features.names import wavelength
-from component_lasso.runtime.arrays import Array
+from component_lasso.models.counts import LOGARITHMS, logarithms, measure_counts, warn_of_depths
+from component_lasso.runtime.arrays import Array, Matrix
 from component_lasso.runtime.wording import examples, setting
 
 # Wavelengths that differ by this share of their step are taken to be the same.
@@ -27,18 +28,26 @@ _log = logging.getLogger("component_lasso")
 def checked_steps(steps: object) -> list[str]:
     """One step or several, each written out in full."""
     listed = steps if isinstance(steps, list | tuple | np.ndarray) else [steps]
-    return [_checked(step) for step in listed if step not in (None, "none")]
+    checked = [_checked(step) for step in listed if step not in (None, "none")]
+    if late := [step for step in checked[1:] if step in LOGARITHMS]:
+        raise ValueError(f"The step {late[0]} takes the raw values. Give it first, and only once.")
+    return checked
+
+
+def are_for_spectra(steps: Sequence[str]) -> bool:
+    """Say whether any of these steps takes a sample's values for a spectrum."""
+    return any(step not in LOGARITHMS for step in steps)
 
 
 def _checked(step: object) -> str:
     name, *sizes = str(step).lower().split(":")
-    if name in _SCATTER and not sizes:
+    if name in (*_SCATTER, *LOGARITHMS) and not sizes:
         return name
     if name not in _DERIVATIVES or len(sizes) > 2 or not all(map(str.isdecimal, sizes)):
         raise ValueError(
-            f"{setting('preprocess')} has no step {step!r}. Give auto alone, or any of snv, msc, "
-            "smooth, derivative1 and derivative2; the last three take a window, as in "
-            "derivative1:15."
+            f"{setting('preprocess')} has no step {step!r}. Give auto alone, or any of log, "
+            "log_counts, snv, msc, smooth, derivative1 and derivative2; the last three take a "
+            "window, as in derivative1:15."
         )
     window, degree = *map(int, sizes), *_USUAL_FILTER[len(sizes) :]
     if window % 2 == 0 or not _DERIVATIVES[name] <= degree < window:
@@ -98,14 +107,15 @@ def find_bands(names: Sequence[str] | None, features: Array) -> list[Array]:
 class Preprocessing:
     steps: list[str]
     bands: list[Array]
-    references: list[Array]  # for each msc step, the training rows' mean spectrum at that point
+    # What steps learn, in order: a logarithm's `measure_counts`, and each msc's mean spectrum.
+    references: list[Array]
 
     @classmethod
     def learn(
-        cls, steps: list[str], bands: list[Array], X: Array, weights: Array
+        cls, steps: list[str], bands: list[Array], X: Matrix, weights: Array
     ) -> "Preprocessing":
         narrowest = min(map(len, bands))
-        if narrowest < window_of(steps) or sum(map(len, bands)) < 3:
+        if are_for_spectra(steps) and (narrowest < window_of(steps) or sum(map(len, bands)) < 3):
             raise ValueError(
                 f"{setting('preprocess')} needs {max(window_of(steps), 3)} adjacent wavelengths, "
                 f"and one band has {narrowest}. Use a smaller window, or leave out that band or "
@@ -114,33 +124,46 @@ class Preprocessing:
         result = cls([], bands, [])
         for step in steps:
             references = result.references
-            if step == "msc":
+            if step in LOGARITHMS:
+                references = [measure_counts(step, result._columns(X), weights)]
+            elif step == "msc":
                 spectra = result._spectra(X)
                 is_usable = ~np.isnan(spectra[:, 0]) & (weights > 0)
                 references = [*references, np.average(spectra[is_usable], 0, weights[is_usable])]
             result = replace(result, steps=[*result.steps, step], references=references)
         return result
 
-    def apply(self, X: Array, ids: Sequence[object]) -> Array:
-        """A copy of X. A spectrum on which a step fails comes back as NaN."""
-        result, spectra = np.array(X, float), self._spectra(X)
+    def apply(self, X: Matrix, ids: Sequence[object]) -> Matrix:
+        """Give a copy of X, sparse if X is and the steps allow. A sample that fails becomes NaN."""
+        features, first = np.concatenate(self.bands), self.steps[0]
+        if first in LOGARITHMS:
+            warn_of_depths(first, self._columns(X), self.references[0], ids)
+        if not are_for_spectra(self.steps):
+            return _with_columns(
+                X, features, logarithms(first, self._columns(X), self.references[0])
+            )
+        spectra = self._spectra(X)
         if (failed := np.flatnonzero(np.isnan(spectra[:, 0]))).size:
             _log.warning(
                 "Spectra that are flat or empty, and are treated as the average one: %s (%s). "
                 "Scan them again, or leave them out.",
                 *(f"{failed.size:,}", examples([ids[row] for row in failed.tolist()])),
             )
-        result[:, np.concatenate(self.bands)] = spectra
-        return result
+        return _with_columns(_dense(X), features, spectra)
 
-    def _spectra(self, X: Array) -> Array:
-        spectra, references = X[:, np.concatenate(self.bands)].astype(float), iter(self.references)
+    def _columns(self, X: Matrix) -> Matrix:
+        return X[:, np.concatenate(self.bands)].astype(float)
+
+    def _spectra(self, X: Matrix) -> Array:
+        spectra, references = _dense(self._columns(X)), iter(self.references)
         for row in np.flatnonzero(np.isnan(spectra).any(axis=1)):
             # A spectrum's own neighbours fill a gap better than other samples would.
             if (known := np.flatnonzero(~np.isnan(spectra[row]))).size:
                 spectra[row] = np.interp(np.arange(spectra.shape[1]), known, spectra[row, known])
         for step in self.steps:
-            if step in _SCATTER:
+            if step in LOGARITHMS:
+                spectra = logarithms(step, spectra, next(references))
+            elif step in _SCATTER:
                 spectra = _without_scatter(spectra, next(references) if step == "msc" else None)
             else:
                 spectra = self._filtered(spectra, *step.split(":"))
@@ -153,6 +176,23 @@ class Preprocessing:
         parts = (np.nan_to_num(spectra[:, start:stop]) for start, stop in pairwise(bounds))
         result = [savgol_filter(p, int(window), int(degree), _DERIVATIVES[name]) for p in parts]
         return np.where(gaps, np.nan, np.hstack(result))
+
+
+def _dense(X: Matrix) -> Array:
+    return X if isinstance(X, np.ndarray) else X.toarray()
+
+
+def _with_columns(X: Matrix, features: Array, values: Matrix) -> Matrix:
+    """Copy X, with these values in the place of those features'."""
+    if isinstance(X, np.ndarray):
+        result = np.array(X, float)
+        result[:, features] = values
+        return result
+    from scipy import sparse
+
+    others = np.setdiff1d(np.arange(X.shape[1]), features)
+    joined = sparse.hstack([values, X[:, others]], format="csc")
+    return sparse.csr_array(joined[:, np.argsort(np.r_[features, others])])
 
 
 def _without_scatter(spectra: Array, reference: Array | None) -> Array:

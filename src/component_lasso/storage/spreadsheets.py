@@ -31,7 +31,7 @@ def coefficient_csv(record: FittedModel) -> str:
     schema, has_variants = record.schema, any(record.schema.variants)
     if schema.preprocessing:
         logging.getLogger("component_lasso").warning(
-            "These coefficients are for spectra after %s, not for the raw ones.",
+            "These coefficients are for values after %s, not for the raw ones.",
             ", ".join(schema.preprocessing.steps),
         )
     outputs = [f"coefficient_{label}" for label in record.outputs] or ["coefficient"]

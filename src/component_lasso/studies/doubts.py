@@ -5,12 +5,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from component_lasso.features.columns import dense_columns
 from component_lasso.features.named import Checked
 from component_lasso.features.neighbours import FALSE_ALARMS, FEWEST_SAMPLES
-from component_lasso.features.ranges import CODINGS
 from component_lasso.features.replicates import codes_of
-from component_lasso.runtime.arrays import Array, spaced, tiles
+from component_lasso.models.counts import UNEVEN_DEPTH, depths_if_counts
+from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.notes import doubt
 from component_lasso.runtime.wording import examples, setting
 
@@ -21,8 +20,6 @@ _FAR = 6
 _SKEWED = 2
 # A column must explain this share of the variance between records, and may have so many levels.
 _MUCH, _MOST_LEVELS = 0.25, 100
-# Read counts are many columns, mostly whole. Depths differ if their deciles are so far apart.
-_FEWEST_COUNTED, _WHOLE, _UNEVEN_DEPTH = 20, 0.75, 1.4
 
 
 def far_out(values: Array) -> Array:
@@ -135,24 +132,15 @@ def doubt_raw_counts(
 ) -> None:
     """Say so if these features look like counts of reads, sequenced to different depths."""
     steps = [preprocess] if isinstance(preprocess, str) else preprocess or ()
-    if features.size < _FEWEST_COUNTED or {"snv", "msc"} & {*steps}:  # these remove the depth
+    if {"log_counts", "snv", "msc"} & {*steps}:  # these remove the depth
         return
-    part = X[spaced(np.arange(X.shape[0]), 1000)]
-    glimpse = np.nan_to_num(dense_columns(part, spaced(features, 200)))
-    if glimpse.max() <= 2 * CODINGS[-1][1]:  # genotype calls, or scores
+    if (totals := depths_if_counts(X, features)) is None:
         return
-    # Estimated counts, as of transcripts, are whole except where reads are shared.
-    counted = glimpse[glimpse != 0]
-    if np.mean(counted < 0) > 0.01 or np.mean(counted % 1 == 0) < _WHOLE:
-        return
-    totals = np.zeros(part.shape[0])
-    for tile in tiles(features.size, part.shape[0]):
-        totals += np.nansum(dense_columns(part, features[tile]), axis=1)
     low, high = np.quantile(totals, [0.1, 0.9])
-    if high > _UNEVEN_DEPTH * low:
+    if high > UNEVEN_DEPTH * low:
+        mend = "Unless the folds chose it, use" if "auto" in steps else "Use"
         doubt(
             f"The features look like raw read counts, and the samples' totals differ much: mostly "
-            f"{low:,.0f} to {high:,.0f}. The model may be learning the depth of sequencing. Divide "
-            f"each sample by its total and take logarithms, or add {setting('preprocess', 'snv')}, "
-            "which removes the depth."
+            f"{low:,.0f} to {high:,.0f}. The model may be learning the depth of sequencing. {mend} "
+            f"{setting('preprocess', 'log_counts')}, which removes the depth and takes logarithms."
         )

@@ -1,0 +1,124 @@
+"""The logarithmic steps, against the same steps done by hand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse, stats
+from sklearn.base import clone
+
+import component_lasso as cl
+from component_lasso.estimators.preprocess import chains_to_try
+from component_lasso.models.spectra import Preprocessing
+
+PLAIN = cl.ComponentLasso(alpha=0.05, l1_ratio=0.5, n_components=2)
+
+
+def counts(n=60, seed=0):
+    random = np.random.default_rng(seed)
+    abundance = random.lognormal(1.5, 1.5, (n, 24))
+    shares = abundance / abundance.sum(axis=1, keepdims=True)
+    X = random.poisson(shares * random.uniform(300, 900, (n, 1)))
+    return X, np.log(shares[:, 0] / shares[:, 1])
+
+
+def log_counts(X, training):
+    return np.log1p(X / X.sum(axis=1, keepdims=True) * stats.gmean(training.sum(axis=1)))
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array, sparse.csc_matrix])
+@pytest.mark.parametrize(
+    ("steps", "by_hand"),
+    [
+        ("log", lambda X, _: np.log1p(X)),
+        ("log_counts", log_counts),
+        (["log", "snv"], lambda X, _: stats.zscore(np.log1p(X), axis=1, ddof=1)),
+    ],
+)
+def test_steps_are_kept_and_covariates_left_alone(tmp_path, steps, by_hand, form):
+    (X, y), (new, _), age = counts(), counts(seed=1), np.linspace(-20, 60, 60)
+    plain = clone(PLAIN).set_params(penalty_factor=np.r_[0, np.ones(24)])
+    given = form(np.c_[age, X])
+    cl.save(clone(plain).set_params(preprocess=steps).fit(given, y + age), tmp_path / "m.json")
+    assert_array_equal(sparse.csr_array(given).toarray(), np.c_[age, X])
+    expected = plain.fit(np.c_[age, by_hand(X, X)], y + age).predict(np.c_[age, by_hand(new, X)])
+    predicted = cl.load(tmp_path / "m.json").predict(form(np.c_[age, new]))
+    assert_allclose(predicted, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("step", ["log", "log_counts"])
+def test_sparse_counts_stay_sparse(step):
+    X = sparse.csr_array(counts()[0])
+    chain = Preprocessing.learn([step], [np.arange(1, 24)], X, np.ones(60))
+    assert chain.apply(X, range(60)).nnz == X.nnz
+
+
+def test_a_weight_is_copies_and_amounts_have_no_unit():
+    (X, y), weights = counts(), np.arange(60) % 3
+    model = clone(PLAIN).set_params(preprocess="log_counts")
+    copied = clone(model).fit(X.repeat(weights, axis=0), y.repeat(weights))
+    assert_allclose(model.fit(X, y, weights).predict(X), copied.predict(X), atol=1e-6)
+    model.set_params(preprocess="log")
+    assert_allclose(model.fit(X / 7e5, y).predict(X / 7e5), model.fit(X, y).predict(X), atol=1e-6)
+
+
+def test_another_depth_is_removed_or_named(caplog):
+    X, y = counts()
+    scaled, logged = (
+        clone(PLAIN).set_params(preprocess=step).fit(X, y) for step in ("log_counts", "log")
+    )
+    assert_allclose(scaled.predict(5 * X), scaled.predict(X))
+    logged.predict(counts(seed=1)[0])
+    assert not caplog.text
+    logged.predict(5 * X[:3])
+    assert "predictions are wrong" in caplog.text
+    scaled.predict(X[:3] // 10)
+    assert "lack their rarer features" in caplog.text
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+def test_a_sample_without_reads_is_named(caplog, form):
+    X, y = counts()
+    model = clone(PLAIN).set_params(preprocess="log_counts").fit(form(X), y)
+    assert_allclose(model.predict(form(X[:2] * [[0], [1]])), [y.mean(), model.predict(X)[1]])
+    assert "without any reads" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("steps", "change", "message"),
+    [
+        ("log", lambda X: X - 2, "the data hold -2"),
+        ("log_counts", np.zeros_like, "Every value is zero"),
+        (["snv", "log"], np.array, "Give it first"),
+    ],
+)
+def test_what_has_no_logarithm_is_refused(steps, change, message):
+    X, y = counts()
+    with pytest.raises(ValueError, match=message):
+        cl.ComponentLasso(preprocess=steps).fit(change(X), y)
+
+
+def test_auto_tries_logarithms_on_counts_alone():
+    X, factors = counts()[0], np.ones(24)
+    for form in np.array, sparse.csr_array:
+        assert chains_to_try(form(X), None, factors) == [[], ["log_counts"], ["log"]]
+    rarefied = np.random.default_rng(0).multinomial(500, X / X.sum(axis=1, keepdims=True))
+    assert chains_to_try(rarefied, None, factors) == [[], ["log_counts"]]
+    assert ["log"] not in chains_to_try(np.sqrt(X + 0.5), None, factors)
+    assert ["derivative1:11:2"] in chains_to_try(X + 1000, None, factors)  # a detector's counts
+
+
+@pytest.mark.slow
+def test_from_a_file_to_predictions(cli):
+    (X, y), (new, _) = counts(), counts(20, seed=1)
+    taxa = [f"otu{100 + k}" for k in range(24)]
+    pd.DataFrame(X, columns=taxa).assign(age=y).to_csv(cli.folder / "a.csv")
+    deeper = pd.DataFrame(3 * new, columns=taxa).iloc[:, ::-1]
+    deeper.assign(otu1=999).to_csv(cli.folder / "b.csv")
+    fit = "fit", "a.csv", "--target", "age", "--no-assess", "-o", "m.json"
+    assert "--preprocess log_counts" in " ".join(cli(*fit).stderr.split())
+    assert "Preprocessing log" in " ".join(cli(*fit, "--preprocess", "auto").stdout.split())
+    assert "raw read counts" not in cli(*fit, "--preprocess", "log_counts").stderr
+    cli("predict", "m.json", "b.csv", "-o", "p.csv")
+    expected = cl.ComponentLassoCV().fit(log_counts(X, X), y).predict(log_counts(new, X))
+    assert_allclose(pd.read_csv(cli.folder / "p.csv")["prediction"], expected, atol=1e-5)
