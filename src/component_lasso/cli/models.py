@@ -57,7 +57,8 @@ def predict(
     from component_lasso.formats.registry import files_behind
     from component_lasso.storage.model_file import read_record
     from component_lasso.storage.spreadsheets import csv_text
-    from component_lasso.studies.predictions import Request, predict_samples, prediction_rows
+    from component_lasso.studies.prediction_table import prediction_rows
+    from component_lasso.studies.predictions import Request, predict_samples
 
     check_outputs([output], [model, joining.outcomes, *files_behind(data)])
     record = read_record(model)
