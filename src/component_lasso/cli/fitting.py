@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from component_lasso.estimators.tuned import Tuned
     from component_lasso.evaluation.assessment import Assessment
     from component_lasso.models.fitted import FittedModel
-    from component_lasso.studies.study import Studies, Study
+    from component_lasso.studies.study import Holdout, Studies, Study
 
 # Up to here, measuring accuracy takes about a minute.
 _MOST_VALUES_TO_ASSESS = 5_000_000
@@ -58,6 +58,17 @@ def fit(
             show_default=False,
         ),
     ] = None,
+    test: Annotated[
+        str | None,
+        text(
+            "Measure accuracy on these records, such as a year's, from a fit to the rest. The "
+            "saved model uses them all.",
+            "COL=VALUE",
+        ),
+    ] = None,
+    held_out: Annotated[
+        Path | None, text("Also write each sample's held-out prediction.", "FILE.csv")
+    ] = None,
     json: Json = False,
     checkpoint: Annotated[
         Path | None, text("Keep the search here, and resume from it.", "FILE")
@@ -70,18 +81,18 @@ def fit(
     """
     if report is not None and assess is False:
         raise ValueError("A report opens with the accuracy. Leave out --no-assess, or --report.")
+    if (test is not None or held_out is not None) and assess is False:
+        raise ValueError("--test and --held-out measure accuracy. Leave out --no-assess.")
     columns, event = targets_and_event(describing)
     targets = [", ".join(columns)] if pooling.jointly else columns
     is_joint = pooling.jointly or pooling.environment is not None
-    paths = {
-        target: [_for_target(path, target, len(targets)) for path in (output, report, checkpoint)]
-        for target in targets
-    }
+    named = output, report, held_out, checkpoint
+    paths = {each: [_for_target(path, each, len(targets)) for path in named] for each in targets}
     settings = searching.settings() | vars(choosing)
     outputs = [path for own in paths.values() for path in own]
     with collected_doubts() as doubts:
         studies = load_studies(
-            data, joining, describing, reading, outputs, searching.max_memory, pooling
+            data, joining, describing, reading, outputs, searching.max_memory, pooling, test
         )
         doubt_counts(next(iter(studies.by_target.values())), searching.preprocess)
     notes = list(NOTES.given)
@@ -89,23 +100,29 @@ def fit(
     from component_lasso.estimators.catalogue import tuned_class
     from component_lasso.estimators.multi import ComponentLassoMultiCV
     from component_lasso.estimators.records import record_of
+    from component_lasso.evaluation.held_out_rows import held_out_rows
     from component_lasso.models.fitted import Origin
     from component_lasso.report.drivers import find_drivers
     from component_lasso.report.summary import as_document
     from component_lasso.storage.estimators import save_record
+    from component_lasso.storage.spreadsheets import csv_text
     from component_lasso.studies.columns import check_positive_class
 
-    is_asked = report is not None or bool(assess)
-    for study in studies.by_target.values():  # to fail before the long work
+    is_asked = any([report, assess, test, held_out])
+    for target, study in studies.by_target.items():  # to fail before the long work
         check_positive_class(study.y, describing.family, describing.positive_class)
-        if is_asked and not is_joint:
+        if holdout := studies.holdouts.get(target):
+            dataset = dataset_of(holdout.study, describing.family)
+            rest = dataset.outcome.take(holdout.train)
+            dataset.family.check_training_rows(rest, f"the records without {test}")
+        elif is_asked and not is_joint:
             dataset_of(study, describing.family).outer_folds(searching.folds, searching.seed)
 
     linkage = settings["linkage"]
     if len(targets) > 1 and not settings["preprocess"]:
         settings["linkage"] = _shared_trees(studies, settings)
     for target, study in studies.by_target.items():
-        model_path, report_path, checkpoint_path = paths[target]
+        model_path, report_path, held_out_path, checkpoint_path = paths[target]
         NOTES.given = list(notes)
         factors = None if study.penalty_factor.all() else study.penalty_factor
         model = (ComponentLassoMultiCV if is_joint else tuned_class(describing.family))(
@@ -139,15 +156,21 @@ def fit(
         # Outer folds must build their own trees, to see nothing of their held-out rows.
         model.set_params(linkage=linkage)
         results: dict[str, Assessment] = {}
+        holdout = studies.holdouts.get(target)
         if is_asked or (assess is None and _is_small(study)):
             with collected_doubts() as further:
-                results = _assessed(model, study, describing, target, is_asked)
+                results = _assessed(model, record, holdout or study, is_asked)
             origin["doubts"] = [*dict.fromkeys(origin["doubts"] + [d.text for d in further])]
         own_notes = list(NOTES.given)
         if results:
             origin["accuracy"] = {name: result.accuracy for name, result in results.items()}
+        if test is not None:
+            origin["test"] = test
         if results or not is_file:
             save_record(record, model_path)
+        if held_out_path is not None:
+            rows = held_out_rows(holdout.study if holdout else study, results, test is not None)
+            deliver(csv_text(rows), held_out_path)
         shown = record.as_shown()
         if report_path is not None:
             from component_lasso.report.page import render_report
@@ -177,18 +200,23 @@ def _is_small(study: "Study") -> bool:
 
 
 def _assessed(
-    model: "Tuned", study: "Study", describing: Describing, target: str, is_asked: bool
+    model: "Tuned", record: "FittedModel", study: "Study | Holdout", is_asked: bool
 ) -> "dict[str, Assessment]":
-    """Assess the target or each environment. Unless it was asked for, that may come to nothing."""
+    """Assess the target, each environment, or a test. Unasked, that may come to nothing."""
     from component_lasso.estimators.multi import ComponentLassoMultiCV
-    from component_lasso.evaluation.assessment import assess, assess_jointly
+    from component_lasso.evaluation.assessment import PEERS, assess, assess_jointly, assess_test
+    from component_lasso.studies.study import Holdout
 
-    has_groups = describing.groups is not None
+    target, has_groups = record.study["target"], record.study["groups"] is not None
+    peers = [*PEERS, "pls"] if record.schema.is_of_spectra else PEERS
     try:
+        if isinstance(study, Holdout):
+            dataset = dataset_of(study.study, record.family)
+            return assess_test(model, dataset, study, target, has_groups=has_groups, peers=peers)
         if isinstance(model, ComponentLassoMultiCV):
-            return assess_jointly(model, study, has_groups=has_groups)
-        dataset = dataset_of(study, describing.family)
-        return {target: assess(model, dataset, target, has_groups=has_groups)}
+            return assess_jointly(model, study, has_groups=has_groups, peers=peers)
+        dataset = dataset_of(study, record.family)
+        return {target: assess(model, dataset, target, has_groups=has_groups, peers=peers)}
     except (ValueError, MemoryError) as error:
         if is_asked:
             raise

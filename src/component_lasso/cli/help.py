@@ -10,6 +10,7 @@ EXAMPLES = {
     "fit": [
         "fit train.csv --target yield -o model.json",
         "fit lines.vcf --outcomes traits.csv --target height -o model.json",
+        "fit lines.vcf --outcomes traits.csv --target height --test year=2024 -o model.json",
     ],
     "predict": ["predict model.json new.csv -o predictions.csv"],
     "show": ["show model.json --top 20"],

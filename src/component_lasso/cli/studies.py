@@ -76,6 +76,7 @@ def load_studies(
     outputs: Iterable[Path | None],
     max_memory: str | None,
     pooling: Pooling | None = None,
+    test: str | None = None,
 ) -> "Studies":
     from component_lasso.formats.registry import files_behind
     from component_lasso.studies.study import read_studies
@@ -83,7 +84,8 @@ def load_studies(
     if not names(describing.target):
         raise ValueError("--target is empty. Name the column to predict.")
     check_outputs(outputs, [*files_behind(data), joining.outcomes])
-    roles, options = roles_of(joining, describing, pooling), options_of(describing, reading)
+    roles = replace(roles_of(joining, describing, pooling), test=test)
+    options = options_of(describing, reading)
     if max_memory:
         room = max(parse_size(max_memory) // _READING_PEAK, _NEGLIGIBLE_INPUT)
         options = replace(options, max_input_size=min(options.size_limit, room))

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.multi import ComponentLassoMultiCV
 from component_lasso.estimators.splits import Splits
 from component_lasso.estimators.tuned import Tuned
+from component_lasso.evaluation.baselines import DENSE_BASELINES, obstacle_to, tuned_predictor
 from component_lasso.evaluation.margins import scores_with_margins
 from component_lasso.evaluation.measures import HeldOut, doubt_residuals
 from component_lasso.evaluation.trial import Trial
@@ -25,21 +27,24 @@ from component_lasso.models.fitted import Accuracy
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.progress import progress_bar
 from component_lasso.runtime.wording import setting
-from component_lasso.studies.study import Study
+from component_lasso.studies.study import Holdout, Study
 
 PEERS = ("elastic_net", "ridge")
 _QUIET = {"checkpoint": None, "verbose": False}
 _MOST_RIDGE_RANK = 6000  # its time grows as the cube
 _TASK = "Measuring accuracy on held-out samples"
 _log = logging.getLogger("component_lasso")
+# It is fitted to a split's training rows, and gives the predictor of the others.
+Method = Callable[[Trial, tuple[Array, Array]], Array]
 
 
 class Assessment(NamedTuple):
-    """What was measured for one target, or for one environment of a joint model."""
+    """What was measured for a target, an environment of a joint model, or a part of a test."""
 
     accuracy: Accuracy
     held_out: HeldOut
     predictor: Array  # of the rows of `held_out`, each from the search that had not seen it
+    rows: Array  # their numbers in the study
 
 
 def assess(
@@ -48,15 +53,31 @@ def assess(
     """Repeat the whole search on outer folds. `has_groups` is as for `Trial.of`."""
     trial = Trial.of(dataset, model.get_params(deep=False), has_groups=has_groups)
     splits = trial.dataset.outer_folds(model.cv, model.random_state)
-    methods = {"model": clone(model).set_params(**_QUIET), **_peers(model, trial, peers)}
-    with _counting(len(splits) * len(methods), model.verbose) as count:
-        predictors = _out_of_fold(methods, trial.dataset, splits, count)
-    _note_absent_ridge(peers, predictors)
-    return _scored(trial, splits, predictors, target)
+    return _scored(trial, splits, _with_peers(model, trial, splits, peers), target)
+
+
+def assess_test(
+    model: Tuned,
+    dataset: Dataset,
+    holdout: Holdout,
+    target: str,
+    *,
+    has_groups: bool,
+    peers: Sequence[str],
+) -> dict[str, Assessment]:
+    """Repeat the whole search on the training rows of `holdout`, and score each of its parts."""
+    trial = Trial.of(dataset, model.get_params(deep=False), has_groups=has_groups)
+    split = holdout.train, np.concatenate([*holdout.parts.values()])
+    predictors = _with_peers(model, trial, [split], peers)
+    results = {}
+    for name, rows in holdout.parts.items():
+        results[name] = _scored(trial, [(holdout.train, rows)], predictors, target)
+        results[name].accuracy["is_test"] = True
+    return results
 
 
 def assess_jointly(
-    model: ComponentLassoMultiCV, study: Study, *, has_groups: bool
+    model: ComponentLassoMultiCV, study: Study, *, has_groups: bool, peers: Sequence[str] = PEERS
 ) -> dict[str, Assessment]:
     """Assess each environment. Its peers are fitted to its own records alone."""
     Y, weights = np.asarray(study.y), np.asarray(study.sample_weight)
@@ -65,11 +86,11 @@ def assess_jointly(
         "gaussian", study.X, np.arange(len(Y)), weights.any(axis=1), study.groups, None
     )
     trial = Trial.of(lines, model.get_params(deep=False), has_groups=has_groups)
-    lines, peers = trial.dataset, _peers(model, trial, PEERS)
+    lines, methods = trial.dataset, _peers(model, trial, peers)
     splits = lines.outer_folds(model.cv, model.random_state)
     plain, informed = np.full((2, *Y.shape), np.nan)
     results = {}
-    with _counting(len(splits) * Y.shape[1] * (1 + len(peers)), model.verbose) as count:
+    with _counting(len(splits) * Y.shape[1] * (1 + len(methods)), model.verbose) as count:
         for train, test in splits:
             fit = clone(model).set_params(**_QUIET, cv=lines.inner_folds(model.cv, train))
             groups = None if lines.groups is None else lines.groups[train]
@@ -80,35 +101,56 @@ def assess_jointly(
         for k, name in enumerate(map(str, study.y.columns)):
             has = (weights[:, k] > 0) & ~np.isnan(Y[:, k])
             outcome = Outcome.of(np.where(has, Y[:, k], 0), np.where(has, weights[:, k], 0))
-            own = replace(lines, y=outcome.y, outcome=outcome)
+            own = replace(trial, dataset=replace(lines, y=outcome.y, outcome=outcome))
             parts = [(a[has[a]], b[has[b]]) for a, b in splits if has[b].any()]
             predictors = {"model": plain[:, [k]], "given_records": informed[:, [k]]}
-            predictors |= _out_of_fold(peers, own, parts, count)
-            results[name] = replace(trial, dataset=own), parts, predictors
-    _note_absent_ridge(PEERS, predictors)
+            predictors |= _out_of_fold(methods, own, parts, count)
+            results[name] = own, parts, predictors
+    _note_absent_ridge(peers, predictors)
     return {name: _scored(*result, name) for name, result in results.items()}
 
 
-def _peers(model: Tuned, trial: Trial, names: Sequence[str]) -> dict[str, Base]:
+def _with_peers(
+    model: Tuned, trial: Trial, splits: Splits, peers: Sequence[str]
+) -> dict[str, Array]:
+    """Give the predictor of the splits' held-out rows by the model, and by each of its peers."""
+    methods = {"model": _method(clone(model).set_params(**_QUIET)), **_peers(model, trial, peers)}
+    with _counting(len(splits) * len(methods), model.verbose) as count:
+        predictors = _out_of_fold(methods, trial, splits, count)
+    _note_absent_ridge(peers, predictors)
+    return predictors
+
+
+def _method(estimator: Base) -> Method:
+    def predictor(trial: Trial, split: tuple[Array, Array]) -> Array:
+        return trial.dataset.predictor(trial.dataset.fit(estimator, split[0]), split[1])
+
+    return predictor
+
+
+def _peers(model: Tuned, trial: Trial, names: Sequence[str]) -> dict[str, Method]:
     family = trial.dataset.family
     usual = model.get_params(deep=False) | _QUIET | {"select": "min", "l1_ratios": None}
     is_ridge_slow = min(trial.dataset.X.shape) * family.n_outputs > _MOST_RIDGE_RANK
     return {
-        name: tuned_class(family.name)(**usual | trial.baseline_settings(name))
+        name: partial(tuned_predictor, DENSE_BASELINES[name], settings=usual)
+        if name in DENSE_BASELINES
+        else _method(tuned_class(family.name)(**usual | trial.baseline_settings(name)))
         for name in names
-        if not (name == "ridge" and is_ridge_slow)
+        if not (name == "ridge" and is_ridge_slow) and not obstacle_to(name, trial.dataset)
     }
 
 
 def _out_of_fold(
-    methods: dict[str, Base], dataset: Dataset, splits: Splits, count: Callable[[int], None]
+    methods: dict[str, Method], trial: Trial, splits: Splits, count: Callable[[int], None]
 ) -> dict[str, Array]:
     """Give each method's predictor of every row. Ridge is left out if memory cannot hold it."""
+    dataset = trial.dataset
     predictors = {name: np.zeros((len(dataset.y), dataset.family.n_outputs)) for name in methods}
     for train, test in splits:
         for name in [*predictors]:
             try:
-                predictors[name][test] = dataset.predictor(dataset.fit(methods[name], train), test)
+                predictors[name][test] = methods[name](trial, (train, test))
             except MemoryError:
                 if name != "ridge":
                     raise
@@ -134,13 +176,15 @@ def _scored(trial: Trial, splits: Splits, fitted: dict[str, Array], target: str)
         predictors["covariates"] = held_out.baseline
         without = replace(trial, factors=np.ones(trial.factors.size))
         predictors["mean"] = without.held_out(splits)[1].baseline
-    groups = trial.dataset.groups
-    accuracy = scores_with_margins(held_out, rows if groups is None else groups[rows], predictors)
+    units = rows if trial.dataset.groups is None else trial.dataset.groups[rows]
+    if np.unique(units).size == 1:  # a test of one site, whose figures are for that site alone
+        units = trial.likeness.samples[rows]
+    accuracy = scores_with_margins(held_out, units, predictors)
     accuracy["errors_hold"] = trial.errors_hold()
     if accuracy["errors_hold"]:
         ids = [trial.likeness.ids[row] for row in rows]
         doubt_residuals(held_out, predictors["model"], ids, target)
-    return Assessment(accuracy, held_out, predictors["model"])
+    return Assessment(accuracy, held_out, predictors["model"], rows)
 
 
 @contextmanager

@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.metrics.pairwise import euclidean_distances
 
 from component_lasso.design.spread import least_scales
 from component_lasso.estimators import preprocess
+from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.group_levels import (
     CLEAR_LEAD,
     is_better_within,
@@ -25,7 +26,10 @@ from component_lasso.estimators.group_levels import (
 from component_lasso.estimators.splits import tuning_folds
 from component_lasso.evaluation.trial import Trial
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.wording import setting
 
+_MOST_DENSE_VALUES = 100_000_000
+_MOST_KERNEL_ROWS = 10_000
 _MOST_FACTORS = 30
 # The kernel is exp(-rate * squared distance / its mean). At the lowest rate it is nearly linear.
 _RATES = 4.0 ** np.arange(-5, 2)
@@ -102,12 +106,12 @@ def tuned_predictor(
             return observed.weights @ (predicted - observed.y[:, None]) ** 2
 
         errors = np.array([[error(steps, *fold) for steps in chains] for fold in folds])
-        chain, setting = np.unravel_index(errors.sum(axis=0).argmin(), errors.shape[1:])
+        chain, best = np.unravel_index(errors.sum(axis=0).argmin(), errors.shape[1:])
         sizes = np.array([outcome.weights[b].sum() for _, b in folds])
         null = own.held_out([(train[a], train[b]) for a, b in folds])[1]
         losses = null.outcome.weights * null.losses(null.baseline)
-        gains = (np.bincount(null.folds, losses) - errors[:, chain, setting]) / sizes
-        predictor = predictions(Split.of(own, train, test, chains[chain]))[:, [setting]]
+        gains = (np.bincount(null.folds, losses) - errors[:, chain, best]) / sizes
+        predictor = predictions(Split.of(own, train, test, chains[chain]))[:, [best]]
         return predictor, lead(gains, sizes / sizes.sum())
 
     predictor, first_lead = tuned(trial)
@@ -163,3 +167,19 @@ def kernel_ridge(split: Split) -> Array:
         linear = inverse @ (response - trained @ coef)
         columns.append(kernel[root.size :] @ coef + free[root.size :] @ linear)
     return np.hstack(columns)
+
+
+DENSE_BASELINES = {"pls": partial_least_squares, "rkhs": kernel_ridge}
+
+
+def obstacle_to(name: str, dataset: Dataset) -> str | None:
+    """Say what the named method needs and these data lack, if anything."""
+    if name not in DENSE_BASELINES:
+        return None
+    if not dataset.family.is_least_squares:
+        return setting("family", "gaussian")
+    if sparse.issparse(dataset.X) or np.prod(dataset.X.shape) > _MOST_DENSE_VALUES:
+        return f"dense data of at most {_MOST_DENSE_VALUES:,} values"
+    if name == "rkhs" and dataset.rows.size > _MOST_KERNEL_ROWS:
+        return f"at most {_MOST_KERNEL_ROWS:,} rows"
+    return None

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import sparse, stats
+from scipy import stats
 
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import parameters
@@ -19,8 +19,8 @@ from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.preprocess import chains_of
 from component_lasso.estimators.splits import Splits
 from component_lasso.evaluation.baselines import (
-    kernel_ridge,
-    partial_least_squares,
+    DENSE_BASELINES,
+    obstacle_to,
     tuned_predictor,
 )
 from component_lasso.evaluation.measures import HeldOut, calibration_measures, doubt_residuals
@@ -40,10 +40,7 @@ _OURS: dict[str, dict[str, Any]] = {
     "default": {},
     "average": {"select": "average"},
 }
-_DENSE_BASELINES = {"pls": partial_least_squares, "rkhs": kernel_ridge}
-_BASELINES = [*PLAIN_BASELINES, *_DENSE_BASELINES]
-_MOST_DENSE_VALUES = 100_000_000
-_MOST_KERNEL_ROWS = 10_000
+_BASELINES = [*PLAIN_BASELINES, *DENSE_BASELINES]
 
 
 @dataclass(frozen=True, eq=False)
@@ -260,26 +257,14 @@ def _measures(held_out: HeldOut, result: _Result, are_of_spectra: bool) -> dict[
 def _methods(methods: Sequence[str] | None, dataset: Dataset) -> list[str]:
     known = [*_OURS, *_BASELINES]
     if methods is None:
-        return [name for name in known if name != "rkhs" and not _obstacle(name, dataset)]
+        return [name for name in known if name != "rkhs" and not obstacle_to(name, dataset)]
     names = [
         parameters.option("methods", name, known) for name in parameters.as_list("methods", methods)
     ]
     for name in names:
-        if obstacle := _obstacle(name, dataset):
+        if obstacle := obstacle_to(name, dataset):
             raise ValueError(f"{name} needs {obstacle}. Leave it out of {setting('methods')}.")
     return names
-
-
-def _obstacle(name: str, dataset: Dataset) -> str | None:
-    if name not in _DENSE_BASELINES:
-        return None
-    if not dataset.family.is_least_squares:
-        return setting("family", "gaussian")
-    if sparse.issparse(dataset.X) or np.prod(dataset.X.shape) > _MOST_DENSE_VALUES:
-        return f"dense data of at most {_MOST_DENSE_VALUES:,} values"
-    if name == "rkhs" and dataset.rows.size > _MOST_KERNEL_ROWS:
-        return f"at most {_MOST_KERNEL_ROWS:,} rows"
-    return None
 
 
 def _run_methods(
@@ -314,8 +299,8 @@ def _run_batch(
     results = {}
     for name in names:
         start = time.perf_counter()
-        if name in _DENSE_BASELINES:
-            predictor = tuned_predictor(_DENSE_BASELINES[name], trial, (train, test), settings)
+        if name in DENSE_BASELINES:
+            predictor = tuned_predictor(DENSE_BASELINES[name], trial, (train, test), settings)
             n_features = dataset.X.shape[1]
         else:
             own = _OURS[name] if name in _OURS else trial.baseline_settings(name)

@@ -53,6 +53,7 @@ class HeldOut:
             scores["right"] = shares @ (family.prediction(predictor) == outcome.y)
         elif not family.has_events:
             scores["rmse"] = np.sqrt(shares @ self.errors(predictor) ** 2)
+            scores["bias"] = shares @ self.errors(predictor)
         agreements = {"agreement": self._agreement(predictor, weights, self.cells)}
         if np.unique(self.cells).size > np.unique(self.folds).size:
             agreements["agreement_across_groups"] = self._agreement(predictor, weights, self.folds)

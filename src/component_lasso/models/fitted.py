@@ -10,9 +10,12 @@ from component_lasso.models.schema import Schema
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.version import __version__
 
+# The parts of a test, by what the fit that is tested has seen of their samples.
+NEW, NEW_IN_KNOWN_GROUPS, KNOWN = "new samples", "new samples of known groups", "known samples"
+
 
 class Accuracy(TypedDict):
-    """From outer folds."""
+    """From outer folds, or from one part of a test."""
 
     n_rows: int
     n_units: int  # samples, or groups of them, that were held out whole
@@ -20,6 +23,7 @@ class Accuracy(TypedDict):
     # These are absent from files whose agreement was pooled over the folds.
     within_groups: NotRequired[bool]  # whether "agreement" compares samples within their groups
     errors_hold: NotRequired[bool]  # False if a held-out group needs a level that no fold has seen
+    is_test: NotRequired[bool]  # True for a part of a test, which one fit predicts
 
 
 class Driver(TypedDict):
@@ -54,7 +58,8 @@ class Origin(TypedDict, total=False):
     records_by_environment: dict[str, float]  # in place of `records_each`
     plot_covariates: dict[str, list[str]]  # with their levels
     plot_effects: dict[str, list[list[float]]]  # by environment: their columns' means and slopes
-    accuracy: dict[str, Accuracy]  # by target or environment
+    test: str  # the records that the accuracy is of, as COLUMN=VALUE
+    accuracy: dict[str, Accuracy]  # by target, environment, or part of the test
     doubts: list[str]  # warnings that belong beside the accuracy
     drivers: list[Driver]
     positive_class: str  # of two, the one that effects and curves are shown for

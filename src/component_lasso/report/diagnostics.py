@@ -21,9 +21,9 @@ Drawing = Callable[..., object]  # draws on its keyword argument `ax`
 
 
 def diagnostics(
-    held_out: HeldOut, predictor: Array, positive_class: str | None
+    held_out: HeldOut, predictor: Array, positive_class: str | None, whom: str
 ) -> list[tuple[str, Drawing]]:
-    """Captions and drawings that suit the family."""
+    """Captions and drawings that suit the family. `whom` names the samples."""
     family, outcome = held_out.family, held_out.outcome
     where = "" if held_out.groups is None else " within their groups"
     has_covariates = any(np.ptp(held_out.baseline[rows]) for rows in rows_by_code(held_out.folds))
@@ -31,13 +31,13 @@ def diagnostics(
     if family.has_events:
         strata = follow_up(outcome.y)[3]
         cells = codes_of(zip(held_out.cells.tolist(), strata.tolist(), strict=True))
-        caption = f"Survival of held-out samples, by thirds of predicted risk{where}{included}"
+        caption = f"Survival of {whom}, by thirds of predicted risk{where}{included}"
         if np.ptp(strata):
             caption += ". Each stratum is divided apart"
         return [(caption, partial(_survival, outcome, ranks_within(cells, predictor[:, 0])))]
     if not family.classes:
         draw = partial(_scatter, outcome, outcome.y + held_out.errors(predictor), family.is_count)
-        caption = f"Observed against predicted, for held-out samples{included}"
+        caption = f"Observed against predicted, for {whom}{included}"
         return [(f"{caption}. On the line they agree", draw)]
     chances = class_probabilities(predictor)
     shown = [
@@ -48,11 +48,11 @@ def diagnostics(
     ranked = [(name, is_member, ranks_within(held_out.cells, p)) for name, is_member, p in shown]
     return [
         (
-            f"ROC curve for held-out samples{where}{included}. The line is chance",
+            f"ROC curve for {whom}{where}{included}. The line is chance",
             partial(_roc, ranked, outcome.weights),
         ),
         (
-            "Calibration. On the line, predicted probabilities come true",
+            f"Calibration for {whom}. On the line, predicted probabilities come true",
             partial(_calibration, shown, outcome.weights),
         ),
     ]

@@ -11,7 +11,7 @@ from component_lasso import plots
 from component_lasso.estimators.records import estimator_of
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.evaluation.assessment import Assessment
-from component_lasso.evaluation.measures import calibration_rows
+from component_lasso.evaluation.measures import calibration_measures
 from component_lasso.features.named import Checked
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.matching import preprocessed
@@ -40,14 +40,22 @@ def render_report(
             tuning=None,
             details=summary.borrowing(record),
         )
-    ((accuracy, held_out, predictor),) = results.values()
-    measures: Rows = []
-    if held_out.family.is_least_squares and accuracy["errors_hold"]:
-        rows = calibration_rows(held_out.outcome, predictor[:, 0], record.schema.is_of_spectra)
-        measures = [("Measure", "This model"), *rows]
+    measures: Rows = [("Samples", "Bias", "RPD")]
+    drawings = []
+    for name, (accuracy, held_out, predictor, _) in results.items():
+        whom = (
+            f"{name} with {record.study['test']}" if "test" in record.study else "held-out samples"
+        )
+        drawings += diagnostics(held_out, predictor, record.positive_class, whom)
+        if (
+            record.schema.is_of_spectra
+            and held_out.family.is_least_squares
+            and accuracy["errors_hold"]
+        ):
+            own = calibration_measures(held_out.outcome, predictor[:, 0])
+            measures.append((whom[0].upper() + whom[1:], f"{own['bias']:.3g}", f"{own['rpd']:.2f}"))
     sizes = summary.errors_by_size(record)
     tuning = plots.plot_panel_sizes if sizes else plots.plot_cv
-    drawings = diagnostics(held_out, predictor, record.positive_class)
     return _page(
         model,
         record,

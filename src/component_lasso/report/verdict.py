@@ -1,4 +1,4 @@
-"""Whether a model is any good, in plain words. Only outer folds have a say."""
+"""Whether a model is any good, in plain words. Only held-out records have a say."""
 
 import math
 from collections import Counter, defaultdict
@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from typing import Literal
 
 from component_lasso.families import FAMILIES
-from component_lasso.models.fitted import Accuracy, FittedModel
+from component_lasso.models.fitted import KNOWN, NEW_IN_KNOWN_GROUPS, Accuracy, FittedModel
 from component_lasso.runtime.wording import Rows, examples
 
 Level = Literal["predicts", "ranks", "ranks groups", "nothing"]
 Scores = dict[str, list[float]]
-_PEERS = {"elastic_net": "the elastic net", "ridge": "ridge"}
+_PEERS = {"elastic_net": "the elastic net", "ridge": "ridge", "pls": "PLS"}
 _AGREEMENTS = {"correlation": "Correlation", "auc": "AUC", "concordance": "Concordance"}
 _ACROSS = "agreement_across_groups"
 _FEW_UNITS = 30
@@ -32,17 +32,17 @@ def verdict(record: FittedModel) -> list[str]:
     return findings(record) + [f"Warning: {text}" for text in record.study.get("doubts", [])]
 
 
-def findings(record: FittedModel) -> list[str]:
-    """Say what the outer folds showed."""
+def findings(record: FittedModel, *, with_figures: bool = True) -> list[str]:
+    """Say what the held-out records showed; without figures, only what `accuracy_table` cannot."""
     if not (measured := record.study.get("accuracy")):
         return [_NOT_MEASURED]
     if record.environments:
         lines = _across_environments(record, measured)
+    elif "test" in record.study:
+        lines = _of_test(record, measured, with_figures)
     else:
         ((target, own),) = measured.items()
-        lines = [_conclusion(record, level(own), target, own), *_figures(record, own)]
-        if level(own) != "nothing" and own.get("errors_hold", True):
-            lines += _against_peers(own, not FAMILIES[record.family].is_least_squares)
+        lines = _of_samples(record, target, own, with_figures)
     if count := len(record.study.get("doubts", [])):
         lines[0] += f" First see the {'warning' if count == 1 else 'warnings'} below."
     if (units := min(own["n_units"] for own in measured.values())) < _FEW_UNITS:
@@ -52,13 +52,42 @@ def findings(record: FittedModel) -> list[str]:
     return lines
 
 
+def _of_samples(
+    record: FittedModel, target: str, accuracy: Accuracy, with_figures: bool
+) -> list[str]:
+    lines = [_conclusion(record, level(accuracy), target, accuracy)]
+    lines += _figures(record, accuracy) if with_figures else []
+    lines += map(_sentence, _remarks(record, accuracy))
+    if level(accuracy) != "nothing" and accuracy.get("errors_hold", True):
+        lines += _against_peers(accuracy, not FAMILIES[record.family].is_least_squares)
+    return lines
+
+
+def _of_test(record: FittedModel, measured: dict[str, Accuracy], with_figures: bool) -> list[str]:
+    """Judge each part apart, as a sample that was trained on is far easier to predict."""
+    lines, test = [], record.study["test"]
+    for part, own in measured.items():
+        is_quoted = with_figures and len(measured) == 1 and part != KNOWN
+        first, *rest = _of_samples(record, record.study["target"], own, is_quoted)
+        lines += [f"For {part} with {test}, {first[0].lower()}{first[1:]}", *rest]
+        if part == NEW_IN_KNOWN_GROUPS:
+            lines.append("Their groups were trained on, so that says nothing of new groups.")
+        elif part == KNOWN:
+            lines.append(
+                "Other records or copies of the known samples were trained on, so their figures "
+                "say nothing of new samples."
+            )
+    return [*lines, "This is one test, and the margins do not cover how much another would differ."]
+
+
 def level(accuracy: Accuracy) -> Level:
     """Say how much the model has been shown to do, beyond the mean or the covariates."""
     null = accuracy["methods"][_null(accuracy)]
     errors_hold = accuracy.get("errors_hold", True)
-    if errors_hold and _leads(null, "model_lowers_loss") and not _has_higher_rmse(accuracy):
+    errors_count = errors_hold and not _may_lead_by_luck(accuracy, null)
+    if errors_count and _leads(null, "model_lowers_loss") and not _has_higher_rmse(accuracy):
         return "predicts"
-    if errors_hold and "right" in null:  # a rare class can spoil the deviance, and little else
+    if errors_count and "right" in null:  # a rare class can spoil the deviance, and little else
         (ours, margin), (theirs, other) = accuracy["methods"]["model"]["right"], null["right"]
         if ours - margin > theirs + other:
             return "predicts"
@@ -88,6 +117,12 @@ def _leads(scores: Scores, key: str) -> bool:
     return _sign(scores, key) > 0
 
 
+def _may_lead_by_luck(accuracy: Accuracy, theirs: Scores) -> bool:
+    """In one year or site all values shift together, which favours whichever fit leans that way."""
+    keys = "model_raises_agreement", f"model_raises_{_ACROSS}"
+    return accuracy.get("is_test", False) and not any(_leads(theirs, key) for key in keys)
+
+
 def _null(accuracy: Accuracy) -> str:
     return "covariates" if "covariates" in accuracy["methods"] else "mean"
 
@@ -109,13 +144,21 @@ def _null_name(record: FittedModel, method: str) -> str:
 def _conclusion(record: FittedModel, shown: Level, target: str, accuracy: Accuracy) -> str:
     null, methods = _null_name(record, _null(accuracy)), accuracy["methods"]
     target = "risk" if FAMILIES[record.family].has_events else target
+    group = "a group" if accuracy.get("is_test") else "a new group"
     if shown == "predicts":
         ranks = _leads(methods[_null(accuracy)], "model_raises_agreement")
         is_of_groups = ranks and accuracy.get("within_groups") and not record.environments
-        also = ", and ranks samples within a new group" if is_of_groups else ""
+        also = f", and ranks samples within {group}" if is_of_groups else ""
         return f"The model predicts {target} better than {null}{also}."
     is_far_lower = _ALIKE * methods["model"]["loss"][0] < methods[_null(accuracy)]["loss"][0]
     is_far_lower &= not _has_higher_rmse(accuracy) and not record.environments
+    is_lower = _leads(methods[_null(accuracy)], "model_lowers_loss")
+    if shown == "nothing" and is_lower and accuracy.get("is_test") and accuracy["errors_hold"]:
+        return (
+            f"The model's error for {target} was lower than that of {null}, but it was not shown "
+            "to tell these samples apart better. It may only have come nearer their average, by "
+            "luck. Do not rely on it until another test bears it out."
+        )
     if shown == "nothing" and is_far_lower and accuracy.get("errors_hold", True):
         return (
             f"The model's error for {target} was lower than that of {null}, but that rests on too "
@@ -126,7 +169,7 @@ def _conclusion(record: FittedModel, shown: Level, target: str, accuracy: Accura
             f"The model predicts {target} no better than {null}, within the margin of error. Do "
             "not rely on it, or on the features that it lists."
         )
-    where = " within a new group" if accuracy.get("within_groups") else ""
+    where = f" within {group}" if accuracy.get("within_groups") else ""
     if shown == "ranks groups":
         where = " across groups, though not clearly within one,"
     is_higher = _has_higher_rmse(accuracy) or methods[_null(accuracy)]["model_lowers_loss"][0] < 0
@@ -146,23 +189,44 @@ def _figures(record: FittedModel, accuracy: Accuracy) -> list[str]:
     name, lines = _null_name(record, _null(accuracy)), []
     if "rmse" in ours and accuracy.get("errors_hold", True):
         lines.append(
-            f"its typical error (RMSE) was {with_margin(ours['rmse'])} in the outcome's units, "
-            f"against {with_margin(null['rmse'])} for {name}."
+            f"its typical error ({rmse_name(record)}) was {with_margin(ours['rmse'])} in the "
+            f"outcome's units, against {with_margin(null['rmse'])} for {name}."
         )
     if "right" in ours and accuracy.get("errors_hold", True):
         lines.append(
             f"it classed {with_margin(ours['right'], True)} right, against "
             f"{null['right'][0]:.0%} for {name}."
         )
-        if level(accuracy) == "predicts" and round(ours["right"][0], 2) <= round(
-            null["right"][0], 2
-        ):
-            lines.append("so its gain is in the probabilities, and not in the likeliest class.")
     if "agreement" in ours:
         lines += _agreements(record, accuracy)
-    else:
-        lines.append("how well it ranks could not be measured: no fold held differing outcomes.")
-    return [f"On samples that it had not seen, {lines[0]}", *map(_sentence, lines[1:])]
+    return lines and [f"On samples that it had not seen, {lines[0]}", *map(_sentence, lines[1:])]
+
+
+def _remarks(record: FittedModel, accuracy: Accuracy) -> list[str]:
+    """Say what a reader could miss in the figures."""
+    ours, null = accuracy["methods"]["model"], accuracy["methods"][_null(accuracy)]
+    measure, predicts = FAMILIES[record.family].agreement_name, level(accuracy) == "predicts"
+    lines = []
+    if predicts and "right" in ours and round(ours["right"][0], 2) <= round(null["right"][0], 2):
+        lines.append("its gain is in the probabilities, and not in the likeliest class.")
+    if accuracy.get("is_test") and accuracy["errors_hold"] and (sign := _sign(ours, "bias")):
+        size = with_margin([abs(ours["bias"][0]), ours["bias"][1]])
+        lines.append(f"on average it predicted {size} too {'high' if sign > 0 else 'low'}.")
+    if "agreement" not in ours:
+        return [*lines, "how well it ranks could not be measured: no fold held differing outcomes."]
+    if _null(accuracy) != "mean" and measure != "correlation":
+        gain = with_margin(null["model_raises_agreement"], measure == "concordance")
+        lines.append(f"the features add {gain} to the {'AUC' if measure == 'auc' else measure}.")
+    if predicts and accuracy.get("within_groups") and not _leads(null, "model_raises_agreement"):
+        lines.append("do not use it to choose within a group: no gain was shown there.")
+    return lines
+
+
+def rmse_name(record: FittedModel) -> str:
+    """Give a spectroscopist's name for the error, which says how it was measured."""
+    if not record.schema.is_of_spectra:
+        return "RMSE"
+    return "RMSEP" if "test" in record.study else "RMSECV"
 
 
 def _agreements(record: FittedModel, accuracy: Accuracy) -> list[str]:
@@ -185,13 +249,8 @@ def _agreements(record: FittedModel, accuracy: Accuracy) -> list[str]:
     else:
         line = f"its AUC was {value}, where 0.5 is chance and 1 is perfect."
     lines = [f"within groups, {line}" if accuracy.get("within_groups") else line]
-    if has_covariates and measure != "correlation":
-        lines.append(f"the features add {with_margin(null['model_raises_agreement'], is_share)}.")
     if _ACROSS in ours:
         lines.append(f"across groups, that figure was {with_margin(ours[_ACROSS], is_share)}.")
-    is_unproven = accuracy.get("within_groups") and not _leads(null, "model_raises_agreement")
-    if is_unproven and level(accuracy) == "predicts":
-        lines.append("do not use it to choose within a group: no gain was shown there.")
     return lines
 
 
@@ -206,7 +265,8 @@ def _standings(accuracy: Accuracy) -> dict[str, list[str]]:
     for method, name in _PEERS.items():
         if not (scores := accuracy["methods"].get(method)):
             continue
-        if sign := _sign(scores, "model_lowers_loss"):
+        sign = _sign(scores, "model_lowers_loss")
+        if sign < 0 or (sign and not _may_lead_by_luck(accuracy, scores)):
             standing = "better" if sign > 0 else "worse"
         elif _sign(scores, "model_raises_agreement") < 0:
             standing = "worse at ranking"
@@ -229,9 +289,11 @@ def _against_peers(accuracy: Accuracy, by_deviance: bool) -> list[str]:
         "better": "its deviance was lower than that of {}." if by_deviance else "it beat {}.",
     }
     peers = _standings(accuracy)
-    return [
-        _sentence(form.format(" and ".join(peers[k]))) for k, form in forms.items() if k in peers
-    ]
+    return [_sentence(form.format(_listed(peers[k]))) for k, form in forms.items() if k in peers]
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _across_environments(record: FittedModel, measured: dict[str, Accuracy]) -> list[str]:
@@ -245,10 +307,13 @@ def _across_environments(record: FittedModel, measured: dict[str, Accuracy]) -> 
     order = "worse", "worse at ranking", "perhaps worse", "as well", "perhaps better", "better"
     counts = Counter(min(_standings(own), key=order.index) for own in measured.values())
     tally = ", ".join(f"{standing} in {count}" for standing, count in counts.most_common())
+    methods = next(iter(measured.values()))["methods"]
+    peers = [name for method, name in _PEERS.items() if method in methods]
+    best = ("", "the better of ", "the best of ")[len(peers) - 1]
     return [
         *lines,
-        f"Against the better of the elastic net and ridge, fitted to each of the {len(measured)} "
-        f"alone, it did {tally}.",
+        f"Against {best}{_listed(peers)}, fitted to each of the {len(measured)} alone, it did "
+        f"{tally}.",
     ]
 
 
@@ -278,23 +343,30 @@ def accuracy_table(record: FittedModel) -> Rows:
     names = {method: name for method, name in names.items() if method in methods}
     if record.environments:
         names = names if first.get("errors_hold", True) else {}
-        rows: Rows = [("Environment", title, *(f"RMSE: {n}" for n in names.values()))]
+        rows: Rows = [
+            ("Environment", title, *(f"{rmse_name(record)}: {n}" for n in names.values()))
+        ]
         for environment, accuracy in measured.items():
             own = accuracy["methods"]
             errors = (_cell(own.get(method, {}), "rmse") for method in names)
             rows.append((environment, _cell(own["model"], "agreement"), *errors))
         return rows
-    columns = {"rmse": "Typical error (RMSE)", "right": "Classed right", "agreement": title}
-    columns[_ACROSS] = "Across groups"
+    columns = {"rmse": f"Typical error ({rmse_name(record)})", "right": "Classed right"}
+    columns |= {"agreement": title, _ACROSS: "Across groups"}
     if not FAMILIES[record.family].is_least_squares:
         columns["loss"] = "Deviance (less is better)"
-    columns = {key: heading for key, heading in columns.items() if key in methods["model"]}
+    keys = {key for own in measured.values() for key in own["methods"]["model"]}
+    columns = {key: heading for key, heading in columns.items() if key in keys}
     if not first.get("errors_hold", True):
         columns = {"agreement": title}
-    rows = [
-        (_sentence(name), *(_cell(methods[m], key) for key in columns)) for m, name in names.items()
-    ]
-    return [("Held-out accuracy", *columns.values()), *rows]
+    rows = [("Held-out accuracy", *columns.values())]
+    for part, accuracy in measured.items():
+        if "test" in record.study:
+            rows.append((f"{_sentence(part)} ({accuracy['n_rows']:,} rows)", *[""] * len(columns)))
+        for method, name in names.items():
+            cells = (_cell(accuracy["methods"][method], key) for key in columns)
+            rows.append(("  " * ("test" in record.study) + _sentence(name), *cells))
+    return rows
 
 
 def given_records_table(record: FittedModel) -> Rows:

@@ -24,6 +24,7 @@ class Roles:
     strata: str | None = None
     environment: str | None = None
     jointly: bool = False
+    test: str | None = None  # COLUMN=VALUE
 
     def __post_init__(self) -> None:
         if self.family not in FAMILIES:
@@ -41,6 +42,13 @@ class Roles:
             raise ValueError("--environment and --jointly are for numbers. Leave --family out.")
         if self.jointly and len(self.targets) < 2:
             raise ValueError("--jointly needs several targets, as in --target A,B.")
+        if self.test is not None and not all(self.test.partition("=")):
+            raise ValueError("--test takes a column and its value, as in --test year=2024.")
+        if self.test is not None and self.is_joint:
+            raise ValueError(
+                "--test is not for a joint model. Leave out --environment and --jointly, and give "
+                "the site or year in --categorical."
+            )
         others = {loose_name(name) for name in [*self.all_covariates, *self.ignore, self.id or ""]}
         if twice := [name for name in self.targets if loose_name(name) in others]:
             raise ValueError(f"{twice[0]} is the target, and has another role too. Give it one.")
@@ -68,8 +76,15 @@ class Roles:
             "start": self.start,
             "strata": self.strata,
             "environment": self.environment,
+            "test": (self.test or "").partition("=")[0],
         }
         return {role: name for role, name in columns.items() if name}
+
+    @property
+    def only_tested_on(self) -> list[str]:
+        """The column of the test, unless it has another role too."""
+        name = self.single_columns.get("test")
+        return [name] if name and self.named.count(name) == 1 else []
 
     @property
     def named(self) -> list[str]:

@@ -163,10 +163,7 @@ class Samples:
         if not levels:
             return features
         columns = [column for pair in levels.items() for column in self.covariate(*pair)]
-        names = covariate_columns(levels)
-        unique(features.names + names, "feature", "The covariates and the data")
-        values = mean_over(members, np.array(columns)).T
-        return side_by_side([features, from_array(features.ids, names, values)], levels)
+        return beside_covariates(features, levels, mean_over(members, np.array(columns)).T)
 
     def _column(self, name: str) -> tuple[Table, int, Array]:
         for link in self._links:
@@ -175,6 +172,13 @@ class Samples:
         if self._links and suffix_of(self._links[0].table.path) not in _SAMPLE_LISTS:
             raise self._links[0].table.absent(name)
         raise ValueError(f"The data have no column {name!r}. Give a table with it as --outcomes.")
+
+
+def beside_covariates(features: Features, levels: dict[str, list[str]], values: Array) -> Features:
+    """Return the features, then covariates with these (rows, columns) values."""
+    names = covariate_columns(levels)
+    unique(features.names + names, "feature", "The covariates and the data")
+    return side_by_side([features, from_array(features.ids, names, values)], levels)
 
 
 def read_outcomes(path: Path, options: ReadOptions) -> Table:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any
 
@@ -25,6 +25,7 @@ from component_lasso.studies.copies import Labels, Likeness, holding_out_copies,
 from component_lasso.studies.doubts import doubt_far_samples, doubt_outcomes, doubt_unused_columns
 from component_lasso.studies.environments import cells_of, describes_plots, line_codes
 from component_lasso.studies.filters import filtered
+from component_lasso.studies.holdout import parts_of, tested_records, without_untrained_levels
 from component_lasso.studies.layouts import Columns
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
@@ -180,6 +181,15 @@ def read_study(
 
 
 @dataclass(frozen=True)
+class Holdout:
+    """A study in which no row mixes records that are tested with records that are trained on."""
+
+    study: Study
+    train: Array
+    parts: dict[str, Array]  # the tested rows, of new samples and of known ones
+
+
+@dataclass(frozen=True)
 class Studies:
     by_target: dict[str, Study]
     # The rows that have any of the targets, from which they can share a tree.
@@ -188,6 +198,7 @@ class Studies:
     id_name: str | None
     are_in_columns: bool  # so that `id_name` heads the features, not the IDs
     origins: dict[str, Origin]  # by target: what its model must remember of the reading
+    holdouts: dict[str, Holdout] = field(default_factory=dict)  # by target, with a test
 
 
 def read_studies(
@@ -216,7 +227,8 @@ def studies_of(samples: Samples, roles: Roles, options: ReadOptions) -> Studies:
     samples.features = filtered(samples.features, options)
 
     levels = {name: levels_of(samples, name, roles) for name in roles.all_covariates}
-    spare = samples.spare_columns()
+    # A year that is only tested on can still be confounded with the lines.
+    spare = samples.spare_columns(roles.only_tested_on)
     features = np.arange(samples.features.shape[1])
     responses = np.hstack([_as_numbers(y, present)[is_used] for y, present in targets.values()])
     may_be_ids = samples.spare_columns(roles.ignore)
@@ -230,22 +242,47 @@ def studies_of(samples: Samples, roles: Roles, options: ReadOptions) -> Studies:
     penalty_factor = (np.arange(X.shape[1]) < samples.features.shape[1]).astype(float)
     weights, offset = (complete_numbers(samples, name) for name in (roles.weights, roles.offset))
     groups, strata = (complete_labels(samples, name) for name in (roles.groups, roles.strata))
-    studies, origins = {}, {}
+    studies, origins, holdouts = {}, {}, {}
     for name, (y, present) in targets.items():
         rows = np.flatnonzero(present[is_used])
         by_row = (None if v is None else v[rows] for v in (weights, groups, offset, strata))
-        study, origins[name] = Study(X[rows], y, penalty_factor, *by_row), Origin()
+        study = records = Study(X[rows], y, penalty_factor, *by_row)
+        codes, origins[name] = np.arange(rows.size), Origin()
         if roles.kind.is_least_squares:
-            codes = _record_codes(study, samples.data_rows[rows])
-            study, rows = _with_records_merged(study, codes, name), rows[first_rows(codes)]
+            codes = _record_codes(records, samples.data_rows[rows])
+            study = _with_records_merged(records, codes)
             origins[name]["records_each"] = typical_count(np.bincount(codes))
+            if len(study.y) < rows.size:
+                _log.info(
+                    "The %s records of %s are fitted as %s weighted means, to which its errors "
+                    "refer.",
+                    *(f"{rows.size:,}", name, f"{len(study.y):,}"),
+                )
         elif roles.kind.has_events:
             _warn_of_overlaps(study, samples.data_rows[rows])
         classes = study.y if roles.kind.most_classes else None
         together = fold_groups(study.X.ids, study.groups)
-        together = holding_out_copies(together, likeness.take(rows), classes)
+        together = holding_out_copies(together, likeness.take(rows[first_rows(codes)]), classes)
         studies[name] = replace(study, groups=together)
-    return Studies(studies, X, weights, samples.id_name, samples.are_in_columns, origins)
+        if roles.test is not None:
+            records = replace(records, groups=None if together is None else together[codes])
+            is_tested, is_trained = tested_records(samples, roles.test), present[is_used]
+            own = without_untrained_levels(samples, X, is_trained & ~is_tested)[rows]
+            copies = likeness.samples[rows]
+            holdouts[name] = _holdout(
+                replace(records, X=own), codes, is_tested[rows], copies, roles.test
+            )
+    return Studies(studies, X, weights, samples.id_name, samples.are_in_columns, origins, holdouts)
+
+
+def _holdout(records: Study, codes: Array, is_tested: Array, copies: Array, test: str) -> Holdout:
+    """Merge the records of each code on either side of the test. `copies` codes their samples."""
+    codes = codes_of(zip(codes.tolist(), is_tested.tolist(), strict=True))
+    study, first = _with_records_merged(records, codes), first_rows(codes)
+    has_weight = _checked(study.sample_weight, first.size) > 0
+    train, tested = (np.flatnonzero(has_weight & side[first]) for side in (~is_tested, is_tested))
+    groups = codes_of(study.X.ids) if study.groups is None else study.groups
+    return Holdout(study, train, parts_of(train, tested, groups, copies[first], test))
 
 
 def _as_numbers(y: Array, present: Array) -> Array:
@@ -352,14 +389,10 @@ def _record_codes(study: Study, data_rows: Array) -> Array:
     return codes_of(zip(data_rows, groups, map(np.ndarray.tobytes, covariates), strict=True))
 
 
-def _with_records_merged(study: Study, codes: Array, name: str) -> Study:
+def _with_records_merged(study: Study, codes: Array) -> Study:
     """Merge the records of one code into their weighted mean, which to least squares they are."""
     if (first := first_rows(codes)).size == codes.size:
         return study
-    _log.info(
-        "The %s records of %s are fitted as %s weighted means, to which its errors refer.",
-        *(f"{codes.size:,}", name, f"{first.size:,}"),
-    )
     weights = _checked(study.sample_weight, codes.size)
     totals = np.bincount(codes, weights)
     y = np.bincount(codes, weights * study.y) / np.where(totals > 0, totals, 1)

@@ -1,0 +1,69 @@
+"""The records that `--test` sets apart, sorted by what the other records tell of their samples."""
+
+import logging
+
+import numpy as np
+
+from component_lasso.features.named import Features
+from component_lasso.features.replicates import codes_of
+from component_lasso.formats.tables.numbers import without_zero_decimals
+from component_lasso.models.fitted import KNOWN, NEW, NEW_IN_KNOWN_GROUPS
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.wording import examples, nearest
+from component_lasso.studies.samples import Samples, beside_covariates
+
+# Fewer samples give no margin worth the name.
+_FEWEST_TESTED = 5
+_log = logging.getLogger("component_lasso")
+
+
+def tested_records(samples: Samples, test: str) -> Array:
+    """Mark the records that COLUMN=VALUE names. It may list several values, with commas."""
+    name, _, value = test.partition("=")
+    labels = samples.labels(name)
+    present = sorted({*filter(None, labels)})
+    listed = [value] if value in present else value.split(",")
+    wanted = {without_zero_decimals(each.strip()) for each in listed}
+    if absent := sorted(wanted - {*present}):
+        raise ValueError(
+            f"No record with an outcome has {name}={absent[0]}. Give --test one of "
+            f"{examples(present, 8)}.{nearest(absent[0], present)}"
+        )
+    return np.array([label in wanted for label in labels])
+
+
+def without_untrained_levels(samples: Samples, X: Features, is_trained: Array) -> Features:
+    """Blank a covariate's levels that no training record has, so that they take the average."""
+    columns = []
+    for name, levels in X.covariates.items():
+        values, labels = np.array(samples.covariate(name, levels), float).T, samples.labels(name)
+        trained = {labels[row] for row in np.flatnonzero(is_trained)}
+        if untrained := [level for level in levels if level not in trained]:
+            values[[label in untrained for label in labels]] = np.nan
+            _log.info(
+                "The fit that is tested knows nothing of %s %s, and predicts for the average %s.",
+                *(name, examples(untrained), name),
+            )
+        columns.append(values)
+    return beside_covariates(samples.features, X.covariates, np.hstack(columns)) if columns else X
+
+
+def parts_of(
+    train: Array, test: Array, groups: Array, samples: Array, condition: str
+) -> dict[str, Array]:
+    """Divide the tested rows by whether their sample, or else their group, is trained on too."""
+    if not train.size:
+        raise ValueError(f"Every record has {condition}, so none is left to fit. Test fewer.")
+    samples = codes_of(zip(groups.tolist(), samples.tolist(), strict=True))
+    is_known, is_related = (np.isin(codes[test], codes[train]) for codes in (samples, groups))
+    kinds = {NEW: ~is_related, NEW_IN_KNOWN_GROUPS: is_related & ~is_known, KNOWN: is_known}
+    counts = {kind: np.unique(samples[test[marks]]).size for kind, marks in kinds.items()}
+    listed = ", ".join(f"{kind}: {count:,}" for kind, count in counts.items() if count) or "none"
+    if max(counts.values()) < _FEWEST_TESTED:
+        raise ValueError(
+            f"Too few samples have {condition} ({listed}). Test at least {_FEWEST_TESTED}."
+        )
+    _log.info("To be tested, with %s, are %s.", condition, listed)
+    for kind in (kind for kind, count in counts.items() if 0 < count < _FEWEST_TESTED):
+        _log.warning("The %s are too few to measure accuracy on, and are left out of it.", kind)
+    return {kind: test[kinds[kind]] for kind in kinds if counts[kind] >= _FEWEST_TESTED}
