@@ -12,7 +12,10 @@ EXAMPLES = {
         "fit lines.vcf --outcomes traits.csv --target height -o model.json",
         "fit lines.vcf --outcomes traits.csv --target height --test year=2024 -o model.json",
     ],
-    "predict": ["predict model.json new.csv -o predictions.csv"],
+    "predict": [
+        "predict model.json new.csv -o predictions.csv",
+        "predict model.json candidates.vcf --without-covariates --top 10",
+    ],
     "show": ["show model.json --top 20"],
     "export": ["export model.json -o coefficients.csv"],
     "compare": ["compare train.csv --target yield --splits 5"],
@@ -22,8 +25,8 @@ EXAMPLES = {
 # A flag that is not named here is an everyday one.
 _SECTIONS = {
     "Other columns of your tables": "id covariates categorical groups weights ignore",
-    "Classes, counts and survival": "positive_class offset event start strata",
-    "Replicates and trials": "replicates environment jointly",
+    "Classes, counts and survival": "positive_class threshold times offset event start strata",
+    "Replicates and trials": "replicates environment jointly overall",
     "Preparing the features": "min_maf max_missing dosage ploidy preprocess",
     "If a file is misread": "samples_in_columns sheet header_row columns calls outcomes_sheet "
     "outcomes_header_row delimiter decimal encoding missing data_missing outcomes_missing",

@@ -1,12 +1,22 @@
 """The commands that use a model file. They import neither scikit-learn nor the solver."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from component_lasso.cli.flags import Data, Joining, Json, Output, Reading, names, text, with_groups
+from component_lasso.cli.flags import (
+    Data,
+    Joining,
+    Json,
+    Output,
+    Reading,
+    names,
+    numbers,
+    text,
+    with_groups,
+)
 from component_lasso.cli.output import check_outputs, deliver, note, print_json, print_table
 from component_lasso.cli.studies import pointing_to_check
 from component_lasso.cli.summary import print_summary
@@ -15,17 +25,15 @@ from component_lasso.runtime.wording import nearest
 
 if TYPE_CHECKING:
     from component_lasso.models.fitted import FittedModel
+    from component_lasso.studies.predictions import Predictions
 
 Model = Annotated[Path, Argument(help="A model file from fit.")]
 
 
-@with_groups
-def predict(
-    model: Model,
-    data: Data,
-    joining: Joining,
-    reading: Reading,
-    output: Output = None,
+@dataclass(frozen=True)
+class Matching:
+    """The flags that say how new samples meet a model."""
+
     min_overlap: Annotated[
         float | None,
         Option(
@@ -34,18 +42,58 @@ def predict(
             help="The share of the model's features that DATA must have: by default 0.8 of "
             "variants, and all of a table's columns.",
         ),
-    ] = None,
+    ] = None
+    without_covariates: Annotated[
+        bool,
+        Option("--without-covariates", help="Predict at the training average of the covariates."),
+    ] = False
+    target: Annotated[
+        str | None, text("The column of known outcomes, if not named as in the fit.", "COL")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Showing:
+    """The flags that choose the rows and columns of the predictions."""
+
+    top: Annotated[
+        int | None, Option(min=1, metavar="N", help="Only the N highest, sorted and ranked.")
+    ] = None
+    bottom: Annotated[int | None, Option(min=1, metavar="N", help="Only the N lowest.")] = None
+    overall: Annotated[
+        bool, Option("--overall", help="One row a sample: the mean over environments.")
+    ] = False
     interval: Annotated[
         float | None, text("Add bounds that hold this share of the true values.", "0.9")
-    ] = None,
+    ] = None
     novelty: Annotated[
         bool, Option("--novelty", help="Say how unlike the training samples each one is.")
-    ] = False,
+    ] = False
+    threshold: Annotated[
+        float | None, text("Two classes: call the positive one from this probability on.", "P")
+    ] = None
+    times: Annotated[
+        str | None, text("Cox: add the chance of surviving past these times.", "12,36")
+    ] = None
+
+
+@with_groups
+def predict(
+    model: Model,
+    data: Data,
+    joining: Joining,
+    showing: Showing,
+    matching: Matching,
+    reading: Reading,
+    output: Output = None,
     score: Annotated[
         bool, Option("--score", help="Print the accuracy on samples with known outcomes.")
     ] = False,
-    target: Annotated[
-        str | None, text("With --score: the outcome, if not named as in the fit.", "COL")
+    positive_class: Annotated[
+        str | None,
+        text(
+            "The class that thresholds, ranks and sensitivity are for, if not the fit's.", "LABEL"
+        ),
     ] = None,
 ) -> None:
     """Predict new samples, as CSV.
@@ -53,38 +101,87 @@ def predict(
     Covariates, offsets and a joint model's records may come from --outcomes. With --score, the
     predictions are written only if there is an --output.
     """
-    from component_lasso.families import FAMILIES
-    from component_lasso.formats.registry import files_behind
-    from component_lasso.storage.model_file import read_record
+    from component_lasso.report.verdict import ranking_warning
     from component_lasso.storage.spreadsheets import csv_text
-    from component_lasso.studies.prediction_table import prediction_rows
-    from component_lasso.studies.predictions import Request, predict_samples
+    from component_lasso.studies.prediction_table import Layout, prediction_rows
 
-    check_outputs([output], [model, joining.outcomes, *files_behind(data)])
-    record = read_record(model)
-    if interval is not None and not FAMILIES[record.family].is_least_squares:
-        raise ValueError(
-            f"--interval is for numbers, and this model is {record.family}. Leave it out."
-        )
-    if score and output is None and (interval is not None or novelty):
-        raise ValueError("--score prints only the accuracy. Add --output for the other columns.")
-    if target is not None and not score:
+    record = _model_for(model, data, joining, matching, output)
+    times = numbers(showing.times, float, "--times") or ()
+    flags: dict[str, Any] = vars(showing) | {"times": times}
+    layout = Layout(**flags)
+    layout.check(record)
+    if score and output is None and layout != Layout(threshold=layout.threshold):
+        raise ValueError("--score prints only the accuracy. Add --output for the predictions.")
+    if matching.target is not None and not score:
         without_effect("target", "without --score")
-    if target is not None:
-        record = _with_target(record, names(target))
-    if joining.offset is not None and record.has_offset:
-        record = replace(record, study=record.study | {"offset": joining.offset})
-    request = Request(joining.outcomes, joining.id, joining.offset, min_overlap, score)
-    options = reading.options()
-    with pointing_to_check():
-        predictions = predict_samples(record, data, request, options)
-    table = csv_text(prediction_rows(record, predictions, interval, novelty))
+    is_ranked = bool(layout.top or layout.bottom)
+    if positive_class is not None:
+        record = _with_positive_class(record, positive_class)
+        if not (score or is_ranked or layout.threshold):
+            without_effect("positive_class", "without --threshold, --top, --bottom or --score")
+    predictions = _predicted(
+        record, data, joining, matching, reading, is_scored=score, with_strata=bool(times)
+    )
+    table = csv_text(prediction_rows(record, predictions, layout))
+    if is_ranked and (warning := ranking_warning(record)):
+        note(f"Warning: {warning}")
     if score:
         from component_lasso.evaluation.scores import score_rows
 
-        print_table(score_rows(record, predictions))
+        print_table(score_rows(record, predictions, layout.threshold))
     if output is not None or not score:
         deliver(table, output)
+
+
+def _model_for(
+    model: Path, data: list[Path], joining: Joining, matching: Matching, output: Path | None
+) -> "FittedModel":
+    """Read the model, with the names that its columns have in these files."""
+    from component_lasso.formats.registry import files_behind
+    from component_lasso.storage.model_file import read_record
+
+    check_outputs([output], [model, joining.outcomes, *files_behind(data)])
+    record = read_record(model)
+    if matching.without_covariates and not record.schema.covariates:
+        without_effect("without_covariates", "on a model that needs none")
+    if matching.target is not None:
+        record = _with_target(record, names(matching.target))
+    if joining.offset is not None and record.has_offset:
+        record = replace(record, study=record.study | {"offset": joining.offset})
+    return record
+
+
+def _predicted(
+    record: "FittedModel",
+    data: list[Path],
+    joining: Joining,
+    matching: Matching,
+    reading: Reading,
+    *,
+    is_scored: bool,
+    with_strata: bool = False,
+) -> "Predictions":
+    from component_lasso.studies.predictions import Request, predict_samples
+
+    request = Request(
+        **vars(joining),
+        min_overlap=matching.min_overlap,
+        is_scored=is_scored,
+        without_covariates=matching.without_covariates,
+        with_strata=with_strata,
+    )
+    options = reading.options()
+    with pointing_to_check():
+        return predict_samples(record, data, request, options)
+
+
+def _with_positive_class(record: "FittedModel", label: str) -> "FittedModel":
+    from component_lasso.studies.columns import check_positive_class
+
+    check_positive_class([] if record.classes is None else record.classes, record.family, label)
+    if record.positive_class is None:
+        return record
+    return replace(record, study=record.study | {"positive_class": label})
 
 
 def _with_target(record: "FittedModel", columns: list[str]) -> "FittedModel":

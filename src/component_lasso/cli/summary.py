@@ -11,13 +11,16 @@ if TYPE_CHECKING:
 
 def print_summary(record: "FittedModel", count: int) -> None:
     from component_lasso.report import summary
-    from component_lasso.report.verdict import accuracy_table, findings
+    from component_lasso.report.verdict import accuracy_table, confusion_tables, findings
 
     doubts = [f"Warning: {text}" for text in record.study.get("doubts", [])]
     for paragraph in " ".join(findings(record)), *doubts:
         print(textwrap.fill(printable(paragraph), 100, break_on_hyphens=False), end="\n\n")
     if accuracy := accuracy_table(record):
         print_table(accuracy)
+        for table in confusion_tables(record):
+            print()
+            print_table(table)
         print("The ± is a 95% margin.\n")
     if len(drivers := summary.drivers(record, count)) == 1:
         print("No feature improved the predictions.")

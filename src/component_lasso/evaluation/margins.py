@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import stats
 
+from component_lasso.evaluation.confusion import confusion_of
 from component_lasso.evaluation.measures import HeldOut
 from component_lasso.families.base import Family
 from component_lasso.features.replicates import codes_of
@@ -48,9 +49,31 @@ def scores_with_margins(held_out: HeldOut, units: Array, predictors: dict[str, A
                 scores[name][key], held_out.family.chance
             ):
                 methods[name][f"model_raises_{key}"][1] = score[1]
-    return Accuracy(
+    accuracy = Accuracy(
         n_rows=units.size, n_units=count, methods=methods, within_groups=held_out.groups is not None
     )
+    if (family := held_out.family).classes:
+        called = family.prediction(predictors["model"])
+        accuracy["confusion"] = confusion_of(family.classes, held_out.outcome, called)
+        accuracy["found"] = _shares_found(held_out, called, units, weights)
+    return accuracy
+
+
+def _shares_found(
+    held_out: HeldOut, called: Array, units: Array, weights: Array
+) -> dict[str, list[float]]:
+    """Give the share of each class that is `called` right, with its margin."""
+    found = {}
+    for number, label in enumerate(held_out.family.classes):
+        members = held_out.outcome.y == number
+        if count := np.unique(units[members]).size:
+            totals = np.maximum(weights @ members, 1e-300)
+            share, margin = _with_margin(
+                weights @ (members & (called == number)) / totals, _SHARED_LUCK
+            )
+            least = _least_margin(held_out.family, "right", max(share, 1 - share), count)
+            found[str(label)] = [share, min(max(margin, least), 1)]
+    return found
 
 
 def _least_margin(family: Family, key: str, value: float, count: int) -> float:

@@ -4,10 +4,12 @@ import logging
 from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
 from component_lasso.estimators.null_fit import null_predictor
+from component_lasso.evaluation.confusion import confusion_of, confusion_pairs
 from component_lasso.evaluation.measures import (
     HeldOut,
     calibration_rows,
@@ -28,6 +30,7 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.notes import collected_doubts
 from component_lasso.runtime.wording import Rows, examples
 from component_lasso.studies.columns import target_of
+from component_lasso.studies.prediction_table import called_classes
 from component_lasso.studies.predictions import Predictions, record_weights
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
@@ -35,16 +38,48 @@ from component_lasso.studies.samples import Samples
 _log = logging.getLogger("component_lasso")
 
 
-def score_rows(record: FittedModel, predictions: Predictions) -> Rows:
+class Known(NamedTuple):
+    """The rows of some `Predictions` that have an outcome."""
+
+    family: Family
+    outcome: Outcome
+    rows: Array
+
+
+def score_rows(record: FittedModel, predictions: Predictions, threshold: float | None) -> Rows:
     """Give the names and values of the measures; for a joint model, a header and a row a place."""
     for text in record.study.get("doubts", []):
         _log.warning("Warning, from the fit: %s", text)
     if (name := record.study.get("groups")) is not None and not predictions.samples.has(name):
         _log.warning("These samples have no column %s, so they are scored across groups.", name)
     if predictions.observed is not None and predictions.observed_weights is not None:
-        return _by_environment(
-            record, predictions, predictions.observed, predictions.observed_weights
-        )
+        observed, weights = predictions.observed, predictions.observed_weights
+        return _by_environment(record, predictions, observed, weights)
+    family, outcome, rows = known_outcomes(record, predictions)
+    ids = [predictions.features.ids[row] for row in rows]
+    predictor = predictions.predictor[rows] - outcome.offset[:, None]
+    held_out, scores = _measured(record, predictions, family, outcome, predictor, rows)
+    with collected_doubts() as doubts:
+        doubt_residuals(held_out, predictor, ids, record.study["target"])
+    table: Rows = [
+        ("Samples scored", f"{len(set(ids)):,}"),
+        (f"Mean {family.error_name}", f"{scores['loss']:.4g}"),
+        *_agreement_rows(
+            held_out, scores, has_terms=bool(predictions.columns or record.has_offset)
+        ),
+    ]
+    if family.classes:
+        called = called_classes(record, predictor, threshold)
+        table.append(("Classed right", f"{outcome.shares @ (called == outcome.y):.1%}"))
+        confusion = confusion_of(family.classes, outcome, called)
+        table += confusion_pairs(confusion, record.as_shown().positive_class)
+    if family.is_least_squares:
+        table += calibration_rows(outcome, predictor[:, 0], record.schema.is_of_spectra)
+    return table + [("Warning", each.text) for each in doubts]
+
+
+def known_outcomes(record: FittedModel, predictions: Predictions) -> Known:
+    """Read the samples' outcomes as the fit read its own, and warn if any was trained on."""
     family, y, present = _outcomes(record, predictions.samples)
     family.check_response(y)
     weights = record_weights(record, predictions.samples)[present]
@@ -54,22 +89,7 @@ def score_rows(record: FittedModel, predictions: Predictions) -> Rows:
         totals = np.bincount(places, weights)
         y, weights = np.bincount(places, weights * y) / totals, totals
     _warn_if_trained_on(record, predictions, np.unique(rows))
-    ids, predictor = [predictions.features.ids[row] for row in rows], predictions.predictor[rows]
-    offset = _offsets(record, predictions)[rows]
-    outcome, predictor = Outcome.of(y, weights, offset), predictor - offset[:, None]
-    held_out, scores = _measured(record, predictions, family, outcome, predictor, rows)
-    with collected_doubts() as doubts:
-        doubt_residuals(held_out, predictor, ids, record.study["target"])
-    table: Rows = [
-        ("Samples scored", f"{len(set(ids)):,}"),
-        (f"Mean {family.error_name}", f"{scores['loss']:.4g}"),
-        *_agreement_rows(record, held_out, scores),
-    ]
-    if family.classes:
-        table.append(("Classed right", f"{scores['right']:.1%}"))
-    if family.is_least_squares:
-        table += calibration_rows(outcome, predictor[:, 0], record.schema.is_of_spectra)
-    return table + [("Warning", each.text) for each in doubts]
+    return Known(family, Outcome.of(y, weights, _offsets(record, predictions)[rows]), rows)
 
 
 def _offsets(record: FittedModel, predictions: Predictions) -> Array:
@@ -89,7 +109,10 @@ def _measured(
 ) -> tuple[HeldOut, dict[str, float]]:
     """Measure the predictor of these rows of `predictions`, as one held-out fold."""
     features, every = predictions.features[rows], np.arange(rows.size)
-    columns = [features.names.index(name) for name in covariate_columns(record.schema.covariates)]
+    given = {
+        name: own for name, own in record.schema.covariates.items() if name in predictions.columns
+    }
+    columns = [features.names.index(name) for name in covariate_columns(given)]
     covariates, baseline = features.to_numpy(columns), np.zeros_like(predictor)
     # The model file holds no fit of the covariates alone, so that is made to these samples.
     if columns or outcome.offset.any():
@@ -112,7 +135,8 @@ def _measured(
     return held_out, scores
 
 
-def _agreement_rows(record: FittedModel, held_out: HeldOut, scores: dict[str, float]) -> Rows:
+def _agreement_rows(held_out: HeldOut, scores: dict[str, float], *, has_terms: bool) -> Rows:
+    """`has_terms` says whether the predictions include covariates or an offset."""
     family = held_out.family
     name = "AUC" if family.agreement_name == "auc" else family.agreement_name.capitalize()
     if "agreement" not in scores:
@@ -122,7 +146,7 @@ def _agreement_rows(record: FittedModel, held_out: HeldOut, scores: dict[str, fl
         remarks.append(
             f"against {scores['covariates']:.3f} for the covariates, fitted to these samples"
         )
-    elif family.agreement_name == "correlation" and (record.schema.covariates or record.has_offset):
+    elif family.agreement_name == "correlation" and has_terms:
         remarks.append("for what the features add")
     rows: Rows = [(name, " ".join([f"{scores['agreement']:.3f}", ", ".join(remarks)]).strip())]
     if "agreement_across_groups" in scores:
@@ -148,7 +172,7 @@ def _by_environment(
                 _, own = _measured(record, predictions, Gaussian(), outcome, predictor, rows)
                 cells += [f"{own['rmse']:.4g}", f"{own.get('agreement', np.nan):.3f}"]
             table.append((name, f"{rows.size:,}", *cells))
-    if record.schema.covariates:
+    if predictions.columns:
         _log.warning("The correlations are for what the features add to the covariates.")
     return table
 

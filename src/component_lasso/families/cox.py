@@ -30,6 +30,12 @@ def at_risk(y: Array, values: Array, times: Array) -> Array:
     return from_then_on(stop) - from_then_on(start)
 
 
+def survival(risk: Array, strata: Array, event_times: Array, hazards: Array, times: Array) -> Array:
+    """Give each row's chance of surviving past each of `times`, from `Cox.baseline_hazard`."""
+    passed = np.searchsorted(event_times, times, side="right")
+    return np.exp(-np.exp(risk)[:, None] * np.pad(hazards, [(0, 0), (1, 0)])[:, passed][strata])
+
+
 @dataclass(frozen=True)
 class Cox(Family):
     name, agreement_name, chance = "cox", "concordance", 0.5

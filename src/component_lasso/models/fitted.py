@@ -12,6 +12,7 @@ from component_lasso.runtime.version import __version__
 
 # The parts of a test, by what the fit that is tested has seen of their samples.
 NEW, NEW_IN_KNOWN_GROUPS, KNOWN = "new samples", "new samples of known groups", "known samples"
+Confusion = dict[str, dict[str, float]]  # rows, by the class observed and then by the one called
 
 
 class Accuracy(TypedDict):
@@ -24,6 +25,8 @@ class Accuracy(TypedDict):
     within_groups: NotRequired[bool]  # whether "agreement" compares samples within their groups
     errors_hold: NotRequired[bool]  # False if a held-out group needs a level that no fold has seen
     is_test: NotRequired[bool]  # True for a part of a test, which one fit predicts
+    confusion: NotRequired[Confusion]
+    found: NotRequired[dict[str, list[float]]]  # by class: the share classed right, and its margin
 
 
 class Driver(TypedDict):
@@ -52,6 +55,7 @@ class Origin(TypedDict, total=False):
     event: str | None
     start: str | None
     strata: str | None
+    followed_until: list[float]  # the latest time of survival in each stratum
     # A joint model's records.
     targets: list[str]
     environment: str | None

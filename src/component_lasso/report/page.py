@@ -17,7 +17,12 @@ from component_lasso.models.fitted import FittedModel
 from component_lasso.models.matching import preprocessed
 from component_lasso.report import summary
 from component_lasso.report.diagnostics import Drawing, by_environment, diagnostics
-from component_lasso.report.verdict import accuracy_table, findings, given_records_table
+from component_lasso.report.verdict import (
+    accuracy_table,
+    confusion_tables,
+    findings,
+    given_records_table,
+)
 from component_lasso.runtime.guesses import Guess
 from component_lasso.runtime.wording import Rows
 
@@ -91,6 +96,7 @@ def _page(model: Tuned, record: FittedModel, X: Checked, notes: list[str], **par
         verdict=findings(record),
         doubts=record.study.get("doubts", []),
         accuracy=accuracy_table(record),
+        confusions=confusion_tables(record),
         drivers=summary.drivers(record, 12),
         key=summary.effect_key(record),
         effects=_figure(*effects, _WIDE) | {"narrow": _figure(*effects)["png"]},

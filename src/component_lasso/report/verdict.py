@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Literal
 
+from component_lasso.evaluation.confusion import confusion_rows
 from component_lasso.families import FAMILIES
 from component_lasso.models.fitted import KNOWN, NEW_IN_KNOWN_GROUPS, Accuracy, FittedModel
 from component_lasso.runtime.wording import Rows, examples
@@ -367,6 +368,43 @@ def accuracy_table(record: FittedModel) -> Rows:
             cells = (_cell(accuracy["methods"][method], key) for key in columns)
             rows.append(("  " * ("test" in record.study) + _sentence(name), *cells))
     return rows
+
+
+def confusion_tables(record: FittedModel) -> list[Rows]:
+    """Give the held-out samples by their class and the likeliest one; for a test, by its parts."""
+    tables = []
+    for part, own in record.study.get("accuracy", {}).items():
+        if "confusion" in own and own["errors_hold"]:
+            shares = {label: with_margin(share, True) for label, share in own["found"].items()}
+            (first, *header), *rows = confusion_rows(
+                own["confusion"], record.positive_class, shares
+            )
+            tables.append(
+                [(f"{first}, in {part}" if own.get("is_test") else first, *header), *rows]
+            )
+    return tables
+
+
+def ranking_warning(record: FittedModel) -> str | None:
+    """Say so if the model has not been shown to rank samples."""
+    if not (measured := record.study.get("accuracy")):
+        return None
+    failed = [
+        name
+        for name, own in measured.items()
+        if level(own) in ("nothing", "ranks groups")
+        or (
+            own.get("within_groups")
+            and not _leads(own["methods"][_null(own)], "model_raises_agreement")
+        )
+    ]
+    if not failed:
+        return None
+    where = " within a group" if all(measured[name].get("within_groups") for name in failed) else ""
+    return (
+        f"This model was not shown to rank better than chance{where} ({examples(failed, 12)}). "
+        "Read its verdict, with `show`, before you choose by these ranks."
+    )
 
 
 def given_records_table(record: FittedModel) -> Rows:

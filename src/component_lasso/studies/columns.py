@@ -3,6 +3,7 @@
 import logging
 import re
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def _refuse_gaps(samples: Samples, name: str, gaps: Array) -> None:
         raise ValueError(f"{name} is missing for sample {sample!r}. Fill it in, or remove the row.")
 
 
-def check_positive_class(y: Array, family: str, label: str | None) -> None:
+def check_positive_class(y: Iterable[object], family: str, label: str | None) -> None:
     """Stop unless the label is one of the target's two classes."""
     if label is None:
         return

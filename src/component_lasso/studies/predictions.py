@@ -18,7 +18,7 @@ from component_lasso.models.alarms import witnesses
 from component_lasso.models.alleles import trimmed
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.matching import multiply, preprocessed, reader_of
-from component_lasso.models.schema import covariate_columns
+from component_lasso.models.schema import Schema, covariate_columns
 from component_lasso.models.spellings import name_filter
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
@@ -27,7 +27,7 @@ from component_lasso.runtime.wording import examples
 from component_lasso.studies.columns import complete_numbers
 from component_lasso.studies.environments import cells_of, line_codes
 from component_lasso.studies.layouts import Columns
-from component_lasso.studies.samples import Samples
+from component_lasso.studies.samples import Samples, beside_covariates
 
 _log = logging.getLogger("component_lasso")
 
@@ -39,6 +39,8 @@ class Request:
     offset: str | None
     min_overlap: float | None
     is_scored: bool
+    without_covariates: bool = False  # whether they take their training average
+    with_strata: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Predictions:
     observed: Array | None  # a joint model's records, by environment
     observed_weights: Array | None  # the weight behind each of those means
     uses_records: bool
+    columns: list[str]  # the covariates, and any strata, that were read for each sample
 
 
 def predict_samples(
@@ -92,15 +95,20 @@ def _predict(
         raise ValueError("The model was fitted with an offset. Name its column with --offset.")
     if offset is not None and not FAMILIES[record.family].is_count:
         raise ValueError("--offset is for models of counts. Leave it out.")
-    samples = _read(record, data, request, options, [*schema.covariates, *filter(None, [offset])])
+    covariates = {} if request.without_covariates else schema.covariates
+    strata = record.study.get("strata") if request.with_strata else None
+    samples = _read(record, data, request, options, [*covariates, *filter(None, [offset, strata])])
     shift, codes = complete_numbers(samples, offset), samples.data_rows
     if record.environments:
         codes = line_codes(samples)
     else:
-        columns = [c for pair in schema.covariates.items() for c in samples.covariate(*pair)]
+        columns = [c for pair in covariates.items() for c in samples.covariate(*pair)]
+        columns += [codes_of(samples.labels(strata))] if strata else []
         by_record = np.column_stack([codes, *columns, codes if shift is None else shift])
         codes = codes_of(map(np.ndarray.tobytes, by_record))
-    features = samples.with_covariates(schema.covariates, codes)
+    features = samples.with_covariates(covariates, codes)
+    if covariates != schema.covariates:
+        features = _with_average_covariates(schema, features)
     prepared = preprocessed(schema, features, request.min_overlap)
     assert isinstance(prepared, Features)
     predictor = multiply(schema, record.coef, prepared, request.min_overlap, checks=True)
@@ -110,10 +118,17 @@ def _predict(
     observed = weights = None
     if record.environments and (request.outcomes is not None or request.is_scored):
         observed, weights = _records(
-            record, samples, codes, is_needed=request.is_scored or not schema.covariates
+            record, samples, codes, is_needed=request.is_scored or not covariates
         )
     uses_records = observed is not None and request.outcomes is not None
-    return Predictions(samples, codes, prepared, predictor, observed, weights, uses_records)
+    read = [*covariates, *filter(None, [strata])]
+    return Predictions(samples, codes, prepared, predictor, observed, weights, uses_records, read)
+
+
+def _with_average_covariates(schema: Schema, features: Features) -> Features:
+    _log.info("Predictions are for the training average of %s.", ", ".join(schema.covariates))
+    means = schema.means[[*map(schema.names.index, covariate_columns(schema.covariates))]]
+    return beside_covariates(features, schema.covariates, np.tile(means, (len(features), 1)))
 
 
 def _read(
@@ -129,6 +144,7 @@ def _read(
     names -= {*covariate_columns(schema.covariates)}
     named = study.get("target"), study.get("environment"), study.get("start"), study.get("strata")
     others = [*needed, *_targets(record), *study.get("plot_covariates", ()), *filter(None, named)]
+    others += [name for name in schema.covariates if name not in needed]
     wants_records = request.is_scored or bool(record.environments)
     samples = Samples(
         data,
@@ -139,9 +155,10 @@ def _read(
     )
     samples.check([request.id] if request.id else [])
     if absent := [name for name in needed if not samples.has(name)]:
+        average = " Or predict at the training average, with --without-covariates."
         raise ValueError(
             f"The model needs {', '.join(absent)} for each sample. Add it to the data, or give a "
-            "table with it as --outcomes."
+            "table with it as --outcomes." + average * ({*absent} <= {*schema.covariates})
         )
     return samples
 

@@ -151,7 +151,8 @@ class Samples:
         if unknown := sorted({label for label in labels if label is not None} - set(levels)):
             raise ValueError(
                 f"The covariate {name} has the level {unknown[0]!r}, but the model knows only "
-                f"{', '.join(levels[:10])}. Correct it, or leave it empty to use the average."
+                f"{', '.join(levels[:10])}. Correct it, or leave it empty to use the average. "
+                "For a new site or year, add --without-covariates."
             )
         gaps = np.array([np.nan if label is None else 0 for label in labels])
         return [gaps + [label == level for label in labels] for level in levels[1:]]

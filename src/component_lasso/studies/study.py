@@ -260,6 +260,7 @@ def studies_of(samples: Samples, roles: Roles, options: ReadOptions) -> Studies:
                 )
         elif roles.kind.has_events:
             _warn_of_overlaps(study, samples.data_rows[rows])
+            origins[name]["followed_until"] = _latest_times(study)
         classes = study.y if roles.kind.most_classes else None
         together = fold_groups(study.X.ids, study.groups)
         together = holding_out_copies(together, likeness.take(rows[first_rows(codes)]), classes)
@@ -321,6 +322,14 @@ def _doubt_records(
         alike = codes_of(zip(ids, places, *used, strict=True))
         columns = {name: [*compress(labels, has)] for name, labels in spare.items()}
         doubt_unused_columns(alike, y, columns, target, may_pool=roles.kind.is_least_squares)
+
+
+def _latest_times(study: Study) -> list[float]:
+    """Give the end of the follow-up in each stratum that has any weight, in their sorted order."""
+    has_weight = _checked(study.sample_weight, len(study.y)) > 0
+    times = study.y[has_weight, -2]
+    strata = np.zeros(times.size) if study.strata is None else study.strata[has_weight]
+    return [float(times[strata == stratum].max()) for stratum in np.unique(strata)]
 
 
 def _warn_of_overlaps(study: Study, subjects: Array) -> None:
