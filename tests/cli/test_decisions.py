@@ -66,6 +66,11 @@ def test_ranking_by_a_useless_model_is_warned_of(cli):
         assert ("not shown to rank" in said) == is_useless
 
 
+def test_a_threshold_on_a_useless_model_is_warned_of(cli):
+    fit(cli, *CLASSES, assess="--assess", y=["a", "b"] * 30)
+    assert "before you act" in cli("predict", "m.json", "new.csv", "--threshold", 0.3).stderr
+
+
 @pytest.mark.parametrize("positive", ["case", "control"])
 def test_ranks_thresholds_and_sensitivity_are_for_the_positive_class(cli, positive):
     fit(cli, *CLASSES, "--positive-class", positive, y=STATUS)

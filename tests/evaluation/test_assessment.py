@@ -225,7 +225,7 @@ def test_ridge_is_not_left_out_in_silence(monkeypatch, caplog):
 
 
 def test_a_tuning_error_is_never_given_as_accuracy():
-    (text,) = verdict(record_of(cl.ComponentLassoCV(**QUICK).fit(*blocks())))
+    text = " ".join(verdict(record_of(cl.ComponentLassoCV(**QUICK).fit(*blocks()))))
     assert text.startswith("Accuracy was not measured")
 
 

@@ -94,7 +94,7 @@ def test_plots_show_the_models_numbers(is_null):
     assert sorted(bar.get_height() for bar in bars) == sorted(model.component_weights_)
     image = plots.plot_correlation(X, model, ax=axes[1]).images[0].get_array()
     assert_allclose(np.sort(image.ravel()), np.sort(np.corrcoef(X.T).ravel()), atol=1e-12)
-    assert len(plots.plot_cv(model, ax=axes[2]).get_legend().texts) == 2
+    assert len(plots.plot_cv(model, ax=axes[2]).get_legend().texts) == 3
     assert (
         f"cut into {model.n_components_}" in plots.plot_dendrogram(X, model, ax=axes[3]).get_title()
     )

@@ -101,7 +101,7 @@ def predict(
     Covariates, offsets and a joint model's records may come from --outcomes. With --score, the
     predictions are written only if there is an --output.
     """
-    from component_lasso.report.verdict import ranking_warning
+    from component_lasso.report.verdict import probability_warning, ranking_warning
     from component_lasso.storage.spreadsheets import csv_text
     from component_lasso.studies.prediction_table import Layout, prediction_rows
 
@@ -124,6 +124,8 @@ def predict(
     )
     table = csv_text(prediction_rows(record, predictions, layout))
     if is_ranked and (warning := ranking_warning(record)):
+        note(f"Warning: {warning}")
+    if (layout.times or layout.threshold) and (warning := probability_warning(record)):
         note(f"Warning: {warning}")
     if score:
         from component_lasso.evaluation.scores import score_rows

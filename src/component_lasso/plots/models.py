@@ -7,6 +7,8 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
@@ -16,12 +18,15 @@ from component_lasso.estimators.functions import ComponentLassoPath
 from component_lasso.estimators.records import record_of
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.features.named import Variant
+from component_lasso.models.fitted import FittedModel, strongest
 from component_lasso.models.spectra import wavelengths
-from component_lasso.plots.style import BLUE, GREY, RED, axis, component_colours, literal
+from component_lasso.plots.style import BLUE, GREY, RED, axis, literal
 from component_lasso.runtime.arrays import Array
 
 _MOST_LINES = 300
 _MOST_BARS = 50
+_MOST_NAMES, _LONGEST_NAME = 15, 36
+_MOST_COLOURS = 7  # Matplotlib's next is grey
 
 
 def plot_path(
@@ -40,7 +45,7 @@ def plot_path(
     recombined : bool, default=True
         Whether to draw the coefficients after recombination, or before it.
     colors : array-like of shape (n_features,), optional
-        A colour for each feature. By default it is that of its component.
+        A colour for each feature. By default the leading components have one each.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made.
 
@@ -61,7 +66,7 @@ def plot_path(
     coefs = (path.coefs if recombined else path.coefs_before).reshape(-1, path.alphas.size)
     sizes = np.abs(coefs).max(axis=1)
     shown = np.argsort(sizes, kind="stable")[-_MOST_LINES:]
-    palette = component_colours(path.labels) if colors is None else np.asarray(colors)
+    palette = _component_colours(ax, path.labels, sizes) if colors is None else np.asarray(colors)
     lines = [np.column_stack([path.alphas, coefs[k]]) for k in shown]
     width = 1.3 if shown.size <= 40 else 0.6
     _alpha_axis(ax)
@@ -72,6 +77,21 @@ def plot_path(
         title += f" (largest {shown.size} of {np.count_nonzero(sizes):,})"
     ax.set(ylabel="Coefficient", title=title)
     return ax
+
+
+def _component_colours(ax: Axes, labels: Array, sizes: Array) -> Array:
+    """Colour the features of the components with the largest `sizes`, and draw the legend."""
+    leading = pd.unique(labels[strongest(sizes) % labels.size])[:_MOST_COLOURS]
+    colours, handles = np.tile(to_rgba(GREY), (labels.size, 1)), []
+    for number, label in enumerate(leading):
+        colours[labels == label] = colour = colormaps["tab10"](number)
+        handles.append(
+            Line2D([], [], color=colour, label=str(label) if label >= 0 else "covariates")
+        )
+    if not np.isin(labels, leading).all():
+        handles.append(Line2D([], [], color=GREY, label="others"))
+    ax.legend(handles=handles, title="Component", frameon=False, fontsize="small")
+    return colours
 
 
 def _alpha_axis(ax: Axes) -> None:
@@ -119,7 +139,15 @@ def plot_cv(model: Tuned, *, ax: Axes | None = None) -> Axes:
         width = 2.4 if (count, method) == (best["n_components"], best["recombine"]) else 1.1
         colour = colormaps["viridis"](shade)
         ax.plot(curve["alpha"], curve["mean_error"], color=colour, lw=width, label=str(count))
-    ax.errorbar(best["alpha"], best["mean_error"], best["std_error"], fmt="o", color=RED, capsize=3)
+    ax.errorbar(
+        best["alpha"],
+        best["mean_error"],
+        best["std_error"],
+        fmt="o",
+        color="black",
+        capsize=3,
+        label="chosen",
+    )
     # Errors that climb far past the null model's would flatten the part that matters.
     low, start = best["mean_error"] - 1.3 * best["std_error"], curves["mean_error"].first().max()
     if start > 10 * best["mean_error"] > 0:
@@ -220,7 +248,10 @@ def plot_component_weights(model: Base, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_effects(model: Base, *, ax: Axes | None = None) -> Axes:
-    """Draw the effects per standard deviation along the genome, the spectrum, or the columns.
+    """Draw the effects per standard deviation along the genome or the spectrum, or by name.
+
+    Features without an order, such as genes, get a bar each for the strongest 15. An array's
+    columns have no names, and are drawn in their order.
 
     With several classes or traits, a feature's largest effect is shown; a trait's is in multiples
     of its error, so that units do not matter. Covariates are left out.
@@ -248,33 +279,63 @@ def plot_effects(model: Base, *, ax: Axes | None = None) -> Axes:
     """
     record = record_of(model)
     ax, features = axis(ax), np.flatnonzero(record.labels >= 0)
-    effects = record.relative_effects[features]
-    variants = [v for k in features if (v := record.schema.variants[k]) and v.chromosome]
-    if 0 < len(variants) == features.size:
-        x, colours = _along_genome(ax, variants)
-    else:
-        colours = component_colours(model.labels_[features])
-        x = wavelengths(record.schema.names)[features]
-        if not np.isnan(x).any():
-            ax.set_xlabel("Wavelength or wavenumber")
-        else:
-            x = features
-            ax.set_xlabel("Column")
-            ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    used = effects != 0
-    width = 1.4 if used.sum() < 300 else 0.6
-    ax.vlines(x[used], 0, effects[used], colors=colours[used], lw=width, rasterized=True)
-    ax.plot(np.sort(x), np.zeros(x.size), color=GREY, lw=0.8)
-    label = "Effect per standard deviation"
+    effects, label = record.relative_effects[features], "Effect per standard deviation"
     if record.positive_class is not None:
         label += f",\nin log odds of {literal(record.positive_class)}"
     elif record.environments:
         label += ",\nover the outcome's error"
-    ax.set(ylabel=label, title="Effects")
+    ax.set_title("Effects")
+    if (x := _places(ax, record, features)) is None:
+        _named_bars(ax, record, features[strongest(effects)])
+        ax.set_xlabel(label)
+        return ax
+    used = effects != 0
+    width = 1.4 if used.sum() < 300 else 0.6
+    ax.vlines(x[used], 0, effects[used], colors=BLUE, lw=width, rasterized=True)
+    ax.plot(np.sort(x), np.zeros(x.size), color=GREY, lw=0.8)
+    ax.set_ylabel(label)
     return ax
 
 
-def _along_genome(ax: Axes, variants: list[Variant]) -> tuple[Array, Array]:
+def _places(ax: Axes, record: FittedModel, features: Array) -> Array | None:
+    """Lay the features out along the x axis, or give None if they have no order."""
+    variants = [v for k in features if (v := record.schema.variants[k]) and v.chromosome]
+    if 0 < len(variants) == features.size:
+        return _along_genome(ax, variants)
+    places = wavelengths(record.schema.names)[features]
+    if record.schema.is_of_spectra and not np.isnan(places).any():
+        ax.set_xlabel("Wavelength or wavenumber")
+        return places
+    if record.has_names and not (record.schema.is_of_spectra and np.isnan(places).all()):
+        return None
+    ax.set_xlabel("Column")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return features
+
+
+def _named_bars(ax: Axes, record: FittedModel, used: Array) -> None:
+    """Draw the first of these features, which come strongest first."""
+    shown, outputs = used[:_MOST_NAMES], record.leading_outputs
+    names = [_shortened(record.schema.names[k]) for k in shown]
+    if record.outputs:
+        names = [
+            f"{name}, for {record.outputs[k]}"
+            for name, k in zip(names, outputs[shown], strict=True)
+        ]
+    ax.barh(range(shown.size), record.relative_effects[shown], color=BLUE)
+    ax.set_yticks(range(shown.size), map(literal, names), fontsize="small")
+    ax.axvline(0, color=GREY, lw=0.8)
+    ax.yaxis.set_inverted(True)
+    if used.size > shown.size:
+        ax.set_ylabel(f"The strongest {shown.size} of {used.size:,}")
+
+
+def _shortened(name: str) -> str:
+    """Keep both ends of a long name, since a taxon's lineage differs only at the last."""
+    return name if len(name) <= _LONGEST_NAME else f"{name[:10]}...{name[13 - _LONGEST_NAME :]}"
+
+
+def _along_genome(ax: Axes, variants: list[Variant]) -> Array:
     chromosomes, names = pd.factorize(np.array([variant.chromosome for variant in variants]))
     positions = np.array([variant.position for variant in variants], float)
     if not positions.any():
@@ -284,4 +345,6 @@ def _along_genome(ax: Axes, variants: list[Variant]) -> tuple[Array, Array]:
     step = 1 + len(names) // 30
     ax.set_xticks((starts + lengths / 2)[::step], map(literal, names[::step]), fontsize="small")
     ax.set_xlabel("Chromosome")
-    return starts[chromosomes] + positions, np.array([BLUE, "#e08a1e"])[chromosomes % 2]
+    for start, length in zip(starts[1::2], lengths[1::2], strict=True):
+        ax.axvspan(start, start + length, color=GREY, alpha=0.15, lw=0)
+    return starts[chromosomes] + positions

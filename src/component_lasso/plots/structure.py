@@ -150,7 +150,8 @@ def plot_dendrogram(
         ax=ax,
     )
     if count > 1:
-        ax.axhline(level, color=RED, ls="--", lw=1)
+        cut = ax.axhline(level, color=RED, ls="--", lw=1)
+        ax.legend([cut], ["The cut; below it, a colour marks a component"], fontsize="small")
     if tree.features.size > _MOST_LEAVES:  # the top merges lie close together
         lowest = min(matrix[-_MOST_LEAVES, 2], level)
         ax.set_ylim(

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 from scipy.stats import rankdata
 from sklearn.metrics import roc_curve
 
@@ -14,10 +15,11 @@ from component_lasso.families.cox import at_risk, follow_up
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.replicates import codes_of
 from component_lasso.models.fitted import Accuracy
-from component_lasso.plots.style import BLUE, GREY, axis, literal
+from component_lasso.plots.style import BLUE, GREY, RED, axis, literal
 from component_lasso.runtime.arrays import Array
 
 Drawing = Callable[..., object]  # draws on its keyword argument `ax`
+_THIRDS = ("Low", BLUE), ("Middle", "#a06a00"), ("High", RED)
 
 
 def diagnostics(
@@ -112,14 +114,37 @@ def _unit_square(ax: Axes, x_label: str, y_label: str) -> None:
 
 
 def _survival(outcome: Outcome, ranks: Array, ax: Axes) -> None:
-    """Kaplan-Meier curves."""
-    thirds = np.digitize(ranks, [1 / 3, 2 / 3])
-    for rows in rows_by_code(thirds):
-        name = ("Low", "Middle", "High")[thirds[rows[0]]]
+    """Draw Kaplan-Meier curves, with the numbers at risk below."""
+    thirds, end = np.digitize(ranks, [1 / 3, 2 / 3]), outcome.y[:, 0].max()
+    rounded = MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(0, end)
+    ticks = np.array([tick for tick in rounded if 0 <= tick <= end])
+    _write_below(ax, 0, "At risk", {}, "black")
+    for line, rows in enumerate(rows_by_code(thirds), 1):
+        name, colour = _THIRDS[thirds[rows[0]]]
         times, place = np.unique(outcome.y[rows, 0], return_inverse=True)
         followed = at_risk(outcome.y[rows], outcome.weights[rows], times)
         failing = np.bincount(place, outcome.weights[rows] * outcome.y[rows, 1])
         surviving = np.cumprod(1 - failing / followed)
-        ax.step(np.append(0, times), np.append(1, surviving), where="post", label=name)
-    axis(ax).set(xlabel="Time", ylabel="Survival", ylim=(0, 1.02))
+        ax.step(
+            np.append(0, times), np.append(1, surviving), where="post", label=name, color=colour
+        )
+        counts = numbers_at_risk(outcome.take(rows), ticks)
+        _write_below(ax, line, name, dict(zip(ticks, counts, strict=True)), colour)
+    axis(ax).set(xlabel="Time", ylabel="Survival", ylim=(0, 1.02), xticks=ticks)
     ax.legend(title="Risk", frameon=False)
+
+
+def numbers_at_risk(outcome: Outcome, times: Array) -> Array:
+    """Count the rows that are followed at each time. At 0, those that start then count too."""
+    has_starts = np.isfinite(follow_up(outcome.y)[2]).any()
+    return at_risk(outcome.y, outcome.copies, np.maximum(times, 1e-300 * has_starts))
+
+
+def _write_below(ax: Axes, line: int, name: str, counts: dict[float, float], colour: str) -> None:
+    drop = -42 - 12 * line  # in points, to clear the axis and its label
+    write = partial(ax.annotate, textcoords="offset points", color=colour, fontsize="small")
+    write(name, (0, 0), (-8, drop), xycoords="axes fraction", ha="right")
+    for time, count in counts.items():
+        write(
+            f"{count:,.0f}", (time, 0), (0, drop), xycoords=("data", "axes fraction"), ha="center"
+        )

@@ -18,6 +18,7 @@ from component_lasso.models.matching import preprocessed
 from component_lasso.report import summary
 from component_lasso.report.diagnostics import Drawing, by_environment, diagnostics
 from component_lasso.report.verdict import (
+    accuracy_key,
     accuracy_table,
     confusion_tables,
     findings,
@@ -88,19 +89,22 @@ def _page(model: Tuned, record: FittedModel, X: Checked, notes: list[str], **par
             ("Weights of the components", partial(plots.plot_component_weights, model)),
         ],
     )
+    n_listed = max(15, min(model.max_features or 0, 200))
     draw_effects = partial(plots.plot_effects, estimator_of(record))
-    effects = "Each feature's effect on the prediction", draw_effects
+    effects = "The features' effects on the prediction", draw_effects
     return environment.get_template("report.html").render(
         target=record.study.get("target", "the target"),
         version=record.package_version,
-        verdict=findings(record),
+        verdict=findings(record, with_figures=False),
+        measures_key=accuracy_key(record),
+        test=record.study.get("test"),
         doubts=record.study.get("doubts", []),
         accuracy=accuracy_table(record),
         confusions=confusion_tables(record),
         drivers=summary.drivers(record, 12),
         key=summary.effect_key(record),
         effects=_figure(*effects, _WIDE) | {"narrow": _figure(*effects)["png"]},
-        features=summary.top_features(record, max(15, min(model.max_features or 0, 200))),
+        features=_without_idle_columns(summary.top_features(record, n_listed)),
         notes=notes,
         guesses=[str(each) for each in guesses if not any(each.decision in note for note in notes)],
         facts=summary.data_facts(record),
@@ -109,6 +113,16 @@ def _page(model: Tuned, record: FittedModel, X: Checked, notes: list[str], **par
         components=summary.leading_components(record, 15 * is_divided),
         **parts,
     )
+
+
+def _without_idle_columns(rows: Rows) -> Rows:
+    """Drop the columns that are empty, or that give every feature the same component."""
+    columns = [
+        column
+        for column in zip(*rows, strict=True)
+        if any(column[1:]) and (column[0] != "Component" or len({*column[1:]}) > 1)
+    ]
+    return [*zip(*columns, strict=True)]
 
 
 def _figure(caption: str, draw: Drawing, size: tuple[float, float] = _HALF) -> dict[str, str]:

@@ -14,6 +14,14 @@ Level = Literal["predicts", "ranks", "ranks groups", "nothing"]
 Scores = dict[str, list[float]]
 _PEERS = {"elastic_net": "the elastic net", "ridge": "ridge", "pls": "PLS"}
 _AGREEMENTS = {"correlation": "Correlation", "auc": "AUC", "concordance": "Concordance"}
+_MEANINGS = {
+    "RMSE": "The typical error is the size of a miss, in the outcome's units.",
+    "Correlation": "The correlation is between predicted and observed values; 0 is chance.",
+    "Added": "The added correlation is between what the features add and what is left after the "
+    "covariates or the offset; 0 is chance.",
+    "AUC": "An AUC of 0.5 is chance, and 1 is perfect.",
+    "Concordance": "Concordance is the share of pairs in the right order of risk; 0.5 is chance.",
+}
 _ACROSS = "agreement_across_groups"
 _FEW_UNITS = 30
 # Methods whose losses differ by more than this factor did not do "as well", whatever the margin.
@@ -36,7 +44,7 @@ def verdict(record: FittedModel) -> list[str]:
 def findings(record: FittedModel, *, with_figures: bool = True) -> list[str]:
     """Say what the held-out records showed; without figures, only what `accuracy_table` cannot."""
     if not (measured := record.study.get("accuracy")):
-        return [_NOT_MEASURED]
+        return [_NOT_MEASURED, *_plain_method(record)]
     if record.environments:
         lines = _across_environments(record, measured)
     elif "test" in record.study:
@@ -50,7 +58,25 @@ def findings(record: FittedModel, *, with_figures: bool = True) -> list[str]:
         lines.append(f"With only {units} samples or groups to hold out, these figures are rough.")
     if any("within_groups" not in own for own in measured.values()):
         lines.append(_POOLED)
-    return lines
+    return lines + _plain_method(record)
+
+
+def _plain_method(record: FittedModel) -> list[str]:
+    """Say so if the model is one of the usual penalised regressions."""
+    settings, chosen = record.settings, record.settings | record.fitted
+    is_one_fit = settings.get("select", "min") in ("min", "1se") and not settings.get(
+        "max_features"
+    )
+    is_whole = record.component_weights.size == 1 and record.coef[:, record.labels >= 0].any()
+    if record.environments or not (is_one_fit and is_whole):
+        return []
+    name = {0: "ridge regression", 1: "the lasso"}.get(chosen["l1_ratio"], "the elastic net")
+    rescaled = "" if chosen["recombine"] == "none" else ", rescaled"
+    was_free = all(settings.get(key) is None for key in ("n_components", "threshold", "components"))
+    why = ": dividing the features into components did not clearly help" * (
+        was_free and record.is_tuned
+    )
+    return [f"This model is simply {name}{rescaled}{why}."]
 
 
 def _of_samples(
@@ -326,6 +352,12 @@ def _cell(scores: Scores, key: str) -> str:
     return with_margin(scores[key], key == "right") if key in scores else ""
 
 
+def accuracy_key(record: FittedModel) -> str:
+    """Explain the headings of `accuracy_table`."""
+    headings = " ".join(accuracy_table(record)[0])
+    return " ".join(meaning for word, meaning in _MEANINGS.items() if word in headings)
+
+
 def _agreement_title(record: FittedModel, accuracy: Accuracy) -> str:
     title = _AGREEMENTS[FAMILIES[record.family].agreement_name]
     if title == "Correlation" and _is_partial(record, accuracy):
@@ -404,6 +436,16 @@ def ranking_warning(record: FittedModel) -> str | None:
     return (
         f"This model was not shown to rank better than chance{where} ({examples(failed, 12)}). "
         "Read its verdict, with `show`, before you choose by these ranks."
+    )
+
+
+def probability_warning(record: FittedModel) -> str | None:
+    """Say so if the model's probabilities have not been shown to be of use."""
+    if all(level(own) == "predicts" for own in record.study.get("accuracy", {}).values()):
+        return None
+    return (
+        "This model's error was not shown to be lower than without its features. Read its verdict, "
+        "with `show`, before you act on these probabilities."
     )
 
 
