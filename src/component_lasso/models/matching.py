@@ -9,6 +9,7 @@ import numpy as np
 from component_lasso.features.named import Checked, Features, from_array, names_alleles
 from component_lasso.models.alarms import NewData, warn_if_unlike
 from component_lasso.models.alleles import Recipe, is_unreadable
+from component_lasso.models.grids import Grid
 from component_lasso.models.schema import Schema, covariate_columns
 from component_lasso.models.spectra import wavelengths
 from component_lasso.models.spellings import other_spellings
@@ -99,6 +100,7 @@ class Matched:
         self._schema, self._data = schema, data
         self.ids: Sequence[object] = data.ids
         self._recipes: dict[int, Recipe | None] = {}
+        self._interpolated: dict[str, Recipe] = {}
         self._finder, self._unit = None, 1.0
         if any(map(names_alleles, data.variants)) and (top := _top_dosage(schema, data)) > 2:
             self._unit = top / 2
@@ -113,6 +115,9 @@ class Matched:
         self._by_name = {name: column for column, name in enumerate(data.names)}
         for theirs, ours in other_spellings(schema.names, data.names).items():
             self._by_name[ours] = self._by_name[theirs]
+        if (absent := {*schema.names} - {*self._by_name}) and (grid := Grid.of(schema)):
+            recipes = grid.recipes(data.names)
+            self._interpolated = {name: recipes[name] for name in absent & {*recipes}}
 
     def names_alleles(self) -> bool:
         return all(any(map(names_alleles, side.variants)) for side in (self._schema, self._data))
@@ -133,7 +138,7 @@ class Matched:
         is_plain = column is not None and not names_alleles(self._data.variants[column])
         if wanted and names_alleles(wanted) and self._finder and not is_plain:
             return self._finder.find(wanted)
-        return None if column is None else Recipe((column,))
+        return self._interpolated.get(name) if column is None else Recipe((column,))
 
     def read(self, features: Array, rows: Array) -> Array:
         """Return (features, rows) values, with NaN where missing or absent."""
@@ -181,6 +186,13 @@ class Matched:
             self._finder.note([own for own, _ in pairs if own], [r for own, r in pairs if own])
         if absent := [k for k, recipe in zip(used, recipes, strict=True) if recipe is None]:
             self._check_absent(absent, used.size, min_overlap)
+        if count := sum(schema.names[k] in self._interpolated for k in used):
+            _log.warning(
+                "These spectra are on another grid, so %s of the model's wavelengths are "
+                "interpolated. The axes must have one unit. If this is another instrument, check "
+                "the model on known samples.",
+                f"{count:,}",
+            )
 
     def _check_absent(self, absent: list[int], n_used: int, min_overlap: float | None) -> None:
         schema = self._schema
@@ -212,8 +224,8 @@ class Matched:
             # Neighbouring wavelengths have large effects that cancel, so a mean is no stand-in.
             mend = (
                 f"The model's axis runs from {np.nanmin(axis):g} to {np.nanmax(axis):g} in "
-                f"{np.sum(~np.isnan(axis)):,} points. Export or interpolate the spectra on those "
-                "points, or fit again on the axis that the new spectra have."
+                f"{np.sum(~np.isnan(axis)):,} points. Export spectra that cover that range about "
+                "as finely, or fit again on the axis that the new spectra have."
             )
             if is_too_few:
                 raise ValueError(f"{what}. {mend}")

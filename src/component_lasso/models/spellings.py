@@ -67,7 +67,9 @@ def _rounded_wavelengths(own: list[str], new: list[str]) -> dict[str, str]:
     found = {name: ours for name in new if (ours := axis.rounded(name))}
     uses = Counter(found.values())
     pairs = {name: ours for name, ours in found.items() if ours in absent and uses[ours] == 1}
-    if not pairs:
+    # On another grid some points fall near the model's by chance, and are better interpolated.
+    is_other_grid = len(pairs) < len(absent) and any(map(axis.holds, {*new} - {*found}))
+    if not pairs or is_other_grid:
         return {}
     places = np.array([[wavelength(name), wavelength(ours)] for name, ours in found.items()], float)
     differences = places[:, 0] - places[:, 1]
@@ -90,6 +92,13 @@ class _Axis:
         self._places = np.array([at for at, _ in placed])
         gaps = np.diff(self._places, prepend=-np.inf, append=np.inf)
         self.steps: Array = np.minimum(gaps[:-1], gaps[1:])  # to the nearer neighbour
+
+    def holds(self, name: str) -> bool:
+        """Tell whether the name is a wavelength within the range."""
+        place = wavelength(name)
+        return place is not None and bool(
+            np.any(self._places <= place) & np.any(self._places >= place)
+        )
 
     def rounded(self, name: str) -> str | None:
         """Return the feature whose wavelength is this one but for rounding."""

@@ -1,6 +1,6 @@
 """How a table lies, judged by its header and by the names that the outcomes or a model expect."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -13,6 +13,7 @@ from component_lasso.formats.tables.in_rows import declares_rows, quality_column
 from component_lasso.formats.tables.long import widened
 from component_lasso.formats.tables.reshaping import numbered_names
 from component_lasso.formats.tables.table import Table
+from component_lasso.models.grids import Grid
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples
 from component_lasso.studies import identifiers
@@ -33,6 +34,18 @@ class Columns:
     needs_ids: bool = False
     outcomes: Others = NO_OTHERS  # whose columns are never features
     ignored: Sequence[str] = ()  # those of `others` that have no use
+    grid: Grid | None = None  # a model's wavelengths, which others may be interpolated to
+
+    def is_read(self, name: str) -> bool:
+        """Tell whether a model wants this column, as it is or to interpolate from."""
+        return bool(
+            (self.is_wanted and self.is_wanted(name)) or (self.grid and self.grid.may_use(name))
+        )
+
+    def count_wanted(self, names: Collection[str]) -> int:
+        """Count the model's features that columns of these names would give."""
+        count = sum(map(self.is_wanted, names)) if self.is_wanted else 0
+        return max(count, len(self.grid.recipes(names))) if self.grid else count
 
 
 def as_laid_out(table: Table, columns: Columns) -> Table | Genotypes:
@@ -46,7 +59,7 @@ def as_laid_out(table: Table, columns: Columns) -> Table | Genotypes:
     table = with_whole_header(table)
     evidence = "--samples-in-columns says so" if table.options.samples_in_columns else None
     wide = None
-    if evidence is None and not (columns.is_wanted and any(map(columns.is_wanted, table.names))):
+    if evidence is None and not columns.count_wanted(table.names):
         key = table.find(columns.id) if columns.id else None
         elsewhere = [
             name for name in columns.others if name.casefold() in columns.outcomes.headings
@@ -113,8 +126,8 @@ def _sign_of_features_in_rows(table: Table, columns: Columns) -> str | None:
         return None
     first = [table.cells(k) for k in range(min(len(names), 3))]
     if columns.is_wanted is not None:
-        across = sum(map(columns.is_wanted, names))
-        if (down := max(sum(map(columns.is_wanted, set(cells))) for cells in first)) or across:
+        across = columns.count_wanted(names)
+        if (down := max(columns.count_wanted(set(cells)) for cells in first)) or across:
             return "its rows have the model's features" if down > 2 * across else None
     declared = "its first headings say so" if declares_rows(names) else None
     if columns.outcomes.ids:

@@ -17,6 +17,7 @@ from component_lasso.formats.registry import Paths, warn_of_idle_options
 from component_lasso.models.alarms import witnesses
 from component_lasso.models.alleles import trimmed
 from component_lasso.models.fitted import FittedModel
+from component_lasso.models.grids import Grid
 from component_lasso.models.matching import multiply, preprocessed, reader_of
 from component_lasso.models.schema import Schema, covariate_columns
 from component_lasso.models.spellings import name_filter
@@ -149,7 +150,9 @@ def _read(
     samples = Samples(
         data,
         request.outcomes,
-        Columns(request.id or study.get("id") or None, others, name_filter(names)),
+        Columns(
+            request.id or study.get("id") or None, others, name_filter(names), grid=Grid.of(schema)
+        ),
         replace(options, replicates=options.replicates or study.get("replicates")),
         keeps_all=lambda table: wants_records and all(table.find(name) is None for name in needed),
     )

@@ -216,7 +216,7 @@ def _from_table(table: Table, columns: Columns) -> Source:
         free = [k for k in table.value_columns() if k not in taken]
         chosen = feature_columns(table, free, choice.column, columns.outcomes.headings)
     else:
-        chosen = _wanted_columns(table, columns.is_wanted)
+        chosen = _wanted_columns(table, columns.is_read)
         choice = identifiers.id_column(table, columns.id, taken + chosen, True, columns.outcomes)
         chosen = [k for k in chosen if k not in taken and k != choice.column]
         is_guess = columns.id is None and not columns.needs_ids and table.options.replicates is None
