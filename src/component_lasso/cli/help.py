@@ -16,6 +16,7 @@ EXAMPLES = {
         "predict model.json new.csv -o predictions.csv",
         "predict model.json candidates.vcf --without-covariates --top 10",
     ],
+    "adjust": ["adjust model.json scans.csv --outcomes laboratory.csv -o adjusted.json"],
     "show": ["show model.json --top 20"],
     "export": ["export model.json -o coefficients.csv"],
     "compare": ["compare train.csv --target yield --splits 5"],

@@ -23,8 +23,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    *(demo.demo, check.check, fitting.fit, models.predict, models.show, models.export),
-    *(evaluating.compare, evaluating.stability, reproduce.reproduce),
+    *(demo.demo, check.check, fitting.fit, models.predict, models.adjust, models.show),
+    *(models.export, evaluating.compare, evaluating.stability, reproduce.reproduce),
 ):
     app.command(cls=SectionedCommand)(command)
 

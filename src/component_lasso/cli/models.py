@@ -1,4 +1,4 @@
-"""The commands that use a model file. They import neither scikit-learn nor the solver."""
+"""The commands that use a model file. Only known outcomes need scikit-learn or the solver."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,7 +19,7 @@ from component_lasso.cli.flags import (
 )
 from component_lasso.cli.output import check_outputs, deliver, note, print_json, print_table
 from component_lasso.cli.studies import pointing_to_check
-from component_lasso.cli.summary import print_summary
+from component_lasso.cli.summary import print_paragraphs, print_summary
 from component_lasso.runtime.notes import without_effect
 from component_lasso.runtime.wording import nearest
 
@@ -101,7 +101,7 @@ def predict(
     Covariates, offsets and a joint model's records may come from --outcomes. With --score, the
     predictions are written only if there is an --output.
     """
-    from component_lasso.report.verdict import probability_warning, ranking_warning
+    from component_lasso.report.verdict import error_warning, ranking_warning
     from component_lasso.storage.spreadsheets import csv_text
     from component_lasso.studies.prediction_table import Layout, prediction_rows
 
@@ -125,7 +125,7 @@ def predict(
     table = csv_text(prediction_rows(record, predictions, layout))
     if is_ranked and (warning := ranking_warning(record)):
         note(f"Warning: {warning}")
-    if (layout.times or layout.threshold) and (warning := probability_warning(record)):
+    if (layout.times or layout.threshold) and (warning := error_warning(record)):
         note(f"Warning: {warning}")
     if score:
         from component_lasso.evaluation.scores import score_rows
@@ -133,6 +133,42 @@ def predict(
         print_table(score_rows(record, predictions, layout.threshold))
     if output is not None or not score:
         deliver(table, output)
+
+
+@with_groups
+def adjust(
+    model: Model,
+    data: Data,
+    output: Annotated[Path, text("The corrected model to write.", "NEW.json", "--output", "-o")],
+    joining: Joining,
+    matching: Matching,
+    reading: Reading,
+) -> None:
+    """Correct a model for another instrument or season, from a few known samples.
+
+    It corrects the bias, and the slope if the samples support that. It says what that gained, and
+    whether a new fit is needed.
+    """
+    from component_lasso.evaluation.adjustment import adjusted
+    from component_lasso.families import FAMILIES
+    from component_lasso.report.adjustments import adjustment_findings
+    from component_lasso.report.verdict import error_warning
+    from component_lasso.storage.model_file import write_record
+
+    record = _model_for(model, data, joining, matching, output)
+    if record.environments or not FAMILIES[record.family].is_least_squares:
+        kind = "joint" if record.environments else record.family
+        raise ValueError(
+            f"adjust is for a model of one number, and this model is {kind}. Fit again, with the "
+            "new samples among the others."
+        )
+    earlier = record.study.get("doubts", [])
+    record = adjusted(record, _predicted(record, data, joining, matching, reading, is_scored=True))
+    write_record(record, output)
+    note(f"Wrote {output}.")
+    print_paragraphs(" ".join(adjustment_findings(record.study["adjustment"])))
+    for doubt in filter(None, [error_warning(record), *record.study["doubts"]]):
+        print_paragraphs(f"Warning{', from the fit' * (doubt in earlier)}: {doubt}")
 
 
 def _model_for(

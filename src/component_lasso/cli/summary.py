@@ -9,13 +9,17 @@ if TYPE_CHECKING:
     from component_lasso.models.fitted import FittedModel
 
 
+def print_paragraphs(*paragraphs: str) -> None:
+    for paragraph in paragraphs:
+        print(textwrap.fill(printable(paragraph), 100, break_on_hyphens=False), end="\n\n")
+
+
 def print_summary(record: "FittedModel", count: int) -> None:
     from component_lasso.report import summary
     from component_lasso.report.verdict import accuracy_table, confusion_tables, findings
 
     doubts = [f"Warning: {text}" for text in record.study.get("doubts", [])]
-    for paragraph in " ".join(findings(record)), *doubts:
-        print(textwrap.fill(printable(paragraph), 100, break_on_hyphens=False), end="\n\n")
+    print_paragraphs(" ".join(findings(record)), *doubts)
     if accuracy := accuracy_table(record):
         print_table(accuracy)
         for table in confusion_tables(record):

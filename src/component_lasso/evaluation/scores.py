@@ -21,7 +21,7 @@ from component_lasso.families.base import Family
 from component_lasso.families.cox import Cox
 from component_lasso.families.gaussian import Gaussian
 from component_lasso.families.outcome import Outcome
-from component_lasso.features.replicates import codes_of, first_rows
+from component_lasso.features.replicates import codes_of, first_rows, typical_count
 from component_lasso.models.environments import given_records
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.footprint import seen_in_training
@@ -44,6 +44,7 @@ class Known(NamedTuple):
     family: Family
     outcome: Outcome
     rows: Array
+    records_each: float  # typical of those that are means
 
 
 def score_rows(record: FittedModel, predictions: Predictions, threshold: float | None) -> Rows:
@@ -55,7 +56,7 @@ def score_rows(record: FittedModel, predictions: Predictions, threshold: float |
     if predictions.observed is not None and predictions.observed_weights is not None:
         observed, weights = predictions.observed, predictions.observed_weights
         return _by_environment(record, predictions, observed, weights)
-    family, outcome, rows = known_outcomes(record, predictions)
+    family, outcome, rows, _ = known_outcomes(record, predictions)
     ids = [predictions.features.ids[row] for row in rows]
     predictor = predictions.predictor[rows] - outcome.offset[:, None]
     held_out, scores = _measured(record, predictions, family, outcome, predictor, rows)
@@ -84,12 +85,14 @@ def known_outcomes(record: FittedModel, predictions: Predictions) -> Known:
     family.check_response(y)
     weights = record_weights(record, predictions.samples)[present]
     rows, y, weights = (each[weights > 0] for each in (predictions.codes[present], y, weights))
+    records_each = 1.0
     if family.is_least_squares:  # as in the fit, repeated records are one weighted mean
         rows, places = np.unique(rows, return_inverse=True)
-        totals = np.bincount(places, weights)
+        totals, records_each = np.bincount(places, weights), typical_count(np.bincount(places))
         y, weights = np.bincount(places, weights * y) / totals, totals
     _warn_if_trained_on(record, predictions, np.unique(rows))
-    return Known(family, Outcome.of(y, weights, _offsets(record, predictions)[rows]), rows)
+    outcome = Outcome.of(y, weights, _offsets(record, predictions)[rows])
+    return Known(family, outcome, rows, records_each)
 
 
 def _offsets(record: FittedModel, predictions: Predictions) -> Array:

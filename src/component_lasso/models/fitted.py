@@ -39,6 +39,19 @@ class Driver(TypedDict):
     output: int
 
 
+class Adjustment(TypedDict):
+    """The last correction of a model from known samples."""
+
+    n_samples: int
+    bias: float  # predicted less observed, before it
+    slope: float
+    observed_range: list[float]
+    rmse_before: float
+    rmse_after: float  # with each sample left out in turn
+    mean_miss: list[float]  # the mean absolute error then, and its lower 95% bound
+    errors_of_fit: list[float] | None  # the RMSE and the mean miss on samples like the fit's
+
+
 class Origin(TypedDict, total=False):
     """What the command line read to fit the model, and what it measured."""
 
@@ -67,6 +80,7 @@ class Origin(TypedDict, total=False):
     doubts: list[str]  # warnings that belong beside the accuracy
     drivers: list[Driver]
     positive_class: str  # of two, the one that effects and curves are shown for
+    adjustment: Adjustment
 
 
 @dataclass(frozen=True)
@@ -134,6 +148,21 @@ class FittedModel:
             return self
         classes = np.asarray(self.classes)[::-1]
         return replace(self, classes=classes, coef=-self.coef + 0.0, intercept=-self.intercept)
+
+    def rescaled(self, shift: float, slope: float) -> "FittedModel":
+        """Give the model whose predictor is `shift` plus this one's times a positive `slope`."""
+        study = self.study.copy()
+        if "drivers" in study:
+            study["drivers"] = [
+                each | {"effect": slope * each["effect"]} for each in study["drivers"]
+            ]
+        return replace(
+            self,
+            coef=slope * self.coef,
+            intercept=shift + slope * self.intercept,
+            schema=replace(self.schema, predictor_spread=slope * self.schema.predictor_spread),
+            study=study,
+        )
 
     @property
     def stand_ins(self) -> dict[str, str]:

@@ -2,11 +2,12 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from component_lasso.features.named import Checked, Features
+from component_lasso.features.names import are_row_numbers
 from component_lasso.models.alarms import NewData
 from component_lasso.models.matching import reader_of
 from component_lasso.models.schema import Schema
@@ -71,6 +72,16 @@ def marks_of(schema: Schema, data: NewData, features: Array, scales: Array, rows
 
 def hashed(ids: Iterable[str]) -> Array:
     return np.array([hashlib.sha256(each.encode()).hexdigest()[:12] for each in ids], str)
+
+
+def with_samples(schema: Schema, own: Footprint, data: Features) -> Footprint:
+    """Give the footprint that also takes these samples for trained on."""
+    added = marks_of(
+        schema, reader_of(schema, data), own.features, own.scales, np.arange(len(data))
+    )
+    marks, ids = np.vstack([own.marks, added]), [] if are_row_numbers(data.ids) else data.ids
+    known = np.union1d(own.ids.astype(str), hashed(ids))
+    return replace(own, marks=marks[marks[:, 0].argsort()], ids=known)
 
 
 def seen_in_training(schema: Schema, own: Footprint, data: Features) -> tuple[Array, Array]:

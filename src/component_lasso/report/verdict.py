@@ -8,6 +8,7 @@ from typing import Literal
 from component_lasso.evaluation.confusion import confusion_rows
 from component_lasso.families import FAMILIES
 from component_lasso.models.fitted import KNOWN, NEW_IN_KNOWN_GROUPS, Accuracy, FittedModel
+from component_lasso.report.adjustments import adjustment_findings
 from component_lasso.runtime.wording import Rows, examples
 
 Level = Literal["predicts", "ranks", "ranks groups", "nothing"]
@@ -43,6 +44,17 @@ def verdict(record: FittedModel) -> list[str]:
 
 def findings(record: FittedModel, *, with_figures: bool = True) -> list[str]:
     """Say what the held-out records showed; without figures, only what `accuracy_table` cannot."""
+    lines = _of_fit(record, with_figures)
+    if (adjustment := record.study.get("adjustment")) is None:
+        return lines
+    return [
+        *adjustment_findings(adjustment),
+        "The rest is of the fit before it was adjusted.",
+        *lines,
+    ]
+
+
+def _of_fit(record: FittedModel, with_figures: bool) -> list[str]:
     if not (measured := record.study.get("accuracy")):
         return [_NOT_MEASURED, *_plain_method(record)]
     if record.environments:
@@ -439,13 +451,13 @@ def ranking_warning(record: FittedModel) -> str | None:
     )
 
 
-def probability_warning(record: FittedModel) -> str | None:
-    """Say so if the model's probabilities have not been shown to be of use."""
+def error_warning(record: FittedModel) -> str | None:
+    """Say so if the model's values, beyond their order, have not been shown to be of use."""
     if all(level(own) == "predicts" for own in record.study.get("accuracy", {}).values()):
         return None
     return (
         "This model's error was not shown to be lower than without its features. Read its verdict, "
-        "with `show`, before you act on these probabilities."
+        "with `show`, before you act on its predictions."
     )
 
 

@@ -1,0 +1,92 @@
+"""Correcting a model's bias and slope from a few known samples of another instrument or season."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from component_lasso.evaluation.measures import HeldOut, doubt_residuals
+from component_lasso.evaluation.scores import known_outcomes
+from component_lasso.features.replicates import codes_of
+from component_lasso.models.fitted import Adjustment, FittedModel
+from component_lasso.models.footprint import with_samples
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.notes import collected_doubts
+from component_lasso.studies.predictions import Predictions
+
+# With one left out, so many still leave a slope two degrees of freedom.
+_FEWEST_SAMPLES = 5
+
+
+def adjusted(record: FittedModel, predictions: Predictions) -> FittedModel:
+    """Give the corrected model, whose intervals come from these samples, each left out in turn."""
+    family, outcome, rows, records_each = known_outcomes(record, predictions)
+    features, y, shares = predictions.features[rows], outcome.y, outcome.shares
+    predicted, samples = predictions.predictor[rows, 0], codes_of(features.ids)
+    if (count := int(samples.max()) + 1) < _FEWEST_SAMPLES:
+        raise ValueError(
+            f"An adjustment needs at least {_FEWEST_SAMPLES} samples with a known "
+            f"{record.study['target']}, and there are {count}. Ten or more are better."
+        )
+    # A sample's scans are one piece of evidence, and are left out together.
+    weights = np.bincount(samples, shares)
+    means = np.array([np.bincount(samples, shares * each) / weights for each in (predicted, y)])
+    shift, slope = correction(means[0], means[1], weights)
+    rests = (np.delete([*means, weights], k, axis=1) for k in range(count))
+    shifts, slopes = np.transpose([correction(*rest) for rest in rests])
+    left_out = shifts[samples] + slopes[samples] * predicted
+    with collected_doubts() as doubts:
+        held_out = HeldOut(family, outcome, samples, np.zeros((y.size, 1)))
+        doubt_residuals(held_out, left_out[:, None], features.ids, record.study["target"])
+    before, after = (float(np.sqrt(shares @ (each - y) ** 2)) for each in (predicted, left_out))
+    miss, least_miss = _mean_miss(np.bincount(samples, shares * np.abs(left_out - y)), weights)
+    study = record.study.copy()
+    study["records_each"] = records_each
+    study["doubts"] = [*dict.fromkeys(study.get("doubts", []) + [each.text for each in doubts])]
+    study["adjustment"] = Adjustment(
+        n_samples=count,
+        bias=float(shares @ (predicted - y)),
+        slope=slope,
+        observed_range=[float(y.min()), float(y.max())],
+        rmse_before=before,
+        rmse_after=after,
+        mean_miss=[miss, 0 if doubts else least_miss],  # one wrong value spoils every correction
+        errors_of_fit=_errors_of_fit(record),
+    )
+    return replace(
+        replace(record, study=study).rescaled(shift, slope),
+        residual_sizes=np.sort(np.abs(left_out - y)),
+        footprint=record.footprint and with_samples(record.schema, record.footprint, features),
+    )
+
+
+def correction(predicted: Array, observed: Array, weights: Array) -> tuple[float, float]:
+    """Give the shift and the slope. The slope is 1 unless 95% bounds exclude both that and 0."""
+    shares, freedom = weights / weights.sum(), predicted.size - 2
+    x, y, slope = predicted - shares @ predicted, observed - shares @ observed, 1.0
+    if np.ptp(predicted) > 0:
+        fitted = shares @ (x * y) / (shares @ x**2)
+        error = np.sqrt(shares @ (y - fitted * x) ** 2 / (shares @ x**2) / freedom)
+        if min(fitted, abs(fitted - 1)) > stats.t.ppf(0.975, freedom) * error:
+            slope = float(fitted)
+    return float(shares @ (observed - slope * predicted)), slope
+
+
+def _mean_miss(sums: Array, shares: Array) -> tuple[float, float]:
+    """Give the mean absolute error and its lower 95% bound, from each sample's part in it."""
+    count, mean = sums.size, float(sums.sum())
+    error = np.sqrt(np.sum((sums - shares * mean) ** 2) * count / (count - 1))
+    return mean, float(mean - stats.t.ppf(0.95, count - 1) * error)
+
+
+def _errors_of_fit(record: FittedModel) -> list[float] | None:
+    """Give the cross-validated RMSE and mean absolute error of the model as it was first fitted."""
+    if "adjustment" in record.study:
+        return record.study["adjustment"]["errors_of_fit"]
+    if (sizes := record.residual_sizes) is None:
+        return None
+    rmse = float(np.sqrt(np.mean(sizes**2)))
+    for accuracy in record.study.get("accuracy", {}).values():  # the figure that the user knows
+        if accuracy.get("errors_hold", True) and not accuracy.get("is_test"):
+            rmse = accuracy["methods"]["model"]["rmse"][0]
+    return [rmse, float(sizes.mean())]

@@ -1,0 +1,47 @@
+"""What an adjustment did and gained, and whether a new fit is needed, in plain words."""
+
+from component_lasso.models.fitted import Adjustment
+
+# An error up to this many times the fit's own does not repay a new calibration.
+_TOLERATED = 1.25
+
+
+def adjustment_findings(adjustment: Adjustment) -> list[str]:
+    """Give sentences, of which the first is the conclusion."""
+    bias, slope = adjustment["bias"], adjustment["slope"]
+    before, after = adjustment["rmse_before"], adjustment["rmse_after"]
+    least, most = adjustment["observed_range"]
+    lines = [
+        _conclusion(adjustment),
+        f"On {adjustment['n_samples']:,} known samples, of values from {least:.4g} to {most:.4g}, "
+        f"the predictions were {abs(bias):.3g} too {'high' if bias > 0 else 'low'} on average.",
+        "That bias is corrected. These samples support no other slope, so it is left alone."
+        if slope == 1
+        else f"That bias is corrected, and so is the slope, by a factor of {slope:.3g}.",
+        f"With each sample left out of the correction in turn, the typical error (RMSEP) went from "
+        f"{before:.3g} to {after:.3g}.",
+    ]
+    if after >= before:
+        lines.append("So the correction gained nothing, and the model was as good without it.")
+    return lines
+
+
+def _conclusion(adjustment: Adjustment) -> str:
+    if (errors := adjustment["errors_of_fit"]) is None:
+        return (
+            "The model does not hold its own error, so judge by the figures here whether a new "
+            "fit is needed."
+        )
+    # A fit's RMSE owes much to rare wrong values, which a few samples seldom hold. So the mean
+    # miss is compared too.
+    (own, own_miss), (miss, least_miss) = errors, adjustment["mean_miss"]
+    if adjustment["rmse_after"] > _TOLERATED * own or miss > _TOLERATED * own_miss:
+        how = "needed" if least_miss > own_miss else "probably needed"
+        return (
+            f"A new fit is {how}, with samples like these: even adjusted, the misses are well "
+            f"above those of the fit, whose typical error was {own:.3g}."
+        )
+    return (
+        f"These samples do not call for a new fit: adjusted, the error is near or below the fit's "
+        f"own {own:.3g}. A few samples can miss rare large errors, so score more as they come."
+    )

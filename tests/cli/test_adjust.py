@@ -1,0 +1,117 @@
+"""`adjust` corrects a model from a few known samples."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import blocks
+from numpy.testing import assert_allclose
+from scipy import stats
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import LeaveOneOut, cross_val_predict
+
+import component_lasso as cl
+from component_lasso.evaluation.adjustment import correction
+
+X, Y = blocks(100, 8, noise=0.3)
+TABLE = pd.DataFrame(X, pd.Index([f"s{k}" for k in range(100)], name="id")).add_prefix("f")
+KNOWN = slice(80, None)
+
+
+@pytest.fixture
+def predicted(cli):
+    """A model of the first 80 samples is saved, and these are its predictions of the others."""
+    model = cl.ComponentLassoCV(n_components=1, l1_ratios=1, alphas=20).fit(TABLE[:80], Y[:80])
+    cl.save(model, cli.folder / "m.json")
+    return model.predict(TABLE[KNOWN])
+
+
+def adjust(cli, y, *flags, table=TABLE[KNOWN], model="m.json", ok=True):
+    table.assign(y=y).to_csv(cli.folder / "known.csv")
+    said = cli("adjust", model, "known.csv", "--target", "y", "-o", "a.json", *flags, ok=ok)
+    return " ".join((said.stdout if ok else said.stderr).split())
+
+
+def saved(cli):
+    study = json.loads((cli.folder / "a.json").read_text())["study"]
+    return cl.load(cli.folder / "a.json"), study["adjustment"]
+
+
+def test_a_shift_is_corrected_and_the_slope_left(cli, predicted):
+    y = predicted + 5 + np.tile([0.3, -0.3], 10)[predicted.argsort().argsort()]
+    said = adjust(cli, y)
+    model, adjustment = saved(cli)
+    errors = predicted - y
+    assert_allclose(model.predict(TABLE[KNOWN]), predicted - errors.mean())
+    assert_allclose(adjustment["rmse_before"], np.sqrt(np.mean(errors**2)))
+    assert_allclose(adjustment["rmse_after"], errors.std() * 20 / 19)
+    assert said.startswith("These samples do not call for a new fit")
+    assert "too low" in said
+    assert cli("show", "a.json").stdout.startswith("These samples do not call")
+    assert "20 of the 20 samples" in cli("predict", "a.json", "known.csv", "--score").stderr
+
+
+def test_a_slope_and_its_intervals_equal_scikit_learns(cli, predicted):
+    y, line = 2 * Y[KNOWN] - 1, LinearRegression()
+    adjust(cli, y)
+    model, _ = saved(cli)
+    expected = line.fit(predicted[:, None], y).predict(predicted[:, None])
+    assert_allclose(model.predict(TABLE[KNOWN]), expected)
+    misses = np.sort(np.abs(cross_val_predict(line, predicted[:, None], y, cv=LeaveOneOut()) - y))
+    assert_allclose(model.predict_interval(TABLE[KNOWN], 0.9)[:, 1] - expected, misses[18])
+
+
+def test_the_slope_is_tested_as_scipy_does():
+    random = np.random.default_rng(0)
+    for slope in np.linspace(-1, 2, 40):
+        x = random.normal(size=8)
+        fit = stats.linregress(x, y := slope * x + 0.4 * random.normal(size=8))
+        margin = stats.t.ppf(0.975, 6) * fit.stderr
+        is_supported = fit.slope > margin and abs(fit.slope - 1) > margin
+        assert_allclose(correction(x, y, np.ones(8))[1], fit.slope if is_supported else 1)
+
+
+def test_errors_that_no_line_mends_call_for_a_new_fit_however_often_it_is_adjusted(cli, predicted):
+    y = Y[KNOWN] + 2 * np.random.default_rng(0).normal(size=20)
+    assert adjust(cli, y).startswith("A new fit is needed")
+    (cli.folder / "a.json").rename(cli.folder / "once.json")
+    said = adjust(cli, y, model="once.json")
+    assert said.startswith("A new fit is needed")
+    assert "gained nothing" in said
+
+
+def test_one_wrong_value_is_named_and_proves_nothing(cli, predicted):
+    said = adjust(cli, Y[KNOWN] + 30 * (np.arange(20) == 3))
+    assert said.startswith("A new fit is probably needed")
+    assert "(s83)" in said
+
+
+def test_repeated_scans_are_no_further_evidence(cli, predicted):
+    adjust(cli, Y[KNOWN] + 5)
+    once, twice = saved(cli)[1], pd.concat([TABLE[KNOWN]] * 2)
+    adjust(cli, np.tile(Y[KNOWN] + 5, 2), "--replicates", "keep", table=twice)
+    for key in "n_samples", "rmse_after", "mean_miss":
+        assert_allclose(saved(cli)[1][key], once[key])
+
+
+def test_too_few_samples_and_overwriting_the_model_are_refused(cli, predicted):
+    assert "at least 5" in adjust(cli, Y[-4:], table=TABLE[-4:], ok=False)
+    assert "is an input" in adjust(cli, Y[KNOWN], "-o", "m.json", ok=False)
+    assert not (cli.folder / "a.json").exists()
+
+
+@pytest.mark.parametrize("version", ["version_1", "version_2"])
+def test_a_released_model_of_a_number_can_be_adjusted(cli, version):
+    shutil.copytree(Path(__file__).parents[1] / "released_models" / version, cli.folder / "old")
+    cli.folder /= "old"
+    files = "genotypes.hmp.txt", "--outcomes", "traits.csv"
+    cli("adjust", "gaussian.json", *files, "-o", "a.json")
+    scored = dict(
+        line.rsplit(maxsplit=1)
+        for line in cli("predict", "a.json", *files, "--score").stdout.splitlines()
+    )
+    assert abs(float(scored["Bias"])) < 1e-9
+    assert "one number" in cli("adjust", "cox.json", *files, "-o", "b.json", ok=False).stderr
