@@ -15,7 +15,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import component_lasso as cl
-from component_lasso.clustering.agglomeration import agglomerate
+from component_lasso.clustering.exact import agglomerate
 from component_lasso.design import base
 from component_lasso.design.arrays import DenseDesign
 from component_lasso.design.calls import CallsDesign

@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 import component_lasso as cl
-from component_lasso.design import spread
 from component_lasso.estimators.catalogue import tuned_class
 from component_lasso.estimators.dataset import Dataset
 from component_lasso.features.named import from_array, side_by_side
@@ -142,7 +141,7 @@ def test_a_covariate_that_shifts_between_groups_is_left_as_it_is(monkeypatch):
         ).coef_
 
     guarded = fits()
-    monkeypatch.setattr(spread, "_SHARE", 0)
+    monkeypatch.setattr("component_lasso.design.standardized._SHARE", 0)
     assert_allclose(guarded, fits())
 
 

@@ -10,12 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.cluster.hierarchy import leaves_list
 
-from component_lasso.clustering.agglomeration import agglomerate
-from component_lasso.clustering.exact import Merges, distances_between, exact_merges
+from component_lasso.clustering.exact import Merges, agglomerate, distances_between, exact_merges
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array, chunks
-from component_lasso.runtime.tasks import TaskMap
+from component_lasso.runtime.workers import TaskMap
 
 _WINDOW = 512
 _LANDMARKS = 512

@@ -16,8 +16,8 @@ from component_lasso.design.base import Design
 from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import format_size
-from component_lasso.runtime.tasks import TaskMap
 from component_lasso.runtime.wording import setting
+from component_lasso.runtime.workers import TaskMap
 
 _FEWEST_REPRESENTATIVES = 256
 SMALLEST_BUDGET = distance_bytes(_FEWEST_REPRESENTATIVES)

@@ -8,16 +8,38 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from component_lasso.clustering.agglomeration import agglomerate, row_starts
+from component_lasso import _core
 from component_lasso.clustering.tree import DECIMALS
 from component_lasso.design.standardized import BAND_ROWS, Standardized
 from component_lasso.runtime.arrays import Array, chunks
-from component_lasso.runtime.tasks import TaskMap, in_this_thread
+from component_lasso.runtime.workers import TaskMap, in_this_thread
 
+LINKAGES = ("average", "single", "complete", "ward")
 TILE = 512
 
 # Pairs of features and the heights at which they are joined.
 Merges = tuple[Array, Array]
+
+
+def row_starts(count: int) -> Array:
+    """The distance between i and j > i stands at `row_starts[i] + j` of a condensed matrix."""
+    index = np.arange(count)
+    return index * (2 * count - index - 3) // 2 - 1
+
+
+def agglomerate(distances: Array, sizes: Array, linkage: str) -> tuple[Array, Array]:
+    """The merges in order, as pairs of members, and their heights. Overwrites `distances`.
+
+    SciPy's linkage copies the distances, holds the GIL, and cannot start from clusters that
+    already have sizes. The core's nearest-neighbour chain works in place, with SciPy's ties.
+    Ward's update is applied to the distances as given, which is Ward's method on their square
+    roots with the heights squared.
+    """
+    count = sizes.size
+    pairs, heights = np.empty((max(count - 1, 0), 2), np.int64), np.empty(max(count - 1, 0))
+    _core.agglomerate(distances, sizes.astype(float), linkage, pairs, heights)
+    order = np.argsort(heights, kind="stable")
+    return pairs[order], heights[order]
 
 
 def distance_bytes(count: int) -> int:

@@ -12,7 +12,7 @@ from component_lasso.clustering.tree import DECIMALS
 from component_lasso.design.base import Design
 from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array, chunks, number_by_appearance
-from component_lasso.runtime.tasks import TaskMap
+from component_lasso.runtime.workers import TaskMap
 
 
 def grow_components(

@@ -17,8 +17,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.base import Design
-from component_lasso.design.spread import lacks_carriers
-from component_lasso.design.standardized import Standardized
+from component_lasso.design.standardized import Standardized, lacks_carriers
 from component_lasso.estimators import inputs, parameters, preprocess
 from component_lasso.estimators.footprints import footprint_of
 from component_lasso.families.base import Family

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from component_lasso.clustering.agglomeration import LINKAGES
 from component_lasso.clustering.build import build_trees
+from component_lasso.clustering.exact import LINKAGES
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.catalogue import fixed_class

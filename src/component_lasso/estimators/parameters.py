@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from component_lasso.clustering.agglomeration import LINKAGES
+from component_lasso.clustering.exact import LINKAGES
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.features.replicates import codes_of
 from component_lasso.runtime.arrays import Array

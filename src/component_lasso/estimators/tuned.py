@@ -15,8 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from component_lasso.clustering.tree import FeatureTree
-from component_lasso.design.spread import lacks_carriers
-from component_lasso.design.standardized import Standardized
+from component_lasso.design.standardized import Standardized, lacks_carriers
 from component_lasso.estimators import inputs, planning, preprocess
 from component_lasso.estimators.base import Base, Training
 from component_lasso.estimators.group_levels import (

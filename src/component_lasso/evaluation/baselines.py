@@ -14,7 +14,7 @@ from scipy import linalg, sparse
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.metrics.pairwise import euclidean_distances
 
-from component_lasso.design.spread import least_scales
+from component_lasso.design.standardized import least_scales
 from component_lasso.estimators import preprocess
 from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.group_levels import (

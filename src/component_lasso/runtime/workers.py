@@ -12,15 +12,16 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache, partial
-from typing import Any
+from itertools import starmap
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from joblib import effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
 from component_lasso import _core
 from component_lasso.runtime.extras import require
-from component_lasso.runtime.tasks import Item, Result, TaskMap, With, call, worker_threads
 from component_lasso.runtime.wording import setting
 
 Client = Any  # Dask's, or the address of its scheduler
@@ -29,6 +30,42 @@ _CONNECT_SECONDS = 5
 _NOTICE_SECONDS = 2
 _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []
+
+Shared = TypeVar("Shared", covariant=True)
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Within a task on a cluster, the number of threads of the worker that runs it.
+worker_threads: ContextVar[int] = ContextVar("worker_threads")
+
+
+def threads_at_hand(on_the_client: int) -> int:
+    """How many threads the process that runs this task may keep busy."""
+    return worker_threads.get(on_the_client)
+
+
+class With(NamedTuple):
+    """An item, and more arguments that other items of the same map may need too."""
+
+    item: Any
+    data: Sequence[Any]
+
+
+class TaskMap(Protocol[Shared]):
+    """Runs function(shared, item) for each item, somewhere, and yields the results in order."""
+
+    def __call__(
+        self, function: Callable[..., Result], items: Sequence[Any], /
+    ) -> Iterator[Result]: ...
+
+
+def in_this_thread(shared: Item) -> TaskMap[Item]:
+    """Give a map that runs its tasks at once, as within another task."""
+    return lambda function, items: starmap(partial(function, shared), map(_arguments, items))
+
+
+def _arguments(item: object) -> tuple[object, ...]:
+    return (item.item, *item.data) if isinstance(item, With) else (item,)
 
 
 @cache
@@ -58,12 +95,12 @@ def _whole(*data: Any) -> Any:
 
 
 def _run_task(
-    function: Callable[[Any, Any], Any], part: Callable[..., Any], data: Sequence[Any], item: Any
+    function: Callable[..., Any], part: Callable[..., Any], data: Sequence[Any], item: Any
 ) -> Any:
     _core.start_task()
     try:
         with one_blas_thread():
-            return call(function, part(*data), item)
+            return function(part(*data), *_arguments(item))
     finally:
         _core.end_task()
 

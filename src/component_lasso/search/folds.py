@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from component_lasso.design.base import Design
-from component_lasso.design.spread import pooled_deviation
-from component_lasso.design.standardized import Standardized
+from component_lasso.design.standardized import Standardized, pooled_deviation
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array, spaced
 from component_lasso.runtime.wording import examples

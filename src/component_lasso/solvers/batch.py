@@ -9,7 +9,7 @@ from component_lasso._core import HISTORY
 from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array, tiles
 from component_lasso.runtime.scratch import empty_within
-from component_lasso.runtime.tasks import threads_at_hand
+from component_lasso.runtime.workers import threads_at_hand
 from component_lasso.solvers.path_kernel import (
     Columns,
     Paths,

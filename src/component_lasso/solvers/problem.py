@@ -8,8 +8,7 @@ import numpy as np
 
 from component_lasso.design.arrays import DenseDesign
 from component_lasso.design.base import Design
-from component_lasso.design.spread import least_scales, nearly_constant
-from component_lasso.design.standardized import Standardized
+from component_lasso.design.standardized import Standardized, least_scales, nearly_constant
 from component_lasso.families.base import Family
 from component_lasso.families.losses import at_zero, loss_of
 from component_lasso.families.outcome import Outcome

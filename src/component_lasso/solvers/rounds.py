@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.tasks import TaskMap, With, in_this_thread
+from component_lasso.runtime.workers import TaskMap, With, in_this_thread
 from component_lasso.solvers.batch import Batch, Solved, solve_batch
 from component_lasso.solvers.components import SMALL, Components
 from component_lasso.solvers.problem import Problem
