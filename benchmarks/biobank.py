@@ -63,11 +63,11 @@ def watched(function, *arguments):
     return time.perf_counter() - start, (max(seen) - seen[0]) / 1e9
 
 
-def profile_rounds():
+def profile_solver():
     """Counts thread-seconds of scans and solves, without helpers', and the scans' arithmetic."""
-    from component_lasso.solvers import rounds
+    from component_lasso.solvers import elastic_net
 
-    totals, scan, solve = Counter(), rounds.scan_block, rounds.solve_batch
+    totals, scan, solve = Counter(), elastic_net.scan_block, elastic_net.solve_batch
 
     def timed(name, function, *arguments):
         start = time.thread_time()
@@ -80,13 +80,16 @@ def profile_rounds():
         totals["operations"] += 2 * features.size * size
         return timed("scan", scan, problems, features, *groups)
 
-    rounds.scan_block, rounds.solve_batch = scanning, lambda *given: timed("solve", solve, *given)
+    elastic_net.scan_block, elastic_net.solve_batch = (
+        scanning,
+        lambda *given: timed("solve", solve, *given),
+    )
     return totals
 
 
 def measured(folder, flags, tiny):
     fit(tiny)  # imports are start-up
-    totals = profile_rounds()
+    totals = profile_solver()
     seconds, memory = watched(fit, folder, *flags)
     command("predict", folder / "model.json", folder / "test.bed", "-o", folder / "predicted.csv")
     predicted = np.loadtxt(folder / "predicted.csv", delimiter=",", skiprows=1, usecols=1)
@@ -141,9 +144,9 @@ def peer(root, arguments):
 def lone(root, _arguments):
     """One component is one task, so a second thread gains only by helping its solver."""
     import component_lasso as cl
-    from component_lasso.solvers import rounds
+    from component_lasso.solvers import elastic_net
 
-    folder, solve, times = panel(root, 50_000, 50_000), rounds.solve_batch, Counter()
+    folder, solve, times = panel(root, 50_000, 50_000), elastic_net.solve_batch, Counter()
     X, y = cl.read_features(folder / "train.bed"), outcomes(folder)[0]
     model = cl.ComponentLasso(alpha=0.2, l1_ratio=0.05, n_components=1, tol=1e-4)
 
@@ -153,7 +156,7 @@ def lone(root, _arguments):
         times[model.n_jobs] += time.perf_counter() - start
         return result
 
-    with patch.object(rounds, "solve_batch", timed):
+    with patch.object(elastic_net, "solve_batch", timed):
         for n_jobs in 1, 2:
             count = np.count_nonzero(model.set_params(n_jobs=n_jobs).fit(X, y).coef_)
     print(

@@ -116,7 +116,7 @@ void solve_paths(const Named& given_loss, const Named& given_sets, const Named& 
         views.stack<Real>(paths["residuals"], count, n_alphas, loss->length()),
         views.stack<double>(paths["predicted"], count, n_alphas, held_out.length()),
         views.matrix<Index>(paths["nonzero"], count, n_alphas),
-        views.matrix<double>(paths["excess"], count, n_alphas),
+        views.matrix<double>(paths["kkt_violation"], count, n_alphas),
         views.matrix<Index>(paths["sweeps"], count, n_alphas)};
     Interrupt interrupt = interrupt_of_this_thread();
     PathSolver<Real> solver({*loss, columns, interrupt}, resources["gram_rows"].as<Index>(), sets,
@@ -170,7 +170,7 @@ void bound_fit_weights(handle given_goal, handle given_predictors, handle given_
     const Index n_cuts = predictors.spans.rows;
     const Weights out{views.matrix<double>(weights["components"], n_alphas, n_seats),
                       views.stack<double>(weights["free"], n_cuts, n_alphas, any),
-                      views.matrix<double>(weights["excess"], n_cuts, n_alphas)};
+                      views.matrix<double>(weights["kkt_violation"], n_cuts, n_alphas)};
     const Index n_components = predictors.columns.rows - 1 - out.free.columns;
     require(n_alphas > 0 && n_components >= 0, "columns has too few rows.");
     require_within({rows.data, n_alphas * n_seats}, {-1, n_components}, "rows");

@@ -8,7 +8,7 @@ from component_lasso.families import FAMILIES
 from component_lasso.families.losses import evaluate_each, loss_of
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.packed import COUNT_OF_CODE, PackedCalls
-from component_lasso.solvers.path_kernel import (
+from component_lasso.solvers.kernel import (
     Columns,
     Precision,
     Resources,

@@ -176,7 +176,16 @@ def test_only_results_need_be_writable():
                 refused.add(field)
     assert refused == {
         *("out", "mean", "variance", "distances", "sizes", "pairs", "heights", "marks", "coefs"),
-        *("fitted", "residuals", "predicted", "nonzero", "excess", "sweeps", "components", "free"),
+        *(
+            "fitted",
+            "residuals",
+            "predicted",
+            "nonzero",
+            "kkt_violation",
+            "sweeps",
+            "components",
+            "free",
+        ),
         "columns",  # the predictors have a row of scratch space
     }
 

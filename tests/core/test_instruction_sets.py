@@ -68,7 +68,7 @@ def test_a_path_is_optimal_and_equals_the_baselines(family, dtype, tol, gram_row
     arguments, Z = path_arguments(family, n=131, dtype=dtype, tol=tol)
     arguments["resources"] = arguments["resources"]._replace(gram_rows=gram_rows)
     coefs, paths = solved(arguments), arguments["paths"]
-    assert paths.excess.max() <= 1
+    assert paths.kkt_violation.max() <= 1
     assert paths.nonzero[0].tolist() == np.count_nonzero(coefs, axis=1).tolist()
     assert paths.nonzero[0, -1] > 15
     assert worst_violation(arguments, Z, coefs) < 1.01 * tol

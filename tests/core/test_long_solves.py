@@ -10,9 +10,9 @@ from numpy.testing import assert_array_equal
 from solver_calls import HELD_OUT, path_arguments, solved, worst_violation
 
 from component_lasso import _core
-from component_lasso.estimators.catalogue import fixed_class
-from component_lasso.solvers import batch
-from component_lasso.solvers.path_kernel import Resources, empty_paths
+from component_lasso.estimators.records import fixed_class
+from component_lasso.solvers import elastic_net
+from component_lasso.solvers.kernel import Resources, empty_paths
 
 
 @pytest.mark.slow
@@ -30,7 +30,7 @@ def test_an_overflow_does_not_pass_for_a_solution():
     arguments, _ = path_arguments(n=30, p=6, n_packed=0)
     arguments["sets"].columns.dense[2, 0] = np.nan
     solved(arguments)
-    assert (arguments["paths"].excess > 1).all()
+    assert (arguments["paths"].kkt_violation > 1).all()
 
 
 @pytest.mark.slow
@@ -59,13 +59,13 @@ def test_ctrl_c_stops_a_solve_and_frees_its_memory(gram_rows):
 def test_the_solver_keeps_to_its_blocks_of_the_memory_budget(monkeypatch, family):
     X, y = blocks(400, 3000)
     model = fixed_class(family)(alpha=0.02, l1_ratio=0.05, n_components=1, recombine="none")
-    blocks_given, resources = [], batch._resources
+    blocks_given, resources = [], elastic_net._resources
 
     def recorded(problem, largest_set):
-        blocks_given.append(problem.settings.block_bytes)
+        blocks_given.append(problem.budget.block_bytes)
         return resources(problem, largest_set)
 
-    monkeypatch.setattr(batch, "_resources", recorded)
+    monkeypatch.setattr(elastic_net, "_resources", recorded)
     peaks = []
     for max_memory in "2GB", "30MB":
         _core.take_peak_bytes()

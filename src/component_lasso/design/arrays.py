@@ -1,9 +1,11 @@
-"""Designs over NumPy and SciPy matrices."""
+"""Designs over NumPy and SciPy matrices, and the choice of a design for any input."""
 
 import numpy as np
 from scipy import sparse
 
 from component_lasso.design.base import Design
+from component_lasso.design.imputed import ImputedDesign
+from component_lasso.features.named import Checked, Features
 from component_lasso.runtime.arrays import Array, Matrix, chunks, tiles
 from component_lasso.runtime.scratch import empty_within
 
@@ -78,3 +80,37 @@ class SparseDesign(Design):
             return None
         weighted = second.multiply(weights).T.tocsr()
         return np.vstack([(first[part] @ weighted).toarray() for part in chunks(left.size, 256)])
+
+
+def design_of(
+    X: Checked, weights: Array, means: Array | None = None, room: float = np.inf
+) -> Design:
+    """Make the design of any matrix. Gaps take `means`, or else the weighted means."""
+    if isinstance(X, Features):
+        return ImputedDesign(X, weights, means)
+    if means is None and has_gaps(X):
+        present = weights.sum() - (X != X).T @ weights
+        totals = _filled(X, np.zeros(X.shape[1])).T @ weights
+        means = totals / np.where(present > 1e-9 * weights.sum(), present, np.inf)
+    X = X if means is None else _filled(X, means)
+    return DenseDesign(X, weights, room) if isinstance(X, np.ndarray) else SparseDesign(X)
+
+
+def has_gaps(X: Matrix) -> bool:
+    values = X if isinstance(X, np.ndarray) else X.data
+    return values.dtype.kind == "f" and values.size > 0 and bool(np.isnan(values.min()))
+
+
+def filled(X: Checked, means: Array) -> Checked:
+    """An array's gaps take the means, in a copy. `Features` are filled as they are read."""
+    return X if isinstance(X, Features) else _filled(X, means)
+
+
+def _filled(X: Matrix, means: Array) -> Matrix:
+    if not has_gaps(X):
+        return X
+    if isinstance(X, np.ndarray):
+        return np.where(np.isnan(X), means, X)
+    copy = sparse.csr_array(X, dtype=float, copy=True)
+    copy.data = np.where(np.isnan(copy.data), means[copy.indices], copy.data)
+    return copy

@@ -7,10 +7,9 @@ import numpy as np
 from component_lasso import _core
 from component_lasso.families.base import Family
 from component_lasso.families.losses import Loss, at_zero
-from component_lasso.runtime.arrays import Array, positions_in
+from component_lasso.runtime.arrays import Array
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.null_model import NullModel
-from component_lasso.solvers.stage import Stage
 
 _TIGHTEST_TOL = 1e-11
 # Least-squares weights are cheap, and their predictors nearly collinear, so `tol` is tightened.
@@ -20,90 +19,101 @@ _GUARD_ROWS = 2.0
 
 
 class Goal(NamedTuple):
+    """What the weights minimise, and how closely."""
+
     loss: Loss
     tol: float
     most_sweeps: int
-    guard: float = 0.0  # the strength of a pull of the linear predictor towards the null model
+    guard: float = 0.0  # the strength of a penalty on moving the linear predictor from the null's
     noise: float = 0.0  # if above 0, the variance of a row's residual over the number of rows
 
 
 class Weights(NamedTuple):
+    """The recombination of every cut at every alpha."""
+
     components: Array  # (alphas, seats)
     free: Array  # (cuts, alphas, free terms * outputs): changes beyond the components' own
-    excess: Array  # (cuts, alphas): the largest KKT violation, as a multiple of its limit
+    kkt_violation: Array  # (cuts, alphas): the largest, as a multiple of its limit
+
+
+class Seating:
+    """Which fitted component sits in each seat of the live cuts, at each alpha."""
+
+    def __init__(self, components: Components, live: Array, present: Array, nonzero: Array) -> None:
+        """`nonzero` counts the `present` components' coefficients, as (components, alphas)."""
+        self.cut_of_seat, bounds = components.cut_of_seat, components.cut_bounds
+        self.spans = np.column_stack([bounds[:-1], np.where(live, bounds[1:], bounds[:-1])])
+        place = np.full(components.sizes.size, -1)
+        place[present] = np.arange(present.size)
+        self.places = np.where(live[self.cut_of_seat], place[components.of_seat], -1)
+        self.nonzero = self.by_seat(nonzero)
+        # As (alphas, seats): the component's place among those present, or -1 while it is idle.
+        self.rows = np.ascontiguousarray(np.where(self.nonzero > 0, self.places, -1))
+        self._is_in_cut = self.cut_of_seat == np.arange(live.size)[:, None]
+
+    def by_seat(self, values: Array) -> Array:
+        """Turn (components, alphas) into (alphas, seats), with 0 in an empty seat."""
+        return np.concatenate([values, np.zeros((1, values.shape[1]))])[self.places].T
+
+    def largest_in_cut(self, values: Array) -> Array:
+        """Reduce non-negative (components, alphas) to (cuts, alphas)."""
+        return np.where(self._is_in_cut[:, None], self.by_seat(values), 0).max(axis=2, initial=0)
+
+    def count_used(self, weights: Weights) -> Array:
+        """Count the non-zero coefficients, as (cuts, alphas)."""
+        return self._is_in_cut @ (self.nonzero * (weights.components > 0)).T
+
+    def equal_weights(self, n_free: int) -> Weights:
+        """Give the weights that simply add the components."""
+        shape = len(self.spans), len(self.rows), n_free
+        return Weights(np.ones(self.rows.shape), np.zeros(shape), np.zeros(shape[:2]))
+
+    def combined(self, weights: Weights, values: Array, free: Array) -> Array:
+        """Give each cut's linear predictor, as (cuts, alphas, outputs * rows).
+
+        `values` is (components, alphas, outputs * rows), and `free` is (terms, rows).
+        """
+        n_cuts, n_alphas = weights.kkt_violation.shape
+        multipliers = np.zeros((n_alphas, n_cuts, len(values)))
+        alpha, seat = at = np.nonzero(self.rows >= 0)
+        multipliers[alpha, self.cut_of_seat[seat], self.rows[at]] = weights.components[at]
+        result = (multipliers @ values.swapaxes(0, 1)).swapaxes(0, 1)
+        if weights.free.any():
+            shifts = weights.free.reshape(n_cuts, n_alphas, len(free), -1)
+            result += (shifts.mT @ free).reshape(result.shape)
+        return result
 
 
 class Predictors:
-    """The linear predictors of some components on some rows, arranged by cut.
+    """The components' linear predictors on some rows, as the core takes them.
 
     For each alpha, `columns` has a row for each component, one of scratch space, and one for each
-    free term. `rows` (alphas, seats) gives each seat's row, or -1 for an idle component.
+    free term and output.
     """
 
-    def __init__(
-        self, components: Components, live: Array, present: Array, values: Array, nonzero: Array,
-        free: Array,
-    ) -> None:  # fmt: skip
-        """`values` is (present components, alphas, outputs * rows); `free` is (terms, rows)."""
+    def __init__(self, seating: Seating, values: Array, free: Array) -> None:
+        """`values` is (components, alphas, outputs * rows), and `free` is (terms, rows)."""
         count, n_alphas, length = values.shape
-        n_outputs = length // max(free.shape[1], 1)
+        n_outputs = length // free.shape[1]
+        self.seating, self.rows, self.spans = seating, seating.rows, seating.spans
         self.n_free = len(free) * n_outputs
         self.columns = np.empty((n_alphas, count + 1 + self.n_free, length))
-        self.columns[:, :count] = values.swapaxes(0, 1)
-        self.columns[:, count:] = 0
-        terms = self.columns[:, count + 1 :].reshape(
-            n_alphas, len(free), n_outputs, n_outputs, free.shape[1]
-        )
-        for output in range(n_outputs):
-            terms[:, :, output, output] = free
-        self.spans = np.column_stack([components.cut_bounds[:-1], components.cut_bounds[1:]])
-        self.spans[~live, 1] = self.spans[~live, 0]
-        self.cut_of_seat = np.repeat(np.arange(live.size), np.diff(components.cut_bounds))
-        row = np.where(live[self.cut_of_seat], positions_in(present, components.of_seat), -1)
-        self.nonzero = np.vstack([nonzero, np.zeros(n_alphas)])[row].T
-        self.rows = np.ascontiguousarray(np.where(self.nonzero > 0, row, -1))
-
-    def equal_weights(self) -> Weights:
-        """No recombination."""
-        shape = len(self.spans), len(self.columns), self.n_free
-        return Weights(np.ones(self.rows.shape), np.zeros(shape), np.zeros(shape[:2]))
-
-    def multipliers(self, weights: Weights) -> Array:
-        """The weight of each row of `columns`, as (alphas, cuts, rows)."""
-        result = np.zeros((len(self.columns), len(self.spans), self.columns.shape[1]))
-        alpha, seat = np.nonzero(self.rows >= 0)
-        result[alpha, self.cut_of_seat[seat], self.rows[alpha, seat]] = weights.components[
-            alpha, seat
-        ]
-        result[:, :, result.shape[2] - self.n_free :] = weights.free.swapaxes(0, 1)
-        return result
-
-    def combined(self, weights: Weights) -> Array:
-        """Each cut's linear predictor, as (cuts, alphas, outputs * rows)."""
-        return (self.multipliers(weights) @ self.columns).swapaxes(0, 1)
-
-    def count_used(self, weights: Weights) -> Array:
-        """The number of non-zero coefficients, as (cuts, alphas)."""
-        used = self.nonzero * (weights.components > 0)
-        return np.array([used[:, start:stop].sum(axis=1) for start, stop in self.spans])
+        self.columns[:, :count], self.columns[:, count] = values.swapaxes(0, 1), 0
+        terms = free[:, None, None, :] * np.eye(n_outputs)[:, :, None]
+        self.columns[:, count + 1 :] = terms.reshape(self.n_free, length)
 
     def fit(self, goal: Goal) -> Weights:
-        weights = self.equal_weights()._replace(components=np.zeros(self.rows.shape))
+        """Find the non-negative weights, and the free terms."""
+        weights = self.seating.equal_weights(self.n_free)
+        weights.components.fill(0)
         _core.fit_weights(goal, self, weights)
         return weights
-
-
-def training_predictors(
-    null: NullModel, components: Components, live: Array, stage: Stage
-) -> Predictors:
-    paths = stage.paths
-    return Predictors(components, live, stage.components, paths.fitted, paths.nonzero, null.terms)
 
 
 def in_sample_weights(
     null: NullModel, predictors: Predictors, tol: float, max_iter: int
 ) -> Weights:
-    """The paper's recombination: non-negative weights and free terms by maximum likelihood.
+    """Recombine as the paper does: non-negative weights and free terms by maximum likelihood.
 
     Outside least squares that maximum is at infinity when the predictors separate the rows. A
     guarded fit always exists, and it is used wherever the plain one fails or strays far from it.
@@ -120,7 +130,7 @@ def in_sample_weights(
 def crossfit_weights(
     family: Family, loss: Loss, size: float, predictors: Predictors, tol: float, max_iter: int
 ) -> Weights:
-    """Weights from out-of-fold predictors on `size` rows, shrunk towards their common value."""
+    """Fit weights to out-of-fold predictors on `size` rows, shrunk towards their common value."""
     residual = at_zero(loss, "residual")
     square = np.sum(residual**2 / np.where(loss.weights > 0, loss.weights, np.inf))
     dispersion = 1.0

@@ -1,6 +1,7 @@
 """Sizes in bytes, and how much memory there is."""
 
 import re
+from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 
@@ -10,6 +11,18 @@ from component_lasso.runtime.wording import setting
 
 _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 _CGROUP = Path("/sys/fs/cgroup")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    """How a fit's memory is divided."""
+
+    tree_bytes: int
+    block_bytes: int  # for a thread's working columns, and again for their Hessian
+    stage_bytes: int  # for the predictors of all the stages under way
+    copy_bytes: int  # a copy of X that is larger goes to disk
+    n_threads: int
+    holds_ridge: bool
 
 
 def parse_size(size: object, name: str | None = None) -> int:

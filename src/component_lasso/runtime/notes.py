@@ -1,5 +1,6 @@
 """The package's warnings, and the doubts among them: those that belong beside any accuracy."""
 
+import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -55,6 +56,14 @@ class Doubt(NamedTuple):
 _collectors: ContextVar[tuple[list[Doubt], ...]] = ContextVar("doubts", default=())
 
 
+def warn(text: str, category: type[Warning] = UserWarning) -> None:
+    """Give a warning that points at the user's own line, however deep it arises."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("component_lasso."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, category, stacklevel=level)
+
+
 def doubt(text: str, *, target: str | None = None) -> None:
     """Warn of something that puts the accuracy in doubt. The verdict repeats the sentence."""
     for collected in _collectors.get():
@@ -65,7 +74,7 @@ def doubt(text: str, *, target: str | None = None) -> None:
 
 def without_effect(name: str, circumstance: str) -> None:
     """Warn that an argument, named as in Python, changes nothing."""
-    warnings.warn(f"{setting(name)} has no effect {circumstance}. Leave it out.", stacklevel=5)
+    warn(f"{setting(name)} has no effect {circumstance}. Leave it out.")
 
 
 @contextmanager

@@ -5,10 +5,27 @@ from itertools import pairwise
 
 import numpy as np
 
-from component_lasso.runtime.arrays import Array, positions_in
+from component_lasso.runtime.arrays import Array
 
 # A component up to this size is cheaper to solve whole than to screen.
 SMALL = 128
+_VARIABLE_BITS = 32
+
+
+def key_of(component: Array | int, variable: Array | int) -> Array:
+    """Give one sortable number for a variable of a component.
+
+    The variable is `term * n_outputs + output`, and terms are the features and then the free terms.
+    """
+    return np.left_shift(component, _VARIABLE_BITS, dtype=np.int64) | variable
+
+
+def owner_of(keys: Array) -> Array:
+    return keys >> _VARIABLE_BITS
+
+
+def variable_of(keys: Array) -> Array:
+    return keys & ((1 << _VARIABLE_BITS) - 1)
 
 
 class Components:
@@ -16,6 +33,7 @@ class Components:
 
     In that order a component inherits most of its Hessian and its starting point from the one
     before. A labelling has 0, 1, ... for each feature, or -1; `trees` says which cuts nest.
+    A seat is one component of one cut, and so the place of one weight.
     """
 
     def __init__(self, labellings: Sequence[Array], trees: Sequence[object] | None = None) -> None:
@@ -23,8 +41,8 @@ class Components:
         tree_names: list[object] = list(trees or [None] * len(labels))
         tree_of_cut = np.array([tree_names.index(name) for name in tree_names])
         self.n_features = labels.shape[1]
-        # One seat for each component of each cut, by cut and then by label.
         self.cut_bounds = np.concatenate([[0], np.cumsum(labels.max(axis=1) + 1)])
+        self.cut_of_seat = np.repeat(np.arange(len(labels)), np.diff(self.cut_bounds))
         cut, feature = np.nonzero(labels >= 0)
         seat = self.cut_bounds[cut] + labels[cut, feature]
         sizes = np.bincount(seat)
@@ -47,7 +65,7 @@ class Components:
         self.bounds = np.concatenate([[0], np.cumsum(self.sizes)])
         is_first = first[distinct[seat]] == seat
         keys = np.sort(self.of_seat[seat[is_first]] * self.n_features + feature[is_first])
-        self.features = keys % self.n_features
+        self.owners, self.features = np.divmod(keys, self.n_features)
 
         membership = np.full(labels.shape, -1)
         membership[cut, feature] = np.where(
@@ -68,23 +86,22 @@ class Components:
         return slice(self.cut_bounds[cut], self.cut_bounds[cut + 1])
 
     def largest(self, values: Array) -> Array:
-        """Each component's largest value, from one a feature."""
+        """Give each component's largest value, from one a feature."""
         return np.maximum.reduceat(values[self.features], self.bounds[:-1])
 
-    def largest_in_cut(self, present: Array, values: Array) -> Array:
-        """Each cut's largest value, from non-negative rows for the `present` components."""
-        padded = np.vstack([values, np.zeros(values.shape[1])])[positions_in(present, self.of_seat)]
-        return np.array([padded[self.seats(k)].max(axis=0, initial=0) for k in range(self.n_cuts)])
-
-    def in_cuts(self, chosen: Array) -> Array:
-        """Whether each component is in any of the cuts marked in `chosen`."""
+    def marking(self, chosen: Array) -> Array:
+        """Turn a list of components into a mask."""
         result = np.zeros(self.sizes.size, bool)
-        result[self.of_seat[np.repeat(chosen, np.diff(self.cut_bounds))]] = True
+        result[chosen] = True
         return result
+
+    def in_cuts(self, live: Array) -> Array:
+        """Mark the components that are in any of the `live` cuts."""
+        return self.marking(self.of_seat[live[self.cut_of_seat]])
 
 
 def _cells(membership: Array) -> list[tuple[Array, Array]]:
-    """Groups of features that lie in the same large components, with those components."""
+    """Group the features that lie in the same large components, and give those with each."""
     order = np.lexsort(membership)
     changes = np.flatnonzero(np.diff(membership[:, order]).any(axis=0)) + 1
     cells = []

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
+from component_lasso.design.arrays import design_of
 from component_lasso.design.standardized import CONSTANT_SPREAD, Standardized
 from component_lasso.families.base import Family
 from component_lasso.families.losses import Loss, at_zero, loss_of
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
-from component_lasso.solvers.block import solve_ridge_block
-from component_lasso.solvers.path_kernel import Precision
+from component_lasso.solvers.kernel import Precision, solve_ridge_block
 
 # Least squares needs no iteration; other families get the null model this closely.
 _TOL = 1e-10
@@ -21,9 +21,10 @@ _SEPARATED = 18
 
 
 class NullModel:
-    """Every coefficient that the solver reports is a departure from this model, and `loss` is
-    measured from it. An idle component is therefore all zeros. Departures are in multiples of
-    `unit`, which is y's standard deviation for least squares and 1 otherwise.
+    """The model without features, from which `loss` and every solved coefficient are measured.
+
+    An idle component is therefore all zeros. Coefficients are in multiples of `unit`, which is y's
+    standard deviation for least squares and 1 otherwise. `terms` is (free terms, rows).
     """
 
     def __init__(
@@ -77,7 +78,21 @@ class NullModel:
 
 
 def _size(loss: Loss) -> float:
-    """Of the residuals at the null model."""
+    """Give the root mean square of the residuals at the null model."""
     residual = at_zero(loss, "residual")
     size = np.sqrt(np.sum(residual**2 / loss.weights) / len(residual))
     return max(float(size), _SMALLEST_RESIDUAL)
+
+
+def null_predictor(
+    family: Family, outcome: Outcome, covariates: Array, train: Array, test: Array
+) -> Array:
+    """Fit the intercept and these (rows, columns) covariates to `train`, and predict `test`."""
+    weights = np.zeros(len(covariates))
+    weights[train] = outcome.weights[train]
+    design = design_of(np.c_[covariates, np.zeros(len(covariates))], weights)
+    matrix = Standardized.of(design, train, weights[train])
+    terms = np.flatnonzero(matrix.varies)
+    held_out = matrix.applied_to(design, test)
+    null = NullModel(family, outcome.take(train), family.has_intercept, terms, matrix, held_out)
+    return null.test_predictor.T

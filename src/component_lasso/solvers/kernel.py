@@ -1,9 +1,12 @@
-"""What the compiled loop over components and penalties takes and reports."""
+"""The records that the compiled solver takes and fills in, and its plainest use."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from component_lasso import _core
+from component_lasso._core import HISTORY
+from component_lasso.families.losses import Loss
 from component_lasso.runtime.arrays import Array
 
 
@@ -53,17 +56,18 @@ class Resources(NamedTuple):
 
 
 class Paths(NamedTuple):
-    """What the core reports, by component and penalty."""
+    """What the core reports. Each is (components, alphas), and the first three then by row."""
 
     fitted: Array  # the linear predictor on the training rows, less the null model's
     residuals: Array
     predicted: Array  # the same predictor on the held-out rows
     nonzero: Array  # the number of penalised variables in use
-    excess: Array  # the largest KKT violation, as a multiple of its limit
+    kkt_violation: Array  # the largest, as a multiple of its limit
     sweeps: Array
 
 
 def empty_paths(count: int, n_alphas: int, n_fitted: int, n_predicted: int, dtype: type) -> Paths:
+    """Make the tables for `count` components, as zeros."""
     return Paths(
         np.zeros((count, n_alphas, n_fitted)),
         np.zeros((count, n_alphas, n_fitted), dtype),
@@ -72,3 +76,31 @@ def empty_paths(count: int, n_alphas: int, n_fitted: int, n_predicted: int, dtyp
         np.zeros((count, n_alphas)),
         np.zeros((count, n_alphas), np.int64),
     )
+
+
+def solve_ridge_block(
+    loss: Loss, columns: Array, held_out: Array, ridge: Array, alphas: Array, precision: Precision
+) -> tuple[Array, Paths]:
+    """Fit one path of the penalty alpha * ridge * b^2 / 2 to dense (columns, rows), unscreened.
+
+    The coefficients are (alphas, columns, outputs).
+    """
+    n_outputs = loss.offset.size // columns.shape[1]
+    count = len(columns) * n_outputs
+    coefs = np.zeros((HISTORY + alphas.size, count))
+    paths = empty_paths(
+        1, alphas.size, loss.offset.size, held_out.shape[1] * n_outputs, columns.dtype.type
+    )
+    if count:
+        sets = WorkingSets(
+            Columns.all_dense(columns),
+            Columns.all_dense(held_out),
+            spans=np.array([[0, count]]),
+            variables=np.arange(count),
+            l1=np.zeros(count),
+            l2=np.repeat(ridge, n_outputs),
+            floor=np.full(count, -np.inf),
+        )
+        steps = Steps(np.concatenate([np.full(HISTORY, alphas[0]), alphas]), coefs, guess=True)
+        _core.solve_paths(loss, sets, steps, precision, Resources(gram_rows=count), paths)
+    return coefs[HISTORY:].reshape(alphas.size, len(columns), n_outputs), paths

@@ -1,0 +1,283 @@
+"""The components' elastic nets, solved on working sets.
+
+A stage is solved on a working set of each component's features. A scan then checks the KKT
+conditions of the others at every penalty of the stage. Violators join the working set and the stage
+is solved again; the same gradients, extrapolated, choose the next stage's working set.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from component_lasso import _core
+from component_lasso._core import EXPECTED, HISTORY, MARGIN, NEAR, VIOLATES
+from component_lasso.design.standardized import Standardized
+from component_lasso.runtime.arrays import Array, positions_in, tiles
+from component_lasso.runtime.scratch import empty_within
+from component_lasso.runtime.workers import TaskMap, threads_at_hand
+from component_lasso.solvers.components import SMALL, Components, key_of, owner_of, variable_of
+from component_lasso.solvers.kernel import Columns, Paths, Resources, Steps, WorkingSets
+from component_lasso.solvers.problem import Problem
+from component_lasso.solvers.scan import Probe, blocks_to_scan, limits_of, scan_block, unproven
+from component_lasso.solvers.stages import Stage, StageFit, WarmStart
+
+# Nested components share most of their columns, so they may stay together in a block this much
+# larger than one of them needs.
+_NESTED_ROOM = 1.2
+# On large data smaller batches lose little, and give more workers something to do.
+_LARGE_BATCH_BYTES = 1 << 24
+
+
+class Batch(NamedTuple):
+    """A few components whose working columns fit in memory together."""
+
+    fold: int
+    components: Array
+    keys: Array
+    steps: Steps
+    l1_ratio: float
+    tol: float
+    dtype: type
+
+
+def solve_elastic_nets(
+    problems: Sequence[Problem],
+    components: Components,
+    stages: Sequence[Stage],
+    run: TaskMap[Sequence[Problem]],
+) -> list[StageFit]:
+    """Solve stages whose problems share one design, so that each scan serves them all."""
+    solvers = [_StageSolver(problems[stage.fold], components, stage) for stage in stages]
+    while busy := [solver for solver in solvers if solver.unsettled.size]:
+        work = [(k, *each) for k, solver in enumerate(busy) for each in solver.batches()]
+        work.sort(key=lambda each: -each[1].keys.size)  # so that no worker is left with a long one
+        results = run(solve_batch, [batch for _, batch, _ in work])
+        probes: dict[int, list[Probe]] = defaultdict(list)
+        for (number, batch, places), (coefs, paths) in zip(work, results, strict=True):
+            for probe in busy[number].probes(number, batch, paths):
+                probes[probe.component].append(probe)
+            busy[number].store(batch, places, coefs, paths)
+        found: list[list[tuple[Array, Array]]] = [[] for _ in busy]
+        for block in run(scan_block, blocks_to_scan(components, probes)):
+            for number, keys, marks in block:
+                found[number].append((keys, marks))
+        for solver, own in zip(busy, found, strict=True):
+            solver.admit_violators(own)
+    return [solver.finish() for solver in solvers]
+
+
+class _StageSolver:
+    """The working sets of one stage, with their coefficients so far as (alphas, keys)."""
+
+    def __init__(self, problem: Problem, components: Components, stage: Stage) -> None:
+        self.problem, self.components, self.stage = problem, components, stage
+        start = stage.warm_start or WarmStart(
+            keys=np.empty(0, np.int64),
+            alphas=np.full(HISTORY, problem.largest_alpha(stage.l1_ratio)),
+            coefs=np.empty((HISTORY, 0)),
+        )
+        self.alphas = np.concatenate([start.alphas, stage.alphas])
+        self.penalties = self.alphas / problem.null.unit
+        self.dtype = problem.working_type(stage.tol, self.penalties[-1] * stage.l1_ratio)
+        self.limits = limits_of(self.penalties * stage.l1_ratio, problem.objective.positive)
+
+        # A component is idle until the penalty falls below its largest gradient.
+        entry_points = components.largest(problem.entry_points) * (1 - 1e-9)
+        is_awake = components.in_cuts(stage.live) & (
+            entry_points > self.alphas[-1] * stage.l1_ratio
+        )
+        self.awake = self.unsettled = np.flatnonzero(is_awake)
+        self.paths = problem.empty_paths(self.awake.size, stage.alphas.size, self.dtype)
+        kept = is_awake[owner_of(start.keys)]
+        self.keys = start.keys[kept]
+        self.coefs = np.zeros((self.alphas.size, self.keys.size))
+        self.coefs[:HISTORY] = start.coefs[:, kept]
+        is_awake[owner_of(self.keys)] = False
+        if is_awake.any():
+            self._add(self._first_keys(is_awake))
+        self.is_first_pass, self.expected = True, [self.keys[:0]]
+
+    def _first_keys(self, is_new: Array) -> Array:
+        """List the free terms and the features that could enter; all, in a small component."""
+        problem, components, n_outputs = self.problem, self.components, self.problem.n_outputs
+        is_wanted = is_new[components.owners]
+        owners, features = components.owners[is_wanted], components.features[is_wanted]
+        bound = MARGIN * self.penalties[-1] * self.stage.l1_ratio * problem.l1_factor[features]
+        chosen = problem.null_gradient[features] > bound[:, None]
+        chosen |= components.sizes[owners, None] <= SMALL
+        row, output = np.nonzero(chosen & problem.penalised[features, None])
+        free = np.arange(problem.n_features * n_outputs, problem.n_terms * n_outputs)
+        free_keys = key_of(np.flatnonzero(is_new)[:, None], free).ravel()
+        return np.concatenate([key_of(owners[row], features[row] * n_outputs + output), free_keys])
+
+    def _add(self, more: Array) -> None:
+        """Add keys to the working sets, with coefficients of zero."""
+        merged = np.sort(np.concatenate([self.keys, more]))
+        is_distinct = np.ones(merged.size, bool)
+        np.not_equal(merged[1:], merged[:-1], out=is_distinct[1:])
+        merged = merged[is_distinct]
+        coefs = np.zeros((len(self.coefs), merged.size))
+        coefs[:, merged.searchsorted(self.keys)] = self.coefs
+        self.keys, self.coefs = merged, coefs
+
+    def batches(self) -> Iterator[tuple[Batch, Array]]:
+        """Give the unsettled components in batches, each with the places of its keys."""
+        stage, owners = self.stage, owner_of(self.keys)
+        for own in self._runs_that_fit():
+            places = np.flatnonzero(self.components.marking(own)[owners])
+            batch = Batch(
+                fold=stage.fold,
+                components=own,
+                keys=self.keys[places],
+                steps=Steps(self.penalties, self.coefs.take(places, 1), self.is_first_pass),
+                l1_ratio=stage.l1_ratio,
+                tol=stage.tol,
+                dtype=self.dtype,
+            )
+            yield batch, places
+
+    def _runs_that_fit(self) -> list[Array]:
+        """Split the unsettled components so that each run's columns fit in a block of memory."""
+        problem, design = self.problem, self.problem.train.design
+        room, value_bytes = problem.budget.block_bytes, float(np.dtype(self.dtype).itemsize)
+        if design.is_large:
+            room = min(room, _LARGE_BATCH_BYTES)
+            value_bytes += problem.is_packed.mean() * (1 / 4 - value_bytes)
+        most_columns = int(room / value_bytes / design.n_rows)
+        if min(self.keys.size, problem.n_terms) <= most_columns:
+            return [self.unsettled]
+        starts, held = [], self.keys[:0]
+        for place, (start, stop) in enumerate(_spans(self.keys, self.unsettled)):
+            own = variable_of(self.keys[start:stop]) // problem.n_outputs
+            held = np.union1d(held, own)
+            if place and held.size > max(most_columns, _NESTED_ROOM * own.size):
+                starts.append(place)
+                held = own
+        return np.split(self.unsettled, starts)
+
+    def probes(self, number: int, batch: Batch, paths: Paths) -> Iterator[Probe]:
+        """Give the new residuals of the batch's large components, for the scan."""
+        train = self.problem.train
+        for place in np.flatnonzero(self.components.sizes[batch.components] > SMALL).tolist():
+            component = int(batch.components[place])
+            residuals, limits = paths.residuals[place], self.limits
+            if train.design.is_large and not self.is_first_pass:
+                scanned = self.paths.residuals[self.awake.searchsorted(component)]
+                residuals, limits = unproven(self.problem, residuals, scanned, limits)
+            if residuals.size:
+                padded = train.padded(residuals.reshape(-1, train.rows.size))
+                totals = padded.sum(axis=1, dtype=float)
+                yield Probe(number, self.stage.fold, component, padded, totals, limits)
+
+    def store(self, batch: Batch, places: Array, coefs: Array, paths: Paths) -> None:
+        """Keep a batch's solution."""
+        if batch.components.size == self.awake.size:
+            self.coefs, self.paths = coefs, paths
+            return
+        self.coefs[:, places], rows = coefs, self.awake.searchsorted(batch.components)
+        for whole, part in zip(self.paths, paths, strict=True):
+            whole[rows] = part
+
+    def admit_violators(self, found: list[tuple[Array, Array]]) -> None:
+        """Unsettle each component that has a violator, and add all its features that are near."""
+        self.is_first_pass, self.unsettled = False, self.awake[:0]
+        if not found:
+            return
+        keys, marks = map(np.concatenate, zip(*found, strict=True))
+        self.expected.append(keys[marks & EXPECTED > 0])
+        violators = keys[marks & VIOLATES > 0]
+        violators = violators[positions_in(self.keys, violators) < 0]
+        if violators.size:
+            is_unsettled = self.components.marking(owner_of(violators))
+            self.unsettled = np.flatnonzero(is_unsettled)
+            self._add(keys[(marks & NEAR > 0) & is_unsettled[owner_of(keys)]])
+
+    def finish(self) -> StageFit:
+        """Give the fits, and the working sets from which the next stage starts."""
+        problem, keys, coefs = self.problem, self.keys, self.coefs
+        stays = coefs[-HISTORY:].any(axis=0) | (self.components.sizes[owner_of(keys)] <= SMALL)
+        stays |= variable_of(keys) >= problem.n_features * problem.n_outputs
+        self.keys, self.coefs = keys[stays], coefs[-HISTORY:, stays]
+        self._add(np.concatenate(self.expected))
+        combine = partial(_combine, problem, self.awake, keys, coefs[HISTORY:])
+        warm_start = WarmStart(self.keys, self.alphas[-HISTORY:], self.coefs)
+        return StageFit(self.awake, self.paths, combine, warm_start)
+
+
+def _combine(
+    problem: Problem, awake: Array, keys: Array, coefs: Array, multipliers: Array
+) -> Array:
+    values = np.einsum("ka,ak->k", multipliers[awake.searchsorted(owner_of(keys))], coefs)
+    total = np.bincount(variable_of(keys), values, problem.n_terms * problem.n_outputs)
+    return total.astype(float, copy=False).reshape(problem.n_terms, problem.n_outputs)
+
+
+def _spans(keys: Array, components: Array) -> Array:
+    """Give the start and stop of each component's keys, as (components, 2)."""
+    return keys.searchsorted(key_of(components[:, None] + np.arange(2), 0))
+
+
+def solve_batch(problems: Sequence[Problem], batch: Batch) -> tuple[Array, Paths]:
+    """Gather a batch's working columns and solve it. The coefficients are (alphas, keys)."""
+    problem, design = problems[batch.fold], problems[batch.fold].train.design
+    n_features, room = problem.n_features, problem.budget.block_bytes
+    terms, outputs = np.divmod(variable_of(batch.keys), problem.n_outputs)
+    is_used = np.zeros(problem.n_terms, bool)
+    is_used[terms] = True
+    features = np.flatnonzero(is_used[:n_features])
+    fits = features.size * design.n_rows * np.dtype(batch.dtype).itemsize <= room
+    is_packed = problem.is_packed[features] & (design.is_large or not fits)
+    packed, dense = features[is_packed], features[~is_packed]
+    order = np.concatenate([packed, dense, np.arange(n_features, problem.n_terms)])
+    column_of_term = np.empty(problem.n_terms, np.int64)
+    column_of_term[order] = np.arange(order.size)
+
+    is_feature, spans = terms < n_features, _spans(batch.keys, batch.components)
+    sets = WorkingSets(
+        _gather(problem.train, packed, dense, problem.null.terms, batch.dtype, room),
+        _gather(problem.test, packed, dense, problem.null.test_terms, batch.dtype, room),
+        spans=spans,
+        variables=column_of_term[terms] * problem.n_outputs + outputs,
+        l1=batch.l1_ratio * np.where(is_feature, problem.l1_factor.take(terms, mode="clip"), 0),
+        l2=(1 - batch.l1_ratio)
+        * np.where(is_feature, problem.l2_factor.take(terms, mode="clip"), 0),
+        floor=np.where(is_feature & problem.objective.positive, 0, -np.inf),
+    )
+    # A task may be run again, so it leaves what it was given as it was.
+    steps = batch.steps._replace(coefs=batch.steps.coefs.copy())
+    paths = problem.empty_paths(len(spans), steps.alphas.size - HISTORY, batch.dtype)
+    resources = _resources(problem, largest_set=int((spans[:, 1] - spans[:, 0]).max()))
+    precision = problem.precision(batch.tol)
+    _core.solve_paths(problem.null.loss, sets, steps, precision, resources, paths)
+    return steps.coefs, paths
+
+
+def _resources(problem: Problem, largest_set: int) -> Resources:
+    """Size the Gram matrix so that it and its float64 factor each fit in a block of memory."""
+    fitting = int(np.sqrt(problem.budget.block_bytes / 8))
+    # Past twice the rows, a row of the Gram matrix is longer than a pass over the residual.
+    useful = max(2 * problem.null.loss.offset.size, 2048)
+    # On smaller data a solve is over before a helper could earn its start.
+    n_threads = threads_at_hand(problem.budget.n_threads) if problem.train.design.is_large else 1
+    return Resources(gram_rows=min(fitting, useful, largest_set), n_threads=n_threads)
+
+
+def _gather(
+    rows: Standardized, packed: Array, dense: Array, free: Array, dtype: type, room: float
+) -> Columns:
+    """Read the working columns of some rows, to disk if they pass their share of the `room`."""
+    n = rows.rows.size
+    room *= n / rows.design.n_rows
+    block = empty_within(room, (dense.size + len(free), n), dtype)
+    rows.columns(dense, out=block[: dense.size])
+    block[dense.size :] = free
+    if packed.size == 0:
+        return Columns.all_dense(block)
+    codes = empty_within(room, (packed.size, (n + 3) // 4), np.uint8)
+    values: Array = np.empty((packed.size, 4), dtype)
+    for tile in tiles(packed.size, n // 16):
+        codes[tile], values[tile] = rows.packed(packed[tile], dtype)
+    return Columns(codes, values, block)

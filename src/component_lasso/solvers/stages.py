@@ -1,0 +1,82 @@
+"""A path is solved a stage at a time: a few neighbouring penalties, for all components at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from component_lasso.runtime.arrays import Array
+from component_lasso.solvers.components import Components
+from component_lasso.solvers.kernel import Paths
+from component_lasso.solvers.problem import Problem
+
+# Over a stage the penalty falls to no less than this share, or screening would keep everything.
+STAGE_SPAN = 0.4
+# A lone small penalty is approached through these shares of the last one, solved roughly.
+_WARM_UP_STEPS, _WARM_UP_TOL, _WARM_UP_END = 0.8 ** np.arange(1, 4), 1e-4, 1e-7
+_MOST_STAGE_VALUES = 1 << 25
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """Where the paths stand: the working sets, and their last solutions."""
+
+    keys: Array  # (variables,), see `key_of`
+    alphas: Array  # (HISTORY,)
+    coefs: Array  # (HISTORY, variables)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """What to solve: the components of some cuts, on one fold's rows, at falling penalties."""
+
+    fold: int  # the number of its problem
+    live: Array  # (cuts,): which cuts are wanted
+    l1_ratio: float
+    alphas: Array
+    tol: float
+    warm_start: WarmStart | None = None
+
+
+@dataclass(frozen=True)
+class StageFit:
+    """The components' own fits over a stage."""
+
+    components: Array  # those that are not idle, in order: the first axis of `paths`
+    paths: Paths
+    # Turns multipliers (components, alphas) into the summed coefficients (terms, outputs).
+    combine: Callable[[Array], Array]
+    warm_start: WarmStart | None = None
+
+
+def split_into_stages(
+    problem: Problem, components: Components, l1_ratio: float, alphas: Array
+) -> list[slice]:
+    """Divide falling alphas into the runs that are best solved together."""
+    values_per_alpha = components.sizes.size * problem.centred.rows.size * problem.n_outputs
+    most = max(_MOST_STAGE_VALUES // max(values_per_alpha, 1), 1)
+    # Without screening a stage may be long, but past the best alpha Newton's steps are slow.
+    if problem.is_ridge(l1_ratio):
+        span = 0 if problem.family.is_least_squares else 1e-5
+    elif components.cells:
+        span = STAGE_SPAN
+    else:
+        span = 0.009 if problem.family.is_least_squares else 0.09
+    stages, start = [], 0
+    while start < alphas.size:
+        stop = start + min(int(np.sum(alphas[start:] >= span * alphas[start])), most)
+        stages.append(slice(start, stop))
+        start = stop
+    return stages
+
+
+def warm_up(problem: Problem, stage: Stage) -> Stage | None:
+    """Give a rough stage to solve first, if screening straight for this one would keep too much."""
+    if problem.is_ridge(stage.l1_ratio):
+        return None
+    reached = top = problem.largest_alpha(stage.l1_ratio)
+    if stage.warm_start is not None:
+        reached = min(stage.warm_start.alphas[-1], top)
+    if reached / 2 <= max(stage.alphas[0], _WARM_UP_END * top):
+        return None
+    return replace(stage, alphas=reached * _WARM_UP_STEPS, tol=max(stage.tol, _WARM_UP_TOL))
