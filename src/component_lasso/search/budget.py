@@ -1,11 +1,15 @@
 """Dividing `max_memory` among the parts of a fit, and refusing a job that cannot fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from component_lasso.clustering.build import SMALLEST_BUDGET
 from component_lasso.clustering.exact import tile_bytes, tile_within
-from component_lasso.runtime.memory import available_memory, format_size, parse_size
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.memory import Budget, available_memory, format_size, parse_size
 from component_lasso.runtime.wording import setting
+from component_lasso.solvers.components import Components
+from component_lasso.solvers.problem import Problem
 
 # Left to itself, a fit takes this share of the free memory,
 _DEFAULT_SHARE = 0.8
@@ -24,8 +28,8 @@ _NEGLIGIBLE_BYTES = 48_000_000
 _WORKING_SET_ROWS = 8
 
 
-@dataclass(frozen=True)
-class Demand:
+@dataclass(frozen=True, kw_only=True)
+class FitSize:
     """What a fit's memory depends on."""
 
     shape: tuple[int, int]
@@ -39,25 +43,14 @@ class Demand:
     wants_ridge: bool = False
 
 
-@dataclass(frozen=True)
-class Budget:
-    tree_bytes: int
-    block_bytes: int
-    stage_bytes: int
-    copy_bytes: int  # a copy of X that is larger goes to disk
-    n_threads: int
-    holds_ridge: bool
-    drops_ridge: bool  # it was wanted, and does not fit
-
-
-def bytes_per_alpha(shape: tuple[int, int], n_outputs: int, n_components: int, n_cuts: int) -> int:
-    """Of one job: its predictors, residuals and coefficients, with the copies on their way."""
+def _bytes_per_alpha(shape: tuple[int, int], n_outputs: int, n_components: int, n_cuts: int) -> int:
+    """Count one task's predictors, residuals and coefficients, with the copies on their way."""
     n, p = shape
     coefficients = 32 * n_cuts * min(p, _WORKING_SET_ROWS * n)
     return n_outputs * (8 * n * (4 * n_components + 8 * n_cuts) + coefficients)
 
 
-def too_little_memory(what: str, needed: int, given: int, mends: list[str]) -> MemoryError:
+def _too_little_memory(what: str, needed: int, given: int, mends: list[str]) -> MemoryError:
     mends = [f"raise {setting('max_memory')}", *mends]
     return MemoryError(
         f"{what} needs about {format_size(needed)}, and the memory for it is {format_size(given)}. "
@@ -65,45 +58,67 @@ def too_little_memory(what: str, needed: int, given: int, mends: list[str]) -> M
     )
 
 
-def plan_memory(max_memory: int | str | None, demand: Demand, n_threads: int) -> Budget:
-    """With fewer threads, if that is what it takes."""
+def plan_memory(max_memory: int | str | None, size: FitSize, n_threads: int) -> Budget:
+    """Divide the memory, among fewer threads if that is what it takes."""
     total = parse_size(max_memory) if max_memory else int(_DEFAULT_SHARE * available_memory())
-    (n, p), n_outputs = demand.shape, demand.n_outputs
-    resident = (_PER_FEATURE + _PER_FOLD * n_outputs * (demand.n_folds + 1)) * (p + n)
-    resident += demand.held_bytes if max_memory else 0  # what is free excludes them already
+    (n, p), n_outputs = size.shape, size.n_outputs
+    resident = (_PER_FEATURE + _PER_FOLD * n_outputs * (size.n_folds + 1)) * (p + n)
+    resident += size.held_bytes if max_memory else 0  # what is free excludes them already
     tiles = max(tile_bytes(tile_within(total)), _TILE_BYTES_PER_ROW * n * n_outputs)
     tiles = min(tiles, 16 * n * p + 24 * p * p)
-    stage = 2 * bytes_per_alpha(demand.shape, n_outputs, demand.n_components, demand.n_cuts)
+    stage = 2 * _bytes_per_alpha(size.shape, n_outputs, size.n_components, size.n_cuts)
     rank = min(n, p)
     ridge = max(48 * n * rank + 24 * n * min(p, 2048), 32 * (n_outputs * rank) ** 2)
 
     def overhead(count: int, with_ridge: bool) -> int:
-        return resident + count * (tiles + stage + max(stage // 2, ridge * with_ridge))
+        return resident + count * (tiles + stage + max(stage // 2, ridge if with_ridge else 0))
 
     grace = max(_NEGLIGIBLE_BYTES - total // 2, 0)
 
     def slack(count: int, with_ridge: bool) -> int:
         return total - max(overhead(count, with_ridge) - grace, 0) - SMALLEST_BUDGET
 
-    if slack(1, demand.needs_ridge) < 0:
-        mends = ["free some memory"] * (not max_memory)
-        mends += [f"leave 0 out of {setting('l1_ratios')}"] * demand.needs_ridge
-        least = overhead(1, demand.needs_ridge) + SMALLEST_BUDGET
-        raise too_little_memory(f"A fit of {n:,} rows by {p:,} features", least, total, mends)
+    if slack(1, size.needs_ridge) < 0:
+        mends = [] if max_memory else ["free some memory"]
+        if size.needs_ridge:
+            mends.append(f"leave 0 out of {setting('l1_ratios')}")
+        least = overhead(1, size.needs_ridge) + SMALLEST_BUDGET
+        raise _too_little_memory(f"A fit of {n:,} rows by {p:,} features", least, total, mends)
     # Ridge changes the result and threads do not, so the threads give way.
-    holds_ridge = demand.needs_ridge or (demand.wants_ridge and slack(1, True) >= 0)
+    holds_ridge = size.needs_ridge or (size.wants_ridge and slack(1, True) >= 0)
     while (left := slack(n_threads, holds_ridge)) < 0:
         n_threads -= 1
-    copy_bytes = min(8 * n * p, left // 2) if demand.is_copied else 0
+    copy_bytes = min(8 * n * p, left // 2) if size.is_copied else 0
     tree_bytes = (slack(n_threads, False) + SMALLEST_BUDGET - copy_bytes) * 3 // 4
     # What is left beyond the least is shared evenly between the stages and the blocks.
     share = (left - copy_bytes) // 2
+    block_bytes = (share + SMALLEST_BUDGET) // (_BLOCKS_PER_THREAD * n_threads)
     return Budget(
-        tree_bytes if max_memory else min(tree_bytes, _DEFAULT_TREE_BYTES),
-        min((share + SMALLEST_BUDGET) // (_BLOCKS_PER_THREAD * n_threads), _LARGEST_BLOCK_BYTES),
-        n_threads * stage + share,
-        max(copy_bytes, _NEGLIGIBLE_BYTES // 6),
-        n_threads,
+        tree_bytes=tree_bytes if max_memory else min(tree_bytes, _DEFAULT_TREE_BYTES),
+        block_bytes=min(block_bytes, _LARGEST_BLOCK_BYTES),
+        stage_bytes=n_threads * stage + share,
+        copy_bytes=max(copy_bytes, _NEGLIGIBLE_BYTES // 6),
+        n_threads=n_threads,
         holds_ridge=holds_ridge,
-        drops_ridge=demand.wants_ridge and not holds_ridge,
     )
+
+
+def alphas_at_once(
+    problem: Problem, components: Components, lives: Sequence[Array], *, must_fit: bool
+) -> tuple[int, bool]:
+    """Say how many alphas fit in memory, for tasks with these live cuts, and if all go together.
+
+    They do where the data are large and there is room. Otherwise each thread holds one.
+    """
+    room, n_threads = problem.budget.stage_bytes, problem.budget.n_threads
+    shape = problem.centred.design.n_rows, problem.n_features
+    counts = ((components.in_cuts(live).sum(), live.sum()) for live in lives)
+    tasks = sorted(int(_bytes_per_alpha(shape, problem.n_outputs, *each)) for each in counts)
+    # Scoring a stage takes about as much again as one of its tasks.
+    by_thread, together = 2 * sum(tasks[-n_threads:]), sum(tasks) + sum(tasks[-n_threads:])
+    if problem.train.design.is_large and together <= room:
+        return room // together, True
+    if by_thread > room and must_fit:
+        what = f"A search over {components.sizes.size:,} components"
+        raise _too_little_memory(what, by_thread, room, ["ask for fewer components"])
+    return room // by_thread, False

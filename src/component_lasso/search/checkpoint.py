@@ -2,6 +2,7 @@
 
 import hashlib
 import zipfile
+from dataclasses import is_dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -11,7 +12,7 @@ from component_lasso.runtime.arrays import Array, tiles
 from component_lasso.runtime.files import PathLike, atomic_write
 from component_lasso.runtime.version import __version__
 from component_lasso.search.folds import Folds
-from component_lasso.search.scoring import Scorer
+from component_lasso.search.policy import Policy
 
 Record = TypeVar("Record")
 
@@ -19,8 +20,8 @@ Record = TypeVar("Record")
 class Checkpoint:
     """Named groups of arrays in one .npz file, valid only for the same data and settings."""
 
-    def __init__(self, path: PathLike, folds: Folds, settings: list[object]) -> None:
-        self._path, self._fingerprint = Path(path), _fingerprint(folds, settings)
+    def __init__(self, path: PathLike, folds: Folds, policy: Policy, more: list[object]) -> None:
+        self._path, self._fingerprint = Path(path), _fingerprint(folds, policy, more)
         self._arrays: dict[str, Array] = {}
         if self._path.exists():
             self._load()
@@ -53,30 +54,38 @@ class Checkpoint:
 
 
 def arrays_of(record: object, name: str) -> dict[str, Array]:
-    """The fields of a dataclass, or nothing for None."""
+    """Give the fields of a dataclass, or nothing for None."""
     return {f"{name}.{k}": np.asarray(v) for k, v in vars(record).items()} if record else {}
 
 
 def record_from(kind: type[Record], arrays: dict[str, Array], name: str) -> Record | None:
+    """Undo `arrays_of`."""
     own = {k.removeprefix(f"{name}."): v[()] for k, v in arrays.items() if k.startswith(f"{name}.")}
     return kind(**own) if own else None
 
 
-def trial_scores(scorer: Scorer, folds: Folds) -> list[str]:
-    """Score some arbitrary predictors, to know a scorer by. All lambdas have the same name."""
-    noise = np.random.default_rng(0).normal(size=(3, *folds.null_predictor.shape))
-    trials = folds.null_predictor + noise * np.reshape([0.3, 1, 3], (3, 1, 1))
-    return [f"{scorer(folds.held_out, predictor):.10g}" for predictor in trials]
-
-
-def _fingerprint(folds: Folds, settings: list[object]) -> str:
+def _fingerprint(folds: Folds, policy: Policy, more: list[object]) -> str:
+    """Hash all that decides the result. Threads, memory and the like may change on resuming."""
     digest = hashlib.sha256()
 
     def add(*items: object) -> None:
         for item in items:
-            digest.update(item.tobytes() if isinstance(item, np.ndarray) else repr(item).encode())
+            if is_dataclass(item):
+                add(type(item).__name__, *vars(item).values())
+            elif isinstance(item, list | tuple):
+                add(len(item), *item)
+            elif callable(item):  # a scorer is known by its results, as all lambdas have one name
+                add([f"{item(folds.held_out, predictor):.10g}" for predictor in trials])
+            else:
+                digest.update(
+                    item.tobytes() if isinstance(item, np.ndarray) else repr(item).encode()
+                )
 
-    add(__version__, *settings, *vars(folds.held_out).values())
+    noise = np.random.default_rng(0).normal(size=(3, *folds.null_predictor.shape))
+    trials = folds.null_predictor + noise * np.reshape([0.3, 1, 3], (3, 1, 1))
+    # The expected deviations are sums, whose last digits may differ on another processor.
+    objective = replace(folds.whole.objective, expected_deviation=np.empty(0))
+    add(__version__, more, policy, objective, folds.held_out)
     for problem in folds.whole, *folds.problems:
         add(problem.centred.rows, problem.test.rows)
     for design in dict.fromkeys([folds.whole.centred.design, folds.problems[0].test.design]):

@@ -1,21 +1,32 @@
-"""The folds of a search."""
+"""The folds of a search: their rows, their problems, and errors on their held-out rows."""
 
 import logging
-from collections.abc import Sequence
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Integral
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn import model_selection
 
 from component_lasso.design.base import Design
 from component_lasso.design.standardized import Standardized, pooled_deviation
+from component_lasso.families.base import Family
+from component_lasso.families.losses import deviances
 from component_lasso.families.outcome import Outcome
-from component_lasso.runtime.arrays import Array, spaced
-from component_lasso.runtime.wording import examples
+from component_lasso.features.named import Checked
+from component_lasso.runtime.arrays import Array, Seed, spaced
+from component_lasso.runtime.memory import Budget
+from component_lasso.runtime.notes import AccuracyWarning, warn
+from component_lasso.runtime.wording import examples, on_command_line, setting
 from component_lasso.runtime.workers import Workers
-from component_lasso.solvers.problem import Problem, Settings
+from component_lasso.search.policy import Scorer
+from component_lasso.solvers.problem import Objective, Problem
 
-ALL_ROWS = -1
+Splits = list[tuple[Array, Array]]  # the training and the held-out rows of each
+
 # With more folds than this, neighbouring ones share their weights.
 _MOST_GROUPS = 10
 # Predictions are compared with each other, not with a noisy y, so this many rows are plenty.
@@ -32,9 +43,9 @@ class Folds:
     parts: list[slice]
     rows: Array  # which row each held-out entry is; folds may overlap
 
-    @property
+    @cached_property
     def all_problems(self) -> list[Problem]:
-        """By fold, so that ALL_ROWS finds the whole."""
+        """The folds' problems, and last the whole."""
         return [*self.problems, self.whole]
 
     @property
@@ -69,16 +80,87 @@ class Folds:
 
     @cached_property
     def null_predictor(self) -> Array:
+        """Each fold's null model on its held-out rows, as (outputs, held-out entries)."""
         return np.hstack([problem.null.test_predictor for problem in self.problems])
+
+    def errors(self, predictors: Array) -> Array:
+        """Give the mean deviances (candidates, folds) of predictors (candidates, outputs, entries).
+
+        Like all of a search's predictors, they are less `null_predictor`.
+        """
+        outcome, starts = self.held_out, [part.start for part in self.parts]
+        rows = deviances(self.whole.family, outcome, predictors + self.null_predictor)
+        totals = np.add.reduceat(rows * outcome.weights, starts, axis=1)
+        return totals / np.add.reduceat(outcome.weights, starts)
+
+    def scores(self, predictors: Array, scorer: Scorer) -> Array:
+        """Give a scorer's values, shaped as `errors`."""
+        parts = [(self.held_out.take(np.arange(p.start, p.stop)), p) for p in self.parts]
+        whole = predictors + self.null_predictor
+        return np.array([[scorer(own, eta[:, part]) for own, part in parts] for eta in whole])
+
+
+def standard_error(by_fold: Array, shares: Array) -> Array:
+    """Give that of the weighted mean over the last axis. It is zero with a single fold."""
+    variance = (by_fold - (by_fold @ shares)[..., None]) ** 2 @ shares
+    return np.sqrt(variance / max(shares.size - 1, 1))
+
+
+def tuning_folds(
+    cv: Any, X: Checked, outcome: Outcome, family: Family, groups: Array | None, seed: Seed
+) -> Splits:
+    """Make the folds that `cv` stands for: a number of them, a splitter, or the splits."""
+    rows, strata = np.arange(len(outcome.y)), family.strata(outcome)
+    if cv is None or isinstance(cv, Integral):
+        if (count := 5 if cv is None else int(cv)) < 2:
+            raise ValueError(f"{setting('cv')} must be a whole number of at least 2, not {cv!r}.")
+        # Rows without weight take no part, so that they are as good as absent.
+        return shuffled_folds(count, rows[outcome.weights > 0], strata, groups, seed)
+    labels = outcome.y if strata is None else strata
+    splits = model_selection.check_cv(cv).split(X, labels, groups)
+    given = [(rows[train], rows[test]) for train, test in splits]
+    if groups is not None and any(np.isin(groups[a], groups[b]).any() for a, b in given):
+        warn(
+            "The folds given as cv put rows of one sample or group on both sides, so the "
+            "errors and intervals are too small. Give a number of folds, or a GroupKFold.",
+            AccuracyWarning,
+        )
+    return given
+
+
+def shuffled_folds(
+    count: int, rows: Array, strata: Array | None, groups: ArrayLike | None, seed: Seed
+) -> Splits:
+    """Make seeded folds of `rows`, stratified and grouped where there are strata and groups."""
+    if strata is not None and np.bincount(strata[rows]).max() < count:
+        strata = None
+    labels = np.zeros(rows.size) if strata is None else strata[rows]
+    if groups is None:
+        kind = model_selection.KFold if strata is None else model_selection.StratifiedKFold
+    else:
+        kind = (
+            model_selection.GroupKFold if strata is None else model_selection.StratifiedGroupKFold
+        )
+        groups = np.asarray(groups)[rows]
+    available = rows.size if groups is None else np.unique(groups).size
+    if available < count:
+        # scikit-learn's checks look for its own spelling.
+        counted = f"{available} samples" if on_command_line() else f"n_samples={available}"
+        what = counted if groups is None else f"{available} groups"
+        raise ValueError(
+            f"{count} folds cannot be made from {what}. Lower {setting('cv')}, or add data."
+        )
+    with warnings.catch_warnings():  # a rare class is checked in the training rows instead
+        warnings.filterwarnings("ignore", "The least populated class")
+        splits = list(kind(count, shuffle=True, random_state=seed).split(rows, labels, groups))
+    return [(rows[train], rows[test]) for train, test in splits]
 
 
 def cross_validation_folds(
-    whole: Problem,
-    outcome: Outcome,
-    splits: Sequence[tuple[Array, Array]],
-    workers: Workers,
+    whole: Problem, outcome: Outcome, splits: Splits, workers: Workers
 ) -> Folds:
-    settings, design, counts = whole.settings, whole.centred.design, outcome.weights > 0
+    """Prepare each split's problem. Rows without weight take no part."""
+    design, counts = whole.centred.design, outcome.weights > 0
     splits = [(train[counts[train]], test[counts[test]]) for train, test in splits]
     splits = [(train, test) for train, test in splits if test.size]
     if not splits or any(train.size == 0 for train, _ in splits):
@@ -87,16 +169,13 @@ def cross_validation_folds(
             "Use other folds, or give more rows a weight."
         )
     for number, (train, _) in enumerate(splits, 1):
-        settings.family.check_training_rows(
-            outcome.take(train), f"the training rows of fold {number}"
-        )
+        whole.family.check_training_rows(outcome.take(train), f"the training rows of fold {number}")
 
     def prepare(split: tuple[Array, Array]) -> Problem:
         rows, times = np.unique(split[0], return_counts=True)  # a bootstrap repeats rows
         own = outcome.take(rows).repeated(times)
-        return Problem(
-            settings, Standardized.of(design, rows, own.weights), own, (design, split[1])
-        )
+        matrix = Standardized.of(design, rows, own.weights)
+        return Problem(whole.objective, whole.budget, matrix, own, (design, split[1]))
 
     problems = list(workers.here(prepare, splits))
     stops = np.cumsum([test.size for _, test in splits])
@@ -106,13 +185,19 @@ def cross_validation_folds(
 
 
 def validation_fold(
-    settings: Settings, matrix: Standardized, outcome: Outcome, other: Design, held_out: Outcome
+    objective: Objective,
+    budget: Budget,
+    training: tuple[Standardized, Outcome],
+    validation: tuple[Design, Outcome],
 ) -> Folds:
+    """Make one fold of a validation set. Its problem is also the whole."""
+    (matrix, outcome), (other, held_out) = training, validation
     rows = np.arange(other.n_rows)
     pooled = pooled_deviation(matrix, Standardized.of(other, rows, held_out.weights))
-    settings = replace(settings, expected_deviation=np.maximum(settings.expected_deviation, pooled))
-    problem = Problem(settings, matrix, outcome.take(matrix.rows), (other, rows))
-    is_held = matrix.varies & ~problem.centred.varies & np.isfinite(settings.expected_deviation)
+    expected = np.maximum(objective.expected_deviation, pooled)
+    objective = replace(objective, expected_deviation=expected)
+    problem = Problem(objective, budget, matrix, outcome.take(matrix.rows), (other, rows))
+    is_held = matrix.varies & ~problem.centred.varies & np.isfinite(expected)
     if (held := np.flatnonzero(is_held)).size:
         logging.getLogger("component_lasso").warning(
             "Columns left out, as they hardly vary in X beside X_val: %s.", examples(held.tolist())

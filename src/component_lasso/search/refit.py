@@ -1,159 +1,125 @@
-"""Fits on all the rows: the coefficients of chosen candidates, singly or summed."""
+"""The coefficients of chosen candidates, singly or summed, on all the rows or on a fold's."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 
-from component_lasso.recombine.weights import (
-    Weights,
-    in_sample_weights,
-    training_predictors,
-)
 from component_lasso.runtime.arrays import Array, pieces
-from component_lasso.search.pace import pace_of
+from component_lasso.runtime.workers import Workers
+from component_lasso.search.checkpoint import Checkpoint, arrays_of, record_from
+from component_lasso.search.cross_validation import crossfit, pool
+from component_lasso.search.folds import Folds
+from component_lasso.search.method import ALL_ROWS, Cut, Member, Runner, Solution, Task
 from component_lasso.solvers.components import Components
-from component_lasso.solvers.path import is_ridge, split_into_stages, stage_job
 from component_lasso.solvers.problem import Problem
-from component_lasso.solvers.rounds import Job, run_alone
-from component_lasso.solvers.screening import StageSolver, WarmStart
-from component_lasso.solvers.stage import Stage
+from component_lasso.solvers.stages import Stage, WarmStart, split_into_stages, warm_up
+
+Members = dict[float, list[Member]]  # by l1_ratio
 
 
-@dataclass(frozen=True)
-class Member:
-    """A candidate, and its share of the model."""
-
-    cut: int
-    alpha: float
-    method: str
-    share: float = 1.0
-    # The cross-fitted weights of its components, and the change of intercept that goes with them.
-    crossfit: tuple[Array, Array] | None = None
-    row: int = 0  # in the table of candidates
-
-    @property
-    def rank(self) -> tuple[float, int]:
-        """The heaviest member has the highest; among equals, that is the first in the table."""
-        return self.share, -self.row
-
-
-@dataclass(frozen=True)
-class Solution:
-    """Coefficients as departures from the null model, of the features and then the free terms."""
-
-    departure: Array
-    weights: Array  # of the heaviest member's components
-    excess: float  # the largest KKT violation, as a multiple of its limit
-    sweeps: int
-    rank: tuple[float, int] = (1.0, 0)  # the heaviest member's
-
-
-class FittedStage:
-    """A stage on the training rows, from which any of its candidates can be read."""
-
-    def __init__(
-        self, problem: Problem, components: Components, live: Array, stage: Stage, tol: float
-    ) -> None:
-        self._problem, self._components, self._stage, self._tol = problem, components, stage, tol
-        self._predictors = training_predictors(problem.null, components, live, stage)
-        self._weights: dict[str, Weights] = {"none": self._predictors.equal_weights()}
-        self._excess = components.largest_in_cut(stage.components, stage.paths.excess)
-
-    def solution(self, members: Sequence[tuple[int, Member]]) -> Solution:
-        """The sum of members, each given with the place of its alpha in the stage."""
-        problem, paths = self._problem, self._stage.paths
-        multipliers = np.zeros((len(paths.nonzero) + 1, paths.nonzero.shape[1]))
-        free, excess = np.zeros((len(problem.null.terms), problem.n_outputs)), 0.0
-        for step, member in sorted(members, key=lambda pair: pair[1].rank):
-            seats = self._components.seats(member.cut)
-            excess = max(excess, self._excess[member.cut, step])
-            if member.crossfit is not None:
-                weights, shift = member.crossfit
-                if shift.any():
-                    free[0] += member.share * shift
-            else:
-                fitted = self._weights_by(member.method)
-                weights = fitted.components[step, seats]
-                excess = max(excess, fitted.excess[member.cut, step])
-                free += member.share * fitted.free[member.cut, step].reshape(free.shape)
-            rows = self._predictors.rows[step, seats]
-            multipliers[rows, step] += member.share * weights
-        departure = self._stage.combine(multipliers[:-1])
-        departure[problem.n_features :] += free
-        if member.method == "crossfit":
-            weights = np.where(rows >= 0, weights, 0)
-        return Solution(departure, weights, excess, int(paths.sweeps.max(initial=0)), member.rank)
-
-    def _weights_by(self, method: str) -> Weights:
-        if method not in self._weights:
-            null, max_iter = self._problem.null, self._problem.settings.max_iter
-            self._weights[method] = in_sample_weights(null, self._predictors, self._tol, max_iter)
-        return self._weights[method]
-
-
-def walk(
-    problem: Problem, components: Components, l1_ratio: float, alphas: Array, tol: float
-) -> Iterator[tuple[Array, FittedStage]]:
-    """Stages of all the cuts down falling `alphas`, with their alphas."""
-    warm_start, live = None, np.ones(components.n_cuts, bool)
-    most = pace_of(problem, components, [live]).n_alphas
-    for whole in split_into_stages(problem, components, l1_ratio, alphas):
-        for part in pieces(whole, most):
-            job = stage_job(problem, components, live, l1_ratio, alphas[part], warm_start, tol)
-            stage, warm_start = run_alone(problem, components, job)
-            yield alphas[part], FittedStage(problem, components, live, stage, tol)
-
-
-@dataclass(frozen=True)
-class Refit:
-    """The members of one l1_ratio, on one fold's rows or on all, and how far they have got."""
+@dataclass(kw_only=True)
+class _Walk:
+    """The members of one l1_ratio on one fold's rows, and how far down their path they are."""
 
     fold: int
     l1_ratio: float
-    members: Sequence[Member]  # those still to do
-    tol: float
-    most_alphas: int = 1
+    members: list[Member]  # those still to do
     warm_start: WarmStart | None = None
-    total: Solution | None = None  # of the others, summed by their shares
+    total: Solution | None = None  # of the others
 
     def live(self, components: Components) -> Array:
-        return np.isin(np.arange(components.n_cuts), [member.cut for member in self.members])
+        return np.bincount([m.cut for m in self.members], minlength=components.n_cuts) > 0
+
+    def next_task(self, runner: Runner, most_alphas: int, tol: float) -> Task:
+        problem, components = runner.problems[self.fold], runner.components
+        alphas = np.array(sorted({member.alpha for member in self.members}, reverse=True))
+        alphas = alphas[split_into_stages(problem, components, self.l1_ratio, alphas)[0]]
+        stage = Stage(
+            fold=self.fold,
+            live=self.live(components),
+            l1_ratio=self.l1_ratio,
+            alphas=alphas[:most_alphas],
+            tol=tol,
+            warm_start=self.warm_start,
+        )
+        if rough := warm_up(problem, stage):
+            return Task(rough)
+        return Task(stage, models=[[m for m in self.members if m.alpha >= stage.alphas[-1]]])
+
+    def state(self) -> dict[str, Array]:
+        left = {"next": np.array(max((member.alpha for member in self.members), default=-1.0))}
+        return left | arrays_of(self.warm_start, "warm") | arrays_of(self.total, "total")
+
+    def restore(self, saved: dict[str, Array]) -> None:
+        self.members = [member for member in self.members if member.alpha <= saved["next"]]
+        self.warm_start = record_from(WarmStart, saved, "warm")
+        self.total = record_from(Solution, saved, "total")
 
 
-def refit_step(problem: Problem, components: Components, task: Refit) -> Job[Refit]:
-    """Go one stage down the path."""
-    alphas = np.unique([member.alpha for member in task.members])[::-1]
-    live, l1_ratio, warm_start = task.live(components), task.l1_ratio, task.warm_start
-    if not is_ridge(problem, l1_ratio):
-        solver = StageSolver(problem, components, components.in_cuts(live), l1_ratio, task.tol)
-        if solver.is_far(alphas[0], warm_start):
-            return replace(task, warm_start=(yield from solver.approach(warm_start)))
-    alphas = alphas[next(split_into_stages(problem, components, l1_ratio, alphas))]
-    alphas = alphas[: task.most_alphas]
-    stage, warm_start = yield from stage_job(
-        problem, components, live, l1_ratio, alphas, warm_start, task.tol
+def refit(
+    runner: Runner,
+    models: Sequence[tuple[int, Members]],
+    tol: float,
+    checkpoint: Checkpoint | None = None,
+    name: str = "",
+) -> list[Solution]:
+    """Fit each model's members on its fold's rows, and add them up. Each stage is checkpointed."""
+    by_model = [
+        [_Walk(fold=fold, l1_ratio=ratio, members=own) for ratio, own in members.items()]
+        for fold, members in models
+    ]
+    walks = {f"{name}-{k}": walk for k, walk in enumerate(w for own in by_model for w in own)}
+    most = runner.most_alphas([walk.live(runner.components) for walk in walks.values()])
+    for key, walk in walks.items():
+        if checkpoint and (saved := checkpoint.group(key)):
+            walk.restore(saved)
+    while walks := {key: walk for key, walk in walks.items() if walk.members}:
+        tasks = [walk.next_task(runner, most, tol) for walk in walks.values()]
+        for walk, task, fitted in zip(walks.values(), tasks, runner.run(tasks), strict=True):
+            walk.warm_start = fitted.warm_start
+            for solution in fitted.solutions:
+                walk.members = [m for m in walk.members if m.alpha < task.stage.alphas[-1]]
+                walk.total = walk.total + solution if walk.total else solution
+        if checkpoint:
+            checkpoint.save({key: walk.state() for key, walk in walks.items()})
+    return [reduce(add, [walk.total for walk in own if walk.total]) for own in by_model]
+
+
+def crossfit_closely(
+    runner: Runner, folds: Folds, l1_ratio: float, alpha: float, tol: float
+) -> dict[str, Array]:
+    """Solve the folds again for the runner's one cut, and give its cross-fitted weights."""
+    live = np.ones(1, bool)
+    stage = Stage(fold=0, live=live, l1_ratio=l1_ratio, alphas=np.array([alpha]), tol=tol)
+    results = runner.run([Task(replace(stage, fold=fold)) for fold in range(len(folds.parts))])
+    seating, values, violation = pool(folds, runner.components, live, list(results))
+    weights, _ = crossfit(folds, seating, values, tol)
+    violation = np.maximum(violation, weights.kkt_violation)
+    return {"weights": weights.components[0], "shift": weights.free[0, 0], "violation": violation}
+
+
+def fit_path(
+    problems: Sequence[Problem],
+    cut: Cut,
+    l1_ratio: float,
+    models: Sequence[Member],
+    workers: Workers,
+) -> list[Solution]:
+    """Fit one cut at given settings, for `models` in order of falling alpha."""
+    runner, live = Runner(problems, Components([cut.labels]), workers), np.ones(1, bool)
+    problem = problems[ALL_ROWS]
+    alphas = np.array(list(dict.fromkeys(model.alpha for model in models)))
+    stage = Stage(
+        fold=ALL_ROWS, live=live, l1_ratio=l1_ratio, alphas=alphas, tol=problem.objective.tol
     )
-    steps = {alpha: step for step, alpha in enumerate(alphas.tolist())}
-    own = [(steps[member.alpha], member) for member in task.members if member.alpha in steps]
-    new = FittedStage(problem, components, live, stage, task.tol).solution(own)
-    left = [member for member in task.members if member.alpha not in steps]
-    total = add_up([task.total, new]) if task.total else new
-    return replace(task, members=left, warm_start=warm_start, total=total)
-
-
-def refit_to_the_end(problem: Problem, components: Components, task: Refit) -> Job[Refit]:
-    while task.members:
-        task = yield from refit_step(problem, components, task)
-    return replace(task, warm_start=None)
-
-
-def add_up(solutions: Sequence[Solution]) -> Solution:
-    heaviest = max(solutions, key=lambda solution: tuple(solution.rank))
-    return Solution(
-        np.sum([solution.departure for solution in solutions], axis=0),
-        heaviest.weights,
-        max(solution.excess for solution in solutions),
-        max(solution.sweeps for solution in solutions),
-        heaviest.rank,
-    )
+    solutions, most = [], runner.most_alphas([live]) if alphas.size > 1 else 1
+    for whole in split_into_stages(problem, runner.components, l1_ratio, alphas):
+        for part in pieces(whole, most):
+            own = [[model] for model in models if model.alpha in alphas[part]]
+            (fitted,) = runner.run([Task(replace(stage, alphas=alphas[part]), models=own)])
+            stage = replace(stage, warm_start=fitted.warm_start)
+            solutions += fitted.solutions
+    return solutions

@@ -1,4 +1,7 @@
-"""Weighing the candidates, and choosing one."""
+"""The table of candidates: weighing them, and choosing one.
+
+The figures beside the rules are from `benchmarks/rules.py`, which takes each out in turn.
+"""
 
 from collections.abc import Sequence
 
@@ -6,92 +9,113 @@ import numpy as np
 
 from component_lasso.families.losses import divergences
 from component_lasso.runtime.arrays import Array
-from component_lasso.search.folds import Folds
-from component_lasso.search.table import PLACE, Table
-from component_lasso.search.track import METHODS, Track
+from component_lasso.search.cross_validation import RECOMBINATIONS, Track
+from component_lasso.search.folds import Folds, standard_error
+from component_lasso.search.method import Cut
+from component_lasso.search.policy import Choice
+
+Table = dict[str, Array]  # one row a candidate
+# These columns place a candidate in the search, and are no part of the result.
+PRIVATE_COLUMNS = "track", "cut", "step", "predictor"
 
 # The average's weights are the likelihood to this power, as the folds overstate what is known.
 _TEMPERING = 1 / 4
 # The lightest candidates, up to this total weight, are not worth refitting.
 _NEGLIGIBLE_WEIGHT = 1e-3
+# To be sparser, a model may give up at most this share of what the average predicts.
+_SIGNAL_FOR_SPARSITY = 0.03
 # The deviance of one confident mistake. Folds that happen to hold none are still this noisy.
 _ONE_MISTAKE = 8.0
 # Errors that agree to this many digits are a tie, which the simpler candidate wins.
 _DIGITS = 11
+_RESIDUAL_PARTS = 5
 
 
-def least_error(table: Table, by_score: bool) -> int:
-    error = -table["mean_score"] if by_score else table["mean_error"]
+def tabulate(tracks: Sequence[Track], cuts: Sequence[Cut], curves: Array) -> Table:
+    """List each fitted candidate on the marked `curves`, which are (recombinations, cuts)."""
+    blocks = []
+    for number, track in enumerate(tracks):
+        at = method, cut, step = np.nonzero(np.isfinite(track.error[..., 0]) & curves[:, :, None])
+        block = {
+            "track": np.full(cut.size, number),
+            "cut": cut,
+            "step": step,
+            "predictor": track.predictor[at],
+            "recombine": np.array(RECOMBINATIONS)[method],
+            "linkage": np.array([each.linkage or "given" for each in cuts])[cut],
+            "n_components": np.array([each.n_components for each in cuts])[cut],
+            "threshold": np.array([each.threshold for each in cuts], float)[cut],
+            "l1_ratio": np.full(cut.size, track.l1_ratio),
+            "alpha": track.alphas[step],
+            "n_nonzero": track.nonzero[at],
+            "converged": track.kkt_violation[cut, step] <= 1,
+        }
+        by_fold, shares = {"error": track.error[at]}, track.folds.shares
+        if track.policy.choice.scorer:
+            by_fold["score"] = track.score[at]
+        for name, values in by_fold.items():
+            block |= {
+                f"mean_{name}": values @ shares,
+                f"std_{name}": standard_error(values, shares),
+            }
+        for name, values in by_fold.items():
+            block |= {f"split{k}_{name}": own for k, own in enumerate(values.T)}
+        blocks.append(block)
+    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+
+
+def model_weights(table: Table, folds: Folds, choice: Choice, eligible: Array) -> Array:
+    """Give each candidate's share of the model, or of the average that a panel learns from."""
+    best = ridge_if_separable(table, folds) if choice.ridge_if_separable else None
+    if choice.model in ("average", "panel"):
+        return average_weights(table, folds) if best is None else only(table, best)
+    error, spread = table["mean_error"], table["std_error"]
+    if choice.scorer:
+        error, spread = -table["mean_score"], table["std_score"]
+    error, calibrates = np.where(eligible, error, np.nan), choice.calibrates and best is None
     if np.isnan(error).all():
         raise ValueError(
             "The scorer gave no finite score; a fold may lack a class or an event. "
             "Use fewer folds, or leave scoring out."
         )
-    return _simplest(table, error, np.nanmin(error))
+    if choice.model == "least_error":
+        best = _simplest(table, error, np.nanmin(error))
+    elif best is None:
+        best = nearest_to_average(table, folds)
+    if choice.select == "1se":
+        best = _simplest(table, error, error[best] + spread[best])
+    if calibrates:  # by the same fit with a cross-fitted slope
+        same = np.all([table[name] == table[name][best] for name in ("track", "cut", "step")], 0)
+        best = int(np.argmax(same & (table["recombine"] == "crossfit")))
+    return only(table, best)
 
 
-def within_one_standard_error(table: Table, best: int, by_score: bool) -> int:
-    kind, sign = ("score", -1) if by_score else ("error", 1)
-    error = sign * table[f"mean_{kind}"]
-    return _simplest(table, error, error[best] + table[f"std_{kind}"][best])
+def only(table: Table, row: int) -> Array:
+    """Give the weights that pick one candidate."""
+    weights = np.zeros(table["alpha"].size)
+    weights[row] = 1
+    return weights
 
 
 def _simplest(table: Table, error: Array, limit: float) -> int:
-    """Within the limit: fewest coefficients, then fewest components, then largest alpha."""
+    """Take, within the limit, the fewest coefficients, then components, then the largest alpha."""
     rows = np.flatnonzero(error <= limit + abs(limit) * 10.0**-_DIGITS)
     keys = -table["alpha"][rows], table["n_components"][rows], table["n_nonzero"][rows]
     return int(rows[np.lexsort(keys)[0]])
 
 
-def sampled_predictors(table: Table, tracks: Sequence[Track], folds: Folds) -> Array:
-    """Each candidate's out-of-fold predictor, by output and compared row."""
-    places = zip(table["track"], table["recombine"], table["cut"], table["step"], strict=True)
-    predictors = np.array([tracks[t].sampled[METHODS.index(m), c, s] for t, m, c, s in places])
-    return predictors + folds.null_predictor[:, folds.compared_rows[: predictors.shape[-1]]]
-
-
-def nearest_to_average(table: Table, predictors: Array, folds: Folds) -> int:
-    """The sparsest candidate whose out-of-fold predictions are about the nearest to the average's.
-
-    The least error of many owes its place partly to the noise in y. The distance to the average
-    has none of that noise: it is the error that a candidate would add if the average were right.
-    A distance as small as one row's share of the error is one that the data cannot see.
-    """
-    weights, rows = average_weights(table, folds), folds.compared_rows
-    outcome, family = folds.held_out.take(rows), folds.whole.settings.family
-    distance = divergences(family, outcome, np.tensordot(weights, predictors, 1), predictors)
-    near = np.flatnonzero(distance <= distance.min() + table["mean_error"].min() / folds.size)
-    # Rounded, so that candidates that are the same model go by their order in the table.
-    closeness = np.round(distance[near] / (table["mean_error"].max() or 1), _DIGITS)
-    return int(near[np.lexsort((closeness, table["n_nonzero"][near]))[0]])
-
-
-def widest_margin(table: Table, folds: Folds) -> int | None:
-    """Plain ridge's best row, if the classes are so far apart that the folds hold no mistake.
-
-    They then cannot tell a safe candidate from a lucky one, and ridge leans on no one feature.
-    """
-    is_ridge = (table["l1_ratio"] == 0) & (table["recombine"] == "none")
-    is_separable = table["mean_error"].min() * folds.size < _ONE_MISTAKE
-    if not (folds.whole.settings.family.most_classes and is_separable and is_ridge.any()):
-        return None
-    return calibrated(table, int(np.where(is_ridge, table["mean_error"], np.inf).argmin()))
-
-
-def calibrated(table: Table, row: int) -> int:
-    """For a plain elastic net, the row that is the same fit with a cross-fitted slope."""
-    same = np.all([table[name] == table[name][row] for name in PLACE], axis=0)
-    return int(np.flatnonzero(same & (table["recombine"] == "crossfit"))[0])
+def noise_level(folds: Folds, least_error: float) -> float:
+    """Estimate a row's noise: the error itself, up to the variance that a family may fix."""
+    if folds.whole.family.has_dispersion:
+        return max(least_error, 1e-300)
+    return min(least_error + _ONE_MISTAKE / folds.size, 1)
 
 
 def average_weights(table: Table, folds: Folds) -> Array:
-    """For least squares, a prior times (error / best error) ** (-size / 8)."""
-    best, size = table["mean_error"].min(), folds.size
-    # Differences are as noisy as the error is large, up to the variance that a family fixes.
-    has_dispersion = folds.whole.settings.family.has_dispersion
-    scale = max(best if has_dispersion else min(best + _ONE_MISTAKE / size, 1), 1e-300)
-    weights = np.exp(-_TEMPERING * size / 2 * np.log1p((table["mean_error"] - best) / scale))
-    weights *= _prior(table)
+    """Weigh the candidates. For least squares, that is prior * (error / least) ** (-rows / 8)."""
+    least = table["mean_error"].min()
+    behind = np.log1p((table["mean_error"] - least) / noise_level(folds, least))
+    weights = np.exp(-_TEMPERING * folds.size / 2 * behind) * _prior(table)
     ordered = np.sort(weights)
     smallest = ordered[np.searchsorted(np.cumsum(ordered), _NEGLIGIBLE_WEIGHT * weights.sum())]
     weights[weights < smallest] = 0
@@ -99,16 +123,80 @@ def average_weights(table: Table, folds: Folds) -> Array:
 
 
 def _prior(table: Table) -> Array:
-    """The sparse l1_ratios count as one beside ridge, and the cuts beside the uncut tree."""
+    """Count the sparse l1_ratios as one beside ridge, and the cuts as one beside the uncut tree."""
     prior = np.ones(table["alpha"].size)
-    for setting, is_special in (
-        ("track", table["l1_ratio"] == 0),
-        ("cut", table["n_components"] <= 1),
-    ):
-        prior[~is_special] /= max(np.unique(table[setting][~is_special]).size, 1)
+    for name, is_many in ("track", table["l1_ratio"] > 0), ("cut", table["n_components"] > 1):
+        prior[is_many] /= max(len(set(table[name][is_many].tolist())), 1)
     # In-sample weights undo the penalty's shrinkage, so none of their candidates is cautious. Where
     # they compete with others, the model without features counts for as much as they all do.
     is_in_sample, is_null = table["recombine"] == "nnls", table["n_nonzero"] == 0
     if is_null.any() and not is_in_sample.all():
         prior[is_null] += prior[is_in_sample].sum() / is_null.sum()
     return prior
+
+
+def nearest_to_average(table: Table, folds: Folds) -> int:
+    """Take the sparsest member that predicts about as nearly like the average as any does.
+
+    The least error of many owes its place partly to the noise in y. The distance to the average
+    has none of that noise: it is the error that a candidate would add if the average were right.
+    """
+    weights = average_weights(table, folds)
+    members = np.flatnonzero(weights)
+    predictors = table["predictor"][members]
+    average = np.tensordot(weights[members], predictors, 1)
+    distance, slack = distances(folds, average, predictors, table["mean_error"].min())
+    near = np.flatnonzero(distance <= distance.min() + slack)
+    # Rounded, so that candidates that are the same model go by their order in the table.
+    closeness = np.round(distance[near] / (table["mean_error"].max() or 1), _DIGITS)
+    return int(members[near[np.lexsort((closeness, table["n_nonzero"][members[near]]))[0]]])
+
+
+def distances(
+    folds: Folds, average: Array, predictors: Array, least_error: float
+) -> tuple[Array, float]:
+    """Give each predictor's distance from the average, and a difference that does not matter.
+
+    Both are on the compared rows. The data cannot see less than one row's share of the noise. But
+    a weak signal is all that small, so the difference must be a small share of the signal too.
+    """
+    null, outcome = (
+        folds.null_predictor[:, folds.compared_rows],
+        folds.held_out.take(folds.compared_rows),
+    )
+    with_null = np.concatenate([predictors + null, null[None]])
+    found = divergences(folds.whole.family, outcome, average + null, with_null)
+    unseen = noise_level(folds, least_error) / folds.size
+    return found[:-1], max(min(unseen, _SIGNAL_FOR_SPARSITY * found[-1]), 0)
+
+
+def ridge_if_separable(table: Table, folds: Folds) -> int | None:
+    """Take plain ridge's best row, if the classes are so far apart that the folds hold no mistake.
+
+    They then cannot tell a safe candidate from a lucky one, and ridge leans on no one feature.
+    """
+    is_ridge = (table["l1_ratio"] == 0) & (table["recombine"] == "none")
+    is_separable = table["mean_error"].min() * folds.size < _ONE_MISTAKE
+    if not (folds.whole.family.most_classes and is_separable and is_ridge.any()):
+        return None
+    return int(np.where(is_ridge, table["mean_error"], np.inf).argmin())
+
+
+def unseen_residuals(table: Table, folds: Folds, choice: Choice, eligible: Array) -> Array:
+    """Give least squares' residuals on rows that had no say in the model that predicts them.
+
+    The winner's own residuals are small partly by luck, which is why it won. So each part of the
+    compared rows is predicted by the candidates that the other parts would choose.
+    """
+    rows, shares = folds.compared_rows, folds.held_out.shares[folds.compared_rows]
+    each = (folds.held_out.y - folds.null_predictor[0])[rows] - table["predictor"][:, 0]
+    parts = np.searchsorted([part.stop for part in folds.parts], rows, side="right")
+    parts = (parts if len(folds.parts) > 1 else np.arange(rows.size)) % _RESIDUAL_PARTS
+    residuals = np.empty(rows.size)
+    for part in np.unique(parts):
+        own = parts == part
+        errors = np.maximum(table["mean_error"] - each[:, own] ** 2 @ shares[own], 0)
+        errors /= max(1 - shares[own].sum(), np.finfo(float).eps)
+        weights = model_weights(table | {"mean_error": errors}, folds, choice, eligible)
+        residuals[own] = weights @ each[:, own]
+    return residuals

@@ -9,16 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from component_lasso.estimators.null_fit import null_predictor
 from component_lasso.families.base import Family
 from component_lasso.families.losses import at_zero, deviances, loss_of
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.replicates import codes_of
 from component_lasso.runtime.arrays import Array
-from component_lasso.search.conclusion import SearchResult
-from component_lasso.search.folds import Folds
-from component_lasso.search.scoring import fold_errors
-from component_lasso.search.track import standard_error
+from component_lasso.search.folds import standard_error
+from component_lasso.search.tuning import SearchResult
+from component_lasso.solvers.null_model import null_predictor
 
 # A search stands if it leads by so many standard errors. A smaller lead is often a lucky guess
 # at a few levels.
@@ -72,18 +70,24 @@ def _levels(family: Family, outcome: Outcome, baseline: Array, codes: Array) -> 
     return levels[:, codes]
 
 
-def search_lead(folds: Folds, result: SearchResult) -> float:
+def search_lead(result: SearchResult) -> float:
     """Give the `lead` of a search's choice over the intercept and covariates alone."""
-    nothing = np.zeros((1, 1, *folds.null_predictor.shape))
-    null_errors = fold_errors(folds, nothing, np.ones(1, bool), None)[0][0, 0]
+    folds = result.folds
+    (null_errors,) = folds.errors(np.zeros((1, *folds.null_predictor.shape)))
     errors = [result.table[f"split{k}_error"][result.best] for k in range(null_errors.size)]
-    return lead(null_errors - errors, folds.shares)
+    return lead(folds.whole.family, null_errors, np.array(errors), folds.shares)
 
 
-def lead(gains: Array, shares: Array) -> float:
-    """Give the folds' mean gain in standard errors. `shares` are theirs of the weight."""
+def lead(family: Family, null_errors: Array, errors: Array, shares: Array) -> float:
+    """Give the folds' mean gain in standard errors. `shares` are theirs of the weight.
+
+    A few folds may agree by luck on a tiny gain. So the standard error has a floor, at which a
+    clear lead is half of what the levels must add.
+    """
+    gains, noise = null_errors - errors, errors @ shares if family.has_dispersion else 1
+    least = max(_MUCH / 2 / CLEAR_LEAD * noise, 1e-300)
     with np.errstate(over="ignore"):
-        return float(gains @ shares / np.maximum(standard_error(gains, shares), 1e-300))
+        return float(gains @ shares / np.maximum(standard_error(gains, shares), least))
 
 
 def is_better_within(first_lead: float, second_lead: float) -> bool:

@@ -1,0 +1,222 @@
+"""A whole search: cluster, cross-validate, choose, and fit the choice on all the rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from component_lasso.clustering.tree import FeatureTree
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.progress import Progress
+from component_lasso.runtime.wording import on_command_line, setting
+from component_lasso.runtime.workers import Workers
+from component_lasso.search.checkpoint import Checkpoint
+from component_lasso.search.cross_validation import RECOMBINATIONS, Track, cross_validate
+from component_lasso.search.folds import Folds
+from component_lasso.search.method import ALL_ROWS, Cut, Member, Runner, Solution, make_cuts
+from component_lasso.search.panel import fit_panel, sizes_of_candidates
+from component_lasso.search.policy import Choice, Policy
+from component_lasso.search.refit import Members, crossfit_closely, refit
+from component_lasso.search.selection import (
+    PRIVATE_COLUMNS,
+    Table,
+    model_weights,
+    only,
+    tabulate,
+    unseen_residuals,
+)
+from component_lasso.solvers.components import Components
+
+# The chosen model is one fit among thousands, so it can afford to be solved this closely.
+_FINAL_TOL = 1e-9
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchResult:
+    """What a search found."""
+
+    folds: Folds
+    table: Table
+    best: int  # the row of the chosen candidate, or of the average's heaviest member
+    cut: Cut
+    solution: Solution
+    error: float
+    out_of_fold: Array  # (outputs, compared rows), less the null model; empty if it was not kept
+    residuals: Array | None  # (compared rows,), for least squares
+    elastic_net_error: float  # NaN if one component was not among the cuts
+    ends_grid: bool  # whether the best alpha is the last of its grid
+    panel_sizes: Table | None
+    by_fold: list[Solution]  # these last two if the policy asks for them
+    baselines: dict[str, Solution]
+
+
+def search(
+    folds: Folds,
+    policy: Policy,
+    workers: Workers,
+    *,
+    progress: Progress = lambda _what, _share: None,
+    checkpoint: Checkpoint | None = None,
+    trees: dict[str, FeatureTree] | None = None,
+) -> SearchResult:
+    """Tune the component lasso on the folds, and fit it. `trees` is as for `make_cuts`."""
+    progress("Clustering", 0.0)
+    if not (cuts := _saved_cuts(checkpoint)):
+        trees = {} if trees is None else trees
+        cuts = make_cuts(folds.all_problems, policy.grid.cuts, workers, trees)
+        _save_cuts(checkpoint, cuts)
+    components = Components([cut.labels for cut in cuts], [cut.linkage for cut in cuts])
+    runner = Runner(folds.all_problems, components, workers)
+    tracks = cross_validate(runner, folds, policy, progress, checkpoint)
+    progress("Fitting the chosen model", 1.0)
+    candidates = _Candidates(
+        runner=runner, folds=folds, cuts=cuts, tracks=tracks, checkpoint=checkpoint
+    )
+
+    choice, is_plain = policy.choice, np.outer(np.isin(RECOMBINATIONS, "none"), tracks[0].is_uncut)
+    competes = np.isin(RECOMBINATIONS, policy.grid.recombinations)[:, None]
+    table = tabulate(tracks, cuts, competes | (is_plain & policy.grid.adds_elastic_net))
+    eligible, sizes, by_fold = np.ones(table["alpha"].size, bool), None, []
+    if choice.model in ("average", "panel"):
+        weights = model_weights(table, folds, choice, eligible)
+        (solution,) = candidates.fit_sum(table, weights, [ALL_ROWS], "average")
+    else:
+        weights, eligible, solution = candidates.fit_best(table, choice)
+        if choice.max_features is not None:
+            sizes = sizes_of_candidates(table, choice.max_features * folds.whole.n_outputs)
+    if choice.model == "panel" or policy.refits_folds:
+        by_fold = candidates.fit_sum(table, weights, range(len(folds.parts)), "folds")
+
+    best, out_of_fold = int(weights.argmax()), np.tensordot(weights, table["predictor"], 1)
+    error, residuals = float(table["mean_error"][best]), None
+    if choice.model == "panel":
+        solution, sizes, error, out_of_fold = fit_panel(folds, choice, solution, by_fold, workers)
+    if folds.whole.family.is_least_squares:
+        if choice.model == "panel":
+            residuals = (folds.held_out.y - folds.null_predictor[0])[folds.compared_rows]
+            residuals -= out_of_fold[0]
+        else:
+            residuals = unseen_residuals(table, folds, choice, eligible)
+
+    plain = tabulate(tracks, cuts, is_plain)
+    baselines, alphas = _best_of_each_kind(plain), tracks[table["track"][best]].alphas
+    return SearchResult(
+        folds=folds,
+        table={k: v for k, v in table.items() if k not in PRIVATE_COLUMNS} | {"weight": weights},
+        best=best,
+        cut=cuts[table["cut"][best]],
+        solution=solution,
+        error=error,
+        out_of_fold=out_of_fold,
+        residuals=residuals,
+        elastic_net_error=next(
+            (float(w @ plain["mean_error"]) for w in baselines.values()), np.nan
+        ),
+        ends_grid=bool(0 < table["step"][best] == alphas.size - 1 and alphas[-1] > 0),
+        panel_sizes=sizes,
+        by_fold=by_fold,
+        baselines={
+            name: candidates.fit_sum(plain, own, [ALL_ROWS], name)[0]
+            for name, own in baselines.items()
+            if policy.refits_baselines
+        },
+    )
+
+
+def _best_of_each_kind(plain: Table) -> dict[str, Array]:
+    """Give weights that pick the best elastic net, and then the best ridge, where there is one."""
+    kinds = {"elastic_net": plain["l1_ratio"] > 0, "ridge": plain["l1_ratio"] == 0}
+    return {
+        name: only(plain, int(np.where(own, plain["mean_error"], np.inf).argmin()))
+        for name, own in kinds.items()
+        if own.any()
+    }
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Candidates:
+    """A finished cross-validation, any of whose candidates can be fitted."""
+
+    runner: Runner
+    folds: Folds
+    cuts: list[Cut]
+    tracks: list[Track]
+    checkpoint: Checkpoint | None
+
+    def fit_sum(
+        self, table: Table, weights: Array, folds: Sequence[int], name: str
+    ) -> list[Solution]:
+        """Fit the weighted sum of the table's candidates, on the training rows of each fold."""
+        members: Members = {}
+        for row in np.flatnonzero(weights).tolist():
+            track, cut, step = (
+                self.tracks[table["track"][row]],
+                table["cut"][row],
+                table["step"][row],
+            )
+            given = track.weights[step, self.runner.components.seats(cut)], track.shift[cut, step]
+            member = Member(
+                cut=cut,
+                alpha=float(table["alpha"][row]),
+                recombination=str(table["recombine"][row]),
+                share=weights[row],
+                given=given if table["recombine"][row] == "crossfit" else None,
+                is_heaviest=row == weights.argmax(),
+            )
+            members.setdefault(track.l1_ratio, []).append(member)
+        models, tol = [(fold, members) for fold in folds], self.folds.whole.objective.tol
+        return refit(self.runner, models, tol, self.checkpoint, name)
+
+    def fit_best(self, table: Table, choice: Choice) -> tuple[Array, Array, Solution]:
+        """Give the weights that pick one candidate, those that were eligible, and its fit.
+
+        The folds only estimate a candidate's size, so under `max_features` sparser ones are tried
+        until one fits.
+        """
+        whole, counts, most = self.folds.whole, table["n_nonzero"], choice.max_features or np.inf
+        eligible = counts <= most * whole.n_outputs
+        while eligible.any():
+            weights = model_weights(table, self.folds, choice, eligible)
+            solution = self._fit_closely(table, best := int(weights.argmax()))
+            if np.count_nonzero(solution.coef[: whole.n_features].any(axis=1)) <= most:
+                return weights, eligible, solution
+            eligible &= counts < counts[best]
+        raise ValueError(
+            f"No candidate has as few as {most} features. Give {setting('l1_ratios')} above 0"
+            f"{'' if on_command_line() else ' and larger alphas'}, or leave "
+            f"{setting('recombine')} out."
+        )
+
+    def _fit_closely(self, table: Table, row: int) -> Solution:
+        """Solve one candidate closely, and the folds too if they give its weights."""
+        alpha, l1_ratio, method = (table[k][row].item() for k in ("alpha", "l1_ratio", "recombine"))
+        runner = replace(self.runner, components=Components([self.cuts[table["cut"][row]].labels]))
+        checkpoint, tol = self.checkpoint, min(self.folds.whole.objective.tol, _FINAL_TOL)
+        member, violation = Member(alpha=alpha, recombination=method), 0.0
+        if method == "crossfit":
+            if not (found := checkpoint.group(f"weights{row}") if checkpoint else {}):
+                found = crossfit_closely(runner, self.folds, l1_ratio, alpha, tol)
+            if checkpoint:
+                checkpoint.save({f"weights{row}": found})
+            member = replace(member, given=(found["weights"], found["shift"]))
+            violation = found["violation"].item()
+        (fit,) = refit(runner, [(ALL_ROWS, {l1_ratio: [member]})], tol, checkpoint, f"chosen{row}")
+        return replace(fit, kkt_violation=max(fit.kkt_violation, violation))
+
+
+def _saved_cuts(checkpoint: Checkpoint | None) -> list[Cut]:
+    saved = checkpoint.group("cuts") if checkpoint else {}
+    return [
+        Cut(labels, str(linkage) or None, None if np.isnan(level) else float(level))
+        for labels, linkage, level in zip(*saved.values(), strict=True)
+    ]
+
+
+def _save_cuts(checkpoint: Checkpoint | None, cuts: list[Cut]) -> None:
+    if checkpoint:
+        arrays = {
+            "labels": np.array([cut.labels for cut in cuts]),
+            "linkage": np.array([cut.linkage or "" for cut in cuts]),
+            "threshold": np.array([cut.threshold for cut in cuts], float),
+        }
+        checkpoint.save({"cuts": arrays})
