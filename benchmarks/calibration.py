@@ -20,7 +20,7 @@ from sklearn.linear_model import LinearRegression, PoissonRegressor
 
 from component_lasso import read_study
 from component_lasso.cli.evaluating import dataset_of
-from component_lasso.estimators.catalogue import tuned_class
+from component_lasso.estimators.records import tuned_class
 from component_lasso.evaluation.assessment import assess
 from component_lasso.report.verdict import level
 

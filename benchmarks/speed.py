@@ -29,7 +29,7 @@ from sklearn.linear_model import ElasticNetCV
 from threadpoolctl import threadpool_limits
 
 import component_lasso as cl
-from component_lasso.estimators.catalogue import tuned_class
+from component_lasso.estimators.records import tuned_class
 from component_lasso.paper.published import TIMINGS
 
 L1_RATIOS = 0.05, 0.5, 1.0

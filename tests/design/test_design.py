@@ -6,8 +6,8 @@ from helpers import genotypes
 from numpy.testing import assert_allclose
 from scipy import sparse
 
+from component_lasso.design.arrays import design_of
 from component_lasso.design.standardized import Standardized
-from component_lasso.estimators.inputs import design_of
 from component_lasso.features.named import from_array, side_by_side
 
 

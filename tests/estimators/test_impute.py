@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import component_lasso as cl
-from component_lasso.estimators.catalogue import fixed_class, tuned_class
+from component_lasso.estimators.records import fixed_class, tuned_class
 
 
 def with_gaps():

@@ -43,7 +43,7 @@ def test_it_borrows_as_far_as_the_data_support(shared, most):
 @pytest.mark.slow
 def test_units_order_and_covariates_change_nothing_else():
     (X, Y, new, _), factors = trial(), np.r_[0, np.ones(59)]
-    model = cl.ComponentLassoMultiCV(penalty_factor=factors, **QUICK)
+    model = cl.ComponentLassoMultiCV(penalty_factor=factors, tol=1e-7, **QUICK)
     expected = model.fit(X, Y).predict(new)
     assert (model.environment_weights_ >= 0).all()
     assert_allclose(new @ model.coef_.T + model.intercept_, expected)

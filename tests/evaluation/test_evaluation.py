@@ -115,7 +115,7 @@ def test_pls_is_tuned_on_the_folds_that_were_given(monkeypatch):
         held_out.append(len(split.new))
         return pls(split)
 
-    monkeypatch.setitem(comparison._DENSE_BASELINES, "pls", watched)
+    monkeypatch.setitem(baselines.DENSE_BASELINES, "pls", watched)
     cl.compare(*blocks(), methods="pls", n_splits=2, cv=PredefinedSplit([0] * 7 + [-1] * 38))
     assert held_out == [7, 15] * 2
 
@@ -213,7 +213,7 @@ def test_the_cv_plot_shows_every_cut_when_the_elastic_net_stands():
     model = cl.ComponentLassoCV(alphas=10, n_components=[1, 3]).fit(X, y)
     model.best_index_ = list(model.cv_results_["recombine"]).index("none")
     legend = cl.plots.plot_cv(model).get_legend()
-    assert [text.get_text() for text in legend.get_texts()] == ["elastic net", "1", "3"]
+    assert [text.get_text() for text in legend.get_texts()] == ["elastic net", "1", "3", "chosen"]
 
 
 @pytest.mark.slow

@@ -13,10 +13,10 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.metrics import roc_auc_score
 
 from component_lasso.estimators.dataset import Dataset
-from component_lasso.estimators.null_fit import null_predictor
 from component_lasso.evaluation.margins import scores_with_margins
 from component_lasso.evaluation.measures import HeldOut, groups_to_compare_in
 from component_lasso.families.outcome import Outcome
+from component_lasso.solvers.null_model import null_predictor
 
 FAMILIES = ["gaussian", "binomial", "multinomial", "poisson", "cox"]
 

@@ -13,7 +13,7 @@ from sklearn.metrics import log_loss, mean_poisson_deviance, roc_auc_score
 from sklearn.model_selection import KFold
 
 import component_lasso as cl
-from component_lasso.estimators.catalogue import fixed_class, tuned_class
+from component_lasso.estimators.records import fixed_class, tuned_class
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 FAMILIES = ["binomial", "multinomial", "poisson", "cox"]

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import component_lasso as cl
-from component_lasso.estimators.catalogue import fixed_class
+from component_lasso.estimators.records import fixed_class
 from component_lasso.storage.model_file import _checksum
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -71,7 +71,7 @@ import numpy as np, psutil
 from helpers import response
 import component_lasso as cl
 from component_lasso.design import base
-from component_lasso.estimators.catalogue import tuned_class
+from component_lasso.estimators.records import tuned_class
 from component_lasso.features.named import with_columns
 
 warnings.simplefilter("ignore")

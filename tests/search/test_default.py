@@ -10,7 +10,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import KFold, cross_val_predict
 
 import component_lasso as cl
-from component_lasso.estimators.catalogue import fixed_class, tuned_class
+from component_lasso.estimators.records import fixed_class, tuned_class
 from component_lasso.families.binomial import Binomial
 from component_lasso.families.losses import divergences
 from component_lasso.families.outcome import Outcome
@@ -46,7 +46,12 @@ def test_the_default_is_the_sparsest_candidate_near_the_average(seed):
     predicted = np.array([out_of_fold(X, y, row) for row in table.itertuples()])
     distance = np.mean((predicted - table.weight.to_numpy() @ predicted) ** 2, axis=1)
     table["distance"] = distance
-    near = table[distance <= distance.min() + table.mean_error.min() / 50]
+    signal = np.mean(
+        (table.weight.to_numpy() @ predicted - predicted[table.n_nonzero == 0][0]) ** 2
+    )
+    slack = min(table.mean_error.min() / 50, 0.03 * signal)
+    members = table[table.weight > 0]
+    near = members[members.distance <= members.distance.min() + slack]
     assert model.best_index_ == near.sort_values(["n_nonzero", "distance"]).index[0]
 
 
@@ -154,3 +159,22 @@ def test_folds_without_a_mistake_leave_the_choice_to_ridge(select):
     model = cl.ComponentLassoClassifierCV(select=select).fit(X, y)
     assert (model.l1_ratio_, model.n_components_, model.score(new, y)) == (0, 1, 1)
     assert cl.ComponentLassoClassifierCV(l1_ratios=1).fit(X, y).score(new, y) < 0.8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_weak_signal_gives_a_cautious_model_that_still_ranks(family):
+    """The gain is about one row's share of the error, which once made the null model "near"."""
+    plain = {"n_components": 1, "recombine": "none"}
+    correlations = np.zeros((2, 6))
+    for seed in range(6):
+        random = np.random.default_rng(seed)
+        X = np.repeat(random.normal(size=(400, 4)), 5, axis=1) + random.normal(size=(400, 20))
+        truth = X[:, :5].mean(axis=1)
+        y = response(family, 0.45 * truth[:100] + random.normal(size=100))
+        for own, settings in zip(correlations, ({}, plain), strict=True):
+            model = tuned_class(family)(alphas=10, **settings).fit(X[:100], y)
+            score = X[100:] @ np.atleast_2d(model.coef_)[-1]
+            own[seed] = abs(np.corrcoef(score, truth[100:])[0, 1]) if score.any() else 0
+    default, elastic_net = correlations.mean(axis=1)
+    assert default > 0.8 * elastic_net > 0

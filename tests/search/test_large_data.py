@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import component_lasso as cl
 from component_lasso.design import base
-from component_lasso.estimators.catalogue import fixed_class
+from component_lasso.estimators.records import fixed_class
 from component_lasso.runtime import scratch
-from component_lasso.search import final
-from component_lasso.solvers import rounds
+from component_lasso.search import refit
+from component_lasso.solvers import elastic_net
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 
@@ -61,13 +61,13 @@ def test_packed_columns_give_the_dense_fit(tmp_path, as_large, family):
 def test_jobs_in_step_share_their_scans_and_find_the_same(tmp_path, as_large, monkeypatch, select):
     X, _, y = panel(tmp_path)
     model = cl.ComponentLassoCV(select=select, tol=1e-8, n_jobs=2)
-    expected, folds_a_scan, scan = model.fit(X, y).coef_, [], rounds.scan_block
+    expected, folds_a_scan, scan = model.fit(X, y).coef_, [], elastic_net.scan_block
 
     def counted(problems, features, *groups):
-        folds_a_scan.append(len({probe.problem for group in groups for probe in group}))
+        folds_a_scan.append(len({probe.fold for group in groups for probe in group}))
         return scan(problems, features, *groups)
 
-    monkeypatch.setattr(rounds, "scan_block", counted)
+    monkeypatch.setattr(elastic_net, "scan_block", counted)
     as_large()
     assert_allclose(model.fit(X, y).coef_, expected, atol=1e-5)
     assert max(folds_a_scan) == 5
@@ -77,16 +77,16 @@ def test_jobs_in_step_share_their_scans_and_find_the_same(tmp_path, as_large, mo
 @pytest.mark.parametrize("select", ["min", "average"])
 def test_the_final_fit_resumes_from_its_checkpoint(tmp_path, monkeypatch, select):
     _, X, y = panel(tmp_path)
-    model, steps, step = cl.ComponentLassoCV(select=select), [], final.refit_step
+    model, steps, step = cl.ComponentLassoCV(select=select), [], refit._Walk.next_task
     expected = model.fit(X, y).coef_
 
-    def interrupted(problem, components, task):
-        steps.append(task.warm_start is None)
+    def interrupted(walk, *rest):
+        steps.append(walk.warm_start is None)
         if not steps[-1] and steps.count(False) == 1:
             raise KeyboardInterrupt
-        return step(problem, components, task)
+        return step(walk, *rest)
 
-    monkeypatch.setattr(final, "refit_step", interrupted)
+    monkeypatch.setattr(refit._Walk, "next_task", interrupted)
     model.set_params(checkpoint=tmp_path / "state", l1_ratios=model.l1_ratios)
     with pytest.raises(KeyboardInterrupt):
         model.fit(X, y)

@@ -12,7 +12,7 @@ from scipy.optimize import nnls
 
 from component_lasso import ComponentLasso, component_lasso_path
 from component_lasso.estimators import base
-from component_lasso.search.budget import Budget
+from component_lasso.runtime.memory import Budget
 
 PLAIN = {"n_components": 1, "recombine": "none"}
 
@@ -130,7 +130,8 @@ def test_residual_updates_equal_gram_updates(monkeypatch):
     X, y = blocks(40, 200)
     model = ComponentLasso(alpha=0.5, l1_ratio=0.1, n_components=3, tol=1e-9)
     expected = model.fit(X, y).coef_
-    budget = Budget(10**9, 200, 10**9, 10**9, 1, holds_ridge=True, drops_ridge=False)
+    roomy = dict.fromkeys(["tree_bytes", "stage_bytes", "copy_bytes"], 10**9)
+    budget = Budget(n_threads=1, block_bytes=200, holds_ridge=True, **roomy)
     monkeypatch.setattr(base, "plan_memory", lambda *_: budget)
     assert_allclose(model.fit(X, y).coef_, expected, atol=1e-7)
 

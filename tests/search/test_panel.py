@@ -8,16 +8,17 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import component_lasso as cl
-from component_lasso.estimators.catalogue import tuned_class
+from component_lasso.estimators.base import ALONE, Samples
+from component_lasso.estimators.records import tuned_class
 from component_lasso.runtime.workers import Workers
-from component_lasso.search.forward_selection import Teacher
+from component_lasso.search.panel import Teacher
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 QUICK = {"alphas": 8, "n_components": [1, 4]}
 
 
 def teacher_of(X, y, coef, weights=None, **settings):
-    training = cl.ComponentLasso(**settings)._training(X, y, weights, None, Workers(1), False)
+    training = cl.ComponentLasso(**settings)._training(Samples(X, y, weights), Workers(1), ALONE)
     problem = training.problem()
     free = np.zeros(len(problem.null.terms))
     return Teacher(problem, np.r_[coef, free][:, None], 45)
@@ -145,3 +146,14 @@ def test_stand_ins_are_the_closest_unused_features_and_are_saved(tmp_path):
 def test_a_bad_limit_is_refused(most):
     with pytest.raises(ValueError, match="max_features must be a whole number"):
         cl.ComponentLassoCV(max_features=most).fit(*blocks())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
+def test_no_smaller_panel_is_clearly_better_than_the_one_kept(seed):
+    """Few rows and much noise make the table of sizes uneven."""
+    X, y = blocks(40, 60, seed, noise=2)
+    model = cl.ComponentLassoCV(max_features=12, **QUICK).fit(X, y)
+    sizes, errors = model.panel_sizes_["size"], model.panel_sizes_["mean_error"]
+    assert model.cv_error_ == errors[sizes == np.count_nonzero(model.coef_)]
+    assert model.cv_error_ <= 1.05 * errors[sizes <= np.count_nonzero(model.coef_)].min()

@@ -177,7 +177,7 @@ def test_the_grid_extends_or_says_so():
 @pytest.mark.slow
 def test_the_yardstick_is_the_plain_elastic_net():
     X, y = blocks()
-    plain = ComponentLassoCV(n_components=1, recombine="none", alphas=34).fit(X, y)
+    plain = ComponentLassoCV(n_components=1, recombine="none", alphas=21).fit(X, y)
     assert ComponentLassoCV().fit(X, y).elastic_net_cv_error_ == pytest.approx(plain.cv_error_)
 
 

@@ -1,51 +1,52 @@
 """The stopping rule, on error curves drawn to order."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
+from helpers import blocks
 
-from component_lasso.search.stopping import drop_hopeless_cuts
+import component_lasso as cl
+from component_lasso.search.cross_validation import is_catching_up
 
-STEPS = np.arange(100)
+STEPS, ALPHAS = np.arange(100), np.geomspace(1, 0.01, 100)
 STRAGGLER = 1.2 - 1e-4 * STEPS
 TURNS = 1 + ((STEPS - 30) / 60) ** 2
 STALLS_THEN_FALLS = np.where(STEPS < 60, 1.0, 1 - (STEPS - 60) / 80)
 
 
-def steps_fitted(curves, early_stopping=True):
-    """Follow one curve a cut, with a little noise that differs by cut and fold."""
-    noise = np.random.default_rng(0).normal(0, 0.01, (len(curves), 1, 5))
-    truth = np.array(curves)[:, :, None] + noise - noise.mean(axis=2, keepdims=True)
-    track = SimpleNamespace(
-        l1_ratio=1.0,
-        alphas=np.geomspace(1, 0.01, 100),
-        planned=100,
-        stages=[slice(start, start + 10) for start in range(0, 100, 10)],
-        deviance=np.full((1, *truth.shape), np.nan),
-        fold_shares=np.full(5, 0.2),
-        live=np.ones(len(curves), bool),
-        done=0,
-    )
-    while track.live.any():
-        part = track.stages[track.done]
-        track.deviance[0, track.live, part] = truth[track.live, part]
-        track.done += 1
-        drop_hopeless_cuts([track], [np.ones((1, len(curves)), bool)], early_stopping)
-    return np.isfinite(track.deviance[0, :, :, 0]).sum(axis=1).tolist()
+def steps_fitted(curves, uncut=None):
+    """Follow one curve a cut, twenty alphas at a time."""
+    errors, live = np.full((1, len(curves), 100), np.nan), np.ones(len(curves), bool)
+    for stop in range(20, 101, 20):
+        errors[0, live, :stop] = np.array(curves)[live, :stop]
+        if live.any():
+            is_uncut = np.arange(len(curves)) == uncut
+            live = is_catching_up(errors[..., :stop], ALPHAS[:stop], is_uncut)[0]
+    return np.isfinite(errors[0]).sum(axis=1).tolist()
 
 
 @pytest.mark.parametrize(
     ("curves", "expected"),
     [
-        ([TURNS, STRAGGLER], [50, 50]),
-        ([STALLS_THEN_FALLS, STRAGGLER], [100, 100]),
-        ([TURNS, STALLS_THEN_FALLS - 1e-4, STRAGGLER], [50, 100, 100]),
+        ([TURNS], [40]),
+        ([TURNS, STRAGGLER], [40, 20]),
+        ([STALLS_THEN_FALLS, STRAGGLER], [100, 20]),
+        ([TURNS, STALLS_THEN_FALLS - 1e-4], [40, 100]),
     ],
 )
-def test_a_straggler_lasts_as_long_as_any_contender(curves, expected):
+def test_a_cut_ends_once_it_has_turned_or_cannot_catch_up(curves, expected):
     assert steps_fitted(curves) == expected
 
 
+def test_the_plain_elastic_net_goes_on_while_it_falls():
+    assert steps_fitted([TURNS, STRAGGLER], uncut=1) == [40, 100]
+
+
 def test_without_early_stopping_every_planned_alpha_is_fitted():
-    assert steps_fitted([TURNS, STRAGGLER], early_stopping=False) == [100, 100]
+    X, _ = blocks(30, 140)
+    model = cl.ComponentLassoCV(alphas=12, l1_ratios=1, n_components=1, recombine="none")
+    noise = np.random.default_rng(1).normal(size=30)
+    counts = [
+        model.set_params(early_stopping=flag).fit(X, noise).cv_results_["alpha"].size
+        for flag in (True, False)
+    ]
+    assert counts[0] < 12 <= counts[1]

@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import KFold
 
 import component_lasso as cl
-from component_lasso.estimators.catalogue import fixed_class, tuned_class
+from component_lasso.estimators.records import fixed_class, tuned_class
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 RELEASED = Path(__file__).parents[1] / "released_models"

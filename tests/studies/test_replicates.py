@@ -57,10 +57,10 @@ def test_no_split_parts_a_samples_records(trial, monkeypatch):
         assert all(not {*ids[train]} & {*ids[test]} for train, test in splits)
         return make(whole, outcome, splits, workers)
 
-    def watched_fit(self, X, *arguments):
-        seen.append(X.ids)
+    def watched_fit(self, samples, *arguments, **keywords):
+        seen.append((X := samples.X).ids)
         assert all(X.ids.count(each) == study.X.ids.count(each) for each in X.ids)
-        return fit(self, X, *arguments)
+        return fit(self, samples, *arguments, **keywords)
 
     monkeypatch.setattr(tuned, "cross_validation_folds", watched_folds)
     monkeypatch.setattr(cl.ComponentLassoCV, "_fit", watched_fit)

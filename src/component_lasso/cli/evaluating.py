@@ -88,7 +88,7 @@ def stability(
     """How often each feature and its component are chosen over subsamples, as CSV."""
     study = _load(data, joining, describing, searching, reading, output)
 
-    from component_lasso.estimators.catalogue import tuned_class
+    from component_lasso.estimators.records import tuned_class
     from component_lasso.evaluation.stability import selection_stability
     from component_lasso.storage.spreadsheets import csv_text
 

@@ -97,9 +97,8 @@ def fit(
         doubt_counts(next(iter(studies.by_target.values())), searching.preprocess)
     notes = list(NOTES.given)
 
-    from component_lasso.estimators.catalogue import tuned_class
     from component_lasso.estimators.multi import ComponentLassoMultiCV
-    from component_lasso.estimators.records import record_of
+    from component_lasso.estimators.records import record_of, tuned_class
     from component_lasso.evaluation.held_out_rows import held_out_rows
     from component_lasso.models.fitted import Origin
     from component_lasso.report.drivers import find_drivers
@@ -243,7 +242,7 @@ def _for_target(path: Path | None, target: str, n_targets: int) -> Path | None:
 
 def _shared_trees(studies: "Studies", settings: dict[str, Any]) -> "list[FeatureTree]":
     from component_lasso.estimators.functions import cluster_features
-    from component_lasso.estimators.planning import default_linkages
+    from component_lasso.estimators.parameters import default_linkages
 
     note("Clustering once for all targets.")
     running = {name: settings[name] for name in ("n_jobs", "max_memory", "client")}

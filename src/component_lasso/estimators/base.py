@@ -1,12 +1,14 @@
-"""What every estimator shares: the data going in, and the linear model coming out."""
+"""What every estimator shares: its parameters, the data going in, and the model coming out."""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Sequence
+import inspect
+import re
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import Any, Self, cast
+from typing import Any, Self, TypeVar, dataclass_transform
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,31 +18,61 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
 from component_lasso.clustering.tree import FeatureTree
-from component_lasso.design.base import Design
-from component_lasso.design.standardized import Standardized, lacks_carriers
+from component_lasso.design.arrays import filled
+from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters, preprocess
-from component_lasso.estimators.footprints import footprint_of
 from component_lasso.families.base import Family
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import Markers, find_markers
 from component_lasso.features.named import Checked, Features, MatrixLike, names_alleles
 from component_lasso.features.ranges import Ranges
 from component_lasso.models.fitted import Origin
-from component_lasso.models.footprint import novelty
+from component_lasso.models.footprint import footprint_of, novelty
 from component_lasso.models.matching import multiply, preprocessed
 from component_lasso.models.spectra import Preprocessing, checked_steps
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.memory import parse_size
-from component_lasso.runtime.notes import FitWarning
+from component_lasso.runtime.memory import Budget, parse_size
+from component_lasso.runtime.notes import FitWarning, warn
 from component_lasso.runtime.wording import on_command_line
 from component_lasso.runtime.workers import Client, Workers, address_of
-from component_lasso.search.budget import Budget, Demand, plan_memory
-from component_lasso.search.cuts import Cut
-from component_lasso.search.refit import Solution
-from component_lasso.solvers.problem import Problem, Settings
+from component_lasso.search.budget import FitSize, plan_memory
+from component_lasso.search.method import Cut, Solution
+from component_lasso.solvers.problem import Objective, Problem
+
+Class = TypeVar("Class", bound=type)
+_HEADING = re.compile(r"(?m)^(\w[\w ]*)\n-{3,}\n")
+# An entry is a line at the margin, and the indented lines below it.
+_ENTRY = re.compile(r"(?m)^(\w+).*(?:\n +.*)*")
+_ORDER = "Parameters", "Attributes", "Returns", "See Also", "Notes", "References", "Examples"
 
 
 @dataclass(frozen=True)
+class Samples:
+    """The arguments of `fit` that have one entry a row, as the user gave them."""
+
+    X: MatrixLike
+    y: ArrayLike
+    weights: ArrayLike | None = None
+    offset: ArrayLike | None = None
+    groups: ArrayLike | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    """How a fit stands within a larger analysis, such as a comparison or a joint model."""
+
+    is_trial: bool = False  # it is only scored, so it gives no notes and keeps no footprint
+    names: list[str] | None = None  # of the features, if X no longer has them
+    deviation: Array | None = None  # that the features will meet, if it is known to be wider
+    trees: dict[str, FeatureTree] | None = None  # shared by the fits to these same rows
+    refits_folds: bool = False  # these two are as for `Policy`
+    refits_baselines: bool = False
+
+
+ALONE = Context()
+
+
+@dataclass(frozen=True, kw_only=True)
 class Training:
     """Checked data, with the settings that do not vary in a search."""
 
@@ -49,16 +81,21 @@ class Training:
     ranges: Ranges
     markers: Markers
     outcome: Outcome
-    settings: Settings
+    objective: Objective
+    size: FitSize
     budget: Budget
     preprocessing: Preprocessing | None
 
-    @property
-    def design(self) -> Design:
-        return self.matrix.design
-
     def problem(self) -> Problem:
-        return Problem(self.settings, self.matrix, self.outcome.take(self.matrix.rows))
+        return Problem(
+            self.objective, self.budget, self.matrix, self.outcome.take(self.matrix.rows)
+        )
+
+
+def are_marker_calls(ranges: Ranges, markers: Markers, is_used: Array) -> bool:
+    """Say whether all the features in use count alleles, and so share a unit."""
+    are_calls = ranges.with_dosages_as_calls().calls is not None
+    return are_calls and bool(np.all(markers.possible[is_used]))
 
 
 def ranges_of(X: Checked, matrix: Standardized, factors: Array) -> Ranges:
@@ -148,36 +185,22 @@ class Base(BaseEstimator):
     max_memory: int | str | None = None
     client: Client | None = None
 
-    # A trial is one of many fits to a study. It is only scored, and gives no notes on the data.
-    _is_trial = False
-    # The deviations that its features will meet, if they are known to be wider; and their names.
-    _outer_deviation = cast(Array | None, None)
-    _outer_names = cast(list[str] | None, None)
-    # And the trees that it shares with other fits to the same part.
-    _shared_trees = cast(dict[str, FeatureTree] | None, None)
-
     def _family(self) -> Family:
-        """The family, once `_target` has seen the training response."""
+        """Give the family, once `_target` has seen the training response."""
         raise NotImplementedError
 
     def _target(self, y: ArrayLike, *, reset: bool) -> Array:
-        """The response as the family takes it."""
+        """Give the response as the family takes it."""
         values = check_array(y, ensure_2d=False, dtype=float, input_name="y")
         return column_or_1d(values, warn=True)
 
     def _as_given(self, target: Array) -> Any:
-        """The reverse of `_target`."""
+        """Undo `_target`."""
         return target
 
-    def _outcome(
-        self,
-        y: ArrayLike | None,
-        n_rows: int,
-        weights: ArrayLike | None,
-        offset: ArrayLike | None,
-        *,
-        reset: bool,
-    ) -> Outcome:
+    def _outcome(self, samples: Samples, n_rows: int, *, reset: bool) -> Outcome:
+        """Check the response, weights and offset. `reset` lets them define the classes."""
+        y, offset = samples.y, samples.offset
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
@@ -192,7 +215,7 @@ class Base(BaseEstimator):
         if offset is not None and not self._family().is_count:
             raise ValueError("offset belongs to family='poisson'. Leave it out.")
         shift = None if offset is None else inputs.per_row("offset", offset, n_rows)
-        return Outcome.of(target, inputs.row_weights(weights, n_rows), shift)
+        return Outcome.of(target, inputs.row_weights(samples.weights, n_rows), shift)
 
     def _workers(self) -> Workers:
         if self.client is not None and not (
@@ -201,65 +224,67 @@ class Base(BaseEstimator):
             raise ValueError(f"client must be a Dask client or its address, not {self.client!r}.")
         return Workers(parameters.thread_count(self.n_jobs), self.client)
 
+    def _fit(self, samples: Samples, context: Context = ALONE) -> object:
+        raise NotImplementedError
+
     def _training(
-        self,
-        X: MatrixLike,
-        y: ArrayLike,
-        weights: ArrayLike | None,
-        offset: ArrayLike | None,
-        workers: Workers,
-        has_ridge: bool,
-        steps: list[str] | None = None,
+        self, samples: Samples, workers: Workers, context: Context, steps: list[str] | None = None
     ) -> Training:
-        """`steps` take the place of `preprocess`."""
+        """Check and prepare the data. `steps` take the place of `preprocess`."""
         if self.max_memory is not None:
             parse_size(self.max_memory)
-        X = inputs.checked_matrix(self, X, self.impute, reset=True)
-        outcome = self._outcome(y, X.shape[0], weights, offset, reset=True)
-        self._family().check_training_rows(outcome, "y")
+        X = inputs.checked_matrix(self, samples.X, self.impute, reset=True)
+        outcome, family = self._outcome(samples, X.shape[0], reset=True), self._family()
+        family.check_training_rows(outcome, "y")
         factors = parameters.penalty_factors(self.penalty_factor, X.shape[1])
         steps = checked_steps(self.preprocess) if steps is None else steps
-        demand = inputs.demand_of(X, is_preprocessed=bool(steps))
-        demand = replace(demand, n_outputs=self._family().n_outputs, needs_ridge=has_ridge)
-        demand = self._with_cuts(demand, int(np.count_nonzero(outcome.weights)))
-        budget = plan_memory(self.max_memory, demand, workers.n_threads)
+        size = replace(inputs.fit_size(X, is_preprocessed=bool(steps)), n_outputs=family.n_outputs)
+        size = self._sized(size, int(np.count_nonzero(outcome.weights)))
+        budget = plan_memory(self.max_memory, size, workers.n_threads)
         workers.use_threads(budget.n_threads)
-        chain = preprocess.learn(steps, X, self._names(), factors, outcome.weights)
+        chain = preprocess.learn(steps, X, self._names(context), factors, outcome.weights)
         X = preprocess.applied(chain, X)
         matrix = inputs.standardized(X, outcome.weights, budget.copy_bytes)
         ranges = ranges_of(X, matrix, factors)
-        markers = find_markers(X, ranges)
-        lacking = lacks_carriers(ranges) & markers.known & (factors > 0)
-        settings = Settings(
-            self._family(),
-            factors,
-            self.standardize == "auto" or parameters.flag("standardize", self.standardize),
-            parameters.flag("fit_intercept", self.fit_intercept),
-            parameters.flag("positive", self.positive),
-            parameters.number("tol", self.tol, 0, 1, open_ends=True),
-            parameters.whole_number("max_iter", self.max_iter, 1),
-            budget.block_bytes,
-            budget.stage_bytes,
-            budget.n_threads,
-            matrix.deviation if chain else self._expected_deviation(matrix, lacking),
+        is_own = chain is not None or context.deviation is None
+        objective = Objective(
+            family=family,
+            penalty_factor=factors,
+            standardize=self.standardize == "auto"
+            or parameters.flag("standardize", self.standardize),
+            fit_intercept=parameters.flag("fit_intercept", self.fit_intercept),
+            positive=parameters.flag("positive", self.positive),
+            expected_deviation=matrix.deviation if is_own else np.asarray(context.deviation),
+            tol=parameters.number("tol", self.tol, 0, 1, open_ends=True),
+            max_iter=parameters.whole_number("max_iter", self.max_iter, 1),
         )
         inputs.warn_of_doubtful_values(outcome)
-        self._has_offset = offset is not None
-        return Training(X, matrix, ranges, markers, outcome, settings, budget, chain)
+        self._has_offset = samples.offset is not None
+        return Training(
+            X=X,
+            matrix=matrix,
+            ranges=ranges,
+            markers=find_markers(X, ranges),
+            outcome=outcome,
+            objective=objective,
+            size=size,
+            budget=budget,
+            preprocessing=chain,
+        )
 
-    def _with_cuts(self, demand: Demand, n_weighted: int) -> Demand:
-        """With the folds and components that the settings ask for, as far as they are known."""
-        return demand
+    def _sized(self, size: FitSize, n_weighted: int) -> FitSize:
+        """Add the folds, components and ridge that the settings ask for."""
+        raise NotImplementedError
 
-    def _names(self) -> list[str] | None:
+    def _names(self, context: Context) -> list[str] | None:
         names = getattr(self, "feature_names_in_", None)
-        return self._outer_names if names is None else list(names)
+        return context.names if names is None else list(names)
 
-    def _expected_deviation(self, matrix: Standardized, lacking: Array) -> Array:
-        return matrix.deviation if self._outer_deviation is None else self._outer_deviation
-
-    def _keep(self, training: Training, problem: Problem, cut: Cut, solution: Solution) -> None:
-        coef, intercept = problem.on_original_scale(solution.departure)
+    def _keep(
+        self, training: Training, problem: Problem, cut: Cut, solution: Solution, context: Context
+    ) -> None:
+        """Set the fitted attributes that all estimators have."""
+        coef, intercept = problem.on_original_scale(solution.coef)
         is_flat = not hasattr(self, "classes_")
         self.coef_: Array = coef[0] if is_flat else coef
         self.intercept_: Any = float(intercept[0]) if is_flat else intercept
@@ -267,39 +292,38 @@ class Base(BaseEstimator):
         self.component_weights_, self.n_iter_ = solution.weights.copy(), max(solution.sweeps, 1)
         matrix = problem.centred
         self.feature_scales_ = matrix.deviation
-        departures = matrix.combination(coef)
-        spread = np.sqrt(matrix.weights @ departures**2).max()
+        predictors = matrix.combination(coef)
+        spread = np.sqrt(matrix.weights @ predictors**2).max()
         schema = inputs.schema_of(self, training.X, matrix, training.ranges, float(spread))
         self._schema = replace(schema, preprocessing=training.preprocessing)
         self._footprint = None
-        if not self._is_trial:
+        if not context.is_trial:
             # A marker that never varied has a unit all the same, and tells of a stranger.
-            are_calls = training.ranges.are_calls & (training.settings.penalty_factor > 0)
+            are_calls = training.ranges.are_calls & (training.objective.penalty_factor > 0)
             features = np.flatnonzero(problem.penalised | are_calls)
             self._footprint = footprint_of(self._schema, training.X, matrix.rows, features)
         self._origin: Origin = {}  # kept for a model that is loaded and saved again
-        self._after_fit(training.outcome.take(matrix.rows), departures)
+        self._after_fit(training.outcome.take(matrix.rows), predictors)
         if problem.null.is_separated:
-            covariates = np.flatnonzero(training.settings.penalty_factor == 0)
+            covariates = np.flatnonzero(training.objective.penalty_factor == 0)
             sizes = (
                 np.abs(coef[:, covariates]).max(axis=0, initial=0)
                 * self.feature_scales_[covariates]
             )
             name = self._schema.names[covariates[sizes.argmax()]]
-            warnings.warn(
+            warn(
                 "The covariates separate some rows, as a rare level with one outcome does, so "
                 f"their coefficients have no finite value; the largest is {name}. "
                 "Merge rare levels, or leave that covariate out.",
                 FitWarning,
-                stacklevel=4,
             )
 
-    def _after_fit(self, outcome: Outcome, departures: Array) -> None:
-        """Anything more that a family derives from the training rows' centred predictors."""
+    def _after_fit(self, outcome: Outcome, predictors: Array) -> None:
+        """Keep whatever else a family derives from the training rows' centred predictors."""
 
     def _linear_predictor(self, X: MatrixLike) -> Array:
-        """As (rows, outputs)."""
-        X = inputs.filled(self._prepared(X), self._schema.means)
+        """Give the linear predictor, as (rows, outputs)."""
+        X = filled(self._prepared(X), self._schema.means)
         return multiply(self._schema, np.atleast_2d(self.coef_), X, checks=True) + self.intercept_
 
     def novelty(self, X: MatrixLike) -> Array:
@@ -330,14 +354,13 @@ class Base(BaseEstimator):
         return list(chain.steps) if chain else []
 
     def _warn_unconverged(
-        self, excess: float, n_others: int = 0, chosen_in_folds: bool = False
+        self, violation: float, n_others: int = 0, chosen_in_folds: bool = False
     ) -> None:
-        if excess <= 1 and not n_others:
+        if violation <= 1 and not n_others:
             return
-        if excess > 1:
-            state = (
-                f"The chosen model is affected: its KKT violation is {excess:.3g} times the limit."
-            )
+        if violation > 1:
+            state = f"The chosen model is affected: its KKT violation is {violation:.3g} times "
+            state += "the limit."
         elif chosen_in_folds:
             state = "The chosen model converged, but its cross-validation error is affected."
         else:
@@ -346,7 +369,7 @@ class Base(BaseEstimator):
         message = f"The solver did not converge{where}. {state}"
         if not on_command_line():  # which has no flag for these
             message += f" Raise max_iter={self.max_iter} or tol={self.tol:g}, or use larger alphas."
-        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        warn(message, ConvergenceWarning)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
@@ -360,9 +383,7 @@ class Base(BaseEstimator):
     def __sklearn_clone__(self) -> Self:
         if self.client is None or isinstance(self.client, str):
             return super().__sklearn_clone__()
-        stand_in = object.__new__(type(self))
-        stand_in.__dict__.update(self.__getstate__())
-        return stand_in.__sklearn_clone__()
+        return copy(self).__sklearn_clone__()  # the copy has its address, by `__getstate__`
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
@@ -371,3 +392,50 @@ class Base(BaseEstimator):
             if hasattr(self.client, "scatter")
             else state
         )
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+def estimator(*, inherits_attributes: bool = True) -> Callable[[Class], Class]:
+    """Make a class's fields keyword parameters, and complete its docstring from its bases."""
+
+    def declare(cls: Class) -> Class:
+        docstring = cls.__doc__  # python -OO removes it, and then dataclass makes one up
+        dataclass(kw_only=True, eq=False, repr=False)(cls)
+        constructor = vars(cls)["__init__"]
+        constructor.__annotations__ = {}  # they would bury the defaults in help()
+        if docstring is not None:
+            parameters = [*inspect.signature(constructor).parameters][1:]
+            cls.__doc__ = _completed(cls, parameters, inherits_attributes)
+        return cls
+
+    return declare
+
+
+def _completed(cls: type, parameters: list[str], inherits_attributes: bool) -> str:
+    """Give the class's numpydoc text, with the entries, notes and references that it inherits."""
+    ours = [each for each in cls.__mro__ if each.__module__.startswith("component_lasso")]
+    lineage = [_sections(each.__doc__ or "") for each in ours]
+    sections, described = lineage[0], _entries(each.get("Parameters", "") for each in lineage)
+    sections["Parameters"] = "\n".join(described[name] for name in parameters)
+    if inherits_attributes:
+        attributes = _entries(each.get("Attributes", "") for each in lineage)
+        sections["Attributes"] = "\n".join(attributes.values())
+    for name in "Notes", "References":
+        sections[name] = next(each[name] for each in lineage if name in each)
+    parts = [f"{name}\n{'-' * len(name)}\n{sections[name]}" for name in _ORDER if name in sections]
+    return "\n\n".join([sections[""], *parts]) + "\n"
+
+
+def _sections(docstring: str) -> dict[str, str]:
+    """Split a docstring at its headings. The opening text has the empty heading."""
+    parts = ["", *_HEADING.split(inspect.cleandoc(docstring))]
+    return {heading: text.strip() for heading, text in zip(parts[::2], parts[1::2], strict=True)}
+
+
+def _entries(sections: Iterable[str]) -> dict[str, str]:
+    """Give the entries of these sections by name. The first of each name stands."""
+    entries: dict[str, str] = {}
+    for section in sections:
+        for entry in _ENTRY.finditer(section):
+            entries.setdefault(entry[1], entry[0])
+    return entries

@@ -11,10 +11,9 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, column_or_1d
 
-from component_lasso.estimators.base import Base
-from component_lasso.estimators.declaration import estimator
+from component_lasso.estimators.base import Base, Samples, estimator
 from component_lasso.estimators.fixed import Fixed
-from component_lasso.estimators.scored import Scored
+from component_lasso.estimators.tuned import Scored
 from component_lasso.families.binomial import Binomial, class_probabilities
 from component_lasso.families.multinomial import Multinomial
 from component_lasso.families.outcome import Outcome
@@ -78,16 +77,8 @@ class _Classifier(ClassifierMixin, Base):
     def _as_given(self, target: Array) -> Array:
         return self.classes_[target]
 
-    def _outcome(
-        self,
-        y: ArrayLike | None,
-        n_rows: int,
-        weights: ArrayLike | None,
-        offset: ArrayLike | None,
-        *,
-        reset: bool,
-    ) -> Outcome:
-        outcome = super()._outcome(y, n_rows, weights, offset, reset=reset)
+    def _outcome(self, samples: Samples, n_rows: int, *, reset: bool) -> Outcome:
+        outcome = super()._outcome(samples, n_rows, reset=reset)
         if reset:
             self._family().check_training_rows(outcome, "y")
             if self.class_weight == "balanced":

@@ -10,10 +10,9 @@ from sklearn.metrics import d2_tweedie_score
 from sklearn.utils import Tags
 
 from component_lasso.estimators import inputs
-from component_lasso.estimators.base import Base
-from component_lasso.estimators.declaration import estimator
+from component_lasso.estimators.base import Base, Samples, estimator
 from component_lasso.estimators.fixed import Fixed
-from component_lasso.estimators.scored import Scored
+from component_lasso.estimators.tuned import Scored, validation_set
 from component_lasso.families.poisson import Poisson
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
@@ -136,7 +135,8 @@ class ComponentLassoPoisson(Fixed, _Counts):
         self
             The fitted estimator.
         """
-        return self._fit(X, y, sample_weight, offset)
+        self._fit(Samples(X, y, sample_weight, offset))
+        return self
 
 
 @estimator()
@@ -195,4 +195,6 @@ class ComponentLassoPoissonCV(Scored, _Counts):
         """
         if X_val is not None and (offset is None) != (offset_val is None):
             raise ValueError("offset and offset_val go together. Give both, or neither.")
-        return self._fit(X, y, sample_weight, offset, groups, (X_val, y_val, offset_val))
+        validation = validation_set(X_val, y_val, offset_val)
+        self._fit(Samples(X, y, sample_weight, offset, groups), validation=validation)
+        return self

@@ -1,6 +1,6 @@
 """Data that can be refitted and scored on any of its rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +8,13 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from component_lasso.clustering.tree import FeatureTree
+from component_lasso.design.arrays import filled
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs
-from component_lasso.estimators.base import Base, ranges_of
-from component_lasso.estimators.catalogue import fixed_class
-from component_lasso.estimators.follow_up import with_strata
-from component_lasso.estimators.planning import are_marker_calls
+from component_lasso.estimators.base import Base, Context, Samples, are_marker_calls, ranges_of
 from component_lasso.estimators.preprocess import is_auto
-from component_lasso.estimators.splits import Splits, shuffled_folds
+from component_lasso.estimators.records import fixed_class
+from component_lasso.estimators.survival import with_strata
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.base import Family
 from component_lasso.families.outcome import Outcome
@@ -23,12 +22,15 @@ from component_lasso.features.columns import find_markers
 from component_lasso.features.named import Checked, Features, MatrixLike
 from component_lasso.models.matching import multiply, preprocessed
 from component_lasso.runtime.arrays import Array, Seed
+from component_lasso.search.folds import Splits, shuffled_folds
 
 _LARGEST_COPY = 1 << 26  # in memory, for measuring the columns
 
 
 @dataclass(frozen=True)
 class Dataset:
+    """Checked data of one family."""
+
     X: Checked
     y: Array
     outcome: Outcome
@@ -53,7 +55,9 @@ class Dataset:
         X = inputs.checked_matrix(None, X, "mean")  # gaps are for each estimator to accept
         if strata is not None and not checker._family().has_events:
             raise ValueError("strata belongs to family='cox'. Leave it out, or give it as groups.")
-        outcome = checker._outcome(with_strata(y, strata), X.shape[0], weights, offset, reset=True)
+        outcome = checker._outcome(
+            Samples(X, with_strata(y, strata), weights, offset), X.shape[0], reset=True
+        )
         checker._family().check_training_rows(outcome, "y")
         labels = checker._as_given(outcome.y)
         groups = inputs.row_groups(groups, X)
@@ -97,17 +101,39 @@ class Dataset:
         `trees` carries the clustering from one search of these rows to the next. The features'
         `deviation` over all rows may be given, but never to a fit that is scored on the others.
         """
-        outcome, model = self.outcome.take(rows), clone(estimator)
-        model._is_trial, model._outer_deviation, model._outer_names = True, deviation, self.names
-        model._shared_trees = None if is_auto(model.preprocess) else trees
-        extra: dict[str, Array | None] = {"offset": outcome.offset} if self.has_offset else {}
+        model = clone(estimator)
+        self._fit(model, rows, Context(trees=trees, deviation=deviation))
+        return model
+
+    def predictors_with_baselines(
+        self, estimator: Tuned, train: Array, test: Array
+    ) -> dict[str, Array]:
+        """Fit a copy to `train`, and give the predictor of `test` by the "model".
+
+        Those of the "elastic_net" and "ridge" come too, where its search has tried them.
+        """
+        model = clone(estimator)
+        result = self._fit(model, train, Context(refits_baselines=True)).result
+        predictors = {"model": self.predictor(model, test)}
+        for name, solution in result.baselines.items():
+            coef, intercept = result.folds.whole.on_original_scale(solution.coef)
+            predictors[name] = self._times(model, coef, test) + intercept
+        return predictors
+
+    def _fit(self, model: Base, rows: Array, context: Context) -> Any:
+        outcome, groups = self.outcome.take(rows), None
         if isinstance(model, Tuned):
             model.cv = self.inner_folds(model.cv, rows)
-            extra["groups"] = None if self.groups is None else self.groups[rows]
-        return model.fit(self.X[rows], self.y[rows], outcome.weights, **extra)
+            groups = None if self.groups is None else self.groups[rows]
+        offset = outcome.offset if self.has_offset else None
+        trees = None if is_auto(model.preprocess) else context.trees
+        context = replace(context, is_trial=True, names=self.names, trees=trees)
+        return model._fit(
+            Samples(self.X[rows], self.y[rows], outcome.weights, offset, groups), context
+        )
 
     def inner_folds(self, cv: Any, rows: Array) -> Any:
-        """`cv`, or fewer folds if these rows have too few groups for it."""
+        """Give `cv`, or fewer folds if these rows have too few groups for it."""
         if self.groups is None or not isinstance(cv, int):
             return cv
         if (count := np.unique(self.groups[rows]).size) < 2:
@@ -117,7 +143,7 @@ class Dataset:
         return min(cv, count)
 
     def outer_folds(self, cv: int, seed: Seed) -> Splits:
-        """Five folds, each checked to leave enough rows for a search."""
+        """Make five folds, each checked to leave enough rows for a search."""
         count = 5 if self.groups is None else min(5, np.unique(self.groups[self.rows]).size)
         splits = shuffled_folds(count, self.rows, self.strata, self.groups, seed)
         for rows, _ in splits:
@@ -128,13 +154,15 @@ class Dataset:
         return splits
 
     def predictor(self, model: Base, rows: Array) -> Array:
-        """The linear predictor without the offset, as (rows, outputs)."""
-        coef = np.atleast_2d(model.coef_)
-        X = inputs.filled(preprocessed(model._schema, self.X[rows]), model._schema.means)
-        return multiply(model._schema, coef, X, checks=False) + model.intercept_
+        """Give the linear predictor without the offset, as (rows, outputs)."""
+        return self._times(model, np.atleast_2d(model.coef_), rows) + model.intercept_
+
+    def _times(self, model: Base, coef: Array, rows: Array) -> Array:
+        X = filled(preprocessed(model._schema, self.X[rows]), model._schema.means)
+        return multiply(model._schema, coef, X, checks=False)
 
     def random_splits(self, count: int, held_out: float, seed: Seed) -> Splits:
-        """Splits that keep groups whole or, without groups, strata in proportion."""
+        """Make splits that keep groups whole or, without groups, strata in proportion."""
         random, rows = np.random.default_rng(seed), self.rows
         if self.groups is None:
             units, strata = rows, np.zeros(rows.size) if self.strata is None else self.strata[rows]

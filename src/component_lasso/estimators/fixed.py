@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import partial
-from operator import attrgetter
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -13,12 +11,13 @@ from numpy.typing import ArrayLike
 from component_lasso.clustering.lazy import grow_components
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import parameters
-from component_lasso.estimators.base import Base, Training
+from component_lasso.estimators.base import ALONE, Base, Context, Samples
 from component_lasso.estimators.preprocess import is_auto
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.workers import Workers
-from component_lasso.search.cuts import Cut, make_cuts
-from component_lasso.search.method import Choice, another_round, component_lasso
+from component_lasso.search.budget import FitSize
+from component_lasso.search.method import Cut, Member, centred_rows, make_cuts
+from component_lasso.search.refit import fit_path
 from component_lasso.solvers.problem import Problem
 
 _DEFAULT_COUNT = 8
@@ -73,46 +72,58 @@ class Fixed(Base):
         self
             The fitted estimator.
         """
-        return self._fit(X, y, sample_weight, None)
+        self._fit(Samples(X, y, sample_weight))
+        return self
 
-    def _fit(
-        self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
-    ) -> Self:
-        alpha = parameters.number("alpha", self.alpha, 0)
-        l1_ratio = parameters.number("l1_ratio", self.l1_ratio, 0, 1)
-        method = parameters.option("recombine", self.recombine, ("nnls", "none"))
+    def _fit(self, samples: Samples, context: Context = ALONE) -> None:
+        alpha, (l1_ratio, method) = parameters.number("alpha", self.alpha, 0), self._penalty()
         rounds = parameters.whole_number("extra_rounds", self.extra_rounds, 0)
+        member = Member(alpha=alpha, recombination=method)
+        with self._workers() as workers:
+            training = self._training(samples, workers, context)
+            problems = [problem := training.problem()]
+            cut = self._cut(problems, workers)
+            (solution,) = fit_path(problems, cut, l1_ratio, [member], workers)
+            # The paper's Remark A: steps 2 and 3 again, on each component times its weight.
+            for _ in range(rounds):
+                reweighted = problem.reweighted(np.append(solution.weights, 0)[cut.labels])
+                (new,) = fit_path([reweighted], cut, l1_ratio, [member], workers)
+                violation = max(solution.kkt_violation, new.kkt_violation)
+                solution = replace(
+                    new, weights=solution.weights * new.weights, kkt_violation=violation
+                )
+            self._keep(training, problem, cut, solution, context)
+        self._warn_unconverged(solution.kkt_violation)
+
+    def _penalty(self) -> tuple[float, str]:
+        """Check the settings that a path shares with a fit, and give `l1_ratio` and `recombine`."""
         if is_auto(self.preprocess):
             raise ValueError(
                 'preprocess="auto" needs folds. Use a CV estimator, or name the steps.'
             )
-        with self._workers() as workers:
-            training = self._training(X, y, sample_weight, offset, workers, l1_ratio == 0)
-            problem = training.problem()
-            cluster = partial(self._cut, training, problem, workers)
-            choice = Choice(alpha, l1_ratio, method == "nnls")
-            cut, solution = component_lasso(problem, cluster, choice)
-            for _ in range(rounds):
-                solution = another_round(problem, cut, choice, solution)
-            self._keep(training, problem, cut, solution)
-        self._warn_unconverged(solution.excess)
-        return self
+        l1_ratio = parameters.number("l1_ratio", self.l1_ratio, 0, 1)
+        return l1_ratio, parameters.option("recombine", self.recombine, ("nnls", "none"))
 
-    def _cut(self, training: Training, problem: Problem, workers: Workers) -> Cut:
-        plan = parameters.cut_plan(
+    def _sized(self, size: FitSize, n_weighted: int) -> FitSize:
+        return replace(size, needs_ridge=self.l1_ratio == 0)
+
+    def _cut(self, problems: list[Problem], workers: Workers) -> Cut:
+        (problem,) = problems
+        cuts = parameters.cuts_of(
             self, self.linkage, [_DEFAULT_COUNT], problem.n_features, several=False
         )
-        run = workers.sharing(problem, part=attrgetter("centred"))
         self.__dict__.pop("n_inner_products_", None)
         if not parameters.flag("lazy", self.lazy):
-            return make_cuts(
-                plan, training.design, problem.penalised, run, training.budget.tree_bytes
-            )[0]
-        if not plan.thresholds or not isinstance(self.linkage, str):
+            return make_cuts(problems, cuts, workers, {})[0]
+        if not cuts.thresholds or not isinstance(self.linkage, str):
             raise ValueError("lazy=True needs a threshold, and the name of a linkage. Give both.")
+        run, features = (
+            workers.sharing(problems, part=centred_rows),
+            np.flatnonzero(problem.penalised),
+        )
         is_seed = problem.entry_points > self.alpha * self.l1_ratio
         labels, self.n_inner_products_ = grow_components(
-            run, training.design, np.flatnonzero(problem.penalised), is_seed, self.linkage,
-            plan.thresholds[0], training.budget.tree_bytes,
+            run, problem.centred.design, features, is_seed, self.linkage, cuts.thresholds[0],
+            problem.budget.tree_bytes,
         )  # fmt: skip
-        return Cut(labels, self.linkage, plan.thresholds[0])
+        return Cut(labels, self.linkage, cuts.thresholds[0])

@@ -12,14 +12,15 @@ from component_lasso.clustering.build import build_trees
 from component_lasso.clustering.exact import LINKAGES
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import inputs, parameters
-from component_lasso.estimators.catalogue import fixed_class
+from component_lasso.estimators.base import ALONE, Samples
+from component_lasso.estimators.records import fixed_class
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.workers import Client, Workers
 from component_lasso.search.budget import plan_memory
-from component_lasso.search.grid import make_grid
-from component_lasso.search.refit import Member, walk
-from component_lasso.solvers.components import Components
+from component_lasso.search.cross_validation import alpha_grid
+from component_lasso.search.method import Member
+from component_lasso.search.refit import fit_path
 
 
 def cluster_features(
@@ -78,8 +79,8 @@ def cluster_features(
     weights = inputs.row_weights(sample_weight, X.shape[0])
     is_penalised = parameters.penalty_factors(penalty_factor, X.shape[1]) > 0
     with Workers(parameters.thread_count(n_jobs), client) as workers:
-        demand = inputs.demand_of(X, is_preprocessed=False)
-        budget = plan_memory(max_memory, demand, workers.n_threads)
+        size = inputs.fit_size(X, is_preprocessed=False)
+        budget = plan_memory(max_memory, size, workers.n_threads)
         workers.use_threads(budget.n_threads)
         matrix = inputs.standardized(X, weights, budget.copy_bytes)
         features = np.flatnonzero(matrix.varies & is_penalised)
@@ -184,30 +185,27 @@ def component_lasso_path(
     if unusable := sorted({"alpha", "extra_rounds", "lazy"} & settings.keys()):
         raise TypeError(f"A path takes no {unusable[0]}. Use ComponentLasso for a single fit.")
     estimator = fixed_class(family)(**settings)
-    l1_ratio = parameters.number("l1_ratio", estimator.l1_ratio, 0, 1)
-    methods = parameters.option("recombine", estimator.recombine, ("nnls", "none")), "none"
+    l1_ratio, method = estimator._penalty()
     with estimator._workers() as workers:
-        training = estimator._training(X, y, sample_weight, offset, workers, l1_ratio == 0)
-        problem = training.problem()
-        grid = make_grid([problem], l1_ratio, *parameters.alpha_grid(alphas, alpha_min_ratio))
-        alphas, labels = (
-            grid.alphas[: grid.planned],
-            estimator._cut(training, problem, workers).labels,
+        training = estimator._training(Samples(X, y, sample_weight, offset), workers, ALONE)
+        problems = [problem := training.problem()]
+        alphas, _ = alpha_grid(
+            problems, l1_ratio, *parameters.checked_alphas(alphas, alpha_min_ratio)
         )
-        stages = walk(problem, Components([labels]), l1_ratio, alphas, estimator.tol)
-        solutions = [
-            [stage.solution([(step, Member(0, alpha, method))]) for method in methods]
-            for own, stage in stages
-            for step, alpha in enumerate(own)
+        cut = estimator._cut(problems, workers)
+        models = [
+            Member(alpha=a, recombination=m) for a in alphas.tolist() for m in (method, "none")
         ]
-    estimator._warn_unconverged(max(after.excess for after, _ in solutions))
+        solutions = fit_path(problems, cut, l1_ratio, models, workers)
+    after, before = solutions[::2], solutions[1::2]
+    estimator._warn_unconverged(max(solution.kkt_violation for solution in after))
     tables = []
-    for side in zip(*solutions, strict=True):
-        for values in zip(*(problem.on_original_scale(s.departure) for s in side), strict=True):
+    for side in after, before:
+        for values in zip(*(problem.on_original_scale(s.coef) for s in side), strict=True):
             table = np.stack(values, axis=-1)
             tables.append(table[0] if problem.n_outputs == 1 else table)
     coefs, intercepts, coefs_before, intercepts_before = tables
-    weights = np.stack([after.weights for after, _ in solutions], axis=-1)
+    weights = np.stack([solution.weights for solution in after], axis=-1)
     return ComponentLassoPath(
-        alphas, coefs, intercepts, coefs_before, intercepts_before, weights, labels
+        alphas, coefs, intercepts, coefs_before, intercepts_before, weights, cut.labels
     )

@@ -4,12 +4,10 @@ import logging
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
-from component_lasso.design.arrays import DenseDesign, SparseDesign
-from component_lasso.design.base import Design
+from component_lasso.design.arrays import design_of, has_gaps
 from component_lasso.design.imputed import ImputedDesign
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import parameters
@@ -18,9 +16,9 @@ from component_lasso.features.named import Checked, Features, MatrixLike
 from component_lasso.features.ranges import Ranges
 from component_lasso.features.replicates import fold_groups
 from component_lasso.models.schema import Schema
-from component_lasso.runtime.arrays import Array, Matrix
+from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.wording import setting
-from component_lasso.search.budget import Demand
+from component_lasso.search.budget import FitSize
 
 _WIDEST_OFFSET = 30
 _MOST_USUAL_COPIES = 5
@@ -33,7 +31,7 @@ _CHECKS = {"accept_sparse": ["csr", "csc"], "dtype": _KEPT_TYPES, "ensure_all_fi
 def checked_matrix(
     estimator: BaseEstimator | None, X: MatrixLike, impute: object, *, reset: bool = False
 ) -> Checked:
-    """X as an array or sparse matrix. `reset` gives the estimator its width and names."""
+    """Give X as an array or sparse matrix. `reset` gives the estimator its width and names."""
     if impute is not None:
         parameters.option("impute", impute, ["mean"])
     if isinstance(X, Features):
@@ -45,62 +43,28 @@ def checked_matrix(
         checked = check_array(X, input_name="X", **_CHECKS)
     else:
         checked = validate_data(estimator, X, reset=reset, **_CHECKS)
-    if impute is None and _has_gaps(checked):
+    if impute is None and has_gaps(checked):
         raise ValueError('X contains NaN. Give impute="mean" to fill gaps with the training means.')
     return checked
 
 
-def _has_gaps(X: Matrix) -> bool:
-    values = X if isinstance(X, np.ndarray) else X.data
-    return values.dtype.kind == "f" and values.size > 0 and bool(np.isnan(values.min()))
-
-
-def filled(X: Checked, means: Array) -> Checked:
-    """An array's gaps take the means, in a copy. `Features` are filled as they are read."""
-    return X if isinstance(X, Features) else _filled(X, means)
-
-
-def _filled(X: Matrix, means: Array) -> Matrix:
-    if not _has_gaps(X):
-        return X
-    if isinstance(X, np.ndarray):
-        return np.where(np.isnan(X), means, X)
-    copy = sparse.csr_array(X, dtype=float, copy=True)
-    copy.data = np.where(np.isnan(copy.data), means[copy.indices], copy.data)
-    return copy
-
-
-def demand_of(X: Checked, *, is_preprocessed: bool) -> Demand:
+def fit_size(X: Checked, *, is_preprocessed: bool) -> FitSize:
     is_copied = is_preprocessed or isinstance(X, np.ndarray)
-    return Demand(X.shape, held_bytes=_held_bytes(X, is_preprocessed), is_copied=is_copied)
+    return FitSize(shape=X.shape, held_bytes=_held_bytes(X, is_preprocessed), is_copied=is_copied)
 
 
 def _held_bytes(X: Checked, is_preprocessed: bool) -> int:
-    """What a fit holds of the values, and cannot move to disk. An array is the caller's."""
+    """Count what a fit holds of the values, and cannot move to disk. An array is the caller's."""
     held = _PREPROCESSING_COPIES * 8 * X.shape[0] * X.shape[1] * is_preprocessed
     if isinstance(X, Features):
         return held + sum(block.bytes_in_memory for block in X.blocks)
     if isinstance(X, np.ndarray):
-        return held + 10 * X.size * _has_gaps(X)
+        return held + 10 * X.size * has_gaps(X)
     return held + _SPARSE_BYTES * X.nnz
 
 
-def design_of(
-    X: Checked, weights: Array, means: Array | None = None, room: float = np.inf
-) -> Design:
-    """Gaps take `means`, or else the weighted means of the values that are there."""
-    if isinstance(X, Features):
-        return ImputedDesign(X, weights, means)
-    if means is None and _has_gaps(X):
-        present = weights.sum() - (X != X).T @ weights
-        totals = _filled(X, np.zeros(X.shape[1])).T @ weights
-        means = totals / np.where(present > 1e-9 * weights.sum(), present, np.inf)
-    X = X if means is None else _filled(X, means)
-    return DenseDesign(X, weights, room) if isinstance(X, np.ndarray) else SparseDesign(X)
-
-
 def standardized(X: Checked, weights: Array, room: float = np.inf) -> Standardized:
-    """Over the rows that have weight."""
+    """Standardise X over the rows that have weight."""
     rows = np.flatnonzero(weights)
     return Standardized.of(design_of(X, weights, room=room), rows, weights[rows])
 
@@ -118,7 +82,7 @@ def schema_of(
 
 
 def per_row(name: str, values: ArrayLike, n_rows: int) -> Array:
-    """A copy of one finite number a row."""
+    """Give a copy of one finite number a row."""
     array = check_array(values, ensure_2d=False, dtype=float, copy=True, input_name=name)
     if array.shape != (n_rows,):
         raise ValueError(

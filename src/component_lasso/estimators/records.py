@@ -1,21 +1,38 @@
-"""Estimators to and from the record of a fitted model, which is all that upper layers see."""
+"""The estimators by family, and to and from the record that upper layers see of a fitted one."""
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from component_lasso.estimators import classification, counts, parameters, regression, survival
 from component_lasso.estimators.base import Base
-from component_lasso.estimators.catalogue import fixed_class, tuned_class
+from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.multi import ComponentLassoMultiCV
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.base import Family
 from component_lasso.models.fitted import FittedModel
 
+_CLASSIFIERS = classification.ComponentLassoClassifier, classification.ComponentLassoClassifierCV
+_CLASSES: dict[str, tuple[type[Fixed], type[Tuned]]] = {
+    "gaussian": (regression.ComponentLasso, regression.ComponentLassoCV),
+    "binomial": _CLASSIFIERS,
+    "multinomial": _CLASSIFIERS,
+    "poisson": (counts.ComponentLassoPoisson, counts.ComponentLassoPoissonCV),
+    "cox": (survival.ComponentLassoCox, survival.ComponentLassoCoxCV),
+}
 _FITTED = (
     *("alpha", "l1_ratio", "recombine", "linkage", "threshold", "best_index", "cv_error"),
     *("elastic_net_cv_error", "n_iter", "n_inner_products", "event_times", "cumulative_hazard"),
     *("standardize", "panel_sizes", "stand_ins", "strata"),
     *("environments", "environment_weights", "residual_covariance", "n_records"),
 )
+
+
+def fixed_class(family: str) -> type[Fixed]:
+    return _CLASSES[parameters.option("family", family, list(_CLASSES))][0]
+
+
+def tuned_class(family: str) -> type[Tuned]:
+    return _CLASSES[parameters.option("family", family, list(_CLASSES))][1]
 
 
 def family_of(estimator: object) -> Family:
@@ -62,7 +79,8 @@ def estimator_of(record: FittedModel) -> Base:
         model.feature_names_in_ = np.array(record.schema.names, dtype=object)
     if record.cv_results is not None:
         model.cv_results_ = record.cv_results
-    model.__dict__.update({f"{name}_": value for name, value in record.fitted.items()})
+    for name, value in record.fitted.items():
+        setattr(model, f"{name}_", value)
     model._schema, model._has_offset, model._origin = record.schema, record.has_offset, record.study
     model._footprint, model._residual_sizes = record.footprint, record.residual_sizes
     return model

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 from sklearn.base import RegressorMixin
 
-from component_lasso.estimators.base import Base
-from component_lasso.estimators.declaration import estimator
+from component_lasso.estimators.base import Base, estimator
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.gaussian import Gaussian

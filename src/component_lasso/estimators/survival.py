@@ -1,29 +1,79 @@
-"""Cox's proportional hazards model."""
+"""Cox's proportional hazards model, and its response in the forms that users give."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_array
 
 from component_lasso.estimators import parameters
-from component_lasso.estimators.base import Base
-from component_lasso.estimators.declaration import estimator
+from component_lasso.estimators.base import Base, Samples, estimator
 from component_lasso.estimators.fixed import Fixed
-from component_lasso.estimators.follow_up import (
-    Stratified,
-    stratum_labels,
-    survival_columns,
-    with_strata,
-)
-from component_lasso.estimators.scored import Scored
+from component_lasso.estimators.tuned import Scored, validation_set
 from component_lasso.families.cox import Cox, follow_up
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.notes import without_effect
 from component_lasso.runtime.wording import examples
+
+_NAMINGS = ["time", "event"], ["start", "stop", "event"], ["start", "time", "event"]
+
+
+@dataclass(frozen=True)
+class Stratified:
+    """A response with its strata, so that the two travel as one y."""
+
+    y: Array
+    strata: Array
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __getitem__(self, rows: Array) -> Stratified:
+        return Stratified(self.y[rows], self.strata[rows])
+
+    def __array__(self, *_: object, **__: object) -> Array:
+        return self.y
+
+
+def with_strata(y: ArrayLike, strata: ArrayLike | None) -> ArrayLike:
+    if strata is None or y is None:
+        return y
+    columns = survival_columns(y)
+    return Stratified(columns, stratum_labels(strata, len(columns)))
+
+
+def stratum_labels(strata: ArrayLike, n_rows: int) -> Array:
+    labels = np.asarray(strata)
+    if labels.shape != (n_rows,):
+        raise ValueError(
+            f"strata has shape {labels.shape}, but there are {n_rows} rows. Give one for each."
+        )
+    if any(label is None or str(label) in ("nan", "<NA>") for label in labels.tolist()):
+        raise ValueError("strata has a missing label. Give every row one.")
+    return np.array(labels.tolist())
+
+
+def survival_columns(y: Any) -> Array:
+    """Give (time, event) or (start, stop, event) rows, also from a structured array."""
+    fields = getattr(getattr(y, "dtype", None), "names", None)
+    names = list(fields or getattr(y, "columns", ()))
+    if usual := next((naming for naming in _NAMINGS if set(naming) == set(names)), None):
+        y = np.column_stack([y[name] for name in usual])
+    elif fields:
+        names.sort(key=lambda name: y.dtype[name].kind == "b" or name == "event")
+        y = np.column_stack([y[name] for name in names])
+    columns = check_array(y, ensure_2d=False, dtype=float, input_name="y")
+    if columns.ndim != 2 or columns.shape[1] not in (2, 3):
+        raise ValueError(
+            "y must have two columns, time and event, or three, start, stop and event, but has "
+            f"shape {columns.shape}."
+        )
+    return columns
 
 
 class _Survival(Base):
@@ -88,10 +138,10 @@ class _Survival(Base):
         columns = np.column_stack([start, time, event][int(np.isinf(start).all()) :])
         return Stratified(columns, stratum) if hasattr(self, "strata_") else columns
 
-    def _after_fit(self, outcome: Outcome, departures: Array) -> None:
+    def _after_fit(self, outcome: Outcome, predictors: Array) -> None:
         # Risk is measured from the average training row, which keeps its exponential in range.
         self.intercept_ = -float(self._schema.means @ self.coef_)
-        self.event_times_, hazards = self._family().baseline_hazard(outcome, departures[:, 0])
+        self.event_times_, hazards = self._family().baseline_hazard(outcome, predictors[:, 0])
         self.cumulative_hazard_ = hazards[0]
         if hasattr(self, "strata_"):
             has_weight = np.unique(follow_up(outcome.y)[3])
@@ -180,7 +230,9 @@ class _Survival(Base):
             The share of pairs in the right order of risk. Chance gives 0.5.
         """
         risk = self._linear_predictor(X)
-        outcome = self._outcome(with_strata(y, strata), len(risk), sample_weight, None, reset=False)
+        outcome = self._outcome(
+            Samples(X, with_strata(y, strata), sample_weight), len(risk), reset=False
+        )
         return self._family().agreement(outcome, risk)
 
 
@@ -228,7 +280,8 @@ class ComponentLassoCox(Fixed, _Survival):
         self
             The fitted estimator.
         """
-        return self._fit(X, with_strata(y, strata), sample_weight, None)
+        self._fit(Samples(X, with_strata(y, strata), sample_weight))
+        return self
 
 
 @estimator()
@@ -286,5 +339,6 @@ class ComponentLassoCoxCV(Scored, _Survival):
         """
         if strata is not None and X_val is not None:
             raise ValueError("A validation set has no strata. Leave X_val out, and use cv.")
-        validation = X_val, y_val, None
-        return self._fit(X, with_strata(y, strata), sample_weight, None, groups, validation)
+        samples = Samples(X, with_strata(y, strata), sample_weight, groups=groups)
+        self._fit(samples, validation=validation_set(X_val, y_val))
+        return self

@@ -3,53 +3,99 @@
 from __future__ import annotations
 
 import logging
-import warnings
-from collections.abc import Sequence
-from copy import copy
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.metrics import check_scoring
 
 from component_lasso.clustering.tree import FeatureTree
-from component_lasso.design.standardized import Standardized, lacks_carriers
-from component_lasso.estimators import inputs, planning, preprocess
-from component_lasso.estimators.base import Base, Training
-from component_lasso.estimators.group_levels import (
+from component_lasso.design.arrays import design_of
+from component_lasso.design.standardized import lacks_carriers
+from component_lasso.estimators import inputs, parameters, preprocess
+from component_lasso.estimators.base import (
+    ALONE,
+    Base,
+    Context,
+    Samples,
+    Training,
+    are_marker_calls,
+)
+from component_lasso.families.outcome import Outcome
+from component_lasso.features.columns import dense_columns
+from component_lasso.features.named import Features, MatrixLike
+from component_lasso.runtime.arrays import Array, Seed
+from component_lasso.runtime.files import PathLike
+from component_lasso.runtime.notes import FitWarning, warn, without_effect
+from component_lasso.runtime.progress import Progress, progress_bar
+from component_lasso.runtime.wording import examples, on_command_line, setting
+from component_lasso.runtime.workers import Workers
+from component_lasso.search.budget import FitSize
+from component_lasso.search.checkpoint import Checkpoint
+from component_lasso.search.folds import (
+    Folds,
+    Splits,
+    cross_validation_folds,
+    tuning_folds,
+    validation_fold,
+)
+from component_lasso.search.group_levels import (
     CLEAR_LEAD,
     is_better_within,
     note_fit_within_groups,
     search_lead,
     without_levels,
 )
-from component_lasso.estimators.splits import Splits, tuning_folds
-from component_lasso.features.columns import dense_columns
-from component_lasso.features.named import Features, MatrixLike
-from component_lasso.runtime.arrays import Array, Seed
-from component_lasso.runtime.files import PathLike
-from component_lasso.runtime.notes import FitWarning, without_effect
-from component_lasso.runtime.progress import Progress, progress_bar
-from component_lasso.runtime.wording import examples, on_command_line, setting
-from component_lasso.runtime.workers import Workers
-from component_lasso.search.budget import Demand
-from component_lasso.search.checkpoint import Checkpoint, trial_scores
-from component_lasso.search.conclusion import SearchResult
-from component_lasso.search.cross_validation import search
-from component_lasso.search.folds import Folds, cross_validation_folds, validation_fold
-from component_lasso.search.plan import Plan
-from component_lasso.search.scoring import Scorer
-from component_lasso.search.stand_ins import find_stand_ins
-from component_lasso.solvers.problem import Problem
+from component_lasso.search.panel import find_stand_ins
+from component_lasso.search.policy import Choice, Cuts, Grid, Policy, Scorer
+from component_lasso.search.tuning import SearchResult, search
 
-# Settings that change how a fit runs, and may differ when it is resumed.
-EXECUTION_SETTINGS = ("n_jobs", "max_memory", "client", "verbose", "checkpoint")
-_RIDGE_ALPHAS = 40
+# Plain ridge is the judge of preprocessing. It is quick, and has one setting to be lucky with.
+_PLAIN_RIDGE = Policy(
+    grid=Grid(
+        cuts=Cuts(linkages=["average"], counts=[1]),
+        l1_ratios=[0.0],
+        alphas=40,
+        recombinations=["none"],
+    ),
+    choice=Choice(model="least_error"),
+)
 _log = logging.getLogger("component_lasso")
 
-Validation = tuple[MatrixLike | None, ArrayLike | None, ArrayLike | None]  # X, y and the offset
+
+class Tuning(NamedTuple):
+    """All that a tuned fit found, for a larger analysis to read."""
+
+    result: SearchResult
+    splits: Splits
+
+
+def validation_set(
+    X: MatrixLike | None, y: ArrayLike | None, offset: ArrayLike | None = None
+) -> Samples | None:
+    """Check that the arguments for a validation set go together."""
+    if X is not None and y is not None:
+        return Samples(X, y, offset=offset)
+    if X is not None or y is not None:
+        raise ValueError("X_val and y_val go together. Give both, or neither.")
+    if offset is not None:
+        without_effect("offset_val", "without X_val")
+    return None
+
+
+def _within_groups(training: Training, samples: Samples, first: SearchResult) -> Training | None:
+    """Allow for the groups' levels, if they may have swamped the first search."""
+    objective = training.objective
+    if samples.groups is None or not objective.fit_intercept or search_lead(first) >= CLEAR_LEAD:
+        return None
+    covariates = dense_columns(training.X, np.flatnonzero(objective.penalty_factor == 0))
+    outcome = without_levels(
+        objective.family, training.outcome, covariates, np.asarray(samples.groups)
+    )
+    return None if outcome is None else replace(training, outcome=outcome)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -72,7 +118,7 @@ class Tuned(Base):
         The largest violation of the KKT conditions in the folds, relative to the spread of y.
         A single chosen model is solved to 1e-9 or better.
     alphas : int or array-like, optional
-        The number of penalties, or the penalties. By default 34, or 100 with a named `recombine`.
+        The number of penalties, or the penalties. By default 21, or 100 with a named `recombine`.
     alpha_min_ratio : float, optional
         The smallest alpha over the largest. By default the grid goes on while the error falls.
     l1_ratios : float or list of float, optional
@@ -147,8 +193,6 @@ class Tuned(Base):
     checkpoint: PathLike | None = None
     verbose: bool = False
 
-    _refits_folds = False
-
     def fit(
         self,
         X: MatrixLike,
@@ -181,234 +225,158 @@ class Tuned(Base):
         self
             The fitted estimator.
         """
-        return self._fit(X, y, sample_weight, None, groups, (X_val, y_val, None))
+        samples = Samples(X, y, sample_weight, groups=groups)
+        self._fit(samples, validation=validation_set(X_val, y_val))
+        return self
 
-    def _expected_deviation(self, matrix: Standardized, lacking: Array) -> Array:
-        """A search is for predicting, so it also expects the carriers that a marker lacks."""
-        lacking = lacking & matrix.varies
-        if lacking.any() and not self._is_trial:
-            names = self._names_of(lacking)
-            _log.warning(
-                "Markers left out, as no two samples differ by a quarter of an allele: %s (%s).",
-                f"{names.size:,}",
-                examples(names.tolist()),
+    def _fit(
+        self, samples: Samples, context: Context = ALONE, *, validation: Samples | None = None
+    ) -> Tuning:
+        self._warn_of_idle_settings(samples, validation)
+        with self._workers() as workers, progress_bar(self.verbose) as progress:
+            chooses_steps = preprocess.is_auto(self.preprocess)
+            training = self._training(samples, workers, context, [] if chooses_steps else None)
+            X, outcome, family = training.X, training.outcome, training.objective.family
+            splits: Splits = []
+            if validation is None:
+                groups = inputs.row_groups(samples.groups, X)
+                splits = tuning_folds(self.cv, X, outcome, family, groups, self.random_state)
+            n_folds = sum(1 for _, test in splits if outcome.weights[test].any()) or 1
+            size = replace(training.size, n_folds=n_folds)
+            if chooses_steps:
+                training = self._best_preprocessed(
+                    samples, training, validation or splits, workers, context, progress
+                )
+            policy = replace(
+                parameters.policy_of(self, size, training.budget, family, self._scorer()),
+                refits_folds=context.refits_folds,
+                refits_baselines=context.refits_baselines,
             )
-        return np.where(lacking, np.inf, super()._expected_deviation(matrix, lacking))
+            training = self._allowing_for_markers(training, n_folds, context)
+            folds, checkpoint = self._folds(training, validation or splits, workers), None
+            if self.checkpoint is not None:
+                checkpoint = Checkpoint(self.checkpoint, folds, policy, [outcome])
+            result = search(
+                folds,
+                policy,
+                workers,
+                progress=progress,
+                checkpoint=checkpoint,
+                trees=context.trees,
+            )
+            # A joint model takes out the groups' levels itself, for all its searches alike.
+            if (
+                splits
+                and not policy.refits_folds
+                and (within := _within_groups(training, samples, result))
+            ):
+                folds = self._folds(within, splits, workers)
+                second = search(folds, policy, workers, progress=progress, trees=context.trees)
+                if is_better_within(search_lead(result), search_lead(second)):
+                    if not context.is_trial:
+                        note_fit_within_groups()
+                    # A new group's level is unknown, so the intervals stay as wide.
+                    result = replace(second, residuals=result.residuals)
+            self._keep(training, result.folds.whole, result.cut, result.solution, context)
+            self._keep_search(result)
+        self._warn_of_search(result, policy)
+        return Tuning(result, splits)
 
-    def _with_cuts(self, demand: Demand, n_weighted: int) -> Demand:
-        return planning.demand_of_search(self, demand, n_weighted)
+    def _sized(self, size: FitSize, n_weighted: int) -> FitSize:
+        return parameters.size_of_search(self, size, n_weighted)
 
     def _scorer(self) -> Scorer | None:
         return None
 
-    def _fit(
-        self,
-        X: MatrixLike,
-        y: ArrayLike,
-        weights: ArrayLike | None,
-        offset: ArrayLike | None,
-        groups: ArrayLike | None,
-        validation: Validation,
-    ) -> Self:
-        validates = validation[0] is not None
-        if validates != (validation[1] is not None):
-            raise ValueError("X_val and y_val go together. Give both, or neither.")
-        self._warn_of_idle_settings(groups, validation)
-        needs_ridge, chooses = 0 in planning.l1_ratios(self), preprocess.is_auto(self.preprocess)
-        with self._workers() as workers, progress_bar(self.verbose) as progress:
-            prepare = partial(self._training, X, y, weights, offset, workers, needs_ridge)
-            training = prepare([] if chooses else None)
-            splits = [] if validates else self._splits(training, groups)
-            if chooses:
-                factors, ridge = training.settings.penalty_factor, self._plain_ridge()
-                chains = preprocess.chains_to_try(training.X, self._names(), factors)
-                errors = np.empty(len(chains))
-                for k, steps in enumerate(chains):
-                    progress("Choosing the preprocessing", k / len(chains))
-                    errors[k] = ridge._search(prepare(steps), splits, validation, workers)[1].error
-                training = prepare(chains[errors.argmin()])
-            folds, result = self._search(training, splits, validation, workers, progress)
-            if groups is not None and not validates:
-                first = folds, result
-                folds, result = self._allowing_for_levels(
-                    first, training, groups, splits, workers, progress
-                )
-            self._keep(training, folds.whole, result.cut, result.solution)
-            self._keep_panel(folds.whole, result)
-        self._keep_choice(result)
-        self.standardize_ = folds.whole.settings.standardize
-        table = result.table
-        self._warn_unconverged(
-            result.solution.excess,
-            int(np.sum(~table["converged"])),
-            not table["converged"][result.best],
-        )
-        if result.ends_grid:
-            mend = "" if on_command_line() else " Lower alpha_min_ratio, or give smaller alphas."
-            warnings.warn(
-                f"The best alpha, {self.alpha_:.3g}, is the smallest of the grid, so a smaller one "
-                f"may predict better.{mend}",
-                FitWarning,
-                stacklevel=3,
-            )
-        return self
-
-    def _warn_of_idle_settings(self, groups: ArrayLike | None, validation: Validation) -> None:
-        X_val, _, offset_val = validation
-        if X_val is None and offset_val is not None:
-            without_effect("offset_val", "without X_val")
-        if X_val is not None and groups is not None:
+    def _warn_of_idle_settings(self, samples: Samples, validation: Samples | None) -> None:
+        if validation and samples.groups is not None:
             without_effect("groups", "with X_val, which takes the place of the folds")
-        if X_val is not None and not (isinstance(self.cv, Integral) and self.cv == Tuned.cv):
+        if validation and not (isinstance(self.cv, Integral) and self.cv == Tuned.cv):
             without_effect("cv", "with X_val, which takes the place of the folds")
         if self.linkage is not None and self.components is not None:
             without_effect("linkage", "where components gives the clusters")
 
-    def _search(
+    def _best_preprocessed(
         self,
-        training: Training,
-        splits: Splits,
-        validation: Validation,
+        samples: Samples,
+        plain: Training,
+        held_out: Samples | Splits,
         workers: Workers,
-        progress: Progress = lambda _what, _share: None,
-    ) -> tuple[Folds, SearchResult]:
-        n_folds = sum(1 for _, test in splits if training.outcome.weights[test].any()) or 1
-        plan = planning.plan_search(self, training, n_folds)
-        training = self._with_scaling(training, n_folds)
-        if validation[0] is not None:
-            folds = self._validation_fold(training, *validation)
-        else:
-            folds = cross_validation_folds(training.problem(), training.outcome, splits, workers)
-        checkpoint = self._checkpoint(training, folds, plan)
-        return folds, search(folds, plan, workers, progress, checkpoint)
-
-    def _allowing_for_levels(
-        self,
-        first: tuple[Folds, SearchResult],
-        training: Training,
-        groups: ArrayLike,
-        splits: Splits,
-        workers: Workers,
+        context: Context,
         progress: Progress,
-    ) -> tuple[Folds, SearchResult]:
-        """Give the first search or, if the groups' levels swamped it, one within the groups."""
-        # A joint model takes out the levels itself, for all its searches alike.
-        if self._refits_folds or not self.fit_intercept or search_lead(*first) >= CLEAR_LEAD:
-            return first
-        is_covariate = training.settings.penalty_factor == 0
-        covariates = dense_columns(training.X, np.flatnonzero(is_covariate))
-        outcome = without_levels(self._family(), training.outcome, covariates, np.asarray(groups))
-        if outcome is None:
-            return first
-        searcher = copy(self)
-        searcher.checkpoint = None  # it holds the first search
-        within = replace(training, outcome=outcome)
-        folds, result = searcher._search(within, splits, (None, None, None), workers, progress)
-        if not is_better_within(search_lead(*first), search_lead(folds, result)):
-            return first
-        if not self._is_trial:
-            note_fit_within_groups()
-        # A new group's level is unknown, so the intervals stay as wide.
-        return folds, replace(result, residuals=first[1].residuals)
+    ) -> Training:
+        """Prepare the data with the chain of steps under which ridge has the least error."""
+        factors, errors = plain.objective.penalty_factor, []
+        chains = preprocess.chains_to_try(plain.X, self._names(context), factors)
+        for number, steps in enumerate(chains):
+            progress("Choosing the preprocessing", number / len(chains))
+            folds = self._folds(self._training(samples, workers, context, steps), held_out, workers)
+            errors.append(search(folds, _PLAIN_RIDGE, workers).error)
+        return self._training(samples, workers, context, chains[int(np.argmin(errors))])
 
-    def _plain_ridge(self) -> Self:
-        """The judge of preprocessing. It is quick, and has one setting to be lucky with."""
-        ridge = copy(self)
-        unset = "threshold", "components", "max_features", "alpha_min_ratio", "checkpoint"
-        ridge.__dict__.update(dict.fromkeys([*unset, "scoring"]), n_components=1, l1_ratios=0.0)
-        ridge.__dict__.update(recombine="none", select="min", alphas=_RIDGE_ALPHAS)
-        ridge._refits_folds = False
-        return ridge
+    def _allowing_for_markers(self, training: Training, n_folds: int, context: Context) -> Training:
+        """Leave out markers that lack carriers, and by default leave marker calls unscaled.
 
-    def _with_scaling(self, training: Training, n_folds: int) -> Training:
-        """Scaled to unit variance, rare alleles would have too much say."""
-        is_free = self.standardize == "auto" and planning.is_open_search(self, n_folds)
-        is_used = training.matrix.varies & (training.settings.penalty_factor > 0)
-        if not (is_free and planning.are_marker_calls(training.ranges, training.markers, is_used)):
-            return training
-        is_narrow = (
-            lacks_carriers(training.ranges.with_dosages_as_calls()) & ~training.markers.known
-        )
-        names = self._names_of(is_narrow & is_used)
-        if names.size and not self._is_trial:
-            _log.warning(
+        New samples will have the carriers. Scaled to unit variance, rare alleles have too much say.
+        """
+
+        def note(message: str, is_meant: Array, *more: str) -> None:
+            names = getattr(self, "feature_names_in_", np.arange(is_meant.size))[is_meant]
+            if names.size and not context.is_trial:
+                _log.warning(message, f"{names.size:,}", examples(names.tolist()), *more)
+
+        objective, ranges, markers = training.objective, training.ranges, training.markers
+        is_used = training.matrix.varies & (objective.penalty_factor > 0)
+        if training.preprocessing is None:
+            lacking = lacks_carriers(ranges) & markers.known & is_used
+            note(
+                "Markers left out, as no two samples differ by a quarter of an allele: %s (%s).",
+                lacking,
+            )
+            expected = np.where(lacking, np.inf, objective.expected_deviation)
+            objective = replace(objective, expected_deviation=expected)
+        is_free = self.standardize == "auto" and parameters.is_automatic(self, n_folds)
+        if is_free and are_marker_calls(ranges, markers, is_used):
+            note(
                 "Columns that count for little, as they are taken for dosages and vary by less "
                 "than a quarter of an allele: %s (%s). If one is a measurement, add %s.",
-                *(f"{names.size:,}", examples(names.tolist()), setting("standardize", True)),
+                lacks_carriers(ranges.with_dosages_as_calls()) & ~markers.known & is_used,
+                setting("standardize", True),
             )
-        return replace(training, settings=replace(training.settings, standardize=False))
+            objective = replace(objective, standardize=False)
+        return replace(training, objective=objective)
 
-    def _names_of(self, is_meant: Array) -> Array:
-        return getattr(self, "feature_names_in_", np.arange(is_meant.size))[is_meant]
-
-    def _splits(self, training: Training, groups: ArrayLike | None) -> Splits:
-        X, family = training.X, training.settings.family
-        together = inputs.row_groups(groups, X)
-        return tuning_folds(self.cv, X, training.outcome, family, together, self.random_state)
-
-    def _validation_fold(
-        self,
-        training: Training,
-        X: MatrixLike | None,
-        y: ArrayLike | None,
-        offset: ArrayLike | None,
-    ) -> Folds:
-        X = inputs.checked_matrix(self, X, self.impute)
+    def _folds(self, training: Training, held_out: Samples | Splits, workers: Workers) -> Folds:
+        """Prepare the splits, or else a validation set, for a search."""
+        if not isinstance(held_out, Samples):
+            return cross_validation_folds(training.problem(), training.outcome, held_out, workers)
+        X = inputs.checked_matrix(self, held_out.X, self.impute)
         if isinstance(X, Features) and (X.names, X.variants) != (
             getattr(training.X, "names", None),
             getattr(training.X, "variants", None),
         ):
             raise ValueError("X_val has other features than X. Take both from one set of files.")
-        X = preprocess.applied(training.preprocessing, X)
-        outcome = self._outcome(y, X.shape[0], None, offset, reset=False)
-        means = training.matrix.mean + training.design.origin
-        design = inputs.design_of(
-            X, outcome.weights, getattr(training.design, "means", means), training.budget.copy_bytes
-        )
+        X, matrix = preprocess.applied(training.preprocessing, X), training.matrix
+        outcome = self._outcome(held_out, X.shape[0], reset=False)
+        means = getattr(matrix.design, "means", matrix.mean + matrix.design.origin)
+        design = design_of(X, outcome.weights, means, training.budget.copy_bytes)
         return validation_fold(
-            training.settings, training.matrix, training.outcome, design, outcome
+            training.objective, training.budget, (matrix, training.outcome), (design, outcome)
         )
 
-    def _checkpoint(self, training: Training, folds: Folds, plan: Plan) -> Checkpoint | None:
-        if self.checkpoint is None:
-            return None
-        # The folds, the per-feature settings and a scorer are compared by what they amount to.
-        apart = (
-            *EXECUTION_SETTINGS,
-            "cv",
-            "random_state",
-            "penalty_factor",
-            "components",
-            "alphas",
-            "scoring",
-        )
-        settings: list[object] = [
-            type(self).__name__,
-            training.settings.penalty_factor,
-            plan.cuts.labels,
-            plan.alphas,
-            plan.l1_ratios,
-        ]
-        settings += [pair for pair in self.get_params(deep=False).items() if pair[0] not in apart]
-        if plan.scorer is not None:
-            settings += trial_scores(plan.scorer, folds)
-        settings += [tree.pairs for tree in plan.cuts.linkages if isinstance(tree, FeatureTree)]
-        return Checkpoint(self.checkpoint, folds, [*settings, *vars(training.outcome).values()])
-
-    def _keep_choice(self, result: SearchResult) -> None:
-        table, best = result.table, result.best
-        if self._scorer() is None:
-            table = {name: column for name, column in table.items() if not name.endswith("score")}
+    def _keep_search(self, result: SearchResult) -> None:
+        table, best, problem = result.table, result.best, result.folds.whole
         self.cv_results_, self.best_index_ = table, best
         self.alpha_, self.l1_ratio_ = float(table["alpha"][best]), float(table["l1_ratio"][best])
-        self.recombine_ = str(table["recombine"][best])
+        self.recombine_, self.standardize_ = (
+            str(table["recombine"][best]),
+            problem.objective.standardize,
+        )
         self.linkage_, self.threshold_ = result.cut.linkage, result.cut.threshold
-        self.cv_error_ = result.error
-        residuals = result.residuals
-        self._residual_sizes = None if residuals is None else np.sort(np.abs(residuals))
-        self.elastic_net_cv_error_ = result.elastic_net_error
-
-    def _keep_panel(self, problem: Problem, result: SearchResult) -> None:
+        self.cv_error_, self.elastic_net_cv_error_ = result.error, result.elastic_net_error
+        self._residual_sizes = (
+            None if result.residuals is None else np.sort(np.abs(result.residuals))
+        )
         if result.panel_sizes is None:
             for name in "panel_sizes_", "stand_ins_":
                 self.__dict__.pop(name, None)
@@ -422,3 +390,61 @@ class Tuned(Base):
             "stand_in": names[stand_ins],
             "correlation": correlations,
         }
+
+    def _warn_of_search(self, result: SearchResult, policy: Policy) -> None:
+        failed, grid = ~result.table["converged"], policy.grid
+        self._warn_unconverged(
+            result.solution.kkt_violation, int(failed.sum()), failed[result.best]
+        )
+        # Classes that reach the end of our own grid are separable: more would only add confidence.
+        is_ours = (
+            grid.adds_elastic_net and isinstance(grid.alphas, int) and not grid.alpha_min_ratio
+        )
+        if result.ends_grid and not (is_ours and self._family().most_classes):
+            mend = "" if on_command_line() else " Lower alpha_min_ratio, or give smaller alphas."
+            warn(
+                f"The best alpha, {self.alpha_:.3g}, is the smallest of the grid, so a smaller one "
+                f"may predict better.{mend}",
+                FitWarning,
+            )
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Scored(Tuned):
+    """A tuned estimator that can take a scorer.
+
+    Parameters
+    ----------
+    scoring : str or callable, optional
+        A scikit-learn scorer to choose by, in place of the deviance. It is called for every
+        candidate and fold, which is slow on the default grid.
+    """
+
+    scoring: str | Callable[..., float] | None = None
+
+    def _scorer(self) -> Scorer | None:
+        if self.scoring is None:
+            return None
+        model = type(type(self).__name__, (_PassThrough, type(self)), {})(self)
+        scorer = check_scoring(model, self.scoring)
+
+        def score(outcome: Outcome, predictor: Array) -> float:
+            y = self._as_given(outcome.y)
+            weights = {"sample_weight": outcome.weights} if np.ptp(outcome.weights) else {}
+            return float(scorer(model, (predictor + outcome.offset.T).T, y, **weights))
+
+        return score
+
+
+class _PassThrough:
+    """Makes an estimator take the linear predictor as its X, since a scorer wants both."""
+
+    def __init__(self, model: Scored) -> None:
+        super().__init__(**model.get_params(deep=False))
+        self.coef_, self.intercept_ = np.eye(model._family().n_outputs), 0.0
+        self._has_offset = False
+        for name in {"classes_", "strata_"} & vars(model).keys():
+            setattr(self, name, getattr(model, name))
+
+    def _linear_predictor(self, X: MatrixLike) -> Array:
+        return np.asarray(X)

@@ -12,10 +12,9 @@ import numpy as np
 from sklearn.base import clone
 
 from component_lasso.estimators.base import Base
-from component_lasso.estimators.catalogue import tuned_class
 from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.multi import ComponentLassoMultiCV
-from component_lasso.estimators.splits import Splits
+from component_lasso.estimators.records import tuned_class
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.evaluation.baselines import DENSE_BASELINES, obstacle_to, tuned_predictor
 from component_lasso.evaluation.margins import scores_with_margins
@@ -27,6 +26,7 @@ from component_lasso.models.fitted import Accuracy
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.progress import progress_bar
 from component_lasso.runtime.wording import setting
+from component_lasso.search.folds import Splits
 from component_lasso.studies.study import Holdout, Study
 
 PEERS = ("elastic_net", "ridge")

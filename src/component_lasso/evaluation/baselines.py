@@ -17,16 +17,16 @@ from sklearn.metrics.pairwise import euclidean_distances
 from component_lasso.design.standardized import least_scales
 from component_lasso.estimators import preprocess
 from component_lasso.estimators.dataset import Dataset
-from component_lasso.estimators.group_levels import (
+from component_lasso.evaluation.trial import Trial
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.wording import setting
+from component_lasso.search.folds import tuning_folds
+from component_lasso.search.group_levels import (
     CLEAR_LEAD,
     is_better_within,
     lead,
     without_levels,
 )
-from component_lasso.estimators.splits import tuning_folds
-from component_lasso.evaluation.trial import Trial
-from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.wording import setting
 
 _MOST_DENSE_VALUES = 100_000_000
 _MOST_KERNEL_ROWS = 10_000
@@ -110,9 +110,9 @@ def tuned_predictor(
         sizes = np.array([outcome.weights[b].sum() for _, b in folds])
         null = own.held_out([(train[a], train[b]) for a, b in folds])[1]
         losses = null.outcome.weights * null.losses(null.baseline)
-        gains = (np.bincount(null.folds, losses) - errors[:, chain, best]) / sizes
+        by_fold = np.bincount(null.folds, losses) / sizes, errors[:, chain, best] / sizes
         predictor = predictions(Split.of(own, train, test, chains[chain]))[:, [best]]
-        return predictor, lead(gains, sizes / sizes.sum())
+        return predictor, lead(dataset.family, *by_fold, sizes / sizes.sum())
 
     predictor, first_lead = tuned(trial)
     if first_lead >= CLEAR_LEAD or groups is None:

@@ -14,10 +14,9 @@ from scipy import stats
 
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import parameters
-from component_lasso.estimators.catalogue import tuned_class
 from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.preprocess import chains_of
-from component_lasso.estimators.splits import Splits
+from component_lasso.estimators.records import tuned_class
 from component_lasso.evaluation.baselines import (
     DENSE_BASELINES,
     obstacle_to,
@@ -33,6 +32,7 @@ from component_lasso.runtime.notes import Doubt, collected_doubts
 from component_lasso.runtime.progress import progress_bar
 from component_lasso.runtime.wording import setting
 from component_lasso.runtime.workers import Client, Workers
+from component_lasso.search.folds import Splits
 from component_lasso.studies.doubts import doubt_far_samples, doubt_outcomes, doubt_raw_counts
 
 _OURS: dict[str, dict[str, Any]] = {

@@ -11,11 +11,10 @@ from sklearn.base import clone
 
 from component_lasso.estimators import parameters
 from component_lasso.estimators.base import Base
-from component_lasso.estimators.catalogue import fixed_class
 from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.multi import ComponentLassoMultiCV
-from component_lasso.estimators.planning import SPARSE_L1_RATIOS
-from component_lasso.estimators.records import family_of, record_of
+from component_lasso.estimators.parameters import SPARSE_L1_RATIOS
+from component_lasso.estimators.records import family_of, fixed_class, record_of
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array

@@ -7,14 +7,14 @@ import numpy as np
 
 from component_lasso.estimators import parameters
 from component_lasso.estimators.dataset import Dataset
-from component_lasso.estimators.null_fit import null_predictor
-from component_lasso.estimators.splits import Splits
 from component_lasso.evaluation.measures import HeldOut, groups_to_compare_in
 from component_lasso.features.columns import dense_columns
 from component_lasso.features.replicates import codes_of, first_rows
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.notes import doubt
 from component_lasso.runtime.wording import setting
+from component_lasso.search.folds import Splits
+from component_lasso.solvers.null_model import null_predictor
 from component_lasso.studies.copies import Likeness, holding_out_copies, measure_likeness
 
 # The baselines that are one elastic net, as settings of a tuned estimator.
