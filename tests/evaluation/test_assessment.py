@@ -236,3 +236,17 @@ def test_figures_are_rounded_by_their_margin():
 def test_risk_is_ranked_within_strata_and_ties_are_not_broken():
     ranks = ranks_within(np.array([0, 0, 1, 1, 2, 2]), np.array([1, 2, 12, 11, 5, 5]))
     assert_array_equal(ranks, [0.25, 0.75, 0.75, 0.25, 0.5, 0.5])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "cox"])
+def test_the_baselines_from_a_search_are_those_that_their_own_searches_find(family):
+    X, y = blocks(80, 140)
+    dataset = Dataset.of(family, X, response(family, y), None, None, None)
+    train, test, settings = np.arange(60), np.arange(60, 80), {"alphas": 12, "tol": 1e-8}
+    found = dataset.predictors_with_baselines(tuned_class(family)(**settings), train, test)
+    for name, ratios in ("elastic_net", [0.05, 0.5, 1]), ("ridge", 0):
+        plain = tuned_class(family)(n_components=1, recombine="none", l1_ratios=ratios, **settings)
+        gap = found[name] - dataset.predictor(dataset.fit(plain, train), test)
+        assert np.ptp(gap) < 1e-5
+        assert family == "cox" or np.abs(gap).max() < 1e-5  # a hazard has no intercept

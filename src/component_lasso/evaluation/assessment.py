@@ -6,12 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
 
-from component_lasso.estimators.base import Base
 from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.multi import ComponentLassoMultiCV
 from component_lasso.estimators.records import tuned_class
@@ -34,8 +33,9 @@ _QUIET = {"checkpoint": None, "verbose": False}
 _MOST_RIDGE_RANK = 6000  # its time grows as the cube
 _TASK = "Measuring accuracy on held-out samples"
 _log = logging.getLogger("component_lasso")
-# It is fitted to a split's training rows, and gives the predictor of the others.
-Method = Callable[[Trial, tuple[Array, Array]], Array]
+# It is fitted to a split's training rows, and gives the others' predictor. A search may give those
+# of its baselines too, so they go by name.
+Method = Callable[[Trial, tuple[Array, Array]], dict[str, Array]]
 
 
 class Assessment(NamedTuple):
@@ -114,28 +114,38 @@ def _with_peers(
     model: Tuned, trial: Trial, splits: Splits, peers: Sequence[str]
 ) -> dict[str, Array]:
     """Give the predictor of the splits' held-out rows by the model, and by each of its peers."""
-    methods = {"model": _method(clone(model).set_params(**_QUIET)), **_peers(model, trial, peers)}
+    ours: Method = partial(_ours, clone(model).set_params(**_QUIET))
+    methods = {"model": ours, **_peers(model, trial, peers)}
     with _counting(len(splits) * len(methods), model.verbose) as count:
         predictors = _out_of_fold(methods, trial, splits, count)
     _note_absent_ridge(peers, predictors)
     return predictors
 
 
-def _method(estimator: Base) -> Method:
-    def predictor(trial: Trial, split: tuple[Array, Array]) -> Array:
-        return trial.dataset.predictor(trial.dataset.fit(estimator, split[0]), split[1])
+def _ours(model: Tuned, trial: Trial, split: tuple[Array, Array]) -> dict[str, Array]:
+    """Unless its penalties are restricted, the search has tuned the baselines on its way."""
+    dataset, (train, test) = trial.dataset, split
+    limits = model.l1_ratios, model.max_features, getattr(model, "scoring", None)
+    if all(limit is None for limit in limits):
+        return dataset.predictors_with_baselines(model, train, test)
+    return {"model": dataset.predictor(dataset.fit(model, train), test)}
 
-    return predictor
+
+def _peer(
+    name: str, settings: dict[str, Any], trial: Trial, split: tuple[Array, Array]
+) -> dict[str, Array]:
+    if name in DENSE_BASELINES:
+        return {name: tuned_predictor(DENSE_BASELINES[name], trial, split, settings)}
+    dataset, (train, test) = trial.dataset, split
+    estimator = tuned_class(dataset.family.name)(**settings | trial.baseline_settings(name))
+    return {name: dataset.predictor(dataset.fit(estimator, train), test)}
 
 
 def _peers(model: Tuned, trial: Trial, names: Sequence[str]) -> dict[str, Method]:
-    family = trial.dataset.family
     usual = model.get_params(deep=False) | _QUIET | {"select": "min", "l1_ratios": None}
-    is_ridge_slow = min(trial.dataset.X.shape) * family.n_outputs > _MOST_RIDGE_RANK
+    is_ridge_slow = min(trial.dataset.X.shape) * trial.dataset.family.n_outputs > _MOST_RIDGE_RANK
     return {
-        name: partial(tuned_predictor, DENSE_BASELINES[name], settings=usual)
-        if name in DENSE_BASELINES
-        else _method(tuned_class(family.name)(**usual | trial.baseline_settings(name)))
+        name: partial(_peer, name, usual)
         for name in names
         if not (name == "ridge" and is_ridge_slow) and not obstacle_to(name, trial.dataset)
     }
@@ -148,9 +158,12 @@ def _out_of_fold(
     dataset = trial.dataset
     predictors = {name: np.zeros((len(dataset.y), dataset.family.n_outputs)) for name in methods}
     for train, test in splits:
+        found: dict[str, Array] = {}
         for name in [*predictors]:
             try:
-                predictors[name][test] = methods[name](trial, (train, test))
+                if name not in found:
+                    found |= methods[name](trial, (train, test))
+                predictors[name][test] = found[name]
             except MemoryError:
                 if name != "ridge":
                     raise
