@@ -21,12 +21,14 @@ def data_facts(record: FittedModel) -> list[tuple[str, str]]:
     covariates = covariate_columns(schema.covariates)
     n_features = len(schema.names) - len(covariates)
     n_used = int(record.coef[:, :n_features].any(axis=0).sum())
-    rows = [("Target", f"{study['target']} ({record.family})" if study else record.family)]
+    rows = [
+        ("Target", f"{study['target']} ({record.family})" if "target" in study else record.family)
+    ]
     if record.classes is not None:
         rows.append(("Classes", ", ".join(map(str, np.sort(record.classes)))))
     if (positive := record.positive_class) is not None:
         rows.append(("Positive class", f"{positive} (coefficients are log odds of {positive})"))
-    if study:
+    if "n_rows" in study:
         rows.append(("Rows used", f"{study['n_rows']:,}"))
     constant = int(np.sum(record.schema.scales[:n_features] == 0))
     rows.append(
