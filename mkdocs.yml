@@ -38,7 +38,9 @@ nav:
       - how-to/trust.md
       - how-to/large-data.md
       - how-to/plink2.md
+      - how-to/r.md
       - how-to/migrating.md
+      - how-to/upgrading.md
   - Reference:
       - reference/command-line.md
       - reference/report.md

@@ -90,6 +90,20 @@ def test_shell_examples(cli, page):
         assert is_quoted(quoted, printed), printed
 
 
+@needs("Rscript")
+@pytest.mark.parametrize("page", examples("r"))
+@pytest.mark.slow
+def test_r_examples(tmp_path, page):
+    """What comes back into R is the library's prediction of each named row."""
+    check = 'write.csv(cbind(X, y, predicted[rownames(X)]), "all.csv")'
+    (tmp_path / "example.R").write_text("".join(blocks_of(page, "r")) + check)
+    run(["Rscript", "example.R"], tmp_path)
+    table = pd.read_csv(tmp_path / "all.csv", index_col=0).dropna()
+    expected = cl.load(tmp_path / "model.json").predict(table.iloc[:, :-2])
+    np.testing.assert_allclose(table.iloc[:, -1], expected)
+    assert np.corrcoef(table["y"], expected)[0, 1] > 0.5
+
+
 @needs("plink2")
 @pytest.mark.parametrize("page", examples("console"))
 def test_examples_on_public_data(cli, tmp_path, public_data, page):

@@ -51,10 +51,21 @@ def markers() -> Files:
         return "".join("\t".join(line) + "\n" for line in lines)
 
     plots = (np.repeat(merit[:tested], 2) + random.normal(0, 0.7, 2 * tested)).round(2)
+    # In a better second year, 40 of the tested lines are grown again, with 60 of the candidates.
+    lines = np.r_[np.arange(tested).repeat(2), np.arange(160, 260).repeat(2)]
+    later = (merit[lines[plots.size :]] + 0.5 + random.normal(0, 0.7, 200)).round(2)
+    years = [1] * plots.size + [2] * later.size
     return {
         "tested.hmp.txt": hapmap(slice(tested)),
         "candidates.hmp.txt": hapmap(slice(tested, None)),
         "trial.csv": _table(["line", "yield"], np.repeat(ids[:tested], 2), plots.tolist()),
+        "all.hmp.txt": hapmap(slice(None)),
+        "two_years.csv": _table(
+            ["line", "year", "yield"],
+            np.array(ids)[lines],
+            years,
+            [*plots.tolist(), *later.tolist()],
+        ),
     }
 
 
@@ -78,7 +89,13 @@ def spectra() -> Files:
     values = np.column_stack([(protein + random.normal(0, 0.2, n)).round(2), X.round(5)])
     ids = [f"grain{k + 1}" for k in range(n)]
     known, new = _halves(["sample", "protein", *map(str, nm)], ids, values, 120)
-    return {"calibration.csv": known, "next_month.csv": new}
+    # A second instrument has other wavelengths, and sees a little too much near 2,100 nm.
+    other_nm, rows = np.arange(1098, 2502, 4), slice(120, 132)
+    scans = np.array([np.interp(other_nm, nm, scan) for scan in X[rows]])
+    scans *= 1 + 0.02 * np.exp(-(((other_nm - 2100) / 200) ** 2))
+    header = ["sample", "protein", *map(str, other_nm)]
+    second = _table(header, ids[rows], values[rows, 0].tolist(), *scans.round(5).T.tolist())
+    return {"calibration.csv": known, "next_month.csv": new, "second_instrument.csv": second}
 
 
 def genes() -> Files:
