@@ -89,7 +89,11 @@ class NeighbourChain {
         const double height = distance(x, y), size_x = sizes_[x], size_y = sizes_[y];
         const double share_x = size_x / (size_x + size_y);
         alive_.erase(std::lower_bound(alive_.begin(), alive_.end(), x));
-        for (Index i : alive_) {
+        for (auto place = alive_.begin(); place != alive_.end(); ++place) {
+            const Index i = *place,
+                        ahead = alive_.end() - place > look_ahead ? place[look_ahead] : y;
+            if (ahead < x) __builtin_prefetch(&distance(ahead, x));
+            if (ahead < y) __builtin_prefetch(&distance(ahead, y));
             if (i == y) continue;
             const double to_x = between(x, i), size = sizes_[i];
             double& to_y = between(y, i);

@@ -8,6 +8,7 @@
 
 #include "loops/dispatch.hpp"
 #include "support/arrays.hpp"
+#include "support/blas.hpp"
 #include "support/interrupt.hpp"
 
 namespace core {
@@ -26,19 +27,28 @@ class Cholesky {
     }
 
     // Row i of U is row i of A, less each earlier row k of U times U[k][i], over its pivot. The
-    // pivot's square is at least smallest[i].
+    // pivot's square is at least smallest[i]. A band of rows loses the earlier bands in one
+    // product.
     void factorise(Span<const double> smallest, Interrupt& interrupt) {
-        earlier_.resize(size_);
-        multiples_.resize(size_);
+        DenseColumn<double> earlier[band_rows];
+        double multiples[band_rows];
         for (Index i = 0; i < size_; ++i) {
-            if (i % 64 == 63) interrupt.check();
-            const Span<double> row = factor_[i].slice(i, size_);
-            for (Index k = 0; k < i; ++k) {
-                earlier_[k] = {&factor_[k][i]};
-                multiples_[k] = -factor_[k][i];
+            const Index first = i - i % band_rows, stride = factor_.stride;
+            if (i == first && i > 0) {
+                interrupt.check();
+                const Index height = std::min(band_rows, size_ - i), width = size_ - i;
+                // The product also writes below the diagonal, where the caller has not.
+                for (Index k = 1; k < height; ++k) std::fill_n(&factor_[i + k][i], k, 0.0);
+                blas::subtract_products({&factor_[0][i], i, height, stride},
+                                        {&factor_[0][i], i, width, stride},
+                                        {&factor_[i][i], height, width, stride});
             }
-            loops().float64.dense.add(earlier_.data(), multiples_.data(), i, {0, row.size},
-                                      row.data);
+            const Span<double> row = factor_[i].slice(i, size_);
+            for (Index k = first; k < i; ++k) {
+                earlier[k - first] = {&factor_[k][i]};
+                multiples[k - first] = -factor_[k][i];
+            }
+            loops().float64.dense.add(earlier, multiples, i - first, {0, row.size}, row.data);
             const double pivot = std::sqrt(std::max(row[0], smallest[i])), inverse = 1 / pivot;
             for (double& entry : row) entry *= inverse;
             row[0] = pivot;
@@ -80,6 +90,8 @@ class Cholesky {
     }
 
   private:
+    static constexpr Index band_rows = 48;
+
     // vector = the inverse of U', times vector
     void solve_lower(Span<double> vector) const {
         for (Index i = 0; i < size_; ++i) {
@@ -91,8 +103,6 @@ class Cholesky {
 
     Table<double> factor_;
     Index size_ = 0;
-    Vector<DenseColumn<double>> earlier_;
-    Vector<double> multiples_;
 };
 
 }  // namespace core

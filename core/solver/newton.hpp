@@ -8,6 +8,7 @@
 #pragma once
 
 #include "solver/block_descent.hpp"
+#include "solver/conjugate_gradient.hpp"
 #include "solver/gram_descent.hpp"
 
 namespace core {
@@ -32,6 +33,7 @@ class Newton {
         : model_(model),
           by_gram_(model, capacity),
           by_blocks_(model),
+          by_gradients_(model),
           worth_(model.columns.has_packed() ? variables_per_sweep * least_sweeps : capacity),
           place_of_(model.columns.n_variables(), absent),
           fitted_(model.loss.length()) {}
@@ -48,6 +50,8 @@ class Newton {
         variables_.assign(variables.begin(), variables.end());
         for (Index j = 0; j < variables.size; ++j) place_of_[variables[j]] = j;
         point.resize(variables.size);
+        by_gradients_.clear();
+        suits_gradients_ = variables.size >= variables_per_step;
         const auto is_present = [&](Index variable) { return place_of_[variable] != absent; };
         by_blocks_.keep_only(is_present);
         return by_gram_.keep_only(is_present);
@@ -152,6 +156,15 @@ class Newton {
     // Minimises the quadratic model, from the Gram matrix if there is room and it is worth it. It
     // becomes so once sweeps without it have cost as much as it would. Returns the sweeps made.
     Index minimise_model(Goal goal) {
+        const auto has_corner = [](const Penalty& penalty) { return penalty.has_corner(); };
+        if (suits_gradients_ &&
+            std::none_of(point.penalty.begin(), point.penalty.end(), has_corner)) {
+            goal.most_sweeps = std::min(goal.most_sweeps, point.size());
+            const Index made =
+                by_gradients_.descend(point, variables_, derivatives_.curvature, goal);
+            suits_gradients_ = made < goal.most_sweeps;
+            return made;
+        }
         const Index capacity = by_gram_.gram().capacity();
         if (choose_moving(1) <= std::min(capacity, worth_)) {
             by_gram_.include(moving_, derivatives_.curvature, panel_);
@@ -177,8 +190,10 @@ class Newton {
     Model<Real> model_;
     GramDescent<Real> by_gram_;
     BlockDescent<Real> by_blocks_;
-    Index worth_;    // the most variables whose Gram matrix is worth its cost
-    Index age_ = 0;  // the steps since that matrix was begun
+    ConjugateGradient<Real> by_gradients_;
+    bool suits_gradients_ = false;  // until they need an iteration for each variable
+    Index worth_;                   // the most variables whose Gram matrix is worth its cost
+    Index age_ = 0;                 // the steps since that matrix was begun
     Vector<Index> variables_, place_of_;
     Vector<double> fitted_;  // the linear predictor at the point
     Derivatives derivatives_;

@@ -25,4 +25,14 @@ void inner_products(Matrix<const Real> left, Matrix<const Real> right, Matrix<Re
                &kept, out.data, &out_stride);
 }
 
+// out (a, b) -= the transpose of left (n, a), times right (n, b)
+inline void subtract_products(Matrix<const double> left, Matrix<const double> right,
+                              Matrix<double> out) {
+    const int a = left.columns, b = right.columns, n = left.rows;
+    const int left_stride = left.stride, right_stride = right.stride, out_stride = out.stride;
+    const double one = 1, minus_one = -1;
+    gemm<double>("N", "T", &b, &a, &n, &minus_one, right.data, &right_stride, left.data,
+                 &left_stride, &one, out.data, &out_stride);
+}
+
 }  // namespace core::blas

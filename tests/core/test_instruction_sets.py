@@ -8,6 +8,7 @@ from solver_calls import HELD_OUT, path_arguments, solved, worst_violation
 from component_lasso import _core
 from component_lasso.design.calls import CallsDesign
 from component_lasso.families import FAMILIES
+from component_lasso.families.losses import evaluate_each
 from component_lasso.features.packed import PackedCalls
 
 # Every length of a last vector, and lengths beyond one band of 4,096 rows.
@@ -76,3 +77,16 @@ def test_a_path_is_optimal_and_equals_the_baselines(family, dtype, tol, gram_row
     assert_allclose(paths.predicted[0], predicted.reshape(3, -1), atol=1e-12)
     _core.use_instruction_set("baseline")
     assert_allclose(coefs, solved(arguments), atol=100 * tol)
+
+
+@pytest.mark.parametrize(("dtype", "tol"), [(np.float32, 1e-4), (np.float64, 1e-9)])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_smooth_penalty_is_met_by_conjugate_gradients(family, dtype, tol):
+    arguments, Z = path_arguments(family, n=131, p=45, dtype=dtype, tol=tol)
+    sets, loss = arguments["sets"], arguments["loss"]
+    coefs = solved(arguments, sets=sets._replace(l1=0 * sets.l1)).reshape(3, len(Z), -1)
+    fitted = np.einsum("ajk,ji->aki", coefs, Z[:, :-HELD_OUT])
+    residuals = evaluate_each(loss, fitted.reshape(3, -1), "residual").reshape(fitted.shape)
+    gradient = np.einsum("aki,ji->ajk", residuals, Z[:, :-HELD_OUT])
+    penalties = arguments["steps"].alphas[_core.HISTORY :, None, None] / 2
+    assert_allclose(gradient, penalties * coefs, atol=1.01 * tol, rtol=0)
