@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import blocks, elastic_net
+from helpers import blocks, elastic_net, response
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import nnls
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, RepeatedKFold, TimeSeriesSplit
 
 from component_lasso import ComponentLasso, ComponentLassoCV, cluster_features
+from component_lasso.estimators.records import tuned_class
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 FOLDS = KFold(5, shuffle=True, random_state=0)
@@ -287,3 +288,23 @@ def test_weights_that_do_not_converge_are_reported(recombine):
     model = ComponentLassoCV(alphas=[0.05], recombine=recombine, **settings)
     with pytest.warns(ConvergenceWarning, match="chosen model is affected"):
         (ComponentLasso(**settings) if recombine == "fixed" else model).fit(X, y)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial", "cox"])
+def test_ridge_in_stages_equals_ridge_in_one(family):
+    """A strong signal carries ridge past its first stage, from where it starts warm."""
+    X, y = blocks(150, 45, noise=0.01)
+    X += 30 * X[:, :1]
+    settings = {"l1_ratios": 0, "n_components": [1, 3], "recombine": "none", "tol": 1e-9}
+    staged, whole = (
+        pd.DataFrame(
+            tuned_class(family)(alphas=16, early_stopping=flag, **settings)
+            .fit(X, response(family, y))
+            .cv_results_
+        ).set_index(["n_components", "alpha"])["mean_error"]
+        for flag in (True, False)
+    )
+    assert whole[1].size == 16
+    assert staged[1].index.min() < 1e-6 * staged[1].index.max()
+    assert_allclose(staged, whole[staged.index], rtol=1e-4)

@@ -16,12 +16,12 @@ from component_lasso.search.method import ALL_ROWS, Fitted, Runner, Task
 from component_lasso.search.policy import Policy
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.problem import Problem
-from component_lasso.solvers.stages import Stage, WarmStart, split_into_stages
+from component_lasso.solvers.stages import RIDGE_FIRST_SPAN, Stage, WarmStart, split_into_stages
 
 RECOMBINATIONS = ("none", "nnls", "crossfit")
 # A cut goes on while the last halving of alpha closed this share of its gap to the best.
 _CATCHING_UP = 0.1
-# The grid is extended while a stage gains this share of the error.
+# The grid is extended while the last halving of alpha gains this share of the error.
 _WORTHWHILE_GAIN = 1e-3
 _EXTENSION_STEP = 10 ** (-1 / 25)
 _SAVED = (
@@ -51,9 +51,9 @@ def alpha_grid(
     if min_ratio is not None:
         return top * np.geomspace(1, min_ratio, alphas), np.empty(0)
     # Other families than least squares take Newton steps, which are slow near separation.
-    end, most_for_ridge = (1e-7, alphas) if whole.family.is_least_squares else (1e-5, 50)
+    end = 1e-7 if whole.family.is_least_squares else 1e-5
     if l1_ratio == 0:  # which starts a thousand times higher
-        return top * np.geomspace(1, end / 1000, min(alphas, most_for_ridge)), np.empty(0)
+        return top * np.geomspace(1, end / 1000, alphas), np.empty(0)
     planned = np.geomspace(1, 1e-2 if whole.null.size < whole.penalised.sum() else 1e-4, alphas)
     step = min(planned[1], _EXTENSION_STEP) if alphas > 1 else _EXTENSION_STEP
     count = int(np.log(end / planned[-1]) / np.log(step) + 1e-6)
@@ -77,6 +77,9 @@ class Track:
         )
         whole, grid = folds.whole, policy.grid
         planned, more = alpha_grid(folds.all_problems, l1_ratio, grid.alphas, grid.alpha_min_ratio)
+        if l1_ratio == 0 and policy.early_stopping and grid.alpha_min_ratio is None:
+            # Ridge's small alphas need float64 or many Newton steps, and are seldom the best.
+            planned, more = np.split(planned, [np.sum(planned >= RIDGE_FIRST_SPAN * planned[0])])
         self.alphas, self.n_planned = np.concatenate([planned, more]), planned.size
         self.stages = split_into_stages(whole, components, l1_ratio, planned)
         for part in split_into_stages(whole, components, l1_ratio, more):
@@ -164,14 +167,15 @@ class Track:
         goes_on = np.isfinite(errors[..., -1]) & (self.done < len(self.stages))
         if policy.early_stopping:
             goes_on &= is_catching_up(errors, self.alphas[: part.stop], self.is_uncut)
-        if part.stop >= self.n_planned and part.start > 0:
+        is_extending = part.stop >= self.n_planned
+        if is_extending and (earlier := _before_last_halving(self.alphas[: part.stop])):
             least = errors.min(axis=-1)
             level = least if self.folds.whole.family.has_dispersion else errors[..., 0]
-            goes_on &= errors[..., : part.start].min(axis=-1) - least > _WORTHWHILE_GAIN * level
+            goes_on &= errors[..., :earlier].min(axis=-1) - least > _WORTHWHILE_GAIN * level
         self.live = goes_on.any(axis=0)
         if policy.ends_dense_cuts and self.l1_ratio > 0:  # ridge is much the same model, for less
             is_dense = self.nonzero[:, :, part.stop - 1].max(axis=0) > self.folds.size
-            self.live &= self.is_uncut | ~is_dense
+            self.live &= ~is_dense | (self.is_uncut & (not is_extending))
 
     def state(self) -> dict[str, Array]:
         """Give all that `restore` needs."""
@@ -192,11 +196,15 @@ def is_catching_up(errors: Array, alphas: Array, is_uncut: Array) -> Array:
 
     The plain elastic net need only reach its own best, so that it stays a fair yardstick.
     """
-    if not (earlier := np.count_nonzero(alphas >= 2 * alphas[-1])):
+    if not (earlier := _before_last_halving(alphas)):
         return np.ones(errors.shape[:2], bool)
     best = np.full(errors.shape[:2], np.nanmin(errors))
     best[0, is_uncut] = errors[0, is_uncut].min(axis=-1)
     return errors[..., earlier - 1] - errors[..., -1] >= _CATCHING_UP * (errors[..., -1] - best)
+
+
+def _before_last_halving(alphas: Array) -> int:
+    return int(np.count_nonzero(alphas >= 2 * alphas[-1]))
 
 
 def cross_validate(

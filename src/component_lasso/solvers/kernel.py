@@ -79,15 +79,23 @@ def empty_paths(count: int, n_alphas: int, n_fitted: int, n_predicted: int, dtyp
 
 
 def solve_ridge_block(
-    loss: Loss, columns: Array, held_out: Array, ridge: Array, alphas: Array, precision: Precision
+    loss: Loss,
+    columns: Array,
+    held_out: Array,
+    ridge: Array,
+    alphas: Array,
+    precision: Precision,
+    start: Array | None = None,
 ) -> tuple[Array, Paths]:
     """Fit one path of the penalty alpha * ridge * b^2 / 2 to dense (columns, rows), unscreened.
 
-    The coefficients are (alphas, columns, outputs).
+    The coefficients are (alphas, columns, outputs). They go on from `start`, or else from zero.
     """
     n_outputs = loss.offset.size // columns.shape[1]
     count = len(columns) * n_outputs
     coefs = np.zeros((HISTORY + alphas.size, count))
+    if start is not None:
+        coefs[:HISTORY] = start.ravel()
     paths = empty_paths(
         1, alphas.size, loss.offset.size, held_out.shape[1] * n_outputs, columns.dtype.type
     )

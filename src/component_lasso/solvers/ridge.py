@@ -13,10 +13,10 @@ from scipy import linalg
 
 from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array, chunks
-from component_lasso.solvers.components import Components
+from component_lasso.solvers.components import Components, key_of
 from component_lasso.solvers.kernel import Paths, solve_ridge_block
 from component_lasso.solvers.problem import Problem
-from component_lasso.solvers.stages import Stage, StageFit
+from component_lasso.solvers.stages import Stage, StageFit, WarmStart
 
 # A direct solve cannot set null directions aside, so the penalty must dwarf their rounding.
 _CLEAR_OF_ROUNDING = {4: 10, 8: 1e5}  # by the bytes of a number
@@ -55,6 +55,7 @@ def solve_ridge(problem: Problem, components: Components, stage: Stage) -> Stage
     least_factor = problem.l2_factor.min(initial=1, where=problem.penalised)
     dtype = problem.working_type(stage.tol, penalties[-1] * least_factor)
     paths, solved = problem.empty_paths(awake.size, penalties.size, dtype), []
+    keys, ends = [awake[:0]], [np.empty(0)]
     for systems in _systems(problem, components, awake, dtype):
         if _is_linear_system(problem, systems.gram, penalties[-1], stage.tol):
             unknowns = _solve_directly(problem, systems, penalties)
@@ -62,11 +63,25 @@ def solve_ridge(problem: Problem, components: Components, stage: Stage) -> Stage
             paths.predicted[systems.places] = unknowns @ systems.test
             unknowns, free = unknowns[..., None], None
         else:
-            unknowns, free = _solve_by_newton(problem, systems, penalties, stage.tol, paths)
+            starts = [_start_of(stage, component) for component in awake[systems.places]]
+            unknowns, free = _solve_by_newton(problem, systems, starts, penalties, stage.tol, paths)
+            last = np.concatenate([unknowns[:, -1], free[:, -1]], axis=1).reshape(len(free), -1)
+            keys.append(key_of(awake[systems.places, None], np.arange(last.shape[1])).ravel())
+            ends.append(last.ravel())
         paths.nonzero[systems.places] = systems.features.shape[1] * problem.n_outputs
         scaled = unknowns * systems.scale[:, None, :, None]
         solved.append((systems.places, systems.features, scaled, free))
-    return StageFit(awake, paths, partial(_combine, problem, solved))
+    order = np.argsort(joined := np.concatenate(keys))
+    warm_start = WarmStart(joined[order], stage.alphas[-1:], np.concatenate(ends)[None, order])
+    return StageFit(awake, paths, partial(_combine, problem, solved), warm_start)
+
+
+def _start_of(stage: Stage, component: int) -> Array:
+    """Give a component's last unknowns and free terms, flat; or nothing if it has none yet."""
+    if stage.warm_start is None:
+        return np.empty(0)
+    start, stop = stage.warm_start.keys.searchsorted(key_of(np.array([0, 1]) + component, 0))
+    return stage.warm_start.coefs[-1, start:stop]
 
 
 def _combine(
@@ -147,11 +162,11 @@ def _columns(problem: Problem, rows: Standardized, features: Array, dtype: type)
 
 def _is_linear_system(problem: Problem, gram: Array, penalty: float, tol: float) -> bool:
     """Say whether this is least squares without covariates, at a tolerance that one solve meets."""
-    null = problem.null
-    if not problem.family.is_least_squares or null.covariates.size or tol < _LOOSE_TOL:
+    if not problem.family.is_least_squares or problem.null.covariates.size:
         return False
     rounding = np.finfo(gram.dtype).eps * np.sqrt(np.einsum("cij,cij->c", gram, gram).max())
-    return bool(penalty > _CLEAR_OF_ROUNDING[gram.itemsize] * rounding)
+    margin = _CLEAR_OF_ROUNDING[gram.itemsize] if tol >= _LOOSE_TOL else 1 / tol
+    return bool(penalty > margin * rounding)
 
 
 def _solve_directly(problem: Problem, systems: _Systems, penalties: Array) -> Array:
@@ -164,6 +179,10 @@ def _solve_directly(problem: Problem, systems: _Systems, penalties: Array) -> Ar
         shrunk = gradient[:, None] @ basis / (values[:, None] + penalties[:, None])
         return shrunk.astype(gram.dtype) @ basis.mT
 
+    if penalties.size == 1:
+        shifted = gram[0] + penalties.item() * np.eye(size, dtype=gram.dtype)
+        factor = linalg.cho_factor(shifted.T, overwrite_a=True, check_finite=False)
+        return linalg.cho_solve(factor, gradient[0], check_finite=False)[None, None]
     reduce, reflect = linalg.get_lapack_funcs(("sytrd", "ormqr"), (gram,))
     room = _LAPACK_BLOCK * (size + penalties.size + _LAPACK_BLOCK)
     reflectors, diagonal, beside, factors, _ = reduce(gram[0].T, lower=1, lwork=room)
@@ -185,7 +204,12 @@ def _solve_directly(problem: Problem, systems: _Systems, penalties: Array) -> Ar
 
 
 def _solve_by_newton(
-    problem: Problem, systems: _Systems, penalties: Array, tol: float, paths: Paths
+    problem: Problem,
+    systems: _Systems,
+    starts: list[Array],
+    penalties: Array,
+    tol: float,
+    paths: Paths,
 ) -> tuple[Array, Array]:
     """Fill in `paths`, and give the unknowns and the free terms' coefficients.
 
@@ -196,7 +220,11 @@ def _solve_by_newton(
         values, basis = linalg.eigh(systems.gram[k], driver="evd", check_finite=False)
         kept = values > 4 * np.finfo(dtype).eps * values[-1]
         values, basis = values[kept], basis[:, kept]
+        start = np.zeros((len(basis) + len(null.terms), problem.n_outputs))
+        start.flat[: starts[k].size] = starts[k]
+        start = np.concatenate([basis.T @ start[: len(basis)], start[len(basis) :]])
         if systems.is_by_rows:
+            start[: values.size] *= np.sqrt(values)[:, None]
             train, basis = (basis * np.sqrt(values)).T / systems.scale, basis / np.sqrt(values)
         else:
             train = basis.T @ systems.train[k]
@@ -204,7 +232,7 @@ def _solve_by_newton(
         test = np.concatenate([basis.T @ systems.test[k], null.test_terms], dtype=dtype)
         ridge = np.repeat([1.0, 0.0], [values.size, len(null.terms)])
         coefs, own = solve_ridge_block(
-            null.loss, train, test, ridge, penalties, problem.precision(tol)
+            null.loss, train, test, ridge, penalties, problem.precision(tol), start
         )
         for whole, part in zip(paths, own, strict=True):
             whole[place] = part[0]

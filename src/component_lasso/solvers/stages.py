@@ -12,6 +12,10 @@ from component_lasso.solvers.problem import Problem
 
 # Over a stage the penalty falls to no less than this share, or screening would keep everything.
 STAGE_SPAN = 0.4
+# Without screening a stage may be longer, but less so where Newton's steps grow slow as it goes.
+_LINEAR_SPAN, _NEWTON_SPAN = 0.009, 0.05
+# Ridge's first stage ends where the others' grids do, since it starts a thousand times higher.
+RIDGE_FIRST_SPAN = 0.99e-5
 # A lone small penalty is approached through these shares of the last one, solved roughly.
 _WARM_UP_STEPS, _WARM_UP_TOL, _WARM_UP_END = 0.8 ** np.arange(1, 4), 1e-4, 1e-7
 _MOST_STAGE_VALUES = 1 << 25
@@ -22,8 +26,8 @@ class WarmStart:
     """Where the paths stand: the working sets, and their last solutions."""
 
     keys: Array  # (variables,), see `key_of`
-    alphas: Array  # (HISTORY,)
-    coefs: Array  # (HISTORY, variables)
+    alphas: Array  # the last few
+    coefs: Array  # (alphas, variables)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,13 +59,14 @@ def split_into_stages(
     """Divide falling alphas into the runs that are best solved together."""
     values_per_alpha = components.sizes.size * problem.centred.rows.size * problem.n_outputs
     most = max(_MOST_STAGE_VALUES // max(values_per_alpha, 1), 1)
-    # Without screening a stage may be long, but past the best alpha Newton's steps are slow.
+    is_linear = problem.family.is_least_squares
     if problem.is_ridge(l1_ratio):
-        span = 0 if problem.family.is_least_squares else 1e-5
+        is_late = alphas.max(initial=0) < RIDGE_FIRST_SPAN * problem.largest_alpha(0)
+        span = _NEWTON_SPAN if is_late and not is_linear else 0
     elif components.cells:
         span = STAGE_SPAN
     else:
-        span = 0.009 if problem.family.is_least_squares else 0.09
+        span = _LINEAR_SPAN if is_linear else _NEWTON_SPAN
     stages, start = [], 0
     while start < alphas.size:
         stop = start + min(int(np.sum(alphas[start:] >= span * alphas[start])), most)
