@@ -75,10 +75,13 @@ OTHER_FAMILIES = (
     ["colon", "leukemia", "breast_cancer", "srbct", "oaks", "nki70"],
     ["dhfr", "musk", "alzheimer", "gravier", "shipp", "forages"],
 )
+# These came last. The counts are raw, as a user would first give them.
+STUDIES = ["sugar", "gut_age", "scd14", "chop", "aml"]
 MARKERS = {"maize_mdp", "wheat1", "wheat2", "wheat3", "wheat4", "mice_hdl", "soynam"}
 MARKERS |= {"barley", "pine", "wheat_htp", "maize_drops"}
 
 
 def family_of(name):
     special = {"srbct": "multinomial", "forages": "multinomial", "oaks": "poisson", "nki70": "cox"}
+    special |= {"chop": "cox", "aml": "cox"}
     return special.get(name, "binomial" if name in chain(*OTHER_FAMILIES) else "gaussian")

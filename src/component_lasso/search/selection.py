@@ -115,24 +115,29 @@ def average_weights(table: Table, folds: Folds) -> Array:
     """Weigh the candidates. For least squares, that is prior * (error / least) ** (-rows / 8)."""
     least = table["mean_error"].min()
     behind = np.log1p((table["mean_error"] - least) / noise_level(folds, least))
-    weights = np.exp(-_TEMPERING * folds.size / 2 * behind) * _prior(table)
+    prior = _count_as_one(table, "track", table["l1_ratio"] > 0)
+    prior *= _count_as_one(table, "cut", table["n_components"] > 1)
+    weights = np.exp(-_TEMPERING * folds.size / 2 * behind) * _with_null_model(table, prior)
     ordered = np.sort(weights)
     smallest = ordered[np.searchsorted(np.cumsum(ordered), _NEGLIGIBLE_WEIGHT * weights.sum())]
     weights[weights < smallest] = 0
     return weights / weights.sum()
 
 
-def _prior(table: Table) -> Array:
-    """Count the sparse l1_ratios as one beside ridge, and the cuts as one beside the uncut tree."""
-    prior = np.ones(table["alpha"].size)
-    for name, is_many in ("track", table["l1_ratio"] > 0), ("cut", table["n_components"] > 1):
-        prior[is_many] /= max(len(set(table[name][is_many].tolist())), 1)
-    # In-sample weights undo the penalty's shrinkage, so none of their candidates is cautious. Where
-    # they compete with others, the model without features counts for as much as they all do.
+def _count_as_one(table: Table, name: str, is_among: Array) -> Array:
+    """Give a prior under which the marked rows' settings of `name` together count as one."""
+    return np.where(is_among, 1 / max(len(set(table[name][is_among].tolist())), 1), 1)
+
+
+def _with_null_model(table: Table, prior: Array) -> Array:
+    """Count the model without features for as much as all candidates with in-sample weights.
+
+    Those weights undo the penalty's shrinkage, so none of their candidates is cautious.
+    """
     is_in_sample, is_null = table["recombine"] == "nnls", table["n_nonzero"] == 0
-    if is_null.any() and not is_in_sample.all():
-        prior[is_null] += prior[is_in_sample].sum() / is_null.sum()
-    return prior
+    if is_in_sample.all() or not is_null.any():
+        return prior
+    return np.where(is_null, prior + prior[is_in_sample].sum() / is_null.sum(), prior)
 
 
 def nearest_to_average(table: Table, folds: Folds) -> int:
