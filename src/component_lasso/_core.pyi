@@ -11,8 +11,8 @@ from component_lasso.design.calls import StoredCalls
 from component_lasso.families.losses import Loss
 from component_lasso.recombine.weights import Goal, Predictors, Weights
 from component_lasso.runtime.arrays import Array
+from component_lasso.solvers.elastic_net import Limits
 from component_lasso.solvers.kernel import Paths, Precision, Resources, Steps, WorkingSets
-from component_lasso.solvers.scan import Limits
 
 HISTORY: int  # tables of coefficients start with this many earlier solutions
 MARGIN: float  # a gradient at this share of its penalty is near it

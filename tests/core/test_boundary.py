@@ -8,7 +8,7 @@ from solver_calls import loss_for, path_arguments
 from component_lasso import _core
 from component_lasso.design.calls import StoredCalls
 from component_lasso.recombine.weights import Goal, Weights
-from component_lasso.solvers.scan import Limits
+from component_lasso.solvers.elastic_net import Limits
 
 
 class Predictors(dict):

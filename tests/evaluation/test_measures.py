@@ -16,7 +16,7 @@ from component_lasso.estimators.dataset import Dataset
 from component_lasso.evaluation.margins import scores_with_margins
 from component_lasso.evaluation.measures import HeldOut, groups_to_compare_in
 from component_lasso.families.outcome import Outcome
-from component_lasso.solvers.null_model import null_predictor
+from component_lasso.solvers.problem import null_predictor
 
 FAMILIES = ["gaussian", "binomial", "multinomial", "poisson", "cox"]
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import component_lasso as cl
 from component_lasso.design import base
 from component_lasso.estimators.records import fixed_class
-from component_lasso.runtime import scratch
+from component_lasso.runtime import memory
 from component_lasso.search import refit
 from component_lasso.solvers import elastic_net
 
@@ -96,12 +96,12 @@ def test_the_final_fit_resumes_from_its_checkpoint(tmp_path, monkeypatch, select
 
 
 def test_an_array_past_its_room_goes_to_disk_and_a_full_disk_is_named(monkeypatch):
-    assert scratch.bytes_in_memory(scratch.empty_within(800, (10, 10), float)[1:]) == 720
-    assert scratch.bytes_in_memory(scratch.empty_within(799, (10, 10), float)[1:]) == 0
+    assert memory.bytes_in_memory(memory.empty_within(800, (10, 10), float)[1:]) == 720
+    assert memory.bytes_in_memory(memory.empty_within(799, (10, 10), float)[1:]) == 0
 
     def full(*_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     monkeypatch.setattr(os, "posix_fallocate", full, raising=False)
     with pytest.raises(OSError, match=r"do not fit in .*No space.*TMPDIR"):
-        scratch.empty_within(0, (10, 10), float)
+        memory.empty_within(0, (10, 10), float)

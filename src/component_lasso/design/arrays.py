@@ -7,7 +7,7 @@ from component_lasso.design.base import Design
 from component_lasso.design.imputed import ImputedDesign
 from component_lasso.features.named import Checked, Features
 from component_lasso.runtime.arrays import Array, Matrix, chunks, tiles
-from component_lasso.runtime.scratch import empty_within
+from component_lasso.runtime.memory import empty_within
 
 
 class DenseDesign(Design):

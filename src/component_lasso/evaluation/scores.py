@@ -28,7 +28,7 @@ from component_lasso.models.schema import covariate_columns
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.notes import collected_doubts
 from component_lasso.runtime.wording import Rows, examples
-from component_lasso.solvers.null_model import null_predictor
+from component_lasso.solvers.problem import null_predictor
 from component_lasso.studies.columns import target_of
 from component_lasso.studies.prediction_table import called_classes
 from component_lasso.studies.predictions import Predictions, record_weights

@@ -14,7 +14,7 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.notes import doubt
 from component_lasso.runtime.wording import setting
 from component_lasso.search.folds import Splits
-from component_lasso.solvers.null_model import null_predictor
+from component_lasso.solvers.problem import null_predictor
 from component_lasso.studies.copies import Likeness, holding_out_copies, measure_likeness
 
 # The baselines that are one elastic net, as settings of a tuned estimator.

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from component_lasso.features.dosages import Dosages
 from component_lasso.features.packed import MISSING, PackedCalls
 from component_lasso.runtime.arrays import Array, Matrix, tiles
-from component_lasso.runtime.scratch import bytes_in_memory
+from component_lasso.runtime.memory import bytes_in_memory
 
 Values = Union[PackedCalls, Dosages, Array, "Partial"]
 Part = TypeVar("Part")

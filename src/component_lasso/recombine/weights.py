@@ -9,7 +9,7 @@ from component_lasso.families.base import Family
 from component_lasso.families.losses import Loss, at_zero
 from component_lasso.runtime.arrays import Array
 from component_lasso.solvers.components import Components
-from component_lasso.solvers.null_model import NullModel
+from component_lasso.solvers.problem import NullModel
 
 _TIGHTEST_TOL = 1e-11
 # Least-squares weights are cheap, and their predictors nearly collinear, so `tol` is tightened.

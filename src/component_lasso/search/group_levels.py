@@ -16,7 +16,7 @@ from component_lasso.features.replicates import codes_of
 from component_lasso.runtime.arrays import Array
 from component_lasso.search.folds import standard_error
 from component_lasso.search.tuning import SearchResult
-from component_lasso.solvers.null_model import null_predictor
+from component_lasso.solvers.problem import null_predictor
 
 # A search stands if it leads by so many standard errors. A smaller lead is often a lucky guess
 # at a few levels.

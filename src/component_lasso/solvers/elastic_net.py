@@ -3,6 +3,9 @@
 A stage is solved on a working set of each component's features. A scan then checks the KKT
 conditions of the others at every penalty of the stage. Violators join the working set and the stage
 is solved again; the same gradients, extrapolated, choose the next stage's working set.
+
+The scan reads a block of features once, and meets the residuals of every fold, l1_ratio and
+component in one matrix product.
 """
 
 from collections import defaultdict
@@ -15,20 +18,23 @@ import numpy as np
 from component_lasso import _core
 from component_lasso._core import EXPECTED, HISTORY, MARGIN, NEAR, VIOLATES
 from component_lasso.design.standardized import Standardized
-from component_lasso.runtime.arrays import Array, positions_in, tiles
-from component_lasso.runtime.scratch import empty_within
-from component_lasso.runtime.workers import TaskMap, threads_at_hand
+from component_lasso.runtime.arrays import Array, chunks, positions_in, tiles
+from component_lasso.runtime.memory import empty_within
+from component_lasso.runtime.workers import TaskMap, With, threads_at_hand
 from component_lasso.solvers.components import SMALL, Components, key_of, owner_of, variable_of
 from component_lasso.solvers.kernel import Columns, Paths, Resources, Steps, WorkingSets
 from component_lasso.solvers.problem import Problem
-from component_lasso.solvers.scan import Probe, blocks_to_scan, limits_of, scan_block, unproven
-from component_lasso.solvers.stages import Stage, StageFit, WarmStart
+from component_lasso.solvers.stages import STAGE_SPAN, Stage, StageFit, WarmStart
 
 # Nested components share most of their columns, so they may stay together in a block this much
 # larger than one of them needs.
 _NESTED_ROOM = 1.2
 # On large data smaller batches lose little, and give more workers something to do.
 _LARGE_BATCH_BYTES = 1 << 24
+# A scan's block holds about this many values, a task of under a second, and this many gradients.
+_BLOCK_VALUES, _BLOCK_GRADIENTS, _LEAST_BLOCK = 1 << 27, 1 << 21, 512
+# Gradients are extrapolated from their change over this many steps.
+_TREND_STEPS = 3
 
 
 class Batch(NamedTuple):
@@ -41,6 +47,27 @@ class Batch(NamedTuple):
     l1_ratio: float
     tol: float
     dtype: type
+
+
+class Limits(NamedTuple):
+    """What the gradients are compared with."""
+
+    bounds: Array  # the l1 penalty at each step of the stage
+    first: int  # the step from which a gradient's trend is taken
+    reach: float  # how far that trend is carried on
+    ahead: float  # the l1 penalty that it would meet there
+    positive: bool
+
+
+class Probe(NamedTuple):
+    """One component's residuals over one stage."""
+
+    stage: int
+    fold: int
+    component: int
+    residuals: Array  # (steps * outputs, the design's rows)
+    totals: Array  # their sums
+    limits: Limits
 
 
 def solve_elastic_nets(
@@ -61,7 +88,7 @@ def solve_elastic_nets(
                 probes[probe.component].append(probe)
             busy[number].store(batch, places, coefs, paths)
         found: list[list[tuple[Array, Array]]] = [[] for _ in busy]
-        for block in run(scan_block, blocks_to_scan(components, probes)):
+        for block in run(scan_block, _blocks_to_scan(components, probes)):
             for number, keys, marks in block:
                 found[number].append((keys, marks))
         for solver, own in zip(busy, found, strict=True):
@@ -82,7 +109,7 @@ class _StageSolver:
         self.alphas = np.concatenate([start.alphas, stage.alphas])
         self.penalties = self.alphas / problem.null.unit
         self.dtype = problem.working_type(stage.tol, self.penalties[-1] * stage.l1_ratio)
-        self.limits = limits_of(self.penalties * stage.l1_ratio, problem.objective.positive)
+        self.limits = _limits_of(self.penalties * stage.l1_ratio, problem.objective.positive)
 
         # A component is idle until the penalty falls below its largest gradient.
         entry_points = components.largest(problem.entry_points) * (1 - 1e-9)
@@ -166,7 +193,7 @@ class _StageSolver:
             residuals, limits = paths.residuals[place], self.limits
             if train.design.is_large and not self.is_first_pass:
                 scanned = self.paths.residuals[self.awake.searchsorted(component)]
-                residuals, limits = unproven(self.problem, residuals, scanned, limits)
+                residuals, limits = _unproven(self.problem, residuals, scanned, limits)
             if residuals.size:
                 padded = train.padded(residuals.reshape(-1, train.rows.size))
                 totals = padded.sum(axis=1, dtype=float)
@@ -281,3 +308,62 @@ def _gather(
     for tile in tiles(packed.size, n // 16):
         codes[tile], values[tile] = rows.packed(packed[tile], dtype)
     return Columns(codes, values, block)
+
+
+def _limits_of(l1_penalties: Array, positive: bool) -> Limits:
+    """Make the limits of a stage. Its penalties start with those that are solved already."""
+    bounds = l1_penalties[HISTORY:]
+    first = max(bounds.size - 1 - _TREND_STEPS, 0)
+    ahead = bounds[-1] * max(STAGE_SPAN, bounds[-1] / max(l1_penalties[HISTORY - 1], 1e-300))
+    gap = bounds[first] - bounds[-1]
+    reach = (bounds[-1] - ahead) / gap if gap > 0 else 0.0
+    return Limits(bounds, first, reach, ahead, positive)
+
+
+def _unproven(
+    problem: Problem, residuals: Array, scanned: Array, limits: Limits
+) -> tuple[Array, Limits]:
+    """Drop the first steps, where the residuals are too near the `scanned` ones for a violation.
+
+    Outside the working set no gradient was above MARGIN of its penalty. By Cauchy and Schwarz, it
+    has since moved by at most its column's length times that of the change.
+    """
+    weights = problem.train.weights
+    squares = (residuals - scanned).reshape(len(scanned), -1, weights.size) ** 2 @ (1 / weights)
+    moves = np.sqrt(squares.max(axis=1)) * problem.longest_column
+    first = np.argmax(np.append(moves > (1 - MARGIN) * limits.bounds, True))
+    # What the next stage needs was seen at the first scan.
+    rest = limits._replace(bounds=limits.bounds[first:], first=0, reach=0.0, ahead=1e300)
+    return residuals[first:], rest
+
+
+def _blocks_to_scan(components: Components, probes: dict[int, list[Probe]]) -> list[With]:
+    """List blocks of features, each with the probes of the components that they are in."""
+    blocks = []
+    for cell, enclosing in components.cells:
+        if own := [probes[k] for k in enclosing.tolist() if k in probes]:
+            count = sum(len(probe.residuals) for each in own for probe in each)
+            size = min(_BLOCK_VALUES // own[0][0].residuals.shape[1], _BLOCK_GRADIENTS // count)
+            blocks += [With(cell[part], own) for part in chunks(cell.size, max(size, _LEAST_BLOCK))]
+    return blocks
+
+
+def scan_block(
+    problems: Sequence[Problem], features: Array, *groups: list[Probe]
+) -> list[tuple[int, Array, Array]]:
+    """Give, for each probe, the number of its stage, the keys that it marks, and their marks."""
+    probes = [probe for group in groups for probe in group]
+    design, n_outputs = problems[probes[0].fold].train.design, problems[0].n_outputs
+    products = design.products(features, np.concatenate([probe.residuals for probe in probes]))
+    folds = {probe.fold for probe in probes}
+    scales = {fold: problems[fold].gradient_scales(features) for fold in folds}
+    variables = (features[:, None] * n_outputs + np.arange(n_outputs)).ravel()
+    result, start = [], 0
+    for probe in probes:
+        marks = np.zeros((features.size, n_outputs), np.uint8)
+        own = products[:, start : start + probe.totals.size]
+        _core.mark(own, probe.totals, scales[probe.fold], probe.limits, marks)
+        marked = np.flatnonzero(marks)
+        result.append((probe.stage, key_of(probe.component, variables[marked]), marks.take(marked)))
+        start += probe.totals.size
+    return result

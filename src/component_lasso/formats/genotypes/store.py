@@ -14,7 +14,7 @@ from component_lasso.features import dosages
 from component_lasso.features.named import Values, stored
 from component_lasso.features.packed import PackedCalls
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.scratch import naming_a_full_disk
+from component_lasso.runtime.memory import naming_a_full_disk
 
 _MOST_IN_MEMORY = 1 << 27
 
