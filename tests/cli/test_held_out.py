@@ -150,6 +150,22 @@ def test_a_copy_under_another_name_is_no_new_sample(cli):
     assert shown["n_features"] == 30
 
 
+def test_a_copy_is_known_even_if_its_groups_cannot_be_merged(cli):
+    random = np.random.default_rng(0)
+    X, y, rows = random.normal(size=(54, 30)), random.normal(size=54), np.r_[:54, :6]
+    write(cli, X[rows], y=y[rows], site=np.repeat([1, 2, 3], 20))
+    held_out = fit(cli, "--target", "y", "--groups", "site", "--test", "site=3")[1]
+    assert [*held_out["fold"]] == ["new samples"] * 14 + ["known samples"] * 6
+
+
+def test_a_test_of_one_class_proves_nothing(cli):
+    X, y = blocks(60, 8, noise=0.1)
+    write(cli, X, y=1 * (y > 3), site=np.where((y < 3) & (np.arange(60) < 20), "b", "a"))
+    flags = "--target", "y", "--family", "binomial", "--test", "site=b", "--report", "r.html"
+    assert "Do not rely on it" in fit(cli, *flags)[0]["verdict"][0]
+    assert "ROC curve" not in (cli.folder / "r.html").read_text()
+
+
 def test_coming_nearer_one_sites_average_is_no_proof(cli):
     random, is_tested = np.random.default_rng(0), np.arange(80) >= 50
     X = random.normal(size=(80, 4)) + 3 * is_tested[:, None]

@@ -114,6 +114,7 @@ def fit(
             dataset = dataset_of(holdout.study, describing.family)
             rest = dataset.outcome.take(holdout.train)
             dataset.family.check_training_rows(rest, f"the records without {test}")
+            dataset.inner_folds(searching.folds, holdout.train)
         elif is_asked and not is_joint:
             dataset_of(study, describing.family).outer_folds(searching.folds, searching.seed)
 

@@ -107,6 +107,8 @@ def predict(
 
     record = _model_for(model, data, joining, matching, output)
     times = numbers(showing.times, float, "--times") or ()
+    if showing.times is not None and not times:
+        raise ValueError("--times is empty. Give times, as in --times 12,36.")
     flags: dict[str, Any] = vars(showing) | {"times": times}
     layout = Layout(**flags)
     layout.check(record)

@@ -45,9 +45,11 @@ def diagnostics(
     shown = [
         (literal(label), outcome.y == k, chances[:, k])
         for k, label in enumerate(family.classes)
-        if positive_class in (None, str(label))
+        if positive_class in (None, str(label)) and k in outcome.y
     ]
     ranked = [(name, is_member, ranks_within(held_out.cells, p)) for name, is_member, p in shown]
+    if np.ptp(outcome.y) == 0:  # a test of one class has no curves
+        return []
     return [
         (
             f"ROC curve for {whom}{where}{included}. The line is chance",

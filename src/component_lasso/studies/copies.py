@@ -162,7 +162,7 @@ def holding_out_copies(
     """
     ids = likeness.ids
     for evidence, sets in likeness.copies.items():
-        samples = sets if classes is None else _without_whole_classes(sets, classes)
+        samples = sets if classes is None else without_whole_classes(sets, classes)
         before = codes_of(ids if groups is None else groups.tolist())
         after = merged_codes(before, samples)
         if after.max() == before.max():
@@ -187,7 +187,7 @@ def holding_out_copies(
     return groups
 
 
-def _without_whole_classes(samples: Array, classes: Array) -> Array:
+def without_whole_classes(samples: Array, classes: Array) -> Array:
     """Break up a set that is all of its class: that is a class which stands well apart."""
     labels = codes_of(classes.tolist())
     is_whole = ~_straddles(labels, samples) & ~_straddles(samples, labels)

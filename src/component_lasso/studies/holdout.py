@@ -5,7 +5,6 @@ import logging
 import numpy as np
 
 from component_lasso.features.named import Features
-from component_lasso.features.replicates import codes_of
 from component_lasso.formats.tables.numbers import without_zero_decimals
 from component_lasso.models.fitted import KNOWN, NEW, NEW_IN_KNOWN_GROUPS
 from component_lasso.runtime.arrays import Array
@@ -54,9 +53,12 @@ def parts_of(
     """Divide the tested rows by whether their sample, or else their group, is trained on too."""
     if not train.size:
         raise ValueError(f"Every record has {condition}, so none is left to fit. Test fewer.")
-    samples = codes_of(zip(groups.tolist(), samples.tolist(), strict=True))
     is_known, is_related = (np.isin(codes[test], codes[train]) for codes in (samples, groups))
-    kinds = {NEW: ~is_related, NEW_IN_KNOWN_GROUPS: is_related & ~is_known, KNOWN: is_known}
+    kinds = {
+        NEW: ~is_related & ~is_known,
+        NEW_IN_KNOWN_GROUPS: is_related & ~is_known,
+        KNOWN: is_known,
+    }
     counts = {kind: np.unique(samples[test[marks]]).size for kind, marks in kinds.items()}
     listed = ", ".join(f"{kind}: {count:,}" for kind, count in counts.items() if count) or "none"
     if max(counts.values()) < _FEWEST_TESTED:

@@ -222,6 +222,10 @@ def _note_order(record: FittedModel, predictions: Predictions, *, is_falling: bo
     if (positive := record.as_shown().positive_class) is not None:
         what = f"probability of {positive}"
     _log.info("Rank 1 has the %s %s.", "highest" if is_falling else "lowest", what)
+    if record.has_offset:
+        _log.warning(
+            "The ranks include the offset. To rank by rate, give all samples the same one."
+        )
     if used := [name for name in predictions.columns if name in record.schema.covariates]:
         _log.warning(
             "The ranks include the effects of %s. To rank by the features alone, add "

@@ -11,7 +11,13 @@ from typing import Any
 import numpy as np
 
 from component_lasso.features.named import Features
-from component_lasso.features.replicates import codes_of, first_rows, fold_groups, typical_count
+from component_lasso.features.replicates import (
+    codes_of,
+    first_rows,
+    fold_groups,
+    merged_codes,
+    typical_count,
+)
 from component_lasso.formats.options import ReadOptions, as_names
 from component_lasso.formats.registry import Paths, warn_of_idle_options
 from component_lasso.models.fitted import Origin
@@ -21,7 +27,13 @@ from component_lasso.runtime.guesses import collecting
 from component_lasso.runtime.notes import doubt
 from component_lasso.runtime.wording import examples
 from component_lasso.studies.columns import complete_labels, complete_numbers, levels_of, target_of
-from component_lasso.studies.copies import Labels, Likeness, holding_out_copies, measure_likeness
+from component_lasso.studies.copies import (
+    Labels,
+    Likeness,
+    holding_out_copies,
+    measure_likeness,
+    without_whole_classes,
+)
 from component_lasso.studies.doubts import doubt_far_samples, doubt_outcomes, doubt_unused_columns
 from component_lasso.studies.environments import cells_of, describes_plots, line_codes
 from component_lasso.studies.filters import filtered
@@ -270,6 +282,8 @@ def studies_of(samples: Samples, roles: Roles, options: ReadOptions) -> Studies:
             is_tested, is_trained = tested_records(samples, roles.test), present[is_used]
             own = without_untrained_levels(samples, X, is_trained & ~is_tested)[rows]
             copies = likeness.samples[rows]
+            if classes is not None:
+                copies = merged_codes(without_whole_classes(copies, classes), codes_of(own.ids))
             holdouts[name] = _holdout(
                 replace(records, X=own), codes, is_tested[rows], copies, roles.test
             )
