@@ -97,6 +97,11 @@ def test_repeated_scans_are_no_further_evidence(cli, predicted):
         assert_allclose(saved(cli)[1][key], once[key])
 
 
+def test_training_samples_cannot_vouch_for_an_adjustment(cli, predicted):
+    assert adjust(cli, Y[:20] + 5, table=TABLE[:20]).startswith("These samples cannot show")
+    assert "too narrow" in cli("predict", "a.json", "known.csv", "--interval", 0.9).stderr
+
+
 def test_too_few_samples_and_overwriting_the_model_are_refused(cli, predicted):
     assert "at least 5" in adjust(cli, Y[-4:], table=TABLE[-4:], ok=False)
     assert "is an input" in adjust(cli, Y[KNOWN], "-o", "m.json", ok=False)

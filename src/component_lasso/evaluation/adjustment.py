@@ -20,7 +20,7 @@ _FEWEST_SAMPLES = 5
 
 def adjusted(record: FittedModel, predictions: Predictions) -> FittedModel:
     """Give the corrected model, whose intervals come from these samples, each left out in turn."""
-    family, outcome, rows, records_each = known_outcomes(record, predictions)
+    family, outcome, rows, records_each, any_trained_on = known_outcomes(record, predictions)
     features, y, shares = predictions.features[rows], outcome.y, outcome.shares
     predicted, samples = predictions.predictor[rows, 0], codes_of(features.ids)
     if (count := int(samples.max()) + 1) < _FEWEST_SAMPLES:
@@ -45,6 +45,7 @@ def adjusted(record: FittedModel, predictions: Predictions) -> FittedModel:
     study["doubts"] = [*dict.fromkeys(study.get("doubts", []) + [each.text for each in doubts])]
     study["adjustment"] = Adjustment(
         n_samples=count,
+        any_trained_on=any_trained_on,
         bias=float(shares @ (predicted - y)),
         slope=slope,
         observed_range=[float(y.min()), float(y.max())],

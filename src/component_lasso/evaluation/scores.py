@@ -45,6 +45,7 @@ class Known(NamedTuple):
     outcome: Outcome
     rows: Array
     records_each: float  # typical of those that are means
+    any_trained_on: bool
 
 
 def score_rows(record: FittedModel, predictions: Predictions, threshold: float | None) -> Rows:
@@ -56,7 +57,7 @@ def score_rows(record: FittedModel, predictions: Predictions, threshold: float |
     if predictions.observed is not None and predictions.observed_weights is not None:
         observed, weights = predictions.observed, predictions.observed_weights
         return _by_environment(record, predictions, observed, weights)
-    family, outcome, rows, _ = known_outcomes(record, predictions)
+    family, outcome, rows, *_ = known_outcomes(record, predictions)
     ids = [predictions.features.ids[row] for row in rows]
     predictor = predictions.predictor[rows] - outcome.offset[:, None]
     held_out, scores = _measured(record, predictions, family, outcome, predictor, rows)
@@ -90,9 +91,9 @@ def known_outcomes(record: FittedModel, predictions: Predictions) -> Known:
         rows, places = np.unique(rows, return_inverse=True)
         totals, records_each = np.bincount(places, weights), typical_count(np.bincount(places))
         y, weights = np.bincount(places, weights * y) / totals, totals
-    _warn_if_trained_on(record, predictions, np.unique(rows))
+    any_trained_on = _warn_if_trained_on(record, predictions, np.unique(rows))
     outcome = Outcome.of(y, weights, _offsets(record, predictions)[rows])
-    return Known(family, outcome, rows, records_each)
+    return Known(family, outcome, rows, records_each, any_trained_on)
 
 
 def _offsets(record: FittedModel, predictions: Predictions) -> Array:
@@ -219,7 +220,8 @@ def _outcomes(record: FittedModel, samples: Samples) -> tuple[Family, Array, Arr
     return Cox(ties=record.settings["ties"]), np.c_[y[:, -2:], starts, codes], present
 
 
-def _warn_if_trained_on(record: FittedModel, predictions: Predictions, rows: Array) -> None:
+def _warn_if_trained_on(record: FittedModel, predictions: Predictions, rows: Array) -> bool:
+    """Warn, and give True, if any of these rows seems to be a training sample."""
     if rows.size == 0:
         raise ValueError("No record has both a weight and an outcome that the model knows.")
     if record.footprint is None:
@@ -227,7 +229,7 @@ def _warn_if_trained_on(record: FittedModel, predictions: Predictions, rows: Arr
             "This model file cannot tell whether these samples were trained on; a refit is needed "
             "for that. If they were, the accuracy is too good."
         )
-        return
+        return False
     features = predictions.features[rows]
     by_values, by_id = seen_in_training(record.schema, record.footprint, features)
     for are_seen, sign in (by_values, "values"), (by_id & ~by_values, "ID"):
@@ -237,3 +239,4 @@ def _warn_if_trained_on(record: FittedModel, predictions: Predictions, rows: Arr
                 "they were trained on, this accuracy is too good. Score other samples.",
                 *(f"{len(seen):,}", f"{len(set(features.ids)):,}", sign, examples(seen)),
             )
+    return bool(np.any(by_values | by_id))

@@ -43,6 +43,7 @@ class Adjustment(TypedDict):
     """The last correction of a model from known samples."""
 
     n_samples: int
+    any_trained_on: bool  # which makes the errors below too small
     bias: float  # predicted less observed, before it
     slope: float
     observed_range: list[float]

@@ -41,6 +41,11 @@ def _conclusion(adjustment: Adjustment) -> str:
             f"A new fit is {how}, with samples like these: even adjusted, the misses are well "
             f"above those of the fit, whose typical error was {own:.3g}."
         )
+    if adjustment["any_trained_on"]:
+        return (
+            "These samples cannot show whether a new fit is needed. Some seem to have been trained "
+            "on, so the errors here, and the intervals, may be too small. Adjust with others."
+        )
     return (
         f"These samples do not call for a new fit: adjusted, the error is near or below the fit's "
         f"own {own:.3g}. A few samples can miss rare large errors, so score more as they come."

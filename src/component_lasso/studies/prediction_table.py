@@ -246,6 +246,8 @@ def _note_what_is_averaged(record: FittedModel) -> None:
 
 
 def _note_what_bounds_hold(record: FittedModel, predictions: Predictions) -> None:
+    if (adjustment := record.study.get("adjustment")) and adjustment["any_trained_on"]:
+        _log.warning("The bounds may be too narrow, as the adjustment used training samples.")
     if unused := [name for name in record.schema.covariates if name not in predictions.columns]:
         _log.warning("The bounds do not allow for the effects of %s.", ", ".join(unused))
     counts = record.study.get("records_by_environment", {"": record.study.get("records_each", 1)})
