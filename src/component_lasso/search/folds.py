@@ -31,6 +31,7 @@ Splits = list[tuple[Array, Array]]  # the training and the held-out rows of each
 _MOST_GROUPS = 10
 # Predictions are compared with each other, not with a noisy y, so this many rows are plenty.
 _MOST_COMPARED_ROWS = 1024
+_COMPARED_PARTS = 5
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Folds:
     held_out: Outcome
     parts: list[slice]
     rows: Array  # which row each held-out entry is; folds may overlap
+    most_compared: int = _MOST_COMPARED_ROWS
 
     @cached_property
     def all_problems(self) -> list[Problem]:
@@ -62,7 +64,15 @@ class Folds:
     @cached_property
     def compared_rows(self) -> Array:
         """The held-out entries on which candidates' predictions are kept."""
-        return spaced(np.arange(self.rows.size), _MOST_COMPARED_ROWS)
+        return spaced(np.arange(self.rows.size), self.most_compared)
+
+    @cached_property
+    def compared_parts(self) -> list[Array]:
+        """Marks of about five parts of the compared rows: whole folds, if there are several."""
+        rows = self.compared_rows
+        parts = np.searchsorted([part.stop for part in self.parts], rows, side="right")
+        parts = (parts if len(self.parts) > 1 else np.arange(rows.size)) % _COMPARED_PARTS
+        return [parts == part for part in np.unique(parts)]
 
     @cached_property
     def groups(self) -> list[tuple[slice, Array]]:

@@ -40,7 +40,7 @@ class Choice:
     """How the candidates become one model."""
 
     model: Literal["least_error", "nearest_to_average", "average", "panel"]
-    select: Literal["min", "1se", "average"] = "min"  # how far to lean towards fewer features
+    select: Literal["min", "1se", "average", "blend"] = "min"  # how far to lean to fewer features
     max_features: int | None = None
     scorer: Scorer | None = None  # in place of the deviance, for "least_error"
     ridge_if_separable: bool = False  # see `selection.ridge_if_separable`

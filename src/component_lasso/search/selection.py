@@ -3,11 +3,11 @@
 The figures beside the rules are from `benchmarks/rules.py`, which takes each out in turn.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from component_lasso.families.losses import divergences
+from component_lasso.families.losses import deviances, divergences
 from component_lasso.runtime.arrays import Array
 from component_lasso.search.cross_validation import RECOMBINATIONS, Track
 from component_lasso.search.folds import Folds, standard_error
@@ -28,7 +28,6 @@ _SIGNAL_FOR_SPARSITY = 0.03
 _ONE_MISTAKE = 8.0
 # Errors that agree to this many digits are a tie, which the simpler candidate wins.
 _DIGITS = 11
-_RESIDUAL_PARTS = 5
 
 
 def tabulate(tracks: Sequence[Track], cuts: Sequence[Cut], curves: Array) -> Table:
@@ -111,13 +110,17 @@ def noise_level(folds: Folds, least_error: float) -> float:
     return min(least_error + _ONE_MISTAKE / folds.size, 1)
 
 
+def likelihoods(errors: Array, folds: Folds) -> Array:
+    """Give the tempered likelihood of each of these mean errors, over that of the least."""
+    behind = np.log1p((errors - errors.min()) / noise_level(folds, errors.min()))
+    return np.exp(-_TEMPERING * folds.size / 2 * behind)
+
+
 def average_weights(table: Table, folds: Folds) -> Array:
     """Weigh the candidates. For least squares, that is prior * (error / least) ** (-rows / 8)."""
-    least = table["mean_error"].min()
-    behind = np.log1p((table["mean_error"] - least) / noise_level(folds, least))
     prior = _count_as_one(table, "track", table["l1_ratio"] > 0)
     prior *= _count_as_one(table, "cut", table["n_components"] > 1)
-    weights = np.exp(-_TEMPERING * folds.size / 2 * behind) * _with_null_model(table, prior)
+    weights = likelihoods(table["mean_error"], folds) * _with_null_model(table, prior)
     ordered = np.sort(weights)
     smallest = ordered[np.searchsorted(np.cumsum(ordered), _NEGLIGIBLE_WEIGHT * weights.sum())]
     weights[weights < smallest] = 0
@@ -187,21 +190,20 @@ def ridge_if_separable(table: Table, folds: Folds) -> int | None:
     return int(np.where(is_ridge, table["mean_error"], np.inf).argmin())
 
 
-def unseen_residuals(table: Table, folds: Folds, choice: Choice, eligible: Array) -> Array:
-    """Give least squares' residuals on rows that had no say in the model that predicts them.
+def unseen_predictor(
+    folds: Folds, predictors: Array, errors: Array, weigh: Callable[[Array], Array]
+) -> Array:
+    """Predict the compared rows, each by a model that it had no say in, as (outputs, rows).
 
-    The winner's own residuals are small partly by luck, which is why it won. So each part of the
-    compared rows is predicted by the candidates that the other parts would choose.
+    The winner's own errors are small partly by luck, which is why it won. So each part of the rows
+    gets the candidates' `predictors` as `weigh` would weigh their `errors` on the other parts.
     """
-    rows, shares = folds.compared_rows, folds.held_out.shares[folds.compared_rows]
-    each = (folds.held_out.y - folds.null_predictor[0])[rows] - table["predictor"][:, 0]
-    parts = np.searchsorted([part.stop for part in folds.parts], rows, side="right")
-    parts = (parts if len(folds.parts) > 1 else np.arange(rows.size)) % _RESIDUAL_PARTS
-    residuals = np.empty(rows.size)
-    for part in np.unique(parts):
-        own = parts == part
-        errors = np.maximum(table["mean_error"] - each[:, own] ** 2 @ shares[own], 0)
-        errors /= max(1 - shares[own].sum(), np.finfo(float).eps)
-        weights = model_weights(table | {"mean_error": errors}, folds, choice, eligible)
-        residuals[own] = weights @ each[:, own]
-    return residuals
+    rows, unseen = folds.compared_rows, np.empty(predictors.shape[1:])
+    whole = predictors + folds.null_predictor[:, rows]
+    losses = deviances(folds.whole.family, folds.held_out.take(rows), whole)
+    shares = folds.held_out.shares[rows]
+    for own in folds.compared_parts:
+        others = np.maximum(errors - losses[:, own] @ shares[own], 0)
+        others /= max(1 - shares[own].sum(), np.finfo(float).eps)
+        unseen[:, own] = np.tensordot(weigh(others), predictors[..., own], 1)
+    return unseen

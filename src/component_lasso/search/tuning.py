@@ -23,7 +23,7 @@ from component_lasso.search.selection import (
     model_weights,
     only,
     tabulate,
-    unseen_residuals,
+    unseen_predictor,
 )
 from component_lasso.solvers.components import Components
 
@@ -91,12 +91,16 @@ def search(
     error, residuals = float(table["mean_error"][best]), None
     if choice.model == "panel":
         solution, sizes, error, out_of_fold = fit_panel(folds, choice, solution, by_fold, workers)
+    elif folds.whole.family.is_least_squares or choice.select == "blend":
+        out_of_fold = unseen_predictor(
+            folds,
+            table["predictor"],
+            table["mean_error"],
+            lambda errors: model_weights(table | {"mean_error": errors}, folds, choice, eligible),
+        )
     if folds.whole.family.is_least_squares:
-        if choice.model == "panel":
-            residuals = (folds.held_out.y - folds.null_predictor[0])[folds.compared_rows]
-            residuals -= out_of_fold[0]
-        else:
-            residuals = unseen_residuals(table, folds, choice, eligible)
+        residuals = (folds.held_out.y - folds.null_predictor[0])[folds.compared_rows]
+        residuals -= out_of_fold[0]
 
     plain = tabulate(tracks, cuts, is_plain)
     baselines, alphas = _best_of_each_kind(plain), tracks[table["track"][best]].alphas
