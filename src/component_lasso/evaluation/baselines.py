@@ -14,6 +14,7 @@ from scipy import linalg, sparse
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.metrics.pairwise import euclidean_distances
 
+from component_lasso.blend.kernel_ridge import moments
 from component_lasso.design.standardized import least_scales
 from component_lasso.estimators import preprocess
 from component_lasso.estimators.dataset import Dataset
@@ -60,7 +61,7 @@ class Split:
         X, new, outcome = dataset.dense(train), dataset.dense(test), dataset.outcome.take(train)
         if chain := preprocess.learn(steps, X, dataset.names, factors, outcome.weights):
             X, new = chain.apply(X, train.tolist()), chain.apply(new, test.tolist())
-        means, scales = _moments(X, outcome.shares)
+        means, scales = moments(X, outcome.shares)
         if trial.is_unscaled:
             scales = np.where(factors > 0, scales > 0, scales)
         elif expected is not None and not chain:
@@ -73,13 +74,6 @@ class Split:
         """The intercept and the covariates, of the training and then the new rows."""
         covariates = np.vstack([self.X[:, self.is_covariate], self.new[:, self.is_covariate]])
         return np.column_stack([np.ones(len(covariates)), covariates])
-
-
-def _moments(X: Array, shares: Array) -> tuple[Array, Array]:
-    """Give each column's weighted mean, and its deviation once gaps are filled with that."""
-    means = shares @ np.nan_to_num(X) / np.maximum(shares @ ~np.isnan(X), 1e-300)
-    varies = np.fmax.reduce(X) > np.fmin.reduce(X)
-    return means, np.where(varies, np.sqrt(shares @ np.nan_to_num(X - means) ** 2), 0)
 
 
 def tuned_predictor(
@@ -95,7 +89,7 @@ def tuned_predictor(
     cv = dataset.inner_folds(settings.get("cv", 5), train)
     folds = tuning_folds(cv, X, outcome, dataset.family, groups, settings["random_state"])
     chains = preprocess.chains_of(settings.get("preprocess"), X, dataset.names, trial.factors)
-    expected = _moments(dataset.dense(train), outcome.shares)[1]
+    expected = moments(dataset.dense(train), outcome.shares)[1]
 
     def tuned(own: Trial) -> tuple[Array, float]:
         """Give the predictor, and the lead of its tuning error over the null model's."""

@@ -39,6 +39,12 @@ class Outcome:
     def take(self, rows: Array) -> "Outcome":
         return Outcome(self.y[rows], self.weights[rows], self.offset[rows], self.copies[rows])
 
+    def followed_by(self, other: "Outcome") -> "Outcome":
+        """Give these rows and then the other's."""
+        return Outcome(
+            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
     def repeated(self, times: Array) -> "Outcome":
         return replace(self, weights=self.weights * times, copies=self.copies * times)
 

@@ -133,17 +133,20 @@ class Preprocessing:
             result = replace(result, steps=[*result.steps, step], references=references)
         return result
 
-    def apply(self, X: Matrix, ids: Sequence[object]) -> Matrix:
-        """Give a copy of X, sparse if X is and the steps allow. A sample that fails becomes NaN."""
+    def apply(self, X: Matrix, ids: Sequence[object] | None) -> Matrix:
+        """Give a copy of X, sparse if X is and the steps allow.
+
+        A sample on which a step fails becomes NaN. With `ids`, a warning names it.
+        """
         features, first = np.concatenate(self.bands), self.steps[0]
-        if first in LOGARITHMS:
+        if ids is not None and first in LOGARITHMS:
             warn_of_depths(first, self._columns(X), self.references[0], ids)
         if not are_for_spectra(self.steps):
             return _with_columns(
                 X, features, logarithms(first, self._columns(X), self.references[0])
             )
         spectra = self._spectra(X)
-        if (failed := np.flatnonzero(np.isnan(spectra[:, 0]))).size:
+        if ids is not None and (failed := np.flatnonzero(np.isnan(spectra[:, 0]))).size:
             _log.warning(
                 "Spectra that are flat or empty, and are treated as the average one: %s (%s). "
                 "Scan them again, or leave them out.",

@@ -1,0 +1,1 @@
+"""The blend: the linear average, recombined with kernel ridge fits."""
