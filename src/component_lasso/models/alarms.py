@@ -56,8 +56,9 @@ def witnesses(schema: Schema) -> Array:
     return spaced(np.flatnonzero(schema.scales), _MOST_FEATURES)
 
 
-def warn_if_unlike(schema: Schema, coef: Array, data: NewData) -> None:
-    used = np.flatnonzero(coef.any(axis=0) & (schema.scales > 0))
+def warn_if_unlike(schema: Schema, coef: Array, used: Array, data: NewData) -> None:
+    """Warn of another coding or unit, or of a wild value, in the features that are `used`."""
+    used = used[schema.scales[used] > 0]
     if used.size == 0 or len(data.ids) == 0:
         return
     features = np.union1d(spaced(used, _MOST_FEATURES), witnesses(schema))

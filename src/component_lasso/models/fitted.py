@@ -6,6 +6,7 @@ from typing import Any, NotRequired, TypedDict
 import numpy as np
 
 from component_lasso.models.footprint import Footprint
+from component_lasso.models.kernels import Blend, features_in_use
 from component_lasso.models.schema import Schema
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.version import __version__
@@ -102,6 +103,7 @@ class FittedModel:
     study: Origin
     footprint: Footprint | None
     residual_sizes: Array | None  # held out, and rising
+    blend: Blend | None = None  # with one, `coef` and `intercept` are only part of the model
     package_version: str = __version__
 
     @property
@@ -114,6 +116,11 @@ class FittedModel:
         """The names of the rows of `coef`, if it has several."""
         has_classes = self.classes is not None and len(self.coef) > 1
         return [*map(str, np.asarray(self.classes))] if has_classes else self.environments
+
+    @property
+    def used_features(self) -> Array:
+        """The numbers of those that a prediction reads."""
+        return features_in_use(self.coef, self.blend)
 
     @property
     def effects(self) -> Array:
@@ -148,7 +155,10 @@ class FittedModel:
         if self.study.get("positive_class", self.positive_class) == self.positive_class:
             return self
         classes = np.asarray(self.classes)[::-1]
-        return replace(self, classes=classes, coef=-self.coef + 0.0, intercept=-self.intercept)
+        blend = self.blend and self.blend.scaled(-1)
+        return replace(
+            self, classes=classes, coef=-self.coef + 0.0, intercept=-self.intercept, blend=blend
+        )
 
     def rescaled(self, shift: float, slope: float) -> "FittedModel":
         """Give the model whose predictor is `shift` plus this one's times a positive `slope`."""
@@ -160,6 +170,7 @@ class FittedModel:
         return replace(
             self,
             coef=slope * self.coef,
+            blend=self.blend and self.blend.scaled(slope),
             intercept=shift + slope * self.intercept,
             schema=replace(self.schema, predictor_spread=slope * self.schema.predictor_spread),
             study=study,

@@ -10,6 +10,7 @@ from component_lasso.features.named import Checked, Features, from_array, names_
 from component_lasso.models.alarms import NewData, warn_if_unlike
 from component_lasso.models.alleles import Recipe, is_unreadable
 from component_lasso.models.grids import Grid
+from component_lasso.models.kernels import Blend, features_in_use
 from component_lasso.models.schema import Schema, covariate_columns
 from component_lasso.models.spectra import wavelengths
 from component_lasso.models.spellings import other_spellings
@@ -40,6 +41,15 @@ def reader_of(schema: Schema, data: Checked) -> NewData:
     return Matched(schema, data) if isinstance(data, Features) else _Rows(data)
 
 
+def kernel_part(
+    schema: Schema, blend: Blend | None, raw: Checked, *, checks: bool
+) -> Array | float:
+    """Give what a blend's kernels add to the linear predictor, as (rows, outputs)."""
+    if blend is None:
+        return 0.0
+    return blend.predictor(reader_of(schema, raw), schema.preprocessing, checks=checks)
+
+
 def multiply(
     schema: Schema,
     coef: Array,
@@ -47,19 +57,23 @@ def multiply(
     min_overlap: float | None = None,
     *,
     checks: bool,
+    blend: Blend | None = None,
 ) -> Array:
-    """Return X @ coef.T. With `checks`, warn of data that are unlike the model's."""
+    """Return X @ coef.T. With `checks`, warn of data that are unlike the model's.
+
+    The features of a `blend` must be there too, and are checked with the rest.
+    """
+    used = features_in_use(coef, blend)
     if not isinstance(data, Features):
         if checks:
-            warn_if_unlike(schema, coef, _Rows(data))
+            warn_if_unlike(schema, coef, used, _Rows(data))
         if isinstance(data, np.ndarray):  # by parts, since a product makes a float64 copy
             return np.vstack([data[part] @ coef.T for part in tiles(*data.shape)])
         return data @ coef.T
-    used, rows = np.flatnonzero(coef.any(axis=0)), np.arange(len(data))
-    matched = Matched(schema, data)
+    rows, matched = np.arange(len(data)), Matched(schema, data)
     matched.check(used, min_overlap)
     if checks:
-        warn_if_unlike(schema, coef, matched)
+        warn_if_unlike(schema, coef, used, matched)
     result, n_filled = np.zeros((len(data), len(coef))), 0
     for part in tiles(used.size, rows.size):
         block = matched.read(used[part], rows)

@@ -37,7 +37,9 @@ def save(model: Base, path: PathLike) -> None:
     >>> model = ComponentLasso().fit([[0, 1], [1, 3], [2, 2], [3, 5]], [1.0, 2.0, 3.0, 4.0])
     >>> save(model, "model.json")
     """
-    save_record(record_of(model), path)
+    save_record(record := record_of(model), path)
+    if record.blend and record.blend.fits:
+        logging.getLogger("component_lasso").warning(record.blend.disclosure)
 
 
 def save_record(record: FittedModel, path: PathLike) -> None:

@@ -17,6 +17,7 @@ from component_lasso.models.footprint import Footprint
 from component_lasso.models.schema import Schema
 from component_lasso.models.spectra import Preprocessing, checked_steps
 from component_lasso.runtime.files import PathLike, write_text
+from component_lasso.storage.kernels import blend_document, read_blend
 from component_lasso.storage.migrations import MIGRATIONS, Document
 
 FORMAT = "component-lasso-model"
@@ -70,6 +71,7 @@ def write_record(record: FittedModel, path: PathLike) -> None:
             "preprocessing": schema.preprocessing and vars(schema.preprocessing),
             "components": record.labels,
             "coef": record.coef,
+            "blend": record.blend and blend_document(record.blend),
             "footprint": record.footprint and vars(record.footprint),
             "residual_sizes": record.residual_sizes,
             "cv_results": record.cv_results,
@@ -168,6 +170,7 @@ def _record(document: Document) -> FittedModel:
         residual_sizes=None
         if (sizes := document.get("residual_sizes")) is None
         else np.array(sizes),
+        blend=document["blend"] and read_blend(document["blend"], _preprocessing),
         package_version=document["package_version"],
     )
 

@@ -18,7 +18,12 @@ from component_lasso.models.alarms import witnesses
 from component_lasso.models.alleles import trimmed
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.grids import Grid
-from component_lasso.models.matching import multiply, preprocessed, reader_of
+from component_lasso.models.matching import (
+    kernel_part,
+    multiply,
+    preprocessed,
+    reader_of,
+)
 from component_lasso.models.schema import Schema, covariate_columns
 from component_lasso.models.spellings import name_filter
 from component_lasso.runtime.arrays import Array
@@ -78,7 +83,8 @@ def _fit_settings(record: FittedModel) -> dict[str, Any]:
 
 def _needed_variants(record: FittedModel) -> Callable[[Variant], bool]:
     """Any variant with the name or the position of a feature that is used or is checked."""
-    schema, needed = record.schema, np.count_nonzero(record.coef, axis=0)
+    schema, needed = record.schema, np.zeros(len(record.schema.names), bool)
+    needed[record.used_features] = 1
     needed[witnesses(schema)] = 1
     if record.footprint is not None:
         needed[record.footprint.features] = 1
@@ -112,7 +118,10 @@ def _predict(
         features = _with_average_covariates(schema, features)
     prepared = preprocessed(schema, features, request.min_overlap)
     assert isinstance(prepared, Features)
-    predictor = multiply(schema, record.coef, prepared, request.min_overlap, checks=True)
+    predictor = multiply(
+        schema, record.coef, prepared, request.min_overlap, checks=True, blend=record.blend
+    )
+    predictor += kernel_part(schema, record.blend, features, checks=True)
     predictor += record.intercept + (0 if shift is None else shift[first_rows(codes), None])
     if record.footprint is not None:  # later steps read these, too late to start again
         reader_of(schema, prepared).read(record.footprint.features, np.arange(1))
