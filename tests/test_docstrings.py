@@ -55,7 +55,10 @@ def test_an_estimator_describes_its_attributes_objective_and_source(kind):
     described = {entry.name for entry in page["Attributes"]}
     fitted = {each for each in dir(model) if each.endswith("_") and each[0] != "_"}
     assert fitted <= described
-    assert described - fitted <= {"n_inner_products_", "panel_sizes_", "stand_ins_", "strata_"}
+    assert described - fitted <= {
+        *("n_inner_products_", "panel_sizes_", "stand_ins_", "strata_"),
+        *("blend_", "nonlinear_share_"),
+    }
     assert page["Notes"]
     assert "Hussami" in page["References"][0]
 

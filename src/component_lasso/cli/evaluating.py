@@ -38,7 +38,9 @@ def compare(
     test_size: Annotated[float, Option(help="The share of rows held out.")] = 0.25,
     methods: Annotated[
         str | None,
-        text("Of paper, default, average, lasso, elastic_net, ridge, pls; also rkhs.", "A,B"),
+        text(
+            "Of paper, default, average, lasso, elastic_net, ridge, pls; also blend, rkhs.", "A,B"
+        ),
     ] = None,
     output: Annotated[
         Path | None, text("Also write each split's results.", "FILE.csv", "--output", "-o")

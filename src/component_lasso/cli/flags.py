@@ -228,6 +228,8 @@ class Choosing:
     select: Annotated[
         str,
         text(
-            "min (one model), 1se (fewer features) or average (of many models; predicts best).", "S"
+            "min (one model), 1se (fewer features), average (of many linear models) or blend (the "
+            "average with kernel fits; predicts best, but cannot be exported).",
+            "S",
         ),
     ] = "min"

@@ -275,6 +275,11 @@ def export(
         )
     check_outputs([output], [model])
     record = read_record(model).as_shown()
+    if record.blend is not None:
+        raise ValueError(
+            "This model is a blend, which no list of coefficients can stand for. Use predict, or "
+            "fit again with --select average for a model that can be exported."
+        )
     if record.positive_class is not None and format != "afreq":
         note(f"The coefficients are log odds of {record.positive_class}.")
     deliver(writers[format](record), output)

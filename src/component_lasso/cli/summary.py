@@ -27,7 +27,7 @@ def print_summary(record: "FittedModel", count: int) -> None:
             print_table(table)
         print("The ± is a 95% margin.\n")
     if len(drivers := summary.drivers(record, count)) == 1:
-        print("No feature improved the predictions.")
+        print(f"No feature improved the {'linear average' if record.blend else 'predictions'}.")
     else:
         print_table(drivers)
         if "drivers" in record.study:
@@ -35,6 +35,8 @@ def print_summary(record: "FittedModel", count: int) -> None:
     print()
     print_table(summary.data_facts(record) + summary.settings(record))
     print()
-    for table in filter(None, [summary.errors_by_size(record), summary.borrowing(record)]):
+    for table in filter(
+        None, [summary.errors_by_size(record), summary.members(record), summary.borrowing(record)]
+    ):
         print_table(table)
         print()

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import Any, Self, TypeVar, dataclass_transform
+from typing import TYPE_CHECKING, Any, Self, TypeVar, cast, dataclass_transform
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
+from component_lasso.blend.fitting import Blended
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.arrays import filled
 from component_lasso.design.standardized import Standardized
@@ -28,7 +29,8 @@ from component_lasso.features.named import Checked, Features, MatrixLike, names_
 from component_lasso.features.ranges import Ranges
 from component_lasso.models.fitted import Origin
 from component_lasso.models.footprint import footprint_of, novelty
-from component_lasso.models.matching import multiply, preprocessed
+from component_lasso.models.kernels import Blend
+from component_lasso.models.matching import kernel_part, multiply, preprocessed
 from component_lasso.models.spectra import Preprocessing, checked_steps
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import Budget, parse_size
@@ -76,6 +78,7 @@ ALONE = Context()
 class Training:
     """Checked data, with the settings that do not vary in a search."""
 
+    raw: Checked
     X: Checked  # after any preprocessing
     matrix: Standardized  # over the rows that have weight
     ranges: Ranges
@@ -129,7 +132,8 @@ class Base(BaseEstimator):
     impute : {"mean"}, optional
         Let X hold NaN, which takes its column's training mean. `Features` always may.
     preprocess : str or list of str, optional
-        For spectra, any of "snv", "msc", "smooth", "derivative1" and "derivative2". The last three
+        For counts, "log", or "log_counts" to scale each sample to the training depth first. For
+        spectra, any of "snv", "msc", "smooth", "derivative1" and "derivative2". The last three
         take a window and a degree, as in "derivative2:15:3". `predict` applies the same steps.
     tol : float, default=1e-9
         The largest violation of the KKT conditions, relative to the spread of y.
@@ -185,6 +189,8 @@ class Base(BaseEstimator):
     max_memory: int | str | None = None
     client: Client | None = None
 
+    _blend = cast(Blend | None, None)
+
     def _family(self) -> Family:
         """Give the family, once `_target` has seen the training response."""
         raise NotImplementedError
@@ -238,12 +244,12 @@ class Base(BaseEstimator):
         family.check_training_rows(outcome, "y")
         factors = parameters.penalty_factors(self.penalty_factor, X.shape[1])
         steps = checked_steps(self.preprocess) if steps is None else steps
-        size = replace(inputs.fit_size(X, is_preprocessed=bool(steps)), n_outputs=family.n_outputs)
+        size = replace(inputs.fit_size(X, steps), n_outputs=family.n_outputs)
         size = self._sized(size, int(np.count_nonzero(outcome.weights)))
         budget = plan_memory(self.max_memory, size, workers.n_threads)
         workers.use_threads(budget.n_threads)
         chain = preprocess.learn(steps, X, self._names(context), factors, outcome.weights)
-        X = preprocess.applied(chain, X)
+        raw, X = X, preprocess.applied(chain, X)
         matrix = inputs.standardized(X, outcome.weights, budget.copy_bytes)
         ranges = ranges_of(X, matrix, factors)
         is_own = chain is not None or context.deviation is None
@@ -261,6 +267,7 @@ class Base(BaseEstimator):
         inputs.warn_of_doubtful_values(outcome)
         self._has_offset = samples.offset is not None
         return Training(
+            raw=raw,
             X=X,
             matrix=matrix,
             ranges=ranges,
@@ -281,21 +288,31 @@ class Base(BaseEstimator):
         return context.names if names is None else list(names)
 
     def _keep(
-        self, training: Training, problem: Problem, cut: Cut, solution: Solution, context: Context
+        self,
+        training: Training,
+        problem: Problem,
+        cut: Cut,
+        solution: Solution,
+        context: Context,
+        blended: Blended | None = None,
     ) -> None:
         """Set the fitted attributes that all estimators have."""
         coef, intercept = problem.on_original_scale(solution.coef)
-        is_flat = not hasattr(self, "classes_")
-        self.coef_: Array = coef[0] if is_flat else coef
-        self.intercept_: Any = float(intercept[0]) if is_flat else intercept
+        covariates = np.flatnonzero(training.objective.penalty_factor == 0)
+        if blended:
+            coef, intercept = blended.linear_part(coef, intercept, covariates)
         self.labels_, self.n_components_ = cut.labels, cut.n_components
         self.component_weights_, self.n_iter_ = solution.weights.copy(), max(solution.sweeps, 1)
         matrix = problem.centred
         self.feature_scales_ = matrix.deviation
-        predictors = matrix.combination(coef)
+        predictors = matrix.combination(coef) + (blended.fitted if blended else 0)
         spread = np.sqrt(matrix.weights @ predictors**2).max()
         schema = inputs.schema_of(self, training.X, matrix, training.ranges, float(spread))
         self._schema = replace(schema, preprocessing=training.preprocessing)
+        if not problem.family.has_intercept:
+            # Risk is measured from the average training row, which keeps its exponential in range.
+            intercept = -coef @ schema.means
+        self._set_terms(coef, intercept, blended.blend if blended else None)
         self._footprint = None
         if not context.is_trial:
             # A marker that never varied has a unit all the same, and tells of a stranger.
@@ -305,7 +322,6 @@ class Base(BaseEstimator):
         self._origin: Origin = {}  # kept for a model that is loaded and saved again
         self._after_fit(training.outcome.take(matrix.rows), predictors)
         if problem.null.is_separated:
-            covariates = np.flatnonzero(training.objective.penalty_factor == 0)
             sizes = (
                 np.abs(coef[:, covariates]).max(axis=0, initial=0)
                 * self.feature_scales_[covariates]
@@ -318,13 +334,46 @@ class Base(BaseEstimator):
                 FitWarning,
             )
 
+    def _set_terms(self, coef: Array, intercept: Array, blend: Blend | None = None) -> None:
+        """Keep (outputs, features) coefficients. A blend's are a part, so they stay private."""
+        for name in "coef_", "intercept_", "blend_", "nonlinear_share_":
+            self.__dict__.pop(name, None)
+        self._blend, self._linear_part = blend, (coef, intercept)
+        if blend:
+            self.blend_, self.nonlinear_share_ = blend.members, blend.nonlinear_share
+            return
+        is_flat = len(coef) == 1 and not hasattr(self, "classes_")
+        self.coef_: Array = coef[0] if is_flat else coef
+        self.intercept_: Any = float(intercept[0]) if is_flat else intercept
+
+    def _terms(self) -> tuple[Array, Array]:
+        """Give the coefficients, as (outputs, features), and intercepts, without any kernels."""
+        if self._blend:
+            return self._linear_part
+        return np.atleast_2d(self.coef_), np.atleast_1d(self.intercept_)
+
+    if not TYPE_CHECKING:  # which would then accept any attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in ("coef_", "intercept_") and self._blend:
+                raise AttributeError(
+                    f"A blend is not linear, so it has no {name}. Use predict, or fit with "
+                    "select='average' for coefficients."
+                )
+            return object.__getattribute__(self, name)
+
     def _after_fit(self, outcome: Outcome, predictors: Array) -> None:
         """Keep whatever else a family derives from the training rows' centred predictors."""
 
     def _linear_predictor(self, X: MatrixLike) -> Array:
         """Give the linear predictor, as (rows, outputs)."""
-        X = filled(self._prepared(X), self._schema.means)
-        return multiply(self._schema, np.atleast_2d(self.coef_), X, checks=True) + self.intercept_
+        return self._predictor_of(self._checked(X), checks=True)
+
+    def _predictor_of(self, raw: Checked, *, checks: bool) -> Array:
+        (coef, intercept), schema = self._terms(), self._schema
+        X = filled(preprocessed(schema, raw), schema.means)
+        linear = multiply(schema, coef, X, checks=checks, blend=self._blend) + intercept
+        return linear + kernel_part(schema, self._blend, raw, checks=checks)
 
     def novelty(self, X: MatrixLike) -> Array:
         """Say how unlike the training samples each row is.
@@ -343,9 +392,12 @@ class Base(BaseEstimator):
         return novelty(self._schema, self._footprint, prepared)
 
     def _prepared(self, X: MatrixLike) -> Checked:
-        check_is_fitted(self, "coef_")
-        checked = inputs.checked_matrix(self, X, self.impute)
-        return preprocessed(self._schema, checked)
+        raw = self._checked(X)
+        return preprocessed(self._schema, raw)
+
+    def _checked(self, X: MatrixLike) -> Checked:
+        check_is_fitted(self)
+        return inputs.checked_matrix(self, X, self.impute)
 
     @property
     def preprocess_(self) -> list[str]:
@@ -372,7 +424,7 @@ class Base(BaseEstimator):
         warn(message, ConvergenceWarning)
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "coef_")
+        return hasattr(self, "coef_") or self._blend is not None
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

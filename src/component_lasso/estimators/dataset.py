@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
+from component_lasso.blend.fitting import quick_kernel_predictor
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.arrays import filled
 from component_lasso.design.standardized import Standardized
@@ -115,9 +116,10 @@ class Dataset:
         model = clone(estimator)
         result = self._fit(model, train, Context(refits_baselines=True)).result
         predictors = {"model": self.predictor(model, test)}
+        X = filled(preprocessed(model._schema, self.X[test]), model._schema.means)
         for name, solution in result.baselines.items():
             coef, intercept = result.folds.whole.on_original_scale(solution.coef)
-            predictors[name] = self._times(model, coef, test) + intercept
+            predictors[name] = multiply(model._schema, coef, X, checks=False) + intercept
         return predictors
 
     def _fit(self, model: Base, rows: Array, context: Context) -> Any:
@@ -155,11 +157,19 @@ class Dataset:
 
     def predictor(self, model: Base, rows: Array) -> Array:
         """Give the linear predictor without the offset, as (rows, outputs)."""
-        return self._times(model, np.atleast_2d(model.coef_), rows) + model.intercept_
+        return model._predictor_of(self.X[rows], checks=False)
 
-    def _times(self, model: Base, coef: Array, rows: Array) -> Array:
-        X = filled(preprocessed(model._schema, self.X[rows]), model._schema.means)
-        return multiply(model._schema, coef, X, checks=False)
+    def kernel_predictor(self, estimator: Tuned, splits: Splits) -> Array:
+        """Give each row's held-out predictor by a quick kernel fit, as (rows, outputs)."""
+        model, context = clone(estimator), Context(is_trial=True, names=self.names)
+        steps = getattr(estimator, "preprocess_", [] if is_auto(model.preprocess) else None)
+        offset = self.outcome.offset if self.has_offset else None
+        with model._workers() as workers:
+            samples = Samples(self.X, self.y, self.outcome.weights, offset)
+            training = model._training(samples, workers, context, steps)
+            training = model._allowing_for_markers(training, len(splits), context)
+            data = model._kernel_data(training, splits, has_steps=bool(training.preprocessing))
+            return quick_kernel_predictor(data, training.preprocessing, workers)
 
     def random_splits(self, count: int, held_out: float, seed: Seed) -> Splits:
         """Make splits that keep groups whole or, without groups, strata in proportion."""

@@ -79,7 +79,7 @@ def cluster_features(
     weights = inputs.row_weights(sample_weight, X.shape[0])
     is_penalised = parameters.penalty_factors(penalty_factor, X.shape[1]) > 0
     with Workers(parameters.thread_count(n_jobs), client) as workers:
-        size = inputs.fit_size(X, is_preprocessed=False)
+        size = inputs.fit_size(X)
         budget = plan_memory(max_memory, size, workers.n_threads)
         workers.use_threads(budget.n_threads)
         matrix = inputs.standardized(X, weights, budget.copy_bytes)

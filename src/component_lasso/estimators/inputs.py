@@ -1,6 +1,7 @@
 """Checks of the data, and their conversion to a design."""
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,7 @@ from component_lasso.features.named import Checked, Features, MatrixLike
 from component_lasso.features.ranges import Ranges
 from component_lasso.features.replicates import fold_groups
 from component_lasso.models.schema import Schema
+from component_lasso.models.spectra import are_for_spectra
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.wording import setting
 from component_lasso.search.budget import FitSize
@@ -48,7 +50,10 @@ def checked_matrix(
     return checked
 
 
-def fit_size(X: Checked, *, is_preprocessed: bool) -> FitSize:
+def fit_size(X: Checked, steps: Sequence[str] = ()) -> FitSize:
+    """Size the values that a fit holds under these steps, of which logarithms keep X sparse."""
+    is_dense = isinstance(X, np.ndarray | Features)
+    is_preprocessed = bool(steps) if is_dense else are_for_spectra(steps)
     is_copied = is_preprocessed or isinstance(X, np.ndarray)
     return FitSize(shape=X.shape, held_bytes=_held_bytes(X, is_preprocessed), is_copied=is_copied)
 

@@ -139,6 +139,11 @@ class ComponentLassoMultiCV(RegressorMixin, Tuned):
         if self.max_features is not None or not self.fit_intercept:
             name = setting("max_features") if self.fit_intercept else "fit_intercept=False"
             raise ValueError(f"A joint model takes no {name}. Fit each environment on its own.")
+        if self.select == "blend":
+            raise ValueError(
+                f"A joint model is linear. Use {setting('select', 'average')}, or fit a blend to "
+                "each environment on its own."
+            )
         values = _table(Y, inputs.checked_matrix(None, X, self.impute).shape[0], "Y")
         names = np.array([*map(str, getattr(Y, "columns", range(values.shape[1])))])
         if len(set(names)) < max(names.size, 2):

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from component_lasso.estimators.tuned import Tuned
 
 # A named `recombine`, or a validation set, keeps to the paper's and glmnet's conventions.
+AVERAGING = "average", "blend"  # the values of `select` that take every candidate
 SPARSE_L1_RATIOS = (0.05, 0.5, 1.0)
 _USUAL_ALPHAS, _USUAL_COUNTS = 100, (1, 2, 4, 8, 16, 32, 50)
 # The automatic search blends neighbouring candidates, so a coarser grid serves it as well.
@@ -157,7 +158,7 @@ def _labels(components: object, n_features: int) -> Array:
 
 
 def default_linkages(select: str) -> list[str]:
-    return ["average", "ward"] if select == "average" else ["average"]
+    return ["average", "ward"] if select in AVERAGING else ["average"]
 
 
 def is_automatic(model: "Tuned", n_folds: int) -> bool:
@@ -169,13 +170,15 @@ def policy_of(
     model: "Tuned", size: FitSize, budget: Budget, family: Family, scorer: Scorer | None
 ) -> Policy:
     """Resolve a tuned estimator's parameters. A search knows nothing else of "auto"."""
-    select = option("select", model.select, ("min", "1se", "average"))
+    select = option("select", model.select, ("min", "1se", *AVERAGING))
     method = option("recombine", model.recombine, ("auto", "nnls", "crossfit", "none"))
     if size.n_folds == 1 and (method == "crossfit" or select == "1se"):
         name = "recombine='crossfit'" if method == "crossfit" else "select='1se'"
         raise ValueError(f"{name} needs several folds. Use cv instead of one validation set.")
-    if select == "average" and scorer is not None:
-        raise ValueError("select='average' weighs candidates by deviance. Leave scoring out.")
+    if select in AVERAGING and scorer is not None:
+        raise ValueError(f"select={select!r} weighs candidates by deviance. Leave scoring out.")
+    if select == "blend":
+        _check_blend(model, family)
     limit = model.max_features
     is_auto = is_automatic(model, size.n_folds)
     given = _AUTO_ALPHAS if is_auto and model.alphas is None else model.alphas
@@ -189,11 +192,11 @@ def policy_of(
     )
     choice = Choice(
         model="least_error",
-        select=cast(Literal["min", "1se", "average"], select),
+        select=cast(Literal["min", "1se", "average", "blend"], select),
         max_features=None if limit is None else whole_number("max_features", limit, 1),
         scorer=scorer,
     )
-    if select == "average":
+    if select in AVERAGING:
         choice = replace(choice, model="average" if limit is None else "panel")
     early_stopping = flag("early_stopping", model.early_stopping) and isinstance(alphas, int)
     if not is_auto:
@@ -210,7 +213,7 @@ def policy_of(
     if scorer is None:
         grid = replace(grid, adds_elastic_net=True)
         choice = replace(choice, ridge_if_separable=True, calibrates=not family.is_least_squares)
-        if select != "average":
+        if select not in AVERAGING:
             choice = replace(choice, model="nearest_to_average" if limit is None else "panel")
     # A panel is sparse whatever the average that it learns from.
     may_be_dense = choice.model == "panel" or (select == "min" and limit is None)
@@ -227,6 +230,20 @@ def policy_of(
     return Policy(
         grid=grid, choice=choice, early_stopping=early_stopping, ends_dense_cuts=ends_dense_cuts
     )
+
+
+def _check_blend(model: "Tuned", family: Family) -> None:
+    """Refuse the settings that could bind only its linear part."""
+    asked = {
+        setting("max_features"): model.max_features is not None,
+        "positive=True": model.positive,
+        "fit_intercept=False": family.has_intercept and not model.fit_intercept,
+    }
+    if clash := next((name for name, is_asked in asked.items() if is_asked), None):
+        raise ValueError(
+            f"A blend's kernels use every feature, in any direction, so it cannot keep to {clash}. "
+            f"Leave that out, or use {setting('select', 'average')}."
+        )
 
 
 def size_of_search(model: "Tuned", size: FitSize, n_weighted: int) -> FitSize:
@@ -259,4 +276,4 @@ def _l1_ratios(model: "Tuned") -> list[float]:
     """List those that the search must try, whatever the data."""
     if model.l1_ratios is not None:
         return sorted(number("l1_ratios", r, 0, 1) for r in as_list("l1_ratios", model.l1_ratios))
-    return [0.0, *SPARSE_L1_RATIOS] if model.select == "average" else [*SPARSE_L1_RATIOS]
+    return [0.0, *SPARSE_L1_RATIOS] if model.select in AVERAGING else [*SPARSE_L1_RATIOS]

@@ -48,6 +48,18 @@ def chains_to_try(X: Checked, names: list[str] | None, factors: Array) -> list[l
     return [s for s in chains if not s or max(window_of(s), 3) <= narrowest] + logarithms
 
 
+def chains_beside(
+    chosen: Preprocessing | None, X: Checked, names: list[str] | None, factors: Array
+) -> list[list[str]]:
+    """List the other chains that a blend weighs.
+
+    Raw counts are left out once a logarithm has won: a fit to them can be wild on a new sample.
+    """
+    own = chosen.steps if chosen else []
+    left_out = [own] if are_for_spectra(own) else [own, []]
+    return [steps for steps in chains_to_try(X, names, factors) if steps not in left_out]
+
+
 def learn(
     steps: list[str], X: Checked, names: list[str] | None, factors: Array, weights: Array
 ) -> Preprocessing | None:

@@ -50,8 +50,8 @@ def record_of(model: Base) -> FittedModel:
         settings=model.get_params(deep=False),
         schema=model._schema,
         has_names=hasattr(model, "feature_names_in_"),
-        coef=np.atleast_2d(model.coef_),
-        intercept=np.atleast_1d(model.intercept_),
+        coef=model._terms()[0],
+        intercept=model._terms()[1],
         classes=getattr(model, "classes_", None),
         has_offset=model._has_offset,
         labels=model.labels_,
@@ -61,17 +61,16 @@ def record_of(model: Base) -> FittedModel:
         study=model._origin,
         footprint=model._footprint,
         residual_sizes=getattr(model, "_residual_sizes", None),
+        blend=model._blend,
     )
 
 
 def estimator_of(record: FittedModel) -> Base:
     kind = (tuned_class if record.is_tuned else fixed_class)(record.family)
     model = (ComponentLassoMultiCV if record.environments else kind)(**record.settings)
-    model.coef_, model.intercept_ = record.coef, record.intercept
     if record.classes is not None:
         model.classes_ = record.classes
-    elif not record.environments:
-        model.coef_, model.intercept_ = record.coef[0], float(record.intercept[0])
+    model._set_terms(record.coef, record.intercept, record.blend)
     model.labels_, model.component_weights_ = record.labels, record.component_weights
     model.n_components_, model.feature_scales_ = record.component_weights.size, record.schema.scales
     model.n_features_in_ = record.labels.size

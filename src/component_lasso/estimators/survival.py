@@ -139,8 +139,6 @@ class _Survival(Base):
         return Stratified(columns, stratum) if hasattr(self, "strata_") else columns
 
     def _after_fit(self, outcome: Outcome, predictors: Array) -> None:
-        # Risk is measured from the average training row, which keeps its exponential in range.
-        self.intercept_ = -float(self._schema.means @ self.coef_)
         self.event_times_, hazards = self._family().baseline_hazard(outcome, predictors[:, 0])
         self.cumulative_hazard_ = hazards[0]
         if hasattr(self, "strata_"):

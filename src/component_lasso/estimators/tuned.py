@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.metrics import check_scoring
 
+from component_lasso.blend.fitting import Blended, fit_blend
+from component_lasso.blend.kernel_ridge import KernelData
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.arrays import design_of
 from component_lasso.design.standardized import lacks_carriers
@@ -112,8 +114,9 @@ class Tuned(Base):
         Whether to penalise the coefficients of the columns as scaled to unit variance. "auto"
         does, unless they are all marker calls and `recombine` is "auto".
     preprocess : str or list of str, optional
-        For spectra, any of "snv", "msc", "smooth", "derivative1" and "derivative2", or "auto" to
-        let the folds choose. Filters take a window and a degree, as in "derivative2:15:3".
+        For counts, "log" or "log_counts"; for spectra, any of "snv", "msc", "smooth", "derivative1"
+        and "derivative2"; or "auto" to let the folds choose, or a blend weigh them. Filters take a
+        window and a degree, as in "derivative2:15:3".
     tol : float, default=1e-4
         The largest violation of the KKT conditions in the folds, relative to the spread of y.
         A single chosen model is solved to 1e-9 or better.
@@ -129,10 +132,11 @@ class Tuned(Base):
     recombine : {"auto", "nnls", "crossfit", "none"}, default="auto"
         How the components are weighted. "nnls" is the paper's way, and "crossfit" takes the weights
         from out-of-fold predictions. Under "auto" these and the plain elastic net compete.
-    select : {"min", "1se", "average"}, default="min"
+    select : {"min", "1se", "average", "blend"}, default="min"
         One candidate, the simplest within one standard error of it, or a weighted average of all,
-        which predicts best but is dense. The one candidate is that nearest to the average or, with
-        a named `recombine`, that of least error.
+        which predicts better but is dense. The one candidate is that nearest to the average or,
+        with a named `recombine`, that of least error. "blend" recombines the average with Gaussian
+        kernel ridge fits. It predicts best, but has no `coef_`, and holds training samples.
     max_features : int, optional
         Use at most this many penalised features.
     cv : int, splitter or iterable of splits, default=5
@@ -171,6 +175,12 @@ class Tuned(Base):
         The chosen candidate's error. It is optimistic: take accuracy from `compare`.
     elastic_net_cv_error_ : float
         The best plain elastic net's error on the same folds, or NaN if 1 is not among the cuts.
+    blend_ : dict of ndarray
+        For a blend, its members: `fit` ("average", "ridge" or "kernel"), `preprocess`, `weight`,
+        `share` and `mean_error`. `cv_error_` is then the blend's, and the search's other
+        attributes are those of its linear average.
+    nonlinear_share_ : float
+        For a blend, the kernels' share. A member's is its weight times the spread that it predicts.
     panel_sizes_ : dict of ndarray
         With `max_features`, the error by size: `size`, `mean_error` and `std_error`.
     stand_ins_ : dict of ndarray
@@ -264,6 +274,7 @@ class Tuned(Base):
                 checkpoint=checkpoint,
                 trees=context.trees,
             )
+            residuals, searched = None, training
             # A joint model takes out the groups' levels itself, for all its searches alike.
             if (
                 splits
@@ -276,8 +287,15 @@ class Tuned(Base):
                     if not context.is_trial:
                         note_fit_within_groups()
                     # A new group's level is unknown, so the intervals stay as wide.
-                    result = replace(second, residuals=result.residuals)
-            self._keep(training, result.folds.whole, result.cut, result.solution, context)
+                    residuals, result, searched = result.residuals, second, within
+            blended = None
+            if self.select == "blend":
+                held_out = validation or splits
+                blended = self._blended(searched, result, held_out, workers, context, progress)
+                result = replace(result, error=blended.error, residuals=blended.residuals)
+            if residuals is not None:
+                result = replace(result, residuals=residuals)
+            self._keep(training, result.folds.whole, result.cut, result.solution, context, blended)
             self._keep_search(result)
         self._warn_of_search(result, policy)
         return Tuning(result, splits)
@@ -313,6 +331,51 @@ class Tuned(Base):
             folds = self._folds(self._training(samples, workers, context, steps), held_out, workers)
             errors.append(search(folds, _PLAIN_RIDGE, workers).error)
         return self._training(samples, workers, context, chains[int(np.argmin(errors))])
+
+    def _blended(
+        self,
+        training: Training,
+        average: SearchResult,
+        held_out: Samples | Splits,
+        workers: Workers,
+        context: Context,
+        progress: Progress,
+    ) -> Blended:
+        """Recombine the average with kernel fits and, under "auto", with each other chain."""
+        raw, factors, names = training.raw, training.objective.penalty_factor, self._names(context)
+        chains, weights = [training.preprocessing], training.outcome.weights
+        if preprocess.is_auto(self.preprocess):
+            others = preprocess.chains_beside(training.preprocessing, raw, names, factors)
+            chains += [preprocess.learn(steps, raw, names, factors, weights) for steps in others]
+        data = self._kernel_data(training, held_out, has_steps=any(chains))
+        if not context.is_trial:
+            data.note_limits()
+        return fit_blend(data, average.out_of_fold, chains, workers, progress)
+
+    def _kernel_data(
+        self, training: Training, held_out: Samples | Splits, *, has_steps: bool
+    ) -> KernelData:
+        objective, rows = training.objective, training.matrix.rows
+        matrices, outcome = [training.raw], training.outcome
+        if isinstance(held_out, Samples):  # its rows follow the training rows, as one fold
+            matrices.append(inputs.checked_matrix(self, held_out.X, self.impute))
+            outcome = outcome.followed_by(
+                self._outcome(held_out, matrices[1].shape[0], reset=False)
+            )
+            held_out = [(rows, np.arange(len(training.outcome.y), len(outcome.y)))]
+        is_usable = objective.penalty_factor > 0
+        if not has_steps:  # a step reads even the columns that are constant
+            is_usable &= training.matrix.varies & np.isfinite(objective.expected_deviation)
+        return KernelData(
+            matrices=matrices,
+            outcome=outcome,
+            training_rows=rows,
+            splits=held_out,
+            objective=objective,
+            budget=training.budget,
+            usable=np.flatnonzero(is_usable),
+            needs_all=has_steps,
+        )
 
     def _allowing_for_markers(self, training: Training, n_folds: int, context: Context) -> Training:
         """Leave out markers that lack carriers, and by default leave marker calls unscaled.

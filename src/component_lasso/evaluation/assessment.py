@@ -3,7 +3,7 @@
 import logging
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -53,7 +53,11 @@ def assess(
     """Repeat the whole search on outer folds. `has_groups` is as for `Trial.of`."""
     trial = Trial.of(dataset, model.get_params(deep=False), has_groups=has_groups)
     splits = trial.dataset.outer_folds(model.cv, model.random_state)
-    return _scored(trial, splits, _with_peers(model, trial, splits, peers), target)
+    predictors = _with_peers(model, trial, splits, peers)
+    if model.select != "blend" and model.max_features is None:
+        with _counting(1, is_shown=False), suppress(MemoryError):
+            predictors["kernel"] = trial.dataset.kernel_predictor(model, splits)
+    return _scored(trial, splits, predictors, target)
 
 
 def assess_test(

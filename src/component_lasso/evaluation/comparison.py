@@ -16,7 +16,7 @@ from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import parameters
 from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.preprocess import chains_of
-from component_lasso.estimators.records import tuned_class
+from component_lasso.estimators.records import record_of, tuned_class
 from component_lasso.evaluation.baselines import (
     DENSE_BASELINES,
     obstacle_to,
@@ -39,6 +39,7 @@ _OURS: dict[str, dict[str, Any]] = {
     "paper": {"recombine": "nnls"},
     "default": {},
     "average": {"select": "average"},
+    "blend": {"select": "blend"},
 }
 _BASELINES = [*PLAIN_BASELINES, *DENSE_BASELINES]
 
@@ -129,8 +130,8 @@ def compare(
     family : {"gaussian", "binomial", "multinomial", "poisson", "cox"}, default="gaussian"
         The kind of outcome.
     methods : list of str, optional
-        Any of "paper", "default", "average", "lasso", "elastic_net", "ridge", "pls" and "rkhs",
-        which is Gaussian-kernel ridge. The default is all that apply, except "rkhs".
+        Any of "paper", "default", "average", "blend", "lasso", "elastic_net", "ridge", "pls" and
+        "rkhs", which is Gaussian-kernel ridge. The default is all that apply and are linear.
     n_splits : int, default=10
         The number of random splits.
     test_size : float, default=0.25
@@ -257,7 +258,11 @@ def _measures(held_out: HeldOut, result: _Result, are_of_spectra: bool) -> dict[
 def _methods(methods: Sequence[str] | None, dataset: Dataset) -> list[str]:
     known = [*_OURS, *_BASELINES]
     if methods is None:
-        return [name for name in known if name != "rkhs" and not obstacle_to(name, dataset)]
+        return [
+            name
+            for name in known
+            if name not in ("blend", "rkhs") and not obstacle_to(name, dataset)
+        ]
     names = [
         parameters.option("methods", name, known) for name in parameters.as_list("methods", methods)
     ]
@@ -307,7 +312,7 @@ def _run_batch(
             model = tuned_class(dataset.family.name)(**settings | own)
             fitted = dataset.fit(model, train, trees=trees)
             predictor = dataset.predictor(fitted, test)
-            n_features = int(np.atleast_2d(fitted.coef_).any(axis=0).sum())
+            n_features = record_of(fitted).used_features.size
         results[name] = _Result(predictor, n_features, time.perf_counter() - start)
     return results
 
@@ -368,5 +373,7 @@ def _summarise(splits: pd.DataFrame, overlap: float) -> Comparison:
             conclusion = f"so {reference if side == 'higher' else name} wins"
         lines.append(f"{name}: error {share:.1%} {side} than {reference}, {conclusion}.")
     if summary["error"].idxmin() == "rkhs":
-        lines.append("rkhs is not linear. If its lead is beyond noise, predict with such a tool.")
+        lines.append(
+            f"rkhs is not linear. If its lead is beyond noise, use {setting('select', 'blend')}."
+        )
     return Comparison(summary, splits, "\n".join(lines))

@@ -111,7 +111,9 @@ def selection_stability(
     if isinstance(estimator, ComponentLassoMultiCV):
         raise ValueError("Stability is for one outcome. Give a ComponentLassoCV and one column.")
     dataset = Dataset.of(family_of(estimator).name, X, y, sample_weight, groups, offset, strata)
-    is_dense = getattr(estimator, "select", None) == "average" and not _is_panel(estimator)
+    is_dense = getattr(estimator, "select", None) in parameters.AVERAGING and not _is_panel(
+        estimator
+    )
     if is_dense:
         raise ValueError(
             f"Stability needs a sparse model. Use {setting('select', 'min')}, "

@@ -284,6 +284,8 @@ def plot_effects(model: Base, *, ax: Axes | None = None) -> Axes:
         label += f",\nin log odds of {literal(record.positive_class)}"
     elif record.environments:
         label += ",\nover the outcome's error"
+    if record.blend:
+        label += ",\nin the blend's linear average alone"
     ax.set_title("Effects")
     if (x := _places(ax, record, features)) is None:
         _named_bars(ax, record, features[strongest(effects)])

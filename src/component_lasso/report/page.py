@@ -69,8 +69,11 @@ def render_report(
         notes=notes,
         measures=measures,
         diagnostics=[_figure(*pair) for pair in drawings],
-        tuning=_figure("The search's errors; the dot is its choice", partial(tuning, model)),
-        details=sizes,
+        tuning=_figure(
+            f"The {'linear ' * bool(record.blend)}search's errors; the dot is its choice",
+            partial(tuning, model),
+        ),
+        details=sizes or summary.members(record),
     )
 
 
@@ -91,7 +94,8 @@ def _page(model: Tuned, record: FittedModel, X: Checked, notes: list[str], **par
     )
     n_listed = max(15, min(model.max_features or 0, 200))
     draw_effects = partial(plots.plot_effects, estimator_of(record))
-    effects = "The features' effects on the prediction", draw_effects
+    part = "blend's linear average" if record.blend else "prediction"
+    effects = f"The features' effects on the {part}", draw_effects
     return environment.get_template("report.html").render(
         target=record.study.get("target", "the target"),
         version=record.package_version,
@@ -102,6 +106,7 @@ def _page(model: Tuned, record: FittedModel, X: Checked, notes: list[str], **par
         accuracy=accuracy_table(record),
         confusions=confusion_tables(record),
         drivers=summary.drivers(record, 12),
+        part=part,
         key=summary.effect_key(record),
         effects=_figure(*effects, _WIDE) | {"narrow": _figure(*effects)["png"]},
         features=_without_idle_columns(summary.top_features(record, n_listed)),

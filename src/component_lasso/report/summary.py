@@ -13,6 +13,7 @@ _METHODS = {
     "crossfit": "cross-fitted weights",
     "none": "none",
 }
+_MEMBERS = {"average": "linear average", "ridge": "ridge", "kernel": "Gaussian kernels"}
 _CAVEAT = ": optimistic, and not the accuracy"
 
 
@@ -20,10 +21,10 @@ def data_facts(record: FittedModel) -> list[tuple[str, str]]:
     study, schema = record.study, record.schema
     covariates = covariate_columns(schema.covariates)
     n_features = len(schema.names) - len(covariates)
-    n_used = int(record.coef[:, :n_features].any(axis=0).sum())
     rows = [
         ("Target", f"{study['target']} ({record.family})" if "target" in study else record.family)
     ]
+    n_used = int(np.sum(record.used_features < n_features))
     if record.classes is not None:
         rows.append(("Classes", ", ".join(map(str, np.sort(record.classes)))))
     if (positive := record.positive_class) is not None:
@@ -44,18 +45,21 @@ def data_facts(record: FittedModel) -> list[tuple[str, str]]:
 
 def settings(record: FittedModel) -> list[tuple[str, str]]:
     schema, chosen, rows = record.schema, record.settings | record.fitted, []
+    if record.blend:
+        share = f"a blend, of which {record.blend.nonlinear_share:.0%} is not linear"
+        return [("Model", share), (_error_name(record), f"{chosen['cv_error']:.4g}{_CAVEAT}")]
     if schema.preprocessing or record.settings.get("preprocess"):
         steps = schema.preprocessing.steps if schema.preprocessing else ["none"]
         rows.append(("Preprocessing", ", ".join(steps)))
     if record.environments:
         return [*rows, ("Model", f"joint, for {len(record.environments)} environments or traits")]
-    if record.cv_results is not None and (members := np.count_nonzero(record.cv_results["weight"])):
-        is_student = members > 1 or chosen["l1_ratio"] == 0
+    if record.cv_results is not None and (count := np.count_nonzero(record.cv_results["weight"])):
+        is_student = count > 1 or chosen["l1_ratio"] == 0
         if record.settings.get("max_features") is not None and is_student:
             rows.append(("Model", "a panel that mimics the average of the candidates"))
             return rows + _errors(record, record.cv_results)
-        if record.settings.get("select") == "average" and members > 1:
-            what = f"a dense average of {members:,} candidates; the heaviest follows"
+        if record.settings.get("select") == "average" and count > 1:
+            what = f"a dense average of {count:,} candidates; the heaviest follows"
             rows.append(("Model", what))
     tree = (
         f" ({chosen['linkage']} linkage)"
@@ -97,6 +101,24 @@ def errors_by_size(record: FittedModel) -> list[tuple[str, ...]]:
     return [("Panel size", _error_name(record), "+/-"), *rows]
 
 
+def members(record: FittedModel) -> list[tuple[str, ...]]:
+    """Give a header, then a blend's members by their share of it. Nothing for another model."""
+    if record.blend is None:
+        return []
+    table = record.blend.members
+    shares = table["share"]
+    rows = [
+        (
+            _MEMBERS[table["fit"][k]],
+            str(table["preprocess"][k]),
+            f"{shares[k]:.0%}",
+            f"{table['mean_error'][k]:.4g}",
+        )
+        for k in sorted({0, *np.flatnonzero(shares)}, key=lambda k: -shares[k])
+    ]
+    return [("In the blend", "Preprocessing", "Share", _error_name(record)), *rows]
+
+
 def borrowing(record: FittedModel) -> list[tuple[str, ...]]:
     """A header, then what each environment's model is made of. Nothing for another model."""
     rows: list[tuple[str, ...]] = []
@@ -112,7 +134,13 @@ def drivers(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     if (found := record.study.get("drivers")) is None:
         return leading_components(record, count)
     rows: list[tuple[str, ...]] = [
-        ("What drives it", "Effect", "Features", "Component", "Strongest")
+        (
+            "What drives " + ("its linear average" if record.blend else "it"),
+            "Effect",
+            "Features",
+            "Component",
+            "Strongest",
+        )
     ]
     for each in found[: max(count, len(record.environments))]:
         output, leading = each["output"], each["leading"]
@@ -130,9 +158,11 @@ def _marked(record: FittedModel, feature: int, sign: str) -> str:
 
 
 def effect_key(record: FittedModel) -> str:
+    part = " These are of the linear average alone, and the blend's other fits may lean elsewhere."
     whole = f" All features together move it by {record.schema.predictor_spread:.3g}."
     return (
         f"Effect is how far a group typically moves a prediction, in {_unit(record)}."
+        + part * bool(record.blend)
         + whole * (len(record.coef) == 1 and not record.schema.covariates)
     )
 
@@ -155,10 +185,12 @@ def as_document(record: FittedModel, count: int) -> dict[str, object]:
         "positive_class": record.positive_class,
         "n_rows": record.study.get("n_rows"),
         "n_features": len(names),
-        "n_used": np.count_nonzero(record.coef.any(axis=0)),
+        "n_used": record.used_features.size,
+        "nonlinear_share": record.blend.nonlinear_share if record.blend else 0.0,
         "verdict": verdict(record),
         "doubts": record.study.get("doubts", []),
         "accuracy": record.study.get("accuracy"),
+        "effects_are_of": "the linear average alone" if record.blend else "the whole model",
         "drivers": [
             {
                 **each,
@@ -183,7 +215,15 @@ def leading_components(record: FittedModel, count: int) -> list[tuple[str, ...]]
     """A header, then the components with the largest summed effects."""
     effects, labels = np.abs(record.relative_effects), record.labels
     totals = np.bincount(labels[labels >= 0], effects[labels >= 0], record.component_weights.size)
-    rows: list[tuple[str, ...]] = [("Component", "Weight", "Features", "Used", "Top features")]
+    rows: list[tuple[str, ...]] = [
+        (
+            "Component",
+            "Weight",
+            "Features",
+            "Used",
+            "Top features" + " of the linear average" * bool(record.blend),
+        )
+    ]
     for label in strongest(totals)[:count]:
         members = np.flatnonzero(labels == label)
         used = members[strongest(effects[members])]
@@ -197,6 +237,8 @@ def top_features(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     """A header, then the features with the largest effects."""
     effects, outputs, stand_ins = record.effects, record.leading_outputs, record.stand_ins
     rows: list[tuple[str, ...]] = [("Feature", "Component", "Coefficient", "Effect per SD")]
+    if record.blend:
+        rows[0] = ("Feature, in the linear average alone", *rows[0][1:])
     rows[0] += ("Stand-ins (correlation)",) * bool(stand_ins)
     for k in strongest(record.relative_effects)[:count]:
         variant, name = record.schema.variants[k], record.schema.names[k]

@@ -27,6 +27,8 @@ _ACROSS = "agreement_across_groups"
 _FEW_UNITS = 30
 # Methods whose losses differ by more than this factor did not do "as well", whatever the margin.
 _ALIKE = 1.25
+# A blend cannot be exported, so it is suggested only for a loss that is lower by this factor.
+_WORTH_A_BLEND = 1.1
 _NOT_MEASURED = (
     "Accuracy was not measured, so nothing here says how well this model predicts. Fit with "
     "--assess, or score new samples with predict --score."
@@ -56,7 +58,7 @@ def findings(record: FittedModel, *, with_figures: bool = True) -> list[str]:
 
 def _of_fit(record: FittedModel, with_figures: bool) -> list[str]:
     if not (measured := record.study.get("accuracy")):
-        return [_NOT_MEASURED, *_plain_method(record)]
+        return [_NOT_MEASURED, *_kind_of_model(record)]
     if record.environments:
         lines = _across_environments(record, measured)
     elif "test" in record.study:
@@ -70,11 +72,14 @@ def _of_fit(record: FittedModel, with_figures: bool) -> list[str]:
         lines.append(f"With only {units} samples or groups to hold out, these figures are rough.")
     if any("within_groups" not in own for own in measured.values()):
         lines.append(_POOLED)
-    return lines + _plain_method(record)
+    return lines + _kind_of_model(record)
 
 
-def _plain_method(record: FittedModel) -> list[str]:
-    """Say so if the model is one of the usual penalised regressions."""
+def _kind_of_model(record: FittedModel) -> list[str]:
+    """Say so if the model is a blend, or one of the usual penalised regressions."""
+    if blend := record.blend:
+        share = f"This model is a blend, and {blend.nonlinear_share:.0%} of it is not linear."
+        return [share, blend.disclosure] if blend.fits else [share]
     settings, chosen = record.settings, record.settings | record.fitted
     is_one_fit = settings.get("select", "min") in ("min", "1se") and not settings.get(
         "max_features"
@@ -99,7 +104,23 @@ def _of_samples(
     lines += map(_sentence, _remarks(record, accuracy))
     if level(accuracy) != "nothing" and accuracy.get("errors_hold", True):
         lines += _against_peers(accuracy, not FAMILIES[record.family].is_least_squares)
+    if gain := kernel_gain(accuracy):
+        error = "squared error" if FAMILIES[record.family].is_least_squares else "deviance"
+        lines.append(
+            f"A kernel fit, which is not linear, did clearly better: its {error} was {gain:.0%} "
+            "lower. Fit again with --select blend."
+        )
     return lines
+
+
+def kernel_gain(accuracy: Accuracy) -> float:
+    """Give the share of the loss that a kernel fit saved, if it clearly beat the model, or 0."""
+    methods = accuracy["methods"]
+    if "kernel" not in methods or not accuracy.get("errors_hold", True):
+        return 0
+    theirs, ours, null = (methods[name]["loss"][0] for name in ("kernel", "model", _null(accuracy)))
+    is_clear = _sign(methods["kernel"], "model_lowers_loss") < 0
+    return 1 - theirs / ours if is_clear and _WORTH_A_BLEND * theirs < min(ours, null) else 0
 
 
 def _of_test(record: FittedModel, measured: dict[str, Accuracy], with_figures: bool) -> list[str]:

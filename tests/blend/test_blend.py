@@ -1,0 +1,220 @@
+"""The blend as a user meets it."""
+
+import json
+import pickle
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import response
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from sklearn.base import clone
+
+import component_lasso as cl
+from component_lasso.estimators.records import tuned_class
+
+pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
+QUICK = {"select": "blend", "n_components": 1, "alphas": 6, "l1_ratios": 0.5, "cv": 3}
+
+
+def curved(n=60, seed=0, noise=0.1):
+    random = np.random.default_rng(seed)
+    X = random.normal(size=(n, 3))
+    return X, X[:, 0] ** 2 + X[:, 1] + noise * random.normal(size=n)
+
+
+def write_table(path, X, **columns):
+    pd.DataFrame(X).add_prefix("f").assign(**columns).to_csv(path, index_label="id")
+
+
+def flat(text):
+    return " ".join(text.split())
+
+
+@pytest.fixture(scope="module")
+def blend():
+    return cl.ComponentLassoCV(**QUICK).fit(*curved())
+
+
+def test_it_finds_a_curve_and_says_so(blend):
+    average = clone(blend).set_params(select="average").fit(*curved())
+    assert blend.score(*curved(200, 1)) > 0.85 > 0.5 > average.score(*curved(200, 1))
+    assert blend.nonlinear_share_ > 0.9
+    assert blend.blend_["fit"].tolist() == ["average", "kernel"]
+
+
+def test_a_part_is_never_offered_as_the_coefficients(blend):
+    for name in "coef_", "intercept_":
+        with pytest.raises(AttributeError, match="not linear"):
+            getattr(blend, name)
+    again = pickle.loads(pickle.dumps(blend))
+    X, y = curved()
+    assert_array_equal(again.predict(X), blend.predict(X))
+    again.set_params(select="average").fit(X, y)
+    assert_allclose(again.predict(X), X @ again.coef_ + again.intercept_)
+    assert not hasattr(again, "blend_")
+    assert not hasattr(again.set_params(select="blend").fit(X, y), "coef_")
+
+
+@pytest.mark.parametrize(
+    "clash", [{"max_features": 2}, {"positive": True}, {"fit_intercept": False}]
+)
+def test_what_binds_only_a_linear_model_is_refused(clash):
+    with pytest.raises(ValueError, match=f"cannot keep to {next(iter(clash))}"):
+        cl.ComponentLassoCV(**QUICK | clash).fit(*curved())
+
+
+def test_joint_models_and_stability_refuse_it(blend):
+    X, y = curved()
+    with pytest.raises(ValueError, match="joint model is linear"):
+        cl.ComponentLassoMultiCV(select="blend").fit(X, np.c_[y, -y])
+    with pytest.raises(ValueError, match="needs a sparse model"):
+        cl.selection_stability(blend, X, y)
+
+
+def test_a_stranger_is_named(blend, caplog):
+    blend.predict(curved(20, 1)[0])
+    assert not caplog.text
+    blend.predict([[0, 0, 0], [0, 0, 9]])
+    assert "far from every training sample: 1 (1)" in caplog.text
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial", "poisson", "cox"])
+@pytest.mark.slow
+def test_a_weight_is_copies_and_a_file_is_the_whole_model(tmp_path, family, caplog):
+    (X, y), weights, folds = curved(), np.arange(60) % 4, np.arange(60) % 3
+    y, rows, new = response(family, y), np.arange(60).repeat(weights), curved(9, 1)[0]
+
+    def fitted(rows, weights):
+        splits = [(folds[rows] != k, folds[rows] == k) for k in range(3)]
+        settings = {"cv": [[*map(np.flatnonzero, s)] for s in splits], "penalty_factor": [1, 1, 0]}
+        model = tuned_class(family)(**QUICK | settings, tol=1e-7)
+        return model.set_params(**{"ties": "breslow"} if family == "cox" else {}).fit(
+            X[rows], y[rows], weights
+        )
+
+    model = fitted(np.arange(60), weights)
+    method = "predict_proba" if "nomial" in family else "predict"
+    predicted = getattr(model, method)(new)
+    assert_allclose(getattr(fitted(rows, None), method)(new), predicted, rtol=1e-3, atol=1e-3)
+    cl.save(model, tmp_path / "m.json")
+    assert "measurements of 45 training samples" in caplog.text
+    loaded = cl.load(tmp_path / "m.json")
+    assert_array_equal(getattr(loaded, method)(new), predicted)
+    assert_array_equal(loaded.novelty(new), model.novelty(new))
+    assert loaded.nonlinear_share_ == model.nonlinear_share_ > 0.3
+
+
+@pytest.mark.slow
+def test_units_covariates_sparseness_and_gaps_change_nothing_else():
+    (X, y), new = curved(), curved(9, 1)[0]
+    model = cl.ComponentLassoCV(**QUICK, penalty_factor=[1, 1, 0], impute="mean", tol=1e-7)
+    expected = model.fit(X, y).predict(new)
+    gappy, filled = new.copy(), new.copy()
+    gappy[:, [0, 2]], filled[:, [0, 2]] = np.nan, X.mean(axis=0)[[0, 2]]
+    assert_allclose(model.predict(gappy), model.predict(filled))
+    assert_allclose(
+        model.predict(new + np.eye(3)[2]) - expected,
+        np.diff(model.predict([[0, 0, 0], [0, 0, 1]]))[0],
+    )
+    scaled = model.fit(X * [1e3, 1, 1e-3] + 7, 50 * y + 1e4).predict(new * [1e3, 1, 1e-3] + 7)
+    assert_allclose((scaled - 1e4) / 50, expected, atol=1e-3)
+    assert_allclose(
+        model.fit(sparse.csc_array(X), y).predict(sparse.csr_array(new)), expected, atol=1e-4
+    )
+
+
+@pytest.mark.slow
+def test_survival_curves_are_of_the_whole_blend():
+    X, y = curved(120)
+    time, event = response("cox", y).T
+    model = cl.ComponentLassoCoxCV(**QUICK, ties="breslow").fit(X, np.c_[time, event])
+    risk = np.exp(model.predict(X))
+    steps = [event[time == t].sum() / risk[time >= t].sum() for t in model.event_times_]
+    assert_allclose(model.predict_survival(X), np.exp(-np.outer(risk, np.cumsum(steps))), atol=1e-6)
+    assert model.nonlinear_share_ > 0.5
+
+
+@pytest.mark.slow
+def test_intervals_hold_and_a_validation_set_serves():
+    (X, y), (new, truth) = curved(150, noise=0.5), curved(1000, 1, noise=0.5)
+    lower, upper = cl.ComponentLassoCV(**QUICK).fit(X, y).predict_interval(new, 0.9).T
+    assert 0.85 < np.mean((lower < truth) & (truth < upper)) < 0.97
+    assert np.mean(upper - lower) < 2.5  # a linear model's is near 4
+    model = cl.ComponentLassoCV(select="blend").fit(X, y, X_val=new[:200], y_val=truth[:200])
+    error = np.mean((model.predict(new[:200]) - truth[:200]) ** 2)
+    assert model.cv_error_ == pytest.approx(error, rel=0.1)
+
+
+@pytest.mark.slow
+def test_many_rows_take_landmarks_within_the_memory(caplog):
+    caplog.set_level("INFO")
+    X, y = curved(4000)
+    tracemalloc.start()
+    model = cl.ComponentLassoCV(**QUICK, max_memory="60MB").fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 60e6
+    assert "of the 4,000 training samples" in caplog.text
+    assert model.score(*curved(200, 1)) > 0.98
+
+
+@pytest.mark.slow
+def test_auto_weighs_each_preprocessing(tmp_path):
+    random = np.random.default_rng(0)
+    amounts, axis = random.dirichlet([5, 5, 5], 100), np.arange(30)
+    X = (
+        amounts
+        @ np.exp(-(((axis - np.c_[[8, 15, 21]]) / 4) ** 2))
+        * random.lognormal(0, 0.3, (100, 1))
+    )
+    X, y = (
+        np.c_[random.normal(size=100), X + 1e-3 * random.normal(size=X.shape)],
+        amounts[:, 0] ** 2,
+    )
+    model = cl.ComponentLassoCV(**QUICK, preprocess="auto", penalty_factor=np.r_[0, np.ones(30)])
+    cl.save(model.fit(X[:60], y[:60]), tmp_path / "m.json")
+    members = pd.DataFrame(model.blend_)
+    assert members["fit"].value_counts().to_dict() == {"kernel": 11, "ridge": 10, "average": 1}
+    assert members.query("weight > 0")["preprocess"].nunique() > 1
+    assert cl.load(tmp_path / "m.json").score(X[60:], y[60:]) == model.score(X[60:], y[60:]) > 0.99
+
+
+def test_from_the_verdicts_hint_to_an_adjusted_blend(cli):
+    (X, y), (new, truth) = curved(90), curved(20, 1)
+    write_table(cli.folder / "a.csv", X, y=y, straight=X[:, 0] + y - X[:, 0] ** 2)
+    write_table(cli.folder / "b.csv", new, y=2 * truth + 5)
+    fit = "fit", "a.csv", "--components", "1", "--l1-ratios", "0.5", "-o", "m.json", "--target"
+    assert "blend" not in cli(*fit, "straight", "--ignore", "y").stdout
+    fit = *fit, "y", "--ignore", "straight"
+    assert "Fit again with --select blend" in flat(cli(*fit).stdout)
+    shown = flat(cli(*fit, "--select", "blend", "--report", "r.html").stdout)
+    for text in (
+        "The model predicts y",
+        "of it is not linear",
+        "measurements of 90 training samples",
+    ):
+        assert text in shown
+        assert text in (cli.folder / "r.html").read_text()
+    assert "Fit again" not in shown
+    assert json.loads(cli("show", "m.json", "--json").stdout)["nonlinear_share"] > 0.9
+    for kind in "csv", "plink2":
+        assert "--select average" in flat(
+            cli("export", "m.json", "--format", kind, ok=False).stderr
+        )
+    cli("adjust", "m.json", "b.csv", "-o", "n.json")
+    predicted = {}
+    for name in "mn":
+        cli("predict", f"{name}.json", "b.csv", "--interval", "0.9", "--novelty", "-o", "p.csv")
+        predicted[name] = pd.read_csv(cli.folder / "p.csv")["prediction"]
+    assert np.mean((predicted["m"] - truth) ** 2) < 0.1
+    line = np.polyfit(predicted["m"], 2 * truth + 5, 1)
+    assert_allclose(predicted["n"], np.polyval(line, predicted["m"]), atol=1e-3)
+
+
+@pytest.mark.slow
+def test_compare_has_it_on_request():
+    errors = cl.compare(*curved(80), methods=["blend", "ridge"], n_splits=2).summary["error"]
+    assert errors["blend"] < errors["ridge"] / 3
