@@ -55,6 +55,7 @@ nav:
   - Explanation:
       - explanation/method.md
       - explanation/search.md
+      - explanation/blend.md
       - explanation/other-outcomes.md
       - explanation/uncertainty.md
       - explanation/calibration.md
