@@ -56,6 +56,7 @@ nav:
       - explanation/method.md
       - explanation/search.md
       - explanation/blend.md
+      - explanation/additions.md
       - explanation/other-outcomes.md
       - explanation/uncertainty.md
       - explanation/calibration.md

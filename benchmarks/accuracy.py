@@ -174,30 +174,6 @@ def noise(arguments, parallel):
     print_row("Geometric mean", *(f"{v:.3f}" for v in geometric_mean(rows)))
 
 
-def stopping_row(name, arguments):
-    data, results = load(arguments.data, name), []
-    X, y = data["X"], data["y"]
-    for seed in range(arguments.splits):
-        order = np.random.default_rng(seed).permutation(len(y))
-        train, test = np.split(order, [min(len(y) * 3 // 4, arguments.most_rows)])
-        fits = [ComponentLassoCV(early_stopping=s).fit(X[train], y[train]) for s in (True, False)]
-        early, full = ((m.alpha_, m.l1_ratio_, m.n_components_, m.recombine_) for m in fits)
-        counts = [len(fit.cv_results_["alpha"]) for fit in fits]
-        errors = [np.mean((fit.predict(X[test]) - y[test]) ** 2) for fit in fits]
-        results.append([early == full, *counts, *errors])
-    same, fitted, possible, early, full = np.sum(results, axis=0)
-    return name, f"{same:.0f} of {len(results)}", f"{fitted / possible:.0%}", f"{early / full:.3f}"
-
-
-def stopping(arguments, parallel):
-    print("The default search with early stopping, against the same without.")
-    print_header("Data", "Same choice", "Candidates fitted", "Test MSE ratio")
-    for row in parallel(
-        delayed(stopping_row)(name, arguments) for name in arguments.sets or REGRESSION[0]
-    ):
-        print_row(*row)
-
-
 def file_row(name, trait, arguments):
     folder = arguments.data / "formats" / "mdp"
     study = read_study(folder / name, outcomes=folder / "mdp_traits.txt", target=trait)
@@ -226,7 +202,7 @@ def files(arguments, parallel):
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (panel, small, files, families, simulations, noise, stopping)
+        for part in (panel, small, files, families, simulations, noise)
     }
     options = parser(__doc__)
     options.add_argument("part", choices=parts)
