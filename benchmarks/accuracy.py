@@ -200,10 +200,7 @@ def files(arguments, parallel):
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part
-        for part in (panel, small, files, families, simulations, noise)
-    }
+    parts = {part.__name__: part for part in (panel, small, files, families, simulations, noise)}
     options = parser(__doc__)
     options.add_argument("part", choices=parts)
     options.add_argument("--sets", nargs="+", help="only these data sets")

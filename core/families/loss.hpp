@@ -63,11 +63,11 @@ class Loss {
         if (guard == 0) return value;
         for (Index start = 0; start < length(); start += n) {
             for (Index i = 0, k = start; i < n; ++i, ++k) {
-                const double pull = guard * data.weights[i];
+                const double strength = guard * data.weights[i];
                 const double size = std::sqrt(1 + step[k] * step[k]), inverse = 1 / size;
-                value += pull * (size - 1);
-                out.residual[k] -= pull * step[k] * inverse;
-                out.curvature.diagonal[k] += pull * inverse * inverse * inverse;
+                value += strength * (size - 1);
+                out.residual[k] -= strength * step[k] * inverse;
+                out.curvature.diagonal[k] += strength * inverse * inverse * inverse;
             }
         }
         return value;

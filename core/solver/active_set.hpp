@@ -72,14 +72,14 @@ class ActiveSet {
     // Takes Newton steps until one is completed.
     void minimise_on_support(Point<Real>& point, Interrupt& interrupt) {
         Vector<double>&coef = point.coef, &direction = scratch_;
-        pull_.clear();
+        slope_.clear();
         for (Index j : support_) {
             const Penalty& penalty = point.penalty[j];
-            pull_.push_back(penalty.slope(coef[j], point.gradient[j]) - penalty.l1 * signs_[j]);
+            slope_.push_back(penalty.slope(coef[j], point.gradient[j]) - penalty.l1 * signs_[j]);
         }
         while (true) {
             interrupt.check();
-            direction = pull_;
+            direction = slope_;
             factor_.solve(direction);
             double length = 1;
             Index blocking = -1;
@@ -94,13 +94,13 @@ class ActiveSet {
             for (Index i = 0; i < size_of(support_); ++i) {
                 const Index j = support_[i];
                 coef[j] = std::max(coef[j] + length * direction[i], point.penalty[j].floor);
-                pull_[i] *= 1 - length;
+                slope_[i] *= 1 - length;
             }
             if (blocking < 0) return;
             coef[support_[blocking]] = signs_[support_[blocking]] = 0;
             factor_.remove(blocking);
             support_.erase(support_.begin() + blocking);
-            pull_.erase(pull_.begin() + blocking);
+            slope_.erase(slope_.begin() + blocking);
         }
     }
 
@@ -144,7 +144,7 @@ class ActiveSet {
     bool is_factored_ = false;
     Vector<Index> support_;  // in the factor's order
     Vector<double> signs_;   // of all the variables: 0 outside the support
-    Vector<double> pull_, before_, scratch_;
+    Vector<double> slope_, before_, scratch_;
     Vector<DenseColumn<Real>> moved_;
     Vector<std::pair<double, Index>> violators_;  // minus the violation, so that the worst is first
 };

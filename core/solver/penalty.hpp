@@ -28,19 +28,19 @@ struct Penalty {
     // The distance from the KKT condition, in multiples of what is allowed. Away from zero the
     // slope must equal l1 times the sign; at zero it must not exceed l1.
     double violation(double coef, double gradient) const {
-        const double pull = slope(coef, gradient);
+        const double net = slope(coef, gradient);
         // Both are computed, since which one applies is too irregular for a branch.
-        const double by_state[] = {(floor == 0 ? pull : std::abs(pull)) - l1,
-                                   std::abs(pull - std::copysign(l1, coef))};
+        const double by_state[] = {(floor == 0 ? net : std::abs(net)) - l1,
+                                   std::abs(net - std::copysign(l1, coef))};
         return by_state[coef != 0] * precision;
     }
 
     // The minimiser along the variable, for a loss of this curvature: a soft threshold.
     double best_value(double coef, double gradient, double curvature) const {
-        const double pull = gradient + curvature * coef + l2 * centre;
-        const double size = std::abs(pull) - l1;
+        const double at_zero = gradient + curvature * coef + l2 * centre;
+        const double size = std::abs(at_zero) - l1;
         if (size <= 0 || curvature + l2 <= 0) return 0;
-        return std::max(std::copysign(size, pull) / (curvature + l2), floor);
+        return std::max(std::copysign(size, at_zero) / (curvature + l2), floor);
     }
 };
 

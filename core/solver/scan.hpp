@@ -36,7 +36,7 @@ struct FeatureScales {
 template <class Real>
 void mark(Matrix<const Real> products, Span<const double> totals, FeatureScales features,
           Limits limits, Matrix<std::uint8_t> marks) {
-    const auto pull = [&](double gradient) {
+    const auto strength = [&](double gradient) {
         return limits.positive ? gradient : std::abs(gradient);
     };
     for (Index j = 0; j < marks.rows; ++j) {
@@ -50,11 +50,11 @@ void mark(Matrix<const Real> products, Span<const double> totals, FeatureScales 
                 gradient = (products[j][k] - mean * totals[k]) * scale;
                 if (step == limits.first) earlier = gradient;
                 const double bound = limits.bounds[step] * factor;
-                is_near |= pull(gradient) > margin * bound;
-                violates |= pull(gradient) > bound;
+                is_near |= strength(gradient) > margin * bound;
+                violates |= strength(gradient) > bound;
             }
             const double later = gradient + limits.reach * (gradient - earlier);
-            const bool is_expected = pull(later) > margin * limits.ahead * factor;
+            const bool is_expected = strength(later) > margin * limits.ahead * factor;
             marks[j][output] = (is_near ? near_mark : 0) | (violates ? violates_mark : 0) |
                                (is_expected ? expected_mark : 0);
         }

@@ -49,7 +49,7 @@ def approximate_merges(
 def _summarise(
     matrix: Standardized, task: tuple[Array, Sequence[str], float]
 ) -> list[tuple[Array, Array, Array, Array]]:
-    """For each linkage: a window's early merges, its representatives, and their clusters' sizes."""
+    """Give, by linkage, a window's early merges, its representatives and their clusters' sizes."""
     features, linkages, share = task
     count = features.size
     distances = distances_between(matrix, (features, None), is_rough=True)

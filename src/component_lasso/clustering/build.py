@@ -30,7 +30,7 @@ def build_trees(
     linkages: Sequence[str],
     budget: int,
 ) -> list[FeatureTree]:
-    """Exact trees if the distances fit in `budget` bytes; single linkage is always exact."""
+    """Build exact trees if the distances fit in `budget` bytes; single linkage is always exact."""
     needed = distance_bytes(features.size)
     merges: dict[str, Merges] = {}
     if needed <= budget:

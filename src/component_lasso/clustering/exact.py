@@ -28,7 +28,7 @@ def row_starts(count: int) -> Array:
 
 
 def agglomerate(distances: Array, sizes: Array, linkage: str) -> tuple[Array, Array]:
-    """The merges in order, as pairs of members, and their heights. Overwrites `distances`.
+    """Give the merges in order, as pairs of members, and their heights. Overwrites `distances`.
 
     SciPy's linkage copies the distances, holds the GIL, and cannot start from clusters that
     already have sizes. The core's nearest-neighbour chain works in place, with SciPy's ties.
@@ -47,19 +47,19 @@ def distance_bytes(count: int) -> int:
 
 
 def tile_within(budget: int) -> int:
-    """A larger tile is about a tenth faster."""
+    """Choose the side of a tile. A larger one is about a tenth faster."""
     return TILE * (2 if budget >= 8 * tile_bytes(2 * TILE) else 1)
 
 
 def tile_bytes(tile: int) -> int:
-    """A thread's bands of two tiles' columns, and the products that it has under way."""
+    """Count a thread's bands of two tiles' columns, and the products that it has under way."""
     return 16 * tile * BAND_ROWS + 64 * tile**2
 
 
 def distances_between(
     matrix: Standardized, sides: tuple[Array, Array | None], is_rough: bool = False
 ) -> Array:
-    """1 - |correlation| between two sets of features, or within one."""
+    """Give 1 - |correlation| between two sets of features, or within one."""
     left, right = sides
     dtype = np.float32 if is_rough and matrix.design.is_large else float
     block = matrix.inner_products(left, left if right is None else right, dtype)
@@ -74,7 +74,7 @@ def exact_merges(
     sizes: Array | None = None,
     budget: int = 0,
 ) -> Iterator[Merges]:
-    """The merges under each linkage. `sizes` makes a feature stand for several."""
+    """Give the merges under each linkage. `sizes` makes a feature stand for several."""
     count = features.size
     parts = list(chunks(count, tile_within(budget)))
     grid = [(rows, columns) for k, rows in enumerate(parts) for columns in parts[k:]]

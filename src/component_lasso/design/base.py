@@ -32,18 +32,18 @@ class Design(ABC):
 
     @abstractmethod
     def read(self, features: Array) -> Array:
-        """A new dense block, in the narrowest type that holds it exactly."""
+        """Give a new dense block, in the narrowest type that holds it exactly."""
 
     def read_rows(self, features: Array, rows: Array) -> tuple[Array, Array]:
-        """A block that holds `rows`, and where they are in it."""
+        """Give a block that holds `rows`, and where they are in it."""
         return self.read(features), rows
 
     def packed(self, features: Array, rows: Array) -> tuple[Array, Array]:
-        """The codes on `rows`, in the order of a .bed file, and each feature's four values."""
+        """Give the codes on `rows`, in the order of a .bed file, and each feature's four values."""
         raise NotImplementedError
 
     def moments(self, rows: Array, weights: Array) -> tuple[Array, Array]:
-        """Each feature's mean and variance over `rows`, for weights that sum to one."""
+        """Give each feature's mean and variance over `rows`, for weights that sum to one."""
         mean, variance = np.empty(self.n_features), np.empty(self.n_features)
         padded, anchor = np.bincount(rows, weights, self.n_rows), int(rows[weights.argmax()])
         for tile in tiles(self.n_features, self.n_rows):
@@ -52,7 +52,7 @@ class Design(ABC):
         return mean, variance
 
     def extremes(self, rows: Array) -> tuple[Array, Array]:
-        """Each feature's lowest and highest value over `rows`, with the origin put back."""
+        """Give each feature's lowest and highest value over `rows`, with the origin put back."""
         ends = np.empty((2, self.n_features))
         for tile in tiles(self.n_features, self.n_rows):
             block = self.read(np.arange(tile.start, tile.stop))
@@ -61,7 +61,7 @@ class Design(ABC):
         return ends[0] + self.origin, ends[1] + self.origin
 
     def products(self, features: Array, vectors: Array) -> Array:
-        """Inner products of features with `vectors` (count, n_rows), as (features, count)."""
+        """Multiply features with `vectors` (count, n_rows), as (features, count)."""
         # BLAS repacks the vectors for each block, so a block should outnumber them.
         parts = tiles(
             features.size,
@@ -75,5 +75,5 @@ class Design(ABC):
     def cross_products(
         self, left: Array, right: Array, rows: Array, weights: Array
     ) -> Array | None:
-        """Weighted inner products of two sets of features, if that beats reading them densely."""
+        """Multiply two sets of features with weights, if that beats reading them densely."""
         return None

@@ -89,7 +89,7 @@ class CallsDesign(Design):
         return StoredCalls(self._calls.store, self._calls.rows_of(features))
 
     def _values(self, features: Array | slice) -> Array:
-        """What each feature's four codes stand for."""
+        """Give what each feature's four codes stand for."""
         return np.where(_IS_CALLED, COUNT_OF_CODE, self.means[features, None]).astype(np.float32)
 
     def _tally(self, rows: Array, weights: Array) -> Array:

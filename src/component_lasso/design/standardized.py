@@ -55,20 +55,20 @@ class Standardized:
         return np.divide(1, self.inverse_scale, out=np.zeros(self.mean.size), where=self.varies)
 
     def holding(self, constant: Array) -> "Standardized":
-        """The same, with the marked columns treated as constant."""
+        """Treat the marked columns as constant."""
         return replace(self, inverse_scale=np.where(constant, 0, self.inverse_scale))
 
     def uncentred(self) -> "Standardized":
-        """The same scaling with no centring, for a model without an intercept."""
+        """Keep the scaling and drop the centring, for a model without an intercept."""
         return replace(self, mean=-self.design.origin)
 
     def applied_to(self, design: Design, rows: Array) -> "Standardized":
-        """Other rows under this centring and scaling."""
+        """Put other rows under this centring and scaling."""
         mean = self.mean + (self.design.origin - design.origin)
         return replace(self, design=design, rows=rows, mean=mean, weights=np.empty(0))
 
     def columns(self, features: Array, dtype: DTypeLike = float, out: Array | None = None) -> Array:
-        """A dense block of Z, as (features, rows)."""
+        """Give a dense block of Z, as (features, rows)."""
         if out is None:
             out = np.empty((features.size, self.rows.size), dtype)
         if self.rows.size == 0:
@@ -81,20 +81,20 @@ class Standardized:
         return out
 
     def _rows_read(self, feature: Array) -> int:
-        """Roughly how many rows are read to get ours: of large data, a band may need few."""
+        """Estimate how many rows are read to get ours. Of large data, a band may need few."""
         if not (self.design.is_large and feature.size):
             return self.design.n_rows
         block, _ = self.design.read_rows(feature, self.rows)
         return max(block.shape[1], self.design.n_rows // 8)  # other features may be read whole
 
     def packed(self, features: Array, dtype: DTypeLike) -> tuple[Array, Array]:
-        """The same block as codes, with the four values of Z that each feature's stand for."""
+        """Give a block as codes, with the four values of Z that each feature's stand for."""
         codes, values = self.design.packed(features, self.rows)
         values = (values - self.mean[features, None]) * self.inverse_scale[features, None]
         return codes, values.astype(dtype)
 
     def combination(self, coef: Array) -> Array:
-        """(X - mean) @ coef.T, for coefficients on the scale of X."""
+        """Compute (X - mean) @ coef.T, for coefficients on the scale of X."""
         used, result = np.flatnonzero(coef.any(axis=0)), np.zeros((self.rows.size, len(coef)))
         scaled = (coef * self.deviation).T
         for tile in tiles(used.size, self.design.n_rows):
@@ -102,13 +102,13 @@ class Standardized:
         return result
 
     def padded(self, vectors: Array) -> Array:
-        """Vectors over `rows`, with zeros for the design's other rows."""
+        """Pad vectors over `rows` with zeros for the design's other rows."""
         result = np.zeros((*vectors.shape[:-1], self.design.n_rows), vectors.dtype)
         result[..., self.rows] = vectors
         return result
 
     def products(self, features: Array, vectors: Array) -> Array:
-        """Z[:, features].T @ vectors.T, without forming Z."""
+        """Compute Z[:, features].T @ vectors.T, without forming Z."""
         padded = self.padded(vectors)
         result = self.design.products(features, padded)
         result -= self.mean[features, None].astype(result.dtype) * padded.sum(axis=1)
@@ -116,7 +116,7 @@ class Standardized:
         return result.astype(padded.dtype, copy=False)
 
     def inner_products(self, left: Array, right: Array, dtype: DTypeLike = float) -> Array:
-        """Weighted inner products of two sets of columns: their correlations, when centred."""
+        """Give weighted inner products of two sets of columns: correlations, when centred."""
         raw = self.design.cross_products(left, right, self.rows, self.weights)
         if raw is not None:
             raw -= np.outer(self._level(left), self.mean[right])
@@ -139,14 +139,14 @@ class Standardized:
 
 
 def least_scales(deviation: Array, expected: Array) -> Array:
-    """Where most columns narrow alike, as between two instruments, none is singled out."""
+    """Give each column's least scale. Where most narrow alike, none is singled out."""
     is_measured = (deviation > 0) & (expected > 0) & np.isfinite(expected)
     typical = np.median(deviation[is_measured] / expected[is_measured]) if is_measured.any() else 1
     return _SHARE * min(typical, 1) * expected
 
 
 def nearly_constant(matrix: Standardized, least: Array) -> Array:
-    """The columns whose whole range is under their least scale.
+    """Give the columns whose whole range is under their least scale.
 
     A higher penalty is not enough for these, since their component's weight could undo it.
     """
@@ -165,7 +165,7 @@ def lacks_carriers(ranges: Ranges) -> Array:
 
 
 def pooled_deviation(first: Standardized, second: Standardized) -> Array:
-    """Of the rows of both together."""
+    """Give each column's deviation over the rows of both together."""
     share = first.rows.size / (first.rows.size + second.rows.size)
     gap = first.mean - second.mean + (first.design.origin - second.design.origin)
     within = share * first.deviation**2 + (1 - share) * second.deviation**2

@@ -84,7 +84,7 @@ class Dataset:
         return inputs.standardized(self.X, self.outcome.weights, _LARGEST_COPY)
 
     def has_marker_calls(self, factors: Array) -> bool:
-        """Whether the default search would leave these features in their common unit."""
+        """Say whether the default search would leave these features in their common unit."""
         matrix = self.standardized()
         ranges = ranges_of(self.X, matrix, factors)
         return are_marker_calls(ranges, find_markers(self.X, ranges), matrix.varies & (factors > 0))

@@ -71,7 +71,7 @@ def learn(
 
 
 def applied(chain: Preprocessing | None, X: Checked) -> Checked:
-    """For data whose columns are known to be the training data's."""
+    """Preprocess data whose columns are known to be the training data's."""
     if chain is None:
         return X
     if isinstance(X, Features):

@@ -35,11 +35,11 @@ class Family:
         return 1
 
     def prediction(self, predictor: Array) -> Array:
-        """What a user asked for, from a linear predictor of shape (rows, outputs)."""
+        """Give what a user asked for, from a linear predictor of shape (rows, outputs)."""
         return predictor[:, 0]
 
     def agreement(self, outcome: Outcome, predictor: Array) -> float:
-        """The measure named by `agreement_name`, or NaN if no two outcomes can be compared."""
+        """Give the measure named by `agreement_name`, or NaN if no two outcomes can be compared."""
         sums = self.agreement_sums(
             outcome, predictor, np.zeros_like(predictor), outcome.weights[None]
         )
@@ -75,11 +75,11 @@ class Family:
         return xy / np.sqrt(np.where(is_constant | (yy <= 0), np.inf, xx * yy)), freedom
 
     def start(self, outcome: Outcome) -> Array:
-        """An intercept for each output, close to the best."""
+        """Give an intercept for each output, close to the best."""
         return np.zeros(self.n_outputs)
 
     def strata(self, outcome: Outcome) -> Array | None:
-        """What folds should hold in equal shares, if anything."""
+        """Give what folds should hold in equal shares, if anything."""
         return None
 
     def check_response(self, y: Array) -> None:
@@ -89,11 +89,11 @@ class Family:
         """Refuse rows on which the model has no finite fit."""
 
     def response(self, outcome: Outcome) -> Array:
-        """As the compiled loss reads it."""
+        """Give the response as the compiled loss reads it."""
         return outcome.y
 
     def times(self, outcome: Outcome) -> tuple[Array, Array, Array, Array, Array]:
-        """The fields of the compiled loss from `order` on."""
+        """Give the fields of the compiled loss from `order` on."""
         return (np.empty(0, np.int64),) * 5
 
     def saturated_loss(self, outcome: Outcome) -> Array | float:

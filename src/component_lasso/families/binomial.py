@@ -12,7 +12,7 @@ class Binomial(Family):
     most_classes = 2.0
 
     def prediction(self, predictor: Array) -> Array:
-        """The number of the likeliest class."""
+        """Give the number of the likeliest class."""
         return class_probabilities(predictor).argmax(axis=1)
 
     def agreement_sums(
@@ -58,7 +58,7 @@ class Binomial(Family):
 
 
 def class_probabilities(predictor: Array) -> Array:
-    """From (rows, outputs), where a single output is the log odds of the second class."""
+    """Turn (rows, outputs) into probabilities. One output is the second class's log odds."""
     if predictor.shape[1] == 1:
         predictor = np.hstack([np.zeros_like(predictor), predictor])
     odds = np.exp(predictor - predictor.max(axis=1, keepdims=True))

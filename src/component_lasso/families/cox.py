@@ -13,14 +13,14 @@ _MOST_EFRON_TERMS = 10_000
 
 
 def follow_up(y: Array) -> tuple[Array, Array, Array, Array]:
-    """Each row's time, event, start and stratum. y may lack the last two columns."""
+    """Give each row's time, event, start and stratum. y may lack the last two columns."""
     if y.shape[1] == 2:
         return y[:, 0], y[:, 1], np.full(len(y), -np.inf), np.zeros(len(y), int)
     return y[:, 0], y[:, 1], y[:, 2], y[:, 3].astype(int)
 
 
 def at_risk(y: Array, values: Array, times: Array) -> Array:
-    """At each of `times`, the sum of `values` over the rows that are followed then."""
+    """Sum `values`, at each of `times`, over the rows that are followed then."""
     stop, _, start, _ = follow_up(y)
 
     def from_then_on(ends: Array) -> Array:
@@ -95,7 +95,7 @@ class Cox(Family):
             )
 
     def baseline_hazard(self, outcome: Outcome, predictor: Array) -> tuple[Array, Array]:
-        """The event times, and by stratum the cumulative hazard there at a predictor of zero."""
+        """Give the event times, and each stratum's cumulative hazard there at a risk of zero."""
         time, event, _, stratum = follow_up(outcome.y)
         times, risk = np.unique(time[event > 0]), outcome.shares * np.exp(predictor)
         jumps = np.zeros((stratum.max() + 1, times.size))

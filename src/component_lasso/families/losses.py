@@ -32,7 +32,7 @@ class Loss(NamedTuple):
 
 
 def loss_of(family: Family, outcome: Outcome, baseline: Array | float = 0.0) -> Loss:
-    """With `baseline` added to the outcome's offset."""
+    """Make the core's loss, with `baseline` added to the outcome's offset."""
     offset = np.zeros((family.n_outputs, len(outcome.y))) + outcome.offset.T + baseline
     response = np.array(family.response(outcome), dtype=float).ravel()
     if family.is_least_squares:  # once here, or a large level would round every residual afresh
@@ -41,7 +41,7 @@ def loss_of(family: Family, outcome: Outcome, baseline: Array | float = 0.0) -> 
 
 
 def evaluate_each(loss: Loss, steps: Array, quantity: Quantity) -> Array:
-    """The quantity at each of several steps, as (steps, rows) or (steps, outputs * rows)."""
+    """Give the quantity at each of several steps, as (steps, rows) or (steps, outputs * rows)."""
     length = loss.weights.size if quantity == "row_loss" else loss.offset.size
     result = np.empty((len(steps), length))
     _core.evaluate(loss, np.ascontiguousarray(steps, dtype=float), quantity, result)
@@ -49,13 +49,13 @@ def evaluate_each(loss: Loss, steps: Array, quantity: Quantity) -> Array:
 
 
 def at_zero(loss: Loss, quantity: Quantity) -> Array:
-    """The quantity where the step is zero, as (outputs, rows)."""
+    """Give the quantity where the step is zero, as (outputs, rows)."""
     flat = evaluate_each(loss, np.zeros((1, loss.offset.size)), quantity)
     return flat.reshape(-1, loss.weights.size)
 
 
 def deviances(family: Family, outcome: Outcome, predictors: Array) -> Array:
-    """Each row's deviance under each of several linear predictors, as (count, rows).
+    """Give each row's deviance under each of several linear predictors, as (count, rows).
 
     With events only the weighted sum is defined. A row's share is then its change from the null
     model, martingale residual included, plus the null model's mean. Otherwise the differences
@@ -74,7 +74,7 @@ def deviances(family: Family, outcome: Outcome, predictors: Array) -> Array:
 
 
 def divergences(family: Family, outcome: Outcome, reference: Array, predictors: Array) -> Array:
-    """The mean deviance that each predictor would add if `reference` were the truth.
+    """Give the mean deviance that each predictor would add if `reference` were the truth.
 
     It is the loss's rise above its tangent at the reference, from which y cancels.
     """

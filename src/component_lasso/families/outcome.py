@@ -49,7 +49,7 @@ class Outcome:
         return replace(self, weights=self.weights * times, copies=self.copies * times)
 
     def without(self, rows: Array) -> "Outcome":
-        """The same rows, with some of them given no weight."""
+        """Give some of the rows no weight."""
         kept = np.ones(len(self.y))
         kept[rows] = 0
         return replace(self, weights=self.weights * kept, copies=self.copies * kept)

@@ -14,7 +14,7 @@ _LEAST_EIGENVALUE = 0.05
 
 
 def correlations(table: Array) -> Array:
-    """Of centred columns, from the lines that each pair shares.
+    """Correlate centred columns, from the lines that each pair shares.
 
     A pair with few lines leans on the average pair, and that on no correlation at all.
     """
@@ -36,13 +36,13 @@ def correlations(table: Array) -> Array:
 
 
 def directions(related: Array) -> Array:
-    """1 for each environment that goes with the majority, and -1 for one that goes against it."""
+    """Give 1 for each environment that goes with the majority, and -1 for each other."""
     leading = np.linalg.eigh(related)[1][:, -1]
     return np.where(leading * np.copysign(1, leading.sum()) < 0, -1.0, 1.0)
 
 
 def mean_response(table: Array, related: Array) -> tuple[Array, Array]:
-    """Each line's mean, and a weight that is the inverse of its variance."""
+    """Give each line's mean, and a weight that is the inverse of its variance."""
     count, counts = len(related), np.sum(~np.isnan(table), axis=1)
     shared = max((related.sum() - count) / (count * (count - 1)), 0)
     weights = counts / (1 + (np.maximum(counts, 1) - 1) * shared)
@@ -50,7 +50,7 @@ def mean_response(table: Array, related: Array) -> tuple[Array, Array]:
 
 
 def borrowing_weights(predictors: Array, response: Array, own: int) -> Array:
-    """Non-negative weights for each environment's out-of-fold predictor, and last for the mean's.
+    """Weight each environment's out-of-fold predictor, and last the mean's, by at least zero.
 
     The prior is the environment's own fit alone. The other environments' fits share one variance,
     so that having many of them does not add noise.
@@ -58,5 +58,5 @@ def borrowing_weights(predictors: Array, response: Array, own: int) -> Array:
     count = predictors.shape[1]
     expected, spreads = np.eye(count)[own], np.full(count, PRIOR_SPREAD / np.sqrt(count - 2))
     spreads[[own, -1]] = PRIOR_SPREAD
-    pull = max(np.sqrt(np.mean((response - predictors[:, own]) ** 2)), 1e-8) / spreads
-    return nnls(np.vstack([predictors, np.diag(pull)]), np.r_[response, pull * expected])[0]
+    penalty = max(np.sqrt(np.mean((response - predictors[:, own]) ** 2)), 1e-8) / spreads
+    return nnls(np.vstack([predictors, np.diag(penalty)]), np.r_[response, penalty * expected])[0]

@@ -18,12 +18,12 @@ TILE_ELEMENTS = 1 << 18
 
 
 def chunks(count: int, size: int) -> Iterator[slice]:
-    """Consecutive slices of at most `size` that cover `range(count)`."""
+    """Give consecutive slices of at most `size` that cover `range(count)`."""
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
 def pieces(whole: slice, most: int) -> list[slice]:
-    """The fewest slices of at most `most`, and of like length, that cover `whole`."""
+    """Give the fewest slices of at most `most`, and of like length, that cover `whole`."""
     length = whole.stop - whole.start
     count = -(-length // most)
     return [
@@ -32,17 +32,17 @@ def pieces(whole: slice, most: int) -> list[slice]:
 
 
 def tiles(n_features: int, n_rows: int, at_least: int = 0) -> Iterator[slice]:
-    """Slices of features small enough to hold densely."""
+    """Give slices of features small enough to hold densely."""
     return chunks(n_features, max(16, at_least, TILE_ELEMENTS // max(n_rows, 1)))
 
 
 def spaced(items: Array, most: int) -> Array:
-    """At most so many, at even steps."""
+    """Take at most so many, at even steps."""
     return items[:: max(-(-items.size // most), 1)]
 
 
 def positions_in(ordered: Array, wanted: Array) -> Array:
-    """Where each wanted value stands in a sorted array, or -1."""
+    """Find where each wanted value stands in a sorted array, or -1."""
     if ordered.size == 0:
         return np.full(wanted.shape, -1)
     found = np.minimum(np.searchsorted(ordered, wanted), ordered.size - 1)

@@ -14,7 +14,7 @@ _unfinished: set[Path] = set()
 
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
-    """A stream whose contents replace `path` only once they are complete."""
+    """Open a stream whose contents replace `path` only once they are complete."""
     if Path(path).exists() and not Path(path).is_file():  # a device or a pipe is not replaced
         with Path(path).open("wb") as stream:
             yield stream

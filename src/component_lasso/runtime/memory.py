@@ -34,7 +34,7 @@ class Budget:
 
 
 def parse_size(size: object, name: str | None = None) -> int:
-    """Bytes from a number, or from text such as "8GB" or "512 MiB"."""
+    """Read bytes from a number, or from text such as "8GB" or "512 MiB"."""
     value = 0.0
     if isinstance(size, str):
         match = re.fullmatch(r"(\d+\.?\d*(?:e\d+)?)\s*([kmgt]?)(i?)b?", size.strip().lower())
@@ -56,12 +56,12 @@ def format_size(size: float) -> str:
 
 
 def available_memory() -> int:
-    """What the system can give now, within the limits of any container or batch job."""
+    """Give what the system can give now, within the limits of any container or batch job."""
     return min([psutil.virtual_memory().available, *_room_in_control_groups(), *_room_in_limits()])
 
 
 def _room_in_limits() -> list[int]:
-    """Those of `ulimit -v` and `-d`, on Linux."""
+    """List the room under `ulimit -v` and `-d`, on Linux."""
     process = psutil.Process()
     if not hasattr(process, "rlimit"):
         return []

@@ -14,7 +14,7 @@ _SECONDS_BEFORE_ESTIMATES = 10
 
 
 def time_left(seconds: float, share: float) -> str:
-    """Of a task that has taken this long over this share."""
+    """Estimate the time left of a task that has taken this long over this share."""
     if seconds < _SECONDS_BEFORE_ESTIMATES or not 0 < share < 1:
         return ""
     left = seconds * (1 - share) / share
@@ -35,7 +35,7 @@ def progress_bar(is_shown: bool) -> Iterator[Progress]:
         printed = set()
 
         def print_lines(what: str, share: float) -> None:
-            """The start and, if it takes long, each tenth."""
+            """Print the start and, if it takes long, each tenth."""
             left = estimate(what, share)
             if (line := (what, int(10 * share) if left else -1)) not in printed:
                 printed.add(line)

@@ -40,7 +40,7 @@ worker_threads: ContextVar[int] = ContextVar("worker_threads")
 
 
 def threads_at_hand(on_the_client: int) -> int:
-    """How many threads the process that runs this task may keep busy."""
+    """Say how many threads the process that runs this task may keep busy."""
     return worker_threads.get(on_the_client)
 
 
@@ -77,7 +77,7 @@ def _controller() -> ThreadpoolController:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The limit is process-wide, so the last of any concurrent fits is the one to lift it."""
+    """Hold BLAS to one thread. That is process-wide, so the last concurrent fit lifts it."""
     with _blas_lock:
         _blas_limits.append(
             None if _blas_limits else _controller().limit(limits=1, user_api="blas")
@@ -145,14 +145,14 @@ class Workers(ExitStack):
             self.callback(self._pool.shutdown, wait=False, cancel_futures=True)
 
     def here(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        """`map` on this machine's threads."""
+        """Run `map` on this machine's threads."""
         pool = self._pool
         if pool is None:
             return map(function, items)
         return _in_order(lambda item: pool.submit(function, item).result, items, 4 * self.n_threads)
 
     def sharing(self, *data: Any, part: Callable[..., Any] = _whole) -> TaskMap:
-        """A map whose tasks get `part(*data)`. Each Dask worker is sent each of `data` once."""
+        """Give a map whose tasks get `part(*data)`. A Dask worker is sent each of `data` once."""
 
         def run(function: Callable[[Any, Any], Any], items: Sequence[Any]) -> Iterator[Any]:
             if self._client is None:
@@ -215,7 +215,7 @@ class Workers(ExitStack):
 def _in_order(
     submit: Callable[[Item], Callable[[], Any]], items: Iterable[Item], ahead: int
 ) -> Iterator[Any]:
-    """Results in order, with few enough under way that finished ones do not pile up.
+    """Yield results in order, with few enough under way that finished ones do not pile up.
 
     `submit` starts an item, and returns the call that waits for it.
     """

@@ -91,7 +91,7 @@ def lead(family: Family, null_errors: Array, errors: Array, shares: Array) -> fl
 
 
 def is_better_within(first_lead: float, second_lead: float) -> bool:
-    """Whether the search within groups has a standard error's lead, or more than the first had."""
+    """Say whether the search within groups leads by a standard error, or by more than the first."""
     return second_lead > min(max(first_lead, 0), 1)
 
 
