@@ -65,6 +65,7 @@ CHOOSING = {
 }
 SEARCHING = {
     "Early stopping": with_policy(early_stopping=False),
+    "A stall is waited out": (cross_validation, "ONE_MISTAKE", 0),
     "Dense cuts end": with_policy(ends_dense_cuts=False),
     "The grid is extended": (cross_validation, "_WORTHWHILE_GAIN", 1e300),
     "In-sample weights compete": with_policy("grid", recombinations=["crossfit"]),

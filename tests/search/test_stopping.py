@@ -5,12 +5,12 @@ import pytest
 from helpers import blocks
 
 import component_lasso as cl
-from component_lasso.search.cross_validation import is_catching_up
+from component_lasso.search.cross_validation import may_still_win
 
 STEPS, ALPHAS = np.arange(100), np.geomspace(1, 0.01, 100)
 STRAGGLER = 1.2 - 1e-4 * STEPS
-TURNS = 1 + ((STEPS - 30) / 60) ** 2
-STALLS_THEN_FALLS = np.where(STEPS < 60, 1.0, 1 - (STEPS - 60) / 80)
+TURNS = 1 + ((STEPS - 28) / 60) ** 2
+STALLS_THEN_FALLS = np.where(STEPS < 60, 1.01 + 1e-4 * STEPS, 1 - (STEPS - 60) / 80)
 
 
 def steps_fitted(curves, uncut=None):
@@ -20,7 +20,7 @@ def steps_fitted(curves, uncut=None):
         errors[0, live, :stop] = np.array(curves)[live, :stop]
         if live.any():
             is_uncut = np.arange(len(curves)) == uncut
-            live = is_catching_up(errors[..., :stop], ALPHAS[:stop], is_uncut)[0]
+            live = may_still_win(errors[..., :stop], ALPHAS[:stop], is_uncut, luck=0.02)[0]
     return np.isfinite(errors[0]).sum(axis=1).tolist()
 
 
@@ -28,9 +28,9 @@ def steps_fitted(curves, uncut=None):
     ("curves", "expected"),
     [
         ([TURNS], [40]),
-        ([TURNS, STRAGGLER], [40, 20]),
-        ([STALLS_THEN_FALLS, STRAGGLER], [100, 20]),
-        ([TURNS, STALLS_THEN_FALLS - 1e-4], [40, 100]),
+        ([TURNS, STRAGGLER], [40, 40]),
+        ([STALLS_THEN_FALLS, STRAGGLER], [100, 40]),
+        ([TURNS, STALLS_THEN_FALLS], [40, 100]),
     ],
 )
 def test_a_cut_ends_once_it_has_turned_or_cannot_catch_up(curves, expected):
@@ -41,10 +41,43 @@ def test_the_plain_elastic_net_goes_on_while_it_falls():
     assert steps_fitted([TURNS, STRAGGLER], uncut=1) == [40, 100]
 
 
+def test_a_flat_curve_ends_once_the_plain_elastic_net_overfits():
+    assert steps_fitted([TURNS, np.ones(100)], uncut=0) == [40, 40]
+
+
+def late_signal(kind, seed, n=1100, p=200):
+    """Make data whose error stalls, or rises a little, before it falls."""
+    random = np.random.default_rng(seed)
+    X, shared = random.normal(size=(n, p)), random.normal(size=(n, 1))
+    if kind == "pair":
+        X[:, :2] = shared + 0.25 * X[:, :2]
+        return X, 3 * (X[:, 0] - X[:, 1]) + 0.2 * random.normal(size=n)
+    if kind == "factor":
+        return shared + 0.1 * X, X[:, :4] @ [0.5, -0.5, 0.5, -0.5] + 0.3 * random.normal(size=n)
+    peaks = np.exp(-((np.linspace(0, 1, p) - random.uniform(size=(8, 1))) ** 2) / 0.02)
+    amounts = random.normal(size=(n, 8)) * [30, 20, 10, 1, 1, 1, 1, 0.5]
+    return amounts @ peaks + 30 * shared + 0.01 * X, 2 * amounts[:, 7] + 0.2 * random.normal(size=n)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["pair", "factor", "spectra"])
+@pytest.mark.parametrize("settings", [{}, {"recombine": "nnls", "l1_ratios": 1, "alphas": 50}])
+def test_a_signal_that_enters_late_is_not_lost(kind, settings):
+    for seed in range(4):
+        X, y = late_signal(kind, seed)
+        early, full = (
+            cl.ComponentLassoCV(n_components=[1, 4], early_stopping=flag, **settings)
+            .fit(X[:100], y[:100])
+            .score(X[100:], y[100:])
+            for flag in (True, False)
+        )
+        assert early > full - 0.03
+
+
 def test_without_early_stopping_every_planned_alpha_is_fitted():
-    X, _ = blocks(30, 140)
+    X, _ = blocks(120, 140)
     model = cl.ComponentLassoCV(alphas=12, l1_ratios=1, n_components=1, recombine="none")
-    noise = np.random.default_rng(1).normal(size=30)
+    noise = np.random.default_rng(1).normal(size=120)
     counts = [
         model.set_params(early_stopping=flag).fit(X, noise).cv_results_["alpha"].size
         for flag in (True, False)

@@ -13,7 +13,7 @@ from component_lasso.estimators import parameters
 from component_lasso.estimators.base import Base, Samples, estimator
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.tuned import Scored, validation_set
-from component_lasso.families.cox import Cox, follow_up
+from component_lasso.families.cox import Cox, follow_up, survival
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
@@ -183,9 +183,9 @@ class _Survival(Base):
         times = self.event_times_ if times is None else np.atleast_1d(np.asarray(times, float))
         if np.isnan(times).any():
             raise ValueError("times contains NaN. Give numbers.")
-        passed = np.searchsorted(self.event_times_, times, side="right")
-        hazards = np.pad(np.atleast_2d(self.cumulative_hazard_), [(0, 0), (1, 0)])[:, passed]
-        return np.exp(-np.exp(risk)[:, None] * hazards[self._stratum_numbers(strata, risk.size)])
+        numbers = np.array(self._stratum_numbers(strata, risk.size))
+        hazards = np.atleast_2d(self.cumulative_hazard_)
+        return survival(risk, numbers, self.event_times_, hazards, times)
 
     def _stratum_numbers(self, strata: ArrayLike | None, n_rows: int) -> list[int]:
         if (strata is None) == hasattr(self, "strata_"):

@@ -11,14 +11,16 @@ from component_lasso.recombine.weights import Predictors, Seating, Weights, cros
 from component_lasso.runtime.arrays import Array, pieces
 from component_lasso.runtime.progress import Progress
 from component_lasso.search.checkpoint import Checkpoint, arrays_of, record_from
-from component_lasso.search.folds import Folds
+from component_lasso.search.folds import ONE_MISTAKE, Folds
 from component_lasso.search.method import ALL_ROWS, Fitted, Runner, Task
 from component_lasso.search.policy import Policy
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.problem import Problem
-from component_lasso.solvers.stages import RIDGE_FIRST_SPAN, Stage, WarmStart, split_into_stages
+from component_lasso.solvers.stages import Stage, WarmStart, split_into_stages
 
 RECOMBINATIONS = ("none", "nnls", "crossfit")
+# No cut ends above this share of its first alpha: features that work only as a pair enter late.
+_EARLIEST_END = 0.3
 # A cut goes on while the last halving of alpha closed this share of its gap to the best.
 _CATCHING_UP = 0.1
 # The grid is extended while the last halving of alpha gains this share of the error.
@@ -77,9 +79,6 @@ class Track:
         )
         whole, grid = folds.whole, policy.grid
         planned, more = alpha_grid(folds.all_problems, l1_ratio, grid.alphas, grid.alpha_min_ratio)
-        if l1_ratio == 0 and policy.early_stopping and grid.alpha_min_ratio is None:
-            # Ridge's small alphas need float64 or many Newton steps, and are seldom the best.
-            planned, more = np.split(planned, [np.sum(planned >= RIDGE_FIRST_SPAN * planned[0])])
         self.alphas, self.n_planned = np.concatenate([planned, more]), planned.size
         self.stages = split_into_stages(whole, components, l1_ratio, planned)
         for part in split_into_stages(whole, components, l1_ratio, more):
@@ -166,7 +165,8 @@ class Track:
         errors = self.error[:, :, : part.stop] @ self.folds.shares
         goes_on = np.isfinite(errors[..., -1]) & (self.done < len(self.stages))
         if policy.early_stopping:
-            goes_on &= is_catching_up(errors, self.alphas[: part.stop], self.is_uncut)
+            luck = ONE_MISTAKE * self.folds.noise_level(np.nanmin(errors)) / self.folds.size
+            goes_on &= may_still_win(errors, self.alphas[: part.stop], self.is_uncut, luck)
         is_extending = part.stop >= self.n_planned
         if is_extending and (earlier := _before_last_halving(self.alphas[: part.stop])):
             least = errors.min(axis=-1)
@@ -191,16 +191,21 @@ class Track:
         self.warm_starts = [record_from(WarmStart, arrays, str(fold)) for fold in folds]
 
 
-def is_catching_up(errors: Array, alphas: Array, is_uncut: Array) -> Array:
-    """Mark the curves of `errors` (recombinations, cuts, alphas) that may yet reach the best.
+def may_still_win(errors: Array, alphas: Array, is_uncut: Array, luck: float) -> Array:
+    """Mark the curves of `errors` (recombinations, cuts, alphas) that may yet be the best.
 
-    The plain elastic net need only reach its own best, so that it stays a fair yardstick.
+    The plain elastic net is judged by its own best, so that it stays a fair yardstick. While it is
+    within `luck` of that, it is not yet overfitting. The path may then only have stalled, as on
+    spectra, whose errors can fall by half afterwards.
     """
-    if not (earlier := _before_last_halving(alphas)):
+    if alphas[-1] > _EARLIEST_END * alphas[0]:
         return np.ones(errors.shape[:2], bool)
     best = np.full(errors.shape[:2], np.nanmin(errors))
     best[0, is_uncut] = errors[0, is_uncut].min(axis=-1)
-    return errors[..., earlier - 1] - errors[..., -1] >= _CATCHING_UP * (errors[..., -1] - best)
+    gap = errors[..., -1] - best
+    closed = errors[..., _before_last_halving(alphas) - 1] - errors[..., -1]
+    has_stalled = np.all(gap[0, is_uncut] <= luck)
+    return (has_stalled & (gap <= luck)) | (closed >= _CATCHING_UP * np.maximum(gap, luck))
 
 
 def _before_last_halving(alphas: Array) -> int:

@@ -27,6 +27,8 @@ from component_lasso.solvers.problem import Objective, Problem
 
 Splits = list[tuple[Array, Array]]  # the training and the held-out rows of each
 
+# The deviance of one confident mistake, in units of the noise. Luck moves a total by this much.
+ONE_MISTAKE = 8.0
 # With more folds than this, neighbouring ones share their weights.
 _MOST_GROUPS = 10
 # Predictions are compared with each other, not with a noisy y, so this many rows are plenty.
@@ -92,6 +94,12 @@ class Folds:
     def null_predictor(self) -> Array:
         """Each fold's null model on its held-out rows, as (outputs, held-out entries)."""
         return np.hstack([problem.null.test_predictor for problem in self.problems])
+
+    def noise_level(self, least_error: float) -> float:
+        """Estimate a row's noise: the error itself, up to the variance that a family may fix."""
+        if self.whole.family.has_dispersion:
+            return max(least_error, 1e-300)
+        return min(least_error + ONE_MISTAKE / self.size, 1)
 
     def errors(self, predictors: Array) -> Array:
         """Give the mean deviances (candidates, folds) of predictors (candidates, outputs, entries).

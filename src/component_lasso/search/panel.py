@@ -23,7 +23,7 @@ from component_lasso.search.cross_validation import crossfit
 from component_lasso.search.folds import Folds, standard_error
 from component_lasso.search.method import Solution
 from component_lasso.search.policy import Choice
-from component_lasso.search.selection import Table, distances, noise_level
+from component_lasso.search.selection import Table, distances
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.problem import Problem
 
@@ -77,7 +77,7 @@ def fit_panel(
     # No feature is worth measuring if a smaller panel has done clearly better without it.
     least = errors[: place + 1].min()
     place = int(
-        np.flatnonzero(errors[: place + 1] <= least + _CLEARLY * noise_level(folds, least))[-1]
+        np.flatnonzero(errors[: place + 1] <= least + _CLEARLY * folds.noise_level(least))[-1]
     )
     if choice.select == "1se":
         place = int(np.argmax(errors <= errors[place] + spreads[place]))

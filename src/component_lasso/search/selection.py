@@ -10,7 +10,7 @@ import numpy as np
 from component_lasso.families.losses import deviances, divergences
 from component_lasso.runtime.arrays import Array
 from component_lasso.search.cross_validation import RECOMBINATIONS, Track
-from component_lasso.search.folds import Folds, standard_error
+from component_lasso.search.folds import ONE_MISTAKE, Folds, standard_error
 from component_lasso.search.method import Cut
 from component_lasso.search.policy import Choice
 
@@ -24,8 +24,6 @@ _TEMPERING = 1 / 4
 _NEGLIGIBLE_WEIGHT = 1e-3
 # To be sparser, a model may give up at most this share of what the average predicts.
 _SIGNAL_FOR_SPARSITY = 0.03
-# The deviance of one confident mistake. Folds that happen to hold none are still this noisy.
-_ONE_MISTAKE = 8.0
 # Errors that agree to this many digits are a tie, which the simpler candidate wins.
 _DIGITS = 11
 
@@ -103,16 +101,9 @@ def _simplest(table: Table, error: Array, limit: float) -> int:
     return int(rows[np.lexsort(keys)[0]])
 
 
-def noise_level(folds: Folds, least_error: float) -> float:
-    """Estimate a row's noise: the error itself, up to the variance that a family may fix."""
-    if folds.whole.family.has_dispersion:
-        return max(least_error, 1e-300)
-    return min(least_error + _ONE_MISTAKE / folds.size, 1)
-
-
 def likelihoods(errors: Array, folds: Folds) -> Array:
     """Give the tempered likelihood of each of these mean errors, over that of the least."""
-    behind = np.log1p((errors - errors.min()) / noise_level(folds, errors.min()))
+    behind = np.log1p((errors - errors.min()) / folds.noise_level(errors.min()))
     return np.exp(-_TEMPERING * folds.size / 2 * behind)
 
 
@@ -174,7 +165,7 @@ def distances(
     )
     with_null = np.concatenate([predictors + null, null[None]])
     found = divergences(folds.whole.family, outcome, average + null, with_null)
-    unseen = noise_level(folds, least_error) / folds.size
+    unseen = folds.noise_level(least_error) / folds.size
     return found[:-1], max(min(unseen, _SIGNAL_FOR_SPARSITY * found[-1]), 0)
 
 
@@ -184,7 +175,7 @@ def ridge_if_separable(table: Table, folds: Folds) -> int | None:
     They then cannot tell a safe candidate from a lucky one, and ridge leans on no one feature.
     """
     is_ridge = (table["l1_ratio"] == 0) & (table["recombine"] == "none")
-    is_separable = table["mean_error"].min() * folds.size < _ONE_MISTAKE
+    is_separable = table["mean_error"].min() * folds.size < ONE_MISTAKE
     if not (folds.whole.family.most_classes and is_separable and is_ridge.any()):
         return None
     return int(np.where(is_ridge, table["mean_error"], np.inf).argmin())

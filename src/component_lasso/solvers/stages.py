@@ -14,8 +14,8 @@ from component_lasso.solvers.problem import Problem
 STAGE_SPAN = 0.4
 # Without screening a stage may be longer, but less so where Newton's steps grow slow as it goes.
 _LINEAR_SPAN, _NEWTON_SPAN = 0.009, 0.05
-# Ridge's first stage ends where the others' grids do, since it starts a thousand times higher.
-RIDGE_FIRST_SPAN = 0.99e-5
+# Ridge's first stage ends where the others' grids do. Below that it needs float64, and seldom wins.
+_RIDGE_FIRST_SPAN = 0.99e-5
 # A lone small penalty is approached through these shares of the last one, solved roughly.
 _WARM_UP_STEPS, _WARM_UP_TOL, _WARM_UP_END = 0.8 ** np.arange(1, 4), 1e-4, 1e-7
 _MOST_STAGE_VALUES = 1 << 25
@@ -59,17 +59,15 @@ def split_into_stages(
     """Divide falling alphas into the runs that are best solved together."""
     values_per_alpha = components.sizes.size * problem.centred.rows.size * problem.n_outputs
     most = max(_MOST_STAGE_VALUES // max(values_per_alpha, 1), 1)
-    is_linear = problem.family.is_least_squares
-    if problem.is_ridge(l1_ratio):
-        is_late = alphas.max(initial=0) < RIDGE_FIRST_SPAN * problem.largest_alpha(0)
-        span = _NEWTON_SPAN if is_late and not is_linear else 0
-    elif components.cells:
-        span = STAGE_SPAN
-    else:
-        span = _LINEAR_SPAN if is_linear else _NEWTON_SPAN
-    stages, start = [], 0
+    is_linear, stages, start = problem.family.is_least_squares, [], 0
     while start < alphas.size:
-        stop = start + min(int(np.sum(alphas[start:] >= span * alphas[start])), most)
+        if not problem.is_ridge(l1_ratio):
+            span = STAGE_SPAN if components.cells else _LINEAR_SPAN if is_linear else _NEWTON_SPAN
+        elif alphas[start] >= (first_end := _RIDGE_FIRST_SPAN * problem.largest_alpha(0)):
+            span = first_end / alphas[start] if first_end else 0
+        else:
+            span = 0 if is_linear else _NEWTON_SPAN
+        stop = start + min(max(int(np.sum(alphas[start:] >= span * alphas[start])), 1), most)
         stages.append(slice(start, stop))
         start = stop
     return stages
