@@ -24,6 +24,7 @@ from component_lasso import ComponentLassoCV, compare, read_study
 from component_lasso.paper import make_example, model_error
 
 LINEAR_BASELINES = ["lasso", "elastic_net", "ridge", "pls"]
+SURVIVAL = ["chop", "aml"]
 SLOW_SETS = {"forages": 3}  # and their numbers of splits
 
 
@@ -96,12 +97,15 @@ def family_row(name, arguments):
 def families(arguments, parallel):
     print("Mean test deviance over the elastic net's; AUC, concordance or correlation.")
     methods = ["ridge", "paper", "default", "average"]
-    last = "Agreement: elastic net, default", "Unconverged"
+    ranked = "elastic_net", "ridge", "default", "average"
+    last = "Agreement: elastic net, ridge, default, average", "Unconverged"
     print_header("Data", "Family", "Elastic net deviance", *methods, *last)
     ratios = {}
-    for name, (summary, unconverged) in each_set(family_row, OTHER_FAMILIES, arguments, parallel):
+    for name, (summary, unconverged) in each_set(
+        family_row, [*OTHER_FAMILIES, SURVIVAL], arguments, parallel
+    ):
         ratios[name], cells = relative_errors(summary, methods)
-        agreement = "{elastic_net:.3f}, {default:.3f}".format(**summary.iloc[:, 4])
+        agreement = ", ".join(f"{summary.iloc[:, 4][name]:.3f}" for name in ranked)
         print_row(name, family_of(name), elastic_net_cell(summary), *cells, agreement, unconverged)
     print_means(ratios, OTHER_FAMILIES, 2, 2)
 

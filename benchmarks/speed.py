@@ -131,10 +131,14 @@ def searches(arguments):
 
 def sets(arguments):
     print_header("Data", "Rows x features", "cv.glmnet", "Default", "Ratio", "Average", "Ratio")
-    apart = {"wheat1", "wheat2", "wheat3", "wheat4", "mice_hdl", "breast_cancer"}
-    names = [name for name in chain(*REGRESSION, *OTHER_FAMILIES) if name not in apart]
+    apart = {"wheat1", "wheat2", "wheat3", "wheat4", "mice_hdl", "breast_cancer", "soynam"}
+    names = [
+        name for name in chain(*REGRESSION, *OTHER_FAMILIES, ["chop", "aml"]) if name not in apart
+    ]
     for name in arguments.sets or names:
         (X, y), family = read(arguments, name), family_of(name)
+        if family == "cox":  # glmnet refuses a time of zero
+            y[:, 0] = np.maximum(y[:, 0], 1e-3)
         peer = peers.glmnet(X, y, family, 0, repeats=3 if len(y) < 350 and family != "cox" else 1)
         with warnings.catch_warnings(action="ignore"):
             times = [

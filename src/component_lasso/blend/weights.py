@@ -7,7 +7,6 @@ from component_lasso.families.losses import deviances, evaluate_each, loss_of
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
 from component_lasso.search.folds import Folds
-from component_lasso.search.selection import noise_level
 
 # A member with less than this share of the weight is not worth storing.
 _NEGLIGIBLE = 0.01
@@ -26,7 +25,7 @@ def member_weights(folds: Folds, outcome: Outcome, predictors: Array, prior: Arr
     family, null = folds.whole.family, folds.null_predictor[:, folds.compared_rows]
     loss, steps = loss_of(family, outcome, null), predictors.reshape(len(predictors), -1)
     errors = deviances(family, outcome, predictors + null) @ outcome.shares
-    precision = min(outcome.size, folds.size) / noise_level(folds, errors.min())
+    precision = min(outcome.size, folds.size) / folds.noise_level(errors.min())
 
     def fit(kept: Array) -> Array:
         own, centre = steps[kept], np.log(prior[kept] / prior[kept].sum())

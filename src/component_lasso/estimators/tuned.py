@@ -506,7 +506,9 @@ class _PassThrough:
         super().__init__(**model.get_params(deep=False))
         self.coef_, self.intercept_ = np.eye(model._family().n_outputs), 0.0
         self._has_offset = False
-        for name in {"classes_", "strata_"} & vars(model).keys():
+        for name in {"classes_", "strata_", "n_features_in_", "feature_names_in_"} & vars(
+            model
+        ).keys():
             setattr(self, name, getattr(model, name))
 
     def _linear_predictor(self, X: MatrixLike) -> Array:

@@ -88,9 +88,9 @@ class Track:
         self.error, self.score = np.full((2, *shape, len(folds.parts)), np.nan)
         self.nonzero, self.kkt_violation = np.zeros(shape), np.zeros(shape[1:])
         # Out-of-fold predictors, by output and compared row, serve the choice and the intervals.
-        is_read = policy.choice.model != "least_error" or whole.family.is_least_squares
+        is_needed = policy.choice.model != "least_error" or whole.family.is_least_squares
         self.predictor = np.zeros(
-            (*shape, whole.n_outputs, folds.compared_rows.size if is_read else 0)
+            (*shape, whole.n_outputs, folds.compared_rows.size if is_needed else 0)
         )
         # The cross-fitted weights, as (alphas, seats), and their changes of intercept.
         self.weights = np.zeros((self.alphas.size, components.of_seat.size))

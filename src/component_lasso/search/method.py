@@ -90,7 +90,7 @@ class Task:
 class Fitted:
     """What a task gives back. Predictors are less the fold's null model, in the units of y."""
 
-    warm_start: WarmStart | None
+    warm_start: WarmStart
     components: Array  # those that are not idle
     predicted: Array  # (components, alphas, outputs * held-out rows)
     nonzero: Array  # (components, alphas)

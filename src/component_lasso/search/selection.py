@@ -1,6 +1,6 @@
 """The table of candidates: weighing them, and choosing one.
 
-The figures beside the rules are from `benchmarks/rules.py`, which takes each out in turn.
+`benchmarks/rules.py` takes each rule out in turn. Its table is in docs/explanation/accuracy.md.
 """
 
 from collections.abc import Callable, Sequence
@@ -83,7 +83,7 @@ def model_weights(table: Table, folds: Folds, choice: Choice, eligible: Array) -
         best = _simplest(table, error, error[best] + spread[best])
     if calibrates:  # by the same fit with a cross-fitted slope
         same = np.all([table[name] == table[name][best] for name in ("track", "cut", "step")], 0)
-        best = int(np.argmax(same & (table["recombine"] == "crossfit")))
+        best = int(next(iter(np.flatnonzero(same & (table["recombine"] == "crossfit"))), best))
     return only(table, best)
 
 

@@ -192,7 +192,7 @@ class Problem:
 
         The core tightens `tol` for a small penalty, and up to a hundredfold for small coefficients.
         """
-        smallest = penalty * self.l1_factor.min(initial=np.inf, where=self.penalised)
+        smallest = penalty * self.l1_factor.min(initial=1e100, where=self.penalised)
         allowed = tol * min(1.0, 100 * smallest / self.null.residual_size)
         # Spectra need the margin for their Gram matrix. Calls are far better conditioned, and
         # on large data, where they stay packed, they take twice as long to decode as float64.

@@ -13,6 +13,7 @@ from component_lasso.solvers.problem import Problem
 # Over a stage the penalty falls to no less than this share, or screening would keep everything.
 STAGE_SPAN = 0.4
 # Without screening a stage may be longer, but less so where Newton's steps grow slow as it goes.
+# These stop just short of round numbers, on which grids land.
 _LINEAR_SPAN, _NEWTON_SPAN = 0.009, 0.05
 # Ridge's first stage ends where the others' grids do. Below that it needs float64, and seldom wins.
 _RIDGE_FIRST_SPAN = 0.99e-5
@@ -50,7 +51,7 @@ class StageFit:
     paths: Paths
     # Turns multipliers (components, alphas) into the summed coefficients (terms, outputs).
     combine: Callable[[Array], Array]
-    warm_start: WarmStart | None = None
+    warm_start: WarmStart
 
 
 def split_into_stages(
