@@ -74,6 +74,15 @@ def test_joint_models_and_stability_refuse_it(blend):
         cl.selection_stability(blend, X, y)
 
 
+def test_a_kernel_does_not_run_away_just_outside_the_samples(caplog):
+    x = np.linspace(-1, 1, 30)[:, None]
+    model = cl.ComponentLassoCV(**QUICK).fit(x, x[:, 0] ** 6)
+    assert model.predict([[0.95]])[0] == pytest.approx(0.95**6, abs=0.02)
+    assert not caplog.text
+    assert 1 < model.predict([[1.5]])[0] < 1.4
+    assert "do not trust" in caplog.text
+
+
 def test_a_stranger_is_named(blend, caplog):
     blend.predict(curved(20, 1)[0])
     assert not caplog.text

@@ -19,6 +19,9 @@ from component_lasso.search.folds import Folds
 _RATES = 1 / 64, 1 / 4, 1, 4
 # Each further preprocessing has ridge beside its kernel, which leaves these to try.
 _MIDDLE_RATES = 1 / 4, 1
+# At a small penalty a kernel can swing wildly just outside the training samples. So the fits may
+# pass their range over those samples by only this share of it.
+_OVERSHOOT = 0.25
 _QUICK_RATES, _QUICK_LANDMARKS = (1 / 16, 1), 300
 
 
@@ -98,7 +101,15 @@ def fit_blend(
     sizes = weights * np.sqrt(np.sum(predictors**2, axis=1) @ outcome.shares)
     shares = sizes / sizes.sum() if sizes.any() else np.eye(sizes.size)[0]
     table |= {"weight": weights, "share": shares, "mean_error": errors[1:]}
-    blend = Blend(data.features, data.landmarks[: None if kept else 0], kept, level, table)
+    margin = _OVERSHOOT * np.ptp(fitted, axis=0)
+    blend = Blend(
+        features=data.features,
+        landmarks=data.landmarks[: None if kept else 0],
+        fits=kept,
+        level=level,
+        bounds=np.array([fitted.min(axis=0) - margin, fitted.max(axis=0) + margin]) - level,
+        members=table,
+    )
     return Blended(blend, float(weights[0]), free, fitted - level, float(errors[0]), residuals)
 
 

@@ -71,6 +71,7 @@ class Blend:
     landmarks: Array  # (landmarks, features): the raw values of training samples
     fits: list[KernelFit]
     level: Array  # (outputs,): the training mean of the fits' sum
+    bounds: Array  # (2, outputs): the least and the most that they may add, beyond that level
     members: dict[str, Array]  # columns `fit`, `preprocess`, `weight`, `share` and `mean_error`
 
     @property
@@ -102,6 +103,8 @@ class Blend:
             for rows, distances in zip(chunks(len(total), ROWS_AT_ONCE), each, strict=True):
                 total[rows] += fit.predictor(distances)
                 are_far[rows] |= distances.min(axis=1) > fit.reach
+        bounded = np.clip(total, *self.bounds)
+        are_far |= np.any(bounded != total, axis=1)
         if checks and are_far.any():
             logging.getLogger("component_lasso").warning(
                 "Samples far from every training sample: %s (%s). A blend predicts from similar "
@@ -111,12 +114,13 @@ class Blend:
                     examples([data.ids[k] for k in np.flatnonzero(are_far).tolist()]),
                 ),
             )
-        return total
+        return bounded
 
     def scaled(self, factor: float) -> "Blend":
         """Give the blend whose predictor is this one's times the factor."""
         fits = [replace(fit, coef=factor * fit.coef) for fit in self.fits]
-        return replace(self, fits=fits, level=factor * self.level)
+        bounds = np.sort(factor * self.bounds, axis=0)
+        return replace(self, fits=fits, level=factor * self.level, bounds=bounds)
 
 
 def features_in_use(coef: Array, blend: Blend | None) -> Array:

@@ -50,6 +50,7 @@ def read_blend(
         landmarks=_unpacked(kept["landmarks"]),
         fits=fits,
         level=np.array(kept["level"], float),
+        bounds=np.array(kept["bounds"], float),
         members={name: np.array(column) for name, column in kept["members"].items()},
     )
 
