@@ -120,3 +120,17 @@ def test_a_released_model_of_a_number_can_be_adjusted(cli, version):
     )
     assert abs(float(scored["Bias"])) < 1e-9
     assert "one number" in cli("adjust", "cox.json", *files, "-o", "b.json", ok=False).stderr
+
+
+def test_a_covariates_effect_is_never_counted_twice(cli):
+    site = np.tile(["A", "B"], 50)
+    TABLE.assign(site=site, y=Y + 9 * (site == "B"))[:80].to_csv(cli.folder / "x.csv")
+    quick = "--components", "1", "--l1-ratios", "1", "--no-assess"
+    cli("fit", "x.csv", "--target", "y", "--covariates", "site", *quick, "-o", "m.json")
+    table = TABLE[KNOWN].assign(site="B")
+    assert "which were not read" in adjust(cli, Y[KNOWN] + 9, "--without-covariates", table=table)
+    assert "twice" in cli("predict", "a.json", "known.csv", ok=False).stderr
+    cli("predict", "a.json", "known.csv", "--without-covariates", "-o", "p.csv")
+    assert_allclose(pd.read_csv(cli.folder / "p.csv")["prediction"].mean(), Y[KNOWN].mean() + 9)
+    assert "which were not read" not in adjust(cli, Y[KNOWN] + 9, table=table)
+    cli("predict", "a.json", "known.csv")

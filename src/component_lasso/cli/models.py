@@ -116,10 +116,17 @@ def predict(
         raise ValueError("--score prints only the accuracy. Add --output for the predictions.")
     if matching.target is not None and not score:
         without_effect("target", "without --score")
+    adjustment = record.study.get("adjustment")
+    if adjustment and adjustment.get("without_covariates") and not matching.without_covariates:
+        raise ValueError(
+            "This model was adjusted without its covariates, so its correction holds their "
+            "effects, and they would count twice. Add --without-covariates, or adjust the first "
+            "model again with them."
+        )
     is_ranked = bool(layout.top or layout.bottom)
     if positive_class is not None:
         record = _with_positive_class(record, positive_class)
-        if not (score or is_ranked or layout.threshold):
+        if record.positive_class is not None and not (score or is_ranked or layout.threshold):
             without_effect("positive_class", "without --threshold, --top, --bottom or --score")
     predictions = _predicted(
         record, data, joining, matching, reading, is_scored=score, with_strata=bool(times)

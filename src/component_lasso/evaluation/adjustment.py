@@ -53,6 +53,7 @@ def adjusted(record: FittedModel, predictions: Predictions) -> FittedModel:
         rmse_after=after,
         mean_miss=[miss, 0 if doubts else least_miss],  # one wrong value spoils every correction
         errors_of_fit=_errors_of_fit(record),
+        without_covariates=not {*record.schema.covariates} <= {*predictions.columns},
     )
     return replace(
         replace(record, study=study).rescaled(shift, slope),

@@ -21,6 +21,11 @@ def adjustment_findings(adjustment: Adjustment) -> list[str]:
         f"With each sample left out of the correction in turn, the typical error (RMSEP) went from "
         f"{before:.3g} to {after:.3g}.",
     ]
+    if adjustment.get("without_covariates"):
+        lines.append(
+            "These figures include the effects of the samples' covariates, which were not read. So "
+            "predict with --without-covariates too, and only where the covariates are like theirs."
+        )
     if after >= before:
         lines.append("So the correction gained nothing, and the model was as good without it.")
     return lines
