@@ -9,6 +9,7 @@ from sklearn.base import clone
 
 import component_lasso as cl
 from component_lasso.estimators.preprocess import chains_to_try
+from component_lasso.features.named import from_array
 from component_lasso.models.spectra import Preprocessing
 
 PLAIN = cl.ComponentLasso(alpha=0.05, l1_ratio=0.5, n_components=2)
@@ -122,3 +123,26 @@ def test_from_a_file_to_predictions(cli):
     cli("predict", "m.json", "b.csv", "-o", "p.csv")
     expected = cl.ComponentLassoCV().fit(log_counts(X, X), y).predict(log_counts(new, X))
     assert_allclose(pd.read_csv(cli.folder / "p.csv")["prediction"], expected, atol=1e-5)
+
+
+def test_only_the_depth_needs_features_outside_a_panel(caplog):
+    (X, y), ids = counts(), [f"s{k}" for k in range(60)]
+    names = np.array([f"otu_{k}" for k in range(24)])
+    whole, model = from_array(ids, names.tolist(), X), clone(PLAIN).set_params(alpha=1)
+    used = model.set_params(preprocess="log").fit(whole, y).coef_.nonzero()[0][::-1]
+    assert 1 < used.size < 12
+    panel = from_array(ids, names[used].tolist(), X[:, used])
+    assert_allclose(model.predict(panel), model.predict(whole))
+    assert not caplog.text
+    with pytest.raises(ValueError, match="add them as zeros"):
+        model.predict(from_array(ids, names[used[1:]].tolist(), X[:, used[1:]]))
+    with pytest.raises(ValueError, match="add them as zeros"):
+        model.set_params(preprocess="log_counts").fit(whole, y).predict(panel)
+
+
+def test_auto_doubts_the_depth_only_if_it_stays_in_the_model(cli):
+    X = counts()[0]
+    fit = "fit", "a.csv", "--target", "y", "--preprocess", "auto", "--no-assess", "-o", "m.json"
+    for y, stays in (log_counts(X, X)[:, 0], False), (np.log1p(X[:, 0]), True):
+        pd.DataFrame(X).add_prefix("otu_").assign(y=y).to_csv(cli.folder / "a.csv")
+        assert ("raw read counts" in cli(*fit, "--components", "1").stdout) == stays

@@ -77,3 +77,13 @@ def test_files_on_another_grid_either_way_round(cli, is_turned):
     assert_allclose(
         predicted["prediction"], load(cli.folder / "m.json").predict(scans(AXIS)), atol=1e-3
     )
+
+
+def test_a_gap_that_no_step_bridges_is_named(caplog):
+    values = scans(AXIS).to_numpy()[:3]
+    values[1, 20] = np.nan
+    broken = from_array(["a", "b", "c"], scans(AXIS).names, values)
+    ridge(scans(AXIS), preprocess="smooth").predict(broken)
+    assert "with a gap" not in caplog.text
+    ridge(scans(AXIS)).predict(broken)
+    assert "Spectra with a gap: 1 (b)" in caplog.text

@@ -94,7 +94,8 @@ def fit(
         studies = load_studies(
             data, joining, describing, reading, outputs, searching.max_memory, pooling, test
         )
-        doubt_counts(next(iter(studies.by_target.values())), searching.preprocess)
+        if searching.preprocess != "auto":
+            doubt_counts(next(iter(studies.by_target.values())), searching.preprocess)
     notes = list(NOTES.given)
 
     from component_lasso.estimators.multi import ComponentLassoMultiCV
@@ -146,6 +147,8 @@ def fit(
             doubts=[d.text for d in doubts if pooling.jointly or d.target in (None, target)],
         )
         record = replace(record_of(model), study=origin)
+        if searching.preprocess == "auto":
+            origin["doubts"] += _doubts_of_chosen_steps(record, study)
         _name_positive_class(record, describing.positive_class)
         record.study["drivers"] = find_drivers(record, study.X)
         # Saved at once, whatever happens to the further fits; but a pipe is written only once.
@@ -182,6 +185,19 @@ def fit(
             print_json({"model": str(model_path), **as_document(shown, 25), "notes": own_notes})
         else:
             print_summary(shown, 5)
+
+
+def _doubts_of_chosen_steps(record: "FittedModel", study: "Study") -> list[str]:
+    """Doubt raw counts if any part of the model was left with the depth of sequencing in it."""
+    chain = record.schema.preprocessing
+    chains = [",".join(chain.steps) if chain else "none"]
+    if record.blend:
+        chains = record.blend.parts["preprocess"].tolist()
+    with collected_doubts() as doubts:
+        for steps in chains:
+            if not doubts:
+                doubt_counts(study, steps)
+    return [each.text for each in doubts]
 
 
 def _name_positive_class(record: "FittedModel", label: str | None) -> None:

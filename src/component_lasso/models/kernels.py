@@ -12,6 +12,7 @@ from component_lasso.runtime.arrays import Array, chunks
 from component_lasso.runtime.wording import examples
 
 ROWS_AT_ONCE = 256
+_LEAST_SHARE = 0.01
 
 
 def kernel(distances: Array, rate: float) -> Array:
@@ -80,10 +81,19 @@ class Blend:
         return float(self.members["share"][self.members["fit"] == "kernel"].sum())
 
     @property
+    def parts(self) -> dict[str, Array]:
+        """The members that matter. The linear average is kept even if it has next to no share."""
+        matters = self.members["share"] >= _LEAST_SHARE
+        return {name: column[matters] for name, column in self.members.items()}
+
+    @property
     def disclosure(self) -> str:
         """What a user must know before passing the model on."""
+        count = len(
+            {hash(row.tobytes()) for row in self.landmarks}
+        )  # a sample's records count once
         return (
-            f"The model file holds the measurements of {len(self.landmarks):,} training samples. "
+            f"The model file holds the measurements of {count:,} training samples. "
             "Share it only as you would share those data."
         )
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from component_lasso.models.alleles import Recipe, is_unreadable
 from component_lasso.models.grids import Grid
 from component_lasso.models.kernels import Blend, features_in_use
 from component_lasso.models.schema import Schema, covariate_columns
-from component_lasso.models.spectra import wavelengths
+from component_lasso.models.spectra import are_for_spectra, wavelengths
 from component_lasso.models.spellings import other_spellings
 from component_lasso.models.variants import VariantFinder
 from component_lasso.runtime.arrays import Array, Matrix, tiles
@@ -31,8 +32,13 @@ def preprocessed(schema: Schema, data: Checked, min_overlap: float | None = None
         return chain.apply(data, range(data.shape[0]))
     matched, names = Matched(schema, data), set(covariate_columns(schema.covariates))
     needed = [k for k, name in enumerate(schema.names) if name in names or schema.scales[k]]
+    features = np.arange(len(schema.names))
+    raw, held = matched.read(features, np.arange(len(data))).T, matched.holds(features)
+    if chain.steps == ["log"] and not schema.is_of_spectra and not held.all():
+        # This step treats each feature alone, so a panel needs no others. Totals then say nothing.
+        values = chain.apply(raw, None)[:, held]
+        return from_array(data.ids, [*compress(schema.names, held)], values)
     matched.check(np.union1d(needed, np.concatenate(chain.bands)).astype(int), min_overlap)
-    raw = matched.read(np.arange(len(schema.names)), np.arange(len(data))).T
     values = chain.apply(raw, matched.ids)
     return replace(from_array(data.ids, schema.names, values), variants=schema.variants)
 
@@ -75,18 +81,37 @@ def multiply(
     if checks:
         warn_if_unlike(schema, coef, used, matched)
     result, n_filled = np.zeros((len(data), len(coef))), 0
+    axis, are_broken = _unbridged_axis(schema), np.zeros(len(data), bool)
     for part in tiles(used.size, rows.size):
         block = matched.read(used[part], rows)
         gaps = np.isnan(block)
         if gaps.any():
             block = np.where(gaps, schema.means[used[part], None], block)
-            n_filled += int(gaps[[bool(matched.recipe(k)) for k in used[part]]].sum())
+            gaps[~matched.holds(used[part])] = False
+            n_filled += int(gaps.sum())
+            are_broken |= gaps[axis[used[part]]].any(axis=0)
         # Summed feature by feature, so that not even rounding depends on the other samples.
         for values, weights in zip(block, coef[:, used[part]].T, strict=True):
             result += values[:, None] * weights
     if n_filled:
         _log.info("Missing values given their training means: %s.", f"{n_filled:,}")
+    if checks and are_broken.any():
+        _log.warning(
+            "Spectra with a gap: %s (%s). A training mean is no stand-in for a wavelength, so "
+            "their predictions can be far off. Scan them again, or fit with %s to bridge gaps.",
+            f"{are_broken.sum():,}",
+            examples([*compress(data.ids, are_broken)]),
+            setting("preprocess", "smooth"),
+        )
     return result
+
+
+def _unbridged_axis(schema: Schema) -> Array:
+    """Mark the wavelengths at which no step fills a gap from its neighbours."""
+    is_bridged = schema.preprocessing and are_for_spectra(schema.preprocessing.steps)
+    if is_bridged or any(schema.variants) or not schema.is_of_spectra:
+        return np.zeros(len(schema.names), bool)
+    return ~np.isnan(wavelengths(schema.names))
 
 
 def _top_dosage(schema: Schema, data: Features) -> int:
@@ -234,6 +259,9 @@ class Matched:
             turning = setting("samples_in_columns", True)
             raise ValueError(f"{what}, but samples have their names. Read the file with {turning}.")
         is_too_few = 1 - len(absent) / n_used < min_overlap or len(absent) == n_used
+        chain = schema.preprocessing
+        if chain and not schema.is_of_spectra and len(absent) < n_used:  # its step is a logarithm
+            what += ". If the table leaves out features without reads, add them as zeros"
         if are_wavelengths:
             # Neighbouring wavelengths have large effects that cancel, so a mean is no stand-in.
             mend = (
