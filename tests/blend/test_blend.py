@@ -3,6 +3,7 @@
 import json
 import pickle
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,12 @@ def test_it_finds_a_curve_and_says_so(blend):
     assert blend.score(*curved(200, 1)) > 0.85 > 0.5 > average.score(*curved(200, 1))
     assert blend.nonlinear_share_ > 0.9
     assert blend.blend_["fit"].tolist() == ["average", "kernel"]
+
+
+def test_a_samples_records_are_disclosed_as_one_sample(blend):
+    kernels = blend._blend
+    twice = replace(kernels, landmarks=kernels.landmarks.repeat(2, axis=0))
+    assert "of 60 training samples" in twice.disclosure
 
 
 def test_a_part_is_never_offered_as_the_coefficients(blend):
@@ -208,6 +215,9 @@ def test_from_the_verdicts_hint_to_an_adjusted_blend(cli):
         assert text in shown
         assert text in (cli.folder / "r.html").read_text()
     assert "Fit again" not in shown
+    for text in cli("show", "m.json").stdout, (cli.folder / "r.html").read_text():
+        assert "No effects are shown" in text
+        assert "Effect per SD" not in text
     assert json.loads(cli("show", "m.json", "--json").stdout)["nonlinear_share"] > 0.9
     for kind in "csv", "plink2":
         assert "--select average" in flat(

@@ -27,7 +27,7 @@ def print_summary(record: "FittedModel", count: int) -> None:
             print_table(table)
         print("The ± is a 95% margin.\n")
     if len(drivers := summary.drivers(record, count)) == 1:
-        print(f"No feature improved the {'linear average' if record.blend else 'predictions'}.")
+        print(summary.why_no_effects(record))
     else:
         print_table(drivers)
         if "drivers" in record.study:

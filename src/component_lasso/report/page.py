@@ -107,6 +107,7 @@ def _page(model: Tuned, record: FittedModel, X: Checked, notes: list[str], **par
         confusions=confusion_tables(record),
         drivers=summary.drivers(record, 12),
         part=part,
+        why_no_effects=summary.why_no_effects(record),
         key=summary.effect_key(record),
         effects=_figure(*effects, _WIDE) | {"narrow": _figure(*effects)["png"]},
         features=_without_idle_columns(summary.top_features(record, n_listed)),

@@ -131,6 +131,8 @@ def borrowing(record: FittedModel) -> list[tuple[str, ...]]:
 
 def drivers(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     """A header, then what carries the predictions. A model from Python has only components."""
+    if _is_average_idle(record):
+        return [()]
     if (found := record.study.get("drivers")) is None:
         return leading_components(record, count)
     rows: list[tuple[str, ...]] = [
@@ -152,6 +154,19 @@ def drivers(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     return rows if record.component_weights.size > 1 else [(*row[:3], row[4]) for row in rows]
 
 
+def _is_average_idle(record: FittedModel) -> bool:
+    """Say whether a blend gives its linear average so little that its effects would mislead."""
+    return record.blend is not None and "average" not in record.blend.parts["fit"]
+
+
+def why_no_effects(record: FittedModel) -> str:
+    if _is_average_idle(record):
+        return (
+            "No effects are shown: they are of the linear average, which is under 1% of the blend."
+        )
+    return f"No feature improved the {'linear average' if record.blend else 'predictions'}."
+
+
 def _marked(record: FittedModel, feature: int, sign: str) -> str:
     variant = record.schema.variants[feature]
     return f"{record.schema.names[feature]} ({variant.counted if variant else ''}{sign})"
@@ -160,10 +175,8 @@ def _marked(record: FittedModel, feature: int, sign: str) -> str:
 def effect_key(record: FittedModel) -> str:
     part = " These are of the linear average alone, and the blend's other fits may lean elsewhere."
     whole = f" All features together move it by {record.schema.predictor_spread:.3g}."
-    return (
-        f"Effect is how far a group typically moves a prediction, in {_unit(record)}."
-        + part * bool(record.blend)
-        + whole * (len(record.coef) == 1 and not record.schema.covariates)
+    return f"Effect is how far a group typically moves a prediction, in {_unit(record)}." + (
+        part if record.blend else whole * (len(record.coef) == 1 and not record.schema.covariates)
     )
 
 
@@ -240,6 +253,8 @@ def top_features(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     if record.blend:
         rows[0] = ("Feature, in the linear average alone", *rows[0][1:])
     rows[0] += ("Stand-ins (correlation)",) * bool(stand_ins)
+    if _is_average_idle(record):
+        return rows
     for k in strongest(record.relative_effects)[:count]:
         variant, name = record.schema.variants[k], record.schema.names[k]
         if variant and variant.counted:

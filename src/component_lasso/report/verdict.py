@@ -346,7 +346,9 @@ def _against_peers(accuracy: Accuracy, by_deviance: bool) -> list[str]:
         "perhaps worse": f"{{}} had a lower {error}, though the margin is too wide to be sure.",
         "as well": "{} did as well, within the margin.",
         "perhaps better": f"{{}} had a higher {error}, though the margin is too wide to be sure.",
-        "better": "its deviance was lower than that of {}." if by_deviance else "it beat {}.",
+        "better": "the model's deviance was lower than that of {}."
+        if by_deviance
+        else "the model beat {}.",
     }
     peers = _standings(accuracy)
     return [_sentence(form.format(_listed(peers[k]))) for k, form in forms.items() if k in peers]
