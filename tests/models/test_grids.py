@@ -1,11 +1,13 @@
 """Spectra on another grid are interpolated, and nothing else is."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from component_lasso import ComponentLasso, load, save
+from component_lasso import ComponentLasso, ComponentLassoCV, load, save
 from component_lasso.features.named import from_array
 
 AXIS = np.arange(1100, 1300, 4)
@@ -86,4 +88,22 @@ def test_a_gap_that_no_step_bridges_is_named(caplog):
     ridge(scans(AXIS), preprocess="smooth").predict(broken)
     assert "with a gap" not in caplog.text
     ridge(scans(AXIS)).predict(broken)
+    assert "Spectra with a gap: 1 (b)" in caplog.text
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The best alpha")
+def test_a_gap_is_named_if_any_member_of_a_blend_leaves_it(caplog):
+    X = scans(AXIS)
+    model = ComponentLassoCV(select="blend", preprocess="smooth", n_components=1, alphas=5, cv=3)
+    model.fit(X, AMOUNTS[:, 1] ** 2)
+    values = X.to_numpy()[:2]
+    values[1, 20] = np.nan
+    broken = from_array(["a", "b"], X.names, values)
+    model.predict(broken)
+    assert "with a gap" not in caplog.text
+    (fit,) = model._blend.fits
+    raw = replace(fit, metric=replace(fit.metric, preprocessing=None))  # as "auto" may add
+    model._blend = replace(model._blend, fits=[fit, raw])
+    model.predict(broken)
     assert "Spectra with a gap: 1 (b)" in caplog.text

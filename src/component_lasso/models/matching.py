@@ -11,9 +11,9 @@ from component_lasso.features.named import Checked, Features, from_array, names_
 from component_lasso.models.alarms import NewData, warn_if_unlike
 from component_lasso.models.alleles import Recipe, is_unreadable
 from component_lasso.models.grids import Grid
-from component_lasso.models.kernels import Blend, features_in_use
+from component_lasso.models.kernels import Blend, features_in_use, in_parts
 from component_lasso.models.schema import Schema, covariate_columns
-from component_lasso.models.spectra import are_for_spectra, wavelengths
+from component_lasso.models.spectra import Preprocessing, are_for_spectra, wavelengths
 from component_lasso.models.spellings import other_spellings
 from component_lasso.models.variants import VariantFinder
 from component_lasso.runtime.arrays import Array, Matrix, tiles
@@ -53,7 +53,13 @@ def kernel_part(
     """Give what a blend's kernels add to the linear predictor, as (rows, outputs)."""
     if blend is None:
         return 0.0
-    return blend.predictor(reader_of(schema, raw), schema.preprocessing, checks=checks)
+    data, chain = reader_of(schema, raw), schema.preprocessing
+    if checks and chain and are_for_spectra(chain.steps):  # otherwise `multiply` has seen the gaps
+        axes = [_unbridged_axis(schema, fit.metric.preprocessing) for fit in blend.fits]
+        if (axis := np.flatnonzero(np.any(axes, axis=0))).size:
+            gaps = (gap for part, _ in in_parts(data, axis) for gap in np.isnan(part.sum(axis=1)))
+            _warn_of_gaps([*compress(data.ids, gaps)])
+    return blend.predictor(data, chain, checks=checks)
 
 
 def multiply(
@@ -81,7 +87,7 @@ def multiply(
     if checks:
         warn_if_unlike(schema, coef, used, matched)
     result, n_filled = np.zeros((len(data), len(coef))), 0
-    axis, are_broken = _unbridged_axis(schema), np.zeros(len(data), bool)
+    axis, are_broken = _unbridged_axis(schema, schema.preprocessing), np.zeros(len(data), bool)
     for part in tiles(used.size, rows.size):
         block = matched.read(used[part], rows)
         gaps = np.isnan(block)
@@ -95,23 +101,25 @@ def multiply(
             result += values[:, None] * weights
     if n_filled:
         _log.info("Missing values given their training means: %s.", f"{n_filled:,}")
-    if checks and are_broken.any():
-        _log.warning(
-            "Spectra with a gap: %s (%s). A training mean is no stand-in for a wavelength, so "
-            "their predictions can be far off. Scan them again, or fit with %s to bridge gaps.",
-            f"{are_broken.sum():,}",
-            examples([*compress(data.ids, are_broken)]),
-            setting("preprocess", "smooth"),
-        )
+    if checks:
+        _warn_of_gaps([*compress(data.ids, are_broken)])
     return result
 
 
-def _unbridged_axis(schema: Schema) -> Array:
-    """Mark the wavelengths at which no step fills a gap from its neighbours."""
-    is_bridged = schema.preprocessing and are_for_spectra(schema.preprocessing.steps)
-    if is_bridged or any(schema.variants) or not schema.is_of_spectra:
+def _unbridged_axis(schema: Schema, chain: Preprocessing | None) -> Array:
+    """Mark the wavelengths at which these steps do not fill a gap from its neighbours."""
+    if (chain and are_for_spectra(chain.steps)) or any(schema.variants) or not schema.is_of_spectra:
         return np.zeros(len(schema.names), bool)
     return ~np.isnan(wavelengths(schema.names))
+
+
+def _warn_of_gaps(ids: list[object]) -> None:
+    if ids:
+        _log.warning(
+            "Spectra with a gap: %s (%s). A training mean is no stand-in for a wavelength, so "
+            "their predictions can be far off. Scan them again, or fit with %s to bridge gaps.",
+            *(f"{len(ids):,}", examples(ids), setting("preprocess", "smooth")),
+        )
 
 
 def _top_dosage(schema: Schema, data: Features) -> int:
