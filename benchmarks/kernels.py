@@ -26,7 +26,11 @@ from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import from_array
 from component_lasso.features.packed import PackedCalls
 from component_lasso.recombine.weights import Predictors
-from component_lasso.solvers import rounds
+
+try:
+    from component_lasso.solvers import elastic_net as solver
+except ImportError:  # its name in commit 468c05f
+    from component_lasso.solvers import rounds as solver
 
 
 def best(work, *arguments):
@@ -96,10 +100,10 @@ def solves():
     X, outcomes = markers(600, 2000)
     for family, y in outcomes.items():
         work = path(X, y, family=family, **one)
-        yield f"Path, {family}, float32", within(rounds, "solve_batch", work)
+        yield f"Path, {family}, float32", within(solver, "solve_batch", work)
     work = path(X, outcomes["gaussian"], tol=1e-7, **one)
-    yield "Path, gaussian, float64", within(rounds, "solve_batch", work)
-    yield "Scan, int8", within(rounds, "scan_block", work)
+    yield "Path, gaussian, float64", within(solver, "solve_batch", work)
+    yield "Scan, int8", within(solver, "scan_block", work)
     for family in "gaussian", "binomial":
         work = path(X, outcomes[family], family=family, n_components=40, recombine="nnls")
         yield f"Recombination, {family}", within(Predictors, "fit", work)
@@ -108,8 +112,8 @@ def solves():
     with patch.object(base, "_LARGE", 1):
         for family in "gaussian", "binomial":
             work = path(calls, outcomes[family], family=family, **one)
-            yield f"Path, {family}, packed", within(rounds, "solve_batch", work)
-        yield "Scan, packed", within(rounds, "scan_block", work)
+            yield f"Path, {family}, packed", within(solver, "solve_batch", work)
+        yield "Scan, packed", within(solver, "scan_block", work)
 
 
 if __name__ == "__main__":

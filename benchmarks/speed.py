@@ -212,8 +212,8 @@ def commands(arguments):
     }
     with tempfile.TemporaryDirectory() as folder:
 
-        def timed(*words):
-            command = [sys.executable, "-m", "component_lasso", *map(str, words)]
+        def timed(*words, python=sys.executable):
+            command = [python, "-m", "component_lasso", *map(str, words)]
             run = partial(subprocess.run, command, check=True, capture_output=True, cwd=folder)
             return seconds(run)
 
@@ -223,6 +223,11 @@ def commands(arguments):
             fit = "fit", *files, "--target", target, "--no-assess", "-o", "m.json"
             print_row(f"fit {name}", f"{timed(*fit):.1f}")
             print_row(f"predict {name}", f"{timed('predict', 'm.json', files[0]):.2f}")
+        fit = "fit", *files, "--target", target, "--report", "ear.html", "-o", "m.json"
+        print_row("fit mdp_genotype.hmp.txt with its verdict and report", f"{timed(*fit):.1f}")
+        if arguments.released:
+            timed(*fit, python=arguments.released)  # its first run compiles
+            print_row("The same in 468c05f", f"{timed(*fit, python=arguments.released):.1f}")
         table = pd.DataFrame(spectra["X"], columns=range(1100, 2500, 2)).assign(y=spectra["y"])
         table.to_csv(f"{folder}/nirsoil.csv")
         fit = "fit", "nirsoil.csv", "--target", "y", "--no-assess", "-o", "m.json"
@@ -237,6 +242,7 @@ if __name__ == "__main__":
     options = parser(__doc__)
     options.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     options.add_argument("--adelie", metavar="PYTHON", help="an interpreter that has adelie")
+    options.add_argument("--released", metavar="PYTHON", help="one that has commit 468c05f")
     options.add_argument("--sets", nargs="+", help="only these, in the part of that name")
     given = options.parse_args()
     describe_machine()
