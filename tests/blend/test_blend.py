@@ -3,6 +3,7 @@
 import json
 import pickle
 import tracemalloc
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 import pytest
 from helpers import response
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.base import clone
 
 import component_lasso as cl
@@ -143,14 +144,39 @@ def test_units_covariates_sparseness_and_gaps_change_nothing_else():
 
 
 @pytest.mark.slow
-def test_survival_curves_are_of_the_whole_blend():
-    X, y = curved(120)
+def test_survival_curves_are_of_the_whole_blend_and_hold_for_new_samples():
+    X, y = curved(1120)
+    X = np.tile(X, 20) + np.random.default_rng(1).normal(size=(1120, 20 * X.shape[1]))
     time, event = response("cox", y).T
-    model = cl.ComponentLassoCoxCV(**QUICK, ties="breslow").fit(X, np.c_[time, event])
-    risk = np.exp(model.predict(X))
-    steps = [event[time == t].sum() / risk[time >= t].sum() for t in model.event_times_]
-    assert_allclose(model.predict_survival(X), np.exp(-np.outer(risk, np.cumsum(steps))), atol=1e-6)
+    model = cl.ComponentLassoCoxCV(**QUICK).fit(X[:120], np.c_[time, event][:120])
+    times = np.quantile(time, [0.3, 0.6, 0.85])
+    survival = model.predict_survival(X[120:], times)
+    assert np.ptp(np.log(-np.log(survival[:, 0])) - model.predict(X[120:])) < 1e-6
+    observed = stats.ecdf(stats.CensoredData.right_censored(time[:120], event[:120] == 0)).sf
+    assert_allclose(survival.mean(axis=0), observed.evaluate(times), atol=0.04)
     assert model.nonlinear_share_ > 0.5
+
+
+def test_kernels_that_overfit_do_not_lower_the_survival_of_new_samples(public_data):
+    data = np.load(public_data / "studies/chop.npz")
+    X, (time, event) = data["X"][:, :600], data["y"][:120].T
+    model = cl.ComponentLassoCoxCV(select="blend").fit(X[:120], data["y"][:120])
+    late = np.quantile(time[event > 0], 0.9)
+    observed = stats.ecdf(stats.CensoredData.right_censored(time, event == 0)).sf.evaluate(late)
+    assert model.predict_survival(X[120:], [late]).mean() == pytest.approx(observed, abs=0.07)
+
+
+@pytest.mark.slow
+def test_repeated_records_do_not_make_ordinary_samples_strangers(caplog):
+    random = np.random.default_rng(0)
+    X, new = random.normal(size=(60, 1000)), random.normal(size=(300, 1000))
+    groups = np.arange(120) // 2
+    y = X[groups, :50].sum(axis=1) ** 2 + random.normal(size=120)
+    model = cl.ComponentLassoCV(**QUICK).fit(X[groups], y, groups=groups)
+    model.predict(new)
+    assert "far from every" not in caplog.text
+    model.predict(5 * new)
+    assert "far from every" in caplog.text
 
 
 @pytest.mark.slow

@@ -33,6 +33,7 @@ class Blended:
     linear_weight: float
     free: Array  # (1 + covariates, outputs): an intercept, and the covariates' coefficients
     fitted: Array  # (training rows, outputs): what `blend` predicts
+    unseen: tuple[Array, Array]  # some held-out rows, and the whole model's predictor out of fold
     error: float
     residuals: Array | None  # least squares only: of rows that had no say in the weights
 
@@ -110,7 +111,10 @@ def fit_blend(
         bounds=np.array([fitted.min(axis=0) - margin, fitted.max(axis=0) + margin]) - level,
         members=table,
     )
-    return Blended(blend, float(weights[0]), free, fitted - level, float(errors[0]), residuals)
+    unseen = folds.rows[rows], (null + with_blend[0]).T
+    return Blended(
+        blend, float(weights[0]), free, fitted - level, unseen, float(errors[0]), residuals
+    )
 
 
 def quick_kernel_predictor(

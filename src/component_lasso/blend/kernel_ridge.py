@@ -253,5 +253,6 @@ def fit_member(
 
 def _reach(distances: Array) -> float:
     """Give twice the distance within which nearly every landmark has another, and at least 1."""
-    nearest = np.partition(distances, 1, axis=1)[:, 1]
+    # A sample's further records are no neighbours of it.
+    nearest = np.where(distances > 1e-9, distances, distances.max()).min(axis=1)
     return max(2 * float(np.quantile(nearest, 0.99)), 1.0)

@@ -320,6 +320,10 @@ class Base(BaseEstimator):
             features = np.flatnonzero(problem.penalised | are_calls)
             self._footprint = footprint_of(self._schema, training.X, matrix.rows, features)
         self._origin: Origin = {}  # kept for a model that is loaded and saved again
+        if blended:  # kernels fit their own rows too well for a baseline hazard that suits new ones
+            rows, unseen = blended.unseen
+            is_own = np.isin(rows, matrix.rows)
+            predictors[matrix.rows.searchsorted(rows[is_own])] = unseen[is_own]
         self._after_fit(training.outcome.take(matrix.rows), predictors)
         if problem.null.is_separated:
             sizes = (
