@@ -1,0 +1,155 @@
+"""The blend on public data: its error and time, pure noise, and when the verdict suggests it."""
+
+import logging
+import time
+import warnings
+from itertools import chain
+
+import numpy as np
+from common import (
+    MARKERS,
+    OTHER_FAMILIES,
+    REGRESSION,
+    STUDIES,
+    describe_machine,
+    family_of,
+    geometric_mean,
+    load,
+    parser,
+    print_header,
+    print_row,
+)
+
+from component_lasso import ComponentLassoCV, compare
+from component_lasso.estimators.dataset import Dataset
+from component_lasso.estimators.records import tuned_class
+from component_lasso.evaluation.assessment import assess
+from component_lasso.report.verdict import kernel_gain
+
+SETS = [*chain(*REGRESSION), *STUDIES, *chain(*OTHER_FAMILIES)]
+PREPROCESSED = ["gasoline", "tecator", "nirsoil", "canopy", "mash", "cassava_dm", "sugar"]
+PREPROCESSED += ["gut_age", "scd14"]
+BASELINES = ["lasso", "elastic_net", "ridge", "pls", "rkhs"]
+NOISE_SETS = ["gasoline", "riboflavin", "tecator", "yeast", "maize_mdp", "wheat1"]
+
+
+def results(name, arguments, methods, **settings):
+    """Give each method's mean test error and processor time. It is fitted alone, to be timed."""
+    data, errors, seconds = load(arguments.data, name), {}, {}
+    for method in methods:
+        start = time.process_time()
+        errors[method] = compare(
+            data["X"],
+            data["y"],
+            family=family_of(name),
+            offset=data.get("offset"),
+            methods=[method],
+            n_splits=arguments.splits,
+            test_size=max(0.25, 1 - arguments.most_rows / len(data["y"])),
+            **settings,
+        ).summary["error"][method]
+        seconds[method] = time.process_time() - start
+    return errors, seconds["blend"] / seconds["average"]
+
+
+def print_means(rows, kinds, before):
+    for kind, names in kinds.items():
+        if own := [rows[name] for name in rows if name in names]:
+            print_row(
+                f"**Mean, {kind}**", *[""] * before, *(f"{v:.2f}" for v in geometric_mean(own))
+            )
+
+
+def numbers(arguments):
+    print("Mean test MSE over that of the best baseline in hindsight, none of them preprocessed.")
+    titles = "Average", "Blend", "Blend / average", "Time / average's"
+    print_header("Data", "Best baseline", *titles)
+    rows, bests = {}, {}
+    for name in arguments.sets or [name for name in SETS if family_of(name) == "gaussian"]:
+        errors, cost = results(name, arguments, [*BASELINES, "average", "blend"])
+        best = min(BASELINES, key=errors.get)
+        average, blend, bests[name] = errors["average"], errors["blend"], errors[best]
+        rows[name] = average / errors[best], blend / errors[best], blend / average, cost
+        print_row(name, best, *(f"{value:.2f}" for value in rows[name]))
+    print_means(rows, {"markers": MARKERS, "spectra and counts": PREPROCESSED, "all": rows}, 1)
+
+    print('\nWith preprocess="auto", over the same baseline.')
+    print_header("Data", *titles)
+    for name in (name for name in PREPROCESSED if name in rows):
+        errors, cost = results(name, arguments, ["average", "blend"], preprocess="auto")
+        average, blend = errors.values()
+        rows[name] = average / bests[name], blend / bests[name], blend / average, cost
+        print_row(name, *(f"{value:.2f}" for value in rows[name]))
+    print_means(rows, {"these": PREPROCESSED, "all, with these rows": rows}, 0)
+
+
+def families(arguments):
+    print("Mean test deviance.")
+    print_header("Data", "Family", "Average", "Blend / average", "Time / average's")
+    rows = {}
+    for name in arguments.sets or [name for name in SETS if family_of(name) != "gaussian"]:
+        errors, cost = results(name, arguments, ["average", "blend"])
+        rows[name] = errors["blend"] / errors["average"], cost
+        print_row(
+            name, family_of(name), f"{errors['average']:.3g}", *(f"{v:.2f}" for v in rows[name])
+        )
+    print_means(rows, {"all": rows}, 2)
+
+
+def noise(arguments):
+    print("Expected test MSE on a pure-noise response, over that of the training mean.")
+    print_header("Features", "Average", "Blend")
+    rows = []
+    for name in arguments.sets or NOISE_SETS:
+        X, ratios = load(arguments.data, name)["X"], []
+        for seed in range(arguments.splits):
+            random, count = np.random.default_rng(seed), min(len(X) * 3 // 4, arguments.most_rows)
+            (train, test), y = (
+                np.split(random.permutation(len(X)), [count]),
+                random.normal(size=count),
+            )
+            fits = (ComponentLassoCV(select=s).fit(X[train], y) for s in ("average", "blend"))
+            ratios.append(
+                [(1 + np.mean(f.predict(X[test]) ** 2)) / (1 + y.mean() ** 2) for f in fits]
+            )
+        rows.append(np.mean(ratios, axis=0))
+        print_row(name, *(f"{value:.3f}" for value in rows[-1]))
+    print_row("**Mean**", *(f"{value:.3f}" for value in geometric_mean(rows)))
+
+
+def is_suggested(X, y):
+    model, dataset = tuned_class("gaussian")(), Dataset.of("gaussian", X, y, None, None, None)
+    return kernel_gain(assess(model, dataset, "y", has_groups=False, peers=()).accuracy) > 0
+
+
+def hint(arguments):
+    print("How often the default's verdict suggests the blend.")
+    print_header("Features", "Their own response", "A linear one", "Noise")
+    for name in arguments.sets or ["gasoline", "tecator", "mash", "yeast", "barley", "pac"]:
+        data, counts = load(arguments.data, name), np.zeros(2, int)
+        X = data["X"][: arguments.most_rows].astype(float)
+        for seed in range(arguments.splits):
+            random = np.random.default_rng(seed)
+            # Few features or all of them, in turn, explain half of the variance.
+            used = random.permutation(X.shape[1])[: None if seed % 2 else 5]
+            signal = X[:, used] @ (
+                random.normal(size=used.size) / X[:, used].std(axis=0).clip(1e-9)
+            )
+            noises = random.normal(size=len(X))
+            counts += is_suggested(X, signal / signal.std() + noises), is_suggested(X, noises)
+        own = "yes" if is_suggested(X, data["y"][: len(X)]) else "no"
+        print_row(name, own, *(f"{count} of {arguments.splits}" for count in counts))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (numbers, families, noise, hint)}
+    options = parser(__doc__)
+    options.add_argument("part", choices=parts)
+    options.add_argument("--sets", nargs="+", help="only these data sets")
+    options.add_argument("--splits", type=int, default=5)
+    options.add_argument("--most-rows", type=int, default=400, help="train on at most this many")
+    given = options.parse_args()
+    describe_machine()
+    warnings.simplefilter("ignore")
+    logging.disable()
+    parts[given.part](given)
