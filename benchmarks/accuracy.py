@@ -24,8 +24,7 @@ from component_lasso import ComponentLassoCV, compare, read_study
 from component_lasso.paper import make_example, model_error
 
 LINEAR_BASELINES = ["lasso", "elastic_net", "ridge", "pls"]
-SURVIVAL = ["chop", "aml"]
-SLOW_SETS = {"forages": 3}  # and their numbers of splits
+SLOW_SETS = {"forages": 2}  # and their numbers of splits
 
 
 def mean_results(name, arguments, methods, **settings):
@@ -97,17 +96,30 @@ def family_row(name, arguments):
 def families(arguments, parallel):
     print("Mean test deviance over the elastic net's; AUC, concordance or correlation.")
     methods = ["ridge", "paper", "default", "average"]
-    ranked = "elastic_net", "ridge", "default", "average"
-    last = "Agreement: elastic net, ridge, default, average", "Unconverged"
+    last = "Agreement: elastic net, default", "Unconverged"
     print_header("Data", "Family", "Elastic net deviance", *methods, *last)
     ratios = {}
-    for name, (summary, unconverged) in each_set(
-        family_row, [*OTHER_FAMILIES, SURVIVAL], arguments, parallel
-    ):
+    for name, (summary, unconverged) in each_set(family_row, OTHER_FAMILIES, arguments, parallel):
         ratios[name], cells = relative_errors(summary, methods)
-        agreement = ", ".join(f"{summary.iloc[:, 4][name]:.3f}" for name in ranked)
+        agreement = "{elastic_net:.3f}, {default:.3f}".format(**summary.iloc[:, 4])
         print_row(name, family_of(name), elastic_net_cell(summary), *cells, agreement, unconverged)
     print_means(ratios, OTHER_FAMILIES, 2, 2)
+
+
+def survival_row(name, arguments):
+    return mean_results(name, arguments, ["elastic_net", "ridge", "default", "average"])
+
+
+def survival(arguments, parallel):
+    print("Mean test deviance over the elastic net's, and the concordance.")
+    print_header("Data", "elastic_net", "ridge", "default", "average", "Unconverged")
+    rows, sets = [], [["nki70", "chop", "aml"]]
+    for name, (summary, unconverged) in each_set(survival_row, sets, arguments, parallel):
+        rows.append([summary["error"] / summary["error"]["elastic_net"], summary["concordance"]])
+        print_row(name, *map("{:.3f}, {:.3f}".format, *rows[-1]), unconverged)
+    ratios, concordances = np.swapaxes(rows, 0, 1)
+    means = map("{:.3f}, {:.3f}".format, geometric_mean(ratios), concordances.mean(axis=0))
+    print_row("**Mean**", *means, "")
 
 
 def small_row(name, arguments):
@@ -204,7 +216,10 @@ def files(arguments, parallel):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (panel, small, files, families, simulations, noise)}
+    parts = {
+        part.__name__: part
+        for part in (panel, small, files, families, survival, simulations, noise)
+    }
     options = parser(__doc__)
     options.add_argument("part", choices=parts)
     options.add_argument("--sets", nargs="+", help="only these data sets")
