@@ -95,7 +95,7 @@ def searches(arguments):
                 print_row(name, f"{label} {peer[-1]}", *against(peer[0], glmnet), note)
             else:
                 print_row(name, label, "absent", "", "")
-        if name == "wheat1":
+        if name == "wheat1" and arguments.scikit_learn:
             peer = ElasticNetCV(l1_ratio=L1_RATIOS, eps=0.01, cv=5)
             with warnings.catch_warnings(action="ignore"):
                 print_row(
@@ -243,6 +243,7 @@ if __name__ == "__main__":
     options.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     options.add_argument("--adelie", metavar="PYTHON", help="an interpreter that has adelie")
     options.add_argument("--released", metavar="PYTHON", help="one that has commit 468c05f")
+    options.add_argument("--scikit-learn", action="store_true", help="it takes minutes")
     options.add_argument("--sets", nargs="+", help="only these, in the part of that name")
     given = options.parse_args()
     describe_machine()
