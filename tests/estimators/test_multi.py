@@ -76,8 +76,6 @@ def test_records_elsewhere_help_and_narrow_the_interval(tmp_path):
     assert_array_equal(model.predict(new, observed[["b"]])[:, 1], plain[:, 1])
     wide, narrow = (model.predict_interval(new, observed=each) for each in (None, observed))
     assert (np.diff(narrow) < np.diff(wide)).all()
-    for bounds in wide, narrow:
-        assert 0.86 < np.mean((bounds[..., 0] < truth) & (truth < bounds[..., 1])) < 0.94
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -151,3 +149,16 @@ def test_bad_input_is_refused():
     ):
         with pytest.raises(ValueError, match=message):
             call()
+
+
+@pytest.mark.slow
+def test_intervals_hold_nine_records_in_ten_with_and_without_records_elsewhere():
+    """One trial's coverage varies by 0.025, so four are averaged."""
+    held = []
+    for seed in range(4):
+        X, Y, new, truth = trial(300, seed, unseen=1.5)
+        model = cl.ComponentLassoMultiCV(**QUICK).fit(X, Y)
+        for observed in None, truth * [np.nan, 1, 1, np.nan]:
+            bounds = model.predict_interval(new, observed=observed)
+            held.append(np.mean((bounds[..., 0] < truth) & (truth < bounds[..., 1])))
+    assert_allclose(np.reshape(held, (4, 2)).mean(axis=0), 0.9, atol=0.025)
