@@ -5,7 +5,6 @@ no sample in the training data's own coding and units would show.
 """
 
 import logging
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
@@ -16,7 +15,7 @@ import numpy as np
 from component_lasso.features.ranges import MISSING_CODES
 from component_lasso.models.schema import Schema
 from component_lasso.runtime.arrays import Array, spaced, tiles
-from component_lasso.runtime.notes import PredictionWarning
+from component_lasso.runtime.notes import PredictionWarning, warn
 from component_lasso.runtime.wording import examples, on_command_line
 
 _MOST_FEATURES, _MOST_SAMPLES = 500, 300
@@ -68,7 +67,7 @@ def warn_if_unlike(schema: Schema, coef: Array, used: Array, data: NewData) -> N
     are_calls = ranges.are_calls[features] & (not data.names_alleles())
     cause = _other_coding(replace(schema, ranges=ranges), features[are_calls], values[are_calls])
     if cause := cause or _other_units(schema, features, values, [data.ids[row] for row in rows]):
-        warnings.warn(cause, PredictionWarning, stacklevel=5)
+        warn(cause, PredictionWarning)
     elif note := _wild_values(schema, coef, used, data):
         logging.getLogger("component_lasso").warning(note)
 

@@ -1,11 +1,9 @@
 """What a line's records in some environments say about it in the others."""
 
-import warnings
-
 import numpy as np
 
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.notes import PredictionWarning
+from component_lasso.runtime.notes import PredictionWarning, warn
 
 # No ordinary record is this many standard deviations from its prediction.
 _WILD = 8
@@ -37,10 +35,9 @@ def given_records(
 
 def _warn_of_wild_records(observed: Array, distances: Array) -> None:
     if count := np.sum(distances > _WILD):
-        warnings.warn(
+        warn(
             f"Records far from anything that the model expects: {count:,}, such as "
             f"{observed.flat[np.nanargmax(distances)]:g}. They move their lines' predictions in "
             "every other environment. Check their units, and any code for a missing value.",
             PredictionWarning,
-            stacklevel=5,
         )
