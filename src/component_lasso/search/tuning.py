@@ -152,6 +152,7 @@ class _Candidates:
     ) -> list[Solution]:
         """Fit the weighted sum of the table's candidates, on the training rows of each fold."""
         members: Members = {}
+        heaviest = weights.argmax()
         for row in np.flatnonzero(weights).tolist():
             track, cut, step = (
                 self.tracks[table["track"][row]],
@@ -165,7 +166,7 @@ class _Candidates:
                 recombination=str(table["recombine"][row]),
                 share=weights[row],
                 given=given if table["recombine"][row] == "crossfit" else None,
-                is_heaviest=row == weights.argmax(),
+                is_heaviest=row == heaviest,
             )
             members.setdefault(track.l1_ratio, []).append(member)
         models, tol = [(fold, members) for fold in folds], self.folds.whole.objective.tol
