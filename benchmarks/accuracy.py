@@ -1,14 +1,16 @@
 """Held-out error on public data, against tuned baselines."""
 
 import warnings
-from itertools import chain, product
+from itertools import product
 
 import numpy as np
 import pandas as pd
 from common import (
+    CLASSES,
+    COUNTS,
     MARKERS,
-    OTHER_FAMILIES,
-    REGRESSION,
+    NUMBERS,
+    SURVIVAL,
     describe_machine,
     family_of,
     geometric_mean,
@@ -45,18 +47,18 @@ def mean_results(name, arguments, methods, **settings):
     return summary, sum(w.category is ConvergenceWarning for w in caught)
 
 
-def each_set(row, groups, arguments, parallel):
-    names = arguments.sets or list(chain(*groups))
+def each_set(row, names, arguments, parallel):
+    names = arguments.sets or names
     return zip(names, parallel(delayed(row)(name, arguments) for name in names), strict=True)
 
 
-def print_means(ratios, groups, before=0, after=0):
-    """`ratios` holds a row for each set."""
-    kinds = {"design sets": groups[0], "later sets": groups[1], "marker sets": MARKERS}
-    for kind, names in (kinds | {"all": ratios}).items():
-        if rows := [ratios[name] for name in names if name in ratios]:
-            means = (f"{value:.3f}" for value in geometric_mean(rows))
-            print_row(f"**Mean, {kind}**", *[""] * before, *means, *[""] * after)
+def print_means(ratios, before=0, after=0):
+    """`ratios` holds a row for each set. No one set can move the median far."""
+    markers, rows = [ratios[name] for name in ratios if name in MARKERS], [*ratios.values()]
+    summaries = {"Mean, marker sets": geometric_mean(markers)} if markers else {}
+    summaries |= {"Mean": geometric_mean(rows), "Median": np.median(rows, axis=0)}
+    for kind, values in summaries.items():
+        print_row(f"**{kind}**", *[""] * before, *map("{:.3f}".format, values), *[""] * after)
 
 
 def relative_errors(summary, methods):
@@ -81,12 +83,12 @@ def panel(arguments, parallel):
     methods = ["lasso", "ridge", "pls", "rkhs", "paper", "default", "control", "average"]
     print_header("Data", "Elastic net MSE", *methods, "average / best linear", "Unconverged")
     ratios = {}
-    for name, (summary, unconverged) in each_set(panel_row, REGRESSION, arguments, parallel):
+    for name, (summary, unconverged) in each_set(panel_row, NUMBERS, arguments, parallel):
         ratios[name], cells = relative_errors(summary, methods)
         lead = summary["error"]["average"] / summary["error"][LINEAR_BASELINES].min()
         ratios[name].append(lead)
         print_row(name, elastic_net_cell(summary), *cells, f"{lead:.3f}", unconverged)
-    print_means(ratios, REGRESSION, 1, 1)
+    print_means(ratios, 1, 1)
 
 
 def family_row(name, arguments):
@@ -94,16 +96,16 @@ def family_row(name, arguments):
 
 
 def families(arguments, parallel):
-    print("Mean test deviance over the elastic net's; AUC, concordance or correlation.")
+    print("Mean test deviance over the elastic net's; AUC or correlation.")
     methods = ["ridge", "paper", "default", "average"]
     last = "Agreement: elastic net, default", "Unconverged"
     print_header("Data", "Family", "Elastic net deviance", *methods, *last)
     ratios = {}
-    for name, (summary, unconverged) in each_set(family_row, OTHER_FAMILIES, arguments, parallel):
+    for name, (summary, unconverged) in each_set(family_row, CLASSES + COUNTS, arguments, parallel):
         ratios[name], cells = relative_errors(summary, methods)
         agreement = "{elastic_net:.3f}, {default:.3f}".format(**summary.iloc[:, 4])
         print_row(name, family_of(name), elastic_net_cell(summary), *cells, agreement, unconverged)
-    print_means(ratios, OTHER_FAMILIES, 2, 2)
+    print_means(ratios, 2, 2)
 
 
 def survival_row(name, arguments):
@@ -113,8 +115,8 @@ def survival_row(name, arguments):
 def survival(arguments, parallel):
     print("Mean test deviance over the elastic net's, and the concordance.")
     print_header("Data", "elastic_net", "ridge", "default", "average", "Unconverged")
-    rows, sets = [], [["nki70", "chop", "aml"]]
-    for name, (summary, unconverged) in each_set(survival_row, sets, arguments, parallel):
+    rows = []
+    for name, (summary, unconverged) in each_set(survival_row, SURVIVAL, arguments, parallel):
         rows.append([summary["error"] / summary["error"]["elastic_net"], summary["concordance"]])
         print_row(name, *map("{:.3f}, {:.3f}".format, *rows[-1]), unconverged)
     ratios, concordances = np.swapaxes(rows, 0, 1)
@@ -133,11 +135,11 @@ def small(arguments, parallel):
     print("Mean test MSE with max_features, over that of the lasso under the same limit.")
     print_header("Data", "At most 30 (used: ours, the lasso)", "At most 100")
     ratios, used = {}, "{default:.0f}, {lasso:.0f}".format
-    for name, summaries in each_set(small_row, REGRESSION, arguments, parallel):
+    for name, summaries in each_set(small_row, NUMBERS, arguments, parallel):
         ratios[name] = [each["error"]["default"] / each["error"]["lasso"] for each in summaries]
         pairs = zip(ratios[name], summaries, strict=True)
         print_row(name, *(f"{ratio:.3f} ({used(**each['n_features'])})" for ratio, each in pairs))
-    print_means(ratios, REGRESSION)
+    print_means(ratios)
 
 
 def simulation_row(name, arguments):
@@ -156,7 +158,7 @@ def simulation_row(name, arguments):
 def simulations(arguments, parallel):
     print("Mean model error on the paper's examples, tuned by CV on training and validation rows.")
     print_header("Example", "elastic_net", "paper", "default")
-    examples = [["orthogonal", "1", "2a", "2b", "3", "4"]]
+    examples = ["orthogonal", "1", "2a", "2b", "3", "4"]
     for name, rows in each_set(simulation_row, examples, arguments, parallel):
         print_row(name, *(f"{error:.2f} ({share:.0%})" for error, share in rows))
 

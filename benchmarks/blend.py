@@ -3,14 +3,11 @@
 import logging
 import time
 import warnings
-from itertools import chain
 
 import numpy as np
 from common import (
     MARKERS,
-    OTHER_FAMILIES,
-    REGRESSION,
-    STUDIES,
+    SETS,
     describe_machine,
     family_of,
     geometric_mean,
@@ -26,7 +23,6 @@ from component_lasso.estimators.records import tuned_class
 from component_lasso.evaluation.assessment import assess
 from component_lasso.report.verdict import kernel_gain
 
-SETS = [*chain(*REGRESSION), *STUDIES, *chain(*OTHER_FAMILIES)]
 PREPROCESSED = ["gasoline", "tecator", "nirsoil", "canopy", "mash", "cassava_dm", "sugar"]
 PREPROCESSED += ["gut_age", "scd14"]
 BASELINES = ["lasso", "elastic_net", "ridge", "pls", "rkhs"]

@@ -5,7 +5,6 @@ import os
 import platform
 import re
 from importlib.metadata import version
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -60,28 +59,25 @@ def geometric_mean(values):
     return np.exp(np.mean(np.log(values), axis=0))
 
 
-# The default's rule was designed on the first group of each pair, and only then run on the second.
-REGRESSION = (
-    [
-        *("gasoline", "tecator", "nirsoil", "riboflavin", "yeast", "crime", "maize_mdp"),
-        *("wheat1", "wheat2", "wheat3", "wheat4", "mice_hdl", "soynam"),
-    ],
-    [
-        *("barley", "pine", "wheat_htp", "maize_drops", "canopy", "mash", "cassava_dm"),
-        *("pac", "aquatic"),
-    ],
-)
-OTHER_FAMILIES = (
-    ["colon", "leukemia", "breast_cancer", "srbct", "oaks", "nki70"],
-    ["dhfr", "musk", "alzheimer", "gravier", "shipp", "forages"],
-)
-# These came last. The counts are raw, as a user would first give them.
-STUDIES = ["sugar", "gut_age", "scd14", "chop", "aml"]
+NUMBERS = [
+    *("gasoline", "tecator", "nirsoil", "riboflavin", "yeast", "crime", "maize_mdp"),
+    *("wheat1", "wheat2", "wheat3", "wheat4", "mice_hdl", "soynam", "barley", "pine"),
+    *("wheat_htp", "maize_drops", "canopy", "mash", "cassava_dm", "pac", "aquatic"),
+]
+# Fluorescence, and raw counts of reads, as a user would first give them.
+UNTREATED = ["sugar", "gut_age", "scd14"]
+CLASSES = [
+    *("colon", "leukemia", "breast_cancer", "srbct", "dhfr", "musk", "alzheimer"),
+    *("gravier", "shipp", "forages"),
+]
+COUNTS = ["oaks"]
+SURVIVAL = ["nki70", "chop", "aml"]
+SETS = [*NUMBERS, *UNTREATED, *CLASSES, *COUNTS, *SURVIVAL]
 MARKERS = {"maize_mdp", "wheat1", "wheat2", "wheat3", "wheat4", "mice_hdl", "soynam"}
 MARKERS |= {"barley", "pine", "wheat_htp", "maize_drops"}
 
 
 def family_of(name):
-    special = {"srbct": "multinomial", "forages": "multinomial", "oaks": "poisson", "nki70": "cox"}
-    special |= {"chop": "cox", "aml": "cox"}
-    return special.get(name, "binomial" if name in chain(*OTHER_FAMILIES) else "gaussian")
+    if name in CLASSES:
+        return "multinomial" if name in ("srbct", "forages") else "binomial"
+    return "poisson" if name in COUNTS else "cox" if name in SURVIVAL else "gaussian"

@@ -1,21 +1,16 @@
 """What the checks for copies and bad records find in the public data, read as plain arrays."""
 
-from itertools import chain
-
 import numpy as np
-from common import OTHER_FAMILIES, REGRESSION, family_of, load, parser, print_header, print_row
+from common import SETS, family_of, load, parser, print_header, print_row
 
 from component_lasso.runtime.notes import collected_doubts
 from component_lasso.studies.copies import measure_likeness
 from component_lasso.studies.doubts import doubt_outcomes, doubt_raw_counts
 
-STUDIES = {"chop": "cox", "aml": "cox", "gut_age": "gaussian", "scd14": "gaussian"}
-STUDIES |= {"sugar": "gaussian"}
-
 
 def findings(name, folder):
     """Give the cells of this set's row, which are all empty if nothing is found."""
-    data, family = load(folder, name), STUDIES.get(name) or family_of(name)
+    data, family = load(folder, name), family_of(name)
     X, y = data["X"].astype(float), data["y"]
     features = np.arange(X.shape[1])
     likeness = measure_likeness(X, features, y, {})
@@ -37,7 +32,7 @@ def findings(name, folder):
 if __name__ == "__main__":
     given, clean = parser(__doc__).parse_args(), []
     print_header("Data", "Rows taken for copies", "Samples", "Most copies", "Warnings")
-    for name in chain(*REGRESSION, *OTHER_FAMILIES, STUDIES):
+    for name in SETS:
         if any(cells := findings(name, given.data)):
             print_row(name, *cells)
         else:

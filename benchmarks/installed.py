@@ -1,7 +1,6 @@
-"""Install this commit and the release 468c05f afresh, and compare their starts and kernels."""
+"""Install the last commit afresh, and measure its build, its size and its start."""
 
 import argparse
-import json
 import subprocess
 import tempfile
 import timeit
@@ -14,7 +13,6 @@ import pandas as pd
 from common import describe_machine, print_header, print_row
 
 HERE = Path(__file__).resolve().parent
-COMMITS = "468c05f", "HEAD"
 
 
 def seconds(*command, repeat=1):
@@ -22,11 +20,11 @@ def seconds(*command, repeat=1):
     return min(timeit.repeat(run, number=1, repeat=repeat))
 
 
-def measure(commit, folder):
-    """Yield each figure of one commit, with its name."""
+def measure(folder):
+    """Yield each figure, with its name."""
     source, python = folder / "source", folder / "env" / "bin" / "python"
     source.mkdir(parents=True)
-    archive = subprocess.check_output(["git", "archive", commit], cwd=HERE.parent)
+    archive = subprocess.check_output(["git", "archive", "HEAD"], cwd=HERE.parent)
     subprocess.run(["tar", "-xC", source], input=archive, check=True)
     venv.create(folder / "env", with_pip=True)
     pip = python, "-m", "pip"
@@ -40,23 +38,16 @@ def measure(commit, folder):
     fit = python, "-m", "component_lasso", "fit", folder / "table.csv", "--target", "y"
     fit += "-o", folder / "model.json"
     yield "The first `fit` of a 40 x 8 table, s", seconds(*fit)
-    yield "The second, s", seconds(*fit)
     yield "The best of five more, s", seconds(*fit, repeat=5)
     yield "The same with `--no-assess`, s", seconds(*fit, "--no-assess", repeat=5)
-    for name, taken in json.loads(subprocess.check_output([python, HERE / "kernels.py"])).items():
-        yield f"{name}, ms", 1000 * taken
 
 
 if __name__ == "__main__":
     options = argparse.ArgumentParser(description=__doc__)
-    options.add_argument("--keep", type=Path, help="a new folder in which to leave the installs")
+    options.add_argument("--keep", type=Path, help="a new folder in which to leave the install")
     given = options.parse_args()
     describe_machine()
+    print_header("Step", "Takes")
     with tempfile.TemporaryDirectory() as scratch:
-        root = (given.keep or Path(scratch)).resolve()
-        before, now = (dict(measure(commit, root / commit)) for commit in COMMITS)
-    print_header("", COMMITS[0], "Now", "Ratio")
-    for name in now:
-        print_row(
-            name, f"{before[name]:.1f}", f"{now[name]:.1f}", f"{now[name] / before[name]:.2f}"
-        )
+        for name, value in measure((given.keep or Path(scratch)).resolve()):
+            print_row(name, f"{value:.1f}")

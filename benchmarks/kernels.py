@@ -1,10 +1,5 @@
-"""Print the seconds of each compiled kernel as JSON, for whichever release this Python has.
+"""The time of each compiled kernel, to compare before and after a change to the core."""
 
-Each is reached through the Python that calls it, which has the same form in commit 468c05f.
-"""
-
-import json
-import sys
 import time
 import timeit
 import warnings
@@ -12,6 +7,7 @@ from functools import partial
 from unittest.mock import patch
 
 import numpy as np
+from common import describe_machine, print_header, print_row
 from threadpoolctl import threadpool_limits
 
 import component_lasso as cl
@@ -26,11 +22,7 @@ from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import from_array
 from component_lasso.features.packed import PackedCalls
 from component_lasso.recombine.weights import Predictors
-
-try:
-    from component_lasso.solvers import elastic_net as solver
-except ImportError:  # its name in commit 468c05f
-    from component_lasso.solvers import rounds as solver
+from component_lasso.solvers import elastic_net as solver
 
 
 def best(work, *arguments):
@@ -118,5 +110,8 @@ def solves():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    describe_machine()
+    print_header("Kernel, on one thread", "Milliseconds")
     with threadpool_limits(1):
-        json.dump(dict([*passes(), *solves()]), sys.stdout)
+        for name, taken in *passes(), *solves():
+            print_row(name, f"{1000 * taken:.1f}")

@@ -5,14 +5,11 @@ import time
 import warnings
 from contextlib import ExitStack
 from dataclasses import replace
-from itertools import chain
 from unittest.mock import patch
 
 import numpy as np
 from common import (
-    OTHER_FAMILIES,
-    REGRESSION,
-    STUDIES,
+    SETS,
     describe_machine,
     family_of,
     geometric_mean,
@@ -116,7 +113,7 @@ if __name__ == "__main__":
     options.add_argument("--jobs", type=int, default=-1)
     given = options.parse_args()
     describe_machine()
-    names = given.sets or [*chain(*REGRESSION, *OTHER_FAMILIES), *STUDIES, *NOISE]
+    names = given.sets or SETS + NOISE
     results = Parallel(given.jobs)(
         delayed(one_split)(name, seed, given.most_rows, given.data)
         for name in names

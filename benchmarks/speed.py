@@ -7,14 +7,13 @@ import timeit
 import warnings
 from functools import partial
 from importlib.util import find_spec
-from itertools import chain
 
 import numpy as np
 import pandas as pd
 import peers
 from common import (
-    OTHER_FAMILIES,
-    REGRESSION,
+    SETS,
+    UNTREATED,
     describe_machine,
     family_of,
     load,
@@ -132,9 +131,7 @@ def searches(arguments):
 def sets(arguments):
     print_header("Data", "Rows x features", "cv.glmnet", "Default", "Ratio", "Average", "Ratio")
     apart = {"wheat1", "wheat2", "wheat3", "wheat4", "mice_hdl", "breast_cancer", "soynam"}
-    names = [
-        name for name in chain(*REGRESSION, *OTHER_FAMILIES, ["chop", "aml"]) if name not in apart
-    ]
+    names = [name for name in SETS if name not in apart and name not in UNTREATED]
     for name in arguments.sets or names:
         (X, y), family = read(arguments, name), family_of(name)
         if family == "cox":  # glmnet refuses a time of zero
@@ -212,8 +209,8 @@ def commands(arguments):
     }
     with tempfile.TemporaryDirectory() as folder:
 
-        def timed(*words, python=sys.executable):
-            command = [python, "-m", "component_lasso", *map(str, words)]
+        def timed(*words):
+            command = [sys.executable, "-m", "component_lasso", *map(str, words)]
             run = partial(subprocess.run, command, check=True, capture_output=True, cwd=folder)
             return seconds(run)
 
@@ -225,9 +222,6 @@ def commands(arguments):
             print_row(f"predict {name}", f"{timed('predict', 'm.json', files[0]):.2f}")
         fit = "fit", *files, "--target", target, "--report", "ear.html", "-o", "m.json"
         print_row("fit mdp_genotype.hmp.txt with its verdict and report", f"{timed(*fit):.1f}")
-        if arguments.released:
-            timed(*fit, python=arguments.released)  # its first run compiles
-            print_row("The same in 468c05f", f"{timed(*fit, python=arguments.released):.1f}")
         table = pd.DataFrame(spectra["X"], columns=range(1100, 2500, 2)).assign(y=spectra["y"])
         table.to_csv(f"{folder}/nirsoil.csv")
         fit = "fit", "nirsoil.csv", "--target", "y", "--no-assess", "-o", "m.json"
@@ -242,7 +236,6 @@ if __name__ == "__main__":
     options = parser(__doc__)
     options.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     options.add_argument("--adelie", metavar="PYTHON", help="an interpreter that has adelie")
-    options.add_argument("--released", metavar="PYTHON", help="one that has commit 468c05f")
     options.add_argument("--scikit-learn", action="store_true", help="it takes minutes")
     options.add_argument("--sets", nargs="+", help="only these, in the part of that name")
     given = options.parse_args()

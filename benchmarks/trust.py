@@ -1,10 +1,9 @@
 """Intervals and novelty on held-out rows of the public data."""
 
 import warnings
-from itertools import chain
 
 import numpy as np
-from common import REGRESSION, describe_machine, load, parser, print_header, print_row
+from common import NUMBERS, describe_machine, load, parser, print_header, print_row
 from joblib import Parallel, delayed
 
 from component_lasso import ComponentLassoCV
@@ -32,7 +31,7 @@ def row(name, arguments):
 
 if __name__ == "__main__":
     options = parser(__doc__)
-    options.add_argument("--sets", nargs="+", default=list(chain(*REGRESSION)))
+    options.add_argument("--sets", nargs="+", default=NUMBERS)
     options.add_argument("--splits", type=int, default=5)
     options.add_argument("--select", default="min")
     options.add_argument("--jobs", type=int, default=-1)
