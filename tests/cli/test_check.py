@@ -35,7 +35,8 @@ def test_check_needs_no_target_and_neither_the_solver_nor_scikit_learn(tmp_path)
         result = subprocess.run(command + flags, cwd=tmp_path, capture_output=True, text=True)
         assert "30 samples" in result.stdout
         assert not any(
-            name in result.stderr for name in ("component_lasso._core", "sklearn", "solvers")
+            name in result.stderr
+            for name in ("component_lasso._core", "component_lasso.solvers", "sklearn")
         )
 
 
