@@ -130,6 +130,9 @@ def test_a_covariates_effect_is_never_counted_twice(cli):
     table = TABLE[KNOWN].assign(site="B")
     assert "which were not read" in adjust(cli, Y[KNOWN] + 9, "--without-covariates", table=table)
     assert "twice" in cli("predict", "a.json", "known.csv", ok=False).stderr
+    model = cl.load(cli.folder / "a.json")
+    with pytest.raises(ValueError, match="twice"):
+        model.predict(pd.DataFrame(1.0, [0], model.feature_names_in_))
     cli("predict", "a.json", "known.csv", "--without-covariates", "-o", "p.csv")
     assert_allclose(pd.read_csv(cli.folder / "p.csv")["prediction"].mean(), Y[KNOWN].mean() + 9)
     assert "which were not read" not in adjust(cli, Y[KNOWN] + 9, table=table)

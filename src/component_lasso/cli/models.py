@@ -101,6 +101,7 @@ def predict(
     Covariates, offsets and a joint model's records may come from --outcomes. With --score, the
     predictions are written only if there is an --output.
     """
+    from component_lasso.models.fitted import check_takes_covariates
     from component_lasso.report.verdict import error_warning, ranking_warning
     from component_lasso.storage.spreadsheets import csv_text
     from component_lasso.studies.prediction_table import Layout, prediction_rows
@@ -116,13 +117,8 @@ def predict(
         raise ValueError("--score prints only the accuracy. Add --output for the predictions.")
     if matching.target is not None and not score:
         without_effect("target", "without --score")
-    adjustment = record.study.get("adjustment")
-    if adjustment and adjustment.get("without_covariates") and not matching.without_covariates:
-        raise ValueError(
-            "This model was adjusted without its covariates, so its correction holds their "
-            "effects, and they would count twice. Add --without-covariates, or adjust the first "
-            "model again with them."
-        )
+    if not matching.without_covariates:
+        check_takes_covariates(record.study)
     is_ranked = bool(layout.top or layout.bottom)
     if positive_class is not None:
         record = _with_positive_class(record, positive_class)

@@ -27,7 +27,7 @@ from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import Markers, find_markers
 from component_lasso.features.named import Checked, Features, MatrixLike, names_alleles
 from component_lasso.features.ranges import Ranges
-from component_lasso.models.fitted import Origin
+from component_lasso.models.fitted import Origin, check_takes_covariates
 from component_lasso.models.footprint import footprint_of, novelty
 from component_lasso.models.kernels import Blend
 from component_lasso.models.matching import kernel_part, multiply, preprocessed
@@ -371,7 +371,9 @@ class Base(BaseEstimator):
 
     def _linear_predictor(self, X: MatrixLike) -> Array:
         """Give the linear predictor, as (rows, outputs)."""
-        return self._predictor_of(self._checked(X), checks=True)
+        raw = self._checked(X)
+        check_takes_covariates(self._origin)
+        return self._predictor_of(raw, checks=True)
 
     def _predictor_of(self, raw: Checked, *, checks: bool) -> Array:
         (coef, intercept), schema = self._terms(), self._schema

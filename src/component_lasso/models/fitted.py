@@ -86,6 +86,16 @@ class Origin(TypedDict, total=False):
     adjustment: Adjustment
 
 
+def check_takes_covariates(study: Origin) -> None:
+    """Refuse to apply the covariates' effects where an adjustment holds them already."""
+    if "adjustment" in study and study["adjustment"].get("without_covariates"):
+        raise ValueError(
+            "This model was adjusted without its covariates, so its correction holds their "
+            "effects, and they would count twice. Use `component-lasso predict` with "
+            "--without-covariates, or adjust the first model again with them."
+        )
+
+
 @dataclass(frozen=True)
 class FittedModel:
     family: str
