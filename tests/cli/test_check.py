@@ -141,3 +141,30 @@ def test_the_model_file_has_the_guesses_but_no_sample_or_folder(cli):
     assert {each["file"] for each in guesses} == {"x.csv", "y.csv"}
     assert "Q00 = q00" in notes
     assert "Q00" not in str(guesses)
+
+
+@pytest.mark.parametrize(
+    ("columns", "flags", "message"),
+    [
+        ({"y": np.arange(30) - 1}, "--family poisson", "Counts cannot be negative"),
+        ({"y": 0}, "--family poisson", "Every count in y is zero"),
+        ({"y": "ill"}, "--family binomial", "only the class ill"),
+        ({"y": ["ill"] + ["well"] * 29}, "--family binomial", "Class ill of y has fewer than two"),
+        ({"y": [*"ab" * 14, "c", "c"], "g": np.arange(30) // 2},
+         "--family multinomial --groups g", "Class c of y has fewer than two groups"),
+        ({"y": Y, "w": np.arange(30) - 1}, "--weights w", "negative values"),
+        ({"y": Y, "g": "one"}, "--groups g", "of one group"),
+        ({"y": Y + 3, "e": 0}, "--family cox --event e", "no events"),
+        ({"y": Y + 3, "e": 1, "s": 5}, "--family cox --event e --start s", "before its stop"),
+    ],
+)  # fmt: skip
+def test_check_finds_the_records_that_stop_a_fit(cli, columns, flags, message):
+    COUNTS.assign(**columns).to_csv(cli.folder / "x.csv")
+    assert message in cli("check", "x.csv", "--target", "y", *flags.split(), ok=False).stdout
+    cli("fit", "x.csv", *QUICK, *flags.split(), ok=False)
+
+
+def test_check_passes_survival_with_late_entry(cli):
+    COUNTS.assign(y=Y + 3, e=[0, 1] * 15, s=0.5).to_csv(cli.folder / "x.csv")
+    flags = "--target", "y", "--family", "cox", "--event", "e", "--start", "s"
+    assert "Nothing was found" in cli("check", "x.csv", *flags).stdout

@@ -53,7 +53,7 @@ def check(
     _print_list("Problems", problems)
     if count := len(found.problems):
         raise ValueError(f"Problems that would stop a fit: {count:,}. They are listed above.")
-    print("Nothing in the files would stop a fit." if roles.targets else "The files can be read.")
+    print("Nothing was found that would stop a fit." if roles.targets else "The files can be read.")
 
 
 @contextmanager

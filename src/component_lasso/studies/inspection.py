@@ -7,19 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
+from component_lasso.families.outcome import Outcome
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.registry import Paths
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.files import PathLike
 from component_lasso.runtime.guesses import Guess, collecting
-from component_lasso.runtime.problems import listing_problems, separate_step
+from component_lasso.runtime.problems import listing_problems, problem, separate_step
 from component_lasso.studies.columns import check_positive_class, levels_of, target_of
 from component_lasso.studies.copies import holding_out_copies, measure_likeness
 from component_lasso.studies.doubts import doubt_far_samples, doubt_raw_counts
 from component_lasso.studies.filters import filtered
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples, read_outcomes
-from component_lasso.studies.study import read_samples, studies_of
+from component_lasso.studies.study import Study, checked_weights, read_samples, studies_of
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ def inspect_study(
         if samples is not None and not problems:
             with separate_step():
                 if roles.targets:
-                    studies_of(samples, roles, options)
+                    for target, study in studies_of(samples, roles, options).by_target.items():
+                        _check_records(study, target, roles)
                 else:
                     _compare_samples(samples, options)
                 doubt_raw_counts(samples.features, np.arange(samples.features.shape[1]))
@@ -70,6 +72,30 @@ def _read_roles(samples: Samples, roles: Roles, positive_class: str | None) -> N
                 samples.covariate(name, levels_of(samples, name, roles))
             elif name in (roles.weights, roles.offset):
                 samples.numbers(name)
+
+
+def _check_records(study: Study, target: str, roles: Roles) -> None:
+    """Find the outcomes, weights and groups that no fit could take, whatever its folds."""
+    weights, kind = checked_weights(study.sample_weight, len(study.y)), roles.kind
+    units = np.asarray(study.X.ids if study.groups is None else study.groups)
+    unit = "sample" if roles.groups is None else "group"
+    if np.unique(units).size < 2:
+        problem(f"All the rows of {target} are of one {unit}, so none can be held out.")
+    elif kind.most_classes:
+        if (classes := np.unique(study.y)).size < 2:
+            problem(f"{target} has only the class {classes[0]}. A fit needs at least two.")
+        for label in classes.tolist():
+            if np.unique(units[(study.y == label) & (weights > 0)]).size < 2:
+                problem(
+                    f"Class {label} of {target} has fewer than two {unit}s, so it cannot be both "
+                    "fitted and held out. Merge it with another class, or drop its rows."
+                )
+    elif not roles.is_joint:
+        y = study.y
+        if roles.start is not None:  # a family takes the time, event, start and stratum
+            y = np.column_stack([y[:, 1:], y[:, 0], np.zeros(len(y))])
+        kind().check_response(y)
+        kind().check_training_rows(Outcome.of(y, weights), target)
 
 
 def _read_unjoined(tables: Sequence[Table], roles: Roles) -> None:

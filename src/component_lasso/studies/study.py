@@ -294,7 +294,7 @@ def _holdout(records: Study, codes: Array, is_tested: Array, copies: Array, test
     """Merge the records of each code on either side of the test. `copies` codes their samples."""
     codes = codes_of(zip(codes.tolist(), is_tested.tolist(), strict=True))
     study, first = _with_records_merged(records, codes), first_rows(codes)
-    has_weight = _checked(study.sample_weight, first.size) > 0
+    has_weight = checked_weights(study.sample_weight, first.size) > 0
     train, tested = (np.flatnonzero(has_weight & side[first]) for side in (~is_tested, is_tested))
     groups = codes_of(study.X.ids) if study.groups is None else study.groups
     return Holdout(study, train, parts_of(train, tested, groups, copies[first], test))
@@ -340,7 +340,7 @@ def _doubt_records(
 
 def _latest_times(study: Study) -> list[float]:
     """Give the end of the follow-up in each stratum that has any weight, in their sorted order."""
-    has_weight = _checked(study.sample_weight, len(study.y)) > 0
+    has_weight = checked_weights(study.sample_weight, len(study.y)) > 0
     times = study.y[has_weight, -2]
     strata = np.zeros(times.size) if study.strata is None else study.strata[has_weight]
     return [float(times[strata == stratum].max()) for stratum in np.unique(strata)]
@@ -374,7 +374,7 @@ def _joint_studies(
         _log.info("Records are adjusted, within each environment, for %s.", ", ".join(of_plots))
     X = samples.with_covariates({n: own for n, own in levels.items() if n not in of_plots}, lines)
     penalty_factor = (np.arange(X.shape[1]) < samples.features.shape[1]).astype(float)
-    weights = _checked(complete_numbers(samples, roles.weights), lines.size)
+    weights = checked_weights(complete_numbers(samples, roles.weights), lines.size)
     groups = complete_labels(samples, roles.groups)
     if groups is not None:
         groups = np.asarray(fold_groups(samples.features.ids, groups))[first_rows(lines)]
@@ -399,7 +399,7 @@ def _joint_studies(
     return Studies(studies, X, None, samples.id_name, samples.are_in_columns, origins)
 
 
-def _checked(weights: Array | None, count: int) -> Array:
+def checked_weights(weights: Array | None, count: int) -> Array:
     if weights is not None and weights.min() < 0:
         raise ValueError("The weights have negative values. Use 0 to leave a record out.")
     return np.ones(count) if weights is None else weights
@@ -416,7 +416,7 @@ def _with_records_merged(study: Study, codes: Array) -> Study:
     """Merge the records of one code into their weighted mean, which to least squares they are."""
     if (first := first_rows(codes)).size == codes.size:
         return study
-    weights = _checked(study.sample_weight, codes.size)
+    weights = checked_weights(study.sample_weight, codes.size)
     totals = np.bincount(codes, weights)
     y = np.bincount(codes, weights * study.y) / np.where(totals > 0, totals, 1)
     # Relative weights: a second record of a sample is not a second sample.
