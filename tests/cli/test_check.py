@@ -3,11 +3,14 @@
 import json
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+
+import component_lasso as cl
 
 RANDOM = np.random.default_rng(0)
 INDEX = pd.Index([f"Q{i:02}" for i in range(30)], name="line")
@@ -168,3 +171,34 @@ def test_check_passes_survival_with_late_entry(cli):
     COUNTS.assign(y=Y + 3, e=[0, 1] * 15, s=0.5).to_csv(cli.folder / "x.csv")
     flags = "--target", "y", "--family", "cox", "--event", "e", "--start", "s"
     assert "Nothing was found" in cli("check", "x.csv", *flags).stdout
+
+
+@pytest.mark.parametrize(
+    ("table", "option"),
+    [
+        (2 - COUNTS, {"calls": ["2", "1", "0"]}),
+        (COUNTS.replace({0: "B", 1: "H", 2: "A"}), {"calls": ["B", "H", "A"]}),
+        (2 * COUNTS, {"ploidy": 4}),
+        (COUNTS + 0.0, {"data_missing": ["1.0"]}),
+    ],
+)
+def test_a_reading_from_python_binds_the_command_and_is_asked_of_python(cli, table, option):
+    table.assign(y=Y).to_csv(path := cli.folder / "x.csv")
+    study = cl.read_study(path, target="y", **option)
+    model = cl.ComponentLasso(alpha=0.05, n_components=1).fit(study.X, study.y)
+    cl.save(model, cli.folder / "m.json")
+    cli("predict", "m.json", "x.csv", "-o", "p.csv")
+    model = cl.load(cli.folder / "m.json")
+    with warnings.catch_warnings(action="error", category=cl.PredictionWarning):
+        expected = model.predict(cl.read_features(path, ignore="y", **option))
+    assert_allclose(pd.read_csv(cli.folder / "p.csv")["prediction"], expected)
+    with pytest.warns(cl.PredictionWarning) as caught:
+        model.predict(cl.read_features(path, ignore="y"))
+    assert f"were read with {next(iter(option))}=" in str(caught[0].message)
+
+
+def test_python_is_told_of_the_commands_coding(cli):
+    (2 - COUNTS).assign(y=Y).to_csv(path := cli.folder / "x.csv")
+    cli("fit", "x.csv", *QUICK, "--calls", "2,1,0")
+    with pytest.warns(cl.PredictionWarning, match=r"read with calls=\['2', '1', '0'\]"):
+        cl.load(cli.folder / "m.json").predict(cl.read_features(path, ignore="y"))

@@ -27,6 +27,7 @@ from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import Markers, find_markers
 from component_lasso.features.named import Checked, Features, MatrixLike, names_alleles
 from component_lasso.features.ranges import Ranges
+from component_lasso.models.alarms import warn_if_read_otherwise
 from component_lasso.models.fitted import Origin, check_takes_covariates
 from component_lasso.models.footprint import footprint_of, novelty
 from component_lasso.models.kernels import Blend
@@ -319,7 +320,8 @@ class Base(BaseEstimator):
             are_calls = training.ranges.are_calls & (training.objective.penalty_factor > 0)
             features = np.flatnonzero(problem.penalised | are_calls)
             self._footprint = footprint_of(self._schema, training.X, matrix.rows, features)
-        self._origin: Origin = {}  # kept for a model that is loaded and saved again
+        guesses = training.raw.guesses if isinstance(training.raw, Features) else ()
+        self._origin = Origin(guesses=list(guesses)) if guesses else Origin()
         if blended:  # kernels fit their own rows too well for a baseline hazard that suits new ones
             rows, unseen = blended.unseen
             is_own = np.isin(rows, matrix.rows)
@@ -373,6 +375,8 @@ class Base(BaseEstimator):
         """Give the linear predictor, as (rows, outputs)."""
         raw = self._checked(X)
         check_takes_covariates(self._origin)
+        if isinstance(raw, Features):
+            warn_if_read_otherwise(self._origin.get("guesses", ()), raw.guesses)
         return self._predictor_of(raw, checks=True)
 
     def _predictor_of(self, raw: Checked, *, checks: bool) -> Array:

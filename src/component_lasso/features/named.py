@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypeVar, Union
+from typing import Any, NamedTuple, TypeVar, Union
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -106,6 +106,8 @@ class Features:
     ploidy: int = 2  # the highest in a VCF, whose values are on the diploid scale all the same
     has_base_pairs: bool = False  # whether the format rules out positions from a genetic map
     strand: str | None = None  # of an Illumina report's alleles, such as Top
+    # The reading's guesses that new data should follow, as a model file keeps them.
+    guesses: Sequence[dict[str, Any]] = ()
 
     @property
     def shape(self) -> tuple[int, int]:

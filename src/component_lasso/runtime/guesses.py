@@ -88,3 +88,8 @@ def collecting() -> Iterator[list[Guess]]:
 def settings_of(saved: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
     """Gather what a model's guesses ask later readings to follow."""
     return {name: value for each in saved for name, value in each.get("settings", {}).items()}
+
+
+def binding(guesses: Iterable[Guess]) -> list[dict[str, Any]]:
+    """Give, as saved, those guesses that later readings should follow."""
+    return [each.as_saved() for each in guesses if each.settings]

@@ -27,7 +27,7 @@ from component_lasso.formats.registry import (
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.values import features_in
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import binding, collecting, guess
 from component_lasso.runtime.problems import problem, separate_step
 from component_lasso.runtime.wording import naming_keywords
 from component_lasso.studies import identifiers
@@ -99,13 +99,13 @@ def read_features(
     >>> features.names
     ['a', 'b']
     """
-    with naming_options(read_features):
+    with naming_options(read_features), collecting() as guesses:
         reading = ReadOptions(**options)
         warn_of_idle_options(data, None, reading)
         ignored = as_names(ignore)
         source = read_source(data, Columns(id, ignored, ignored=ignored), reading)
         check_columns(source.links, [*ignored, *([id] if id else [])])
-        return filtered(source.features, reading)
+        return replace(filtered(source.features, reading), guesses=binding(guesses))
 
 
 def naming_options(reader: Callable[..., object]) -> AbstractContextManager[None]:
