@@ -66,6 +66,13 @@ def test_ranking_by_a_useless_model_is_warned_of(cli):
         assert ("not shown to rank" in said) == is_useless
 
 
+@pytest.mark.parametrize("flag", [("--top", 2), ("--threshold", 0.3)])
+def test_deciding_by_an_unmeasured_model_is_warned_of(cli, flag):
+    fit(cli, *CLASSES, y=STATUS)
+    assert "Accuracy was not measured" in cli("predict", "m.json", "new.csv", *flag).stderr
+    assert "Accuracy" not in cli("predict", "m.json", "new.csv").stderr
+
+
 def test_a_threshold_on_a_useless_model_is_warned_of(cli):
     fit(cli, *CLASSES, assess="--assess", y=["a", "b"] * 30)
     assert "before you act" in cli("predict", "m.json", "new.csv", "--threshold", 0.3).stderr

@@ -455,7 +455,7 @@ def confusion_tables(record: FittedModel) -> list[Rows]:
 def ranking_warning(record: FittedModel) -> str | None:
     """Say so if the model has not been shown to rank samples."""
     if not (measured := record.study.get("accuracy")):
-        return None
+        return _NOT_MEASURED
     failed = [
         name
         for name, own in measured.items()
@@ -476,7 +476,9 @@ def ranking_warning(record: FittedModel) -> str | None:
 
 def error_warning(record: FittedModel) -> str | None:
     """Say so if the model's values, beyond their order, have not been shown to be of use."""
-    if all(level(own) == "predicts" for own in record.study.get("accuracy", {}).values()):
+    if not (measured := record.study.get("accuracy")):
+        return _NOT_MEASURED
+    if all(level(own) == "predicts" for own in measured.values()):
         return None
     return (
         "This model's error was not shown to be lower than without its features. Read its verdict, "
