@@ -64,7 +64,7 @@ class Showing:
         bool, Option("--overall", help="One row a sample: the mean over environments.")
     ] = False
     interval: Annotated[
-        float | None, text("Add bounds that hold this share of the true values.", "0.9")
+        float | None, text("Add bounds that hold this share of new observed values.", "0.9")
     ] = None
     novelty: Annotated[
         bool, Option("--novelty", help="Say how unlike the training samples each one is.")

@@ -121,14 +121,15 @@ class Tuned(Base):
         The largest violation of the KKT conditions in the folds, relative to the spread of y.
         A single chosen model is solved to 1e-9 or better.
     alphas : int or array-like, optional
-        The number of penalties, or the penalties. By default 21, or 100 with a named `recombine`.
+        The number of penalties, or the penalties. By default 21, or 100 with a named `recombine`
+        or a validation set.
     alpha_min_ratio : float, optional
         The smallest alpha over the largest. By default the grid goes on while the error falls.
     l1_ratios : float or list of float, optional
         By default 0.05, 0.5 and 1, and ridge where it is affordable and `recombine` is "auto".
     linkage : str, FeatureTree or a list of them, optional
         Any of "average", "single", "complete" and "ward", or trees from `cluster_features`.
-        The default is "average", and `select="average"` adds "ward".
+        The default is "average", and an average or a blend adds "ward".
     recombine : {"auto", "nnls", "crossfit", "none"}, default="auto"
         How the components are weighted. "nnls" is the paper's way, and "crossfit" takes the weights
         from out-of-fold predictions. Under "auto" these and the plain elastic net compete.

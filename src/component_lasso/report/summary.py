@@ -192,6 +192,7 @@ def _unit(record: FittedModel) -> str:
 def as_document(record: FittedModel, count: int) -> dict[str, object]:
     """For programs."""
     effects, names, chosen = record.effects, record.schema.names, record.settings | record.fitted
+    count = 0 if _is_average_idle(record) else count
     return {
         "target": record.study.get("target"),
         "family": record.family,

@@ -27,7 +27,7 @@ _FLAGS = {
 # A flag, and a word after it that is plainly its value.
 _FLAG = re.compile(
     r"(?<![\w-])--([a-z]+(?:-[a-z]+)*)"
-    r"(?:[ =](-?\d+(?:\.\d+)?|keep|mean|gaussian|binomial|multinomial|poisson|cox)\b)?"
+    r"(?:[ =](-?\d+(?:\.\d+)?|NA|keep|mean|gaussian|binomial|multinomial|poisson|cox)\b)?"
 )
 
 
