@@ -14,7 +14,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
 import component_lasso as cl
-from component_lasso.evaluation.adjustment import correction
+from component_lasso.evaluation.adjustment import Training, correction
 
 X, Y = blocks(100, 8, noise=0.3)
 TABLE = pd.DataFrame(X, pd.Index([f"s{k}" for k in range(100)], name="id")).add_prefix("f")
@@ -50,6 +50,7 @@ def test_a_shift_is_corrected_and_the_slope_left(cli, predicted):
     assert_allclose(adjustment["rmse_after"], errors.std() * 20 / 19)
     assert said.startswith("These samples do not call for a new fit")
     assert "too low" in said
+    assert "adjustment" not in cli("predict", "a.json", "known.csv").stderr
     assert cli("show", "a.json").stdout.startswith("These samples do not call")
     assert "20 of the 20 samples" in cli("predict", "a.json", "known.csv", "--score").stderr
 
@@ -71,7 +72,36 @@ def test_the_slope_is_tested_as_scipy_does():
         fit = stats.linregress(x, y := slope * x + 0.4 * random.normal(size=8))
         margin = stats.t.ppf(0.975, 6) * fit.stderr
         is_supported = fit.slope > margin and abs(fit.slope - 1) > margin
-        assert_allclose(correction(x, y, np.ones(8))[1], fit.slope if is_supported else 1)
+        assert_allclose(
+            correction(Training(0, 0), x, y, np.ones(8))[1], fit.slope if is_supported else 1
+        )
+
+
+def test_samples_of_a_narrow_range_flatten_nothing_and_vouch_for_nothing(cli, predicted):
+    X, y = blocks(1100, 8, noise=1)
+    table = pd.DataFrame(X, pd.Index(np.arange(1100).astype(str), name="id")).add_prefix("f")
+    first = cl.ComponentLassoCV(n_components=1, l1_ratios=1, alphas=20).fit(table[:100], y[:100])
+    cl.save(first, cli.folder / "m.json")
+    middle = 100 + np.abs(y[100:] - y.mean()).argsort()[:100]
+    assert stats.linregress(first.predict(table.iloc[middle]), y[middle]).slope < 0.5
+    assert "vary under half" in adjust(cli, y[middle] + 3, table=table.iloc[middle])
+    assert "vary under half" in cli("predict", "a.json", "known.csv").stderr
+    model, _ = saved(cli)
+    assert_allclose(model.coef_, first.coef_)
+    lower, upper = model.predict_interval(table[100:], 0.9).T
+    assert np.mean((lower <= y[100:] + 3) & (y[100:] + 3 <= upper)) > 0.85
+
+
+@pytest.mark.parametrize("explained", [0.4, 0.9])
+@pytest.mark.parametrize("width", [0.6, 0.8, 1.5])
+def test_choosing_samples_by_their_values_gives_no_slope_but_a_gain_does(explained, width):
+    random, training = np.random.default_rng(0), Training(explained**0.5, (1 - explained) ** 0.5)
+    slopes = []
+    for _ in range(100):
+        y = width * random.normal(size=200)
+        right = explained * y + training.spread * training.error * random.normal(size=200)
+        slopes.append([correction(training, gain * right, y, np.ones(200))[1] for gain in (1, 3)])
+    assert np.mean(np.array(slopes) != 1, axis=0) == pytest.approx([0, 1], abs=0.07)
 
 
 def test_errors_that_no_line_mends_call_for_a_new_fit_however_often_it_is_adjusted(cli, predicted):
@@ -81,6 +111,9 @@ def test_errors_that_no_line_mends_call_for_a_new_fit_however_often_it_is_adjust
     said = adjust(cli, y, model="once.json")
     assert said.startswith("A new fit is needed")
     assert "gained nothing" in said
+    warned = cli("predict", "a.json", "known.csv").stderr
+    assert "from the adjustment: A new fit is needed" in warned
+    assert "Keep to the model as it was" in warned
 
 
 def test_one_wrong_value_is_named_and_proves_nothing(cli, predicted):
@@ -98,7 +131,7 @@ def test_repeated_scans_are_no_further_evidence(cli, predicted):
 
 
 def test_training_samples_cannot_vouch_for_an_adjustment(cli, predicted):
-    assert adjust(cli, Y[:20] + 5, table=TABLE[:20]).startswith("These samples cannot show")
+    assert adjust(cli, Y[:20] + 5, table=TABLE[:20]).startswith("The known samples cannot")
     assert "too narrow" in cli("predict", "a.json", "known.csv", "--interval", 0.9).stderr
 
 

@@ -102,6 +102,7 @@ def predict(
     predictions are written only if there is an --output.
     """
     from component_lasso.models.fitted import check_takes_covariates
+    from component_lasso.report.adjustments import adjustment_warnings
     from component_lasso.report.verdict import error_warning, ranking_warning
     from component_lasso.storage.spreadsheets import csv_text
     from component_lasso.studies.prediction_table import Layout, prediction_rows
@@ -128,6 +129,9 @@ def predict(
         record, data, joining, matching, reading, is_scored=score, with_strata=bool(times)
     )
     table = csv_text(prediction_rows(record, predictions, layout))
+    if "adjustment" in record.study:
+        for finding in adjustment_warnings(record.study["adjustment"]):
+            note(f"Warning, from the adjustment: {finding}")
     if is_ranked and (warning := ranking_warning(record)):
         note(f"Warning: {warning}")
     if (layout.times or layout.threshold) and (warning := error_warning(record)):

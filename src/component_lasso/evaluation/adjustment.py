@@ -1,6 +1,7 @@
 """Correcting a model's bias and slope from a few known samples of another instrument or season."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -16,6 +17,25 @@ from component_lasso.studies.predictions import Predictions
 
 # With one left out, so many still leave a slope two degrees of freedom.
 _FEWEST_SAMPLES = 5
+# Samples drawn like the training ones have under this share of their standard deviation about once
+# in a hundred sets of ten. So such samples were chosen for their values.
+_NARROW = 0.5
+
+
+class Training(NamedTuple):
+    """The standard deviation of the training predictions, and their held-out RMSE."""
+
+    spread: float
+    error: float
+
+    def is_narrow(self, variance: float) -> bool:
+        """Say whether outcomes of this variance cover too little of the training ones."""
+        return bool(variance < _NARROW**2 * (self.spread**2 + self.error**2))
+
+    def slope_by_choice(self, variance: float) -> float:
+        """Give the slope that a right model shows on samples chosen to have this variance."""
+        explained = self.spread**2 / (self.spread**2 + self.error**2 or 1)
+        return variance / (explained * variance + self.error**2) if self.error else 1.0
 
 
 def adjusted(record: FittedModel, predictions: Predictions) -> FittedModel:
@@ -31,15 +51,21 @@ def adjusted(record: FittedModel, predictions: Predictions) -> FittedModel:
     # A sample's scans are one piece of evidence, and are left out together.
     weights = np.bincount(samples, shares)
     means = np.array([np.bincount(samples, shares * each) / weights for each in (predicted, y)])
-    shift, slope = correction(means[0], means[1], weights)
+    errors_of_fit = _errors_of_fit(record)
+    training = Training(record.schema.predictor_spread, errors_of_fit[0] if errors_of_fit else 0)
+    shift, slope = correction(training, means[0], means[1], weights)
     rests = (np.delete([*means, weights], k, axis=1) for k in range(count))
-    shifts, slopes = np.transpose([correction(*rest) for rest in rests])
+    shifts, slopes = np.transpose([correction(training, *rest) for rest in rests])
     left_out = shifts[samples] + slopes[samples] * predicted
     with collected_doubts() as doubts:
         held_out = HeldOut(family, outcome, samples, np.zeros((y.size, 1)))
         doubt_residuals(held_out, left_out[:, None], features.ids, record.study["target"])
     before, after = (float(np.sqrt(shares @ (each - y) ** 2)) for each in (predicted, left_out))
     miss, least_miss = _mean_miss(np.bincount(samples, shares * np.abs(left_out - y)), weights)
+    is_narrow = training.is_narrow(weights @ (means[1] - weights @ means[1]) ** 2)
+    sizes = np.sort(np.abs(left_out - y))
+    if is_narrow and record.residual_sizes is not None:  # their errors are too small for others
+        sizes = max(sizes, record.residual_sizes, key=np.mean)
     study = record.study.copy()
     study["records_each"] = records_each
     study["doubts"] = [*dict.fromkeys(study.get("doubts", []) + [each.text for each in doubts])]
@@ -52,24 +78,32 @@ def adjusted(record: FittedModel, predictions: Predictions) -> FittedModel:
         rmse_before=before,
         rmse_after=after,
         mean_miss=[miss, 0 if doubts else least_miss],  # one wrong value spoils every correction
-        errors_of_fit=_errors_of_fit(record),
+        errors_of_fit=errors_of_fit,
+        is_narrow=is_narrow,
         without_covariates=not {*record.schema.covariates} <= {*predictions.columns},
     )
     return replace(
         replace(record, study=study).rescaled(shift, slope),
-        residual_sizes=np.sort(np.abs(left_out - y)),
+        residual_sizes=sizes,
         footprint=record.footprint and with_samples(record.schema, record.footprint, features),
     )
 
 
-def correction(predicted: Array, observed: Array, weights: Array) -> tuple[float, float]:
-    """Give the shift and the slope. The slope is 1 unless 95% bounds exclude both that and 0."""
+def correction(
+    training: Training, predicted: Array, observed: Array, weights: Array
+) -> tuple[float, float]:
+    """Give the shift and the slope. The slope is 1 unless 95% bounds exclude both that and 0.
+
+    Samples that were chosen for their values, such as tablets that passed, flatten the slope of a
+    model that is right. So the bounds must exclude that slope too, and a narrow set gives none.
+    """
     shares, freedom = weights / weights.sum(), predicted.size - 2
     x, y, slope = predicted - shares @ predicted, observed - shares @ observed, 1.0
-    if np.ptp(predicted) > 0:
+    if np.ptp(predicted) > 0 and not training.is_narrow(variance := shares @ y**2):
         fitted = shares @ (x * y) / (shares @ x**2)
         error = np.sqrt(shares @ (y - fitted * x) ** 2 / (shares @ x**2) / freedom)
-        if min(fitted, abs(fitted - 1)) > stats.t.ppf(0.975, freedom) * error:
+        low, high = sorted([1, training.slope_by_choice(variance)])
+        if min(fitted, max(low - fitted, fitted - high)) > stats.t.ppf(0.975, freedom) * error:
             slope = float(fitted)
     return float(shares @ (observed - slope * predicted)), slope
 

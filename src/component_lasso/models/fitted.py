@@ -52,6 +52,7 @@ class Adjustment(TypedDict):
     rmse_after: float  # with each sample left out in turn
     mean_miss: list[float]  # the mean absolute error then, and its lower 95% bound
     errors_of_fit: list[float] | None  # the RMSE and the mean miss on samples like the fit's
+    is_narrow: NotRequired[bool]  # whether their values cover too little of the training ones
     without_covariates: NotRequired[bool]  # if so, the bias holds the effects of these samples' own
 
 

@@ -4,6 +4,7 @@ from component_lasso.models.fitted import Adjustment
 
 # An error up to this many times the fit's own does not repay a new calibration.
 _TOLERATED = 1.25
+_NO_GAIN = "The correction gained nothing, and may do harm. Keep to the model as it was before."
 
 
 def adjustment_findings(adjustment: Adjustment) -> list[str]:
@@ -12,7 +13,7 @@ def adjustment_findings(adjustment: Adjustment) -> list[str]:
     before, after = adjustment["rmse_before"], adjustment["rmse_after"]
     least, most = adjustment["observed_range"]
     lines = [
-        _conclusion(adjustment),
+        _objection(adjustment) or _consent(adjustment),
         f"On {adjustment['n_samples']:,} known samples, of values from {least:.4g} to {most:.4g}, "
         f"the predictions were {abs(bias):.3g} too {'high' if bias > 0 else 'low'} on average.",
         "That bias is corrected. These samples support no other slope, so it is left alone."
@@ -26,32 +27,50 @@ def adjustment_findings(adjustment: Adjustment) -> list[str]:
             "These figures include the effects of the samples' covariates, which were not read. So "
             "predict with --without-covariates too, and only where the covariates are like theirs."
         )
-    if after >= before:
-        lines.append("So the correction gained nothing, and the model was as good without it.")
-    return lines
+    return lines + [_NO_GAIN] * (after >= before)
 
 
-def _conclusion(adjustment: Adjustment) -> str:
+def adjustment_warnings(adjustment: Adjustment) -> list[str]:
+    """Give the findings that whoever predicts with the adjusted model must know."""
+    has_gain = adjustment["rmse_after"] < adjustment["rmse_before"]
+    return [*filter(None, [_objection(adjustment), None if has_gain else _NO_GAIN])]
+
+
+def _objection(adjustment: Adjustment) -> str | None:
+    """Say why the adjusted model may not do, if there is a reason."""
+    if (errors := adjustment["errors_of_fit"]) is not None:
+        # A fit's RMSE owes much to rare wrong values, which a few samples seldom hold. So the mean
+        # miss is compared too.
+        (own, own_miss), (miss, least_miss) = errors, adjustment["mean_miss"]
+        if adjustment["rmse_after"] > _TOLERATED * own or miss > _TOLERATED * own_miss:
+            how = "needed" if least_miss > own_miss else "probably needed"
+            return (
+                f"A new fit is {how}, with samples like the known ones: even adjusted, the misses "
+                f"are well above those of the fit, whose typical error was {own:.3g}."
+            )
+    if adjustment.get("is_narrow"):
+        return (
+            "The known samples cannot show whether a new fit is needed. Their values, from "
+            "{:.4g} to {:.4g}, vary under half as much as the training samples'. Outside that "
+            "range, errors may be far larger than the figures and intervals say. Adjust the first "
+            "model with samples from the whole range."
+        ).format(*adjustment["observed_range"])
+    if adjustment["any_trained_on"]:
+        return (
+            "The known samples cannot show whether a new fit is needed. Some seem to have been "
+            "trained on, so their errors, and the intervals, may be too small. Adjust with others."
+        )
+    return None
+
+
+def _consent(adjustment: Adjustment) -> str:
     if (errors := adjustment["errors_of_fit"]) is None:
         return (
             "The model does not hold its own error, so judge by the figures here whether a new "
             "fit is needed."
         )
-    # A fit's RMSE owes much to rare wrong values, which a few samples seldom hold. So the mean
-    # miss is compared too.
-    (own, own_miss), (miss, least_miss) = errors, adjustment["mean_miss"]
-    if adjustment["rmse_after"] > _TOLERATED * own or miss > _TOLERATED * own_miss:
-        how = "needed" if least_miss > own_miss else "probably needed"
-        return (
-            f"A new fit is {how}, with samples like these: even adjusted, the misses are well "
-            f"above those of the fit, whose typical error was {own:.3g}."
-        )
-    if adjustment["any_trained_on"]:
-        return (
-            "These samples cannot show whether a new fit is needed. Some seem to have been trained "
-            "on, so the errors here, and the intervals, may be too small. Adjust with others."
-        )
     return (
-        f"These samples do not call for a new fit: adjusted, the error is near or below the fit's "
-        f"own {own:.3g}. A few samples can miss rare large errors, so score more as they come."
+        "These samples do not call for a new fit: adjusted, the error is near or below the fit's "
+        f"own {errors[0]:.3g}. A few samples can miss rare large errors, so score more as "
+        "they come."
     )
