@@ -174,6 +174,11 @@ def fit(
         if held_out_path is not None:
             rows = held_out_rows(holdout.study if holdout else study, results, test is not None)
             deliver(csv_text(rows), held_out_path)
+            if record.schema.covariates or record.has_offset:
+                note(
+                    "Its predictions include the covariates or the offset. So a correlation taken "
+                    "from it is partly theirs, and can be far above the verdict's."
+                )
         shown = record.as_shown()
         if report_path is not None:
             from component_lasso.report.page import render_report

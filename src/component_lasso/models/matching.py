@@ -236,8 +236,8 @@ class Matched:
         if count := sum(schema.names[k] in self._interpolated for k in used):
             _log.warning(
                 "These spectra are on another grid, so %s of the model's wavelengths are "
-                "interpolated. The axes must have one unit. If this is another instrument, check "
-                "the model on known samples.",
+                "interpolated. The axes must have one unit. That can shift the predictions, even "
+                "on one instrument, so check the model on known samples.",
                 f"{count:,}",
             )
 

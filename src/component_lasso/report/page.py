@@ -105,7 +105,7 @@ def _page(model: Tuned, record: FittedModel, X: Checked, notes: list[str], **par
         doubts=record.study.get("doubts", []),
         accuracy=accuracy_table(record),
         confusions=confusion_tables(record),
-        drivers=summary.drivers(record, 12),
+        drivers=_without_idle_columns(summary.drivers(record, 12)),
         part=part,
         why_no_effects=summary.why_no_effects(record),
         key=summary.effect_key(record),
