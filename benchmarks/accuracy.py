@@ -26,6 +26,7 @@ from component_lasso import ComponentLassoCV, compare, read_study
 from component_lasso.paper import make_example, model_error
 
 LINEAR_BASELINES = ["lasso", "elastic_net", "ridge", "pls"]
+SELECTIONS = "min", "average", "blend"
 SLOW_SETS = {"forages": 2}  # and their numbers of splits
 
 
@@ -171,7 +172,7 @@ def noise_row(name, arguments):
             random.permutation(len(X)), [min(len(X) * 3 // 4, arguments.most_rows)]
         )
         y = random.normal(size=train.size)
-        fits = [ComponentLassoCV(select=select).fit(X[train], y) for select in ("min", "average")]
+        fits = [ComponentLassoCV(select=select).fit(X[train], y) for select in SELECTIONS]
         # The expected error on new noise is known, so none need be drawn.
         ratios.append(
             [(1 + np.mean(fit.predict(X[test]) ** 2)) / (1 + y.mean() ** 2) for fit in fits]
@@ -181,7 +182,7 @@ def noise_row(name, arguments):
 
 def noise(arguments, parallel):
     print("Expected test MSE on a pure-noise response, over that of the training mean.")
-    print_header("Features", "default", "average")
+    print_header("Features", "default", "average", "blend")
     names, rows = (
         arguments.sets or ["gasoline", "riboflavin", "tecator", "yeast", "maize_mdp", "wheat1"],
         [],

@@ -1,23 +1,13 @@
 """`adjust` on the tablets: what it says of a few known samples, and what it gains on the others."""
 
-import io
 import tempfile
-from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import describe_machine, parser, print_header, print_row
-
-from component_lasso.cli.main import app
+from common import command, describe_machine, parser, print_header, print_row
 
 CONCLUSIONS = "A new fit is", "cannot show", "do not call for a new fit"
-
-
-def command(*words):
-    with redirect_stdout(io.StringIO()) as said, redirect_stderr(io.StringIO()):
-        app([*map(str, words)], standalone_mode=False)
-    return " ".join(said.getvalue().split())
 
 
 def fitted(scans, assays, model):

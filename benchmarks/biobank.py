@@ -1,19 +1,17 @@
 """Biobank sizes, through the command and simulated .bed files: time, memory and held-out error."""
 
 import argparse
-import io
 import subprocess
 import tempfile
 import threading
 import time
 from collections import Counter
-from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import psutil
-from common import describe_machine, print_header, print_row
+from common import command, describe_machine, print_header, print_row
 from isolated import run_isolated
 from panels import outcomes, simulate
 from threadpoolctl import threadpool_limits
@@ -26,13 +24,6 @@ def panel(root, n, p):
     if not (folder := root / f"{n}x{p}").exists():
         simulate(folder, n, p)
     return folder
-
-
-def command(*words):
-    from component_lasso.cli.main import app
-
-    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
-        app([*map(str, words)], standalone_mode=False)
 
 
 def fit(folder, *flags):

@@ -1,8 +1,10 @@
-"""The blend on public data: its error and time, pure noise, and when the verdict suggests it."""
+"""The blend on public data: its error and time, and when the verdict suggests it."""
 
 import logging
 import time
+import timeit
 import warnings
+from functools import partial
 
 import numpy as np
 from common import (
@@ -16,8 +18,9 @@ from common import (
     print_header,
     print_row,
 )
+from joblib import Parallel, delayed
 
-from component_lasso import ComponentLassoCV, compare
+from component_lasso import compare
 from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.records import tuned_class
 from component_lasso.evaluation.assessment import assess
@@ -26,7 +29,6 @@ from component_lasso.report.verdict import kernel_gain
 PREPROCESSED = ["gasoline", "tecator", "nirsoil", "canopy", "mash", "cassava_dm", "sugar"]
 PREPROCESSED += ["gut_age", "scd14"]
 BASELINES = ["lasso", "elastic_net", "ridge", "pls", "rkhs"]
-NOISE_SETS = ["gasoline", "riboflavin", "tecator", "yeast", "maize_mdp", "wheat1"]
 
 
 def results(name, arguments, methods, **settings):
@@ -48,6 +50,11 @@ def results(name, arguments, methods, **settings):
     return errors, seconds["blend"] / seconds["average"]
 
 
+def each_set(names, arguments, methods, **settings):
+    runs = (delayed(results)(name, arguments, methods, **settings) for name in names)
+    return zip(names, Parallel(arguments.jobs, return_as="generator")(runs), strict=True)
+
+
 def print_means(rows, kinds, before):
     for kind, names in kinds.items():
         if own := [rows[name] for name in rows if name in names]:
@@ -61,8 +68,8 @@ def numbers(arguments):
     titles = "Average", "Blend", "Blend / average", "Time / average's"
     print_header("Data", "Best baseline", *titles)
     rows, bests = {}, {}
-    for name in arguments.sets or [name for name in SETS if family_of(name) == "gaussian"]:
-        errors, cost = results(name, arguments, [*BASELINES, "average", "blend"])
+    names = arguments.sets or [name for name in SETS if family_of(name) == "gaussian"]
+    for name, (errors, cost) in each_set(names, arguments, [*BASELINES, "average", "blend"]):
         best = min(BASELINES, key=errors.get)
         average, blend, bests[name] = errors["average"], errors["blend"], errors[best]
         rows[name] = average / errors[best], blend / errors[best], blend / average, cost
@@ -71,8 +78,8 @@ def numbers(arguments):
 
     print('\nWith preprocess="auto", over the same baseline.')
     print_header("Data", *titles)
-    for name in (name for name in PREPROCESSED if name in rows):
-        errors, cost = results(name, arguments, ["average", "blend"], preprocess="auto")
+    names = [name for name in PREPROCESSED if name in rows]
+    for name, (errors, cost) in each_set(names, arguments, ["average", "blend"], preprocess="auto"):
         average, blend = errors.values()
         rows[name] = average / bests[name], blend / bests[name], blend / average, cost
         print_row(name, *(f"{value:.2f}" for value in rows[name]))
@@ -83,34 +90,13 @@ def families(arguments):
     print("Mean test deviance.")
     print_header("Data", "Family", "Average", "Blend / average", "Time / average's")
     rows = {}
-    for name in arguments.sets or [name for name in SETS if family_of(name) != "gaussian"]:
-        errors, cost = results(name, arguments, ["average", "blend"])
+    names = arguments.sets or [name for name in SETS if family_of(name) != "gaussian"]
+    for name, (errors, cost) in each_set(names, arguments, ["average", "blend"]):
         rows[name] = errors["blend"] / errors["average"], cost
         print_row(
             name, family_of(name), f"{errors['average']:.3g}", *(f"{v:.2f}" for v in rows[name])
         )
     print_means(rows, {"all": rows}, 2)
-
-
-def noise(arguments):
-    print("Expected test MSE on a pure-noise response, over that of the training mean.")
-    print_header("Features", "Average", "Blend")
-    rows = []
-    for name in arguments.sets or NOISE_SETS:
-        X, ratios = load(arguments.data, name)["X"], []
-        for seed in range(arguments.splits):
-            random, count = np.random.default_rng(seed), min(len(X) * 3 // 4, arguments.most_rows)
-            (train, test), y = (
-                np.split(random.permutation(len(X)), [count]),
-                random.normal(size=count),
-            )
-            fits = (ComponentLassoCV(select=s).fit(X[train], y) for s in ("average", "blend"))
-            ratios.append(
-                [(1 + np.mean(f.predict(X[test]) ** 2)) / (1 + y.mean() ** 2) for f in fits]
-            )
-        rows.append(np.mean(ratios, axis=0))
-        print_row(name, *(f"{value:.3f}" for value in rows[-1]))
-    print_row("**Mean**", *(f"{value:.3f}" for value in geometric_mean(rows)))
 
 
 def is_suggested(X, y):
@@ -137,13 +123,25 @@ def hint(arguments):
         print_row(name, own, *(f"{count} of {arguments.splits}" for count in counts))
 
 
+def tall(_arguments):
+    print_header("3,000 simulated rows of 100 features", "Average, seconds", "Blend")
+    random = np.random.default_rng(0)
+    X = random.normal(size=(3000, 100))
+    y = X[:, :10].sum(axis=1) + 3 * random.normal(size=3000)
+    for family, outcome in ("gaussian", y), ("binomial", y > 0):
+        models = (tuned_class(family)(select=select) for select in ("average", "blend"))
+        times = (timeit.timeit(partial(model.fit, X, outcome), number=1) for model in models)
+        print_row(family, *map("{:.1f}".format, times))
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (numbers, families, noise, hint)}
+    parts = {part.__name__: part for part in (numbers, families, hint, tall)}
     options = parser(__doc__)
     options.add_argument("part", choices=parts)
     options.add_argument("--sets", nargs="+", help="only these data sets")
     options.add_argument("--splits", type=int, default=5)
     options.add_argument("--most-rows", type=int, default=400, help="train on at most this many")
+    options.add_argument("--jobs", type=int, default=-1)
     given = options.parse_args()
     describe_machine()
     warnings.simplefilter("ignore")

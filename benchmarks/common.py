@@ -1,9 +1,11 @@
 """What the benchmarks share: the public data, the machine's description, and Markdown tables."""
 
 import argparse
+import io
 import os
 import platform
 import re
+from contextlib import redirect_stderr, redirect_stdout
 from importlib.metadata import version
 from pathlib import Path
 
@@ -29,6 +31,15 @@ def load(folder, name):
             f"{name}.npz is not under {folder}. See docs/contributing/data.md, and use --data."
         )
     return dict(np.load(paths[0]))
+
+
+def command(*words):
+    """Run the command line in this process, and give what it prints as one line."""
+    from component_lasso.cli.main import app
+
+    with redirect_stdout(io.StringIO()) as said, redirect_stderr(io.StringIO()):
+        app([*map(str, words)], standalone_mode=False)
+    return " ".join(said.getvalue().split())
 
 
 def describe_machine():
