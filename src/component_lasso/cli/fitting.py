@@ -54,7 +54,7 @@ def fit(
         bool | None,
         Option(
             help="Measure accuracy on held-out samples, which takes several more fits. By default "
-            "with --report, and up to 5 million values.",
+            "with --report, --test or --held-out, and up to 5 million values.",
             show_default=False,
         ),
     ] = None,
