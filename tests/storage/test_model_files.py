@@ -48,7 +48,10 @@ def test_released_files_still_open_and_predict(cli, path):
     cli("predict", path, data, "--outcomes", path.with_name("traits.csv"), "-o", "out.csv")
     pd.testing.assert_frame_equal(pd.read_csv(cli.folder / "out.csv"), expected, rtol=1e-12)
     document, model = json.loads(path.read_text()), cl.load(path)
-    assert_allclose(np.atleast_2d(model.coef_), document["coef"], rtol=0)
+    if blend := document.get("blend"):
+        assert_array_equal(model.blend_["weight"], blend["members"]["weight"])
+    else:
+        assert_allclose(np.atleast_2d(model.coef_), document["coef"], rtol=0)
     assert {*getattr(model, "cv_results_", ())} == {*(document["cv_results"] or ())}
     shown = cli("show", path).stdout
     assert "Rows used" in shown
