@@ -243,7 +243,9 @@ def test_from_the_verdicts_hint_to_an_adjusted_blend(cli):
     for text in cli("show", "m.json").stdout, (cli.folder / "r.html").read_text():
         assert "No effects are shown" in text
         assert "Effect per SD" not in text
-    assert json.loads(cli("show", "m.json", "--json").stdout)["nonlinear_share"] > 0.9
+    document = json.loads(cli("show", "m.json", "--json").stdout)
+    assert document["nonlinear_share"] > 0.9
+    assert document["drivers"] == document["features"] == []
     for kind in "csv", "plink2":
         assert "--select average" in flat(
             cli("export", "m.json", "--format", kind, ok=False).stderr
