@@ -21,6 +21,7 @@ from common import (
 )
 from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import GroupShuffleSplit
 
 from component_lasso import ComponentLassoCV, compare, read_study
 from component_lasso.paper import make_example, model_error
@@ -196,13 +197,18 @@ def noise(arguments, parallel):
 def file_row(name, trait, arguments):
     folder = arguments.data / "formats" / "mdp"
     study = read_study(folder / name, outcomes=folder / "mdp_traits.txt", target=trait)
-    counts, measures = study.X.to_numpy(), []
+    counts, y, measures = study.X.to_numpy(), study.y, []
+    # `compare` would find other copies in the filled calls, and so draw other splits.
+    splitter = GroupShuffleSplit(arguments.splits, test_size=0.25, random_state=0)
+    splits = [*splitter.split(y, groups=study.X.ids if study.groups is None else study.groups)]
+    models = ComponentLassoCV(), ComponentLassoCV(n_components=1, recombine="none")
     for X in study.X, np.where(np.isnan(counts), np.round(np.nanmean(counts, axis=0)), counts):
-        errors = ComponentLassoCV().fit(X, study.y).cv_results_["mean_error"]
-        held_out = compare(
-            X, study.y, methods=["default", "elastic_net"], n_splits=arguments.splits
-        )
-        measures.append([np.median(errors), errors.min(), *held_out.summary["error"]])
+        errors = ComponentLassoCV().fit(X, y).cv_results_["mean_error"]
+        held_out = [
+            [np.mean((m.fit(X[train], y[train]).predict(X[test]) - y[test]) ** 2) for m in models]
+            for train, test in splits
+        ]
+        measures.append([np.median(errors), errors.min(), *np.mean(held_out, axis=0)])
     return (
         name,
         trait,
