@@ -49,7 +49,7 @@ def assert_clean(features):
             title + CLEAN
             for title in ("Trial 3\n\n", "Trial 3,,,\n", "Trial 3, site B, 2024\n", "# note\n")
         ),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         CLEAN + "Total,7.5,8.25,1197.54\n",
         GERMAN,
         GERMAN.replace("1200,5", "1.200,5"),
@@ -133,7 +133,7 @@ def test_damage_gives_a_table_or_an_error_that_names_the_file(write, position, j
         ("id,y\na,1.1,2\nb,2.2,3\n", "lacks a name"),
         ("", "empty"),
         ("id,a\n", "no rows"),
-        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
         (b"PK\x03\x04junk", "workbook"),
         (b"PAR1junk", "Parquet"),
     ],
@@ -155,7 +155,7 @@ def test_wavelengths_are_names(write):
 
 def test_oversized_input_is_refused(write, tmp_path):
     with pytest.raises(ValueError, match="max_input_size"):
-        read_features(write(gzip.compress(b"1," * 10**6)), max_input_size="1MB")
+        read_features(write(gzip.compress(b"1," * 10**6, mtime=0)), max_input_size="1MB")
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(tmp_path / "far.xlsx")
