@@ -4,7 +4,6 @@ from component_lasso.models.fitted import Adjustment
 
 # An error up to this many times the fit's own does not repay a new calibration.
 _TOLERATED = 1.25
-_NO_GAIN = "The correction gained nothing, and may do harm. Keep to the model as it was before."
 
 
 def adjustment_findings(adjustment: Adjustment) -> list[str]:
@@ -27,13 +26,19 @@ def adjustment_findings(adjustment: Adjustment) -> list[str]:
             "These figures include the effects of the samples' covariates, which were not read. So "
             "predict with --without-covariates too, and only where the covariates are like theirs."
         )
-    return lines + [_NO_GAIN] * (after >= before)
+    return lines + _lack_of_gain(adjustment)
 
 
 def adjustment_warnings(adjustment: Adjustment) -> list[str]:
     """Give the findings that whoever predicts with the adjusted model must know."""
-    has_gain = adjustment["rmse_after"] < adjustment["rmse_before"]
-    return [*filter(None, [_objection(adjustment), None if has_gain else _NO_GAIN])]
+    objection = _objection(adjustment)
+    return ([objection] if objection else []) + _lack_of_gain(adjustment)
+
+
+def _lack_of_gain(adjustment: Adjustment) -> list[str]:
+    if adjustment["rmse_after"] < adjustment["rmse_before"]:
+        return []
+    return ["The correction gained nothing, and may do harm. Keep to the model as it was before."]
 
 
 def _objection(adjustment: Adjustment) -> str | None:
