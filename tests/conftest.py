@@ -9,7 +9,7 @@ from subprocess import CompletedProcess
 import pytest
 from hypothesis import HealthCheck, settings
 
-from component_lasso import AccuracyWarning
+from component_lasso import AccuracyWarning, _core
 
 # Without this scikit-learn skips one of its estimator checks.
 os.environ.setdefault("SCIPY_ARRAY_API", "1")
@@ -31,6 +31,16 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the public data sets are not in ../shared/data")
     return folder
+
+
+@pytest.fixture(params=["baseline", "avx2", "avx512"])
+def instruction_set(request):
+    """Runs a test under each copy of the hot loops that this processor can run."""
+    if request.param not in _core.instruction_sets():
+        pytest.skip(f"this processor lacks {request.param}")
+    _core.use_instruction_set(request.param)
+    yield request.param
+    _core.use_instruction_set(_core.instruction_sets()[-1])
 
 
 @pytest.fixture

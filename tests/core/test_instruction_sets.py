@@ -13,15 +13,7 @@ from component_lasso.features.packed import PackedCalls
 
 # Every length of a last vector, and lengths beyond one band of 4,096 rows.
 LENGTHS = [*range(1, 36), 64, 127, 4096, 4097, 8211]
-
-
-@pytest.fixture(autouse=True, params=["baseline", "avx2", "avx512"])
-def instruction_set(request):
-    if request.param not in _core.instruction_sets():
-        pytest.skip(f"this processor lacks {request.param}")
-    _core.use_instruction_set(request.param)
-    yield request.param
-    _core.use_instruction_set(_core.instruction_sets()[-1])
+pytestmark = pytest.mark.usefixtures("instruction_set")
 
 
 def test_passes_over_packed_calls_equal_dense_arithmetic():

@@ -30,7 +30,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
     ]
 )
 @pytest.mark.slow
-def test_estimator_checks(estimator, check):
+def test_estimator_checks(estimator, check, instruction_set):
     check(estimator)
 
 

@@ -27,8 +27,10 @@ from component_lasso.search.selection import (
 )
 from component_lasso.solvers.components import Components
 
-# The chosen model is one fit among thousands, so it can afford to be solved this closely.
-_FINAL_TOL = 1e-9
+# The chosen model is one fit among thousands, so it can afford to be solved this closely. The limit
+# is on the gradient. Where only a small penalty curves the objective, as with classes that can be
+# separated, the coefficients err by a hundred times as much, and so are right to about 1e-9.
+_FINAL_TOL = 1e-11
 
 
 @dataclass(frozen=True, kw_only=True)
