@@ -36,7 +36,7 @@ endif()
 nanobind_add_module(
   _core NOMINSIZE NB_SUPPRESS_WARNINGS ${keep_symbols}
   core/python/bind_solver.cpp core/python/bind_design.cpp core/python/arguments.cpp
-  core/python/module.cpp core/support/team.cpp
+  core/python/bind_signals.cpp core/python/module.cpp core/support/team.cpp
 )
 target_link_libraries(_core PRIVATE settings Threads::Threads)
 

@@ -124,6 +124,7 @@ void with_type_of(const Named& array, const Action& action) {
 }
 
 void bind_design(nb::module_& module);
+void bind_signals(nb::module_& module);
 void bind_solver(nb::module_& module);
 
 }  // namespace core::python

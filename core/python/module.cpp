@@ -35,5 +35,6 @@ NB_MODULE(_core, module) {
     module.def("start_task", core::start_task);
     module.def("end_task", core::end_task);
     bind_design(module);
+    bind_signals(module);
     bind_solver(module);
 }

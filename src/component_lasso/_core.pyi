@@ -11,6 +11,7 @@ from component_lasso.design.calls import StoredCalls
 from component_lasso.families.losses import Loss
 from component_lasso.recombine.weights import Goal, Predictors, Weights
 from component_lasso.runtime.arrays import Array
+from component_lasso.signals.sampler import EffectModel, Sweeps
 from component_lasso.solvers.elastic_net import Limits
 from component_lasso.solvers.kernel import Paths, Precision, Resources, Steps, WorkingSets
 
@@ -72,6 +73,13 @@ def mark(products: Array, totals: Array, scales: Array, limits: Limits, marks: A
 
 def fit_weights(goal: Goal, predictors: Predictors, weights: Weights) -> None:
     """Fill in `weights`, which start as zeros."""
+
+def sample_effects(model: EffectModel, draws: Array, sweeps: Sweeps) -> None:
+    """Run the chain from the first state in `sweeps`, and fill in the rest of it.
+
+    `draws` is (sweeps, most effects + steps that add or remove, 6): the random numbers that
+    `core/signals/sampler.hpp` lists.
+    """
 
 def start_task() -> None:
     """Count this thread as busy, so that its core is not lent to a solver."""

@@ -1,0 +1,256 @@
+// A Markov chain over which features have a large effect, in a linear model with whitened rows.
+//
+// Effect l has the prior N(0, noise * variance_l), and is integrated out. Given the other effects,
+// let d_j be what is left of feature j's sum of squares, and c_j of its product with the response.
+// The Bayes factor for one more effect, on feature j and with the prior variance v, is then
+//
+//     exp(c_j^2 / (2 noise (d_j + 1 / v))) / sqrt(1 + v d_j).
+//
+// A sweep moves each effect to a feature that is drawn in proportion to that factor. It then takes
+// some steps that may add or remove an effect. The caller gives all the random numbers.
+
+#pragma once
+
+#include <cmath>
+
+#include "loops/dispatch.hpp"
+#include "support/arrays.hpp"
+#include "support/interrupt.hpp"
+
+namespace core {
+
+struct EffectModel {
+    // (features + 1, features + 1): the inner products of the features and, last, the response
+    Matrix<const double> gram;
+    // (most effects): with k effects, the prior odds of one more, on any one given feature
+    Span<const double> odds;
+    bool estimates_noise;
+};
+
+// The columns of the table of random numbers, which has a row for each step.
+struct Draws {
+    // The noise variance, or the factor that turns the residual sum of squares into it.
+    double noise;
+    double new_variance, proposed_variance;        // both from the prior
+    double for_move, for_feature, for_acceptance;  // uniform on [0, 1)
+    static constexpr Index count = 6;
+};
+
+struct Sweeps {
+    Matrix<Index> features;    // (sweeps + 1, most effects): the start, then each sweep's; then -1
+    Matrix<double> variances;  // their prior variances
+    // (features): to these are added each sweep's probability of an effect, and its expected size
+    Span<double> inclusion, mean;
+};
+
+// The regression of every feature, and of the response, on the features that have effects. It is a
+// Cholesky factorisation, with a row for each effect.
+class PartialRegression {
+  public:
+    struct Effect {
+        Index feature;
+        double variance;
+    };
+
+    explicit PartialRegression(Matrix<const double> gram) : gram_(gram), response_(gram.rows - 1) {
+        for (Index j = 0; j < gram.rows; ++j) {
+            squares.push_back(gram[j][j]);
+            products.push_back(gram[response_][j]);
+        }
+    }
+
+    Vector<Effect> effects;
+    // What the effects leave of each column's sum of squares, and of its product with the response.
+    Vector<double> squares, products;
+
+    double residual_squares() const {
+        return std::max(squares[response_], rounding * gram_[response_][response_]);
+    }
+
+    void append(Effect effect) {
+        const Span<const double> inner_products = gram_[effect.feature];
+        Vector<double> row(inner_products.begin(), inner_products.end());
+        Vector<double> column;
+        for (const Vector<double>& earlier : rows_) {
+            column.push_back(earlier[effect.feature]);
+            loops().float64.add_multiple(row.data(), -column.back(), earlier.data(), gram_.rows);
+        }
+        column.push_back(std::sqrt(std::max(row[effect.feature], 0.0) + 1 / effect.variance));
+        const double inverse = 1 / column.back();
+        for (double& value : row) value *= inverse;
+        account_for(row, -1);
+        rows_.push_back(std::move(row));
+        triangle_.push_back(std::move(column));
+        effects.push_back(effect);
+    }
+
+    // Rotations restore the triangle, and leave in the last row what this effect alone explained.
+    Effect remove(Index place) {
+        const Effect removed = effects[place];
+        effects.erase(effects.begin() + place);
+        triangle_.erase(triangle_.begin() + place);
+        for (Index k = place; k < size_of(triangle_); ++k) {
+            const double length = std::hypot(triangle_[k][k], triangle_[k][k + 1]);
+            const double cosine = triangle_[k][k] / length;
+            const double sine = triangle_[k][k + 1] / length;
+            for (Index later = k; later < size_of(triangle_); ++later) {
+                loops().rotate(&triangle_[later][k], &triangle_[later][k + 1], 1, cosine, sine);
+            }
+            triangle_[k].pop_back();
+            loops().rotate(rows_[k].data(), rows_[k + 1].data(), gram_.rows, cosine, sine);
+        }
+        account_for(rows_.back(), 1);
+        rows_.pop_back();
+        return removed;
+    }
+
+  private:
+    // A smaller share of the response's sum of squares cannot be told from zero.
+    static constexpr double rounding = 1e-12;
+
+    void account_for(const Vector<double>& row, double sign) {
+        for (Index j = 0; j < gram_.rows; ++j) squares[j] += sign * row[j] * row[j];
+        loops().float64.add_multiple(products.data(), sign * row[response_], row.data(),
+                                     gram_.rows);
+    }
+
+    Matrix<const double> gram_;
+    Index response_;
+    Vector<Vector<double>> rows_;
+    Vector<Vector<double>> triangle_;  // the effects' own factor, by columns
+};
+
+class EffectSampler {
+  public:
+    using Effect = PartialRegression::Effect;
+
+    // `draws` is (sweeps, most effects + steps that add or remove, Draws::count).
+    EffectSampler(EffectModel model, Stack<const double> draws)
+        : model_(model),
+          draws_(draws),
+          regression_(model.gram),
+          factors_(model.gram.rows - 1),
+          exponents_(factors_.size()) {}
+
+    void run(const Sweeps& out, Interrupt& interrupt) {
+        const Index most = model_.odds.size;
+        for (Index k = 0; k < most && out.features[0][k] >= 0; ++k) {
+            regression_.append({out.features[0][k], out.variances[0][k]});
+        }
+        for (Index sweep = 0; sweep < draws_.layers; ++sweep) {
+            interrupt.check();
+            for (Index step = most; step < draws_.rows; ++step)
+                add_or_remove(draws_of(sweep, step));
+            for (Index step = 0; step < n_effects(); ++step)
+                move_one(step, draws_of(sweep, step), out);
+            out.features[sweep + 1].fill(-1);
+            for (Index k = 0; k < n_effects(); ++k) {
+                out.features[sweep + 1][k] = regression_.effects[k].feature;
+                out.variances[sweep + 1][k] = regression_.effects[k].variance;
+            }
+        }
+    }
+
+  private:
+    // A factor this far below the largest, in its logarithm, counts as zero.
+    static constexpr double negligible = 30;
+
+    Index n_effects() const { return size_of(regression_.effects); }
+
+    Draws draws_of(Index sweep, Index step) const {
+        const Span<const double> row = draws_[sweep][step];
+        return {row[0], row[1], row[2], row[3], row[4], row[5]};
+    }
+
+    // Half of the time, a random effect is taken out first. Then one effect, or none, is put in.
+    void add_or_remove(const Draws& draws) {
+        draw_noise(draws);
+        double variance = draws.new_variance;
+        if (draws.for_move < 0.5) {
+            if (n_effects() == 0) return;
+            variance = remove_among(n_effects(), 2 * draws.for_move).variance;
+        } else if (n_effects() == model_.odds.size) {
+            return;
+        }
+        weigh_features(variance);
+        const double none = std::exp(-largest_exponent_) / model_.odds[n_effects()];
+        const double point = draws.for_feature * (total_ + none);
+        if (point < total_) add_effect({feature_at(point), variance}, draws);
+    }
+
+    // A moved effect goes to the end of the list, so each has one turn, in a random order.
+    void move_one(Index n_moved, const Draws& draws, const Sweeps& out) {
+        draw_noise(draws);
+        const double variance = remove_among(n_effects() - n_moved, draws.for_move).variance;
+        weigh_features(variance);
+        for (Index j = 0; j < size_of(factors_); ++j) {
+            const double probability = factors_[j] / total_;
+            out.inclusion[j] += probability;
+            out.mean[j] += probability * regression_.products[j] / precision(j, variance);
+        }
+        add_effect({feature_at(draws.for_feature * total_), variance}, draws);
+    }
+
+    // Removes one of the first `count` effects, by a uniform random number.
+    Effect remove_among(Index count, double uniform) {
+        return regression_.remove(Index(std::min(uniform * count, count - 1.0)));
+    }
+
+    // Its prior variance takes a Metropolis step on the way.
+    void add_effect(Effect effect, const Draws& draws) {
+        const double gain =
+            log_factor({effect.feature, draws.proposed_variance}) - log_factor(effect);
+        if (std::log(draws.for_acceptance) < gain) effect.variance = draws.proposed_variance;
+        regression_.append(effect);
+    }
+
+    void draw_noise(const Draws& draws) {
+        noise_ = draws.noise * (model_.estimates_noise ? regression_.residual_squares() : 1);
+    }
+
+    double precision(Index feature, double variance) const {
+        return std::max(regression_.squares[feature], 0.0) + 1 / variance;
+    }
+
+    double log_factor(Effect effect) const {
+        const double product = regression_.products[effect.feature];
+        const double own = precision(effect.feature, effect.variance);
+        return 0.5 * (product * product / (noise_ * own) - std::log(effect.variance * own));
+    }
+
+    // Sets the Bayes factors, each over exp(largest_exponent_), and their total.
+    void weigh_features(double variance) {
+        for (Index j = 0; j < size_of(factors_); ++j) {
+            const double product = regression_.products[j];
+            const double inverse = 1 / precision(j, variance);
+            exponents_[j] = 0.5 / noise_ * product * product * inverse;
+            factors_[j] = std::sqrt(inverse / variance);
+        }
+        for (const Effect& effect : regression_.effects) exponents_[effect.feature] = -infinity;
+        largest_exponent_ = *std::max_element(exponents_.begin(), exponents_.end());
+        total_ = 0;
+        for (Index j = 0; j < size_of(factors_); ++j) {
+            const double behind = largest_exponent_ - exponents_[j];
+            factors_[j] = behind < negligible ? factors_[j] * std::exp(-behind) : 0;
+            total_ += factors_[j];
+        }
+    }
+
+    // The feature at which the running sum of the factors passes `point`.
+    Index feature_at(double point) const {
+        Index chosen = 0;
+        for (Index j = 0; j < size_of(factors_) && point >= 0; ++j) {
+            if (factors_[j] > 0) chosen = j;
+            point -= factors_[j];
+        }
+        return chosen;
+    }
+
+    EffectModel model_;
+    Stack<const double> draws_;
+    PartialRegression regression_;
+    Vector<double> factors_, exponents_;
+    double noise_ = 1, largest_exponent_ = 0, total_ = 0;
+};
+
+}  // namespace core
