@@ -1,0 +1,116 @@
+"""The background of many small effects, as the eigenvectors of the units' kinship.
+
+With it the response has the covariance noise * (I + ratio * K), where K is the kinship and the
+ratio is the background's variance over the noise. In the eigenvectors that matrix is diagonal, so
+one decomposition serves every ratio.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from component_lasso.runtime.arrays import Array, chunks, spaced
+from component_lasso.runtime.workers import Workers
+from component_lasso.signals.observations import Observations
+from component_lasso.signals.whitening import Whitening
+
+# The ratio is one of these. Its square root has a half-Cauchy prior.
+RATIOS = 2.0 ** np.arange(-9, 25)
+# A small effect is at most this share of the variance that the large ones leave, on average.
+# Otherwise a handful of features could pass for a background.
+_LARGEST_SMALL_SHARE = 0.01
+# More features than this, evenly spaced, hardly change a kinship.
+_MOST_KINSHIP_FEATURES = 32_768
+# Past this rank, single precision halves a long wait.
+_MOST_DOUBLE_RANK = 2000
+_BLOCK_FEATURES = 512
+
+
+class Rotated(NamedTuple):
+    """Some vectors over the units, divided into their parts within the eigenvectors and beyond."""
+
+    within: Array  # (vectors, rank): their coordinates
+    beyond: Array  # (vectors, units): the rest, which the background cannot explain
+
+
+class Background:
+    """The kinship's decomposition, and the features in its terms.
+
+    Columns are scaled to a mean sum of squares of 1 over the units. An effect is then in multiples
+    of a typical standard error, when the noise is 1.
+    """
+
+    def __init__(
+        self, data: Observations, whitening: Whitening, most_rank: int, workers: Workers
+    ) -> None:
+        self.data, self.whitening = data, whitening
+        n_units = whitening.n_units
+        most_features = _MOST_KINSHIP_FEATURES if n_units <= most_rank else most_rank
+        self.features = spaced(data.features, most_features)
+        self.scale = 1.0
+        dtype = np.float64 if min(n_units, self.features.size) <= _MOST_DOUBLE_RANK else np.float32
+        if n_units <= self.features.size:
+            values, self.vectors = _decompose(self._kinship(dtype, workers))
+        else:
+            columns = self.columns(self.features, dtype)
+            values, loadings = _decompose(columns @ columns.T)
+            self.vectors = (loadings / np.sqrt(values, dtype=dtype)[:, None]) @ columns
+        total = max(values.sum(), 1e-300)
+        self.scale = np.sqrt(self.features.size / total)
+        # The mean eigenvalue is 1, so a ratio of 1 makes the background as large as the noise.
+        self.values = values * (whitening.freedom / total)
+
+    @property
+    def is_thinned(self) -> bool:
+        return self.features.size < self.data.features.size
+
+    @property
+    def log_prior_of_ratios(self) -> Array:
+        is_small = _LARGEST_SMALL_SHARE * self.data.features.size >= RATIOS / (1 + RATIOS)
+        return np.where(is_small, np.log(np.sqrt(RATIOS) / (1 + RATIOS)), -np.inf)
+
+    def precisions(self, ratio: Array | float) -> Array:
+        """Give the inverse variance along each eigenvector, for one ratio or a row for each."""
+        return 1 / (1 + np.multiply.outer(ratio, self.values))
+
+    def columns(self, features: Array, dtype: type = float) -> Array:
+        """Give these features as (features, units)."""
+        result: Array = np.empty((features.size, self.whitening.n_units), dtype)
+        for part in chunks(features.size, _BLOCK_FEATURES // 8):
+            result[part] = self.whitening.to_units(self.data.matrix.columns(features[part]))
+        result *= self.scale
+        return result
+
+    def products(self, features: Array, vectors: Array) -> Array:
+        """Multiply these features with (vectors, units), as (features, vectors)."""
+        by_row = self.whitening.to_rows(vectors).astype(self.vectors.dtype)
+        return self.scale * self.data.matrix.products(features, by_row)
+
+    def rotate(self, values: Array) -> Rotated:
+        """Express (vectors, units) in the eigenvectors."""
+        within = values.astype(self.vectors.dtype, copy=False) @ self.vectors.T
+        return Rotated(within.astype(float, copy=False), values - within @ self.vectors)
+
+    def solve(self, rotated: Rotated, precisions: Array) -> Array:
+        """Multiply by the inverse covariance, and give (vectors, units)."""
+        within = (rotated.within * precisions).astype(self.vectors.dtype, copy=False)
+        return within @ self.vectors + rotated.beyond
+
+    def _kinship(self, dtype: type, workers: Workers) -> Array:
+        def of_block(part: slice) -> Array:
+            columns = self.columns(self.features[part], dtype)
+            return columns.T @ columns
+
+        kinship: Array = np.zeros((self.whitening.n_units,) * 2, dtype)
+        size = max(_BLOCK_FEATURES, self.whitening.n_units // 2)
+        for block in workers.here(of_block, chunks(self.features.size, size)):
+            kinship += block
+        return kinship
+
+
+def _decompose(gram: Array) -> tuple[Array, Array]:
+    """Give the eigenvalues that are not rounding error, and their eigenvectors as rows."""
+    values, vectors = linalg.eigh(gram.T, driver="evd", overwrite_a=True, check_finite=False)
+    is_kept = values > 16 * np.finfo(gram.dtype).eps * values[-1]
+    return values[is_kept].astype(float), vectors.T[is_kept]

@@ -1,0 +1,152 @@
+"""From weighted, related rows to independent units of equal variance.
+
+A unit is a sample, with its replicates averaged. Four linear steps make the units' values:
+
+1. Weigh the rows, and take out each stratum's level.
+2. Average each sample's rows.
+3. Shrink each group's level, as a random effect does.
+4. Project out the intercept and the covariates.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from component_lasso.families.cox import follow_up
+from component_lasso.features.replicates import codes_of, first_rows
+from component_lasso.runtime.arrays import Array, spaced
+from component_lasso.signals.observations import Observations
+from component_lasso.signals.working_response import Expansion
+
+# So many features tell one row from another.
+_IDENTIFYING_FEATURES = 256
+# Short of 1, so that differences within a group are never taken to be free of noise.
+_HIGHEST_GROUP_CORRELATION = 0.9
+
+
+@dataclass(frozen=True)
+class _Levels:
+    """Takes a share of its level off each of several disjoint sets of rows."""
+
+    directions: sparse.csr_array  # (sets, rows), of unit length
+    shares: Array  # (sets,)
+
+    def remove(self, values: Array) -> Array:
+        """Do so for (vectors, rows). The operation is its own transpose."""
+        if not self.shares.any():
+            return values
+        return values - (values @ self.directions.T * self.shares) @ self.directions
+
+
+class Whitening:
+    """The linear map from rows to units. `freedom` is the number of independent values left."""
+
+    def __init__(self, data: Observations, expansion: Expansion) -> None:
+        weights, scores = expansion.weights, expansion.scores
+        self.weights = weights
+        self._roots = np.sqrt(weights)
+        strata = follow_up(data.outcome.y)[3] if data.family.has_events else np.zeros(0, int)
+        self._strata = _levels(strata, self._roots, np.inf)
+        identities = _row_identities(data)
+        units = _units(data, identities)
+        self._averaging = _averaging(units, weights, scores)
+
+        unit_roots = self._averaging @ self._roots
+        self._groups = _levels(np.zeros(0, int), unit_roots, 0)
+        if data.groups is not None:
+            groups = data.groups[first_rows(units)]
+            unit_scores = unit_roots * (self._averaging @ self._over_roots(scores))
+            correlation = _correlation_within(groups, unit_roots**2, unit_scores)
+            correlation = min(correlation, _HIGHEST_GROUP_CORRELATION)
+            variance = correlation / (1 - correlation) / np.mean(unit_roots**2)
+            self._groups = _levels(groups, unit_roots, variance)
+
+        self._free_terms = np.empty((0, unit_roots.size))
+        terms = data.covariates.T
+        if data.family.has_intercept:
+            terms = np.vstack([np.ones(weights.size), terms])
+        if len(terms):
+            self._free_terms = linalg.orth(self.to_units(terms).T, rcond=1e-7).T
+        count = int(data.outcome.copies[first_rows(units)].sum())
+        if data.family.has_dispersion:  # a row's copy adds weight, and says nothing of the noise
+            count = np.unique(_records(data, identities)[first_rows(units)]).size
+        self.freedom = count - len(self._free_terms) - self._strata.shares.size
+
+    @property
+    def n_units(self) -> int:
+        return self._averaging.shape[0]
+
+    def to_units(self, values: Array) -> Array:
+        """Whiten (vectors, rows) to (vectors, units)."""
+        values = self._strata.remove(values * self._roots)
+        if self.n_units < self._roots.size:
+            values = values @ self._averaging.T
+        values = self._groups.remove(values)
+        values -= values @ self._free_terms.T @ self._free_terms
+        return values
+
+    def to_rows(self, values: Array) -> Array:
+        """Apply the transpose of `to_units`, from (vectors, units) to (vectors, rows)."""
+        values = values - values @ self._free_terms.T @ self._free_terms
+        values = self._groups.remove(values) @ self._averaging
+        return self._strata.remove(values) * self._roots
+
+    def response(self, expansion: Expansion) -> Array:
+        """Give the units' working response: one Newton step from the point of expansion."""
+        steps = self._over_roots(self._over_roots(expansion.scores))
+        return self.to_units((expansion.predictor + steps)[None])[0]
+
+    def _over_roots(self, values: Array) -> Array:
+        return np.divide(values, self._roots, out=np.zeros(values.size), where=self._roots > 0)
+
+
+def _row_identities(data: Observations) -> Array:
+    """Give one code to the rows that have the same features."""
+    columns = data.matrix.columns(spaced(data.features, _IDENTIFYING_FEATURES))
+    return codes_of(row.tobytes() for row in columns.T)
+
+
+def _records(data: Observations, identities: Array) -> Array:
+    """Give one code to the rows that have the same features and the same outcome."""
+    outcomes = map(np.ndarray.tobytes, data.outcome.y.reshape(identities.size, -1))
+    return codes_of(zip(identities.tolist(), outcomes, strict=True))
+
+
+def _units(data: Observations, identities: Array) -> Array:
+    """Number the samples. Groups are samples too if only their features, or outcomes, vary."""
+    if (groups := data.groups) is not None:
+        first = first_rows(groups)[groups]
+        y = data.outcome.y
+        if np.array_equal(y, y[first]) or np.array_equal(identities, identities[first]):
+            return groups
+    return np.arange(identities.size) if data.samples is None else data.samples
+
+
+def _correlation_within(codes: Array, weights: Array, scores: Array) -> float:
+    """Estimate the correlation between the residuals of rows that share a code, by moments."""
+    products = np.sum(np.bincount(codes, scores) ** 2) - np.sum(scores**2)
+    pairs = np.sum(np.bincount(codes, np.sqrt(weights)) ** 2) - np.sum(weights)
+    variance = np.sum(scores**2) / np.sum(weights)
+    if pairs <= 1e-9 * np.sum(weights) or variance == 0:
+        return 0.0
+    return float(np.clip(products / pairs / variance, 0, 1))
+
+
+def _averaging(units: Array, weights: Array, scores: Array) -> sparse.csr_array:
+    """Give the (units, rows) matrix that turns weighted rows into their unit's scaled mean."""
+    correlation = _correlation_within(units, weights, scores)
+    roots = np.sqrt(weights)
+    variances = (1 - correlation) * np.bincount(units, weights)
+    variances += correlation * np.bincount(units, roots) ** 2
+    entries = roots / np.sqrt(np.maximum(variances, 1e-300))[units]
+    return sparse.csr_array((entries, (units, np.arange(units.size))))
+
+
+def _levels(codes: Array, roots: Array, variance: float) -> _Levels:
+    """Whiten a random level of this variance for each code. An infinite one is a fixed effect."""
+    own = roots[: codes.size]
+    totals = np.maximum(np.bincount(codes, own**2), 1e-300)
+    entries = own / np.sqrt(totals[codes]), (codes, np.arange(codes.size))
+    directions = sparse.csr_array(entries, shape=(totals.size, roots.size))
+    return _Levels(directions, 1 - 1 / np.sqrt(1 + variance * totals))

@@ -1,0 +1,99 @@
+"""Any family's likelihood as a weighted least-squares problem, near the present large effects.
+
+The background is not part of the point of expansion. With more features than rows it could fit
+every outcome, and leave no weight. Effects are therefore averages over the background.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import optimize
+
+from component_lasso.families.losses import at_zero, loss_of
+from component_lasso.families.outcome import Outcome
+from component_lasso.runtime.arrays import Array
+from component_lasso.signals.observations import Observations
+from component_lasso.solvers.problem import null_predictor
+
+# Residuals are clipped at this many standard deviations. Normal noise hardly ever gets there, and
+# one wild outcome on a rare feature then falls short of the evidence that a signal needs.
+_LARGEST_RESIDUAL = 3.5
+_CLIPPING_ROUNDS = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Expansion:
+    """The log likelihood's first two derivatives in each row's linear predictor."""
+
+    predictor: Array  # (rows,): what the large effects add, at which they are taken
+    scores: Array  # (rows,): for least squares, the weighted residuals
+    weights: Array  # (rows,): the information, or minus the second derivatives
+
+
+def expand_likelihood(data: Observations, predictor: Array) -> Expansion:
+    """Give the quadratic that stands for the log likelihood near this (rows,) predictor."""
+    family, outcome = data.family, data.outcome
+    row_weights = _effective_size(outcome) * outcome.shares
+    scores, weights = _derivatives(data, predictor)
+    if family.is_count:
+        scores, weights = _allow_for_overdispersion(scores, weights, row_weights)
+    if family.has_dispersion:
+        scores = _clip_outliers(scores, np.sqrt(weights * row_weights), outcome.shares)
+    else:
+        # Where classes are well predicted the likelihood is flat, and its curvature there would
+        # make light of dropping the effects. A third of the way back to zero, it is right for that.
+        scores_nearer_zero, weights = _derivatives(data, 2 / 3 * predictor)
+        # Both terms estimate the score's variance. By the first alone, a few unlikely events on a
+        # rare feature would count for far more than their likelihood says.
+        weights = (weights + scores_nearer_zero**2 / row_weights) / 2
+    return Expansion(predictor=predictor, scores=scores, weights=weights)
+
+
+def _derivatives(data: Observations, predictor: Array) -> tuple[Array, Array]:
+    """Refit the intercept and the covariates beside `predictor`, and give scores and weights."""
+    family, outcome = data.family, data.outcome
+    if family.is_least_squares:
+        outcome = replace(outcome, y=outcome.y - predictor)
+    else:
+        outcome = replace(outcome, offset=outcome.offset + predictor)
+    rows = np.arange(predictor.size)
+    free_terms = null_predictor(family, outcome, data.covariates, rows, rows)
+    loss = loss_of(family, outcome, free_terms.T)
+    size = _effective_size(outcome)
+    return size * at_zero(loss, "residual")[0], size * np.maximum(at_zero(loss, "diagonal")[0], 0)
+
+
+def _effective_size(outcome: Outcome) -> float:
+    """Count the rows. Whole weights are copies, and others give Kish's effective sample size."""
+    if np.array_equal(outcome.weights, outcome.copies):
+        return outcome.size
+    return float(1 / np.sum(outcome.shares**2))
+
+
+def _allow_for_overdispersion(
+    scores: Array, weights: Array, row_weights: Array
+) -> tuple[Array, Array]:
+    """Give counts the variance mean + excess * mean^2, so that the large ones do not rule.
+
+    The excess is the one at which the squared Pearson residuals average 1.
+    """
+    means = np.maximum(weights / row_weights, 1e-300)
+    squared_residuals = (scores / row_weights) ** 2 / means
+
+    def misfit(excess: float) -> float:
+        return float(np.average(squared_residuals / (1 + excess * means), weights=row_weights) - 1)
+
+    if misfit(0) <= 0:
+        return scores, weights
+    largest = 2 * np.average(squared_residuals / means, weights=row_weights)
+    inflation = 1 + optimize.brentq(misfit, 0, largest, maxiter=2000) * means
+    return scores / inflation, weights / inflation
+
+
+def _clip_outliers(scores: Array, deviations: Array, shares: Array) -> Array:
+    """Winsorise the Pearson residuals, which are `scores` over `deviations`."""
+    residuals = np.divide(scores, deviations, out=np.zeros(scores.size), where=deviations > 0)
+    for _ in range(_CLIPPING_ROUNDS):
+        limit = _LARGEST_RESIDUAL * np.sqrt(shares @ residuals**2)
+        residuals = residuals.clip(-limit, limit)
+    return residuals * deviations
