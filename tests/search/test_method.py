@@ -131,7 +131,7 @@ def test_residual_updates_equal_gram_updates(monkeypatch):
     model = ComponentLasso(alpha=0.5, l1_ratio=0.1, n_components=3, tol=1e-9)
     expected = model.fit(X, y).coef_
     roomy = dict.fromkeys(["tree_bytes", "stage_bytes", "copy_bytes"], 10**9)
-    budget = Budget(n_threads=1, block_bytes=200, holds_ridge=True, **roomy)
+    budget = Budget(n_threads=1, spare_bytes=0, block_bytes=200, holds_ridge=True, **roomy)
     monkeypatch.setattr(base, "plan_memory", lambda *_: budget)
     assert_allclose(model.fit(X, y).coef_, expected, atol=1e-7)
 

@@ -26,6 +26,7 @@ class Budget:
     """How a fit's memory is divided."""
 
     tree_bytes: int
+    spare_bytes: int  # for work that runs alone, as the fit behind the signals does
     block_bytes: int  # for a thread's working columns, and again for their Hessian
     stage_bytes: int  # for the predictors of all the stages under way
     copy_bytes: int  # a copy of X that is larger goes to disk

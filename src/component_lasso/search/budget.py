@@ -95,6 +95,7 @@ def plan_memory(max_memory: int | str | None, size: FitSize, n_threads: int) -> 
     block_bytes = (share + SMALLEST_BUDGET) // (_BLOCKS_PER_THREAD * n_threads)
     return Budget(
         tree_bytes=tree_bytes if max_memory else min(tree_bytes, _DEFAULT_TREE_BYTES),
+        spare_bytes=tree_bytes,
         block_bytes=min(block_bytes, _LARGEST_BLOCK_BYTES),
         stage_bytes=n_threads * stage + share,
         copy_bytes=max(copy_bytes, _NEGLIGIBLE_BYTES // 6),

@@ -1,0 +1,33 @@
+"""How much the fit behind the signals may hold in memory, and how long it samples."""
+
+import math
+from dataclasses import dataclass
+
+# An eigendecomposition of this rank takes about a quarter of a minute.
+MOST_RANK = 5000
+_LEAST_RANK, _LEAST_POOL = 100, 100
+# The bytes of a decomposition, for each unit times the rank; of a pool, for each unit times its
+# size; and of the pool's Gram matrices, for each pair of its features.
+_DECOMPOSITION_BYTES, _POOL_BYTES, _GRAM_BYTES = 40, 48, 160
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    """The limits of one fit."""
+
+    most_rank: int  # of the kinship
+    most_pool: int  # the number of features that are sampled
+    n_chains: int
+    runs_per_chain: int
+
+    @classmethod
+    def within(cls, room: int, n_rows: int, *, n_chains: int, runs_per_chain: int) -> "Effort":
+        """Keep to `room` bytes, of which a third is for the pool."""
+        rank = 2 * room // 3 // (_DECOMPOSITION_BYTES * n_rows)
+        pool = min(room // 6 // (_POOL_BYTES * n_rows), math.isqrt(room // 6 // _GRAM_BYTES))
+        return cls(
+            most_rank=min(max(rank, _LEAST_RANK), MOST_RANK),
+            most_pool=max(pool, _LEAST_POOL),
+            n_chains=n_chains,
+            runs_per_chain=runs_per_chain,
+        )

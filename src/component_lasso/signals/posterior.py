@@ -1,0 +1,133 @@
+"""The posterior of a model with a few large effects beside a background of many small ones.
+
+    linear predictor = covariates + sum of large effects + background
+
+It is found in rounds. Each expands the likelihood at the last round's effects, scans all features
+for those worth sampling, and runs a short chain. Longer chains then sample the last round's model.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.workers import Workers
+from component_lasso.signals.background import RATIOS, Background
+from component_lasso.signals.effort import Effort
+from component_lasso.signals.observations import Observations
+from component_lasso.signals.sampler import Draws, Sampler, State
+from component_lasso.signals.screening import estimate_information, scan
+from component_lasso.signals.whitening import Whitening
+from component_lasso.signals.working_response import Expansion, expand_likelihood
+
+_NO_EFFECTS = State(np.empty(0, int), np.empty(0), ratio=0)
+_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 8
+_BURN_IN_RUNS = 4
+_RUNS_PER_ROUND = 6
+# The pool has this many features, and more for each effect.
+_USUAL_POOL, _POOL_PER_EFFECT = 600, 20
+# Any feature with this much promise joins it too, so that no close relative of an effect is missed.
+_LEAST_PROMISE = 1e-3
+# The kinship is decomposed again once the rows' weights have changed by this share.
+_STALE_WEIGHTS = 0.1
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Draws of the large effects, and the model that they were drawn from."""
+
+    sampler: Sampler
+    draws: Draws
+
+    def coefficients(self) -> Array:
+        """Give each column's expected effect, large and small together, on the matrix's scale."""
+        sampler, background = self.sampler, self.sampler.background
+        coef = np.zeros(background.data.matrix.mean.size)
+        coef[sampler.pool] = self.draws.mean
+        ratios = RATIOS[[state.ratio for state in self.draws.states]]
+        shrinkage = np.mean(ratios[:, None] * background.precisions(ratios), axis=0)
+        residuals = sampler.residuals(np.arange(sampler.pool.size), self.draws.mean[None])
+        vector = (residuals.within * shrinkage) @ background.vectors
+        share = background.whitening.freedom / background.features.size
+        coef[background.features] += share * background.products(background.features, vector)[:, 0]
+        return coef * background.scale
+
+
+def fit_posterior(
+    data: Observations, effort: Effort, workers: Workers, seed: int, multiplicity: int = 1
+) -> Posterior | None:
+    """Sample the posterior, or give None if the data have nothing left to explain.
+
+    `multiplicity` is the number of outcomes that are searched together.
+    """
+    random = np.random.default_rng(seed)
+    expansion = expand_likelihood(data, np.zeros(data.matrix.rows.size))
+    whitening = Whitening(data, expansion)
+    if whitening.freedom < 3 or not data.features.size or not expansion.scores.any():
+        return None
+    background = Background(data, whitening, effort.most_rank, workers)
+    if not background.values.size:
+        return None
+    sampler = Sampler(background, whitening.response(expansion), data.features[:0])
+    ratio = int(sampler.log_posterior_of_ratios(*_NO_EFFECTS[:2]).argmax())
+    state = _NO_EFFECTS._replace(ratio=ratio)
+    is_screened = data.features.size > min(_USUAL_POOL, effort.most_pool)
+    if is_screened:
+        information = estimate_information(
+            background, whitening.response(expansion), ratio, workers
+        )
+    n_effects, pool, inflation = 0.0, data.features, 1.0
+    for number in range(1, _MOST_ROUNDS + 1):
+        if is_screened:
+            found = scan(sampler, state, information, workers)
+            pool = _pool(data.features, found.promise, sampler.pool[state.places], effort)
+            inflation = found.inflation * inflation if background.is_thinned else 1.0
+        state = state._replace(places=pool.searchsorted(sampler.pool[state.places]))
+        if _is_stale(background.whitening, expansion):
+            background = Background(data, Whitening(data, expansion), effort.most_rank, workers)
+        response = background.whitening.response(expansion)
+        sampler = Sampler(
+            background, response, pool, inflation=inflation, multiplicity=multiplicity
+        )
+        draws = _after_burn_in(sampler, state, _RUNS_PER_ROUND, n_effects, random)
+        state, before = draws.states[-1], n_effects
+        n_effects = float(draws.inclusion.sum())
+        if number >= _FEWEST_ROUNDS and n_effects < 1.5 * before + 2:
+            break
+        expansion = expand_likelihood(data, _predictor(sampler, draws))
+
+    chains = [
+        _after_burn_in(sampler, _NO_EFFECTS, effort.runs_per_chain, n_effects, own)
+        for own in random.spawn(effort.n_chains)
+    ]
+    return Posterior(sampler, Draws.pooled(chains))
+
+
+def _after_burn_in(
+    sampler: Sampler, start: State, n_runs: int, n_effects: float, random: np.random.Generator
+) -> Draws:
+    """Run a chain. The more effects there are, the more steps try to add or remove one."""
+    n_steps = 4 + round(n_effects)
+    start = sampler.chain(start, _BURN_IN_RUNS, n_steps, random).states[-1]
+    return sampler.chain(start, n_runs, n_steps, random)
+
+
+def _pool(features: Array, promise: Array, with_effects: Array, effort: Effort) -> Array:
+    """Choose the most promising features, and those that have effects now, in order."""
+    size = _USUAL_POOL + _POOL_PER_EFFECT * with_effects.size
+    size = max(size, int(np.count_nonzero(promise >= _LEAST_PROMISE)))
+    best = np.argsort(-promise, kind="stable")[: min(size, effort.most_pool)]
+    return np.union1d(features[best], with_effects)
+
+
+def _predictor(sampler: Sampler, draws: Draws) -> Array:
+    """Give what the large effects are expected to add to each row's linear predictor."""
+    matrix = sampler.background.data.matrix
+    coef = np.zeros((1, matrix.mean.size))
+    coef[0, sampler.pool] = draws.mean * sampler.background.scale
+    return matrix.combination(coef * matrix.inverse_scale)[:, 0]
+
+
+def _is_stale(whitening: Whitening, expansion: Expansion) -> bool:
+    change = np.abs(expansion.weights - whitening.weights).sum()
+    return bool(change > _STALE_WEIGHTS * whitening.weights.sum())

@@ -1,0 +1,191 @@
+"""Draws from the posterior of the large effects, among a pool of features.
+
+The compiled core moves the effects. Between its runs, the background's ratio is drawn here.
+
+The priors are weak, and the same for all data:
+
+- The number of effects is negative binomial, with a mean of 12. Each one that is found makes the
+  next more likely, so no number is ruled out. Every feature is as likely as another to have one.
+- An effect is Cauchy, on the scale of one that the study could just detect.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from component_lasso import _core
+from component_lasso.runtime.arrays import TILE_ELEMENTS, Array, chunks
+from component_lasso.signals.background import RATIOS, Background, Rotated
+
+# The Cauchy prior's scale, in standard errors.
+_EFFECT_SCALE = 6.0
+# The negative binomial's size and probability.
+_COUNT_SIZE, _COUNT_PROBABILITY = 6, 2 / 3
+# The noise is at least this share of the variance. Without any, the background would fit as
+# perfectly as the true effects do, and the chain would never leave it.
+_LEAST_NOISE = 1e-4
+SWEEPS_PER_RUN = 5
+_KEPT_GRAMS = 16
+
+
+class EffectModel(NamedTuple):
+    """The linear model as the core takes it."""
+
+    gram: Array  # (pool + 1, pool + 1): the inner products of the features and the response
+    odds: Array  # (most effects,): with k effects, the prior odds of one more on a given feature
+    estimates_noise: bool
+
+
+class Sweeps(NamedTuple):
+    """What the core reports of a run."""
+
+    features: Array  # (sweeps + 1, most effects): the start, then each sweep's; filled out with -1
+    variances: Array  # their prior variances
+    inclusion: Array  # (pool,): the sum over sweeps of the probability of an effect
+    mean: Array  # (pool,): the same of its expected size
+
+
+class State(NamedTuple):
+    """One draw: which of the pool have effects, and the variances of these and the background."""
+
+    places: Array
+    variances: Array  # over the noise's
+    ratio: int  # its number in RATIOS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Draws:
+    """The results of one chain or several."""
+
+    states: list[State]
+    inclusion: Array  # (pool,): the probability of an effect
+    mean: Array  # (pool,): the expected effect
+
+    @classmethod
+    def pooled(cls, chains: "list[Draws]") -> "Draws":
+        """Join chains of equal length."""
+        return cls(
+            states=[state for chain in chains for state in chain.states],
+            inclusion=np.mean([chain.inclusion for chain in chains], axis=0),
+            mean=np.mean([chain.mean for chain in chains], axis=0),
+        )
+
+
+class Regression(NamedTuple):
+    """The posterior of some features' effects, given that no other has one."""
+
+    coef: Array
+    covariance: Array  # over the noise
+    noise: float
+
+
+class Sampler:
+    """The model of one working response, with effects allowed on the features of `pool`.
+
+    `inflation` multiplies the noise, for a background that the kinship holds only in part.
+    `multiplicity` is the number of outcomes that share the expected effects.
+    """
+
+    def __init__(
+        self,
+        background: Background,
+        response: Array,
+        pool: Array,
+        *,
+        inflation: float = 1.0,
+        multiplicity: int = 1,
+    ) -> None:
+        self.background, self.pool, self._inflation = background, pool, inflation
+        self.rotated = background.rotate(np.vstack([background.columns(pool), response]))
+        self._freedom = background.whitening.freedom
+        self._estimates_noise = background.data.family.has_dispersion
+        self._precisions = background.precisions(RATIOS)
+        self._log_prior = background.log_prior_of_ratios + np.log(self._precisions).sum(axis=1) / 2
+        self._gram_beyond = self.rotated.beyond @ self.rotated.beyond.T
+        if self._estimates_noise:
+            self._gram_beyond[-1, -1] += _LEAST_NOISE * response @ response
+        self._grams: dict[int, Array] = {}
+        counts = np.arange(min(pool.size, self._freedom - 1))
+        odds_of_more = _COUNT_PROBABILITY * (counts + _COUNT_SIZE / multiplicity) / (counts + 1)
+        self._odds = odds_of_more / (background.data.features.size - counts)
+
+    def chain(self, start: State, n_runs: int, n_steps: int, random: np.random.Generator) -> Draws:
+        """Make `n_runs` runs. Each of their sweeps has `n_steps` that may add or remove effects."""
+        states = [start]
+        inclusion, mean = np.zeros((2, self.pool.size))
+        for _ in range(n_runs):
+            places, variances, _ = states[-1]
+            log_posterior = self.log_posterior_of_ratios(places, variances)
+            ratio = int(np.argmax(log_posterior + random.gumbel(size=RATIOS.size)))
+            odds = self._odds[: places.size + SWEEPS_PER_RUN * n_steps]
+            shape = SWEEPS_PER_RUN + 1, odds.size
+            sweeps = Sweeps(np.full(shape, -1), np.zeros(shape), inclusion, mean)
+            sweeps.features[0, : places.size] = places
+            sweeps.variances[0, : places.size] = variances
+            model = EffectModel(self._gram(ratio), odds, self._estimates_noise)
+            _core.sample_effects(model, self._random_numbers(odds.size + n_steps, random), sweeps)
+            for places, variances in zip(sweeps.features[1:], sweeps.variances[1:], strict=True):
+                states.append(State(places[places >= 0], variances[places >= 0], ratio))
+        n_sweeps = n_runs * SWEEPS_PER_RUN
+        return Draws(states=states[1:], inclusion=inclusion / n_sweeps, mean=mean / n_sweeps)
+
+    def log_posterior_of_ratios(self, places: Array, variances: Array) -> Array:
+        """Give it for each of RATIOS, up to a constant, with these effects integrated out."""
+        factors = np.linalg.cholesky(self._penalised_grams(places, variances, self._precisions))
+        pivots = np.diagonal(factors, axis1=1, axis2=2)
+        squares = pivots[:, -1] ** 2
+        misfit = self._freedom * np.log(squares) if self._estimates_noise else squares
+        return self._log_prior - np.log(pivots[:, :-1]).sum(axis=1) - misfit / 2
+
+    def regression(self, state: State) -> Regression:
+        """Regress the response on the features that have effects in this state."""
+        precisions = self._precisions[[state.ratio]]
+        (gram,) = self._penalised_grams(state.places, state.variances, precisions)
+        covariance = np.linalg.inv(gram[:-1, :-1])
+        coef = covariance @ gram[:-1, -1]
+        squares = max(gram[-1, -1] - coef @ gram[:-1, -1], 1e-300)
+        noise = squares / max(self._freedom - 2, 1) if self._estimates_noise else 1
+        return Regression(coef, covariance, self._inflation * noise)
+
+    def residuals(self, places: Array, coefs: Array) -> Rotated:
+        """Give the response less the fit of each row of `coefs`, which is (fits, places)."""
+        within, beyond = self.rotated.within, self.rotated.beyond
+        return Rotated(within[-1] - coefs @ within[places], beyond[-1] - coefs @ beyond[places])
+
+    def _penalised_grams(self, places: Array, variances: Array, precisions: Array) -> Array:
+        """Give the inner products of these features and the response, with the prior's precisions.
+
+        There is one matrix for each row of `precisions`.
+        """
+        rows = np.append(places, -1)
+        within = self.rotated.within[rows]
+        parts = chunks(len(precisions), 1 + TILE_ELEMENTS // (1 + within.size))
+        grams = np.concatenate([within * precisions[part, None] @ within.T for part in parts])
+        grams += self._gram_beyond[np.ix_(rows, rows)]
+        diagonal = np.arange(rows.size)
+        # The slight excess keeps it positive definite where a feature is a copy of another.
+        grams[:, diagonal, diagonal] *= 1 + 1e-10
+        grams[:, diagonal, diagonal] += np.append(1 / variances, 1e-300)
+        return grams
+
+    def _gram(self, ratio: int) -> Array:
+        """Give the pool's Gram matrix at this ratio. Those used last are kept."""
+        gram = self._grams.pop(ratio, None)
+        if gram is None:
+            weighted = self.rotated.within * np.sqrt(self._precisions[ratio])
+            gram = weighted @ weighted.T + self._gram_beyond
+        if len(self._grams) >= _KEPT_GRAMS:
+            del self._grams[next(iter(self._grams))]
+        self._grams[ratio] = gram
+        return gram
+
+    def _random_numbers(self, n_steps: int, random: np.random.Generator) -> Array:
+        """Draw the table that the core takes, as (sweeps, steps, 6)."""
+        shape = SWEEPS_PER_RUN, n_steps
+        noise = np.full(shape, self._inflation)
+        if self._estimates_noise:
+            noise /= random.chisquare(self._freedom, shape)
+        # A Cauchy effect is a normal one, whose variance is the inverse of a chi-square.
+        variances = _EFFECT_SCALE**2 / random.chisquare(1, (*shape, 2))
+        return np.dstack([noise, variances, random.random((*shape, 3))])

@@ -1,0 +1,72 @@
+"""Which features are worth sampling: those that could take an effect's place, or add a new one.
+
+The others still count in the prior, which is spread over every feature.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from component_lasso.runtime.arrays import Array, chunks
+from component_lasso.runtime.workers import Workers
+from component_lasso.signals.background import RATIOS, Background, Rotated
+from component_lasso.signals.sampler import Sampler, State
+
+# With this many random vectors, each feature's information is known to about a fifth.
+_PROBES = 48
+# That error could reorder the features near a strong effect, so no chi-square counts for more.
+_LARGEST_CHI_SQUARE = 40
+_SCANNED_AT_ONCE = 16_384
+
+
+class Scan(NamedTuple):
+    """What one pass over all the features found."""
+
+    # (features,): roughly, the highest probability of being the one behind any effect
+    promise: Array
+    inflation: float  # of the chi-squares beyond the effects, as in genomic control
+
+
+def estimate_information(
+    background: Background, response: Array, ratio: int, workers: Workers
+) -> Array:
+    """Estimate each feature's x' V^-1 x, where V is the covariance at this ratio.
+
+    It is the variance of the feature's product with a vector of covariance V^-1. The exact value
+    would take a product with every eigenvector.
+    """
+    random = np.random.default_rng(0)
+    # An eigenvector's sign is arbitrary. Fixing it keeps the order of the rows out of the result.
+    signs = np.sign(background.rotate(response[None]).within)
+    within = signs * random.choice([-1, 1], (_PROBES, signs.size))
+    beyond = background.rotate(random.normal(size=(_PROBES, response.size))).beyond
+    roots = np.sqrt(background.precisions(RATIOS[ratio]))
+    products = _products(background, background.solve(Rotated(within, beyond), roots), workers)
+    return np.mean(products**2, axis=1)
+
+
+def scan(sampler: Sampler, state: State, information: Array, workers: Workers) -> Scan:
+    """Test every feature beside this state's effects, and in the place of each of them."""
+    background = sampler.background
+    coef, covariance, noise = sampler.regression(state)
+    without_each = coef - covariance * (coef / covariance.diagonal())[:, None]
+    residuals = sampler.residuals(state.places, np.vstack([coef, without_each]))
+    vectors = background.solve(residuals, background.precisions(RATIOS[state.ratio]))
+    # What the covariates explain whole has no information, and no evidence either.
+    variances = noise * np.maximum(information, 1e-9 * information.max(initial=1e-290))
+    promise = np.zeros(information.size)
+    inflation = 1.0
+    for part in chunks(len(vectors), _PROBES):
+        squares = _products(background, vectors[part], workers) ** 2 / variances[:, None]
+        if part.start == 0:
+            inflation = max(float(np.median(squares[:, 0]) / stats.chi2.median(1)), 1)
+        squares /= np.maximum(squares.max(axis=0) / _LARGEST_CHI_SQUARE, 1)
+        promise = np.maximum(promise, special.softmax(squares / 2, axis=0).max(axis=1))
+    return Scan(promise, inflation)
+
+
+def _products(background: Background, vectors: Array, workers: Workers) -> Array:
+    features = background.data.features
+    parts = (features[part] for part in chunks(features.size, _SCANNED_AT_ONCE))
+    return np.vstack([*workers.here(lambda part: background.products(part, vectors), parts)])
