@@ -1,0 +1,164 @@
+"""Small sets of correlated features, each of which probably holds a large effect."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from component_lasso.design.standardized import Standardized
+from component_lasso.runtime.arrays import Array, spaced
+from component_lasso.signals.background import RATIOS
+from component_lasso.signals.posterior import Posterior
+from component_lasso.signals.sampler import State
+
+# Any two features of a set are at least this closely correlated.
+LEAST_CORRELATION = 0.5
+# Less probable features are not tried as the first of a set.
+_LEAST_LEADING_PROBABILITY = 1e-3
+# Where most features are alike, as in spectra, a wide set is probable under the prior alone. So a
+# set must also show its effect, by a z-score that noise reaches once in a thousand.
+_LEAST_Z_SCORE = 3.3
+_NEAR_COPY = 0.9
+_COPY = 1 - 1e-9
+# A feature that is this probable may be the start of another signal.
+_OFTEN = 0.1
+_STATES_FOR_AN_EFFECT = 100
+_FLAT_PRIOR = 1e12
+
+
+@dataclass(frozen=True, kw_only=True)
+class CredibleSet:
+    """Features of which at least one probably has an effect."""
+
+    features: Array  # their column numbers, the most probable first
+    probability: float
+    # The effect of one unit of the first feature, if it stood for the whole set.
+    effect: float
+    interval: tuple[float, float]
+
+
+def credible_sets(posterior: Posterior, level: float) -> list[CredibleSet]:
+    """Grow a set from each probable feature in turn, and keep those that reach `level`.
+
+    Sets of rivals for one effect come first, so that two signals are not merged into one. What is
+    left may then form sets that hold several uncertain effects, as a module of genes does.
+    """
+    grower = _SetGrower(posterior, level)
+    sets = []
+    for rivals_only in True, False:
+        for members, probability in grower.sets(rivals_only=rivals_only):
+            effect, error = _effect_of(posterior, members)
+            if abs(effect) < _LEAST_Z_SCORE * error or _rests_on_one_sample(posterior, members):
+                continue
+            margin = float(special.ndtri((1 + level) / 2)) * error
+            interval = effect - margin, effect + margin
+            features = posterior.sampler.pool[members]
+            sets.append(
+                CredibleSet(
+                    features=features, probability=probability, effect=effect, interval=interval
+                )
+            )
+    return sets
+
+
+class _SetGrower:
+    """Forms sets from the pool's features that are still free, which it knows by their places."""
+
+    def __init__(self, posterior: Posterior, level: float) -> None:
+        pool, draws = posterior.sampler.pool, posterior.draws
+        matrix = posterior.sampler.background.data.matrix
+        self._level = level
+        self._inclusion = draws.inclusion
+        self._correlations = _absolute_correlations(matrix, pool)
+        self._has_effect = np.zeros((pool.size, len(draws.states)), bool)
+        for number, state in enumerate(draws.states):
+            self._has_effect[state.places, number] = True
+        # Rounded, so that copies of a column stay in their order.
+        self._order = np.argsort(-draws.inclusion.round(9), kind="stable")
+        self._is_free = np.ones(pool.size, bool)
+
+    def sets(self, *, rivals_only: bool) -> Iterator[tuple[Array, float]]:
+        """Yield the sets that reach the level, with their probabilities."""
+        may_lead = self._inclusion >= _LEAST_LEADING_PROBABILITY
+        for lead in self._order[may_lead[self._order]]:
+            is_near = self._is_free & (self._correlations[lead] >= LEAST_CORRELATION)
+            if not (may_lead[lead] and is_near[lead]):
+                continue
+            if self._has_effect[is_near].any(axis=0).mean() < self._level:
+                continue
+            members, probability = self._grow(lead, is_near, rivals_only)
+            if probability >= self._level:
+                self._is_free[members] = False
+                yield members, probability
+            else:  # a near copy of the lead would fail in the same way
+                may_lead &= self._correlations[lead] < _NEAR_COPY
+
+    def _grow(self, lead: int, is_near: Array, rivals_only: bool) -> tuple[Array, float]:
+        """Add the lead's neighbours until the set reaches the level. Give it, and its probability.
+
+        They come in the order of their smoothed probabilities. An order that followed the draws
+        one by one would fit their luck.
+        """
+        members = [lead]
+        is_covered = self._has_effect[lead].copy()
+        probability = np.count_nonzero(is_covered) / is_covered.size
+        for feature in self._order[is_near[self._order]]:
+            if probability >= self._level:
+                break
+            if feature == lead or not is_near[feature]:
+                continue
+            if rivals_only and self._acts_apart(feature, is_covered):
+                continue
+            members.append(feature)
+            is_covered |= self._has_effect[feature]
+            probability = np.count_nonzero(is_covered) / is_covered.size
+            is_near = is_near & (self._correlations[feature] >= LEAST_CORRELATION)
+        # A member's copy has as good a claim.
+        is_member = self._is_free & (self._correlations[members] >= _COPY).any(axis=0)
+        probability = self._has_effect[is_member].any(axis=0).mean()
+        return self._order[is_member[self._order]], float(probability)
+
+    def _acts_apart(self, feature: int, is_covered: Array) -> bool:
+        """Say whether a feature often has an effect, and mostly while the set has one too."""
+        if self._inclusion[feature] < _OFTEN:
+            return False
+        has_effect = self._has_effect[feature]
+        return bool(2 * np.count_nonzero(has_effect & is_covered) > np.count_nonzero(has_effect))
+
+
+def _absolute_correlations(matrix: Standardized, features: Array) -> Array:
+    products = matrix.inner_products(features, features)
+    deviations = np.sqrt(products.diagonal())
+    return np.abs(products / np.outer(deviations, deviations))
+
+
+def _effect_of(posterior: Posterior, members: Array) -> tuple[float, float]:
+    """Give the first member's effect and its standard error, beside each draw's other effects."""
+    sampler, states = posterior.sampler, posterior.draws.states
+    means, variances = [], []
+    for number in spaced(np.arange(len(states)), _STATES_FOR_AN_EFFECT):
+        fit = sampler.regression(_with_lead_alone(states[number], members))
+        means.append(fit.coef[0])
+        variances.append(fit.noise * fit.covariance[0, 0])
+    background = sampler.background
+    unit = background.scale * background.data.matrix.inverse_scale[sampler.pool[members[0]]]
+    error = np.sqrt(np.mean(variances) + np.var(means))
+    return float(unit * np.mean(means)), float(unit * error)
+
+
+def _rests_on_one_sample(posterior: Posterior, members: Array) -> bool:
+    """Say whether one sample gives over half of the evidence, as a slip in its outcome could."""
+    sampler, background = posterior.sampler, posterior.sampler.background
+    state = _with_lead_alone(posterior.draws.states[-1], members)
+    others = sampler.residuals(state.places[1:], sampler.regression(state).coef[None, 1:])
+    (residuals,) = background.solve(others, background.precisions(RATIOS[state.ratio]))
+    evidence = background.columns(sampler.pool[members[:1]])[0] * residuals
+    return bool(np.max(evidence / evidence.sum()) > 0.5)
+
+
+def _with_lead_alone(state: State, members: Array) -> State:
+    """Put the first member, with a flat prior, in the place of the set's effects."""
+    is_other = ~np.isin(state.places, members)
+    places = np.append(members[0], state.places[is_other])
+    return State(places, np.append(_FLAT_PRIOR, state.variances[is_other]), state.ratio)
