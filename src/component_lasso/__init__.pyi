@@ -15,6 +15,8 @@ from .estimators.survival import ComponentLassoCox as ComponentLassoCox
 from .estimators.survival import ComponentLassoCoxCV as ComponentLassoCoxCV
 from .evaluation.comparison import Comparison as Comparison
 from .evaluation.comparison import compare as compare
+from .evaluation.signals import Signals as Signals
+from .evaluation.signals import find_signals as find_signals
 from .evaluation.stability import Stability as Stability
 from .evaluation.stability import selection_stability as selection_stability
 from .features.named import Features as Features

@@ -1,6 +1,7 @@
 """A fitted model as a plain record, which saving, exporting, plotting and the report share."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NotRequired, TypedDict
 
 import numpy as np
@@ -8,11 +9,13 @@ import numpy as np
 from component_lasso.models.footprint import Footprint
 from component_lasso.models.kernels import Blend, features_in_use
 from component_lasso.models.schema import Schema
+from component_lasso.models.spectra import before_derivatives
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.version import __version__
 
 # The parts of a test, by what the fit that is tested has seen of their samples.
 NEW, NEW_IN_KNOWN_GROUPS, KNOWN = "new samples", "new samples of known groups", "known samples"
+SIGNAL_LEVEL = 0.95  # the least probability of a signal, unless another is asked for
 Confusion = dict[str, dict[str, float]]  # rows, by the class observed and then by the one called
 
 
@@ -37,7 +40,21 @@ class Driver(TypedDict):
     effect: float  # the standard deviation of what they add to the linear predictor
     n_features: int
     leading: list[int]  # the numbers of those with the largest effects
+    members: NotRequired[list[int]]  # of all of them, which older files lack
     output: int
+
+
+class Signal(TypedDict):
+    """Correlated features, of which at least one probably has an effect of its own."""
+
+    place: str
+    cluster: int  # from 1; shared by signals that are correlated with each other
+    features: list[int]  # their numbers, the most probable first
+    feature_probabilities: list[float]
+    probability: float
+    effect: float  # of one unit of the first feature, on the linear predictor
+    interval: list[float]
+    output: str | None  # the class, environment or trait, where there are several
 
 
 class Adjustment(TypedDict):
@@ -83,6 +100,7 @@ class Origin(TypedDict, total=False):
     accuracy: dict[str, Accuracy]  # by target, environment, or part of the test
     doubts: list[str]  # warnings that belong beside the accuracy
     drivers: list[Driver]
+    signals: list[Signal]  # at SIGNAL_LEVEL; absent if they were not looked for
     positive_class: str  # of two, the one that effects and curves are shown for
     adjustment: Adjustment
 
@@ -140,6 +158,17 @@ class FittedModel:
         outputs = self.leading_outputs
         return self.coef[outputs, np.arange(outputs.size)] * self.schema.scales
 
+    @cached_property
+    def absorbance_coef(self) -> Array | None:
+        """After a derivative, what one more unit of each value before it adds to the predictor.
+
+        It is (outputs, features), or None if no derivative is taken.
+        """
+        chain = self.schema.preprocessing
+        if chain is None or before_derivatives(chain.steps) == chain.steps:
+            return None
+        return chain.coef_before_derivatives(self.coef)
+
     @property
     def relative_effects(self) -> Array:
         """The effects in units that do not depend on those of a joint model's traits."""
@@ -168,8 +197,16 @@ class FittedModel:
             return self
         classes = np.asarray(self.classes)[::-1]
         blend = self.blend and self.blend.scaled(-1)
+        study = self.study.copy()
+        if "signals" in study:
+            study["signals"] = [for_other_class(signal) for signal in study["signals"]]
         return replace(
-            self, classes=classes, coef=-self.coef + 0.0, intercept=-self.intercept, blend=blend
+            self,
+            classes=classes,
+            coef=-self.coef + 0.0,
+            intercept=-self.intercept,
+            blend=blend,
+            study=study,
         )
 
     def rescaled(self, shift: float, slope: float) -> "FittedModel":
@@ -197,6 +234,12 @@ class FittedModel:
         ):
             pairs.setdefault(str(name), []).append(f"{other} ({correlation:.2f})")
         return {name: "; ".join(others) for name, others in pairs.items()}
+
+
+def for_other_class(signal: Signal) -> Signal:
+    """Give a signal of two classes with its effect on the log odds of the other one."""
+    lower, upper = signal["interval"]
+    return signal | {"effect": -signal["effect"], "interval": [-upper, -lower]}
 
 
 def strongest(effects: Array) -> Array:

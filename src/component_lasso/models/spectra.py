@@ -4,13 +4,13 @@ import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import numpy as np
 
 from component_lasso.features.names import wavelength
 from component_lasso.models.counts import LOGARITHMS, logarithms, measure_counts, warn_of_depths
-from component_lasso.runtime.arrays import Array, Matrix
+from component_lasso.runtime.arrays import Array, Matrix, tiles
 from component_lasso.runtime.wording import examples, setting
 
 # Wavelengths that differ by this share of their step are taken to be the same.
@@ -61,6 +61,11 @@ def _checked(step: object) -> str:
 def window_of(steps: Sequence[str]) -> int:
     """The fewest adjacent wavelengths on which they all work."""
     return max((int(step.split(":")[1]) for step in steps if ":" in step), default=0)
+
+
+def before_derivatives(steps: Sequence[str]) -> list[str]:
+    """Give the steps up to the first derivative, after which values no longer mean absorbance."""
+    return list(takewhile(lambda step: not step.startswith("derivative"), steps))
 
 
 def wavelengths(names: Sequence[str]) -> Array:
@@ -153,6 +158,21 @@ class Preprocessing:
                 *(f"{failed.size:,}", examples([ids[row] for row in failed.tolist()])),
             )
         return _with_columns(_dense(X), features, spectra)
+
+    def coef_before_derivatives(self, coef: Array) -> Array:
+        """Give the (outputs, features) coefficients that do the same to the spectrum before them.
+
+        The filters are linear. Any scatter correction among them only rescales, and is passed over.
+        """
+        later = self.steps[len(before_derivatives(self.steps)) :]
+        features, result = np.concatenate(self.bands), coef.copy()
+        for part in tiles(features.size, features.size):
+            impulses = np.eye(part.stop - part.start, features.size, part.start)
+            for step in later:
+                if step not in _SCATTER:
+                    impulses = self._filtered(impulses, *step.split(":"))
+            result[:, features[part]] = coef[:, features] @ impulses.T
+        return result
 
     def _columns(self, X: Matrix) -> Matrix:
         return X[:, np.concatenate(self.bands)].astype(float)

@@ -9,11 +9,9 @@ from itertools import chain, zip_longest
 import numpy as np
 
 from component_lasso.features.named import Features
-from component_lasso.features.replicates import codes_of
 from component_lasso.models.fitted import Driver, FittedModel, strongest
 from component_lasso.models.matching import preprocessed
-from component_lasso.models.schema import Schema
-from component_lasso.models.spectra import wavelengths
+from component_lasso.models.places import FeatureMap
 from component_lasso.runtime.arrays import Array, spaced, tiles
 
 # A region spans at most a hundredth of the genome, and a band a twentieth of the spectrum.
@@ -43,7 +41,10 @@ def _groups(record: FittedModel, data: Features, outputs: Array) -> list[Driver]
         values -= values.mean(axis=0)
         return values
 
-    lines, places, reach = _map(schema)
+    feature_map = FeatureMap(schema.names, schema.variants, schema.is_of_spectra)
+    lines, places = feature_map.lines, feature_map.positions
+    length = sum(np.ptp(places[lines == line]) for line in np.unique(lines[lines >= 0]))
+    reach = length / (_REGIONS if any(schema.variants) else _BANDS) / 2
     left = strongest(np.where(record.labels >= 0, effects, 0))
     unplaced = left[lines[left] < 0][:_MOST_CORRELATED]
     left = left[(lines[left] >= 0) | np.isin(left, unplaced)]
@@ -61,37 +62,19 @@ def _groups(record: FittedModel, data: Features, outputs: Array) -> list[Driver]
         output = int(outputs[lead])
         parts = (members[tile] for tile in tiles(members.size, len(data)))
         effect = np.std(sum(centred(part) @ record.coef[output, part] for part in parts))
-        place = _place(schema, members, None if lines[lead] < 0 else places[members])
+        place = feature_map.describe(members)
+        leading = members[:3]
+        if record.absorbance_coef is not None and lines[lead] >= 0:
+            band = np.flatnonzero(np.abs(places - places[lead]) <= reach)
+            leading = band[strongest(record.absorbance_coef[output, band])[:3]]
         drivers.append(
             Driver(
                 place=place,
                 effect=float(effect),
                 n_features=members.size,
-                leading=members[:3].tolist(),
+                leading=leading.tolist(),
+                members=members.tolist(),
                 output=output,
             )
         )
     return sorted(drivers, key=lambda driver: -driver["effect"])
-
-
-def _map(schema: Schema) -> tuple[Array, Array, float]:
-    """Each feature's chromosome or spectrum (-1 for none), its place, and a group's reach."""
-    if not any(schema.variants) and schema.is_of_spectra:
-        places = wavelengths(schema.names)
-        lines, count = np.where(np.isnan(places), -1, 0), _BANDS
-    else:
-        placed = [v if v and v.chromosome not in ("", "0") else None for v in schema.variants]
-        places = np.array([v.position if v else 0 for v in placed], float)
-        chromosomes = codes_of(v.chromosome if v else "" for v in placed)
-        lines, count = np.where(places > 0, chromosomes, -1), _REGIONS
-    length = sum(np.ptp(places[lines == line]) for line in np.unique(lines[lines >= 0]))
-    return lines, places, length / count / 2
-
-
-def _place(schema: Schema, members: Array, places: Array | None) -> str:
-    if places is None:
-        return schema.names[members[0]] + f" and {members.size - 1:,} like it" * (members.size > 1)
-    ends = sorted({places.min(), places.max()})
-    if (variant := schema.variants[members[0]]) is None:
-        return "Band " + " to ".join(f"{end:g}" for end in ends)
-    return f"Chromosome {variant.chromosome}: " + " to ".join(f"{end:,.0f}" for end in ends)
