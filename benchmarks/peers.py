@@ -56,3 +56,23 @@ def mgaussian(X, Y):
     """glmnet's predictions for every row, from those whose Y is whole; NaN if it is absent."""
     words = shutil.which("Rscript") and _run(["Rscript", HERE / "mgaussian.R"], X, Y)
     return np.array(words, float).reshape(Y.shape, order="F") if words else np.nan
+
+
+def susie(X, Y):
+    """susieR's credible sets for each column of Y, as lists of arrays of column numbers."""
+    words = _run(["Rscript", HERE / "susie.R"], X, Y) if shutil.which("Rscript") else None
+    if words is None:
+        return None
+    sets = [[] for _ in Y.T]
+    for word in words:
+        outcome, *members = map(int, word.split(","))
+        sets[outcome].append(np.array(members))
+    return sets
+
+
+def glmnet_1se(X, y, family):
+    """The column numbers that glmnet's lasso keeps at lambda.1se."""
+    if not shutil.which("Rscript"):
+        return None
+    words = _run(["Rscript", HERE / "glmnet_1se.R"], X, y, family)
+    return None if words is None else np.array(words, int)
