@@ -163,6 +163,8 @@ def fit(
         if is_asked or (assess is None and _is_small(study)):
             with collected_doubts() as further:
                 results = _assessed(model, record, holdout or study, is_asked)
+            if results:
+                _add_signals(record, study, searching)
             origin["doubts"] = [*dict.fromkeys(origin["doubts"] + [d.text for d in further])]
         own_notes = list(NOTES.given)
         if results:
@@ -213,6 +215,21 @@ def _name_positive_class(record: "FittedModel", label: str | None) -> None:
     logging.getLogger("component_lasso").info(
         "Effects and curves are for the class %s.%s", record.study["positive_class"], mend
     )
+
+
+def _add_signals(record: "FittedModel", study: "Study", searching: Searching) -> None:
+    """Look for signals in all the rows, after the model's own preprocessing."""
+    from component_lasso.evaluation.signals import SignalSettings, signals_of_study
+
+    chain = record.schema.preprocessing
+    settings = SignalSettings(
+        preprocess=chain.steps if chain else None,
+        random_state=searching.seed,
+        n_jobs=searching.jobs,
+        max_memory=searching.max_memory,
+    )
+    note("Looking for signals")
+    record.study["signals"], _ = signals_of_study(study, record.family, settings)
 
 
 def _is_small(study: "Study") -> bool:

@@ -22,6 +22,9 @@ Data = Annotated[
 ]
 Output = Annotated[Path | None, Option("--output", "-o", help="Write here instead of to stdout.")]
 Jobs = Annotated[int, Option(help="Threads; -1 uses every core.")]
+MaxMemory = Annotated[
+    str | None, Option(help="The most memory to take, such as 8GB.", metavar="SIZE")
+]
 Json = Annotated[bool, Option("--json", help="Print the results as one line of JSON.")]
 Seed = Annotated[int, Option(min=0, help="Seeds the random splits.")]
 
@@ -199,7 +202,7 @@ class Searching:
     folds: Annotated[int, Option(min=2, help="Folds for tuning.")] = 5
     seed: Seed = 0
     jobs: Jobs = -1
-    max_memory: Annotated[str | None, text("The most memory to take, such as 8GB.", "SIZE")] = None
+    max_memory: MaxMemory = None
     scheduler: Annotated[str | None, text("Run on this Dask scheduler.", "ADDRESS")] = None
 
     def settings(self) -> dict[str, Any]:

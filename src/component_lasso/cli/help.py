@@ -19,6 +19,7 @@ EXAMPLES = {
     "adjust": ["adjust model.json scans.csv --outcomes laboratory.csv -o adjusted.json"],
     "show": ["show model.json --top 20"],
     "export": ["export model.json -o coefficients.csv"],
+    "signals": ["signals lines.vcf --outcomes traits.csv --target height -o signals.csv"],
     "compare": ["compare train.csv --target yield --splits 5"],
     "stability": ["stability train.csv --target yield --select 1se --l1-ratios 1 -o chosen.csv"],
     "reproduce": ["reproduce simulations --replicates 10"],

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from component_lasso.cli import check, demo, evaluating, fitting, models, reproduce
+from component_lasso.cli import check, demo, evaluating, fitting, models, reproduce, signals
 from component_lasso.cli.help import SectionedCommand
 from component_lasso.cli.output import note, showing_notes
 from component_lasso.runtime.files import discard_unfinished
@@ -24,7 +24,8 @@ app = typer.Typer(
 )
 for command in (
     *(demo.demo, check.check, fitting.fit, models.predict, models.adjust, models.show),
-    *(models.export, evaluating.compare, evaluating.stability, reproduce.reproduce),
+    *(models.export, signals.signals, evaluating.compare, evaluating.stability),
+    reproduce.reproduce,
 ):
     app.command(cls=SectionedCommand)(command)
 

@@ -105,11 +105,12 @@ def load_study(
     reading: Reading,
     output: Path | None,
     max_memory: str | None,
+    pooling: Pooling | None = None,
 ) -> "Study":
-    if len(targets_and_event(describing)[0]) > 1:
+    if len(targets_and_event(describing)[0]) > 1 and not (pooling and pooling.jointly):
         raise ValueError("This command takes one --target. Run it once for each.")
     (study,) = load_studies(
-        data, joining, describing, reading, [output], max_memory
+        data, joining, describing, reading, [output], max_memory, pooling
     ).by_target.values()
     return study
 

@@ -1,4 +1,4 @@
-"""A model as the terminal shows it: the verdict, what drives it, the data, and the settings."""
+"""A model as the terminal shows it: its verdict, signals, drivers, data and settings."""
 
 import textwrap
 from typing import TYPE_CHECKING
@@ -8,6 +8,8 @@ from component_lasso.cli.output import print_table, printable
 if TYPE_CHECKING:
     from component_lasso.models.fitted import FittedModel
 
+_USUAL_SIGNALS = 10
+
 
 def print_paragraphs(*paragraphs: str) -> None:
     for paragraph in paragraphs:
@@ -16,10 +18,16 @@ def print_paragraphs(*paragraphs: str) -> None:
 
 def print_summary(record: "FittedModel", count: int) -> None:
     from component_lasso.report import summary
+    from component_lasso.report.signals import signal_table, signals_note
     from component_lasso.report.verdict import accuracy_table, confusion_tables, findings
 
     doubts = [f"Warning: {text}" for text in record.study.get("doubts", [])]
     print_paragraphs(" ".join(findings(record)), *doubts)
+    n_signals = max(count, _USUAL_SIGNALS)
+    if signals := signal_table(record, n_signals):
+        print_table(signals)
+    if explanation := signals_note(record, n_signals):
+        print_paragraphs(explanation)
     if accuracy := accuracy_table(record):
         print_table(accuracy)
         for table in confusion_tables(record):
@@ -28,7 +36,7 @@ def print_summary(record: "FittedModel", count: int) -> None:
         print("The ± is a 95% margin.\n")
     if len(drivers := summary.drivers(record, count)) == 1:
         print(summary.why_no_effects(record))
-    else:
+    elif drivers:
         print_table(drivers)
         if "drivers" in record.study:
             print(textwrap.fill(printable(summary.effect_key(record)), 100))

@@ -18,7 +18,7 @@ from component_lasso.estimators.functions import ComponentLassoPath
 from component_lasso.estimators.records import record_of
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.features.named import Variant
-from component_lasso.models.fitted import FittedModel, strongest
+from component_lasso.models.fitted import FittedModel, Signal, strongest
 from component_lasso.models.spectra import wavelengths
 from component_lasso.plots.style import BLUE, GREY, RED, axis, literal
 from component_lasso.runtime.arrays import Array
@@ -127,7 +127,14 @@ def plot_cv(model: Tuned, *, ax: Axes | None = None) -> Axes:
     if not hasattr(model, "cv_results_"):
         raise TypeError("plot_cv needs a tuned model, such as ComponentLassoCV.")
     ax, table = axis(ax), pd.DataFrame(model.cv_results_)
-    best = table.iloc[model.best_index_]
+    best = table.iloc[model.best_index_].copy()
+    is_major = table.get("major_effects", pd.Series(False, table.index))
+    chosen = "chosen: major effects" if is_major[model.best_index_] else "chosen"
+    table = table[~is_major]
+    if not (
+        table["l1_ratio"] == best["l1_ratio"]
+    ).any():  # major effects, in a search without ridge
+        best["l1_ratio"] = table["l1_ratio"][table["mean_error"].idxmin()]
     on_tree = (table["linkage"] == best["linkage"]) | (table["n_components"] == 1)
     table, method = table[on_tree & (table["l1_ratio"] == best["l1_ratio"])], best["recombine"]
     if method == "none" and (table["recombine"] == "crossfit").any():  # the elastic net stood
@@ -146,7 +153,7 @@ def plot_cv(model: Tuned, *, ax: Axes | None = None) -> Axes:
         fmt="o",
         color="black",
         capsize=3,
-        label="chosen",
+        label=chosen,
     )
     # Errors that climb far past the null model's would flatten the part that matters.
     low, start = best["mean_error"] - 1.3 * best["std_error"], curves["mean_error"].first().max()
@@ -254,7 +261,8 @@ def plot_effects(model: Base, *, ax: Axes | None = None) -> Axes:
     columns have no names, and are drawn in their order.
 
     With several classes or traits, a feature's largest effect is shown; a trait's is in multiples
-    of its error, so that units do not matter. Covariates are left out.
+    of its error, so that units do not matter. Covariates are left out. After a derivative, the
+    effects are those of more absorbance. A model from the `fit` command has its signals marked.
 
     Parameters
     ----------
@@ -287,16 +295,33 @@ def plot_effects(model: Base, *, ax: Axes | None = None) -> Axes:
     if record.blend:
         label += ",\nin the blend's linear average alone"
     ax.set_title("Effects")
+    signals = record.study.get("signals", [])
     if (x := _places(ax, record, features)) is None:
-        _named_bars(ax, record, features[strongest(effects)])
+        in_signals = [feature for signal in signals for feature in signal["features"]]
+        _named_bars(ax, record, features[strongest(effects)], in_signals)
         ax.set_xlabel(label)
         return ax
+    if record.absorbance_coef is not None:
+        effects = record.absorbance_coef[record.leading_outputs[features], features]
+        label = label.replace("per standard deviation", "of more absorbance")
     used = effects != 0
     width = 1.4 if used.sum() < 300 else 0.6
     ax.vlines(x[used], 0, effects[used], colors=BLUE, lw=width, rasterized=True)
     ax.plot(np.sort(x), np.zeros(x.size), color=GREY, lw=0.8)
     ax.set_ylabel(label)
+    _mark_signals(ax, dict(zip(features.tolist(), x.tolist(), strict=True)), signals)
     return ax
+
+
+def _mark_signals(ax: Axes, places: dict[int, float], signals: list[Signal]) -> None:
+    """Draw a pale line behind each member of a signal, and a triangle above its leading one."""
+    if not signals:
+        return
+    members = [[places[k] for k in signal["features"] if k in places] for signal in signals]
+    upright = ax.get_xaxis_transform()
+    ax.vlines(np.concatenate(members), 0, 1, transform=upright, colors=RED, alpha=0.25, zorder=0)
+    leads = [each[0] for each in members if each]
+    ax.plot(leads, np.ones(len(leads)), "v", color=RED, transform=upright, clip_on=False)
 
 
 def _places(ax: Axes, record: FittedModel, features: Array) -> Array | None:
@@ -315,8 +340,8 @@ def _places(ax: Axes, record: FittedModel, features: Array) -> Array | None:
     return features
 
 
-def _named_bars(ax: Axes, record: FittedModel, used: Array) -> None:
-    """Draw the first of these features, which come strongest first."""
+def _named_bars(ax: Axes, record: FittedModel, used: Array, in_signals: list[int]) -> None:
+    """Draw the first of these features, which come strongest first. Those in signals are red."""
     shown, outputs = used[:_MOST_NAMES], record.leading_outputs
     names = [_shortened(record.schema.names[k]) for k in shown]
     if record.outputs:
@@ -324,7 +349,8 @@ def _named_bars(ax: Axes, record: FittedModel, used: Array) -> None:
             f"{name}, for {record.outputs[k]}"
             for name, k in zip(names, outputs[shown], strict=True)
         ]
-    ax.barh(range(shown.size), record.relative_effects[shown], color=BLUE)
+    colours = [RED if feature in in_signals else BLUE for feature in shown]
+    ax.barh(range(shown.size), record.relative_effects[shown], color=colours)
     ax.set_yticks(range(shown.size), map(literal, names), fontsize="small")
     ax.axvline(0, color=GREY, lw=0.8)
     ax.yaxis.set_inverted(True)

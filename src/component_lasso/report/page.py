@@ -17,6 +17,7 @@ from component_lasso.models.fitted import FittedModel
 from component_lasso.models.matching import preprocessed
 from component_lasso.report import summary
 from component_lasso.report.diagnostics import Drawing, by_environment, diagnostics
+from component_lasso.report.signals import signal_table, signals_note
 from component_lasso.report.verdict import (
     accuracy_key,
     accuracy_table,
@@ -28,6 +29,7 @@ from component_lasso.runtime.guesses import Guess
 from component_lasso.runtime.wording import Rows
 
 _HALF, _WIDE = (4.8, 3.7), (11.0, 3.4)
+_MOST_SIGNALS = 100
 
 
 def render_report(
@@ -95,7 +97,8 @@ def _page(model: Tuned, record: FittedModel, X: Checked, notes: list[str], **par
     n_listed = max(15, min(model.max_features or 0, 200))
     draw_effects = partial(plots.plot_effects, estimator_of(record))
     part = "blend's linear average" if record.blend else "prediction"
-    effects = f"The features' effects on the {part}", draw_effects
+    marks = "; the signals are red" if record.study.get("signals") else ""
+    effects = f"The features' effects on the {part}{marks}", draw_effects
     return environment.get_template("report.html").render(
         target=record.study.get("target", "the target"),
         version=record.package_version,
@@ -105,30 +108,22 @@ def _page(model: Tuned, record: FittedModel, X: Checked, notes: list[str], **par
         doubts=record.study.get("doubts", []),
         accuracy=accuracy_table(record),
         confusions=confusion_tables(record),
-        drivers=_without_idle_columns(summary.drivers(record, 12)),
+        signals=signal_table(record, _MOST_SIGNALS),
+        signals_note=signals_note(record, _MOST_SIGNALS),
+        drivers=summary.drivers(record, 12),
         part=part,
         why_no_effects=summary.why_no_effects(record),
         key=summary.effect_key(record),
         effects=_figure(*effects, _WIDE) | {"narrow": _figure(*effects)["png"]},
-        features=_without_idle_columns(summary.top_features(record, n_listed)),
+        features=summary.top_features(record, n_listed),
         notes=notes,
         guesses=[str(each) for each in guesses if not any(each.decision in note for note in notes)],
         facts=summary.data_facts(record),
         settings=summary.settings(record),
-        structure=[_figure(*pair) for pair in structure[: 1 + is_divided]],
+        structure=[_figure(*pair) for pair in structure if is_divided],
         components=summary.leading_components(record, 15 * is_divided),
         **parts,
     )
-
-
-def _without_idle_columns(rows: Rows) -> Rows:
-    """Drop the columns that are empty, or that give every feature the same component."""
-    columns = [
-        column
-        for column in zip(*rows, strict=True)
-        if any(column[1:]) and (column[0] != "Component" or len({*column[1:]}) > 1)
-    ]
-    return [*zip(*columns, strict=True)]
 
 
 def _figure(caption: str, draw: Drawing, size: tuple[float, float] = _HALF) -> dict[str, str]:

@@ -5,6 +5,7 @@ import numpy as np
 from component_lasso.families import FAMILIES
 from component_lasso.models.fitted import FittedModel, strongest
 from component_lasso.models.schema import covariate_columns
+from component_lasso.report.signals import unit_of
 from component_lasso.report.verdict import verdict
 from component_lasso.runtime.arrays import Array
 
@@ -14,6 +15,7 @@ _METHODS = {
     "none": "none",
 }
 _MEMBERS = {"average": "linear average", "ridge": "ridge", "kernel": "Gaussian kernels"}
+_DIRECTIONS = {1: "raises it", 0: "", -1: "lowers it"}
 _CAVEAT = ": optimistic, and not the accuracy"
 
 
@@ -66,12 +68,14 @@ def settings(record: FittedModel) -> list[tuple[str, str]]:
         if chosen["linkage"] and chosen["components"] is None
         else ""
     )
+    if chosen.get("major_effects"):
+        rows.append(("Fit", "major effects, beside a ridge background with this penalty"))
     rows += [
         ("Components", f"{record.component_weights.size:,}{tree}"),
         ("Penalty", f"alpha {chosen['alpha']:.4g}, l1_ratio {chosen['l1_ratio']:g}"),
         ("Recombination", _METHODS[chosen["recombine"]]),
     ]
-    if not chosen["standardize"]:
+    if not chosen["standardize"] and not chosen.get("major_effects"):
         rows.append(("Scaling", "none: the features keep their common unit"))
     return rows if record.cv_results is None else rows + _errors(record, record.cv_results)
 
@@ -130,28 +134,29 @@ def borrowing(record: FittedModel) -> list[tuple[str, ...]]:
 
 
 def drivers(record: FittedModel, count: int) -> list[tuple[str, ...]]:
-    """A header, then what carries the predictions. A model from Python has only components."""
+    """A header, then what moves the predictions. A model from Python has at most components."""
     if _is_average_idle(record):
         return [()]
     if (found := record.study.get("drivers")) is None:
-        return leading_components(record, count)
+        is_whole = record.component_weights.size == 1 and record.used_features.size
+        return [] if is_whole else leading_components(record, count)
     rows: list[tuple[str, ...]] = [
         (
             "What drives " + ("its linear average" if record.blend else "it"),
             "Effect",
             "Features",
-            "Component",
             "Strongest",
         )
     ]
+    coef = record.coef if record.absorbance_coef is None else record.absorbance_coef
     for each in found[: max(count, len(record.environments))]:
         output, leading = each["output"], each["leading"]
-        signs = ["+" if record.coef[output, k] > 0 else "-" for k in leading]
+        signs = ["+" if coef[output, k] > 0 else "-" for k in leading]
         names = (_marked(record, k, sign) for k, sign in zip(leading, signs, strict=True))
         place = each["place"] + (f", for {record.outputs[output]}" if record.outputs else "")
-        numbers = f"{each['effect']:.3g}", f"{each['n_features']:,}", str(record.labels[leading[0]])
+        numbers = f"{each['effect']:.3g}", f"{each['n_features']:,}"
         rows.append((place, *numbers, ", ".join(names)))
-    return rows if record.component_weights.size > 1 else [(*row[:3], row[4]) for row in rows]
+    return rows
 
 
 def _is_average_idle(record: FittedModel) -> bool:
@@ -175,24 +180,24 @@ def _marked(record: FittedModel, feature: int, sign: str) -> str:
 def effect_key(record: FittedModel) -> str:
     part = " These are of the linear average alone, and the blend's other fits may lean elsewhere."
     whole = f" All features together move it by {record.schema.predictor_spread:.3g}."
-    return f"Effect is how far a group typically moves a prediction, in {_unit(record)}." + (
+    unit = unit_of(FAMILIES[record.family], record.positive_class)
+    key = (
+        "Drivers are what moves the prediction, and are no evidence that a feature matters. "
+        f"Effect is how far a group typically moves a prediction, in {unit}."
+    )
+    key += (
         part if record.blend else whole * (len(record.coef) == 1 and not record.schema.covariates)
     )
-
-
-def _unit(record: FittedModel) -> str:
-    if record.classes is not None:
-        return f"log odds of {record.positive_class}" if record.positive_class else "log odds"
-    kind = FAMILIES[record.family]
-    if kind.has_events:
-        return "log hazard"
-    return "log counts" if kind.is_count else "the outcome's units"
+    if record.absorbance_coef is not None:
+        key += " A sign says what more absorbance at that wavelength does, before the derivative."
+    return key
 
 
 def as_document(record: FittedModel, count: int) -> dict[str, object]:
     """For programs."""
     effects, names, chosen = record.effects, record.schema.names, record.settings | record.fitted
     count = 0 if _is_average_idle(record) else count
+    slopes = record.absorbance_coef
     return {
         "target": record.study.get("target"),
         "family": record.family,
@@ -204,17 +209,20 @@ def as_document(record: FittedModel, count: int) -> dict[str, object]:
         "verdict": verdict(record),
         "doubts": record.study.get("doubts", []),
         "accuracy": record.study.get("accuracy"),
+        "signals": _named_signals(record),
         "effects_are_of": "the linear average alone" if record.blend else "the whole model",
         "drivers": [
             {
                 **each,
                 "leading": [names[k] for k in each["leading"]],
+                "members": [names[k] for k in each["members"]] if "members" in each else None,
                 "output": record.outputs[each["output"]] if record.outputs else None,
             }
             for each in record.study.get("drivers", [])[:count]
         ],
         "features": [
             {"name": names[k], "effect": effects[k]}
+            | ({} if slopes is None else {"per_absorbance": slopes[record.leading_outputs[k], k]})
             for k in strongest(record.relative_effects)[:count]
         ],
         "settings": {
@@ -223,6 +231,14 @@ def as_document(record: FittedModel, count: int) -> dict[str, object]:
         },
         "tuning_error": record.fitted.get("cv_error"),
     }
+
+
+def _named_signals(record: FittedModel) -> list[dict[str, object]] | None:
+    """Give the signals with their features' names, or None if they were not looked for."""
+    if (signals := record.study.get("signals")) is None:
+        return None
+    names = record.schema.names
+    return [{**each, "features": [names[k] for k in each["features"]]} for each in signals]
 
 
 def leading_components(record: FittedModel, count: int) -> list[tuple[str, ...]]:
@@ -249,22 +265,32 @@ def leading_components(record: FittedModel, count: int) -> list[tuple[str, ...]]
 
 def top_features(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     """A header, then the features with the largest effects."""
-    effects, outputs, stand_ins = record.effects, record.leading_outputs, record.stand_ins
-    rows: list[tuple[str, ...]] = [("Feature", "Component", "Coefficient", "Effect per SD")]
-    if record.blend:
-        rows[0] = ("Feature, in the linear average alone", *rows[0][1:])
-    rows[0] += ("Stand-ins (correlation)",) * bool(stand_ins)
-    if _is_average_idle(record):
-        return rows
-    for k in strongest(record.relative_effects)[:count]:
-        variant, name = record.schema.variants[k], record.schema.names[k]
-        if variant and variant.counted:
-            name += f" ({variant.counted})"
-        if record.outputs:
-            name += f", for {record.outputs[outputs[k]]}"
-        label = str(record.labels[k]) if record.labels[k] >= 0 else "covariate"
-        rows.append(
-            (name, label, f"{effects[k] / record.schema.scales[k]:.4g}", f"{effects[k]:.4g}")
-        )
-        rows[-1] += (stand_ins.get(record.schema.names[k], ""),) * bool(stand_ins)
-    return rows
+    features = strongest(record.relative_effects)[: 0 if _is_average_idle(record) else count]
+    effects, outputs = record.effects[features], record.leading_outputs[features]
+    title = "Feature, in the linear average alone" if record.blend else "Feature"
+    columns = {
+        title: [_feature_name(record, *pair) for pair in zip(features, outputs, strict=True)]
+    }
+    if record.component_weights.size > 1:
+        columns["Component"] = [
+            str(label) if label >= 0 else "" for label in record.labels[features]
+        ]
+    title = "Coefficient" if record.absorbance_coef is None else "Coefficient of the derivative"
+    columns[title] = [f"{coef:.4g}" for coef in record.coef[outputs, features]]
+    columns["Effect per SD"] = [f"{effect:.4g}" for effect in effects]
+    if record.absorbance_coef is not None:
+        slopes = record.absorbance_coef[outputs, features]
+        columns["More absorbance there"] = [_DIRECTIONS[np.sign(slope)] for slope in slopes]
+    if stand_ins := record.stand_ins:
+        names = [record.schema.names[feature] for feature in features]
+        columns["Stand-ins (correlation)"] = [stand_ins.get(name, "") for name in names]
+    return [tuple(columns), *zip(*columns.values(), strict=True)]
+
+
+def _feature_name(record: FittedModel, feature: int, output: int) -> str:
+    variant, name = record.schema.variants[feature], record.schema.names[feature]
+    if variant and variant.counted:
+        name += f" ({variant.counted})"
+    if record.labels[feature] < 0:
+        name += " (covariate)"
+    return name + (f", for {record.outputs[output]}" if record.outputs else "")

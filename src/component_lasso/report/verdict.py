@@ -87,6 +87,10 @@ def _kind_of_model(record: FittedModel) -> list[str]:
     is_whole = record.component_weights.size == 1 and record.coef[:, record.labels >= 0].any()
     if record.environments or not (is_one_fit and is_whole):
         return []
+    if chosen.get("major_effects"):
+        return [
+            "This model is a few large effects, beside ridge regression for the many small ones."
+        ]
     name = {0: "ridge regression", 1: "the lasso"}.get(chosen["l1_ratio"], "the elastic net")
     rescaled = "" if chosen["recombine"] == "none" else ", rescaled"
     was_free = all(settings.get(key) is None for key in ("n_components", "threshold", "components"))
@@ -154,6 +158,11 @@ def level(accuracy: Accuracy) -> Level:
     if _leads(null, "model_raises_agreement") and (errors_hold or accuracy["within_groups"]):
         return "ranks"
     return "ranks groups" if errors_hold and _leads(null, f"model_raises_{_ACROSS}") else "nothing"
+
+
+def is_shown_to_predict(record: FittedModel) -> bool:
+    """Say whether the features were of any use on held-out records."""
+    return any(level(each) != "nothing" for each in record.study.get("accuracy", {}).values())
 
 
 def with_margin(score: Sequence[float], is_share: bool = False) -> str:
