@@ -18,7 +18,7 @@ from component_lasso.cli.flags import (
     text,
     with_groups,
 )
-from component_lasso.cli.output import deliver, print_json
+from component_lasso.cli.output import deliver, note, print_json
 from component_lasso.cli.studies import load_study, row_arguments
 from component_lasso.runtime.notes import collected_doubts, without_effect
 
@@ -110,6 +110,11 @@ def stability(
         result.components["frequency"].rename("component_frequency"), on="component", how="inner"
     )
     table = table.sort_values("frequency", ascending=False, kind="stable").reset_index()
+    table["chance"] = round(result.chance, 3)
+    note(
+        f"By chance, a feature of pure noise could reach a frequency of {result.chance:.2f}. For "
+        "evidence that a feature matters, use `component-lasso signals`."
+    )
     deliver(csv_text([list(table.columns), *table.itertuples(index=False)]), output)
 
 

@@ -19,7 +19,7 @@ from component_lasso.estimators.survival import with_strata
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.base import Family
 from component_lasso.families.outcome import Outcome
-from component_lasso.features.columns import find_markers
+from component_lasso.features.columns import dense_columns, find_markers
 from component_lasso.features.named import Checked, Features, MatrixLike
 from component_lasso.models.matching import multiply, preprocessed
 from component_lasso.runtime.arrays import Array, Seed
@@ -158,6 +158,17 @@ class Dataset:
     def predictor(self, model: Base, rows: Array) -> Array:
         """Give the linear predictor without the offset, as (rows, outputs)."""
         return model._predictor_of(self.X[rows], checks=False)
+
+    def component_predictors(self, model: Base, rows: Array, components: Array) -> Array:
+        """Give what each of these components adds to it, as (components, outputs, rows)."""
+        schema, coef = model._schema, np.atleast_2d(model.coef_)
+        X = filled(preprocessed(schema, self.X[rows]), schema.means)
+        result = np.empty((components.size, len(coef), rows.size))
+        for part, component in zip(result, components, strict=True):
+            features = np.flatnonzero((model.labels_ == component) & coef.any(axis=0))
+            centred = np.nan_to_num(dense_columns(X, features) - schema.means[features])
+            part[:] = coef[:, features] @ centred.T
+        return result
 
     def kernel_predictor(self, estimator: Tuned, splits: Splits) -> Array:
         """Give each row's held-out predictor by a quick kernel fit, as (rows, outputs)."""

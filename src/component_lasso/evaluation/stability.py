@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import stats
 from sklearn.base import clone
 
 from component_lasso.estimators import parameters
@@ -16,10 +17,15 @@ from component_lasso.estimators.multi import ComponentLassoMultiCV
 from component_lasso.estimators.parameters import SPARSE_L1_RATIOS
 from component_lasso.estimators.records import family_of, fixed_class, record_of
 from component_lasso.estimators.tuned import Tuned
+from component_lasso.families.losses import evaluate_each, loss_of
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.wording import setting
 from component_lasso.runtime.workers import Workers
+
+_ONE_IN_TWENTY = 0.05
+# A component adds clearly to the others if its score statistic is this large.
+_CLEAR_SCORE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +35,12 @@ class Stability:
     Attributes
     ----------
     features : DataFrame
-        By feature name: its `component`, and the `frequency` of a non-zero coefficient.
+        By feature name: its `component`, and the `frequency` with which it was chosen.
     components : DataFrame
-        By label: its `size`, and the `frequency` of any non-zero coefficient.
+        By label: its `size`, and the `frequency` with which any of its features was.
+    chance : float
+        The frequency that the luckiest feature would pass in one study of twenty, if the model
+        chose as many features and all were noise. A frequency below it shows nothing.
 
     Examples
     --------
@@ -46,6 +55,7 @@ class Stability:
 
     features: pd.DataFrame
     components: pd.DataFrame
+    chance: float = np.nan
 
 
 def selection_stability(
@@ -64,8 +74,9 @@ def selection_stability(
 ) -> Stability:
     """Count how often each feature and component is chosen when the rows are subsampled.
 
-    The components and the settings are held as they were found on all the rows. The frequencies
-    describe the model, and are no p-values.
+    The components and the settings are held as they were found on all the rows. A feature is chosen
+    if its coefficient is not zero and, of several components, its own adds clearly to the others.
+    The frequencies describe the model. For evidence that a feature matters, use `find_signals`.
 
     Parameters
     ----------
@@ -143,7 +154,22 @@ def selection_stability(
         pd.DataFrame({"size": sizes, "frequency": by_component / len(tasks)}).rename_axis(
             "component"
         ),
+        chance=_chance_level(by_feature[labels >= 0] / len(tasks), fraction),
     )
+
+
+def _chance_level(frequencies: Array, fraction: float) -> float:
+    """Give the frequency of the luckiest of so many noise features, chosen at the same mean rate.
+
+    A noise feature is chosen when its z-score in a subsample passes a bar. That score is partly the
+    one on all the rows, which is why a lucky feature is chosen again and again.
+    """
+    if not frequencies.any():
+        return 0.0
+    bar = stats.norm.isf(frequencies.mean() / 2)
+    luckiest = stats.norm.isf(_ONE_IN_TWENTY / frequencies.size / 2)
+    in_subsample = stats.norm(np.sqrt(fraction) * luckiest, np.sqrt(1 - fraction))
+    return float(in_subsample.sf(bar) + in_subsample.cdf(-bar))
 
 
 def _is_panel(model: Base) -> bool:
@@ -183,7 +209,29 @@ def _held_fixed(model: Base) -> Base:
 
 
 def _selected(dataset: Dataset, task: tuple[Base, Array, Array]) -> Array:
-    model, rows, deviation = task
-    return (
-        np.count_nonzero(np.atleast_2d(dataset.fit(model, rows, deviation=deviation).coef_), 0) > 0
-    )
+    """Mark the features that a fit to these rows chooses."""
+    estimator, rows, deviation = task
+    model = dataset.fit(estimator, rows, deviation=deviation)
+    is_used = np.count_nonzero(np.atleast_2d(model.coef_), axis=0) > 0
+    components = np.unique(model.labels_[is_used & (model.labels_ >= 0)])
+    if components.size < 2:
+        return is_used
+    is_idle = _component_scores(dataset, model, rows, components) < _CLEAR_SCORE
+    return is_used & ~np.isin(model.labels_, components[is_idle])
+
+
+def _component_scores(dataset: Dataset, model: Base, rows: Array, components: Array) -> Array:
+    """Give the z-score with which each component's predictor fits what the others leave.
+
+    Each component is fitted to the whole response, so even one of pure noise often has non-zero
+    coefficients, and a small weight.
+    """
+    outcome = dataset.outcome.take(rows)
+    parts = dataset.component_predictors(model, rows, components)
+    parts -= (parts @ outcome.shares)[..., None]
+    parts = parts.reshape(components.size, -1)
+    loss = loss_of(dataset.family, outcome, dataset.predictor(model, rows).T)
+    terms = parts * evaluate_each(loss, -parts, "residual")
+    by_row = terms.reshape(components.size, -1, rows.size).sum(axis=1)
+    variances = np.sum(by_row**2 / outcome.copies, axis=1)
+    return by_row.sum(axis=1) / np.sqrt(np.maximum(variances, 1e-300))
