@@ -26,7 +26,8 @@ sanitize: .venv/installed-dev
 	  --config-settings cmake.define.CORE_SANITIZE=ON
 	LD_PRELOAD="$$(c++ -print-file-name=libasan.so) $$(c++ -print-file-name=libstdc++.so)" \
 	  ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=build/sanitized $(PYTEST) --capture=sys \
-	  tests/core tests/design tests/clustering tests/families tests/search/test_method.py
+	  tests/core tests/design tests/clustering tests/families tests/search/test_method.py \
+	  tests/signals/test_sampler.py
 
 lint: .venv/installed-dev
 	$(BIN)/clang-format --dry-run --Werror $(CORE)

@@ -242,7 +242,7 @@ def test_one_wild_outcome_on_a_rare_feature_is_no_signal():
 
 
 def test_classes_that_are_well_predicted_keep_their_signals():
-    X, y = simple()
+    X, _ = simple()
     found = cl.find_signals(X, 2 * X[:, 3] - 0.5 * X[:, 10] > 0, family="binomial")
     assert as_lists(found) == [[3], [10]]
 

@@ -167,7 +167,7 @@ class FittedModel:
         chain = self.schema.preprocessing
         if chain is None or before_derivatives(chain.steps) == chain.steps:
             return None
-        return chain.coef_before_derivatives(self.coef)
+        return chain.coef_before_filters(self.coef)
 
     @property
     def relative_effects(self) -> Array:

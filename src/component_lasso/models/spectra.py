@@ -159,18 +159,17 @@ class Preprocessing:
             )
         return _with_columns(_dense(X), features, spectra)
 
-    def coef_before_derivatives(self, coef: Array) -> Array:
-        """Give the (outputs, features) coefficients that do the same to the spectrum before them.
+    def coef_before_filters(self, coef: Array) -> Array:
+        """Give the (outputs, features) coefficients that do the same to the unfiltered spectrum.
 
-        The filters are linear. Any scatter correction among them only rescales, and is passed over.
+        Smoothing and derivatives are linear. A scatter correction rescales, and is passed over.
         """
-        later = self.steps[len(before_derivatives(self.steps)) :]
+        filters = [step for step in self.steps if ":" in step]
         features, result = np.concatenate(self.bands), coef.copy()
         for part in tiles(features.size, features.size):
             impulses = np.eye(part.stop - part.start, features.size, part.start)
-            for step in later:
-                if step not in _SCATTER:
-                    impulses = self._filtered(impulses, *step.split(":"))
+            for step in filters:
+                impulses = self._filtered(impulses, *step.split(":"))
             result[:, features[part]] = coef[:, features] @ impulses.T
         return result
 
