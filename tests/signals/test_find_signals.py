@@ -307,3 +307,76 @@ def test_an_outcome_without_noise_gives_its_features():
 def test_bad_settings_are_named(settings, message):
     with pytest.raises(ValueError, match=message):
         cl.find_signals(*simple(), **settings)
+
+
+@pytest.mark.parametrize(
+    ("family", "n_carriers", "effect"),
+    [
+        ("poisson", 20, 3),
+        ("poisson", 40, 4),
+        ("poisson", 100, -4),
+        ("cox", 200, 3),
+        ("binomial", 200, 4),
+    ],
+)
+def test_a_strong_effect_is_found_at_its_size(family, n_carriers, effect):
+    X, _ = simple(400, 100)
+    X[:, 0], random = np.arange(400) < n_carriers, np.random.default_rng(2)
+    predictor = effect * X[:, 0]
+    y = {
+        "poisson": random.poisson(3 * np.exp(predictor)),
+        "cox": np.c_[random.exponential(np.exp(-predictor)), np.ones(400)],
+        "binomial": random.random(400) < special.expit(predictor - 2),
+    }[family]
+    found = cl.find_signals(X, y, family=family, level=0.99)
+    assert as_lists(found) == [[0]]
+    assert found.table["lower"][1] < effect < found.table["upper"][1]
+    assert found.table["upper"][1] - found.table["lower"][1] < abs(effect)
+
+
+@pytest.mark.slow
+def test_a_noisier_population_and_sparse_counts_give_no_signal():
+    n_false = 0
+    for seed in range(8):
+        random, is_apart = np.random.default_rng(seed), np.arange(400)[:, None] < 40
+        X = random.binomial(2, np.where(is_apart, *random.beta(0.3, 0.3, (2, 150))))
+        y = random.normal(size=400) * np.where(is_apart[:, 0], 3, 1)
+        n_false += len(cl.find_signals(X, y).members)
+        X, counts = random.normal(size=(200, 100)), random.poisson(0.05, 200)
+        n_false += len(cl.find_signals(X, counts, family="poisson").members)
+    assert n_false <= 1
+
+
+def test_more_blocks_than_lines_leave_the_lines_to_learn_from():
+    X, _ = simple(80, 100)
+    random, lines = np.random.default_rng(0), np.tile(np.arange(80), 6)
+    blocks = np.concatenate([20 * k + random.permutation(80) // 4 for k in range(6)])
+    y = X[lines, 0] + random.normal(0, 0.5, 80)[lines] + random.normal(size=120)[blocks]
+    y += random.normal(size=480)
+    found = cl.find_signals(
+        np.c_[X[lines], np.eye(120)[blocks, 1:]],
+        y,
+        groups=lines,
+        penalty_factor=np.arange(219) < 100,
+    )
+    assert as_lists(found) == [[0]]
+    within_blocks = np.linalg.lstsq(np.c_[X[lines, 0], np.eye(120)[blocks]], y)[0][0]
+    standard_error = (found.table["upper"][1] - found.table["lower"][1]) / 3.92
+    assert abs(found.table["effect"][1] - within_blocks) < standard_error < 0.12
+
+
+def test_a_patients_two_tissues_are_compared_and_not_averaged(tmp_path):
+    X, _ = simple(120, 50)
+    is_tumour = np.arange(120) % 2
+    X[:, 0] += 2 * is_tumour
+    table = pd.DataFrame(X, index=[f"P{k // 2}" for k in range(120)]).add_prefix("gene")
+    table.to_csv(tmp_path / "a.csv", index_label="id")
+    features = cl.read_features(tmp_path / "a.csv", replicates="keep")
+    assert as_lists(cl.find_signals(features, is_tumour, family="binomial")) == [[0]]
+
+
+def test_lines_with_one_marker_and_one_score_are_not_copies():
+    random = np.random.default_rng(0)
+    marker = random.binomial(2, 0.4, (500, 1))
+    score = np.clip(np.round(2.5 + 0.5 * marker[:, 0] + random.normal(size=500)), 1, 5)
+    assert as_lists(cl.find_signals(marker, score)) == [[0]]

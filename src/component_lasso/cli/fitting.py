@@ -229,7 +229,10 @@ def _add_signals(record: "FittedModel", study: "Study", searching: Searching) ->
         max_memory=searching.max_memory,
     )
     note("Looking for signals")
-    record.study["signals"], _ = signals_of_study(study, record.family, settings)
+    try:
+        record.study["signals"], _ = signals_of_study(study, record.family, settings)
+    except (ValueError, MemoryError) as error:  # which must not cost the verdict
+        note(f"Signals cannot be looked for. {error}")
 
 
 def _is_small(study: "Study") -> bool:

@@ -29,7 +29,9 @@ def signals(
     joining: Joining,
     pooling: Pooling,
     reading: Reading,
-    level: Annotated[float, Option(help="The least probability of a signal.")] = 0.95,
+    level: Annotated[
+        float, Option(help="The least probability of a signal, and its interval's.")
+    ] = 0.95,
     preprocess: Annotated[
         str | None, text("For counts, log or log_counts; for spectra, snv, msc or smooth.", "A,B")
     ] = None,

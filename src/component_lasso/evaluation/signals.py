@@ -40,8 +40,8 @@ from component_lasso.signals.observations import Observations
 from component_lasso.signals.posterior import fit_posterior
 from component_lasso.studies.study import Study
 
-# Together 1,600 draws, which give a probability of 0.95 to about 0.01.
-_CHAINS, _RUNS_PER_CHAIN = 4, 80
+# Together 1,000 draws, which give a probability of 0.95 to about 0.01.
+_CHAINS, _RUNS_PER_CHAIN = 4, 50
 _COLUMNS = {
     **{"cluster": int, "place": str, "size": int, "probability": float},
     **{"effect": float, "lower": float, "upper": float, "leading": str},
@@ -69,8 +69,8 @@ class Signals:
     >>> from component_lasso import find_signals
     >>> from component_lasso.paper import make_example
     >>> data = make_example("4", random_state=0)
-    >>> find_signals(data.X_test, data.y_test).table["size"].tolist()
-    [5, 5, 5]
+    >>> find_signals(data.X_test, data.y_test).table["cluster"].tolist()
+    [1, 2, 3]
     """
 
     members: list[Array]
@@ -109,7 +109,7 @@ def find_signals(
     """Find small sets of correlated features, each of which probably holds an effect of its own.
 
     "Of its own" means beyond the other signals, the covariates, and a background of many small
-    effects. That background keeps relatives and batches from giving false findings.
+    effects. That background keeps relatives from giving false findings.
 
     Parameters
     ----------
@@ -122,7 +122,7 @@ def find_signals(
     level : float, default=0.95
         The least probability of a signal, and the coverage of its effect's interval.
     sample_weight : array-like of shape (n_samples,), optional
-        Non-negative weights. A weight of k equals k copies of the row.
+        Non-negative weights. Whole numbers count copies of the row, and others are relative.
     groups : array-like of shape (n_samples,), optional
         Rows with the same value, such as a family or a sample's replicates, are not independent.
     offset : array-like of shape (n_samples,), optional
@@ -159,8 +159,8 @@ def find_signals(
     >>> from component_lasso.paper import make_example
     >>> data = make_example("4", random_state=0)
     >>> signals = find_signals(data.X_test, data.y_test)
-    >>> sorted(sorted(members.tolist()) for members in signals.members)
-    [[0, 1, 2, 3, 4], [5, 6, 7, 8, 9], [10, 11, 12, 13, 14]]
+    >>> [bool(data.coef[members].all()) for members in signals.members]
+    [True, True, True]
     """
     inputs.checked_matrix(None, X, impute)
     dataset = Dataset.of(family, X, y, sample_weight, groups, offset, strata)

@@ -32,7 +32,7 @@ def effect_key(family: type[Family], positive_class: str | None) -> str:
 
 
 def no_signal(level: float) -> str:
-    return f"No signal: no set of features is {100 * level:g}% sure to have an effect of its own."
+    return f"No signal: at {100 * level:g}%, no set of features showed an effect of its own."
 
 
 def signals_note(record: FittedModel, count: int) -> str:

@@ -74,6 +74,11 @@ class Background:
         """Give the inverse variance along each eigenvector, for one ratio or a row for each."""
         return 1 / (1 + np.multiply.outer(ratio, self.values))
 
+    def unit_precisions(self, precisions: Array) -> Array:
+        """Give the diagonal of the inverse covariance, from the eigenvectors' `precisions`."""
+        removed = np.einsum("ru,r,ru->u", self.vectors, 1 - precisions, self.vectors)
+        return np.maximum(1 - removed, precisions.min())
+
     def columns(self, features: Array, dtype: type = float) -> Array:
         """Give these features as (features, units)."""
         result: Array = np.empty((features.size, self.whitening.n_units), dtype)

@@ -7,24 +7,18 @@ import numpy as np
 from scipy import special
 
 from component_lasso.design.standardized import Standardized
-from component_lasso.runtime.arrays import Array, spaced
-from component_lasso.signals.background import RATIOS
+from component_lasso.runtime.arrays import Array
+from component_lasso.signals.effects import clear_effect, refitted
 from component_lasso.signals.posterior import Posterior
-from component_lasso.signals.sampler import State
 
 # Any two features of a set are at least this closely correlated.
 LEAST_CORRELATION = 0.5
 # Less probable features are not tried as the first of a set.
 _LEAST_LEADING_PROBABILITY = 1e-3
-# Where most features are alike, as in spectra, a wide set is probable under the prior alone. So a
-# set must also show its effect, by a z-score that noise reaches once in a thousand.
-_LEAST_Z_SCORE = 3.3
 _NEAR_COPY = 0.9
 _COPY = 1 - 1e-9
 # A feature that is this probable may be the start of another signal.
 _OFTEN = 0.1
-_STATES_FOR_AN_EFFECT = 100
-_FLAT_PRIOR = 1e12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,25 +35,33 @@ class CredibleSet:
 def credible_sets(posterior: Posterior, level: float) -> list[CredibleSet]:
     """Grow a set from each probable feature in turn, and keep those that reach `level`.
 
-    Sets of rivals for one effect come first, so that two signals are not merged into one. What is
-    left may then form sets that hold several uncertain effects, as a module of genes does.
+    First come sets whose members are rivals: alternative places for one and the same effect. So two
+    signals are not merged into one. What is left may then form sets that hold several uncertain
+    effects, as a module of genes does.
     """
     grower = _SetGrower(posterior, level)
-    sets = []
+    sets, probabilities, effects = [], [], []
     for rivals_only in True, False:
         for members, probability in grower.sets(rivals_only=rivals_only):
-            effect, error = _effect_of(posterior, members)
-            if abs(effect) < _LEAST_Z_SCORE * error or _rests_on_one_sample(posterior, members):
-                continue
-            margin = float(special.ndtri((1 + level) / 2)) * error
-            interval = effect - margin, effect + margin
-            features = posterior.sampler.pool[members]
-            sets.append(
-                CredibleSet(
-                    features=features, probability=probability, effect=effect, interval=interval
-                )
-            )
-    return sets
+            if effect := clear_effect(posterior, members):
+                sets.append(members)
+                probabilities.append(probability)
+                effects.append(effect)
+    background = posterior.sampler.background
+    if sets and not background.data.family.is_least_squares:
+        effects = refitted(posterior, sets, effects)
+
+    result = []
+    for members, probability, effect in zip(sets, probabilities, effects, strict=True):
+        features = posterior.sampler.pool[members]
+        unit = background.scale * background.data.matrix.inverse_scale[features[0]]
+        size = float(unit * effect.size)
+        margin = float(unit * effect.error * special.ndtri((1 + level) / 2))
+        interval = size - margin, size + margin
+        result.append(
+            CredibleSet(features=features, probability=probability, effect=size, interval=interval)
+        )
+    return result
 
 
 class _SetGrower:
@@ -131,34 +133,3 @@ def _absolute_correlations(matrix: Standardized, features: Array) -> Array:
     products = matrix.inner_products(features, features)
     deviations = np.sqrt(products.diagonal())
     return np.abs(products / np.outer(deviations, deviations))
-
-
-def _effect_of(posterior: Posterior, members: Array) -> tuple[float, float]:
-    """Give the first member's effect and its standard error, beside each draw's other effects."""
-    sampler, states = posterior.sampler, posterior.draws.states
-    means, variances = [], []
-    for number in spaced(np.arange(len(states)), _STATES_FOR_AN_EFFECT):
-        fit = sampler.regression(_with_lead_alone(states[number], members))
-        means.append(fit.coef[0])
-        variances.append(fit.noise * fit.covariance[0, 0])
-    background = sampler.background
-    unit = background.scale * background.data.matrix.inverse_scale[sampler.pool[members[0]]]
-    error = np.sqrt(np.mean(variances) + np.var(means))
-    return float(unit * np.mean(means)), float(unit * error)
-
-
-def _rests_on_one_sample(posterior: Posterior, members: Array) -> bool:
-    """Say whether one sample gives over half of the evidence, as a slip in its outcome could."""
-    sampler, background = posterior.sampler, posterior.sampler.background
-    state = _with_lead_alone(posterior.draws.states[-1], members)
-    others = sampler.residuals(state.places[1:], sampler.regression(state).coef[None, 1:])
-    (residuals,) = background.solve(others, background.precisions(RATIOS[state.ratio]))
-    evidence = background.columns(sampler.pool[members[:1]])[0] * residuals
-    return bool(np.max(evidence / evidence.sum()) > 0.5)
-
-
-def _with_lead_alone(state: State, members: Array) -> State:
-    """Put the first member, with a flat prior, in the place of the set's effects."""
-    is_other = ~np.isin(state.places, members)
-    places = np.append(members[0], state.places[is_other])
-    return State(places, np.append(_FLAT_PRIOR, state.variances[is_other]), state.ratio)

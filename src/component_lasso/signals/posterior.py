@@ -6,6 +6,7 @@ It is found in rounds. Each expands the likelihood at the last round's effects, 
 for those worth sampling, and runs a short chain. Longer chains then sample the last round's model.
 """
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +22,8 @@ from component_lasso.signals.whitening import Whitening
 from component_lasso.signals.working_response import Expansion, expand_likelihood
 
 _NO_EFFECTS = State(np.empty(0, int), np.empty(0), ratio=0)
-_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 8
+_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 10
+_LARGEST_STEP = 1.5
 _BURN_IN_RUNS = 4
 _RUNS_PER_ROUND = 6
 # The pool has this many features, and more for each effect.
@@ -63,7 +65,12 @@ def fit_posterior(
     random = np.random.default_rng(seed)
     expansion = expand_likelihood(data, np.zeros(data.matrix.rows.size))
     whitening = Whitening(data, expansion)
-    if whitening.freedom < 3 or not data.features.size or not expansion.scores.any():
+    if whitening.freedom < 3:
+        logging.getLogger("component_lasso").warning(
+            "There are too few independent samples, beside the covariates, to look for signals."
+        )
+        return None
+    if not data.features.size or not expansion.scores.any():
         return None
     background = Background(data, whitening, effort.most_rank, workers)
     if not background.values.size:
@@ -92,9 +99,12 @@ def fit_posterior(
         draws = _after_burn_in(sampler, state, _RUNS_PER_ROUND, n_effects, random)
         state, before = draws.states[-1], n_effects
         n_effects = float(draws.inclusion.sum())
-        if number >= _FEWEST_ROUNDS and n_effects < 1.5 * before + 2:
+        step = _step(data, expansion, sampler.predictor(draws.mean))
+        # The draws alone move each effect by about a standard error from round to round.
+        has_settled = _chi_square(sampler, state, step) < 10 + 3 * n_effects
+        if number >= _FEWEST_ROUNDS and has_settled and n_effects < 1.5 * before + 2:
             break
-        expansion = expand_likelihood(data, _predictor(sampler, draws))
+        expansion = expand_likelihood(data, expansion.predictor + step)
 
     chains = [
         _after_burn_in(sampler, _NO_EFFECTS, effort.runs_per_chain, n_effects, own)
@@ -120,12 +130,16 @@ def _pool(features: Array, promise: Array, with_effects: Array, effort: Effort) 
     return np.union1d(features[best], with_effects)
 
 
-def _predictor(sampler: Sampler, draws: Draws) -> Array:
-    """Give what the large effects are expected to add to each row's linear predictor."""
-    matrix = sampler.background.data.matrix
-    coef = np.zeros((1, matrix.mean.size))
-    coef[0, sampler.pool] = draws.mean * sampler.background.scale
-    return matrix.combination(coef * matrix.inverse_scale)[:, 0]
+def _step(data: Observations, expansion: Expansion, predictor: Array) -> Array:
+    """Give the move towards `predictor`. A Newton step on a log scale can overshoot wildly."""
+    step = predictor - expansion.predictor
+    return step if data.family.is_least_squares else step.clip(-_LARGEST_STEP, _LARGEST_STEP)
+
+
+def _chi_square(sampler: Sampler, state: State, step: Array) -> float:
+    """Give the size of a step, in squared standard errors."""
+    squares = np.sum(sampler.background.whitening.to_units(step[None]) ** 2)
+    return float(squares / sampler.regression(state).noise)
 
 
 def _is_stale(whitening: Whitening, expansion: Expansion) -> bool:

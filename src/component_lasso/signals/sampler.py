@@ -18,7 +18,7 @@ from component_lasso import _core
 from component_lasso.runtime.arrays import TILE_ELEMENTS, Array, chunks
 from component_lasso.signals.background import RATIOS, Background, Rotated
 
-# The Cauchy prior's scale, in standard errors.
+# The Cauchy prior's scale, in standard errors of a feature that is fitted alone.
 _EFFECT_SCALE = 6.0
 # The negative binomial's size and probability.
 _COUNT_SIZE, _COUNT_PROBABILITY = 6, 2 / 3
@@ -99,7 +99,7 @@ class Sampler:
         self.background, self.pool, self._inflation = background, pool, inflation
         self.rotated = background.rotate(np.vstack([background.columns(pool), response]))
         self._freedom = background.whitening.freedom
-        self._estimates_noise = background.data.family.has_dispersion
+        self._estimates_noise = background.data.family.is_least_squares
         self._precisions = background.precisions(RATIOS)
         self._log_prior = background.log_prior_of_ratios + np.log(self._precisions).sum(axis=1) / 2
         self._gram_beyond = self.rotated.beyond @ self.rotated.beyond.T
@@ -152,6 +152,13 @@ class Sampler:
         """Give the response less the fit of each row of `coefs`, which is (fits, places)."""
         within, beyond = self.rotated.within, self.rotated.beyond
         return Rotated(within[-1] - coefs @ within[places], beyond[-1] - coefs @ beyond[places])
+
+    def predictor(self, coef: Array) -> Array:
+        """Give what these effects of the pool's features add to each row's linear predictor."""
+        matrix = self.background.data.matrix
+        of_all = np.zeros((1, matrix.mean.size))
+        of_all[0, self.pool] = coef * self.background.scale
+        return matrix.combination(of_all * matrix.inverse_scale)[:, 0]
 
     def _penalised_grams(self, places: Array, variances: Array, precisions: Array) -> Array:
         """Give the inner products of these features and the response, with the prior's precisions.

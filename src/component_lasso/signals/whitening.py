@@ -2,10 +2,10 @@
 
 A unit is a sample, with its replicates averaged. Four linear steps make the units' values:
 
-1. Weigh the rows, and take out each stratum's level.
+1. Weigh the rows, and take out each stratum's level and the covariates of single records.
 2. Average each sample's rows.
 3. Shrink each group's level, as a random effect does.
-4. Project out the intercept and the covariates.
+4. Project out the intercept and the other covariates.
 """
 
 from dataclasses import dataclass
@@ -62,16 +62,19 @@ class Whitening:
             variance = correlation / (1 - correlation) / np.mean(unit_roots**2)
             self._groups = _levels(groups, unit_roots, variance)
 
-        self._free_terms = np.empty((0, unit_roots.size))
-        terms = data.covariates.T
-        if data.family.has_intercept:
-            terms = np.vstack([np.ones(weights.size), terms])
-        if len(terms):
-            self._free_terms = linalg.orth(self.to_units(terms).T, rcond=1e-7).T
-        count = int(data.outcome.copies[first_rows(units)].sum())
-        if data.family.has_dispersion:  # a row's copy adds weight, and says nothing of the noise
-            count = np.unique(_records(data, identities)[first_rows(units)]).size
-        self.freedom = count - len(self._free_terms) - self._strata.shares.size
+        # A covariate that differs between a sample's records, such as the block, is taken out of
+        # the rows. There may be more blocks than samples.
+        terms = np.vstack([np.ones(weights.size), data.covariates.T])
+        is_of_samples = np.all(terms == terms[:, first_rows(units)[units]], axis=1)
+        self._row_terms = np.empty((0, weights.size))
+        if not is_of_samples.all():
+            self._row_terms = _orthonormal(self._strata.remove(terms * self._roots))
+        by_unit = self._strata.remove(terms[is_of_samples] * self._roots) @ self._averaging.T
+        # A baseline hazard's level is a stratum's, and so is gone already.
+        by_unit = by_unit[int(data.family.has_events) :]
+        self._unit_terms = _orthonormal(self._groups.remove(by_unit))
+        n_terms = len(self._unit_terms) + self._strata.shares.size
+        self.freedom = _count_observations(data, identities, first_rows(units)) - n_terms
 
     @property
     def n_units(self) -> int:
@@ -81,24 +84,33 @@ class Whitening:
         """Whiten (vectors, rows) to (vectors, units)."""
         values = self._strata.remove(values * self._roots)
         if self.n_units < self._roots.size:
-            values = values @ self._averaging.T
-        values = self._groups.remove(values)
-        values -= values @ self._free_terms.T @ self._free_terms
-        return values
+            values = _project_out(values, self._row_terms) @ self._averaging.T
+        return _project_out(self._groups.remove(values), self._unit_terms)
 
     def to_rows(self, values: Array) -> Array:
         """Apply the transpose of `to_units`, from (vectors, units) to (vectors, rows)."""
-        values = values - values @ self._free_terms.T @ self._free_terms
-        values = self._groups.remove(values) @ self._averaging
-        return self._strata.remove(values) * self._roots
+        values = self._groups.remove(_project_out(values, self._unit_terms)) @ self._averaging
+        return self._strata.remove(_project_out(values, self._row_terms)) * self._roots
 
     def response(self, expansion: Expansion) -> Array:
         """Give the units' working response: one Newton step from the point of expansion."""
-        steps = self._over_roots(self._over_roots(expansion.scores))
-        return self.to_units((expansion.predictor + steps)[None])[0]
+        return self.to_units(expansion.predictor[None])[0] + self.residuals(expansion.scores)
+
+    def residuals(self, scores: Array) -> Array:
+        """Give the units' working residuals, from the rows' scores."""
+        return self.to_units(self._over_roots(self._over_roots(scores))[None])[0]
 
     def _over_roots(self, values: Array) -> Array:
         return np.divide(values, self._roots, out=np.zeros(values.size), where=self._roots > 0)
+
+
+def _orthonormal(vectors: Array) -> Array:
+    """Give a basis of these rows."""
+    return linalg.orth(vectors.T, rcond=1e-7).T if len(vectors) else vectors
+
+
+def _project_out(values: Array, basis: Array) -> Array:
+    return values - values @ basis.T @ basis
 
 
 def _row_identities(data: Observations) -> Array:
@@ -107,20 +119,33 @@ def _row_identities(data: Observations) -> Array:
     return codes_of(row.tobytes() for row in columns.T)
 
 
-def _records(data: Observations, identities: Array) -> Array:
-    """Give one code to the rows that have the same features and the same outcome."""
-    outcomes = map(np.ndarray.tobytes, data.outcome.y.reshape(identities.size, -1))
-    return codes_of(zip(identities.tolist(), outcomes, strict=True))
+def _count_observations(data: Observations, identities: Array, rows: Array) -> int:
+    """Count these rows, one for each unit, as independent observations.
+
+    In least squares, a row's exact copy adds weight and says nothing of the noise. But where rows
+    with the same features often differ in outcome, as with one marker, equal rows are no copies.
+    """
+    if data.family.is_least_squares:
+        n_distinct = len(set(zip(identities[rows], data.outcome.y[rows], strict=True)))
+        if n_distinct <= 1.2 * np.unique(identities[rows]).size:
+            return n_distinct
+    return int(data.outcome.copies[rows].sum())
 
 
 def _units(data: Observations, identities: Array) -> Array:
-    """Number the samples. Groups are samples too if only their features, or outcomes, vary."""
-    if (groups := data.groups) is not None:
-        first = first_rows(groups)[groups]
-        y = data.outcome.y
-        if np.array_equal(y, y[first]) or np.array_equal(identities, identities[first]):
-            return groups
-    return np.arange(identities.size) if data.samples is None else data.samples
+    """Give one number to the rows that are to be averaged.
+
+    A group's rows are replicates if they all have its outcome, or all its features. Samples whose
+    rows differ in both, as tumour and normal tissue do, are like any other group.
+    """
+    rows, groups, y = np.arange(identities.size), data.groups, data.outcome.y
+    samples = rows if data.samples is None else data.samples
+    if groups is None:
+        return samples
+    first = first_rows(groups)[groups]
+    if np.array_equal(y, y[first]) or np.array_equal(identities, identities[first]):
+        return groups
+    return rows if np.array_equal(samples, groups) else samples
 
 
 def _correlation_within(codes: Array, weights: Array, scores: Array) -> float:

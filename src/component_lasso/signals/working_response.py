@@ -16,7 +16,7 @@ from component_lasso.signals.observations import Observations
 from component_lasso.solvers.problem import null_predictor
 
 # Residuals are clipped at this many standard deviations. Normal noise hardly ever gets there, and
-# one wild outcome on a rare feature then falls short of the evidence that a signal needs.
+# a few wild outcomes then neither hide a signal nor make one.
 _LARGEST_RESIDUAL = 3.5
 _CLIPPING_ROUNDS = 3
 
@@ -35,17 +35,25 @@ def expand_likelihood(data: Observations, predictor: Array) -> Expansion:
     family, outcome = data.family, data.outcome
     row_weights = _effective_size(outcome) * outcome.shares
     scores, weights = _derivatives(data, predictor)
+    if family.is_least_squares:
+        scores = _clip_outliers(scores, row_weights)
+        return Expansion(predictor=predictor, scores=scores, weights=weights)
+
+    # Where outcomes are well predicted the likelihood is flat, so its curvature there understates
+    # the loss from dropping the effects. For that loss, the curvature that counts is the one a
+    # third of the way back to zero.
+    scores_nearer_zero, weights_nearer_zero = _derivatives(data, 2 / 3 * predictor)
     if family.is_count:
-        scores, weights = _allow_for_overdispersion(scores, weights, row_weights)
-    if family.has_dispersion:
-        scores = _clip_outliers(scores, np.sqrt(weights * row_weights), outcome.shares)
+        excess = _overdispersion(scores, weights, row_weights)
+        scores = scores / (1 + excess * weights / row_weights)
+        weights = np.maximum(weights, weights_nearer_zero)
+        weights /= 1 + excess * weights / row_weights
+        squares = scores**2
     else:
-        # Where classes are well predicted the likelihood is flat, and its curvature there would
-        # make light of dropping the effects. A third of the way back to zero, it is right for that.
-        scores_nearer_zero, weights = _derivatives(data, 2 / 3 * predictor)
-        # Both terms estimate the score's variance. By the first alone, a few unlikely events on a
-        # rare feature would count for far more than their likelihood says.
-        weights = (weights + scores_nearer_zero**2 / row_weights) / 2
+        weights, squares = weights_nearer_zero, scores_nearer_zero**2
+    # Both terms estimate the score's variance. By the first alone, a few unlikely outcomes on a
+    # rare feature would count for far more than their likelihood says.
+    weights = (weights + squares / row_weights) / 2
     return Expansion(predictor=predictor, scores=scores, weights=weights)
 
 
@@ -70,30 +78,27 @@ def _effective_size(outcome: Outcome) -> float:
     return float(1 / np.sum(outcome.shares**2))
 
 
-def _allow_for_overdispersion(
-    scores: Array, weights: Array, row_weights: Array
-) -> tuple[Array, Array]:
-    """Give counts the variance mean + excess * mean^2, so that the large ones do not rule.
+def _overdispersion(scores: Array, weights: Array, row_weights: Array) -> float:
+    """Estimate the excess in the counts' variance, which is mean + excess * mean^2.
 
-    The excess is the one at which the squared Pearson residuals average 1.
+    It is the one at which the squared Pearson residuals average 1.
     """
-    means = np.maximum(weights / row_weights, 1e-300)
+    means = np.maximum(weights / row_weights, 1e-100)
     squared_residuals = (scores / row_weights) ** 2 / means
 
     def misfit(excess: float) -> float:
         return float(np.average(squared_residuals / (1 + excess * means), weights=row_weights) - 1)
 
     if misfit(0) <= 0:
-        return scores, weights
+        return 0.0
     largest = 2 * np.average(squared_residuals / means, weights=row_weights)
-    inflation = 1 + optimize.brentq(misfit, 0, largest, maxiter=2000) * means
-    return scores / inflation, weights / inflation
+    return float(optimize.brentq(misfit, 0, largest, maxiter=2000))
 
 
-def _clip_outliers(scores: Array, deviations: Array, shares: Array) -> Array:
-    """Winsorise the Pearson residuals, which are `scores` over `deviations`."""
-    residuals = np.divide(scores, deviations, out=np.zeros(scores.size), where=deviations > 0)
+def _clip_outliers(scores: Array, row_weights: Array) -> Array:
+    """Winsorise the residuals of least squares, which are the scores over the rows' weights."""
+    residuals = scores / row_weights
     for _ in range(_CLIPPING_ROUNDS):
-        limit = _LARGEST_RESIDUAL * np.sqrt(shares @ residuals**2)
+        limit = _LARGEST_RESIDUAL * np.sqrt(np.average(residuals**2, weights=row_weights))
         residuals = residuals.clip(-limit, limit)
-    return residuals * deviations
+    return residuals * row_weights
