@@ -181,7 +181,8 @@ def policy_of(
         _check_blend(model, family)
     limit = model.max_features
     is_auto = is_automatic(model, size.n_folds)
-    given = _AUTO_ALPHAS if is_auto and model.alphas is None else model.alphas
+    is_coarse = is_auto and model.alphas is None and not _wants_short_list(model)
+    given = _AUTO_ALPHAS if is_coarse else model.alphas
     alphas, min_ratio = checked_alphas(given, model.alpha_min_ratio)
     grid = Grid(
         cuts=_cuts_to_try(model, is_auto, size.shape[1]),
@@ -226,6 +227,10 @@ def policy_of(
                 "Raise %s, or free some memory.",
                 setting("max_memory"),
             )
+    is_unrestricted = model.l1_ratios is None and model.standardize is not False
+    is_unrestricted = is_unrestricted and bool(model.fit_intercept) and not model.positive
+    if is_unrestricted and (may_be_dense or select in AVERAGING) and scorer is None:
+        grid = replace(grid, adds_major_effects=family.is_least_squares)
     ends_dense_cuts = early_stopping and scorer is None and 0 in grid.l1_ratios
     return Policy(
         grid=grid, choice=choice, early_stopping=early_stopping, ends_dense_cuts=ends_dense_cuts
@@ -268,8 +273,18 @@ def size_of_search(model: "Tuned", size: FitSize, n_weighted: int) -> FitSize:
 
 def _cuts_to_try(model: "Tuned", is_auto: bool, n_features: int) -> Cuts:
     linkage = default_linkages(model.select) if model.linkage is None else model.linkage
-    counts = _AUTO_COUNTS if is_auto else _USUAL_COUNTS
+    counts: Sequence[int] = _AUTO_COUNTS if is_auto else _USUAL_COUNTS
+    if is_auto and _wants_short_list(model):
+        counts = (1,)
     return cuts_of(model, linkage, counts, n_features, several=True)
+
+
+def _wants_short_list(model: "Tuned") -> bool:
+    """Say whether the sparsest lasso is asked for, which gets one component and a fine grid.
+
+    A small component is fitted alone, and so takes in noise that the whole lasso would leave out.
+    """
+    return model.select == "1se" and _l1_ratios(model) == [1.0]
 
 
 def _l1_ratios(model: "Tuned") -> list[float]:

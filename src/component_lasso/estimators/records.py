@@ -22,7 +22,7 @@ _CLASSES: dict[str, tuple[type[Fixed], type[Tuned]]] = {
 _FITTED = (
     *("alpha", "l1_ratio", "recombine", "linkage", "threshold", "best_index", "cv_error"),
     *("elastic_net_cv_error", "n_iter", "n_inner_products", "event_times", "cumulative_hazard"),
-    *("standardize", "panel_sizes", "stand_ins", "strata"),
+    *("standardize", "panel_sizes", "stand_ins", "strata", "major_effects"),
     *("environments", "environment_weights", "residual_covariance", "n_records"),
 )
 
@@ -78,6 +78,7 @@ def estimator_of(record: FittedModel) -> Base:
         model.feature_names_in_ = np.array(record.schema.names, dtype=object)
     if record.cv_results is not None:
         model.cv_results_ = record.cv_results
+        model.major_effects_ = False  # unless the file says otherwise, which older ones cannot
     for name, value in record.fitted.items():
         setattr(model, f"{name}_", value)
     model._schema, model._has_offset, model._origin = record.schema, record.has_offset, record.study

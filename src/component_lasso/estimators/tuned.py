@@ -159,6 +159,9 @@ class Tuned(Base):
         The chosen share of the lasso in the penalty.
     recombine_ : str
         The chosen way to weight the components.
+    major_effects_ : bool
+        Whether the chosen candidate is a few large effects beside a ridge background, as in
+        `find_signals`. The other chosen settings are then those of that background.
     linkage_ : str or None
         The linkage of the chosen tree, if there is one.
     threshold_ : float or None
@@ -167,9 +170,9 @@ class Tuned(Base):
         Whether the columns were scaled.
     cv_results_ : dict of ndarray
         One row a candidate, ready for a DataFrame. The columns are `recombine`, `linkage`,
-        `n_components`, `threshold`, `l1_ratio`, `alpha`, `n_nonzero`, `converged`, `mean_error`,
-        `std_error` (a standard error), `split0_error` and so on, and `weight` in the model.
-        With `scoring`, there are the same for `score`.
+        `n_components`, `threshold`, `l1_ratio`, `alpha`, `n_nonzero`, `converged`, `major_effects`,
+        `mean_error`, `std_error` (a standard error), `split0_error` and so on, and `weight` in the
+        model. With `scoring`, there are the same for `score`.
     best_index_ : int
         The chosen row of `cv_results_`.
     cv_error_ : float
@@ -436,6 +439,7 @@ class Tuned(Base):
             str(table["recombine"][best]),
             problem.objective.standardize,
         )
+        self.major_effects_ = bool(table["major_effects"][best])
         self.linkage_, self.threshold_ = result.cut.linkage, result.cut.threshold
         self.cv_error_, self.elastic_net_cv_error_ = result.error, result.elastic_net_error
         self._residual_sizes = (

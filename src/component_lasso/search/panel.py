@@ -116,8 +116,7 @@ def _fold_students(
         predicted.append(
             [coef.T @ columns[: len(coef)] + free.T @ null.test_terms for _, coef, free in students]
         )
-    own = _predictor(problem.test, null.test_terms, average.coef).T
-    return own * null.unit, np.array(predicted) * null.unit
+    return problem.held_out_predictor(average.coef), np.array(predicted) * null.unit
 
 
 def sizes_of_candidates(table: Table, most: int) -> Table:
@@ -137,12 +136,6 @@ def panel_sizes(most: int) -> Array:
     return np.array(sizes)
 
 
-def _predictor(rows: Standardized, terms: Array, coef: Array) -> Array:
-    """Give the linear predictor of the solver's coefficients, as (rows, outputs)."""
-    features, free = np.split(coef, [rows.mean.size])
-    return rows.combination(features.T * rows.inverse_scale) + terms.T @ free
-
-
 class Teacher:
     """A model on one problem's rows, and the pool of features that its students may use."""
 
@@ -151,7 +144,7 @@ class Teacher:
         root = np.sqrt(train.weights)
         # The free terms are in every student, so they are projected out of all else.
         inverse = linalg.pinv((terms * root).T) * root if len(terms) else terms
-        fitted = _predictor(train, terms, coef)
+        fitted = problem.training_predictor(coef)
         self._free = inverse @ fitted
         residual = fitted - terms.T @ self._free
         gradient = train.products(np.arange(problem.n_features), residual.T * train.weights)

@@ -33,6 +33,7 @@ class Grid:
     alpha_min_ratio: float | None = None
     recombinations: Sequence[str]  # of "none", "nnls" and "crossfit"
     adds_elastic_net: bool = False  # whether one component without a weight is a candidate too
+    adds_major_effects: bool = False  # whether that candidate may join; see `major_effects.py`
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,6 +11,7 @@ from component_lasso.families.losses import deviances, divergences
 from component_lasso.runtime.arrays import Array
 from component_lasso.search.cross_validation import RECOMBINATIONS, Track
 from component_lasso.search.folds import ONE_MISTAKE, Folds, standard_error
+from component_lasso.search.major_effects import MajorEffects
 from component_lasso.search.method import Cut
 from component_lasso.search.policy import Choice
 
@@ -21,6 +22,8 @@ PRIVATE_COLUMNS = "track", "cut", "step", "predictor"
 # The average's weights are the likelihood to this power, as the folds overstate what is known.
 # It gains 1% on numbers, and a sixth on the worst set.
 _TEMPERING = 1 / 4
+# The major effects tune themselves, so they stand for a whole path of this many penalties.
+_MAJOR_EFFECTS_PRIOR = 21
 # The lightest candidates, up to this total weight, are not refitted. That only saves time.
 _NEGLIGIBLE_WEIGHT = 1e-3
 # To be sparser, a model may give up at most this share of what the average predicts.
@@ -48,19 +51,44 @@ def tabulate(tracks: Sequence[Track], cuts: Sequence[Cut], curves: Array) -> Tab
             "alpha": track.alphas[step],
             "n_nonzero": track.nonzero[at],
             "converged": track.kkt_violation[cut, step] <= 1,
+            "major_effects": np.zeros(cut.size, bool),
         }
-        by_fold, shares = {"error": track.error[at]}, track.folds.shares
+        by_fold = {"error": track.error[at]}
         if track.policy.choice.scorer:
             by_fold["score"] = track.score[at]
-        for name, values in by_fold.items():
-            block |= {
-                f"mean_{name}": values @ shares,
-                f"std_{name}": standard_error(values, shares),
-            }
-        for name, values in by_fold.items():
-            block |= {f"split{k}_{name}": own for k, own in enumerate(values.T)}
-        blocks.append(block)
+        blocks.append(block | _summaries(by_fold, track.folds.shares))
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+
+
+def _summaries(by_fold: Table, shares: Array) -> Table:
+    """Give the columns of each measure, whose values are (candidates, folds)."""
+    columns = {}
+    for name, values in by_fold.items():
+        columns[f"mean_{name}"] = values @ shares
+        columns[f"std_{name}"] = standard_error(values, shares)
+    for name, values in by_fold.items():
+        columns |= {f"split{k}_{name}": of_fold for k, of_fold in enumerate(values.T)}
+    return columns
+
+
+def with_major_effects(table: Table, folds: Folds, candidate: MajorEffects) -> Table:
+    """Add that candidate's row. Its settings are those of its background, which is plain ridge."""
+    predictor = candidate.out_of_fold(folds)[None]
+    uncut = np.flatnonzero(table["n_components"] == 1)[:1]
+    row = {name: column[uncut] for name, column in table.items()}
+    row |= _summaries({"error": folds.errors(predictor)}, folds.shares)
+    row["predictor"] = predictor[..., folds.compared_rows]
+    settings = {
+        "step": 0,
+        "recombine": "none",
+        "l1_ratio": 0.0,
+        "alpha": candidate.alpha,
+        "n_nonzero": folds.whole.penalised.sum(),
+        "converged": True,
+        "major_effects": True,
+    }
+    row |= {name: np.array([value]) for name, value in settings.items()}
+    return {name: np.concatenate([table[name], row[name]]) for name in table}
 
 
 def model_weights(table: Table, folds: Folds, choice: Choice, eligible: Array) -> Array:
@@ -83,6 +111,8 @@ def model_weights(table: Table, folds: Folds, choice: Choice, eligible: Array) -
         best = nearest_to_average(table, folds)
     if choice.select == "1se":
         best = _simplest(table, error, error[best] + spread[best])
+    if choice.select == "1se" and choice.model == "nearest_to_average":
+        best = min([best, *_plain_1se(table, error)], key=lambda row: table["n_nonzero"][row])
     if calibrates:  # by the same fit with a cross-fitted slope
         same = np.all([table[name] == table[name][best] for name in ("track", "cut", "step")], 0)
         best = int(next(iter(np.flatnonzero(same & (table["recombine"] == "crossfit"))), best))
@@ -103,6 +133,18 @@ def _simplest(table: Table, error: Array, limit: float) -> int:
     return int(rows[np.lexsort(keys)[0]])
 
 
+def _plain_1se(table: Table, error: Array) -> list[int]:
+    """List the row that glmnet's lambda.1se would take among the plain elastic nets, if any.
+
+    No short list may be longer, however much better a fit with weights predicts.
+    """
+    plain = np.where(table["recombine"] == "none", error, np.nan)
+    if np.isnan(plain).all():
+        return []
+    least = np.nanargmin(plain)
+    return [_simplest(table, plain, plain[least] + table["std_error"][least])]
+
+
 def likelihoods(errors: Array, folds: Folds) -> Array:
     """Give the tempered likelihood of each of these mean errors, over that of the least."""
     behind = np.log1p((errors - errors.min()) / folds.noise_level(errors.min()))
@@ -113,6 +155,7 @@ def average_weights(table: Table, folds: Folds) -> Array:
     """Weigh the candidates. For least squares, that is prior * (error / least) ** (-rows / 8)."""
     prior = _count_as_one(table, "track", table["l1_ratio"] > 0)
     prior *= _count_as_one(table, "cut", table["n_components"] > 1)
+    prior[table["major_effects"]] = _MAJOR_EFFECTS_PRIOR
     weights = likelihoods(table["mean_error"], folds) * _with_null_model(table, prior)
     ordered = np.sort(weights)
     smallest = ordered[np.searchsorted(np.cumsum(ordered), _NEGLIGIBLE_WEIGHT * weights.sum())]

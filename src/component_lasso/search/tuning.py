@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial, reduce
+from operator import add
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from component_lasso.runtime.workers import Workers
 from component_lasso.search.checkpoint import Checkpoint
 from component_lasso.search.cross_validation import RECOMBINATIONS, Track, cross_validate
 from component_lasso.search.folds import Folds
+from component_lasso.search.major_effects import MajorEffects, fit_major_effects, may_repay
 from component_lasso.search.method import ALL_ROWS, Cut, Member, Runner, Solution, make_cuts
 from component_lasso.search.panel import fit_panel, sizes_of_candidates
 from component_lasso.search.policy import Choice, Policy
@@ -24,6 +27,7 @@ from component_lasso.search.selection import (
     only,
     tabulate,
     unseen_predictor,
+    with_major_effects,
 )
 from component_lasso.solvers.components import Components
 
@@ -70,14 +74,26 @@ def search(
     components = Components([cut.labels for cut in cuts], [cut.linkage for cut in cuts])
     runner = Runner(folds.all_problems, components, workers)
     tracks = cross_validate(runner, folds, policy, progress, checkpoint)
-    progress("Fitting the chosen model", 1.0)
-    candidates = _Candidates(
-        runner=runner, folds=folds, cuts=cuts, tracks=tracks, checkpoint=checkpoint
-    )
 
     choice, is_plain = policy.choice, np.outer(np.isin(RECOMBINATIONS, "none"), tracks[0].is_uncut)
     competes = np.isin(RECOMBINATIONS, policy.grid.recombinations)[:, None]
     table = tabulate(tracks, cuts, competes | (is_plain & policy.grid.adds_elastic_net))
+    major_effects = None
+    if policy.grid.adds_major_effects and tracks[0].is_uncut.any() and may_repay(folds):
+        progress("Looking for major effects", 1.0)
+        major_effects = fit_major_effects(folds, workers, checkpoint)
+    if major_effects:
+        table = with_major_effects(table, folds, major_effects)
+
+    progress("Fitting the chosen model", 1.0)
+    candidates = _Candidates(
+        runner=runner,
+        folds=folds,
+        cuts=cuts,
+        tracks=tracks,
+        major_effects=major_effects,
+        checkpoint=checkpoint,
+    )
     eligible, sizes, by_fold = np.ones(table["alpha"].size, bool), None, []
     if choice.model in ("average", "panel"):
         weights = model_weights(table, folds, choice, eligible)
@@ -147,14 +163,28 @@ class _Candidates:
     folds: Folds
     cuts: list[Cut]
     tracks: list[Track]
+    major_effects: MajorEffects | None
     checkpoint: Checkpoint | None
 
     def fit_sum(
         self, table: Table, weights: Array, folds: Sequence[int], name: str
     ) -> list[Solution]:
         """Fit the weighted sum of the table's candidates, on the training rows of each fold."""
-        members: Members = {}
         heaviest = weights.argmax()
+        is_major = table["major_effects"]
+        parts = []
+        if members := self._members(table, np.where(is_major, 0, weights), heaviest):
+            models = [(fold, members) for fold in folds]
+            tol = self.folds.whole.objective.tol
+            parts.append(refit(self.runner, models, tol, self.checkpoint, name))
+        if self.major_effects and (share := weights[is_major].sum()):
+            fit = partial(self.major_effects.solution, is_heaviest=is_major[heaviest])
+            parts.append([fit(self.folds, fold, share) for fold in folds])
+        return [reduce(add, of_fold) for of_fold in zip(*parts, strict=True)]
+
+    def _members(self, table: Table, weights: Array, heaviest: np.intp) -> Members:
+        """List the elastic nets that have weight, by their l1_ratio."""
+        members: Members = {}
         for row in np.flatnonzero(weights).tolist():
             track, cut, step = (
                 self.tracks[table["track"][row]],
@@ -171,8 +201,7 @@ class _Candidates:
                 is_heaviest=row == heaviest,
             )
             members.setdefault(track.l1_ratio, []).append(member)
-        models, tol = [(fold, members) for fold in folds], self.folds.whole.objective.tol
-        return refit(self.runner, models, tol, self.checkpoint, name)
+        return members
 
     def fit_best(self, table: Table, choice: Choice) -> tuple[Array, Array, Solution]:
         """Give the weights that pick one candidate, those that were eligible, and its fit.
@@ -196,6 +225,8 @@ class _Candidates:
 
     def _fit_closely(self, table: Table, row: int) -> Solution:
         """Solve one candidate closely, and the folds too if they give its weights."""
+        if self.major_effects and table["major_effects"][row]:
+            return self.major_effects.solution(self.folds, ALL_ROWS, 1, is_heaviest=True)
         alpha, l1_ratio, method = (table[k][row].item() for k in ("alpha", "l1_ratio", "recombine"))
         runner = replace(self.runner, components=Components([self.cuts[table["cut"][row]].labels]))
         checkpoint, tol = self.checkpoint, min(self.folds.whole.objective.tol, _FINAL_TOL)

@@ -129,6 +129,7 @@ class Problem:
     ) -> None:
         design, rows = matrix.design, matrix.rows
         self.objective, self.budget, self.family = objective, budget, objective.family
+        self.outcome = outcome
         self.n_features, self.n_outputs = design.n_features, self.family.n_outputs
         least = least_scales(matrix.deviation, objective.expected_deviation)
         self.centred = matrix.holding(nearly_constant(matrix, least))
@@ -218,6 +219,18 @@ class Problem:
         other.l1_factor, other.l2_factor = self.l1_factor / divisor, self.l2_factor / divisor**2
         other.entry_points = np.where(other.penalised, self.entry_points * divisor, 0)
         return other
+
+    def training_predictor(self, solved: Array) -> Array:
+        """Give what solved coefficients add to the null model, in its unit, as (rows, outputs)."""
+        return self._predictor(self.train, self.null.terms, solved)
+
+    def held_out_predictor(self, solved: Array) -> Array:
+        """Give what they add on the held-out rows, in the units of y, as (outputs, rows)."""
+        return self._predictor(self.test, self.null.test_terms, solved).T * self.null.unit
+
+    def _predictor(self, rows: Standardized, terms: Array, solved: Array) -> Array:
+        features, free = np.split(solved, [self.n_features])
+        return rows.combination(features.T * rows.inverse_scale) + terms.T @ free
 
     def on_original_scale(self, solved: Array) -> tuple[Array, Array]:
         """Turn solved coefficients into those of X, as (outputs, features), and intercepts."""

@@ -1,0 +1,59 @@
+"""Neither a short list nor a high stability may vouch for noise."""
+
+import numpy as np
+import pytest
+from helpers import blocks, response, run_r
+
+import component_lasso as cl
+from component_lasso.estimators.records import tuned_class
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:The best alpha")]
+
+
+def with_noise(seed, n=200):
+    """The last 20 of the 36 columns are noise."""
+    X, y = blocks(n, 16, seed)
+    return np.c_[X, np.random.default_rng([seed, 1]).normal(size=(n, 20))], y
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "cox"])
+def test_noise_in_components_of_its_own_is_not_stable(family):
+    X, y = with_noise(0)
+    model = tuned_class(family)(threshold=0.6, alphas=[0.01], l1_ratios=0.5, recombine="crossfit")
+    model.fit(X, y := response(family, y))
+    assert np.count_nonzero(np.atleast_2d(model.coef_)[:, 16:]) >= 10
+    result = cl.selection_stability(model, X, y, n_subsamples=20)
+    frequencies = result.features["frequency"].to_numpy()
+    assert frequencies[16:].max() < min(0.8, result.chance)
+    assert result.components["frequency"][:2].min() == 1
+
+
+def test_noise_seldom_passes_the_chance_level_but_comes_near():
+    margins = []
+    for seed in range(20):
+        random = np.random.default_rng(seed)
+        X, y = random.normal(size=(100, 200)), random.normal(size=100)
+        model = cl.ComponentLasso(alpha=0.3, l1_ratio=1, n_components=1, recombine="none")
+        result = cl.selection_stability(model, X, y, n_subsamples=30)
+        margins.append(result.chance - result.features["frequency"].max())
+    assert np.count_nonzero(np.less(margins, 0)) <= 3
+    assert np.median(margins) < 0.35
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial", "poisson", "cox"])
+def test_the_short_list_keeps_no_more_noise_than_glmnets(tmp_path, family):
+    folds, ours, theirs = np.arange(200) % 5, 0, 0
+    splits = [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in range(5)]
+    script = f"""
+        if ('{family}' == 'cox') colnames(y) <- c('time', 'status')
+        fit <- cv.glmnet(X, y, family = '{family}', foldid = folds)
+        unique(unlist(predict(fit, s = 'lambda.1se', type = 'nonzero')))
+    """
+    for seed in range(3):
+        X, y = with_noise(seed)
+        y = response(family, y)
+        model = tuned_class(family)(select="1se", l1_ratios=1, cv=splits).fit(X, y)
+        assert model.n_components_ == 1
+        ours += np.atleast_2d(model.coef_)[:, 16:].any(axis=0).sum()
+        theirs += np.sum(run_r(tmp_path, "glmnet", script, X=X, y=y, folds=folds + 1) > 16)
+    assert ours <= theirs

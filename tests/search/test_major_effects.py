@@ -1,0 +1,93 @@
+"""The candidate of a few large effects beside a background, within the automatic search."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import component_lasso as cl
+from component_lasso import plots
+from component_lasso.search import major_effects, tuning
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:The best alpha")]
+QUICK = {"n_components": [1, 4], "alphas": 10}
+
+
+def trait(n=220, large=1.0, seed=0):
+    """Gives training markers and outcomes, and then new markers with their true values."""
+    random = np.random.default_rng(seed)
+    X = random.binomial(2, 0.4, (n + 500, 260)).astype(float)
+    coef = random.normal(0, 0.08, 260)
+    coef[[5, 80]] = 1.5 * large, -large
+    value = 10 + X @ coef
+    return X[:n], value[:n] + random.normal(0, 0.8, n), X[n:], value[n:]
+
+
+@pytest.mark.parametrize("select", ["min", "average", "blend"])
+def test_it_predicts_a_trait_with_major_genes_better(monkeypatch, select):
+    X, y, new, value = trait()
+    model = cl.ComponentLassoCV(select=select, **QUICK).fit(X, y)
+    monkeypatch.setattr(tuning, "may_repay", lambda _: False)
+    without = cl.ComponentLassoCV(select=select, **QUICK).fit(X, y)
+    assert model.major_effects_
+    assert not without.major_effects_
+    ours, theirs = (np.mean((each.predict(new) - value) ** 2) for each in (model, without))
+    assert ours < 0.95 * theirs
+
+
+def test_its_coefficients_are_those_of_the_mixed_model_with_the_right_effects():
+    X, y, *_ = trait()
+    X[:, 0] += 3 * (np.arange(220) % 2)
+    y += 2 * X[:, 0]
+    model = cl.ComponentLassoCV(penalty_factor=np.arange(260) > 0, **QUICK).fit(X, y)
+    Z = (X - X.mean(axis=0)) / X.std(axis=0)
+    penalties = np.where(np.isin(range(260), [0, 5, 80]), 0, model.alpha_ / y.std())
+    expected = np.linalg.solve(Z.T @ Z / 220 + np.diag(penalties), Z.T @ y / 220) / X.std(axis=0)
+    assert model.major_effects_
+    assert_allclose(model.coef_[[0, 5, 80]], expected[[0, 5, 80]], rtol=0.07)
+    assert np.corrcoef(model.coef_[81:], expected[81:])[0, 1] > 0.9
+    residuals = y - model.predict(X)
+    assert_allclose([residuals.mean(), residuals @ Z[:, 0]], 0, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("shape", "settings"),
+    [
+        ({"large": 0}, {}),
+        ({"n": 150}, {}),
+        ({}, {"recombine": "nnls"}),
+        ({}, {"l1_ratios": [0, 1]}),
+        ({}, {"select": "1se"}),
+        ({}, {"positive": True}),
+        ({}, {"n_components": 4}),
+    ],
+)
+def test_it_stays_out_without_a_signal_or_against_the_settings(shape, settings):
+    model = cl.ComponentLassoCV(**QUICK | settings).fit(*trait(**shape)[:2])
+    assert not model.cv_results_["major_effects"].any()
+
+
+def test_threads_weights_files_and_checkpoints_keep_it(tmp_path, monkeypatch):
+    X, y, new, _ = trait()
+    weights, folds = 1 + np.arange(220) % 2, np.arange(220) % 3
+
+    def splits(folds):
+        return [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in range(3)]
+
+    model = cl.ComponentLassoCV(cv=splits(folds), checkpoint=tmp_path / "c.npz", **QUICK)
+    first = model.set_params(max_memory="1GB").fit(np.c_[X, new[:220]], y, weights).coef_
+    copies = cl.ComponentLassoCV(cv=splits(folds.repeat(weights)), n_jobs=2, **QUICK)
+    copies.fit(np.c_[X, new[:220]].repeat(weights, 0), y.repeat(weights))
+    assert model.major_effects_
+    assert_allclose(copies.coef_, first, atol=1e-7)
+    monkeypatch.setattr(major_effects, "fit_posterior", None)
+    assert_array_equal(model.fit(np.c_[X, new[:220]], y, weights).coef_, first)
+    cl.save(model, tmp_path / "m.json")
+    legend = plots.plot_cv(cl.load(tmp_path / "m.json")).get_legend()
+    assert "chosen: major effects" in [text.get_text() for text in legend.get_texts()]
+
+
+def test_a_panel_learns_from_it():
+    X, y, *_ = trait()
+    model = cl.ComponentLassoCV(max_features=2, **QUICK).fit(X, y)
+    assert model.cv_results_["weight"][model.cv_results_["major_effects"]] > 0.5
+    assert np.flatnonzero(model.coef_).tolist() == [5, 80]
