@@ -2,6 +2,7 @@
 
 import warnings
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -21,13 +22,26 @@ from common import (
 )
 from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import GroupShuffleSplit
+from sklearn.model_selection import GroupShuffleSplit, KFold
 
 from component_lasso import ComponentLassoCV, compare, read_study
+from component_lasso.estimators.dataset import Dataset
 from component_lasso.paper import make_example, model_error
+from component_lasso.search import tuning
+from component_lasso.search.cross_validation import cross_validate
 
 LINEAR_BASELINES = ["lasso", "elastic_net", "ridge", "pls"]
 SELECTIONS = "min", "average", "blend"
+# With the number of the five folds that are run.
+FULL_SIZE = {"Biochem.HDL": 5, "Biochem.ALP": 5, "pine": 5, "wheat_htp": 5, "soynam": 1}
+FULL_SIZE_METHODS = {
+    "elastic_net": "Elastic net",
+    "ridge": "Ridge",
+    "min without": "Default, without major effects",
+    "min": "Default",
+    "average without": "Average, without",
+    "average": "Average",
+}
 SLOW_SETS = {"forages": 2}  # and their numbers of splits
 
 
@@ -91,6 +105,54 @@ def panel(arguments, parallel):
         ratios[name].append(lead)
         print_row(name, elastic_net_cell(summary), *cells, f"{lead:.3f}", unconverged)
     print_means(ratios, 1, 1)
+
+
+def full_size_data(name, folder):
+    """A set of markers; or a trait of the mice, less the mean of each sex."""
+    if name in MARKERS:
+        data = load(folder, name)
+        return data["X"], data["y"]
+    mice = folder / "mice"
+    study = read_study(
+        mice / "mice.bed", outcomes=mice / "mice_traits.csv", target=name, covariates="GENDER"
+    )
+    X = study.X.to_numpy()
+    return X[:, :-1].astype(np.int8), study.y - pd.Series(study.y).groupby(X[:, -1]).transform(
+        "mean"
+    )
+
+
+def full_size_errors(name, fold, folder):
+    """Give one fold's sums of squared errors, for each of FULL_SIZE_METHODS and for the mean."""
+    X, y = full_size_data(name, folder)
+    train, test = [*KFold(5, shuffle=True, random_state=0).split(X)][fold]
+    dataset = Dataset.of("gaussian", X, y, None, None, None)
+    found = {"mean": np.full((test.size, 1), np.mean(dataset.y[train]))}
+    for select in "min", "average":
+        model, searched = ComponentLassoCV(select=select), {}
+
+        def search_once(*given, searched=searched):
+            """The other candidates are the same with major effects and without."""
+            searched["tracks"] = searched.get("tracks") or cross_validate(*given)
+            return searched["tracks"]
+
+        with patch.object(tuning, "cross_validate", search_once):
+            predictors = dataset.predictors_with_baselines(model, train, test)
+            found |= predictors | {select: predictors["model"]}
+            with patch.object(tuning, "may_repay", return_value=False):
+                found[f"{select} without"] = dataset.predictor(dataset.fit(model, train), test)
+    return [np.sum((found[m][:, 0] - dataset.y[test]) ** 2) for m in (*FULL_SIZE_METHODS, "mean")]
+
+
+def full(arguments, parallel):
+    print("Test MSE over that of the mean, in five folds of all the rows.")
+    print_header("Data", *FULL_SIZE_METHODS.values())
+    for name in arguments.sets or FULL_SIZE:
+        folds = range(FULL_SIZE.get(name, 5))
+        errors = np.sum(
+            [*parallel(delayed(full_size_errors)(name, k, arguments.data) for k in folds)], 0
+        )
+        print_row(name, *(f"{ratio:.3f}" for ratio in errors[:-1] / errors[-1]))
 
 
 def family_row(name, arguments):
@@ -227,7 +289,7 @@ def files(arguments, parallel):
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (panel, small, files, families, survival, simulations, noise)
+        for part in (panel, full, small, files, families, survival, simulations, noise)
     }
     options = parser(__doc__)
     options.add_argument("part", choices=parts)

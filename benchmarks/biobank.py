@@ -10,6 +10,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+import pandas as pd
 import psutil
 from common import command, describe_machine, print_header, print_row
 from isolated import run_isolated
@@ -108,6 +109,36 @@ def row(root, n, p, name, *flags):
     print_row(f"{n:,} x {p:,}", name, *cells)
 
 
+def find_signals(folder, flags):
+    data = folder / "train.bed", "--outcomes", folder / "traits.csv", "--target", "y"
+    command("signals", *data, "-o", folder / "signals.csv", *flags)
+
+
+def measured_signals(folder, flags, tiny):
+    find_signals(tiny, ())  # imports are start-up
+    return watched(find_signals, folder, flags)
+
+
+def signals_row(root, n, p, *flags):
+    folder, tiny = panel(root, n, p), panel(root, 40, 5000)
+    _, peak, (seconds, memory) = run_isolated(measured_signals, folder, flags, tiny)
+    members = pd.read_csv(folder / "signals.csv")
+    is_causal = members["feature"].isin((folder / "causal.txt").read_text().split())
+    is_true = is_causal.groupby(members["signal"]).any()
+    found = f"{is_true.sum()} true sets and {(~is_true).sum()} false"
+    cells = f"{seconds:.0f}", f"{peak:.2f}", f"{memory:.2f}", found, ""
+    print_row(f"{n:,} x {p:,}", " ".join(["`signals", *flags]) + "`", *cells)
+
+
+def wide_signals(root, _arguments):
+    signals_row(root, 5000, 500_000)
+
+
+def capped_signals(root, _arguments):
+    signals_row(root, 5000, 500_000, "--max-memory", "1GB")
+    signals_row(root, 20_000, 16_000, "--max-memory", "700MB")
+
+
 def wide(root, _arguments):
     row(root, 5000, 500_000, "default")
 
@@ -196,7 +227,8 @@ def cluster(root, _arguments):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (wide, tall, capped, peer, lone, cluster)}
+    fits = wide, tall, capped, peer, lone, cluster
+    parts = {part.__name__: part for part in (*fits, wide_signals, capped_signals)}
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("parts", nargs="+", choices=parts)
     options.add_argument("--adelie", help="a Python that has adelie")

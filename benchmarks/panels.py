@@ -8,12 +8,13 @@ BLOCK, FOUNDERS, CAUSAL_BLOCKS, TEST_ROWS = 50, 6, 100, 2000
 
 
 def simulate(folder, n, p):
-    """Writes train.bed, test.bed and traits.csv, with a heritability of one half. Returns y."""
+    """Writes train.bed, test.bed, traits.csv and causal.txt, at a heritability of one half."""
     from component_lasso.features.packed import BED_MAGIC, PackedCalls
 
     total, parts = n + TEST_ROWS, {"train": slice(0, n), "test": slice(n, None)}
     random, value = np.random.default_rng(0), np.zeros(total)
     causal = set(random.choice(p // BLOCK, CAUSAL_BLOCKS, replace=False))
+    causal_markers = []
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         streams = [stack.enter_context((folder / f"{name}.bed").open("wb")) for name in parts]
@@ -25,7 +26,10 @@ def simulate(folder, n, p):
             copied.reshape(-1)[random.integers(copied.size, size=copied.size // 50)] ^= True
             counts = copied[:, :total].astype(np.int8) + copied[:, total:]
             if block in causal:
-                value += random.normal() * counts[random.integers(BLOCK)]
+                effect = random.normal()
+                marker = random.integers(BLOCK)
+                value += effect * counts[marker]
+                causal_markers.append(f"v{block * BLOCK + marker}\n")
             counts.reshape(-1)[random.integers(counts.size, size=counts.size // 100)] = -1
             for stream, rows in zip(streams, parts.values(), strict=True):
                 stream.write(PackedCalls.of(counts[:, rows]).store.tobytes())
@@ -36,6 +40,7 @@ def simulate(folder, n, p):
         (folder / f"{name}.bim").write_text(variants)
     y = value / value.std() + random.normal(size=total)
     (folder / "traits.csv").write_text("id,y\n" + "".join(f"s{i},{v}\n" for i, v in enumerate(y)))
+    (folder / "causal.txt").write_text("".join(causal_markers))
     return y
 
 
