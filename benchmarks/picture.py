@@ -19,7 +19,7 @@ with tempfile.TemporaryDirectory() as scratch:
     found = re.findall(
         r' src="data:image/png;base64,([^"]+)', Path(scratch, "ear.html").read_text()
     )
-left, right = (Image.open(io.BytesIO(base64.b64decode(each))) for each in found[:2])
+right, left = (Image.open(io.BytesIO(base64.b64decode(each))) for each in found[:2])
 picture = Image.new("RGB", (left.width + right.width, left.height), "white")
 picture.paste(left)
 picture.paste(right, (left.width, left.height - right.height))

@@ -16,7 +16,6 @@ from component_lasso.runtime.workers import Workers
 from component_lasso.search.checkpoint import Checkpoint, arrays_of, record_from
 from component_lasso.search.folds import Folds
 from component_lasso.search.method import ALL_ROWS, Solution
-from component_lasso.signals.background import RATIOS
 from component_lasso.signals.credible_sets import credible_sets
 from component_lasso.signals.effort import Effort
 from component_lasso.signals.observations import Observations
@@ -54,7 +53,7 @@ class MajorEffects:
 
 
 def may_repay(folds: Folds) -> bool:
-    """Say whether the candidate is worth a fit to all the rows."""
+    """Say whether the data have the size, and the sign of a large effect, to be worth a fit."""
     whole = folds.whole
     n_features = int(whole.penalised.sum())
     if not _FEWEST_ROWS <= whole.null.size <= min(_MOST_ROWS, n_features):
@@ -123,7 +122,7 @@ def _fit_fold(problems: Sequence[Problem], fold: int) -> _FoldFit:
     fitted = problem.training_predictor(coef)
     coef[problem.n_features :] = -(null.terms * problem.train.weights) @ fitted
 
-    ratio = np.median(RATIOS[[state.ratio for state in posterior.draws.states]])
+    ratio = np.median(posterior.draws.ratios)
     total_variance = np.sum(prior_scales[data.features] ** 2)
     alpha = float(null.unit * total_variance / (null.size * ratio))
     has_signal = fold == ALL_ROWS and bool(credible_sets(posterior, _SIGNAL_LEVEL))

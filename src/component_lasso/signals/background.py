@@ -44,11 +44,12 @@ class Background:
     def __init__(
         self, data: Observations, whitening: Whitening, most_rank: int, workers: Workers
     ) -> None:
-        self.data, self.whitening = data, whitening
+        self.data = data
+        self.whitening = whitening
         n_units = whitening.n_units
         most_features = _MOST_KINSHIP_FEATURES if n_units <= most_rank else most_rank
         self.features = spaced(data.features, most_features)
-        self.scale = 1.0
+        self.scale = 1.0  # until the decomposition has measured the columns
         dtype = np.float64 if min(n_units, self.features.size) <= _MOST_DOUBLE_RANK else np.float32
         if n_units <= self.features.size:
             values, self.vectors = _decompose(self._kinship(dtype, workers))
@@ -67,6 +68,7 @@ class Background:
 
     @property
     def log_prior_of_ratios(self) -> Array:
+        """The prior of each of RATIOS, up to a constant."""
         is_small = _LARGEST_SMALL_SHARE * self.data.features.size >= RATIOS / (1 + RATIOS)
         return np.where(is_small, np.log(np.sqrt(RATIOS) / (1 + RATIOS)), -np.inf)
 

@@ -95,7 +95,7 @@ def refitted(posterior: Posterior, sets: list[Array], effects: list[Effect]) -> 
     others[np.concatenate(sets)] = 0
     offset = sampler.predictor(others)
     by_row = background.scale * data.matrix.columns(features)
-    ratio = np.median(RATIOS[[state.ratio for state in posterior.draws.states]])
+    ratio = float(np.median(posterior.draws.ratios))
     rotated = background.rotate(background.columns(features))
     by_unit = background.solve(rotated, background.precisions(ratio))
     penalties = (np.ptp(by_row, axis=1) / _WIDEST_EFFECT) ** 2

@@ -13,7 +13,7 @@ import numpy as np
 
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.workers import Workers
-from component_lasso.signals.background import RATIOS, Background
+from component_lasso.signals.background import Background
 from component_lasso.signals.effort import Effort
 from component_lasso.signals.observations import Observations
 from component_lasso.signals.sampler import Draws, Sampler, State
@@ -22,12 +22,14 @@ from component_lasso.signals.whitening import Whitening
 from component_lasso.signals.working_response import Expansion, expand_likelihood
 
 _NO_EFFECTS = State(np.empty(0, int), np.empty(0), ratio=0)
-_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 10
-_LARGEST_STEP = 1.5
+_FEWEST_ROUNDS = 3
+_MOST_ROUNDS = 10
+_LARGEST_STEP = 1.5  # of a row's log odds, log count or log hazard, in one round
 _BURN_IN_RUNS = 4
 _RUNS_PER_ROUND = 6
 # The pool has this many features, and more for each effect.
-_USUAL_POOL, _POOL_PER_EFFECT = 600, 20
+_USUAL_POOL = 600
+_POOL_PER_EFFECT = 20
 # Any feature with this much promise joins it too, so that no close relative of an effect is missed.
 _LEAST_PROMISE = 1e-3
 # The kinship is decomposed again once the rows' weights have changed by this share.
@@ -46,7 +48,7 @@ class Posterior:
         sampler, background = self.sampler, self.sampler.background
         coef = np.zeros(background.data.matrix.mean.size)
         coef[sampler.pool] = self.draws.mean
-        ratios = RATIOS[[state.ratio for state in self.draws.states]]
+        ratios = self.draws.ratios
         shrinkage = np.mean(ratios[:, None] * background.precisions(ratios), axis=0)
         residuals = sampler.residuals(np.arange(sampler.pool.size), self.draws.mean[None])
         vector = (residuals.within * shrinkage) @ background.vectors
@@ -75,15 +77,35 @@ def fit_posterior(
     background = Background(data, whitening, effort.most_rank, workers)
     if not background.values.size:
         return None
-    sampler = Sampler(background, whitening.response(expansion), data.features[:0])
-    ratio = int(sampler.log_posterior_of_ratios(*_NO_EFFECTS[:2]).argmax())
-    state = _NO_EFFECTS._replace(ratio=ratio)
+    sampler, n_effects = _settle(background, expansion, effort, workers, random, multiplicity)
+    chains = [
+        _after_burn_in(sampler, _NO_EFFECTS, effort.runs_per_chain, n_effects, of_chain)
+        for of_chain in random.spawn(effort.n_chains)
+    ]
+    return Posterior(sampler, Draws.pooled(chains))
+
+
+def _settle(
+    background: Background,
+    expansion: Expansion,
+    effort: Effort,
+    workers: Workers,
+    random: np.random.Generator,
+    multiplicity: int,
+) -> tuple[Sampler, float]:
+    """Run the rounds. Give the last one's model, and its expected number of effects."""
+    data = background.data
+    response = background.whitening.response(expansion)
+    sampler = Sampler(background, response, pool=data.features[:0])
+    by_ratio = sampler.log_posterior_of_ratios(_NO_EFFECTS.places, _NO_EFFECTS.variances)
+    state = _NO_EFFECTS._replace(ratio=int(by_ratio.argmax()))
     is_screened = data.features.size > min(_USUAL_POOL, effort.most_pool)
     if is_screened:
-        information = estimate_information(
-            background, whitening.response(expansion), ratio, workers
-        )
-    n_effects, pool, inflation = 0.0, data.features, 1.0
+        information = estimate_information(background, response, state.ratio, workers)
+
+    pool = data.features
+    inflation = 1.0
+    n_effects = 0.0
     for number in range(1, _MOST_ROUNDS + 1):
         if is_screened:
             found = scan(sampler, state, information, workers)
@@ -97,20 +119,16 @@ def fit_posterior(
             background, response, pool, inflation=inflation, multiplicity=multiplicity
         )
         draws = _after_burn_in(sampler, state, _RUNS_PER_ROUND, n_effects, random)
-        state, before = draws.states[-1], n_effects
+        state = draws.states[-1]
+        n_effects_before = n_effects
         n_effects = float(draws.inclusion.sum())
         step = _step(data, expansion, sampler.predictor(draws.mean))
         # The draws alone move each effect by about a standard error from round to round.
         has_settled = _chi_square(sampler, state, step) < 10 + 3 * n_effects
-        if number >= _FEWEST_ROUNDS and has_settled and n_effects < 1.5 * before + 2:
+        if number >= _FEWEST_ROUNDS and has_settled and n_effects < 1.5 * n_effects_before + 2:
             break
         expansion = expand_likelihood(data, expansion.predictor + step)
-
-    chains = [
-        _after_burn_in(sampler, _NO_EFFECTS, effort.runs_per_chain, n_effects, own)
-        for own in random.spawn(effort.n_chains)
-    ]
-    return Posterior(sampler, Draws.pooled(chains))
+    return sampler, n_effects
 
 
 def _after_burn_in(

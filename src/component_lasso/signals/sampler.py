@@ -62,6 +62,11 @@ class Draws:
     inclusion: Array  # (pool,): the probability of an effect
     mean: Array  # (pool,): the expected effect
 
+    @property
+    def ratios(self) -> Array:
+        """The background's variance over the noise, in each draw."""
+        return RATIOS[[state.ratio for state in self.states]]
+
     @classmethod
     def pooled(cls, chains: "list[Draws]") -> "Draws":
         """Join chains of equal length."""
@@ -96,7 +101,9 @@ class Sampler:
         inflation: float = 1.0,
         multiplicity: int = 1,
     ) -> None:
-        self.background, self.pool, self._inflation = background, pool, inflation
+        self.background = background
+        self.pool = pool
+        self._inflation = inflation
         self.rotated = background.rotate(np.vstack([background.columns(pool), response]))
         self._freedom = background.whitening.freedom
         self._estimates_noise = background.data.family.is_least_squares
