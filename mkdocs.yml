@@ -31,6 +31,7 @@ nav:
       - tutorials/genes.md
   - How to:
       - how-to/choosing.md
+      - how-to/signals.md
       - how-to/trials.md
       - how-to/spectra.md
       - how-to/read-counts.md
@@ -55,11 +56,13 @@ nav:
   - Explanation:
       - explanation/method.md
       - explanation/search.md
+      - explanation/signals.md
       - explanation/blend.md
       - explanation/additions.md
       - explanation/other-outcomes.md
       - explanation/uncertainty.md
       - explanation/calibration.md
+      - explanation/signals-tested.md
       - explanation/accuracy.md
       - explanation/speed.md
       - explanation/scale.md
