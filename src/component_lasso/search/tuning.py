@@ -237,7 +237,8 @@ class _Candidates:
             if checkpoint:
                 checkpoint.save({f"weights{row}": found})
             member = replace(member, given=(found["weights"], found["shift"]))
-            violation = found["violation"].item()
+            # The folds only give the weights, and are promised no more than the search's own `tol`.
+            violation = found["violation"].item() * tol / self.folds.whole.objective.tol
         (fit,) = refit(runner, [(ALL_ROWS, {l1_ratio: [member]})], tol, checkpoint, f"chosen{row}")
         return replace(fit, kkt_violation=max(fit.kkt_violation, violation))
 
