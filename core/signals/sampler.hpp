@@ -6,8 +6,9 @@
 //
 //     exp(c_j^2 / (2 noise (d_j + 1 / v))) / sqrt(1 + v d_j).
 //
-// A sweep moves each effect to a feature that is drawn in proportion to that factor. It then takes
-// some steps that may add or remove an effect. The caller gives all the random numbers.
+// A sweep first takes some steps that may add or remove an effect, and may move two effects
+// together. It then moves each effect to a feature that is drawn in proportion to that factor.
+// The caller gives all the random numbers.
 
 #pragma once
 
@@ -33,7 +34,10 @@ struct Draws {
     double noise;
     double new_variance, proposed_variance;        // both from the prior
     double for_move, for_feature, for_acceptance;  // uniform on [0, 1)
-    static constexpr Index count = 6;
+    struct ForPair {
+        double first, second, new_first, new_second, acceptance;  // uniform on [0, 1)
+    } for_pair;
+    static constexpr Index count = 11;
 };
 
 struct Sweeps {
@@ -130,7 +134,11 @@ class EffectSampler {
           draws_(draws),
           regression_(model.gram),
           factors_(model.gram.rows - 1),
-          exponents_(factors_.size()) {}
+          exponents_(factors_.size()) {
+        for (Index j = 0; j < size_of(factors_); ++j) {
+            inverse_squares_.push_back(model.gram[j][j] > 0 ? 1 / model.gram[j][j] : 0);
+        }
+    }
 
     void run(const Sweeps& out, Interrupt& interrupt) {
         const Index most = model_.odds.size;
@@ -139,8 +147,11 @@ class EffectSampler {
         }
         for (Index sweep = 0; sweep < draws_.layers; ++sweep) {
             interrupt.check();
-            for (Index step = most; step < draws_.rows; ++step)
-                add_or_remove(draws_of(sweep, step));
+            for (Index step = most; step < draws_.rows; ++step) {
+                const Draws draws = draws_of(sweep, step);
+                add_or_remove(draws);
+                move_pair(draws.for_pair);
+            }
             for (Index step = 0; step < n_effects(); ++step)
                 move_one(step, draws_of(sweep, step), out);
             out.features[sweep + 1].fill(-1);
@@ -154,12 +165,15 @@ class EffectSampler {
   private:
     // A factor this far below the largest, in its logarithm, counts as zero.
     static constexpr double negligible = 30;
+    // Added to two effects' squared correlation, so that any two are sometimes moved together.
+    static constexpr double least_affinity = 0.02;
 
     Index n_effects() const { return size_of(regression_.effects); }
 
     Draws draws_of(Index sweep, Index step) const {
         const Span<const double> row = draws_[sweep][step];
-        return {row[0], row[1], row[2], row[3], row[4], row[5]};
+        const Draws::ForPair for_pair{row[6], row[7], row[8], row[9], row[10]};
+        return {row[0], row[1], row[2], row[3], row[4], row[5], for_pair};
     }
 
     // Half of the time, a random effect is taken out first. Then one effect, or none, is put in.
@@ -191,9 +205,105 @@ class EffectSampler {
         add_effect({feature_at(draws.for_feature * total_), variance}, draws);
     }
 
+    // Several pairs of markers may tell the same haplotypes apart, while no mixture of two pairs
+    // does. Single moves cannot pass between them. This Metropolis step proposes a correlated
+    // feature for one effect, and draws a second effect afresh beside it.
+    void move_pair(const Draws::ForPair& uniform) {
+        if (n_effects() < 2) return;
+        const Effect first = regression_.effects[index_among(n_effects(), uniform.first)];
+        const Effect second = regression_.remove(draw_partner(first.feature, uniform.second));
+        weigh_features(second.variance);
+        double before = log_total() + log_chance_of_pair(first.feature, second.feature);
+        regression_.remove(place_of(first.feature));
+        before += log_factor(first);
+
+        const Effect new_first{draw_correlated(first.feature, uniform.new_first), first.variance};
+        if (place_of(new_first.feature) == n_effects()) {
+            double after = log_factor(new_first);
+            regression_.append(new_first);
+            weigh_features(second.variance);
+            const Effect new_second{feature_at(uniform.new_second * total_), second.variance};
+            after += log_total() + log_chance_of_pair(new_first.feature, new_second.feature);
+            if (std::log(uniform.acceptance) < after - before) {
+                regression_.append(new_second);
+                return;
+            }
+            regression_.remove(n_effects() - 1);
+        }
+        regression_.append(first);
+        regression_.append(second);
+    }
+
+    // Draws the place of another effect, by its affinity with this feature.
+    Index draw_partner(Index feature, double uniform) const {
+        double point = uniform * affinity_with_effects(feature);
+        Index chosen = 0;
+        for (Index place = 0; place < n_effects() && point >= 0; ++place) {
+            const Index other = regression_.effects[place].feature;
+            if (other == feature) continue;
+            chosen = place;
+            point -= affinity(feature, other);
+        }
+        return chosen;
+    }
+
+    // Draws any feature by its squared correlation with this one.
+    Index draw_correlated(Index feature, double uniform) const {
+        double point = uniform * correlation_with_all(feature);
+        for (Index j = 0; j < size_of(factors_); ++j) {
+            point -= squared_correlation(feature, j);
+            if (point < 0) return j;
+        }
+        return feature;
+    }
+
+    // The part of the chance of a move from this pair that differs from the way back. The second
+    // effect is not in the regression.
+    double log_chance_of_pair(Index first, Index second) const {
+        const double between = affinity(first, second);
+        const double as_partner = between / (between + affinity_with_effects(first));
+        return std::log(as_partner / correlation_with_all(first));
+    }
+
+    double squared_correlation(Index one, Index other) const {
+        const double product = model_.gram[one][other];
+        return product * product * inverse_squares_[one] * inverse_squares_[other];
+    }
+
+    double affinity(Index one, Index other) const {
+        return squared_correlation(one, other) + least_affinity;
+    }
+
+    // The sum of a feature's affinities with the other features that have effects.
+    double affinity_with_effects(Index feature) const {
+        double sum = 0;
+        for (const Effect& other : regression_.effects) {
+            if (other.feature != feature) sum += affinity(feature, other.feature);
+        }
+        return sum;
+    }
+
+    // The sum of a feature's squared correlations with every feature.
+    double correlation_with_all(Index feature) const {
+        double sum = 0;
+        for (Index j = 0; j < size_of(factors_); ++j) sum += squared_correlation(feature, j);
+        return sum;
+    }
+
+    // The place of this feature among the effects, or their number if it has none.
+    Index place_of(Index feature) const {
+        Index place = 0;
+        while (place < n_effects() && regression_.effects[place].feature != feature) ++place;
+        return place;
+    }
+
+    static Index index_among(Index count, double uniform) {
+        return Index(std::min(uniform * count, count - 1.0));
+    }
+
     // Removes one of the first `count` effects, by a uniform random number.
     Effect remove_among(Index count, double uniform) {
-        return regression_.remove(Index(std::min(uniform * count, count - 1.0)));
+        return regression_.remove(index_among(count, uniform));
     }
 
     // Its prior variance takes a Metropolis step on the way.
@@ -236,6 +346,8 @@ class EffectSampler {
         }
     }
 
+    double log_total() const { return largest_exponent_ + std::log(total_); }
+
     // The feature at which the running sum of the factors passes `point`.
     Index feature_at(double point) const {
         Index chosen = 0;
@@ -249,7 +361,7 @@ class EffectSampler {
     EffectModel model_;
     Stack<const double> draws_;
     PartialRegression regression_;
-    Vector<double> factors_, exponents_;
+    Vector<double> factors_, exponents_, inverse_squares_;
     double noise_ = 1, largest_exponent_ = 0, total_ = 0;
 };
 

@@ -380,3 +380,28 @@ def test_lines_with_one_marker_and_one_score_are_not_copies():
     marker = random.binomial(2, 0.4, (500, 1))
     score = np.clip(np.round(2.5 + 0.5 * marker[:, 0] + random.normal(size=500)), 1, 5)
     assert as_lists(cl.find_signals(marker, score)) == [[0]]
+
+
+def test_two_pairs_of_features_that_fit_alike_share_the_probability():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(600, 900))
+    cause, one, other = random.normal(size=(3, 600))
+    X[:, :4] = cause[:, None] + 0.9 * np.c_[one, -one, other, -other]
+    y = cause + random.normal(size=600)
+    for seed in range(2):
+        found = cl.find_signals(X, y, random_state=seed)
+        assert_allclose(found.probabilities[:4], 0.5, atol=0.15)
+        assert sorted(np.concatenate(found.members)) == [0, 1, 2, 3]
+        assert all(sorted(members // 2) == [0, 1] for members in found.members)
+
+
+def test_a_locus_is_one_signal_though_no_closely_correlated_set_is_probable():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(600, 900))
+    cause, one, other = random.normal(size=(3, 600))
+    X[:, :4] = cause[:, None] + np.c_[0.6 * one, -2 * one, 1.7 * other, -1.7 * other]
+    assert np.corrcoef(X[:, :2].T, X[:, 2:4].T)[:2, 2:].max() < 0.5
+    found = cl.find_signals(X, cause + random.normal(size=600))
+    assert found.probabilities.max() < 0.95
+    assert found.members[0][0] == 0  # which alone says most
+    assert all(sorted(members // 2) == [0, 1] for members in found.members)

@@ -26,7 +26,7 @@ def sample(gram, odds, freedom, n_sweeps, seed=0):
     """Runs the core, with prior variances that are either of VARIANCES."""
     random, shape = np.random.default_rng(seed), (n_sweeps, odds.size + 3)
     noise = 1 / random.chisquare(freedom, shape) if freedom else np.ones(shape)
-    draws = np.dstack([noise, random.choice(VARIANCES, (*shape, 2)), random.random((*shape, 3))])
+    draws = np.dstack([noise, random.choice(VARIANCES, (*shape, 2)), random.random((*shape, 8))])
     states = n_sweeps + 1, odds.size
     sweeps = Sweeps(np.full(states, -1), np.zeros(states), *np.zeros((2, len(gram) - 1)))
     _core.sample_effects(EffectModel(gram, odds, bool(freedom)), draws, sweeps)
@@ -66,7 +66,7 @@ def test_the_core_refuses_what_would_take_it_out_of_bounds():
         sample(np.eye(3), np.ones(3), 0, 2)
     sweeps = Sweeps(np.full((2, 1), 2), np.ones((2, 1)), *np.zeros((2, 2)))
     with pytest.raises(IndexError, match="features"):
-        _core.sample_effects(EffectModel(np.eye(3), np.ones(1), False), np.ones((1, 2, 6)), sweeps)
+        _core.sample_effects(EffectModel(np.eye(3), np.ones(1), False), np.ones((1, 2, 11)), sweeps)
 
 
 def observations(n, p, **more):

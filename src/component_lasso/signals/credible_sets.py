@@ -8,13 +8,14 @@ from scipy import special
 
 from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array
-from component_lasso.signals.effects import clear_effect, refitted
+from component_lasso.signals.effects import clear_effect, clearest_first, refitted
 from component_lasso.signals.posterior import Posterior
 
-# Any two features of a set are at least this closely correlated.
+# Any two features of a set are at least this closely correlated, unless no such set is probable.
 LEAST_CORRELATION = 0.5
 # Less probable features are not tried as the first of a set.
 _LEAST_LEADING_PROBABILITY = 1e-3
+_LEAST_LOOSE_PROBABILITY = 0.01
 _NEAR_COPY = 0.9
 _COPY = 1 - 1e-9
 # A feature that is this probable may be the start of another signal.
@@ -25,7 +26,7 @@ _OFTEN = 0.1
 class CredibleSet:
     """Features of which at least one probably has an effect."""
 
-    features: Array  # their column numbers, the most probable first
+    features: Array  # their column numbers: the leading one, then the most probable
     probability: float
     # The effect of one unit of the first feature, if it stood for the whole set.
     effect: float
@@ -37,16 +38,18 @@ def credible_sets(posterior: Posterior, level: float) -> list[CredibleSet]:
 
     First come sets whose members are rivals: alternative places for one and the same effect. So two
     signals are not merged into one. What is left may then form sets that hold several uncertain
-    effects, as a module of genes does.
+    effects, as a module of genes does. Last come the sets of `loose_sets`.
     """
     grower = _SetGrower(posterior, level)
     sets, probabilities, effects = [], [], []
-    for rivals_only in True, False:
-        for members, probability in grower.sets(rivals_only=rivals_only):
-            if effect := clear_effect(posterior, members):
-                sets.append(members)
-                probabilities.append(probability)
-                effects.append(effect)
+    found = [*grower.sets(rivals_only=True), *grower.sets(rivals_only=False)]
+    for members, probability in grower.loose_sets():
+        found.append((clearest_first(posterior, members), probability))
+    for members, probability in found:
+        if effect := clear_effect(posterior, members):
+            sets.append(members)
+            probabilities.append(probability)
+            effects.append(effect)
     background = posterior.sampler.background
     if sets and not background.data.family.is_least_squares:
         effects = refitted(posterior, sets, effects)
@@ -96,6 +99,27 @@ class _SetGrower:
             else:  # a near copy of the lead would fail in the same way
                 may_lead &= self._correlations[lead] < _NEAR_COPY
 
+    def loose_sets(self) -> Iterator[tuple[Array, float]]:
+        """Yield sets of features that take turns in the draws, however loosely they correlate.
+
+        A locus with several effects can be certain, though unlike pairs of markers explain it
+        equally well. Each member must be somewhat probable, so that no set spans a whole spectrum.
+        """
+        probable = self._order[self._inclusion[self._order] >= _LEAST_LOOSE_PROBABILITY]
+        for lead in probable[self._inclusion[probable] >= _OFTEN]:
+            if not self._is_free[lead]:
+                continue
+            members = [lead]
+            is_covered = self._has_effect[lead].copy()
+            for feature in probable[self._is_free[probable]]:
+                if is_covered.mean() < self._level and self._takes_turns(feature, is_covered):
+                    members.append(feature)
+                    is_covered |= self._has_effect[feature]
+            if is_covered.mean() >= self._level:
+                found, probability = self._with_copies(np.array(members))
+                self._is_free[found] = False
+                yield found, probability
+
     def _grow(self, lead: int, is_near: Array, rivals_only: bool) -> tuple[Array, float]:
         """Add the lead's neighbours until the set reaches the level. Give it, and its probability.
 
@@ -116,7 +140,10 @@ class _SetGrower:
             is_covered |= self._has_effect[feature]
             probability = np.count_nonzero(is_covered) / is_covered.size
             is_near = is_near & (self._correlations[feature] >= LEAST_CORRELATION)
-        # A member's copy has as good a claim.
+        return self._with_copies(np.array(members))
+
+    def _with_copies(self, members: Array) -> tuple[Array, float]:
+        """Add the members' copies, which have as good a claim. Give the set and its probability."""
         is_member = self._is_free & (self._correlations[members] >= _COPY).any(axis=0)
         probability = self._has_effect[is_member].any(axis=0).mean()
         return self._order[is_member[self._order]], float(probability)
@@ -127,6 +154,12 @@ class _SetGrower:
             return False
         has_effect = self._has_effect[feature]
         return bool(2 * np.count_nonzero(has_effect & is_covered) > np.count_nonzero(has_effect))
+
+    def _takes_turns(self, feature: int, is_covered: Array) -> bool:
+        """Say whether a feature has an effect beside the set half as often as by chance, or less."""
+        has_effect = self._has_effect[feature]
+        by_chance = np.count_nonzero(has_effect) * is_covered.mean()
+        return bool(np.count_nonzero(has_effect & is_covered) < by_chance / 2)
 
 
 def _absolute_correlations(matrix: Standardized, features: Array) -> Array:

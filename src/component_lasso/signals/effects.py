@@ -46,6 +46,19 @@ def clear_effect(posterior: Posterior, members: Array) -> Effect | None:
     return Effect(size, error)
 
 
+def clearest_first(posterior: Posterior, members: Array) -> Array:
+    """Lead with the member that shows the clearest effect when it stands for the set.
+
+    Where members are unlike, the most probable one may do nothing without a partner.
+    """
+    z_scores = []
+    for number in range(members.size):
+        size, error = _averaged_over_draws(posterior, np.roll(members, -number))
+        z_scores.append(abs(size) / error)
+    clearest = int(np.argmax(z_scores))
+    return np.append(members[clearest], np.delete(members, clearest))
+
+
 def _averaged_over_draws(posterior: Posterior, members: Array) -> Effect:
     """Estimate it beside each draw's other effects."""
     states = posterior.draws.states

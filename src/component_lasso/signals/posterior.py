@@ -17,7 +17,7 @@ from component_lasso.signals.background import Background
 from component_lasso.signals.effort import Effort
 from component_lasso.signals.observations import Observations
 from component_lasso.signals.sampler import Draws, Sampler, State
-from component_lasso.signals.screening import estimate_information, scan
+from component_lasso.signals.screening import estimate_information, nearest_neighbours, scan
 from component_lasso.signals.whitening import Whitening
 from component_lasso.signals.working_response import Expansion, expand_likelihood
 
@@ -32,6 +32,8 @@ _USUAL_POOL = 600
 _POOL_PER_EFFECT = 20
 # Any feature with this much promise joins it too, so that no close relative of an effect is missed.
 _LEAST_PROMISE = 1e-3
+# So do the nearest neighbours of a feature that has once been this probable.
+_LIKELY = 0.1
 # The kinship is decomposed again once the rows' weights have changed by this share.
 _STALE_WEIGHTS = 0.1
 
@@ -104,12 +106,16 @@ def _settle(
         information = estimate_information(background, response, state.ratio, workers)
 
     pool = data.features
+    likely = data.features[:0]
+    is_near = np.zeros(data.features.size, bool)
     inflation = 1.0
     n_effects = 0.0
     for number in range(1, _MOST_ROUNDS + 1):
         if is_screened:
             found = scan(sampler, state, information, workers)
-            pool = _pool(data.features, found.promise, sampler.pool[state.places], effort)
+            is_near |= nearest_neighbours(background, likely, state.ratio, information, workers)
+            promise = np.maximum(found.promise, _LEAST_PROMISE * is_near)
+            pool = _pool(data.features, promise, sampler.pool[state.places], effort)
             inflation = found.inflation * inflation if background.is_thinned else 1.0
         state = state._replace(places=pool.searchsorted(sampler.pool[state.places]))
         if _is_stale(background.whitening, expansion):
@@ -120,6 +126,7 @@ def _settle(
         )
         draws = _after_burn_in(sampler, state, _RUNS_PER_ROUND, n_effects, random)
         state = draws.states[-1]
+        likely = pool[draws.inclusion >= _LIKELY]
         n_effects_before = n_effects
         n_effects = float(draws.inclusion.sum())
         step = _step(data, expansion, sampler.predictor(draws.mean))

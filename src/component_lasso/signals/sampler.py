@@ -195,11 +195,11 @@ class Sampler:
         return gram
 
     def _random_numbers(self, n_steps: int, random: np.random.Generator) -> Array:
-        """Draw the table that the core takes, as (sweeps, steps, 6)."""
+        """Draw the table that the core takes, as (sweeps, steps, 11)."""
         shape = SWEEPS_PER_RUN, n_steps
         noise = np.full(shape, self._inflation)
         if self._estimates_noise:
             noise /= random.chisquare(self._freedom, shape)
         # A Cauchy effect is a normal one, whose variance is the inverse of a chi-square.
         variances = _EFFECT_SCALE**2 / random.chisquare(1, (*shape, 2))
-        return np.dstack([noise, variances, random.random((*shape, 3))])
+        return np.dstack([noise, variances, random.random((*shape, 8))])

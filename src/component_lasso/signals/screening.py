@@ -18,6 +18,7 @@ _PROBES = 48
 # That error could reorder the features near a strong effect, so no chi-square counts for more.
 _LARGEST_CHI_SQUARE = 40
 _SCANNED_AT_ONCE = 16_384
+_NEIGHBOURS = 30
 
 
 class Scan(NamedTuple):
@@ -43,7 +44,9 @@ def estimate_information(
     beyond = background.rotate(random.normal(size=(_PROBES, response.size))).beyond
     roots = np.sqrt(background.precisions(RATIOS[ratio]))
     products = _products(background, background.solve(Rotated(within, beyond), roots), workers)
-    return np.mean(products**2, axis=1)
+    information = np.mean(products**2, axis=1)
+    # What the covariates explain whole has no information, and no evidence either.
+    return np.maximum(information, 1e-9 * information.max(initial=1e-290))
 
 
 def scan(sampler: Sampler, state: State, information: Array, workers: Workers) -> Scan:
@@ -53,8 +56,7 @@ def scan(sampler: Sampler, state: State, information: Array, workers: Workers) -
     without_each = coef - covariance * (coef / covariance.diagonal())[:, None]
     residuals = sampler.residuals(state.places, np.vstack([coef, without_each]))
     vectors = background.solve(residuals, background.precisions(RATIOS[state.ratio]))
-    # What the covariates explain whole has no information, and no evidence either.
-    variances = noise * np.maximum(information, 1e-9 * information.max(initial=1e-290))
+    variances = noise * information
     promise = np.zeros(information.size)
     inflation = 1.0
     for part in chunks(len(vectors), _PROBES):
@@ -64,6 +66,23 @@ def scan(sampler: Sampler, state: State, information: Array, workers: Workers) -
         squares /= np.maximum(squares.max(axis=0) / _LARGEST_CHI_SQUARE, 1)
         promise = np.maximum(promise, special.softmax(squares / 2, axis=0).max(axis=1))
     return Scan(promise, inflation)
+
+
+def nearest_neighbours(
+    background: Background, features: Array, ratio: int, information: Array, workers: Workers
+) -> Array:
+    """Mark the features that are most like any of these, beyond what the kinship explains.
+
+    Two of them may take the place of two effects, though neither has any promise alone.
+    """
+    columns = background.rotate(background.columns(features))
+    vectors = background.solve(columns, background.precisions(RATIOS[ratio]))
+    is_near = np.zeros(information.size, bool)
+    count = min(_NEIGHBOURS, information.size)
+    for part in chunks(len(vectors), _PROBES):
+        likeness = _products(background, vectors[part], workers) ** 2 / information[:, None]
+        is_near[np.argpartition(-likeness, count - 1, axis=0)[:count]] = True
+    return is_near
 
 
 def _products(background: Background, vectors: Array, workers: Workers) -> Array:
