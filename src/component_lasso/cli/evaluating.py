@@ -23,7 +23,6 @@ from component_lasso.cli.studies import load_study, row_arguments
 from component_lasso.runtime.notes import collected_doubts, without_effect
 
 if TYPE_CHECKING:
-    from component_lasso.estimators.dataset import Dataset
     from component_lasso.studies.study import Study
 
 
@@ -52,6 +51,7 @@ def compare(
         study = _load(data, joining, describing, searching, reading, output)
 
         from component_lasso.evaluation.comparison import Schedule, run_comparison
+        from component_lasso.evaluation.study_data import dataset_of
         from component_lasso.evaluation.trial import Trial
 
         settings = searching.settings()
@@ -137,10 +137,3 @@ def doubt_counts(study: "Study", preprocess: str | None = None) -> None:
     from component_lasso.studies.doubts import doubt_raw_counts
 
     doubt_raw_counts(study.X, study.penalty_factor.nonzero()[0], names(preprocess))
-
-
-def dataset_of(study: "Study", family: str) -> "Dataset":
-    from component_lasso.estimators.dataset import Dataset
-
-    rows = study.sample_weight, study.groups, study.offset, study.strata
-    return Dataset.of(family, study.X, study.y, *rows)

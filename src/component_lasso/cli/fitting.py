@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from component_lasso.cli.evaluating import dataset_of, doubt_counts
+from component_lasso.cli.evaluating import doubt_counts
 from component_lasso.cli.flags import (
     Choosing,
     Data,
@@ -101,6 +101,7 @@ def fit(
     from component_lasso.estimators.multi import ComponentLassoMultiCV
     from component_lasso.estimators.records import record_of, tuned_class
     from component_lasso.evaluation.held_out_rows import held_out_rows
+    from component_lasso.evaluation.study_data import dataset_of
     from component_lasso.models.fitted import Origin
     from component_lasso.report.drivers import find_drivers
     from component_lasso.report.summary import as_document
@@ -246,6 +247,7 @@ def _assessed(
     """Assess the target, each environment, or a test. Unasked, that may come to nothing."""
     from component_lasso.estimators.multi import ComponentLassoMultiCV
     from component_lasso.evaluation.assessment import PEERS, assess, assess_jointly, assess_test
+    from component_lasso.evaluation.study_data import dataset_of
     from component_lasso.studies.study import Holdout
 
     target, has_groups = record.study["target"], record.study["groups"] is not None

@@ -34,9 +34,8 @@ def checked_matrix(
     estimator: BaseEstimator | None, X: MatrixLike, impute: object, *, reset: bool = False
 ) -> Checked:
     """Give X as an array or sparse matrix. `reset` gives the estimator its width and names."""
-    if impute is not None:
-        parameters.option("impute", impute, ["mean"])
     if isinstance(X, Features):
+        check_gaps(X, impute)
         if reset and estimator is not None:
             estimator.n_features_in_ = len(X.names)
             estimator.feature_names_in_ = np.array(X.names, dtype=object)
@@ -45,9 +44,16 @@ def checked_matrix(
         checked = check_array(X, input_name="X", **_CHECKS)
     else:
         checked = validate_data(estimator, X, reset=reset, **_CHECKS)
-    if impute is None and has_gaps(checked):
-        raise ValueError('X contains NaN. Give impute="mean" to fill gaps with the training means.')
+    check_gaps(checked, impute)
     return checked
+
+
+def check_gaps(X: Checked, impute: object) -> None:
+    """Refuse missing values unless they are to be imputed, as those of `Features` always are."""
+    if impute is not None:
+        parameters.option("impute", impute, ["mean"])
+    elif not isinstance(X, Features) and has_gaps(X):
+        raise ValueError('X contains NaN. Give impute="mean" to fill gaps with the training means.')
 
 
 def fit_size(X: Checked, steps: Sequence[str] = ()) -> FitSize:

@@ -18,8 +18,8 @@ from component_lasso.estimators.tuned import Tuned
 from component_lasso.evaluation.baselines import DENSE_BASELINES, obstacle_to, tuned_predictor
 from component_lasso.evaluation.margins import scores_with_margins
 from component_lasso.evaluation.measures import HeldOut, doubt_residuals
+from component_lasso.evaluation.study_data import lines_of, outcomes_by_environment
 from component_lasso.evaluation.trial import Trial
-from component_lasso.families.outcome import Outcome
 from component_lasso.models.environments import given_records
 from component_lasso.models.fitted import Accuracy
 from component_lasso.runtime.arrays import Array
@@ -85,11 +85,7 @@ def assess_jointly(
 ) -> dict[str, Assessment]:
     """Assess each environment. Its peers are fitted to its own records alone."""
     Y, weights = np.asarray(study.y), np.asarray(study.sample_weight)
-    # Each line's own number stands for its outcome, until an environment gives one.
-    lines = Dataset.of(
-        "gaussian", study.X, np.arange(len(Y)), weights.any(axis=1), study.groups, None
-    )
-    trial = Trial.of(lines, model.get_params(deep=False), has_groups=has_groups)
+    trial = Trial.of(lines_of(study), model.get_params(deep=False), has_groups=has_groups)
     lines, methods = trial.dataset, _peers(model, trial, peers)
     splits = lines.outer_folds(model.cv, model.random_state)
     plain, informed = np.full((2, *Y.shape), np.nan)
@@ -102,9 +98,8 @@ def assess_jointly(
             plain[test] = lines.predictor(fit, test)
             informed[test] = given_records(plain[test], Y[test], fit.residual_covariance_)[0]
             count(Y.shape[1])
-        for k, name in enumerate(map(str, study.y.columns)):
-            has = (weights[:, k] > 0) & ~np.isnan(Y[:, k])
-            outcome = Outcome.of(np.where(has, Y[:, k], 0), np.where(has, weights[:, k], 0))
+        for k, (name, outcome) in enumerate(outcomes_by_environment(study).items()):
+            has = outcome.weights > 0
             own = replace(trial, dataset=replace(lines, y=outcome.y, outcome=outcome))
             parts = [(a[has[a]], b[has[b]]) for a, b in splits if has[b].any()]
             predictors = {"model": plain[:, [k]], "given_records": informed[:, [k]]}

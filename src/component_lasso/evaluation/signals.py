@@ -16,6 +16,7 @@ from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators import preprocess as preprocessing
 from component_lasso.estimators.dataset import Dataset
+from component_lasso.evaluation.study_data import dataset_of, lines_of, outcomes_by_environment
 from component_lasso.families.base import Family
 from component_lasso.families.binomial import Binomial
 from component_lasso.families.outcome import Outcome
@@ -55,7 +56,8 @@ class Signals:
     Attributes
     ----------
     members : list of ndarray
-        For each signal, the column numbers of its features, the most probable first.
+        For each signal, the column numbers of its features, the leading one first and then the
+        most probable.
     table : DataFrame
         A row for each signal, in the same order: its `cluster`, which correlated signals share; its
         `place` and `size`; the `probability` that at least one member has an effect; its `leading`
@@ -162,8 +164,8 @@ def find_signals(
     >>> [bool(data.coef[members].all()) for members in signals.members]
     [True, True, True]
     """
-    inputs.checked_matrix(None, X, impute)
     dataset = Dataset.of(family, X, y, sample_weight, groups, offset, strata)
+    inputs.check_gaps(dataset.X, impute)
     settings = SignalSettings(
         level=level,
         penalty_factor=penalty_factor,
@@ -184,18 +186,13 @@ def signals_of_study(
 ) -> tuple[list[Signal], Family]:
     """Give a study's signals, and its family. Each environment of a joint study is searched."""
     settings = settings._replace(penalty_factor=study.penalty_factor)
-    if not isinstance(study.y, pd.DataFrame):
-        by_row = study.sample_weight, study.groups, study.offset, study.strata
-        dataset = Dataset.of(family, study.X, study.y, *by_row)
-        return _signals_in(dataset, settings)[0], dataset.family
-    Y = study.y.to_numpy()
-    weights = np.where(np.isnan(Y), 0, np.asarray(study.sample_weight))
-    outcomes = {
-        str(name): Outcome.of(np.nan_to_num(Y[:, k]), weights[:, k])
-        for k, name in enumerate(study.y.columns)
-    }
-    lines = Dataset.of(family, study.X, np.zeros(len(Y)), weights.any(axis=1), study.groups, None)
-    return _signals_in(lines, settings, outcomes)[0], lines.family
+    if isinstance(study.y, pd.DataFrame):
+        dataset = lines_of(study)
+        signals, _ = _signals_in(dataset, settings, outcomes_by_environment(study))
+    else:
+        dataset = dataset_of(study, family)
+        signals, _ = _signals_in(dataset, settings)
+    return signals, dataset.family
 
 
 def _signals_in(
@@ -208,12 +205,7 @@ def _signals_in(
     level = parameters.number("level", settings.level, 0, 1, open_ends=True)
     seed = parameters.whole_number("random_state", settings.random_state, 0)
     factors = parameters.penalty_factors(settings.penalty_factor, dataset.X.shape[1])
-    if preprocessing.is_auto(settings.preprocess):
-        raise ValueError(
-            f"Signals need the steps of {setting('preprocess')} by name, and not auto. "
-            "Give those that a fit chose, or leave it out."
-        )
-    steps = checked_steps(settings.preprocess)
+    steps = _named_steps(settings.preprocess)
     is_of_spectra = are_for_spectra(steps) or are_spectra(_names_of(dataset))
     steps = before_derivatives(steps)
     probabilities = np.zeros(factors.size)
@@ -244,6 +236,20 @@ def _signals_in(
         clusters = _clusters(whole, found, workers, budget)
     variants = X.variants if isinstance(X, Features) else [None] * factors.size
     feature_map = FeatureMap(_names_of(dataset), variants, is_of_spectra)
+    return _described(found, clusters, feature_map), probabilities
+
+
+def _named_steps(preprocess: str | Sequence[str] | None) -> list[str]:
+    if preprocessing.is_auto(preprocess):
+        raise ValueError(
+            f"Signals need the steps of {setting('preprocess')} by name, and not auto. "
+            "Give those that a fit chose, or leave it out."
+        )
+    return checked_steps(preprocess)
+
+
+def _described(found: list[_Finding], clusters: Array, feature_map: FeatureMap) -> list[Signal]:
+    """Give the findings as a model keeps them, cluster by cluster."""
     signals = [
         Signal(
             place=feature_map.describe(each.set.features),
@@ -257,7 +263,7 @@ def _signals_in(
         )
         for each, cluster in zip(found, clusters.tolist(), strict=True)
     ]
-    return sorted(signals, key=lambda signal: signal["cluster"]), probabilities
+    return sorted(signals, key=lambda signal: signal["cluster"])
 
 
 class _Finding(NamedTuple):

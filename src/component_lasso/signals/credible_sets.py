@@ -156,7 +156,7 @@ class _SetGrower:
         return bool(2 * np.count_nonzero(has_effect & is_covered) > np.count_nonzero(has_effect))
 
     def _takes_turns(self, feature: int, is_covered: Array) -> bool:
-        """Say whether a feature has an effect beside the set half as often as by chance, or less."""
+        """Say whether a feature acts beside the set under half as often as by chance."""
         has_effect = self._has_effect[feature]
         by_chance = np.count_nonzero(has_effect) * is_covered.mean()
         return bool(np.count_nonzero(has_effect & is_covered) < by_chance / 2)

@@ -21,6 +21,8 @@ from component_lasso.signals.working_response import Expansion
 
 # So many features tell one row from another.
 _IDENTIFYING_FEATURES = 256
+# Rows with the same features have at most this many outcomes, on average, if they are copies.
+_MOST_OUTCOMES_OF_COPIES = 1.2
 # Short of 1, so that differences within a group are never taken to be free of noise.
 _HIGHEST_GROUP_CORRELATION = 0.9
 
@@ -51,30 +53,37 @@ class Whitening:
         identities = _row_identities(data)
         units = _units(data, identities)
         self._averaging = _averaging(units, weights, scores)
-
-        unit_roots = self._averaging @ self._roots
-        self._groups = _levels(np.zeros(0, int), unit_roots, 0)
-        if data.groups is not None:
-            groups = data.groups[first_rows(units)]
-            unit_scores = unit_roots * (self._averaging @ self._over_roots(scores))
-            correlation = _correlation_within(groups, unit_roots**2, unit_scores)
-            correlation = min(correlation, _HIGHEST_GROUP_CORRELATION)
-            variance = correlation / (1 - correlation) / np.mean(unit_roots**2)
-            self._groups = _levels(groups, unit_roots, variance)
-
-        # A covariate that differs between a sample's records, such as the block, is taken out of
-        # the rows. There may be more blocks than samples.
-        terms = np.vstack([np.ones(weights.size), data.covariates.T])
-        is_of_samples = np.all(terms == terms[:, first_rows(units)[units]], axis=1)
-        self._row_terms = np.empty((0, weights.size))
-        if not is_of_samples.all():
-            self._row_terms = _orthonormal(self._strata.remove(terms * self._roots))
-        by_unit = self._strata.remove(terms[is_of_samples] * self._roots) @ self._averaging.T
-        # A baseline hazard's level is a stratum's, and so is gone already.
-        by_unit = by_unit[int(data.family.has_events) :]
-        self._unit_terms = _orthonormal(self._groups.remove(by_unit))
+        self._groups = self._levels_of_groups(data.groups, units, scores)
+        self._row_terms, self._unit_terms = self._free_terms(data, units)
         n_terms = len(self._unit_terms) + self._strata.shares.size
         self.freedom = _count_observations(data, identities, first_rows(units)) - n_terms
+
+    def _levels_of_groups(self, groups: Array | None, units: Array, scores: Array) -> _Levels:
+        """Estimate the variance of the groups' levels, from the rows' scores."""
+        unit_roots = self._averaging @ self._roots
+        if groups is None:
+            return _levels(np.zeros(0, int), unit_roots, 0)
+        groups = groups[first_rows(units)]
+        unit_scores = unit_roots * (self._averaging @ self._over_roots(scores))
+        correlation = _correlation_within(groups, unit_roots**2, unit_scores)
+        correlation = min(correlation, _HIGHEST_GROUP_CORRELATION)
+        variance = correlation / (1 - correlation) / np.mean(unit_roots**2)
+        return _levels(groups, unit_roots, variance)
+
+    def _free_terms(self, data: Observations, units: Array) -> tuple[Array, Array]:
+        """Give bases of the intercept and the covariates: (terms, rows), and (terms, units).
+
+        A covariate that differs between a sample's records, such as the block, is taken out of the
+        rows. There may be more blocks than samples.
+        """
+        terms = np.vstack([np.ones(units.size), data.covariates.T])
+        is_of_samples = np.all(terms == terms[:, first_rows(units)[units]], axis=1)
+        weighted = self._strata.remove(terms * self._roots)
+        of_rows = weighted[:0] if is_of_samples.all() else _orthonormal(weighted)
+        of_units = weighted[is_of_samples] @ self._averaging.T
+        # A baseline hazard's level is a stratum's, and so is gone already.
+        of_units = of_units[int(data.family.has_events) :]
+        return of_rows, _orthonormal(self._groups.remove(of_units))
 
     @property
     def n_units(self) -> int:
@@ -127,7 +136,7 @@ def _count_observations(data: Observations, identities: Array, rows: Array) -> i
     """
     if data.family.is_least_squares:
         n_distinct = len(set(zip(identities[rows], data.outcome.y[rows], strict=True)))
-        if n_distinct <= 1.2 * np.unique(identities[rows]).size:
+        if n_distinct <= _MOST_OUTCOMES_OF_COPIES * np.unique(identities[rows]).size:
             return n_distinct
     return int(data.outcome.copies[rows].sum())
 
