@@ -1,5 +1,7 @@
 """Planted effects are found, and what only looks like one is not."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -62,18 +64,24 @@ def study(seed, large, background, n_effects=3, **shape):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
-def test_sets_are_true_as_often_as_they_say_and_relatives_give_none(family):
-    with_effects, without = np.zeros((2, 2))
+def test_sets_are_true_as_often_as_they_say(family):
+    counts = np.zeros(2)
     for seed in range(8):
         X, predictor, effects, random = study(seed, large=1, background=0.3)
         found = cl.find_signals(X, outcome(family, predictor, random), family=family)
-        with_effects += count_sets(found.members, effects)
+        counts += count_sets(found.members, effects)
+    assert counts[0] >= 16  # of 24
+    assert counts[1] <= 0.05 * counts.sum()
+
+
+@pytest.mark.slow
+def test_relatives_with_only_a_background_seldom_give_a_set():
+    n_sets = 0
+    for family, seed in product(FAMILIES, range(8)):
         X, predictor, _, random = study(seed, large=0, background=1)
         found = cl.find_signals(X, outcome(family, predictor, random), family=family)
-        without += count_sets(found.members, [])
-    assert with_effects[0] >= 16  # of 24
-    assert with_effects[1] <= 0.05 * with_effects.sum()
-    assert without[1] <= 1
+        n_sets += len(found.members)
+    assert n_sets <= stats.poisson.ppf(0.9, 40 * 0.05)  # the aim is 0.05 sets a study
 
 
 @pytest.mark.slow

@@ -49,7 +49,7 @@ class Signal(TypedDict):
 
     place: str
     cluster: int  # from 1; shared by signals that are correlated with each other
-    features: list[int]  # their numbers, the most probable first
+    features: list[int]  # their numbers: the leading one, then the most probable
     feature_probabilities: list[float]
     probability: float
     effect: float  # of one unit of the first feature, on the linear predictor
