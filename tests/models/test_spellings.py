@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from component_lasso import ComponentLasso
 from component_lasso.features.named import from_array
+from component_lasso.features.names import wavelength
 from component_lasso.models.spectra import are_spectra, find_bands
 from component_lasso.models.spellings import name_filter, other_spellings
 
@@ -74,3 +75,19 @@ def test_an_axis_from_r_may_start_below_100():
     names = [f"X{shift:g}" for shift in np.arange(50, 120, 0.5)]
     assert_array_equal(find_bands(names, np.arange(len(names))), [np.arange(len(names))])
     assert are_spectra(names)
+
+
+@pytest.mark.parametrize(
+    ("name", "place"),
+    [
+        *[("1100", 1100), ("X1100.5", 1100.5), ("1100,5 nm", 1100.5), ("-0.25", -0.25)],
+        *[("1.0e+03cm-1", 1000), ("9.9E2 nm", 990), ("wl_900", 900)],
+        *[(name, None) for name in ("1_12345", "inf", "nan", "1e999", "x7", "x-5", "１２")],  # noqa: RUF001
+    ],
+)
+def test_only_a_plain_number_with_any_unit_is_a_wavelength(name, place):
+    assert wavelength(name) == place
+
+
+def test_markers_named_by_chromosome_and_position_are_not_numbers():
+    assert other_spellings(["1_12345", "2_5"], ["11_2345", "25"]) == {}

@@ -5,37 +5,26 @@ import re
 from collections import Counter
 from collections.abc import Callable
 
-ID_NAME = re.compile(
-    r"i?id|(sample|subject|animal|line|patient|individual|plant|row)[ ._-]?(id|name|no)"
-    r"|sample|subject|animal|line|individual|name|taxa|taxon|genotype|accession|<trait>",
-    re.IGNORECASE,
-)
-ID_LIKE_NAME = re.compile(
-    rf"{ID_NAME.pattern}|.*id|ind(iv)?|entry|code|tag|variety|cultivar|clone|strain", re.IGNORECASE
-)
-# What R and pandas call a column that has no name. It means nothing in another file.
-PLACEHOLDER = re.compile(r"(?i)[VX]?\d{1,2}")
-GENE_NAME = re.compile(r"(?i)hugo|gene(\b|_|id|name|symbol)")
-_WAVELENGTH = re.compile(r"(?i)(?:x|wl_?|nm)?(\d+(?:\.\d+)?)(?:[ ._(]*(?:nm|[uµ]m|cm.?1)[.)]?)?")
+from component_lasso.features.headings import WAVELENGTH
 
 
 def loose_name(name: str) -> str:
-    """A name without its letter case, or a number or wavelength without its spelling."""
-    text = name.replace(",", ".").replace("\u2212", "-")
-    found = _WAVELENGTH.fullmatch(text)
-    try:
-        return repr(float(found[1] if found else text))
-    except ValueError:
-        return name.casefold()
+    """Give a name without its letter case, or a number or wavelength without its spelling."""
+    number = _number_in(name)
+    return name.casefold() if number is None else repr(number)
 
 
 def wavelength(name: str) -> float | None:
-    """R's X1100 is one, and an array's x7 is not."""
-    try:
-        value = float(name if re.fullmatch(r"x\d+|X\d\d?", name) else loose_name(name))
-    except ValueError:
+    """Give the wavelength that a heading names. R's X1100 is one, and an array's x7 is not."""
+    return None if re.fullmatch(r"x\d+|X\d\d?", name) else _number_in(name)
+
+
+def _number_in(name: str) -> float | None:
+    found = WAVELENGTH.fullmatch(name.strip().replace(",", ".").replace("\u2212", "-"))
+    if found is None:
         return None
-    return value if math.isfinite(value) else None
+    number = float(found[1])
+    return number if math.isfinite(number) else None
 
 
 def respellings(left: list[str], right: list[str], change: Callable[[str], str]) -> dict[str, str]:

@@ -11,6 +11,7 @@ from itertools import compress
 
 import numpy as np
 
+from component_lasso.features.headings import MAY_NAME_A_SAMPLE, NAMES_A_SAMPLE
 from component_lasso.features.named import Checked, Features
 from component_lasso.features.neighbours import (
     FALSE_ALARMS,
@@ -24,12 +25,6 @@ from component_lasso.runtime.notes import doubt
 from component_lasso.runtime.wording import examples
 
 Labels = list[str | None]
-# Headings that name the thing that was measured. A family, a sire or a site is not one.
-_NAMES_A_SAMPLE = re.compile(
-    r"(?i)(sample|specimen|subject|patient|donor|animal|individual|line|genotype|accession|variety"
-    r"|cultivar|clone)[ ._-]?(id|name|no|code)?|i?id|name|taxa"
-)
-_MAY_NAME_A_SAMPLE = re.compile(r"(?i:.*[ ._-]id|.*(name|code|tag))|.*[a-z]I[Dd]")
 # What follows a sample's name in the name of one of its scans: _a, -2, .rep1, (3), b, rep1.
 _SCAN_SUFFIX = re.compile(r"[\W_]+[^\W_]+\W*$|(?<=\d)[a-zA-Z]+\d*$")
 # Full sibs are 0.7 as far apart as strangers, and nearer than that to the nearest stranger. Rows
@@ -85,8 +80,8 @@ def measure_likeness(
         )
         if codes.max() + 1 < FEWEST_SAMPLES or not np.array_equal(codes, codes[firsts][places]):
             continue
-        is_id_like = bool(_MAY_NAME_A_SAMPLE.fullmatch(name))
-        if _NAMES_A_SAMPLE.fullmatch(name) or _name_samples(
+        is_id_like = bool(MAY_NAME_A_SAMPLE.fullmatch(name))
+        if NAMES_A_SAMPLE.fullmatch(name) or _name_samples(
             codes[firsts], outcomes, views, known, is_id_like=is_id_like
         ):
             add(f"they share a value of {name}", codes[firsts])
@@ -114,7 +109,7 @@ def _id_like_features(X: Checked, features: Array) -> dict[str, Labels]:
     """Give the values of the features that are headed like an ID, as a patient's number is."""
     if not isinstance(X, Features):
         return {}
-    headings = _NAMES_A_SAMPLE, _MAY_NAME_A_SAMPLE
+    headings = NAMES_A_SAMPLE, MAY_NAME_A_SAMPLE
     plain = (k for k in features.tolist() if X.variants[k] is None)
     found = [k for k in plain if any(each.fullmatch(X.names[k]) for each in headings)]
     return {

@@ -6,8 +6,17 @@ from itertools import compress
 
 import numpy as np
 
+from component_lasso.features.headings import (
+    DESIGN_NAME,
+    ENDS_IN_ID,
+    ID_NAME,
+    PLACEHOLDER,
+    QUANTITY_NAME,
+    READ_TOTAL,
+    UNNAMED,
+)
 from component_lasso.features.named import Features, names_alleles
-from component_lasso.features.names import ID_NAME, PLACEHOLDER, wavelength
+from component_lasso.features.names import wavelength
 from component_lasso.features.ranges import CODINGS
 from component_lasso.formats.genotypes.letters import is_call
 from component_lasso.formats.tables.headers import FAM_COLUMNS
@@ -21,18 +30,7 @@ from component_lasso.runtime.problems import problem
 from component_lasso.runtime.wording import examples
 from component_lasso.studies import identifiers
 
-# HTSeq's and STAR's counts of the reads that fell in no gene.
-_READ_TOTAL = re.compile(
-    r"(__)?(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
-    r"|N_(unmapped|multimapping|noFeature|ambiguous)"
-)
-_QUANTITY = re.compile(r"(?i)(day|week|month|year|time|age|dose|depth|temp(erature)?)s?")
-_DESIGN = re.compile(
-    r"(?i)year|sex|rep(licate)?|block|batch|env|loc(ation)?|site|fam(ily)?|group|gen(eration)?"
-    r"|cohort|herd|trial|season|pop(ulation)?|plate|fold|set"
-)
 _BAND = re.compile(r"[^\W\d]+[ ._]?(\d{1,5}(\.\d+)?)([ ._]?(nm|cm.?1))?")
-_ENDS_IN_ID = re.compile(r"(?i:.*[ ._-]id)|.*[a-z]I[Dd]")
 _SMOOTH = 0.9  # the least correlation of a spectrum's neighbouring points
 _NEAR_AN_END, _MOST_BESIDE = 8, 64
 # Fewer samples may fall in order by chance, and fewer columns are no block.
@@ -57,7 +55,7 @@ def feature_columns(
         )
     names = _columns_of_names(table, columns[:_NEAR_AN_END])
     columns = [k for k in columns if not _is_bookkeeping(table, k, k in names)]
-    if totals := [k for k in columns if _READ_TOTAL.fullmatch(table.names[k])]:
+    if totals := [k for k in columns if READ_TOTAL.fullmatch(table.names[k])]:
         guess(
             "role",
             table.path,
@@ -90,7 +88,7 @@ def _plinks_columns(table: Table, columns: list[int]) -> list[int]:
 def _is_bookkeeping(table: Table, column: int, holds_names: bool) -> bool:
     """Tell whether it is a second ID column, R's row names, or empty, and note an ID column."""
     name = table.names[column]
-    if name in identifiers.UNNAMED:
+    if name in UNNAMED:
         is_counter = identifiers.are_serials(table.cells(column)) and bool(name)
         if column > 0 and any(table.cells(column)) and not is_counter:
             problem(f"{table.path}: column {column + 1} has values but no name. Name it.")
@@ -152,7 +150,7 @@ def _near_the_ends(columns: list[int]) -> list[int]:
 
 def _doubt_numeric_ids(table: Table, columns: list[int]) -> None:
     """Warn of repeated numbers that are headed as IDs, such as those of participant_id."""
-    for column in (k for k in columns if _ENDS_IN_ID.fullmatch(table.names[k])):
+    for column in (k for k in columns if ENDS_IN_ID.fullmatch(table.names[k])):
         name, cells = table.names[column], table.cells(column)
         if all(map(_is_whole, cells)) and 1 < len(set(cells)) < len(cells):
             doubt(
@@ -168,7 +166,7 @@ def _is_whole(cell: str) -> bool:
 def _counts_the_rows(table: Table, column: int) -> bool:
     """Tell whether it has consecutive numbers in any order, or rising ones with few gaps."""
     cells = [label for label in table.labels(column, notes_missing=False) if label is not None]
-    if len(cells) < _FEWEST_ROWS or _QUANTITY.fullmatch(table.names[column]):
+    if len(cells) < _FEWEST_ROWS or QUANTITY_NAME.fullmatch(table.names[column]):
         return False
     if not identifiers.are_serials(cells):
         return False
@@ -254,7 +252,7 @@ def _are_calls(features: Features) -> Array:
     if not fitting:
         return np.zeros(count, bool)
     are_like = max(fitting, key=np.sum)
-    are_like &= [not _DESIGN.fullmatch(features.names[k]) for k in near]
+    are_like &= [not DESIGN_NAME.fullmatch(features.names[k]) for k in near]
     stems = {_stem(features.names[k]) for k in near[are_like]}
     in_block[:] = True
     in_block[near] = are_like | [_stem(features.names[k]) in stems for k in near]

@@ -1,10 +1,18 @@
 """Which column holds the sample IDs. They stay text."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
-from component_lasso.features.names import ID_LIKE_NAME, ID_NAME, are_row_numbers
+from component_lasso.features.headings import (
+    COUNTER_NAME,
+    ID_LIKE_NAME,
+    ID_NAME,
+    ORDER_NAME,
+    PARENT_NAME,
+    PLOT_NAME,
+    UNNAMED,
+)
+from component_lasso.features.names import are_row_numbers
 from component_lasso.formats.genotypes.letters import is_call
 from component_lasso.formats.genotypes.plink import sample_ids
 from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric
@@ -14,16 +22,6 @@ from component_lasso.runtime.problems import problem
 from component_lasso.runtime.wording import examples
 from component_lasso.studies.id_spellings import Ids, count_alike, count_shared
 
-UNNAMED = "", "Unnamed: 0"
-# Headings that can only be those of a counter, and others that a counter often has.
-_ORDER = r"#|idx|index|order|.+[ ._-]order|(row|run|injection|scan|sort|serial|seq|s[lr]?)"
-_ORDER += r"[ ._#-]*(no\.?|nr|num(ber)?|order|index)"
-_ORDER_NAME = re.compile(_ORDER, re.IGNORECASE)
-_COUNTER_NAME = re.compile(
-    r"|unnamed: 0|(?-i:X)|\.{3}1|n|no\.?|nr|num(ber)?|row|run|obs|.*sort.*|" + _ORDER, re.IGNORECASE
-)
-_PLOT_NAME = re.compile(r"(?i)(plot|pot|unit|record|obs(ervation)?)[ ._-]?(id|no|nr|num(ber)?)?")
-_PARENT_NAME = re.compile(r"(?i)(sire|dam|mother|father|parent)[ ._-]?(id|name|[12])?")
 _NARROW, _MOST_BLOCKS, _MOST_CLASSES = 100, 16, 4
 Key = TypeVar("Key")
 
@@ -85,12 +83,12 @@ def id_column(
     # Row numbers match numeric IDs by chance, and parents or families are IDs with repeats.
     counting = {k for k in rivals if are_row_numbers(table.cells(k))}
     shared = [k for k in rivals if names[k].casefold() in others.headings]
-    shared = [k for k in shared if not _COUNTER_NAME.fullmatch(names[k])]
+    shared = [k for k in shared if not COUNTER_NAME.fullmatch(names[k])]
     for is_better in (
         lambda k: k == usual.column and k not in counting and bool(ID_NAME.fullmatch(names[k])),
         lambda k: len(set(table.cells(k))) == len(table),
         lambda k: not is_counter(table, k),
-        lambda k: not _PARENT_NAME.fullmatch(names[k]),
+        lambda k: not PARENT_NAME.fullmatch(names[k]),
         lambda k: names_samples(table, k) and not Ids(table.cells(k)).are_numbers,
         lambda k: k == min(shared, default=None),
         lambda k: is_id_like(names[k]),
@@ -134,7 +132,7 @@ def allowing_for_records(table: Table, key: int, free: Sequence[int], others: Ot
     matches = others.matches({k: table.cells(k) for k, n in distinct.items() if n < len(table)})
     repeating = [k for k, count in matches.items() if 2 * count > distinct[k]]
     shared = [k for k in [key, *repeating] if names[k] and names[k].casefold() in others.headings]
-    is_plot = _PLOT_NAME.fullmatch(names[key]) or is_counter(table, key)
+    is_plot = PLOT_NAME.fullmatch(names[key]) or is_counter(table, key)
     if shared and not (is_plot and shared[0] == key):
         return shared[0]
     rivals = [k for k in repeating if ID_NAME.fullmatch(names[k])]
@@ -178,9 +176,9 @@ def names_samples(table: Table, column: int) -> bool:
 def is_counter(table: Table, column: int) -> bool:
     """Tell whether it numbers the rows, by its heading too: a dose may also run 1, 2, 3."""
     name = table.names[column]
-    if not _COUNTER_NAME.fullmatch(name) or not are_serials(cells := table.cells(column)):
+    if not COUNTER_NAME.fullmatch(name) or not are_serials(cells := table.cells(column)):
         return False
-    return bool(_ORDER_NAME.fullmatch(name)) or Ids(cells).are_serial_numbers
+    return bool(ORDER_NAME.fullmatch(name)) or Ids(cells).are_serial_numbers
 
 
 def only_counts(table: Table, column: int) -> bool:
@@ -188,18 +186,18 @@ def only_counts(table: Table, column: int) -> bool:
     name, cells = table.names[column], table.cells(column)
     if table.sample_places is not None:
         return False
-    if _PLOT_NAME.fullmatch(name) or name in UNNAMED:
+    if PLOT_NAME.fullmatch(name) or name in UNNAMED:
         return all(map(str.isdecimal, cells))
     return is_counter(table, column) or (are_row_numbers(cells) and not is_id_like(name))
 
 
 def is_unnamed(name: str) -> bool:
     """Tell whether a heading says no more than that the rows are counted."""
-    return bool(_COUNTER_NAME.fullmatch(name))
+    return bool(COUNTER_NAME.fullmatch(name))
 
 
 def names_plots(name: str) -> bool:
-    return bool(_PLOT_NAME.fullmatch(name))
+    return bool(PLOT_NAME.fullmatch(name))
 
 
 def is_id_like(name: str) -> bool:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from component_lasso.features.names import ID_NAME
+from component_lasso.features.headings import ID_NAME, MEASURE_NAME
 from component_lasso.formats.genotypes.collect import Genotypes
 from component_lasso.formats.registry import LAYOUTS
-from component_lasso.formats.tables.blocks import MEASURE, blocks_in, with_picked_columns
+from component_lasso.formats.tables.blocks import blocks_in, with_picked_columns
 from component_lasso.formats.tables.headers import check_header, with_whole_header
 from component_lasso.formats.tables.in_rows import declares_rows, quality_columns, turned_over
 from component_lasso.formats.tables.long import widened
@@ -104,7 +104,7 @@ def _refuse_blocks(table: Table, outcomes: Others) -> None:
     headings = [name for k, name in enumerate(table.names) if k not in qualities]
     blocks = blocks_in(headings)
     if not outcomes.ids:
-        patterns = [pattern for pattern in blocks if MEASURE.search(pattern)]
+        patterns = [pattern for pattern in blocks if MEASURE_NAME.search(pattern)]
     elif any(count_shared(Ids(headings), ids) > 1 for ids in outcomes.ids):
         patterns = []
     else:

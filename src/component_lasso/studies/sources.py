@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from component_lasso.features.headings import PLACEHOLDER
 from component_lasso.features.named import Features, side_by_side
-from component_lasso.features.names import PLACEHOLDER, unique
+from component_lasso.features.names import unique
 from component_lasso.features.replicates import averaged, codes_of, members_of
 from component_lasso.formats.genotypes.collect import with_distinct_names
 from component_lasso.formats.options import ReadOptions, as_names

@@ -3,16 +3,10 @@
 from dataclasses import replace
 from itertools import groupby
 
-from component_lasso.features.names import ID_NAME, loose_name
+from component_lasso.features.headings import CHROMOSOME, ID_NAME, POSITION, headed
 from component_lasso.formats.genotypes.letters import is_call, is_no_call, may_be_call
-from component_lasso.formats.tables.in_rows import (
-    CHROMOSOME,
-    POSITION,
-    headed,
-    names_cm_or_mb,
-    sites_of,
-)
-from component_lasso.formats.tables.numbers import looks_numeric
+from component_lasso.formats.tables.in_rows import names_cm_or_mb, sites_of
+from component_lasso.formats.tables.numbers import looks_numeric, number_of
 from component_lasso.formats.tables.sheet import split
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
@@ -78,7 +72,7 @@ def _with_bare_map(table: Table) -> Table | None:
     # An ordinary first sample may lack its traits too, but its values come in no runs.
     are_runs = len([*groupby(chromosomes)]) == len(set(chromosomes))
     has_letters = any(map(may_be_call, last[start:stop])) and not any(map(is_call, chromosomes))
-    has_lengths = has_positions and max(map(float, map(loose_name, positions))) > _HIGHEST_CODE
+    has_lengths = has_positions and max(map(number_of, positions)) > _HIGHEST_CODE
     has_codes = all(cell in "012345" or is_no_call(cell) for cell in last[start:stop])
     is_map = are_runs and (has_letters or (has_lengths and has_codes))
     if not all(chromosomes) or not is_map or len(table.rows) <= 1 + has_positions:

@@ -13,9 +13,6 @@ from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples
 
 _SEPARATOR = re.compile(r"[ ._:-]+")
-MEASURE = re.compile(
-    r"(?i)intensity|ibaq|lfq|peptides|abundance|count|tpm|[fr]pkm|cpm|signal|area|ratio|beta|reads"
-)
 
 
 def with_picked_columns(table: Table) -> Table:

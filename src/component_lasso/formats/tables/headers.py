@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from component_lasso.features.names import GENE_NAME, ID_NAME, loose_name
+from component_lasso.features.headings import GENE_NAME, ID_NAME, SECOND_CORNER
 from component_lasso.formats.compression import suffix_of
 from component_lasso.formats.genotypes.letters import is_call, is_no_call, may_be_call
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric
+from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric, number_of
 from component_lasso.formats.tables.reshaping import numbered_names, spread_strings, unrotated
 from component_lasso.formats.tables.sheet import BETWEEN, Row, Sheet, split
 from component_lasso.formats.tables.summaries import without_summaries
@@ -22,8 +22,6 @@ from component_lasso.runtime.problems import problem
 
 FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 _TASSEL_TYPES = {"taxa", "factor", "data", "covariate", ""}
-# What may stand in the IDs' place in a header's second row. The last two are TCGA's.
-_SECOND_CORNER = re.compile(r"(?i)units?|wave(length|number).*|gene.id|composite element ref")
 _DIRECTIVE = re.compile(rf"(^|{BETWEEN}) *#(q2|sk):")
 _PLINK_LISTS = ".fam", ".tfam", ".psam"
 _SAMPLE_ROWS, _FEWEST_POINTS = 30, 10
@@ -80,7 +78,7 @@ def with_whole_header(table: Table) -> Table:
     if len(table.rows) < 2 or not table.header_row or table.sample_places is not None:
         return table
     second, below = (split(table.rows[k][1]) for k in (0, -1))
-    if second[0] and not _SECOND_CORNER.fullmatch(second[0]):
+    if second[0] and not SECOND_CORNER.fullmatch(second[0]):
         return table
     words = [cell for cell, value in zip(second, below, strict=True) if looks_numeric(value)]
     filled = [word for word in words if word and word != second[0]]
@@ -109,7 +107,7 @@ def _is_axis(cells: list[str]) -> bool:
     """Tell whether they end in many numbers at even steps, as no measurements do."""
     if len(cells) < _FEWEST_POINTS or not all(map(looks_numeric, cells[-_FEWEST_POINTS:])):
         return False
-    steps = np.diff([float(loose_name(cell)) for cell in cells[-_FEWEST_POINTS:]])
+    steps = np.diff([number_of(cell) for cell in cells[-_FEWEST_POINTS:]])
     return bool(abs(steps[0]) > 0.1 and np.allclose(steps, steps[0], rtol=0.1))
 
 
@@ -267,7 +265,7 @@ def _is_data(names: list[str]) -> bool:
         return True
     if len(cells) < 2 or not all(map(looks_numeric, cells)):
         return False
-    values = np.array([float(loose_name(cell)) for cell in cells])
+    values = np.array([number_of(cell) for cell in cells])
     steps = np.sign(np.diff(values))
     order = abs(steps.mean())
     has_label = not looks_numeric(names[0]) and not any(map(str.isdigit, names[0]))

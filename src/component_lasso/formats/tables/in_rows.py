@@ -8,33 +8,31 @@ from itertools import filterfalse, repeat
 
 import numpy as np
 
+from component_lasso.features.headings import (
+    CHROMOSOME,
+    FEATURE,
+    FEATURE_DESCRIPTION,
+    FEATURE_IDENTIFIER,
+    FEATURE_NOTE,
+    ID_NAME,
+    MARKER,
+    PHYSICAL_POSITION,
+    POSITION,
+    QUALITY_NAME,
+    headed,
+)
 from component_lasso.features.named import Features, Variant
-from component_lasso.features.names import ID_NAME, are_row_numbers, loose_name
+from component_lasso.features.names import are_row_numbers
 from component_lasso.formats.genotypes.collect import with_distinct_names
 from component_lasso.formats.genotypes.letters import is_no_call, may_be_call
-from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric
+from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric, number_of
 from component_lasso.formats.tables.sheet import BETWEEN, split
 from component_lasso.formats.tables.summaries import SUMMARY
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples
 
-CHROMOSOME = r"#?chr(om(osome)?)?(.?id)?|lg|linkage.?group"
-POSITION = r"(physical|genetic|map|chrom)?.?pos(ition)?(.{0,2}(bp|cm|mb)\)?)?|bp|start|\(?c\)?m|mb"
-_MARKER = r"(marker|snp|probe.?set)s?(.?(id|name))?|rs(#|.?id)?|id.ref|hugo.symbol"
-FEATURE = r"#?(gene|transcript|probe|otu|asv|feature|entrez|ensembl)"
-FEATURE += r"([ ._-]?(gene|id|name|symbol|description))*"
-FEATURE += r"|protein.?(ids?|groups?)|" + _MARKER
-_IDENTIFIER = r"(entrez|ensembl|db.?snp).*|((gene|probe).?)?(id|name|symbol)|gene|description"
-_IDENTIFIER += "|locus"
-_OTHER = r"(major.|minor.)?alleles?(.?[ab12])?|counted|strand|stop|end|flank|index|address"
-_OTHER += r"|maf|call.?rate|length|variant|qual|filter|info|format"
-_OTHER += r"|(row.|average.)?(m/?z|rt|retention.?time)(.?\(min\))?"
 _SAMPLE_ENDING = re.compile(r"(\.cel)?_call_code$|\.gtype$|(?<=\.cel)$", re.IGNORECASE)
-# What arrays write beside each sample's values.
-_QUALITY = re.compile(
-    r"(?i)(.*[ ._-])?((abs[ ._])?call|detection|(detection[ ._]?)?p[ ._-]?val(ue)?s?)([ ._]+\d+)?"
-)
 _WHOLE = re.compile(r"\d+|[1-9]\d{0,2}([,. \u00a0\u202f]\d{3})+")  # perhaps in thousands
 _NUMERIC = "counts", "numbers", "large"
 _SAMPLE_ROWS, _MOST_NOTES = 40, 60
@@ -96,7 +94,7 @@ def _column(table: Table, notes: list[int], pattern: str) -> int | None:
 
 
 def _column_of_names(table: Table, notes: list[int], is_first: bool) -> int:
-    key = 0 if is_first else _column(table, notes, _MARKER) or _first_filled(table)
+    key = 0 if is_first else _column(table, notes, MARKER) or _first_filled(table)
     if key not in notes:
         raise ValueError(f"{table.path} has no column that names its features. Add one.")
     if key == _column(table, notes, CHROMOSOME) and _column(table, notes, POSITION) is not None:
@@ -105,7 +103,7 @@ def _column_of_names(table: Table, notes: list[int], is_first: bool) -> int:
     named = (k for k in notes[:_MOST_NOTES] if k != key and is_mostly_text(table.cells(k)))
     if are_row_numbers(cells):
         return next((k for k in named if 2 * len({*table.cells(k)}) > len(cells)), key)
-    if re.search(r"(?i)descr|title|annot|function|product", table.names[key]):
+    if FEATURE_DESCRIPTION.search(table.names[key]):
         return next((k for k in named if len({*table.cells(k)} - {""}) == len(cells)), key)
     return key
 
@@ -115,10 +113,10 @@ def _names_and_sites(
 ) -> tuple[list[str], dict[str, Variant]]:
     """Return a name of its own for each feature, and the place of each if the table has a map."""
     names, chromosome = table.cells(key), _column(table, notes, CHROMOSOME)
-    others = [k for k in notes if k != key and headed([table.names[k]], _IDENTIFIER)]
+    others = [k for k in notes if k != key and headed([table.names[k]], FEATURE_IDENTIFIER)]
     if chromosome is None:
         return _distinct(table, names, others), {}
-    position = _column(table, notes, r"(physical|chrom)?.?pos(ition)?.*|bp|start")
+    position = _column(table, notes, PHYSICAL_POSITION)
     position = _column(table, notes, POSITION) if position is None else position
     chromosomes, spots, is_scaled = table.cells(chromosome), [], False
     if position is not None:
@@ -151,7 +149,7 @@ def sites_of(
     """Place each marker. Positions in cM or Mb, by a heading or a fraction, go in millionths."""
     if not is_scaled and all(_WHOLE.fullmatch(cell) for cell in positions if cell):
         positions = [re.sub(r"\D", "", cell) for cell in positions]
-    spots = np.array([float(loose_name(cell)) if looks_numeric(cell) else 0 for cell in positions])
+    spots = np.array([number_of(cell) if looks_numeric(cell) else 0 for cell in positions])
     spots = np.clip(spots, 0, 1e12) if positions else np.zeros(len(names))
     spots = np.round(spots * (1e6 if is_scaled or np.any(spots % 1) else 1)).astype(int).tolist()
     return {
@@ -164,14 +162,9 @@ def _first_filled(table: Table) -> int:
     return next(k for k in range(table.width) if any(table.cells(k)))
 
 
-def headed(names: Sequence[str], pattern: str) -> list[int]:
-    """Return the places of the names that fit a pattern, in any letter case."""
-    return [k for k, name in enumerate(names) if re.fullmatch(pattern, name, re.IGNORECASE)]
-
-
 def quality_columns(names: Sequence[str]) -> set[int]:
     """Find the columns of a call or a p-value, which alternate with the samples' own."""
-    found = {k for k, name in enumerate(names) if _QUALITY.fullmatch(name)}
+    found = {k for k, name in enumerate(names) if QUALITY_NAME.fullmatch(name)}
     return (
         found if len(found) > 1 and 2 * len({k - 1 for k in found} - found) >= len(found) else set()
     )
@@ -190,7 +183,9 @@ def _notes(table: Table, known_ids: Set[str]) -> list[int]:
     kinds = [
         _kind(cells, [*filterfalse(looks_numeric, codes)]) for cells in zip(*rows, strict=True)
     ]
-    known = set(headed(names, "|".join([CHROMOSOME, POSITION, _MARKER, _IDENTIFIER, _OTHER])))
+    known = set(
+        headed(names, "|".join([CHROMOSOME, POSITION, MARKER, FEATURE_IDENTIFIER, FEATURE_NOTE]))
+    )
     known |= set(headed(names, SUMMARY))
     known |= (qualities := quality_columns(names))
     tally = Counter(kinds[k] for k in range(len(names) - 1, 0, -1) if kinds[k] and k not in known)
@@ -217,13 +212,13 @@ def _notes(table: Table, known_ids: Set[str]) -> list[int]:
     notes -= {k for k in notes if names[k] in known_ids}
     first = _first_filled(table)
     # The first column holds the names, unless they are elsewhere and it is like the samples.
-    is_sample = bool(names[first] and headed(names[first + 1 :], _MARKER)) and kinds[first] == usual
+    is_sample = bool(names[first] and headed(names[first + 1 :], MARKER)) and kinds[first] == usual
     is_sample = is_sample and first not in known and not are_row_numbers(table.cells(first))
     return sorted(notes | {*range(first + (not is_sample))})
 
 
 def _is_map(rows: list[list[str]], column: int) -> bool:
-    values = [float(loose_name(row[column])) for row in rows if looks_numeric(row[column])]
+    values = [number_of(row[column]) for row in rows if looks_numeric(row[column])]
     return bool(
         np.median(values) > 100 or (len(values) > 4 and np.mean(np.diff(values) >= 0) > 0.75)
     )
@@ -237,7 +232,7 @@ def _kind(cells: Sequence[str], codes: Sequence[str]) -> str | None:
         return "letters"
     if is_mostly_text(words):
         return "text"
-    sizes = [abs(float(loose_name(word))) for word in words if looks_numeric(word)]
+    sizes = [abs(number_of(word)) for word in words if looks_numeric(word)]
     if np.median(sizes or [0]) > 9:
         return "large"
     are_counts = all(size <= 2 or size in range(10) for size in sizes)

@@ -5,34 +5,26 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
-from component_lasso.features.named import Variant
-from component_lasso.features.names import ID_NAME, are_row_numbers, loose_name
-from component_lasso.formats.tables.in_rows import (
+from component_lasso.features.headings import (
     CHROMOSOME,
-    FEATURE,
+    ID_NAME,
+    LONG_FEATURE,
+    LONG_VALUE,
+    OCCASION,
     POSITION,
+    REPLICATE,
     headed,
-    names_cm_or_mb,
-    sites_of,
 )
-from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric
+from component_lasso.features.named import Variant
+from component_lasso.features.names import are_row_numbers
+from component_lasso.formats.tables.in_rows import names_cm_or_mb, sites_of
+from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric, number_of
 from component_lasso.formats.tables.sheet import BETWEEN, BYTES_PER_CELL
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.text import check_size
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples
 
-_FEATURE = (
-    FEATURE + r"|wave.?(length|number)s?.*|wl|nm|cm.?1|lambda|band|(raman.?)?shift.*|m.?z|ppm"
-)
-_FEATURE += r"|variable|locus|metabolite|compound|protein|analyte|assay"
-_VALUE = (
-    r"values?|abs(orbance)?|(reflect|transmitt|abund)ance|intensity|signal|counts?|expr(ession)?"
-)
-_VALUE += r"|calls?|gt|geno(type)?|dosage"
-_REPLICATE = r"(rep(licate|etition)?|scan|run|spectrum|measurement).?(id|no|nr|num(ber)?)?"
-_OCCASION = _REPLICATE + r"|day|date|week|time|year|visit|env(ironment)?|site|loc(ation)?|block"
-_OCCASION += r"|plot|fam(ily)?"
 _WIDEST, _LEADING = 24, 4
 _FEWEST_FEATURES = 10  # where no heading says that the table is long
 
@@ -48,7 +40,7 @@ def widened(
         return None
     free = [k for k in range(table.width) if k not in taken and any(table.first_words([k], 99))]
     fitted = [k for k in free if table.names[k] in (table.options.remembered("long_values") or ())]
-    is_named = bool(fitted or _among(table, free, f"{_FEATURE}|values?"))
+    is_named = bool(fitted or _among(table, free, f"{LONG_FEATURE}|values?"))
     if not is_named and (table.dialect is not None or table.options.replicates == "keep"):
         return None
     if (pair := _sample_and_feature(table, free, id_column, is_named)) is None:
@@ -101,8 +93,8 @@ def _sample_and_feature(
         ids += [k for k in leading if k not in ids]
     elif not ids:
         ids = [*filter(table.is_text, leading)][:1]
-    features = _among(table, free, _FEATURE)
-    features = features or [k for k in leading if k not in _among(table, free, _OCCASION)]
+    features = _among(table, free, LONG_FEATURE)
+    features = features or [k for k in leading if k not in _among(table, free, OCCASION)]
     best, most = None, 0
     for sample in ids:
         if 2 * (n_samples := len(set(table.cells(sample)))) > len(table):
@@ -129,16 +121,16 @@ def _value_columns(
     table: Table, rest: list[int], samples: list[str], features: list[str]
 ) -> list[int]:
     """Find the columns headed as values, or else those that vary with sample and feature."""
-    rest = [k for k in rest if k not in _among(table, rest, _REPLICATE)]
+    rest = [k for k in rest if k not in _among(table, rest, REPLICATE)]
     if len(set(samples)) == 1:
-        return _among(table, rest, _VALUE) or rest[-1:]
+        return _among(table, rest, LONG_VALUE) or rest[-1:]
     varying = [
         k
         for k in rest
         if not (_follows(table, k, samples) or _follows(table, k, features))
         if not are_row_numbers(table.cells(k))
     ]
-    return _among(table, varying, _VALUE) or varying or _among(table, rest, _VALUE)
+    return _among(table, varying, LONG_VALUE) or varying or _among(table, rest, LONG_VALUE)
 
 
 def _units(
@@ -147,7 +139,7 @@ def _units(
     """Give each row its row of the wide table: a sample, or one of its replicates."""
     if len(set(zip(samples, features, strict=True))) == len(samples):
         return list(samples)
-    labels = map(table.cells, _among(table, rest, _OCCASION))
+    labels = map(table.cells, _among(table, rest, OCCASION))
     seen = Counter[Hashable]()
     units: list[Hashable] = []
     for unit, feature in zip(zip(samples, *labels, strict=True), features, strict=True):
@@ -172,9 +164,9 @@ def _pivoted(
     features = _feature_names(table, feature)
     names = list(dict.fromkeys(features))
     if all(map(looks_numeric, names)):
-        axis = [float(loose_name(name)) for name in names]
+        axis = [number_of(name) for name in names]
         if axis != sorted(axis, reverse=True):
-            names.sort(key=lambda name: float(loose_name(name)))
+            names.sort(key=lambda name: number_of(name))
     firsts: dict[Hashable, int] = {}
     for row, unit in enumerate(units):
         firsts.setdefault(unit, row)

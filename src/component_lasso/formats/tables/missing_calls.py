@@ -1,11 +1,10 @@
 """Numbers that stand for a missing call, or that may."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from component_lasso.features.names import GENE_NAME
+from component_lasso.features.headings import GENE_NAME, MARKER_NAME
 from component_lasso.features.ranges import CODINGS, MISSING_CODES
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array, tiles
@@ -24,7 +23,6 @@ _RAREST_CODE = 0.002
 # Features are alike if their means vary by no more than this share of the variance within them.
 _ALIKE = 0.02
 _LOPSIDED = 2 / 3  # the ratio of two homozygotes that is no longer a cross's
-_MARKER_NAME = re.compile(r"(?i)snp|rs\d|marker|chr|locus")
 _PROBES, _MOST_NUMBERS = 500, 64
 _PARTIAL_CALLS = [4, 5]  # R/qtl's "not BB" and "not AA", beside 1, 2 and 3
 
@@ -127,7 +125,7 @@ class _Tally:
 
 def _doubt_codes(table: Table, tally: _Tally) -> None:
     texts = []
-    are_markers = bool(table.sites or _MARKER_NAME.match(table.names[len(table.names) // 2]))
+    are_markers = bool(table.sites or MARKER_NAME.match(table.names[len(table.names) // 2]))
     for codes in _possible_codes(tally, are_markers):
         calls = [number for number in tally.shares if number not in codes]
         written = [f"{code:.10g}" for code in codes]

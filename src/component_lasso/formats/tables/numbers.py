@@ -35,6 +35,11 @@ def looks_numeric(cell: str) -> bool:
     return _NUMBER.fullmatch(cell.replace("\u2212", "-")) is not None
 
 
+def number_of(cell: str) -> float:
+    """Give the value of a cell that `looks_numeric`, under either decimal mark."""
+    return float(cell.replace(",", ".").replace("\u2212", "-"))
+
+
 def without_zero_decimals(cell: str) -> str:
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell)
 

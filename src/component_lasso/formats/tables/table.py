@@ -19,6 +19,7 @@ from component_lasso.formats.tables.numbers import (
     decimal_mark,
     is_mostly_text,
     looks_numeric,
+    number_of,
     without_zero_decimals,
 )
 from component_lasso.formats.tables.sheet import BETWEEN, Row, cell_at, split
@@ -127,7 +128,7 @@ class Table:
         return Coded(found.codes.T, found.words) if found and self.sample_places is None else found
 
     def is_missing(self, cell: str) -> bool:
-        is_code = looks_numeric(cell) and float(loose_name(cell)) in self._codes
+        is_code = looks_numeric(cell) and number_of(cell) in self._codes
         is_code |= cell == "NONE" and self.dialect == "PLINK"  # plink2's missing category
         return is_code or cell.casefold() in MISSING_WORDS or cell in self.options.missing
 
@@ -196,7 +197,7 @@ class Table:
 
     @cached_property
     def _codes(self) -> list[float]:
-        given = [float(loose_name(word)) for word in self.options.missing if looks_numeric(word)]
+        given = [number_of(word) for word in self.options.missing if looks_numeric(word)]
         return given + _DIALECT_CODES.get(self.dialect, [])
 
     def _note_missing(self, column: int, cells: list[str], is_missing: list[bool]) -> None:
@@ -265,9 +266,9 @@ class Table:
         step = np.diff(present).min() if present.size > 1 else 0
         for_both = set(self.options.missing) - set(self.options.outcomes_missing)
         for word in filter(looks_numeric, for_both):
-            code = float(loose_name(word))
+            code = number_of(word)
             cells = filter(looks_numeric, self.cells(column))
-            count = sum(float(loose_name(cell)) == code for cell in cells)
+            count = sum(number_of(cell) == code for cell in cells)
             if count and step and present[0] - step <= code <= present[-1] + step:
                 doubt(
                     f"{count:,} values of {self.names[column]} are {word}, and are read as "

@@ -12,7 +12,8 @@ from itertools import chain
 
 import numpy as np
 
-from component_lasso.features.names import ID_LIKE_NAME, ID_NAME, are_row_numbers
+from component_lasso.features.headings import AXIS_NAME, ID_LIKE_NAME, ID_NAME
+from component_lasso.features.names import are_row_numbers
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.sheet import BETWEEN, BYTES_PER_CELL, Sheet
 from component_lasso.formats.text import check_size
@@ -21,7 +22,6 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples
 
-_AXIS_NAME = re.compile(r"(?i)wave|axis|lambda|shift|ppm|\b(wl|wn|nm)")
 _ID = "id"
 _MOST_TRAITS = 100  # in one object; a wider one is another set of features
 # The settings by which a prediction knows a nameless matrix's layout.
@@ -185,7 +185,7 @@ def _is_id_name(name: str) -> bool:
 
 
 def _is_axis_name(name: str) -> bool:
-    return bool(_AXIS_NAME.search(_last_part(name)))
+    return bool(AXIS_NAME.search(_last_part(name)))
 
 
 def _last_part(name: str) -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from component_lasso.features.names import ID_NAME
+from component_lasso.features.headings import ID_NAME
 from component_lasso.formats.tables.sheet import BETWEEN
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import guess

@@ -1,0 +1,110 @@
+"""The headings by which a table's columns are known, whatever the file's format.
+
+Headings that only one program writes stay with that program's reader. A pattern that is plain text
+may be joined to others, and is for `headed`.
+"""
+
+import re
+from collections.abc import Sequence
+
+
+def headed(names: Sequence[str], pattern: str) -> list[int]:
+    """Return the places of the names that fit a pattern, in any letter case."""
+    return [k for k, name in enumerate(names) if re.fullmatch(pattern, name, re.IGNORECASE)]
+
+
+# Columns that name the samples, from the surest to the least sure.
+
+ID_NAME = re.compile(
+    r"(?i)i?id|(sample|subject|animal|line|patient|individual|plant|row)[ ._-]?(id|name|no)"
+    r"|sample|subject|animal|line|individual|name|taxa|taxon|genotype|accession|<trait>"
+)
+ID_LIKE_NAME = re.compile(
+    rf"{ID_NAME.pattern}|.*id|ind(iv)?|entry|code|tag|variety|cultivar|clone|strain"
+)
+ENDS_IN_ID = re.compile(r"(?i:.*[ ._-]id)|.*[a-z]I[Dd]")
+# Rows with one value here are of one sample. A family, a sire or a site is not one.
+NAMES_A_SAMPLE = re.compile(
+    r"(?i)(sample|specimen|subject|patient|donor|animal|individual|line|genotype|accession|variety"
+    r"|cultivar|clone)[ ._-]?(id|name|no|code)?|i?id|name|taxa"
+)
+MAY_NAME_A_SAMPLE = re.compile(rf"{ENDS_IN_ID.pattern}|(?i:.*(name|code|tag))")
+PARENT_NAME = re.compile(r"(?i)(sire|dam|mother|father|parent)[ ._-]?(id|name|[12])?")
+
+# Columns that only count the rows.
+
+UNNAMED = "", "Unnamed: 0"
+ORDER_NAME = re.compile(
+    r"(?i)#|idx|index|order|.+[ ._-]order"
+    r"|(row|run|injection|scan|sort|serial|seq|s[lr]?)[ ._#-]*(no\.?|nr|num(ber)?|order|index)"
+)
+# A counter often has one of these further headings, but so may another column.
+COUNTER_NAME = re.compile(
+    ORDER_NAME.pattern + r"||unnamed: 0|(?-i:X)|\.{3}1|n|no\.?|nr|num(ber)?|row|run|obs|.*sort.*"
+)
+PLOT_NAME = re.compile(r"(?i)(plot|pot|unit|record|obs(ervation)?)[ ._-]?(id|no|nr|num(ber)?)?")
+# What R and pandas call a column that has no name. It means nothing in another file.
+PLACEHOLDER = re.compile(r"(?i)[VX]?\d{1,2}")
+
+# Columns that describe a sample or its record.
+
+QUANTITY_NAME = re.compile(r"(?i)(day|week|month|year|time|age|dose|depth|temp(erature)?)s?")
+DESIGN_NAME = re.compile(
+    r"(?i)year|sex|rep(licate)?|block|batch|env|loc(ation)?|site|fam(ily)?|group|gen(eration)?"
+    r"|cohort|herd|trial|season|pop(ulation)?|plate|fold|set"
+)
+REPLICATE = r"(rep(licate|etition)?|scan|run|spectrum|measurement).?(id|no|nr|num(ber)?)?"
+OCCASION = REPLICATE + r"|day|date|week|time|year|visit|env(ironment)?|site|loc(ation)?|block"
+OCCASION += r"|plot|fam(ily)?"
+
+# Columns that name or describe the features, in a table with a row for each.
+
+MARKER = r"(marker|snp|probe.?set)s?(.?(id|name))?|rs(#|.?id)?|id.ref|hugo.symbol"
+FEATURE = r"#?(gene|transcript|probe|otu|asv|feature|entrez|ensembl)"
+FEATURE += r"([ ._-]?(gene|id|name|symbol|description))*"
+FEATURE += r"|protein.?(ids?|groups?)|" + MARKER
+GENE_NAME = re.compile(r"(?i)hugo|gene(\b|_|id|name|symbol)")
+FEATURE_IDENTIFIER = r"(entrez|ensembl|db.?snp).*|((gene|probe).?)?(id|name|symbol)|gene|locus"
+FEATURE_IDENTIFIER += r"|description"
+FEATURE_DESCRIPTION = re.compile(r"(?i)descr|title|annot|function|product")
+CHROMOSOME = r"#?chr(om(osome)?)?(.?id)?|lg|linkage.?group"
+POSITION = r"(physical|genetic|map|chrom)?.?pos(ition)?(.{0,2}(bp|cm|mb)\)?)?|bp|start|\(?c\)?m|mb"
+PHYSICAL_POSITION = r"(physical|chrom)?.?pos(ition)?.*|bp|start"
+FEATURE_NOTE = r"(major.|minor.)?alleles?(.?[ab12])?|counted|strand|stop|end|flank|index|address"
+FEATURE_NOTE += r"|maf|call.?rate|length|variant|qual|filter|info|format"
+FEATURE_NOTE += r"|(row.|average.)?(m/?z|rt|retention.?time)(.?\(min\))?"
+# What arrays write beside each sample's values.
+QUALITY_NAME = re.compile(
+    r"(?i)(.*[ ._-])?((abs[ ._])?call|detection|(detection[ ._]?)?p[ ._-]?val(ue)?s?)([ ._]+\d+)?"
+)
+# Each sample may have a column for each of several of these.
+MEASURE_NAME = re.compile(
+    r"(?i)intensity|ibaq|lfq|peptides|abundance|count|tpm|[fr]pkm|cpm|signal|area|ratio|beta|reads"
+)
+# What may stand in the IDs' place in a header's second row. The last two are TCGA's.
+SECOND_CORNER = re.compile(r"(?i)units?|wave(length|number).*|gene.id|composite element ref")
+
+# Columns of a long table, which has a row for each sample and feature.
+
+LONG_FEATURE = FEATURE + r"|wave.?(length|number)s?.*|wl|nm|cm.?1|lambda|band|(raman.?)?shift.*"
+LONG_FEATURE += r"|m.?z|ppm|variable|locus|metabolite|compound|protein|analyte|assay"
+LONG_VALUE = r"values?|abs(orbance)?|(reflect|transmitt|abund)ance|intensity|signal|counts?"
+LONG_VALUE += r"|expr(ession)?|calls?|gt|geno(type)?|dosage"
+
+# The features' own names.
+
+MARKER_NAME = re.compile(r"(?i)snp|rs\d|marker|chr|locus")
+# HTSeq's and STAR's counts of the reads that fell in no gene.
+READ_TOTAL = re.compile(
+    r"(__)?(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
+    r"|N_(unmapped|multimapping|noFeature|ambiguous)"
+)
+_UNIT = r"(?:[ ._(]*(?:nm|[uµ]m|cm.?1)[.)]?)?"
+# A number, perhaps with a unit. The first group is the number.
+WAVELENGTH = re.compile(
+    rf"(?i)(?:x|wl_?|nm)?((?:(?<!\w)[-+])?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?){_UNIT}"
+)
+# The same after any one word, as in nir_1100.
+NAMED_BAND = re.compile(rf"[^\W\d]+[ ._]?([0-9]{{3,5}}(?:\.[0-9]+)?){_UNIT}")
+# A vector of a workspace that holds the wavelengths.
+AXIS_NAME = re.compile(r"(?i)wave|axis|lambda|shift|ppm|\b(wl|wn|nm)")
