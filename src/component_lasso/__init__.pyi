@@ -26,8 +26,8 @@ from .runtime.notes import FitWarning as FitWarning
 from .runtime.notes import PredictionWarning as PredictionWarning
 from .storage.estimators import load as load
 from .storage.estimators import save as save
-from .studies.sources import read_features as read_features
 from .studies.study import Study as Study
 from .studies.study import read_study as read_study
+from .workflow.reading import read_features as read_features
 
 __version__: str

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from component_lasso import read_features
+from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.options import PartialReading
 from component_lasso.formats.registry import read_file
 
@@ -129,7 +130,7 @@ def test_the_size_limit_is_for_the_whole_folder(tmp_path):
 def test_a_model_of_a_folder_takes_one_of_its_files_but_no_list_is_joined(tmp_path):
     files = sorted(folder_of(tmp_path, lines).iterdir())
     table = read_file(
-        files[1], PartialReading(is_needed=bool, fit_settings={"spectrum_files": True})
+        files[1], PartialReading(is_needed=bool, schema_plan=ReadingPlan(has_spectrum_files=True))
     )
     assert table.cells(0) == ["b"]
     assert_array_equal(table.numbers(range(1, 5))[:, 0], SPECTRA["b"])

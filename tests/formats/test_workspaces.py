@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.io import savemat
 
 from component_lasso import read_features, read_study
+from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.options import PartialReading
 from component_lasso.formats.registry import read_file
 
@@ -231,7 +232,9 @@ def test_other_matlab_matrices(tmp_path, stored, settings):
 
 def test_a_nameless_matrix_must_be_as_wide_as_in_the_fit(tmp_path):
     savemat(path := tmp_path / "s.mat", {"X": X})
-    turned = read_file(path, PartialReading(is_needed=bool, fit_settings={"matrix_width": 4}))
+    turned = read_file(
+        path, PartialReading(is_needed=bool, schema_plan=ReadingPlan(matrix_width=4))
+    )
     assert (len(turned), turned.names[1:]) == (3, ["V1", "V2", "V3", "V4"])
     with pytest.raises(ValueError, match="3 nameless columns"):
         read_file(path, PartialReading(is_needed=bool, fit_settings={"matrix_width": 2}))
@@ -260,8 +263,8 @@ def test_wavelengths_or_the_fit_show_that_samples_are_in_columns(tmp_path):
     savemat(path := tmp_path / "s.mat", {"X": X.T, "wl": LABELLED["wl"]})
     assert_array_equal(read_features(path).to_numpy(), X)
     savemat(path, {"X": X[:3].T})
-    settings = {"matrix_width": 3, "matrix_turned": True}
-    square = read_file(path, PartialReading(is_needed=bool, fit_settings=settings))
+    plan = ReadingPlan(matrix_width=3, is_matrix_turned=True)
+    square = read_file(path, PartialReading(is_needed=bool, schema_plan=plan))
     assert_array_equal(square.numbers([1, 2, 3]).T, X[:3])
 
 

@@ -1,7 +1,7 @@
 import logging
 from pathlib import Path
 
-from component_lasso.runtime.guesses import collecting, guess, settings_of
+from component_lasso.runtime.guesses import collecting, guess
 
 
 def test_a_guess_is_collected_once_and_noted_as_a_sentence(caplog):
@@ -16,10 +16,9 @@ def test_a_guess_is_collected_once_and_noted_as_a_sentence(caplog):
                     "H is the heterozygote",
                     evidence="the cells are B, H and D",
                     override="--calls",
-                    settings={"calls": ["B", "H", "D"]},
                 )
     assert [each.topic for each in outer] == ["id", "calls"]
-    assert settings_of(each.as_saved() for each in inner) == {"calls": ["B", "H", "D"]}
+    assert [each.topic for each in inner] == ["calls"]
     assert set(caplog.messages) == {
         "a.csv: H is the heterozygote, since the cells are B, H and D. "
         "If that is wrong, use --calls."

@@ -63,7 +63,7 @@ def test_released_files_still_open_and_predict(cli, path):
     [
         (lambda text: text[:200], "damaged"),
         (lambda text: text.replace('"coef": [[', '"coef": [[1, '), "checksum"),
-        (lambda text: text.replace('"version": 3', '"version": 99'), "newer"),
+        (lambda text: text.replace('"version": 4', '"version": 99'), "newer"),
         (lambda text: '{"a": 1}', "not a component-lasso model"),
         (lambda text: "id,y", "not a component-lasso model"),
         (lambda text: '{"a":' + "[" * 10**5, "damaged"),

@@ -376,7 +376,7 @@ class Base(BaseEstimator):
         raw = self._checked(X)
         check_takes_covariates(self._origin)
         if isinstance(raw, Features):
-            warn_if_read_otherwise(self._origin.get("guesses", ()), raw.guesses)
+            warn_if_read_otherwise(self._schema.plan, raw.plan)
         return self._predictor_of(raw, checks=True)
 
     def _predictor_of(self, raw: Checked, *, checks: bool) -> Array:

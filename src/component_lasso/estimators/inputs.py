@@ -86,7 +86,7 @@ def schema_of(
     numbers = matrix.deviation, ranges, spread
     if isinstance(X, Features) and isinstance(design := matrix.design, ImputedDesign):
         described = X.names, X.variants, X.has_references, X.covariates
-        return Schema(*described, design.means, *numbers, strand=X.strand)
+        return Schema(*described, design.means, *numbers, strand=X.strand, plan=X.plan)
     names = list(getattr(estimator, "feature_names_in_", [f"x{k}" for k in range(X.shape[1])]))
     means = matrix.mean + matrix.design.origin
     return Schema(names, [None] * X.shape[1], False, {}, means, *numbers)

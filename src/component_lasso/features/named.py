@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any, NamedTuple, TypeVar, Union
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from component_lasso.features.dosages import Dosages
 from component_lasso.features.packed import MISSING, PackedCalls
+from component_lasso.features.plan import NO_PLAN, ReadingPlan
 from component_lasso.runtime.arrays import Array, Matrix, tiles
 from component_lasso.runtime.memory import bytes_in_memory
 
@@ -106,8 +108,8 @@ class Features:
     ploidy: int = 2  # the highest in a VCF, whose values are on the diploid scale all the same
     has_base_pairs: bool = False  # whether the format rules out positions from a genetic map
     strand: str | None = None  # of an Illumina report's alleles, such as Top
-    # The reading's guesses that new data should follow, as a model file keeps them.
-    guesses: Sequence[dict[str, Any]] = ()
+    guesses: Sequence[dict[str, Any]] = ()  # the reading's notes, as a model file keeps them
+    plan: ReadingPlan = NO_PLAN
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -247,6 +249,7 @@ def side_by_side(
         ploidy=max(part.ploidy for part in parts),
         has_base_pairs=all(part.has_base_pairs for part in mapped),
         strand=" and ".join(sorted({part.strand for part in parts if part.strand})) or None,
+        plan=reduce(ReadingPlan.joined, (part.plan for part in parts)),
     )
 
 

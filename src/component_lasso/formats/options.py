@@ -1,9 +1,10 @@
 """Settings for reading files. Each has the command-line flag of the same name."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar, Self
 
+from component_lasso.features.plan import NO_PLAN, ReadingPlan
 from component_lasso.runtime.memory import parse_size
 
 if TYPE_CHECKING:
@@ -93,9 +94,25 @@ class ReadOptions:
     def header_flag(self) -> str:
         return "--outcomes-header-row" if self.is_for_outcomes else "--header-row"
 
-    def remembered(self, setting: str) -> Any:
-        """Return what a guess of the fit set under this name, or None outside a prediction."""
-        return None
+    @property
+    def fit_plan(self) -> ReadingPlan:
+        """The plan of the model for which the data are read, if there is one."""
+        return NO_PLAN
+
+    @property
+    def fit_has_calls(self) -> bool:
+        """Whether that model's features are genotype calls."""
+        return False
+
+    @property
+    def known_calls(self) -> Sequence[str]:
+        """The codes of --calls, or else those that the fit was given."""
+        return self.calls or self.fit_symbols("codes")
+
+    def fit_symbols(self, kind: str) -> tuple[str, ...]:
+        """Give the symbols of the fit's coding, if it is of this kind."""
+        coding = self.fit_plan.coding
+        return coding.symbols if coding and coding.kind == kind else ()
 
 
 class _OutcomeOptions(ReadOptions):
@@ -111,10 +128,16 @@ class PartialReading(ReadOptions):
 
     is_for_prediction = True
     is_needed: "Callable[[Variant], bool]"
-    fit_settings: Mapping[str, Any] = field(default_factory=dict)
+    schema_plan: ReadingPlan
+    has_calls: bool = False  # whether the model's features are genotype calls
 
-    def remembered(self, setting: str) -> Any:
-        return self.fit_settings.get(setting)
+    @property
+    def fit_plan(self) -> ReadingPlan:
+        return self.schema_plan
+
+    @property
+    def fit_has_calls(self) -> bool:
+        return self.has_calls
 
     def needs(self, variant: "Variant") -> bool:
         return self.is_needed(variant)

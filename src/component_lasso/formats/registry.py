@@ -136,7 +136,7 @@ def read_file(path: Path, options: ReadOptions) -> Genotypes | Table:
     contents = format_of(path).read(path, options)
     if not isinstance(contents, Sheet):
         return contents
-    if options.remembered("spectrum_files") and contents.delimiter and _has_points(contents):
+    if options.fit_plan.has_spectrum_files and contents.delimiter and _has_points(contents):
         contents = folder.read_folder(path, options)
     table = replace(table_in(contents, path, options), traits=contents.traits)
     return table if contents.first_sample is None else turned_over(table, contents.first_sample)

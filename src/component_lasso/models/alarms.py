@@ -8,14 +8,14 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
+from component_lasso.features.plan import ReadingPlan
 from component_lasso.features.ranges import MISSING_CODES
 from component_lasso.models.schema import Schema
 from component_lasso.runtime.arrays import Array, spaced, tiles
-from component_lasso.runtime.guesses import settings_of
 from component_lasso.runtime.notes import PredictionWarning, warn
 from component_lasso.runtime.wording import examples, on_command_line
 
@@ -31,8 +31,6 @@ _MANY_CALLS = 20
 # A value is wild if it is outside the training range by this many times the range's width, and
 # that moves the prediction by this many times the spread of the training rows' predictions.
 _WILD = 3
-# The settings of a reading that turn a cell into another number, and the options that give them.
-_RECODINGS = {"calls": "calls", "table_ploidy": "ploidy", "data_missing": "data_missing"}
 
 
 class NewData(Protocol):
@@ -75,17 +73,26 @@ def warn_if_unlike(schema: Schema, coef: Array, used: Array, data: NewData) -> N
         logging.getLogger("component_lasso").warning(note)
 
 
-def warn_if_read_otherwise(fitted: Sequence[dict[str, Any]], new: Sequence[dict[str, Any]]) -> None:
-    """Warn if new data were read without an option that recoded the fit's, by their guesses.
+def warn_if_read_otherwise(fitted: ReadingPlan, new: ReadingPlan) -> None:
+    """Warn if new data were read without a decision that turned the fit's cells into numbers.
 
     The values may then look ordinary, as calls do that count the other allele.
     """
-    ours, theirs = settings_of(fitted), settings_of(new)
-    lacking = [name for name in _RECODINGS if name in ours and name not in theirs]
-    if options := ", ".join(f"{_RECODINGS[name]}={ours[name]!r}" for name in lacking):
+    lacking = []
+    if (coding := fitted.coding) and coding.kind != "letters" and coding != new.coding:
+        is_given = coding.kind == "codes"
+        lacking.append(
+            f"calls={[*coding.symbols]!r}" if is_given else f"the coding {coding.kind!r}"
+        )
+    if fitted.ploidy and not new.ploidy:
+        lacking.append(f"ploidy={fitted.ploidy}")
+    if fitted.data_missing and not new.data_missing:
+        lacking.append(f"data_missing={[*fitted.data_missing]!r}")
+    if lacking:
         warn(
-            f"The model's training data were read with {options}, and these were not. If their "
-            "file is written in the same way, the predictions are wrong until it is read so too.",
+            f"The model's training data were read with {', '.join(lacking)}, and these were not. "
+            "If their file is written in the same way, the predictions are wrong. Read it with "
+            "read_features(..., like=model).",
             PredictionWarning,
         )
 

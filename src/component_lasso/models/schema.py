@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from component_lasso.features.named import Variant
+from component_lasso.features.plan import NO_PLAN, ReadingPlan
 from component_lasso.features.ranges import Ranges
 from component_lasso.models.spectra import Preprocessing, are_for_spectra, are_spectra
 from component_lasso.runtime.arrays import Array
@@ -21,6 +22,7 @@ class Schema:
     # If there is one, the numbers above, and the coefficients, are of the preprocessed features.
     preprocessing: Preprocessing | None = None
     strand: str | None = None  # of an Illumina report's alleles
+    plan: ReadingPlan = NO_PLAN  # by which new files are read
 
     @property
     def is_of_spectra(self) -> bool:

@@ -1,10 +1,10 @@
 """What a reading decided without being told. Notes, the report and the model file draw on these."""
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -27,8 +27,6 @@ class Guess:
     evidence: str = ""  # follows "since"
     override: str = ""  # follows "If that is wrong, use"
     is_warning: bool = False
-    # What new data should be read by, in JSON's types. See `ReadOptions.remembered`.
-    settings: dict[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
         evidence = f", since {self.evidence}" if self.evidence else ""
@@ -54,7 +52,6 @@ def guess(
     override: str = "",
     is_warning: bool = False,
     is_obvious: bool = False,
-    settings: Mapping[str, Any] | None = None,
 ) -> None:
     """Record a decision, and give a note on it unless it is obvious."""
     made = Guess(
@@ -65,7 +62,6 @@ def guess(
         evidence=evidence,
         override=override,
         is_warning=is_warning,
-        settings=dict(settings or {}),
     )
     for collected in _collectors.get():
         if made not in collected:
@@ -83,13 +79,3 @@ def collecting() -> Iterator[list[Guess]]:
         yield collected
     finally:
         _collectors.reset(token)
-
-
-def settings_of(saved: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
-    """Gather what a model's guesses ask later readings to follow."""
-    return {name: value for each in saved for name, value in each.get("settings", {}).items()}
-
-
-def binding(guesses: Iterable[Guess]) -> list[dict[str, Any]]:
-    """Give, as saved, those guesses that later readings should follow."""
-    return [each.as_saved() for each in guesses if each.settings]

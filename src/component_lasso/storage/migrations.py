@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from component_lasso.features.plan import Coding, ReadingPlan
 from component_lasso.features.ranges import Ranges
 
 Document = dict[str, Any]
@@ -30,4 +31,51 @@ def _from_version_2(document: Document) -> Document:
     return document | {"blend": None}
 
 
-MIGRATIONS: dict[int, Callable[[Document], Document]] = {1: _from_version_1, 2: _from_version_2}
+def _from_version_3(document: Document) -> Document:
+    """The decisions of the reading were settings, by name, among its guesses."""
+    study = dict(document["study"])
+    settings: dict[str, Any] = {}
+    if "guesses" in study:
+        study["guesses"] = [dict(guess) for guess in study["guesses"]]
+        for guess in study["guesses"]:
+            settings |= guess.pop("settings", {})
+    return document | {"study": study, "plan": _plan_from(settings).decisions()}
+
+
+def _plan_from(settings: dict[str, Any]) -> ReadingPlan:
+    coding = None
+    if "calls" in settings:
+        coding = Coding("codes", tuple(settings["calls"]))
+    elif "digit_pairs" in settings:
+        coding = Coding("digit pairs", (settings["digit_pairs"],))
+    elif "by_case" in settings:
+        coding = Coding("letter case")
+    elif "parents" in settings:
+        coding = Coding("cross", tuple(settings["parents"]))
+    return ReadingPlan(
+        has_spectrum_files=settings.get("spectrum_files", False),
+        headerless_width=settings.get("n_columns"),
+        matrix_width=settings.get("matrix_width"),
+        is_matrix_turned=settings.get("matrix_turned", False),
+        columns=settings.get("columns"),
+        long_values=tuple(settings.get("long_values", ())),
+        has_allele_columns=settings.get("allele_columns", False),
+        characteristics={
+            name.removeprefix("characteristic "): mention
+            for name, mention in settings.items()
+            if name.startswith("characteristic ")
+        },
+        strand=settings.get("strand"),
+        coding=coding,
+        ploidy=settings.get("table_ploidy"),
+        missing_calls=tuple(settings.get("missing_calls", ())),
+        data_missing=tuple(settings.get("data_missing", ())),
+        outcomes_missing=tuple(settings.get("outcomes_missing", ())),
+    )
+
+
+MIGRATIONS: dict[int, Callable[[Document], Document]] = {
+    1: _from_version_1,
+    2: _from_version_2,
+    3: _from_version_3,
+}

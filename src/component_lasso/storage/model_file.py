@@ -9,6 +9,7 @@ import numpy as np
 
 from component_lasso.families import FAMILIES
 from component_lasso.features.named import Variant
+from component_lasso.features.plan import ReadingPlan
 from component_lasso.features.ranges import Ranges
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.text import first_bytes, lines_of
@@ -64,6 +65,7 @@ def write_record(record: FittedModel, path: PathLike) -> None:
             "variants": schema.variants if any(schema.variants) else None,
             "has_references": schema.has_references,
             "strand": schema.strand,
+            "plan": schema.plan.decisions(),
             "means": schema.means,
             "scales": schema.scales,
             "ranges": vars(schema.ranges),
@@ -154,6 +156,7 @@ def _record(document: Document) -> FittedModel:
             document["predictor_spread"],
             _preprocessing(document.get("preprocessing")),
             strand=document.get("strand"),
+            plan=ReadingPlan.restored(document["plan"]),
         ),
         has_names=document["has_names"],
         coef=coef,

@@ -85,7 +85,7 @@ def as_laid_out(table: Table, columns: Columns) -> Table | Genotypes:
 
 def _check_width(table: Table, columns: Columns) -> None:
     """Stop if a table without a header differs from the fit's in more than its closing traits."""
-    expected = table.options.remembered("n_columns")
+    expected = table.options.fit_plan.headerless_width
     if expected is None or table.header_row or table.dialect or table.width == expected:
         return
     absent = numbered_names(expected)[table.width :]

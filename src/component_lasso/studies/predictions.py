@@ -4,7 +4,6 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import Any
 
 import numpy as np
 
@@ -28,7 +27,6 @@ from component_lasso.models.schema import Schema, covariate_columns
 from component_lasso.models.spellings import name_filter
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
-from component_lasso.runtime.guesses import settings_of
 from component_lasso.runtime.wording import examples
 from component_lasso.studies.columns import complete_numbers
 from component_lasso.studies.environments import cells_of, line_codes
@@ -65,20 +63,39 @@ def predict_samples(
     record: FittedModel, data: Paths, request: Request, options: ReadOptions
 ) -> Predictions:
     warn_of_idle_options(data, request.outcomes, options)
-    partly = PartialReading(
-        **vars(options), is_needed=_needed_variants(record), fit_settings=_fit_settings(record)
-    )
+    partly = _by_plan(record.schema, options, _needed_variants(record))
     try:
         return _predict(record, data, request, partly)
     except NotReadError:  # matched in an unusual way, or averaged over replicates
         return _predict(record, data, request, replace(partly, is_needed=lambda _: True))
 
 
-def _fit_settings(record: FittedModel) -> dict[str, Any]:
-    """What the readers should know of the fit, so that they read new data as it did."""
-    schema = record.schema
-    holds_calls = schema.ranges.calls is not None or any(map(names_alleles, schema.variants))
-    return settings_of(record.study.get("guesses", ())) | {"holds_calls": holds_calls}
+def features_like(
+    record: FittedModel,
+    data: Paths,
+    outcomes: PathLike | None,
+    id: str | None,
+    options: ReadOptions,
+) -> Features:
+    """Read new samples by the model's plan, with any covariates after the features."""
+    warn_of_idle_options(data, outcomes, options)
+    covariates = record.schema.covariates
+    request = Request(outcomes=outcomes, id=id, offset=None, min_overlap=None, is_scored=False)
+    whole = _by_plan(record.schema, options, is_needed=lambda _: True)
+    features = _read(record, data, request, whole, [*covariates]).with_covariates(covariates)
+    # They count as read by the model's plan, though their format may have needed none of it.
+    plan = replace(record.schema.plan, listed_alleles=features.plan.listed_alleles)
+    return replace(features, plan=plan)
+
+
+def _by_plan(
+    schema: Schema, options: ReadOptions, is_needed: Callable[[Variant], bool]
+) -> PartialReading:
+    """Tell the readers what they should know of the fit."""
+    has_calls = schema.ranges.calls is not None or any(map(names_alleles, schema.variants))
+    return PartialReading(
+        **vars(options), is_needed=is_needed, schema_plan=schema.plan, has_calls=has_calls
+    )
 
 
 def _needed_variants(record: FittedModel) -> Callable[[Variant], bool]:

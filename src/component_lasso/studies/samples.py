@@ -11,6 +11,7 @@ import numpy as np
 
 from component_lasso.features.named import Features, from_array, side_by_side
 from component_lasso.features.names import unique
+from component_lasso.features.plan import ReadingPlan
 from component_lasso.features.replicates import mean_over, members_of
 from component_lasso.formats.compression import suffix_of
 from component_lasso.formats.genotypes.plink import family_and_own_ids
@@ -79,7 +80,11 @@ class Samples:
         free = _free_columns(table, columns)
         key, ids = _outcome_ids(table, free, columns.id, source)
         self.data_rows, records = join(source.features.ids, ids, path, table.path, keeps_all)
-        source = source.take(self.data_rows)
+        decided = ReadingPlan(
+            outcomes_missing=tuple(table.options.missing),
+            characteristics=table.plan.characteristics,
+        )
+        source = source.take(self.data_rows).planned(decided)
         own = Link(table, records[:, None], [k for k in free if k != key], key)
         self.features, self._links = source.features, [own, *source.links]
         self.outcome_ids = [table.cells(key)[row] if row >= 0 else "" for row in records]
@@ -183,7 +188,7 @@ def beside_covariates(features: Features, levels: dict[str, list[str]], values: 
 
 
 def read_outcomes(path: Path, options: ReadOptions) -> Table:
-    own = with_missing_codes(options.for_outcomes(), path, options)
+    own = with_missing_codes(options.for_outcomes(), path, options.fit_plan.outcomes_missing)
     if not isinstance(table := read_file(path, own), Table):
         raise ValueError(f"{path} holds genotypes. Give it as DATA, and the traits as --outcomes.")
     check_header(table)

@@ -8,32 +8,30 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from inspect import signature
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from component_lasso.features.headings import PLACEHOLDER
 from component_lasso.features.named import Features, side_by_side
 from component_lasso.features.names import unique
+from component_lasso.features.plan import NO_PLAN, ReadingPlan
 from component_lasso.features.replicates import averaged, codes_of, members_of
 from component_lasso.formats.genotypes.collect import with_distinct_names
-from component_lasso.formats.options import ReadOptions, as_names
+from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.registry import (
     Paths,
     as_paths,
     read_file,
     refuse_loose_spectra,
-    warn_of_idle_options,
 )
 from component_lasso.formats.tables.table import Table
-from component_lasso.formats.tables.values import features_in
+from component_lasso.formats.tables.values import plan_columns, read_columns
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.guesses import binding, collecting, guess
+from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.problems import problem, separate_step
 from component_lasso.runtime.wording import naming_keywords
 from component_lasso.studies import identifiers
 from component_lasso.studies.feature_columns import doubt_strays, feature_columns
-from component_lasso.studies.filters import filtered
 from component_lasso.studies.joins import as_spelled_in, join
 from component_lasso.studies.layouts import Columns, as_laid_out
 
@@ -67,46 +65,10 @@ class Source:
         links = [link.take(rows) for link in self.links]
         return Source(self.features[rows], links, self.id_name)
 
-
-def read_features(
-    data: Paths, *, id: str | None = None, ignore: str | Sequence[str] = (), **options: Any
-) -> Features:
-    """Read the features of samples from files.
-
-    Parameters
-    ----------
-    data : path or list of paths
-        A table or a genotype file; or several with the same samples, such as chromosomes.
-    id : str, optional
-        The column of sample IDs, if it is not found unaided.
-    ignore : str or list of str, optional
-        Columns that are not features.
-    **options
-        The command line's reading flags, with underscores: `sheet`, `header_row`, `columns`,
-        `samples_in_columns`, `calls`, `missing`, `data_missing`, `delimiter`, `decimal`,
-        `encoding`, `dosage`, `ploidy`, `min_maf`, `max_missing`, `replicates` and `max_input_size`.
-
-    Returns
-    -------
-    Features
-        The values, with the samples' IDs and the features' names.
-
-    Examples
-    --------
-    >>> from pathlib import Path
-    >>> from component_lasso import read_features
-    >>> _ = Path("samples.csv").write_text("id,a,b\\nx,0.5,2.1\\ny,1.5,\\nz,0.7,4.2\\n")
-    >>> features = read_features("samples.csv")
-    >>> features.names
-    ['a', 'b']
-    """
-    with naming_options(read_features), collecting() as guesses:
-        reading = ReadOptions(**options)
-        warn_of_idle_options(data, None, reading)
-        ignored = as_names(ignore)
-        source = read_source(data, Columns(id, ignored, ignored=ignored), reading)
-        check_columns(source.links, [*ignored, *([id] if id else [])])
-        return replace(filtered(source.features, reading), guesses=binding(guesses))
+    def planned(self, decided: ReadingPlan) -> Source:
+        """Give the source with more decisions in its features' plan."""
+        features = replace(self.features, plan=self.features.plan.joined(decided))
+        return replace(self, features=features)
 
 
 def naming_options(reader: Callable[..., object]) -> AbstractContextManager[None]:
@@ -149,19 +111,18 @@ def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
     return Source(features, [link for part in parts for link in part.links], parts[0].id_name)
 
 
-def with_missing_codes(own: ReadOptions, path: Path, given: ReadOptions) -> ReadOptions:
+def with_missing_codes(own: ReadOptions, path: Path, of_fit: Sequence[str]) -> ReadOptions:
     """Give one file's options the fit's codes for missing, if none are declared for it."""
-    setting = "outcomes_missing" if own.is_for_outcomes else "data_missing"
-    if not (codes := own.missing or given.remembered(setting)):
+    if not (codes := own.missing or of_fit):
         return own
+    flag = "--outcomes-missing" if own.is_for_outcomes else "--data-missing"
     guess(
         "missing",
         path,
         f"{' or '.join(codes)} is read as missing",
         evidence="that was declared" if own.missing else "it was in the fit",
-        override="" if own.missing else f"--{setting.replace('_', '-')}=NA",
+        override="" if own.missing else f"{flag}=NA",
         is_obvious=bool(own.missing),
-        settings={setting: list(codes)},
     )
     return replace(own, missing=codes)
 
@@ -199,13 +160,18 @@ def _with_replicates(source: Source, path: Path, options: ReadOptions) -> Source
 
 def _read_one(path: Path, columns: Columns, options: ReadOptions) -> Source:
     contents = read_file(path, options)
+    plan = NO_PLAN
     if isinstance(contents, Table):
-        own = with_missing_codes(contents.options, path, options)
+        own = with_missing_codes(contents.options, path, options.fit_plan.data_missing)
+        plan = ReadingPlan(data_missing=tuple(own.missing))
         contents = as_laid_out(replace(contents, options=own), columns)
     if isinstance(contents, Table):
-        return _from_table(contents, columns)
-    features, samples = contents
-    return Source(features, [] if samples is None else [Link.whole(samples)], None)
+        plan = plan.joined(contents.plan)
+        source = _from_table(contents, columns)
+    else:
+        features, samples = contents
+        source = Source(features, [] if samples is None else [Link.whole(samples)], None)
+    return source.planned(plan)
 
 
 def _from_table(table: Table, columns: Columns) -> Source:
@@ -235,7 +201,7 @@ def _from_table(table: Table, columns: Columns) -> Source:
     with separate_step():
         unique([table.names[k] for k in chosen], "column name", table.path)
     chosen = list({table.names[k]: k for k in chosen}.values())  # for a check to read on
-    features = features_in(table, chosen, ids)
+    features = read_columns(table, plan_columns(table, chosen), ids)
     if columns.is_wanted is None and table.sample_places is None:
         doubt_strays(features)
     unused = sorted(set(range(len(table.names))) - {key, *chosen})

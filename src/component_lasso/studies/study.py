@@ -23,7 +23,7 @@ from component_lasso.formats.registry import Paths, warn_of_idle_options
 from component_lasso.models.fitted import Origin
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
-from component_lasso.runtime.guesses import binding, collecting
+from component_lasso.runtime.guesses import collecting
 from component_lasso.runtime.notes import doubt
 from component_lasso.runtime.wording import examples
 from component_lasso.studies.columns import complete_labels, complete_numbers, levels_of, target_of
@@ -167,7 +167,7 @@ def read_study(
     >>> dict(zip(study.X.ids, study.y.tolist()))
     {'a': 6.0, 'b': 7.2, 'c': 8.4, 'd': 9.1}
     """
-    with naming_options(read_study), collecting() as guesses:
+    with naming_options(read_study):
         roles = Roles(
             targets=as_names(target),
             family=family,
@@ -188,8 +188,9 @@ def read_study(
             raise ValueError(
                 "read_study takes one target. For several in one model, add jointly=True."
             )
-        (study,) = read_studies(data, outcomes, roles, ReadOptions(**options)).by_target.values()
-    return replace(study, X=replace(study.X, guesses=binding(guesses)))
+        studies = read_studies(data, outcomes, roles, ReadOptions(**options))
+    ((name, study),) = studies.by_target.items()
+    return replace(study, X=replace(study.X, guesses=studies.origins[name]["guesses"]))
 
 
 @dataclass(frozen=True)

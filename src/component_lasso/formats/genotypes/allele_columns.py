@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
+from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.genotypes.letters import is_no_call
 from component_lasso.formats.tables.sheet import BETWEEN, split
 from component_lasso.formats.tables.table import Table
@@ -25,7 +26,7 @@ class _Marker(NamedTuple):
 def read_allele_columns(table: Table) -> Table | None:
     """Join each marker's two columns into one of calls, such as A/G."""
     options = table.options
-    is_known = options.remembered("allele_columns")
+    is_known = options.fit_plan.has_allele_columns
     if table.picked is not None or (options.is_for_prediction and not is_known):
         return None
     markers = _markers(table.names)
@@ -39,7 +40,6 @@ def read_allele_columns(table: Table) -> Table | None:
         f"each of its {len(markers):,} markers has two columns, one for each allele",
         evidence="their headings pair off, and their cells are alleles",
         override="--columns '*'",
-        settings={"allele_columns": True},
     )
     kept = sorted(set(range(table.width)) - {marker.second for marker in markers})
     rows = []
@@ -52,7 +52,8 @@ def read_allele_columns(table: Table) -> Table | None:
         rows.append((number, BETWEEN.join([cells[k] for k in kept])))
     renamed = {marker.first: marker.name for marker in markers}
     names = [renamed.get(k, table.names[k]) for k in kept]
-    return replace(table, names=names, rows=rows, width=len(names))
+    table = replace(table, names=names, rows=rows, width=len(names))
+    return table.planned(ReadingPlan(has_allele_columns=True))
 
 
 def _markers(headings: list[str]) -> list[_Marker]:
@@ -97,5 +98,5 @@ def _with_alleles(table: Table, markers: list[_Marker]) -> list[_Marker]:
             n_varying += len(alleles) == 2
             n_scores += len(alleles) > 2 and all(map(str.isdecimal, alleles))
             n_halves += any((a in gaps) != (b in gaps) for a, b in zip(first, second, strict=True))
-    is_known = table.options.remembered("allele_columns")
+    is_known = table.options.fit_plan.has_allele_columns
     return kept if is_known or (n_varying > 2 * n_halves and not n_scores) else []

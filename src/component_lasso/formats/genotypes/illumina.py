@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from component_lasso.features.named import Features, Variant
+from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.genotypes.collect import Genotypes, variant, whole_position
 from component_lasso.formats.genotypes.letters import calls_of, count_alleles
 from component_lasso.formats.options import ReadOptions
@@ -52,7 +53,7 @@ def _long(path: Path, lines: Iterator[str], first: int, options: ReadOptions) ->
             f"{path} needs the columns SNP Name, Sample ID, and both alleles on one strand. "
             "Export the final report again with them."
         )
-    strand = _chosen_strand(path, strands, options.remembered("strand"))
+    strand = _chosen_strand(path, strands, options.fit_plan.strand)
     snp, one, two = at["SNP Name"], *(at[f"Allele{k} - {strand}"] for k in (1, 2))
     sites: list[Variant] = []
     snps: dict[str, int] = {}
@@ -84,7 +85,7 @@ def _long(path: Path, lines: Iterator[str], first: int, options: ReadOptions) ->
     if absent := codes.size - word_of.size:
         _log.warning("%s lacks %s calls, which count as missing. Is it cut short?", path, absent)
     features = count_alleles(list(ids), sites, Coded(codes, list(words)), [c or () for c in calls])
-    return replace(features, strand=strand)
+    return replace(features, strand=strand, plan=ReadingPlan(strand=strand))
 
 
 def _chosen_strand(path: Path, strands: list[str], fitted: str | None) -> str:
@@ -100,6 +101,5 @@ def _chosen_strand(path: Path, strands: list[str], fitted: str | None) -> str:
         path,
         f"it is an Illumina final report, and its {strand} alleles are used",
         evidence="the model was fitted on them" if fitted else "",
-        settings={"strand": strand},
     )
     return strand

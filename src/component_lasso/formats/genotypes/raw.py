@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 from component_lasso.features.named import names_alleles
+from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.genotypes.collect import Genotypes, genotype_features, variant
 from component_lasso.formats.genotypes.plink import sample_ids
 from component_lasso.formats.tables.headers import FAM_COLUMNS, with_whole_header
@@ -29,6 +30,7 @@ def read_raw(table: Table) -> Genotypes | None:
             )
         own = variant(parts[1], "", 0, parts[2], parts[3] or "")
         variants.append(own if names_alleles(own) else own._replace(counted=NO_ALLELE))
-    values = numbers_in(table, columns)
+    values, missing_calls = numbers_in(table, columns)
     features = genotype_features(table.path, sample_ids(table), variants, [values])
+    features = replace(features, plan=ReadingPlan(missing_calls=missing_calls))
     return Genotypes(features, replace(table, names=list(FAM_COLUMNS)))

@@ -3,12 +3,14 @@
 import logging
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby, zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from component_lasso.features.names import are_row_numbers
+from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.budget import SizeBudget
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.spectra import jcamp
@@ -46,13 +48,13 @@ def read_folder(folder: Path, options: ReadOptions) -> Sheet:
 
     sheet = sheet_of_scans(folder, scans())
     decision = "each file is a spectrum, and its name is the sample's ID"
-    guess("format", folder, decision, settings={"spectrum_files": True})
+    guess("format", folder, decision)
     if left_out:
         _log.warning(
             "Left out of %s, as they hold no spectrum in two columns or JCAMP-DX: %s (%s).",
             *(folder, f"{len(left_out):,}", examples(left_out)),
         )
-    return sheet
+    return replace(sheet, plan=ReadingPlan(has_spectrum_files=True))
 
 
 def _scans_in(path: Path, options: ReadOptions, budget: SizeBudget) -> list[Scan]:

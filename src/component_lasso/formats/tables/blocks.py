@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.tables.sheet import BETWEEN, split
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
@@ -18,7 +19,7 @@ _SEPARATOR = re.compile(r"[ ._:-]+")
 def with_picked_columns(table: Table) -> Table:
     """Keep only the columns of --columns as values, each named by what its * matches."""
     given = table.options.columns
-    if (pattern := given or table.options.remembered("columns")) is None:
+    if (pattern := given or table.options.fit_plan.columns) is None:
         return table
     is_turned = table.sample_places is not None
     headings = split(table.rows[0][1]) if is_turned else table.names
@@ -39,8 +40,8 @@ def with_picked_columns(table: Table) -> Table:
         evidence="--columns says so" if given else "they did in the fit",
         override="" if given else "--columns",
         is_obvious=bool(given),
-        settings={"columns": pattern},
     )
+    table = table.planned(ReadingPlan(columns=pattern))
     renamed = [found.get(k, heading) for k, heading in enumerate(headings)]
     if not is_turned:
         return replace(table, names=renamed, picked=list(found))

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from itertools import takewhile
 from pathlib import Path
 
+from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.delimited import sheet_of
 from component_lasso.formats.tables.sheet import BETWEEN, Sheet, split
@@ -26,10 +27,15 @@ def read_series_matrix(path: Path, options: ReadOptions) -> Sheet:
     if len(rows) < 2:
         raise ValueError(f"{path} has an empty table. Use the series' supplementary files instead.")
     traits: dict[str, list[str]] = {}
+    meant: dict[str, str] = {}
     for key, mentions in _characteristics(path, notes, rows[0][1].count(BETWEEN)).items():
-        traits |= _as_traits(path, key, mentions, options)
+        of_key = _as_traits(key, mentions)
+        if key not in of_key:
+            meant[key] = _meant_mention(path, key, of_key, options)
+            traits[key] = of_key[meant[key]]
+        traits |= of_key
     rows += [(rows[-1][0], BETWEEN.join([name, *values])) for name, values in traits.items()]
-    return Sheet(rows, "\t", 1, frozenset(traits))
+    return Sheet(rows, "\t", 1, frozenset(traits), ReadingPlan(characteristics=meant))
 
 
 def _characteristics(path: Path, notes: list[str], n_samples: int) -> dict[str, _Mentions]:
@@ -48,26 +54,27 @@ def _characteristics(path: Path, notes: list[str], n_samples: int) -> dict[str, 
     return found
 
 
-def _as_traits(
-    path: Path, key: str, mentions: _Mentions, options: ReadOptions
-) -> dict[str, list[str]]:
+def _as_traits(key: str, mentions: _Mentions) -> dict[str, list[str]]:
     """Give one trait or, where a sample has several values of the key, one for each mention."""
     by_sample = [{*values} - {""} for values in zip(*mentions.values(), strict=True)]
     if all(len(values) <= 1 for values in by_sample):
         return {key: [min(values, default="") for values in by_sample]}
-    traits = {
+    return {
         f"{key}:{channel}" + (f".{count}" if count > 1 else ""): values
         for (channel, count), values in sorted(mentions.items())
     }
+
+
+def _meant_mention(path: Path, key: str, traits: dict[str, list[str]], options: ReadOptions) -> str:
+    """Choose the mention that the key alone stands for."""
     # A common reference is the same for all samples, and may be in either channel.
     varying = (name for name, values in traits.items() if len({*values} - {""}) > 1)
-    fitted = options.remembered(setting := f"characteristic {key}")
+    fitted = options.fit_plan.characteristics.get(key, "")
     chosen = fitted if fitted in traits else next(varying, next(iter(traits)))
     guess(
         "names",
         path,
         f"a sample has several values of {key!r}, and that name stands for {chosen!r}",
         override=f"one of the names {examples([*traits], 6)}",
-        settings={setting: chosen},
     )
-    return {key: traits[chosen]} | traits
+    return chosen

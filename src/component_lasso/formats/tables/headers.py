@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from component_lasso.features.headings import GENE_NAME, ID_NAME, SECOND_CORNER
+from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.compression import suffix_of
 from component_lasso.formats.genotypes.letters import is_call, is_no_call, may_be_call
 from component_lasso.formats.options import ReadOptions
@@ -37,9 +38,12 @@ def table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
         raise ValueError(f"{path} is empty. Check that it is the right file.")
     if sheet.first_sample is None and not options.header_row:
         if suffix_of(path) not in _PLINK_LISTS and (spread := spread_strings(rows, path, options)):
-            return Table(path, *spread, len(spread[0]), options, sheet.delimiter)
+            names, body = spread
+            plan = ReadingPlan(headerless_width=len(names))
+            return Table(path, names, body, len(names), options, sheet.delimiter, plan=plan)
         rows = unrotated(rows, path)
     sample = [(number, split(text)) for number, text in rows[:_SAMPLE_ROWS]]
+    plan = sheet.plan
     if sheet.first_sample is not None:
         header_number, names = sample[0]
     elif plink_names := _plink_names(path, sample[0][1]):
@@ -51,8 +55,8 @@ def table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
             path,
             f"it has no header, so its columns are V1 to {names[-1]}",
             evidence=evidence,
-            settings={} if options.is_for_outcomes else {"n_columns": len(names)},
         )
+        plan = replace(plan, headerless_width=len(names))
     else:
         header_number, names = _header(path, rows, sample, options)
     if header_number:
@@ -70,7 +74,9 @@ def table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
         rows = without_summaries(path, rows)
     if not (rows := list(_of_one_width(path, rows, header_number, names, options))):
         raise ValueError(f"{path} has a header but no rows. Check that it is the right file.")
-    return Table(path, names, rows, len(names), options, sheet.delimiter, dialect, header_number)
+    return Table(
+        path, names, rows, len(names), options, sheet.delimiter, dialect, header_number, plan=plan
+    )
 
 
 def with_whole_header(table: Table) -> Table:
@@ -125,7 +131,7 @@ def check_header(table: Table) -> None:
 def _sign_of_no_header(first: list[str], options: ReadOptions) -> str | None:
     if options.header_row == 0:
         return f"{options.header_flag} says so"
-    if options.header_row is None and options.remembered("n_columns") and _is_data(first):
+    if options.header_row is None and options.fit_plan.headerless_width and _is_data(first):
         return "the fit's file had none"
     return None
 

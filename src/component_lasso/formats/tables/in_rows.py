@@ -179,7 +179,7 @@ def _notes(table: Table, known_ids: Set[str]) -> list[int]:
     if marked and (table.dialect == "Axiom" or any(names[k].endswith(".GType") for k in marked)):
         return [k for k in range(len(names)) if k not in marked]
     rows = [split(text) for _, text in table.rows[::step]]
-    codes = table.options.calls or table.options.remembered("calls") or ()
+    codes = table.options.known_calls
     kinds = [
         _kind(cells, [*filterfalse(looks_numeric, codes)]) for cells in zip(*rows, strict=True)
     ]

@@ -17,6 +17,7 @@ from component_lasso.features.headings import (
 )
 from component_lasso.features.named import Variant
 from component_lasso.features.names import are_row_numbers
+from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.tables.in_rows import names_cm_or_mb, sites_of
 from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric, number_of
 from component_lasso.formats.tables.sheet import BETWEEN, BYTES_PER_CELL
@@ -39,7 +40,7 @@ def widened(
     if table.width > _WIDEST or table.picked is not None:
         return None
     free = [k for k in range(table.width) if k not in taken and any(table.first_words([k], 99))]
-    fitted = [k for k in free if table.names[k] in (table.options.remembered("long_values") or ())]
+    fitted = [k for k in free if table.names[k] in table.options.fit_plan.long_values]
     is_named = bool(fitted or _among(table, free, f"{LONG_FEATURE}|values?"))
     if not is_named and (table.dialect is not None or table.options.replicates == "keep"):
         return None
@@ -71,9 +72,8 @@ def widened(
         evidence="its rows pair each sample with many features",
         override=f"--ignore {table.names[feature]!r}",
         is_warning=not is_named,
-        settings={"long_values": headings},
     )
-    return wide
+    return wide.planned(ReadingPlan(long_values=tuple(headings)))
 
 
 def _among(table: Table, columns: Sequence[int], pattern: str) -> list[int]:

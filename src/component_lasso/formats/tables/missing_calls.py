@@ -27,12 +27,18 @@ _PROBES, _MOST_NUMBERS = 500, 64
 _PARTIAL_CALLS = [4, 5]  # R/qtl's "not BB" and "not AA", beside 1, 2 and 3
 
 
-def blank_missing_calls(table: Table, values: Array, counts: Array) -> None:
-    """Make NaN of the codes in (features, any) values, each of which stands for `counts` cells."""
+def infer_missing_calls(
+    table: Table, values: Array, counts: Array
+) -> tuple[tuple[int, ...], Array]:
+    """Give the numbers that mark a missing call, and a mark for each feature that is of calls.
+
+    `values` is (features, any), and each of them stands for `counts` cells.
+    """
     options = table.options
+    nothing = (), np.zeros(len(values), bool)
     if options.missing:
-        return
-    known = [*(options.remembered("missing_calls") or ())]
+        return nothing
+    known = [*options.fit_plan.missing_calls]
     if options.ploidy is not None:
         known.append(options.ploidy + 1)
     tally, is_fit = _Tally(values, counts), not options.is_for_prediction
@@ -44,13 +50,12 @@ def blank_missing_calls(table: Table, values: Array, counts: Array) -> None:
                 "no count. If they are missing, confirm it with --data-missing 4,5. A cross of "
                 "four parents must be recoded as counts of alleles."
             )
-            return
+            return nothing
     codes, are_calls = _missing_call_codes(values, counts, known)
     if codes == [-1] and -1 not in known and (GENE_NAME.match(table.names[0]) or tally.is_real(-1)):
-        return  # a lost copy, among copy numbers
+        return nothing  # a lost copy, among copy numbers
     if codes:
         is_code = np.isin(values, codes) & are_calls[:, None]
-        values[is_code] = np.nan
         guess(
             "missing",
             table.path,
@@ -58,10 +63,10 @@ def blank_missing_calls(table: Table, values: Array, counts: Array) -> None:
             evidence="the rest are genotype calls",
             override="--data-missing=NA, or the file's own code",
             is_warning=True,
-            settings={"missing_calls": codes},
         )
     elif options.ploidy is None and is_fit:
         _doubt_codes(table, tally)
+    return tuple(codes), are_calls
 
 
 class _Tally:

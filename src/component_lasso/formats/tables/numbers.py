@@ -15,6 +15,7 @@ MISSING_WORDS = frozenset(
 )
 # These could also be a category's name, so they stand for missing only among numbers.
 _MISSING_NUMBERS = MISSING_WORDS | {"none", "nd", "n.d.", "\u2013", "\u2014"}
+TRUTHS = {"FALSE": 0, "False": 0, "false": 0, "TRUE": 1, "True": 1, "true": 1}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([, \u00a0\u202f']\d{3})+(\.\d*)?", re.ASCII),

@@ -53,7 +53,6 @@ def spread_strings(
         path,
         f"each row is an ID and a string of {len(names) - 1:,} calls, where 5 and 9 are missing",
         evidence="the rows end in equally long runs of digits, as BLUPF90's do",
-        settings={"n_columns": len(names)},
     )
     return names, spread
 

@@ -6,6 +6,8 @@ A row is kept as one string, since a list of 50,000 short ones takes many times 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from component_lasso.features.plan import NO_PLAN, ReadingPlan
+
 Row = tuple[int, str]
 
 BETWEEN = "\0"  # cells, which cannot hold it
@@ -20,6 +22,7 @@ class Sheet:
     # many others, and these rows describe the samples.
     first_sample: int | None = None
     traits: frozenset[str] = frozenset()
+    plan: ReadingPlan = NO_PLAN
 
 
 def split(text: str) -> list[str]:

@@ -4,7 +4,7 @@ import difflib
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from component_lasso.features.named import Variant
 from component_lasso.features.names import loose_name
+from component_lasso.features.plan import NO_PLAN, ReadingPlan
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.numbers import (
     MISSING_WORDS,
@@ -57,6 +58,11 @@ class Table:
     sites: dict[str, Variant] = field(default_factory=dict)  # by name, where the file has a map
     traits: frozenset[str] = frozenset()  # columns that are never features
     picked: Sequence[int] | None = None  # the columns that --columns chose
+    plan: ReadingPlan = NO_PLAN  # what has been decided so far
+
+    def planned(self, decided: ReadingPlan) -> "Table":
+        """Give the table with more decisions in its plan."""
+        return replace(self, plan=self.plan.joined(decided))
 
     def __len__(self) -> int:
         return len(self.rows if self.sample_places is None else self.sample_places)
@@ -122,10 +128,19 @@ class Table:
         starts = (text.split(BETWEEN, first[-1] + 1) for _, text in rows)
         return (frozenset(cells[place].strip() for place in first) for cells in starts)
 
-    def coded(self, columns: Sequence[int], any_words: bool = False) -> Coded | None:
+    def coded(self, columns: Sequence[int]) -> Coded | None:
+        """Return the cells as codes, or None unless they are short and of few kinds."""
         rows, places = self._part(columns)
-        found = (encode_any if any_words else encode)([row[1] for row in rows], self.width, places)
-        return Coded(found.codes.T, found.words) if found and self.sample_places is None else found
+        found = encode([text for _, text in rows], self.width, places)
+        return found and self._by_column(found)
+
+    def words(self, columns: Sequence[int]) -> Coded:
+        """Return the cells as codes, whatever they are."""
+        rows, places = self._part(columns)
+        return self._by_column(encode_any([text for _, text in rows], self.width, places))
+
+    def _by_column(self, coded: Coded) -> Coded:
+        return Coded(coded.codes.T, coded.words) if self.sample_places is None else coded
 
     def is_missing(self, cell: str) -> bool:
         is_code = looks_numeric(cell) and number_of(cell) in self._codes

@@ -14,6 +14,7 @@ import numpy as np
 
 from component_lasso.features.headings import AXIS_NAME, ID_LIKE_NAME, ID_NAME
 from component_lasso.features.names import are_row_numbers
+from component_lasso.features.plan import NO_PLAN, ReadingPlan
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.sheet import BETWEEN, BYTES_PER_CELL, Sheet
 from component_lasso.formats.text import check_size
@@ -24,8 +25,6 @@ from component_lasso.runtime.wording import examples
 
 _ID = "id"
 _MOST_TRAITS = 100  # in one object; a wider one is another set of features
-# The settings by which a prediction knows a nameless matrix's layout.
-_WIDTH, _TURNED = "matrix_width", "matrix_turned"
 _FEWEST_SHARED = 2
 _UNPAIRED, _UNRELATED = "unpaired", "unrelated"  # with IDs that cannot be paired, and with none
 _log = logging.getLogger("component_lasso")
@@ -43,10 +42,13 @@ def sheet_from(workspace: Workspace, options: ReadOptions) -> Sheet:
     is_turned = not grid.is_frame and _has_samples_in_columns(workspace, name, grid, options)
     if is_turned:
         grid = grid.transposed()
+    plan = NO_PLAN
+    if not grid.column_names and grid.shape[1] > 1:
+        plan = ReadingPlan(matrix_width=grid.shape[1], is_matrix_turned=is_turned)
     grid = replace(
         grid,
         row_names=grid.row_names or _sample_names(workspace, name, grid),
-        column_names=grid.column_names or _feature_names(workspace, name, grid, options, is_turned),
+        column_names=grid.column_names or _feature_names(workspace, name, grid, options),
     )
     traits = [] if options.is_for_outcomes else _traits(workspace, name, grid)
     parts = [grid, *traits]
@@ -71,6 +73,7 @@ def sheet_from(workspace: Workspace, options: ReadOptions) -> Sheet:
         list(enumerate(map(BETWEEN.join, [header, *body]), 1)),
         first_sample=1 if is_turned else None,
         traits=frozenset(names[grid.shape[1] :]),
+        plan=plan,
     )
 
 
@@ -83,9 +86,9 @@ def _has_samples_in_columns(
         return True
     if grid.row_names or grid.column_names:
         return False
-    width, others = options.remembered(_WIDTH), workspace.others(name)
+    width, others = options.fit_plan.matrix_width, workspace.others(name)
     if n_rows == n_columns:
-        return bool(options.remembered(_TURNED))
+        return options.fit_plan.is_matrix_turned
     if width in grid.shape:
         return bool(n_rows == width)
     axes = {each.shape[0]: other for other, each in others.items() if _is_wavelengths(other, each)}
@@ -127,10 +130,8 @@ def _sample_names(workspace: Workspace, name: str, grid: Grid) -> list[str] | No
     return offers[source]
 
 
-def _feature_names(
-    workspace: Workspace, name: str, grid: Grid, options: ReadOptions, is_turned: bool
-) -> list[str]:
-    width, fitted = grid.shape[1], options.remembered(_WIDTH)
+def _feature_names(workspace: Workspace, name: str, grid: Grid, options: ReadOptions) -> list[str]:
+    width, fitted = grid.shape[1], options.fit_plan.matrix_width
     if width == 1:
         return [_last_part(name)]
     source, names = _column_labels(workspace, name, grid)
@@ -140,8 +141,7 @@ def _feature_names(
             f"{fitted:,}. Give a matrix with the same columns."
         )
     decision = f"the columns of {name} are named " + (f"by {source}" if source else "V1, V2, ...")
-    settings = {} if options.is_for_outcomes else {_WIDTH: width, _TURNED: is_turned}
-    guess("names", workspace.path, decision, is_obvious=source is None, settings=settings)
+    guess("names", workspace.path, decision, is_obvious=source is None)
     return names or [f"V{number}" for number in range(1, width + 1)]
 
 

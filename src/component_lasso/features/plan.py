@@ -1,0 +1,79 @@
+"""The reading plan: what was decided about the files that a model is fitted on.
+
+A few new samples cannot show what the whole training file did, such as that `aa` differs from `AA`.
+So the features carry their plan, the model keeps it, and new data are read by it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal, NamedTuple
+
+
+class Coding(NamedTuple):
+    """How a table's words stand for genotype calls.
+
+    | Kind        | Example    | Its symbols                            |
+    | ----------- | ---------- | -------------------------------------- |
+    | codes       | 1, 3, 2    | the codes for 0, 1, 2 and more copies  |
+    | digit pairs | 11, 12, 22 | the name of their form                 |
+    | letter case | AA, Aa, aa | none                                   |
+    | cross       | A, H, B    | the letters of the two parents         |
+    | letters     | AA, AG, GG | none, as each call spells its alleles  |
+    """
+
+    kind: Literal["codes", "digit pairs", "letter case", "cross", "letters"]
+    symbols: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadingPlan:
+    """Each field has its default unless the files needed that decision."""
+
+    # Where the values lie.
+    has_spectrum_files: bool = False  # a file for each sample
+    headerless_width: int | None = None  # of a table whose columns are matched by their places
+    matrix_width: int | None = None  # the same, of a nameless matrix from R or MATLAB
+    is_matrix_turned: bool = False  # whether that matrix has a column for each sample
+    columns: str | None = None  # the pattern of the headings that hold values
+    long_values: tuple[str, ...] = ()  # the headings of a long table's values
+    has_allele_columns: bool = False  # two for each marker
+    # For a key that a GEO series gives each sample twice, the mention that is meant.
+    characteristics: Mapping[str, str] = field(default_factory=dict)
+    strand: str | None = None  # of an Illumina report's alleles
+
+    # What the cells stand for.
+    coding: Coding | None = None
+    ploidy: int | None = None  # what a table's dosages are out of
+    # By marker, the two alleles that a table of numbers lists, in its order, as in "A/G".
+    listed_alleles: Mapping[str, str] = field(default_factory=dict)
+    missing_calls: tuple[int, ...] = ()  # numbers that were found to mark a missing call
+    data_missing: tuple[str, ...] = ()  # declared codes for missing, among the features
+    outcomes_missing: tuple[str, ...] = ()  # and among the outcomes
+
+    def decisions(self) -> dict[str, Any]:
+        """Give the fields that are set, by name."""
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {name: value for name, value in values.items() if value}
+
+    def joined(self, other: "ReadingPlan") -> "ReadingPlan":
+        """Add the decisions about another file of the same study."""
+        merged: dict[str, Any] = {
+            "characteristics": {**self.characteristics, **other.characteristics},
+            "listed_alleles": {**self.listed_alleles, **other.listed_alleles},
+        }
+        return replace(self, **other.decisions() | merged)
+
+    @classmethod
+    def restored(cls, decisions: Mapping[str, Any]) -> "ReadingPlan":
+        """Undo `decisions`, after JSON has made lists of the tuples."""
+        values: dict[str, Any] = {
+            name: tuple(value) if isinstance(value, list) else value
+            for name, value in decisions.items()
+        }
+        if "coding" in values:
+            kind, symbols = values["coding"]
+            values["coding"] = Coding(kind, tuple(symbols))
+        return cls(**values)
+
+
+NO_PLAN = ReadingPlan()

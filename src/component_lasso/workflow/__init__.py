@@ -1,0 +1,1 @@
+"""Whole steps of a study, as Python calls them: from files, to a model, to new files."""
