@@ -3,6 +3,7 @@
 import numpy as np
 from common import SETS, family_of, load, parser, print_header, print_row
 
+from component_lasso.features.kinds import kind_of
 from component_lasso.runtime.notes import collected_doubts
 from component_lasso.studies.copies import measure_likeness
 from component_lasso.studies.doubts import doubt_outcomes, doubt_raw_counts
@@ -23,7 +24,7 @@ def findings(name, folder):
             doubt_outcomes(likeness.ids, outcome, "y", is_measurement=False)
         others += ["A far outcome"] if doubts else []
     with collected_doubts() as doubts:
-        doubt_raw_counts(X, features)
+        doubt_raw_counts(X, kind_of(X, None), features)
         others += ["Raw counts"] if doubts else []
     copies = [f"{sizes.sum()} of {len(y):,}", sizes.size, sizes.max()] if sizes.size else [""] * 3
     return [*copies, ". ".join(others)]

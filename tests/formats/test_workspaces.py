@@ -237,7 +237,7 @@ def test_a_nameless_matrix_must_be_as_wide_as_in_the_fit(tmp_path):
     )
     assert (len(turned), turned.names[1:]) == (3, ["V1", "V2", "V3", "V4"])
     with pytest.raises(ValueError, match="3 nameless columns"):
-        read_file(path, PartialReading(is_needed=bool, fit_settings={"matrix_width": 2}))
+        read_file(path, PartialReading(is_needed=bool, schema_plan=ReadingPlan(matrix_width=2)))
 
 
 @pytest.mark.parametrize("write", WRITERS)

@@ -9,6 +9,7 @@ from sklearn.base import clone
 
 import component_lasso as cl
 from component_lasso.estimators.preprocess import chains_to_try
+from component_lasso.features.kinds import kind_of
 from component_lasso.features.named import from_array
 from component_lasso.models.spectra import Preprocessing
 
@@ -100,13 +101,13 @@ def test_what_has_no_logarithm_is_refused(steps, change, message):
 
 
 def test_auto_tries_logarithms_on_counts_alone():
-    X, factors = counts()[0], np.ones(24)
+    X = counts()[0]
     for form in np.array, sparse.csr_array:
-        assert chains_to_try(form(X), None, factors) == [[], ["log_counts"], ["log"]]
+        assert chains_for(form(X)) == [[], ["log_counts"], ["log"]]
     rarefied = np.random.default_rng(0).multinomial(500, X / X.sum(axis=1, keepdims=True))
-    assert chains_to_try(rarefied, None, factors) == [[], ["log_counts"]]
-    assert ["log"] not in chains_to_try(np.sqrt(X + 0.5), None, factors)
-    assert ["derivative1:11:2"] in chains_to_try(X + 1000, None, factors)  # a detector's counts
+    assert chains_for(rarefied) == [[], ["log_counts"]]
+    assert ["log"] not in chains_for(np.sqrt(X + 0.5))
+    assert ["derivative1:11:2"] in chains_for(X + 1000)  # a detector's counts
 
 
 @pytest.mark.slow
@@ -146,3 +147,7 @@ def test_auto_doubts_the_depth_only_if_it_stays_in_the_model(cli):
     for y, stays in (log_counts(X, X)[:, 0], False), (np.log1p(X[:, 0]), True):
         pd.DataFrame(X).add_prefix("otu_").assign(y=y).to_csv(cli.folder / "a.csv")
         assert ("raw read counts" in cli(*fit, "--components", "1").stdout) == stays
+
+
+def chains_for(X):
+    return chains_to_try(X, kind_of(X, None), np.ones(X.shape[1]))

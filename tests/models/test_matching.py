@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from component_lasso import ComponentLasso, load, read_features, save
 from component_lasso.features.named import Variant
+from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.options import PartialReading
 from component_lasso.formats.registry import read_file
 from component_lasso.models.alleles import recipe_for
@@ -240,7 +241,7 @@ def test_an_illumina_model_keeps_to_its_strand(tmp_path):
     model, both = load(tmp_path / "m.json"), final_report(tmp_path / "b.txt", ["Forward", "Top"])
     with pytest.raises(ValueError, match="fitted on Illumina's Top"):
         model.predict(read_features(both))
-    as_fitted = PartialReading(is_needed=bool, fit_settings={"strand": "Top"})
+    as_fitted = PartialReading(is_needed=bool, schema_plan=ReadingPlan(strand="Top"))
     assert_allclose(model.predict(read_file(both, as_fitted).features), expected(model, COUNTS))
     with pytest.raises(ValueError, match="has only Forward"):
         read_file(final_report(both, ["Forward"]), as_fitted)

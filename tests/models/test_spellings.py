@@ -5,9 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from component_lasso import ComponentLasso
+from component_lasso.features.kinds import is_axis, wavelengths
 from component_lasso.features.named import from_array
 from component_lasso.features.names import wavelength
-from component_lasso.models.spectra import are_spectra, find_bands
+from component_lasso.models.spectra import find_bands
 from component_lasso.models.spellings import name_filter, other_spellings
 
 AXIS = 4000 + 3.857142 * np.arange(30)
@@ -66,15 +67,17 @@ def test_a_shifted_axis_is_refused_without_advice_to_fill_it(shift):
 
 def test_rs_column_numbers_make_one_band_and_no_spectrum():
     names = [*(f"X{k}" for k in range(1, 251)), "moisture"]
-    (band,) = find_bands(names, np.arange(len(names)))
+    (band,) = find_bands(wavelengths(names), np.arange(len(names)))
     assert_array_equal(band, np.arange(250))
-    assert not are_spectra(names)
+    assert not is_axis(wavelengths(names), names)
 
 
 def test_an_axis_from_r_may_start_below_100():
     names = [f"X{shift:g}" for shift in np.arange(50, 120, 0.5)]
-    assert_array_equal(find_bands(names, np.arange(len(names))), [np.arange(len(names))])
-    assert are_spectra(names)
+    assert_array_equal(
+        find_bands(wavelengths(names), np.arange(len(names))), [np.arange(len(names))]
+    )
+    assert is_axis(wavelengths(names), names)
 
 
 @pytest.mark.parametrize(

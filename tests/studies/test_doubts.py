@@ -7,6 +7,7 @@ from helpers import response, same_partition
 
 import component_lasso as cl
 from component_lasso.features import neighbours
+from component_lasso.features.kinds import kind_of
 from component_lasso.runtime.notes import collected_doubts
 from component_lasso.studies.copies import measure_likeness
 from component_lasso.studies.doubts import doubt_raw_counts
@@ -272,7 +273,8 @@ def test_only_a_step_that_removes_the_depth_silences_the_doubt(steps, count):
     random = np.random.default_rng(0)
     X = random.poisson(random.lognormal(3, 1, 50) * np.repeat([1, 1.5], 30)[:, None])
     with collected_doubts() as doubts:  # some counts are estimates, and not whole
-        doubt_raw_counts(X + 0.5 * (random.random(X.shape) < 0.1), np.arange(50), steps)
+        estimated = X + 0.5 * (random.random(X.shape) < 0.1)
+        doubt_raw_counts(estimated, kind_of(estimated, None), np.arange(50), steps)
     assert len(doubts) == count
 
 
@@ -283,5 +285,5 @@ def test_read_counts_are_doubted_only_if_their_depths_differ():
     calls = random.binomial(2, np.minimum(depths / 4, 1), (60, 50))
     for X, count in (uneven, 1), (even, 0), (np.log1p(uneven), 0), (calls, 0):
         with collected_doubts() as doubts:
-            doubt_raw_counts(X, np.arange(50))
+            doubt_raw_counts(X, kind_of(X, None), np.arange(50))
         assert len(doubts) == count

@@ -40,7 +40,7 @@ def check(
         found = inspect_study(data, joining.outcomes, roles, options, describing.positive_class)
     if found.samples is not None:
         _print_corner(found.samples, roles)
-        _print_roles(found.samples, roles)
+        _print_roles(found.samples, str(found.kind), roles)
         _print_join(found.samples, data)
     guessed = [*map(str, found.guesses)]
     warnings = [message for message, level in notes.items() if level >= logging.WARNING]
@@ -89,7 +89,7 @@ def _print_corner(samples: "Samples", roles: "Roles") -> None:
     print()
 
 
-def _print_roles(samples: "Samples", roles: "Roles") -> None:
+def _print_roles(samples: "Samples", kind: str, roles: "Roles") -> None:
     names = samples.features.names
     ids = "as the format gives them, or else the rows' numbers"
     if samples.are_in_columns:
@@ -105,6 +105,7 @@ def _print_roles(samples: "Samples", roles: "Roles") -> None:
     }
     shown = names if len(names) <= 10 else [*names[:5], "...", *names[-4:]]
     rows = [["sample IDs", ids], ["features", f"{', '.join(shown)} ({len(names):,})"]]
+    rows.append(["  which are", kind])
     rows += [[role, examples(columns, 12)] for role, columns in listed.items() if columns]
     print("Columns by role")
     print_table([["", *row] for row in rows])

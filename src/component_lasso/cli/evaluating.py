@@ -134,6 +134,8 @@ def _load(
 
 
 def doubt_counts(study: "Study", preprocess: str | None = None) -> None:
+    from component_lasso.features.kinds import kind_of
     from component_lasso.studies.doubts import doubt_raw_counts
 
-    doubt_raw_counts(study.X, study.penalty_factor.nonzero()[0], names(preprocess))
+    kind = kind_of(study.X, study.X.names)
+    doubt_raw_counts(study.X, kind, study.penalty_factor.nonzero()[0], names(preprocess))

@@ -25,6 +25,7 @@ from component_lasso.estimators import inputs, parameters, preprocess
 from component_lasso.families.base import Family
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import Markers, find_markers
+from component_lasso.features.kinds import FeatureKind, kind_of
 from component_lasso.features.named import Checked, Features, MatrixLike, names_alleles
 from component_lasso.features.ranges import Ranges
 from component_lasso.models.alarms import warn_if_read_otherwise
@@ -65,7 +66,7 @@ class Context:
     """How a fit stands within a larger analysis, such as a comparison or a joint model."""
 
     is_trial: bool = False  # it is only scored, so it gives no notes and keeps no footprint
-    names: list[str] | None = None  # of the features, if X no longer has them
+    kind: FeatureKind | None = None  # of the features, if it was decided on all the rows
     deviation: Array | None = None  # that the features will meet, if it is known to be wider
     trees: dict[str, FeatureTree] | None = None  # shared by the fits to these same rows
     refits_folds: bool = False  # these two are as for `Policy`
@@ -81,6 +82,7 @@ class Training:
 
     raw: Checked
     X: Checked  # after any preprocessing
+    kind: FeatureKind
     matrix: Standardized  # over the rows that have weight
     ranges: Ranges
     markers: Markers
@@ -249,7 +251,11 @@ class Base(BaseEstimator):
         size = self._sized(size, int(np.count_nonzero(outcome.weights)))
         budget = plan_memory(self.max_memory, size, workers.n_threads)
         workers.use_threads(budget.n_threads)
-        chain = preprocess.learn(steps, X, self._names(context), factors, outcome.weights)
+        names = [*self.feature_names_in_] if hasattr(self, "feature_names_in_") else None
+        kind = context.kind or kind_of(X, names)
+        chain = preprocess.learn(steps, X, kind, factors, outcome.weights)
+        if chain and names:
+            preprocess.note_untreated(chain, names, factors)
         raw, X = X, preprocess.applied(chain, X)
         matrix = inputs.standardized(X, outcome.weights, budget.copy_bytes)
         ranges = ranges_of(X, matrix, factors)
@@ -270,6 +276,7 @@ class Base(BaseEstimator):
         return Training(
             raw=raw,
             X=X,
+            kind=kind,
             matrix=matrix,
             ranges=ranges,
             markers=find_markers(X, ranges),
@@ -283,10 +290,6 @@ class Base(BaseEstimator):
     def _sized(self, size: FitSize, n_weighted: int) -> FitSize:
         """Add the folds, components and ridge that the settings ask for."""
         raise NotImplementedError
-
-    def _names(self, context: Context) -> list[str] | None:
-        names = getattr(self, "feature_names_in_", None)
-        return context.names if names is None else list(names)
 
     def _keep(
         self,
@@ -308,7 +311,9 @@ class Base(BaseEstimator):
         self.feature_scales_ = matrix.deviation
         predictors = matrix.combination(coef) + (blended.fitted if blended else 0)
         spread = np.sqrt(matrix.weights @ predictors**2).max()
-        schema = inputs.schema_of(self, training.X, matrix, training.ranges, float(spread))
+        schema = inputs.schema_of(
+            self, training.X, training.kind, matrix, training.ranges, float(spread)
+        )
         self._schema = replace(schema, preprocessing=training.preprocessing)
         if not problem.family.has_intercept:
             # Risk is measured from the average training row, which keeps its exponential in range.

@@ -20,6 +20,7 @@ from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.base import Family
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import dense_columns, find_markers
+from component_lasso.features.kinds import FeatureKind, kind_of
 from component_lasso.features.named import Checked, Features, MatrixLike
 from component_lasso.models.matching import multiply, preprocessed
 from component_lasso.runtime.arrays import Array, Seed
@@ -39,6 +40,7 @@ class Dataset:
     family: Family
     has_offset: bool
     names: list[str] | None
+    kind: FeatureKind
 
     @classmethod
     def of(
@@ -62,6 +64,7 @@ class Dataset:
         checker._family().check_training_rows(outcome, "y")
         labels = checker._as_given(outcome.y)
         groups = inputs.row_groups(groups, X)
+        names = None if names is None else [*map(str, names)]
         return cls(
             X=X,
             y=labels,
@@ -69,7 +72,8 @@ class Dataset:
             groups=groups,
             family=checker._family(),
             has_offset=offset is not None,
-            names=None if names is None else [*map(str, names)],
+            names=names,
+            kind=kind_of(X, names),
         )
 
     @property
@@ -129,7 +133,7 @@ class Dataset:
             groups = None if self.groups is None else self.groups[rows]
         offset = outcome.offset if self.has_offset else None
         trees = None if is_auto(model.preprocess) else context.trees
-        context = replace(context, is_trial=True, names=self.names, trees=trees)
+        context = replace(context, is_trial=True, kind=self.kind, trees=trees)
         return model._fit(
             Samples(self.X[rows], self.y[rows], outcome.weights, offset, groups), context
         )
@@ -172,7 +176,7 @@ class Dataset:
 
     def kernel_predictor(self, estimator: Tuned, splits: Splits) -> Array:
         """Give each row's held-out predictor by a quick kernel fit, as (rows, outputs)."""
-        model, context = clone(estimator), Context(is_trial=True, names=self.names)
+        model, context = clone(estimator), Context(is_trial=True, kind=self.kind)
         steps = getattr(estimator, "preprocess_", [] if is_auto(model.preprocess) else None)
         offset = self.outcome.offset if self.has_offset else None
         with model._workers() as workers:

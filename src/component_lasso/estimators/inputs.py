@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from component_lasso.design.imputed import ImputedDesign
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import parameters
 from component_lasso.families.outcome import Outcome
+from component_lasso.features.kinds import FeatureKind
 from component_lasso.features.named import Checked, Features, MatrixLike
 from component_lasso.features.ranges import Ranges
 from component_lasso.features.replicates import fold_groups
@@ -81,15 +83,38 @@ def standardized(X: Checked, weights: Array, room: float = np.inf) -> Standardiz
 
 
 def schema_of(
-    estimator: BaseEstimator | None, X: Checked, matrix: Standardized, ranges: Ranges, spread: float
+    estimator: BaseEstimator,
+    X: Checked,
+    kind: FeatureKind,
+    matrix: Standardized,
+    ranges: Ranges,
+    spread: float,
 ) -> Schema:
-    numbers = matrix.deviation, ranges, spread
-    if isinstance(X, Features) and isinstance(design := matrix.design, ImputedDesign):
-        described = X.names, X.variants, X.has_references, X.covariates
-        return Schema(*described, design.means, *numbers, strand=X.strand, plan=X.plan)
-    names = list(getattr(estimator, "feature_names_in_", [f"x{k}" for k in range(X.shape[1])]))
-    means = matrix.mean + matrix.design.origin
-    return Schema(names, [None] * X.shape[1], False, {}, means, *numbers)
+    """Describe the training features. `spread` is that of the linear predictor."""
+    made_up = [f"x{k}" for k in range(X.shape[1])]
+    schema = Schema(
+        names=list(getattr(estimator, "feature_names_in_", made_up)),
+        variants=[None] * X.shape[1],
+        has_references=False,
+        covariates={},
+        means=matrix.mean + matrix.design.origin,
+        scales=matrix.deviation,
+        ranges=ranges,
+        predictor_spread=spread,
+        kind=kind,
+    )
+    if not (isinstance(X, Features) and isinstance(matrix.design, ImputedDesign)):
+        return schema
+    return replace(
+        schema,
+        names=X.names,
+        variants=X.variants,
+        has_references=X.has_references,
+        covariates=X.covariates,
+        means=matrix.design.means,
+        strand=X.strand,
+        plan=X.plan,
+    )
 
 
 def per_row(name: str, values: ArrayLike, n_rows: int) -> Array:

@@ -1,19 +1,21 @@
 """The `preprocess` parameter: its steps on the training data, and what "auto" tries."""
 
+import logging
+
 import numpy as np
 
+from component_lasso.features.kinds import FeatureKind
 from component_lasso.features.named import Checked, Features, names_alleles, with_values
-from component_lasso.models.counts import depths_if_counts
+from component_lasso.models.counts import depths
 from component_lasso.models.spectra import (
     Preprocessing,
     are_for_spectra,
-    are_spectra,
     checked_steps,
     find_bands,
     window_of,
 )
 from component_lasso.runtime.arrays import Array, Matrix
-from component_lasso.runtime.wording import setting
+from component_lasso.runtime.wording import examples, setting
 
 # A narrow window keeps sharp peaks, and a wide one tames a noisy or finely sampled instrument.
 _FILTERS = [[f"derivative{order}:{window}"] for order in (1, 2) for window in (11, 25)]
@@ -25,31 +27,31 @@ def is_auto(preprocess: object) -> bool:
     return np.ravel(np.array(preprocess, object)).tolist() == ["auto"]
 
 
-def chains_of(
-    preprocess: object, X: Checked, names: list[str] | None, factors: Array
-) -> list[list[str]]:
+def chains_of(preprocess: object, X: Checked, kind: FeatureKind, factors: Array) -> list[list[str]]:
     """List the chains that a value of `preprocess` stands for."""
-    return chains_to_try(X, names, factors) if is_auto(preprocess) else [checked_steps(preprocess)]
+    return chains_to_try(X, kind, factors) if is_auto(preprocess) else [checked_steps(preprocess)]
 
 
-def chains_to_try(X: Checked, names: list[str] | None, factors: Array) -> list[list[str]]:
+def chains_to_try(X: Checked, kind: FeatureKind, factors: Array) -> list[list[str]]:
     """List the chains that suit these data, the simplest first."""
     features, logarithms = _features(X, factors), []
     values = _values(X)
-    if (depths := depths_if_counts(values, features)) is not None and not (values < 0).sum():
+    if kind.name == "counts" and not (values < 0).sum():
         # At one depth the two are the same, and only the first is safe at another.
-        logarithms = [["log_counts"], ["log"]] if np.ptp(depths) else [["log_counts"]]
-        # A detector counts too, but a spectrum is seldom zero.
+        logarithms = (
+            [["log_counts"], ["log"]] if np.ptp(depths(values, features)) else [["log_counts"]]
+        )
+        # A nameless spectrum may be a detector's counts, but it is seldom zero.
         n_nonzero = (values[:, features] != 0).sum()
-        if n_nonzero < _FULL * X.shape[0] * features.size and not are_spectra(names or []):
+        if n_nonzero < _FULL * X.shape[0] * features.size:
             return [[], *logarithms]
-    narrowest = min(map(len, find_bands(names, features)))
+    narrowest = min(map(len, find_bands(kind.axis, features)))
     chains = map(checked_steps, _CHAINS)
     return [s for s in chains if not s or max(window_of(s), 3) <= narrowest] + logarithms
 
 
 def chains_beside(
-    chosen: Preprocessing | None, X: Checked, names: list[str] | None, factors: Array
+    chosen: Preprocessing | None, X: Checked, kind: FeatureKind, factors: Array
 ) -> list[list[str]]:
     """List the other chains that a blend weighs.
 
@@ -57,17 +59,26 @@ def chains_beside(
     """
     own = chosen.steps if chosen else []
     left_out = [own] if are_for_spectra(own) else [own, []]
-    return [steps for steps in chains_to_try(X, names, factors) if steps not in left_out]
+    return [steps for steps in chains_to_try(X, kind, factors) if steps not in left_out]
 
 
 def learn(
-    steps: list[str], X: Checked, names: list[str] | None, factors: Array, weights: Array
+    steps: list[str], X: Checked, kind: FeatureKind, factors: Array, weights: Array
 ) -> Preprocessing | None:
     if not steps:
         return None
     features = _features(X, factors)
-    bands = find_bands(names, features) if are_for_spectra(steps) else [features]
+    bands = find_bands(kind.axis, features) if are_for_spectra(steps) else [features]
     return Preprocessing.learn(steps, bands, _values(X), weights)
+
+
+def note_untreated(chain: Preprocessing, names: list[str], factors: Array) -> None:
+    """Name the features that the steps pass over, since they are no part of the spectrum."""
+    if others := np.setdiff1d(np.flatnonzero(factors), np.concatenate(chain.bands)).tolist():
+        logging.getLogger("component_lasso").info(
+            "Not preprocessed, as they name no wavelength: %s.",
+            examples([names[k] for k in others]),
+        )
 
 
 def applied(chain: Preprocessing | None, X: Checked) -> Checked:

@@ -329,7 +329,7 @@ class Tuned(Base):
     ) -> Training:
         """Prepare the data with the chain of steps under which ridge has the least error."""
         factors, errors = plain.objective.penalty_factor, []
-        chains = preprocess.chains_to_try(plain.X, self._names(context), factors)
+        chains = preprocess.chains_to_try(plain.X, plain.kind, factors)
         for number, steps in enumerate(chains):
             progress("Choosing the preprocessing", number / len(chains))
             folds = self._folds(self._training(samples, workers, context, steps), held_out, workers)
@@ -346,11 +346,13 @@ class Tuned(Base):
         progress: Progress,
     ) -> Blended:
         """Recombine the average with kernel fits and, under "auto", with each other chain."""
-        raw, factors, names = training.raw, training.objective.penalty_factor, self._names(context)
+        raw, factors = training.raw, training.objective.penalty_factor
         chains, weights = [training.preprocessing], training.outcome.weights
         if preprocess.is_auto(self.preprocess):
-            others = preprocess.chains_beside(training.preprocessing, raw, names, factors)
-            chains += [preprocess.learn(steps, raw, names, factors, weights) for steps in others]
+            others = preprocess.chains_beside(training.preprocessing, raw, training.kind, factors)
+            chains += [
+                preprocess.learn(steps, raw, training.kind, factors, weights) for steps in others
+            ]
         data = self._kernel_data(training, held_out, has_steps=any(chains))
         if not context.is_trial:
             data.note_limits()

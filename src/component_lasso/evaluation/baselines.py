@@ -59,7 +59,7 @@ class Split:
         """As in a search's folds, no column is magnified far beyond its `expected` deviation."""
         dataset, factors = trial.dataset, trial.factors
         X, new, outcome = dataset.dense(train), dataset.dense(test), dataset.outcome.take(train)
-        if chain := preprocess.learn(steps, X, dataset.names, factors, outcome.weights):
+        if chain := preprocess.learn(steps, X, dataset.kind, factors, outcome.weights):
             X, new = chain.apply(X, train.tolist()), chain.apply(new, test.tolist())
         means, scales = moments(X, outcome.shares)
         if trial.is_unscaled:
@@ -88,7 +88,7 @@ def tuned_predictor(
     groups = None if dataset.groups is None else dataset.groups[train]
     cv = dataset.inner_folds(settings.get("cv", 5), train)
     folds = tuning_folds(cv, X, outcome, dataset.family, groups, settings["random_state"])
-    chains = preprocess.chains_of(settings.get("preprocess"), X, dataset.names, trial.factors)
+    chains = preprocess.chains_of(settings.get("preprocess"), X, dataset.kind, trial.factors)
     expected = moments(dataset.dense(train), outcome.shares)[1]
 
     def tuned(own: Trial) -> tuple[Array, float]:

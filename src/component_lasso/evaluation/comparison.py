@@ -25,7 +25,7 @@ from component_lasso.evaluation.baselines import (
 from component_lasso.evaluation.measures import HeldOut, calibration_measures, doubt_residuals
 from component_lasso.evaluation.trial import PLAIN_BASELINES, Trial
 from component_lasso.features.named import MatrixLike
-from component_lasso.models.spectra import are_for_spectra, are_spectra
+from component_lasso.models.spectra import are_for_spectra
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import parse_size
 from component_lasso.runtime.notes import Doubt, collected_doubts
@@ -201,7 +201,7 @@ def _doubt_data(trial: Trial, preprocess: str | Sequence[str] | None) -> None:
         y = dataset.outcome.y.reshape(len(dataset.y), -1)[rows, 0]
         ids = [trial.likeness.ids[row] for row in rows.tolist()]
         doubt_outcomes(ids, y, "y", is_measurement=dataset.family.is_least_squares)
-    doubt_raw_counts(dataset.X, np.flatnonzero(trial.factors), preprocess)
+    doubt_raw_counts(dataset.X, dataset.kind, np.flatnonzero(trial.factors), preprocess)
 
 
 def run_comparison(
@@ -215,12 +215,8 @@ def run_comparison(
         settings["random_state"],
     )
     results = _run_methods(trial, names, splits, schedule, settings)
-    are_of_spectra = are_spectra(dataset.names or []) or any(
-        map(
-            are_for_spectra,
-            chains_of(settings.get("preprocess"), dataset.X, dataset.names, trial.factors),
-        )
-    )
+    chains = chains_of(settings.get("preprocess"), dataset.X, dataset.kind, trial.factors)
+    are_of_spectra = dataset.kind.name == "spectra" or any(map(are_for_spectra, chains))
     records, nulls = [], []
     for number, split in enumerate(splits):
         held_out = trial.held_out([split])[1]

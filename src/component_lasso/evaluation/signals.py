@@ -26,7 +26,6 @@ from component_lasso.models.fitted import SIGNAL_LEVEL, Signal
 from component_lasso.models.places import FeatureMap
 from component_lasso.models.spectra import (
     are_for_spectra,
-    are_spectra,
     before_derivatives,
     checked_steps,
 )
@@ -206,7 +205,7 @@ def _signals_in(
     seed = parameters.whole_number("random_state", settings.random_state, 0)
     factors = parameters.penalty_factors(settings.penalty_factor, dataset.X.shape[1])
     steps = _named_steps(settings.preprocess)
-    is_of_spectra = are_for_spectra(steps) or are_spectra(_names_of(dataset))
+    is_of_spectra = are_for_spectra(steps) or dataset.kind.name == "spectra"
     steps = before_derivatives(steps)
     probabilities = np.zeros(factors.size)
     found: list[_Finding] = []
@@ -215,7 +214,7 @@ def _signals_in(
         budget = plan_memory(settings.max_memory, size, workers.n_threads)
         workers.use_threads(budget.n_threads)
         chain = preprocessing.learn(
-            steps, dataset.X, dataset.names, factors, dataset.outcome.weights
+            steps, dataset.X, dataset.kind, factors, dataset.outcome.weights
         )
         X = preprocessing.applied(chain, dataset.X)
         whole = inputs.standardized(X, dataset.outcome.weights, budget.copy_bytes)
@@ -235,7 +234,9 @@ def _signals_in(
         found.sort(key=lambda each: -_strength(each.set))
         clusters = _clusters(whole, found, workers, budget)
     variants = X.variants if isinstance(X, Features) else [None] * factors.size
-    feature_map = FeatureMap(_names_of(dataset), variants, is_of_spectra)
+    feature_map = FeatureMap(
+        _names_of(dataset), variants, dataset.kind.axis if is_of_spectra else None
+    )
     return _described(found, clusters, feature_map), probabilities
 
 

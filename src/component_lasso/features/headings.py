@@ -99,6 +99,12 @@ READ_TOTAL = re.compile(
     r"(__)?(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
     r"|N_(unmapped|multimapping|noFeature|ambiguous)"
 )
+# What Excel makes of genes such as SEPT2, MARCH1, OCT4 and DEC1, and R then makes of that.
+DATE_FROM_GENE = re.compile(
+    r"(?i)X?(?P<day>\d\d?)[-. ](?P<month>feb|mar|apr|sept?|oct|nov|dec)(?:[-. ]\d+)?(?:#\d+)?"
+    r"|(?P<month_first>feb|mar|apr|sept?|oct|nov|dec)[-. ](?P<day_last>\d\d)(?:#\d+)?"
+    r"|20\d\d-(?P<month_number>0[2349]|1[012])-(?P<iso_day>\d\d)(?:[ T]00:00:00)?(?:#\d+)?"
+)
 _UNIT = r"(?:[ ._(]*(?:nm|[uµ]m|cm.?1)[.)]?)?"
 # A number, perhaps with a unit. The first group is the number.
 WAVELENGTH = re.compile(

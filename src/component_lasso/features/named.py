@@ -115,6 +115,11 @@ class Features:
     def shape(self) -> tuple[int, int]:
         return len(self.ids), len(self.names)
 
+    @property
+    def n_covariate_columns(self) -> int:
+        """The number of the last columns, which hold the covariates."""
+        return sum(max(len(levels) - 1, 1) for levels in self.covariates.values())
+
     def __len__(self) -> int:
         return len(self.ids)
 

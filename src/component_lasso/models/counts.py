@@ -1,4 +1,4 @@
-"""Counts of reads: telling them from other features, and their logarithms. Zeros stay zeros."""
+"""Counts of reads: their depth, and their logarithms. Zeros stay zeros."""
 
 import logging
 from collections.abc import Sequence
@@ -6,29 +6,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from component_lasso.features.columns import dense_columns
+from component_lasso.features.kinds import are_whole
 from component_lasso.features.named import Checked
-from component_lasso.features.ranges import CODINGS
 from component_lasso.runtime.arrays import Array, Matrix, spaced, tiles
 from component_lasso.runtime.wording import examples, setting
 
 LOGARITHMS = "log", "log_counts"
 # Depths differ if one is this many times another.
 UNEVEN_DEPTH = 1.4
-# Read counts are many columns, mostly whole. Estimated counts are, except where reads are shared.
-_FEWEST_COUNTED, _WHOLE = 20, 0.75
 _log = logging.getLogger("component_lasso")
 
 
-def depths_if_counts(X: Checked, features: Array) -> Array | None:
-    """Give the totals of up to 1,000 samples, if these features look like counts of reads."""
-    if features.size < _FEWEST_COUNTED:
-        return None
+def depths(X: Checked, features: Array) -> Array:
+    """Give the totals of these features in up to 1,000 samples."""
     part = X[spaced(np.arange(X.shape[0]), 1000)]
-    glimpse = np.nan_to_num(dense_columns(part, spaced(features, 200)))
-    if glimpse.max() <= 2 * CODINGS[-1][1]:  # genotype calls, or scores
-        return None
-    if np.mean(glimpse[glimpse != 0] < 0) > 0.01 or not _are_whole(glimpse):
-        return None
     columns = (dense_columns(part, features[tile]) for tile in tiles(features.size, part.shape[0]))
     return np.sum([np.nansum(block, axis=1) for block in columns], axis=0)
 
@@ -41,7 +32,7 @@ def measure_counts(step: str, X: Matrix, weights: Array) -> Array:
     values, totals = _stored(X[np.flatnonzero(is_used)]), totals[is_used]
     values = values[values > 0]
     # Shares and concentrations have no unit of their own, and log(1 + x) would leave them as is.
-    unit = 1.0 if _are_whole(values) else values.min()
+    unit = 1.0 if are_whole(values) else values.min()
     typical = np.exp(np.average(np.log(totals), weights=weights[is_used]))
     return np.array([unit, totals.min(), typical, totals.max()])
 
@@ -76,7 +67,7 @@ def warn_of_depths(step: str, X: Matrix, measures: Array, ids: Sequence[object])
                 *(f"{empty.size:,}", examples([ids[row] for row in empty.tolist()])),
             )
         # Shares have lost their depth, so only whole counts can be too few.
-        are_reads = unit == 1 and _are_whole(_stored(X))
+        are_reads = unit == 1 and are_whole(_stored(X))
         is_off = (totals > 0) & (UNEVEN_DEPTH * totals < lowest) & are_reads
         mend = "They are scaled up, but lack their rarer features, so trust their predictions less."
     else:
@@ -107,8 +98,3 @@ def _totals(step: str, X: Matrix) -> Array:
 
 def _stored(X: Matrix) -> Array:
     return X if isinstance(X, np.ndarray) else X.data
-
-
-def _are_whole(values: Array) -> bool:
-    positive = values[values > 0]
-    return bool(np.sum(positive % 1 == 0) >= _WHOLE * positive.size)

@@ -1,15 +1,16 @@
 """Spectra that were measured at other wavelengths, interpolated to a model's."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from component_lasso.features.kinds import wavelengths
 from component_lasso.features.names import wavelength
 from component_lasso.models.alleles import Recipe
 from component_lasso.models.schema import Schema
-from component_lasso.models.spectra import NEGLIGIBLE_SHIFT, are_spectra, wavelengths
+from component_lasso.models.spectra import NEGLIGIBLE_SHIFT
 from component_lasso.runtime.arrays import Array
 
 # Steps within this factor are about as fine. It is under 2, so a lost column is never made up.
@@ -30,15 +31,15 @@ class Grid:
     @classmethod
     def of(cls, schema: Schema) -> "Grid | None":
         """Give None unless the features are the points of a spectrum."""
-        if any(schema.variants) or schema.ranges.calls or not are_spectra(names := schema.names):
+        if schema.kind.name != "spectra":
             return None
-        columns, places = _rising(names)
+        columns, places = _rising(schema.kind.axis)
         gaps = np.diff(places)
         around = sliding_window_view(np.pad(gaps, _STEPS_AROUND, "reflect"), 2 * _STEPS_AROUND)
         steps = np.median(around, axis=1)
         if np.mean(np.abs(np.log(gaps / steps[1:])) < np.log(_ALIKE)) < _NEARLY_ALL:
             return None
-        return cls([names[k] for k in columns], places, steps)
+        return cls([schema.names[k] for k in columns], places, steps)
 
     def may_use(self, name: str) -> bool:
         """Say whether a column of this name is near enough to be interpolated from."""
@@ -50,7 +51,7 @@ class Grid:
 
         It is from the cubic through the two nearest on each side or, at a band's end, a line.
         """
-        columns, places = _rising(list(new))
+        columns, places = _rising(wavelengths(list(new)))
         if places.size < 2:
             return {}
         gaps, recipes = np.diff(places, prepend=-np.inf, append=np.inf), {}
@@ -66,9 +67,9 @@ class Grid:
         return recipes
 
 
-def _rising(names: Sequence[str]) -> tuple[Array, Array]:
-    """Give the numbers of the columns that name a wavelength, and those wavelengths, each once."""
-    places, columns = np.unique(wavelengths(names), return_index=True)
+def _rising(axis: Array) -> tuple[Array, Array]:
+    """Give the numbers of the columns that have a wavelength, and those wavelengths, each once."""
+    places, columns = np.unique(axis, return_index=True)
     return columns[~np.isnan(places)], places[~np.isnan(places)]
 
 

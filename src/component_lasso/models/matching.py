@@ -13,7 +13,7 @@ from component_lasso.models.alleles import Recipe, is_unreadable
 from component_lasso.models.grids import Grid
 from component_lasso.models.kernels import Blend, features_in_use, in_parts
 from component_lasso.models.schema import Schema, covariate_columns
-from component_lasso.models.spectra import Preprocessing, are_for_spectra, wavelengths
+from component_lasso.models.spectra import Preprocessing, are_for_spectra
 from component_lasso.models.spellings import other_spellings
 from component_lasso.models.variants import VariantFinder
 from component_lasso.runtime.arrays import Array, Matrix, tiles
@@ -110,7 +110,7 @@ def _unbridged_axis(schema: Schema, chain: Preprocessing | None) -> Array:
     """Mark the wavelengths at which these steps do not fill a gap from its neighbours."""
     if (chain and are_for_spectra(chain.steps)) or any(schema.variants) or not schema.is_of_spectra:
         return np.zeros(len(schema.names), bool)
-    return ~np.isnan(wavelengths(schema.names))
+    return ~np.isnan(schema.kind.axis)
 
 
 def _warn_of_gaps(ids: list[object]) -> None:
@@ -257,7 +257,7 @@ class Matched:
                 "PLINK writes that where it saw one allele. Give the .bed file instead.",
                 *(min(unreadable), len(unreadable)),
             )
-        axis = wavelengths(schema.names)
+        axis = schema.kind.axis
         are_wavelengths = schema.is_of_spectra and not np.isnan(axis[absent]).all()
         what = (
             f"{len(absent):,} of the {n_used:,} features that the model uses are absent"

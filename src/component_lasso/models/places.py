@@ -6,23 +6,22 @@ import numpy as np
 
 from component_lasso.features.named import Variant
 from component_lasso.features.replicates import codes_of
-from component_lasso.models.spectra import wavelengths
 from component_lasso.runtime.arrays import Array
 
 
 class FeatureMap:
     """`lines` numbers each feature's chromosome or spectrum, and is -1 if it has neither.
 
-    `positions` holds its base pair or its wavelength.
+    `positions` holds its base pair or its wavelength. `axis` is given for spectra alone.
     """
 
     def __init__(
-        self, names: Sequence[str], variants: Sequence[Variant | None], is_of_spectra: bool
+        self, names: Sequence[str], variants: Sequence[Variant | None], axis: Array | None
     ) -> None:
         self._names = names
         self._variants = variants
-        if is_of_spectra and not any(variants):
-            self.positions = wavelengths(names)
+        if axis is not None and not any(variants):
+            self.positions = axis
             self.lines = np.where(np.isnan(self.positions), -1, 0)
         else:
             placed = [v if v and v.chromosome not in ("", "0") else None for v in variants]

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+from component_lasso.features.kinds import FeatureKind
 from component_lasso.features.named import Variant
 from component_lasso.features.plan import NO_PLAN, ReadingPlan
 from component_lasso.features.ranges import Ranges
-from component_lasso.models.spectra import Preprocessing, are_for_spectra, are_spectra
+from component_lasso.models.spectra import Preprocessing, are_for_spectra
 from component_lasso.runtime.arrays import Array
 
 
@@ -19,6 +20,7 @@ class Schema:
     scales: Array
     ranges: Ranges
     predictor_spread: float  # the standard deviation of the training rows' linear predictors
+    kind: FeatureKind
     # If there is one, the numbers above, and the coefficients, are of the preprocessed features.
     preprocessing: Preprocessing | None = None
     strand: str | None = None  # of an Illumina report's alleles
@@ -26,8 +28,9 @@ class Schema:
 
     @property
     def is_of_spectra(self) -> bool:
+        """Whether the features were found to be a spectrum, or are preprocessed as one."""
         steps = self.preprocessing.steps if self.preprocessing else []
-        return are_for_spectra(steps) or are_spectra(self.names)
+        return are_for_spectra(steps) or self.kind.name == "spectra"
 
 
 def covariate_columns(covariates: dict[str, list[str]]) -> list[str]:

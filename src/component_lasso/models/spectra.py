@@ -1,14 +1,12 @@
 """Preprocessing: a chain of steps, each of which treats a spectrum, or a sample's counts, alone."""
 
 import logging
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, takewhile
 
 import numpy as np
 
-from component_lasso.features.names import wavelength
 from component_lasso.models.counts import LOGARITHMS, logarithms, measure_counts, warn_of_depths
 from component_lasso.runtime.arrays import Array, Matrix, tiles
 from component_lasso.runtime.wording import examples, setting
@@ -20,8 +18,6 @@ _DERIVATIVES = {"smooth": 0, "derivative1": 1, "derivative2": 2}
 _USUAL_FILTER = 11, 2  # Savitzky and Golay's window, and the degree of their polynomial
 # A step between wavelengths that is this many times the steps beside it is a band left out.
 _GAP = 3
-_FEWEST_WAVELENGTHS = 20
-_R_NUMBER = re.compile(r"X\d+(\.\d+)?")
 _log = logging.getLogger("component_lasso")
 
 
@@ -68,38 +64,15 @@ def before_derivatives(steps: Sequence[str]) -> list[str]:
     return list(takewhile(lambda step: not step.startswith("derivative"), steps))
 
 
-def wavelengths(names: Sequence[str]) -> Array:
-    """Return each name's wavelength, or NaN.
+def find_bands(axis: Array, features: Array) -> list[Array]:
+    """Give the spectrum's columns, in runs of adjacent wavelengths.
 
-    Alone, X1 to X99 are R's names for nameless columns. Beside X100 they are part of its axis.
+    `axis` has each column's wavelength, or NaN. If most have none, all are one run, as they stand.
     """
-    places = np.array([wavelength(name) for name in names], float)
-    by_r = [k for k, name in enumerate(names) if _R_NUMBER.fullmatch(name)]
-    if not np.isnan(places[by_r]).all():
-        places[by_r] = [float(names[k][1:]) for k in by_r]
-    return places
-
-
-def are_spectra(names: Sequence[str]) -> bool:
-    """Whether most names are wavelengths, in order."""
-    if {"X1", "X2", "X3"} <= {*names}:  # R's numbers for columns of any kind
-        return False
-    places = wavelengths(names)
-    steps = np.diff(places[~np.isnan(places)])
-    is_ordered = np.all(steps > 0) or np.all(steps < 0)
-    return bool(steps.size >= max(_FEWEST_WAVELENGTHS, len(names) / 2) and is_ordered)
-
-
-def find_bands(names: Sequence[str] | None, features: Array) -> list[Array]:
-    """The spectrum's columns, in runs of adjacent wavelengths; without those, all as they stand."""
-    if names is None:
-        return [features]
-    places = wavelengths(names)[features]
+    places = axis[features]
     is_placed = ~np.isnan(places)
     if 2 * is_placed.sum() <= features.size:
         return [features]
-    if others := [names[k] for k in features[~is_placed]]:
-        _log.info("Not preprocessed, as they name no wavelength: %s.", examples(others))
     features, places = features[is_placed], places[is_placed]
     if not np.all(np.diff(places) < 0):
         features, places = features[np.argsort(places, kind="stable")], np.sort(places)

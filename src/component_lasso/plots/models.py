@@ -19,7 +19,6 @@ from component_lasso.estimators.records import record_of
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.features.named import Variant
 from component_lasso.models.fitted import FittedModel, Signal, strongest
-from component_lasso.models.spectra import wavelengths
 from component_lasso.plots.style import BLUE, GREY, RED, axis, literal
 from component_lasso.runtime.arrays import Array
 
@@ -329,7 +328,7 @@ def _places(ax: Axes, record: FittedModel, features: Array) -> Array | None:
     variants = [v for k in features if (v := record.schema.variants[k]) and v.chromosome]
     if 0 < len(variants) == features.size:
         return _along_genome(ax, variants)
-    places = wavelengths(record.schema.names)[features]
+    places = record.schema.kind.axis[features]
     if record.schema.is_of_spectra and not np.isnan(places).any():
         ax.set_xlabel("Wavelength or wavenumber")
         return places

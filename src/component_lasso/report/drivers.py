@@ -41,7 +41,9 @@ def _groups(record: FittedModel, data: Features, outputs: Array) -> list[Driver]
         values -= values.mean(axis=0)
         return values
 
-    feature_map = FeatureMap(schema.names, schema.variants, schema.is_of_spectra)
+    feature_map = FeatureMap(
+        schema.names, schema.variants, schema.kind.axis if schema.is_of_spectra else None
+    )
     lines, places = feature_map.lines, feature_map.positions
     length = sum(np.ptp(places[lines == line]) for line in np.unique(lines[lines >= 0]))
     reach = length / (_REGIONS if any(schema.variants) else _BANDS) / 2

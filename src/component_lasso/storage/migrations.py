@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from component_lasso.features.kinds import FeatureKind, is_axis, wavelengths
 from component_lasso.features.plan import Coding, ReadingPlan
 from component_lasso.features.ranges import Ranges
 
@@ -32,14 +33,30 @@ def _from_version_2(document: Document) -> Document:
 
 
 def _from_version_3(document: Document) -> Document:
-    """The decisions of the reading were settings, by name, among its guesses."""
+    """The decisions of the reading were settings, by name, among its guesses. No kind was kept."""
     study = dict(document["study"])
     settings: dict[str, Any] = {}
     if "guesses" in study:
         study["guesses"] = [dict(guess) for guess in study["guesses"]]
         for guess in study["guesses"]:
             settings |= guess.pop("settings", {})
-    return document | {"study": study, "plan": _plan_from(settings).decisions()}
+    kind = _kind_from(document)
+    plan = _plan_from(settings).decisions()
+    return document | {"study": study, "plan": plan, "kind": kind.name, "axis": kind.axis.tolist()}
+
+
+def _kind_from(document: Document) -> FeatureKind:
+    """The values are gone, so their ranges and their preprocessing must stand for them."""
+    names = document["names"]
+    steps = (document.get("preprocessing") or {}).get("steps", ())
+    if document["ranges"]["calls"] and not steps:
+        return FeatureKind("markers", np.full(len(names), np.nan))
+    axis = wavelengths(names)
+    if "log_counts" in steps:
+        return FeatureKind("counts", axis)
+    return FeatureKind(
+        "spectra" if is_axis(axis, names) and not document["variants"] else "other", axis
+    )
 
 
 def _plan_from(settings: dict[str, Any]) -> ReadingPlan:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from component_lasso.families import FAMILIES
+from component_lasso.features.kinds import FeatureKind
 from component_lasso.features.named import Variant
 from component_lasso.features.plan import ReadingPlan
 from component_lasso.features.ranges import Ranges
@@ -65,6 +66,8 @@ def write_record(record: FittedModel, path: PathLike) -> None:
             "variants": schema.variants if any(schema.variants) else None,
             "has_references": schema.has_references,
             "strand": schema.strand,
+            "kind": schema.kind.name,
+            "axis": None if np.isnan(schema.kind.axis).all() else schema.kind.axis,
             "plan": schema.plan.decisions(),
             "means": schema.means,
             "scales": schema.scales,
@@ -129,14 +132,14 @@ def _record(document: Document) -> FittedModel:
         np.array(document["components"], int),
         np.array(document["intercept"], float),
     )
+    axis = np.array(document["axis"] or [np.nan] * len(names), float)
     kept = document["ranges"]
     lowest, highest = (np.array(kept[key], float) for key in ("lowest", "highest"))
     ranges = Ranges(lowest, highest, kept["calls"] and tuple(kept["calls"]), kept["are_measured"])
     if document["family"] not in FAMILIES or coef.shape != (intercept.size, len(names)):
         raise ValueError("the family or the coefficients are wrong")
-    if {len(variants), means.size, scales.size, labels.size, lowest.size, highest.size} != {
-        len(names)
-    }:
+    by_feature = variants, means, scales, labels, lowest, highest, axis
+    if any(len(each) != len(names) for each in by_feature):
         raise ValueError("the lists of features differ in length")
     return FittedModel(
         family=document["family"],
@@ -154,6 +157,7 @@ def _record(document: Document) -> FittedModel:
             scales,
             ranges,
             document["predictor_spread"],
+            FeatureKind(document["kind"], axis),
             _preprocessing(document.get("preprocessing")),
             strand=document.get("strand"),
             plan=ReadingPlan.restored(document["plan"]),

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from component_lasso.features.kinds import FeatureKind
 from component_lasso.features.named import Checked
 from component_lasso.features.neighbours import FALSE_ALARMS, FEWEST_SAMPLES
 from component_lasso.features.replicates import codes_of
-from component_lasso.models.counts import UNEVEN_DEPTH, depths_if_counts
+from component_lasso.models.counts import UNEVEN_DEPTH, depths
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.notes import doubt
 from component_lasso.runtime.wording import examples, setting
@@ -128,15 +129,15 @@ def doubt_unused_columns(
 
 
 def doubt_raw_counts(
-    X: Checked, features: Array, preprocess: str | Sequence[str] | None = None
+    X: Checked, kind: FeatureKind, features: Array, preprocess: str | Sequence[str] | None = None
 ) -> None:
-    """Say so if these features look like counts of reads, sequenced to different depths."""
+    """Say so if these features are counts of reads, sequenced to different depths."""
     steps = [preprocess] if isinstance(preprocess, str) else preprocess or ()
     if {"log_counts", "snv", "msc"} & {*steps}:  # these remove the depth
         return
-    if (totals := depths_if_counts(X, features)) is None:
+    if kind.name != "counts":
         return
-    low, high = np.quantile(totals, [0.1, 0.9])
+    low, high = np.quantile(depths(X, features), [0.1, 0.9])
     if high > UNEVEN_DEPTH * low:
         mend = "Unless the folds chose it, use" if "auto" in steps else "Use"
         doubt(

@@ -1,13 +1,10 @@
 """Which of a table's columns are no features, and which are features that may not be meant."""
 
-import re
 from collections.abc import Sequence, Set
-from itertools import compress
 
 import numpy as np
 
 from component_lasso.features.headings import (
-    DESIGN_NAME,
     ENDS_IN_ID,
     ID_NAME,
     PLACEHOLDER,
@@ -15,26 +12,19 @@ from component_lasso.features.headings import (
     READ_TOTAL,
     UNNAMED,
 )
-from component_lasso.features.named import Features, names_alleles
-from component_lasso.features.names import wavelength
-from component_lasso.features.ranges import CODINGS
 from component_lasso.formats.genotypes.letters import is_call
 from component_lasso.formats.tables.headers import FAM_COLUMNS
 from component_lasso.formats.tables.numbers import is_mostly_text, without_zero_decimals
 from component_lasso.formats.tables.table import Table
-from component_lasso.models.spectra import wavelengths
-from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.notes import doubt
 from component_lasso.runtime.problems import problem
 from component_lasso.runtime.wording import examples
 from component_lasso.studies import identifiers
 
-_BAND = re.compile(r"[^\W\d]+[ ._]?(\d{1,5}(\.\d+)?)([ ._]?(nm|cm.?1))?")
-_SMOOTH = 0.9  # the least correlation of a spectrum's neighbouring points
-_NEAR_AN_END, _MOST_BESIDE = 8, 64
-# Fewer samples may fall in order by chance, and fewer columns are no block.
-_FEWEST_ROWS, _FEWEST_IN_BLOCK = 10, 10
+_NEAR_AN_END = 8
+# Fewer samples may fall in order by chance.
+_FEWEST_ROWS = 10
 
 
 def feature_columns(
@@ -186,85 +176,3 @@ def _warn_of_serial_numbers(table: Table, column: int) -> None:
             override=f"--id {name!r}",
             is_warning=True,
         )
-
-
-def doubt_strays(features: Features) -> None:
-    """Name the lab values, years and the like that stand beside a block of wavelengths or calls."""
-    names = features.names
-    if len(names) <= _FEWEST_IN_BLOCK:
-        return
-    for kind, find in ("markers", _are_calls), ("wavelengths", _are_wavelengths):
-        in_block = find(features)
-        if in_block.sum() >= max(_FEWEST_IN_BLOCK, len(names) / 2):
-            if find is _are_wavelengths and wavelength(names[len(names) // 2]) is None:
-                kind = "numbered columns"
-            if strays := [*compress(names, ~in_block)]:
-                doubt(
-                    f"Beside the {in_block.sum():,} {kind}, the features include "
-                    f"{examples(strays, 8)}, which new samples will need too. If that is not "
-                    "meant, use --ignore or --covariates."
-                )
-            return
-
-
-def _are_wavelengths(features: Features) -> Array:
-    """Mark the columns named by a number, or by one word and numbers in order, as nir_1100 is.
-
-    Numbers that start below 100, as V1 does, must also have the smooth values of a spectrum.
-    """
-    names, middle = features.names, len(features.names) // 2
-    if wavelength(names[middle]) is not None:
-        return ~np.isnan(wavelengths(names))
-    in_block = np.char.startswith(names, _stem(names[middle]))
-    found = [*map(_BAND.fullmatch, compress(names, in_block))]
-    if not all(found):
-        return np.zeros(len(names), bool)
-    numbers = [each[1] for each in found if each]
-    steps = np.diff(np.array(numbers, float))
-    is_axis = np.all(steps > 0) or np.all(steps < 0)
-    return in_block & (is_axis and (min(map(len, numbers)) > 2 or _is_smooth(features, middle)))
-
-
-def _is_smooth(features: Features, middle: int) -> bool:
-    values = features.to_numpy(np.arange(_FEWEST_IN_BLOCK) + middle - _FEWEST_IN_BLOCK // 2)
-    values = values[~np.isnan(values).any(axis=1)]
-    if len(values) < _FEWEST_ROWS or not np.ptp(values, axis=0).all():
-        return False
-    return bool(np.median(np.diag(np.corrcoef(values.T), 1)) > _SMOOTH)
-
-
-def _are_calls(features: Features) -> Array:
-    """Mark the calls: all but the columns at either end that are unlike them in values and name."""
-    count = len(features.names)
-    in_block = np.array([variant is not None for variant in features.variants])
-    if any(map(names_alleles, features.variants)):
-        return in_block
-    near = np.unique(np.r_[: min(_MOST_BESIDE, count), max(count - _MOST_BESIDE, 0) : count])
-    values = features.to_numpy(near)
-    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
-    are_whole = np.all(np.isnan(values) | (values == np.round(values)), axis=0)
-    fitting = []
-    for low, high in CODINGS:
-        is_within = ~((lowest < low) | (highest > high))
-        are_full = is_within & (lowest < low + 0.1) & (highest > high - 0.1)
-        if are_full.mean() >= 0.1 and is_within.mean() > 0.5:
-            fitting.append(is_within & (are_whole | (are_whole[is_within].mean() < 0.5)))
-    if not fitting:
-        return np.zeros(count, bool)
-    are_like = max(fitting, key=np.sum)
-    are_like &= [not DESIGN_NAME.fullmatch(features.names[k]) for k in near]
-    stems = {_stem(features.names[k]) for k in near[are_like]}
-    in_block[:] = True
-    in_block[near] = are_like | [_stem(features.names[k]) in stems for k in near]
-    first, last = np.flatnonzero(in_block)[[0, -1]]
-    if in_block[first:last].all():
-        return in_block
-    # Counts of taxa or genes are often small too, but their large columns lie anywhere. So only
-    # a run of names such as snp1, snp2 shows that a like column beyond an unlike one is no marker.
-    in_run = np.char.startswith(features.names, _stem(features.names[count // 2]))
-    first, last = np.flatnonzero(in_run)[[0, -1]]
-    return in_run & (in_run & in_block)[first : last + 1].all()
-
-
-def _stem(name: str) -> str:
-    return re.split(r"\d", name, maxsplit=1)[0]

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from component_lasso.families.outcome import Outcome
+from component_lasso.features.kinds import FeatureKind, kind_of
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.registry import Paths
 from component_lasso.formats.tables.table import Table
@@ -26,6 +27,7 @@ from component_lasso.studies.study import Study, checked_weights, read_samples, 
 @dataclass(frozen=True)
 class Inspection:
     samples: Samples | None  # None if the data could not be read at all
+    kind: FeatureKind | None
     guesses: list[Guess]
     problems: list[str]
 
@@ -48,15 +50,16 @@ def inspect_study(
             with suppress(ValueError, OSError):  # which is among the problems already
                 tables = [read_outcomes(Path(outcomes), options)]
                 _read_unjoined(tables + (samples.data_tables if samples else []), roles)
-        if samples is not None and not problems:
+        kind = None if samples is None else kind_of(samples.features, samples.features.names)
+        if samples is not None and kind is not None and not problems:
             with separate_step():
                 if roles.targets:
                     for target, study in studies_of(samples, roles, options).by_target.items():
                         _check_records(study, target, roles)
                 else:
                     _compare_samples(samples, options)
-                doubt_raw_counts(samples.features, np.arange(samples.features.shape[1]))
-    return Inspection(samples, guesses, list(dict.fromkeys(problems)))
+                doubt_raw_counts(samples.features, kind, np.arange(samples.features.shape[1]))
+    return Inspection(samples, kind, guesses, list(dict.fromkeys(problems)))
 
 
 def _read_roles(samples: Samples, roles: Roles, positive_class: str | None) -> None:

@@ -31,9 +31,10 @@ from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.problems import problem, separate_step
 from component_lasso.runtime.wording import naming_keywords
 from component_lasso.studies import identifiers
-from component_lasso.studies.feature_columns import doubt_strays, feature_columns
+from component_lasso.studies.feature_columns import feature_columns
 from component_lasso.studies.joins import as_spelled_in, join
 from component_lasso.studies.layouts import Columns, as_laid_out
+from component_lasso.studies.strays import doubt_strays
 
 _log = logging.getLogger("component_lasso")
 

@@ -1,0 +1,114 @@
+"""Lab values, years and the like that stand beside a block of features, and may not be meant."""
+
+import re
+from collections import Counter
+from itertools import compress
+
+import numpy as np
+
+from component_lasso.features.headings import DATE_FROM_GENE, DESIGN_NAME
+from component_lasso.features.kinds import kind_of
+from component_lasso.features.named import Features, names_alleles
+from component_lasso.features.ranges import CODINGS
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.notes import doubt
+from component_lasso.runtime.wording import examples
+
+_MOST_BESIDE = 64  # at either end
+_FEWEST_IN_BLOCK = 10
+# So many names show all the usual ways in which their kind is written.
+_ENOUGH_NAMES = 30
+# So many names with one start are a block of their own, as an array's control probes are.
+_SECOND_BLOCK = 5
+_CHARACTERS = [re.compile(each) for each in (r"[0-9]", r"[A-Z]", r"[a-z]", r"[ ()\[\]/%]")]
+
+
+def doubt_strays(features: Features) -> None:
+    """Name the columns that are unlike the block of markers, wavelengths, proteins or probes."""
+    names = features.names
+    if len(names) <= _FEWEST_IN_BLOCK:
+        return
+    kind = kind_of(features, names)
+    if kind.name == "spectra":
+        in_block, block = ~np.isnan(kind.axis), "wavelengths"
+    elif _is_a_block(in_block := _are_calls(features)):
+        block = "markers"
+    else:
+        in_block, block = _are_named_alike(names), "columns with like names"
+    if _is_a_block(in_block) and not in_block.all():
+        doubt(
+            f"Beside the {in_block.sum():,} {block}, the features include "
+            f"{examples([*compress(names, ~in_block)], 8)}, which new samples will need too. If "
+            "that is not meant, use --ignore or --covariates."
+        )
+
+
+def _is_a_block(in_block: Array) -> bool:
+    return bool(in_block.sum() >= max(_FEWEST_IN_BLOCK, in_block.size / 2))
+
+
+def _are_named_alike(names: list[str]) -> Array:
+    """Mark all but the names, at either end, that are written as none in the middle is.
+
+    Only codes are judged, such as accessions and probes. Names that are words vary too much.
+    """
+    count = len(names)
+    n_outer = min(_MOST_BESIDE, count // 4)
+    inner = names[n_outer : count - n_outer]
+    in_block = np.ones(count, bool)
+    if 2 * sum(any(map(str.isdigit, name)) for name in inner) < len(inner):
+        return in_block
+    stems = {*map(_stem, inner)}
+    if len(stems) > 1 and len(inner) < _ENOUGH_NAMES:
+        return in_block
+    styles = {*map(_style, inner)}
+    outer = [*range(n_outer), *range(count - n_outer, count)]
+    starts = Counter(re.split(r"[\W\d_]", names[k], maxsplit=1)[0] for k in outer)
+    for feature in outer:
+        name = names[feature]
+        is_usual = _style(name) in styles or DATE_FROM_GENE.fullmatch(name)
+        start = re.split(r"[\W\d_]", name, maxsplit=1)[0]
+        in_block[feature] = bool(is_usual) or _stem(name) in stems or starts[start] >= _SECOND_BLOCK
+    return in_block
+
+
+def _style(name: str) -> tuple[bool, ...]:
+    """Say whether it has digits, capitals, small letters, and the marks of a phrase or a unit."""
+    return tuple(bool(each.search(name)) for each in _CHARACTERS)
+
+
+def _are_calls(features: Features) -> Array:
+    """Mark the calls: all but the columns at either end that are unlike them in values and name."""
+    count = len(features.names)
+    in_block = np.array([variant is not None for variant in features.variants])
+    if any(map(names_alleles, features.variants)):
+        return in_block
+    near = np.unique(np.r_[: min(_MOST_BESIDE, count), max(count - _MOST_BESIDE, 0) : count])
+    values = features.to_numpy(near)
+    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+    are_whole = np.all(np.isnan(values) | (values == np.round(values)), axis=0)
+    fitting = []
+    for low, high in CODINGS:
+        is_within = ~((lowest < low) | (highest > high))
+        are_full = is_within & (lowest < low + 0.1) & (highest > high - 0.1)
+        if are_full.mean() >= 0.1 and is_within.mean() > 0.5:
+            fitting.append(is_within & (are_whole | (are_whole[is_within].mean() < 0.5)))
+    if not fitting:
+        return np.zeros(count, bool)
+    are_like = max(fitting, key=np.sum)
+    are_like &= [not DESIGN_NAME.fullmatch(features.names[k]) for k in near]
+    stems = {_stem(features.names[k]) for k in near[are_like]}
+    in_block[:] = True
+    in_block[near] = are_like | [_stem(features.names[k]) in stems for k in near]
+    first, last = np.flatnonzero(in_block)[[0, -1]]
+    if in_block[first:last].all():
+        return in_block
+    # Counts of taxa or genes are often small too, but their large columns lie anywhere. So only
+    # a run of names such as snp1, snp2 shows that a like column beyond an unlike one is no marker.
+    in_run = np.char.startswith(features.names, _stem(features.names[count // 2]))
+    first, last = np.flatnonzero(in_run)[[0, -1]]
+    return in_run & (in_run & in_block)[first : last + 1].all()
+
+
+def _stem(name: str) -> str:
+    return re.split(r"\d", name, maxsplit=1)[0]
