@@ -136,3 +136,10 @@ def test_a_model_of_a_folder_takes_one_of_its_files_but_no_list_is_joined(tmp_pa
     assert_array_equal(table.numbers(range(1, 5))[:, 0], SPECTRA["b"])
     with pytest.raises(ValueError, match="Give the folder"):
         read_features([*files, tmp_path / "c.csv"])
+
+
+def test_lines_that_end_in_thousands_of_commas_are_read(tmp_path):
+    for sample in range(2):
+        lines = (f"{1000 + k},0.{sample}{k}{',' * 2000}\n" for k in range(5))
+        (tmp_path / f"s{sample}.csv").write_text("".join(lines))
+    assert_allclose(read_features(tmp_path).to_numpy()[1], [0.10, 0.11, 0.12, 0.13, 0.14])

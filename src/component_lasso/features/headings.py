@@ -73,6 +73,14 @@ PHYSICAL_POSITION = r"(physical|chrom)?.?pos(ition)?.*|bp|start"
 FEATURE_NOTE = r"(major.|minor.)?alleles?(.?[ab12])?|counted|strand|stop|end|flank|index|address"
 FEATURE_NOTE += r"|maf|call.?rate|length|variant|qual|filter|info|format"
 FEATURE_NOTE += r"|(row.|average.)?(m/?z|rt|retention.?time)(.?\(min\))?"
+# A marker's two alleles: in one column, as in A/G, or in two.
+ALLELES = r"(snp.?)?alleles?|ref.alt"
+ALLELE_PAIRS = (
+    (r"ref(erence)?(.?allele)?", r"alt(ernat(iv)?e)?(.?allele)?"),
+    (r"allele.?a", r"allele.?b"),
+    (r"allele.?1|a1", r"allele.?2|a2"),
+    (r"major(.?allele)?", r"minor(.?allele)?"),
+)
 # What arrays write beside each sample's values.
 QUALITY_NAME = re.compile(
     r"(?i)(.*[ ._-])?((abs[ ._])?call|detection|(detection[ ._]?)?p[ ._-]?val(ue)?s?)([ ._]+\d+)?"

@@ -9,7 +9,7 @@ import numpy as np
 
 from component_lasso.features.named import Checked, Features, from_array, names_alleles
 from component_lasso.models.alarms import NewData, warn_if_unlike
-from component_lasso.models.alleles import Recipe, is_unreadable
+from component_lasso.models.alleles import Recipe, are_listed_in_reverse, is_unreadable
 from component_lasso.models.grids import Grid
 from component_lasso.models.kernels import Blend, features_in_use, in_parts
 from component_lasso.models.schema import Schema, covariate_columns
@@ -154,7 +154,12 @@ class Matched:
             _log.warning(
                 "The model seems fitted on dosages out of %s, so calls are scaled to it.", top
             )
-        if (data.names, data.variants) == (schema.names, schema.variants):
+        self._reversed: list[str] = []
+        self._calls = schema.ranges.with_dosages_as_calls().calls if self._lists_alleles() else None
+        are_listed_alike = (
+            not self._lists_alleles() or schema.plan.listed_alleles == data.plan.listed_alleles
+        )
+        if (data.names, data.variants) == (schema.names, schema.variants) and are_listed_alike:
             self._recipes = {k: Recipe((k,)) for k in range(len(data.names))}
             return
         if self.names_alleles():
@@ -168,6 +173,9 @@ class Matched:
 
     def names_alleles(self) -> bool:
         return all(any(map(names_alleles, side.variants)) for side in (self._schema, self._data))
+
+    def _lists_alleles(self) -> bool:
+        return bool(self._schema.plan.listed_alleles and self._data.plan.listed_alleles)
 
     def _is_genotype(self, recipe: Recipe | None) -> bool:
         return recipe is not None and names_alleles(self._data.variants[recipe.columns[0]])
@@ -185,7 +193,22 @@ class Matched:
         is_plain = column is not None and not names_alleles(self._data.variants[column])
         if wanted and names_alleles(wanted) and self._finder and not is_plain:
             return self._finder.find(wanted)
-        return self._interpolated.get(name) if column is None else Recipe((column,))
+        return self._interpolated.get(name) if column is None else self._as_listed(name, column)
+
+    def _as_listed(self, name: str, column: int) -> Recipe | None:
+        """Take a column of numbers, mirrored if its table lists the alleles the other way round."""
+        fitted = self._schema.plan.listed_alleles.get(name)
+        new = self._data.plan.listed_alleles.get(self._data.names[column])
+        is_reversed = are_listed_in_reverse(fitted, new) if fitted and new else False
+        if not is_reversed:
+            return None if is_reversed is None else Recipe((column,))
+        if self._calls is None:
+            raise ValueError(
+                f"The alleles of {name} are listed as {new}, and were {fitted} in the fit. Its "
+                "values are not plain counts, so they cannot be turned. Code both files alike."
+            )
+        self._reversed.append(name)
+        return Recipe((column,), (-1,), sum(self._calls))
 
     def read(self, features: Array, rows: Array) -> Array:
         """Return (features, rows) values, with NaN where missing or absent."""
@@ -229,6 +252,12 @@ class Matched:
                     f"The model was fitted on numbers, and only one allele of {examples(lone)} "
                     "shows here, so nothing says which is counted. Give the data as numbers too."
                 )
+        if self._reversed:
+            _log.info(
+                "Markers whose alleles are listed the other way round than in the fit, so that "
+                "their counts are turned: %s (%s).",
+                *(f"{len(self._reversed):,}", examples(self._reversed)),
+            )
         if self._finder is not None:
             self._finder.note([own for own, _ in pairs if own], [r for own, r in pairs if own])
         if absent := [k for k, recipe in zip(used, recipes, strict=True) if recipe is None]:
@@ -259,9 +288,10 @@ class Matched:
             )
         axis = schema.kind.axis
         are_wavelengths = schema.is_of_spectra and not np.isnan(axis[absent]).all()
+        knows_alleles = self.names_alleles() or self._lists_alleles()
         what = (
             f"{len(absent):,} of the {n_used:,} features that the model uses are absent"
-            f"{' or have other alleles' if self.names_alleles() else ''} ({examples(names)})"
+            f"{' or have other alleles' if knows_alleles else ''} ({examples(names)})"
         )
         if set(names) <= set(self._data.ids):
             turning = setting("samples_in_columns", True)

@@ -8,12 +8,15 @@ from decimal import Decimal
 
 import numpy as np
 
+from component_lasso.features.headings import DATE_FROM_GENE
 from component_lasso.features.names import loose_name, r_name, respellings, wavelength
 from component_lasso.models.spectra import NEGLIGIBLE_SHIFT
 from component_lasso.runtime.arrays import Array
 
 # Ensembl and RefSeq count an entry's revisions after a dot. In other IDs that marks an isoform.
 _VERSIONED_GENE = re.compile(r"(?i)\A(ENS[A-Z]*[GTP]\d{6,}|[NX][MRP]_\d{6,})\.\d+(_\d+)?")
+_GENE_LIKE_A_DATE = re.compile(r"(?i)(feb|march?f?|apr|sept?(?:in)?|oct|nov|dec)(\d\d?)")
+_MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
 _ARITHMETIC_ERROR = 1e-6  # relative, of an axis worked out in single precision
 _log = logging.getLogger("component_lasso")
 
@@ -21,11 +24,14 @@ _log = logging.getLogger("component_lasso")
 def name_filter(own: Collection[str]) -> Callable[[str], bool]:
     """Return a test of whether a column of new data may be one of these features."""
     known = {*map(loose_name, own), *map(r_name, own), *map(_without_version, own)}
+    dates = {*map(_as_date, own)} - {""}
     axis = _Axis(own)
 
     def is_wanted(name: str) -> bool:
         spellings = name, loose_name(name), _without_version(name)
-        return not known.isdisjoint(spellings) or r_name(name) in own or bool(axis.rounded(name))
+        if not known.isdisjoint(spellings) or r_name(name) in own:
+            return True
+        return _as_date(name) in dates or bool(axis.rounded(name))
 
     return is_wanted
 
@@ -40,6 +46,7 @@ def other_spellings(own: list[str], new: list[str]) -> dict[str, str]:
             *(f"{len(versions):,}", *min(versions.items())),
         )
     pairs |= versions
+    pairs |= _changed_by_excel(own, [pairs.get(name, name) for name in new])
     return pairs | _rounded_wavelengths(own, [pairs.get(name, name) for name in new])
 
 
@@ -57,6 +64,36 @@ def _paired_by(key: Callable[[str], str], own: list[str], new: list[str]) -> dic
 
 def _without_version(name: str) -> str:
     return _VERSIONED_GENE.sub(r"\1", name).casefold()
+
+
+def _changed_by_excel(own: list[str], new: list[str]) -> dict[str, str]:
+    """Pair a gene with the date that Excel makes of it. MARC1 and MARCH1 would make the same."""
+    ours, theirs = ([name for name in names if _as_date(name)] for names in (own, new))
+    uses = Counter(map(_as_date, ours)) | Counter(map(_as_date, theirs))
+    pairs = {
+        name: fitted
+        for name, fitted in _paired_by(_as_date, ours, theirs).items()
+        if uses[_as_date(name)] == 1
+        if bool(DATE_FROM_GENE.fullmatch(name)) != bool(DATE_FROM_GENE.fullmatch(fitted))
+    }
+    if pairs:
+        _log.warning(
+            "Genes matched with the dates that Excel makes of them: %s (such as %s for %s).",
+            *(f"{len(pairs):,}", *min(pairs.items())),
+        )
+    return pairs
+
+
+def _as_date(name: str) -> str:
+    """Give "2-sep" for SEPT2 and for any spelling of that date, and nothing for other names."""
+    if gene := _GENE_LIKE_A_DATE.fullmatch(name):
+        month, day = gene.groups()
+    elif date := DATE_FROM_GENE.fullmatch(name):
+        month = date["month"] or date["month_first"] or _MONTHS[int(date["month_number"]) - 1]
+        day = date["day"] or date["day_last"] or date["iso_day"]
+    else:
+        return ""
+    return f"{int(day)}-{month[:3].lower()}"
 
 
 def _rounded_wavelengths(own: list[str], new: list[str]) -> dict[str, str]:

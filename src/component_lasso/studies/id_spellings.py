@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import combinations, takewhile
+from itertools import combinations_with_replacement, islice, takewhile
 
 from component_lasso.features.names import are_row_numbers, r_name, respellings
 from component_lasso.formats.tables.numbers import looks_numeric
@@ -36,6 +36,12 @@ class Ids:
     @cached_property
     def with_r_names(self) -> frozenset[str]:
         return frozenset([*self.written, *map(r_name, self.written)])
+
+    @cached_property
+    def plain_runs(self) -> frozenset[str]:
+        """The plain forms of every run of words in some of the IDs, evenly spaced."""
+        probes = [_FOLDERS.sub("", cell) for cell in self.written[:: -(-len(self) // _PROBES)]]
+        return frozenset(plain_form(whole[a:b]) for whole in probes for a, b in _runs(whole))
 
     @cached_property
     def by_plain_form(self) -> dict[str, str]:
@@ -80,15 +86,16 @@ def plain_form(sample: str) -> str:
 def count_shared(ours: Ids, theirs: Ids) -> int:
     """Count those of ours that are theirs, as written or as R would write them."""
     known = theirs.with_r_names
+    if known.isdisjoint(ours.with_r_names):
+        return 0
     return sum(cell in known or r_name(cell) in known for cell in ours.written)
 
 
 def count_alike(ours: Ids, theirs: Ids) -> int:
     """Count the samples that the two lists seem to share, however they spell them."""
-    counts = [count_shared(ours, theirs), len(_but_for_zeros(ours, theirs))]
-    if ours.are_numbers and theirs.are_numbers:
-        counts.append(len(respellings(ours.written, theirs.written, _without_point)))
-    else:
+    unpadded = ours.by_unpadded_form.keys() & theirs.by_unpadded_form.keys()  # 28.0 is 28 there
+    counts = [count_shared(ours, theirs), len(unpadded)]
+    if not (ours.are_numbers and theirs.are_numbers):
         counts.append(len(ours.by_plain_form.keys() & theirs.by_plain_form.keys()))
     for long, short in (ours, theirs), (theirs, ours):
         if not short.are_serial_numbers:
@@ -151,7 +158,9 @@ def _without_cel(sample: str) -> str:
 
 
 def _without_point(sample: str) -> str:
-    """pandas writes the ID 28 as 28.0 if its column ever had a gap."""
+    """pandas writes the ID 28 as 28.0 if its column ever had a gap, and R 100000 as 1e+05."""
+    if re.fullmatch(r"[1-9](\.\d+)?e\+(0[5-9]|1[0-4])", sample):
+        return f"{float(sample):.0f}"
     return re.sub(r"^(\d+)\.0$", r"\1", sample)
 
 
@@ -185,9 +194,8 @@ def _found_within(long: Ids, short: Ids) -> list[dict[str, str]]:
     """Map long IDs to short ones, once for each frame that holds many. The fullest comes first."""
     if long.are_numbers or not len(short):
         return []
-    probes = long.written[:: -(-len(long) // _PROBES)]
     for known in short.by_plain_form, short.by_core:
-        if not any(next(_matches(whole, known), None) for whole in probes):
+        if known.keys().isdisjoint(long.plain_runs):
             continue
         framed: dict[_Frame, dict[str, str]] = defaultdict(dict)
         for whole in long.written:
@@ -203,14 +211,16 @@ def _found_within(long: Ids, short: Ids) -> list[dict[str, str]]:
     return []
 
 
+def _runs(whole: str) -> list[tuple[int, int]]:
+    """List the start and the end of each run of adjacent words."""
+    words = [*islice(_WORD.finditer(whole), _MOST_WORDS)]
+    return [(first.start(), last.end()) for first, last in combinations_with_replacement(words, 2)]
+
+
 def _matches(whole: str, known: dict[str, str]) -> Iterator[tuple[_Frame, str]]:
     """Return the known IDs that are runs of its words, but not those within a longer such run."""
     whole = _FOLDERS.sub("", whole)
-    words = [*_WORD.finditer(whole)][:_MOST_WORDS]
-    runs = (
-        (words[a].start(), words[b - 1].end()) for a, b in combinations(range(len(words) + 1), 2)
-    )
-    spans = [(start, end) for start, end in runs if plain_form(whole[start:end]) in known]
+    spans = [(start, end) for start, end in _runs(whole) if plain_form(whole[start:end]) in known]
     for start, end in spans:
         if not any(a <= start and end <= b and (a, b) != (start, end) for a, b in spans):
             before, after = _SEPARATOR.split(whole[:start]), _SEPARATOR.split(whole[end:])

@@ -1,6 +1,6 @@
 """Which column holds the sample IDs. They stay text."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import NamedTuple, TypeVar
 
 from component_lasso.features.headings import (
@@ -15,7 +15,7 @@ from component_lasso.features.headings import (
 from component_lasso.features.names import are_row_numbers
 from component_lasso.formats.genotypes.letters import is_call
 from component_lasso.formats.genotypes.plink import sample_ids
-from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric
+from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric, number_of
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.problems import problem
@@ -23,6 +23,7 @@ from component_lasso.runtime.wording import examples
 from component_lasso.studies.id_spellings import Ids, count_alike, count_shared
 
 _NARROW, _MOST_BLOCKS, _MOST_CLASSES = 100, 16, 4
+_FIRST_SAMPLES = 30
 Key = TypeVar("Key")
 
 
@@ -147,9 +148,20 @@ def allowing_for_records(table: Table, key: int, free: Sequence[int], others: Ot
 
 
 def likely_ids(table: Table, free: Sequence[int]) -> list[int]:
-    """List the columns worth comparing with another file's IDs: not all of a wide table's."""
+    """List the columns worth comparing with another file's IDs: not all of a wide table's.
+
+    Decimals are measurements, unless their column comes first or is headed as IDs.
+    """
     count = _NARROW if len(free) <= _NARROW else 8
-    return [k for at, k in enumerate(free) if at < count or _has_usual_name(table.names[k])]
+    columns = [k for at, k in enumerate(free) if at < count or _has_usual_name(table.names[k])]
+    if not columns:
+        return []
+    starts = zip(columns, table.first_words(columns, _FIRST_SAMPLES), strict=True)
+    return [
+        column
+        for column, words in starts
+        if column == columns[0] or is_id_like(table.names[column]) or not _are_measurements(words)
+    ]
 
 
 def may_be_ids(table: Table, column: int) -> bool:
@@ -216,6 +228,7 @@ def _usual_column(table: Table, free: list[int], taken: Sequence[int], is_needed
             return Choice(column, "its heading is usual for IDs")
     unnamed = next((k for k in free if table.names[k] in UNNAMED and any(table.cells(k))), None)
     filled = [k for k in free[:8] if table.names[k] or any(table.cells(k))]
+    filled = [k for k in filled if not _are_answers(table, k)]
     if len(filled) > 1 and only_counts(table, filled[0]) and names_samples(table, filled[1]):
         return Choice(filled[1], "it holds names, and the column before it only counts")
     if unnamed is not None:
@@ -229,6 +242,19 @@ def _usual_column(table: Table, free: list[int], taken: Sequence[int], is_needed
         if is_needed and (are_serials(cells) or has_words):
             return Choice(first, "it comes first and holds no measurements")
     return Choice(None, "no column looks like IDs")
+
+
+def _are_answers(table: Table, column: int) -> bool:
+    """Tell whether a column holds only true and false, or yes and no, which name no sample."""
+    words = {cell.casefold() for cell in set(table.cells(column)) if not table.is_missing(cell)}
+    return bool(words) and words <= {"true", "false", "t", "f", "yes", "no"}
+
+
+def _are_measurements(cells: Set[str]) -> bool:
+    """Tell whether they are numbers of which most are not whole."""
+    numbers = [*filter(looks_numeric, cells)]
+    is_numeric = all(looks_numeric(cell) or cell.casefold() in MISSING_WORDS for cell in cells)
+    return is_numeric and 2 * sum(number_of(cell) % 1 != 0 for cell in numbers) > len(numbers)
 
 
 def _are_scores(cells: list[str]) -> bool:

@@ -9,7 +9,7 @@ from component_lasso.runtime.wording import examples
 _PROBES, _MOST_VALUES = 2000, 4_000_000
 # Among fewer samples, most markers are constant by chance.
 _FEWEST_SAMPLES, _FEWEST_FEATURES = 10, 10
-_NEARLY_ALL = 0.95
+NEARLY_ALL = 0.95
 _HUGE = 1e10
 
 
@@ -28,12 +28,12 @@ def check_plausible(features: Features, where: object, is_filtered: bool) -> Non
         )
     is_large = len(features) >= _FEWEST_SAMPLES and count >= _FEWEST_FEATURES
     are_constant = ~(highest > lowest)
-    if np.isnan(lowest).mean() >= (_NEARLY_ALL if is_large else 1):
+    if np.isnan(lowest).mean() >= (NEARLY_ALL if is_large else 1):
         problem(
             f"{where}: nearly all features are missing in every sample. Check the file, and the "
             "codes given to --missing."
         )
-    elif is_large and are_constant.mean() >= _NEARLY_ALL and not is_filtered:
+    elif is_large and are_constant.mean() >= NEARLY_ALL and not is_filtered:
         shown = examples([features.names[k] for k in probes[are_constant]])
         problem(
             f"{where}: {are_constant.mean():.0%} of the features are constant ({shown}). A code "

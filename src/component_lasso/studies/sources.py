@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from component_lasso.features.headings import PLACEHOLDER
-from component_lasso.features.named import Features, side_by_side
+from component_lasso.features.named import Features, names_alleles, side_by_side
 from component_lasso.features.names import unique
 from component_lasso.features.plan import NO_PLAN, ReadingPlan
 from component_lasso.features.replicates import averaged, codes_of, members_of
@@ -35,6 +35,7 @@ from component_lasso.studies.feature_columns import feature_columns
 from component_lasso.studies.joins import as_spelled_in, join
 from component_lasso.studies.layouts import Columns, as_laid_out
 from component_lasso.studies.strays import doubt_strays
+from component_lasso.studies.suspects import doubt_zeros, warn_of_dates, without_empty_columns
 
 _log = logging.getLogger("component_lasso")
 
@@ -169,6 +170,8 @@ def _read_one(path: Path, columns: Columns, options: ReadOptions) -> Source:
     if isinstance(contents, Table):
         plan = plan.joined(contents.plan)
         source = _from_table(contents, columns)
+        if any(map(names_alleles, source.features.variants)):  # the calls spell them out
+            plan = replace(plan, listed_alleles={})
     else:
         features, samples = contents
         source = Source(features, [] if samples is None else [Link.whole(samples)], None)
@@ -203,8 +206,12 @@ def _from_table(table: Table, columns: Columns) -> Source:
         unique([table.names[k] for k in chosen], "column name", table.path)
     chosen = list({table.names[k]: k for k in chosen}.values())  # for a check to read on
     features = read_columns(table, plan_columns(table, chosen), ids)
-    if columns.is_wanted is None and table.sample_places is None:
-        doubt_strays(features)
+    if columns.is_wanted is None:
+        features = without_empty_columns(features, table.path)
+        doubt_zeros(features, table.path)
+        warn_of_dates(features, table.path)
+        if table.sample_places is None:
+            doubt_strays(features)
     unused = sorted(set(range(len(table.names))) - {key, *chosen})
     link = Link.whole(table, unused, key)
     return Source(features, [link], None if key is None else table.names[key])

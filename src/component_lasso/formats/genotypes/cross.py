@@ -4,8 +4,10 @@ from dataclasses import replace
 from itertools import groupby
 
 from component_lasso.features.headings import CHROMOSOME, ID_NAME, POSITION, headed
+from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.genotypes.letters import is_call, is_no_call, may_be_call
 from component_lasso.formats.tables.in_rows import names_cm_or_mb, sites_of
+from component_lasso.formats.tables.listed_alleles import listed_alleles
 from component_lasso.formats.tables.numbers import looks_numeric, number_of
 from component_lasso.formats.tables.sheet import split
 from component_lasso.formats.tables.table import Table
@@ -57,7 +59,9 @@ def _with_labelled_map(table: Table) -> Table | None:
         f"the rows {', '.join(labels)} are the markers' map, and not samples",
         evidence="they are labelled so",
     )
-    return replace(table, rows=table.rows[len(labels) :], sites=sites)
+    notes = {label: cells for label, (_, cells) in found.items()}
+    decided = ReadingPlan(listed_alleles=listed_alleles(table.names, notes))
+    return replace(table.planned(decided), rows=table.rows[len(labels) :], sites=sites)
 
 
 def _with_bare_map(table: Table) -> Table | None:

@@ -23,7 +23,8 @@ from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples
 
 _SYSTEM_FILE = re.compile(r"(?i)\..*|~\$.*|thumbs\.db|desktop\.ini|__MACOSX")
-_NUMBER = r"[-+\u2212]?[.,]?\d[\d.,]*([eE][-+]?\d+)?"
+# A number cannot end in a comma. If it could, a line padded with them would match in many ways.
+_NUMBER = r"[-+\u2212]?[.,]?\d++([.,]\d++){0,3}\.?([eE][-+]?\d+)?"
 _STARTS_WITH_NUMBER = re.compile(r"""[\s,;"']*[-+\u2212]?[.,]?\d""")
 _POINT = re.compile(rf"""[\s,;"']*{_NUMBER}["']?[\s,;|]+["']?{_NUMBER}(?![:/\d])""")
 _FEWEST_POINTS = 3

@@ -23,8 +23,10 @@ from component_lasso.features.headings import (
 )
 from component_lasso.features.named import Features, Variant
 from component_lasso.features.names import are_row_numbers
+from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.genotypes.collect import with_distinct_names
 from component_lasso.formats.genotypes.letters import is_no_call, may_be_call
+from component_lasso.formats.tables.listed_alleles import listed_alleles, may_list_alleles
 from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric, number_of
 from component_lasso.formats.tables.sheet import BETWEEN, split
 from component_lasso.formats.tables.summaries import SUMMARY
@@ -78,8 +80,12 @@ def turned_over(
             override="--columns" if first_sample is None else "",
         )
     header = BETWEEN.join(_SAMPLE_ENDING.sub("", name) for name in table.names)
+    allele_notes = {
+        table.names[k]: table.cells(k) for k in notes if may_list_alleles(table.names[k])
+    }
+    decided = ReadingPlan(listed_alleles=listed_alleles(names, allele_notes))
     return replace(
-        table,
+        table.planned(decided),
         names=[table.names[key], *names],
         rows=[(table.header_row, header), *table.rows],
         sample_places=np.array(places),

@@ -19,6 +19,7 @@ from component_lasso.features.named import Variant
 from component_lasso.features.names import are_row_numbers
 from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.tables.in_rows import names_cm_or_mb, sites_of
+from component_lasso.formats.tables.listed_alleles import listed_alleles, may_list_alleles
 from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric, number_of
 from component_lasso.formats.tables.sheet import BETWEEN, BYTES_PER_CELL
 from component_lasso.formats.tables.table import Table
@@ -195,8 +196,13 @@ def _pivoted(
         for unit, row in firsts.items()
     ]
     headings = [table.names[k] for k in kept]
+    allele_notes = {
+        name: table.cells(k)
+        for k, name in enumerate(table.names)
+        if may_list_alleles(name) and k not in values
+    }
     return replace(
-        table,
+        table.planned(ReadingPlan(listed_alleles=listed_alleles(features, allele_notes))),
         names=headings + names,
         rows=rows,
         width=len(headings) + len(names),

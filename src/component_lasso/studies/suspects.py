@@ -1,0 +1,67 @@
+"""Faults in a table of features that leave it readable: empty columns, zeros, and changed names."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from component_lasso.features.headings import DATE_FROM_GENE
+from component_lasso.features.named import Features, with_columns
+from component_lasso.runtime.arrays import spaced, tiles
+from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.notes import doubt
+from component_lasso.runtime.wording import examples
+from component_lasso.studies.plausibility import NEARLY_ALL
+
+_PROBED_FEATURES, _PROBED_SAMPLES = 500, 2000
+# Measurements have more distinct values than this, and calls or scores do not.
+_MOST_SCORES = 20
+# A zero is no measurement if nearly all others lie this many of their standard deviations above.
+_FAR_BELOW = 4
+
+
+def without_empty_columns(features: Features, path: Path) -> Features:
+    """Leave out the features that no sample has. If nearly all are so, the file was misread."""
+    first = features[spaced(np.arange(len(features)), 3)].to_numpy()
+    suspects = np.flatnonzero(np.isnan(first).all(axis=0))
+    is_empty = np.zeros(len(features.names), bool)
+    for tile in tiles(suspects.size, len(features)):
+        is_empty[suspects[tile]] = np.isnan(features.to_numpy(suspects[tile])).all(axis=0)
+    if not is_empty.any() or is_empty.mean() >= NEARLY_ALL:
+        return features
+    names = [features.names[k] for k in np.flatnonzero(is_empty)]
+    decision = f"left out of the features: {examples(names)} ({len(names):,} in all)"
+    guess("role", path, decision, evidence="no sample has a value there")
+    return with_columns(features, np.flatnonzero(~is_empty))
+
+
+def doubt_zeros(features: Features, path: Path) -> None:
+    """Warn of zeros far below all other values, as "not detected" is among log intensities."""
+    probes = spaced(np.arange(len(features.names)), _PROBED_FEATURES)
+    if not probes.size:
+        return
+    values = features[spaced(np.arange(len(features)), _PROBED_SAMPLES)].to_numpy(probes)
+    is_zero = values == 0
+    values = values[:, is_zero.any(axis=0)]
+    measured = values[~np.isnan(values) & (values != 0)]
+    if np.unique(measured[:10_000]).size <= _MOST_SCORES:
+        return
+    low, middle, high = np.quantile(measured, [0.01, 0.5, 0.99])
+    deviation = (high - low) / 4.65  # as of a normal variable
+    if low > _FAR_BELOW * deviation:
+        doubt(
+            f"In {path.name}, {is_zero.mean():.1%} of the values are 0, far below the others, "
+            f"which lie around {middle:.3g}. They were kept as numbers, and will steer the fit. "
+            "If 0 stands for not detected or missing, add --data-missing 0."
+        )
+
+
+def warn_of_dates(features: Features, path: Path) -> None:
+    """Warn of the genes that a spreadsheet has turned into dates."""
+    dates = [name for name in features.names if DATE_FROM_GENE.fullmatch(name)]
+    if 0 < len(dates) < len(features.names) / 2:  # or else the features are truly days
+        logging.getLogger("component_lasso").warning(
+            "In %s, features are named like dates: %s (%s). Excel does that to genes such as SEPT2 "
+            "and MARCH1. Restore their names, and import that column or row as text.",
+            *(path.name, f"{len(dates):,}", examples(dates)),
+        )

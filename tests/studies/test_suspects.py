@@ -1,0 +1,89 @@
+"""Tables that can be read, and would mislead: turned alleles, zeros, dates and empty columns."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import genotypes
+from numpy.testing import assert_allclose
+
+import component_lasso as cl
+
+IDS = [f"L{k}" for k in range(60)]
+
+
+def read(folder, table, label="id", **options):
+    table.to_csv(folder / "a.csv", index_label=label)
+    return cl.read_features(folder / "a.csv", **options)
+
+
+def marker_rows(values, alleles, headings):
+    table = pd.DataFrame(values.T, [f"snp{k}" for k in range(values.shape[1])], IDS)
+    for place, heading in enumerate(headings):
+        table.insert(
+            place, heading, alleles if len(headings) == 1 else [a[2 * place] for a in alleles]
+        )
+    return table
+
+
+@pytest.mark.parametrize("lowest", [-1, 0])
+@pytest.mark.parametrize("headings", [["alleles"], ["Allele_A", "Allele_B"], ["REF", "ALT"]])
+def test_a_file_that_lists_the_alleles_in_reverse_counts_the_other(tmp_path, lowest, headings):
+    counts, y = genotypes(60, 12)
+    old = read(tmp_path, marker_rows(counts + lowest, ["A/G"] * 12, headings), "marker")
+    model = cl.ComponentLasso(alpha=0.05).fit(old, y)
+    assert model.coef_[:3].all()
+    counts[:, :2] = 2 - counts[:, :2]
+    alleles = ["G/A", "C/T", "T/C"] + ["A/G"] * 9  # the second and third on the other strand
+    new = read(tmp_path, marker_rows(counts + lowest, alleles, headings), "marker")
+    assert_allclose(model.predict(new), model.predict(old))
+    alleles[0] = "A/C"
+    with pytest.raises(ValueError, match=r"other alleles \(snp0\)"):
+        model.predict(read(tmp_path, marker_rows(counts + lowest, alleles, headings), "marker"))
+
+
+def measurements(mean=25, names=None):
+    values = np.random.default_rng(0).normal(mean, 1.5, (60, 30)).round(2)
+    return pd.DataFrame(values, IDS, names or [f"P{k}" for k in range(30)])
+
+
+@pytest.mark.parametrize(("mean", "is_doubted"), [(25, True), (3, False)])
+def test_zeros_are_doubted_only_far_below_the_other_values(tmp_path, caplog, mean, is_doubted):
+    table = measurements(mean).clip(0).mask(np.random.default_rng(1).random((60, 30)) < 0.1, 0)
+    read(tmp_path, table, data_missing="0")
+    assert not caplog.text
+    read(tmp_path, table)
+    assert ("If 0 stands for not detected" in caplog.text) == is_doubted
+
+
+def test_an_indicator_beside_intensities_is_no_missing_value(tmp_path, caplog):
+    read(tmp_path, measurements().assign(P30=np.arange(60) % 2))
+    assert not caplog.text
+
+
+def test_columns_without_any_value_are_no_features(tmp_path):
+    table = measurements().assign(P3=np.nan, notes="NA")
+    table.iloc[1:, 4] = np.nan
+    assert read(tmp_path, table).names == [f"P{k}" for k in range(30) if k != 3]
+
+
+@pytest.mark.parametrize("answers", [["true", "false"], ["TRUE", "TRUE"]])
+def test_a_first_column_of_true_and_false_is_not_the_ids(tmp_path, answers):
+    table = measurements().reset_index(names="Column1").set_index(np.resize(answers, 60))
+    assert read(tmp_path, table, "train").ids == IDS
+
+
+@pytest.mark.parametrize("date", ["2-Sep", "Sep-02", "X2.Sep", "2021-09-02 00:00:00"])
+def test_a_gene_that_excel_made_a_date_is_named_and_matched(tmp_path, caplog, date):
+    others = [f"G{k}" for k in range(29)]
+    table = measurements(names=["SEPT2", *others])
+    model = cl.ComponentLasso().fit(old := read(tmp_path, table), table["SEPT2"])
+    new = read(tmp_path, table.rename(columns={"SEPT2": date}))
+    assert f"named like dates: 1 ({date})" in caplog.text
+    assert_allclose(model.predict(new), model.predict(old))
+
+
+def test_a_date_that_two_genes_would_make_is_matched_with_neither(tmp_path):
+    table = measurements(names=["MARC1", "MARCH1", *(f"G{k}" for k in range(28))])
+    model = cl.ComponentLasso().fit(read(tmp_path, table), table["MARCH1"])
+    with pytest.raises(ValueError, match="absent"):
+        model.predict(read(tmp_path, table.rename(columns={"MARCH1": "1-Mar"})))
