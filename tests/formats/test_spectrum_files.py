@@ -143,3 +143,24 @@ def test_lines_that_end_in_thousands_of_commas_are_read(tmp_path):
         lines = (f"{1000 + k},0.{sample}{k}{',' * 2000}\n" for k in range(5))
         (tmp_path / f"s{sample}.csv").write_text("".join(lines))
     assert_allclose(read_features(tmp_path).to_numpy()[1], [0.10, 0.11, 0.12, 0.13, 0.14])
+
+
+def jcamp_text(lines, units=""):
+    head = f"##TITLE=a\n##JCAMP-DX=4.24\n{units}##FIRSTX=100\n##LASTX=111\n##NPOINTS=12\n"
+    return head + "##XYDATA=(X++(Y..Y))\n" + "\n".join(lines) + "\n##END=\n"
+
+
+JCAMP_LINES = ["100 1 2 3 4", "104 5 6 7 8", "108 9 10 11 12"]
+
+
+def test_jcamp_lines_out_of_order_are_refused(tmp_path):
+    (tmp_path / "a.jdx").write_text(jcamp_text([JCAMP_LINES[k] for k in (0, 2, 1)]))
+    with pytest.raises(ValueError, match=r"line 8: its X is 108.*should be 104"):
+        read_features(tmp_path / "a.jdx")
+
+
+def test_a_first_file_without_units_does_not_hide_a_mixture(tmp_path):
+    for name, units in ("a", ""), ("b", "##YUNITS=ABSORBANCE\n"), ("c", "##YUNITS=TRANSMITTANCE\n"):
+        (tmp_path / f"{name}.jdx").write_text(jcamp_text(JCAMP_LINES, units))
+    with pytest.raises(ValueError, match="b is in ABSORBANCE, and c in TRANSMITTANCE"):
+        read_features(tmp_path)

@@ -226,7 +226,7 @@ def test_a_matlab_matrix_takes_labels_and_outcomes_from_vectors(
 def test_other_matlab_matrices(tmp_path, stored, settings):
     savemat(tmp_path / "s.mat", {"X": stored, "Y": np.c_[-Y, Y]}, **settings)
     study = read_study(tmp_path / "s.mat", sheet="X", target="Y.2")
-    assert_array_equal(study.X.to_numpy(), X)
+    assert_array_equal(study.X.to_numpy(), X.astype(stored.dtype))
     assert_allclose(study.y, Y)
 
 

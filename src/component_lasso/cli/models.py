@@ -107,7 +107,7 @@ def predict(
     from component_lasso.storage.spreadsheets import csv_text
     from component_lasso.studies.prediction_table import Layout, prediction_rows
 
-    record = _model_for(model, data, joining, matching, output)
+    record = _model_for(model, data, joining, matching, reading, output)
     times = numbers(showing.times, float, "--times") or ()
     if showing.times is not None and not times:
         raise ValueError("--times is empty. Give times, as in --times 12,36.")
@@ -164,7 +164,7 @@ def adjust(
     from component_lasso.report.verdict import error_warning
     from component_lasso.storage.model_file import write_record
 
-    record = _model_for(model, data, joining, matching, output)
+    record = _model_for(model, data, joining, matching, reading, output)
     if record.environments or not FAMILIES[record.family].is_least_squares:
         kind = "joint" if record.environments else record.family
         raise ValueError(
@@ -181,14 +181,19 @@ def adjust(
 
 
 def _model_for(
-    model: Path, data: list[Path], joining: Joining, matching: Matching, output: Path | None
+    model: Path,
+    data: list[Path],
+    joining: Joining,
+    matching: Matching,
+    reading: Reading,
+    output: Path | None,
 ) -> "FittedModel":
     """Read the model, with the names that its columns have in these files."""
     from component_lasso.formats.registry import files_behind
     from component_lasso.storage.model_file import read_record
 
     check_outputs([output], [model, joining.outcomes, *files_behind(data)])
-    record = read_record(model)
+    record = read_record(model, reading.max_input_size)
     if matching.without_covariates and not record.schema.covariates:
         without_effect("without_covariates", "on a model that needs none")
     if matching.target is not None:

@@ -7,6 +7,8 @@ from collections.abc import Callable
 
 from component_lasso.features.headings import WAVELENGTH
 
+_SHORTENED = re.compile(r"[1-9](\.[0-9]+)?e\+(0[5-9]|1[0-4])")
+
 
 def loose_name(name: str) -> str:
     """Give a name without its letter case, or a number or wavelength without its spelling."""
@@ -47,6 +49,11 @@ def r_name(text: str) -> str:
         return text
     name = re.sub(r"[^\w.]", ".", text)
     return name if re.match(r"[^\W\d_]|\.(?!\d)", text) else f"X{name}"
+
+
+def in_digits(name: str) -> str:
+    """Write out a round number that R has shortened, as it does 100000 to 1e+05."""
+    return f"{float(name):.0f}" if _SHORTENED.fullmatch(name) else name
 
 
 def unique(values: list[str], what: str, where: object) -> list[str]:

@@ -5,7 +5,6 @@ import gzip
 import io
 import lzma
 import re
-import shutil
 import sys
 import tempfile
 import zipfile
@@ -14,6 +13,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
+
+from component_lasso.formats.budget import check_size
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -28,6 +29,7 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
     rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": zstd.open,
 }
 _LONGEST_MARK = 16
+_CHUNK = 1 << 22
 _BGZF_START = rb"(?s)\x1f\x8b\x08\x04.{8}BC\x02\x00"
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _DAMAGE = EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile
@@ -92,8 +94,10 @@ def _only_member(archive: zipfile.ZipFile, path: Path) -> IO[bytes] | None:
 
 
 @contextmanager
-def on_disk(path: Path, knows_gzip: bool = False) -> Iterator[Path]:
-    """Return the unpacked file, for a library that wants a path."""
+def on_disk(path: Path, knows_gzip: bool = False, limit: int | None = None) -> Iterator[Path]:
+    """Return the unpacked file, for a library that wants a path. It may have a size `limit`."""
+    if limit is not None:
+        check_size(path, existing_file(path).stat().st_size, limit)
     with unpacked(path) as stream, ExitStack() as stack:
         is_plain = isinstance(stream, io.BufferedReader)
         if is_plain or (knows_gzip and isinstance(stream, gzip.GzipFile)):
@@ -101,7 +105,10 @@ def on_disk(path: Path, knows_gzip: bool = False) -> Iterator[Path]:
         else:
             copy = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "unpacked"
             with copy.open("wb") as target:
-                shutil.copyfileobj(stream, target)
+                while chunk := stream.read(_CHUNK):
+                    target.write(chunk)
+                    if limit is not None:
+                        check_size(path, target.tell(), limit)
         kept = stack.pop_all()
     with kept:
         yield copy

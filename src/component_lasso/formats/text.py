@@ -5,10 +5,10 @@ import io
 from collections.abc import Iterator
 from pathlib import Path
 
+from component_lasso.formats.budget import check_size
 from component_lasso.formats.compression import existing_file, unpacked
 from component_lasso.formats.options import ReadOptions
 from component_lasso.runtime.guesses import guess
-from component_lasso.runtime.memory import format_size
 
 _CHUNK = 1 << 22
 _MARKS = (
@@ -18,14 +18,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-
-
-def check_size(path: Path, size: float, limit: int) -> None:
-    if size > limit:
-        raise ValueError(
-            f"{path} needs more than {format_size(limit)} of memory once unpacked. Raise "
-            "--max-input-size, and any --max-memory, if there is that much."
-        )
 
 
 def first_bytes(path: Path, count: int = 1024) -> bytes:
@@ -42,6 +34,16 @@ def check_line_sizes(path: Path, limit: int) -> bool:
             check_size(path, size + (len(chunk) if first < 0 else first), limit)
             size = len(chunk) - 1 - last + size * (first < 0)
     return size == 0
+
+
+def unpacked_bytes(path: Path, limit: int) -> bytearray:
+    """Give the whole of a binary file, unless it is past the limit."""
+    data = bytearray()
+    with unpacked(path) as stream:
+        while chunk := stream.read(_CHUNK):
+            check_size(path, len(data) + len(chunk), limit)
+            data += chunk
+    return data
 
 
 def check_unpacked_size(path: Path, limit: int) -> bool:

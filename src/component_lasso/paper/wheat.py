@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,9 @@ import pandas as pd
 
 from component_lasso.estimators.regression import ComponentLassoCV
 from component_lasso.formats.compression import existing_file
+from component_lasso.formats.options import ReadOptions
+from component_lasso.formats.workspaces.r import r_workspace
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.extras import require
 from component_lasso.runtime.files import PathLike
 from component_lasso.runtime.progress import progress_bar
 from component_lasso.runtime.workers import Workers
@@ -54,12 +54,11 @@ def read_wheat(path: PathLike) -> tuple[Array, Array]:
     >>> Y.shape[1]
     4
     """
-    rdata, file = require("rdata", "paper", "Reading .RData"), existing_file(Path(path))
+    file = existing_file(Path(path))
     try:
-        with warnings.catch_warnings(action="ignore"):
-            objects = rdata.read_rda(file)
-        return np.asarray(objects["wheat.X"], float), np.asarray(objects["wheat.Y"], float)
-    except (KeyError, ValueError, NotImplementedError, EOFError, OSError) as error:
+        grids = r_workspace(file, ReadOptions()).grids
+        return np.hstack(grids["wheat.X"].blocks), np.hstack(grids["wheat.Y"].blocks)
+    except (KeyError, ValueError) as error:
         raise ValueError(f"{path} does not hold wheat.X and wheat.Y. {WHERE_TO_GET_IT}") from error
 
 

@@ -1,11 +1,13 @@
 """A blend's kernel fits in the model file. Their many numbers are kept as compressed bytes."""
 
 import base64
+import math
 import zlib
 from collections.abc import Callable
 
 import numpy as np
 
+from component_lasso.formats.budget import SizeBudget
 from component_lasso.models.kernels import Blend, KernelFit, Metric
 from component_lasso.models.spectra import Preprocessing
 from component_lasso.runtime.arrays import Array
@@ -30,24 +32,26 @@ def blend_document(blend: Blend) -> Document:
 
 
 def read_blend(
-    kept: Document, read_chain: Callable[[Document | None], Preprocessing | None]
+    kept: Document,
+    read_chain: Callable[[Document | None], Preprocessing | None],
+    budget: SizeBudget,
 ) -> Blend:
     fits = [
         KernelFit(
             Metric(
                 read_chain(fit["preprocessing"]),
-                _unpacked(fit["means"]),
-                _unpacked(fit["inverse_scales"]),
+                _unpacked(fit["means"], budget),
+                _unpacked(fit["inverse_scales"], budget),
             ),
             np.array(fit["rates"], float),
-            _unpacked(fit["coef"]),
+            _unpacked(fit["coef"], budget),
             fit["reach"],
         )
         for fit in kept["fits"]
     ]
     return Blend(
         features=np.array(kept["features"], int),
-        landmarks=_unpacked(kept["landmarks"]),
+        landmarks=_unpacked(kept["landmarks"], budget),
         fits=fits,
         level=np.array(kept["level"], float),
         bounds=np.array(kept["bounds"], float),
@@ -63,11 +67,15 @@ def _packed(values: Array) -> Document:
     return {"shape": values.shape, "type": kind, "data": data}
 
 
-def _unpacked(kept: Document) -> Array:
+def _unpacked(kept: Document, budget: SizeBudget) -> Array:
+    """Unpack no more than the array's shape allows."""
+    kind = np.dtype(_TYPES[_TYPES.index(kept["type"])])
+    count = math.prod(max(int(size), 0) for size in kept["shape"])
+    budget.spend_on_cells(count)
     try:
-        data = zlib.decompress(base64.b64decode(kept["data"]))
+        data = zlib.decompressobj().decompress(
+            base64.b64decode(kept["data"]), count * kind.itemsize + 1
+        )
     except zlib.error as error:
         raise ValueError(error) from error
-    return (
-        np.frombuffer(data, _TYPES[_TYPES.index(kept["type"])]).astype(float).reshape(kept["shape"])
-    )
+    return np.frombuffer(data, kind).astype(float).reshape(kept["shape"])

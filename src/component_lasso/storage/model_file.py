@@ -12,7 +12,8 @@ from component_lasso.features.kinds import FeatureKind
 from component_lasso.features.named import Variant
 from component_lasso.features.plan import ReadingPlan
 from component_lasso.features.ranges import Ranges
-from component_lasso.formats.options import ReadOptions
+from component_lasso.formats.budget import SizeBudget, TooLargeError
+from component_lasso.formats.options import DEFAULT_SIZE_LIMIT, ReadOptions
 from component_lasso.formats.text import first_bytes, lines_of
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.footprint import Footprint
@@ -91,7 +92,10 @@ def _checksum(document: Document) -> str:
     return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
 
 
-def read_record(path: PathLike) -> FittedModel:
+def read_record(path: PathLike, max_input_size: int | str = DEFAULT_SIZE_LIMIT) -> FittedModel:
+    """Read a model file of any version. Unpacked, it must keep to `max_input_size`."""
+    options = ReadOptions(encoding="utf-8", max_input_size=max_input_size)
+
     def damaged(cause: object) -> ValueError:
         return ValueError(f"{path} is damaged ({cause}). Restore it from a copy, or fit again.")
 
@@ -101,7 +105,7 @@ def read_record(path: PathLike) -> FittedModel:
     if b"{" not in first_bytes(Path(path)):
         raise foreign
     try:
-        document = json.loads("".join(lines_of(Path(path), ReadOptions(encoding="utf-8"))))
+        document = json.loads("".join(lines_of(Path(path), options)))
     except (json.JSONDecodeError, RecursionError) as error:
         raise damaged(f"not valid JSON: {error}") from error
     if not isinstance(document, dict) or document.get("format") != FORMAT:
@@ -119,12 +123,14 @@ def read_record(path: PathLike) -> FittedModel:
     try:
         for older in range(version, VERSION):
             document = MIGRATIONS[older](document)
-        return _record(document)
+        return _record(document, SizeBudget(Path(path), options.size_limit))
+    except TooLargeError:
+        raise
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(f"{type(error).__name__}: {error}") from error
 
 
-def _record(document: Document) -> FittedModel:
+def _record(document: Document, budget: SizeBudget) -> FittedModel:
     names, table = document["names"], document["cv_results"]
     variants = [v and Variant(*v) for v in document["variants"] or [None] * len(names)]
     coef, means, scales = (np.array(document[key], float) for key in ("coef", "means", "scales"))
@@ -177,7 +183,7 @@ def _record(document: Document) -> FittedModel:
         residual_sizes=None
         if (sizes := document.get("residual_sizes")) is None
         else np.array(sizes),
-        blend=document["blend"] and read_blend(document["blend"], _preprocessing),
+        blend=document["blend"] and read_blend(document["blend"], _preprocessing, budget),
         package_version=document["package_version"],
     )
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import combinations_with_replacement, islice, takewhile
 
-from component_lasso.features.names import are_row_numbers, r_name, respellings
+from component_lasso.features.names import are_row_numbers, in_digits, r_name, respellings
 from component_lasso.formats.tables.numbers import looks_numeric
 
 _MARK = r"[-_.\s/:|\u2010-\u2015]"
@@ -159,9 +159,7 @@ def _without_cel(sample: str) -> str:
 
 def _without_point(sample: str) -> str:
     """pandas writes the ID 28 as 28.0 if its column ever had a gap, and R 100000 as 1e+05."""
-    if re.fullmatch(r"[1-9](\.\d+)?e\+(0[5-9]|1[0-4])", sample):
-        return f"{float(sample):.0f}"
-    return re.sub(r"^(\d+)\.0$", r"\1", sample)
+    return re.sub(r"^(\d+)\.0$", r"\1", in_digits(sample))
 
 
 def _count_common(lists: list[list[str]]) -> int:

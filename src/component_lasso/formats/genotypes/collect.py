@@ -17,10 +17,10 @@ import numpy as np
 
 from component_lasso.features.named import Block, Features, Partial, Values, Variant, stored
 from component_lasso.features.names import unique
+from component_lasso.formats.budget import check_size
 from component_lasso.formats.genotypes.store import store
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.table import Table
-from component_lasso.formats.text import check_size
 from component_lasso.runtime.arrays import Array, chunks, tiles
 
 _BATCH, _BATCH_VALUES = 512, 1 << 21

@@ -12,11 +12,12 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from component_lasso.formats.budget import check_size
 from component_lasso.formats.compression import on_disk, unpacked
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.delimited import sheet_of
 from component_lasso.formats.tables.sheet import split
-from component_lasso.formats.text import check_size, first_bytes, lines_of
+from component_lasso.formats.text import first_bytes, lines_of
 from component_lasso.runtime.guesses import guess
 
 _FIXED_COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]

@@ -2,7 +2,6 @@
 
 import logging
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby, zip_longest
 from pathlib import Path
@@ -11,12 +10,12 @@ import numpy as np
 
 from component_lasso.features.names import are_row_numbers
 from component_lasso.features.plan import ReadingPlan
-from component_lasso.formats.budget import SizeBudget
+from component_lasso.formats.budget import BYTES_PER_CELL, SizeBudget
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.spectra import jcamp
 from component_lasso.formats.spectra.scans import Scan, sample_name, sheet_of_scans
 from component_lasso.formats.tables.delimited import sheet_of
-from component_lasso.formats.tables.sheet import BYTES_PER_CELL, Sheet, split
+from component_lasso.formats.tables.sheet import Sheet, split
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.text import first_bytes, lines_of
 from component_lasso.runtime.guesses import guess
@@ -39,15 +38,14 @@ def files_in(folder: Path) -> list[Path]:
 
 
 def read_folder(folder: Path, options: ReadOptions) -> Sheet:
-    budget, left_out = SizeBudget(folder, options.size_limit), []
-
-    def scans() -> Iterator[Scan]:
-        for path in files_in(folder):
-            if not (found := _scans_in(path, options, budget) if path.is_file() else []):
-                left_out.append(path.name)
-            yield from found
-
-    sheet = sheet_of_scans(folder, scans())
+    budget = SizeBudget(folder, options.size_limit)
+    scans: list[Scan] = []
+    left_out = []
+    for path in files_in(folder):
+        if not (found := _scans_in(path, options, budget) if path.is_file() else []):
+            left_out.append(path.name)
+        scans += found
+    sheet = sheet_of_scans(folder, scans, budget)
     decision = "each file is a spectrum, and its name is the sample's ID"
     guess("format", folder, decision)
     if left_out:

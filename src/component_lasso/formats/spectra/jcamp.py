@@ -1,6 +1,6 @@
 """JCAMP-DX spectra, plain or in the standard's compressed forms (PAC, SQZ, DIF and DUP).
 
-The format's own checks, on the count of points and on each line's first value, are errors here.
+The format's own checks, on the count of points and on how each line begins, are errors here.
 """
 
 import math
@@ -8,13 +8,14 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from component_lasso.formats.budget import SizeBudget
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.spectra.scans import Scan, sample_name, sheet_of_scans
-from component_lasso.formats.tables.sheet import BYTES_PER_CELL, Sheet
+from component_lasso.formats.tables.sheet import Sheet
 from component_lasso.formats.text import lines_of
 from component_lasso.runtime.arrays import Array
 
@@ -52,7 +53,8 @@ class _Block:
 
 
 def read_jcamp(path: Path, options: ReadOptions) -> Sheet:
-    return sheet_of_scans(path, scans_in(path, options, SizeBudget(path, options.size_limit)))
+    budget = SizeBudget(path, options.size_limit)
+    return sheet_of_scans(path, scans_in(path, options, budget), budget)
 
 
 def scans_in(path: Path, options: ReadOptions, budget: SizeBudget) -> list[Scan]:
@@ -66,9 +68,9 @@ def scans_in(path: Path, options: ReadOptions, budget: SizeBudget) -> list[Scan]
     scans = []
     for block in blocks:
         name = sample_name(path) if len(blocks) == 1 else block.labels["TITLE"]
-        units = (block.labels.get(label, "").upper() for label in ("YUNITS", "XUNITS"))
+        units = block.labels.get("YUNITS", "").upper(), block.labels.get("XUNITS", "").upper()
         axis, values = _points(block, budget)
-        scans.append(Scan(name, path, axis, values, " by ".join(filter(None, units))))
+        scans.append(Scan(name, path, axis, values, units))
     return scans
 
 
@@ -94,10 +96,12 @@ def _blocks(path: Path, options: ReadOptions) -> Iterator[_Block]:
 
 def _points(block: _Block, budget: SizeBudget) -> tuple[Array, Array]:
     count = int(block.number("NPOINTS"))
-    budget.spend(max(count, 0) * BYTES_PER_CELL)
+    budget.spend_on_cells(count)
     if "++" in block.labels.get("XYDATA", ""):
-        values = np.array(_ordinates(block, count))
+        values, starts = _ordinates(block, count)
         axis = np.linspace(block.number("FIRSTX"), block.number("LASTX"), values.size)
+        if values.size == count > 1:
+            _check_abscissas(block, starts, axis)
     else:
         lines = (_decoded(block, line, _PLAIN_TOKEN, 0)[0] for line in block.table)
         numbers = np.array([number for line in lines for number in line])
@@ -109,11 +113,40 @@ def _points(block: _Block, budget: SizeBudget) -> tuple[Array, Array]:
     return axis, values * block.number("YFACTOR", 1)
 
 
-def _ordinates(block: _Block, count: int) -> list[float]:
+class _Start(NamedTuple):
+    """Where a line of the table begins."""
+
+    line: int
+    abscissa: float  # as written
+    point: int  # the number of its first value in the spectrum
+
+
+def _check_abscissas(block: _Block, starts: list[_Start], axis: Array) -> None:
+    """Stop at a line whose X does not fit its place, as when lines are swapped."""
+    written = np.array([start.abscissa for start in starts])
+    expected = axis[[start.point for start in starts]]
+    factor = block.number("XFACTOR", 1)
+
+    def misses(unit: float) -> Array:
+        # Some writers are a point out, and some round X to a whole number.
+        slack = 1.5 * abs(axis[1] - axis[0]) + abs(unit) * np.all(written % 1 == 0)
+        return np.flatnonzero(np.abs(written * unit - expected) > slack)
+
+    if (wrong := misses(factor)).size and misses(1).size:  # others leave the factor out
+        first = wrong[0]
+        raise ValueError(
+            f"{block.path}, line {starts[first].line}: its X is {written[first] * factor:g}, but "
+            f"by ##FIRSTX and ##LASTX it should be {expected[first]:g}. The lines are out of "
+            "order, or the steps are uneven. Export it again, as XYPOINTS if they are."
+        )
+
+
+def _ordinates(block: _Block, count: int) -> tuple[Array, list[_Start]]:
     """Decode a table whose lines each give one abscissa, and then values at equal steps."""
     is_packed = any(_PACKED_MARK.search(text) for _, text in block.table)
     tokens = _PACKED_TOKEN if is_packed else _PLAIN_TOKEN
     values: list[float] = []
+    starts = []
     is_checked = False  # after a difference, the next line starts with the last value again
     for line in block.table:
         numbers, ends_with_difference = _decoded(block, line, tokens, count - len(values) + 2)
@@ -125,9 +158,11 @@ def _ordinates(block: _Block, count: int) -> list[float]:
                 f"{block.path}, line {line[0]}: its first value does not repeat the last of the "
                 "line above, so the file is damaged. Export it again."
             )
+        if own:
+            starts.append(_Start(line[0], numbers[0], len(values) - is_checked))
         values += own
         is_checked = ends_with_difference
-    return values
+    return np.array(values), starts
 
 
 def _decoded(

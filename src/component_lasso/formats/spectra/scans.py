@@ -1,13 +1,15 @@
 """Single spectra, and the sheet that those with one axis make."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from component_lasso.formats.budget import SizeBudget
 from component_lasso.formats.compression import SUFFIXES
-from component_lasso.formats.tables.sheet import BETWEEN, Sheet
+from component_lasso.formats.tables.sheet import Sheet
+from component_lasso.formats.tables.typed import TypedRows
 from component_lasso.models.spectra import NEGLIGIBLE_SHIFT
 from component_lasso.runtime.arrays import Array
 
@@ -17,7 +19,7 @@ class Scan(NamedTuple):
     path: Path
     axis: Array
     values: Array
-    units: str = ""  # of the axis and the values, where the file says
+    units: tuple[str, str] = "", ""  # of the values and of the axis, where the file says
 
     def __str__(self) -> str:
         ends = f"from {self.axis[0]:g} to {self.axis[-1]:g}"
@@ -31,29 +33,33 @@ def sample_name(path: Path) -> str:
     return path.name if path.suffix[1:].isdecimal() else path.stem
 
 
-def sheet_of_scans(path: Path, scans: Iterable[Scan]) -> Sheet:
+def sheet_of_scans(path: Path, scans: Sequence[Scan], budget: SizeBudget) -> Sheet:
     """Give a row to each scan, under the axis of the first."""
-    first, lines = None, []
-    for scan in scans:
-        if first is None:
-            first = scan
-            lines.append(BETWEEN.join(["sample", *(f"{place:.10g}" for place in scan.axis)]))
-        cells = map(repr, _on_axis_of(first, scan, path).tolist())
-        lines.append(BETWEEN.join([scan.sample, *cells]))
-    if first is None:
+    if not scans:
         raise ValueError(
             f"{path} holds no spectra. A folder must have a file for each sample, as two columns "
             "of numbers or as JCAMP-DX. For other data, name the file itself."
         )
-    return Sheet(list(enumerate(lines, 1)))
+    _check_units(path, scans)
+    header = ["sample", *(f"{place:.10g}" for place in scans[0].axis)]
+    names = np.array([scan.sample for scan in scans], object)[:, None]
+    values = np.array([_on_axis_of(scans[0], scan, path) for scan in scans])
+    return Sheet(TypedRows.of(header, [names, values], budget))
+
+
+def _check_units(path: Path, scans: Sequence[Scan]) -> None:
+    """Stop unless all the scans that name a unit, of the values or of the axis, name the same."""
+    for side in range(2):
+        samples = {scan.units[side]: scan.sample for scan in scans if scan.units[side]}
+        if len(samples) > 1:
+            (unit, sample), (other_unit, other) = [*samples.items()][:2]
+            raise ValueError(
+                f"{path}: {sample} is in {unit}, and {other} in {other_unit}. Export all the "
+                "spectra in the same units."
+            )
 
 
 def _on_axis_of(first: Scan, scan: Scan, path: Path) -> Array:
-    if first.units and scan.units and first.units != scan.units:
-        raise ValueError(
-            f"{path}: {first.sample} is in {first.units}, and {scan.sample} in {scan.units}. "
-            "Export all the spectra in the same units."
-        )
     if scan.axis.size == first.axis.size:
         allowed = NEGLIGIBLE_SHIFT * np.median(np.abs(np.diff(first.axis)))
         for order in slice(None), slice(None, None, -1):

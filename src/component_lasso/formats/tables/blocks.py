@@ -10,6 +10,7 @@ import numpy as np
 from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.tables.sheet import BETWEEN, split
 from component_lasso.formats.tables.table import Table
+from component_lasso.formats.tables.typed import with_first
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples
 
@@ -45,7 +46,7 @@ def with_picked_columns(table: Table) -> Table:
     renamed = [found.get(k, heading) for k, heading in enumerate(headings)]
     if not is_turned:
         return replace(table, names=renamed, picked=list(found))
-    rows = [(table.rows[0][0], BETWEEN.join(renamed)), *table.rows[1:]]
+    rows = with_first((table.rows[0][0], BETWEEN.join(renamed)), table.rows[1:])
     return replace(table, rows=rows, sample_places=np.array(list(found)))
 
 

@@ -1,6 +1,7 @@
 """GCT 1.2 and 1.3, the Broad Institute's expression matrices."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from component_lasso.formats.options import ReadOptions
@@ -32,7 +33,7 @@ def read_gct(path: Path, options: ReadOptions) -> Sheet:
     return Sheet(_without_nulls(path, rows, n_traits), sheet.delimiter, 1 + n_notes, traits)
 
 
-def _without_nulls(path: Path, rows: list[Row], n_traits: int) -> list[Row]:
+def _without_nulls(path: Path, rows: Sequence[Row], n_traits: int) -> list[Row]:
     """Blank -666, GCT's missing value, except among expression values that reach as low."""
     blanked = [(k, _NULL.sub("", text) if "-666" in text else text) for k, text in rows]
     if blanked == rows:

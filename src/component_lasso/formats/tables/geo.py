@@ -21,7 +21,7 @@ def read_series_matrix(path: Path, options: ReadOptions) -> Sheet:
     """The samples' characteristics, such as "age: 61", become rows that can be named as traits."""
     lines = lines_of(path, options)
     notes = list(takewhile(lambda line: "!series_matrix_table_begin" not in line[:30], lines))
-    rows = sheet_of(path, lines, "\t", len(notes) + 2).rows
+    rows = list(sheet_of(path, lines, "\t", len(notes) + 2).rows)
     if not rows or "!series_matrix_table_end" not in rows.pop()[1]:
         raise ValueError(f"{path} lacks the end of its table, so it is cut short. Copy it again.")
     if len(rows) < 2:

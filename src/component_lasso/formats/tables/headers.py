@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from component_lasso.formats.tables.reshaping import numbered_names, spread_stri
 from component_lasso.formats.tables.sheet import BETWEEN, Row, Sheet, split
 from component_lasso.formats.tables.summaries import without_summaries
 from component_lasso.formats.tables.table import Table
+from component_lasso.formats.tables.typed import TypedRows
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.problems import problem
 
@@ -31,16 +32,16 @@ _Cells = tuple[int, list[str]]
 
 def table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
     """Find a sheet's header and rows, without turning it over."""
-    rows = _without_directives(sheet.rows, path)
+    if isinstance(sheet.rows, TypedRows) and options.header_row in (None, 1):
+        return _typed_table(sheet, path, options)
+    rows = _without_directives(list(sheet.rows), path)
     if not options.header_row:
         rows = _below_comments(rows, has_header=options.header_row is None)
     if not rows:
         raise ValueError(f"{path} is empty. Check that it is the right file.")
     if sheet.first_sample is None and not options.header_row:
-        if suffix_of(path) not in _PLINK_LISTS and (spread := spread_strings(rows, path, options)):
-            names, body = spread
-            plan = ReadingPlan(headerless_width=len(names))
-            return Table(path, names, body, len(names), options, sheet.delimiter, plan=plan)
+        if spread := _spread_table(sheet, rows, path, options):
+            return spread
         rows = unrotated(rows, path)
     sample = [(number, split(text)) for number, text in rows[:_SAMPLE_ROWS]]
     plan = sheet.plan
@@ -66,16 +67,66 @@ def table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
     if re.match(r"# ?\[1\]", names[0]):  # bcftools query numbers its headings
         names = [re.sub(r"^(# ?)?\[\d+\]|:(GT|DS)$", "", name) for name in names]
     dialect = _dialect(names, [cells[0] for _, cells in sample])
-    if dialect == "PLINK":
-        names[0] = names[0].removeprefix("#")
-    rows = [row for row in rows if row[0] > header_number]
+    body = _body(sheet, path, names, dialect, [row for row in rows if row[0] > header_number])
+    rows = list(_of_one_width(path, body, header_number, names, options))
+    return _table(
+        replace(sheet, rows=rows, plan=plan), path, options, names, dialect, header_number
+    )
+
+
+def _typed_table(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
+    """A format that stores numbers has its header first, and rows of one width."""
+    if sheet.first_sample is None and (spread := _spread_table(sheet, sheet.rows, path, options)):
+        return spread
+    names = split(sheet.rows[0][1])
+    dialect = _dialect(names, [])
+    rows = _body(sheet, path, names, dialect, sheet.rows[1:])
+    return _table(replace(sheet, rows=rows), path, options, names, dialect, header_row=1)
+
+
+def _spread_table(
+    sheet: Sheet, rows: Sequence[Row], path: Path, options: ReadOptions
+) -> Table | None:
+    """Give the table of a file of IDs and strings of calls, or None for any other."""
+    if suffix_of(path) in _PLINK_LISTS or not (spread := spread_strings(rows, path, options)):
+        return None
+    names, body = spread
+    plan = ReadingPlan(headerless_width=len(names))
+    return Table(path, names, body, len(names), options, sheet.delimiter, plan=plan)
+
+
+def _body(
+    sheet: Sheet, path: Path, names: list[str], dialect: str | None, rows: Sequence[Row]
+) -> Sequence[Row]:
+    """Leave out any rows of totals or means."""
     # No program writes a summary, and an animal or a gene may be called Max.
-    if dialect != "PLINK" and sheet.first_sample is None and not GENE_NAME.match(names[0]):
-        rows = without_summaries(path, rows)
-    if not (rows := list(_of_one_width(path, rows, header_number, names, options))):
+    if dialect == "PLINK" or sheet.first_sample is not None or GENE_NAME.match(names[0]):
+        return rows
+    return without_summaries(path, rows)
+
+
+def _table(
+    body: Sheet,
+    path: Path,
+    options: ReadOptions,
+    names: list[str],
+    dialect: str | None,
+    header_row: int,
+) -> Table:
+    if not body.rows:
         raise ValueError(f"{path} has a header but no rows. Check that it is the right file.")
+    if dialect == "PLINK":
+        names = [names[0].removeprefix("#"), *names[1:]]
     return Table(
-        path, names, rows, len(names), options, sheet.delimiter, dialect, header_number, plan=plan
+        path=path,
+        names=names,
+        rows=body.rows,
+        width=len(names),
+        options=options,
+        delimiter=body.delimiter,
+        dialect=dialect,
+        header_row=header_row,
+        plan=body.plan,
     )
 
 
@@ -155,7 +206,7 @@ def _fitted_to_rows(path: Path, names: list[str], body: list[list[str]], width: 
 
 
 def _of_one_width(
-    path: Path, rows: list[Row], header_row: int, names: list[str], options: ReadOptions
+    path: Path, rows: Sequence[Row], header_row: int, names: list[str], options: ReadOptions
 ) -> Iterator[Row]:
     for number, text in rows:
         if text.count(BETWEEN) + 1 != len(names):

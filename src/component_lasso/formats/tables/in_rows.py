@@ -31,6 +31,7 @@ from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric
 from component_lasso.formats.tables.sheet import BETWEEN, split
 from component_lasso.formats.tables.summaries import SUMMARY
 from component_lasso.formats.tables.table import Table
+from component_lasso.formats.tables.typed import with_first
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples
 
@@ -87,7 +88,7 @@ def turned_over(
     return replace(
         table.planned(decided),
         names=[table.names[key], *names],
-        rows=[(table.header_row, header), *table.rows],
+        rows=with_first((table.header_row, header), table.rows),
         sample_places=np.array(places),
         sites=sites,
         traits=table.traits if first_sample is not None else frozenset(),

@@ -18,12 +18,12 @@ from component_lasso.features.headings import (
 from component_lasso.features.named import Variant
 from component_lasso.features.names import are_row_numbers
 from component_lasso.features.plan import ReadingPlan
+from component_lasso.formats.budget import BYTES_PER_CELL, check_size
 from component_lasso.formats.tables.in_rows import names_cm_or_mb, sites_of
 from component_lasso.formats.tables.listed_alleles import listed_alleles, may_list_alleles
 from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric, number_of
-from component_lasso.formats.tables.sheet import BETWEEN, BYTES_PER_CELL
+from component_lasso.formats.tables.sheet import BETWEEN
 from component_lasso.formats.tables.table import Table
-from component_lasso.formats.text import check_size
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples
 

@@ -1,52 +1,105 @@
-"""Parquet, through pyarrow."""
+"""Parquet, through pyarrow. Numbers stay numbers."""
 
-from itertools import chain
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from component_lasso.formats.budget import BYTES_PER_CELL, SizeBudget
 from component_lasso.formats.compression import on_disk
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.tables.sheet import BYTES_PER_CELL, Sheet, rows_of
-from component_lasso.formats.text import check_size, check_unpacked_size
+from component_lasso.formats.tables.sheet import Sheet, as_text, rows_of
+from component_lasso.formats.tables.typed import TypedRows
+from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.extras import require
 
 _UNNAMED_INDEX = "__index_level_0__"
+_NESTED = "[a list]"  # stands for each cell of a column of lists or records, which is not read
+_LARGEST_EXACT = 2**53  # of the whole numbers that a float can hold
+_LARGEST_BATCH = 65_536
 
 
 def read_parquet(path: Path, options: ReadOptions) -> Sheet:
     parquet = require("pyarrow.parquet", "parquet", "Reading Parquet")
-    check_unpacked_size(path, options.size_limit)
+    arrow = require("pyarrow", "parquet", "Reading Parquet")
     try:
-        with on_disk(path) as plain, parquet.ParquetFile(plain) as file:
-            about = file.metadata
-            unpacked = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
-            cells = about.num_rows * about.num_columns
-            check_size(path, max(unpacked, cells * BYTES_PER_CELL), options.size_limit)
-            table = file.read()
-    except (OSError, require("pyarrow", "parquet", "Reading Parquet").ArrowException) as error:
+        with on_disk(path, limit=options.size_limit) as plain, parquet.ParquetFile(plain) as file:
+            columns = _columns(arrow, file, SizeBudget(path, options.size_limit))
+            index = _index(file, columns)
+    except (OSError, arrow.ArrowException) as error:
         raise ValueError(
             f"{path} is not a readable Parquet file ({error}). Write it again."
         ) from error
-    table, index = _with_index_first(table)
-    header = ["" if name == _UNNAMED_INDEX else name for name in table.column_names]
-    batches = table.to_batches(max(4_000_000 // max(len(header), 1), 1))
-    parts = (zip(*(column.to_pylist() for column in each.columns), strict=True) for each in batches)
-    rows = rows_of(chain([header], chain.from_iterable(parts)))
-    return Sheet(rows, traits=frozenset(header[: len(index)]))
+    if not (columns := index | columns):
+        return Sheet([])
+    header = ["" if name == _UNNAMED_INDEX else name for name in columns]
+    traits = frozenset(header[: len(index)])
+    blocks = [values[:, None] for values in columns.values()]
+    budget = SizeBudget(path, options.size_limit)
+    if all(block.dtype == object for block in blocks):  # it may have titles, as any text may
+        return Sheet(rows_of([header, *np.hstack(blocks).tolist()], budget), traits=traits)
+    return Sheet(TypedRows.of(header, blocks, budget).without_empty(), traits=traits)
 
 
-def _with_index_first(table: Any) -> tuple[Any, list[str]]:
+def _columns(arrow: Any, file: Any, budget: SizeBudget) -> dict[str, Array]:
+    """Give each column's numbers or text, by name."""
+    about, schema = file.metadata, file.schema_arrow
+    types = dict(zip(schema.names, schema.types, strict=True))
+    if len(types) < len(schema):
+        ((repeated, _),) = Counter(schema.names).most_common(1)
+        raise arrow.ArrowInvalid(f"the column name {repeated!r} is a duplicate")
+    groups = [about.row_group(k) for k in range(about.num_row_groups)]
+    n_rows = max(about.num_rows, sum(group.num_rows for group in groups))
+    encoded_size = sum(group.total_byte_size for group in groups)
+    budget.spend(max(encoded_size, n_rows * len(types) * BYTES_PER_CELL))
+
+    is_a = arrow.types
+    numeric = [
+        name for name, kind in types.items() if is_a.is_integer(kind) or is_a.is_floating(kind)
+    ]
+    found = dict(zip(numeric, map(_as_numbers, file.read(numeric).columns), strict=True))
+    for name, kind in types.items():
+        if name in found:
+            continue
+        if is_a.is_nested(getattr(kind, "storage_type", kind)):
+            found[name] = np.full(about.num_rows, _NESTED, object)
+        else:
+            found[name] = _as_texts(file, name, encoded_size, budget)
+    return {name: found[name] for name in types}
+
+
+def _as_numbers(column: Any) -> Array:
+    values = column.to_numpy()  # whole numbers become floats if any is null
+    is_widened = column.null_count and "int" in str(column.type)
+    if is_widened and np.fmax.reduce(np.abs(values)) >= _LARGEST_EXACT:
+        return np.array([*map(as_text, column.to_pylist())], object)
+    return values
+
+
+def _as_texts(file: Any, name: str, longest: int, budget: SizeBudget) -> Array:
+    """Read a column in batches that would fit the budget if each cell were the `longest` text."""
+    texts: list[str] = []
+    batch_size = int(np.clip(budget.left // max(longest, 1), 1, _LARGEST_BATCH))
+    for batch in file.iter_batches(batch_size, columns=[name], use_threads=False):
+        column = batch.column(0)
+        if hasattr(column, "dictionary"):
+            column = column.dictionary_decode()
+        budget.spend(column.nbytes)
+        texts += map(as_text, column.to_pylist())
+    return np.array(texts, object)
+
+
+def _index(file: Any, columns: dict[str, Array]) -> dict[str, Array]:
     """pandas keeps its index in the last columns or, if it is a range, in the metadata alone."""
-    index = []
-    for level in (table.schema.pandas_metadata or {}).get("index_columns", [_UNNAMED_INDEX]):
+    index = {}
+    for level in (file.schema_arrow.pandas_metadata or {}).get("index_columns", [_UNNAMED_INDEX]):
         if isinstance(level, dict):
-            labels, name = range(level["start"], level["stop"], level["step"]), level["name"]
-            is_default = name is None and labels == range(len(labels))
-            if is_default or len(labels) != table.num_rows or name in table.column_names:
-                continue
-            level = _UNNAMED_INDEX if name is None else str(name)
-            table = table.append_column(level, [list(labels)])
-        if level in table.column_names:
-            index.append(level)
-    is_other = [name not in index for name in table.column_names]
-    return table.select(sorted(range(len(is_other)), key=is_other.__getitem__)), index
+            labels = range(level["start"], level["stop"], level["step"])
+            name = _UNNAMED_INDEX if level["name"] is None else str(level["name"])
+            is_default = level["name"] is None and labels == range(len(labels))
+            if not is_default and len(labels) == file.metadata.num_rows and name not in columns:
+                index[name] = np.array(labels, int)
+        elif level in columns:
+            index[level] = columns[level]
+    return index

@@ -1,15 +1,16 @@
 """Files whose cells must be rearranged before they have a header and columns."""
 
 import re
+from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
 
+from component_lasso.formats.budget import check_size
 from component_lasso.formats.genotypes.letters import is_no_call, may_be_call
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.numbers import looks_numeric
 from component_lasso.formats.tables.sheet import BETWEEN, Row, is_filled, split
 from component_lasso.formats.tables.summaries import count_above_summaries, note_summaries
-from component_lasso.formats.text import check_size
 from component_lasso.runtime.guesses import guess
 
 _CALLS = re.compile(r"[0-59]{8,}")
@@ -18,7 +19,7 @@ _LONGEST_DATE, _MOST_LABELS = 17, 3
 
 
 def spread_strings(
-    rows: list[Row], path: Path, options: ReadOptions
+    rows: Sequence[Row], path: Path, options: ReadOptions
 ) -> tuple[list[str], list[Row]] | None:
     """Return the headings and rows of a file of IDs and strings of calls, as BLUPF90 has."""
     if rows[-1][1].count(BETWEEN) not in range(1, _MOST_LABELS + 1):

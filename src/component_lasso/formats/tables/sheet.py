@@ -3,20 +3,20 @@
 A row is kept as one string, since a list of 50,000 short ones takes many times the room.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from component_lasso.features.plan import NO_PLAN, ReadingPlan
+from component_lasso.formats.budget import SizeBudget
 
 Row = tuple[int, str]
 
 BETWEEN = "\0"  # cells, which cannot hold it
-BYTES_PER_CELL = 8
 
 
 @dataclass(frozen=True)
 class Sheet:
-    rows: list[Row]  # those that are not empty
+    rows: Sequence[Row]  # those that are not empty
     delimiter: str | None = None
     # Where the format says so: the header is the first row, samples are in columns after this
     # many others, and these rows describe the samples.
@@ -40,13 +40,15 @@ def is_filled(text: str) -> bool:
     return bool(text.lstrip(BETWEEN + " \t\n\u00a0"))
 
 
-def rows_of(values: Iterable[Iterable[object]]) -> list[Row]:
+def rows_of(values: Sequence[Sequence[object]], budget: SizeBudget) -> list[Row]:
     """Make rows from typed cells, as a workbook has them."""
-    texts = (BETWEEN.join(map(_as_text, row)) for row in values)
+    budget.spend_on_text(cell for row in values for cell in row)
+    texts = (BETWEEN.join(map(as_text, row)) for row in values)
     return [(number, text) for number, text in enumerate(texts, 1) if is_filled(text)]
 
 
-def _as_text(value: object) -> str:
+def as_text(value: object) -> str:
+    """Give a typed cell as text, with a whole number bare."""
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
     return "" if value is None else str(value).replace(BETWEEN, " ")

@@ -1,6 +1,7 @@
 """Rows such as Total and Mean, which people add to a table in a spreadsheet."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from component_lasso.formats.tables.sheet import BETWEEN, Row
@@ -15,16 +16,16 @@ SUMMARY = r"(grand |overall |trial )?(total|mean|average):?"  # which can name n
 _OPENING_LABEL = re.compile(SUMMARY, re.IGNORECASE)
 
 
-def without_summaries(path: Path, rows: list[Row]) -> list[Row]:
+def without_summaries(path: Path, rows: Sequence[Row]) -> Sequence[Row]:
     """Leave out the first and last rows if labelled Total or the like, and no others are."""
     count = count_above_summaries(rows)
     is_opened = count > 1 and bool(_OPENING_LABEL.fullmatch(_label(rows[0])))
     start = int(is_opened and _label(rows[0]) not in map(_label, rows[1:count]))
-    note_summaries(path, rows[:start] + rows[count:])
+    note_summaries(path, [*rows[:start], *rows[count:]])
     return rows[start:count]
 
 
-def count_above_summaries(rows: list[Row]) -> int:
+def count_above_summaries(rows: Sequence[Row]) -> int:
     count = len(rows)
     while count and _SUMMARY_LABEL.fullmatch(_label(rows[count - 1])):
         count -= 1
@@ -32,7 +33,7 @@ def count_above_summaries(rows: list[Row]) -> int:
     return max([count] + [k + 1 for k in range(count, len(rows)) if _label(rows[k]) in ordinary])
 
 
-def note_summaries(path: Path, rows: list[Row]) -> None:
+def note_summaries(path: Path, rows: Sequence[Row]) -> None:
     for row in rows:
         evidence = f"{_label(row)!r} looks like a summary"
         guess("role", path, f"row {row[0]} is left out", evidence=evidence, is_warning=True)

@@ -1,4 +1,4 @@
-"""A table with named columns, whose cells stay text until a column's use is known."""
+"""A table with named columns. Its cells stay as the file has them until a column's use is known."""
 
 import difflib
 import logging
@@ -6,7 +6,9 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import compress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,9 +26,15 @@ from component_lasso.formats.tables.numbers import (
     without_zero_decimals,
 )
 from component_lasso.formats.tables.sheet import BETWEEN, Row, cell_at, split
+from component_lasso.formats.tables.typed import (
+    TypedRows,
+    as_coded,
+    distinct_words,
+)
 from component_lasso.formats.tables.words import Coded, encode, encode_any
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.notes import doubt
+from component_lasso.runtime.problems import problem
 
 _LOW_CODES = (-9, -99, -999, -9999, -99999, -99.9, -999.9, -99.99, -999.99)
 _HIGH_CODES = (99, 999, 9999, 99999, 999999, 99.9, 999.9, 9999.9, 99.99, 999.99, 9999.99)
@@ -42,13 +50,21 @@ _DIALECT_CODES: dict[str | None, list[float]] = {
 _log = logging.getLogger("component_lasso")
 
 
+class _Part(NamedTuple):
+    """Rows of text of one width, and the places in them of the cells that are wanted."""
+
+    texts: list[str]
+    width: int
+    places: Array
+
+
 @dataclass(frozen=True)
 class Table:
     """Samples by named columns. Turned over, each of `rows` is a column, the header among them."""
 
     path: Path
     names: list[str]
-    rows: list[Row]  # each has `width` cells
+    rows: Sequence[Row]  # each has `width` cells
     width: int
     options: ReadOptions
     delimiter: str | None = None
@@ -75,11 +91,17 @@ class Table:
     def find(self, name: str) -> int | None:
         """Return the column of that name, or else of that name in any letter case."""
         found = [k for k, own in enumerate(self.names) if own == name.strip()]
-        wanted = loose_name(name.strip())
-        found = found or [k for k, own in enumerate(self.names) if loose_name(own) == wanted]
+        found = found or self._by_loose_name.get(loose_name(name.strip()), [])
         if len(found) > 1:
             raise ValueError(f"{self.path} has {len(found)} columns named {name!r}. Rename one.")
         return found[0] if found else None
+
+    @cached_property
+    def _by_loose_name(self) -> dict[str, list[int]]:
+        columns: dict[str, list[int]] = {}
+        for column, name in enumerate(self.names):
+            columns.setdefault(loose_name(name), []).append(column)
+        return columns
 
     def find_all(self, names: Iterable[str]) -> list[int]:
         """Return the columns of those of the names that it has."""
@@ -101,7 +123,9 @@ class Table:
 
     def cells(self, column: int) -> list[str]:
         if column not in self._columns:
-            if self.sample_places is None:
+            if self.sample_places is None and isinstance(self.rows, TypedRows):
+                self._columns[column] = self.rows.column(column)
+            elif self.sample_places is None:
                 self._columns[column] = [cell_at(text, column, self.width) for _, text in self.rows]
             else:
                 cells = split(self.rows[column][1])
@@ -112,38 +136,72 @@ class Table:
     def _columns(self) -> dict[int, list[str]]:
         return {}
 
-    def _part(self, columns: Sequence[int]) -> tuple[list[Row], Array]:
-        """Return the file's rows, and the places in them, that hold these columns."""
-        if self.sample_places is None:
-            return self.rows, np.array(columns, int)
-        return [self.rows[column] for column in columns], self.sample_places
+    def _part(self, columns: Sequence[int]) -> _Part:
+        """Return the rows of text that hold these columns."""
+        if self.sample_places is not None:
+            texts = [self.rows[column][1] for column in columns]
+            return _Part(texts, self.width, self.sample_places)
+        if isinstance(self.rows, TypedRows):
+            rows = zip(*map(self.rows.column, columns), strict=True)
+            return _Part([*map(BETWEEN.join, rows)], len(columns), np.arange(len(columns)))
+        return _Part([text for _, text in self.rows], self.width, np.array(columns, int))
 
-    def first_words(self, columns: Sequence[int], count: int) -> Iterable[frozenset[str]]:
-        """Return the distinct cells of each column, among the first `count` samples."""
-        rows, places = self._part(columns)
+    def _are_typed(self, columns: Sequence[int]) -> Array:
+        """Mark those of the columns that the file stores as numbers."""
+        if not isinstance(self.rows, TypedRows) or not columns:
+            return np.zeros(len(columns), bool)
         if self.sample_places is None:
-            picked = [np.array(split(text), object)[places] for _, text in rows[:count]]
-            return map(frozenset, zip(*picked, strict=True))
-        first = places[:count].tolist()
-        starts = (text.split(BETWEEN, first[-1] + 1) for _, text in rows)
-        return (frozenset(cells[place].strip() for place in first) for cells in starts)
+            return self.rows.are_numbers[columns] & self.rows.are_typed.all()
+        return self.rows.are_typed[columns] & self.rows.are_numbers[self.sample_places].all()
+
+    def _typed_numbers(self, columns: Sequence[int]) -> Array:
+        """Return such columns as (columns, samples), in the file's own type."""
+        assert isinstance(self.rows, TypedRows)
+        if self.sample_places is None:
+            return self.rows.numbers(np.array(columns, int))
+        return np.ascontiguousarray(self.rows.taken(columns).numbers(self.sample_places).T)
+
+    def _first_samples(self, count: int) -> "Table":
+        if self.sample_places is None:
+            return replace(self, rows=self.rows[:count])
+        return replace(self, sample_places=self.sample_places[:count])
+
+    def first_words(self, columns: Sequence[int], count: int) -> list[frozenset[str]]:
+        """Return the distinct cells of each column, among the first `count` samples.
+
+        Typed columns with many distinct numbers share one set of words.
+        """
+        first, are_typed = self._first_samples(count), self._are_typed(columns)
+        found: dict[int, frozenset[str]] = {}
+        if typed := [*compress(columns, are_typed)]:
+            found |= zip(typed, distinct_words(first._typed_numbers(typed)), strict=True)  # noqa: SLF001
+        if others := [*compress(columns, ~are_typed)]:
+            texts, _, places = first._part(others)  # noqa: SLF001
+            n_cells = places.max() + 1
+            rows = [np.array(text.split(BETWEEN, n_cells), object)[places] for text in texts]
+            cells = zip(*rows, strict=True) if self.sample_places is None else rows
+            found |= zip(others, (frozenset(map(str.strip, each)) for each in cells), strict=True)
+        return [found[column] for column in columns]
 
     def coded(self, columns: Sequence[int]) -> Coded | None:
         """Return the cells as codes, or None unless they are short and of few kinds."""
-        rows, places = self._part(columns)
-        found = encode([text for _, text in rows], self.width, places)
+        if (are_typed := self._are_typed(columns)).all():
+            is_likely = as_coded(self._typed_numbers(columns[:1])) is not None
+            return as_coded(self._typed_numbers(columns)) if is_likely else None
+        found = None if are_typed.any() else encode(*self._part(columns))
         return found and self._by_column(found)
 
     def words(self, columns: Sequence[int]) -> Coded:
         """Return the cells as codes, whatever they are."""
-        rows, places = self._part(columns)
-        return self._by_column(encode_any([text for _, text in rows], self.width, places))
+        if self._are_typed(columns).all() and (found := self.coded(columns)):
+            return found
+        return self._by_column(encode_any(*self._part(columns)))
 
     def _by_column(self, coded: Coded) -> Coded:
         return Coded(coded.codes.T, coded.words) if self.sample_places is None else coded
 
     def is_missing(self, cell: str) -> bool:
-        is_code = looks_numeric(cell) and number_of(cell) in self._codes
+        is_code = bool(self._codes) and looks_numeric(cell) and number_of(cell) in self._codes
         is_code |= cell == "NONE" and self.dialect == "PLINK"  # plink2's missing category
         return is_code or cell.casefold() in MISSING_WORDS or cell in self.options.missing
 
@@ -153,11 +211,15 @@ class Table:
     def labels(self, column: int, notes_missing: bool = True) -> list[str | None]:
         """Return text, or None where missing. 1 and 1.0 are one label, and - is one beside +."""
         cells = self.cells(column)
-        signs = ("-", "--") if "+" in cells or "++" in cells else ()
-        result = [
-            without_zero_decimals(cell) if cell in signs or not self.is_missing(cell) else None
-            for cell in cells
-        ]
+        distinct = set(cells)
+        signs = ("-", "--") if distinct & {"+", "++"} else ()
+        labels = {
+            cell: without_zero_decimals(cell)
+            if cell in signs or not self.is_missing(cell)
+            else None
+            for cell in distinct
+        }
+        result = [labels[cell] for cell in cells]
         if notes_missing:
             self._note_missing(column, cells, [each is None for each in result])
         return result
@@ -169,9 +231,35 @@ class Table:
             values = self.parse(["\n".join(cells)], lambda _, k: self.locate(k, columns[0]))
             self._note_missing(columns[0], cells, np.isnan(values[0]).tolist())
             return values
-        rows, places = self._part(columns)
+        are_typed = self._are_typed(columns)
+        if are_typed.all():
+            return self._checked(columns)
+        if not are_typed.any():
+            return self._parsed(columns)
+        values = np.empty((len(columns), len(self)))
+        values[are_typed] = self._checked([*compress(columns, are_typed)])
+        values[~are_typed] = self._parsed([*compress(columns, ~are_typed)])
+        return values
+
+    def _checked(self, columns: Sequence[int]) -> Array:
+        """Return typed columns as floats, with the codes for missing made NaN."""
+        stored = self._typed_numbers(columns)
+        values = stored.astype(float, copy=False)
+        for code in self._codes:
+            values[stored == code] = np.nan  # in the stored precision
+        if (is_infinite := np.isinf(values)).any():
+            place, sample = np.unravel_index(is_infinite.argmax(), values.shape)
+            problem(
+                f"{self.locate(int(sample), columns[place])}: {values[place, sample]} is not a "
+                "finite number. Correct it, or name its column in --ignore."
+            )
+            values[is_infinite] = np.nan
+        return values
+
+    def _parsed(self, columns: Sequence[int]) -> Array:
+        rows, _, places = self._part(columns)
         pick, texts = places.tolist(), []
-        for _, text in rows:  # a cell with a line break is no number
+        for text in rows:  # a cell with a line break is no number
             cells = text.replace("\n", " / ").split(BETWEEN)
             texts.append("\n".join([cells[place].strip() for place in pick]))
         if self.sample_places is None:

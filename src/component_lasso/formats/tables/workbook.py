@@ -1,16 +1,16 @@
 """Excel and OpenDocument workbooks, through calamine."""
 
 import logging
-import re
 import zipfile
 from pathlib import Path
 from typing import Any
 
+from component_lasso.formats.budget import SizeBudget, check_size
 from component_lasso.formats.compression import on_disk
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.tables.sheet import BYTES_PER_CELL, Sheet, rows_of
+from component_lasso.formats.tables.sheet import Sheet, rows_of
 from component_lasso.formats.tables.workbook_faults import Faults, faults_in, row_and_column
-from component_lasso.formats.text import check_size, check_unpacked_size
+from component_lasso.formats.tables.workbook_size import spend_on_workbook
 from component_lasso.runtime.extras import require
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples
@@ -21,14 +21,18 @@ _log = logging.getLogger("component_lasso")
 
 def read_workbook(path: Path, options: ReadOptions) -> Sheet:
     calamine = require("python_calamine", "excel", "Reading a workbook")
-    check_unpacked_size(path, options.size_limit)
+    limit = options.size_limit
     try:
-        with on_disk(path) as plain, plain.open("rb") as stream:
+        with on_disk(path, limit=limit) as plain, plain.open("rb") as stream:
             is_zipped = zipfile.is_zipfile(plain)
             if is_zipped:
-                _check_workbook_size(plain, options.size_limit)
+                with zipfile.ZipFile(plain) as archive:
+                    check_size(path, sum(part.file_size for part in archive.infolist()), limit)
+                    spend_on_workbook(archive, SizeBudget(path, limit))
             book = calamine.CalamineWorkbook.from_filelike(stream)
-            sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+            kind = calamine.SheetTypeEnum.WorkSheet  # and not a chart, which has no cells
+            names = [each.name for each in book.sheets_metadata if each.typ == kind]
+            sheets = {name: book.get_sheet_by_name(name) for name in names}
             name = _chosen_sheet(path, sheets, options.sheet)
             cells = sheets[name].to_python(skip_empty_area=False)
             if is_zipped:
@@ -37,7 +41,7 @@ def read_workbook(path: Path, options: ReadOptions) -> Sheet:
     except (calamine.CalamineError, zipfile.BadZipFile) as error:
         raise ValueError(f"{path} is not a readable workbook ({error}). Save it again.") from error
     _fill_merged(path, cells, sheets[name].merged_cell_ranges or [])
-    return Sheet(rows_of(cells))
+    return Sheet(rows_of(cells, SizeBudget(path, limit)))
 
 
 def _chosen_sheet(path: Path, sheets: dict[str, Any], given: str | None) -> str:
@@ -66,9 +70,12 @@ def _treat_as_missing(path: Path, cells: list[list[Any]], faults: Faults) -> Non
             "workbook in Excel or LibreOffice, and save it.",
             *(path, f"{len(faults.uncalculated):,}", examples(faults.uncalculated)),
         )
-    for row, column in map(row_and_column, filter(None, faults.uncalculated)):
-        if row < len(cells) and column < len(cells[row]):
-            cells[row][column] = ""
+    for extent in filter(None, faults.uncalculated):
+        first, _, last = extent.partition(":")
+        top, left = row_and_column(first)
+        bottom, right = row_and_column(last or first)
+        for row in cells[top : bottom + 1]:
+            row[left : right + 1] = [""] * len(row[left : right + 1])
 
 
 def _fill_merged(path: Path, cells: list[list[Any]], ranges: list[tuple[_Corner, _Corner]]) -> None:
@@ -92,16 +99,3 @@ def _fill_merged(path: Path, cells: list[list[Any]], ranges: list[tuple[_Corner,
                 cells[row][left:stop] = [value] * (stop - left)
     if n_filled:
         guess("format", path, f"{n_filled:,} merged cells take the value of their range")
-
-
-def _check_workbook_size(path: Path, limit: int) -> None:
-    """The reader fills the rectangle up to the furthest cell, however few cells are stored."""
-    with zipfile.ZipFile(path) as archive:
-        check_size(path, sum(part.file_size for part in archive.infolist()), limit)
-        for name in archive.namelist():
-            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                height = width = 0
-                for cell in re.finditer(rb'<c r="([A-Z]+\d+)"[^>]*(?<!/)>', archive.read(name)):
-                    row, column = row_and_column(cell[1].decode())
-                    height, width = max(height, row + 1), max(width, column + 1)
-                check_size(path, height * width * 4 * BYTES_PER_CELL, limit)

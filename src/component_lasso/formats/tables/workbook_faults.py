@@ -13,11 +13,14 @@ _CELL = re.compile(rb"(?s)<(?:\w+:)?c\b([^>]*)(?<!/)>(.*?)</(?:\w+:)?c>")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _VALUE = re.compile(rb"<(?:\w+:)?v>([^<]+)")
 _ADDRESS = re.compile(rb'\br="([A-Z]+\d+)"')
+_ARRAY = re.compile(rb"""<(?:\w+:)?f\b(?=[^>]*\bt=["']array)[^>]*\bref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 
 
 class Faults(NamedTuple):
     errors: list[str]  # such as "#DIV/0! in B7"
-    uncalculated: list[str]  # the addresses of formulas
+    uncalculated: list[
+        str
+    ]  # the addresses of formulas; for an array formula, its range, as in B2:B9
 
 
 def faults_in(archive: zipfile.ZipFile, sheet: str) -> Faults:
@@ -30,6 +33,8 @@ def faults_in(archive: zipfile.ZipFile, sheet: str) -> Faults:
         if not (is_error or is_formula):
             continue
         address, value = _found(_ADDRESS, attributes), _found(_VALUE, contents)
+        # The other cells of an array formula have no formula, but hold zeros until it is run.
+        address = _found(_ARRAY, contents) or address
         n_formulas += is_formula
         if is_error:
             if value != "#N/A":  # which is Excel's own word for missing

@@ -15,10 +15,11 @@ import numpy as np
 from component_lasso.features.headings import AXIS_NAME, ID_LIKE_NAME, ID_NAME
 from component_lasso.features.names import are_row_numbers
 from component_lasso.features.plan import NO_PLAN, ReadingPlan
+from component_lasso.formats.budget import SizeBudget
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.tables.sheet import BETWEEN, BYTES_PER_CELL, Sheet
-from component_lasso.formats.text import check_size
-from component_lasso.formats.workspaces.objects import Grid, Workspace, as_line
+from component_lasso.formats.tables.sheet import BETWEEN, Sheet
+from component_lasso.formats.tables.typed import TypedRows, as_line
+from component_lasso.formats.workspaces.objects import Grid, Workspace
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples
@@ -34,7 +35,8 @@ def sheet_from(workspace: Workspace, options: ReadOptions) -> Sheet:
     """Lay out the object that --sheet names, with the labels and the traits that go with it."""
     name = workspace.chosen(options.sheet)
     grid = workspace.grids[name]
-    check_size(workspace.path, grid.shape[0] * grid.shape[1] * BYTES_PER_CELL, options.size_limit)
+    budget = SizeBudget(workspace.path, options.size_limit)
+    budget.spend_on_cells(grid.shape[0] * grid.shape[1])
     heights = [each.shape[0] for each in workspace.grids.values() if not each.is_vector]
     # MATLAB's outcomes may lie in a row.
     if grid.is_vector and (options.is_for_outcomes or grid.shape[1] in heights):
@@ -61,16 +63,18 @@ def sheet_from(workspace: Workspace, options: ReadOptions) -> Sheet:
     # A data frame's row names may be old row numbers, beside a column of the real IDs.
     is_sure = not grid.is_frame and not are_row_numbers(ids) and _ID not in map(str.lower, names)
     corner = _ID if is_sure else ""
+    blocks = [block for part in parts for block in part.blocks]
     if is_turned:
-        header = [corner, *ids]
-        lines = (as_line(column) for part in parts for block in part.blocks for column in block.T)
-        body = zip(names, lines, strict=True)
+        headings = np.array(names[: grid.shape[1]], object)[:, None]
+        columns = (as_line(column) for part in traits for column in part.blocks[0].T)
+        below = [*map(BETWEEN.join, zip(names[grid.shape[1] :], columns, strict=True))]
+        rows = TypedRows.of([corner, *ids], [headings, *grid.transposed().blocks], budget, below)
     elif grid.row_names is None and any(part.keys for part in parts):
-        header, body = names, zip(*(part.lines() for part in parts), strict=True)
+        rows = TypedRows.of(names, blocks, budget)
     else:
-        header, body = [corner, *names], zip(ids, *(part.lines() for part in parts), strict=True)
+        rows = TypedRows.of([corner, *names], [np.array(ids, object)[:, None], *blocks], budget)
     return Sheet(
-        list(enumerate(map(BETWEEN.join, [header, *body]), 1)),
+        rows,
         first_sample=1 if is_turned else None,
         traits=frozenset(names[grid.shape[1] :]),
         plan=plan,

@@ -1,5 +1,6 @@
 """MATLAB's .mat: through SciPy up to version 7, and through h5py for 7.3. Neither runs code."""
 
+import io
 import math
 import re
 import struct
@@ -10,14 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from component_lasso.formats.budget import SizeBudget, TooLargeError
+from component_lasso.formats.budget import BYTES_PER_CELL, SizeBudget, TooLargeError
 from component_lasso.formats.compression import on_disk
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.tables.sheet import BYTES_PER_CELL, Sheet
-from component_lasso.formats.text import check_unpacked_size, first_bytes
+from component_lasso.formats.tables.sheet import Sheet
+from component_lasso.formats.tables.typed import as_line
+from component_lasso.formats.text import first_bytes, unpacked_bytes
 from component_lasso.formats.workspaces.layout import sheet_from
-from component_lasso.formats.workspaces.matlab_tags import check_tags
-from component_lasso.formats.workspaces.objects import Grid, Workspace, as_line
+from component_lasso.formats.workspaces.matlab_tags import checked_and_unpacked
+from component_lasso.formats.workspaces.objects import Grid, Workspace
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.extras import require
 
@@ -26,6 +28,7 @@ _ADVICE = (
     "cellstr and tables with table2array, or use writetable."
 )
 _NUMERIC_CLASS = re.compile(r"double|single|u?int\d+|logical")
+_BYTES_PER_VISIT = 1000  # for an object of version 7.3, however small it is
 _MAT_FAULTS = (
     ValueError,
     LookupError,
@@ -51,29 +54,32 @@ Value = Array | dict[str, "Value"] | _Opaque
 def read_matlab(path: Path, options: ReadOptions) -> Sheet:
     from scipy.io.matlab import MatReadError
 
-    check_unpacked_size(path, options.size_limit)
     budget, workspace = SizeBudget(path, options.size_limit), Workspace(path, _ADVICE)
     is_hdf5 = first_bytes(path)[512:516] == b"\x89HDF"  # after MATLAB's own header
     try:
-        with on_disk(path) as plain:
-            variables = _read_hdf5(plain, budget) if is_hdf5 else _read_classic(plain, budget)
+        if is_hdf5:
+            with on_disk(path, limit=options.size_limit) as plain:
+                variables = _read_hdf5(plain, budget)
+        else:
+            variables = _read_classic(unpacked_bytes(path, options.size_limit), budget)
+        for name, value in variables.items():
+            _add(workspace, name, value, budget)
     except TooLargeError:
         raise
     except (*_MAT_FAULTS, zlib.error, struct.error, MatReadError) as error:
         raise ValueError(
             f"{path} is cut short, damaged or not MATLAB's ({str(error)[:100]!r}). Save it again."
         ) from error
-    for name, value in variables.items():
-        _add(workspace, name, value)
     return sheet_from(workspace, options)
 
 
-def _add(workspace: Workspace, name: str, value: Value) -> None:
+def _add(workspace: Workspace, name: str, value: Value, budget: SizeBudget) -> None:
+    budget.spend(len(name))
     if isinstance(value, dict) and (grid := _from_dataset(value)) is not None:
         workspace.grids[name] = grid
     elif isinstance(value, dict):
         for own, member in value.items():
-            _add(workspace, f"{name}.{own}", member)
+            _add(workspace, f"{name}.{own}", member, budget)
     elif isinstance(value, _Opaque):
         workspace.unreadable[name] = value.kind
     elif value.size == 0:
@@ -85,7 +91,7 @@ def _add(workspace: Workspace, name: str, value: Value) -> None:
             workspace.grids[name] = grid
         else:
             for number, member in enumerate(value.ravel("F"), 1):
-                _add(workspace, f"{name}{{{number}}}", member)
+                _add(workspace, f"{name}{{{number}}}", member, budget)
     elif value.ndim > 2 or value.dtype.kind == "c":
         workspace.unreadable[name] = "complex" if value.ndim == 2 else f"{value.ndim} dimensions"
     else:
@@ -142,17 +148,16 @@ def _cells_of(members: list[Value], shape: tuple[int, ...]) -> Array:
 
 
 def _densified(matrix: Any, budget: SizeBudget) -> Array:
-    budget.spend(math.prod(matrix.shape) * BYTES_PER_CELL)
+    budget.spend_on_cells(math.prod(matrix.shape))
     matrix = matrix.tocsc()
     matrix.check_format()
     return matrix.toarray()
 
 
-def _read_classic(path: Path, budget: SizeBudget) -> dict[str, Value]:
+def _read_classic(data: bytearray, budget: SizeBudget) -> dict[str, Value]:
     from scipy.io import loadmat
 
-    check_tags(path.read_bytes(), budget)
-    with path.open("rb") as stream, warnings.catch_warnings():
+    with io.BytesIO(checked_and_unpacked(data, budget)) as stream, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of the objects that are reported as unreadable
         variables = loadmat(stream)
     if "None" in variables:  # SciPy loses the names of objects
@@ -194,6 +199,7 @@ class _Hdf5Reader:
 
     def __init__(self, h5py: Any, file: Any, budget: SizeBudget) -> None:
         self._h5py, self._file, self._budget = h5py, file, budget
+        self._containers: set[object] = set()
 
     def members(self, group: Any) -> dict[str, Value]:
         # MATLAB writes no links, and one could lead to another file.
@@ -202,6 +208,12 @@ class _Hdf5Reader:
         return {name: self._value(group[name]) for name in names}
 
     def _value(self, item: Any) -> Value:
+        self._budget.spend(_BYTES_PER_VISIT)
+        if isinstance(item, self._h5py.Group) or self._h5py.check_ref_dtype(item.dtype):
+            # MATLAB never shares one. If each held the next twice, reading would never end.
+            if item.id in self._containers:
+                raise ValueError("a struct or a cell array is stored as part of several others")
+            self._containers.add(item.id)
         kind = item.attrs.get("MATLAB_class", b"")
         kind = kind.decode() if isinstance(kind, bytes) else str(kind)
         if "MATLAB_sparse" in item.attrs:

@@ -9,9 +9,8 @@ import zlib
 from collections.abc import Iterator
 
 from component_lasso.formats.budget import SizeBudget
-from component_lasso.formats.tables.sheet import BYTES_PER_CELL
 
-_HEADER_BYTES, _CHUNK = 128, 1 << 12
+_HEADER_BYTES, _CHUNK = 128, 1 << 14
 # The types of elements, and the classes of arrays, as the format numbers them.
 _MATRIX, _COMPRESSED = 14, 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -19,15 +18,21 @@ _CONTAINERS, _SPARSE, _PLAIN, _OPAQUE = {1, 2, 3, 16}, 5, {4, *range(6, 16)}, 17
 _COMPLEX_FLAG = 0x800
 
 
-def check_tags(data: bytes, budget: SizeBudget) -> None:
-    """Raise a ValueError if an element is malformed, or the variables pass the size limit."""
-    order = {b"IM": "<", b"MI": ">"}.get(data[_HEADER_BYTES - 2 : _HEADER_BYTES])
+def checked_and_unpacked(data: bytearray, budget: SizeBudget) -> bytes | bytearray:
+    """Give the file without its compression, which SciPy then need not undo again.
+
+    Raise a ValueError if an element is malformed, or the variables pass the size limit.
+    """
+    order = {b"IM": "<", b"MI": ">"}.get(bytes(data[_HEADER_BYTES - 2 : _HEADER_BYTES]))
     if order is None or 0 in data[:4]:  # version 4, which has neither tags nor compression
-        return
+        return data
+    pieces = [memoryview(data)[:_HEADER_BYTES]]
     for kind, body in _elements(memoryview(data)[_HEADER_BYTES:], order):
         if kind == _COMPRESSED:
-            _, body = next(_elements(_unpacked(body, budget), order), (_MATRIX, body[:0]))
+            kind, body = next(_elements(_unpacked(body, budget), order), (_MATRIX, body[:0]))
         _check_array(body, order, budget)
+        pieces += [memoryview(struct.pack(f"{order}II", kind, len(body))), body]
+    return b"".join(pieces)
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
@@ -64,12 +69,12 @@ def _check_array(data: memoryview, order: str, budget: SizeBudget) -> None:
     if array_class != _OPAQUE:
         size = math.prod(each for (each,) in struct.iter_unpack(f"{order}I", parts[1][1]))
         if array_class in _CONTAINERS:
-            budget.spend(size * BYTES_PER_CELL)
+            budget.spend_on_cells(size)
         elif array_class in _PLAIN or array_class == _SPARSE:
             n_contents = (3 if array_class == _SPARSE else 1) + bool(flags & _COMPLEX_FLAG)
             if members or len(parts) < 3 + n_contents:
                 raise ValueError("an array lacks its values")
-            budget.spend(0 if parts[3][1] or array_class == _SPARSE else size * BYTES_PER_CELL)
+            budget.spend_on_cells(0 if parts[3][1] or array_class == _SPARSE else size)
         else:
             raise ValueError("an array has an unknown class")
     for member in members:

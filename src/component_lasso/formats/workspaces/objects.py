@@ -12,6 +12,7 @@ import numpy as np
 
 from component_lasso.features.headings import ID_NAME
 from component_lasso.formats.tables.sheet import BETWEEN
+from component_lasso.formats.tables.typed import as_line
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples
@@ -82,7 +83,8 @@ class Grid:
         return [*filter(None, [self.row_names]), *self.id_columns]
 
     def transposed(self) -> "Grid":
-        return Grid([np.hstack(self.blocks).T], self.column_names, self.row_names)
+        whole = self.blocks[0] if len(self.blocks) == 1 else np.hstack(self.blocks)
+        return Grid([whole.T], self.column_names, self.row_names)
 
     def as_column(self) -> "Grid":
         return self.transposed() if self.is_vector and self.shape[1] > 1 else self
@@ -91,20 +93,6 @@ class Grid:
         """Give each row's cells as text."""
         runs = (np.hstack([*run]) for _, run in groupby(self.blocks, lambda block: block.dtype))
         return map(BETWEEN.join, zip(*(map(as_line, run) for run in runs), strict=True))
-
-
-def as_line(cells: Array) -> str:
-    """Join a row's or a column's cells as text, with whole numbers bare and NaN empty."""
-    if cells.dtype == object:
-        return BETWEEN.join(cell.replace(BETWEEN, " ") for cell in cells.tolist())
-    digits = np.clip(np.nan_to_num(cells), 0, 9).astype(np.uint8)
-    if np.all((are_digits := digits == cells) | np.isnan(cells)):  # calls, which are many
-        text = np.where(are_digits, digits + ord("0"), ord("?")).astype(np.uint8).tobytes().decode()
-        return BETWEEN.join(text).replace("?", "")
-    # As a double, a single-precision 0.1 would show digits that it never had.
-    numbers = cells.astype(str) if cells.dtype == np.float32 else map(repr, cells.tolist())
-    text = BETWEEN.join(numbers) + BETWEEN
-    return text.replace(f".0{BETWEEN}", BETWEEN).replace("nan", "")[:-1]
 
 
 @dataclass
