@@ -413,3 +413,13 @@ def test_a_locus_is_one_signal_though_no_closely_correlated_set_is_probable():
     assert found.probabilities.max() < 0.95
     assert found.members[0][0] == 0  # which alone says most
     assert all(sorted(members // 2) == [0, 1] for members in found.members)
+
+
+def test_a_feature_that_goes_with_the_exposure_of_very_uneven_counts_is_no_signal():
+    random = np.random.default_rng(0)
+    X, offset = random.normal(size=(3000, 60)), random.normal(0, 2, 3000)
+    X[:, 0] = offset + 0.3 * X[:, 0]
+    counts = random.poisson(np.exp(offset + 0.3 * X[:, 5]) * random.gamma(0.5, 2, 3000))
+    found = cl.find_signals(X, counts, family="poisson", offset=offset)
+    assert as_lists(found) == [[5]]
+    assert found.table["lower"][1] < 0.3 < found.table["upper"][1]

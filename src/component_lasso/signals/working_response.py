@@ -19,6 +19,7 @@ from component_lasso.solvers.problem import null_predictor
 # a few wild outcomes then neither hide a signal nor make one.
 _LARGEST_RESIDUAL = 3.5
 _CLIPPING_ROUNDS = 3
+_LEAST_DISPERSION = 0.01  # of the counts' residuals, once they are on a log scale
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,10 +45,7 @@ def expand_likelihood(data: Observations, predictor: Array) -> Expansion:
     # third of the way back to zero.
     scores_nearer_zero, weights_nearer_zero = _derivatives(data, 2 / 3 * predictor)
     if family.is_count:
-        excess = _overdispersion(scores, weights, row_weights)
-        scores = scores / (1 + excess * weights / row_weights)
-        weights = np.maximum(weights, weights_nearer_zero)
-        weights /= 1 + excess * weights / row_weights
+        scores, weights = _of_counts(scores, weights, weights_nearer_zero, row_weights, predictor)
         squares = scores**2
     else:
         weights, squares = weights_nearer_zero, scores_nearer_zero**2
@@ -76,6 +74,36 @@ def _effective_size(outcome: Outcome) -> float:
     if np.array_equal(outcome.weights, outcome.copies):
         return outcome.size
     return float(1 / np.sum(outcome.shares**2))
+
+
+def _of_counts(
+    scores: Array, weights: Array, weights_nearer_zero: Array, row_weights: Array, predictor: Array
+) -> tuple[Array, Array]:
+    """Turn Poisson's scores and weights into those of counts that vary more.
+
+    The excess has a long tail, and the large counts would make most of the noise. So the residuals
+    are taken on the scale log(1 + excess * count), which without any excess is the count's own.
+    """
+    excess = _overdispersion(scores, weights, row_weights)
+    larger_weights = np.maximum(weights, weights_nearer_zero)
+    if excess == 0:
+        return scores, larger_weights
+    means = np.maximum(weights / row_weights, 1e-100)
+    counts = np.maximum(means + scores / row_weights, 0)
+    slopes = excess * means / (1 + excess * means)
+    residuals = (np.log1p(excess * counts) - np.log1p(excess * means)) / slopes
+    information = weights / (1 + excess * means)
+
+    # A logarithm falls short by more where more is expected. Features that go with the exposure or
+    # the covariates must not take that for an effect.
+    without_effects = means * np.exp(np.average(predictor, weights=row_weights) - predictor)
+    trend = np.column_stack([np.ones(means.size), 1 / (1 + excess * without_effects)])
+    roots = np.sqrt(information)
+    residuals -= trend @ np.linalg.lstsq(trend * roots[:, None], residuals * roots, rcond=1e-6)[0]
+
+    dispersion = max(np.sum(information * residuals**2) / row_weights.sum(), _LEAST_DISPERSION)
+    larger_weights /= 1 + excess * larger_weights / row_weights
+    return information * residuals / dispersion, larger_weights / dispersion
 
 
 def _overdispersion(scores: Array, weights: Array, row_weights: Array) -> float:
