@@ -10,11 +10,13 @@
 // a row's expected count is r_i times the hazard that it met, the sum of W / d * a_li / D_l. That
 // is the Hessian's diagonal, and the residual is the observed count less it. The coupling is the
 // sum of W / d * (r a_l)(r a_l)' / D_l^2, which needs only the sums of f^0, f^1 and f^2 over D^2 at
-// each time. Running sums over the times make all of this linear in the number of rows.
+// each time. Running sums over the times make all of this linear in the number of rows. A row that
+// enters late, while others are at risk already, is summed by a tree instead.
 
 #pragma once
 
 #include "families/loss.hpp"
+#include "families/range_sums.hpp"
 
 namespace core {
 
@@ -30,7 +32,13 @@ struct RiskSets {
 class Cox final : public CoupledLoss<Cox> {
   public:
     Cox(Observations observations, RiskSets sets)
-        : CoupledLoss(observations), sets_(sets), by_time_(sets.terms.size), by_row_(n_rows()) {}
+        : CoupledLoss(observations),
+          sets_(sets),
+          has_late_entries_(std::any_of(sets.entries.begin(), sets.entries.end(),
+                                        [&](Index time) { return sets.carried[time] > 0; })),
+          by_time_(sets.terms.size),
+          by_row_(n_rows()),
+          of_late_entries_(has_late_entries_ ? sets.terms.size : 0) {}
 
     template <class Real>
     void couple(const Curvature& at, Span<const Real> vector, Span<Real> out) const {
@@ -105,42 +113,56 @@ class Cox final : public CoupledLoss<Cox> {
         }
     }
 
+    bool enters_late(Index row) const { return sets_.carried[sets_.entries[row]] > 0; }
+
     // by_time_ = the sums of `values` over the rows at risk, and over those that fail.
     void sum_over_risk_sets(Span<const double> values) const {
-        for (Sums& sums : by_time_) sums.at_risk = 0;
-        for (Index i = 0; i < values.size; ++i) by_time_[sets_.entries[i]].at_risk += values[i];
+        of_late_entries_.clear();
         double at_risk = 0;
         for (Index time = n_times() - 1; time >= 0; --time) {
-            const double entering = by_time_[time].at_risk;
             double failing = 0;
             for (Index i : rows_ending_at(time)) {
-                at_risk += values[i];
                 failing += data.response[i] * values[i];
+                if (has_late_entries_ && enters_late(i)) {
+                    of_late_entries_.add({sets_.entries[i], time + 1}, values[i]);
+                } else {
+                    at_risk += values[i];
+                }
             }
             by_time_[time] = {at_risk, failing};
-            // Starting afresh keeps one stratum's rounding out of the next.
-            at_risk = sets_.carried[time] ? at_risk - entering : 0;
+            if (!sets_.carried[time]) at_risk = 0;  // all of these rows entered here
+        }
+        if (!has_late_entries_) return;
+        of_late_entries_.spread();
+        for (Index time = 0; time < n_times(); ++time) {
+            by_time_[time].at_risk += of_late_entries_[time];
         }
     }
 
     // out = for each row, `at_risk` summed over its times at risk, less `failing` if it fails.
-    // On the way, each time's `at_risk` becomes the running sum before it.
     void sum_while_at_risk(Span<double> out) const {
+        if (has_late_entries_) {
+            for (Index time = 0; time < n_times(); ++time) {
+                of_late_entries_[time] = by_time_[time].at_risk;
+            }
+            of_late_entries_.gather();
+        }
         double total = 0;
         for (Index time = 0; time < n_times(); ++time) {
-            const double before = sets_.carried[time] ? total : 0;
-            total = before + by_time_[time].at_risk;
-            by_time_[time].at_risk = before;
+            total = (sets_.carried[time] ? total : 0) + by_time_[time].at_risk;
             for (Index i : rows_ending_at(time)) {
-                out[i] = total - by_time_[sets_.entries[i]].at_risk -
-                         data.response[i] * by_time_[time].failing;
+                const bool is_late = has_late_entries_ && enters_late(i);
+                out[i] = is_late ? of_late_entries_.sum({sets_.entries[i], time + 1}) : total;
+                out[i] -= data.response[i] * by_time_[time].failing;
             }
         }
     }
 
     RiskSets sets_;
+    bool has_late_entries_;
     mutable Vector<Sums> by_time_;
     mutable Vector<double> by_row_;
+    mutable RangeSums of_late_entries_;
 };
 
 }  // namespace core

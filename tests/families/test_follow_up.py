@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 import component_lasso as cl
-from component_lasso.families.cox import Cox
-from component_lasso.families.losses import evaluate_each, loss_of
+from component_lasso.families.cox import Cox, at_risk
+from component_lasso.families.losses import at_zero, evaluate_each, loss_of
 from component_lasso.families.outcome import Outcome
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
@@ -117,3 +117,33 @@ def test_bad_follow_up_is_refused():
     ):
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def staggered(n, seed):
+    random = np.random.default_rng(seed)
+    start = random.uniform(0, 10, n)
+    return np.c_[start, start + random.exponential(3, n), random.random(n) < 0.8], random
+
+
+@pytest.mark.parametrize("n", [1, 2, 7, 60])
+def test_a_small_risk_is_not_lost_beside_a_large_one_that_enters_later(n):
+    columns, random = staggered(n, n)
+    y = np.c_[columns[:, 1:], columns[:, 0], np.zeros(n)]
+    predictor = random.normal(0, 30, n)
+    times = np.unique(y[:, 0])
+    is_followed = (y[:, 2] < times[:, None]) & (times[:, None] <= y[:, 0])
+    totals = is_followed @ np.exp(predictor)
+    assert_allclose(at_risk(y, np.exp(predictor), times), totals, rtol=1e-12)
+    jumps = np.bincount(times.searchsorted(y[:, 0]), y[:, 1]) / totals
+    expected = y[:, 1] - np.exp(predictor) * (jumps @ is_followed)
+    residuals = at_zero(loss_of(Cox(), Outcome.of(y), predictor), "residual")[0]
+    assert_allclose(n * residuals, expected, atol=1e-12)
+
+
+def test_late_entries_with_more_features_than_rows_give_a_finite_hazard():
+    y, random = staggered(60, 0)
+    X = random.normal(size=(60, 150))
+    model = cl.ComponentLassoCox(alpha=0.001, n_components=1, recombine="none").fit(X, y)
+    assert np.ptp(model.predict(X)) > 37  # so that the risks span more than a float's digits
+    assert np.isfinite(model.cumulative_hazard_).all()
+    assert np.all(np.diff(model.cumulative_hazard_) >= 0)

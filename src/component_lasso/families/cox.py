@@ -20,14 +20,26 @@ def follow_up(y: Array) -> tuple[Array, Array, Array, Array]:
 
 
 def at_risk(y: Array, values: Array, times: Array) -> Array:
-    """Sum `values`, at each of `times`, over the rows that are followed then."""
+    """Sum `values`, at each of the rising `times`, over the rows that are followed then.
+
+    Each row's run of times is cut into blocks whose lengths are powers of two. Taking the rows that
+    have not yet entered from a running sum would lose a small risk beside a large one.
+    """
     stop, _, start, _ = follow_up(y)
-
-    def from_then_on(ends: Array) -> Array:
-        order = np.argsort(ends)
-        return np.append(np.cumsum(values[order][::-1])[::-1], 0)[ends[order].searchsorted(times)]
-
-    return from_then_on(stop) - from_then_on(start)
+    low = times.searchsorted(start, "right")
+    high = times.searchsorted(stop, "right")
+    totals = np.zeros(times.size)
+    for level in range(times.size.bit_length()):
+        is_open = low < high
+        takes_low = is_open & (low % 2 == 1)
+        takes_high = is_open & (high % 2 == 1)
+        by_block = np.zeros(times.size)
+        np.add.at(by_block, low[takes_low], values[takes_low])
+        np.add.at(by_block, high[takes_high] - 1, values[takes_high])
+        totals += by_block[np.arange(times.size) >> level]
+        low = (low + 1) // 2
+        high = high // 2
+    return totals
 
 
 def survival(risk: Array, strata: Array, event_times: Array, hazards: Array, times: Array) -> Array:
