@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import response
+from helpers import blocks, response
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 from sklearn.base import clone
@@ -100,8 +100,12 @@ def test_a_stranger_is_named(blend, caplog):
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial", "poisson", "cox"])
 @pytest.mark.slow
 def test_a_weight_is_copies_and_a_file_is_the_whole_model(tmp_path, family, caplog):
-    (X, y), weights, folds = curved(), np.arange(60) % 4, np.arange(60) % 3
-    y, rows, new = response(family, y), np.arange(60).repeat(weights), curved(9, 1)[0]
+    X, y = curved(160)
+    y = response(family, y)
+    weights = np.arange(160) % 4
+    folds = np.arange(160) % 3
+    rows = np.arange(160).repeat(weights)
+    new = curved(9, 1)[0]
 
     def fitted(rows, weights):
         splits = [(folds[rows] != k, folds[rows] == k) for k in range(3)]
@@ -111,12 +115,12 @@ def test_a_weight_is_copies_and_a_file_is_the_whole_model(tmp_path, family, capl
             X[rows], y[rows], weights
         )
 
-    model = fitted(np.arange(60), weights)
+    model = fitted(np.arange(160), weights)
     method = "predict_proba" if "nomial" in family else "predict"
     predicted = getattr(model, method)(new)
     assert_allclose(getattr(fitted(rows, None), method)(new), predicted, rtol=1e-3, atol=1e-3)
     cl.save(model, tmp_path / "m.json")
-    assert "measurements of 45 training samples" in caplog.text
+    assert "measurements of 120 training samples" in caplog.text
     loaded = cl.load(tmp_path / "m.json")
     assert_array_equal(getattr(loaded, method)(new), predicted)
     assert_array_equal(loaded.novelty(new), model.novelty(new))
@@ -264,3 +268,23 @@ def test_from_the_verdicts_hint_to_an_adjusted_blend(cli):
 def test_compare_has_it_on_request():
     errors = cl.compare(*curved(80), methods=["blend", "ridge"], n_splits=2).summary["error"]
     assert errors["blend"] < errors["ridge"] / 3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_heavy_row_does_not_make_the_blend_a_constant(seed):
+    X, y = blocks(260, 12, seed)
+    weights = np.r_[100, np.ones(59)]
+    errors = [
+        np.mean((fit.fit(X[:60], y[:60], weights).predict(X[60:]) - y[60:]) ** 2)
+        for fit in (cl.ComponentLassoCV(select="blend"), cl.ComponentLassoCV(select="average"))
+    ]
+    assert errors[0] < 1.1 * errors[1]
+
+
+def test_classes_that_the_folds_never_confuse_keep_the_linear_average():
+    random = np.random.default_rng(0)
+    y = np.arange(40) % 2
+    X = random.normal(size=(40, 60)) + 1.5 * y[:, None]
+    blend = cl.ComponentLassoClassifierCV(select="blend").fit(X, y)
+    average = cl.ComponentLassoClassifierCV(select="average").fit(X, y)
+    assert_allclose(blend.predict_proba(X), average.predict_proba(X), rtol=1e-6)

@@ -12,7 +12,7 @@ from sklearn.linear_model import Ridge
 from sklearn.preprocessing import KernelCenterer
 
 from component_lasso.blend.kernel_ridge import _PENALTIES, KernelData, fit_path, folds_on
-from component_lasso.blend.weights import member_weights
+from component_lasso.blend.weights import _best_weights
 from component_lasso.estimators.dataset import Dataset
 from component_lasso.families.losses import at_zero, loss_of
 from component_lasso.models.kernels import kernel
@@ -111,7 +111,7 @@ def test_weights_meet_their_condition_and_twins_share():
     left = outcome.y - folds.null_predictor[0]
     good = left / 2 + 0.3 * random.normal(size=20)
     predictors = np.array([random.normal(size=20), good, good, -left])
-    weights = member_weights(folds, outcome, predictors[:, None], np.full(4, 0.25))
+    weights = _best_weights(folds, predictors[:, None], np.full(4, 0.25), np.ones(20, bool))
     assert weights[1] == pytest.approx(weights[2])
     assert weights[3] == 0
     noise = np.mean((left - predictors) ** 2, axis=1).min()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from component_lasso.blend.kernel_ridge import KernelData, Member, fit_member, folds_on
-from component_lasso.blend.weights import member_weights
+from component_lasso.blend.weights import weigh_members
 from component_lasso.families.losses import deviances
 from component_lasso.models.kernels import Blend
 from component_lasso.models.spectra import Preprocessing
@@ -70,19 +70,10 @@ def fit_blend(
     family, rows = data.objective.family, folds.compared_rows
     outcome, null = folds.held_out.take(rows), folds.null_predictor[:, rows]
     predictors = np.array([linear, *(member.unseen for member in members)])
-    prior = _prior(np.array(kinds))
-    weights = member_weights(folds, outcome, predictors, prior)
+    weights, unseen_blend = weigh_members(folds, predictors, _prior(np.array(kinds)))
     with_blend = np.array([np.tensordot(weights, predictors, 1), *predictors])
     errors = deviances(family, outcome, null + with_blend) @ outcome.shares
-
-    residuals = None
-    if family.is_least_squares:
-        residuals = outcome.y - null[0]
-        for own in folds.compared_parts:
-            others = outcome if own.all() else outcome.without(own)
-            residuals[own] -= (
-                member_weights(folds, others, predictors, prior) @ predictors[:, 0, own]
-            )
+    residuals = outcome.y - null[0] - unseen_blend[0] if family.is_least_squares else None
 
     # What the weights leave of 1 goes to the null model.
     coef, intercept = folds.whole.on_original_scale(
