@@ -98,3 +98,33 @@ def test_bgzf_without_its_end_marker_is_cut_short(tmp_path, name):
     path.write_bytes(path.read_bytes()[:-28])
     with pytest.raises(ValueError, match="cut short"):
         read_features(path)
+
+
+def one_record(path, chromosome, position, cells):
+    head = '##fileformat=VCFv4.2\n##FORMAT=<ID=GT,Number=1,Type=String,Description="">\n'
+    head += '##FORMAT=<ID=DS,Number=A,Type=Float,Description="">\n'
+    head += "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c\n".replace(" ", "\t")
+    path.write_text(
+        head + f"{chromosome} {position} . A G . . . GT:DS {cells}\n".replace(" ", "\t")
+    )
+    return read_features(path, dosage=True)
+
+
+@pytest.mark.parametrize(
+    ("chromosome", "cells", "expected"),
+    [
+        ("X", "0/1:1 .:0.9 ./.:0.9", [1, 1.8, 0.9]),
+        ("23", "0/1:1 .:0.9 1:1", [1, 1.8, 2]),
+        ("1", "0/1:1 .:0.9 ./.:0.9", [1, 0.9, 0.9]),
+        ("X", "0/1:1 .:0.9 .:1.7", [1, 0.9, 1.7]),
+    ],
+)
+def test_a_lone_dot_is_haploid_where_calls_can_be(tmp_path, chromosome, cells, expected):
+    values = one_record(tmp_path / "a.vcf", chromosome, 5, cells).to_numpy()[:, 0]
+    assert values == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("position", [2**31 - 1, 2**31, 2**32 + 7])
+def test_a_position_past_32_bits_stays_whole(tmp_path, position):
+    features = one_record(tmp_path / "a.vcf", "1", position, "0/1:1 0/0:0 1/1:2")
+    assert (features.names, features.variants[0].position) == ([f"1:{position}"], position)

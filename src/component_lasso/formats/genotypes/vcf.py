@@ -1,5 +1,6 @@
 """VCF and BCF, through cyvcf2."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -27,11 +28,13 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.extras import require
 
 _ROUNDING = 0.02
+_HAPLOID = re.compile(r"(?i)(chr)?([XYZW]|MT?)")
 
 
 def read_vcf(path: Path, options: ReadOptions) -> Genotypes:
     with tidy_vcf(path, options) as text:
-        return _Reader(path, options).read(text.path, text.contigs, partial(fault_in, text))
+        reader = _Reader(path, options, text.far_positions)
+        return reader.read(text.path, text.contigs, partial(fault_in, text))
 
 
 def read_bcf(path: Path, options: ReadOptions) -> Genotypes:
@@ -41,14 +44,15 @@ def read_bcf(path: Path, options: ReadOptions) -> Genotypes:
 
     check_line_sizes(path, options.size_limit)
     with on_disk(path, knows_gzip=True) as plain:
-        return _Reader(path, options).read(plain, set(), fault)
+        return _Reader(path, options, {}).read(plain, set(), fault)
 
 
 class _Reader:
     """One pass over a file's records, and what it learns about the file as a whole."""
 
-    def __init__(self, path: Path, options: ReadOptions) -> None:
+    def __init__(self, path: Path, options: ReadOptions, far_positions: dict[int, int]) -> None:
         self._path, self._options = path, options
+        self._far_positions = far_positions
         self._n_read: int | None = None  # None until the header is read
         self._has_references, self._has_dosages, self._ploidy = True, False, 2
         self._lacks_ploidy: list[bool] = []
@@ -84,10 +88,13 @@ class _Reader:
             self._has_dosages |= "DS" in fields
             has_calls = "GT" in fields
             self._ploidy = max(self._ploidy, record.ploidy if has_calls else 2)
-            where = record.ID, record.CHROM, record.POS
+            position = self._far_positions.get(self._n_read, record.POS)
+            where = record.ID, record.CHROM, position
             site = [variant(*where, allele, record.REF) for allele in record.ALT or [""]]
             self._lacks_ploidy += [not has_calls] * len(site)
-            read = partial(_values, record, self._path, self._options.dosage)
+            read = partial(
+                _values, record, f"{self._path}, {record.CHROM}:{position}", self._options.dosage
+            )
             # Without calls, the ploidy is judged from all the dosages.
             yield from records_of(site, read, self._options if has_calls else ReadOptions())
             self._n_read += 1
@@ -100,8 +107,7 @@ def _declare(file: Any, contigs: set[str]) -> None:
         file.add_to_header(f"##contig=<ID={name}>")
 
 
-def _values(record: Any, path: Path, prefer_dosage: bool) -> list[Array]:
-    where = f"{path}, {record.CHROM}:{record.POS}"
+def _values(record: Any, where: str, prefer_dosage: bool) -> list[Array]:
     if "GT" not in record.FORMAT:
         if "DS" not in record.FORMAT:
             raise ValueError(f"{where}: there is no GT or DS field. Call the genotypes first.")
@@ -114,7 +120,8 @@ def _values(record: Any, path: Path, prefer_dosage: bool) -> list[Array]:
         return counts
     dosages = _dosages(record, where)
     # plink2 leaves a dosage out where the call is certain.
-    return list(np.where(np.isnan(dosages), counts, 2 * dosages / _ploidies(calls, dosages, where)))
+    ploidies = _ploidies(calls, dosages, record.CHROM, where)
+    return list(np.where(np.isnan(dosages), counts, 2 * dosages / ploidies))
 
 
 def _dosages(record: Any, where: str) -> Array:
@@ -133,12 +140,15 @@ def _dosages(record: Any, where: str) -> Array:
     raise ValueError(f"{where}: DS must be declared Number=A,Type=Float. Mend the header.")
 
 
-def _ploidies(calls: Array, dosages: Array, where: str) -> Array:
+def _ploidies(calls: Array, dosages: Array, chromosome: str, where: str) -> Array:
     """Find what each sample's dosage is out of."""
     ploidies, is_called = (calls != -2).sum(axis=1), (calls >= 0).any(axis=1)
-    # A lone dot stands for a missing call of any ploidy.
-    usual = max(ploidies.max(), 1 if is_called.any() else 2)
-    ploidies[(ploidies <= 1) & ~is_called] = usual
+    # A lone dot is a haploid call that is missing, as plink2 writes it for a male's X. But some
+    # programs write it for any missing call, so elsewhere it takes the ploidy of the others.
+    is_lone_dot = (ploidies <= 1) & ~is_called
+    may_be_haploid = _HAPLOID.fullmatch(chromosome) or np.any(is_called & (ploidies == 1))
+    if not may_be_haploid or np.any(dosages[:, is_lone_dot] > 1 + _ROUNDING):
+        ploidies[is_lone_dot] = max(ploidies.max(), 1 if is_called.any() else 2)
     if np.any(dosages[:, ploidies == 1] > 1 + _ROUNDING):  # some writers double haploid dosages
         ploidies[ploidies == 1] = 2
     if np.any(dosages > ploidies + _ROUNDING):

@@ -26,22 +26,23 @@ _log = logging.getLogger("component_lasso")
 
 
 class VcfText(NamedTuple):
-    """A file that htslib can open, and the contigs that its records name."""
+    """A file that htslib can open, and what its records hold that cyvcf2 would get wrong."""
 
     path: Path
-    contigs: set[str]
+    contigs: set[str]  # which the header may lack
+    far_positions: dict[int, int]  # by the record's number from 0: those past 32 bits
 
 
 @contextmanager
 def tidy_vcf(path: Path, options: ReadOptions) -> Iterator[VcfText]:
     """Give the file itself or, if an editor or a spreadsheet has left its marks, a clean copy."""
     try:
-        contigs = _checked_contigs(_lines_if_tidy(path, options.size_limit), path)
+        found = _checked_records(_lines_if_tidy(path, options.size_limit), path)
     except _UntidyError:
         pass
     else:
         with on_disk(path, knows_gzip=True) as plain:
-            yield VcfText(plain, contigs)
+            yield VcfText(plain, *found)
         return
     guess("format", path, "it is read as VCF, less the marks and spaces that a VCF may not have")
     with tempfile.TemporaryDirectory() as folder:
@@ -49,8 +50,8 @@ def tidy_vcf(path: Path, options: ReadOptions) -> Iterator[VcfText]:
         with copy.open("w+b") as stream:
             stream.writelines(line.encode() for line in _tidied_lines(path, options))
             stream.seek(0)
-            contigs = _checked_contigs(stream, path)
-        yield VcfText(copy, contigs)
+            found = _checked_records(stream, path)
+        yield VcfText(copy, *found)
 
 
 class _UntidyError(Exception):
@@ -91,9 +92,13 @@ def _tidied_lines(path: Path, options: ReadOptions) -> Iterator[str]:
             yield text + "\n" if line.endswith("\n") else text
 
 
-def _checked_contigs(lines: Iterable[bytes], path: Path) -> set[str]:
-    """Gather the contigs, and stop at a record whose shape htslib would misread or die of."""
-    contigs, width, line = set(), None, b""
+def _checked_records(lines: Iterable[bytes], path: Path) -> tuple[set[str], dict[int, int]]:
+    """Gather contigs and far positions. Stop at a record that htslib would misread or die of."""
+    contigs = set()
+    far_positions = {}
+    width = None
+    line = b""
+    n_records = 0
     for number, line in enumerate(lines, 1):
         if line.startswith(b"#CHROM"):
             width = line.count(b"\t") + 1
@@ -109,11 +114,14 @@ def _checked_contigs(lines: Iterable[bytes], path: Path) -> set[str]:
             if _lacks_a_late_call(cells):
                 raise ValueError(f"{path}, line {number}: GT must come first in FORMAT. Move it.")
             contigs.add(cells[0])
+            if cells[1:] and cells[1].isdigit() and int(cells[1][:19]) >= 2**31:
+                far_positions[n_records] = int(cells[1][:19])
+            n_records += 1
     if not line.endswith(b"\n"):
         _log.warning(
             "%s ends without a line break, so it may be cut short. Check its last record.", path
         )
-    return {name.decode() for name in contigs}
+    return {name.decode() for name in contigs}, far_positions
 
 
 def _lacks_a_late_call(cells: list[bytes]) -> bool:
