@@ -55,7 +55,8 @@ def fitted_lines(folder):
         for field in dataclasses.fields(result):
             value, name = getattr(result, field.name), f"{type(result).__name__}.{field.name}"
             yield from [] if field.name[0] == "_" else [name]
-            yield from (f"{name}[{column}]" for column in getattr(value, "columns", ()))
+            if isinstance(value, pd.DataFrame):
+                yield from (f"{name}[{column}]" for column in value.columns)
 
 
 def flag_lines():

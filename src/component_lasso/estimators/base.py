@@ -22,13 +22,14 @@ from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.arrays import filled
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters, preprocess
+from component_lasso.estimators.labelled import column_labels, in_feature_order
 from component_lasso.families.base import Family
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import Markers, find_markers
 from component_lasso.features.kinds import FeatureKind, kind_of
 from component_lasso.features.named import Checked, Features, MatrixLike, names_alleles
 from component_lasso.features.ranges import Ranges
-from component_lasso.models.alarms import warn_if_read_otherwise
+from component_lasso.models.alarms import warn_if_read_otherwise, warn_of_wild_counts
 from component_lasso.models.fitted import Origin, check_takes_covariates
 from component_lasso.models.footprint import footprint_of, novelty
 from component_lasso.models.kernels import Blend
@@ -123,9 +124,10 @@ class Base(BaseEstimator):
     threshold : float, optional
         Cut the tree at this absolute correlation instead.
     components : array-like of shape (n_features,), optional
-        Use these labels as the components, and build no tree.
+        Use these labels as the components, and build no tree. A Series is matched to X by name.
     penalty_factor : array-like of shape (n_features,), optional
-        Multiplies each feature's penalty, as given. 0 marks an unpenalised covariate.
+        Multiplies each feature's penalty, as given. 0 marks an unpenalised covariate. A Series is
+        matched to X by name.
     standardize : bool, default=True
         Whether to penalise the coefficients of the columns as scaled to unit variance.
     fit_intercept : bool, default=True
@@ -193,6 +195,7 @@ class Base(BaseEstimator):
     client: Client | None = None
 
     _blend = cast(Blend | None, None)
+    _column_labels = cast(Sequence[Any] | None, None)  # of the training X, whatever their type
 
     def _family(self) -> Family:
         """Give the family, once `_target` has seen the training response."""
@@ -214,6 +217,7 @@ class Base(BaseEstimator):
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
+        inputs.refuse_masked(y=y, offset=offset)
         target = self._target(y, reset=reset)
         self._family().check_response(target)
         if len(target) != n_rows:
@@ -245,7 +249,8 @@ class Base(BaseEstimator):
         X = inputs.checked_matrix(self, samples.X, self.impute, reset=True)
         outcome, family = self._outcome(samples, X.shape[0], reset=True), self._family()
         family.check_training_rows(outcome, "y")
-        factors = parameters.penalty_factors(self.penalty_factor, X.shape[1])
+        self._column_labels = column_labels(samples.X)
+        factors = parameters.penalty_factors(self._by_feature("penalty_factor"), X.shape[1])
         steps = checked_steps(self.preprocess) if steps is None else steps
         size = replace(inputs.fit_size(X, steps), n_outputs=family.n_outputs)
         size = self._sized(size, int(np.count_nonzero(outcome.weights)))
@@ -287,6 +292,10 @@ class Base(BaseEstimator):
             preprocessing=chain,
         )
 
+    def _by_feature(self, name: str) -> Any:
+        """Give a setting that has a value for each feature, in the order of the training X."""
+        return in_feature_order(name, getattr(self, name), self._column_labels)
+
     def _sized(self, size: FitSize, n_weighted: int) -> FitSize:
         """Add the folds, components and ridge that the settings ask for."""
         raise NotImplementedError
@@ -315,6 +324,10 @@ class Base(BaseEstimator):
             self, training.X, training.kind, matrix, training.ranges, float(spread)
         )
         self._schema = replace(schema, preprocessing=training.preprocessing)
+        if problem.family.is_count:
+            trained = training.outcome.take(matrix.rows)
+            log_rates = np.log(trained.y[trained.y > 0]) - trained.offset[trained.y > 0]
+            self._schema = replace(self._schema, largest_log_rate=float(log_rates.max()))
         if not problem.family.has_intercept:
             # Risk is measured from the average training row, which keeps its exponential in range.
             intercept = -coef @ schema.means
@@ -382,7 +395,14 @@ class Base(BaseEstimator):
         check_takes_covariates(self._origin)
         if isinstance(raw, Features):
             warn_if_read_otherwise(self._schema.plan, raw.plan)
-        return self._predictor_of(raw, checks=True)
+        predictor = self._predictor_of(raw, checks=True)
+        if self._family().is_count:
+            ids = raw.ids if isinstance(raw, Features) else getattr(X, "index", None)
+            is_labelled = ids is not None and not callable(ids)
+            warn_of_wild_counts(
+                self._schema, predictor, ids if is_labelled else range(len(predictor))
+            )
+        return predictor
 
     def _predictor_of(self, raw: Checked, *, checks: bool) -> Array:
         (coef, intercept), schema = self._terms(), self._schema

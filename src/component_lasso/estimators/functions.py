@@ -13,6 +13,7 @@ from component_lasso.clustering.exact import LINKAGES
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.base import ALONE, Samples
+from component_lasso.estimators.labelled import column_labels, in_feature_order
 from component_lasso.estimators.records import fixed_class
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
@@ -75,6 +76,7 @@ def cluster_features(
     [0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 2, 2, 2, 2, 2]
     """
     parameters.option("linkage", linkage, LINKAGES)
+    penalty_factor = in_feature_order("penalty_factor", penalty_factor, column_labels(X))
     X = inputs.checked_matrix(None, X, impute)
     weights = inputs.row_weights(sample_weight, X.shape[0])
     is_penalised = parameters.penalty_factors(penalty_factor, X.shape[1]) > 0

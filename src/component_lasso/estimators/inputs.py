@@ -42,12 +42,43 @@ def checked_matrix(
             estimator.n_features_in_ = len(X.names)
             estimator.feature_names_in_ = np.array(X.names, dtype=object)
         return X
-    if estimator is None:
-        checked = check_array(X, input_name="X", **_CHECKS)
-    else:
-        checked = validate_data(estimator, X, reset=reset, **_CHECKS)
+    if isinstance(X, np.ma.MaskedArray) and np.ma.is_masked(X):
+        if impute is None:
+            raise ValueError('X has masked values. Give impute="mean" to fill them, as for NaN.')
+        X = np.ma.filled(X.astype(float), np.nan)
+    try:
+        if estimator is None:
+            checked = check_array(X, input_name="X", **_CHECKS)
+        else:
+            checked = validate_data(estimator, X, reset=reset, **_CHECKS)
+    except ValueError as error:
+        if "could not convert string" not in str(error) or not (found := _first_text(X)):
+            raise
+        raise ValueError(
+            f"Column {found[0]!r} of X holds text, such as {found[1]!r}. Leave it out, or code it "
+            "as numbers; read_features and read_study do that for calls and for covariates."
+        ) from error
     check_gaps(checked, impute)
     return checked
+
+
+def _first_text(X: MatrixLike) -> tuple[object, str] | None:
+    """Find the first cell that is no number, and give its column's name or number, and its text."""
+    cells = np.atleast_2d(np.asarray(X, object))
+    for name, column in zip(getattr(X, "columns", range(cells.shape[1])), cells.T, strict=True):
+        for cell in dict.fromkeys(cell for cell in column if isinstance(cell, str)):
+            try:
+                float(cell)
+            except ValueError:
+                return name, str(cell)
+    return None
+
+
+def refuse_masked(**by_name: object) -> None:
+    """Stop at a masked array, whose hidden values would otherwise be used."""
+    for name, values in by_name.items():
+        if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+            raise ValueError(f"{name} has masked values. Leave those rows out, or fill them in.")
 
 
 def check_gaps(X: Checked, impute: object) -> None:
@@ -130,6 +161,7 @@ def per_row(name: str, values: ArrayLike, n_rows: int) -> Array:
 def row_weights(sample_weight: ArrayLike | None, n_rows: int) -> Array:
     if sample_weight is None:
         return np.ones(n_rows)
+    refuse_masked(sample_weight=sample_weight)
     if np.isscalar(sample_weight):
         sample_weight = np.full(n_rows, sample_weight)
     weights = per_row("sample_weight", sample_weight, n_rows)
@@ -158,6 +190,7 @@ def warn_of_doubtful_values(outcome: Outcome) -> None:
 
 def row_groups(groups: ArrayLike | None, X: Checked) -> Array | None:
     """The rows of `Features` that share an ID are always in one group."""
+    refuse_masked(groups=groups)
     if groups is not None and np.shape(groups) != X.shape[:1]:
         raise ValueError(
             f"groups has shape {np.shape(groups)}, but X has {X.shape[0]} rows. Give one for each."

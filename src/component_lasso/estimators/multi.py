@@ -38,6 +38,7 @@ from component_lasso.search.group_levels import (
 _FEWEST_RECORDS = 10
 # These describe the features, and are the same as for the fit to the mean.
 _SHARED = (
+    "_column_labels",
     *("labels_", "n_components_", "component_weights_", "feature_scales_", "n_iter_"),
     *("n_features_in_", "feature_names_in_", "_footprint", "_origin", "_has_offset"),
 )
@@ -144,6 +145,7 @@ class ComponentLassoMultiCV(RegressorMixin, Tuned):
                 f"A joint model is linear. Use {setting('select', 'average')}, or fit a blend to "
                 "each environment on its own."
             )
+        inputs.refuse_masked(sample_weight=sample_weight)
         values = _table(Y, inputs.checked_matrix(None, X, self.impute).shape[0], "Y")
         names = np.array([*map(str, getattr(Y, "columns", range(values.shape[1])))])
         if len(set(names)) < max(names.size, 2):
@@ -273,6 +275,8 @@ def _table(values: ArrayLike, n_rows: int, name: str) -> Array:
             f"{name} has shape {np.shape(values)}. It needs a row for each of X's {n_rows}, and a "
             "column for each environment."
         )
+    if isinstance(values, np.ma.MaskedArray):  # a masked record is an absent one
+        values = np.ma.filled(values.astype(float), np.nan)
     return check_array(values, dtype=float, ensure_all_finite="allow-nan", input_name="Y")
 
 

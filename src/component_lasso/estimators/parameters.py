@@ -98,6 +98,8 @@ def checked_alphas(alphas: ArrayLike | None, min_ratio: object) -> tuple[int | A
 
 
 def per_feature(name: str, values: object, n_features: int) -> Array:
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked values. Give one for each feature.")
     array = np.asarray(values)
     if array.shape != (n_features,):
         raise ValueError(
@@ -136,7 +138,9 @@ def cuts_of(
         for each in listed("linkage", linkage)
     ]
     if settings.components is not None:
-        return Cuts(linkages=linkages, labels=_labels(settings.components, n_features))
+        return Cuts(
+            linkages=linkages, labels=_labels(settings._by_feature("components"), n_features)
+        )
     if settings.threshold is not None:
         levels = listed("threshold", settings.threshold)
         return Cuts(

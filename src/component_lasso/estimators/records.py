@@ -6,6 +6,7 @@ from sklearn.utils.validation import check_is_fitted
 from component_lasso.estimators import classification, counts, parameters, regression, survival
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.fixed import Fixed
+from component_lasso.estimators.labelled import aligned
 from component_lasso.estimators.multi import ComponentLassoMultiCV
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.base import Family
@@ -44,10 +45,11 @@ def family_of(estimator: object) -> Family:
 def record_of(model: Base) -> FittedModel:
     family = family_of(model)
     check_is_fitted(model)
+    settings = model.get_params(deep=False)
     return FittedModel(
         family=family.name,
         is_tuned=isinstance(model, Tuned),
-        settings=model.get_params(deep=False),
+        settings=settings | aligned(settings, model._column_labels),
         schema=model._schema,
         has_names=hasattr(model, "feature_names_in_"),
         coef=model._terms()[0],

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_array
 
-from component_lasso.estimators import parameters
+from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.base import Base, Samples, estimator
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.tuned import Scored, validation_set
@@ -43,6 +43,7 @@ class Stratified:
 def with_strata(y: ArrayLike, strata: ArrayLike | None) -> ArrayLike:
     if strata is None or y is None:
         return y
+    inputs.refuse_masked(y=y, strata=strata)
     columns = survival_columns(y)
     return Stratified(columns, stratum_labels(strata, len(columns)))
 

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.metrics import check_scoring
 
 from component_lasso.blend.fitting import Blended, fit_blend
 from component_lasso.blend.kernel_ridge import KernelData
@@ -26,7 +25,7 @@ from component_lasso.estimators.base import (
     Training,
     are_marker_calls,
 )
-from component_lasso.families.outcome import Outcome
+from component_lasso.estimators.scoring import scorer_of
 from component_lasso.features.columns import dense_columns
 from component_lasso.features.named import Features, MatrixLike
 from component_lasso.runtime.arrays import Array, Seed
@@ -261,8 +260,9 @@ class Tuned(Base):
                 training = self._best_preprocessed(
                     samples, training, validation or splits, workers, context, progress
                 )
+            scorer = self._scorer((validation or samples).X)
             policy = replace(
-                parameters.policy_of(self, size, training.budget, family, self._scorer()),
+                parameters.policy_of(self, size, training.budget, family, scorer),
                 refits_folds=context.refits_folds,
                 refits_baselines=context.refits_baselines,
             )
@@ -307,7 +307,7 @@ class Tuned(Base):
     def _sized(self, size: FitSize, n_weighted: int) -> FitSize:
         return parameters.size_of_search(self, size, n_weighted)
 
-    def _scorer(self) -> Scorer | None:
+    def _scorer(self, X: MatrixLike) -> Scorer | None:
         return None
 
     def _warn_of_idle_settings(self, samples: Samples, validation: Samples | None) -> None:
@@ -487,36 +487,11 @@ class Scored(Tuned):
     ----------
     scoring : str or callable, optional
         A scikit-learn scorer to choose by, in place of the deviance. It is called for every
-        candidate and fold, which is slow on the default grid.
+        candidate and fold, which is slow on the default grid. A callable gets the held-out rows as
+        X, and an estimator that can predict those rows but has no `coef_`.
     """
 
     scoring: str | Callable[..., float] | None = None
 
-    def _scorer(self) -> Scorer | None:
-        if self.scoring is None:
-            return None
-        model = type(type(self).__name__, (_PassThrough, type(self)), {})(self)
-        scorer = check_scoring(model, self.scoring)
-
-        def score(outcome: Outcome, predictor: Array) -> float:
-            y = self._as_given(outcome.y)
-            weights = {"sample_weight": outcome.weights} if np.ptp(outcome.weights) else {}
-            return float(scorer(model, (predictor + outcome.offset.T).T, y, **weights))
-
-        return score
-
-
-class _PassThrough:
-    """Makes an estimator take the linear predictor as its X, since a scorer wants both."""
-
-    def __init__(self, model: Scored) -> None:
-        super().__init__(**model.get_params(deep=False))
-        self.coef_, self.intercept_ = np.eye(model._family().n_outputs), 0.0
-        self._has_offset = False
-        for name in {"classes_", "strata_", "n_features_in_", "feature_names_in_"} & vars(
-            model
-        ).keys():
-            setattr(self, name, getattr(model, name))
-
-    def _linear_predictor(self, X: MatrixLike) -> Array:
-        return np.asarray(X)
+    def _scorer(self, X: MatrixLike) -> Scorer | None:
+        return None if self.scoring is None else scorer_of(self, self.scoring, X)

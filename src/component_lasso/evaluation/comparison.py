@@ -15,6 +15,7 @@ from scipy import stats
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import parameters
 from component_lasso.estimators.dataset import Dataset
+from component_lasso.estimators.labelled import aligned, column_labels
 from component_lasso.estimators.preprocess import chains_of
 from component_lasso.estimators.records import record_of, tuned_class
 from component_lasso.evaluation.baselines import (
@@ -178,7 +179,7 @@ def compare(
     tuned_class(family)(**settings)
     if clash := sorted({"select", "recombine", "checkpoint"} & settings.keys()):
         raise TypeError(f"compare sets {clash[0]} for each method. Leave it out.")
-    settings |= {"random_state": random_state}
+    settings |= aligned(settings, column_labels(X)) | {"random_state": random_state}
     schedule = Schedule(
         methods=methods,
         n_splits=n_splits,

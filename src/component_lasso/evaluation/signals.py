@@ -16,6 +16,7 @@ from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators import preprocess as preprocessing
 from component_lasso.estimators.dataset import Dataset
+from component_lasso.estimators.labelled import column_labels, in_feature_order
 from component_lasso.evaluation.study_data import dataset_of, lines_of, outcomes_by_environment
 from component_lasso.families.base import Family
 from component_lasso.families.binomial import Binomial
@@ -167,7 +168,7 @@ def find_signals(
     inputs.check_gaps(dataset.X, impute)
     settings = SignalSettings(
         level=level,
-        penalty_factor=penalty_factor,
+        penalty_factor=in_feature_order("penalty_factor", penalty_factor, column_labels(X)),
         preprocess=preprocess,
         random_state=random_state,
         n_jobs=n_jobs,

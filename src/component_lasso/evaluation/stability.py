@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from sklearn.base import clone
 from component_lasso.estimators import parameters
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.dataset import Dataset
+from component_lasso.estimators.labelled import aligned, column_labels
 from component_lasso.estimators.multi import ComponentLassoMultiCV
 from component_lasso.estimators.parameters import SPARSE_L1_RATIOS
 from component_lasso.estimators.records import family_of, fixed_class, record_of
@@ -137,7 +139,10 @@ def selection_stability(
         1 - parameters.number("fraction", fraction, 0, 1, open_ends=True),
         random_state,
     )
-    model = _sparse_fit(estimator, dataset)
+    in_order = aligned(estimator.get_params(deep=False), column_labels(X))
+    model = _sparse_fit(
+        copy(estimator).set_params(**in_order), dataset
+    )  # a clone would be unfitted
     labels = parameters.per_feature("The model's labels_", model.labels_, dataset.X.shape[1])
     # A half without a marker's carriers must not magnify what is left of it.
     deviation = dataset.standardized().deviation

@@ -75,7 +75,7 @@ def _fingerprint(folds: Folds, policy: Policy, more: list[object]) -> str:
             elif isinstance(item, list | tuple):
                 add(len(item), *item)
             elif callable(item):  # a scorer is known by its results, as all lambdas have one name
-                add([f"{item(folds.held_out, predictor):.10g}" for predictor in trials])
+                add([f"{item(folds.held_out, each, folds.rows):.10g}" for each in trials])
             else:
                 digest.update(
                     item.tobytes() if isinstance(item, np.ndarray) else repr(item).encode()

@@ -115,7 +115,9 @@ class Folds:
         """Give a scorer's values, shaped as `errors`."""
         parts = [(self.held_out.take(np.arange(p.start, p.stop)), p) for p in self.parts]
         whole = predictors + self.null_predictor
-        return np.array([[scorer(own, eta[:, part]) for own, part in parts] for eta in whole])
+        return np.array(
+            [[scorer(own, eta[:, part], self.rows[part]) for own, part in parts] for eta in whole]
+        )
 
 
 def standard_error(by_fold: Array, shares: Array) -> Array:

@@ -8,8 +8,9 @@ from component_lasso.clustering.tree import FeatureTree
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
 
-# Scores one linear predictor, (outputs, rows), against an outcome. Greater is better.
-Scorer = Callable[[Outcome, Array], float]
+# Scores one linear predictor, (outputs, rows), against the outcome of the rows of these numbers.
+# Greater is better.
+Scorer = Callable[[Outcome, Array, Array], float]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,48 @@
+"""Settings with a value for each feature, which may come labelled by the features' names."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from component_lasso.features.named import Features
+from component_lasso.runtime.wording import examples
+
+PER_FEATURE = "penalty_factor", "components"
+
+
+def column_labels(X: object) -> Sequence[Any] | None:
+    """Give the labels of X's columns, or None for an array, which has none."""
+    return X.names if isinstance(X, Features) else getattr(X, "columns", None)
+
+
+def in_feature_order(name: str, values: Any, columns: Sequence[Any] | None) -> Any:
+    """Put a pandas Series or a dict in the order of these columns. Give anything else as it is.
+
+    A Series that is only numbered 0, 1, 2, ... has no labels to speak of.
+    """
+    if not (isinstance(values, Mapping) or (hasattr(values, "items") and hasattr(values, "index"))):
+        return values
+    labels = list(values.keys())
+    if columns is None:
+        if isinstance(values, Mapping):
+            raise ValueError(f"{name} is a dict, but X has no column names. Give a list, in order.")
+        return values
+    columns = list(columns)
+    if labels == columns or (labels == [*range(len(labels))] and {*labels} != {*columns}):
+        return np.array([value for _, value in values.items()])
+    by_label = dict(values.items())
+    if len(by_label) < len(labels) or len({*columns}) < len(columns):
+        raise ValueError(f"{name} cannot be matched to X, as some labels repeat. Give a list.")
+    if absent := [column for column in columns if column not in by_label]:
+        raise ValueError(
+            f"{name} is matched to X by its labels, and lacks {examples(absent)}. Label it as X's "
+            "columns are, or give a list in their order."
+        )
+    return np.array([by_label[column] for column in columns])
+
+
+def aligned(settings: Mapping[str, Any], columns: Sequence[Any] | None) -> dict[str, Any]:
+    """Give those of the settings that have a value for each feature, in the columns' order."""
+    given = (name for name in PER_FEATURE if name in settings)
+    return {name: in_feature_order(name, settings[name], columns) for name in given}
