@@ -29,9 +29,9 @@ def predicted(cli):
     return model.predict(TABLE[KNOWN])
 
 
-def adjust(cli, y, *flags, table=TABLE[KNOWN], model="m.json", ok=True):
+def adjust(cli, y, *flags, table=TABLE[KNOWN], model="m.json", output="a.json", ok=True):
     table.assign(y=y).to_csv(cli.folder / "known.csv")
-    said = cli("adjust", model, "known.csv", "--target", "y", "-o", "a.json", *flags, ok=ok)
+    said = cli("adjust", model, "known.csv", "--target", "y", "-o", output, *flags, ok=ok)
     return " ".join((said.stdout if ok else said.stderr).split())
 
 
@@ -137,7 +137,7 @@ def test_training_samples_cannot_vouch_for_an_adjustment(cli, predicted):
 
 def test_too_few_samples_and_overwriting_the_model_are_refused(cli, predicted):
     assert "at least 5" in adjust(cli, Y[-4:], table=TABLE[-4:], ok=False)
-    assert "is an input" in adjust(cli, Y[KNOWN], "-o", "m.json", ok=False)
+    assert "is an input" in adjust(cli, Y[KNOWN], output="m.json", ok=False)
     assert not (cli.folder / "a.json").exists()
 
 

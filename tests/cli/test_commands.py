@@ -118,7 +118,8 @@ def test_names_stay_text(cli, tables, tmp_path):
 )
 def test_an_error_is_one_message_and_writes_nothing(cli, tables, tmp_path, flags, message):
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    last = cli(*FIT, *flags, ok=False).stderr.splitlines()[-1]
+    command = FIT[:-2] if "-o" in flags else FIT
+    last = cli(*command, *flags, ok=False).stderr.splitlines()[-1]
     assert last.startswith("Error: ")
     assert message in last
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

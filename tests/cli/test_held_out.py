@@ -9,7 +9,7 @@ from helpers import blocks, response
 from numpy.testing import assert_allclose
 from sklearn.metrics import mean_poisson_deviance, roc_auc_score, root_mean_squared_error
 
-QUICK = "--components", "1", "--l1-ratios", "1", "--folds", "3", "--jobs", "1"
+QUICK = "--components", "1", "--l1-ratios", "1", "--jobs", "1"
 
 
 def write(cli, X, name="x.csv", **columns):
@@ -20,7 +20,10 @@ def write(cli, X, name="x.csv", **columns):
 
 
 def fit(cli, *flags):
-    said = cli("fit", "x.csv", *QUICK, *flags, "-o", "m.json", "--json", "--held-out", "h.csv")
+    folds = () if "--folds" in flags else ("--folds", 3)
+    said = cli(
+        "fit", "x.csv", *QUICK, *folds, *flags, "-o", "m.json", "--json", "--held-out", "h.csv"
+    )
     return json.loads(said.stdout), pd.read_csv(cli.folder / "h.csv")
 
 
@@ -43,7 +46,8 @@ def test_a_held_out_prediction_is_that_of_a_fit_to_the_other_folds(cli):
     assert [*rows["id"]] == [*table.index]
     assert_allclose(root_mean_squared_error(y, rows["prediction"]), figure(shown, "y", "rmse"))
     is_out = rows["fold"].to_numpy() == 2
-    expected = predicted_by_a_fit_to(cli, table[~is_out], "x.csv", "rest.csv", "--target", "y")
+    flags = "rest.csv", "--target", "y", "--folds", 3
+    expected = predicted_by_a_fit_to(cli, table[~is_out], "x.csv", *flags)
     assert_allclose(rows["prediction"][is_out], expected[is_out], rtol=1e-6)
 
 

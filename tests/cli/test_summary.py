@@ -104,6 +104,15 @@ def test_the_time_left():
 @pytest.mark.skipif(os.name != "posix", reason="writes to /dev/stderr")
 def test_a_model_that_goes_to_a_pipe_is_written_once(cli):
     cli("demo", ".", "--study", "markers")
-    command = [sys.executable, "-m", "component_lasso", "fit", *TRIAL, *QUICK, "-o", "/dev/stderr"]
+    command = [
+        sys.executable,
+        "-m",
+        "component_lasso",
+        "fit",
+        *TRIAL,
+        *QUICK[:-2],
+        "-o",
+        "/dev/stderr",
+    ]
     result = subprocess.run(command, cwd=cli.folder, capture_output=True, text=True, check=True)
     assert result.stderr.count('"checksum"') == 1

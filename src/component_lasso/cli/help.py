@@ -4,6 +4,8 @@ from typing import Any
 
 from typer.core import TyperCommand
 
+from component_lasso.cli.repeats import with_repeats_joined
+
 EXAMPLES = {
     "demo": ["demo", "demo example --study markers"],
     "check": ["check train.csv", "check lines.vcf --outcomes traits.csv --target height"],
@@ -27,7 +29,8 @@ EXAMPLES = {
 # A flag that is not named here is an everyday one.
 _SECTIONS = {
     "Other columns of your tables": "id covariates categorical groups weights ignore",
-    "Classes, counts and survival": "positive_class threshold times offset event start strata",
+    "Classes, counts and survival": "positive_class threshold times offset event censored_at "
+    "start strata",
     "Replicates and trials": "replicates environment jointly overall",
     "Preparing the features": "min_maf max_missing dosage ploidy preprocess",
     "If a file is misread": "samples_in_columns sheet header_row columns calls outcomes_sheet "
@@ -39,6 +42,9 @@ _SECTIONS = {
 
 
 class SectionedCommand(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        return super().parse_args(ctx, with_repeats_joined(self, ctx, args))
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         with formatter.section("Example"):
             for example in EXAMPLES[str(self.name)]:
