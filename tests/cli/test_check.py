@@ -149,7 +149,7 @@ def test_the_model_file_has_the_guesses_but_no_sample_or_folder(cli):
 @pytest.mark.parametrize(
     ("columns", "flags", "message"),
     [
-        ({"y": np.arange(30) - 1}, "--family poisson", "Counts cannot be negative"),
+        ({"y": np.arange(30) - 1}, "--family poisson", "A count cannot be negative"),
         ({"y": 0}, "--family poisson", "Every count in y is zero"),
         ({"y": "ill"}, "--family binomial", "only the class ill"),
         ({"y": ["ill"] + ["well"] * 29}, "--family binomial", "Class ill of y has fewer than two"),
@@ -158,7 +158,7 @@ def test_the_model_file_has_the_guesses_but_no_sample_or_folder(cli):
         ({"y": Y, "w": np.arange(30) - 1}, "--weights w", "negative values"),
         ({"y": Y, "g": "one"}, "--groups g", "of one group"),
         ({"y": Y + 3, "e": 0}, "--family cox --event e", "no events"),
-        ({"y": Y + 3, "e": 1, "s": 5}, "--family cox --event e --start s", "before its stop"),
+        ({"y": Y + 3, "e": 1, "s": 5}, "--family cox --event e --start s", "It must be before y"),
     ],
 )  # fmt: skip
 def test_check_finds_the_records_that_stop_a_fit(cli, columns, flags, message):

@@ -18,7 +18,7 @@ from component_lasso.cli.flags import (
     text,
     with_groups,
 )
-from component_lasso.cli.output import deliver, note, print_json
+from component_lasso.cli.output import deliver, note, print_json, printable
 from component_lasso.cli.studies import load_study, row_arguments
 from component_lasso.runtime.notes import collected_doubts, without_effect
 
@@ -71,7 +71,7 @@ def compare(
         summary, each = result.summary.to_dict("index"), result.splits.to_dict("records")
         print_json({"verdict": result.verdict.splitlines(), "summary": summary, "splits": each})
     else:
-        print(result)
+        print(printable(str(result)))
     if output is not None:
         deliver(result.splits.to_csv(index=False), output)
 

@@ -111,7 +111,9 @@ def fit(
 
     is_asked = any([report, assess, test, held_out])
     for target, study in studies.by_target.items():  # to fail before the long work
-        check_positive_class(study.y, describing.family, describing.positive_class)
+        with collected_doubts() as of_classes:
+            check_positive_class(study.y, describing.family, describing.positive_class)
+        doubts += [each._replace(target=target) for each in of_classes]
         if holdout := studies.holdouts.get(target):
             dataset = dataset_of(holdout.study, describing.family)
             rest = dataset.outcome.take(holdout.train)
@@ -143,6 +145,7 @@ def fit(
             weights=describing.weights,
             groups=describing.groups,
             event=event,
+            censored_at=describing.censored_at,
             start=describing.start,
             strata=describing.strata,
             doubts=[d.text for d in doubts if pooling.jointly or d.target in (None, target)],

@@ -101,6 +101,9 @@ class Describing:
         text("Two classes: the one that effects, curves and probabilities are for.", "LABEL"),
     ] = None
     event: Annotated[str | None, text("Cox: the event column, or COL=VALUE.", "COL")] = None
+    censored_at: Annotated[
+        str | None, text("Cox: the time of those rows whose target is empty.", "COL")
+    ] = None
     start: Annotated[str | None, text("Cox: when each row's follow-up starts.", "COL")] = None
     strata: Annotated[str | None, text("Cox: each level has its own baseline hazard.", "COL")] = (
         None

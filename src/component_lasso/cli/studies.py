@@ -42,6 +42,7 @@ def roles_of(joining: Joining, describing: Describing, pooling: Pooling | None) 
         covariates=names(describing.covariates),
         categorical=names(describing.categorical),
         event=event,
+        censored_at=describing.censored_at,
         start=describing.start,
         strata=describing.strata,
         offset=joining.offset,

@@ -53,6 +53,8 @@ DESIGN_NAME = re.compile(
     r"(?i)year|sex|rep(licate)?|block|batch|env|loc(ation)?|site|fam(ily)?|group|gen(eration)?"
     r"|cohort|herd|trial|season|pop(ulation)?|plate|fold|set"
 )
+# A yes in such a column may mean that there was no event.
+NO_EVENT_NAME = re.compile(r"(?i)cens|cnsr|alive|living|surviv(ed|or)|(event|disease).?free$")
 REPLICATE = r"(rep(licate|etition)?|scan|run|spectrum|measurement).?(id|no|nr|num(ber)?)?"
 OCCASION = REPLICATE + r"|day|date|week|time|year|visit|env(ironment)?|site|loc(ation)?|block"
 OCCASION += r"|plot|fam(ily)?"

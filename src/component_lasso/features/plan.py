@@ -40,6 +40,7 @@ class ReadingPlan:
     # For a key that a GEO series gives each sample twice, the mention that is meant.
     characteristics: Mapping[str, str] = field(default_factory=dict)
     strand: str | None = None  # of an Illumina report's alleles
+    stand_ins: tuple[str, ...] = ()  # covariates that were taken from PLINK's list of samples
 
     # What the cells stand for.
     coding: Coding | None = None

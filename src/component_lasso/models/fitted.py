@@ -19,6 +19,13 @@ SIGNAL_LEVEL = 0.95  # the least probability of a signal, unless another is aske
 Confusion = dict[str, dict[str, float]]  # rows, by the class observed and then by the one called
 
 
+class LineMeans(TypedDict):
+    """The model's accuracy for each sample's mean, where the other figures are of single plots."""
+
+    records_each: float  # typical of those means
+    scores: dict[str, list[float]]  # by measure: its value and 95% margin
+
+
 class Accuracy(TypedDict):
     """From outer folds, or from one part of a test."""
 
@@ -29,6 +36,8 @@ class Accuracy(TypedDict):
     within_groups: NotRequired[bool]  # whether "agreement" compares samples within their groups
     errors_hold: NotRequired[bool]  # False if a held-out group needs a level that no fold has seen
     is_test: NotRequired[bool]  # True for a part of a test, which one fit predicts
+    within_trials: NotRequired[bool]  # True if "agreement" is within several new sites or years
+    line_means: NotRequired[LineMeans]
     confusion: NotRequired[Confusion]
     found: NotRequired[dict[str, list[float]]]  # by class: the share classed right, and its margin
 
@@ -87,6 +96,7 @@ class Origin(TypedDict, total=False):
     weights: str | None
     groups: str | None
     event: str | None
+    censored_at: str | None
     start: str | None
     strata: str | None
     followed_until: list[float]  # the latest time of survival in each stratum

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import shlex
 from collections import Counter
 from collections.abc import Iterable
 
@@ -9,14 +10,16 @@ import numpy as np
 
 from component_lasso.families import FAMILIES
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.notes import doubt
 from component_lasso.runtime.wording import nearest
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
+from component_lasso.studies.survival import follow_up_of
 
-# Censored, and then an event.
-_EVENT_CODINGS = (
-    *(("0", "1"), ("1", "2"), ("false", "true"), ("no", "yes"), ("alive", "dead")),
-    *(("living", "deceased"), ("censored", "event"), ("diseasefree", "recurred/progressed")),
+# A class of such a name is seldom the one that a study is about.
+_USUALLY_NEGATIVE = re.compile(
+    r"(?i)controls?|ctrl?|ctl|healthy|normal|well|negative|neg|unaffected|benign|mock|placebo"
+    r"|untreated|sham|wt|wild.?type|no|non[- _].*|not[- _].*|.*[- _](controls?|normal|healthy)"
 )
 _log = logging.getLogger("component_lasso")
 
@@ -44,16 +47,26 @@ def _refuse_gaps(samples: Samples, name: str, gaps: Array) -> None:
 
 
 def check_positive_class(y: Iterable[object], family: str, label: str | None) -> None:
-    """Stop unless the label is one of the target's two classes."""
-    if label is None:
-        return
+    """Stop unless the label is one of two classes. Without one, doubt an unlikely default."""
     classes = sorted({*map(str, y)}) if FAMILIES[family].most_classes else []
+    if label is None:
+        if len(classes) == 2 and [*map(_USUALLY_NEGATIVE.fullmatch, classes)].count(None) == 1:
+            _doubt_default_class(*classes)
+        return
     if len(classes) != 2:
         _log.warning("--positive-class has no effect unless the outcome is one of two classes.")
     elif label not in classes:
         raise ValueError(
             f"--positive-class must be {' or '.join(classes)}, not {label!r}."
             + nearest(label, classes)
+        )
+
+
+def _doubt_default_class(first: str, last: str) -> None:
+    if _USUALLY_NEGATIVE.fullmatch(last):
+        doubt(
+            f"The effects, curves and sensitivity are for the class {last}, since it sorts last. "
+            f"To have them for {first}, add --positive-class {shlex.quote(first)}."
         )
 
 
@@ -85,11 +98,9 @@ def target_of(samples: Samples, name: str, roles: Roles) -> tuple[Array, Array]:
             raise ValueError(
                 f"{name} holds text. For classes, add --family binomial or multinomial."
             )
-        y = samples.numbers(name)
-        if roles.event is not None:
-            y = np.column_stack([y, _events(samples, roles.event)])
-        if roles.start is not None:
-            y = np.column_stack([samples.numbers(roles.start), y])
+        y = follow_up_of(samples, name, roles) if roles.event else samples.numbers(name)
+        if roles.kind.is_count:
+            samples.refuse_values(name, y, y < 0, "A count cannot be negative.")
         present = ~np.isnan(y.reshape(len(y), -1).sum(axis=1))
         y = y[present]
         if roles.kind.is_least_squares and np.unique(y).size == 2:
@@ -114,28 +125,3 @@ def _classes(labels: list[str], name: str, most: float) -> Array:
         raise ValueError(f"{name} has {len(counts)} classes: {listed}. Correct it, or use {mend}.")
     _log.info("Classes of %s: %s.", name, listed)
     return y
-
-
-def _events(samples: Samples, event: str) -> Array:
-    """Return 1, 0 or NaN, from `COLUMN` in a usual coding, or from `COLUMN=VALUE`."""
-    name, _, value = event.partition("=")
-    labels = samples.labels(name, is_status=not value)
-    present = np.array([label is not None for label in labels])
-    codes = np.array([code.casefold() for code in labels if code is not None])
-    if all(re.match(r"[01]:", code) for code in codes) and ":" not in value:  # as 1:DECEASED
-        part = 2 if value and not value.isdigit() else 0
-        codes = np.array([code.partition(":")[part] for code in codes])
-    seen = sorted(set(codes.tolist()))
-    fitting = [coding[1] for coding in _EVENT_CODINGS if set(seen) <= set(coding)]
-    mark = value.casefold() if value else fitting[0] if fitting else None
-    if mark is None or (value and mark not in seen):
-        raise ValueError(
-            f"{name} holds {', '.join(seen[:6])}. Say which marks an event: --event {name}=VALUE."
-        )
-    events = np.full(len(labels), np.nan)
-    events[present] = codes == mark
-    _log.info(
-        "In %s, %s is an event (%s rows) and anything else is censored (%s rows).",
-        *(name, mark, np.sum(events == 1), np.sum(events == 0)),
-    )
-    return events

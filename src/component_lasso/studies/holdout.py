@@ -5,6 +5,7 @@ import logging
 import numpy as np
 
 from component_lasso.features.named import Features
+from component_lasso.features.replicates import codes_of
 from component_lasso.formats.tables.numbers import without_zero_decimals
 from component_lasso.models.fitted import KNOWN, NEW, NEW_IN_KNOWN_GROUPS
 from component_lasso.runtime.arrays import Array
@@ -31,20 +32,29 @@ def tested_records(samples: Samples, test: str) -> Array:
     return np.array([label in wanted for label in labels])
 
 
-def without_untrained_levels(samples: Samples, X: Features, is_trained: Array) -> Features:
-    """Blank a covariate's levels that no training record has, so that they take the average."""
-    columns = []
+def without_untrained_levels(
+    samples: Samples, X: Features, is_trained: Array
+) -> tuple[Features, Array | None]:
+    """Blank a covariate's levels that no training record has, so that they take the average.
+
+    Also give a code for each record's new levels, or None if there are no such levels.
+    """
+    columns, new_levels = [], []
     for name, levels in X.covariates.items():
         values, labels = np.array(samples.covariate(name, levels), float).T, samples.labels(name)
         trained = {labels[row] for row in np.flatnonzero(is_trained)}
         if untrained := [level for level in levels if level not in trained]:
             values[[label in untrained for label in labels]] = np.nan
+            new_levels.append([None if label in trained else label for label in labels])
             _log.info(
                 "The fit that is tested knows nothing of %s %s, and predicts for the average %s.",
                 *(name, examples(untrained), name),
             )
         columns.append(values)
-    return beside_covariates(samples.features, X.covariates, np.hstack(columns)) if columns else X
+    if not new_levels:
+        return X, None
+    blanked = beside_covariates(samples.features, X.covariates, np.hstack(columns))
+    return blanked, codes_of(zip(*new_levels, strict=True))
 
 
 def parts_of(

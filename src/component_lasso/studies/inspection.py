@@ -114,7 +114,6 @@ def _read_unjoined(tables: Sequence[Table], roles: Roles) -> None:
 
 def _compare_samples(samples: Samples, options: ReadOptions) -> None:
     samples.features = X = filtered(samples.features, options)
-    distinct = np.arange(len(X), dtype=float)  # with no outcome, none shows a copy
-    likeness = measure_likeness(X, np.arange(X.shape[1]), distinct, samples.spare_columns())
+    likeness = measure_likeness(X, np.arange(X.shape[1]), None, samples.spare_columns())
     doubt_far_samples(likeness.far_samples)
     holding_out_copies(None, likeness, None)

@@ -13,7 +13,7 @@ from component_lasso.features.names import r_name
 from component_lasso.features.replicates import codes_of, first_rows
 from component_lasso.formats.options import PartialReading, ReadOptions
 from component_lasso.formats.registry import Paths, warn_of_idle_options
-from component_lasso.models.alarms import witnesses
+from component_lasso.models.alarms import warn_of_wild_counts, witnesses
 from component_lasso.models.alleles import trimmed
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.grids import Grid
@@ -32,6 +32,7 @@ from component_lasso.studies.columns import complete_numbers
 from component_lasso.studies.environments import cells_of, line_codes
 from component_lasso.studies.layouts import Columns
 from component_lasso.studies.samples import Samples, beside_covariates
+from component_lasso.studies.stand_ins import check_covariates
 
 _log = logging.getLogger("component_lasso")
 
@@ -139,6 +140,8 @@ def _predict(
         schema, record.coef, prepared, request.min_overlap, checks=True, blend=record.blend
     )
     predictor += kernel_part(schema, record.blend, features, checks=True)
+    if FAMILIES[record.family].is_count:
+        warn_of_wild_counts(schema, predictor + record.intercept, prepared.ids)
     predictor += record.intercept + (0 if shift is None else shift[first_rows(codes), None])
     if record.footprint is not None:  # later steps read these, too late to start again
         reader_of(schema, prepared).read(record.footprint.features, np.arange(1))
@@ -169,7 +172,8 @@ def _read(
     schema, study = record.schema, record.study
     names = {*schema.names, *(v.site for v in schema.variants if v)}
     names -= {*covariate_columns(schema.covariates)}
-    named = study.get("target"), study.get("environment"), study.get("start"), study.get("strata")
+    named = [study.get("target"), study.get("environment"), study.get("censored_at")]
+    named += [study.get("start"), study.get("strata")]
     others = [*needed, *_targets(record), *study.get("plot_covariates", ()), *filter(None, named)]
     others += [name for name in schema.covariates if name not in needed]
     wants_records = request.is_scored or bool(record.environments)
@@ -189,6 +193,7 @@ def _read(
             f"The model needs {', '.join(absent)} for each sample. Add it to the data, or give a "
             "table with it as --outcomes." + average * ({*absent} <= {*schema.covariates})
         )
+    check_covariates(samples, schema, [name for name in needed if name in schema.covariates])
     return samples
 
 

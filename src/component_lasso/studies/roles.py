@@ -21,6 +21,7 @@ class Roles:
     groups: str | None = None
     ignore: list[str] = field(default_factory=list)
     start: str | None = None
+    censored_at: str | None = None
     strata: str | None = None
     environment: str | None = None
     jointly: bool = False
@@ -38,6 +39,8 @@ class Roles:
             raise ValueError("--offset is for counts. Add --family poisson, or leave it out.")
         if (self.start or self.strata) and not self.kind.has_events:
             raise ValueError("--start and --strata are for survival. Add --family cox.")
+        if self.censored_at and not self.kind.has_events:
+            raise ValueError("--censored-at is for survival. Add --family cox.")
         if self.is_joint and not self.kind.is_least_squares:
             raise ValueError("--environment and --jointly are for numbers. Leave --family out.")
         if self.jointly and len(self.targets) < 2:
@@ -73,6 +76,7 @@ class Roles:
             "offset": self.offset,
             "weights": self.weights,
             "groups": self.groups,
+            "censored at": self.censored_at,
             "start": self.start,
             "strata": self.strata,
             "environment": self.environment,

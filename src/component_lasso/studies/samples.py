@@ -17,7 +17,7 @@ from component_lasso.formats.compression import suffix_of
 from component_lasso.formats.genotypes.plink import family_and_own_ids
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.registry import Paths, as_paths, read_file
-from component_lasso.formats.tables.headers import check_header, with_whole_header
+from component_lasso.formats.tables.headers import FAM_COLUMNS, check_header, with_whole_header
 from component_lasso.formats.tables.table import Table
 from component_lasso.models.schema import covariate_columns
 from component_lasso.runtime.arrays import Array
@@ -42,7 +42,10 @@ _log = logging.getLogger("component_lasso")
 
 
 class Samples:
-    """A row for each record. A column is looked for in the outcome file first, then in the data."""
+    """A row for each record.
+
+    A column is looked for in the outcome file, then in the data, and last in PLINK's own lists.
+    """
 
     def __init__(
         self,
@@ -122,7 +125,27 @@ class Samples:
 
     def numbers(self, name: str) -> Array:
         table, column, members = self._column(name)
-        return mean_over(members, table.trait(column))
+        values = table.trait(column)
+        if self.stand_in(name) and name.upper() == "SEX":
+            values[values == 0] = np.nan  # PLINK's code for unknown
+        return mean_over(members, values)
+
+    def stand_in(self, name: str) -> Table | None:
+        """Give the genotypes' own list of samples, if this name is found only among its columns."""
+        table, column, _ = self._column(name)
+        return (
+            table if _is_sample_list(table) and table.names[column].upper() in FAM_COLUMNS else None
+        )
+
+    def refuse_values(self, name: str, values: Array, is_wrong: Array, reason: str) -> None:
+        """Stop at the first of the marked records, and name its sample."""
+        if is_wrong.any():
+            row = int(is_wrong.argmax())
+            raise ValueError(
+                f"{name} is {values[row]:g} for sample {self.features.ids[row]!r} "
+                f"({is_wrong.sum():,} such in all). {reason} Correct it or, if it stands for "
+                "missing, empty the cell."
+            )
 
     def labels(self, name: str, is_status: bool = False) -> list[str | None]:
         table, column, members = self._column(name)
@@ -150,6 +173,16 @@ class Samples:
 
     def covariate(self, name: str, levels: list[str]) -> list[Array]:
         """Return its numbers, or an indicator of each level but the first."""
+        columns = self._covariate(name, levels)
+        if np.isnan(columns[0]).all():
+            mend = "Fill it in, or leave it out: in predict, with --without-covariates."
+            raise ValueError(
+                f"The covariate {name} has no value for any of these samples, in "
+                f"{self._column(name)[0].path.name}. {mend}"
+            )
+        return columns
+
+    def _covariate(self, name: str, levels: list[str]) -> list[Array]:
         if not levels:
             return [self.numbers(name)]
         labels = self.labels(name)
@@ -172,7 +205,7 @@ class Samples:
         return beside_covariates(features, levels, mean_over(members, np.array(columns)).T)
 
     def _column(self, name: str) -> tuple[Table, int, Array]:
-        for link in self._links:
+        for link in sorted(self._links, key=lambda link: _is_sample_list(link.table)):
             if (column := link.table.find(name)) is not None:
                 return link.table, column, link.members
         if self._links and suffix_of(self._links[0].table.path) not in _SAMPLE_LISTS:
@@ -193,6 +226,11 @@ def read_outcomes(path: Path, options: ReadOptions) -> Table:
         raise ValueError(f"{path} holds genotypes. Give it as DATA, and the traits as --outcomes.")
     check_header(table)
     return with_whole_header(table)
+
+
+def _is_sample_list(table: Table) -> bool:
+    """Tell whether PLINK or the like wrote the table, beside the genotypes."""
+    return suffix_of(table.path) in _SAMPLE_LISTS or table.names[: len(FAM_COLUMNS)] == FAM_COLUMNS
 
 
 def _first_labels(table: Table, column: int, members: Array) -> list[str | None]:

@@ -42,6 +42,7 @@ from component_lasso.studies.layouts import Columns
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
 from component_lasso.studies.sources import naming_options
+from component_lasso.studies.stand_ins import record_stand_ins
 
 _log = logging.getLogger("component_lasso")
 
@@ -99,6 +100,7 @@ def read_study(
     covariates: str | Sequence[str] = (),
     categorical: str | Sequence[str] = (),
     event: str | None = None,
+    censored_at: str | None = None,
     start: str | None = None,
     strata: str | None = None,
     environment: str | None = None,
@@ -132,6 +134,8 @@ def read_study(
         Covariates whose numbers are categories.
     event : str, optional
         For survival, the column that marks an event, or "COLUMN=VALUE".
+    censored_at : str, optional
+        For survival, the column with the time of those rows whose target is empty.
     start : str, optional
         For survival, the column of the times at which rows enter.
     strata : str, optional
@@ -179,6 +183,7 @@ def read_study(
             weights=weights,
             groups=groups,
             ignore=as_names(ignore),
+            censored_at=censored_at,
             start=start,
             strata=strata,
             environment=environment,
@@ -200,6 +205,7 @@ class Holdout:
     study: Study
     train: Array
     parts: dict[str, Array]  # the tested rows, of new samples and of known ones
+    new_trials: Array | None = None  # a code for each row's levels that no training row has
 
 
 @dataclass(frozen=True)
@@ -240,6 +246,7 @@ def studies_of(samples: Samples, roles: Roles, options: ReadOptions) -> Studies:
     samples.features = filtered(samples.features, options)
 
     levels = {name: levels_of(samples, name, roles) for name in roles.all_covariates}
+    record_stand_ins(samples, levels)
     # A year that is only tested on can still be confounded with the lines.
     spare = samples.spare_columns(roles.only_tested_on)
     features = np.arange(samples.features.shape[1])
@@ -281,24 +288,33 @@ def studies_of(samples: Samples, roles: Roles, options: ReadOptions) -> Studies:
         if roles.test is not None:
             records = replace(records, groups=None if together is None else together[codes])
             is_tested, is_trained = tested_records(samples, roles.test), present[is_used]
-            own = without_untrained_levels(samples, X, is_trained & ~is_tested)[rows]
+            own, trials = without_untrained_levels(samples, X, is_trained & ~is_tested)
+            own = own[rows]
             copies = likeness.samples[rows]
             if classes is not None:
                 copies = merged_codes(without_whole_classes(copies, classes), codes_of(own.ids))
             holdouts[name] = _holdout(
-                replace(records, X=own), codes, is_tested[rows], copies, roles.test
+                replace(records, X=own),
+                codes,
+                is_tested[rows],
+                copies,
+                None if trials is None else trials[rows],
+                roles.test,
             )
     return Studies(studies, X, weights, samples.id_name, samples.are_in_columns, origins, holdouts)
 
 
-def _holdout(records: Study, codes: Array, is_tested: Array, copies: Array, test: str) -> Holdout:
+def _holdout(
+    records: Study, codes: Array, is_tested: Array, copies: Array, trials: Array | None, test: str
+) -> Holdout:
     """Merge the records of each code on either side of the test. `copies` codes their samples."""
     codes = codes_of(zip(codes.tolist(), is_tested.tolist(), strict=True))
     study, first = _with_records_merged(records, codes), first_rows(codes)
     has_weight = checked_weights(study.sample_weight, first.size) > 0
     train, tested = (np.flatnonzero(has_weight & side[first]) for side in (~is_tested, is_tested))
     groups = codes_of(study.X.ids) if study.groups is None else study.groups
-    return Holdout(study, train, parts_of(train, tested, groups, copies[first], test))
+    parts = parts_of(train, tested, groups, copies[first], test)
+    return Holdout(study, train, parts, None if trials is None else trials[first])
 
 
 def _as_numbers(y: Array, present: Array) -> Array:

@@ -1,0 +1,103 @@
+"""The columns of a survival study: its times, and the column that says who had the event."""
+
+import logging
+import re
+
+import numpy as np
+
+from component_lasso.features.headings import NO_EVENT_NAME
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.notes import doubt
+from component_lasso.runtime.wording import examples
+from component_lasso.studies.roles import Roles
+from component_lasso.studies.samples import Samples
+
+# Censored, and then an event. These say nothing of which is which, but for custom.
+_ANSWERS = ("0", "1"), ("1", "2"), ("false", "true"), ("no", "yes")
+_STATES = (
+    *(("alive", "dead"), ("living", "deceased")),
+    *(("censored", "event"), ("diseasefree", "recurred/progressed")),
+)
+_log = logging.getLogger("component_lasso")
+
+
+def follow_up_of(samples: Samples, name: str, roles: Roles) -> Array:
+    """Give each record's time and event, after its start if there is one, with NaN for gaps."""
+    assert roles.event is not None
+    times = samples.numbers(name)
+    events = _events(samples, roles.event)
+    if roles.censored_at is not None:
+        times = _with_last_follow_up(samples, times, events, name, roles.censored_at)
+    else:
+        _refuse_loss_of_the_censored(times, events, name)
+    columns = [times, events]
+    samples.refuse_values(name, times, times < 0, "A time cannot be negative.")
+    if roles.start is not None:
+        starts = samples.numbers(roles.start)
+        samples.refuse_values(roles.start, starts, starts >= times, f"It must be before {name}.")
+        columns.insert(0, starts)
+    return np.column_stack(columns)
+
+
+def _with_last_follow_up(
+    samples: Samples, times: Array, events: Array, name: str, other: str
+) -> Array:
+    filled = np.where(np.isnan(times), samples.numbers(other), times)
+    is_filled = np.isnan(times) & ~np.isnan(filled)
+    _log.info("Rows that lack %s, and take their time from %s: %s.", name, other, is_filled.sum())
+    if ids := [samples.features.ids[row] for row in np.flatnonzero(is_filled & (events == 1))]:
+        doubt(
+            f"Samples that had the event but lack {name}, and take {other} for its time: "
+            f"{len(ids):,} ({examples(ids)}). That time may be too early. Fill in {name}."
+        )
+    return filled
+
+
+def _refuse_loss_of_the_censored(times: Array, events: Array, name: str) -> None:
+    """Stop if a time is mostly given only with an event, as a date of death is."""
+    lacks_time = np.isnan(times)
+    n_censored, n_lost = np.sum(events == 0), np.sum(lacks_time & (events == 0))
+    share_of_events = np.sum(lacks_time & (events == 1)) / max(np.sum(events == 1), 1)
+    if n_lost > n_censored * max(0.5, 2 * share_of_events):
+        raise ValueError(
+            f"{name} is empty for {n_lost:,} of the {n_censored:,} rows without an event. Dropping "
+            "them would leave mostly those who had it. Name the column with their time of last "
+            "follow-up, as in --censored-at days_to_last_follow_up."
+        )
+
+
+def _events(samples: Samples, event: str) -> Array:
+    """Return 1, 0 or NaN, from `COLUMN` in a usual coding, or from `COLUMN=VALUE`."""
+    name, _, value = event.partition("=")
+    labels = samples.labels(name, is_status=not value)
+    present = np.array([label is not None for label in labels])
+    codes = np.array([code.casefold() for code in labels if code is not None])
+    is_spelled_out = all(re.match(r"[01]:", code) for code in codes)  # as 1:DECEASED
+    if is_spelled_out and ":" not in value:
+        part = 2 if value and not value.isdigit() else 0
+        codes = np.array([code.partition(":")[part] for code in codes])
+    seen = sorted(set(codes.tolist()))
+    fitting = [coding for coding in (*_ANSWERS, *_STATES) if set(seen) <= set(coding)]
+    mark = value.casefold() if value else fitting[0][1] if fitting else None
+    if mark is None or (value and mark not in seen):
+        raise ValueError(
+            f"{name} holds {', '.join(seen[:6])}. Say which marks an event: --event {name}=VALUE."
+        )
+    if not (value or is_spelled_out) and fitting[0] in _ANSWERS and NO_EVENT_NAME.search(name):
+        raise ValueError(
+            f"By its heading, {name} may mark those who had no event. If {mark} means censored or "
+            f"alive, use --event {name}={fitting[0][0]}. If it means an event, use --event "
+            f"{name}={mark}."
+        )
+    if mark in [censored for censored, _ in _STATES]:
+        doubt(
+            f"In {name}, {mark} is taken for the event, so a high risk means a long life. If that "
+            "is not meant, give --event the value for death or relapse."
+        )
+    events = np.full(len(labels), np.nan)
+    events[present] = codes == mark
+    _log.info(
+        "In %s, %s is an event (%s rows) and anything else is censored (%s rows).",
+        *(name, mark, np.sum(events == 1), np.sum(events == 0)),
+    )
+    return events
