@@ -91,7 +91,9 @@ def test_ranks_thresholds_and_sensitivity_are_for_the_positive_class(cli, positi
     scored = cli("predict", "m.json", "x.csv", "--score", "--threshold", 0.2).stdout
     for name, label in ("Sensitivity", positive), ("Specificity", other):
         share = recall_score(STATUS, table["prediction"], pos_label=label)
-        assert re.search(rf"{name} +{share:.1%} \(of {np.sum(label == STATUS)} {label}:", scored)
+        assert re.search(
+            rf"{name} for {positive} +{share:.1%} \(of {np.sum(label == STATUS)} {label}:", scored
+        )
     assert re.search(rf"Classed right +{np.mean(table['prediction'] == STATUS):.1%}", scored)
 
 
@@ -100,8 +102,10 @@ def test_the_confusion_table_counts_the_held_out_calls(cli):
     said = fit(cli, *CLASSES, *flags, assess="--assess", y=STATUS)
     called = pd.read_csv(cli.folder / "h.csv")["prediction"]
     (found, missed), (alarms, cleared) = confusion_matrix(STATUS, called)
-    assert re.search(rf"case +{found} +{missed} +Sensitivity {found / (found + missed):.0%}", said)
-    assert re.search(rf"control +{alarms} +{cleared} +Specificity", said)
+    assert re.search(
+        rf"case +{found} +{missed} +Sensitivity for case {found / (found + missed):.0%}", said
+    )
+    assert re.search(rf"control +{alarms} +{cleared} +Specificity for case", said)
     assert "Sensitivity" in (cli.folder / "r.html").read_text()
     share, margin = json.loads(cli("show", "m.json", "--json").stdout)["accuracy"]["y"]["found"][
         "case"
@@ -125,7 +129,9 @@ def test_without_covariates_is_the_mean_over_the_training_covariates(cli):
     )
     assert "ranks include the effects" in cli("predict", "m.json", "x.csv", "--top", 1).stderr
     scored = cli("predict", "m.json", "x.csv", "--score", "--without-covariates").stdout
-    assert re.search(rf"Correlation +{np.corrcoef(average, y)[0, 1]:.3f}\n", scored)
+    pair = pd.DataFrame({"average": average, "y": y})
+    within = (pair - pair.groupby(SITE).transform("mean")).corr().iloc[0, 1]
+    assert re.search(rf"Correlation +{within:.3f} within each site", scored)
 
 
 def test_a_joint_model_ranks_in_each_environment_or_overall(cli):

@@ -14,6 +14,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.metrics import roc_auc_score
 
 import component_lasso as cl
+from component_lasso.report.verdict import with_margin
 
 QUICK = "--components", "1", "--l1-ratios", "1", "-o", "m.json"
 
@@ -220,3 +221,9 @@ def test_the_small_studies_give_their_right_results(cli, public_data):
     assert "--environment site" in fit("lines.csv --outcomes plots.csv --target y --no-assess")[0]
     assert fit("lines.csv --outcomes plots.csv --target y --covariates site")[1] < 0.6
     assert "--preprocess" in fit("reads.csv --target y --family binomial --no-assess")[0]
+
+
+def test_an_interval_stays_within_the_bounds_of_its_measure():
+    assert with_margin([0.9, 1.2], lowest=-1) == "0.90 (-0.30 to 1.00)"
+    assert with_margin([0.95, 0.1], is_share=True, lowest=0) == "95% (85% to 100%)"
+    assert with_margin([0.5, 0.12], lowest=0) == "0.50 ± 0.12"

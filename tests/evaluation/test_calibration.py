@@ -18,3 +18,14 @@ def test_noise_is_seldom_approved_and_the_margins_hold(monkeypatch):
     assert abs(noise[1]) <= 0.03
     assert signal[0] >= 0.8
     assert np.mean([noise[2:], signal[2:]]) >= 0.9
+
+
+@pytest.mark.slow
+def test_so_it_is_in_new_trials_and_in_plots(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    from calibration_trials import DESIGNS, calibration
+
+    noise, signal = np.nanmean([calibration(design, range(8)) for design in DESIGNS], axis=0)
+    assert noise[0] <= 0.07
+    assert signal[0] >= 0.8
+    assert np.mean([noise[2:], signal[2:]]) >= 0.9

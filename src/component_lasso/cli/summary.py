@@ -33,7 +33,7 @@ def print_summary(record: "FittedModel", count: int) -> None:
         for table in confusion_tables(record):
             print()
             print_table(table)
-        print("The ± is a 95% margin.\n")
+        print("The ± is a 95% margin, and a range in brackets a 95% interval.\n")
     if len(drivers := summary.drivers(record, count)) == 1:
         print(summary.why_no_effects(record))
     elif drivers:

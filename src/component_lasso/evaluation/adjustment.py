@@ -40,7 +40,7 @@ class Training(NamedTuple):
 
 def adjusted(record: FittedModel, predictions: Predictions) -> FittedModel:
     """Give the corrected model, whose intervals come from these samples, each left out in turn."""
-    family, outcome, rows, records_each, any_trained_on = known_outcomes(record, predictions)
+    family, outcome, rows, records_each, any_trained_on, _ = known_outcomes(record, predictions)
     features, y, shares = predictions.features[rows], outcome.y, outcome.shares
     predicted, samples = predictions.predictor[rows, 0], codes_of(features.ids)
     if (count := int(samples.max()) + 1) < _FEWEST_SAMPLES:

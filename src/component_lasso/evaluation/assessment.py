@@ -20,8 +20,9 @@ from component_lasso.evaluation.margins import scores_with_margins
 from component_lasso.evaluation.measures import HeldOut, doubt_residuals
 from component_lasso.evaluation.study_data import lines_of, outcomes_by_environment
 from component_lasso.evaluation.trial import Trial
+from component_lasso.features.replicates import codes_of
 from component_lasso.models.environments import given_records
-from component_lasso.models.fitted import Accuracy
+from component_lasso.models.fitted import Accuracy, LineMeans
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.progress import progress_bar
 from component_lasso.runtime.wording import setting
@@ -71,6 +72,7 @@ def assess_test(
 ) -> dict[str, Assessment]:
     """Repeat the whole search on the training rows of `holdout`, and score each of its parts."""
     trial = Trial.of(dataset, model.get_params(deep=False), has_groups=has_groups)
+    trial = replace(trial, new_trials=holdout.new_trials)
     split = holdout.train, np.concatenate([*holdout.parts.values()])
     predictors = _with_peers(model, trial, [split], peers)
     results = {}
@@ -193,8 +195,19 @@ def _scored(trial: Trial, splits: Splits, fitted: dict[str, Array], target: str)
         units = trial.likeness.samples[rows]
     accuracy = scores_with_margins(held_out, units, predictors)
     accuracy["errors_hold"] = trial.errors_hold()
+    ids = [trial.likeness.ids[row] for row in rows]
+    if held_out.trials is not None and np.unique(held_out.trials).size > 1:
+        accuracy["within_trials"] = True
+    if trial.has_plot_covariates and (
+        means := held_out.of_samples(codes_of(ids), predictors["model"])
+    ):
+        of_means = scores_with_margins(
+            means.held_out, units[means.first_rows], {"model": means.predictor}
+        )
+        accuracy["line_means"] = LineMeans(
+            records_each=means.records_each, scores=of_means["methods"]["model"]
+        )
     if accuracy["errors_hold"]:
-        ids = [trial.likeness.ids[row] for row in rows]
         doubt_residuals(held_out, predictors["model"], ids, target)
     return Assessment(accuracy, held_out, predictors["model"], rows)
 

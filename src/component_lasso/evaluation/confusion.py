@@ -43,7 +43,9 @@ def _share_names(confusion: Confusion, positive: str | None) -> dict[str, str]:
     """Name the share that is found of each class, the positive one first. Several have none."""
     if positive is None:
         return dict.fromkeys(confusion, "")
-    return {positive: "Sensitivity"} | {k: "Specificity" for k in confusion if k != positive}
+    return {positive: f"Sensitivity for {positive}"} | {
+        k: f"Specificity for {positive}" for k in confusion if k != positive
+    }
 
 
 def _count(weight: float) -> str:

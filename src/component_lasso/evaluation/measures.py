@@ -7,13 +7,14 @@ a mean that goes against the held-out fold's, and pooling would count that as a 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from component_lasso.families.base import Family
 from component_lasso.families.losses import deviances
 from component_lasso.families.outcome import Outcome
-from component_lasso.features.replicates import codes_of, first_rows
+from component_lasso.features.replicates import codes_of, first_rows, typical_count
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.notes import doubt
 from component_lasso.runtime.wording import Rows, examples
@@ -34,12 +35,18 @@ class HeldOut:
     folds: Array  # which fit predicts the row
     baseline: Array  # the predictor of that fit's intercept and covariates alone, (rows, outputs)
     groups: Array | None = None  # the families or batches within which samples are compared too
+    # Sites, years or blocks whose levels the fit does not know. Only rows of one are compared.
+    trials: Array | None = None
+
+    @cached_property
+    def batches(self) -> Array:
+        """A code for each trial within a fold or, without trials, for each fold."""
+        return _crossed(self.folds, self.trials)
 
     @cached_property
     def cells(self) -> Array:
-        """A code for each group within a fold or, without groups, for each fold."""
-        groups = self.folds if self.groups is None else self.groups
-        return codes_of(zip(self.folds.tolist(), groups.tolist(), strict=True))
+        """A code for each group within such a batch or, without groups, for each batch."""
+        return _crossed(self.batches, self.groups)
 
     def scores(self, predictor: Array, weights: Array) -> dict[str, Array]:
         """Measure a predictor, (rows, outputs), under each weighting of `weights`, (count, rows).
@@ -55,8 +62,10 @@ class HeldOut:
             scores["rmse"] = np.sqrt(shares @ self.errors(predictor) ** 2)
             scores["bias"] = shares @ self.errors(predictor)
         agreements = {"agreement": self._agreement(predictor, weights, self.cells)}
-        if np.unique(self.cells).size > np.unique(self.folds).size:
-            agreements["agreement_across_groups"] = self._agreement(predictor, weights, self.folds)
+        if np.unique(self.cells).size > np.unique(self.batches).size:
+            agreements["agreement_across_groups"] = self._agreement(
+                predictor, weights, self.batches
+            )
         return scores | {name: value for name, value in agreements.items() if value is not None}
 
     def values(self, predictor: Array) -> dict[str, float]:
@@ -76,6 +85,33 @@ class HeldOut:
         predictor = self._capped(predictor) + self.outcome.offset[:, None]
         return self.family.prediction(predictor) - self.outcome.y
 
+    def of_samples(self, samples: Array, predictor: Array) -> "SampleMeans | None":
+        """Average each sample's records of a number, once the baseline is taken out of them.
+
+        `samples` codes each row's sample. Give None unless most samples have several records.
+        """
+        codes = _crossed(self.folds, samples)
+        records_each = typical_count(np.bincount(codes))
+        if not self.family.is_least_squares or np.median(np.bincount(codes)) < 2:
+            return None
+        weights, first = self.outcome.weights, first_rows(codes)
+
+        def means(values: Array, by: Array) -> Array:
+            return np.bincount(by, weights * values) / np.bincount(by, weights)
+
+        both = [self.outcome.y - self.baseline[:, 0], predictor[:, 0] - self.baseline[:, 0]]
+        if self.trials is not None:
+            both = [values - means(values, self.batches)[self.batches] for values in both]
+        observed, predicted = (means(values, codes) for values in both)
+        held_out = HeldOut(
+            family=self.family,
+            outcome=Outcome.of(observed, np.bincount(codes, weights)),
+            folds=self.folds[first],
+            baseline=np.zeros((first.size, 1)),
+            groups=None if self.groups is None else self.groups[first],
+        )
+        return SampleMeans(held_out, predicted[:, None], first, records_each)
+
     def _capped(self, predictor: Array) -> Array:
         return np.minimum(predictor, _LARGEST_LOG_COUNT) if self.family.is_count else predictor
 
@@ -94,6 +130,21 @@ class HeldOut:
             return None
         chance = self.family.chance
         return chance + np.sum(evidence * (values - chance), axis=0) / np.maximum(total, 1e-300)
+
+
+class SampleMeans(NamedTuple):
+    """Held-out records as one mean for each sample, such as a line's over its plots."""
+
+    held_out: HeldOut
+    predictor: Array  # (samples, 1)
+    first_rows: Array  # each sample's first record
+    records_each: float  # typical of those means
+
+
+def _crossed(codes: Array, others: Array | None) -> Array:
+    """Give a code to each pair of values, from 0."""
+    others = codes if others is None else others
+    return codes_of(zip(codes.tolist(), others.tolist(), strict=True))
 
 
 def rows_by_code(codes: Array) -> list[Array]:

@@ -46,6 +46,7 @@ class Known(NamedTuple):
     rows: Array
     records_each: float  # typical of those that are means
     any_trained_on: bool
+    trials: Array | None  # each one's levels of the covariates that the predictions leave out
 
 
 def score_rows(record: FittedModel, predictions: Predictions, threshold: float | None) -> Rows:
@@ -57,10 +58,10 @@ def score_rows(record: FittedModel, predictions: Predictions, threshold: float |
     if predictions.observed is not None and predictions.observed_weights is not None:
         observed, weights = predictions.observed, predictions.observed_weights
         return _by_environment(record, predictions, observed, weights)
-    family, outcome, rows, *_ = known_outcomes(record, predictions)
+    family, outcome, rows, _, _, trials = known_outcomes(record, predictions)
     ids = [predictions.features.ids[row] for row in rows]
     predictor = predictions.predictor[rows] - outcome.offset[:, None]
-    held_out, scores = _measured(record, predictions, family, outcome, predictor, rows)
+    held_out, scores = _measured(record, predictions, family, outcome, predictor, rows, trials)
     with collected_doubts() as doubts:
         doubt_residuals(held_out, predictor, ids, record.study["target"])
     table: Rows = [
@@ -85,15 +86,32 @@ def known_outcomes(record: FittedModel, predictions: Predictions) -> Known:
     family, y, present = _outcomes(record, predictions.samples)
     family.check_response(y)
     weights = record_weights(record, predictions.samples)[present]
-    rows, y, weights = (each[weights > 0] for each in (predictions.codes[present], y, weights))
+    by_record = predictions.codes[present], _trials(record, predictions)[present], y, weights
+    rows, trials, y, weights = (each[weights > 0] for each in by_record)
     records_each = 1.0
     if family.is_least_squares:  # as in the fit, repeated records are one weighted mean
-        rows, places = np.unique(rows, return_inverse=True)
+        (rows, trials), places = np.unique([rows, trials], axis=1, return_inverse=True)
         totals, records_each = np.bincount(places, weights), typical_count(np.bincount(places))
         y, weights = np.bincount(places, weights * y) / totals, totals
     any_trained_on = _warn_if_trained_on(record, predictions, np.unique(rows))
     outcome = Outcome.of(y, weights, _offsets(record, predictions)[rows])
-    return Known(family, outcome, rows, records_each, any_trained_on)
+    return Known(
+        family, outcome, rows, records_each, any_trained_on, trials if np.ptp(trials) else None
+    )
+
+
+def _trials(record: FittedModel, predictions: Predictions) -> Array:
+    """Code each record's levels of the categorical covariates that are taken at their average."""
+    samples, covariates = predictions.samples, record.schema.covariates
+    averaged = [name for name in covariates if covariates[name] and name not in predictions.columns]
+    if absent := [name for name in averaged if not samples.has(name)]:
+        _log.warning(
+            "These samples have no column %s. If they differ in it, those differences count in the "
+            "accuracy. Add it to the outcomes.",
+            ", ".join(absent),
+        )
+    labels = [samples.labels(name) for name in averaged if name not in absent]
+    return codes_of(zip(*labels, strict=True)) if labels else np.zeros(len(samples.features), int)
 
 
 def _offsets(record: FittedModel, predictions: Predictions) -> Array:
@@ -110,6 +128,7 @@ def _measured(
     outcome: Outcome,
     predictor: Array,
     rows: Array,
+    trials: Array | None = None,
 ) -> tuple[HeldOut, dict[str, float]]:
     """Measure the predictor of these rows of `predictions`, as one held-out fold."""
     features, every = predictions.features[rows], np.arange(rows.size)
@@ -128,14 +147,19 @@ def _measured(
         labels = np.array(predictions.samples.labels(name), str)
         labels = labels[first_rows(predictions.codes)][rows]
         groups = groups_to_compare_in(labels, codes_of(features.ids), outcome)
-    held_out = HeldOut(family, outcome, np.zeros(rows.size, int), baseline, groups)
+    held_out = HeldOut(family, outcome, np.zeros(rows.size, int), baseline, groups, trials)
     scores = held_out.values(predictor)
+    comparable = predictor
     if baseline.any() and family.agreement_name == "correlation":
         as_response = replace(outcome, y=predictor[:, 0], offset=np.zeros(rows.size))
         added = predictor - null_predictor(Gaussian(), as_response, covariates, every, every)
-        scores |= {k: v for k, v in held_out.values(baseline + added).items() if "agreement" in k}
+        comparable = baseline + added
+        scores |= {k: v for k, v in held_out.values(comparable).items() if "agreement" in k}
     elif baseline.any():
         scores["covariates"] = held_out.values(baseline).get("agreement", np.nan)
+    has_plots = (columns or trials is not None) and not record.environments
+    if has_plots and (means := held_out.of_samples(codes_of(features.ids), comparable)):
+        scores["line_means"] = means.held_out.values(means.predictor).get("agreement", np.nan)
     return held_out, scores
 
 
@@ -146,6 +170,8 @@ def _agreement_rows(held_out: HeldOut, scores: dict[str, float], *, has_terms: b
     if "agreement" not in scores:
         return [(name, "cannot be measured, as the outcomes do not differ")]
     remarks = [] if held_out.groups is None else ["within groups"]
+    remarks += [] if held_out.trials is None else ["within each site, year or block"]
+    remarks += ["for single records"] * ("line_means" in scores)
     if "covariates" in scores:
         remarks.append(
             f"against {scores['covariates']:.3f} for the covariates, fitted to these samples"
@@ -155,6 +181,8 @@ def _agreement_rows(held_out: HeldOut, scores: dict[str, float], *, has_terms: b
     rows: Rows = [(name, " ".join([f"{scores['agreement']:.3f}", ", ".join(remarks)]).strip())]
     if "agreement_across_groups" in scores:
         rows.append(("  across groups", f"{scores['agreement_across_groups']:.3f}"))
+    if "line_means" in scores:
+        rows.append(("  for each line's mean", f"{scores['line_means']:.3f}"))
     return rows
 
 
@@ -203,7 +231,14 @@ def _outcomes(record: FittedModel, samples: Samples) -> tuple[Family, Array, Arr
             raise ValueError(f"{target} is missing for every sample, so none can be scored.")
         y = np.array([known.index(label) for label in labels if label])
         return kind(tuple(known)), y, np.array([label is not None for label in labels])
-    roles = Roles([target], record.family, event=study.get("event"), start=study.get("start"))
+    censored_at = study.get("censored_at")
+    roles = Roles(
+        targets=[target],
+        family=record.family,
+        event=study.get("event"),
+        censored_at=censored_at if censored_at and samples.has(censored_at) else None,
+        start=study.get("start"),
+    )
     y, present = target_of(samples, target, roles)
     if not kind.has_events:
         return kind(), y, present

@@ -35,6 +35,7 @@ class Trial:
     likeness: Likeness
     families: Array | None  # each row's group, if samples are to be compared within groups
     is_unscaled: bool  # whether the features keep their common unit, in the baselines too
+    new_trials: Array | None = None  # each row's, where a test has levels that its fit lacks
 
     @classmethod
     def of(cls, dataset: Dataset, settings: dict[str, Any], *, has_groups: bool) -> "Trial":
@@ -59,6 +60,14 @@ class Trial:
         """Their values, as (rows, covariates)."""
         return dense_columns(self.dataset.X, np.flatnonzero(self.factors == 0))
 
+    @property
+    def has_plot_covariates(self) -> bool:
+        """Whether a covariate differs between the records of a sample, as its block does."""
+        samples, values = codes_of(self.likeness.ids), np.nan_to_num(self.covariates)
+        return self.new_trials is not None or bool(
+            np.any(values != values[first_rows(samples)][samples])
+        )
+
     def baseline_settings(self, name: str) -> dict[str, Any]:
         """Give the settings in which one of PLAIN_BASELINES differs from our method."""
         return PLAIN_BASELINES[name] | {"standardize": not self.is_unscaled}
@@ -73,6 +82,7 @@ class Trial:
             folds=np.repeat(np.arange(len(splits)), [test.size for _, test in splits]),
             baseline=np.vstack([null_predictor(family, outcome, covariates, *s) for s in splits]),
             groups=None if self.families is None else self.families[rows],
+            trials=None if self.new_trials is None else self.new_trials[rows],
         )
         return rows, held_out
 

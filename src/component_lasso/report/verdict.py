@@ -165,15 +165,32 @@ def is_shown_to_predict(record: FittedModel) -> bool:
     return any(level(each) != "nothing" for each in record.study.get("accuracy", {}).values())
 
 
-def with_margin(score: Sequence[float], is_share: bool = False) -> str:
-    """To the second digit of the margin."""
+def with_margin(score: Sequence[float], is_share: bool = False, lowest: float | None = None) -> str:
+    """Give a value and its margin, to the margin's second digit.
+
+    A measure that runs from `lowest` to 1 gets an interval instead, if the margin passes an end.
+    """
     value, margin = score
     if is_share:
-        return f"{value:.0%} ± {margin:.0%}" if margin >= 0.01 else f"{value:.1%} ± {margin:.1%}"
-    if not 1e-9 * abs(value) < margin < 1e15:
+        form = ".0%" if margin >= 0.01 else ".1%"
+    elif 1e-9 * abs(value) < margin < 1e15:
+        form = f",.{max(1 - math.floor(math.log10(margin)), 2 * (lowest is not None))}f"
+    else:
         return f"{value:.4g}"
-    digits = max(1 - math.floor(math.log10(margin)), 0)
-    return f"{value:,.{digits}f} ± {margin:,.{digits}f}"
+    if lowest is None or lowest <= value - margin <= value + margin <= 1:
+        return f"{value:{form}} ± {margin:{form}}"
+    return (
+        f"{value:{form}} ({max(value - margin, lowest):{form}} to {min(value + margin, 1):{form}})"
+    )
+
+
+def _share(score: Sequence[float]) -> str:
+    return with_margin(score, is_share=True, lowest=0)
+
+
+def _agreement(record: FittedModel, score: Sequence[float], is_share: bool = False) -> str:
+    """Give a correlation, an AUC or a concordance, within its bounds."""
+    return with_margin(score, is_share, lowest=2 * FAMILIES[record.family].chance - 1)
 
 
 def _sign(scores: Scores, key: str) -> int:
@@ -263,8 +280,7 @@ def _figures(record: FittedModel, accuracy: Accuracy) -> list[str]:
         )
     if "right" in ours and accuracy.get("errors_hold", True):
         lines.append(
-            f"it classed {with_margin(ours['right'], True)} right, against "
-            f"{null['right'][0]:.0%} for {name}."
+            f"it classed {_share(ours['right'])} right, against {null['right'][0]:.0%} for {name}."
         )
     if "agreement" in ours:
         lines += _agreements(record, accuracy)
@@ -281,14 +297,35 @@ def _remarks(record: FittedModel, accuracy: Accuracy) -> list[str]:
     if accuracy.get("is_test") and accuracy["errors_hold"] and (sign := _sign(ours, "bias")):
         size = with_margin([abs(ours["bias"][0]), ours["bias"][1]])
         lines.append(f"on average it predicted {size} too {'high' if sign > 0 else 'low'}.")
+    if accuracy.get("within_trials"):
+        lines.append(
+            "samples are compared only within each new site, year or block, whose own level the "
+            "fit cannot know. Those levels do count in its error."
+        )
+    lines += _of_line_means(record, accuracy)
     if "agreement" not in ours:
         return [*lines, "how well it ranks could not be measured: no fold held differing outcomes."]
     if _null(accuracy) != "mean" and measure != "correlation":
-        gain = with_margin(null["model_raises_agreement"], measure == "concordance")
+        gain = with_margin(null["model_raises_agreement"], measure == "concordance", lowest=-1)
         lines.append(f"the features add {gain} to the {'AUC' if measure == 'auc' else measure}.")
     if predicts and accuracy.get("within_groups") and not _leads(null, "model_raises_agreement"):
         lines.append("do not use it to choose within a group: no gain was shown there.")
     return lines
+
+
+def _of_line_means(record: FittedModel, accuracy: Accuracy) -> list[str]:
+    """Say that the figures are of single plots, and give them for the lines' means."""
+    if (means := accuracy.get("line_means")) is None or "agreement" not in means["scores"]:
+        return []
+    scores = means["scores"]
+    # The levels of new trials are taken out of the means, which would flatter their error.
+    has_error = accuracy["errors_hold"] and not accuracy.get("is_test")
+    error = f" and the typical error {with_margin(scores['rmse'])}" if has_error else ""
+    return [
+        "these figures are for single plots or records. For a line's mean over about "
+        f"{means['records_each']:.2g} of them, the correlation was "
+        f"{_agreement(record, scores['agreement'])}{error}."
+    ]
 
 
 def rmse_name(record: FittedModel) -> str:
@@ -302,7 +339,10 @@ def _agreements(record: FittedModel, accuracy: Accuracy) -> list[str]:
     ours, null = accuracy["methods"]["model"], accuracy["methods"][_null(accuracy)]
     measure, has_covariates = FAMILIES[record.family].agreement_name, _null(accuracy) != "mean"
     is_share = measure == "concordance"
-    value, name = with_margin(ours["agreement"], is_share), _null_name(record, _null(accuracy))
+    value, name = (
+        _agreement(record, ours["agreement"], is_share),
+        _null_name(record, _null(accuracy)),
+    )
     if measure == "correlation" and _is_partial(record, accuracy):
         given = "covariates" if has_covariates else "offset"
         line = f"what the features add correlated {value} with what is left after the {given}."
@@ -319,7 +359,9 @@ def _agreements(record: FittedModel, accuracy: Accuracy) -> list[str]:
         line = f"its AUC was {value}, where 0.5 is chance and 1 is perfect."
     lines = [f"within groups, {line}" if accuracy.get("within_groups") else line]
     if _ACROSS in ours:
-        lines.append(f"across groups, that figure was {with_margin(ours[_ACROSS], is_share)}.")
+        lines.append(
+            f"across groups, that figure was {_agreement(record, ours[_ACROSS], is_share)}."
+        )
     return lines
 
 
@@ -392,8 +434,12 @@ def _sentence(text: str) -> str:
     return text[0].upper() + text[1:]
 
 
-def _cell(scores: Scores, key: str) -> str:
-    return with_margin(scores[key], key == "right") if key in scores else ""
+def _cell(record: FittedModel, scores: Scores, key: str) -> str:
+    if key not in scores:
+        return ""
+    if key.startswith("agreement"):
+        return _agreement(record, scores[key])
+    return _share(scores[key]) if key == "right" else with_margin(scores[key])
 
 
 def accuracy_key(record: FittedModel) -> str:
@@ -425,8 +471,8 @@ def accuracy_table(record: FittedModel) -> Rows:
         ]
         for environment, accuracy in measured.items():
             own = accuracy["methods"]
-            errors = (_cell(own.get(method, {}), "rmse") for method in names)
-            rows.append((environment, _cell(own["model"], "agreement"), *errors))
+            errors = (_cell(record, own.get(method, {}), "rmse") for method in names)
+            rows.append((environment, _cell(record, own["model"], "agreement"), *errors))
         return rows
     columns = {"rmse": f"Typical error ({rmse_name(record)})", "right": "Classed right"}
     columns |= {"agreement": title, _ACROSS: "Across groups"}
@@ -441,7 +487,7 @@ def accuracy_table(record: FittedModel) -> Rows:
         if "test" in record.study:
             rows.append((f"{_sentence(part)} ({accuracy['n_rows']:,} rows)", *[""] * len(columns)))
         for method, name in names.items():
-            cells = (_cell(accuracy["methods"][method], key) for key in columns)
+            cells = (_cell(record, accuracy["methods"][method], key) for key in columns)
             rows.append(("  " * ("test" in record.study) + _sentence(name), *cells))
     return rows
 
@@ -451,7 +497,7 @@ def confusion_tables(record: FittedModel) -> list[Rows]:
     tables = []
     for part, own in record.study.get("accuracy", {}).items():
         if "confusion" in own and own["errors_hold"]:
-            shares = {label: with_margin(share, True) for label, share in own["found"].items()}
+            shares = {label: _share(share) for label, share in own["found"].items()}
             (first, *header), *rows = confusion_rows(
                 own["confusion"], record.positive_class, shares
             )
@@ -504,5 +550,12 @@ def given_records_table(record: FittedModel) -> Rows:
     ]
     for name, accuracy in measured.items():
         own = accuracy["methods"]["given_records"]
-        rows.append((name, f"{accuracy['n_rows']:,}", _cell(own, "agreement"), _cell(own, "rmse")))
+        rows.append(
+            (
+                name,
+                f"{accuracy['n_rows']:,}",
+                _cell(record, own, "agreement"),
+                _cell(record, own, "rmse"),
+            )
+        )
     return rows
