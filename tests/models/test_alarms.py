@@ -77,6 +77,7 @@ def test_another_coding_is_named(fit, rows, trained, given, cause):
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial", "poisson", "cox"])
 @pytest.mark.parametrize("factor", [100, 0.01])
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Samples whose predicted count")
 def test_percent_is_named_for_one_sample(fit, family, factor):
     X, y = spectra()
     with pytest.warns(UserWarning, match="percent"):

@@ -65,5 +65,7 @@ def signals(
         positive_class = describing.positive_class or str(family.classes[1])
         if positive_class != str(family.classes[1]):
             found = [for_other_class(signal) for signal in found]
+    if positive_class is not None:
+        found = [signal | {"output": positive_class} for signal in found]
     note(effect_key(FAMILIES[family.name], positive_class) if found else no_signal(level))
     deliver(csv_text(member_rows(found, study.X.names, study.X.variants)), output)

@@ -12,7 +12,8 @@ class Poisson(Family):
     has_dispersion = is_count = True
 
     def prediction(self, predictor: Array) -> Array:
-        return np.exp(predictor[:, 0])
+        with np.errstate(over="ignore"):  # such a sample is named by whoever predicts it
+            return np.exp(predictor[:, 0])
 
     def start(self, outcome: Outcome) -> Array:
         top = outcome.offset.max()

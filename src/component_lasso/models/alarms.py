@@ -8,7 +8,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -93,6 +93,24 @@ def warn_if_read_otherwise(fitted: ReadingPlan, new: ReadingPlan) -> None:
             f"The model's training data were read with {', '.join(lacking)}, and these were not. "
             "If their file is written in the same way, the predictions are wrong. Read it with "
             "read_features(..., like=model).",
+            PredictionWarning,
+        )
+
+
+def warn_of_wild_counts(schema: Schema, predictor: Array, ids: Any) -> None:
+    """Name the samples whose predicted count, (rows, 1) without any offset, is beyond belief.
+
+    Effects multiply, so values that are each only somewhat unusual can give a huge count.
+    """
+    trained = schema.largest_log_rate  # which older model files lack
+    limit = np.log(np.finfo(float).max) if trained is None else trained + np.log(_WILD)
+    rows = np.flatnonzero(predictor[:, 0] > limit)
+    if rows.size:
+        names = [ids[row] for row in rows[np.argsort(-predictor[rows, 0])].tolist()]
+        warn(
+            f"Samples whose predicted count is over {_WILD} times any in the training data, for "
+            f"its exposure: {rows.size:,} ({examples(names, 5)}). Check their values. If those are "
+            "right, the model has seen nothing like them, so do not trust those predictions.",
             PredictionWarning,
         )
 

@@ -25,6 +25,7 @@ class Schema:
     preprocessing: Preprocessing | None = None
     strand: str | None = None  # of an Illumina report's alleles
     plan: ReadingPlan = NO_PLAN  # by which new files are read
+    largest_log_rate: float | None = None  # of the training counts, less any offset
 
     @property
     def is_of_spectra(self) -> bool:

@@ -1,6 +1,7 @@
 """A model as the score and frequency files that plink2 reads."""
 
 import logging
+import re
 from collections import Counter
 
 import numpy as np
@@ -35,6 +36,9 @@ def score_file(record: FittedModel) -> str:
     lines += [
         [v.site, v.counted, *map(repr, record.coef[:, k].tolist())] for k, v in variants.items()
     ]
+    if record.positive_class is not None:  # plink2 passes over a further column
+        label = re.sub(r"\s", "_", record.positive_class)
+        lines = [[*lines[0], "LOG_ODDS_OF"], *([*line, label] for line in lines[1:])]
     return "".join("\t".join(line) + "\n" for line in lines)
 
 

@@ -47,4 +47,7 @@ def coefficient_csv(record: FittedModel) -> str:
         moments = [float(schema.means[k]), float(schema.scales[k])]
         rows.append([name, *(record.coef[:, k] + 0.0).tolist(), label, *moments, *site])
         rows[-1] += [stand_ins.get(name, "")] * is_panel
-    return csv_text(row + [""] * (len(header) - len(row)) for row in rows)
+    rows = [row + [""] * (len(header) - len(row)) for row in rows]
+    if record.positive_class is not None:
+        rows = [[*header, "log_odds_of"], *([*row, record.positive_class] for row in rows[1:])]
+    return csv_text(rows)
