@@ -1,5 +1,7 @@
 """Copies of samples, and the faults of a study that are named."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,7 @@ import component_lasso as cl
 from component_lasso.features import neighbours
 from component_lasso.features.kinds import kind_of
 from component_lasso.runtime.notes import collected_doubts
-from component_lasso.studies.copies import measure_likeness
+from component_lasso.studies.copies import holding_out_copies, measure_likeness
 from component_lasso.studies.doubts import doubt_raw_counts
 
 
@@ -287,3 +289,28 @@ def test_read_counts_are_doubted_only_if_their_depths_differ():
         with collected_doubts() as doubts:
             doubt_raw_counts(X, kind_of(X, None), np.arange(50))
         assert len(doubts) == count
+
+
+def test_rows_that_differ_in_outcome_are_not_called_copies(caplog):
+    random = np.random.default_rng(0)
+    X, y = random.normal(size=(60, 40)), random.normal(size=60)
+    X[[11, 12]] = X[10] + random.normal(0, 0.05, (2, 40))
+    y[10:13] = -2, 0, 2
+    groups = holding_out_copies(None, measure_likeness(X, np.arange(40), y, {}), None)
+    assert len({*groups[10:13]}) == 1
+    assert "though not in their outcomes" in caplog.text
+    assert "copies of" not in caplog.text
+
+
+def test_the_rows_that_are_named_as_copies_are_alike(caplog):
+    random = np.random.default_rng(0)
+    X = random.normal(size=(40, 30)).repeat(2, axis=0) + random.normal(0, 1.3, (80, 30))
+    y = random.normal(size=40).repeat(2)
+    y[[2, 3]] = y[0]  # a tie by chance
+    likeness = measure_likeness(
+        X[[0, 2, *range(4, 80)]], np.arange(30), y[[0, 2, *range(4, 80)]], {}
+    )
+    holding_out_copies(None, likeness, None)
+    first, second = map(int, re.search(r"as with row (\d+), row (\d+)\)", caplog.text).groups())
+    assert first >= 2
+    assert first // 2 == second // 2

@@ -7,7 +7,6 @@ import logging
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
 
@@ -20,9 +19,8 @@ from component_lasso.features.neighbours import (
     neighbourhoods,
 )
 from component_lasso.features.replicates import codes_of, first_rows, merged_codes
-from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.arrays import Array, spaced
 from component_lasso.runtime.notes import doubt
-from component_lasso.runtime.wording import examples
 
 Labels = list[str | None]
 # What follows a sample's name in the name of one of its scans: _a, -2, .rep1, (3), b, rep1.
@@ -34,6 +32,8 @@ _GAP, _SPREAD, _GAP_WITH_ONE_OUTCOME = 0.5, 0.6, 0.85
 _NEARLY_ALL = 0.9
 # An outcome that more rows have is a class, a score or a limit of detection.
 _MOST_TIES = 20
+_SHOWING_FEATURES = 100
+_ALIKE_BUT_FOR_OUTCOME = "their values are nearly the same, though not their outcomes"
 
 
 @dataclass(frozen=True)
@@ -44,12 +44,15 @@ class Likeness:
     # For each kind of evidence, in words: a code for each row's sample. Each widens the last.
     copies: dict[str, Array]
     far_samples: list[str]  # those that are unlike all others, the farthest first
+    values: Array  # (rows, some features), by which to show a pair that is truly alike
 
     def take(self, rows: Array) -> "Likeness":
         copies = {
             evidence: codes_of(codes[rows].tolist()) for evidence, codes in self.copies.items()
         }
-        return Likeness([self.ids[row] for row in rows], copies, self.far_samples)
+        return Likeness(
+            [self.ids[row] for row in rows], copies, self.far_samples, self.values[rows]
+        )
 
     @property
     def samples(self) -> Array:
@@ -58,10 +61,12 @@ class Likeness:
 
 
 def measure_likeness(
-    X: Checked, features: Array, y: Array, columns: Mapping[str, Labels]
+    X: Checked, features: Array, y: Array | None, columns: Mapping[str, Labels]
 ) -> Likeness:
     """Compare the rows by these features, their outcomes, their IDs, and columns without a role."""
     ids = X.ids if isinstance(X, Features) else [f"row {k}" for k in range(X.shape[0])]
+    has_outcome = y is not None
+    y = np.arange(len(ids), dtype=float) if y is None else y  # so that none shows a copy
     places = codes_of(ids)
     firsts = first_rows(places)  # one row stands for each ID
     y, known = y.reshape(len(y), -1)[firsts], np.arange(firsts.size)
@@ -86,7 +91,13 @@ def measure_likeness(
         ):
             add(f"they share a value of {name}", codes[firsts])
     for view in views:
-        add("their values are nearly the same", view.set_apart(_GAP)[0])
+        codes = view.set_apart(_GAP)[0]
+        differ = _differ_in_outcome(codes, y[:, 0]) if has_outcome else np.zeros(codes.size, bool)
+        add(
+            "their values are nearly the same",
+            codes_of(np.where(differ, -1 - firsts, codes).tolist()),
+        )
+        add(_ALIKE_BUT_FOR_OUTCOME, codes)
     rare_ties = np.where(np.bincount(outcomes)[outcomes] > _MOST_TIES, -1 - firsts, outcomes)
     for view in views:
         if view.ties_are_alike(rare_ties, y, first_rows(known)):
@@ -102,7 +113,19 @@ def measure_likeness(
         stems, outcomes, views, known, is_id_like=True
     ):
         add("they share the start of their names", stems)
-    return Likeness(ids, copies, [ids[k] for k in firsts[views[0].far_rows()]] if views else [])
+    if not views:
+        return Likeness(ids, copies, [], np.empty((len(ids), 0)))
+    shown = views[0].values[:, spaced(np.arange(views[0].values.shape[1]), _SHOWING_FEATURES)]
+    return Likeness(ids, copies, [ids[k] for k in firsts[views[0].far_rows()]], shown[places])
+
+
+def _differ_in_outcome(codes: Array, y: Array) -> Array:
+    """Mark the rows of the sets whose outcomes lie as far apart as those of strangers do."""
+    lowest, highest = np.full((2, codes.max() + 1), np.nan)
+    np.fmin.at(lowest, codes, y)
+    np.fmax.at(highest, codes, y)
+    present = y[~np.isnan(y)]
+    return (highest - lowest)[codes] > (present.std() if present.size else 0)
 
 
 def _id_like_features(X: Checked, features: Array) -> dict[str, Labels]:
@@ -163,12 +186,17 @@ def holding_out_copies(
         if after.max() == before.max():
             continue
         is_copy = _straddles(samples, before)
-        first = samples[is_copy.argmax()]
-        names = examples([*dict.fromkeys(compress(ids, samples == first))])
+        names = ", ".join(ids[row] for row in _most_alike(likeness.values, samples, before))
+        n_sets = np.unique(samples[is_copy]).size
         found = (
-            f"{is_copy.sum():,} rows seem to be copies of {np.unique(samples[is_copy]).size:,} "
-            f"samples, since {evidence} (as with {names})."
+            f"{is_copy.sum():,} rows seem to be copies of {n_sets:,} samples, since {evidence} (as "
+            f"with {names})."
         )
+        if evidence == _ALIKE_BUT_FOR_OUTCOME:
+            found = (
+                f"{is_copy.sum():,} rows are much alike in their values, though not in their "
+                f"outcomes (as with {names}). If they are the same samples, check their records."
+            )
         if _leaves_enough(before, after, classes):
             groups = after
             logging.getLogger("component_lasso").warning("%s They are held out together.", found)
@@ -180,6 +208,18 @@ def holding_out_copies(
             )
             break
     return groups
+
+
+def _most_alike(values: Array, samples: Array, groups: Array) -> Array:
+    """Give two rows of one sample and of different groups, as alike as any such pair that is tried.
+
+    A set may have rows that joined it only by a chance tie, or through other rows.
+    """
+    order = np.lexsort((groups, samples))
+    pairs = np.column_stack([order[:-1], order[1:]])
+    pairs = pairs[(np.diff(samples[pairs]) == 0)[:, 0] & (np.diff(groups[pairs]) != 0)[:, 0]]
+    differences = np.nan_to_num(values[pairs[:, 0]] - values[pairs[:, 1]])
+    return np.sort(pairs[np.sum(differences**2, axis=1).argmin()])
 
 
 def without_whole_classes(samples: Array, classes: Array) -> Array:
