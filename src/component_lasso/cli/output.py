@@ -14,10 +14,12 @@ from component_lasso.runtime.files import write_text
 from component_lasso.runtime.notes import AccuracyWarning, FitWarning, PredictionWarning
 from component_lasso.runtime.wording import naming_flags
 
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
-def printable(text: str) -> str:
-    """Names from a file must not steer the terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
+
+def printable(text: str, kept: str = "") -> str:
+    """Spell out the control characters, but those `kept`. Names must not steer the terminal."""
+    return _CONTROLS.sub(lambda found: found[0] if found[0] in kept else repr(found[0])[1:-1], text)
 
 
 def note(text: str) -> None:
@@ -76,10 +78,11 @@ def print_json(document: dict[str, object]) -> None:
 
 
 def deliver(text: str, path: Path | None) -> None:
+    """Write a result. Only a file gets it exactly, since a pipe may end in a terminal too."""
     if path is None:
-        sys.stdout.write(text)
+        sys.stdout.write(printable(text, kept="\t"))
     else:
-        write_text(path, text)
+        write_text(path, printable(text, kept="\t") if path.is_char_device() else text)
         note(f"Wrote {path}.")
 
 

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -22,6 +23,16 @@ def time_left(seconds: float, share: float) -> str:
     return f", about {math.ceil(left / size)} {unit} left"
 
 
+def _can_start_a_thread() -> bool:
+    trial = threading.Thread()
+    try:
+        trial.start()
+    except RuntimeError:
+        return False
+    trial.join()
+    return True
+
+
 @contextmanager
 def progress_bar(is_shown: bool) -> Iterator[Progress]:
     starts: dict[str, float] = {}
@@ -31,7 +42,7 @@ def progress_bar(is_shown: bool) -> Iterator[Progress]:
 
     if not is_shown:
         yield lambda _what, _share: None
-    elif not sys.stderr.isatty():
+    elif not (sys.stderr.isatty() and _can_start_a_thread()):  # which would redraw the bar
         printed = set()
 
         def print_lines(what: str, share: float) -> None:

@@ -140,7 +140,12 @@ class Workers(ExitStack):
         return self
 
     def use_threads(self, count: int) -> None:
-        self.n_threads, self._pool = count, ThreadPoolExecutor(count) if count > 1 else None
+        if self._pool is not None and count == self.n_threads:
+            return
+        if self._pool is not None:
+            self._pool.shutdown()
+        self.n_threads = count
+        self._pool = _started_pool(count) if count > 1 else None
         if self._pool is not None:
             self.callback(self._pool.shutdown, wait=False, cancel_futures=True)
 
@@ -210,6 +215,21 @@ class Workers(ExitStack):
                 "Several Dask workers died on the same task, probably for want of memory. Give "
                 f"each more, or fewer threads, or set {setting('max_memory')} below their limit."
             ) from error
+
+
+def _started_pool(count: int) -> ThreadPoolExecutor | None:
+    """Start all the threads now, and give None if the system refuses any, as a shared one may."""
+    pool, all_started = ThreadPoolExecutor(count), threading.Event()
+    try:
+        for _ in range(count):
+            pool.submit(all_started.wait)
+    except RuntimeError:
+        pool.shutdown(wait=False, cancel_futures=True)
+        logging.getLogger("component_lasso").info("No more threads can be started, so one is used.")
+        return None
+    finally:
+        all_started.set()
+    return pool
 
 
 def _in_order(
