@@ -1,4 +1,4 @@
-"""Files as particular programs write them, whole and damaged."""
+"""Files as particular programs write them."""
 
 import subprocess
 
@@ -7,73 +7,13 @@ import pandas as pd
 import pytest
 from genotype_files import plink2, write_vcf
 from helpers import genotypes, needs, write_bed
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from program_files import FILES, written
 
 from component_lasso import read_features, read_study
 
 NAN = np.nan
 VALUES = [[0, 2, 1], [1, NAN, 0], [2, 0, 0]]  # samples a, b and c
-LONG = "".join(
-    f"m{j}\t{sample}\t{call[0]}\t{call[1]}\t0.9\n"
-    for sample, calls in zip("abc", ["AA GG AG", "AG -- AA", "GG AA AA"], strict=True)
-    for j, call in enumerate(calls.split())
-)
-ILLUMINA = "[Header]\nGSGT Version\t2.0.4\nNum SNPs\t3\n[Data]\n"
-DART = "*,*,*,*,P1,P1,P1\n*,*,*,*,A,B,C\nAlleleID,SNP,CallRate,RepAvg,a,b,c\n"
-ROWS = "0\t1\t2\n", "2\tnull\t0\n", "1\t0\t0\n"
-FILES = {
-    "long": {
-        "": ILLUMINA + "SNP Name\tSample ID\tAllele1 - Top\tAllele2 - Top\tGC Score\n" + LONG
-    },
-    "matrix": {
-        "": ILLUMINA + "\ta\tb\tc\nm0\tAA|0.9\tAB|0.8\tBB|1\nm1\tBB\t--|0\tAA\nm2\tAB\tAA\tAA\n"
-    },
-    "cross": {"": "y,id,m0,m1,m2\n,,1,1,X\n,,0,2.5,7\n1.5,a,A,B,H\n-,b,H,-,A\n2,c,B,A,A\n"},
-    "cross without positions": {"": "id,m0,m1,m2\n,1,1,X\na,A,B,H\nb,H,D,A\nc,B,A,A\n"},
-    "dart": {"": DART + "1|F,3:A>G,1,1,0,2,1\n2|F,9:C>T,1,1,1,-,0\n3|F,5:A>C,1,1,2,0,0\n"},
-    "dart in two rows": {
-        "": DART + "1|F,,1,1,1,1,0\n1|F-3,3:A>G,1,1,0,1,1\n2|F,,1,1,0,-,1\n2|F-9,9:C>T,1,1,1,-,0\n"
-        "3|F,,1,1,1,1,1\n3|F-5,5:A>C,1,1,1,0,0\n"
-    },
-    "axiom": {
-        "": '#%note="1, 2\n' * 50
-        + "probeset_id\ta.CEL_call_code\tb.CEL_call_code\tc.CEL_call_code\tCR\n"
-        "m0\t0\t1\t2\t1\nm1\t2\t-1\t0\t1\nm2\t1\t0\t0\t1\n"
-    },
-    "gct 1.2": {
-        "": "#1.2\n3\t3\nName\tDescription\ta\tb\tc\n"
-        + "".join(f"g{k}\tna\t{row}" for k, row in enumerate(ROWS))
-    },
-    "gct 1.3": {
-        "": "#1.3\n3\t3\t1\t1\nid\tsize\ta\tb\tc\ny\tna\t1.5\tNA\t2\n"
-        + "".join(f"g{k}\t7\t{row}" for k, row in enumerate(ROWS))
-    },
-    "geo": {
-        "": '!Series_title\t"A, b"\n' * 40 + '!Sample_characteristics_ch1\t"y: 1.5"\t""\t"y: 2"\n'
-        '!series_matrix_table_begin\n"ID_REF"\t"a"\t"b"\t"c"\n'
-        + "".join(f'"{k}_at"\t{row}' for k, row in enumerate(ROWS)) + "!series_matrix_table_end\n"
-    },
-    "cbioportal": {
-        "": "Hugo_Symbol\tEntrez_Gene_Id\ta\tb\tc\n"
-        + "".join(f"{name}\t{k}\t{ROWS[k]}" for k, name in enumerate(["MAX", "", "MAX"]))
-    },
-    "ped": {
-        ".ped": "0 a 0 0 0 -9 A A G G A G\n0 b 0 0 0 -9 G A 0 0 A A\n0 c 0 0 0 -9 G G A A A A\n",
-        ".map": "1 m0 0 5\n1 m1 0 6\n1 m2 0 7\n",
-    },
-    "tped": {
-        ".tped": "1 m0 0 5 1 1 1 2 2 2\n1 m1 0 6 2 2 0 0 1 1\n1 m2 0 7 2 1 1 1 1 1\n",
-        ".tfam": "0 a 0 0 0 -9\n0 b 0 0 0 -9\n0 c 0 0 0 -9\n",
-    },
-}  # fmt: skip
-
-
-def written(folder, kind):
-    for suffix, text in FILES[kind].items():
-        (folder / f"data{suffix}").write_text(text)
-    return folder / f"data{next(iter(FILES[kind]))}"
 
 
 @pytest.mark.parametrize("kind", FILES)
@@ -93,27 +33,6 @@ def test_traits_in_the_same_file_can_be_the_target(tmp_path, kind):
 def test_names_and_maps(tmp_path):
     assert read_features(written(tmp_path, "cbioportal")).names == ["MAX|0", "1", "MAX|2"]
     assert read_features(written(tmp_path, "cross")).variants[1] == ("m1", "1", 2_500_000, "B", "A")
-
-
-@pytest.mark.parametrize("kind", FILES)
-@settings(max_examples=60)
-@given(
-    share=st.floats(0, 1),
-    junk=st.sampled_from(["", *'\n\t ,"#-0A*é']),
-    size=st.sampled_from([0, 1, 5, 9999]),
-)
-@pytest.mark.slow
-def test_damage_gives_values_or_an_error_that_names_a_file(tmp_path, kind, share, junk, size):
-    path = written(tmp_path, kind)
-    text = path.read_text()
-    at = len(text) - int(share * min(len(text), 250))
-    path.write_text(text[:at] + junk + text[at + size :])
-    try:
-        features = read_features(path)
-    except ValueError as error:
-        assert "data" in str(error)
-    else:
-        assert features.to_numpy().shape == features.shape
 
 
 @pytest.mark.parametrize("kind", ["gct 1.2", "gct 1.3", "geo", "ped", "tped"])

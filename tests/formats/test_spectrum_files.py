@@ -5,6 +5,7 @@ import gzip
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from program_files import JCAMP_TABLES, jcamp
 
 from component_lasso import read_features
 from component_lasso.features.plan import ReadingPlan
@@ -13,24 +14,7 @@ from component_lasso.formats.registry import read_file
 
 AXIS = [1100, 1102.5, 1105, 1107.5]
 SPECTRA = {"a.1": [0.5, 0.25, -0.125, 2], "b": [1.5, 0.75, 0.0625, 3]}
-# Eleven values, spelled by hand in each of the standard's forms.
 VALUES = [100, 112, 124, 136, 136, 136, -5, -5, 0, 57, 57]
-TABLES = {
-    "plain": "10 100 112 124 136 136 1.36E+02\n22 -5, -5, 0, 5.7e1, 57 $$ a comment",
-    "PAC": "10+100+112+124+136+136+136-5-5+0+57+57",
-    "SQZ": "10A00A12A24A36A36A36\n22ee@E7E7",
-    "SQZ and DUP": "10A00A12A24A36U\n22eT@E7T",
-    "DIF": "10A00J2J2J2%\n18A36%j41%NN7%\n30E7",
-    "DIF and DUP": "10A00J2U%T\n20A36j41%NN7%\n30E7",
-    "DIF, then SQZ": "10A00J2UA36T\n22e%NN7%\n30@",
-}
-
-
-def jcamp(table, title="scan", form="##XYDATA=(X++(Y..Y))", units="ABSORBANCE", count=11):
-    return (
-        f"##TITLE={title}\n##JCAMP-DX=4.24\n##YUNITS={units}\n##Y FACTOR= 0.01\n##FIRSTX=10\n"
-        f"##LASTX=30\n##NPOINTS={count}\n{form}\n{table}\n##END=\n"
-    )
 
 
 def folder_of(tmp_path, spell, suffix=".csv"):
@@ -85,18 +69,18 @@ def test_a_file_unlike_the_others_is_named(tmp_path, text, cause):
 
 
 def test_each_form_of_jcamp_gives_the_same_spectrum(tmp_path):
-    for name, table in TABLES.items():
+    for name, table in JCAMP_TABLES.items():
         (tmp_path / f"{name}.jdx").write_text(jcamp(table))
     pairs = "; ".join(f"{10 + 2 * k}, {value}" for k, value in enumerate(VALUES))
     (tmp_path / "pairs.dx").write_text(jcamp(pairs, form="##XYPOINTS=(XY..XY)"))
     features = read_features(tmp_path)
-    assert {*features.ids} == {*TABLES, "pairs"}
+    assert {*features.ids} == {*JCAMP_TABLES, "pairs"}
     assert features.names == [*map(str, range(10, 31, 2))]
     assert_allclose(features.to_numpy(), np.tile(VALUES, (len(features), 1)) / 100)
 
 
 def test_the_blocks_of_one_file_are_named_by_their_titles(tmp_path):
-    blocks = jcamp(TABLES["PAC"], "a") + jcamp(TABLES["DIF"], "b")
+    blocks = jcamp(JCAMP_TABLES["PAC"], "a") + jcamp(JCAMP_TABLES["DIF"], "b")
     (tmp_path / "all.jdx").write_text(f"##TITLE=all\n##JCAMP-DX=5\n##BLOCKS=2\n{blocks}##END=\n")
     assert read_features(tmp_path / "all.jdx").ids == ["a", "b"]
 
@@ -104,17 +88,17 @@ def test_the_blocks_of_one_file_are_named_by_their_titles(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (jcamp(TABLES["DIF"].replace("J2%", "J3%")), "line 10: its first value"),
-        (jcamp(TABLES["PAC"][:-3]), "declares 11 points, but has 10"),
+        (jcamp(JCAMP_TABLES["DIF"].replace("J2%", "J3%")), "line 10: its first value"),
+        (jcamp(JCAMP_TABLES["PAC"][:-3]), "declares 11 points, but has 10"),
         (jcamp("10A00s99999999999"), "declares 11 points"),
         (jcamp("10A00s99999999999", count=10**12), "max.input.size"),
-        (jcamp(TABLES["PAC"]).removesuffix("##END=\n"), "cut short"),
-        (jcamp(TABLES["PAC"], units="TRANSMITTANCE"), "same units"),
+        (jcamp(JCAMP_TABLES["PAC"]).removesuffix("##END=\n"), "cut short"),
+        (jcamp(JCAMP_TABLES["PAC"], units="TRANSMITTANCE"), "same units"),
         (jcamp("10,5", form="##PEAK TABLE=(XY..XY)"), "peaks"),
     ],
 )
 def test_a_faulty_jcamp_file_is_refused(tmp_path, text, cause):
-    (tmp_path / "a.jdx").write_text(jcamp(TABLES["PAC"]))
+    (tmp_path / "a.jdx").write_text(jcamp(JCAMP_TABLES["PAC"]))
     (tmp_path / "b.jdx").write_text(text)
     with pytest.raises(ValueError, match=cause):
         read_features(tmp_path)

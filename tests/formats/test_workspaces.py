@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import needs
 from numpy.testing import assert_allclose, assert_array_equal
+from program_files import save_hdf5
 from scipy import sparse
 from scipy.io import savemat
 
@@ -160,35 +161,6 @@ class TestR:
             (tmp_path / "cut.rds").write_bytes(whole[:size])
             with pytest.raises(ValueError, match=r"cut\.rds"):
                 read_features(tmp_path / "cut.rds")
-
-
-def save_hdf5(path, variables):
-    """As MATLAB's version 7.3 lays them out."""
-    import h5py
-
-    def write(group, name, value):
-        if isinstance(value, dict):
-            item, kind = group.create_group(name), "struct"
-            for own, member in value.items():
-                write(item, own, member)
-        elif isinstance(value, str):
-            codes = np.frombuffer(value.encode("utf-16-le"), "<u2")[:, None]
-            item, kind = group.create_dataset(name, data=codes), "char"
-        elif value.dtype == object:
-            store = group.file.require_group("#refs#")
-            links = [write(store, str(len(store)), each).ref for each in value]
-            item, kind = group.create_dataset(name, data=[links], dtype=h5py.ref_dtype), "cell"
-        else:
-            item = group.create_dataset(name, data=np.atleast_2d(value).T, compression="gzip")
-            kind = "double"
-        item.attrs["MATLAB_class"] = np.bytes_(kind)
-        return item
-
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, value in variables.items():
-            write(file, name, value)
-    with path.open("r+b") as stream:
-        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
 
 def save_compressed(path, variables):

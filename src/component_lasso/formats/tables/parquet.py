@@ -24,7 +24,10 @@ def read_parquet(path: Path, options: ReadOptions) -> Sheet:
     parquet = require("pyarrow.parquet", "parquet", "Reading Parquet")
     arrow = require("pyarrow", "parquet", "Reading Parquet")
     try:
-        with on_disk(path, limit=options.size_limit) as plain, parquet.ParquetFile(plain) as file:
+        with (
+            on_disk(path, limit=options.size_limit) as plain,
+            parquet.ParquetFile(plain, pre_buffer=False) as file,
+        ):
             columns = _columns(arrow, file, SizeBudget(path, options.size_limit))
             index = _index(file, columns)
     except (OSError, arrow.ArrowException) as error:
@@ -58,7 +61,9 @@ def _columns(arrow: Any, file: Any, budget: SizeBudget) -> dict[str, Array]:
     numeric = [
         name for name, kind in types.items() if is_a.is_integer(kind) or is_a.is_floating(kind)
     ]
-    found = dict(zip(numeric, map(_as_numbers, file.read(numeric).columns), strict=True))
+    found = dict(
+        zip(numeric, map(_as_numbers, file.read(numeric, use_threads=False).columns), strict=True)
+    )
     for name, kind in types.items():
         if name in found:
             continue

@@ -1,7 +1,10 @@
 """Excel and OpenDocument workbooks, through calamine."""
 
+import errno
 import logging
+import lzma
 import zipfile
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +19,8 @@ from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples
 
 _Corner = tuple[int, int]
+# A damaged archive may name an unknown method, a password, or a place before its own start.
+_ZIP_DAMAGE = zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, OSError
 _log = logging.getLogger("component_lasso")
 
 
@@ -38,7 +43,9 @@ def read_workbook(path: Path, options: ReadOptions) -> Sheet:
             if is_zipped:
                 with zipfile.ZipFile(plain) as archive:
                     _treat_as_missing(path, cells, faults_in(archive, name))
-    except (calamine.CalamineError, zipfile.BadZipFile) as error:
+    except (calamine.CalamineError, *_ZIP_DAMAGE) as error:
+        if getattr(error, "errno", None) not in (None, errno.EINVAL):  # such as a full disk
+            raise
         raise ValueError(f"{path} is not a readable workbook ({error}). Save it again.") from error
     _fill_merged(path, cells, sheets[name].merged_cell_ranges or [])
     return Sheet(rows_of(cells, SizeBudget(path, limit)))

@@ -1,0 +1,15 @@
+"""A short run of tests/fuzzing.py."""
+
+import subprocess
+import sys
+
+import fuzzing
+import pytest
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the caps on time and memory need Linux")
+@pytest.mark.slow
+def test_damage_gives_values_or_an_error_that_names_a_file(tmp_path):
+    command = [sys.executable, fuzzing.__file__, "--cases", "15", "--folder", tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr

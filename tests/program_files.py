@@ -1,0 +1,111 @@
+"""Small files as particular programs write them."""
+
+import numpy as np
+
+LONG = "".join(
+    f"m{j}\t{sample}\t{call[0]}\t{call[1]}\t0.9\n"
+    for sample, calls in zip("abc", ["AA GG AG", "AG -- AA", "GG AA AA"], strict=True)
+    for j, call in enumerate(calls.split())
+)
+ILLUMINA = "[Header]\nGSGT Version\t2.0.4\nNum SNPs\t3\n[Data]\n"
+DART = "*,*,*,*,P1,P1,P1\n*,*,*,*,A,B,C\nAlleleID,SNP,CallRate,RepAvg,a,b,c\n"
+ROWS = "0\t1\t2\n", "2\tnull\t0\n", "1\t0\t0\n"
+FILES = {
+    "long": {
+        "": ILLUMINA + "SNP Name\tSample ID\tAllele1 - Top\tAllele2 - Top\tGC Score\n" + LONG
+    },
+    "matrix": {
+        "": ILLUMINA + "\ta\tb\tc\nm0\tAA|0.9\tAB|0.8\tBB|1\nm1\tBB\t--|0\tAA\nm2\tAB\tAA\tAA\n"
+    },
+    "cross": {"": "y,id,m0,m1,m2\n,,1,1,X\n,,0,2.5,7\n1.5,a,A,B,H\n-,b,H,-,A\n2,c,B,A,A\n"},
+    "cross without positions": {"": "id,m0,m1,m2\n,1,1,X\na,A,B,H\nb,H,D,A\nc,B,A,A\n"},
+    "dart": {"": DART + "1|F,3:A>G,1,1,0,2,1\n2|F,9:C>T,1,1,1,-,0\n3|F,5:A>C,1,1,2,0,0\n"},
+    "dart in two rows": {
+        "": DART + "1|F,,1,1,1,1,0\n1|F-3,3:A>G,1,1,0,1,1\n2|F,,1,1,0,-,1\n2|F-9,9:C>T,1,1,1,-,0\n"
+        "3|F,,1,1,1,1,1\n3|F-5,5:A>C,1,1,1,0,0\n"
+    },
+    "axiom": {
+        "": '#%note="1, 2\n' * 50
+        + "probeset_id\ta.CEL_call_code\tb.CEL_call_code\tc.CEL_call_code\tCR\n"
+        "m0\t0\t1\t2\t1\nm1\t2\t-1\t0\t1\nm2\t1\t0\t0\t1\n"
+    },
+    "gct 1.2": {
+        "": "#1.2\n3\t3\nName\tDescription\ta\tb\tc\n"
+        + "".join(f"g{k}\tna\t{row}" for k, row in enumerate(ROWS))
+    },
+    "gct 1.3": {
+        "": "#1.3\n3\t3\t1\t1\nid\tsize\ta\tb\tc\ny\tna\t1.5\tNA\t2\n"
+        + "".join(f"g{k}\t7\t{row}" for k, row in enumerate(ROWS))
+    },
+    "geo": {
+        "": '!Series_title\t"A, b"\n' * 40 + '!Sample_characteristics_ch1\t"y: 1.5"\t""\t"y: 2"\n'
+        '!series_matrix_table_begin\n"ID_REF"\t"a"\t"b"\t"c"\n'
+        + "".join(f'"{k}_at"\t{row}' for k, row in enumerate(ROWS)) + "!series_matrix_table_end\n"
+    },
+    "cbioportal": {
+        "": "Hugo_Symbol\tEntrez_Gene_Id\ta\tb\tc\n"
+        + "".join(f"{name}\t{k}\t{ROWS[k]}" for k, name in enumerate(["MAX", "", "MAX"]))
+    },
+    "ped": {
+        ".ped": "0 a 0 0 0 -9 A A G G A G\n0 b 0 0 0 -9 G A 0 0 A A\n0 c 0 0 0 -9 G G A A A A\n",
+        ".map": "1 m0 0 5\n1 m1 0 6\n1 m2 0 7\n",
+    },
+    "tped": {
+        ".tped": "1 m0 0 5 1 1 1 2 2 2\n1 m1 0 6 2 2 0 0 1 1\n1 m2 0 7 2 1 1 1 1 1\n",
+        ".tfam": "0 a 0 0 0 -9\n0 b 0 0 0 -9\n0 c 0 0 0 -9\n",
+    },
+}  # fmt: skip
+
+
+def written(folder, kind):
+    for suffix, text in FILES[kind].items():
+        (folder / f"data{suffix}").write_text(text)
+    return folder / f"data{next(iter(FILES[kind]))}"
+
+
+# Eleven values, spelled in each of the standard's forms.
+JCAMP_TABLES = {
+    "plain": "10 100 112 124 136 136 1.36E+02\n22 -5, -5, 0, 5.7e1, 57 $$ a comment",
+    "PAC": "10+100+112+124+136+136+136-5-5+0+57+57",
+    "SQZ": "10A00A12A24A36A36A36\n22ee@E7E7",
+    "SQZ and DUP": "10A00A12A24A36U\n22eT@E7T",
+    "DIF": "10A00J2J2J2%\n18A36%j41%NN7%\n30E7",
+    "DIF and DUP": "10A00J2U%T\n20A36j41%NN7%\n30E7",
+    "DIF, then SQZ": "10A00J2UA36T\n22e%NN7%\n30@",
+}
+
+
+def jcamp(table, title="scan", form="##XYDATA=(X++(Y..Y))", units="ABSORBANCE", count=11):
+    return (
+        f"##TITLE={title}\n##JCAMP-DX=4.24\n##YUNITS={units}\n##Y FACTOR= 0.01\n##FIRSTX=10\n"
+        f"##LASTX=30\n##NPOINTS={count}\n{form}\n{table}\n##END=\n"
+    )
+
+
+def save_hdf5(path, variables):
+    """As MATLAB's version 7.3 lays them out."""
+    import h5py
+
+    def write(group, name, value):
+        if isinstance(value, dict):
+            item, kind = group.create_group(name), "struct"
+            for own, member in value.items():
+                write(item, own, member)
+        elif isinstance(value, str):
+            codes = np.frombuffer(value.encode("utf-16-le"), "<u2")[:, None]
+            item, kind = group.create_dataset(name, data=codes), "char"
+        elif value.dtype == object:
+            store = group.file.require_group("#refs#")
+            links = [write(store, str(len(store)), each).ref for each in value]
+            item, kind = group.create_dataset(name, data=[links], dtype=h5py.ref_dtype), "cell"
+        else:
+            item = group.create_dataset(name, data=np.atleast_2d(value).T, compression="gzip")
+            kind = "double"
+        item.attrs["MATLAB_class"] = np.bytes_(kind)
+        return item
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            write(file, name, value)
+    with path.open("r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
