@@ -16,7 +16,7 @@ from component_lasso.runtime.workers import Workers
 from component_lasso.search.checkpoint import Checkpoint, arrays_of, record_from
 from component_lasso.search.folds import Folds
 from component_lasso.search.method import ALL_ROWS, Solution
-from component_lasso.signals.credible_sets import credible_sets
+from component_lasso.signals.credible_sets import probable_sets
 from component_lasso.signals.effort import Effort
 from component_lasso.signals.observations import Observations
 from component_lasso.signals.posterior import fit_posterior
@@ -125,5 +125,5 @@ def _fit_fold(problems: Sequence[Problem], fold: int) -> _FoldFit:
     ratio = np.median(posterior.draws.ratios)
     total_variance = np.sum(prior_scales[data.features] ** 2)
     alpha = float(null.unit * total_variance / (null.size * ratio))
-    has_signal = fold == ALL_ROWS and bool(credible_sets(posterior, _SIGNAL_LEVEL))
+    has_signal = fold == ALL_ROWS and bool(probable_sets(posterior, _SIGNAL_LEVEL))
     return _FoldFit(coef, alpha, has_signal)

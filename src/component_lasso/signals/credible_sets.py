@@ -33,19 +33,28 @@ class CredibleSet:
     interval: tuple[float, float]
 
 
-def credible_sets(posterior: Posterior, level: float) -> list[CredibleSet]:
+def probable_sets(posterior: Posterior, level: float) -> list[tuple[Array, float]]:
     """Grow a set from each probable feature in turn, and keep those that reach `level`.
+
+    Each is given as its members' places in the sampler's pool, with its probability.
 
     First come sets whose members are rivals: alternative places for one and the same effect. So two
     signals are not merged into one. What is left may then form sets that hold several uncertain
     effects, as a module of genes does. Last come the sets of `loose_sets`.
     """
     grower = _SetGrower(posterior, level)
-    sets, probabilities, effects = [], [], []
     found = [*grower.sets(rivals_only=True), *grower.sets(rivals_only=False)]
     for members, probability in grower.loose_sets():
         found.append((clearest_first(posterior, members), probability))
-    for members, probability in found:
+    return found
+
+
+def credible_sets(posterior: Posterior, level: float) -> list[CredibleSet]:
+    """Give the probable sets whose effects the data show clearly, with those effects."""
+    sets = []
+    probabilities = []
+    effects = []
+    for members, probability in probable_sets(posterior, level):
         if effect := clear_effect(posterior, members):
             sets.append(members)
             probabilities.append(probability)
