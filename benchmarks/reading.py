@@ -1,15 +1,25 @@
-"""Time and memory to read a wide CSV of calls, beside polars and pyarrow, on one thread each."""
+"""Time and memory to read files, beside other libraries, on one thread each.
+
+`calls` is a wide CSV of genotypes, `typed` is files that store numbers as numbers, and `check` is
+that command on tables of many shapes.
+"""
 
 import argparse
 import os
+import subprocess
+import sys
 import tempfile
 import time
+import timeit
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from common import describe_machine, print_header, print_row
 from isolated import run_isolated
+from scipy import io
 
 FORMS = {"0/1/2": "0,1,2,NA", "-1/0/1": "-1,0,1,NA", "AA/AG/GG": "AA,AG,GG,NN"}
 
@@ -42,13 +52,7 @@ def read(library, path):
     return time.perf_counter() - start
 
 
-if __name__ == "__main__":
-    options = argparse.ArgumentParser(description=__doc__)
-    options.add_argument("--shape", type=int, nargs=2, default=[2000, 50_000])
-    options.add_argument("--peers", nargs="+", default=["polars"], choices=["polars", "pyarrow"])
-    given = options.parse_args()
-    os.environ |= {"POLARS_MAX_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    describe_machine()
+def calls(given):
     peers = [name for name in given.peers if find_spec(name)]
     print_header(
         "Calls", "File, MB", "Seconds", "Peak over the file", *(f"Over {p}" for p in peers)
@@ -66,3 +70,78 @@ if __name__ == "__main__":
             share = (peak - start_up) * 1e9 / size
             label = name + ", markers in rows" * in_rows
             print_row(label, f"{size / 1e6:.0f}", f"{ours:.1f}", f"{share:.1f}", *ratios)
+
+
+def typed(_):
+    import rdata
+
+    from component_lasso import read_features
+
+    random = np.random.default_rng(0)
+    matrices = {"Decimals": random.normal(size=(1000, 1000))}
+    matrices["Calls"] = random.integers(3, size=(1000, 1000), dtype=np.int32)
+    formats = {
+        "pandas, Parquet": (lambda path, table: table.to_parquet(path), pd.read_parquet),
+        "rdata, an R data frame": (rdata.write_rds, rdata.read_rds),
+        "rdata, an R matrix": (lambda path, t: rdata.write_rds(path, t.to_numpy()), rdata.read_rds),
+        "SciPy, MATLAB": (
+            lambda path, table: io.savemat(path, {"X": table.to_numpy()}, do_compression=True),
+            io.loadmat,
+        ),
+    }
+    print_header("Library and format", *(f"{name}: seconds, over its" for name in matrices))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "data.mat")
+        for name, (write_file, read_file) in formats.items():
+            cells = []
+            for values in matrices.values():
+                write_file(path, pd.DataFrame(values).add_prefix("m"))
+                ours = min(timeit.repeat(partial(read_features, path), number=1))
+                theirs = min(timeit.repeat(partial(read_file, path), number=1))
+                cells.append(f"{ours:.3f}, {ours / theirs:.1f}")
+            print_row(name, *cells)
+
+
+def check(_):
+    random = np.random.default_rng(0)
+    kinds = {
+        "Decimals": (7, lambda shape: random.normal(size=shape).round(3)),
+        "Whole numbers": (7, lambda shape: random.integers(10**6, size=shape)),
+        "Calls": (2, lambda shape: random.integers(3, size=shape)),
+        "Letters": (3, lambda shape: random.choice(["AA", "AG", "GG"], shape)),
+    }
+    counts = [20, 200, 2000, 20_000, 200_000]
+    print_header("Rows", *kinds, "Decimals, as outcomes too")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "x.csv")
+        for n_rows in counts:
+            cells = []
+            for width, draw in kinds.values():
+                table = pd.DataFrame(draw((n_rows, 18_000_000 // width // n_rows))).add_prefix("m")
+                table.assign(y=random.normal(size=n_rows).round(2)).to_csv(path, index=False)
+                cells.append(seconds_to_check(path, "--target", "y"))
+            table = pd.DataFrame(random.normal(size=(n_rows, 1_300_000 // n_rows)).round(3))
+            table = table.rename(index="s{}".format).rename_axis("name")
+            table.add_prefix("m").to_csv(path)
+            table.add_prefix("t").to_csv(traits := Path(folder, "y.csv"))
+            cells.append(seconds_to_check(path, "--outcomes", traits, "--target", "t0"))
+            print_row(f"{n_rows:,}", *cells)
+
+
+def seconds_to_check(*arguments):
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "component_lasso", "check", *arguments]
+    subprocess.run(command, check=True, capture_output=True)
+    return f"{time.perf_counter() - start:.1f}"
+
+
+if __name__ == "__main__":
+    tables = {"calls": calls, "typed": typed, "check": check}
+    options = argparse.ArgumentParser(description=__doc__)
+    options.add_argument("table", nargs="?", default="calls", choices=tables)
+    options.add_argument("--shape", type=int, nargs=2, default=[2000, 50_000])
+    options.add_argument("--peers", nargs="+", default=["polars"], choices=["polars", "pyarrow"])
+    given = options.parse_args()
+    os.environ |= {"POLARS_MAX_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    describe_machine()
+    tables[given.table](given)
