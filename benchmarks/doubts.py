@@ -4,7 +4,7 @@ import numpy as np
 from common import SETS, family_of, load, parser, print_header, print_row
 
 from component_lasso.features.kinds import kind_of
-from component_lasso.runtime.notes import collected_doubts
+from component_lasso.runtime.messages import collecting, doubts_among, is_doubt
 from component_lasso.studies.copies import measure_likeness
 from component_lasso.studies.doubts import doubt_outcomes, doubt_raw_counts
 
@@ -18,14 +18,14 @@ def findings(name, folder):
     sizes = np.bincount(likeness.samples)
     sizes = sizes[sizes > 1]
     others = [f"Far samples: {len(likeness.far_samples)}"] if likeness.far_samples else []
-    with collected_doubts() as doubts:
+    with collecting(holds=is_doubt) as messages:
         if not family.endswith("nomial"):
             outcome = y.reshape(len(y), -1)[:, 0]
             doubt_outcomes(likeness.ids, outcome, "y", is_measurement=False)
-        others += ["A far outcome"] if doubts else []
-    with collected_doubts() as doubts:
+        others += ["A far outcome"] if doubts_among(messages) else []
+    with collecting(holds=is_doubt) as messages:
         doubt_raw_counts(X, kind_of(X, None), features)
-        others += ["Raw counts"] if doubts else []
+        others += ["Raw counts"] if doubts_among(messages) else []
     copies = [f"{sizes.sum()} of {len(y):,}", sizes.size, sizes.max()] if sizes.size else [""] * 3
     return [*copies, ". ".join(others)]
 

@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from scipy.cluster import hierarchy
 from scipy.optimize import nnls
 from scipy.spatial.distance import squareform
 from sklearn.linear_model import ElasticNet
+
+from component_lasso.runtime.messages import collecting, is_doubt
 
 
 def blocks(n=60, p=24, seed=0, size=4, noise=1.0):
@@ -122,3 +125,12 @@ def genotypes(n=80, p=40, seed=0, missing=0.03):
     counts = np.digitize(standardized(X), [-0.4, 0.7]).astype(float)
     counts[np.random.default_rng(seed).random(counts.shape) < missing] = np.nan
     return counts, y
+
+
+@contextmanager
+def collected_doubts():
+    """Gives a list, which holds the block's doubts once it has ended."""
+    doubts = []
+    with collecting() as messages:
+        yield doubts
+    doubts += filter(is_doubt, messages)

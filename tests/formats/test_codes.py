@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import collected_doubts
 from numpy.testing import assert_array_equal
 
 from component_lasso import read_features, read_study
-from component_lasso.runtime.notes import collected_doubts
 
 RANDOM = np.random.default_rng(0)
 FULL = RANDOM.integers(3, size=(40, 24))
@@ -100,7 +100,7 @@ def test_one_above_the_ploidy_is_doubted_or_missing(save, ploidy):
         read_features(save(table(dosages)))
         assert not doubts
         read_features(path := save(table(np.where(GAPS, ploidy + 1, dosages))))
-    assert f"missing {ploidy + 1}" in doubts[0].text.replace("=", " ")
+    assert f"missing {ploidy + 1}" in str(doubts[0]).replace("=", " ")
     expected = np.where(GAPS, np.nan, 2 * dosages / ploidy)
     np.testing.assert_allclose(read_features(path, ploidy=ploidy).to_numpy(), expected, atol=1e-6)
 
@@ -132,7 +132,7 @@ def test_codes_for_one_file_leave_the_other_alone(save):
         assert_array_equal(study.X.to_numpy(), COUNTS[SCORES != 2])
         assert not doubts
         assert 5 not in read_study(**files, missing="5").y
-    assert "4 values of y are 5" in doubts[0].text
+    assert "4 values of y are 5" in str(doubts[0])
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_nines_far_above_a_trait_are_doubted(save, code, scale, is_doubted):
     y = np.where(SCORES == 1, code, scale * SCORES)
     with collected_doubts() as doubts:
         read_study(save(spelled("0,1,2,").assign(y=y)), target="y")
-    assert any(f"holds {code}" in each.text for each in doubts) == is_doubted
+    assert any(f"holds {code}" in str(each) for each in doubts) == is_doubted
 
 
 def test_none_is_a_missing_category_for_plink_alone(save, tmp_path):
@@ -156,7 +156,7 @@ def test_none_is_a_missing_category_for_plink_alone(save, tmp_path):
 def doubts_of(path, **options):
     with collected_doubts() as doubts:
         read_study(path, target="y", **options) if options else read_features(path)
-    return " ".join(each.text.replace("=", " ") for each in doubts)
+    return " ".join(str(each).replace("=", " ") for each in doubts)
 
 
 @pytest.mark.parametrize(

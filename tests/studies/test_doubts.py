@@ -5,12 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import response, same_partition
+from helpers import collected_doubts, response, same_partition
 
 import component_lasso as cl
 from component_lasso.features import neighbours
 from component_lasso.features.kinds import kind_of
-from component_lasso.runtime.notes import collected_doubts
 from component_lasso.studies.copies import holding_out_copies, measure_likeness
 from component_lasso.studies.doubts import doubt_raw_counts
 
@@ -36,7 +35,7 @@ def read(folder, X, columns, ids=None, **roles):
     table.add_prefix("f").assign(**columns).to_csv(folder / "study.csv")
     with collected_doubts() as doubts:
         study = cl.read_study(folder / "study.csv", target="y", **roles)
-    return study, " ".join(each.text for each in doubts)
+    return study, " ".join(str(each) for each in doubts)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -239,7 +238,7 @@ def test_an_unused_site_is_named_until_it_has_a_role(tmp_path):
     def doubts(**roles):
         with collected_doubts() as found:
             cl.read_study(tmp_path / "x.csv", outcomes=tmp_path / "y.csv", target="y", **roles)
-        return " ".join(each.text for each in found)
+        return " ".join(str(each) for each in found)
 
     assert "add environment='year' or covariates='year'" in doubts()
     assert "block" not in doubts()
@@ -259,7 +258,7 @@ def test_a_site_is_named_for_classes_but_not_for_what_the_offset_explains(
     plots.assign(**{} if is_named else {"hours": level}).to_csv(tmp_path / "y.csv", index=False)
     with collected_doubts() as found:
         cl.read_study(tmp_path / "x.csv", outcomes=tmp_path / "y.csv", **roles)
-    assert any("covariates='site'" in each.text for each in found) == is_named
+    assert any("covariates='site'" in str(each) for each in found) == is_named
 
 
 def test_a_slip_without_weight_is_no_doubt(tmp_path):

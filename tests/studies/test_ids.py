@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import collected_doubts
 from numpy.testing import assert_array_equal
 
 from component_lasso import read_features, read_study
-from component_lasso.runtime.notes import collected_doubts
 
 N = 24
 RANDOM = np.random.default_rng(0)
@@ -143,7 +143,7 @@ def test_numbered_entries_are_doubted_beside_unmatched_names(read, ours, theirs,
         read({ours: 900 + SERIAL}, {theirs: 900 + SERIAL} | names)
         assert not doubts
         read({ours: SERIAL}, {theirs: SERIAL} | names)
-    assert "match nothing" in doubts[0].text
+    assert "match nothing" in str(doubts[0])
     with pytest.raises(ValueError, match="match nothing"):
         read({"": SERIAL}, {theirs: SERIAL} | names)
 
@@ -151,7 +151,7 @@ def test_numbered_entries_are_doubted_beside_unmatched_names(read, ours, theirs,
 def test_the_names_of_repeated_entries_need_no_usual_heading(read):
     with collected_doubts() as doubts:
         read({"id": SERIAL}, {"Entry": SERIAL // 2, "Cross": [f"P{k // 2}/Q" for k in SERIAL]})
-    assert "'Cross'" in doubts[0].text
+    assert "'Cross'" in str(doubts[0])
 
 
 def test_plots_that_both_files_number_are_joined(read):
@@ -204,7 +204,7 @@ def test_other_columns_beside_a_block_stay_and_are_doubted(tmp_path, block, extr
     with collected_doubts() as doubts:
         assert read_features(tmp_path / "x.csv").shape == (N, 12 + len(extra))
     assert len(doubts) == bool(extra)
-    assert all(f"features include {', '.join(extra)}," in each.text for each in doubts)
+    assert all(f"features include {', '.join(extra)}," in str(each) for each in doubts)
 
 
 def test_a_column_like_a_call_does_not_hide_the_lab_value_behind_it(tmp_path):
@@ -212,7 +212,7 @@ def test_a_column_like_a_call_does_not_hide_the_lab_value_behind_it(tmp_path):
     extra.join(CALLS).set_axis(named("L{}")).to_csv(tmp_path / "x.csv")
     with collected_doubts() as doubts:
         read_features(tmp_path / "x.csv")
-    assert "include treated, nitrogen," in doubts[0].text
+    assert "include treated, nitrogen," in str(doubts[0])
 
 
 def test_totals_and_masses_beside_the_samples_are_no_samples(tmp_path):
@@ -233,7 +233,7 @@ def test_a_lab_value_beside_a_spectrum_of_any_names_is_doubted(tmp_path, form):
     pd.DataFrame(spectra, columns=named(form)).assign(water=Y).to_csv(tmp_path / "x.csv")
     with collected_doubts() as doubts:
         read_features(tmp_path / "x.csv")
-    assert "include water" in doubts[0].text
+    assert "include water" in str(doubts[0])
 
 
 @pytest.mark.parametrize(("heading", "is_doubted"), [("participant_id", True), ("lipid", False)])
@@ -241,7 +241,7 @@ def test_repeated_numbers_under_an_ids_heading_are_doubted(tmp_path, heading, is
     pd.DataFrame({heading: SERIAL // 3, "x": Y}).to_csv(tmp_path / "x.csv", index=False)
     with collected_doubts() as doubts:
         assert read_features(tmp_path / "x.csv").names == [heading, "x"]
-    assert any("--groups" in each.text for each in doubts) == is_doubted
+    assert any("groups=" in str(each) for each in doubts) == is_doubted
 
 
 @pytest.mark.parametrize(
@@ -262,7 +262,7 @@ def test_an_option_that_may_not_be_meant_is_named(tmp_path, caplog, table, optio
 def test_numbers_from_0_and_from_1_are_doubted_under_any_heading(read):
     with collected_doubts() as doubts:
         read({"id": SERIAL - 1}, {"id": SERIAL})
-    assert "counts from 0" in doubts[0].text
+    assert "counts from 0" in str(doubts[0])
 
 
 def test_a_parent_is_not_taken_for_its_offspring(read):
@@ -278,4 +278,4 @@ def test_row_numbers_that_differ_between_the_files_are_doubted(tmp_path, index, 
     pd.DataFrame({"y": Y[: len(index)]}, index).to_csv(tmp_path / "y.csv")
     with collected_doubts() as doubts:
         read_study(tmp_path / "x.csv", outcomes=tmp_path / "y.csv", target="y")
-    assert any("row numbers" in each.text for each in doubts) == is_doubted
+    assert any("row numbers" in str(each) for each in doubts) == is_doubted

@@ -5,7 +5,6 @@ landmark this is exact, and otherwise it is Nystroem's approximation. Like the t
 never sees y, so the folds share it.
 """
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,6 +22,7 @@ from component_lasso.models.kernels import ROWS_AT_ONCE, KernelFit, Metric, kern
 from component_lasso.models.spectra import Preprocessing
 from component_lasso.runtime.arrays import Array, chunks
 from component_lasso.runtime.memory import Budget
+from component_lasso.runtime.messages import note
 from component_lasso.runtime.wording import setting
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.folds import Folds, Splits, cross_validation_folds
@@ -40,7 +40,6 @@ _SEPARATING = 4
 _ROUNDING = 1e-12
 # The time grows as the cube of the landmarks, and the model file as landmarks times features.
 _MOST_LANDMARKS, _FEWEST_LANDMARKS, _MOST_FEATURES = 2000, 50, 20_000
-_log = logging.getLogger("component_lasso")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,10 +99,13 @@ class KernelData:
         """Say so if the kernels leave out some rows as landmarks, or some features."""
         if self.landmark_rows.size < self.training_rows.size:
             counts = f"{self.landmark_rows.size:,} of the {self.training_rows.size:,}"
-            _log.info("The kernels compare each sample with %s training samples.", counts)
+            note(
+                "kernel-landmarks",
+                f"The kernels compare each sample with {counts} training samples.",
+            )
         if self.features.size < self.usable.size:
             counts = f"{self.features.size:,} of the {self.usable.size:,}"
-            _log.info("The kernels read %s features, evenly spaced.", counts)
+            note("kernel-features", f"The kernels read {counts} features, evenly spaced.")
 
     def metric(self, preprocessing: Preprocessing | None) -> Metric:
         """Scale the features as the linear fits do, by the landmarks' moments."""

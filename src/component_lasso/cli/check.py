@@ -1,15 +1,16 @@
 """The `check` command. It imports neither scikit-learn nor the solver."""
 
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from component_lasso.cli.flags import Data, Describing, Joining, Pooling, Reading, text, with_groups
-from component_lasso.cli.output import NOTES, print_table, printable
+from component_lasso.cli.output import print_table
 from component_lasso.cli.studies import options_of, roles_of
+from component_lasso.report.layout import printable
+from component_lasso.runtime.guesses import Guess
+from component_lasso.runtime.messages import Message, Severity
 from component_lasso.runtime.wording import examples
 
 if TYPE_CHECKING:
@@ -36,40 +37,31 @@ def check(
     from component_lasso.studies.inspection import inspect_study
 
     roles, options = roles_of(joining, describing, pooling), options_of(describing, reading)
-    with _holding_notes() as notes:
-        found = inspect_study(data, joining.outcomes, roles, options, describing.positive_class)
+    found = inspect_study(data, joining.outcomes, roles, options, describing.positive_class)
     if found.samples is not None:
         _print_corner(found.samples, roles)
         _print_roles(found.samples, str(found.kind), roles)
         _print_join(found.samples, data)
-    guessed = [*map(str, found.guesses)]
-    warnings = [message for message, level in notes.items() if level >= logging.WARNING]
-    _print_list("Guesses", [each for each in guessed if each not in warnings])
-    _print_list("Notes", [each for each in notes if each not in guessed + warnings])
-    _print_list("Warnings", [each.removeprefix("Warning: ") for each in warnings])
-    problems = found.problems[:_MOST_PROBLEMS]
-    if rest := len(found.problems) - len(problems):
-        problems.append(f"And {rest:,} more.")
-    _print_list("Problems", problems)
-    if count := len(found.problems):
-        raise ValueError(f"Problems that would stop a fit: {count:,}. They are listed above.")
+    sections: dict[str, list[str]] = {"Guesses": [], "Notes": [], "Warnings": [], "Problems": []}
+    for message in found.messages:
+        if str(message) not in (texts := sections[_section_of(message)]):
+            texts.append(str(message))
+    n_problems = len(sections["Problems"])
+    if n_problems > _MOST_PROBLEMS:
+        sections["Problems"][_MOST_PROBLEMS:] = [f"And {n_problems - _MOST_PROBLEMS:,} more."]
+    for title, texts in sections.items():
+        _print_list(title, texts)
+    if n_problems:
+        raise ValueError(f"Problems that would stop a fit: {n_problems:,}. They are listed above.")
     print("Nothing was found that would stop a fit." if roles.targets else "The files can be read.")
 
 
-@contextmanager
-def _holding_notes() -> Iterator[dict[str, int]]:
-    """Gather the notes with their levels, instead of printing them."""
-    notes: dict[str, int] = {}
-
-    def hold(record: logging.LogRecord) -> bool:
-        notes.setdefault(record.getMessage(), record.levelno)
-        return False
-
-    NOTES.addFilter(hold)
-    try:
-        yield notes
-    finally:
-        NOTES.removeFilter(hold)
+def _section_of(message: Message) -> str:
+    if message.severity is Severity.PROBLEM:
+        return "Problems"
+    if message.severity >= Severity.WARNING:
+        return "Warnings"
+    return "Guesses" if isinstance(message, Guess) else "Notes"
 
 
 def _print_corner(samples: "Samples", roles: "Roles") -> None:

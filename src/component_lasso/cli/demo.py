@@ -17,7 +17,7 @@ from component_lasso.cli.flags import (
     Searching,
     text,
 )
-from component_lasso.cli.output import note
+from component_lasso.cli.output import print_note
 from component_lasso.runtime.files import write_text
 from component_lasso.runtime.wording import nearest
 
@@ -36,9 +36,9 @@ def demo(
     if study is not None:
         if study not in STUDIES:
             raise ValueError(f"--study is one of {', '.join(STUDIES)}.{nearest(study, STUDIES)}")
-        note(f"Wrote simulated data: {_written(folder, STUDIES[study]())}.")
+        print_note(f"Wrote simulated data: {_written(folder, STUDIES[study]())}.")
         return
-    note(f"Wrote {_written(folder, blocks())}: simulated; only blocks A, B and C matter.")
+    print_note(f"Wrote {_written(folder, blocks())}: simulated; only blocks A, B and C matter.")
     train, new, model_path = (folder / name for name in ("train.csv", "new.csv", "demo-model.json"))
     usual: dict[str, Any] = {}
     for group in Describing, Joining, Pooling, Choosing, Searching, Reading:

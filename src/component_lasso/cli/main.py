@@ -10,7 +10,7 @@ import typer
 
 from component_lasso.cli import check, demo, evaluating, fitting, models, reproduce, signals
 from component_lasso.cli.help import SectionedCommand
-from component_lasso.cli.output import note, showing_notes
+from component_lasso.cli.output import print_note, showing_messages
 from component_lasso.runtime.files import discard_unfinished
 from component_lasso.runtime.version import __version__
 
@@ -58,7 +58,7 @@ def run() -> None:
 def run_command(arguments: list[str]) -> None:
     """Run one command. It always ends in SystemExit."""
     try:
-        with showing_notes():
+        with showing_messages():
             app(arguments, prog_name="component-lasso")
     except Exception as error:
         if os.environ.get("COMPONENT_LASSO_DEBUG"):
@@ -72,5 +72,5 @@ def run_command(arguments: list[str]) -> None:
             message = (
                 f"Unexpected {error!r}. Set COMPONENT_LASSO_DEBUG=1 for a traceback to report."
             )
-        note(f"Error: {message}")
+        print_note(f"Error: {message}")
         sys.exit(1)

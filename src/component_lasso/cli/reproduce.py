@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from component_lasso.cli.flags import Jobs, Seed, text
-from component_lasso.cli.output import note
+from component_lasso.cli.output import print_note
 
 _PARTS = ("simulations", "wheat", "timings", "figures")
 
@@ -49,6 +49,6 @@ def reproduce(
         print(tables.wheat_table(results))
     else:
         if data is None:
-            note(f"The wheat heat map needs --data. {wheat.WHERE_TO_GET_IT}")
+            print_note(f"The wheat heat map needs --data. {wheat.WHERE_TO_GET_IT}")
         for path in paper.draw_figures(output, wheat_path=data, random_state=seed):
             print(path)

@@ -1,6 +1,5 @@
 """Choosing how to build a tree within a memory budget."""
 
-import logging
 import math
 from collections.abc import Sequence
 
@@ -16,6 +15,7 @@ from component_lasso.design.base import Design
 from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import format_size
+from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import setting
 from component_lasso.runtime.workers import TaskMap
 
@@ -42,14 +42,13 @@ def build_trees(
     elif "single" in linkages:
         merges["single"] = tiled_single_linkage(run, features, design.n_features, budget)
     if inexact := [name for name in linkages if name not in merges]:
-        logging.getLogger("component_lasso").warning(
-            "Using an approximate tree, from windows of %s: the exact tree of %s features needs "
-            "%s, and %s leaves it %s.",
-            "correlated features" if design.genome_order is None else "the genome",
-            f"{features.size:,}",
-            format_size(needed),
+        warn(
+            "approximate-tree",
+            "Using an approximate tree, from windows of "
+            f"{'correlated features' if design.genome_order is None else 'the genome'}: the exact "
+            f"tree of {features.size:,} features needs {format_size(needed)}, and ",
             setting("max_memory"),
-            format_size(budget),
+            f" leaves it {format_size(budget)}.",
         )
         count = min(max(math.isqrt(budget // 4), _FEWEST_REPRESENTATIVES), MOST_REPRESENTATIVES)
         found = approximate_merges(run, features, design.genome_order, inexact, count, budget)

@@ -12,6 +12,20 @@ from component_lasso.runtime.arrays import Array, tiles
 _MOST_EFRON_TERMS = 10_000
 
 
+def as_response(columns: Array, strata: Array | None = None) -> Array:
+    """Turn rows of (time, event) or (start, stop, event) into the y that this family takes.
+
+    That is (time, event) alone, or with the start and the stratum after them. `strata` has a code
+    from 0 for each row.
+    """
+    has_starts = columns.shape[1] == 3
+    if strata is None and not has_starts:
+        return columns
+    starts = columns[:, 0] if has_starts else np.full(len(columns), -np.inf)
+    codes = np.zeros(len(columns)) if strata is None else strata
+    return np.column_stack([columns[:, -2:], starts, codes])
+
+
 def follow_up(y: Array) -> tuple[Array, Array, Array, Array]:
     """Give each row's time, event, start and stratum. y may lack the last two columns."""
     if y.shape[1] == 2:

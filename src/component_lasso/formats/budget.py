@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from component_lasso.runtime.memory import format_size
+from component_lasso.runtime.wording import reading_option, setting
 
 BYTES_PER_CELL = 8
 
@@ -17,7 +18,8 @@ def check_size(path: Path, size: float, limit: int) -> None:
     if size > limit:
         raise TooLargeError(
             f"{path} needs more than {format_size(limit)} of memory once unpacked. Raise "
-            "--max-input-size, and any --max-memory, if there is that much."
+            f"{reading_option('max_input_size')}, and any {setting('max_memory')}, if there is "
+            "that much."
         )
 
 

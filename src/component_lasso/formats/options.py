@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 from component_lasso.features.plan import NO_PLAN, ReadingPlan
 from component_lasso.runtime.memory import parse_size
+from component_lasso.runtime.wording import Setting, reading_option
 
 if TYPE_CHECKING:
     from component_lasso.features.named import Variant
@@ -42,12 +43,22 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
-            raise ValueError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
+            raise ValueError(
+                f"{reading_option('decimal')} must be '.' or ',', not {self.decimal!r}."
+            )
         if self.ploidy is not None and (not isinstance(self.ploidy, int) or self.ploidy < 1):
-            raise ValueError(f"--ploidy must be a whole number of at least 1, not {self.ploidy!r}.")
+            raise ValueError(
+                f"{reading_option('ploidy')} must be a whole number of at least 1, not "
+                f"{self.ploidy!r}."
+            )
         if self.replicates not in (None, "keep", "mean"):
-            raise ValueError(f"--replicates must be keep or mean, not {self.replicates!r}.")
-        shares = ("--min-maf", self.min_maf, 0.5), ("--max-missing", self.max_missing, 1)
+            raise ValueError(
+                f"{reading_option('replicates')} must be keep or mean, not {self.replicates!r}."
+            )
+        shares = (
+            (reading_option("min_maf"), self.min_maf, 0.5),
+            (reading_option("max_missing"), self.max_missing, 1),
+        )
         for flag, share, most in shares:
             if share is not None and not 0 <= share <= most:
                 raise ValueError(f"{flag} is a share, from 0 to {most}, not {share!r}.")
@@ -57,13 +68,14 @@ class ReadOptions:
             raise ValueError("A header's row counts from 1, or is 0 if there is no header.")
         if len(self.calls) == 1 or len(set(self.calls)) < len(self.calls):
             raise ValueError(
-                "--calls takes a different code for each number of copies, from 0 up, as in "
-                f"--calls A,H,B. It was given {', '.join(self.calls)}."
+                f"{reading_option('calls')} takes a different code for each number of copies, from "
+                f"0 up, as in {reading_option('calls', ['A', 'H', 'B'])}. It was given "
+                f"{', '.join(self.calls)}."
             )
         if self.columns is not None and self.columns.count("*") != 1:
             raise ValueError(
-                "--columns takes a heading with one * for the part that varies, as in "
-                f"--columns 'LFQ intensity *', not {self.columns!r}."
+                f"{reading_option('columns')} takes a heading with one * for the part that varies, "
+                f"as in {reading_option('columns', 'LFQ intensity *')}, not {self.columns!r}."
             )
 
     def for_data(self) -> Self:
@@ -85,14 +97,15 @@ class ReadOptions:
 
     @property
     def size_limit(self) -> int:
-        return parse_size(self.max_input_size, "--max-input-size")
+        return parse_size(self.max_input_size, reading_option("max_input_size"))
 
     def needs(self, variant: "Variant") -> bool:
         return True
 
     @property
-    def header_flag(self) -> str:
-        return "--outcomes-header-row" if self.is_for_outcomes else "--header-row"
+    def header_option(self) -> Setting:
+        """The option that gives the row of this file's header."""
+        return reading_option("outcomes_header_row" if self.is_for_outcomes else "header_row")
 
     @property
     def fit_plan(self) -> ReadingPlan:

@@ -1,6 +1,5 @@
 """The formats, and which of them a file has. A new one is a file beside the others, and a line."""
 
-import logging
 import os
 import re
 from collections.abc import Callable, Sequence
@@ -35,7 +34,8 @@ from component_lasso.formats.tables.table import Table
 from component_lasso.formats.text import first_bytes
 from component_lasso.formats.workspaces import matlab, r
 from component_lasso.runtime.files import PathLike
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.messages import warn
+from component_lasso.runtime.wording import examples, reading_option
 
 Paths = PathLike | Sequence[PathLike]
 
@@ -54,7 +54,6 @@ _FOR_DATA = {"data_missing": "missing"}
 _FOR_OUTCOMES = {f"outcomes_{name}": name for name in ("header_row", "sheet", "missing")}
 _FOR_BOTH = _DELIMITED | _CELLS
 _MANY_FILES, _LARGEST_SCAN = 3, 1_000_000
-_log = logging.getLogger("component_lasso")
 
 
 class Format(NamedTuple):
@@ -179,8 +178,8 @@ def warn_of_idle_options(data: Paths, outcomes: PathLike | None, options: ReadOp
         known_as = (_FOR_DATA | _FOR_OUTCOMES).get(option, option)
         if not any(known_as in each.uses for each in formats.values()):
             kinds = examples([f"{path.name} is {each.name}" for path, each in formats.items()])
-            flag = "--" + option.replace("_", "-")
-            _log.warning("%s has no effect: %s.", flag, kinds or "there is no outcome file")
+            reason = kinds or "there is no outcome file"
+            warn("no-effect", reading_option(option), f" has no effect: {reason}.")
 
 
 def as_paths(data: Paths) -> list[Path]:

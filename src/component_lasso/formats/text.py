@@ -9,6 +9,7 @@ from component_lasso.formats.budget import check_size
 from component_lasso.formats.compression import existing_file, unpacked
 from component_lasso.formats.options import ReadOptions
 from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.wording import reading_option
 
 _CHUNK = 1 << 22
 _MARKS = (
@@ -72,7 +73,8 @@ def lines_of(path: Path, options: ReadOptions) -> Iterator[str]:
                 yield line.lstrip("\ufeff")
     except (UnicodeError, LookupError) as error:
         raise ValueError(
-            f"{path} cannot be read as {encoding} ({error}). Name its encoding with --encoding."
+            f"{path} cannot be read as {encoding} ({error}). Name its encoding with "
+            f"{reading_option('encoding')}."
         ) from error
 
 
@@ -90,5 +92,12 @@ def _encoding(path: Path, options: ReadOptions, is_utf8: bool) -> str:
         return "utf-8"
     if b"\0" not in start:
         decision, evidence = "it is read as Windows-1252", "it is not UTF-8"
-        guess("format", path, decision, evidence=evidence, override="--encoding", is_warning=True)
+        guess(
+            "format",
+            path,
+            decision,
+            evidence=evidence,
+            override=reading_option("encoding"),
+            is_warning=True,
+        )
     return "cp1252" if b"\0" not in start else "latin-1"

@@ -4,7 +4,6 @@ An ordinary batch must pass, be it one family or one sample. So each rule looks 
 no sample in the training data's own coding and units would show.
 """
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
@@ -16,8 +15,9 @@ from component_lasso.features.plan import ReadingPlan
 from component_lasso.features.ranges import MISSING_CODES
 from component_lasso.models.schema import Schema
 from component_lasso.runtime.arrays import Array, spaced, tiles
-from component_lasso.runtime.notes import PredictionWarning, warn
-from component_lasso.runtime.wording import examples, on_command_line
+from component_lasso.runtime.messages import warn
+from component_lasso.runtime.warning_classes import PredictionWarning
+from component_lasso.runtime.wording import examples, reading_option
 
 _MOST_FEATURES, _MOST_SAMPLES = 500, 300
 # A sample is in other units if most of its features are this many standard deviations out,
@@ -68,9 +68,9 @@ def warn_if_unlike(schema: Schema, coef: Array, used: Array, data: NewData) -> N
     are_calls = ranges.are_calls[features] & (not data.names_alleles())
     cause = _other_coding(replace(schema, ranges=ranges), features[are_calls], values[are_calls])
     if cause := cause or _other_units(schema, features, values, [data.ids[row] for row in rows]):
-        warn(cause, PredictionWarning)
+        warn("unlike-training", cause, category=PredictionWarning)
     elif note := _wild_values(schema, coef, used, data):
-        logging.getLogger("component_lasso").warning(note)
+        warn("far-values", note)
 
 
 def warn_if_read_otherwise(fitted: ReadingPlan, new: ReadingPlan) -> None:
@@ -90,10 +90,11 @@ def warn_if_read_otherwise(fitted: ReadingPlan, new: ReadingPlan) -> None:
         lacking.append(f"data_missing={[*fitted.data_missing]!r}")
     if lacking:
         warn(
+            "read-otherwise",
             f"The model's training data were read with {', '.join(lacking)}, and these were not. "
             "If their file is written in the same way, the predictions are wrong. Read it with "
             "read_features(..., like=model).",
-            PredictionWarning,
+            category=PredictionWarning,
         )
 
 
@@ -108,10 +109,11 @@ def warn_of_wild_counts(schema: Schema, predictor: Array, ids: Any) -> None:
     if rows.size:
         names = [ids[row] for row in rows[np.argsort(-predictor[rows, 0])].tolist()]
         warn(
+            "wild-count",
             f"Samples whose predicted count is over {_WILD} times any in the training data, for "
-            f"its exposure: {rows.size:,} ({examples(names, 5)}). Check their values. If those are "
-            "right, the model has seen nothing like them, so do not trust those predictions.",
-            PredictionWarning,
+            f"its exposure: {rows.size:,} ({examples(names, 5)}). Check their values. If those "
+            "are right, the model has seen nothing like them, so do not trust those predictions.",
+            category=PredictionWarning,
         )
 
 
@@ -126,7 +128,7 @@ def _other_coding(schema: Schema, features: Array, values: Array) -> str | None:
     are_whole = outside == np.round(outside)
     if (codes := np.unique(outside)).size and {*codes} <= {*MISSING_CODES}:
         code = f"{codes[0]:g}"
-        declared = f"--missing={code}" if on_command_line() else f"missing={code!r}"
+        declared = reading_option("missing", code)
         return (
             f"{trained}, but the data hold {code}, probably for a missing call. The "
             f"predictions are wrong until it is read as missing ({declared})."

@@ -1,11 +1,11 @@
 """The names that one chromosome goes by."""
 
-import logging
 import re
 from collections.abc import Sequence
 from functools import cache
 
 from component_lasso.features.named import Variant
+from component_lasso.runtime.messages import note
 
 # PLINK numbers these after the autosomes, of which its species have this many.
 _AFTER_AUTOSOMES = "x", "y", "x", "mt"
@@ -41,9 +41,10 @@ def renamed_like(
                     names[theirs] = ours
     if not names:
         return new
-    logging.getLogger("component_lasso").info(
-        "Chromosomes taken as the model's, as positions and alleles agree: %s.",
-        ", ".join(f"{theirs} = {ours}".upper() for theirs, ours in names.items()),
+    note(
+        "chromosome-names",
+        "Chromosomes taken as the model's, as positions and alleles agree: "
+        f"{', '.join((f'{theirs} = {ours}'.upper() for theirs, ours in names.items()))}.",
     )
     return [
         v and v._replace(chromosome=names.get(plain_chromosome(v.chromosome), v.chromosome))

@@ -1,6 +1,5 @@
 """Counts of reads: their depth, and their logarithms. Zeros stay zeros."""
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,12 +8,12 @@ from component_lasso.features.columns import dense_columns
 from component_lasso.features.kinds import are_whole
 from component_lasso.features.named import Checked
 from component_lasso.runtime.arrays import Array, Matrix, spaced, tiles
+from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import examples, setting
 
 LOGARITHMS = "log", "log_counts"
 # Depths differ if one is this many times another.
 UNEVEN_DEPTH = 1.4
-_log = logging.getLogger("component_lasso")
 
 
 def depths(X: Checked, features: Array) -> Array:
@@ -61,10 +60,11 @@ def warn_of_depths(step: str, X: Matrix, measures: Array, ids: Sequence[object])
     (unit, lowest, _, highest), totals = measures, _totals(step, X)
     if step == "log_counts":
         if (empty := np.flatnonzero(totals == 0)).size:
-            _log.warning(
-                "Samples without any reads, which are treated as the average one: %s (%s). "
-                "Sequence them again, or leave them out.",
-                *(f"{empty.size:,}", examples([ids[row] for row in empty.tolist()])),
+            warn(
+                "no-reads",
+                f"Samples without any reads, which are treated as the average one: {empty.size:,} "
+                f"({examples([ids[row] for row in empty.tolist()])}). Sequence them again, or "
+                "leave them out.",
             )
         # Shares have lost their depth, so only whole counts can be too few.
         are_reads = unit == 1 and are_whole(_stored(X))
@@ -77,10 +77,12 @@ def warn_of_depths(step: str, X: Matrix, measures: Array, ids: Sequence[object])
             f"{setting('preprocess', 'log_counts')}."
         )
     if (rows := np.flatnonzero(is_off)).size:
-        _log.warning(
-            "Samples whose total is outside the training samples' %s to %s: %s (%s). %s",
-            *(f"{lowest:,.6g}", f"{highest:,.6g}", f"{rows.size:,}"),
-            *(examples([f"{ids[row]} has {totals[row]:,.6g}" for row in rows.tolist()]), mend),
+        warn(
+            "unusual-depth",
+            f"Samples whose total is outside the training samples' {lowest:,.6g} to "
+            f"{highest:,.6g}: {rows.size:,} "
+            f"({examples([f'{ids[row]} has {totals[row]:,.6g}' for row in rows.tolist()])}). "
+            f"{mend}",
         )
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.notes import PredictionWarning, warn
+from component_lasso.runtime.messages import warn
+from component_lasso.runtime.warning_classes import PredictionWarning
 
 # No ordinary record is this many standard deviations from its prediction.
 _WILD = 8
@@ -36,8 +37,9 @@ def given_records(
 def _warn_of_wild_records(observed: Array, distances: Array) -> None:
     if count := np.sum(distances > _WILD):
         warn(
+            "far-records",
             f"Records far from anything that the model expects: {count:,}, such as "
             f"{observed.flat[np.nanargmax(distances)]:g}. They move their lines' predictions in "
             "every other environment. Check their units, and any code for a missing value.",
-            PredictionWarning,
+            category=PredictionWarning,
         )

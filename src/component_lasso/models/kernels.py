@@ -1,6 +1,5 @@
 """What a blend adds to its linear part: kernel fits, which compare a sample with stored ones."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,6 +8,7 @@ import numpy as np
 from component_lasso.models.alarms import NewData
 from component_lasso.models.spectra import Preprocessing
 from component_lasso.runtime.arrays import Array, chunks
+from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import examples
 
 ROWS_AT_ONCE = 256
@@ -116,13 +116,12 @@ class Blend:
         bounded = np.clip(total, *self.bounds)
         are_far |= np.any(bounded != total, axis=1)
         if checks and are_far.any():
-            logging.getLogger("component_lasso").warning(
-                "Samples far from every training sample: %s (%s). A blend predicts from similar "
-                "samples, so check their values, and do not trust their predictions.",
-                *(
-                    f"{are_far.sum():,}",
-                    examples([data.ids[k] for k in np.flatnonzero(are_far).tolist()]),
-                ),
+            warn(
+                "far-from-landmarks",
+                f"Samples far from every training sample: {are_far.sum():,} "
+                f"({examples([data.ids[k] for k in np.flatnonzero(are_far).tolist()])}). A blend "
+                "predicts from similar samples, so check their values, and do not trust their "
+                "predictions.",
             )
         return bounded
 

@@ -1,12 +1,12 @@
 """New data read as a model's features: by name, and variants by site and allele."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
+from component_lasso.design.arrays import filled
 from component_lasso.features.named import Checked, Features, from_array, names_alleles
 from component_lasso.models.alarms import NewData, warn_if_unlike
 from component_lasso.models.alleles import Recipe, are_listed_in_reverse, is_unreadable
@@ -17,11 +17,11 @@ from component_lasso.models.spectra import Preprocessing, are_for_spectra
 from component_lasso.models.spellings import other_spellings
 from component_lasso.models.variants import VariantFinder
 from component_lasso.runtime.arrays import Array, Matrix, tiles
+from component_lasso.runtime.messages import note, warn
 from component_lasso.runtime.wording import examples, on_command_line, setting
 
 # Neighbouring variants make up for a few absent ones. Nothing makes up for an absent column.
 _VARIANT_OVERLAP = 0.8
-_log = logging.getLogger("component_lasso")
 
 
 def preprocessed(schema: Schema, data: Checked, min_overlap: float | None = None) -> Checked:
@@ -41,6 +41,24 @@ def preprocessed(schema: Schema, data: Checked, min_overlap: float | None = None
     matched.check(np.union1d(needed, np.concatenate(chain.bands)).astype(int), min_overlap)
     values = chain.apply(raw, matched.ids)
     return replace(from_array(data.ids, schema.names, values), variants=schema.variants)
+
+
+def linear_predictor(
+    schema: Schema,
+    coef: Array,
+    intercept: Array,
+    blend: Blend | None,
+    raw: Checked,
+    *,
+    checks: bool,
+) -> Array:
+    """Apply a model to raw data, and give its predictor without any offset, as (rows, outputs).
+
+    `coef` is (outputs, features). With `checks`, data unlike the training data are warned of.
+    """
+    data = filled(preprocessed(schema, raw), schema.means)
+    linear = multiply(schema, coef, data, checks=checks, blend=blend) + intercept
+    return linear + kernel_part(schema, blend, raw, checks=checks)
 
 
 def reader_of(schema: Schema, data: Checked) -> NewData:
@@ -100,7 +118,7 @@ def multiply(
         for values, weights in zip(block, coef[:, used[part]].T, strict=True):
             result += values[:, None] * weights
     if n_filled:
-        _log.info("Missing values given their training means: %s.", f"{n_filled:,}")
+        note("filled-gaps", f"Missing values given their training means: {n_filled:,}.")
     if checks:
         _warn_of_gaps([*compress(data.ids, are_broken)])
     return result
@@ -115,10 +133,12 @@ def _unbridged_axis(schema: Schema, chain: Preprocessing | None) -> Array:
 
 def _warn_of_gaps(ids: list[object]) -> None:
     if ids:
-        _log.warning(
-            "Spectra with a gap: %s (%s). A training mean is no stand-in for a wavelength, so "
-            "their predictions can be far off. Scan them again, or fit with %s to bridge gaps.",
-            *(f"{len(ids):,}", examples(ids), setting("preprocess", "smooth")),
+        warn(
+            "gappy-spectra",
+            f"Spectra with a gap: {len(ids):,} ({examples(ids)}). A training mean is no stand-in "
+            "for a wavelength, so their predictions can be far off. Scan them again, or fit with ",
+            setting("preprocess", "smooth"),
+            " to bridge gaps.",
         )
 
 
@@ -151,8 +171,9 @@ class Matched:
         self._finder, self._unit = None, 1.0
         if any(map(names_alleles, data.variants)) and (top := _top_dosage(schema, data)) > 2:
             self._unit = top / 2
-            _log.warning(
-                "The model seems fitted on dosages out of %s, so calls are scaled to it.", top
+            warn(
+                "scaled-calls",
+                f"The model seems fitted on dosages out of {top}, so calls are scaled to it.",
             )
         self._reversed: list[str] = []
         self._calls = schema.ranges.with_dosages_as_calls().calls if self._lists_alleles() else None
@@ -237,9 +258,10 @@ class Matched:
         schema, recipes = self._schema, [self.recipe(k) for k in used]
         pairs = [(schema.variants[k], recipe) for k, recipe in zip(used, recipes, strict=True)]
         if any(recipe and names_alleles(own) != self._is_genotype(recipe) for own, recipe in pairs):
-            _log.warning(
+            warn(
+                "unnamed-alleles",
                 "Only one of the model and the data names its alleles, so features were matched "
-                "by name alone. Make sure that both count the same alleles."
+                "by name alone. Make sure that both count the same alleles.",
             )
         if not self._data.has_references:
             found = (
@@ -253,21 +275,21 @@ class Matched:
                     "shows here, so nothing says which is counted. Give the data as numbers too."
                 )
         if self._reversed:
-            _log.info(
+            note(
+                "reversed-alleles",
                 "Markers whose alleles are listed the other way round than in the fit, so that "
-                "their counts are turned: %s (%s).",
-                *(f"{len(self._reversed):,}", examples(self._reversed)),
+                f"their counts are turned: {len(self._reversed):,} ({examples(self._reversed)}).",
             )
         if self._finder is not None:
             self._finder.note([own for own, _ in pairs if own], [r for own, r in pairs if own])
         if absent := [k for k, recipe in zip(used, recipes, strict=True) if recipe is None]:
             self._check_absent(absent, used.size, min_overlap)
         if count := sum(schema.names[k] in self._interpolated for k in used):
-            _log.warning(
-                "These spectra are on another grid, so %s of the model's wavelengths are "
+            warn(
+                "interpolated",
+                f"These spectra are on another grid, so {count:,} of the model's wavelengths are "
                 "interpolated. The axes must have one unit. That can shift the predictions, even "
                 "on one instrument, so check the model on known samples.",
-                f"{count:,}",
             )
 
     def _check_absent(self, absent: list[int], n_used: int, min_overlap: float | None) -> None:
@@ -281,10 +303,11 @@ class Matched:
             )
         unreadable = {v.site for v in self._data.variants if v and is_unreadable(v)} & {*names}
         if unreadable:
-            _log.warning(
-                "Variants whose heading names no allele, as in %s_0, and that count as absent: %s. "
-                "PLINK writes that where it saw one allele. Give the .bed file instead.",
-                *(min(unreadable), len(unreadable)),
+            warn(
+                "no-allele-in-heading",
+                f"Variants whose heading names no allele, as in {min(unreadable)}_0, and that "
+                f"count as absent: {len(unreadable)}. PLINK writes that where it saw one allele. "
+                "Give the .bed file instead.",
             )
         axis = schema.kind.axis
         are_wavelengths = schema.is_of_spectra and not np.isnan(axis[absent]).all()
@@ -309,7 +332,10 @@ class Matched:
             )
             if is_too_few:
                 raise ValueError(f"{what}. {mend}")
-            _log.warning("%s. They take their training means, which can be far off. %s", what, mend)
+            warn(
+                "absent-features",
+                f"{what}. They take their training means, which can be far off. {mend}",
+            )
         elif len(absent) == n_used or (is_too_few and not on_command_line()):
             raise ValueError(f"{what}. Check that this is the right file, with the same names.")
         elif is_too_few:
@@ -318,7 +344,7 @@ class Matched:
                 f"--min-overlap from {min_overlap:g} to give them their training means."
             )
         else:
-            _log.warning("%s. They take their training means.", what)
+            warn("absent-features", f"{what}. They take their training means.")
 
 
 class _Rows:

@@ -1,6 +1,5 @@
 """Preprocessing: a chain of steps, each of which treats a spectrum, or a sample's counts, alone."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, takewhile
@@ -9,6 +8,7 @@ import numpy as np
 
 from component_lasso.models.counts import LOGARITHMS, logarithms, measure_counts, warn_of_depths
 from component_lasso.runtime.arrays import Array, Matrix, tiles
+from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import examples, setting
 
 # Wavelengths that differ by this share of their step are taken to be the same.
@@ -18,7 +18,6 @@ _DERIVATIVES = {"smooth": 0, "derivative1": 1, "derivative2": 2}
 _USUAL_FILTER = 11, 2  # Savitzky and Golay's window, and the degree of their polynomial
 # A step between wavelengths that is this many times the steps beside it is a band left out.
 _GAP = 3
-_log = logging.getLogger("component_lasso")
 
 
 def checked_steps(steps: object) -> list[str]:
@@ -125,10 +124,11 @@ class Preprocessing:
             )
         spectra = self._spectra(X)
         if ids is not None and (failed := np.flatnonzero(np.isnan(spectra[:, 0]))).size:
-            _log.warning(
-                "Spectra that are flat or empty, and are treated as the average one: %s (%s). "
-                "Scan them again, or leave them out.",
-                *(f"{failed.size:,}", examples([ids[row] for row in failed.tolist()])),
+            warn(
+                "flat-spectra",
+                "Spectra that are flat or empty, and are treated as the average one: "
+                f"{failed.size:,} ({examples([ids[row] for row in failed.tolist()])}). Scan them "
+                "again, or leave them out.",
             )
         return _with_columns(_dense(X), features, spectra)
 

@@ -1,6 +1,5 @@
 """The other names under which new data may hold a model's features."""
 
-import logging
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable
@@ -12,13 +11,13 @@ from component_lasso.features.headings import DATE_FROM_GENE
 from component_lasso.features.names import loose_name, r_name, respellings, wavelength
 from component_lasso.models.spectra import NEGLIGIBLE_SHIFT
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.messages import note, warn
 
 # Ensembl and RefSeq count an entry's revisions after a dot. In other IDs that marks an isoform.
 _VERSIONED_GENE = re.compile(r"(?i)\A(ENS[A-Z]*[GTP]\d{6,}|[NX][MRP]_\d{6,})\.\d+(_\d+)?")
 _GENE_LIKE_A_DATE = re.compile(r"(?i)(feb|march?f?|apr|sept?(?:in)?|oct|nov|dec)(\d\d?)")
 _MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
 _ARITHMETIC_ERROR = 1e-6  # relative, of an axis worked out in single precision
-_log = logging.getLogger("component_lasso")
 
 
 def name_filter(own: Collection[str]) -> Callable[[str], bool]:
@@ -41,9 +40,11 @@ def other_spellings(own: list[str], new: list[str]) -> dict[str, str]:
     pairs = _paired_by(loose_name, own, new)
     pairs |= respellings(own, [pairs.get(name, name) for name in new], r_name)
     if versions := _paired_by(_without_version, own, [pairs.get(name, name) for name in new]):
-        _log.info(
-            "Genes matched without their version numbers: %s (such as %s for %s).",
-            *(f"{len(versions):,}", *min(versions.items())),
+        theirs, ours = min(versions.items())
+        note(
+            "gene-versions",
+            f"Genes matched without their version numbers: {len(versions):,} (such as {theirs} for "
+            f"{ours}).",
         )
     pairs |= versions
     pairs |= _changed_by_excel(own, [pairs.get(name, name) for name in new])
@@ -77,9 +78,11 @@ def _changed_by_excel(own: list[str], new: list[str]) -> dict[str, str]:
         if bool(DATE_FROM_GENE.fullmatch(name)) != bool(DATE_FROM_GENE.fullmatch(fitted))
     }
     if pairs:
-        _log.warning(
-            "Genes matched with the dates that Excel makes of them: %s (such as %s for %s).",
-            *(f"{len(pairs):,}", *min(pairs.items())),
+        date, gene = min(pairs.items())
+        warn(
+            "genes-as-dates",
+            f"Genes matched with the dates that Excel makes of them: {len(pairs):,} (such as "
+            f"{date} for {gene}).",
         )
     return pairs
 
@@ -112,10 +115,11 @@ def _rounded_wavelengths(own: list[str], new: list[str]) -> dict[str, str]:
     differences = places[:, 0] - places[:, 1]
     if abs(differences.mean()) > NEGLIGIBLE_SHIFT * np.median(axis.steps):
         return {}
-    _log.info(
-        "Wavelengths taken as the model's, since they differ only by rounding: %s (by %.2g at "
-        "most, such as %s for %s).",
-        *(f"{len(pairs):,}", np.abs(differences).max(), *min(pairs.items())),
+    theirs, ours = min(pairs.items())
+    note(
+        "rounded-wavelengths",
+        f"Wavelengths taken as the model's, since they differ only by rounding: {len(pairs):,} (by "
+        f"{np.abs(differences).max():.2g} at most, such as {theirs} for {ours}).",
     )
     return pairs
 

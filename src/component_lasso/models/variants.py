@@ -1,6 +1,5 @@
 """Finding a model's variants in new data: by ID where IDs can be trusted, or else by position."""
 
-import logging
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -19,12 +18,12 @@ from component_lasso.models.alleles import (
     trimmed,
 )
 from component_lasso.models.chromosomes import plain_chromosome, renamed_like
+from component_lasso.runtime.messages import note, warn
 from component_lasso.runtime.wording import examples
 
 Place = tuple[str, int]
 
 _SERIAL_ID = re.compile(r"(?!rs|ss)\D*\d{1,7}")
-_log = logging.getLogger("component_lasso")
 
 
 class _Index:
@@ -113,41 +112,48 @@ class VariantFinder:
         """Say what was done, and what could not be checked."""
         found = [(own, recipe) for own, recipe in zip(wanted, recipes, strict=True) if recipe]
         if flipped := [own for own, recipe in found if recipe.is_flipped]:
-            _log.info("Variants that count the other allele, and were flipped: %s.", len(flipped))
+            note(
+                "flipped-variants",
+                f"Variants that count the other allele, and were flipped: {len(flipped)}.",
+            )
         if renamed := [pair for own, recipe in found if (pair := self._other_id(own, recipe))]:
-            _log.info(
-                "Variants found by position and alleles, under another ID: %s (%s).",
-                *(len(renamed), examples(renamed)),
+            note(
+                "renamed-variants",
+                f"Variants found by position and alleles, under another ID: {len(renamed)} "
+                f"({examples(renamed)}).",
             )
         if doubtful := sum(map(self._may_be_complement, flipped)):
-            _log.warning(
-                "Flipped variants that may instead be on the other strand: %s. Neither file names "
-                "both alleles; export them with include-alt, or use .bed files.",
-                doubtful,
+            warn(
+                "uncertain-strand",
+                f"Flipped variants that may instead be on the other strand: {doubtful}. Neither "
+                "file names both alleles; export them with include-alt, or use .bed files.",
             )
         if complemented := sum(recipe.other_strand for _, recipe in found):
-            _log.warning(
-                "Variants on the other strand, and complemented: %s. A/T and C/G variants (%s) "
-                "cannot be checked and were taken as written; align the strands to be sure.",
-                complemented,
-                sum(COMPLEMENT.get(own.counted) == own.other for own, _ in found),
+            warn(
+                "other-strand",
+                f"Variants on the other strand, and complemented: {complemented}. A/T and C/G "
+                "variants "
+                f"({sum((COMPLEMENT.get(own.counted) == own.other for own, _ in found))}) cannot "
+                "be checked and were taken as written; align the strands to be sure.",
             )
         lost = [own for own, recipe in zip(wanted, recipes, strict=True) if not recipe]
         absent = (own for own in lost if own.site not in self._new.by_id)
         pairs = ((own, new) for own in absent for _, new in self._new.at(own))
         if beside := [(own, new) for own, new in pairs if _share_alleles(own, new)]:
-            _log.warning(
+            warn(
+                "other-variant-at-position",
                 "Absent variants at whose position the data have another, which was not taken "
-                "for them: %s (%s). If they are the same, give them the same IDs.",
-                len(beside),
-                examples([f"{own.site} and {new.site}" for own, new in beside]),
+                f"for them: {len(beside)} "
+                f"({examples([f'{own.site} and {new.site}' for own, new in beside])}). If they "
+                "are the same, give them the same IDs.",
             )
         if reverse := [own.site for own in lost if is_indel(own) and self._has_reverse(own)]:
-            _log.warning(
-                "Indels whose alleles the data have the other way round: %s (%s). An insertion "
-                "swapped cannot be told from a deletion, so they count as absent. If they are the "
-                "same variants, write both files with the same reference alleles.",
-                *(len(reverse), examples(reverse)),
+            warn(
+                "swapped-indels",
+                f"Indels whose alleles the data have the other way round: {len(reverse)} "
+                f"({examples(reverse)}). An insertion swapped cannot be told from a deletion, so "
+                "they count as absent. If they are the same variants, write both files with the "
+                "same reference alleles.",
             )
 
     def _other_id(self, own: Variant, recipe: Recipe) -> str | None:
@@ -185,13 +191,16 @@ class VariantFinder:
             self._trusts_ids = self._ids_agree_better(moved, what)
         if self._trusts_ids:
             self._trusts_places = 2 * len(moved) <= len(pairs)
-            _log.warning(
-                "%s, as on another genome build. They were matched by ID. If instead each file "
-                "numbers its own variants, remove the IDs, and they are matched by position.",
-                what,
+            warn(
+                "other-genome-build",
+                f"{what}, as on another genome build. They were matched by ID. If instead each "
+                "file numbers its own variants, remove the IDs, and they are matched by position.",
             )
         else:
-            _log.warning("%s. The IDs seem renumbered, so variants were matched by position.", what)
+            warn(
+                "renumbered-variants",
+                f"{what}. The IDs seem renumbered, so variants were matched by position.",
+            )
 
     def _ids_agree_better(self, moved: list[tuple[Variant, Variant]], what: str) -> bool:
         """Tell whether the alleles speak for the IDs or, failing that, for the positions."""

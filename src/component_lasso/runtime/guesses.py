@@ -1,45 +1,43 @@
-"""What a reading decided without being told. Notes, the report and the model file draw on these."""
+"""The messages that say what was decided about a file without being told."""
 
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
 from component_lasso.runtime import wording
+from component_lasso.runtime.messages import Message, Part, Severity, say
+from component_lasso.runtime.wording import Setting
 
 Topic = Literal[
     "format", "orientation", "header", "names", "id", "join", "role", "calls", "missing"
 ]
-_SHOWN = 3
+SavedGuess = dict[str, Any]  # as a model file keeps it
+_EXAMPLES_SHOWN = 3
 
 
 @dataclass(frozen=True, kw_only=True)
-class Guess:
+class Guess(Message):
     """One decision about a file. Its texts are clauses, without a capital or a full stop."""
 
     topic: Topic
     file: str  # the name alone, since a model file is passed on to others
     decision: str
-    examples: Sequence[str] = ()  # a few; they may name samples, so a model file lacks them
-    evidence: str = ""  # follows "since"
-    override: str = ""  # follows "If that is wrong, use"
-    is_warning: bool = False
+    evidence: str  # follows "since"
+    override: tuple[Part, ...]  # follows "If that is wrong, use"
 
-    def __str__(self) -> str:
-        evidence = f", since {self.evidence}" if self.evidence else ""
-        override = f" If that is wrong, use {self.override}." if self.override else ""
-        shown = f" ({wording.examples(self.examples, _SHOWN)})" if self.examples else ""
-        return f"{self.file}: {self.decision}{shown}{evidence}.{override}"
-
-    def as_saved(self) -> dict[str, Any]:
-        """Return it as a model file keeps it. `Guess(**saved)` restores it."""
-        return {name: value for name, value in vars(self).items() if value and name != "examples"}
-
-
-_collectors: ContextVar[tuple[list[Guess], ...]] = ContextVar("collectors", default=())
+    def as_saved(self) -> SavedGuess:
+        """Give it for a model file: with flags, and without examples, which may name samples."""
+        override = (part.as_flag() if isinstance(part, Setting) else part for part in self.override)
+        fields = {
+            "topic": self.topic,
+            "file": self.file,
+            "decision": self.decision,
+            "evidence": self.evidence,
+            "override": "".join(override),
+            "is_warning": self.severity is Severity.WARNING,
+        }
+        return {name: value for name, value in fields.items() if value}
 
 
 def guess(
@@ -49,33 +47,43 @@ def guess(
     *,
     examples: Sequence[str] = (),
     evidence: str = "",
-    override: str = "",
+    override: Part | tuple[Part, ...] = (),
     is_warning: bool = False,
     is_obvious: bool = False,
 ) -> None:
     """Record a decision, and give a note on it unless it is obvious."""
-    made = Guess(
+    if not isinstance(override, tuple):
+        override = (override,) if override else ()
+    severity = Severity.DETAIL if is_obvious else Severity.NOTE
+    shown = f" ({wording.examples(examples, _EXAMPLES_SHOWN)})" if examples else ""
+    message = Guess(
+        code=f"guessed-{topic}",
+        severity=Severity.WARNING if is_warning else severity,
+        parts=_sentence(path.name, decision + shown, evidence, override),
         topic=topic,
         file=path.name,
         decision=decision,
-        examples=examples[: _SHOWN + 1],
         evidence=evidence,
         override=override,
-        is_warning=is_warning,
     )
-    for collected in _collectors.get():
-        if made not in collected:
-            collected.append(made)
-    level = logging.WARNING if is_warning else logging.DEBUG if is_obvious else logging.INFO
-    logging.getLogger("component_lasso").log(level, "%s", made)
+    say(message)
 
 
-@contextmanager
-def collecting() -> Iterator[list[Guess]]:
-    """Gather the guesses that are made within the block, each once."""
-    collected: list[Guess] = []
-    token = _collectors.set((*_collectors.get(), collected))
-    try:
-        yield collected
-    finally:
-        _collectors.reset(token)
+def saved_guesses(messages: Iterable[Message]) -> list[SavedGuess]:
+    """Give the guesses among these messages, as a model file keeps them."""
+    return [message.as_saved() for message in messages if isinstance(message, Guess)]
+
+
+def text_of(saved: SavedGuess) -> str:
+    """Word a guess from a model file."""
+    override = (saved["override"],) if "override" in saved else ()
+    parts = _sentence(saved["file"], saved["decision"], saved.get("evidence", ""), override)
+    return "".join(map(str, parts))
+
+
+def _sentence(
+    file: str, decision: str, evidence: str, override: tuple[Part, ...]
+) -> tuple[Part, ...]:
+    reason = f", since {evidence}" if evidence else ""
+    mend = (" If that is wrong, use ", *override, ".") if override else ()
+    return f"{file}: {decision}{reason}.", *mend

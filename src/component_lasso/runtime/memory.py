@@ -15,7 +15,7 @@ import psutil
 from numpy.typing import DTypeLike
 
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.wording import setting
+from component_lasso.runtime.wording import Setting, setting
 
 _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 _CGROUP = Path("/sys/fs/cgroup")
@@ -34,7 +34,7 @@ class Budget:
     holds_ridge: bool
 
 
-def parse_size(size: object, name: str | None = None) -> int:
+def parse_size(size: object, name: Setting | None = None) -> int:
     """Read bytes from a number, or from text such as "8GB" or "512 MiB"."""
     value = 0.0
     if isinstance(size, str):

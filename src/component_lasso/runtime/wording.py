@@ -1,11 +1,11 @@
 """Pieces of messages. A message names a setting as its reader would type it."""
 
 import difflib
-import logging
-import re
+import shlex
 import threading
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 Rows = list[tuple[str, ...]]  # a table of text
 
@@ -24,11 +24,6 @@ _FLAGS = {
     "n_subsamples": "subsamples",
     "coverage": "interval",
 }
-# A flag, and a word after it that is plainly its value.
-_FLAG = re.compile(
-    r"(?<![\w-])--([a-z]+(?:-[a-z]+)*)"
-    r"(?:[ =](-?\d+(?:\.\d+)?|NA|keep|mean|gaussian|binomial|multinomial|poisson|cox)\b)?"
-)
 
 
 def examples(items: Sequence[object], count: int = 3) -> str:
@@ -56,40 +51,38 @@ def naming_flags() -> Iterator[None]:
         _command_line.clear()
 
 
-def setting(name: str, value: object = None) -> str:
-    """Spell a Python parameter, and any value for it, for whoever is reading."""
-    if not on_command_line():
-        return name if value is None else f"{name}={value!r}"
-    flag = "--" + _FLAGS.get(name, name).replace("_", "-")
-    return flag if value is None or value is True else f"{flag} {value}"
+@dataclass(frozen=True)
+class Setting:
+    """A setting that a message names. `str()` spells it for whoever is reading."""
+
+    name: str  # as in Python
+    value: object = None  # None to name the setting alone, and True for a switch
+    is_quoted: bool = False  # whether its name alone stands in backticks in Python
+
+    def as_flag(self) -> str:
+        """Spell it for the command line, as in `--min-maf 0.05`."""
+        flag = "--" + _FLAGS.get(self.name, self.name).replace("_", "-")
+        if self.value is None or self.value is True:
+            return flag
+        values = self.value if isinstance(self.value, list | tuple) else [self.value]
+        text = ",".join(map(str, values))
+        return f"{flag}={text}" if text.startswith("-") else f"{flag} {shlex.quote(text)}"
+
+    def as_keyword(self) -> str:
+        """Spell it for Python, as in `min_maf=0.05`."""
+        if self.value is not None:
+            return f"{self.name}={self.value!r}"
+        return f"`{self.name}`" if self.is_quoted else self.name
+
+    def __str__(self) -> str:
+        return self.as_flag() if on_command_line() else self.as_keyword()
 
 
-@contextmanager
-def naming_keywords(keywords: Collection[str], switches: Collection[str]) -> Iterator[None]:
-    """Turn the flags in notes and errors into these keywords, for a caller in Python.
+def setting(name: str, value: object = None) -> Setting:
+    """Name a parameter of a fit, with any value for it, in a message or an error."""
+    return Setting(name, value)
 
-    The readers word their messages for the command line. `switches` are keywords that take True.
-    """
 
-    def as_keyword(found: re.Match[str]) -> str:
-        name, value = found[1].replace("-", "_"), found[2]
-        if name not in keywords:
-            return found[0]
-        if value is None:
-            return f"{name}=True" if name in switches else f"`{name}`"
-        return f"{name}={value!r}" if value.isalpha() else f"{name}={value}"
-
-    def reword(record: logging.LogRecord) -> bool:
-        record.msg, record.args = _FLAG.sub(as_keyword, record.getMessage()), ()
-        return True
-
-    log = logging.getLogger("component_lasso")
-    log.addFilter(reword)
-    try:
-        yield
-    except (ValueError, MemoryError) as error:
-        if len(error.args) == 1 and isinstance(error.args[0], str):
-            error.args = (_FLAG.sub(as_keyword, error.args[0]),)
-        raise
-    finally:
-        log.removeFilter(reword)
+def reading_option(name: str, value: object = None) -> Setting:
+    """Name an argument of `read_study`. Most are everyday words, such as ignore, so are quoted."""
+    return Setting(name, value, is_quoted=True)

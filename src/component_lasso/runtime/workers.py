@@ -5,14 +5,13 @@ same however many workers there are, so are the results, unless memory is short.
 A core that has no task is lent to the solver of a large component, which changes no sum either.
 """
 
-import logging
 import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from itertools import starmap
 from typing import Any, NamedTuple, Protocol, TypeVar
@@ -22,6 +21,7 @@ from threadpoolctl import ThreadpoolController
 
 from component_lasso import _core
 from component_lasso.runtime.extras import require
+from component_lasso.runtime.messages import note, warn
 from component_lasso.runtime.wording import setting
 
 Client = Any  # Dask's, or the address of its scheduler
@@ -154,7 +154,12 @@ class Workers(ExitStack):
         pool = self._pool
         if pool is None:
             return map(function, items)
-        return _in_order(lambda item: pool.submit(function, item).result, items, 4 * self.n_threads)
+
+        def submit(item: Item) -> Callable[[], Result]:
+            # The caller's context goes along, so that the task's messages reach its collectors.
+            return pool.submit(copy_context().run, function, item).result
+
+        return _in_order(submit, items, 4 * self.n_threads)
 
     def sharing(self, *data: Any, part: Callable[..., Any] = _whole) -> TaskMap:
         """Give a map whose tasks get `part(*data)`. A Dask worker is sent each of `data` once."""
@@ -203,10 +208,10 @@ class Workers(ExitStack):
                 not (future.done() or self._client.nthreads()),
             )
             if self._is_waiting and not was_waiting:
-                logging.getLogger("component_lasso").warning(
-                    "Waiting for a worker to join the Dask scheduler at %s. The fit goes on when "
-                    "one does.",
-                    address_of(self._client),
+                warn(
+                    "waiting-for-workers",
+                    "Waiting for a worker to join the Dask scheduler at "
+                    f"{address_of(self._client)}. The fit goes on when one does.",
                 )
         try:
             return future.result()
@@ -225,7 +230,7 @@ def _started_pool(count: int) -> ThreadPoolExecutor | None:
             pool.submit(all_started.wait)
     except RuntimeError:
         pool.shutdown(wait=False, cancel_futures=True)
-        logging.getLogger("component_lasso").info("No more threads can be started, so one is used.")
+        note("one-thread", "No more threads can be started, so one is used.")
         return None
     finally:
         all_started.set()

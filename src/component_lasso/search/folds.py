@@ -1,6 +1,5 @@
 """The folds of a search: their rows, their problems, and errors on their held-out rows."""
 
-import logging
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,7 +18,8 @@ from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import Checked
 from component_lasso.runtime.arrays import Array, Seed, spaced
 from component_lasso.runtime.memory import Budget
-from component_lasso.runtime.notes import AccuracyWarning, warn
+from component_lasso.runtime.messages import warn
+from component_lasso.runtime.warning_classes import AccuracyWarning
 from component_lasso.runtime.wording import examples, on_command_line, setting
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.policy import Scorer
@@ -141,9 +141,10 @@ def tuning_folds(
     given = [(rows[train], rows[test]) for train, test in splits]
     if groups is not None and any(np.isin(groups[a], groups[b]).any() for a, b in given):
         warn(
-            "The folds given as cv put rows of one sample or group on both sides, so the "
-            "errors and intervals are too small. Give a number of folds, or a GroupKFold.",
-            AccuracyWarning,
+            "leaky-folds",
+            "The folds given as cv put rows of one sample or group on both sides, so the errors "
+            "and intervals are too small. Give a number of folds, or a GroupKFold.",
+            category=AccuracyWarning,
         )
     return given
 
@@ -219,7 +220,8 @@ def validation_fold(
     problem = Problem(objective, budget, matrix, outcome.take(matrix.rows), (other, rows))
     is_held = matrix.varies & ~problem.centred.varies & np.isfinite(expected)
     if (held := np.flatnonzero(is_held)).size:
-        logging.getLogger("component_lasso").warning(
-            "Columns left out, as they hardly vary in X beside X_val: %s.", examples(held.tolist())
+        warn(
+            "constant-beside-validation",
+            f"Columns left out, as they hardly vary in X beside X_val: {examples(held.tolist())}.",
         )
     return Folds(problem, [problem], held_out, [slice(0, rows.size)], rows)

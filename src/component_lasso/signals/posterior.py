@@ -6,12 +6,12 @@ It is found in rounds. Each expands the likelihood at the last round's effects, 
 for those worth sampling, and runs a short chain. Longer chains then sample the last round's model.
 """
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
 
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.messages import warn
 from component_lasso.runtime.workers import Workers
 from component_lasso.signals.background import Background
 from component_lasso.signals.effort import Effort
@@ -70,8 +70,9 @@ def fit_posterior(
     expansion = expand_likelihood(data, np.zeros(data.matrix.rows.size))
     whitening = Whitening(data, expansion)
     if whitening.freedom < 3:
-        logging.getLogger("component_lasso").warning(
-            "There are too few independent samples, beside the covariates, to look for signals."
+        warn(
+            "too-few-for-signals",
+            "There are too few independent samples, beside the covariates, to look for signals.",
         )
         return None
     if not data.features.size or not expansion.scores.any():

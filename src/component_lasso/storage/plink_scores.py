@@ -1,6 +1,5 @@
 """A model as the score and frequency files that plink2 reads."""
 
-import logging
 import re
 from collections import Counter
 
@@ -8,29 +7,27 @@ import numpy as np
 
 from component_lasso.features.named import Variant, names_alleles
 from component_lasso.models.fitted import FittedModel
+from component_lasso.runtime.messages import note, warn
 from component_lasso.runtime.wording import examples
 
 _HUMAN_NUMBERS = {"23": "X", "24": "Y", "25": "XY", "26": "MT"}
 _HAPLOID = "Y", "MT", "24", "26"
-_log = logging.getLogger("component_lasso")
 
 
 def score_file(record: FittedModel) -> str:
     """Return the file for `plink2 --score FILE 1 2 3 header cols=+scoresums`."""
     variants, schema = _used_variants(record), record.schema
     others = [schema.names[k] for k in np.flatnonzero(record.coef.any(axis=0)) if k not in variants]
-    _log.info(
-        "The score leaves out the intercept (%s)%s.",
-        ", ".join(f"{value:.10g}" for value in record.intercept),
-        f" and {', '.join(others)}" if others else "",
-    )
+    intercepts = ", ".join(f"{value:.10g}" for value in record.intercept)
+    also = f" and {', '.join(others)}" if others else ""
+    note("score-without-intercept", f"The score leaves out the intercept ({intercepts}){also}.")
     chromosomes = sorted({variant.chromosome for variant in variants.values()})
     if haploid := [name for name in chromosomes if _chromosome(name) in _HAPLOID]:
-        _log.warning(
-            "The model uses variants on chromosome %s. Where plink2 takes a chromosome as haploid, "
-            "it counts a call once and `predict` twice, so their scores differ. If these are "
-            "autosomes, give plink2 --chr-set; if not, use `predict`.",
-            ", ".join(haploid),
+        warn(
+            "haploid-chromosomes",
+            f"The model uses variants on chromosome {', '.join(haploid)}. Where plink2 takes a "
+            "chromosome as haploid, it counts a call once and `predict` twice, so their scores "
+            "differ. If these are autosomes, give plink2 --chr-set; if not, use `predict`.",
         )
     lines = [["ID", "ALLELE", *(f"SCORE{k + 1}" for k in range(len(record.coef)))]]
     lines += [
@@ -72,11 +69,11 @@ def _used_variants(record: FittedModel) -> dict[int, Variant]:
         spelled = _spellings(every)
         for k in nameless:
             used[k] = used[k]._replace(site=f"{spelled[used[k].chromosome]}:{used[k].position}")
-        _log.warning(
-            "Some variants are named by position, as in %s. Give them those IDs in plink2, with "
-            "--set-missing-var-ids '@:#', or with --set-all-var-ids '@:#' if the file spells them "
-            "otherwise. Check that plink2 skips none.",
-            used[nameless[0]].site,
+        warn(
+            "named-by-position",
+            f"Some variants are named by position, as in {used[nameless[0]].site}. Give them "
+            "those IDs in plink2, with --set-missing-var-ids '@:#', or with --set-all-var-ids "
+            "'@:#' if the file spells them otherwise. Check that plink2 skips none.",
         )
     return used
 
@@ -91,10 +88,11 @@ def _named_by_alleles(
     what = f"Several of the model's variants share an ID ({examples(repeated)})"
     if len({v.site for v in renamed.values() if v.position and v.other}) < len(renamed):
         raise ValueError(f"{what}, and plink2 cannot tell them apart. Use `predict` instead.")
-    _log.warning(
-        "%s, so all are named by position and alleles. Split sites with several alleles "
-        "(bcftools norm -m-), and give plink2 --set-all-var-ids '@:#:%s'.",
-        *(what, "$r:$a" if has_references else "$1:$2"),
+    warn(
+        "named-by-position",
+        f"{what}, so all are named by position and alleles. Split sites with several alleles "
+        "(bcftools norm -m-), and give plink2 --set-all-var-ids "
+        f"'@:#:{'$r:$a' if has_references else '$1:$2'}'.",
     )
     return renamed
 

@@ -2,12 +2,12 @@
 
 import csv
 import io
-import logging
 import re
 from collections.abc import Iterable, Sequence
 
 from component_lasso.formats.tables.numbers import looks_numeric
 from component_lasso.models.fitted import FittedModel
+from component_lasso.runtime.messages import warn
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
@@ -30,9 +30,10 @@ def coefficient_csv(record: FittedModel) -> str:
     is_panel, stand_ins = "stand_ins" in record.fitted, record.stand_ins
     schema, has_variants = record.schema, any(record.schema.variants)
     if schema.preprocessing:
-        logging.getLogger("component_lasso").warning(
-            "These coefficients are for values after %s, not for the raw ones.",
-            ", ".join(schema.preprocessing.steps),
+        warn(
+            "preprocessed-coefficients",
+            f"These coefficients are for values after {', '.join(schema.preprocessing.steps)}, "
+            "not for the raw ones.",
         )
     outputs = [f"coefficient_{label}" for label in record.outputs] or ["coefficient"]
     header = ["feature", *outputs, "component", "mean", "sd"]

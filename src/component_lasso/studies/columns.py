@@ -1,8 +1,6 @@
 """The columns that have a role, read as that role needs."""
 
-import logging
 import re
-import shlex
 from collections import Counter
 from collections.abc import Iterable
 
@@ -10,8 +8,8 @@ import numpy as np
 
 from component_lasso.families import FAMILIES
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.notes import doubt
-from component_lasso.runtime.wording import nearest
+from component_lasso.runtime.messages import doubt, note, warn
+from component_lasso.runtime.wording import nearest, reading_option
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
 from component_lasso.studies.survival import follow_up_of
@@ -21,7 +19,6 @@ _USUALLY_NEGATIVE = re.compile(
     r"(?i)controls?|ctrl?|ctl|healthy|normal|well|negative|neg|unaffected|benign|mock|placebo"
     r"|untreated|sham|wt|wild.?type|no|non[- _].*|not[- _].*|.*[- _](controls?|normal|healthy)"
 )
-_log = logging.getLogger("component_lasso")
 
 
 def complete_numbers(samples: Samples, name: str | None) -> Array | None:
@@ -54,10 +51,14 @@ def check_positive_class(y: Iterable[object], family: str, label: str | None) ->
             _doubt_default_class(*classes)
         return
     if len(classes) != 2:
-        _log.warning("--positive-class has no effect unless the outcome is one of two classes.")
+        warn(
+            "no-effect",
+            reading_option("positive_class"),
+            " has no effect unless the outcome is one of two classes.",
+        )
     elif label not in classes:
         raise ValueError(
-            f"--positive-class must be {' or '.join(classes)}, not {label!r}."
+            f"{reading_option('positive_class')} must be {' or '.join(classes)}, not {label!r}."
             + nearest(label, classes)
         )
 
@@ -65,8 +66,11 @@ def check_positive_class(y: Iterable[object], family: str, label: str | None) ->
 def _doubt_default_class(first: str, last: str) -> None:
     if _USUALLY_NEGATIVE.fullmatch(last):
         doubt(
+            "unlikely-positive-class",
             f"The effects, curves and sensitivity are for the class {last}, since it sorts last. "
-            f"To have them for {first}, add --positive-class {shlex.quote(first)}."
+            f"To have them for {first}, add ",
+            reading_option("positive_class", first),
+            ".",
         )
 
 
@@ -81,7 +85,10 @@ def levels_of(samples: Samples, name: str, roles: Roles) -> list[str]:
             f"The covariate {name} has {len(levels)} levels among {len(samples.features)} rows, "
             "too many to estimate. Merge some, or leave it out."
         )
-    _log.info("%s is categorical: %s%s.", name, ", ".join(levels[:8]), ", ..." * (len(levels) > 8))
+    note(
+        "categorical-covariate",
+        f"{name} is categorical: {', '.join(levels[:8])}{', ...' * (len(levels) > 8)}.",
+    )
     return levels
 
 
@@ -96,7 +103,8 @@ def target_of(samples: Samples, name: str, roles: Roles) -> tuple[Array, Array]:
     else:
         if samples.is_text(name):
             raise ValueError(
-                f"{name} holds text. For classes, add --family binomial or multinomial."
+                f"{name} holds text. For classes, add {reading_option('family', 'binomial')} or "
+                "multinomial."
             )
         y = follow_up_of(samples, name, roles) if roles.event else samples.numbers(name)
         if roles.kind.is_count:
@@ -104,14 +112,22 @@ def target_of(samples: Samples, name: str, roles: Roles) -> tuple[Array, Array]:
         present = ~np.isnan(y.reshape(len(y), -1).sum(axis=1))
         y = y[present]
         if roles.kind.is_least_squares and np.unique(y).size == 2:
-            _log.warning("%s has only two values. For classes, add --family binomial.", name)
+            warn(
+                "two-valued-target",
+                f"{name} has only two values. For classes, add ",
+                reading_option("family", "binomial"),
+                ".",
+            )
     if not present.any():
-        raise ValueError(f"{name} is missing for every matched sample. Choose another --target.")
+        raise ValueError(
+            f"{name} is missing for every matched sample. Choose another "
+            f"{reading_option('target')}."
+        )
     if not present.all():
         needed = " or ".join(
             filter(None, [roles.start, name, (roles.event or "").partition("=")[0]])
         )
-        _log.info("Rows dropped for want of %s: %s.", needed, f"{np.sum(~present):,}")
+        note("rows-without-target", f"Rows dropped for want of {needed}: {np.sum(~present):,}.")
     return y, present
 
 
@@ -121,7 +137,11 @@ def _classes(labels: list[str], name: str, most: float) -> Array:
     counts = sorted(Counter(y.tolist()).items())
     listed = ", ".join(f"{label} ({count:,} rows)" for label, count in counts[:10])
     if len(counts) > 2 and len(counts) > min(most, len(labels) / 2):
-        mend = "--family multinomial" if len(counts) <= len(labels) / 2 else "--family gaussian"
+        mend = (
+            f"{reading_option('family', 'multinomial')}"
+            if len(counts) <= len(labels) / 2
+            else f"{reading_option('family', 'gaussian')}"
+        )
         raise ValueError(f"{name} has {len(counts)} classes: {listed}. Correct it, or use {mend}.")
-    _log.info("Classes of %s: %s.", name, listed)
+    note("classes", f"Classes of {name}: {listed}.")
     return y

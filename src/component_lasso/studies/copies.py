@@ -3,7 +3,6 @@
 Otherwise a model is tested on samples that it was trained on, and even noise looks predictable.
 """
 
-import logging
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -20,7 +19,7 @@ from component_lasso.features.neighbours import (
 )
 from component_lasso.features.replicates import codes_of, first_rows, merged_codes
 from component_lasso.runtime.arrays import Array, spaced
-from component_lasso.runtime.notes import doubt
+from component_lasso.runtime.messages import doubt, warn
 
 Labels = list[str | None]
 # What follows a sample's name in the name of one of its scans: _a, -2, .rep1, (3), b, rep1.
@@ -199,12 +198,13 @@ def holding_out_copies(
             )
         if _leaves_enough(before, after, classes):
             groups = after
-            logging.getLogger("component_lasso").warning("%s They are held out together.", found)
+            warn("copies", f"{found} They are held out together.")
         else:
             doubt(
+                "copies-kept-apart",
                 f"{found} Too few samples or groups would be left if they were held out together, "
                 "so they are not, and the accuracy may be too good. If they are copies, keep one "
-                "of each."
+                "of each.",
             )
             break
     return groups

@@ -1,6 +1,5 @@
 """Faults of a study that its owner cannot see in a large table. They are named, never mended."""
 
-import logging
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -11,7 +10,7 @@ from component_lasso.features.neighbours import FALSE_ALARMS, FEWEST_SAMPLES
 from component_lasso.features.replicates import codes_of
 from component_lasso.models.counts import UNEVEN_DEPTH, depths
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.notes import doubt
+from component_lasso.runtime.messages import doubt, warn
 from component_lasso.runtime.wording import examples, setting
 
 # In robust standard deviations. No ordinary value is this far out, even with somewhat long tails.
@@ -52,10 +51,12 @@ def doubt_outcomes(
         rows = far_out(y)
     if rows.size:
         doubt(
+            "far-outcome",
             f"Values of {name} far from the rest, which are mostly {low:.4g} to {high:.4g}: "
             f"{examples([f'{ids[row]} ({y[row]:.6g})' for row in rows], 5)}. One such value can "
             "ruin a fit. None was dropped: check them, and correct or remove any that is wrong.",
             target=target,
+            samples=[ids[row] for row in rows],
         )
     rest = np.delete(y, rows)
     if (
@@ -63,10 +64,11 @@ def doubt_outcomes(
         and is_measurement
         and np.mean((rest - rest.mean()) ** 3) > _SKEWED * rest.std() ** 3
     ):
-        logging.getLogger("component_lasso").warning(
-            "%s is very skewed: its median is %.4g and its largest value %.4g. A few samples will "
-            "steer the fit. Consider fitting its logarithm instead.",
-            *(name, middle, rest.max()),
+        warn(
+            "skewed-outcome",
+            f"{name} is very skewed: its median is {middle:.4g} and its largest value "
+            f"{rest.max():.4g}. A few samples will steer the fit. Consider fitting its logarithm "
+            "instead.",
         )
 
 
@@ -74,8 +76,9 @@ def doubt_far_samples(names: Sequence[str]) -> None:
     """Name the samples whose spectrum, or other features, are unlike all the others'."""
     if names:
         doubt(
+            "far-sample",
             f"Samples whose measurements are far from all the others': {len(names):,} "
-            f"({examples(names, 5)}). None was dropped: check for a failed scan or another unit."
+            f"({examples(names, 5)}). None was dropped: check for a failed scan or another unit.",
         )
 
 
@@ -118,12 +121,15 @@ def doubt_unused_columns(
         first = named[0]
         are_numbers = all(label is None or label.isdigit() for label in columns[first])
         flags = ["environment", "covariates"] if may_pool else ["covariates"]
-        mend = " or ".join(setting(flag, first) for flag in flags)
+        mend = " or ".join(str(setting(flag, first)) for flag in flags)
         mend += f" with {setting('categorical', first)}" if are_numbers else ""
         doubt(
-            f"Unused columns explain much of the difference between a sample's records of "
+            "unused-column",
+            "Unused columns explain much of the difference between a sample's records of "
             f"{target}: {listed}. If {first} is a site, year or treatment, add {mend}. If it is "
-            f"another trait, add {setting('ignore', first)}.",
+            "another trait, add ",
+            setting("ignore", first),
+            ".",
             target=target,
         )
 
@@ -141,7 +147,10 @@ def doubt_raw_counts(
     if high > UNEVEN_DEPTH * low:
         mend = "Unless the folds chose it, use" if "auto" in steps else "Use"
         doubt(
-            f"The features look like raw read counts, and the samples' totals differ much: mostly "
-            f"{low:,.0f} to {high:,.0f}. The model may be learning the depth of sequencing. {mend} "
-            f"{setting('preprocess', 'log_counts')}, which removes the depth and takes logarithms."
+            "raw-counts",
+            "The features look like raw read counts, and the samples' totals differ much: mostly "
+            f"{low:,.0f} to {high:,.0f}. The model may be learning the depth of sequencing. "
+            f"{mend} ",
+            setting("preprocess", "log_counts"),
+            ", which removes the depth and takes logarithms.",
         )

@@ -1,6 +1,5 @@
 """Records as a table of lines by environments or traits."""
 
-import logging
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,10 +13,8 @@ from component_lasso.features.replicates import (
     typical_count,
 )
 from component_lasso.runtime.arrays import Array, tiles
+from component_lasso.runtime.messages import note
 from component_lasso.studies.samples import Samples
-
-_log = logging.getLogger("component_lasso")
-
 
 # By environment or trait: the mean of each column of the plots' covariates, and its slope.
 Effects = dict[str, list[list[float]]]
@@ -90,9 +87,10 @@ def cells_of(
             columns.append([np.bincount(lines[rows], each, lines.max() + 1) for each in sums])
     totals, counts = np.reshape(columns, (len(names), 2, lines.max() + 1)).transpose(1, 2, 0)
     if n_records > np.count_nonzero(counts):
-        _log.info(
-            "The %s records make %s means of one line in one environment or trait.",
-            *(f"{n_records:,}", f"{np.count_nonzero(counts):,}"),
+        note(
+            "environment-means",
+            f"The {n_records:,} records make {np.count_nonzero(counts):,} means of one line in "
+            "one environment or trait.",
         )
     return Cells(
         names,

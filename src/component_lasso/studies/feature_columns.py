@@ -17,9 +17,8 @@ from component_lasso.formats.tables.headers import FAM_COLUMNS
 from component_lasso.formats.tables.numbers import is_mostly_text, without_zero_decimals
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
-from component_lasso.runtime.notes import doubt
-from component_lasso.runtime.problems import problem
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.messages import doubt, problem
+from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies import identifiers
 
 _NEAR_AN_END = 8
@@ -71,7 +70,13 @@ def _plinks_columns(table: Table, columns: list[int]) -> list[int]:
     if not {"IID", "PAT", "MAT"} <= {*map(str.upper, table.names)} or not found:
         return []
     decision = f"not used as features: {', '.join(table.names[k] for k in found)}"
-    guess("role", table.path, decision, evidence="they are PLINK's", override="--covariates")
+    guess(
+        "role",
+        table.path,
+        decision,
+        evidence="they are PLINK's",
+        override=reading_option("covariates"),
+    )
     return found
 
 
@@ -81,7 +86,10 @@ def _is_bookkeeping(table: Table, column: int, holds_names: bool) -> bool:
     if name in UNNAMED:
         is_counter = identifiers.are_serials(table.cells(column)) and bool(name)
         if column > 0 and any(table.cells(column)) and not is_counter:
-            problem(f"{table.path}: column {column + 1} has values but no name. Name it.")
+            problem(
+                "nameless-column",
+                f"{table.path}: column {column + 1} has values but no name. Name it.",
+            )
         return True
     if ID_NAME.fullmatch(name) or holds_names:
         guess(
@@ -89,7 +97,7 @@ def _is_bookkeeping(table: Table, column: int, holds_names: bool) -> bool:
             table.path,
             f"{name} is not used as a feature",
             evidence="it looks like a second ID column",
-            override=f"--id {name!r}",
+            override=(reading_option("id"), f" {name!r}"),
             is_warning=True,
         )
         return True
@@ -129,7 +137,7 @@ def _counters(table: Table, columns: list[int], has_ids: bool) -> list[int]:
             table.path,
             f"{name} is not used as a feature",
             evidence="it only numbers the samples",
-            override=f"--covariates {name!r}",
+            override=(reading_option("covariates"), f" {name!r}"),
         )
     return found
 
@@ -144,8 +152,13 @@ def _doubt_numeric_ids(table: Table, columns: list[int]) -> None:
         name, cells = table.names[column], table.cells(column)
         if all(map(_is_whole, cells)) and 1 < len(set(cells)) < len(cells):
             doubt(
+                "ids-as-feature",
                 f"{name} is used as a feature, though its heading says that it holds IDs. If its "
-                f"rows belong together, add --groups {name!r}. Otherwise use --ignore."
+                "rows belong together, add ",
+                reading_option("groups", name),
+                ". Otherwise use ",
+                reading_option("ignore"),
+                ".",
             )
 
 
@@ -173,6 +186,6 @@ def _warn_of_serial_numbers(table: Table, column: int) -> None:
             "role",
             table.path,
             f"{name} holds a different whole number in each row, and is used as a feature",
-            override=f"--id {name!r}",
+            override=(reading_option("id"), f" {name!r}"),
             is_warning=True,
         )

@@ -1,6 +1,5 @@
 """Leaving out rare markers, and features with many gaps."""
 
-import logging
 from itertools import compress
 
 import numpy as np
@@ -10,6 +9,8 @@ from component_lasso.features.named import Features, names_alleles, with_columns
 from component_lasso.features.ranges import Ranges
 from component_lasso.formats.options import ReadOptions
 from component_lasso.runtime.arrays import Array, tiles
+from component_lasso.runtime.messages import note
+from component_lasso.runtime.wording import reading_option
 
 _ROUNDING = 1e-9
 
@@ -30,20 +31,30 @@ def filtered(features: Features, options: ReadOptions) -> Features:
     is_kept = np.ones(count, bool)
     if options.max_missing is not None:
         is_kept = gaps <= options.max_missing + _ROUNDING
-        _note_dropped("Features dropped by --max-missing", features, ~is_kept, count)
+        _note_dropped(
+            f"Features dropped by {reading_option('max_missing')}", features, ~is_kept, count
+        )
     if options.min_maf is not None:
         are_variants = np.array([names_alleles(variant) for variant in features.variants])
         ranges = Ranges.of(lowest, highest, ~are_variants, False)
         if ranges.calls is None and not are_variants.any():
-            raise ValueError("--min-maf is for genotype calls, which these are not. Leave it out.")
+            raise ValueError(
+                f"{reading_option('min_maf')} is for genotype calls, which these are not. Leave it "
+                "out."
+            )
         low, high = ranges.calls or (0, 2)
         shares = np.where(are_variants, means / 2, (means - low) / (high - low))
         is_rare = np.minimum(shares, 1 - shares) < options.min_maf - _ROUNDING
         is_rare &= is_kept & find_markers(features, ranges).possible
-        _note_dropped("Markers dropped by --min-maf", features, is_rare, int(is_kept.sum()))
+        _note_dropped(
+            f"Markers dropped by {reading_option('min_maf')}", features, is_rare, int(is_kept.sum())
+        )
         is_kept &= ~is_rare
     if not is_kept.any():
-        raise ValueError("No feature is left. Lower --min-maf, or raise --max-missing.")
+        raise ValueError(
+            f"No feature is left. Lower {reading_option('min_maf')}, or raise "
+            f"{reading_option('max_missing')}."
+        )
     return with_columns(features, np.flatnonzero(is_kept))
 
 
@@ -51,6 +62,6 @@ def _note_dropped(what: str, features: Features, are_dropped: Array, total: int)
     """Name the first and the last, since a column that is no marker stands at an end."""
     names = [*compress(features.names, are_dropped)]
     shown = ", ".join(names if len(names) <= 6 else [*names[:3], "...", *names[-3:]])
-    logging.getLogger("component_lasso").info(
-        "%s: %s of %s%s.", what, f"{len(names):,}", f"{total:,}", f" ({shown})" if names else ""
+    note(
+        "filtered-features", f"{what}: {len(names):,} of {total:,}{f' ({shown})' if names else ''}."
     )

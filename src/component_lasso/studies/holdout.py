@@ -1,7 +1,5 @@
 """The records that `--test` sets apart, sorted by what the other records tell of their samples."""
 
-import logging
-
 import numpy as np
 
 from component_lasso.features.named import Features
@@ -9,12 +7,12 @@ from component_lasso.features.replicates import codes_of
 from component_lasso.formats.tables.numbers import without_zero_decimals
 from component_lasso.models.fitted import KNOWN, NEW, NEW_IN_KNOWN_GROUPS
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.wording import examples, nearest
+from component_lasso.runtime.messages import note, warn
+from component_lasso.runtime.wording import examples, nearest, reading_option
 from component_lasso.studies.samples import Samples, beside_covariates
 
 # Fewer samples give no margin worth the name.
 _FEWEST_TESTED = 5
-_log = logging.getLogger("component_lasso")
 
 
 def tested_records(samples: Samples, test: str) -> Array:
@@ -26,8 +24,8 @@ def tested_records(samples: Samples, test: str) -> Array:
     wanted = {without_zero_decimals(each.strip()) for each in listed}
     if absent := sorted(wanted - {*present}):
         raise ValueError(
-            f"No record with an outcome has {name}={absent[0]}. Give --test one of "
-            f"{examples(present, 8)}.{nearest(absent[0], present)}"
+            f"No record with an outcome has {name}={absent[0]}. Give {reading_option('test')} one "
+            f"of {examples(present, 8)}.{nearest(absent[0], present)}"
         )
     return np.array([label in wanted for label in labels])
 
@@ -46,9 +44,10 @@ def without_untrained_levels(
         if untrained := [level for level in levels if level not in trained]:
             values[[label in untrained for label in labels]] = np.nan
             new_levels.append([None if label in trained else label for label in labels])
-            _log.info(
-                "The fit that is tested knows nothing of %s %s, and predicts for the average %s.",
-                *(name, examples(untrained), name),
+            note(
+                "untrained-level",
+                f"The fit that is tested knows nothing of {name} {examples(untrained)}, and "
+                f"predicts for the average {name}.",
             )
         columns.append(values)
     if not new_levels:
@@ -75,7 +74,10 @@ def parts_of(
         raise ValueError(
             f"Too few samples have {condition} ({listed}). Test at least {_FEWEST_TESTED}."
         )
-    _log.info("To be tested, with %s, are %s.", condition, listed)
+    note("tested-records", f"To be tested, with {condition}, are {listed}.")
     for kind in (kind for kind, count in counts.items() if 0 < count < _FEWEST_TESTED):
-        _log.warning("The %s are too few to measure accuracy on, and are left out of it.", kind)
+        warn(
+            "small-test-part",
+            f"The {kind} are too few to measure accuracy on, and are left out of it.",
+        )
     return {kind: test[kinds[kind]] for kind in kinds if counts[kind] >= _FEWEST_TESTED}

@@ -18,8 +18,8 @@ from component_lasso.formats.genotypes.plink import sample_ids
 from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric, number_of
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
-from component_lasso.runtime.problems import problem
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.messages import problem
+from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies.id_spellings import Ids, count_alike, count_shared
 
 _NARROW, _MOST_BLOCKS, _MOST_CLASSES = 100, 16, 4
@@ -113,14 +113,19 @@ def note_choice(table: Table, choice: Choice) -> None:
         decision = f"the sample IDs are in column {repr(name) if name else choice.column + 1}"
     is_obvious = not name or bool(ID_NAME.fullmatch(name))
     guess(
-        "id", table.path, decision, evidence=choice.evidence, override="--id", is_obvious=is_obvious
+        "id",
+        table.path,
+        decision,
+        evidence=choice.evidence,
+        override=reading_option("id"),
+        is_obvious=is_obvious,
     )
 
 
 def _ambiguous(table: Table, columns: list[int]) -> ValueError:
     return ValueError(
         f"{table.path}: each of {examples([table.names[k] for k in columns])} could hold the "
-        "sample IDs. Name the right one with --id."
+        f"sample IDs. Name the right one with {reading_option('id')}."
     )
 
 
@@ -272,6 +277,6 @@ def ids_of(table: Table, column: int | None) -> list[str]:
         return [str(k + 1) for k in range(len(table))]
     if not all(ids := table.cells(column)):
         mend = "Fill it in or, if that is no sample, remove it."
-        problem(f"{table.locate(ids.index(''), column)}: the ID is empty. {mend}")
+        problem("empty-id", f"{table.locate(ids.index(''), column)}: the ID is empty. {mend}")
     is_plinks = table.dialect == "PLINK" and table.names[column] == "IID"
     return sample_ids(table) if is_plinks else ids

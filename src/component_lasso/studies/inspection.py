@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from component_lasso.families.cox import as_response
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.kinds import FeatureKind, kind_of
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.registry import Paths
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.files import PathLike
-from component_lasso.runtime.guesses import Guess, collecting
-from component_lasso.runtime.problems import listing_problems, problem, separate_step
+from component_lasso.runtime.messages import Message, Severity, collecting, problem, separate_step
 from component_lasso.studies.columns import check_positive_class, levels_of, target_of
 from component_lasso.studies.copies import holding_out_copies, measure_likeness
 from component_lasso.studies.doubts import doubt_far_samples, doubt_raw_counts
@@ -28,8 +28,7 @@ from component_lasso.studies.study import Study, checked_weights, read_samples, 
 class Inspection:
     samples: Samples | None  # None if the data could not be read at all
     kind: FeatureKind | None
-    guesses: list[Guess]
-    problems: list[str]
+    messages: list[Message]  # all that a fit would say, and the problems that would stop it
 
 
 def inspect_study(
@@ -39,9 +38,9 @@ def inspect_study(
     options: ReadOptions,
     positive_class: str | None,
 ) -> Inspection:
-    """Read a study, and log the warnings that a fit would. `roles` need have no target."""
+    """Read a study, and gather what a fit would say of it. `roles` need have no target."""
     samples = None
-    with collecting() as guesses, listing_problems() as problems:
+    with collecting(holds=lambda _: True) as messages:
         with separate_step():
             samples = read_samples(data, outcomes, roles, options)
         if samples is not None and (outcomes is None or samples.outcome_ids is not None):
@@ -51,7 +50,8 @@ def inspect_study(
                 tables = [read_outcomes(Path(outcomes), options)]
                 _read_unjoined(tables + (samples.data_tables if samples else []), roles)
         kind = None if samples is None else kind_of(samples.features, samples.features.names)
-        if samples is not None and kind is not None and not problems:
+        has_problems = any(each.severity is Severity.PROBLEM for each in messages)
+        if samples is not None and kind is not None and not has_problems:
             with separate_step():
                 if roles.targets:
                     for target, study in studies_of(samples, roles, options).by_target.items():
@@ -59,7 +59,7 @@ def inspect_study(
                 else:
                     _compare_samples(samples, options)
                 doubt_raw_counts(samples.features, kind, np.arange(samples.features.shape[1]))
-    return Inspection(samples, kind, guesses, list(dict.fromkeys(problems)))
+    return Inspection(samples, kind, messages)
 
 
 def _read_roles(samples: Samples, roles: Roles, positive_class: str | None) -> None:
@@ -83,20 +83,23 @@ def _check_records(study: Study, target: str, roles: Roles) -> None:
     units = np.asarray(study.X.ids if study.groups is None else study.groups)
     unit = "sample" if roles.groups is None else "group"
     if np.unique(units).size < 2:
-        problem(f"All the rows of {target} are of one {unit}, so none can be held out.")
+        problem(
+            "one-group", f"All the rows of {target} are of one {unit}, so none can be held out."
+        )
     elif kind.most_classes:
         if (classes := np.unique(study.y)).size < 2:
-            problem(f"{target} has only the class {classes[0]}. A fit needs at least two.")
+            problem(
+                "one-class", f"{target} has only the class {classes[0]}. A fit needs at least two."
+            )
         for label in classes.tolist():
             if np.unique(units[(study.y == label) & (weights > 0)]).size < 2:
                 problem(
+                    "rare-class",
                     f"Class {label} of {target} has fewer than two {unit}s, so it cannot be both "
-                    "fitted and held out. Merge it with another class, or drop its rows."
+                    "fitted and held out. Merge it with another class, or drop its rows.",
                 )
     elif not roles.is_joint:
-        y = study.y
-        if roles.start is not None:  # a family takes the time, event, start and stratum
-            y = np.column_stack([y[:, 1:], y[:, 0], np.zeros(len(y))])
+        y = as_response(study.y) if kind.has_events else study.y
         kind().check_response(y)
         kind().check_training_rows(Outcome.of(y, weights), target)
 

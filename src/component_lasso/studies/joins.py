@@ -1,6 +1,5 @@
 """Two lists of sample IDs, joined; and whether the columns that were joined can be the IDs."""
 
-import logging
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,14 +11,12 @@ from component_lasso.features.names import are_row_numbers
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import guess
-from component_lasso.runtime.notes import doubt
-from component_lasso.runtime.problems import problem
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.messages import doubt, note, problem, warn
+from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies import identifiers
 from component_lasso.studies.id_spellings import Ids, count_without_zeros, other_spellings
 
 _FEWEST_NAMES = 5
-_log = logging.getLogger("component_lasso")
 
 
 def as_spelled_in(
@@ -56,25 +53,30 @@ def join(
     if not shared:
         raise ValueError(
             f"{left_file} and {right_file} have no sample ID in common: one has {left[:3]}, the "
-            f"other {right[:3]}." + (hint or " Name their column with --id, or spell them alike.")
+            f"other {right[:3]}."
+            + (hint or f" Name their column with {reading_option('id')}, or spell them alike.")
         )
     unmatched = (
         f"{len(own):,} only in {path.name}" + (f" ({examples(own)})" if own else "")
         for own, path in zip(lone, (left_file, right_file), strict=True)
     )
+    fate = "there are" if keeps_left else "dropped"
     # Rows left over on both sides may be the same samples under other names.
-    _log.log(
-        logging.WARNING if all(lone) else logging.INFO,
-        "Matched %s samples by ID; %s %s and %s.%s",
-        *(f"{len(shared):,}", "there are" if keeps_left else "dropped", *unmatched, hint),
+    tell = warn if all(lone) else note
+    tell(
+        "matched-samples",
+        f"Matched {len(shared):,} samples by ID; {fate} {' and '.join(unmatched)}.{hint}",
     )
     counts = Counter(left)
     if both := [s for s, rows in places.items() if len(rows) > 1 and counts[s] > 1]:
         doubt(
+            "ids-repeat-in-both",
             f"IDs that repeat in both files: {len(both):,} ({examples(both)}). Each row in "
             f"{left_file.name} is paired with every row of that sample in {right_file.name}. If "
             "rows pair off one to one, as by day, give each pair an ID of its own, and name the "
-            "sample's column with --groups."
+            "sample's column with ",
+            reading_option("groups"),
+            ".",
         )
     unpaired = [-1] if keeps_left else []
     pairs = np.array([(a, b) for a, s in enumerate(left) for b in places.get(s, unpaired)])
@@ -156,14 +158,20 @@ def check_join(data: Side | None, outcomes: Side) -> None:
         may_be_ids = is_agreed and identifiers.is_id_like(heading)
     if may_be_ids:
         doubt(
+            "joined-on-numbers",
             f"The files are joined on {numbers}, while the IDs of {unmatched} match nothing. Make "
-            "sure that both files number the samples alike, and confirm it with --id."
+            "sure that both files number the samples alike, and confirm it with ",
+            reading_option("id"),
+            ".",
         )
     else:
         problem(
-            f"The files match only on {numbers}, while the IDs of {unmatched} match nothing. Spell "
-            "the IDs alike in both files. If the numbers do identify the samples, give their "
-            "column a heading and name it with --id."
+            "joined-on-numbers",
+            f"The files match only on {numbers}, while the IDs of {unmatched} match nothing. "
+            "Spell the IDs alike in both files. If the numbers do identify the samples, give "
+            "their column a heading and name it with ",
+            reading_option("id"),
+            ".",
         )
 
 
@@ -179,10 +187,11 @@ def _note_pairing_by_order(data: Table, outcomes: Table, joined: list[str]) -> N
         guess("join", outcomes.path, decision, evidence="both files only number them")
     else:
         doubt(
+            "joined-on-row-numbers",
             f"The files are joined on their row numbers, but only {len(joined):,} of "
             f"{max(len(data), len(outcomes)):,} are in both. If either was numbered again after "
             "rows were dropped, or counts from 0 and the other from 1, the pairs are wrong. Give "
-            "both files a column of sample IDs."
+            "both files a column of sample IDs.",
         )
 
 
@@ -213,7 +222,10 @@ def _is_confirmed(data: Side, outcomes: Side) -> bool:
             at_odds = at_odds or data.table.names[a]
     if at_odds:
         problem(
+            "files-disagree",
             f"{data.table.path} and {outcomes.table.path} disagree on {at_odds} once they are "
-            "joined. Name the column that identifies the samples with --id."
+            "joined. Name the column that identifies the samples with ",
+            reading_option("id"),
+            ".",
         )
     return bool(at_odds)

@@ -15,7 +15,7 @@ from component_lasso.formats.tables.reshaping import numbered_names
 from component_lasso.formats.tables.table import Table
 from component_lasso.models.grids import Grid
 from component_lasso.runtime.guesses import guess
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies import identifiers
 from component_lasso.studies.id_spellings import Ids, count_shared
 from component_lasso.studies.identifiers import NO_OTHERS, Others
@@ -57,7 +57,11 @@ def as_laid_out(table: Table, columns: Columns) -> Table | Genotypes:
     if special := next(filter(None, (read(table) for read in LAYOUTS)), None):
         return special
     table = with_whole_header(table)
-    evidence = "--samples-in-columns says so" if table.options.samples_in_columns else None
+    evidence = (
+        f"{reading_option('samples_in_columns', True)} says so"
+        if table.options.samples_in_columns
+        else None
+    )
     wide = None
     if evidence is None and not columns.count_wanted(table.names):
         key = table.find(columns.id) if columns.id else None
@@ -77,7 +81,7 @@ def as_laid_out(table: Table, columns: Columns) -> Table | Genotypes:
         "orientation",
         table.path,
         "each row is a sample",
-        override="--samples-in-columns",
+        override=reading_option("samples_in_columns", True),
         is_obvious=True,
     )
     return table
@@ -113,8 +117,8 @@ def _refuse_blocks(table: Table, outcomes: Others) -> None:
     if len(patterns) > 1:
         raise ValueError(
             f"{table.path} has several columns for each sample: "
-            f"{examples([*map(repr, patterns)], 8)}. Choose one set, as with --columns "
-            f"{patterns[-1]!r}."
+            f"{examples([*map(repr, patterns)], 8)}. Choose one set, as with "
+            f"{reading_option('columns', patterns[-1])}."
         )
 
 
@@ -146,7 +150,8 @@ def _sign_of_features_in_rows(table: Table, columns: Columns) -> str | None:
         if across > down and not ID_NAME.fullmatch(names[0]):
             raise ValueError(
                 f"{table.path} has the outcome file's IDs both down a column and along its header. "
-                "Name their column with --id, or give --samples-in-columns."
+                f"Name their column with {reading_option('id')}, or give "
+                f"{reading_option('samples_in_columns', True)}."
             )
         if names_down or (down and not declared):
             return None

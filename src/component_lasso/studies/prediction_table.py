@@ -1,6 +1,5 @@
 """Predictions as the table that a user reads."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,12 +15,12 @@ from component_lasso.models.fitted import FittedModel
 from component_lasso.models.footprint import novelty
 from component_lasso.models.intervals import half_width
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.messages import note, warn
+from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies.columns import complete_labels
 from component_lasso.studies.predictions import Predictions
 
 Table = dict[str, Array]  # columns, by heading
-_log = logging.getLogger("component_lasso")
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,7 @@ class Layout:
         if record.study.get("environment") and len(record.study["targets"]) > 1:
             raise ValueError(
                 f"--overall would average different traits ({examples(record.study['targets'])}). "
-                "Fit each on its own, by leaving out --jointly."
+                f"Fit each on its own, by leaving out {reading_option('jointly', True)}."
             )
         if self.interval is not None:
             raise ValueError(
@@ -98,9 +97,10 @@ def called_classes(record: FittedModel, predictor: Array, threshold: float | Non
     if threshold is None:
         return chances.argmax(axis=1)
     positive = _positive_number(record)
-    _log.info(
-        "A sample is called %s if its probability of that is %g or more.",
-        *(np.asarray(record.classes)[positive], threshold),
+    note(
+        "threshold",
+        f"A sample is called {np.asarray(record.classes)[positive]} if its probability of that is "
+        f"{threshold:g} or more.",
     )
     return np.where(chances[:, positive] >= threshold, positive, 1 - positive)
 
@@ -140,7 +140,10 @@ def prediction_rows(
         table["unusual"] = (table["novelty"] > 1).astype(int)
     samples, firsts = predictions.samples, first_rows(predictions.codes)
     if firsts.size > np.unique(samples.data_rows).size:
-        _log.info("A sample whose records differ in a covariate is predicted once for each.")
+        note(
+            "row-for-each-covariate",
+            "A sample whose records differ in a covariate is predicted once for each.",
+        )
         for name in predictions.columns:
             table.setdefault(name, np.array(samples.labels(name), object)[firsts])
     if layout.top or layout.bottom:
@@ -153,7 +156,7 @@ def prediction_rows(
 def _given_own_records(record: FittedModel, predictions: Predictions) -> tuple[Array, Array]:
     observed = predictions.observed if predictions.uses_records else None
     if observed is not None:
-        _log.info("Records of these lines in use: %s.", f"{np.sum(~np.isnan(observed)):,}")
+        note("records-in-use", f"Records of these lines in use: {np.sum(~np.isnan(observed)):,}.")
     return given_records(predictions.predictor, observed, record.fitted["residual_covariance"])
 
 
@@ -164,10 +167,10 @@ def _ranked(table: Table, scores: Array, layout: Layout) -> Table:
         order = np.argsort(keys, kind="stable")
         own = keys[order].searchsorted(keys[order]) + 1
         if left_out := np.sum(own[wanted:] <= wanted):
-            _log.warning(
-                "Samples that tie with the last one listed, and are left out only for coming later "
-                "in the file: %s.",
-                f"{left_out:,}",
+            warn(
+                "tied-ranks",
+                "Samples that tie with the last one listed, and are left out only for coming "
+                f"later in the file: {left_out:,}.",
             )
         rows.append(order[:wanted] * scores.shape[1] + environment)
         ranks.append(own[:wanted])
@@ -191,10 +194,10 @@ def _survival_columns(
             f"survival at {max(times):g}. Give --times up to that, in the unit of the fit's."
         )
     if 0 < max(times) < event_times[0]:
-        _log.warning(
-            "No training sample had an event before %g, so survival is 1 at all of these times. "
-            "Check that they are in the unit of the fit's.",
-            event_times[0],
+        warn(
+            "before-first-event",
+            f"No training sample had an event before {event_times[0]:g}, so survival is 1 at all "
+            "of these times. Check that they are in the unit of the fit's.",
         )
     chances = survival(predictions.predictor[:, 0], strata, event_times, hazards, np.array(times))
     names = (f"survival_{np.format_float_positional(time, trim='-')}" for time in times)
@@ -221,35 +224,43 @@ def _note_order(record: FittedModel, predictions: Predictions, *, is_falling: bo
     what = "risk" if FAMILIES[record.family].has_events else "prediction"
     if (positive := record.as_shown().positive_class) is not None:
         what = f"probability of {positive}"
-    _log.info("Rank 1 has the %s %s.", "highest" if is_falling else "lowest", what)
+    note("rank-order", f"Rank 1 has the {'highest' if is_falling else 'lowest'} {what}.")
     if record.has_offset:
-        _log.warning(
-            "The ranks include the offset. To rank by rate, give all samples the same one."
+        warn(
+            "ranks-with-offset",
+            "The ranks include the offset. To rank by rate, give all samples the same one.",
         )
     if used := [name for name in predictions.columns if name in record.schema.covariates]:
-        _log.warning(
-            "The ranks include the effects of %s. To rank by the features alone, add "
-            "--without-covariates.",
-            ", ".join(used),
+        warn(
+            "ranks-with-covariates",
+            f"The ranks include the effects of {', '.join(used)}. To rank by the features alone, "
+            "add --without-covariates.",
         )
 
 
 def _note_what_is_averaged(record: FittedModel) -> None:
     listed = examples(record.environments, 12)
     if record.study.get("environment"):
-        _log.info("Each prediction is the mean over %s.", listed)
+        note("overall-mean", f"Each prediction is the mean over {listed}.")
     else:
-        _log.warning(
-            "Each prediction is the mean over %s. That means nothing if they are different traits.",
-            listed,
+        warn(
+            "overall-mean",
+            f"Each prediction is the mean over {listed}. That means nothing if they are different "
+            "traits.",
         )
 
 
 def _note_what_bounds_hold(record: FittedModel, predictions: Predictions) -> None:
     if (adjustment := record.study.get("adjustment")) and adjustment["any_trained_on"]:
-        _log.warning("The bounds may be too narrow, as the adjustment used training samples.")
+        warn(
+            "narrow-bounds",
+            "The bounds may be too narrow, as the adjustment used training samples.",
+        )
     if unused := [name for name in record.schema.covariates if name not in predictions.columns]:
-        _log.warning("The bounds do not allow for the effects of %s.", ", ".join(unused))
+        warn(
+            "bounds-without-covariates",
+            f"The bounds do not allow for the effects of {', '.join(unused)}.",
+        )
     counts = record.study.get("records_by_environment", {"": record.study.get("records_each", 1)})
     texts = {name: f"{count:.2g}" for name, count in counts.items()}
     if (distinct := set(texts.values())) == {"1"}:
@@ -257,17 +268,19 @@ def _note_what_bounds_hold(record: FittedModel, predictions: Predictions) -> Non
     listed = examples(
         [f"{text} record{'' if text == '1' else 's'} in {name}" for name, text in texts.items()], 12
     )
-    _log.warning(
-        "The bounds are for a mean of %s, as is typical of the fit. A mean of fewer records falls "
-        "outside them more often.",
-        f"{distinct.pop()} records" if len(distinct) == 1 else listed,
+    warn(
+        "bounds-for-means",
+        "The bounds are for a mean of "
+        f"{f'{distinct.pop()} records' if len(distinct) == 1 else listed}, as is typical of the "
+        "fit. A mean of fewer records falls outside them more often.",
     )
 
 
 def _note_unusual(ids: list[str], distances: Array) -> None:
     if worst := [ids[row] for row in np.argsort(-distances)[: np.sum(distances > 1)]]:
-        _log.warning(
-            "Samples unlike the training samples: %s of %s (%s). About 1 in 100 ordinary samples "
-            "is flagged. Check these before you trust their predictions.",
-            *(f"{len(worst):,}", f"{len(ids):,}", examples(worst)),
+        warn(
+            "novel-samples",
+            f"Samples unlike the training samples: {len(worst):,} of {len(ids):,} "
+            f"({examples(worst)}). About 1 in 100 ordinary samples is flagged. Check these before "
+            "you trust their predictions.",
         )

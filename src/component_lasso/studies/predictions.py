@@ -1,6 +1,5 @@
 """From a model file and new data to a table of predictions."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -27,14 +26,13 @@ from component_lasso.models.schema import Schema, covariate_columns
 from component_lasso.models.spellings import name_filter
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.messages import note, warn
+from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies.columns import complete_numbers
 from component_lasso.studies.environments import cells_of, line_codes
 from component_lasso.studies.layouts import Columns
 from component_lasso.studies.samples import Samples, beside_covariates
 from component_lasso.studies.stand_ins import check_covariates
-
-_log = logging.getLogger("component_lasso")
 
 
 @dataclass(frozen=True)
@@ -117,9 +115,11 @@ def _predict(
 ) -> Predictions:
     schema, offset = record.schema, request.offset or record.study.get("offset")
     if record.has_offset and offset is None:
-        raise ValueError("The model was fitted with an offset. Name its column with --offset.")
+        raise ValueError(
+            f"The model was fitted with an offset. Name its column with {reading_option('offset')}."
+        )
     if offset is not None and not FAMILIES[record.family].is_count:
-        raise ValueError("--offset is for models of counts. Leave it out.")
+        raise ValueError(f"{reading_option('offset')} is for models of counts. Leave it out.")
     covariates = {} if request.without_covariates else schema.covariates
     strata = record.study.get("strata") if request.with_strata else None
     samples = _read(record, data, request, options, [*covariates, *filter(None, [offset, strata])])
@@ -156,7 +156,10 @@ def _predict(
 
 
 def _with_average_covariates(schema: Schema, features: Features) -> Features:
-    _log.info("Predictions are for the training average of %s.", ", ".join(schema.covariates))
+    note(
+        "average-covariates",
+        f"Predictions are for the training average of {', '.join(schema.covariates)}.",
+    )
     means = schema.means[[*map(schema.names.index, covariate_columns(schema.covariates))]]
     return beside_covariates(features, schema.covariates, np.tile(means, (len(features), 1)))
 
@@ -190,8 +193,11 @@ def _read(
     if absent := [name for name in needed if not samples.has(name)]:
         average = " Or predict at the training average, with --without-covariates."
         raise ValueError(
-            f"The model needs {', '.join(absent)} for each sample. Add it to the data, or give a "
-            "table with it as --outcomes." + average * ({*absent} <= {*schema.covariates})
+            (
+                f"The model needs {', '.join(absent)} for each sample. Add it to the data, or "
+                f"give a table with it as {reading_option('outcomes')}."
+            )
+            + average * ({*absent} <= {*schema.covariates})
         )
     check_covariates(samples, schema, [name for name in needed if name in schema.covariates])
     return samples
@@ -224,12 +230,18 @@ def _records(
         raise ValueError(f"The outcomes lack the model's columns ({examples(columns)}). Add them.")
     levels = record.study.get("plot_covariates", {})
     if absent := [name for name in levels if not samples.has(name)]:
-        _log.warning("The outcomes lack %s, so their records are not adjusted.", ", ".join(absent))
+        warn(
+            "unadjusted-records",
+            f"The outcomes lack {', '.join(absent)}, so their records are not adjusted.",
+        )
         levels = {}
     weights, effects = record_weights(record, samples), record.study.get("plot_effects", {})
     cells = cells_of(samples, lines, targets, environment, levels, weights, effects)
     if unknown := [name for name in cells.names if name not in known]:
-        _log.warning("Not used, as the model has no such environment: %s.", examples(unknown))
+        warn(
+            "unknown-environment",
+            f"Not used, as the model has no such environment: {examples(unknown)}.",
+        )
     observed, totals = np.full((2, len(cells.means), len(known)), np.nan)
     for k, name in enumerate(cells.names):
         if name in known:

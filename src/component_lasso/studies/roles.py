@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from component_lasso.families import FAMILIES
 from component_lasso.families.base import Family
 from component_lasso.features.names import loose_name
-from component_lasso.runtime.wording import nearest
+from component_lasso.runtime.wording import nearest, reading_option
 
 
 @dataclass(frozen=True)
@@ -30,27 +30,49 @@ class Roles:
     def __post_init__(self) -> None:
         if self.family not in FAMILIES:
             listed, hint = ", ".join(FAMILIES), nearest(self.family, FAMILIES)
-            raise ValueError(f"--family must be one of {listed}, not {self.family!r}.{hint}")
+            raise ValueError(
+                f"{reading_option('family')} must be one of {listed}, not {self.family!r}.{hint}"
+            )
         if self.kind.has_events != (self.event is not None):
             raise ValueError(
-                "--family cox needs the time as --target, and --event. Give all three."
+                f"{reading_option('family', 'cox')} needs the time as {reading_option('target')}, "
+                f"and {reading_option('event')}. Give all three."
             )
         if self.offset is not None and not self.kind.is_count:
-            raise ValueError("--offset is for counts. Add --family poisson, or leave it out.")
+            raise ValueError(
+                f"{reading_option('offset')} is for counts. Add "
+                f"{reading_option('family', 'poisson')}, or leave it out."
+            )
         if (self.start or self.strata) and not self.kind.has_events:
-            raise ValueError("--start and --strata are for survival. Add --family cox.")
+            raise ValueError(
+                f"{reading_option('start')} and {reading_option('strata')} are for survival. Add "
+                f"{reading_option('family', 'cox')}."
+            )
         if self.censored_at and not self.kind.has_events:
-            raise ValueError("--censored-at is for survival. Add --family cox.")
+            raise ValueError(
+                f"{reading_option('censored_at')} is for survival. Add "
+                f"{reading_option('family', 'cox')}."
+            )
         if self.is_joint and not self.kind.is_least_squares:
-            raise ValueError("--environment and --jointly are for numbers. Leave --family out.")
+            raise ValueError(
+                f"{reading_option('environment')} and {reading_option('jointly', True)} are for "
+                f"numbers. Leave {reading_option('family')} out."
+            )
         if self.jointly and len(self.targets) < 2:
-            raise ValueError("--jointly needs several targets, as in --target A,B.")
+            raise ValueError(
+                f"{reading_option('jointly', True)} needs several targets, as in "
+                f"{reading_option('target', ['A', 'B'])}."
+            )
         if self.test is not None and not all(self.test.partition("=")):
-            raise ValueError("--test takes a column and its value, as in --test year=2024.")
+            raise ValueError(
+                f"{reading_option('test')} takes a column and its value, as in "
+                f"{reading_option('test', 'year=2024')}."
+            )
         if self.test is not None and self.is_joint:
             raise ValueError(
-                "--test is not for a joint model. Leave out --environment and --jointly, and give "
-                "the site or year in --categorical."
+                f"{reading_option('test')} is not for a joint model. Leave out "
+                f"{reading_option('environment')} and {reading_option('jointly', True)}, and give "
+                f"the site or year in {reading_option('categorical')}."
             )
         others = {loose_name(name) for name in [*self.all_covariates, *self.ignore, self.id or ""]}
         if twice := [name for name in self.targets if loose_name(name) in others]:

@@ -1,6 +1,5 @@
 """Features joined by sample ID to the columns that describe the samples."""
 
-import logging
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -22,7 +21,8 @@ from component_lasso.formats.tables.table import Table
 from component_lasso.models.schema import covariate_columns
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
-from component_lasso.runtime.problems import separate_step
+from component_lasso.runtime.messages import note, separate_step, warn
+from component_lasso.runtime.wording import reading_option
 from component_lasso.studies import identifiers
 from component_lasso.studies.id_spellings import Ids
 from component_lasso.studies.joins import Side, as_spelled_in, check_join, join
@@ -38,7 +38,6 @@ from component_lasso.studies.sources import (
 
 _SAMPLE_LISTS = ".fam", ".psam", ".tfam", ".ped", ".sample"
 _MOST_SPARE_COLUMNS = 200
-_log = logging.getLogger("component_lasso")
 
 
 class Samples:
@@ -153,8 +152,9 @@ class Samples:
         follows_plink = table.dialect == "PLINK" and (is_status or name.upper() == "SEX")
         if follows_plink and set(labels) <= {"0", "1", "2", None} and "2" in labels:
             if "0" in labels:
-                _log.info(
-                    "Read as missing in %s, by PLINK's rule: 0 (%s).", name, labels.count("0")
+                note(
+                    "plink-missing",
+                    f"Read as missing in {name}, by PLINK's rule: 0 ({labels.count('0')}).",
                 )
             labels = [None if label == "0" else label for label in labels]
         _warn_of_near_twins({*filter(None, labels)}, name)
@@ -163,7 +163,7 @@ class Samples:
             if len(own) > 1:
                 raise ValueError(
                     f"The replicates of {sample!r} differ in {name}, so they cannot be averaged. "
-                    "Correct that, or use --replicates keep."
+                    f"Correct that, or use {reading_option('replicates', 'keep')}."
                 )
         return [next(iter(own), None) for own in found]
 
@@ -210,7 +210,10 @@ class Samples:
                 return link.table, column, link.members
         if self._links and suffix_of(self._links[0].table.path) not in _SAMPLE_LISTS:
             raise self._links[0].table.absent(name)
-        raise ValueError(f"The data have no column {name!r}. Give a table with it as --outcomes.")
+        raise ValueError(
+            f"The data have no column {name!r}. Give a table with it as "
+            f"{reading_option('outcomes')}."
+        )
 
 
 def beside_covariates(features: Features, levels: dict[str, list[str]], values: Array) -> Features:
@@ -223,7 +226,10 @@ def beside_covariates(features: Features, levels: dict[str, list[str]], values: 
 def read_outcomes(path: Path, options: ReadOptions) -> Table:
     own = with_missing_codes(options.for_outcomes(), path, options.fit_plan.outcomes_missing)
     if not isinstance(table := read_file(path, own), Table):
-        raise ValueError(f"{path} holds genotypes. Give it as DATA, and the traits as --outcomes.")
+        raise ValueError(
+            f"{path} holds genotypes. Give it as DATA, and the traits as "
+            f"{reading_option('outcomes')}."
+        )
     check_header(table)
     return with_whole_header(table)
 
@@ -264,9 +270,10 @@ def _warn_of_near_twins(labels: set[str], name: str) -> None:
     for label in sorted(labels):
         plain = " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".").split())
         if (other := spellings.setdefault(plain, label)) != label:
-            _log.warning(
-                "In %s, %r and %r count as different. If they are one, spell them alike.",
-                *(name, other, label),
+            warn(
+                "near-spellings",
+                f"In {name}, {other!r} and {label!r} count as different. If they are one, spell "
+                "them alike.",
             )
             return
 
@@ -274,9 +281,10 @@ def _warn_of_near_twins(labels: set[str], name: str) -> None:
 def _note_repeats(ids: list[str], table: Table) -> None:
     counts = Counter(ids).values()
     if len(counts) < len(ids):
-        _log.info(
-            "%s has %s repeated records of %s samples, up to %s each.",
-            *(table.path, f"{len(ids):,}", f"{len(counts):,}", max(counts)),
+        note(
+            "repeated-records",
+            f"{table.path} has {len(ids):,} repeated records of {len(counts):,} samples, up to "
+            f"{max(counts)} each.",
         )
 
 
@@ -301,7 +309,9 @@ def _outcome_ids(
     taken = sorted(set(range(len(table.names))) - set(free))
     choice = identifiers.id_column(table, name, taken, True, others)
     if (key := choice.column) is None:
-        raise ValueError(f"{table.path} has no sample ID column to join on. Name it with --id.")
+        raise ValueError(
+            f"{table.path} has no sample ID column to join on. Name it with {reading_option('id')}."
+        )
     if (
         choice.evidence
         and (key := identifiers.allowing_for_records(table, key, free, others)) != choice.column

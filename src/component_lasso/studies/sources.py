@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from inspect import signature
 from pathlib import Path
 
 import numpy as np
@@ -28,16 +25,14 @@ from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.values import plan_columns, read_columns
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import guess
-from component_lasso.runtime.problems import problem, separate_step
-from component_lasso.runtime.wording import naming_keywords
+from component_lasso.runtime.messages import note, problem, separate_step, warn
+from component_lasso.runtime.wording import reading_option
 from component_lasso.studies import identifiers
 from component_lasso.studies.feature_columns import feature_columns
 from component_lasso.studies.joins import as_spelled_in, join
 from component_lasso.studies.layouts import Columns, as_laid_out
 from component_lasso.studies.strays import doubt_strays
 from component_lasso.studies.suspects import doubt_zeros, warn_of_dates, without_empty_columns
-
-_log = logging.getLogger("component_lasso")
 
 
 @dataclass(frozen=True)
@@ -73,13 +68,6 @@ class Source:
         return replace(self, features=features)
 
 
-def naming_options(reader: Callable[..., object]) -> AbstractContextManager[None]:
-    """Have messages name the keywords of this function, and the reading options, for flags."""
-    keywords = {**signature(reader).parameters, **signature(ReadOptions).parameters}
-    switches = [name for name, each in keywords.items() if each.default is False]
-    return naming_keywords(keywords, switches)
-
-
 def check_columns(links: list[Link], names: Sequence[str]) -> None:
     for name in names:
         if links and all(link.table.find(name) is None for link in links):
@@ -99,7 +87,8 @@ def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
             if len({*known}) < len(known) and len({*ids}) < len(ids):
                 raise ValueError(
                     f"{paths[0]} and {path} both have replicates, in different orders, so their "
-                    "rows cannot be paired. Sort them alike, or use --replicates mean."
+                    "rows cannot be paired. Sort them alike, or use "
+                    f"{reading_option('replicates', 'mean')}."
                 )
             left, right = join(known, ids, paths[0], path)
             parts, source = [part.take(left) for part in parts], source.take(right)
@@ -108,7 +97,11 @@ def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
     features = with_distinct_names(features, ", ".join(map(str, paths)))
     if not features.names and columns.is_wanted is None:
         is_text = any(link.table.delimiter for link in parts[0].links)
-        flag = ", and --delimiter" if is_text else ": it must hold numbers or calls beside any IDs"
+        flag = (
+            f", and {reading_option('delimiter')}"
+            if is_text
+            else ": it must hold numbers or calls beside any IDs"
+        )
         raise ValueError(f"{paths[0]} has no feature columns. Check the file{flag}.")
     return Source(features, [link for part in parts for link in part.links], parts[0].id_name)
 
@@ -117,13 +110,13 @@ def with_missing_codes(own: ReadOptions, path: Path, of_fit: Sequence[str]) -> R
     """Give one file's options the fit's codes for missing, if none are declared for it."""
     if not (codes := own.missing or of_fit):
         return own
-    flag = "--outcomes-missing" if own.is_for_outcomes else "--data-missing"
+    option = "outcomes_missing" if own.is_for_outcomes else "data_missing"
     guess(
         "missing",
         path,
         f"{' or '.join(codes)} is read as missing",
         evidence="that was declared" if own.missing else "it was in the fit",
-        override="" if own.missing else f"{flag}=NA",
+        override="" if own.missing else reading_option(option, "NA"),
         is_obvious=bool(own.missing),
     )
     return replace(own, missing=codes)
@@ -133,26 +126,32 @@ def _with_replicates(source: Source, path: Path, options: ReadOptions) -> Source
     ids, treatment, is_fit = source.features.ids, options.replicates, not options.is_for_prediction
     if len(members := members_of(codes_of(ids))) == len(ids):
         if treatment is not None and is_fit:
-            _log.warning("--replicates has no effect on %s, in which no sample ID repeats.", path)
+            warn(
+                "no-effect",
+                reading_option("replicates"),
+                f" has no effect on {path}, in which no sample ID repeats.",
+            )
         return source
     repeated = members[members[:, 1] >= 0, 0]
     if treatment is None:
         is_narrow = len(source.features.names) < members.shape[1]
         if_long = "If each row has one wavelength or marker, head the columns id, feature, value. "
         problem(
+            "duplicate-id",
             f"{path}: the sample ID {ids[repeated[0]]!r} is a duplicate ({repeated.size:,} in "
-            f"all). {if_long * is_narrow}If such rows are replicates of the same features, add "
-            "--replicates mean, or --replicates keep. If not, name another --id."
+            f"all). {if_long * is_narrow}If such rows are replicates of the same features, add ",
+            reading_option("replicates", "mean"),
+            ", or ",
+            reading_option("replicates", "keep"),
+            ". If not, name another ",
+            reading_option("id"),
+            ".",
         )
         return source
-    _log.info(
-        "%s has %s replicate rows of %s samples, which are %s.",
-        *(
-            path,
-            f"{len(ids):,}",
-            f"{len(members):,}",
-            "kept" if treatment == "keep" else "averaged",
-        ),
+    note(
+        "replicate-rows",
+        f"{path} has {len(ids):,} replicate rows of {len(members):,} samples, which are "
+        f"{'kept' if treatment == 'keep' else 'averaged'}.",
     )
     if treatment == "keep":
         return source
@@ -199,7 +198,9 @@ def _from_table(table: Table, columns: Columns) -> Source:
             # It is a column that the model ignored, such as its fold groups.
             choice = identifiers.Choice(None, "no column tells them apart")
     if (key := choice.column) is None and columns.needs_ids:
-        raise ValueError(f"{table.path} has no sample ID column to join on. Name it with --id.")
+        raise ValueError(
+            f"{table.path} has no sample ID column to join on. Name it with {reading_option('id')}."
+        )
     identifiers.note_choice(table, choice)
     ids = identifiers.ids_of(table, key)
     with separate_step():

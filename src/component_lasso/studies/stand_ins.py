@@ -1,13 +1,14 @@
 """Covariates that come from PLINK's list of samples, and so may be coded unlike the user's own."""
 
-import logging
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from component_lasso.models.schema import Schema
-from component_lasso.runtime.notes import PredictionWarning, warn
+from component_lasso.runtime.messages import warn
+from component_lasso.runtime.warning_classes import PredictionWarning
+from component_lasso.runtime.wording import reading_option
 from component_lasso.studies.samples import Samples
 
 _PLINKS_CODES = {"SEX": "1 is male and 2 is female"}
@@ -17,7 +18,7 @@ def record_stand_ins(samples: Samples, covariates: Iterable[str]) -> None:
     """Say which covariates of a fit have that source, and keep them in the features' plan."""
     names = tuple(name for name in covariates if samples.stand_in(name))
     for name in names:
-        logging.getLogger("component_lasso").warning("%s.", _source(samples, name))
+        warn("stand-in-covariate", f"{_source(samples, name)}.")
     samples.features = replace(
         samples.features, plan=replace(samples.features.plan, stand_ins=names)
     )
@@ -33,21 +34,23 @@ def check_covariates(samples: Samples, schema: Schema, covariates: Iterable[str]
         coding = " and ".join(f"{value:g}" for value in trained)
         if is_plinks and not was_plinks:
             source = _source(samples, name)
-            mend = f"Give a table with your own {name} as --outcomes."
+            mend = f"Give a table with your own {name} as {reading_option('outcomes')}."
             if is_new.any() or (trained and name.upper() == "SEX" and trained != (1, 2)):
                 raise ValueError(f"{source}, but the fit's {name} was {coding}. {mend}")
             warn(
-                f"{source}. If the fit's {name} was coded otherwise, the predictions are wrong. "
-                + mend,
-                PredictionWarning,
+                "stand-in-covariate",
+                f"{source}. If the fit's {name} was coded otherwise, the predictions are wrong. ",
+                mend,
+                category=PredictionWarning,
             )
         elif is_new.any():
             row = int(is_new.argmax())
             warn(
+                "new-covariate-value",
                 f"The covariate {name} was only {coding} in the fit, and is {values[row]:g} for "
                 f"sample {samples.features.ids[row]!r} ({is_new.sum():,} such in all). If it is "
                 "coded otherwise now, the predictions are wrong.",
-                PredictionWarning,
+                category=PredictionWarning,
             )
 
 

@@ -11,8 +11,8 @@ from component_lasso.features.kinds import kind_of
 from component_lasso.features.named import Features, names_alleles
 from component_lasso.features.ranges import CODINGS
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.notes import doubt
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.messages import doubt
+from component_lasso.runtime.wording import examples, reading_option
 
 _MOST_BESIDE = 64  # at either end
 _FEWEST_IN_BLOCK = 10
@@ -37,9 +37,14 @@ def doubt_strays(features: Features) -> None:
         in_block, block = _are_named_alike(names), "columns with like names"
     if _is_a_block(in_block) and not in_block.all():
         doubt(
+            "stray-features",
             f"Beside the {in_block.sum():,} {block}, the features include "
             f"{examples([*compress(names, ~in_block)], 8)}, which new samples will need too. If "
-            "that is not meant, use --ignore or --covariates."
+            "that is not meant, use ",
+            reading_option("ignore"),
+            " or ",
+            reading_option("covariates"),
+            ".",
         )
 
 

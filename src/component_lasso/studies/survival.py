@@ -1,14 +1,13 @@
 """The columns of a survival study: its times, and the column that says who had the event."""
 
-import logging
 import re
 
 import numpy as np
 
 from component_lasso.features.headings import NO_EVENT_NAME
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.notes import doubt
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.messages import doubt, note
+from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
 
@@ -18,7 +17,6 @@ _STATES = (
     *(("alive", "dead"), ("living", "deceased")),
     *(("censored", "event"), ("diseasefree", "recurred/progressed")),
 )
-_log = logging.getLogger("component_lasso")
 
 
 def follow_up_of(samples: Samples, name: str, roles: Roles) -> Array:
@@ -44,11 +42,15 @@ def _with_last_follow_up(
 ) -> Array:
     filled = np.where(np.isnan(times), samples.numbers(other), times)
     is_filled = np.isnan(times) & ~np.isnan(filled)
-    _log.info("Rows that lack %s, and take their time from %s: %s.", name, other, is_filled.sum())
+    note(
+        "censored-at",
+        f"Rows that lack {name}, and take their time from {other}: {is_filled.sum()}.",
+    )
     if ids := [samples.features.ids[row] for row in np.flatnonzero(is_filled & (events == 1))]:
         doubt(
+            "event-without-time",
             f"Samples that had the event but lack {name}, and take {other} for its time: "
-            f"{len(ids):,} ({examples(ids)}). That time may be too early. Fill in {name}."
+            f"{len(ids):,} ({examples(ids)}). That time may be too early. Fill in {name}.",
         )
     return filled
 
@@ -62,7 +64,7 @@ def _refuse_loss_of_the_censored(times: Array, events: Array, name: str) -> None
         raise ValueError(
             f"{name} is empty for {n_lost:,} of the {n_censored:,} rows without an event. Dropping "
             "them would leave mostly those who had it. Name the column with their time of last "
-            "follow-up, as in --censored-at days_to_last_follow_up."
+            f"follow-up, as in {reading_option('censored_at')} days_to_last_follow_up."
         )
 
 
@@ -81,23 +83,28 @@ def _events(samples: Samples, event: str) -> Array:
     mark = value.casefold() if value else fitting[0][1] if fitting else None
     if mark is None or (value and mark not in seen):
         raise ValueError(
-            f"{name} holds {', '.join(seen[:6])}. Say which marks an event: --event {name}=VALUE."
+            f"{name} holds {', '.join(seen[:6])}. Say which marks an event: "
+            f"{reading_option('event', f'{name}=VALUE')}."
         )
     if not (value or is_spelled_out) and fitting[0] in _ANSWERS and NO_EVENT_NAME.search(name):
         raise ValueError(
             f"By its heading, {name} may mark those who had no event. If {mark} means censored or "
-            f"alive, use --event {name}={fitting[0][0]}. If it means an event, use --event "
-            f"{name}={mark}."
+            f"alive, use {reading_option('event', f'{name}={fitting[0][0]}')}. If it means an "
+            f"event, use {reading_option('event', f'{name}={mark}')}."
         )
     if mark in [censored for censored, _ in _STATES]:
         doubt(
+            "censored-as-event",
             f"In {name}, {mark} is taken for the event, so a high risk means a long life. If that "
-            "is not meant, give --event the value for death or relapse."
+            "is not meant, give ",
+            reading_option("event"),
+            " the value for death or relapse.",
         )
     events = np.full(len(labels), np.nan)
     events[present] = codes == mark
-    _log.info(
-        "In %s, %s is an event (%s rows) and anything else is censored (%s rows).",
-        *(name, mark, np.sum(events == 1), np.sum(events == 0)),
+    note(
+        "event-coding",
+        f"In {name}, {mark} is an event ({np.sum(events == 1)} rows) and anything else is "
+        f"censored ({np.sum(events == 0)} rows).",
     )
     return events

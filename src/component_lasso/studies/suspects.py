@@ -1,6 +1,5 @@
 """Faults in a table of features that leave it readable: empty columns, zeros, and changed names."""
 
-import logging
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +8,8 @@ from component_lasso.features.headings import DATE_FROM_GENE
 from component_lasso.features.named import Features, with_columns
 from component_lasso.runtime.arrays import spaced, tiles
 from component_lasso.runtime.guesses import guess
-from component_lasso.runtime.notes import doubt
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.messages import doubt, warn
+from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies.plausibility import NEARLY_ALL
 
 _PROBED_FEATURES, _PROBED_SAMPLES = 500, 2000
@@ -50,9 +49,12 @@ def doubt_zeros(features: Features, path: Path) -> None:
     deviation = (high - low) / 4.65  # as of a normal variable
     if low > _FAR_BELOW * deviation:
         doubt(
+            "zeros-far-below",
             f"In {path.name}, {is_zero.mean():.1%} of the values are 0, far below the others, "
             f"which lie around {middle:.3g}. They were kept as numbers, and will steer the fit. "
-            "If 0 stands for not detected or missing, add --data-missing 0."
+            "If 0 stands for not detected or missing, add ",
+            reading_option("data_missing", 0),
+            ".",
         )
 
 
@@ -60,8 +62,9 @@ def warn_of_dates(features: Features, path: Path) -> None:
     """Warn of the genes that a spreadsheet has turned into dates."""
     dates = [name for name in features.names if DATE_FROM_GENE.fullmatch(name)]
     if 0 < len(dates) < len(features.names) / 2:  # or else the features are truly days
-        logging.getLogger("component_lasso").warning(
-            "In %s, features are named like dates: %s (%s). Excel does that to genes such as SEPT2 "
-            "and MARCH1. Restore their names, and import that column or row as text.",
-            *(path.name, f"{len(dates):,}", examples(dates)),
+        warn(
+            "genes-as-dates",
+            f"In {path.name}, features are named like dates: {len(dates):,} ({examples(dates)}). "
+            "Excel does that to genes such as SEPT2 and MARCH1. Restore their names, and import "
+            "that column or row as text.",
         )

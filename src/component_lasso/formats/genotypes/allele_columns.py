@@ -9,6 +9,7 @@ from component_lasso.formats.genotypes.letters import is_no_call
 from component_lasso.formats.tables.sheet import BETWEEN, split
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.wording import reading_option
 
 # The first of two headings such as m_1 and m_2, or ma and mb.
 _FIRST = re.compile(r"(?i)(.+?)(?:[ ._-]+(?:a|allele ?)?1|[ ._-]*a)")
@@ -39,7 +40,7 @@ def read_allele_columns(table: Table) -> Table | None:
         table.path,
         f"each of its {len(markers):,} markers has two columns, one for each allele",
         evidence="their headings pair off, and their cells are alleles",
-        override="--columns '*'",
+        override=(reading_option("columns"), " '*'"),
     )
     kept = sorted(set(range(table.width)) - {marker.second for marker in markers})
     rows = []

@@ -3,7 +3,6 @@
 A feature is the number of copies of one allele on a diploid scale: twice its share of the call.
 """
 
-import logging
 import math
 import time
 from collections import Counter
@@ -22,11 +21,12 @@ from component_lasso.formats.genotypes.store import store
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array, chunks, tiles
+from component_lasso.runtime.messages import note, warn
+from component_lasso.runtime.wording import reading_option
 
 _BATCH, _BATCH_VALUES = 512, 1 << 21
 _BYTES_PER_VARIANT = 200  # its name, place and alleles stay in memory
 _SECONDS_BETWEEN_NOTES = 15
-_log = logging.getLogger("component_lasso")
 
 # A feature's variant and its values: NaN where missing, and None if they were passed over.
 Record = tuple[Variant, Array | None]
@@ -78,7 +78,7 @@ def collect(path: Path, ids: list[str], records: Iterable[Record], limit: int) -
                 yield values
             if time.monotonic() > reported + _SECONDS_BETWEEN_NOTES:
                 reported = time.monotonic()
-                _log.info("Reading %s: %s variants so far.", path.name, f"{len(variants):,}")
+                note("reading-progress", f"Reading {path.name}: {len(variants):,} variants so far.")
 
     def batches() -> Iterator[Array]:
         remaining = columns()
@@ -119,12 +119,17 @@ def on_diploid_scale(
         options.ploidy or max(2 * math.ceil(highest / 2 - 0.01), 2),
     )
     if is_guess and ploidy > 2:
-        _log.warning(
-            "Dosages in %s reach %g, and are taken to be out of %s. If not, give --ploidy.",
-            *(path, highest, ploidy),
+        warn(
+            "guessed-ploidy",
+            f"Dosages in {path} reach {highest:g}, and are taken to be out of {ploidy}. If not, "
+            "give ",
+            reading_option("ploidy"),
+            ".",
         )
     if highest > 1.01 * ploidy:
-        raise ValueError(f"Dosages in {path} reach {highest:g}. Correct --ploidy {ploidy}.")
+        raise ValueError(
+            f"Dosages in {path} reach {highest:g}. Correct {reading_option('ploidy', ploidy)}."
+        )
     if ploidy == 2:
         return features
     factors = np.where(are_dosages, 2 / ploidy, 1)

@@ -1,6 +1,5 @@
 """Illumina's final report: a row for each call, or a matrix with a column for each sample."""
 
-import logging
 import re
 from array import array
 from collections.abc import Iterator
@@ -20,10 +19,11 @@ from component_lasso.formats.tables.sheet import Sheet
 from component_lasso.formats.tables.words import Coded
 from component_lasso.formats.text import first_bytes, lines_of
 from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.messages import warn
+from component_lasso.runtime.wording import reading_option
 
 # In order of preference: the first two are the genome's strands, as in a VCF.
 _STRANDS = "Plus", "Forward", "Top", "AB", "Design"
-_log = logging.getLogger("component_lasso")
 
 
 def read_final_report(path: Path, options: ReadOptions) -> Genotypes | Sheet:
@@ -37,7 +37,9 @@ def read_final_report(path: Path, options: ReadOptions) -> Genotypes | Sheet:
     sheet = sheet_of(path, without_scores, options.delimiter, len(notes) + 1)
     declared = re.search(r"Num SNPs\W+(\d+)", "".join(notes))
     if declared and int(declared[1]) != len(sheet.rows) - 1:
-        _log.warning("%s declares %s SNPs, but has %s.", path, declared[1], len(sheet.rows) - 1)
+        warn(
+            "wrong-snp-count", f"{path} declares {declared[1]} SNPs, but has {len(sheet.rows) - 1}."
+        )
     return Sheet(sheet.rows, sheet.delimiter, 1)
 
 
@@ -74,7 +76,8 @@ def _long(path: Path, lines: Iterator[str], first: int, options: ReadOptions) ->
     if None in calls or len(words) > 255 or not ids:
         stray = repr(list(words)[calls.index(None)]) if None in calls else "What it holds"
         raise ValueError(
-            f"{path}: {stray} is not a call. Correct it, or declare it with --missing."
+            f"{path}: {stray} is not a call. Correct it, or declare it with "
+            f"{reading_option('missing')}."
         )
     place_of, sample_of, word_of = np.frombuffer(entries, np.int32).reshape(-1, 3).T
     codes = np.zeros((len(sites), len(ids)), np.uint8)
@@ -83,7 +86,9 @@ def _long(path: Path, lines: Iterator[str], first: int, options: ReadOptions) ->
         repeated = list(ids)[np.argmax(np.bincount(sample_of) > np.count_nonzero(codes, axis=0))]
         raise ValueError(f"{path}: the sample {repeated!r} has a SNP twice. Keep one run of it.")
     if absent := codes.size - word_of.size:
-        _log.warning("%s lacks %s calls, which count as missing. Is it cut short?", path, absent)
+        warn(
+            "absent-calls", f"{path} lacks {absent} calls, which count as missing. Is it cut short?"
+        )
     features = count_alleles(list(ids), sites, Coded(codes, list(words)), [c or () for c in calls])
     return replace(features, strand=strand, plan=ReadingPlan(strand=strand))
 

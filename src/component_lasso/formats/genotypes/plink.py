@@ -1,6 +1,5 @@
 """The lists of samples and of variants that go with PLINK's genotype files."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +15,7 @@ from component_lasso.formats.tables.delimited import read_delimited
 from component_lasso.formats.tables.headers import table_in
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.text import lines_of
+from component_lasso.runtime.messages import note
 
 _PVAR_COLUMNS = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]  # without a header, as in a .bim
 
@@ -46,8 +46,9 @@ def sample_ids(table: Table) -> list[str]:
     if not all(own := table.cells(column := table.names.index("IID"))):
         raise ValueError(f"{table.locate(own.index(''), column)}: the ID is empty. Fill it in.")
     if (pairs := family_and_own_ids(table)) and len(set(own)) < len(set(pairs)):
-        logging.getLogger("component_lasso").info(
-            "IIDs repeat in %s, so its samples are named FID_IID, as in %s.", table.path, pairs[0]
+        note(
+            "repeated-iids",
+            f"IIDs repeat in {table.path}, so its samples are named FID_IID, as in {pairs[0]}.",
         )
         own = pairs
     return own

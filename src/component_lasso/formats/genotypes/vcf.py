@@ -26,6 +26,7 @@ from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.text import check_line_sizes
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.extras import require
+from component_lasso.runtime.wording import reading_option
 
 _ROUNDING = 0.02
 _HAPLOID = re.compile(r"(?i)(chr)?([XYZW]|MT?)")
@@ -73,7 +74,7 @@ class _Reader:
                 raise
             raise ValueError(f"{path}, {fault(self._n_read)}") from error
         if options.dosage and not self._has_dosages:
-            raise ValueError(f"{path} has no DS field. Leave out --dosage.")
+            raise ValueError(f"{path} has no DS field. Leave out {reading_option('dosage', True)}.")
         features = replace(features, has_references=self._has_references, ploidy=self._ploidy)
         lacks_ploidy = np.array(self._lacks_ploidy)
         return Genotypes(in_base_pairs(on_diploid_scale(features, lacks_ploidy, options, path)))
@@ -154,6 +155,6 @@ def _ploidies(calls: Array, dosages: Array, chromosome: str, where: str) -> Arra
     if np.any(dosages > ploidies + _ROUNDING):
         raise ValueError(
             f"{where}: a dosage (DS) is above the ploidy of its call (GT). Mend the record, or "
-            "remove GT and give --ploidy."
+            f"remove GT and give {reading_option('ploidy')}."
         )
     return ploidies

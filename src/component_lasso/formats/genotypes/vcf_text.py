@@ -3,7 +3,6 @@
 htslib names no cause for a fault, and a faulty record on an undeclared contig crashes cyvcf2.
 """
 
-import logging
 import re
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -19,10 +18,10 @@ from component_lasso.formats.tables.delimited import sheet_of
 from component_lasso.formats.tables.sheet import split
 from component_lasso.formats.text import first_bytes, lines_of
 from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.messages import warn
 
 _FIXED_COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
 _CALL = re.compile(r"[/|]?(\d+|\.)([/|](\d+|\.))*")
-_log = logging.getLogger("component_lasso")
 
 
 class VcfText(NamedTuple):
@@ -118,8 +117,9 @@ def _checked_records(lines: Iterable[bytes], path: Path) -> tuple[set[str], dict
                 far_positions[n_records] = int(cells[1][:19])
             n_records += 1
     if not line.endswith(b"\n"):
-        _log.warning(
-            "%s ends without a line break, so it may be cut short. Check its last record.", path
+        warn(
+            "no-last-line-break",
+            f"{path} ends without a line break, so it may be cut short. Check its last record.",
         )
     return {name.decode() for name in contigs}, far_positions
 

@@ -1,6 +1,5 @@
 """A folder with a file for each sample's spectrum, as two columns or as JCAMP-DX."""
 
-import logging
 import re
 from dataclasses import replace
 from itertools import groupby, zip_longest
@@ -19,7 +18,8 @@ from component_lasso.formats.tables.sheet import Sheet, split
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.text import first_bytes, lines_of
 from component_lasso.runtime.guesses import guess
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.messages import warn
+from component_lasso.runtime.wording import examples, reading_option
 
 _SYSTEM_FILE = re.compile(r"(?i)\..*|~\$.*|thumbs\.db|desktop\.ini|__MACOSX")
 # A number cannot end in a comma. If it could, a line padded with them would match in many ways.
@@ -27,7 +27,6 @@ _NUMBER = r"[-+\u2212]?[.,]?\d++([.,]\d++){0,3}\.?([eE][-+]?\d+)?"
 _STARTS_WITH_NUMBER = re.compile(r"""[\s,;"']*[-+\u2212]?[.,]?\d""")
 _POINT = re.compile(rf"""[\s,;"']*{_NUMBER}["']?[\s,;|]+["']?{_NUMBER}(?![:/\d])""")
 _FEWEST_POINTS = 3
-_log = logging.getLogger("component_lasso")
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -49,9 +48,10 @@ def read_folder(folder: Path, options: ReadOptions) -> Sheet:
     decision = "each file is a spectrum, and its name is the sample's ID"
     guess("format", folder, decision)
     if left_out:
-        _log.warning(
-            "Left out of %s, as they hold no spectrum in two columns or JCAMP-DX: %s (%s).",
-            *(folder, f"{len(left_out):,}", examples(left_out)),
+        warn(
+            "files-without-spectra",
+            f"Left out of {folder}, as they hold no spectrum in two columns or JCAMP-DX: "
+            f"{len(left_out):,} ({examples(left_out)}).",
         )
     return replace(sheet, plan=ReadingPlan(has_spectrum_files=True))
 
@@ -90,7 +90,7 @@ def _two_columns(path: Path, sheet: Sheet, options: ReadOptions) -> Scan:
     if len(columns) != 2:
         raise ValueError(
             f"{path} has {len(columns)} columns. A spectrum's file needs two, the wavelength and "
-            "the value. Export it so, or see --delimiter."
+            f"the value. Export it so, or see {reading_option('delimiter')}."
         )
     table = Table(path, [], [], 2, options, sheet.delimiter)
     texts = ["\n".join(column) for column in columns]

@@ -12,7 +12,7 @@ from component_lasso.formats.tables.sheet import BETWEEN, split
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.typed import with_first
 from component_lasso.runtime.guesses import guess
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.wording import examples, reading_option
 
 _SEPARATOR = re.compile(r"[ ._:-]+")
 
@@ -32,14 +32,15 @@ def with_picked_columns(table: Table) -> Table:
     if not found:
         offered = [repr(each) for each in blocks_in(headings)] or [*map(repr, headings)]
         raise ValueError(
-            f"{table.path}: no heading fits --columns {pattern!r}. It has {examples(offered, 8)}."
+            f"{table.path}: no heading fits {reading_option('columns', pattern)}. It has "
+            f"{examples(offered, 8)}."
         )
     guess(
         "role",
         table.path,
         f"only the {len(found):,} columns {pattern!r} hold values",
-        evidence="--columns says so" if given else "they did in the fit",
-        override="" if given else "--columns",
+        evidence=f"{reading_option('columns')} says so" if given else "they did in the fit",
+        override="" if given else f"{reading_option('columns')}",
         is_obvious=bool(given),
     )
     table = table.planned(ReadingPlan(columns=pattern))

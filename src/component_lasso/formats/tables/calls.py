@@ -20,7 +20,8 @@ from component_lasso.formats.genotypes.letters import (
 from component_lasso.formats.tables.numbers import TRUTHS, without_zero_decimals
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.words import Coded
-from component_lasso.runtime.problems import problem
+from component_lasso.runtime.messages import problem
+from component_lasso.runtime.wording import reading_option
 
 # Two alleles side by side. They are numbered 0 and 1, 1 and 2, or 1 to 4 for the bases.
 DIGIT_PAIRS = {
@@ -52,8 +53,11 @@ def read_truths(table: Table, columns: list[int], ids: list[str]) -> Features:
     for place, word in enumerate(coded.words):
         if word not in TRUTHS and not table.is_missing(word):
             problem(
+                "not-true-or-false",
                 f"{_first_place(table, columns, coded, place)}: {word!r} is neither TRUE nor "
-                "FALSE. Correct it, or declare it with --data-missing."
+                "FALSE. Correct it, or declare it with ",
+                reading_option("data_missing"),
+                ".",
             )
     return _looked_up(table, columns, ids, coded, [*map(TRUTHS.get, coded.words)])
 
@@ -104,8 +108,13 @@ def _read_codes(table: Table, found: CallColumns, ids: list[str]) -> Features:
     ]
     for place in strays[:_MOST_FAULTS]:
         problem(
+            "unknown-call",
             f"{_first_place(table, columns, coded, place)}: {coded.words[place]!r} is none of the "
-            f"calls {', '.join(codes)}. Correct it, or declare it with --data-missing or --calls."
+            f"calls {', '.join(codes)}. Correct it, or declare it with ",
+            reading_option("data_missing"),
+            " or ",
+            reading_option("calls"),
+            ".",
         )
     return _looked_up(table, columns, ids, coded, copies)
 
@@ -115,10 +124,17 @@ def _read_alleles(table: Table, found: CallColumns, ids: list[str]) -> Features:
     calls = calls_under(coding, coded.words, table)
     for place in [place for place, call in enumerate(calls) if call is None][:_MOST_FAULTS]:
         problem(
+            "unknown-call",
             f"{_first_place(table, columns, coded, place)}: {coded.words[place]!r} is neither a "
-            "number nor a genotype call like the others. Correct it, declare it with "
-            "--data-missing, name the file's codes with --calls, or name the column in "
-            "--covariates or --ignore."
+            "number nor a genotype call like the others. Correct it, declare it with ",
+            reading_option("data_missing"),
+            ", name the file's codes with ",
+            reading_option("calls"),
+            ", or name the column in ",
+            reading_option("covariates"),
+            " or ",
+            reading_option("ignore"),
+            ".",
         )
     names = (table.names[column] for column in columns)
     sites = [table.sites.get(name) or Variant(name, "", 0, "", "") for name in names]

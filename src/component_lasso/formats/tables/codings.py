@@ -31,8 +31,8 @@ from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.words import Coded
 from component_lasso.runtime.guesses import guess
-from component_lasso.runtime.problems import problem
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.messages import problem
+from component_lasso.runtime.wording import examples, reading_option
 
 _MOST_WORDS = 8  # in a column of pairs of two alleles, with its gaps
 # So many columns of the same two letters are no categories, such as M and F.
@@ -57,16 +57,18 @@ def _infer_codes(table: Table, starts: Starts) -> CallColumns | None:
         if given:
             seen = sorted({word for words in [*starts.values()][:100] for word in words})
             problem(
-                f"{table.path} has none of the codes of --calls ({', '.join(codes)}). Its cells "
-                f"include {examples(seen, 6)}."
+                "calls-not-found",
+                f"{table.path} has none of the codes of ",
+                reading_option("calls"),
+                f" ({', '.join(codes)}). Its cells include {examples(seen, 6)}.",
             )
         return None
     guess(
         "calls",
         table.path,
         f"{', '.join(codes)} stand for 0 to {len(codes) - 1} copies",
-        evidence="--calls says so" if given else "they did in the fit",
-        override="" if given else "--calls",
+        evidence=f"{reading_option('calls')} says so" if given else "they did in the fit",
+        override="" if given else f"{reading_option('calls')}",
         is_obvious=bool(given),
     )
     return CallColumns(columns, table.words(columns), Coding("codes", tuple(codes)))
@@ -195,7 +197,7 @@ def _note_coding(table: Table, found: CallColumns, decision: str) -> None:
     evidence = f"its cells are {examples(spelled, 4)}"
     if gaps:
         evidence += f" and, for missing, {examples(gaps, 6)}"
-    guess("calls", table.path, decision, evidence=evidence, override="--calls")
+    guess("calls", table.path, decision, evidence=evidence, override=reading_option("calls"))
 
 
 def _refuse_lost_calls(table: Table, coded: Coded, calls: list[Call | None]) -> None:
@@ -219,7 +221,11 @@ def _refuse_lost_calls(table: Table, coded: Coded, calls: list[Call | None]) -> 
         if share > MOST_MISSING:
             words = [coded.words[place] for place in doubtful]
             problem(
+                "calls-read-as-missing",
                 f"{table.path}: {share:.0%} of the cells are {' or '.join(words)}, which would be "
-                "read as missing. If they are calls, name the codes for 0, 1 and 2 copies with "
-                f"--calls. If they are missing, confirm it with --data-missing {','.join(words)}."
+                "read as missing. If they are calls, name the codes for 0, 1 and 2 copies with ",
+                reading_option("calls"),
+                ". If they are missing, confirm it with ",
+                reading_option("data_missing", words),
+                ".",
             )

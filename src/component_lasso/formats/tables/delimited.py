@@ -9,6 +9,7 @@ from pathlib import Path
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.sheet import BETWEEN, Sheet, is_filled
 from component_lasso.formats.text import lines_of
+from component_lasso.runtime.wording import reading_option
 
 _WHITESPACE = " "
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": _WHITESPACE, "whitespace": _WHITESPACE}
@@ -51,7 +52,10 @@ def delimiter_and_lines(
         lines = (line.rstrip().rstrip(padding) + "\n" for line in lines)
     chosen = _DELIMITER_NAMES.get(delimiter, delimiter) if delimiter else _guess_delimiter(start)
     if len(chosen) != 1:
-        raise ValueError(f"--delimiter must be one character, 'tab' or 'space', not {chosen!r}.")
+        raise ValueError(
+            f"{reading_option('delimiter')} must be one character, 'tab' or 'space', not "
+            f"{chosen!r}."
+        )
     return chosen, enumerate(chain(start, lines), first)
 
 
@@ -92,7 +96,8 @@ def _quoted_cells(
             raise csv.Error("a quotation takes in the next row")
     except csv.Error as error:
         raise ValueError(
-            f"{path}, row {number}: {error}. Check the quotation marks, and --delimiter."
+            f"{path}, row {number}: {error}. Check the quotation marks, and "
+            f"{reading_option('delimiter')}."
         ) from error
     return cells
 

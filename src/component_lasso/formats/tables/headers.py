@@ -20,7 +20,8 @@ from component_lasso.formats.tables.summaries import without_summaries
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.typed import TypedRows
 from component_lasso.runtime.guesses import guess
-from component_lasso.runtime.problems import problem
+from component_lasso.runtime.messages import problem
+from component_lasso.runtime.wording import reading_option
 
 FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 _TASSEL_TYPES = {"taxa", "factor", "data", "covariate", ""}
@@ -170,7 +171,7 @@ def _is_axis(cells: list[str]) -> bool:
 
 def check_header(table: Table) -> None:
     if table.options.header_row is None and _is_data(table.names):
-        flag = table.options.header_flag
+        flag = table.options.header_option
         raise ValueError(
             f"{table.path}, row {table.header_row}: this looks like values, not column names. If "
             f"the file has no header, add {flag} 0. If this is one, add {flag} {table.header_row}."
@@ -181,7 +182,7 @@ def check_header(table: Table) -> None:
 
 def _sign_of_no_header(first: list[str], options: ReadOptions) -> str | None:
     if options.header_row == 0:
-        return f"{options.header_flag} says so"
+        return f"{options.header_option} says so"
     if options.header_row is None and options.fit_plan.headerless_width and _is_data(first):
         return "the fit's file had none"
     return None
@@ -216,8 +217,11 @@ def _of_one_width(
             if any(cells[len(names) :]) or any(names[len(cells) :]):
                 above = f"the header in row {header_row}" if header_row else "the first row"
                 problem(
+                    "uneven-row",
                     f"{path}, row {number}: {len(cells)} cells, but {above} has {len(names)}. "
-                    f"Mend the row, or see --delimiter and {options.header_flag}."
+                    "Mend the row, or see ",
+                    reading_option("delimiter"),
+                    f" and {options.header_option}.",
                 )
                 continue
             text = BETWEEN.join(cells[: len(names)] + [""] * (len(names) - len(cells)))
@@ -279,7 +283,7 @@ def _header(path: Path, rows: list[Row], sample: list[_Cells], options: ReadOpti
         for number, text in rows:
             if number == given:
                 return number, split(text)
-        raise ValueError(f"{path} has nothing in row {given}. Check {options.header_flag}.")
+        raise ValueError(f"{path} has nothing in row {given}. Check {options.header_option}.")
     number, cells = _first_full_row(sample)
     is_first = number == sample[0][0]
     guess(
@@ -287,7 +291,7 @@ def _header(path: Path, rows: list[Row], sample: list[_Cells], options: ReadOpti
         path,
         f"the header is row {number}",
         evidence="it is the first" if is_first else "the rows above it are titles or notes",
-        override=options.header_flag,
+        override=options.header_option,
         is_obvious=is_first,
     )
     return number, cells

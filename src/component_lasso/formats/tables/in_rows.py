@@ -33,7 +33,7 @@ from component_lasso.formats.tables.summaries import SUMMARY
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.typed import with_first
 from component_lasso.runtime.guesses import guess
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.wording import examples, reading_option
 
 _SAMPLE_ENDING = re.compile(r"(\.cel)?_call_code$|\.gtype$|(?<=\.cel)$", re.IGNORECASE)
 _WHOLE = re.compile(r"\d+|[1-9]\d{0,2}([,. \u00a0\u202f]\d{3})+")  # perhaps in thousands
@@ -71,14 +71,14 @@ def turned_over(
         table.path,
         "it has a row for each feature and a column for each sample",
         evidence=evidence,
-        override="--id with the column of sample IDs" if is_guess else "",
+        override=f"{reading_option('id')} with the column of sample IDs" if is_guess else "",
     )
     if described := [*dict.fromkeys(table.names[k] for k in notes if table.names[k] and k != key)]:
         guess(
             "role",
             table.path,
             f"not read as samples: {examples(described, 8)}",
-            override="--columns" if first_sample is None else "",
+            override=f"{reading_option('columns')}" if first_sample is None else "",
         )
     header = BETWEEN.join(_SAMPLE_ENDING.sub("", name) for name in table.names)
     allele_notes = {

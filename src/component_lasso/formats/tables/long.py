@@ -25,7 +25,7 @@ from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric
 from component_lasso.formats.tables.sheet import BETWEEN
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.wording import examples, reading_option
 
 _WIDEST, _LEADING = 24, 4
 _FEWEST_FEATURES = 10  # where no heading says that the table is long
@@ -61,7 +61,7 @@ def widened(
         raise ValueError(
             f"{table.path} has a row for each {table.names[sample]} and {table.names[feature]}, "
             f"but each of {examples([table.names[k] for k in values], 6)} could hold the values. "
-            "Leave out all but one with --ignore."
+            f"Leave out all but one with {reading_option('ignore')}."
         )
     wide = _pivoted(table, sample, feature, values, _units(table, rest, samples, features))
     headings = [table.names[k] for k in values]
@@ -71,7 +71,7 @@ def widened(
         f"it is a long table, with samples in {table.names[sample]!r}, features in "
         f"{table.names[feature]!r} and values in {' and '.join(map(repr, headings))}",
         evidence="its rows pair each sample with many features",
-        override=f"--ignore {table.names[feature]!r}",
+        override=(reading_option("ignore"), f" {table.names[feature]!r}"),
         is_warning=not is_named,
     )
     return wide.planned(ReadingPlan(long_values=tuple(headings)))

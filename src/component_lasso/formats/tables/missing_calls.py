@@ -9,8 +9,8 @@ from component_lasso.features.ranges import CODINGS, MISSING_CODES
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array, tiles
 from component_lasso.runtime.guesses import guess
-from component_lasso.runtime.notes import doubt
-from component_lasso.runtime.problems import problem
+from component_lasso.runtime.messages import doubt, problem
+from component_lasso.runtime.wording import reading_option
 
 _HIGHEST_CALL = 8
 # Among fewer values, a 5 or a 9 beside 0, 1 and 2 may be a count.
@@ -46,9 +46,11 @@ def infer_missing_calls(
         known += _PARTIAL_CALLS
         if is_fit and (share := tally.share(_PARTIAL_CALLS)) > MOST_MISSING:
             problem(
+                "calls-without-count",
                 f"{table.path}: {share:.0%} of the calls are 4 or 5, which in an R/qtl cross give "
-                "no count. If they are missing, confirm it with --data-missing 4,5. A cross of "
-                "four parents must be recoded as counts of alleles."
+                "no count. If they are missing, confirm it with ",
+                reading_option("data_missing", 4),
+                ",5. A cross of four parents must be recoded as counts of alleles.",
             )
             return nothing
     codes, are_calls = _missing_call_codes(values, counts, known)
@@ -61,7 +63,7 @@ def infer_missing_calls(
             table.path,
             f"{' or '.join(map(str, codes))} is read as missing ({counts[is_code].sum():,} values)",
             evidence="the rest are genotype calls",
-            override="--data-missing=NA, or the file's own code",
+            override=(reading_option("data_missing", "NA"), ", or the file's own code"),
             is_warning=True,
         )
     elif options.ploidy is None and is_fit:
@@ -137,10 +139,10 @@ def _doubt_codes(table: Table, tally: _Tally) -> None:
         texts.append(
             f"like calls from {calls[0]:g} to {calls[-1]:g}, but {tally.share(codes):.1%} of its "
             f"values are {' or '.join(written)}, and were kept as numbers. If they stand for "
-            f"missing, add --data-missing{'=' if codes[0] < 0 else ' '}{','.join(written)}."
+            f"missing, add {reading_option('data_missing', written)}."
         )
     if texts:
-        doubt(f"{table.path.name} looks {' It also looks '.join(texts)}")
+        doubt("possible-missing-code", f"{table.path.name} looks {' It also looks '.join(texts)}")
 
 
 def _possible_codes(tally: _Tally, are_markers: bool) -> list[list[float]]:

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.problems import problem
+from component_lasso.runtime.messages import problem
+from component_lasso.runtime.wording import reading_option
 
 MISSING_WORDS = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "missing", ".", "?", "-", "--"}
@@ -66,8 +67,8 @@ def decimal_mark(texts: Sequence[str], delimiter: str | None, where: object) -> 
     for text in texts:
         if found := re.search(rf"^[-+]?\d+[{other}]\d+$", text, re.MULTILINE):
             raise ValueError(
-                f"{where}: in {found[0]!r} the '{other}' may mark decimals or thousands. "
-                "Name the decimal mark with --decimal."
+                f"{where}: in {found[0]!r} the '{other}' may mark decimals or thousands. Name the "
+                f"decimal mark with {reading_option('decimal')}."
             )
     return usual
 
@@ -110,16 +111,25 @@ class NumberParser:
             text = re.sub(rf"[^-+\d{self._mark}]", "", text)
         if looks_numeric(text) and self._other in text:
             fault = f"has '{self._other}' where the decimal mark is '{self._mark}'. Correct it, or "
-            fault += "name the mark with --decimal"
+            fault += f"name the mark with {reading_option('decimal')}"
         elif not looks_numeric(text) or np.isinf(value := float(text.replace(",", "."))):
-            fault = "is not a finite number. Correct it, declare it with --missing, or name its "
-            fault += "column in --ignore, --covariates or, if it names families or plants, --groups"
+            fault = (
+                f"is not a finite number. Correct it, declare it with {reading_option('missing')}, "
+                "or name its "
+            )
+            fault += (
+                f"column in {reading_option('ignore')}, {reading_option('covariates')} or, if it "
+                f"names families or plants, {reading_option('groups')}"
+            )
             if _MAY_BE_CALL.fullmatch(text):
-                fault += ". If the cells are genotype calls, name their codes with --calls"
+                fault += (
+                    ". If the cells are genotype calls, name their codes with "
+                    f"{reading_option('calls')}"
+                )
         else:
             return value
         if cell not in self.faults and len(self.faults) < _MOST_FAULTS:
             self.faults.add(cell)
             if locate is not None:
-                problem(f"{locate(place)}: {cell!r} {fault}.")
+                problem("not-a-number", f"{locate(place)}: {cell!r} {fault}.")
         return np.nan

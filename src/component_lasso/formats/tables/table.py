@@ -1,7 +1,6 @@
 """A table with named columns. Its cells stay as the file has them until a column's use is known."""
 
 import difflib
-import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -33,8 +32,8 @@ from component_lasso.formats.tables.typed import (
 )
 from component_lasso.formats.tables.words import Coded, encode, encode_any
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.notes import doubt
-from component_lasso.runtime.problems import problem
+from component_lasso.runtime.messages import doubt, note, problem, warn
+from component_lasso.runtime.wording import reading_option
 
 _LOW_CODES = (-9, -99, -999, -9999, -99999, -99.9, -999.9, -99.99, -999.99)
 _HIGH_CODES = (99, 999, 9999, 99999, 999999, 99.9, 999.9, 9999.9, 99.99, 999.99, 9999.99)
@@ -47,7 +46,6 @@ _DIALECT_CODES: dict[str | None, list[float]] = {
     "GAPIT": [-999],
     "Axiom": [-1],
 }
-_log = logging.getLogger("component_lasso")
 
 
 class _Part(NamedTuple):
@@ -113,7 +111,8 @@ class Table:
         hint = f"Did you mean {shown}?" if near else f"Its columns begin {shown}."
         return ValueError(
             f"{self.path} has no column {name!r}. {hint} If the header was misread, see "
-            f"{self.options.header_flag}, --delimiter and --samples-in-columns."
+            f"{self.options.header_option}, {reading_option('delimiter')} and "
+            f"{reading_option('samples_in_columns', True)}."
         )
 
     def locate(self, sample: int, column: int) -> str:
@@ -250,8 +249,11 @@ class Table:
         if (is_infinite := np.isinf(values)).any():
             place, sample = np.unravel_index(is_infinite.argmax(), values.shape)
             problem(
+                "not-finite",
                 f"{self.locate(int(sample), columns[place])}: {values[place, sample]} is not a "
-                "finite number. Correct it, or name its column in --ignore."
+                "finite number. Correct it, or name its column in ",
+                reading_option("ignore"),
+                ".",
             )
             values[is_infinite] = np.nan
         return values
@@ -291,8 +293,11 @@ class Table:
 
     def _finished(self, values: Array, parser: NumberParser) -> Array:
         if parser.thousands:
-            _log.warning(
-                "By --decimal, %r in %s is read as thousands.", parser.thousands, self.path
+            warn(
+                "thousands-mark",
+                "By ",
+                reading_option("decimal"),
+                f", {parser.thousands!r} in {self.path} is read as thousands.",
             )
         for code in self._codes:
             values[values == code] = np.nan
@@ -307,7 +312,7 @@ class Table:
         counts = Counter(cell for cell, absent in zip(cells, is_missing, strict=True) if absent)
         if counts:
             listed = ", ".join(f"{cell or 'empty'} ({count:,})" for cell, count in counts.items())
-            _log.info("Read as missing in %s: %s.", self.names[column], listed)
+            note("missing-outcomes", f"Read as missing in {self.names[column]}: {listed}.")
 
     def note_suspects(self, values: Array, columns: Sequence[int]) -> bool:
         """Warn of a usual code for missing that lies far from the other (columns, any) values.
@@ -333,8 +338,11 @@ class Table:
 
     def _doubt_code(self, column: int, code: float) -> None:
         doubt(
-            f"{self.names[column]} in {self.path.name} holds {code:g}, which was kept as a number. "
-            f"If it stands for missing, add --missing={code:g}."
+            "possible-missing-code",
+            f"{self.names[column]} in {self.path.name} holds {code:g}, which was kept as a "
+            "number. If it stands for missing, add ",
+            reading_option("missing", f"{code:g}"),
+            ".",
         )
 
     def trait(self, column: int) -> Array:
@@ -357,11 +365,12 @@ class Table:
             if counts[end] > 2 and gap > _WIDE_GAP:
                 mend = "empty those cells"
                 if self.options.is_for_outcomes:
-                    mend = f"add --outcomes-missing={code:.10g}"
+                    mend = f"add {reading_option('outcomes_missing', f'{code:.10g}')}"
                 doubt(
+                    "possible-missing-code",
                     f"{self.names[column]} in {self.path.name} holds {code:.10g} in "
                     f"{counts[end]:,} rows, far from its other values, and it was kept as a "
-                    f"number. If it stands for missing, {mend}."
+                    f"number. If it stands for missing, {mend}.",
                 )
 
     def _note_lost_values(self, column: int, present: Array) -> None:
@@ -374,7 +383,10 @@ class Table:
             count = sum(number_of(cell) == code for cell in cells)
             if count and step and present[0] - step <= code <= present[-1] + step:
                 doubt(
+                    "number-read-as-missing",
                     f"{count:,} values of {self.names[column]} are {word}, and are read as "
                     "missing, though they lie among its other values. If the code is for the "
-                    "features alone, use --data-missing, with the traits in a file apart."
+                    "features alone, use ",
+                    reading_option("data_missing"),
+                    ", with the traits in a file apart.",
                 )

@@ -1,6 +1,5 @@
 """A table's columns as features. One step infers how they are coded, and another reads them so."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,6 +17,8 @@ from component_lasso.formats.tables.numbers import TRUTHS
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array, spaced
 from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.messages import warn
+from component_lasso.runtime.wording import reading_option
 
 _FIRST_SAMPLES = 30
 _PROBES = 100
@@ -70,8 +71,8 @@ def _ploidy(table: Table) -> int | None:
             "calls",
             table.path,
             f"its dosages are out of {ploidy}",
-            evidence="--ploidy says so" if given else "they were in the fit",
-            override="" if given else "--ploidy",
+            evidence=f"{reading_option('ploidy')} says so" if given else "they were in the fit",
+            override="" if given else f"{reading_option('ploidy')}",
             is_obvious=bool(given),
         )
     return ploidy
@@ -93,9 +94,12 @@ def _read_numbers(table: Table, columns: list[int], ploidy: int | None, ids: lis
     probes = features.to_numpy(spaced(np.arange(len(names)), _PROBES))
     is_unlike = np.any(probes < 0) or (ploidy > 2 and not np.any(probes > 1))
     if is_unlike and not table.options.is_for_prediction:
-        logging.getLogger("component_lasso").warning(
-            "The values of %s do not look like dosages from 0 to %s. If not, leave --ploidy out.",
-            *(table.path, ploidy),
+        warn(
+            "unlike-dosages",
+            f"The values of {table.path} do not look like dosages from 0 to {ploidy}. If not, "
+            "leave ",
+            reading_option("ploidy"),
+            " out.",
         )
     every = np.ones(len(names), bool)
     return on_diploid_scale(features, every, replace(table.options, ploidy=ploidy), table.path)

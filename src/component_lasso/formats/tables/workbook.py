@@ -1,7 +1,6 @@
 """Excel and OpenDocument workbooks, through calamine."""
 
 import errno
-import logging
 import lzma
 import zipfile
 import zlib
@@ -16,12 +15,12 @@ from component_lasso.formats.tables.workbook_faults import Faults, faults_in, ro
 from component_lasso.formats.tables.workbook_size import spend_on_workbook
 from component_lasso.runtime.extras import require
 from component_lasso.runtime.guesses import guess
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.messages import warn
+from component_lasso.runtime.wording import examples, reading_option
 
 _Corner = tuple[int, int]
 # A damaged archive may name an unknown method, a password, or a place before its own start.
 _ZIP_DAMAGE = zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, OSError
-_log = logging.getLogger("component_lasso")
 
 
 def read_workbook(path: Path, options: ReadOptions) -> Sheet:
@@ -59,23 +58,25 @@ def _chosen_sheet(path: Path, sheets: dict[str, Any], given: str | None) -> str:
         names = [name for name in sheets if name.casefold() == given.casefold()]
     if len(names) != 1:
         raise ValueError(
-            f"{path} has the sheets {', '.join(map(repr, sheets))}. "
-            "Choose one of them with --sheet, or --outcomes-sheet."
+            f"{path} has the sheets {', '.join(map(repr, sheets))}. Choose one of them with "
+            f"{reading_option('sheet')}, or {reading_option('outcomes_sheet')}."
         )
     return names[0]
 
 
 def _treat_as_missing(path: Path, cells: list[list[Any]], faults: Faults) -> None:
     if faults.errors:
-        _log.warning(
-            "Cells of %s that show an error, and are read as missing: %s (%s). Mend them in Excel.",
-            *(path, f"{len(faults.errors):,}", examples(faults.errors)),
+        warn(
+            "error-cells",
+            f"Cells of {path} that show an error, and are read as missing: {len(faults.errors):,} "
+            f"({examples(faults.errors)}). Mend them in Excel.",
         )
     if faults.uncalculated:
-        _log.warning(
-            "Formulas in %s that were never calculated, and are read as missing: %s (%s). Open the "
-            "workbook in Excel or LibreOffice, and save it.",
-            *(path, f"{len(faults.uncalculated):,}", examples(faults.uncalculated)),
+        warn(
+            "uncalculated-formulas",
+            f"Formulas in {path} that were never calculated, and are read as missing: "
+            f"{len(faults.uncalculated):,} ({examples(faults.uncalculated)}). Open the workbook "
+            "in Excel or LibreOffice, and save it.",
         )
     for extent in filter(None, faults.uncalculated):
         first, _, last = extent.partition(":")

@@ -3,7 +3,6 @@
 A matrix often has its labels and its outcomes in other objects, of as many rows or columns.
 """
 
-import logging
 import re
 from collections import defaultdict
 from collections.abc import Callable
@@ -22,13 +21,13 @@ from component_lasso.formats.tables.typed import TypedRows, as_line
 from component_lasso.formats.workspaces.objects import Grid, Workspace
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import guess
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.messages import note
+from component_lasso.runtime.wording import examples, reading_option
 
 _ID = "id"
 _MOST_TRAITS = 100  # in one object; a wider one is another set of features
 _FEWEST_SHARED = 2
 _UNPAIRED, _UNRELATED = "unpaired", "unrelated"  # with IDs that cannot be paired, and with none
-_log = logging.getLogger("component_lasso")
 
 
 def sheet_from(workspace: Workspace, options: ReadOptions) -> Sheet:
@@ -216,10 +215,14 @@ def _traits(workspace: Workspace, name: str, grid: Grid) -> list[Grid]:
         traits.append(Grid([np.array(cells, object)[rows]], column_names=names))
         sources[pairing].append(other)
     if unpaired := sources.pop(_UNPAIRED, None):
-        _log.info(
-            "The IDs of %s repeat, or are not those of %s. To take traits from there, add "
-            "--outcomes %s --outcomes-sheet %r.",
-            *(examples(unpaired), name, workspace.path, unpaired[0]),
+        note(
+            "unpaired-objects",
+            f"The IDs of {examples(unpaired)} repeat, or are not those of {name}. To take traits "
+            "from there, add ",
+            reading_option("outcomes", str(workspace.path)),
+            " and ",
+            reading_option("outcomes_sheet", unpaired[0]),
+            ".",
         )
     sources.pop(_UNRELATED, None)
     for pairing, others in sources.items():

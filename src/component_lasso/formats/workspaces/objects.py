@@ -1,6 +1,5 @@
 """The vectors, matrices and data frames of a workspace, and the choice among them."""
 
-import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,11 +14,11 @@ from component_lasso.formats.tables.sheet import BETWEEN
 from component_lasso.formats.tables.typed import as_line
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import guess
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.messages import warn
+from component_lasso.runtime.wording import examples, reading_option
 
 _MOST_LISTED, _MOST_SEARCHED = 12, 100
 _FIRST_COLUMNS = 5  # of a data frame, among which text may be its IDs under any heading
-_log = logging.getLogger("component_lasso")
 
 
 @dataclass(frozen=True)
@@ -123,9 +122,11 @@ class Workspace:
             raise ValueError(f"{self._choices(names, given)} {self._skipped()}".strip())
         if given is None and len(grids) > 1:
             decision, evidence = f"the object {names[0]} is read", "no other is a table"
-            guess("format", self.path, decision, evidence=evidence, override="--sheet")
+            guess(
+                "format", self.path, decision, evidence=evidence, override=reading_option("sheet")
+            )
         if given is None and self.unreadable:
-            _log.warning("%s: %s", self.path, self._skipped())
+            warn("skipped-objects", f"{self.path}: {self._skipped()}")
         return names[0]
 
     def _choices(self, names: list[str], given: str | None) -> str:
@@ -136,7 +137,7 @@ class Workspace:
         lack = "" if names else f"no table named {given!r}, but "
         return (
             f"{self.path} holds {lack}{examples(sizes, _MOST_LISTED)}. Choose one of them with "
-            "--sheet, or --outcomes-sheet."
+            f"{reading_option('sheet')}, or {reading_option('outcomes_sheet')}."
         )
 
     def _skipped(self) -> str:
