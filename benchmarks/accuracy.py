@@ -25,7 +25,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GroupShuffleSplit, KFold
 
 from component_lasso import ComponentLassoCV, compare, read_study
-from component_lasso.estimators.dataset import Dataset
+from component_lasso.evaluation.dataset import Dataset
 from component_lasso.paper import make_example, model_error
 from component_lasso.search import tuning
 from component_lasso.search.cross_validation import cross_validate

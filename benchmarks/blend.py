@@ -21,9 +21,9 @@ from common import (
 from joblib import Parallel, delayed
 
 from component_lasso import compare
-from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.records import tuned_class
 from component_lasso.evaluation.assessment import assess
+from component_lasso.evaluation.dataset import Dataset
 from component_lasso.report.verdict import kernel_gain
 
 PREPROCESSED = ["gasoline", "tecator", "nirsoil", "canopy", "mash", "cassava_dm", "sugar"]

@@ -20,15 +20,15 @@ from common import (
 )
 from joblib import Parallel, delayed
 
-from component_lasso.estimators import parameters
-from component_lasso.estimators.dataset import Dataset
+from component_lasso.estimators import search_settings
 from component_lasso.estimators.records import tuned_class
+from component_lasso.evaluation.dataset import Dataset
 from component_lasso.families.losses import deviances
 from component_lasso.search import cross_validation, selection, tuning
 
 SEPARABLE = ["leukemia", "srbct", "shipp"]
 NOISE = [f"noise on {name}" for name in ("gasoline", "riboflavin", "tecator", "yeast", "maize_mdp")]
-POLICY_OF, COUNT_AS_ONE = parameters.policy_of, selection._count_as_one
+POLICY_OF, COUNT_AS_ONE = search_settings.policy_of, selection._count_as_one
 
 
 def with_policy(part=None, **changes):
@@ -38,7 +38,7 @@ def with_policy(part=None, **changes):
             policy, **{part: replace(getattr(policy, part), **changes)} if part else changes
         )
 
-    return parameters, "policy_of", policy_of
+    return search_settings, "policy_of", policy_of
 
 
 def without_prior_of(setting):

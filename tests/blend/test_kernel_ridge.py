@@ -13,7 +13,7 @@ from sklearn.preprocessing import KernelCenterer
 
 from component_lasso.blend.kernel_ridge import _PENALTIES, KernelData, fit_path, folds_on
 from component_lasso.blend.weights import _best_weights
-from component_lasso.estimators.dataset import Dataset
+from component_lasso.evaluation.dataset import Dataset
 from component_lasso.families.losses import at_zero, loss_of
 from component_lasso.models.kernels import kernel
 from component_lasso.runtime.workers import Workers

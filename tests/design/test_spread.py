@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 import component_lasso as cl
-from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.records import tuned_class
+from component_lasso.evaluation.dataset import Dataset
 from component_lasso.features.named import from_array, side_by_side
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")

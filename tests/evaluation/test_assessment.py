@@ -12,9 +12,9 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import cross_val_predict
 
 import component_lasso as cl
-from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.records import fixed_class, record_of, tuned_class
 from component_lasso.evaluation.assessment import assess
+from component_lasso.evaluation.dataset import Dataset
 from component_lasso.report.diagnostics import ranks_within
 from component_lasso.report.verdict import accuracy_table, verdict, with_margin
 

@@ -10,8 +10,8 @@ from sklearn.cross_decomposition import PLSRegression
 from sklearn.model_selection import PredefinedSplit
 
 import component_lasso as cl
-from component_lasso.estimators.dataset import Dataset
 from component_lasso.evaluation import baselines, comparison
+from component_lasso.evaluation.dataset import Dataset
 from component_lasso.evaluation.trial import Trial
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")

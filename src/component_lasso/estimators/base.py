@@ -15,13 +15,12 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
+from sklearn.utils.validation import check_is_fitted
 
 from component_lasso.blend.fitting import Blended
 from component_lasso.clustering.tree import FeatureTree
-from component_lasso.design.arrays import filled
 from component_lasso.design.standardized import Standardized
-from component_lasso.estimators import inputs, parameters, preprocess
+from component_lasso.estimators import inputs, outcomes, parameters, preprocess
 from component_lasso.estimators.labelled import column_labels, in_feature_order
 from component_lasso.families.base import Family
 from component_lasso.families.outcome import Outcome
@@ -33,11 +32,12 @@ from component_lasso.models.alarms import warn_if_read_otherwise, warn_of_wild_c
 from component_lasso.models.fitted import Origin, check_takes_covariates
 from component_lasso.models.footprint import footprint_of, novelty
 from component_lasso.models.kernels import Blend
-from component_lasso.models.matching import kernel_part, multiply, preprocessed
+from component_lasso.models.matching import linear_predictor, preprocessed
 from component_lasso.models.spectra import Preprocessing, checked_steps
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import Budget, parse_size
-from component_lasso.runtime.notes import FitWarning, warn
+from component_lasso.runtime.messages import warn
+from component_lasso.runtime.warning_classes import FitWarning
 from component_lasso.runtime.wording import on_command_line
 from component_lasso.runtime.workers import Client, Workers, address_of
 from component_lasso.search.budget import FitSize, plan_memory
@@ -203,8 +203,7 @@ class Base(BaseEstimator):
 
     def _target(self, y: ArrayLike, *, reset: bool) -> Array:
         """Give the response as the family takes it."""
-        values = check_array(y, ensure_2d=False, dtype=float, input_name="y")
-        return column_or_1d(values, warn=True)
+        return outcomes.numeric_response(y)
 
     def _as_given(self, target: Array) -> Any:
         """Undo `_target`."""
@@ -212,23 +211,13 @@ class Base(BaseEstimator):
 
     def _outcome(self, samples: Samples, n_rows: int, *, reset: bool) -> Outcome:
         """Check the response, weights and offset. `reset` lets them define the classes."""
-        y, offset = samples.y, samples.offset
-        if y is None:
+        if samples.y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
-        inputs.refuse_masked(y=y, offset=offset)
-        target = self._target(y, reset=reset)
-        self._family().check_response(target)
-        if len(target) != n_rows:
-            raise ValueError(
-                f"X and y have inconsistent numbers of samples: {n_rows} and {len(target)}. "
-                "Give one response for each row."
-            )
-        if offset is not None and not self._family().is_count:
-            raise ValueError("offset belongs to family='poisson'. Leave it out.")
-        shift = None if offset is None else inputs.per_row("offset", offset, n_rows)
-        return Outcome.of(target, inputs.row_weights(samples.weights, n_rows), shift)
+        response = self._target(samples.y, reset=reset)
+        family = self._family()
+        return outcomes.checked_outcome(family, response, samples.weights, samples.offset, n_rows)
 
     def _workers(self) -> Workers:
         if self.client is not None and not (
@@ -352,10 +341,11 @@ class Base(BaseEstimator):
             )
             name = self._schema.names[covariates[sizes.argmax()]]
             warn(
+                "separated-covariates",
                 "The covariates separate some rows, as a rare level with one outcome does, so "
-                f"their coefficients have no finite value; the largest is {name}. "
-                "Merge rare levels, or leave that covariate out.",
-                FitWarning,
+                f"their coefficients have no finite value; the largest is {name}. Merge rare "
+                "levels, or leave that covariate out.",
+                category=FitWarning,
             )
 
     def _set_terms(self, coef: Array, intercept: Array, blend: Blend | None = None) -> None:
@@ -395,7 +385,8 @@ class Base(BaseEstimator):
         check_takes_covariates(self._origin)
         if isinstance(raw, Features):
             warn_if_read_otherwise(self._schema.plan, raw.plan)
-        predictor = self._predictor_of(raw, checks=True)
+        coef, intercept = self._terms()
+        predictor = linear_predictor(self._schema, coef, intercept, self._blend, raw, checks=True)
         if self._family().is_count:
             ids = raw.ids if isinstance(raw, Features) else getattr(X, "index", None)
             is_labelled = ids is not None and not callable(ids)
@@ -403,12 +394,6 @@ class Base(BaseEstimator):
                 self._schema, predictor, ids if is_labelled else range(len(predictor))
             )
         return predictor
-
-    def _predictor_of(self, raw: Checked, *, checks: bool) -> Array:
-        (coef, intercept), schema = self._terms(), self._schema
-        X = filled(preprocessed(schema, raw), schema.means)
-        linear = multiply(schema, coef, X, checks=checks, blend=self._blend) + intercept
-        return linear + kernel_part(schema, self._blend, raw, checks=checks)
 
     def novelty(self, X: MatrixLike) -> Array:
         """Say how unlike the training samples each row is.
@@ -456,7 +441,7 @@ class Base(BaseEstimator):
         message = f"The solver did not converge{where}. {state}"
         if not on_command_line():  # which has no flag for these
             message += f" Raise max_iter={self.max_iter} or tol={self.tol:g}, or use larger alphas."
-        warn(message, ConvergenceWarning)
+        warn("not-converged", message, category=ConvergenceWarning)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_") or self._blend is not None

@@ -6,16 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import log_softmax
 from sklearn.base import ClassifierMixin
 from sklearn.utils.class_weight import compute_class_weight
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_array, column_or_1d
 
+from component_lasso.estimators import outcomes
 from component_lasso.estimators.base import Base, Samples, estimator
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.tuned import Scored
 from component_lasso.families.binomial import Binomial, class_probabilities
-from component_lasso.families.multinomial import Multinomial
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array, positions_in
@@ -54,20 +53,12 @@ class _Classifier(ClassifierMixin, Base):
     class_weight: str | dict[object, float] | None
 
     def _family(self) -> Binomial:
-        classes = tuple(np.asarray(getattr(self, "classes_", ())).tolist())
-        return Multinomial(classes) if len(classes) > 2 else Binomial(classes)
+        return outcomes.family_for_classes(getattr(self, "classes_", ()))
 
     def _target(self, y: ArrayLike, *, reset: bool) -> Array:
-        labels = column_or_1d(
-            check_array(y, ensure_2d=False, dtype=None, input_name="y"), warn=True
-        )
-        check_classification_targets(labels)
+        labels = outcomes.class_labels(y)
         if reset:
-            self.classes_ = np.unique(labels)
-            if self.classes_.size < 2:
-                raise ValueError(
-                    f"y has only one class, {labels.tolist()[0]!r}. Add rows of another class."
-                )
+            self.classes_ = outcomes.classes_among(labels)
         indices = positions_in(self.classes_, labels)
         if (indices < 0).any():
             unknown = labels[indices < 0].tolist()[0]
@@ -123,6 +114,24 @@ class _Classifier(ClassifierMixin, Base):
             A column for each of `classes_`.
         """
         return class_probabilities(self._linear_predictor(X))
+
+    def predict_log_proba(self, X: MatrixLike) -> Array:
+        """Give the logarithm of each class's probability, which stays finite however small that is.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+            The samples, with the features that the model was fitted to.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            A column for each of `classes_`.
+        """
+        scores = self._linear_predictor(X)
+        if scores.shape[1] == 1:  # the log odds of the second class
+            scores = np.hstack([np.zeros_like(scores), scores])
+        return log_softmax(scores, axis=1)
 
     def predict(self, X: MatrixLike) -> Array:
         """Predict the class.

@@ -109,9 +109,13 @@ class Fixed(Base):
 
     def _cut(self, problems: list[Problem], workers: Workers) -> Cut:
         (problem,) = problems
-        cuts = parameters.cuts_of(
-            self, self.linkage, [_DEFAULT_COUNT], problem.n_features, several=False
+        request = parameters.CutRequest(
+            n_components=self.n_components,
+            threshold=self.threshold,
+            components=self._by_feature("components"),
+            linkage=self.linkage,
         )
+        cuts = parameters.cuts_of(request, [_DEFAULT_COUNT], problem.n_features, several=False)
         self.__dict__.pop("n_inner_products_", None)
         if not parameters.flag("lazy", self.lazy):
             return make_cuts(problems, cuts, workers, {})[0]

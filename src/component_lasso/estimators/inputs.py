@@ -1,6 +1,5 @@
 """Checks of the data, and their conversion to a design."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -21,6 +20,7 @@ from component_lasso.features.replicates import fold_groups
 from component_lasso.models.schema import Schema
 from component_lasso.models.spectra import are_for_spectra
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import setting
 from component_lasso.search.budget import FitSize
 
@@ -175,16 +175,17 @@ def row_weights(sample_weight: ArrayLike | None, n_rows: int) -> Array:
 
 
 def warn_of_doubtful_values(outcome: Outcome) -> None:
-    log = logging.getLogger("component_lasso")
     if np.ptp(outcome.offset) > _WIDEST_OFFSET:
-        log.warning(
-            "The offset spans %.3g. It should be the exposure's logarithm.", np.ptp(outcome.offset)
+        warn(
+            "wide-offset",
+            f"The offset spans {np.ptp(outcome.offset):.3g}. It should be the exposure's "
+            "logarithm.",
         )
     if outcome.size > _MOST_USUAL_COPIES * np.count_nonzero(outcome.copies):
-        log.warning(
-            "The weights are whole numbers, so they count as %s rows. If they are only relative, "
-            "divide them by their mean.",
-            f"{outcome.size:,.0f}",
+        warn(
+            "weights-as-copies",
+            f"The weights are whole numbers, so they count as {outcome.size:,.0f} rows. If they "
+            "are only relative, divide them by their mean.",
         )
 
 

@@ -28,11 +28,10 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.progress import Progress, progress_bar
 from component_lasso.runtime.wording import examples, setting
 from component_lasso.search.group_levels import (
-    CLEAR_LEAD,
-    is_better_within,
+    Attempt,
     note_fit_within_groups,
     search_lead,
-    without_levels,
+    searched_within_groups,
 )
 
 _FEWEST_RECORDS = 10
@@ -138,8 +137,10 @@ class ComponentLassoMultiCV(RegressorMixin, Tuned):
             The fitted estimator.
         """
         if self.max_features is not None or not self.fit_intercept:
-            name = setting("max_features") if self.fit_intercept else "fit_intercept=False"
-            raise ValueError(f"A joint model takes no {name}. Fit each environment on its own.")
+            clash = (
+                setting("max_features") if self.fit_intercept else setting("fit_intercept", False)
+            )
+            raise ValueError(f"A joint model takes no {clash}. Fit each environment on its own.")
         if self.select == "blend":
             raise ValueError(
                 f"A joint model is linear. Use {setting('select', 'average')}, or fit a blend to "
@@ -323,21 +324,21 @@ def _fit_jointly(
 ) -> Joint:
     """Fit the records Y as they are or, if the groups' levels swamp them, without those."""
     joint = _fit_records(model, X, Y, weights, groups)
-    is_unclear = joint.leads < CLEAR_LEAD
-    if groups is None or not is_unclear.any():
-        return joint
-    covariates, centred = (
-        dense_columns(joint.mean.model._prepared(X), joint.mean.covariates),
-        Y.copy(),
+
+    def search_again(outcomes: list[Outcome]) -> Attempt[Joint]:
+        centred = np.column_stack([outcome.y for outcome in outcomes])
+        again = _fit_records(clone(model).set_params(checkpoint=None), X, centred, weights, groups)
+        return Attempt(again, again.leads.tolist())
+
+    again = searched_within_groups(
+        first=Attempt(joint, joint.leads.tolist()),
+        search_again=search_again,
+        family=Gaussian(),
+        outcomes=[Outcome.of(*column) for column in zip(Y.T, weights.T, strict=True)],
+        covariates=lambda: dense_columns(joint.mean.model._prepared(X), joint.mean.covariates),
+        groups=None if groups is None else np.asarray(groups),
     )
-    for k in np.flatnonzero(is_unclear):
-        outcome = Outcome.of(Y[:, k], weights[:, k])
-        within = without_levels(Gaussian(), outcome, covariates, np.asarray(groups))
-        centred[:, k] = (within or outcome).y
-    if np.array_equal(centred, Y, equal_nan=True):
-        return joint
-    again = _fit_records(clone(model).set_params(checkpoint=None), X, centred, weights, groups)
-    if not any(map(is_better_within, joint.leads[is_unclear], again.leads[is_unclear])):
+    if again is None:
         return joint
     note_fit_within_groups()
     # A new group's levels are unknown, so they stay in the residuals.

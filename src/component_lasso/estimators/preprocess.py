@@ -1,7 +1,5 @@
 """The `preprocess` parameter: its steps on the training data, and what "auto" tries."""
 
-import logging
-
 import numpy as np
 
 from component_lasso.features.kinds import FeatureKind
@@ -15,6 +13,7 @@ from component_lasso.models.spectra import (
     window_of,
 )
 from component_lasso.runtime.arrays import Array, Matrix
+from component_lasso.runtime.messages import note
 from component_lasso.runtime.wording import examples, setting
 
 # A narrow window keeps sharp peaks, and a wide one tames a noisy or finely sampled instrument.
@@ -75,9 +74,10 @@ def learn(
 def note_untreated(chain: Preprocessing, names: list[str], factors: Array) -> None:
     """Name the features that the steps pass over, since they are no part of the spectrum."""
     if others := np.setdiff1d(np.flatnonzero(factors), np.concatenate(chain.bands)).tolist():
-        logging.getLogger("component_lasso").info(
-            "Not preprocessed, as they name no wavelength: %s.",
-            examples([names[k] for k in others]),
+        note(
+            "not-preprocessed",
+            "Not preprocessed, as they name no wavelength: "
+            f"{examples([names[k] for k in others])}.",
         )
 
 

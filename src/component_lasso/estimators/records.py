@@ -10,7 +10,7 @@ from component_lasso.estimators.labelled import aligned
 from component_lasso.estimators.multi import ComponentLassoMultiCV
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.base import Family
-from component_lasso.models.fitted import FittedModel
+from component_lasso.models.fitted import FittedModel, Origin
 
 _CLASSIFIERS = classification.ComponentLassoClassifier, classification.ComponentLassoClassifierCV
 _CLASSES: dict[str, tuple[type[Fixed], type[Tuned]]] = {
@@ -65,6 +65,11 @@ def record_of(model: Base) -> FittedModel:
         residual_sizes=getattr(model, "_residual_sizes", None),
         blend=model._blend,
     )
+
+
+def set_origin(model: Base, origin: Origin) -> None:
+    """Have a fitted estimator carry how its study was read, and what was measured."""
+    model._origin = origin
 
 
 def estimator_of(record: FittedModel) -> Base:

@@ -2,79 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_array
 
-from component_lasso.estimators import inputs, parameters
+from component_lasso.estimators import parameters
 from component_lasso.estimators.base import Base, Samples, estimator
 from component_lasso.estimators.fixed import Fixed
+from component_lasso.estimators.outcomes import (
+    Stratified,
+    stratum_labels,
+    survival_columns,
+    with_strata,
+)
 from component_lasso.estimators.tuned import Scored, validation_set
-from component_lasso.families.cox import Cox, follow_up, survival
+from component_lasso.families.cox import Cox, as_response, follow_up, survival
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.notes import without_effect
+from component_lasso.runtime.messages import warn_without_effect
 from component_lasso.runtime.wording import examples
-
-_NAMINGS = ["time", "event"], ["start", "stop", "event"], ["start", "time", "event"]
-
-
-@dataclass(frozen=True)
-class Stratified:
-    """A response with its strata, so that the two travel as one y."""
-
-    y: Array
-    strata: Array
-
-    def __len__(self) -> int:
-        return len(self.y)
-
-    def __getitem__(self, rows: Array) -> Stratified:
-        return Stratified(self.y[rows], self.strata[rows])
-
-    def __array__(self, *_: object, **__: object) -> Array:
-        return self.y
-
-
-def with_strata(y: ArrayLike, strata: ArrayLike | None) -> ArrayLike:
-    if strata is None or y is None:
-        return y
-    inputs.refuse_masked(y=y, strata=strata)
-    columns = survival_columns(y)
-    return Stratified(columns, stratum_labels(strata, len(columns)))
-
-
-def stratum_labels(strata: ArrayLike, n_rows: int) -> Array:
-    labels = np.asarray(strata)
-    if labels.shape != (n_rows,):
-        raise ValueError(
-            f"strata has shape {labels.shape}, but there are {n_rows} rows. Give one for each."
-        )
-    if any(label is None or str(label) in ("nan", "<NA>") for label in labels.tolist()):
-        raise ValueError("strata has a missing label. Give every row one.")
-    return np.array(labels.tolist())
-
-
-def survival_columns(y: Any) -> Array:
-    """Give (time, event) or (start, stop, event) rows, also from a structured array."""
-    fields = getattr(getattr(y, "dtype", None), "names", None)
-    names = list(fields or getattr(y, "columns", ()))
-    if usual := next((naming for naming in _NAMINGS if set(naming) == set(names)), None):
-        y = np.column_stack([y[name] for name in usual])
-    elif fields:
-        names.sort(key=lambda name: y.dtype[name].kind == "b" or name == "event")
-        y = np.column_stack([y[name] for name in names])
-    columns = check_array(y, ensure_2d=False, dtype=float, input_name="y")
-    if columns.ndim != 2 or columns.shape[1] not in (2, 3):
-        raise ValueError(
-            "y must have two columns, time and event, or three, start, stop and event, but has "
-            f"shape {columns.shape}."
-        )
-    return columns
 
 
 class _Survival(Base):
@@ -120,19 +68,15 @@ class _Survival(Base):
             labels, codes = np.unique(y.strata, return_inverse=True)
         if reset:
             if not self.fit_intercept:
-                without_effect("fit_intercept", "on survival, which has a baseline hazard instead")
+                warn_without_effect(
+                    "fit_intercept", "on survival, which has a baseline hazard instead"
+                )
             self.__dict__.pop("strata_", None)
             if codes is not None:
                 self.strata_ = labels
         elif codes is None and hasattr(self, "strata_"):
             raise ValueError("This model was fitted with strata. Give strata= for these rows too.")
-        if codes is None and columns.shape[1] == 2:
-            return columns
-        rows = np.column_stack([columns[:, -2:], np.tile([-np.inf, 0], (len(columns), 1))])
-        if columns.shape[1] == 3:
-            rows[:, 2] = columns[:, 0]
-        rows[:, 3] = 0 if codes is None else codes
-        return rows
+        return as_response(columns, codes)
 
     def _as_given(self, target: Array) -> Any:
         time, event, start, stratum = follow_up(target)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple, Self
 
@@ -16,7 +16,7 @@ from component_lasso.blend.kernel_ridge import KernelData
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.arrays import design_of
 from component_lasso.design.standardized import lacks_carriers
-from component_lasso.estimators import inputs, parameters, preprocess
+from component_lasso.estimators import inputs, preprocess, search_settings
 from component_lasso.estimators.base import (
     ALONE,
     Base,
@@ -26,12 +26,14 @@ from component_lasso.estimators.base import (
     are_marker_calls,
 )
 from component_lasso.estimators.scoring import scorer_of
+from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import dense_columns
 from component_lasso.features.named import Features, MatrixLike
 from component_lasso.runtime.arrays import Array, Seed
 from component_lasso.runtime.files import PathLike
-from component_lasso.runtime.notes import FitWarning, warn, without_effect
+from component_lasso.runtime.messages import warn, warn_without_effect
 from component_lasso.runtime.progress import Progress, progress_bar
+from component_lasso.runtime.warning_classes import FitWarning
 from component_lasso.runtime.wording import examples, on_command_line, setting
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.budget import FitSize
@@ -44,11 +46,10 @@ from component_lasso.search.folds import (
     validation_fold,
 )
 from component_lasso.search.group_levels import (
-    CLEAR_LEAD,
-    is_better_within,
+    Attempt,
     note_fit_within_groups,
     search_lead,
-    without_levels,
+    searched_within_groups,
 )
 from component_lasso.search.panel import find_stand_ins
 from component_lasso.search.policy import Choice, Cuts, Grid, Policy, Scorer
@@ -64,7 +65,6 @@ _PLAIN_RIDGE = Policy(
     ),
     choice=Choice(model="least_error"),
 )
-_log = logging.getLogger("component_lasso")
 
 
 class Tuning(NamedTuple):
@@ -83,20 +83,8 @@ def validation_set(
     if X is not None or y is not None:
         raise ValueError("X_val and y_val go together. Give both, or neither.")
     if offset is not None:
-        without_effect("offset_val", "without X_val")
+        warn_without_effect("offset_val", "without X_val")
     return None
-
-
-def _within_groups(training: Training, samples: Samples, first: SearchResult) -> Training | None:
-    """Allow for the groups' levels, if they may have swamped the first search."""
-    objective = training.objective
-    if samples.groups is None or not objective.fit_intercept or search_lead(first) >= CLEAR_LEAD:
-        return None
-    covariates = dense_columns(training.X, np.flatnonzero(objective.penalty_factor == 0))
-    outcome = without_levels(
-        objective.family, training.outcome, covariates, np.asarray(samples.groups)
-    )
-    return None if outcome is None else replace(training, outcome=outcome)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -262,7 +250,9 @@ class Tuned(Base):
                 )
             scorer = self._scorer((validation or samples).X)
             policy = replace(
-                parameters.policy_of(self, size, training.budget, family, scorer),
+                search_settings.policy_of(
+                    self._search_settings(), size, training.budget, family, scorer
+                ),
                 refits_folds=context.refits_folds,
                 refits_baselines=context.refits_baselines,
             )
@@ -278,20 +268,21 @@ class Tuned(Base):
                 checkpoint=checkpoint,
                 trees=context.trees,
             )
-            residuals, searched = None, training
+            residuals = None
+            searched = training
             # A joint model takes out the groups' levels itself, for all its searches alike.
-            if (
-                splits
-                and not policy.refits_folds
-                and (within := _within_groups(training, samples, result))
-            ):
-                folds = self._folds(within, splits, workers)
-                second = search(folds, policy, workers, progress=progress, trees=context.trees)
-                if is_better_within(search_lead(result), search_lead(second)):
+            if splits and not policy.refits_folds:
+                search_again = partial(
+                    search, policy=policy, workers=workers, progress=progress, trees=context.trees
+                )
+                if second := self._within_groups(
+                    training, samples, splits, result, search_again, workers
+                ):
                     if not context.is_trial:
                         note_fit_within_groups()
                     # A new group's level is unknown, so the intervals stay as wide.
-                    residuals, result, searched = result.residuals, second, within
+                    residuals = result.residuals
+                    searched, result = second
             blended = None
             if self.select == "blend":
                 held_out = validation or splits
@@ -304,19 +295,53 @@ class Tuned(Base):
         self._warn_of_search(result, policy)
         return Tuning(result, splits)
 
+    def _within_groups(
+        self,
+        training: Training,
+        samples: Samples,
+        splits: Splits,
+        first: SearchResult,
+        search_folds: Callable[[Folds], SearchResult],
+        workers: Workers,
+    ) -> tuple[Training, SearchResult] | None:
+        """Give the data without the groups' levels, and their search, if that is the better one."""
+        objective = training.objective
+        if samples.groups is None or not objective.fit_intercept:
+            return None
+
+        def search_again(outcomes: list[Outcome]) -> Attempt[tuple[Training, SearchResult]]:
+            within = replace(training, outcome=outcomes[0])
+            result = search_folds(self._folds(within, splits, workers))
+            return Attempt((within, result), [search_lead(result)])
+
+        return searched_within_groups(
+            first=Attempt((training, first), [search_lead(first)]),
+            search_again=search_again,
+            family=objective.family,
+            outcomes=[training.outcome],
+            covariates=lambda: dense_columns(
+                training.X, np.flatnonzero(objective.penalty_factor == 0)
+            ),
+            groups=np.asarray(samples.groups),
+        )
+
     def _sized(self, size: FitSize, n_weighted: int) -> FitSize:
-        return parameters.size_of_search(self, size, n_weighted)
+        return search_settings.size_of_search(self._search_settings(), size, n_weighted)
+
+    def _search_settings(self) -> search_settings.SearchSettings:
+        given = self.get_params(deep=False) | {"components": self._by_feature("components")}
+        return search_settings.SearchSettings.among(given)
 
     def _scorer(self, X: MatrixLike) -> Scorer | None:
         return None
 
     def _warn_of_idle_settings(self, samples: Samples, validation: Samples | None) -> None:
         if validation and samples.groups is not None:
-            without_effect("groups", "with X_val, which takes the place of the folds")
+            warn_without_effect("groups", "with X_val, which takes the place of the folds")
         if validation and not (isinstance(self.cv, Integral) and self.cv == Tuned.cv):
-            without_effect("cv", "with X_val, which takes the place of the folds")
+            warn_without_effect("cv", "with X_val, which takes the place of the folds")
         if self.linkage is not None and self.components is not None:
-            without_effect("linkage", "where components gives the clusters")
+            warn_without_effect("linkage", "where components gives the clusters")
 
     def _best_preprocessed(
         self,
@@ -389,29 +414,34 @@ class Tuned(Base):
         New samples will have the carriers. Scaled to unit variance, rare alleles have too much say.
         """
 
-        def note(message: str, is_meant: Array, *more: str) -> None:
+        def names_of(is_meant: Array) -> str:
             names = getattr(self, "feature_names_in_", np.arange(is_meant.size))[is_meant]
-            if names.size and not context.is_trial:
-                _log.warning(message, f"{names.size:,}", examples(names.tolist()), *more)
+            return f"{names.size:,} ({examples(names.tolist())})"
 
         objective, ranges, markers = training.objective, training.ranges, training.markers
         is_used = training.matrix.varies & (objective.penalty_factor > 0)
         if training.preprocessing is None:
             lacking = lacks_carriers(ranges) & markers.known & is_used
-            note(
-                "Markers left out, as no two samples differ by a quarter of an allele: %s (%s).",
-                lacking,
-            )
+            if lacking.any() and not context.is_trial:
+                warn(
+                    "rare-markers",
+                    "Markers left out, as no two samples differ by a quarter of an allele: "
+                    f"{names_of(lacking)}.",
+                )
             expected = np.where(lacking, np.inf, objective.expected_deviation)
             objective = replace(objective, expected_deviation=expected)
-        is_free = self.standardize == "auto" and parameters.is_automatic(self, n_folds)
+        is_free = self.standardize == "auto" and self._search_settings().is_automatic(n_folds)
         if is_free and are_marker_calls(ranges, markers, is_used):
-            note(
-                "Columns that count for little, as they are taken for dosages and vary by less "
-                "than a quarter of an allele: %s (%s). If one is a measurement, add %s.",
-                lacks_carriers(ranges.with_dosages_as_calls()) & ~markers.known & is_used,
-                setting("standardize", True),
-            )
+            is_faint = lacks_carriers(ranges.with_dosages_as_calls()) & ~markers.known & is_used
+            if is_faint.any() and not context.is_trial:
+                warn(
+                    "faint-columns",
+                    "Columns that count for little, as they are taken for dosages and vary by less "
+                    f"than a quarter of an allele: {names_of(is_faint)}. If one is a measurement, "
+                    "add ",
+                    setting("standardize", True),
+                    ".",
+                )
             objective = replace(objective, standardize=False)
         return replace(training, objective=objective)
 
@@ -473,9 +503,10 @@ class Tuned(Base):
         if result.ends_grid and not (is_ours and self._family().most_classes):
             mend = "" if on_command_line() else " Lower alpha_min_ratio, or give smaller alphas."
             warn(
-                f"The best alpha, {self.alpha_:.3g}, is the smallest of the grid, so a smaller one "
-                f"may predict better.{mend}",
-                FitWarning,
+                "end-of-grid",
+                f"The best alpha, {self.alpha_:.3g}, is the smallest of the grid, so a smaller "
+                f"one may predict better.{mend}",
+                category=FitWarning,
             )
 
 

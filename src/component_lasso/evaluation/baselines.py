@@ -17,16 +17,16 @@ from sklearn.metrics.pairwise import euclidean_distances
 from component_lasso.blend.kernel_ridge import moments
 from component_lasso.design.standardized import least_scales
 from component_lasso.estimators import preprocess
-from component_lasso.estimators.dataset import Dataset
+from component_lasso.evaluation.dataset import Dataset
 from component_lasso.evaluation.trial import Trial
+from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.wording import setting
 from component_lasso.search.folds import tuning_folds
 from component_lasso.search.group_levels import (
-    CLEAR_LEAD,
-    is_better_within,
+    Attempt,
     lead,
-    without_levels,
+    searched_within_groups,
 )
 
 _MOST_DENSE_VALUES = 100_000_000
@@ -91,7 +91,7 @@ def tuned_predictor(
     chains = preprocess.chains_of(settings.get("preprocess"), X, dataset.kind, trial.factors)
     expected = moments(dataset.dense(train), outcome.shares)[1]
 
-    def tuned(own: Trial) -> tuple[Array, float]:
+    def tuned(own: Trial) -> Attempt[Array]:
         """Give the predictor, and the lead of its tuning error over the null model's."""
 
         def error(steps: list[str], inner: Array, held_out: Array) -> Array:
@@ -106,18 +106,24 @@ def tuned_predictor(
         losses = null.outcome.weights * null.losses(null.baseline)
         by_fold = np.bincount(null.folds, losses) / sizes, errors[:, chain, best] / sizes
         predictor = predictions(Split.of(own, train, test, chains[chain]))[:, [best]]
-        return predictor, lead(dataset.family, *by_fold, sizes / sizes.sum())
+        return Attempt(predictor, [lead(dataset.family, *by_fold, sizes / sizes.sum())])
 
-    predictor, first_lead = tuned(trial)
-    if first_lead >= CLEAR_LEAD or groups is None:
-        return predictor
-    if (within := without_levels(dataset.family, outcome, trial.covariates[train], groups)) is None:
-        return predictor
-    y = dataset.outcome.y.copy()
-    y[train] = within.y
-    centred = replace(dataset, outcome=replace(dataset.outcome, y=y))
-    again, second_lead = tuned(replace(trial, dataset=centred))
-    return again if is_better_within(first_lead, second_lead) else predictor
+    def search_again(outcomes: list[Outcome]) -> Attempt[Array]:
+        y = dataset.outcome.y.copy()
+        y[train] = outcomes[0].y
+        centred = replace(dataset, outcome=replace(dataset.outcome, y=y))
+        return tuned(replace(trial, dataset=centred))
+
+    first = tuned(trial)
+    again = searched_within_groups(
+        first=first,
+        search_again=search_again,
+        family=dataset.family,
+        outcomes=[outcome],
+        covariates=lambda: trial.covariates[train],
+        groups=groups,
+    )
+    return first.fit if again is None else again
 
 
 def partial_least_squares(split: Split) -> Array:
@@ -171,7 +177,7 @@ def obstacle_to(name: str, dataset: Dataset) -> str | None:
     if name not in DENSE_BASELINES:
         return None
     if not dataset.family.is_least_squares:
-        return setting("family", "gaussian")
+        return str(setting("family", "gaussian"))
     if sparse.issparse(dataset.X) or np.prod(dataset.X.shape) > _MOST_DENSE_VALUES:
         return f"dense data of at most {_MOST_DENSE_VALUES:,} values"
     if name == "rkhs" and dataset.rows.size > _MOST_KERNEL_ROWS:

@@ -13,12 +13,12 @@ from sklearn.base import clone
 
 from component_lasso.estimators import parameters
 from component_lasso.estimators.base import Base
-from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.labelled import aligned, column_labels
 from component_lasso.estimators.multi import ComponentLassoMultiCV
-from component_lasso.estimators.parameters import SPARSE_L1_RATIOS
 from component_lasso.estimators.records import family_of, fixed_class, record_of
+from component_lasso.estimators.search_settings import AVERAGING, SPARSE_L1_RATIOS
 from component_lasso.estimators.tuned import Tuned
+from component_lasso.evaluation.dataset import Dataset
 from component_lasso.families.losses import evaluate_each, loss_of
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
@@ -124,9 +124,7 @@ def selection_stability(
     if isinstance(estimator, ComponentLassoMultiCV):
         raise ValueError("Stability is for one outcome. Give a ComponentLassoCV and one column.")
     dataset = Dataset.of(family_of(estimator).name, X, y, sample_weight, groups, offset, strata)
-    is_dense = getattr(estimator, "select", None) in parameters.AVERAGING and not _is_panel(
-        estimator
-    )
+    is_dense = getattr(estimator, "select", None) in AVERAGING and not _is_panel(estimator)
     if is_dense:
         raise ValueError(
             f"Stability needs a sparse model. Use {setting('select', 'min')}, "

@@ -4,8 +4,9 @@ Held out whole, such groups swamp a search: their levels make every candidate lo
 mean. The search is then repeated on the differences within the groups.
 """
 
-import logging
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,18 +15,54 @@ from component_lasso.families.losses import at_zero, deviances, loss_of
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.replicates import codes_of
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.messages import warn
 from component_lasso.search.folds import standard_error
 from component_lasso.search.tuning import SearchResult
 from component_lasso.solvers.problem import null_predictor
 
 # A search stands if it leads by so many standard errors. A smaller lead is often a lucky guess
 # at a few levels.
-CLEAR_LEAD = 3
+_CLEAR_LEAD = 3
 # The levels must add this share of the noise to the deviance, to be worth a second search.
 _MUCH = 0.2
 # A group with one class, or no event, has no finite level, so log odds and rates get a prior.
 _PRIOR_VARIANCE = 9
 _NEWTON_STEPS = 20
+
+Fit = TypeVar("Fit")
+
+
+class Attempt(NamedTuple, Generic[Fit]):
+    """A finished search of one or more outcomes."""
+
+    fit: Fit
+    leads: Sequence[float]  # each outcome's `lead` over the model without features
+
+
+def searched_within_groups(
+    first: Attempt[Fit],
+    search_again: Callable[[list[Outcome]], Attempt[Fit]],
+    family: Family,
+    outcomes: Sequence[Outcome],
+    covariates: Callable[[], Array],
+    groups: Array | None,
+) -> Fit | None:
+    """Search again without the groups' levels, if they may have swamped the `first` search.
+
+    Give the second fit if it is the better one, or else None. `covariates` gives their values, as
+    (rows, covariates), and is called only if they are needed.
+    """
+    unclear = [k for k, first_lead in enumerate(first.leads) if first_lead < _CLEAR_LEAD]
+    if groups is None or not unclear:
+        return None
+    values = covariates()
+    adjusted = {k: without_levels(family, outcomes[k], values, groups) for k in unclear}
+    if not any(adjusted.values()):
+        return None
+    second = search_again([adjusted.get(k) or outcome for k, outcome in enumerate(outcomes)])
+    # It must lead by a standard error, or else by more than the first did.
+    is_better = any(second.leads[k] > min(max(first.leads[k], 0), 1) for k in unclear)
+    return second.fit if is_better else None
 
 
 def without_levels(
@@ -85,18 +122,14 @@ def lead(family: Family, null_errors: Array, errors: Array, shares: Array) -> fl
     clear lead is half of what the levels must add.
     """
     gains, noise = null_errors - errors, errors @ shares if family.has_dispersion else 1
-    least = max(_MUCH / 2 / CLEAR_LEAD * noise, 1e-300)
+    least = max(_MUCH / 2 / _CLEAR_LEAD * noise, 1e-300)
     with np.errstate(over="ignore"):
         return float(gains @ shares / np.maximum(standard_error(gains, shares), least))
 
 
-def is_better_within(first_lead: float, second_lead: float) -> bool:
-    """Say whether the search within groups leads by a standard error, or by more than the first."""
-    return second_lead > min(max(first_lead, 0), 1)
-
-
 def note_fit_within_groups() -> None:
-    logging.getLogger("component_lasso").warning(
+    warn(
+        "within-groups",
         "The groups' means differ for reasons that the features do not predict. So the model is "
-        "fitted to the differences within groups, and predicts for an average one."
+        "fitted to the differences within groups, and predicts for an average one.",
     )

@@ -1,28 +1,30 @@
 """Data that can be refitted and scored on any of its rows."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 
-from component_lasso.blend.fitting import quick_kernel_predictor
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.arrays import filled
 from component_lasso.design.standardized import Standardized
-from component_lasso.estimators import inputs
+from component_lasso.estimators import inputs, outcomes, parameters
 from component_lasso.estimators.base import Base, Context, Samples, are_marker_calls, ranges_of
+from component_lasso.estimators.labelled import column_labels
 from component_lasso.estimators.preprocess import is_auto
-from component_lasso.estimators.records import fixed_class
-from component_lasso.estimators.survival import with_strata
+from component_lasso.estimators.records import record_of
+from component_lasso.estimators.refitting import LinearTerms, fit_copy
 from component_lasso.estimators.tuned import Tuned
+from component_lasso.families import FAMILIES
 from component_lasso.families.base import Family
+from component_lasso.families.cox import as_response
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import dense_columns, find_markers
 from component_lasso.features.kinds import FeatureKind, kind_of
 from component_lasso.features.named import Checked, Features, MatrixLike
-from component_lasso.models.matching import multiply, preprocessed
+from component_lasso.models.matching import linear_predictor, preprocessed
 from component_lasso.runtime.arrays import Array, Seed
 from component_lasso.search.folds import Splits, shuffled_folds
 
@@ -34,7 +36,7 @@ class Dataset:
     """Checked data of one family."""
 
     X: Checked
-    y: Array
+    y: Any  # as an estimator takes it
     outcome: Outcome
     groups: Array | None
     family: Family
@@ -53,24 +55,20 @@ class Dataset:
         offset: ArrayLike | None,
         strata: ArrayLike | None = None,
     ) -> "Dataset":
-        checker = fixed_class(family)()
-        names = X.names if isinstance(X, Features) else getattr(X, "columns", None)
-        X = inputs.checked_matrix(None, X, "mean")  # gaps are for each estimator to accept
-        if strata is not None and not checker._family().has_events:
-            raise ValueError("strata belongs to family='cox'. Leave it out, or give it as groups.")
-        outcome = checker._outcome(
-            Samples(X, with_strata(y, strata), weights, offset), X.shape[0], reset=True
-        )
-        checker._family().check_training_rows(outcome, "y")
-        labels = checker._as_given(outcome.y)
+        """Check the arguments as the family's estimator would. Gaps in X are let through."""
+        names = column_labels(X)
+        X = inputs.checked_matrix(None, X, "mean")
+        checked_family, given, response = _response_of(family, y, strata)
+        outcome = outcomes.checked_outcome(checked_family, response, weights, offset, X.shape[0])
+        checked_family.check_training_rows(outcome, "y")
         groups = inputs.row_groups(groups, X)
         names = None if names is None else [*map(str, names)]
         return cls(
             X=X,
-            y=labels,
+            y=given,
             outcome=outcome,
             groups=groups,
-            family=checker._family(),
+            family=checked_family,
             has_offset=offset is not None,
             names=names,
             kind=kind_of(X, names),
@@ -93,50 +91,41 @@ class Dataset:
         ranges = ranges_of(self.X, matrix, factors)
         return are_marker_calls(ranges, find_markers(self.X, ranges), matrix.varies & (factors > 0))
 
-    def fit(
-        self,
-        estimator: Base,
-        rows: Array,
-        *,
-        trees: dict[str, FeatureTree] | None = None,
-        deviation: Array | None = None,
-    ) -> Base:
+    def fit(self, estimator: Base, rows: Array, *, deviation: Array | None = None) -> Base:
         """Fit a copy of the estimator to these rows, as if there were no others.
 
-        `trees` carries the clustering from one search of these rows to the next. The features'
-        `deviation` over all rows may be given, but never to a fit that is scored on the others.
+        The features' `deviation` over all rows may be given, but never to a fit that is scored on
+        the other rows.
         """
-        model = clone(estimator)
-        self._fit(model, rows, Context(trees=trees, deviation=deviation))
-        return model
+        return self._fit(estimator, rows, Context(deviation=deviation))[0]
 
-    def predictors_with_baselines(
-        self, estimator: Tuned, train: Array, test: Array
-    ) -> dict[str, Array]:
-        """Fit a copy to `train`, and give the predictor of `test` by the "model".
+    def fit_with_baselines(
+        self, estimator: Base, rows: Array, *, trees: dict[str, FeatureTree], refits_baselines: bool
+    ) -> tuple[Base, dict[str, LinearTerms]]:
+        """Fit as `fit` does. If asked, also give the best elastic net and ridge of that search.
 
-        Those of the "elastic_net" and "ridge" come too, where its search has tried them.
+        `trees` carries the clustering from one search of these rows to the next.
         """
-        model = clone(estimator)
-        result = self._fit(model, train, Context(refits_baselines=True)).result
-        predictors = {"model": self.predictor(model, test)}
-        X = filled(preprocessed(model._schema, self.X[test]), model._schema.means)
-        for name, solution in result.baselines.items():
-            coef, intercept = result.folds.whole.on_original_scale(solution.coef)
-            predictors[name] = multiply(model._schema, coef, X, checks=False) + intercept
-        return predictors
+        shared = None if is_auto(estimator.preprocess) else trees
+        return self._fit(estimator, rows, Context(trees=shared, refits_baselines=refits_baselines))
 
-    def _fit(self, model: Base, rows: Array, context: Context) -> Any:
-        outcome, groups = self.outcome.take(rows), None
-        if isinstance(model, Tuned):
-            model.cv = self.inner_folds(model.cv, rows)
-            groups = None if self.groups is None else self.groups[rows]
-        offset = outcome.offset if self.has_offset else None
-        trees = None if is_auto(model.preprocess) else context.trees
-        context = replace(context, is_trial=True, kind=self.kind, trees=trees)
-        return model._fit(
-            Samples(self.X[rows], self.y[rows], outcome.weights, offset, groups), context
-        )
+    def _fit(
+        self, estimator: Base, rows: Array, context: Context
+    ) -> tuple[Base, dict[str, LinearTerms]]:
+        samples = self.samples(rows)
+        if isinstance(estimator, Tuned):
+            estimator = copy(estimator).set_params(cv=self.inner_folds(estimator.cv, rows))
+            if self.groups is not None:
+                samples = replace(samples, groups=self.groups[rows])
+        return fit_copy(estimator, samples, replace(context, is_trial=True, kind=self.kind))
+
+    def samples(self, rows: Array | None = None) -> Samples:
+        """Give these rows, or all, as the arguments of an estimator's `fit`, without groups."""
+        if rows is None:
+            X, y, outcome = self.X, self.y, self.outcome
+        else:
+            X, y, outcome = self.X[rows], self.y[rows], self.outcome.take(rows)
+        return Samples(X, y, outcome.weights, outcome.offset if self.has_offset else None)
 
     def inner_folds(self, cv: Any, rows: Array) -> Any:
         """Give `cv`, or fewer folds if these rows have too few groups for it."""
@@ -161,11 +150,15 @@ class Dataset:
 
     def predictor(self, model: Base, rows: Array) -> Array:
         """Give the linear predictor without the offset, as (rows, outputs)."""
-        return model._predictor_of(self.X[rows], checks=False)
+        record = record_of(model)
+        return linear_predictor(
+            record.schema, record.coef, record.intercept, record.blend, self.X[rows], checks=False
+        )
 
     def component_predictors(self, model: Base, rows: Array, components: Array) -> Array:
         """Give what each of these components adds to it, as (components, outputs, rows)."""
-        schema, coef = model._schema, np.atleast_2d(model.coef_)
+        schema = record_of(model).schema
+        coef = np.atleast_2d(model.coef_)
         X = filled(preprocessed(schema, self.X[rows]), schema.means)
         result = np.empty((components.size, len(coef), rows.size))
         for part, component in zip(result, components, strict=True):
@@ -173,18 +166,6 @@ class Dataset:
             centred = np.nan_to_num(dense_columns(X, features) - schema.means[features])
             part[:] = coef[:, features] @ centred.T
         return result
-
-    def kernel_predictor(self, estimator: Tuned, splits: Splits) -> Array:
-        """Give each row's held-out predictor by a quick kernel fit, as (rows, outputs)."""
-        model, context = clone(estimator), Context(is_trial=True, kind=self.kind)
-        steps = getattr(estimator, "preprocess_", [] if is_auto(model.preprocess) else None)
-        offset = self.outcome.offset if self.has_offset else None
-        with model._workers() as workers:
-            samples = Samples(self.X, self.y, self.outcome.weights, offset)
-            training = model._training(samples, workers, context, steps)
-            training = model._allowing_for_markers(training, len(splits), context)
-            data = model._kernel_data(training, splits, has_steps=bool(training.preprocessing))
-            return quick_kernel_predictor(data, training.preprocessing, workers)
 
     def random_splits(self, count: int, held_out: float, seed: Seed) -> Splits:
         """Make splits that keep groups whole or, without groups, strata in proportion."""
@@ -210,3 +191,25 @@ class Dataset:
     def dense(self, rows: Array) -> Array:
         part = self.X[rows]
         return part.to_numpy() if isinstance(part, Features) else np.array(part, float)
+
+
+def _response_of(name: str, y: ArrayLike, strata: ArrayLike | None) -> tuple[Family, Any, Array]:
+    """Give the named family, y as its estimators take it, and y as the family takes it."""
+    family = FAMILIES[parameters.option("family", name, list(FAMILIES))]
+    if y is None:
+        raise ValueError("y is None. Give the outcomes.")
+    if strata is not None and not family.has_events:
+        raise ValueError("strata belongs to family='cox'. Leave it out, or give it as groups.")
+    if family.most_classes:
+        labels = outcomes.class_labels(y)
+        classes = outcomes.classes_among(labels)
+        return outcomes.family_for_classes(classes), labels, classes.searchsorted(labels)
+    if not family.has_events:
+        values = outcomes.numeric_response(y)
+        return family(), values, values
+    columns = outcomes.survival_columns(y)
+    if strata is None:
+        return family(), columns, as_response(columns)
+    inputs.refuse_masked(strata=strata)
+    codes = np.unique(outcomes.stratum_labels(strata, len(columns)), return_inverse=True)[1]
+    return family(), outcomes.Stratified(columns, codes), as_response(columns, codes)

@@ -1,0 +1,51 @@
+"""What a larger analysis, such as a verdict, may ask of an estimator beyond its public methods."""
+
+import numpy as np
+from sklearn.base import clone
+
+from component_lasso.blend.fitting import quick_kernel_predictor
+from component_lasso.estimators.base import Base, Context, Samples
+from component_lasso.estimators.preprocess import is_auto
+from component_lasso.estimators.tuned import Tuned
+from component_lasso.features.kinds import FeatureKind
+from component_lasso.runtime.arrays import Array
+from component_lasso.search.folds import Splits
+
+# The coefficients, as (outputs, features), and the intercepts, as (outputs,).
+LinearTerms = tuple[Array, Array]
+
+
+def fit_copy(
+    estimator: Base, samples: Samples, context: Context
+) -> tuple[Base, dict[str, LinearTerms]]:
+    """Fit a copy of the estimator.
+
+    If the context asks, also give the best "elastic_net" and "ridge" that its search tried.
+    """
+    model = clone(estimator)
+    if not isinstance(model, Tuned):
+        model._fit(samples, context)
+        return model, {}
+    result = model._fit(samples, context).result
+    baselines = {
+        name: result.folds.whole.on_original_scale(solution.coef)
+        for name, solution in result.baselines.items()
+    }
+    return model, baselines
+
+
+def kernel_predictor(
+    estimator: Tuned, samples: Samples, kind: FeatureKind, splits: Splits
+) -> Array:
+    """Give each row's held-out predictor by a quick kernel fit, as (rows, outputs).
+
+    The features are scaled and preprocessed as the estimator would have them.
+    """
+    model = clone(estimator)
+    context = Context(is_trial=True, kind=kind)
+    steps = getattr(estimator, "preprocess_", [] if is_auto(model.preprocess) else None)
+    with model._workers() as workers:
+        training = model._training(samples, workers, context, steps)
+        training = model._allowing_for_markers(training, len(splits), context)
+        data = model._kernel_data(training, splits, has_steps=bool(training.preprocessing))
+        return np.asarray(quick_kernel_predictor(data, training.preprocessing, workers))
