@@ -21,8 +21,8 @@ from sklearn.linear_model import LinearRegression, PoissonRegressor
 from component_lasso import read_study
 from component_lasso.estimators.records import tuned_class
 from component_lasso.evaluation.assessment import assess
+from component_lasso.evaluation.conclusions import level
 from component_lasso.evaluation.study_data import dataset_of
-from component_lasso.report.verdict import level
 
 FAMILIES = ["gaussian", "binomial", "multinomial", "poisson", "cox"]
 DESIGNS = ["plain", "groups", "covariates", "replicates", "copies"]

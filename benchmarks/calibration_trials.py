@@ -19,9 +19,9 @@ from joblib import Parallel, delayed
 
 from component_lasso import ComponentLassoCV
 from component_lasso.evaluation.assessment import assess, assess_test
+from component_lasso.evaluation.conclusions import level
 from component_lasso.evaluation.study_data import dataset_of
 from component_lasso.formats.options import ReadOptions
-from component_lasso.report.verdict import level
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.study import read_studies
 

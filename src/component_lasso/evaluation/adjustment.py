@@ -12,7 +12,7 @@ from component_lasso.features.replicates import codes_of
 from component_lasso.models.fitted import Adjustment, FittedModel
 from component_lasso.models.footprint import with_samples
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.notes import collected_doubts
+from component_lasso.runtime.messages import collecting, doubts_among
 from component_lasso.studies.predictions import Predictions
 
 # With one left out, so many still leave a slope two degrees of freedom.
@@ -57,9 +57,10 @@ def adjusted(record: FittedModel, predictions: Predictions) -> FittedModel:
     rests = (np.delete([*means, weights], k, axis=1) for k in range(count))
     shifts, slopes = np.transpose([correction(training, *rest) for rest in rests])
     left_out = shifts[samples] + slopes[samples] * predicted
-    with collected_doubts() as doubts:
+    with collecting() as messages:
         held_out = HeldOut(family, outcome, samples, np.zeros((y.size, 1)))
         doubt_residuals(held_out, left_out[:, None], features.ids, record.study["target"])
+    doubts = doubts_among(messages)
     before, after = (float(np.sqrt(shares @ (each - y) ** 2)) for each in (predicted, left_out))
     miss, least_miss = _mean_miss(np.bincount(samples, shares * np.abs(left_out - y)), weights)
     is_narrow = training.is_narrow(weights @ (means[1] - weights @ means[1]) ** 2)
@@ -68,7 +69,7 @@ def adjusted(record: FittedModel, predictions: Predictions) -> FittedModel:
         sizes = max(sizes, record.residual_sizes, key=np.mean)
     study = record.study.copy()
     study["records_each"] = records_each
-    study["doubts"] = [*dict.fromkeys(study.get("doubts", []) + [each.text for each in doubts])]
+    study["doubts"] = [*dict.fromkeys(study.get("doubts", []) + doubts)]
     study["adjustment"] = Adjustment(
         n_samples=count,
         any_trained_on=any_trained_on,

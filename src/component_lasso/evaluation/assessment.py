@@ -1,31 +1,33 @@
 """The accuracy of a whole search on rows that it never saw, beside simpler ways to predict."""
 
-import logging
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from sklearn.base import clone
 
-from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.multi import ComponentLassoMultiCV
-from component_lasso.estimators.records import tuned_class
+from component_lasso.estimators.refitting import kernel_predictor
 from component_lasso.estimators.tuned import Tuned
-from component_lasso.evaluation.baselines import DENSE_BASELINES, obstacle_to, tuned_predictor
+from component_lasso.evaluation.baselines import obstacle_to
+from component_lasso.evaluation.dataset import Dataset
 from component_lasso.evaluation.margins import scores_with_margins
 from component_lasso.evaluation.measures import HeldOut, doubt_residuals
+from component_lasso.evaluation.methods import Method, run_methods
 from component_lasso.evaluation.study_data import lines_of, outcomes_by_environment
 from component_lasso.evaluation.trial import Trial
 from component_lasso.features.replicates import codes_of
 from component_lasso.models.environments import given_records
 from component_lasso.models.fitted import Accuracy, LineMeans
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.messages import collecting, warn
 from component_lasso.runtime.progress import progress_bar
 from component_lasso.runtime.wording import setting
+from component_lasso.runtime.workers import in_this_thread
 from component_lasso.search.folds import Splits
 from component_lasso.studies.study import Holdout, Study
 
@@ -33,10 +35,6 @@ PEERS = ("elastic_net", "ridge")
 _QUIET = {"checkpoint": None, "verbose": False}
 _MOST_RIDGE_RANK = 6000  # its time grows as the cube
 _TASK = "Measuring accuracy on held-out samples"
-_log = logging.getLogger("component_lasso")
-# It is fitted to a split's training rows, and gives the others' predictor. A search may give those
-# of its baselines too, so they go by name.
-Method = Callable[[Trial, tuple[Array, Array]], dict[str, Array]]
 
 
 class Assessment(NamedTuple):
@@ -57,7 +55,7 @@ def assess(
     predictors = _with_peers(model, trial, splits, peers)
     if model.select != "blend" and model.max_features is None:
         with _counting(1, is_shown=False), suppress(MemoryError):
-            predictors["kernel"] = trial.dataset.kernel_predictor(model, splits)
+            predictors["kernel"] = kernel_predictor(model, dataset.samples(), dataset.kind, splits)
     return _scored(trial, splits, predictors, target)
 
 
@@ -88,11 +86,12 @@ def assess_jointly(
     """Assess each environment. Its peers are fitted to its own records alone."""
     Y, weights = np.asarray(study.y), np.asarray(study.sample_weight)
     trial = Trial.of(lines_of(study), model.get_params(deep=False), has_groups=has_groups)
-    lines, methods = trial.dataset, _peers(model, trial, peers)
+    lines = trial.dataset
+    methods = _peers(model, trial, peers)
     splits = lines.outer_folds(model.cv, model.random_state)
     plain, informed = np.full((2, *Y.shape), np.nan)
     results = {}
-    with _counting(len(splits) * Y.shape[1] * (1 + len(methods)), model.verbose) as count:
+    with _counting(2 * len(splits) * Y.shape[1], model.verbose) as count:
         for train, test in splits:
             fit = clone(model).set_params(**_QUIET, cv=lines.inner_folds(model.cv, train))
             groups = None if lines.groups is None else lines.groups[train]
@@ -115,69 +114,48 @@ def _with_peers(
     model: Tuned, trial: Trial, splits: Splits, peers: Sequence[str]
 ) -> dict[str, Array]:
     """Give the predictor of the splits' held-out rows by the model, and by each of its peers."""
-    ours: Method = partial(_ours, clone(model).set_params(**_QUIET))
-    methods = {"model": ours, **_peers(model, trial, peers)}
-    with _counting(len(splits) * len(methods), model.verbose) as count:
-        predictors = _out_of_fold(methods, trial, splits, count)
+    settings = model.get_params(deep=False) | _QUIET
+    # Unless its penalties are restricted, the search tunes the baselines on its way.
+    limits = model.l1_ratios, model.max_features, getattr(model, "scoring", None)
+    ours = Method("model", settings, supplies_baselines=all(limit is None for limit in limits))
+    with _counting(len(splits), model.verbose) as count:
+        predictors = _out_of_fold([ours, *_peers(model, trial, peers)], trial, splits, count)
     _note_absent_ridge(peers, predictors)
     return predictors
 
 
-def _ours(model: Tuned, trial: Trial, split: tuple[Array, Array]) -> dict[str, Array]:
-    """Unless its penalties are restricted, the search has tuned the baselines on its way."""
-    dataset, (train, test) = trial.dataset, split
-    limits = model.l1_ratios, model.max_features, getattr(model, "scoring", None)
-    if all(limit is None for limit in limits):
-        return dataset.predictors_with_baselines(model, train, test)
-    return {"model": dataset.predictor(dataset.fit(model, train), test)}
-
-
-def _peer(
-    name: str, settings: dict[str, Any], trial: Trial, split: tuple[Array, Array]
-) -> dict[str, Array]:
-    if name in DENSE_BASELINES:
-        return {name: tuned_predictor(DENSE_BASELINES[name], trial, split, settings)}
-    dataset, (train, test) = trial.dataset, split
-    estimator = tuned_class(dataset.family.name)(**settings | trial.baseline_settings(name))
-    return {name: dataset.predictor(dataset.fit(estimator, train), test)}
-
-
-def _peers(model: Tuned, trial: Trial, names: Sequence[str]) -> dict[str, Method]:
-    usual = model.get_params(deep=False) | _QUIET | {"select": "min", "l1_ratios": None}
+def _peers(model: Tuned, trial: Trial, names: Sequence[str]) -> list[Method]:
+    """List the named baselines that suit these data. They take the model's other settings."""
+    settings = model.get_params(deep=False) | _QUIET | {"select": "min", "l1_ratios": None}
     is_ridge_slow = min(trial.dataset.X.shape) * trial.dataset.family.n_outputs > _MOST_RIDGE_RANK
-    return {
-        name: partial(_peer, name, usual)
+    return [
+        Method(name, settings, is_optional=name == "ridge")
         for name in names
         if not (name == "ridge" and is_ridge_slow) and not obstacle_to(name, trial.dataset)
-    }
+    ]
 
 
 def _out_of_fold(
-    methods: dict[str, Method], trial: Trial, splits: Splits, count: Callable[[int], None]
+    methods: list[Method], trial: Trial, splits: Splits, count: Callable[[int], None]
 ) -> dict[str, Array]:
-    """Give each method's predictor of every row. Ridge is left out if memory cannot hold it."""
-    dataset = trial.dataset
-    predictors = {name: np.zeros((len(dataset.y), dataset.family.n_outputs)) for name in methods}
-    for train, test in splits:
-        found: dict[str, Array] = {}
-        for name in [*predictors]:
-            try:
-                if name not in found:
-                    found |= methods[name](trial, (train, test))
-                predictors[name][test] = found[name]
-            except MemoryError:
-                if name != "ridge":
-                    raise
-                del predictors[name]
-        count(len(methods))
+    """Give each method's predictor of the held-out rows, as (all rows, outputs)."""
+    # One split at a time, since each fit has threads of its own.
+    results = run_methods(in_this_thread(trial), [methods], splits, partial(count, 1))
+    predictors = {}
+    for name, by_split in results.items():
+        predictors[name] = np.zeros((len(trial.dataset.y), trial.dataset.family.n_outputs))
+        for (_, test), result in zip(splits, by_split, strict=True):
+            predictors[name][test] = result.predictor
     return predictors
 
 
 def _note_absent_ridge(peers: Sequence[str], predictors: dict[str, Array]) -> None:
     if "ridge" in peers and "ridge" not in predictors:
-        _log.warning(
-            "Ridge is left out of the comparison, as these data are too large for it, or for %s.",
+        warn(
+            "no-ridge-baseline",
+            "Ridge is left out of the comparison, as these data are too large for it, or for ",
             setting("max_memory"),
+            ".",
         )
 
 
@@ -222,13 +200,10 @@ def _counting(total: int, is_shown: bool) -> Iterator[Callable[[int], None]]:
         done += more
         progress(_TASK, done / total)
 
-    def explains_a_pause(record: logging.LogRecord) -> bool:
-        return record.getMessage().startswith("Waiting")
-
-    _log.addFilter(explains_a_pause)
-    try:
-        with progress_bar(is_shown) as progress, warnings.catch_warnings(action="ignore"):
-            count(0)
-            yield count
-    finally:
-        _log.removeFilter(explains_a_pause)
+    with (
+        progress_bar(is_shown) as progress,
+        collecting(holds=lambda message: message.code != "waiting-for-workers"),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        count(0)
+        yield count

@@ -2,34 +2,31 @@
 
 from __future__ import annotations
 
-import time
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
 
-from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import parameters
-from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.labelled import aligned, column_labels
 from component_lasso.estimators.preprocess import chains_of
-from component_lasso.estimators.records import record_of, tuned_class
+from component_lasso.estimators.records import tuned_class
 from component_lasso.evaluation.baselines import (
-    DENSE_BASELINES,
     obstacle_to,
-    tuned_predictor,
 )
+from component_lasso.evaluation.dataset import Dataset
 from component_lasso.evaluation.measures import HeldOut, calibration_measures, doubt_residuals
-from component_lasso.evaluation.trial import PLAIN_BASELINES, Trial
+from component_lasso.evaluation.methods import BASELINES, Method, SplitResult, run_methods
+from component_lasso.evaluation.split_scores import SplitScores
+from component_lasso.evaluation.trial import Trial
 from component_lasso.features.named import MatrixLike
 from component_lasso.models.spectra import are_for_spectra
-from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import parse_size
-from component_lasso.runtime.notes import Doubt, collected_doubts
+from component_lasso.runtime.messages import Message, collecting, doubts_among
 from component_lasso.runtime.progress import progress_bar
 from component_lasso.runtime.wording import setting
 from component_lasso.runtime.workers import Client, Workers
@@ -42,7 +39,6 @@ _OURS: dict[str, dict[str, Any]] = {
     "average": {"select": "average"},
     "blend": {"select": "blend"},
 }
-_BASELINES = [*PLAIN_BASELINES, *DENSE_BASELINES]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,12 +90,6 @@ class Schedule:
     n_jobs: int | None
     client: Client | None
     verbose: bool
-
-
-class _Result(NamedTuple):
-    predictor: Array  # of the test rows
-    n_features: int
-    seconds: float
 
 
 def compare(
@@ -188,10 +178,10 @@ def compare(
         client=client,
         verbose=verbose,
     )
-    with collected_doubts() as doubts:
+    with collecting() as messages:
         trial = Trial.of(dataset, settings, has_groups=groups is not None)
         _doubt_data(trial, settings.get("preprocess"))
-        return run_comparison(trial, schedule, settings, doubts)
+        return run_comparison(trial, schedule, settings, messages)
 
 
 def _doubt_data(trial: Trial, preprocess: str | Sequence[str] | None) -> None:
@@ -206,54 +196,77 @@ def _doubt_data(trial: Trial, preprocess: str | Sequence[str] | None) -> None:
 
 
 def run_comparison(
-    trial: Trial, schedule: Schedule, settings: dict[str, Any], doubts: list[Doubt]
+    trial: Trial, schedule: Schedule, settings: dict[str, Any], messages: list[Message]
 ) -> Comparison:
-    """Fit and score the methods. The verdict ends with the `doubts`, which may still be growing."""
-    dataset, names = trial.dataset, _methods(schedule.methods, trial.dataset)
+    """Fit and score the methods.
+
+    The verdict ends with the doubts among `messages`, a list that may still be growing.
+    """
+    dataset = trial.dataset
+    names = _methods(schedule.methods, dataset)
     splits = dataset.random_splits(
         parameters.whole_number("n_splits", schedule.n_splits, 2),
         parameters.number("test_size", schedule.test_size, 0, 1, open_ends=True),
         settings["random_state"],
     )
-    results = _run_methods(trial, names, splits, schedule, settings)
+    results = _run(trial, names, splits, schedule, settings)
+    scores = _scores_by_split(trial, names, splits, results, settings)
+    summary = scores.summary()
+    lines = scores.verdict(trial)
+    if scores.errors_hold:
+        rows, held_out = trial.held_out(splits)
+        predictor = np.vstack([each.predictor for each in results[summary["error"].idxmin()]])
+        ids = [trial.likeness.ids[row] for row in rows.tolist()]
+        doubt_residuals(held_out, predictor, ids, "outcome")
+    lines += [f"Warning: {text}" for text in doubts_among(messages)]
+    return Comparison(summary, scores.methods, "\n".join(lines))
+
+
+def _scores_by_split(
+    trial: Trial,
+    names: list[str],
+    splits: Splits,
+    results: dict[str, list[SplitResult]],
+    settings: dict[str, Any],
+) -> SplitScores:
+    dataset = trial.dataset
     chains = chains_of(settings.get("preprocess"), dataset.X, dataset.kind, trial.factors)
     are_of_spectra = dataset.kind.name == "spectra" or any(map(are_for_spectra, chains))
-    records, nulls = [], []
+    of_methods = []
+    of_null = []
     for number, split in enumerate(splits):
-        held_out = trial.held_out([split])[1]
-        nulls.append(_measures(held_out, _Result(held_out.baseline, 0, 0), False))
+        _, held_out = trial.held_out([split])
+        null = SplitResult(held_out.baseline, n_features=0, seconds=0)
+        of_null.append(_measures(held_out, null, are_of_spectra=False))
         for name in names:
             measures = _measures(held_out, results[name][number], are_of_spectra)
-            records.append({"split": number, "method": name, **measures})
-    overlap = float(np.mean([test.size / train.size for train, test in splits]))
-    comparison = _summarise(pd.DataFrame(records), overlap)
-    best = comparison.summary["error"].idxmin()
-    lines = comparison.verdict.splitlines()
-    if trial.errors_hold():
-        own = comparison.splits[comparison.splits["method"] == best].set_index("split")
-        lines += _against_nothing(trial, own, pd.DataFrame(nulls), overlap)
-        rows, held_out = trial.held_out(splits)
-        predictor = np.vstack([result.predictor for result in results[best]])
-        doubt_residuals(
-            held_out, predictor, [trial.likeness.ids[k] for k in rows.tolist()], "outcome"
-        )
-    lines += [f"Warning: {each.text}" for each in doubts]
-    return replace(comparison, verdict="\n".join(lines))
+            of_methods.append({"split": number, "method": name, **measures})
+    return SplitScores(
+        methods=pd.DataFrame(of_methods),
+        null=pd.DataFrame(of_null),
+        test_over_train=float(np.mean([test.size / train.size for train, test in splits])),
+        errors_hold=trial.errors_hold(),
+    )
 
 
-def _measures(held_out: HeldOut, result: _Result, are_of_spectra: bool) -> dict[str, float]:
-    scores, name = held_out.values(result.predictor), held_out.family.agreement_name
-    measures = {"error": scores["loss"], name: scores.get("agreement", np.nan)}
-    measures |= {"n_features": result.n_features, "seconds": result.seconds}
+def _measures(held_out: HeldOut, result: SplitResult, are_of_spectra: bool) -> dict[str, float]:
+    scores = held_out.values(result.predictor)
+    agreement = held_out.family.agreement_name
+    measures = {
+        "error": scores["loss"],
+        agreement: scores.get("agreement", np.nan),
+        "n_features": result.n_features,
+        "seconds": result.seconds,
+    }
     if are_of_spectra and held_out.family.is_least_squares:
         measures |= calibration_measures(held_out.outcome, result.predictor[:, 0])
     if "agreement_across_groups" in scores:
-        measures[f"{name}_across_groups"] = scores["agreement_across_groups"]
+        measures[f"{agreement}_across_groups"] = scores["agreement_across_groups"]
     return measures
 
 
 def _methods(methods: Sequence[str] | None, dataset: Dataset) -> list[str]:
-    known = [*_OURS, *_BASELINES]
+    known = [*_OURS, *BASELINES]
     if methods is None:
         return [
             name
@@ -269,108 +282,25 @@ def _methods(methods: Sequence[str] | None, dataset: Dataset) -> list[str]:
     return names
 
 
-def _run_methods(
+def _run(
     trial: Trial, names: list[str], splits: Splits, schedule: Schedule, settings: dict[str, Any]
-) -> dict[str, list[_Result]]:
+) -> dict[str, list[SplitResult]]:
     """Give each method's result on each split."""
-    # Our methods run in turn, to cluster once. The average goes first, as it has both trees.
-    ours = [name for name in reversed(_OURS) if name in names]
-    batches = ([ours] if ours else []) + [[name] for name in names if name not in ours]
-    results: dict[str, list[_Result]] = {name: [] for name in names}
     with (
         Workers(parameters.thread_count(schedule.n_jobs), schedule.client) as workers,
-        progress_bar(schedule.verbose) as report,
+        progress_bar(schedule.verbose) as progress,
     ):
-        report("Comparing", 0.0)
         if settings.get("max_memory") is not None and schedule.client is None:
             share = parse_size(settings["max_memory"]) // workers.n_threads  # they run side by side
             settings = settings | {"max_memory": share or 1}
-        tasks = [(batch, settings, split) for split in splits for batch in batches]
-        for done, batch in enumerate(workers.sharing(trial)(_run_batch, tasks), 1):
-            for name, result in batch.items():
-                results[name].append(result)
-            report("Comparing", done / len(tasks))
-    return results
+        # Our methods run in turn, to cluster once. The average goes first, as it has both trees.
+        ours = [Method(name, settings | _OURS[name]) for name in reversed(_OURS) if name in names]
+        batches = [ours] if ours else []
+        batches += [[Method(name, settings)] for name in names if name not in _OURS]
+        n_done = itertools.count()
 
+        def advance() -> None:
+            progress("Comparing", next(n_done) / (len(batches) * len(splits)))
 
-def _run_batch(
-    trial: Trial, task: tuple[list[str], dict[str, Any], tuple[Array, Array]]
-) -> dict[str, _Result]:
-    (names, settings, (train, test)), dataset = task, trial.dataset
-    trees: dict[str, FeatureTree] = {}
-    results = {}
-    for name in names:
-        start = time.perf_counter()
-        if name in DENSE_BASELINES:
-            predictor = tuned_predictor(DENSE_BASELINES[name], trial, (train, test), settings)
-            n_features = dataset.X.shape[1]
-        else:
-            own = _OURS[name] if name in _OURS else trial.baseline_settings(name)
-            model = tuned_class(dataset.family.name)(**settings | own)
-            fitted = dataset.fit(model, train, trees=trees)
-            predictor = dataset.predictor(fitted, test)
-            n_features = record_of(fitted).used_features.size
-        results[name] = _Result(predictor, n_features, time.perf_counter() - start)
-    return results
-
-
-def _standard_error(values: Any, overlap: float) -> Any:
-    """Splits share rows, so more of them cannot remove all the noise (Nadeau and Bengio, 2003)."""
-    return values.std(ddof=1) * np.sqrt(1 / len(values) + overlap)
-
-
-def _against_nothing(
-    trial: Trial, best: pd.DataFrame, null: pd.DataFrame, overlap: float
-) -> list[str]:
-    """Say so if the best method's errors, by split, are not clearly below the null model's."""
-
-    def is_clear(gains: pd.Series) -> bool:
-        gains = gains.dropna()
-        critical = stats.t.ppf(0.975, max(gains.size - 1, 1))
-        return bool(gains.mean() > critical * _standard_error(gains, overlap))
-
-    if is_clear(np.log(null["error"].clip(1e-300) / best["error"].clip(1e-300))):
-        return []
-    name = "a model without any feature" if trial.factors.all() else "the covariates alone"
-    ours, theirs, measure = best["error"].mean(), null["error"].mean(), null.columns[1]
-    lines = [f"No method's error is clearly below that of {name}, which is {theirs:.4g}."]
-    if ours < theirs / 2:
-        lines = [
-            f"The lowest error is well below the {theirs:.4g} of {name}, but these splits are too "
-            "few or too uneven to be sure of that."
-        ]
-    if is_clear(best[measure] - null[measure]):
-        where = "" if trial.families is None else " within a new group"
-        lines.append(f"{best['method'].iloc[0]} does rank samples{where} better than {name}.")
-    return lines
-
-
-def _summarise(splits: pd.DataFrame, overlap: float) -> Comparison:
-    summary = splits.drop(columns="split").groupby("method", sort=False).mean()
-    errors = splits.pivot(index="split", columns="method", values="error")
-    baselines = summary["error"][summary.index.isin(_BASELINES)]
-    reference = (baselines if len(baselines) else summary["error"]).idxmin()
-    differences = errors.sub(errors[reference], axis=0)
-    summary.insert(1, "error_se", _standard_error(errors, overlap))
-    summary.insert(2, "difference", differences.mean())
-    summary.insert(3, "difference_se", _standard_error(differences, overlap))
-
-    critical = stats.t.ppf(0.975, len(errors) - 1)
-    lines = [f"Lowest mean error: {summary['error'].idxmin()}."]
-    if len(baselines) and len(summary) > 1:
-        lines.append(f"Differences are from the best baseline, {reference}.")
-    for name, row in summary[
-        summary.index.isin(list(_OURS)) & (summary.index != reference)
-    ].iterrows():
-        share = abs(row["difference"]) / (summary["error"][reference] or 1)
-        side = "higher" if row["difference"] > 0 else "lower"
-        if abs(row["difference"]) <= critical * row["difference_se"]:
-            conclusion = "which is within noise"
-        else:
-            conclusion = f"so {reference if side == 'higher' else name} wins"
-        lines.append(f"{name}: error {share:.1%} {side} than {reference}, {conclusion}.")
-    if summary["error"].idxmin() == "rkhs":
-        lines.append(
-            f"rkhs is not linear. If its lead is beyond noise, use {setting('select', 'blend')}."
-        )
-    return Comparison(summary, splits, "\n".join(lines))
+        advance()
+        return run_methods(workers.sharing(trial), batches, splits, advance)

@@ -16,7 +16,7 @@ from component_lasso.families.losses import deviances
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.replicates import codes_of, first_rows, typical_count
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.notes import doubt
+from component_lasso.runtime.messages import doubt, samples_named
 from component_lasso.runtime.wording import Rows, examples
 from component_lasso.studies.doubts import far_out
 
@@ -198,8 +198,10 @@ def doubt_residuals(held_out: HeldOut, predictor: Array, ids: Sequence[str], tar
         rows = np.argsort(-losses)[: np.sum(losses > 2 * np.log(losses.size / _UNLIKELY))]
     else:
         rows = far_out(np.sign(held_out.errors(predictor)) * np.sqrt(np.maximum(losses, 0)))
-    if names := [*dict.fromkeys(ids[row] for row in rows)]:
+    named_already = samples_named("far-outcome")
+    if names := [*dict.fromkeys(ids[row] for row in rows if ids[row] not in named_already)]:
         doubt(
+            "far-residual",
             f"Samples whose {target} is predicted far worse than the others': {len(names):,} "
-            f"({examples(names, 5)}). None was dropped: check their records and measurements."
+            f"({examples(names, 5)}). None was dropped: check their records and measurements.",
         )

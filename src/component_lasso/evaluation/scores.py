@@ -1,6 +1,5 @@
 """A saved model's accuracy on samples whose outcomes are known."""
 
-import logging
 from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
@@ -17,7 +16,7 @@ from component_lasso.evaluation.measures import (
 )
 from component_lasso.families import FAMILIES
 from component_lasso.families.base import Family
-from component_lasso.families.cox import Cox
+from component_lasso.families.cox import Cox, as_response
 from component_lasso.families.gaussian import Gaussian
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.replicates import codes_of, first_rows, typical_count
@@ -26,16 +25,14 @@ from component_lasso.models.fitted import FittedModel
 from component_lasso.models.footprint import seen_in_training
 from component_lasso.models.schema import covariate_columns
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.notes import collected_doubts
-from component_lasso.runtime.wording import Rows, examples
+from component_lasso.runtime.messages import collecting, doubts_among, warn
+from component_lasso.runtime.wording import Rows, examples, reading_option
 from component_lasso.solvers.problem import null_predictor
 from component_lasso.studies.columns import target_of
 from component_lasso.studies.prediction_table import called_classes
 from component_lasso.studies.predictions import Predictions, record_weights
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
-
-_log = logging.getLogger("component_lasso")
 
 
 class Known(NamedTuple):
@@ -52,9 +49,12 @@ class Known(NamedTuple):
 def score_rows(record: FittedModel, predictions: Predictions, threshold: float | None) -> Rows:
     """Give the names and values of the measures; for a joint model, a header and a row a place."""
     for text in record.study.get("doubts", []):
-        _log.warning("Warning, from the fit: %s", text)
+        warn("doubt-of-fit", f"Warning, from the fit: {text}")
     if (name := record.study.get("groups")) is not None and not predictions.samples.has(name):
-        _log.warning("These samples have no column %s, so they are scored across groups.", name)
+        warn(
+            "no-groups-column",
+            f"These samples have no column {name}, so they are scored across groups.",
+        )
     if predictions.observed is not None and predictions.observed_weights is not None:
         observed, weights = predictions.observed, predictions.observed_weights
         return _by_environment(record, predictions, observed, weights)
@@ -62,7 +62,7 @@ def score_rows(record: FittedModel, predictions: Predictions, threshold: float |
     ids = [predictions.features.ids[row] for row in rows]
     predictor = predictions.predictor[rows] - outcome.offset[:, None]
     held_out, scores = _measured(record, predictions, family, outcome, predictor, rows, trials)
-    with collected_doubts() as doubts:
+    with collecting() as messages:
         doubt_residuals(held_out, predictor, ids, record.study["target"])
     table: Rows = [
         ("Samples scored", f"{len(set(ids)):,}"),
@@ -78,7 +78,7 @@ def score_rows(record: FittedModel, predictions: Predictions, threshold: float |
         table += confusion_pairs(confusion, record.as_shown().positive_class)
     if family.is_least_squares:
         table += calibration_rows(outcome, predictor[:, 0], record.schema.is_of_spectra)
-    return table + [("Warning", each.text) for each in doubts]
+    return table + [("Warning", text) for text in doubts_among(messages)]
 
 
 def known_outcomes(record: FittedModel, predictions: Predictions) -> Known:
@@ -105,10 +105,10 @@ def _trials(record: FittedModel, predictions: Predictions) -> Array:
     samples, covariates = predictions.samples, record.schema.covariates
     averaged = [name for name in covariates if covariates[name] and name not in predictions.columns]
     if absent := [name for name in averaged if not samples.has(name)]:
-        _log.warning(
-            "These samples have no column %s. If they differ in it, those differences count in the "
-            "accuracy. Add it to the outcomes.",
-            ", ".join(absent),
+        warn(
+            "no-trial-column",
+            f"These samples have no column {', '.join(absent)}. If they differ in it, those "
+            "differences count in the accuracy. Add it to the outcomes.",
         )
     labels = [samples.labels(name) for name in averaged if name not in absent]
     return codes_of(zip(*labels, strict=True)) if labels else np.zeros(len(samples.features), int)
@@ -205,7 +205,9 @@ def _by_environment(
                 cells += [f"{own['rmse']:.4g}", f"{own.get('agreement', np.nan):.3f}"]
             table.append((name, f"{rows.size:,}", *cells))
     if predictions.columns:
-        _log.warning("The correlations are for what the features add to the covariates.")
+        warn(
+            "added-correlation", "The correlations are for what the features add to the covariates."
+        )
     return table
 
 
@@ -214,8 +216,8 @@ def _outcomes(record: FittedModel, samples: Samples) -> tuple[Family, Array, Arr
     study, kind = record.study, FAMILIES[record.family]
     if (target := study.get("target")) is None or (kind.has_events and not study.get("event")):
         raise ValueError(
-            "The model does not say which columns hold its outcome. Name them with --target; for "
-            "survival, as TIME,EVENT."
+            "The model does not say which columns hold its outcome. Name them with "
+            f"{reading_option('target')}; for survival, as TIME,EVENT."
         )
     if record.classes is not None:
         labels, known = (
@@ -242,17 +244,17 @@ def _outcomes(record: FittedModel, samples: Samples) -> tuple[Family, Array, Arr
     y, present = target_of(samples, target, roles)
     if not kind.has_events:
         return kind(), y, present
-    starts, strata = y[:, 0] if roles.start else np.full(len(y), -np.inf), study.get("strata")
+    strata = study.get("strata")
     labels = [*compress(samples.labels(strata), present)] if strata else [""] * len(y)
     if None in labels:
         raise ValueError(f"{strata} is missing for some samples. Fill it in, or remove those rows.")
     if "=" not in (event := str(roles.event)) and {*samples.labels(event)} <= {"1", None}:
         raise ValueError(
             f"{event} is 1 throughout, which may mean an event or censoring. If it is an event, "
-            f"add --target {target},{event}=1."
+            f"add {reading_option('target', [target, f'{event}=1'])}."
         )
     codes = codes_of(labels)
-    return Cox(ties=record.settings["ties"]), np.c_[y[:, -2:], starts, codes], present
+    return Cox(ties=record.settings["ties"]), as_response(y, codes), present
 
 
 def _warn_if_trained_on(record: FittedModel, predictions: Predictions, rows: Array) -> bool:
@@ -260,18 +262,20 @@ def _warn_if_trained_on(record: FittedModel, predictions: Predictions, rows: Arr
     if rows.size == 0:
         raise ValueError("No record has both a weight and an outcome that the model knows.")
     if record.footprint is None:
-        _log.warning(
-            "This model file cannot tell whether these samples were trained on; a refit is needed "
-            "for that. If they were, the accuracy is too good."
+        warn(
+            "no-footprint",
+            "This model file cannot tell whether these samples were trained on; a refit is "
+            "needed for that. If they were, the accuracy is too good.",
         )
         return False
     features = predictions.features[rows]
     by_values, by_id = seen_in_training(record.schema, record.footprint, features)
     for are_seen, sign in (by_values, "values"), (by_id & ~by_values, "ID"):
         if seen := [*dict.fromkeys(compress(features.ids, are_seen))]:
-            _log.warning(
-                "Warning: %s of the %s samples scored have the %s of a training sample (%s). If "
-                "they were trained on, this accuracy is too good. Score other samples.",
-                *(f"{len(seen):,}", f"{len(set(features.ids)):,}", sign, examples(seen)),
+            warn(
+                "trained-on",
+                f"Warning: {len(seen):,} of the {len(set(features.ids)):,} samples scored have "
+                f"the {sign} of a training sample ({examples(seen)}). If they were trained on, "
+                "this accuracy is too good. Score other samples.",
             )
     return bool(np.any(by_values | by_id))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -15,8 +14,8 @@ from component_lasso.clustering.build import build_trees
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators import preprocess as preprocessing
-from component_lasso.estimators.dataset import Dataset
 from component_lasso.estimators.labelled import column_labels, in_feature_order
+from component_lasso.evaluation.dataset import Dataset
 from component_lasso.evaluation.study_data import dataset_of, lines_of, outcomes_by_environment
 from component_lasso.families.base import Family
 from component_lasso.families.binomial import Binomial
@@ -32,6 +31,7 @@ from component_lasso.models.spectra import (
 )
 from component_lasso.runtime.arrays import Array, number_by_appearance
 from component_lasso.runtime.memory import Budget
+from component_lasso.runtime.messages import note
 from component_lasso.runtime.wording import setting
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.budget import plan_memory
@@ -175,7 +175,7 @@ def find_signals(
         max_memory=max_memory,
     )
     signals, probabilities = _signals_in(dataset, settings)
-    table = _table_of(signals, _names_of(dataset))
+    table = table_of_signals(signals, _names_of(dataset))
     if dataset.family.n_outputs > 1:
         table["class"] = [signal["output"] for signal in signals]
     return Signals([np.array(signal["features"]) for signal in signals], table, probabilities)
@@ -318,10 +318,10 @@ def _effort(budget: Budget, data: Observations) -> Effort:
         budget.spare_bytes, n_rows, n_chains=_CHAINS, runs_per_chain=_RUNS_PER_CHAIN
     )
     if min(n_rows, data.features.size) > effort.most_rank:
-        logging.getLogger("component_lasso").info(
-            "For want of time or memory, the signals' background is taken from at most %s "
-            "features. Weak signals are then harder to find.",
-            f"{effort.most_rank:,}",
+        note(
+            "small-background",
+            "For want of time or memory, the signals' background is taken from at most "
+            f"{effort.most_rank:,} features. Weak signals are then harder to find.",
         )
     return effort
 
@@ -357,7 +357,8 @@ def _names_of(dataset: Dataset) -> list[str]:
     return dataset.names or [f"x{k}" for k in range(dataset.X.shape[1])]
 
 
-def _table_of(signals: list[Signal], names: list[str]) -> pd.DataFrame:
+def table_of_signals(signals: list[Signal], names: list[str]) -> pd.DataFrame:
+    """Give a row for each signal, with the columns of `Signals.table`."""
     rows = [
         (
             *(signal["cluster"], signal["place"], len(signal["features"]), signal["probability"]),

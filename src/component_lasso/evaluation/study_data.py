@@ -1,9 +1,14 @@
 """A study from files, as the data that the evaluations take."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
-from component_lasso.estimators.dataset import Dataset
+from component_lasso.evaluation.dataset import Dataset
 from component_lasso.families.outcome import Outcome
+from component_lasso.features.kinds import kind_of
+from component_lasso.studies.doubts import doubt_raw_counts
 from component_lasso.studies.study import Study
 
 
@@ -11,6 +16,18 @@ def dataset_of(study: Study, family: str) -> Dataset:
     """Check a study that has one outcome."""
     by_row = study.sample_weight, study.groups, study.offset, study.strata
     return Dataset.of(family, study.X, study.y, *by_row)
+
+
+def row_arguments(study: Study) -> dict[str, Any]:
+    """Give the keywords of an estimator's `fit` for which the study has values."""
+    given = {name: getattr(study, name) for name in ("sample_weight", "groups", "offset", "strata")}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def doubt_counts(study: Study, preprocess: str | Sequence[str] | None) -> None:
+    """Warn if the features are raw counts of reads, and these steps leave their depth in them."""
+    kind = kind_of(study.X, study.X.names)
+    doubt_raw_counts(study.X, kind, np.flatnonzero(study.penalty_factor), preprocess)
 
 
 def lines_of(study: Study) -> Dataset:

@@ -6,24 +6,16 @@ from typing import Any
 import numpy as np
 
 from component_lasso.estimators import parameters
-from component_lasso.estimators.dataset import Dataset
+from component_lasso.evaluation.dataset import Dataset
 from component_lasso.evaluation.measures import HeldOut, groups_to_compare_in
 from component_lasso.features.columns import dense_columns
 from component_lasso.features.replicates import codes_of, first_rows
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.notes import doubt
+from component_lasso.runtime.messages import doubt
 from component_lasso.runtime.wording import setting
 from component_lasso.search.folds import Splits
 from component_lasso.solvers.problem import null_predictor
 from component_lasso.studies.copies import Likeness, holding_out_copies, measure_likeness
-
-# The baselines that are one elastic net, as settings of a tuned estimator.
-_PLAIN = {"n_components": 1, "threshold": None, "components": None, "recombine": "none"}
-PLAIN_BASELINES: dict[str, dict[str, Any]] = {
-    "lasso": _PLAIN | {"l1_ratios": 1.0},
-    "elastic_net": _PLAIN,
-    "ridge": _PLAIN | {"l1_ratios": 0.0, "max_features": None},
-}
 
 
 @dataclass(frozen=True)
@@ -68,10 +60,6 @@ class Trial:
             np.any(values != values[first_rows(samples)][samples])
         )
 
-    def baseline_settings(self, name: str) -> dict[str, Any]:
-        """Give the settings in which one of PLAIN_BASELINES differs from our method."""
-        return PLAIN_BASELINES[name] | {"standardize": not self.is_unscaled}
-
     def held_out(self, splits: Splits) -> tuple[Array, HeldOut]:
         """Give the rows that these splits test, one split after another, and their measurer."""
         family, outcome, covariates = self.dataset.family, self.dataset.outcome, self.covariates
@@ -100,8 +88,11 @@ class Trial:
         if is_unseen.mean() <= 0.5:
             return True
         doubt(
+            "groups-are-levels",
             "The groups are the levels of a covariate. A fit that holds one out knows nothing of "
             "its level, so the errors mean nothing, and the tuning suffers. Give that column one "
-            f"role: {setting('groups')} to predict new ones, or a covariate for these same ones."
+            "role: ",
+            setting("groups"),
+            " to predict new ones, or a covariate for these same ones.",
         )
         return False

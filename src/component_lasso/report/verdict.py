@@ -3,16 +3,26 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from typing import Literal
 
+from component_lasso.evaluation.conclusions import (
+    ACROSS_GROUPS,
+    Scores,
+    Standing,
+    Subject,
+    clear_sign,
+    conclusion,
+    describe_null,
+    level,
+    model_leads,
+    null_method,
+    standing,
+)
 from component_lasso.evaluation.confusion import confusion_rows
 from component_lasso.families import FAMILIES
 from component_lasso.models.fitted import KNOWN, NEW_IN_KNOWN_GROUPS, Accuracy, FittedModel
 from component_lasso.report.adjustments import adjustment_findings
-from component_lasso.runtime.wording import Rows, examples
+from component_lasso.runtime.wording import Rows, examples, on_command_line, setting
 
-Level = Literal["predicts", "ranks", "ranks groups", "nothing"]
-Scores = dict[str, list[float]]
 _PEERS = {"elastic_net": "the elastic net", "ridge": "ridge", "pls": "PLS"}
 _AGREEMENTS = {"correlation": "Correlation", "auc": "AUC", "concordance": "Concordance"}
 _MEANINGS = {
@@ -23,16 +33,9 @@ _MEANINGS = {
     "AUC": "An AUC of 0.5 is chance, and 1 is perfect.",
     "Concordance": "Concordance is the share of pairs in the right order of risk; 0.5 is chance.",
 }
-_ACROSS = "agreement_across_groups"
 _FEW_UNITS = 30
-# Methods whose losses differ by more than this factor did not do "as well", whatever the margin.
-_ALIKE = 1.25
 # A blend cannot be exported, so it is suggested only for a loss that is lower by this factor.
 _WORTH_A_BLEND = 1.1
-_NOT_MEASURED = (
-    "Accuracy was not measured, so nothing here says how well this model predicts. Fit with "
-    "--assess, or score new samples with predict --score."
-)
 _POOLED = (
     "An earlier release measured these figures, in a way that can mislead with groups, covariates "
     "or copies of samples. Fit again before you rely on them."
@@ -56,9 +59,17 @@ def findings(record: FittedModel, *, with_figures: bool = True) -> list[str]:
     ]
 
 
+def _not_measured() -> str:
+    scoring = ", or score new samples with predict --score" if on_command_line() else ""
+    return (
+        "Accuracy was not measured, so nothing here says how well this model predicts. Fit with "
+        f"{setting('assess', True)}{scoring}."
+    )
+
+
 def _of_fit(record: FittedModel, with_figures: bool) -> list[str]:
     if not (measured := record.study.get("accuracy")):
-        return [_NOT_MEASURED, *_kind_of_model(record)]
+        return [_not_measured(), *_kind_of_model(record)]
     if record.environments:
         lines = _across_environments(record, measured)
     elif "test" in record.study:
@@ -72,7 +83,7 @@ def _of_fit(record: FittedModel, with_figures: bool) -> list[str]:
         lines.append(f"With only {units} samples or groups to hold out, these figures are rough.")
     if any("within_groups" not in own for own in measured.values()):
         lines.append(_POOLED)
-    return lines + _kind_of_model(record)
+    return lines + _kind_of_model(record) + _why_a_peer_won(record, measured)
 
 
 def _kind_of_model(record: FittedModel) -> list[str]:
@@ -100,10 +111,41 @@ def _kind_of_model(record: FittedModel) -> list[str]:
     return [f"This model is simply {name}{rescaled}{why}."]
 
 
+def _why_a_peer_won(record: FittedModel, measured: dict[str, Accuracy]) -> list[str]:
+    """Explain how ridge or the elastic net can have beaten a model that could have been either."""
+    if record.environments or record.cv_results is None:
+        return []
+    winners = [
+        method
+        for method in ("ridge", "elastic_net")
+        for accuracy in measured.values()
+        if method in accuracy["methods"]
+        and level(accuracy) != "nothing"
+        and accuracy.get("errors_hold", True)
+        and standing(accuracy, method) in ("worse", "worse at ranking", "perhaps worse")
+    ]
+    if not winners:
+        return []
+    name = _PEERS[winners[0]]
+    ratios = record.cv_results["l1_ratio"]
+    is_ridge = winners[0] == "ridge"
+    if record.settings.get("max_features") is not None and is_ridge:
+        reason = "it uses every feature, and this model had a limit"
+    elif record.settings.get("select") == "1se":
+        reason = f"{setting('select', '1se')} gives up some accuracy for fewer features"
+    elif record.settings.get("l1_ratios") is not None:
+        reason = f"the search kept to the {setting('l1_ratios')} that it was given"
+    elif is_ridge and 0 not in ratios:
+        reason = f"the search left it out; {setting('l1_ratios', 0)} fits it"
+    else:
+        reason = "the tuning folds did not always pick it out; that happens when samples are few"
+    return [f"{_sentence(name)} could do better than this model because {reason}."]
+
+
 def _of_samples(
     record: FittedModel, target: str, accuracy: Accuracy, with_figures: bool
 ) -> list[str]:
-    lines = [_conclusion(record, level(accuracy), target, accuracy)]
+    lines = [_conclusion(record, target, accuracy)]
     lines += _figures(record, accuracy) if with_figures else []
     lines += map(_sentence, _remarks(record, accuracy))
     if level(accuracy) != "nothing" and accuracy.get("errors_hold", True):
@@ -112,7 +154,7 @@ def _of_samples(
         error = "squared error" if FAMILIES[record.family].is_least_squares else "deviance"
         lines.append(
             f"A kernel fit, which is not linear, did clearly better: its {error} was {gain:.0%} "
-            "lower. Fit again with --select blend."
+            f"lower. Fit again with {setting('select', 'blend')}."
         )
     return lines
 
@@ -122,8 +164,10 @@ def kernel_gain(accuracy: Accuracy) -> float:
     methods = accuracy["methods"]
     if "kernel" not in methods or not accuracy.get("errors_hold", True):
         return 0
-    theirs, ours, null = (methods[name]["loss"][0] for name in ("kernel", "model", _null(accuracy)))
-    is_clear = _sign(methods["kernel"], "model_lowers_loss") < 0
+    theirs, ours, null = (
+        methods[name]["loss"][0] for name in ("kernel", "model", null_method(accuracy))
+    )
+    is_clear = clear_sign(methods["kernel"], "model_lowers_loss") < 0
     return 1 - theirs / ours if is_clear and _WORTH_A_BLEND * theirs < min(ours, null) else 0
 
 
@@ -142,22 +186,6 @@ def _of_test(record: FittedModel, measured: dict[str, Accuracy], with_figures: b
                 "say nothing of new samples."
             )
     return [*lines, "This is one test, and the margins do not cover how much another would differ."]
-
-
-def level(accuracy: Accuracy) -> Level:
-    """Say how much the model has been shown to do, beyond the mean or the covariates."""
-    null = accuracy["methods"][_null(accuracy)]
-    errors_hold = accuracy.get("errors_hold", True)
-    errors_count = errors_hold and not _may_lead_by_luck(accuracy, null)
-    if errors_count and _leads(null, "model_lowers_loss") and not _has_higher_rmse(accuracy):
-        return "predicts"
-    if errors_count and "right" in null:  # a rare class can spoil the deviance, and little else
-        (ours, margin), (theirs, other) = accuracy["methods"]["model"]["right"], null["right"]
-        if ours - margin > theirs + other:
-            return "predicts"
-    if _leads(null, "model_raises_agreement") and (errors_hold or accuracy["within_groups"]):
-        return "ranks"
-    return "ranks groups" if errors_hold and _leads(null, f"model_raises_{_ACROSS}") else "nothing"
 
 
 def is_shown_to_predict(record: FittedModel) -> bool:
@@ -193,86 +221,19 @@ def _agreement(record: FittedModel, score: Sequence[float], is_share: bool = Fal
     return with_margin(score, is_share, lowest=2 * FAMILIES[record.family].chance - 1)
 
 
-def _sign(scores: Scores, key: str) -> int:
-    """Zero within the margin, or if it was not measured."""
-    value, margin = scores.get(key, (0, 0))
-    return (value > margin) - (value < -margin)
-
-
-def _leads(scores: Scores, key: str) -> bool:
-    return _sign(scores, key) > 0
-
-
-def _may_lead_by_luck(accuracy: Accuracy, theirs: Scores) -> bool:
-    """In one year or site all values shift together, which favours whichever fit leans that way."""
-    keys = "model_raises_agreement", f"model_raises_{_ACROSS}"
-    return accuracy.get("is_test", False) and not any(_leads(theirs, key) for key in keys)
-
-
-def _null(accuracy: Accuracy) -> str:
-    return "covariates" if "covariates" in accuracy["methods"] else "mean"
-
-
-def _has_higher_rmse(accuracy: Accuracy) -> bool:
-    """A model of counts can have the lower deviance, and yet miss the large counts by far more."""
-    ours, theirs = accuracy["methods"]["model"], accuracy["methods"][_null(accuracy)]
-    return "rmse" in ours and ours["rmse"][0] > theirs["rmse"][0]
-
-
 def _null_name(record: FittedModel, method: str) -> str:
-    if method == "covariates":
-        return "the covariates alone"
-    if FAMILIES[record.family].has_events:
-        return "giving everyone the same risk"
-    return "predicting the mean" if record.classes is None else "guessing"
+    return describe_null(FAMILIES[record.family], method)
 
 
-def _conclusion(record: FittedModel, shown: Level, target: str, accuracy: Accuracy) -> str:
-    null, methods = _null_name(record, _null(accuracy)), accuracy["methods"]
-    target = "risk" if FAMILIES[record.family].has_events else target
-    group = "a group" if accuracy.get("is_test") else "a new group"
-    if shown == "predicts":
-        ranks = _leads(methods[_null(accuracy)], "model_raises_agreement")
-        is_of_groups = ranks and accuracy.get("within_groups") and not record.environments
-        also = f", and ranks samples within {group}" if is_of_groups else ""
-        return f"The model predicts {target} better than {null}{also}."
-    is_far_lower = _ALIKE * methods["model"]["loss"][0] < methods[_null(accuracy)]["loss"][0]
-    is_far_lower &= not _has_higher_rmse(accuracy) and not record.environments
-    is_lower = _leads(methods[_null(accuracy)], "model_lowers_loss")
-    if shown == "nothing" and is_lower and accuracy.get("is_test") and accuracy["errors_hold"]:
-        return (
-            f"The model's error for {target} was lower than that of {null}, but it was not shown "
-            "to tell these samples apart better. It may only have come nearer their average, by "
-            "luck. Do not rely on it until another test bears it out."
-        )
-    if shown == "nothing" and is_far_lower and accuracy.get("errors_hold", True):
-        return (
-            f"The model's error for {target} was lower than that of {null}, but that rests on too "
-            "few samples to be sure. Do not rely on it until more samples bear it out."
-        )
-    if shown == "nothing":
-        return (
-            f"The model predicts {target} no better than {null}, within the margin of error. Do "
-            "not rely on it, or on the features that it lists."
-        )
-    where = f" within {group}" if accuracy.get("within_groups") else ""
-    if shown == "ranks groups":
-        where = " across groups, though not clearly within one,"
-    is_higher = _has_higher_rmse(accuracy) or methods[_null(accuracy)]["model_lowers_loss"][0] < 0
-    error = "higher" if is_higher and not record.environments else "not clearly lower"
-    if is_far_lower:
-        error = "lower only on the evidence of a few samples"
-    but = f", but its error is {error}" if accuracy.get("errors_hold", True) else ""
-    return (
-        f"The model ranks samples by {target}{where} better than {null}{but}. Use it only to rank "
-        "them."
-    )
+def _conclusion(record: FittedModel, target: str, accuracy: Accuracy) -> str:
+    subject = Subject("The model", target, FAMILIES[record.family], bool(record.environments))
+    return conclusion(subject, accuracy)
 
 
 def _figures(record: FittedModel, accuracy: Accuracy) -> list[str]:
     """Quote the error, and then the agreement, each beside what it is to be judged against."""
-    ours, null = accuracy["methods"]["model"], accuracy["methods"][_null(accuracy)]
-    name, lines = _null_name(record, _null(accuracy)), []
+    ours, null = accuracy["methods"]["model"], accuracy["methods"][null_method(accuracy)]
+    name, lines = _null_name(record, null_method(accuracy)), []
     if "rmse" in ours and accuracy.get("errors_hold", True):
         lines.append(
             f"its typical error ({rmse_name(record)}) was {with_margin(ours['rmse'])} in the "
@@ -289,12 +250,12 @@ def _figures(record: FittedModel, accuracy: Accuracy) -> list[str]:
 
 def _remarks(record: FittedModel, accuracy: Accuracy) -> list[str]:
     """Say what a reader could miss in the figures."""
-    ours, null = accuracy["methods"]["model"], accuracy["methods"][_null(accuracy)]
+    ours, null = accuracy["methods"]["model"], accuracy["methods"][null_method(accuracy)]
     measure, predicts = FAMILIES[record.family].agreement_name, level(accuracy) == "predicts"
     lines = []
     if predicts and "right" in ours and round(ours["right"][0], 2) <= round(null["right"][0], 2):
         lines.append("its gain is in the probabilities, and not in the likeliest class.")
-    if accuracy.get("is_test") and accuracy["errors_hold"] and (sign := _sign(ours, "bias")):
+    if accuracy.get("is_test") and accuracy["errors_hold"] and (sign := clear_sign(ours, "bias")):
         size = with_margin([abs(ours["bias"][0]), ours["bias"][1]])
         lines.append(f"on average it predicted {size} too {'high' if sign > 0 else 'low'}.")
     if accuracy.get("within_trials"):
@@ -305,10 +266,14 @@ def _remarks(record: FittedModel, accuracy: Accuracy) -> list[str]:
     lines += _of_line_means(record, accuracy)
     if "agreement" not in ours:
         return [*lines, "how well it ranks could not be measured: no fold held differing outcomes."]
-    if _null(accuracy) != "mean" and measure != "correlation":
+    if null_method(accuracy) != "mean" and measure != "correlation":
         gain = with_margin(null["model_raises_agreement"], measure == "concordance", lowest=-1)
         lines.append(f"the features add {gain} to the {'AUC' if measure == 'auc' else measure}.")
-    if predicts and accuracy.get("within_groups") and not _leads(null, "model_raises_agreement"):
+    if (
+        predicts
+        and accuracy.get("within_groups")
+        and not model_leads(null, "model_raises_agreement")
+    ):
         lines.append("do not use it to choose within a group: no gain was shown there.")
     return lines
 
@@ -336,12 +301,15 @@ def rmse_name(record: FittedModel) -> str:
 
 
 def _agreements(record: FittedModel, accuracy: Accuracy) -> list[str]:
-    ours, null = accuracy["methods"]["model"], accuracy["methods"][_null(accuracy)]
-    measure, has_covariates = FAMILIES[record.family].agreement_name, _null(accuracy) != "mean"
+    ours, null = accuracy["methods"]["model"], accuracy["methods"][null_method(accuracy)]
+    measure, has_covariates = (
+        FAMILIES[record.family].agreement_name,
+        null_method(accuracy) != "mean",
+    )
     is_share = measure == "concordance"
     value, name = (
         _agreement(record, ours["agreement"], is_share),
-        _null_name(record, _null(accuracy)),
+        _null_name(record, null_method(accuracy)),
     )
     if measure == "correlation" and _is_partial(record, accuracy):
         given = "covariates" if has_covariates else "offset"
@@ -358,40 +326,30 @@ def _agreements(record: FittedModel, accuracy: Accuracy) -> list[str]:
     else:
         line = f"its AUC was {value}, where 0.5 is chance and 1 is perfect."
     lines = [f"within groups, {line}" if accuracy.get("within_groups") else line]
-    if _ACROSS in ours:
+    if ACROSS_GROUPS in ours:
         lines.append(
-            f"across groups, that figure was {_agreement(record, ours[_ACROSS], is_share)}."
+            f"across groups, that figure was {_agreement(record, ours[ACROSS_GROUPS], is_share)}."
         )
     return lines
 
 
 def _is_partial(record: FittedModel, accuracy: Accuracy) -> bool:
     """Whether a correlation leaves out what the covariates or the offset explain."""
-    return "within_groups" in accuracy and (_null(accuracy) != "mean" or record.has_offset)
+    return "within_groups" in accuracy and (null_method(accuracy) != "mean" or record.has_offset)
 
 
-def _standings(accuracy: Accuracy) -> dict[str, list[str]]:
-    """The peers by how the model fared against them. A doubt goes against it."""
-    peers, ours = defaultdict(list), accuracy["methods"]["model"]["loss"][0]
+def _standings(accuracy: Accuracy) -> dict[Standing, list[str]]:
+    """The peers by how the model fared against them."""
+    peers = defaultdict(list)
     for method, name in _PEERS.items():
-        if not (scores := accuracy["methods"].get(method)):
-            continue
-        sign = _sign(scores, "model_lowers_loss")
-        if sign < 0 or (sign and not _may_lead_by_luck(accuracy, scores)):
-            standing = "better" if sign > 0 else "worse"
-        elif _sign(scores, "model_raises_agreement") < 0:
-            standing = "worse at ranking"
-        elif ours > _ALIKE * scores["loss"][0]:
-            standing = "perhaps worse"
-        else:
-            standing = "perhaps better" if scores["loss"][0] > _ALIKE * ours else "as well"
-        peers[standing].append(name)
+        if method in accuracy["methods"]:
+            peers[standing(accuracy, method)].append(name)
     return peers
 
 
 def _against_peers(accuracy: Accuracy, by_deviance: bool) -> list[str]:
     error = "deviance" if by_deviance else "error"
-    forms = {
+    forms: dict[Standing, str] = {
         "worse": "{} did better, by deviance." if by_deviance else "{} did better.",
         "worse at ranking": "{} ranked the samples better.",
         "perhaps worse": f"{{}} had a lower {error}, though the margin is too wide to be sure.",
@@ -413,13 +371,13 @@ def _across_environments(record: FittedModel, measured: dict[str, Accuracy]) -> 
     lines, levels = [], {name: level(own) for name, own in measured.items()}
     for shown in "predicts", "ranks", "ranks groups", "nothing":
         if names := [name for name in levels if levels[name] == shown]:
-            line = _conclusion(record, levels[names[0]], examples(names, 12), measured[names[0]])
+            line = _conclusion(record, examples(names, 12), measured[names[0]])
             lines.append(line.replace("Do not rely on it,", "There, do not rely on it,"))
     if not all(own.get("errors_hold", True) for own in measured.values()):
         return lines
     order = "worse", "worse at ranking", "perhaps worse", "as well", "perhaps better", "better"
     counts = Counter(min(_standings(own), key=order.index) for own in measured.values())
-    tally = ", ".join(f"{standing} in {count}" for standing, count in counts.most_common())
+    tally = ", ".join(f"{fared} in {count}" for fared, count in counts.most_common())
     methods = next(iter(measured.values()))["methods"]
     peers = [name for method, name in _PEERS.items() if method in methods]
     best = ("", "the better of ", "the best of ")[len(peers) - 1]
@@ -475,7 +433,7 @@ def accuracy_table(record: FittedModel) -> Rows:
             rows.append((environment, _cell(record, own["model"], "agreement"), *errors))
         return rows
     columns = {"rmse": f"Typical error ({rmse_name(record)})", "right": "Classed right"}
-    columns |= {"agreement": title, _ACROSS: "Across groups"}
+    columns |= {"agreement": title, ACROSS_GROUPS: "Across groups"}
     if not FAMILIES[record.family].is_least_squares:
         columns["loss"] = "Deviance (less is better)"
     keys = {key for own in measured.values() for key in own["methods"]["model"]}
@@ -510,14 +468,14 @@ def confusion_tables(record: FittedModel) -> list[Rows]:
 def ranking_warning(record: FittedModel) -> str | None:
     """Say so if the model has not been shown to rank samples."""
     if not (measured := record.study.get("accuracy")):
-        return _NOT_MEASURED
+        return _not_measured()
     failed = [
         name
         for name, own in measured.items()
         if level(own) in ("nothing", "ranks groups")
         or (
             own.get("within_groups")
-            and not _leads(own["methods"][_null(own)], "model_raises_agreement")
+            and not model_leads(own["methods"][null_method(own)], "model_raises_agreement")
         )
     ]
     if not failed:
@@ -532,7 +490,7 @@ def ranking_warning(record: FittedModel) -> str | None:
 def error_warning(record: FittedModel) -> str | None:
     """Say so if the model's values, beyond their order, have not been shown to be of use."""
     if not (measured := record.study.get("accuracy")):
-        return _NOT_MEASURED
+        return _not_measured()
     if all(level(own) == "predicts" for own in measured.values()):
         return None
     return (

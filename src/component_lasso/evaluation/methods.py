@@ -1,0 +1,113 @@
+"""The methods that the verdict and `compare` set against each other, and running them on splits."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from component_lasso.clustering.tree import FeatureTree
+from component_lasso.design.arrays import filled
+from component_lasso.estimators.records import record_of, tuned_class
+from component_lasso.evaluation.baselines import DENSE_BASELINES, tuned_predictor
+from component_lasso.evaluation.trial import Trial
+from component_lasso.models.matching import multiply, preprocessed
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.workers import TaskMap
+from component_lasso.search.folds import Splits
+
+# The baselines that are one elastic net: the settings in which they differ from our method.
+_ONE_COMPONENT = {"n_components": 1, "threshold": None, "components": None, "recombine": "none"}
+_PLAIN_BASELINES: dict[str, dict[str, Any]] = {
+    "lasso": _ONE_COMPONENT | {"l1_ratios": 1.0},
+    "elastic_net": _ONE_COMPONENT,
+    "ridge": _ONE_COMPONENT | {"l1_ratios": 0.0, "max_features": None},
+}
+BASELINES = [*_PLAIN_BASELINES, *DENSE_BASELINES]
+
+
+class Method(NamedTuple):
+    """One way to predict, which is tuned afresh on the training rows of each split."""
+
+    name: str  # one of BASELINES, or any other name for the component lasso
+    settings: dict[str, Any]  # of a tuned estimator; a baseline takes those that apply to it
+    # Whether the best elastic net and ridge of its own search serve as those baselines.
+    supplies_baselines: bool = False
+    is_optional: bool = False  # whether it is left out if memory cannot hold it
+
+
+class SplitResult(NamedTuple):
+    """What one method made of one split."""
+
+    predictor: Array  # (test rows, outputs), without the offset
+    n_features: int
+    seconds: float
+
+
+def run_methods(
+    run: TaskMap[Trial],
+    batches: Sequence[Sequence[Method]],
+    splits: Splits,
+    after_each_task: Callable[[], None],
+) -> dict[str, list[SplitResult]]:
+    """Give each method's results, split by split. An optional one that ever failed is absent.
+
+    A task is one batch of methods on one split. They run in turn, and share their clustering.
+    """
+    results: dict[str, list[SplitResult]] = {each.name: [] for batch in batches for each in batch}
+    tasks = [(batch, split) for split in splits for batch in batches]
+    for of_task in run(_run_batch, tasks):
+        for name, result in of_task.items():
+            results[name].append(result)
+        after_each_task()
+    return {name: by_split for name, by_split in results.items() if len(by_split) == len(splits)}
+
+
+def _run_batch(
+    trial: Trial, task: tuple[Sequence[Method], tuple[Array, Array]]
+) -> dict[str, SplitResult]:
+    methods, (train, test) = task
+    trees: dict[str, FeatureTree] = {}
+    results: dict[str, SplitResult] = {}
+    for method in methods:
+        if method.name in results:  # an earlier search has supplied it
+            continue
+        try:
+            results.update(_fit_and_predict(method, trial, train, test, trees))
+        except MemoryError:
+            if not method.is_optional:
+                raise
+    return {method.name: results[method.name] for method in methods if method.name in results}
+
+
+def _fit_and_predict(
+    method: Method, trial: Trial, train: Array, test: Array, trees: dict[str, FeatureTree]
+) -> Iterator[tuple[str, SplitResult]]:
+    """Yield the method's name and result, and then those of any baselines that it supplies."""
+    dataset = trial.dataset
+    start = time.perf_counter()
+    if method.name in DENSE_BASELINES:
+        predictions = DENSE_BASELINES[method.name]
+        predictor = tuned_predictor(predictions, trial, (train, test), method.settings)
+        yield method.name, SplitResult(predictor, dataset.X.shape[1], time.perf_counter() - start)
+        return
+
+    estimator = tuned_class(dataset.family.name)(**_settings_of(method, trial))
+    model, baselines = dataset.fit_with_baselines(
+        estimator, train, trees=trees, refits_baselines=method.supplies_baselines
+    )
+    record = record_of(model)
+    predictor = dataset.predictor(model, test)
+    yield (
+        method.name,
+        SplitResult(predictor, record.used_features.size, time.perf_counter() - start),
+    )
+
+    for name, (coef, intercept) in baselines.items():
+        X = filled(preprocessed(record.schema, dataset.X[test]), record.schema.means)
+        predictor = multiply(record.schema, coef, X, checks=False) + intercept
+        yield name, SplitResult(predictor, int(coef.any(axis=0).sum()), seconds=0)
+
+
+def _settings_of(method: Method, trial: Trial) -> Mapping[str, Any]:
+    if method.name not in _PLAIN_BASELINES:
+        return method.settings
+    return method.settings | _PLAIN_BASELINES[method.name] | {"standardize": not trial.is_unscaled}
