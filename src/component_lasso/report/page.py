@@ -17,6 +17,7 @@ from component_lasso.models.fitted import FittedModel
 from component_lasso.models.matching import preprocessed
 from component_lasso.report import summary
 from component_lasso.report.diagnostics import Drawing, by_environment, diagnostics
+from component_lasso.report.methods import methods_paragraph, works_cited
 from component_lasso.report.signals import signal_table, signals_note
 from component_lasso.report.verdict import (
     accuracy_key,
@@ -25,7 +26,7 @@ from component_lasso.report.verdict import (
     findings,
     given_records_table,
 )
-from component_lasso.runtime.guesses import Guess
+from component_lasso.runtime.guesses import text_of
 from component_lasso.runtime.wording import Rows
 
 _HALF, _WIDE = (4.8, 3.7), (11.0, 3.4)
@@ -33,9 +34,12 @@ _MOST_SIGNALS = 100
 
 
 def render_report(
-    model: Tuned, record: FittedModel, X: Checked, results: dict[str, Assessment], notes: list[str]
+    record: FittedModel, X: Checked, results: dict[str, Assessment], notes: list[str]
 ) -> str:
     """`record` is as it is to be shown, and `notes` are what was said while it was made."""
+    model = estimator_of(record)
+    assert isinstance(model, Tuned)
+    methods = methods_paragraph(record, results)
     if record.environments:
         draw = partial(by_environment, record.study["accuracy"])
         return _page(
@@ -43,6 +47,8 @@ def render_report(
             record,
             X,
             notes=notes,
+            methods=methods,
+            works_cited=works_cited(methods),
             measures=given_records_table(record),
             diagnostics=[_figure("Accuracy by environment", draw)],
             tuning=None,
@@ -69,6 +75,8 @@ def render_report(
         record,
         X,
         notes=notes,
+        methods=methods,
+        works_cited=works_cited(methods),
         measures=measures,
         diagnostics=[_figure(*pair) for pair in drawings],
         tuning=_figure(
@@ -80,7 +88,7 @@ def render_report(
 
 
 def _page(model: Tuned, record: FittedModel, X: Checked, notes: list[str], **parts: object) -> str:
-    guesses = [Guess(**saved) for saved in record.study.get("guesses", ())]
+    guesses = record.study.get("guesses", ())
     environment = Environment(
         loader=PackageLoader("component_lasso.report", ""),
         autoescape=True,
@@ -95,13 +103,12 @@ def _page(model: Tuned, record: FittedModel, X: Checked, notes: list[str], **par
         ],
     )
     n_listed = max(15, min(model.max_features or 0, 200))
-    draw_effects = partial(plots.plot_effects, estimator_of(record))
+    draw_effects = partial(plots.plot_effects, model)
     part = "blend's linear average" if record.blend else "prediction"
     marks = "; the signals are red" if record.study.get("signals") else ""
     effects = f"The features' effects on the {part}{marks}", draw_effects
     return environment.get_template("report.html").render(
         target=record.study.get("target", "the target"),
-        version=record.package_version,
         verdict=findings(record, with_figures=False),
         measures_key=accuracy_key(record),
         test=record.study.get("test"),
@@ -117,7 +124,9 @@ def _page(model: Tuned, record: FittedModel, X: Checked, notes: list[str], **par
         effects=_figure(*effects, _WIDE) | {"narrow": _figure(*effects)["png"]},
         features=summary.top_features(record, n_listed),
         notes=notes,
-        guesses=[str(each) for each in guesses if not any(each.decision in note for note in notes)],
+        guesses=[
+            text_of(each) for each in guesses if not any(each["decision"] in note for note in notes)
+        ],
         facts=summary.data_facts(record),
         settings=summary.settings(record),
         structure=[_figure(*pair) for pair in structure if is_divided],

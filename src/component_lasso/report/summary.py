@@ -45,6 +45,20 @@ def data_facts(record: FittedModel) -> list[tuple[str, str]]:
     return rows
 
 
+def data_sentence(record: FittedModel) -> str:
+    """Say in brief how much of the data the model uses, and where to find more."""
+    covariates = record.schema.covariates
+    n_features = len(record.schema.names) - len(covariate_columns(covariates))
+    n_used = np.count_nonzero(record.used_features < n_features)
+    beside = f", beside {', '.join(covariates)}" if covariates else ""
+    chain = record.schema.preprocessing
+    after = f" after {', '.join(chain.steps)}" if chain else ""
+    return (
+        f"It was fitted to {record.study['n_rows']:,} rows, and uses {n_used:,} of {n_features:,} "
+        f"features{after}{beside}. The report, or `component-lasso show`, has its settings."
+    )
+
+
 def settings(record: FittedModel) -> list[tuple[str, str]]:
     schema, chosen, rows = record.schema, record.settings | record.fitted, []
     if record.blend:

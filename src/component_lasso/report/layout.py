@@ -1,0 +1,60 @@
+"""Paragraphs and tables, laid out as plain text for a terminal or as HTML for a notebook."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import NamedTuple
+
+_WIDTH = 100
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+class Block(NamedTuple):
+    """A table, a paragraph, or a table with a paragraph that explains it."""
+
+    rows: Sequence[Sequence[str]] = ()
+    text: str = ""
+    has_header: bool = True  # whether the first row names the columns
+
+
+def printable(text: str, kept: str = "") -> str:
+    """Spell out the control characters, but those `kept`. Names must not steer the terminal."""
+    return _CONTROLS.sub(lambda found: found[0] if found[0] in kept else repr(found[0])[1:-1], text)
+
+
+def table_lines(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Pad the cells, so that the columns line up."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+
+
+def as_text(blocks: Iterable[Block]) -> str:
+    """Lay out the blocks that are not empty, with a blank line between them."""
+    texts = []
+    for block in blocks:
+        paragraph = textwrap.wrap(printable(block.text), _WIDTH, break_on_hyphens=False)
+        if lines := table_lines(block.rows) + paragraph:
+            texts.append("\n".join(lines))
+    return "\n\n".join(texts)
+
+
+def as_html(blocks: Iterable[Block]) -> str:
+    """Lay out the blocks as a fragment of a page. A notebook must not take names for formulas."""
+    parts = []
+    for block in blocks:
+        if block.rows:
+            parts.append(_html_table(block))
+        if block.text:
+            parts.append(f"<p>{escape(block.text)}</p>")
+    return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
+
+
+def _html_table(block: Block) -> str:
+    lines = []
+    for number, row in enumerate(block.rows):
+        tag = "th" if number == 0 and block.has_header else "td"
+        cells = (f'<{tag} style="text-align: left">{escape(cell)}</{tag}>' for cell in row)
+        lines.append(f"<tr>{''.join(cells)}</tr>")
+    return "<table>" + "\n".join(lines) + "</table>"
