@@ -21,13 +21,15 @@ from .evaluation.stability import Stability as Stability
 from .evaluation.stability import selection_stability as selection_stability
 from .features.named import Features as Features
 from .features.named import Variant as Variant
-from .runtime.notes import AccuracyWarning as AccuracyWarning
-from .runtime.notes import FitWarning as FitWarning
-from .runtime.notes import PredictionWarning as PredictionWarning
+from .runtime.warning_classes import AccuracyWarning as AccuracyWarning
+from .runtime.warning_classes import FitWarning as FitWarning
+from .runtime.warning_classes import PredictionWarning as PredictionWarning
 from .storage.estimators import load as load
-from .storage.estimators import save as save
 from .studies.study import Study as Study
 from .studies.study import read_study as read_study
+from .workflow.fitted_study import FittedStudy as FittedStudy
+from .workflow.fitting import fit_study as fit_study
 from .workflow.reading import read_features as read_features
+from .workflow.saving import save as save
 
 __version__: str

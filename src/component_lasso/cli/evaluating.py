@@ -18,9 +18,15 @@ from component_lasso.cli.flags import (
     text,
     with_groups,
 )
-from component_lasso.cli.output import deliver, note, print_json, printable
-from component_lasso.cli.studies import load_study, row_arguments
-from component_lasso.runtime.notes import collected_doubts, without_effect
+from component_lasso.cli.output import (
+    deliver,
+    leaving_doubts_to_the_result,
+    print_json,
+    print_note,
+)
+from component_lasso.cli.studies import load_study
+from component_lasso.report.layout import printable
+from component_lasso.runtime.messages import collecting, warn_without_effect
 
 if TYPE_CHECKING:
     from component_lasso.studies.study import Study
@@ -47,7 +53,7 @@ def compare(
     json: Json = False,
 ) -> None:
     """Compare with the lasso, elastic net, ridge and PLS on held-out rows."""
-    with collected_doubts() as doubts:
+    with leaving_doubts_to_the_result(), collecting() as messages:
         study = _load(data, joining, describing, searching, reading, output)
 
         from component_lasso.evaluation.comparison import Schedule, run_comparison
@@ -66,7 +72,7 @@ def compare(
         )
         dataset = dataset_of(study, describing.family)
         trial = Trial.of(dataset, settings, has_groups=describing.groups is not None)
-        result = run_comparison(trial, schedule, settings, doubts)
+        result = run_comparison(trial, schedule, settings, messages)
     if json:
         summary, each = result.summary.to_dict("index"), result.splits.to_dict("records")
         print_json({"verdict": result.verdict.splitlines(), "summary": summary, "splits": each})
@@ -92,6 +98,7 @@ def stability(
 
     from component_lasso.estimators.records import tuned_class
     from component_lasso.evaluation.stability import selection_stability
+    from component_lasso.evaluation.study_data import row_arguments
     from component_lasso.storage.spreadsheets import csv_text
 
     estimator = tuned_class(describing.family)(
@@ -111,7 +118,7 @@ def stability(
     )
     table = table.sort_values("frequency", ascending=False, kind="stable").reset_index()
     table["chance"] = round(result.chance, 3)
-    note(
+    print_note(
         f"By chance, a feature of pure noise could reach a frequency of {result.chance:.2f}. For "
         "evidence that a feature matters, use `component-lasso signals`."
     )
@@ -127,15 +134,10 @@ def _load(
     output: Path | None,
 ) -> "Study":
     if describing.positive_class is not None:
-        without_effect("positive_class", "on this command")
+        warn_without_effect("positive_class", "on this command")
     study = load_study(data, joining, describing, reading, output, searching.max_memory)
-    doubt_counts(study, searching.preprocess)
+
+    from component_lasso.evaluation.study_data import doubt_counts
+
+    doubt_counts(study, names(searching.preprocess))
     return study
-
-
-def doubt_counts(study: "Study", preprocess: str | None = None) -> None:
-    from component_lasso.features.kinds import kind_of
-    from component_lasso.studies.doubts import doubt_raw_counts
-
-    kind = kind_of(study.X, study.X.names)
-    doubt_raw_counts(study.X, kind, study.penalty_factor.nonzero()[0], names(preprocess))

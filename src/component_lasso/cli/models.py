@@ -17,10 +17,18 @@ from component_lasso.cli.flags import (
     text,
     with_groups,
 )
-from component_lasso.cli.output import check_outputs, deliver, note, print_json, print_table
+from component_lasso.cli.output import (
+    check_outputs,
+    deliver,
+    leaving_doubts_to_the_result,
+    print_blocks,
+    print_json,
+    print_note,
+    print_table,
+)
 from component_lasso.cli.studies import pointing_to_check
-from component_lasso.cli.summary import print_paragraphs, print_summary
-from component_lasso.runtime.notes import without_effect
+from component_lasso.report.layout import Block
+from component_lasso.runtime.messages import warn_without_effect
 from component_lasso.runtime.wording import nearest
 
 if TYPE_CHECKING:
@@ -117,29 +125,30 @@ def predict(
     if score and output is None and layout != Layout(threshold=layout.threshold):
         raise ValueError("--score prints only the accuracy. Add --output for the predictions.")
     if matching.target is not None and not score:
-        without_effect("target", "without --score")
+        warn_without_effect("target", "without --score")
     if not matching.without_covariates:
         check_takes_covariates(record.study)
     is_ranked = bool(layout.top or layout.bottom)
     if positive_class is not None:
         record = _with_positive_class(record, positive_class)
         if record.positive_class is not None and not (score or is_ranked or layout.threshold):
-            without_effect("positive_class", "without --threshold, --top, --bottom or --score")
+            warn_without_effect("positive_class", "without --threshold, --top, --bottom or --score")
     predictions = _predicted(
         record, data, joining, matching, reading, is_scored=score, with_strata=bool(times)
     )
     table = csv_text(prediction_rows(record, predictions, layout))
     if "adjustment" in record.study:
         for finding in adjustment_warnings(record.study["adjustment"]):
-            note(f"Warning, from the adjustment: {finding}")
+            print_note(f"Warning, from the adjustment: {finding}")
     if is_ranked and (warning := ranking_warning(record)):
-        note(f"Warning: {warning}")
+        print_note(f"Warning: {warning}")
     if (layout.times or layout.threshold) and (warning := error_warning(record)):
-        note(f"Warning: {warning}")
+        print_note(f"Warning: {warning}")
     if score:
         from component_lasso.evaluation.scores import score_rows
 
-        print_table(score_rows(record, predictions, layout.threshold))
+        with leaving_doubts_to_the_result():
+            print_table(score_rows(record, predictions, layout.threshold))
     if output is not None or not score:
         deliver(table, output)
 
@@ -172,12 +181,16 @@ def adjust(
             "new samples among the others."
         )
     earlier = record.study.get("doubts", [])
-    record = adjusted(record, _predicted(record, data, joining, matching, reading, is_scored=True))
+    predictions = _predicted(record, data, joining, matching, reading, is_scored=True)
+    with leaving_doubts_to_the_result():
+        record = adjusted(record, predictions)
     write_record(record, output)
-    note(f"Wrote {output}.")
-    print_paragraphs(" ".join(adjustment_findings(record.study["adjustment"])))
+    print_note(f"Wrote {output}.")
+    paragraphs = [" ".join(adjustment_findings(record.study["adjustment"]))]
     for doubt in filter(None, [error_warning(record), *record.study["doubts"]]):
-        print_paragraphs(f"Warning{', from the fit' * (doubt in earlier)}: {doubt}")
+        source = ", from the fit" if doubt in earlier else ""
+        paragraphs.append(f"Warning{source}: {doubt}")
+    print_blocks(Block(text=text) for text in paragraphs)
 
 
 def _model_for(
@@ -195,7 +208,7 @@ def _model_for(
     check_outputs([output], [model, joining.outcomes, *files_behind(data)])
     record = read_record(model, reading.max_input_size)
     if matching.without_covariates and not record.schema.covariates:
-        without_effect("without_covariates", "on a model that needs none")
+        warn_without_effect("without_covariates", "on a model that needs none")
     if matching.target is not None:
         record = _with_target(record, names(matching.target))
     if joining.offset is not None and record.has_offset:
@@ -252,16 +265,15 @@ def show(
     json: Json = False,
 ) -> None:
     """Say how good a saved model is, and what drives it."""
-    from component_lasso.report.summary import as_document, top_features
+    from component_lasso.report.overview import whole_summary
+    from component_lasso.report.summary import as_document
     from component_lasso.storage.model_file import read_record
 
     record = read_record(model).as_shown()
     if json:
         print_json(as_document(record, top))
-        return
-    print_summary(record, top)
-    if len(features := top_features(record, top)) > 1:
-        print_table(features)
+    else:
+        print_blocks(whole_summary(record, top))
 
 
 def export(
@@ -293,5 +305,5 @@ def export(
             "fit again with --select average for a model that can be exported."
         )
     if record.positive_class is not None and format != "afreq":
-        note(f"The coefficients are log odds of {record.positive_class}.")
+        print_note(f"The coefficients are log odds of {record.positive_class}.")
     deliver(writers[format](record), output)

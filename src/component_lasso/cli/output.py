@@ -1,73 +1,86 @@
 """Results to standard output or to a file; notes to standard error."""
 
 import json
-import logging
 import os
-import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+from component_lasso.report.layout import Block, as_text, printable, table_lines
 from component_lasso.runtime.files import write_text
-from component_lasso.runtime.notes import AccuracyWarning, FitWarning, PredictionWarning
+from component_lasso.runtime.messages import (
+    Message,
+    Severity,
+    collecting,
+    displayed_by,
+    is_doubt,
+    say,
+    warn,
+)
 from component_lasso.runtime.wording import naming_flags
 
-_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
-
-def printable(text: str, kept: str = "") -> str:
-    """Spell out the control characters, but those `kept`. Names must not steer the terminal."""
-    return _CONTROLS.sub(lambda found: found[0] if found[0] in kept else repr(found[0])[1:-1], text)
-
-
-def note(text: str) -> None:
+def print_note(text: str) -> None:
+    """Write a line to standard error."""
     print(printable(text), file=sys.stderr)
 
 
-class _Notes(logging.Handler):
-    """Prints each note once, and keeps them for the report."""
+@contextmanager
+def showing_messages() -> Iterator[None]:
+    """While a command runs, print each message once, and name flags in it.
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.given: list[str] = []
-        self.printed: set[str] = set()
+    The warnings of other libraries become messages too.
+    """
+    printed = set()
 
-    def emit(self, record: logging.LogRecord) -> None:
-        if (text := record.getMessage()) not in self.given:
-            self.given.append(text)
-        if text not in self.printed:
-            self.printed.add(text)
-            note(text)
+    def display(message: Message) -> None:
+        text = f"Warning: {message}" if message.category else str(message)
+        if message.severity is not Severity.DETAIL and text not in printed:
+            printed.add(text)
+            print_note(text)
 
+    def show_warning(text: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        warn("library-warning", str(text), category=category)
 
-NOTES = _Notes()
+    with warnings.catch_warnings(), naming_flags(), displayed_by(display):
+        warnings.showwarning = show_warning  # type: ignore[assignment]
+        yield
 
 
 @contextmanager
-def showing_notes() -> Iterator[None]:
-    """Print the package's notes, and Python's warnings as notes, while a command runs."""
-    logger = logging.getLogger("component_lasso")
-    level, NOTES.given, NOTES.printed = logger.level, [], set()
-    logger.setLevel(logging.INFO)
-    logger.addHandler(NOTES)
+def leaving_doubts_to_the_result() -> Iterator[None]:
+    """Hold back the doubts that this block's result repeats, if the user would see both streams."""
+    if not _are_streams_one():
+        yield
+        return
     try:
-        with warnings.catch_warnings(), naming_flags():
-            for category in AccuracyWarning, FitWarning, PredictionWarning:
-                warnings.simplefilter("always", category)  # whatever PYTHONWARNINGS says
-            warnings.showwarning = lambda message, *_, **__: logger.warning("Warning: %s", message)
+        with collecting(holds=is_doubt) as messages:
             yield
-    finally:
-        logger.removeHandler(NOTES)
-        logger.setLevel(level)
+    except Exception:  # so there is no result
+        for message in filter(is_doubt, messages):
+            say(message)
+        raise
+
+
+def _are_streams_one() -> bool:
+    """Say whether standard output and standard error go to the same terminal or file."""
+    try:
+        return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+    except (OSError, ValueError):
+        return False
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    for line in table_lines(rows):
+        print(line)
+
+
+def print_blocks(blocks: Iterable[Block]) -> None:
+    """Print paragraphs and tables, with a blank line after each."""
+    print(as_text(blocks), end="\n\n")
 
 
 def print_json(document: dict[str, object]) -> None:
@@ -83,7 +96,7 @@ def deliver(text: str, path: Path | None) -> None:
         sys.stdout.write(printable(text, kept="\t"))
     else:
         write_text(path, printable(text, kept="\t") if path.is_char_device() else text)
-        note(f"Wrote {path}.")
+        print_note(f"Wrote {path}.")
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:

@@ -4,7 +4,6 @@ from typing import Annotated
 
 from typer import Option
 
-from component_lasso.cli.evaluating import doubt_counts
 from component_lasso.cli.flags import (
     Data,
     Describing,
@@ -18,7 +17,7 @@ from component_lasso.cli.flags import (
     text,
     with_groups,
 )
-from component_lasso.cli.output import deliver, note
+from component_lasso.cli.output import deliver, print_note
 from component_lasso.cli.studies import load_study
 
 
@@ -42,15 +41,16 @@ def signals(
 ) -> None:
     """Say which groups of features have an effect of their own, and how sure that is, as CSV."""
     study = load_study(data, joining, describing, reading, output, max_memory, pooling)
-    doubt_counts(study, preprocess)
 
     from component_lasso.evaluation.signals import SignalSettings, signals_of_study
+    from component_lasso.evaluation.study_data import doubt_counts
     from component_lasso.families import FAMILIES
     from component_lasso.models.fitted import for_other_class
     from component_lasso.report.signals import effect_key, member_rows, no_signal
     from component_lasso.storage.spreadsheets import csv_text
     from component_lasso.studies.columns import check_positive_class
 
+    doubt_counts(study, names(preprocess))
     check_positive_class(study.y, describing.family, describing.positive_class)
     settings = SignalSettings(
         level=level,
@@ -67,5 +67,5 @@ def signals(
             found = [for_other_class(signal) for signal in found]
     if positive_class is not None:
         found = [signal | {"output": positive_class} for signal in found]
-    note(effect_key(FAMILIES[family.name], positive_class) if found else no_signal(level))
+    print_note(effect_key(FAMILIES[family.name], positive_class) if found else no_signal(level))
     deliver(csv_text(member_rows(found, study.X.names, study.X.variants)), output)

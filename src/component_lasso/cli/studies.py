@@ -1,11 +1,10 @@
 """From flags to the data that they describe."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from component_lasso.cli.flags import Describing, Joining, Pooling, Reading, names
 from component_lasso.cli.output import check_outputs
@@ -91,12 +90,7 @@ def load_studies(
         room = max(parse_size(max_memory) // _READING_PEAK, _NEGLIGIBLE_INPUT)
         options = replace(options, max_input_size=min(options.size_limit, room))
     with pointing_to_check():
-        studies = read_studies(data, joining.outcomes, roles, options)
-    has_id_column = studies.id_name and not studies.are_in_columns
-    ids = f", with IDs from the column {studies.id_name!r}" if has_id_column else ""
-    counts = f"{len(set(studies.X.ids)):,} samples and {studies.X.shape[1]:,} features"
-    logging.getLogger("component_lasso").info("Read %s%s.", counts, ids)
-    return studies
+        return read_studies(data, joining.outcomes, roles, options)
 
 
 def load_study(
@@ -114,8 +108,3 @@ def load_study(
         data, joining, describing, reading, [output], max_memory, pooling
     ).by_target.values()
     return study
-
-
-def row_arguments(study: "Study") -> dict[str, Any]:
-    given = {name: getattr(study, name) for name in ("sample_weight", "groups", "offset", "strata")}
-    return {name: value for name, value in given.items() if value is not None}

@@ -2,44 +2,20 @@
 
 from __future__ import annotations
 
-import logging
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from component_lasso.clustering.tree import FeatureTree
-from component_lasso.estimators.base import Base
-from component_lasso.estimators.records import estimator_of, record_of
+from component_lasso.estimators.records import estimator_of
 from component_lasso.models.fitted import FittedModel
 from component_lasso.runtime.files import PathLike
+from component_lasso.runtime.messages import warn
 from component_lasso.storage.model_file import is_storable, read_record, write_record
 
 # These name things on one machine, and a model file travels.
 _LOCAL_SETTINGS = ("client", "checkpoint")
-
-
-def save(model: Base, path: PathLike) -> None:
-    """Write a fitted estimator as JSON.
-
-    This is a model's lasting form: every later release opens it. A pickle is for one version.
-
-    Parameters
-    ----------
-    model : estimator
-        Any of this package's estimators, fitted.
-    path : str or path
-        The file, which is replaced whole or not at all.
-
-    Examples
-    --------
-    >>> from component_lasso import ComponentLasso, load, save
-    >>> model = ComponentLasso().fit([[0, 1], [1, 3], [2, 2], [3, 5]], [1.0, 2.0, 3.0, 4.0])
-    >>> save(model, "model.json")
-    """
-    save_record(record := record_of(model), path)
-    if record.blend and record.blend.fits:
-        logging.getLogger("component_lasso").warning(record.blend.disclosure)
 
 
 def save_record(record: FittedModel, path: PathLike) -> None:
@@ -59,10 +35,10 @@ def save_record(record: FittedModel, path: PathLike) -> None:
         if is_storable(value):
             settings[name] = value
         else:
-            logging.getLogger("component_lasso").warning(
-                "%s is an object, which a model file cannot hold. Predictions are unaffected, but "
-                "a loaded model would refit with the default.",
-                name,
+            warn(
+                "unsaved-setting",
+                f"{name} is an object, which a model file cannot hold. Predictions are "
+                "unaffected, but a loaded model would refit with the default.",
             )
     write_record(replace(record, settings=settings), path)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import logging
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
@@ -23,9 +23,9 @@ from component_lasso.formats.registry import Paths, warn_of_idle_options
 from component_lasso.models.fitted import Origin
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
-from component_lasso.runtime.guesses import collecting
-from component_lasso.runtime.notes import doubt
-from component_lasso.runtime.wording import examples
+from component_lasso.runtime.guesses import saved_guesses
+from component_lasso.runtime.messages import Message, collecting, doubt, note
+from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies.columns import complete_labels, complete_numbers, levels_of, target_of
 from component_lasso.studies.copies import (
     Labels,
@@ -41,15 +41,12 @@ from component_lasso.studies.holdout import parts_of, tested_records, without_un
 from component_lasso.studies.layouts import Columns
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
-from component_lasso.studies.sources import naming_options
 from component_lasso.studies.stand_ins import record_stand_ins
-
-_log = logging.getLogger("component_lasso")
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """The result of `read_study`, ready for an estimator.
+    """The result of `read_study`, ready for `fit_study` or an estimator.
 
     Attributes
     ----------
@@ -68,6 +65,8 @@ class Study:
         For counts, the logarithm of each row's exposure.
     strata : ndarray or None
         For survival, each row's stratum.
+    provenance : object or None
+        How the study was read, for `fit_study`. What it holds is not public.
 
     Examples
     --------
@@ -88,6 +87,26 @@ class Study:
     groups: Array | None
     offset: Array | None
     strata: Array | None = None
+    provenance: Provenance | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Provenance:
+    """How a study was read, which its verdict and its model file need to know."""
+
+    family: str
+    origin: Origin  # the columns' roles, and the guesses
+    messages: Sequence[Message] = ()  # what was said while it was read
+    holdout: Holdout | None = None  # if some records are set apart as a test
+    checksum: int | None = None  # of the study, by which a later change to it is noticed
+
+
+def checksum_of(study: Study) -> int:
+    """Sum up a study's names and its values by row. Of X's values, only the first row counts."""
+    by_row = study.y, study.sample_weight, study.groups, study.offset, study.strata
+    arrays = *by_row, study.penalty_factor, study.X[:1].to_numpy()
+    contents = study.X.ids, study.X.names, [np.asarray(each).tolist() for each in arrays]
+    return zlib.crc32(repr(contents).encode())
 
 
 def read_study(
@@ -109,6 +128,7 @@ def read_study(
     weights: str | None = None,
     groups: str | None = None,
     ignore: str | Sequence[str] = (),
+    test: str | None = None,
     **options: Any,
 ) -> Study:
     """Read features and outcomes, join them by sample ID, and drop rows without the target.
@@ -152,6 +172,9 @@ def read_study(
         The column whose values, such as families, are held out together.
     ignore : str or list of str, optional
         Columns that are not features.
+    test : str, optional
+        The records on which `fit_study` is to measure accuracy, as in "year=2024". The study holds
+        them too.
     **options
         The options of `read_features`, and `outcomes_sheet`, `outcomes_header_row` and
         `outcomes_missing`.
@@ -171,31 +194,28 @@ def read_study(
     >>> dict(zip(study.X.ids, study.y.tolist()))
     {'a': 6.0, 'b': 7.2, 'c': 8.4, 'd': 9.1}
     """
-    with naming_options(read_study):
-        roles = Roles(
-            targets=as_names(target),
-            family=family,
-            id=id,
-            covariates=as_names(covariates),
-            categorical=as_names(categorical),
-            event=event,
-            offset=offset,
-            weights=weights,
-            groups=groups,
-            ignore=as_names(ignore),
-            censored_at=censored_at,
-            start=start,
-            strata=strata,
-            environment=environment,
-            jointly=jointly,
-        )
-        if len(roles.targets) != 1 and not jointly:
-            raise ValueError(
-                "read_study takes one target. For several in one model, add jointly=True."
-            )
-        studies = read_studies(data, outcomes, roles, ReadOptions(**options))
-    ((name, study),) = studies.by_target.items()
-    return replace(study, X=replace(study.X, guesses=studies.origins[name]["guesses"]))
+    roles = Roles(
+        targets=as_names(target),
+        family=family,
+        id=id,
+        covariates=as_names(covariates),
+        categorical=as_names(categorical),
+        event=event,
+        offset=offset,
+        weights=weights,
+        groups=groups,
+        ignore=as_names(ignore),
+        censored_at=censored_at,
+        start=start,
+        strata=strata,
+        environment=environment,
+        jointly=jointly,
+        test=test,
+    )
+    if len(roles.targets) != 1 and not jointly:
+        raise ValueError("read_study takes one target. For several in one model, add jointly=True.")
+    (study,) = read_studies(data, outcomes, roles, ReadOptions(**options)).by_target.values()
+    return study
 
 
 @dataclass(frozen=True)
@@ -223,11 +243,51 @@ class Studies:
 def read_studies(
     data: Paths, outcomes: PathLike | None, roles: Roles, options: ReadOptions
 ) -> Studies:
-    with collecting() as guesses:
+    """Read a study for each target, and give each its provenance."""
+    with collecting() as messages:
         studies = studies_of(read_samples(data, outcomes, roles, options), roles, options)
-    for origin in studies.origins.values():
-        origin["guesses"] = [each.as_saved() for each in guesses]
-    return studies
+        _note_size(studies)
+    guesses = saved_guesses(messages)
+    by_target = {}
+    for target, study in studies.by_target.items():
+        origin = studies.origins[target] | _origin_of_roles(roles)
+        origin |= Origin(
+            target=target, id=studies.id_name, replicates=options.replicates, guesses=guesses
+        )
+        holdout = studies.holdouts.get(target)
+        provenance = Provenance(
+            family=roles.family,
+            origin=origin,
+            messages=[each for each in messages if roles.jointly or each.target in (None, target)],
+            holdout=holdout,
+            checksum=None if holdout is None else checksum_of(study),
+        )
+        X = replace(study.X, guesses=guesses)
+        by_target[target] = replace(study, X=X, provenance=provenance)
+    return replace(studies, by_target=by_target)
+
+
+def _origin_of_roles(roles: Roles) -> Origin:
+    """Name the columns that predicting or scoring new samples may need."""
+    origin = Origin(
+        offset=roles.offset,
+        weights=roles.weights,
+        groups=roles.groups,
+        event=roles.event,
+        censored_at=roles.censored_at,
+        start=roles.start,
+        strata=roles.strata,
+    )
+    if roles.test is not None:
+        origin["test"] = roles.test
+    return origin
+
+
+def _note_size(studies: Studies) -> None:
+    has_id_column = studies.id_name and not studies.are_in_columns
+    ids = f", with IDs from the column {studies.id_name!r}" if has_id_column else ""
+    n_samples = len(set(studies.X.ids))
+    note("read", f"Read {n_samples:,} samples and {studies.X.shape[1]:,} features{ids}.")
 
 
 def read_samples(
@@ -265,18 +325,25 @@ def studies_of(samples: Samples, roles: Roles, options: ReadOptions) -> Studies:
     studies, origins, holdouts = {}, {}, {}
     for name, (y, present) in targets.items():
         rows = np.flatnonzero(present[is_used])
-        by_row = (None if v is None else v[rows] for v in (weights, groups, offset, strata))
-        study = records = Study(X[rows], y, penalty_factor, *by_row)
+        study = records = Study(
+            X=X[rows],
+            y=y,
+            penalty_factor=penalty_factor,
+            sample_weight=None if weights is None else weights[rows],
+            groups=None if groups is None else groups[rows],
+            offset=None if offset is None else offset[rows],
+            strata=None if strata is None else strata[rows],
+        )
         codes, origins[name] = np.arange(rows.size), Origin()
         if roles.kind.is_least_squares:
             codes = _record_codes(records, samples.data_rows[rows])
             study = _with_records_merged(records, codes)
             origins[name]["records_each"] = typical_count(np.bincount(codes))
             if len(study.y) < rows.size:
-                _log.info(
-                    "The %s records of %s are fitted as %s weighted means, to which its errors "
-                    "refer.",
-                    *(f"{rows.size:,}", name, f"{len(study.y):,}"),
+                note(
+                    "merged-records",
+                    f"The {rows.size:,} records of {name} are fitted as {len(study.y):,} weighted "
+                    "means, to which its errors refer.",
                 )
         elif roles.kind.has_events:
             _warn_of_overlaps(study, samples.data_rows[rows])
@@ -372,9 +439,12 @@ def _warn_of_overlaps(study: Study, subjects: Array) -> None:
     ]
     if ids := [*dict.fromkeys(study.X.ids[row] for row in overlapping)]:
         doubt(
-            "Samples whose records overlap in time, so that they are at risk twice: "
-            f"{len(ids):,} ({examples(ids)}). If the records follow one another, name the column "
-            "of their starts with --start."
+            "overlapping-records",
+            f"Samples whose records overlap in time, so that they are at risk twice: {len(ids):,} "
+            f"({examples(ids)}). If the records follow one another, name the column of their "
+            "starts with ",
+            reading_option("start"),
+            ".",
         )
 
 
@@ -388,7 +458,10 @@ def _joint_studies(
         name: own for name, own in levels.items() if describes_plots(samples, lines, name, own)
     }
     if of_plots:
-        _log.info("Records are adjusted, within each environment, for %s.", ", ".join(of_plots))
+        note(
+            "plot-covariates",
+            f"Records are adjusted, within each environment, for {', '.join(of_plots)}.",
+        )
     X = samples.with_covariates({n: own for n, own in levels.items() if n not in of_plots}, lines)
     penalty_factor = (np.arange(X.shape[1]) < samples.features.shape[1]).astype(float)
     weights = checked_weights(complete_numbers(samples, roles.weights), lines.size)
@@ -401,7 +474,9 @@ def _joint_studies(
         cells = cells_of(samples, lines, targets, roles.environment, of_plots, weights)
         names, means, totals, *_ = cells
         if len(names) < 2:
-            raise ValueError(f"{roles.environment} has one level. Leave --environment out.")
+            raise ValueError(
+                f"{roles.environment} has one level. Leave {reading_option('environment')} out."
+            )
         relative = totals * np.count_nonzero(totals, axis=0) / totals.sum(axis=0)
         Y = pd.DataFrame(means, X.ids, names)
         study = Study(X, Y, penalty_factor, relative, groups, None)

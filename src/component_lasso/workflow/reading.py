@@ -12,12 +12,13 @@ from component_lasso.formats.options import ReadOptions, as_names
 from component_lasso.formats.registry import Paths, warn_of_idle_options
 from component_lasso.models.fitted import FittedModel
 from component_lasso.runtime.files import PathLike
-from component_lasso.runtime.guesses import collecting
+from component_lasso.runtime.guesses import saved_guesses
+from component_lasso.runtime.messages import collecting
 from component_lasso.storage.model_file import read_record
 from component_lasso.studies.filters import filtered
 from component_lasso.studies.layouts import Columns
 from component_lasso.studies.predictions import features_like
-from component_lasso.studies.sources import check_columns, naming_options, read_source
+from component_lasso.studies.sources import check_columns, read_source
 
 if TYPE_CHECKING:
     from component_lasso.estimators.base import Base
@@ -66,7 +67,7 @@ def read_features(
     >>> features.names
     ['a', 'b']
     """
-    with naming_options(read_features), collecting() as guesses:
+    with collecting() as messages:
         reading = ReadOptions(**options)
         if like is None:
             if outcomes is not None:
@@ -79,7 +80,7 @@ def read_features(
                     "and `max_missing`."
                 )
             features = features_like(_record_of(like), data, outcomes, id, reading)
-    return replace(features, guesses=[each.as_saved() for each in guesses])
+    return replace(features, guesses=saved_guesses(messages))
 
 
 def _read_for_a_fit(
