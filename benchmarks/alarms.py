@@ -21,7 +21,7 @@ def as_format_1(model):
     schema = model._schema
     ranges = Ranges.from_moments(schema.means, schema.scales, model.labels_ >= 0, False)
     spread = float(np.abs(model.coef_) @ schema.scales)
-    model._schema = replace(schema, ranges=ranges, predictor_spread=spread)
+    model._schema = replace(schema, ranges=ranges, predictor_std=spread)
     return model
 
 

@@ -14,7 +14,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
 import component_lasso as cl
-from component_lasso.evaluation.adjustment import Training, correction
+from component_lasso.evaluation.adjustment import TrainingSummary, correction
 
 X, Y = blocks(100, 8, noise=0.3)
 TABLE = pd.DataFrame(X, pd.Index([f"s{k}" for k in range(100)], name="id")).add_prefix("f")
@@ -73,7 +73,7 @@ def test_the_slope_is_tested_as_scipy_does():
         margin = stats.t.ppf(0.975, 6) * fit.stderr
         is_supported = fit.slope > margin and abs(fit.slope - 1) > margin
         assert_allclose(
-            correction(Training(0, 0), x, y, np.ones(8))[1], fit.slope if is_supported else 1
+            correction(TrainingSummary(0, 0), x, y, np.ones(8))[1], fit.slope if is_supported else 1
         )
 
 
@@ -95,7 +95,10 @@ def test_samples_of_a_narrow_range_flatten_nothing_and_vouch_for_nothing(cli, pr
 @pytest.mark.parametrize("explained", [0.4, 0.9])
 @pytest.mark.parametrize("width", [0.6, 0.8, 1.5])
 def test_choosing_samples_by_their_values_gives_no_slope_but_a_gain_does(explained, width):
-    random, training = np.random.default_rng(0), Training(explained**0.5, (1 - explained) ** 0.5)
+    random, training = (
+        np.random.default_rng(0),
+        TrainingSummary(explained**0.5, (1 - explained) ** 0.5),
+    )
     slopes = []
     for _ in range(100):
         y = width * random.normal(size=200)

@@ -12,7 +12,7 @@ from sklearn.model_selection import PredefinedSplit
 import component_lasso as cl
 from component_lasso.evaluation import baselines, comparison
 from component_lasso.evaluation.dataset import Dataset
-from component_lasso.evaluation.trial import Trial
+from component_lasso.evaluation.evaluation_setup import EvaluationSetup
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 QUICK = {"alphas": 10, "n_components": [1, 6]}
@@ -80,8 +80,8 @@ def test_splits_keep_groups_whole_and_classes_in_proportion():
 
 def first_forty(X, y, weights, is_covariate):
     dataset = Dataset.of("gaussian", X, y, weights, None, None)
-    trial = Trial.of(dataset, {"penalty_factor": 1.0 - is_covariate}, has_groups=False)
-    return baselines.Split.of(trial, np.arange(40), np.arange(40, 60), [])
+    setup = EvaluationSetup.of(dataset, {"penalty_factor": 1.0 - is_covariate}, has_groups=False)
+    return baselines.Split.of(setup, np.arange(40), np.arange(40, 60), [])
 
 
 def test_one_pls_fit_gives_every_smaller_one():

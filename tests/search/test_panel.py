@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import component_lasso as cl
-from component_lasso.estimators.base import ALONE, Samples
+from component_lasso.estimators.base import ALONE, FitArguments
 from component_lasso.estimators.records import tuned_class
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.panel import Teacher
@@ -18,7 +18,9 @@ QUICK = {"alphas": 8, "n_components": [1, 4]}
 
 
 def teacher_of(X, y, coef, weights=None, **settings):
-    training = cl.ComponentLasso(**settings)._training(Samples(X, y, weights), Workers(1), ALONE)
+    training = cl.ComponentLasso(**settings)._training(
+        FitArguments(X, y, weights), Workers(1), ALONE
+    )
     problem = training.problem()
     free = np.zeros(len(problem.null.terms))
     return Teacher(problem, np.r_[coef, free][:, None], 45)

@@ -57,8 +57,8 @@ def compare(
         study = _load(data, joining, describing, searching, reading, output)
 
         from component_lasso.evaluation.comparison import Schedule, run_comparison
+        from component_lasso.evaluation.evaluation_setup import EvaluationSetup
         from component_lasso.evaluation.study_data import dataset_of
-        from component_lasso.evaluation.trial import Trial
 
         settings = searching.settings()
         settings["penalty_factor"] = study.penalty_factor
@@ -71,8 +71,8 @@ def compare(
             verbose=True,
         )
         dataset = dataset_of(study, describing.family)
-        trial = Trial.of(dataset, settings, has_groups=describing.groups is not None)
-        result = run_comparison(trial, schedule, settings, messages)
+        setup = EvaluationSetup.of(dataset, settings, has_groups=describing.groups is not None)
+        result = run_comparison(setup, schedule, settings, messages)
     if json:
         summary, each = result.summary.to_dict("index"), result.splits.to_dict("records")
         print_json({"verdict": result.verdict.splitlines(), "summary": summary, "splits": each})

@@ -52,7 +52,7 @@ _ORDER = "Parameters", "Attributes", "Returns", "See Also", "Notes", "References
 
 
 @dataclass(frozen=True)
-class Samples:
+class FitArguments:
     """The arguments of `fit` that have one entry a row, as the user gave them."""
 
     X: MatrixLike
@@ -66,7 +66,7 @@ class Samples:
 class Context:
     """How a fit stands within a larger analysis, such as a comparison or a joint model."""
 
-    is_trial: bool = False  # it is only scored, so it gives no notes and keeps no footprint
+    is_only_scored: bool = False  # it is only scored, so it gives no notes and keeps no footprint
     kind: FeatureKind | None = None  # of the features, if it was decided on all the rows
     deviation: Array | None = None  # that the features will meet, if it is known to be wider
     trees: dict[str, FeatureTree] | None = None  # shared by the fits to these same rows
@@ -78,7 +78,7 @@ ALONE = Context()
 
 
 @dataclass(frozen=True, kw_only=True)
-class Training:
+class PreparedData:
     """Checked data, with the settings that do not vary in a search."""
 
     raw: Checked
@@ -209,7 +209,7 @@ class Base(BaseEstimator):
         """Undo `_target`."""
         return target
 
-    def _outcome(self, samples: Samples, n_rows: int, *, reset: bool) -> Outcome:
+    def _outcome(self, samples: FitArguments, n_rows: int, *, reset: bool) -> Outcome:
         """Check the response, weights and offset. `reset` lets them define the classes."""
         if samples.y is None:
             raise ValueError(
@@ -226,12 +226,16 @@ class Base(BaseEstimator):
             raise ValueError(f"client must be a Dask client or its address, not {self.client!r}.")
         return Workers(parameters.thread_count(self.n_jobs), self.client)
 
-    def _fit(self, samples: Samples, context: Context = ALONE) -> object:
+    def _fit(self, samples: FitArguments, context: Context = ALONE) -> object:
         raise NotImplementedError
 
     def _training(
-        self, samples: Samples, workers: Workers, context: Context, steps: list[str] | None = None
-    ) -> Training:
+        self,
+        samples: FitArguments,
+        workers: Workers,
+        context: Context,
+        steps: list[str] | None = None,
+    ) -> PreparedData:
         """Check and prepare the data. `steps` take the place of `preprocess`."""
         if self.max_memory is not None:
             parse_size(self.max_memory)
@@ -267,7 +271,7 @@ class Base(BaseEstimator):
         )
         inputs.warn_of_doubtful_values(outcome)
         self._has_offset = samples.offset is not None
-        return Training(
+        return PreparedData(
             raw=raw,
             X=X,
             kind=kind,
@@ -291,7 +295,7 @@ class Base(BaseEstimator):
 
     def _keep(
         self,
-        training: Training,
+        training: PreparedData,
         problem: Problem,
         cut: Cut,
         solution: Solution,
@@ -322,7 +326,7 @@ class Base(BaseEstimator):
             intercept = -coef @ schema.means
         self._set_terms(coef, intercept, blended.blend if blended else None)
         self._footprint = None
-        if not context.is_trial:
+        if not context.is_only_scored:
             # A marker that never varied has a unit all the same, and tells of a stranger.
             are_calls = training.ranges.are_calls & (training.objective.penalty_factor > 0)
             features = np.flatnonzero(problem.penalised | are_calls)

@@ -11,7 +11,7 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.class_weight import compute_class_weight
 
 from component_lasso.estimators import outcomes
-from component_lasso.estimators.base import Base, Samples, estimator
+from component_lasso.estimators.base import Base, FitArguments, estimator
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.tuned import Scored
 from component_lasso.families.binomial import Binomial, class_probabilities
@@ -68,7 +68,7 @@ class _Classifier(ClassifierMixin, Base):
     def _as_given(self, target: Array) -> Array:
         return self.classes_[target]
 
-    def _outcome(self, samples: Samples, n_rows: int, *, reset: bool) -> Outcome:
+    def _outcome(self, samples: FitArguments, n_rows: int, *, reset: bool) -> Outcome:
         outcome = super()._outcome(samples, n_rows, reset=reset)
         if reset:
             self._family().check_training_rows(outcome, "y")

@@ -10,7 +10,7 @@ from sklearn.metrics import d2_tweedie_score
 from sklearn.utils import Tags
 
 from component_lasso.estimators import inputs
-from component_lasso.estimators.base import Base, Samples, estimator
+from component_lasso.estimators.base import Base, FitArguments, estimator
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.tuned import Scored, validation_set
 from component_lasso.families.poisson import Poisson
@@ -135,7 +135,7 @@ class ComponentLassoPoisson(Fixed, _Counts):
         self
             The fitted estimator.
         """
-        self._fit(Samples(X, y, sample_weight, offset))
+        self._fit(FitArguments(X, y, sample_weight, offset))
         return self
 
 
@@ -196,5 +196,5 @@ class ComponentLassoPoissonCV(Scored, _Counts):
         if X_val is not None and (offset is None) != (offset_val is None):
             raise ValueError("offset and offset_val go together. Give both, or neither.")
         validation = validation_set(X_val, y_val, offset_val)
-        self._fit(Samples(X, y, sample_weight, offset, groups), validation=validation)
+        self._fit(FitArguments(X, y, sample_weight, offset, groups), validation=validation)
         return self

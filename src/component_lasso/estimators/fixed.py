@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from component_lasso.clustering.lazy import grow_components
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import parameters
-from component_lasso.estimators.base import ALONE, Base, Context, Samples
+from component_lasso.estimators.base import ALONE, Base, Context, FitArguments
 from component_lasso.estimators.preprocess import is_auto
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.budget import FitSize
-from component_lasso.search.method import Cut, Member, centred_rows, make_cuts
+from component_lasso.search.method import Candidate, Cut, centred_rows, make_cuts
 from component_lasso.search.refit import fit_path
 from component_lasso.solvers.problem import Problem
 
@@ -72,13 +72,13 @@ class Fixed(Base):
         self
             The fitted estimator.
         """
-        self._fit(Samples(X, y, sample_weight))
+        self._fit(FitArguments(X, y, sample_weight))
         return self
 
-    def _fit(self, samples: Samples, context: Context = ALONE) -> None:
+    def _fit(self, samples: FitArguments, context: Context = ALONE) -> None:
         alpha, (l1_ratio, method) = parameters.number("alpha", self.alpha, 0), self._penalty()
         rounds = parameters.whole_number("extra_rounds", self.extra_rounds, 0)
-        member = Member(alpha=alpha, recombination=method)
+        member = Candidate(alpha=alpha, recombination=method)
         with self._workers() as workers:
             training = self._training(samples, workers, context)
             problems = [problem := training.problem()]

@@ -12,7 +12,7 @@ from component_lasso.clustering.build import build_trees
 from component_lasso.clustering.exact import LINKAGES
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import inputs, parameters
-from component_lasso.estimators.base import ALONE, Samples
+from component_lasso.estimators.base import ALONE, FitArguments
 from component_lasso.estimators.labelled import column_labels, in_feature_order
 from component_lasso.estimators.records import fixed_class
 from component_lasso.features.named import MatrixLike
@@ -20,7 +20,7 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.workers import Client, Workers
 from component_lasso.search.budget import plan_memory
 from component_lasso.search.cross_validation import alpha_grid
-from component_lasso.search.method import Member
+from component_lasso.search.method import Candidate
 from component_lasso.search.refit import fit_path
 
 
@@ -189,14 +189,14 @@ def component_lasso_path(
     estimator = fixed_class(family)(**settings)
     l1_ratio, method = estimator._penalty()
     with estimator._workers() as workers:
-        training = estimator._training(Samples(X, y, sample_weight, offset), workers, ALONE)
+        training = estimator._training(FitArguments(X, y, sample_weight, offset), workers, ALONE)
         problems = [problem := training.problem()]
         alphas, _ = alpha_grid(
             problems, l1_ratio, *parameters.checked_alphas(alphas, alpha_min_ratio)
         )
         cut = estimator._cut(problems, workers)
         models = [
-            Member(alpha=a, recombination=m) for a in alphas.tolist() for m in (method, "none")
+            Candidate(alpha=a, recombination=m) for a in alphas.tolist() for m in (method, "none")
         ]
         solutions = fit_path(problems, cut, l1_ratio, models, workers)
     after, before = solutions[::2], solutions[1::2]

@@ -131,7 +131,7 @@ def schema_of(
         means=matrix.mean + matrix.design.origin,
         scales=matrix.deviation,
         ranges=ranges,
-        predictor_spread=spread,
+        predictor_std=spread,
         kind=kind,
     )
     if not (isinstance(X, Features) and isinstance(matrix.design, ImputedDesign)):

@@ -14,7 +14,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_array
 
 from component_lasso.estimators import inputs
-from component_lasso.estimators.base import Context, Samples, estimator
+from component_lasso.estimators.base import Context, FitArguments, estimator
 from component_lasso.estimators.regression import ComponentLassoCV
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.gaussian import Gaussian
@@ -162,7 +162,7 @@ class ComponentLassoMultiCV(RegressorMixin, Tuned):
         self.__dict__.pop("feature_names_in_", None)
         for name in filter(vars(joint.mean.model).__contains__, _SHARED):
             setattr(self, name, getattr(joint.mean.model, name))
-        self._schema = replace(joint.mean.model._schema, predictor_spread=joint.spread)
+        self._schema = replace(joint.mean.model._schema, predictor_std=joint.spread)
         self.environments_, self.n_records_ = names, np.count_nonzero(weights, axis=0)
         self.coef_, self.intercept_ = joint.coef, joint.intercept
         self.environment_weights_, self.residual_covariance_ = joint.weights, joint.covariance
@@ -293,7 +293,7 @@ def _weights(given: ArrayLike | None, values: Array) -> Array:
 class _Search:
     """A fit to one response, with its coefficients as each fold has them, and last on all rows."""
 
-    def __init__(self, model: ComponentLassoCV, samples: Samples, context: Context) -> None:
+    def __init__(self, model: ComponentLassoCV, samples: FitArguments, context: Context) -> None:
         result, self.splits = model._fit(samples, context)
         folds, weights = result.folds, np.asarray(samples.weights)
         fits = zip(folds.all_problems, [*result.by_fold, result.solution], strict=True)
@@ -445,10 +445,12 @@ def _searches(
         return ComponentLassoCV(**model.get_params(deep=False) | changes)
 
     context, others = Context(trees={}, refits_folds=True), []
-    samples = Samples(X, ys[-1], weights[-1] / weights[-1][weights[-1] > 0].mean(), groups=groups)
+    samples = FitArguments(
+        X, ys[-1], weights[-1] / weights[-1][weights[-1] > 0].mean(), groups=groups
+    )
     mean = _Search(estimator_for(len(ys) - 1), samples, context)
     prepared, scaling = mean.model._prepared(X), mean.model.standardize_
-    context = replace(context, is_trial=True, deviation=mean.model.feature_scales_)
+    context = replace(context, is_only_scored=True, deviation=mean.model.feature_scales_)
     for number, (y, own) in enumerate(zip(ys[:-1], weights, strict=False)):
         if not all(own[train].any() for train, _ in mean.splits):
             raise ValueError(
@@ -457,7 +459,7 @@ def _searches(
             )
         each = estimator_for(number, cv=mean.splits, preprocess=None, standardize=scaling)
         others.append(
-            _Search(each, Samples(prepared, np.where(own > 0, y, np.nanmean(y)), own), context)
+            _Search(each, FitArguments(prepared, np.where(own > 0, y, np.nanmean(y)), own), context)
         )
         del others[-1].matrix  # which holds a copy of X
     return [*others, mean]

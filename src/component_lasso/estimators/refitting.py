@@ -4,7 +4,7 @@ import numpy as np
 from sklearn.base import clone
 
 from component_lasso.blend.fitting import quick_kernel_predictor
-from component_lasso.estimators.base import Base, Context, Samples
+from component_lasso.estimators.base import Base, Context, FitArguments
 from component_lasso.estimators.preprocess import is_auto
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.features.kinds import FeatureKind
@@ -16,7 +16,7 @@ LinearTerms = tuple[Array, Array]
 
 
 def fit_copy(
-    estimator: Base, samples: Samples, context: Context
+    estimator: Base, samples: FitArguments, context: Context
 ) -> tuple[Base, dict[str, LinearTerms]]:
     """Fit a copy of the estimator.
 
@@ -35,14 +35,14 @@ def fit_copy(
 
 
 def kernel_predictor(
-    estimator: Tuned, samples: Samples, kind: FeatureKind, splits: Splits
+    estimator: Tuned, samples: FitArguments, kind: FeatureKind, splits: Splits
 ) -> Array:
     """Give each row's held-out predictor by a quick kernel fit, as (rows, outputs).
 
     The features are scaled and preprocessed as the estimator would have them.
     """
     model = clone(estimator)
-    context = Context(is_trial=True, kind=kind)
+    context = Context(is_only_scored=True, kind=kind)
     steps = getattr(estimator, "preprocess_", [] if is_auto(model.preprocess) else None)
     with model._workers() as workers:
         training = model._training(samples, workers, context, steps)

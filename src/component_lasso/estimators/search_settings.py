@@ -10,7 +10,7 @@ from component_lasso.runtime.memory import Budget
 from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import setting
 from component_lasso.search.budget import FitSize
-from component_lasso.search.policy import Choice, Cuts, Grid, Policy, Scorer
+from component_lasso.search.policy import CandidateGrid, Cuts, Policy, Scorer, SelectionRule
 
 AVERAGING = "average", "blend"  # the values of `select` that take every candidate
 SPARSE_L1_RATIOS = (0.05, 0.5, 1.0)
@@ -136,13 +136,13 @@ def _check_together(
         )
 
 
-def _plain_grid(settings: SearchSettings, is_automatic: bool, n_features: int) -> Grid:
+def _plain_grid(settings: SearchSettings, is_automatic: bool, n_features: int) -> CandidateGrid:
     """Give the candidates that the settings name, before the automatic search adds its own."""
     is_coarse = is_automatic and settings.alphas is None and not _wants_short_list(settings)
     alphas, min_ratio = parameters.checked_alphas(
         _AUTO_ALPHAS if is_coarse else settings.alphas, settings.alpha_min_ratio
     )
-    return Grid(
+    return CandidateGrid(
         cuts=_cuts_to_try(settings, is_automatic, n_features),
         l1_ratios=_l1_ratios(settings),
         alphas=alphas,
@@ -151,9 +151,9 @@ def _plain_grid(settings: SearchSettings, is_automatic: bool, n_features: int) -
     )
 
 
-def _plain_choice(settings: SearchSettings, scorer: Scorer | None) -> Choice:
+def _plain_choice(settings: SearchSettings, scorer: Scorer | None) -> SelectionRule:
     limit = settings.max_features
-    choice = Choice(
+    choice = SelectionRule(
         model="least_error",
         select=cast(Literal["min", "1se", "average", "blend"], settings.select),
         max_features=None if limit is None else parameters.whole_number("max_features", limit, 1),
@@ -164,14 +164,16 @@ def _plain_choice(settings: SearchSettings, scorer: Scorer | None) -> Choice:
     return choice
 
 
-def _automatic_choice(choice: Choice, family: Family) -> Choice:
+def _automatic_choice(choice: SelectionRule, family: Family) -> SelectionRule:
     choice = replace(choice, ridge_if_separable=True, calibrates=not family.is_least_squares)
     if choice.select in AVERAGING:
         return choice
     return replace(choice, model="nearest_to_average" if choice.max_features is None else "panel")
 
 
-def _automatic_grid(grid: Grid, settings: SearchSettings, choice: Choice, family: Family) -> Grid:
+def _automatic_grid(
+    grid: CandidateGrid, settings: SearchSettings, choice: SelectionRule, family: Family
+) -> CandidateGrid:
     # Outside least squares, in-sample weights separate the rows.
     recombinations = ["nnls", "crossfit"] if family.is_least_squares else ["crossfit"]
     grid = replace(grid, recombinations=recombinations)
@@ -194,12 +196,12 @@ def _automatic_grid(grid: Grid, settings: SearchSettings, choice: Choice, family
     )
 
 
-def _may_be_dense(choice: Choice) -> bool:
+def _may_be_dense(choice: SelectionRule) -> bool:
     """Say whether a dense candidate may join. A panel is sparse whatever it learns from."""
     return choice.model == "panel" or (choice.select == "min" and choice.max_features is None)
 
 
-def _with_ridge(grid: Grid, budget: Budget) -> Grid:
+def _with_ridge(grid: CandidateGrid, budget: Budget) -> CandidateGrid:
     if 0 in grid.l1_ratios:
         return grid
     if budget.holds_ridge:

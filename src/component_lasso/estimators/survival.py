@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from component_lasso.estimators import parameters
-from component_lasso.estimators.base import Base, Samples, estimator
+from component_lasso.estimators.base import Base, FitArguments, estimator
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.outcomes import (
     Stratified,
@@ -174,7 +174,7 @@ class _Survival(Base):
         """
         risk = self._linear_predictor(X)
         outcome = self._outcome(
-            Samples(X, with_strata(y, strata), sample_weight), len(risk), reset=False
+            FitArguments(X, with_strata(y, strata), sample_weight), len(risk), reset=False
         )
         return self._family().agreement(outcome, risk)
 
@@ -223,7 +223,7 @@ class ComponentLassoCox(Fixed, _Survival):
         self
             The fitted estimator.
         """
-        self._fit(Samples(X, with_strata(y, strata), sample_weight))
+        self._fit(FitArguments(X, with_strata(y, strata), sample_weight))
         return self
 
 
@@ -282,6 +282,6 @@ class ComponentLassoCoxCV(Scored, _Survival):
         """
         if strata is not None and X_val is not None:
             raise ValueError("A validation set has no strata. Leave X_val out, and use cv.")
-        samples = Samples(X, with_strata(y, strata), sample_weight, groups=groups)
+        samples = FitArguments(X, with_strata(y, strata), sample_weight, groups=groups)
         self._fit(samples, validation=validation_set(X_val, y_val))
         return self

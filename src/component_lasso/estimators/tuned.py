@@ -21,8 +21,8 @@ from component_lasso.estimators.base import (
     ALONE,
     Base,
     Context,
-    Samples,
-    Training,
+    FitArguments,
+    PreparedData,
     are_marker_calls,
 )
 from component_lasso.estimators.scoring import scorer_of
@@ -52,18 +52,18 @@ from component_lasso.search.group_levels import (
     searched_within_groups,
 )
 from component_lasso.search.panel import find_stand_ins
-from component_lasso.search.policy import Choice, Cuts, Grid, Policy, Scorer
+from component_lasso.search.policy import CandidateGrid, Cuts, Policy, Scorer, SelectionRule
 from component_lasso.search.tuning import SearchResult, search
 
 # Plain ridge is the judge of preprocessing. It is quick, and has one setting to be lucky with.
 _PLAIN_RIDGE = Policy(
-    grid=Grid(
+    grid=CandidateGrid(
         cuts=Cuts(linkages=["average"], counts=[1]),
         l1_ratios=[0.0],
         alphas=40,
         recombinations=["none"],
     ),
-    choice=Choice(model="least_error"),
+    choice=SelectionRule(model="least_error"),
 )
 
 
@@ -76,10 +76,10 @@ class Tuning(NamedTuple):
 
 def validation_set(
     X: MatrixLike | None, y: ArrayLike | None, offset: ArrayLike | None = None
-) -> Samples | None:
+) -> FitArguments | None:
     """Check that the arguments for a validation set go together."""
     if X is not None and y is not None:
-        return Samples(X, y, offset=offset)
+        return FitArguments(X, y, offset=offset)
     if X is not None or y is not None:
         raise ValueError("X_val and y_val go together. Give both, or neither.")
     if offset is not None:
@@ -226,12 +226,16 @@ class Tuned(Base):
         self
             The fitted estimator.
         """
-        samples = Samples(X, y, sample_weight, groups=groups)
+        samples = FitArguments(X, y, sample_weight, groups=groups)
         self._fit(samples, validation=validation_set(X_val, y_val))
         return self
 
     def _fit(
-        self, samples: Samples, context: Context = ALONE, *, validation: Samples | None = None
+        self,
+        samples: FitArguments,
+        context: Context = ALONE,
+        *,
+        validation: FitArguments | None = None,
     ) -> Tuning:
         self._warn_of_idle_settings(samples, validation)
         with self._workers() as workers, progress_bar(self.verbose) as progress:
@@ -278,7 +282,7 @@ class Tuned(Base):
                 if second := self._within_groups(
                     training, samples, splits, result, search_again, workers
                 ):
-                    if not context.is_trial:
+                    if not context.is_only_scored:
                         note_fit_within_groups()
                     # A new group's level is unknown, so the intervals stay as wide.
                     residuals = result.residuals
@@ -297,19 +301,19 @@ class Tuned(Base):
 
     def _within_groups(
         self,
-        training: Training,
-        samples: Samples,
+        training: PreparedData,
+        samples: FitArguments,
         splits: Splits,
         first: SearchResult,
         search_folds: Callable[[Folds], SearchResult],
         workers: Workers,
-    ) -> tuple[Training, SearchResult] | None:
+    ) -> tuple[PreparedData, SearchResult] | None:
         """Give the data without the groups' levels, and their search, if that is the better one."""
         objective = training.objective
         if samples.groups is None or not objective.fit_intercept:
             return None
 
-        def search_again(outcomes: list[Outcome]) -> Attempt[tuple[Training, SearchResult]]:
+        def search_again(outcomes: list[Outcome]) -> Attempt[tuple[PreparedData, SearchResult]]:
             within = replace(training, outcome=outcomes[0])
             result = search_folds(self._folds(within, splits, workers))
             return Attempt((within, result), [search_lead(result)])
@@ -335,7 +339,9 @@ class Tuned(Base):
     def _scorer(self, X: MatrixLike) -> Scorer | None:
         return None
 
-    def _warn_of_idle_settings(self, samples: Samples, validation: Samples | None) -> None:
+    def _warn_of_idle_settings(
+        self, samples: FitArguments, validation: FitArguments | None
+    ) -> None:
         if validation and samples.groups is not None:
             warn_without_effect("groups", "with X_val, which takes the place of the folds")
         if validation and not (isinstance(self.cv, Integral) and self.cv == Tuned.cv):
@@ -345,13 +351,13 @@ class Tuned(Base):
 
     def _best_preprocessed(
         self,
-        samples: Samples,
-        plain: Training,
-        held_out: Samples | Splits,
+        samples: FitArguments,
+        plain: PreparedData,
+        held_out: FitArguments | Splits,
         workers: Workers,
         context: Context,
         progress: Progress,
-    ) -> Training:
+    ) -> PreparedData:
         """Prepare the data with the chain of steps under which ridge has the least error."""
         factors, errors = plain.objective.penalty_factor, []
         chains = preprocess.chains_to_try(plain.X, plain.kind, factors)
@@ -363,9 +369,9 @@ class Tuned(Base):
 
     def _blended(
         self,
-        training: Training,
+        training: PreparedData,
         average: SearchResult,
-        held_out: Samples | Splits,
+        held_out: FitArguments | Splits,
         workers: Workers,
         context: Context,
         progress: Progress,
@@ -379,16 +385,16 @@ class Tuned(Base):
                 preprocess.learn(steps, raw, training.kind, factors, weights) for steps in others
             ]
         data = self._kernel_data(training, held_out, has_steps=any(chains))
-        if not context.is_trial:
+        if not context.is_only_scored:
             data.note_limits()
         return fit_blend(data, average.out_of_fold, chains, workers, progress)
 
     def _kernel_data(
-        self, training: Training, held_out: Samples | Splits, *, has_steps: bool
+        self, training: PreparedData, held_out: FitArguments | Splits, *, has_steps: bool
     ) -> KernelData:
         objective, rows = training.objective, training.matrix.rows
         matrices, outcome = [training.raw], training.outcome
-        if isinstance(held_out, Samples):  # its rows follow the training rows, as one fold
+        if isinstance(held_out, FitArguments):  # its rows follow the training rows, as one fold
             matrices.append(inputs.checked_matrix(self, held_out.X, self.impute))
             outcome = outcome.followed_by(
                 self._outcome(held_out, matrices[1].shape[0], reset=False)
@@ -408,7 +414,9 @@ class Tuned(Base):
             needs_all=has_steps,
         )
 
-    def _allowing_for_markers(self, training: Training, n_folds: int, context: Context) -> Training:
+    def _allowing_for_markers(
+        self, training: PreparedData, n_folds: int, context: Context
+    ) -> PreparedData:
         """Leave out markers that lack carriers, and by default leave marker calls unscaled.
 
         New samples will have the carriers. Scaled to unit variance, rare alleles have too much say.
@@ -422,7 +430,7 @@ class Tuned(Base):
         is_used = training.matrix.varies & (objective.penalty_factor > 0)
         if training.preprocessing is None:
             lacking = lacks_carriers(ranges) & markers.known & is_used
-            if lacking.any() and not context.is_trial:
+            if lacking.any() and not context.is_only_scored:
                 warn(
                     "rare-markers",
                     "Markers left out, as no two samples differ by a quarter of an allele: "
@@ -433,7 +441,7 @@ class Tuned(Base):
         is_free = self.standardize == "auto" and self._search_settings().is_automatic(n_folds)
         if is_free and are_marker_calls(ranges, markers, is_used):
             is_faint = lacks_carriers(ranges.with_dosages_as_calls()) & ~markers.known & is_used
-            if is_faint.any() and not context.is_trial:
+            if is_faint.any() and not context.is_only_scored:
                 warn(
                     "faint-columns",
                     "Columns that count for little, as they are taken for dosages and vary by less "
@@ -445,9 +453,11 @@ class Tuned(Base):
             objective = replace(objective, standardize=False)
         return replace(training, objective=objective)
 
-    def _folds(self, training: Training, held_out: Samples | Splits, workers: Workers) -> Folds:
+    def _folds(
+        self, training: PreparedData, held_out: FitArguments | Splits, workers: Workers
+    ) -> Folds:
         """Prepare the splits, or else a validation set, for a search."""
-        if not isinstance(held_out, Samples):
+        if not isinstance(held_out, FitArguments):
             return cross_validation_folds(training.problem(), training.outcome, held_out, workers)
         X = inputs.checked_matrix(self, held_out.X, self.impute)
         if isinstance(X, Features) and (X.names, X.variants) != (

@@ -22,7 +22,7 @@ _FEWEST_SAMPLES = 5
 _NARROW = 0.5
 
 
-class Training(NamedTuple):
+class TrainingSummary(NamedTuple):
     """The standard deviation of the training predictions, and their held-out RMSE."""
 
     spread: float
@@ -52,7 +52,9 @@ def adjusted(record: FittedModel, predictions: Predictions) -> FittedModel:
     weights = np.bincount(samples, shares)
     means = np.array([np.bincount(samples, shares * each) / weights for each in (predicted, y)])
     errors_of_fit = _errors_of_fit(record)
-    training = Training(record.schema.predictor_spread, errors_of_fit[0] if errors_of_fit else 0)
+    training = TrainingSummary(
+        record.schema.predictor_std, errors_of_fit[0] if errors_of_fit else 0
+    )
     shift, slope = correction(training, means[0], means[1], weights)
     rests = (np.delete([*means, weights], k, axis=1) for k in range(count))
     shifts, slopes = np.transpose([correction(training, *rest) for rest in rests])
@@ -91,7 +93,7 @@ def adjusted(record: FittedModel, predictions: Predictions) -> FittedModel:
 
 
 def correction(
-    training: Training, predicted: Array, observed: Array, weights: Array
+    training: TrainingSummary, predicted: Array, observed: Array, weights: Array
 ) -> tuple[float, float]:
     """Give the shift and the slope. The slope is 1 unless 95% bounds exclude both that and 0.
 

@@ -15,11 +15,11 @@ from component_lasso.estimators.refitting import kernel_predictor
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.evaluation.baselines import obstacle_to
 from component_lasso.evaluation.dataset import Dataset
+from component_lasso.evaluation.evaluation_setup import EvaluationSetup
 from component_lasso.evaluation.margins import scores_with_margins
 from component_lasso.evaluation.measures import HeldOut, doubt_residuals
 from component_lasso.evaluation.methods import Method, run_methods
 from component_lasso.evaluation.study_data import lines_of, outcomes_by_environment
-from component_lasso.evaluation.trial import Trial
 from component_lasso.features.replicates import codes_of
 from component_lasso.models.environments import given_records
 from component_lasso.models.fitted import Accuracy, LineMeans
@@ -49,14 +49,14 @@ class Assessment(NamedTuple):
 def assess(
     model: Tuned, dataset: Dataset, target: str, *, has_groups: bool, peers: Sequence[str] = PEERS
 ) -> Assessment:
-    """Repeat the whole search on outer folds. `has_groups` is as for `Trial.of`."""
-    trial = Trial.of(dataset, model.get_params(deep=False), has_groups=has_groups)
-    splits = trial.dataset.outer_folds(model.cv, model.random_state)
-    predictors = _with_peers(model, trial, splits, peers)
+    """Repeat the whole search on outer folds. `has_groups` is as for `EvaluationSetup.of`."""
+    setup = EvaluationSetup.of(dataset, model.get_params(deep=False), has_groups=has_groups)
+    splits = setup.dataset.outer_folds(model.cv, model.random_state)
+    predictors = _with_peers(model, setup, splits, peers)
     if model.select != "blend" and model.max_features is None:
         with _counting(1, is_shown=False), suppress(MemoryError):
             predictors["kernel"] = kernel_predictor(model, dataset.samples(), dataset.kind, splits)
-    return _scored(trial, splits, predictors, target)
+    return _scored(setup, splits, predictors, target)
 
 
 def assess_test(
@@ -69,13 +69,13 @@ def assess_test(
     peers: Sequence[str],
 ) -> dict[str, Assessment]:
     """Repeat the whole search on the training rows of `holdout`, and score each of its parts."""
-    trial = Trial.of(dataset, model.get_params(deep=False), has_groups=has_groups)
-    trial = replace(trial, new_trials=holdout.new_trials)
+    setup = EvaluationSetup.of(dataset, model.get_params(deep=False), has_groups=has_groups)
+    setup = replace(setup, new_trials=holdout.new_trials)
     split = holdout.train, np.concatenate([*holdout.parts.values()])
-    predictors = _with_peers(model, trial, [split], peers)
+    predictors = _with_peers(model, setup, [split], peers)
     results = {}
     for name, rows in holdout.parts.items():
-        results[name] = _scored(trial, [(holdout.train, rows)], predictors, target)
+        results[name] = _scored(setup, [(holdout.train, rows)], predictors, target)
         results[name].accuracy["is_test"] = True
     return results
 
@@ -85,9 +85,9 @@ def assess_jointly(
 ) -> dict[str, Assessment]:
     """Assess each environment. Its peers are fitted to its own records alone."""
     Y, weights = np.asarray(study.y), np.asarray(study.sample_weight)
-    trial = Trial.of(lines_of(study), model.get_params(deep=False), has_groups=has_groups)
-    lines = trial.dataset
-    methods = _peers(model, trial, peers)
+    setup = EvaluationSetup.of(lines_of(study), model.get_params(deep=False), has_groups=has_groups)
+    lines = setup.dataset
+    methods = _peers(model, setup, peers)
     splits = lines.outer_folds(model.cv, model.random_state)
     plain, informed = np.full((2, *Y.shape), np.nan)
     results = {}
@@ -101,7 +101,7 @@ def assess_jointly(
             count(Y.shape[1])
         for k, (name, outcome) in enumerate(outcomes_by_environment(study).items()):
             has = outcome.weights > 0
-            own = replace(trial, dataset=replace(lines, y=outcome.y, outcome=outcome))
+            own = replace(setup, dataset=replace(lines, y=outcome.y, outcome=outcome))
             parts = [(a[has[a]], b[has[b]]) for a, b in splits if has[b].any()]
             predictors = {"model": plain[:, [k]], "given_records": informed[:, [k]]}
             predictors |= _out_of_fold(methods, own, parts, count)
@@ -111,7 +111,7 @@ def assess_jointly(
 
 
 def _with_peers(
-    model: Tuned, trial: Trial, splits: Splits, peers: Sequence[str]
+    model: Tuned, setup: EvaluationSetup, splits: Splits, peers: Sequence[str]
 ) -> dict[str, Array]:
     """Give the predictor of the splits' held-out rows by the model, and by each of its peers."""
     settings = model.get_params(deep=False) | _QUIET
@@ -119,31 +119,31 @@ def _with_peers(
     limits = model.l1_ratios, model.max_features, getattr(model, "scoring", None)
     ours = Method("model", settings, supplies_baselines=all(limit is None for limit in limits))
     with _counting(len(splits), model.verbose) as count:
-        predictors = _out_of_fold([ours, *_peers(model, trial, peers)], trial, splits, count)
+        predictors = _out_of_fold([ours, *_peers(model, setup, peers)], setup, splits, count)
     _note_absent_ridge(peers, predictors)
     return predictors
 
 
-def _peers(model: Tuned, trial: Trial, names: Sequence[str]) -> list[Method]:
+def _peers(model: Tuned, setup: EvaluationSetup, names: Sequence[str]) -> list[Method]:
     """List the named baselines that suit these data. They take the model's other settings."""
     settings = model.get_params(deep=False) | _QUIET | {"select": "min", "l1_ratios": None}
-    is_ridge_slow = min(trial.dataset.X.shape) * trial.dataset.family.n_outputs > _MOST_RIDGE_RANK
+    is_ridge_slow = min(setup.dataset.X.shape) * setup.dataset.family.n_outputs > _MOST_RIDGE_RANK
     return [
         Method(name, settings, is_optional=name == "ridge")
         for name in names
-        if not (name == "ridge" and is_ridge_slow) and not obstacle_to(name, trial.dataset)
+        if not (name == "ridge" and is_ridge_slow) and not obstacle_to(name, setup.dataset)
     ]
 
 
 def _out_of_fold(
-    methods: list[Method], trial: Trial, splits: Splits, count: Callable[[int], None]
+    methods: list[Method], setup: EvaluationSetup, splits: Splits, count: Callable[[int], None]
 ) -> dict[str, Array]:
     """Give each method's predictor of the held-out rows, as (all rows, outputs)."""
     # One split at a time, since each fit has threads of its own.
-    results = run_methods(in_this_thread(trial), [methods], splits, partial(count, 1))
+    results = run_methods(in_this_thread(setup), [methods], splits, partial(count, 1))
     predictors = {}
     for name, by_split in results.items():
-        predictors[name] = np.zeros((len(trial.dataset.y), trial.dataset.family.n_outputs))
+        predictors[name] = np.zeros((len(setup.dataset.y), setup.dataset.family.n_outputs))
         for (_, test), result in zip(splits, by_split, strict=True):
             predictors[name][test] = result.predictor
     return predictors
@@ -159,24 +159,26 @@ def _note_absent_ridge(peers: Sequence[str], predictors: dict[str, Array]) -> No
         )
 
 
-def _scored(trial: Trial, splits: Splits, fitted: dict[str, Array], target: str) -> Assessment:
-    rows, held_out = trial.held_out(splits)
+def _scored(
+    setup: EvaluationSetup, splits: Splits, fitted: dict[str, Array], target: str
+) -> Assessment:
+    rows, held_out = setup.held_out(splits)
     predictors = {name: predictor[rows] for name, predictor in fitted.items()}
-    if trial.factors.all():
+    if setup.factors.all():
         predictors["mean"] = held_out.baseline
     else:
         predictors["covariates"] = held_out.baseline
-        without = replace(trial, factors=np.ones(trial.factors.size))
+        without = replace(setup, factors=np.ones(setup.factors.size))
         predictors["mean"] = without.held_out(splits)[1].baseline
-    units = rows if trial.dataset.groups is None else trial.dataset.groups[rows]
+    units = rows if setup.dataset.groups is None else setup.dataset.groups[rows]
     if np.unique(units).size == 1:  # a test of one site, whose figures are for that site alone
-        units = trial.likeness.samples[rows]
+        units = setup.likeness.samples[rows]
     accuracy = scores_with_margins(held_out, units, predictors)
-    accuracy["errors_hold"] = trial.errors_hold()
-    ids = [trial.likeness.ids[row] for row in rows]
+    accuracy["errors_hold"] = setup.errors_hold()
+    ids = [setup.likeness.ids[row] for row in rows]
     if held_out.trials is not None and np.unique(held_out.trials).size > 1:
         accuracy["within_trials"] = True
-    if trial.has_plot_covariates and (
+    if setup.has_plot_covariates and (
         means := held_out.of_samples(codes_of(ids), predictors["model"])
     ):
         of_means = scores_with_margins(

@@ -18,7 +18,7 @@ from component_lasso.blend.kernel_ridge import moments
 from component_lasso.design.standardized import least_scales
 from component_lasso.estimators import preprocess
 from component_lasso.evaluation.dataset import Dataset
-from component_lasso.evaluation.trial import Trial
+from component_lasso.evaluation.evaluation_setup import EvaluationSetup
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.wording import setting
@@ -50,19 +50,19 @@ class Split:
     @classmethod
     def of(
         cls,
-        trial: Trial,
+        setup: EvaluationSetup,
         train: Array,
         test: Array,
         steps: list[str],
         expected: Array | None = None,
     ) -> "Split":
         """As in a search's folds, no column is magnified far beyond its `expected` deviation."""
-        dataset, factors = trial.dataset, trial.factors
+        dataset, factors = setup.dataset, setup.factors
         X, new, outcome = dataset.dense(train), dataset.dense(test), dataset.outcome.take(train)
         if chain := preprocess.learn(steps, X, dataset.kind, factors, outcome.weights):
             X, new = chain.apply(X, train.tolist()), chain.apply(new, test.tolist())
         means, scales = moments(X, outcome.shares)
-        if trial.is_unscaled:
+        if setup.is_unscaled:
             scales = np.where(factors > 0, scales > 0, scales)
         elif expected is not None and not chain:
             scales = np.where(scales > 0, np.maximum(scales, least_scales(scales, expected)), 0)
@@ -78,20 +78,20 @@ class Split:
 
 def tuned_predictor(
     predictions: Callable[[Split], Array],
-    trial: Trial,
+    setup: EvaluationSetup,
     split: tuple[Array, Array],
     settings: dict[str, Any],
 ) -> Array:
     """Predict the split's test rows, tuned on its training rows as our `settings` would be."""
-    dataset, (train, test) = trial.dataset, split
+    dataset, (train, test) = setup.dataset, split
     X, outcome = dataset.X[train], dataset.outcome.take(train)
     groups = None if dataset.groups is None else dataset.groups[train]
     cv = dataset.inner_folds(settings.get("cv", 5), train)
     folds = tuning_folds(cv, X, outcome, dataset.family, groups, settings["random_state"])
-    chains = preprocess.chains_of(settings.get("preprocess"), X, dataset.kind, trial.factors)
+    chains = preprocess.chains_of(settings.get("preprocess"), X, dataset.kind, setup.factors)
     expected = moments(dataset.dense(train), outcome.shares)[1]
 
-    def tuned(own: Trial) -> Attempt[Array]:
+    def tuned(own: EvaluationSetup) -> Attempt[Array]:
         """Give the predictor, and the lead of its tuning error over the null model's."""
 
         def error(steps: list[str], inner: Array, held_out: Array) -> Array:
@@ -112,15 +112,15 @@ def tuned_predictor(
         y = dataset.outcome.y.copy()
         y[train] = outcomes[0].y
         centred = replace(dataset, outcome=replace(dataset.outcome, y=y))
-        return tuned(replace(trial, dataset=centred))
+        return tuned(replace(setup, dataset=centred))
 
-    first = tuned(trial)
+    first = tuned(setup)
     again = searched_within_groups(
         first=first,
         search_again=search_again,
         family=dataset.family,
         outcomes=[outcome],
-        covariates=lambda: trial.covariates[train],
+        covariates=lambda: setup.covariates[train],
         groups=groups,
     )
     return first.fit if again is None else again

@@ -19,10 +19,10 @@ from component_lasso.evaluation.baselines import (
     obstacle_to,
 )
 from component_lasso.evaluation.dataset import Dataset
+from component_lasso.evaluation.evaluation_setup import EvaluationSetup
 from component_lasso.evaluation.measures import HeldOut, calibration_measures, doubt_residuals
 from component_lasso.evaluation.methods import BASELINES, Method, SplitResult, run_methods
 from component_lasso.evaluation.split_scores import SplitScores
-from component_lasso.evaluation.trial import Trial
 from component_lasso.features.named import MatrixLike
 from component_lasso.models.spectra import are_for_spectra
 from component_lasso.runtime.memory import parse_size
@@ -179,63 +179,63 @@ def compare(
         verbose=verbose,
     )
     with collecting() as messages:
-        trial = Trial.of(dataset, settings, has_groups=groups is not None)
-        _doubt_data(trial, settings.get("preprocess"))
-        return run_comparison(trial, schedule, settings, messages)
+        setup = EvaluationSetup.of(dataset, settings, has_groups=groups is not None)
+        _doubt_data(setup, settings.get("preprocess"))
+        return run_comparison(setup, schedule, settings, messages)
 
 
-def _doubt_data(trial: Trial, preprocess: str | Sequence[str] | None) -> None:
+def _doubt_data(setup: EvaluationSetup, preprocess: str | Sequence[str] | None) -> None:
     """Raise the doubts about arrays that reading a study raises about files."""
-    dataset, rows = trial.dataset, trial.dataset.rows
-    doubt_far_samples(trial.likeness.far_samples)
+    dataset, rows = setup.dataset, setup.dataset.rows
+    doubt_far_samples(setup.likeness.far_samples)
     if not dataset.family.classes:
         y = dataset.outcome.y.reshape(len(dataset.y), -1)[rows, 0]
-        ids = [trial.likeness.ids[row] for row in rows.tolist()]
+        ids = [setup.likeness.ids[row] for row in rows.tolist()]
         doubt_outcomes(ids, y, "y", is_measurement=dataset.family.is_least_squares)
-    doubt_raw_counts(dataset.X, dataset.kind, np.flatnonzero(trial.factors), preprocess)
+    doubt_raw_counts(dataset.X, dataset.kind, np.flatnonzero(setup.factors), preprocess)
 
 
 def run_comparison(
-    trial: Trial, schedule: Schedule, settings: dict[str, Any], messages: list[Message]
+    setup: EvaluationSetup, schedule: Schedule, settings: dict[str, Any], messages: list[Message]
 ) -> Comparison:
     """Fit and score the methods.
 
     The verdict ends with the doubts among `messages`, a list that may still be growing.
     """
-    dataset = trial.dataset
+    dataset = setup.dataset
     names = _methods(schedule.methods, dataset)
     splits = dataset.random_splits(
         parameters.whole_number("n_splits", schedule.n_splits, 2),
         parameters.number("test_size", schedule.test_size, 0, 1, open_ends=True),
         settings["random_state"],
     )
-    results = _run(trial, names, splits, schedule, settings)
-    scores = _scores_by_split(trial, names, splits, results, settings)
+    results = _run(setup, names, splits, schedule, settings)
+    scores = _scores_by_split(setup, names, splits, results, settings)
     summary = scores.summary()
-    lines = scores.verdict(trial)
+    lines = scores.verdict(setup)
     if scores.errors_hold:
-        rows, held_out = trial.held_out(splits)
+        rows, held_out = setup.held_out(splits)
         predictor = np.vstack([each.predictor for each in results[summary["error"].idxmin()]])
-        ids = [trial.likeness.ids[row] for row in rows.tolist()]
+        ids = [setup.likeness.ids[row] for row in rows.tolist()]
         doubt_residuals(held_out, predictor, ids, "outcome")
     lines += [f"Warning: {text}" for text in doubts_among(messages)]
     return Comparison(summary, scores.methods, "\n".join(lines))
 
 
 def _scores_by_split(
-    trial: Trial,
+    setup: EvaluationSetup,
     names: list[str],
     splits: Splits,
     results: dict[str, list[SplitResult]],
     settings: dict[str, Any],
 ) -> SplitScores:
-    dataset = trial.dataset
-    chains = chains_of(settings.get("preprocess"), dataset.X, dataset.kind, trial.factors)
+    dataset = setup.dataset
+    chains = chains_of(settings.get("preprocess"), dataset.X, dataset.kind, setup.factors)
     are_of_spectra = dataset.kind.name == "spectra" or any(map(are_for_spectra, chains))
     of_methods = []
     of_null = []
     for number, split in enumerate(splits):
-        _, held_out = trial.held_out([split])
+        _, held_out = setup.held_out([split])
         null = SplitResult(held_out.baseline, n_features=0, seconds=0)
         of_null.append(_measures(held_out, null, are_of_spectra=False))
         for name in names:
@@ -245,7 +245,7 @@ def _scores_by_split(
         methods=pd.DataFrame(of_methods),
         null=pd.DataFrame(of_null),
         test_over_train=float(np.mean([test.size / train.size for train, test in splits])),
-        errors_hold=trial.errors_hold(),
+        errors_hold=setup.errors_hold(),
     )
 
 
@@ -283,7 +283,11 @@ def _methods(methods: Sequence[str] | None, dataset: Dataset) -> list[str]:
 
 
 def _run(
-    trial: Trial, names: list[str], splits: Splits, schedule: Schedule, settings: dict[str, Any]
+    setup: EvaluationSetup,
+    names: list[str],
+    splits: Splits,
+    schedule: Schedule,
+    settings: dict[str, Any],
 ) -> dict[str, list[SplitResult]]:
     """Give each method's result on each split."""
     with (
@@ -303,4 +307,4 @@ def _run(
             progress("Comparing", next(n_done) / (len(batches) * len(splits)))
 
         advance()
-        return run_methods(workers.sharing(trial), batches, splits, advance)
+        return run_methods(workers.sharing(setup), batches, splits, advance)

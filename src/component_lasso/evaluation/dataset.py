@@ -11,7 +11,7 @@ from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.arrays import filled
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, outcomes, parameters
-from component_lasso.estimators.base import Base, Context, Samples, are_marker_calls, ranges_of
+from component_lasso.estimators.base import Base, Context, FitArguments, are_marker_calls, ranges_of
 from component_lasso.estimators.labelled import column_labels
 from component_lasso.estimators.preprocess import is_auto
 from component_lasso.estimators.records import record_of
@@ -117,15 +117,15 @@ class Dataset:
             estimator = copy(estimator).set_params(cv=self.inner_folds(estimator.cv, rows))
             if self.groups is not None:
                 samples = replace(samples, groups=self.groups[rows])
-        return fit_copy(estimator, samples, replace(context, is_trial=True, kind=self.kind))
+        return fit_copy(estimator, samples, replace(context, is_only_scored=True, kind=self.kind))
 
-    def samples(self, rows: Array | None = None) -> Samples:
+    def samples(self, rows: Array | None = None) -> FitArguments:
         """Give these rows, or all, as the arguments of an estimator's `fit`, without groups."""
         if rows is None:
             X, y, outcome = self.X, self.y, self.outcome
         else:
             X, y, outcome = self.X[rows], self.y[rows], self.outcome.take(rows)
-        return Samples(X, y, outcome.weights, outcome.offset if self.has_offset else None)
+        return FitArguments(X, y, outcome.weights, outcome.offset if self.has_offset else None)
 
     def inner_folds(self, cv: Any, rows: Array) -> Any:
         """Give `cv`, or fewer folds if these rows have too few groups for it."""

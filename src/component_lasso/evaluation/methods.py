@@ -8,7 +8,7 @@ from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.arrays import filled
 from component_lasso.estimators.records import record_of, tuned_class
 from component_lasso.evaluation.baselines import DENSE_BASELINES, tuned_predictor
-from component_lasso.evaluation.trial import Trial
+from component_lasso.evaluation.evaluation_setup import EvaluationSetup
 from component_lasso.models.matching import multiply, preprocessed
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.workers import TaskMap
@@ -43,7 +43,7 @@ class SplitResult(NamedTuple):
 
 
 def run_methods(
-    run: TaskMap[Trial],
+    run: TaskMap[EvaluationSetup],
     batches: Sequence[Sequence[Method]],
     splits: Splits,
     after_each_task: Callable[[], None],
@@ -62,7 +62,7 @@ def run_methods(
 
 
 def _run_batch(
-    trial: Trial, task: tuple[Sequence[Method], tuple[Array, Array]]
+    setup: EvaluationSetup, task: tuple[Sequence[Method], tuple[Array, Array]]
 ) -> dict[str, SplitResult]:
     methods, (train, test) = task
     trees: dict[str, FeatureTree] = {}
@@ -71,7 +71,7 @@ def _run_batch(
         if method.name in results:  # an earlier search has supplied it
             continue
         try:
-            results.update(_fit_and_predict(method, trial, train, test, trees))
+            results.update(_fit_and_predict(method, setup, train, test, trees))
         except MemoryError:
             if not method.is_optional:
                 raise
@@ -79,18 +79,18 @@ def _run_batch(
 
 
 def _fit_and_predict(
-    method: Method, trial: Trial, train: Array, test: Array, trees: dict[str, FeatureTree]
+    method: Method, setup: EvaluationSetup, train: Array, test: Array, trees: dict[str, FeatureTree]
 ) -> Iterator[tuple[str, SplitResult]]:
     """Yield the method's name and result, and then those of any baselines that it supplies."""
-    dataset = trial.dataset
+    dataset = setup.dataset
     start = time.perf_counter()
     if method.name in DENSE_BASELINES:
         predictions = DENSE_BASELINES[method.name]
-        predictor = tuned_predictor(predictions, trial, (train, test), method.settings)
+        predictor = tuned_predictor(predictions, setup, (train, test), method.settings)
         yield method.name, SplitResult(predictor, dataset.X.shape[1], time.perf_counter() - start)
         return
 
-    estimator = tuned_class(dataset.family.name)(**_settings_of(method, trial))
+    estimator = tuned_class(dataset.family.name)(**_settings_of(method, setup))
     model, baselines = dataset.fit_with_baselines(
         estimator, train, trees=trees, refits_baselines=method.supplies_baselines
     )
@@ -107,7 +107,7 @@ def _fit_and_predict(
         yield name, SplitResult(predictor, int(coef.any(axis=0).sum()), seconds=0)
 
 
-def _settings_of(method: Method, trial: Trial) -> Mapping[str, Any]:
+def _settings_of(method: Method, setup: EvaluationSetup) -> Mapping[str, Any]:
     if method.name not in _PLAIN_BASELINES:
         return method.settings
-    return method.settings | _PLAIN_BASELINES[method.name] | {"standardize": not trial.is_unscaled}
+    return method.settings | _PLAIN_BASELINES[method.name] | {"standardize": not setup.is_unscaled}

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import stats
 
 from component_lasso.evaluation.conclusions import Scores, Subject, conclusion, standing
+from component_lasso.evaluation.evaluation_setup import EvaluationSetup
 from component_lasso.evaluation.methods import BASELINES
-from component_lasso.evaluation.trial import Trial
 from component_lasso.models.fitted import Accuracy
 from component_lasso.runtime.wording import setting
 
@@ -35,7 +35,7 @@ class SplitScores:
         summary.insert(3, "difference_se", self._standard_error(differences))
         return summary
 
-    def verdict(self, trial: Trial) -> list[str]:
+    def verdict(self, setup: EvaluationSetup) -> list[str]:
         """Say which method did best, whether that is any good, and which leads are beyond noise."""
         errors = self.summary()["error"]
         best = errors.idxmin()
@@ -46,7 +46,7 @@ class SplitScores:
         for name in errors.index.difference([*BASELINES, reference], sort=False):
             outcomes = {"better": f"so {name} wins", "worse": f"so {reference} wins"}
             outcome = outcomes.get(
-                standing(self._accuracy(name, trial), reference), "which is within noise"
+                standing(self._accuracy(name, setup), reference), "which is within noise"
             )
             share = abs(errors[name] - errors[reference]) / (errors[reference] or 1)
             side = "higher" if errors[name] > errors[reference] else "lower"
@@ -55,14 +55,14 @@ class SplitScores:
             blend = setting("select", "blend")
             lines.append(f"rkhs is not linear. If its lead is beyond noise, use {blend}.")
         if self.errors_hold:
-            subject = Subject("The best method", "the outcome", type(trial.dataset.family))
-            lines.append(conclusion(subject, self._accuracy(best, trial)))
+            subject = Subject("The best method", "the outcome", type(setup.dataset.family))
+            lines.append(conclusion(subject, self._accuracy(best, setup)))
         return lines
 
-    def _accuracy(self, model: str, trial: Trial) -> Accuracy:
+    def _accuracy(self, model: str, setup: EvaluationSetup) -> Accuracy:
         """Give the scores in the verdict's form, with this method as the "model"."""
         errors = self._by_split("error")
-        agreement = trial.dataset.family.agreement_name
+        agreement = setup.dataset.family.agreement_name
         methods: dict[str, Scores] = {"model": {"loss": self._with_margin(errors[model])}}
         for rival in errors:
             methods[rival] = {
@@ -72,16 +72,16 @@ class SplitScores:
         # Errors far below the null model's are tested as ratios, which vary less between splits.
         ratios = self.null["error"].clip(_LEAST_ERROR) / errors[model].clip(_LEAST_ERROR)
         gains = self._by_split(agreement)[model] - self.null[agreement]
-        methods["mean" if trial.factors.all() else "covariates"] = {
+        methods["mean" if setup.factors.all() else "covariates"] = {
             "loss": self._with_margin(self.null["error"]),
             "model_lowers_loss": self._with_margin(np.log(ratios)),
             "model_raises_agreement": self._with_margin(gains.dropna()),
         }
         return Accuracy(
-            n_rows=trial.dataset.rows.size,
+            n_rows=setup.dataset.rows.size,
             n_units=len(errors),
             methods=methods,
-            within_groups=trial.families is not None,
+            within_groups=setup.families is not None,
         )
 
     def _by_split(self, measure: str) -> pd.DataFrame:

@@ -215,7 +215,7 @@ def _wild_values(schema: Schema, coef: Array, used: Array, data: NewData) -> str
         sizes = np.abs(beyond) * np.abs(coef[:, own]).max(axis=0)
         row, column = np.unravel_index(sizes.argmax(), sizes.shape)
         worst = max(worst, (sizes[row, column], int(row), own[column], float(values[row, column])))
-    count = np.sum(np.abs(moves).max(axis=1) > _WILD * schema.predictor_spread)
+    count = np.sum(np.abs(moves).max(axis=1) > _WILD * schema.predictor_std)
     if count == 0:
         return None
     _, row, feature, value = worst

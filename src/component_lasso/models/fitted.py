@@ -231,7 +231,7 @@ class FittedModel:
             coef=slope * self.coef,
             blend=self.blend and self.blend.scaled(slope),
             intercept=shift + slope * self.intercept,
-            schema=replace(self.schema, predictor_spread=slope * self.schema.predictor_spread),
+            schema=replace(self.schema, predictor_std=slope * self.schema.predictor_std),
             study=study,
         )
 

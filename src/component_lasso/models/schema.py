@@ -19,7 +19,7 @@ class Schema:
     means: Array
     scales: Array
     ranges: Ranges
-    predictor_spread: float  # the standard deviation of the training rows' linear predictors
+    predictor_std: float  # the standard deviation of the training rows' linear predictors
     kind: FeatureKind
     # If there is one, the numbers above, and the coefficients, are of the preprocessed features.
     preprocessing: Preprocessing | None = None

@@ -193,7 +193,7 @@ def _marked(record: FittedModel, feature: int, sign: str) -> str:
 
 def effect_key(record: FittedModel) -> str:
     part = " These are of the linear average alone, and the blend's other fits may lean elsewhere."
-    whole = f" All features together move it by {record.schema.predictor_spread:.3g}."
+    whole = f" All features together move it by {record.schema.predictor_std:.3g}."
     unit = unit_of(FAMILIES[record.family], record.positive_class)
     key = (
         "Drivers are what moves the prediction, and are no evidence that a feature matters. "

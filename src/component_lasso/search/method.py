@@ -47,7 +47,7 @@ class Cut:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Member:
+class Candidate:
     """A candidate, and its share of a model."""
 
     cut: int = 0
@@ -83,7 +83,7 @@ class Task:
 
     stage: Stage
     wants_nnls: bool = False  # the cuts' held-out predictors under the paper's weights
-    models: Sequence[Sequence[Member]] = ()  # the coefficients of each of these sums
+    models: Sequence[Sequence[Candidate]] = ()  # the coefficients of each of these sums
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -193,7 +193,11 @@ def _recombine(
 
 
 def _sum_of(
-    members: Sequence[Member], stage: Stage, fit: StageFit, seating: Seating, by: dict[str, Weights]
+    members: Sequence[Candidate],
+    stage: Stage,
+    fit: StageFit,
+    seating: Seating,
+    by: dict[str, Weights],
 ) -> Solution:
     """Add up the members' coefficients c_k b_k, each times its share."""
     # An idle component's row is -1, and so the spare last one.

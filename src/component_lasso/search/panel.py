@@ -22,7 +22,7 @@ from component_lasso.runtime.workers import Workers
 from component_lasso.search.cross_validation import crossfit
 from component_lasso.search.folds import Folds, standard_error
 from component_lasso.search.method import Solution
-from component_lasso.search.policy import Choice
+from component_lasso.search.policy import SelectionRule
 from component_lasso.search.selection import Table, distances
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.problem import Problem
@@ -50,7 +50,11 @@ class Panel(NamedTuple):
 
 
 def fit_panel(
-    folds: Folds, choice: Choice, average: Solution, by_fold: list[Solution], workers: Workers
+    folds: Folds,
+    choice: SelectionRule,
+    average: Solution,
+    by_fold: list[Solution],
+    workers: Workers,
 ) -> Panel:
     """Choose a damping and a size. Each fold's students learn from that fold's own average."""
     whole, rows = folds.whole, folds.compared_rows

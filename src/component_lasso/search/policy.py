@@ -24,7 +24,7 @@ class Cuts:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Grid:
+class CandidateGrid:
     """The candidates: each cut with each l1_ratio, alpha and recombination."""
 
     cuts: Cuts
@@ -38,7 +38,7 @@ class Grid:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Choice:
+class SelectionRule:
     """How the candidates become one model."""
 
     model: Literal["least_error", "nearest_to_average", "average", "panel"]
@@ -53,8 +53,8 @@ class Choice:
 class Policy:
     """A whole search."""
 
-    grid: Grid
-    choice: Choice
+    grid: CandidateGrid
+    choice: SelectionRule
     early_stopping: bool = True
     ends_dense_cuts: bool = False  # whether a cut ends once it has a coefficient for each row
     refits_folds: bool = False  # whether the model is also wanted as each fold would fit it

@@ -12,12 +12,12 @@ from component_lasso.runtime.workers import Workers
 from component_lasso.search.checkpoint import Checkpoint, arrays_of, record_from
 from component_lasso.search.cross_validation import crossfit, pool
 from component_lasso.search.folds import Folds
-from component_lasso.search.method import ALL_ROWS, Cut, Member, Runner, Solution, Task
+from component_lasso.search.method import ALL_ROWS, Candidate, Cut, Runner, Solution, Task
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.problem import Problem
 from component_lasso.solvers.stages import Stage, WarmStart, split_into_stages, warm_up
 
-Members = dict[float, list[Member]]  # by l1_ratio
+Members = dict[float, list[Candidate]]  # by l1_ratio
 
 
 @dataclass(kw_only=True)
@@ -26,7 +26,7 @@ class _Walk:
 
     fold: int
     l1_ratio: float
-    members: list[Member]  # those still to do
+    members: list[Candidate]  # those still to do
     warm_start: WarmStart | None = None
     total: Solution | None = None  # of the others
 
@@ -105,7 +105,7 @@ def fit_path(
     problems: Sequence[Problem],
     cut: Cut,
     l1_ratio: float,
-    models: Sequence[Member],
+    models: Sequence[Candidate],
     workers: Workers,
 ) -> list[Solution]:
     """Fit one cut at given settings, for `models` in order of falling alpha."""

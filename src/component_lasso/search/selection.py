@@ -13,7 +13,7 @@ from component_lasso.search.cross_validation import RECOMBINATIONS, Track
 from component_lasso.search.folds import ONE_MISTAKE, Folds, standard_error
 from component_lasso.search.major_effects import MajorEffects
 from component_lasso.search.method import Cut
-from component_lasso.search.policy import Choice
+from component_lasso.search.policy import SelectionRule
 
 Table = dict[str, Array]  # one row a candidate
 # These columns place a candidate in the search, and are no part of the result.
@@ -91,7 +91,7 @@ def with_major_effects(table: Table, folds: Folds, candidate: MajorEffects) -> T
     return {name: np.concatenate([table[name], row[name]]) for name in table}
 
 
-def model_weights(table: Table, folds: Folds, choice: Choice, eligible: Array) -> Array:
+def model_weights(table: Table, folds: Folds, choice: SelectionRule, eligible: Array) -> Array:
     """Give each candidate's share of the model, or of the average that a panel learns from."""
     best = ridge_if_separable(table, folds) if choice.ridge_if_separable else None
     if choice.model in ("average", "panel"):

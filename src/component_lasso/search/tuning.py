@@ -16,9 +16,9 @@ from component_lasso.search.checkpoint import Checkpoint
 from component_lasso.search.cross_validation import RECOMBINATIONS, Track, cross_validate
 from component_lasso.search.folds import Folds
 from component_lasso.search.major_effects import MajorEffects, fit_major_effects, may_repay
-from component_lasso.search.method import ALL_ROWS, Cut, Member, Runner, Solution, make_cuts
+from component_lasso.search.method import ALL_ROWS, Candidate, Cut, Runner, Solution, make_cuts
 from component_lasso.search.panel import fit_panel, sizes_of_candidates
-from component_lasso.search.policy import Choice, Policy
+from component_lasso.search.policy import Policy, SelectionRule
 from component_lasso.search.refit import Members, crossfit_closely, refit
 from component_lasso.search.selection import (
     PRIVATE_COLUMNS,
@@ -192,7 +192,7 @@ class _Candidates:
                 table["step"][row],
             )
             given = track.weights[step, self.runner.components.seats(cut)], track.shift[cut, step]
-            member = Member(
+            member = Candidate(
                 cut=cut,
                 alpha=float(table["alpha"][row]),
                 recombination=str(table["recombine"][row]),
@@ -203,7 +203,7 @@ class _Candidates:
             members.setdefault(track.l1_ratio, []).append(member)
         return members
 
-    def fit_best(self, table: Table, choice: Choice) -> tuple[Array, Array, Solution]:
+    def fit_best(self, table: Table, choice: SelectionRule) -> tuple[Array, Array, Solution]:
         """Give the weights that pick one candidate, those that were eligible, and its fit.
 
         The folds only estimate a candidate's size, so under `max_features` sparser ones are tried
@@ -230,7 +230,7 @@ class _Candidates:
         alpha, l1_ratio, method = (table[k][row].item() for k in ("alpha", "l1_ratio", "recombine"))
         runner = replace(self.runner, components=Components([self.cuts[table["cut"][row]].labels]))
         checkpoint, tol = self.checkpoint, min(self.folds.whole.objective.tol, _FINAL_TOL)
-        member, violation = Member(alpha=alpha, recombination=method), 0.0
+        member, violation = Candidate(alpha=alpha, recombination=method), 0.0
         if method == "crossfit":
             if not (found := checkpoint.group(f"weights{row}") if checkpoint else {}):
                 found = crossfit_closely(runner, self.folds, l1_ratio, alpha, tol)

@@ -74,7 +74,7 @@ def write_record(record: FittedModel, path: PathLike) -> None:
             "means": schema.means,
             "scales": schema.scales,
             "ranges": vars(schema.ranges),
-            "predictor_spread": schema.predictor_spread,
+            "predictor_spread": schema.predictor_std,
             "preprocessing": schema.preprocessing and vars(schema.preprocessing),
             "components": record.labels,
             "coef": record.coef,

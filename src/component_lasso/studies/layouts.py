@@ -25,7 +25,7 @@ _MOST_BLOCKS = 20
 
 
 @dataclass(frozen=True)
-class Columns:
+class ColumnRoles:
     """How to sort a table's columns."""
 
     id: str | None = None
@@ -48,7 +48,7 @@ class Columns:
         return max(count, len(self.grid.recipes(names))) if self.grid else count
 
 
-def as_laid_out(table: Table, columns: Columns) -> Table | Genotypes:
+def as_laid_out(table: Table, columns: ColumnRoles) -> Table | Genotypes:
     """Give the table a row for each sample, however the file has them."""
     table = with_picked_columns(table)
     if table.sample_places is not None:
@@ -87,7 +87,7 @@ def as_laid_out(table: Table, columns: Columns) -> Table | Genotypes:
     return table
 
 
-def _check_width(table: Table, columns: Columns) -> None:
+def _check_width(table: Table, columns: ColumnRoles) -> None:
     """Stop if a table without a header differs from the fit's in more than its closing traits."""
     expected = table.options.fit_plan.headerless_width
     if expected is None or table.header_row or table.dialect or table.width == expected:
@@ -122,7 +122,7 @@ def _refuse_blocks(table: Table, outcomes: Others) -> None:
         )
 
 
-def _sign_of_features_in_rows(table: Table, columns: Columns) -> str | None:
+def _sign_of_features_in_rows(table: Table, columns: ColumnRoles) -> str | None:
     """Return the evidence that each row is a feature, or None if each is a sample."""
     names = table.names
     named = [*columns.others, *([columns.id] if columns.id and columns.is_wanted is None else [])]

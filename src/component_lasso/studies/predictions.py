@@ -30,7 +30,7 @@ from component_lasso.runtime.messages import note, warn
 from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies.columns import complete_numbers
 from component_lasso.studies.environments import cells_of, line_codes
-from component_lasso.studies.layouts import Columns
+from component_lasso.studies.layouts import ColumnRoles
 from component_lasso.studies.samples import Samples, beside_covariates
 from component_lasso.studies.stand_ins import check_covariates
 
@@ -183,7 +183,7 @@ def _read(
     samples = Samples(
         data,
         request.outcomes,
-        Columns(
+        ColumnRoles(
             request.id or study.get("id") or None, others, name_filter(names), grid=Grid.of(schema)
         ),
         replace(options, replicates=options.replicates or study.get("replicates")),

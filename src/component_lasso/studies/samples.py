@@ -26,7 +26,7 @@ from component_lasso.runtime.wording import reading_option
 from component_lasso.studies import identifiers
 from component_lasso.studies.id_spellings import Ids
 from component_lasso.studies.joins import Side, as_spelled_in, check_join, join
-from component_lasso.studies.layouts import Columns
+from component_lasso.studies.layouts import ColumnRoles
 from component_lasso.studies.plausibility import check_plausible
 from component_lasso.studies.sources import (
     Link,
@@ -50,7 +50,7 @@ class Samples:
         self,
         data: Paths,
         outcomes: PathLike | None,
-        columns: Columns,
+        columns: ColumnRoles,
         options: ReadOptions,
         keeps_all: Callable[[Table], bool] = lambda _: False,
     ) -> None:
@@ -77,7 +77,7 @@ class Samples:
                 )
 
     def _join(
-        self, source: Source, path: Path, table: Table, columns: Columns, keeps_all: bool
+        self, source: Source, path: Path, table: Table, columns: ColumnRoles, keeps_all: bool
     ) -> None:
         free = _free_columns(table, columns)
         key, ids = _outcome_ids(table, free, columns.id, source)
@@ -244,12 +244,12 @@ def _first_labels(table: Table, column: int, members: Array) -> list[str | None]
     return [labels[row] if row >= 0 else None for row in members[:, 0].tolist()]
 
 
-def _free_columns(table: Table, columns: Columns) -> list[int]:
+def _free_columns(table: Table, columns: ColumnRoles) -> list[int]:
     taken = {table.find(name) for name in columns.others}
     return [k for k in range(len(table.names)) if k not in taken]
 
 
-def _offer(table: Table, columns: Columns) -> identifiers.Others:
+def _offer(table: Table, columns: ColumnRoles) -> identifiers.Others:
     """Return the columns of the outcome file that may be its IDs, and its headings."""
     if columns.id and (named := table.find(columns.id)) is not None:
         chosen = [named]

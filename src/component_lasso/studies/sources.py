@@ -30,7 +30,7 @@ from component_lasso.runtime.wording import reading_option
 from component_lasso.studies import identifiers
 from component_lasso.studies.feature_columns import feature_columns
 from component_lasso.studies.joins import as_spelled_in, join
-from component_lasso.studies.layouts import Columns, as_laid_out
+from component_lasso.studies.layouts import ColumnRoles, as_laid_out
 from component_lasso.studies.strays import doubt_strays
 from component_lasso.studies.suspects import doubt_zeros, warn_of_dates, without_empty_columns
 
@@ -74,7 +74,7 @@ def check_columns(links: list[Link], names: Sequence[str]) -> None:
             raise links[0].table.absent(name)
 
 
-def read_source(data: Paths, columns: Columns, options: ReadOptions) -> Source:
+def read_source(data: Paths, columns: ColumnRoles, options: ReadOptions) -> Source:
     paths, options = as_paths(data), options.for_data()
     if len(paths) > 1:
         refuse_loose_spectra(paths, options)
@@ -159,7 +159,7 @@ def _with_replicates(source: Source, path: Path, options: ReadOptions) -> Source
     return Source(averaged(source.features, members), links, source.id_name)
 
 
-def _read_one(path: Path, columns: Columns, options: ReadOptions) -> Source:
+def _read_one(path: Path, columns: ColumnRoles, options: ReadOptions) -> Source:
     contents = read_file(path, options)
     plan = NO_PLAN
     if isinstance(contents, Table):
@@ -177,7 +177,7 @@ def _read_one(path: Path, columns: Columns, options: ReadOptions) -> Source:
     return source.planned(plan)
 
 
-def _from_table(table: Table, columns: Columns) -> Source:
+def _from_table(table: Table, columns: ColumnRoles) -> Source:
     taken = table.find_all(name for name in columns.others if not _is_namesake(name, columns))
     if columns.is_wanted is None:
         choice = identifiers.id_column(
@@ -218,7 +218,7 @@ def _from_table(table: Table, columns: Columns) -> Source:
     return Source(features, [link], None if key is None else table.names[key])
 
 
-def _is_namesake(name: str, columns: Columns) -> bool:
+def _is_namesake(name: str, columns: ColumnRoles) -> bool:
     """Tell whether a role is for the outcomes' column of a name such as V2, not the data's."""
     if not PLACEHOLDER.fullmatch(name) or name in columns.ignored:
         return False

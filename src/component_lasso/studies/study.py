@@ -38,7 +38,7 @@ from component_lasso.studies.doubts import doubt_far_samples, doubt_outcomes, do
 from component_lasso.studies.environments import cells_of, describes_plots, line_codes
 from component_lasso.studies.filters import filtered
 from component_lasso.studies.holdout import parts_of, tested_records, without_untrained_levels
-from component_lasso.studies.layouts import Columns
+from component_lasso.studies.layouts import ColumnRoles
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
 from component_lasso.studies.stand_ins import record_stand_ins
@@ -294,7 +294,9 @@ def read_samples(
     data: Paths, outcomes: PathLike | None, roles: Roles, options: ReadOptions
 ) -> Samples:
     warn_of_idle_options(data, outcomes, options)
-    return Samples(data, outcomes, Columns(roles.id, roles.named, ignored=roles.ignore), options)
+    return Samples(
+        data, outcomes, ColumnRoles(roles.id, roles.named, ignored=roles.ignore), options
+    )
 
 
 def studies_of(samples: Samples, roles: Roles, options: ReadOptions) -> Studies:

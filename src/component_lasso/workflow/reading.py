@@ -16,7 +16,7 @@ from component_lasso.runtime.guesses import saved_guesses
 from component_lasso.runtime.messages import collecting
 from component_lasso.storage.model_file import read_record
 from component_lasso.studies.filters import filtered
-from component_lasso.studies.layouts import Columns
+from component_lasso.studies.layouts import ColumnRoles
 from component_lasso.studies.predictions import features_like
 from component_lasso.studies.sources import check_columns, read_source
 
@@ -87,7 +87,7 @@ def _read_for_a_fit(
     data: Paths, id: str | None, ignored: list[str], options: ReadOptions
 ) -> Features:
     warn_of_idle_options(data, None, options)
-    source = read_source(data, Columns(id, ignored, ignored=ignored), options)
+    source = read_source(data, ColumnRoles(id, ignored, ignored=ignored), options)
     check_columns(source.links, [*ignored, *([id] if id else [])])
     return filtered(source.features, options)
 

@@ -19,7 +19,7 @@ from component_lasso.studies.copies import Likeness, holding_out_copies, measure
 
 
 @dataclass(frozen=True)
-class Trial:
+class EvaluationSetup:
     """Data whose groups keep copies together, and what each method tested on them is given."""
 
     dataset: Dataset
@@ -30,7 +30,9 @@ class Trial:
     new_trials: Array | None = None  # each row's, where a test has levels that its fit lacks
 
     @classmethod
-    def of(cls, dataset: Dataset, settings: dict[str, Any], *, has_groups: bool) -> "Trial":
+    def of(
+        cls, dataset: Dataset, settings: dict[str, Any], *, has_groups: bool
+    ) -> "EvaluationSetup":
         """`has_groups` says whether the user named the dataset's groups. `settings` are ours."""
         factors = parameters.penalty_factors(settings.get("penalty_factor"), dataset.X.shape[1])
         outcome, families = dataset.outcome, dataset.groups if has_groups else None
