@@ -22,7 +22,8 @@ _MIDDLE_RATES = 1 / 4, 1
 # At a small penalty a kernel can swing wildly just outside the training samples. So the fits may
 # pass their range over those samples by only this share of it.
 _OVERSHOOT = 0.25
-_QUICK_RATES, _QUICK_LANDMARKS = (1 / 16, 1), 300
+_QUICK_RATES = (1 / 16, 1)
+_QUICK_LANDMARKS = 300
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,8 @@ def fit_blend(
     """
     folds = _null_folds(data, workers)
     members: list[Member] = []
-    kinds, names = ["average"], [_name(chains[0])]
+    kinds = ["average"]
+    names = [_name(chains[0])]
     for number, chain in enumerate(chains):
         progress("Fitting kernels", number / len(chains))
         metric = data.metric(chain)
@@ -67,8 +69,10 @@ def fit_blend(
             members.append(fit_member(data, metric, distances, rates, folds, workers))
             kinds.append(kind)
             names.append(_name(chain))
-    family, rows = data.objective.family, folds.compared_rows
-    outcome, null = folds.held_out.take(rows), folds.null_predictor[:, rows]
+    family = data.objective.family
+    rows = folds.compared_rows
+    outcome = folds.held_out.take(rows)
+    null = folds.null_predictor[:, rows]
     predictors = np.array([linear, *(member.unseen for member in members)])
     weights, unseen_blend = weigh_members(folds, predictors, _prior(np.array(kinds)))
     with_blend = np.array([np.tensordot(weights, predictors, 1), *predictors])
@@ -113,7 +117,8 @@ def quick_kernel_predictor(
 ) -> Array:
     """Give each row's held-out predictor by one small member, to see whether a blend would pay."""
     data = replace(data, most_landmarks=_QUICK_LANDMARKS)
-    folds, metric = _null_folds(data, workers), data.metric(chain)
+    folds = _null_folds(data, workers)
+    metric = data.metric(chain)
     folds = replace(folds, most_compared=folds.rows.size)
     member = fit_member(data, metric, data.distances(metric), _QUICK_RATES, folds, workers)
     predictor = np.zeros((len(data.outcome.y), folds.whole.n_outputs))

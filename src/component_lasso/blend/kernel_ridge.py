@@ -39,7 +39,9 @@ _SEPARATING = 4
 # An eigenvalue below this share of the largest is rounding.
 _ROUNDING = 1e-12
 # The time grows as the cube of the landmarks, and the model file as landmarks times features.
-_MOST_LANDMARKS, _FEWEST_LANDMARKS, _MOST_FEATURES = 2000, 50, 20_000
+_MOST_LANDMARKS = 2000
+_FEWEST_LANDMARKS = 50
+_MOST_FEATURES = 20_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +66,8 @@ class KernelData:
     @cached_property
     def landmark_rows(self) -> Array:
         """As many training rows as time and memory allow."""
-        n_outputs, n_threads = self.objective.family.n_outputs, self.budget.n_threads
+        n_outputs = self.objective.family.n_outputs
+        n_threads = self.budget.n_threads
         wanted = min(
             max(self.most_landmarks // n_outputs, _FEWEST_LANDMARKS), self.training_rows.size
         )
@@ -152,16 +155,17 @@ class KernelPath:
 
 def fit_path(data: KernelData, distances: Array, rate: float, workers: Workers) -> KernelPath:
     """Fit the kernel of this rate in each fold, and on all the training rows."""
-    values, landmarks = kernel(distances, rate), data.landmark_rows
+    values = kernel(distances, rate)
+    landmarks = data.landmark_rows
     basis = _basis(values[landmarks], data.outcome.take(landmarks).shares)
-    columns, own = values @ basis, data.outcome.take(data.training_rows)
+    columns = values @ basis
+    own = data.outcome.take(data.training_rows)
     columns -= own.shares @ columns[data.training_rows]
     del values
-    folds, rank = folds_on(data, columns, workers), basis.shape[1]
-    whole, components = (
-        folds.whole,
-        Components([np.where(np.arange(folds.whole.n_features) < rank, 0, -1)]),
-    )
+    folds = folds_on(data, columns, workers)
+    rank = basis.shape[1]
+    whole = folds.whole
+    components = Components([np.where(np.arange(folds.whole.n_features) < rank, 0, -1)])
     curvature = at_zero(whole.null.loss, "diagonal").sum() / whole.n_outputs
     penalties = _PENALTIES if whole.family.is_least_squares else _PENALTIES[:-_SEPARATING]
     alphas = penalties * curvature * whole.null.unit
@@ -176,7 +180,8 @@ def fit_path(data: KernelData, distances: Array, rate: float, workers: Workers) 
         * own.paths.predicted.sum(axis=0).reshape(alphas.size, whole.n_outputs, -1)
         for problem, own in zip(folds.problems, by_fold, strict=True)
     ]
-    dual, free = [], []
+    dual = []
+    free = []
     for only in np.eye(alphas.size):
         coef, intercept = whole.on_original_scale(
             fit.combine(np.tile(only, (fit.components.size, 1)))
@@ -204,7 +209,8 @@ def _basis(values: Array, shares: Array) -> Array:
 
 def folds_on(data: KernelData, columns: Array, workers: Workers) -> Folds:
     """Set up ridge on these (rows, columns) as they stand, with the covariates unpenalised."""
-    design, rows = DenseDesign(np.hstack([columns, data.covariates])), data.training_rows
+    design = DenseDesign(np.hstack([columns, data.covariates]))
+    rows = data.training_rows
     objective = replace(
         data.objective,
         penalty_factor=1.0 * (np.arange(design.n_features) < columns.shape[1]),

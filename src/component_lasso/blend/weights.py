@@ -44,7 +44,8 @@ def _trust(folds: Folds, linear: Array, blended: Array) -> float:
     Where classes are so far apart that the folds hold no mistake, they cannot tell a safe blend
     from a lucky one, which would go on to make confident mistakes.
     """
-    family, rows = folds.whole.family, folds.compared_rows
+    family = folds.whole.family
+    rows = folds.compared_rows
     outcome = folds.held_out.take(rows)
     both = folds.null_predictor[:, rows] + np.array([linear, blended])
     errors = np.nan_to_num(deviances(family, outcome, both) @ outcome.shares, nan=np.inf)
@@ -63,8 +64,10 @@ def _best_weights(folds: Folds, predictors: Array, prior: Array, is_used: Array)
     share their weight. They need not sum to 1, since a ridge fit is shrunken. The first member
     always stays.
     """
-    family, rows = folds.whole.family, folds.compared_rows[is_used]
-    outcome, null = folds.held_out.take(rows), folds.null_predictor[:, rows]
+    family = folds.whole.family
+    rows = folds.compared_rows[is_used]
+    outcome = folds.held_out.take(rows)
+    null = folds.null_predictor[:, rows]
     predictors = predictors[..., is_used]
     loss = loss_of(family, outcome, null)
     errors = deviances(family, outcome, predictors + null) @ outcome.shares

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from component_lasso.studies.roles import Roles
     from component_lasso.studies.samples import Samples
 
-_ROWS, _COLUMNS, _MOST_PROBLEMS = 5, 6, 40
+_ROWS = 5
+_COLUMNS = 6
+_MOST_PROBLEMS = 40
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,8 @@ def check(
     """
     from component_lasso.studies.inspection import inspect_study
 
-    roles, options = roles_of(joining, describing, pooling), options_of(describing, reading)
+    roles = roles_of(joining, describing, pooling)
+    options = options_of(describing, reading)
     found = inspect_study(data, joining.outcomes, roles, options, describing.positive_class)
     if found.samples is not None:
         _print_corner(found.samples, roles)
@@ -66,10 +69,12 @@ def _section_of(message: Message) -> str:
 
 def _print_corner(samples: "Samples", roles: "Roles") -> None:
     features = samples.features
-    n_samples, n_features = len(set(features.ids)), features.shape[1]
+    n_samples = len(set(features.ids))
+    n_features = features.shape[1]
     records = f" in {len(features):,} rows" if len(features) > n_samples else ""
     print(f"The table as understood: {n_samples:,} samples{records}, {n_features:,} features")
-    corner, count = features[:_ROWS], min(_COLUMNS, n_features)
+    corner = features[:_ROWS]
+    count = min(_COLUMNS, n_features)
     columns = [["id", *corner.ids]]
     for name in filter(samples.has, roles.targets[:2]):
         columns.append([name, *(label or "NA" for label in samples.written(name)[:_ROWS])])

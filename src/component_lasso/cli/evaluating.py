@@ -74,7 +74,8 @@ def compare(
         setup = EvaluationSetup.of(dataset, settings, has_groups=describing.groups is not None)
         result = run_comparison(setup, schedule, settings, messages)
     if json:
-        summary, each = result.summary.to_dict("index"), result.splits.to_dict("records")
+        summary = result.summary.to_dict("index")
+        each = result.splits.to_dict("records")
         print_json({"verdict": result.verdict.splitlines(), "summary": summary, "splits": each})
     else:
         print(printable(str(result)))

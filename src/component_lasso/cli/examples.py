@@ -22,7 +22,10 @@ def _halves(header: list[str], ids: list[str], values: Array, first: int) -> tup
 
 def blocks() -> Files:
     """Sixteen blocks of twelve features, of which A, B and C matter."""
-    random, n, n_blocks, size = np.random.default_rng(0), 250, 16, 12
+    random = np.random.default_rng(0)
+    n = 250
+    n_blocks = 16
+    size = 12
     X = np.repeat(random.normal(size=(n, n_blocks)), size, axis=1)
     X += 0.6 * random.normal(size=X.shape)
     y = 20 + X[:, : 3 * size] @ np.repeat([0.3, -0.2, 0.15], size) + 3 * random.normal(size=n)
@@ -34,7 +37,10 @@ def blocks() -> Files:
 
 def markers() -> Files:
     """Inbred lines of one cross. Yield has three large loci, on chromosomes 1, 3 and 4."""
-    random, n, tested, each = np.random.default_rng(0), 300, 200, 100
+    random = np.random.default_rng(0)
+    n = 300
+    tested = 200
+    each = 100
     crossovers = random.random((n, 5, each)) < np.r_[0.5, np.full(each - 1, 0.025)]
     alleles = (crossovers.cumsum(axis=2) % 2).reshape(n, -1)
     effects = random.normal(0, 0.015, alleles.shape[1])
@@ -71,8 +77,11 @@ def markers() -> Files:
 
 def spectra() -> Files:
     """Grain whose protein absorbs near 2,050 and 2,180 nm. The last new scan has failed."""
-    random, n, nm = np.random.default_rng(0), 160, np.arange(1100, 2500, 5)
-    protein, water = random.normal(12, 1.5, n), random.normal(13, 1.2, n)
+    random = np.random.default_rng(0)
+    n = 160
+    nm = np.arange(1100, 2500, 5)
+    protein = random.normal(12, 1.5, n)
+    water = random.normal(13, 1.2, n)
     parts = {
         (2050, 2180): protein,
         (1450, 1940): 2 * water,
@@ -90,7 +99,8 @@ def spectra() -> Files:
     ids = [f"grain{k + 1}" for k in range(n)]
     known, new = _halves(["sample", "protein", *map(str, nm)], ids, values, 120)
     # A second instrument has other wavelengths, and sees a little too much near 2,100 nm.
-    other_nm, rows = np.arange(1098, 2502, 4), slice(120, 132)
+    other_nm = np.arange(1098, 2502, 4)
+    rows = slice(120, 132)
     scans = np.array([np.interp(other_nm, nm, scan) for scan in X[rows]])
     scans *= 1 + 0.02 * np.exp(-(((other_nm - 2100) / 200) ** 2))
     header = ["sample", "protein", *map(str, other_nm)]
@@ -100,11 +110,14 @@ def spectra() -> Files:
 
 def genes() -> Files:
     """Modules of ten genes. The first three modules decide who responds to a treatment."""
-    random, n, first = np.random.default_rng(0), 260, 160
+    random = np.random.default_rng(0)
+    n = 260
+    first = 160
     activity = random.normal(size=(n, 60))
     X = (8 + np.repeat(activity, 10, axis=1) + 0.5 * random.normal(size=(n, 600))).round(2)
     responds = activity[:, :3] @ [2.2, -1.8, 1.4] + random.logistic(size=n) > 0
-    ids, names = [f"P{k + 1:03}" for k in range(n)], [f"GENE{k + 1}" for k in range(600)]
+    ids = [f"P{k + 1:03}" for k in range(n)]
+    names = [f"GENE{k + 1}" for k in range(600)]
     return {
         "expression.csv": _table(["gene", *ids[:first]], names, *X[:first].tolist()),
         "patients.csv": _table(

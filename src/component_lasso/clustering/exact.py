@@ -36,7 +36,8 @@ def agglomerate(distances: Array, sizes: Array, linkage: str) -> tuple[Array, Ar
     roots with the heights squared.
     """
     count = sizes.size
-    pairs, heights = np.empty((max(count - 1, 0), 2), np.int64), np.empty(max(count - 1, 0))
+    pairs = np.empty((max(count - 1, 0), 2), np.int64)
+    heights = np.empty(max(count - 1, 0))
     _core.agglomerate(distances, sizes.astype(float), linkage, pairs, heights)
     order = np.argsort(heights, kind="stable")
     return pairs[order], heights[order]
@@ -79,7 +80,8 @@ def exact_merges(
     parts = list(chunks(count, tile_within(budget)))
     grid = [(rows, columns) for k, rows in enumerate(parts) for columns in parts[k:]]
     sides = [(features[a], None if a == b else features[b]) for a, b in grid]
-    distances, starts = np.empty(count * (count - 1) // 2), row_starts(count).tolist()
+    distances = np.empty(count * (count - 1) // 2)
+    starts = row_starts(count).tolist()
     blocks = run(partial(distances_between, is_rough=sizes is not None), sides)
     for (rows, columns), block in zip(grid, blocks, strict=True):
         for i, row in enumerate(block, rows.start):

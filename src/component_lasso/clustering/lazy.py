@@ -30,7 +30,8 @@ def grow_components(
     those further, so it is run on the features found.
     """
     height = round(1 - threshold, DECIMALS)
-    frontier, outside = features[is_seed[features]], features[~is_seed[features]]
+    frontier = features[is_seed[features]]
+    outside = features[~is_seed[features]]
     n_products = 0
 
     def counted(function: Callable[[Any, Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
@@ -44,7 +45,8 @@ def grow_components(
     while frontier.size and outside.size:
         tasks = [(outside[part], frontier, height) for part in chunks(outside.size, TILE)]
         is_linked = np.concatenate(list(counted(_linked, tasks)))
-        frontier, outside = outside[is_linked], outside[~is_linked]
+        frontier = outside[is_linked]
+        outside = outside[~is_linked]
     found = np.setdiff1d(features, outside)
     labels = build_trees(counted, design, found, [linkage], budget)[0].cut(threshold=threshold)
     labels[~np.isin(labels, labels[is_seed])] = -1

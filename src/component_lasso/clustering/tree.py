@@ -88,7 +88,8 @@ class FeatureTree:
             The linkage matrix, whose leaf i is column `features[i]`.
         """
         count = self.features.size
-        parent, sizes = list(range(2 * count)), [1] * (2 * count)
+        parent = list(range(2 * count))
+        sizes = [1] * (2 * count)
         matrix = np.empty((len(self.pairs), 4))
         for merge, pair in enumerate(np.searchsorted(self.features, self.pairs).tolist()):
             for side, node in enumerate(pair):

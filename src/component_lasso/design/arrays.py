@@ -74,7 +74,8 @@ class SparseDesign(Design):
     def cross_products(
         self, left: Array, right: Array, rows: Array, weights: Array
     ) -> Array | None:
-        first, second = self._values[left][:, rows], self._values[right][:, rows]
+        first = self._values[left][:, rows]
+        second = self._values[right][:, rows]
         # Centring afterwards loses digits unless most of each column is zero.
         if max(np.diff(first.indptr).max(), np.diff(second.indptr).max()) > rows.size // 2:
             return None

@@ -44,8 +44,10 @@ class Design(ABC):
 
     def moments(self, rows: Array, weights: Array) -> tuple[Array, Array]:
         """Give each feature's mean and variance over `rows`, for weights that sum to one."""
-        mean, variance = np.empty(self.n_features), np.empty(self.n_features)
-        padded, anchor = np.bincount(rows, weights, self.n_rows), int(rows[weights.argmax()])
+        mean = np.empty(self.n_features)
+        variance = np.empty(self.n_features)
+        padded = np.bincount(rows, weights, self.n_rows)
+        anchor = int(rows[weights.argmax()])
         for tile in tiles(self.n_features, self.n_rows):
             block = np.ascontiguousarray(self.read(np.arange(tile.start, tile.stop)))
             _core.measure(block, padded, anchor, mean[tile], variance[tile])

@@ -28,9 +28,12 @@ class CallsDesign(Design):
     def __init__(
         self, calls: PackedCalls, samples: Array, weights: Array, means: Array | None
     ) -> None:
-        self.n_rows, self.n_features = samples.size, len(calls)
-        self.origin, self.is_packed = np.zeros(len(calls)), np.ones(len(calls), bool)
-        self._calls, self._samples = calls, samples.astype(np.int64)
+        self.n_rows = samples.size
+        self.n_features = len(calls)
+        self.origin = np.zeros(len(calls))
+        self.is_packed = np.ones(len(calls), bool)
+        self._calls = calls
+        self._samples = samples.astype(np.int64)
         # Otherwise a product over all the stored samples would be wasteful, or miss a replicate.
         self._is_most = calls.n_samples / 2 <= np.unique(samples).size == samples.size
         self._row_of_sample = np.full(calls.n_samples, -1)
@@ -60,7 +63,8 @@ class CallsDesign(Design):
         return codes, self._values(features)
 
     def moments(self, rows: Array, weights: Array) -> tuple[Array, Array]:
-        shares, values = self._tally(rows, weights), self._values(slice(None)).astype(float)
+        shares = self._tally(rows, weights)
+        values = self._values(slice(None)).astype(float)
         # From the commonest value, so that a constant feature's are exact.
         anchor = np.take_along_axis(values, shares.argmax(axis=1)[:, None], axis=1)
         mean = anchor[:, 0] + np.sum(shares * (values - anchor), axis=1)

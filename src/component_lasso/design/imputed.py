@@ -76,7 +76,9 @@ class _NumbersDesign(Design):
     """A block of dosages or measurements. Its origin is the means, so a gap reads as 0."""
 
     def __init__(self, block: Block, weights: Array, means: Array | None) -> None:
-        self._block, self.n_rows, self.n_features = block, block.rows.size, len(block.values)
+        self._block = block
+        self.n_rows = block.rows.size
+        self.n_features = len(block.values)
         if means is None:
             means = np.empty(self.n_features)
             for tile in tiles(self.n_features, self.n_rows):

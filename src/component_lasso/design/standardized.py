@@ -76,7 +76,8 @@ class Standardized:
         for tile in tiles(features.size, self._rows_read(features[:1])):
             chosen = features[tile]
             block, places = self.design.read_rows(chosen, self.rows)
-            mean, scale = self.mean[chosen], self.inverse_scale[chosen]
+            mean = self.mean[chosen]
+            scale = self.inverse_scale[chosen]
             _core.standardise(np.ascontiguousarray(block), places, mean, scale, out[tile])
         return out
 
@@ -95,7 +96,8 @@ class Standardized:
 
     def combination(self, coef: Array) -> Array:
         """Compute (X - mean) @ coef.T, for coefficients on the scale of X."""
-        used, result = np.flatnonzero(coef.any(axis=0)), np.zeros((self.rows.size, len(coef)))
+        used = np.flatnonzero(coef.any(axis=0))
+        result = np.zeros((self.rows.size, len(coef)))
         scaled = (coef * self.deviation).T
         for tile in tiles(used.size, self.design.n_rows):
             result += self.columns(used[tile]).T @ scaled[used[tile]]
@@ -127,7 +129,8 @@ class Standardized:
         return reduce(iadd, products).astype(float, copy=False)
 
     def _band_products(self, left: Array, right: Array, band: slice, dtype: DTypeLike) -> Array:
-        matrix, root = replace(self, rows=self.rows[band]), np.sqrt(self.weights[band], dtype=dtype)
+        matrix = replace(self, rows=self.rows[band])
+        root = np.sqrt(self.weights[band], dtype=dtype)
         sides = [left] if right is left else [left, right]
         blocks = [matrix.columns(side, dtype) for side in sides]
         for block in blocks:
@@ -150,7 +153,8 @@ def nearly_constant(matrix: Standardized, least: Array) -> Array:
 
     A higher penalty is not enough for these, since their component's weight could undo it.
     """
-    result, narrow = np.zeros(least.size, bool), matrix.varies & (matrix.deviation < least)
+    result = np.zeros(least.size, bool)
+    narrow = matrix.varies & (matrix.deviation < least)
     for part in tiles(narrow.sum(), matrix.design.n_rows):
         own = np.flatnonzero(narrow)[part]
         result[own] = np.ptp(matrix.columns(own), axis=1) * matrix.deviation[own] < least[own]

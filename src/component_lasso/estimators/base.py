@@ -240,7 +240,8 @@ class Base(BaseEstimator):
         if self.max_memory is not None:
             parse_size(self.max_memory)
         X = inputs.checked_matrix(self, samples.X, self.impute, reset=True)
-        outcome, family = self._outcome(samples, X.shape[0], reset=True), self._family()
+        outcome = self._outcome(samples, X.shape[0], reset=True)
+        family = self._family()
         family.check_training_rows(outcome, "y")
         self._column_labels = column_labels(samples.X)
         factors = parameters.penalty_factors(self._by_feature("penalty_factor"), X.shape[1])
@@ -254,7 +255,8 @@ class Base(BaseEstimator):
         chain = preprocess.learn(steps, X, kind, factors, outcome.weights)
         if chain and names:
             preprocess.note_untreated(chain, names, factors)
-        raw, X = X, preprocess.applied(chain, X)
+        raw = X
+        X = preprocess.applied(chain, X)
         matrix = inputs.standardized(X, outcome.weights, budget.copy_bytes)
         ranges = ranges_of(X, matrix, factors)
         is_own = chain is not None or context.deviation is None
@@ -307,8 +309,10 @@ class Base(BaseEstimator):
         covariates = np.flatnonzero(training.objective.penalty_factor == 0)
         if blended:
             coef, intercept = blended.linear_part(coef, intercept, covariates)
-        self.labels_, self.n_components_ = cut.labels, cut.n_components
-        self.component_weights_, self.n_iter_ = solution.weights.copy(), max(solution.sweeps, 1)
+        self.labels_ = cut.labels
+        self.n_components_ = cut.n_components
+        self.component_weights_ = solution.weights.copy()
+        self.n_iter_ = max(solution.sweeps, 1)
         matrix = problem.centred
         self.feature_scales_ = matrix.deviation
         predictors = matrix.combination(coef) + (blended.fitted if blended else 0)
@@ -356,9 +360,11 @@ class Base(BaseEstimator):
         """Keep (outputs, features) coefficients. A blend's are a part, so they stay private."""
         for name in "coef_", "intercept_", "blend_", "nonlinear_share_":
             self.__dict__.pop(name, None)
-        self._blend, self._linear_part = blend, (coef, intercept)
+        self._blend = blend
+        self._linear_part = (coef, intercept)
         if blend:
-            self.blend_, self.nonlinear_share_ = blend.members, blend.nonlinear_share
+            self.blend_ = blend.members
+            self.nonlinear_share_ = blend.nonlinear_share
             return
         is_flat = len(coef) == 1 and not hasattr(self, "classes_")
         self.coef_: Array = coef[0] if is_flat else coef
@@ -491,7 +497,8 @@ def _completed(cls: type, parameters: list[str], inherits_attributes: bool) -> s
     """Give the class's numpydoc text, with the entries, notes and references that it inherits."""
     ours = [each for each in cls.__mro__ if each.__module__.startswith("component_lasso")]
     lineage = [_sections(each.__doc__ or "") for each in ours]
-    sections, described = lineage[0], _entries(each.get("Parameters", "") for each in lineage)
+    sections = lineage[0]
+    described = _entries(each.get("Parameters", "") for each in lineage)
     sections["Parameters"] = "\n".join(described[name] for name in parameters)
     if inherits_attributes:
         attributes = _entries(each.get("Attributes", "") for each in lineage)

@@ -76,7 +76,8 @@ class Fixed(Base):
         return self
 
     def _fit(self, samples: FitArguments, context: Context = ALONE) -> None:
-        alpha, (l1_ratio, method) = parameters.number("alpha", self.alpha, 0), self._penalty()
+        alpha = parameters.number("alpha", self.alpha, 0)
+        (l1_ratio, method) = self._penalty()
         rounds = parameters.whole_number("extra_rounds", self.extra_rounds, 0)
         member = Candidate(alpha=alpha, recombination=method)
         with self._workers() as workers:
@@ -121,10 +122,8 @@ class Fixed(Base):
             return make_cuts(problems, cuts, workers, {})[0]
         if not cuts.thresholds or not isinstance(self.linkage, str):
             raise ValueError("lazy=True needs a threshold, and the name of a linkage. Give both.")
-        run, features = (
-            workers.sharing(problems, part=centred_rows),
-            np.flatnonzero(problem.penalised),
-        )
+        run = workers.sharing(problems, part=centred_rows)
+        features = np.flatnonzero(problem.penalised)
         is_seed = problem.entry_points > self.alpha * self.l1_ratio
         labels, self.n_inner_products_ = grow_components(
             run, problem.centred.design, features, is_seed, self.linkage, cuts.thresholds[0],

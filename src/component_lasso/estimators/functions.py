@@ -199,7 +199,8 @@ def component_lasso_path(
             Candidate(alpha=a, recombination=m) for a in alphas.tolist() for m in (method, "none")
         ]
         solutions = fit_path(problems, cut, l1_ratio, models, workers)
-    after, before = solutions[::2], solutions[1::2]
+    after = solutions[::2]
+    before = solutions[1::2]
     estimator._warn_unconverged(max(solution.kkt_violation for solution in after))
     tables = []
     for side in after, before:

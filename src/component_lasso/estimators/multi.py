@@ -163,9 +163,12 @@ class ComponentLassoMultiCV(RegressorMixin, Tuned):
         for name in filter(vars(joint.mean.model).__contains__, _SHARED):
             setattr(self, name, getattr(joint.mean.model, name))
         self._schema = replace(joint.mean.model._schema, predictor_std=joint.spread)
-        self.environments_, self.n_records_ = names, np.count_nonzero(weights, axis=0)
-        self.coef_, self.intercept_ = joint.coef, joint.intercept
-        self.environment_weights_, self.residual_covariance_ = joint.weights, joint.covariance
+        self.environments_ = names
+        self.n_records_ = np.count_nonzero(weights, axis=0)
+        self.coef_ = joint.coef
+        self.intercept_ = joint.intercept
+        self.environment_weights_ = joint.weights
+        self.residual_covariance_ = joint.covariance
         self._residual_sizes = joint.residual_sizes
         return self
 
@@ -250,7 +253,8 @@ class ComponentLassoMultiCV(RegressorMixin, Tuned):
 
     def _in_order(self, records: Any, n_rows: int) -> Array:
         """A data frame's columns go by name, and may be only some of the environments."""
-        values, known = _table(records, n_rows, "The table of records"), self.environments_.tolist()
+        values = _table(records, n_rows, "The table of records")
+        known = self.environments_.tolist()
         names = [*map(str, getattr(records, "columns", known))]
         if values.shape[1] != len(names) or not set(names) <= set(known):
             raise ValueError(
@@ -262,7 +266,8 @@ class ComponentLassoMultiCV(RegressorMixin, Tuned):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output, tags.target_tags.single_output = True, False
+        tags.target_tags.multi_output = True
+        tags.target_tags.single_output = False
         return tags
 
 
@@ -295,14 +300,17 @@ class _Search:
 
     def __init__(self, model: ComponentLassoCV, samples: FitArguments, context: Context) -> None:
         result, self.splits = model._fit(samples, context)
-        folds, weights = result.folds, np.asarray(samples.weights)
+        folds = result.folds
+        weights = np.asarray(samples.weights)
         fits = zip(folds.all_problems, [*result.by_fold, result.solution], strict=True)
         *by_fold, whole = (problem.on_original_scale(own.coef)[0][0] for problem, own in fits)
         # A fold without records of this environment is unseen by the whole fit too.
         by_fold = [by_fold.pop(0) if weights[test].any() else whole for _, test in self.splits]
         self.coefs = np.array([*by_fold, whole]) * folds.whole.penalised
-        self.model, self.lead = model, search_lead(result)
-        self.matrix, self.covariates = folds.whole.centred, folds.whole.null.covariates
+        self.model = model
+        self.lead = search_lead(result)
+        self.matrix = folds.whole.centred
+        self.covariates = folds.whole.null.covariates
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -348,7 +356,8 @@ def _fit_jointly(
 def _fit_records(
     model: Tuned, X: MatrixLike, Y: Array, weights: Array, groups: ArrayLike | None
 ) -> Joint:
-    levels, scales = np.nanmean(Y, axis=0), np.nanstd(Y, axis=0)
+    levels = np.nanmean(Y, axis=0)
+    scales = np.nanstd(Y, axis=0)
     table = (Y - levels) / scales
     related = environments.correlations(table)
     # With `positive`, no fit may be turned over.
@@ -363,10 +372,12 @@ def _fit_records(
         searches = _searches(model, X, groups, [*Y.T, response], [*weights.T, precision], progress)
     mean = searches[-1]
 
-    matrix, rows = mean.matrix, mean.matrix.rows
+    matrix = mean.matrix
+    rows = mean.matrix.rows
     coefs = np.array([search.coefs for search in searches]) / np.append(scales, 1)[:, None, None]
     free = np.c_[np.ones(rows.size), matrix.columns(mean.covariates).T]
-    table, roots = table[rows], np.sqrt(weights[rows])
+    table = table[rows]
+    roots = np.sqrt(weights[rows])
     held_out = _out_of_fold(mean, coefs)
     stacks = [
         _stack(held_out * turn, table[:, own], free, roots[:, own], own)
@@ -403,7 +414,8 @@ def _fit_records(
 def _out_of_fold(mean: _Search, coefs: Array) -> Array:
     """Give every search's predictor of every line, or NaN for a line that no fold holds out."""
     rows = mean.matrix.rows
-    totals, times = np.zeros((rows.size, len(coefs))), np.zeros((rows.size, 1))
+    totals = np.zeros((rows.size, len(coefs)))
+    times = np.zeros((rows.size, 1))
     for fold, (_, test) in enumerate(mean.splits):
         is_held_out = np.isin(rows, test)[:, None]
         totals += is_held_out * mean.matrix.combination(coefs[:, fold])
@@ -420,7 +432,8 @@ def _stack(
     both -= free @ _regress(both[has], free[has], root[has])
     weighted = both[has] * root[has, None] / np.sqrt(np.mean(root[has] ** 2))
     weights = environments.borrowing_weights(weighted[:, :-1], weighted[:, -1], own)
-    residuals, alone = both @ np.append(-weights, 1), both[:, -1] - both[:, own]
+    residuals = both @ np.append(-weights, 1)
+    alone = both[:, -1] - both[:, own]
     return weights, residuals, (np.nanstd(residuals) + 1e-12) / (np.nanstd(alone) + 1e-12)
 
 
@@ -444,12 +457,14 @@ def _searches(
         changes |= {"checkpoint": path, "verbose": False}
         return ComponentLassoCV(**model.get_params(deep=False) | changes)
 
-    context, others = Context(trees={}, refits_folds=True), []
+    context = Context(trees={}, refits_folds=True)
+    others = []
     samples = FitArguments(
         X, ys[-1], weights[-1] / weights[-1][weights[-1] > 0].mean(), groups=groups
     )
     mean = _Search(estimator_for(len(ys) - 1), samples, context)
-    prepared, scaling = mean.model._prepared(X), mean.model.standardize_
+    prepared = mean.model._prepared(X)
+    scaling = mean.model.standardize_
     context = replace(context, is_only_scored=True, deviation=mean.model.feature_scales_)
     for number, (y, own) in enumerate(zip(ys[:-1], weights, strict=False)):
         if not all(own[train].any() for train, _ in mean.splits):

@@ -33,7 +33,8 @@ def chains_of(preprocess: object, X: Checked, kind: FeatureKind, factors: Array)
 
 def chains_to_try(X: Checked, kind: FeatureKind, factors: Array) -> list[list[str]]:
     """List the chains that suit these data, the simplest first."""
-    features, logarithms = _features(X, factors), []
+    features = _features(X, factors)
+    logarithms = []
     values = _values(X)
     if kind.name == "counts" and not (values < 0).sum():
         # At one depth the two are the same, and only the first is safe at another.

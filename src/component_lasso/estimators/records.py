@@ -78,8 +78,10 @@ def estimator_of(record: FittedModel) -> Base:
     if record.classes is not None:
         model.classes_ = record.classes
     model._set_terms(record.coef, record.intercept, record.blend)
-    model.labels_, model.component_weights_ = record.labels, record.component_weights
-    model.n_components_, model.feature_scales_ = record.component_weights.size, record.schema.scales
+    model.labels_ = record.labels
+    model.component_weights_ = record.component_weights
+    model.n_components_ = record.component_weights.size
+    model.feature_scales_ = record.schema.scales
     model.n_features_in_ = record.labels.size
     if record.has_names:
         model.feature_names_in_ = np.array(record.schema.names, dtype=object)
@@ -88,6 +90,9 @@ def estimator_of(record: FittedModel) -> Base:
         model.major_effects_ = False  # unless the file says otherwise, which older ones cannot
     for name, value in record.fitted.items():
         setattr(model, f"{name}_", value)
-    model._schema, model._has_offset, model._origin = record.schema, record.has_offset, record.study
-    model._footprint, model._residual_sizes = record.footprint, record.residual_sizes
+    model._schema = record.schema
+    model._has_offset = record.has_offset
+    model._origin = record.study
+    model._footprint = record.footprint
+    model._residual_sizes = record.residual_sizes
     return model

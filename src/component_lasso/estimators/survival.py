@@ -63,7 +63,8 @@ class _Survival(Base):
         return Cox(ties=parameters.option("ties", self.ties, ("efron", "breslow")))
 
     def _target(self, y: ArrayLike, *, reset: bool) -> Array:
-        columns, codes = survival_columns(y), None
+        columns = survival_columns(y)
+        codes = None
         if isinstance(y, Stratified):
             labels, codes = np.unique(y.strata, return_inverse=True)
         if reset:
@@ -88,7 +89,8 @@ class _Survival(Base):
         self.cumulative_hazard_ = hazards[0]
         if hasattr(self, "strata_"):
             has_weight = np.unique(follow_up(outcome.y)[3])
-            self.strata_, self.cumulative_hazard_ = self.strata_[has_weight], hazards[has_weight]
+            self.strata_ = self.strata_[has_weight]
+            self.cumulative_hazard_ = hazards[has_weight]
 
     def predict(self, X: MatrixLike) -> Array:
         """Predict the risk.

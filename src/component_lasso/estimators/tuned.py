@@ -241,7 +241,9 @@ class Tuned(Base):
         with self._workers() as workers, progress_bar(self.verbose) as progress:
             chooses_steps = preprocess.is_auto(self.preprocess)
             training = self._training(samples, workers, context, [] if chooses_steps else None)
-            X, outcome, family = training.X, training.outcome, training.objective.family
+            X = training.X
+            outcome = training.outcome
+            family = training.objective.family
             splits: Splits = []
             if validation is None:
                 groups = inputs.row_groups(samples.groups, X)
@@ -261,7 +263,8 @@ class Tuned(Base):
                 refits_baselines=context.refits_baselines,
             )
             training = self._allowing_for_markers(training, n_folds, context)
-            folds, checkpoint = self._folds(training, validation or splits, workers), None
+            folds = self._folds(training, validation or splits, workers)
+            checkpoint = None
             if self.checkpoint is not None:
                 checkpoint = Checkpoint(self.checkpoint, folds, policy, [outcome])
             result = search(
@@ -359,7 +362,8 @@ class Tuned(Base):
         progress: Progress,
     ) -> PreparedData:
         """Prepare the data with the chain of steps under which ridge has the least error."""
-        factors, errors = plain.objective.penalty_factor, []
+        factors = plain.objective.penalty_factor
+        errors = []
         chains = preprocess.chains_to_try(plain.X, plain.kind, factors)
         for number, steps in enumerate(chains):
             progress("Choosing the preprocessing", number / len(chains))
@@ -377,8 +381,10 @@ class Tuned(Base):
         progress: Progress,
     ) -> Blended:
         """Recombine the average with kernel fits and, under "auto", with each other chain."""
-        raw, factors = training.raw, training.objective.penalty_factor
-        chains, weights = [training.preprocessing], training.outcome.weights
+        raw = training.raw
+        factors = training.objective.penalty_factor
+        chains = [training.preprocessing]
+        weights = training.outcome.weights
         if preprocess.is_auto(self.preprocess):
             others = preprocess.chains_beside(training.preprocessing, raw, training.kind, factors)
             chains += [
@@ -392,8 +398,10 @@ class Tuned(Base):
     def _kernel_data(
         self, training: PreparedData, held_out: FitArguments | Splits, *, has_steps: bool
     ) -> KernelData:
-        objective, rows = training.objective, training.matrix.rows
-        matrices, outcome = [training.raw], training.outcome
+        objective = training.objective
+        rows = training.matrix.rows
+        matrices = [training.raw]
+        outcome = training.outcome
         if isinstance(held_out, FitArguments):  # its rows follow the training rows, as one fold
             matrices.append(inputs.checked_matrix(self, held_out.X, self.impute))
             outcome = outcome.followed_by(
@@ -426,7 +434,9 @@ class Tuned(Base):
             names = getattr(self, "feature_names_in_", np.arange(is_meant.size))[is_meant]
             return f"{names.size:,} ({examples(names.tolist())})"
 
-        objective, ranges, markers = training.objective, training.ranges, training.markers
+        objective = training.objective
+        ranges = training.ranges
+        markers = training.markers
         is_used = training.matrix.varies & (objective.penalty_factor > 0)
         if training.preprocessing is None:
             lacking = lacks_carriers(ranges) & markers.known & is_used
@@ -465,7 +475,8 @@ class Tuned(Base):
             getattr(training.X, "variants", None),
         ):
             raise ValueError("X_val has other features than X. Take both from one set of files.")
-        X, matrix = preprocess.applied(training.preprocessing, X), training.matrix
+        X = preprocess.applied(training.preprocessing, X)
+        matrix = training.matrix
         outcome = self._outcome(held_out, X.shape[0], reset=False)
         means = getattr(matrix.design, "means", matrix.mean + matrix.design.origin)
         design = design_of(X, outcome.weights, means, training.budget.copy_bytes)
@@ -474,16 +485,20 @@ class Tuned(Base):
         )
 
     def _keep_search(self, result: SearchResult) -> None:
-        table, best, problem = result.table, result.best, result.folds.whole
-        self.cv_results_, self.best_index_ = table, best
-        self.alpha_, self.l1_ratio_ = float(table["alpha"][best]), float(table["l1_ratio"][best])
-        self.recombine_, self.standardize_ = (
-            str(table["recombine"][best]),
-            problem.objective.standardize,
-        )
+        table = result.table
+        best = result.best
+        problem = result.folds.whole
+        self.cv_results_ = table
+        self.best_index_ = best
+        self.alpha_ = float(table["alpha"][best])
+        self.l1_ratio_ = float(table["l1_ratio"][best])
+        self.recombine_ = str(table["recombine"][best])
+        self.standardize_ = problem.objective.standardize
         self.major_effects_ = bool(table["major_effects"][best])
-        self.linkage_, self.threshold_ = result.cut.linkage, result.cut.threshold
-        self.cv_error_, self.elastic_net_cv_error_ = result.error, result.elastic_net_error
+        self.linkage_ = result.cut.linkage
+        self.threshold_ = result.cut.threshold
+        self.cv_error_ = result.error
+        self.elastic_net_cv_error_ = result.elastic_net_error
         self._residual_sizes = (
             None if result.residuals is None else np.sort(np.abs(result.residuals))
         )
@@ -491,7 +506,8 @@ class Tuned(Base):
             for name in "panel_sizes_", "stand_ins_":
                 self.__dict__.pop(name, None)
             return
-        is_used, names = np.atleast_2d(self.coef_).any(axis=0), np.array(self._schema.names)
+        is_used = np.atleast_2d(self.coef_).any(axis=0)
+        names = np.array(self._schema.names)
         used, others = (np.flatnonzero(problem.penalised & each) for each in (is_used, ~is_used))
         features, stand_ins, correlations = find_stand_ins(problem.centred, used, others)
         self.panel_sizes_ = result.panel_sizes
@@ -502,7 +518,8 @@ class Tuned(Base):
         }
 
     def _warn_of_search(self, result: SearchResult, policy: Policy) -> None:
-        failed, grid = ~result.table["converged"], policy.grid
+        failed = ~result.table["converged"]
+        grid = policy.grid
         self._warn_unconverged(
             result.solution.kkt_violation, int(failed.sum()), failed[result.best]
         )

@@ -41,8 +41,11 @@ class TrainingSummary(NamedTuple):
 def adjusted(record: FittedModel, predictions: Predictions) -> FittedModel:
     """Give the corrected model, whose intervals come from these samples, each left out in turn."""
     family, outcome, rows, records_each, any_trained_on, _ = known_outcomes(record, predictions)
-    features, y, shares = predictions.features[rows], outcome.y, outcome.shares
-    predicted, samples = predictions.predictor[rows, 0], codes_of(features.ids)
+    features = predictions.features[rows]
+    y = outcome.y
+    shares = outcome.shares
+    predicted = predictions.predictor[rows, 0]
+    samples = codes_of(features.ids)
     if (count := int(samples.max()) + 1) < _FEWEST_SAMPLES:
         raise ValueError(
             f"An adjustment needs at least {_FEWEST_SAMPLES} samples with a known "
@@ -100,8 +103,11 @@ def correction(
     Samples that were chosen for their values, such as tablets that passed, flatten the slope of a
     model that is right. So the bounds must exclude that slope too, and a narrow set gives none.
     """
-    shares, freedom = weights / weights.sum(), predicted.size - 2
-    x, y, slope = predicted - shares @ predicted, observed - shares @ observed, 1.0
+    shares = weights / weights.sum()
+    freedom = predicted.size - 2
+    x = predicted - shares @ predicted
+    y = observed - shares @ observed
+    slope = 1.0
     if np.ptp(predicted) > 0 and not training.is_narrow(variance := shares @ y**2):
         fitted = shares @ (x * y) / (shares @ x**2)
         error = np.sqrt(shares @ (y - fitted * x) ** 2 / (shares @ x**2) / freedom)
@@ -113,7 +119,8 @@ def correction(
 
 def _mean_miss(sums: Array, shares: Array) -> tuple[float, float]:
     """Give the mean absolute error and its lower 95% bound, from each sample's part in it."""
-    count, mean = sums.size, float(sums.sum())
+    count = sums.size
+    mean = float(sums.sum())
     error = np.sqrt(np.sum((sums - shares * mean) ** 2) * count / (count - 1))
     return mean, float(mean - stats.t.ppf(0.95, count - 1) * error)
 

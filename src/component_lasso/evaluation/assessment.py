@@ -84,7 +84,8 @@ def assess_jointly(
     model: ComponentLassoMultiCV, study: Study, *, has_groups: bool, peers: Sequence[str] = PEERS
 ) -> dict[str, Assessment]:
     """Assess each environment. Its peers are fitted to its own records alone."""
-    Y, weights = np.asarray(study.y), np.asarray(study.sample_weight)
+    Y = np.asarray(study.y)
+    weights = np.asarray(study.sample_weight)
     setup = EvaluationSetup.of(lines_of(study), model.get_params(deep=False), has_groups=has_groups)
     lines = setup.dataset
     methods = _peers(model, setup, peers)

@@ -57,10 +57,14 @@ class Split:
         expected: Array | None = None,
     ) -> "Split":
         """As in a search's folds, no column is magnified far beyond its `expected` deviation."""
-        dataset, factors = setup.dataset, setup.factors
-        X, new, outcome = dataset.dense(train), dataset.dense(test), dataset.outcome.take(train)
+        dataset = setup.dataset
+        factors = setup.factors
+        X = dataset.dense(train)
+        new = dataset.dense(test)
+        outcome = dataset.outcome.take(train)
         if chain := preprocess.learn(steps, X, dataset.kind, factors, outcome.weights):
-            X, new = chain.apply(X, train.tolist()), chain.apply(new, test.tolist())
+            X = chain.apply(X, train.tolist())
+            new = chain.apply(new, test.tolist())
         means, scales = moments(X, outcome.shares)
         if setup.is_unscaled:
             scales = np.where(factors > 0, scales > 0, scales)
@@ -83,8 +87,10 @@ def tuned_predictor(
     settings: dict[str, Any],
 ) -> Array:
     """Predict the split's test rows, tuned on its training rows as our `settings` would be."""
-    dataset, (train, test) = setup.dataset, split
-    X, outcome = dataset.X[train], dataset.outcome.take(train)
+    dataset = setup.dataset
+    (train, test) = split
+    X = dataset.X[train]
+    outcome = dataset.outcome.take(train)
     groups = None if dataset.groups is None else dataset.groups[train]
     cv = dataset.inner_folds(settings.get("cv", 5), train)
     folds = tuning_folds(cv, X, outcome, dataset.family, groups, settings["random_state"])
@@ -128,18 +134,21 @@ def tuned_predictor(
 
 def partial_least_squares(split: Split) -> Array:
     """Predict with 0, 1, 2, ... factors of what the free terms leave. One fit gives them all."""
-    free, n_rows = split.free_terms, split.y.size
+    free = split.free_terms
+    n_rows = split.y.size
     root = np.sqrt(split.shares * n_rows)[:, None]
     inverse = linalg.pinv(free[:n_rows] * root)
     X = np.vstack([split.X, split.new])[:, ~split.is_covariate]
     X -= free @ (inverse @ (X[:n_rows] * root))
     fitted = free @ (inverse @ (split.y[:, None] * root))
-    weighted, response = X[:n_rows] * root, (split.y[:, None] - fitted[:n_rows]) * root
+    weighted = X[:n_rows] * root
+    response = (split.y[:, None] - fitted[:n_rows]) * root
     count = min(_MOST_FACTORS, int(np.linalg.matrix_rank(weighted[: 4 * _MOST_FACTORS])))
     steps = np.zeros((len(split.new), _MOST_FACTORS + 1))
     if count:
         if np.ptp(root) > 0:  # scikit-learn would centre the weighted rows; mirrored, they stay
-            weighted, response = np.vstack([weighted, -weighted]), np.vstack([response, -response])
+            weighted = np.vstack([weighted, -weighted])
+            response = np.vstack([response, -response])
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "y residual is constant")
             fit = PLSRegression(count, scale=False).fit(weighted, response)
@@ -149,12 +158,14 @@ def partial_least_squares(split: Split) -> Array:
 
 def kernel_ridge(split: Split) -> Array:
     """By rate and then penalty. The intercept and covariates stay linear and unpenalised."""
-    root, features = np.sqrt(split.shares)[:, None], ~split.is_covariate
+    root = np.sqrt(split.shares)[:, None]
+    features = ~split.is_covariate
     both = np.vstack([split.X, split.new])
     distances = euclidean_distances(both[:, features], split.X[:, features], squared=True)
     distances /= distances[: root.size].mean() or 1
     free = split.free_terms
-    inverse, response = linalg.pinv(free[: root.size] * root), split.y[:, None] * root
+    inverse = linalg.pinv(free[: root.size] * root)
+    response = split.y[:, None] * root
     # Kernel coefficients are orthogonal to the free terms, which then fit what the kernel leaves.
     basis = linalg.null_space(inverse)
     columns = []

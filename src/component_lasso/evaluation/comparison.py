@@ -186,7 +186,8 @@ def compare(
 
 def _doubt_data(setup: EvaluationSetup, preprocess: str | Sequence[str] | None) -> None:
     """Raise the doubts about arrays that reading a study raises about files."""
-    dataset, rows = setup.dataset, setup.dataset.rows
+    dataset = setup.dataset
+    rows = setup.dataset.rows
     doubt_far_samples(setup.likeness.far_samples)
     if not dataset.family.classes:
         y = dataset.outcome.y.reshape(len(dataset.y), -1)[rows, 0]

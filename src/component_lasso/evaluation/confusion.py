@@ -12,7 +12,8 @@ from component_lasso.runtime.wording import Rows
 
 def confusion_of(classes: Sequence[object], outcome: Outcome, called: Array) -> Confusion:
     """Sum the rows' weights by the class that was observed, and then by the one `called`."""
-    counts, labels = np.zeros((len(classes), len(classes))), [*map(str, classes)]
+    counts = np.zeros((len(classes), len(classes)))
+    labels = [*map(str, classes)]
     np.add.at(counts, (outcome.y, called), outcome.weights)
     rows = (dict(zip(labels, row, strict=True)) for row in counts.tolist())
     return dict(zip(labels, rows, strict=True))

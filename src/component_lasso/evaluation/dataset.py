@@ -122,9 +122,13 @@ class Dataset:
     def samples(self, rows: Array | None = None) -> FitArguments:
         """Give these rows, or all, as the arguments of an estimator's `fit`, without groups."""
         if rows is None:
-            X, y, outcome = self.X, self.y, self.outcome
+            X = self.X
+            y = self.y
+            outcome = self.outcome
         else:
-            X, y, outcome = self.X[rows], self.y[rows], self.outcome.take(rows)
+            X = self.X[rows]
+            y = self.y[rows]
+            outcome = self.outcome.take(rows)
         return FitArguments(X, y, outcome.weights, outcome.offset if self.has_offset else None)
 
     def inner_folds(self, cv: Any, rows: Array) -> Any:
@@ -169,9 +173,11 @@ class Dataset:
 
     def random_splits(self, count: int, held_out: float, seed: Seed) -> Splits:
         """Make splits that keep groups whole or, without groups, strata in proportion."""
-        random, rows = np.random.default_rng(seed), self.rows
+        random = np.random.default_rng(seed)
+        rows = self.rows
         if self.groups is None:
-            units, strata = rows, np.zeros(rows.size) if self.strata is None else self.strata[rows]
+            units = rows
+            strata = np.zeros(rows.size) if self.strata is None else self.strata[rows]
         else:
             units = np.unique(self.groups[rows], return_inverse=True)[1]
             strata = np.zeros(rows.size)

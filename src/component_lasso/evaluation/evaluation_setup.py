@@ -35,7 +35,8 @@ class EvaluationSetup:
     ) -> "EvaluationSetup":
         """`has_groups` says whether the user named the dataset's groups. `settings` are ours."""
         factors = parameters.penalty_factors(settings.get("penalty_factor"), dataset.X.shape[1])
-        outcome, families = dataset.outcome, dataset.groups if has_groups else None
+        outcome = dataset.outcome
+        families = dataset.groups if has_groups else None
         likeness = measure_likeness(dataset.X, np.flatnonzero(factors), outcome.y, {})
         classes = outcome.y if dataset.family.classes else None
         dataset = replace(dataset, groups=holding_out_copies(dataset.groups, likeness, classes))
@@ -57,14 +58,17 @@ class EvaluationSetup:
     @property
     def has_plot_covariates(self) -> bool:
         """Whether a covariate differs between the records of a sample, as its block does."""
-        samples, values = codes_of(self.likeness.ids), np.nan_to_num(self.covariates)
+        samples = codes_of(self.likeness.ids)
+        values = np.nan_to_num(self.covariates)
         return self.new_trials is not None or bool(
             np.any(values != values[first_rows(samples)][samples])
         )
 
     def held_out(self, splits: Splits) -> tuple[Array, HeldOut]:
         """Give the rows that these splits test, one split after another, and their measurer."""
-        family, outcome, covariates = self.dataset.family, self.dataset.outcome, self.covariates
+        family = self.dataset.family
+        outcome = self.dataset.outcome
+        covariates = self.covariates
         rows = np.concatenate([test for _, test in splits])
         held_out = HeldOut(
             family=family,
@@ -80,7 +84,8 @@ class EvaluationSetup:
         """Raise a doubt, and give False, if the groups are the levels of a covariate."""
         if (groups := self.dataset.groups) is None:
             return True
-        codes, is_unseen = codes_of(groups.tolist()), np.zeros(groups.size, bool)
+        codes = codes_of(groups.tolist())
+        is_unseen = np.zeros(groups.size, bool)
         for column in self.covariates.T:
             members = np.flatnonzero(np.nan_to_num(column))
             if first_rows(codes[members]).size == 1:

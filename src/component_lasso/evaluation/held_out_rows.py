@@ -15,7 +15,8 @@ def held_out_rows(
     """Give a header, then the rows in the data's order. A test's parts stand in for the folds."""
     tables = []
     for name, (_, held_out, predictor, rows) in results.items():
-        family, outcome = held_out.family, held_out.outcome
+        family = held_out.family
+        outcome = held_out.outcome
         table = {"id": np.array(study.X.ids, object)[rows]}
         if len(results) > 1 and not is_test:
             table["environment"] = np.full(rows.size, name, object)

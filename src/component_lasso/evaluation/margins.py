@@ -11,7 +11,9 @@ from component_lasso.models.fitted import Accuracy
 from component_lasso.runtime.arrays import Array
 
 # Of many samples, a few are left out at a time: in so many parts, and fewer to bound the memory.
-_MOST_PARTS, _FEWEST_PARTS, _MOST_WEIGHTS = 200, 20, 4_000_000
+_MOST_PARTS = 200
+_FEWEST_PARTS = 20
+_MOST_WEIGHTS = 4_000_000
 # The jackknife holds the fits fixed, but every sample also trains the fits that predict the others.
 # So a chance likeness of two folds counts twice, which at worst doubles a score's variance.
 _SHARED_LUCK = np.sqrt(2)
@@ -109,7 +111,8 @@ def _with_margin(values: Array, widening: float) -> list[float]:
         return [float(np.nan_to_num(values[0], nan=_UNKNOWN)), _UNKNOWN]
     if largest <= 1e-12 * abs(values[0]):
         return [float(values[0]), 0.0]
-    count, squares = changes.size, (changes / largest) ** 2
+    count = changes.size
+    squares = (changes / largest) ** 2
     error = largest * np.sqrt(squares.sum() * (count - 1) / count)
     # Satterthwaite's degrees of freedom: few, if a rare class or a wild row makes the spread.
     freedom = min(count - 1, 2 * squares.mean() ** 2 * count / max(squares.var(), 1e-12))

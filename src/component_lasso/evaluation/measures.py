@@ -53,7 +53,9 @@ class HeldOut:
 
         "agreement" is within groups, if there are any. It is absent if nothing can be compared.
         """
-        family, outcome, predictor = self.family, self.outcome, self._capped(predictor)
+        family = self.family
+        outcome = self.outcome
+        predictor = self._capped(predictor)
         shares = weights / weights.sum(axis=1, keepdims=True)
         scores = {"loss": shares @ self.losses(predictor)}
         if family.classes:
@@ -75,7 +77,8 @@ class HeldOut:
 
     def losses(self, predictor: Array) -> Array:
         """Give each row's squared error or deviance. A risk set holds the rows of one fold."""
-        losses, predictor = np.empty(self.folds.size), self._capped(predictor)
+        losses = np.empty(self.folds.size)
+        predictor = self._capped(predictor)
         for rows in rows_by_code(self.folds):
             losses[rows] = deviances(self.family, self.outcome.take(rows), predictor[rows].T[None])
         return losses
@@ -94,7 +97,8 @@ class HeldOut:
         records_each = typical_count(np.bincount(codes))
         if not self.family.is_least_squares or np.median(np.bincount(codes)) < 2:
             return None
-        weights, first = self.outcome.weights, first_rows(codes)
+        weights = self.outcome.weights
+        first = first_rows(codes)
 
         def means(values: Array, by: Array) -> Array:
             return np.bincount(by, weights * values) / np.bincount(by, weights)
@@ -160,7 +164,8 @@ def groups_to_compare_in(groups: Array | None, samples: Array, outcome: Outcome)
     """
     if groups is None:
         return None
-    codes, y = codes_of(groups.tolist()), outcome.y.reshape(samples.size, -1)
+    codes = codes_of(groups.tolist())
+    y = outcome.y.reshape(samples.size, -1)
     leaders = first_rows(codes)[codes]
     has_samples = np.bincount(codes, samples != samples[leaders]) > 0
     has_outcomes = np.bincount(codes, np.any(y != y[leaders], axis=1)) > 0
@@ -169,7 +174,9 @@ def groups_to_compare_in(groups: Array | None, samples: Array, outcome: Outcome)
 
 def calibration_measures(outcome: Outcome, predicted: Array) -> dict[str, float]:
     """A spectroscopist's. RPD is the reference values' standard deviation over the RMSEP."""
-    shares, errors, count = outcome.shares, predicted - outcome.y, predicted.size
+    shares = outcome.shares
+    errors = predicted - outcome.y
+    count = predicted.size
     rmsep = np.sqrt(shares @ errors**2)
     variance = shares @ (outcome.y - shares @ outcome.y) ** 2 * count / max(count - 1, 1)
     rpd = np.sqrt(variance) / rmsep if rmsep else np.inf

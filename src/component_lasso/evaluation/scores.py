@@ -56,7 +56,8 @@ def score_rows(record: FittedModel, predictions: Predictions, threshold: float |
             f"These samples have no column {name}, so they are scored across groups.",
         )
     if predictions.observed is not None and predictions.observed_weights is not None:
-        observed, weights = predictions.observed, predictions.observed_weights
+        observed = predictions.observed
+        weights = predictions.observed_weights
         return _by_environment(record, predictions, observed, weights)
     family, outcome, rows, _, _, trials = known_outcomes(record, predictions)
     ids = [predictions.features.ids[row] for row in rows]
@@ -91,8 +92,10 @@ def known_outcomes(record: FittedModel, predictions: Predictions) -> Known:
     records_each = 1.0
     if family.is_least_squares:  # as in the fit, repeated records are one weighted mean
         (rows, trials), places = np.unique([rows, trials], axis=1, return_inverse=True)
-        totals, records_each = np.bincount(places, weights), typical_count(np.bincount(places))
-        y, weights = np.bincount(places, weights * y) / totals, totals
+        totals = np.bincount(places, weights)
+        records_each = typical_count(np.bincount(places))
+        y = np.bincount(places, weights * y) / totals
+        weights = totals
     any_trained_on = _warn_if_trained_on(record, predictions, np.unique(rows))
     outcome = Outcome.of(y, weights, _offsets(record, predictions)[rows])
     return Known(
@@ -102,7 +105,8 @@ def known_outcomes(record: FittedModel, predictions: Predictions) -> Known:
 
 def _trials(record: FittedModel, predictions: Predictions) -> Array:
     """Code each record's levels of the categorical covariates that are taken at their average."""
-    samples, covariates = predictions.samples, record.schema.covariates
+    samples = predictions.samples
+    covariates = record.schema.covariates
     averaged = [name for name in covariates if covariates[name] and name not in predictions.columns]
     if absent := [name for name in averaged if not samples.has(name)]:
         warn(
@@ -115,7 +119,8 @@ def _trials(record: FittedModel, predictions: Predictions) -> Array:
 
 
 def _offsets(record: FittedModel, predictions: Predictions) -> Array:
-    name, samples = record.study.get("offset"), predictions.samples
+    name = record.study.get("offset")
+    samples = predictions.samples
     if name is None or not samples.has(name):
         return np.zeros(len(predictions.predictor))
     return samples.numbers(name)[first_rows(predictions.codes)]
@@ -131,18 +136,21 @@ def _measured(
     trials: Array | None = None,
 ) -> tuple[HeldOut, dict[str, float]]:
     """Measure the predictor of these rows of `predictions`, as one held-out fold."""
-    features, every = predictions.features[rows], np.arange(rows.size)
+    features = predictions.features[rows]
+    every = np.arange(rows.size)
     given = {
         name: own for name, own in record.schema.covariates.items() if name in predictions.columns
     }
     columns = [features.names.index(name) for name in covariate_columns(given)]
-    covariates, baseline = features.to_numpy(columns), np.zeros_like(predictor)
+    covariates = features.to_numpy(columns)
+    baseline = np.zeros_like(predictor)
     # The model file holds no fit of the covariates alone, so that is made to these samples.
     if columns or outcome.offset.any():
         with suppress(ValueError):  # as when a class is absent
             family.check_training_rows(outcome, "the scored samples")
             baseline = null_predictor(family, outcome, covariates, every, every)
-    groups, name = None, record.study.get("groups")
+    groups = None
+    name = record.study.get("groups")
     if name is not None and predictions.samples.has(name):
         labels = np.array(predictions.samples.labels(name), str)
         labels = labels[first_rows(predictions.codes)][rows]
@@ -190,7 +198,8 @@ def _by_environment(
     record: FittedModel, predictions: Predictions, observed: Array, weights: Array
 ) -> Rows:
     _warn_if_trained_on(record, predictions, np.flatnonzero(~np.isnan(observed).all(axis=1)))
-    header, predictors = ["Environment", "Lines", "RMSE", "Correlation"], [predictions.predictor]
+    header = ["Environment", "Lines", "RMSE", "Correlation"]
+    predictors = [predictions.predictor]
     if predictions.uses_records:
         covariance = record.fitted["residual_covariance"]
         predictors.append(given_records(predictions.predictor, observed, covariance)[0])
@@ -198,7 +207,8 @@ def _by_environment(
     table: Rows = [tuple(header)]
     for k, name in enumerate(record.environments):
         if (rows := np.flatnonzero(~np.isnan(observed[:, k]))).size:
-            outcome, cells = Outcome.of(observed[rows, k], weights[rows, k]), []
+            outcome = Outcome.of(observed[rows, k], weights[rows, k])
+            cells = []
             for each in predictors:
                 predictor = each[rows][:, [k]]
                 _, own = _measured(record, predictions, Gaussian(), outcome, predictor, rows)
@@ -213,17 +223,16 @@ def _by_environment(
 
 def _outcomes(record: FittedModel, samples: Samples) -> tuple[Family, Array, Array]:
     """The family, its response, and the records that have one."""
-    study, kind = record.study, FAMILIES[record.family]
+    study = record.study
+    kind = FAMILIES[record.family]
     if (target := study.get("target")) is None or (kind.has_events and not study.get("event")):
         raise ValueError(
             "The model does not say which columns hold its outcome. Name them with "
             f"{reading_option('target')}; for survival, as TIME,EVENT."
         )
     if record.classes is not None:
-        labels, known = (
-            samples.labels(target, record.classes.size == 2),
-            [*map(str, record.classes)],
-        )
+        labels = samples.labels(target, record.classes.size == 2)
+        known = [*map(str, record.classes)]
         if unknown := sorted({*filter(None, labels)} - {*known}):
             raise ValueError(
                 f"{target} has the class {unknown[0]!r}, but the model knows only "

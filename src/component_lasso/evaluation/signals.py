@@ -42,7 +42,8 @@ from component_lasso.signals.posterior import fit_posterior
 from component_lasso.studies.study import Study
 
 # Together 1,000 draws, which give a probability of 0.95 to about 0.01.
-_CHAINS, _RUNS_PER_CHAIN = 4, 50
+_CHAINS = 4
+_RUNS_PER_CHAIN = 50
 _COLUMNS = {
     **{"cluster": int, "place": str, "size": int, "probability": float},
     **{"effect": float, "lower": float, "upper": float, "leading": str},
@@ -280,7 +281,8 @@ def _single_outcomes(
     dataset: Dataset, outcomes: dict[str, Outcome] | None
 ) -> Iterator[tuple[str | None, Family, Outcome]]:
     """Yield each outcome that has one linear predictor, with its name and family."""
-    family, outcome = dataset.family, dataset.outcome
+    family = dataset.family
+    outcome = dataset.outcome
     if outcomes is not None:
         yield from ((name, family, each) for name, each in outcomes.items())
     elif family.n_outputs == 1:

@@ -145,7 +145,8 @@ def selection_stability(
     # A half without a marker's carriers must not magnify what is left of it.
     deviation = dataset.standardized().deviation
     tasks = [(_held_fixed(model), rows, deviation) for rows, _ in splits]
-    by_feature, by_component = np.zeros(labels.size), np.zeros(model.n_components_)
+    by_feature = np.zeros(labels.size)
+    by_component = np.zeros(model.n_components_)
     with Workers(parameters.thread_count(n_jobs), model.client) as workers:
         for chosen in workers.sharing(dataset)(_selected, tasks):
             by_feature += chosen

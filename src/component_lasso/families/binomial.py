@@ -8,7 +8,9 @@ from component_lasso.runtime.arrays import Array
 
 
 class Binomial(Family):
-    name, agreement_name, chance = "binomial", "auc", 0.5
+    name = "binomial"
+    agreement_name = "auc"
+    chance = 0.5
     most_classes = 2.0
 
     def prediction(self, predictor: Array) -> Array:
@@ -24,7 +26,8 @@ class Binomial(Family):
         if predictor.shape[1] > 1:
             others = (np.delete(predictor, k, axis=1) for k in range(predictor.shape[1]))
             scores = dict(enumerate(predictor.T - [np.logaddexp.reduce(o, axis=1) for o in others]))
-        in_order, pairs = [], []
+        in_order = []
+        pairs = []
         for label, score in scores.items():
             order = np.argsort(score)
             ties = np.unique(score[order], return_index=True)[1]

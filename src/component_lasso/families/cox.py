@@ -64,8 +64,11 @@ def survival(risk: Array, strata: Array, event_times: Array, hazards: Array, tim
 
 @dataclass(frozen=True)
 class Cox(Family):
-    name, agreement_name, chance = "cox", "concordance", 0.5
-    has_intercept, has_events = False, True
+    name = "cox"
+    agreement_name = "concordance"
+    chance = 0.5
+    has_intercept = False
+    has_events = True
 
     ties: str = "efron"
 
@@ -77,8 +80,10 @@ class Cox(Family):
         Tied risks count half. An event is earlier than a censoring at the same time. A pair
         is in one stratum, and both are at risk at the event.
         """
-        (time, event, start, stratum), risk = follow_up(outcome.y), predictor[:, 0]
-        events, sums = np.flatnonzero(event), np.zeros((2, len(weights)))
+        (time, event, start, stratum) = follow_up(outcome.y)
+        risk = predictor[:, 0]
+        events = np.flatnonzero(event)
+        sums = np.zeros((2, len(weights)))
         for part in tiles(events.size, time.size):
             rows = events[part, None]
             is_later = (time > time[rows]) | ((time == time[rows]) & (event == 0))
@@ -123,7 +128,8 @@ class Cox(Family):
     def baseline_hazard(self, outcome: Outcome, predictor: Array) -> tuple[Array, Array]:
         """Give the event times, and each stratum's cumulative hazard there at a risk of zero."""
         time, event, _, stratum = follow_up(outcome.y)
-        times, risk = np.unique(time[event > 0]), outcome.shares * np.exp(predictor)
+        times = np.unique(time[event > 0])
+        risk = outcome.shares * np.exp(predictor)
         jumps = np.zeros((stratum.max() + 1, times.size))
         for number, own in enumerate(jumps):
             rows = np.flatnonzero(stratum == number)
@@ -132,7 +138,8 @@ class Cox(Family):
                 np.bincount(times.searchsorted(time[fails]), values[fails], times.size)
                 for values in (risk, outcome.shares, outcome.copies)
             )
-            total, terms = at_risk(outcome.y[rows], risk[rows], times), self._terms(counts)
+            total = at_risk(outcome.y[rows], risk[rows], times)
+            terms = self._terms(counts)
             for t in np.flatnonzero(terms):
                 own[t] = np.mean(failed[t] / (total[t] - np.arange(terms[t]) / terms[t] * tied[t]))
         return times, jumps.cumsum(axis=1)

@@ -8,7 +8,8 @@ from component_lasso.runtime.arrays import Array
 
 
 class Gaussian(Family):
-    name, error_name = "gaussian", "squared error"
+    name = "gaussian"
+    error_name = "squared error"
     has_dispersion = is_least_squares = True
 
     def start(self, outcome: Outcome) -> Array:

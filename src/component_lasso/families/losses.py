@@ -36,7 +36,8 @@ def loss_of(family: Family, outcome: Outcome, baseline: Array | float = 0.0) -> 
     offset = np.zeros((family.n_outputs, len(outcome.y))) + outcome.offset.T + baseline
     response = np.array(family.response(outcome), dtype=float).ravel()
     if family.is_least_squares:  # once here, or a large level would round every residual afresh
-        response, offset = response - offset[0], np.zeros_like(offset)
+        response = response - offset[0]
+        offset = np.zeros_like(offset)
     return Loss(family.name, response, outcome.shares, offset.ravel(), *family.times(outcome))
 
 

@@ -37,7 +37,8 @@ def find_markers(X: Checked, ranges: Ranges) -> Markers:
     if isinstance(X, Features):
         is_named[:] = [*map(names_alleles, X.variants)]
     ranges = ranges.with_dosages_as_calls()
-    ends, span = np.array([ranges.lowest, ranges.highest]), ranges.highest - ranges.lowest
+    ends = np.array([ranges.lowest, ranges.highest])
+    span = ranges.highest - ranges.lowest
     is_open = ranges.are_calls & ~is_named
     has_whole_ends = np.all(ends == np.round(ends), axis=0)
     known = is_named | (is_open & (has_whole_ends | (span > 1)))

@@ -14,7 +14,8 @@ class Dosages:
     """By variant, as whole numbers of that variant's own step."""
 
     def __init__(self, codes: Array, steps: Array, kept: Array | None = None) -> None:
-        self.store, self._steps = codes, steps
+        self.store = codes
+        self._steps = steps
         self._kept = np.arange(len(codes)) if kept is None else kept
 
     def only(self, variants: Array) -> "Dosages":
@@ -24,7 +25,8 @@ class Dosages:
         return len(self._kept)
 
     def __getitem__(self, variants: Array) -> Array:
-        codes, steps = self.store[self._kept[variants]], self._steps[self._kept[variants], None]
+        codes = self.store[self._kept[variants]]
+        steps = self._steps[self._kept[variants], None]
         return np.where(codes == _MISSING, np.nan, codes / steps).astype(np.float32)
 
 
@@ -39,6 +41,7 @@ def encode(values: Array) -> tuple[Array, Array]:
         scaled = known[pending] * usual
         fits = np.abs(scaled - np.round(scaled)).max(axis=1) <= _EXACT * usual
         fits &= usual <= steps[pending]
-        steps[pending[fits]], pending = usual, pending[~fits]
+        steps[pending[fits]] = usual
+        pending = pending[~fits]
     codes = np.where(np.isnan(values), _MISSING, np.round(known * steps[:, None]))
     return codes.astype(np.uint16), steps

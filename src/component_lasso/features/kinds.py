@@ -13,7 +13,9 @@ from component_lasso.features.names import wavelength
 from component_lasso.features.ranges import CODINGS, Ranges
 from component_lasso.runtime.arrays import Array, spaced
 
-_PROBED_FEATURES, _PROBED_SAMPLES, _ADJACENT = 200, 1000, 10
+_PROBED_FEATURES = 200
+_PROBED_SAMPLES = 1000
+_ADJACENT = 10
 # Fewer features than this are no spectrum, and no table of read counts.
 _FEWEST_FEATURES = 20
 # Read counts are mostly whole. Estimated counts are too, except where reads are shared.
@@ -121,7 +123,8 @@ def _probe(X: Checked, features: Array) -> Array:
 
 
 def _are_calls(values: Array) -> bool:
-    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+    lowest = np.fmin.reduce(values)
+    highest = np.fmax.reduce(values)
     ranges = Ranges.of(lowest, highest, np.ones(lowest.size, bool), are_variants=False)
     return ranges.with_dosages_as_calls().calls is not None
 

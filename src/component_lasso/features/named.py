@@ -194,7 +194,8 @@ def stored(values: Array) -> PackedCalls | Array:
     """(features, samples) values, packed if they are all 0, 1, 2 or NaN."""
     parts = []
     for tile in tiles(*values.shape):
-        block, gaps = values[tile], np.isnan(values[tile])
+        block = values[tile]
+        gaps = np.isnan(values[tile])
         if not np.all((block == 0) | (block == 1) | (block == 2) | gaps):
             break
         parts.append(PackedCalls.of(np.where(gaps, MISSING, block).astype(np.int8)))
@@ -214,7 +215,8 @@ def looked_up(codes: Array, rows: Array, lookups: Array, choices: Array) -> Pack
         lookups = np.nan_to_num(lookups, nan=MISSING).astype(np.int8)
     elif np.all(np.isnan(lookups) | ((np.abs(lookups) <= 256) & (4 * lookups % 1 == 0))):
         lookups = lookups.astype(np.float16)
-    parts, values = [], np.empty((0 if are_calls else rows.size, codes.shape[1]), lookups.dtype)
+    parts = []
+    values = np.empty((0 if are_calls else rows.size, codes.shape[1]), lookups.dtype)
     for tile in tiles(rows.size, codes.shape[1]):
         block = lookups.take(codes[rows[tile]] + lookups.shape[1] * choices[tile, None])
         if are_calls:
@@ -230,7 +232,8 @@ def with_columns(features: Features, kept: Array) -> Features:
         Block(values[places] if isinstance(values, np.ndarray) else values.only(places), rows)
         for _, (values, rows), places in locate(features.blocks, starts_of(features.blocks), kept)
     ]
-    names, variants = [features.names[k] for k in kept], [features.variants[k] for k in kept]
+    names = [features.names[k] for k in kept]
+    variants = [features.variants[k] for k in kept]
     return replace(features, names=names, variants=variants, blocks=blocks)
 
 

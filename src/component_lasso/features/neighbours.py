@@ -14,9 +14,14 @@ from component_lasso.features.replicates import first_rows, joined_codes
 from component_lasso.runtime.arrays import Array, chunks, spaced
 
 # Distances are measured on evenly spaced features, within these bounds on memory and time.
-_MOST_FEATURES, _MOST_VALUES, _MOST_PAIRS = 1000, 10_000_000, 400_000_000
+_MOST_FEATURES = 1000
+_MOST_VALUES = 10_000_000
+_MOST_PAIRS = 400_000_000
 _PAIRS_AT_ONCE = 1 << 20
-_FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS, _MOST_DISTANCES, _STRIDE = 40, 400, 4_000_000, 5
+_FEWEST_NEIGHBOURS = 40
+_MOST_NEIGHBOURS = 400
+_MOST_DISTANCES = 4_000_000
+_STRIDE = 5
 # A set of more rows than this is as likely a family or a class, so its gap is squared.
 _LARGE_SET = 20
 # Offset, slope and gain are worth a second look if they make this share of the rows' variance.
@@ -49,11 +54,13 @@ class Neighbourhood:
 
         Give each row's set as a code, and the nearest row beyond its gap.
         """
-        distances, n_rows = self.distances, len(self.distances)
+        distances = self.distances
+        n_rows = len(self.distances)
         most = max(distances.shape[1] // 2, 1)
         ratios = distances[:, :most] / distances[:, 1 : most + 1]
         ratios[(np.arange(most) >= _LARGE_SET) & (ratios >= gap**2)] = 1
-        rows, last = np.arange(n_rows), ratios.argmin(axis=1)
+        rows = np.arange(n_rows)
+        last = ratios.argmin(axis=1)
         # Among rows scattered evenly in d dimensions, the k-th neighbour is under r times as far as
         # the next with a chance of r ** (k d).
         counts = last + 1
@@ -96,7 +103,8 @@ class Neighbourhood:
         steps = np.mean(np.nan_to_num(np.diff(self.values[rows], axis=0)) ** 2, axis=1)
         # Each set of tied rows is one trial: its last step inside, against its step to the next.
         ends = np.flatnonzero(is_tied[:-1] & ~is_tied[1:])
-        wins, trials = np.count_nonzero(steps[ends] < steps[ends + 1]), ends.size
+        wins = np.count_nonzero(steps[ends] < steps[ends + 1])
+        trials = ends.size
         return bool(wins > 0.8 * trials and bdtrc(wins - 1, trials, 0.5) < FALSE_ALARMS)
 
     def far_rows(self) -> Array:
@@ -121,7 +129,8 @@ def neighbourhoods(X: Checked, features: Array) -> list[Neighbourhood]:
     views = [values]
     if values.shape[1] >= _LARGE_SET and (corrected := _without_scatter(raw)) is not None:
         views.append(_over_ranges(corrected))
-    resolution, found = _resolution(values), (Neighbourhood.of(v) for v in views if v.size)
+    resolution = _resolution(values)
+    found = (Neighbourhood.of(v) for v in views if v.size)
     return [replace(each, distances=np.maximum(each.distances, resolution)) for each in found]
 
 
@@ -140,7 +149,8 @@ def _without_scatter(raw: Array) -> Array | None:
     basis = np.linalg.qr(np.c_[np.ones(means.size), np.arange(means.size), means])[0]
     if np.sum((centred @ basis) ** 2) < _SCATTER * np.sum(centred**2):
         return None
-    filled, line = centred + means, basis[:, :2]
+    filled = centred + means
+    line = basis[:, :2]
     shapes = filled - filled @ line @ line.T
     lengths = np.linalg.norm(shapes, axis=1, keepdims=True)
     return np.where(np.isnan(raw), np.nan, shapes / np.where(lengths > 0, lengths, 1))
@@ -169,13 +179,16 @@ def _nearest(values: Array, count: int) -> tuple[Array, Array]:
     Of very many rows, each is compared only with those that are near it along one direction.
     """
     n_rows, n_features = values.shape
-    filled, present = np.nan_to_num(values), ~np.isnan(values)
+    filled = np.nan_to_num(values)
+    present = ~np.isnan(values)
     order = np.argsort(filled @ np.random.default_rng(0).normal(size=n_features), kind="stable")
-    filled, reach = filled[order], max(_MOST_PAIRS // n_rows, count + 1)
+    filled = filled[order]
+    reach = max(_MOST_PAIRS // n_rows, count + 1)
     lengths = np.einsum("ij,ij->i", filled, filled)
     has = None if present.all() else present[order].astype(np.float32)
     squares = None if has is None else filled**2
-    neighbours, distances = np.empty((n_rows, count), int), np.empty((n_rows, count))
+    neighbours = np.empty((n_rows, count), int)
+    distances = np.empty((n_rows, count))
     for own in chunks(n_rows, min(max(_PAIRS_AT_ONCE // min(n_rows, 2 * reach), 64), reach)):
         others = slice(max(own.start - reach, 0), own.stop + reach)
         sums = -2 * filled[own] @ filled[others].T

@@ -21,7 +21,9 @@ class PackedCalls:
     def __init__(
         self, packed: Array, n_samples: int, path: Path | None = None, kept: Array | None = None
     ) -> None:
-        self.store, self.n_samples, self._path = packed, n_samples, path
+        self.store = packed
+        self.n_samples = n_samples
+        self._path = path
         self._kept = np.arange(len(packed)) if kept is None else kept
 
     @classmethod

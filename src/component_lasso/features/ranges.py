@@ -34,7 +34,8 @@ class Ranges:
         """A guess, for models that kept nothing else."""
         own = means[penalised], scales[penalised]
         calls = next((c for c in CODINGS[are_variants:] if _suit(*own, *c, are_variants)), None)
-        lowest, highest = means - 3 * scales, means + 3 * scales
+        lowest = means - 3 * scales
+        highest = means + 3 * scales
         if calls is not None:
             are_calls = _are_possible(means, scales, *calls)
             lowest[are_calls], highest[are_calls] = calls

@@ -21,7 +21,8 @@ def first_rows(codes: Array) -> Array:
 
 def members_of(codes: Array) -> Array:
     """The rows that have each code, as a table that is filled out with -1."""
-    order, counts = np.argsort(codes, kind="stable"), np.bincount(codes)
+    order = np.argsort(codes, kind="stable")
+    counts = np.bincount(codes)
     members = np.full((counts.size, counts.max()), -1)
     members[np.arange(counts.max()) < counts[:, None]] = order
     return members

@@ -53,7 +53,8 @@ _DOSAGES = frozenset({"dosage", "ploidy"})
 _FOR_DATA = {"data_missing": "missing"}
 _FOR_OUTCOMES = {f"outcomes_{name}": name for name in ("header_row", "sheet", "missing")}
 _FOR_BOTH = _DELIMITED | _CELLS
-_MANY_FILES, _LARGEST_SCAN = 3, 1_000_000
+_MANY_FILES = 3
+_LARGEST_SCAN = 1_000_000
 
 
 class Format(NamedTuple):
@@ -119,7 +120,8 @@ LAYOUTS: tuple[Callable[[Table], Genotypes | Table | None], ...] = (
 def format_of(path: Path) -> Format:
     if path.is_dir():
         return _FOLDER
-    start, suffix = first_bytes(path), suffix_of(path)
+    start = first_bytes(path)
+    suffix = suffix_of(path)
     if suffix == ".mat" and b"\0" in start:  # version 4 has no mark, and text may have the suffix
         return _MATLAB
     start = start.replace(b"\0", b"")  # which makes UTF-16 searchable

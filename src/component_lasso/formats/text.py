@@ -31,7 +31,8 @@ def check_line_sizes(path: Path, limit: int) -> bool:
     size = 0
     with unpacked(path) as stream:
         while chunk := stream.read(min(_CHUNK, limit)):
-            first, last = chunk.find(b"\n"), chunk.rfind(b"\n")
+            first = chunk.find(b"\n")
+            last = chunk.rfind(b"\n")
             check_size(path, size + (len(chunk) if first < 0 else first), limit)
             size = len(chunk) - 1 - last + size * (first < 0)
     return size == 0
@@ -50,7 +51,9 @@ def unpacked_bytes(path: Path, limit: int) -> bytearray:
 def check_unpacked_size(path: Path, limit: int) -> bool:
     """Refuse a file past the limit without holding it in memory; return whether it is UTF-8."""
     check_size(path, existing_file(path).stat().st_size, limit)
-    size, is_utf8, decoder = 0, True, codecs.getincrementaldecoder("utf-8")()
+    size = 0
+    is_utf8 = True
+    decoder = codecs.getincrementaldecoder("utf-8")()
     with unpacked(path) as stream:
         while chunk := stream.read(_CHUNK):
             size += len(chunk)
@@ -91,7 +94,8 @@ def _encoding(path: Path, options: ReadOptions, is_utf8: bool) -> str:
     if is_utf8:
         return "utf-8"
     if b"\0" not in start:
-        decision, evidence = "it is read as Windows-1252", "it is not UTF-8"
+        decision = "it is read as Windows-1252"
+        evidence = "it is not UTF-8"
         guess(
             "format",
             path,

@@ -19,7 +19,8 @@ from component_lasso.runtime.messages import warn
 from component_lasso.runtime.warning_classes import PredictionWarning
 from component_lasso.runtime.wording import examples, reading_option
 
-_MOST_FEATURES, _MOST_SAMPLES = 500, 300
+_MOST_FEATURES = 500
+_MOST_SAMPLES = 300
 # A sample is in other units if most of its features are this many standard deviations out,
 _FAR = 8
 # or this share of their usual size.
@@ -143,8 +144,10 @@ def _other_coding(schema: Schema, features: Array, values: Array) -> str | None:
         return f"{trained}, but these run from {ends}: probably {cause}. {mend}"
 
     half = (high - low) / 2
-    centred, means = values - low - half, schema.means[features, None] - low - half
-    are_present, squares = ~np.isnan(values), schema.scales[features, None] ** 2 + means**2
+    centred = values - low - half
+    means = schema.means[features, None] - low - half
+    are_present = ~np.isnan(values)
+    squares = schema.scales[features, None] ** 2 + means**2
     is_lopsided = are_present & (np.abs(means) > 0.8 * half)
     n_opposed = np.sum(is_lopsided & (centred * means < 0))
     if is_lopsided.sum(axis=0).max() >= _MANY_CALLS and n_opposed > 0.8 * is_lopsided.sum():
@@ -168,11 +171,13 @@ def _coding(low: int, high: int) -> str:
 
 
 def _other_units(schema: Schema, features: Array, values: Array, ids: list[object]) -> str | None:
-    means, scales = schema.means[features, None], schema.scales[features, None]
+    means = schema.means[features, None]
+    scales = schema.scales[features, None]
     are_present = ~np.isnan(values)
     are_clear = are_present & (np.abs(means) > scales)  # of zero, so that a ratio has a meaning
     are_small = are_clear & (values != 0) & (np.abs(values) < _SMALL * np.abs(means))
-    lowest, highest = schema.ranges.lowest[features, None], schema.ranges.highest[features, None]
+    lowest = schema.ranges.lowest[features, None]
+    highest = schema.ranges.highest[features, None]
     are_new = (values < lowest) | (values > highest)
     are_small &= are_new | (not schema.ranges.are_measured)
     are_far = are_new & (np.abs(values - means) > _FAR * scales)
@@ -184,7 +189,8 @@ def _other_units(schema: Schema, features: Array, values: Array, ids: list[objec
     is_small |= n_tiny > np.maximum(_NEARLY_ALL * are_nonzero.sum(axis=0), _MANY_CALLS)
     if not (is_off := is_far | is_small).any():
         return None
-    off, cause = values[:, is_off], "other units, a logarithm or other preprocessing"
+    off = values[:, is_off]
+    cause = "other units, a logarithm or other preprocessing"
     sizes = np.broadcast_to(np.hypot(means, scales), off.shape)
     ratio = np.sqrt(np.nanmedian(np.nansum(off**2, 0) / np.sum(sizes**2 * ~np.isnan(off), 0)))
     if ratio > 0 and np.nanmedian(np.abs(off / ratio - means) / scales) < _FAR / 2:
@@ -200,12 +206,16 @@ def _other_units(schema: Schema, features: Array, values: Array, ids: list[objec
 
 
 def _wild_values(schema: Schema, coef: Array, used: Array, data: NewData) -> str | None:
-    lowest, highest = schema.ranges.lowest, schema.ranges.highest
+    lowest = schema.ranges.lowest
+    highest = schema.ranges.highest
     margin = _WILD * (highest - lowest)
-    floor, ceiling = lowest - margin, highest + margin
+    floor = lowest - margin
+    ceiling = highest + margin
     least, most = data.extremes(used)
-    suspects, rows = used[(least < floor[used]) | (most > ceiling[used])], np.arange(len(data.ids))
-    moves, worst = np.zeros((rows.size, len(coef))), (0.0, 0, 0, 0.0)
+    suspects = used[(least < floor[used]) | (most > ceiling[used])]
+    rows = np.arange(len(data.ids))
+    moves = np.zeros((rows.size, len(coef)))
+    worst = (0.0, 0, 0, 0.0)
     for tile in tiles(suspects.size, rows.size):
         own = suspects[tile]
         values = data.read(own, rows).T

@@ -30,7 +30,8 @@ class Recipe(NamedTuple):
 
 def are_listed_in_reverse(fitted: str, new: str) -> bool | None:
     """Compare two listings such as "A/G", on either strand. None means other alleles."""
-    ours, theirs = fitted.split("/"), new.split("/")
+    ours = fitted.split("/")
+    theirs = new.split("/")
     for alleles in theirs, [COMPLEMENT.get(allele, allele) for allele in theirs]:
         if alleles in (ours, ours[::-1]):
             return alleles != ours
@@ -39,13 +40,18 @@ def are_listed_in_reverse(fitted: str, new: str) -> bool | None:
 
 def trimmed(variant: Variant) -> Variant:
     """Drop the bases that both alleles share, which a longer allele at the site adds."""
-    counted, other, position = variant.counted, variant.other, variant.position
+    counted = variant.counted
+    other = variant.other
+    position = variant.position
     if min(len(counted), len(other)) < 2 or not {*counted, *other} <= {*"ACGTN"}:
         return variant
     while min(len(counted), len(other)) > 1 and counted[-1] == other[-1]:
-        counted, other = counted[:-1], other[:-1]
+        counted = counted[:-1]
+        other = other[:-1]
     while min(len(counted), len(other)) > 1 and counted[0] == other[0]:
-        counted, other, position = counted[1:], other[1:], position + (position > 0)
+        counted = counted[1:]
+        other = other[1:]
+        position = position + (position > 0)
     return variant._replace(position=position, counted=counted, other=other)
 
 
@@ -70,7 +76,8 @@ def recipe_for(
     A>AT swapped is AT>A, which is also a deletion there; only the caller can tell which is meant.
     """
     if all(all(_pair(each)) for each in (wanted, *(record for _, record in records))):
-        wanted, siblings = trimmed(wanted), [trimmed(each) for each in siblings]
+        wanted = trimmed(wanted)
+        siblings = [trimmed(each) for each in siblings]
         records = [(column, trimmed(record)) for column, record in records]
     siblings = [each for each in siblings if _are_alike(each, wanted)]
     records = [(column, record) for column, record in records if _are_alike(record, wanted)]
@@ -86,7 +93,8 @@ def recipe_for(
     known = _alleles(siblings)
     if not known <= COMPLEMENT.keys():
         return None
-    seen, opposite = _alleles([record for _, record in records]), {COMPLEMENT[a] for a in known}
+    seen = _alleles([record for _, record in records])
+    opposite = {COMPLEMENT[a] for a in known}
     # Of three alleles, some are their own site's complements, and prove nothing.
     if (wanted.other and not seen <= opposite) or (len(known) > 2 and seen != opposite):
         return None
@@ -97,7 +105,9 @@ def recipe_for(
 def _on_one_strand(
     wanted: Variant, siblings: Sequence[Variant], records: Sequence[Record]
 ) -> Recipe | None:
-    own, known, seen = _alleles([wanted]), _alleles(siblings), _alleles([r for _, r in records])
+    own = _alleles([wanted])
+    known = _alleles(siblings)
+    seen = _alleles([r for _, r in records])
     if not seen or not (own <= seen or seen <= known or len(own) == len(seen) == 1):
         return None
     if not wanted.other and sum(each.counted == wanted.counted for each in siblings) > 1:

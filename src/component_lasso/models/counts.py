@@ -28,7 +28,8 @@ def measure_counts(step: str, X: Matrix, weights: Array) -> Array:
     totals = _totals(step, X)
     if not (is_used := (weights > 0) & (totals > 0)).any():
         raise ValueError(f"Every value is zero, so {step} has nothing to work on. Check the data.")
-    values, totals = _stored(X[np.flatnonzero(is_used)]), totals[is_used]
+    values = _stored(X[np.flatnonzero(is_used)])
+    totals = totals[is_used]
     values = values[values > 0]
     # Shares and concentrations have no unit of their own, and log(1 + x) would leave them as is.
     unit = 1.0 if are_whole(values) else values.min()
@@ -57,7 +58,8 @@ def logarithms(step: str, X: Matrix, measures: Array) -> Matrix:
 
 def warn_of_depths(step: str, X: Matrix, measures: Array, ids: Sequence[object]) -> None:
     """Name the samples whose total is beyond what the step, as trained, can make up for."""
-    (unit, lowest, _, highest), totals = measures, _totals(step, X)
+    (unit, lowest, _, highest) = measures
+    totals = _totals(step, X)
     if step == "log_counts":
         if (empty := np.flatnonzero(totals == 0)).size:
             warn(

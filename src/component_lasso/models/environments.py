@@ -26,7 +26,8 @@ def given_records(
     _warn_of_wild_records(observed, np.abs(observed - predicted) / scales)
     related = covariance / np.outer(scales, scales)
     for number, has in enumerate(patterns):
-        rows, precision = np.flatnonzero(which == number), np.linalg.inv(related[np.ix_(has, has)])
+        rows = np.flatnonzero(which == number)
+        precision = np.linalg.inv(related[np.ix_(has, has)])
         slopes = related[:, has] @ precision
         slopes[has] = np.eye(len(precision)) - precision / precision.diagonal()[:, None]
         result[rows] += ((observed - predicted)[rows] / scales)[:, has] @ slopes.T * scales

@@ -14,7 +14,9 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.version import __version__
 
 # The parts of a test, by what the fit that is tested has seen of their samples.
-NEW, NEW_IN_KNOWN_GROUPS, KNOWN = "new samples", "new samples of known groups", "known samples"
+NEW = "new samples"
+NEW_IN_KNOWN_GROUPS = "new samples of known groups"
+KNOWN = "known samples"
 SIGNAL_LEVEL = 0.95  # the least probability of a signal, unless another is asked for
 Confusion = dict[str, dict[str, float]]  # rows, by the class observed and then by the one called
 

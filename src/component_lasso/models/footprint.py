@@ -16,7 +16,10 @@ from component_lasso.runtime.arrays import Array, chunks, spaced, tiles
 
 _ROWS_AT_ONCE = 8192
 _SAME = 1e-6
-_MOST_FEATURES, _MOST_ROWS, _MOST_AXES, _FOLDS = 500, 1000, 10, 5
+_MOST_FEATURES = 500
+_MOST_ROWS = 1000
+_MOST_AXES = 10
+_FOLDS = 5
 # Each of two distances is passed by this share of ordinary samples.
 _FLAGGED = 0.005
 _TAIL = 0.2
@@ -44,7 +47,8 @@ def standardised(
 
 def distances(Z: Array, axes: Array, spreads: Array) -> Array:
     """Along the axes (Hotelling's T), away from them (the root of Q), and the share of gaps."""
-    filled, gaps = np.nan_to_num(Z), np.isnan(Z)
+    filled = np.nan_to_num(Z)
+    gaps = np.isnan(Z)
     scores = filled @ axes.T
     away = np.sum(np.where(gaps, 0, filled - scores @ axes) ** 2, axis=1)
     away /= np.maximum(np.sum(~gaps, axis=1), 1)
@@ -58,7 +62,9 @@ def novelty(schema: Schema, footprint: Footprint | None, data: Checked) -> Array
         raise ValueError(
             "This model holds nothing of its training samples, so a refit is needed for novelty."
         )
-    reader, own, result = reader_of(schema, data), footprint, np.empty(data.shape[0])
+    reader = reader_of(schema, data)
+    own = footprint
+    result = np.empty(data.shape[0])
     # A feature that the file does not have at all says nothing about any one sample.
     held = reader.holds(own.features)
     for part in chunks(result.size, _ROWS_AT_ONCE):
@@ -70,7 +76,8 @@ def novelty(schema: Schema, footprint: Footprint | None, data: Checked) -> Array
 
 def marks_of(schema: Schema, data: NewData, features: Array, scales: Array, rows: Array) -> Array:
     """Two arbitrary sums of each sample's values, the same under any ID and in any format."""
-    marks, weights = np.zeros((rows.size, 2)), np.sin(np.outer(features + 1.0, [1, np.e]) ** 2)
+    marks = np.zeros((rows.size, 2))
+    weights = np.sin(np.outer(features + 1.0, [1, np.e]) ** 2)
     for tile in tiles(features.size, rows.size):
         Z = standardised(schema, data, features[tile], scales[tile], rows)
         marks += np.nan_to_num(Z) @ weights[tile]
@@ -86,7 +93,8 @@ def with_samples(schema: Schema, own: Footprint, data: Features) -> Footprint:
     added = marks_of(
         schema, reader_of(schema, data), own.features, own.scales, np.arange(len(data))
     )
-    marks, ids = np.vstack([own.marks, added]), [] if are_row_numbers(data.ids) else data.ids
+    marks = np.vstack([own.marks, added])
+    ids = [] if are_row_numbers(data.ids) else data.ids
     known = np.union1d(own.ids.astype(str), hashed(ids))
     return replace(own, marks=marks[marks[:, 0].argsort()], ids=known)
 
@@ -108,7 +116,8 @@ def footprint_of(schema: Schema, X: Checked, rows: Array, features: Array) -> Fo
     features = spaced(features, _MOST_FEATURES)
     # Scaled to unit variance, a rare allele would make every carrier an outlier.
     are_calls = schema.ranges.with_dosages_as_calls().are_calls[features]
-    scales, data = np.where(are_calls, 1, schema.scales[features]), reader_of(schema, X)
+    scales = np.where(are_calls, 1, schema.scales[features])
+    data = reader_of(schema, X)
     sample = spaced(rows, _MOST_ROWS)
     Z = standardised(schema, data, features, scales, sample)
     ids = X.ids if isinstance(X, Features) else []

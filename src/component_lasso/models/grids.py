@@ -43,7 +43,8 @@ class Grid:
 
     def may_use(self, name: str) -> bool:
         """Say whether a column of this name is near enough to be interpolated from."""
-        reach, place = 2 * _ALIKE * self.steps.max(), wavelength(name)
+        reach = 2 * _ALIKE * self.steps.max()
+        place = wavelength(name)
         return place is not None and self.places[0] - reach <= place <= self.places[-1] + reach
 
     def recipes(self, new: Iterable[str]) -> dict[str, Recipe]:
@@ -54,7 +55,8 @@ class Grid:
         columns, places = _rising(wavelengths(list(new)))
         if places.size < 2:
             return {}
-        gaps, recipes = np.diff(places, prepend=-np.inf, append=np.inf), {}
+        gaps = np.diff(places, prepend=-np.inf, append=np.inf)
+        recipes = {}
         for name, place, step in zip(self.names, self.places, self.steps, strict=True):
             above = int(np.clip(places.searchsorted(place), 1, places.size - 1))
             beyond = max(places[above - 1] - place, place - places[above])

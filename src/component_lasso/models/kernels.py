@@ -103,7 +103,8 @@ class Blend:
         With `checks`, name the samples that the fits cannot serve. The chain that is `checked` has
         named its own.
         """
-        total, are_far = np.tile(-self.level, (len(data.ids), 1)), np.zeros(len(data.ids), bool)
+        total = np.tile(-self.level, (len(data.ids), 1))
+        are_far = np.zeros(len(data.ids), bool)
         first_steps = {None, checked and checked.steps[0]}
         for fit in self.fits:
             first = fit.metric.preprocessing and fit.metric.preprocessing.steps[0]

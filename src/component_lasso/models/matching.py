@@ -30,10 +30,12 @@ def preprocessed(schema: Schema, data: Checked, min_overlap: float | None = None
         return data
     if not isinstance(data, Features):
         return chain.apply(data, range(data.shape[0]))
-    matched, names = Matched(schema, data), set(covariate_columns(schema.covariates))
+    matched = Matched(schema, data)
+    names = set(covariate_columns(schema.covariates))
     needed = [k for k, name in enumerate(schema.names) if name in names or schema.scales[k]]
     features = np.arange(len(schema.names))
-    raw, held = matched.read(features, np.arange(len(data))).T, matched.holds(features)
+    raw = matched.read(features, np.arange(len(data))).T
+    held = matched.holds(features)
     if chain.steps == ["log"] and not schema.is_of_spectra and not held.all():
         # This step treats each feature alone, so a panel needs no others. Totals then say nothing.
         values = chain.apply(raw, None)[:, held]
@@ -71,7 +73,8 @@ def kernel_part(
     """Give what a blend's kernels add to the linear predictor, as (rows, outputs)."""
     if blend is None:
         return 0.0
-    data, chain = reader_of(schema, raw), schema.preprocessing
+    data = reader_of(schema, raw)
+    chain = schema.preprocessing
     if checks and chain and are_for_spectra(chain.steps):  # otherwise `multiply` has seen the gaps
         axes = [_unbridged_axis(schema, fit.metric.preprocessing) for fit in blend.fits]
         if (axis := np.flatnonzero(np.any(axes, axis=0))).size:
@@ -100,12 +103,15 @@ def multiply(
         if isinstance(data, np.ndarray):  # by parts, since a product makes a float64 copy
             return np.vstack([data[part] @ coef.T for part in tiles(*data.shape)])
         return data @ coef.T
-    rows, matched = np.arange(len(data)), Matched(schema, data)
+    rows = np.arange(len(data))
+    matched = Matched(schema, data)
     matched.check(used, min_overlap)
     if checks:
         warn_if_unlike(schema, coef, used, matched)
-    result, n_filled = np.zeros((len(data), len(coef))), 0
-    axis, are_broken = _unbridged_axis(schema, schema.preprocessing), np.zeros(len(data), bool)
+    result = np.zeros((len(data), len(coef)))
+    n_filled = 0
+    axis = _unbridged_axis(schema, schema.preprocessing)
+    are_broken = np.zeros(len(data), bool)
     for part in tiles(used.size, rows.size):
         block = matched.read(used[part], rows)
         gaps = np.isnan(block)
@@ -164,11 +170,13 @@ class Matched:
                 f"read by their {data.strand} alleles. Export the final report again with only "
                 f"the {schema.strand} alleles."
             )
-        self._schema, self._data = schema, data
+        self._schema = schema
+        self._data = data
         self.ids: Sequence[object] = data.ids
         self._recipes: dict[int, Recipe | None] = {}
         self._interpolated: dict[str, Recipe] = {}
-        self._finder, self._unit = None, 1.0
+        self._finder = None
+        self._unit = 1.0
         if any(map(names_alleles, data.variants)) and (top := _top_dosage(schema, data)) > 2:
             self._unit = top / 2
             warn(
@@ -207,7 +215,8 @@ class Matched:
         return self._recipes[feature]
 
     def _find(self, feature: int) -> Recipe | None:
-        name, wanted = self._schema.names[feature], self._schema.variants[feature]
+        name = self._schema.names[feature]
+        wanted = self._schema.variants[feature]
         column = self._by_name.get(name)
         if column is not None and is_unreadable(self._data.variants[column]):
             return None
@@ -255,7 +264,8 @@ class Matched:
 
     def check(self, used: Array, min_overlap: float | None) -> None:
         """Say how the `used` features were found, and stop if too few were."""
-        schema, recipes = self._schema, [self.recipe(k) for k in used]
+        schema = self._schema
+        recipes = [self.recipe(k) for k in used]
         pairs = [(schema.variants[k], recipe) for k, recipe in zip(used, recipes, strict=True)]
         if any(recipe and names_alleles(own) != self._is_genotype(recipe) for own, recipe in pairs):
             warn(

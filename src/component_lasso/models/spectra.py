@@ -72,9 +72,11 @@ def find_bands(axis: Array, features: Array) -> list[Array]:
     is_placed = ~np.isnan(places)
     if 2 * is_placed.sum() <= features.size:
         return [features]
-    features, places = features[is_placed], places[is_placed]
+    features = features[is_placed]
+    places = places[is_placed]
     if not np.all(np.diff(places) < 0):
-        features, places = features[np.argsort(places, kind="stable")], np.sort(places)
+        features = features[np.argsort(places, kind="stable")]
+        places = np.sort(places)
     steps = np.abs(np.diff(places))
     beside = np.maximum(np.r_[0, steps][:-1], np.r_[steps, 0][1:])
     return np.split(features, np.flatnonzero(steps > _GAP * beside) + 1)
@@ -115,7 +117,8 @@ class Preprocessing:
 
         A sample on which a step fails becomes NaN. With `ids`, a warning names it.
         """
-        features, first = np.concatenate(self.bands), self.steps[0]
+        features = np.concatenate(self.bands)
+        first = self.steps[0]
         if ids is not None and first in LOGARITHMS:
             warn_of_depths(first, self._columns(X), self.references[0], ids)
         if not are_for_spectra(self.steps):
@@ -138,7 +141,8 @@ class Preprocessing:
         Smoothing and derivatives are linear. A scatter correction rescales, and is passed over.
         """
         filters = [step for step in self.steps if ":" in step]
-        features, result = np.concatenate(self.bands), coef.copy()
+        features = np.concatenate(self.bands)
+        result = coef.copy()
         for part in tiles(features.size, features.size):
             impulses = np.eye(part.stop - part.start, features.size, part.start)
             for step in filters:
@@ -150,7 +154,8 @@ class Preprocessing:
         return X[:, np.concatenate(self.bands)].astype(float)
 
     def _spectra(self, X: Matrix) -> Array:
-        spectra, references = _dense(self._columns(X)), iter(self.references)
+        spectra = _dense(self._columns(X))
+        references = iter(self.references)
         for row in np.flatnonzero(np.isnan(spectra).any(axis=1)):
             # A spectrum's own neighbours fill a gap better than other samples would.
             if (known := np.flatnonzero(~np.isnan(spectra[row]))).size:
@@ -167,7 +172,8 @@ class Preprocessing:
     def _filtered(self, spectra: Array, name: str, window: str, degree: str) -> Array:
         from scipy.signal import savgol_filter
 
-        gaps, bounds = np.isnan(spectra), np.cumsum([0, *map(len, self.bands)])
+        gaps = np.isnan(spectra)
+        bounds = np.cumsum([0, *map(len, self.bands)])
         parts = (np.nan_to_num(spectra[:, start:stop]) for start, stop in pairwise(bounds))
         result = [savgol_filter(p, int(window), int(degree), _DERIVATIVES[name]) for p in parts]
         return np.where(gaps, np.nan, np.hstack(result))
@@ -194,9 +200,11 @@ def _without_scatter(spectra: Array, reference: Array | None) -> Array:
     """Each less its level, over its spread (SNV) or over its slope on the reference (MSC)."""
     centred = spectra - spectra.mean(axis=1, keepdims=True)
     if reference is None:
-        level, scales = 0.0, centred.std(axis=1, ddof=1)
+        level = 0.0
+        scales = centred.std(axis=1, ddof=1)
     else:
-        level, shape = reference.mean(), reference - reference.mean()
+        level = reference.mean()
+        shape = reference - reference.mean()
         scales = centred @ shape / (shape @ shape or np.nan)
     is_flat = (np.ptp(spectra, axis=1) <= 1e-12 * np.abs(spectra).max(axis=1)) | (scales == 0)
     return centred / np.where(is_flat, np.nan, scales)[:, None] + level

@@ -54,7 +54,8 @@ def other_spellings(own: list[str], new: list[str]) -> dict[str, str]:
 def _paired_by(key: Callable[[str], str], own: list[str], new: list[str]) -> dict[str, str]:
     """Pair the names that are on one side only, where just one on each side has the same key."""
     ours, theirs = ({name: key(name) for name in {*a} - {*b}} for a, b in ((own, new), (new, own)))
-    our_uses, their_uses = Counter(ours.values()), Counter(theirs.values())
+    our_uses = Counter(ours.values())
+    their_uses = Counter(theirs.values())
     by_key = {found: name for name, found in ours.items()}
     return {
         name: by_key[found]

@@ -50,7 +50,8 @@ class VariantFinder:
         )
         by_r = respellings(ours, theirs, r_name)
         new = [v._replace(site=by_r[v.site]) if v and v.site in by_r else v for v in data.variants]
-        self._own, self._new = _Index(own), _Index(renamed_like(own, new))
+        self._own = _Index(own)
+        self._new = _Index(renamed_like(own, new))
         self._have_references = has_references and data.has_references
         # Positions that agree with base pairs are base pairs too, so one side's word will do.
         self._has_vcf = has_references or data.has_references

@@ -56,7 +56,8 @@ def fit_baselines(
 
 def baseline_candidates(X: Array, y: Array) -> dict[str, Array]:
     """For each method a column a candidate: its coefficients, then its intercept."""
-    before, after = {}, {}
+    before = {}
+    after = {}
     for ratio in 0, *L1_RATIOS:
         path = component_lasso_path(X, y, l1_ratio=ratio, n_components=1)
         before[ratio] = np.vstack([path.coefs_before, path.intercepts_before])

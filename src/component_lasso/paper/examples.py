@@ -66,7 +66,8 @@ def _recovery_covariance() -> Array:
     return factors[np.ix_(block, block)] * np.outer(loading, loading) + np.diag(1 - loading**2)
 
 
-_SMALL, _SPLIT_SIGNAL = (20, 20, 200), [3, 1.5, 0, 0, 2, 3, 0, 0]
+_SMALL = (20, 20, 200)
+_SPLIT_SIGNAL = [3, 1.5, 0, 0, 2, 3, 0, 0]
 _TWO_BLOCKS = block_diag(*[_block(4, 2, 0.5)] * 2)
 SETTINGS = {
     "orthogonal": Setting(
@@ -131,7 +132,8 @@ def make_example(
     (50, 40)
     """
     setting = SETTINGS[parameters.option("name", str(name), list(SETTINGS))]
-    random, coef = np.random.default_rng(random_state), np.array(setting.coef, float)
+    random = np.random.default_rng(random_state)
+    coef = np.array(setting.coef, float)
     noise = setting.sigma if sigma is None else parameters.number("sigma", sigma, 0)
     sets = []
     for n in setting.rows:

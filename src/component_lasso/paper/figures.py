@@ -83,7 +83,8 @@ def _steps() -> Figure:
 
 
 def _paths(seed: int) -> Figure:
-    data, figure = make_example("2b", random_state=seed), Figure((9, 6.5), layout="constrained")
+    data = make_example("2b", random_state=seed)
+    figure = Figure((9, 6.5), layout="constrained")
     titles = iter(
         ["Naive elastic net", "Elastic net", "Component lasso before NNLS", "Component lasso"]
     )
@@ -109,7 +110,8 @@ def _examples(seed: int) -> Figure:
 
 
 def _wheat(path: PathLike) -> Figure:
-    (X, Y), figure = read_wheat(path), Figure((7, 6), layout="constrained")
+    (X, Y) = read_wheat(path)
+    figure = Figure((7, 6), layout="constrained")
     model = ComponentLasso(n_components=29).fit(X, Y[:, 0])
     plots.plot_correlation(X, model, ax=figure.subplots()).set_title(
         "Wheat markers in 29 components"

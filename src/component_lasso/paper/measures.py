@@ -59,7 +59,8 @@ def selection_rates(coef: ArrayLike, estimate: ArrayLike) -> tuple[float, float]
     >>> selection_rates([1, 1, 0, 0], [2, 1, 3, 1])
     (0.5, 0.0)
     """
-    is_signal, is_selected = np.asarray(coef) != 0, np.asarray(estimate) != 0
+    is_signal = np.asarray(coef) != 0
+    is_selected = np.asarray(estimate) != 0
     return (
         float(np.sum(is_selected & ~is_signal) / max(is_selected.sum(), 1)),
         float(np.sum(~is_selected & is_signal) / max(np.sum(~is_selected), 1)),
@@ -147,11 +148,13 @@ def irrepresentability(X: Array, coef: ArrayLike, components: ArrayLike | None =
     >>> irrepresentability(data.X_test, data.coef, data.components) < 1
     True
     """
-    Z, signs = (X - np.mean(X, axis=0)) / np.std(X, axis=0), np.sign(coef)
+    Z = (X - np.mean(X, axis=0)) / np.std(X, axis=0)
+    signs = np.sign(coef)
     labels = np.zeros(signs.size) if components is None else np.asarray(components)
     largest = 0.0
     for label in np.unique(labels[signs != 0]):
-        signal, noise = (labels == label) & (signs != 0), (labels == label) & (signs == 0)
+        signal = (labels == label) & (signs != 0)
+        noise = (labels == label) & (signs == 0)
         slopes = np.linalg.pinv(np.asarray(Z)[:, signal]) @ np.asarray(Z)[:, noise]
         largest = max(largest, np.abs(signs[signal] @ slopes).max(initial=0))
     return float(largest)

@@ -40,7 +40,8 @@ def run_timings(
     >>> run_timings([(20, 30)]).columns.tolist()
     ['n', 'p', 'average', 'complete', 'single', 'ward', 'path']
     """
-    random, rows = np.random.default_rng(random_state), []
+    random = np.random.default_rng(random_state)
+    rows = []
     for n, p in sizes:
         X = random.normal(size=(n, p))
         y = X[:, :10].sum(axis=1) + 3 * random.normal(size=n)

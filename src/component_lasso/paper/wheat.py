@@ -109,7 +109,8 @@ def run_wheat(
 
     def run(task: tuple[int, int, str]) -> dict[str, Any]:
         environment, split, method = task
-        y, (train, test) = Y[:, environment], np.array_split(orders[split], 2)
+        y = Y[:, environment]
+        (train, test) = np.array_split(orders[split], 2)
         model = ComponentLassoCV(**_METHODS[method], random_state=random_state).fit(
             X[train], y[train]
         )

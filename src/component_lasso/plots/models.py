@@ -24,7 +24,8 @@ from component_lasso.runtime.arrays import Array
 
 _MOST_LINES = 300
 _MOST_BARS = 50
-_MOST_NAMES, _LONGEST_NAME = 15, 36
+_MOST_NAMES = 15
+_LONGEST_NAME = 36
 _MOST_COLOURS = 7  # Matplotlib's next is grey
 
 
@@ -81,7 +82,8 @@ def plot_path(
 def _component_colours(ax: Axes, labels: Array, sizes: Array) -> Array:
     """Colour the features of the components with the largest `sizes`, and draw the legend."""
     leading = pd.unique(labels[strongest(sizes) % labels.size])[:_MOST_COLOURS]
-    colours, handles = np.tile(to_rgba(GREY), (labels.size, 1)), []
+    colours = np.tile(to_rgba(GREY), (labels.size, 1))
+    handles = []
     for number, label in enumerate(leading):
         colours[labels == label] = colour = colormaps["tab10"](number)
         handles.append(
@@ -125,7 +127,8 @@ def plot_cv(model: Tuned, *, ax: Axes | None = None) -> Axes:
     check_is_fitted(model)
     if not hasattr(model, "cv_results_"):
         raise TypeError("plot_cv needs a tuned model, such as ComponentLassoCV.")
-    ax, table = axis(ax), pd.DataFrame(model.cv_results_)
+    ax = axis(ax)
+    table = pd.DataFrame(model.cv_results_)
     best = table.iloc[model.best_index_].copy()
     is_major = table.get("major_effects", pd.Series(False, table.index))
     chosen = "chosen: major effects" if is_major[model.best_index_] else "chosen"
@@ -135,9 +138,11 @@ def plot_cv(model: Tuned, *, ax: Axes | None = None) -> Axes:
     ).any():  # major effects, in a search without ridge
         best["l1_ratio"] = table["l1_ratio"][table["mean_error"].idxmin()]
     on_tree = (table["linkage"] == best["linkage"]) | (table["n_components"] == 1)
-    table, method = table[on_tree & (table["l1_ratio"] == best["l1_ratio"])], best["recombine"]
+    table = table[on_tree & (table["l1_ratio"] == best["l1_ratio"])]
+    method = best["recombine"]
     if method == "none" and (table["recombine"] == "crossfit").any():  # the elastic net stood
-        plain, method = table[table["recombine"] == "none"], "crossfit"
+        plain = table[table["recombine"] == "none"]
+        method = "crossfit"
         ax.plot(plain["alpha"], plain["mean_error"], color=RED, lw=2.4, label="elastic net")
     table = table[table["recombine"] == method]
     curves = table.groupby("n_components")
@@ -155,7 +160,8 @@ def plot_cv(model: Tuned, *, ax: Axes | None = None) -> Axes:
         label=chosen,
     )
     # Errors that climb far past the null model's would flatten the part that matters.
-    low, start = best["mean_error"] - 1.3 * best["std_error"], curves["mean_error"].first().max()
+    low = best["mean_error"] - 1.3 * best["std_error"]
+    start = curves["mean_error"].first().max()
     if start > 10 * best["mean_error"] > 0:
         ax.set_yscale("log")
     elif (
@@ -200,7 +206,10 @@ def plot_panel_sizes(model: Tuned, *, ax: Axes | None = None) -> Axes:
     record = record_of(model)
     if (table := record.fitted.get("panel_sizes")) is None:
         raise TypeError("plot_panel_sizes needs a model that was fitted with max_features.")
-    ax, sizes, errors, spreads = axis(ax), table["size"], table["mean_error"], table["std_error"]
+    ax = axis(ax)
+    sizes = table["size"]
+    errors = table["mean_error"]
+    spreads = table["std_error"]
     ax.fill_between(sizes, errors - spreads, errors + spreads, color=BLUE, alpha=0.15, lw=0)
     ax.plot(sizes, errors, color=BLUE, label="best panel, with one standard error")
     used = np.count_nonzero(record.effects[record.labels >= 0])
@@ -240,13 +249,15 @@ def plot_component_weights(model: Base, *, ax: Axes | None = None) -> Axes:
     >>> ax.figure.savefig("component_weights.png")
     """
     check_is_fitted(model)
-    ax, weights = axis(ax), model.component_weights_
+    ax = axis(ax)
+    weights = model.component_weights_
     sizes = np.bincount(model.labels_[model.labels_ >= 0], minlength=weights.size)
     shown = np.argsort(-weights, kind="stable")[:_MOST_BARS]
     shown = shown[np.argsort(-sizes[shown], kind="stable")]
     ax.bar(range(shown.size), weights[shown], color=BLUE)
     ax.axhline(1, color=GREY, lw=0.8, ls="--")
-    step, is_crowded = 1 + shown.size // 26, shown.size > 8
+    step = 1 + shown.size // 26
+    is_crowded = shown.size > 8
     ticks = [f"{k}{' ' if is_crowded else chr(10)}({sizes[k]:,})" for k in shown[::step]]
     ax.set_xticks(range(0, shown.size, step), ticks, rotation=90 * is_crowded, fontsize="small")
     ax.set(xlabel="Component (features)", ylabel="Weight", title="Component weights")
@@ -285,8 +296,10 @@ def plot_effects(model: Base, *, ax: Axes | None = None) -> Axes:
     >>> ax.figure.savefig("effects.png")
     """
     record = record_of(model)
-    ax, features = axis(ax), np.flatnonzero(record.labels >= 0)
-    effects, label = record.relative_effects[features], "Effect per standard deviation"
+    ax = axis(ax)
+    features = np.flatnonzero(record.labels >= 0)
+    effects = record.relative_effects[features]
+    label = "Effect per standard deviation"
     if record.positive_class is not None:
         label += f",\nin log odds of {literal(record.positive_class)}"
     elif record.environments:
@@ -341,7 +354,8 @@ def _places(ax: Axes, record: FittedModel, features: Array) -> Array | None:
 
 def _named_bars(ax: Axes, record: FittedModel, used: Array, in_signals: list[int]) -> None:
     """Draw the first of these features, which come strongest first. Those in signals are red."""
-    shown, outputs = used[:_MOST_NAMES], record.leading_outputs
+    shown = used[:_MOST_NAMES]
+    outputs = record.leading_outputs
     names = [_shortened(record.schema.names[k]) for k in shown]
     if record.outputs:
         names = [

@@ -48,7 +48,8 @@ def plot_correlation(X: MatrixLike, model: Base | None = None, *, ax: Axes | Non
     >>> ax = plots.plot_correlation(data.X_train)
     >>> ax.figure.savefig("correlation.png")
     """
-    ax, X = axis(ax), inputs.checked_matrix(None, X, "mean")
+    ax = axis(ax)
+    X = inputs.checked_matrix(None, X, "mean")
     matrix = inputs.standardized(X, np.ones(X.shape[0]))
     labels = np.zeros(X.shape[1], int)
     if model is not None:

@@ -18,8 +18,10 @@ def correlations(table: Array) -> Array:
 
     A pair with few lines leans on the average pair, and that on no correlation at all.
     """
-    has, values = 1.0 * ~np.isnan(table), np.nan_to_num(table)
-    counts, squares = has.T @ has, values.T**2 @ has
+    has = 1.0 * ~np.isnan(table)
+    values = np.nan_to_num(table)
+    counts = has.T @ has
+    squares = values.T**2 @ has
     raw = values.T @ values / np.sqrt(np.maximum(squares * squares.T, 1e-300))
     pairs = np.triu(counts > 0, 1)
     if not pairs.any():
@@ -43,7 +45,8 @@ def directions(related: Array) -> Array:
 
 def mean_response(table: Array, related: Array) -> tuple[Array, Array]:
     """Give each line's mean, and a weight that is the inverse of its variance."""
-    count, counts = len(related), np.sum(~np.isnan(table), axis=1)
+    count = len(related)
+    counts = np.sum(~np.isnan(table), axis=1)
     shared = max((related.sum() - count) / (count * (count - 1)), 0)
     weights = counts / (1 + (np.maximum(counts, 1) - 1) * shared)
     return np.nansum(table, axis=1) / np.maximum(counts, 1), weights
@@ -56,7 +59,8 @@ def borrowing_weights(predictors: Array, response: Array, own: int) -> Array:
     so that having many of them does not add noise.
     """
     count = predictors.shape[1]
-    expected, spreads = np.eye(count)[own], np.full(count, PRIOR_SPREAD / np.sqrt(count - 2))
+    expected = np.eye(count)[own]
+    spreads = np.full(count, PRIOR_SPREAD / np.sqrt(count - 2))
     spreads[[own, -1]] = PRIOR_SPREAD
     penalty = max(np.sqrt(np.mean((response - predictors[:, own]) ** 2)), 1e-8) / spreads
     return nnls(np.vstack([predictors, np.diag(penalty)]), np.r_[response, penalty * expected])[0]

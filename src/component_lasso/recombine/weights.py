@@ -41,7 +41,8 @@ class Seating:
 
     def __init__(self, components: Components, live: Array, present: Array, nonzero: Array) -> None:
         """`nonzero` counts the `present` components' coefficients, as (components, alphas)."""
-        self.cut_of_seat, bounds = components.cut_of_seat, components.cut_bounds
+        self.cut_of_seat = components.cut_of_seat
+        bounds = components.cut_bounds
         self.spans = np.column_stack([bounds[:-1], np.where(live, bounds[1:], bounds[:-1])])
         place = np.full(components.sizes.size, -1)
         place[present] = np.arange(present.size)
@@ -95,10 +96,13 @@ class Predictors:
         """`values` is (components, alphas, outputs * rows), and `free` is (terms, rows)."""
         count, n_alphas, length = values.shape
         n_outputs = length // free.shape[1]
-        self.seating, self.rows, self.spans = seating, seating.rows, seating.spans
+        self.seating = seating
+        self.rows = seating.rows
+        self.spans = seating.spans
         self.n_free = len(free) * n_outputs
         self.columns = np.empty((n_alphas, count + 1 + self.n_free, length))
-        self.columns[:, :count], self.columns[:, count] = values.swapaxes(0, 1), 0
+        self.columns[:, :count] = values.swapaxes(0, 1)
+        self.columns[:, count] = 0
         terms = free[:, None, None, :] * np.eye(n_outputs)[:, :, None]
         self.columns[:, count + 1 :] = terms.reshape(self.n_free, length)
 

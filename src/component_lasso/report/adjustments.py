@@ -8,8 +8,10 @@ _TOLERATED = 1.25
 
 def adjustment_findings(adjustment: Adjustment) -> list[str]:
     """Give sentences, of which the first is the conclusion."""
-    bias, slope = adjustment["bias"], adjustment["slope"]
-    before, after = adjustment["rmse_before"], adjustment["rmse_after"]
+    bias = adjustment["bias"]
+    slope = adjustment["slope"]
+    before = adjustment["rmse_before"]
+    after = adjustment["rmse_after"]
     least, most = adjustment["observed_range"]
     lines = [
         _objection(adjustment) or _consent(adjustment),
@@ -46,7 +48,8 @@ def _objection(adjustment: Adjustment) -> str | None:
     if (errors := adjustment["errors_of_fit"]) is not None:
         # A fit's RMSE owes much to rare wrong values, which a few samples seldom hold. So the mean
         # miss is compared too.
-        (own, own_miss), (miss, least_miss) = errors, adjustment["mean_miss"]
+        (own, own_miss) = errors
+        (miss, least_miss) = adjustment["mean_miss"]
         if adjustment["rmse_after"] > _TOLERATED * own or miss > _TOLERATED * own_miss:
             how = "needed" if least_miss > own_miss else "probably needed"
             return (

@@ -26,7 +26,8 @@ def diagnostics(
     held_out: HeldOut, predictor: Array, positive_class: str | None, whom: str
 ) -> list[tuple[str, Drawing]]:
     """Captions and drawings that suit the family. `whom` names the samples."""
-    family, outcome = held_out.family, held_out.outcome
+    family = held_out.family
+    outcome = held_out.outcome
     where = "" if held_out.groups is None else " within their groups"
     has_covariates = any(np.ptp(held_out.baseline[rows]) for rows in rows_by_code(held_out.folds))
     included = ", covariates included" if has_covariates and held_out.baseline.shape[1] == 1 else ""
@@ -117,7 +118,8 @@ def _unit_square(ax: Axes, x_label: str, y_label: str) -> None:
 
 def _survival(outcome: Outcome, ranks: Array, ax: Axes) -> None:
     """Draw Kaplan-Meier curves, with the numbers at risk below."""
-    thirds, end = np.digitize(ranks, [1 / 3, 2 / 3]), outcome.y[:, 0].max()
+    thirds = np.digitize(ranks, [1 / 3, 2 / 3])
+    end = outcome.y[:, 0].max()
     rounded = MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(0, end)
     ticks = np.array([tick for tick in rounded if 0 <= tick <= end])
     _write_below(ax, 0, "At risk", {}, "black")

@@ -15,9 +15,13 @@ from component_lasso.models.places import FeatureMap
 from component_lasso.runtime.arrays import Array, spaced, tiles
 
 # A region spans at most a hundredth of the genome, and a band a twentieth of the spectrum.
-_REGIONS, _BANDS = 100, 20
+_REGIONS = 100
+_BANDS = 20
 _CORRELATED = 0.5
-_MOST_ROWS, _MOST_CORRELATED, _MOST_GROUPS, _MOST_KEPT = 1000, 3000, 200, 25
+_MOST_ROWS = 1000
+_MOST_CORRELATED = 3000
+_MOST_GROUPS = 200
+_MOST_KEPT = 25
 
 
 def find_drivers(record: FittedModel, X: Features) -> list[Driver]:
@@ -44,7 +48,8 @@ def _groups(record: FittedModel, data: Features, outputs: Array) -> list[Driver]
     feature_map = FeatureMap(
         schema.names, schema.variants, schema.kind.axis if schema.is_of_spectra else None
     )
-    lines, places = feature_map.lines, feature_map.positions
+    lines = feature_map.lines
+    places = feature_map.positions
     length = sum(np.ptp(places[lines == line]) for line in np.unique(lines[lines >= 0]))
     reach = length / (_REGIONS if any(schema.variants) else _BANDS) / 2
     left = strongest(np.where(record.labels >= 0, effects, 0))
@@ -60,7 +65,8 @@ def _groups(record: FittedModel, data: Features, outputs: Array) -> list[Driver]
             joins = np.isin(left, unplaced[is_close]) | (left == lead)
         else:
             joins = (lines[left] == lines[lead]) & (np.abs(places[left] - places[lead]) <= reach)
-        members, left = left[joins], left[~joins]
+        members = left[joins]
+        left = left[~joins]
         output = int(outputs[lead])
         parts = (members[tile] for tile in tiles(members.size, len(data)))
         effect = np.std(sum(centred(part) @ record.coef[output, part] for part in parts))

@@ -29,7 +29,8 @@ from component_lasso.report.verdict import (
 from component_lasso.runtime.guesses import text_of
 from component_lasso.runtime.wording import Rows
 
-_HALF, _WIDE = (4.8, 3.7), (11.0, 3.4)
+_HALF = (4.8, 3.7)
+_WIDE = (11.0, 3.4)
 _MOST_SIGNALS = 100
 
 
@@ -95,13 +96,11 @@ def _page(model: Tuned, record: FittedModel, X: Checked, notes: list[str], **par
         undefined=StrictUndefined,
     )
     correlations = partial(plots.plot_correlation, preprocessed(record.schema, X), model)
-    is_divided, structure = (
-        record.component_weights.size > 1,
-        [
-            ("Correlations between features, by component", correlations),
-            ("Weights of the components", partial(plots.plot_component_weights, model)),
-        ],
-    )
+    is_divided = record.component_weights.size > 1
+    structure = [
+        ("Correlations between features, by component", correlations),
+        ("Weights of the components", partial(plots.plot_component_weights, model)),
+    ]
     n_listed = max(15, min(model.max_features or 0, 200))
     draw_effects = partial(plots.plot_effects, model)
     part = "blend's linear average" if record.blend else "prediction"
@@ -136,7 +135,8 @@ def _page(model: Tuned, record: FittedModel, X: Checked, notes: list[str], **par
 
 
 def _figure(caption: str, draw: Drawing, size: tuple[float, float] = _HALF) -> dict[str, str]:
-    figure, image = Figure(size, layout="constrained"), io.BytesIO()
+    figure = Figure(size, layout="constrained")
+    image = io.BytesIO()
     draw(ax=figure.subplots())
     figure.axes[0].set_title("")  # the caption says it
     figure.savefig(image, format="png", dpi=140)

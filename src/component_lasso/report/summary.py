@@ -20,7 +20,8 @@ _CAVEAT = ": optimistic, and not the accuracy"
 
 
 def data_facts(record: FittedModel) -> list[tuple[str, str]]:
-    study, schema = record.study, record.schema
+    study = record.study
+    schema = record.schema
     covariates = covariate_columns(schema.covariates)
     n_features = len(schema.names) - len(covariates)
     rows = [
@@ -60,7 +61,9 @@ def data_sentence(record: FittedModel) -> str:
 
 
 def settings(record: FittedModel) -> list[tuple[str, str]]:
-    schema, chosen, rows = record.schema, record.settings | record.fitted, []
+    schema = record.schema
+    chosen = record.settings | record.fitted
+    rows = []
     if record.blend:
         share = f"a blend, of which {record.blend.nonlinear_share:.0%} is not linear"
         return [("Model", share), (_error_name(record), f"{chosen['cv_error']:.4g}{_CAVEAT}")]
@@ -95,7 +98,8 @@ def settings(record: FittedModel) -> list[tuple[str, str]]:
 
 
 def _errors(record: FittedModel, candidates: dict[str, Array]) -> list[tuple[str, str]]:
-    fitted, table = record.fitted, record.fitted.get("panel_sizes", candidates)
+    fitted = record.fitted
+    table = record.fitted.get("panel_sizes", candidates)
     standard_error = table["std_error"][np.abs(table["mean_error"] - fitted["cv_error"]).argmin()]
     rows = [(_error_name(record), f"{fitted['cv_error']:.4g} +/- {standard_error:.2g}{_CAVEAT}")]
     if np.isfinite(fitted["elastic_net_cv_error"]):
@@ -112,7 +116,9 @@ def errors_by_size(record: FittedModel) -> list[tuple[str, ...]]:
     """A header, then a panel's error at about a dozen sizes. Nothing for another model."""
     if (table := record.fitted.get("panel_sizes")) is None:
         return []
-    sizes, errors, spreads = table["size"], table["mean_error"], table["std_error"]
+    sizes = table["size"]
+    errors = table["mean_error"]
+    spreads = table["std_error"]
     wanted = np.r_[0, np.geomspace(1, max(sizes[-1], 1), 12).round()]
     shown = np.unique(np.abs(sizes - wanted[:, None]).argmin(axis=1))
     rows = [(f"{sizes[k]:,}", f"{errors[k]:.4g}", f"{spreads[k]:.2g}") for k in shown]
@@ -141,7 +147,8 @@ def borrowing(record: FittedModel) -> list[tuple[str, ...]]:
     """A header, then what each environment's model is made of. Nothing for another model."""
     rows: list[tuple[str, ...]] = []
     for own, name in enumerate(record.environments):
-        weights, count = record.fitted["environment_weights"][own], record.fitted["n_records"][own]
+        weights = record.fitted["environment_weights"][own]
+        count = record.fitted["n_records"][own]
         shares = weights[own], weights[-1], np.delete(weights, [own, -1]).sum()
         rows.append((name, f"{count:,}", *(f"{share:.2f}" for share in shares)))
     return rows and [("Environment", "Lines", "Weight: own fit", "the mean's", "others'"), *rows]
@@ -164,7 +171,8 @@ def drivers(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     ]
     coef = record.coef if record.absorbance_coef is None else record.absorbance_coef
     for each in found[: max(count, len(record.environments))]:
-        output, leading = each["output"], each["leading"]
+        output = each["output"]
+        leading = each["leading"]
         signs = ["+" if coef[output, k] > 0 else "-" for k in leading]
         names = (_marked(record, k, sign) for k, sign in zip(leading, signs, strict=True))
         place = each["place"] + (f", for {record.outputs[output]}" if record.outputs else "")
@@ -209,7 +217,9 @@ def effect_key(record: FittedModel) -> str:
 
 def as_document(record: FittedModel, count: int) -> dict[str, object]:
     """For programs."""
-    effects, names, chosen = record.effects, record.schema.names, record.settings | record.fitted
+    effects = record.effects
+    names = record.schema.names
+    chosen = record.settings | record.fitted
     count = 0 if _is_average_idle(record) else count
     slopes = record.absorbance_coef
     return {
@@ -257,7 +267,8 @@ def _named_signals(record: FittedModel) -> list[dict[str, object]] | None:
 
 def leading_components(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     """A header, then the components with the largest summed effects."""
-    effects, labels = np.abs(record.relative_effects), record.labels
+    effects = np.abs(record.relative_effects)
+    labels = record.labels
     totals = np.bincount(labels[labels >= 0], effects[labels >= 0], record.component_weights.size)
     rows: list[tuple[str, ...]] = [
         (
@@ -280,7 +291,8 @@ def leading_components(record: FittedModel, count: int) -> list[tuple[str, ...]]
 def top_features(record: FittedModel, count: int) -> list[tuple[str, ...]]:
     """A header, then the features with the largest effects."""
     features = strongest(record.relative_effects)[: 0 if _is_average_idle(record) else count]
-    effects, outputs = record.effects[features], record.leading_outputs[features]
+    effects = record.effects[features]
+    outputs = record.leading_outputs[features]
     title = "Feature, in the linear average alone" if record.blend else "Feature"
     columns = {
         title: [_feature_name(record, *pair) for pair in zip(features, outputs, strict=True)]
@@ -302,7 +314,8 @@ def top_features(record: FittedModel, count: int) -> list[tuple[str, ...]]:
 
 
 def _feature_name(record: FittedModel, feature: int, output: int) -> str:
-    variant, name = record.schema.variants[feature], record.schema.names[feature]
+    variant = record.schema.variants[feature]
+    name = record.schema.names[feature]
     if variant and variant.counted:
         name += f" ({variant.counted})"
     if record.labels[feature] < 0:

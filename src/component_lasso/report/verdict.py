@@ -91,7 +91,8 @@ def _kind_of_model(record: FittedModel) -> list[str]:
     if blend := record.blend:
         share = f"This model is a blend, and {blend.nonlinear_share:.0%} of it is not linear."
         return [share, blend.disclosure] if blend.fits else [share]
-    settings, chosen = record.settings, record.settings | record.fitted
+    settings = record.settings
+    chosen = record.settings | record.fitted
     is_one_fit = settings.get("select", "min") in ("min", "1se") and not settings.get(
         "max_features"
     )
@@ -173,7 +174,8 @@ def kernel_gain(accuracy: Accuracy) -> float:
 
 def _of_test(record: FittedModel, measured: dict[str, Accuracy], with_figures: bool) -> list[str]:
     """Judge each part apart, as a sample that was trained on is far easier to predict."""
-    lines, test = [], record.study["test"]
+    lines = []
+    test = record.study["test"]
     for part, own in measured.items():
         is_quoted = with_figures and len(measured) == 1 and part != KNOWN
         first, *rest = _of_samples(record, record.study["target"], own, is_quoted)
@@ -232,8 +234,10 @@ def _conclusion(record: FittedModel, target: str, accuracy: Accuracy) -> str:
 
 def _figures(record: FittedModel, accuracy: Accuracy) -> list[str]:
     """Quote the error, and then the agreement, each beside what it is to be judged against."""
-    ours, null = accuracy["methods"]["model"], accuracy["methods"][null_method(accuracy)]
-    name, lines = _null_name(record, null_method(accuracy)), []
+    ours = accuracy["methods"]["model"]
+    null = accuracy["methods"][null_method(accuracy)]
+    name = _null_name(record, null_method(accuracy))
+    lines = []
     if "rmse" in ours and accuracy.get("errors_hold", True):
         lines.append(
             f"its typical error ({rmse_name(record)}) was {with_margin(ours['rmse'])} in the "
@@ -250,8 +254,10 @@ def _figures(record: FittedModel, accuracy: Accuracy) -> list[str]:
 
 def _remarks(record: FittedModel, accuracy: Accuracy) -> list[str]:
     """Say what a reader could miss in the figures."""
-    ours, null = accuracy["methods"]["model"], accuracy["methods"][null_method(accuracy)]
-    measure, predicts = FAMILIES[record.family].agreement_name, level(accuracy) == "predicts"
+    ours = accuracy["methods"]["model"]
+    null = accuracy["methods"][null_method(accuracy)]
+    measure = FAMILIES[record.family].agreement_name
+    predicts = level(accuracy) == "predicts"
     lines = []
     if predicts and "right" in ours and round(ours["right"][0], 2) <= round(null["right"][0], 2):
         lines.append("its gain is in the probabilities, and not in the likeliest class.")
@@ -301,16 +307,13 @@ def rmse_name(record: FittedModel) -> str:
 
 
 def _agreements(record: FittedModel, accuracy: Accuracy) -> list[str]:
-    ours, null = accuracy["methods"]["model"], accuracy["methods"][null_method(accuracy)]
-    measure, has_covariates = (
-        FAMILIES[record.family].agreement_name,
-        null_method(accuracy) != "mean",
-    )
+    ours = accuracy["methods"]["model"]
+    null = accuracy["methods"][null_method(accuracy)]
+    measure = FAMILIES[record.family].agreement_name
+    has_covariates = null_method(accuracy) != "mean"
     is_share = measure == "concordance"
-    value, name = (
-        _agreement(record, ours["agreement"], is_share),
-        _null_name(record, null_method(accuracy)),
-    )
+    value = _agreement(record, ours["agreement"], is_share)
+    name = _null_name(record, null_method(accuracy))
     if measure == "correlation" and _is_partial(record, accuracy):
         given = "covariates" if has_covariates else "offset"
         line = f"what the features add correlated {value} with what is left after the {given}."
@@ -368,7 +371,8 @@ def _listed(names: list[str]) -> str:
 
 
 def _across_environments(record: FittedModel, measured: dict[str, Accuracy]) -> list[str]:
-    lines, levels = [], {name: level(own) for name, own in measured.items()}
+    lines = []
+    levels = {name: level(own) for name, own in measured.items()}
     for shown in "predicts", "ranks", "ranks groups", "nothing":
         if names := [name for name in levels if levels[name] == shown]:
             line = _conclusion(record, examples(names, 12), measured[names[0]])
@@ -418,7 +422,8 @@ def accuracy_table(record: FittedModel) -> Rows:
     if not (measured := record.study.get("accuracy")):
         return []
     first = next(iter(measured.values()))
-    methods, title = first["methods"], _agreement_title(record, first)
+    methods = first["methods"]
+    title = _agreement_title(record, first)
     names = {"model": "this model", **_PEERS}
     names |= {method: _null_name(record, method) for method in ("covariates", "mean")}
     names = {method: name for method, name in names.items() if method in methods}

@@ -79,9 +79,13 @@ def _room_in_control_groups(
     for line in _read(membership).splitlines():
         _, controllers, group = line.split(":", 2)
         if controllers == "":
-            base, limit_file, used_key = root, "memory.max", "anon"
+            base = root
+            limit_file = "memory.max"
+            used_key = "anon"
         elif "memory" in controllers.split(","):
-            base, limit_file, used_key = root / "memory", "memory.limit_in_bytes", "total_rss"
+            base = root / "memory"
+            limit_file = "memory.limit_in_bytes"
+            used_key = "total_rss"
         else:
             continue
         own = Path(group.lstrip("/"))

@@ -203,10 +203,8 @@ class Workers(ExitStack):
         while not future.done():
             with suppress(TimeoutError), self._client.as_current():
                 wait(future, _NOTICE_SECONDS)
-            was_waiting, self._is_waiting = (
-                self._is_waiting,
-                not (future.done() or self._client.nthreads()),
-            )
+            was_waiting = self._is_waiting
+            self._is_waiting = not (future.done() or self._client.nthreads())
             if self._is_waiting and not was_waiting:
                 warn(
                     "waiting-for-workers",
@@ -224,7 +222,8 @@ class Workers(ExitStack):
 
 def _started_pool(count: int) -> ThreadPoolExecutor | None:
     """Start all the threads now, and give None if the system refuses any, as a shared one may."""
-    pool, all_started = ThreadPoolExecutor(count), threading.Event()
+    pool = ThreadPoolExecutor(count)
+    all_started = threading.Event()
     try:
         for _ in range(count):
             pool.submit(all_started.wait)

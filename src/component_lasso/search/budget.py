@@ -19,7 +19,8 @@ _LARGEST_BLOCK_BYTES = 1 << 29
 # A thread holds its working columns, their Gram matrix, its copy while it grows, and its factor.
 _BLOCKS_PER_THREAD = 4
 # Names, scaling, labels and tables, in bytes a feature or row; and more for each fold.
-_PER_FEATURE, _PER_FOLD = 1000, 64
+_PER_FEATURE = 1000
+_PER_FOLD = 64
 # With many rows a thread's tiles, of all sorts, take this many bytes a row.
 _TILE_BYTES_PER_ROW = 1024
 # Less than this is lost in the noise of starting up. A very small budget need not cover it.
@@ -61,7 +62,8 @@ def _too_little_memory(what: str, needed: int, given: int, mends: list[str]) -> 
 def plan_memory(max_memory: int | str | None, size: FitSize, n_threads: int) -> Budget:
     """Divide the memory, among fewer threads if that is what it takes."""
     total = parse_size(max_memory) if max_memory else int(_DEFAULT_SHARE * available_memory())
-    (n, p), n_outputs = size.shape, size.n_outputs
+    (n, p) = size.shape
+    n_outputs = size.n_outputs
     resident = (_PER_FEATURE + _PER_FOLD * n_outputs * (size.n_folds + 1)) * (p + n)
     resident += size.held_bytes if max_memory else 0  # what is free excludes them already
     tiles = max(tile_bytes(tile_within(total)), _TILE_BYTES_PER_ROW * n * n_outputs)
@@ -111,12 +113,14 @@ def alphas_at_once(
 
     They do where the data are large and there is room. Otherwise each thread holds one.
     """
-    room, n_threads = problem.budget.stage_bytes, problem.budget.n_threads
+    room = problem.budget.stage_bytes
+    n_threads = problem.budget.n_threads
     shape = problem.centred.design.n_rows, problem.n_features
     counts = ((components.in_cuts(live).sum(), live.sum()) for live in lives)
     tasks = sorted(int(_bytes_per_alpha(shape, problem.n_outputs, *each)) for each in counts)
     # Scoring a stage takes about as much again as one of its tasks.
-    by_thread, together = 2 * sum(tasks[-n_threads:]), sum(tasks) + sum(tasks[-n_threads:])
+    by_thread = 2 * sum(tasks[-n_threads:])
+    together = sum(tasks) + sum(tasks[-n_threads:])
     if problem.train.design.is_large and together <= room:
         return room // together, True
     if by_thread > room and must_fit:

@@ -21,7 +21,8 @@ class Checkpoint:
     """Named groups of arrays in one .npz file, valid only for the same data and settings."""
 
     def __init__(self, path: PathLike, folds: Folds, policy: Policy, more: list[object]) -> None:
-        self._path, self._fingerprint = Path(path), _fingerprint(folds, policy, more)
+        self._path = Path(path)
+        self._fingerprint = _fingerprint(folds, policy, more)
         self._arrays: dict[str, Array] = {}
         if self._path.exists():
             self._load()

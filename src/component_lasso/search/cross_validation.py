@@ -73,22 +73,23 @@ class Track:
     def __init__(
         self, l1_ratio: float, folds: Folds, components: Components, policy: Policy
     ) -> None:
-        self.l1_ratio, self.folds, self.components, self.policy = (
-            l1_ratio,
-            folds,
-            components,
-            policy,
-        )
-        whole, grid = folds.whole, policy.grid
+        self.l1_ratio = l1_ratio
+        self.folds = folds
+        self.components = components
+        self.policy = policy
+        whole = folds.whole
+        grid = policy.grid
         planned, more = alpha_grid(folds.all_problems, l1_ratio, grid.alphas, grid.alpha_min_ratio)
-        self.alphas, self.n_planned = np.concatenate([planned, more]), planned.size
+        self.alphas = np.concatenate([planned, more])
+        self.n_planned = planned.size
         self.stages = split_into_stages(whole, components, l1_ratio, planned)
         for part in split_into_stages(whole, components, l1_ratio, more):
             self.stages.append(slice(part.start + planned.size, part.stop + planned.size))
 
         shape = len(RECOMBINATIONS), components.n_cuts, self.alphas.size
         self.error, self.score = np.full((2, *shape, len(folds.parts)), np.nan)
-        self.nonzero, self.kkt_violation = np.zeros(shape), np.zeros(shape[1:])
+        self.nonzero = np.zeros(shape)
+        self.kkt_violation = np.zeros(shape[1:])
         # Out-of-fold predictors, by output and compared row, serve the choice and the intervals.
         is_needed = policy.choice.model != "least_error" or whole.family.is_least_squares
         self.predictor = np.zeros(
@@ -113,7 +114,9 @@ class Track:
 
     def tasks(self, part: slice) -> list[Task]:
         """List each fold's task for these alphas."""
-        live, tol, tasks = self.live.copy(), self.folds.whole.objective.tol, []
+        live = self.live.copy()
+        tol = self.folds.whole.objective.tol
+        tasks = []
         for fold, warm_start in enumerate(self.warm_starts):
             stage = Stage(
                 fold=fold,
@@ -128,7 +131,8 @@ class Track:
 
     def record(self, part: slice, results: list[Fitted]) -> None:
         """Recombine and score the folds' results for these alphas."""
-        folds, wanted = self.folds, self.policy.grid.recombinations
+        folds = self.folds
+        wanted = self.policy.grid.recombinations
         self.warm_starts = [result.warm_start for result in results]
         seating, values, violations = pool(folds, self.components, self.live, results)
         # The plain elastic net is always scored, as a yardstick.
@@ -144,17 +148,20 @@ class Track:
         if "crossfit" in wanted:
             weights, predictors = crossfit(folds, seating, values, folds.whole.objective.tol)
             self._score("crossfit", self.live, part, predictors, seating.count_used(weights))
-            self.weights[part], self.shift[:, part] = weights.components, weights.free
+            self.weights[part] = weights.components
+            self.shift[:, part] = weights.free
             violations = np.maximum(violations, weights.kkt_violation)
         self.kkt_violation[:, part] = violations
 
     def _score(self, name: str, cuts: Array, part: slice, predictors: Array, counts: Array) -> None:
         if not cuts.any():
             return
-        folds, at = self.folds, (RECOMBINATIONS.index(name), cuts, part)
+        folds = self.folds
+        at = (RECOMBINATIONS.index(name), cuts, part)
         shape = np.count_nonzero(cuts), part.stop - part.start
         flat = predictors[cuts].reshape(-1, *folds.null_predictor.shape)
-        self.error[at], self.nonzero[at] = folds.errors(flat).reshape(*shape, -1), counts[cuts]
+        self.error[at] = folds.errors(flat).reshape(*shape, -1)
+        self.nonzero[at] = counts[cuts]
         if scorer := self.policy.choice.scorer:
             self.score[at] = folds.scores(flat, scorer).reshape(*shape, -1)
         if self.predictor.size:
@@ -162,7 +169,8 @@ class Track:
 
     def end_stage(self) -> None:
         """Count the stage as done, and drop the cuts that are not worth a smaller alpha."""
-        part, policy = self.next_stage, self.policy
+        part = self.next_stage
+        policy = self.policy
         self.done += 1
         errors = self.error[:, :, : part.stop] @ self.folds.shares
         goes_on = np.isfinite(errors[..., -1]) & (self.done < len(self.stages))
@@ -252,10 +260,8 @@ def pool(
     """
     present = np.flatnonzero(components.marking(np.concatenate([r.components for r in results])))
     shape = present.size, results[0].nonzero.shape[1]
-    values, (nonzero, worst) = (
-        np.zeros((*shape, *folds.null_predictor.shape)),
-        np.zeros((2, *shape)),
-    )
+    values = np.zeros((*shape, *folds.null_predictor.shape))
+    (nonzero, worst) = np.zeros((2, *shape))
     for result, part in zip(results, folds.parts, strict=True):
         places = present.searchsorted(result.components)
         values[places, :, :, part] = _by_output(folds, result.predicted)
@@ -276,11 +282,9 @@ def crossfit(folds: Folds, seating: Seating, values: Array, tol: float) -> tuple
     The weights come with the cuts' predictors, (cuts, alphas, outputs, held-out entries), in which
     each fold has the weights that the other folds' rows give.
     """
-    family, max_iter, intercept = (
-        folds.whole.family,
-        folds.whole.objective.max_iter,
-        _intercept(folds),
-    )
+    family = folds.whole.family
+    max_iter = folds.whole.objective.max_iter
+    intercept = _intercept(folds)
     predictors = Predictors(seating, values, intercept)
     distinct = np.count_nonzero(np.bincount(folds.rows)) / folds.rows.size
 
@@ -288,9 +292,12 @@ def crossfit(folds: Folds, seating: Seating, values: Array, tol: float) -> tuple
         loss = loss_of(family, rows, folds.null_predictor)
         return crossfit_weights(family, loss, rows.size * distinct, predictors, tol, max_iter)
 
-    weights, by_output, combined = fit(folds.held_out), _by_output(folds, values), []
+    weights = fit(folds.held_out)
+    by_output = _by_output(folds, values)
+    combined = []
     for part, unseen in folds.groups:
-        own, held_out = fit(folds.held_out.without(unseen)), by_output[..., part]
+        own = fit(folds.held_out.without(unseen))
+        held_out = by_output[..., part]
         held_out = held_out.reshape(*values.shape[:2], np.prod(held_out.shape[2:]))
         combined.append(_by_output(folds, seating.combined(own, held_out, intercept[:, part])))
         np.maximum(weights.kkt_violation, own.kkt_violation, out=weights.kkt_violation)

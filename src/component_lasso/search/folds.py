@@ -79,7 +79,8 @@ class Folds:
     @cached_property
     def groups(self) -> list[tuple[slice, Array]]:
         """Held-out entries that share cross-fitted weights, and those that these must not see."""
-        count, overlap = len(self.parts), np.unique(self.rows).size < self.rows.size
+        count = len(self.parts)
+        overlap = np.unique(self.rows).size < self.rows.size
         groups = np.array_split(np.arange(count), count if overlap else min(count, _MOST_GROUPS))
         parts = [slice(self.parts[own[0]].start, self.parts[own[-1]].stop) for own in groups]
         unseen = [np.isin(self.rows, self.rows[part]) for part in parts]
@@ -106,7 +107,8 @@ class Folds:
 
         Like all of a search's predictors, they are less `null_predictor`.
         """
-        outcome, starts = self.held_out, [part.start for part in self.parts]
+        outcome = self.held_out
+        starts = [part.start for part in self.parts]
         rows = deviances(self.whole.family, outcome, predictors + self.null_predictor)
         totals = np.add.reduceat(rows * outcome.weights, starts, axis=1)
         return totals / np.add.reduceat(outcome.weights, starts)
@@ -130,7 +132,8 @@ def tuning_folds(
     cv: Any, X: Checked, outcome: Outcome, family: Family, groups: Array | None, seed: Seed
 ) -> Splits:
     """Make the folds that `cv` stands for: a number of them, a splitter, or the splits."""
-    rows, strata = np.arange(len(outcome.y)), family.strata(outcome)
+    rows = np.arange(len(outcome.y))
+    strata = family.strata(outcome)
     if cv is None or isinstance(cv, Integral):
         if (count := 5 if cv is None else int(cv)) < 2:
             raise ValueError(f"{setting('cv')} must be a whole number of at least 2, not {cv!r}.")
@@ -181,7 +184,8 @@ def cross_validation_folds(
     whole: Problem, outcome: Outcome, splits: Splits, workers: Workers
 ) -> Folds:
     """Prepare each split's problem. Rows without weight take no part."""
-    design, counts = whole.centred.design, outcome.weights > 0
+    design = whole.centred.design
+    counts = outcome.weights > 0
     splits = [(train[counts[train]], test[counts[test]]) for train, test in splits]
     splits = [(train, test) for train, test in splits if test.size]
     if not splits or any(train.size == 0 for train, _ in splits):
@@ -212,7 +216,8 @@ def validation_fold(
     validation: tuple[Design, Outcome],
 ) -> Folds:
     """Make one fold of a validation set. Its problem is also the whole."""
-    (matrix, outcome), (other, held_out) = training, validation
+    (matrix, outcome) = training
+    (other, held_out) = validation
     rows = np.arange(other.n_rows)
     pooled = pooled_deviation(matrix, Standardized.of(other, rows, held_out.weights))
     expected = np.maximum(objective.expected_deviation, pooled)

@@ -74,7 +74,8 @@ def without_levels(
     Least squares takes it off y, and other families put it in the offset.
     """
     rows = np.flatnonzero(outcome.weights)
-    own, codes = outcome.take(rows), codes_of(groups[rows].tolist())
+    own = outcome.take(rows)
+    codes = codes_of(groups[rows].tolist())
     # In a group of one or two, the level takes most of what there is.
     if (freedom := 1 - (codes.max() + 1) / rows.size) <= 0.5:
         return None
@@ -121,7 +122,8 @@ def lead(family: Family, null_errors: Array, errors: Array, shares: Array) -> fl
     A few folds may agree by luck on a tiny gain. So the standard error has a floor, at which a
     clear lead is half of what the levels must add.
     """
-    gains, noise = null_errors - errors, errors @ shares if family.has_dispersion else 1
+    gains = null_errors - errors
+    noise = errors @ shares if family.has_dispersion else 1
     least = max(_MUCH / 2 / _CLEAR_LEAD * noise, 1e-300)
     with np.errstate(over="ignore"):
         return float(gains @ shares / np.maximum(standard_error(gains, shares), least))

@@ -23,10 +23,12 @@ from component_lasso.signals.posterior import fit_posterior
 from component_lasso.solvers.problem import Problem
 
 # A mean needs far fewer draws than a probability does.
-_CHAINS, _RUNS_PER_CHAIN = 2, 10
+_CHAINS = 2
+_RUNS_PER_CHAIN = 10
 # With fewer rows it would take longer than the rest of the search. With more, its six
 # eigendecompositions would.
-_FEWEST_ROWS, _MOST_ROWS = 200, 2500
+_FEWEST_ROWS = 200
+_MOST_ROWS = 2500
 # A likely signal is reason enough to let the folds judge.
 _SIGNAL_LEVEL = 0.8
 
@@ -72,7 +74,8 @@ def fit_major_effects(
     saved = checkpoint.group("major_effects") if checkpoint else {}
     if candidate := record_from(MajorEffects, saved, "fit"):
         return candidate
-    problems, run = folds.all_problems, workers.sharing(folds.all_problems)
+    problems = folds.all_problems
+    run = workers.sharing(folds.all_problems)
     (whole,) = run(_fit_fold, [ALL_ROWS])
     if not whole.has_signal:
         return None
@@ -101,7 +104,8 @@ class _FoldFit(NamedTuple):
 
 def _fit_fold(problems: Sequence[Problem], fold: int) -> _FoldFit:
     problem = problems[fold]
-    matrix, null = problem.centred, problem.null
+    matrix = problem.centred
+    null = problem.null
     # As for the signals, even markers are scaled.
     objective = problem.objective
     factors = problem.l2_factor if objective.standardize else objective.penalty_factor

@@ -155,7 +155,8 @@ def fit_components(
 
     `run` spreads the solver's batches and scans over workers, and `here` the recombinations.
     """
-    (problems, components), stages = shared, [task.stage for task in tasks]
+    (problems, components) = shared
+    stages = [task.stage for task in tasks]
     if problems[ALL_ROWS].is_ridge(stages[0].l1_ratio):
         fits = [solve_ridge(problems[stage.fold], components, stage) for stage in stages]
     else:
@@ -167,16 +168,18 @@ def _recombine(
     problems: Sequence[Problem], components: Components, solved: tuple[Task, StageFit]
 ) -> Fitted:
     task, fit = solved
-    problem, paths, nnls, solutions = problems[task.stage.fold], fit.paths, None, []
-    null, members = problem.null, [member for model in task.models for member in model]
+    problem = problems[task.stage.fold]
+    paths = fit.paths
+    nnls = None
+    solutions = []
+    null = problem.null
+    members = [member for model in task.models for member in model]
     if task.wants_nnls or members:
         seating = Seating(components, task.stage.live, fit.components, paths.nonzero)
         weights = {"none": seating.equal_weights(len(null.terms) * problem.n_outputs)}
         if task.wants_nnls or any(member.recombination == "nnls" for member in members):
-            predictors, max_iter = (
-                Predictors(seating, paths.fitted, null.terms),
-                problem.objective.max_iter,
-            )
+            predictors = Predictors(seating, paths.fitted, null.terms)
+            max_iter = problem.objective.max_iter
             weights["nnls"] = own = in_sample_weights(null, predictors, task.stage.tol, max_iter)
             predicted = seating.combined(own, paths.predicted, null.test_terms) * null.unit
             nnls = predicted, seating.count_used(own), own.kkt_violation
@@ -202,18 +205,24 @@ def _sum_of(
     """Add up the members' coefficients c_k b_k, each times its share."""
     # An idle component's row is -1, and so the spare last one.
     multipliers = np.zeros((fit.components.size + 1, stage.alphas.size))
-    free, heaviest, worst = np.zeros(by["none"].free.shape[2]), np.empty(0), 0.0
+    free = np.zeros(by["none"].free.shape[2])
+    heaviest = np.empty(0)
+    worst = 0.0
     violations = seating.largest_in_cut(fit.paths.kkt_violation)
     steps = {alpha: step for step, alpha in enumerate(stage.alphas.tolist())}
     for member in members:
-        at, seats = (member.cut, steps[member.alpha]), slice(*seating.spans[member.cut])
-        rows, worst = seating.rows[at[1], seats], max(worst, violations[at])
+        at = (member.cut, steps[member.alpha])
+        seats = slice(*seating.spans[member.cut])
+        rows = seating.rows[at[1], seats]
+        worst = max(worst, violations[at])
         if member.given is None:
             fitted = by[member.recombination]
-            weights, shift = fitted.components[at[1], seats], fitted.free[at]
+            weights = fitted.components[at[1], seats]
+            shift = fitted.free[at]
             worst = max(worst, fitted.kkt_violation[at])
         else:
-            weights, shift = np.where(rows >= 0, member.given[0], 0), member.given[1]
+            weights = np.where(rows >= 0, member.given[0], 0)
+            shift = member.given[1]
         multipliers[rows, at[1]] += member.share * weights
         free[: shift.size] += member.share * shift
         if member.is_heaviest:
@@ -253,7 +262,9 @@ class Runner:
         return self._dispatch(tasks)
 
     def _dispatch(self, tasks: list[Task]) -> Iterator[Fitted]:
-        problems, workers, whole = self.problems, self.workers, self.problems[ALL_ROWS]
+        problems = self.problems
+        workers = self.workers
+        whole = self.problems[ALL_ROWS]
         lives = [task.stage.live for task in tasks]
         most, is_shared = alphas_at_once(whole, self.components, lives, must_fit=False)
         is_shared &= all(task.stage.alphas.size <= most for task in tasks)
@@ -261,7 +272,8 @@ class Runner:
         joins = [is_shared and not whole.is_ridge(task.stage.l1_ratio) for task in tasks]
         together: Iterator[Fitted] = iter(())
         if joined := list(compress(tasks, joins)):
-            shared, run = (problems, self.components), workers.sharing(problems)
+            shared = (problems, self.components)
+            run = workers.sharing(problems)
             together = iter(fit_components(shared, joined, run, workers.here))
         lone = [[task] for task, is_joined in zip(tasks, joins, strict=True) if not is_joined]
         alone = chain.from_iterable(

@@ -37,7 +37,8 @@ _COLLINEAR = 1e-10
 # One size is clearly worse than another if its error is higher by this share of the noise.
 _CLEARLY = 0.05
 # A stand-in shares at least half of a feature's variance.
-_WEAKEST_STAND_IN, _MOST_STAND_INS = 0.7, 5
+_WEAKEST_STAND_IN = 0.7
+_MOST_STAND_INS = 5
 
 
 class Panel(NamedTuple):
@@ -57,23 +58,24 @@ def fit_panel(
     workers: Workers,
 ) -> Panel:
     """Choose a damping and a size. Each fold's students learn from that fold's own average."""
-    whole, rows = folds.whole, folds.compared_rows
+    whole = folds.whole
+    rows = folds.compared_rows
     most = min(choice.max_features or 0, int(whole.penalised.sum()))
     sizes = panel_sizes(most)
     tasks = [(fold, own, sizes) for fold, own in enumerate(by_fold)]
     results = list(workers.sharing(folds.all_problems)(_fold_students, tasks))
     teacher, students = (np.concatenate(each, axis=-1) for each in zip(*results, strict=True))
 
-    flat, error = (
-        students.reshape(-1, *teacher.shape),
-        folds.errors(teacher[None])[0] @ folds.shares,
-    )
+    flat = students.reshape(-1, *teacher.shape)
+    error = folds.errors(teacher[None])[0] @ folds.shares
     distance, slack = distances(folds, teacher[:, rows], flat[..., rows], error)
     distance = distance.reshape(len(_DAMPINGS), sizes.size)
-    dampings, distance = distance.argmin(axis=0), distance.min(axis=0)
+    dampings = distance.argmin(axis=0)
+    distance = distance.min(axis=0)
     nearest = students[dampings, np.arange(sizes.size)]
     fold_errors = folds.errors(nearest)
-    errors, spreads = fold_errors @ folds.shares, standard_error(fold_errors, folds.shares)
+    errors = fold_errors @ folds.shares
+    spreads = standard_error(fold_errors, folds.shares)
     # As for the default: the smallest of those about as near to the average as any.
     place = int(
         np.argmax(distance <= distance.min() + (0 if choice.select == "average" else slack))
@@ -86,9 +88,11 @@ def fit_panel(
     if choice.select == "1se":
         place = int(np.argmax(errors <= errors[place] + spreads[place]))
 
-    damping, coef = _DAMPINGS[dampings[place]], np.zeros_like(average.coef)
+    damping = _DAMPINGS[dampings[place]]
+    coef = np.zeros_like(average.coef)
     ((features, own, free),) = Teacher(whole, average.coef, most).students(damping, [sizes[place]])
-    coef[features], coef[whole.n_features :] = own, free
+    coef[features] = own
+    coef[whole.n_features :] = free
     if choice.calibrates:
         slope, shift = _calibration(folds, nearest[place])
         coef *= slope
@@ -100,7 +104,8 @@ def fit_panel(
 
 def _calibration(folds: Folds, predictor: Array) -> tuple[float, Array]:
     """Give the slope of one out-of-fold predictor, and the change of intercept if there is one."""
-    alone, first = Components([np.zeros(1, int)]), np.zeros(1, int)
+    alone = Components([np.zeros(1, int)])
+    first = np.zeros(1, int)
     seating = Seating(alone, first == 0, first, np.ones((1, 1)))
     weights, _ = crossfit(folds, seating, predictor.reshape(1, 1, -1), folds.whole.objective.tol)
     return weights.components.item(), weights.free.reshape(-1, len(predictor))
@@ -113,7 +118,8 @@ def _fold_students(
     fold, average, sizes = task
     problem = problems[fold]
     null = problem.null
-    teacher, predicted = Teacher(problem, average.coef, sizes[-1]), []
+    teacher = Teacher(problem, average.coef, sizes[-1])
+    predicted = []
     for damping in _DAMPINGS:
         students = teacher.students(damping, sizes.tolist())
         columns = problem.test.columns(students[-1][0])
@@ -144,7 +150,9 @@ class Teacher:
     """A model on one problem's rows, and the pool of features that its students may use."""
 
     def __init__(self, problem: Problem, coef: Array, most: int) -> None:
-        self._problem, train, terms = problem, problem.train, problem.null.terms
+        self._problem = problem
+        train = problem.train
+        terms = problem.null.terms
         root = np.sqrt(train.weights)
         # The free terms are in every student, so they are projected out of all else.
         inverse = linalg.pinv((terms * root).T) * root if len(terms) else terms
@@ -186,17 +194,18 @@ class Teacher:
 
     def _select(self, damping: float, sizes: Array) -> tuple[Array, Array, Array]:
         """Give the order of entry, its Cholesky factor, and the target in that basis."""
-        columns, order = self._columns, np.empty(0, int)
+        columns = self._columns
+        order = np.empty(0, int)
         gradient = self._gradient + damping * self._coef
         left = np.einsum("ij,ij->i", columns, columns) + damping
-        factor, target = (
-            np.empty((sizes[-1], len(columns))),
-            np.empty((sizes[-1], gradient.shape[1])),
-        )
+        factor = np.empty((sizes[-1], len(columns)))
+        target = np.empty((sizes[-1], gradient.shape[1]))
         for size in sizes[1:]:
-            done, gains = order.size, self._gains(gradient, left)
+            done = order.size
+            gains = self._gains(gradient, left)
             listed = np.argsort(-gains, kind="stable")[: _SHORTLIST * (size - done)]
-            own, held = columns[listed], factor[:done, listed]
+            own = columns[listed]
+            held = factor[:done, listed]
             gram = own @ own.T - held.T @ held + damping * np.eye(listed.size)
             places, triangle = self._best_of(gram, gradient[listed], left[listed], size - done)
             if not (new := listed[places]).size:
@@ -208,14 +217,16 @@ class Teacher:
             target[rows] = linalg.solve_triangular(triangle, gradient[new], trans="T")
             gradient -= factor[rows].T @ target[rows]
             left -= np.sum(factor[rows] ** 2, axis=0)
-            left[new], order = 0, np.append(order, new)
+            left[new] = 0
+            order = np.append(order, new)
         return order, factor, target
 
     def _best_of(
         self, gram: Array, gradient: Array, left: Array, count: int
     ) -> tuple[Array, Array]:
         """Select likewise within a shortlist, and give the places and their triangle."""
-        factor, places = np.zeros((count, len(gram))), np.empty(0, int)
+        factor = np.zeros((count, len(gram)))
+        places = np.empty(0, int)
         for row in factor:
             if not (gains := self._gains(gradient, left)).any():
                 break
@@ -223,8 +234,10 @@ class Teacher:
             root = np.sqrt(left[best])
             row[:] = (gram[best] - factor[:, best] @ factor) / root
             row[best] = root
-            gradient, left = gradient - np.outer(row, gradient[best] / root), left - row**2
-            left[best], places = 0, np.append(places, best)
+            gradient = gradient - np.outer(row, gradient[best] / root)
+            left = left - row**2
+            left[best] = 0
+            places = np.append(places, best)
         return places, np.triu(factor[: places.size, places])
 
     def _gains(self, gradient: Array, left: Array) -> Array:

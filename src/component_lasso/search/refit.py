@@ -34,7 +34,8 @@ class _Walk:
         return np.bincount([m.cut for m in self.members], minlength=components.n_cuts) > 0
 
     def next_task(self, runner: Runner, most_alphas: int, tol: float) -> Task:
-        problem, components = runner.problems[self.fold], runner.components
+        problem = runner.problems[self.fold]
+        components = runner.components
         alphas = np.array(sorted({member.alpha for member in self.members}, reverse=True))
         alphas = alphas[split_into_stages(problem, components, self.l1_ratio, alphas)[0]]
         stage = Stage(
@@ -109,13 +110,15 @@ def fit_path(
     workers: Workers,
 ) -> list[Solution]:
     """Fit one cut at given settings, for `models` in order of falling alpha."""
-    runner, live = Runner(problems, Components([cut.labels]), workers), np.ones(1, bool)
+    runner = Runner(problems, Components([cut.labels]), workers)
+    live = np.ones(1, bool)
     problem = problems[ALL_ROWS]
     alphas = np.array(list(dict.fromkeys(model.alpha for model in models)))
     stage = Stage(
         fold=ALL_ROWS, live=live, l1_ratio=l1_ratio, alphas=alphas, tol=problem.objective.tol
     )
-    solutions, most = [], runner.most_alphas([live]) if alphas.size > 1 else 1
+    solutions = []
+    most = runner.most_alphas([live]) if alphas.size > 1 else 1
     for whole in split_into_stages(problem, runner.components, l1_ratio, alphas):
         for part in pieces(whole, most):
             own = [[model] for model in models if model.alpha in alphas[part]]

@@ -96,10 +96,13 @@ def model_weights(table: Table, folds: Folds, choice: SelectionRule, eligible: A
     best = ridge_if_separable(table, folds) if choice.ridge_if_separable else None
     if choice.model in ("average", "panel"):
         return average_weights(table, folds) if best is None else only(table, best)
-    error, spread = table["mean_error"], table["std_error"]
+    error = table["mean_error"]
+    spread = table["std_error"]
     if choice.scorer:
-        error, spread = -table["mean_score"], table["std_score"]
-    error, calibrates = np.where(eligible, error, np.nan), choice.calibrates and best is None
+        error = -table["mean_score"]
+        spread = table["std_score"]
+    error = np.where(eligible, error, np.nan)
+    calibrates = choice.calibrates and best is None
     if np.isnan(error).all():
         raise ValueError(
             "The scorer gave no finite score; a fold may lack a class or an event. "
@@ -177,7 +180,8 @@ def _with_null_model(table: Table, prior: Array) -> Array:
     Those weights undo the penalty's shrinkage, so none of their candidates is cautious. This gains
     1% on noise.
     """
-    is_in_sample, is_null = table["recombine"] == "nnls", table["n_nonzero"] == 0
+    is_in_sample = table["recombine"] == "nnls"
+    is_null = table["n_nonzero"] == 0
     if is_in_sample.all() or not is_null.any():
         return prior
     return np.where(is_null, prior + prior[is_in_sample].sum() / is_null.sum(), prior)
@@ -209,10 +213,8 @@ def distances(
     Both are on the compared rows. The data cannot see less than one row's share of the noise. But
     a weak signal is all that small, so the difference must be a small share of the signal too.
     """
-    null, outcome = (
-        folds.null_predictor[:, folds.compared_rows],
-        folds.held_out.take(folds.compared_rows),
-    )
+    null = folds.null_predictor[:, folds.compared_rows]
+    outcome = folds.held_out.take(folds.compared_rows)
     with_null = np.concatenate([predictors + null, null[None]])
     found = divergences(folds.whole.family, outcome, average + null, with_null)
     unseen = folds.noise_level(least_error) / folds.size
@@ -240,7 +242,8 @@ def unseen_predictor(
     The winner's own errors are small partly by luck, which is why it won. So each part of the rows
     gets the candidates' `predictors` as `weigh` would weigh their `errors` on the other parts.
     """
-    rows, unseen = folds.compared_rows, np.empty(predictors.shape[1:])
+    rows = folds.compared_rows
+    unseen = np.empty(predictors.shape[1:])
     whole = predictors + folds.null_predictor[:, rows]
     losses = deviances(folds.whole.family, folds.held_out.take(rows), whole)
     shares = folds.held_out.shares[rows]

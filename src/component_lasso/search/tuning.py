@@ -75,7 +75,8 @@ def search(
     runner = Runner(folds.all_problems, components, workers)
     tracks = cross_validate(runner, folds, policy, progress, checkpoint)
 
-    choice, is_plain = policy.choice, np.outer(np.isin(RECOMBINATIONS, "none"), tracks[0].is_uncut)
+    choice = policy.choice
+    is_plain = np.outer(np.isin(RECOMBINATIONS, "none"), tracks[0].is_uncut)
     competes = np.isin(RECOMBINATIONS, policy.grid.recombinations)[:, None]
     table = tabulate(tracks, cuts, competes | (is_plain & policy.grid.adds_elastic_net))
     major_effects = None
@@ -94,7 +95,9 @@ def search(
         major_effects=major_effects,
         checkpoint=checkpoint,
     )
-    eligible, sizes, by_fold = np.ones(table["alpha"].size, bool), None, []
+    eligible = np.ones(table["alpha"].size, bool)
+    sizes = None
+    by_fold = []
     if choice.model in ("average", "panel"):
         weights = model_weights(table, folds, choice, eligible)
         (solution,) = candidates.fit_sum(table, weights, [ALL_ROWS], "average")
@@ -105,8 +108,10 @@ def search(
     if choice.model == "panel" or policy.refits_folds:
         by_fold = candidates.fit_sum(table, weights, range(len(folds.parts)), "folds")
 
-    best, out_of_fold = int(weights.argmax()), np.tensordot(weights, table["predictor"], 1)
-    error, residuals = float(table["mean_error"][best]), None
+    best = int(weights.argmax())
+    out_of_fold = np.tensordot(weights, table["predictor"], 1)
+    error = float(table["mean_error"][best])
+    residuals = None
     if choice.model == "panel":
         solution, sizes, error, out_of_fold = fit_panel(folds, choice, solution, by_fold, workers)
     elif folds.whole.family.is_least_squares or choice.select == "blend":
@@ -121,7 +126,8 @@ def search(
         residuals -= out_of_fold[0]
 
     plain = tabulate(tracks, cuts, is_plain)
-    baselines, alphas = _best_of_each_kind(plain), tracks[table["track"][best]].alphas
+    baselines = _best_of_each_kind(plain)
+    alphas = tracks[table["track"][best]].alphas
     return SearchResult(
         folds=folds,
         table={k: v for k, v in table.items() if k not in PRIVATE_COLUMNS} | {"weight": weights},
@@ -186,11 +192,9 @@ class _Candidates:
         """List the elastic nets that have weight, by their l1_ratio."""
         members: Members = {}
         for row in np.flatnonzero(weights).tolist():
-            track, cut, step = (
-                self.tracks[table["track"][row]],
-                table["cut"][row],
-                table["step"][row],
-            )
+            track = self.tracks[table["track"][row]]
+            cut = table["cut"][row]
+            step = table["step"][row]
             given = track.weights[step, self.runner.components.seats(cut)], track.shift[cut, step]
             member = Candidate(
                 cut=cut,
@@ -209,7 +213,9 @@ class _Candidates:
         The folds only estimate a candidate's size, so under `max_features` sparser ones are tried
         until one fits.
         """
-        whole, counts, most = self.folds.whole, table["n_nonzero"], choice.max_features or np.inf
+        whole = self.folds.whole
+        counts = table["n_nonzero"]
+        most = choice.max_features or np.inf
         eligible = counts <= most * whole.n_outputs
         while eligible.any():
             weights = model_weights(table, self.folds, choice, eligible)
@@ -229,8 +235,10 @@ class _Candidates:
             return self.major_effects.solution(self.folds, ALL_ROWS, 1, is_heaviest=True)
         alpha, l1_ratio, method = (table[k][row].item() for k in ("alpha", "l1_ratio", "recombine"))
         runner = replace(self.runner, components=Components([self.cuts[table["cut"][row]].labels]))
-        checkpoint, tol = self.checkpoint, min(self.folds.whole.objective.tol, _FINAL_TOL)
-        member, violation = Candidate(alpha=alpha, recombination=method), 0.0
+        checkpoint = self.checkpoint
+        tol = min(self.folds.whole.objective.tol, _FINAL_TOL)
+        member = Candidate(alpha=alpha, recombination=method)
+        violation = 0.0
         if method == "crossfit":
             if not (found := checkpoint.group(f"weights{row}") if checkpoint else {}):
                 found = crossfit_closely(runner, self.folds, l1_ratio, alpha, tol)

@@ -80,7 +80,8 @@ class _SetGrower:
     """Forms sets from the pool's features that are still free, which it knows by their places."""
 
     def __init__(self, posterior: Posterior, level: float) -> None:
-        pool, draws = posterior.sampler.pool, posterior.draws
+        pool = posterior.sampler.pool
+        draws = posterior.draws
         matrix = posterior.sampler.background.data.matrix
         self._level = level
         self._inclusion = draws.inclusion

@@ -62,7 +62,8 @@ def clearest_first(posterior: Posterior, members: Array) -> Array:
 def _averaged_over_draws(posterior: Posterior, members: Array) -> Effect:
     """Estimate it beside each draw's other effects."""
     states = posterior.draws.states
-    means, variances = [], []
+    means = []
+    variances = []
     for number in spaced(np.arange(len(states)), _STATES_FOR_AN_EFFECT):
         fit = posterior.sampler.regression(_with_lead_alone(states[number], members))
         means.append(fit.coef[0])
@@ -72,7 +73,8 @@ def _averaged_over_draws(posterior: Posterior, members: Array) -> Effect:
 
 def _diagnostics(posterior: Posterior, members: Array) -> tuple[float, float]:
     """Give one unit's largest share of the evidence, and the noise that it meets over the usual."""
-    sampler, background = posterior.sampler, posterior.sampler.background
+    sampler = posterior.sampler
+    background = posterior.sampler.background
     state = _with_lead_alone(posterior.draws.states[-1], members)
     precisions = background.precisions(RATIOS[state.ratio])
     coef = sampler.regression(state).coef
@@ -102,8 +104,10 @@ def refitted(posterior: Posterior, sets: list[Array], effects: list[Effect]) -> 
 
     The working response is one Newton step, which falls short of a strong effect.
     """
-    sampler, background = posterior.sampler, posterior.sampler.background
-    data, features = background.data, sampler.pool[[members[0] for members in sets]]
+    sampler = posterior.sampler
+    background = posterior.sampler.background
+    data = background.data
+    features = sampler.pool[[members[0] for members in sets]]
     others = posterior.draws.mean.copy()
     others[np.concatenate(sets)] = 0
     offset = sampler.predictor(others)

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 # An eigendecomposition of this rank takes about a quarter of a minute.
 MOST_RANK = 5000
-_LEAST_RANK, _LEAST_POOL = 100, 100
+_LEAST_RANK = 100
+_LEAST_POOL = 100
 # The bytes of a decomposition, for each unit times the rank; of a pool, for each unit times its
 # size; and of the pool's Gram matrices, for each pair of its features.
-_DECOMPOSITION_BYTES, _POOL_BYTES, _GRAM_BYTES = 40, 48, 160
+_DECOMPOSITION_BYTES = 40
+_POOL_BYTES = 48
+_GRAM_BYTES = 160
 
 
 @dataclass(frozen=True, kw_only=True)

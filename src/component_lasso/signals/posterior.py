@@ -47,7 +47,8 @@ class Posterior:
 
     def coefficients(self) -> Array:
         """Give each column's expected effect, large and small together, on the matrix's scale."""
-        sampler, background = self.sampler, self.sampler.background
+        sampler = self.sampler
+        background = self.sampler.background
         coef = np.zeros(background.data.matrix.mean.size)
         coef[sampler.pool] = self.draws.mean
         ratios = self.draws.ratios

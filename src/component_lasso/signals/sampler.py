@@ -21,7 +21,8 @@ from component_lasso.signals.background import RATIOS, Background, Rotated
 # The Cauchy prior's scale, in standard errors of a feature that is fitted alone.
 _EFFECT_SCALE = 6.0
 # The negative binomial's size and probability.
-_COUNT_SIZE, _COUNT_PROBABILITY = 6, 2 / 3
+_COUNT_SIZE = 6
+_COUNT_PROBABILITY = 2 / 3
 # The noise is at least this share of the variance. Without any, the background would fit as
 # perfectly as the true effects do, and the chain would never leave it.
 _LEAST_NOISE = 1e-4
@@ -157,7 +158,8 @@ class Sampler:
 
     def residuals(self, places: Array, coefs: Array) -> Rotated:
         """Give the response less the fit of each row of `coefs`, which is (fits, places)."""
-        within, beyond = self.rotated.within, self.rotated.beyond
+        within = self.rotated.within
+        beyond = self.rotated.beyond
         return Rotated(within[-1] - coefs @ within[places], beyond[-1] - coefs @ beyond[places])
 
     def predictor(self, coef: Array) -> Array:

@@ -45,7 +45,8 @@ class Whitening:
     """The linear map from rows to units. `freedom` is the number of independent values left."""
 
     def __init__(self, data: Observations, expansion: Expansion) -> None:
-        weights, scores = expansion.weights, expansion.scores
+        weights = expansion.weights
+        scores = expansion.scores
         self.weights = weights
         self._roots = np.sqrt(weights)
         strata = follow_up(data.outcome.y)[3] if data.family.has_events else np.zeros(0, int)
@@ -147,7 +148,9 @@ def _units(data: Observations, identities: Array) -> Array:
     A group's rows are replicates if they all have its outcome, or all its features. Samples whose
     rows differ in both, as tumour and normal tissue do, are like any other group.
     """
-    rows, groups, y = np.arange(identities.size), data.groups, data.outcome.y
+    rows = np.arange(identities.size)
+    groups = data.groups
+    y = data.outcome.y
     samples = rows if data.samples is None else data.samples
     if groups is None:
         return samples

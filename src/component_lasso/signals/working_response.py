@@ -33,7 +33,8 @@ class Expansion:
 
 def expand_likelihood(data: Observations, predictor: Array) -> Expansion:
     """Give the quadratic that stands for the log likelihood near this (rows,) predictor."""
-    family, outcome = data.family, data.outcome
+    family = data.family
+    outcome = data.outcome
     row_weights = _effective_size(outcome) * outcome.shares
     scores, weights = _derivatives(data, predictor)
     if family.is_least_squares:
@@ -48,7 +49,8 @@ def expand_likelihood(data: Observations, predictor: Array) -> Expansion:
         scores, weights = _of_counts(scores, weights, weights_nearer_zero, row_weights, predictor)
         squares = scores**2
     else:
-        weights, squares = weights_nearer_zero, scores_nearer_zero**2
+        weights = weights_nearer_zero
+        squares = scores_nearer_zero**2
     # Both terms estimate the score's variance. By the first alone, a few unlikely outcomes on a
     # rare feature would count for far more than their likelihood says.
     weights = (weights + squares / row_weights) / 2
@@ -57,7 +59,8 @@ def expand_likelihood(data: Observations, predictor: Array) -> Expansion:
 
 def _derivatives(data: Observations, predictor: Array) -> tuple[Array, Array]:
     """Refit the intercept and the covariates beside `predictor`, and give scores and weights."""
-    family, outcome = data.family, data.outcome
+    family = data.family
+    outcome = data.outcome
     if family.is_least_squares:
         outcome = replace(outcome, y=outcome.y - predictor)
     else:

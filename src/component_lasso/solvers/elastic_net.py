@@ -32,7 +32,9 @@ _NESTED_ROOM = 1.2
 # On large data smaller batches lose little, and give more workers something to do.
 _LARGE_BATCH_BYTES = 1 << 24
 # A scan's block holds about this many values, a task of under a second, and this many gradients.
-_BLOCK_VALUES, _BLOCK_GRADIENTS, _LEAST_BLOCK = 1 << 27, 1 << 21, 512
+_BLOCK_VALUES = 1 << 27
+_BLOCK_GRADIENTS = 1 << 21
+_LEAST_BLOCK = 512
 # Gradients are extrapolated from their change over this many steps.
 _TREND_STEPS = 3
 
@@ -100,7 +102,9 @@ class _StageSolver:
     """The working sets of one stage, with their coefficients so far as (alphas, keys)."""
 
     def __init__(self, problem: Problem, components: Components, stage: Stage) -> None:
-        self.problem, self.components, self.stage = problem, components, stage
+        self.problem = problem
+        self.components = components
+        self.stage = stage
         start = stage.warm_start or WarmStart(
             keys=np.empty(0, np.int64),
             alphas=np.full(HISTORY, problem.largest_alpha(stage.l1_ratio)),
@@ -129,9 +133,12 @@ class _StageSolver:
 
     def _first_keys(self, is_new: Array) -> Array:
         """List the free terms and the features that could enter; all, in a small component."""
-        problem, components, n_outputs = self.problem, self.components, self.problem.n_outputs
+        problem = self.problem
+        components = self.components
+        n_outputs = self.problem.n_outputs
         is_wanted = is_new[components.owners]
-        owners, features = components.owners[is_wanted], components.features[is_wanted]
+        owners = components.owners[is_wanted]
+        features = components.features[is_wanted]
         bound = MARGIN * self.penalties[-1] * self.stage.l1_ratio * problem.l1_factor[features]
         chosen = problem.null_gradient[features] > bound[:, None]
         chosen |= components.sizes[owners, None] <= SMALL
@@ -148,11 +155,13 @@ class _StageSolver:
         merged = merged[is_distinct]
         coefs = np.zeros((len(self.coefs), merged.size))
         coefs[:, merged.searchsorted(self.keys)] = self.coefs
-        self.keys, self.coefs = merged, coefs
+        self.keys = merged
+        self.coefs = coefs
 
     def batches(self) -> Iterator[tuple[Batch, Array]]:
         """Give the unsettled components in batches, each with the places of its keys."""
-        stage, owners = self.stage, owner_of(self.keys)
+        stage = self.stage
+        owners = owner_of(self.keys)
         for own in self._runs_that_fit():
             places = np.flatnonzero(self.components.marking(own)[owners])
             batch = Batch(
@@ -168,15 +177,18 @@ class _StageSolver:
 
     def _runs_that_fit(self) -> list[Array]:
         """Split the unsettled components so that each run's columns fit in a block of memory."""
-        problem, design = self.problem, self.problem.train.design
-        room, value_bytes = problem.budget.block_bytes, float(np.dtype(self.dtype).itemsize)
+        problem = self.problem
+        design = self.problem.train.design
+        room = problem.budget.block_bytes
+        value_bytes = float(np.dtype(self.dtype).itemsize)
         if design.is_large:
             room = min(room, _LARGE_BATCH_BYTES)
             value_bytes += problem.is_packed.mean() * (1 / 4 - value_bytes)
         most_columns = int(room / value_bytes / design.n_rows)
         if min(self.keys.size, problem.n_terms) <= most_columns:
             return [self.unsettled]
-        starts, held = [], self.keys[:0]
+        starts = []
+        held = self.keys[:0]
         for place, (start, stop) in enumerate(_spans(self.keys, self.unsettled)):
             own = variable_of(self.keys[start:stop]) // problem.n_outputs
             held = np.union1d(held, own)
@@ -190,7 +202,8 @@ class _StageSolver:
         train = self.problem.train
         for place in np.flatnonzero(self.components.sizes[batch.components] > SMALL).tolist():
             component = int(batch.components[place])
-            residuals, limits = paths.residuals[place], self.limits
+            residuals = paths.residuals[place]
+            limits = self.limits
             if train.design.is_large and not self.is_first_pass:
                 scanned = self.paths.residuals[self.awake.searchsorted(component)]
                 residuals, limits = _unproven(self.problem, residuals, scanned, limits)
@@ -202,7 +215,8 @@ class _StageSolver:
     def store(self, batch: Batch, places: Array, coefs: Array, paths: Paths) -> None:
         """Keep a batch's solution."""
         if batch.components.size == self.awake.size:
-            self.coefs, self.paths = coefs, paths
+            self.coefs = coefs
+            self.paths = paths
             return
         self.coefs[:, places], rows = coefs, self.awake.searchsorted(batch.components)
         for whole, part in zip(self.paths, paths, strict=True):
@@ -224,10 +238,13 @@ class _StageSolver:
 
     def finish(self) -> StageFit:
         """Give the fits, and the working sets from which the next stage starts."""
-        problem, keys, coefs = self.problem, self.keys, self.coefs
+        problem = self.problem
+        keys = self.keys
+        coefs = self.coefs
         stays = coefs[-HISTORY:].any(axis=0) | (self.components.sizes[owner_of(keys)] <= SMALL)
         stays |= variable_of(keys) >= problem.n_features * problem.n_outputs
-        self.keys, self.coefs = keys[stays], coefs[-HISTORY:, stays]
+        self.keys = keys[stays]
+        self.coefs = coefs[-HISTORY:, stays]
         self._add(np.concatenate(self.expected))
         combine = partial(_combine, problem, self.awake, keys, coefs[HISTORY:])
         warm_start = WarmStart(self.keys, self.alphas[-HISTORY:], self.coefs)
@@ -249,20 +266,24 @@ def _spans(keys: Array, components: Array) -> Array:
 
 def solve_batch(problems: Sequence[Problem], batch: Batch) -> tuple[Array, Paths]:
     """Gather a batch's working columns and solve it. The coefficients are (alphas, keys)."""
-    problem, design = problems[batch.fold], problems[batch.fold].train.design
-    n_features, room = problem.n_features, problem.budget.block_bytes
+    problem = problems[batch.fold]
+    design = problems[batch.fold].train.design
+    n_features = problem.n_features
+    room = problem.budget.block_bytes
     terms, outputs = np.divmod(variable_of(batch.keys), problem.n_outputs)
     is_used = np.zeros(problem.n_terms, bool)
     is_used[terms] = True
     features = np.flatnonzero(is_used[:n_features])
     fits = features.size * design.n_rows * np.dtype(batch.dtype).itemsize <= room
     is_packed = problem.is_packed[features] & (design.is_large or not fits)
-    packed, dense = features[is_packed], features[~is_packed]
+    packed = features[is_packed]
+    dense = features[~is_packed]
     order = np.concatenate([packed, dense, np.arange(n_features, problem.n_terms)])
     column_of_term = np.empty(problem.n_terms, np.int64)
     column_of_term[order] = np.arange(order.size)
 
-    is_feature, spans = terms < n_features, _spans(batch.keys, batch.components)
+    is_feature = terms < n_features
+    spans = _spans(batch.keys, batch.components)
     sets = WorkingSets(
         _gather(problem.train, packed, dense, problem.null.terms, batch.dtype, room),
         _gather(problem.test, packed, dense, problem.null.test_terms, batch.dtype, room),
@@ -353,12 +374,14 @@ def scan_block(
 ) -> list[tuple[int, Array, Array]]:
     """Give, for each probe, the number of its stage, the keys that it marks, and their marks."""
     probes = [probe for group in groups for probe in group]
-    design, n_outputs = problems[probes[0].fold].train.design, problems[0].n_outputs
+    design = problems[probes[0].fold].train.design
+    n_outputs = problems[0].n_outputs
     products = design.products(features, np.concatenate([probe.residuals for probe in probes]))
     folds = {probe.fold for probe in probes}
     scales = {fold: problems[fold].gradient_scales(features) for fold in folds}
     variables = (features[:, None] * n_outputs + np.arange(n_outputs)).ravel()
-    result, start = [], 0
+    result = []
+    start = 0
     for probe in probes:
         marks = np.zeros((features.size, n_outputs), np.uint8)
         own = products[:, start : start + probe.totals.size]

@@ -59,9 +59,12 @@ class NullModel:
         self, family: Family, outcome: Outcome, has_intercept: bool, covariates: Array,
         train: Standardized, test: Standardized,
     ) -> None:  # fmt: skip
-        self.family, self.size, self.has_intercept = family, outcome.size, has_intercept
+        self.family = family
+        self.size = outcome.size
+        self.has_intercept = has_intercept
         # The covariates may be collinear, so the terms hold an orthonormal basis of them.
-        self.covariates, columns = covariates, train.columns(covariates)
+        self.covariates = covariates
+        columns = train.columns(covariates)
         _, values, vectors = np.linalg.svd((columns * np.sqrt(train.weights)).T, False)
         kept = values > 1e-7 * values.max(initial=0)
         self.whitening = vectors[kept].T / values[kept]
@@ -72,7 +75,8 @@ class NullModel:
         self.coef = np.zeros((len(self.terms), family.n_outputs))
         if has_intercept:
             self.coef[0] = family.start(outcome)
-        self.unit, self.is_separated = 1.0, False
+        self.unit = 1.0
+        self.is_separated = False
         self.loss = (self._project if family.is_least_squares else self._iterate)(outcome)
         self.test_predictor, self.residual_size = self.coef.T @ self.test_terms, _size(self.loss)
         if self.is_separated and self.residual_size <= _SMALLEST_RESIDUAL:
@@ -95,7 +99,8 @@ class NullModel:
 
     def _iterate(self, outcome: Outcome) -> Loss:
         loss = loss_of(self.family, outcome, self.coef.T @ self.terms)
-        unpenalised, precision = np.zeros(len(self.coef)), Precision(_NULL_TOL, _size(loss), 10_000)
+        unpenalised = np.zeros(len(self.coef))
+        precision = Precision(_NULL_TOL, _size(loss), 10_000)
         (change,), _ = solve_ridge_block(
             loss, self.terms, self.test_terms, unpenalised, np.ones(1), precision
         )
@@ -127,8 +132,11 @@ class Problem:
         outcome: Outcome,
         held_out: tuple[Design, Array] | None = None,
     ) -> None:
-        design, rows = matrix.design, matrix.rows
-        self.objective, self.budget, self.family = objective, budget, objective.family
+        design = matrix.design
+        rows = matrix.rows
+        self.objective = objective
+        self.budget = budget
+        self.family = objective.family
         self.outcome = outcome
         self.n_features, self.n_outputs = design.n_features, self.family.n_outputs
         least = least_scales(matrix.deviation, objective.expected_deviation)
@@ -161,7 +169,8 @@ class Problem:
     @cached_property
     def is_packed(self) -> Array:
         """Which features are packed calls, on the training and the held-out rows alike."""
-        first, second = self.train.design.is_packed, self.test.design.is_packed
+        first = self.train.design.is_packed
+        second = self.test.design.is_packed
         return (
             np.zeros(self.n_features, bool) if first is None or second is None else first & second
         )
@@ -213,10 +222,12 @@ class Problem:
 
         That is the same elastic net, with the l1 penalty divided by c and the l2 penalty by c^2.
         """
-        other, divisor = copy(self), np.where(weights > 0, weights, 1)
+        other = copy(self)
+        divisor = np.where(weights > 0, weights, 1)
         vars(other).pop("longest_column", None)
         other.penalised = self.penalised & (weights > 0)
-        other.l1_factor, other.l2_factor = self.l1_factor / divisor, self.l2_factor / divisor**2
+        other.l1_factor = self.l1_factor / divisor
+        other.l2_factor = self.l2_factor / divisor**2
         other.entry_points = np.where(other.penalised, self.entry_points * divisor, 0)
         return other
 

@@ -54,14 +54,17 @@ def solve_ridge(problem: Problem, components: Components, stage: Stage) -> Stage
     # Rounding in the Gram matrix must also be small beside the penalty that is added to it.
     least_factor = problem.l2_factor.min(initial=1, where=problem.penalised)
     dtype = problem.working_type(stage.tol, penalties[-1] * least_factor)
-    paths, solved = problem.empty_paths(awake.size, penalties.size, dtype), []
-    keys, ends = [awake[:0]], [np.empty(0)]
+    paths = problem.empty_paths(awake.size, penalties.size, dtype)
+    solved = []
+    keys = [awake[:0]]
+    ends = [np.empty(0)]
     for systems in _systems(problem, components, awake, dtype):
         if _is_linear_system(problem, systems.gram, penalties[-1], stage.tol):
             unknowns = _solve_directly(problem, systems, penalties)
             paths.fitted[systems.places] = unknowns @ systems.train
             paths.predicted[systems.places] = unknowns @ systems.test
-            unknowns, free = unknowns[..., None], None
+            unknowns = unknowns[..., None]
+            free = None
         else:
             starts = [_start_of(stage, component) for component in awake[systems.places]]
             unknowns, free = _solve_by_newton(problem, systems, starts, penalties, stage.tol, paths)
@@ -118,13 +121,15 @@ def _systems(
                 _columns(problem, rows, own.ravel(), dtype).reshape(*own.shape, rows.rows.size)
                 for rows in (problem.train, problem.test)
             )
-            weighted, scale = train * root, 1 / np.sqrt(problem.l2_factor[own])
+            weighted = train * root
+            scale = 1 / np.sqrt(problem.l2_factor[own])
             gram = weighted @ weighted.mT
             yield _Systems(
                 places=alike[part], features=own, gram=gram, train=train, test=test, scale=scale
             )
 
-    summed, n_summed = features[:0], 0
+    summed = features[:0]
+    n_summed = 0
     for place in np.flatnonzero(sizes > root.size):
         own = features[starts[place] : starts[place] + sizes[place]]
         # A component often lacks just a few features of the one before it. Subtracting over half
@@ -134,7 +139,9 @@ def _systems(
         if changed.size + own.size != summed.size or 2 * own.size <= n_summed:
             gram = np.zeros((root.size, root.size), dtype)
             cross: Array = np.zeros((root.size, problem.test.rows.size), dtype)
-            changed, change, n_summed = own, np.add, own.size
+            changed = own
+            change = np.add
+            n_summed = own.size
         for part in chunks(changed.size, _BLOCK_FEATURES):
             train = _columns(problem, problem.train, changed[part], dtype)
             train *= root
@@ -171,7 +178,8 @@ def _is_linear_system(problem: Problem, gram: Array, penalty: float, tol: float)
 
 def _solve_directly(problem: Problem, systems: _Systems, penalties: Array) -> Array:
     """Solve (gram + penalty) u = gradient, for unknowns (components, penalties, unknowns)."""
-    gram, loss = systems.gram, problem.null.loss
+    gram = systems.gram
+    loss = problem.null.loss
     residual = (loss.weights * loss.response).astype(gram.dtype)
     gradient = residual / systems.scale if systems.is_by_rows else systems.train @ residual
     if (size := gram.shape[1]) < _LAPACK_BLOCK:
@@ -197,7 +205,8 @@ def _solve_directly(problem: Problem, systems: _Systems, penalties: Array) -> Ar
 
     # The penalties' tridiagonal systems are joined end to end, with zeros between them.
     bands = np.zeros((2, penalties.size, size))
-    bands[0], bands[1, :, :-1] = diagonal + penalties[:, None], beside
+    bands[0] = diagonal + penalties[:, None]
+    bands[1, :, :-1] = beside
     joined = np.tile(rotate(gradient, "T")[0], penalties.size)
     solved = linalg.solveh_banded(bands.reshape(2, -1), joined, lower=True, check_finite=False)
     return rotate(solved.reshape(penalties.size, -1), "N")[None]
@@ -215,17 +224,22 @@ def _solve_by_newton(
 
     Both are (components, penalties, unknowns or terms, outputs).
     """
-    null, dtype, unknowns, free = problem.null, systems.gram.dtype, [], []
+    null = problem.null
+    dtype = systems.gram.dtype
+    unknowns = []
+    free = []
     for k, place in enumerate(systems.places.tolist()):
         values, basis = linalg.eigh(systems.gram[k], driver="evd", check_finite=False)
         kept = values > 4 * np.finfo(dtype).eps * values[-1]
-        values, basis = values[kept], basis[:, kept]
+        values = values[kept]
+        basis = basis[:, kept]
         start = np.zeros((len(basis) + len(null.terms), problem.n_outputs))
         start.flat[: starts[k].size] = starts[k]
         start = np.concatenate([basis.T @ start[: len(basis)], start[len(basis) :]])
         if systems.is_by_rows:
             start[: values.size] *= np.sqrt(values)[:, None]
-            train, basis = (basis * np.sqrt(values)).T / systems.scale, basis / np.sqrt(values)
+            train = (basis * np.sqrt(values)).T / systems.scale
+            basis = basis / np.sqrt(values)
         else:
             train = basis.T @ systems.train[k]
         train = np.concatenate([train, null.terms], dtype=dtype)

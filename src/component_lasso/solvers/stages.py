@@ -14,11 +14,14 @@ from component_lasso.solvers.problem import Problem
 STAGE_SPAN = 0.4
 # Without screening a stage may be longer, but less so where Newton's steps grow slow as it goes.
 # These stop just short of round numbers, on which grids land.
-_LINEAR_SPAN, _NEWTON_SPAN = 0.009, 0.05
+_LINEAR_SPAN = 0.009
+_NEWTON_SPAN = 0.05
 # Ridge's first stage ends where the others' grids do. Below that it needs float64, and seldom wins.
 _RIDGE_FIRST_SPAN = 0.99e-5
 # A lone small penalty is approached through these shares of the last one, solved roughly.
-_WARM_UP_STEPS, _WARM_UP_TOL, _WARM_UP_END = 0.8 ** np.arange(1, 4), 1e-4, 1e-7
+_WARM_UP_STEPS = 0.8 ** np.arange(1, 4)
+_WARM_UP_TOL = 1e-4
+_WARM_UP_END = 1e-7
 _MOST_STAGE_VALUES = 1 << 25
 
 
@@ -60,7 +63,9 @@ def split_into_stages(
     """Divide falling alphas into the runs that are best solved together."""
     values_per_alpha = components.sizes.size * problem.centred.rows.size * problem.n_outputs
     most = max(_MOST_STAGE_VALUES // max(values_per_alpha, 1), 1)
-    is_linear, stages, start = problem.family.is_least_squares, [], 0
+    is_linear = problem.family.is_least_squares
+    stages = []
+    start = 0
     while start < alphas.size:
         if not problem.is_ridge(l1_ratio):
             span = STAGE_SPAN if components.cells else _LINEAR_SPAN if is_linear else _NEWTON_SPAN

@@ -132,13 +132,12 @@ def read_record(path: PathLike, max_input_size: int | str = DEFAULT_SIZE_LIMIT) 
 
 
 def _record(document: Document, budget: SizeBudget) -> FittedModel:
-    names, table = document["names"], document["cv_results"]
+    names = document["names"]
+    table = document["cv_results"]
     variants = [v and Variant(*v) for v in document["variants"] or [None] * len(names)]
     coef, means, scales = (np.array(document[key], float) for key in ("coef", "means", "scales"))
-    labels, intercept = (
-        np.array(document["components"], int),
-        np.array(document["intercept"], float),
-    )
+    labels = np.array(document["components"], int)
+    intercept = np.array(document["intercept"], float)
     axis = np.array(document["axis"] or [np.nan] * len(names), float)
     kept = document["ranges"]
     lowest, highest = (np.array(kept[key], float) for key in ("lowest", "highest"))

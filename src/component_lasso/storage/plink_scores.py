@@ -16,7 +16,8 @@ _HAPLOID = "Y", "MT", "24", "26"
 
 def score_file(record: FittedModel) -> str:
     """Return the file for `plink2 --score FILE 1 2 3 header cols=+scoresums`."""
-    variants, schema = _used_variants(record), record.schema
+    variants = _used_variants(record)
+    schema = record.schema
     others = [schema.names[k] for k in np.flatnonzero(record.coef.any(axis=0)) if k not in variants]
     intercepts = ", ".join(f"{value:.10g}" for value in record.intercept)
     also = f" and {', '.join(others)}" if others else ""

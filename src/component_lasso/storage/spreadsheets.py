@@ -27,8 +27,10 @@ def csv_text(rows: Iterable[Sequence[object]]) -> str:
 
 def coefficient_csv(record: FittedModel) -> str:
     """Return the intercept and every feature, on the data's scale. A panel lists only its own."""
-    is_panel, stand_ins = "stand_ins" in record.fitted, record.stand_ins
-    schema, has_variants = record.schema, any(record.schema.variants)
+    is_panel = "stand_ins" in record.fitted
+    stand_ins = record.stand_ins
+    schema = record.schema
+    has_variants = any(record.schema.variants)
     if schema.preprocessing:
         warn(
             "preprocessed-coefficients",

@@ -26,7 +26,9 @@ Labels = list[str | None]
 _SCAN_SUFFIX = re.compile(r"[\W_]+[^\W_]+\W*$|(?<=\d)[a-zA-Z]+\d*$")
 # Full sibs are 0.7 as far apart as strangers, and nearer than that to the nearest stranger. Rows
 # are copies if they are nearer than any sibs or, if they also share their outcome, about as near.
-_GAP, _SPREAD, _GAP_WITH_ONE_OUTCOME = 0.5, 0.6, 0.85
+_GAP = 0.5
+_SPREAD = 0.6
+_GAP_WITH_ONE_OUTCOME = 0.85
 # A rule must hold for this share of the rows, which leaves room for a few wrong records.
 _NEARLY_ALL = 0.9
 # An outcome that more rows have is a class, a score or a limit of detection.
@@ -68,7 +70,8 @@ def measure_likeness(
     y = np.arange(len(ids), dtype=float) if y is None else y  # so that none shows a copy
     places = codes_of(ids)
     firsts = first_rows(places)  # one row stands for each ID
-    y, known = y.reshape(len(y), -1)[firsts], np.arange(firsts.size)
+    y = y.reshape(len(y), -1)[firsts]
+    known = np.arange(firsts.size)
     outcomes = codes_of(map(np.ndarray.tobytes, y))
     views = neighbourhoods(X if firsts.size == len(ids) else X[firsts], features)
     copies: dict[str, Array] = {}
@@ -76,7 +79,8 @@ def measure_likeness(
     def add(evidence: str, codes: Array) -> None:
         nonlocal known
         if (merged := merged_codes(known, codes)).max() < known.max():
-            known, copies[evidence] = merged, merged[places]
+            known = merged
+            copies[evidence] = merged[places]
 
     for name, labels in {**_id_like_features(X, features), **columns}.items():
         codes = codes_of(
@@ -165,7 +169,8 @@ def _decide_the_outcome(codes: Array, outcomes: Array, known: Array, chance: flo
     rows = first_rows(known)
     rows = rows[np.argsort(codes[rows], kind="stable")]
     is_pair = codes[rows[1:]] == codes[rows[:-1]]
-    hits, pairs = np.sum(is_pair & (outcomes[rows[1:]] == outcomes[rows[:-1]])), is_pair.sum()
+    hits = np.sum(is_pair & (outcomes[rows[1:]] == outcomes[rows[:-1]]))
+    pairs = is_pair.sum()
     chance = max(chance, np.sum((np.bincount(outcomes[rows]) / rows.size) ** 2))
     return bool(hits >= _NEARLY_ALL * pairs > 0 and bdtrc(hits - 1, pairs, chance) < FALSE_ALARMS)
 

@@ -19,7 +19,8 @@ _FAR = 6
 # skewed if its coefficient of skewness is this large too.
 _SKEWED = 2
 # A column must explain this share of the variance between records, and may have so many levels.
-_MUCH, _MOST_LEVELS = 0.25, 100
+_MUCH = 0.25
+_MOST_LEVELS = 100
 
 
 def far_out(values: Array) -> Array:
@@ -104,7 +105,8 @@ def doubt_unused_columns(
     def within_samples(values: Array) -> Array:
         return values - (np.bincount(samples, values) / counts)[samples]
 
-    differences, shares = within_samples(y), {}
+    differences = within_samples(y)
+    shares = {}
     total = differences @ differences
     for name, labels in columns.items():
         levels = codes_of(labels)

@@ -61,10 +61,14 @@ def cells_of(
 
     Their effects are estimated, unless they are `known` from a fit.
     """
-    effects, n_records, records_each = dict(known or {}), 0, {}
+    effects = dict(known or {})
+    n_records = 0
+    records_each = {}
     places = np.array(samples.labels(environment) if environment else [""] * lines.size, object)
     terms = [column for pair in plot_levels.items() for column in samples.covariate(*pair)]
-    covariates, names, columns = np.reshape(terms, (len(terms), lines.size)).T, [], []
+    covariates = np.reshape(terms, (len(terms), lines.size)).T
+    names = []
+    columns = []
     for target in filter(samples.has, targets):
         y = samples.numbers(target)
         present = ~np.isnan(y) & (weights > 0)
@@ -78,7 +82,8 @@ def cells_of(
             rows = present & (places == place)
             if known is None:
                 effects[names[-1]] = _effects(y[rows], covariates[rows], weights[rows], names[-1])
-            adjusted, n_records = y[rows], n_records + int(rows.sum())
+            adjusted = y[rows]
+            n_records = n_records + int(rows.sum())
             records_each[names[-1]] = typical_count(np.bincount(lines[rows]))
             if terms and names[-1] in effects:
                 means, slopes = effects[names[-1]]
@@ -111,7 +116,8 @@ def _effects(y: Array, covariates: Array, weights: Array, name: str) -> list[lis
     has = ~np.isnan(covariates)
     means = weights @ np.nan_to_num(covariates) / np.maximum(weights @ has, 1e-300)
     varies = np.fmax.reduce(covariates) > np.fmin.reduce(covariates)
-    centred, root = np.nan_to_num(covariates - means) * varies, np.sqrt(weights)
+    centred = np.nan_to_num(covariates - means) * varies
+    root = np.sqrt(weights)
     slopes, _, rank, _ = np.linalg.lstsq(
         centred * root[:, None], (y - np.average(y, 0, weights)) * root
     )

@@ -149,7 +149,8 @@ def _near_the_ends(columns: list[int]) -> list[int]:
 def _doubt_numeric_ids(table: Table, columns: list[int]) -> None:
     """Warn of repeated numbers that are headed as IDs, such as those of participant_id."""
     for column in (k for k in columns if ENDS_IN_ID.fullmatch(table.names[k])):
-        name, cells = table.names[column], table.cells(column)
+        name = table.names[column]
+        cells = table.cells(column)
         if all(map(_is_whole, cells)) and 1 < len(set(cells)) < len(cells):
             doubt(
                 "ids-as-feature",
@@ -174,7 +175,8 @@ def _counts_the_rows(table: Table, column: int) -> bool:
     if not identifiers.are_serials(cells):
         return False
     values = np.array(cells, float)
-    span, is_rising = np.ptp(values) + 1, np.all(np.diff(values) > 0)
+    span = np.ptp(values) + 1
+    is_rising = np.all(np.diff(values) > 0)
     is_serial = span <= len(table) or (is_rising and span <= 2 * len(table))
     return bool(is_serial) or identifiers.only_counts(table, column)
 

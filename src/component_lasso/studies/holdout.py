@@ -37,9 +37,11 @@ def without_untrained_levels(
 
     Also give a code for each record's new levels, or None if there are no such levels.
     """
-    columns, new_levels = [], []
+    columns = []
+    new_levels = []
     for name, levels in X.covariates.items():
-        values, labels = np.array(samples.covariate(name, levels), float).T, samples.labels(name)
+        values = np.array(samples.covariate(name, levels), float).T
+        labels = samples.labels(name)
         trained = {labels[row] for row in np.flatnonzero(is_trained)}
         if untrained := [level for level in levels if level not in trained]:
             values[[label in untrained for label in labels]] = np.nan

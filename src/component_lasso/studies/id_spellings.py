@@ -17,7 +17,9 @@ _INNER_SEPARATOR = re.compile(rf"(?<=[^\W_]){_MARK}+(?=[^\W_])")
 _WORD = re.compile(r"\d+|(?:(?![a-z][A-Z])[^\W\d_])+(?:[a-z](?=[A-Z]))?|[a-z]")
 _FOLDERS = re.compile(r".*[/\\](?=[^/\\]+\.[A-Za-z]\w*$)")
 _DOUBLED = re.compile(r"^(.+)_\1$")  # PLINK joins FID and IID, which are often the same
-_MOST_WORDS, _PROBES, _FEWEST_NAMES = 24, 200, 5
+_MOST_WORDS = 24
+_PROBES = 200
+_FEWEST_NAMES = 5
 
 # Around a short ID in a long one: the separators before, any letters joined to either end of it,
 # and the separators after.
@@ -221,6 +223,7 @@ def _matches(whole: str, known: dict[str, str]) -> Iterator[tuple[_Frame, str]]:
     spans = [(start, end) for start, end in _runs(whole) if plain_form(whole[start:end]) in known]
     for start, end in spans:
         if not any(a <= start and end <= b and (a, b) != (start, end) for a, b in spans):
-            before, after = _SEPARATOR.split(whole[:start]), _SEPARATOR.split(whole[end:])
+            before = _SEPARATOR.split(whole[:start])
+            after = _SEPARATOR.split(whole[end:])
             frame = len(before), before[-1], after[0], len(after)
             yield frame, known[plain_form(whole[start:end])]

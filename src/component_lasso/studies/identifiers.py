@@ -22,7 +22,9 @@ from component_lasso.runtime.messages import problem
 from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies.id_spellings import Ids, count_alike, count_shared
 
-_NARROW, _MOST_BLOCKS, _MOST_CLASSES = 100, 16, 4
+_NARROW = 100
+_MOST_BLOCKS = 16
+_MOST_CLASSES = 4
 _FIRST_SAMPLES = 30
 Key = TypeVar("Key")
 
@@ -72,7 +74,8 @@ def id_column(
     if table.sample_places is not None:
         return Choice(0)
     free = sorted(set(range(len(table.names))) - set(taken))
-    usual, names = _usual_column(table, free, taken, is_needed), table.names
+    usual = _usual_column(table, free, taken, is_needed)
+    names = table.names
     likely = likely_ids(table, free) if others.ids else []
     if usual.column is not None:
         # Calls and scores match numeric IDs by chance.
@@ -178,7 +181,8 @@ def may_be_ids(table: Table, column: int) -> bool:
 
 def names_samples(table: Table, column: int) -> bool:
     """Tell whether a column names samples: text that tells them apart, or headed as IDs."""
-    name, cells = table.names[column], table.cells(column)
+    name = table.names[column]
+    cells = table.cells(column)
     if only_counts(table, column):
         return False
     count = len(set(cells))
@@ -200,7 +204,8 @@ def is_counter(table: Table, column: int) -> bool:
 
 def only_counts(table: Table, column: int) -> bool:
     """Tell whether a column numbers rows or plots, which another file may number otherwise."""
-    name, cells = table.names[column], table.cells(column)
+    name = table.names[column]
+    cells = table.cells(column)
     if table.sample_places is not None:
         return False
     if PLOT_NAME.fullmatch(name) or name in UNNAMED:
@@ -239,7 +244,8 @@ def _usual_column(table: Table, free: list[int], taken: Sequence[int], is_needed
     if unnamed is not None:
         return Choice(unnamed, "it has no heading, like R's row names")
     if filled and all(k > filled[0] for k in taken):
-        first, cells = filled[0], table.cells(filled[0])
+        first = filled[0]
+        cells = table.cells(filled[0])
         if 2 * sum(looks_numeric(c) or c.casefold() in MISSING_WORDS for c in cells) < len(cells):
             return Choice(first, "it comes first and holds text")
         is_needed |= table.header_row == 0

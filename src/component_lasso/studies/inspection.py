@@ -79,7 +79,8 @@ def _read_roles(samples: Samples, roles: Roles, positive_class: str | None) -> N
 
 def _check_records(study: Study, target: str, roles: Roles) -> None:
     """Find the outcomes, weights and groups that no fit could take, whatever its folds."""
-    weights, kind = checked_weights(study.sample_weight, len(study.y)), roles.kind
+    weights = checked_weights(study.sample_weight, len(study.y))
+    kind = roles.kind
     units = np.asarray(study.X.ids if study.groups is None else study.groups)
     unit = "sample" if roles.groups is None else "group"
     if np.unique(units).size < 2:

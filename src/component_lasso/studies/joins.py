@@ -105,7 +105,8 @@ class Side(NamedTuple):
 
     def _mirrors(self, column: int) -> bool:
         """Tell whether it has a name of its own for each of the key's values, as in a trial."""
-        keys, cells = self.table.cells(self.key), self.table.cells(column)
+        keys = self.table.cells(self.key)
+        cells = self.table.cells(column)
         counts = {len(set(keys)), len(set(cells)), len(set(zip(keys, cells, strict=True)))}
         return (
             len(counts) == 1
@@ -205,10 +206,13 @@ def _is_confirmed(data: Side, outcomes: Side) -> bool:
         if name == other and a != data.key and not identifiers.is_counter(data.table, a)
     ]
     if not Ids(data.joined(data.key)).are_numbers:  # names do not match by chance
-        named, namesakes = [], [(a, b) for a, b in namesakes if data.table.is_text(a)]
-    n_samples, at_odds = len(set(data.joined(data.key))), None
+        named = []
+        namesakes = [(a, b) for a, b in namesakes if data.table.is_text(a)]
+    n_samples = len(set(data.joined(data.key)))
+    at_odds = None
     for a, b in named + namesakes:
-        ours, theirs = data.joined(a), outcomes.joined(b)
+        ours = data.joined(a)
+        theirs = outcomes.joined(b)
         spelled = other_spellings(Ids(ours), Ids(theirs))
         theirs = [spelled.get(sample, sample) for sample in theirs]
         known = set(ours) - {""}

@@ -6,9 +6,11 @@ from component_lasso.features.named import Features
 from component_lasso.runtime.messages import problem
 from component_lasso.runtime.wording import examples, reading_option
 
-_PROBES, _MOST_VALUES = 2000, 4_000_000
+_PROBES = 2000
+_MOST_VALUES = 4_000_000
 # Among fewer samples, most markers are constant by chance.
-_FEWEST_SAMPLES, _FEWEST_FEATURES = 10, 10
+_FEWEST_SAMPLES = 10
+_FEWEST_FEATURES = 10
 NEARLY_ALL = 0.95
 _HUGE = 1e10
 
@@ -19,7 +21,8 @@ def check_plausible(features: Features, where: object, is_filtered: bool) -> Non
     n_probes = min(count, _PROBES, max(_MOST_VALUES // len(features), _FEWEST_FEATURES))
     probes = np.unique(np.linspace(0, count - 1, n_probes).astype(int))
     values = features.to_numpy(probes)
-    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+    lowest = np.fmin.reduce(values)
+    highest = np.fmax.reduce(values)
     if count == 1 and np.mean(np.abs(values) >= _HUGE) > 0.5:
         problem(
             "one-huge-number",

@@ -37,7 +37,8 @@ class Layout:
 
     def check(self, record: FittedModel) -> None:
         """Stop at what this model cannot give."""
-        kind, is_ranked = FAMILIES[record.family], self.top or self.bottom
+        kind = FAMILIES[record.family]
+        is_ranked = self.top or self.bottom
         has_two_classes = record.positive_class is not None
         for flag, is_given, is_possible, use in (
             ("--interval", self.interval is not None, kind.is_least_squares, "numbers"),
@@ -113,7 +114,8 @@ def prediction_rows(
     record: FittedModel, predictions: Predictions, layout: Layout
 ) -> list[list[object]]:
     """Give a header, then a row for each sample, or for each sample in each environment."""
-    predictor, spreads = predictions.predictor, np.ones(len(predictions.predictor))
+    predictor = predictions.predictor
+    spreads = np.ones(len(predictions.predictor))
     count = 1 if layout.overall else len(record.environments) or 1
     table = {"id": np.repeat(np.array(predictions.features.ids, object), count)}
     if record.environments:
@@ -138,7 +140,8 @@ def prediction_rows(
         _note_unusual(predictions.features.ids, distances)
         table["novelty"] = np.repeat(distances, count)
         table["unusual"] = (table["novelty"] > 1).astype(int)
-    samples, firsts = predictions.samples, first_rows(predictions.codes)
+    samples = predictions.samples
+    firsts = first_rows(predictions.codes)
     if firsts.size > np.unique(samples.data_rows).size:
         note(
             "row-for-each-covariate",
@@ -162,7 +165,9 @@ def _given_own_records(record: FittedModel, predictions: Predictions) -> tuple[A
 
 def _ranked(table: Table, scores: Array, layout: Layout) -> Table:
     """Keep the first by each column of `scores`, (samples, environments). Ties share a rank."""
-    wanted, rows, ranks = layout.top or layout.bottom or 0, [], []
+    wanted = layout.top or layout.bottom or 0
+    rows = []
+    ranks = []
     for environment, keys in enumerate((-scores if layout.top else scores).T):
         order = np.argsort(keys, kind="stable")
         own = keys[order].searchsorted(keys[order]) + 1

@@ -99,7 +99,8 @@ def _by_plan(
 
 def _needed_variants(record: FittedModel) -> Callable[[Variant], bool]:
     """Any variant with the name or the position of a feature that is used or is checked."""
-    schema, needed = record.schema, np.zeros(len(record.schema.names), bool)
+    schema = record.schema
+    needed = np.zeros(len(record.schema.names), bool)
     needed[record.used_features] = 1
     needed[witnesses(schema)] = 1
     if record.footprint is not None:
@@ -113,7 +114,8 @@ def _needed_variants(record: FittedModel) -> Callable[[Variant], bool]:
 def _predict(
     record: FittedModel, data: Paths, request: Request, options: ReadOptions
 ) -> Predictions:
-    schema, offset = record.schema, request.offset or record.study.get("offset")
+    schema = record.schema
+    offset = request.offset or record.study.get("offset")
     if record.has_offset and offset is None:
         raise ValueError(
             f"The model was fitted with an offset. Name its column with {reading_option('offset')}."
@@ -123,7 +125,8 @@ def _predict(
     covariates = {} if request.without_covariates else schema.covariates
     strata = record.study.get("strata") if request.with_strata else None
     samples = _read(record, data, request, options, [*covariates, *filter(None, [offset, strata])])
-    shift, codes = complete_numbers(samples, offset), samples.data_rows
+    shift = complete_numbers(samples, offset)
+    codes = samples.data_rows
     if record.environments:
         codes = line_codes(samples)
     else:
@@ -172,7 +175,8 @@ def _read(
             "The model was fitted on an array, so its features have no names to match. Predict "
             "from Python, or fit it on a data frame."
         )
-    schema, study = record.schema, record.study
+    schema = record.schema
+    study = record.study
     names = {*schema.names, *(v.site for v in schema.variants if v)}
     names -= {*covariate_columns(schema.covariates)}
     named = [study.get("target"), study.get("environment"), study.get("censored_at")]
@@ -219,10 +223,12 @@ def _records(
     record: FittedModel, samples: Samples, lines: Array, is_needed: bool
 ) -> tuple[Array, Array] | tuple[None, None]:
     """Give means and weights from a table like the fit's, or one with a column an environment."""
-    known, environment = record.environments, record.study.get("environment")
+    known = record.environments
+    environment = record.study.get("environment")
     targets = _targets(record)
     if environment is None or not samples.has(environment):
-        targets, environment = known, None
+        targets = known
+        environment = None
     if not any(map(samples.has, targets)):
         if not is_needed:
             return None, None
@@ -235,7 +241,8 @@ def _records(
             f"The outcomes lack {', '.join(absent)}, so their records are not adjusted.",
         )
         levels = {}
-    weights, effects = record_weights(record, samples), record.study.get("plot_effects", {})
+    weights = record_weights(record, samples)
+    effects = record.study.get("plot_effects", {})
     cells = cells_of(samples, lines, targets, environment, levels, weights, effects)
     if unknown := [name for name in cells.names if name not in known]:
         warn(
@@ -246,5 +253,6 @@ def _records(
     for k, name in enumerate(cells.names):
         if name in known:
             place = known.index(name)
-            observed[:, place], totals[:, place] = cells.means[:, k], cells.weights[:, k]
+            observed[:, place] = cells.means[:, k]
+            totals[:, place] = cells.weights[:, k]
     return observed, totals

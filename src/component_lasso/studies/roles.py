@@ -29,7 +29,8 @@ class Roles:
 
     def __post_init__(self) -> None:
         if self.family not in FAMILIES:
-            listed, hint = ", ".join(FAMILIES), nearest(self.family, FAMILIES)
+            listed = ", ".join(FAMILIES)
+            hint = nearest(self.family, FAMILIES)
             raise ValueError(
                 f"{reading_option('family')} must be one of {listed}, not {self.family!r}.{hint}"
             )

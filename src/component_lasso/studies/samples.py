@@ -64,8 +64,11 @@ class Samples:
         if columns.is_wanted is None:
             where = ", ".join(map(str, as_paths(data)))
             check_plausible(source.features, where, is_filtered=bool(options.min_maf))
-        self.id_name, self.data_rows = source.id_name, np.arange(len(source.features))
-        self.features, self._links, self._named = source.features, source.links, columns.others
+        self.id_name = source.id_name
+        self.data_rows = np.arange(len(source.features))
+        self.features = source.features
+        self._links = source.links
+        self._named = columns.others
         self.data_tables = [link.table for link in source.links]
         self.are_in_columns = any(table.sample_places is not None for table in self.data_tables)
         # The outcome file's ID of each record, as it is written there. None if there is no join.
@@ -88,7 +91,8 @@ class Samples:
         )
         source = source.take(self.data_rows).planned(decided)
         own = Link(table, records[:, None], [k for k in free if k != key], key)
-        self.features, self._links = source.features, [own, *source.links]
+        self.features = source.features
+        self._links = [own, *source.links]
         self.outcome_ids = [table.cells(key)[row] if row >= 0 else "" for row in records]
         _note_repeats([ids[row] for row in np.unique(records[records >= 0])], table)
         if columns.id is None or table.find(columns.id) is None:
@@ -292,7 +296,8 @@ def _outcome_ids(
     table: Table, free: list[int], name: str | None, source: Source
 ) -> tuple[int, list[str]]:
     """Return the column of IDs, and its cells as the data spell them."""
-    ids, pairs = source.features.ids, family_and_own_ids(table)
+    ids = source.features.ids
+    pairs = family_and_own_ids(table)
     if pairs and (name is None or table.find(name) in (None, 1)):
         # PLINK's two columns name a sample together, once either file reuses an IID.
         own = table.cells(1)

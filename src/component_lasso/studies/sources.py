@@ -75,7 +75,8 @@ def check_columns(links: list[Link], names: Sequence[str]) -> None:
 
 
 def read_source(data: Paths, columns: ColumnRoles, options: ReadOptions) -> Source:
-    paths, options = as_paths(data), options.for_data()
+    paths = as_paths(data)
+    options = options.for_data()
     if len(paths) > 1:
         refuse_loose_spectra(paths, options)
         columns = replace(columns, needs_ids=True)
@@ -91,7 +92,8 @@ def read_source(data: Paths, columns: ColumnRoles, options: ReadOptions) -> Sour
                     f"{reading_option('replicates', 'mean')}."
                 )
             left, right = join(known, ids, paths[0], path)
-            parts, source = [part.take(left) for part in parts], source.take(right)
+            parts = [part.take(left) for part in parts]
+            source = source.take(right)
         parts.append(source)
     features = side_by_side([part.features for part in parts])
     features = with_distinct_names(features, ", ".join(map(str, paths)))
@@ -123,7 +125,9 @@ def with_missing_codes(own: ReadOptions, path: Path, of_fit: Sequence[str]) -> R
 
 
 def _with_replicates(source: Source, path: Path, options: ReadOptions) -> Source:
-    ids, treatment, is_fit = source.features.ids, options.replicates, not options.is_for_prediction
+    ids = source.features.ids
+    treatment = options.replicates
+    is_fit = not options.is_for_prediction
     if len(members := members_of(codes_of(ids))) == len(ids):
         if treatment is not None and is_fit:
             warn(

@@ -27,7 +27,8 @@ def record_stand_ins(samples: Samples, covariates: Iterable[str]) -> None:
 def check_covariates(samples: Samples, schema: Schema, covariates: Iterable[str]) -> None:
     """Refuse or doubt the covariates of new samples where they may be coded unlike the fit's."""
     for name in covariates:
-        is_plinks, was_plinks = bool(samples.stand_in(name)), name in schema.plan.stand_ins
+        is_plinks = bool(samples.stand_in(name))
+        was_plinks = name in schema.plan.stand_ins
         trained = _two_values(schema, name)
         values = samples.numbers(name) if trained else np.empty(0)
         is_new = ~np.isnan(values) & ~np.isin(values, trained)
@@ -72,7 +73,8 @@ def _two_values(schema: Schema, name: str) -> tuple[float, ...]:
     if schema.covariates[name]:
         return ()
     feature = schema.names.index(name)
-    lowest, highest = schema.ranges.lowest[feature], schema.ranges.highest[feature]
+    lowest = schema.ranges.lowest[feature]
+    highest = schema.ranges.highest[feature]
     most = (schema.means[feature] - lowest) * (highest - schema.means[feature])
     is_indicator = (
         highest - lowest == 1 and lowest % 1 == 0 and schema.scales[feature] ** 2 > 0.7 * most

@@ -30,11 +30,13 @@ def doubt_strays(features: Features) -> None:
         return
     kind = kind_of(features, names)
     if kind.name == "spectra":
-        in_block, block = ~np.isnan(kind.axis), "wavelengths"
+        in_block = ~np.isnan(kind.axis)
+        block = "wavelengths"
     elif _is_a_block(in_block := _are_calls(features)):
         block = "markers"
     else:
-        in_block, block = _are_named_alike(names), "columns with like names"
+        in_block = _are_named_alike(names)
+        block = "columns with like names"
     if _is_a_block(in_block) and not in_block.all():
         doubt(
             "stray-features",
@@ -90,7 +92,8 @@ def _are_calls(features: Features) -> Array:
         return in_block
     near = np.unique(np.r_[: min(_MOST_BESIDE, count), max(count - _MOST_BESIDE, 0) : count])
     values = features.to_numpy(near)
-    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+    lowest = np.fmin.reduce(values)
+    highest = np.fmax.reduce(values)
     are_whole = np.all(np.isnan(values) | (values == np.round(values)), axis=0)
     fitting = []
     for low, high in CODINGS:

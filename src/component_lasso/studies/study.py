@@ -324,7 +324,9 @@ def studies_of(samples: Samples, roles: Roles, options: ReadOptions) -> Studies:
     penalty_factor = (np.arange(X.shape[1]) < samples.features.shape[1]).astype(float)
     weights, offset = (complete_numbers(samples, name) for name in (roles.weights, roles.offset))
     groups, strata = (complete_labels(samples, name) for name in (roles.groups, roles.strata))
-    studies, origins, holdouts = {}, {}, {}
+    studies = {}
+    origins = {}
+    holdouts = {}
     for name, (y, present) in targets.items():
         rows = np.flatnonzero(present[is_used])
         study = records = Study(
@@ -336,7 +338,8 @@ def studies_of(samples: Samples, roles: Roles, options: ReadOptions) -> Studies:
             offset=None if offset is None else offset[rows],
             strata=None if strata is None else strata[rows],
         )
-        codes, origins[name] = np.arange(rows.size), Origin()
+        codes = np.arange(rows.size)
+        origins[name] = Origin()
         if roles.kind.is_least_squares:
             codes = _record_codes(records, samples.data_rows[rows])
             study = _with_records_merged(records, codes)
@@ -356,7 +359,8 @@ def studies_of(samples: Samples, roles: Roles, options: ReadOptions) -> Studies:
         studies[name] = replace(study, groups=together)
         if roles.test is not None:
             records = replace(records, groups=None if together is None else together[codes])
-            is_tested, is_trained = tested_records(samples, roles.test), present[is_used]
+            is_tested = tested_records(samples, roles.test)
+            is_trained = present[is_used]
             own, trials = without_untrained_levels(samples, X, is_trained & ~is_tested)
             own = own[rows]
             copies = likeness.samples[rows]
@@ -378,7 +382,8 @@ def _holdout(
 ) -> Holdout:
     """Merge the records of each code on either side of the test. `copies` codes their samples."""
     codes = codes_of(zip(codes.tolist(), is_tested.tolist(), strict=True))
-    study, first = _with_records_merged(records, codes), first_rows(codes)
+    study = _with_records_merged(records, codes)
+    first = first_rows(codes)
     has_weight = checked_weights(study.sample_weight, first.size) > 0
     train, tested = (np.flatnonzero(has_weight & side[first]) for side in (~is_tested, is_tested))
     groups = codes_of(study.X.ids) if study.groups is None else study.groups
@@ -399,7 +404,8 @@ def _doubt_records(
 ) -> None:
     """Look for slips in a target, whose values y belong to the records that `has` marks."""
     if (weights := complete_numbers(samples, roles.weights)) is not None:
-        y, has = y[weights[has] > 0], has & (weights > 0)
+        y = y[weights[has] > 0]
+        has = has & (weights > 0)
     ids = [*compress(samples.features.ids, has)]
     places = [""] * len(ids)
     if roles.environment is not None:
@@ -435,7 +441,8 @@ def _latest_times(study: Study) -> list[float]:
 def _warn_of_overlaps(study: Study, subjects: Array) -> None:
     starts = study.y[:, 0] if study.y.shape[1] == 3 else np.full(subjects.size, -np.inf)
     order = np.lexsort((starts, subjects))
-    earlier, later = order[:-1], order[1:]
+    earlier = order[:-1]
+    later = order[1:]
     overlapping = later[
         (subjects[earlier] == subjects[later]) & (starts[later] < study.y[earlier, -2])
     ]
@@ -471,7 +478,8 @@ def _joint_studies(
     if groups is not None:
         groups = np.asarray(fold_groups(samples.features.ids, groups))[first_rows(lines)]
     groups = holding_out_copies(fold_groups(X.ids, groups), likeness.take(first_rows(lines)), None)
-    studies, origins = {}, {}
+    studies = {}
+    origins = {}
     for targets in [roles.targets] if roles.jointly else [[name] for name in roles.targets]:
         cells = cells_of(samples, lines, targets, roles.environment, of_plots, weights)
         names, means, totals, *_ = cells

@@ -58,7 +58,8 @@ def _with_last_follow_up(
 def _refuse_loss_of_the_censored(times: Array, events: Array, name: str) -> None:
     """Stop if a time is mostly given only with an event, as a date of death is."""
     lacks_time = np.isnan(times)
-    n_censored, n_lost = np.sum(events == 0), np.sum(lacks_time & (events == 0))
+    n_censored = np.sum(events == 0)
+    n_lost = np.sum(lacks_time & (events == 0))
     share_of_events = np.sum(lacks_time & (events == 1)) / max(np.sum(events == 1), 1)
     if n_lost > n_censored * max(0.5, 2 * share_of_events):
         raise ValueError(

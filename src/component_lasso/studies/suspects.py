@@ -12,7 +12,8 @@ from component_lasso.runtime.messages import doubt, warn
 from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies.plausibility import NEARLY_ALL
 
-_PROBED_FEATURES, _PROBED_SAMPLES = 500, 2000
+_PROBED_FEATURES = 500
+_PROBED_SAMPLES = 2000
 # Measurements have more distinct values than this, and calls or scores do not.
 _MOST_SCORES = 20
 # A zero is no measurement if nearly all others lie this many of their standard deviations above.

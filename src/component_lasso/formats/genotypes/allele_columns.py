@@ -15,7 +15,8 @@ from component_lasso.runtime.wording import reading_option
 _FIRST = re.compile(r"(?i)(.+?)(?:[ ._-]+(?:a|allele ?)?1|[ ._-]*a)")
 _NEXT = {"1": "2", "a": "b", "A": "B"}
 _ALLELES = {*"ACGTBID1234"}
-_FEWEST_MARKERS, _FIRST_SAMPLES = 5, 30
+_FEWEST_MARKERS = 5
+_FIRST_SAMPLES = 30
 
 
 class _Marker(NamedTuple):
@@ -48,7 +49,8 @@ def read_allele_columns(table: Table) -> Table | None:
         cells = split(text)
         gaps = {cell for cell in set(cells) if _is_gap(table, cell)}
         for _, first, second in markers:
-            a, b = cells[first], cells[second]
+            a = cells[first]
+            b = cells[second]
             cells[first] = "" if a in gaps or b in gaps else f"{a}/{b}"
         rows.append((number, BETWEEN.join([cells[k] for k in kept])))
     renamed = {marker.first: marker.name for marker in markers}
@@ -63,11 +65,13 @@ def _markers(headings: list[str]) -> list[_Marker]:
     The second may repeat the first, with the .1 that R and pandas add, or be blank and follow it.
     """
     free = {heading: k for k, heading in enumerate(headings)}  # the last place of each
-    markers, seconds = [], set()
+    markers = []
+    seconds = set()
     for k, heading in enumerate(headings):
         if not heading or k in seconds:
             continue
-        name, second = heading, free.get(f"{heading}.1", free[heading])
+        name = heading
+        second = free.get(f"{heading}.1", free[heading])
         if second == k and heading[-1] in _NEXT and (found := _FIRST.fullmatch(heading)):
             second = free.get(heading[:-1] + _NEXT[heading[-1]], k)
             name = heading if second == k else found[1]
@@ -91,9 +95,13 @@ def _with_alleles(table: Table, markers: list[_Marker]) -> list[_Marker]:
     rows = [split(text) for _, text in table.rows[:_FIRST_SAMPLES]]
     gaps = {cell for cell in set().union(*rows) if _is_gap(table, cell)}
     columns = list(zip(*rows, strict=True))
-    kept, n_varying, n_halves, n_scores = [], 0, 0, 0
+    kept = []
+    n_varying = 0
+    n_halves = 0
+    n_scores = 0
     for marker in markers:
-        first, second = columns[marker.first], columns[marker.second]
+        first = columns[marker.first]
+        second = columns[marker.second]
         if (alleles := {*map(str.upper, {*first, *second} - gaps)}) <= _ALLELES:
             kept.append(marker)
             n_varying += len(alleles) == 2

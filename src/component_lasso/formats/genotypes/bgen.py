@@ -93,7 +93,9 @@ def _records(path: Path, file: Any, options: ReadOptions) -> Iterator[Record]:
 
 def _expected_counts(site: Any) -> Array:
     """Return the expected count of each allele after the first, on a diploid scale."""
-    chances, ploidies, n_alleles = site.probabilities, np.asarray(site.ploidy), len(site.alleles)
+    chances = site.probabilities
+    ploidies = np.asarray(site.ploidy)
+    n_alleles = len(site.alleles)
     result = np.full((len(chances), n_alleles), np.nan)
     for ploidy in set(ploidies.tolist()) - {0}:
         if site.is_phased:  # each haplotype's alleles in turn

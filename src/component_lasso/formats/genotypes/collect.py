@@ -24,7 +24,8 @@ from component_lasso.runtime.arrays import Array, chunks, tiles
 from component_lasso.runtime.messages import note, warn
 from component_lasso.runtime.wording import reading_option
 
-_BATCH, _BATCH_VALUES = 512, 1 << 21
+_BATCH = 512
+_BATCH_VALUES = 1 << 21
 _BYTES_PER_VARIANT = 200  # its name, place and alleles stay in memory
 _SECONDS_BETWEEN_NOTES = 15
 
@@ -114,10 +115,8 @@ def on_diploid_scale(
         return features
     parts = (np.flatnonzero(are_dosages)[tile] for tile in tiles(are_dosages.sum(), len(features)))
     highest = max(np.fmax.reduce(features.to_numpy(part), axis=None, initial=0) for part in parts)
-    is_guess, ploidy = (
-        options.ploidy is None,
-        options.ploidy or max(2 * math.ceil(highest / 2 - 0.01), 2),
-    )
+    is_guess = options.ploidy is None
+    ploidy = options.ploidy or max(2 * math.ceil(highest / 2 - 0.01), 2)
     if is_guess and ploidy > 2:
         warn(
             "guessed-ploidy",

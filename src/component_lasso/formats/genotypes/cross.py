@@ -71,7 +71,8 @@ def _with_bare_map(table: Table) -> Table | None:
     first, second, last = (split(table.rows[k][1]) for k in (0, 1, -1))
     start = next(k for k, cell in enumerate(first) if cell)
     stop = len(first) - next(k for k, cell in enumerate(reversed(first)) if cell)
-    chromosomes, positions = first[start:stop], second[start:stop]
+    chromosomes = first[start:stop]
+    positions = second[start:stop]
     has_positions = not any(second[:start]) and all(map(looks_numeric, positions))
     # An ordinary first sample may lack its traits too, but its values come in no runs.
     are_runs = len([*groupby(chromosomes)]) == len(set(chromosomes))
@@ -88,5 +89,6 @@ def _with_bare_map(table: Table) -> Table | None:
         evidence="a map stands below their names",
     )
     sites = sites_of(table.names[start:stop], chromosomes, positions if has_positions else [], True)
-    rows, traits = table.rows[1 + has_positions :], frozenset(table.names[:start])
+    rows = table.rows[1 + has_positions :]
+    traits = frozenset(table.names[:start])
     return replace(table, rows=rows, sites=sites, traits=traits, dialect="R/qtl")

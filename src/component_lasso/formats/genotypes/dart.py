@@ -22,7 +22,8 @@ def read_dart(table: Table) -> Genotypes | Table | None:
     turned = turned_over(table, start)
     if "SNP" not in table.names[:start] and table.names[0] != "AlleleID":
         return turned  # SilicoDArT: presence alone
-    names, values = table.cells(0), turned.numbers(range(1, len(turned.names)))
+    names = table.cells(0)
+    values = turned.numbers(range(1, len(turned.names)))
     if not np.all(np.isin(values, (0, 1, 2)) | np.isnan(values)):
         raise ValueError(f"{table.path} holds DArT's read counts. Use its report of SNP calls.")
     clones = [re.split(r"[|-]", name)[0] for name in names]
@@ -31,9 +32,11 @@ def read_dart(table: Table) -> Genotypes | Table | None:
     has_pairs = clones[::2] == clones[1::2] and all(is_reference[::2]) and not np.any(values == 2)
     if has_pairs:
         total = values[::2] + values[1::2]
-        values, rows = 2 * values[1::2] / np.where(total > 0, total, np.nan), slice(1, None, 2)
+        values = 2 * values[1::2] / np.where(total > 0, total, np.nan)
+        rows = slice(1, None, 2)
     else:
-        values, rows = np.select([values == 1, values == 2], [2, 1], values), slice(None)
+        values = np.select([values == 1, values == 2], [2, 1], values)
+        rows = slice(None)
     if has_pairs:
         guess("calls", table.path, "it is a DArT report with two rows a SNP")
     else:
@@ -59,7 +62,8 @@ def _sites(table: Table, names: list[str], changes: list[str], n_notes: int) -> 
         return sites_of(names, chromosomes, exact, False)
     sites = sites_of(names, chromosomes, column("ChromPos"), False)
     for name, change, strand in zip(names, changes, column("Strand"), strict=True):
-        offset, tag = re.search(r"(\d+):[ACGT]>", change or name), sites[name].position
+        offset = re.search(r"(\d+):[ACGT]>", change or name)
+        tag = sites[name].position
         if offset and tag:
             # On the other strand, the report does not say from which end the tag is placed.
             is_reversed = strand.casefold() in ("minus", "-")

@@ -69,7 +69,8 @@ def _first_sample(header: list[str], rows: list[list[str]]) -> int:
 def _records(
     path: Path, ids: list[str], start: int, row: tuple[int, list[str]]
 ) -> Iterator[tuple[Variant, Array]]:
-    (number, cells), width = row, start + len(ids)
+    (number, cells) = row
+    width = start + len(ids)
     if len(cells) < width or any(cells[width:]):
         raise ValueError(
             f"{path}, line {number}: {len(cells)} fields, but the header has {width}. Mend it."

@@ -27,7 +27,8 @@ _STRANDS = "Plus", "Forward", "Top", "AB", "Design"
 
 
 def read_final_report(path: Path, options: ReadOptions) -> Genotypes | Sheet:
-    lines, notes = lines_of(path, options), []
+    lines = lines_of(path, options)
+    notes = []
     if b"[Header]" in first_bytes(path).replace(b"\0", b""):
         notes = [*takewhile(lambda line: "[Data]" not in line[:9], lines), ""]
     header = next(lines, "")
@@ -60,7 +61,8 @@ def _long(path: Path, lines: Iterator[str], first: int, options: ReadOptions) ->
     sites: list[Variant] = []
     snps: dict[str, int] = {}
     ids: dict[str, int] = {}
-    words, entries = {"": 0}, array("i")
+    words = {"": 0}
+    entries = array("i")
     for number, cells in rows:
         if not any(map(str.strip, cells)):
             continue

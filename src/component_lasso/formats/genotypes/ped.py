@@ -57,7 +57,8 @@ def _alleles(
     path: Path, options: ReadOptions, n_head: int, n_calls: int, listed_in: Path
 ) -> tuple[list[tuple[int, list[str]]], Coded]:
     """Return each line's first fields, and its calls, whose words are two alleles and a space."""
-    heads, texts = [], []
+    heads = []
+    texts = []
     for number, cells in _lines(path, options):
         alleles = cells[n_head:]
         if len(alleles) == n_calls and all(len(pair) == 2 for pair in alleles):

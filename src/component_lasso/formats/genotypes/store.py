@@ -26,7 +26,8 @@ def store(batches: Iterable[Array], n_samples: int, path: Path, limit: int) -> l
         memory = io.BytesIO()
         stream: IO[bytes] = memory
         for values in batches:
-            calls, steps = stored(values), None
+            calls = stored(values)
+            steps = None
             if isinstance(calls, PackedCalls):
                 codes = calls.bytes_of(slice(None))
             else:

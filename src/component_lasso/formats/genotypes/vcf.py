@@ -52,10 +52,13 @@ class _Reader:
     """One pass over a file's records, and what it learns about the file as a whole."""
 
     def __init__(self, path: Path, options: ReadOptions, far_positions: dict[int, int]) -> None:
-        self._path, self._options = path, options
+        self._path = path
+        self._options = options
         self._far_positions = far_positions
         self._n_read: int | None = None  # None until the header is read
-        self._has_references, self._has_dosages, self._ploidy = True, False, 2
+        self._has_references = True
+        self._has_dosages = False
+        self._ploidy = 2
         self._lacks_ploidy: list[bool] = []
 
     def read(
@@ -63,7 +66,8 @@ class _Reader:
     ) -> Genotypes:
         cyvcf2 = require("cyvcf2", "vcf", "Reading VCF and BCF")
         cyvcf2.cyvcf2.set_htslib_log_level(0)
-        path, options = self._path, self._options
+        path = self._path
+        options = self._options
         try:
             with closing(cyvcf2.VCF(str(source.resolve()))) as file:
                 _declare(file, contigs)
@@ -143,7 +147,8 @@ def _dosages(record: Any, where: str) -> Array:
 
 def _ploidies(calls: Array, dosages: Array, chromosome: str, where: str) -> Array:
     """Find what each sample's dosage is out of."""
-    ploidies, is_called = (calls != -2).sum(axis=1), (calls >= 0).any(axis=1)
+    ploidies = (calls != -2).sum(axis=1)
+    is_called = (calls >= 0).any(axis=1)
     # A lone dot is a haploid call that is missing, as plink2 writes it for a male's X. But some
     # programs write it for any missing call, so elsewhere it takes the ploidy of the others.
     is_lone_dot = (ploidies <= 1) & ~is_called

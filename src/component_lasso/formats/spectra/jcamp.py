@@ -105,7 +105,8 @@ def _points(block: _Block, budget: SizeBudget) -> tuple[Array, Array]:
     else:
         lines = (_decoded(block, line, _PLAIN_TOKEN, 0)[0] for line in block.table)
         numbers = np.array([number for line in lines for number in line])
-        axis, values = numbers[::2] * block.number("XFACTOR", 1), numbers[1::2]
+        axis = numbers[::2] * block.number("XFACTOR", 1)
+        values = numbers[1::2]
     if not axis.size == values.size == count > 1:
         raise ValueError(
             f"{block.path} declares {count:,} points, but has {values.size:,}. Export it again."
@@ -172,7 +173,8 @@ def _decoded(
     numbers: list[float] = []
     difference = None
     for token in tokens.findall(line[1]):
-        mark, digits = token[0], token[1:]
+        mark = token[0]
+        digits = token[1:]
         try:
             if mark in _REPEATS:
                 for _ in range(min(int(f"{_REPEATS[mark]}{digits}") - 1, most - len(numbers) + 1)):

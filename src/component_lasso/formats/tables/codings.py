@@ -50,7 +50,8 @@ def infer_calls(table: Table, starts: Starts) -> CallColumns | None:
 
 
 def _infer_codes(table: Table, starts: Starts) -> CallColumns | None:
-    given, codes = table.options.calls, table.options.known_calls
+    given = table.options.calls
+    codes = table.options.known_calls
     if not codes:
         return None
     if not (columns := _in_codes(table, starts, codes)):
@@ -131,7 +132,8 @@ def _in_digits(table: Table, starts: Starts, form: str) -> list[int]:
 def _infer_letters(table: Table, starts: Starts) -> CallColumns | None:
     if not (columns := _lettered(table, starts)):
         return None
-    options, coded = table.options, table.words(columns)
+    options = table.options
+    coded = table.words(columns)
     words = [word for word in coded.words if word not in options.missing]
     are_markers = bool(table.sites) or len(columns) >= _FEWEST_MARKERS
     if options.fit_plan.coding == Coding("letter case") or differ_by_case(words):

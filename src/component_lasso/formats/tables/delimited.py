@@ -41,12 +41,14 @@ def sheet_of(path: Path, lines: Iterator[str], delimiter: str | None, first: int
 def delimiter_and_lines(
     lines: Iterator[str], delimiter: str | None, first: int
 ) -> tuple[str, Iterator[tuple[int, str]]]:
-    start, n_filled = [], 0
+    start = []
+    n_filled = 0
     while n_filled < _SAMPLE_LINES and (line := next(lines, None)) is not None:
         start.append(line)
         n_filled += bool(line.strip()) and not line.startswith("#")
     if start and (declared := re.fullmatch(r'"?sep=(.)"?\s*', start[0], re.IGNORECASE)):
-        delimiter, start[0] = delimiter or declared[1], "\n"
+        delimiter = delimiter or declared[1]
+        start[0] = "\n"
     if delimiter not in (",", ";") and (padding := _padding(start)):
         start = [line.rstrip().rstrip(padding) + "\n" for line in start]
         lines = (line.rstrip().rstrip(padding) + "\n" for line in lines)
@@ -72,7 +74,8 @@ def _without_quotes(line: str, delimiter: str) -> str | None:
     """Return the line without its quotation marks, or None if any cell needs them."""
     if '"' not in line or line.startswith(("##", "#%")):
         return line
-    pieces, padded = line.split('"'), delimiter + line + delimiter
+    pieces = line.split('"')
+    padded = delimiter + line + delimiter
     counts = {padded.count(delimiter + '"'), padded.count('"' + delimiter), (len(pieces) - 1) / 2}
     is_plain = len(counts) == 1 and delimiter not in "".join(pieces[1::2])
     return "".join(pieces) if is_plain and (delimiter != _WHITESPACE or '""' not in line) else None
@@ -116,7 +119,8 @@ def _guess_delimiter(lines: list[str]) -> str:
     for delimiter in common:
         # If another splits the line above its first alike, this one is only part of the values.
         first = next(k for k, line in enumerate(sample) if delimiter in line)
-        above, own = sample[first - 1], sample[first]
+        above = sample[first - 1]
+        own = sample[first]
         if first == 0 or not any(0 < above.count(c) == own.count(c) for c in common):
             return delimiter
     return "\t" if any("\t" in line for line in sample) else ","

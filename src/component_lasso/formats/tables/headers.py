@@ -27,7 +27,8 @@ FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 _TASSEL_TYPES = {"taxa", "factor", "data", "covariate", ""}
 _DIRECTIVE = re.compile(rf"(^|{BETWEEN}) *#(q2|sk):")
 _PLINK_LISTS = ".fam", ".tfam", ".psam"
-_SAMPLE_ROWS, _FEWEST_POINTS = 30, 10
+_SAMPLE_ROWS = 30
+_FEWEST_POINTS = 10
 _Cells = tuple[int, list[str]]
 
 
@@ -49,9 +50,11 @@ def table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
     if sheet.first_sample is not None:
         header_number, names = sample[0]
     elif plink_names := _plink_names(path, sample[0][1]):
-        header_number, names = 0, plink_names
+        header_number = 0
+        names = plink_names
     elif evidence := _sign_of_no_header(sample[0][1], options):
-        header_number, names = 0, numbered_names(len(sample[0][1]))
+        header_number = 0
+        names = numbered_names(len(sample[0][1]))
         guess(
             "header",
             path,
@@ -143,10 +146,12 @@ def with_whole_header(table: Table) -> Table:
     are_units = bool(filled) and not any(map(looks_numeric, filled))
     are_units &= not any(map(may_be_call, below[-2:]))
     if are_units and len(set(table.names)) == table.width:
-        names, kind = table.names, "units or notes"
+        names = table.names
+        kind = "units or notes"
     elif are_units or _is_axis(filled):
         names = [own or above for own, above in zip(second, table.names, strict=True)]
-        names[0], kind = table.names[0], "the columns' own names"
+        names[0] = table.names[0]
+        kind = "the columns' own names"
     else:
         return table
     guess(

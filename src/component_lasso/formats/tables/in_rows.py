@@ -38,7 +38,8 @@ from component_lasso.runtime.wording import examples, reading_option
 _SAMPLE_ENDING = re.compile(r"(\.cel)?_call_code$|\.gtype$|(?<=\.cel)$", re.IGNORECASE)
 _WHOLE = re.compile(r"\d+|[1-9]\d{0,2}([,. \u00a0\u202f]\d{3})+")  # perhaps in thousands
 _NUMERIC = "counts", "numbers", "large"
-_SAMPLE_ROWS, _MOST_NOTES = 40, 60
+_SAMPLE_ROWS = 40
+_MOST_NOTES = 60
 
 
 def declares_rows(names: Sequence[str]) -> bool:
@@ -119,18 +120,23 @@ def _names_and_sites(
     table: Table, notes: list[int], key: int
 ) -> tuple[list[str], dict[str, Variant]]:
     """Return a name of its own for each feature, and the place of each if the table has a map."""
-    names, chromosome = table.cells(key), _column(table, notes, CHROMOSOME)
+    names = table.cells(key)
+    chromosome = _column(table, notes, CHROMOSOME)
     others = [k for k in notes if k != key and headed([table.names[k]], FEATURE_IDENTIFIER)]
     if chromosome is None:
         return _distinct(table, names, others), {}
     position = _column(table, notes, PHYSICAL_POSITION)
     position = _column(table, notes, POSITION) if position is None else position
-    chromosomes, spots, is_scaled = table.cells(chromosome), [], False
+    chromosomes = table.cells(chromosome)
+    spots = []
+    is_scaled = False
     if position is not None:
-        spots, is_scaled = table.cells(position), names_cm_or_mb(table.names[position])
+        spots = table.cells(position)
+        is_scaled = names_cm_or_mb(table.names[position])
         loci = zip(names, map(":".join, zip(chromosomes, spots, strict=True)), strict=True)
         names = [locus if name == "." or key == chromosome else name for name, locus in loci]
-    counted, other = _column(table, notes, "counted"), _column(table, notes, "alt")
+    counted = _column(table, notes, "counted")
+    other = _column(table, notes, "alt")
     if counted is None or other is None:
         names = _distinct(table, names, others)
         return names, sites_of(names, chromosomes, spots, is_scaled)
@@ -181,7 +187,8 @@ def _notes(table: Table, known_ids: Set[str]) -> list[int]:
     """Return the columns that are no samples: by their names, or by values unlike the others'."""
     if table.picked is not None:
         return sorted(set(range(table.width)) - set(table.picked))
-    names, step = table.names, -(-len(table.rows) // _SAMPLE_ROWS)
+    names = table.names
+    step = -(-len(table.rows) // _SAMPLE_ROWS)
     marked = {k for k, name in enumerate(names) if _SAMPLE_ENDING.search(name)}
     if marked and (table.dialect == "Axiom" or any(names[k].endswith(".GType") for k in marked)):
         return [k for k in range(len(names)) if k not in marked]
@@ -248,7 +255,8 @@ def _kind(cells: Sequence[str], codes: Sequence[str]) -> str | None:
 
 def _distinct(table: Table, names: list[str], others: list[int]) -> list[str]:
     """Complete a repeated or empty name by any second identifier, and then by a number."""
-    counts, seen = Counter(names), Counter[str]()
+    counts = Counter(names)
+    seen = Counter[str]()
     if len(counts) == len(names) and "" not in counts:
         return names
     result = []

@@ -27,7 +27,8 @@ from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples, reading_option
 
-_WIDEST, _LEADING = 24, 4
+_WIDEST = 24
+_LEADING = 4
 _FEWEST_FEATURES = 10  # where no heading says that the table is long
 
 
@@ -48,7 +49,8 @@ def widened(
     if (pair := _sample_and_feature(table, free, id_column, is_named)) is None:
         return None
     sample, feature = pair
-    samples, features = table.cells(sample), table.cells(feature)
+    samples = table.cells(sample)
+    features = table.cells(feature)
     rest = [k for k in free if k not in pair]
     values = fitted or _value_columns(table, rest, samples, features)
     is_pair = len(values) == 2 and _among(table, values, "allele.*") == values
@@ -96,7 +98,8 @@ def _sample_and_feature(
         ids = [*filter(table.is_text, leading)][:1]
     features = _among(table, free, LONG_FEATURE)
     features = features or [k for k in leading if k not in _among(table, free, OCCASION)]
-    best, most = None, 0
+    best = None
+    most = 0
     for sample in ids:
         if 2 * (n_samples := len(set(table.cells(sample)))) > len(table):
             continue
@@ -109,7 +112,8 @@ def _sample_and_feature(
             # Without a heading or names to show that they are samples, numbers repeat by chance.
             is_long &= n_pairs == len(table) or sample in known or table.is_text(sample)
             if is_long and (is_named or (is_full and n_samples > 1)) and n_pairs > most:
-                best, most = (sample, feature), n_pairs
+                best = (sample, feature)
+                most = n_pairs
     return best
 
 

@@ -23,7 +23,8 @@ _RAREST_CODE = 0.002
 # Features are alike if their means vary by no more than this share of the variance within them.
 _ALIKE = 0.02
 _LOPSIDED = 2 / 3  # the ratio of two homozygotes that is no longer a cross's
-_PROBES, _MOST_NUMBERS = 500, 64
+_PROBES = 500
+_MOST_NUMBERS = 64
 _PARTIAL_CALLS = [4, 5]  # R/qtl's "not BB" and "not AA", beside 1, 2 and 3
 
 
@@ -41,7 +42,8 @@ def infer_missing_calls(
     known = [*options.fit_plan.missing_calls]
     if options.ploidy is not None:
         known.append(options.ploidy + 1)
-    tally, is_fit = _Tally(values, counts), not options.is_for_prediction
+    tally = _Tally(values, counts)
+    is_fit = not options.is_for_prediction
     if table.dialect == "R/qtl" and tally.shares and {*tally.shares} <= {1, 2, 3, 4, 5}:
         known += _PARTIAL_CALLS
         if is_fit and (share := tally.share(_PARTIAL_CALLS)) > MOST_MISSING:
@@ -76,7 +78,8 @@ class _Tally:
 
     def __init__(self, values: Array, counts: Array) -> None:
         step = -(-len(values) // _PROBES)
-        values, counts = values[::step, :_PROBES], counts[::step, :_PROBES]
+        values = values[::step, :_PROBES]
+        counts = counts[::step, :_PROBES]
         rising = np.sort(values, axis=1)
         is_first = np.diff(rising, axis=1, prepend=-np.inf) > 0
         numbers, n_features = np.unique(rising[is_first], return_counts=True)
@@ -85,10 +88,12 @@ class _Tally:
         if not 0 < numbers.size <= _MOST_NUMBERS:
             return
         are_calls = np.all(np.isin(values, numbers) | np.isnan(values), axis=1)
-        values, counts = values[are_calls], counts[are_calls]
+        values = values[are_calls]
+        counts = counts[are_calls]
         uses = np.column_stack([np.sum(counts, axis=1, where=values == each) for each in numbers])
         is_shared = np.count_nonzero(uses, axis=0) > 1
-        self._numbers, self._uses = numbers[is_shared], uses[:, is_shared]
+        self._numbers = numbers[is_shared]
+        self._uses = uses[:, is_shared]
         if are_calls.mean() >= 1 - _MOST_OTHERS and self._uses.sum() >= FEWEST_VALUES:
             shares = self._uses.sum(axis=0) / self._uses.sum()
             self.shares = dict(zip(self._numbers.tolist(), shares.tolist(), strict=True))
@@ -119,7 +124,8 @@ class _Tally:
         common, and its gaps are few.
         """
         is_call = ~np.isin(self._numbers, codes)
-        calls, uses = self._numbers[is_call], self._uses[:, is_call]
+        calls = self._numbers[is_call]
+        uses = self._uses[:, is_call]
         uses = uses[uses.any(axis=1)]
         sizes = uses.sum(axis=1)
         means = uses @ calls / sizes
@@ -190,7 +196,8 @@ def _missing_call_codes(
     are_calls = (lowest == 0) & (highest <= np.where(are_whole, _HIGHEST_CALL, 2))
     if are_calls.mean() <= 0.5:
         return [], are_calls
-    top, total = highest[are_calls].max(), n_values[are_calls].sum()
+    top = highest[are_calls].max()
+    total = n_values[are_calls].sum()
     is_table_of_calls = are_calls.mean() >= 1 - _MOST_OTHERS
     is_clear = is_table_of_calls and n_whole[are_calls].sum() > total / 2 and total >= FEWEST_VALUES
     found = dict(zip(codes.tolist(), uses[are_calls].sum(axis=0), strict=True))

@@ -75,7 +75,8 @@ def decimal_mark(texts: Sequence[str], delimiter: str | None, where: object) -> 
 
 class NumberParser:
     def __init__(self, mark: str, is_declared: bool, missing: Sequence[str]) -> None:
-        self._mark, self._is_declared = mark, is_declared
+        self._mark = mark
+        self._is_declared = is_declared
         self.thousands = ""  # a cell that only the declared mark showed to be in thousands
         self.faults: set[str] = set()
         self._other = "," if mark == "." else "."

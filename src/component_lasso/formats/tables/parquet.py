@@ -47,7 +47,8 @@ def read_parquet(path: Path, options: ReadOptions) -> Sheet:
 
 def _columns(arrow: Any, file: Any, budget: SizeBudget) -> dict[str, Array]:
     """Give each column's numbers or text, by name."""
-    about, schema = file.metadata, file.schema_arrow
+    about = file.metadata
+    schema = file.schema_arrow
     types = dict(zip(schema.names, schema.types, strict=True))
     if len(types) < len(schema):
         ((repeated, _),) = Counter(schema.names).most_common(1)

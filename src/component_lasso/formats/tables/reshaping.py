@@ -15,7 +15,8 @@ from component_lasso.runtime.guesses import guess
 
 _CALLS = re.compile(r"[0-59]{8,}")
 _DOSAGES = re.compile(r"(\d\.\d\d){3,}")
-_LONGEST_DATE, _MOST_LABELS = 17, 3
+_LONGEST_DATE = 17
+_MOST_LABELS = 3
 
 
 def spread_strings(
@@ -31,7 +32,8 @@ def spread_strings(
     if not first or not _are_strings([cells[-1] for cells in first], len(first[0])):
         return None
     check_size(path, 2 * sum(len(text) for _, text in body), options.size_limit)
-    length, are_dosages = len(first[0][-1]), "." in first[0][-1]
+    length = len(first[0][-1])
+    are_dosages = "." in first[0][-1]
     # FImpute, which has a column of chips, writes phased heterozygotes as 3 and 4.
     is_phased = has_header and "chip" in map(str.casefold, header)
     codes = str.maketrans("34" if is_phased else "", "11" if is_phased else "", "59")
@@ -82,7 +84,8 @@ def unrotated(rows: list[Row], path: Path) -> list[Row]:
     Its traits come first, with empty cells where the markers have a chromosome and a position.
     """
     count = count_above_summaries(rows)
-    first, last = split(rows[0][1]), split(rows[count - 1][1])
+    first = split(rows[0][1])
+    last = split(rows[count - 1][1])
     if len(first) < 4 or len(first) != len(last) or not first[0] or first[1]:
         return rows
     start = 2 if first[2] or not looks_numeric(last[2]) else 3

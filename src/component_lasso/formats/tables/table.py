@@ -39,7 +39,8 @@ _LOW_CODES = (-9, -99, -999, -9999, -99999, -99.9, -999.9, -99.99, -999.99)
 _HIGH_CODES = (99, 999, 9999, 99999, 999999, 99.9, 999.9, 9999.9, 99.99, 999.99, 9999.99)
 _MANY_COLUMNS = 0.05
 # A trait with so many distinct values is measured, and has no gap of so many standard deviations.
-_FEWEST_MEASURES, _WIDE_GAP = 10, 3
+_FEWEST_MEASURES = 10
+_WIDE_GAP = 3
 _DIALECT_CODES: dict[str | None, list[float]] = {
     "PLINK": [-9],
     "TASSEL": [-999],
@@ -170,7 +171,8 @@ class Table:
 
         Typed columns with many distinct numbers share one set of words.
         """
-        first, are_typed = self._first_samples(count), self._are_typed(columns)
+        first = self._first_samples(count)
+        are_typed = self._are_typed(columns)
         found: dict[int, frozenset[str]] = {}
         if typed := [*compress(columns, are_typed)]:
             found |= zip(typed, distinct_words(first._typed_numbers(typed)), strict=True)  # noqa: SLF001
@@ -260,7 +262,8 @@ class Table:
 
     def _parsed(self, columns: Sequence[int]) -> Array:
         rows, _, places = self._part(columns)
-        pick, texts = places.tolist(), []
+        pick = places.tolist()
+        texts = []
         for text in rows:  # a cell with a line break is no number
             cells = text.replace("\n", " / ").split(BETWEEN)
             texts.append("\n".join([cells[place].strip() for place in pick]))
@@ -323,7 +326,8 @@ class Table:
         highest = np.fmax.reduce(values, axis=1, initial=-np.inf)
         are_codes = np.isin(lowest, _LOW_CODES)
         for place in np.flatnonzero(are_codes).tolist():
-            own, code = values[place], lowest[place]
+            own = values[place]
+            code = lowest[place]
             is_usual = np.mean(~are_codes & (lowest < code / 2)) > _MANY_COLUMNS
             if not (is_usual or np.any((own > code) & (own < code / 2))):
                 self._doubt_code(columns[place], code)

@@ -17,7 +17,8 @@ from component_lasso.runtime.arrays import Array, tiles
 
 # A row's number in the file, and then its place in the blocks or, as for a header, its text.
 _Entry = tuple[int, int | str]
-_SMALLEST_CODE, _LARGEST_CODE = -127, 127
+_SMALLEST_CODE = -127
+_LARGEST_CODE = 127
 _MOST_CALLS = 16
 
 

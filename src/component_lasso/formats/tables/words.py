@@ -13,7 +13,8 @@ from component_lasso.runtime.arrays import Array, chunks, tiles
 _MOST_WORDS = 255
 _BATCH_CELLS = 1 << 15
 _MASKS = np.array([(1 << 8 * size) - 1 for size in range(9)], np.uint64)
-_MIXER, _SHIFT = np.uint64(0x9E3779B97F4A7C15), np.uint64(48)
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_SHIFT = np.uint64(48)
 
 
 class Coded(NamedTuple):
@@ -24,7 +25,8 @@ class Coded(NamedTuple):
         """Count how often each feature has each word."""
         result = np.empty((len(self.codes), len(self.words)), np.int32)
         for tile in tiles(*self.codes.shape):
-            block, size = self.codes[tile], result[tile].size
+            block = self.codes[tile]
+            size = result[tile].size
             places = block + len(self.words) * np.arange(len(block))[:, None]
             result[tile] = np.bincount(places.ravel("K"), minlength=size).reshape(len(block), -1)
         return result
@@ -35,7 +37,8 @@ def encode(texts: list[str], width: int, places: Array) -> Coded | None:
 
     None if they are long, or of many kinds.
     """
-    codes, known = np.empty((len(texts), places.size), np.uint8), np.zeros(1, np.uint64)
+    codes = np.empty((len(texts), places.size), np.uint8)
+    known = np.zeros(1, np.uint64)
     by_hash = np.zeros(1 << 16, np.uint8)
     is_run = places.size > 0 and np.array_equal(places, places[0] + np.arange(places.size))
     chosen = slice(places[0], places[-1] + 1) if is_run else places

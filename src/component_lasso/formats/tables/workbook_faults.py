@@ -24,15 +24,19 @@ class Faults(NamedTuple):
 
 
 def faults_in(archive: zipfile.ZipFile, sheet: str) -> Faults:
-    faults, zeros, n_formulas = Faults([], []), [], 0
+    faults = Faults([], [])
+    zeros = []
+    n_formulas = 0
     text = _sheet_xml(archive, sheet)
     if b't="e"' not in text and not _FORMULA.search(text):
         return faults
     for attributes, contents in (cell.groups() for cell in _CELL.finditer(text)):
-        is_error, is_formula = b't="e"' in attributes, bool(_FORMULA.search(contents))
+        is_error = b't="e"' in attributes
+        is_formula = bool(_FORMULA.search(contents))
         if not (is_error or is_formula):
             continue
-        address, value = _found(_ADDRESS, attributes), _found(_VALUE, contents)
+        address = _found(_ADDRESS, attributes)
+        value = _found(_VALUE, contents)
         # The other cells of an array formula have no formula, but hold zeros until it is run.
         address = _found(_ARRAY, contents) or address
         n_formulas += is_formula

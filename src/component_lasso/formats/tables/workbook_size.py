@@ -18,7 +18,11 @@ from component_lasso.formats.tables.workbook_faults import row_and_column
 
 _BYTES_PER_CELL = 32
 # The records of an .xlsb, by the format's numbers. Those from 1 to 11 are cells.
-_ROW, _BLANK_CELL, _SHARED_CELL, _LAST_CELL, _SHARED_TEXT = 0, 1, 7, 11, 19
+_ROW = 0
+_BLANK_CELL = 1
+_SHARED_CELL = 7
+_LAST_CELL = 11
+_SHARED_TEXT = 19
 _ADDRESS = re.compile(r"(?i)\$?[A-Z]{1,99}\$?[0-9]{1,999}")
 
 
@@ -135,7 +139,8 @@ def _whole(text: str | None, default: int) -> int:
 
 
 def _binary_contents(data: bytes) -> _Contents:
-    found, row = _Contents(), 0
+    found = _Contents()
+    row = 0
     for kind, body in _records(data):
         if kind == _SHARED_TEXT:
             found.shared_lengths.append(len(body) // 2)

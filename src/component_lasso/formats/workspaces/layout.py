@@ -89,7 +89,8 @@ def _has_samples_in_columns(
         return True
     if grid.row_names or grid.column_names:
         return False
-    width, others = options.fit_plan.matrix_width, workspace.others(name)
+    width = options.fit_plan.matrix_width
+    others = workspace.others(name)
     if n_rows == n_columns:
         return options.fit_plan.is_matrix_turned
     if width in grid.shape:
@@ -134,7 +135,8 @@ def _sample_names(workspace: Workspace, name: str, grid: Grid) -> list[str] | No
 
 
 def _feature_names(workspace: Workspace, name: str, grid: Grid, options: ReadOptions) -> list[str]:
-    width, fitted = grid.shape[1], options.fit_plan.matrix_width
+    width = grid.shape[1]
+    fitted = options.fit_plan.matrix_width
     if width == 1:
         return [_last_part(name)]
     source, names = _column_labels(workspace, name, grid)

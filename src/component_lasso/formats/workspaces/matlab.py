@@ -54,7 +54,8 @@ Value = Array | dict[str, "Value"] | _Opaque
 def read_matlab(path: Path, options: ReadOptions) -> Sheet:
     from scipy.io.matlab import MatReadError
 
-    budget, workspace = SizeBudget(path, options.size_limit), Workspace(path, _ADVICE)
+    budget = SizeBudget(path, options.size_limit)
+    workspace = Workspace(path, _ADVICE)
     is_hdf5 = first_bytes(path)[512:516] == b"\x89HDF"  # after MATLAB's own header
     try:
         if is_hdf5:
@@ -198,7 +199,9 @@ class _Hdf5Reader:
     """Version 7.3 stores arrays transposed, and a cell array as references to its members."""
 
     def __init__(self, h5py: Any, file: Any, budget: SizeBudget) -> None:
-        self._h5py, self._file, self._budget = h5py, file, budget
+        self._h5py = h5py
+        self._file = file
+        self._budget = budget
         self._containers: set[object] = set()
 
     def members(self, group: Any) -> dict[str, Value]:

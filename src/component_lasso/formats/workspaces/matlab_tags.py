@@ -10,11 +10,16 @@ from collections.abc import Iterator
 
 from component_lasso.formats.budget import SizeBudget
 
-_HEADER_BYTES, _CHUNK = 128, 1 << 14
+_HEADER_BYTES = 128
+_CHUNK = 1 << 14
 # The types of elements, and the classes of arrays, as the format numbers them.
-_MATRIX, _COMPRESSED = 14, 15
+_MATRIX = 14
+_COMPRESSED = 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CONTAINERS, _SPARSE, _PLAIN, _OPAQUE = {1, 2, 3, 16}, 5, {4, *range(6, 16)}, 17
+_CONTAINERS = {1, 2, 3, 16}
+_SPARSE = 5
+_PLAIN = {4, *range(6, 16)}
+_OPAQUE = 17
 _COMPLEX_FLAG = 0x800
 
 
@@ -50,7 +55,8 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
 
 
 def _unpacked(data: memoryview, budget: SizeBudget) -> memoryview:
-    unpacker, result = zlib.decompressobj(), bytearray()
+    unpacker = zlib.decompressobj()
+    result = bytearray()
     for start in range(0, len(data), _CHUNK):
         piece = unpacker.decompress(data[start : start + _CHUNK])
         budget.spend(len(piece))
@@ -65,7 +71,8 @@ def _check_array(data: memoryview, order: str, budget: SizeBudget) -> None:
     if any(kind != _MATRIX and kind not in _DATA_TYPES for kind, _ in parts):
         raise ValueError("an element has an unknown type")
     flags, _ = struct.unpack(f"{order}II", parts[0][1])
-    array_class, members = flags & 0xFF, [body for kind, body in parts if kind == _MATRIX]
+    array_class = flags & 0xFF
+    members = [body for kind, body in parts if kind == _MATRIX]
     if array_class != _OPAQUE:
         size = math.prod(each for (each,) in struct.iter_unpack(f"{order}I", parts[1][1]))
         if array_class in _CONTAINERS:

@@ -17,7 +17,8 @@ from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import examples, reading_option
 
-_MOST_LISTED, _MOST_SEARCHED = 12, 100
+_MOST_LISTED = 12
+_MOST_SEARCHED = 100
 _FIRST_COLUMNS = 5  # of a data frame, among which text may be its IDs under any heading
 
 
@@ -121,7 +122,8 @@ class Workspace:
         if len(names) != 1:
             raise ValueError(f"{self._choices(names, given)} {self._skipped()}".strip())
         if given is None and len(grids) > 1:
-            decision, evidence = f"the object {names[0]} is read", "no other is a table"
+            decision = f"the object {names[0]} is read"
+            evidence = "no other is a table"
             guess(
                 "format", self.path, decision, evidence=evidence, override=reading_option("sheet")
             )

@@ -87,7 +87,8 @@ class _Reader:
             return
         letters = np.array(["-", *_CROSS_CALLS[design]], object)
         cells = [[""] * traits.shape[1]] * 2 + [line.split(BETWEEN) for line in traits.lines()]
-        blocks, headings = [np.array(cells, object)], [*(traits.column_names or ())]
+        blocks = [np.array(cells, object)]
+        headings = [*(traits.column_names or ())]
         for chromosome, part in _members(members["geno"]).items():
             if _texts(part, "class") == ["X"] and "H" in letters:
                 decision = f"chromosome {chromosome} of {name} is left out"

@@ -20,7 +20,10 @@ from component_lasso.runtime.arrays import Array
 MISSING_INTEGER = -(2**31)
 _BYTES_PER_OBJECT = 100
 # The bits of an object's flags, whose lowest byte is its type.
-_HAS_ATTRIBUTES, _HAS_TAG, _IS_LATIN1, _IS_UTF8 = 1 << 9, 1 << 10, 1 << 14, 1 << 15
+_HAS_ATTRIBUTES = 1 << 9
+_HAS_TAG = 1 << 10
+_IS_LATIN1 = 1 << 14
+_IS_UTF8 = 1 << 15
 _WORD = re.compile(rb"\s*(\S+)")
 
 
