@@ -91,18 +91,18 @@ def test_the_rotated_model_is_the_mixed_model(p):
     background = Background(data, whitening, 5000, Workers(None))
     response = whitening.response(expansion)
     sampler = Sampler(background, response, data.features)
-    places, variances = np.array([2, 7]), np.array([30.0, 5.0])
+    indices, variances = np.array([2, 7]), np.array([30.0, 5.0])
     columns, expected = background.columns(data.features), []
     assert whitening.freedom == 38
     for ratio in RATIOS[:20]:
         covariance = np.eye(40) + ratio * 38 / (p - 1) * columns.T @ columns
-        covariance += columns[places].T * variances @ columns[places]
+        covariance += columns[indices].T * variances @ columns[indices]
         least_noise = 1e-4 * response @ response
         misfit = 38 * np.log(response @ np.linalg.solve(covariance, response) + least_noise)
         expected.append(-(np.linalg.slogdet(covariance)[1] + misfit) / 2)
     prior = background.log_prior_of_ratios[:20]
     allowed = np.isfinite(prior)
-    found = sampler.log_posterior_of_ratios(places, variances)[:20][allowed] - prior[allowed]
+    found = sampler.log_posterior_of_ratios(indices, variances)[:20][allowed] - prior[allowed]
     assert_allclose(found - found[0], np.array(expected)[allowed] - expected[0], atol=1e-6)
 
 

@@ -3,7 +3,9 @@
     linear predictor = covariates + sum of large effects + background
 
 It is found in rounds. Each expands the likelihood at the last round's effects, scans all features
-for those worth sampling, and runs a short chain. Longer chains then sample the last round's model.
+for a pool that is worth sampling, and runs a short Markov chain over which of those have effects.
+Longer chains then sample the last round's model. The background's "ratio" is its variance over the
+noise's.
 """
 
 from dataclasses import dataclass
@@ -16,14 +18,17 @@ from component_lasso.runtime.workers import Workers
 from component_lasso.signals.background import Background
 from component_lasso.signals.effort import Effort
 from component_lasso.signals.observations import Observations
-from component_lasso.signals.sampler import Draws, Sampler, State
+from component_lasso.signals.sampler import SWEEPS_PER_RUN, Draws, Sampler, State
 from component_lasso.signals.screening import estimate_information, nearest_neighbours, scan
+from component_lasso.signals.stepwise import better_mode, is_out_of_reach
 from component_lasso.signals.whitening import Whitening
 from component_lasso.signals.working_response import Expansion, expand_likelihood
 
-_NO_EFFECTS = State(np.empty(0, int), np.empty(0), ratio=0)
+_NO_EFFECTS = State(np.empty(0, int), np.empty(0), ratio_index=0)
 _FEWEST_ROUNDS = 3
 _MOST_ROUNDS = 10
+# Residuals are clipped, so least squares reaches a huge effect on a few samples only bit by bit.
+_MOST_LEAST_SQUARES_ROUNDS = 30
 _LARGEST_STEP = 1.5  # of a row's log odds, log count or log hazard, in one round
 _BURN_IN_RUNS = 4
 _RUNS_PER_ROUND = 6
@@ -81,9 +86,11 @@ def fit_posterior(
     background = Background(data, whitening, effort.most_rank, workers)
     if not background.values.size:
         return None
-    sampler, n_effects = _settle(background, expansion, effort, workers, random, multiplicity)
+    sampler, settled, n_effects = _settle(
+        background, expansion, effort, workers, random, multiplicity
+    )
     chains = [
-        _after_burn_in(sampler, _NO_EFFECTS, effort.runs_per_chain, n_effects, of_chain)
+        _final_chain(sampler, settled, effort.runs_per_chain, n_effects, of_chain)
         for of_chain in random.spawn(effort.n_chains)
     ]
     return Posterior(sampler, Draws.pooled(chains))
@@ -96,30 +103,33 @@ def _settle(
     workers: Workers,
     random: np.random.Generator,
     multiplicity: int,
-) -> tuple[Sampler, float]:
-    """Run the rounds. Give the last one's model, and its expected number of effects."""
+) -> tuple[Sampler, State, float]:
+    """Run the rounds. Give the last one's model, its last state, and its number of effects."""
     data = background.data
     response = background.whitening.response(expansion)
     sampler = Sampler(background, response, pool=data.features[:0])
-    by_ratio = sampler.log_posterior_of_ratios(_NO_EFFECTS.places, _NO_EFFECTS.variances)
-    state = _NO_EFFECTS._replace(ratio=int(by_ratio.argmax()))
+    by_ratio = sampler.log_posterior_of_ratios(_NO_EFFECTS.indices, _NO_EFFECTS.variances)
+    state = _NO_EFFECTS._replace(ratio_index=int(by_ratio.argmax()))
     is_screened = data.features.size > min(_USUAL_POOL, effort.most_pool)
     if is_screened:
-        information = estimate_information(background, response, state.ratio, workers)
+        information = estimate_information(background, response, state.ratio_index, workers)
 
     pool = data.features
     likely = data.features[:0]
     is_near = np.zeros(data.features.size, bool)
     inflation = 1.0
     n_effects = 0.0
-    for number in range(1, _MOST_ROUNDS + 1):
+    most_rounds = _MOST_LEAST_SQUARES_ROUNDS if data.family.is_least_squares else _MOST_ROUNDS
+    for number in range(1, most_rounds + 1):
         if is_screened:
             found = scan(sampler, state, information, workers)
-            is_near |= nearest_neighbours(background, likely, state.ratio, information, workers)
+            is_near |= nearest_neighbours(
+                background, likely, state.ratio_index, information, workers
+            )
             promise = np.maximum(found.promise, _LEAST_PROMISE * is_near)
-            pool = _pool(data.features, promise, sampler.pool[state.places], effort)
+            pool = _pool(data.features, promise, sampler.pool[state.indices], effort)
             inflation = found.inflation * inflation if background.is_thinned else 1.0
-        state = state._replace(places=pool.searchsorted(sampler.pool[state.places]))
+        state = state._replace(indices=pool.searchsorted(sampler.pool[state.indices]))
         if _is_stale(background.whitening, expansion):
             background = Background(data, Whitening(data, expansion), effort.most_rank, workers)
         response = background.whitening.response(expansion)
@@ -135,18 +145,38 @@ def _settle(
         # The draws alone move each effect by about a standard error from round to round.
         has_settled = _chi_square(sampler, state, step) < 10 + 3 * n_effects
         if number >= _FEWEST_ROUNDS and has_settled and n_effects < 1.5 * n_effects_before + 2:
-            break
+            mode = better_mode(sampler, draws.states[::SWEEPS_PER_RUN])
+            if mode is None:
+                break
+            state = mode
+            n_effects = mode.indices.size
         expansion = expand_likelihood(data, expansion.predictor + step)
-    return sampler, n_effects
+    return sampler, state, n_effects
+
+
+def _final_chain(
+    sampler: Sampler, settled: State, n_runs: int, n_effects: float, random: np.random.Generator
+) -> Draws:
+    """Run a chain from no effects, so that it finds its own way, unless that way is barred."""
+    n_steps = _steps_per_sweep(n_effects)
+    burn_in = sampler.chain(_NO_EFFECTS, _BURN_IN_RUNS, n_steps, random).states
+    if is_out_of_reach(sampler, settled, burn_in[-1:]):
+        return _after_burn_in(sampler, settled, n_runs, n_effects, random)
+    return sampler.chain(burn_in[-1], n_runs, n_steps, random)
 
 
 def _after_burn_in(
     sampler: Sampler, start: State, n_runs: int, n_effects: float, random: np.random.Generator
 ) -> Draws:
-    """Run a chain. The more effects there are, the more steps try to add or remove one."""
-    n_steps = 4 + round(n_effects)
+    """Run a chain from this state, and leave out its first runs."""
+    n_steps = _steps_per_sweep(n_effects)
     start = sampler.chain(start, _BURN_IN_RUNS, n_steps, random).states[-1]
     return sampler.chain(start, n_runs, n_steps, random)
+
+
+def _steps_per_sweep(n_effects: float) -> int:
+    """Count the steps that try to add or remove an effect. More effects need more of them."""
+    return 4 + round(n_effects)
 
 
 def _pool(features: Array, promise: Array, with_effects: Array, effort: Effort) -> Array:

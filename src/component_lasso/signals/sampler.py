@@ -1,6 +1,8 @@
 """Draws from the posterior of the large effects, among a pool of features.
 
-The compiled core moves the effects. Between its runs, the background's ratio is drawn here.
+The pool is the features that a scan found worth sampling. A sweep gives each effect a turn to move
+to another of them, and tries to add and remove some. A run is a few sweeps in the compiled core.
+Between runs the background's ratio, its variance over the noise's, is drawn here.
 
 The priors are weak, and the same for all data:
 
@@ -13,13 +15,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special, stats
 
 from component_lasso import _core
 from component_lasso.runtime.arrays import TILE_ELEMENTS, Array, chunks
 from component_lasso.signals.background import RATIOS, Background, Rotated
 
 # The Cauchy prior's scale, in standard errors of a feature that is fitted alone.
-_EFFECT_SCALE = 6.0
+EFFECT_SCALE = 6.0
 # The negative binomial's size and probability.
 _COUNT_SIZE = 6
 _COUNT_PROBABILITY = 2 / 3
@@ -50,9 +53,9 @@ class Sweeps(NamedTuple):
 class State(NamedTuple):
     """One draw: which of the pool have effects, and the variances of these and the background."""
 
-    places: Array
-    variances: Array  # over the noise's
-    ratio: int  # its number in RATIOS
+    indices: Array  # (effects,): of their features, in the pool
+    variances: Array  # (effects,): their prior variances, over the noise's
+    ratio_index: int  # of the background's variance over the noise's, in RATIOS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +69,7 @@ class Draws:
     @property
     def ratios(self) -> Array:
         """The background's variance over the noise, in each draw."""
-        return RATIOS[[state.ratio for state in self.states]]
+        return RATIOS[[state.ratio_index for state in self.states]]
 
     @classmethod
     def pooled(cls, chains: "list[Draws]") -> "Draws":
@@ -114,6 +117,7 @@ class Sampler:
         if self._estimates_noise:
             self._gram_beyond[-1, -1] += _LEAST_NOISE * response @ response
         self._grams: dict[int, Array] = {}
+        # With k effects, the prior odds of one more on any one given feature.
         counts = np.arange(min(pool.size, self._freedom - 1))
         odds_of_more = _COUNT_PROBABILITY * (counts + _COUNT_SIZE / multiplicity) / (counts + 1)
         self._odds = odds_of_more / (background.data.features.size - counts)
@@ -123,44 +127,62 @@ class Sampler:
         states = [start]
         inclusion, mean = np.zeros((2, self.pool.size))
         for _ in range(n_runs):
-            places, variances, _ = states[-1]
-            log_posterior = self.log_posterior_of_ratios(places, variances)
-            ratio = int(np.argmax(log_posterior + random.gumbel(size=RATIOS.size)))
-            odds = self._odds[: places.size + SWEEPS_PER_RUN * n_steps]
+            indices, variances, _ = states[-1]
+            log_posterior = self.log_posterior_of_ratios(indices, variances)
+            # With Gumbel noise added, the largest is a draw from the posterior.
+            ratio_index = int(np.argmax(log_posterior + random.gumbel(size=RATIOS.size)))
+            odds = self._odds[: indices.size + SWEEPS_PER_RUN * n_steps]
             shape = SWEEPS_PER_RUN + 1, odds.size
             sweeps = Sweeps(np.full(shape, -1), np.zeros(shape), inclusion, mean)
-            sweeps.features[0, : places.size] = places
-            sweeps.variances[0, : places.size] = variances
-            model = EffectModel(self._gram(ratio), odds, self._estimates_noise)
+            sweeps.features[0, : indices.size] = indices
+            sweeps.variances[0, : indices.size] = variances
+            model = EffectModel(self.gram(ratio_index), odds, self._estimates_noise)
             _core.sample_effects(model, self._random_numbers(odds.size + n_steps, random), sweeps)
-            for places, variances in zip(sweeps.features[1:], sweeps.variances[1:], strict=True):
-                states.append(State(places[places >= 0], variances[places >= 0], ratio))
+            for indices, variances in zip(sweeps.features[1:], sweeps.variances[1:], strict=True):
+                states.append(State(indices[indices >= 0], variances[indices >= 0], ratio_index))
         n_sweeps = n_runs * SWEEPS_PER_RUN
         return Draws(states=states[1:], inclusion=inclusion / n_sweeps, mean=mean / n_sweeps)
 
-    def log_posterior_of_ratios(self, places: Array, variances: Array) -> Array:
+    def log_posterior_of_ratios(self, indices: Array, variances: Array) -> Array:
         """Give it for each of RATIOS, up to a constant, with these effects integrated out."""
-        factors = np.linalg.cholesky(self._penalised_grams(places, variances, self._precisions))
+        factors = np.linalg.cholesky(self._penalised_grams(indices, variances, self._precisions))
         pivots = np.diagonal(factors, axis1=1, axis2=2)
-        squares = pivots[:, -1] ** 2
-        misfit = self._freedom * np.log(squares) if self._estimates_noise else squares
+        misfit = self.misfit(pivots[:, -1] ** 2)
         return self._log_prior - np.log(pivots[:, :-1]).sum(axis=1) - misfit / 2
+
+    def log_posterior(self, state: State) -> float:
+        """Give that of the state's set of features, up to a constant, whatever their variances."""
+        given_variances = self.log_posterior_of_ratios(state.indices, state.variances)
+        # Near their estimates, the effects' Cauchy prior takes the place of the normal one.
+        fit = self.regression(state)
+        sizes = fit.coef / np.sqrt(fit.noise)
+        cauchy = stats.cauchy.logpdf(sizes, scale=EFFECT_SCALE)
+        normal = stats.norm.logpdf(sizes, scale=np.sqrt(state.variances))
+        counts = np.arange(state.indices.size)
+        of_set = np.log(self._odds[counts] * (counts + 1))
+        return float(special.logsumexp(given_variances) + np.sum(cauchy - normal + of_set))
+
+    def misfit(self, residual_squares: Array) -> Array:
+        """Turn residual sums of squares into minus twice the log likelihood, up to a constant."""
+        if self._estimates_noise:
+            return self._freedom * np.log(np.maximum(residual_squares, 1e-300))
+        return residual_squares
 
     def regression(self, state: State) -> Regression:
         """Regress the response on the features that have effects in this state."""
-        precisions = self._precisions[[state.ratio]]
-        (gram,) = self._penalised_grams(state.places, state.variances, precisions)
+        precisions = self._precisions[[state.ratio_index]]
+        (gram,) = self._penalised_grams(state.indices, state.variances, precisions)
         covariance = np.linalg.inv(gram[:-1, :-1])
         coef = covariance @ gram[:-1, -1]
         squares = max(gram[-1, -1] - coef @ gram[:-1, -1], 1e-300)
         noise = squares / max(self._freedom - 2, 1) if self._estimates_noise else 1
         return Regression(coef, covariance, self._inflation * noise)
 
-    def residuals(self, places: Array, coefs: Array) -> Rotated:
-        """Give the response less the fit of each row of `coefs`, which is (fits, places)."""
+    def residuals(self, indices: Array, coefs: Array) -> Rotated:
+        """Give the response less the fit of each row of `coefs`, which is (fits, indices)."""
         within = self.rotated.within
         beyond = self.rotated.beyond
-        return Rotated(within[-1] - coefs @ within[places], beyond[-1] - coefs @ beyond[places])
+        return Rotated(within[-1] - coefs @ within[indices], beyond[-1] - coefs @ beyond[indices])
 
     def predictor(self, coef: Array) -> Array:
         """Give what these effects of the pool's features add to each row's linear predictor."""
@@ -169,12 +191,12 @@ class Sampler:
         of_all[0, self.pool] = coef * self.background.scale
         return matrix.combination(of_all * matrix.inverse_scale)[:, 0]
 
-    def _penalised_grams(self, places: Array, variances: Array, precisions: Array) -> Array:
+    def _penalised_grams(self, indices: Array, variances: Array, precisions: Array) -> Array:
         """Give the inner products of these features and the response, with the prior's precisions.
 
         There is one matrix for each row of `precisions`.
         """
-        rows = np.append(places, -1)
+        rows = np.append(indices, -1)
         within = self.rotated.within[rows]
         parts = chunks(len(precisions), 1 + TILE_ELEMENTS // (1 + within.size))
         grams = np.concatenate([within * precisions[part, None] @ within.T for part in parts])
@@ -185,15 +207,18 @@ class Sampler:
         grams[:, diagonal, diagonal] += np.append(1 / variances, 1e-300)
         return grams
 
-    def _gram(self, ratio: int) -> Array:
-        """Give the pool's Gram matrix at this ratio. Those used last are kept."""
-        gram = self._grams.pop(ratio, None)
+    def gram(self, ratio_index: int) -> Array:
+        """Give the inner products of the pool's features and, last, the response, at this ratio.
+
+        The matrices that were used last are kept.
+        """
+        gram = self._grams.pop(ratio_index, None)
         if gram is None:
-            weighted = self.rotated.within * np.sqrt(self._precisions[ratio])
+            weighted = self.rotated.within * np.sqrt(self._precisions[ratio_index])
             gram = weighted @ weighted.T + self._gram_beyond
         if len(self._grams) >= _KEPT_GRAMS:
             del self._grams[next(iter(self._grams))]
-        self._grams[ratio] = gram
+        self._grams[ratio_index] = gram
         return gram
 
     def _random_numbers(self, n_steps: int, random: np.random.Generator) -> Array:
@@ -203,5 +228,5 @@ class Sampler:
         if self._estimates_noise:
             noise /= random.chisquare(self._freedom, shape)
         # A Cauchy effect is a normal one, whose variance is the inverse of a chi-square.
-        variances = _EFFECT_SCALE**2 / random.chisquare(1, (*shape, 2))
+        variances = EFFECT_SCALE**2 / random.chisquare(1, (*shape, 2))
         return np.dstack([noise, variances, random.random((*shape, 8))])

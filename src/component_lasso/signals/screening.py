@@ -54,8 +54,8 @@ def scan(sampler: Sampler, state: State, information: Array, workers: Workers) -
     background = sampler.background
     coef, covariance, noise = sampler.regression(state)
     without_each = coef - covariance * (coef / covariance.diagonal())[:, None]
-    residuals = sampler.residuals(state.places, np.vstack([coef, without_each]))
-    vectors = background.solve(residuals, background.precisions(RATIOS[state.ratio]))
+    residuals = sampler.residuals(state.indices, np.vstack([coef, without_each]))
+    vectors = background.solve(residuals, background.precisions(RATIOS[state.ratio_index]))
     variances = noise * information
     promise = np.zeros(information.size)
     inflation = 1.0
