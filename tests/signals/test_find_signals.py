@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from helpers import run_r, write_bed
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse, special, stats
+from scipy import optimize, sparse, special, stats
 
 import component_lasso as cl
 from component_lasso.evaluation import signals as module
@@ -423,3 +423,96 @@ def test_a_feature_that_goes_with_the_exposure_of_very_uneven_counts_is_no_signa
     found = cl.find_signals(X, counts, family="poisson", offset=offset)
     assert as_lists(found) == [[5]]
     assert found.table["lower"][1] < 0.3 < found.table["upper"][1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
+def test_many_effects_of_one_size_are_not_left_to_the_background(seed):
+    random = np.random.default_rng(0)
+    X = random.normal(size=(300, 150))
+    y = X[:, :25] @ random.choice([-1, 1], 25) + 0.5 * random.normal(size=300)
+    assert sorted(np.concatenate(cl.find_signals(X, y, random_state=seed).members)) == [*range(25)]
+
+
+@pytest.mark.parametrize(("scan_noise", "assay_noise"), [(0.05, 0), (0.5, 0), (0.05, 0.01)])
+def test_scans_whose_outcomes_nearly_agree_are_one_sample(scan_noise, assay_noise):
+    random = np.random.default_rng(2)
+    groups = np.arange(50).repeat(5)
+    samples = random.normal(size=(50, 60))
+    X = samples[groups] + scan_noise * random.normal(size=(250, 60))
+    noise = random.normal(size=50)[groups] + assay_noise * random.normal(size=250)
+    noise[0] += 0.01
+    assert cl.find_signals(X, noise, groups=groups).members == []
+    found = cl.find_signals(X, noise + 2 * samples[groups, 4], groups=groups)
+    assert [*map(list, found.members)] == [[4]]
+
+
+def test_sites_of_very_different_levels_still_show_an_effect_within_them():
+    random = np.random.default_rng(0)
+    sites = np.arange(200) % 8
+    X = random.normal(size=(200, 40)) + random.normal(size=(8, 40))[sites]
+    y = X[:, 4] + random.normal(size=200) + 50 * random.normal(size=8)[sites]
+    assert [*map(list, cl.find_signals(X, y, groups=sites).members)] == [[4]]
+
+
+@pytest.mark.parametrize("seed", [100, 102, 109, 111])
+def test_strong_effects_on_counts_have_their_true_size(seed):
+    random = np.random.default_rng(seed)
+    X = random.normal(size=(200, 100))
+    y = random.poisson(np.exp(2 + 1.5 * X[:, 7] - 1.5 * X[:, 20]))
+    table = cl.find_signals(X, y, family="poisson").table.sort_values("effect")
+    assert_allclose(table["effect"], [-1.5, 1.5], atol=0.05)
+    assert (table["upper"] - table["lower"]).max() < 0.4
+
+
+def test_one_large_value_does_not_hide_what_the_others_show():
+    random = np.random.default_rng(0)
+    X = np.exp(random.normal(size=(200, 50)))
+    X[0, 7] = 300
+    assert [*map(list, cl.find_signals(X, X[:, 7] + random.normal(size=200)).members)] == [[7]]
+
+
+def test_a_small_penalty_factor_does_not_cost_a_feature_its_signal():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(200, 100))
+    factors = np.where(np.arange(100) == 7, 0.001, 1)
+    found = cl.find_signals(X, X[:, 7] + random.normal(size=200), penalty_factor=factors)
+    assert [*map(list, found.members)] == [[7]]
+
+
+def test_a_huge_effect_on_a_few_samples_has_its_true_size():
+    random = np.random.default_rng(0)
+    X = random.binomial(2, 0.3, (200, 50)).astype(float)
+    X[:, 7] = np.arange(200) < 3
+    table = cl.find_signals(X, 100 * X[:, 7] + random.normal(size=200)).table
+    assert table["lower"].item() < 100 < table["upper"].item()
+
+
+@pytest.mark.parametrize(("n_controls", "is_case_second"), [(1, True), (3, True), (3, False)])
+def test_matched_sets_give_the_effect_of_conditional_logistic_regression(
+    n_controls, is_case_second
+):
+    random = np.random.default_rng(0)
+    size = n_controls + 1
+    groups = np.arange(100).repeat(size)
+    is_case = np.arange(groups.size) % size == 0
+    X = random.normal(size=(groups.size, 40)) + 3 * random.normal(size=(100, 40))[groups]
+    X[:, 5] += is_case
+    by_set = X[:, 5].reshape(100, size)
+    fit = optimize.minimize_scalar(lambda b: -special.log_softmax(b * by_set, axis=1)[:, 0].sum())
+    table = cl.find_signals(X, is_case == is_case_second, family="binomial", groups=groups).table
+    assert table["leading"].tolist() == ["x5"]
+    assert table["effect"].item() == pytest.approx(fit.x if is_case_second else -fit.x, rel=0.1)
+    assert table["lower"].item() < table["effect"].item() < table["upper"].item()
+
+
+@pytest.mark.slow
+def test_matched_pairs_of_noise_give_no_signal():
+    groups = np.arange(200) // 2
+    n_signals = 0
+    for seed in range(12):
+        X = np.random.default_rng(seed).normal(size=(200, 100))
+        n_signals += len(
+            cl.find_signals(X, np.arange(200) % 2, family="binomial", groups=groups).members
+        )
+    assert n_signals <= 1

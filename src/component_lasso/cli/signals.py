@@ -52,6 +52,7 @@ def signals(
 
     doubt_counts(study, names(preprocess))
     check_positive_class(study.y, describing.family, describing.positive_class)
+    steps = [step for step in names(preprocess) if step != "none"]
     settings = SignalSettings(
         level=level,
         preprocess=names(preprocess),
@@ -67,5 +68,7 @@ def signals(
             found = [for_other_class(signal) for signal in found]
     if positive_class is not None:
         found = [signal | {"output": positive_class} for signal in found]
-    print_note(effect_key(FAMILIES[family.name], positive_class) if found else no_signal(level))
+    print_note(
+        effect_key(FAMILIES[family.name], positive_class, steps) if found else no_signal(level)
+    )
     deliver(csv_text(member_rows(found, study.X.names, study.X.variants)), output)

@@ -37,6 +37,7 @@ from component_lasso.runtime.workers import Workers
 from component_lasso.search.budget import plan_memory
 from component_lasso.signals.credible_sets import LEAST_CORRELATION, CredibleSet, credible_sets
 from component_lasso.signals.effort import Effort
+from component_lasso.signals.matched_sets import as_matched_sets
 from component_lasso.signals.observations import Observations
 from component_lasso.signals.posterior import fit_posterior
 from component_lasso.studies.study import Study
@@ -208,6 +209,12 @@ def _signals_in(
     factors = parameters.penalty_factors(settings.penalty_factor, dataset.X.shape[1])
     steps = _named_steps(settings.preprocess)
     is_of_spectra = are_for_spectra(steps) or dataset.kind.name == "spectra"
+    if before_derivatives(steps) != steps:
+        note(
+            "signals-before-derivative",
+            "Signals are looked for in the spectra as they are before the derivative, without that "
+            "step or any later one.",
+        )
     steps = before_derivatives(steps)
     probabilities = np.zeros(factors.size)
     found: list[_Finding] = []
@@ -301,9 +308,12 @@ def _observations(
     matrix = whole
     if outcome.weights is not dataset.outcome.weights:
         matrix = Standardized.of(whole.design, rows, outcome.weights[rows])
-    prior_scales = 1 / np.sqrt(np.where(factors > 0, factors, 1))
+    # A feature with less than the usual penalty counts as a usual one. With a wider prior, the
+    # background would take its effect.
+    usual = np.median(factors[factors > 0]) if factors.any() else 1
+    prior_scales = 1 / np.sqrt(np.maximum(factors / usual, 1))
     ids = np.array(dataset.X.ids)[rows] if isinstance(dataset.X, Features) else rows
-    return Observations(
+    data = Observations(
         matrix=replace(matrix, inverse_scale=matrix.inverse_scale * prior_scales),
         features=np.flatnonzero(matrix.varies & (factors > 0)),
         covariates=matrix.columns(np.flatnonzero(matrix.varies & (factors == 0))).T,
@@ -312,6 +322,7 @@ def _observations(
         samples=codes_of(ids.tolist()),
         groups=None if dataset.groups is None else codes_of(dataset.groups[rows].tolist()),
     )
+    return as_matched_sets(data) or data
 
 
 def _effort(budget: Budget, data: Observations) -> Effort:

@@ -6,6 +6,7 @@ from component_lasso.families import FAMILIES
 from component_lasso.families.base import Family
 from component_lasso.features.named import Variant
 from component_lasso.models.fitted import SIGNAL_LEVEL, FittedModel, Signal
+from component_lasso.models.spectra import before_derivatives
 from component_lasso.report.verdict import is_shown_to_predict
 from component_lasso.runtime.wording import Rows
 
@@ -21,13 +22,18 @@ def unit_of(family: type[Family], positive_class: str | None) -> str:
     return "log counts" if family.is_count else "the outcome's units"
 
 
-def effect_key(family: type[Family], positive_class: str | None) -> str:
-    """Say what a signal and its effect are."""
+def effect_key(family: type[Family], positive_class: str | None, steps: Sequence[str]) -> str:
+    """Say what a signal and its effect are. `steps` are those of any preprocessing."""
+    applied = before_derivatives(steps)
+    unit = (
+        f"one more unit, after {' and '.join(applied)},"
+        if applied
+        else "one more unit, or one more allele,"
+    )
     return (
         "A signal is a set of correlated features. Its probability is that at least one of them "
         "has an effect of its own, or stands for a cause that was not measured. The effect is that "
-        "of one more unit, or one more allele, of the leading feature, in "
-        f"{unit_of(family, positive_class)}."
+        f"of {unit} of the leading feature, in {unit_of(family, positive_class)}."
     )
 
 
@@ -42,7 +48,8 @@ def signals_note(record: FittedModel, count: int) -> str:
     if not signals:
         rests = " The prediction rests on many small effects, which this study cannot place."
         return no_signal(SIGNAL_LEVEL) + rests * is_shown_to_predict(record)
-    note = effect_key(FAMILIES[record.family], record.positive_class)
+    chain = record.schema.preprocessing
+    note = effect_key(FAMILIES[record.family], record.positive_class, chain.steps if chain else [])
     if _has_shared_clusters(signals):
         note += " The signals of one cluster are correlated, as within a module of genes or a band."
     if len(signals) > count:

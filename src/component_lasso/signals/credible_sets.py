@@ -36,7 +36,7 @@ class CredibleSet:
 def probable_sets(posterior: Posterior, level: float) -> list[tuple[Array, float]]:
     """Grow a set from each probable feature in turn, and keep those that reach `level`.
 
-    Each is given as its members' places in the sampler's pool, with its probability.
+    Each is given as its members' indices in the sampler's pool, with its probability.
 
     First come sets whose members are rivals: alternative places for one and the same effect. So two
     signals are not merged into one. What is left may then form sets that hold several uncertain
@@ -67,7 +67,7 @@ def credible_sets(posterior: Posterior, level: float) -> list[CredibleSet]:
     for members, probability, effect in zip(sets, probabilities, effects, strict=True):
         features = posterior.sampler.pool[members]
         unit = background.scale * background.data.matrix.inverse_scale[features[0]]
-        size = float(unit * effect.size)
+        size = float(unit * (-effect.size if background.data.is_reversed else effect.size))
         margin = float(unit * effect.error * special.ndtri((1 + level) / 2))
         interval = size - margin, size + margin
         result.append(
@@ -77,7 +77,7 @@ def credible_sets(posterior: Posterior, level: float) -> list[CredibleSet]:
 
 
 class _SetGrower:
-    """Forms sets from the pool's features that are still free, which it knows by their places."""
+    """Forms sets from the pool's features that are still free, which it knows by their indices."""
 
     def __init__(self, posterior: Posterior, level: float) -> None:
         pool = posterior.sampler.pool
@@ -88,7 +88,7 @@ class _SetGrower:
         self._correlations = _absolute_correlations(matrix, pool)
         self._has_effect = np.zeros((pool.size, len(draws.states)), bool)
         for number, state in enumerate(draws.states):
-            self._has_effect[state.places, number] = True
+            self._has_effect[state.indices, number] = True
         # Rounded, so that copies of a column stay in their order.
         self._order = np.argsort(-draws.inclusion.round(9), kind="stable")
         self._is_free = np.ones(pool.size, bool)

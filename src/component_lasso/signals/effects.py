@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, special
 
 from component_lasso.runtime.arrays import Array, spaced
-from component_lasso.signals.background import RATIOS
+from component_lasso.signals.background import RATIOS, Background
 from component_lasso.signals.posterior import Posterior
 from component_lasso.signals.sampler import State
 from component_lasso.signals.working_response import expand_likelihood
@@ -30,20 +30,31 @@ class Effect(NamedTuple):
     error: float
 
 
+class _Diagnostics(NamedTuple):
+    """Where the evidence for an effect comes from."""
+
+    largest_share: float  # of the evidence, that any one sample gives
+    z_share_of_the_rest: float  # the z-score without that sample, over the z-score with it
+    variance_ratio: float  # the noise's variance where the feature varies, over its usual variance
+
+
 def clear_effect(posterior: Posterior, members: Array) -> Effect | None:
-    """Estimate the effect of these places in the pool, or give None if it is in doubt."""
+    """Estimate the effect of these indices in the pool, or give None if it is in doubt."""
     size, error = _averaged_over_draws(posterior, members)
-    largest_share, variance_ratio = _diagnostics(posterior, members)
+    diagnostics = _diagnostics(posterior, members)
+    n_features = posterior.sampler.background.data.features.size
+    bonferroni_z_score = max(_LEAST_Z_SCORE, -special.ndtri(0.025 / n_features))
     least_z_score = _LEAST_Z_SCORE
-    if variance_ratio > _UNEQUAL_VARIANCE:
+    if diagnostics.variance_ratio > _UNEQUAL_VARIANCE:
         # The set's probability then rests on too little noise, so it must pass a scan's test.
-        n_features = posterior.sampler.background.data.features.size
-        least_z_score = max(least_z_score, -special.ndtri(0.025 / n_features))
-        error *= np.sqrt(variance_ratio)
-    # One sample's evidence could be a slip in its outcome.
-    if largest_share > 0.5 or abs(size) < least_z_score * error:
-        return None
-    return Effect(size, error)
+        least_z_score = bonferroni_z_score
+        error *= np.sqrt(diagnostics.variance_ratio)
+    z_score = abs(size) / error
+    if diagnostics.largest_share > 0.5:
+        # That one sample's outcome could be a slip, so the others must pass the test alone.
+        least_z_score = bonferroni_z_score
+        z_score *= diagnostics.z_share_of_the_rest
+    return Effect(size, error) if z_score >= least_z_score else None
 
 
 def clearest_first(posterior: Posterior, members: Array) -> Array:
@@ -71,17 +82,17 @@ def _averaged_over_draws(posterior: Posterior, members: Array) -> Effect:
     return Effect(float(np.mean(means)), float(np.sqrt(np.mean(variances) + np.var(means))))
 
 
-def _diagnostics(posterior: Posterior, members: Array) -> tuple[float, float]:
-    """Give one unit's largest share of the evidence, and the noise that it meets over the usual."""
+def _diagnostics(posterior: Posterior, members: Array) -> _Diagnostics:
+    """Examine the evidence for the first of these members, in the chain's last draw."""
     sampler = posterior.sampler
     background = posterior.sampler.background
     state = _with_lead_alone(posterior.draws.states[-1], members)
-    precisions = background.precisions(RATIOS[state.ratio])
+    precisions = background.precisions(RATIOS[state.ratio_index])
     coef = sampler.regression(state).coef
     without_lead = np.append(0, coef[1:])
     # The other effects stay in these residuals, since they may have been fitted to the same noise.
     lead_alone = coef - without_lead
-    both = sampler.residuals(state.places, np.array([lead_alone, without_lead]))
+    both = sampler.residuals(state.indices, np.array([lead_alone, without_lead]))
     residuals, with_effect = background.solve(both, precisions)
     column = background.columns(sampler.pool[members[:1]])
     evidence = column[0] * with_effect
@@ -89,14 +100,40 @@ def _diagnostics(posterior: Posterior, members: Array) -> tuple[float, float]:
     (influence,) = background.solve(background.rotate(column), precisions)
     squares = residuals**2 / background.unit_precisions(precisions)
     variance_ratio = np.average(squares, weights=influence**2) / max(squares.mean(), 1e-300)
-    return float(np.max(evidence / evidence.sum())), float(variance_ratio)
+    shares = evidence / evidence.sum()
+    heaviest = int(shares.argmax())
+    z_share = _z_share_without(heaviest, background, precisions, column[0], influence, with_effect)
+    return _Diagnostics(float(shares[heaviest]), z_share, float(variance_ratio))
+
+
+def _z_share_without(
+    unit: int,
+    background: Background,
+    precisions: Array,
+    column: Array,
+    influence: Array,
+    response: Array,
+) -> float:
+    """Give a feature's z-score when one unit has an effect of its own, over its usual z-score.
+
+    `influence` and `response` are the feature's `column` and the response, each multiplied by the
+    inverse covariance. All three are (units,).
+    """
+    score = column @ response
+    information = column @ influence
+    unit_precision = background.unit_precisions(precisions)[unit]
+    score_of_rest = score - influence[unit] * response[unit] / unit_precision
+    information_of_rest = information - influence[unit] ** 2 / unit_precision
+    if information_of_rest <= 1e-9 * information:  # no other sample has the feature
+        return 0.0
+    return float(score_of_rest / score * np.sqrt(information / information_of_rest))
 
 
 def _with_lead_alone(state: State, members: Array) -> State:
     """Put the first member, with a flat prior, in the place of the set's effects."""
-    is_other = ~np.isin(state.places, members)
-    places = np.append(members[0], state.places[is_other])
-    return State(places, np.append(_FLAT_PRIOR, state.variances[is_other]), state.ratio)
+    is_other = ~np.isin(state.indices, members)
+    indices = np.append(members[0], state.indices[is_other])
+    return State(indices, np.append(_FLAT_PRIOR, state.variances[is_other]), state.ratio_index)
 
 
 def refitted(posterior: Posterior, sets: list[Array], effects: list[Effect]) -> list[Effect]:
@@ -116,12 +153,14 @@ def refitted(posterior: Posterior, sets: list[Array], effects: list[Effect]) -> 
     rotated = background.rotate(background.columns(features))
     by_unit = background.solve(rotated, background.precisions(ratio))
     penalties = (np.ptp(by_row, axis=1) / _WIDEST_EFFECT) ** 2
+    sizes, errors = np.transpose(effects)
+    # Estimated afresh at each trial, the noise would grow until any size seemed to fit.
+    count_noise = expand_likelihood(data, offset + sizes @ by_row).count_noise
 
     def equations(sizes: Array) -> Array:
-        scores = expand_likelihood(data, offset + sizes @ by_row).scores
+        scores = expand_likelihood(data, offset + sizes @ by_row, count_noise).scores
         return by_unit @ background.whitening.residuals(scores) - penalties * sizes
 
-    sizes, errors = np.transpose(effects)
     solution = optimize.root(equations, sizes, options={"xtol": 1e-4, "eps": 1e-8, "factor": 1})
     if not solution.success:
         return effects

@@ -19,3 +19,4 @@ class Observations:
     outcome: Outcome
     samples: Array | None = None  # (rows,): 0, 1, ..., the same for the replicates of a sample
     groups: Array | None = None  # (rows,): 0, 1, ..., the same within a family or a batch
+    is_reversed: bool = False  # whether the effects to report are minus those on this outcome

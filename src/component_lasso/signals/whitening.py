@@ -23,8 +23,9 @@ from component_lasso.signals.working_response import Expansion
 _IDENTIFYING_FEATURES = 256
 # Rows with the same features have at most this many outcomes, on average, if they are copies.
 _MOST_OUTCOMES_OF_COPIES = 1.2
-# Short of 1, so that differences within a group are never taken to be free of noise.
-_HIGHEST_GROUP_CORRELATION = 0.9
+# Rows of one group are much alike if they correlate by more than this.
+_HIGH_CORRELATION = 0.9
+_NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,10 @@ class Whitening:
         groups = groups[first_rows(units)]
         unit_scores = unit_roots * (self._averaging @ self._over_roots(scores))
         correlation = _correlation_within(groups, unit_roots**2, unit_scores)
-        correlation = min(correlation, _HIGHEST_GROUP_CORRELATION)
+        if correlation > _HIGH_CORRELATION:
+            # Near 1 that estimate is too rough, and a low one would make the groups count too much.
+            share = _share_within(groups, unit_scores / np.maximum(unit_roots, 1e-150) ** 2)
+            correlation = float(np.clip(1 - share, _HIGH_CORRELATION, 1 - 1e-9))
         variance = correlation / (1 - correlation) / np.mean(unit_roots**2)
         return _levels(groups, unit_roots, variance)
 
@@ -145,19 +149,43 @@ def _count_observations(data: Observations, identities: Array, rows: Array) -> i
 def _units(data: Observations, identities: Array) -> Array:
     """Give one number to the rows that are to be averaged.
 
-    A group's rows are replicates if they all have its outcome, or all its features. Samples whose
-    rows differ in both, as tumour and normal tissue do, are like any other group.
+    Samples whose rows differ in both their features and their outcomes, as tumour and normal tissue
+    do, are like any other group.
     """
     rows = np.arange(identities.size)
-    groups = data.groups
-    y = data.outcome.y
     samples = rows if data.samples is None else data.samples
-    if groups is None:
+    if data.groups is None:
         return samples
+    if _are_replicates(data, data.groups, identities):
+        return data.groups
+    return rows if np.array_equal(samples, data.groups) else samples
+
+
+def _are_replicates(data: Observations, groups: Array, identities: Array) -> bool:
+    """Say whether each group's rows repeat one sample: in its features, or in its outcome."""
     first = first_rows(groups)[groups]
-    if np.array_equal(y, y[first]) or np.array_equal(identities, identities[first]):
-        return groups
-    return rows if np.array_equal(samples, groups) else samples
+    y = data.outcome.y.reshape(groups.size, -1)
+    has_other_outcome = np.any(y != y[first], axis=1)
+    if np.array_equal(identities, identities[first]) or not has_other_outcome.any():
+        return True
+    if _share_within(groups, y[:, 0]) > 1 - _HIGH_CORRELATION:
+        return False
+    # The outcomes nearly agree. So they would in sites of very different levels, but not exactly,
+    # and not together with the features.
+    n_differing = np.bincount(groups, has_other_outcome)
+    if np.mean(n_differing[np.bincount(groups) > 1] == 0) > _NEARLY_ALL:
+        return True
+    columns = data.matrix.columns(spaced(data.features, _IDENTIFYING_FEATURES))
+    shares = [_share_within(groups, column) for column in columns]
+    return bool(np.median(shares) < 1 - _HIGH_CORRELATION)
+
+
+def _share_within(codes: Array, values: Array) -> float:
+    """Give the variance of these (rows,) values among rows of one code, over their variance."""
+    sizes = np.bincount(codes)
+    deviations = values - (np.bincount(codes, values) / sizes)[codes]
+    within = deviations @ deviations / max(codes.size - sizes.size, 1)
+    return float(within / max(np.var(values, ddof=1), 1e-300))
 
 
 def _correlation_within(codes: Array, weights: Array, scores: Array) -> float:
@@ -182,8 +210,8 @@ def _averaging(units: Array, weights: Array, scores: Array) -> sparse.csr_array:
 
 def _levels(codes: Array, roots: Array, variance: float) -> _Levels:
     """Whiten a random level of this variance for each code. An infinite one is a fixed effect."""
-    own = roots[: codes.size]
-    totals = np.maximum(np.bincount(codes, own**2), 1e-300)
-    entries = own / np.sqrt(totals[codes]), (codes, np.arange(codes.size))
+    coded_roots = roots[: codes.size]  # none, where there are no codes
+    totals = np.maximum(np.bincount(codes, coded_roots**2), 1e-300)
+    entries = coded_roots / np.sqrt(totals[codes]), (codes, np.arange(codes.size))
     directions = sparse.csr_array(entries, shape=(totals.size, roots.size))
     return _Levels(directions, 1 - 1 / np.sqrt(1 + variance * totals))

@@ -5,10 +5,12 @@ every outcome, and leave no weight. Effects are therefore averages over the back
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
+from component_lasso.families.cox import follow_up
 from component_lasso.families.losses import at_zero, loss_of
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
@@ -22,6 +24,13 @@ _CLIPPING_ROUNDS = 3
 _LEAST_DISPERSION = 0.01  # of the counts' residuals, once they are on a log scale
 
 
+class CountNoise(NamedTuple):
+    """How much more than a Poisson variable the counts vary."""
+
+    excess: float  # their variance is mean + excess * mean^2
+    dispersion: float  # the variance of the standardised residuals, once they are on a log scale
+
+
 @dataclass(frozen=True, kw_only=True)
 class Expansion:
     """The log likelihood's first two derivatives in each row's linear predictor."""
@@ -29,10 +38,16 @@ class Expansion:
     predictor: Array  # (rows,): what the large effects add, at which they are taken
     scores: Array  # (rows,): for least squares, the weighted residuals
     weights: Array  # (rows,): the information, or minus the second derivatives
+    count_noise: CountNoise | None = None  # only for counts
 
 
-def expand_likelihood(data: Observations, predictor: Array) -> Expansion:
-    """Give the quadratic that stands for the log likelihood near this (rows,) predictor."""
+def expand_likelihood(
+    data: Observations, predictor: Array, count_noise: CountNoise | None = None
+) -> Expansion:
+    """Give the quadratic that stands for the log likelihood near this (rows,) predictor.
+
+    The noise of counts is estimated at that predictor, unless it is given.
+    """
     family = data.family
     outcome = data.outcome
     row_weights = _effective_size(outcome) * outcome.shares
@@ -46,7 +61,10 @@ def expand_likelihood(data: Observations, predictor: Array) -> Expansion:
     # third of the way back to zero.
     scores_nearer_zero, weights_nearer_zero = _derivatives(data, 2 / 3 * predictor)
     if family.is_count:
-        scores, weights = _of_counts(scores, weights, weights_nearer_zero, row_weights, predictor)
+        poisson = Expansion(predictor=predictor, scores=scores, weights=weights)
+        scores, weights, count_noise = _of_counts(
+            poisson, weights_nearer_zero, row_weights, count_noise
+        )
         squares = scores**2
     else:
         weights = weights_nearer_zero
@@ -54,7 +72,22 @@ def expand_likelihood(data: Observations, predictor: Array) -> Expansion:
     # Both terms estimate the score's variance. By the first alone, a few unlikely outcomes on a
     # rare feature would count for far more than their likelihood says.
     weights = (weights + squares / row_weights) / 2
-    return Expansion(predictor=predictor, scores=scores, weights=weights)
+    if family.has_events:
+        weights = weights * _allowance_for_small_strata(outcome)
+    return Expansion(predictor=predictor, scores=scores, weights=weights, count_noise=count_noise)
+
+
+def _allowance_for_small_strata(outcome: Outcome) -> Array | float:
+    """Give a factor for each row's weight.
+
+    The weights allow for each row's share of its risk sets, and taking out its stratum's level
+    does so again. In a matched pair that would halve the information, and double a chi-square.
+    """
+    _, _, _, strata = follow_up(outcome.y)
+    if not strata.any():
+        return 1.0
+    sizes = np.bincount(strata)[strata]
+    return sizes / np.maximum(sizes - 1, 1)
 
 
 def _derivatives(data: Observations, predictor: Array) -> tuple[Array, Array]:
@@ -80,17 +113,21 @@ def _effective_size(outcome: Outcome) -> float:
 
 
 def _of_counts(
-    scores: Array, weights: Array, weights_nearer_zero: Array, row_weights: Array, predictor: Array
-) -> tuple[Array, Array]:
-    """Turn Poisson's scores and weights into those of counts that vary more.
+    poisson: Expansion, weights_nearer_zero: Array, row_weights: Array, noise: CountNoise | None
+) -> tuple[Array, Array, CountNoise]:
+    """Turn Poisson's scores and weights into those of counts that vary more, and give their noise.
 
     The excess has a long tail, and the large counts would make most of the noise. So the residuals
     are taken on the scale log(1 + excess * count), which without any excess is the count's own.
+    All the arrays are (rows,).
     """
-    excess = _overdispersion(scores, weights, row_weights)
+    scores = poisson.scores
+    weights = poisson.weights
+    predictor = poisson.predictor
+    excess = noise.excess if noise else _overdispersion(scores, weights, row_weights)
     larger_weights = np.maximum(weights, weights_nearer_zero)
     if excess == 0:
-        return scores, larger_weights
+        return scores, larger_weights, CountNoise(excess=0, dispersion=1)
     means = np.maximum(weights / row_weights, 1e-100)
     counts = np.maximum(means + scores / row_weights, 0)
     slopes = excess * means / (1 + excess * means)
@@ -104,9 +141,11 @@ def _of_counts(
     roots = np.sqrt(information)
     residuals -= trend @ np.linalg.lstsq(trend * roots[:, None], residuals * roots, rcond=1e-6)[0]
 
-    dispersion = max(np.sum(information * residuals**2) / row_weights.sum(), _LEAST_DISPERSION)
+    if noise is None:
+        dispersion = np.sum(information * residuals**2) / row_weights.sum()
+        noise = CountNoise(excess, max(dispersion, _LEAST_DISPERSION))
     larger_weights /= 1 + excess * larger_weights / row_weights
-    return information * residuals / dispersion, larger_weights / dispersion
+    return information * residuals / noise.dispersion, larger_weights / noise.dispersion, noise
 
 
 def _overdispersion(scores: Array, weights: Array, row_weights: Array) -> float:
