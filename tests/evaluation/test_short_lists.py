@@ -57,3 +57,15 @@ def test_the_short_list_keeps_no_more_noise_than_glmnets(tmp_path, family):
         ours += np.atleast_2d(model.coef_)[:, 16:].any(axis=0).sum()
         theirs += np.sum(run_r(tmp_path, "glmnet", script, X=X, y=y, folds=folds + 1) > 16)
     assert ours <= theirs
+
+
+@pytest.mark.slow
+def test_the_chance_level_allows_for_features_that_are_chosen_more_easily():
+    n_passed = 0
+    for seed in range(12):
+        random = np.random.default_rng(seed)
+        X = random.binomial(2, np.repeat([0.5, 0.03], [10, 90]), (150, 100))
+        model = cl.ComponentLasso(alpha=0.07, n_components=1, standardize=False)
+        found = cl.selection_stability(model, X, random.normal(size=150), n_subsamples=30)
+        n_passed += found.features["frequency"].max() > found.chance
+    assert n_passed <= 2

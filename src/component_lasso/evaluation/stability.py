@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import optimize, stats
 from sklearn.base import clone
 
 from component_lasso.estimators import parameters
@@ -22,6 +23,7 @@ from component_lasso.evaluation.dataset import Dataset
 from component_lasso.families.losses import evaluate_each, loss_of
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.messages import collecting
 from component_lasso.runtime.wording import setting
 from component_lasso.runtime.workers import Workers
 
@@ -124,56 +126,97 @@ def selection_stability(
     if isinstance(estimator, ComponentLassoMultiCV):
         raise ValueError("Stability is for one outcome. Give a ComponentLassoCV and one column.")
     dataset = Dataset.of(family_of(estimator).name, X, y, sample_weight, groups, offset, strata)
-    is_dense = getattr(estimator, "select", None) in AVERAGING and not _is_panel(estimator)
-    if is_dense:
-        raise ValueError(
-            f"Stability needs a sparse model. Use {setting('select', 'min')}, "
-            f"{setting('select', '1se')} or {setting('max_features')}."
-        )
-    if getattr(estimator, "lazy", False):
-        raise ValueError("Stability needs a sparse model with all its components. Use lazy=False.")
+    _check_is_sparse(estimator)
     splits = dataset.random_splits(
         parameters.whole_number("n_subsamples", n_subsamples, 1),
         1 - parameters.number("fraction", fraction, 0, 1, open_ends=True),
         random_state,
     )
     in_order = aligned(estimator.get_params(deep=False), column_labels(X))
-    model = _sparse_fit(
-        copy(estimator).set_params(**in_order), dataset
-    )  # a clone would be unfitted
+    # A clone would be unfitted.
+    model = _sparse_fit(copy(estimator).set_params(**in_order), dataset)
     labels = parameters.per_feature("The model's labels_", model.labels_, dataset.X.shape[1])
+
     # A half without a marker's carriers must not magnify what is left of it.
     deviation = dataset.standardized().deviation
-    tasks = [(_held_fixed(model), rows, deviation) for rows, _ in splits]
-    by_feature = np.zeros(labels.size)
-    by_component = np.zeros(model.n_components_)
+    fixed = _held_fixed(model)
+    random = np.random.default_rng(random_state)
+    subsamples = [_Subsample(fixed, rows, rows, deviation) for rows, _ in splits]
+    shuffled = [each._replace(outcome_rows=random.permutation(each.rows)) for each in subsamples]
+    feature_counts = np.zeros(labels.size)
+    component_counts = np.zeros(model.n_components_)
     with Workers(parameters.thread_count(n_jobs), model.client) as workers:
-        for chosen in workers.sharing(dataset)(_selected, tasks):
-            by_feature += chosen
-            by_component[np.unique(labels[chosen & (labels >= 0)])] += 1
+        run = workers.sharing(dataset)
+        for is_chosen in run(_selected, subsamples):
+            feature_counts += is_chosen
+            component_counts[np.unique(labels[is_chosen & (labels >= 0)])] += 1
+        with collecting(holds=lambda message: message.code != "waiting-for-workers"):
+            counts_in_noise = sum(run(_selected, shuffled), np.zeros(labels.size))
+
+    frequencies = feature_counts / len(splits)
     names = pd.Index(getattr(X, "columns", record_of(model).schema.names), name="feature")
-    sizes = np.bincount(labels[labels >= 0], minlength=model.n_components_)
+    is_clustered = labels >= 0
+    sizes = np.bincount(labels[is_clustered], minlength=model.n_components_)
+    components = pd.DataFrame({"size": sizes, "frequency": component_counts / len(splits)})
+    rates = _rates_by_chance(frequencies[is_clustered], counts_in_noise[is_clustered])
     return Stability(
-        pd.DataFrame({"component": labels, "frequency": by_feature / len(tasks)}, index=names),
-        pd.DataFrame({"size": sizes, "frequency": by_component / len(tasks)}).rename_axis(
-            "component"
-        ),
-        chance=_chance_level(by_feature[labels >= 0] / len(tasks), fraction),
+        features=pd.DataFrame({"component": labels, "frequency": frequencies}, index=names),
+        components=components.rename_axis("component"),
+        chance=_chance_level(rates, fraction),
     )
 
 
-def _chance_level(frequencies: Array, fraction: float) -> float:
-    """Give the frequency of the luckiest of so many noise features, chosen at the same mean rate.
+class _Subsample(NamedTuple):
+    """One fit to some of the rows."""
 
-    A noise feature is chosen when its z-score in a subsample passes a bar. That score is partly the
-    one on all the rows, which is why a lucky feature is chosen again and again.
+    estimator: Base
+    rows: Array
+    outcome_rows: Array  # whose outcomes they get: their own, or a permutation to make them noise
+    deviation: Array  # (features,): over all the rows
+
+
+def _check_is_sparse(estimator: Base) -> None:
+    if getattr(estimator, "select", None) in AVERAGING and not _is_panel(estimator):
+        raise ValueError(
+            f"Stability needs a sparse model. Use {setting('select', 'min')}, "
+            f"{setting('select', '1se')} or {setting('max_features')}."
+        )
+    if getattr(estimator, "lazy", False):
+        raise ValueError("Stability needs a sparse model with all its components. Use lazy=False.")
+
+
+def _rates_by_chance(frequencies: Array, counts_in_noise: Array) -> Array:
+    """Give how often each feature would be chosen, if as many were chosen and all were noise.
+
+    A lone feature is chosen more often than one of many copies. The counts on shuffled outcomes
+    show that, once they are shrunk towards their mean by as much as luck explains.
     """
-    if not frequencies.any():
+    if not frequencies.any() or not counts_in_noise.any():
+        return np.full(frequencies.size, frequencies.mean() if frequencies.size else 0.0)
+    mean = counts_in_noise.mean()
+    reliability = max(1 - mean / max(counts_in_noise.var(), 1e-300), 0)  # as for Poisson counts
+    relative = 1 + reliability * (counts_in_noise / mean - 1)
+    return np.minimum(frequencies.mean() * relative, 1)
+
+
+def _chance_level(rates: Array, fraction: float) -> float:
+    """Give the frequency that the luckiest noise feature passes in one study of twenty.
+
+    A noise feature is chosen when its z-score in a subsample passes a bar, which its rate sets.
+    That score is partly the one on all the rows, so a lucky feature is chosen again and again.
+    """
+    if not rates.any():
         return 0.0
-    bar = stats.norm.isf(frequencies.mean() / 2)
-    luckiest = stats.norm.isf(_ONE_IN_TWENTY / frequencies.size / 2)
-    in_subsample = stats.norm(np.sqrt(fraction) * luckiest, np.sqrt(1 - fraction))
-    return float(in_subsample.sf(bar) + in_subsample.cdf(-bar))
+    bars, n_features = np.unique(stats.norm.isf(rates[rates > 0] / 2), return_counts=True)
+    z_scores = np.linspace(0, 8, 801)[:, None]  # on all the rows
+    in_subsample = stats.norm(np.sqrt(fraction) * z_scores, np.sqrt(1 - fraction))
+    frequencies = in_subsample.sf(bars) + in_subsample.cdf(-bars)  # (z-scores, bars), rising
+
+    def excess_of_passing(level: float) -> float:
+        needed = [np.interp(level, column, z_scores[:, 0]) for column in frequencies.T]
+        return float(n_features @ (2 * stats.norm.sf(needed)) - _ONE_IN_TWENTY)
+
+    return 1.0 if excess_of_passing(1) > 0 else float(optimize.brentq(excess_of_passing, 0, 1))
 
 
 def _is_panel(model: Base) -> bool:
@@ -212,16 +255,21 @@ def _held_fixed(model: Base) -> Base:
     return fixed.set_params(**shared | held | chosen | {"linkage": fixed.linkage})
 
 
-def _selected(dataset: Dataset, task: tuple[Base, Array, Array]) -> Array:
+def _selected(dataset: Dataset, subsample: _Subsample) -> Array:
     """Mark the features that a fit to these rows chooses."""
-    estimator, rows, deviation = task
-    model = dataset.fit(estimator, rows, deviation=deviation)
+    rows = subsample.rows
+    if not np.array_equal(rows, subsample.outcome_rows):
+        sources = np.arange(len(dataset.y))
+        sources[rows] = subsample.outcome_rows
+        outcome = dataset.outcome.take(sources)
+        dataset = replace(dataset, y=dataset.y[sources], outcome=outcome, groups=None)
+    model = dataset.fit(subsample.estimator, rows, deviation=subsample.deviation)
     is_used = np.count_nonzero(np.atleast_2d(model.coef_), axis=0) > 0
     components = np.unique(model.labels_[is_used & (model.labels_ >= 0)])
     if components.size < 2:
         return is_used
-    is_idle = _component_scores(dataset, model, rows, components) < _CLEAR_SCORE
-    return is_used & ~np.isin(model.labels_, components[is_idle])
+    adds_nothing = _component_scores(dataset, model, rows, components) < _CLEAR_SCORE
+    return is_used & ~np.isin(model.labels_, components[adds_nothing])
 
 
 def _component_scores(dataset: Dataset, model: Base, rows: Array, components: Array) -> Array:
