@@ -33,6 +33,7 @@ from component_lasso.studies.prediction_table import called_classes
 from component_lasso.studies.predictions import Predictions, record_weights
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
+from component_lasso.studies.trials import divided_by_trial
 
 
 class Known(NamedTuple):
@@ -87,7 +88,12 @@ def known_outcomes(record: FittedModel, predictions: Predictions) -> Known:
     family, y, present = _outcomes(record, predictions.samples)
     family.check_response(y)
     weights = record_weights(record, predictions.samples)[present]
-    by_record = predictions.codes[present], _trials(record, predictions)[present], y, weights
+    by_record = (
+        predictions.codes[present],
+        _trials(record, predictions, present)[present],
+        y,
+        weights,
+    )
     rows, trials, y, weights = (each[weights > 0] for each in by_record)
     records_each = 1.0
     if family.is_least_squares:  # as in the fit, repeated records are one weighted mean
@@ -103,8 +109,8 @@ def known_outcomes(record: FittedModel, predictions: Predictions) -> Known:
     )
 
 
-def _trials(record: FittedModel, predictions: Predictions) -> Array:
-    """Code each record's levels of the categorical covariates that are taken at their average."""
+def _trials(record: FittedModel, predictions: Predictions, is_scored: Array) -> Array:
+    """Give a code for each record's trial: its levels of the columns that the predictions omit."""
     samples = predictions.samples
     covariates = record.schema.covariates
     averaged = [name for name in covariates if covariates[name] and name not in predictions.columns]
@@ -115,7 +121,10 @@ def _trials(record: FittedModel, predictions: Predictions) -> Array:
             "differences count in the accuracy. Add it to the outcomes.",
         )
     labels = [samples.labels(name) for name in averaged if name not in absent]
-    return codes_of(zip(*labels, strict=True)) if labels else np.zeros(len(samples.features), int)
+    codes = codes_of(zip(*labels, strict=True)) if labels else np.zeros(is_scored.size, int)
+    # The covariates that the predictions do include are fitted to these samples in any case.
+    omitted = {name: covariates[name] for name in covariates if name not in predictions.columns}
+    return divided_by_trial(samples, codes, is_scored, omitted)
 
 
 def _offsets(record: FittedModel, predictions: Predictions) -> Array:

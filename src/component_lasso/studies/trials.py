@@ -1,0 +1,80 @@
+"""Which of the records that are scored belong to one trial, and so can be compared.
+
+A model cannot know the level of a new trial, or of a known site in a new year. If their records
+were pooled, those levels would raise or lower its correlation by luck.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from component_lasso.features.replicates import codes_of
+from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.messages import note
+from component_lasso.studies.samples import Samples
+
+# A column that divides the records into smaller sets than this is not used.
+_FEWEST_IN_A_TRIAL = 5
+_TRIAL_HEADING = re.compile(
+    r"(?i)(trial|site|env(ironment)?|loc(ation)?|year|season|exp(eriment|t)|nursery|field|herd)"
+    r"[\W_]*(id|name|no|number|code)?"
+)
+_SEX_HEADING = re.compile(r"(?i)sex|gender")
+
+
+def trials_in_test(
+    samples: Samples,
+    covariates: dict[str, list[str]],
+    test_column: str,
+    is_tested: Array,
+    new_levels: Array | None,
+) -> Array | None:
+    """Give a code for each record's trial, or None if all the tested ones are of one.
+
+    `covariates` has each one's levels, and `new_levels` codes those that the fit has not seen. The
+    arrays have an entry for each record.
+    """
+    categorical = [
+        name for name, levels in covariates.items() if levels and not _SEX_HEADING.fullmatch(name)
+    ]
+    named = [test_column, *categorical]
+    codes = np.zeros(is_tested.size, int) if new_levels is None else new_levels
+    codes = divided_by_trial(samples, codes, is_tested, covariates, also=named)
+    return codes if new_levels is not None or np.ptp(codes[is_tested]) else None
+
+
+def divided_by_trial(
+    samples: Samples,
+    codes: Array,
+    is_scored: Array,
+    covariates: dict[str, list[str]],
+    also: Sequence[str] = (),
+) -> Array:
+    """Divide the records' `codes` by the columns that are headed as trials, and `also` by these."""
+    others = [name for name in [*covariates, *samples.spare_columns()] if samples.has(name)]
+    used = []
+    for name in dict.fromkeys([*also, *filter(_TRIAL_HEADING.fullmatch, others)]):
+        labels: Sequence[Hashable] = samples.written(name)
+        if name not in covariates:
+            labels = _sets_of_labels(samples.features.ids, labels, is_scored)
+        finer = codes_of(zip(codes.tolist(), labels, strict=True))
+        sizes = np.bincount(finer[is_scored])
+        is_finer = np.count_nonzero(sizes) > np.unique(codes[is_scored]).size
+        if is_finer and np.median(sizes[finer[is_scored]]) >= _FEWEST_IN_A_TRIAL:
+            codes = finer
+            used.append(name)
+    if used:
+        note("within-trials", f"Samples are compared only within each {' and '.join(used)}.")
+    return codes
+
+
+def _sets_of_labels(
+    ids: Sequence[str], labels: Sequence[Hashable], is_scored: Array
+) -> list[Hashable]:
+    """Give each record all its sample's labels, since those records are scored as one mean."""
+    by_sample = defaultdict(set)
+    for record in np.flatnonzero(is_scored):
+        by_sample[ids[record]].add(labels[record])
+    return [frozenset(by_sample[sample]) for sample in ids]
