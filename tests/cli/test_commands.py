@@ -40,8 +40,8 @@ def printed(result):
 def test_fit_and_predict_equal_the_library(cli, tables, tmp_path):
     X, traits = tables
     summary = cli(*FIT, "--target", "y", "--covariates", "sex").stdout
-    assert re.search(r"Rows used +60", summary)
-    assert "plain elastic net" in summary
+    assert "fitted to 60 rows" in summary
+    assert "plain elastic net" in cli("show", "m.json").stdout
     full = X.assign(male=traits["sex"] == "M")
     model = cl.ComponentLassoCV(n_components=[1, 3], l1_ratios=0.5, penalty_factor=[1] * 12 + [0])
     expected = model.fit(full, traits["y"]).predict(full)

@@ -54,7 +54,7 @@ def test_the_numbers_at_risk_equal_rs(tmp_path):
     [
         ({"l1_ratio": 0, "recombine": "none"}, "simply ridge regression."),
         ({"l1_ratio": 0.5, "recombine": "nnls"}, "simply the elastic net, rescaled."),
-        ({"n_components": 3}, "--score."),
+        ({"n_components": 3}, "Fit with assess=True."),
     ],
 )
 def test_a_plain_model_is_called_by_its_name(settings, said):

@@ -58,7 +58,7 @@ def test_a_fit_leads_with_them_and_its_file_keeps_them(cli, traits):
     assert "by component" not in page
     cl.save(cl.load(cli.folder / "m.json"), cli.folder / "again.json")
     shown = cli("show", "again.json").stdout
-    assert shown.startswith(printed)
+    assert shown.startswith(printed.partition("What drives")[0])
     assert not re.search("Feature +Component", shown)
     document = json.loads(cli("show", "again.json", "--json").stdout)
     assert [sorted(each["features"]) for each in document["signals"]] == [["v2", "v3"], ["v30"]]

@@ -175,11 +175,10 @@ def test_predict_treats_replicates_as_the_fit_did(cli):
 
 def test_a_panel_and_the_scaling_flag(cli, trial):
     command = "fit", "g.bed", "--outcomes", "wide.csv", "--target", "north", "-o", "m.json"
-    summary = cli(*command, "--max-features", 3, "--report", "r.html", *QUICK).stdout
-    assert ("Panel size" in summary, "Panel size" in (cli.folder / "r.html").read_text()) == (
-        True,
-        True,
-    )
+    cli(*command, "--max-features", 3, "--report", "r.html", *QUICK)
+    summary = cli("show", "m.json").stdout
+    assert "Panel size" in summary
+    assert "Panel size" in (cli.folder / "r.html").read_text()
     assert 1 <= len(table_of(cli("export", "m.json"))) - 1 <= 3
     assert not cl.load(cli.folder / "m.json").standardize_
     cli(*command, "--standardize", *QUICK)

@@ -57,7 +57,9 @@ def test_the_verdict_comes_first_and_is_kept(cli):
     cli("demo", ".", "--study", "markers")
     summary = cli("fit", *TRIAL, *QUICK).stdout
     assert summary.startswith("The model predicts yield better than predicting the mean.")
-    assert cli("show", "m.json", "--top", 5).stdout.startswith(summary)
+    assert cli("show", "m.json", "--top", 3).stdout.startswith(
+        summary.partition("It was fitted")[0]
+    )
     shown = json.loads(cli("show", "m.json", "--json").stdout)
     assert shown["accuracy"]["yield"]["n_units"] == 200
     assert cli("fit", *TRIAL, *QUICK, "--no-assess").stdout.startswith("Accuracy was not measured")

@@ -41,7 +41,7 @@ def test_a_doubt_is_in_the_verdict_the_model_file_and_the_report_of_its_target_a
     assert second["doubts"] == []
     study = "x.csv", "--target", "y", "--ignore", "z"
     summary = cli("fit", *study, *QUICK, "--report", "r.html").stdout
-    assert "First see the warnings below." in " ".join(summary.split())
+    assert "First see the warning below." in " ".join(summary.split())
     assert "s37 (500)" in (cli.folder / "r.html").read_text().split("What drives")[0]
     assert "s37 (500)" in cli("compare", *study, "--methods", "pls", "--splits", 2).stdout
 

@@ -15,8 +15,11 @@ import component_lasso as cl
 from component_lasso.estimators.records import fixed_class, record_of, tuned_class
 from component_lasso.evaluation.assessment import assess
 from component_lasso.evaluation.dataset import Dataset
+from component_lasso.evaluation.evaluation_setup import EvaluationSetup
+from component_lasso.evaluation.methods import Method, run_methods
 from component_lasso.report.diagnostics import ranks_within
 from component_lasso.report.verdict import accuracy_table, verdict, with_margin
+from component_lasso.runtime.workers import in_this_thread
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 QUICK = {"alphas": 10, "n_components": [1, 3], "l1_ratios": 0.5}
@@ -244,9 +247,12 @@ def test_the_baselines_from_a_search_are_those_that_their_own_searches_find(fami
     X, y = blocks(80, 140)
     dataset = Dataset.of(family, X, response(family, y), None, None, None)
     train, test, settings = np.arange(60), np.arange(60, 80), {"alphas": 12, "tol": 1e-8}
-    found = dataset.predictors_with_baselines(tuned_class(family)(**settings), train, test)
+    methods = [Method("model", settings, supplies_baselines=True)]
+    methods += [Method(name, {"alphas": "never fitted"}) for name in ("elastic_net", "ridge")]
+    run = in_this_thread(EvaluationSetup.of(dataset, settings, has_groups=False))
+    found = run_methods(run, [methods], [(train, test)], lambda: None)
     for name, ratios in ("elastic_net", [0.05, 0.5, 1]), ("ridge", 0):
         plain = tuned_class(family)(n_components=1, recombine="none", l1_ratios=ratios, **settings)
-        gap = found[name] - dataset.predictor(dataset.fit(plain, train), test)
+        gap = found[name][0].predictor - dataset.predictor(dataset.fit(plain, train), test)
         assert np.ptp(gap) < 1e-5
         assert family == "cox" or np.abs(gap).max() < 1e-5  # a hazard has no intercept

@@ -13,6 +13,7 @@ import component_lasso as cl
 from component_lasso.evaluation import baselines, comparison
 from component_lasso.evaluation.dataset import Dataset
 from component_lasso.evaluation.evaluation_setup import EvaluationSetup
+from component_lasso.evaluation.split_scores import SplitScores
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 QUICK = {"alphas": 10, "n_components": [1, 6]}
@@ -53,17 +54,21 @@ def test_compare_scores_held_out_rows():
     ],
 )
 def test_the_verdict_is_plain(errors, verdict):
+    X, y = blocks(20, 4)
     table = pd.DataFrame(
         {
             "split": [0, 1, 2] * 2,
             "method": ["ridge"] * 3 + ["default"] * 3,
             "error": [1, 2, 3, *errors],
+            "correlation": 0.5,
         }
     )
-    result = comparison._summarise(table, 1 / 3)
-    assert verdict in result.verdict
+    null = pd.DataFrame({"error": [9, 9, 9], "correlation": 0})
+    scores = SplitScores(methods=table, null=null, test_over_train=1 / 3, errors_hold=True)
+    setup = EvaluationSetup.of(Dataset.of("gaussian", X, y, None, None, None), {}, has_groups=False)
+    assert verdict in " ".join(scores.verdict(setup))
     expected = np.std(np.subtract(errors, [1, 2, 3]), ddof=1) * np.sqrt(2 / 3)
-    assert result.summary.loc["default", "difference_se"] == pytest.approx(expected)
+    assert scores.summary().loc["default", "difference_se"] == pytest.approx(expected)
 
 
 def test_splits_keep_groups_whole_and_classes_in_proportion():
@@ -134,7 +139,7 @@ def test_compare_holds_copies_out_together_and_says_that_nothing_predicts():
     X, y = random.normal(size=(30, 60)).repeat(3, axis=0), random.normal(size=30).repeat(3)
     result = cl.compare(X + 0.05 * random.normal(size=X.shape), y, methods="ridge", alphas=10)
     assert abs(result.summary.loc["ridge", "correlation"]) < 0.3
-    assert "No method's error is clearly below" in result.verdict
+    assert "no better than predicting the mean" in result.verdict
 
 
 @pytest.mark.slow
