@@ -42,6 +42,37 @@ def test_the_kind_follows_from_names_and_values_together(values, names, kind):
         assert_array_equal(found.axis, 1000 + 2 * np.arange(80))
 
 
+GENE_IDS = np.sort(RANDOM.choice(90_000, 80, replace=False)).astype(str).tolist()
+POSITIONS = np.sort(RANDOM.choice(10**8, 80, replace=False)).astype(str).tolist()
+CENTIMORGANS = [f"{int(position) / 1e6:.6f}" for position in POSITIONS]
+DOSAGES = 0.9 * CALLS + RANDOM.uniform(0, 0.2, (40, 80))
+LINKED_DOSAGES = 0.9 * CALLS[:, :1] + RANDOM.uniform(0, 0.2, (40, 80))
+ABSORBANCES_UP_TO_TWO = np.linspace(0.1, 1.9, 40)[:, None] + RANDOM.normal(0, 0.01, (40, 80))
+
+
+@pytest.mark.parametrize(
+    ("values", "names", "kind"),
+    [
+        pytest.param(LEVELS, GENE_IDS, "other", id="sorted gene IDs"),
+        pytest.param(LEVELS, [f"X{gene}" for gene in GENE_IDS], "other", id="the same from R"),
+        pytest.param(LEVELS, [str(k) for k in range(80)], "other", id="columns from 0"),
+        pytest.param(LEVELS, [str(k) for k in range(1, 81)], "other", id="columns from 1"),
+        pytest.param(DOSAGES, POSITIONS, "markers", id="positions"),
+        pytest.param(DOSAGES, named("{}000"), "markers", id="even positions"),
+        pytest.param(LINKED_DOSAGES, POSITIONS, "markers", id="linked markers"),
+        pytest.param(LINKED_DOSAGES, CENTIMORGANS, "markers", id="a genetic map"),
+        pytest.param(LEVELS, named("{}"), "spectra", id="a noisy spectrum"),
+        pytest.param(LEVELS, [f"{1e7 / (4000 + 80 * k):.1f}" for k in range(80)], "spectra"),
+        pytest.param(LEVELS, [f"{band} nm" for band in GENE_IDS], "spectra", id="a unit"),
+        pytest.param(SMOOTH, GENE_IDS, "spectra", id="smooth on an uneven axis"),
+        pytest.param(SMOOTH, [str(k) for k in range(80)], "spectra", id="numbered channels"),
+        pytest.param(ABSORBANCES_UP_TO_TWO, named("{}"), "spectra", id="in the range of dosages"),
+    ],
+)
+def test_rising_numbers_alone_do_not_make_a_spectrum(values, names, kind):
+    assert kind_of(values, names).name == kind
+
+
 def test_check_shows_the_kind_and_the_model_file_keeps_it(cli):
     table = pd.DataFrame(SMOOTH, columns=named("nir_{}")).rename(index="s{}".format)
     table.assign(y=SMOOTH[:, 0]).to_csv(cli.folder / "a.csv", index_label="id")

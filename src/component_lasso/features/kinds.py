@@ -9,7 +9,7 @@ import numpy as np
 
 from component_lasso.features.headings import NAMED_BAND
 from component_lasso.features.named import Checked, Features, names_alleles
-from component_lasso.features.names import wavelength
+from component_lasso.features.names import has_unit, wavelength
 from component_lasso.features.ranges import CODINGS, Ranges
 from component_lasso.runtime.arrays import Array, spaced
 
@@ -21,6 +21,9 @@ _FEWEST_FEATURES = 20
 # Read counts are mostly whole. Estimated counts are too, except where reads are shared.
 _WHOLE = 0.75
 _SMOOTH = 0.9  # the least correlation of a spectrum's neighbouring points
+# An axis is evenly spaced if this share of its steps are within this factor of the step before.
+_MIN_EVEN_SHARE = 0.75
+_MAX_STEP_RATIO = 1.5
 _R_NUMBER = re.compile(r"X\d+(\.\d+)?")
 
 
@@ -57,9 +60,8 @@ def kind_of(X: Checked, names: Sequence[str] | None) -> FeatureKind:
     values = _probe(X, spaced(features, _PROBED_FEATURES))
     are_calls = _are_calls(values)
     axis = no_axis if names is None or is_mapped else wavelengths(names)
-    # Numbered genes and markers have rising names too, but whole values that jump about.
-    if is_axis(axis, names or ()):
-        if not are_whole(values) or (not are_calls and _is_smooth(X, axis)):
+    if names is not None and is_axis(axis, names):
+        if _is_spectrum(X, names, axis, values):
             return FeatureKind("spectra", axis)
     elif names is not None and not is_mapped and not are_calls:
         bands = _numbers_after_one_word(names)
@@ -96,6 +98,36 @@ def are_whole(values: Array) -> bool:
     """Say whether the positive values are mostly whole numbers."""
     positive = values[values > 0]
     return bool(np.sum(positive % 1 == 0) >= _WHOLE * positive.size)
+
+
+def _is_spectrum(X: Checked, names: Sequence[str], axis: Array, values: Array) -> bool:
+    """Say whether features whose names are rising or falling numbers are points of a spectrum.
+
+    Sorted gene IDs and marker positions are such names too, so more evidence is needed. `axis`
+    (features,) has each name's number, and `values` (samples, features) is a subsample of X.
+    """
+    if are_whole(values):  # a detector's counts, unless they are reads or genotype calls
+        return not _are_calls(values) and _is_smooth(X, axis)
+    on_axis = np.flatnonzero(~np.isnan(axis))
+    if has_unit(names[on_axis[on_axis.size // 2]]):
+        return True
+    is_even = _is_evenly_spaced(axis[on_axis])
+    if _are_calls(values):  # absorbances can span 0 to 2, and linked dosages can be smooth
+        return is_even and _is_smooth(X, axis)
+    # A noisy spectrum, or a derivative, is not smooth, but it has an instrument's even steps.
+    return (is_even and not _are_column_numbers(axis[on_axis])) or _is_smooth(X, axis)
+
+
+def _is_evenly_spaced(points: Array) -> bool:
+    """Say whether most steps between these ordered numbers are about as long as the one before."""
+    log_steps = np.log(np.abs(np.diff(points)))
+    is_like_previous = np.abs(np.diff(log_steps)) < np.log(_MAX_STEP_RATIO)
+    return bool(is_like_previous.mean() >= _MIN_EVEN_SHARE)
+
+
+def _are_column_numbers(points: Array) -> bool:
+    """Say whether these numbers count up from 0 or 1, as the default headings of a table do."""
+    return bool(points[0] in (0, 1) and np.median(np.diff(points)) == 1)
 
 
 def _numbers_after_one_word(names: Sequence[str]) -> Array:

@@ -21,8 +21,19 @@ def wavelength(name: str) -> float | None:
     return None if re.fullmatch(r"x\d+|X\d\d?", name) else _number_in(name)
 
 
+def has_unit(name: str) -> bool:
+    """Say whether a heading is a number followed by a unit, as in "1100 nm"."""
+    found = _match_wavelength(name)
+    return found is not None and found.end(1) < found.end()
+
+
+def _match_wavelength(name: str) -> re.Match[str] | None:
+    """Match a heading as a wavelength, allowing a decimal comma and a typeset minus sign."""
+    return WAVELENGTH.fullmatch(name.strip().replace(",", ".").replace("\u2212", "-"))
+
+
 def _number_in(name: str) -> float | None:
-    found = WAVELENGTH.fullmatch(name.strip().replace(",", ".").replace("\u2212", "-"))
+    found = _match_wavelength(name)
     if found is None:
         return None
     number = float(found[1])
