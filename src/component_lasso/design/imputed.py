@@ -1,4 +1,8 @@
-"""The design over features read from files, which may be packed and have gaps."""
+"""The design for `Features`, which are read from files and may be packed or have missing values.
+
+`Features` hold their columns in blocks, such as one of packed genotypes and one of covariates. Each
+block gets a design, here called a *part*, and each operation is passed to the parts concerned.
+"""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -7,52 +11,54 @@ import numpy as np
 
 from component_lasso.design.base import Design
 from component_lasso.design.calls import CallsDesign
-from component_lasso.features.named import Block, Features, Variant, locate, starts_of
-from component_lasso.features.packed import PackedCalls
+from component_lasso.features.named import Block, Features, Variant, block_starts, split_by_block
+from component_lasso.features.packed import PackedCalls, n_bytes_for
 from component_lasso.features.replicates import codes_of
 from component_lasso.runtime.arrays import Array, tiles
 
 
 class ImputedDesign(Design):
-    """The blocks of `Features` side by side. A missing value reads as its feature's mean."""
+    """The blocks of `Features` side by side, with each missing value read as its feature's mean.
+
+    Unless `means` (features,) is given, it is estimated from the rows with their `weights` (rows,).
+    """
 
     def __init__(self, features: Features, weights: Array, means: Array | None = None) -> None:
         self.n_rows, self.n_features = features.shape
-        self._starts = starts_of(features.blocks)
+        self._starts = block_starts(features.blocks)
         self._parts: list[CallsDesign | _NumbersDesign] = []
         for block, (start, stop) in zip(features.blocks, pairwise(self._starts), strict=True):
-            own = None if means is None else means[start:stop]
+            block_means = None if means is None else means[start:stop]
             if isinstance(block.values, PackedCalls):
-                self._parts.append(CallsDesign(block.values, block.rows, weights, own))
+                self._parts.append(CallsDesign(block.values, block.rows, weights, block_means))
             else:
-                self._parts.append(_NumbersDesign(block, weights, own))
+                self._parts.append(_NumbersDesign(block, weights, block_means))
         self.means = np.concatenate([part.means for part in self._parts])
         self.origin = np.concatenate([part.origin for part in self._parts])
-        self.is_packed = np.repeat(
-            [isinstance(part, CallsDesign) for part in self._parts], np.diff(self._starts)
-        )
+        part_is_packed = [isinstance(part, CallsDesign) for part in self._parts]
+        self.is_packed = np.repeat(part_is_packed, np.diff(self._starts))
         self.genome_order = _genome_order(features.variants)
 
     def read(self, features: Array) -> Array:
-        result = np.empty((features.size, self.n_rows))
-        for where, part, places in self._locate(features):
-            if where.size == features.size:
-                return part.read(places)
-            result[where] = part.read(places)
-        return result
+        block = np.empty((features.size, self.n_rows))
+        for in_result, part, in_part in self._split_by_part(features):
+            if in_result.size == features.size:  # one part has them all, so nothing is copied
+                return part.read(in_part)
+            block[in_result] = part.read(in_part)
+        return block
 
     def read_rows(self, features: Array, rows: Array) -> tuple[Array, Array]:
-        for where, part, places in self._locate(features):
-            if where.size == features.size:
-                return part.read_rows(places, rows)
+        for in_result, part, in_part in self._split_by_part(features):
+            if in_result.size == features.size:
+                return part.read_rows(in_part, rows)
         return self.read(features), rows
 
     def packed(self, features: Array, rows: Array) -> tuple[Array, Array]:
-        codes = np.empty((features.size, (rows.size + 3) // 4), np.uint8)
-        values = np.empty((features.size, 4), np.float32)
-        for where, part, places in self._locate(features):
-            codes[where], values[where] = part.packed(places, rows)
-        return codes, values
+        codes = np.empty((features.size, n_bytes_for(rows.size)), np.uint8)
+        code_values = np.empty((features.size, 4), np.float32)
+        for in_result, part, in_part in self._split_by_part(features):
+            codes[in_result], code_values[in_result] = part.packed(in_part, rows)
+        return codes, code_values
 
     def moments(self, rows: Array, weights: Array) -> tuple[Array, Array]:
         mean, variance = np.hstack([part.moments(rows, weights) for part in self._parts])
@@ -63,40 +69,50 @@ class ImputedDesign(Design):
         return lowest, highest
 
     def products(self, features: Array, vectors: Array) -> Array:
-        result = np.empty((features.size, len(vectors)), vectors.dtype)
-        for where, part, places in self._locate(features):
-            result[where] = part.products(places, vectors)
-        return result
+        products = np.empty((features.size, len(vectors)), vectors.dtype)
+        for in_result, part, in_part in self._split_by_part(features):
+            products[in_result] = part.products(in_part, vectors)
+        return products
 
-    def _locate(self, features: Array) -> Iterator[tuple[Array, Design, Array]]:
-        return locate(self._parts, self._starts, features)
+    def _split_by_part(self, features: Array) -> Iterator[tuple[Array, Design, Array]]:
+        """Yield (indices within `features`, part, indices within the part) for each part used."""
+        return split_by_block(self._parts, self._starts, features)
 
 
 class _NumbersDesign(Design):
-    """A block of dosages or measurements. Its origin is the means, so a gap reads as 0."""
+    """A block of dosages or measurements. Its origin is the means, so a missing value reads 0."""
 
     def __init__(self, block: Block, weights: Array, means: Array | None) -> None:
         self._block = block
         self.n_rows = block.rows.size
         self.n_features = len(block.values)
-        if means is None:
-            means = np.empty(self.n_features)
-            for tile in tiles(self.n_features, self.n_rows):
-                values = block.read(np.arange(tile.start, tile.stop))
-                absent = np.isnan(values)
-                total = ~absent @ weights if absent.any() else weights.sum()
-                means[tile] = np.where(absent, 0, values) @ weights / np.maximum(total, 1e-300)
-        self.origin = self.means = means
+        self.means = self._observed_means(weights) if means is None else means
+        self.origin = self.means
 
     def read(self, features: Array) -> Array:
         values = self._block.read(features) - self.means[features, None]
         values[np.isnan(values)] = 0
         return values
 
+    def _observed_means(self, weights: Array) -> Array:
+        """Give each feature's weighted mean over the rows where it is observed, or 0 if none is."""
+        means = np.empty(self.n_features)
+        for tile in tiles(self.n_features, self.n_rows):
+            values = self._block.read(np.arange(tile.start, tile.stop))
+            is_missing = np.isnan(values)
+            observed_weight = ~is_missing @ weights if is_missing.any() else weights.sum()
+            totals = np.where(is_missing, 0, values) @ weights
+            means[tile] = totals / np.maximum(observed_weight, 1e-300)
+        return means
+
 
 def _genome_order(variants: list[Variant | None]) -> Array | None:
-    """Chromosomes as they first appear, then positions; None if most features have no position."""
+    """Give the indices that sort features by chromosome, in order of appearance, then position.
+
+    The result is None unless most features have a position.
+    """
     positions = np.array([variant.position if variant else 0 for variant in variants])
     if np.count_nonzero(positions) <= positions.size / 2:
         return None
-    return np.lexsort((positions, codes_of(v.chromosome if v else "" for v in variants)))
+    chromosomes = codes_of(variant.chromosome if variant else "" for variant in variants)
+    return np.lexsort((positions, chromosomes))

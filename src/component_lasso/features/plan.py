@@ -1,7 +1,8 @@
 """The reading plan: what was decided about the files that a model is fitted on.
 
 A few new samples cannot show what the whole training file did, such as that `aa` differs from `AA`.
-So the features carry their plan, the model keeps it, and new data are read by it.
+So the features carry their plan, the model keeps it, and new data are read by it. A new decision is
+a new field of `ReadingPlan`, whose name becomes a key of model files.
 """
 
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 
 class Coding(NamedTuple):
-    """How a table's words stand for genotype calls.
+    """How a table's cells spell genotype calls.
 
     | Kind        | Example    | Its symbols                            |
     | ----------- | ---------- | -------------------------------------- |
@@ -27,28 +28,29 @@ class Coding(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class ReadingPlan:
-    """Each field has its default unless the files needed that decision."""
+    """The decisions made in reading a study. A field keeps its default if it needed none."""
 
-    # Where the values lie.
-    has_spectrum_files: bool = False  # a file for each sample
-    headerless_width: int | None = None  # of a table whose columns are matched by their places
-    matrix_width: int | None = None  # the same, of a nameless matrix from R or MATLAB
+    # How the files are laid out.
+    has_spectrum_files: bool = False  # whether each sample's spectrum is a separate file
+    # The number of columns of a table without a header. They are matched by their order.
+    headerless_width: int | None = None
+    matrix_width: int | None = None  # the same, for a matrix without names from R or MATLAB
     is_matrix_turned: bool = False  # whether that matrix has a column for each sample
     columns: str | None = None  # the pattern of the headings that hold values
-    long_values: tuple[str, ...] = ()  # the headings of a long table's values
-    has_allele_columns: bool = False  # two for each marker
-    # For a key that a GEO series gives each sample twice, the mention that is meant.
+    long_values: tuple[str, ...] = ()  # in a table of long format, the headings of the values
+    has_allele_columns: bool = False  # whether each marker has two columns, one for each allele
+    # For each characteristic that a GEO series lists twice for a sample, which of them is meant.
     characteristics: Mapping[str, str] = field(default_factory=dict)
-    strand: str | None = None  # of an Illumina report's alleles
-    stand_ins: tuple[str, ...] = ()  # covariates that were taken from PLINK's list of samples
+    strand: str | None = None  # the strand of an Illumina report's alleles, such as Top
+    stand_ins: tuple[str, ...] = ()  # covariates, such as sex, taken from PLINK's sample file
 
     # What the cells stand for.
     coding: Coding | None = None
-    ploidy: int | None = None  # what a table's dosages are out of
+    ploidy: int | None = None  # the highest dosage that a table can hold
     # By marker, the two alleles that a table of numbers lists, in its order, as in "A/G".
     listed_alleles: Mapping[str, str] = field(default_factory=dict)
     missing_calls: tuple[int, ...] = ()  # numbers that were found to mark a missing call
-    data_missing: tuple[str, ...] = ()  # declared codes for missing, among the features
+    data_missing: tuple[str, ...] = ()  # the user's codes for a missing value among the features
     outcomes_missing: tuple[str, ...] = ()  # and among the outcomes
 
     def decisions(self) -> dict[str, Any]:
@@ -57,16 +59,15 @@ class ReadingPlan:
         return {name: value for name, value in values.items() if value}
 
     def joined(self, other: "ReadingPlan") -> "ReadingPlan":
-        """Add the decisions about another file of the same study."""
-        merged: dict[str, Any] = {
-            "characteristics": {**self.characteristics, **other.characteristics},
-            "listed_alleles": {**self.listed_alleles, **other.listed_alleles},
-        }
-        return replace(self, **other.decisions() | merged)
+        """Add the decisions about another file of the same study, which win where both are set."""
+        changes = other.decisions()
+        changes["characteristics"] = {**self.characteristics, **other.characteristics}
+        changes["listed_alleles"] = {**self.listed_alleles, **other.listed_alleles}
+        return replace(self, **changes)
 
     @classmethod
     def restored(cls, decisions: Mapping[str, Any]) -> "ReadingPlan":
-        """Undo `decisions`, after JSON has made lists of the tuples."""
+        """Rebuild a plan from its `decisions`, after JSON has made lists of the tuples."""
         values: dict[str, Any] = {
             name: tuple(value) if isinstance(value, list) else value
             for name, value in decisions.items()
