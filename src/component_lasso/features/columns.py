@@ -1,4 +1,4 @@
-"""Some columns of any matrix, and which columns are known to be markers."""
+"""Read columns of any kind of matrix, and judge from their values which are genetic markers."""
 
 from typing import NamedTuple
 
@@ -8,58 +8,73 @@ from component_lasso.features.named import Checked, Features, names_alleles
 from component_lasso.features.ranges import Ranges
 from component_lasso.runtime.arrays import Array, spaced, tiles
 
-_MOST_FILLED = 0.25  # markers with more gaps than this are seldom kept
+# Markers with a larger share of missing calls than this are seldom kept.
+_MAX_IMPUTED_SHARE = 0.25
+# This many of a table's clear markers are read to learn how it treats missing calls.
+_N_SAMPLED_MARKERS = 200
 
 
 def dense_columns(X: Checked, features: Array) -> Array:
-    """Copy these features as (rows, features) floats, with NaN where missing."""
+    """Copy the columns with these indices as (rows, features) floats, with NaN where missing."""
     if isinstance(X, Features):
         return X.to_numpy(features)
-    part = X[:, features]
-    return np.array(part if isinstance(part, np.ndarray) else part.toarray(), float)
+    columns = X[:, features]
+    return np.array(columns if isinstance(columns, np.ndarray) else columns.toarray(), float)
 
 
 class Markers(NamedTuple):
-    """A mark for each feature."""
+    """Two masks over the features, for those that are markers and those that may be."""
 
-    known: Array  # a named variant, or a column of a table that holds calls
+    known: Array  # a variant with named alleles, or a column of a table that holds calls
     possible: Array  # also any column of a table of dosages, where a measurement would look alike
 
 
 def find_markers(X: Checked, ranges: Ranges) -> Markers:
-    """Tell markers from measurements that happen to lie within the range of the calls.
+    """Tell markers from measurements that happen to lie within the range of the genotype calls.
 
-    A column that does not run from one whole call to another is judged by the columns that do.
-    If gaps in those were filled with their means, it may hold one call and, in a few rows,
-    its own filling.
+    `ranges` has the lowest and highest value of each column of X. A column in that range is clearly
+    a marker if both are whole numbers, or more than one allele apart. Any other is doubtful: it may
+    be a small measurement, or a marker with just one call and some imputed values. The clear
+    markers show whether this table has such values.
     """
-    is_named = np.zeros(X.shape[1], bool)
+    has_alleles = np.zeros(X.shape[1], bool)
     if isinstance(X, Features):
-        is_named[:] = [*map(names_alleles, X.variants)]
+        has_alleles[:] = [names_alleles(variant) for variant in X.variants]
+
     ranges = ranges.with_dosages_as_calls()
-    ends = np.array([ranges.lowest, ranges.highest])
     span = ranges.highest - ranges.lowest
-    is_open = ranges.are_calls & ~is_named
+    ends = np.array([ranges.lowest, ranges.highest])
     has_whole_ends = np.all(ends == np.round(ends), axis=0)
-    known = is_named | (is_open & (has_whole_ends | (span > 1)))
-    if not (doubtful := np.flatnonzero(is_open & ~known)).size:
-        return Markers(known, known)
-    usual, _ = _fractions(X, spaced(np.flatnonzero(known & ~is_named & (span > 0)), 200))
-    if usual.size and np.median(usual) > 1:
-        return Markers(known, known | is_open)
-    if np.count_nonzero(usual) > 1:
-        counts, shares = _fractions(X, doubtful)
-        known[doubtful] = (counts <= 1) & (shares <= _MOST_FILLED)
-    return Markers(known, known)
+    is_candidate = ranges.are_calls & ~has_alleles
+    is_clear = is_candidate & (has_whole_ends | (span > 1))
+    known = has_alleles | is_clear
+    doubtful = np.flatnonzero(is_candidate & ~is_clear)
+    if doubtful.size == 0:
+        return Markers(known=known, possible=known)
+
+    sampled_markers = spaced(np.flatnonzero(is_clear & (span > 0)), _N_SAMPLED_MARKERS)
+    n_fractions_in_markers, _ = _count_fractions(X, sampled_markers)
+    are_dosages = sampled_markers.size > 0 and np.median(n_fractions_in_markers) > 1
+    if are_dosages:
+        return Markers(known=known, possible=known | is_candidate)
+
+    # Imputing the mean leaves a marker with one fractional value, in a few of its rows.
+    is_mean_imputed = np.count_nonzero(n_fractions_in_markers) > 1
+    if is_mean_imputed:
+        n_fractions, fractional_share = _count_fractions(X, doubtful)
+        known[doubtful] = (n_fractions <= 1) & (fractional_share <= _MAX_IMPUTED_SHARE)
+    return Markers(known=known, possible=known)
 
 
-def _fractions(X: Checked, features: Array) -> tuple[Array, Array]:
+def _count_fractions(X: Checked, features: Array) -> tuple[Array, Array]:
     """Count each feature's distinct values that are not whole, and give their share of the rows."""
-    counts, shares = np.zeros((2, features.size))
+    counts = np.zeros(features.size)
+    shares = np.zeros(features.size)
     for tile in tiles(features.size, X.shape[0]):
         values = np.nan_to_num(dense_columns(X, features[tile]))
         fractions = np.sort(np.where(values == np.round(values), 0, values), axis=0)
-        is_new = np.diff(fractions, axis=0, prepend=0) != 0
-        counts[tile] = np.count_nonzero(is_new & (fractions != 0), axis=0)
-        shares[tile] = np.mean(fractions != 0, axis=0)
+        is_fraction = fractions != 0
+        differs_from_previous = np.diff(fractions, axis=0, prepend=0) != 0
+        counts[tile] = np.count_nonzero(is_fraction & differs_from_previous, axis=0)
+        shares[tile] = np.mean(is_fraction, axis=0)
     return counts, shares
