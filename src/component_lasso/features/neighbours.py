@@ -1,7 +1,11 @@
-"""Rows that are one sample under several names, and rows that are unlike all the others.
+"""Use each row's nearest neighbours to find copies of one sample, and rows unlike all the others.
 
-Both are judged by each row's nearest neighbours. Relatives and dense spectra are near each other
-too, so nearness alone is never enough: copies stand apart from the rest of their neighbourhood.
+Copies are rows of one sample under several names, such as repeated scans. Relatives and dense
+spectra are near each other too, so nearness alone is never enough: there must be a *gap*, a jump in
+the distances between a row's copies and its next neighbour.
+
+Start at `neighbourhoods`, which measures the distances. The methods of `Neighbourhood` are the
+evidence, and `studies/copies.py` weighs it. *Codes* number groups of rows, as in `replicates`.
 """
 
 from dataclasses import dataclass, replace
@@ -10,205 +14,303 @@ import numpy as np
 
 from component_lasso.features.columns import dense_columns
 from component_lasso.features.named import Checked
-from component_lasso.features.replicates import first_rows, joined_codes
+from component_lasso.features.replicates import connected_codes, first_rows
 from component_lasso.runtime.arrays import Array, chunks, spaced
 
-# Distances are measured on evenly spaced features, within these bounds on memory and time.
-_MOST_FEATURES = 1000
-_MOST_VALUES = 10_000_000
-_MOST_PAIRS = 400_000_000
-_PAIRS_AT_ONCE = 1 << 20
-_FEWEST_NEIGHBOURS = 40
-_MOST_NEIGHBOURS = 400
-_MOST_DISTANCES = 4_000_000
-_STRIDE = 5
-# A set of more rows than this is as likely a family or a class, so its gap is squared.
-_LARGE_SET = 20
-# Offset, slope and gain are worth a second look if they make this share of the rows' variance.
-_SCATTER = 0.1
-_FALSE_DISCOVERIES = 0.05
-# The chance that any other sign is seen in a study where it means nothing.
-FALSE_ALARMS = 0.001
 # With fewer samples than this there is nothing to learn a usual distance from, or to hold out.
 FEWEST_SAMPLES = 10
-_FAR = 4
+# The significance level of the tests that give a warning, other than the test for gaps.
+FALSE_ALARMS = 0.001
+
+# Bounds on memory and time.
+_MAX_FEATURES = 1000  # on which distances are measured
+_MAX_VALUES = 10_000_000  # of those features, over all rows
+_MOST_PAIRS = 400_000_000  # of rows, whose distances are computed
+_PAIRS_PER_BATCH = 1 << 20
+_MIN_BATCH_ROWS = 64
+_MIN_NEIGHBOURS = 40  # kept for each row
+_MAX_NEIGHBOURS = 400
+_MAX_KEPT_DISTANCES = 4_000_000  # over all rows
+
+# A set of more rows than this is as likely a family or a class, so it needs a much clearer gap.
+_LARGE_SET = 20
+# The false discovery rate among the rows that are found to have a gap.
+_FALSE_DISCOVERY_RATE = 0.05
+# The dimension is estimated from neighbours that are this many ranks apart.
+_RANK_STRIDE = 5
+# Tied rows count as alike only if they are the nearer pair in this share of the comparisons.
+_MIN_WIN_SHARE = 0.8
+# An outlier is this many times as far from its neighbours as nine rows in ten are from theirs.
+_OUTLIER_FACTOR = 4
+# Scatter is corrected given this many features, and if it makes this share of the variance.
+_MIN_FEATURES_FOR_SCATTER = 20
+_MIN_SCATTER_SHARE = 0.1
 
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """Each row's nearest other rows, nearest first."""
+    """Each row's nearest other rows, nearest first, by root mean squared difference."""
 
-    values: Array  # (rows, features), centred, each feature over its range; NaN where missing
-    neighbours: Array  # (rows, count)
-    distances: Array  # (rows, count)
+    values: Array  # (rows, features): centred, and divided by their ranges; NaN where missing
+    neighbours: Array  # (rows, n_neighbours): row indices
+    distances: Array  # (rows, n_neighbours)
 
     @classmethod
     def of(cls, values: Array) -> "Neighbourhood":
+        """Find the neighbours among scaled (rows, features) values: about a quarter of the rows."""
         n_rows = len(values)
-        wanted = min(n_rows // 4, _MOST_NEIGHBOURS, _MOST_DISTANCES // n_rows)
-        neighbours, distances = _nearest(values, min(max(wanted, _FEWEST_NEIGHBOURS), n_rows - 1))
+        n_affordable = min(n_rows // 4, _MAX_NEIGHBOURS, _MAX_KEPT_DISTANCES // n_rows)
+        n_neighbours = min(max(n_affordable, _MIN_NEIGHBOURS), n_rows - 1)
+        neighbours, distances = _nearest_neighbours(values, n_neighbours)
         return cls(values, neighbours, distances)
 
     def set_apart(self, gap: float) -> tuple[Array, Array]:
         """Find the sets of rows that are at most `gap` times as far apart as from any other row.
 
-        Give each row's set as a code, and the nearest row beyond its gap.
+        The results are both (rows,): a code for each row's set, which is usually the row alone, and
+        the index of its nearest neighbour beyond its gap, or simply its nearest if it has no gap.
         """
-        distances = self.distances
-        n_rows = len(self.distances)
-        most = max(distances.shape[1] // 2, 1)
-        ratios = distances[:, :most] / distances[:, 1 : most + 1]
-        ratios[(np.arange(most) >= _LARGE_SET) & (ratios >= gap**2)] = 1
+        n_rows, n_neighbours = self.distances.shape
         rows = np.arange(n_rows)
-        last = ratios.argmin(axis=1)
-        # Among rows scattered evenly in d dimensions, the k-th neighbour is under r times as far as
-        # the next with a chance of r ** (k d).
-        counts = last + 1
-        chances = ratios[rows, last] ** (counts * _dimensions(distances[:, :_FEWEST_NEIGHBOURS]))
-        chances *= counts * (counts + 1)  # for having tried every k; the reciprocals sum to 1
-        has_gap = (ratios[rows, last] < gap) & _are_discoveries(chances)
+        max_inside = max(n_neighbours // 2, 1)
+        n_inside, has_gap = self._widest_gaps(gap, max_inside)
+        rank_beyond = np.where(has_gap, n_inside, 0)
+
         # A small cluster far from the rest has a gap too, but its members are as far apart as ever.
-        beyond = np.where(has_gap, last + 1, 0)
-        has_copies = has_gap & (distances[rows, last] < gap * np.median(distances[rows, beyond]))
-        is_link = has_copies[:, None] & (np.arange(most) <= last[:, None])
-        # Both rows of a link must see the gap, unless several rows lie within it.
-        is_link &= has_copies[self.neighbours[:, :most]] | (counts[:, None] > 2)
-        codes = joined_codes(n_rows, np.nonzero(is_link)[0], self.neighbours[:, :most][is_link])
-        return codes, self.neighbours[rows, beyond]
+        usual_distance = np.median(self.distances[rows, rank_beyond])
+        has_copies = has_gap & (self.distances[rows, n_inside - 1] < gap * usual_distance)
+
+        candidates = self.neighbours[:, :max_inside]
+        is_link = has_copies[:, None] & (np.arange(max_inside) < n_inside[:, None])
+        # Both rows of a link must have the gap, unless several rows lie within it.
+        is_link &= has_copies[candidates] | (n_inside[:, None] > 2)
+        linking_rows, _ = np.nonzero(is_link)
+        codes = connected_codes(n_rows, link_starts=linking_rows, link_ends=candidates[is_link])
+        return codes, self.neighbours[rows, rank_beyond]
+
+    def _widest_gaps(self, gap: float, max_inside: int) -> tuple[Array, Array]:
+        """Find where each row's distances jump the most, among its first `max_inside` neighbours.
+
+        The results are both (rows,): the number of neighbours before the jump, and whether the
+        ratio of the distances on its two sides is under `gap` and significantly small.
+        """
+        ratios = self.distances[:, :max_inside] / self.distances[:, 1 : max_inside + 1]
+        is_large_set = np.arange(max_inside) >= _LARGE_SET
+        ratios[is_large_set & (ratios >= gap**2)] = 1
+        n_inside = ratios.argmin(axis=1) + 1
+        smallest_ratio = ratios[np.arange(len(ratios)), n_inside - 1]
+
+        # Among rows scattered evenly in d dimensions, the k-th neighbour is under r times as far as
+        # the next with a probability of r ** (k d).
+        dimension = _intrinsic_dimension(self.distances[:, :_MIN_NEIGHBOURS])
+        p_values = smallest_ratio ** (n_inside * dimension)
+        # This is Bonferroni's correction for trying every k, with weights 1 / (k (k + 1)).
+        p_values *= n_inside * (n_inside + 1)
+        return n_inside, (smallest_ratio < gap) & _benjamini_hochberg(p_values)
 
     def purity(self, codes: Array) -> float:
-        """Give the share of a row's nearest rows that have its code, of as many as could."""
-        is_counted = np.arange(self.neighbours.shape[1]) < np.bincount(codes)[codes, None] - 1
-        are_mates = codes[self.neighbours] == codes[:, None]
-        return float(np.sum(are_mates & is_counted) / max(is_counted.sum(), 1))
+        """Give the share of nearest neighbours that are in their row's group, by `codes` (rows,).
+
+        For a row in a group of m, the nearest m - 1 are counted, so that 1 can be reached.
+        """
+        group_sizes = np.bincount(codes)[codes]
+        is_counted = np.arange(self.neighbours.shape[1]) < group_sizes[:, None] - 1
+        is_in_group = codes[self.neighbours] == codes[:, None]
+        return float(np.sum(is_in_group & is_counted) / max(is_counted.sum(), 1))
 
     def relative_spread(self, codes: Array) -> float:
-        """Give the distance between rows with one code, over that between any two rows."""
-        leaders = first_rows(codes)[codes]
-        if not (rows := np.flatnonzero(leaders != np.arange(codes.size))).size:
+        """Give the typical distance within groups, by `codes`, over that between any rows."""
+        first_of_group = first_rows(codes)[codes]
+        later_rows = np.flatnonzero(first_of_group != np.arange(codes.size))
+        if later_rows.size == 0:
             return 1.0
-        within = np.nan_to_num(self.values[rows] - self.values[leaders[rows]])
-        return float(np.sqrt(np.mean(within**2) / np.mean(2 * np.nan_to_num(self.values) ** 2)))
+        differences = self.values[later_rows] - self.values[first_of_group[later_rows]]
+        mean_square_within = np.mean(np.nan_to_num(differences) ** 2)
+        mean_square_overall = np.mean(2 * np.nan_to_num(self.values) ** 2)
+        return float(np.sqrt(mean_square_within / mean_square_overall))
 
     def ties_are_alike(self, ties: Array, y: Array, rows: Array) -> bool:
-        """Whether these rows, where they tie in y, are more alike than where y is next in order.
+        """Test whether rows that tie in y are more alike than rows whose y is next in order.
 
-        Rows that tie by chance are not. y is (all rows, outcomes), and `ties` codes its values.
+        Rows that tie by chance are not. `y` is (all rows, outcomes), `ties` (all rows,) is equal
+        where rows tie, and `rows` has the indices of those to test. It is a one-sided sign test.
         """
         from scipy.special import bdtrc
 
-        rows = np.random.default_rng(0).permutation(rows)  # rows that follow each other are alike
-        rows = rows[np.lexsort((ties[rows], *y[rows].T))]
-        is_tied = ties[rows[1:]] == ties[rows[:-1]]
-        steps = np.mean(np.nan_to_num(np.diff(self.values[rows], axis=0)) ** 2, axis=1)
-        # Each set of tied rows is one trial: its last step inside, against its step to the next.
-        ends = np.flatnonzero(is_tied[:-1] & ~is_tied[1:])
-        wins = np.count_nonzero(steps[ends] < steps[ends + 1])
-        trials = ends.size
-        return bool(wins > 0.8 * trials and bdtrc(wins - 1, trials, 0.5) < FALSE_ALARMS)
+        # Rows that follow each other in a file are often alike, so ties are put in random order.
+        rows = np.random.default_rng(0).permutation(rows)
+        sort_keys = (ties[rows], *y[rows].T)
+        rows = rows[np.lexsort(sort_keys)]
+        ties_with_next = ties[rows[1:]] == ties[rows[:-1]]
+        distance_to_next = np.mean(np.nan_to_num(np.diff(self.values[rows], axis=0)) ** 2, axis=1)
+
+        # Each set of tied rows is one trial: its last pair, against the pair that leaves the set.
+        last_pairs = np.flatnonzero(ties_with_next[:-1] & ~ties_with_next[1:])
+        n_trials = last_pairs.size
+        n_wins = np.count_nonzero(distance_to_next[last_pairs] < distance_to_next[last_pairs + 1])
+        if n_wins <= _MIN_WIN_SHARE * n_trials:
+            return False
+        p_value = bdtrc(n_wins - 1, n_trials, 0.5)  # of at least so many wins
+        return bool(p_value < FALSE_ALARMS)
 
     def far_rows(self) -> Array:
-        """List the rows that are far from all others, the farthest first."""
-        # Failed scans resemble each other, so the very nearest neighbours are passed over.
-        reach = self.distances[:, min(self.distances.shape[1] - 1, len(self.values) // 20 + 1)]
-        count = np.count_nonzero(reach > _FAR * np.quantile(reach, 0.9))
-        return np.argsort(-reach, kind="stable")[:count]
+        """Give the indices of the rows that are far from all others, the farthest first."""
+        n_rows, n_neighbours = self.distances.shape
+        # Failed scans resemble each other, so the nearest twentieth of the rows are passed over.
+        rank = min(n_neighbours - 1, n_rows // 20 + 1)
+        distance = self.distances[:, rank]
+        n_outliers = np.count_nonzero(distance > _OUTLIER_FACTOR * np.quantile(distance, 0.9))
+        return np.argsort(-distance, kind="stable")[:n_outliers]
 
 
 def neighbourhoods(X: Checked, features: Array) -> list[Neighbourhood]:
-    """Measure on these features as they are and, where it matters, without each row's scatter.
+    """Find the neighbours of X's rows, on evenly spaced columns among the indices `features`.
 
-    Two scans of one sample can differ in their baseline far more than two samples do in their
-    peaks, and a model sees past that. The list is empty if there is too little to measure.
+    The first result is for the values as they are. Where it matters, a second is for them without
+    each row's scatter: two scans of one sample can differ in their baseline far more than two
+    samples do in their peaks, and a model sees past that. The list is empty if there is too little
+    to measure.
     """
     n_rows = X.shape[0]
-    features = spaced(features, min(_MOST_FEATURES, _MOST_VALUES // n_rows + 1))
-    raw = dense_columns(X, features)
-    if n_rows < FEWEST_SAMPLES or not (values := _over_ranges(raw)).size:
+    raw = dense_columns(X, spaced(features, min(_MAX_FEATURES, _MAX_VALUES // n_rows + 1)))
+    if n_rows < FEWEST_SAMPLES:
         return []
-    views = [values]
-    if values.shape[1] >= _LARGE_SET and (corrected := _without_scatter(raw)) is not None:
-        views.append(_over_ranges(corrected))
-    resolution = _resolution(values)
-    found = (Neighbourhood.of(v) for v in views if v.size)
-    return [replace(each, distances=np.maximum(each.distances, resolution)) for each in found]
+    scaled = _scaled_by_range(raw)
+    if scaled.size == 0:
+        return []
+
+    versions = [scaled]
+    if scaled.shape[1] >= _MIN_FEATURES_FOR_SCATTER:
+        corrected = _without_scatter(raw)
+        if corrected is not None:
+            versions.append(_scaled_by_range(corrected))
+
+    resolution = _resolution(scaled)
+    results = []
+    for values in versions:
+        if values.size:
+            found = Neighbourhood.of(values)
+            results.append(replace(found, distances=np.maximum(found.distances, resolution)))
+    return results
 
 
-def _over_ranges(values: Array) -> Array:
-    """Centre the features that vary, and divide each by its range."""
+def _scaled_by_range(values: Array) -> Array:
+    """Centre the columns of (rows, features) values and divide by their ranges. Drop constants."""
     ranges = np.fmax.reduce(values) - np.fmin.reduce(values)
-    values = values[:, ranges > 0]
-    return (values - np.nanmean(values, axis=0)) / ranges[ranges > 0]
+    varies = ranges > 0
+    values = values[:, varies]
+    return (values - np.nanmean(values, axis=0)) / ranges[varies]
 
 
 def _without_scatter(raw: Array) -> Array | None:
-    """Take out each row's offset, slope and gain, or give None if those hardly differ."""
+    """Take each row's offset, slope and gain out of (rows, features) values, as for spectra.
+
+    The result is None if the rows hardly differ in those three.
+    """
     raw = raw[:, ~np.isnan(raw).all(axis=0)]
-    means = np.nanmean(raw, axis=0)
-    centred = np.nan_to_num(raw - means)
-    basis = np.linalg.qr(np.c_[np.ones(means.size), np.arange(means.size), means])[0]
-    if np.sum((centred @ basis) ** 2) < _SCATTER * np.sum(centred**2):
+    mean_row = np.nanmean(raw, axis=0)
+    centred = np.nan_to_num(raw - mean_row)
+    n_features = mean_row.size
+    basis, _ = np.linalg.qr(np.c_[np.ones(n_features), np.arange(n_features), mean_row])
+    if np.sum((centred @ basis) ** 2) < _MIN_SCATTER_SHARE * np.sum(centred**2):
         return None
-    filled = centred + means
-    line = basis[:, :2]
-    shapes = filled - filled @ line @ line.T
-    lengths = np.linalg.norm(shapes, axis=1, keepdims=True)
-    return np.where(np.isnan(raw), np.nan, shapes / np.where(lengths > 0, lengths, 1))
 
-
-def _dimensions(distances: Array) -> float:
-    """Estimate in how many dimensions the rows vary: the k-th neighbour is k ** (1 / d) away.
-
-    Strides of several neighbours step over sets of copies, and their median over rare gaps.
-    """
-    ranks = np.arange(1, distances.shape[1] + 1)
-    growth = np.log(distances[:, _STRIDE:] / distances[:, :-_STRIDE])
-    return 1 / max(float(np.median(growth / np.log(ranks[_STRIDE:] / ranks[:-_STRIDE]))), 1e-9)
-
-
-def _are_discoveries(chances: Array) -> Array:
-    """Mark the p-values that pass Benjamini and Hochberg's rule: many gaps vouch for each other."""
-    ordered = np.sort(chances)
-    passed = ordered[ordered <= _FALSE_DISCOVERIES * np.arange(1, chances.size + 1) / chances.size]
-    return chances <= passed.max(initial=-1)
-
-
-def _nearest(values: Array, count: int) -> tuple[Array, Array]:
-    """Find neighbours by root mean squared difference, over the features that both rows have.
-
-    Of very many rows, each is compared only with those that are near it along one direction.
-    """
-    n_rows, n_features = values.shape
-    filled = np.nan_to_num(values)
-    present = ~np.isnan(values)
-    order = np.argsort(filled @ np.random.default_rng(0).normal(size=n_features), kind="stable")
-    filled = filled[order]
-    reach = max(_MOST_PAIRS // n_rows, count + 1)
-    lengths = np.einsum("ij,ij->i", filled, filled)
-    has = None if present.all() else present[order].astype(np.float32)
-    squares = None if has is None else filled**2
-    neighbours = np.empty((n_rows, count), int)
-    distances = np.empty((n_rows, count))
-    for own in chunks(n_rows, min(max(_PAIRS_AT_ONCE // min(n_rows, 2 * reach), 64), reach)):
-        others = slice(max(own.start - reach, 0), own.stop + reach)
-        sums = -2 * filled[own] @ filled[others].T
-        if has is None or squares is None:
-            means = (sums + lengths[own, None] + lengths[others]) / n_features
-        else:
-            sums += squares[own] @ has[others].T + has[own] @ squares[others].T
-            shared = has[own] @ has[others].T
-            # A few features in common can agree by chance. Such rows are a whole range apart.
-            means = np.where(shared > n_features / 10, sums / np.maximum(shared, 1), 1)
-        means[np.arange(len(means)), np.arange(own.start, own.stop) - others.start] = np.inf
-        nearest = np.argpartition(means, count - 1, axis=1)[:, :count]
-        nearest = np.take_along_axis(nearest, np.take_along_axis(means, nearest, 1).argsort(), 1)
-        neighbours[order[own]] = order[others][nearest]
-        distances[order[own]] = np.sqrt(np.maximum(np.take_along_axis(means, nearest, 1), 0))
-    return neighbours, distances
+    imputed = centred + mean_row
+    line_basis = basis[:, :2]
+    detrended = imputed - imputed @ line_basis @ line_basis.T
+    norms = np.linalg.norm(detrended, axis=1, keepdims=True)
+    return np.where(np.isnan(raw), np.nan, detrended / np.where(norms > 0, norms, 1))
 
 
 def _resolution(values: Array) -> float:
-    """The distance of one step in one feature. With few, coarse features, rows tie by chance."""
-    steps = np.diff(np.sort(values[:, spaced(np.arange(values.shape[1]), 50)], axis=0), axis=0)
-    smallest = np.where(steps > 0, steps, np.inf).min(axis=0)
-    return max(float(np.median(smallest)) / np.sqrt(values.shape[1]), 1e-7)
+    """Give the distance between two rows that differ by one typical step in just one feature.
+
+    With few, coarse features rows tie by chance, so no distance counts as less than this.
+    """
+    n_features = values.shape[1]
+    some_columns = values[:, spaced(np.arange(n_features), 50)]
+    steps = np.diff(np.sort(some_columns, axis=0), axis=0)
+    smallest_steps = np.where(steps > 0, steps, np.inf).min(axis=0)
+    return max(float(np.median(smallest_steps)) / np.sqrt(n_features), 1e-7)
+
+
+def _intrinsic_dimension(distances: Array) -> float:
+    """Estimate in how many dimensions the rows vary, from rising (rows, neighbours) distances.
+
+    In d dimensions the distance to the k-th neighbour grows as k ** (1 / d). Strides of several
+    neighbours step over sets of copies, and the median ignores the rare gaps.
+    """
+    ranks = np.arange(1, distances.shape[1] + 1)
+    log_distance_ratios = np.log(distances[:, _RANK_STRIDE:] / distances[:, :-_RANK_STRIDE])
+    log_rank_ratios = np.log(ranks[_RANK_STRIDE:] / ranks[:-_RANK_STRIDE])
+    exponent = float(np.median(log_distance_ratios / log_rank_ratios))
+    return 1 / max(exponent, 1e-9)
+
+
+def _benjamini_hochberg(p_values: Array) -> Array:
+    """Mark the p-values that pass Benjamini and Hochberg's rule: many gaps vouch for each other."""
+    ordered = np.sort(p_values)
+    limits = _FALSE_DISCOVERY_RATE * np.arange(1, p_values.size + 1) / p_values.size
+    return p_values <= ordered[ordered <= limits].max(initial=-1)
+
+
+def _nearest_neighbours(values: Array, n_neighbours: int) -> tuple[Array, Array]:
+    """Give the indices of each row's nearest rows and their distances, both (rows, n_neighbours).
+
+    The rows of `values` (rows, features) are sorted along one random direction, and each is
+    compared with a window around it. That holds all the rows, unless there are very many.
+    """
+    n_rows, n_features = values.shape
+    direction = np.random.default_rng(0).normal(size=n_features)
+    order = np.argsort(np.nan_to_num(values) @ direction, kind="stable")
+    mean_squares = _MeanSquaredDifferences(values[order])
+    half_window = max(_MOST_PAIRS // n_rows, n_neighbours + 1)
+    window_size = min(n_rows, 2 * half_window)
+    batch_size = min(max(_PAIRS_PER_BATCH // window_size, _MIN_BATCH_ROWS), half_window)
+
+    neighbours = np.empty((n_rows, n_neighbours), int)
+    distances = np.empty((n_rows, n_neighbours))
+    for batch in chunks(n_rows, batch_size):
+        window = slice(max(batch.start - half_window, 0), batch.stop + half_window)
+        squares = mean_squares.between(batch, window)
+        self_in_window = np.arange(batch.start, batch.stop) - window.start
+        squares[np.arange(len(squares)), self_in_window] = np.inf  # no row is its own neighbour
+
+        unsorted = np.argpartition(squares, n_neighbours - 1, axis=1)[:, :n_neighbours]
+        by_distance = np.take_along_axis(squares, unsorted, axis=1).argsort()
+        nearest = np.take_along_axis(unsorted, by_distance, axis=1)
+        nearest_squares = np.take_along_axis(squares, nearest, axis=1)
+        neighbours[order[batch]] = order[window][nearest]
+        distances[order[batch]] = np.sqrt(np.maximum(nearest_squares, 0))
+    return neighbours, distances
+
+
+class _MeanSquaredDifferences:
+    """Compares rows of (rows, features) values, over the features that both rows of a pair have.
+
+    It expands (a - b)**2 as a**2 + b**2 - 2ab, so that the work is done by matrix products.
+    `values` is overwritten, with zeros where it is missing.
+    """
+
+    def __init__(self, values: Array) -> None:
+        is_observed = ~np.isnan(values)
+        self._is_complete = bool(is_observed.all())
+        self._values = np.nan_to_num(values, copy=False)
+        if self._is_complete:
+            self._squared_norms = np.einsum("ij,ij->i", self._values, self._values)
+        else:
+            self._observed = is_observed.astype(np.float32)
+            self._squares = self._values**2
+
+    def between(self, left: slice, right: slice) -> Array:
+        """Give the mean squared differences between two ranges of rows, as (left, right)."""
+        n_features = self._values.shape[1]
+        sums = -2 * self._values[left] @ self._values[right].T
+        if self._is_complete:
+            norms = self._squared_norms
+            return (sums + norms[left, None] + norms[right]) / n_features
+        observed = self._observed
+        sums += self._squares[left] @ observed[right].T + observed[left] @ self._squares[right].T
+        n_shared = observed[left] @ observed[right].T
+        # A few features in common can agree by chance, so such rows count as a whole range apart.
+        return np.where(n_shared > n_features / 10, sums / np.maximum(n_shared, 1), 1)
