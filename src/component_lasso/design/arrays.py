@@ -1,4 +1,7 @@
-"""Designs over NumPy and SciPy matrices, and the choice of a design for any input."""
+"""Designs for NumPy and SciPy matrices, and `design_of`, which chooses the design for any input.
+
+Missing values (NaN) are replaced by their feature's mean before a matrix becomes a design.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -9,18 +12,45 @@ from component_lasso.features.named import Checked, Features
 from component_lasso.runtime.arrays import Array, Matrix, chunks, tiles
 from component_lasso.runtime.memory import empty_within
 
+# A feature observed in less than this share of the total weight is taken as never observed.
+_MIN_OBSERVED_SHARE = 1e-9
+# A sparse product is nearly dense, so it is formed for only this many features at a time.
+_FEATURES_PER_SPARSE_PRODUCT = 256
+
+
+def design_of(
+    X: Checked, weights: Array, means: Array | None = None, room: float = np.inf
+) -> Design:
+    """Make the design of X, which is (rows, features), with `weights` (rows,).
+
+    Missing values take `means` (features,), or else the weighted means of the observed values.
+    A dense X is copied, and the copy goes to disk if it needs more than `room` bytes.
+    """
+    if isinstance(X, Features):
+        return ImputedDesign(X, weights, means)
+    if means is None and has_gaps(X):
+        means = _observed_means(X, weights)
+    if means is not None:
+        X = _impute(X, means)
+    return DenseDesign(X, weights, room) if isinstance(X, np.ndarray) else SparseDesign(X)
+
 
 class DenseDesign(Design):
-    """A feature-major copy of an array: one byte a value if all are small whole numbers."""
+    """A transposed copy of a (rows, features) array, so that each feature is contiguous.
+
+    Small whole numbers take one byte each. Other values are kept as differences from the row with
+    the largest weight. The copy goes to disk if it needs more than `room` bytes.
+    """
 
     def __init__(self, X: Array, weights: Array | None = None, room: float = np.inf) -> None:
         self.n_rows, self.n_features = X.shape
-        if _fits_a_byte(X):
+        if _fits_int8(X):
             self.origin = np.zeros(self.n_features)
             self._values = empty_within(room, X.T.shape, np.int8)
             self._values[:] = X.T
         else:
-            self.origin = X[0 if weights is None else weights.argmax()].astype(float)
+            origin_row = 0 if weights is None else weights.argmax()
+            self.origin = X[origin_row].astype(float)
             self._values = empty_within(room, X.T.shape, float)
             np.subtract(X.T, self.origin[:, None], out=self._values, dtype=float)
 
@@ -28,41 +58,51 @@ class DenseDesign(Design):
         return self._values[features]
 
     def read_rows(self, features: Array, rows: Array) -> tuple[Array, Array]:
-        first = rows.min()
-        return self._values[features, first : rows.max() + 1], rows - first
+        first_row = rows.min()
+        return self._values[features, first_row : rows.max() + 1], rows - first_row
 
 
-def _fits_a_byte(X: Array) -> bool:
+def _fits_int8(X: Array) -> bool:
+    """Say whether all the values are whole numbers from -127 to 127."""
     if X.dtype == np.int8:
         return True
-    blocks = (X[rows] for rows in (slice(1), *tiles(*X.shape)))  # one row settles most cases
-    return all(
-        block.min() >= -127 and block.max() <= 127 and np.array_equal(block, block.astype(np.int8))
-        for block in blocks
-    )
+    first_row = slice(1)  # it is tried alone, since it settles most cases
+    for rows in [first_row, *tiles(*X.shape)]:
+        values = X[rows]
+        is_in_range = values.min() >= -127 and values.max() <= 127
+        if not (is_in_range and np.array_equal(values, values.astype(np.int8))):
+            return False
+    return True
 
 
 class SparseDesign(Design):
-    """A sparse matrix, of which only the columns asked for are made dense."""
+    """A sparse (rows, features) matrix, of which only the features asked for are made dense."""
 
     def __init__(self, X: Matrix) -> None:
         self.n_rows, self.n_features = X.shape
         self.origin = np.zeros(self.n_features)
-        self._values = sparse.csr_array(X.T, dtype=float, copy=True)
+        self._values = sparse.csr_array(X.T, dtype=float, copy=True)  # (features, rows)
         self._values.sum_duplicates()
 
     def read(self, features: Array) -> Array:
         return self._values[features].toarray()
 
     def moments(self, rows: Array, weights: Array) -> tuple[Array, Array]:
-        stored = self._values[:, rows].tocoo()
-        mean = np.bincount(stored.row, stored.data * weights[stored.col], self.n_features)
-        entry_weights = weights[stored.col]
-        squares = entry_weights * (stored.data - mean[stored.row]) ** 2
-        weight_of_zeros = 1 - np.bincount(stored.row, entry_weights, self.n_features)
-        weight_of_zeros[np.bincount(stored.row, minlength=self.n_features) == rows.size] = 0
-        variance = np.bincount(stored.row, squares, self.n_features)
-        return mean, variance + np.maximum(weight_of_zeros, 0) * mean**2
+        entries = self._values[:, rows].tocoo()
+        feature_of_entry = entries.row
+        entry_weights = weights[entries.col]
+
+        def sum_by_feature(terms: Array) -> Array:
+            return np.bincount(feature_of_entry, terms, self.n_features)
+
+        mean = sum_by_feature(entries.data * entry_weights)
+        squares = sum_by_feature(entry_weights * (entries.data - mean[feature_of_entry]) ** 2)
+
+        # The zeros, which are not stored, deviate from the mean too.
+        weight_of_zeros = 1 - sum_by_feature(entry_weights)
+        has_no_zeros = np.bincount(feature_of_entry, minlength=self.n_features) == rows.size
+        weight_of_zeros[has_no_zeros] = 0  # exactly, or rounding would make a constant vary
+        return mean, squares + np.maximum(weight_of_zeros, 0) * mean**2
 
     def extremes(self, rows: Array) -> tuple[Array, Array]:
         values = self._values[:, rows]
@@ -74,40 +114,34 @@ class SparseDesign(Design):
     def cross_products(
         self, left: Array, right: Array, rows: Array, weights: Array
     ) -> Array | None:
-        first = self._values[left][:, rows]
-        second = self._values[right][:, rows]
-        # Centring afterwards loses digits unless most of each column is zero.
-        if max(np.diff(first.indptr).max(), np.diff(second.indptr).max()) > rows.size // 2:
+        left_block = self._values[left][:, rows]
+        right_block = self._values[right][:, rows]
+        # Centring the products afterwards loses digits unless most of each feature is zero.
+        max_nonzeros = max(np.diff(left_block.indptr).max(), np.diff(right_block.indptr).max())
+        if max_nonzeros > rows.size // 2:
             return None
-        weighted = second.multiply(weights).T.tocsr()
-        return np.vstack([(first[part] @ weighted).toarray() for part in chunks(left.size, 256)])
-
-
-def design_of(
-    X: Checked, weights: Array, means: Array | None = None, room: float = np.inf
-) -> Design:
-    """Make the design of any matrix. Gaps take `means`, or else the weighted means."""
-    if isinstance(X, Features):
-        return ImputedDesign(X, weights, means)
-    if means is None and has_gaps(X):
-        present = weights.sum() - (X != X).T @ weights
-        totals = _filled(X, np.zeros(X.shape[1])).T @ weights
-        means = totals / np.where(present > 1e-9 * weights.sum(), present, np.inf)
-    X = X if means is None else _filled(X, means)
-    return DenseDesign(X, weights, room) if isinstance(X, np.ndarray) else SparseDesign(X)
+        weighted_right = right_block.multiply(weights).T.tocsr()
+        parts = chunks(left.size, _FEATURES_PER_SPARSE_PRODUCT)
+        return np.vstack([(left_block[part] @ weighted_right).toarray() for part in parts])
 
 
 def has_gaps(X: Matrix) -> bool:
+    """Say whether a dense or sparse matrix has any missing value."""
     values = X if isinstance(X, np.ndarray) else X.data
+    # The minimum is NaN if any value is, and needs no mask as large as X.
     return values.dtype.kind == "f" and values.size > 0 and bool(np.isnan(values.min()))
 
 
 def filled(X: Checked, means: Array) -> Checked:
-    """An array's gaps take the means, in a copy. `Features` are filled as they are read."""
-    return X if isinstance(X, Features) else _filled(X, means)
+    """Replace a matrix's missing values by `means` (features,), leaving X itself unchanged.
+
+    `Features` are returned as they are, since their design imputes as it reads.
+    """
+    return X if isinstance(X, Features) else _impute(X, means)
 
 
-def _filled(X: Matrix, means: Array) -> Matrix:
+def _impute(X: Matrix, means: Array) -> Matrix:
+    """Give a copy in which missing values take `means` (features,), or X if none is missing."""
     if not has_gaps(X):
         return X
     if isinstance(X, np.ndarray):
@@ -115,3 +149,12 @@ def _filled(X: Matrix, means: Array) -> Matrix:
     copy = sparse.csr_array(X, dtype=float, copy=True)
     copy.data = np.where(np.isnan(copy.data), means[copy.indices], copy.data)
     return copy
+
+
+def _observed_means(X: Matrix, weights: Array) -> Array:
+    """Give each feature's weighted mean over the rows where it is observed, or 0 if none is."""
+    # X != X marks NaN in a sparse matrix too, which np.isnan does not take.
+    observed_weight = weights.sum() - (X != X).T @ weights
+    totals = _impute(X, np.zeros(X.shape[1])).T @ weights
+    is_observed = observed_weight > _MIN_OBSERVED_SHARE * weights.sum()
+    return totals / np.where(is_observed, observed_weight, np.inf)

@@ -1,4 +1,11 @@
-"""The design over one block of packed genotype calls, which works on the bytes themselves."""
+"""The design for packed genotype calls, which computes on the packed bytes themselves.
+
+Each call is a two-bit *code*: 0, 1 or 2 copies of an allele, or missing (see `features/packed.py`).
+A variant's moments and range follow from the total weight of each of its four codes.
+
+A *sample* is one of those in the store. A *row* is one of the design's, which may be any of the
+samples, in any order and with repeats.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,98 +14,111 @@ import numpy as np
 
 from component_lasso import _core
 from component_lasso.design.base import Design
-from component_lasso.features.packed import COUNT_OF_CODE, MISSING, PackedCalls
+from component_lasso.features.packed import COUNT_OF_CODE, MISSING, PackedCalls, n_bytes_for
 from component_lasso.runtime.arrays import Array, chunks
 
 # The core returns after about this many calls, a fraction of a second, so that Ctrl-C is heard.
 _CALLS_AT_A_TIME = 1 << 28
-_IS_CALLED = COUNT_OF_CODE != MISSING
+_IS_CALLED = COUNT_OF_CODE != MISSING  # by code
 
 
 class StoredCalls(NamedTuple):
-    """Some variants of a store of packed calls, which the core reads in place."""
+    """Some variants of a store of packed calls, which the core reads without copying."""
 
     store: Array  # (all variants, bytes)
-    variants: Array
+    variants: Array  # indices of rows of `store`
 
 
 class CallsDesign(Design):
-    """The `samples` of `calls`, with each missing call replaced by its variant's mean."""
+    """The allele counts of some samples, with each missing call replaced by its variant's mean.
+
+    `samples` (rows,) gives each row's sample in `calls`. Unless `means` (variants,) is given, it is
+    estimated from the rows, with their `weights` (rows,).
+    """
 
     def __init__(
         self, calls: PackedCalls, samples: Array, weights: Array, means: Array | None
     ) -> None:
         self.n_rows = samples.size
         self.n_features = len(calls)
-        self.origin = np.zeros(len(calls))
-        self.is_packed = np.ones(len(calls), bool)
+        self.origin = np.zeros(self.n_features)
+        self.is_packed = np.ones(self.n_features, bool)
         self._calls = calls
-        self._samples = samples.astype(np.int64)
-        # Otherwise a product over all the stored samples would be wasteful, or miss a replicate.
-        self._is_most = calls.n_samples / 2 <= np.unique(samples).size == samples.size
+        self._sample_of_row = samples.astype(np.int64)
         self._row_of_sample = np.full(calls.n_samples, -1)
-        self._row_of_sample[samples] = np.arange(samples.size)
-        self._absent = np.flatnonzero(self._row_of_sample < 0)
-        if means is None:
-            totals = self._tally(np.arange(samples.size), weights) * _IS_CALLED
-            means = totals @ COUNT_OF_CODE / np.maximum(totals.sum(axis=1), 1e-300)
-            # Calls are decoded to float32, where the mean must be the very number that is kept.
-            means = means.astype(np.float32).astype(float)
-        self.means = means
+        self._row_of_sample[samples] = np.arange(self.n_rows)
+        self._unused_samples = np.flatnonzero(self._row_of_sample < 0)
+
+        # The packed product visits each stored sample once. That is wasteful if most are unused,
+        # and wrong if one is used twice.
+        has_repeats = np.unique(samples).size < self.n_rows
+        self._can_multiply_packed = self.n_rows >= calls.n_samples / 2 and not has_repeats
+        self.means = self._means_of_called(weights) if means is None else means
 
     def read(self, features: Array) -> Array:
-        block, places = self.read_rows(features, np.arange(self.n_rows))
-        return block.take(places, axis=1)
+        block, column_of_row = self.read_rows(features, np.arange(self.n_rows))
+        return block.take(column_of_row, axis=1)
 
     def read_rows(self, features: Array, rows: Array) -> tuple[Array, Array]:
-        samples = self._samples[rows]
-        first = int(samples.min()) // 4 * 4
-        block = np.empty((features.size, samples.max() + 1 - first), np.float32)
-        _core.decode(self._stored(features), self._values(features), first, block)
-        return block, samples - first
+        samples = self._sample_of_row[rows]
+        first_sample = int(samples.min()) // 4 * 4  # decoding starts at a whole byte
+        block = np.empty((features.size, samples.max() + 1 - first_sample), np.float32)
+        _core.decode(self._stored(features), self._code_values(features), first_sample, block)
+        return block, samples - first_sample
 
     def packed(self, features: Array, rows: Array) -> tuple[Array, Array]:
-        codes = np.empty((features.size, (rows.size + 3) // 4), np.uint8)
-        _core.select_samples(self._stored(features), self._samples[rows], codes)
-        return codes, self._values(features)
+        codes = np.empty((features.size, n_bytes_for(rows.size)), np.uint8)
+        _core.select_samples(self._stored(features), self._sample_of_row[rows], codes)
+        return codes, self._code_values(features)
 
     def moments(self, rows: Array, weights: Array) -> tuple[Array, Array]:
-        shares = self._tally(rows, weights)
-        values = self._values(slice(None)).astype(float)
-        # From the commonest value, so that a constant feature's are exact.
-        anchor = np.take_along_axis(values, shares.argmax(axis=1)[:, None], axis=1)
-        mean = anchor[:, 0] + np.sum(shares * (values - anchor), axis=1)
-        return mean, np.sum(shares * (values - mean[:, None]) ** 2, axis=1)
+        frequencies = self._code_weights(rows, weights)
+        values = self._code_values(slice(None)).astype(float)
+        # Values are summed as differences from the commonest, so a constant's moments are exact.
+        commonest = np.take_along_axis(values, frequencies.argmax(axis=1)[:, None], axis=1)
+        mean = commonest[:, 0] + np.sum(frequencies * (values - commonest), axis=1)
+        variance = np.sum(frequencies * (values - mean[:, None]) ** 2, axis=1)
+        return mean, variance
 
     def extremes(self, rows: Array) -> tuple[Array, Array]:
-        is_seen = self._tally(rows, np.ones(rows.size)) > 0
-        values = np.where(is_seen, self._values(slice(None)), np.nan).astype(float)
+        code_occurs = self._code_weights(rows, np.ones(rows.size)) > 0
+        values = np.where(code_occurs, self._code_values(slice(None)), np.nan).astype(float)
         return np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
 
     def products(self, features: Array, vectors: Array) -> Array:
-        if not self._is_most:
+        if not self._can_multiply_packed:
             return super().products(features, vectors)
-        by_sample = vectors.take(self._row_of_sample, axis=1)
-        by_sample[:, self._absent] = 0
-        result = np.empty((features.size, len(vectors)), vectors.dtype)
-        for part in self._parts(features.size):
-            values = self._values(features[part]).astype(vectors.dtype, copy=False)
-            _core.multiply(self._stored(features[part]), values, by_sample, result[part])
-        return result
+        vectors_by_sample = vectors.take(self._row_of_sample, axis=1)
+        vectors_by_sample[:, self._unused_samples] = 0
+        products = np.empty((features.size, len(vectors)), vectors.dtype)
+        for batch in self._batches(features.size):
+            values = self._code_values(features[batch]).astype(vectors.dtype, copy=False)
+            calls = self._stored(features[batch])
+            _core.multiply(calls, values, vectors_by_sample, products[batch])
+        return products
 
-    def _parts(self, n_features: int) -> Iterator[slice]:
+    def _means_of_called(self, weights: Array) -> Array:
+        """Give each variant's weighted mean count over the rows where it is called, or else 0."""
+        code_weights = self._code_weights(np.arange(self.n_rows), weights) * _IS_CALLED
+        means = code_weights @ COUNT_OF_CODE / np.maximum(code_weights.sum(axis=1), 1e-300)
+        # Calls are decoded to float32, and the mean that is kept must be the one that is imputed.
+        return means.astype(np.float32).astype(float)
+
+    def _code_values(self, features: Array | slice) -> Array:
+        """Give the value that each of the four codes stands for, as (features, 4)."""
+        return np.where(_IS_CALLED, COUNT_OF_CODE, self.means[features, None]).astype(np.float32)
+
+    def _code_weights(self, rows: Array, weights: Array) -> Array:
+        """Total the `weights` of those `rows` that have each code, as (n_features, 4)."""
+        totals = np.empty((self.n_features, 4))
+        sample_weights = np.bincount(self._sample_of_row[rows], weights, self._calls.n_samples)
+        for batch in self._batches(self.n_features):
+            _core.tally(self._stored(batch), sample_weights, totals[batch])
+        return totals
+
+    def _batches(self, n_features: int) -> Iterator[slice]:
+        """Give slices of the features, each of which is one call of the core."""
         return chunks(n_features, max(_CALLS_AT_A_TIME // self._calls.n_samples, 1))
 
     def _stored(self, features: Array | slice) -> StoredCalls:
         return StoredCalls(self._calls.store, self._calls.rows_of(features))
-
-    def _values(self, features: Array | slice) -> Array:
-        """Give what each feature's four codes stand for."""
-        return np.where(_IS_CALLED, COUNT_OF_CODE, self.means[features, None]).astype(np.float32)
-
-    def _tally(self, rows: Array, weights: Array) -> Array:
-        totals = np.empty((self.n_features, 4))
-        by_sample = np.bincount(self._samples[rows], weights, self._calls.n_samples)
-        for part in self._parts(self.n_features):
-            _core.tally(self._stored(part), by_sample, totals[part])
-        return totals
