@@ -13,10 +13,11 @@ from component_lasso.features.named import from_array, side_by_side
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 SEARCH = {"alphas": [0.5, 0.1, 0.03], "l1_ratios": [0, 0.5], "n_components": [1, 4]}
+UNCLUSTERED_SEARCH = SEARCH | {"n_components": 1}
 
 
 def rare_markers(seed, n=90):
-    """Twenty common markers, then sixty with one carrier and a few gaps; and an outcome."""
+    """Simulate twenty common markers, then sixty with one carrier and a few gaps, and a trait."""
     random = np.random.default_rng(seed)
     rare = np.where(random.random((n, 60)) < 0.05, np.nan, 0)
     rare[random.integers(n, size=60), np.arange(60)] = 2
@@ -39,7 +40,7 @@ def test_candidates_score_as_with_whole_calls(tmp_path, family, form):
         "filled": mean_filled(counts),
         "dosages": np.abs(whole - np.random.default_rng(0).uniform(0, 0.01, whole.shape)),
     }[form]
-    model = tuned_class(family)(**SEARCH | {"n_components": 1}, recombine="none")
+    model = tuned_class(family)(**UNCLUSTERED_SEARCH, recombine="none")
     errors = [model.fit(each, response(family, y)).cv_results_["mean_error"] for each in (X, whole)]
     assert_allclose(*errors, rtol=0.03)
 
@@ -70,7 +71,7 @@ def with_outliers():
 
 
 @pytest.mark.slow
-def test_an_outer_split_owns_up_to_what_a_fit_makes_of_held_out_outliers():
+def test_an_outer_split_reports_the_true_error_on_held_out_outliers():
     X, y = with_outliers()
     search = {"alphas": 10, "n_components": [1, 4]}
     errors = cl.compare(X, y, methods="average", n_splits=2, **search).splits["error"]
@@ -102,7 +103,7 @@ def test_columns_that_all_narrow_alike_are_kept():
     shifted = np.arange(60) >= 40
     X[shifted] += 100 * X.std(axis=0)
     split = [(np.arange(30), np.arange(30, 40))]
-    model = cl.ComponentLassoCV(cv=split, **SEARCH | {"n_components": 1})
+    model = cl.ComponentLassoCV(cv=split, **UNCLUSTERED_SEARCH)
     errors = [model.fit(X[rows], y[rows]).cv_error_ for rows in (slice(None), ~shifted)]
     assert errors[0] == pytest.approx(errors[1], rel=1e-3)
 
@@ -112,11 +113,13 @@ def test_maize_tunes_as_with_whole_calls(public_data, name):
     folder = public_data / "formats/mdp"
     study = cl.read_study(folder / name, outcomes=folder / "mdp_traits.txt", target="dpoll")
     counts = study.X.to_numpy()
-    ours, whole = (
-        cl.ComponentLassoCV(n_jobs=-1).fit(X, study.y).cv_results_["mean_error"]
-        for X in (study.X, np.round(mean_filled(counts)))
-    )
-    assert_allclose([np.median(ours), ours.min()], [np.median(whole), whole.min()], rtol=0.05)
+
+    def median_and_least_error(X):
+        errors = cl.ComponentLassoCV(n_jobs=-1).fit(X, study.y).cv_results_["mean_error"]
+        return np.median(errors), errors.min()
+
+    whole_calls = np.round(mean_filled(counts))
+    assert_allclose(median_and_least_error(study.X), median_and_least_error(whole_calls), rtol=0.05)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -129,19 +132,19 @@ def test_skewed_features_that_matter_are_kept(seed):
 
 
 def test_a_covariate_that_shifts_between_groups_is_left_as_it_is(monkeypatch):
-    random, site = np.random.default_rng(0), np.arange(100) // 50
+    random = np.random.default_rng(0)
+    site = np.arange(100) // 50
     X = random.normal(size=(100, 5)) + np.outer(site, [10, 0, 0, 0, 0])
     y = 3 * X[:, 0] + X[:, 1] + 0.5 * random.normal(size=100)
     model = cl.ComponentLassoCV(cv=2, penalty_factor=[0, 1, 1, 1, 1])
 
     def fits():
         grouped = model.fit(X, y, groups=site).coef_
-        return grouped, clone(model).set_params(cv=5).fit(
-            X[:50], y[:50], X_val=X[50:], y_val=y[50:]
-        ).coef_
+        validated = clone(model).set_params(cv=5).fit(X[:50], y[:50], X_val=X[50:], y_val=y[50:])
+        return grouped, validated.coef_
 
     guarded = fits()
-    monkeypatch.setattr("component_lasso.design.standardized._SHARE", 0)
+    monkeypatch.setattr("component_lasso.design.standardized._MIN_SCALE_SHARE", 0)
     assert_allclose(guarded, fits())
 
 
@@ -150,7 +153,8 @@ def test_a_covariate_that_shifts_between_groups_is_left_as_it_is(monkeypatch):
 @pytest.mark.slow
 def test_a_small_measurement_beside_markers_is_fitted_as_in_percent(tmp_path, kind, form):
     random = np.random.default_rng(0)
-    rate, counts = random.uniform(0, 0.1, 80), random.integers(3, size=(80, 30)).astype(float)
+    rate = random.uniform(0, 0.1, 80)
+    counts = random.integers(3, size=(80, 30)).astype(float)
     rate = {
         "rate": rate,
         "from zero": rate - rate.min(),
