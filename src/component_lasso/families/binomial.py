@@ -1,46 +1,49 @@
-"""Two classes, by logistic regression."""
+"""The family for two classes, which is logistic regression. `multinomial` extends it to more."""
 
 import numpy as np
 
-from component_lasso.families.base import Family, share_in_order
+from component_lasso.families.base import Family, concordant_share
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
 
 
 class Binomial(Family):
+    """y holds class indices, 0 or 1, and the one linear predictor is the log odds of class 1."""
+
     name = "binomial"
     agreement_name = "auc"
     chance = 0.5
     most_classes = 2.0
 
     def prediction(self, predictor: Array) -> Array:
-        """Give the number of the likeliest class."""
+        """Give the index of each row's likeliest class."""
         return class_probabilities(predictor).argmax(axis=1)
 
     def agreement_sums(
         self, outcome: Outcome, predictor: Array, baseline: Array, weights: Array
     ) -> Array:
-        """Count the pairs of a class's member and another row, and those that rank it higher."""
-        # Log odds keep apart the rows whose probabilities round to 0 or 1.
-        scores = {1: predictor[:, 0]}
-        if predictor.shape[1] > 1:
-            others = (np.delete(predictor, k, axis=1) for k in range(predictor.shape[1]))
-            scores = dict(enumerate(predictor.T - [np.logaddexp.reduce(o, axis=1) for o in others]))
-        in_order = []
-        pairs = []
-        for label, score in scores.items():
+        """Count the pairs behind each class's AUC against the rest, for `concordant_share`.
+
+        A pair is a member of the class and a row outside it. It is concordant if the member has
+        the higher score, and counts half if the scores tie.
+        """
+        concordant = []
+        comparable = []
+        for class_index, score in _log_odds_by_class(predictor).items():
             order = np.argsort(score)
-            ties = np.unique(score[order], return_index=True)[1]
-            members, rest = (
-                np.add.reduceat((weights * is_meant)[:, order], ties, axis=1)
-                for is_meant in (outcome.y == label, outcome.y != label)
-            )
-            in_order.append(np.sum(members * (rest.cumsum(axis=1) - rest / 2), axis=1))
-            pairs.append(members.sum(axis=1) * rest.sum(axis=1))
-        return np.array([*in_order, *pairs]) / np.maximum(weights.sum(axis=1), 1e-300)
+            _, tie_starts = np.unique(score[order], return_index=True)
+            # These are (weightings, distinct scores), with the scores rising.
+            is_member = outcome.y == class_index
+            members = np.add.reduceat((weights * is_member)[:, order], tie_starts, axis=1)
+            others = np.add.reduceat((weights * ~is_member)[:, order], tie_starts, axis=1)
+            others_below = others.cumsum(axis=1) - others / 2
+            concordant.append(np.sum(members * others_below, axis=1))
+            comparable.append(members.sum(axis=1) * others.sum(axis=1))
+        # Pairs grow as the square of the rows. This makes a group count in proportion to its size.
+        return np.array(concordant + comparable) / np.maximum(weights.sum(axis=1), 1e-300)
 
     def agreement_of(self, sums: Array) -> tuple[Array, Array]:
-        return share_in_order(sums)
+        return concordant_share(sums)
 
     def start(self, outcome: Outcome) -> Array:
         return np.diff(np.log(self._class_weights(outcome)))
@@ -57,12 +60,31 @@ class Binomial(Family):
                 )
 
     def _class_weights(self, outcome: Outcome) -> Array:
+        """Give the total weight of each class's rows."""
         return np.bincount(outcome.y, outcome.weights, len(self.classes))
 
 
 def class_probabilities(predictor: Array) -> Array:
-    """Turn (rows, outputs) into probabilities. One output is the second class's log odds."""
+    """Turn a (rows, outputs) predictor into (rows, classes) probabilities.
+
+    A single output is the log odds of the second of two classes.
+    """
     if predictor.shape[1] == 1:
         predictor = np.hstack([np.zeros_like(predictor), predictor])
     odds = np.exp(predictor - predictor.max(axis=1, keepdims=True))
     return odds / odds.sum(axis=1, keepdims=True)
+
+
+def _log_odds_by_class(predictor: Array) -> dict[int, Array]:
+    """Give each class's log odds against the rest, (rows,). With one output, only class 1's.
+
+    Log odds keep apart the rows whose probabilities round to 0 or 1.
+    """
+    n_outputs = predictor.shape[1]
+    if n_outputs == 1:
+        return {1: predictor[:, 0]}
+    log_odds = {}
+    for k in range(n_outputs):
+        other_classes = np.delete(predictor, k, axis=1)
+        log_odds[k] = predictor[:, k] - np.logaddexp.reduce(other_classes, axis=1)
+    return log_odds

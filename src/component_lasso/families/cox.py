@@ -1,102 +1,122 @@
-"""Survival, by Cox's proportional hazards."""
+"""The family for survival times, which is Cox's proportional hazards model.
+
+Here y has the columns (time, event), or (time, event, start, stratum). `event` is 1 for an event
+and 0 for censoring. A row is *at risk* at t if start < t <= time, and is compared only with the
+rows of its stratum. `as_response` builds such a y, and `follow_up` takes it apart.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from component_lasso.families.base import Family, share_in_order
+from component_lasso.families.base import Family, RiskSetIndex, concordant_share
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array, tiles
 
-# Past this many tied copies Efron's sum is an integral, to well within the solver's tolerance.
-_MOST_EFRON_TERMS = 10_000
+# Past this many tied events Efron's sum is an integral, to well within the solver's tolerance.
+_MAX_EFRON_TERMS = 10_000
 
 
 def as_response(columns: Array, strata: Array | None = None) -> Array:
-    """Turn rows of (time, event) or (start, stop, event) into the y that this family takes.
+    """Turn a user's rows of (time, event) or (start, stop, event) into this family's y.
 
-    That is (time, event) alone, or with the start and the stratum after them. `strata` has a code
-    from 0 for each row.
+    `strata` (rows,) numbers the strata from 0.
     """
     has_starts = columns.shape[1] == 3
     if strata is None and not has_starts:
         return columns
-    starts = columns[:, 0] if has_starts else np.full(len(columns), -np.inf)
-    codes = np.zeros(len(columns)) if strata is None else strata
-    return np.column_stack([columns[:, -2:], starts, codes])
+    start = columns[:, 0] if has_starts else np.full(len(columns), -np.inf)
+    stratum = np.zeros(len(columns)) if strata is None else strata
+    return np.column_stack([columns[:, -2:], start, stratum])
 
 
 def follow_up(y: Array) -> tuple[Array, Array, Array, Array]:
-    """Give each row's time, event, start and stratum. y may lack the last two columns."""
+    """Give each row's time, event, start and stratum. By default those last are -inf and 0."""
     if y.shape[1] == 2:
         return y[:, 0], y[:, 1], np.full(len(y), -np.inf), np.zeros(len(y), int)
     return y[:, 0], y[:, 1], y[:, 2], y[:, 3].astype(int)
 
 
 def at_risk(y: Array, values: Array, times: Array) -> Array:
-    """Sum `values`, at each of the rising `times`, over the rows that are followed then.
+    """Sum `values` (rows,) over the rows at risk at each of the rising `times`, ignoring strata.
 
-    Each row's run of times is cut into blocks whose lengths are powers of two. Taking the rows that
-    have not yet entered from a running sum would lose a small risk beside a large one.
+    A running sum would have to subtract the rows that have not yet entered, and would lose a small
+    risk beside a large one. So this only adds, as a segment tree does: each row's range of times is
+    cut into aligned blocks of length 1, 2, 4 and so on, and its value is added to each block.
     """
     stop, _, start, _ = follow_up(y)
+    # What remains of each row's range is the blocks from `low` up to, but not including, `high`.
     low = times.searchsorted(start, "right")
     high = times.searchsorted(stop, "right")
     totals = np.zeros(times.size)
-    for level in range(times.size.bit_length()):
-        is_open = low < high
-        takes_low = is_open & (low % 2 == 1)
-        takes_high = is_open & (high % 2 == 1)
-        by_block = np.zeros(times.size)
-        np.add.at(by_block, low[takes_low], values[takes_low])
-        np.add.at(by_block, high[takes_high] - 1, values[takes_high])
-        totals += by_block[np.arange(times.size) >> level]
+    for level in range(times.size.bit_length()):  # blocks have 2**level times
+        # A block at either end is added now if it is only half of a block of the next level.
+        remains = low < high
+        adds_first = remains & (low % 2 == 1)
+        adds_last = remains & (high % 2 == 1)
+        block_totals = np.zeros(times.size)
+        np.add.at(block_totals, low[adds_first], values[adds_first])
+        np.add.at(block_totals, high[adds_last] - 1, values[adds_last])
+        block_of_time = np.arange(times.size) >> level
+        totals += block_totals[block_of_time]
         low = (low + 1) // 2
         high = high // 2
     return totals
 
 
 def survival(risk: Array, strata: Array, event_times: Array, hazards: Array, times: Array) -> Array:
-    """Give each row's chance of surviving past each of `times`, from `Cox.baseline_hazard`."""
-    passed = np.searchsorted(event_times, times, side="right")
-    return np.exp(-np.exp(risk)[:, None] * np.pad(hazards, [(0, 0), (1, 0)])[:, passed][strata])
+    """Give each row's probability of surviving past each of `times`, as (rows, times).
+
+    `risk` (rows,) is the linear predictor, and `strata` (rows,) each row's stratum. `event_times`
+    and the cumulative `hazards` (strata, event times) are from `Cox.baseline_hazard`.
+    """
+    n_event_times_passed = np.searchsorted(event_times, times, side="right")
+    hazards_from_zero = np.pad(hazards, [(0, 0), (1, 0)])  # none before the first event
+    baseline = hazards_from_zero[:, n_event_times_passed][strata]
+    return np.exp(-np.exp(risk)[:, None] * baseline)
 
 
 @dataclass(frozen=True)
 class Cox(Family):
+    """The linear predictor is the log of the relative hazard, so a higher one fails sooner."""
+
     name = "cox"
     agreement_name = "concordance"
     chance = 0.5
     has_intercept = False
     has_events = True
 
-    ties: str = "efron"
+    ties: str = "efron"  # or "breslow": how the partial likelihood treats tied event times
 
     def agreement_sums(
         self, outcome: Outcome, predictor: Array, baseline: Array, weights: Array
     ) -> Array:
-        """Count Harrell's comparable pairs, and those whose earlier event has the higher risk.
+        """Count Harrell's concordant pairs and comparable pairs, as (2, weightings).
 
-        Tied risks count half. An event is earlier than a censoring at the same time. A pair
-        is in one stratum, and both are at risk at the event.
+        A comparable pair is an event and a row of its stratum that is at risk then and outlasts it,
+        as one censored at the same time does. It is concordant if the event has the higher risk,
+        and counts half if the risks tie.
         """
-        (time, event, start, stratum) = follow_up(outcome.y)
+        time, event, start, stratum = follow_up(outcome.y)
         risk = predictor[:, 0]
-        events = np.flatnonzero(event)
+        event_rows = np.flatnonzero(event)
         sums = np.zeros((2, len(weights)))
-        for part in tiles(events.size, time.size):
-            rows = events[part, None]
-            is_later = (time > time[rows]) | ((time == time[rows]) & (event == 0))
-            is_later &= (start < time[rows]) & (stratum == stratum[rows])
-            in_order = is_later * (1 + np.sign(risk[rows] - risk)) / 2
-            for own, pairs in zip(sums, (in_order, is_later.astype(float)), strict=True):
-                own += np.sum(weights @ pairs.T * weights[:, events[part]], axis=1)
+        for tile in tiles(event_rows.size, time.size):
+            failing = event_rows[tile, None]  # a column, so that the pairs are (events, rows)
+            is_comparable = (time > time[failing]) | ((time == time[failing]) & (event == 0))
+            is_comparable &= (start < time[failing]) & (stratum == stratum[failing])
+            concordance = is_comparable * (1 + np.sign(risk[failing] - risk)) / 2
+            event_weights = weights[:, event_rows[tile]]
+            sums[0] += np.sum(weights @ concordance.T * event_weights, axis=1)
+            sums[1] += np.sum(weights @ is_comparable.astype(float).T * event_weights, axis=1)
+        # Pairs grow as the square of the rows. This makes a group count in proportion to its size.
         return sums / np.maximum(weights.sum(axis=1), 1e-300)
 
     def agreement_of(self, sums: Array) -> tuple[Array, Array]:
-        return share_in_order(sums)
+        return concordant_share(sums)
 
     def strata(self, outcome: Outcome) -> Array:
+        """Stratify folds by event or censoring. This has nothing to do with the model's strata."""
         return outcome.y[:, 1].astype(int)
 
     def check_response(self, y: Array) -> None:
@@ -106,64 +126,91 @@ class Cox(Family):
                 "The last column of y must be 1 for an event and 0 for censoring. "
                 "Check the coding, and that time comes first."
             )
-        if (late := np.flatnonzero(start >= time)).size:
+        late_starts = np.flatnonzero(start >= time)
+        if late_starts.size:
+            row = late_starts[0]
             raise ValueError(
-                f"Each start must be before its stop time, but one row runs from "
-                f"{start[late[0]]:g} to {time[late[0]]:g}. Correct or drop such rows "
-                f"({late.size:,} in all)."
+                f"Each start must be before its stop time, but one row runs from {start[row]:g} to "
+                f"{time[row]:g}. Correct or drop such rows ({late_starts.size:,} in all)."
             )
-        if (y[:, 0] < 0).any():
+        if (time < 0).any():
             raise ValueError(
-                f"Survival times cannot be negative, but one is {y[:, 0].min():g}. "
+                f"Survival times cannot be negative, but one is {time.min():g}. "
                 "Drop such rows if the value stands for missing."
             )
 
     def check_training_rows(self, outcome: Outcome, where: str) -> None:
-        if outcome.weights @ outcome.y[:, 1] == 0:
+        event = outcome.y[:, 1]
+        if outcome.weights @ event == 0:
             raise ValueError(
                 f"There are no events in {where}. Check that an event is coded 1, "
                 "and that there are at least two."
             )
 
     def baseline_hazard(self, outcome: Outcome, predictor: Array) -> tuple[Array, Array]:
-        """Give the event times, and each stratum's cumulative hazard there at a risk of zero."""
+        """Estimate the cumulative hazard at a linear predictor of zero, from `predictor` (rows,).
+
+        The results are the distinct event times, and the hazards as (strata, event times).
+        """
         time, event, _, stratum = follow_up(outcome.y)
-        times = np.unique(time[event > 0])
-        risk = outcome.shares * np.exp(predictor)
-        jumps = np.zeros((stratum.max() + 1, times.size))
-        for number, own in enumerate(jumps):
-            rows = np.flatnonzero(stratum == number)
-            fails = rows[event[rows] > 0]
-            tied, failed, counts = (
-                np.bincount(times.searchsorted(time[fails]), values[fails], times.size)
-                for values in (risk, outcome.shares, outcome.copies)
-            )
-            total = at_risk(outcome.y[rows], risk[rows], times)
-            terms = self._terms(counts)
-            for t in np.flatnonzero(terms):
-                own[t] = np.mean(failed[t] / (total[t] - np.arange(terms[t]) / terms[t] * tied[t]))
-        return times, jumps.cumsum(axis=1)
+        event_times = np.unique(time[event > 0])
+        weights = outcome.shares
+        weighted_risk = weights * np.exp(predictor)
+        increments = np.zeros((stratum.max() + 1, event_times.size))
+        for k in range(len(increments)):
+            rows = np.flatnonzero(stratum == k)
+            total_risk = at_risk(outcome.y[rows], weighted_risk[rows], event_times)
+
+            failing = rows[event[rows] > 0]
+            time_index = event_times.searchsorted(time[failing])
+            failing_risk = np.bincount(time_index, weighted_risk[failing], event_times.size)
+            failing_weight = np.bincount(time_index, weights[failing], event_times.size)
+            n_failing = np.bincount(time_index, outcome.copies[failing], event_times.size)
+
+            n_terms = self._n_terms(n_failing)
+            for t in np.flatnonzero(n_terms):
+                # Efron lets the tied events leave the risk set in equal fractions.
+                fractions_gone = np.arange(n_terms[t]) / n_terms[t]
+                denominators = total_risk[t] - fractions_gone * failing_risk[t]
+                increments[k, t] = np.mean(failing_weight[t] / denominators)
+        return event_times, increments.cumsum(axis=1)
 
     def response(self, outcome: Outcome) -> Array:
+        """Give the event indicator. The times reach the loss through `risk_sets`."""
         return outcome.y[:, 1]
 
-    def times(self, outcome: Outcome) -> tuple[Array, Array, Array, Array, Array]:
+    def risk_sets(self, outcome: Outcome) -> RiskSetIndex:
         time, event, start, stratum = follow_up(outcome.y)
-        distinct = np.unique(time)
-        ends, begins = (
-            stratum * distinct.size + distinct.searchsorted(each, "right") for each in (time, start)
-        )
-        order = np.argsort(ends, kind="stable")
-        keys, firsts = np.unique(ends[order], return_index=True)
-        entries = keys.searchsorted(begins, "right")
-        bounds = np.append(firsts, order.size)
-        changes = np.bincount(entries, minlength=keys.size) - np.diff(bounds)
-        terms = self._terms(np.add.reduceat((event * outcome.copies)[order], firsts))
-        return order, bounds, terms, entries, np.cumsum(changes) - changes
+        # A key is one integer that sorts as (stratum, time) does.
+        distinct_times = np.unique(time)
+        stratum_base = stratum * distinct_times.size
+        stop_keys = stratum_base + distinct_times.searchsorted(time, "right")
+        start_keys = stratum_base + distinct_times.searchsorted(start, "right")
 
-    def _terms(self, events: Array) -> Array:
-        return np.minimum(events, _MOST_EFRON_TERMS if self.ties == "efron" else 1).astype(np.int64)
+        order = np.argsort(stop_keys, kind="stable")
+        keys, key_starts = np.unique(stop_keys[order], return_index=True)
+        bounds = np.append(key_starts, order.size)
+        n_events = np.add.reduceat((event * outcome.copies)[order], key_starts)
+
+        entries = keys.searchsorted(start_keys, "right")
+        n_entering = np.bincount(entries, minlength=keys.size)
+        n_leaving = np.diff(bounds)
+        net_change = n_entering - n_leaving
+        return RiskSetIndex(
+            order=order,
+            bounds=bounds,
+            terms=self._n_terms(n_events),
+            entries=entries,
+            carried=np.cumsum(net_change) - net_change,
+        )
+
+    def _n_terms(self, n_events: Array) -> Array:
+        """Give each time's number of terms in the partial likelihood, from its number of events."""
+        max_terms = _MAX_EFRON_TERMS if self.ties == "efron" else 1
+        return np.minimum(n_events, max_terms).astype(np.int64)
 
     def saturated_loss(self, outcome: Outcome) -> Array:
-        # The core's risk sets are shares of the sample; this puts them back in rows.
-        return -outcome.y[:, 1] * np.log(outcome.size)
+        # The core sums risks with weights that add to one, which takes log(n) from each event's
+        # loss. Subtracting this restores the usual partial likelihood.
+        event = outcome.y[:, 1]
+        return -event * np.log(outcome.size)

@@ -1,4 +1,4 @@
-"""Numbers, by least squares."""
+"""The family for a continuous outcome, which is fitted by least squares."""
 
 import numpy as np
 
@@ -8,9 +8,14 @@ from component_lasso.runtime.arrays import Array
 
 
 class Gaussian(Family):
+    """y holds any numbers, and the linear predictor is their mean."""
+
     name = "gaussian"
     error_name = "squared error"
-    has_dispersion = is_least_squares = True
+    has_dispersion = True
+    is_least_squares = True
 
     def start(self, outcome: Outcome) -> Array:
-        return np.array([outcome.y[0] + outcome.shares @ (outcome.y - outcome.y[0])])
+        """Give the weighted mean, summed as differences so that it is exact for a constant y."""
+        first = outcome.y[0]
+        return np.array([first + outcome.shares @ (outcome.y - first)])

@@ -1,4 +1,9 @@
-"""A family and an outcome, handed to the compiled losses."""
+"""Losses, their derivatives and deviances, evaluated by the compiled core for any family.
+
+A loss is a negative log likelihood, or half the squared error. The core evaluates it at the linear
+predictor `offset + step`, so a *step* is a change from a fixed predictor such as the null model's.
+Both are flat vectors of length outputs * rows, with one class after another.
+"""
 
 from typing import Literal, NamedTuple
 
@@ -9,40 +14,50 @@ from component_lasso.families.base import Family
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
 
-# A row's loss before its weight; minus the gradient; and the diagonal part of the Hessian.
+# What the core can evaluate:
+#   row_loss   each row's loss, before it is weighted
+#   residual   minus the gradient of the weighted loss in the linear predictor
+#   diagonal   the diagonal part of its Hessian
 Quantity = Literal["row_loss", "residual", "diagonal"]
 
 
 class Loss(NamedTuple):
-    """A family and its data, in the form that the core takes.
-
-    A linear predictor is one flat vector, class after class. It is `offset` plus a step.
-    """
+    """A family's name and its data. The core reads these fields by name."""
 
     family: str
-    response: Array
-    weights: Array  # sum to one
-    offset: Array
-    # Cox. The distinct times of all strata are numbered in one run.
-    order: Array  # the rows by stratum and rising time
-    bounds: Array  # where each time starts in `order`
-    terms: Array  # each time's number of terms in Efron's sum; at most one for Breslow
-    entries: Array  # each row's first time at risk
-    carried: Array  # for each time, the number of rows that were at risk at the one before too
+    response: Array  # (outputs * rows,)
+    weights: Array  # (rows,), summing to one
+    offset: Array  # (outputs * rows,)
+    # The rest are the fields of `base.RiskSetIndex`, and are empty except for Cox.
+    order: Array
+    bounds: Array
+    terms: Array
+    entries: Array
+    carried: Array
 
 
 def loss_of(family: Family, outcome: Outcome, baseline: Array | float = 0.0) -> Loss:
-    """Make the core's loss, with `baseline` added to the outcome's offset."""
+    """Make the core's loss, with `baseline`, a number or (outputs, rows), added to the offset."""
     offset = np.zeros((family.n_outputs, len(outcome.y))) + outcome.offset.T + baseline
     response = np.array(family.response(outcome), dtype=float).ravel()
-    if family.is_least_squares:  # once here, or a large level would round every residual afresh
+    if family.is_least_squares:
+        # Subtracted once here, a large mean does not round every residual afresh.
         response = response - offset[0]
         offset = np.zeros_like(offset)
-    return Loss(family.name, response, outcome.shares, offset.ravel(), *family.times(outcome))
+    return Loss(
+        family=family.name,
+        response=response,
+        weights=outcome.shares,
+        offset=offset.ravel(),
+        **family.risk_sets(outcome)._asdict(),
+    )
 
 
 def evaluate_each(loss: Loss, steps: Array, quantity: Quantity) -> Array:
-    """Give the quantity at each of several steps, as (steps, rows) or (steps, outputs * rows)."""
+    """Evaluate the quantity at each of `steps`, which is (n_steps, outputs * rows).
+
+    The result has that shape too, except that "row_loss" is (n_steps, rows).
+    """
     length = loss.weights.size if quantity == "row_loss" else loss.offset.size
     result = np.empty((len(steps), length))
     _core.evaluate(loss, np.ascontiguousarray(steps, dtype=float), quantity, result)
@@ -50,38 +65,51 @@ def evaluate_each(loss: Loss, steps: Array, quantity: Quantity) -> Array:
 
 
 def at_zero(loss: Loss, quantity: Quantity) -> Array:
-    """Give the quantity where the step is zero, as (outputs, rows)."""
+    """Evaluate the quantity at the offset alone, where the step is zero, as (outputs, rows)."""
     flat = evaluate_each(loss, np.zeros((1, loss.offset.size)), quantity)
     return flat.reshape(-1, loss.weights.size)
 
 
 def deviances(family: Family, outcome: Outcome, predictors: Array) -> Array:
-    """Give each row's deviance under each of several linear predictors, as (count, rows).
+    """Give each row's deviance under each of several linear predictors, as (n_models, rows).
 
-    With events only the weighted sum is defined. A row's share is then its change from the null
-    model, martingale residual included, plus the null model's mean. Otherwise the differences
-    between folds would mostly count their events.
+    `predictors` is (n_models, outputs, rows), without the outcome's offset.
     """
-    loss = loss_of(family, outcome)
     steps = predictors.reshape(len(predictors), -1)
     if family.has_events:
-        steps = np.vstack([steps, np.zeros(len(outcome.y))])
-    losses = evaluate_each(loss, steps, "row_loss")
-    rows = 2 * (losses - family.saturated_loss(outcome))
-    if not family.has_events:
-        return rows
-    rows -= 2 * evaluate_each(loss, steps, "residual") / outcome.shares
-    return rows[:-1] - rows[-1] + rows[-1] @ outcome.shares
+        return _survival_deviances(family, outcome, steps)
+    row_losses = evaluate_each(loss_of(family, outcome), steps, "row_loss")
+    return 2 * (row_losses - family.saturated_loss(outcome))
+
+
+def _survival_deviances(family: Family, outcome: Outcome, steps: Array) -> Array:
+    """Divide a partial likelihood's deviance among the rows, for `steps` (n_models, rows).
+
+    Only the weighted sum is defined. A row's share is its change from the null model, martingale
+    residual included, plus the null model's mean. Otherwise the differences between folds would
+    mostly count their events.
+    """
+    loss = loss_of(family, outcome)
+    steps_then_null = np.vstack([steps, np.zeros(len(outcome.y))])
+    row_losses = evaluate_each(loss, steps_then_null, "row_loss")
+    by_row = 2 * (row_losses - family.saturated_loss(outcome))
+    # The residuals sum to zero, so this leaves the total as it is.
+    by_row -= 2 * evaluate_each(loss, steps_then_null, "residual") / outcome.shares
+    null_by_row = by_row[-1]
+    return by_row[:-1] - null_by_row + null_by_row @ outcome.shares
 
 
 def divergences(family: Family, outcome: Outcome, reference: Array, predictors: Array) -> Array:
     """Give the mean deviance that each predictor would add if `reference` were the truth.
 
-    It is the loss's rise above its tangent at the reference, from which y cancels.
+    `reference` is (outputs, rows), `predictors` is (n_models, outputs, rows), and the result is
+    (n_models,). It is twice the Bregman divergence: the rise of the loss above its tangent at the
+    reference, from which y cancels.
     """
-    loss = loss_of(family, outcome, reference)
-    steps = np.concatenate([predictors - reference, np.zeros_like(predictors[:1])])
-    steps = steps.reshape(len(steps), -1)
-    rows = evaluate_each(loss, steps, "row_loss")
-    tangent = steps[:-1] @ at_zero(loss, "residual").ravel()
-    return 2 * ((rows[:-1] - rows[-1]) @ outcome.shares + tangent)
+    loss = loss_of(family, outcome, baseline=reference)
+    steps_then_zero = np.concatenate([predictors - reference, np.zeros_like(predictors[:1])])
+    steps_then_zero = steps_then_zero.reshape(len(steps_then_zero), -1)
+    row_losses = evaluate_each(loss, steps_then_zero, "row_loss")
+    rise = (row_losses[:-1] - row_losses[-1]) @ outcome.shares
+    fall_of_tangent = steps_then_zero[:-1] @ at_zero(loss, "residual").ravel()
+    return 2 * (rise + fall_of_tangent)

@@ -1,4 +1,4 @@
-"""More than two classes, with a linear predictor for each."""
+"""The family for more than two classes, which is multinomial logistic regression."""
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from component_lasso.runtime.arrays import Array
 
 
 class Multinomial(Binomial):
+    """y holds class indices. Every class has a linear predictor, with no reference class."""
+
     name = "multinomial"
     most_classes = np.inf
 
@@ -19,4 +21,5 @@ class Multinomial(Binomial):
         return np.log(self._class_weights(outcome) / outcome.weights.sum())
 
     def response(self, outcome: Outcome) -> Array:
+        """Give an indicator of each class, as (classes, rows)."""
         return outcome.y == np.arange(self.n_outputs)[:, None]

@@ -1,4 +1,4 @@
-"""The response with its weights and offset."""
+"""The response of a fit, kept together with its weights and offset."""
 
 from dataclasses import dataclass, replace
 
@@ -9,47 +9,63 @@ from component_lasso.runtime.arrays import Array
 
 @dataclass(frozen=True)
 class Outcome:
-    """One entry a row. `y` holds numbers, class indices, or `cox.follow_up` rows.
+    """The response, weight and offset of each row.
 
     `copies` is the number of observations that a row stands for. It matters wherever the method
-    depends on the sample size: whole-number weights count rows, and other weights are relative.
-    Within a search of several classes, `offset` may have a column for each.
+    depends on the sample size. Weights that are all whole numbers are frequencies, and so are the
+    copies too. Other weights are only relative, and each row with a positive one is one copy.
     """
 
-    y: Array
-    weights: Array
-    offset: Array
-    copies: Array
+    y: Array  # (rows,) numbers or class indices; for survival, the columns that `cox` describes
+    weights: Array  # (rows,)
+    offset: Array  # (rows,); within a search of several classes it may be (rows, classes)
+    copies: Array  # (rows,)
 
     @classmethod
     def of(cls, y: Array, weights: Array | None = None, offset: Array | None = None) -> "Outcome":
-        weights = np.ones(len(y)) if weights is None else weights
-        offset = np.zeros(len(y)) if offset is None else offset
-        are_counts = np.array_equal(weights, np.round(weights))
-        return cls(y, weights, offset, weights if are_counts else (weights > 0).astype(float))
+        """Make an outcome, by default with equal weights and no offset."""
+        if weights is None:
+            weights = np.ones(len(y))
+        if offset is None:
+            offset = np.zeros(len(y))
+        are_frequencies = np.array_equal(weights, np.round(weights))
+        copies = weights if are_frequencies else (weights > 0).astype(float)
+        return cls(y=y, weights=weights, offset=offset, copies=copies)
 
     @property
     def size(self) -> float:
+        """The sample size: the number of observations that the rows stand for."""
         return float(self.copies.sum())
 
     @property
     def shares(self) -> Array:
+        """The weights, scaled to sum to one."""
         return self.weights / self.weights.sum()
 
     def take(self, rows: Array) -> "Outcome":
-        return Outcome(self.y[rows], self.weights[rows], self.offset[rows], self.copies[rows])
+        """Give only these rows, which are indices or a mask."""
+        return Outcome(
+            y=self.y[rows],
+            weights=self.weights[rows],
+            offset=self.offset[rows],
+            copies=self.copies[rows],
+        )
 
     def followed_by(self, other: "Outcome") -> "Outcome":
         """Give these rows and then the other's."""
         return Outcome(
-            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
+            y=np.concatenate([self.y, other.y]),
+            weights=np.concatenate([self.weights, other.weights]),
+            offset=np.concatenate([self.offset, other.offset]),
+            copies=np.concatenate([self.copies, other.copies]),
         )
 
     def repeated(self, times: Array) -> "Outcome":
+        """Count each row `times` (rows,) times, as a resample with replacement does."""
         return replace(self, weights=self.weights * times, copies=self.copies * times)
 
     def without(self, rows: Array) -> "Outcome":
-        """Give some of the rows no weight."""
-        kept = np.ones(len(self.y))
-        kept[rows] = 0
-        return replace(self, weights=self.weights * kept, copies=self.copies * kept)
+        """Give these rows zero weight. They stay in the arrays, so no index changes."""
+        times = np.ones(len(self.y))
+        times[rows] = 0
+        return self.repeated(times)

@@ -1,4 +1,4 @@
-"""Counts, with a log link."""
+"""The family for counts, which is Poisson regression with a log link."""
 
 import numpy as np
 
@@ -8,17 +8,23 @@ from component_lasso.runtime.arrays import Array
 
 
 class Poisson(Family):
+    """y holds counts, and the linear predictor plus the offset is the log of their mean."""
+
     name = "poisson"
-    has_dispersion = is_count = True
+    has_dispersion = True  # real counts are usually overdispersed
+    is_count = True
 
     def prediction(self, predictor: Array) -> Array:
-        with np.errstate(over="ignore"):  # such a sample is named by whoever predicts it
+        # A sample that overflows is reported by the code that predicts, which knows its ID.
+        with np.errstate(over="ignore"):
             return np.exp(predictor[:, 0])
 
     def start(self, outcome: Outcome) -> Array:
-        top = outcome.offset.max()
-        exposure = outcome.weights @ np.exp(outcome.offset - top)
-        return np.array([np.log(outcome.weights @ outcome.y / exposure) - top])
+        """Give the log of the overall rate: the total count over the total exposure."""
+        max_offset = outcome.offset.max()  # taken out, so that exp cannot overflow
+        total_exposure = outcome.weights @ np.exp(outcome.offset - max_offset)
+        total_count = outcome.weights @ outcome.y
+        return np.array([np.log(total_count / total_exposure) - max_offset])
 
     def check_response(self, y: Array) -> None:
         if (y < 0).any():
@@ -32,4 +38,6 @@ class Poisson(Family):
             raise ValueError(f"Every count in {where} is zero. Add rows with positive counts.")
 
     def saturated_loss(self, outcome: Outcome) -> Array:
-        return outcome.y - outcome.y * np.log(np.where(outcome.y > 0, outcome.y, 1))
+        """Give y - y log y, which is 0 where y is."""
+        y = outcome.y
+        return y - y * np.log(np.where(y > 0, y, 1))
