@@ -1,11 +1,14 @@
-"""A tree in time and memory linear in the number of features.
+"""An approximate tree, in time and memory linear in the number of features.
 
-Features are put in an order that keeps correlated ones near each other, and clustered exactly
-within windows of it. Each window is cut into a few clusters, and one representative of each,
-weighted by its cluster's size, is clustered exactly with those of all the other windows.
+1. The features are put in an order that keeps correlated ones near each other: along the genome,
+   or else by the *landmark*, one of a random sample of features, that each most resembles.
+2. Each *window* of consecutive features is clustered exactly, and cut into a few clusters.
+3. Each cluster's medoid is its *representative*. The representatives of all windows, weighted by
+   their clusters' sizes, are clustered exactly to give the top of the tree.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.cluster.hierarchy import leaves_list
@@ -16,9 +19,16 @@ from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array, chunks
 from component_lasso.runtime.workers import TaskMap
 
-_WINDOW = 512
-_LANDMARKS = 512
-MOST_REPRESENTATIVES = 8000
+_WINDOW_SIZE = 512
+_N_LANDMARKS = 512
+
+
+class _ClusteredWindow(NamedTuple):
+    """One window's clusters under one linkage."""
+
+    merges: Merges  # those within the clusters
+    representatives: Array  # (clusters,): feature indices
+    sizes: Array  # (clusters,)
 
 
 def approximate_merges(
@@ -29,55 +39,105 @@ def approximate_merges(
     n_representatives: int,
     budget: int = 0,
 ) -> list[Merges]:
+    """Cluster the columns whose indices are `features`, under each linkage.
+
+    `genome_order` lists all the matrix's columns along the genome, if that is known. The windows
+    give about `n_representatives` in all. `budget`, in bytes, is passed to `exact_merges`.
+    """
     if genome_order is None:
         ordered = _order_by_landmarks(run, features)
     else:
         ordered = genome_order[np.isin(genome_order, features)]
-    share = n_representatives / features.size
-    tasks = [(np.sort(ordered[part]), linkages, share) for part in chunks(ordered.size, _WINDOW)]
-    result = []
-    for linkage, windows in zip(linkages, zip(*run(_summarise, tasks), strict=True), strict=True):
-        pairs, heights, chosen, sizes = map(np.concatenate, zip(*windows, strict=True))
-        order = np.argsort(heights, kind="stable")
-        ((top_pairs, top_heights),) = exact_merges(run, chosen, [linkage], sizes, budget)
-        result.append(
-            (np.vstack([pairs[order], top_pairs]), np.append(heights[order], top_heights))
-        )
-    return result
+
+    clusters_per_feature = n_representatives / features.size
+    tasks = [
+        (np.sort(ordered[window]), linkages, clusters_per_feature)
+        for window in chunks(ordered.size, _WINDOW_SIZE)
+    ]
+    by_window = list(run(_cluster_window, tasks))
+
+    merges = []
+    for k, linkage in enumerate(linkages):
+        windows = [by_linkage[k] for by_linkage in by_window]
+        merges.append(_join_windows(run, windows, linkage=linkage, budget=budget))
+    return merges
 
 
-def _summarise(
+def _cluster_window(
     matrix: Standardized, task: tuple[Array, Sequence[str], float]
-) -> list[tuple[Array, Array, Array, Array]]:
-    """Give, by linkage, a window's early merges, its representatives and their clusters' sizes."""
-    features, linkages, share = task
+) -> list[_ClusteredWindow]:
+    """Cluster one window's features and cut the tree, under each linkage."""
+    features, linkages, clusters_per_feature = task
     count = features.size
+    n_clusters = min(max(round(clusters_per_feature * count), 1), count)
+    n_merges = count - n_clusters
     distances = distances_between(matrix, (features, None), is_rough=True)
-    n_clusters = min(max(round(share * count), 1), count)
-    summaries = []
+    by_linkage = []
     for linkage in linkages:
         condensed = distances[np.triu_indices(count, 1)]
         pairs, heights = agglomerate(condensed, np.ones(count), linkage)
-        tree = FeatureTree(linkage, count, np.arange(count), pairs, heights)
+        tree = FeatureTree(
+            linkage, n_features=count, features=np.arange(count), pairs=pairs, heights=heights
+        )
         labels = tree.cut(n_components=n_clusters)
-        remoteness = np.where(labels == labels[:, None], distances, 0).sum(axis=1)
-        sizes = np.bincount(labels)
-        medoids = np.lexsort((remoteness, labels))[np.cumsum(sizes) - sizes]
-        early = slice(count - n_clusters)
-        summaries.append((features[pairs[early]], heights[early], features[medoids], sizes))
-    return summaries
+        by_linkage.append(
+            _ClusteredWindow(
+                merges=Merges(features[pairs[:n_merges]], heights[:n_merges]),
+                representatives=features[_medoids(distances, labels)],
+                sizes=np.bincount(labels),
+            )
+        )
+    return by_linkage
+
+
+def _medoids(distances: Array, labels: Array) -> Array:
+    """Give the index of each cluster's member with the least total distance to the other members.
+
+    `distances` is (items, items), and `labels` (items,) numbers the clusters from 0.
+    """
+    total_distance = np.where(labels == labels[:, None], distances, 0).sum(axis=1)
+    by_cluster_then_distance = np.lexsort((total_distance, labels))
+    sizes = np.bincount(labels)
+    cluster_starts = np.cumsum(sizes) - sizes
+    return by_cluster_then_distance[cluster_starts]
+
+
+def _join_windows(
+    run: TaskMap[Standardized], windows: list[_ClusteredWindow], *, linkage: str, budget: int
+) -> Merges:
+    """Give the merges within all the windows, by height, and then those of the representatives."""
+    pairs = np.concatenate([window.merges.pairs for window in windows])
+    heights = np.concatenate([window.merges.heights for window in windows])
+    by_height = np.argsort(heights, kind="stable")
+
+    representatives = np.concatenate([window.representatives for window in windows])
+    sizes = np.concatenate([window.sizes for window in windows])
+    (top,) = exact_merges(run, representatives, [linkage], sizes=sizes, budget=budget)
+    return Merges(
+        pairs=np.vstack([pairs[by_height], top.pairs]),
+        heights=np.append(heights[by_height], top.heights),
+    )
 
 
 def _order_by_landmarks(run: TaskMap[Standardized], features: Array) -> Array:
-    """Sort features by the most correlated of a fixed random sample, itself in tree order."""
-    count = min(_LANDMARKS, features.size)
-    landmarks = np.sort(np.random.default_rng(0).choice(features, count, replace=False))
-    ((pairs, heights),) = exact_merges(run, landmarks, ["average"])
-    tree = FeatureTree("average", int(features.max()) + 1, landmarks, pairs, heights)
+    """Sort feature indices by their nearest landmark, with similar landmarks side by side."""
+    n_landmarks = min(_N_LANDMARKS, features.size)
+    landmarks = np.sort(np.random.default_rng(0).choice(features, n_landmarks, replace=False))
+    (merges,) = exact_merges(run, landmarks, ["average"])
+    tree = FeatureTree(
+        linkage="average",
+        n_features=int(features.max()) + 1,
+        features=landmarks,
+        pairs=merges.pairs,
+        heights=merges.heights,
+    )
     landmarks = landmarks[leaves_list(tree.to_scipy())]
-    tasks = [(features[part], landmarks) for part in chunks(features.size, _WINDOW)]
-    return features[np.argsort(np.concatenate(list(run(_nearest, tasks))), kind="stable")]
+
+    tasks = [(features[part], landmarks) for part in chunks(features.size, _WINDOW_SIZE)]
+    nearest_landmark = np.concatenate(list(run(_nearest_landmarks, tasks)))
+    return features[np.argsort(nearest_landmark, kind="stable")]
 
 
-def _nearest(matrix: Standardized, sides: tuple[Array, Array]) -> Array:
-    return distances_between(matrix, sides, is_rough=True).argmin(axis=1)
+def _nearest_landmarks(matrix: Standardized, task: tuple[Array, Array]) -> Array:
+    """For a task of (features, landmarks), give the index of each feature's nearest landmark."""
+    return distances_between(matrix, task, is_rough=True).argmin(axis=1)

@@ -1,15 +1,15 @@
-"""Choosing how to build a tree within a memory budget."""
+"""Build the trees of features, by the best algorithm that a memory budget allows.
+
+If all the pairwise distances fit, every tree is exact. Otherwise single linkage is still exact, by
+a slower algorithm, and the other linkages are approximate, with a warning.
+"""
 
 import math
 from collections.abc import Sequence
 
-from component_lasso.clustering.approximate import MOST_REPRESENTATIVES, approximate_merges
-from component_lasso.clustering.exact import (
-    Merges,
-    distance_bytes,
-    exact_merges,
-    tiled_single_linkage,
-)
+from component_lasso.clustering.approximate import approximate_merges
+from component_lasso.clustering.exact import Merges, distance_bytes, exact_merges
+from component_lasso.clustering.single_linkage import tiled_single_linkage
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.base import Design
 from component_lasso.design.standardized import Standardized
@@ -19,8 +19,10 @@ from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import setting
 from component_lasso.runtime.workers import TaskMap
 
-_FEWEST_REPRESENTATIVES = 256
-SMALLEST_BUDGET = distance_bytes(_FEWEST_REPRESENTATIVES)
+# Bounds on the number of features from which the top of an approximate tree is built exactly.
+_MIN_REPRESENTATIVES = 256
+_MAX_REPRESENTATIVES = 8000
+SMALLEST_BUDGET = distance_bytes(_MIN_REPRESENTATIVES)
 
 
 def build_trees(
@@ -30,30 +32,68 @@ def build_trees(
     linkages: Sequence[str],
     budget: int,
 ) -> list[FeatureTree]:
-    """Build exact trees if the distances fit in `budget` bytes; single linkage is always exact."""
-    needed = distance_bytes(features.size)
-    merges: dict[str, Merges] = {}
-    if needed <= budget:
-        together = [linkages] if 2 * needed <= budget else [[name] for name in linkages]
-        for names in together:
-            merges.update(
-                zip(names, exact_merges(run, features, names, budget=budget), strict=True)
-            )
-    elif "single" in linkages:
-        merges["single"] = tiled_single_linkage(run, features, design.n_features, budget)
-    if inexact := [name for name in linkages if name not in merges]:
-        warn(
-            "approximate-tree",
-            "Using an approximate tree, from windows of "
-            f"{'correlated features' if design.genome_order is None else 'the genome'}: the exact "
-            f"tree of {features.size:,} features needs {format_size(needed)}, and ",
-            setting("max_memory"),
-            f" leaves it {format_size(budget)}.",
+    """Cluster the columns whose rising indices are `features`, and give a tree for each linkage.
+
+    `run` applies a function to the standardised `design` and each of a list of tasks. `budget` is
+    the number of bytes that the distances may take.
+    """
+    merges = _exact_merges_within_budget(run, design, features, linkages=linkages, budget=budget)
+    inexact = [linkage for linkage in linkages if linkage not in merges]
+    if inexact:
+        _warn_of_approximation(design, features.size, budget)
+        n_affordable = math.isqrt(budget // 4)  # the inverse of `distance_bytes`
+        approximations = approximate_merges(
+            run,
+            features,
+            genome_order=design.genome_order,
+            linkages=inexact,
+            n_representatives=min(max(n_affordable, _MIN_REPRESENTATIVES), _MAX_REPRESENTATIVES),
+            budget=budget,
         )
-        count = min(max(math.isqrt(budget // 4), _FEWEST_REPRESENTATIVES), MOST_REPRESENTATIVES)
-        found = approximate_merges(run, features, design.genome_order, inexact, count, budget)
-        merges.update(zip(inexact, found, strict=True))
+        merges.update(zip(inexact, approximations, strict=True))
     return [
-        FeatureTree(name, design.n_features, features, *merges[name], name not in inexact)
-        for name in linkages
+        FeatureTree(
+            linkage=linkage,
+            n_features=design.n_features,
+            features=features,
+            pairs=merges[linkage].pairs,
+            heights=merges[linkage].heights,
+            is_exact=linkage not in inexact,
+        )
+        for linkage in linkages
     ]
+
+
+def _exact_merges_within_budget(
+    run: TaskMap[Standardized],
+    design: Design,
+    features: Array,
+    *,
+    linkages: Sequence[str],
+    budget: int,
+) -> dict[str, Merges]:
+    """Give the merges of those linkages whose exact tree can be built in `budget` bytes."""
+    needed = distance_bytes(features.size)
+    if 2 * needed <= budget:  # the distances are computed once, and each linkage takes a copy
+        merges = exact_merges(run, features, linkages, budget=budget)
+        return dict(zip(linkages, merges, strict=True))
+    if needed <= budget:  # they are computed afresh for each linkage
+        return {
+            linkage: exact_merges(run, features, [linkage], budget=budget)[0]
+            for linkage in linkages
+        }
+    if "single" in linkages:
+        return {"single": tiled_single_linkage(run, features, design.n_features, budget=budget)}
+    return {}
+
+
+def _warn_of_approximation(design: Design, n_clustered: int, budget: int) -> None:
+    windows = "correlated features" if design.genome_order is None else "the genome"
+    needed = format_size(distance_bytes(n_clustered))
+    warn(
+        "approximate-tree",
+        f"Using an approximate tree, from windows of {windows}: the exact tree of "
+        f"{n_clustered:,} features needs {needed}, and ",
+        setting("max_memory"),
+        f" leaves it {format_size(budget)}.",
+    )

@@ -1,4 +1,9 @@
-"""The paper's lazy scheme: find only the components that can have a non-zero coefficient."""
+"""The paper's lazy scheme: find only the components that can have a non-zero coefficient.
+
+A *seed* is a feature that is correlated with y strongly enough to enter the model at the given
+penalty. A component without one has only zero coefficients, so it need never be found. A
+breadth-first search from the seeds then computes far fewer correlations than the whole tree needs.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -8,7 +13,7 @@ import numpy as np
 
 from component_lasso.clustering.build import build_trees
 from component_lasso.clustering.exact import TILE, distances_between
-from component_lasso.clustering.tree import DECIMALS
+from component_lasso.clustering.tree import height_of
 from component_lasso.design.base import Design
 from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array, chunks, number_by_appearance
@@ -24,39 +29,62 @@ def grow_components(
     threshold: float,
     budget: int,
 ) -> tuple[Array, int]:
-    """Labels of the components that hold a seed, else -1, and the inner products computed.
+    """Find the components that hold a seed, in the tree cut at the correlation `threshold`.
 
-    A search from the seeds finds their single-linkage components. Any other linkage only divides
-    those further, so it is run on the features found.
+    `features` has the indices of the columns that may be clustered, and `is_seed` is a mask over
+    all columns. `run` and `budget` are as for `build_trees`. The results are each column's label,
+    or -1 outside those components, and the number of inner products that were computed.
     """
-    height = round(1 - threshold, DECIMALS)
+    counting_run = _CountingRun(run)
+    # The search finds components under single linkage. Any other linkage only divides those
+    # further, so it can be run on the features found.
+    found = _connected_to_seeds(counting_run, features, is_seed, height=height_of(threshold))
+    (tree,) = build_trees(counting_run, design, features=found, linkages=[linkage], budget=budget)
+    labels = tree.cut(threshold=threshold)
+    has_seed = np.isin(labels, labels[is_seed])
+    labels[~has_seed] = -1
+    return number_by_appearance(labels), counting_run.n_inner_products
+
+
+def _connected_to_seeds(
+    run: TaskMap[Standardized], features: Array, is_seed: Array, *, height: float
+) -> Array:
+    """Give those `features` that a chain of distances under `height` joins to a seed."""
     frontier = features[is_seed[features]]
-    outside = features[~is_seed[features]]
-    n_products = 0
-
-    def counted(function: Callable[[Any, Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
-        """Every clustering task starts with its features, and then any others to pair them with."""
-        nonlocal n_products
-        for left, right, *_ in tasks:
-            is_across = isinstance(right, np.ndarray)
-            n_products += left.size * right.size if is_across else math.comb(left.size, 2)
-        return run(function, tasks)
-
-    while frontier.size and outside.size:
-        tasks = [(outside[part], frontier, height) for part in chunks(outside.size, TILE)]
-        is_linked = np.concatenate(list(counted(_linked, tasks)))
-        frontier = outside[is_linked]
-        outside = outside[~is_linked]
-    found = np.setdiff1d(features, outside)
-    labels = build_trees(counted, design, found, [linkage], budget)[0].cut(threshold=threshold)
-    labels[~np.isin(labels, labels[is_seed])] = -1
-    return number_by_appearance(labels), n_products
+    unreached = features[~is_seed[features]]
+    while frontier.size and unreached.size:
+        tasks = [(unreached[part], frontier, height) for part in chunks(unreached.size, TILE)]
+        is_reached = np.concatenate(list(run(_is_near_frontier, tasks)))
+        frontier = unreached[is_reached]
+        unreached = unreached[~is_reached]
+    return np.setdiff1d(features, unreached)
 
 
-def _linked(matrix: Standardized, task: tuple[Array, Array, float]) -> Array:
+def _is_near_frontier(matrix: Standardized, task: tuple[Array, Array, float]) -> Array:
+    """Mark the candidate features that are nearer than the height to any on the frontier."""
     candidates, frontier, height = task
-    blocks = (
+    nearest_in_each_tile = [
         distances_between(matrix, (candidates, frontier[part])).min(axis=1)
         for part in chunks(frontier.size, TILE)
-    )
-    return np.min(list(blocks), axis=0) < height
+    ]
+    return np.min(nearest_in_each_tile, axis=0) < height
+
+
+class _CountingRun:
+    """Runs clustering tasks, and counts the inner products that they compute.
+
+    Every such task starts with an array of features. If a second array follows, each of the first
+    is paired with each of the second. Otherwise the first are paired with one another.
+    """
+
+    def __init__(self, run: TaskMap[Standardized]) -> None:
+        self._run = run
+        self.n_inner_products = 0
+
+    def __call__(self, function: Callable[[Any, Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+        for features, second_item, *_ in tasks:
+            if isinstance(second_item, np.ndarray):
+                self.n_inner_products += features.size * second_item.size
+            else:
+                self.n_inner_products += math.comb(features.size, 2)
+        return self._run(function, tasks)

@@ -1,4 +1,8 @@
-"""A tree of features and its cuts."""
+"""The dendrogram of the features, and how it is cut into components.
+
+A merge is stored as one feature from each of the two clusters that it joins. The components of a
+cut are then the connected components of the graph whose edges are the merges below the cut.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +15,12 @@ from scipy.sparse.csgraph import connected_components
 from component_lasso.runtime.arrays import Array, number_by_appearance
 
 # Distances are rounded to this many decimals, so that correlations equal in theory tie in fact.
-DECIMALS = 12
+DISTANCE_DECIMALS = 12
+
+
+def height_of(threshold: float) -> float:
+    """Turn a threshold on the absolute correlation into a height, rounded as the distances are."""
+    return round(1 - threshold, DISTANCE_DECIMALS)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,14 +78,17 @@ class FeatureTree:
             Each column's label, numbered by first appearance, or -1 if it is not in the tree.
         """
         if n_components is not None and threshold is None and n_components >= 1:
-            pairs = self.pairs[: max(self.features.size - n_components, 0)]
+            n_merges = max(self.features.size - n_components, 0)
+            pairs = self.pairs[:n_merges]
         elif threshold is not None and n_components is None:
-            pairs = self.pairs[self.heights < round(1 - threshold, DECIMALS)]
+            pairs = self.pairs[self.heights < height_of(threshold)]
         else:
             raise ValueError("Give either n_components, at least 1, or threshold.")
-        graph = sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(self.n_features,) * 2)
+        shape = (self.n_features, self.n_features)
+        graph = sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=shape)
+        _, component_of_column = connected_components(graph, directed=False)
         labels = np.full(self.n_features, -1)
-        labels[self.features] = connected_components(graph, directed=False)[1][self.features]
+        labels[self.features] = component_of_column[self.features]
         return number_by_appearance(labels)
 
     def to_scipy(self) -> Array:
@@ -87,19 +99,29 @@ class FeatureTree:
         ndarray of shape (n_clustered - 1, 4)
             The linkage matrix, whose leaf i is column `features[i]`.
         """
-        count = self.features.size
-        parent = list(range(2 * count))
-        sizes = [1] * (2 * count)
+        # SciPy numbers the leaves first, and then the cluster that each merge makes.
+        n_leaves = self.features.size
+        parent = list(range(2 * n_leaves))
+        sizes = [1] * (2 * n_leaves)
         matrix = np.empty((len(self.pairs), 4))
-        for merge, pair in enumerate(np.searchsorted(self.features, self.pairs).tolist()):
-            for side, node in enumerate(pair):
-                while parent[node] != node:
-                    parent[node] = parent[parent[node]]
-                    node = parent[node]
-                pair[side] = node
-            parent[pair[0]] = parent[pair[1]] = count + merge
-            sizes[count + merge] = sizes[pair[0]] + sizes[pair[1]]
-            matrix[merge] = min(pair), max(pair), 0, sizes[count + merge]
+        leaf_pairs = np.searchsorted(self.features, self.pairs).tolist()
+        for merge, (first_leaf, second_leaf) in enumerate(leaf_pairs):
+            first = _find_root(parent, first_leaf)
+            second = _find_root(parent, second_leaf)
+            merged = n_leaves + merge
+            parent[first] = merged
+            parent[second] = merged
+            sizes[merged] = sizes[first] + sizes[second]
+            matrix[merge] = [min(first, second), max(first, second), 0, sizes[merged]]
+        # SciPy needs rising heights, which an approximate tree may not have.
         heights = np.maximum.accumulate(self.heights)
         matrix[:, 2] = np.sqrt(heights) if self.linkage == "ward" else heights
         return matrix
+
+
+def _find_root(parent: list[int], node: int) -> int:
+    """Find the cluster that now holds a node, and shorten the path to it, as union-find does."""
+    while parent[node] != node:
+        parent[node] = parent[parent[node]]
+        node = parent[node]
+    return node
