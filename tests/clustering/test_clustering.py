@@ -1,3 +1,5 @@
+"""Exact, approximate and lazy clustering, against SciPy and the graphical lasso."""
+
 import numpy as np
 import pytest
 from helpers import blocks, genotypes, same_partition, scipy_tree, write_bed
@@ -20,7 +22,8 @@ LINKAGES = ["average", "single", "complete", "ward"]
 @pytest.mark.slow
 def test_the_tree_is_scipys(seed, p, linkage):
     X, _ = blocks(30, p, seed)
-    tree, expected = cluster_features(X, linkage=linkage), scipy_tree(X, linkage)
+    tree = cluster_features(X, linkage=linkage)
+    expected = scipy_tree(X, linkage)
     assert_allclose(tree.to_scipy(), expected, atol=1e-9)
     count = 1 + seed % p
     assert same_partition(tree.cut(n_components=count), hierarchy.cut_tree(expected, count).ravel())
@@ -52,7 +55,8 @@ def test_single_linkage_stays_exact_beyond_the_budget(monkeypatch):
     X, _ = blocks(20, 900)
     X[:, 800:] = X[:, :100]
     monkeypatch.setattr(exact, "TILE", 256)
-    tree, whole = (cluster_features(X, linkage="single", max_memory=m) for m in ("2MB", None))
+    tree = cluster_features(X, linkage="single", max_memory="2MB")
+    whole = cluster_features(X, linkage="single")
     assert tree.is_exact
     assert_allclose(tree.heights, whole.heights, atol=1e-11)
     for level in 0.7, 0.8, 0.99:
@@ -69,7 +73,8 @@ def test_the_approximate_tree_finds_clear_blocks(tmp_path, caplog, linkage, has_
         X = read_features(write_bed(tmp_path / "g", 1.0 * (X.mean(axis=0) < X)))
     else:
         order = np.random.default_rng(0).permutation(2000)
-        X, truth = X[:, order], truth[order]
+        X = X[:, order]
+        truth = truth[order]
     tree = cluster_features(X, linkage=linkage, max_memory="2.5MB")
     assert not tree.is_exact
     assert ("genome" if has_positions else "correlated features") in caplog.text
@@ -81,7 +86,8 @@ def test_the_approximate_tree_finds_clear_blocks(tmp_path, caplog, linkage, has_
 def test_the_lazy_scheme_gives_the_same_coefficients_from_fewer_products(linkage):
     X, y = blocks(150, 400)
     settings = {"alpha": 0.7, "threshold": 0.5, "linkage": linkage}
-    lazy, full = (ComponentLasso(lazy=flag, **settings).fit(X, y) for flag in (True, False))
+    lazy = ComponentLasso(lazy=True, **settings).fit(X, y)
+    full = ComponentLasso(lazy=False, **settings).fit(X, y)
     assert full.coef_.any()
     assert_allclose(lazy.coef_, full.coef_, atol=1e-7)
     assert lazy.n_inner_products_ < 0.2 * 400 * 399 / 2
@@ -106,9 +112,8 @@ def test_packed_genotypes_fit_as_their_imputed_array(tmp_path):
     counts, y = genotypes(61, 200)
     filled = np.where(np.isnan(counts), np.nanmean(counts, axis=0), counts)
     X = read_features(write_bed(tmp_path / "g", counts))
-    packed, dense = (
-        ComponentLasso(l1_ratio=0.5, n_components=3).fit(each, y) for each in (X, filled)
-    )
+    packed = ComponentLasso(l1_ratio=0.5, n_components=3).fit(X, y)
+    dense = ComponentLasso(l1_ratio=0.5, n_components=3).fit(filled, y)
     assert_allclose(packed.coef_, dense.coef_, atol=1e-5)
     assert_allclose(packed.predict(X), dense.predict(filled), atol=1e-5)
 
@@ -116,7 +121,8 @@ def test_packed_genotypes_fit_as_their_imputed_array(tmp_path):
 @pytest.mark.parametrize("linkage", ["average", "single"])
 @pytest.mark.parametrize("max_memory", [None, "1.5MB"])
 def test_the_lazy_scheme_counts_the_products_that_it_takes(monkeypatch, linkage, max_memory):
-    taken, original = [], Standardized.inner_products
+    taken = []
+    original = Standardized.inner_products
 
     def counted(self, left, right, *rest):
         taken.append(left.size * (left.size - 1) // 2 if right is left else left.size * right.size)

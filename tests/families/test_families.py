@@ -26,9 +26,10 @@ def data(family, n=120, p=16, seed=0):
 
 
 def mean_loss(family, y, eta):
-    """From (rows, outputs) predictors; Cox with Efron's ties."""
+    """Give the mean loss of (rows, outputs) predictors `eta`. Cox uses Efron's ties."""
     if family == "cox":
-        risk, total = np.exp(eta[:, 0]), -eta[:, 0] @ y[:, 1]
+        risk = np.exp(eta[:, 0])
+        total = -eta[:, 0] @ y[:, 1]
         for time in np.unique(y[y[:, 1] == 1, 0]):
             tied = (y[:, 0] == time) & (y[:, 1] == 1)
             fractions = np.arange(tied.sum()) / tied.sum()
@@ -44,15 +45,15 @@ def mean_loss(family, y, eta):
 @pytest.mark.parametrize(("l1_ratio", "p"), [(1, 16), (0.3, 160), (0, 160)])
 @pytest.mark.slow
 def test_one_component_equals_glmnet(tmp_path, family, l1_ratio, p):
-    (X, y), random = data(family, 100, p), np.random.default_rng(1)
-    w, v, offset = (
-        random.uniform(0.5, 2, 100),
-        random.uniform(0.5, 2, p),
-        random.normal(0, 0.3, 100),
-    )
+    X, y = data(family, 100, p)
+    random = np.random.default_rng(1)
+    w = random.uniform(0.5, 2, 100)
+    v = random.uniform(0.5, 2, p)
+    offset = random.normal(0, 0.3, 100)
     v[2] = 0
     v *= p / v.sum()  # as glmnet would
-    alpha, extra = 0.05 if l1_ratio else 0.5, {"offset": offset} if family == "poisson" else {}
+    alpha = 0.05 if l1_ratio else 0.5
+    extra = {"offset": offset} if family == "poisson" else {}
     ties = {"ties": "breslow"} if family == "cox" else {}
     model = fixed_class(family)(
         alpha=alpha, l1_ratio=l1_ratio, penalty_factor=v, **PLAIN, **ties
@@ -82,34 +83,37 @@ def test_cox_equals_rs_survival(tmp_path, ties, is_weighted):
         curve <- survfit(fit, data.frame(X)[1, ], se.fit = FALSE)
         c(coef(fit), concordance(fit)$concordance, curve$surv[curve$n.event > 0])"""
     expected = run_r(tmp_path, "survival", script, X=X, y=y, w=w)
-    ours = [*model.coef_, model.score(X, y, w), *model.predict_survival(X[:1])[0]]
-    assert_allclose(ours, expected, atol=1e-6)
+    found = [*model.coef_, model.score(X, y, w), *model.predict_survival(X[:1])[0]]
+    assert_allclose(found, expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_kkt_conditions_by_finite_differences(family):
     X, y = data(family, 60, 140)
     model = fixed_class(family)(alpha=0.08, l1_ratio=0.5, **PLAIN).fit(X, y)
-    coef, scale = np.atleast_2d(model.coef_), X.std(axis=0)
-    for place in list(np.ndindex(coef.shape))[:: len(coef)]:
+    coef = np.atleast_2d(model.coef_)
+    scale = X.std(axis=0)
+    for output, feature in list(np.ndindex(coef.shape))[:: len(coef)]:
         step = np.zeros(coef.shape)
-        step[place] = 1e-6 / scale[place[1]]
-        up, down = (
-            mean_loss(family, y, X @ (coef + s).T + model.intercept_) for s in (step, -step)
-        )
-        b = coef[place] * scale[place[1]]
-        pull = (down - up) / 2e-6 - 0.04 * b
-        assert abs(pull - 0.04 * np.sign(b)) < 1e-6 if b else abs(pull) < 0.04 + 1e-6
+        step[output, feature] = 1e-6 / scale[feature]
+        up = mean_loss(family, y, X @ (coef + step).T + model.intercept_)
+        down = mean_loss(family, y, X @ (coef - step).T + model.intercept_)
+        b = coef[output, feature] * scale[feature]
+        minus_gradient = (down - up) / 2e-6 - 0.04 * b  # of the loss and the ridge penalty
+        if b != 0:
+            assert abs(minus_gradient - 0.04 * np.sign(b)) < 1e-6
+        else:
+            assert abs(minus_gradient) < 0.04 + 1e-6
 
 
 @pytest.mark.parametrize("family", ["binomial", "multinomial", "poisson"])
 def test_ridge_equals_scikit_learn(family):
     X, y = data(family)
-    ours = fixed_class(family)(alpha=0.1, l1_ratio=0, standardize=False, **PLAIN)
+    model = fixed_class(family)(alpha=0.1, l1_ratio=0, standardize=False, **PLAIN)
     peer = PoissonRegressor(alpha=0.1) if family == "poisson" else LogisticRegression(C=10 / 120)
     peer.set_params(solver="newton-cholesky", tol=1e-12).fit(X, y)
-    assert_allclose(ours.fit(X, y).coef_, peer.coef_, atol=1e-6)
-    assert_allclose(ours.intercept_, peer.intercept_, atol=1e-6)
+    assert_allclose(model.fit(X, y).coef_, peer.coef_, atol=1e-6)
+    assert_allclose(model.intercept_, peer.intercept_, atol=1e-6)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -172,8 +176,10 @@ def test_the_cv_deviance_equals_a_plain_loop(family):
 @pytest.mark.slow
 def test_searches_take_sparse_input_weights_and_covariates(family, select):
     X, y = data(family, 80, 12)
-    X, w = X * (X > 0), np.random.default_rng(0).integers(1, 3, 80)
-    rows, fits = np.repeat(np.arange(80), w), []
+    X = X * (X > 0)
+    w = np.random.default_rng(0).integers(1, 3, 80)
+    rows = np.repeat(np.arange(80), w)
+    fits = []
     for arguments, fold in (
         ((sparse.csr_array(X), y, w), np.arange(80) % 3),
         ((X[rows], y[rows]), rows % 3),
@@ -232,7 +238,8 @@ def test_survival_responses_in_three_forms():
 
 def test_folds_without_events_or_without_a_rare_class_still_score():
     X, y = data("cox", 40)
-    y[3:, 1], y[:3, 1] = 0, 1
+    y[3:, 1] = 0
+    y[:3, 1] = 1
     assert np.isfinite(cl.ComponentLassoCoxCV(alphas=8).fit(X, y).cv_results_["mean_error"]).all()
     rare = cl.ComponentLassoClassifierCV(alphas=8).fit(X, np.arange(40) < 2)
     assert rare.predict_proba(X)[:, 1].mean() == pytest.approx(0.05, abs=0.03)
@@ -272,9 +279,11 @@ def test_covariates_that_separate_are_reported(family):
 @pytest.mark.slow
 def test_a_working_set_too_large_for_its_hessian_still_converges_near_separation(family):
     X, y = blocks(30, 600)
-    y, fixed = response(family, y), fixed_class(family)
+    y = response(family, y)
+    fixed = fixed_class(family)
     settings = {"alpha": 0.002, "l1_ratio": 0.02, "n_components": 1, "recombine": "none"}
-    roomy, tight = (fixed(max_memory=size, **settings).fit(X, y) for size in (None, "800kB"))
+    roomy = fixed(**settings).fit(X, y)
+    tight = fixed(max_memory="800kB", **settings).fit(X, y)
     assert np.count_nonzero(roomy.coef_) > 250
     assert_allclose(tight.coef_, roomy.coef_, atol=1e-6)
 
@@ -284,7 +293,8 @@ def test_ridge_converges_on_a_strong_common_factor(seed):
     """Its rotated column is long, so its gradient's rounding can pass the usual limit."""
     random = np.random.default_rng(seed)
     factor = random.normal(size=(40, 1))
-    X, y = factor + 0.3 * random.normal(size=(40, 4000)), factor[:, 0] > 0
+    X = factor + 0.3 * random.normal(size=(40, 4000))
+    y = factor[:, 0] > 0
     settings = {"l1_ratios": 0, "n_components": 1, "alphas": np.geomspace(1e6, 1, 13)}
     assert tuned_class("binomial")(**settings).fit(X, y).cv_results_["converged"].all()
 
@@ -292,7 +302,8 @@ def test_ridge_converges_on_a_strong_common_factor(seed):
 @pytest.mark.parametrize("family", ["poisson", "cox"])
 def test_weights_along_a_path_equal_those_fitted_alone(family):
     X, y = blocks(50, 60)
-    y, settings = response(family, y), {"n_components": 32, "l1_ratio": 0.5}
+    y = response(family, y)
+    settings = {"n_components": 32, "l1_ratio": 0.5}
     path = cl.component_lasso_path(X, y, family=family, alphas=15, **settings)
     for alpha, weights in zip(path.alphas[:10], path.component_weights.T, strict=False):
         alone = fixed_class(family)(alpha=alpha, **settings).fit(X, y)

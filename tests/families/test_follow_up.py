@@ -1,4 +1,4 @@
-"""Strata and (start, stop] times."""
+"""Cox models with strata and (start, stop] times, against R and the formulae."""
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,12 @@ PLAIN = {"n_components": 1, "recombine": "none", "tol": 1e-9}
 
 
 def study(n=120, p=8, seed=0):
-    """With ties, late entries, and starts that equal other rows' event times."""
+    """Give X, y and strata, with ties, late entries, and starts at other rows' event times."""
     X, y = blocks(n, p, seed)
-    random, (stop, event) = np.random.default_rng(seed + 1), response("cox", y, seed).T
-    return X, np.c_[np.floor(stop * random.random(n) ** 2), stop, event], random.integers(0, 3, n)
+    random = np.random.default_rng(seed + 1)
+    stop, event = response("cox", y, seed).T
+    start = np.floor(stop * random.random(n) ** 2)
+    return X, np.c_[start, stop, event], random.integers(0, 3, n)
 
 
 @pytest.mark.parametrize("ties", ["efron", "breslow"])
@@ -28,7 +30,8 @@ def study(n=120, p=8, seed=0):
 @pytest.mark.slow
 def test_equal_to_rs_survival(tmp_path, ties, starts):
     X, y, strata = study(p=4)
-    y[:, 0] *= starts
+    if not starts:
+        y[:, 0] = 0
     w = np.random.default_rng(0).uniform(0.5, 2, 120)
     given = y if starts else y[:, 1:]
     model = cl.ComponentLassoCox(alpha=0, ties=ties, **PLAIN).fit(X, given, w, strata=strata)
@@ -60,7 +63,8 @@ def test_equal_to_glmnet(tmp_path):
 @pytest.mark.parametrize("seed", range(5))
 def test_the_loss_is_the_partial_likelihood(seed):
     _, y, strata = study(40, seed=seed)
-    (start, stop, event), eta = y.T, np.random.default_rng(seed).normal(size=40) + 40 * strata
+    start, stop, event = y.T
+    eta = np.random.default_rng(seed).normal(size=40) + 40 * strata
     expected = -eta @ event
     for time, stratum in {*zip(stop[event > 0], strata[event > 0], strict=True)}:
         followed = (start < time) & (time <= stop) & (strata == stratum)
@@ -87,9 +91,10 @@ def test_splitting_a_follow_up_changes_nothing():
 
 
 @pytest.mark.slow
-def test_a_stratums_own_clock_changes_no_search(tmp_path):
+def test_rescaling_time_within_strata_changes_no_search(tmp_path):
     X, y, strata = study()
-    labels, slowed = np.array(list("abc"))[strata], y * (1 + np.outer(strata, [9, 9, 0]))
+    labels = np.array(list("abc"))[strata]
+    slowed = y * (1 + np.outer(strata, [9, 9, 0]))
     model = cl.ComponentLassoCoxCV(alphas=8).fit(X, y, strata=labels)
     assert model.coef_.any()
     assert_allclose(clone(model).fit(X, slowed, strata=labels).coef_, model.coef_, atol=1e-7)
@@ -120,6 +125,7 @@ def test_bad_follow_up_is_refused():
 
 
 def staggered(n, seed):
+    """Give rows of (start, stop, event) with staggered entry, and the random generator."""
     random = np.random.default_rng(seed)
     start = random.uniform(0, 10, n)
     return np.c_[start, start + random.exponential(3, n), random.random(n) < 0.8], random

@@ -17,6 +17,7 @@ LEVELS = RANDOM.normal(25, 1, (40, 80))
 
 
 def named(form, start=1000):
+    """Give 80 names, from numbers that rise in steps of two."""
     return [form.format(start + 2 * k) for k in range(80)]
 
 
@@ -96,12 +97,12 @@ GENES = [["TP{}", "C{}orf2", "KRT{}B"][k % 3].format(k) for k in range(80)]
 
 
 @pytest.mark.parametrize("block", [named("Q9Y{}"), named("{}_s_at"), named("cg0{}"), GENES])
-@pytest.mark.parametrize(("stray", "place"), [("tau [ng/L]", -1), ("age", 0), ("Tumour size", 2)])
+@pytest.mark.parametrize(("stray", "column"), [("tau [ng/L]", -1), ("age", 0), ("Tumour size", 2)])
 def test_a_lab_value_is_noticed_beside_proteins_probes_and_genes(
-    tmp_path, caplog, block, stray, place
+    tmp_path, caplog, block, stray, column
 ):
     names = block.copy()
-    names[place] = stray
+    names[column] = stray
     assert f"the features include {stray}, which" in warnings_on(tmp_path, caplog, names)
 
 
