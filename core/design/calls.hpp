@@ -36,7 +36,7 @@ template <class Real>
 void multiply_by_blas(Calls calls, Matrix<const Real> values, Matrix<const Real> vectors,
                       Matrix<Real> out) {
     constexpr Index height = 512, length = 512;
-    Table<Real> panel;
+    OwnedMatrix<Real> panel;
     for (Index first = 0; first < out.rows; first += height) {
         const Matrix<Real> sums = out.slice(first, std::min(first + height, out.rows));
         for (Index start = 0; start < vectors.columns; start += length) {
@@ -62,7 +62,7 @@ void multiply(Calls calls, Matrix<const Real> values, Matrix<const Real> vectors
         return multiply_by_blas(calls, values, vectors, out);
     }
     constexpr Index group = 256;
-    Table<Real> aligned;
+    OwnedMatrix<Real> aligned;
     aligned.reshape(vectors.rows, vectors.columns);
     for (Index v = 0; v < vectors.rows; ++v) aligned[v].assign(vectors[v]);
     Vector<PackedColumn<Real>> columns;
@@ -91,14 +91,15 @@ inline void tally(Calls calls, Span<const double> weights, Matrix<double> out) {
 // Every variant needs the same shifts, so the words of several are laid abreast and moved together.
 inline void select_samples(Calls calls, Span<const Index> samples, Matrix<std::uint8_t> out) {
     constexpr Index word = sizeof(std::uint32_t);
-    Vector<Words> all(pieces(calls.store.columns, word)), selected(pieces(out.columns, word));
+    Vector<VariantWords> all(ceil_div(calls.store.columns, word)),
+        selected(ceil_div(out.columns, word));
     const Index whole_in = calls.store.columns / word, rest_in = calls.store.columns % word;
     const Index whole_out = out.columns / word, rest_out = out.columns % word;
-    for (Index first = 0; first < out.rows; first += variants_abreast) {
-        const Index count = std::min(variants_abreast, out.rows - first);
+    for (Index first = 0; first < out.rows; first += variants_per_group) {
+        const Index count = std::min(variants_per_group, out.rows - first);
         for (Index j = 0; j < count; ++j) {
             const std::uint8_t* source = calls[first + j].data;
-            Words* target = all.data();
+            VariantWords* target = all.data();
             for (Index i = 0; i < whole_in; ++i, source += word) {
                 std::memcpy(&target[i].of_variant[j], source, word);
             }
@@ -106,7 +107,7 @@ inline void select_samples(Calls calls, Span<const Index> samples, Matrix<std::u
         }
         loops().select_calls(all.data(), samples.data, samples.size, selected.data());
         for (Index j = 0; j < count; ++j) {
-            const Words* source = selected.data();
+            const VariantWords* source = selected.data();
             std::uint8_t* target = out[first + j].data;
             for (Index i = 0; i < whole_out; ++i, target += word) {
                 std::memcpy(target, &source[i].of_variant[j], word);

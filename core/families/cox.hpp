@@ -41,7 +41,8 @@ class Cox final : public CoupledLoss<Cox> {
           of_late_entries_(has_late_entries_ ? sets.terms.size : 0) {}
 
     template <class Real>
-    void couple(const Curvature& at, Span<const Real> vector, Span<Real> out) const {
+    void subtract_coupling_term(const Curvature& at, Span<const Real> vector,
+                                Span<Real> out) const {
         const double *risk = at.coupling.data(), *powers = risk + n_rows();
         for (Index i = 0; i < vector.size; ++i) by_row_[i] = risk[i] * vector[i];
         sum_over_risk_sets(by_row_);
@@ -133,7 +134,7 @@ class Cox final : public CoupledLoss<Cox> {
             if (!sets_.carried[time]) at_risk = 0;  // all of these rows entered here
         }
         if (!has_late_entries_) return;
-        of_late_entries_.spread();
+        of_late_entries_.push_down();
         for (Index time = 0; time < n_times(); ++time) {
             by_time_[time].at_risk += of_late_entries_[time];
         }
@@ -145,7 +146,7 @@ class Cox final : public CoupledLoss<Cox> {
             for (Index time = 0; time < n_times(); ++time) {
                 of_late_entries_[time] = by_time_[time].at_risk;
             }
-            of_late_entries_.gather();
+            of_late_entries_.build_up();
         }
         double total = 0;
         for (Index time = 0; time < n_times(); ++time) {

@@ -76,7 +76,7 @@ class Loss {
     // out = H vector
     template <class Real>
     void apply_hessian(const Curvature& at, Span<const Real> vector, Span<Real> out) const {
-        loops_of<Real>().weigh(at.diagonal.data(), vector.data, vector.size, out.data);
+        loops_of<Real>().apply_weights(at.diagonal.data(), vector.data, vector.size, out.data);
         subtract_coupling(at, vector, out);
     }
 
@@ -88,7 +88,7 @@ class Loss {
     virtual void subtract_coupling(const Curvature&, Span<const double>, Span<double>) const {}
 };
 
-// For a family whose coupling is one template, `couple`, for both precisions.
+// For a family whose coupling is one template, `subtract_coupling_term`, for both precisions.
 template <class Family>
 class CoupledLoss : public Loss {
   public:
@@ -99,11 +99,11 @@ class CoupledLoss : public Loss {
   private:
     void subtract_coupling(const Curvature& at, Span<const float> vector,
                            Span<float> out) const final {
-        static_cast<const Family&>(*this).couple(at, vector, out);
+        static_cast<const Family&>(*this).subtract_coupling_term(at, vector, out);
     }
     void subtract_coupling(const Curvature& at, Span<const double> vector,
                            Span<double> out) const final {
-        static_cast<const Family&>(*this).couple(at, vector, out);
+        static_cast<const Family&>(*this).subtract_coupling_term(at, vector, out);
     }
 };
 

@@ -15,7 +15,8 @@ class Multinomial final : public CoupledLoss<Multinomial> {
 
     // out -= weight * p (p . vector), row by row
     template <class Real>
-    void couple(const Curvature& at, Span<const Real> vector, Span<Real> out) const {
+    void subtract_coupling_term(const Curvature& at, Span<const Real> vector,
+                                Span<Real> out) const {
         const Index n = n_rows();
         mean_.assign(n, 0.0);
         for (Index start = 0; start < length(); start += n) {

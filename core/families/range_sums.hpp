@@ -22,12 +22,12 @@ class RangeSums {
         for_nodes_of(range, [&](Index node) { nodes_[node] += value; });
     }
 
-    void spread() {
+    void push_down() {
         for (Index node = 2; node < 2 * n_places_; ++node) nodes_[node] += nodes_[node / 2];
     }
 
     // The other use: set each place, `gather`, and then take the `sum` of any ranges.
-    void gather() {
+    void build_up() {
         for (Index node = n_places_ - 1; node > 0; --node) {
             nodes_[node] = nodes_[2 * node] + nodes_[2 * node + 1];
         }

@@ -12,7 +12,7 @@ constexpr int larger(int a, int b) { return a > b ? a : b; }
 // A tile of columns against a tile of vectors. Each value that is loaded or decoded serves a whole
 // row or column of the tile, and all the sums stay in registers.
 template <int n_columns, int n_vectors, class Real, class Column>
-void dot_tile(const Column* columns, Vectors<Real> vectors, Range rows, double* out) {
+void dot_tile(const Column* columns, StridedVectors<Real> vectors, Range rows, double* out) {
     // A multiply-add takes four cycles, so a small tile keeps several sums for each product.
     constexpr int n_sums = larger(1, 4 / (n_columns * n_vectors));
     constexpr int n_steps = larger(n_sums, Reader<Real, Column>::step / width<Real>);
@@ -53,7 +53,8 @@ void dot_tile(const Column* columns, Vectors<Real> vectors, Range rows, double* 
 
 // All the columns against the first `n_vectors` vectors.
 template <int n_vectors, class Real, class Column>
-void dot_strip(const Column* columns, Index count, Vectors<Real> vectors, Range rows, double* out) {
+void dot_strip(const Column* columns, Index count, StridedVectors<Real> vectors, Range rows,
+               double* out) {
     constexpr int tile = smaller(4, n_registers / 2 / n_vectors);
     Index j = 0;
     for (; j + tile <= count; j += tile) {
@@ -65,12 +66,13 @@ void dot_strip(const Column* columns, Index count, Vectors<Real> vectors, Range 
 }
 
 template <class Real, class Column>
-void dot_columns(const Column* columns, Index count, Vectors<Real> vectors, Range rows,
+void dot_columns(const Column* columns, Index count, StridedVectors<Real> vectors, Range rows,
                  double* out) {
     // Many vectors meet dense columns in BLAS, so only packed ones need the wider tiles.
     constexpr bool is_packed = sizeof(Column) == sizeof(PackedColumn<Real>);
     const auto from = [&](Index v) {
-        return Vectors<Real>{vectors.data + v * vectors.stride, vectors.count, vectors.stride};
+        return StridedVectors<Real>{vectors.data + v * vectors.stride, vectors.count,
+                                    vectors.stride};
     };
     Index v = 0;
     if constexpr (is_packed) {
@@ -123,7 +125,7 @@ void add_multiple(Real* out, Real factor, const Real* source, Index n) {
 double dot(const double* first, const double* second, Index n) {
     const DenseColumn<double> column{first};
     double sum = 0;
-    dot_tile<1, 1>(&column, Vectors<double>{second, 1, 0}, Range{0, n}, &sum);
+    dot_tile<1, 1>(&column, StridedVectors<double>{second, 1, 0}, Range{0, n}, &sum);
     return sum;
 }
 
@@ -149,11 +151,11 @@ __attribute__((flatten)) void tally(const std::uint8_t* codes, const double* wei
     static constexpr double is[4][4] = {{1, 0, 0, 0}, {0, 1, 0, 0}, {0, 0, 1, 0}, {0, 0, 0, 1}};
     const PackedColumn<double> columns[] = {
         {codes, is[0]}, {codes, is[1]}, {codes, is[2]}, {codes, is[3]}};
-    dot_tile<4, 1>(columns, Vectors<double>{weights, 1, 0}, rows, out);
+    dot_tile<4, 1>(columns, StridedVectors<double>{weights, 1, 0}, rows, out);
 }
 
-void select_calls(const Words* words, const Index* samples, Index n, Words* out) {
-    constexpr int step = width<std::uint32_t>, n_steps = variants_abreast / step;
+void select_calls(const VariantWords* words, const Index* samples, Index n, VariantWords* out) {
+    constexpr int step = width<std::uint32_t>, n_steps = variants_per_group / step;
     for (Index start = 0; start < n; start += calls_per_word) {
         Lanes<std::uint32_t> selected[n_steps] = {};
         // Backwards, so that each call pushes the later ones up.
@@ -215,7 +217,7 @@ void standardise(const Stored* values, const Index* rows, Index n, Scaling scali
 }
 
 template <class Real>
-void weigh(const double* weights, const Real* source, Index n, Real* __restrict out) {
+void apply_weights(const double* weights, const Real* source, Index n, Real* __restrict out) {
     for (Index i = 0; i < n; ++i) out[i] = weights[i] * source[i];
 }
 
@@ -241,7 +243,7 @@ template <class Real>
 constexpr RealLoops<Real> real_loops{column_loops<Real, DenseColumn<Real>>,
                                      column_loops<Real, PackedColumn<Real>>,
                                      add_multiple<Real>,
-                                     weigh<Real>,
+                                     apply_weights<Real>,
                                      subtract_weighted<Real>,
                                      decode<Real>};
 

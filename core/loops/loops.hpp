@@ -27,7 +27,7 @@ inline constexpr Index calls_per_word = 16, calls_per_step = 32;
 
 // Vectors over the columns' rows, `stride` values apart.
 template <class Real>
-struct Vectors {
+struct StridedVectors {
     const Real* data;
     Index count, stride;
 };
@@ -35,12 +35,13 @@ struct Vectors {
 template <class Real, class Column>
 struct ColumnLoops {
     // out[j * vectors.count + v] += the inner product of column j and vector v, over `rows`.
-    void (*dot)(const Column* columns, Index count, Vectors<Real> vectors, Range rows, double* out);
+    void (*dot)(const Column* columns, Index count, StridedVectors<Real> vectors, Range rows,
+                double* out);
     // out[i] += the sum of factors[j] * column j, for i in `rows`.
     void (*add)(const Column* columns, const double* factors, Index count, Range rows, Real* out);
     // The same, summed in double precision.
-    void (*add_wide)(const Column* columns, const double* factors, Index count, Range rows,
-                     double* out);
+    void (*add_in_double)(const Column* columns, const double* factors, Index count, Range rows,
+                          double* out);
 };
 
 template <class Real>
@@ -50,7 +51,7 @@ struct RealLoops {
     // out += factor * source
     void (*add_multiple)(Real* out, Real factor, const Real* source, Index n);
     // out = weights * source
-    void (*weigh)(const double* weights, const Real* source, Index n, Real* out);
+    void (*apply_weights)(const double* weights, const Real* source, Index n, Real* out);
     // out -= weights * source
     void (*subtract_weighted)(const double* weights, const Real* source, Index n, Real* out);
     // out = the column's first n values
@@ -78,9 +79,9 @@ struct FeatureLoops {
 };
 
 // The same word of calls from each of several variants.
-inline constexpr Index variants_abreast = 16;
-struct Words {
-    std::uint32_t of_variant[variants_abreast];
+inline constexpr Index variants_per_group = 16;
+struct VariantWords {
+    std::uint32_t of_variant[variants_per_group];
 };
 
 struct Loops {
@@ -95,7 +96,8 @@ struct Loops {
     // out[code] += the total weight of the calls with that code, over `rows`.
     void (*tally)(const std::uint8_t* codes, const double* weights, Range rows, double* out);
     // Call i of `out` = call samples[i] of `words`. The rest of the last word is zero.
-    void (*select_calls)(const Words* words, const Index* samples, Index n, Words* out);
+    void (*select_calls)(const VariantWords* words, const Index* samples, Index n,
+                         VariantWords* out);
 };
 
 extern const Loops baseline_loops, avx2_loops, avx512_loops;

@@ -93,7 +93,7 @@ void bound_select_samples(handle given, handle samples, handle out) {
     const Calls calls = calls_of(views, {given, "calls"});
     const auto chosen = views.span<const Index>({samples, "samples"});
     const auto result =
-        views.matrix<std::uint8_t>({out, "out"}, calls.variants.size, pieces(chosen.size, 4));
+        views.matrix<std::uint8_t>({out, "out"}, calls.variants.size, ceil_div(chosen.size, 4));
     require_within(chosen, {0, 4 * calls.store.columns}, "samples");
     nb::gil_scoped_release no_gil;
     select_samples(calls, chosen, result);

@@ -71,7 +71,7 @@ ColumnData<Real> columns_of(Views& views, const Named& columns, Index n_rows) {
     ColumnData<Real> data;
     data.dense = views.matrix<const Real>(columns["dense"], any, n_rows);
     data.codes =
-        views.matrix<const std::uint8_t>(columns["codes"], any, pieces(data.dense.columns, 4));
+        views.matrix<const std::uint8_t>(columns["codes"], any, ceil_div(data.dense.columns, 4));
     data.values = views.matrix<const Real>(columns["values"], data.codes.rows, 4);
     return data;
 }
@@ -90,7 +90,8 @@ WorkingSets working_sets_of(Views& views, const Named& given, Index n_variables)
 
 Steps steps_of(Views& views, const Named& given, Index n_variables) {
     const auto alphas = views.span<const double>(given["alphas"]);
-    require(alphas.size >= history, "alphas must start with those that are solved already.");
+    require(alphas.size >= n_earlier_solutions,
+            "alphas must start with those that are solved already.");
     return {alphas, views.matrix<double>(given["coefs"], alphas.size, n_variables),
             given["guess"].as<bool>()};
 }
@@ -110,7 +111,7 @@ void solve_paths(const Named& given_loss, const Named& given_sets, const Named& 
             "held_out must have the same columns.");
     const WorkingSets sets = working_sets_of(views, given_sets, columns.n_variables());
     const Steps steps = steps_of(views, given_steps, sets.variables.size);
-    const Index count = sets.spans.rows, n_alphas = steps.alphas.size - history;
+    const Index count = sets.spans.rows, n_alphas = steps.alphas.size - n_earlier_solutions;
     const Paths<Real> out{
         views.stack<double>(paths["fitted"], count, n_alphas, loss->length()),
         views.stack<Real>(paths["residuals"], count, n_alphas, loss->length()),
@@ -184,12 +185,12 @@ void bound_fit_weights(handle given_goal, handle given_predictors, handle given_
 
 void bind_solver(nb::module_& module) {
     using namespace nb::literals;
-    module.attr("HISTORY") = history;
+    module.attr("HISTORY") = n_earlier_solutions;
     module.attr("MARGIN") = margin;
     module.attr("NEAR") = near_mark;
     module.attr("VIOLATES") = violates_mark;
     module.attr("EXPECTED") = expected_mark;
-    module.attr("PRIOR_SPREAD") = prior_spread;
+    module.attr("PRIOR_SPREAD") = prior_relative_std;
     module.def("evaluate", bound_evaluate, "loss"_a, "steps"_a, "quantity"_a, "out"_a);
     module.def("solve_paths", bound_solve_paths, "loss"_a, "sets"_a, "steps"_a, "precision"_a,
                "resources"_a, "paths"_a);

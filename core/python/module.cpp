@@ -22,7 +22,7 @@ void use_instruction_set(const char* name) {
     throw std::invalid_argument(std::string("This processor cannot run ") + name + ".");
 }
 
-std::size_t take_peak_bytes() { return most_bytes_held.exchange(bytes_held); }
+std::size_t take_peak_bytes() { return peak_bytes_held.exchange(bytes_held); }
 
 }  // namespace
 }  // namespace core::python

@@ -2,7 +2,7 @@
 //
 // They are the solver's own problem with no l1 term and a floor at zero. With noise, the weights c
 // have a normal prior around the best common weight m, which adds the ridge penalty
-// noise * (c - m)^2 / (2 (prior_spread * m)^2).
+// noise * (c - m)^2 / (2 (prior_relative_std * m)^2).
 
 #pragma once
 
@@ -11,13 +11,13 @@
 namespace core {
 
 // The prior's standard deviation, as a share of the common weight that it is centred on.
-inline constexpr double prior_spread = 0.5;
+inline constexpr double prior_relative_std = 0.5;
 
 struct WeightSettings {
     double guard;  // see Loss::evaluate
     double noise;  // if above 0, the variance of a row's residual over the number of rows
     double tol;
-    Index most_sweeps;
+    Index max_sweeps;
 };
 
 // A seat is one component of one cut.
@@ -52,7 +52,7 @@ class WeightSolver {
             common_ = 0;
             for (Index t = 0; t < predictors_.columns.layers; ++t) {
                 block_ = predictors_.columns[t];
-                columns_.point_at({{}, {}, block_});
+                columns_.set_data({{}, {}, block_});
                 out.kkt_violation[cut][t] = solve_cut(seats, t, out.components, out.free[cut]);
             }
         }
@@ -122,9 +122,9 @@ class WeightSolver {
             coef_.push_back(start[k]);
         }
         newton_.forget_hessian();
-        newton_.turn_to(variables_);
+        newton_.set_variables(variables_);
         set_penalty(n_weights, prior);
-        const Attempt guarded{settings_.most_sweeps, settings_.guard};
+        const NewtonOptions guarded{settings_.max_sweeps, settings_.guard};
         double worst = attempt_from_coef(guarded);
         if (!(worst <= 1)) {
             // A component that had barely entered had a huge weight, which now overflows.
@@ -133,7 +133,7 @@ class WeightSolver {
         }
         coef_ = newton_.point.coef;
         if (settings_.guard > 0) {
-            const double plain = attempt_from_coef({settings_.most_sweeps, 0, unguarded_radius});
+            const double plain = attempt_from_coef({settings_.max_sweeps, 0, unguarded_radius});
             if (plain <= 1) {
                 coef_ = newton_.point.coef;
                 worst = plain;
@@ -143,7 +143,7 @@ class WeightSolver {
         return worst;
     }
 
-    double attempt_from_coef(Attempt attempt) {
+    double attempt_from_coef(NewtonOptions attempt) {
         newton_.point.coef = coef_;
         newton_.forget_hessian();
         return newton_.minimise(attempt).kkt_violation;
@@ -158,7 +158,7 @@ class WeightSolver {
             if (k >= n_weights) continue;
             penalty.floor = 0;
             if (prior.noise > 0) {
-                const double deviation = prior_spread * prior.centre;
+                const double deviation = prior_relative_std * prior.centre;
                 penalty.centre = prior.centre;
                 penalty.l2 = prior.noise / (deviation * deviation);
             }
@@ -170,7 +170,8 @@ class WeightSolver {
         const Index n = loss_.n_rows(), n_outputs = predictor.size / n;
         by_row_.resize(n);
         if (n_outputs == 1) {
-            loops().float64.weigh(loss_.data.weights.data, predictor.data, n, by_row_.data());
+            loops().float64.apply_weights(loss_.data.weights.data, predictor.data, n,
+                                          by_row_.data());
             return loops().dot(by_row_.data(), predictor.data, n);
         }
         for (Index i = 0; i < n; ++i) {

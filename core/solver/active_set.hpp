@@ -17,7 +17,7 @@ class ActiveSet {
   public:
     // To be called when the Gram matrix or the ridge penalty changes. Until then the factor is
     // kept, since other families than least squares take many steps with one Hessian.
-    void forget() { is_factored_ = false; }
+    void invalidate_factor() { is_factored_ = false; }
 
     // Improves the point, whose variables are the slots of `gram`, usually until no violation
     // exceeds `target`. Its gradient is kept in step.
@@ -85,7 +85,7 @@ class ActiveSet {
             Index blocking = -1;
             for (Index i = 0; i < size_of(support_); ++i) {
                 const Index j = support_[i];
-                if (point.penalty[j].has_corner() &&
+                if (point.penalty[j].is_nonsmooth() &&
                     signs_[j] * (coef[j] + length * direction[i]) < 0) {
                     length = std::max(-coef[j] / direction[i], 0.0);
                     blocking = i;

@@ -16,8 +16,8 @@ class BlockDescent {
   public:
     // With few rows a block could take up the whole residual and starve the others, so it is
     // narrower.
-    explicit BlockDescent(Model<Real> model)
-        : model_(model),
+    explicit BlockDescent(SolverContext<Real> model)
+        : context_(model),
           width_(std::clamp<Index>(model.columns.length() / rows_per_variable, 1, widest)) {}
 
     void clear() {
@@ -32,17 +32,18 @@ class BlockDescent {
     // Each variable has its block for good, so that least squares forms each product only once.
     // For other families the products must be those of the present curvature, or a visit could
     // overshoot.
-    void include(Span<const Index> variables, const Curvature& curvature, Table<Real>& panel) {
+    void include(Span<const Index> variables, const Curvature& curvature,
+                 OwnedMatrix<Real>& panel) {
         if (blocks_.empty()) {
-            slots_.assign(model_.columns.n_variables(), no_slot);
-            for (Index b = 0; b < pieces(size_of(slots_), width_); ++b)
+            slots_.assign(context_.columns.n_variables(), no_slot);
+            for (Index b = 0; b < ceil_div(size_of(slots_), width_); ++b)
                 blocks_.emplace_back(slots_, width_);
         }
-        if (!model_.loss.is_quadratic()) clear();
-        for (Index variable : variables) blocks_[variable / width_].admit(variable);
+        if (!context_.loss.is_quadratic()) clear();
+        for (Index variable : variables) blocks_[variable / width_].add_variable(variable);
         in_use_.clear();
         for (Gram<Real>& block : blocks_) {
-            block.complete(model_, curvature, panel);
+            block.fill_new_rows(context_, curvature, panel);
             if (block.size() > 0) in_use_.push_back(&block);
         }
     }
@@ -50,14 +51,14 @@ class BlockDescent {
     // Improves the coefficients of `point`, in which variable v stands at place_of[v]. Returns the
     // number of sweeps.
     Index descend(Point<Real>& point, Span<const Index> place_of, const Derivatives& at,
-                  Goal goal) {
+                  StoppingRule goal) {
         residual_.assign(at.residual.begin(), at.residual.end());
         const Index count = size_of(in_use_);
-        for (Index sweep = 0, b = 0; sweep < goal.most_sweeps; ++sweep) {
-            model_.interrupt.check();
+        for (Index sweep = 0, b = 0; sweep < goal.max_sweeps; ++sweep) {
+            context_.interrupt.check();
             double worst = 0;
             for (Index turn = 0; turn < count; ++turn) {
-                b = (b + stride_of(sweep, count)) % count;
+                b = (b + sweep_stride(sweep, count)) % count;
                 const Gram<Real>& block = *in_use_[b];
                 places_.clear();
                 for (Index variable : block.variables()) places_.push_back(place_of[variable]);
@@ -67,7 +68,7 @@ class BlockDescent {
             }
             if (worst <= goal.target) return sweep + 1;
         }
-        return goal.most_sweeps;
+        return goal.max_sweeps;
     }
 
   private:
@@ -77,7 +78,7 @@ class BlockDescent {
 
     // Improves `part_`, and returns the worst violation that it had.
     double visit(const Gram<Real>& block, const Curvature& curvature, double target, Index sweep) {
-        model_.columns.correlate(block.variables(), residual_, part_.gradient);
+        context_.columns.inner_products(block.variables(), residual_, part_.gradient);
         const double worst = part_.worst_violation();
         // Visits cost as much as updates here, so more is done at each.
         if (worst <= 0.5 * target) return worst;
@@ -97,20 +98,20 @@ class BlockDescent {
     void update_residual(Span<const Index> variables, const Curvature& curvature) {
         const RealLoops<Real>& own = loops_of<Real>();
         step_.resize(residual_.size());
-        if (model_.loss.is_coupled()) {
+        if (context_.loss.is_coupled()) {
             weighted_.resize(residual_.size());
-            model_.columns.template predict<Real>(variables, change_, step_);
-            model_.loss.template apply_hessian<Real>(curvature, step_, weighted_);
+            context_.columns.template predict<Real>(variables, change_, step_);
+            context_.loss.template apply_hessian<Real>(curvature, step_, weighted_);
             own.add_multiple(residual_.data(), -1, weighted_.data(), size_of(residual_));
             return;
         }
-        model_.columns.template predict<Real>(variables, change_, step_, [&](Range rows) {
+        context_.columns.template predict<Real>(variables, change_, step_, [&](Range rows) {
             own.subtract_weighted(&curvature.diagonal[rows.start], &step_[rows.start],
                                   rows.stop - rows.start, &residual_[rows.start]);
         });
     }
 
-    Model<Real> model_;
+    SolverContext<Real> context_;
     Index width_;
     Vector<Index> slots_;
     Vector<Gram<Real>> blocks_;

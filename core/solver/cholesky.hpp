@@ -30,13 +30,13 @@ class Cholesky {
     // pivot's square is at least smallest[i]. A band of rows loses the earlier bands in one
     // product.
     void factorise(Span<const double> smallest, Interrupt& interrupt) {
-        DenseColumn<double> earlier[band_rows];
-        double multiples[band_rows];
+        DenseColumn<double> earlier[rows_per_band];
+        double multiples[rows_per_band];
         for (Index i = 0; i < size_; ++i) {
-            const Index first = i - i % band_rows, stride = factor_.stride;
+            const Index first = i - i % rows_per_band, stride = factor_.stride;
             if (i == first && i > 0) {
                 interrupt.check();
-                const Index height = std::min(band_rows, size_ - i), width = size_ - i;
+                const Index height = std::min(rows_per_band, size_ - i), width = size_ - i;
                 // The product also writes below the diagonal, where the caller has not.
                 for (Index k = 1; k < height; ++k) std::fill_n(&factor_[i + k][i], k, 0.0);
                 blas::subtract_products({&factor_[0][i], i, height, stride},
@@ -90,7 +90,7 @@ class Cholesky {
     }
 
   private:
-    static constexpr Index band_rows = 48;
+    static constexpr Index rows_per_band = 48;
 
     // vector = the inverse of U', times vector
     void solve_lower(Span<double> vector) const {
@@ -101,7 +101,7 @@ class Cholesky {
         }
     }
 
-    Table<double> factor_;
+    OwnedMatrix<double> factor_;
     Index size_ = 0;
 };
 

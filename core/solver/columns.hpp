@@ -32,7 +32,7 @@ class Columns {
     Team& team() const { return team_; }
 
     // Other values, of the same shape.
-    void point_at(ColumnData<Real> data) { data_ = data; }
+    void set_data(ColumnData<Real> data) { data_ = data; }
 
     // out = the variable as a whole predictor. Threads may call this together.
     void expand(Index variable, Span<Real> out) const {
@@ -57,7 +57,7 @@ class Columns {
             group.numbers.clear();
             for (Index j : group.places) group.numbers.push_back(coef[j]);
         });
-        team_.share(n_bands(), band_rows * count, [&](Range bands) {
+        team_.parallel_for(n_bands(), rows_per_band * count, [&](Range bands) {
             const Range rows = rows_of(bands);
             for (Index output = 0; output < n_outputs_; ++output) {
                 const Index start = output * n_rows();
@@ -70,14 +70,14 @@ class Columns {
     }
 
     // out = each variable's inner product with `vector`. Threads share the rows.
-    void correlate(Span<const Index> variables, Span<const Real> vector, Span<Real> out) {
+    void inner_products(Span<const Index> variables, Span<const Real> vector, Span<Real> out) {
         sort_into_groups(variables, [](Index) { return true; });
         for_each_group([&](auto& group, Index start) {
             const Index count = size_of(group.places);
             Vector<double>& sums = group.numbers;  // (bands, count)
             sums.assign(std::max<Index>(n_bands(), 1) * count, 0.0);
-            const Index step = n_bands() > 1 ? tile_columns : count;
-            team_.share(n_bands(), band_rows * count, [&](Range bands) {
+            const Index step = n_bands() > 1 ? columns_per_tile : count;
+            team_.parallel_for(n_bands(), rows_per_band * count, [&](Range bands) {
                 const auto& own = loops_over(group.columns.data());
                 for (Index j = 0; j < count; j += step) {
                     for (Index band = bands.start; band < bands.stop; ++band) {
@@ -135,10 +135,10 @@ class Columns {
         return {data_.codes[column].data, data_.values[column].data};
     }
 
-    Index n_bands() const { return pieces(n_rows(), band_rows); }
+    Index n_bands() const { return ceil_div(n_rows(), rows_per_band); }
 
     Range rows_of(Range bands) const {
-        return {bands.start * band_rows, std::min(bands.stop * band_rows, n_rows())};
+        return {bands.start * rows_per_band, std::min(bands.stop * rows_per_band, n_rows())};
     }
 
     // Returns the number that are wanted.
@@ -179,7 +179,7 @@ class Columns {
         if constexpr (std::is_same_v<Sum, Real>) {
             own.add(group.columns.data(), group.numbers.data(), count, rows, out);
         } else {
-            own.add_wide(group.columns.data(), group.numbers.data(), count, rows, out);
+            own.add_in_double(group.columns.data(), group.numbers.data(), count, rows, out);
         }
     }
 
@@ -192,34 +192,37 @@ class Columns {
             }
         }
         group.numbers.assign(count * width, 0.0);
-        team_.share(pieces(count, tile_columns), tile_columns * width * n_rows(), [&](Range tiles) {
-            const Index first = tiles.start * tile_columns;
-            const Index stop = std::min(tiles.stop * tile_columns, count);
-            add_products(&group.columns[first], stop - first, vectors,
-                         &group.numbers[first * width]);
-            for (Index j = first; j < stop; ++j) {
-                std::copy_n(&group.numbers[j * width], width, out[group.places[j]].data);
-            }
-        });
+        team_.parallel_for(ceil_div(count, columns_per_tile), columns_per_tile * width * n_rows(),
+                           [&](Range tiles) {
+                               const Index first = tiles.start * columns_per_tile;
+                               const Index stop = std::min(tiles.stop * columns_per_tile, count);
+                               add_products(&group.columns[first], stop - first, vectors,
+                                            &group.numbers[first * width]);
+                               for (Index j = first; j < stop; ++j) {
+                                   std::copy_n(&group.numbers[j * width], width,
+                                               out[group.places[j]].data);
+                               }
+                           });
     }
 
     void multiply_by_blas(const Group<DenseColumn<Real>>& group, Matrix<const Real> vectors,
                           Matrix<Real> out) const {
         const Index count = size_of(group.columns), height = panel_height();
-        team_.share(pieces(count, height), height * vectors.rows * n_rows(), [&](Range panels) {
-            Table<Real> panel, block;
-            for (Index first = panels.start * height; first < std::min(panels.stop * height, count);
-                 first += height) {
-                panel.reshape(std::min(height, count - first), n_rows());
-                block.reshape(panel.rows, vectors.rows);
-                for (Index j = 0; j < panel.rows; ++j) {
-                    std::copy_n(group.columns[first + j].values, n_rows(), panel[j].data);
+        team_.parallel_for(
+            ceil_div(count, height), height * vectors.rows * n_rows(), [&](Range panels) {
+                OwnedMatrix<Real> panel, block;
+                for (Index first = panels.start * height;
+                     first < std::min(panels.stop * height, count); first += height) {
+                    panel.reshape(std::min(height, count - first), n_rows());
+                    block.reshape(panel.rows, vectors.rows);
+                    for (Index j = 0; j < panel.rows; ++j) {
+                        std::copy_n(group.columns[first + j].values, n_rows(), panel[j].data);
+                    }
+                    blas::inner_products<Real>(panel, vectors, block);
+                    for (Index j = 0; j < panel.rows; ++j)
+                        out[group.places[first + j]].assign(block[j]);
                 }
-                blas::inner_products<Real>(panel, vectors, block);
-                for (Index j = 0; j < panel.rows; ++j)
-                    out[group.places[first + j]].assign(block[j]);
-            }
-        });
+            });
     }
 
     ColumnData<Real> data_;

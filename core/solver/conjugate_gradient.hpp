@@ -16,19 +16,19 @@ namespace core {
 template <class Real>
 class ConjugateGradient {
   public:
-    explicit ConjugateGradient(Model<Real> model) : model_(model) {}
+    explicit ConjugateGradient(SolverContext<Real> model) : context_(model) {}
 
     // To be called when the variables or the columns' values change.
     void clear() { squares_.clear(); }
 
     // Improves the coefficients of `point`, and returns the number of iterations.
     Index descend(Point<Real>& point, Span<const Index> variables, const Curvature& curvature,
-                  Goal goal) {
+                  StoppingRule goal) {
         const Index count = point.size();
         if (squares_.empty()) measure(variables);
         const Vector<double>& diagonal = curvature.diagonal;
         const double mean_curvature = std::accumulate(diagonal.begin(), diagonal.end(), 0.0) *
-                                      model_.loss.n_rows() / model_.loss.length();
+                                      context_.loss.n_rows() / context_.loss.length();
         slope_.resize(count);
         inverse_.resize(count);
         direction_.assign(count, 0.0);
@@ -37,8 +37,8 @@ class ConjugateGradient {
             inverse_[j] = 1 / (mean_curvature * squares_[j] + point.penalty[j].l2 + 1e-100);
         }
         double last_size = infinity;
-        for (Index iteration = 0; iteration < goal.most_sweeps; ++iteration) {
-            model_.interrupt.check();
+        for (Index iteration = 0; iteration < goal.max_sweeps; ++iteration) {
+            context_.interrupt.check();
             double size = 0, worst = 0;
             for (Index j = 0; j < count; ++j) {
                 size += slope_[j] * slope_[j] * inverse_[j];
@@ -50,28 +50,29 @@ class ConjugateGradient {
                 direction_[j] = slope_[j] * inverse_[j] + kept * direction_[j];
             }
             multiply(variables, curvature);
-            double bend = 0;
+            double curvature_along_direction = 0;
             for (Index j = 0; j < count; ++j) {
-                bend += direction_[j] * (product_[j] + point.penalty[j].l2 * direction_[j]);
+                curvature_along_direction +=
+                    direction_[j] * (product_[j] + point.penalty[j].l2 * direction_[j]);
             }
-            if (!(bend > 0)) break;
-            const double length = size / bend;
+            if (!(curvature_along_direction > 0)) break;
+            const double length = size / curvature_along_direction;
             for (Index j = 0; j < count; ++j) {
                 point.coef[j] += length * direction_[j];
                 slope_[j] -= length * (product_[j] + point.penalty[j].l2 * direction_[j]);
             }
             last_size = size;
         }
-        return goal.most_sweeps;
+        return goal.max_sweeps;
     }
 
   private:
     // squares_ = each column's weighted mean square
     void measure(Span<const Index> variables) {
-        const Span<const double> weights = model_.loss.data.weights;
-        predictor_.resize(model_.loss.length());
+        const Span<const double> weights = context_.loss.data.weights;
+        predictor_.resize(context_.loss.length());
         for (Index variable : variables) {
-            model_.columns.expand(variable, predictor_);
+            context_.columns.expand(variable, predictor_);
             const Real* own =
                 &predictor_[variable % (size_of(predictor_) / weights.size) * weights.size];
             double total = 0;
@@ -84,12 +85,12 @@ class ConjugateGradient {
     void multiply(Span<const Index> variables, const Curvature& curvature) {
         weighted_.resize(predictor_.size());
         product_.resize(variables.size);
-        model_.columns.template predict<Real>(variables, direction_, predictor_);
-        model_.loss.template apply_hessian<Real>(curvature, predictor_, weighted_);
-        model_.columns.correlate(variables, weighted_, product_);
+        context_.columns.template predict<Real>(variables, direction_, predictor_);
+        context_.loss.template apply_hessian<Real>(curvature, predictor_, weighted_);
+        context_.columns.inner_products(variables, weighted_, product_);
     }
 
-    Model<Real> model_;
+    SolverContext<Real> context_;
     Vector<double> squares_, inverse_, slope_, direction_;  // by variable
     Vector<Real> product_, predictor_, weighted_;
 };

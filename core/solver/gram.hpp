@@ -13,7 +13,7 @@ namespace core {
 
 // What every part of the solver works with.
 template <class Real>
-struct Model {
+struct SolverContext {
     const Loss& loss;
     Columns<Real>& columns;
     Interrupt& interrupt;
@@ -36,7 +36,7 @@ class Gram {
     Span<const Real> operator[](Index slot) const { return entries_[slot].slice(0, size()); }
 
     // Gives the variable a row, which is not filled in until `complete`.
-    void admit(Index variable) {
+    void add_variable(Index variable) {
         if (holds(variable)) return;
         assert(size() < capacity_);
         slots_[variable] = size();
@@ -44,13 +44,14 @@ class Gram {
     }
 
     // Fills in the new rows and columns, a panel at a time. `panel` is scratch space.
-    void complete(const Model<Real>& model, const Curvature& curvature, Table<Real>& panel) {
+    void fill_new_rows(const SolverContext<Real>& model, const Curvature& curvature,
+                       OwnedMatrix<Real>& panel) {
         if (size() > entries_.rows) grow();
         for (; n_complete_ < size(); n_complete_ += panel.rows) {
             model.interrupt.check();
             const Index first = n_complete_;
             const Index stop = std::min(first + model.columns.panel_height(), size());
-            weigh(model, curvature, variables().slice(first, stop), panel);
+            apply_weights(model, curvature, variables().slice(first, stop), panel);
             model.columns.products(variables().slice(0, stop), panel,
                                    {&entries_[0][first], stop, panel.rows, entries_.stride});
             mirror({first, stop});
@@ -85,7 +86,7 @@ class Gram {
   private:
     void grow() {
         const Index room = std::min(2 * size(), capacity_);
-        Table<Real> larger;
+        OwnedMatrix<Real> larger;
         larger.reshape(room, room);
         for (Index slot = 0; slot < n_complete_; ++slot) {
             std::copy_n(entries_[slot].data, n_complete_, larger[slot].data);
@@ -94,13 +95,13 @@ class Gram {
     }
 
     // panel (variables, length) = H times each variable's predictor.
-    static void weigh(const Model<Real>& model, const Curvature& curvature,
-                      Span<const Index> variables, Table<Real>& panel) {
+    static void apply_weights(const SolverContext<Real>& model, const Curvature& curvature,
+                              Span<const Index> variables, OwnedMatrix<Real>& panel) {
         panel.reshape(variables.size, model.columns.length());
         // A coupled loss has scratch space, so only one thread may use it.
         const Index cost = model.loss.is_coupled() ? 0 : 4 * panel.columns;
-        model.columns.team().share(variables.size, cost, [&](Range own) {
-            Table<Real> plain;
+        model.columns.team().parallel_for(variables.size, cost, [&](Range own) {
+            OwnedMatrix<Real> plain;
             plain.reshape(1, panel.columns);
             for (Index k = own.start; k < own.stop; ++k) {
                 model.columns.expand(variables[k], plain[0]);
@@ -124,7 +125,7 @@ class Gram {
     Span<Index> slots_;
     Index capacity_, n_complete_ = 0;
     Vector<Index> variables_;  // by slot
-    Table<Real> entries_;
+    OwnedMatrix<Real> entries_;
 };
 
 }  // namespace core

@@ -17,14 +17,14 @@ namespace core {
 inline constexpr double visit_cost = 40;
 
 // When a descent may stop.
-struct Goal {
+struct StoppingRule {
     double target;  // for the worst violation
-    Index most_sweeps;
+    Index max_sweeps;
 };
 
 // Neighbouring features are alike, and visiting them in turn converges slowly. A prime stride
 // scatters a sweep and still reaches all `count` of them.
-inline Index stride_of(Index sweep, Index count) {
+inline Index sweep_stride(Index sweep, Index count) {
     constexpr Index primes[] = {15'485'863, 32'452'843,  49'979'687, 67'867'967,
                                 86'028'121, 104'395'301, 122'949'823};
     return count ? primes[sweep % std::size(primes)] % count : 0;
@@ -33,14 +33,14 @@ inline Index stride_of(Index sweep, Index count) {
 // Updates each variable whose violation exceeds `target`, and returns how many did.
 template <class Real>
 Index sweep_once(const Gram<Real>& gram, Point<Real>& point, double target, Index sweep) {
-    const Index count = point.size(), stride = stride_of(sweep, count);
+    const Index count = point.size(), stride = sweep_stride(sweep, count);
     const auto add_multiple = loops_of<Real>().add_multiple;
     Index updates = 0;
     for (Index visit = 0, j = 0; visit < count; ++visit) {
         j += j + stride < count ? stride : stride - count;
         if (!(point.violation(j) > target)) continue;
         const double value =
-            point.penalty[j].best_value(point.coef[j], point.gradient[j], gram[j][j]);
+            point.penalty[j].coordinate_minimum(point.coef[j], point.gradient[j], gram[j][j]);
         add_multiple(point.gradient.data(), point.coef[j] - value, gram[j].data, count);
         point.coef[j] = value;
         ++updates;
@@ -52,33 +52,34 @@ Index sweep_once(const Gram<Real>& gram, Point<Real>& point, double target, Inde
 template <class Real>
 class GramDescent {
   public:
-    GramDescent(Model<Real> model, Index capacity)
-        : model_(model), slots_(model.columns.n_variables(), no_slot), gram_(slots_, capacity) {}
+    GramDescent(SolverContext<Real> model, Index capacity)
+        : context_(model), slots_(model.columns.n_variables(), no_slot), gram_(slots_, capacity) {}
 
     const Gram<Real>& gram() const { return gram_; }
 
     void clear() {
         gram_.clear();
-        active_set_.forget();
+        active_set_.invalidate_factor();
     }
 
-    void change_penalty() { active_set_.forget(); }
+    void change_penalty() { active_set_.invalidate_factor(); }
 
     // Drops the variables that fail the test, and returns the share that remains.
     template <class Test>
     double keep_only(const Test& is_wanted) {
         const Index before = gram_.size();
         gram_.keep_only(is_wanted);
-        active_set_.forget();
+        active_set_.invalidate_factor();
         is_stiff_ = is_stiff_ && 2 * gram_.size() > before;
         return double(gram_.size()) / std::max<Index>(before, 1);
     }
 
     // New rows are taken at the same curvature as the old ones, or H might not be positive.
-    void include(Span<const Index> variables, const Curvature& curvature, Table<Real>& panel) {
+    void include(Span<const Index> variables, const Curvature& curvature,
+                 OwnedMatrix<Real>& panel) {
         if (gram_.size() == 0) curvature_ = curvature;
-        for (Index variable : variables) gram_.admit(variable);
-        gram_.complete(model_, curvature_, panel);
+        for (Index variable : variables) gram_.add_variable(variable);
+        gram_.fill_new_rows(context_, curvature_, panel);
     }
 
     // The point's variables are the slots of the Gram matrix. Returns the number of sweeps.
@@ -86,14 +87,14 @@ class GramDescent {
     // Once the sweeps have cost as much as a factorisation would, the active-set method takes over,
     // so the worse of the two is never paid more than about twice. A float64 problem that has
     // needed it is given it first from then on.
-    Index descend(Point<Real>& point, Goal goal) {
+    Index descend(Point<Real>& point, StoppingRule goal) {
         const double count = point.size();
         double cost = 0;
         bool is_due = is_stiff_;
-        for (Index sweep = 0; sweep < goal.most_sweeps; ++sweep) {
-            if (sweep % 8 == 7) model_.interrupt.check();
+        for (Index sweep = 0; sweep < goal.max_sweeps; ++sweep) {
+            if (sweep % 8 == 7) context_.interrupt.check();
             if (is_due) {
-                active_set_.refine(gram_, point, goal.target, model_.interrupt);
+                active_set_.refine(gram_, point, goal.target, context_.interrupt);
                 is_stiff_ = std::is_same_v<Real, double>;
                 cost = 0;
             }
@@ -103,11 +104,11 @@ class GramDescent {
             cost += updates * (count + 2 * visit_cost) + count * visit_cost;
             is_due = cost > active * active * (active / 6 + visit_cost) + 50 * visit_cost * active;
         }
-        return goal.most_sweeps;
+        return goal.max_sweeps;
     }
 
   private:
-    Model<Real> model_;
+    SolverContext<Real> context_;
     Vector<Index> slots_;
     Gram<Real> gram_;
     Curvature curvature_;

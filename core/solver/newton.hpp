@@ -13,8 +13,8 @@
 
 namespace core {
 
-struct Attempt {
-    Index most_sweeps;
+struct NewtonOptions {
+    Index max_sweeps;
     double guard = 0;  // see Loss::evaluate
     // It gives up, unconverged, if the predictor moves further than this from where it started.
     double radius = infinity;
@@ -29,12 +29,13 @@ template <class Real>
 class Newton {
   public:
     // The Gram matrix may have up to `capacity` rows.
-    Newton(Model<Real> model, Index capacity)
-        : model_(model),
+    Newton(SolverContext<Real> model, Index capacity)
+        : context_(model),
           by_gram_(model, capacity),
           by_blocks_(model),
           by_gradients_(model),
-          worth_(model.columns.has_packed() ? variables_per_sweep * least_sweeps : capacity),
+          max_gram_size_(model.columns.has_packed() ? variables_per_sweep * least_sweeps
+                                                    : capacity),
           place_of_(model.columns.n_variables(), absent),
           fitted_(model.loss.length()) {}
 
@@ -45,7 +46,7 @@ class Newton {
     Span<const double> residual() const { return derivatives_.residual; }
 
     // Makes these the variables of `point`. Returns the share of the Gram matrix that they keep.
-    double turn_to(Span<const Index> variables) {
+    double set_variables(Span<const Index> variables) {
         for (Index variable : variables_) place_of_[variable] = absent;
         variables_.assign(variables.begin(), variables.end());
         for (Index j = 0; j < variables.size; ++j) place_of_[variables[j]] = j;
@@ -64,23 +65,23 @@ class Newton {
         age_ = 0;
     }
 
-    Convergence minimise(Attempt attempt) {
+    Convergence minimise(NewtonOptions attempt) {
         by_gram_.change_penalty();
         double value = evaluate(attempt.guard);
         if (attempt.radius < infinity) origin_ = fitted_;
         for (Index step = 0, sweeps = 0;; ++step) {
-            model_.interrupt.check();
+            context_.interrupt.check();
             const double worst = take_gradient();
-            if (worst <= 1 || sweeps >= attempt.most_sweeps || step == most_steps) {
+            if (worst <= 1 || sweeps >= attempt.max_sweeps || step == most_steps) {
                 return {worst, sweeps};
             }
             before_ = point.coef;
             double target = 0.9;
-            if (!model_.loss.is_quadratic()) {  // the model is rough, and so may its minimum be
+            if (!context_.loss.is_quadratic()) {  // the model is rough, and so may its minimum be
                 target = std::max(target, 0.03 * worst);
                 if (++age_ * variables_per_step > by_gram_.gram().size()) forget_hessian();
             }
-            sweeps += minimise_model({target, attempt.most_sweeps - sweeps});
+            sweeps += minimise_model({target, attempt.max_sweeps - sweeps});
             value = halve_until_lower(value, attempt.guard);
             if (attempt.radius < infinity && has_left(attempt.radius)) return {infinity, sweeps};
         }
@@ -101,17 +102,17 @@ class Newton {
 
     // The objective at the point.
     double evaluate(double guard) {
-        model_.columns.template predict<double>(variables_, point.coef, fitted_);
-        return model_.loss.evaluate(fitted_, guard, derivatives_) + point.total_penalty();
+        context_.columns.template predict<double>(variables_, point.coef, fitted_);
+        return context_.loss.evaluate(fitted_, guard, derivatives_) + point.total_penalty();
     }
 
     // Returns the worst violation.
     double take_gradient() {
         if constexpr (std::is_same_v<Real, double>) {
-            model_.columns.correlate(variables_, derivatives_.residual, point.gradient);
+            context_.columns.inner_products(variables_, derivatives_.residual, point.gradient);
         } else {
             narrow_.assign(derivatives_.residual.begin(), derivatives_.residual.end());
-            model_.columns.correlate(variables_, narrow_, point.gradient);
+            context_.columns.inner_products(variables_, narrow_, point.gradient);
             for (Index j = 0; j < point.size(); ++j) {
                 const double rounding = float32_rounding * std::abs(point.gradient[j]);
                 double& precision = point.penalty[j].precision;
@@ -155,18 +156,18 @@ class Newton {
 
     // Minimises the quadratic model, from the Gram matrix if there is room and it is worth it. It
     // becomes so once sweeps without it have cost as much as it would. Returns the sweeps made.
-    Index minimise_model(Goal goal) {
-        const auto has_corner = [](const Penalty& penalty) { return penalty.has_corner(); };
+    Index minimise_model(StoppingRule goal) {
+        const auto is_nonsmooth = [](const Penalty& penalty) { return penalty.is_nonsmooth(); };
         if (suits_gradients_ &&
-            std::none_of(point.penalty.begin(), point.penalty.end(), has_corner)) {
-            goal.most_sweeps = std::min(goal.most_sweeps, point.size());
+            std::none_of(point.penalty.begin(), point.penalty.end(), is_nonsmooth)) {
+            goal.max_sweeps = std::min(goal.max_sweeps, point.size());
             const Index made =
                 by_gradients_.descend(point, variables_, derivatives_.curvature, goal);
-            suits_gradients_ = made < goal.most_sweeps;
+            suits_gradients_ = made < goal.max_sweeps;
             return made;
         }
         const Index capacity = by_gram_.gram().capacity();
-        if (choose_moving(1) <= std::min(capacity, worth_)) {
+        if (choose_moving(1) <= std::min(capacity, max_gram_size_)) {
             by_gram_.include(moving_, derivatives_.curvature, panel_);
             places_.clear();
             for (Index variable : by_gram_.gram().variables())
@@ -177,22 +178,22 @@ class Newton {
             return sweeps;
         }
         const Index count = choose_moving(wider_reach);
-        if (worth_ < count && count <= capacity) {
-            goal.most_sweeps =
-                std::min(goal.most_sweeps, 1 + (count - worth_) / variables_per_sweep);
+        if (max_gram_size_ < count && count <= capacity) {
+            goal.max_sweeps =
+                std::min(goal.max_sweeps, 1 + (count - max_gram_size_) / variables_per_sweep);
         }
         by_blocks_.include(moving_, derivatives_.curvature, panel_);
         const Index sweeps = by_blocks_.descend(point, place_of_, derivatives_, goal);
-        worth_ += variables_per_sweep * sweeps;
+        max_gram_size_ += variables_per_sweep * sweeps;
         return sweeps;
     }
 
-    Model<Real> model_;
+    SolverContext<Real> context_;
     GramDescent<Real> by_gram_;
     BlockDescent<Real> by_blocks_;
     ConjugateGradient<Real> by_gradients_;
     bool suits_gradients_ = false;  // until they need an iteration for each variable
-    Index worth_;                   // the most variables whose Gram matrix is worth its cost
+    Index max_gram_size_;           // the most variables whose Gram matrix is worth its cost
     Index age_ = 0;                 // the steps since that matrix was begun
     Vector<Index> variables_, place_of_;
     Vector<double> fitted_;  // the linear predictor at the point
@@ -202,7 +203,7 @@ class Newton {
     Vector<Real> narrow_;
     Vector<Index> moving_, places_;
     Point<Real> part_;
-    Table<Real> panel_;
+    OwnedMatrix<Real> panel_;
 };
 
 }  // namespace core

@@ -11,7 +11,7 @@
 namespace core {
 
 // Tables of coefficients start with this many earlier solutions.
-inline constexpr Index history = 2;
+inline constexpr Index n_earlier_solutions = 2;
 
 // The variables in play, component after component, with their penalties at alpha = 1.
 struct WorkingSets {
@@ -21,7 +21,7 @@ struct WorkingSets {
 };
 
 struct Steps {
-    Span<const double> alphas;  // the first `history` are solved already
+    Span<const double> alphas;  // the first `n_earlier_solutions` are solved already
     Matrix<double> coefs;       // (alphas, variables)
     bool guess;                 // whether to start from a guess, or else from what `coefs` holds
 };
@@ -29,7 +29,7 @@ struct Steps {
 struct Precision {
     double tol;
     double scale;  // the size of the null model's residuals
-    Index most_sweeps;
+    Index max_sweeps;
 };
 
 // What is reported, by component and new alpha.
@@ -46,7 +46,7 @@ struct Paths {
 template <class Real>
 class PathSolver {
   public:
-    PathSolver(Model<Real> model, Index capacity, WorkingSets sets, Steps steps,
+    PathSolver(SolverContext<Real> model, Index capacity, WorkingSets sets, Steps steps,
                Precision precision)
         : newton_(model, capacity), sets_(sets), steps_(steps), precision_(precision) {
         if (!steps.guess || sets.spans.rows < 2) return;
@@ -60,13 +60,13 @@ class PathSolver {
         for (Index k = 0; k < sets_.spans.rows; ++k) {
             span_ = {sets_.spans[k][0], sets_.spans[k][1]};
             const Span<const Index> variables = own(sets_.variables);
-            const bool follows = newton_.turn_to(variables) >= similar;
-            for (Index t = history, s = 0; t < steps_.alphas.size; ++t, ++s) {
+            const bool follows = newton_.set_variables(variables) >= similar;
+            for (Index t = n_earlier_solutions, s = 0; t < steps_.alphas.size; ++t, ++s) {
                 const Span<double> coef = own(steps_.coefs[t]), last = own(steps_.coefs[t - 1]);
                 if (steps_.guess) guess(t, follows);
                 Span<double>(newton_.point.coef).assign(coef);
                 set_penalty(steps_.alphas[t]);
-                const Convergence reached = newton_.minimise({precision_.most_sweeps});
+                const Convergence reached = newton_.minimise({precision_.max_sweeps});
                 coef.assign(point.coef);
 
                 out.kkt_violation[k][s] = reached.kkt_violation;
@@ -156,7 +156,8 @@ class PathSolver {
     Steps steps_;
     Precision precision_;
     Range span_{};
-    Table<double> moves_;  // (alphas, all variables): how each moved in the last component with it
+    OwnedMatrix<double>
+        moves_;  // (alphas, all variables): how each moved in the last component with it
 };
 
 }  // namespace core

@@ -16,7 +16,7 @@ struct Penalty {
     double precision = 0;      // one over the KKT violation that is allowed
 
     bool is_free() const { return l1 + l2 == 0; }
-    bool has_corner() const { return l1 > 0 || floor == 0; }
+    bool is_nonsmooth() const { return l1 > 0 || floor == 0; }
 
     double value(double coef) const {
         return l1 * std::abs(coef) + 0.5 * l2 * (coef - centre) * (coef - centre);
@@ -36,7 +36,7 @@ struct Penalty {
     }
 
     // The minimiser along the variable, for a loss of this curvature: a soft threshold.
-    double best_value(double coef, double gradient, double curvature) const {
+    double coordinate_minimum(double coef, double gradient, double curvature) const {
         const double at_zero = gradient + curvature * coef + l2 * centre;
         const double size = std::abs(at_zero) - l1;
         if (size <= 0 || curvature + l2 <= 0) return 0;

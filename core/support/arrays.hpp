@@ -23,7 +23,7 @@ Index size_of(const Vector<T>& vector) {
 }
 
 // The number of pieces of at most `size` that cover `count` things.
-constexpr Index pieces(Index count, Index size) { return (count + size - 1) / size; }
+constexpr Index ceil_div(Index count, Index size) { return (count + size - 1) / size; }
 
 // Contiguous values.
 template <class T>
@@ -93,12 +93,12 @@ struct Stack {
 // A matrix that owns its values. Its rows start on cache lines, an odd number of lines apart, so
 // that a walk down a column does not fall into a few sets of the cache.
 template <class T>
-class Table : public Matrix<T> {
+class OwnedMatrix : public Matrix<T> {
   public:
     // The values are arbitrary afterwards.
     void reshape(Index n_rows, Index n_columns) {
         constexpr Index line = cache_line / sizeof(T);
-        const Index step = (pieces(n_columns, line) | 1) * line;
+        const Index step = (ceil_div(n_columns, line) | 1) * line;
         if (const std::size_t count = n_rows * step; count > values_.get_deleter().count) {
             values_ = Values(nullptr,
                              Release{0});  // first, so that the old and the new are not both held

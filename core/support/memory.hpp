@@ -10,7 +10,7 @@
 namespace core {
 
 // The bytes that all threads hold now, and the most that they have held together.
-inline std::atomic<std::size_t> bytes_held{0}, most_bytes_held{0};
+inline std::atomic<std::size_t> bytes_held{0}, peak_bytes_held{0};
 
 inline constexpr std::size_t cache_line = 64;
 
@@ -26,8 +26,8 @@ struct CountingAllocator {
     T* allocate(std::size_t count) {
         void* block = ::operator new(count * sizeof(T), std::align_val_t{cache_line});
         const std::size_t held = bytes_held += count * sizeof(T);
-        std::size_t most = most_bytes_held;
-        while (held > most && !most_bytes_held.compare_exchange_weak(most, held)) {
+        std::size_t most = peak_bytes_held;
+        while (held > most && !peak_bytes_held.compare_exchange_weak(most, held)) {
         }
         return static_cast<T*>(block);
     }

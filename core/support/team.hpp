@@ -29,7 +29,7 @@ class Team {
 
     // Calls work(range) on ranges that cover `count` items, each of `cost` multiply-adds.
     template <class Work>
-    void share(Index count, Index cost, const Work& work) {
+    void parallel_for(Index count, Index cost, const Work& work) {
         const Index most_parts = std::min(count, count * cost / least_cost);
         if (most_threads_ < 2 || most_parts < 2) {
             work(Range{0, count});
