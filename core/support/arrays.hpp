@@ -1,4 +1,5 @@
-// Views of arrays that someone else owns, and one matrix that owns its values.
+// The core's array types. Span, Matrix and Stack are views, in one, two and three dimensions, of
+// memory that is held elsewhere, often by NumPy. OwnedMatrix allocates its values.
 //
 // Indices are checked unless NDEBUG is set, so the sanitizer build checks them all.
 
@@ -17,15 +18,16 @@ namespace core {
 
 inline constexpr double infinity = std::numeric_limits<double>::infinity();
 
+// Returns a vector's size as a signed number, like every other index.
 template <class T>
 Index size_of(const Vector<T>& vector) {
     return static_cast<Index>(vector.size());
 }
 
-// The number of pieces of at most `size` that cover `count` things.
+// Divides and rounds up, which gives the number of chunks of `size` that cover `count` items.
 constexpr Index ceil_div(Index count, Index size) { return (count + size - 1) / size; }
 
-// Contiguous values.
+// A view of contiguous values.
 template <class T>
 struct Span {
     using Value = std::remove_const_t<T>;
@@ -60,11 +62,13 @@ struct Span {
     }
 };
 
-// Contiguous rows, `stride` values apart.
+// A view of a (rows, columns) matrix. Each row is contiguous.
 template <class T>
 struct Matrix {
     T* data = nullptr;
-    Index rows = 0, columns = 0, stride = 0;
+    Index rows = 0;
+    Index columns = 0;
+    Index stride = 0;  // the number of values from the start of one row to that of the next
 
     operator Matrix<const T>() const { return {data, rows, columns, stride}; }
 
@@ -72,17 +76,20 @@ struct Matrix {
         assert(0 <= row && row < rows);
         return {data + row * stride, columns};
     }
+    // Returns the rows from `start` up to, but without, `stop`.
     Matrix slice(Index start, Index stop) const {
         assert(0 <= start && start <= stop && stop <= rows);
         return {data + start * stride, stop - start, columns, stride};
     }
 };
 
-// Matrices of one shape, one after another.
+// A view of a contiguous (layers, rows, columns) array.
 template <class T>
 struct Stack {
     T* data = nullptr;
-    Index layers = 0, rows = 0, columns = 0;
+    Index layers = 0;
+    Index rows = 0;
+    Index columns = 0;
 
     Matrix<T> operator[](Index layer) const {
         assert(0 <= layer && layer < layers);
@@ -95,19 +102,23 @@ struct Stack {
 template <class T>
 class OwnedMatrix : public Matrix<T> {
   public:
-    // The values are arbitrary afterwards.
+    // Sets the shape, and allocates only if it needs more memory. The values are then arbitrary.
     void reshape(Index n_rows, Index n_columns) {
-        constexpr Index line = cache_line / sizeof(T);
-        const Index step = (ceil_div(n_columns, line) | 1) * line;
-        if (const std::size_t count = n_rows * step; count > values_.get_deleter().count) {
-            values_ = Values(nullptr,
-                             Release{0});  // first, so that the old and the new are not both held
-            values_ = Values(CountingAllocator<T>().allocate(count), Release{count});
+        constexpr Index values_per_line = cache_line / sizeof(T);
+        const Index lines_per_row = ceil_div(n_columns, values_per_line) | 1;  // made odd
+        const Index row_stride = lines_per_row * values_per_line;
+        const std::size_t n_needed = n_rows * row_stride;
+        const std::size_t n_allocated = values_.get_deleter().count;
+        if (n_needed > n_allocated) {
+            // Free the old values first, so that the old and the new are never both held.
+            values_ = Values(nullptr, Release{0});
+            values_ = Values(CountingAllocator<T>().allocate(n_needed), Release{n_needed});
         }
-        static_cast<Matrix<T>&>(*this) = {values_.get(), n_rows, n_columns, step};
+        static_cast<Matrix<T>&>(*this) = {values_.get(), n_rows, n_columns, row_stride};
     }
 
   private:
+    // Frees an allocation of `count` values.
     struct Release {
         std::size_t count;
         void operator()(T* values) const { CountingAllocator<T>().deallocate(values, count); }

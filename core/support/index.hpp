@@ -1,15 +1,19 @@
+// The integer types for indices. They stand apart from arrays.hpp because the hot loops may include
+// no header that has an inline function; loops/loops.hpp says why.
+
 #pragma once
 
 #include <cstdint>
 
 namespace core {
 
-// Sizes and positions, as NumPy has them.
+// A size or an index, which is NumPy's int64.
 using Index = std::int64_t;
 
-// The positions from `start` up to, but without, `stop`.
+// The indices from `start` up to, but without, `stop`.
 struct Range {
-    Index start, stop;
+    Index start;
+    Index stop;
 };
 
 }  // namespace core

@@ -1,4 +1,4 @@
-// How a long computation hears of Ctrl-C.
+// Lets Ctrl-C stop a long computation. Long loops call `check`, which throws if it was pressed.
 
 #pragma once
 
@@ -11,11 +11,11 @@ class Interrupt {
     // `poll` throws if the user wants to stop. It is null on a thread that signals never reach.
     explicit Interrupt(void (*poll)()) : poll_(poll) {}
 
-    // Cheap enough to call after each pass over some columns.
+    // Polls at most once an interval, so it is cheap enough to call after each pass over columns.
     void check() {
-        if (poll_ == nullptr || Clock::now() < due_) return;
+        if (poll_ == nullptr || Clock::now() < next_poll_) return;
         poll_();
-        due_ = Clock::now() + interval;
+        next_poll_ = Clock::now() + interval;
     }
 
   private:
@@ -23,7 +23,7 @@ class Interrupt {
     static constexpr std::chrono::milliseconds interval{100};
 
     void (*poll_)();
-    Clock::time_point due_ = Clock::now() + interval;
+    Clock::time_point next_poll_ = Clock::now() + interval;
 };
 
 }  // namespace core

@@ -9,10 +9,22 @@
 
 namespace core {
 
-// The bytes that all threads hold now, and the most that they have held together.
-inline std::atomic<std::size_t> bytes_held{0}, peak_bytes_held{0};
+// The bytes that all threads hold now.
+inline std::atomic<std::size_t> bytes_held{0};
+// The most that they have held at once, since Python last called `take_peak_bytes`.
+inline std::atomic<std::size_t> peak_bytes_held{0};
 
-inline constexpr std::size_t cache_line = 64;
+inline constexpr std::size_t cache_line = 64;  // in bytes
+
+// Adds an allocation to the count, and raises the peak if need be.
+inline void count_allocation(std::size_t n_bytes) {
+    const std::size_t held = bytes_held.fetch_add(n_bytes) + n_bytes;
+    std::size_t peak = peak_bytes_held;
+    while (held > peak) {
+        // If another thread has changed the peak, this fails and reads the new one into `peak`.
+        if (peak_bytes_held.compare_exchange_weak(peak, held)) break;
+    }
+}
 
 // Counts what it hands out, and aligns it so that no vector load straddles two cache lines.
 template <class T>
@@ -25,10 +37,7 @@ struct CountingAllocator {
 
     T* allocate(std::size_t count) {
         void* block = ::operator new(count * sizeof(T), std::align_val_t{cache_line});
-        const std::size_t held = bytes_held += count * sizeof(T);
-        std::size_t most = peak_bytes_held;
-        while (held > most && !peak_bytes_held.compare_exchange_weak(most, held)) {
-        }
+        count_allocation(count * sizeof(T));
         return static_cast<T*>(block);
     }
 
@@ -41,6 +50,7 @@ struct CountingAllocator {
     bool operator!=(const CountingAllocator&) const { return false; }
 };
 
+// The core uses this in place of std::vector for arrays of numbers.
 template <class T>
 using Vector = std::vector<T, CountingAllocator<T>>;
 
