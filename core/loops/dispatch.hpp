@@ -1,4 +1,5 @@
-// Which copy of the hot loops runs: the widest that this processor has, unless a test says not.
+// Chooses which compiled copy of the hot loops runs. It is the one with the widest vector
+// instructions that this processor has, unless a test or benchmark asks for another.
 
 #pragma once
 
@@ -19,23 +20,34 @@ struct InstructionSet {
     const Loops* loops;
 };
 
-// Those that the processor and the operating system support, narrowest first.
+// Lists the instruction sets that the processor and the operating system support, narrowest first.
 inline std::vector<InstructionSet> usable_instruction_sets() {
     std::vector<InstructionSet> sets{{"baseline", &baseline_loops}};
 #if defined(HAS_X86_LOOPS)
     // The processor is asked directly: under Zig, __builtin_cpu_supports finds nothing.
-    const auto has = [](unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; };
-    unsigned a, features, c, d, saved;
-    if (!__get_cpuid(1, &a, &features, &c, &d) || !has(c, bit_OSXSAVE | bit_AVX | bit_FMA))
+    const auto has_all = [](unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; };
+    unsigned eax = 0;
+    unsigned ebx = 0;
+    unsigned ecx = 0;
+    unsigned edx = 0;
+    if (!__get_cpuid(1, &eax, &ebx, &ecx, &edx)) return sets;
+    const unsigned basic_features = ecx;
+    if (!has_all(basic_features, bit_OSXSAVE | bit_AVX | bit_FMA)) return sets;
+    if (!__get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx)) return sets;
+    const unsigned extended_features = ebx;
+
+    // Wide registers are usable only if the operating system saves them when it switches threads.
+    constexpr unsigned avx_registers = 0x06;
+    constexpr unsigned avx512_registers = 0xe6;
+    unsigned saved_registers = 0;
+    __asm__ volatile("xgetbv" : "=a"(saved_registers), "=d"(edx) : "c"(0));
+
+    if (!has_all(saved_registers, avx_registers) || !has_all(extended_features, bit_AVX2))
         return sets;
-    if (!__get_cpuid_count(7, 0, &a, &features, &c, &d)) return sets;
-    // Which registers the operating system saves when it switches threads.
-    constexpr unsigned avx_registers = 0x06, avx512_registers = 0xe6;
-    __asm__ volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
-    if (!has(saved, avx_registers) || !has(features, bit_AVX2)) return sets;
     sets.push_back({"avx2", &avx2_loops});
-    if (has(saved, avx512_registers) &&
-        has(features, bit_AVX512F | bit_AVX512VL | bit_AVX512DQ | bit_AVX512BW)) {
+
+    constexpr unsigned avx512_features = bit_AVX512F | bit_AVX512VL | bit_AVX512DQ | bit_AVX512BW;
+    if (has_all(saved_registers, avx512_registers) && has_all(extended_features, avx512_features)) {
         sets.push_back({"avx512", &avx512_loops});
     }
 #endif
@@ -46,6 +58,7 @@ inline std::atomic<const Loops*> loops_in_use{usable_instruction_sets().back().l
 
 inline const Loops& loops() { return *loops_in_use.load(std::memory_order_relaxed); }
 
+// Returns the loops of one precision.
 template <class Real>
 const RealLoops<Real>& loops_of() {
     if constexpr (std::is_same_v<Real, float>) {
@@ -55,6 +68,8 @@ const RealLoops<Real>& loops_of() {
     }
 }
 
+// Each `loops_over` returns the loops for what its argument points to: dense columns, packed
+// columns, or a feature's stored values. Only the pointer's type is used.
 template <class Real>
 const auto& loops_over(const DenseColumn<Real>*) {
     return loops_of<Real>().dense;

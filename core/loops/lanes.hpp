@@ -1,5 +1,9 @@
-// Vectors as wide as the instruction set that loops.cpp is being compiled for. Arithmetic is by the
-// vector extensions of GCC and Clang.
+// Defines SIMD vectors, and loads and stores them, for the instruction set that loops.cpp is being
+// compiled for.
+//
+// A `Lanes<T>` is one register, which holds `width<T>` values of type T, one in each lane. Its
+// arithmetic works lane by lane, through the vector extensions of GCC and Clang. `Stored` is the
+// type of values in memory, and `Real` the type in which they are computed.
 
 #pragma once
 
@@ -13,16 +17,20 @@ namespace core {
 namespace {
 
 #if defined(__AVX512F__)
-constexpr int vector_bytes = 64, n_registers = 32;
+constexpr int vector_bytes = 64;
+constexpr int n_registers = 32;
 #elif defined(__AVX2__)
-constexpr int vector_bytes = 32, n_registers = 16;
+constexpr int vector_bytes = 32;
+constexpr int n_registers = 16;
 #else
-constexpr int vector_bytes = 16, n_registers = 16;
+constexpr int vector_bytes = 16;
+constexpr int n_registers = 16;
 #endif
 
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 16")
 
+// The attribute needs a typedef, so `Lanes` cannot carry it directly.
 template <class T, int count>
 struct VectorOf {
     typedef T type __attribute__((vector_size(count * sizeof(T))));
@@ -34,7 +42,7 @@ constexpr int width = vector_bytes / sizeof(T);
 template <class T, int count = width<T>>
 using Lanes = typename VectorOf<T, count>::type;
 
-// A vector of Real from the first values at `source`.
+// Loads a whole vector from `source`, which need not be aligned, and converts it to Real.
 template <class Real, class Stored>
 ALWAYS_INLINE Lanes<Real> load(const Stored* source) {
     Lanes<Stored, width<Real>> stored;
@@ -61,7 +69,8 @@ ALWAYS_INLINE void store(Real* target, Lanes<Real> values) {
     __builtin_memcpy(target, &values, sizeof values);
 }
 
-// The same from `count` values, at most a vector's, with zeros after them.
+// Loads `count` values, at most a whole vector, and sets the other lanes to zero. It reads no
+// memory beyond those values.
 template <class Real, class Stored>
 ALWAYS_INLINE Lanes<Real> load_first(const Stored* source, Index count) {
 #if defined(__AVX512F__)
@@ -90,6 +99,7 @@ ALWAYS_INLINE Lanes<Real> load_first(const Stored* source, Index count) {
 #endif
 }
 
+// Stores the first `count` lanes, and writes no memory beyond them.
 template <class Real>
 ALWAYS_INLINE void store_first(Real* target, Lanes<Real> values, Index count) {
 #if defined(__AVX512F__)
@@ -105,15 +115,15 @@ ALWAYS_INLINE void store_first(Real* target, Lanes<Real> values, Index count) {
 #endif
 }
 
-// The sum of the lanes, by halves.
+// Sums the lanes, by adding the upper half to the lower until two are left.
 template <class Real, int count = width<Real>>
-ALWAYS_INLINE Real total(Lanes<Real, count> values) {
+ALWAYS_INLINE Real sum_lanes(Lanes<Real, count> values) {
     if constexpr (count == 2) {
         return values[0] + values[1];
     } else {
         Lanes<Real, count / 2> halves[2];
         __builtin_memcpy(halves, &values, sizeof values);
-        return total<Real, count / 2>(halves[0] + halves[1]);
+        return sum_lanes<Real, count / 2>(halves[0] + halves[1]);
     }
 }
 

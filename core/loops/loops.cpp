@@ -1,57 +1,69 @@
-// The hot loops, written once over the vectors of lanes.hpp. The build compiles this file for each
-// instruction set, with LOOPS as the name of its table. loops.hpp says what each loop does.
+// Implements the hot loops, written once over the SIMD vectors of lanes.hpp. loops.hpp says what
+// each loop does, and gives the shapes of its arguments.
+//
+// The build compiles this file for each instruction set, with the macro LOOPS as the name of the
+// table at its end. A tile is a few columns, or columns and vectors, that are processed together in
+// registers. A step is the run of rows that one iteration reads. The order of every sum here
+// decides its rounding, so changing a tile or a step changes the last digits of a fit.
 
 #include "loops/readers.hpp"
 
 namespace core {
 namespace {
 
+// These stand in for std::min and std::max, which are inline functions; see loops.hpp.
 constexpr Index smaller(Index a, Index b) { return a < b ? a : b; }
 constexpr int larger(int a, int b) { return a > b ? a : b; }
 
-// A tile of columns against a tile of vectors. Each value that is loaded or decoded serves a whole
-// row or column of the tile, and all the sums stay in registers.
+// Adds to `out` the inner products of `n_columns` columns with the first `n_vectors` vectors. The
+// product of column j and vector v goes to out[j * vectors.count + v].
+//
+// Each value that is loaded or decoded serves several products, and all the sums stay in registers.
 template <int n_columns, int n_vectors, class Real, class Column>
 void dot_tile(const Column* columns, StridedVectors<Real> vectors, Range rows, double* out) {
     // A multiply-add takes four cycles, so a small tile keeps several sums for each product.
     constexpr int n_sums = larger(1, 4 / (n_columns * n_vectors));
-    constexpr int n_steps = larger(n_sums, Reader<Real, Column>::step / width<Real>);
+    // This many vectors are loaded from each column in one iteration.
+    constexpr int n_loads = larger(n_sums, Reader<Real, Column>::step / width<Real>);
     Reader<Real, Column> readers[n_columns];
     UNROLLED for (int j = 0; j < n_columns; ++j) readers[j].open(columns[j]);
     Lanes<Real> sums[n_columns][n_vectors][n_sums] = {};
+    // Take the whole steps.
     Index i = rows.start;
-    for (; i + n_steps * width<Real> <= rows.stop; i += n_steps * width<Real>) {
-        UNROLLED for (int k = 0; k < n_steps; ++k) {
+    for (; i + n_loads * width<Real> <= rows.stop; i += n_loads * width<Real>) {
+        UNROLLED for (int k = 0; k < n_loads; ++k) {
             Lanes<Real> values[n_columns];
             UNROLLED for (int j = 0; j < n_columns; ++j) values[j] = readers[j].at(i, k);
             UNROLLED for (int v = 0; v < n_vectors; ++v) {
-                const auto other =
+                const auto vector_values =
                     load<Real>(vectors.data + v * vectors.stride + i + k * width<Real>);
                 UNROLLED for (int j = 0; j < n_columns; ++j) {
-                    sums[j][v][k % n_sums] += values[j] * other;
+                    sums[j][v][k % n_sums] += values[j] * vector_values;
                 }
             }
         }
     }
+    // Take the rows that are left over.
     for (; i < rows.stop; i += width<Real>) {
         const Index count = smaller(width<Real>, rows.stop - i);
         UNROLLED for (int j = 0; j < n_columns; ++j) {
-            const Lanes<Real> values = readers[j].first(i, count);
+            const Lanes<Real> values = readers[j].partial(i, count);
             UNROLLED for (int v = 0; v < n_vectors; ++v) {
                 sums[j][v][0] +=
                     values * load_first<Real>(vectors.data + v * vectors.stride + i, count);
             }
         }
     }
+    // Reduce each product's partial sums to one number.
     UNROLLED for (int j = 0; j < n_columns; ++j) {
         UNROLLED for (int v = 0; v < n_vectors; ++v) {
             UNROLLED for (int k = 1; k < n_sums; ++k) sums[j][v][0] += sums[j][v][k];
-            out[j * vectors.count + v] += total<Real>(sums[j][v][0]);
+            out[j * vectors.count + v] += sum_lanes<Real>(sums[j][v][0]);
         }
     }
 }
 
-// All the columns against the first `n_vectors` vectors.
+// Does `dot_tile` for all `count` columns, in tiles whose sums fill at most half the registers.
 template <int n_vectors, class Real, class Column>
 void dot_strip(const Column* columns, Index count, StridedVectors<Real> vectors, Range rows,
                double* out) {
@@ -65,47 +77,57 @@ void dot_strip(const Column* columns, Index count, StridedVectors<Real> vectors,
     }
 }
 
+// Does `dot_strip` for all the vectors, a few at a time.
 template <class Real, class Column>
 void dot_columns(const Column* columns, Index count, StridedVectors<Real> vectors, Range rows,
                  double* out) {
     // Many vectors meet dense columns in BLAS, so only packed ones need the wider tiles.
     constexpr bool is_packed = sizeof(Column) == sizeof(PackedColumn<Real>);
-    const auto from = [&](Index v) {
+    const auto vectors_from = [&](Index v) {
         return StridedVectors<Real>{vectors.data + v * vectors.stride, vectors.count,
                                     vectors.stride};
     };
     Index v = 0;
     if constexpr (is_packed) {
-        for (; v + 4 <= vectors.count; v += 4) dot_strip<4>(columns, count, from(v), rows, out + v);
-        if (v + 3 == vectors.count) return dot_strip<3>(columns, count, from(v), rows, out + v);
-        for (; v + 2 <= vectors.count; v += 2) dot_strip<2>(columns, count, from(v), rows, out + v);
+        for (; v + 4 <= vectors.count; v += 4)
+            dot_strip<4>(columns, count, vectors_from(v), rows, out + v);
+        if (v + 3 == vectors.count) {
+            dot_strip<3>(columns, count, vectors_from(v), rows, out + v);
+            return;
+        }
+        for (; v + 2 <= vectors.count; v += 2)
+            dot_strip<2>(columns, count, vectors_from(v), rows, out + v);
     }
-    for (; v < vectors.count; ++v) dot_strip<1>(columns, count, from(v), rows, out + v);
+    for (; v < vectors.count; ++v) dot_strip<1>(columns, count, vectors_from(v), rows, out + v);
 }
 
-// The columns of a tile share each load and store of the sum.
+// Adds `n_columns` columns, each times its factor, to `out`. They share each load and store of it.
 template <int n_columns, class Sum, class Column>
 ALWAYS_INLINE void add_tile(const Column* columns, const double* factors, Range rows, Sum* out) {
     Reader<Sum, Column> readers[n_columns];
     UNROLLED for (int j = 0; j < n_columns; ++j) readers[j].open(columns[j], factors[j]);
+    constexpr int step = Reader<Sum, Column>::step;
+    constexpr int n_loads = step / width<Sum>;
+    // Take the whole steps.
     Index i = rows.start;
-    for (constexpr int step = Reader<Sum, Column>::step; i + step <= rows.stop; i += step) {
-        constexpr int n_steps = step / width<Sum>;
-        Lanes<Sum> sums[n_steps];
-        UNROLLED for (int k = 0; k < n_steps; ++k) sums[k] = load<Sum>(out + i + k * width<Sum>);
+    for (; i + step <= rows.stop; i += step) {
+        Lanes<Sum> sums[n_loads];
+        UNROLLED for (int k = 0; k < n_loads; ++k) sums[k] = load<Sum>(out + i + k * width<Sum>);
         UNROLLED for (int j = 0; j < n_columns; ++j) {
-            UNROLLED for (int k = 0; k < n_steps; ++k) sums[k] += readers[j].at(i, k);
+            UNROLLED for (int k = 0; k < n_loads; ++k) sums[k] += readers[j].at(i, k);
         }
-        UNROLLED for (int k = 0; k < n_steps; ++k) store(out + i + k * width<Sum>, sums[k]);
+        UNROLLED for (int k = 0; k < n_loads; ++k) store(out + i + k * width<Sum>, sums[k]);
     }
+    // Take the rows that are left over.
     for (; i < rows.stop; i += width<Sum>) {
         const Index count = smaller(width<Sum>, rows.stop - i);
         Lanes<Sum> sum = load_first<Sum>(out + i, count);
-        UNROLLED for (int j = 0; j < n_columns; ++j) sum += readers[j].first(i, count);
+        UNROLLED for (int j = 0; j < n_columns; ++j) sum += readers[j].partial(i, count);
         store_first(out + i, sum, count);
     }
 }
 
+// Does `add_tile` for all `count` columns, in the widest tiles that fit.
 template <class Sum, class Column>
 void add_columns(const Column* columns, const double* factors, Index count, Range rows, Sum* out) {
     constexpr int tile = n_registers / 4;
@@ -118,8 +140,8 @@ void add_columns(const Column* columns, const double* factors, Index count, Rang
 template <class Real>
 void add_multiple(Real* out, Real factor, const Real* source, Index n) {
     const DenseColumn<Real> column{source};
-    const double wide = factor;
-    add_tile<1>(&column, &wide, Range{0, n}, out);
+    const double double_factor = factor;
+    add_tile<1>(&column, &double_factor, Range{0, n}, out);
 }
 
 double dot(const double* first, const double* second, Index n) {
@@ -141,47 +163,53 @@ void decode(PackedColumn<Real> column, Index n, Real* __restrict out) {
     }
     for (; i < n; i += width<Real>) {
         const Index count = smaller(width<Real>, n - i);
-        store_first(out + i, reader.first(i, count), count);
+        store_first(out + i, reader.partial(i, count), count);
     }
 }
 
-// Four columns of indicators. Inlined, they are seen to have the same codes, and share that work.
+// A code's total weight is the inner product of the weights with an indicator of that code. With
+// everything inlined, the compiler sees that the four indicators have the same codes, and reads
+// them once.
 __attribute__((flatten)) void tally(const std::uint8_t* codes, const double* weights, Range rows,
                                     double* out) {
-    static constexpr double is[4][4] = {{1, 0, 0, 0}, {0, 1, 0, 0}, {0, 0, 1, 0}, {0, 0, 0, 1}};
+    static constexpr double indicator[4][4] = {
+        {1, 0, 0, 0}, {0, 1, 0, 0}, {0, 0, 1, 0}, {0, 0, 0, 1}};
     const PackedColumn<double> columns[] = {
-        {codes, is[0]}, {codes, is[1]}, {codes, is[2]}, {codes, is[3]}};
+        {codes, indicator[0]}, {codes, indicator[1]}, {codes, indicator[2]}, {codes, indicator[3]}};
     dot_tile<4, 1>(columns, StridedVectors<double>{weights, 1, 0}, rows, out);
 }
 
 void select_calls(const VariantWords* words, const Index* samples, Index n, VariantWords* out) {
-    constexpr int step = width<std::uint32_t>, n_steps = variants_per_group / step;
+    constexpr int n_lanes = width<std::uint32_t>;
+    constexpr int n_loads = variants_per_group / n_lanes;
     for (Index start = 0; start < n; start += calls_per_word) {
-        Lanes<std::uint32_t> selected[n_steps] = {};
-        // Backwards, so that each call pushes the later ones up.
+        Lanes<std::uint32_t> selected[n_loads] = {};
+        // Go backwards, so that each call pushes the later ones up towards the high bits.
         for (Index i = smaller(start + calls_per_word, n) - 1; i >= start; --i) {
             const std::uint64_t sample = samples[i];
             const std::uint32_t* source = words[sample / calls_per_word].of_variant;
-            const std::uint32_t shift = sample % calls_per_word * 2;
-            UNROLLED for (int k = 0; k < n_steps; ++k) {
+            const std::uint32_t shift = (sample % calls_per_word) * 2;
+            UNROLLED for (int k = 0; k < n_loads; ++k) {
                 Lanes<std::uint32_t> word;
-                __builtin_memcpy(&word, source + k * step, sizeof word);
-                selected[k] = selected[k] << 2 | (word >> shift & 3);
+                __builtin_memcpy(&word, source + k * n_lanes, sizeof word);
+                selected[k] = (selected[k] << 2) | ((word >> shift) & 0b11);
             }
         }
         __builtin_memcpy(out + start / calls_per_word, selected, sizeof selected);
     }
 }
 
-// The weighted sum of (value - level) ^ power. A row without weight may hold anything, even a
-// value whose square overflows.
+// Returns the weighted sum of (value - centre) ^ power, for a power of 1 or 2.
 template <int power, class Stored>
-double moment(const Stored* values, const double* weights, Index n, double level) {
-    const auto term = [level](auto value, auto weight) {
-        const auto gap = weight > 0 ? value - level : decltype(weight){};
-        return power == 1 ? weight * gap : weight * (gap * gap);
+double moment(const Stored* values, const double* weights, Index n, double centre) {
+    // This serves both vectors and single values. A row without weight is masked out, since it may
+    // hold anything, even a value whose square overflows.
+    const auto term = [centre](auto value, auto weight) {
+        const auto deviation = weight > 0 ? value - centre : decltype(weight){};
+        return power == 1 ? weight * deviation : weight * (deviation * deviation);
     };
     constexpr int step = width<double>;
+    // Four independent sums hide the latency of an addition.
     Lanes<double> sums[4] = {};
     Index i = 0;
     for (; i + 4 * step <= n; i += 4 * step) {
@@ -193,7 +221,7 @@ double moment(const Stored* values, const double* weights, Index n, double level
     for (; i + step <= n; i += step) {
         sums[0] += term(load<double>(values + i), load<double>(weights + i));
     }
-    double sum = total<double>((sums[0] + sums[1]) + (sums[2] + sums[3]));
+    double sum = sum_lanes<double>((sums[0] + sums[1]) + (sums[2] + sums[3]));
     for (; i < n; ++i) sum += term(double(values[i]), weights[i]);
     return sum;
 }
@@ -204,7 +232,7 @@ Moments measure(const Stored* values, const double* weights, Index n, double anc
     return {mean, moment<2>(values, weights, n, mean)};
 }
 
-// The rest hold no sums, so the compiler vectorises them as they stand.
+// The remaining loops have no running sum, so the compiler vectorises them as they stand.
 
 template <class Stored, class Real>
 void standardise(const Stored* values, const Index* rows, Index n, Scaling scaling,
@@ -229,11 +257,14 @@ void subtract_weighted(const double* weights, const Real* source, Index n, Real*
 void rotate(double* __restrict upper, double* __restrict lower, Index n, double cosine,
             double sine) {
     for (Index i = 0; i < n; ++i) {
-        const double first = upper[i], second = lower[i];
+        const double first = upper[i];
+        const double second = lower[i];
         upper[i] = cosine * first + sine * second;
         lower[i] = cosine * second - sine * first;
     }
 }
+
+// The tables list their loops in the order in which loops.hpp declares them.
 
 template <class Real, class Column>
 constexpr ColumnLoops<Real, Column> column_loops{

@@ -1,4 +1,7 @@
-// The hot loops. loops.cpp is compiled once for each instruction set, and fills in these tables.
+// Declares the hot loops, as tables of function pointers. loops.cpp is compiled once for each
+// instruction set and fills in one table each time, and dispatch.hpp chooses among the tables.
+//
+// `Real` is float or double. A pointer that comes with `n` points to n values.
 //
 // Nothing here may be an inline function, and loops.cpp may use none from another header: the
 // linker would keep one copy for everyone, and it might be the copy that needs AVX-512.
@@ -15,75 +18,86 @@ struct DenseColumn {
     const Real* values;
 };
 
-// A column of genotype calls in the order of a .bed file: row i is bits 2 (i % 4) and up of byte
-// i / 4. Ranges of its rows start at multiples of `calls_per_step`.
+// A column of genotype calls, as codes of two bits in the order of a .bed file: row i is bits
+// 2 (i % 4) and up of byte i / 4. A range of its rows must start at a multiple of `calls_per_step`.
 template <class Real>
 struct PackedColumn {
     const std::uint8_t* codes;
-    const Real* values;  // what the four codes stand for
+    const Real* values;  // (4): what the four codes stand for
 };
 
-inline constexpr Index calls_per_word = 16, calls_per_step = 32;
+inline constexpr Index calls_per_byte = 4;
+inline constexpr Index calls_per_word = 16;  // a word has 32 bits
+inline constexpr Index calls_per_step = 32;  // one iteration of a loop decodes this many
 
-// Vectors over the columns' rows, `stride` values apart.
+// Several vectors, each with one value for each row of the columns.
 template <class Real>
 struct StridedVectors {
     const Real* data;
-    Index count, stride;
+    Index count;
+    Index stride;  // the number of values from the start of one vector to that of the next
 };
 
+// The loops over a list of `count` columns, which are all dense or all packed.
 template <class Real, class Column>
 struct ColumnLoops {
-    // out[j * vectors.count + v] += the inner product of column j and vector v, over `rows`.
+    // Adds to out (count, vectors.count) each column's inner product with each vector, over `rows`.
     void (*dot)(const Column* columns, Index count, StridedVectors<Real> vectors, Range rows,
                 double* out);
-    // out[i] += the sum of factors[j] * column j, for i in `rows`.
+    // Adds to out[i], for each i in `rows`, the sum over j of factors[j] * columns[j][i].
     void (*add)(const Column* columns, const double* factors, Index count, Range rows, Real* out);
-    // The same, summed in double precision.
+    // Does the same as `add`, but sums in double precision.
     void (*add_in_double)(const Column* columns, const double* factors, Index count, Range rows,
                           double* out);
 };
 
+// The loops that exist in both single and double precision.
 template <class Real>
 struct RealLoops {
     ColumnLoops<Real, DenseColumn<Real>> dense;
     ColumnLoops<Real, PackedColumn<Real>> packed;
     // out += factor * source
     void (*add_multiple)(Real* out, Real factor, const Real* source, Index n);
-    // out = weights * source
+    // out = weights * source, element by element
     void (*apply_weights)(const double* weights, const Real* source, Index n, Real* out);
-    // out -= weights * source
+    // out -= weights * source, element by element
     void (*subtract_weighted)(const double* weights, const Real* source, Index n, Real* out);
     // out = the column's first n values
     void (*decode)(PackedColumn<Real> column, Index n, Real* out);
 };
 
 struct Moments {
-    double mean, variance;
+    double mean;
+    double variance;
 };
 
 // A value x is standardised as (x - mean) * scale.
 struct Scaling {
-    double mean, scale;
+    double mean;
+    double scale;
 };
 
-// Over one feature, in the type in which the design stores it.
+// The loops over one dense feature. `Stored` is the type of its values: int8, float or double.
 template <class Stored>
 struct FeatureLoops {
-    // For weights that sum to one. They are measured from `anchor`, so a constant's are exact.
+    // Returns the moments, for weights that sum to one. The mean is measured from the value
+    // `anchor`, so it is exact for a feature that always has that value.
     Moments (*measure)(const Stored* values, const double* weights, Index n, double anchor);
-    // out = values[rows], standardised. Null `rows` stands for the first n.
+    // These set out (n) = values[rows], standardised. If `rows` is null, they take the first n.
     void (*to_float)(const Stored* values, const Index* rows, Index n, Scaling scaling, float* out);
     void (*to_double)(const Stored* values, const Index* rows, Index n, Scaling scaling,
                       double* out);
 };
 
-// The same word of calls from each of several variants.
+// This many words fill the widest vector register.
 inline constexpr Index variants_per_group = 16;
+
+// The calls of the same 16 samples, as one word for each variant of a group.
 struct VariantWords {
     std::uint32_t of_variant[variants_per_group];
 };
 
+// All the loops of one instruction set. The end of loops.cpp lists them in this order.
 struct Loops {
     RealLoops<float> float32;
     RealLoops<double> float64;
@@ -93,13 +107,16 @@ struct Loops {
     double (*dot)(const double* first, const double* second, Index n);
     // Rotates each pair (upper[i], lower[i]) by the angle with this cosine and sine.
     void (*rotate)(double* upper, double* lower, Index n, double cosine, double sine);
-    // out[code] += the total weight of the calls with that code, over `rows`.
+    // Adds to out (4) the total weight of the calls with each code, over `rows`.
     void (*tally)(const std::uint8_t* codes, const double* weights, Range rows, double* out);
-    // Call i of `out` = call samples[i] of `words`. The rest of the last word is zero.
+    // Sets call i of `out` to call samples[i] of `words`, for each variant of the group. The rest
+    // of the last word is zero.
     void (*select_calls)(const VariantWords* words, const Index* samples, Index n,
                          VariantWords* out);
 };
 
-extern const Loops baseline_loops, avx2_loops, avx512_loops;
+extern const Loops baseline_loops;
+extern const Loops avx2_loops;
+extern const Loops avx512_loops;
 
 }  // namespace core

@@ -1,4 +1,9 @@
-// Reading a column into vectors. Packed calls are decoded on the way, in registers.
+// Reads a column, dense or packed, into SIMD vectors, so that loops.cpp can treat both alike.
+//
+// A packed column holds genotype calls as codes of two bits. A Decoder turns those into the values
+// that they stand for without leaving the registers. There is one for each instruction set.
+// `Sum` is the type in which the caller computes, float or double. A step is the run of rows that
+// one iteration of the caller's loop reads, as several vectors.
 
 #pragma once
 
@@ -7,12 +12,12 @@
 namespace core {
 namespace {
 
-// A decoder is given the values that the four codes stand for. Its `at(codes, k)` is then the k-th
-// vector of the `calls_per_step` calls at `codes`.
+// Every decoder has two methods. `set(values)` takes the four values that the codes stand for.
+// `at(codes, k)` then returns the k-th vector of the `calls_per_step` calls that start at `codes`.
 
 #if defined(__AVX512F__)
 
-// Every lane gets the same word of 16 calls, and shifts its own call down to the lowest bits. Those
+// Every lane gets the same word of 16 calls, and shifts its call down to the lowest bits. Those
 // bits then choose among the four values, which are repeated along a register.
 template <class Sum>
 class Decoder {
@@ -25,12 +30,15 @@ class Decoder {
 
     ALWAYS_INLINE Lanes<Sum> at(const std::uint8_t* codes, int k) const {
         using Bits = Lanes<std::uint32_t>;
-        const std::uint32_t row = k * width<Sum>, first = row % calls_per_word;
+        const std::uint32_t row = k * width<Sum>;
+        const std::uint32_t first_call = row % calls_per_word;
         std::uint32_t word;
         __builtin_memcpy(&word, codes + row / calls_per_word * sizeof word, sizeof word);
-        const Bits place{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
-        const Bits call = first + (sizeof(Sum) == 4 ? place : place / 2);
-        const auto shifted = (__m512i)((Bits{} + word) >> 2 * call);
+        const Bits lane{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+        // A double is two of these 32-bit lanes wide.
+        const Bits call = first_call + (sizeof(Sum) == 4 ? lane : lane / 2);
+        const Bits word_in_each_lane = Bits{} + word;
+        const auto shifted = (__m512i)(word_in_each_lane >> (2 * call));
         if constexpr (sizeof(Sum) == 4) {
             return _mm512_maskz_permutevar_ps(0xffff, table_, shifted);
         } else {
@@ -61,41 +69,52 @@ class Decoder {
     }
 
     ALWAYS_INLINE Lanes<Sum> at(const std::uint8_t* codes, int k) const {
-        const Bits first_byte{0, 4, 8, 12, 0, 4, 8, 12};
         const std::uint32_t group = k / n_parts;
-        const Bits bytes = shuffle(starts(codes), (first_byte + group) * each_byte) | 0x03020100;
-        const auto low = (__m256)shuffle(tables_[0], bytes);
+        // Each lane repeats this group's offset in all four of its bytes, and adds 0, 1, 2 and 3.
+        // Those are the indices in the table of the four bytes of its value.
+        const Bits first_byte_of_lane{0, 4, 8, 12, 0, 4, 8, 12};
+        const Bits offsets =
+            shuffle(table_offsets(codes), (first_byte_of_lane + group) * each_byte);
+        const Bits byte_indices = offsets | 0x03020100;
+        const auto low = (__m256)shuffle(tables_[0], byte_indices);
         if constexpr (n_parts == 1) {
             return low;
         } else {
-            const auto high = (__m256)shuffle(tables_[1], bytes);
+            const auto high = (__m256)shuffle(tables_[1], byte_indices);
             return (__m256d)(k % 2 ? _mm256_unpackhi_ps(low, high) : _mm256_unpacklo_ps(low, high));
         }
     }
 
   private:
     using Bits = Lanes<std::uint32_t>;
+    // A value is looked up in parts of 32 bits: one for a float, and two for a double.
     static constexpr int n_parts = sizeof(Sum) / 4;
+    // Multiplying a byte by this repeats it in all four bytes of a lane.
     static constexpr std::uint32_t each_byte = 0x01010101;
 
-    // Each half of the result takes bytes from the same half of the table.
+    // Looks up bytes by their indices. Each half of the result reads the same half of the table.
     static ALWAYS_INLINE Bits shuffle(Bits table, Bits bytes) {
         return (Bits)_mm256_shuffle_epi8((__m256i)table, (__m256i)bytes);
     }
 
-    // The step is four groups of eight calls, and a lane serves the same call of each. Its byte g
-    // says where the value of group g's call starts in the table. All vectors of a step share this.
-    static ALWAYS_INLINE Bits starts(const std::uint8_t* codes) {
+    // Returns, for all the calls of a step, the offset in bytes of the call's value in the table.
+    //
+    // The step is four groups of eight calls. A lane serves the same call of each group, and its
+    // byte g holds the offset for group g. The compiler shares this among the vectors of a step.
+    static ALWAYS_INLINE Bits table_offsets(const std::uint8_t* codes) {
         // For doubles, the order is that which interleaving the halves will undo.
         const Bits call =
             n_parts == 1 ? Bits{0, 1, 2, 3, 4, 5, 6, 7} : Bits{0, 1, 4, 5, 2, 3, 6, 7};
         std::uint64_t step;
         __builtin_memcpy(&step, codes, sizeof step);
+        // Group g is bytes 2 g and 2 g + 1 of the step. Each lane takes the one that has its call.
         const Bits bytes =
             shuffle((Bits)_mm256_set1_epi64x(step), 0x06040200 + call / 4 * each_byte);
-        // A product moves each call to the top of its byte.
-        const Bits factors = (Bits{} + 0x00400040) >> 2 * (call % 4);
-        return (Bits)_mm256_mullo_epi16((__m256i)bytes, (__m256i)factors) >> 4 & 12 * each_byte;
+        // Multiplying by a power of two moves each call to the top two bits of its byte.
+        const Bits factors = (Bits{} + 0x00400040) >> (2 * (call % 4));
+        const Bits at_top = (Bits)_mm256_mullo_epi16((__m256i)bytes, (__m256i)factors);
+        // In bits 2 and 3 alone, the code is multiplied by four, the size of a table entry.
+        return (at_top >> 4) & (0b1100 * each_byte);
     }
 
     Bits tables_[n_parts];
@@ -103,7 +122,7 @@ class Decoder {
 
 #else
 
-// With no shuffle to rely on, two calls at a time are looked up in memory.
+// With no shuffle to rely on, half a byte, which is two calls, is looked up in a table in memory.
 template <class Sum>
 class Decoder {
   public:
@@ -115,10 +134,12 @@ class Decoder {
 
     ALWAYS_INLINE Lanes<Sum> at(const std::uint8_t* codes, int k) const {
         if constexpr (sizeof(Sum) == 4) {
-            const Lanes<Sum, 2> low = table_[codes[k] & 15], high = table_[codes[k] >> 4];
+            const Lanes<Sum, 2> low = table_[codes[k] & 15];
+            const Lanes<Sum, 2> high = table_[codes[k] >> 4];
             return Lanes<Sum>{low[0], low[1], high[0], high[1]};
         } else {
-            return table_[codes[k / 2] >> k % 2 * 4 & 15];
+            const int shift = (k % 2) * 4;
+            return table_[(codes[k / 2] >> shift) & 15];
         }
     }
 
@@ -128,8 +149,10 @@ class Decoder {
 
 #endif
 
-// Reads `factor` times a column as vectors of Sum, in steps of `step` rows. `at(start, k)` is the
-// k-th vector of a whole step; `first(row, count)` is a vector after the last, and may be short.
+// Reads a column, times a factor, as vectors of Sum.
+//
+// `at(start, k)` returns the k-th vector of the whole step of `step` rows that begins at `start`.
+// `partial(row, count)` serves the rows after the last whole step, `count` of them at a time.
 template <class Sum, class Column>
 class Reader;
 
@@ -145,7 +168,7 @@ class Reader<Sum, DenseColumn<Real>> {
     ALWAYS_INLINE Lanes<Sum> at(Index start, int k) const {
         return factor_ * load<Sum>(values_ + start + k * width<Sum>);
     }
-    ALWAYS_INLINE Lanes<Sum> first(Index row, Index count) const {
+    ALWAYS_INLINE Lanes<Sum> partial(Index row, Index count) const {
         return factor_ * load_first<Sum>(values_ + row, count);
     }
 
@@ -166,13 +189,13 @@ class Reader<Sum, PackedColumn<Real>> {
         decoder_.set(values);
     }
     ALWAYS_INLINE Lanes<Sum> at(Index start, int k) const {
-        return decoder_.at(codes_ + (start >> 2), k);
+        return decoder_.at(codes_ + (start >> 2), k);  // four calls to a byte
     }
-    // Callers ignore the lanes past `count`.
-    ALWAYS_INLINE Lanes<Sum> first(Index row, Index count) const {
+    // It reads no byte beyond the last call. The lanes past `count` are arbitrary, not zero.
+    ALWAYS_INLINE Lanes<Sum> partial(Index row, Index count) const {
         std::uint64_t calls = 0;
         for (Index byte = (row + count - 1) / 4; byte >= row / 4; --byte) {
-            calls = calls << 8 | codes_[byte];
+            calls = (calls << 8) | codes_[byte];
         }
         calls >>= 2 * (row % 4);
         return decoder_.at(reinterpret_cast<const std::uint8_t*>(&calls), 0);
