@@ -1,4 +1,4 @@
-// Inner products of long columns, in an order that suits the caches.
+// Takes the inner products of long columns with vectors, in an order that suits the caches.
 
 #pragma once
 
@@ -7,26 +7,31 @@
 
 namespace core {
 
-// A long product is summed band by band, and the bands' sums in double precision. That bounds the
-// rounding of float32, and lets threads share the rows without changing the result.
+// A band is a run of this many rows. A long product is summed within each band, and the bands' sums
+// are then added in double precision. That bounds the rounding error of float32, and lets threads
+// share the rows without changing the result.
 inline constexpr Index rows_per_band = 4096;
 
-// The loops take columns in tiles of this many. A product's rounding depends on its tile.
+// The hot loops take this many columns at once, as a tile. A product is rounded differently in an
+// incomplete tile, so threads may divide the columns only between tiles.
 inline constexpr Index columns_per_tile = 4;
 
-// out (count, vectors) += the inner products of `count` columns and vectors (vectors, rows).
+// Adds to out (n_columns, n_vectors) the inner products of `columns`, which are dense or packed,
+// with `vectors` (n_vectors, rows).
 template <class Real, class Column>
-void add_products(const Column* columns, Index count, Matrix<const Real> vectors, double* out) {
+void add_products(const Column* columns, Index n_columns, Matrix<const Real> vectors, double* out) {
+    const Index n_vectors = vectors.rows;
+    const Index n_rows = vectors.columns;
     // A few vectors stay in the cache whole, and then it is best to read each column straight
-    // through. A band of many is fetched once for a larger group of columns.
-    const bool stays = vectors.rows <= 4 && vectors.columns > rows_per_band;
-    const Index group = columns_per_tile * (stays ? 1 : 16);
-    for (Index j = 0; j < count; j += group) {
-        for (Index row = 0; row < vectors.columns; row += rows_per_band) {
-            loops_over(columns).dot(columns + j, std::min(group, count - j),
-                                    {vectors.data, vectors.rows, vectors.stride},
-                                    {row, std::min(row + rows_per_band, vectors.columns)},
-                                    out + j * vectors.rows);
+    // through. With many vectors, each band of them is fetched once for a larger group of columns.
+    const bool reads_straight_through = n_vectors <= 4 && n_rows > rows_per_band;
+    const Index group_size = columns_per_tile * (reads_straight_through ? 1 : 16);
+    const StridedVectors<Real> strided{vectors.data, n_vectors, vectors.stride};
+    for (Index j = 0; j < n_columns; j += group_size) {
+        const Index n_in_group = std::min(group_size, n_columns - j);
+        for (Index row = 0; row < n_rows; row += rows_per_band) {
+            const Range band{row, std::min(row + rows_per_band, n_rows)};
+            loops_over(columns).dot(columns + j, n_in_group, strided, band, out + j * n_vectors);
         }
     }
 }
