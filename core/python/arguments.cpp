@@ -1,3 +1,5 @@
+// Implements the checks and look-ups that arguments.hpp declares and documents.
+
 #include "python/arguments.hpp"
 
 #include <cstring>
@@ -14,7 +16,9 @@ void find_gemm(const char* name) {
     const nb::object routines =
         nb::module_::import_("scipy.linalg.cython_blas").attr("__pyx_capi__");
     const auto routine = nb::cast<nb::capsule>(routines[name]);
-    if (std::strstr(routine.name(), "(char *, char *, int *, int *, int *,") == nullptr) {
+    const bool takes_32_bit_integers =
+        std::strstr(routine.name(), "(char *, char *, int *, int *, int *,") != nullptr;
+    if (!takes_32_bit_integers) {
         throw nb::import_error("This SciPy's BLAS has 64-bit integers. Install SciPy from PyPI.");
     }
     blas::gemm<Real> = reinterpret_cast<blas::Gemm<Real>*>(routine.data());
@@ -47,46 +51,54 @@ void require_spans(Matrix<const Index> spans, Index count) {
 }
 
 Interrupt interrupt_of_this_thread() {
-    const nb::object main = nb::module_::import_("threading").attr("main_thread")();
-    if (nb::cast<unsigned long>(main.attr("ident")) != PyThread_get_thread_ident()) {
-        return Interrupt(nullptr);
-    }
+    const nb::object main_thread = nb::module_::import_("threading").attr("main_thread")();
+    const auto main_thread_id = nb::cast<unsigned long>(main_thread.attr("ident"));
+    if (main_thread_id != PyThread_get_thread_ident()) return Interrupt(nullptr);
     return Interrupt([] {
         nb::gil_scoped_acquire gil;
         if (PyErr_CheckSignals() != 0) throw nb::python_error();
     });
 }
 
-Views::Layout Views::check(const Named& given, const Wanted& wanted) {
-    const auto fault = [&](const char* what) { return std::string(given.name) + " " + what; };
+Views::Layout Views::check(const Named& given, const Requirements& required) {
+    const auto message = [&](const char* fault) { return std::string(given.name) + " " + fault; };
     auto& array = held_.emplace_back();
-    if (!nb::try_cast(given.object, array, false) || array.dtype() != wanted.dtype) {
-        throw nb::type_error(fault("is not an array of the type that the core expects.").c_str());
+    if (!nb::try_cast(given.object, array, /*convert=*/false) || array.dtype() != required.dtype) {
+        throw nb::type_error(message("is not an array of the type that the core expects.").c_str());
     }
-    if (wanted.is_written && !nb::cast<bool>(given.object.attr("flags").attr("writeable"))) {
-        throw std::invalid_argument(fault("is read-only."));
+    if (required.must_be_writable &&
+        !nb::cast<bool>(given.object.attr("flags").attr("writeable"))) {
+        throw std::invalid_argument(message("is read-only."));
     }
-    const Index ndim = wanted.shape.size();
-    if (Index(array.ndim()) != ndim) throw std::invalid_argument(fault("has the wrong shape."));
-    Layout layout{const_cast<void*>(array.data()), {}, Index(array.shape(ndim - 1))};
-    Index stride = 1;
+    const Index ndim = required.shape.size();
+    if (Index(array.ndim()) != ndim) throw std::invalid_argument(message("has the wrong shape."));
+
+    Layout layout{};
+    layout.data = const_cast<void*>(array.data());
+    layout.row_stride = array.shape(ndim - 1);
+    Index contiguous_stride = 1;
     for (Index axis = ndim - 1; axis >= 0; --axis) {
-        const Index extent = layout.shape[axis] = array.shape(axis);
-        const Index expected = wanted.shape.begin()[axis];
-        if (expected != any && extent != expected) {
-            throw std::invalid_argument(fault("has the wrong shape."));
+        const Index extent = array.shape(axis);
+        const Index required_extent = required.shape.begin()[axis];
+        if (required_extent != any && extent != required_extent) {
+            throw std::invalid_argument(message("has the wrong shape."));
         }
+        layout.shape[axis] = extent;
         // An axis that is never stepped along may have any stride.
-        if (extent > 1 && array.size() > 0 && array.stride(axis) != stride) {
-            if (!wanted.may_have_gaps || axis > 0 || array.stride(axis) < stride) {
-                throw std::invalid_argument(fault("is not contiguous."));
+        const bool stride_matters = extent > 1 && array.size() > 0;
+        if (stride_matters && array.stride(axis) != contiguous_stride) {
+            const bool has_row_gaps = axis == 0 && array.stride(axis) > contiguous_stride;
+            if (!has_row_gaps || required.row_gaps == RowGaps::refused) {
+                throw std::invalid_argument(message("is not contiguous."));
             }
             layout.row_stride = array.stride(axis);
         }
-        stride *= extent;
+        contiguous_stride *= extent;
     }
-    if (array.size() > 0 && reinterpret_cast<std::uintptr_t>(layout.data) % array.itemsize() != 0) {
-        throw std::invalid_argument(fault("is not aligned."));
+
+    const auto address = reinterpret_cast<std::uintptr_t>(layout.data);
+    if (array.size() > 0 && address % array.itemsize() != 0) {
+        throw std::invalid_argument(message("is not aligned."));
     }
     return layout;
 }

@@ -1,4 +1,4 @@
-// From Python's objects to the core's views, with the checks that make the core safe to call.
+// Turns Python's arguments into the core's views, with the checks that make the core safe to call.
 //
 // Nothing is converted or copied: an array of the wrong type, shape or strides is an error.
 
@@ -19,21 +19,23 @@ namespace core::python {
 
 namespace nb = nanobind;
 
-// In a shape, an extent that is not prescribed.
+// In an expected shape, this accepts an axis of any length.
 inline constexpr Index any = -1;
 
+// Raises ValueError with this message unless the condition holds.
 void require(bool condition, const char* message);
 
-// Each index must be at least `range.start`, and below `range.stop`.
+// Raises IndexError unless each index is at least `range.start` and below `range.stop`.
 void require_within(Span<const Index> indices, Range range, const char* name);
 
-// Each row must be a start and a stop within `count` things.
+// Raises an error unless each row of `spans` (n, 2) is a start and a stop within `count` items.
 void require_spans(Matrix<const Index> spans, Index count);
 
-// To be called, with the GIL, before anything that multiplies matrices.
+// Finds SciPy's BLAS. It must be called, with the GIL, before anything that multiplies matrices.
 void find_blas();
 
-// Checks for Ctrl-C, if this is the thread that Python delivers signals to. Needs the GIL.
+// Returns an Interrupt that checks for Ctrl-C if this is Python's main thread, which alone gets
+// signals, and otherwise one that does nothing. It must be called with the GIL.
 Interrupt interrupt_of_this_thread();
 
 // An argument, or a field of one, with its name for messages.
@@ -43,6 +45,7 @@ struct Named {
 
     Named(nb::handle value, const char* label) : object(nb::borrow(value)), name(label) {}
 
+    // Returns the attribute of this name, such as a field of a NamedTuple.
     Named operator[](const char* field) const { return {object.attr(field), field}; }
 
     template <class T>
@@ -50,57 +53,66 @@ struct Named {
         return nb::cast<T>(object);
     }
 
-    // Whether this is an array of T.
+    // Says whether this is an array of T.
     template <class T>
     bool holds() const {
         nb::ndarray<nb::ro> array;
-        return nb::try_cast(object, array, false) && array.dtype() == nb::dtype<T>();
+        return nb::try_cast(object, array, /*convert=*/false) && array.dtype() == nb::dtype<T>();
     }
 };
 
-// Makes views, and keeps their arrays alive until it goes. A view of non-const T is writable.
+// Checks arrays and makes views of them. It keeps the arrays alive for as long as it lives itself.
+//
+// Each method takes the shape that it expects. If T is not const, the array must be writable.
 class Views {
   public:
     template <class T>
     Span<T> span(const Named& given, Index size = any) {
-        const Layout found = open<T>(given, {size}, false);
+        const Layout found = open<T>(given, {size}, RowGaps::refused);
         return {static_cast<T*>(found.data), found.shape[0]};
     }
 
-    // The rows follow one another without gaps.
+    // The rows must follow one another without gaps.
     template <class T>
     Matrix<T> matrix(const Named& given, Index rows = any, Index columns = any) {
-        return as_matrix<T>(open<T>(given, {rows, columns}, false));
+        return as_matrix<T>(open<T>(given, {rows, columns}, RowGaps::refused));
     }
 
-    // The same, but it may be some columns of a wider matrix.
+    // The array may be a slice of the columns of a wider matrix.
     template <class T>
     Matrix<T> strided_matrix(const Named& given, Index rows = any, Index columns = any) {
-        return as_matrix<T>(open<T>(given, {rows, columns}, true));
+        return as_matrix<T>(open<T>(given, {rows, columns}, RowGaps::allowed));
     }
 
     template <class T>
     Stack<T> stack(const Named& given, Index layers, Index rows, Index columns) {
-        const Layout found = open<T>(given, {layers, rows, columns}, false);
+        const Layout found = open<T>(given, {layers, rows, columns}, RowGaps::refused);
         return {static_cast<T*>(found.data), found.shape[0], found.shape[1], found.shape[2]};
     }
 
   private:
-    struct Layout {
-        void* data;
-        Index shape[3], row_stride;
-    };
+    enum class RowGaps { refused, allowed };
 
-    struct Wanted {
+    // What an array must be.
+    struct Requirements {
         nb::dlpack::dtype dtype;
         std::initializer_list<Index> shape;
-        bool is_written, may_have_gaps;
+        bool must_be_writable;
+        RowGaps row_gaps;
+    };
+
+    // Where an array's values are.
+    struct Layout {
+        void* data;
+        Index shape[3];
+        Index row_stride;  // for a matrix, in values
     };
 
     template <class T>
-    Layout open(const Named& given, std::initializer_list<Index> shape, bool may_have_gaps) {
-        return check(given, {nb::dtype<std::remove_const_t<T>>(), shape, !std::is_const_v<T>,
-                             may_have_gaps});
+    Layout open(const Named& given, std::initializer_list<Index> shape, RowGaps row_gaps) {
+        const nb::dlpack::dtype dtype = nb::dtype<std::remove_const_t<T>>();
+        const bool must_be_writable = !std::is_const_v<T>;
+        return check(given, {dtype, shape, must_be_writable, row_gaps});
     }
 
     template <class T>
@@ -108,21 +120,27 @@ class Views {
         return {static_cast<T*>(found.data), found.shape[0], found.shape[1], found.row_stride};
     }
 
-    Layout check(const Named& given, const Wanted& wanted);
+    // Returns the array's layout, or raises an error that starts with its name.
+    Layout check(const Named& given, const Requirements& required);
 
     std::vector<nb::ndarray<nb::ro, nb::device::cpu>> held_;
 };
 
-// Calls action(T()) for whichever of the types the array holds. If it holds none of them, the last
-// one's view will say so.
+// Calls action(T()) with whichever of the listed types the array holds, so that the action can take
+// the type from its argument. If the array holds none of them, the action gets the last, and its
+// view of the array then raises the error.
 template <class T, class... Others, class Action>
 void with_type_of(const Named& array, const Action& action) {
     if constexpr (sizeof...(Others) > 0) {
-        if (!array.holds<T>()) return with_type_of<Others...>(array, action);
+        if (!array.holds<T>()) {
+            with_type_of<Others...>(array, action);
+            return;
+        }
     }
     action(T());
 }
 
+// Each of these adds to the module the functions of the file with its name.
 void bind_design(nb::module_& module);
 void bind_signals(nb::module_& module);
 void bind_solver(nb::module_& module);

@@ -1,4 +1,8 @@
-// The entry points for passes over features, and for the tree.
+// Binds the passes over dense features and packed calls, and the clustering, as Python functions.
+//
+// Each `bound_` function checks its arguments, releases the GIL, and calls the core's function of
+// the same name. A name that ends in `_arg` is an unchecked Python object. _core.pyi gives the
+// shapes.
 
 #include "clustering/chain.hpp"
 #include "design/calls.hpp"
@@ -10,112 +14,128 @@ namespace {
 
 using nb::handle;
 
-void bound_measure(handle block, handle weights, Index anchor, handle mean, handle variance) {
-    with_type_of<std::int8_t, float, double>({block, "block"}, [&](auto stored) {
+void bound_measure(handle block_arg, handle weights_arg, Index anchor, handle mean_arg,
+                   handle variance_arg) {
+    with_type_of<std::int8_t, float, double>({block_arg, "block"}, [&](auto stored) {
+        using Stored = decltype(stored);
         Views views;
-        const auto values = views.strided_matrix<const decltype(stored)>({block, "block"});
-        const auto shares = views.span<const double>({weights, "weights"}, values.columns);
-        const auto means = views.span<double>({mean, "mean"}, values.rows);
-        const auto variances = views.span<double>({variance, "variance"}, values.rows);
-        require_within({&anchor, 1}, {0, values.columns}, "anchor");
+        const auto block = views.strided_matrix<const Stored>({block_arg, "block"});
+        const Index n_features = block.rows;
+        const Index n_rows = block.columns;
+        const auto weights = views.span<const double>({weights_arg, "weights"}, n_rows);
+        const auto mean = views.span<double>({mean_arg, "mean"}, n_features);
+        const auto variance = views.span<double>({variance_arg, "variance"}, n_features);
+        require_within({&anchor, 1}, {0, n_rows}, "anchor");
         nb::gil_scoped_release no_gil;
-        measure(values, shares, anchor, means, variances);
+        measure(block, weights, anchor, mean, variance);
     });
 }
 
-void bound_standardise(handle block, handle rows, handle mean, handle scale, handle out) {
-    with_type_of<std::int8_t, float, double>({block, "block"}, [&](auto stored) {
+void bound_standardise(handle block_arg, handle rows_arg, handle mean_arg, handle scale_arg,
+                       handle out_arg) {
+    with_type_of<std::int8_t, float, double>({block_arg, "block"}, [&](auto stored) {
+        using Stored = decltype(stored);
         Views views;
-        const auto values = views.strided_matrix<const decltype(stored)>({block, "block"});
-        const auto chosen = views.span<const Index>({rows, "rows"});
-        const auto means = views.span<const double>({mean, "mean"}, values.rows);
-        const auto scales = views.span<const double>({scale, "scale"}, values.rows);
-        require_within(chosen, {0, values.columns}, "rows");
-        with_type_of<float, double>({out, "out"}, [&](auto real) {
-            const auto result =
-                views.matrix<decltype(real)>({out, "out"}, values.rows, chosen.size);
+        const auto block = views.strided_matrix<const Stored>({block_arg, "block"});
+        const Index n_features = block.rows;
+        const auto rows = views.span<const Index>({rows_arg, "rows"});
+        const auto mean = views.span<const double>({mean_arg, "mean"}, n_features);
+        const auto scale = views.span<const double>({scale_arg, "scale"}, n_features);
+        require_within(rows, {0, block.columns}, "rows");
+        with_type_of<float, double>({out_arg, "out"}, [&](auto real) {
+            using Real = decltype(real);
+            const auto out = views.matrix<Real>({out_arg, "out"}, n_features, rows.size);
             nb::gil_scoped_release no_gil;
-            standardise(values, chosen, means, scales, result);
+            standardise(block, rows, mean, scale, out);
         });
     });
 }
 
-Calls calls_of(Views& views, const Named& given) {
-    const Calls calls{views.strided_matrix<const std::uint8_t>(given["store"]),
-                      views.span<const Index>(given["variants"])};
+// Reads a StoredCalls record.
+Calls read_calls(Views& views, const Named& record) {
+    Calls calls;
+    calls.store = views.strided_matrix<const std::uint8_t>(record["store"]);
+    calls.variants = views.span<const Index>(record["variants"]);
     require_within(calls.variants, {0, calls.store.rows}, "variants");
     return calls;
 }
 
+// Returns the number of samples that the store's bytes can hold.
+Index max_samples(const Calls& calls) { return calls_per_byte * calls.store.columns; }
+
 void require_samples(const Calls& calls, Index count) {
-    require(count <= 4 * calls.store.columns, "The store has too few samples.");
+    require(count <= max_samples(calls), "The store has too few samples.");
 }
 
-void bound_decode(handle given, handle values, Index first, handle out) {
+void bound_decode(handle calls_arg, handle values_arg, Index first, handle out_arg) {
     Views views;
-    const Calls calls = calls_of(views, {given, "calls"});
-    const auto table = views.matrix<const float>({values, "values"}, calls.variants.size, 4);
-    const auto result = views.matrix<float>({out, "out"}, calls.variants.size);
-    require(first >= 0 && first % 4 == 0, "first must be the first sample of a byte.");
-    require_samples(calls, first);
-    require_samples(calls, first + result.columns);
+    const Calls calls = read_calls(views, {calls_arg, "calls"});
+    const Index n_variants = calls.variants.size;
+    const auto values = views.matrix<const float>({values_arg, "values"}, n_variants, 4);
+    const auto out = views.matrix<float>({out_arg, "out"}, n_variants, any);
+    require(first >= 0 && first % calls_per_byte == 0, "first must be the first sample of a byte.");
+    require_samples(calls, first);  // alone at first, so that the sum below cannot overflow
+    require_samples(calls, first + out.columns);
     nb::gil_scoped_release no_gil;
-    decode(calls, table, first, result);
+    decode(calls, values, first, out);
 }
 
-void bound_multiply(handle given, handle values, handle vectors, handle out) {
+void bound_multiply(handle calls_arg, handle values_arg, handle vectors_arg, handle out_arg) {
     find_blas();
-    with_type_of<float, double>({vectors, "vectors"}, [&](auto real) {
+    with_type_of<float, double>({vectors_arg, "vectors"}, [&](auto real) {
         using Real = decltype(real);
         Views views;
-        const Calls calls = calls_of(views, {given, "calls"});
-        const auto table = views.matrix<const Real>({values, "values"}, calls.variants.size, 4);
-        const auto others = views.matrix<const Real>({vectors, "vectors"});
-        const auto result = views.matrix<Real>({out, "out"}, calls.variants.size, others.rows);
-        require_samples(calls, others.columns);
+        const Calls calls = read_calls(views, {calls_arg, "calls"});
+        const Index n_variants = calls.variants.size;
+        const auto values = views.matrix<const Real>({values_arg, "values"}, n_variants, 4);
+        const auto vectors = views.matrix<const Real>({vectors_arg, "vectors"});
+        const auto out = views.matrix<Real>({out_arg, "out"}, n_variants, vectors.rows);
+        require_samples(calls, vectors.columns);
         nb::gil_scoped_release no_gil;
-        multiply(calls, table, others, result);
+        multiply(calls, values, vectors, out);
     });
 }
 
-void bound_tally(handle given, handle weights, handle out) {
+void bound_tally(handle calls_arg, handle weights_arg, handle out_arg) {
     Views views;
-    const Calls calls = calls_of(views, {given, "calls"});
-    const auto shares = views.span<const double>({weights, "weights"});
-    const auto result = views.matrix<double>({out, "out"}, calls.variants.size, 4);
-    require_samples(calls, shares.size);
+    const Calls calls = read_calls(views, {calls_arg, "calls"});
+    const auto weights = views.span<const double>({weights_arg, "weights"});
+    const auto out = views.matrix<double>({out_arg, "out"}, calls.variants.size, 4);
+    require_samples(calls, weights.size);
     nb::gil_scoped_release no_gil;
-    tally(calls, shares, result);
+    tally(calls, weights, out);
 }
 
-void bound_select_samples(handle given, handle samples, handle out) {
+void bound_select_samples(handle calls_arg, handle samples_arg, handle out_arg) {
     Views views;
-    const Calls calls = calls_of(views, {given, "calls"});
-    const auto chosen = views.span<const Index>({samples, "samples"});
-    const auto result =
-        views.matrix<std::uint8_t>({out, "out"}, calls.variants.size, ceil_div(chosen.size, 4));
-    require_within(chosen, {0, 4 * calls.store.columns}, "samples");
+    const Calls calls = read_calls(views, {calls_arg, "calls"});
+    const auto samples = views.span<const Index>({samples_arg, "samples"});
+    const Index n_bytes = ceil_div(samples.size, calls_per_byte);
+    const auto out = views.matrix<std::uint8_t>({out_arg, "out"}, calls.variants.size, n_bytes);
+    require_within(samples, {0, max_samples(calls)}, "samples");
     nb::gil_scoped_release no_gil;
-    select_samples(calls, chosen, result);
+    select_samples(calls, samples, out);
 }
 
 Linkage linkage_named(const std::string& name) {
     if (name == "average") return Linkage::average;
     if (name == "single") return Linkage::single;
     if (name == "complete") return Linkage::complete;
-    require(name == "ward", "The core knows no such linkage.");
-    return Linkage::ward;
+    if (name == "ward") return Linkage::ward;
+    throw std::invalid_argument("The core knows no such linkage.");
 }
 
-void bound_agglomerate(handle distances, handle sizes, const char* linkage, handle pairs,
-                       handle heights) {
+void bound_agglomerate(handle distances_arg, handle sizes_arg, const char* linkage,
+                       handle pairs_arg, handle heights_arg) {
     Views views;
-    const auto counts = views.span<double>({sizes, "sizes"});
-    const Index n_merges = std::max<Index>(counts.size - 1, 0);
-    NeighbourChain chain(views.span<double>({distances, "distances"}, counts.size * n_merges / 2),
-                         counts, linkage_named(linkage));
-    const Merges merges{views.matrix<Index>({pairs, "pairs"}, n_merges, 2),
-                        views.span<double>({heights, "heights"}, n_merges)};
+    const auto sizes = views.span<double>({sizes_arg, "sizes"});
+    const Index n_merges = std::max<Index>(sizes.size - 1, 0);
+    const Index n_distances = sizes.size * n_merges / 2;
+    const auto distances = views.span<double>({distances_arg, "distances"}, n_distances);
+    NeighbourChain chain(distances, sizes, linkage_named(linkage));
+    Merges merges;
+    merges.pairs = views.matrix<Index>({pairs_arg, "pairs"}, n_merges, 2);
+    merges.heights = views.span<double>({heights_arg, "heights"}, n_merges);
     Interrupt interrupt = interrupt_of_this_thread();
     nb::gil_scoped_release no_gil;
     chain.agglomerate(merges, interrupt);

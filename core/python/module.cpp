@@ -1,4 +1,5 @@
-// The module component_lasso._core. _core.pyi documents what it offers.
+// Defines the Python module component_lasso._core, whose functions _core.pyi documents. Those that
+// control the whole process are here, and those that compute are in the bind_*.cpp files.
 
 #include "loops/dispatch.hpp"
 #include "python/arguments.hpp"
@@ -15,13 +16,15 @@ nb::list instruction_sets() {
 
 void use_instruction_set(const char* name) {
     for (const InstructionSet& set : usable_instruction_sets()) {
-        if (std::string(name) != set.name) continue;
-        loops_in_use = set.loops;
-        return;
+        if (std::string(name) == set.name) {
+            loops_in_use = set.loops;
+            return;
+        }
     }
     throw std::invalid_argument(std::string("This processor cannot run ") + name + ".");
 }
 
+// Returns the peak, and starts a new one from what is held now.
 std::size_t take_peak_bytes() { return peak_bytes_held.exchange(bytes_held); }
 
 }  // namespace
