@@ -1,6 +1,6 @@
-// Two classes. With p = 1 / (1 + exp(-eta)), a row's loss is log(1 + exp(eta)) - y eta, its
-// residual y - p, and its curvature p (1 - p). All are written in exp(-|eta|), which cannot
-// overflow.
+// The loss for two classes, which is logistic regression. With the linear predictor eta and the
+// probability p = 1 / (1 + exp(-eta)), a row's loss is log(1 + exp(eta)) - y eta, its residual
+// y - p, and its curvature p (1 - p). All are computed from exp(-|eta|), which cannot overflow.
 
 #pragma once
 
@@ -13,16 +13,20 @@ class Binomial final : public Loss {
     using Loss::Loss;
 
   private:
-    void differentiate(Span<const double> step, Derivatives& out) const override {
-        for (Index i = 0; i < step.size; ++i) {
-            const double eta = data.offset[i] + step[i], y = data.response[i];
-            const double odds = std::exp(-std::abs(eta));
-            const double likelier = 1 / (1 + odds), rarer = odds * likelier;
-            const double chance_by_sign[] = {rarer,
-                                             likelier};  // a branch here would be a coin toss
-            out.row_loss[i] = 0.5 * (eta + std::abs(eta)) - std::log(likelier) - y * eta;
-            out.residual[i] = data.weights[i] * (y - chance_by_sign[eta > 0]);
-            out.curvature.diagonal[i] = data.weights[i] * rarer * likelier;
+    void differentiate(Span<const double> eta_change, Derivatives& out) const override {
+        for (Index i = 0; i < eta_change.size; ++i) {
+            const double eta = data.offset[i] + eta_change[i];
+            const double y = data.response[i];
+            const double odds = std::exp(-std::abs(eta));  // of the less likely class
+            const double p_larger = 1 / (1 + odds);
+            const double p_smaller = odds * p_larger;
+            // A look-up is faster than a branch here, since the sign of eta is unpredictable.
+            const double p_by_sign[] = {p_smaller, p_larger};
+            const double p = p_by_sign[eta > 0 ? 1 : 0];
+            // log(1 + exp(eta)) = max(eta, 0) - log(p_larger)
+            out.row_loss[i] = 0.5 * (eta + std::abs(eta)) - std::log(p_larger) - y * eta;
+            out.residual[i] = data.weights[i] * (y - p);
+            out.curvature.diagonal[i] = data.weights[i] * p_smaller * p_larger;
         }
     }
 };

@@ -1,7 +1,12 @@
-// What the solver asks of a family: its loss, the gradient, and products with the Hessian.
+// Defines what the solver asks of a family: its loss, the gradient, and products with the Hessian.
+// All derivatives are with respect to the linear predictor, eta.
 //
-// A linear predictor is one flat vector, class after class. It is `offset + step`, and the solver
-// owns `step`. With n rows and K outputs, vectors have the length n K unless they say otherwise.
+// With n rows and K outputs, eta is one flat vector of length n K, output after output. K is the
+// number of classes for the multinomial family, and 1 for the others. eta = offset + eta_change,
+// where the offset is fixed and `eta_change` is what the solver's coefficients add to it.
+//
+// A new family derives from Loss, or from CoupledLoss if its Hessian is not diagonal, and is named
+// in `read_loss` in python/bind_solver.cpp.
 
 #pragma once
 
@@ -13,27 +18,29 @@
 namespace core {
 
 // exp of this is far beyond any real rate or risk, and its square is still finite.
-inline constexpr double largest_exponent = 300;
+inline constexpr double max_exponent = 300;
 
 struct Observations {
-    Span<const double> response;
-    Span<const double> weights;  // (n), which sum to one
-    Span<const double> offset;
+    Span<const double> response;  // (n K)
+    Span<const double> weights;   // (n), which sum to one
+    Span<const double> offset;    // (n K)
 };
 
-// The Hessian in the linear predictor: a diagonal, less a coupling that some families have.
+// The Hessian of the weighted loss. It is a diagonal matrix, less a coupling term in families
+// where rows or classes interact.
 struct Curvature {
-    Vector<double> diagonal;
-    Vector<double> coupling;  // whatever the family needs to apply its own
+    Vector<double> diagonal;  // (n K)
+    Vector<double> coupling;  // whatever the family needs to multiply by its coupling term
 };
 
 struct Derivatives {
-    Vector<double> row_loss;  // (n), before the rows' weights
-    Vector<double> residual;  // minus the gradient
+    Vector<double> row_loss;  // (n): each row's loss, before its weight
+    Vector<double> residual;  // (n K): minus the gradient of the weighted loss
     Curvature curvature;
 };
 
-// One thread at a time may use a loss, since it may keep scratch space.
+// A family's loss on some observations. One thread at a time may use a coupled loss, since it keeps
+// scratch space.
 class Loss {
   public:
     explicit Loss(Observations observations) : data(observations) {}
@@ -42,53 +49,62 @@ class Loss {
     const Observations data;
 
     Index n_rows() const { return data.weights.size; }
+    // Returns n K, the length of a linear predictor.
     Index length() const { return data.offset.size; }
+    Index n_outputs() const { return length() / n_rows(); }
 
-    // Whether the Hessian is the same everywhere.
+    // Says whether the Hessian is the same at every eta.
     virtual bool is_quadratic() const { return false; }
-    // Whether it has entries off the diagonal.
+    // Says whether the Hessian has a coupling term.
     virtual bool is_coupled() const { return false; }
 
-    // The weighted mean loss at `step`, whose derivatives go to `out`.
+    // Returns the weighted mean loss at `eta_change` (n K), and fills in its derivatives.
     //
-    // A guard adds guard * (sqrt(1 + step^2) - 1) to each row's loss. That pulls the step towards
-    // zero with a bounded force, so a minimum exists even where the rows can be separated.
-    double evaluate(Span<const double> step, double guard, Derivatives& out) const {
+    // `guard` is the strength of a guard against separation, or 0 for none. It adds the
+    // pseudo-Huber penalty guard * (sqrt(1 + eta_change^2) - 1) to each row's loss, though not to
+    // `row_loss`. Its slope is bounded, yet it makes a minimum exist even for separable rows.
+    double evaluate(Span<const double> eta_change, double guard, Derivatives& out) const {
         const Index n = n_rows();
         out.row_loss.resize(n);
         out.residual.resize(length());
         out.curvature.diagonal.resize(length());
-        differentiate(step, out);
+        differentiate(eta_change, out);
         double value = loops().dot(data.weights.data, out.row_loss.data(), n);
         if (guard == 0) return value;
-        for (Index start = 0; start < length(); start += n) {
-            for (Index i = 0, k = start; i < n; ++i, ++k) {
+
+        for (Index output_start = 0; output_start < length(); output_start += n) {
+            for (Index i = 0; i < n; ++i) {
+                const Index k = output_start + i;
                 const double strength = guard * data.weights[i];
-                const double size = std::sqrt(1 + step[k] * step[k]), inverse = 1 / size;
-                value += strength * (size - 1);
-                out.residual[k] -= strength * step[k] * inverse;
+                const double root = std::sqrt(1 + eta_change[k] * eta_change[k]);
+                const double inverse = 1 / root;
+                value += strength * (root - 1);
+                out.residual[k] -= strength * eta_change[k] * inverse;
                 out.curvature.diagonal[k] += strength * inverse * inverse * inverse;
             }
         }
         return value;
     }
 
-    // out = H vector
+    // Sets out (n K) to the Hessian times `vector` (n K).
     template <class Real>
-    void apply_hessian(const Curvature& at, Span<const Real> vector, Span<Real> out) const {
-        loops_of<Real>().apply_weights(at.diagonal.data(), vector.data, vector.size, out.data);
-        subtract_coupling(at, vector, out);
+    void apply_hessian(const Curvature& curvature, Span<const Real> vector, Span<Real> out) const {
+        loops_of<Real>().apply_weights(curvature.diagonal.data(), vector.data, vector.size,
+                                       out.data);
+        subtract_coupling(curvature, vector, out);
     }
 
   private:
-    // Fills in `out`, whose vectors have their sizes already, but for the coupling.
-    virtual void differentiate(Span<const double> step, Derivatives& out) const = 0;
+    // Fills in `out`. Its vectors have their sizes already, except for the coupling.
+    virtual void differentiate(Span<const double> eta_change, Derivatives& out) const = 0;
 
+    // These subtract the coupling term times a vector from their last argument.
     virtual void subtract_coupling(const Curvature&, Span<const float>, Span<float>) const {}
     virtual void subtract_coupling(const Curvature&, Span<const double>, Span<double>) const {}
 };
 
-// For a family whose coupling is one template, `subtract_coupling_term`, for both precisions.
+// The base of a family with a coupling term. A template cannot be virtual, so this forwards both
+// precisions to the family's one template, `subtract_coupling_term`.
 template <class Family>
 class CoupledLoss : public Loss {
   public:
@@ -97,13 +113,13 @@ class CoupledLoss : public Loss {
     bool is_coupled() const final { return true; }
 
   private:
-    void subtract_coupling(const Curvature& at, Span<const float> vector,
+    void subtract_coupling(const Curvature& curvature, Span<const float> vector,
                            Span<float> out) const final {
-        static_cast<const Family&>(*this).subtract_coupling_term(at, vector, out);
+        static_cast<const Family&>(*this).subtract_coupling_term(curvature, vector, out);
     }
-    void subtract_coupling(const Curvature& at, Span<const double> vector,
+    void subtract_coupling(const Curvature& curvature, Span<const double> vector,
                            Span<double> out) const final {
-        static_cast<const Family&>(*this).subtract_coupling_term(at, vector, out);
+        static_cast<const Family&>(*this).subtract_coupling_term(curvature, vector, out);
     }
 };
 

@@ -1,7 +1,10 @@
-// More than two classes, with a linear predictor for each and y as indicators.
+// The loss for more than two classes, which is multinomial logistic regression.
 //
-// With p_k = exp(eta_k) / sum exp(eta), a row's loss is -sum y_k log p_k, its residuals y - p, and
-// its Hessian diag(p) - p p'. The second term is the coupling, which is kept as p.
+// Each class k has a linear predictor eta_k and an indicator y_k. With the probabilities
+// p_k = exp(eta_k) / sum exp(eta), a row's loss is -sum y_k log p_k, its residuals y - p, and its
+// Hessian diag(p) - p p'. The term p p' is the coupling, for which p is stored.
+//
+// With n rows and K classes, vectors have the length n K, class after class.
 
 #pragma once
 
@@ -13,45 +16,54 @@ class Multinomial final : public CoupledLoss<Multinomial> {
   public:
     using CoupledLoss::CoupledLoss;
 
-    // out -= weight * p (p . vector), row by row
+    // Subtracts weight * p (p . vector) from `out`, for each row.
     template <class Real>
-    void subtract_coupling_term(const Curvature& at, Span<const Real> vector,
+    void subtract_coupling_term(const Curvature& curvature, Span<const Real> vector,
                                 Span<Real> out) const {
         const Index n = n_rows();
-        mean_.assign(n, 0.0);
+        const Vector<double>& probability = curvature.coupling;
+        row_products_.assign(n, 0.0);
         for (Index start = 0; start < length(); start += n) {
-            for (Index i = 0; i < n; ++i) mean_[i] += at.coupling[start + i] * vector[start + i];
+            for (Index i = 0; i < n; ++i)
+                row_products_[i] += probability[start + i] * vector[start + i];
         }
-        for (Index i = 0; i < n; ++i) mean_[i] *= data.weights[i];
+        for (Index i = 0; i < n; ++i) row_products_[i] *= data.weights[i];
         for (Index start = 0; start < length(); start += n) {
-            for (Index i = 0; i < n; ++i) out[start + i] -= at.coupling[start + i] * mean_[i];
+            for (Index i = 0; i < n; ++i)
+                out[start + i] -= probability[start + i] * row_products_[i];
         }
     }
 
   private:
-    void differentiate(Span<const double> step, Derivatives& out) const override {
+    void differentiate(Span<const double> eta_change, Derivatives& out) const override {
         const Index n = n_rows();
-        Vector<double>& chance = out.curvature.coupling;
-        chance.resize(length());
+        Vector<double>& probability = out.curvature.coupling;
+        probability.resize(length());
+        // In the inner loops, k runs over the entries of row i, one for each class.
         for (Index i = 0; i < n; ++i) {
-            double top = -infinity, total = 0, observed = 0;
-            for (Index k = i; k < step.size; k += n) top = std::max(top, data.offset[k] + step[k]);
-            for (Index k = i; k < step.size; k += n) {
-                const double eta = data.offset[k] + step[k] - top;
-                chance[k] = std::exp(eta);
-                total += chance[k];
-                observed += data.response[k] * eta;
+            // Subtracting the row's largest eta keeps exp from overflowing.
+            double max_eta = -infinity;
+            for (Index k = i; k < eta_change.size; k += n) {
+                max_eta = std::max(max_eta, data.offset[k] + eta_change[k]);
             }
-            out.row_loss[i] = std::log(total) - observed;
-            for (Index k = i; k < step.size; k += n) {
-                chance[k] /= total;
-                out.residual[k] = data.weights[i] * (data.response[k] - chance[k]);
-                out.curvature.diagonal[k] = data.weights[i] * chance[k];
+            double normaliser = 0;
+            double observed_eta = 0;
+            for (Index k = i; k < eta_change.size; k += n) {
+                const double eta = data.offset[k] + eta_change[k] - max_eta;
+                probability[k] = std::exp(eta);
+                normaliser += probability[k];
+                observed_eta += data.response[k] * eta;
+            }
+            out.row_loss[i] = std::log(normaliser) - observed_eta;
+            for (Index k = i; k < eta_change.size; k += n) {
+                probability[k] /= normaliser;
+                out.residual[k] = data.weights[i] * (data.response[k] - probability[k]);
+                out.curvature.diagonal[k] = data.weights[i] * probability[k];
             }
         }
     }
 
-    mutable Vector<double> mean_;
+    mutable Vector<double> row_products_;  // (n): scratch space for weight * (p . vector)
 };
 
 }  // namespace core

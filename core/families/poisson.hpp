@@ -1,5 +1,5 @@
-// Counts. With mu = exp(eta), a row's loss is mu - y eta, its residual y - mu, and its curvature
-// mu.
+// The loss for counts, which is Poisson regression. With the linear predictor eta and the mean
+// mu = exp(eta), a row's loss is mu - y eta, its residual y - mu, and its curvature mu.
 
 #pragma once
 
@@ -12,10 +12,11 @@ class Poisson final : public Loss {
     using Loss::Loss;
 
   private:
-    void differentiate(Span<const double> step, Derivatives& out) const override {
-        for (Index i = 0; i < step.size; ++i) {
-            const double eta = data.offset[i] + step[i], y = data.response[i];
-            const double mean = std::exp(std::min(eta, largest_exponent));
+    void differentiate(Span<const double> eta_change, Derivatives& out) const override {
+        for (Index i = 0; i < eta_change.size; ++i) {
+            const double eta = data.offset[i] + eta_change[i];
+            const double y = data.response[i];
+            const double mean = std::exp(std::min(eta, max_exponent));
             out.row_loss[i] = mean - y * eta;
             out.residual[i] = data.weights[i] * (y - mean);
             out.curvature.diagonal[i] = data.weights[i] * mean;

@@ -1,7 +1,11 @@
-// Sums over ranges of places, by a segment tree.
+// Sums values over ranges of indices, by a segment tree. Cox's loss uses it for delayed entry.
 //
-// A difference of two running sums would do the same, but loses a small sum beside a large one.
-// Here nothing is subtracted. Node k has the children 2k and 2k + 1, and the places are the leaves.
+// A difference of two cumulative sums would do the same, but would lose a small sum beside a large
+// one. Here nothing is subtracted. Node k has the children 2k and 2k + 1, and the values are the
+// leaves. The tree can be used in either of two ways:
+//
+//   - To add to ranges: `clear`, `add` to any ranges, `push_down`, and then read each leaf's total.
+//   - To sum over ranges: set each leaf, `build_up`, and then take the `sum` of any ranges.
 
 #pragma once
 
@@ -11,48 +15,58 @@ namespace core {
 
 class RangeSums {
   public:
-    explicit RangeSums(Index n_places) : n_places_(n_places), nodes_(2 * n_places) {}
+    explicit RangeSums(Index n_leaves) : n_leaves_(n_leaves), nodes_(2 * n_leaves) {}
 
-    double& operator[](Index place) { return nodes_[n_places_ + place]; }
+    double& operator[](Index leaf) { return nodes_[n_leaves_ + leaf]; }
 
-    // One use: `clear`, `add` to any ranges, `spread`, and then read each place's total.
     void clear() { std::fill(nodes_.begin(), nodes_.end(), 0.0); }
 
+    // Adds `value` to each leaf of the range, though the leaves show it only after `push_down`.
     void add(Range range, double value) {
-        for_nodes_of(range, [&](Index node) { nodes_[node] += value; });
+        for_nodes_covering(range, [&](Index node) { nodes_[node] += value; });
     }
 
+    // Adds each node to its children, from the root down.
     void push_down() {
-        for (Index node = 2; node < 2 * n_places_; ++node) nodes_[node] += nodes_[node / 2];
+        for (Index node = 2; node < 2 * n_leaves_; ++node) nodes_[node] += nodes_[node / 2];
     }
 
-    // The other use: set each place, `gather`, and then take the `sum` of any ranges.
+    // Sets each node to the sum of its children, from the leaves up.
     void build_up() {
-        for (Index node = n_places_ - 1; node > 0; --node) {
+        for (Index node = n_leaves_ - 1; node > 0; --node) {
             nodes_[node] = nodes_[2 * node] + nodes_[2 * node + 1];
         }
     }
 
+    // Returns the sum of the leaves in the range, as they were at the last `build_up`.
     double sum(Range range) const {
         double total = 0;
-        for_nodes_of(range, [&](Index node) { total += nodes_[node]; });
+        for_nodes_covering(range, [&](Index node) { total += nodes_[node]; });
         return total;
     }
 
   private:
-    // Visits the few nodes whose leaves together are the range.
+    // Calls visit(node) for the few nodes whose leaves together make up the range.
     template <class Visit>
-    void for_nodes_of(Range range, Visit visit) const {
-        const auto [first, last] = range;
-        for (Index low = first + n_places_, high = last + n_places_; low < high;) {
-            if (low % 2) visit(low++);
-            if (high % 2) visit(--high);
+    void for_nodes_covering(Range range, Visit visit) const {
+        Index low = range.start + n_leaves_;
+        Index high = range.stop + n_leaves_;
+        while (low < high) {
+            // A node at either end is taken alone if its sibling lies outside the range.
+            if (low % 2 != 0) {
+                visit(low);
+                ++low;
+            }
+            if (high % 2 != 0) {
+                --high;
+                visit(high);
+            }
             low /= 2;
             high /= 2;
         }
     }
 
-    Index n_places_;
+    Index n_leaves_;
     Vector<double> nodes_;
 };
 

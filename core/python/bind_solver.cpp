@@ -17,15 +17,15 @@ using nb::handle;
 
 RiskSets risk_sets_of(Views& views, const Named& loss, Index n_rows) {
     RiskSets sets;
-    sets.terms = views.span<const Index>(loss["terms"]);
+    sets.n_terms = views.span<const Index>(loss["terms"]);
     sets.order = views.span<const Index>(loss["order"], n_rows);
-    sets.bounds = views.span<const Index>(loss["bounds"], sets.terms.size + 1);
-    sets.entries = views.span<const Index>(loss["entries"], n_rows);
-    sets.carried = views.span<const Index>(loss["carried"], sets.terms.size);
+    sets.time_starts = views.span<const Index>(loss["bounds"], sets.n_terms.size + 1);
+    sets.entry_times = views.span<const Index>(loss["entries"], n_rows);
+    sets.n_carried = views.span<const Index>(loss["carried"], sets.n_terms.size);
     require_within(sets.order, {0, n_rows}, "order");
-    require_within(sets.bounds, {0, n_rows + 1}, "bounds");
-    require_within(sets.entries, {0, sets.terms.size}, "entries");
-    require(std::is_sorted(sets.bounds.begin(), sets.bounds.end()), "bounds must rise.");
+    require_within(sets.time_starts, {0, n_rows + 1}, "bounds");
+    require_within(sets.entry_times, {0, sets.n_terms.size}, "entries");
+    require(std::is_sorted(sets.time_starts.begin(), sets.time_starts.end()), "bounds must rise.");
     return sets;
 }
 
