@@ -140,12 +140,12 @@ void bound_solve_paths(handle loss, handle sets, handle steps, handle precision,
 void bound_mark(handle products, handle totals, handle scales, handle given_limits, handle marks) {
     Views views;
     const Named given(given_limits, "limits");
-    const Limits limits{views.span<const double>(given["bounds"]), given["first"].as<Index>(),
-                        given["reach"].as<double>(), given["ahead"].as<double>(),
-                        given["positive"].as<bool>()};
+    const ScanThresholds limits{views.span<const double>(given["bounds"]),
+                                given["first"].as<Index>(), given["reach"].as<double>(),
+                                given["ahead"].as<double>(), given["positive"].as<bool>()};
     const auto out = views.matrix<std::uint8_t>({marks, "marks"});
     const auto sums =
-        views.span<const double>({totals, "totals"}, limits.bounds.size * out.columns);
+        views.span<const double>({totals, "totals"}, limits.l1_penalties.size * out.columns);
     const auto rows = views.matrix<const double>({scales, "scales"}, 3, out.rows);
     with_type_of<float, double>({products, "products"}, [&](auto real) {
         const auto values =
@@ -186,7 +186,7 @@ void bound_fit_weights(handle given_goal, handle given_predictors, handle given_
 void bind_solver(nb::module_& module) {
     using namespace nb::literals;
     module.attr("HISTORY") = n_earlier_solutions;
-    module.attr("MARGIN") = margin;
+    module.attr("MARGIN") = near_fraction;
     module.attr("NEAR") = near_mark;
     module.attr("VIOLATES") = violates_mark;
     module.attr("EXPECTED") = expected_mark;

@@ -1,7 +1,11 @@
-// The working columns, as floats or as packed calls, and the few things done with them.
+// Gives the solver its design matrix Z, through the few products that it needs: Z b, Z' r and Z' R.
 //
-// A variable is one column acting on one output: variable = column * n_outputs + output. As a
-// predictor it is that column in the output's n rows, and zero in the other outputs' rows.
+// A column is stored either as floats or as packed genotype calls, and only this file of the solver
+// knows which. `Real` is the precision of both.
+//
+// A model has one output, or one for each class, and a linear predictor holds all the rows of one
+// output after another. A variable is one column acting on one output, and is numbered
+// column * n_outputs + output. Its column of Z is zero in the rows of the other outputs.
 
 #pragma once
 
@@ -11,7 +15,7 @@
 
 namespace core {
 
-// The first columns are packed, and the others dense.
+// The columns' values. The packed columns are numbered first, and the dense ones after them.
 template <class Real>
 struct ColumnData {
     Matrix<const std::uint8_t> codes;  // (packed columns, bytes)
@@ -23,111 +27,119 @@ template <class Real>
 class Columns {
   public:
     Columns(ColumnData<Real> data, Index n_outputs, Team& team)
-        : data_(data), n_outputs_(n_outputs), team_(team), packed_(n_outputs), dense_(n_outputs) {}
+        : data_(data),
+          n_outputs_(n_outputs),
+          team_(team),
+          packed_groups_(n_outputs),
+          dense_groups_(n_outputs) {}
 
     Index n_rows() const { return data_.dense.columns; }
+    // Returns the length of a linear predictor.
     Index length() const { return n_rows() * n_outputs_; }
-    Index n_variables() const { return (data_.codes.rows + data_.dense.rows) * n_outputs_; }
-    bool has_packed() const { return data_.codes.rows > 0; }
+    Index n_variables() const { return (n_packed() + data_.dense.rows) * n_outputs_; }
+    bool has_packed() const { return n_packed() > 0; }
     Team& team() const { return team_; }
 
-    // Other values, of the same shape.
+    // Replaces the columns with others of the same shape.
     void set_data(ColumnData<Real> data) { data_ = data; }
 
-    // out = the variable as a whole predictor. Threads may call this together.
+    // Writes the variable's column of Z to `out` (length). Several threads may call this at once.
     void expand(Index variable, Span<Real> out) const {
-        const auto [column, output] = locate(variable);
+        const auto [column, output] = column_and_output(variable);
         if (n_outputs_ > 1) out.fill(0);
-        const Span<Real> own = out.slice(output * n_rows(), (output + 1) * n_rows());
-        if (column < data_.codes.rows) {
-            loops_of<Real>().decode(packed_column(column), own.size, own.data);
+        const Span<Real> output_rows = out.slice(output * n_rows(), (output + 1) * n_rows());
+        if (column < n_packed()) {
+            loops_of<Real>().decode(packed_column(column), output_rows.size, output_rows.data);
         } else {
-            own.assign(data_.dense[column - data_.codes.rows]);
+            output_rows.assign(data_.dense[column - n_packed()]);
         }
     }
 
-    // out = the variables' combination. Then `use` gets each finished range of `out`, on the thread
-    // that has it in its cache.
-    template <class Sum, class Use = void (*)(Range)>
-    void predict(
-        Span<const Index> variables, Span<const double> coef, Span<Sum> out,
-        const Use& use = +[](Range) {}) {
-        const Index count = sort_into_groups(variables, [&](Index j) { return coef[j] != 0; });
+    // Sets out (length) = Z coef, where `coef` has an entry for each of `variables`.
+    //
+    // Threads share the rows. Each calls on_finished(range) for a range of `out` that it has just
+    // written, and so still has in its cache.
+    template <class Sum, class Callback>
+    void predict(Span<const Index> variables, Span<const double> coef, Span<Sum> out,
+                 const Callback& on_finished) {
+        const Index n_nonzero = sort_into_groups(variables, [&](Index j) { return coef[j] != 0; });
         for_each_group([&](auto& group, Index) {
-            group.numbers.clear();
-            for (Index j : group.places) group.numbers.push_back(coef[j]);
+            group.coefs.clear();
+            for (Index j : group.indices) group.coefs.push_back(coef[j]);
         });
-        team_.parallel_for(n_bands(), rows_per_band * count, [&](Range bands) {
+        team_.parallel_for(n_bands(), rows_per_band * n_nonzero, [&](Range bands) {
             const Range rows = rows_of(bands);
             for (Index output = 0; output < n_outputs_; ++output) {
-                const Index start = output * n_rows();
-                out.slice(start + rows.start, start + rows.stop).fill(0);
-                add(packed_[output], rows, out.data + start);
-                add(dense_[output], rows, out.data + start);
-                use(Range{start + rows.start, start + rows.stop});
+                const Index output_start = output * n_rows();
+                const Range written{output_start + rows.start, output_start + rows.stop};
+                out.slice(written.start, written.stop).fill(0);
+                add_group(packed_groups_[output], rows, out.data + output_start);
+                add_group(dense_groups_[output], rows, out.data + output_start);
+                on_finished(written);
             }
         });
     }
 
-    // out = each variable's inner product with `vector`. Threads share the rows.
+    template <class Sum>
+    void predict(Span<const Index> variables, Span<const double> coef, Span<Sum> out) {
+        predict(variables, coef, out, [](Range) {});
+    }
+
+    // Sets out (variables) = Z' vector, for one `vector` (length). Threads share the rows.
     void inner_products(Span<const Index> variables, Span<const Real> vector, Span<Real> out) {
         sort_into_groups(variables, [](Index) { return true; });
-        for_each_group([&](auto& group, Index start) {
-            const Index count = size_of(group.places);
-            Vector<double>& sums = group.numbers;  // (bands, count)
-            sums.assign(std::max<Index>(n_bands(), 1) * count, 0.0);
-            const Index step = n_bands() > 1 ? columns_per_tile : count;
-            team_.parallel_for(n_bands(), rows_per_band * count, [&](Range bands) {
-                const auto& own = loops_over(group.columns.data());
-                for (Index j = 0; j < count; j += step) {
-                    for (Index band = bands.start; band < bands.stop; ++band) {
-                        own.dot(&group.columns[j], std::min(step, count - j),
-                                {vector.data + start, 1, 0}, rows_of({band, band + 1}),
-                                &sums[band * count + j]);
-                    }
-                }
-            });
-            for (Index band = 1; band < n_bands(); ++band) {
-                for (Index j = 0; j < count; ++j) sums[j] += sums[band * count + j];
-            }
-            for (Index j = 0; j < count; ++j) out[group.places[j]] = sums[j];
+        for_each_group([&](auto& group, Index output_start) {
+            multiply_by_bands(group, vector.data + output_start, out);
         });
     }
 
-    // out (variables, vectors) = the same for several vectors. Threads share the variables.
+    // Fills out (variables, n_vectors) with Z' times each of `vectors` (n_vectors, length). Threads
+    // share the variables.
     void products(Span<const Index> variables, Matrix<const Real> vectors, Matrix<Real> out) {
         sort_into_groups(variables, [](Index) { return true; });
-        for_each_group([&](auto& group, Index start) {
-            multiply(group, {vectors.data + start, vectors.rows, n_rows(), vectors.stride}, out);
+        for_each_group([&](auto& group, Index output_start) {
+            const Matrix<const Real> output_rows{vectors.data + output_start, vectors.rows,
+                                                 n_rows(), vectors.stride};
+            if constexpr (std::is_same_v<decltype(group), DenseGroup&>) {
+                if (does_blas_pay(size_of(group.columns), vectors.rows)) {
+                    multiply_by_blas(group, output_rows, out);
+                    return;
+                }
+            }
+            multiply_by_tiles(group, output_rows, out);
         });
     }
 
-    // How many predictors are worth holding at once for `products`. BLAS wants many, whereas packed
-    // columns are multiplied as they lie.
+    // Returns how many vectors to give `products` at once. BLAS is fastest with many, whereas
+    // packed columns do not go through it.
     Index panel_height() const {
-        return has_packed() ? 16 : std::clamp<Index>(panel_values / length(), 32, 256);
+        if (has_packed()) return 16;
+        constexpr Index values_per_panel = 1 << 21;
+        return std::clamp<Index>(values_per_panel / length(), 32, 256);
     }
 
   private:
-    static constexpr Index panel_values = 1 << 21;
-    // With fewer vectors or values than these, copying dense columns for BLAS does not pay.
-    static constexpr Index least_blas_vectors = 6, least_blas_values = 4000;
-
-    // Variables of one output and one type of column.
+    // Those of a call's variables that share an output and a type of column, so that one loop can
+    // serve them all.
     template <class Column>
     struct Group {
         Vector<Column> columns;
-        Vector<Index> places;    // in the caller's list of variables
-        Vector<double> numbers;  // their coefficients, or their sums
+        Vector<Index> indices;  // in the caller's list of variables
+        Vector<double> coefs;   // for `predict`
+        Vector<double> sums;    // for the products
 
-        void add(Column column, Index place) {
+        void add(Column column, Index index) {
             columns.push_back(column);
-            places.push_back(place);
+            indices.push_back(index);
         }
     };
+    using PackedGroup = Group<PackedColumn<Real>>;
+    using DenseGroup = Group<DenseColumn<Real>>;
 
-    std::pair<Index, Index> locate(Index variable) const {
-        if (n_outputs_ == 1) return {variable, 0};
+    Index n_packed() const { return data_.codes.rows; }
+
+    std::pair<Index, Index> column_and_output(Index variable) const {
+        if (n_outputs_ == 1) return {variable, 0};  // saves a slow division
         return {variable / n_outputs_, variable % n_outputs_};
     }
 
@@ -135,101 +147,140 @@ class Columns {
         return {data_.codes[column].data, data_.values[column].data};
     }
 
+    // Threads divide the rows in bands, which design/products.hpp explains.
     Index n_bands() const { return ceil_div(n_rows(), rows_per_band); }
 
     Range rows_of(Range bands) const {
         return {bands.start * rows_per_band, std::min(bands.stop * rows_per_band, n_rows())};
     }
 
-    // Returns the number that are wanted.
-    template <class Test>
-    Index sort_into_groups(Span<const Index> variables, const Test& is_wanted) {
+    // Refills the groups with each variables[j] for which is_wanted(j), and returns their number.
+    template <class Predicate>
+    Index sort_into_groups(Span<const Index> variables, const Predicate& is_wanted) {
         for_each_group([](auto& group, Index) {
             group.columns.clear();
-            group.places.clear();
+            group.indices.clear();
         });
         Index count = 0;
         for (Index j = 0; j < variables.size; ++j) {
             if (!is_wanted(j)) continue;
-            const auto [column, output] = locate(variables[j]);
-            if (column < data_.codes.rows) {
-                packed_[output].add(packed_column(column), j);
+            const auto [column, output] = column_and_output(variables[j]);
+            if (column < n_packed()) {
+                packed_groups_[output].add(packed_column(column), j);
             } else {
-                dense_[output].add({data_.dense[column - data_.codes.rows].data}, j);
+                dense_groups_[output].add({data_.dense[column - n_packed()].data}, j);
             }
             ++count;
         }
         return count;
     }
 
-    // Calls visit(group, where its output starts in a predictor) for the groups with members.
+    // Calls visit(group, output_start) for each group that has members. `output_start` is where the
+    // rows of the group's output start in a linear predictor.
     template <class Visit>
     void for_each_group(const Visit& visit) {
         for (Index output = 0; output < n_outputs_; ++output) {
-            if (!packed_[output].places.empty()) visit(packed_[output], output * n_rows());
-            if (!dense_[output].places.empty()) visit(dense_[output], output * n_rows());
+            const Index output_start = output * n_rows();
+            if (!packed_groups_[output].indices.empty())
+                visit(packed_groups_[output], output_start);
+            if (!dense_groups_[output].indices.empty()) visit(dense_groups_[output], output_start);
         }
     }
 
+    // Adds the group's columns, times their coefficients, to these `rows` of `out` (rows).
     template <class Column, class Sum>
-    static void add(const Group<Column>& group, Range rows, Sum* out) {
+    static void add_group(const Group<Column>& group, Range rows, Sum* out) {
         const Index count = size_of(group.columns);
         if (count == 0) return;
-        const auto& own = loops_over(group.columns.data());
+        const auto& kernels = loops_over(group.columns.data());
         if constexpr (std::is_same_v<Sum, Real>) {
-            own.add(group.columns.data(), group.numbers.data(), count, rows, out);
+            kernels.add(group.columns.data(), group.coefs.data(), count, rows, out);
         } else {
-            own.add_in_double(group.columns.data(), group.numbers.data(), count, rows, out);
+            kernels.add_in_double(group.columns.data(), group.coefs.data(), count, rows, out);
         }
     }
 
+    // Does the group's part of `inner_products`, given its output's part of the `vector` (rows).
     template <class Column>
-    void multiply(Group<Column>& group, Matrix<const Real> vectors, Matrix<Real> out) {
-        const Index count = size_of(group.columns), width = vectors.rows;
-        if constexpr (std::is_same_v<Column, DenseColumn<Real>>) {
-            if (width >= least_blas_vectors && count * n_rows() >= least_blas_values) {
-                return multiply_by_blas(group, vectors, out);
+    void multiply_by_bands(Group<Column>& group, const Real* vector, Span<Real> out) {
+        const Index count = size_of(group.columns);
+        Vector<double>& sums = group.sums;  // (bands, count)
+        sums.assign(std::max<Index>(n_bands(), 1) * count, 0.0);
+        // Long columns are read straight through, one tile of them at a time.
+        const Index columns_at_once = n_bands() > 1 ? columns_per_tile : count;
+        team_.parallel_for(n_bands(), rows_per_band * count, [&](Range bands) {
+            const auto& kernels = loops_over(group.columns.data());
+            const StridedVectors<Real> one_vector{vector, 1, 0};
+            for (Index j = 0; j < count; j += columns_at_once) {
+                const Index n_columns = std::min(columns_at_once, count - j);
+                for (Index band = bands.start; band < bands.stop; ++band) {
+                    const Range rows = rows_of({band, band + 1});
+                    kernels.dot(&group.columns[j], n_columns, one_vector, rows,
+                                &sums[band * count + j]);
+                }
             }
+        });
+        // The bands are added in order, so the result does not depend on the number of threads.
+        for (Index band = 1; band < n_bands(); ++band) {
+            for (Index j = 0; j < count; ++j) sums[j] += sums[band * count + j];
         }
-        group.numbers.assign(count * width, 0.0);
-        team_.parallel_for(ceil_div(count, columns_per_tile), columns_per_tile * width * n_rows(),
-                           [&](Range tiles) {
-                               const Index first = tiles.start * columns_per_tile;
-                               const Index stop = std::min(tiles.stop * columns_per_tile, count);
-                               add_products(&group.columns[first], stop - first, vectors,
-                                            &group.numbers[first * width]);
-                               for (Index j = first; j < stop; ++j) {
-                                   std::copy_n(&group.numbers[j * width], width,
-                                               out[group.places[j]].data);
-                               }
-                           });
+        for (Index j = 0; j < count; ++j) out[group.indices[j]] = sums[j];
     }
 
-    void multiply_by_blas(const Group<DenseColumn<Real>>& group, Matrix<const Real> vectors,
+    // Says whether a product is large enough to pay for copying its dense columns for BLAS.
+    bool does_blas_pay(Index n_columns, Index n_vectors) const {
+        constexpr Index min_vectors = 6;
+        constexpr Index min_values = 4000;
+        return n_vectors >= min_vectors && n_columns * n_rows() >= min_values;
+    }
+
+    // Does the group's part of `products`, with `vectors` (n_vectors, rows), by the hot loops.
+    template <class Column>
+    void multiply_by_tiles(Group<Column>& group, Matrix<const Real> vectors, Matrix<Real> out) {
+        const Index count = size_of(group.columns);
+        const Index n_vectors = vectors.rows;
+        group.sums.assign(count * n_vectors, 0.0);
+        const Index tile_cost = columns_per_tile * n_vectors * n_rows();
+        team_.parallel_for(ceil_div(count, columns_per_tile), tile_cost, [&](Range tiles) {
+            const Index first = tiles.start * columns_per_tile;
+            const Index stop = std::min(tiles.stop * columns_per_tile, count);
+            add_products(&group.columns[first], stop - first, vectors,
+                         &group.sums[first * n_vectors]);
+            for (Index j = first; j < stop; ++j) {
+                std::copy_n(&group.sums[j * n_vectors], n_vectors, out[group.indices[j]].data);
+            }
+        });
+    }
+
+    // Does the same by BLAS, for which it copies the columns into a contiguous panel at a time.
+    void multiply_by_blas(const DenseGroup& group, Matrix<const Real> vectors,
                           Matrix<Real> out) const {
-        const Index count = size_of(group.columns), height = panel_height();
-        team_.parallel_for(
-            ceil_div(count, height), height * vectors.rows * n_rows(), [&](Range panels) {
-                OwnedMatrix<Real> panel, block;
-                for (Index first = panels.start * height;
-                     first < std::min(panels.stop * height, count); first += height) {
-                    panel.reshape(std::min(height, count - first), n_rows());
-                    block.reshape(panel.rows, vectors.rows);
-                    for (Index j = 0; j < panel.rows; ++j) {
-                        std::copy_n(group.columns[first + j].values, n_rows(), panel[j].data);
-                    }
-                    blas::inner_products<Real>(panel, vectors, block);
-                    for (Index j = 0; j < panel.rows; ++j)
-                        out[group.places[first + j]].assign(block[j]);
+        const Index count = size_of(group.columns);
+        const Index height = panel_height();
+        const Index panel_cost = height * vectors.rows * n_rows();
+        team_.parallel_for(ceil_div(count, height), panel_cost, [&](Range panels) {
+            OwnedMatrix<Real> panel;
+            OwnedMatrix<Real> panel_products;
+            const Index stop = std::min(panels.stop * height, count);
+            for (Index first = panels.start * height; first < stop; first += height) {
+                panel.reshape(std::min(height, count - first), n_rows());
+                for (Index j = 0; j < panel.rows; ++j) {
+                    std::copy_n(group.columns[first + j].values, n_rows(), panel[j].data);
                 }
-            });
+                panel_products.reshape(panel.rows, vectors.rows);
+                blas::inner_products<Real>(panel, vectors, panel_products);
+                for (Index j = 0; j < panel.rows; ++j) {
+                    out[group.indices[first + j]].assign(panel_products[j]);
+                }
+            }
+        });
     }
 
     ColumnData<Real> data_;
     Index n_outputs_;
     Team& team_;
-    Vector<Group<PackedColumn<Real>>> packed_;  // by output
-    Vector<Group<DenseColumn<Real>>> dense_;
+    Vector<PackedGroup> packed_groups_;  // (outputs)
+    Vector<DenseGroup> dense_groups_;    // (outputs)
 };
 
 }  // namespace core

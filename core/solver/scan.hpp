@@ -1,7 +1,9 @@
-// Marks the features whose gradients call for a place in the working set.
+// Screens features by their KKT conditions, and marks those that should join the working set.
 //
-// With raw products x'r, a standardised feature's gradient is (x'r - mean * sum(r)) * scale. It
-// breaks its KKT condition if that exceeds the l1 penalty.
+// The working set holds the features that the solver may make non-zero. Any other feature is
+// rightly zero only while its score, which is minus the loss's gradient, is no larger than its l1
+// penalty. From the product x'r of a raw feature and the residual, the standardised feature's score
+// is (x'r - mean * sum(r)) * scale. One call covers a batch of alphas.
 
 #pragma once
 
@@ -11,52 +13,68 @@
 
 namespace core {
 
-// A feature joins the working set when its gradient is expected to reach this share of its penalty.
-inline constexpr double margin = 0.85;
+// A score is near its penalty if it is above this fraction of it.
+inline constexpr double near_fraction = 0.85;
 
-// Bits: at some step the gradient is within the margin, or past the penalty; or it will be within
-// the margin in the next stage, if its trend goes on.
-inline constexpr std::uint8_t near_mark = 1, violates_mark = 2, expected_mark = 4;
+// A mark is a combination of these bits.
+inline constexpr std::uint8_t near_mark = 1;      // at some alpha, the score is near its penalty
+inline constexpr std::uint8_t violates_mark = 2;  // at some alpha, it is above its penalty
+inline constexpr std::uint8_t expected_mark = 4;  // by its trend, it will be near in the next batch
 
-struct Limits {
-    Span<const double> bounds;  // the l1 penalty at each step of the stage
-    Index first;                // the step from which a gradient's trend is taken
-    double reach;               // how far that trend is carried on
-    double ahead;               // the l1 penalty that it would meet there
-    bool positive;
+// What the scores are compared with. A score's trend is its change from the alpha at `trend_start`
+// to the last alpha.
+struct ScanThresholds {
+    Span<const double> l1_penalties;  // (alphas)
+    Index trend_start;
+    double trend_multiple;   // the score is expected to change by this many times its trend
+    double next_l1_penalty;  // the penalty that it would then meet, in the next batch
+    bool positive;  // whether coefficients must not be negative, so only positive scores count
 };
 
-// One number for each of the features that are scanned.
+// Each of these is (features).
 struct FeatureScales {
-    Span<const double> mean, scale, l1_factor;
+    Span<const double> mean;
+    Span<const double> scale;      // the factor that standardises the centred feature
+    Span<const double> l1_factor;  // multiplies the l1 penalty
 };
 
-// `products` is (features, steps * outputs), `totals` the residuals' sums in the same order, and
-// `marks` (features, outputs).
+// Fills in `marks` (features, outputs).
+//
+// `products` (features, alphas * outputs) holds x'r, and `residual_sums` (alphas * outputs) sum(r).
 template <class Real>
-void mark(Matrix<const Real> products, Span<const double> totals, FeatureScales features,
-          Limits limits, Matrix<std::uint8_t> marks) {
-    const auto strength = [&](double gradient) {
-        return limits.positive ? gradient : std::abs(gradient);
+void mark(Matrix<const Real> products, Span<const double> residual_sums, FeatureScales features,
+          ScanThresholds thresholds, Matrix<std::uint8_t> marks) {
+    const auto magnitude = [&](double score) {
+        return thresholds.positive ? score : std::abs(score);
     };
+    const Index n_outputs = marks.columns;
     for (Index j = 0; j < marks.rows; ++j) {
-        const double mean = features.mean[j], scale = features.scale[j],
-                     factor = features.l1_factor[j];
-        for (Index output = 0; output < marks.columns; ++output) {
-            bool is_near = false, violates = false;
-            double gradient = 0, earlier = 0;
-            for (Index step = 0; step < limits.bounds.size; ++step) {
-                const Index k = step * marks.columns + output;
-                gradient = (products[j][k] - mean * totals[k]) * scale;
-                if (step == limits.first) earlier = gradient;
-                const double bound = limits.bounds[step] * factor;
-                is_near |= strength(gradient) > margin * bound;
-                violates |= strength(gradient) > bound;
+        const double mean = features.mean[j];
+        const double scale = features.scale[j];
+        const double l1_factor = features.l1_factor[j];
+        for (Index output = 0; output < n_outputs; ++output) {
+            bool is_near = false;
+            bool violates = false;
+            double score = 0;
+            double score_at_trend_start = 0;
+            for (Index t = 0; t < thresholds.l1_penalties.size; ++t) {
+                const Index k = t * n_outputs + output;
+                score = (products[j][k] - mean * residual_sums[k]) * scale;
+                if (t == thresholds.trend_start) score_at_trend_start = score;
+                const double penalty = thresholds.l1_penalties[t] * l1_factor;
+                is_near |= magnitude(score) > near_fraction * penalty;
+                violates |= magnitude(score) > penalty;
             }
-            const double later = gradient + limits.reach * (gradient - earlier);
-            const bool is_expected = strength(later) > margin * limits.ahead * factor;
-            marks[j][output] = (is_near ? near_mark : 0) | (violates ? violates_mark : 0) |
-                               (is_expected ? expected_mark : 0);
+            const double trend = score - score_at_trend_start;
+            const double next_score = score + thresholds.trend_multiple * trend;
+            const bool is_expected =
+                magnitude(next_score) > near_fraction * thresholds.next_l1_penalty * l1_factor;
+
+            std::uint8_t bits = 0;
+            if (is_near) bits |= near_mark;
+            if (violates) bits |= violates_mark;
+            if (is_expected) bits |= expected_mark;
+            marks[j][output] = bits;
         }
     }
 }
