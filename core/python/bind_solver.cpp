@@ -1,4 +1,8 @@
-// The entry points for the losses, the paths, the scan and the recombination.
+// Binds the losses, the path solver, the scan and the recombination as Python functions.
+//
+// Each `bound_` function checks its arguments, releases the GIL, and calls the core. Each `read_`
+// function turns one of Python's records into the core's, and the strings in it are that record's
+// fields. A name that ends in `_arg` is an unchecked Python object. _core.pyi gives the shapes.
 
 #include "families/binomial.hpp"
 #include "families/cox.hpp"
@@ -15,170 +19,258 @@ namespace {
 
 using nb::handle;
 
-RiskSets risk_sets_of(Views& views, const Named& loss, Index n_rows) {
+// ---- The losses
+
+RiskSets read_risk_sets(Views& views, const Named& record, Index n_rows) {
     RiskSets sets;
-    sets.n_terms = views.span<const Index>(loss["terms"]);
-    sets.order = views.span<const Index>(loss["order"], n_rows);
-    sets.time_starts = views.span<const Index>(loss["bounds"], sets.n_terms.size + 1);
-    sets.entry_times = views.span<const Index>(loss["entries"], n_rows);
-    sets.n_carried = views.span<const Index>(loss["carried"], sets.n_terms.size);
+    sets.n_terms = views.span<const Index>(record["terms"]);
+    const Index n_times = sets.n_terms.size;
+    sets.order = views.span<const Index>(record["order"], n_rows);
+    sets.time_starts = views.span<const Index>(record["bounds"], n_times + 1);
+    sets.entry_times = views.span<const Index>(record["entries"], n_rows);
+    sets.n_carried = views.span<const Index>(record["carried"], n_times);
     require_within(sets.order, {0, n_rows}, "order");
     require_within(sets.time_starts, {0, n_rows + 1}, "bounds");
-    require_within(sets.entry_times, {0, sets.n_terms.size}, "entries");
+    require_within(sets.entry_times, {0, n_times}, "entries");
     require(std::is_sorted(sets.time_starts.begin(), sets.time_starts.end()), "bounds must rise.");
     return sets;
 }
 
-std::unique_ptr<Loss> loss_of(Views& views, const Named& loss) {
-    const std::string family = loss["family"].as<const char*>();
+// Makes the loss of the family that the record names. A new family needs a line here.
+std::unique_ptr<Loss> read_loss(Views& views, const Named& record) {
+    const std::string family = record["family"].as<const char*>();
     Observations data;
-    data.weights = views.span<const double>(loss["weights"]);
-    const Index n = data.weights.size;
-    data.offset = views.span<const double>(loss["offset"], family == "multinomial" ? any : n);
-    data.response = views.span<const double>(loss["response"], data.offset.size);
-    require(n > 0 && data.offset.size > 0 && data.offset.size % n == 0,
+    data.weights = views.span<const double>(record["weights"]);
+    const Index n_rows = data.weights.size;
+    const Index expected_length = family == "multinomial" ? any : n_rows;
+    data.offset = views.span<const double>(record["offset"], expected_length);
+    data.response = views.span<const double>(record["response"], data.offset.size);
+    require(n_rows > 0 && data.offset.size > 0 && data.offset.size % n_rows == 0,
             "A loss needs whole outputs of at least one row.");
     if (family == "gaussian") return std::make_unique<Gaussian>(data);
     if (family == "binomial") return std::make_unique<Binomial>(data);
     if (family == "multinomial") return std::make_unique<Multinomial>(data);
     if (family == "poisson") return std::make_unique<Poisson>(data);
-    require(family == "cox", "The core knows no such family.");
-    return std::make_unique<Cox>(data, risk_sets_of(views, loss, n));
+    if (family == "cox") return std::make_unique<Cox>(data, read_risk_sets(views, record, n_rows));
+    throw std::invalid_argument("The core knows no such family.");
 }
 
-void bound_evaluate(handle given, handle steps, const char* quantity, handle out) {
+const Vector<double>& quantity_named(const std::string& name, const Derivatives& derivatives) {
+    if (name == "row_loss") return derivatives.row_loss;
+    if (name == "residual") return derivatives.residual;
+    if (name == "diagonal") return derivatives.curvature.diagonal;
+    throw std::invalid_argument("The core knows no such quantity.");
+}
+
+void bound_evaluate(handle loss_arg, handle steps_arg, const char* quantity, handle out_arg) {
     Views views;
-    const std::unique_ptr<Loss> loss = loss_of(views, {given, "loss"});
+    const std::unique_ptr<Loss> loss = read_loss(views, {loss_arg, "loss"});
     const std::string name = quantity;
-    require(name == "row_loss" || name == "residual" || name == "diagonal",
-            "The core knows no such quantity.");
-    Derivatives at;
-    const Vector<double>& wanted = name == "row_loss"   ? at.row_loss
-                                   : name == "residual" ? at.residual
-                                                        : at.curvature.diagonal;
-    const auto points = views.matrix<const double>({steps, "steps"}, any, loss->length());
-    const auto result = views.matrix<double>({out, "out"}, points.rows,
-                                             name == "row_loss" ? loss->n_rows() : loss->length());
+    Derivatives derivatives;
+    const Vector<double>& wanted = quantity_named(name, derivatives);  // each evaluation refills it
+    const Index wanted_size = name == "row_loss" ? loss->n_rows() : loss->length();
+    const auto eta_changes = views.matrix<const double>({steps_arg, "steps"}, any, loss->length());
+    const auto out = views.matrix<double>({out_arg, "out"}, eta_changes.rows, wanted_size);
     nb::gil_scoped_release no_gil;
-    for (Index k = 0; k < points.rows; ++k) {
-        loss->evaluate(points[k], 0, at);
-        result[k].assign(wanted);
+    for (Index k = 0; k < eta_changes.rows; ++k) {
+        loss->evaluate(eta_changes[k], /*guard=*/0, derivatives);
+        out[k].assign(wanted);
     }
 }
 
+// ---- The path solver
+
 template <class Real>
-ColumnData<Real> columns_of(Views& views, const Named& columns, Index n_rows) {
+ColumnData<Real> read_columns(Views& views, const Named& record, Index n_rows) {
     ColumnData<Real> data;
-    data.dense = views.matrix<const Real>(columns["dense"], any, n_rows);
-    data.codes =
-        views.matrix<const std::uint8_t>(columns["codes"], any, ceil_div(data.dense.columns, 4));
-    data.values = views.matrix<const Real>(columns["values"], data.codes.rows, 4);
+    data.dense = views.matrix<const Real>(record["dense"], any, n_rows);
+    const Index n_bytes = ceil_div(data.dense.columns, calls_per_byte);
+    data.codes = views.matrix<const std::uint8_t>(record["codes"], any, n_bytes);
+    data.values = views.matrix<const Real>(record["values"], data.codes.rows, 4);
     return data;
 }
 
-WorkingSets working_sets_of(Views& views, const Named& given, Index n_variables) {
+WorkingSets read_working_sets(Views& views, const Named& record, Index n_variables) {
     WorkingSets sets;
-    sets.spans = views.matrix<const Index>(given["spans"], any, 2);
-    sets.variables = views.span<const Index>(given["variables"]);
-    sets.l1 = views.span<const double>(given["l1"], sets.variables.size);
-    sets.l2 = views.span<const double>(given["l2"], sets.variables.size);
-    sets.floor = views.span<const double>(given["floor"], sets.variables.size);
+    sets.spans = views.matrix<const Index>(record["spans"], any, 2);
+    sets.variables = views.span<const Index>(record["variables"]);
+    const Index n_entries = sets.variables.size;
+    sets.l1 = views.span<const double>(record["l1"], n_entries);
+    sets.l2 = views.span<const double>(record["l2"], n_entries);
+    sets.lower_bound = views.span<const double>(record["floor"], n_entries);
     require_within(sets.variables, {0, n_variables}, "variables");
-    require_spans(sets.spans, sets.variables.size);
+    require_spans(sets.spans, n_entries);
     return sets;
 }
 
-Steps steps_of(Views& views, const Named& given, Index n_variables) {
-    const auto alphas = views.span<const double>(given["alphas"]);
-    require(alphas.size >= n_earlier_solutions,
+AlphaBatch read_alpha_batch(Views& views, const Named& record, Index n_entries) {
+    AlphaBatch batch;
+    batch.alphas = views.span<const double>(record["alphas"]);
+    require(batch.alphas.size >= n_earlier_solutions,
             "alphas must start with those that are solved already.");
-    return {alphas, views.matrix<double>(given["coefs"], alphas.size, n_variables),
-            given["guess"].as<bool>()};
+    batch.coefs = views.matrix<double>(record["coefs"], batch.alphas.size, n_entries);
+    batch.should_guess = record["guess"].as<bool>();
+    return batch;
 }
+
+PathTolerance read_tolerance(const Named& record) {
+    PathTolerance tolerance;
+    tolerance.tol = record["tol"].as<double>();
+    tolerance.residual_scale = record["scale"].as<double>();
+    tolerance.max_sweeps = record["most_sweeps"].as<Index>();
+    return tolerance;
+}
+
+struct PathsShape {
+    Index n_components;
+    Index n_new_alphas;
+    Index training_length;  // of a linear predictor
+    Index held_out_length;
+};
 
 template <class Real>
-void solve_paths(const Named& given_loss, const Named& given_sets, const Named& given_steps,
-                 const Named& precision, const Named& resources, const Named& paths) {
+Paths<Real> read_paths(Views& views, const Named& record, PathsShape shape) {
+    const auto [n_components, n_alphas, length, held_out_length] = shape;
+    Paths<Real> paths;
+    paths.fitted = views.stack<double>(record["fitted"], n_components, n_alphas, length);
+    paths.residuals = views.stack<Real>(record["residuals"], n_components, n_alphas, length);
+    paths.predicted =
+        views.stack<double>(record["predicted"], n_components, n_alphas, held_out_length);
+    paths.nonzero = views.matrix<Index>(record["nonzero"], n_components, n_alphas);
+    paths.kkt_violation = views.matrix<double>(record["kkt_violation"], n_components, n_alphas);
+    paths.sweeps = views.matrix<Index>(record["sweeps"], n_components, n_alphas);
+    return paths;
+}
+
+void bound_solve_paths(handle loss_arg, handle sets_arg, handle steps_arg, handle precision_arg,
+                       handle resources_arg, handle paths_arg) {
     find_blas();
-    Views views;
-    const std::unique_ptr<Loss> loss = loss_of(views, given_loss);
-    const Index n_outputs = loss->length() / loss->n_rows();
-    Team team(resources["n_threads"].as<Index>());
-    Columns<Real> columns(columns_of<Real>(views, given_sets["columns"], loss->n_rows()), n_outputs,
-                          team);
-    Columns<Real> held_out(columns_of<Real>(views, given_sets["held_out"], any), n_outputs, team);
-    require(held_out.n_variables() == columns.n_variables(),
-            "held_out must have the same columns.");
-    const WorkingSets sets = working_sets_of(views, given_sets, columns.n_variables());
-    const Steps steps = steps_of(views, given_steps, sets.variables.size);
-    const Index count = sets.spans.rows, n_alphas = steps.alphas.size - n_earlier_solutions;
-    const Paths<Real> out{
-        views.stack<double>(paths["fitted"], count, n_alphas, loss->length()),
-        views.stack<Real>(paths["residuals"], count, n_alphas, loss->length()),
-        views.stack<double>(paths["predicted"], count, n_alphas, held_out.length()),
-        views.matrix<Index>(paths["nonzero"], count, n_alphas),
-        views.matrix<double>(paths["kkt_violation"], count, n_alphas),
-        views.matrix<Index>(paths["sweeps"], count, n_alphas)};
-    Interrupt interrupt = interrupt_of_this_thread();
-    PathSolver<Real> solver({*loss, columns, interrupt}, resources["gram_rows"].as<Index>(), sets,
-                            steps,
-                            {precision["tol"].as<double>(), precision["scale"].as<double>(),
-                             precision["most_sweeps"].as<Index>()});
-    nb::gil_scoped_release no_gil;
-    solver.solve(held_out, out);
-}
+    const Named sets_record(sets_arg, "sets");
+    const Named resources(resources_arg, "resources");
+    with_type_of<float, double>(sets_record["columns"]["dense"], [&](auto real) {
+        using Real = decltype(real);
+        Views views;
+        const std::unique_ptr<Loss> loss = read_loss(views, {loss_arg, "loss"});
 
-void bound_solve_paths(handle loss, handle sets, handle steps, handle precision, handle resources,
-                       handle paths) {
-    with_type_of<float, double>(Named(sets, "sets")["columns"]["dense"], [&](auto real) {
-        solve_paths<decltype(real)>({loss, "loss"}, {sets, "sets"}, {steps, "steps"},
-                                    {precision, "precision"}, {resources, "resources"},
-                                    {paths, "paths"});
-    });
-}
+        Team team(resources["n_threads"].as<Index>());
+        const auto training_data =
+            read_columns<Real>(views, sets_record["columns"], loss->n_rows());
+        const auto held_out_data = read_columns<Real>(views, sets_record["held_out"], any);
+        Columns<Real> training(training_data, loss->n_outputs(), team);
+        Columns<Real> held_out(held_out_data, loss->n_outputs(), team);
+        require(held_out.n_variables() == training.n_variables(),
+                "held_out must have the same columns.");
 
-void bound_mark(handle products, handle totals, handle scales, handle given_limits, handle marks) {
-    Views views;
-    const Named given(given_limits, "limits");
-    const ScanThresholds limits{views.span<const double>(given["bounds"]),
-                                given["first"].as<Index>(), given["reach"].as<double>(),
-                                given["ahead"].as<double>(), given["positive"].as<bool>()};
-    const auto out = views.matrix<std::uint8_t>({marks, "marks"});
-    const auto sums =
-        views.span<const double>({totals, "totals"}, limits.l1_penalties.size * out.columns);
-    const auto rows = views.matrix<const double>({scales, "scales"}, 3, out.rows);
-    with_type_of<float, double>({products, "products"}, [&](auto real) {
-        const auto values =
-            views.strided_matrix<const decltype(real)>({products, "products"}, out.rows, sums.size);
+        const WorkingSets sets = read_working_sets(views, sets_record, training.n_variables());
+        const AlphaBatch batch = read_alpha_batch(views, {steps_arg, "steps"}, sets.variables.size);
+        PathsShape shape;
+        shape.n_components = sets.spans.rows;
+        shape.n_new_alphas = batch.alphas.size - n_earlier_solutions;
+        shape.training_length = training.length();
+        shape.held_out_length = held_out.length();
+        const Paths<Real> out = read_paths<Real>(views, {paths_arg, "paths"}, shape);
+        const PathTolerance tolerance = read_tolerance({precision_arg, "precision"});
+        const Index gram_capacity = resources["gram_rows"].as<Index>();
+
+        Interrupt interrupt = interrupt_of_this_thread();
+        PathSolver<Real> solver({*loss, training, interrupt}, gram_capacity, sets, batch,
+                                tolerance);
         nb::gil_scoped_release no_gil;
-        mark(values, sums, {rows[0], rows[1], rows[2]}, limits, out);
+        solver.solve(held_out, out);
     });
 }
 
-void bound_fit_weights(handle given_goal, handle given_predictors, handle given_weights) {
+// ---- The scan
+
+ScanThresholds read_thresholds(Views& views, const Named& record) {
+    ScanThresholds thresholds;
+    thresholds.l1_penalties = views.span<const double>(record["bounds"]);
+    thresholds.trend_start = record["first"].as<Index>();
+    thresholds.trend_multiple = record["reach"].as<double>();
+    thresholds.next_l1_penalty = record["ahead"].as<double>();
+    thresholds.positive = record["positive"].as<bool>();
+    return thresholds;
+}
+
+void bound_mark(handle products_arg, handle totals_arg, handle scales_arg, handle limits_arg,
+                handle marks_arg) {
+    Views views;
+    const ScanThresholds thresholds = read_thresholds(views, {limits_arg, "limits"});
+    const auto marks = views.matrix<std::uint8_t>({marks_arg, "marks"});
+    const Index n_features = marks.rows;
+    const Index n_residuals = thresholds.l1_penalties.size * marks.columns;
+    const auto residual_sums = views.span<const double>({totals_arg, "totals"}, n_residuals);
+    const auto scales = views.matrix<const double>({scales_arg, "scales"}, 3, n_features);
+    FeatureScales features;
+    features.mean = scales[0];
+    features.scale = scales[1];
+    features.l1_factor = scales[2];
+    with_type_of<float, double>({products_arg, "products"}, [&](auto real) {
+        using Real = decltype(real);
+        const auto products =
+            views.strided_matrix<const Real>({products_arg, "products"}, n_features, n_residuals);
+        nb::gil_scoped_release no_gil;
+        mark(products, residual_sums, features, thresholds, marks);
+    });
+}
+
+// ---- The recombination
+
+WeightSettings read_weight_settings(const Named& record) {
+    WeightSettings settings;
+    settings.guard = record["guard"].as<double>();
+    settings.noise = record["noise"].as<double>();
+    settings.tol = record["tol"].as<double>();
+    settings.max_sweeps = record["most_sweeps"].as<Index>();
+    return settings;
+}
+
+// `length` is that of a linear predictor.
+Predictors read_predictors(Views& views, const Named& record, Index length) {
+    Predictors predictors;
+    predictors.column_of_weight = views.matrix<const Index>(record["rows"]);
+    const Index n_alphas = predictors.column_of_weight.rows;
+    predictors.columns = views.stack<double>(record["columns"], n_alphas, any, length);
+    predictors.spans = views.matrix<const Index>(record["spans"], any, 2);
+    return predictors;
+}
+
+Weights read_weights(Views& views, const Named& record, const Predictors& predictors) {
+    const Index n_alphas = predictors.column_of_weight.rows;
+    const Index n_weights = predictors.column_of_weight.columns;
+    const Index n_cuts = predictors.spans.rows;
+    Weights weights;
+    weights.components = views.matrix<double>(record["components"], n_alphas, n_weights);
+    weights.free = views.stack<double>(record["free"], n_cuts, n_alphas, any);
+    weights.kkt_violation = views.matrix<double>(record["kkt_violation"], n_cuts, n_alphas);
+    return weights;
+}
+
+// Checks that every index in `predictors` is in range, given the number of free terms.
+void require_valid_indices(const Predictors& predictors, Index n_free) {
+    const Index n_alphas = predictors.column_of_weight.rows;
+    const Index n_weights = predictors.column_of_weight.columns;
+    const Index n_components = predictors.columns.rows - 1 - n_free;  // one is scratch space
+    require(n_alphas > 0 && n_components >= 0, "columns has too few rows.");
+    const Span<const Index> all_indices(predictors.column_of_weight.data, n_alphas * n_weights);
+    require_within(all_indices, {-1, n_components}, "rows");
+    require_spans(predictors.spans, n_weights);
+}
+
+void bound_fit_weights(handle goal_arg, handle predictors_arg, handle weights_arg) {
     find_blas();
     Views views;
-    const Named goal(given_goal, "goal"), given(given_predictors, "predictors"),
-        weights(given_weights, "weights");
-    const std::unique_ptr<Loss> loss = loss_of(views, goal["loss"]);
-    const WeightSettings settings{goal["guard"].as<double>(), goal["noise"].as<double>(),
-                                  goal["tol"].as<double>(), goal["most_sweeps"].as<Index>()};
-    const auto rows = views.matrix<const Index>(given["rows"]);
-    const Index n_alphas = rows.rows, n_seats = rows.columns;
-    const Predictors predictors{
-        views.stack<double>(given["columns"], n_alphas, any, loss->length()), rows,
-        views.matrix<const Index>(given["spans"], any, 2)};
-    const Index n_cuts = predictors.spans.rows;
-    const Weights out{views.matrix<double>(weights["components"], n_alphas, n_seats),
-                      views.stack<double>(weights["free"], n_cuts, n_alphas, any),
-                      views.matrix<double>(weights["kkt_violation"], n_cuts, n_alphas)};
-    const Index n_components = predictors.columns.rows - 1 - out.free.columns;
-    require(n_alphas > 0 && n_components >= 0, "columns has too few rows.");
-    require_within({rows.data, n_alphas * n_seats}, {-1, n_components}, "rows");
-    require_spans(predictors.spans, n_seats);
+    const Named goal(goal_arg, "goal");
+    const std::unique_ptr<Loss> loss = read_loss(views, goal["loss"]);
+    const WeightSettings settings = read_weight_settings(goal);
+    const Predictors predictors =
+        read_predictors(views, {predictors_arg, "predictors"}, loss->length());
+    const Weights out = read_weights(views, {weights_arg, "weights"}, predictors);
+    require_valid_indices(predictors, out.free.columns);
     Interrupt interrupt = interrupt_of_this_thread();
     nb::gil_scoped_release no_gil;
-    WeightSolver(*loss, predictors, settings, interrupt).solve(out);
+    WeightSolver solver(*loss, predictors, settings, interrupt);
+    solver.solve(out);
 }
 
 }  // namespace

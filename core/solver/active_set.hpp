@@ -1,123 +1,167 @@
-// An active-set method for the penalised quadratic, whose speed does not depend on conditioning.
+// Minimises a penalised quadratic by an active-set method, whose speed, unlike that of coordinate
+// descent, does not depend on the conditioning.
 //
-// With the support S and its signs s fixed, the objective is smooth, and its minimum lies at the
-// step d that solves (H_SS + diag(l2)) d = slope - l1 s. A step stops where a coefficient reaches
-// zero, which then leaves; after a full step the worst violators of the KKT conditions enter.
+// The support S is the set of variables that may be non-zero. With S and its signs s fixed, the
+// objective is smooth. Its minimum lies at the step d that solves
+//
+//     (G_SS + diag(l2)) d = penalised score - l1 s,
+//
+// where G is the Gram matrix, and the penalised score is minus the gradient of the loss and the l2
+// term. A step stops short where a coefficient reaches zero, and that variable leaves S. After a
+// full step, the worst violators of the KKT conditions enter.
 
 #pragma once
 
 #include "solver/cholesky.hpp"
 #include "solver/gram.hpp"
-#include "solver/penalty.hpp"
+#include "solver/point.hpp"
 
 namespace core {
 
 template <class Real>
 class ActiveSet {
   public:
-    // To be called when the Gram matrix or the ridge penalty changes. Until then the factor is
-    // kept, since other families than least squares take many steps with one Hessian.
-    void invalidate_factor() { is_factored_ = false; }
+    // Must be called when the Gram matrix or the l2 penalty changes. Until then the Cholesky factor
+    // is kept, since families other than least squares take many steps with one Gram matrix.
+    void invalidate_factor() { is_factor_reusable_ = false; }
 
-    // Improves the point, whose variables are the slots of `gram`, usually until no violation
-    // exceeds `target`. Its gradient is kept in step.
+    // Improves `point`, whose variables are the rows of `gram`, and keeps its scores up to date.
+    // It ends when no KKT violation exceeds `target`, or sooner if it runs out of rounds or room.
     void refine(const Gram<Real>& gram, Point<Real>& point, double target, Interrupt& interrupt) {
-        signs_.resize(point.size());
-        Index n_nonzero = 0;
-        for (Index j = 0; j < point.size(); ++j) {
-            signs_[j] = (point.coef[j] > 0) - (point.coef[j] < 0);
-            n_nonzero += point.coef[j] != 0;
-        }
-        const auto has_sign = [&](Index j) { return signs_[j] != 0; };
-        const bool is_current = is_factored_ && n_nonzero > 0 && n_nonzero == size_of(support_) &&
-                                std::all_of(support_.begin(), support_.end(), has_sign);
-        if (!is_current) factorise(gram, point, interrupt);
-        is_factored_ = false;
-        for (Index round = 0; round < most_rounds; ++round) {
-            before_ = point.coef;
+        record_signs(point);
+        if (!is_factor_reusable_ || !has_same_support(point)) factorise(gram, point, interrupt);
+        is_factor_reusable_ = false;
+        for (Index round = 0; round < max_rounds; ++round) {
+            previous_coef_ = point.coef;
             minimise_on_support(point, interrupt);
-            update_gradient(gram, point);
-            is_factored_ = point.worst_violation() <= target;
-            if (is_factored_ || !admit_violators(gram, point, target)) return;
+            update_scores(gram, point);
+            if (point.worst_violation() <= target) {
+                is_factor_reusable_ = true;
+                return;
+            }
+            const bool had_room = admit_violators(gram, point, target);
+            if (!had_room) return;
         }
     }
 
   private:
-    static constexpr Index entering_at_once = 16, room_to_grow = 200, most_rounds = 50;
+    static constexpr Index max_rounds = 50;
+    static constexpr Index max_entering_per_round = 16;
+    static constexpr Index spare_factor_rows = 200;  // for variables that enter later
+    static constexpr Index none = -1;
 
-    // Damping at the Gram matrix's rounding level keeps a singular support solvable.
+    // Returns what is added to diagonal entry j to keep a singular support solvable. It is about
+    // the Gram matrix's rounding error, and never zero.
     static double damping(const Gram<Real>& gram, Index j) {
-        return (std::is_same_v<Real, float> ? 1e-5 : 1e-13) * gram[j][j] + 1e-300;
+        constexpr double relative_rounding = std::is_same_v<Real, float> ? 1e-5 : 1e-13;
+        return relative_rounding * gram[j][j] + 1e-300;
     }
 
-    // Lists the variables that have a sign, and factorises their Hessian.
+    void record_signs(const Point<Real>& point) {
+        signs_.assign(point.size(), 0.0);
+        for (Index j = 0; j < point.size(); ++j) {
+            if (point.coef[j] > 0) signs_[j] = 1;
+            if (point.coef[j] < 0) signs_[j] = -1;
+        }
+    }
+
+    // Says whether some variables are non-zero, and they are just those of the last factor.
+    bool has_same_support(const Point<Real>& point) const {
+        const Index n_nonzero =
+            point.size() - std::count(point.coef.begin(), point.coef.end(), 0.0);
+        if (n_nonzero == 0 || n_nonzero != size_of(support_)) return false;
+        return std::all_of(support_.begin(), support_.end(),
+                           [&](Index j) { return signs_[j] != 0; });
+    }
+
+    // Takes the variables that have a sign as the support, and factorises G_SS + diag(l2).
     void factorise(const Gram<Real>& gram, const Point<Real>& point, Interrupt& interrupt) {
         support_.clear();
         for (Index j = 0; j < point.size(); ++j) {
             if (signs_[j] != 0) support_.push_back(j);
         }
         const Index size = size_of(support_);
-        const Matrix<double> upper =
-            factor_.start(size, std::min(point.size(), size + room_to_grow));
-        scratch_.resize(size);
+        const Index capacity = std::min(point.size(), size + spare_factor_rows);
+        const Matrix<double> upper = factor_.reset(size, capacity);
+        Vector<double>& dampings = scratch_;
+        dampings.resize(size);
         for (Index i = 0; i < size; ++i) {
             const Index j = support_[i];
             for (Index k = i; k < size; ++k) upper[i][k] = gram[j][support_[k]];
-            scratch_[i] = damping(gram, j);
-            upper[i][i] += point.penalty[j].l2 + scratch_[i];
+            dampings[i] = damping(gram, j);
+            upper[i][i] += point.penalty[j].l2 + dampings[i];
         }
-        factor_.factorise(scratch_, interrupt);
+        factor_.factorise(dampings, interrupt);
     }
 
-    // Takes Newton steps until one is completed.
+    // Takes Newton steps, and drops the variable that cuts each short, until one step is complete.
     void minimise_on_support(Point<Real>& point, Interrupt& interrupt) {
-        Vector<double>&coef = point.coef, &direction = scratch_;
-        slope_.clear();
+        Vector<double>& coef = point.coef;
+        right_side_.clear();
         for (Index j : support_) {
             const Penalty& penalty = point.penalty[j];
-            slope_.push_back(penalty.slope(coef[j], point.gradient[j]) - penalty.l1 * signs_[j]);
+            right_side_.push_back(penalty.penalised_score(coef[j], point.score[j]) -
+                                  penalty.l1 * signs_[j]);
         }
+        Vector<double>& direction = scratch_;
         while (true) {
             interrupt.check();
-            direction = slope_;
+            direction = right_side_;
             factor_.solve(direction);
-            double length = 1;
-            Index blocking = -1;
+            const auto [length, blocking] = longest_step(point, direction);
             for (Index i = 0; i < size_of(support_); ++i) {
                 const Index j = support_[i];
-                if (point.penalty[j].is_nonsmooth() &&
-                    signs_[j] * (coef[j] + length * direction[i]) < 0) {
-                    length = std::max(-coef[j] / direction[i], 0.0);
-                    blocking = i;
-                }
+                coef[j] = std::max(coef[j] + length * direction[i], point.penalty[j].lower_bound);
+                right_side_[i] *= 1 - length;
             }
-            for (Index i = 0; i < size_of(support_); ++i) {
-                const Index j = support_[i];
-                coef[j] = std::max(coef[j] + length * direction[i], point.penalty[j].floor);
-                slope_[i] *= 1 - length;
-            }
-            if (blocking < 0) return;
-            coef[support_[blocking]] = signs_[support_[blocking]] = 0;
-            factor_.remove(blocking);
-            support_.erase(support_.begin() + blocking);
-            slope_.erase(slope_.begin() + blocking);
+            if (blocking == none) return;
+            drop_from_support(blocking, point);
         }
     }
 
-    // gradient -= H (coef - before)
-    void update_gradient(const Gram<Real>& gram, Point<Real>& point) {
-        moved_.clear();
-        scratch_.clear();
+    struct StepLimit {
+        double length;   // as a fraction of the full step
+        Index blocking;  // the index in the support of the variable that reaches zero, or `none`
+    };
+
+    // Finds how far the point can move along `direction` (support) before a sign would change.
+    StepLimit longest_step(const Point<Real>& point, Span<const double> direction) const {
+        StepLimit limit{1, none};
+        for (Index i = 0; i < size_of(support_); ++i) {
+            const Index j = support_[i];
+            if (!point.penalty[j].is_nonsmooth()) continue;  // it may cross zero freely
+            if (signs_[j] * (point.coef[j] + limit.length * direction[i]) < 0) {
+                limit.length = std::max(-point.coef[j] / direction[i], 0.0);
+                limit.blocking = i;
+            }
+        }
+        return limit;
+    }
+
+    // Sets the support's i-th variable to exactly zero, and removes it.
+    void drop_from_support(Index i, Point<Real>& point) {
+        point.coef[support_[i]] = 0;
+        signs_[support_[i]] = 0;
+        factor_.remove(i);
+        support_.erase(support_.begin() + i);
+        right_side_.erase(right_side_.begin() + i);
+    }
+
+    // Subtracts G (coef - previous_coef) from the scores.
+    void update_scores(const Gram<Real>& gram, Point<Real>& point) {
+        Vector<double>& factors = scratch_;
+        factors.clear();
+        moved_rows_.clear();
         for (Index j = 0; j < point.size(); ++j) {
-            if (point.coef[j] == before_[j]) continue;
-            moved_.push_back({gram[j].data});
-            scratch_.push_back(before_[j] - point.coef[j]);
+            if (point.coef[j] == previous_coef_[j]) continue;
+            moved_rows_.push_back({gram[j].data});
+            factors.push_back(previous_coef_[j] - point.coef[j]);
         }
-        loops_of<Real>().dense.add(moved_.data(), scratch_.data(), size_of(moved_),
-                                   {0, point.size()}, point.gradient.data());
+        loops_of<Real>().dense.add(moved_rows_.data(), factors.data(), size_of(moved_rows_),
+                                   {0, point.size()}, point.score.data());
     }
 
-    // Returns false if the factor has no room for one of them.
+    // Adds the worst violators to the support. Returns false if the factor has no room for one.
     bool admit_violators(const Gram<Real>& gram, const Point<Real>& point, double target) {
         violators_.clear();
         for (Index j = 0; j < point.size(); ++j) {
@@ -125,28 +169,37 @@ class ActiveSet {
                 violators_.push_back({-point.violation(j), j});
             }
         }
-        const Index count = std::min(entering_at_once, size_of(violators_));
-        std::partial_sort(violators_.begin(), violators_.begin() + count, violators_.end());
-        for (Index k = 0; k < count; ++k) {
+        const Index n_entering = std::min(max_entering_per_round, size_of(violators_));
+        std::partial_sort(violators_.begin(), violators_.begin() + n_entering, violators_.end());
+        for (Index k = 0; k < n_entering; ++k) {
             if (factor_.is_full()) return false;
-            const Index j = violators_[k].second;
-            scratch_.clear();
-            for (Index member : support_) scratch_.push_back(gram[j][member]);
-            const double smallest = damping(gram, j);
-            factor_.append(scratch_, gram[j][j] + point.penalty[j].l2 + smallest, smallest);
-            support_.push_back(j);
-            signs_[j] = point.penalty[j].slope(0, point.gradient[j]) > 0 ? 1 : -1;
+            add_to_support(violators_[k].second, gram, point);
         }
         return true;
     }
 
+    // Adds variable j, with the sign in which its score would move it.
+    void add_to_support(Index j, const Gram<Real>& gram, const Point<Real>& point) {
+        Vector<double>& off_diagonal = scratch_;
+        off_diagonal.clear();
+        for (Index member : support_) off_diagonal.push_back(gram[j][member]);
+        const double added = damping(gram, j);
+        factor_.append(off_diagonal, gram[j][j] + point.penalty[j].l2 + added, added);
+        support_.push_back(j);
+        signs_[j] = point.penalty[j].penalised_score(0, point.score[j]) > 0 ? 1 : -1;
+    }
+
     Cholesky factor_;
-    bool is_factored_ = false;
-    Vector<Index> support_;  // in the factor's order
-    Vector<double> signs_;   // of all the variables: 0 outside the support
-    Vector<double> slope_, before_, scratch_;
-    Vector<DenseColumn<Real>> moved_;
-    Vector<std::pair<double, Index>> violators_;  // minus the violation, so that the worst is first
+    bool is_factor_reusable_ = false;  // true after a call of `refine` that converged
+    Vector<Index> support_;            // indices in the point, in the order of the factor's rows
+    Vector<double> signs_;             // (variables): 1 or -1, and 0 outside the support
+    // Scratch space.
+    Vector<double> right_side_;     // (support): of the equation at the top of this file
+    Vector<double> previous_coef_;  // (variables): at the start of the round
+    Vector<double> scratch_;        // each function names it for its use there
+    Vector<DenseColumn<Real>> moved_rows_;
+    // Each pair is minus the violation, so that the worst sorts first, and the index in the point.
+    Vector<std::pair<double, Index>> violators_;
 };
 
 }  // namespace core

@@ -1,6 +1,7 @@
-// An upper Cholesky factor U of a matrix A = U'U, which gains and loses variables.
+// Keeps the upper Cholesky factor U of a matrix A = U'U while A gains and loses variables.
 //
-// LAPACK can neither update a factor nor carry on past a zero pivot, and both are routine here.
+// LAPACK can neither update a factor nor carry on past a zero pivot, and the active-set method
+// needs both all the time.
 
 #pragma once
 
@@ -15,47 +16,34 @@ namespace core {
 
 class Cholesky {
   public:
-    Index size() const { return size_; }
     bool is_full() const { return size_ == factor_.rows; }
 
-    // Starts afresh, with room to grow. The caller writes A's upper triangle into the result, and
-    // then calls `factorise`.
-    Matrix<double> start(Index size, Index room) {
-        factor_.reshape(room, room);
+    // Starts afresh with `size` variables, and room for `capacity`. The caller writes A's upper
+    // triangle into the matrix that is returned, and then calls `factorise`.
+    Matrix<double> reset(Index size, Index capacity) {
+        factor_.reshape(capacity, capacity);
         size_ = size;
         return factor_;
     }
 
-    // Row i of U is row i of A, less each earlier row k of U times U[k][i], over its pivot. The
-    // pivot's square is at least smallest[i]. A band of rows loses the earlier bands in one
-    // product.
-    void factorise(Span<const double> smallest, Interrupt& interrupt) {
-        DenseColumn<double> earlier[rows_per_band];
-        double multiples[rows_per_band];
-        for (Index i = 0; i < size_; ++i) {
-            const Index first = i - i % rows_per_band, stride = factor_.stride;
-            if (i == first && i > 0) {
+    // Turns A into U, in place. `min_squared_pivots` (size) keeps the pivots away from zero.
+    //
+    // Row i of U is row i of A, less each earlier row k of U times U[k][i], divided by its pivot.
+    // The rows are taken in blocks, so that most of this is one matrix product for each block.
+    void factorise(Span<const double> min_squared_pivots, Interrupt& interrupt) {
+        for (Index first = 0; first < size_; first += rows_per_block) {
+            const Range block{first, std::min(first + rows_per_block, size_)};
+            if (first > 0) {
                 interrupt.check();
-                const Index height = std::min(rows_per_band, size_ - i), width = size_ - i;
-                // The product also writes below the diagonal, where the caller has not.
-                for (Index k = 1; k < height; ++k) std::fill_n(&factor_[i + k][i], k, 0.0);
-                blas::subtract_products({&factor_[0][i], i, height, stride},
-                                        {&factor_[0][i], i, width, stride},
-                                        {&factor_[i][i], height, width, stride});
+                subtract_earlier_blocks(block);
             }
-            const Span<double> row = factor_[i].slice(i, size_);
-            for (Index k = first; k < i; ++k) {
-                earlier[k - first] = {&factor_[k][i]};
-                multiples[k - first] = -factor_[k][i];
+            for (Index i = block.start; i < block.stop; ++i) {
+                finish_row(i, block.start, min_squared_pivots[i]);
             }
-            loops().float64.dense.add(earlier, multiples, i - first, {0, row.size}, row.data);
-            const double pivot = std::sqrt(std::max(row[0], smallest[i])), inverse = 1 / pivot;
-            for (double& entry : row) entry *= inverse;
-            row[0] = pivot;
         }
     }
 
-    // vector = the inverse of A, times vector
+    // Solves A x = vector (size), in place.
     void solve(Span<double> vector) const {
         solve_lower(vector);
         for (Index i = size_ - 1; i >= 0; --i) {
@@ -64,35 +52,72 @@ class Cholesky {
         }
     }
 
-    // Adds a variable, given its products with the others (overwritten) and with itself.
-    void append(Span<double> products, double square, double smallest) {
-        solve_lower(products);
+    // Adds a last variable, given its entries of A. `off_diagonal` (size) is overwritten.
+    void append(Span<double> off_diagonal, double diagonal, double min_squared_pivot) {
+        solve_lower(off_diagonal);
+        double squared_pivot = diagonal;
         for (Index i = 0; i < size_; ++i) {
-            factor_[i][size_] = products[i];
-            square -= products[i] * products[i];
+            factor_[i][size_] = off_diagonal[i];
+            squared_pivot -= off_diagonal[i] * off_diagonal[i];
         }
-        factor_[size_][size_] = std::sqrt(std::max(square, smallest));
+        factor_[size_][size_] = std::sqrt(std::max(squared_pivot, min_squared_pivot));
         ++size_;
     }
 
-    // Drops a variable: closes the gap, then rotates the rows below it back into a triangle.
-    void remove(Index position) {
+    // Drops the variable at `index`.
+    void remove(Index index) {
+        // Delete its column. That leaves each later row with one entry below the diagonal.
         for (Index i = 0; i < size_; ++i) {
-            const Span<double> row = factor_[i].slice(std::max(position, i - 1), size_);
+            const Span<double> row = factor_[i].slice(std::max(index, i - 1), size_);
             std::copy(row.begin() + 1, row.end(), row.begin());
         }
         --size_;
-        for (Index i = position; i < size_; ++i) {
-            double *upper = &factor_[i][i], *lower = &factor_[i + 1][i];
+        // Givens rotations turn those entries into zeros.
+        for (Index i = index; i < size_; ++i) {
+            double* upper = &factor_[i][i];
+            double* lower = &factor_[i + 1][i];
             const double length = std::sqrt(upper[0] * upper[0] + lower[0] * lower[0]);
-            loops().rotate(upper, lower, size_ - i, upper[0] / length, lower[0] / length);
+            const double cosine = upper[0] / length;
+            const double sine = lower[0] / length;
+            loops().rotate(upper, lower, size_ - i, cosine, sine);
         }
     }
 
   private:
-    static constexpr Index rows_per_band = 48;
+    static constexpr Index rows_per_block = 48;
 
-    // vector = the inverse of U', times vector
+    // Subtracts from the block's rows the contributions of all the rows above it.
+    void subtract_earlier_blocks(Range block) {
+        const Index first = block.start;
+        const Index height = block.stop - first;
+        const Index width = size_ - first;
+        // The product also reads below the diagonal, where the caller has written nothing.
+        for (Index k = 1; k < height; ++k) std::fill_n(&factor_[first + k][first], k, 0.0);
+        const Matrix<const double> above_diagonal{&factor_[0][first], first, height,
+                                                  factor_.stride};
+        const Matrix<const double> above_block{&factor_[0][first], first, width, factor_.stride};
+        const Matrix<double> block_rows{&factor_[first][first], height, width, factor_.stride};
+        blas::subtract_products(above_diagonal, above_block, block_rows);
+    }
+
+    // Subtracts from row i the contributions of the earlier rows of its block, and scales it.
+    void finish_row(Index i, Index block_start, double min_squared_pivot) {
+        DenseColumn<double> earlier_rows[rows_per_block];
+        double multiples[rows_per_block];
+        for (Index k = block_start; k < i; ++k) {
+            earlier_rows[k - block_start] = {&factor_[k][i]};
+            multiples[k - block_start] = -factor_[k][i];
+        }
+        const Span<double> row = factor_[i].slice(i, size_);
+        loops().float64.dense.add(earlier_rows, multiples, i - block_start, {0, row.size},
+                                  row.data);
+        const double pivot = std::sqrt(std::max(row[0], min_squared_pivot));
+        const double inverse = 1 / pivot;
+        for (double& entry : row) entry *= inverse;
+        row[0] = pivot;
+    }
+
+    // Solves U' x = vector (size), in place.
     void solve_lower(Span<double> vector) const {
         for (Index i = 0; i < size_; ++i) {
             const double* row = &factor_[i][i];
@@ -101,7 +126,8 @@ class Cholesky {
         }
     }
 
-    OwnedMatrix<double> factor_;
+    OwnedMatrix<double>
+        factor_;  // (capacity, capacity), with U in its first `size_` rows and columns
     Index size_ = 0;
 };
 

@@ -1,130 +1,137 @@
-// The Hessian of some variables, Z' H Z, as a contiguous block that grows on demand.
+// Holds the weighted Gram matrix Z' H Z of some variables, which gains and loses rows on demand.
 //
-// It only steers the steps: gradients come from the columns. So it may be float32, be left from an
-// earlier penalty, or be inherited from the enclosing component.
+// Z holds the variables' columns, and H is the Hessian of the loss in the linear predictor. So this
+// is the Hessian in the coefficients. It only proposes steps, while convergence is judged on
+// gradients that come from the columns. It may therefore be float32, be left from an earlier alpha,
+// or be inherited from the enclosing component.
 
 #pragma once
 
-#include "families/loss.hpp"
-#include "solver/columns.hpp"
-#include "support/interrupt.hpp"
+#include "solver/context.hpp"
 
 namespace core {
 
-// What every part of the solver works with.
-template <class Real>
-struct SolverContext {
-    const Loss& loss;
-    Columns<Real>& columns;
-    Interrupt& interrupt;
-};
-
-inline constexpr Index no_slot = -1;
+inline constexpr Index no_row = -1;
 
 template <class Real>
 class Gram {
   public:
-    // `slots` gives each variable's row, or `no_slot`. Matrices with no variable in common may
-    // share it. There will never be more than `capacity` rows.
-    Gram(Span<Index> slots, Index capacity) : slots_(slots), capacity_(capacity) {}
+    // `row_of_variable` (all variables) starts as `no_row`, and this object keeps it up to date.
+    // Matrices with no variable in common may share it. `capacity` is the most rows there will be.
+    Gram(Span<Index> row_of_variable, Index capacity)
+        : row_of_variable_(row_of_variable), capacity_(capacity) {}
 
     Index size() const { return size_of(variables_); }
     Index capacity() const { return capacity_; }
+    // Returns the variable of each row.
     Span<const Index> variables() const { return variables_; }
-    bool holds(Index variable) const { return slots_[variable] != no_slot; }
+    bool holds(Index variable) const { return row_of_variable_[variable] != no_row; }
 
-    Span<const Real> operator[](Index slot) const { return entries_[slot].slice(0, size()); }
+    Span<const Real> operator[](Index row) const { return entries_[row].slice(0, size()); }
 
-    // Gives the variable a row, which is not filled in until `complete`.
+    // Gives the variable a row if it has none. That row is not valid until `fill_new_rows`.
     void add_variable(Index variable) {
         if (holds(variable)) return;
         assert(size() < capacity_);
-        slots_[variable] = size();
+        row_of_variable_[variable] = size();
         variables_.push_back(variable);
     }
 
-    // Fills in the new rows and columns, a panel at a time. `panel` is scratch space.
-    void fill_new_rows(const SolverContext<Real>& model, const Curvature& curvature,
+    // Computes the entries of the variables that were added. It takes a few at a time, and holds
+    // H Z for those in `panel`, which is scratch space.
+    void fill_new_rows(const SolverContext<Real>& context, const Curvature& curvature,
                        OwnedMatrix<Real>& panel) {
         if (size() > entries_.rows) grow();
-        for (; n_complete_ < size(); n_complete_ += panel.rows) {
-            model.interrupt.check();
-            const Index first = n_complete_;
-            const Index stop = std::min(first + model.columns.panel_height(), size());
-            apply_weights(model, curvature, variables().slice(first, stop), panel);
-            model.columns.products(variables().slice(0, stop), panel,
-                                   {&entries_[0][first], stop, panel.rows, entries_.stride});
-            mirror({first, stop});
+        while (n_filled_ < size()) {
+            context.interrupt.check();
+            const Index first = n_filled_;
+            const Index stop = std::min(first + context.columns.panel_height(), size());
+            apply_hessian_to_columns(context, curvature, variables().slice(first, stop), panel);
+            const Matrix<Real> new_columns{&entries_[0][first], stop, panel.rows, entries_.stride};
+            context.columns.products(variables().slice(0, stop), panel, new_columns);
+            copy_columns_to_rows({first, stop});
+            n_filled_ = stop;
         }
     }
 
-    // Drops the variables that fail the test. The others keep their order.
-    template <class Test>
-    void keep_only(const Test& is_wanted) {
-        Vector<Index> kept;
-        for (Index slot = 0; slot < size(); ++slot) {
-            const Index variable = variables_[slot];
-            slots_[variable] = is_wanted(variable) ? size_of(kept) : no_slot;
-            if (!holds(variable)) continue;
-            variables_[kept.size()] = variable;
-            kept.push_back(slot);
+    // Drops the variables for which is_wanted(variable) is false. The others keep their order.
+    template <class Predicate>
+    void keep_only(const Predicate& is_wanted) {
+        Vector<Index> kept_rows;
+        for (Index row = 0; row < size(); ++row) {
+            const Index variable = variables_[row];
+            if (is_wanted(variable)) {
+                const Index new_row = size_of(kept_rows);
+                row_of_variable_[variable] = new_row;
+                variables_[new_row] = variable;
+                kept_rows.push_back(row);
+            } else {
+                row_of_variable_[variable] = no_row;
+            }
         }
-        if (size_of(kept) == size()) return;
-        variables_.resize(n_complete_ = size_of(kept));
-        for (Index slot = 0; slot < size(); ++slot) {
-            const Span<Real> source = entries_[kept[slot]], row = entries_[slot];
-            for (Index k = 0; k < size(); ++k) row[k] = source[kept[k]];
+        if (size_of(kept_rows) == size()) return;
+
+        n_filled_ = size_of(kept_rows);
+        variables_.resize(n_filled_);
+        for (Index row = 0; row < size(); ++row) {
+            const Span<Real> source = entries_[kept_rows[row]];
+            const Span<Real> target = entries_[row];
+            for (Index k = 0; k < size(); ++k) target[k] = source[kept_rows[k]];
         }
     }
 
+    // Drops every variable, but keeps the memory.
     void clear() {
-        for (Index variable : variables_) slots_[variable] = no_slot;
+        for (Index variable : variables_) row_of_variable_[variable] = no_row;
         variables_.clear();
-        n_complete_ = 0;
+        n_filled_ = 0;
     }
 
   private:
+    // Moves the entries to a matrix with room for twice the present variables.
     void grow() {
         const Index room = std::min(2 * size(), capacity_);
         OwnedMatrix<Real> larger;
         larger.reshape(room, room);
-        for (Index slot = 0; slot < n_complete_; ++slot) {
-            std::copy_n(entries_[slot].data, n_complete_, larger[slot].data);
+        for (Index row = 0; row < n_filled_; ++row) {
+            std::copy_n(entries_[row].data, n_filled_, larger[row].data);
         }
         entries_ = std::move(larger);
     }
 
-    // panel (variables, length) = H times each variable's predictor.
-    static void apply_weights(const SolverContext<Real>& model, const Curvature& curvature,
-                              Span<const Index> variables, OwnedMatrix<Real>& panel) {
-        panel.reshape(variables.size, model.columns.length());
-        // A coupled loss has scratch space, so only one thread may use it.
-        const Index cost = model.loss.is_coupled() ? 0 : 4 * panel.columns;
-        model.columns.team().parallel_for(variables.size, cost, [&](Range own) {
-            OwnedMatrix<Real> plain;
-            plain.reshape(1, panel.columns);
-            for (Index k = own.start; k < own.stop; ++k) {
-                model.columns.expand(variables[k], plain[0]);
-                model.loss.template apply_hessian<Real>(curvature, plain[0], panel[k]);
+    // Sets panel (variables, outputs * rows) to H times each variable's column.
+    static void apply_hessian_to_columns(const SolverContext<Real>& context,
+                                         const Curvature& curvature, Span<const Index> variables,
+                                         OwnedMatrix<Real>& panel) {
+        panel.reshape(variables.size, context.columns.length());
+        // A coupled loss has scratch space, so a cost of zero keeps its work on this thread.
+        const Index cost = context.loss.is_coupled() ? 0 : 4 * panel.columns;
+        context.columns.team().parallel_for(variables.size, cost, [&](Range part) {
+            OwnedMatrix<Real> column;
+            column.reshape(1, panel.columns);
+            for (Index k = part.start; k < part.stop; ++k) {
+                context.columns.expand(variables[k], column[0]);
+                context.loss.template apply_hessian<Real>(curvature, column[0], panel[k]);
             }
         });
     }
 
-    // Copies new columns into the rows of the same slots, in strips that stay in the cache.
-    void mirror(Range slots) {
-        constexpr Index strip = 64;
-        for (Index first = 0; first < slots.stop; first += strip) {
-            for (Index slot = std::max(slots.start, first); slot < slots.stop; ++slot) {
-                const Span<Real> row = entries_[slot];
-                const Index stop = std::min(first + strip, slot);
-                for (Index k = first; k < stop; ++k) row[k] = entries_[k][slot];
+    // Makes the matrix symmetric by copying these new columns into the rows of the same indices.
+    void copy_columns_to_rows(Range added) {
+        constexpr Index strip = 64;  // this many rows of the new columns stay in the cache
+        for (Index first = 0; first < added.stop; first += strip) {
+            for (Index row = std::max(added.start, first); row < added.stop; ++row) {
+                const Span<Real> target = entries_[row];
+                const Index stop = std::min(first + strip, row);
+                for (Index k = first; k < stop; ++k) target[k] = entries_[k][row];
             }
         }
     }
 
-    Span<Index> slots_;
-    Index capacity_, n_complete_ = 0;
-    Vector<Index> variables_;  // by slot
+    Span<Index> row_of_variable_;
+    Index capacity_;
+    Index n_filled_ = 0;  // the number of leading rows whose entries are valid
+    Vector<Index> variables_;
     OwnedMatrix<Real> entries_;
 };
 

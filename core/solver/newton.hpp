@@ -1,9 +1,13 @@
-// Proximal Newton: minimise a family's loss plus a penalty over some variables.
+// Minimises a family's loss plus a penalty over some variables, by the proximal Newton method.
 //
-// Each step minimises a penalised quadratic model over the variables that are non-zero or violate
-// their KKT condition, and is halved until the objective falls. For least squares the model is
-// exact. The loop ends on the KKT conditions of all the variables, with gradients taken afresh from
-// the columns.
+// Each step minimises a penalised quadratic model of the objective, and is halved until the
+// objective falls. For least squares the model is exact. The loop ends when all the variables meet
+// their KKT conditions, judged on scores (minus the gradient) that come afresh from the columns.
+//
+// `minimise_quadratic` chooses among three methods for the model. A smooth penalty on many
+// variables goes to conjugate_gradient.hpp. Otherwise only the candidates move, which are the
+// variables that are non-zero or violate their KKT condition. They go to gram_descent.hpp if their
+// Gram matrix is worth forming, and else to block_descent.hpp.
 
 #pragma once
 
@@ -14,195 +18,249 @@
 namespace core {
 
 struct NewtonOptions {
-    Index max_sweeps;
-    double guard = 0;  // see Loss::evaluate
-    // It gives up, unconverged, if the predictor moves further than this from where it started.
-    double radius = infinity;
+    Index max_sweeps;  // over all the steps together
+    double guard = 0;  // the strength of the guard against separation; see Loss::evaluate
+    // It gives up, unconverged, if a row's linear predictor moves further than this from its start.
+    double max_predictor_change = infinity;
 };
 
 struct Convergence {
-    double kkt_violation;  // the largest, as a multiple of what is allowed
+    double kkt_violation;  // the worst, as a multiple of the tolerance, so 1 or less has converged
     Index sweeps;
 };
 
+// To solve a problem, call `set_variables`, set the penalties and starting coefficients in `point`,
+// call `minimise`, and read the coefficients from `point`. Gram matrices are kept between calls.
 template <class Real>
 class Newton {
   public:
-    // The Gram matrix may have up to `capacity` rows.
-    Newton(SolverContext<Real> model, Index capacity)
-        : context_(model),
-          by_gram_(model, capacity),
-          by_blocks_(model),
-          by_gradients_(model),
-          max_gram_size_(model.columns.has_packed() ? variables_per_sweep * least_sweeps
-                                                    : capacity),
-          place_of_(model.columns.n_variables(), absent),
-          fitted_(model.loss.length()) {}
+    // Memory allows the Gram matrix up to `gram_capacity` rows.
+    Newton(SolverContext<Real> context, Index gram_capacity)
+        : context_(context),
+          gram_descent_(context, gram_capacity),
+          block_descent_(context),
+          conjugate_gradient_(context),
+          max_gram_size_(context.columns.has_packed() ? first_max_packed_gram_size : gram_capacity),
+          index_in_point_(context.columns.n_variables(), absent),
+          fitted_(context.loss.length()) {}
 
-    // The caller sets its penalties and coefficients before `minimise`, and reads the latter after.
     Point<Real> point;
 
+    // These are (outputs * rows), at the last solution. `fitted` is the linear predictor less the
+    // loss's offset, and `residual` is minus the loss's gradient with respect to it.
     Span<const double> fitted() const { return fitted_; }
     Span<const double> residual() const { return derivatives_.residual; }
 
-    // Makes these the variables of `point`. Returns the share of the Gram matrix that they keep.
+    // Makes these the variables of `point`. Returns the fraction of Gram rows that they keep.
     double set_variables(Span<const Index> variables) {
-        for (Index variable : variables_) place_of_[variable] = absent;
+        for (Index variable : variables_) index_in_point_[variable] = absent;
         variables_.assign(variables.begin(), variables.end());
-        for (Index j = 0; j < variables.size; ++j) place_of_[variables[j]] = j;
+        for (Index j = 0; j < variables.size; ++j) index_in_point_[variables[j]] = j;
         point.resize(variables.size);
-        by_gradients_.clear();
-        suits_gradients_ = variables.size >= variables_per_step;
-        const auto is_present = [&](Index variable) { return place_of_[variable] != absent; };
-        by_blocks_.keep_only(is_present);
-        return by_gram_.keep_only(is_present);
+
+        conjugate_gradient_.clear();
+        // With fewer variables, forming the Gram matrix costs less than one step.
+        try_conjugate_gradient_ = variables.size >= gram_rows_per_step;
+        const auto is_present = [&](Index variable) { return index_in_point_[variable] != absent; };
+        block_descent_.keep_only(is_present);
+        return gram_descent_.keep_only(is_present);
     }
 
-    // To be called when the columns' values or the guard change.
+    // Discards the Gram matrices. It must be called when the columns' values or the guard change.
     void forget_hessian() {
-        by_gram_.clear();
-        by_blocks_.clear();
-        age_ = 0;
+        gram_descent_.clear();
+        block_descent_.clear();
+        hessian_age_ = 0;
     }
 
-    Convergence minimise(NewtonOptions attempt) {
-        by_gram_.change_penalty();
-        double value = evaluate(attempt.guard);
-        if (attempt.radius < infinity) origin_ = fitted_;
-        for (Index step = 0, sweeps = 0;; ++step) {
+    // Takes Newton steps from the coefficients in `point`, until it converges or reaches a limit.
+    Convergence minimise(NewtonOptions options) {
+        gram_descent_.on_penalty_change();
+        double objective = evaluate_objective(options.guard);
+        const bool limits_change = options.max_predictor_change < infinity;
+        if (limits_change) starting_fitted_ = fitted_;
+        Index sweeps = 0;
+        for (Index step = 0;; ++step) {
             context_.interrupt.check();
-            const double worst = take_gradient();
-            if (worst <= 1 || sweeps >= attempt.max_sweeps || step == most_steps) {
+            compute_scores();
+            const double worst = point.worst_violation();
+            if (worst <= 1 || sweeps >= options.max_sweeps || step == max_steps) {
                 return {worst, sweeps};
             }
-            before_ = point.coef;
-            double target = 0.9;
-            if (!context_.loss.is_quadratic()) {  // the model is rough, and so may its minimum be
-                target = std::max(target, 0.03 * worst);
-                if (++age_ * variables_per_step > by_gram_.gram().size()) forget_hessian();
+            previous_coef_ = point.coef;
+            age_hessian();
+            sweeps += minimise_quadratic({quadratic_target(worst), options.max_sweeps - sweeps});
+            objective = line_search(objective, options.guard);
+            if (limits_change && has_moved_beyond(options.max_predictor_change)) {
+                return {infinity, sweeps};
             }
-            sweeps += minimise_model({target, attempt.max_sweeps - sweeps});
-            value = halve_until_lower(value, attempt.guard);
-            if (attempt.radius < infinity && has_left(attempt.radius)) return {infinity, sweeps};
         }
     }
 
   private:
-    static constexpr Index absent = -1, most_steps = 200, most_halvings = 40;
-    // A float32 sum is not known to a smaller share of its size, so no limit is tighter than this.
+    static constexpr Index absent = -1;
+    static constexpr Index max_steps = 200;
+    static constexpr Index max_halvings = 40;
+    // A float32 score has about this relative error, so no tolerance may be tighter.
     static constexpr double float32_rounding = 2e-6;
-    // Renewing a Hessian of this many variables costs about as much as one more step with the old.
-    static constexpr Index variables_per_step = 40;
-    // A sweep over packed columns costs as much as their products with this many variables,
-    static constexpr Index variables_per_sweep = 8;
-    // and no stage is solved without the Gram matrix in fewer sweeps than this.
-    static constexpr Index least_sweeps = 100;
-    // Without a Gram matrix a step is dear, so it takes in gradients this near their penalty.
-    static constexpr double wider_reach = 1.05;
+    // Forming a Gram matrix with this many rows costs about as much as one Newton step.
+    static constexpr Index gram_rows_per_step = 40;
+    // On packed columns, one sweep of block descent costs as much as this many rows of that matrix.
+    static constexpr Index gram_rows_per_sweep = 8;
+    // Block descent needs at least this many sweeps for a batch of alphas.
+    static constexpr Index min_block_sweeps = 100;
+    // So on packed columns a Gram matrix of this size pays from the start.
+    static constexpr Index first_max_packed_gram_size = gram_rows_per_sweep * min_block_sweeps;
+    // A step of block descent is costly, so it also takes the variables that would violate their
+    // KKT condition if their score grew by this factor.
+    static constexpr double block_score_inflation = 1.05;
 
-    // The objective at the point.
-    double evaluate(double guard) {
+    // Returns the objective at the point, and updates `fitted_` and `derivatives_`.
+    double evaluate_objective(double guard) {
         context_.columns.template predict<double>(variables_, point.coef, fitted_);
         return context_.loss.evaluate(fitted_, guard, derivatives_) + point.total_penalty();
     }
 
-    // Returns the worst violation.
-    double take_gradient() {
+    // Sets the point's scores from the residual. In float32, it also loosens any tolerance that is
+    // below the score's rounding error.
+    void compute_scores() {
         if constexpr (std::is_same_v<Real, double>) {
-            context_.columns.inner_products(variables_, derivatives_.residual, point.gradient);
+            context_.columns.inner_products(variables_, derivatives_.residual, point.score);
         } else {
-            narrow_.assign(derivatives_.residual.begin(), derivatives_.residual.end());
-            context_.columns.inner_products(variables_, narrow_, point.gradient);
+            float_residual_.assign(derivatives_.residual.begin(), derivatives_.residual.end());
+            context_.columns.inner_products(variables_, float_residual_, point.score);
             for (Index j = 0; j < point.size(); ++j) {
-                const double rounding = float32_rounding * std::abs(point.gradient[j]);
-                double& precision = point.penalty[j].precision;
-                if (precision * rounding > 1) precision = 1 / rounding;
+                const double rounding = float32_rounding * std::abs(point.score[j]);
+                double& inverse_tolerance = point.penalty[j].inverse_tolerance;
+                if (inverse_tolerance * rounding > 1) inverse_tolerance = 1 / rounding;
             }
         }
-        return point.worst_violation();
     }
 
-    // Moves back towards `before_` until the objective is no more than `value`, and returns it.
-    double halve_until_lower(double value, double guard) {
+    // Counts one more step with the present Gram matrix, and discards the matrix once those steps
+    // have cost as much as a new one. That of least squares never goes stale.
+    void age_hessian() {
+        if (context_.loss.is_quadratic()) return;
+        ++hessian_age_;
+        if (hessian_age_ * gram_rows_per_step > gram_descent_.gram().size()) forget_hessian();
+    }
+
+    // Returns the KKT violation to which the quadratic model is solved, given the present worst.
+    double quadratic_target(double worst_violation) const {
+        constexpr double just_within_tolerance = 0.9;
+        if (context_.loss.is_quadratic()) return just_within_tolerance;
+        // Far from the solution the model is rough, so a rough minimum of it is enough.
+        constexpr double reduction_per_step = 0.03;
+        return std::max(just_within_tolerance, reduction_per_step * worst_violation);
+    }
+
+    // Halves the step from `previous_coef_` until the objective has not risen, and returns the
+    // objective. The last halving undoes the step altogether.
+    double line_search(double previous_objective, double guard) {
+        const double rounding_allowance = 1e-11 * (std::abs(previous_objective) + 1e-3);
         for (Index halving = 1;; ++halving) {
-            const double reached = evaluate(guard);
-            const bool is_lower = reached <= value + 1e-11 * (std::abs(value) + 1e-3);
-            if (is_lower || halving > most_halvings) return reached;
+            const double objective = evaluate_objective(guard);
+            const bool is_accepted = objective <= previous_objective + rounding_allowance;
+            if (is_accepted || halving > max_halvings) return objective;
             for (Index j = 0; j < point.size(); ++j) {
-                const double middle = 0.5 * (point.coef[j] + before_[j]);
-                point.coef[j] = halving < most_halvings ? middle : before_[j];
+                const double middle = 0.5 * (point.coef[j] + previous_coef_[j]);
+                point.coef[j] = halving < max_halvings ? middle : previous_coef_[j];
             }
-            age_ += point.size();
+            hessian_age_ += point.size();  // it gave a bad step, so the next step renews it
         }
     }
 
-    bool has_left(double radius) const {
-        const auto is_near = [&](double a, double b) { return !(std::abs(a - b) > radius); };
-        return !std::equal(fitted_.begin(), fitted_.end(), origin_.begin(), is_near);
+    // Says whether any row's linear predictor is further than `limit` from where it started.
+    bool has_moved_beyond(double limit) const {
+        for (Index i = 0; i < size_of(fitted_); ++i) {
+            if (std::abs(fitted_[i] - starting_fitted_[i]) > limit) return true;
+        }
+        return false;
     }
 
-    // Lists the variables that are in the Gram matrix or non-zero, or whose gradient times `reach`
-    // would move them. Returns their number.
-    Index choose_moving(double reach) {
-        moving_.clear();
+    // Lists in `candidates_` the variables that are in the Gram matrix, are non-zero, or would
+    // leave zero if their score were multiplied by `score_inflation`.
+    void list_candidates(double score_inflation) {
+        candidates_.clear();
         for (Index j = 0; j < point.size(); ++j) {
-            if (by_gram_.gram().holds(variables_[j]) || point.coef[j] != 0 ||
-                point.penalty[j].violation(0, reach * point.gradient[j]) > 0) {
-                moving_.push_back(variables_[j]);
+            if (gram_descent_.gram().holds(variables_[j]) || point.coef[j] != 0 ||
+                point.penalty[j].violation(0, score_inflation * point.score[j]) > 0) {
+                candidates_.push_back(variables_[j]);
             }
         }
-        return size_of(moving_);
     }
 
-    // Minimises the quadratic model, from the Gram matrix if there is room and it is worth it. It
-    // becomes so once sweeps without it have cost as much as it would. Returns the sweeps made.
-    Index minimise_model(StoppingRule goal) {
+    bool is_penalty_smooth() const {
         const auto is_nonsmooth = [](const Penalty& penalty) { return penalty.is_nonsmooth(); };
-        if (suits_gradients_ &&
-            std::none_of(point.penalty.begin(), point.penalty.end(), is_nonsmooth)) {
-            goal.max_sweeps = std::min(goal.max_sweeps, point.size());
-            const Index made =
-                by_gradients_.descend(point, variables_, derivatives_.curvature, goal);
-            suits_gradients_ = made < goal.max_sweeps;
-            return made;
+        return std::none_of(point.penalty.begin(), point.penalty.end(), is_nonsmooth);
+    }
+
+    // Minimises the quadratic model by the method that suits it. Returns the number of sweeps, as
+    // do the three methods below.
+    Index minimise_quadratic(StoppingRule rule) {
+        if (try_conjugate_gradient_ && is_penalty_smooth()) return run_conjugate_gradient(rule);
+        list_candidates(1);
+        if (size_of(candidates_) <= std::min(gram_descent_.gram().capacity(), max_gram_size_)) {
+            return run_gram_descent(rule);
         }
-        const Index capacity = by_gram_.gram().capacity();
-        if (choose_moving(1) <= std::min(capacity, max_gram_size_)) {
-            by_gram_.include(moving_, derivatives_.curvature, panel_);
-            places_.clear();
-            for (Index variable : by_gram_.gram().variables())
-                places_.push_back(place_of_[variable]);
-            part_.gather(point, places_);
-            const Index sweeps = by_gram_.descend(part_, goal);
-            part_.scatter(point, places_);
-            return sweeps;
+        list_candidates(block_score_inflation);
+        return run_block_descent(rule);
+    }
+
+    Index run_conjugate_gradient(StoppingRule rule) {
+        // An iteration for each variable costs as much as the Gram matrix, which then takes over.
+        rule.max_sweeps = std::min(rule.max_sweeps, point.size());
+        const Index sweeps =
+            conjugate_gradient_.descend(point, variables_, derivatives_.curvature, rule);
+        try_conjugate_gradient_ = sweeps < rule.max_sweeps;
+        return sweeps;
+    }
+
+    Index run_gram_descent(StoppingRule rule) {
+        gram_descent_.include(candidates_, derivatives_.curvature, panel_);
+        gram_indices_.clear();
+        for (Index variable : gram_descent_.gram().variables()) {
+            gram_indices_.push_back(index_in_point_[variable]);
         }
-        const Index count = choose_moving(wider_reach);
-        if (max_gram_size_ < count && count <= capacity) {
-            goal.max_sweeps =
-                std::min(goal.max_sweeps, 1 + (count - max_gram_size_) / variables_per_sweep);
+        gram_point_.gather(point, gram_indices_);
+        const Index sweeps = gram_descent_.descend(gram_point_, rule);
+        gram_point_.scatter(point, gram_indices_);
+        return sweeps;
+    }
+
+    // Each sweep here raises `max_gram_size_`. So if the candidates' Gram matrix fits in memory, it
+    // takes over once the sweeps have cost as much as it would.
+    Index run_block_descent(StoppingRule rule) {
+        const Index n_candidates = size_of(candidates_);
+        if (max_gram_size_ < n_candidates && n_candidates <= gram_descent_.gram().capacity()) {
+            const Index sweeps_until_gram =
+                1 + (n_candidates - max_gram_size_) / gram_rows_per_sweep;
+            rule.max_sweeps = std::min(rule.max_sweeps, sweeps_until_gram);
         }
-        by_blocks_.include(moving_, derivatives_.curvature, panel_);
-        const Index sweeps = by_blocks_.descend(point, place_of_, derivatives_, goal);
-        max_gram_size_ += variables_per_sweep * sweeps;
+        block_descent_.include(candidates_, derivatives_.curvature, panel_);
+        const Index sweeps = block_descent_.descend(point, index_in_point_, derivatives_, rule);
+        max_gram_size_ += gram_rows_per_sweep * sweeps;
         return sweeps;
     }
 
     SolverContext<Real> context_;
-    GramDescent<Real> by_gram_;
-    BlockDescent<Real> by_blocks_;
-    ConjugateGradient<Real> by_gradients_;
-    bool suits_gradients_ = false;  // until they need an iteration for each variable
-    Index max_gram_size_;           // the most variables whose Gram matrix is worth its cost
-    Index age_ = 0;                 // the steps since that matrix was begun
-    Vector<Index> variables_, place_of_;
-    Vector<double> fitted_;  // the linear predictor at the point
-    Derivatives derivatives_;
+    GramDescent<Real> gram_descent_;
+    BlockDescent<Real> block_descent_;
+    ConjugateGradient<Real> conjugate_gradient_;
+    bool try_conjugate_gradient_ = false;
+    Index max_gram_size_;           // the most variables whose Gram matrix pays for its cost
+    Index hessian_age_ = 0;         // the steps since the Gram matrix was last discarded
+    Vector<Index> variables_;       // the variable of each entry of `point`
+    Vector<Index> index_in_point_;  // (all variables): the inverse of that, or `absent`
+    Vector<double> fitted_;
+    Derivatives derivatives_;  // of the loss, at `fitted_`
     // Scratch space.
-    Vector<double> before_, origin_;
-    Vector<Real> narrow_;
-    Vector<Index> moving_, places_;
-    Point<Real> part_;
+    Vector<double> previous_coef_;    // before the present step
+    Vector<double> starting_fitted_;  // before the first step
+    Vector<Real> float_residual_;
+    Vector<Index> candidates_;
+    Vector<Index> gram_indices_;  // the index in `point` of each row of the Gram matrix
+    Point<Real> gram_point_;      // those entries of `point`
     OwnedMatrix<Real> panel_;
 };
 

@@ -1,8 +1,11 @@
-// The loop over components and penalties.
+// Solves the elastic net of each component at each of a batch of alphas. This is the solver's top.
 //
-// Each solution starts from a guess. A component that is much like the one before it will move as
-// that one did. Otherwise its own last two solutions are extrapolated, since the lasso's path is
-// linear in alpha between its knots.
+// A component is a cluster of features, and its working set is those of its variables that may be
+// non-zero here. Python chooses the working sets, and afterwards checks the features outside them.
+//
+// Each solution starts from a guess. A component that shares most of its variables with the one
+// before it is guessed to change as that one did. Otherwise its last two solutions are
+// extrapolated, since the lasso's path is linear in alpha between its knots.
 
 #pragma once
 
@@ -10,154 +13,212 @@
 
 namespace core {
 
-// Tables of coefficients start with this many earlier solutions.
+// A batch starts with this many alphas that are solved already, to extrapolate from.
 inline constexpr Index n_earlier_solutions = 2;
 
-// The variables in play, component after component, with their penalties at alpha = 1.
+// The working sets of all the components, one after another, with their penalties at alpha = 1. An
+// entry is one variable of one component.
 struct WorkingSets {
-    Matrix<const Index> spans;  // (components, 2): the start and stop of each one's variables
-    Span<const Index> variables;
-    Span<const double> l1, l2, floor;
+    Matrix<const Index> spans;       // (components, 2): the start and stop of each one's entries
+    Span<const Index> variables;     // (entries), numbered as in columns.hpp
+    Span<const double> l1;           // (entries)
+    Span<const double> l2;           // (entries)
+    Span<const double> lower_bound;  // (entries): 0 or minus infinity
 };
 
-struct Steps {
-    Span<const double> alphas;  // the first `n_earlier_solutions` are solved already
-    Matrix<double> coefs;       // (alphas, variables)
-    bool guess;                 // whether to start from a guess, or else from what `coefs` holds
+struct AlphaBatch {
+    Span<const double> alphas;  // (alphas): the earlier ones, and then the new ones
+    Matrix<double> coefs;       // (alphas, entries): the solutions
+    bool should_guess;          // if not, each new alpha starts from its row of `coefs`
 };
 
-struct Precision {
-    double tol;
-    double scale;  // the size of the null model's residuals
-    Index max_sweeps;
+struct PathTolerance {
+    double tol;             // the KKT violation that is allowed, relative to `residual_scale`
+    double residual_scale;  // the size of the null model's residuals
+    Index max_sweeps;       // for one component at one alpha
 };
 
-// What is reported, by component and new alpha.
+// What is reported of each solution. Predictors are measured from the null model's.
 template <class Real>
 struct Paths {
-    Stack<double> fitted;  // the linear predictor on the training rows, less the null model's
-    Stack<Real> residuals;
-    Stack<double> predicted;  // the same predictor on the held-out rows
-    Matrix<Index> nonzero;    // the number of penalised variables in use
-    Matrix<double> kkt_violation;
+    // These are (components, new alphas, outputs * rows).
+    Stack<double> fitted;     // the linear predictor on the training rows
+    Stack<Real> residuals;    // minus the loss's gradient with respect to that
+    Stack<double> predicted;  // the linear predictor on the held-out rows
+    // These are (components, new alphas).
+    Matrix<Index> nonzero;         // the number of penalised coefficients that are not zero
+    Matrix<double> kkt_violation;  // the worst, as a multiple of its tolerance
     Matrix<Index> sweeps;
 };
 
 template <class Real>
 class PathSolver {
   public:
-    PathSolver(SolverContext<Real> model, Index capacity, WorkingSets sets, Steps steps,
-               Precision precision)
-        : newton_(model, capacity), sets_(sets), steps_(steps), precision_(precision) {
-        if (!steps.guess || sets.spans.rows < 2) return;
-        moves_.reshape(steps.alphas.size, model.columns.n_variables());
-        for (Index t = 0; t < moves_.rows; ++t) moves_[t].fill(0);
+    // Memory allows the Gram matrix up to `gram_capacity` rows.
+    PathSolver(SolverContext<Real> context, Index gram_capacity, WorkingSets sets, AlphaBatch batch,
+               PathTolerance tolerance)
+        : newton_(context, gram_capacity), sets_(sets), batch_(batch), tolerance_(tolerance) {
+        if (!batch.should_guess || sets.spans.rows < 2) return;
+        last_changes_.reshape(batch.alphas.size, context.columns.n_variables());
+        for (Index t = 0; t < last_changes_.rows; ++t) last_changes_[t].fill(0);
     }
 
-    // Solves each component at each new alpha, in place in `steps.coefs`.
+    // Fills in the new rows of the batch's `coefs`, and `out`. `held_out` has the same columns as
+    // the training data, on other rows.
     void solve(Columns<Real>& held_out, const Paths<Real>& out) {
-        const Point<Real>& point = newton_.point;
-        for (Index k = 0; k < sets_.spans.rows; ++k) {
-            span_ = {sets_.spans[k][0], sets_.spans[k][1]};
-            const Span<const Index> variables = own(sets_.variables);
-            const bool follows = newton_.set_variables(variables) >= similar;
-            for (Index t = n_earlier_solutions, s = 0; t < steps_.alphas.size; ++t, ++s) {
-                const Span<double> coef = own(steps_.coefs[t]), last = own(steps_.coefs[t - 1]);
-                if (steps_.guess) guess(t, follows);
-                Span<double>(newton_.point.coef).assign(coef);
-                set_penalty(steps_.alphas[t]);
-                const Convergence reached = newton_.minimise({precision_.max_sweeps});
-                coef.assign(point.coef);
-
-                out.kkt_violation[k][s] = reached.kkt_violation;
-                out.sweeps[k][s] = reached.sweeps;
-                out.fitted[k][s].assign(newton_.fitted());
-                out.residuals[k][s].assign(newton_.residual());
-                held_out.template predict<double>(variables, coef, out.predicted[k][s]);
-                Index nonzero = 0;
-                for (Index j = 0; j < coef.size; ++j) {
-                    if (moves_.rows > 0) moves_[t][variables[j]] = coef[j] - last[j];
-                    nonzero += coef[j] != 0 && !unit_penalty(j).is_free();
-                }
-                out.nonzero[k][s] = nonzero;
+        for (Index component = 0; component < sets_.spans.rows; ++component) {
+            entries_ = {sets_.spans[component][0], sets_.spans[component][1]};
+            const double overlap = newton_.set_variables(of_component(sets_.variables));
+            const bool resembles_previous = overlap >= min_overlap;
+            for (Index t = n_earlier_solutions; t < batch_.alphas.size; ++t) {
+                if (batch_.should_guess) guess_coefs(t, resembles_previous);
+                const Convergence convergence = solve_at(t);
+                remember_changes(t);
+                report(component, t, convergence, held_out, out);
             }
         }
     }
 
   private:
-    // A component that keeps this share of the last one's variables is much like it.
-    static constexpr double similar = 0.8;
-    // Gradients of standardised columns are not known more closely than this.
-    static constexpr double smallest_limit = 1e-13;
+    // A component resembles the previous one if it keeps this fraction of the Gram matrix's rows.
+    static constexpr double min_overlap = 0.8;
+    // An extrapolation goes at most this many times as far as the last change.
+    static constexpr double max_extrapolation = 1.5;
+    // A standardised column's score has about this rounding error, relative to the residuals.
+    static constexpr double min_relative_tolerance = 1e-13;
 
-    // The present component's part.
+    // Returns the present component's part of an array over all the entries.
     template <class T>
-    Span<T> own(Span<T> all) const {
-        return all.slice(span_.start, span_.stop);
+    Span<T> of_component(Span<T> all) const {
+        return all.slice(entries_.start, entries_.stop);
     }
 
+    // Returns the present component's coefficients at the t-th alpha.
+    Span<double> coefs_at(Index t) const { return of_component(batch_.coefs[t]); }
+
+    // Returns the penalty on the present component's j-th variable, at alpha = 1.
     Penalty unit_penalty(Index j) const {
         Penalty unit;
-        unit.l1 = own(sets_.l1)[j];
-        unit.l2 = own(sets_.l2)[j];
-        unit.floor = own(sets_.floor)[j];
+        unit.l1 = of_component(sets_.l1)[j];
+        unit.l2 = of_component(sets_.l2)[j];
+        unit.lower_bound = of_component(sets_.lower_bound)[j];
         return unit;
     }
 
-    void guess(Index t, bool follows) {
-        const Span<const double> alphas = steps_.alphas;
-        const Span<double> coef = own(steps_.coefs[t]), last = own(steps_.coefs[t - 1]),
-                           earlier = own(steps_.coefs[t - 2]);
-        const double gap = alphas[t - 1] - alphas[t - 2];
-        const double ratio = gap < 0 ? std::min((alphas[t] - alphas[t - 1]) / gap, 1.5) : 0;
+    // Writes a starting guess for the t-th alpha into its coefficients.
+    void guess_coefs(Index t, bool resembles_previous) {
+        const Span<const double> alphas = batch_.alphas;
+        const double last_alpha_change = alphas[t - 1] - alphas[t - 2];
+        double extrapolation = 0;
+        if (last_alpha_change < 0) {
+            extrapolation =
+                std::min((alphas[t] - alphas[t - 1]) / last_alpha_change, max_extrapolation);
+        }
+        const Span<const Index> variables = of_component(sets_.variables);
+        const Span<double> coef = coefs_at(t);
+        const Span<const double> last = coefs_at(t - 1);
+        const Span<const double> before_last = coefs_at(t - 2);
         for (Index j = 0; j < coef.size; ++j) {
             const Penalty unit = unit_penalty(j);
-            const double move =
-                follows ? moves_[t][own(sets_.variables)[j]] : ratio * (last[j] - earlier[j]);
-            const double value = last[j] + move;
-            const bool crosses_zero = value * last[j] < 0 && unit.l1 > 0;
-            coef[j] = crosses_zero ? 0 : std::max(value, unit.floor);
+            const double change = resembles_previous ? last_changes_[t][variables[j]]
+                                                     : extrapolation * (last[j] - before_last[j]);
+            const double guess = last[j] + change;
+            // Under an l1 penalty, a coefficient that reaches zero usually stays there.
+            const bool stops_at_zero = guess * last[j] < 0 && unit.l1 > 0;
+            coef[j] = stops_at_zero ? 0 : std::max(guess, unit.lower_bound);
         }
     }
 
-    // Scales the penalties, and sets the limits on their KKT violations.
-    //
-    // The limit is `tol` times the residuals' size. It tightens where that would be a large share
-    // of the penalty, and where the coefficients are so small that recombination will magnify them.
-    // Free terms get the tightest of the others' limits.
-    void set_penalty(double alpha) {
-        Point<Real>& point = newton_.point;
-        const double scale = precision_.scale;
-        const auto precision_for = [&](double size) {
-            return 1 / std::max(precision_.tol * size, smallest_limit * scale);
-        };
-        double largest = 0;
-        for (double coef : point.coef) largest = std::max(largest, std::abs(coef));
-        const double ceiling = scale * std::clamp(100 * largest, 0.01, 1.0);
-        double tightest = ceiling;
-        for (Index j = 0; j < point.size(); ++j) {
-            const Penalty unit = unit_penalty(j);
-            Penalty& penalty = point.penalty[j] = unit;
+    // Solves the present component at the t-th alpha, in place in its coefficients.
+    Convergence solve_at(Index t) {
+        const Span<double> coef = coefs_at(t);
+        Span<double>(newton_.point.coef).assign(coef);
+        set_penalties(batch_.alphas[t]);
+        set_tolerances();
+        const Convergence convergence = newton_.minimise({tolerance_.max_sweeps});
+        coef.assign(newton_.point.coef);
+        return convergence;
+    }
+
+    void set_penalties(double alpha) {
+        for (Index j = 0; j < newton_.point.size(); ++j) {
+            Penalty& penalty = newton_.point.penalty[j];
+            penalty = unit_penalty(j);
             penalty.l1 *= alpha;
             penalty.l2 *= alpha;
+        }
+    }
+
+    // Sets each variable's tolerance for its KKT violation, given the penalties and the guess.
+    //
+    // A tolerance is `tol` times a scale, which is usually that of the residuals. The scale shrinks
+    // in two cases, and unpenalised variables get the smallest of the other variables' scales.
+    void set_tolerances() {
+        Point<Real>& point = newton_.point;
+        const double residual_scale = tolerance_.residual_scale;
+        const auto inverse_tolerance_at = [&](double scale) {
+            return 1 / std::max(tolerance_.tol * scale, min_relative_tolerance * residual_scale);
+        };
+        // It shrinks up to a hundredfold if all the coefficients are below 0.01, since the
+        // recombination will magnify them.
+        double largest_coef = 0;
+        for (double coef : point.coef) largest_coef = std::max(largest_coef, std::abs(coef));
+        const double max_scale = residual_scale * std::clamp(100 * largest_coef, 0.01, 1.0);
+
+        double smallest_scale = max_scale;
+        for (Index j = 0; j < point.size(); ++j) {
+            const Penalty unit = unit_penalty(j);
             if (unit.is_free()) continue;
-            const double size = unit.l1 > 0 ? penalty.l1 : penalty.l2;
-            const double allowed = std::min(ceiling, std::max(100 * size, 1e-5 * scale));
-            penalty.precision = precision_for(allowed);
-            tightest = std::min(tightest, allowed);
+            // It also shrinks for a weak penalty, of which the tolerance would be a large part.
+            Penalty& penalty = point.penalty[j];
+            const double strength = unit.l1 > 0 ? penalty.l1 : penalty.l2;
+            const double scale =
+                std::min(max_scale, std::max(100 * strength, 1e-5 * residual_scale));
+            penalty.inverse_tolerance = inverse_tolerance_at(scale);
+            smallest_scale = std::min(smallest_scale, scale);
         }
         for (Index j = 0; j < point.size(); ++j) {
-            if (unit_penalty(j).is_free()) point.penalty[j].precision = precision_for(tightest);
+            if (unit_penalty(j).is_free()) {
+                point.penalty[j].inverse_tolerance = inverse_tolerance_at(smallest_scale);
+            }
         }
+    }
+
+    // Records how the coefficients changed at the t-th alpha, for later components' guesses.
+    void remember_changes(Index t) {
+        if (last_changes_.rows == 0) return;
+        const Span<const Index> variables = of_component(sets_.variables);
+        const Span<const double> coef = coefs_at(t);
+        const Span<const double> last = coefs_at(t - 1);
+        for (Index j = 0; j < coef.size; ++j) last_changes_[t][variables[j]] = coef[j] - last[j];
+    }
+
+    // Writes the solution that was just found into `out`.
+    void report(Index component, Index t, Convergence convergence, Columns<Real>& held_out,
+                const Paths<Real>& out) const {
+        const Index new_alpha = t - n_earlier_solutions;
+        const Span<const double> coef = coefs_at(t);
+        out.kkt_violation[component][new_alpha] = convergence.kkt_violation;
+        out.sweeps[component][new_alpha] = convergence.sweeps;
+        out.fitted[component][new_alpha].assign(newton_.fitted());
+        out.residuals[component][new_alpha].assign(newton_.residual());
+        held_out.template predict<double>(of_component(sets_.variables), coef,
+                                          out.predicted[component][new_alpha]);
+        Index n_nonzero = 0;
+        for (Index j = 0; j < coef.size; ++j) {
+            if (coef[j] != 0 && !unit_penalty(j).is_free()) ++n_nonzero;
+        }
+        out.nonzero[component][new_alpha] = n_nonzero;
     }
 
     Newton<Real> newton_;
     WorkingSets sets_;
-    Steps steps_;
-    Precision precision_;
-    Range span_{};
-    OwnedMatrix<double>
-        moves_;  // (alphas, all variables): how each moved in the last component with it
+    AlphaBatch batch_;
+    PathTolerance tolerance_;
+    Range entries_{};  // those of the present component
+    // (alphas, all variables): each coefficient's change from the alpha before, in the last
+    // component that had it. It is empty if no guess will use it.
+    OwnedMatrix<double> last_changes_;
 };
 
 }  // namespace core
