@@ -1,6 +1,7 @@
-"""The build backend: scikit-build-core's, with Zig as the compiler where the machine has none.
+"""Build the package with scikit-build-core, and with Zig as the compiler if the machine has none.
 
-pip then fetches Zig for the build alone, as it does CMake and Ninja.
+pip calls the hooks at the end of this file, as PEP 517 lays down. It fetches Zig for the build
+alone, as it does CMake and Ninja.
 """
 
 import importlib.util
@@ -23,37 +24,51 @@ _TRIAL = b"#include <optional>\nstd::optional<int> value;"
 
 @cache
 def _has_compiler() -> bool:
-    """Whether the user has named a compiler, or the usual one can compile C++17."""
+    """Say whether the user has named a compiler, or the usual one can compile C++17."""
     if os.environ.get("CXX"):
         return True
     # Microsoft's compiler lacks the core's vector types, and MinGW's programs need its libraries.
-    compiler = None if sys.platform == "win32" else shutil.which("c++")
+    if sys.platform == "win32":
+        return False
+    compiler = shutil.which("c++")
     if compiler is None:
         return False
     command = [compiler, "-std=c++17", "-fsyntax-only", "-x", "c++", "-"]
     return subprocess.run(command, input=_TRIAL, capture_output=True).returncode == 0
 
 
-def _asking_for_zig(hook: Callable[..., list[str]]) -> Callable[..., list[str]]:
-    def requirements(config_settings: dict[str, Any] | None = None) -> list[str]:
-        return hook(config_settings) + ([] if _has_compiler() else [_ZIG])
+def _select_zig() -> None:
+    """Set the environment variables by which CMake will compile with Zig."""
+    package = importlib.util.find_spec("ziglang")
+    if package is None or package.origin is None:
+        raise SystemExit(f"No C++ compiler was found. Run: pip install '{_ZIG}'")
+    toolchain = Path(__file__).resolve().with_name("zig.cmake")
+    os.environ["ZIG_FOLDER"] = str(Path(package.origin).parent)
+    os.environ["CMAKE_TOOLCHAIN_FILE"] = str(toolchain)
+    os.environ["CMAKE_GENERATOR"] = "Ninja"
 
-    return requirements
+
+def _asking_for_zig(hook: Callable[..., list[str]]) -> Callable[..., list[str]]:
+    """Wrap a hook that lists the build's requirements, so that it adds Zig if that is needed."""
+
+    def list_requirements(config_settings: dict[str, Any] | None = None) -> list[str]:
+        requirements = hook(config_settings)
+        if _has_compiler():
+            return requirements
+        return [*requirements, _ZIG]
+
+    return list_requirements
 
 
 def _using_zig(hook: Callable[..., str]) -> Callable[..., str]:
-    def built(*arguments: Any, **keywords: Any) -> str:
+    """Wrap a hook that builds a wheel, so that it compiles with Zig if that is needed."""
+
+    def build_with_a_compiler(*arguments: Any, **keywords: Any) -> str:
         if not _has_compiler():
-            found = importlib.util.find_spec("ziglang")
-            if found is None or found.origin is None:
-                raise SystemExit(f"No C++ compiler was found. Run: pip install '{_ZIG}'")
-            toolchain = Path(__file__).resolve().with_name("zig.cmake")
-            os.environ["ZIG_FOLDER"] = str(Path(found.origin).parent)
-            os.environ["CMAKE_TOOLCHAIN_FILE"] = str(toolchain)
-            os.environ["CMAKE_GENERATOR"] = "Ninja"
+            _select_zig()
         return hook(*arguments, **keywords)
 
-    return built
+    return build_with_a_compiler
 
 
 get_requires_for_build_sdist = build.get_requires_for_build_sdist

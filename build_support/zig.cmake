@@ -1,4 +1,4 @@
-# Zig as the C++ toolchain. backend.py names this file, and the folder that Zig is in.
+# Makes Zig the C++ toolchain. backend.py gives CMake this file, and sets ZIG_FOLDER.
 
 find_program(ZIG zig PATHS ENV ZIG_FOLDER NO_DEFAULT_PATH REQUIRED)
 set(CMAKE_CXX_COMPILER "${ZIG}" c++)
