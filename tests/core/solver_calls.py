@@ -1,4 +1,4 @@
-"""Arguments for the compiled solver, made without the layers above it."""
+"""Call the compiled solver without the layers above it, and check its answers with NumPy."""
 
 import numpy as np
 from helpers import genotypes, response
@@ -17,58 +17,91 @@ from component_lasso.solvers.kernel import (
     empty_paths,
 )
 
-HELD_OUT = 7
+HELD_OUT = 7  # the number of rows, after the training rows, that are only predicted
+_ALPHAS = (0.4, 0.4, 0.1, 0.03, 0.01)  # the first two count as solved already
+N_NEW_ALPHAS = len(_ALPHAS) - _core.HISTORY
+_UNIT_PENALTY = 0.5  # both the l1 and the l2 penalty, at alpha = 1
 
 
 def loss_for(family, y):
-    kind = FAMILIES[family]
-    y = response(family, y - y.mean()).astype(float)
-    has_classes = family in ("binomial", "multinomial")
-    return loss_of(kind(classes=tuple(np.unique(y))) if has_classes else kind(), Outcome.of(y))
+    """Make the named family's loss, for an outcome that is derived from the continuous `y`."""
+    outcome = response(family, y - y.mean()).astype(float)
+    settings = {}
+    if family in ("binomial", "multinomial"):
+        settings["classes"] = tuple(np.unique(outcome))
+    return loss_of(FAMILIES[family](**settings), Outcome.of(outcome))
 
 
 def path_arguments(family="gaussian", n=90, p=37, dtype=np.float64, n_packed=20, tol=1e-9):
-    """The keywords of `solve_paths` for one elastic net, and its columns as floats."""
-    counts, y = genotypes(n + HELD_OUT, p, missing=0)
-    counts, mean, deviation = counts.T.astype(np.int8), counts.mean(0), counts.std(0)
-    values = ((COUNT_OF_CODE - mean[:, None]) / deviation[:, None]).astype(dtype)
-    Z = ((counts - mean[:, None]) / deviation[:, None]).astype(dtype)
-    train, held_out = (
-        Columns(
-            PackedCalls.of(counts[:n_packed, rows]).store,
-            values[:n_packed],
-            Z[n_packed:, rows].copy(),
-        )
-        for rows in (slice(n), slice(n, None))
-    )
+    """Return the keywords of `solve_paths` for one elastic net, and its columns as floats.
+
+    The columns are (p, n + HELD_OUT). The solver gets the first `n_packed` as packed calls.
+    """
+    X, y = genotypes(n + HELD_OUT, p, missing=0)
+    counts = X.T.astype(np.int8)
+    mean = X.mean(axis=0)[:, None]
+    std = X.std(axis=0)[:, None]
+    code_values = ((COUNT_OF_CODE - mean) / std).astype(dtype)
+    Z = ((counts - mean) / std).astype(dtype)
+
+    def columns_on(rows):
+        codes = PackedCalls.of(counts[:n_packed, rows]).store
+        return Columns(codes, code_values[:n_packed], Z[n_packed:, rows].copy())
+
     loss = loss_for(family, y[:n])
     n_outputs = loss.offset.size // n
-    count = p * n_outputs
-    half, no_floor = np.full(count, 0.5), np.full(count, -np.inf)
-    spans, alphas = np.array([[0, count]]), np.array([0.4, 0.4, 0.1, 0.03, 0.01])
+    n_variables = p * n_outputs
+    sets = WorkingSets(
+        columns=columns_on(slice(n)),
+        held_out=columns_on(slice(n, None)),
+        spans=np.array([[0, n_variables]]),
+        variables=np.arange(n_variables),
+        l1=np.full(n_variables, _UNIT_PENALTY),
+        l2=np.full(n_variables, _UNIT_PENALTY),
+        floor=np.full(n_variables, -np.inf),
+    )
     arguments = {
         "loss": loss,
-        "sets": WorkingSets(train, held_out, spans, np.arange(count), half, half, no_floor),
-        "steps": Steps(alphas, np.zeros((alphas.size, count)), guess=True),
+        "sets": sets,
+        "steps": Steps(np.array(_ALPHAS), np.zeros((len(_ALPHAS), n_variables)), guess=True),
         "precision": Precision(tol, scale=1.0, most_sweeps=100_000),
-        "resources": Resources(gram_rows=count),
-        "paths": empty_paths(1, 3, n * n_outputs, HELD_OUT * n_outputs, dtype),
+        "resources": Resources(gram_rows=n_variables),
+        "paths": empty_paths(1, N_NEW_ALPHAS, n * n_outputs, HELD_OUT * n_outputs, dtype),
     }
     return arguments, Z.astype(float)
 
 
 def solved(arguments, **changes):
-    """Solve from zero, and return the coefficients at the new alphas."""
+    """Solve from zero, and return the coefficients as (new alphas, variables)."""
     arguments["steps"].coefs[:] = 0
-    _core.solve_paths(**arguments | changes)
+    _core.solve_paths(**(arguments | changes))
     return arguments["steps"].coefs[_core.HISTORY :].copy()
 
 
+def linear_predictors(Z, coefs):
+    """Return (alphas, outputs * rows), from `Z` (columns, rows) and `coefs` (alphas, variables)."""
+    by_output = coefs.reshape(len(coefs), len(Z), -1)
+    return np.einsum("ajk,ji->aki", by_output, Z).reshape(len(coefs), -1)
+
+
+def penalised_scores(arguments, Z, coefs):
+    """Return minus the gradient of the loss and the l2 penalty, as (new alphas, variables)."""
+    training = Z[:, :-HELD_OUT]
+    residuals = evaluate_each(arguments["loss"], linear_predictors(training, coefs), "residual")
+    by_output = residuals.reshape(len(coefs), -1, training.shape[1])
+    scores = np.einsum("aki,ji->ajk", by_output, training).reshape(coefs.shape)
+    return scores - _penalties(arguments) * coefs
+
+
 def worst_violation(arguments, Z, coefs):
-    """Return the largest violation of the elastic net's KKT conditions, by NumPy's products."""
-    loss, alphas = arguments["loss"], arguments["steps"].alphas[_core.HISTORY :, None, None]
-    Z, b = Z[:, :-HELD_OUT], coefs.reshape(len(coefs), len(Z), -1)
-    fitted = np.einsum("ajk,ji->aki", b, Z)
-    residuals = evaluate_each(loss, fitted.reshape(len(b), -1), "residual").reshape(fitted.shape)
-    pull = np.einsum("aki,ji->ajk", residuals, Z) - alphas / 2 * b
-    return np.where(b != 0, abs(pull - alphas / 2 * np.sign(b)), abs(pull) - alphas / 2).max()
+    """Return the largest violation of the elastic net's KKT conditions."""
+    scores = penalised_scores(arguments, Z, coefs)
+    l1 = _penalties(arguments)
+    if_nonzero = abs(scores - l1 * np.sign(coefs))
+    if_zero = abs(scores) - l1
+    return np.where(coefs != 0, if_nonzero, if_zero).max()
+
+
+def _penalties(arguments):
+    """Return the strength of either penalty, as (new alphas, 1)."""
+    return _UNIT_PENALTY * arguments["steps"].alphas[_core.HISTORY :, None]

@@ -1,5 +1,7 @@
 """The core refuses any array that it would misread, and says which."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 from helpers import blocks
@@ -11,19 +13,26 @@ from component_lasso.recombine.weights import Goal, Weights
 from component_lasso.solvers.elastic_net import Limits
 
 
-class Predictors(dict):
-    __getattr__ = dict.__getitem__
+class BarePredictors(NamedTuple):
+    """The three attributes that the core reads from the recombination's predictors."""
+
+    columns: np.ndarray
+    rows: np.ndarray
+    spans: np.ndarray
 
 
 def good_arguments(name):
+    """Return fresh, valid keywords for the core's function of this name."""
     random = np.random.default_rng(0)
-    block, shares = random.normal(size=(3, 10)), np.full(10, 0.1)
+    block = random.normal(size=(3, 10))
+    weights = np.full(10, 0.1)
     calls = StoredCalls(random.integers(256, size=(5, 3), dtype=np.uint8), np.array([4, 0, 2]))
-    values, rows, cox = random.random((3, 4)), np.array([9, 1, 2, 5, 7]), loss_for("cox", block[0])
-    return {
+    values = random.random((3, 4))
+    rows = np.array([9, 1, 2, 5, 7])
+    makers = {
         "measure": lambda: {
             "block": block,
-            "weights": shares,
+            "weights": weights,
             "anchor": 0,
             "mean": np.empty(3),
             "variance": np.empty(3),
@@ -47,7 +56,7 @@ def good_arguments(name):
             "vectors": block,
             "out": np.empty((3, 3)),
         },
-        "tally": lambda: {"calls": calls, "weights": shares, "out": np.empty((3, 4))},
+        "tally": lambda: {"calls": calls, "weights": weights, "out": np.empty((3, 4))},
         "select_samples": lambda: {"calls": calls, "samples": rows, "out": np.empty((3, 2), "u1")},
         "agglomerate": lambda: {
             "distances": random.random(6),
@@ -57,7 +66,7 @@ def good_arguments(name):
             "heights": np.empty(3),
         },
         "evaluate": lambda: {
-            "loss": cox,
+            "loss": loss_for("cox", block[0]),
             "steps": block,
             "quantity": "residual",
             "out": np.empty((3, 10)),
@@ -72,44 +81,69 @@ def good_arguments(name):
         },
         "fit_weights": lambda: {
             "goal": Goal(loss_for("cox", blocks(10)[1]), 1e-6, 100),
-            "predictors": Predictors(
+            "predictors": BarePredictors(
                 columns=random.normal(size=(2, 5, 10)),
                 rows=np.array([[0, 1], [1, -1]]),
                 spans=np.array([[0, 1], [1, 2]]),
             ),
             "weights": Weights(np.zeros((2, 2)), np.zeros((2, 2, 2)), np.zeros((2, 2))),
         },
-    }[name]()
+    }
+    return makers[name]()
 
 
 NAMES = [
-    *("measure", "standardise", "decode", "multiply", "tally", "select_samples"),
-    *("agglomerate", "evaluate", "solve_paths", "mark", "fit_weights"),
+    "measure",
+    "standardise",
+    "decode",
+    "multiply",
+    "tally",
+    "select_samples",
+    "agglomerate",
+    "evaluate",
+    "solve_paths",
+    "mark",
+    "fit_weights",
 ]
 
 
 def spoilt(value, spoil, name=""):
-    """Yield each array's name, with a copy of the nested `value` in which it is spoilt."""
+    """Yield each array's name, with a copy of the nested `value` in which that array is spoilt.
+
+    `spoil` returns a faulty version of an array, or None if the array cannot have that fault.
+    """
     if isinstance(value, np.ndarray):
-        if (changed := spoil(value)) is not None:
+        changed = spoil(value)
+        if changed is not None:
             yield name, changed
     elif isinstance(value, dict | tuple):
         fields = value if isinstance(value, dict) else value._asdict()
         for field, part in fields.items():
-            for found, changed in spoilt(part, spoil, field):
-                yield found, type(value)(**{**fields, field: changed})
+            for array_name, changed in spoilt(part, spoil, field):
+                changed_fields = fields | {field: changed}
+                yield array_name, type(value)(**changed_fields)
+
+
+def byte_swapped(array):
+    if array.itemsize == 1:
+        return None
+    return array.view(array.dtype.newbyteorder())
 
 
 def misaligned(array):
     if array.itemsize == 1:
         return None
-    return np.frombuffer(bytearray(b"." + array.tobytes()), array.dtype, offset=1).reshape(
-        array.shape
-    )
+    shifted = bytearray(b"." + array.tobytes())
+    return np.frombuffer(shifted, array.dtype, offset=1).reshape(array.shape)
 
 
 def out_of_range(index):
-    return lambda array: np.full_like(array, index) if array.dtype == np.int64 else None
+    """Return a function that fills any array of indices with this one."""
+
+    def spoil(array):
+        return np.full_like(array, index) if array.dtype == np.int64 else None
+
+    return spoil
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -118,10 +152,7 @@ def out_of_range(index):
     [
         (lambda array: np.zeros(array.shape, np.int16), TypeError),
         (lambda array: array.tolist(), TypeError),
-        (
-            lambda array: array.view(array.dtype.newbyteorder()) if array.itemsize > 1 else None,
-            TypeError,
-        ),
+        (byte_swapped, TypeError),
         (lambda array: array[None], ValueError),
         (lambda array: np.repeat(array, 2, axis=-1)[..., ::2], ValueError),
         (lambda array: array[::-1] if len(array) > 1 else None, ValueError),
@@ -130,8 +161,9 @@ def out_of_range(index):
     ids=["type", "list", "byte order", "axes", "gaps", "reversed", "misaligned"],
 )
 def test_each_array_is_checked_and_named(name, spoil, error):
-    function, cases = getattr(_core, name), list(spoilt(good_arguments(name), spoil))
+    function = getattr(_core, name)
     function(**good_arguments(name))
+    cases = list(spoilt(good_arguments(name), spoil))
     assert cases
     for field, arguments in cases:
         with pytest.raises(error, match=f"^{field} "):
@@ -140,11 +172,16 @@ def test_each_array_is_checked_and_named(name, spoil, error):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_an_array_that_is_too_short_is_refused(name):
-    # These have no length but their own, and the indices here stay within it.
-    any_length = {"decode": {"out"}, "multiply": {"vectors"}, "tally": {"weights"}}.get(name, set())
-    any_length |= {"block"} if name == "standardise" else set()
+    # No other argument fixes the length of these, and the indices here stay within it.
+    of_any_length = {
+        "standardise": "block",
+        "decode": "out",
+        "multiply": "vectors",
+        "tally": "weights",
+        "fit_weights": "free",
+    }
     for field, arguments in spoilt(good_arguments(name), lambda array: array[..., :-1].copy()):
-        if field not in any_length | {"free"}:
+        if field != of_any_length.get(name):
             with pytest.raises((ValueError, IndexError)):
                 getattr(_core, name)(**arguments)
 
@@ -175,17 +212,23 @@ def test_only_results_need_be_writable():
                 assert str(error) == f"{field} is read-only."
                 refused.add(field)
     assert refused == {
-        *("out", "mean", "variance", "distances", "sizes", "pairs", "heights", "marks", "coefs"),
-        *(
-            "fitted",
-            "residuals",
-            "predicted",
-            "nonzero",
-            "kkt_violation",
-            "sweeps",
-            "components",
-            "free",
-        ),
+        "out",
+        "mean",
+        "variance",
+        "distances",
+        "sizes",
+        "pairs",
+        "heights",
+        "marks",
+        "coefs",
+        "fitted",
+        "residuals",
+        "predicted",
+        "nonzero",
+        "kkt_violation",
+        "sweeps",
+        "components",
+        "free",
         "columns",  # the predictors have a row of scratch space
     }
 
@@ -205,4 +248,4 @@ def test_only_results_need_be_writable():
 )
 def test_other_arguments_are_checked(name, change, message):
     with pytest.raises((ValueError, IndexError), match=message):
-        getattr(_core, name)(**good_arguments(name) | change)
+        getattr(_core, name)(**(good_arguments(name) | change))

@@ -1,4 +1,4 @@
-"""The choice of instruction set, against what Linux says of the processor."""
+"""The core finds the same instruction sets that Linux lists for the processor."""
 
 from pathlib import Path
 
@@ -10,9 +10,10 @@ from component_lasso import _core
 @pytest.mark.skipif(not Path("/proc/cpuinfo").exists(), reason="only Linux lists the flags there")
 def test_every_instruction_set_of_the_processor_is_found():
     flags = set(Path("/proc/cpuinfo").read_text().split())
-    needs = {
+    required_flags = {
         "baseline": set(),
         "avx2": {"avx2", "fma"},
         "avx512": {"avx2", "fma", "avx512f", "avx512vl", "avx512dq", "avx512bw"},
     }
-    assert _core.instruction_sets() == [name for name in needs if needs[name] <= flags]
+    expected = [name for name, required in required_flags.items() if required <= flags]
+    assert _core.instruction_sets() == expected

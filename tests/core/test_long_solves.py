@@ -1,4 +1,4 @@
-"""The solver beside the rest of a program: threads, Ctrl-C and memory."""
+"""The solver behaves well within a program: with threads, on Ctrl-C, and in its use of memory."""
 
 import signal
 import threading
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from helpers import blocks, response
 from numpy.testing import assert_array_equal
-from solver_calls import HELD_OUT, path_arguments, solved, worst_violation
+from solver_calls import HELD_OUT, N_NEW_ALPHAS, path_arguments, solved, worst_violation
 
 from component_lasso import _core
 from component_lasso.estimators.records import fixed_class
@@ -23,7 +23,8 @@ def test_helping_threads_change_no_digit(family, gram_rows):
     alone = solved(arguments, resources=Resources(gram_rows, n_threads=1))
     assert worst_violation(arguments, Z, alone) < 1.01e-4
     for n_threads in 2, 3:
-        assert_array_equal(solved(arguments, resources=Resources(gram_rows, n_threads)), alone)
+        with_helpers = solved(arguments, resources=Resources(gram_rows, n_threads))
+        assert_array_equal(with_helpers, alone)
 
 
 def test_an_overflow_does_not_pass_for_a_solution():
@@ -38,8 +39,11 @@ def test_an_overflow_does_not_pass_for_a_solution():
 def test_ctrl_c_stops_a_solve_and_frees_its_memory(gram_rows):
     """The timer's thread runs only if the solver has released the GIL."""
     arguments, _ = path_arguments(n=2000, p=300, dtype=np.float32)
-    many = arguments["sets"]._replace(spans=arguments["sets"].spans.repeat(3000, axis=0))
-    paths = empty_paths(3000, 3, 2000, HELD_OUT, np.float32)
+    # The same component, many times over, takes far longer than the timer.
+    n_copies = 3000
+    sets = arguments["sets"]
+    many = sets._replace(spans=sets.spans.repeat(n_copies, axis=0))
+    paths = empty_paths(n_copies, N_NEW_ALPHAS, 2000, HELD_OUT, np.float32)
     timer = threading.Timer(0.2, signal.raise_signal, [signal.SIGINT])
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
@@ -50,7 +54,7 @@ def test_ctrl_c_stops_a_solve_and_frees_its_memory(gram_rows):
         timer.cancel()
         signal.signal(signal.SIGINT, previous)
     assert not paths.nonzero[-1].any()
-    _core.take_peak_bytes()
+    _core.take_peak_bytes()  # restarts the peak from what is still held
     assert _core.take_peak_bytes() == 0
 
 
@@ -59,7 +63,8 @@ def test_ctrl_c_stops_a_solve_and_frees_its_memory(gram_rows):
 def test_the_solver_keeps_to_its_blocks_of_the_memory_budget(monkeypatch, family):
     X, y = blocks(400, 3000)
     model = fixed_class(family)(alpha=0.02, l1_ratio=0.05, n_components=1, recombine="none")
-    blocks_given, resources = [], elastic_net._resources
+    blocks_given = []
+    resources = elastic_net._resources
 
     def recorded(problem, largest_set):
         blocks_given.append(problem.budget.block_bytes)
