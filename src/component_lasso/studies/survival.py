@@ -23,24 +23,30 @@ def follow_up_of(samples: Samples, name: str, roles: Roles) -> Array:
     """Give each record's time and event, after its start if there is one, with NaN for gaps."""
     assert roles.event is not None
     times = samples.numbers(name)
+    _refuse_negative_times(samples, name, times)
     events = _events(samples, roles.event)
     if roles.censored_at is not None:
         times = _with_last_follow_up(samples, times, events, name, roles.censored_at)
     else:
         _refuse_loss_of_the_censored(times, events, name)
     columns = [times, events]
-    samples.refuse_values(name, times, times < 0, "A time cannot be negative.")
     if roles.start is not None:
         starts = samples.numbers(roles.start)
-        samples.refuse_values(roles.start, starts, starts >= times, f"It must be before {name}.")
+        stop = name if roles.censored_at is None else f"{name}, or else {roles.censored_at}"
+        samples.refuse_values(roles.start, starts, starts >= times, f"It must be before {stop}.")
         columns.insert(0, starts)
     return np.column_stack(columns)
+
+
+def _refuse_negative_times(samples: Samples, name: str, times: Array) -> None:
+    samples.refuse_values(name, times, times < 0, "A time cannot be negative.")
 
 
 def _with_last_follow_up(
     samples: Samples, times: Array, events: Array, name: str, other: str
 ) -> Array:
     filled = np.where(np.isnan(times), samples.numbers(other), times)
+    _refuse_negative_times(samples, other, filled)  # the target's were checked before
     is_filled = np.isnan(times) & ~np.isnan(filled)
     note(
         "censored-at",
