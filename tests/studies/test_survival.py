@@ -34,3 +34,44 @@ def test_a_negative_time_is_blamed_on_the_column_that_holds_it(read):
     # The last follow-up of a patient who has a time of death is not used.
     y = read(last=np.where(IDS == "s4", -3, TIMES), **columns)
     assert_array_equal(y, np.c_[TIMES, HAS_DIED])
+
+
+@pytest.mark.parametrize("n_known", [0, 3])
+def test_a_last_follow_up_that_most_of_the_censored_lack_is_refused(read, n_known):
+    last = TIMES_OF_DEATH.copy()
+    last[np.flatnonzero(~HAS_DIED)[:n_known]] = 50
+    with pytest.raises(ValueError, match=f"last, is empty for {20 - n_known} of the 20"):
+        read(time=TIMES_OF_DEATH, status=1 * HAS_DIED, last=last, censored_at="last")
+
+
+@pytest.mark.parametrize("censored_at", [None, "last"])
+def test_a_time_of_zero_for_the_living_is_refused(read, censored_at):
+    with pytest.raises(ValueError, match="is 0 or empty for 20 of the 20"):
+        read(time=TIMES * HAS_DIED, status=1 * HAS_DIED, last=TIMES, censored_at=censored_at)
+
+
+@pytest.mark.parametrize(("event", "mark"), [("status", "1"), ("status=Dead", "Dead")])
+def test_an_event_column_that_is_empty_for_the_living_is_refused_or_doubted(read, event, mark):
+    status = np.where(HAS_DIED, mark, "")
+    with pytest.raises(ValueError, match="empty for 20 rows that have a time"):
+        read(event, status=status)
+    with pytest.raises(ValueError, match="empty for 20 rows that have a time"):
+        read(event, time=TIMES_OF_DEATH, status=status, last=TIMES, censored_at="last")
+    with pytest.warns(cl.AccuracyWarning, match="empty for 20 rows.* 0 rows are censored"):
+        read(event, time=TIMES_OF_DEATH, status=status)
+    status[0] = "0"
+    with pytest.warns(cl.AccuracyWarning, match="empty for 19 rows.* 1 rows are censored"):
+        read(event, status=status)
+
+
+def test_ordinary_gaps_and_zeros_are_not_doubted(read, caplog):
+    times = 1.0 + np.arange(60)
+    status = 1.0 * HAS_DIED
+    times[:2] = 0
+    times[2:4] = np.nan
+    status[4:7] = np.nan
+    times[30:] = status[30:] = np.nan  # samples without any follow-up
+    kept = np.r_[:2, 7:30]
+    assert_array_equal(read(time=times, status=status), np.c_[times, status][kept])
+    assert_array_equal(read(status=1), np.c_[TIMES, np.ones(60)])
+    assert "Warning" not in caplog.text
