@@ -75,3 +75,63 @@ def test_ordinary_gaps_and_zeros_are_not_doubted(read, caplog):
     assert_array_equal(read(time=times, status=status), np.c_[times, status][kept])
     assert_array_equal(read(status=1), np.c_[TIMES, np.ones(60)])
     assert "Warning" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("column", "dead", "living"),
+    [
+        ("censored", "0:EVENT", "1:CENSORED"),
+        ("alive", "0:No", "1:Yes"),
+        ("status", "0:DECEASED", "1:LIVING"),
+        ("status", "0:Not censored", "1:Censored"),
+        ("status", "0:Relapse", "1:Remission"),
+        ("died", "0:Yes", "1:No"),
+    ],
+)
+def test_numbered_words_in_reverse_need_their_value(read, column, dead, living):
+    columns = {column: np.where(HAS_DIED, dead, living)}
+    with pytest.raises(ValueError, match=f"{column}=0"):
+        read(column, **columns)
+    assert_array_equal(read(f"{column}=0", **columns)[:, 1], HAS_DIED)
+
+
+@pytest.mark.parametrize(
+    ("column", "dead", "living"),
+    [
+        ("OS_STATUS", "1:DECEASED", "0:LIVING"),
+        ("disease_free", "1:Recurred/Progressed", "0:DiseaseFree"),
+        ("progression_free", "1:PROGRESSION", "0:CENSORED"),
+        ("DSS_STATUS", "1:DEAD WITH TUMOR", "0:ALIVE OR DEAD TUMOR FREE"),
+        ("DSS_STATUS", "1:Died of Disease", "0:Died of Other Causes"),
+        ("RFS_STATUS", "1:Recurred", "0:Not Recurred"),
+        ("censor", "1:Event", "0:Censored"),
+        ("died", "1:Yes", "0:No"),
+    ],
+)
+def test_numbered_words_in_the_usual_order_are_read_unaided(read, caplog, column, dead, living):
+    assert_array_equal(read(column, **{column: np.where(HAS_DIED, dead, living)})[:, 1], HAS_DIED)
+    assert "Warning" not in caplog.text
+
+
+def test_a_number_whose_words_say_censored_is_doubted_as_the_event(read):
+    with pytest.warns(cl.AccuracyWarning, match="long life"):
+        read("status=1", status=np.where(HAS_DIED, "0:EVENT", "1:CENSORED"))
+
+
+@pytest.mark.parametrize(
+    ("values", "is_doubted"),
+    [
+        (["Dead", "Alive", "Deceased"], True),
+        (["Dead", "Alive", "Not Reported"], True),
+        (["1", "0", "-9"], True),
+        (["1", "0", "2"], False),  # a competing risk
+        (["Relapse", "Alive", "Dead"], False),
+        (["Dead", "Alive", "Lost to follow-up"], False),
+    ],
+)
+def test_several_censored_values_are_listed_and_odd_ones_doubted(read, caplog, values, is_doubted):
+    caplog.set_level("INFO")
+    y = read(f"status={values[0]}", status=np.resize(values, 60))
+    assert_array_equal(y[:, 1], np.resize([1, 0, 0], 60))
+    assert f"(40 rows: {', '.join(sorted(values[1:])).lower()})" in caplog.text
+    assert (f"count as censored: {values[2].lower()}." in caplog.text) == is_doubted

@@ -1,22 +1,14 @@
 """The columns of a survival study: its times, and the column that says who had the event."""
 
-import re
-
 import numpy as np
 
-from component_lasso.features.headings import NO_EVENT_NAME
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.messages import doubt, note
 from component_lasso.runtime.wording import examples, reading_option
+from component_lasso.studies.events import read_events
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
 
-# Censored, and then an event. These say nothing of which is which, but for custom.
-_ANSWERS = ("0", "1"), ("1", "2"), ("false", "true"), ("no", "yes")
-_STATES = (
-    *(("alive", "dead"), ("living", "deceased")),
-    *(("censored", "event"), ("diseasefree", "recurred/progressed")),
-)
 # Up to this share of the rows may lack their event by mere oversight.
 _FEW_ROWS = 0.05
 
@@ -26,7 +18,7 @@ def follow_up_of(samples: Samples, name: str, roles: Roles) -> Array:
     assert roles.event is not None
     times = samples.numbers(name)
     _refuse_negative_times(samples, name, times)
-    events = _events(samples, roles.event)
+    events = read_events(samples, roles.event)
     if roles.censored_at is not None:
         times = _with_last_follow_up(samples, times, events, name, roles.censored_at)
     _refuse_censored_without_times(times, events, name, roles.censored_at)
@@ -120,45 +112,3 @@ def _check_empty_events(times: Array, events: Array, column: str) -> None:
             f"{column} is empty for {is_empty.sum():,} rows, which are dropped, while "
             f"{n_censored:,} rows are censored. {mend} Each needs its time of last follow-up too.",
         )
-
-
-def _events(samples: Samples, event: str) -> Array:
-    """Return 1, 0 or NaN, from `COLUMN` in a usual coding, or from `COLUMN=VALUE`."""
-    name, _, value = event.partition("=")
-    labels = samples.labels(name, is_status=not value)
-    present = np.array([label is not None for label in labels])
-    codes = np.array([code.casefold() for code in labels if code is not None])
-    is_spelled_out = all(re.match(r"[01]:", code) for code in codes)  # as 1:DECEASED
-    if is_spelled_out and ":" not in value:
-        part = 2 if value and not value.isdigit() else 0
-        codes = np.array([code.partition(":")[part] for code in codes])
-    seen = sorted(set(codes.tolist()))
-    fitting = [coding for coding in (*_ANSWERS, *_STATES) if set(seen) <= set(coding)]
-    mark = value.casefold() if value else fitting[0][1] if fitting else None
-    if mark is None or (value and mark not in seen):
-        raise ValueError(
-            f"{name} holds {', '.join(seen[:6])}. Say which marks an event: "
-            f"{reading_option('event', f'{name}=VALUE')}."
-        )
-    if not (value or is_spelled_out) and fitting[0] in _ANSWERS and NO_EVENT_NAME.search(name):
-        raise ValueError(
-            f"By its heading, {name} may mark those who had no event. If {mark} means censored or "
-            f"alive, use {reading_option('event', f'{name}={fitting[0][0]}')}. If it means an "
-            f"event, use {reading_option('event', f'{name}={mark}')}."
-        )
-    if mark in [censored for censored, _ in _STATES]:
-        doubt(
-            "censored-as-event",
-            f"In {name}, {mark} is taken for the event, so a high risk means a long life. If that "
-            "is not meant, give ",
-            reading_option("event"),
-            " the value for death or relapse.",
-        )
-    events = np.full(len(labels), np.nan)
-    events[present] = codes == mark
-    note(
-        "event-coding",
-        f"In {name}, {mark} is an event ({np.sum(events == 1)} rows) and anything else is "
-        f"censored ({np.sum(events == 0)} rows).",
-    )
-    return events
