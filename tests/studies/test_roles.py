@@ -65,6 +65,22 @@ def test_a_fit_on_the_fams_sex_says_so_and_doubts_another_coding(cli):
     )
 
 
+@pytest.mark.parametrize("flag", ["--covariates", "--categorical"])
+def test_the_users_sex_in_place_of_the_fams_is_announced_unless_they_agree(cli, flag):
+    write_study(cli.folder)
+    fit(cli, flag, "sex")
+    expected, _ = predicted(cli, "g.bed")
+    files = "g.bed", "--outcomes", "traits.csv"
+    write_study(cli.folder, sex=2 - IS_MALE)
+    predictions, said = predicted(cli, *files)
+    assert_allclose(predictions, expected)
+    assert "PLINK" not in said
+    write_study(cli.folder, sex=1 + IS_MALE)
+    assert "differs from PLINK's for 80 of 80" in predicted(cli, *files)[1]
+    write_study(cli.folder, fam_sex=np.zeros(80, int), sex=1 + IS_MALE)
+    assert "2 is female. It now comes from your own column." in predicted(cli, *files)[1]
+
+
 @pytest.mark.parametrize("name", ["sex", "age"])
 def test_a_covariate_without_values_is_refused(tmp_path, name):
     write_study(tmp_path, fam_sex=np.zeros(80, int), age=np.nan)

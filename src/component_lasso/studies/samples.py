@@ -126,6 +126,16 @@ class Samples:
         """Return a column as text, from the first of any replicates, without a note or a check."""
         return _first_labels(*self._column(name))
 
+    def written_in_sample_list(self, name: str) -> list[str | None]:
+        """Like `written`, but from PLINK's list of samples alone. All are None if it lacks that."""
+        for link in self._links:
+            column = link.table.find(name)
+            if column is not None and _is_sample_list(link.table):
+                labels = _first_labels(link.table, column, link.members)
+                unknown = "0" if name.upper() == "SEX" else None
+                return [None if label == unknown else label for label in labels]
+        return [None] * len(self.features)
+
     def numbers(self, name: str) -> Array:
         table, column, members = self._column(name)
         values = table.trait(column)

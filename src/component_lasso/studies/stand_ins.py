@@ -12,6 +12,8 @@ from component_lasso.runtime.wording import reading_option
 from component_lasso.studies.samples import Samples
 
 _PLINKS_CODES = {"SEX": "1 is male and 2 is female"}
+# Two lists in one coding may still differ for this share of the samples, through wrong records.
+_MOST_DISAGREEMENT = 0.1
 
 
 def record_stand_ins(samples: Samples, covariates: Iterable[str]) -> None:
@@ -53,12 +55,37 @@ def check_covariates(samples: Samples, schema: Schema, covariates: Iterable[str]
                 "coded otherwise now, the predictions are wrong.",
                 category=PredictionWarning,
             )
+        elif was_plinks and not is_plinks:
+            _warn_of_replaced_stand_in(samples, name)
+
+
+def _warn_of_replaced_stand_in(samples: Samples, name: str) -> None:
+    """Warn that the user's column replaces PLINK's, unless the new genotypes' list agrees."""
+    pairs = zip(samples.written(name), samples.written_in_sample_list(name), strict=True)
+    differs = [given != listed for given, listed in pairs if given and listed]
+    if differs and np.mean(differs) <= _MOST_DISAGREEMENT:
+        return
+    evidence = ""
+    if differs:
+        evidence = f", which differs from PLINK's for {sum(differs):,} of {len(differs):,} rows"
+    warn(
+        "stand-in-covariate",
+        f"The fit took {name} from PLINK's list of samples{_plinks_codes(name)}. It now comes from "
+        f"your own column{evidence}. If that is coded otherwise, the predictions are wrong.",
+        category=PredictionWarning,
+    )
+
+
+def _plinks_codes(name: str) -> str:
+    """Give a clause that says how PLINK codes this column, if that is fixed."""
+    codes = _PLINKS_CODES.get(name.upper())
+    return f", where {codes}" if codes else ""
 
 
 def _source(samples: Samples, name: str) -> str:
     table = samples.stand_in(name)
     assert table is not None
-    codes = f", where {_PLINKS_CODES[name.upper()]}" if name.upper() in _PLINKS_CODES else ""
+    codes = _plinks_codes(name)
     return (
         f"The covariate {name} is taken from the column {name.upper()} of {table.path.name}{codes}"
     )
