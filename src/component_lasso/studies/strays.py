@@ -1,7 +1,7 @@
 """Lab values, years and the like that stand beside a block of features, and may not be meant."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from itertools import compress
 
 import numpy as np
@@ -18,9 +18,21 @@ _MOST_BESIDE = 64  # at either end
 _FEWEST_IN_BLOCK = 10
 # So many names show all the usual ways in which their kind is written.
 _ENOUGH_NAMES = 30
-# So many names with one start are a block of their own, as an array's control probes are.
+# So many codes with one prefix are a block of their own, as an array's control probes are.
 _SECOND_BLOCK = 5
+_CLINICAL_PREFIXES = "lab", "clin", "clinical"
 _CHARACTERS = [re.compile(each) for each in (r"[0-9]", r"[A-Z]", r"[a-z]", r"[ ()\[\]/%]")]
+
+# Two kinds of name whose form is known, so that a few of them show which others do not belong.
+# A UniProt accession may have text around it, as in CON__P02768, P04637-2 or P1;P2.
+_ACCESSION = re.compile(r".*([OPQ]\d[A-Z\d]{3}\d|[A-NR-Z]\d[A-Z][A-Z\d]{2}\d).*")
+_GENE_SYMBOL = re.compile(r"[A-Z][A-Z\d._-]*(orf\d+)?")
+# Clinical values, which may be written just like a gene's symbol. None of them is a gene.
+_CLINICAL_NAME = re.compile(
+    r"(?i)age|sex|gender|bmi|weight|height|smok(er|ing)|sbp|hba1c|glucose|cholesterol|[lh]dl"
+    r"|triglycerides?|creatinine|wbc"
+)
+_NEARLY_ALL = 0.9
 
 
 def doubt_strays(features: Features) -> None:
@@ -55,28 +67,82 @@ def _is_a_block(in_block: Array) -> bool:
 
 
 def _are_named_alike(names: list[str]) -> Array:
-    """Mark all but the names, at either end, that are written as none in the middle is.
+    """Mark all but the names, near either end, that are written as none in the middle is.
 
     Only codes are judged, such as accessions and probes. Names that are words vary too much.
     """
     count = len(names)
     n_outer = min(_MOST_BESIDE, count // 4)
-    inner = names[n_outer : count - n_outer]
+    inner_names = names[n_outer : count - n_outer]
     in_block = np.ones(count, bool)
-    if 2 * sum(any(map(str.isdigit, name)) for name in inner) < len(inner):
+    if not _are_codes(inner_names):
         return in_block
-    stems = {*map(_stem, inner)}
-    if len(stems) > 1 and len(inner) < _ENOUGH_NAMES:
-        return in_block
-    styles = {*map(_style, inner)}
+
     outer = [*range(n_outer), *range(count - n_outer, count)]
-    starts = Counter(re.split(r"[\W\d_]", names[k], maxsplit=1)[0] for k in outer)
-    for feature in outer:
-        name = names[feature]
-        is_usual = _style(name) in styles or DATE_FROM_GENE.fullmatch(name)
-        start = re.split(r"[\W\d_]", name, maxsplit=1)[0]
-        in_block[feature] = bool(is_usual) or _stem(name) in stems or starts[start] >= _SECOND_BLOCK
+    outer_names = [names[feature] for feature in outer]
+    n_symbols = sum(bool(_GENE_SYMBOL.fullmatch(name)) for name in inner_names)
+    if n_symbols >= _NEARLY_ALL * len(inner_names):
+        in_block[outer] = [not _CLINICAL_NAME.fullmatch(name) for name in outer_names]
+
+    has_one_stem = len({_stem(name) for name in inner_names}) == 1
+    if has_one_stem or len(inner_names) >= _ENOUGH_NAMES:
+        in_block[outer] &= _are_written_like(outer_names, inner_names)
+    else:
+        from_start = range(n_outer)
+        from_end = range(count - 1, count - n_outer - 1, -1)
+        for inwards in from_start, from_end:
+            n_strays = _count_leading_strays([names[feature] for feature in inwards], inner_names)
+            in_block[list(inwards[:n_strays])] = False
+    in_block[outer] |= _are_in_second_block(outer_names)
     return in_block
+
+
+def _are_codes(names: list[str]) -> bool:
+    """Tell whether at least half of the names have a digit."""
+    n_with_digits = sum(any(map(str.isdigit, name)) for name in names)
+    return 2 * n_with_digits >= len(names)
+
+
+def _are_written_like(names: list[str], inner_names: list[str]) -> Array:
+    """Mark the names that have the style or the stem of one of the inner names."""
+    stems = {_stem(name) for name in inner_names}
+    styles = {_style(name) for name in inner_names}
+    marks = [
+        _style(name) in styles or _stem(name) in stems or bool(DATE_FROM_GENE.fullmatch(name))
+        for name in names
+    ]
+    return np.array(marks, bool)
+
+
+def _count_leading_strays(names: list[str], inner_names: list[str]) -> int:
+    """Count the names before the first that has a known form which all inner names have.
+
+    A few inner names do not show every way to write a name, so odd names further in do not count.
+    """
+    for form in _ACCESSION, _GENE_SYMBOL:
+        if all(form.fullmatch(name) for name in inner_names):
+            for count, name in enumerate(names):
+                is_usual = form.fullmatch(name) or DATE_FROM_GENE.fullmatch(name)
+                if is_usual and not _CLINICAL_NAME.fullmatch(name):
+                    return count
+            return len(names)
+    return 0
+
+
+def _are_in_second_block(names: list[str]) -> Array:
+    """Mark the names that share their prefix with several others, and are codes."""
+    prefixes = [re.split(r"[\W\d_]", name, maxsplit=1)[0] for name in names]
+    by_prefix = defaultdict(list)
+    for prefix, name in zip(prefixes, names, strict=True):
+        by_prefix[prefix].append(name)
+    block_prefixes = {
+        prefix
+        for prefix, members in by_prefix.items()
+        if len(members) >= _SECOND_BLOCK
+        and _are_codes(members)
+        and prefix.casefold() not in _CLINICAL_PREFIXES
+    }
+    return np.array([prefix in block_prefixes for prefix in prefixes], bool)
 
 
 def _style(name: str) -> tuple[bool, ...]:
