@@ -14,10 +14,14 @@ from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
 from component_lasso.studies.survival import follow_up_of
 
-# A class of such a name is seldom the one that a study is about.
-_USUALLY_NEGATIVE = re.compile(
-    r"(?i)controls?|ctrl?|ctl|healthy|normal|well|negative|neg|unaffected|benign|mock|placebo"
-    r"|untreated|sham|wt|wild.?type|no|non[- _].*|not[- _].*|.*[- _](controls?|normal|healthy)"
+# A class is seldom the one that a study is about if this is its whole name,
+_CONTROL_NAME = re.compile(
+    r"well|negative|neg|wt|no|hc|cn|nc|non(?!sense).*|not? .*|.*wild ?type.*"
+)
+# or if its name has one of these words.
+_CONTROL_WORD = re.compile(
+    r"controls?|ctrls?|ctr|ctl|healthy|normals?|benign|mock|placebo|sham|vehicle"
+    r"|un(affected|treated|infected|exposed|stimulated)"
 )
 
 
@@ -47,7 +51,7 @@ def check_positive_class(y: Iterable[object], family: str, label: str | None) ->
     """Stop unless the label is one of two classes. Without one, doubt an unlikely default."""
     classes = sorted({*map(str, y)}) if FAMILIES[family].most_classes else []
     if label is None:
-        if len(classes) == 2 and [*map(_USUALLY_NEGATIVE.fullmatch, classes)].count(None) == 1:
+        if len(classes) == 2:
             _doubt_default_class(*classes)
         return
     if len(classes) != 2:
@@ -63,8 +67,15 @@ def check_positive_class(y: Iterable[object], family: str, label: str | None) ->
         )
 
 
+def _names_controls(label: str) -> bool:
+    """Tell whether a class is named like the controls of a study, as HealthyControl is."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", label).casefold().strip()
+    words = re.split(r"[ \d]+", spaced)
+    return bool(_CONTROL_NAME.fullmatch(spaced)) or any(map(_CONTROL_WORD.fullmatch, words))
+
+
 def _doubt_default_class(first: str, last: str) -> None:
-    if _USUALLY_NEGATIVE.fullmatch(last):
+    if _names_controls(last) and not _names_controls(first):
         doubt(
             "unlikely-positive-class",
             f"The effects, curves and sensitivity are for the class {last}, since it sorts last. "
