@@ -279,3 +279,19 @@ def test_row_numbers_that_differ_between_the_files_are_doubted(tmp_path, index, 
     with collected_doubts() as doubts:
         read_study(tmp_path / "x.csv", outcomes=tmp_path / "y.csv", target="y")
     assert any("row numbers" in str(each) for each in doubts) == is_doubted
+
+
+@pytest.mark.parametrize("words", [["Y", "N"], ["WAHR", "FALSCH"], ["oui", "non"], ["M", "F"]])
+def test_a_first_column_of_two_words_is_not_the_ids(tmp_path, words):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 5))).add_prefix("g")
+    table.insert(0, "smoker", np.resize(words, 40))
+    table.to_csv(tmp_path / "x.csv", index=False)
+    with pytest.raises(ValueError, match=r"smoker.*ignore") as error:
+        read_features(tmp_path / "x.csv")
+    assert "replicates" not in str(error.value)
+
+
+def test_two_samples_with_declared_replicates_keep_their_ids(tmp_path):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(12, 5))).add_prefix("g")
+    table.set_axis(np.resize(["left", "right"], 12)).to_csv(tmp_path / "x.csv", index_label="leaf")
+    assert read_features(tmp_path / "x.csv", replicates="mean").ids == ["left", "right"]

@@ -26,6 +26,13 @@ _NARROW = 100
 _MOST_BLOCKS = 16
 _MOST_CLASSES = 4
 _FIRST_SAMPLES = 30
+# Yes and no, and true and false, as people and the spreadsheets of several languages write them.
+_ANSWERS = frozenset(
+    {"true", "false", "t", "f", "yes", "no", "y", "n", "wahr", "falsch", "ja", "nein", "nee"}
+    | {"vrai", "faux", "oui", "non", "verdadero", "verdadeiro", "vero", "falso", "waar", "onwaar"}
+)
+# Two values in so many rows are a category, and not two samples.
+_MANY_ROWS = 10
 Key = TypeVar("Key")
 
 
@@ -238,7 +245,7 @@ def _usual_column(table: Table, free: list[int], taken: Sequence[int], is_needed
             return Choice(column, "its heading is usual for IDs")
     unnamed = next((k for k in free if table.names[k] in UNNAMED and any(table.cells(k))), None)
     filled = [k for k in free[:8] if table.names[k] or any(table.cells(k))]
-    filled = [k for k in filled if not _are_answers(table, k)]
+    filled = [k for k in filled if not _is_two_way_category(table, k, is_needed)]
     if len(filled) > 1 and only_counts(table, filled[0]) and names_samples(table, filled[1]):
         return Choice(filled[1], "it holds names, and the column before it only counts")
     if unnamed is not None:
@@ -255,10 +262,15 @@ def _usual_column(table: Table, free: list[int], taken: Sequence[int], is_needed
     return Choice(None, "no column looks like IDs")
 
 
-def _are_answers(table: Table, column: int) -> bool:
-    """Tell whether a column holds only true and false, or yes and no, which name no sample."""
+def _is_two_way_category(table: Table, column: int, is_needed: bool) -> bool:
+    """Tell whether a column holds yes and no, or two other words, which name no samples."""
     words = {cell.casefold() for cell in set(table.cells(column)) if not table.is_missing(cell)}
-    return bool(words) and words <= {"true", "false", "t", "f", "yes", "no"}
+    if words and words <= _ANSWERS:
+        return True
+    may_be_two_samples = is_needed or table.options.replicates is not None
+    if may_be_two_samples or len(table) < _MANY_ROWS:
+        return False
+    return len(words) == 2 and table.is_text(column)
 
 
 def _are_measurements(cells: Set[str]) -> bool:
