@@ -34,6 +34,7 @@ from component_lasso.studies.copies import (
     measure_likeness,
     without_whole_classes,
 )
+from component_lasso.studies.covariate_gaps import report_covariate_gaps
 from component_lasso.studies.doubts import doubt_far_samples, doubt_outcomes, doubt_unused_columns
 from component_lasso.studies.environments import cells_of, describes_plots, line_codes
 from component_lasso.studies.filters import filtered
@@ -318,6 +319,8 @@ def studies_of(samples: Samples, roles: Roles, options: ReadOptions) -> Studies:
     doubt_far_samples(likeness.far_samples)
     for name, (y, present) in targets.items():
         _doubt_records(samples, roles, name, y, present[is_used], spare)
+    has_target = {name: present[is_used] for name, (_, present) in targets.items()}
+    _report_gaps_in_covariates(samples, roles, levels, has_target)
     if roles.is_joint:
         return _joint_studies(samples, roles, levels, likeness)
     X = samples.with_covariates(levels)
@@ -375,6 +378,24 @@ def studies_of(samples: Samples, roles: Roles, options: ReadOptions) -> Studies:
                 roles.test,
             )
     return Studies(studies, X, weights, samples.id_name, samples.are_in_columns, origins, holdouts)
+
+
+def _report_gaps_in_covariates(
+    samples: Samples, roles: Roles, levels: dict[str, list[str]], has_target: dict[str, Array]
+) -> None:
+    """Count each covariate's missing values among the records that have a target and a weight."""
+    if not levels:
+        return
+    weights = complete_numbers(samples, roles.weights)
+    has_weight = True if weights is None else weights > 0
+    fitted_records = {target: marks & has_weight for target, marks in has_target.items()}
+    lines = line_codes(samples) if roles.is_joint else None
+    for name, its_levels in levels.items():
+        is_missing = np.isnan(samples.covariate(name, its_levels)[0])
+        if lines is not None and not describes_plots(samples, lines, name, its_levels):
+            # A covariate of the lines needs a value in only one of a line's records.
+            is_missing = ~np.isin(lines, lines[~is_missing])
+        report_covariate_gaps(name, is_missing, fitted_records)
 
 
 def _holdout(
