@@ -1,4 +1,4 @@
-"""What the named columns of a study are for."""
+"""Hold the roles that the user gave to the columns of a study, and check that they go together."""
 
 from dataclasses import dataclass, field
 
@@ -10,12 +10,14 @@ from component_lasso.runtime.wording import nearest, reading_option
 
 @dataclass(frozen=True)
 class Roles:
+    """The columns that the user named, by role. `read_study` describes each field."""
+
     targets: list[str]
     family: str = "gaussian"
     id: str | None = None
     covariates: list[str] = field(default_factory=list)
     categorical: list[str] = field(default_factory=list)
-    event: str | None = None
+    event: str | None = None  # COLUMN, or COLUMN=VALUE
     offset: str | None = None
     weights: str | None = None
     groups: str | None = None
@@ -28,72 +30,88 @@ class Roles:
     test: str | None = None  # COLUMN=VALUE
 
     def __post_init__(self) -> None:
+        self._check_family()
+        self._check_joint_model()
+        self._check_test()
+        self._check_targets_have_one_role()
+
+    def _check_family(self) -> None:
+        """Stop at an unknown family, or at roles that do not go with it."""
         if self.family not in FAMILIES:
             listed = ", ".join(FAMILIES)
             hint = nearest(self.family, FAMILIES)
             raise ValueError(
                 f"{reading_option('family')} must be one of {listed}, not {self.family!r}.{hint}"
             )
+        cox = reading_option("family", "cox")
         if self.kind.has_events != (self.event is not None):
             raise ValueError(
-                f"{reading_option('family', 'cox')} needs the time as {reading_option('target')}, "
-                f"and {reading_option('event')}. Give all three."
+                f"{cox} needs the time as {reading_option('target')}, and "
+                f"{reading_option('event')}. Give all three."
             )
         if self.offset is not None and not self.kind.is_count:
+            poisson = reading_option("family", "poisson")
             raise ValueError(
-                f"{reading_option('offset')} is for counts. Add "
-                f"{reading_option('family', 'poisson')}, or leave it out."
+                f"{reading_option('offset')} is for counts. Add {poisson}, or leave it out."
             )
         if (self.start or self.strata) and not self.kind.has_events:
             raise ValueError(
                 f"{reading_option('start')} and {reading_option('strata')} are for survival. Add "
-                f"{reading_option('family', 'cox')}."
+                f"{cox}."
             )
         if self.censored_at and not self.kind.has_events:
-            raise ValueError(
-                f"{reading_option('censored_at')} is for survival. Add "
-                f"{reading_option('family', 'cox')}."
-            )
+            raise ValueError(f"{reading_option('censored_at')} is for survival. Add {cox}.")
+
+    def _check_joint_model(self) -> None:
+        jointly = reading_option("jointly", True)
         if self.is_joint and not self.kind.is_least_squares:
             raise ValueError(
-                f"{reading_option('environment')} and {reading_option('jointly', True)} are for "
-                f"numbers. Leave {reading_option('family')} out."
+                f"{reading_option('environment')} and {jointly} are for numbers. Leave "
+                f"{reading_option('family')} out."
             )
         if self.jointly and len(self.targets) < 2:
+            example = reading_option("target", ["A", "B"])
+            raise ValueError(f"{jointly} needs several targets, as in {example}.")
+
+    def _check_test(self) -> None:
+        if self.test is None:
+            return
+        option = reading_option("test")
+        column, _, value = self.test.partition("=")
+        if not (column and value):
+            example = reading_option("test", "year=2024")
+            raise ValueError(f"{option} takes a column and its value, as in {example}.")
+        if self.is_joint:
             raise ValueError(
-                f"{reading_option('jointly', True)} needs several targets, as in "
-                f"{reading_option('target', ['A', 'B'])}."
+                f"{option} is not for a joint model. Leave out {reading_option('environment')} and "
+                f"{reading_option('jointly', True)}, and give the site or year in "
+                f"{reading_option('categorical')}."
             )
-        if self.test is not None and not all(self.test.partition("=")):
-            raise ValueError(
-                f"{reading_option('test')} takes a column and its value, as in "
-                f"{reading_option('test', 'year=2024')}."
-            )
-        if self.test is not None and self.is_joint:
-            raise ValueError(
-                f"{reading_option('test')} is not for a joint model. Leave out "
-                f"{reading_option('environment')} and {reading_option('jointly', True)}, and give "
-                f"the site or year in {reading_option('categorical')}."
-            )
+
+    def _check_targets_have_one_role(self) -> None:
         others = {loose_name(name) for name in [*self.all_covariates, *self.ignore, self.id or ""]}
-        if twice := [name for name in self.targets if loose_name(name) in others]:
-            raise ValueError(f"{twice[0]} is the target, and has another role too. Give it one.")
+        for target in self.targets:
+            if loose_name(target) in others:
+                raise ValueError(f"{target} is the target, and has another role too. Give it one.")
 
     @property
     def is_joint(self) -> bool:
+        """Whether one model is fitted to several environments or traits."""
         return self.jointly or self.environment is not None
 
     @property
     def kind(self) -> type[Family]:
+        """The family's class, which tells what kind of outcome it takes."""
         return FAMILIES[self.family]
 
     @property
     def all_covariates(self) -> list[str]:
+        """The covariates, with those that were named only as categorical."""
         return list(dict.fromkeys(self.covariates + self.categorical))
 
     @property
     def single_columns(self) -> dict[str, str]:
-        """The roles that take one column, where they are filled."""
+        """The column of each role that takes just one, for the roles that were given."""
         columns = {
             "event": (self.event or "").partition("=")[0],
             "offset": self.offset,
@@ -115,4 +133,5 @@ class Roles:
 
     @property
     def named(self) -> list[str]:
+        """Every column that has a role, but for the IDs. One with two roles is listed twice."""
         return [*self.targets, *self.all_covariates, *self.ignore, *self.single_columns.values()]
