@@ -1,4 +1,9 @@
-"""Lab values, years and the like that stand beside a block of features, and may not be meant."""
+"""Warn of lab values, years and the like that stand beside the features, and may not be meant.
+
+Most of a table's features form one *block* of wavelengths, genotype calls, or columns with codes
+for names. A *stray* is a column near either end that is unlike the block. A name's *stem* is its
+text before the first digit, and its *style* is the kinds of character that it has.
+"""
 
 import re
 from collections import defaultdict
@@ -14,14 +19,16 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.messages import doubt
 from component_lasso.runtime.wording import examples, reading_option
 
-_MOST_BESIDE = 64  # at either end
+# Strays are looked for among so many columns at either end.
+_MOST_BESIDE = 64
+# Fewer like columns than this are no block.
 _FEWEST_IN_BLOCK = 10
 # So many names show all the usual ways in which their kind is written.
 _ENOUGH_NAMES = 30
 # So many codes with one prefix are a block of their own, as an array's control probes are.
 _SECOND_BLOCK = 5
 _CLINICAL_PREFIXES = "lab", "clin", "clinical"
-_CHARACTERS = [re.compile(each) for each in (r"[0-9]", r"[A-Z]", r"[a-z]", r"[ ()\[\]/%]")]
+_CHARACTER_KINDS = [re.compile(each) for each in (r"[0-9]", r"[A-Z]", r"[a-z]", r"[ ()\[\]/%]")]
 
 # Two kinds of name whose form is known, so that a few of them show which others do not belong.
 # A UniProt accession may have text around it, as in CON__P02768, P04637-2 or P1;P2.
@@ -32,7 +39,8 @@ _CLINICAL_NAME = re.compile(
     r"(?i)age|sex|gender|bmi|weight|height|smok(er|ing)|sbp|hba1c|glucose|cholesterol|[lh]dl"
     r"|triglycerides?|creatinine|wbc"
 )
-_NEARLY_ALL = 0.9
+# Those are looked for where this share of the names are written like symbols.
+_MOSTLY_SYMBOLS = 0.9
 
 
 def doubt_strays(features: Features) -> None:
@@ -40,26 +48,29 @@ def doubt_strays(features: Features) -> None:
     names = features.names
     if len(names) <= _FEWEST_IN_BLOCK:
         return
-    kind = kind_of(features, names)
-    if kind.name == "spectra":
-        in_block = ~np.isnan(kind.axis)
-        block = "wavelengths"
-    elif _is_a_block(in_block := _are_calls(features)):
-        block = "markers"
-    else:
-        in_block = _are_named_alike(names)
-        block = "columns with like names"
+    in_block, block_name = _find_block(features)
     if _is_a_block(in_block) and not in_block.all():
+        strays = list(compress(names, ~in_block))
         doubt(
             "stray-features",
-            f"Beside the {in_block.sum():,} {block}, the features include "
-            f"{examples([*compress(names, ~in_block)], 8)}, which new samples will need too. If "
-            "that is not meant, use ",
+            f"Beside the {in_block.sum():,} {block_name}, the features include "
+            f"{examples(strays, 8)}, which new samples will need too. If that is not meant, use ",
             reading_option("ignore"),
             " or ",
             reading_option("covariates"),
             ".",
         )
+
+
+def _find_block(features: Features) -> tuple[Array, str]:
+    """Mark the (features,) that may form a block, and say what they are."""
+    kind = kind_of(features, features.names)
+    if kind.name == "spectra":
+        return ~np.isnan(kind.axis), "wavelengths"
+    are_markers = _are_markers(features)
+    if _is_a_block(are_markers):
+        return are_markers, "markers"
+    return _are_named_alike(features.names), "columns with like names"
 
 
 def _is_a_block(in_block: Array) -> bool:
@@ -81,7 +92,7 @@ def _are_named_alike(names: list[str]) -> Array:
     outer = [*range(n_outer), *range(count - n_outer, count)]
     outer_names = [names[feature] for feature in outer]
     n_symbols = sum(bool(_GENE_SYMBOL.fullmatch(name)) for name in inner_names)
-    if n_symbols >= _NEARLY_ALL * len(inner_names):
+    if n_symbols >= _MOSTLY_SYMBOLS * len(inner_names):
         in_block[outer] = [not _CLINICAL_NAME.fullmatch(name) for name in outer_names]
 
     has_one_stem = len({_stem(name) for name in inner_names}) == 1
@@ -147,41 +158,59 @@ def _are_in_second_block(names: list[str]) -> Array:
 
 def _style(name: str) -> tuple[bool, ...]:
     """Say whether it has digits, capitals, small letters, and the marks of a phrase or a unit."""
-    return tuple(bool(each.search(name)) for each in _CHARACTERS)
+    return tuple(bool(each.search(name)) for each in _CHARACTER_KINDS)
 
 
-def _are_calls(features: Features) -> Array:
-    """Mark the calls: all but the columns at either end that are unlike them in values and name."""
-    count = len(features.names)
-    in_block = np.array([variant is not None for variant in features.variants])
+def _are_markers(features: Features) -> Array:
+    """Mark the markers: all but the columns near an end that are unlike them in values and name."""
     if any(map(names_alleles, features.variants)):
+        return np.array([variant is not None for variant in features.variants])
+
+    names = features.names
+    count = len(names)
+    near_start = np.arange(min(_MOST_BESIDE, count))
+    near_end = np.arange(max(count - _MOST_BESIDE, 0), count)
+    outer = np.union1d(near_start, near_end)
+    hold_calls = _hold_calls(features.to_numpy(outer))
+    if hold_calls is None:
+        return np.zeros(count, bool)
+
+    hold_calls &= [not DESIGN_NAME.fullmatch(names[feature]) for feature in outer]
+    marker_stems = {_stem(names[feature]) for feature in outer[hold_calls]}
+    in_block = np.ones(count, bool)
+    in_block[outer] = hold_calls | [_stem(names[feature]) in marker_stems for feature in outer]
+    if in_block[_span_of(in_block)].all():
         return in_block
-    near = np.unique(np.r_[: min(_MOST_BESIDE, count), max(count - _MOST_BESIDE, 0) : count])
-    values = features.to_numpy(near)
+
+    # Counts of taxa or genes are often small too, but their large columns lie anywhere. So only
+    # a run of names such as snp1, snp2 shows that a like column beyond an unlike one is no marker.
+    in_run = np.char.startswith(names, _stem(names[count // 2]))
+    is_unbroken_run = (in_run & in_block)[_span_of(in_run)].all()
+    return in_run if is_unbroken_run else np.zeros(count, bool)
+
+
+def _hold_calls(values: Array) -> Array | None:
+    """Mark the columns of (samples, columns) values that fit the best-fitting coding of calls.
+
+    Give None if no coding fits most of them.
+    """
     lowest = np.fmin.reduce(values)
     highest = np.fmax.reduce(values)
     are_whole = np.all(np.isnan(values) | (values == np.round(values)), axis=0)
-    fitting = []
-    for low, high in CODINGS:
-        is_within = ~((lowest < low) | (highest > high))
-        are_full = is_within & (lowest < low + 0.1) & (highest > high - 0.1)
-        if are_full.mean() >= 0.1 and is_within.mean() > 0.5:
-            fitting.append(is_within & (are_whole | (are_whole[is_within].mean() < 0.5)))
-    if not fitting:
-        return np.zeros(count, bool)
-    are_like = max(fitting, key=np.sum)
-    are_like &= [not DESIGN_NAME.fullmatch(features.names[k]) for k in near]
-    stems = {_stem(features.names[k]) for k in near[are_like]}
-    in_block[:] = True
-    in_block[near] = are_like | [_stem(features.names[k]) in stems for k in near]
-    first, last = np.flatnonzero(in_block)[[0, -1]]
-    if in_block[first:last].all():
-        return in_block
-    # Counts of taxa or genes are often small too, but their large columns lie anywhere. So only
-    # a run of names such as snp1, snp2 shows that a like column beyond an unlike one is no marker.
-    in_run = np.char.startswith(features.names, _stem(features.names[count // 2]))
-    first, last = np.flatnonzero(in_run)[[0, -1]]
-    return in_run & (in_run & in_block)[first : last + 1].all()
+    marks_by_coding = []
+    for lowest_call, highest_call in CODINGS:
+        are_within = ~((lowest < lowest_call) | (highest > highest_call))
+        reach_both_ends = are_within & (lowest < lowest_call + 0.1) & (highest > highest_call - 0.1)
+        if reach_both_ends.mean() >= 0.1 and are_within.mean() > 0.5:
+            are_dosages = are_whole[are_within].mean() < 0.5
+            marks_by_coding.append(are_within if are_dosages else are_within & are_whole)
+    return max(marks_by_coding, key=np.sum) if marks_by_coding else None
+
+
+def _span_of(marks: Array) -> slice:
+    """Give the slice from the first true entry to the last."""
+    positions = np.flatnonzero(marks)
+    return slice(positions[0], positions[-1] + 1)
 
 
 def _stem(name: str) -> str:
