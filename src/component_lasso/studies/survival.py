@@ -1,4 +1,10 @@
-"""The columns of a survival study: its times, and the column that says who had the event."""
+"""Read the times of a survival study, and refuse a table that would lose its censored patients.
+
+The response y has a row for each record, with the columns (time, event) or (start, time, event).
+The events are read in `events.py`.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,48 +15,53 @@ from component_lasso.studies.events import read_events
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
 
+TIME_COLUMN = -2  # of y, with or without a start
 # Up to this share of the rows may lack their event by mere oversight.
 _FEW_ROWS = 0.05
 
 
-def follow_up_of(samples: Samples, name: str, roles: Roles) -> Array:
-    """Give each record's time and event, after its start if there is one, with NaN for gaps."""
+def follow_up_of(samples: Samples, target: str, roles: Roles) -> Array:
+    """Give y for all records, with NaN for gaps. `target` is the column of times."""
     assert roles.event is not None
-    times = samples.numbers(name)
-    _refuse_negative_times(samples, name, times)
+    times = samples.numbers(target)
+    _refuse_negative_times(samples, target, times)
     events = read_events(samples, roles.event)
     if roles.censored_at is not None:
-        times = _with_last_follow_up(samples, times, events, name, roles.censored_at)
-    _refuse_censored_without_times(times, events, name, roles.censored_at)
-    _check_empty_events(times, events, roles.event.partition("=")[0])
-    columns = [times, events]
-    if roles.start is not None:
-        starts = samples.numbers(roles.start)
-        stop = name if roles.censored_at is None else f"{name}, or else {roles.censored_at}"
-        samples.refuse_values(roles.start, starts, starts >= times, f"It must be before {stop}.")
-        columns.insert(0, starts)
-    return np.column_stack(columns)
+        times = _with_last_follow_up(
+            samples, times, events, target=target, censored_at=roles.censored_at
+        )
+    _refuse_censored_without_times(times, events, target, roles.censored_at)
+    _check_empty_events(times, events, roles.single_columns.get("event", ""))
+    if roles.start is None:
+        return np.column_stack([times, events])
+
+    starts = samples.numbers(roles.start)
+    stop = target if roles.censored_at is None else f"{target}, or else {roles.censored_at}"
+    samples.refuse_values(roles.start, starts, starts >= times, f"It must be before {stop}.")
+    return np.column_stack([starts, times, events])
 
 
-def _refuse_negative_times(samples: Samples, name: str, times: Array) -> None:
-    samples.refuse_values(name, times, times < 0, "A time cannot be negative.")
+def _refuse_negative_times(samples: Samples, column: str, times: Array) -> None:
+    samples.refuse_values(column, times, times < 0, "A time cannot be negative.")
 
 
 def _with_last_follow_up(
-    samples: Samples, times: Array, events: Array, name: str, other: str
+    samples: Samples, times: Array, events: Array, *, target: str, censored_at: str
 ) -> Array:
-    filled = np.where(np.isnan(times), samples.numbers(other), times)
-    _refuse_negative_times(samples, other, filled)  # the target's were checked before
+    """Fill the gaps in `times` from the column `censored_at`. The arrays are (records,)."""
+    filled = np.where(np.isnan(times), samples.numbers(censored_at), times)
+    _refuse_negative_times(samples, censored_at, filled)  # the target's were checked before
     is_filled = np.isnan(times) & ~np.isnan(filled)
     note(
         "censored-at",
-        f"Rows that lack {name}, and take their time from {other}: {is_filled.sum()}.",
+        f"Rows that lack {target}, and take their time from {censored_at}: {is_filled.sum()}.",
     )
-    if ids := [samples.features.ids[row] for row in np.flatnonzero(is_filled & (events == 1))]:
+    ids = [samples.features.ids[row] for row in np.flatnonzero(is_filled & (events == 1))]
+    if ids:
         doubt(
             "event-without-time",
-            f"Samples that had the event but lack {name}, and take {other} for its time: "
-            f"{len(ids):,} ({examples(ids)}). That time may be too early. Fill in {name}.",
+            f"Samples that had the event but lack {target}, and take {censored_at} for its time: "
+            f"{len(ids):,} ({examples(ids)}). That time may be too early. Fill in {target}.",
         )
     return filled
 
@@ -60,7 +71,8 @@ def _refuse_censored_without_times(
 ) -> None:
     """Stop if most of the censored have no time, as when the target is a time of death.
 
-    A time of 0 counts as none, since a row that is censored at 0 is never at risk.
+    A time of 0 counts as none, since a row that is censored at 0 is never at risk. The arrays are
+    (records,), with NaN for gaps.
     """
     is_censored = events == 0
     has_event = events == 1
@@ -80,7 +92,7 @@ def _refuse_censored_without_times(
     if n_zeros:
         raise ValueError(
             f"{columns} is 0 or empty for {rows}, so the fit would see mostly those who had it. "
-            f"Empty the cells that hold 0, and name the column with their time of last follow-up "
+            "Empty the cells that hold 0, and name the column with their time of last follow-up "
             f"in {option}."
         )
     raise ValueError(
@@ -90,7 +102,10 @@ def _refuse_censored_without_times(
 
 
 def _check_empty_events(times: Array, events: Array, column: str) -> None:
-    """Refuse or doubt an event column that seems to be left empty for the censored."""
+    """Refuse or doubt an event column that seems to be left empty for the censored.
+
+    The arrays are (records,), with NaN for gaps.
+    """
     if not np.any(events == 1):
         return
     is_empty = np.isnan(events)
@@ -112,3 +127,37 @@ def _check_empty_events(times: Array, events: Array, column: str) -> None:
             f"{column} is empty for {is_empty.sum():,} rows, which are dropped, while "
             f"{n_censored:,} rows are censored. {mend} Each needs its time of last follow-up too.",
         )
+
+
+def doubt_overlapping_records(y: Array, subjects: Array, ids: Sequence[str]) -> None:
+    """Warn of samples with a record that starts before their previous one has ended.
+
+    `subjects` gives each row of y a code for its sample, and `ids` its name.
+    """
+    has_starts = y.shape[1] == 3
+    starts = y[:, 0] if has_starts else np.full(subjects.size, -np.inf)
+    order = np.lexsort((starts, subjects))
+    earlier = order[:-1]
+    later = order[1:]
+    overlaps = (subjects[earlier] == subjects[later]) & (starts[later] < y[earlier, TIME_COLUMN])
+    overlapping_ids = list(dict.fromkeys(ids[row] for row in later[overlaps]))
+    if overlapping_ids:
+        doubt(
+            "overlapping-records",
+            "Samples whose records overlap in time, so that they are at risk twice: "
+            f"{len(overlapping_ids):,} ({examples(overlapping_ids)}). If the records follow one "
+            "another, name the column of their starts with ",
+            reading_option("start"),
+            ".",
+        )
+
+
+def ends_of_follow_up(y: Array, weights: Array, strata: Array | None) -> list[float]:
+    """Give the latest time in each stratum that has any weight, in the strata's sorted order.
+
+    `weights` and `strata` have an entry for each row of y.
+    """
+    has_weight = weights > 0
+    times = y[has_weight, TIME_COLUMN]
+    strata = np.zeros(times.size) if strata is None else strata[has_weight]
+    return [float(times[strata == stratum].max()) for stratum in np.unique(strata)]
