@@ -1,31 +1,40 @@
-"""Which column holds the sample IDs. They stay text."""
+"""Choose the column of a table that holds the sample IDs, and read them as text.
 
-from collections.abc import Mapping, Sequence, Set
+A column is *taken* if the user gave it a role, such as the target, and *free* otherwise. The tests
+of single columns are in `id_signs.py`.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 from component_lasso.features.headings import (
     COUNTER_NAME,
-    ID_LIKE_NAME,
     ID_NAME,
-    ORDER_NAME,
     PARENT_NAME,
     PLOT_NAME,
     UNNAMED,
 )
 from component_lasso.features.names import are_row_numbers
-from component_lasso.formats.genotypes.letters import is_call
 from component_lasso.formats.genotypes.plink import sample_ids
-from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric, number_of
+from component_lasso.formats.tables.numbers import looks_numeric
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.messages import problem
 from component_lasso.runtime.wording import examples, reading_option
-from component_lasso.studies.id_spellings import Ids, count_alike, count_shared
+from component_lasso.studies.id_signs import (
+    LEADING_COLUMNS,
+    MOST_BLOCKS,
+    are_distinct_integers,
+    candidate_id_columns,
+    count_distinct,
+    is_headed_counter,
+    is_id_like,
+    is_number_or_missing,
+    names_samples,
+    only_counts,
+)
+from component_lasso.studies.id_spellings import IdList, count_alike, count_shared
 
-_NARROW = 100
-_MOST_BLOCKS = 16
-_MOST_CLASSES = 4
-_FIRST_SAMPLES = 30
 # Yes and no, and true and false, as people and the spreadsheets of several languages write them.
 _ANSWERS = frozenset(
     {"true", "false", "t", "f", "yes", "no", "y", "n", "wahr", "falsch", "ja", "nein", "nee"}
@@ -33,233 +42,193 @@ _ANSWERS = frozenset(
 )
 # Two values in so many rows are a category, and not two samples.
 _MANY_ROWS = 10
+
 Key = TypeVar("Key")
 
 
-class Others(NamedTuple):
-    """What the other file offers to match: columns that may be IDs, and headings in lower case."""
+class OtherFile(NamedTuple):
+    """What is known of the file that a table will be joined to."""
 
-    ids: Sequence[Ids] = ()
-    headings: frozenset[str] = frozenset()
+    id_lists: Sequence[IdList] = ()  # each of its columns that may hold the IDs
+    headings: frozenset[str] = frozenset()  # in lower case
 
-    def matches(self, candidates: Mapping[Key, Sequence[str]]) -> dict[Key, int]:
-        """Count the samples that each candidate shares with the other file.
+    def count_matches(self, candidates: Mapping[Key, Sequence[str]]) -> dict[Key, int]:
+        """Count the samples that each candidate list of IDs shares with this file.
 
-        Other spellings are tried only if no names match as they are written.
+        Other spellings are tried only if no list of names mostly matches as it is written.
         """
-        own = {key: Ids(cells) for key, cells in candidates.items()}
-        counts = dict.fromkeys(own, 0)
-        for count in count_shared, count_alike:
-            is_settled = False
-            for key, ours in own.items():
-                for theirs in self.ids:
-                    counts[key] = max(counts[key], shared := count(ours, theirs))
-                    is_settled |= 2 * shared > len(theirs) and not theirs.are_serial_numbers
-            if is_settled:
+        candidate_ids = {key: IdList(cells) for key, cells in candidates.items()}
+        counts = dict.fromkeys(candidates, 0)
+        for count_common in count_shared, count_alike:
+            has_clear_match = False
+            for key, ids in candidate_ids.items():
+                for file_ids in self.id_lists:
+                    n_common = count_common(ids, file_ids)
+                    counts[key] = max(counts[key], n_common)
+                    if 2 * n_common > len(file_ids) and not file_ids.are_serial_numbers:
+                        has_clear_match = True
+            if has_clear_match:
                 break
         return counts
 
 
-NO_OTHERS = Others()
+NO_OTHER_FILE = OtherFile()
 
 
-class Choice(NamedTuple):
-    column: int | None
-    evidence: str = ""
+class IdChoice(NamedTuple):
+    """The column that was chosen for the IDs, and why."""
+
+    column: int | None  # None if there is none, so that the rows are numbered
+    evidence: str = ""  # it follows "since"; empty if the user or the format chose
 
 
 def id_column(
     table: Table,
     name: str | None,
+    *,
     taken: Sequence[int],
     is_needed: bool,
-    others: Others = NO_OTHERS,
-) -> Choice:
-    """Choose the named column; else one whose values match the other file's; else a usual one."""
-    if name is not None and (found := table.find(name)) is not None:
-        return Choice(found)
-    if table.sample_places is not None:
-        return Choice(0)
-    free = sorted(set(range(len(table.names))) - set(taken))
-    usual = _usual_column(table, free, taken, is_needed)
-    names = table.names
-    likely = likely_ids(table, free) if others.ids else []
-    if usual.column is not None:
-        # Calls and scores match numeric IDs by chance.
-        likely = [k for k in likely if is_id_like(names[k]) or not _are_scores(table.cells(k))]
-    matches = others.matches({k: table.cells(k) for k in likely})
-    most = max(matches.values(), default=0)
-    if not (rivals := [k for k, count in matches.items() if 2 * count >= most > 0]):
-        return usual
-    # Row numbers match numeric IDs by chance, and parents or families are IDs with repeats.
-    counting = {k for k in rivals if are_row_numbers(table.cells(k))}
-    shared = [k for k in rivals if names[k].casefold() in others.headings]
-    shared = [k for k in shared if not COUNTER_NAME.fullmatch(names[k])]
-    for is_better in (
-        lambda k: k == usual.column and k not in counting and bool(ID_NAME.fullmatch(names[k])),
-        lambda k: len(set(table.cells(k))) == len(table),
-        lambda k: not is_counter(table, k),
-        lambda k: not PARENT_NAME.fullmatch(names[k]),
-        lambda k: names_samples(table, k) and not Ids(table.cells(k)).are_numbers,
-        lambda k: k == min(shared, default=None),
-        lambda k: is_id_like(names[k]),
-        lambda k: k == usual.column and k not in counting,
-        lambda k: matches[k] == most,
-    ):
-        rivals = list(filter(is_better, rivals)) or rivals
-    if len({tuple(table.cells(k)) for k in rivals}) > 1:
-        raise _ambiguous(table, rivals)
-    return Choice(rivals[0], f"{matches[rivals[0]]:,} of its values are in the other file")
+    other_file: OtherFile,
+) -> IdChoice:
+    """Choose the column of sample IDs, by the first of these that gives one.
 
-
-def note_choice(table: Table, choice: Choice) -> None:
-    """Record the choice of a column, unless the user or the format made it."""
-    if not choice.evidence:
-        return
-    name = "" if choice.column is None else table.names[choice.column]
-    if choice.column is None:
-        decision = "the samples are numbered from 1"
-    else:
-        decision = f"the sample IDs are in column {repr(name) if name else choice.column + 1}"
-    is_obvious = not name or bool(ID_NAME.fullmatch(name))
-    guess(
-        "id",
-        table.path,
-        decision,
-        evidence=choice.evidence,
-        override=reading_option("id"),
-        is_obvious=is_obvious,
-    )
-
-
-def _ambiguous(table: Table, columns: list[int]) -> ValueError:
-    return ValueError(
-        f"{table.path}: each of {examples([table.names[k] for k in columns])} could hold the "
-        f"sample IDs. Name the right one with {reading_option('id')}."
-    )
-
-
-def allowing_for_records(table: Table, key: int, free: Sequence[int], others: Others) -> int:
-    """Prefer a column of repeated IDs to plot numbers, which match numeric IDs by chance."""
-    names = table.names
-    if not are_serials(table.cells(key)):
-        return key
-    distinct = {k: len(set(table.cells(k))) for k in likely_ids(table, free)}
-    matches = others.matches({k: table.cells(k) for k, n in distinct.items() if n < len(table)})
-    repeating = [k for k, count in matches.items() if 2 * count > distinct[k]]
-    shared = [k for k in [key, *repeating] if names[k] and names[k].casefold() in others.headings]
-    is_plot = PLOT_NAME.fullmatch(names[key]) or is_counter(table, key)
-    if shared and not (is_plot and shared[0] == key):
-        return shared[0]
-    rivals = [k for k in repeating if ID_NAME.fullmatch(names[k])]
-    if is_plot and not shared:
-        rivals = rivals or [k for k in repeating if is_id_like(names[k])]
-        if len(rivals) == 1:
-            return rivals[0]
-        rivals = rivals or [k for k in repeating if distinct[k] > _MOST_BLOCKS]
-    if rivals:
-        raise _ambiguous(table, [key, *rivals])
-    return key
-
-
-def likely_ids(table: Table, free: Sequence[int]) -> list[int]:
-    """List the columns worth comparing with another file's IDs: not all of a wide table's.
-
-    Decimals are measurements, unless their column comes first or is headed as IDs.
+    1. The column that the user named, which is `name`.
+    2. The former header, in a table that had a column for each sample.
+    3. The free column whose values match the other file's.
+    4. A free column that looks like IDs. If IDs are needed, as for a join, less will do.
     """
-    count = _NARROW if len(free) <= _NARROW else 8
-    columns = [k for at, k in enumerate(free) if at < count or _has_usual_name(table.names[k])]
-    if not columns:
-        return []
-    starts = zip(columns, table.first_words(columns, _FIRST_SAMPLES), strict=True)
-    return [
+    named = None if name is None else table.find(name)
+    if named is not None:
+        return IdChoice(named)
+    if table.sample_places is not None:
+        return IdChoice(0)
+
+    free = sorted(set(range(len(table.names))) - set(taken))
+    by_appearance = _choose_by_appearance(table, free, taken, is_needed)
+    if not other_file.id_lists:
+        return by_appearance
+
+    candidates = candidate_id_columns(table, free)
+    if by_appearance.column is not None:
+        candidates = [column for column in candidates if not _holds_scores(table, column)]
+    n_matches = other_file.count_matches({column: table.cells(column) for column in candidates})
+    if not any(n_matches.values()):
+        return by_appearance
+
+    column = _best_matching_column(table, n_matches, by_appearance.column, other_file)
+    return IdChoice(column, f"{n_matches[column]:,} of its values are in the other file")
+
+
+def _holds_scores(table: Table, column: int) -> bool:
+    """Tell whether a column holds calls or scores, which match numeric IDs by chance."""
+    if is_id_like(table.names[column]):
+        return False
+    cells = table.cells(column)
+    values = set(cells) - {""}
+    n_single_characters = sum(len(value) == 1 for value in values)
+    return 2 * len(values) <= len(cells) and 2 * n_single_characters > len(values)
+
+
+def _best_matching_column(
+    table: Table, n_matches: dict[int, int], apparent: int | None, other_file: OtherFile
+) -> int:
+    """Choose among the columns that match the other file at least half as well as the best does.
+
+    The most matches are not enough: row numbers match numeric IDs by chance, and a column of
+    parents holds true IDs. So preferences narrow the choice, the strongest first. `apparent` is
+    the column that would be chosen by its appearance alone.
+    """
+    headings = table.names
+    most_matches = max(n_matches.values())
+    candidates = [column for column, count in n_matches.items() if 2 * count >= most_matches]
+    headed_alike = [
         column
-        for column, words in starts
-        if column == columns[0] or is_id_like(table.names[column]) or not _are_measurements(words)
+        for column in candidates
+        if headings[column].casefold() in other_file.headings
+        and not COUNTER_NAME.fullmatch(headings[column])
     ]
 
+    def looks_like_ids(column: int) -> bool:
+        return column == apparent and not are_row_numbers(table.cells(column))
 
-def may_be_ids(table: Table, column: int) -> bool:
-    """Tell whether it is no column of scores or classes, which could match the other's calls."""
-    count = len(set(table.cells(column)))
-    is_named = ID_NAME.fullmatch(table.names[column]) or table.is_text(column)
-    return 2 * count > len(table) or (count > _MOST_BLOCKS and bool(is_named))
+    def looks_like_ids_by_its_heading(column: int) -> bool:
+        return looks_like_ids(column) and bool(ID_NAME.fullmatch(headings[column]))
 
+    def has_no_repeats(column: int) -> bool:
+        return count_distinct(table, column) == len(table)
 
-def names_samples(table: Table, column: int) -> bool:
-    """Tell whether a column names samples: text that tells them apart, or headed as IDs."""
-    name = table.names[column]
-    cells = table.cells(column)
-    if only_counts(table, column):
-        return False
-    count = len(set(cells))
-    if not table.is_text(column):
-        are_codes = all(map(str.isdecimal, cells)) and not Ids(cells).are_serial_numbers
-        return is_id_like(name) and are_codes and may_be_ids(table, column)
-    if is_id_like(name) or name in UNNAMED:
-        return count > min(_MOST_CLASSES, len(cells) / 2)
-    return count == len(cells) and not all(map(is_call, cells))
+    def is_no_counter(column: int) -> bool:
+        return not is_headed_counter(table, column)
 
+    def is_not_of_parents(column: int) -> bool:
+        return not PARENT_NAME.fullmatch(headings[column])
 
-def is_counter(table: Table, column: int) -> bool:
-    """Tell whether it numbers the rows, by its heading too: a dose may also run 1, 2, 3."""
-    name = table.names[column]
-    if not COUNTER_NAME.fullmatch(name) or not are_serials(cells := table.cells(column)):
-        return False
-    return bool(ORDER_NAME.fullmatch(name)) or Ids(cells).are_serial_numbers
+    def holds_names(column: int) -> bool:
+        return names_samples(table, column) and not IdList(table.cells(column)).are_numbers
 
+    def is_first_heading_in_both_files(column: int) -> bool:
+        return column == min(headed_alike, default=None)
 
-def only_counts(table: Table, column: int) -> bool:
-    """Tell whether a column numbers rows or plots, which another file may number otherwise."""
-    name = table.names[column]
-    cells = table.cells(column)
-    if table.sample_places is not None:
-        return False
-    if PLOT_NAME.fullmatch(name) or name in UNNAMED:
-        return all(map(str.isdecimal, cells))
-    return is_counter(table, column) or (are_row_numbers(cells) and not is_id_like(name))
+    def has_id_like_heading(column: int) -> bool:
+        return is_id_like(headings[column])
 
+    def has_most_matches(column: int) -> bool:
+        return n_matches[column] == most_matches
 
-def is_unnamed(name: str) -> bool:
-    """Tell whether a heading says no more than that the rows are counted."""
-    return bool(COUNTER_NAME.fullmatch(name))
+    preferences: list[Callable[[int], bool]] = [
+        looks_like_ids_by_its_heading,
+        has_no_repeats,
+        is_no_counter,
+        is_not_of_parents,
+        holds_names,
+        is_first_heading_in_both_files,
+        has_id_like_heading,
+        looks_like_ids,
+        has_most_matches,
+    ]
+    for is_preferred in preferences:
+        preferred = [column for column in candidates if is_preferred(column)]
+        if preferred:  # a preference that no candidate meets decides nothing
+            candidates = preferred
 
-
-def names_plots(name: str) -> bool:
-    return bool(PLOT_NAME.fullmatch(name))
+    distinct_contents = {tuple(table.cells(column)) for column in candidates}
+    if len(distinct_contents) > 1:
+        raise _ambiguous(table, candidates)
+    return candidates[0]
 
 
-def is_id_like(name: str) -> bool:
-    """Tell whether a heading suggests a column that identifies samples."""
-    return bool(ID_LIKE_NAME.fullmatch(name))
-
-
-def _has_usual_name(name: str) -> bool:
-    return bool(ID_NAME.fullmatch(name)) or name in UNNAMED
-
-
-def _usual_column(table: Table, free: list[int], taken: Sequence[int], is_needed: bool) -> Choice:
-    """Choose by a usual name; else the first, if it is text or needed. Counters come last."""
+def _choose_by_appearance(
+    table: Table, free: list[int], taken: Sequence[int], is_needed: bool
+) -> IdChoice:
+    """Choose the IDs from this table alone: by a usual heading, or else among the first columns."""
+    headings = table.names
     for column in free:
-        if ID_NAME.fullmatch(table.names[column]) and any(table.cells(column)):
-            return Choice(column, "its heading is usual for IDs")
-    unnamed = next((k for k in free if table.names[k] in UNNAMED and any(table.cells(k))), None)
-    filled = [k for k in free[:8] if table.names[k] or any(table.cells(k))]
-    filled = [k for k in filled if not _is_two_way_category(table, k, is_needed)]
-    if len(filled) > 1 and only_counts(table, filled[0]) and names_samples(table, filled[1]):
-        return Choice(filled[1], "it holds names, and the column before it only counts")
-    if unnamed is not None:
-        return Choice(unnamed, "it has no heading, like R's row names")
-    if filled and all(k > filled[0] for k in taken):
-        first = filled[0]
-        cells = table.cells(filled[0])
-        if 2 * sum(looks_numeric(c) or c.casefold() in MISSING_WORDS for c in cells) < len(cells):
-            return Choice(first, "it comes first and holds text")
-        is_needed |= table.header_row == 0
+        if ID_NAME.fullmatch(headings[column]) and any(table.cells(column)):
+            return IdChoice(column, "its heading is usual for IDs")
+
+    leading = [
+        column
+        for column in free[:LEADING_COLUMNS]
+        if (headings[column] or any(table.cells(column)))
+        and not _is_two_way_category(table, column, is_needed)
+    ]
+    if len(leading) > 1 and only_counts(table, leading[0]) and names_samples(table, leading[1]):
+        return IdChoice(leading[1], "it holds names, and the column before it only counts")
+
+    for column in free:
+        if headings[column] in UNNAMED and any(table.cells(column)):
+            return IdChoice(column, "it has no heading, like R's row names")
+
+    if leading and all(column > leading[0] for column in taken):
+        first = leading[0]
+        cells = table.cells(first)
+        if 2 * sum(map(is_number_or_missing, cells)) < len(cells):
+            return IdChoice(first, "it comes first and holds text")
+        has_no_header = table.header_row == 0
         has_words = not all(looks_numeric(cell) or table.is_missing(cell) for cell in cells)
-        if is_needed and (are_serials(cells) or has_words):
-            return Choice(first, "it comes first and holds no measurements")
-    return Choice(None, "no column looks like IDs")
+        if (is_needed or has_no_header) and (are_distinct_integers(cells) or has_words):
+            return IdChoice(first, "it comes first and holds no measurements")
+    return IdChoice(None, "no column looks like IDs")
 
 
 def _is_two_way_category(table: Table, column: int, is_needed: bool) -> bool:
@@ -273,28 +242,99 @@ def _is_two_way_category(table: Table, column: int, is_needed: bool) -> bool:
     return len(words) == 2 and table.is_text(column)
 
 
-def _are_measurements(cells: Set[str]) -> bool:
-    """Tell whether they are numbers of which most are not whole."""
-    numbers = [*filter(looks_numeric, cells)]
-    is_numeric = all(looks_numeric(cell) or cell.casefold() in MISSING_WORDS for cell in cells)
-    return is_numeric and 2 * sum(number_of(cell) % 1 != 0 for cell in numbers) > len(numbers)
+def prefer_repeated_ids(
+    table: Table, chosen: int, free: Sequence[int], other_file: OtherFile
+) -> int:
+    """Reconsider a `chosen` column of distinct numbers, in a table that may hold repeated records.
+
+    There the true IDs repeat, while the plot numbers do not, and match numeric IDs by chance.
+    """
+    if not are_distinct_integers(table.cells(chosen)):
+        return chosen
+    headings = table.names
+    repeating = _matching_columns_with_repeats(table, free, other_file)
+    headed_alike = [
+        column
+        for column in [chosen, *repeating]
+        if headings[column] and headings[column].casefold() in other_file.headings
+    ]
+    numbers_plots = bool(PLOT_NAME.fullmatch(headings[chosen])) or is_headed_counter(table, chosen)
+    if headed_alike and not (numbers_plots and headed_alike[0] == chosen):
+        return headed_alike[0]
+
+    rivals = [column for column in repeating if ID_NAME.fullmatch(headings[column])]
+    if numbers_plots and not headed_alike:
+        if not rivals:
+            rivals = [column for column in repeating if is_id_like(headings[column])]
+        if len(rivals) == 1:
+            return rivals[0]
+        if not rivals:
+            rivals = [column for column in repeating if count_distinct(table, column) > MOST_BLOCKS]
+    if rivals:
+        raise _ambiguous(table, [chosen, *rivals])
+    return chosen
 
 
-def _are_scores(cells: list[str]) -> bool:
-    kinds = set(cells) - {""}
-    return 2 * len(kinds) <= len(cells) and 2 * sum(len(kind) < 2 for kind in kinds) > len(kinds)
+def _matching_columns_with_repeats(
+    table: Table, free: Sequence[int], other_file: OtherFile
+) -> list[int]:
+    """List the columns whose values repeat, and are mostly IDs of the other file."""
+    with_repeats = {
+        column: table.cells(column)
+        for column in candidate_id_columns(table, free)
+        if count_distinct(table, column) < len(table)
+    }
+    n_matches = other_file.count_matches(with_repeats)
+    return [
+        column for column, count in n_matches.items() if 2 * count > count_distinct(table, column)
+    ]
 
 
-def are_serials(cells: list[str]) -> bool:
-    return len(set(cells)) == len(cells) and all(map(str.isdecimal, cells))
+def _ambiguous(table: Table, columns: list[int]) -> ValueError:
+    headings = [table.names[column] for column in columns]
+    return ValueError(
+        f"{table.path}: each of {examples(headings)} could hold the sample IDs. Name the right one "
+        f"with {reading_option('id')}."
+    )
+
+
+def no_ids_to_join_on(table: Table) -> ValueError:
+    return ValueError(
+        f"{table.path} has no sample ID column to join on. Name it with {reading_option('id')}."
+    )
+
+
+def note_choice(table: Table, choice: IdChoice) -> None:
+    """Record the choice of a column as a guess, unless the user or the format made it."""
+    if not choice.evidence:
+        return
+    if choice.column is None:
+        heading = ""
+        decision = "the samples are numbered from 1"
+    else:
+        heading = table.names[choice.column]
+        shown = repr(heading) if heading else choice.column + 1
+        decision = f"the sample IDs are in column {shown}"
+    guess(
+        "id",
+        table.path,
+        decision,
+        evidence=choice.evidence,
+        override=reading_option("id"),
+        is_obvious=not heading or bool(ID_NAME.fullmatch(heading)),
+    )
 
 
 def ids_of(table: Table, column: int | None) -> list[str]:
-    """Return the column's cells, or the numbers 1, 2, ... if there is no column."""
+    """Give the IDs in a column, or the numbers 1, 2, ... if there is no column."""
     if column is None:
-        return [str(k + 1) for k in range(len(table))]
-    if not all(ids := table.cells(column)):
-        mend = "Fill it in or, if that is no sample, remove it."
-        problem("empty-id", f"{table.locate(ids.index(''), column)}: the ID is empty. {mend}")
+        return [str(row + 1) for row in range(len(table))]
+    ids = table.cells(column)
+    if "" in ids:
+        problem(
+            "empty-id",
+            f"{table.locate(ids.index(''), column)}: the ID is empty. Fill it in or, if that is no "
+            "sample, remove it.",
+        )
     is_plinks = table.dialect == "PLINK" and table.names[column] == "IID"
     return sample_ids(table) if is_plinks else ids

@@ -191,7 +191,7 @@ def _read(
             request.id or study.get("id") or None, others, name_filter(names), grid=Grid.of(schema)
         ),
         replace(options, replicates=options.replicates or study.get("replicates")),
-        keeps_all=lambda table: wants_records and all(table.find(name) is None for name in needed),
+        keeps_unmatched=lambda table: wants_records and all(table.find(name) is None for name in needed),
     )
     samples.check([request.id] if request.id else [])
     if absent := [name for name in needed if not samples.has(name)]:

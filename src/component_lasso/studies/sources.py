@@ -1,8 +1,12 @@
-"""Files of features in any format, alone or side by side."""
+"""Read the files of features, in any format, and set several side by side by sample ID.
+
+The tables that came with the features stay linked to their rows, since the target and the
+covariates may be among their other columns.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,12 +19,7 @@ from component_lasso.features.plan import NO_PLAN, ReadingPlan
 from component_lasso.features.replicates import averaged, codes_of, members_of
 from component_lasso.formats.genotypes.collect import with_distinct_names
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.registry import (
-    Paths,
-    as_paths,
-    read_file,
-    refuse_loose_spectra,
-)
+from component_lasso.formats.registry import Paths, as_paths, read_file, refuse_loose_spectra
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.values import plan_columns, read_columns
 from component_lasso.runtime.arrays import Array
@@ -29,6 +28,8 @@ from component_lasso.runtime.messages import note, problem, separate_step, warn
 from component_lasso.runtime.wording import reading_option
 from component_lasso.studies import identifiers
 from component_lasso.studies.feature_columns import feature_columns
+from component_lasso.studies.id_signs import count_distinct
+from component_lasso.studies.identifiers import IdChoice
 from component_lasso.studies.joins import as_spelled_in, join
 from component_lasso.studies.layouts import ColumnRoles, as_laid_out
 from component_lasso.studies.strays import doubt_strays
@@ -36,202 +37,267 @@ from component_lasso.studies.suspects import doubt_zeros, warn_of_dates, without
 
 
 @dataclass(frozen=True)
-class Link:
-    """A table that describes samples, and its rows behind each row of the features."""
+class LinkedTable:
+    """A table that describes samples, and which of its rows belong to each row of the features."""
 
     table: Table
-    members: Array  # (rows, most replicates), filled out with -1
+    # (rows of the features, most replicates averaged): rows of the table, padded with -1.
+    table_rows: Array
     unused: Sequence[int] = ()  # the columns that are neither the ID nor features
-    key: int | None = None  # the column of IDs
+    id_column: int | None = None
 
     @classmethod
-    def whole(cls, table: Table, unused: Sequence[int] = (), key: int | None = None) -> Link:
-        return cls(table, np.arange(len(table))[:, None], unused, key)
+    def row_for_row(
+        cls, table: Table, unused: Sequence[int] = (), id_column: int | None = None
+    ) -> LinkedTable:
+        """Link a table whose rows are those of the features."""
+        return cls(table, np.arange(len(table))[:, None], unused, id_column)
 
-    def take(self, rows: Array) -> Link:
-        return replace(self, members=self.members[rows])
+    def take(self, rows: Array) -> LinkedTable:
+        """Give the link for these rows of the features."""
+        return replace(self, table_rows=self.table_rows[rows])
 
 
 @dataclass(frozen=True)
-class Source:
+class FeatureSource:
+    """The features of one or more files, with the tables that came with them."""
+
     features: Features
-    links: list[Link]  # tables that may hold outcomes
-    id_name: str | None  # None for genotype files, and where rows are only numbered
+    links: list[LinkedTable]
+    id_name: str | None  # the IDs' heading; None for genotype files, and if rows are only numbered
 
-    def take(self, rows: Array) -> Source:
+    def take(self, rows: Array) -> FeatureSource:
         links = [link.take(rows) for link in self.links]
-        return Source(self.features[rows], links, self.id_name)
+        return FeatureSource(self.features[rows], links, self.id_name)
 
-    def planned(self, decided: ReadingPlan) -> Source:
-        """Give the source with more decisions in its features' plan."""
+    def with_decisions(self, decided: ReadingPlan) -> FeatureSource:
+        """Give the source with more decisions in its features' reading plan."""
         features = replace(self.features, plan=self.features.plan.joined(decided))
         return replace(self, features=features)
 
 
-def check_columns(links: list[Link], names: Sequence[str]) -> None:
+def check_columns(links: list[LinkedTable], names: Sequence[str]) -> None:
+    """Stop at a name that none of the tables has, if there are any tables."""
     for name in names:
         if links and all(link.table.find(name) is None for link in links):
             raise links[0].table.absent(name)
 
 
-def read_source(data: Paths, columns: ColumnRoles, options: ReadOptions) -> Source:
+def read_source(data: Paths, roles: ColumnRoles, options: ReadOptions) -> FeatureSource:
+    """Read the features of all the files, for the samples that are in every one."""
     paths = as_paths(data)
     options = options.for_data()
     if len(paths) > 1:
         refuse_loose_spectra(paths, options)
-        columns = replace(columns, needs_ids=True)
-    parts: list[Source] = []
+        roles = replace(roles, needs_ids=True)
+
+    sources: list[FeatureSource] = []
     for path in paths:
-        source = _with_replicates(_read_one(path, columns, options), path, options)
-        if parts and source.features.ids != (known := parts[0].features.ids):
-            ids = as_spelled_in(known, source.features.ids, path)
-            if len({*known}) < len(known) and len({*ids}) < len(ids):
-                raise ValueError(
-                    f"{paths[0]} and {path} both have replicates, in different orders, so their "
-                    "rows cannot be paired. Sort them alike, or use "
-                    f"{reading_option('replicates', 'mean')}."
-                )
-            left, right = join(known, ids, paths[0], path)
-            parts = [part.take(left) for part in parts]
-            source = source.take(right)
-        parts.append(source)
-    features = side_by_side([part.features for part in parts])
+        source = _treat_replicates(_read_one_file(path, roles, options), path, options)
+        if sources and source.features.ids != sources[0].features.ids:
+            earlier_rows, rows = _pair_rows(
+                sources[0].features.ids, source.features.ids, first_path=paths[0], path=path
+            )
+            sources = [earlier.take(earlier_rows) for earlier in sources]
+            source = source.take(rows)
+        sources.append(source)
+
+    features = side_by_side([source.features for source in sources])
     features = with_distinct_names(features, ", ".join(map(str, paths)))
-    if not features.names and columns.is_wanted is None:
-        is_text = any(link.table.delimiter for link in parts[0].links)
-        flag = (
-            f", and {reading_option('delimiter')}"
-            if is_text
-            else ": it must hold numbers or calls beside any IDs"
+    if not features.names and roles.is_for_fit:
+        raise _no_features(paths[0], sources[0])
+    links = [link for source in sources for link in source.links]
+    return FeatureSource(features, links, sources[0].id_name)
+
+
+def _pair_rows(
+    earlier_ids: list[str], ids: list[str], *, first_path: Path, path: Path
+) -> tuple[Array, Array]:
+    """Join a further file's rows to those of the files before it."""
+    ids = as_spelled_in(earlier_ids, ids, path)
+    if len(set(earlier_ids)) < len(earlier_ids) and len(set(ids)) < len(ids):
+        raise ValueError(
+            f"{first_path} and {path} both have replicates, in different orders, so their rows "
+            f"cannot be paired. Sort them alike, or use {reading_option('replicates', 'mean')}."
         )
-        raise ValueError(f"{paths[0]} has no feature columns. Check the file{flag}.")
-    return Source(features, [link for part in parts for link in part.links], parts[0].id_name)
+    return join(earlier_ids, ids, left_file=first_path, right_file=path)
 
 
-def with_missing_codes(own: ReadOptions, path: Path, of_fit: Sequence[str]) -> ReadOptions:
+def _no_features(path: Path, source: FeatureSource) -> ValueError:
+    is_text_file = any(link.table.delimiter for link in source.links)
+    if is_text_file:
+        mend = f"Check the file, and {reading_option('delimiter')}."
+    else:
+        mend = "Check the file: it must hold numbers or calls beside any IDs."
+    return ValueError(f"{path} has no feature columns. {mend}")
+
+
+def with_missing_codes(options: ReadOptions, path: Path, fit_codes: Sequence[str]) -> ReadOptions:
     """Give one file's options the fit's codes for missing, if none are declared for it."""
-    if not (codes := own.missing or of_fit):
-        return own
-    option = "outcomes_missing" if own.is_for_outcomes else "data_missing"
+    are_declared = bool(options.missing)
+    codes = options.missing if are_declared else fit_codes
+    if not codes:
+        return options
+    option = "outcomes_missing" if options.is_for_outcomes else "data_missing"
     guess(
         "missing",
         path,
         f"{' or '.join(codes)} is read as missing",
-        evidence="that was declared" if own.missing else "it was in the fit",
-        override="" if own.missing else reading_option(option, "NA"),
-        is_obvious=bool(own.missing),
+        evidence="that was declared" if are_declared else "it was in the fit",
+        override="" if are_declared else reading_option(option, "NA"),
+        is_obvious=are_declared,
     )
-    return replace(own, missing=codes)
+    return replace(options, missing=codes)
 
 
-def _with_replicates(source: Source, path: Path, options: ReadOptions) -> Source:
+def _treat_replicates(source: FeatureSource, path: Path, options: ReadOptions) -> FeatureSource:
+    """Keep or average the rows that share an ID, as the options say. By default, refuse them."""
     ids = source.features.ids
     treatment = options.replicates
-    is_fit = not options.is_for_prediction
-    if len(members := members_of(codes_of(ids))) == len(ids):
-        if treatment is not None and is_fit:
+    rows_by_sample = members_of(codes_of(ids))
+    n_samples = len(rows_by_sample)
+    if n_samples == len(ids):
+        if treatment is not None and not options.is_for_prediction:
             warn(
                 "no-effect",
                 reading_option("replicates"),
                 f" has no effect on {path}, in which no sample ID repeats.",
             )
         return source
-    repeated = members[members[:, 1] >= 0, 0]
     if treatment is None:
-        is_narrow = len(source.features.names) < members.shape[1]
-        if_long = "If each row has one wavelength or marker, head the columns id, feature, value. "
-        problem(
-            "duplicate-id",
-            f"{path}: the sample ID {ids[repeated[0]]!r} is a duplicate ({repeated.size:,} in "
-            f"all). {if_long * is_narrow}If such rows are replicates of the same features, add ",
-            reading_option("replicates", "mean"),
-            ", or ",
-            reading_option("replicates", "keep"),
-            ". If not, name another ",
-            reading_option("id"),
-            ".",
-        )
+        _refuse_duplicate_ids(source.features, rows_by_sample, path)
         return source
+
+    fate = "kept" if treatment == "keep" else "averaged"
     note(
         "replicate-rows",
-        f"{path} has {len(ids):,} replicate rows of {len(members):,} samples, which are "
-        f"{'kept' if treatment == 'keep' else 'averaged'}.",
+        f"{path} has {len(ids):,} replicate rows of {n_samples:,} samples, which are {fate}.",
     )
     if treatment == "keep":
         return source
-    links = [replace(link, members=members) for link in source.links]
-    return Source(averaged(source.features, members), links, source.id_name)
+    links = [replace(link, table_rows=rows_by_sample) for link in source.links]
+    return FeatureSource(averaged(source.features, rows_by_sample), links, source.id_name)
 
 
-def _read_one(path: Path, columns: ColumnRoles, options: ReadOptions) -> Source:
+def _refuse_duplicate_ids(features: Features, rows_by_sample: Array, path: Path) -> None:
+    """Report repeated IDs. `rows_by_sample` is (samples, most replicates), padded with -1."""
+    has_second_row = rows_by_sample[:, 1] >= 0
+    repeated_rows = rows_by_sample[has_second_row, 0]
+    hint = ""
+    may_be_long_table = len(features.names) < rows_by_sample.shape[1]
+    if may_be_long_table:
+        hint = "If each row has one wavelength or marker, head the columns id, feature, value. "
+    problem(
+        "duplicate-id",
+        f"{path}: the sample ID {features.ids[repeated_rows[0]]!r} is a duplicate "
+        f"({repeated_rows.size:,} in all). {hint}If such rows are replicates of the same features, "
+        "add ",
+        reading_option("replicates", "mean"),
+        ", or ",
+        reading_option("replicates", "keep"),
+        ". If not, name another ",
+        reading_option("id"),
+        ".",
+    )
+
+
+def _read_one_file(path: Path, roles: ColumnRoles, options: ReadOptions) -> FeatureSource:
     contents = read_file(path, options)
     plan = NO_PLAN
     if isinstance(contents, Table):
-        own = with_missing_codes(contents.options, path, options.fit_plan.data_missing)
-        plan = ReadingPlan(data_missing=tuple(own.missing))
-        contents = as_laid_out(replace(contents, options=own), columns)
-    if isinstance(contents, Table):
+        table_options = with_missing_codes(contents.options, path, options.fit_plan.data_missing)
+        plan = ReadingPlan(data_missing=tuple(table_options.missing))
+        contents = as_laid_out(replace(contents, options=table_options), roles)
+
+    if isinstance(contents, Table):  # unless its layout turned out to be a genotype format
         plan = plan.joined(contents.plan)
-        source = _from_table(contents, columns)
+        source = _from_table(contents, roles)
         if any(map(names_alleles, source.features.variants)):  # the calls spell them out
             plan = replace(plan, listed_alleles={})
     else:
-        features, samples = contents
-        source = Source(features, [] if samples is None else [Link.whole(samples)], None)
-    return source.planned(plan)
+        features, sample_list = contents
+        links = [] if sample_list is None else [LinkedTable.row_for_row(sample_list)]
+        source = FeatureSource(features, links, id_name=None)
+    return source.with_decisions(plan)
 
 
-def _from_table(table: Table, columns: ColumnRoles) -> Source:
-    taken = table.find_all(name for name in columns.others if not _is_namesake(name, columns))
-    if columns.is_wanted is None:
-        choice = identifiers.id_column(
-            table, columns.id, taken, columns.needs_ids, columns.outcomes
-        )
-        free = [k for k in table.value_columns() if k not in taken]
-        chosen = feature_columns(table, free, choice.column, columns.outcomes.headings)
+def _from_table(table: Table, roles: ColumnRoles) -> FeatureSource:
+    """Read the IDs and the features of a table that has a row for each sample."""
+    taken = table.find_all(
+        name for name in roles.non_features if not _is_numbered_namesake(name, roles)
+    )
+    if roles.is_for_fit:
+        id_choice, columns = _columns_for_fit(table, roles, taken)
     else:
-        chosen = _wanted_columns(table, columns.is_read)
-        choice = identifiers.id_column(table, columns.id, taken + chosen, True, columns.outcomes)
-        chosen = [k for k in chosen if k not in taken and k != choice.column]
-        is_guess = columns.id is None and not columns.needs_ids and table.options.replicates is None
-        if (
-            is_guess
-            and choice.column is not None
-            and len(set(table.cells(choice.column))) < len(table)
-        ):
-            # It is a column that the model ignored, such as its fold groups.
-            choice = identifiers.Choice(None, "no column tells them apart")
-    if (key := choice.column) is None and columns.needs_ids:
-        raise ValueError(
-            f"{table.path} has no sample ID column to join on. Name it with {reading_option('id')}."
-        )
-    identifiers.note_choice(table, choice)
-    ids = identifiers.ids_of(table, key)
+        id_choice, columns = _columns_for_prediction(table, roles, taken)
+    id_column = id_choice.column
+    if id_column is None and roles.needs_ids:
+        raise identifiers.no_ids_to_join_on(table)
+    identifiers.note_choice(table, id_choice)
+    ids = identifiers.ids_of(table, id_column)
+
     with separate_step():
-        unique([table.names[k] for k in chosen], "column name", table.path)
-    chosen = list({table.names[k]: k for k in chosen}.values())  # for a check to read on
-    features = read_columns(table, plan_columns(table, chosen), ids)
-    if columns.is_wanted is None:
+        unique([table.names[column] for column in columns], "column name", table.path)
+    # `check` reads on past a repeated name, with one column for each.
+    columns = list({table.names[column]: column for column in columns}.values())
+    features = read_columns(table, plan_columns(table, columns), ids)
+    if roles.is_for_fit:
         features = without_empty_columns(features, table.path)
         doubt_zeros(features, table.path)
         warn_of_dates(features, table.path)
         if table.sample_places is None:
             doubt_strays(features)
-    unused = sorted(set(range(len(table.names))) - {key, *chosen})
-    link = Link.whole(table, unused, key)
-    return Source(features, [link], None if key is None else table.names[key])
+
+    unused = sorted(set(range(len(table.names))) - {id_column, *columns})
+    link = LinkedTable.row_for_row(table, unused, id_column)
+    id_name = None if id_column is None else table.names[id_column]
+    return FeatureSource(features, [link], id_name)
 
 
-def _is_namesake(name: str, columns: ColumnRoles) -> bool:
+def _is_numbered_namesake(name: str, roles: ColumnRoles) -> bool:
     """Tell whether a role is for the outcomes' column of a name such as V2, not the data's."""
-    if not PLACEHOLDER.fullmatch(name) or name in columns.ignored:
+    if not PLACEHOLDER.fullmatch(name) or name in roles.ignored:
         return False
-    is_feature = columns.is_wanted is not None and columns.is_wanted(name)
-    return is_feature or name.casefold() in columns.outcomes.headings
+    is_feature = roles.is_wanted is not None and roles.is_wanted(name)
+    return is_feature or name.casefold() in roles.outcome_file.headings
 
 
-def _wanted_columns(table: Table, is_wanted: Callable[[str], bool]) -> list[int]:
-    """Find the wanted columns by their names or, for the records of a split site, the site's."""
-    sites = {name: each.site for name, each in table.sites.items() if each.site != name}
-    columns = range(len(table.names)) if table.picked is None else table.picked
-    return [k for k in columns if is_wanted(sites.get(name := table.names[k], name))]
+def _columns_for_fit(
+    table: Table, roles: ColumnRoles, taken: list[int]
+) -> tuple[IdChoice, list[int]]:
+    """Choose the IDs, and then the features among the rest. `taken` columns have another role."""
+    id_choice = identifiers.id_column(
+        table, roles.id, taken=taken, is_needed=roles.needs_ids, other_file=roles.outcome_file
+    )
+    free = [column for column in table.value_columns() if column not in taken]
+    return id_choice, feature_columns(table, free, id_choice.column, roles.outcome_file.headings)
+
+
+def _columns_for_prediction(
+    table: Table, roles: ColumnRoles, taken: list[int]
+) -> tuple[IdChoice, list[int]]:
+    """Find a model's features, and then the IDs among the rest. `taken` columns have a role."""
+    wanted = _wanted_columns(table, roles)
+    id_choice = identifiers.id_column(
+        table, roles.id, taken=taken + wanted, is_needed=True, other_file=roles.outcome_file
+    )
+    id_column = id_choice.column
+    columns = [column for column in wanted if column not in taken and column != id_column]
+
+    is_mere_guess = roles.id is None and not roles.needs_ids and table.options.replicates is None
+    if is_mere_guess and id_column is not None and count_distinct(table, id_column) < len(table):
+        # It is a column that the model ignored, such as its fold groups.
+        id_choice = IdChoice(None, "no column tells them apart")
+    return id_choice, columns
+
+
+def _wanted_columns(table: Table, roles: ColumnRoles) -> list[int]:
+    """Find a model's columns by name. The alleles of a multi-allelic site go by the site's name."""
+    candidates = range(len(table.names)) if table.picked is None else table.picked
+    wanted = []
+    for column in candidates:
+        name = table.names[column]
+        variant = table.sites.get(name)
+        if roles.is_read(name if variant is None else variant.site):
+            wanted.append(column)
+    return wanted

@@ -1,0 +1,142 @@
+"""Read the file of outcomes, and find its sample IDs so that it can be joined to the features."""
+
+from collections import Counter
+from pathlib import Path
+
+from component_lasso.formats.genotypes.plink import family_and_own_ids
+from component_lasso.formats.options import ReadOptions
+from component_lasso.formats.registry import read_file
+from component_lasso.formats.tables.headers import check_header, with_whole_header
+from component_lasso.formats.tables.table import Table
+from component_lasso.runtime.messages import note
+from component_lasso.runtime.wording import reading_option
+from component_lasso.studies import identifiers
+from component_lasso.studies.id_signs import (
+    candidate_id_columns,
+    is_id_like,
+    is_varied_enough_for_ids,
+)
+from component_lasso.studies.id_spellings import IdList
+from component_lasso.studies.identifiers import IdChoice, OtherFile
+from component_lasso.studies.joins import as_spelled_in
+from component_lasso.studies.layouts import ColumnRoles
+from component_lasso.studies.sources import FeatureSource, with_missing_codes
+
+# PLINK's files start with the family's ID (FID), and then the individual's (IID).
+_IID_COLUMN = 1
+
+
+def read_outcomes(path: Path, options: ReadOptions) -> Table:
+    """Read the outcome file as a table, with the options that apply to it."""
+    options = with_missing_codes(options.for_outcomes(), path, options.fit_plan.outcomes_missing)
+    table = read_file(path, options)
+    if not isinstance(table, Table):
+        raise ValueError(
+            f"{path} holds genotypes. Give it as DATA, and the traits as "
+            f"{reading_option('outcomes')}."
+        )
+    check_header(table)
+    return with_whole_header(table)
+
+
+def free_columns(table: Table, roles: ColumnRoles) -> list[int]:
+    """List the columns that the user has given no role."""
+    taken = set(table.find_all(roles.non_features))
+    return [column for column in range(len(table.names)) if column not in taken]
+
+
+def describe_for_matching(table: Table, roles: ColumnRoles) -> OtherFile:
+    """Give the outcome file's possible IDs and its headings, which guide the reading of DATA."""
+    named = table.find(roles.id) if roles.id else None
+    if named is not None:
+        columns = [named]
+    else:
+        candidates = candidate_id_columns(table, free_columns(table, roles))
+        columns = [column for column in candidates if is_varied_enough_for_ids(table, column)]
+    id_lists = [IdList(table.cells(column)) for column in columns]
+    plink_pairs = family_and_own_ids(table)
+    if plink_pairs:
+        id_lists.insert(0, IdList(plink_pairs))
+    return OtherFile(id_lists, frozenset(name.casefold() for name in table.names))
+
+
+def find_outcome_ids(
+    table: Table, free: list[int], id_name: str | None, source: FeatureSource
+) -> tuple[int, list[str]]:
+    """Give the outcome file's column of IDs, and its cells as the features' file spells them.
+
+    `id_name` is the column that the user named, if any.
+    """
+    by_plink_pairs = _ids_by_plink_pairs(table, id_name, source)
+    if by_plink_pairs is not None:
+        return _IID_COLUMN, by_plink_pairs
+
+    id_column = _choose_id_column(table, free, id_name, source)
+    are_in_header = any(link.table.sample_places is not None for link in source.links)
+    data_has_true_ids = are_in_header or not source.id_name or is_id_like(source.id_name)
+    both_have_true_ids = data_has_true_ids and is_id_like(table.names[id_column])
+    ids = as_spelled_in(
+        source.features.ids,
+        identifiers.ids_of(table, id_column),
+        table.path,
+        trusts_numbers=id_name is not None or both_have_true_ids,
+    )
+    return id_column, ids
+
+
+def _ids_by_plink_pairs(
+    table: Table, id_name: str | None, source: FeatureSource
+) -> list[str] | None:
+    """Name the samples by FID and IID together, if either file reuses an IID. Else give None."""
+    pairs = family_and_own_ids(table)
+    if not pairs or (id_name is not None and table.find(id_name) not in (None, _IID_COLUMN)):
+        return None
+    data_ids = source.features.ids
+    distinct_pairs = set(pairs)
+    distinct_iids = set(table.cells(_IID_COLUMN))
+    reuses_iids = len(distinct_iids) < len(distinct_pairs)
+    pairs_match_better = len(distinct_pairs & set(data_ids)) > len(distinct_iids & set(data_ids))
+    if not (reuses_iids or pairs_match_better):
+        return None
+
+    data_id_of_pair = {}
+    for link in source.links:
+        data_pairs = family_and_own_ids(link.table)
+        if data_pairs:
+            for row, sample in zip(link.table_rows[:, 0], data_ids, strict=True):
+                data_id_of_pair[data_pairs[row]] = sample
+    return [data_id_of_pair.get(pair, pair) for pair in pairs]
+
+
+def _choose_id_column(
+    table: Table, free: list[int], id_name: str | None, source: FeatureSource
+) -> int:
+    """Choose the outcome file's IDs by those of the features, and record the choice."""
+    data_heading = (source.id_name or "").casefold()
+    data_file = OtherFile([IdList(source.features.ids)], frozenset([data_heading]))
+    taken = sorted(set(range(len(table.names))) - set(free))
+    choice = identifiers.id_column(
+        table, id_name, taken=taken, is_needed=True, other_file=data_file
+    )
+    column = choice.column
+    if column is None:
+        raise identifiers.no_ids_to_join_on(table)
+
+    is_guessed = bool(choice.evidence)
+    if is_guessed:
+        column = identifiers.prefer_repeated_ids(table, column, free, data_file)
+        if column != choice.column:
+            choice = IdChoice(column, "its values are in the other file, and records repeat")
+    identifiers.note_choice(table, choice)
+    return column
+
+
+def note_repeated_records(ids: list[str], path: Path) -> None:
+    """Say so if some samples have several of the outcome file's rows, whose IDs these are."""
+    counts = Counter(ids)
+    if len(counts) < len(ids):
+        note(
+            "repeated-records",
+            f"{path} has {len(ids):,} repeated records of {len(counts):,} samples, up to "
+            f"{max(counts.values())} each.",
+        )
