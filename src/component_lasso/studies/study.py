@@ -28,7 +28,6 @@ from component_lasso.runtime.messages import Message, collecting, doubt, note
 from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies.columns import complete_labels, complete_numbers, levels_of, target_of
 from component_lasso.studies.copies import (
-    Labels,
     Likeness,
     holding_out_copies,
     measure_likeness,
@@ -41,7 +40,7 @@ from component_lasso.studies.filters import filtered
 from component_lasso.studies.holdout import parts_of, tested_records, without_untrained_levels
 from component_lasso.studies.layouts import ColumnRoles
 from component_lasso.studies.roles import Roles
-from component_lasso.studies.samples import Samples
+from component_lasso.studies.samples import Labels, Samples
 from component_lasso.studies.stand_ins import record_stand_ins
 
 
