@@ -10,19 +10,41 @@ import numpy as np
 
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.messages import doubt, note
+from component_lasso.studies.columns import complete_numbers
+from component_lasso.studies.environments import line_codes, varies_within_lines
+from component_lasso.studies.roles import Roles
+from component_lasso.studies.samples import CovariateLevels, Samples
 
 # With more than this share missing, a correlated feature may take a noticeable effect.
 _MOST_HARMLESS_SHARE = 0.02
 
 
 def report_covariate_gaps(
+    samples: Samples, roles: Roles, levels: CovariateLevels, has_target: Mapping[str, Array]
+) -> None:
+    """Give a doubt for each covariate with many missing values, and a note for one with a few.
+
+    `has_target` marks, for each target, the (records,) that have it. Of those, only records with
+    some weight are counted.
+    """
+    if not levels:
+        return
+    weights = complete_numbers(samples, roles.weights)
+    has_weight = True if weights is None else weights > 0
+    fitted_records = {target: marks & has_weight for target, marks in has_target.items()}
+    lines = line_codes(samples) if roles.is_joint else None
+    for name in levels:
+        is_missing = np.isnan(samples.covariate(name, levels[name])[0])
+        if lines is not None and not varies_within_lines(samples, lines, name, levels[name]):
+            # A covariate of the lines needs a value in only one of a line's records.
+            is_missing = ~np.isin(lines, lines[~is_missing])
+        _report_for_each_target(name, is_missing, fitted_records)
+
+
+def _report_for_each_target(
     covariate: str, is_missing: Array, fitted_records: Mapping[str, Array]
 ) -> None:
-    """Give a doubt if many of a covariate's values are missing, and a note if a few are.
-
-    `is_missing` marks the records without a value, and `fitted_records` marks, for each target,
-    those that are fitted. All have shape (records,).
-    """
+    """Count the gaps among each target's fitted records. All the masks are (records,)."""
     counts = {
         target: (int(np.sum(is_missing & is_fitted)), int(is_fitted.sum()))
         for target, is_fitted in fitted_records.items()

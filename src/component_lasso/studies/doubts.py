@@ -1,4 +1,8 @@
-"""Faults of a study that its owner cannot see in a large table. They are named, never mended."""
+"""Warn of faults that a study's owner cannot see in a large table. Nothing here changes the data.
+
+The faults are outlying outcomes, outlying samples, a forgotten covariate, and raw read counts.
+These checks take plain arrays, so that they serve Python's `compare` as well as files.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -14,60 +18,73 @@ from component_lasso.runtime.messages import doubt, warn
 from component_lasso.runtime.wording import examples, setting
 
 # In robust standard deviations. No ordinary value is this far out, even with somewhat long tails.
-_FAR = 6
-# An outcome is skewed if its upper decile is this many times as far out as its lower, and very
-# skewed if its coefficient of skewness is this large too.
-_SKEWED = 2
-# A column must explain this share of the variance between records, and may have so many levels.
-_MUCH = 0.25
+_OUTLIER_DISTANCE = 6
+# The outer deciles of a normal variable are so many standard deviations from its median.
+_NORMAL_DECILE = 1.28
+# An outcome is skewed if its upper decile is this many times as far from the median as its lower,
+_SKEWED_DECILE_RATIO = 2
+# and very skewed if its coefficient of skewness is above this too.
+_HIGH_SKEWNESS = 2
+# An outcome with no more distinct values is a score, and is not called skewed.
+_MOST_SCORES = 10
+# An unused column is named if it explains this share of the variance between a sample's records.
+_LEAST_EXPLAINED = 0.25
+# A column with more levels is no site, year or treatment.
 _MOST_LEVELS = 100
+# These steps of preprocessing remove the depth of sequencing.
+_DEPTH_REMOVING_STEPS = frozenset({"log_counts", "snv", "msc"})
 
 
 def far_out(values: Array) -> Array:
-    """List the places of the values that lie far from the bulk, the farthest first."""
+    """Give the indices of the (rows,) values that lie far from the bulk, the farthest first."""
     if values.size < FEWEST_SAMPLES:
         return np.empty(0, int)
-    low, middle, high = np.quantile(values, [0.1, 0.5, 0.9])
-    # The deciles of a normal variable are 1.28 standard deviations from its middle.
-    spread = max(high - middle, middle - low) / 1.28
-    distances = np.abs(values - middle)
-    count = np.count_nonzero(distances > _FAR * spread) if spread > 0 else 0
+    low, median, high = np.quantile(values, [0.1, 0.5, 0.9])
+    robust_std = max(high - median, median - low) / _NORMAL_DECILE
+    distances = np.abs(values - median)
+    count = np.count_nonzero(distances > _OUTLIER_DISTANCE * robust_std) if robust_std > 0 else 0
     return np.argsort(-distances, kind="stable")[:count]
 
 
 def doubt_outcomes(
-    ids: Sequence[str], y: Array, target: str, *, place: str = "", is_measurement: bool = True
+    ids: Sequence[str], y: Array, target: str, *, environment: str = "", is_measurement: bool = True
 ) -> None:
-    """Name the samples whose outcome is far out, on the scale on which the rest are even.
+    """Name the samples whose outcome is far out, on a logarithmic scale if the (rows,) y is skewed.
 
     Counts and times are skewed by nature, so logarithms are suggested only for a measurement.
     """
-    low, middle, high = np.quantile(y, [0.1, 0.5, 0.9])
-    is_skewed = low >= 0 and high - middle > _SKEWED * (middle - low) and np.unique(y).size > 10
-    name = f"{target} in {place}" if place else target
+    low, median, high = np.quantile(y, [0.1, 0.5, 0.9])
+    is_skewed = (
+        low >= 0
+        and high - median > _SKEWED_DECILE_RATIO * (median - low)
+        and np.unique(y).size > _MOST_SCORES
+    )
     if is_skewed:
-        shift = middle or high / 10  # so that values near zero are never far out
-        rows = far_out(np.sign(y) * np.log1p(np.abs(y) / shift))
+        scale = median if median else high / 10  # so that values near zero are never far out
+        far_rows = far_out(np.sign(y) * np.log1p(np.abs(y) / scale))
     else:
-        rows = far_out(y)
-    if rows.size:
+        far_rows = far_out(y)
+
+    name = f"{target} in {environment}" if environment else target
+    if far_rows.size:
+        listed = examples([f"{ids[row]} ({y[row]:.6g})" for row in far_rows], 5)
         doubt(
             "far-outcome",
             f"Values of {name} far from the rest, which are mostly {low:.4g} to {high:.4g}: "
-            f"{examples([f'{ids[row]} ({y[row]:.6g})' for row in rows], 5)}. One such value can "
-            "ruin a fit. None was dropped: check them, and correct or remove any that is wrong.",
+            f"{listed}. One such value can ruin a fit. None was dropped: check them, and correct "
+            "or remove any that is wrong.",
             target=target,
-            samples=[ids[row] for row in rows],
+            samples=[ids[row] for row in far_rows],
         )
-    rest = np.delete(y, rows)
-    if (
-        is_skewed
-        and is_measurement
-        and np.mean((rest - rest.mean()) ** 3) > _SKEWED * rest.std() ** 3
-    ):
+
+    if not (is_skewed and is_measurement):
+        return
+    rest = np.delete(y, far_rows)
+    third_moment = np.mean((rest - rest.mean()) ** 3)
+    if third_moment > _HIGH_SKEWNESS * rest.std() ** 3:
         warn(
             "skewed-outcome",
-            f"{name} is very skewed: its median is {middle:.4g} and its largest value "
+            f"{name} is very skewed: its median is {median:.4g} and its largest value "
             f"{rest.max():.4g}. A few samples will steer the fit. Consider fitting its logarithm "
             "instead.",
         )
@@ -84,66 +101,91 @@ def doubt_far_samples(names: Sequence[str]) -> None:
 
 
 def doubt_unused_columns(
-    samples: Array,
+    replicate_codes: Array,
     y: Array,
     columns: Mapping[str, Sequence[str | None]],
     target: str,
     *,
-    may_pool: bool,
+    allows_joint_model: bool,
 ) -> None:
-    """Name a column, such as site or year, that explains why a sample's records differ.
+    """Name any column, such as site or year, that explains why a sample's records differ.
 
-    Records with one code in `samples` are alike in every column that has a role. `may_pool` says
-    whether the outcome can have a joint model.
+    y and `replicate_codes` are (records,). Records with one code are replicates: they have the
+    same sample, and are alike in every column that has a role.
+    """
+    shares = _shares_explained(replicate_codes, y, columns)
+    suspects = [name for name, share in shares.items() if share > _LEAST_EXPLAINED]
+    if not suspects:
+        return
+    suspects.sort(key=lambda name: shares[name], reverse=True)
+    listed = examples([f"{name} ({shares[name]:.0%})" for name in suspects])
+
+    strongest = suspects[0]
+    mend = str(setting("covariates", strongest))
+    if allows_joint_model:
+        mend = f"{setting('environment', strongest)} or {mend}"
+    if all(label is None or label.isdigit() for label in columns[strongest]):
+        mend += f" with {setting('categorical', strongest)}"
+    doubt(
+        "unused-column",
+        f"Unused columns explain much of the difference between a sample's records of {target}: "
+        f"{listed}. If {strongest} is a site, year or treatment, add {mend}. If it is another "
+        "trait, add ",
+        setting("ignore", strongest),
+        ".",
+        target=target,
+    )
+
+
+def _shares_explained(
+    replicate_codes: Array, y: Array, columns: Mapping[str, Sequence[str | None]]
+) -> dict[str, float]:
+    """Give the adjusted share of the variance within replicates that each column explains.
+
+    Each column is taken as a factor in an analysis of variance, and is listed only if its F test is
+    significant.
     """
     from scipy.special import fdtrc
 
-    counts = np.bincount(samples)
-    if (freedom := y.size - counts.size) < FEWEST_SAMPLES:
-        return
+    n_replicates = np.bincount(replicate_codes)
+    within_df = y.size - n_replicates.size
+    if within_df < FEWEST_SAMPLES:
+        return {}
 
-    def within_samples(values: Array) -> Array:
-        return values - (np.bincount(samples, values) / counts)[samples]
+    def centred_within(values: Array) -> Array:
+        return values - (np.bincount(replicate_codes, values) / n_replicates)[replicate_codes]
 
-    differences = within_samples(y)
+    deviations = centred_within(y)
+    total_squares = deviations @ deviations
+    if total_squares <= 1e-20 * (y @ y):  # the replicates differ only by rounding
+        return {}
+
     shares = {}
-    total = differences @ differences
     for name, labels in columns.items():
         levels = codes_of(labels)
-        if not 0 < levels.max() < min(_MOST_LEVELS, freedom / 2) or total <= 1e-20 * (y @ y):
+        n_contrasts = levels.max()
+        if not 0 < n_contrasts < min(_MOST_LEVELS, within_df / 2):
             continue
-        terms = np.column_stack([within_samples(1.0 * (levels == k)) for k in range(levels.max())])
-        effects, _, rank, _ = np.linalg.lstsq(terms, differences, rcond=1e-9)
-        left = max(np.sum((differences - terms @ effects) ** 2), 1e-12 * total) / (freedom - rank)
-        ratio = (total - left * (freedom - rank)) / max(rank, 1) / left
-        if rank and fdtrc(rank, freedom - rank, ratio) < FALSE_ALARMS:
-            shares[name] = 1 - left / (total / freedom)
-    if named := sorted((name for name in shares if shares[name] > _MUCH), key=lambda n: -shares[n]):
-        listed = examples([f"{name} ({shares[name]:.0%})" for name in named])
-        first = named[0]
-        are_numbers = all(label is None or label.isdigit() for label in columns[first])
-        flags = ["environment", "covariates"] if may_pool else ["covariates"]
-        mend = " or ".join(str(setting(flag, first)) for flag in flags)
-        mend += f" with {setting('categorical', first)}" if are_numbers else ""
-        doubt(
-            "unused-column",
-            "Unused columns explain much of the difference between a sample's records of "
-            f"{target}: {listed}. If {first} is a site, year or treatment, add {mend}. If it is "
-            "another trait, add ",
-            setting("ignore", first),
-            ".",
-            target=target,
-        )
+        indicators = [(levels == level).astype(float) for level in range(n_contrasts)]
+        design = np.column_stack([centred_within(indicator) for indicator in indicators])
+        effects, _, rank, _ = np.linalg.lstsq(design, deviations, rcond=1e-9)
+        if rank == 0:
+            continue
+        residual_df = within_df - rank
+        residual_squares = np.sum((deviations - design @ effects) ** 2)
+        residual_variance = max(residual_squares, 1e-12 * total_squares) / residual_df
+        f_ratio = (total_squares - residual_variance * residual_df) / rank / residual_variance
+        if fdtrc(rank, residual_df, f_ratio) < FALSE_ALARMS:
+            shares[name] = 1 - residual_variance / (total_squares / within_df)
+    return shares
 
 
 def doubt_raw_counts(
     X: Checked, kind: FeatureKind, features: Array, preprocess: str | Sequence[str] | None = None
 ) -> None:
-    """Say so if these features are counts of reads, sequenced to different depths."""
-    steps = [preprocess] if isinstance(preprocess, str) else preprocess or ()
-    if {"log_counts", "snv", "msc"} & {*steps}:  # these remove the depth
-        return
-    if kind.name != "counts":
+    """Warn if the columns of X numbered `features` are read counts, sequenced to unlike depths."""
+    steps = [preprocess] if isinstance(preprocess, str) else list(preprocess or ())
+    if kind.name != "counts" or not _DEPTH_REMOVING_STEPS.isdisjoint(steps):
         return
     low, high = np.quantile(depths(X, features), [0.1, 0.9])
     if high > UNEVEN_DEPTH * low:

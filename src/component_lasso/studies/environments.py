@@ -1,4 +1,9 @@
-"""Records as a table of lines by environments or traits."""
+"""Average the records of a trial into a table of lines by environments or traits.
+
+A *line* is a sample with its one row of features, and an *environment* is a site or a year. A
+*plot covariate*, such as a block, differs between the records of one line. Its effects are
+estimated by least squares within each environment, and taken out before the averaging.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,113 +19,141 @@ from component_lasso.features.replicates import (
 )
 from component_lasso.runtime.arrays import Array, tiles
 from component_lasso.runtime.messages import note
-from component_lasso.studies.samples import Samples
+from component_lasso.studies.samples import CovariateLevels, Samples
 
-# By environment or trait: the mean of each column of the plots' covariates, and its slope.
-Effects = dict[str, list[list[float]]]
+# By environment or trait: [means, slopes], with an entry for each column of the plot covariates.
+PlotEffects = dict[str, list[list[float]]]
 
 
-class Cells(NamedTuple):
-    names: list[str]
-    means: Array  # (lines, names), with NaN where there is no record
-    weights: Array
-    effects: Effects
-    records_each: dict[str, float]  # by name: the typical number in one of its means
+class EnvironmentMeans(NamedTuple):
+    """Each line's mean in each column. A column is an environment, a trait, or a pair of them."""
+
+    names: list[str]  # of the columns
+    means: Array  # (lines, columns), with NaN where there is no record
+    weights: Array  # (lines, columns): the total weight of the records in each mean
+    plot_effects: PlotEffects
+    records_each: dict[str, float]  # by column: the typical number of records in a mean
 
 
 def line_codes(samples: Samples) -> Array:
-    """Find each record's line. A long table repeats a line's features on each of its rows."""
-    rows = codes_of(samples.data_rows.tolist())
-    features = samples.features[first_rows(rows)]
+    """Give each record a code for its line: one code to those with the same ID and features.
+
+    A single table of records repeats a line's features on each of its rows.
+    """
+    data_row_codes = codes_of(samples.data_rows.tolist())
+    features = samples.features[first_rows(data_row_codes)]
     if len(set(features.ids)) == len(features):
-        return rows
+        return data_row_codes
     codes = codes_of(features.ids)
     for tile in tiles(features.shape[1], len(features)):
         values = features.to_numpy(np.arange(tile.start, tile.stop))
-        codes = codes_of(zip(codes, map(np.ndarray.tobytes, values), strict=True))
-    return codes[rows]
+        codes = codes_of(zip(codes, (row.tobytes() for row in values), strict=True))
+    return codes[data_row_codes]
 
 
-def describes_plots(samples: Samples, lines: Array, name: str, levels: list[str]) -> bool:
-    """Tell whether a covariate differs among some line's records, as a block does."""
+def varies_within_lines(samples: Samples, lines: Array, name: str, levels: list[str]) -> bool:
+    """Tell whether a covariate is a plot covariate. `lines` is (records,), from `line_codes`."""
     values = np.array(samples.covariate(name, levels))
-    usual = mean_over(members_of(lines), values)[:, lines]
-    return not np.all(np.isclose(values, usual, rtol=1e-12, atol=0) | np.isnan(values))
+    line_means = mean_over(members_of(lines), values)[:, lines]
+    return not np.all(np.isclose(values, line_means, rtol=1e-12, atol=0) | np.isnan(values))
 
 
-def cells_of(
+def environment_means(
     samples: Samples,
     lines: Array,
+    weights: Array,
+    *,
     targets: Sequence[str],
     environment: str | None,
-    plot_levels: dict[str, list[str]],
-    weights: Array,
-    known: Effects | None = None,
-) -> Cells:
-    """Average each line's records in each environment, adjusted there for the plots' covariates.
+    plot_covariates: CovariateLevels,
+    known_effects: PlotEffects | None = None,
+) -> EnvironmentMeans:
+    """Average each line's records in each environment, adjusted there for the plot covariates.
 
-    Their effects are estimated, unless they are `known` from a fit.
+    `lines` and `weights` are (records,). `environment` names the column of environments, if there
+    is one. The covariates' effects are estimated, unless a fit's are given as `known_effects`.
     """
-    effects = dict(known or {})
-    n_records = 0
-    records_each = {}
-    places = np.array(samples.labels(environment) if environment else [""] * lines.size, object)
-    terms = [column for pair in plot_levels.items() for column in samples.covariate(*pair)]
-    covariates = np.reshape(terms, (len(terms), lines.size)).T
+    labels = samples.labels(environment) if environment else [""] * lines.size
+    environments = np.array(labels, object)
+    lacks_environment = np.array([label is None for label in labels])
+    covariate_columns = samples.all_covariate_columns(plot_covariates)
+    covariates = np.reshape(covariate_columns, (len(covariate_columns), lines.size)).T
+    n_lines = lines.max() + 1
+
     names = []
-    columns = []
+    weighted_sums = []
+    total_weights = []
+    effects = dict(known_effects or {})
+    records_each = {}
+    n_records = 0
     for target in filter(samples.has, targets):
-        y = samples.numbers(target)
-        present = ~np.isnan(y) & (weights > 0)
-        if (lost := np.flatnonzero(present & [place is None for place in places])).size:
-            raise ValueError(
-                f"{environment} is missing for a record of {samples.features.ids[lost[0]]!r}. "
-                "Fill it in, or remove the row."
-            )
-        for place in sorted(set(places[present])):
-            names.append(cell_name(targets, target, place))
-            rows = present & (places == place)
-            if known is None:
-                effects[names[-1]] = _effects(y[rows], covariates[rows], weights[rows], names[-1])
-            adjusted = y[rows]
-            n_records = n_records + int(rows.sum())
-            records_each[names[-1]] = typical_count(np.bincount(lines[rows]))
-            if terms and names[-1] in effects:
-                means, slopes = effects[names[-1]]
-                adjusted = adjusted - np.nan_to_num(covariates[rows] - means) @ slopes
-            sums = (weights[rows] * each for each in (adjusted, 1))
-            columns.append([np.bincount(lines[rows], each, lines.max() + 1) for each in sums])
-    totals, counts = np.reshape(columns, (len(names), 2, lines.max() + 1)).transpose(1, 2, 0)
-    if n_records > np.count_nonzero(counts):
+        all_y = samples.numbers(target)
+        is_used = ~np.isnan(all_y) & (weights > 0)
+        _refuse_missing_environment(samples, environment, is_used & lacks_environment)
+        for label in sorted(set(environments[is_used])):
+            name = _column_name(target, label, is_only_target=len(targets) == 1)
+            rows = np.flatnonzero(is_used & (environments == label))
+            y = all_y[rows]
+            if known_effects is None:
+                effects[name] = _fit_plot_effects(y, covariates[rows], weights[rows], name)
+            if covariate_columns and name in effects:
+                covariate_means, slopes = effects[name]
+                y = y - np.nan_to_num(covariates[rows] - covariate_means) @ slopes
+
+            names.append(name)
+            weighted_sums.append(np.bincount(lines[rows], weights[rows] * y, minlength=n_lines))
+            total_weights.append(np.bincount(lines[rows], weights[rows], minlength=n_lines))
+            records_each[name] = typical_count(np.bincount(lines[rows]))
+            n_records += rows.size
+
+    sum_table = np.reshape(weighted_sums, (len(names), n_lines)).T
+    weight_table = np.reshape(total_weights, (len(names), n_lines)).T
+    n_means = np.count_nonzero(weight_table)
+    if n_records > n_means:
         note(
             "environment-means",
-            f"The {n_records:,} records make {np.count_nonzero(counts):,} means of one line in "
-            "one environment or trait.",
+            f"The {n_records:,} records make {n_means:,} means of one line in one environment or "
+            "trait.",
         )
-    return Cells(
-        names,
-        totals / np.where(counts > 0, counts, np.nan),
-        counts,
-        effects,
-        records_each,
+    return EnvironmentMeans(
+        names=names,
+        means=sum_table / np.where(weight_table > 0, weight_table, np.nan),
+        weights=weight_table,
+        plot_effects=effects,
+        records_each=records_each,
     )
 
 
-def cell_name(targets: Sequence[str], target: str, place: str) -> str:
-    return target if not place else place if len(targets) == 1 else f"{target}:{place}"
+def _refuse_missing_environment(samples: Samples, column: str | None, is_missing: Array) -> None:
+    if is_missing.any():
+        sample = samples.features.ids[int(is_missing.argmax())]
+        raise ValueError(
+            f"{column} is missing for a record of {sample!r}. Fill it in, or remove the row."
+        )
 
 
-def _effects(y: Array, covariates: Array, weights: Array, name: str) -> list[list[float]]:
+def _column_name(target: str, environment: str, is_only_target: bool) -> str:
+    if not environment:
+        return target
+    return environment if is_only_target else f"{target}:{environment}"
+
+
+def _fit_plot_effects(y: Array, covariates: Array, weights: Array, name: str) -> list[list[float]]:
+    """Give the covariates' weighted means, and the slopes of y on them, in the column `name`.
+
+    y and `weights` are (records,), and `covariates` is (records, columns). A missing value takes
+    its column's mean.
+    """
     if not covariates.size:
         return [[], []]
-    has = ~np.isnan(covariates)
-    means = weights @ np.nan_to_num(covariates) / np.maximum(weights @ has, 1e-300)
+    is_present = ~np.isnan(covariates)
+    means = weights @ np.nan_to_num(covariates) / np.maximum(weights @ is_present, 1e-300)
+    # A constant column is made exactly zero, or else its rounding errors would be fitted.
     varies = np.fmax.reduce(covariates) > np.fmin.reduce(covariates)
     centred = np.nan_to_num(covariates - means) * varies
-    root = np.sqrt(weights)
-    slopes, _, rank, _ = np.linalg.lstsq(
-        centred * root[:, None], (y - np.average(y, 0, weights)) * root
-    )
+    centred_y = y - np.average(y, axis=0, weights=weights)
+    root_weights = np.sqrt(weights)
+    slopes, _, rank, _ = np.linalg.lstsq(centred * root_weights[:, None], centred_y * root_weights)
     if rank > y.size / 2:
         raise ValueError(
             f"In {name}, the plots' covariates have {rank} effects for {y.size} records, too many "
