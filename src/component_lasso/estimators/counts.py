@@ -12,6 +12,7 @@ from sklearn.utils import Tags
 from component_lasso.estimators import inputs
 from component_lasso.estimators.base import Base, FitArguments, estimator
 from component_lasso.estimators.fixed import Fixed
+from component_lasso.estimators.masks import refuse_masked
 from component_lasso.estimators.tuned import Scored, validation_set
 from component_lasso.families.poisson import Poisson
 from component_lasso.features.named import MatrixLike
@@ -85,6 +86,7 @@ class _Counts(RegressorMixin, Base):
         float
             It is 1 for a perfect model, and 0 for the mean.
         """
+        refuse_masked(y=y, sample_weight=sample_weight)
         return d2_tweedie_score(y, self.predict(X, offset), sample_weight=sample_weight, power=1)
 
     def __sklearn_tags__(self) -> Tags:

@@ -12,6 +12,7 @@ from component_lasso.design.arrays import design_of, has_gaps
 from component_lasso.design.imputed import ImputedDesign
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import parameters
+from component_lasso.estimators.masks import has_masked_values, masked_as_nan, refuse_masked
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.kinds import FeatureKind
 from component_lasso.features.named import Checked, Features, MatrixLike
@@ -42,10 +43,10 @@ def checked_matrix(
             estimator.n_features_in_ = len(X.names)
             estimator.feature_names_in_ = np.array(X.names, dtype=object)
         return X
-    if isinstance(X, np.ma.MaskedArray) and np.ma.is_masked(X):
+    if has_masked_values(X):
         if impute is None:
             raise ValueError('X has masked values. Give impute="mean" to fill them, as for NaN.')
-        X = np.ma.filled(X.astype(float), np.nan)
+        X = masked_as_nan(X)
     try:
         if estimator is None:
             checked = check_array(X, input_name="X", **_CHECKS)
@@ -72,13 +73,6 @@ def _first_text(X: MatrixLike) -> tuple[object, str] | None:
             except ValueError:
                 return name, str(cell)
     return None
-
-
-def refuse_masked(**by_name: object) -> None:
-    """Stop at a masked array, whose hidden values would otherwise be used."""
-    for name, values in by_name.items():
-        if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-            raise ValueError(f"{name} has masked values. Leave those rows out, or fill them in.")
 
 
 def check_gaps(X: Checked, impute: object) -> None:
@@ -150,6 +144,7 @@ def schema_of(
 
 def per_row(name: str, values: ArrayLike, n_rows: int) -> Array:
     """Give a copy of one finite number a row."""
+    refuse_masked(**{name: values})
     array = check_array(values, ensure_2d=False, dtype=float, copy=True, input_name=name)
     if array.shape != (n_rows,):
         raise ValueError(

@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_array
 
 from component_lasso.estimators import inputs
 from component_lasso.estimators.base import Context, FitArguments, estimator
+from component_lasso.estimators.masks import masked_as_nan, refuse_masked
 from component_lasso.estimators.regression import ComponentLassoCV
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.gaussian import Gaussian
@@ -146,7 +147,6 @@ class ComponentLassoMultiCV(RegressorMixin, Tuned):
                 f"A joint model is linear. Use {setting('select', 'average')}, or fit a blend to "
                 "each environment on its own."
             )
-        inputs.refuse_masked(sample_weight=sample_weight)
         values = _table(Y, inputs.checked_matrix(None, X, self.impute).shape[0], "Y")
         names = np.array([*map(str, getattr(Y, "columns", range(values.shape[1])))])
         if len(set(names)) < max(names.size, 2):
@@ -276,17 +276,17 @@ def _row_names(table: Any) -> list[str]:
 
 
 def _table(values: ArrayLike, n_rows: int, name: str) -> Array:
+    values = masked_as_nan(values)
     if np.ndim(values) != 2 or np.shape(values)[0] != n_rows:
         raise ValueError(
             f"{name} has shape {np.shape(values)}. It needs a row for each of X's {n_rows}, and a "
             "column for each environment."
         )
-    if isinstance(values, np.ma.MaskedArray):  # a masked record is an absent one
-        values = np.ma.filled(values.astype(float), np.nan)
     return check_array(values, dtype=float, ensure_all_finite="allow-nan", input_name="Y")
 
 
 def _weights(given: ArrayLike | None, values: Array) -> Array:
+    refuse_masked(sample_weight=given)
     if np.ndim(given) < 2:  # type: ignore[arg-type]
         return np.outer(inputs.row_weights(given, len(values)), np.ones(values.shape[1]))
     if np.shape(given) != values.shape:  # type: ignore[arg-type]

@@ -11,6 +11,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, column_or_1d
 
 from component_lasso.estimators import inputs
+from component_lasso.estimators.masks import refuse_masked
 from component_lasso.families.base import Family
 from component_lasso.families.binomial import Binomial
 from component_lasso.families.multinomial import Multinomial
@@ -31,7 +32,6 @@ def checked_outcome(
 
     Each must have a value for each of X's `n_rows`.
     """
-    inputs.refuse_masked(offset=offset)
     family.check_response(response)
     if len(response) != n_rows:
         raise ValueError(
@@ -47,13 +47,13 @@ def checked_outcome(
 
 def numeric_response(y: ArrayLike) -> Array:
     """Give measurements or counts as finite numbers, of shape (rows,)."""
-    inputs.refuse_masked(y=y)
+    refuse_masked(y=y)
     return column_or_1d(check_array(y, ensure_2d=False, dtype=float, input_name="y"), warn=True)
 
 
 def class_labels(y: ArrayLike) -> Array:
     """Give each row's class, of shape (rows,)."""
-    inputs.refuse_masked(y=y)
+    refuse_masked(y=y)
     labels = column_or_1d(check_array(y, ensure_2d=False, dtype=None, input_name="y"), warn=True)
     check_classification_targets(labels)
     return labels
@@ -96,13 +96,13 @@ def with_strata(y: ArrayLike, strata: ArrayLike | None) -> ArrayLike:
     """Attach any strata to survival times."""
     if strata is None or y is None:
         return y
-    inputs.refuse_masked(strata=strata)
     columns = survival_columns(y)
     return Stratified(columns, stratum_labels(strata, len(columns)))
 
 
 def stratum_labels(strata: ArrayLike, n_rows: int) -> Array:
     """Check that every row has a stratum."""
+    refuse_masked(strata=strata)
     labels = np.asarray(strata)
     if labels.shape != (n_rows,):
         raise ValueError(
@@ -115,7 +115,7 @@ def stratum_labels(strata: ArrayLike, n_rows: int) -> Array:
 
 def survival_columns(y: Any) -> Array:
     """Give (time, event) or (start, stop, event) rows, also from a structured array."""
-    inputs.refuse_masked(y=y)
+    refuse_masked(y=y)
     fields = getattr(getattr(y, "dtype", None), "names", None)
     names = list(fields or getattr(y, "columns", ()))
     if usual := next((order for order in _SURVIVAL_HEADINGS if set(order) == set(names)), None):

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from component_lasso.clustering.exact import LINKAGES
 from component_lasso.clustering.tree import FeatureTree
+from component_lasso.estimators.masks import has_masked_values
 from component_lasso.features.replicates import codes_of
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.messages import warn_without_effect
@@ -56,6 +57,8 @@ def flag(name: str, value: object) -> bool:
 
 def as_list(name: str, value: object) -> list[Any]:
     """Take one value or several, without repeats."""
+    if has_masked_values(value):
+        raise ValueError(f"{setting(name)} has masked values. Leave them out.")
     values = np.asarray(value, dtype=object).ravel().tolist()
     if not values:
         raise ValueError(f"{setting(name)} is empty. Give at least one value.")
@@ -82,7 +85,7 @@ def checked_alphas(alphas: ArrayLike | None, min_ratio: object) -> tuple[int | A
 
 
 def per_feature(name: str, values: object, n_features: int) -> Array:
-    if np.ma.is_masked(values):
+    if has_masked_values(values):
         raise ValueError(f"{name} has masked values. Give one for each feature.")
     array = np.asarray(values)
     if array.shape != (n_features,):

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
 from component_lasso.estimators.base import Base, estimator
 from component_lasso.estimators.fixed import Fixed
+from component_lasso.estimators.masks import refuse_masked
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.gaussian import Gaussian
 from component_lasso.features.named import MatrixLike
@@ -63,6 +65,26 @@ class _LeastSquares(RegressorMixin, Base):
         return self.predict(X)[:, None] + np.array([-1, 1]) * half_width(
             getattr(self, "_residual_sizes", None), coverage
         )
+
+    def score(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Give R-squared, the share of the outcomes' variance that the predictions explain.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+            The samples, with the features that the model was fitted to.
+        y : array-like of shape (n_samples,)
+            The outcomes.
+        sample_weight : array-like of shape (n_samples,), optional
+            Each row's weight in the score.
+
+        Returns
+        -------
+        float
+            It is 1 for a perfect model, and 0 for the mean.
+        """
+        refuse_masked(y=y, sample_weight=sample_weight)
+        return super().score(X, y, sample_weight=sample_weight)
 
 
 @estimator()

@@ -11,6 +11,7 @@ import numpy as np
 from sklearn.metrics import check_scoring
 
 from component_lasso.estimators.base import Base
+from component_lasso.estimators.masks import masked_as_nan
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
@@ -46,7 +47,7 @@ def _rows_of(X: Any, rows: Array) -> Any:
         return X.iloc[rows]
     if hasattr(X, "tocsr"):
         return X.tocsr()[rows]
-    return (X if hasattr(X, "shape") else np.asarray(X))[rows]
+    return (X if hasattr(X, "shape") else np.asarray(masked_as_nan(X)))[rows]
 
 
 class _StandIn:

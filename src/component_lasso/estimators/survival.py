@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from component_lasso.estimators import parameters
 from component_lasso.estimators.base import Base, FitArguments, estimator
 from component_lasso.estimators.fixed import Fixed
+from component_lasso.estimators.masks import has_masked_values
 from component_lasso.estimators.outcomes import (
     Stratified,
     stratum_labels,
@@ -127,6 +128,8 @@ class _Survival(Base):
             The probabilities.
         """
         risk = self.predict(X)
+        if has_masked_values(times):
+            raise ValueError("times has masked values. Leave them out.")
         times = self.event_times_ if times is None else np.atleast_1d(np.asarray(times, float))
         if np.isnan(times).any():
             raise ValueError("times contains NaN. Give numbers.")
