@@ -77,3 +77,14 @@ def test_every_other_array_refuses_a_mask(joint):
     for name, call in calls.items():
         with pytest.raises(ValueError, match=f"{name} has masked values"):
             call()
+
+
+@pytest.mark.parametrize("family", ["binomial", "multinomial"])
+def test_a_classifiers_score_is_its_accuracy_and_refuses_a_mask(family):
+    labels = response(family, Y)
+    model = cl.ComponentLassoClassifier().fit(X, labels)
+    assert model.score(X, np.ma.array(labels, mask=False)) == np.mean(model.predict(X) == labels)
+    with pytest.raises(ValueError, match="y has masked values"):
+        model.score(X, masked(labels))
+    with pytest.raises(ValueError, match="sample_weight has masked values"):
+        model.score(X, labels, masked(np.ones(60)))

@@ -13,6 +13,7 @@ from sklearn.utils.class_weight import compute_class_weight
 from component_lasso.estimators import outcomes
 from component_lasso.estimators.base import Base, FitArguments, estimator
 from component_lasso.estimators.fixed import Fixed
+from component_lasso.estimators.masks import refuse_masked
 from component_lasso.estimators.tuned import Scored
 from component_lasso.families.binomial import Binomial, class_probabilities
 from component_lasso.families.outcome import Outcome
@@ -148,6 +149,26 @@ class _Classifier(ClassifierMixin, Base):
         """
         likeliest = self._family().prediction(self._linear_predictor(X))
         return self.classes_[likeliest]
+
+    def score(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Give the accuracy of the predicted classes.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Features of shape (n_samples, n_features)
+            The samples, with the features that the model was fitted to.
+        y : array-like of shape (n_samples,)
+            The true labels.
+        sample_weight : array-like of shape (n_samples,), optional
+            Each row's weight in the score.
+
+        Returns
+        -------
+        float
+            The share of rows whose likeliest class is the true one.
+        """
+        refuse_masked(y=y, sample_weight=sample_weight)
+        return super().score(X, y, sample_weight=sample_weight)
 
 
 @estimator()
