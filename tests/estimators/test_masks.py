@@ -88,3 +88,14 @@ def test_a_classifiers_score_is_its_accuracy_and_refuses_a_mask(family):
         model.score(X, masked(labels))
     with pytest.raises(ValueError, match="sample_weight has masked values"):
         model.score(X, labels, masked(np.ones(60)))
+
+
+@pytest.mark.parametrize("method", ["predict", "predict_interval"])
+def test_a_joint_model_takes_masked_features_and_records_for_gaps(joint, method):
+    predict = getattr(joint, method)
+    features = masked(X)
+    records = masked(RECORDS)
+    assert_array_equal(
+        predict(features, observed=records),
+        predict(features.filled(np.nan), observed=records.filled(np.nan)),
+    )

@@ -21,7 +21,7 @@ from component_lasso.blend.fitting import Blended
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, outcomes, parameters, preprocess
-from component_lasso.estimators.labelled import column_labels, in_feature_order
+from component_lasso.estimators.labelled import column_labels, in_feature_order, row_labels
 from component_lasso.families.base import Family
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import Markers, find_markers
@@ -398,11 +398,9 @@ class Base(BaseEstimator):
         coef, intercept = self._terms()
         predictor = linear_predictor(self._schema, coef, intercept, self._blend, raw, checks=True)
         if self._family().is_count:
-            ids = raw.ids if isinstance(raw, Features) else getattr(X, "index", None)
-            is_labelled = ids is not None and not callable(ids)
-            warn_of_wild_counts(
-                self._schema, predictor, ids if is_labelled else range(len(predictor))
-            )
+            labels = row_labels(X)
+            ids = range(len(predictor)) if labels is None else labels
+            warn_of_wild_counts(self._schema, predictor, ids)
         return predictor
 
     def novelty(self, X: MatrixLike) -> Array:

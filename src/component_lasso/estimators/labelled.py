@@ -16,6 +16,13 @@ def column_labels(X: object) -> Sequence[Any] | None:
     return X.names if isinstance(X, Features) else getattr(X, "columns", None)
 
 
+def row_labels(table: Any) -> Sequence[Any] | None:
+    """Give the sample IDs of `Features` or the index of a data frame, and otherwise None."""
+    if isinstance(table, Features):
+        return table.ids
+    return table.index if hasattr(table, "iloc") else None
+
+
 def in_feature_order(name: str, values: Any, columns: Sequence[Any] | None) -> Any:
     """Put a pandas Series or a dict in the order of these columns. Give anything else as it is.
 

@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_array
 
 from component_lasso.estimators import inputs
 from component_lasso.estimators.base import Context, FitArguments, estimator
+from component_lasso.estimators.labelled import row_labels
 from component_lasso.estimators.masks import masked_as_nan, refuse_masked
 from component_lasso.estimators.regression import ComponentLassoCV
 from component_lasso.estimators.tuned import Tuned
@@ -245,9 +246,7 @@ class ComponentLassoMultiCV(RegressorMixin, Tuned):
         predicted = self._linear_predictor(X)
         if observed is None:
             return given_records(predicted, None, self.residual_covariance_)
-        own, theirs = (_row_names(each) for each in (X, observed))
-        if own != theirs and sorted(own) == sorted(theirs):
-            raise ValueError("observed has X's rows in another order. Put them in the same one.")
+        _check_row_order(X, observed)
         records = self._in_order(observed, len(predicted))
         return given_records(predicted, records, self.residual_covariance_)
 
@@ -271,8 +270,16 @@ class ComponentLassoMultiCV(RegressorMixin, Tuned):
         return tags
 
 
-def _row_names(table: Any) -> list[str]:
-    return [*map(str, table.index if hasattr(table, "iloc") else getattr(table, "ids", ()))]
+def _check_row_order(X: MatrixLike, observed: ArrayLike) -> None:
+    """Refuse records whose labels show them to be X's rows in another order."""
+    sample_labels = row_labels(X)
+    record_labels = row_labels(observed)
+    if sample_labels is None or record_labels is None:
+        return
+    sample_ids = [str(label) for label in sample_labels]
+    record_ids = [str(label) for label in record_labels]
+    if sample_ids != record_ids and sorted(sample_ids) == sorted(record_ids):
+        raise ValueError("observed has X's rows in another order. Put them in the same one.")
 
 
 def _table(values: ArrayLike, n_rows: int, name: str) -> Array:
