@@ -53,6 +53,29 @@ def test_labels_that_are_not_the_columns_are_refused():
         cl.ComponentLasso(penalty_factor=pd.Series(1.0, list("abcdefgz"))).fit(FRAME, Y)
 
 
+@pytest.mark.parametrize("name", SETTINGS)
+def test_a_series_beside_an_array_is_refused_unless_it_is_only_numbered(name):
+    numbered = pd.Series(SETTINGS[name])
+    expected = cl.ComponentLasso(**{name: SETTINGS[name]}).fit(X, Y).coef_
+    assert_array_equal(cl.ComponentLasso(**{name: numbered}).fit(X, Y).coef_, expected)
+    for labelled in numbered.set_axis(FRAME.columns), numbered[::-1]:
+        for kind in cl.ComponentLasso, cl.ComponentLassoCV:
+            with pytest.raises(ValueError, match=f"{name} is a Series with labels.*no column"):
+                kind(**{name: labelled}).fit(X, Y)
+
+
+@pytest.mark.filterwarnings("ignore:The best alpha")
+@pytest.mark.parametrize("form", [pd.Series, dict])
+def test_a_joint_model_matches_labels_in_every_environment(form):
+    records = Y[:, None] + np.random.default_rng(1).normal(size=(60, 2))
+    labelled = {
+        name: form(pd.Series(values, FRAME.columns)[::-1]) for name, values in SETTINGS.items()
+    }
+    model = cl.ComponentLassoMultiCV(alphas=3, l1_ratios=1, **SETTINGS)
+    expected = model.fit(FRAME, records).coef_
+    assert_array_equal(model.set_params(**labelled).fit(FRAME, records).coef_, expected)
+
+
 def test_a_mask_is_a_gap_in_x_and_refused_elsewhere():
     is_hidden = np.random.default_rng(0).random(X.shape) < 0.1
     masked = np.ma.array(np.where(is_hidden, 999, X), mask=is_hidden)

@@ -34,6 +34,11 @@ def in_feature_order(name: str, values: Any, columns: Sequence[Any] | None) -> A
     if columns is None:
         if isinstance(values, Mapping):
             raise ValueError(f"{name} is a dict, but X has no column names. Give a list, in order.")
+        if labels != list(range(len(labels))):
+            raise ValueError(
+                f"{name} is a Series with labels ({examples(labels)}), but X has no column names "
+                "to match them to. Give X as a data frame, or a list in the order of its columns."
+            )
         return values
     columns = list(columns)
     if labels == columns or (labels == [*range(len(labels))] and {*labels} != {*columns}):

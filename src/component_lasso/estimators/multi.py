@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_array
 
 from component_lasso.estimators import inputs
 from component_lasso.estimators.base import Context, FitArguments, estimator
-from component_lasso.estimators.labelled import row_labels
+from component_lasso.estimators.labelled import aligned, column_labels, row_labels
 from component_lasso.estimators.masks import masked_as_nan, refuse_masked
 from component_lasso.estimators.regression import ComponentLassoCV
 from component_lasso.estimators.tuned import Tuned
@@ -462,8 +462,11 @@ def _searches(
         progress("Fitting the mean, and then each environment", (number + 1) % len(ys) / len(ys))
         path = model.checkpoint and Path(f"{model.checkpoint}.{number + 1}")
         changes |= {"checkpoint": path, "verbose": False}
-        return ComponentLassoCV(**model.get_params(deep=False) | changes)
+        return ComponentLassoCV(**settings | changes)
 
+    settings = model.get_params(deep=False)
+    # Only the mean's search sees X's column names, so labelled settings are put in order here.
+    settings |= aligned(settings, column_labels(X))
     context = Context(trees={}, refits_folds=True)
     others = []
     samples = FitArguments(
