@@ -24,14 +24,38 @@ def with_repeats_joined(command: Any, context: Any, arguments: list[str]) -> lis
                 raise ValueError(f"{flag} and {option.secondary_opts[0]} are both given. Keep one.")
             continue
         values = _values_of(option, command.make_parser(context), context, arguments)
-        if option.name in _LISTS:
-            joined.append(f"{flag}={','.join(values)}")
-        elif len(values) > 1:
-            raise ValueError(
-                f"{flag} is given as {values[0]} and again as {values[1]}. It takes one value, so "
-                "keep one."
-            )
+        if len(values) > 1:
+            joined.append(f"{flag}={_joined_value(option.name, flag, values)}")
     return [*arguments[:end], *joined, *arguments[end:]]
+
+
+def _joined_value(name: str, flag: str, values: list[str]) -> str:
+    """Give the one value that a flag's distinct values add up to, or raise a ValueError."""
+    if name in _LISTS:
+        return ",".join(values)
+    repeated = f"{flag} is given as {values[0]} and again as {values[1]}."
+    if name == "test":
+        return _joined_test(values)
+    if name == "calls":  # a second list would be taken for higher numbers of copies
+        raise ValueError(
+            f"{repeated} A code's position in the list is its number of copies, so give one list."
+        )
+    raise ValueError(f"{repeated} It takes one value, so keep one.")
+
+
+def _joined_test(conditions: list[str]) -> str:
+    """Join conditions on one column, such as year=2023 and year=2024, into year=2023,2024."""
+    first_column = conditions[0].partition("=")[0]
+    levels = []
+    for condition in conditions:
+        column, _, level = condition.partition("=")
+        if column != first_column or not level:
+            raise ValueError(
+                f"--test is given as {' and again as '.join(conditions)}. It takes values of one "
+                "column, as in --test year=2023 --test year=2024."
+            )
+        levels.append(level)
+    return f"{first_column}={','.join(levels)}"
 
 
 def _values_of(option: Any, parser: Any, context: Any, arguments: list[str]) -> list[str]:
