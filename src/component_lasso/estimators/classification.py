@@ -11,7 +11,8 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.class_weight import compute_class_weight
 
 from component_lasso.estimators import outcomes
-from component_lasso.estimators.base import Base, FitArguments, estimator
+from component_lasso.estimators.base import Base, FitArguments
+from component_lasso.estimators.docstrings import estimator
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.masks import refuse_masked
 from component_lasso.estimators.tuned import Scored

@@ -14,7 +14,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_array
 
 from component_lasso.estimators import inputs
-from component_lasso.estimators.base import Context, FitArguments, estimator
+from component_lasso.estimators.base import Context, FitArguments
+from component_lasso.estimators.docstrings import estimator
 from component_lasso.estimators.labelled import aligned, column_labels, row_labels
 from component_lasso.estimators.masks import masked_as_nan, refuse_masked
 from component_lasso.estimators.regression import ComponentLassoCV

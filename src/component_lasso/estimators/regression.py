@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
-from component_lasso.estimators.base import Base, estimator
+from component_lasso.estimators.base import Base
+from component_lasso.estimators.docstrings import estimator
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.masks import refuse_masked
 from component_lasso.estimators.tuned import Tuned

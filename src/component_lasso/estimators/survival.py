@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from component_lasso.estimators import parameters
-from component_lasso.estimators.base import Base, FitArguments, estimator
+from component_lasso.estimators.base import Base, FitArguments
+from component_lasso.estimators.docstrings import estimator
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.masks import has_masked_values
 from component_lasso.estimators.outcomes import (
