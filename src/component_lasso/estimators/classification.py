@@ -11,10 +11,11 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.class_weight import compute_class_weight
 
 from component_lasso.estimators import outcomes
-from component_lasso.estimators.base import Base, FitArguments
+from component_lasso.estimators.base import Base
 from component_lasso.estimators.docstrings import estimator
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.masks import refuse_masked
+from component_lasso.estimators.training import FitArguments
 from component_lasso.estimators.tuned import Scored
 from component_lasso.families.binomial import Binomial, class_probabilities
 from component_lasso.families.outcome import Outcome
@@ -57,7 +58,7 @@ class _Classifier(ClassifierMixin, Base):
     def _family(self) -> Binomial:
         return outcomes.family_for_classes(getattr(self, "classes_", ()))
 
-    def _target(self, y: ArrayLike, *, reset: bool) -> Array:
+    def _encoded_response(self, y: ArrayLike, *, reset: bool) -> Array:
         labels = outcomes.class_labels(y)
         if reset:
             self.classes_ = outcomes.classes_among(labels)
@@ -67,7 +68,7 @@ class _Classifier(ClassifierMixin, Base):
             raise ValueError(f"Class {unknown!r} is not among the training rows. Add it there.")
         return indices
 
-    def _as_given(self, target: Array) -> Array:
+    def _decoded_response(self, target: Array) -> Array:
         return self.classes_[target]
 
     def _outcome(self, samples: FitArguments, n_rows: int, *, reset: bool) -> Outcome:

@@ -10,10 +10,11 @@ from sklearn.metrics import d2_tweedie_score
 from sklearn.utils import Tags
 
 from component_lasso.estimators import inputs
-from component_lasso.estimators.base import Base, FitArguments
+from component_lasso.estimators.base import Base
 from component_lasso.estimators.docstrings import estimator
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.masks import refuse_masked
+from component_lasso.estimators.training import FitArguments
 from component_lasso.estimators.tuned import Scored, validation_set
 from component_lasso.families.poisson import Poisson
 from component_lasso.features.named import MatrixLike

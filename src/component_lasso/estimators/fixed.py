@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from component_lasso.clustering.lazy import grow_components
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import parameters
-from component_lasso.estimators.base import ALONE, Base, Context, FitArguments
+from component_lasso.estimators.base import Base
 from component_lasso.estimators.preprocess import is_auto
+from component_lasso.estimators.training import ALONE, Context, FitArguments
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.budget import FitSize
@@ -93,7 +94,7 @@ class Fixed(Base):
                 solution = replace(
                     new, weights=solution.weights * new.weights, kkt_violation=violation
                 )
-            self._keep(training, problem, cut, solution, context)
+            self._store_fit(training, problem=problem, cut=cut, solution=solution, context=context)
         self._warn_unconverged(solution.kkt_violation)
 
     def _penalty(self) -> tuple[float, str]:
@@ -105,7 +106,7 @@ class Fixed(Base):
         l1_ratio = parameters.number("l1_ratio", self.l1_ratio, 0, 1)
         return l1_ratio, parameters.option("recombine", self.recombine, ("nnls", "none"))
 
-    def _sized(self, size: FitSize, n_weighted: int) -> FitSize:
+    def _size_with_settings(self, size: FitSize, n_weighted_rows: int) -> FitSize:
         return replace(size, needs_ridge=self.l1_ratio == 0)
 
     def _cut(self, problems: list[Problem], workers: Workers) -> Cut:

@@ -1,7 +1,6 @@
 """Checks of the data, and their conversion to a design."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,24 +8,16 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from component_lasso.design.arrays import design_of, has_gaps
-from component_lasso.design.imputed import ImputedDesign
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import parameters
 from component_lasso.estimators.masks import has_masked_values, masked_as_nan, refuse_masked
-from component_lasso.families.outcome import Outcome
-from component_lasso.features.kinds import FeatureKind
 from component_lasso.features.named import Checked, Features, MatrixLike
-from component_lasso.features.ranges import Ranges
 from component_lasso.features.replicates import fold_groups
-from component_lasso.models.schema import Schema
 from component_lasso.models.spectra import are_for_spectra
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import setting
 from component_lasso.search.budget import FitSize
 
-_WIDEST_OFFSET = 30
-_MOST_USUAL_COPIES = 5
 _PREPROCESSING_COPIES = 6
 _SPARSE_BYTES = 64  # an entry, with the copies that measuring it takes
 _KEPT_TYPES = [np.float64, np.float32, np.int8, np.uint8, np.int16]
@@ -107,41 +98,6 @@ def standardized(X: Checked, weights: Array, room: float = np.inf) -> Standardiz
     return Standardized.of(design_of(X, weights, room=room), rows, weights[rows])
 
 
-def schema_of(
-    estimator: BaseEstimator,
-    X: Checked,
-    kind: FeatureKind,
-    matrix: Standardized,
-    ranges: Ranges,
-    spread: float,
-) -> Schema:
-    """Describe the training features. `spread` is that of the linear predictor."""
-    made_up = [f"x{k}" for k in range(X.shape[1])]
-    schema = Schema(
-        names=list(getattr(estimator, "feature_names_in_", made_up)),
-        variants=[None] * X.shape[1],
-        has_references=False,
-        covariates={},
-        means=matrix.mean + matrix.design.origin,
-        scales=matrix.deviation,
-        ranges=ranges,
-        predictor_std=spread,
-        kind=kind,
-    )
-    if not (isinstance(X, Features) and isinstance(matrix.design, ImputedDesign)):
-        return schema
-    return replace(
-        schema,
-        names=X.names,
-        variants=X.variants,
-        has_references=X.has_references,
-        covariates=X.covariates,
-        means=matrix.design.means,
-        strand=X.strand,
-        plan=X.plan,
-    )
-
-
 def per_row(name: str, values: ArrayLike, n_rows: int) -> Array:
     """Give a copy of one finite number a row."""
     refuse_masked(**{name: values})
@@ -167,21 +123,6 @@ def row_weights(sample_weight: ArrayLike | None, n_rows: int) -> Array:
     if not weights.any():
         raise ValueError("Every sample weight is zero. Give at least one row a positive weight.")
     return weights
-
-
-def warn_of_doubtful_values(outcome: Outcome) -> None:
-    if np.ptp(outcome.offset) > _WIDEST_OFFSET:
-        warn(
-            "wide-offset",
-            f"The offset spans {np.ptp(outcome.offset):.3g}. It should be the exposure's "
-            "logarithm.",
-        )
-    if outcome.size > _MOST_USUAL_COPIES * np.count_nonzero(outcome.copies):
-        warn(
-            "weights-as-copies",
-            f"The weights are whole numbers, so they count as {outcome.size:,.0f} rows. If they "
-            "are only relative, divide them by their mean.",
-        )
 
 
 def row_groups(groups: ArrayLike | None, X: Checked) -> Array | None:

@@ -14,11 +14,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_array
 
 from component_lasso.estimators import inputs
-from component_lasso.estimators.base import Context, FitArguments
 from component_lasso.estimators.docstrings import estimator
 from component_lasso.estimators.labelled import aligned, column_labels, row_labels
 from component_lasso.estimators.masks import masked_as_nan, refuse_masked
 from component_lasso.estimators.regression import ComponentLassoCV
+from component_lasso.estimators.training import Context, FitArguments
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families.gaussian import Gaussian
 from component_lasso.families.outcome import Outcome
@@ -351,7 +351,9 @@ def _fit_jointly(
         search_again=search_again,
         family=Gaussian(),
         outcomes=[Outcome.of(*column) for column in zip(Y.T, weights.T, strict=True)],
-        covariates=lambda: dense_columns(joint.mean.model._prepared(X), joint.mean.covariates),
+        covariates=lambda: dense_columns(
+            joint.mean.model._preprocessed_new_data(X), joint.mean.covariates
+        ),
         groups=None if groups is None else np.asarray(groups),
     )
     if again is None:
@@ -474,7 +476,7 @@ def _searches(
         X, ys[-1], weights[-1] / weights[-1][weights[-1] > 0].mean(), groups=groups
     )
     mean = _Search(estimator_for(len(ys) - 1), samples, context)
-    prepared = mean.model._prepared(X)
+    prepared = mean.model._preprocessed_new_data(X)
     scaling = mean.model.standardize_
     context = replace(context, is_only_scored=True, deviation=mean.model.feature_scales_)
     for number, (y, own) in enumerate(zip(ys[:-1], weights, strict=False)):

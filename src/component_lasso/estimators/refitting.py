@@ -4,8 +4,9 @@ import numpy as np
 from sklearn.base import clone
 
 from component_lasso.blend.fitting import quick_kernel_predictor
-from component_lasso.estimators.base import Base, Context, FitArguments
+from component_lasso.estimators.base import Base
 from component_lasso.estimators.preprocess import is_auto
+from component_lasso.estimators.training import Context, FitArguments
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.features.kinds import FeatureKind
 from component_lasso.runtime.arrays import Array

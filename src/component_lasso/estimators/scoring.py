@@ -37,7 +37,7 @@ def scorer_of(model: Base, scoring: str | Callable[..., float], X: MatrixLike) -
             held_out[key] = rows if isinstance(scoring, str) else _rows_of(X, rows)
         stand_in.held_out = held_out[key], (predictor + outcome.offset.T).T
         weights = {"sample_weight": outcome.weights} if np.ptp(outcome.weights) else {}
-        return float(scorer(stand_in, held_out[key], model._as_given(outcome.y), **weights))
+        return float(scorer(stand_in, held_out[key], model._decoded_response(outcome.y), **weights))
 
     return score
 

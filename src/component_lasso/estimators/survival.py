@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from component_lasso.estimators import parameters
-from component_lasso.estimators.base import Base, FitArguments
+from component_lasso.estimators.base import Base
 from component_lasso.estimators.docstrings import estimator
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.masks import has_masked_values
@@ -18,6 +18,7 @@ from component_lasso.estimators.outcomes import (
     survival_columns,
     with_strata,
 )
+from component_lasso.estimators.training import FitArguments
 from component_lasso.estimators.tuned import Scored, validation_set
 from component_lasso.families.cox import Cox, as_response, follow_up, survival
 from component_lasso.families.outcome import Outcome
@@ -64,7 +65,7 @@ class _Survival(Base):
     def _family(self) -> Cox:
         return Cox(ties=parameters.option("ties", self.ties, ("efron", "breslow")))
 
-    def _target(self, y: ArrayLike, *, reset: bool) -> Array:
+    def _encoded_response(self, y: ArrayLike, *, reset: bool) -> Array:
         columns = survival_columns(y)
         codes = None
         if isinstance(y, Stratified):
@@ -81,12 +82,12 @@ class _Survival(Base):
             raise ValueError("This model was fitted with strata. Give strata= for these rows too.")
         return as_response(columns, codes)
 
-    def _as_given(self, target: Array) -> Any:
+    def _decoded_response(self, target: Array) -> Any:
         time, event, start, stratum = follow_up(target)
         columns = np.column_stack([start, time, event][int(np.isinf(start).all()) :])
         return Stratified(columns, stratum) if hasattr(self, "strata_") else columns
 
-    def _after_fit(self, outcome: Outcome, predictors: Array) -> None:
+    def _store_family_attributes(self, outcome: Outcome, predictors: Array) -> None:
         self.event_times_, hazards = self._family().baseline_hazard(outcome, predictors[:, 0])
         self.cumulative_hazard_ = hazards[0]
         if hasattr(self, "strata_"):

@@ -15,26 +15,17 @@ from component_lasso.blend.fitting import Blended, fit_blend
 from component_lasso.blend.kernel_ridge import KernelData
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.arrays import design_of
-from component_lasso.design.standardized import lacks_carriers
-from component_lasso.estimators import inputs, preprocess, search_settings
-from component_lasso.estimators.base import (
-    ALONE,
-    Base,
-    Context,
-    FitArguments,
-    PreparedData,
-    are_marker_calls,
-)
+from component_lasso.estimators import fit_warnings, inputs, markers, preprocess, search_settings
+from component_lasso.estimators.base import Base
 from component_lasso.estimators.scoring import scorer_of
+from component_lasso.estimators.training import ALONE, Context, FitArguments, PreparedData
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import dense_columns
 from component_lasso.features.named import Features, MatrixLike
-from component_lasso.runtime.arrays import Array, Seed
+from component_lasso.runtime.arrays import Seed
 from component_lasso.runtime.files import PathLike
-from component_lasso.runtime.messages import warn, warn_without_effect
+from component_lasso.runtime.messages import warn_without_effect
 from component_lasso.runtime.progress import Progress, progress_bar
-from component_lasso.runtime.warning_classes import FitWarning
-from component_lasso.runtime.wording import examples, on_command_line, setting
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.budget import FitSize
 from component_lasso.search.checkpoint import Checkpoint
@@ -297,7 +288,14 @@ class Tuned(Base):
                 result = replace(result, error=blended.error, residuals=blended.residuals)
             if residuals is not None:
                 result = replace(result, residuals=residuals)
-            self._keep(training, result.folds.whole, result.cut, result.solution, context, blended)
+            self._store_fit(
+                training,
+                problem=result.folds.whole,
+                cut=result.cut,
+                solution=result.solution,
+                context=context,
+                blended=blended,
+            )
             self._keep_search(result)
         self._warn_of_search(result, policy)
         return Tuning(result, splits)
@@ -332,8 +330,8 @@ class Tuned(Base):
             groups=np.asarray(samples.groups),
         )
 
-    def _sized(self, size: FitSize, n_weighted: int) -> FitSize:
-        return search_settings.size_of_search(self._search_settings(), size, n_weighted)
+    def _size_with_settings(self, size: FitSize, n_weighted_rows: int) -> FitSize:
+        return search_settings.size_of_search(self._search_settings(), size, n_weighted_rows)
 
     def _search_settings(self) -> search_settings.SearchSettings:
         given = self.get_params(deep=False) | {"components": self._by_feature("components")}
@@ -425,43 +423,13 @@ class Tuned(Base):
     def _allowing_for_markers(
         self, training: PreparedData, n_folds: int, context: Context
     ) -> PreparedData:
-        """Leave out markers that lack carriers, and by default leave marker calls unscaled.
-
-        New samples will have the carriers. Scaled to unit variance, rare alleles have too much say.
-        """
-
-        def names_of(is_meant: Array) -> str:
-            names = getattr(self, "feature_names_in_", np.arange(is_meant.size))[is_meant]
-            return f"{names.size:,} ({examples(names.tolist())})"
-
-        objective = training.objective
-        ranges = training.ranges
-        markers = training.markers
-        is_used = training.matrix.varies & (objective.penalty_factor > 0)
-        if training.preprocessing is None:
-            lacking = lacks_carriers(ranges) & markers.known & is_used
-            if lacking.any() and not context.is_only_scored:
-                warn(
-                    "rare-markers",
-                    "Markers left out, as no two samples differ by a quarter of an allele: "
-                    f"{names_of(lacking)}.",
-                )
-            expected = np.where(lacking, np.inf, objective.expected_deviation)
-            objective = replace(objective, expected_deviation=expected)
-        is_free = self.standardize == "auto" and self._search_settings().is_automatic(n_folds)
-        if is_free and are_marker_calls(ranges, markers, is_used):
-            is_faint = lacks_carriers(ranges.with_dosages_as_calls()) & ~markers.known & is_used
-            if is_faint.any() and not context.is_only_scored:
-                warn(
-                    "faint-columns",
-                    "Columns that count for little, as they are taken for dosages and vary by less "
-                    f"than a quarter of an allele: {names_of(is_faint)}. If one is a measurement, "
-                    "add ",
-                    setting("standardize", True),
-                    ".",
-                )
-            objective = replace(objective, standardize=False)
-        return replace(training, objective=objective)
+        """Leave out markers that lack carriers, and by default leave marker calls unscaled."""
+        names = getattr(self, "feature_names_in_", np.arange(training.X.shape[1]))
+        warns = not context.is_only_scored
+        training = markers.without_rare_markers(training, names, warns=warns)
+        if self.standardize == "auto" and self._search_settings().is_automatic(n_folds):
+            training = markers.unscaled_if_markers(training, names, warns=warns)
+        return training
 
     def _folds(
         self, training: PreparedData, held_out: FitArguments | Splits, workers: Workers
@@ -521,20 +489,16 @@ class Tuned(Base):
         failed = ~result.table["converged"]
         grid = policy.grid
         self._warn_unconverged(
-            result.solution.kkt_violation, int(failed.sum()), failed[result.best]
+            result.solution.kkt_violation,
+            n_unconverged=int(failed.sum()),
+            affects_cv_error=failed[result.best],
         )
         # Classes that reach the end of our own grid are separable: more would only add confidence.
         is_ours = (
             grid.adds_elastic_net and isinstance(grid.alphas, int) and not grid.alpha_min_ratio
         )
         if result.ends_grid and not (is_ours and self._family().most_classes):
-            mend = "" if on_command_line() else " Lower alpha_min_ratio, or give smaller alphas."
-            warn(
-                "end-of-grid",
-                f"The best alpha, {self.alpha_:.3g}, is the smallest of the grid, so a smaller "
-                f"one may predict better.{mend}",
-                category=FitWarning,
-            )
+            fit_warnings.warn_of_smallest_alpha(self.alpha_)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
