@@ -208,6 +208,7 @@ class Base(BaseEstimator):
             expected_deviation = np.asarray(context.deviation)
         objective = self._objective(factors, expected_deviation)
         fit_warnings.warn_of_doubtful_values(outcome)
+        self._has_offset = samples.offset is not None
         return PreparedData(
             raw=raw,
             X=X,
@@ -228,7 +229,6 @@ class Base(BaseEstimator):
         outcome = self._outcome(samples, X.shape[0], reset=True)
         self._family().check_training_rows(outcome, "y")
         self._column_labels = column_labels(samples.X)
-        self._has_offset = samples.offset is not None
         return X, outcome
 
     def _outcome(self, samples: FitArguments, n_rows: int, *, reset: bool) -> Outcome:

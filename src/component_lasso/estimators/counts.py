@@ -15,7 +15,8 @@ from component_lasso.estimators.docstrings import estimator
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.masks import refuse_masked
 from component_lasso.estimators.training import FitArguments
-from component_lasso.estimators.tuned import Scored, validation_set
+from component_lasso.estimators.tuned import Scored
+from component_lasso.estimators.validation import validation_arguments
 from component_lasso.families.poisson import Poisson
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
@@ -199,6 +200,6 @@ class ComponentLassoPoissonCV(Scored, _Counts):
         """
         if X_val is not None and (offset is None) != (offset_val is None):
             raise ValueError("offset and offset_val go together. Give both, or neither.")
-        validation = validation_set(X_val, y_val, offset_val)
+        validation = validation_arguments(X_val, y_val, offset_val)
         self._fit(FitArguments(X, y, sample_weight, offset, groups), validation=validation)
         return self

@@ -5,6 +5,7 @@ from sklearn.base import clone
 
 from component_lasso.blend.fitting import quick_kernel_predictor
 from component_lasso.estimators.base import Base
+from component_lasso.estimators.blending import kernel_data
 from component_lasso.estimators.preprocess import is_auto
 from component_lasso.estimators.training import Context, FitArguments
 from component_lasso.estimators.tuned import Tuned
@@ -28,8 +29,9 @@ def fit_copy(
         model._fit(samples, context)
         return model, {}
     result = model._fit(samples, context).result
+    problem = result.folds.whole
     baselines = {
-        name: result.folds.whole.on_original_scale(solution.coef)
+        name: problem.on_original_scale(solution.coef)
         for name, solution in result.baselines.items()
     }
     return model, baselines
@@ -44,9 +46,13 @@ def kernel_predictor(
     """
     model = clone(estimator)
     context = Context(is_only_scored=True, kind=kind)
-    steps = getattr(estimator, "preprocess_", [] if is_auto(model.preprocess) else None)
+    steps: list[str] | None = None  # for those that the parameter names
+    if hasattr(estimator, "preprocess_"):  # it is fitted, so "auto" has chosen
+        steps = estimator.preprocess_
+    elif is_auto(model.preprocess):
+        steps = []
     with model._workers() as workers:
         training = model._training(samples, workers, context, steps)
         training = model._allowing_for_markers(training, len(splits), context)
-        data = model._kernel_data(training, splits, has_steps=bool(training.preprocessing))
+        data = kernel_data(training, splits, is_preprocessed=bool(training.preprocessing))
         return np.asarray(quick_kernel_predictor(data, training.preprocessing, workers))

@@ -66,9 +66,7 @@ def _largest_log_rate(outcome: Outcome) -> float:
     return float(log_rates.max())
 
 
-def training_footprint(
-    training: PreparedData, problem: Problem, schema: Schema
-) -> Footprint | None:
+def training_footprint(training: PreparedData, problem: Problem, schema: Schema) -> Footprint:
     """Describe where the training samples lie, in the penalised features."""
     # A marker that never varied has a unit all the same, and a new allele there is a novelty.
     is_marker = training.ranges.are_calls & (training.objective.penalty_factor > 0)

@@ -19,7 +19,8 @@ from component_lasso.estimators.outcomes import (
     with_strata,
 )
 from component_lasso.estimators.training import FitArguments
-from component_lasso.estimators.tuned import Scored, validation_set
+from component_lasso.estimators.tuned import Scored
+from component_lasso.estimators.validation import validation_arguments
 from component_lasso.families.cox import Cox, as_response, follow_up, survival
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import MatrixLike
@@ -290,5 +291,5 @@ class ComponentLassoCoxCV(Scored, _Survival):
         if strata is not None and X_val is not None:
             raise ValueError("A validation set has no strata. Leave X_val out, and use cv.")
         samples = FitArguments(X, with_strata(y, strata), sample_weight, groups=groups)
-        self._fit(samples, validation=validation_set(X_val, y_val))
+        self._fit(samples, validation=validation_arguments(X_val, y_val))
         return self

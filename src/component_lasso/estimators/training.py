@@ -67,10 +67,7 @@ class PreparedData:
     size: FitSize  # what the fit's memory depends on
     budget: Budget  # how that memory is divided
 
-    def weighted_outcome(self) -> Outcome:
-        """Give the outcome of the rows that have weight, which are those of `matrix`."""
-        return self.outcome.take(self.matrix.rows)
-
     def problem(self) -> Problem:
         """Set up the solver's problem on all the rows that have weight."""
-        return Problem(self.objective, self.budget, self.matrix, self.weighted_outcome())
+        outcome = self.outcome.take(self.matrix.rows)
+        return Problem(self.objective, self.budget, self.matrix, outcome)

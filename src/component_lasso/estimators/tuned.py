@@ -1,10 +1,13 @@
-"""A fit whose settings are chosen by cross-validation, or on a validation set."""
+"""A fit whose settings are chosen by cross-validation, or on a validation set.
+
+`Tuned._fit` lists the steps. The search itself is in search/tuning.py, and search_settings.py turns
+the parameters into its `Policy`: which candidates to try, and how to choose among them.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple, Self
 
@@ -12,17 +15,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from component_lasso.blend.fitting import Blended, fit_blend
-from component_lasso.blend.kernel_ridge import KernelData
 from component_lasso.clustering.tree import FeatureTree
-from component_lasso.design.arrays import design_of
-from component_lasso.estimators import fit_warnings, inputs, markers, preprocess, search_settings
+from component_lasso.estimators import (
+    blending,
+    fit_warnings,
+    inputs,
+    markers,
+    preprocess,
+    search_settings,
+)
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.scoring import scorer_of
 from component_lasso.estimators.training import ALONE, Context, FitArguments, PreparedData
+from component_lasso.estimators.validation import (
+    ValidationSet,
+    check_same_features,
+    validation_arguments,
+)
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import dense_columns
-from component_lasso.features.named import Features, MatrixLike
-from component_lasso.runtime.arrays import Seed
+from component_lasso.features.named import MatrixLike
+from component_lasso.runtime.arrays import Array, Seed
 from component_lasso.runtime.files import PathLike
 from component_lasso.runtime.messages import warn_without_effect
 from component_lasso.runtime.progress import Progress, progress_bar
@@ -34,7 +47,6 @@ from component_lasso.search.folds import (
     Splits,
     cross_validation_folds,
     tuning_folds,
-    validation_fold,
 )
 from component_lasso.search.group_levels import (
     Attempt,
@@ -45,8 +57,10 @@ from component_lasso.search.group_levels import (
 from component_lasso.search.panel import find_stand_ins
 from component_lasso.search.policy import CandidateGrid, Cuts, Policy, Scorer, SelectionRule
 from component_lasso.search.tuning import SearchResult, search
+from component_lasso.solvers.problem import Problem
 
-# Plain ridge is the judge of preprocessing. It is quick, and has one setting to be lucky with.
+# Preprocessing is judged by plain ridge. That is quick, and with only one setting to tune, a chain
+# of steps seldom wins by luck.
 _PLAIN_RIDGE = Policy(
     grid=CandidateGrid(
         cuts=Cuts(linkages=["average"], counts=[1]),
@@ -62,20 +76,52 @@ class Tuning(NamedTuple):
     """All that a tuned fit found, for a larger analysis to read."""
 
     result: SearchResult
-    splits: Splits
+    splits: Splits  # empty if it was tuned on a validation set
 
 
-def validation_set(
-    X: MatrixLike | None, y: ArrayLike | None, offset: ArrayLike | None = None
-) -> FitArguments | None:
-    """Check that the arguments for a validation set go together."""
-    if X is not None and y is not None:
-        return FitArguments(X, y, offset=offset)
-    if X is not None or y is not None:
-        raise ValueError("X_val and y_val go together. Give both, or neither.")
-    if offset is not None:
-        warn_without_effect("offset_val", "without X_val")
-    return None
+@dataclass(frozen=True, kw_only=True)
+class _TuningRun:
+    """What the steps of one tuned fit share."""
+
+    samples: FitArguments
+    held_out: Splits | ValidationSet  # the rows on which candidates are judged
+    n_folds: int  # that hold out any weight; 1 for a validation set
+    context: Context
+    workers: Workers
+    progress: Progress
+
+    @property
+    def splits(self) -> Splits:
+        """The training and test rows of each fold, or none with a validation set."""
+        return [] if isinstance(self.held_out, ValidationSet) else self.held_out
+
+    def folds(self, training: PreparedData) -> Folds:
+        """Set up the solver's problem in each fold of these data."""
+        if isinstance(self.held_out, ValidationSet):
+            return self.held_out.as_fold(training)
+        return cross_validation_folds(
+            training.problem(), training.outcome, self.held_out, self.workers
+        )
+
+    def search(
+        self, folds: Folds, policy: Policy, checkpoint: Checkpoint | None = None
+    ) -> SearchResult:
+        """Search these folds, with this fit's workers, progress bar and shared trees."""
+        return search(
+            folds,
+            policy,
+            self.workers,
+            progress=self.progress,
+            checkpoint=checkpoint,
+            trees=self.context.trees,
+        )
+
+
+class _Searched(NamedTuple):
+    """A finished search, and the data that it was run on."""
+
+    training: PreparedData
+    result: SearchResult
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -96,8 +142,8 @@ class Tuned(Base):
         and "derivative2"; or "auto" to let the folds choose, or a blend weigh them. Filters take a
         window and a degree, as in "derivative2:15:3".
     tol : float, default=1e-4
-        The largest violation of the KKT conditions in the folds, relative to the spread of y.
-        A single chosen model is solved to 1e-9 or better.
+        The largest violation of the KKT conditions in the folds, relative to y's standard
+        deviation. A single chosen model is solved to 1e-9 or better.
     alphas : int or array-like, optional
         The number of penalties, or the penalties. By default 21, or 100 with a named `recombine`
         or a validation set.
@@ -162,7 +208,8 @@ class Tuned(Base):
         `share` and `mean_error`. `cv_error_` is then the blend's, and the search's other
         attributes are those of its linear average.
     nonlinear_share_ : float
-        For a blend, the kernels' share. A member's is its weight times the spread that it predicts.
+        For a blend, the kernels' share. A member's is its weight times the standard deviation of
+        its predictions.
     panel_sizes_ : dict of ndarray
         With `max_features`, the error by size: `size`, `mean_error` and `std_error`.
     stand_ins_ : dict of ndarray
@@ -218,7 +265,7 @@ class Tuned(Base):
             The fitted estimator.
         """
         samples = FitArguments(X, y, sample_weight, groups=groups)
-        self._fit(samples, validation=validation_set(X_val, y_val))
+        self._fit(samples, validation=validation_arguments(X_val, y_val))
         return self
 
     def _fit(
@@ -228,66 +275,38 @@ class Tuned(Base):
         *,
         validation: FitArguments | None = None,
     ) -> Tuning:
-        self._warn_of_idle_settings(samples, validation)
+        """Prepare the data, search, and store the chosen model."""
+        self._warn_of_unused_settings(samples, validation)
         with self._workers() as workers, progress_bar(self.verbose) as progress:
             chooses_steps = preprocess.is_auto(self.preprocess)
             training = self._training(samples, workers, context, [] if chooses_steps else None)
-            X = training.X
-            outcome = training.outcome
-            family = training.objective.family
-            splits: Splits = []
-            if validation is None:
-                groups = inputs.row_groups(samples.groups, X)
-                splits = tuning_folds(self.cv, X, outcome, family, groups, self.random_state)
-            n_folds = sum(1 for _, test in splits if outcome.weights[test].any()) or 1
-            size = replace(training.size, n_folds=n_folds)
-            if chooses_steps:
-                training = self._best_preprocessed(
-                    samples, training, validation or splits, workers, context, progress
-                )
-            scorer = self._scorer((validation or samples).X)
-            policy = replace(
-                search_settings.policy_of(
-                    self._search_settings(), size, training.budget, family, scorer
-                ),
-                refits_folds=context.refits_folds,
-                refits_baselines=context.refits_baselines,
-            )
-            training = self._allowing_for_markers(training, n_folds, context)
-            folds = self._folds(training, validation or splits, workers)
-            checkpoint = None
-            if self.checkpoint is not None:
-                checkpoint = Checkpoint(self.checkpoint, folds, policy, [outcome])
-            result = search(
-                folds,
-                policy,
-                workers,
+            held_out = self._held_out_rows(training, samples, validation)
+            run = _TuningRun(
+                samples=samples,
+                held_out=held_out,
+                n_folds=_count_folds(held_out, training.outcome),
+                context=context,
+                workers=workers,
                 progress=progress,
-                checkpoint=checkpoint,
-                trees=context.trees,
             )
-            residuals = None
-            searched = training
-            # A joint model takes out the groups' levels itself, for all its searches alike.
-            if splits and not policy.refits_folds:
-                search_again = partial(
-                    search, policy=policy, workers=workers, progress=progress, trees=context.trees
-                )
-                if second := self._within_groups(
-                    training, samples, splits, result, search_again, workers
-                ):
-                    if not context.is_only_scored:
-                        note_fit_within_groups()
-                    # A new group's level is unknown, so the intervals stay as wide.
-                    residuals = result.residuals
-                    searched, result = second
+            if chooses_steps:
+                training = self._with_best_preprocessing(run, training)
+            policy = self._policy(run, training, self._scorer((validation or samples).X))
+            training = self._allowing_for_markers(training, run.n_folds, context)
+
+            first = _Searched(training, self._search_with_checkpoint(run, training, policy))
+            within_groups = _search_within_groups(run, first, policy)
+            searched = within_groups or first
+            result = searched.result
+
             blended = None
             if self.select == "blend":
-                held_out = validation or splits
-                blended = self._blended(searched, result, held_out, workers, context, progress)
+                blended = self._blended(run, searched)
                 result = replace(result, error=blended.error, residuals=blended.residuals)
-            if residuals is not None:
-                result = replace(result, residuals=residuals)
+            if within_groups and first.result.residuals is not None:
+                # A new group's level is unknown, so prediction intervals stay as wide as they were.
+                result = replace(result, residuals=first.result.residuals)
+
             self._store_fit(
                 training,
                 problem=result.folds.whole,
@@ -296,128 +315,63 @@ class Tuned(Base):
                 context=context,
                 blended=blended,
             )
-            self._keep_search(result)
+            self._store_search(result)
         self._warn_of_search(result, policy)
-        return Tuning(result, splits)
+        return Tuning(result, run.splits)
 
-    def _within_groups(
-        self,
-        training: PreparedData,
-        samples: FitArguments,
-        splits: Splits,
-        first: SearchResult,
-        search_folds: Callable[[Folds], SearchResult],
-        workers: Workers,
-    ) -> tuple[PreparedData, SearchResult] | None:
-        """Give the data without the groups' levels, and their search, if that is the better one."""
-        objective = training.objective
-        if samples.groups is None or not objective.fit_intercept:
-            return None
+    # The steps of `_fit`, in order.
 
-        def search_again(outcomes: list[Outcome]) -> Attempt[tuple[PreparedData, SearchResult]]:
-            within = replace(training, outcome=outcomes[0])
-            result = search_folds(self._folds(within, splits, workers))
-            return Attempt((within, result), [search_lead(result)])
-
-        return searched_within_groups(
-            first=Attempt((training, first), [search_lead(first)]),
-            search_again=search_again,
-            family=objective.family,
-            outcomes=[training.outcome],
-            covariates=lambda: dense_columns(
-                training.X, np.flatnonzero(objective.penalty_factor == 0)
-            ),
-            groups=np.asarray(samples.groups),
-        )
-
-    def _size_with_settings(self, size: FitSize, n_weighted_rows: int) -> FitSize:
-        return search_settings.size_of_search(self._search_settings(), size, n_weighted_rows)
-
-    def _search_settings(self) -> search_settings.SearchSettings:
-        given = self.get_params(deep=False) | {"components": self._by_feature("components")}
-        return search_settings.SearchSettings.among(given)
-
-    def _scorer(self, X: MatrixLike) -> Scorer | None:
-        return None
-
-    def _warn_of_idle_settings(
+    def _warn_of_unused_settings(
         self, samples: FitArguments, validation: FitArguments | None
     ) -> None:
         if validation and samples.groups is not None:
             warn_without_effect("groups", "with X_val, which takes the place of the folds")
-        if validation and not (isinstance(self.cv, Integral) and self.cv == Tuned.cv):
+        has_default_cv = isinstance(self.cv, Integral) and self.cv == Tuned.cv
+        if validation and not has_default_cv:
             warn_without_effect("cv", "with X_val, which takes the place of the folds")
         if self.linkage is not None and self.components is not None:
             warn_without_effect("linkage", "where components gives the clusters")
 
-    def _best_preprocessed(
-        self,
-        samples: FitArguments,
-        plain: PreparedData,
-        held_out: FitArguments | Splits,
-        workers: Workers,
-        context: Context,
-        progress: Progress,
-    ) -> PreparedData:
-        """Prepare the data with the chain of steps under which ridge has the least error."""
-        factors = plain.objective.penalty_factor
+    def _held_out_rows(
+        self, training: PreparedData, samples: FitArguments, validation: FitArguments | None
+    ) -> Splits | ValidationSet:
+        """Check the validation set or, without one, split the training rows into folds."""
+        if validation is not None:
+            X_val = inputs.checked_matrix(self, validation.X, self.impute)
+            check_same_features(X_val, training.X)
+            return ValidationSet(X_val, self._outcome(validation, X_val.shape[0], reset=False))
+        groups = inputs.row_groups(samples.groups, training.X)
+        family = training.objective.family
+        return tuning_folds(
+            self.cv, training.X, training.outcome, family, groups, self.random_state
+        )
+
+    def _with_best_preprocessing(self, run: _TuningRun, untreated: PreparedData) -> PreparedData:
+        """Prepare the data anew, with the chain of steps under which ridge has the least error."""
+
+        def prepared_with(steps: list[str]) -> PreparedData:
+            return self._training(run.samples, run.workers, run.context, steps)
+
+        factors = untreated.objective.penalty_factor
+        chains = preprocess.chains_to_try(untreated.X, untreated.kind, factors)
         errors = []
-        chains = preprocess.chains_to_try(plain.X, plain.kind, factors)
         for number, steps in enumerate(chains):
-            progress("Choosing the preprocessing", number / len(chains))
-            folds = self._folds(self._training(samples, workers, context, steps), held_out, workers)
-            errors.append(search(folds, _PLAIN_RIDGE, workers).error)
-        return self._training(samples, workers, context, chains[int(np.argmin(errors))])
+            run.progress("Choosing the preprocessing", number / len(chains))
+            folds = run.folds(prepared_with(steps))
+            # Not `run.search`: these searches show no progress, and must share no trees.
+            errors.append(search(folds, _PLAIN_RIDGE, run.workers).error)
+        return prepared_with(chains[int(np.argmin(errors))])
 
-    def _blended(
-        self,
-        training: PreparedData,
-        average: SearchResult,
-        held_out: FitArguments | Splits,
-        workers: Workers,
-        context: Context,
-        progress: Progress,
-    ) -> Blended:
-        """Recombine the average with kernel fits and, under "auto", with each other chain."""
-        raw = training.raw
-        factors = training.objective.penalty_factor
-        chains = [training.preprocessing]
-        weights = training.outcome.weights
-        if preprocess.is_auto(self.preprocess):
-            others = preprocess.chains_beside(training.preprocessing, raw, training.kind, factors)
-            chains += [
-                preprocess.learn(steps, raw, training.kind, factors, weights) for steps in others
-            ]
-        data = self._kernel_data(training, held_out, has_steps=any(chains))
-        if not context.is_only_scored:
-            data.note_limits()
-        return fit_blend(data, average.out_of_fold, chains, workers, progress)
-
-    def _kernel_data(
-        self, training: PreparedData, held_out: FitArguments | Splits, *, has_steps: bool
-    ) -> KernelData:
-        objective = training.objective
-        rows = training.matrix.rows
-        matrices = [training.raw]
-        outcome = training.outcome
-        if isinstance(held_out, FitArguments):  # its rows follow the training rows, as one fold
-            matrices.append(inputs.checked_matrix(self, held_out.X, self.impute))
-            outcome = outcome.followed_by(
-                self._outcome(held_out, matrices[1].shape[0], reset=False)
-            )
-            held_out = [(rows, np.arange(len(training.outcome.y), len(outcome.y)))]
-        is_usable = objective.penalty_factor > 0
-        if not has_steps:  # a step reads even the columns that are constant
-            is_usable &= training.matrix.varies & np.isfinite(objective.expected_deviation)
-        return KernelData(
-            matrices=matrices,
-            outcome=outcome,
-            training_rows=rows,
-            splits=held_out,
-            objective=objective,
-            budget=training.budget,
-            usable=np.flatnonzero(is_usable),
-            needs_all=has_steps,
+    def _policy(self, run: _TuningRun, training: PreparedData, scorer: Scorer | None) -> Policy:
+        """Decide what the search tries, how it chooses, and what else it must hand back."""
+        size = replace(training.size, n_folds=run.n_folds)
+        policy = search_settings.policy_of(
+            self._search_settings(), size, training.budget, training.objective.family, scorer
+        )
+        return replace(
+            policy,
+            refits_folds=run.context.refits_folds,
+            refits_baselines=run.context.refits_baselines,
         )
 
     def _allowing_for_markers(
@@ -431,74 +385,96 @@ class Tuned(Base):
             training = markers.unscaled_if_markers(training, names, warns=warns)
         return training
 
-    def _folds(
-        self, training: PreparedData, held_out: FitArguments | Splits, workers: Workers
-    ) -> Folds:
-        """Prepare the splits, or else a validation set, for a search."""
-        if not isinstance(held_out, FitArguments):
-            return cross_validation_folds(training.problem(), training.outcome, held_out, workers)
-        X = inputs.checked_matrix(self, held_out.X, self.impute)
-        if isinstance(X, Features) and (X.names, X.variants) != (
-            getattr(training.X, "names", None),
-            getattr(training.X, "variants", None),
-        ):
-            raise ValueError("X_val has other features than X. Take both from one set of files.")
-        X = preprocess.applied(training.preprocessing, X)
-        matrix = training.matrix
-        outcome = self._outcome(held_out, X.shape[0], reset=False)
-        means = getattr(matrix.design, "means", matrix.mean + matrix.design.origin)
-        design = design_of(X, outcome.weights, means, training.budget.copy_bytes)
-        return validation_fold(
-            training.objective, training.budget, (matrix, training.outcome), (design, outcome)
-        )
+    def _search_with_checkpoint(
+        self, run: _TuningRun, training: PreparedData, policy: Policy
+    ) -> SearchResult:
+        """Run the main search, which resumes from the checkpoint file if there is one."""
+        folds = run.folds(training)
+        checkpoint = None
+        if self.checkpoint is not None:
+            checkpoint = Checkpoint(self.checkpoint, folds, policy, [training.outcome])
+        return run.search(folds, policy, checkpoint)
 
-    def _keep_search(self, result: SearchResult) -> None:
+    def _blended(self, run: _TuningRun, searched: _Searched) -> Blended:
+        """Recombine the search's average with kernel fits, one set for each preprocessing."""
+        training = searched.training
+        chains = [training.preprocessing]
+        if preprocess.is_auto(self.preprocess):
+            chains += blending.other_chains(training)
+        data = blending.kernel_data(training, run.held_out, is_preprocessed=any(chains))
+        if not run.context.is_only_scored:
+            data.note_limits()
+        return fit_blend(data, searched.result.out_of_fold, chains, run.workers, run.progress)
+
+    def _store_search(self, result: SearchResult) -> None:
+        """Set the attributes that describe the candidates, and the one that was chosen."""
         table = result.table
         best = result.best
-        problem = result.folds.whole
         self.cv_results_ = table
         self.best_index_ = best
         self.alpha_ = float(table["alpha"][best])
         self.l1_ratio_ = float(table["l1_ratio"][best])
         self.recombine_ = str(table["recombine"][best])
-        self.standardize_ = problem.objective.standardize
+        self.standardize_ = result.folds.whole.objective.standardize
         self.major_effects_ = bool(table["major_effects"][best])
         self.linkage_ = result.cut.linkage
         self.threshold_ = result.cut.threshold
         self.cv_error_ = result.error
         self.elastic_net_cv_error_ = result.elastic_net_error
-        self._residual_sizes = (
-            None if result.residuals is None else np.sort(np.abs(result.residuals))
-        )
-        if result.panel_sizes is None:
-            for name in "panel_sizes_", "stand_ins_":
-                self.__dict__.pop(name, None)
-            return
+
+        # Prediction intervals are quantiles of the held-out residuals' absolute values.
+        self._residual_sizes = None
+        if result.residuals is not None:
+            self._residual_sizes = np.sort(np.abs(result.residuals))
+
+        self._forget("panel_sizes_", "stand_ins_")
+        if result.panel_sizes is not None:
+            self.panel_sizes_ = result.panel_sizes
+            self.stand_ins_ = self._stand_ins(result.folds.whole)
+
+    def _stand_ins(self, problem: Problem) -> dict[str, Array]:
+        """Tabulate the unused features that could replace each one that the model uses."""
         is_used = np.atleast_2d(self.coef_).any(axis=0)
+        used = np.flatnonzero(problem.penalised & is_used)
+        unused = np.flatnonzero(problem.penalised & ~is_used)
+        features, stand_ins, correlations = find_stand_ins(problem.centred, used, unused)
         names = np.array(self._schema.names)
-        used, others = (np.flatnonzero(problem.penalised & each) for each in (is_used, ~is_used))
-        features, stand_ins, correlations = find_stand_ins(problem.centred, used, others)
-        self.panel_sizes_ = result.panel_sizes
-        self.stand_ins_ = {
+        return {
             "feature": names[features],
             "stand_in": names[stand_ins],
             "correlation": correlations,
         }
 
     def _warn_of_search(self, result: SearchResult, policy: Policy) -> None:
-        failed = ~result.table["converged"]
-        grid = policy.grid
+        """Warn of fits that did not converge, and of a best alpha at the end of the grid."""
+        is_unconverged = ~result.table["converged"]
         self._warn_unconverged(
             result.solution.kkt_violation,
-            n_unconverged=int(failed.sum()),
-            affects_cv_error=failed[result.best],
+            n_unconverged=int(is_unconverged.sum()),
+            affects_cv_error=is_unconverged[result.best],
         )
-        # Classes that reach the end of our own grid are separable: more would only add confidence.
-        is_ours = (
+        grid = policy.grid
+        is_default_grid = (
             grid.adds_elastic_net and isinstance(grid.alphas, int) and not grid.alpha_min_ratio
         )
-        if result.ends_grid and not (is_ours and self._family().most_classes):
+        # Classes that reach the end of that grid are separable. A smaller alpha would only make the
+        # same predictions with more confidence.
+        is_harmless = is_default_grid and self._family().most_classes
+        if result.ends_grid and not is_harmless:
             fit_warnings.warn_of_smallest_alpha(self.alpha_)
+
+    # The parameters, as the search reads them.
+
+    def _search_settings(self) -> search_settings.SearchSettings:
+        given = self.get_params(deep=False) | {"components": self._by_feature("components")}
+        return search_settings.SearchSettings.among(given)
+
+    def _size_with_settings(self, size: FitSize, n_weighted_rows: int) -> FitSize:
+        return search_settings.size_of_search(self._search_settings(), size, n_weighted_rows)
+
+    def _scorer(self, X: MatrixLike) -> Scorer | None:
+        """Give the user's scorer for held-out rows of X, or None to choose by the deviance."""
+        return None
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -517,3 +493,45 @@ class Scored(Tuned):
 
     def _scorer(self, X: MatrixLike) -> Scorer | None:
         return None if self.scoring is None else scorer_of(self, self.scoring, X)
+
+
+def _count_folds(held_out: Splits | ValidationSet, outcome: Outcome) -> int:
+    """Count the folds whose test rows have any weight, but at least one."""
+    if isinstance(held_out, ValidationSet):
+        return 1
+    weighted_tests = [test for _, test in held_out if outcome.weights[test].any()]
+    return max(len(weighted_tests), 1)
+
+
+def _search_within_groups(run: _TuningRun, first: _Searched, policy: Policy) -> _Searched | None:
+    """Search again without the groups' levels, if those may have swamped the first search.
+
+    A group's level is its mean outcome, beyond what the covariates explain. Give the second search
+    if it is the better one, and otherwise None.
+    """
+    training = first.training
+    objective = training.objective
+    if run.samples.groups is None or not run.splits or not objective.fit_intercept:
+        return None
+    if policy.refits_folds:  # a joint model, which takes out the levels for all its searches alike
+        return None
+
+    def search_again(outcomes: list[Outcome]) -> Attempt[_Searched]:
+        without_levels = replace(training, outcome=outcomes[0])
+        result = run.search(run.folds(without_levels), policy)
+        return Attempt(_Searched(without_levels, result), [search_lead(result)])
+
+    def covariate_columns() -> Array:
+        return dense_columns(training.X, np.flatnonzero(objective.penalty_factor == 0))
+
+    second = searched_within_groups(
+        first=Attempt(first, [search_lead(first.result)]),
+        search_again=search_again,
+        family=objective.family,
+        outcomes=[training.outcome],
+        covariates=covariate_columns,
+        groups=np.asarray(run.samples.groups),
+    )
+    if second and not run.context.is_only_scored:
+        note_fit_within_groups()
+    return second
