@@ -6,7 +6,7 @@ import pytest
 from helpers import blocks
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
-from sklearn.model_selection import cross_val_score
+from sklearn.model_selection import GroupKFold, cross_val_score
 
 import component_lasso as cl
 from component_lasso.models.environments import given_records
@@ -132,6 +132,18 @@ def test_preprocessing_is_shared():
         rtol=1e-4,
         atol=1e-4,
     )
+
+
+def test_a_generator_of_folds_serves_the_search_within_groups_too(caplog):
+    X, y = blocks(60, 12)
+    groups = np.arange(60) // 10
+    levels = np.array([30, -20, 5, -35, 18, 0])[groups]
+    Y = (y + levels)[:, None] + np.random.default_rng(0).normal(size=(60, 2))
+    model = cl.ComponentLassoMultiCV(n_components=1, l1_ratios=1, alphas=5, cv=GroupKFold(3))
+    expected = model.fit(X, Y, groups=groups).coef_
+    assert "fitted to the differences within groups" in caplog.text
+    model.set_params(cv=GroupKFold(3).split(X, groups=groups))
+    assert_array_equal(model.fit(X, Y, groups=groups).coef_, expected)
 
 
 @pytest.mark.slow

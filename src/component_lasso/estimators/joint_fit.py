@@ -80,7 +80,8 @@ def fit_jointly(settings: dict[str, Any], data: JointData) -> JointFit:
 
     def search_again(outcomes: list[Outcome]) -> Attempt[JointFit]:
         without_levels = np.column_stack([outcome.y for outcome in outcomes])
-        fit = _fit_records(settings | {"checkpoint": None}, replace(data, records=without_levels))
+        on_same_folds = settings | {"cv": first.mean.splits, "checkpoint": None}
+        fit = _fit_records(on_same_folds, replace(data, records=without_levels))
         return Attempt(fit, fit.leads)
 
     def covariate_columns() -> Array:
