@@ -1,4 +1,8 @@
-"""Checks of the data, and their conversion to a design."""
+"""Checks of X, the sample weights and the groups, and the conversion of X to a design.
+
+A design is the solver's view of the (rows, features) values, whether they are dense, sparse or
+packed. A gap is a missing value.
+"""
 
 from collections.abc import Sequence
 
@@ -18,8 +22,13 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.wording import setting
 from component_lasso.search.budget import FitSize
 
+# Preprocessing holds up to this many dense copies of X, at 8 bytes a value.
 _PREPROCESSING_COPIES = 6
-_SPARSE_BYTES = 64  # an entry, with the copies that measuring it takes
+# Filling the gaps of an array takes this many bytes for each of its values.
+_IMPUTATION_BYTES = 10
+# An entry of a sparse matrix takes this many, with the copies that are made to measure it.
+_SPARSE_BYTES = 64
+# The solver reads these types as they are. Any other is converted to the first.
 _KEPT_TYPES = [np.float64, np.float32, np.int8, np.uint8, np.int16]
 _CHECKS = {"accept_sparse": ["csr", "csc"], "dtype": _KEPT_TYPES, "ensure_all_finite": "allow-nan"}
 
@@ -27,7 +36,11 @@ _CHECKS = {"accept_sparse": ["csr", "csc"], "dtype": _KEPT_TYPES, "ensure_all_fi
 def checked_matrix(
     estimator: BaseEstimator | None, X: MatrixLike, impute: object, *, reset: bool = False
 ) -> Checked:
-    """Give X as an array or sparse matrix. `reset` gives the estimator its width and names."""
+    """Give X as an array, a sparse matrix or `Features`, with gaps only if they will be imputed.
+
+    With `reset`, the estimator learns the number and the names of the columns. Without it, they are
+    checked against those that it has.
+    """
     if isinstance(X, Features):
         check_gaps(X, impute)
         if reset and estimator is not None:
@@ -44,25 +57,31 @@ def checked_matrix(
         else:
             checked = validate_data(estimator, X, reset=reset, **_CHECKS)
     except ValueError as error:
-        if "could not convert string" not in str(error) or not (found := _first_text(X)):
+        if "could not convert string" not in str(error):
             raise
+        found = _first_text(X)
+        if found is None:
+            raise
+        column, text = found
         raise ValueError(
-            f"Column {found[0]!r} of X holds text, such as {found[1]!r}. Leave it out, or code it "
-            "as numbers; read_features and read_study do that for calls and for covariates."
+            f"Column {column!r} of X holds text, such as {text!r}. Leave it out, or code it as "
+            "numbers; read_features and read_study do that for calls and for covariates."
         ) from error
     check_gaps(checked, impute)
     return checked
 
 
 def _first_text(X: MatrixLike) -> tuple[object, str] | None:
-    """Find the first cell that is no number, and give its column's name or number, and its text."""
-    cells = np.atleast_2d(np.asarray(X, object))
-    for name, column in zip(getattr(X, "columns", range(cells.shape[1])), cells.T, strict=True):
-        for cell in dict.fromkeys(cell for cell in column if isinstance(cell, str)):
+    """Find the first value that is no number. Give its column's name or number, and its text."""
+    table = np.atleast_2d(np.asarray(X, object))
+    names = getattr(X, "columns", range(table.shape[1]))
+    for name, column in zip(names, table.T, strict=True):
+        distinct_texts = dict.fromkeys(value for value in column if isinstance(value, str))
+        for text in distinct_texts:
             try:
-                float(cell)
+                float(text)
             except ValueError:
-                return name, str(cell)
+                return name, str(text)
     return None
 
 
@@ -75,31 +94,37 @@ def check_gaps(X: Checked, impute: object) -> None:
 
 
 def fit_size(X: Checked, steps: Sequence[str] = ()) -> FitSize:
-    """Size the values that a fit holds under these steps, of which logarithms keep X sparse."""
+    """Say how large X is, and what a fit with these preprocessing steps holds of it in memory."""
     is_dense = isinstance(X, np.ndarray | Features)
-    is_preprocessed = bool(steps) if is_dense else are_for_spectra(steps)
-    is_copied = is_preprocessed or isinstance(X, np.ndarray)
-    return FitSize(shape=X.shape, held_bytes=_held_bytes(X, is_preprocessed), is_copied=is_copied)
+    # Logarithms keep a sparse matrix sparse, whereas the steps for spectra make it dense.
+    has_dense_steps = bool(steps) if is_dense else are_for_spectra(steps)
+    held_bytes = _held_bytes(X)
+    if has_dense_steps:
+        held_bytes += _PREPROCESSING_COPIES * 8 * X.shape[0] * X.shape[1]
+    is_copied = has_dense_steps or isinstance(X, np.ndarray)
+    return FitSize(shape=X.shape, held_bytes=held_bytes, is_copied=is_copied)
 
 
-def _held_bytes(X: Checked, is_preprocessed: bool) -> int:
+def _held_bytes(X: Checked) -> int:
     """Count what a fit holds of the values, and cannot move to disk. An array is the caller's."""
-    held = _PREPROCESSING_COPIES * 8 * X.shape[0] * X.shape[1] * is_preprocessed
     if isinstance(X, Features):
-        return held + sum(block.bytes_in_memory for block in X.blocks)
+        return sum(block.bytes_in_memory for block in X.blocks)
     if isinstance(X, np.ndarray):
-        return held + 10 * X.size * has_gaps(X)
-    return held + _SPARSE_BYTES * X.nnz
+        return _IMPUTATION_BYTES * X.size if has_gaps(X) else 0
+    return _SPARSE_BYTES * X.nnz
 
 
 def standardized(X: Checked, weights: Array, room: float = np.inf) -> Standardized:
-    """Standardise X over the rows that have weight."""
+    """Standardise X over the rows whose (rows,) weight is not 0.
+
+    A copy of X that would take more than `room` bytes goes to disk.
+    """
     rows = np.flatnonzero(weights)
     return Standardized.of(design_of(X, weights, room=room), rows, weights[rows])
 
 
 def per_row(name: str, values: ArrayLike, n_rows: int) -> Array:
-    """Give a copy of one finite number a row."""
+    """Check that an argument has one finite number for each row, and give a copy of it."""
     refuse_masked(**{name: values})
     array = check_array(values, ensure_2d=False, dtype=float, copy=True, input_name=name)
     if array.shape != (n_rows,):
@@ -110,6 +135,7 @@ def per_row(name: str, values: ArrayLike, n_rows: int) -> Array:
 
 
 def row_weights(sample_weight: ArrayLike | None, n_rows: int) -> Array:
+    """Check the sample weights, and give one for each row. None stands for equal weights."""
     if sample_weight is None:
         return np.ones(n_rows)
     refuse_masked(sample_weight=sample_weight)
@@ -126,7 +152,7 @@ def row_weights(sample_weight: ArrayLike | None, n_rows: int) -> Array:
 
 
 def row_groups(groups: ArrayLike | None, X: Checked) -> Array | None:
-    """The rows of `Features` that share an ID are always in one group."""
+    """Give each row's group, or None. Rows of `Features` that share an ID are in one group."""
     refuse_masked(groups=groups)
     if groups is not None and np.shape(groups) != X.shape[:1]:
         raise ValueError(

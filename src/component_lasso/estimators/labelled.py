@@ -1,4 +1,8 @@
-"""Settings with a value for each feature, which may come labelled by the features' names."""
+"""Labelled input, such as pandas objects, and settings that are matched to X by its labels.
+
+`penalty_factor` and `components` have a value for each feature. If they come with labels, those
+must decide the order, or the values would silently go to the wrong features.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,7 +12,7 @@ import numpy as np
 from component_lasso.features.named import Features
 from component_lasso.runtime.wording import examples
 
-PER_FEATURE = "penalty_factor", "components"
+_PER_FEATURE = "penalty_factor", "components"
 
 
 def column_labels(X: object) -> Sequence[Any] | None:
@@ -24,29 +28,35 @@ def row_labels(table: Any) -> Sequence[Any] | None:
 
 
 def in_feature_order(name: str, values: Any, columns: Sequence[Any] | None) -> Any:
-    """Put a pandas Series or a dict in the order of these columns. Give anything else as it is.
+    """Put a pandas Series or a dict in the order of X's `columns`. Give anything else as it is.
 
-    A Series that is only numbered 0, 1, 2, ... has no labels to speak of.
+    A Series that is only numbered 0, 1, 2, ... goes by position, unless those numbers are the
+    columns' labels. `name` is the setting's, for errors.
     """
-    if not (isinstance(values, Mapping) or (hasattr(values, "items") and hasattr(values, "index"))):
+    is_series = hasattr(values, "items") and hasattr(values, "index")  # without importing pandas
+    if not (is_series or isinstance(values, Mapping)):
         return values
     labels = list(values.keys())
+    is_only_numbered = labels == list(range(len(labels)))
+
     if columns is None:
-        if isinstance(values, Mapping):
+        if not is_series:
             raise ValueError(f"{name} is a dict, but X has no column names. Give a list, in order.")
-        if labels != list(range(len(labels))):
+        if not is_only_numbered:
             raise ValueError(
                 f"{name} is a Series with labels ({examples(labels)}), but X has no column names "
                 "to match them to. Give X as a data frame, or a list in the order of its columns."
             )
         return values
+
     columns = list(columns)
-    if labels == columns or (labels == [*range(len(labels))] and {*labels} != {*columns}):
+    if labels == columns or (is_only_numbered and set(labels) != set(columns)):
         return np.array([value for _, value in values.items()])
     by_label = dict(values.items())
-    if len(by_label) < len(labels) or len({*columns}) < len(columns):
+    if len(by_label) < len(labels) or len(set(columns)) < len(columns):
         raise ValueError(f"{name} cannot be matched to X, as some labels repeat. Give a list.")
-    if absent := [column for column in columns if column not in by_label]:
+    absent = [column for column in columns if column not in by_label]
+    if absent:
         raise ValueError(
             f"{name} is matched to X by its labels, and lacks {examples(absent)}. Label it as X's "
             "columns are, or give a list in their order."
@@ -56,5 +66,8 @@ def in_feature_order(name: str, values: Any, columns: Sequence[Any] | None) -> A
 
 def aligned(settings: Mapping[str, Any], columns: Sequence[Any] | None) -> dict[str, Any]:
     """Give those of the settings that have a value for each feature, in the columns' order."""
-    given = (name for name in PER_FEATURE if name in settings)
-    return {name: in_feature_order(name, settings[name], columns) for name in given}
+    return {
+        name: in_feature_order(name, settings[name], columns)
+        for name in _PER_FEATURE
+        if name in settings
+    }

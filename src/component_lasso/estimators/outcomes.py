@@ -18,6 +18,7 @@ from component_lasso.families.multinomial import Multinomial
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
 
+# Survival columns with these names are put in this order, whatever order they come in.
 _SURVIVAL_HEADINGS = ["time", "event"], ["start", "stop", "event"], ["start", "time", "event"]
 
 
@@ -77,7 +78,10 @@ def family_for_classes(classes: ArrayLike) -> Binomial:
 
 @dataclass(frozen=True)
 class Stratified:
-    """Survival times with their strata, so that the two travel as one y."""
+    """Survival times with their strata, so that the two travel as one y.
+
+    It can be indexed by rows, and NumPy sees it as the times alone.
+    """
 
     y: Array  # (rows, 2 or 3), as from `survival_columns`
     strata: Array  # (rows,)
@@ -101,7 +105,7 @@ def with_strata(y: ArrayLike, strata: ArrayLike | None) -> ArrayLike:
 
 
 def stratum_labels(strata: ArrayLike, n_rows: int) -> Array:
-    """Check that every row has a stratum."""
+    """Check that every row has a stratum, and give their labels, of shape (rows,)."""
     refuse_masked(strata=strata)
     labels = np.asarray(strata)
     if labels.shape != (n_rows,):
@@ -116,12 +120,8 @@ def stratum_labels(strata: ArrayLike, n_rows: int) -> Array:
 def survival_columns(y: Any) -> Array:
     """Give (time, event) or (start, stop, event) rows, also from a structured array."""
     refuse_masked(y=y)
-    fields = getattr(getattr(y, "dtype", None), "names", None)
-    names = list(fields or getattr(y, "columns", ()))
-    if usual := next((order for order in _SURVIVAL_HEADINGS if set(order) == set(names)), None):
-        y = np.column_stack([y[name] for name in usual])
-    elif fields:
-        names.sort(key=lambda name: y.dtype[name].kind == "b" or name == "event")
+    names = _ordered_survival_names(y)
+    if names:
         y = np.column_stack([y[name] for name in names])
     columns = check_array(y, ensure_2d=False, dtype=float, input_name="y")
     if columns.ndim != 2 or columns.shape[1] not in (2, 3):
@@ -130,3 +130,19 @@ def survival_columns(y: Any) -> Array:
             f"shape {columns.shape}."
         )
     return columns
+
+
+def _ordered_survival_names(y: Any) -> list[str]:
+    """List y's named columns with the event last, or none if they are to be taken by position."""
+    dtype = getattr(y, "dtype", None)
+    fields = getattr(dtype, "names", None)  # of a structured array
+    names = list(fields or getattr(y, "columns", ()))
+    for usual_order in _SURVIVAL_HEADINGS:
+        if set(usual_order) == set(names):
+            return usual_order
+    if not fields:
+        return []
+    # scikit-survival allows any names, and puts the event first, as a boolean.
+    events = [name for name in names if y.dtype[name].kind == "b" or name == "event"]
+    times = [name for name in names if name not in events]
+    return times + events

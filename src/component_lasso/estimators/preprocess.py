@@ -1,4 +1,9 @@
-"""The `preprocess` parameter: its steps on the training data, and what "auto" tries."""
+"""The `preprocess` parameter: its steps on the training data, and what "auto" tries.
+
+A step is one treatment, such as "snv" or "log", and a chain is a list of steps. Only penalised
+features are treated, so `factors`, the (features,) penalty factors, is passed throughout. The
+steps themselves are in models/spectra.py and models/counts.py.
+"""
 
 import numpy as np
 
@@ -17,12 +22,21 @@ from component_lasso.runtime.messages import note
 from component_lasso.runtime.wording import examples, setting
 
 # A narrow window keeps sharp peaks, and a wide one tames a noisy or finely sampled instrument.
-_FILTERS = [[f"derivative{order}:{window}"] for order in (1, 2) for window in (11, 25)]
-_CHAINS = [[], ["snv"], ["msc"], *_FILTERS, *(["snv", *each] for each in _FILTERS)]
-_FULL = 0.99  # the least share of a spectrum that is not zero
+_DERIVATIVES = ["derivative1:11", "derivative1:25", "derivative2:11", "derivative2:25"]
+_SPECTRAL_CHAINS = [
+    ["snv"],
+    ["msc"],
+    *([derivative] for derivative in _DERIVATIVES),
+    *(["snv", derivative] for derivative in _DERIVATIVES),
+]
+# No step is tried on a band with fewer wavelengths.
+_NARROWEST_BAND = 3
+# Counts may be a detector's spectrum only if at least this share of them is not zero.
+_LEAST_NONZERO_SHARE = 0.99
 
 
 def is_auto(preprocess: object) -> bool:
+    """Say whether the parameter is "auto", alone or as the one item of a list."""
     return np.ravel(np.array(preprocess, object)).tolist() == ["auto"]
 
 
@@ -33,21 +47,26 @@ def chains_of(preprocess: object, X: Checked, kind: FeatureKind, factors: Array)
 
 def chains_to_try(X: Checked, kind: FeatureKind, factors: Array) -> list[list[str]]:
     """List the chains that suit these data, the simplest first."""
-    features = _features(X, factors)
-    logarithms = []
+    features = _treated_features(X, factors)
     values = _values(X)
+    logarithms = []
     if kind.name == "counts" and not (values < 0).sum():
-        # At one depth the two are the same, and only the first is safe at another.
-        logarithms = (
-            [["log_counts"], ["log"]] if np.ptp(depths(values, features)) else [["log_counts"]]
-        )
-        # A nameless spectrum may be a detector's counts, but it is seldom zero.
+        logarithms.append(["log_counts"])
+        # If all samples have one total count the two are the same, and only the first is safe for
+        # new samples with another.
+        if np.ptp(depths(values, features)):
+            logarithms.append(["log"])
         n_nonzero = (values[:, features] != 0).sum()
-        if n_nonzero < _FULL * X.shape[0] * features.size:
+        if n_nonzero < _LEAST_NONZERO_SHARE * X.shape[0] * features.size:
             return [[], *logarithms]
-    narrowest = min(map(len, find_bands(kind.axis, features)))
-    chains = map(checked_steps, _CHAINS)
-    return [s for s in chains if not s or max(window_of(s), 3) <= narrowest] + logarithms
+
+    narrowest = min(len(band) for band in find_bands(kind.axis, features))
+    spectral = []
+    for chain in _SPECTRAL_CHAINS:
+        steps = checked_steps(chain)
+        if max(window_of(steps), _NARROWEST_BAND) <= narrowest:
+            spectral.append(steps)
+    return [[], *spectral, *logarithms]
 
 
 def chains_beside(
@@ -57,29 +76,33 @@ def chains_beside(
 
     Raw counts are left out once a logarithm has won: a fit to them can be wild on a new sample.
     """
-    own = chosen.steps if chosen else []
-    left_out = [own] if are_for_spectra(own) else [own, []]
+    chosen_steps = chosen.steps if chosen else []
+    left_out = [chosen_steps]
+    if not are_for_spectra(chosen_steps):
+        left_out.append([])
     return [steps for steps in chains_to_try(X, kind, factors) if steps not in left_out]
 
 
 def learn(
     steps: list[str], X: Checked, kind: FeatureKind, factors: Array, weights: Array
 ) -> Preprocessing | None:
+    """Learn what the steps need from the training data, such as the mean spectrum for "msc".
+
+    `weights` is (rows,). Give None if there are no steps.
+    """
     if not steps:
         return None
-    features = _features(X, factors)
+    features = _treated_features(X, factors)
     bands = find_bands(kind.axis, features) if are_for_spectra(steps) else [features]
     return Preprocessing.learn(steps, bands, _values(X), weights)
 
 
 def note_untreated(chain: Preprocessing, names: list[str], factors: Array) -> None:
     """Name the features that the steps pass over, since they are no part of the spectrum."""
-    if others := np.setdiff1d(np.flatnonzero(factors), np.concatenate(chain.bands)).tolist():
-        note(
-            "not-preprocessed",
-            "Not preprocessed, as they name no wavelength: "
-            f"{examples([names[k] for k in others])}.",
-        )
+    untreated = np.setdiff1d(np.flatnonzero(factors), np.concatenate(chain.bands))
+    if untreated.size:
+        listed = examples([names[j] for j in untreated])
+        note("not-preprocessed", f"Not preprocessed, as they name no wavelength: {listed}.")
 
 
 def applied(chain: Preprocessing | None, X: Checked) -> Checked:
@@ -91,7 +114,8 @@ def applied(chain: Preprocessing | None, X: Checked) -> Checked:
     return chain.apply(X, range(X.shape[0]))
 
 
-def _features(X: Checked, factors: Array) -> Array:
+def _treated_features(X: Checked, factors: Array) -> Array:
+    """Give the column numbers of the penalised features, which must not be genotypes."""
     if isinstance(X, Features) and any(map(names_alleles, X.variants)):
         raise ValueError(
             f"{setting('preprocess')} is for spectra and counts, and these data hold genotypes. "
