@@ -1,4 +1,8 @@
-"""The estimators by family, and to and from the record that upper layers see of a fitted one."""
+"""Finding an estimator by its family, and converting a fitted one to and from a record.
+
+The record, `FittedModel`, is all that model files, reports and plots see of an estimator. A new
+fitted attribute is saved only if it is listed here.
+"""
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
@@ -13,6 +17,7 @@ from component_lasso.families.base import Family
 from component_lasso.models.fitted import FittedModel, Origin
 
 _CLASSIFIERS = classification.ComponentLassoClassifier, classification.ComponentLassoClassifierCV
+# For each family, its estimator at given settings and its tuned one.
 _CLASSES: dict[str, tuple[type[Fixed], type[Tuned]]] = {
     "gaussian": (regression.ComponentLasso, regression.ComponentLassoCV),
     "binomial": _CLASSIFIERS,
@@ -20,45 +25,75 @@ _CLASSES: dict[str, tuple[type[Fixed], type[Tuned]]] = {
     "poisson": (counts.ComponentLassoPoisson, counts.ComponentLassoPoissonCV),
     "cox": (survival.ComponentLassoCox, survival.ComponentLassoCoxCV),
 }
-_FITTED = (
-    *("alpha", "l1_ratio", "recombine", "linkage", "threshold", "best_index", "cv_error"),
-    *("elastic_net_cv_error", "n_iter", "n_inner_products", "event_times", "cumulative_hazard"),
-    *("standardize", "panel_sizes", "stand_ins", "strata", "major_effects"),
-    *("environments", "environment_weights", "residual_covariance", "n_records"),
+# The attributes, without their last underscore, that `FittedModel.fitted` keeps if they exist.
+_OPTIONAL_ATTRIBUTES = (
+    "alpha",
+    "l1_ratio",
+    "recombine",
+    "linkage",
+    "threshold",
+    "best_index",
+    "cv_error",
+    "elastic_net_cv_error",
+    "n_iter",
+    "n_inner_products",
+    "event_times",
+    "cumulative_hazard",
+    "standardize",
+    "panel_sizes",
+    "stand_ins",
+    "strata",
+    "major_effects",
+    "environments",
+    "environment_weights",
+    "residual_covariance",
+    "n_records",
 )
 
 
 def fixed_class(family: str) -> type[Fixed]:
-    return _CLASSES[parameters.option("family", family, list(_CLASSES))][0]
+    """Give the named family's estimator that fits at given settings."""
+    fixed, _ = _CLASSES[parameters.option("family", family, list(_CLASSES))]
+    return fixed
 
 
 def tuned_class(family: str) -> type[Tuned]:
-    return _CLASSES[parameters.option("family", family, list(_CLASSES))][1]
+    """Give the named family's estimator that tunes by cross-validation."""
+    _, tuned = _CLASSES[parameters.option("family", family, list(_CLASSES))]
+    return tuned
 
 
 def family_of(estimator: object) -> Family:
+    """Give an estimator's family, or raise a TypeError if it is not one of this package's."""
     if not isinstance(estimator, Base):
         raise TypeError(f"Expected a component-lasso estimator, not {type(estimator).__name__}.")
     return estimator._family()
 
 
 def record_of(model: Base) -> FittedModel:
+    """Give the record of a fitted estimator. It shares the estimator's arrays."""
     family = family_of(model)
     check_is_fitted(model)
     settings = model.get_params(deep=False)
+    coef, intercept = model._terms()
+    optional_attributes = {
+        name: getattr(model, f"{name}_")
+        for name in _OPTIONAL_ATTRIBUTES
+        if hasattr(model, f"{name}_")
+    }
     return FittedModel(
         family=family.name,
         is_tuned=isinstance(model, Tuned),
         settings=settings | aligned(settings, model._column_labels),
         schema=model._schema,
         has_names=hasattr(model, "feature_names_in_"),
-        coef=model._terms()[0],
-        intercept=model._terms()[1],
+        coef=coef,
+        intercept=intercept,
         classes=getattr(model, "classes_", None),
         has_offset=model._has_offset,
         labels=model.labels_,
         component_weights=model.component_weights_,
-        fitted={n: getattr(model, f"{n}_") for n in _FITTED if hasattr(model, f"{n}_")},
+        fitted=optional_attributes,
         cv_results=getattr(model, "cv_results_", None),
         study=model._origin,
         footprint=model._footprint,
@@ -73,8 +108,8 @@ def set_origin(model: Base, origin: Origin) -> None:
 
 
 def estimator_of(record: FittedModel) -> Base:
-    kind = (tuned_class if record.is_tuned else fixed_class)(record.family)
-    model = (ComponentLassoMultiCV if record.environments else kind)(**record.settings)
+    """Rebuild the fitted estimator that a record describes."""
+    model = _class_of(record)(**record.settings)
     if record.classes is not None:
         model.classes_ = record.classes
     model._set_terms(record.coef, record.intercept, record.blend)
@@ -96,3 +131,9 @@ def estimator_of(record: FittedModel) -> Base:
     model._footprint = record.footprint
     model._residual_sizes = record.residual_sizes
     return model
+
+
+def _class_of(record: FittedModel) -> type[Base]:
+    if record.environments:
+        return ComponentLassoMultiCV
+    return tuned_class(record.family) if record.is_tuned else fixed_class(record.family)

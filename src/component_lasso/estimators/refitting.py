@@ -1,4 +1,8 @@
-"""What a larger analysis, such as a verdict, may ask of an estimator beyond its public methods."""
+"""What a larger analysis may ask of an estimator, beyond its public methods.
+
+Only this layer may touch an estimator's private members, so comparisons and the verdict on a
+model's accuracy come through here.
+"""
 
 import numpy as np
 from sklearn.base import clone
@@ -42,7 +46,8 @@ def kernel_predictor(
 ) -> Array:
     """Give each row's held-out predictor by a quick kernel fit, as (rows, outputs).
 
-    The features are scaled and preprocessed as the estimator would have them.
+    The features are scaled and preprocessed as the estimator would have them. `kind` says what
+    they are, and `splits` holds the training and test rows of each fold.
     """
     model = clone(estimator)
     context = Context(is_only_scored=True, kind=kind)

@@ -17,9 +17,10 @@ from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
 from component_lasso.search.policy import Scorer
 
+# The fitted attributes that a scorer may read, and those that it is likely to try but may not.
 _KNOWN_BEFORE_THE_SEARCH = "classes_", "strata_", "n_features_in_", "feature_names_in_"
 _NOT_YET_KNOWN = {"coef_", "intercept_", "labels_", "component_weights_", "n_components_", "alpha_"}
-_MEND = (
+_ADVICE = (
     "A scorer may only call predict, predict_proba, decision_function or score on the X that it is "
     "given. For anything else, use GridSearchCV on the estimator without CV in its name."
 )
@@ -27,33 +28,47 @@ _MEND = (
 
 def scorer_of(model: Base, scoring: str | Callable[..., float], X: MatrixLike) -> Scorer:
     """Give the search's scorer. `X` has the rows that may be held out, as the user gave them."""
-    stand_in = type(type(model).__name__, (_StandIn, type(model)), {})(model)
+    # The stand-in inherits the model's methods and its class's name, and is made with its settings.
+    stand_in_class = type(type(model).__name__, (_StandIn, type(model)), {})
+    stand_in = stand_in_class(model)
     scorer = check_scoring(stand_in, scoring)
-    held_out: dict[bytes, Any] = {}
+    X_by_fold: dict[bytes, Any] = {}
+
+    def held_out_X(rows: Array) -> Any:
+        key = rows.tobytes()
+        if key not in X_by_fold:
+            # The scorers that have a name never look at X, so it need not be copied for them.
+            X_by_fold[key] = rows if isinstance(scoring, str) else _rows_of(X, rows)
+        return X_by_fold[key]
 
     def score(outcome: Outcome, predictor: Array, rows: Array) -> float:
-        if (key := rows.tobytes()) not in held_out:
-            # The scorers that have a name never look at X.
-            held_out[key] = rows if isinstance(scoring, str) else _rows_of(X, rows)
-        stand_in.held_out = held_out[key], (predictor + outcome.offset.T).T
-        weights = {"sample_weight": outcome.weights} if np.ptp(outcome.weights) else {}
-        return float(scorer(stand_in, held_out[key], model._decoded_response(outcome.y), **weights))
+        """Score an (outputs, rows) linear predictor on the held-out rows of these numbers."""
+        stand_in.held_out_X = held_out_X(rows)
+        stand_in.held_out_predictor = (predictor + outcome.offset.T).T
+        y = model._decoded_response(outcome.y)
+        if np.ptp(outcome.weights) == 0:  # not every scorer takes weights
+            return float(scorer(stand_in, stand_in.held_out_X, y))
+        return float(scorer(stand_in, stand_in.held_out_X, y, sample_weight=outcome.weights))
 
     return score
 
 
 def _rows_of(X: Any, rows: Array) -> Any:
+    """Take rows by position from a data frame, a sparse matrix, an array, `Features` or a list."""
     if hasattr(X, "iloc"):
         return X.iloc[rows]
     if hasattr(X, "tocsr"):
         return X.tocsr()[rows]
-    return (X if hasattr(X, "shape") else np.asarray(masked_as_nan(X)))[rows]
+    if hasattr(X, "shape"):
+        return X[rows]
+    return np.asarray(masked_as_nan(X))[rows]
 
 
 class _StandIn:
-    """Makes an estimator give a known linear predictor for some rows."""
+    """A mixin that makes an unfitted estimator give a known linear predictor for some rows."""
 
-    held_out: tuple[Any, Array]  # those rows, and their predictor
+    held_out_X: Any
+    held_out_predictor: Array  # (rows, outputs), with any offset
 
     def __init__(self, model: Base) -> None:
         super().__init__(**model.get_params(deep=False))
@@ -67,11 +82,10 @@ class _StandIn:
 
     def __getattr__(self, name: str) -> Any:
         if name in _NOT_YET_KNOWN:  # no AttributeError, which getattr's default would hide
-            raise ValueError(f"scoring read {name}, which a candidate does not have. {_MEND}")
+            raise ValueError(f"scoring read {name}, which a candidate does not have. {_ADVICE}")
         raise AttributeError(name)
 
     def _linear_predictor(self, X: MatrixLike) -> Array:
-        rows, predictor = self.held_out
-        if X is not rows:
-            raise ValueError(f"scoring asked for predictions of another X. {_MEND}")
-        return predictor
+        if X is not self.held_out_X:
+            raise ValueError(f"scoring asked for predictions of another X. {_ADVICE}")
+        return self.held_out_predictor

@@ -1,4 +1,10 @@
-"""From a tuned estimator's parameters to the policy of its search. Every default stands here."""
+"""From a tuned estimator's parameters to the policy of its search. Every default stands here.
+
+A policy has a grid of candidates and a rule for choosing among them. The *plain* grid and rule are
+just what the parameters name. The *automatic* search, under `recombine="auto"` with several folds,
+adds candidates and uses a steadier rule. A cut is one division of the features into components,
+and a panel is a model with at most `max_features` features.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -13,17 +19,20 @@ from component_lasso.search.budget import FitSize
 from component_lasso.search.policy import CandidateGrid, Cuts, Policy, Scorer, SelectionRule
 
 AVERAGING = "average", "blend"  # the values of `select` that take every candidate
-SPARSE_L1_RATIOS = (0.05, 0.5, 1.0)
+SPARSE_L1_RATIOS = (0.05, 0.5, 1.0)  # the default ones, apart from ridge's 0
 # With a named `recombine`, or a validation set, the search keeps to the paper's and glmnet's ways.
 _USUAL_COUNTS = (1, 2, 4, 8, 16, 32, 50)
 # The automatic search averages neighbouring candidates, so a coarser grid serves it as well.
 _AUTO_ALPHAS = 21
 _AUTO_COUNTS = (1, 4, 16, 50)
+# It tries these with one component only.
 _AUTO_UNCUT_L1_RATIOS = (0.05, 1.0)
 # Ridge costs the cube of its unknowns: the fewer of rows and features, for each class. It joins the
 # default only up to these sizes.
 _MOST_RIDGE_RANK = 1000
 _MOST_RIDGE_UNKNOWNS = 2000
+# Memory is planned for this many folds if `cv` does not tell their number.
+_ASSUMED_FOLDS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +58,7 @@ class SearchSettings:
     @classmethod
     def among(cls, given: Mapping[str, Any]) -> "SearchSettings":
         """Pick them out of all the estimator's parameters."""
-        return cls(**{each.name: given[each.name] for each in fields(cls)})
+        return cls(**{field.name: given[field.name] for field in fields(cls)})
 
     def is_automatic(self, n_folds: int) -> bool:
         """Say whether the search is free to choose its grid, its recombination and its scaling."""
@@ -88,25 +97,37 @@ def policy_of(
 
 
 def size_of_search(settings: SearchSettings, size: FitSize, n_weighted_rows: int) -> FitSize:
-    """Add a search's folds, cuts and ridge. A threshold counts as one component, for now."""
+    """Add to the size of the data a search's folds, cuts and ridge, to plan its memory."""
     n_features = size.shape[1]
     cuts = _cuts_to_try(settings, settings.recombine == "auto", n_features)
-    if cuts.labels is not None:
-        counts = [int(cuts.labels.max()) + 1]
-    else:
-        counts = [min(count, n_features) for count in cuts.counts] or [1] * len(cuts.thresholds)
-        counts *= len(cuts.linkages)
-    cv = settings.cv
-    n_folds = len(cv) if isinstance(cv, list) else getattr(cv, "n_splits", cv)
+    counts = _component_counts(cuts, n_features)
     most_rank = min(_MOST_RIDGE_RANK, _MOST_RIDGE_UNKNOWNS / size.n_outputs)
+    is_ridge_affordable = min(n_weighted_rows, n_features) <= most_rank
     return replace(
         size,
-        n_folds=n_folds if isinstance(n_folds, int) else 5,
+        n_folds=_expected_folds(settings.cv),
         n_components=sum(counts),
         n_cuts=len(counts),
         needs_ridge=0 in _l1_ratios(settings),
-        wants_ridge=settings.l1_ratios is None and min(n_weighted_rows, n_features) <= most_rank,
+        wants_ridge=settings.l1_ratios is None and is_ridge_affordable,
     )
+
+
+def _component_counts(cuts: Cuts, n_features: int) -> list[int]:
+    """List the number of components in each cut, as far as it is known before the clustering."""
+    if cuts.labels is not None:
+        return [int(cuts.labels.max()) + 1]
+    if cuts.counts:
+        in_each_tree = [min(count, n_features) for count in cuts.counts]
+    else:
+        in_each_tree = [1] * len(cuts.thresholds)  # the least that a threshold can give
+    return in_each_tree * len(cuts.linkages)
+
+
+def _expected_folds(cv: Any) -> int:
+    """Count the folds of a number, a list of splits or a splitter, without making them."""
+    n_folds = len(cv) if isinstance(cv, list) else getattr(cv, "n_splits", cv)
+    return n_folds if isinstance(n_folds, int) else _ASSUMED_FOLDS
 
 
 def _check_together(
@@ -121,24 +142,29 @@ def _check_together(
         raise ValueError(f"{name} needs several folds. Use cv instead of one validation set.")
     if select in AVERAGING and scorer is not None:
         raise ValueError(f"select={select!r} weighs candidates by deviance. Leave scoring out.")
-    if select != "blend":
+    if select == "blend":
+        _check_blend(settings, family)
+
+
+def _check_blend(settings: SearchSettings, family: Family) -> None:
+    """Refuse the constraints that could bind only a blend's linear part."""
+    if settings.max_features is not None:
+        clash = setting("max_features")
+    elif settings.positive:
+        clash = setting("positive", True)
+    elif family.has_intercept and not settings.fit_intercept:
+        clash = setting("fit_intercept", False)
+    else:
         return
-    # These could bind only a blend's linear part.
-    is_given = {
-        setting("max_features"): settings.max_features is not None,
-        setting("positive", True): settings.positive,
-        setting("fit_intercept", False): family.has_intercept and not settings.fit_intercept,
-    }
-    if clash := next((each for each in is_given if is_given[each]), None):
-        raise ValueError(
-            f"A blend's kernels use every feature, in any direction, so it cannot keep to {clash}. "
-            f"Leave that out, or use {setting('select', 'average')}."
-        )
+    raise ValueError(
+        f"A blend's kernels use every feature, in any direction, so it cannot keep to {clash}. "
+        f"Leave that out, or use {setting('select', 'average')}."
+    )
 
 
 def _plain_grid(settings: SearchSettings, is_automatic: bool, n_features: int) -> CandidateGrid:
     """Give the candidates that the settings name, before the automatic search adds its own."""
-    is_coarse = is_automatic and settings.alphas is None and not _wants_short_list(settings)
+    is_coarse = is_automatic and settings.alphas is None and not _wants_sparsest_lasso(settings)
     alphas, min_ratio = parameters.checked_alphas(
         _AUTO_ALPHAS if is_coarse else settings.alphas, settings.alpha_min_ratio
     )
@@ -152,6 +178,7 @@ def _plain_grid(settings: SearchSettings, is_automatic: bool, n_features: int) -
 
 
 def _plain_choice(settings: SearchSettings, scorer: Scorer | None) -> SelectionRule:
+    """Give the rule that the settings name: the least error, or an average of all candidates."""
     limit = settings.max_features
     choice = SelectionRule(
         model="least_error",
@@ -165,6 +192,7 @@ def _plain_choice(settings: SearchSettings, scorer: Scorer | None) -> SelectionR
 
 
 def _automatic_choice(choice: SelectionRule, family: Family) -> SelectionRule:
+    """Choose by nearness to the average of the candidates, which is steadier than least error."""
     choice = replace(choice, ridge_if_separable=True, calibrates=not family.is_least_squares)
     if choice.select in AVERAGING:
         return choice
@@ -174,14 +202,16 @@ def _automatic_choice(choice: SelectionRule, family: Family) -> SelectionRule:
 def _automatic_grid(
     grid: CandidateGrid, settings: SearchSettings, choice: SelectionRule, family: Family
 ) -> CandidateGrid:
+    """Add the recombinations and the further candidates of the automatic search."""
     # Outside least squares, in-sample weights separate the rows.
     recombinations = ["nnls", "crossfit"] if family.is_least_squares else ["crossfit"]
     grid = replace(grid, recombinations=recombinations)
-    limits = settings.l1_ratios, settings.n_components, settings.threshold, settings.components
-    if all(limit is None for limit in limits):
+    requests = [settings.l1_ratios, settings.n_components, settings.threshold, settings.components]
+    if all(request is None for request in requests):
         grid = replace(grid, uncut_l1_ratios=_AUTO_UNCUT_L1_RATIOS)
     if choice.scorer is not None:
         return grid
+    # The candidate with major effects is dense, and could keep to none of these settings.
     is_unrestricted = (
         settings.l1_ratios is None
         and settings.standardize is not False
@@ -202,6 +232,7 @@ def _may_be_dense(choice: SelectionRule) -> bool:
 
 
 def _with_ridge(grid: CandidateGrid, budget: Budget) -> CandidateGrid:
+    """Add ridge to the grid if there is memory for it, and otherwise warn."""
     if 0 in grid.l1_ratios:
         return grid
     if budget.holds_ridge:
@@ -216,10 +247,11 @@ def _with_ridge(grid: CandidateGrid, budget: Budget) -> CandidateGrid:
 
 
 def _cuts_to_try(settings: SearchSettings, is_automatic: bool, n_features: int) -> Cuts:
+    """Check the cuts that the settings name, and fill in the default trees and counts."""
     linkage = default_linkages(settings.select) if settings.linkage is None else settings.linkage
     default_counts: Sequence[int] = _USUAL_COUNTS
     if is_automatic:
-        default_counts = (1,) if _wants_short_list(settings) else _AUTO_COUNTS
+        default_counts = (1,) if _wants_sparsest_lasso(settings) else _AUTO_COUNTS
     request = parameters.CutRequest(
         n_components=settings.n_components,
         threshold=settings.threshold,
@@ -229,7 +261,7 @@ def _cuts_to_try(settings: SearchSettings, is_automatic: bool, n_features: int) 
     return parameters.cuts_of(request, default_counts, n_features, several=True)
 
 
-def _wants_short_list(settings: SearchSettings) -> bool:
+def _wants_sparsest_lasso(settings: SearchSettings) -> bool:
     """Say whether the sparsest lasso is asked for, which gets one component and a fine grid.
 
     A small component is fitted alone, and so takes in noise that the whole lasso would leave out.
@@ -238,7 +270,7 @@ def _wants_short_list(settings: SearchSettings) -> bool:
 
 
 def _l1_ratios(settings: SearchSettings) -> list[float]:
-    """List those that the search must try, whatever the data."""
+    """List, in rising order, the values of `l1_ratio` that must be tried, whatever the data."""
     if settings.l1_ratios is None:
         return [0.0, *SPARSE_L1_RATIOS] if settings.select in AVERAGING else [*SPARSE_L1_RATIOS]
     given = parameters.as_list("l1_ratios", settings.l1_ratios)
