@@ -1,4 +1,4 @@
-"""Logistic and multinomial regression."""
+"""The estimators for classes: logistic regression for two, and multinomial for more."""
 
 from __future__ import annotations
 
@@ -59,6 +59,7 @@ class _Classifier(ClassifierMixin, Base):
         return outcomes.family_for_classes(getattr(self, "classes_", ()))
 
     def _encoded_response(self, y: ArrayLike, *, reset: bool) -> Array:
+        """Give each row's index in `classes_`."""
         labels = outcomes.class_labels(y)
         if reset:
             self.classes_ = outcomes.classes_among(labels)
@@ -68,24 +69,28 @@ class _Classifier(ClassifierMixin, Base):
             raise ValueError(f"Class {unknown!r} is not among the training rows. Add it there.")
         return indices
 
-    def _decoded_response(self, target: Array) -> Array:
-        return self.classes_[target]
+    def _decoded_response(self, response: Array) -> Array:
+        return self.classes_[response]
 
     def _outcome(self, samples: FitArguments, n_rows: int, *, reset: bool) -> Outcome:
+        """Check the outcome, and multiply each row's weight by that of its class."""
         outcome = super()._outcome(samples, n_rows, reset=reset)
         if reset:
-            self._family().check_training_rows(outcome, "y")
-            if self.class_weight == "balanced":
-                self._class_factors = (
-                    1 / self.classes_.size / np.bincount(outcome.y, outcome.shares)
-                )
-            else:
-                self._class_factors = compute_class_weight(
-                    self.class_weight, classes=self.classes_, y=self.classes_[outcome.y]
-                )
-            if not np.all(np.isfinite(self._class_factors) & (self._class_factors >= 0)):
-                raise ValueError("class_weight must hold finite numbers of at least 0.")
+            self._family().check_training_rows(outcome, "y")  # so that every class has weight
+            self._class_factors = self._class_weights(outcome)
         return replace(outcome, weights=outcome.weights * self._class_factors[outcome.y])
+
+    def _class_weights(self, outcome: Outcome) -> Array:
+        """Turn `class_weight` into a weight for each of `classes_`."""
+        if self.class_weight == "balanced":
+            class_shares = np.bincount(outcome.y, weights=outcome.shares)
+            weights = 1 / self.classes_.size / class_shares
+        else:
+            labels = self.classes_[outcome.y]
+            weights = compute_class_weight(self.class_weight, classes=self.classes_, y=labels)
+        if not np.all(np.isfinite(weights) & (weights >= 0)):
+            raise ValueError("class_weight must hold finite numbers of at least 0.")
+        return weights
 
     def decision_function(self, X: MatrixLike) -> Array:
         """Give the linear predictor.

@@ -1,4 +1,4 @@
-"""Poisson regression."""
+"""The estimators for counts, which are Poisson regressions with an optional offset."""
 
 from __future__ import annotations
 
@@ -140,7 +140,7 @@ class ComponentLassoPoisson(Fixed, _Counts):
         self
             The fitted estimator.
         """
-        self._fit(FitArguments(X, y, sample_weight, offset))
+        self._fit(FitArguments(X, y, weights=sample_weight, offset=offset))
         return self
 
 
@@ -201,5 +201,6 @@ class ComponentLassoPoissonCV(Scored, _Counts):
         if X_val is not None and (offset is None) != (offset_val is None):
             raise ValueError("offset and offset_val go together. Give both, or neither.")
         validation = validation_arguments(X_val, y_val, offset_val)
-        self._fit(FitArguments(X, y, sample_weight, offset, groups), validation=validation)
+        samples = FitArguments(X, y, weights=sample_weight, offset=offset, groups=groups)
+        self._fit(samples, validation=validation)
         return self

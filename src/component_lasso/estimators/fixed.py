@@ -1,4 +1,7 @@
-"""A fit at given settings."""
+"""A fit at given settings: cluster, fit each component, and recombine, with no search.
+
+A cut is the division of the features into components.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +24,7 @@ from component_lasso.search.method import Candidate, Cut, centred_rows, make_cut
 from component_lasso.search.refit import fit_path
 from component_lasso.solvers.problem import Problem
 
-_DEFAULT_COUNT = 8
+_DEFAULT_N_COMPONENTS = 8
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -77,22 +80,26 @@ class Fixed(Base):
         return self
 
     def _fit(self, samples: FitArguments, context: Context = ALONE) -> None:
+        """Prepare the data, take the paper's three steps, and store the model."""
         alpha = parameters.number("alpha", self.alpha, 0)
-        (l1_ratio, method) = self._penalty()
-        rounds = parameters.whole_number("extra_rounds", self.extra_rounds, 0)
-        member = Candidate(alpha=alpha, recombination=method)
+        l1_ratio, recombination = self._penalty()
+        n_extra_rounds = parameters.whole_number("extra_rounds", self.extra_rounds, 0)
+        candidate = Candidate(alpha=alpha, recombination=recombination)
         with self._workers() as workers:
             training = self._training(samples, workers, context)
-            problems = [problem := training.problem()]
-            cut = self._cut(problems, workers)
-            (solution,) = fit_path(problems, cut, l1_ratio, [member], workers)
+            problem = training.problem()
+            cut = self._cut([problem], workers)
+            (solution,) = fit_path([problem], cut, l1_ratio, [candidate], workers)
             # The paper's Remark A: steps 2 and 3 again, on each component times its weight.
-            for _ in range(rounds):
-                reweighted = problem.reweighted(np.append(solution.weights, 0)[cut.labels])
-                (new,) = fit_path([reweighted], cut, l1_ratio, [member], workers)
-                violation = max(solution.kkt_violation, new.kkt_violation)
+            for _ in range(n_extra_rounds):
+                # A feature outside all components has the label -1, and so the appended weight 0.
+                feature_weights = np.append(solution.weights, 0)[cut.labels]
+                reweighted = problem.reweighted(feature_weights)
+                (refitted,) = fit_path([reweighted], cut, l1_ratio, [candidate], workers)
                 solution = replace(
-                    new, weights=solution.weights * new.weights, kkt_violation=violation
+                    refitted,
+                    weights=solution.weights * refitted.weights,
+                    kkt_violation=max(solution.kkt_violation, refitted.kkt_violation),
                 )
             self._store_fit(training, problem=problem, cut=cut, solution=solution, context=context)
         self._warn_unconverged(solution.kkt_violation)
@@ -110,6 +117,7 @@ class Fixed(Base):
         return replace(size, needs_ridge=self.l1_ratio == 0)
 
     def _cut(self, problems: list[Problem], workers: Workers) -> Cut:
+        """Cluster the features of the one problem in `problems`, and cut the tree as asked."""
         (problem,) = problems
         request = parameters.CutRequest(
             n_components=self.n_components,
@@ -117,17 +125,28 @@ class Fixed(Base):
             components=self._by_feature("components"),
             linkage=self.linkage,
         )
-        cuts = parameters.cuts_of(request, [_DEFAULT_COUNT], problem.n_features, several=False)
-        self.__dict__.pop("n_inner_products_", None)
+        cuts = parameters.cuts_of(
+            request, [_DEFAULT_N_COMPONENTS], problem.n_features, several=False
+        )
+        self._forget("n_inner_products_")
         if not parameters.flag("lazy", self.lazy):
             return make_cuts(problems, cuts, workers, {})[0]
         if not cuts.thresholds or not isinstance(self.linkage, str):
             raise ValueError("lazy=True needs a threshold, and the name of a linkage. Give both.")
-        run = workers.sharing(problems, part=centred_rows)
-        features = np.flatnonzero(problem.penalised)
-        is_seed = problem.entry_points > self.alpha * self.l1_ratio
-        labels, self.n_inner_products_ = grow_components(
-            run, problem.centred.design, features, is_seed, self.linkage, cuts.thresholds[0],
+        return self._lazy_cut(problem, self.linkage, cuts.thresholds[0], workers)
+
+    def _lazy_cut(self, problem: Problem, linkage: str, threshold: float, workers: Workers) -> Cut:
+        """Find only the components that can be non-zero, without all the correlations."""
+        # A component can be non-zero only if one of its features enters the model at this penalty.
+        can_enter = problem.entry_points > self.alpha * self.l1_ratio
+        labels, n_inner_products = grow_components(
+            workers.sharing([problem], part=centred_rows),
+            problem.centred.design,
+            np.flatnonzero(problem.penalised),
+            can_enter,
+            linkage,
+            threshold,
             problem.budget.tree_bytes,
-        )  # fmt: skip
-        return Cut(labels, self.linkage, cuts.thresholds[0])
+        )
+        self.n_inner_products_ = n_inner_products
+        return Cut(labels, linkage, threshold)

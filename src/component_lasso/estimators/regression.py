@@ -1,4 +1,4 @@
-"""Least squares."""
+"""The estimators for a measured outcome, which are fitted by least squares."""
 
 from __future__ import annotations
 
@@ -63,9 +63,9 @@ class _LeastSquares(RegressorMixin, Base):
         ndarray of shape (n_samples, 2)
             The lower and the upper bounds.
         """
-        return self.predict(X)[:, None] + np.array([-1, 1]) * half_width(
-            getattr(self, "_residual_sizes", None), coverage
-        )
+        predicted = self.predict(X)
+        margin = half_width(getattr(self, "_residual_sizes", None), coverage)
+        return np.column_stack([predicted - margin, predicted + margin])
 
     def score(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """Give R-squared, the share of the outcomes' variance that the predictions explain.

@@ -1,4 +1,8 @@
-"""Cox's proportional hazards model, and its response in the forms that users give."""
+"""The estimators for survival, by Cox's proportional hazards model.
+
+A stratum is a set of rows that share a baseline hazard. Within a fit, the strata travel inside y,
+as a `Stratified`.
+"""
 
 from __future__ import annotations
 
@@ -67,34 +71,39 @@ class _Survival(Base):
         return Cox(ties=parameters.option("ties", self.ties, ("efron", "breslow")))
 
     def _encoded_response(self, y: ArrayLike, *, reset: bool) -> Array:
+        """Give the rows that `follow_up` reads. With `reset`, y defines `strata_`."""
         columns = survival_columns(y)
-        codes = None
-        if isinstance(y, Stratified):
-            labels, codes = np.unique(y.strata, return_inverse=True)
         if reset:
             if not self.fit_intercept:
                 warn_without_effect(
                     "fit_intercept", "on survival, which has a baseline hazard instead"
                 )
-            self.__dict__.pop("strata_", None)
-            if codes is not None:
+            self._forget("strata_")
+        if isinstance(y, Stratified):
+            labels, stratum_numbers = np.unique(y.strata, return_inverse=True)
+            if reset:
                 self.strata_ = labels
-        elif codes is None and hasattr(self, "strata_"):
+            return as_response(columns, stratum_numbers)
+        if hasattr(self, "strata_"):
             raise ValueError("This model was fitted with strata. Give strata= for these rows too.")
-        return as_response(columns, codes)
+        return as_response(columns)
 
-    def _decoded_response(self, target: Array) -> Any:
-        time, event, start, stratum = follow_up(target)
-        columns = np.column_stack([start, time, event][int(np.isinf(start).all()) :])
+    def _decoded_response(self, response: Array) -> Any:
+        time, event, start, stratum = follow_up(response)
+        has_starts = not np.isinf(start).all()
+        columns = np.column_stack([start, time, event] if has_starts else [time, event])
         return Stratified(columns, stratum) if hasattr(self, "strata_") else columns
 
     def _store_family_attributes(self, outcome: Outcome, predictors: Array) -> None:
+        """Estimate the baseline hazard, and drop the strata in which no row has weight."""
         self.event_times_, hazards = self._family().baseline_hazard(outcome, predictors[:, 0])
-        self.cumulative_hazard_ = hazards[0]
         if hasattr(self, "strata_"):
-            has_weight = np.unique(follow_up(outcome.y)[3])
-            self.strata_ = self.strata_[has_weight]
-            self.cumulative_hazard_ = hazards[has_weight]
+            _, _, _, stratum = follow_up(outcome.y)
+            weighted_strata = np.unique(stratum)
+            self.strata_ = self.strata_[weighted_strata]
+            self.cumulative_hazard_ = hazards[weighted_strata]
+        else:
+            self.cumulative_hazard_ = hazards[0]
 
     def predict(self, X: MatrixLike) -> Array:
         """Predict the risk.
@@ -141,13 +150,15 @@ class _Survival(Base):
         return survival(risk, numbers, self.event_times_, hazards, times)
 
     def _stratum_numbers(self, strata: ArrayLike | None, n_rows: int) -> list[int]:
+        """Give each row's index in `strata_`, or a single 0 for all rows if there are none."""
         if (strata is None) == hasattr(self, "strata_"):
             raise ValueError("Give strata= here if the model was fitted with it, and only then.")
         if strata is None:
             return [0]
         known = {label: number for number, label in enumerate(self.strata_.tolist())}
         labels = stratum_labels(strata, n_rows).tolist()
-        if unknown := [label for label in labels if label not in known]:
+        unknown = [label for label in labels if label not in known]
+        if unknown:
             raise ValueError(
                 f"The stratum {unknown[0]!r} is not among the model's ({examples(list(known))}), "
                 "so it has no baseline hazard. Correct it, or use predict for the risk alone."
@@ -181,9 +192,8 @@ class _Survival(Base):
             The share of pairs in the right order of risk. Chance gives 0.5.
         """
         risk = self._linear_predictor(X)
-        outcome = self._outcome(
-            FitArguments(X, with_strata(y, strata), sample_weight), len(risk), reset=False
-        )
+        samples = FitArguments(X, with_strata(y, strata), sample_weight)
+        outcome = self._outcome(samples, len(risk), reset=False)
         return self._family().agreement(outcome, risk)
 
 
