@@ -346,7 +346,7 @@ class Base(BaseEstimator):
     def _forget(self, *attributes: str) -> None:
         """Remove any of these attributes that an earlier fit has left."""
         for name in attributes:
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
 
     def _warn_unconverged(
         self, violation: float, *, n_unconverged: int = 0, affects_cv_error: bool = False

@@ -89,7 +89,7 @@ def _estimator(settings: dict[str, Any], number: int) -> ComponentLassoCV:
     checkpoint = settings["checkpoint"]
     if checkpoint:
         checkpoint = Path(f"{checkpoint}.{number}")
-    return ComponentLassoCV(**settings | {"checkpoint": checkpoint, "verbose": False})
+    return ComponentLassoCV(**settings).set_params(checkpoint=checkpoint, verbose=False)
 
 
 def _search_mean(model: ComponentLassoCV, samples: FitArguments, context: Context) -> MeanSearch:
