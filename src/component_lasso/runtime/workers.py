@@ -1,8 +1,11 @@
 """Where tasks run: on threads here, or on a Dask cluster.
 
-BLAS keeps to one thread throughout. So the two never compete for cores, and since tasks are the
-same however many workers there are, so are the results, unless memory is short.
-A core that has no task is lent to the solver of a large component, which changes no sum either.
+`Workers.sharing(data)` gives a `TaskMap`, which runs a function of those data over many items and
+yields the results in order. Its callers need not know where that happens.
+
+BLAS keeps to one thread throughout, so that it never competes with the tasks for cores. Tasks are
+the same however many workers there are, and so are the results, unless memory is short. A core
+that has no task is lent to the solver of a large component, which changes no sum either.
 """
 
 import threading
@@ -13,7 +16,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
-from itertools import starmap
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from joblib import effective_n_jobs
@@ -26,26 +28,34 @@ from component_lasso.runtime.wording import setting
 
 Client = Any  # Dask's, or the address of its scheduler
 
+# A scheduler that has not answered within this time is taken to be absent.
 _CONNECT_SECONDS = 5
-_NOTICE_SECONDS = 2
-_blas_lock = threading.Lock()
-_blas_limits: list[Any] = []
+# While waiting for a result, look this often whether the cluster still has a worker.
+_POLL_SECONDS = 2
+# This many tasks for each thread may be under way: enough to keep it busy, and few enough that
+# finished results do not pile up.
+_TASKS_PER_THREAD = 4
+# A cluster is given tasks for at least this many threads, so that an adaptive one can grow.
+_FEWEST_CLUSTER_THREADS = 8
 
 Shared = TypeVar("Shared", covariant=True)
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # Within a task on a cluster, the number of threads of the worker that runs it.
-worker_threads: ContextVar[int] = ContextVar("worker_threads")
+_worker_threads: ContextVar[int] = ContextVar("worker_threads")
 
 
 def threads_at_hand(on_the_client: int) -> int:
-    """Say how many threads the process that runs this task may keep busy."""
-    return worker_threads.get(on_the_client)
+    """Say how many threads this task's process may use: a Dask worker's, or else those given."""
+    return _worker_threads.get(on_the_client)
 
 
 class With(NamedTuple):
-    """An item, and more arguments that other items of the same map may need too."""
+    """An item of a `TaskMap`, with further arguments for its task.
+
+    Several items may need the same `data`, each of which a cluster is sent only once for the map.
+    """
 
     item: Any
     data: Sequence[Any]
@@ -61,43 +71,56 @@ class TaskMap(Protocol[Shared]):
 
 def in_this_thread(shared: Item) -> TaskMap[Item]:
     """Give a map that runs its tasks at once, as within another task."""
-    return lambda function, items: starmap(partial(function, shared), map(_arguments, items))
+
+    def run(function: Callable[..., Result], items: Sequence[Any]) -> Iterator[Result]:
+        return (function(shared, *_arguments(item)) for item in items)
+
+    return run
 
 
 def _arguments(item: object) -> tuple[object, ...]:
+    """Give the arguments that follow the shared data in an item's task."""
     return (item.item, *item.data) if isinstance(item, With) else (item,)
 
 
 @cache
 def _controller() -> ThreadpoolController:
+    """Find the BLAS libraries that are loaded, which is too slow to do for every task."""
     import scipy.linalg  # noqa: F401  SciPy has its own BLAS, which must be loaded to be found.
 
     return ThreadpoolController()
+
+
+# An entry for each open `one_blas_thread` block. The first holds the limit, and the others None.
+_blas_limits: list[Any] = []
+_blas_lock = threading.Lock()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Hold BLAS to one thread. That is process-wide, so the last concurrent fit lifts it."""
     with _blas_lock:
-        _blas_limits.append(
-            None if _blas_limits else _controller().limit(limits=1, user_api="blas")
-        )
+        limit = None if _blas_limits else _controller().limit(limits=1, user_api="blas")
+        _blas_limits.append(limit)
     try:
         yield
     finally:
         with _blas_lock:
-            if (limit := _blas_limits.pop()) is not None:
+            limit = _blas_limits.pop()
+            if limit is not None:
                 limit.restore_original_limits()
 
 
-def _whole(*data: Any) -> Any:
+def _unchanged(*data: Any) -> Any:
+    """Give one argument as it is, and several as a tuple."""
     return data if len(data) > 1 else data[0]
 
 
 def _run_task(
     function: Callable[..., Any], part: Callable[..., Any], data: Sequence[Any], item: Any
 ) -> Any:
-    _core.start_task()
+    """Call `function(part(*data), item)` in this thread."""
+    _core.start_task()  # so that the compiled solver knows which threads are free
     try:
         with one_blas_thread():
             return function(part(*data), *_arguments(item))
@@ -113,83 +136,60 @@ class _Parcel:
 
 
 def _run_remotely(task: _Parcel, *parcels: _Parcel) -> Any:
+    """Run a task on a Dask worker. `parcels` has the shared data, and then the item's."""
     from distributed import get_worker
 
-    worker_threads.set(get_worker().state.nthreads)
+    _worker_threads.set(get_worker().state.nthreads)
     function, part, item, n_shared = task.contents
-    data = [each.contents for each in parcels]
+    data = [parcel.contents for parcel in parcels]
     return _run_task(function, part, data[:n_shared], With(item, data[n_shared:]))
 
 
-class Workers(ExitStack):
-    """A context that holds the threads, or the connection to a scheduler."""
+class _Cluster:
+    """Runs tasks through a Dask client."""
 
-    def __init__(self, n_jobs: int | None, client: Client = None) -> None:
-        super().__init__()
-        self.n_threads = effective_n_jobs(n_jobs)
+    def __init__(self, client: Any) -> None:
         self._client = client
-        self._pool: ThreadPoolExecutor | None = None
+        # By `id`, the shared data and their futures. Holding the data keeps their `id` from reuse.
         self._sent: dict[int, tuple[Any, Any]] = {}
-        self._is_waiting = False
+        self._is_waiting = False  # whether it had no worker when that was last looked at
 
-    def __enter__(self) -> "Workers":
-        if isinstance(self._client, str):
-            self._client = self.enter_context(_connect(self._client))
-        self.enter_context(one_blas_thread())
-        self.use_threads(self.n_threads)
-        return self
+    def map(
+        self,
+        function: Callable[..., Any],
+        part: Callable[..., Any],
+        data: Sequence[Any],
+        items: Sequence[Any],
+    ) -> Iterator[Any]:
+        """Yield `function(part(*data), item)` for each item, in order."""
+        shared_futures = [self._send_once(value) for value in data]
+        item_futures: dict[int, Any] = {}  # by `id`; the cluster forgets these when the map is done
 
-    def use_threads(self, count: int) -> None:
-        if self._pool is not None and count == self.n_threads:
-            return
-        if self._pool is not None:
-            self._pool.shutdown()
-        self.n_threads = count
-        self._pool = _started_pool(count) if count > 1 else None
-        if self._pool is not None:
-            self.callback(self._pool.shutdown, wait=False, cancel_futures=True)
+        def submit(task: Any) -> Callable[[], Any]:
+            item, *item_data = _arguments(task)
+            futures = list(shared_futures)
+            for value in item_data:
+                if id(value) not in item_futures:
+                    item_futures[id(value)] = self._submit(_unchanged, value)
+                futures.append(item_futures[id(value)])
+            future = self._submit(_run_remotely, (function, part, item, len(data)), *futures)
+            return partial(self._result, future)
 
-    def here(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        """Run `map` on this machine's threads."""
-        pool = self._pool
-        if pool is None:
-            return map(function, items)
+        n_threads = max(sum(self._client.nthreads().values()), _FEWEST_CLUSTER_THREADS)
+        return _in_order(submit, items, _TASKS_PER_THREAD * n_threads)
 
-        def submit(item: Item) -> Callable[[], Result]:
-            # The caller's context goes along, so that the task's messages reach its collectors.
-            return pool.submit(copy_context().run, function, item).result
+    def release(self) -> None:
+        """Let the cluster forget the shared data."""
+        for _, future in self._sent.values():
+            future.release()
 
-        return _in_order(submit, items, 4 * self.n_threads)
-
-    def sharing(self, *data: Any, part: Callable[..., Any] = _whole) -> TaskMap:
-        """Give a map whose tasks get `part(*data)`. A Dask worker is sent each of `data` once."""
-
-        def run(function: Callable[[Any, Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-            if self._client is None:
-                return self.here(partial(_run_task, function, part, data), items)
-            sent = [self._send(each) for each in data]
-            passing: dict[int, Any] = {}  # the cluster forgets these when the map is done
-
-            def submit(task: Any) -> Callable[[], Any]:
-                item, more = task if isinstance(task, With) else (task, ())
-                for each in more:
-                    if id(each) not in passing:
-                        passing[id(each)] = self._submit(_whole, each)
-                futures = *sent, *(passing[id(each)] for each in more)
-                future = self._submit(_run_remotely, (function, part, item, len(sent)), *futures)
-                return partial(self._result, future)
-
-            return _in_order(submit, items, 4 * max(sum(self._client.nthreads().values()), 8))
-
-        return run
-
-    def _send(self, data: Any) -> Any:
+    def _send_once(self, data: Any) -> Any:
+        """Give a future of the data, which are sent only if they have not been before."""
         if id(data) not in self._sent:
             # Scattered data would be lost with its workers. A task's, the scheduler can send again.
-            future = self._submit(_whole, data)
-            self._sent[id(data)] = data, future
-            self.callback(future.release)
-        return self._sent[id(data)][1]
+            self._sent[id(data)] = (data, self._submit(_unchanged, data))
+        _, future = self._sent[id(data)]
+        return future
 
     def _submit(self, function: Callable[..., Any], contents: Any, *futures: Any) -> Any:
         with warnings.catch_warnings():
@@ -197,12 +197,12 @@ class Workers(ExitStack):
             return self._client.submit(function, _Parcel(contents), *futures, pure=False)
 
     def _result(self, future: Any) -> Any:
-        """Waits for as long as it takes, and says so while the cluster has no worker."""
+        """Wait for as long as it takes, and say so while the cluster has no worker."""
         from distributed import KilledWorker, wait
 
         while not future.done():
             with suppress(TimeoutError), self._client.as_current():
-                wait(future, _NOTICE_SECONDS)
+                wait(future, _POLL_SECONDS)
             was_waiting = self._is_waiting
             self._is_waiting = not (future.done() or self._client.nthreads())
             if self._is_waiting and not was_waiting:
@@ -218,6 +218,61 @@ class Workers(ExitStack):
                 "Several Dask workers died on the same task, probably for want of memory. Give "
                 f"each more, or fewer threads, or set {setting('max_memory')} below their limit."
             ) from error
+
+
+class Workers(ExitStack):
+    """A context that holds the threads, and any connection to a Dask scheduler."""
+
+    def __init__(self, n_jobs: int | None, client: Client = None) -> None:
+        super().__init__()
+        self.n_threads = effective_n_jobs(n_jobs)
+        self._client = client
+        self._cluster: _Cluster | None = None
+        self._pool: ThreadPoolExecutor | None = None
+
+    def __enter__(self) -> "Workers":
+        client = self._client
+        if isinstance(client, str):
+            client = self.enter_context(_connect(client))
+        if client is not None:
+            self._cluster = _Cluster(client)
+            self.callback(self._cluster.release)
+        self.enter_context(one_blas_thread())
+        self.use_threads(self.n_threads)
+        return self
+
+    def use_threads(self, count: int) -> None:
+        """Change the number of threads, as when memory allows fewer than were asked for."""
+        if self._pool is not None and count == self.n_threads:
+            return
+        if self._pool is not None:
+            self._pool.shutdown()
+        self.n_threads = count
+        self._pool = _started_pool(count) if count > 1 else None
+        if self._pool is not None:
+            self.callback(self._pool.shutdown, wait=False, cancel_futures=True)
+
+    def here(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """Run `map` on this machine's threads, even if there is a cluster."""
+        pool = self._pool
+        if pool is None:
+            return map(function, items)
+
+        def submit(item: Item) -> Callable[[], Result]:
+            # The caller's context goes along, so that the task's messages reach its collectors.
+            return pool.submit(copy_context().run, function, item).result
+
+        return _in_order(submit, items, _TASKS_PER_THREAD * self.n_threads)
+
+    def sharing(self, *data: Any, part: Callable[..., Any] = _unchanged) -> TaskMap:
+        """Give a map whose tasks get `part(*data)`. A Dask worker is sent each of `data` once."""
+
+        def run(function: Callable[[Any, Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+            if self._cluster is not None:
+                return self._cluster.map(function, part, data, items)
+            return self.here(partial(_run_task, function, part, data), items)
+
+        return run
 
 
 def _started_pool(count: int) -> ThreadPoolExecutor | None:
@@ -237,22 +292,25 @@ def _started_pool(count: int) -> ThreadPoolExecutor | None:
 
 
 def _in_order(
-    submit: Callable[[Item], Callable[[], Any]], items: Iterable[Item], ahead: int
+    submit: Callable[[Item], Callable[[], Any]], items: Iterable[Item], most_pending: int
 ) -> Iterator[Any]:
     """Yield results in order, with few enough under way that finished ones do not pile up.
 
     `submit` starts an item, and returns the call that waits for it.
     """
-    pending: deque[Any] = deque()
+    pending: deque[Callable[[], Any]] = deque()
     for item in items:
         pending.append(submit(item))
-        if len(pending) > ahead:
-            yield pending.popleft()()
+        if len(pending) > most_pending:
+            wait_for_oldest = pending.popleft()
+            yield wait_for_oldest()
     while pending:
-        yield pending.popleft()()
+        wait_for_oldest = pending.popleft()
+        yield wait_for_oldest()
 
 
 def _connect(address: str) -> Any:
+    """Open a Dask client to the scheduler at this address, or raise a ConnectionError."""
     distributed = require("distributed", "dask", "Running on a cluster")
     try:
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -264,5 +322,5 @@ def _connect(address: str) -> Any:
 
 
 def address_of(client: Client) -> str | None:
-    """A client cannot be copied or pickled, but its address serves as well."""
+    """Give the address of a client's scheduler, which unlike the client can be pickled."""
     return client if client is None or isinstance(client, str) else str(client.scheduler.address)
