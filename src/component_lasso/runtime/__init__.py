@@ -1,1 +1,1 @@
-"""Threads and Dask, memory, progress and safe writing."""
+"""What every layer needs to run: threads and Dask, memory, messages, progress and safe writing."""

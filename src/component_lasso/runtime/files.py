@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 PathLike = str | os.PathLike[str]
 
-_unfinished: set[Path] = set()
+_unfinished: set[Path] = set()  # the temporary files that are being written
 
 
 @contextmanager
@@ -22,6 +22,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: its folder does not exist. Create it first.")
+    # In the same folder, so that renaming it is atomic. A long name is cut, to stay a legal one.
     temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
     _unfinished.add(temporary)
     try:
@@ -38,6 +39,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
 
 
 def write_text(path: PathLike, text: str) -> None:
+    """Write text as UTF-8, either whole or not at all."""
     with atomic_write(path) as stream:
         stream.write(text.encode())
 

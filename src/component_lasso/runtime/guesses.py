@@ -1,4 +1,8 @@
-"""The messages that say what was decided about a file without being told."""
+"""Guesses: the messages that say what was decided about a file without being told.
+
+One reads "FILE: DECISION, since EVIDENCE. If that is wrong, use OVERRIDE." The guesses behind a
+model are kept in its file, and shown again in its report.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -28,7 +32,7 @@ class Guess(Message):
 
     def as_saved(self) -> SavedGuess:
         """Give it for a model file: with flags, and without examples, which may name samples."""
-        override = (part.as_flag() if isinstance(part, Setting) else part for part in self.override)
+        override = [part.as_flag() if isinstance(part, Setting) else part for part in self.override]
         fields = {
             "topic": self.topic,
             "file": self.file,
@@ -51,14 +55,22 @@ def guess(
     is_warning: bool = False,
     is_obvious: bool = False,
 ) -> None:
-    """Record a decision, and give a note on it unless it is obvious."""
+    """Record a decision about a file, and give a note on it unless it is obvious.
+
+    The arguments are the fields of `Guess`. A few `examples` are shown after the decision.
+    """
     if not isinstance(override, tuple):
         override = (override,) if override else ()
-    severity = Severity.DETAIL if is_obvious else Severity.NOTE
+    if is_warning:
+        severity = Severity.WARNING
+    elif is_obvious:
+        severity = Severity.DETAIL
+    else:
+        severity = Severity.NOTE
     shown = f" ({wording.examples(examples, _EXAMPLES_SHOWN)})" if examples else ""
     message = Guess(
         code=f"guessed-{topic}",
-        severity=Severity.WARNING if is_warning else severity,
+        severity=severity,
         parts=_sentence(path.name, decision + shown, evidence, override),
         topic=topic,
         file=path.name,
@@ -75,7 +87,7 @@ def saved_guesses(messages: Iterable[Message]) -> list[SavedGuess]:
 
 
 def text_of(saved: SavedGuess) -> str:
-    """Word a guess from a model file."""
+    """Give the sentence of a guess that a model file has kept."""
     override = (saved["override"],) if "override" in saved else ()
     parts = _sentence(saved["file"], saved["decision"], saved.get("evidence", ""), override)
     return "".join(map(str, parts))
@@ -85,5 +97,7 @@ def _sentence(
     file: str, decision: str, evidence: str, override: tuple[Part, ...]
 ) -> tuple[Part, ...]:
     reason = f", since {evidence}" if evidence else ""
-    mend = (" If that is wrong, use ", *override, ".") if override else ()
-    return f"{file}: {decision}{reason}.", *mend
+    statement = f"{file}: {decision}{reason}."
+    if not override:
+        return (statement,)
+    return (statement, " If that is wrong, use ", *override, ".")

@@ -17,30 +17,36 @@ from numpy.typing import DTypeLike
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.wording import Setting, setting
 
-_UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
+# A number, a prefix such as the G of GB, an i if it counts in 1024s, and an optional B.
+_SIZE = re.compile(r"(?P<number>\d+\.?\d*(?:e\d+)?)\s*(?P<prefix>[kmgt]?)(?P<binary>i?)b?")
+_PREFIX_POWERS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 _CGROUP = Path("/sys/fs/cgroup")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
-    """How a fit's memory is divided."""
+    """How a fit's memory is divided, as search/budget.py has planned it."""
 
-    tree_bytes: int
+    tree_bytes: int  # for the distances between features, while they are clustered
     spare_bytes: int  # for work that runs alone, as the fit behind the signals does
     block_bytes: int  # for a thread's working columns, and again for their Hessian
-    stage_bytes: int  # for the predictors of all the stages under way
+    stage_bytes: int  # for the predictors of all the runs of alphas that are being solved
     copy_bytes: int  # a copy of X that is larger goes to disk
-    n_threads: int
-    holds_ridge: bool
+    n_threads: int  # fewer than were asked for, if memory is short
+    holds_ridge: bool  # whether there is room for ridge's decompositions
 
 
 def parse_size(size: object, name: Setting | None = None) -> int:
-    """Read bytes from a number, or from text such as "8GB" or "512 MiB"."""
+    """Read bytes from a number, or from text such as "8GB" or "512 MiB".
+
+    `name` is the setting that an error blames, by default `max_memory`.
+    """
     value = 0.0
     if isinstance(size, str):
-        match = re.fullmatch(r"(\d+\.?\d*(?:e\d+)?)\s*([kmgt]?)(i?)b?", size.strip().lower())
+        match = _SIZE.fullmatch(size.strip().lower())
         if match:
-            value = float(match[1]) * (1024 if match[3] else 1000) ** _UNITS[match[2]]
+            base = 1024 if match["binary"] else 1000
+            value = float(match["number"]) * base ** _PREFIX_POWERS[match["prefix"]]
     elif isinstance(size, Real) and not isinstance(size, bool):
         value = float(size)
     if not 1 <= value < float("inf"):
@@ -50,6 +56,7 @@ def parse_size(size: object, name: Setting | None = None) -> int:
 
 
 def format_size(size: float) -> str:
+    """Write a number of bytes for a message, as in "1.5 GB"."""
     for unit, scale in ("TB", 1e12), ("GB", 1e9), ("MB", 1e6):
         if size >= scale:
             return f"{size / scale:.1f} {unit}"
@@ -58,47 +65,61 @@ def format_size(size: float) -> str:
 
 def available_memory() -> int:
     """Give what the system can give now, within the limits of any container or batch job."""
-    return min([psutil.virtual_memory().available, *_room_in_control_groups(), *_room_in_limits()])
+    in_system = psutil.virtual_memory().available
+    return min([in_system, *_room_in_control_groups(), *_room_in_limits()])
 
 
 def _room_in_limits() -> list[int]:
-    """List the room under `ulimit -v` and `-d`, on Linux."""
+    """List the bytes that are left under `ulimit -v` and `ulimit -d`, on Linux."""
     process = psutil.Process()
     if not hasattr(process, "rlimit"):
         return []
-    used = process.memory_info()
-    pairs = (psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)
-    limits = [(process.rlimit(kind)[0], taken) for kind, taken in pairs]
-    return [max(limit - taken, 0) for limit, taken in limits if limit != psutil.RLIM_INFINITY]
+    usage = process.memory_info()
+    rooms = []
+    for resource, used in (psutil.RLIMIT_AS, usage.vms), (psutil.RLIMIT_DATA, usage.data):
+        soft_limit, _ = process.rlimit(resource)
+        if soft_limit != psutil.RLIM_INFINITY:
+            rooms.append(max(soft_limit - used, 0))
+    return rooms
 
 
 def _room_in_control_groups(
     root: Path = _CGROUP, membership: Path = Path("/proc/self/cgroup")
 ) -> list[int]:
+    """List the bytes that are left in each Linux control group that limits this process.
+
+    Containers and batch schedulers set their limits so, on the process's group or on any parent.
+    """
     rooms = []
-    for line in _read(membership).splitlines():
+    for line in _text_or_empty(membership).splitlines():
         _, controllers, group = line.split(":", 2)
-        if controllers == "":
+        # Only the processes' memory counts as used. The file cache gives way when asked.
+        if controllers == "":  # version 2 of control groups
             base = root
             limit_file = "memory.max"
             used_key = "anon"
-        elif "memory" in controllers.split(","):
+        elif "memory" in controllers.split(","):  # version 1
             base = root / "memory"
             limit_file = "memory.limit_in_bytes"
             used_key = "total_rss"
         else:
             continue
-        own = Path(group.lstrip("/"))
-        for folder in own, *own.parents:
-            limit = _read(base / folder / limit_file).strip()
+        group_folder = Path(group.lstrip("/"))
+        for folder in group_folder, *group_folder.parents:
+            limit = _text_or_empty(base / folder / limit_file).strip()
             if limit.isdigit():
-                # File cache counts towards the limit too, but gives way when asked.
-                used = re.search(rf"^{used_key} (\d+)", _read(base / folder / "memory.stat"), re.M)
-                rooms.append(max(int(limit) - (int(used[1]) if used else 0), 0))
+                used = _statistic(base / folder / "memory.stat", used_key)
+                rooms.append(max(int(limit) - used, 0))
     return rooms
 
 
-def _read(path: Path) -> str:
+def _statistic(path: Path, key: str) -> int:
+    """Read the number after a key in a file of "key number" lines, or give 0."""
+    match = re.search(rf"^{key} (\d+)", _text_or_empty(path), re.MULTILINE)
+    return int(match[1]) if match else 0
+
+
+def _text_or_empty(path: Path) -> str:
     try:
         return path.read_text()
     except OSError:
@@ -106,11 +127,12 @@ def _read(path: Path) -> str:
 
 
 class NoRoomError(OSError):
-    """Not the fault of the file that is being read."""
+    """The temporary folder is full, which is no fault of the file that is being read."""
 
 
 @contextmanager
 def naming_a_full_disk(what: str) -> Iterator[None]:
+    """Turn an error in writing a temporary file into one that says `what` did not fit."""
     try:
         yield
     except OSError as error:
@@ -121,7 +143,10 @@ def naming_a_full_disk(what: str) -> Iterator[None]:
 
 
 def empty_within(room: float, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
-    """Past `room` bytes it is mapped from a file with no name, which cannot be left behind."""
+    """Make an uninitialised array: in memory up to `room` bytes, and beyond that on disk.
+
+    It is then mapped from a file with no name, which cannot be left behind.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size <= room:
         return np.empty(shape, dtype)
@@ -135,7 +160,7 @@ def empty_within(room: float, shape: tuple[int, ...], dtype: DTypeLike) -> Array
 
 
 def bytes_in_memory(array: Array) -> int:
-    """Count none for a view of a mapped file."""
+    """Count an array's bytes, or none if it is a view of a mapped file."""
     owner: object = array
     while isinstance(owner, np.ndarray) and not isinstance(owner, np.memmap):
         owner = owner.base

@@ -3,6 +3,9 @@
 Code at any depth calls `note`, `warn`, `doubt` or `problem`. The message is offered to each open
 `collecting` block, the innermost first. Unless one holds it back, it is then shown: in Python as a
 warning or on the logger "component_lasso", and by a command on standard error.
+
+Each takes a code, which names the kind of message for programs, and then the parts of its text. A
+part is a string or a `Setting`, which is spelt as a keyword or as a flag only when it is shown.
 """
 
 import inspect
@@ -99,14 +102,18 @@ def say(message: Message) -> None:
 
 
 class _Collector(NamedTuple):
+    """An open `collecting` block: what it has gathered, and which messages it holds back."""
+
     messages: list[Message]
     holds: Callable[[Message], bool]
 
 
+# The open blocks, the innermost last. Each thread or task has its own.
 _collectors: ContextVar[tuple[_Collector, ...]] = ContextVar("collectors", default=())
 
 
 def _is_held_or_known(message: Message) -> bool:
+    """Add a message to the open collectors. Say whether one holds it, or had it already."""
     is_known = False
     for collector in reversed(_collectors.get()):
         if message in collector.messages:
@@ -149,8 +156,14 @@ def separate_step() -> Iterator[None]:
 
 def samples_named(*codes: str) -> set[str]:
     """Give the samples that the innermost collector's messages of these kinds have named."""
-    messages = _collectors.get()[-1].messages if _collectors.get() else []
-    return {sample for each in messages if each.code in codes for sample in each.samples}
+    collectors = _collectors.get()
+    if not collectors:
+        return set()
+    samples: set[str] = set()
+    for message in collectors[-1].messages:
+        if message.code in codes:
+            samples |= message.samples
+    return samples
 
 
 def is_doubt(message: Message) -> bool:
@@ -164,6 +177,7 @@ def doubts_among(messages: Iterable[Message]) -> list[str]:
 
 
 def _show_in_python(message: Message) -> None:
+    """Issue a Python warning if the message has a class of one, and otherwise log it."""
     if message.category is not None:
         warnings.warn(str(message), message.category, stacklevel=_depth_of_users_line())
         return
@@ -188,7 +202,7 @@ _displays: list[Callable[[Message], None]] = [_show_in_python]
 
 @contextmanager
 def displayed_by(display: Callable[[Message], None]) -> Iterator[None]:
-    """Have this function show the messages, in the place of Python's warnings and the logger."""
+    """Have this function show the messages, instead of Python's warnings and the logger."""
     _displays.append(display)
     try:
         yield

@@ -1,4 +1,8 @@
-"""Pieces of messages. A message names a setting as its reader would type it."""
+"""Pieces of messages: lists of examples, suggestions, and the names of settings.
+
+A message names a setting as its reader would type it: as a keyword in Python, and as a flag while
+a command runs.
+"""
 
 import difflib
 import shlex
@@ -9,7 +13,8 @@ from dataclasses import dataclass
 
 Rows = list[tuple[str, ...]]  # a table of text
 
-# For all threads, since a search raises its errors in any of them.
+# It is set while a command runs. It holds for all threads, since a search raises its
+# errors in any of them.
 _command_line = threading.Event()
 # The flags that are not their parameter's name with hyphens.
 _FLAGS = {
@@ -27,17 +32,19 @@ _FLAGS = {
 
 
 def examples(items: Sequence[object], count: int = 3) -> str:
-    """Give the first few, and dots for the rest."""
-    return ", ".join(map(str, items[:count])) + ", ..." * (len(items) > count)
+    """List the first `count` items with commas, and dots for any others."""
+    listed = ", ".join(map(str, items[:count]))
+    return f"{listed}, ..." if len(items) > count else listed
 
 
 def nearest(given: object, known: Iterable[str]) -> str:
     """Give a question to end a message with, if `given` looks like a slip for something known."""
-    near = difflib.get_close_matches(str(given).lower(), list(known), 1)
+    near = difflib.get_close_matches(str(given).lower(), list(known), n=1)
     return f" Did you mean {near[0]!r}?" if near else ""
 
 
 def on_command_line() -> bool:
+    """Say whether messages are for the user of a command, who sets flags and not parameters."""
     return _command_line.is_set()
 
 
@@ -66,7 +73,9 @@ class Setting:
             return flag
         values = self.value if isinstance(self.value, list | tuple) else [self.value]
         text = ",".join(map(str, values))
-        return f"{flag}={text}" if text.startswith("-") else f"{flag} {shlex.quote(text)}"
+        if text.startswith("-"):  # after a space, it would look like another flag
+            return f"{flag}={text}"
+        return f"{flag} {shlex.quote(text)}"
 
     def as_keyword(self) -> str:
         """Spell it for Python, as in `min_maf=0.05`."""
