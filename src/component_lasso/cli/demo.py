@@ -1,4 +1,4 @@
-"""The `demo` command."""
+"""The `demo` command, which writes the simulated data of examples.py and fits one set."""
 
 import shlex
 from dataclasses import fields
@@ -21,11 +21,12 @@ from component_lasso.cli.output import print_note
 from component_lasso.runtime.files import write_text
 from component_lasso.runtime.wording import nearest
 
+_DEFAULT_FOLDER = Path("component-lasso-demo")
+_MODEL_FILE = "demo-model.json"
+
 
 def demo(
-    folder: Annotated[Path, Argument(help="Where to write the example.")] = Path(
-        "component-lasso-demo"
-    ),
+    folder: Annotated[Path, Argument(help="Where to write the example.")] = _DEFAULT_FOLDER,
     study: Annotated[
         str | None, text("Only write a tutorial's files: markers, spectra or genes.", "NAME")
     ] = None,
@@ -36,27 +37,42 @@ def demo(
     if study is not None:
         if study not in STUDIES:
             raise ValueError(f"--study is one of {', '.join(STUDIES)}.{nearest(study, STUDIES)}")
-        print_note(f"Wrote simulated data: {_written(folder, STUDIES[study]())}.")
+        written = _write_files(folder, STUDIES[study]())
+        print_note(f"Wrote simulated data: {written}.")
         return
-    print_note(f"Wrote {_written(folder, blocks())}: simulated; only blocks A, B and C matter.")
-    train, new, model_path = (folder / name for name in ("train.csv", "new.csv", "demo-model.json"))
-    usual: dict[str, Any] = {}
+    written = _write_files(folder, blocks())
+    print_note(f"Wrote {written}: simulated; only blocks A, B and C matter.")
+    flags = _default_flags() | {"target": "yield"}
+    fit(data=[folder / "train.csv"], output=folder / _MODEL_FILE, **flags)
+    _print_next_commands(folder)
+
+
+def _default_flags() -> dict[str, Any]:
+    """Give the default of each flag in `fit`'s groups, which the parser would otherwise supply."""
+    flags = {}
     for group in Describing, Joining, Pooling, Choosing, Searching, Reading:
-        usual |= {field.name: field.default for field in fields(group)}
-    fit(**usual | {"data": [train], "output": model_path, "target": "yield"})
-    data, rows, saved, page = (
-        shlex.quote(str(p)) for p in (train, new, model_path, folder / "report.html")
-    )
+        for field in fields(group):
+            flags[field.name] = field.default
+    return flags
+
+
+def _print_next_commands(folder: Path) -> None:
+    def quoted(name: str) -> str:
+        return shlex.quote(str(folder / name))
+
+    train = quoted("train.csv")
+    model = quoted(_MODEL_FILE)
     print(
         "Try next:",
-        f"component-lasso predict {saved} {rows}",
-        f"component-lasso fit {data} --target yield --report {page} -o {saved}",
-        f"component-lasso compare {data} --target yield --splits 5",
+        f"component-lasso predict {model} {quoted('new.csv')}",
+        f"component-lasso fit {train} --target yield --report {quoted('report.html')} -o {model}",
+        f"component-lasso compare {train} --target yield --splits 5",
         sep="\n  ",
     )
 
 
-def _written(folder: Path, files: dict[str, str]) -> str:
+def _write_files(folder: Path, files: dict[str, str]) -> str:
+    """Write texts by file name, unless that would replace a user's file. List the paths written."""
     for name, contents in files.items():
         if (folder / name).exists() and (folder / name).read_bytes() != contents.encode():
             raise ValueError(f"{folder / name} exists and is not the demo's. Name another folder.")
