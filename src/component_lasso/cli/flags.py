@@ -1,4 +1,9 @@
-"""Groups of flags that several commands share, each declared once."""
+"""Groups of flags that several commands share, each declared once.
+
+A group is a dataclass with a field for each flag. A command that is decorated `with_groups` takes
+the group as one parameter. help.py says under which heading a flag is listed, and repeats.py
+whether it may be given twice.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -20,6 +25,7 @@ Data = Annotated[
         help="What to predict from: a table, or PLINK, VCF, BGEN, HapMap and more; one or several.",
     ),
 ]
+Model = Annotated[Path, Argument(help="A model file from fit.")]
 Output = Annotated[Path | None, Option("--output", "-o", help="Write here instead of to stdout.")]
 Jobs = Annotated[int, Option(help="Threads; -1 uses every core.")]
 MaxMemory = Annotated[
@@ -30,39 +36,47 @@ Seed = Annotated[int, Option(min=0, help="Seeds the random splits.")]
 
 
 def text(explanation: str, metavar: str, *names: str) -> OptionInfo:
+    """Declare a flag that takes a value, shown as `metavar`. Any `names` replace its own."""
     return Option(*names, help=explanation, metavar=metavar)
 
 
 def with_groups(command: Command) -> Command:
     """Turn each dataclass parameter of a command into one flag a field."""
-    declared = inspect.signature(command).parameters
-    groups: dict[str, Any] = {
-        n: p.annotation for n, p in declared.items() if is_dataclass(p.annotation)
-    }
-    flat = [
-        each.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for name, parameter in declared.items()
-        for each in (
-            inspect.signature(groups[name]).parameters.values() if name in groups else [parameter]
-        )
-    ]
+    groups: dict[str, Any] = {}
+    flags: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        if is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            flags += inspect.signature(groups[name]).parameters.values()
+        else:
+            flags.append(parameter)
 
     @wraps(command)
     def flattened(**values: object) -> None:
         for name, group in groups.items():
-            values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
+            of_group = {field.name: values.pop(field.name) for field in fields(group)}
+            values[name] = group(**of_group)
         command(**values)
 
-    flattened.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-    flattened.__annotations__ = {each.name: each.annotation for each in flat}
+    # Typer reads these two. As keywords, required flags may follow those that have defaults.
+    keywords = [flag.replace(kind=inspect.Parameter.KEYWORD_ONLY) for flag in flags]
+    flattened.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    flattened.__annotations__ = {flag.name: flag.annotation for flag in flags}
     return flattened
 
 
 def names(listed: str | None) -> list[str]:
-    return list(dict.fromkeys(name.strip() for name in (listed or "").split(",") if name.strip()))
+    """Split a flag's value at its commas, and drop repeats and empty items."""
+    return list(dict.fromkeys(item for item in _items(listed or "") if item))
+
+
+def _items(listed: str) -> list[str]:
+    """Split a flag's value at its commas, for a list in which every position counts."""
+    return [item.strip() for item in listed.split(",")]
 
 
 def numbers(listed: str | None, kind: type, flag: str) -> list[Any] | None:
+    """Read a flag's numbers of this `kind`, int or float. Give None if there are none."""
     try:
         return [kind(item) for item in names(listed)] or None
     except ValueError:
@@ -72,6 +86,8 @@ def numbers(listed: str | None, kind: type, flag: str) -> list[Any] | None:
 
 @dataclass(frozen=True)
 class Joining:
+    """The flags that join DATA to a table of outcomes, for fitting and for predicting alike."""
+
     outcomes: Annotated[
         Path | None,
         text(
@@ -87,6 +103,8 @@ class Joining:
 
 @dataclass(frozen=True)
 class Describing:
+    """The flags that describe a study: its outcome, its other columns, and its filters."""
+
     target: Annotated[str, text("The column to predict; for fit, several with commas.", "COL")]
     family: Annotated[
         str,
@@ -127,6 +145,8 @@ class Describing:
 
 @dataclass(frozen=True)
 class Pooling:
+    """The flags that ask for one joint model of several environments or targets."""
+
     environment: Annotated[
         str | None, text("Fit one model for all the environments in this column.", "COL")
     ] = None
@@ -135,6 +155,8 @@ class Pooling:
 
 @dataclass(frozen=True)
 class Reading:
+    """The flags that say how files are read. Each is a field of `ReadOptions`."""
+
     samples_in_columns: Annotated[
         bool, Option("--samples-in-columns", help="DATA has a column for each sample.")
     ] = False
@@ -171,15 +193,18 @@ class Reading:
     )
 
     def options(self) -> ReadOptions:
+        """Give the flags as the readers take them, with their lists split."""
         given: dict[str, Any] = dict(vars(self))
         for flag in "missing", "data_missing", "outcomes_missing":
             given[flag] = names(given[flag])
-        given["calls"] = [code.strip() for code in self.calls.split(",")] if self.calls else []
+        given["calls"] = _items(self.calls) if self.calls else []
         return ReadOptions(**given)
 
 
 @dataclass(frozen=True)
 class Searching:
+    """The flags that say which candidates a search tries, and with what resources."""
+
     components: Annotated[str | None, text("Numbers of clusters of features to try.", "1,2,4")] = (
         None
     )
@@ -209,14 +234,14 @@ class Searching:
     scheduler: Annotated[str | None, text("Run on this Dask scheduler.", "ADDRESS")] = None
 
     def settings(self) -> dict[str, Any]:
-        """The estimators' parameters."""
+        """Give the flags as parameters of a tuned estimator."""
         return {
             "n_components": numbers(self.components, int, "--components"),
             "threshold": numbers(self.thresholds, float, "--thresholds"),
             "linkage": names(self.linkage) or None,
             "l1_ratios": numbers(self.l1_ratios, float, "--l1-ratios"),
             "max_features": self.max_features,
-            "preprocess": self.preprocess and [*map(str.strip, self.preprocess.split(","))],
+            "preprocess": None if self.preprocess is None else _items(self.preprocess),
             "standardize": "auto" if self.standardize is None else self.standardize,
             "cv": self.folds,
             "random_state": self.seed,
@@ -228,6 +253,8 @@ class Searching:
 
 @dataclass(frozen=True)
 class Choosing:
+    """The flags that say how the candidates become one model. Each is an estimator's parameter."""
+
     recombine: Annotated[
         str, text("How to weight the clusters: auto, nnls (the paper), crossfit or none.", "R")
     ] = "auto"

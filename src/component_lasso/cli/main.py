@@ -1,4 +1,8 @@
-"""The commands, and how they end: with a result, or with one message."""
+"""The program: its list of commands, and how each ends, with a result or with one message.
+
+A command is a function, whose docstring is its help. A new one is listed here, and gets an example
+in help.py.
+"""
 
 import os
 import signal
@@ -8,7 +12,17 @@ from typing import Annotated
 
 import typer
 
-from component_lasso.cli import check, demo, evaluating, fitting, models, reproduce, signals
+from component_lasso.cli import (
+    adjusting,
+    check,
+    demo,
+    evaluating,
+    fitting,
+    models,
+    predicting,
+    reproduce,
+    signals,
+)
 from component_lasso.cli.help import SectionedCommand
 from component_lasso.cli.output import print_note, showing_messages
 from component_lasso.runtime.files import discard_unfinished
@@ -22,11 +36,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (
-    *(demo.demo, check.check, fitting.fit, models.predict, models.adjust, models.show),
-    *(models.export, signals.signals, evaluating.compare, evaluating.stability),
+_COMMANDS = (  # in the order in which --help lists them
+    demo.demo,
+    check.check,
+    fitting.fit,
+    predicting.predict,
+    adjusting.adjust,
+    models.show,
+    models.export,
+    signals.signals,
+    evaluating.compare,
+    evaluating.stability,
     reproduce.reproduce,
-):
+)
+for command in _COMMANDS:
     app.command(cls=SectionedCommand)(command)
 
 
@@ -40,10 +63,10 @@ def _version(
 
 
 def _interrupt(_signal: int, _frame: FrameType | None) -> None:
-    # Unwinding would wait for the compiled code that other threads are running.
+    """End at once on Ctrl-C. Unwinding would wait for the compiled code in other threads."""
     discard_unfinished()
     os.write(2, b"\nInterrupted. Finished files are untouched.\n")
-    os._exit(130)
+    os._exit(128 + signal.SIGINT)  # the shell's status for an interrupted program
 
 
 def run() -> None:
@@ -63,14 +86,16 @@ def run_command(arguments: list[str]) -> None:
     except Exception as error:
         if os.environ.get("COMPONENT_LASSO_DEBUG"):
             raise
-        message = str(error)
-        if isinstance(error, OSError) and error.filename:
-            message = f"{error.filename}: {error.strerror}."
-        elif isinstance(error, MemoryError):
-            message = message or "Out of memory. Lower --jobs, or set --max-memory."
-        elif not isinstance(error, ValueError | OSError | ImportError):
-            message = (
-                f"Unexpected {error!r}. Set COMPONENT_LASSO_DEBUG=1 for a traceback to report."
-            )
-        print_note(f"Error: {message}")
+        print_note(f"Error: {_error_text(error)}")
         sys.exit(1)
+
+
+def _error_text(error: Exception) -> str:
+    """Word an error for the user. Any class that the package does not raise on purpose is a bug."""
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    if isinstance(error, MemoryError):
+        return str(error) or "Out of memory. Lower --jobs, or set --max-memory."
+    if isinstance(error, ValueError | OSError | ImportError):
+        return str(error)
+    return f"Unexpected {error!r}. Set COMPONENT_LASSO_DEBUG=1 for a traceback to report."
