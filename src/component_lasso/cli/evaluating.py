@@ -1,4 +1,4 @@
-"""The commands that refit on many splits."""
+"""The commands that refit on many splits of the rows: `compare` and `stability`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -54,7 +54,7 @@ def compare(
 ) -> None:
     """Compare with the lasso, elastic net, ridge and PLS on held-out rows."""
     with leaving_doubts_to_the_result(), collecting() as messages:
-        study = _load(data, joining, describing, searching, reading, output)
+        study = _load_checked_study(data, joining, describing, searching, reading, output)
 
         from component_lasso.evaluation.comparison import Schedule, run_comparison
         from component_lasso.evaluation.evaluation_setup import EvaluationSetup
@@ -75,8 +75,8 @@ def compare(
         result = run_comparison(setup, schedule, settings, messages)
     if json:
         summary = result.summary.to_dict("index")
-        each = result.splits.to_dict("records")
-        print_json({"verdict": result.verdict.splitlines(), "summary": summary, "splits": each})
+        by_split = result.splits.to_dict("records")
+        print_json({"verdict": result.verdict.splitlines(), "summary": summary, "splits": by_split})
     else:
         print(printable(str(result)))
     if output is not None:
@@ -95,7 +95,7 @@ def stability(
     output: Output = None,
 ) -> None:
     """How often each feature and its component are chosen over subsamples, as CSV."""
-    study = _load(data, joining, describing, searching, reading, output)
+    study = _load_checked_study(data, joining, describing, searching, reading, output)
 
     from component_lasso.estimators.records import tuned_class
     from component_lasso.evaluation.stability import selection_stability
@@ -114,19 +114,19 @@ def stability(
         n_jobs=searching.jobs,
         **row_arguments(study),
     )
-    table = result.features.join(
-        result.components["frequency"].rename("component_frequency"), on="component", how="inner"
-    )
+    component_frequency = result.components["frequency"].rename("component_frequency")
+    table = result.features.join(component_frequency, on="component", how="inner")
     table = table.sort_values("frequency", ascending=False, kind="stable").reset_index()
     table["chance"] = round(result.chance, 3)
     print_note(
         f"By chance, a feature of pure noise could reach a frequency of {result.chance:.2f}. For "
         "evidence that a feature matters, use `component-lasso signals`."
     )
-    deliver(csv_text([list(table.columns), *table.itertuples(index=False)]), output)
+    rows = [list(table.columns), *table.itertuples(index=False)]
+    deliver(csv_text(rows), output)
 
 
-def _load(
+def _load_checked_study(
     data: list[Path],
     joining: Joining,
     describing: Describing,
@@ -134,6 +134,7 @@ def _load(
     reading: Reading,
     output: Path | None,
 ) -> "Study":
+    """Read the study, and warn of raw counts and of a flag that these commands do not use."""
     if describing.positive_class is not None:
         warn_without_effect("positive_class", "on this command")
     study = load_study(data, joining, describing, reading, output, searching.max_memory)

@@ -1,8 +1,9 @@
-"""The `fit` command."""
+"""The `fit` command: read the studies, have the workflow fit them, and write the results."""
 
 import re
+from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from typer import Option
 
@@ -20,6 +21,7 @@ from component_lasso.cli.flags import (
 )
 from component_lasso.cli.output import (
     deliver,
+    is_regular_output,
     leaving_doubts_to_the_result,
     print_blocks,
     print_json,
@@ -29,9 +31,12 @@ from component_lasso.cli.studies import load_studies, targets_and_event
 from component_lasso.runtime.messages import warn
 
 if TYPE_CHECKING:
+    from component_lasso.clustering.tree import FeatureTree
+    from component_lasso.workflow.fitting import FitJob
     from component_lasso.workflow.results import StudyResults
 
-_ITEMS_IN_JSON = 25  # drivers, and features
+# --json lists this many of the groups of features that drive the model, and as many features.
+_ITEMS_IN_JSON = 25
 
 
 class _Paths(NamedTuple):
@@ -45,8 +50,16 @@ class _Paths(NamedTuple):
     def named_for(self, target: str) -> "_Paths":
         """Put the target's name before each file's suffix."""
         name = re.sub(r"[^\w.-]+", "_", target)
-        renamed: list[Any] = [path and path.with_stem(f"{path.stem}.{name}") for path in self]
-        return _Paths(*renamed)
+
+        def renamed(path: Path) -> Path:
+            return path.with_stem(f"{path.stem}.{name}")
+
+        return _Paths(
+            model=renamed(self.model),
+            report=renamed(self.report) if self.report else None,
+            held_out=renamed(self.held_out) if self.held_out else None,
+            checkpoint=renamed(self.checkpoint) if self.checkpoint else None,
+        )
 
 
 @with_groups
@@ -95,21 +108,25 @@ def fit(
         raise ValueError("A report opens with the accuracy. Leave out --no-assess, or --report.")
     if (test is not None or held_out is not None) and assess is False:
         raise ValueError("--test and --held-out measure accuracy. Leave out --no-assess.")
-    columns, _ = targets_and_event(describing)
-    targets = [", ".join(columns)] if pooling.jointly else columns
     given = _Paths(model=output, report=report, held_out=held_out, checkpoint=checkpoint)
-    paths = {each: given if len(targets) == 1 else given.named_for(each) for each in targets}
-    outputs = [path for of_target in paths.values() for path in of_target]
+    paths = _paths_by_target(given, describing, pooling)
     settings = searching.settings() | vars(choosing)
 
     with leaving_doubts_to_the_result():
         studies = load_studies(
-            data, joining, describing, reading, outputs, searching.max_memory, pooling, test
+            data,
+            joining,
+            describing,
+            reading,
+            outputs=chain.from_iterable(paths.values()),
+            max_memory=searching.max_memory,
+            pooling=pooling,
+            test=test,
         )
 
-        from component_lasso.storage.estimators import save_record
         from component_lasso.workflow import fitting
 
+        # Every target is checked before any is fitted.
         jobs = {}
         for target, study in studies.by_target.items():
             request = fitting.FitRequest(
@@ -122,19 +139,38 @@ def fit(
         trees = fitting.shared_trees(studies, settings)
 
         for target, job in jobs.items():
-            model_path = paths[target].model
-            results = fitting.fit_model(job, trees)
-            # Saved at once, whatever happens to the further fits; but a pipe is written only once.
-            is_file = model_path.is_file() or not model_path.exists()
-            if is_file:
-                save_record(results.record, model_path)
-                print_note(f"Wrote {model_path}.")
-            results = fitting.with_verdict(job, results)
-            if results.assessments or not is_file:
-                save_record(results.record, model_path)
+            results = _fit_and_save(job, trees, paths[target].model)
             _write_files(results, paths[target])
             # Last, since a reader that closes the pipe ends the program.
-            _print_summary(results, model_path, as_json=json)
+            _print_summary(results, paths[target].model, as_json=json)
+
+
+def _paths_by_target(given: _Paths, describing: Describing, pooling: Pooling) -> dict[str, _Paths]:
+    """Name the files of each model, under the key that its study has. Joint targets share one."""
+    columns, _ = targets_and_event(describing)
+    targets = [", ".join(columns)] if pooling.jointly else columns
+    if len(targets) == 1:
+        return {targets[0]: given}
+    return {target: given.named_for(target) for target in targets}
+
+
+def _fit_and_save(
+    job: "FitJob", trees: "list[FeatureTree] | None", model_path: Path
+) -> "StudyResults":
+    """Fit the model, measure its accuracy if that is wanted, and write its file."""
+    from component_lasso.storage.estimators import save_record
+    from component_lasso.workflow import fitting
+
+    results = fitting.fit_model(job, trees)
+    # It is saved at once, whatever happens to the further fits. But a pipe is written only once.
+    is_saved_early = is_regular_output(model_path)
+    if is_saved_early:
+        save_record(results.record, model_path)
+        print_note(f"Wrote {model_path}.")
+    results = fitting.with_verdict(job, results)
+    if results.assessments or not is_saved_early:
+        save_record(results.record, model_path)
+    return results
 
 
 def _write_files(results: "StudyResults", paths: _Paths) -> None:

@@ -6,7 +6,7 @@ from typer.core import TyperCommand
 
 from component_lasso.cli.repeats import with_repeats_joined
 
-EXAMPLES = {
+_EXAMPLES = {
     "demo": ["demo", "demo example --study markers"],
     "check": ["check train.csv", "check lines.vcf --outcomes traits.csv --target height"],
     "fit": [
@@ -26,37 +26,95 @@ EXAMPLES = {
     "stability": ["stability train.csv --target yield --select 1se --l1-ratios 1 -o chosen.csv"],
     "reproduce": ["reproduce simulations --replicates 10"],
 }
-# A flag that is not named here is an everyday one.
-_SECTIONS = {
-    "Other columns of your tables": "id covariates categorical groups weights ignore",
-    "Classes, counts and survival": "positive_class threshold times offset event censored_at "
-    "start strata",
-    "Replicates and trials": "replicates environment jointly overall",
-    "Preparing the features": "min_maf max_missing dosage ploidy preprocess",
-    "If a file is misread": "samples_in_columns sheet header_row columns calls outcomes_sheet "
-    "outcomes_header_row delimiter decimal encoding missing data_missing outcomes_missing",
-    "Large data and pipelines": "json jobs max_memory max_input_size checkpoint scheduler",
-    "The method's settings, rarely needed": "components thresholds linkage l1_ratios recombine "
-    "standardize folds seed",
+# The sections of a page, each with the flags that open it, in order. Any other flag follows the
+# everyday ones, and an argument without a flag is a file.
+_SECTIONS: dict[str, list[str]] = {
+    "Files": [],
+    "Everyday": ["target", "output", "outcomes", "report"],
+    "Other columns of your tables": [
+        "id",
+        "covariates",
+        "categorical",
+        "groups",
+        "weights",
+        "ignore",
+    ],
+    "Classes, counts and survival": [
+        "positive_class",
+        "threshold",
+        "times",
+        "offset",
+        "event",
+        "censored_at",
+        "start",
+        "strata",
+    ],
+    "Replicates and trials": ["replicates", "environment", "jointly", "overall"],
+    "Preparing the features": ["min_maf", "max_missing", "dosage", "ploidy", "preprocess"],
+    "If a file is misread": [
+        "samples_in_columns",
+        "sheet",
+        "header_row",
+        "columns",
+        "calls",
+        "outcomes_sheet",
+        "outcomes_header_row",
+        "delimiter",
+        "decimal",
+        "encoding",
+        "missing",
+        "data_missing",
+        "outcomes_missing",
+    ],
+    "Large data and pipelines": [
+        "json",
+        "jobs",
+        "max_memory",
+        "max_input_size",
+        "checkpoint",
+        "scheduler",
+    ],
+    "The method's settings, rarely needed": [
+        "components",
+        "thresholds",
+        "linkage",
+        "l1_ratios",
+        "recombine",
+        "standardize",
+        "folds",
+        "seed",
+    ],
 }
 
 
 class SectionedCommand(TyperCommand):
+    """A command whose help is in sections, and which loses no flag that is given twice."""
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         return super().parse_args(ctx, with_repeats_joined(self, ctx, args))
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         with formatter.section("Example"):
-            for example in EXAMPLES[str(self.name)]:
+            for example in _EXAMPLES[str(self.name)]:
                 formatter.write(f"  component-lasso {example}\n")
-        homes = {name: title for title, names in _SECTIONS.items() for name in names.split()}
-        sections: dict[str, list[Any]] = {title: [] for title in ("Files", "Everyday", *_SECTIONS)}
-        for each in self.get_params(ctx):
-            usual = "Files" if each.param_type_name == "argument" else "Everyday"
-            sections[homes.get(str(each.name), usual)].append(each)
-        for title, members in sections.items():
-            order = _SECTIONS.get(title, "target output outcomes report").split()
-            members.sort(key=lambda each: [*order, each.name].index(each.name))
-            if records := [*filter(None, (each.get_help_record(ctx) for each in members))]:
+        for title in _SECTIONS:
+            parameters = _parameters_under(title, self.get_params(ctx))
+            entries = [parameter.get_help_record(ctx) for parameter in parameters]
+            shown = [entry for entry in entries if entry]
+            if shown:
                 with formatter.section(title):
-                    formatter.write_dl(records)
+                    formatter.write_dl(shown)
+
+
+def _parameters_under(title: str, parameters: list[Any]) -> list[Any]:
+    """Pick a section's parameters: those that it lists, in its order, and then any others."""
+    by_name = {item.name: item for item in parameters if _section_of(item) == title}
+    listed = [by_name.pop(name) for name in _SECTIONS[title] if name in by_name]
+    return [*listed, *by_name.values()]
+
+
+def _section_of(parameter: Any) -> str:
+    for title, names in _SECTIONS.items():
+        if parameter.name in names:
+            return title
+    return "Files" if parameter.param_type_name == "argument" else "Everyday"

@@ -1,4 +1,4 @@
-"""Results to standard output or to a file; notes to standard error."""
+"""What a command writes: results to standard output or a file, and notes to standard error."""
 
 import json
 import os
@@ -34,7 +34,7 @@ def showing_messages() -> Iterator[None]:
 
     The warnings of other libraries become messages too.
     """
-    printed = set()
+    printed: set[str] = set()
 
     def display(message: Message) -> None:
         text = f"Warning: {message}" if message.category else str(message)
@@ -74,6 +74,7 @@ def _are_streams_one() -> bool:
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
+    """Print rows of text in aligned columns."""
     for line in table_lines(rows):
         print(line)
 
@@ -84,38 +85,60 @@ def print_blocks(blocks: Iterable[Block]) -> None:
 
 
 def print_json(document: dict[str, object]) -> None:
-    """On one line, so that several can follow each other."""
+    """Print a document as JSON on one line, so that several can follow each other."""
     from component_lasso.storage.model_file import plain
 
     print(json.dumps(plain(document)))
 
 
 def deliver(text: str, path: Path | None) -> None:
-    """Write a result. Only a file gets it exactly, since a pipe may end in a terminal too."""
+    """Write a result to a file or, without one, to standard output.
+
+    Only a file gets the text exactly. Control characters are spelt out for a device, and for
+    standard output, since even a pipe may end in a terminal.
+    """
     if path is None:
         sys.stdout.write(printable(text, kept="\t"))
-    else:
-        write_text(path, printable(text, kept="\t") if path.is_char_device() else text)
-        print_note(f"Wrote {path}.")
+        return
+    if path.is_char_device():
+        text = printable(text, kept="\t")
+    write_text(path, text)
+    print_note(f"Wrote {path}.")
+
+
+def is_regular_output(path: Path) -> bool:
+    """Say whether a path is, or will become, an ordinary file, and not a pipe or a device."""
+    return path.is_file() or not path.exists()
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
-    """Before any long work: each output can be written, and is neither an input nor another."""
-    taken = [(path, "is an input, and would be overwritten") for path in inputs if path is not None]
-    for path in filter(None, outputs):
-        folder = path.resolve().parent
-        for other, reason in taken:
-            if path.resolve() == other.resolve() or (
-                path.exists() and other.exists() and path.samefile(other)
-            ):
-                raise ValueError(f"{path} {reason}. Choose another name for the output.")
-        if path.is_dir():
-            raise ValueError(f"{path} is a folder. Name a file.")
-        if not folder.is_dir():
-            raise ValueError(f"Cannot write {path}: its folder does not exist. Create it first.")
-        is_replaced = path.is_file() or not path.exists()
-        if (is_replaced and not os.access(folder, os.W_OK)) or (
-            path.exists() and not os.access(path, os.W_OK)
-        ):
-            raise ValueError(f"Cannot write {path}: no permission. Choose another place.")
-        taken.append((path, "is named for two outputs"))
+    """Check, before any long work, that each output can be written and would destroy nothing."""
+    input_paths = [path for path in inputs if path is not None]
+    output_paths = [path for path in outputs if path is not None]
+    advice = "Choose another name for the output."
+    for index, path in enumerate(output_paths):
+        if any(_are_same_file(path, other) for other in input_paths):
+            raise ValueError(f"{path} is an input, and would be overwritten. {advice}")
+        if any(_are_same_file(path, other) for other in output_paths[:index]):
+            raise ValueError(f"{path} is named for two outputs. {advice}")
+        _check_writable(path)
+
+
+def _are_same_file(first: Path, second: Path) -> bool:
+    """Say whether two paths lead to one file, by name or through any link."""
+    if first.resolve() == second.resolve():
+        return True
+    return first.exists() and second.exists() and first.samefile(second)
+
+
+def _check_writable(path: Path) -> None:
+    folder = path.resolve().parent
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder. Name a file.")
+    if not folder.is_dir():
+        raise ValueError(f"Cannot write {path}: its folder does not exist. Create it first.")
+    # An ordinary file is written under another name and then renamed, so its folder matters too.
+    is_folder_locked = is_regular_output(path) and not os.access(folder, os.W_OK)
+    is_file_locked = path.exists() and not os.access(path, os.W_OK)
+    if is_folder_locked or is_file_locked:
+        raise ValueError(f"Cannot write {path}: no permission. Choose another place.")

@@ -6,36 +6,59 @@ from typing import Any
 
 # These take lists with commas, which add up.
 _LISTS = {
-    *("target", "covariates", "categorical", "ignore"),
-    *("missing", "data_missing", "outcomes_missing"),
-    *("components", "thresholds", "linkage", "l1_ratios", "preprocess", "methods", "times"),
+    "target",
+    "covariates",
+    "categorical",
+    "ignore",
+    "missing",
+    "data_missing",
+    "outcomes_missing",
+    "components",
+    "thresholds",
+    "linkage",
+    "l1_ratios",
+    "preprocess",
+    "methods",
+    "times",
 }
 
 
 def with_repeats_joined(command: Any, context: Any, arguments: list[str]) -> list[str]:
-    """Give each list that was given in parts once more, whole. Refuse other flags that differ."""
-    _, _, given = command.make_parser(context).parse_args(list(arguments))
-    end = arguments.index("--") if "--" in arguments else len(arguments)
+    """Add each list that was given in parts once more, whole, and refuse other flags that differ.
+
+    The parser keeps a flag's last value, which is then the whole list.
+    """
+    _, _, options_given = command.make_parser(context).parse_args(list(arguments))
+    end_of_flags = arguments.index("--") if "--" in arguments else len(arguments)
     joined = []
-    for option in (option for option, count in Counter(given).items() if count > 1):
-        flag = option.opts[0]
-        if option.is_flag:
-            if option.secondary_opts and {flag, *option.secondary_opts} <= {*arguments[:end]}:
-                raise ValueError(f"{flag} and {option.secondary_opts[0]} are both given. Keep one.")
+    for option, count in Counter(options_given).items():
+        if count == 1:
             continue
+        if option.is_flag:  # a switch, which takes no value
+            _refuse_opposites(option, arguments[:end_of_flags])
+            continue
+        flag = option.opts[0]
         values = _values_of(option, command.make_parser(context), context, arguments)
         if len(values) > 1:
             joined.append(f"{flag}={_joined_value(option.name, flag, values)}")
-    return [*arguments[:end], *joined, *arguments[end:]]
+    return [*arguments[:end_of_flags], *joined, *arguments[end_of_flags:]]
+
+
+def _refuse_opposites(switch: Any, arguments: list[str]) -> None:
+    """Refuse a switch beside its opposite, such as --assess beside --no-assess."""
+    flag = switch.opts[0]
+    for opposite in switch.secondary_opts:
+        if flag in arguments and opposite in arguments:
+            raise ValueError(f"{flag} and {opposite} are both given. Keep one.")
 
 
 def _joined_value(name: str, flag: str, values: list[str]) -> str:
     """Give the one value that a flag's distinct values add up to, or raise a ValueError."""
     if name in _LISTS:
         return ",".join(values)
-    repeated = f"{flag} is given as {values[0]} and again as {values[1]}."
     if name == "test":
         return _joined_test(values)
+    repeated = f"{flag} is given as {values[0]} and again as {values[1]}."
     if name == "calls":  # a second list would be taken for higher numbers of copies
         raise ValueError(
             f"{repeated} A code's position in the list is its number of copies, so give one list."
@@ -60,8 +83,9 @@ def _joined_test(conditions: list[str]) -> str:
 
 def _values_of(option: Any, parser: Any, context: Any, arguments: list[str]) -> list[str]:
     """List the distinct values that an option was given, in order."""
-    collecting = copy(option)
-    collecting.multiple = True
-    collecting.add_to_parser(parser, context)
+    # Parse again, with a copy of the option that keeps every value.
+    repeatable = copy(option)
+    repeatable.multiple = True
+    repeatable.add_to_parser(parser, context)
     values, _, _ = parser.parse_args(list(arguments))
     return list(dict.fromkeys(values[option.name]))

@@ -1,4 +1,4 @@
-"""The `reproduce` command."""
+"""The `reproduce` command, which runs the paper's experiments again."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +9,7 @@ from component_lasso.cli.flags import Jobs, Seed, text
 from component_lasso.cli.output import print_note
 
 _PARTS = ("simulations", "wheat", "timings", "figures")
+_FIGURES_FOLDER = Path("figures")
 
 
 def reproduce(
@@ -18,9 +19,9 @@ def reproduce(
     ] = None,
     replicates: Annotated[int, Option(min=2, help="Data sets for each simulation.")] = 100,
     splits: Annotated[int, Option(min=2, help="Splits of the wheat lines.")] = 20,
-    output: Annotated[Path, text("The folder for the figures.", "FOLDER", "--output", "-o")] = Path(
-        "figures"
-    ),
+    output: Annotated[
+        Path, text("The folder for the figures.", "FOLDER", "--output", "-o")
+    ] = _FIGURES_FOLDER,
     seed: Seed = 0,
     jobs: Jobs = -1,
 ) -> None:
@@ -37,9 +38,8 @@ def reproduce(
         results = paper.run_simulations(
             replicates=replicates, random_state=seed, n_jobs=jobs, verbose=True
         )
-        print(
-            tables.simulation_tables(results), tables.recovery_table(replicates, seed), sep="\n\n"
-        )
+        recovery = tables.recovery_table(replicates, seed)
+        print(tables.simulation_tables(results), recovery, sep="\n\n")
     elif part == "timings":
         print(tables.timing_table(paper.run_timings(random_state=seed)))
     elif part == "wheat" and data is not None:

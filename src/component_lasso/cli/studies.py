@@ -1,4 +1,7 @@
-"""From flags to the data that they describe."""
+"""From a command's flags to the studies that they describe.
+
+A study is the features joined to one outcome. The roles say what each named column is for.
+"""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -17,10 +20,12 @@ if TYPE_CHECKING:
 
 # Reading a table takes up to this many times its size.
 _READING_PEAK = 3
+# An input of this many bytes is read under any --max-memory.
 _NEGLIGIBLE_INPUT = 32_000_000
 
 
 def targets_and_event(describing: Describing) -> tuple[list[str], str | None]:
+    """Give the target columns and the event's. For survival, --target may be TIME,EVENT."""
     from component_lasso.families import FAMILIES
 
     targets = names(describing.target)
@@ -31,9 +36,11 @@ def targets_and_event(describing: Describing) -> tuple[list[str], str | None]:
 
 
 def roles_of(joining: Joining, describing: Describing, pooling: Pooling | None) -> "Roles":
+    """Gather the flags that name columns."""
     from component_lasso.studies.roles import Roles
 
     targets, event = targets_and_event(describing)
+    pooling = pooling or Pooling()
     return Roles(
         targets=targets,
         family=describing.family,
@@ -48,11 +55,13 @@ def roles_of(joining: Joining, describing: Describing, pooling: Pooling | None) 
         weights=describing.weights,
         groups=describing.groups,
         ignore=names(describing.ignore),
-        **vars(pooling or Pooling()),
+        environment=pooling.environment,
+        jointly=pooling.jointly,
     )
 
 
 def options_of(describing: Describing, reading: Reading) -> ReadOptions:
+    """Gather the flags that say how files are read, and which features are dropped."""
     return replace(
         reading.options(), min_maf=describing.min_maf, max_missing=describing.max_missing
     )
@@ -73,11 +82,16 @@ def load_studies(
     joining: Joining,
     describing: Describing,
     reading: Reading,
+    *,
     outputs: Iterable[Path | None],
     max_memory: str | None,
     pooling: Pooling | None = None,
     test: str | None = None,
 ) -> "Studies":
+    """Read a study for each target, once it is clear that the `outputs` can be written.
+
+    `test` is the value of --test, which sets some records apart.
+    """
     from component_lasso.formats.registry import files_behind
     from component_lasso.studies.study import read_studies
 
@@ -102,9 +116,12 @@ def load_study(
     max_memory: str | None,
     pooling: Pooling | None = None,
 ) -> "Study":
-    if len(targets_and_event(describing)[0]) > 1 and not (pooling and pooling.jointly):
+    """Read the study of a command that takes one target, or one joint set of targets."""
+    targets, _ = targets_and_event(describing)
+    if len(targets) > 1 and not (pooling and pooling.jointly):
         raise ValueError("This command takes one --target. Run it once for each.")
-    (study,) = load_studies(
-        data, joining, describing, reading, [output], max_memory, pooling
-    ).by_target.values()
+    studies = load_studies(
+        data, joining, describing, reading, outputs=[output], max_memory=max_memory, pooling=pooling
+    )
+    (study,) = studies.by_target.values()
     return study
