@@ -76,3 +76,31 @@ def test_figures_for_single_plots_come_with_those_for_line_means(cli):
     assert accuracy["line_means"]["scores"]["rmse"][0] == pytest.approx(0.8, rel=0.1)
     scored = cli("predict", "m.json", *FILES, "--score").stdout
     assert float(re.search(r"line's mean +(\S+)", scored)[1]) == pytest.approx(0.91, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--test trial=C,D",
+        "--test year=24",
+        "--test year=24 --covariates place --categorical year",
+    ],
+)
+def test_trials_that_are_no_new_levels_of_a_covariate_are_kept_apart_too(cli, flags):
+    plots = write_trials(cli.folder, 0)
+    plots["place"] = np.where(plots["trial"].isin(["A", "C"]), "north", "south")
+    plots.drop(columns="trial" if "place" in flags else "place").to_csv(cli.folder / "y.csv")
+    shown = json.loads(cli("fit", *FILES, "--target", "y", *flags.split(), *QUICK, "--json").stdout)
+    (accuracy,) = shown["accuracy"].values()
+    assert abs(accuracy["methods"]["model"]["agreement"][0]) < 0.2
+    assert "Do not rely" in shown["verdict"][0]
+
+
+def test_a_score_is_within_an_unused_column_of_trials(cli):
+    plots = write_trials(cli.folder, 0)
+    plots[plots["year"] == 23].to_csv(cli.folder / "y.csv")
+    cli("fit", *FILES, "--target", "y", *QUICK, "--no-assess")
+    plots[plots["year"] == 24].to_csv(cli.folder / "y.csv")
+    scored = cli("predict", "m.json", *FILES, "--score", "-o", "p.csv").stdout
+    predicted = pd.read_csv(cli.folder / "p.csv", index_col="id").join(plots).query("year == 24")
+    assert re.search(rf"Correlation +{within_trials(predicted):.3f} within each site", scored)

@@ -19,6 +19,7 @@ from component_lasso.studies.likeness import Likeness
 from component_lasso.studies.record_means import with_records_merged
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
+from component_lasso.studies.trials import trials_in_test
 
 
 def holdout_of(
@@ -40,7 +41,9 @@ def holdout_of(
     assert roles.test is not None
     rows = np.flatnonzero(has_target)
     is_tested = tested_records(samples, roles.test)
-    X_for_test, trials = without_untrained_levels(samples, X, has_target & ~is_tested)
+    X_for_test, new_levels = without_untrained_levels(samples, X, has_target & ~is_tested)
+    test_column = roles.single_columns["test"]
+    trials = trials_in_test(samples, X.covariates, test_column, has_target & is_tested, new_levels)
     records = replace(records, X=X_for_test[rows])
 
     sample_codes = likeness.samples[rows]
@@ -69,7 +72,7 @@ def _holdout(
     """Merge the records as the ordinary study does, but separately on either side of the test.
 
     All the arrays are (records,). `sample_codes` is the same for all the copies of a sample, and
-    `trials` codes the covariates' levels that no training record has.
+    `trials` for the tested records that can be compared.
     """
     codes = codes_of(zip(row_of_record.tolist(), is_tested.tolist(), strict=True))
     study = with_records_merged(records, codes)
