@@ -100,14 +100,19 @@ def test_bgzf_without_its_end_marker_is_cut_short(tmp_path, name):
         read_features(path)
 
 
-def one_record(path, chromosome, position, cells):
-    head = '##fileformat=VCFv4.2\n##FORMAT=<ID=GT,Number=1,Type=String,Description="">\n'
-    head += '##FORMAT=<ID=DS,Number=A,Type=Float,Description="">\n'
-    head += "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c\n".replace(" ", "\t")
-    path.write_text(
-        head + f"{chromosome} {position} . A G . . . GT:DS {cells}\n".replace(" ", "\t")
-    )
-    return read_features(path, dosage=True)
+def write_dosages(path, *records):
+    """Write a VCF of three samples. Each record is "CHROM POS GT:DS GT:DS GT:DS"."""
+    lines = [
+        "##fileformat=VCFv4.2",
+        '##FORMAT=<ID=GT,Number=1,Type=String,Description="">',
+        '##FORMAT=<ID=DS,Number=A,Type=Float,Description="">',
+        "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c",
+    ]
+    for record in records:
+        chromosome, position, samples = record.split(maxsplit=2)
+        lines.append(f"{chromosome} {position} . A G . . . GT:DS {samples}")
+    path.write_text("\n".join(lines).replace(" ", "\t") + "\n")
+    return path
 
 
 @pytest.mark.parametrize(
@@ -120,11 +125,75 @@ def one_record(path, chromosome, position, cells):
     ],
 )
 def test_a_lone_dot_is_haploid_where_calls_can_be(tmp_path, chromosome, cells, expected):
-    values = one_record(tmp_path / "a.vcf", chromosome, 5, cells).to_numpy()[:, 0]
-    assert values == pytest.approx(expected, abs=1e-3)
+    path = write_dosages(tmp_path / "a.vcf", f"{chromosome} 5 {cells}")
+    assert read_features(path, dosage=True).to_numpy()[:, 0] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("chromosome", "other_record", "expected", "warning"),
+    [
+        ("23", "23 9 1 0/1 0/0", 1.6, None),  # a man
+        ("scaffold7", "scaffold7 9 0 0/1 0/0", 1.6, None),
+        ("23", "23 9 0/1 0/1 0/0", 0.8, None),  # a cow
+        ("23", "23 9 .:1.9 0/1 0/0", 0.8, None),
+        ("23", "24 9 1 1 0", 0.8, "as not haploid"),
+        ("X", "X 9 0/1 1 0", 0.8, "as not haploid"),  # a woman, or a pseudo-autosomal region
+        ("NC_000023.11", "1 9 0/1 0/1 0/0", 1.6, "as haploid"),
+    ],
+)
+@pytest.mark.parametrize("comes_first", [False, True])
+def test_a_lone_dot_has_the_ploidy_of_its_samples_other_calls_on_the_chromosome(
+    tmp_path, caplog, chromosome, other_record, expected, warning, comes_first
+):
+    records = [other_record]
+    column = 0 if comes_first else 1
+    records.insert(column, f"{chromosome} 5 .:0.8 0/1:0.9 1/1")
+    features = read_features(write_dosages(tmp_path / "a.vcf", *records), dosage=True)
+    assert_allclose(features.to_numpy()[:, column], [expected, 0.9, 2], atol=1e-4)
+    if warning is None:
+        assert not caplog.text
+    else:
+        assert warning in caplog.text
+        assert f"({chromosome})" in caplog.text
+
+
+def test_a_fault_after_a_lone_dot_is_named_at_its_own_line(tmp_path):
+    records = "23 5 .:0.8 0/1 1/1", "23 7 1 0/1 1/1", "23 9 1 NA 1/1"
+    with pytest.raises(ValueError, match=r"line 7 \(23:9\)"):
+        read_features(write_dosages(tmp_path / "a.vcf", *records), dosage=True)
+
+
+@needs("plink2")
+@pytest.mark.parametrize(
+    ("chromosome", "species"), [("X", ""), ("MT", ""), ("23", "--cow"), ("X", "--cow")]
+)
+@pytest.mark.parametrize("kind", ["vcf", "bcf"])
+def test_plink2s_dosages_on_numbered_chromosomes(tmp_path, caplog, chromosome, species, kind):
+    write_dosages(tmp_path / "g.vcf", f"{chromosome} 5000000 ./.:1.6 ./.:0.6 1/1:2")
+    (tmp_path / "sex.txt").write_text("#IID SEX\na 1\nb 2\nc 2\n")
+    export = f"--output-chr 26 --export {kind} vcf-dosage=DS --out o"
+    plink2(tmp_path, f"{species} --vcf g.vcf dosage=DS --update-sex sex.txt {export}")
+    features = read_features(tmp_path / f"o.{kind}", dosage=True)
+    assert_allclose(features.to_numpy()[:, 0], [1.6, 0.6, 2], atol=1e-3)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("line", ["##source=other", "##bcftools_mergeCommand=merge a.vcf b.vcf"])
+def test_plink2s_header_is_no_evidence_in_a_merged_file(tmp_path, line):
+    path = write_dosages(tmp_path / "a.vcf", "1 5 .:0.8 0/1 1/1", "1 9 0/1 0/1 1/1")
+    path.write_text(path.read_text().replace("#CHROM", f"##source=PLINKv2.00\n{line}\n#CHROM"))
+    assert read_features(path, dosage=True).to_numpy()[0, 0] == pytest.approx(0.8)
+
+
+def test_dosages_without_calls_on_a_sex_chromosome_get_a_warning(tmp_path, caplog):
+    path = write_vcf(tmp_path / "g.vcf", "a A G 0.5 1 2", field="DS")
+    path.write_text(path.read_text().replace("\n1\t", "\nchrX\t"))
+    assert_array_equal(read_features(path).to_numpy()[:, 0], [0.5, 1, 2])
+    assert "no dosage is taken as haploid" in caplog.text
 
 
 @pytest.mark.parametrize("position", [2**31 - 1, 2**31, 2**32 + 7])
 def test_a_position_past_32_bits_stays_whole(tmp_path, position):
-    features = one_record(tmp_path / "a.vcf", "1", position, "0/1:1 0/0:0 1/1:2")
+    path = write_dosages(tmp_path / "a.vcf", f"1 {position} 0/1:1 0/0:0 1/1:2")
+    features = read_features(path, dosage=True)
     assert (features.names, features.variants[0].position) == ([f"1:{position}"], position)

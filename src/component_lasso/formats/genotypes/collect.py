@@ -24,6 +24,7 @@ from component_lasso.runtime.arrays import Array, chunks, tiles
 from component_lasso.runtime.messages import note, warn
 from component_lasso.runtime.wording import reading_option
 
+PADDING = -2  # fills out a call of lower ploidy among htslib's allele numbers
 _BATCH = 512
 _BATCH_VALUES = 1 << 21
 _BYTES_PER_VARIANT = 200  # its name, place and alleles stay in memory
@@ -60,7 +61,7 @@ def allele_counts(calls: Array, n_alleles: int) -> list[Array]:
     -1 is a missing allele, which makes the call missing; -2 pads a call of lower ploidy.
     """
     copies = np.ascontiguousarray(calls.T)  # NumPy is slow at sums over a short last axis
-    ploidy = (copies != -2).sum(axis=0)
+    ploidy = (copies != PADDING).sum(axis=0)
     scale = np.where((copies == -1).any(axis=0) | (ploidy == 0), np.nan, 2 / np.maximum(ploidy, 1))
     return [(copies == allele).sum(axis=0) * scale for allele in range(1, max(n_alleles, 2))]
 

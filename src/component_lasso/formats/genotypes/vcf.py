@@ -1,8 +1,7 @@
 """VCF and BCF, through cyvcf2."""
 
-import re
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,15 +20,19 @@ from component_lasso.formats.genotypes.collect import (
     records_of,
     variant,
 )
+from component_lasso.formats.genotypes.vcf_dosages import (
+    HAPLOID_CHROMOSOME,
+    DosagePloidies,
+    calls_in,
+    dosages_in,
+)
 from component_lasso.formats.genotypes.vcf_text import fault_in, tidy_vcf
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.text import check_line_sizes
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.extras import require
+from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import reading_option
-
-_ROUNDING = 0.02
-_HAPLOID = re.compile(r"(?i)(chr)?([XYZW]|MT?)")
 
 
 def read_vcf(path: Path, options: ReadOptions) -> Genotypes:
@@ -60,30 +63,40 @@ class _Reader:
         self._has_dosages = False
         self._ploidy = 2
         self._lacks_ploidy: list[bool] = []
+        self._haploid_chromosomes_without_calls: set[str] = set()
 
     def read(
         self, source: Path, contigs: set[str], fault: Callable[[int | None], str]
     ) -> Genotypes:
-        cyvcf2 = require("cyvcf2", "vcf", "Reading VCF and BCF")
-        cyvcf2.cyvcf2.set_htslib_log_level(0)
         path = self._path
         options = self._options
         try:
-            with closing(cyvcf2.VCF(str(source.resolve()))) as file:
-                _declare(file, contigs)
+            with _opened(source, contigs) as file:
+                ploidies = DosagePloidies(file.raw_header, partial(_opened, source, contigs))
                 ids = list(file.samples)
-                features = collect(path, ids, self._records(file), options.size_limit)
+                features = collect(path, ids, self._records(file, ploidies), options.size_limit)
         except Exception as error:
             if type(error) not in (Exception, OSError, UnicodeDecodeError):  # cyvcf2 raises these
                 raise
             raise ValueError(f"{path}, {fault(self._n_read)}") from error
         if options.dosage and not self._has_dosages:
             raise ValueError(f"{path} has no DS field. Leave out {reading_option('dosage', True)}.")
+        ploidies.warn_of_guesses(path)
+        if self._haploid_chromosomes_without_calls and options.ploidy is None:
+            guess(
+                "calls",
+                path,
+                "no dosage is taken as haploid, even on chromosomes that can be",
+                examples=sorted(self._haploid_chromosomes_without_calls),
+                evidence="their records have no calls (GT) to show the ploidy",
+                override="a file with GT beside DS",
+                is_warning=True,
+            )
         features = replace(features, has_references=self._has_references, ploidy=self._ploidy)
         lacks_ploidy = np.array(self._lacks_ploidy)
         return Genotypes(in_base_pairs(on_diploid_scale(features, lacks_ploidy, options, path)))
 
-    def _records(self, file: Any) -> Iterator[Record]:
+    def _records(self, file: Any, ploidies: DosagePloidies) -> Iterator[Record]:
         self._n_read = 0
         for record in file if file.samples else ():
             if not record.CHROM:  # a blank line
@@ -97,12 +110,27 @@ class _Reader:
             where = record.ID, record.CHROM, position
             site = [variant(*where, allele, record.REF) for allele in record.ALT or [""]]
             self._lacks_ploidy += [not has_calls] * len(site)
+            if not has_calls and HAPLOID_CHROMOSOME.fullmatch(record.CHROM):
+                self._haploid_chromosomes_without_calls.add(record.CHROM)
             read = partial(
-                _values, record, f"{self._path}, {record.CHROM}:{position}", self._options.dosage
+                _values,
+                record,
+                f"{self._path}, {record.CHROM}:{position}",
+                self._options.dosage,
+                ploidies,
             )
             # Without calls, the ploidy is judged from all the dosages.
             yield from records_of(site, read, self._options if has_calls else ReadOptions())
             self._n_read += 1
+
+
+@contextmanager
+def _opened(source: Path, contigs: set[str]) -> Iterator[Any]:
+    cyvcf2 = require("cyvcf2", "vcf", "Reading VCF and BCF")
+    cyvcf2.cyvcf2.set_htslib_log_level(0)
+    with closing(cyvcf2.VCF(str(source.resolve()))) as file:
+        _declare(file, contigs)
+        yield file
 
 
 def _declare(file: Any, contigs: set[str]) -> None:
@@ -112,54 +140,18 @@ def _declare(file: Any, contigs: set[str]) -> None:
         file.add_to_header(f"##contig=<ID={name}>")
 
 
-def _values(record: Any, where: str, prefer_dosage: bool) -> list[Array]:
+def _values(record: Any, where: str, prefer_dosage: bool, finder: DosagePloidies) -> list[Array]:
     if "GT" not in record.FORMAT:
         if "DS" not in record.FORMAT:
             raise ValueError(f"{where}: there is no GT or DS field. Call the genotypes first.")
-        return list(_dosages(record, where))
-    calls = record.genotype.array()[:, :-1]
+        return list(dosages_in(record, where))
+    calls = calls_in(record)
     if calls.max() > len(record.ALT):
         raise ValueError(f"{where}: a call names an allele that ALT lacks. Mend the record.")
     counts = allele_counts(calls, len(record.ALT) + 1)
     if not prefer_dosage or "DS" not in record.FORMAT:
         return counts
-    dosages = _dosages(record, where)
+    dosages = dosages_in(record, where)
     # plink2 leaves a dosage out where the call is certain.
-    ploidies = _ploidies(calls, dosages, record.CHROM, where)
+    ploidies = finder.of_record(calls, dosages, record.CHROM, where)
     return list(np.where(np.isnan(dosages), counts, 2 * dosages / ploidies))
-
-
-def _dosages(record: Any, where: str) -> Array:
-    """Return (alternative alleles, samples) values as written, with NaN where there are none."""
-    n_alternatives = max(len(record.ALT), 1)
-    try:
-        dosages = record.format("DS")
-    except KeyError:  # the header gives it no type
-        dosages = None
-    if dosages is not None and dosages.dtype.kind in "fi":
-        dosages = np.where(dosages < 0, np.nan, dosages).T
-        if len(dosages) == n_alternatives:
-            return dosages
-        if np.isnan(dosages).all():
-            return np.full((n_alternatives, dosages.shape[1]), np.nan)
-    raise ValueError(f"{where}: DS must be declared Number=A,Type=Float. Mend the header.")
-
-
-def _ploidies(calls: Array, dosages: Array, chromosome: str, where: str) -> Array:
-    """Find what each sample's dosage is out of."""
-    ploidies = (calls != -2).sum(axis=1)
-    is_called = (calls >= 0).any(axis=1)
-    # A lone dot is a haploid call that is missing, as plink2 writes it for a male's X. But some
-    # programs write it for any missing call, so elsewhere it takes the ploidy of the others.
-    is_lone_dot = (ploidies <= 1) & ~is_called
-    may_be_haploid = _HAPLOID.fullmatch(chromosome) or np.any(is_called & (ploidies == 1))
-    if not may_be_haploid or np.any(dosages[:, is_lone_dot] > 1 + _ROUNDING):
-        ploidies[is_lone_dot] = max(ploidies.max(), 1 if is_called.any() else 2)
-    if np.any(dosages[:, ploidies == 1] > 1 + _ROUNDING):  # some writers double haploid dosages
-        ploidies[ploidies == 1] = 2
-    if np.any(dosages > ploidies + _ROUNDING):
-        raise ValueError(
-            f"{where}: a dosage (DS) is above the ploidy of its call (GT). Mend the record, or "
-            f"remove GT and give {reading_option('ploidy')}."
-        )
-    return ploidies
