@@ -148,3 +148,36 @@ def test_a_first_file_without_units_does_not_hide_a_mixture(tmp_path):
         (tmp_path / f"{name}.jdx").write_text(jcamp_text(JCAMP_LINES, units))
     with pytest.raises(ValueError, match="b is in ABSORBANCE, and c in TRANSMITTANCE"):
         read_features(tmp_path)
+
+
+def write_with_units(folder, label, *units):
+    """Write a JCAMP-DX file for each of these units, all with the values 1 to 12."""
+    for number, unit in enumerate(units):
+        text = jcamp_text(JCAMP_LINES, f"##{label}={unit}\n")
+        (folder / f"s{number}.jdx").write_text(text, encoding="utf-8")
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("label", "spellings"),
+    [
+        ("XUNITS", ["1/CM", "cm-1", "cm^-1", "cm\u207b\u00b9", "1 / cm", "Wavenumbers"]),
+        ("XUNITS", ["NANOMETERS", "nm", "Wavelength (nm)", "nanometres", "Wavelength"]),
+        ("XUNITS", ["MICROMETERS", "um", "\u00b5m", "microns"]),
+        ("YUNITS", ["ABSORBANCE", "Abs", "A", "Absorbance units", "log(1/T)", "AU"]),
+        ("YUNITS", ["TRANSMITTANCE", "%T", "T (%)", "% Transmission"]),
+        ("YUNITS", ["Volts", "VOLTS"]),
+    ],
+)
+def test_spellings_of_one_unit_go_together(tmp_path, label, spellings):
+    features = read_features(write_with_units(tmp_path, label, *spellings))
+    assert_array_equal(features.to_numpy(), [range(1, 13)] * len(spellings))
+
+
+@pytest.mark.parametrize(
+    ("label", "units"),
+    [("XUNITS", ["cm-1", "nm"]), ("YUNITS", ["log(1/R)", "R"]), ("YUNITS", ["Volts", "Amperes"])],
+)
+def test_different_units_are_refused_under_any_spelling(tmp_path, label, units):
+    with pytest.raises(ValueError, match="same units"):
+        read_features(write_with_units(tmp_path, label, *units))

@@ -15,6 +15,7 @@ import numpy as np
 from component_lasso.formats.budget import SizeBudget
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.spectra.scans import Scan, sample_name, sheet_of_scans
+from component_lasso.formats.spectra.units import stated_units
 from component_lasso.formats.tables.sheet import Sheet
 from component_lasso.formats.text import lines_of
 from component_lasso.runtime.arrays import Array
@@ -68,7 +69,7 @@ def scans_in(path: Path, options: ReadOptions, budget: SizeBudget) -> list[Scan]
     scans = []
     for block in blocks:
         name = sample_name(path) if len(blocks) == 1 else block.labels["TITLE"]
-        units = block.labels.get("YUNITS", "").upper(), block.labels.get("XUNITS", "").upper()
+        units = stated_units(block.labels.get("XUNITS", ""), block.labels.get("YUNITS", ""))
         axis, values = _points(block, budget)
         scans.append(Scan(name, path, axis, values, units))
     return scans

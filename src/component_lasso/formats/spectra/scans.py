@@ -8,10 +8,13 @@ import numpy as np
 
 from component_lasso.formats.budget import SizeBudget
 from component_lasso.formats.compression import SUFFIXES
+from component_lasso.formats.spectra.units import PERCENT, Units
 from component_lasso.formats.tables.sheet import Sheet
 from component_lasso.formats.tables.typed import TypedRows
 from component_lasso.models.spectra import NEGLIGIBLE_SHIFT
 from component_lasso.runtime.arrays import Array
+
+_LARGEST_FRACTION = 1.5  # a transmittance or a reflectance may pass 1 by a little
 
 
 class Scan(NamedTuple):
@@ -19,7 +22,7 @@ class Scan(NamedTuple):
     path: Path
     axis: Array
     values: Array
-    units: tuple[str, str] = "", ""  # of the values and of the axis, where the file says
+    units: Units = Units()
 
     def __str__(self) -> str:
         ends = f"from {self.axis[0]:g} to {self.axis[-1]:g}"
@@ -49,13 +52,23 @@ def sheet_of_scans(path: Path, scans: Sequence[Scan], budget: SizeBudget) -> She
 
 def _check_units(path: Path, scans: Sequence[Scan]) -> None:
     """Stop unless all the scans that name a unit, of the values or of the axis, name the same."""
-    for side in range(2):
-        samples = {scan.units[side]: scan.sample for scan in scans if scan.units[side]}
-        if len(samples) > 1:
-            (unit, sample), (other_unit, other) = [*samples.items()][:2]
+    stated = {scan.units.values for scan in scans}
+    value_units = []
+    for scan in scans:
+        # Many programs write percentages under a plain "Transmittance".
+        in_percent = PERCENT + scan.units.values
+        is_in_percent = in_percent in stated and np.any(scan.values > _LARGEST_FRACTION)
+        value_units.append(in_percent if is_in_percent else scan.units.values)
+    axis_units = [scan.units.axis for scan in scans]
+    for units in value_units, axis_units:
+        sample_of_unit = {
+            unit: scan.sample for unit, scan in zip(units, scans, strict=True) if unit
+        }
+        if len(sample_of_unit) > 1:
+            first, second, *_ = sample_of_unit
             raise ValueError(
-                f"{path}: {sample} is in {unit}, and {other} in {other_unit}. Export all the "
-                "spectra in the same units."
+                f"{path}: {sample_of_unit[first]} is in {first}, and {sample_of_unit[second]} in "
+                f"{second}. Export all the spectra in the same units."
             )
 
 
