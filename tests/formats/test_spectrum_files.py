@@ -181,3 +181,51 @@ def test_spellings_of_one_unit_go_together(tmp_path, label, spellings):
 def test_different_units_are_refused_under_any_spelling(tmp_path, label, units):
     with pytest.raises(ValueError, match="same units"):
         read_features(write_with_units(tmp_path, label, *units))
+
+
+def write_with_headings(folder, headings):
+    """Write each sample's heading, and below it the same points in two columns."""
+    for sample, heading in headings.items():
+        points = lines(zip(AXIS, [0.5, 0.25, 0.125, 1], strict=True))
+        (folder / f"{sample}.csv").write_text(f"{heading}\n{points}")
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "units"),
+    [
+        ("Wavenumber,Absorbance", "Wavenumber,Transmittance", "ABSORBANCE, .* TRANSMITTANCE"),
+        ("YUNITS\tABSORBANCE\nN\t4\nXYDATA", "YUNITS\t%T\nN\t4\nXYDATA", "ABS.*% TRANSMITTANCE"),
+        ('"cm-1","A"', '"cm-1","T"', "ABSORBANCE, .* TRANSMITTANCE"),
+        ("Mode: Transmission\nx,Abs", "Mode: Transmission\nx,%T", "ABS.*% TRANSMITTANCE"),
+        ("x,y\nnm,%R", "x,y\nnm,log(1/R)", r"% REFLECTANCE, .* LOG\(1/R\)"),
+        ("#GR\nNM\nA\n#A\n#DATA", "#GR\nNM\n%T\n#A\n#DATA", "ABS.*% TRANSMITTANCE"),
+        ("nm,Transmittance", "nm,Transmittance (%)", "TRANSMITTANCE, .* % TRANSMITTANCE"),
+        ("Wavelength (nm),Abs", "Wavenumber (cm-1),Abs", "NANOMETERS, .* 1/CM"),
+    ],
+)
+def test_two_column_files_in_different_units_are_refused(tmp_path, first, second, units):
+    with pytest.raises(ValueError, match=f"s1 is in {units}"):
+        read_features(write_with_headings(tmp_path, {"s1": first, "s2": second}))
+
+
+def test_units_below_the_points_are_compared_with_those_of_jcamp(tmp_path):
+    (tmp_path / "a.jdx").write_text(jcamp_text(JCAMP_LINES, "##YUNITS=ABSORBANCE\n"))
+    (tmp_path / "b.txt").write_text(lines(enumerate([0.5] * 12, 100)) + "\nY axis: %T\n")
+    with pytest.raises(ValueError, match="a is in ABSORBANCE, and b in % TRANSMITTANCE"):
+        read_features(tmp_path)
+
+
+def test_names_and_remarks_are_not_taken_for_units(tmp_path):
+    headings = {
+        "1": "cm-1,Absorbance",
+        "2": "Wavenumber,Abs",
+        "3": "Wavenumber,leaf 3",
+        "4": "A transmission cell was used",
+        "R": "Wavenumber,R",
+        "T": "Wavenumber,T",
+        "transmission oil": "Wavenumber,transmission oil",
+    }
+    features = read_features(write_with_headings(tmp_path, headings))
+    assert features.ids == [*headings]
+    assert_array_equal(features.to_numpy(), [[0.5, 0.25, 0.125, 1]] * len(headings))

@@ -13,6 +13,7 @@ from component_lasso.formats.budget import BYTES_PER_CELL, SizeBudget
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.spectra import jcamp
 from component_lasso.formats.spectra.scans import Scan, sample_name, sheet_of_scans
+from component_lasso.formats.spectra.units import units_around_points
 from component_lasso.formats.tables.delimited import sheet_of
 from component_lasso.formats.tables.sheet import Sheet, split
 from component_lasso.formats.tables.table import Table
@@ -69,7 +70,11 @@ def _scans_in(path: Path, options: ReadOptions, budget: SizeBudget) -> list[Scan
     sheet = sheet_of(
         path, iter(lines[points[0] : points[-1] + 1]), options.delimiter, points[0] + 1
     )
-    return [_two_columns(path, sheet, options)]
+    scan = _two_columns(path, sheet, options)
+    units = units_around_points(
+        lines[: points[0]], lines[points[-1] + 1 :], sheet.delimiter, scan.sample
+    )
+    return [scan._replace(units=units)]
 
 
 def _lines_of_points(lines: list[str]) -> list[int]:
