@@ -40,9 +40,16 @@ dense <- c(dense, lapply(dense[2:6], pack))
 sparse <- c(lapply(dense[1:7], as, "CsparseMatrix"), as(G != 0, "nsparseMatrix"),
             diagN2U(as(U, "CsparseMatrix")))
 forms <- c(dense, sparse, lapply(sparse, as, "TsparseMatrix"), lapply(sparse, as, "RsparseMatrix"),
-           Diagonal(3), Diagonal(x = 1:3))
+           Diagonal(3), Diagonal(x = 1:3), as(c(2L, 1L, 2L), "indMatrix"),
+           as(c(2L, 3L, 1L), "pMatrix"), as(cov2cor(G), "corMatrix"))
 names(forms) <- make.unique(sapply(forms, class))
 saveRDS(list(given = forms, plain = lapply(forms, function(x) as.matrix(x) + 0)), "matrices.rds")
+# Later versions of the package have these two.
+by_column <- as(c(2L, 1L, 2L), "indMatrix")
+attributes(by_column)[c("margin", "Dim")] <- list(2L, 2:3)
+packed <- pack(as(G, "dpoMatrix"))
+attr(packed, "class") <- "copMatrix"
+saveRDS(list(by_column = by_column, packed = packed), "later.rds")
 
 saveRDS(data.frame(id = c("AAAA", "b"), u = 1:2, v = 3:4), "text.rds", compress = FALSE)
 saveRDS(data.frame(u = 1:5000, note = factor(rep(strrep("x", 1e5), 5000))), "level.rds")
@@ -78,10 +85,16 @@ def test_each_class_of_the_matrix_package_equals_its_plain_matrix(from_r):
     workspace = r_workspace(from_r / "matrices.rds", ReadOptions())
     given = [name for name in workspace.grids if name.startswith("given")]
     assert not workspace.unreadable
-    assert len(given) == 41
+    assert len(given) == 44
     for name in given:
         plain = workspace.grids[name.replace("given", "plain")]
         assert_array_equal(workspace.grids[name].blocks, plain.blocks, name)
+
+
+def test_classes_of_later_versions_of_the_matrix_package(from_r):
+    grids = r_workspace(from_r / "later.rds", ReadOptions()).grids
+    assert_array_equal(grids["by_column"].blocks[0], [[0, 1, 0], [1, 0, 1]])
+    assert_array_equal(grids["packed"].blocks[0], [[4, 1, 0], [1, 3, 2], [0, 2, 5]])
 
 
 @pytest.mark.parametrize(("encoding", "text"), [("CP1250", "Łódź"), ("CP932", "北海")])

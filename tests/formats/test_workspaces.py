@@ -66,6 +66,11 @@ cross <- structure(list(geno = geno, pheno = data.frame(y, sex = 0:1, id = ids))
 save(cross, file = "cross.RData")
 saveRDS(structure(list(u = 1:4, v = 1:3), class = "data.frame", row.names = ids), "ragged.rds")
 saveRDS(`class<-`(cross, c("4way", "cross")), "four.rds")
+bytes <- matrix(as.raw(1:4), 2)
+saveRDS(bytes, "raw.rds")
+save(X, bytes, helper, file = "beside.RData")
+saveRDS(X + 1i, "complex.rds")
+saveRDS(list(none = X[0, ], helper = helper), "nothing.rds")
 setClass("Assay", representation(x = "numeric"))
 saveRDS(new("Assay", x = 1), "s4.rds")
 """
@@ -145,6 +150,9 @@ class TestR:
             ("by_id.RData", {}, r"X \(4 by 3\), traits \(4 by 3\)"),
             ("by_id.RData", {"sheet": "Z"}, "no table named 'Z'"),
             ("s4.rds", {}, r"s4 \(Assay\)"),
+            ("raw.rds", {}, r"raw \(raw bytes"),
+            ("complex.rds", {}, r"complex \(complex numbers"),
+            ("nothing.rds", {}, r"none \(empty\), helper \(a function\)"),
             ("ragged.rds", {}, "ragged.rds is damaged"),
             ("four.rds", {}, "a 4way cross"),
             ("sequence.rds", {}, "max.input.size"),
@@ -154,6 +162,10 @@ class TestR:
     def test_a_refusal_names_its_cause(self, from_r, name, options, cause):
         with pytest.raises(ValueError, match=cause):
             read_features(from_r / name, **options)
+
+    def test_a_raw_matrix_beside_the_one_that_is_read_is_named(self, from_r, caplog):
+        assert_array_equal(read_features(from_r / "beside.RData").to_numpy(), X)
+        assert "cannot be read: bytes (raw bytes, not numbers). " in caplog.text
 
     def test_a_file_cut_anywhere_is_refused(self, from_r, tmp_path):
         whole = (from_r / "old.rds").read_bytes()

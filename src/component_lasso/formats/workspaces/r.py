@@ -23,6 +23,17 @@ from component_lasso.runtime.guesses import guess
 _WORKSPACE_MARK = re.compile(rb"RD[ABX][23]\r?\n")
 _ADVICE = "In R, save the values as a plain matrix or data frame, with saveRDS."
 _VECTORS = Type.LOGICAL, Type.INTEGER, Type.REAL, Type.CHARACTER
+# What a message calls an object that is not read, and has no class. Raw bytes are not taken for
+# numbers, since packages of genotypes keep codes in them, such as 0 for a missing call.
+_KINDS: dict[int, str] = {
+    Type.RAW: "raw bytes, not numbers",
+    Type.COMPLEX: "complex numbers",
+    Type.CLOSURE: "a function",
+    Type.ENVIRONMENT: "an environment",
+    Type.LIST: "a list within too many others",
+    Type.ALTERNATIVE: "a vector in a package's own form",
+    **dict.fromkeys(_VECTORS, "array"),
+}
 _DEEPEST_LIST = 20
 _TIME_UNITS = {"Date": "D", "POSIXct": "s"}
 # The letters for R/qtl's numbers 1, 2, ... in each design of two parents.
@@ -50,12 +61,15 @@ def r_workspace(path: Path, options: ReadOptions) -> Workspace:
         raise
     except (*_FAULTS, RecursionError) as error:
         raise ValueError(f"{path} is damaged or cut short ({error}). {_ADVICE}") from error
+    if not reader.workspace.grids:
+        reader.workspace.unreadable |= reader.passed_over
     return reader.workspace
 
 
 class _Reader:
     def __init__(self, path: Path, budget: SizeBudget) -> None:
         self.workspace = Workspace(path, _ADVICE)
+        self.passed_over: dict[str, str] = {}  # the kind of each object that holds no data
         self._budget = budget
 
     def add(self, name: str, node: RObject, depth: int = 0) -> None:
@@ -75,8 +89,12 @@ class _Reader:
         elif (grid := self._grid(label, node)) is not None:
             if min(grid.shape) > 0:
                 self.workspace.grids[label] = grid
-        elif node.type in (Type.S4, Type.ALTERNATIVE, *_VECTORS):
-            self.workspace.unreadable[label] = classes[0] if classes else "array"
+            else:
+                self.passed_over[label] = "empty"
+        elif node.type in (Type.S4, Type.ALTERNATIVE, *_VECTORS) or "dim" in node.attributes:
+            self.workspace.unreadable[label] = _kind_of(node)
+        else:
+            self.passed_over[label] = _kind_of(node)
 
     def _add_cross(self, name: str, node: RObject, design: str) -> None:
         """Lay out R/qtl's object as its cross file: traits, then markers below their map."""
@@ -142,7 +160,9 @@ class _Reader:
         headings: list[tuple[str, str]] = []  # each column's own, and that with its matrix's name
         for heading, member in zip(_texts(node, "names") or (), node.value, strict=True):
             if (grid := self._grid(f"{name}${heading}", member)) is None:
-                self.workspace.unreadable[f"{name}${heading}"] = "a column of lists"
+                is_list = member.type == Type.LIST
+                kind = "a column of lists" if is_list else _kind_of(member)
+                self.workspace.unreadable[f"{name}${heading}"] = kind
                 continue
             blocks += grid.blocks
             numbers = range(1, grid.shape[1] + 1)
@@ -178,6 +198,12 @@ class _Reader:
             times = np.nan_to_num(numbers).astype(np.int64).astype(f"datetime64[{unit}]")
             return np.where(np.isnan(numbers), "", times.astype(str)).astype(object)
         return numbers
+
+
+def _kind_of(node: RObject) -> str:
+    """Say what an object is, for the message that it cannot be read."""
+    classes = _texts(node, "class")
+    return classes[0] if classes else _KINDS.get(node.type, "not data")
 
 
 def _members(node: RObject) -> dict[str, RObject]:

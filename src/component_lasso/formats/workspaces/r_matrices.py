@@ -9,15 +9,21 @@ from component_lasso.formats.budget import SizeBudget
 from component_lasso.formats.workspaces.r_stream import RObject, numbers_of
 from component_lasso.runtime.arrays import Array
 
-# The letters say what it holds, its shape, and how it is stored.
-MATRIX_CLASS = re.compile(r"[dlni]([gst][CRT]|ge|sy|po|tr|sp|pp|tp|di)Matrix|corMatrix")
+_INDEX_CLASSES = "indMatrix", "pMatrix"
+# Correlation matrices are stored as these classes are.
+_STORED_LIKE = {"corMatrix": "dpoMatrix", "pcorMatrix": "dppMatrix", "copMatrix": "dppMatrix"}
+MATRIX_CLASS = re.compile(
+    "|".join([r"[dlni]([gst][CRT]|ge|sy|po|tr|sp|pp|tp|di)Matrix", *_INDEX_CLASSES, *_STORED_LIKE])
+)
 
 
 def dense_matrix(name: str, slots: Mapping[str, RObject], budget: SizeBudget) -> Array:
     """Give the values of an object whose class has this name, and fits MATRIX_CLASS."""
     n_rows, n_columns = map(int, slots["Dim"].value)
     budget.spend_on_cells(n_rows * n_columns)
-    form = "sy" if name == "corMatrix" else name[1:3]
+    if name in _INDEX_CLASSES:
+        return _from_indices(slots, (n_rows, n_columns))
+    form = _STORED_LIKE.get(name, name)[1:3]
     is_upper = "uplo" not in slots or slots["uplo"].value == ["U"]
     if form[1] in "CRT":
         values = _from_sparse(form[1], slots, (n_rows, n_columns))
@@ -39,6 +45,18 @@ def dense_matrix(name: str, slots: Mapping[str, RObject], budget: SizeBudget) ->
     if "diag" in slots and slots["diag"].value == ["U"]:
         np.fill_diagonal(values, 1)
     return np.minimum(values, 1) if name[0] in "ln" else values
+
+
+def _from_indices(slots: Mapping[str, RObject], shape: tuple[int, int]) -> Array:
+    """Expand a matrix with a single 1 in each row or, if its margin is 2, in each column."""
+    values = np.zeros(shape)
+    is_by_column = "margin" in slots and slots["margin"].value[0] == 2
+    lines = values.T if is_by_column else values
+    indices = slots["perm"].value.astype(np.int64) - 1
+    if indices.size != len(lines) or np.any(indices < 0):
+        raise ValueError("an index matrix is malformed")
+    lines[np.arange(indices.size), indices] = 1
+    return values
 
 
 def _from_sparse(storage: str, slots: Mapping[str, RObject], shape: tuple[int, int]) -> Array:
