@@ -1,71 +1,114 @@
-"""DArT's reports. A SNP takes two rows of presence, or one in which 2 is the heterozygote."""
+"""The reader of DArT's reports, which have a row for each marker and a column for each sample.
+
+Columns that describe the marker come first, and end with measures of its quality. In a report of
+SNPs, each has either one row, in which 0 and 1 are the homozygotes and 2 the heterozygote, or two
+rows, for the presence of its reference allele and of its alternative one.
+"""
 
 import re
 
 import numpy as np
 
 from component_lasso.features.named import Variant, stored
-from component_lasso.formats.genotypes.collect import Genotypes, genotype_features, variant
+from component_lasso.formats.genotypes.collect import Genotypes, genotype_features
+from component_lasso.formats.genotypes.sites import make_variant
 from component_lasso.formats.tables.in_rows import sites_of, turned_over
 from component_lasso.formats.tables.table import Table
+from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import guess
 
-_NOTE = re.compile(r"RepAvg|Reproducibility|CallRate|Avg(Count|PIC|Read).*|TotalPic.*")
+_QUALITY_HEADING = re.compile(r"RepAvg|Reproducibility|CallRate|Avg(Count|PIC|Read).*|TotalPic.*")
+_FIRST_HEADINGS = "AlleleID", "CloneID", "MarkerName"
+_MOST_DESCRIBING_COLUMNS = 100
+# A SNP is described as in 12:A>G, by its offset in the sequenced tag and its two alleles.
+_SNP_ALLELES = re.compile(r"(?P<reference>[ACGT])>(?P<alternative>[ACGT])")
+_SNP_OFFSET = re.compile(r"(\d+):[ACGT]>")
 
 
 def read_dart(table: Table) -> Genotypes | Table | None:
-    ends = [k for k, name in enumerate(table.names[:100]) if _NOTE.fullmatch(name)]
-    has_metrics = {"SNP", "RepAvg"} <= {*table.names[:100]}
-    if not ends or not (has_metrics or table.names[0] in ("AlleleID", "CloneID", "MarkerName")):
+    """Return a report's SNPs, or a SilicoDArT report turned over, or None for any other table."""
+    first_sample = _first_sample_column(table.names)
+    if first_sample is None:
         return None
-    start = ends[-1] + 1
-    turned = turned_over(table, start)
-    if "SNP" not in table.names[:start] and table.names[0] != "AlleleID":
-        return turned  # SilicoDArT: presence alone
-    names = table.cells(0)
-    values = turned.numbers(range(1, len(turned.names)))
-    if not np.all(np.isin(values, (0, 1, 2)) | np.isnan(values)):
+    by_sample = turned_over(table, first_sample)
+    has_snp_column = "SNP" in table.names[:first_sample]
+    if not has_snp_column and table.names[0] != "AlleleID":
+        return by_sample  # SilicoDArT has presence alone, so its numbers stay as they are
+    scores = by_sample.numbers(range(1, len(by_sample.names)))
+    if not np.all(np.isin(scores, (0, 1, 2)) | np.isnan(scores)):
         raise ValueError(f"{table.path} holds DArT's read counts. Use its report of SNP calls.")
-    clones = [re.split(r"[|-]", name)[0] for name in names]
-    changes = table.cells(table.names.index("SNP")) if "SNP" in table.names[:start] else names
-    is_reference = [not each or "--" in name for each, name in zip(changes, names, strict=True)]
-    has_pairs = clones[::2] == clones[1::2] and all(is_reference[::2]) and not np.any(values == 2)
-    if has_pairs:
-        total = values[::2] + values[1::2]
-        values = 2 * values[1::2] / np.where(total > 0, total, np.nan)
-        rows = slice(1, None, 2)
-    else:
-        values = np.select([values == 1, values == 2], [2, 1], values)
-        rows = slice(None)
-    if has_pairs:
+
+    names = table.cells(0)
+    descriptions = table.cells(table.names.index("SNP")) if has_snp_column else names
+    if _has_two_rows_a_snp(names, descriptions, scores):
         guess("calls", table.path, "it is a DArT report with two rows a SNP")
+        snp_rows = slice(1, None, 2)  # those of the alternative alleles
+        n_alleles_present = scores[::2] + scores[snp_rows]
+        counts = 2 * scores[snp_rows] / np.where(n_alleles_present > 0, n_alleles_present, np.nan)
     else:
         decision = "it is a DArT report with one row a SNP, where 2 is heterozygous"
         guess("calls", table.path, decision)
-    sites = _sites(table, names, changes, start)
-    variants = []
-    for name, change in zip(names[rows], changes[rows], strict=True):
-        other, counted = (re.findall(r"([ACGT])>([ACGT])", change) or [("", "")])[0]
-        variants.append(variant(*sites[name][:3], counted, other))
-    return Genotypes(genotype_features(table.path, turned.cells(0), variants, [stored(values)]))
+        snp_rows = slice(None)
+        counts = np.select([scores == 1, scores == 2], [2, 1], scores)
+
+    sites = _sites(table, names, descriptions, first_sample)
+    variants = [
+        _with_alleles(sites[name], description)
+        for name, description in zip(names[snp_rows], descriptions[snp_rows], strict=True)
+    ]
+    return Genotypes(genotype_features(table.path, by_sample.cells(0), variants, [stored(counts)]))
 
 
-def _sites(table: Table, names: list[str], changes: list[str], n_notes: int) -> dict[str, Variant]:
-    """Place each SNP. Older reports give only its tag's position, and its own within the tag."""
+def _first_sample_column(headings: list[str]) -> int | None:
+    """Return the column after the last measure of quality, or None if the table is not DArT's."""
+    headings = headings[:_MOST_DESCRIBING_COLUMNS]
+    quality_columns = [k for k, name in enumerate(headings) if _QUALITY_HEADING.fullmatch(name)]
+    if quality_columns and (headings[0] in _FIRST_HEADINGS or {"SNP", "RepAvg"} <= set(headings)):
+        return quality_columns[-1] + 1
+    return None
 
-    def column(form: str) -> list[str]:
-        found = (table.cells(k) for k in range(n_notes) if re.match(form, table.names[k]))
-        return next(found, [""] * len(names))
 
-    chromosomes = [cell.strip("*") for cell in column(r"Chrom(_|$)")]
-    if any(exact := column("ChromPosSnp")):
-        return sites_of(names, chromosomes, exact, False)
-    sites = sites_of(names, chromosomes, column("ChromPos"), False)
-    for name, change, strand in zip(names, changes, column("Strand"), strict=True):
-        offset = re.search(r"(\d+):[ACGT]>", change or name)
-        tag = sites[name].position
-        if offset and tag:
-            # On the other strand, the report does not say from which end the tag is placed.
-            is_reversed = strand.casefold() in ("minus", "-")
-            sites[name] = sites[name]._replace(position=0 if is_reversed else tag + int(offset[1]))
+def _has_two_rows_a_snp(names: list[str], descriptions: list[str], scores: Array) -> bool:
+    """Tell whether the rows pair off by clone, reference first. `scores` is (rows, samples)."""
+    clones = [re.split(r"[|-]", name)[0] for name in names]
+    first_rows = zip(names[::2], descriptions[::2], strict=True)
+    are_references = all(not description or "--" in name for name, description in first_rows)
+    return clones[::2] == clones[1::2] and are_references and not np.any(scores == 2)
+
+
+def _sites(
+    table: Table, names: list[str], descriptions: list[str], first_sample: int
+) -> dict[str, Variant]:
+    """Find each SNP's chromosome and position. Older reports give only the position of its tag."""
+
+    def cells_under(pattern: str) -> list[str]:
+        for column in range(first_sample):
+            if re.match(pattern, table.names[column]):
+                return table.cells(column)
+        return [""] * len(names)
+
+    chromosomes = [cell.strip("*") for cell in cells_under(r"Chrom(_|$)")]
+    snp_positions = cells_under("ChromPosSnp")
+    if any(snp_positions):
+        return sites_of(names, chromosomes, snp_positions, is_scaled=False)
+    sites = sites_of(names, chromosomes, cells_under("ChromPos"), is_scaled=False)
+    for name, description, strand in zip(names, descriptions, cells_under("Strand"), strict=True):
+        offset = _SNP_OFFSET.search(description or name)
+        tag_position = sites[name].position
+        if offset and tag_position:
+            # On the minus strand, the report does not say which end of the tag has that position.
+            is_minus = strand.casefold() in ("minus", "-")
+            position = 0 if is_minus else tag_position + int(offset[1])
+            sites[name] = sites[name]._replace(position=position)
     return sites
+
+
+def _with_alleles(site: Variant, description: str) -> Variant:
+    alleles = _SNP_ALLELES.search(description)
+    return make_variant(
+        site.site,
+        site.chromosome,
+        site.position,
+        counted=alleles["alternative"] if alleles else "",
+        other=alleles["reference"] if alleles else "",
+    )
