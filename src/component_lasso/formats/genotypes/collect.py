@@ -1,6 +1,8 @@
-"""Collecting variants, from any format, into packed features.
+"""The assembly of `Features` from what a genotype reader finds, whatever the format.
 
-A feature is the number of copies of one allele on a diploid scale: twice its share of the call.
+A reader that streams its file yields a `VariantValues` for each variant, and `collect_features`
+packs them batch by batch. One that has its values already calls `genotype_features`. The remaining
+functions finish the result: its dosages' scale, and its names.
 """
 
 import math
@@ -17,69 +19,57 @@ import numpy as np
 from component_lasso.features.named import Block, Features, Partial, Values, Variant, stored
 from component_lasso.features.names import unique
 from component_lasso.formats.budget import check_size
-from component_lasso.formats.genotypes.store import store
+from component_lasso.formats.genotypes.store import store_batches
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array, chunks, tiles
 from component_lasso.runtime.messages import note, warn
 from component_lasso.runtime.wording import reading_option
 
-PADDING = -2  # fills out a call of lower ploidy among htslib's allele numbers
-_BATCH = 512
-_BATCH_VALUES = 1 << 21
-_BYTES_PER_VARIANT = 200  # its name, place and alleles stay in memory
+# A batch is held as floats until it is packed, so both its length and its size are limited.
+_MOST_BATCH_VARIANTS = 512
+_MOST_BATCH_VALUES = 1 << 21
+_BYTES_PER_VARIANT = 200  # its name, position and alleles stay in memory
 _SECONDS_BETWEEN_NOTES = 15
 
-# A feature's variant and its values: NaN where missing, and None if they were passed over.
-Record = tuple[Variant, Array | None]
+# A variant and its (samples,) values, with NaN where missing. The values are None if they were not
+# read, since the model that will predict has no use for them.
+VariantValues = tuple[Variant, Array | None]
 
 
 class Genotypes(NamedTuple):
+    """What a genotype reader returns."""
+
     features: Features
-    samples: Table | None = None  # any columns that describe them, in the same order
+    samples: Table | None = None  # any columns that describe the samples, in the same order
 
 
-def variant(site: str | None, chromosome: str, position: int, counted: str, other: str) -> Variant:
-    """Make a variant, with the formats' marks for "unknown" made uniform."""
-    counted, other = ("" if allele in ("0", ".") else allele.upper() for allele in (counted, other))
-    name = f"{chromosome}:{position}" if site in (None, "", ".") else str(site)
-    return Variant(name, chromosome, max(position, 0), counted, other)
+def values_if_needed(
+    variants: Sequence[Variant], read: Callable[[], Iterable[Array]], options: ReadOptions
+) -> Iterator[VariantValues]:
+    """Pair one site's variants with their values. `read` is called only if a variant is needed."""
+    if any(map(options.needs, variants)):
+        return zip(variants, read(), strict=True)
+    return ((variant, None) for variant in variants)
 
 
-def whole_position(text: str, path: Path, line: int) -> int:
-    try:
-        return int(float(text))
-    except (ValueError, OverflowError):
-        raise ValueError(
-            f"{path}, line {line}: the position {text!r} is no number. Mend it."
-        ) from None
-
-
-def allele_counts(calls: Array, n_alleles: int) -> list[Array]:
-    """Return a feature for each allele after the first, from (samples, ploidy) allele numbers.
-
-    -1 is a missing allele, which makes the call missing; -2 pads a call of lower ploidy.
-    """
-    copies = np.ascontiguousarray(calls.T)  # NumPy is slow at sums over a short last axis
-    ploidy = (copies != PADDING).sum(axis=0)
-    scale = np.where((copies == -1).any(axis=0) | (ploidy == 0), np.nan, 2 / np.maximum(ploidy, 1))
-    return [(copies == allele).sum(axis=0) * scale for allele in range(1, max(n_alleles, 2))]
-
-
-def collect(path: Path, ids: list[str], records: Iterable[Record], limit: int) -> Features:
+def collect_features(
+    path: Path, ids: list[str], variant_values: Iterable[VariantValues], size_limit: int
+) -> Features:
+    """Pack a stream of variants into features, with only one batch unpacked at a time."""
     variants: list[Variant] = []
-    are_read: list[bool] = []
+    is_read: list[bool] = []
 
     def columns() -> Iterator[Array]:
-        reported = time.monotonic()
-        for own, values in records:
-            variants.append(own)
-            are_read.append(values is not None)
-            check_size(path, _BYTES_PER_VARIANT * len(variants), limit)
+        last_note_time = time.monotonic()
+        for variant, values in variant_values:
+            variants.append(variant)
+            is_read.append(values is not None)
+            check_size(path, _BYTES_PER_VARIANT * len(variants), size_limit)
             if values is not None:
                 yield values
-            if time.monotonic() > reported + _SECONDS_BETWEEN_NOTES:
-                reported = time.monotonic()
+            if time.monotonic() > last_note_time + _SECONDS_BETWEEN_NOTES:
+                last_note_time = time.monotonic()
                 note("reading-progress", f"Reading {path.name}: {len(variants):,} variants so far.")
 
     def batches() -> Iterator[Array]:
@@ -87,73 +77,32 @@ def collect(path: Path, ids: list[str], records: Iterable[Record], limit: int) -
         while batch := list(islice(remaining, _batch_length(len(ids)))):
             yield np.array(batch, np.float32)
 
-    features = genotype_features(
-        path, ids, variants, store(batches(), len(ids), path, limit) if ids else []
-    )
-    if all(are_read):
+    blocks = store_batches(batches(), len(ids), path, size_limit) if ids else []
+    features = genotype_features(path, ids, variants, blocks)
+    if all(is_read):
         return features
-    read = replace(features, names=[*compress(features.names, are_read)])
-    values = Partial(read, np.where(are_read, np.cumsum(are_read) - 1, -1))
-    return replace(features, blocks=[Block(values, np.arange(len(ids)))])
-
-
-def records_of(
-    site: Sequence[Variant], read: Callable[[], Iterable[Array]], options: ReadOptions
-) -> Iterator[Record]:
-    """Give the records of one site's variants. `read` is called only if one is needed."""
-    return zip(site, read() if any(map(options.needs, site)) else [None] * len(site), strict=True)
+    read_features = replace(features, names=list(compress(features.names, is_read)))
+    stored_columns = np.where(is_read, np.cumsum(is_read) - 1, -1)
+    block = Block(Partial(read_features, stored_columns), np.arange(len(ids)))
+    return replace(features, blocks=[block])
 
 
 def _batch_length(n_samples: int) -> int:
-    return min(max(_BATCH_VALUES // n_samples, 1), _BATCH)
-
-
-def on_diploid_scale(
-    features: Features, are_dosages: Array, options: ReadOptions, path: Path
-) -> Features:
-    """Rescale the marked features, which count alleles out of a ploidy that no call shows."""
-    if not are_dosages.any():
-        return features
-    parts = (np.flatnonzero(are_dosages)[tile] for tile in tiles(are_dosages.sum(), len(features)))
-    highest = max(np.fmax.reduce(features.to_numpy(part), axis=None, initial=0) for part in parts)
-    is_guess = options.ploidy is None
-    ploidy = options.ploidy or max(2 * math.ceil(highest / 2 - 0.01), 2)
-    if is_guess and ploidy > 2:
-        warn(
-            "guessed-ploidy",
-            f"Dosages in {path} reach {highest:g}, and are taken to be out of {ploidy}. If not, "
-            "give ",
-            reading_option("ploidy"),
-            ".",
-        )
-    if highest > 1.01 * ploidy:
-        raise ValueError(
-            f"Dosages in {path} reach {highest:g}. Correct {reading_option('ploidy', ploidy)}."
-        )
-    if ploidy == 2:
-        return features
-    factors = np.where(are_dosages, 2 / ploidy, 1)
-    batches = (
-        (features.to_numpy(np.arange(part.start, part.stop)) * factors[part]).T.astype(np.float32)
-        for part in chunks(factors.size, _batch_length(len(features)))
-    )
-    if any(isinstance(block.values, np.ndarray) for block in features.blocks):
-        blocks: list[Values] = [stored(np.vstack([*batches]))]  # a table may hold any numbers
-    else:
-        blocks = store(batches, len(features), path, options.size_limit)
-    return replace(
-        features, blocks=[Block(b, np.arange(len(features))) for b in blocks], ploidy=ploidy
-    )
+    return min(max(_MOST_BATCH_VALUES // n_samples, 1), _MOST_BATCH_VARIANTS)
 
 
 def genotype_features(
     path: Path, ids: list[str], variants: list[Variant], blocks: list[Values]
 ) -> Features:
+    """Make features, named by their sites, from consecutive blocks of (variants, samples)."""
     if not ids or not variants:
         raise ValueError(f"{path} has no {'variants' if ids else 'samples'}. Check the file.")
     rows = np.arange(len(ids))
     return Features(
-        ids, [v.site for v in variants], list(variants), [Block(b, rows) for b in blocks]
+        ids=ids,
+        names=[variant.site for variant in variants],
+        variants=list(variants),
+        blocks=[Block(values, rows) for values in blocks],
     )
 
 
@@ -162,18 +111,78 @@ def in_base_pairs(features: Features) -> Features:
     return replace(features, has_base_pairs=True)
 
 
+def on_diploid_scale(
+    features: Features, are_dosages: Array, options: ReadOptions, path: Path
+) -> Features:
+    """Rescale to 0..2 the features that count alleles out of a ploidy that no call shows.
+
+    `are_dosages` is a (features,) mask of them.
+    """
+    if not are_dosages.any():
+        return features
+    ploidy = _ploidy_of_dosages(features, np.flatnonzero(are_dosages), options, path)
+    if ploidy == 2:
+        return features
+    factors = np.where(are_dosages, 2 / ploidy, 1)
+
+    def batches() -> Iterator[Array]:
+        for batch in chunks(factors.size, _batch_length(len(features))):
+            values = features.to_numpy(np.arange(batch.start, batch.stop))
+            yield (values * factors[batch]).T.astype(np.float32)
+
+    if any(isinstance(block.values, np.ndarray) for block in features.blocks):
+        blocks: list[Values] = [stored(np.vstack(list(batches())))]  # a table may hold any numbers
+    else:
+        blocks = store_batches(batches(), len(features), path, options.size_limit)
+    rows = np.arange(len(features))
+    return replace(features, blocks=[Block(values, rows) for values in blocks], ploidy=ploidy)
+
+
+def _ploidy_of_dosages(features: Features, columns: Array, options: ReadOptions, path: Path) -> int:
+    """Return the given ploidy, or else the smallest even one that no dosage in `columns` passes."""
+    highest = max(
+        np.fmax.reduce(features.to_numpy(columns[tile]), axis=None, initial=0)
+        for tile in tiles(columns.size, len(features))
+    )
+    # Each test allows a hundredth for rounding.
+    ploidy = options.ploidy or max(2 * math.ceil(highest / 2 - 0.01), 2)
+    if options.ploidy is None and ploidy > 2:
+        warn(
+            "guessed-ploidy",
+            f"Dosages in {path} reach {highest:g}, and are taken to be out of {ploidy}. ",
+            "If not, give ",
+            reading_option("ploidy"),
+            ".",
+        )
+    if highest > 1.01 * ploidy:
+        given = reading_option("ploidy", ploidy)
+        raise ValueError(f"Dosages in {path} reach {highest:g}. Correct {given}.")
+    return ploidy
+
+
 def with_distinct_names(features: Features, where: object) -> Features:
-    """Name the features of a site with several by their alleles, and reused IDs by position."""
+    """Rename features that share a name. `where` names their source, for a message.
+
+    An ID that is used at several positions becomes CHROM:POS. The features of a site with several
+    alleles then become ID:OTHER:COUNTED.
+    """
     if len(set(features.names)) == len(features.names):
         return features
-    places = Counter(site for site, *_ in {v[:3] for v in features.variants if v})
-    variants = [
-        v._replace(site=f"{v.chromosome}:{v.position}") if v and places[v.site] > 1 else v
-        for v in features.variants
-    ]
-    uses = Counter(v.site for v in variants if v)
-    names = [
-        name if v is None else v.site if uses[v.site] == 1 else f"{v.site}:{v.other}:{v.counted}"
-        for name, v in zip(features.names, variants, strict=True)
-    ]
+    sites = {(each.site, each.chromosome, each.position) for each in features.variants if each}
+    n_positions = Counter(site_id for site_id, _, _ in sites)
+    variants = []
+    for variant in features.variants:
+        if variant and n_positions[variant.site] > 1:
+            variant = variant._replace(site=f"{variant.chromosome}:{variant.position}")
+        variants.append(variant)
+
+    n_features = Counter(variant.site for variant in variants if variant)
+    names = []
+    for name, variant in zip(features.names, variants, strict=True):
+        if variant is None:
+            names.append(name)
+        elif n_features[variant.site] == 1:
+            names.append(variant.site)
+        else:
+            names.append(f"{variant.site}:{variant.other}:{variant.counted}")
     return replace(features, names=unique(names, "feature", where), variants=variants)

@@ -1,4 +1,7 @@
-"""HapMap text, with two letters a call or one IUPAC letter."""
+"""The reader of HapMap text, which has a line a site, and two letters or one IUPAC letter a call.
+
+Eleven fixed columns come first, of which only the ID, alleles, chromosome and position are used.
+"""
 
 import re
 from collections.abc import Iterator
@@ -7,92 +10,115 @@ from pathlib import Path
 
 import numpy as np
 
-from component_lasso.features.named import Variant
-from component_lasso.formats.genotypes.collect import (
-    Genotypes,
-    allele_counts,
-    collect,
-    variant,
-    whole_position,
-)
+from component_lasso.formats.genotypes.collect import Genotypes, VariantValues, collect_features
 from component_lasso.formats.genotypes.letters import IUPAC
+from component_lasso.formats.genotypes.sites import (
+    MISSING_ALLELE,
+    allele_counts,
+    make_variant,
+    other_and_counted,
+    parse_position,
+)
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.delimited import read_delimited
 from component_lasso.formats.tables.sheet import split
 from component_lasso.formats.tables.summaries import without_summaries
 from component_lasso.runtime.arrays import Array
 
-_FIRST_SAMPLE = 11
-_FIXED_NAME = re.compile(
+_N_USED_COLUMNS = 4
+_N_FIXED_COLUMNS = 11
+_UNUSED_HEADING = re.compile(
     r"(?i)strand|assembly\W?|cent(er|re)|(prot|assay|panel)(.?lsid)?|qc(.?code)?"
     r"|(ref(erence)?|alt(ernate)?)(.?(allele|genome))?"
 )
 _CALL = re.compile("(?i)[ACGT]/?[ACGT]?|[RYSWKM]|N/?N?")
-_SAMPLE_ROWS = 30
-_LETTERS = "ACGT+-IDN"
-_SPELLINGS = (
-    {a + between + b: a + b for a, b in product(_LETTERS, repeat=2) for between in ("", "/")}
-    | {letter: 2 * letter for letter in _LETTERS}
-    | IUPAC
-    | {"0": "+-"}
-    | dict.fromkeys(("", "NA", "N/A", "?", "??", ".", "./.", "00", "X", "XX"), "NN")
-)
-_CODES = {
-    text: _LETTERS.index(a) * len(_LETTERS) + _LETTERS.index(b)
-    for spelling, (a, b) in ((s, tuple(pair)) for s, pair in _SPELLINGS.items())
-    for text in (spelling, spelling.lower())
-}
+_ROWS_EXAMINED = 30  # for the column in which the calls begin
+_LETTERS = "ACGT+-IDN"  # the bases, an insertion and a deletion in two notations, and missing
+_MISSING_CALLS = "", "NA", "N/A", "?", "??", ".", "./.", "00", "X", "XX"
+
+
+def _call_codes() -> dict[str, int]:
+    """Map each spelling of a call to a number whose two digits, in base 9, index `_LETTERS`."""
+    pair_of_spelling = {letter: letter + letter for letter in _LETTERS}
+    for first, second in product(_LETTERS, repeat=2):
+        pair_of_spelling[first + second] = first + second
+        pair_of_spelling[f"{first}/{second}"] = first + second
+    pair_of_spelling |= IUPAC
+    pair_of_spelling["0"] = "+-"  # TASSEL's heterozygous indel
+    pair_of_spelling |= dict.fromkeys(_MISSING_CALLS, "NN")
+    codes = {}
+    for spelling, pair in pair_of_spelling.items():
+        code = _LETTERS.index(pair[0]) * len(_LETTERS) + _LETTERS.index(pair[1])
+        codes[spelling] = code
+        codes[spelling.lower()] = code
+    return codes
+
+
+_CALL_CODES = _call_codes()
 
 
 def read_hapmap(path: Path, options: ReadOptions) -> Genotypes:
+    """Read a HapMap file, passing over any lines above its header."""
     lines = without_summaries(path, read_delimited(path, options).rows)
     rows = ((number, split(text)) for number, text in lines)
     header = next((cells for _, cells in rows if "alleles" in map(str.lower, cells[:2])), [])
     while header and not header[-1]:
         header.pop()
-    first = list(islice(rows, _SAMPLE_ROWS))
-    start = _first_sample(header, [cells for _, cells in first])
-    ids = header[start:]
-    records = (record for row in chain(first, rows) for record in _records(path, ids, start, row))
-    return Genotypes(collect(path, ids, records, options.size_limit))
+    first_rows = list(islice(rows, _ROWS_EXAMINED))
+    first_sample = _first_sample_column(header, [cells for _, cells in first_rows])
+    ids = header[first_sample:]
+
+    def variant_values() -> Iterator[VariantValues]:
+        for number, cells in chain(first_rows, rows):
+            letters = _letters_in(cells, ids, first_sample, where=f"{path}, line {number}")
+            site_id, declared_alleles, chromosome, position_text = cells[:_N_USED_COLUMNS]
+            position = parse_position(position_text, path, number)
+            alleles, calls = _numbered_alleles(letters, declared_alleles.upper().split("/"))
+            other, counted = other_and_counted(alleles)
+            for allele, counts in zip(counted, allele_counts(calls, len(alleles)), strict=True):
+                variant = make_variant(site_id, chromosome, position, counted=allele, other=other)
+                yield variant, counts
+
+    return Genotypes(collect_features(path, ids, variant_values(), options.size_limit))
 
 
-def _first_sample(header: list[str], rows: list[list[str]]) -> int:
-    """Some writers leave out the columns after the position, which rarely hold anything."""
-    for column in range(4, min(_FIRST_SAMPLE, len(header))):
-        has_calls = any(_CALL.fullmatch(row[column]) for row in rows if row[column:])
-        if has_calls and not _FIXED_NAME.fullmatch(header[column]):
+def _first_sample_column(header: list[str], rows: list[list[str]]) -> int:
+    """Find where the calls begin, since some writers leave out the unused fixed columns."""
+    for column in range(_N_USED_COLUMNS, min(_N_FIXED_COLUMNS, len(header))):
+        has_calls = any(_CALL.fullmatch(row[column]) for row in rows if column < len(row))
+        if has_calls and not _UNUSED_HEADING.fullmatch(header[column]):
             return column
-    return _FIRST_SAMPLE
+    return _N_FIXED_COLUMNS
 
 
-def _records(
-    path: Path, ids: list[str], start: int, row: tuple[int, list[str]]
-) -> Iterator[tuple[Variant, Array]]:
-    (number, cells) = row
-    width = start + len(ids)
+def _letters_in(cells: list[str], ids: list[str], first_sample: int, *, where: str) -> Array:
+    """Return one line's calls, as (samples, 2) indices into `_LETTERS`."""
+    width = first_sample + len(ids)
     if len(cells) < width or any(cells[width:]):
-        raise ValueError(
-            f"{path}, line {number}: {len(cells)} fields, but the header has {width}. Mend it."
-        )
-    site, declared, chromosome, position = cells[:4]
+        raise ValueError(f"{where}: {len(cells)} fields, but the header has {width}. Mend it.")
+    calls = cells[first_sample:width]
     try:
-        codes = np.fromiter(map(_CODES.__getitem__, cells[start:width]), np.int64)
+        codes = np.fromiter(map(_CALL_CODES.__getitem__, calls), np.int64)
     except KeyError as error:
-        sample = ids[cells.index(error.args[0], start) - start]
+        (word,) = error.args
         raise ValueError(
-            f"{path}, line {number}, sample {sample!r}: {error.args[0]!r} is not a call. "
+            f"{where}, sample {ids[calls.index(word)]!r}: {word!r} is not a call. "
             "Write it as two letters, one IUPAC letter, or NN for missing."
         ) from None
-    letters = np.column_stack(np.divmod(codes, len(_LETTERS)))
-    listed = declared.upper().split("/")
-    seen = [_LETTERS[k] for k in np.flatnonzero(np.bincount(letters.ravel()))]
-    # "-" is a deletion where the site declares one, and otherwise a missing call.
-    absent = "N" if "-" in listed or "+" in seen else "N-"
-    # The declared alleles are wrong in some real files, so they only give the order.
-    alleles = [a for a in dict.fromkeys(listed + seen) if a in seen and a not in absent]
-    numbers = np.array([alleles.index(a) if a in alleles else -1 for a in _LETTERS])
-    other, *counted = [*alleles, "", ""][: max(len(alleles), 2)]
-    place = whole_position(position, path, number)
-    for allele, values in zip(counted, allele_counts(numbers[letters], len(alleles)), strict=True):
-        yield variant(site, chromosome, place, allele, other), values
+    return np.column_stack(np.divmod(codes, len(_LETTERS)))
+
+
+def _numbered_alleles(letters: Array, declared: list[str]) -> tuple[list[str], Array]:
+    """Return a site's alleles, and its (samples, 2) letters as indices into those alleles.
+
+    The declared alleles are wrong in some real files, so they only order those that are seen.
+    """
+    seen = [_LETTERS[index] for index in np.flatnonzero(np.bincount(letters.ravel()))]
+    is_dash_a_deletion = "-" in declared or "+" in seen
+    missing = "N" if is_dash_a_deletion else "N-"
+    in_order = dict.fromkeys(declared + seen)
+    alleles = [allele for allele in in_order if allele in seen and allele not in missing]
+    allele_of_letter = np.array(
+        [alleles.index(letter) if letter in alleles else MISSING_ALLELE for letter in _LETTERS]
+    )
+    return alleles, allele_of_letter[letters]

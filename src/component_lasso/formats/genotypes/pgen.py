@@ -1,4 +1,4 @@
-"""PLINK 2's binary genotypes, through pgenlib."""
+"""The reader of PLINK 2's binary genotypes: a .pgen file, with its .pvar and .psam."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -9,12 +9,12 @@ import numpy as np
 
 from component_lasso.formats.genotypes.collect import (
     Genotypes,
-    Record,
-    collect,
+    VariantValues,
+    collect_features,
     in_base_pairs,
-    records_of,
+    values_if_needed,
 )
-from component_lasso.formats.genotypes.plink import companion, sample_table, sites_in
+from component_lasso.formats.genotypes.plink import read_samples, read_sites, required_sibling
 from component_lasso.formats.options import ReadOptions
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.extras import require
@@ -23,26 +23,35 @@ _PGEN_MISSING = -9
 
 
 def read_pgen(path: Path, options: ReadOptions) -> Genotypes:
+    """Read a PLINK 2 set through pgenlib, with its dosages where it has them."""
     pgenlib = require("pgenlib", "pgen", "Reading .pgen")
-    table, ids = sample_table(companion(path, ".psam"), options)
-    sites = list(sites_in(companion(path, ".pvar"), options))
-    offsets = np.cumsum([0] + [len(site) + 1 for site in sites]).astype(np.uintp)
+    samples, ids = read_samples(required_sibling(path, ".psam"), options)
+    sites = list(read_sites(required_sibling(path, ".pvar"), options))
+    n_alleles = [len(variants) + 1 for variants in sites]
+    allele_offsets = np.cumsum([0, *n_alleles]).astype(np.uintp)
 
-    def values(file: Any, index: int) -> Iterator[Array]:
-        count = len(sites[index])
-        for allele in range(1, count + 1):
-            read = np.empty(len(ids), np.float32 if count == 1 else np.int8)
-            (file.read_dosages if count == 1 else file.read)(index, read, allele)
-            yield np.where(read == _PGEN_MISSING, np.nan, read)
-
-    def records() -> Iterator[Record]:
+    def variant_values() -> Iterator[VariantValues]:
         with pgenlib.PgenReader(
-            bytes(path), len(ids), len(sites), allele_idx_offsets=offsets
+            bytes(path), len(ids), len(sites), allele_idx_offsets=allele_offsets
         ) as file:
-            for index, site in enumerate(sites):
-                yield from records_of(site, partial(values, file, index), options)
+            for index, variants in enumerate(sites):
+                read = partial(_read_site, file, index, len(variants), n_samples=len(ids))
+                yield from values_if_needed(variants, read, options)
 
     try:
-        return Genotypes(in_base_pairs(collect(path, ids, records(), options.size_limit)), table)
+        features = collect_features(path, ids, variant_values(), options.size_limit)
     except RuntimeError as error:
         raise ValueError(f"{path} cannot be read ({error}). Write it again with plink2.") from error
+    return Genotypes(in_base_pairs(features), samples)
+
+
+def _read_site(file: Any, index: int, n_alternatives: int, *, n_samples: int) -> Iterator[Array]:
+    """Yield (samples,) values for each alternative allele: dosages if it has one, else calls."""
+    for allele in range(1, n_alternatives + 1):
+        if n_alternatives == 1:
+            values = np.empty(n_samples, np.float32)
+            file.read_dosages(index, values, allele)
+        else:
+            values = np.empty(n_samples, np.int8)
+            file.read(index, values, allele)
+        yield np.where(values == _PGEN_MISSING, np.nan, values)

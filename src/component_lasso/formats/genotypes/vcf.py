@@ -1,7 +1,11 @@
-"""VCF and BCF, through cyvcf2."""
+"""The readers of VCF and BCF, which work through cyvcf2 and so through htslib.
+
+A record is one line of the file: a site, with each sample's call (GT) or dosage (DS). The text of
+a VCF is first checked by `vcf_text.py`. Dosages beside calls are scaled by `vcf_dosages.py`.
+"""
 
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,21 +16,20 @@ import numpy as np
 from component_lasso.formats.compression import on_disk
 from component_lasso.formats.genotypes.collect import (
     Genotypes,
-    Record,
-    allele_counts,
-    collect,
+    VariantValues,
+    collect_features,
     in_base_pairs,
     on_diploid_scale,
-    records_of,
-    variant,
+    values_if_needed,
 )
+from component_lasso.formats.genotypes.sites import allele_counts, make_variant
 from component_lasso.formats.genotypes.vcf_dosages import (
     HAPLOID_CHROMOSOME,
     DosagePloidies,
     calls_in,
     dosages_in,
 )
-from component_lasso.formats.genotypes.vcf_text import fault_in, tidy_vcf
+from component_lasso.formats.genotypes.vcf_text import describe_fault, tidy_vcf
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.text import check_line_sizes
 from component_lasso.runtime.arrays import Array
@@ -34,124 +37,149 @@ from component_lasso.runtime.extras import require
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import reading_option
 
+_CYVCF2_ERRORS = Exception, OSError, UnicodeDecodeError  # exactly these, and not their subclasses
+
 
 def read_vcf(path: Path, options: ReadOptions) -> Genotypes:
+    """Read a VCF, which may be compressed."""
     with tidy_vcf(path, options) as text:
-        reader = _Reader(path, options, text.far_positions)
-        return reader.read(text.path, text.contigs, partial(fault_in, text))
+        reader = _VcfReader(path, options, text.large_positions)
+        open_file = partial(_opened, text.path, text.contigs)
+        return reader.read(open_file, partial(describe_fault, text))
 
 
 def read_bcf(path: Path, options: ReadOptions) -> Genotypes:
-    def fault(record: int | None) -> str:
-        place = "its header" if record is None else f"record {record + 1:,}"
-        return f"{place}: it is damaged, or is not BCF. Copy it again."
-
+    """Read a BCF, which is the binary form of a VCF."""
     check_line_sizes(path, options.size_limit)
-    with on_disk(path, knows_gzip=True) as plain:
-        return _Reader(path, options, {}).read(plain, set(), fault)
+    with on_disk(path, knows_gzip=True) as source:
+        reader = _VcfReader(path, options, large_positions={})
+        return reader.read(partial(_opened, source, set()), _describe_bcf_fault)
 
 
-class _Reader:
+def _describe_bcf_fault(record_index: int | None) -> str:
+    where = "its header" if record_index is None else f"record {record_index + 1:,}"
+    return f"{where}: it is damaged, or is not BCF. Copy it again."
+
+
+@contextmanager
+def _opened(source: Path, contigs: set[str]) -> Iterator[Any]:
+    """Open a file with cyvcf2, and declare those of the `contigs` that its header lacks.
+
+    A faulty record on an undeclared contig would crash cyvcf2, and not raise an error.
+    """
+    cyvcf2 = require("cyvcf2", "vcf", "Reading VCF and BCF")
+    cyvcf2.cyvcf2.set_htslib_log_level(0)
+    with closing(cyvcf2.VCF(str(source.resolve()))) as file:
+        declared = {line["ID"] for line in file.header_iter() if line.type == "CONTIG"}
+        for name in sorted(contigs - declared):
+            file.add_to_header(f"##contig=<ID={name}>")
+        yield file
+
+
+class _VcfReader:
     """One pass over a file's records, and what it learns about the file as a whole."""
 
-    def __init__(self, path: Path, options: ReadOptions, far_positions: dict[int, int]) -> None:
+    def __init__(self, path: Path, options: ReadOptions, large_positions: dict[int, int]) -> None:
         self._path = path
         self._options = options
-        self._far_positions = far_positions
-        self._n_read: int | None = None  # None until the header is read
-        self._has_references = True
+        self._large_positions = large_positions
+        self._record_index: int | None = None  # None until the header is read
+        self._has_references = True  # whether REF is the genome's allele in every record
         self._has_dosages = False
-        self._ploidy = 2
-        self._lacks_ploidy: list[bool] = []
+        self._highest_ploidy = 2
+        self._variant_lacks_calls: list[bool] = []
         self._haploid_chromosomes_without_calls: set[str] = set()
 
     def read(
-        self, source: Path, contigs: set[str], fault: Callable[[int | None], str]
+        self,
+        open_file: Callable[[], AbstractContextManager[Any]],
+        describe_fault: Callable[[int | None], str],
     ) -> Genotypes:
+        """Read the file. `describe_fault` words a fault in a record, or for None in the header."""
         path = self._path
         options = self._options
         try:
-            with _opened(source, contigs) as file:
-                ploidies = DosagePloidies(file.raw_header, partial(_opened, source, contigs))
+            with open_file() as file:
                 ids = list(file.samples)
-                features = collect(path, ids, self._records(file, ploidies), options.size_limit)
+                ploidies = DosagePloidies(file.raw_header, open_file)
+                variant_values = self._variant_values(file, ploidies)
+                features = collect_features(path, ids, variant_values, options.size_limit)
         except Exception as error:
-            if type(error) not in (Exception, OSError, UnicodeDecodeError):  # cyvcf2 raises these
+            if type(error) not in _CYVCF2_ERRORS:
                 raise
-            raise ValueError(f"{path}, {fault(self._n_read)}") from error
+            raise ValueError(f"{path}, {describe_fault(self._record_index)}") from error
         if options.dosage and not self._has_dosages:
             raise ValueError(f"{path} has no DS field. Leave out {reading_option('dosage', True)}.")
         ploidies.warn_of_guesses(path)
-        if self._haploid_chromosomes_without_calls and options.ploidy is None:
+        self._warn_of_haploid_chromosomes_without_calls()
+        features = replace(
+            features, has_references=self._has_references, ploidy=self._highest_ploidy
+        )
+        features = on_diploid_scale(features, np.array(self._variant_lacks_calls), options, path)
+        return Genotypes(in_base_pairs(features))
+
+    def _variant_values(self, file: Any, ploidies: DosagePloidies) -> Iterator[VariantValues]:
+        """Yield each record's variants with their values, and note what the record shows."""
+        self._record_index = 0
+        if not file.samples:
+            return
+        for record in file:
+            chromosome = record.CHROM
+            if not chromosome:  # a blank line
+                continue
+            position = self._large_positions.get(self._record_index, record.POS)
+            variants = [
+                make_variant(record.ID, chromosome, position, counted=allele, other=record.REF)
+                for allele in record.ALT or [""]
+            ]
+            fields = record.FORMAT
+            has_calls = "GT" in fields
+            self._variant_lacks_calls += [not has_calls] * len(variants)
+            if "DS" in fields:
+                self._has_dosages = True
+            if record.INFO.get("PR"):  # PLINK's mark for a reference allele that it guessed
+                self._has_references = False
+
+            where = f"{self._path}, {chromosome}:{position}"
+            if has_calls:
+                self._highest_ploidy = max(self._highest_ploidy, record.ploidy)
+                use_dosages = self._options.dosage and "DS" in fields
+                read = partial(_diploid_values, record, where, ploidies if use_dosages else None)
+                yield from values_if_needed(variants, read, self._options)
+            elif "DS" in fields:
+                if HAPLOID_CHROMOSOME.fullmatch(chromosome):
+                    self._haploid_chromosomes_without_calls.add(chromosome)
+                # These are read even if unneeded, since their ploidy is judged from all of them.
+                yield from zip(variants, dosages_in(record, where), strict=True)
+            else:
+                raise ValueError(f"{where}: there is no GT or DS field. Call the genotypes first.")
+            self._record_index += 1
+
+    def _warn_of_haploid_chromosomes_without_calls(self) -> None:
+        if self._haploid_chromosomes_without_calls and self._options.ploidy is None:
             guess(
                 "calls",
-                path,
+                self._path,
                 "no dosage is taken as haploid, even on chromosomes that can be",
                 examples=sorted(self._haploid_chromosomes_without_calls),
                 evidence="their records have no calls (GT) to show the ploidy",
                 override="a file with GT beside DS",
                 is_warning=True,
             )
-        features = replace(features, has_references=self._has_references, ploidy=self._ploidy)
-        lacks_ploidy = np.array(self._lacks_ploidy)
-        return Genotypes(in_base_pairs(on_diploid_scale(features, lacks_ploidy, options, path)))
-
-    def _records(self, file: Any, ploidies: DosagePloidies) -> Iterator[Record]:
-        self._n_read = 0
-        for record in file if file.samples else ():
-            if not record.CHROM:  # a blank line
-                continue
-            fields = record.FORMAT
-            self._has_references &= not record.INFO.get("PR")  # PLINK's mark for a guessed one
-            self._has_dosages |= "DS" in fields
-            has_calls = "GT" in fields
-            self._ploidy = max(self._ploidy, record.ploidy if has_calls else 2)
-            position = self._far_positions.get(self._n_read, record.POS)
-            where = record.ID, record.CHROM, position
-            site = [variant(*where, allele, record.REF) for allele in record.ALT or [""]]
-            self._lacks_ploidy += [not has_calls] * len(site)
-            if not has_calls and HAPLOID_CHROMOSOME.fullmatch(record.CHROM):
-                self._haploid_chromosomes_without_calls.add(record.CHROM)
-            read = partial(
-                _values,
-                record,
-                f"{self._path}, {record.CHROM}:{position}",
-                self._options.dosage,
-                ploidies,
-            )
-            # Without calls, the ploidy is judged from all the dosages.
-            yield from records_of(site, read, self._options if has_calls else ReadOptions())
-            self._n_read += 1
 
 
-@contextmanager
-def _opened(source: Path, contigs: set[str]) -> Iterator[Any]:
-    cyvcf2 = require("cyvcf2", "vcf", "Reading VCF and BCF")
-    cyvcf2.cyvcf2.set_htslib_log_level(0)
-    with closing(cyvcf2.VCF(str(source.resolve()))) as file:
-        _declare(file, contigs)
-        yield file
+def _diploid_values(record: Any, where: str, ploidies: DosagePloidies | None) -> list[Array]:
+    """Return (samples,) values for each alternative allele of a record that has calls.
 
-
-def _declare(file: Any, contigs: set[str]) -> None:
-    """Add the contigs that the header lacks, so that a faulty record raises an error."""
-    declared = {line["ID"] for line in file.header_iter() if line.type == "CONTIG"}
-    for name in sorted(contigs - declared):
-        file.add_to_header(f"##contig=<ID={name}>")
-
-
-def _values(record: Any, where: str, prefer_dosage: bool, finder: DosagePloidies) -> list[Array]:
-    if "GT" not in record.FORMAT:
-        if "DS" not in record.FORMAT:
-            raise ValueError(f"{where}: there is no GT or DS field. Call the genotypes first.")
-        return list(dosages_in(record, where))
+    They are its dosages if `ploidies` is given to scale them, and else the counts of its calls.
+    """
     calls = calls_in(record)
     if calls.max() > len(record.ALT):
         raise ValueError(f"{where}: a call names an allele that ALT lacks. Mend the record.")
     counts = allele_counts(calls, len(record.ALT) + 1)
-    if not prefer_dosage or "DS" not in record.FORMAT:
+    if ploidies is None:
         return counts
     dosages = dosages_in(record, where)
+    scaled = 2 * dosages / ploidies.of_record(calls, dosages, record.CHROM, where=where)
     # plink2 leaves a dosage out where the call is certain.
-    ploidies = finder.of_record(calls, dosages, record.CHROM, where)
-    return list(np.where(np.isnan(dosages), counts, 2 * dosages / ploidies))
+    return list(np.where(np.isnan(dosages), counts, scaled))

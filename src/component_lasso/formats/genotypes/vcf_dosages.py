@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from component_lasso.formats.genotypes.collect import PADDING
+from component_lasso.formats.genotypes.sites import PADDING
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import reading_option
@@ -64,8 +64,11 @@ class DosagePloidies:
         # The chromosomes with lone dots that were guessed to be haploid (True), and not to be.
         self._guessed_chromosomes: dict[bool, set[str]] = defaultdict(set)
 
-    def of_record(self, calls: Array, dosages: Array, chromosome: str, where: str) -> Array:
-        """Return each sample's ploidy, from what `calls_in` and `dosages_in` give for a record."""
+    def of_record(self, calls: Array, dosages: Array, chromosome: str, *, where: str) -> Array:
+        """Return the (samples,) ploidies that one record's dosages are out of.
+
+        `calls` is (samples, highest ploidy), and `dosages` is (alternative alleles, samples).
+        """
         ploidies, is_called = _written_ploidies(calls)
         is_lone_dot = (ploidies <= 1) & ~is_called
         is_above_one = _is_above_one(dosages)
@@ -80,6 +83,7 @@ class DosagePloidies:
         # A dosage of 0 is 0 under any ploidy, and one above 1 is not out of 1.
         is_in_doubt = is_lone_dot & np.any(dosages > 0, axis=0) & ~is_above_one
         if is_in_doubt.any() and not self._is_from_plink2:
+            # The sample's other calls overrule the record, if they all agree.
             ever_haploid, ever_higher = self._evidence_on(chromosome, len(calls))
             only_haploid = ever_haploid & ~ever_higher
             only_higher = ever_higher & ~ever_haploid
@@ -155,10 +159,12 @@ def _evidence_in(record: Any) -> Array:
 
 
 def _written_ploidies(calls: Array) -> tuple[Array, Array]:
-    """Return the number of alleles and dots in each sample's call, and whether it has an allele."""
-    return (calls != PADDING).sum(axis=1), (calls >= 0).any(axis=1)
+    """Return the length of each of (samples, ploidy) calls, and whether it is more than dots."""
+    ploidies = (calls != PADDING).sum(axis=1)
+    is_called = np.asarray((calls >= 0).any(axis=1))
+    return ploidies, is_called
 
 
 def _is_above_one(dosages: Array) -> Array:
-    """Mark the samples with a dosage that one copy of the chromosome cannot give."""
+    """Mark the samples of (alleles, samples) dosages that one chromosome copy cannot give."""
     return np.any(dosages > 1 + _ROUNDING, axis=0)
