@@ -1,1 +1,1 @@
-"""Files that hold one spectrum each."""
+"""Readers of files that hold a spectrum each, which together make a table with a row a sample."""
