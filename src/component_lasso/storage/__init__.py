@@ -1,1 +1,1 @@
-"""Model files, their migrations, and exports."""
+"""The saving and loading of models, and their export for other programs."""

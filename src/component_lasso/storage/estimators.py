@@ -1,4 +1,4 @@
-"""Estimators to and from model files."""
+"""The saving of a fitted model with its estimator's settings, and its loading as an estimator."""
 
 from __future__ import annotations
 
@@ -19,19 +19,12 @@ _LOCAL_SETTINGS = ("client", "checkpoint")
 
 
 def save_record(record: FittedModel, path: PathLike) -> None:
+    """Write a model file, with those of the estimator's settings that it can hold."""
     settings = {}
     for name, value in record.settings.items():
         if name in _LOCAL_SETTINGS:
             continue
-        if name == "linkage":
-            named = [
-                v.linkage if isinstance(v, FeatureTree) else v for v in np.ravel(value).tolist()
-            ]
-            value = named if np.ndim(value) else named[0]
-        elif isinstance(value, dict):  # JSON would turn class labels into text
-            value = {"pairs": list(value.items())}
-        elif hasattr(value, "__array__"):
-            value = np.asarray(value)
+        value = _in_storable_form(name, value)
         if is_storable(value):
             settings[name] = value
         else:
@@ -41,6 +34,21 @@ def save_record(record: FittedModel, path: PathLike) -> None:
                 "unaffected, but a loaded model would refit with the default.",
             )
     write_record(replace(record, settings=settings), path)
+
+
+def _in_storable_form(name: str, value: Any) -> object:
+    """Convert a setting that JSON cannot hold as it is, where there is a way."""
+    if name == "linkage":  # one or several, of which a ready-made tree is saved by its method
+        methods = [
+            linkage.linkage if isinstance(linkage, FeatureTree) else linkage
+            for linkage in np.ravel(value).tolist()
+        ]
+        return methods if np.ndim(value) else methods[0]
+    if isinstance(value, dict):  # JSON would turn class labels into text
+        return {"pairs": list(value.items())}
+    if hasattr(value, "__array__"):
+        return np.asarray(value)
+    return value
 
 
 def load(path: PathLike) -> Any:

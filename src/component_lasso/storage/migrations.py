@@ -1,4 +1,8 @@
-"""Model files of earlier format versions, rewritten as the next."""
+"""The steps by which a model file of an earlier format version is brought up to date.
+
+Each step takes the document of one version, and returns that of the next. To change the format, add
+a step to `MIGRATIONS`, which also raises the version that is written.
+"""
 
 from collections.abc import Callable
 from itertools import compress
@@ -9,31 +13,36 @@ import numpy as np
 from component_lasso.features.kinds import FeatureKind, is_axis, wavelengths
 from component_lasso.features.plan import Coding, ReadingPlan
 from component_lasso.features.ranges import Ranges
-
-Document = dict[str, Any]
+from component_lasso.storage.documents import Document
 
 
 def _from_version_1(document: Document) -> Document:
-    """It kept no ranges. They are guessed, and widely, so that an ordinary sample passes."""
-    coef, means, scales = (np.array(document[key], float) for key in ("coef", "means", "scales"))
-    penalised = np.array(document["components"]) >= 0
-    are_variants = all(compress(document["variants"] or [None] * means.size, penalised))
-    scaling = {"standardize": document["settings"]["standardize"]} if document["tuned"] else {}
+    """Add the features' ranges, which are guessed, and widely, so that ordinary samples pass."""
+    coef = np.array(document["coef"], float)
+    means = np.array(document["means"], float)
+    scales = np.array(document["scales"], float)
+    is_penalised = np.array(document["components"]) >= 0
+    variants = document["variants"] or [None] * means.size
+    are_variants = all(compress(variants, is_penalised))
+    fitted = dict(document["fitted"])
+    if document["tuned"]:  # later versions choose it by cross-validation
+        fitted["standardize"] = document["settings"]["standardize"]
     return document | {
-        "fitted": document["fitted"] | scaling,
+        "fitted": fitted,
         "has_references": False,
-        "ranges": vars(Ranges.from_moments(means, scales, penalised, are_variants)),
+        "ranges": vars(Ranges.from_moments(means, scales, is_penalised, are_variants)),
+        # This bounds the predictor's standard deviation, whatever the features' correlations.
         "predictor_spread": float(np.max(np.abs(coef) @ scales)),
     }
 
 
 def _from_version_2(document: Document) -> Document:
-    """Every model was linear."""
+    """Say that the model is no blend, since version 2 had only linear ones."""
     return document | {"blend": None}
 
 
 def _from_version_3(document: Document) -> Document:
-    """The decisions of the reading were settings, by name, among its guesses. No kind was kept."""
+    """Add the features' kind, and the reading plan, which version 3 kept within its guesses."""
     study = dict(document["study"])
     settings: dict[str, Any] = {}
     if "guesses" in study:
@@ -46,20 +55,22 @@ def _from_version_3(document: Document) -> Document:
 
 
 def _kind_from(document: Document) -> FeatureKind:
-    """The values are gone, so their ranges and their preprocessing must stand for them."""
+    """Judge the features' kind by their names, ranges and preprocessing, as the values are gone."""
     names = document["names"]
-    steps = (document.get("preprocessing") or {}).get("steps", ())
+    preprocessing = document.get("preprocessing") or {}
+    steps = preprocessing.get("steps", ())
     if document["ranges"]["calls"] and not steps:
         return FeatureKind("markers", np.full(len(names), np.nan))
     axis = wavelengths(names)
     if "log_counts" in steps:
         return FeatureKind("counts", axis)
-    return FeatureKind(
-        "spectra" if is_axis(axis, names) and not document["variants"] else "other", axis
-    )
+    if is_axis(axis, names) and not document["variants"]:
+        return FeatureKind("spectra", axis)
+    return FeatureKind("other", axis)
 
 
 def _plan_from(settings: dict[str, Any]) -> ReadingPlan:
+    """Make a reading plan from the settings of version 3's guesses."""
     coding = None
     if "calls" in settings:
         coding = Coding("codes", tuple(settings["calls"]))
@@ -91,6 +102,7 @@ def _plan_from(settings: dict[str, Any]) -> ReadingPlan:
     )
 
 
+# By the version that each step starts from.
 MIGRATIONS: dict[int, Callable[[Document], Document]] = {
     1: _from_version_1,
     2: _from_version_2,
