@@ -1,4 +1,4 @@
-"""Genotype formats, against their own libraries and PLINK, and the matching of alleles."""
+"""Tests of genotype formats against their libraries and PLINK, and of the matching of alleles."""
 
 import gzip
 import subprocess
@@ -41,7 +41,8 @@ def test_hapmap_counts_each_allele(tmp_path, calls):
         write_hapmap(tmp_path / "g.txt", "v A/C " + " ".join(map("".join, calls)))
     )
     named = {allele for v in features.variants for allele in (v.counted, v.other)}
-    assert named - {""} == {*"".join("".join(c) for c in calls if c != ("N", "A"))} - {"N"}
+    seen = {allele for call in calls if call != ("N", "A") for allele in call}  # NA is missing
+    assert named - {""} == seen - {"N"}
     for variant, values in zip(features.variants, features.to_numpy().T, strict=True):
         assert_array_equal(values, [NAN if "N" in c else c.count(variant.counted) for c in calls])
 
@@ -112,6 +113,7 @@ def test_chromosomes_are_joined_by_sample(tmp_path):
 
 @pytest.fixture
 def fitted(tmp_path):
+    """Give a model of the PLINK set g, that set's counts, and the model's predictions for it."""
     counts, y = genotypes()
     X = read_features(write_bed(tmp_path / "g", counts))
     model = ComponentLasso(alpha=0.01, l1_ratio=0.1, recombine="none").fit(X, y)
@@ -124,15 +126,17 @@ def fitted(tmp_path):
     [("--make-pgen", "o.pgen"), ("--export A", "o.raw"), ("--export bcf id-paste=iid", "o.bcf")],
 )
 def test_plinks_conversions_predict_the_same(tmp_path, fitted, flags, name):
+    model, _, expected = fitted
     plink2(tmp_path, f"--bfile g {flags} --out o")
-    assert_allclose(fitted[0].predict(read_features(tmp_path / name)), fitted[2], atol=1e-12)
+    assert_allclose(model.predict(read_features(tmp_path / name)), expected, atol=1e-12)
 
 
 @needs("plink2")
 def test_pgen_with_several_alleles_and_dosages(tmp_path):
     for field, record in ("GT", "a C T,G 1/2 2|2 ./."), ("DS", "a C T 0.25 1.5 ."):
         path = write_vcf(tmp_path / "g.vcf", record, field=field)
-        plink2(tmp_path, f"--vcf g.vcf {'dosage=DS' * (field == 'DS')} --make-pgen --out o")
+        modifier = "dosage=DS" if field == "DS" else ""
+        plink2(tmp_path, f"--vcf g.vcf {modifier} --make-pgen --out o")
         assert_array_equal(
             read_features(tmp_path / "o.pgen").to_numpy(), read_features(path).to_numpy()
         )

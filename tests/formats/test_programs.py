@@ -1,4 +1,4 @@
-"""Files as particular programs write them."""
+"""Tests of files as particular programs write them, of which `program_files.py` has most."""
 
 import subprocess
 

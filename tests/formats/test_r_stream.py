@@ -1,4 +1,4 @@
-"""Whole workspaces, short forms of vectors, encodings and the Matrix package, as R writes them."""
+"""Tests of R's serialisation: whole workspaces, short forms, encodings and the Matrix package."""
 
 import struct
 import subprocess
@@ -58,6 +58,7 @@ saveRDS(data.frame(u = 1:5000, note = factor(rep(strrep("x", 1e5), 5000))), "lev
 
 @pytest.fixture(scope="module")
 def from_r(tmp_path_factory):
+    """Give the folder in which R has run `SCRIPT`."""
     folder = tmp_path_factory.mktemp("r")
     (folder / "write.R").write_text(SCRIPT)
     done = subprocess.run(["Rscript", "write.R"], cwd=folder, capture_output=True, text=True)
@@ -100,13 +101,13 @@ def test_classes_of_later_versions_of_the_matrix_package(from_r):
 @pytest.mark.parametrize(("encoding", "text"), [("CP1250", "Łódź"), ("CP932", "北海")])
 def test_unmarked_text_is_in_the_encoding_that_the_file_names(from_r, tmp_path, encoding, text):
     data = (from_r / "text.rds").read_bytes()
+    # The header's 14 bytes are followed by the length and the name of the writer's encoding.
     (length,) = struct.unpack_from(">i", data, 14)
     data = data[:14] + struct.pack(">i", len(encoding)) + encoding.encode() + data[18 + length :]
-    marked = struct.pack(">ii", 0x40009, 4) + b"AAAA"
-    assert marked in data
-    (tmp_path / "a.rds").write_bytes(
-        data.replace(marked, struct.pack(">ii", 9, 4) + text.encode(encoding))
-    )
+    marked_as_ascii = struct.pack(">ii", 0x40009, 4) + b"AAAA"  # its flags, length and bytes
+    unmarked = struct.pack(">ii", 9, 4) + text.encode(encoding)
+    assert marked_as_ascii in data
+    (tmp_path / "a.rds").write_bytes(data.replace(marked_as_ascii, unmarked))
     assert read_features(tmp_path / "a.rds").ids == [text, "b"]
 
 

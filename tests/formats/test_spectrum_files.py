@@ -1,4 +1,4 @@
-"""Folders with a spectrum a file, and JCAMP-DX in each of its forms."""
+"""Tests of folders with a file for each spectrum, and of JCAMP-DX in each of its forms."""
 
 import gzip
 
@@ -14,10 +14,11 @@ from component_lasso.formats.registry import read_file
 
 AXIS = [1100, 1102.5, 1105, 1107.5]
 SPECTRA = {"a.1": [0.5, 0.25, -0.125, 2], "b": [1.5, 0.75, 0.0625, 3]}
-VALUES = [100, 112, 124, 136, 136, 136, -5, -5, 0, 57, 57]
+JCAMP_VALUES = [100, 112, 124, 136, 136, 136, -5, -5, 0, 57, 57]  # those of JCAMP_TABLES
 
 
 def folder_of(tmp_path, spell, suffix=".csv"):
+    """Write each of `SPECTRA`, as the text or bytes that `spell` makes of its (x, y) points."""
     for name, values in SPECTRA.items():
         text = spell([*zip(AXIS, values, strict=True)])
         (tmp_path / f"{name}{suffix}").write_bytes(
@@ -71,12 +72,12 @@ def test_a_file_unlike_the_others_is_named(tmp_path, text, cause):
 def test_each_form_of_jcamp_gives_the_same_spectrum(tmp_path):
     for name, table in JCAMP_TABLES.items():
         (tmp_path / f"{name}.jdx").write_text(jcamp(table))
-    pairs = "; ".join(f"{10 + 2 * k}, {value}" for k, value in enumerate(VALUES))
+    pairs = "; ".join(f"{10 + 2 * k}, {value}" for k, value in enumerate(JCAMP_VALUES))
     (tmp_path / "pairs.dx").write_text(jcamp(pairs, form="##XYPOINTS=(XY..XY)"))
     features = read_features(tmp_path)
     assert {*features.ids} == {*JCAMP_TABLES, "pairs"}
     assert features.names == [*map(str, range(10, 31, 2))]
-    assert_allclose(features.to_numpy(), np.tile(VALUES, (len(features), 1)) / 100)
+    assert_allclose(features.to_numpy(), np.tile(JCAMP_VALUES, (len(features), 1)) / 100)
 
 
 def test_the_blocks_of_one_file_are_named_by_their_titles(tmp_path):
@@ -124,14 +125,15 @@ def test_a_model_of_a_folder_takes_one_of_its_files_but_no_list_is_joined(tmp_pa
 
 def test_lines_that_end_in_thousands_of_commas_are_read(tmp_path):
     for sample in range(2):
-        lines = (f"{1000 + k},0.{sample}{k}{',' * 2000}\n" for k in range(5))
-        (tmp_path / f"s{sample}.csv").write_text("".join(lines))
+        padded = (f"{1000 + k},0.{sample}{k}{',' * 2000}\n" for k in range(5))
+        (tmp_path / f"s{sample}.csv").write_text("".join(padded))
     assert_allclose(read_features(tmp_path).to_numpy()[1], [0.10, 0.11, 0.12, 0.13, 0.14])
 
 
-def jcamp_text(lines, units=""):
+def jcamp_text(table_lines, units=""):
+    """Give a file of 12 points from 100 to 111. `units` are whole lines of its header."""
     head = f"##TITLE=a\n##JCAMP-DX=4.24\n{units}##FIRSTX=100\n##LASTX=111\n##NPOINTS=12\n"
-    return head + "##XYDATA=(X++(Y..Y))\n" + "\n".join(lines) + "\n##END=\n"
+    return head + "##XYDATA=(X++(Y..Y))\n" + "\n".join(table_lines) + "\n##END=\n"
 
 
 JCAMP_LINES = ["100 1 2 3 4", "104 5 6 7 8", "108 9 10 11 12"]

@@ -1,4 +1,4 @@
-"""Genotypes that are streamed to disk."""
+"""Tests of genotypes that are too large for memory, and are streamed to disk."""
 
 import gzip
 import pickle
@@ -20,7 +20,7 @@ LIMIT = "250kB"
 
 @pytest.fixture(scope="module")
 def large(tmp_path_factory):
-    """A batch of whole calls, then dosages; of an odd width, so that they are not aligned."""
+    """Give a VCF and its values: a batch of calls, then dosages, which 401 samples misalign."""
     random = np.random.default_rng(0)
     values = np.r_[random.integers(0, 3, (512, 401)), np.round(2 * random.random((400, 401)), 3)]
     values[random.random(values.shape) < 0.02] = np.nan
@@ -42,7 +42,8 @@ def test_a_file_past_the_limit_is_streamed_and_leaves_nothing(large, tmp_path, m
     assert_array_equal(pickle.loads(pickle.dumps(features))[::-3].to_numpy(), values[::-3])
     complete = read_features(path, max_input_size=LIMIT, max_missing=0.02)
     assert_array_equal(complete.to_numpy(), values[:, np.isnan(values).mean(axis=0) <= 0.02])
-    y, model = np.nansum(values[:, 508:516], axis=1), ComponentLasso(impute="mean", n_components=1)
+    y = np.nansum(values[:, 508:516], axis=1)  # from both sides of the first batch's end
+    model = ComponentLasso(impute="mean", n_components=1)
     assert_allclose(model.fit(features, y).coef_, model.fit(values, y).coef_, atol=1e-6)
 
 
@@ -60,18 +61,19 @@ cl.read_features({str(large[0])!r}, max_input_size={LIMIT!r})"""
 
 
 def test_what_is_held_in_memory_is_still_limited(large, tmp_path):
-    path = tmp_path / "long.vcf.gz"
-    path.write_bytes(gzip.compress(b"##fileformat=VCFv4.2\n##" + b"a" * 10**6 + b"\n"))
-    for each, limit in (path, LIMIT), (large[0], "50kB"):
+    long_line = tmp_path / "long.vcf.gz"
+    long_line.write_bytes(gzip.compress(b"##fileformat=VCFv4.2\n##" + b"a" * 10**6 + b"\n"))
+    many_variants, _ = large
+    for path, limit in (long_line, LIMIT), (many_variants, "50kB"):
         with pytest.raises(ValueError, match="max_input_size"):
-            read_features(each, max_input_size=limit)
+            read_features(path, max_input_size=limit)
 
 
 @given(st.sampled_from([1000, 10_000, 3, 255, 16_384, 99_991]), st.integers(0, 99))
 def test_dosages_keep_their_sources_steps(steps, seed):
     values = (np.random.default_rng(seed).integers(0, 2 * steps + 1, (3, 50)) / steps).astype("f")
     values[0, seed % 50] = np.nan
-    codes, own = dosages.encode(values)
+    codes, stored_steps = dosages.encode(values)
     assert codes.itemsize == 2
-    restored = dosages.Dosages(codes, own)[np.arange(3)]
+    restored = dosages.Dosages(codes, stored_steps)[np.arange(3)]
     assert_allclose(restored, values, rtol=0, atol=2e-5 if steps == 99_991 else 0)

@@ -1,4 +1,4 @@
-"""VCF files as editors, spreadsheets and interrupted programs leave them."""
+"""Tests of VCF dosages, and of files as editors and interrupted programs leave them."""
 
 import subprocess
 import sys
@@ -20,7 +20,8 @@ def test_a_call_stands_in_where_there_is_no_dosage(tmp_path):
     with path.open("a") as stream:
         stream.write("1 9 b A G,T . . . GT 0/1 1/2 0/0 2/2\n".replace(" ", "\t"))
         stream.write("1 19 c A G,T . . . GT:DS 0/1 1/2 0/0 2/2\n".replace(" ", "\t"))
-    expected = [[1, 0.5, 2, np.nan], *[[1, 1, 0, 0], [0, 1, 0, 2]] * 2]
+    counts_of_g_and_t = [[1, 1, 0, 0], [0, 1, 0, 2]]
+    expected = [[1, 0.5, 2, np.nan], *counts_of_g_and_t, *counts_of_g_and_t]
     assert_array_equal(read_features(path, dosage=True).to_numpy().T, expected)
     with pytest.raises(ValueError, match="Leave out dosage=True"):
         read_features(write_vcf(path, *RECORDS), dosage=True)
@@ -35,7 +36,7 @@ def test_dosages_as_plink2_exports_them(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "saved",
+    "edit",
     [
         lambda text: text.encode("utf-8-sig"),
         lambda text: text.encode("utf-16"),
@@ -47,9 +48,9 @@ def test_dosages_as_plink2_exports_them(tmp_path):
         lambda text: text.replace("\n", "\t\t\n").encode(),
     ],
 )
-def test_marks_and_spaces_of_an_editor_are_accepted(tmp_path, saved):
+def test_marks_and_spaces_of_an_editor_are_accepted(tmp_path, edit):
     path = write_vcf(tmp_path / "g.vcf", *RECORDS)
-    path.write_bytes(saved(path.read_text()))
+    path.write_bytes(edit(path.read_text()))
     features = read_features(path)
     assert (features.ids, features.names) == (["s0", "s1", "s2"], ["a", "b"])
     assert_array_equal(features.to_numpy().T, COUNTS)
@@ -92,7 +93,8 @@ def test_a_repeated_sample_is_named(tmp_path):
 @needs("bcftools")
 @pytest.mark.parametrize("name", ["o.vcf.gz", "o.bcf"])
 def test_bgzf_without_its_end_marker_is_cut_short(tmp_path, name):
-    source, path = write_vcf(tmp_path / "g.vcf", *RECORDS), tmp_path / name
+    source = write_vcf(tmp_path / "g.vcf", *RECORDS)
+    path = tmp_path / name
     subprocess.run(["bcftools", "view", "-o", path, source], check=True)
     assert_array_equal(read_features(path).to_numpy().T, COUNTS)
     path.write_bytes(path.read_bytes()[:-28])

@@ -1,4 +1,4 @@
-"""R's and MATLAB's files: as the real R writes them, and in the layouts that MATLAB uses."""
+"""Tests of files as the real R writes them, and in the layouts that MATLAB uses."""
 
 import subprocess
 
@@ -16,7 +16,9 @@ from component_lasso.formats.options import PartialReading
 from component_lasso.formats.registry import read_file
 
 X = np.array([[0, 1.5, 2], [1, np.nan, 0], [2, 0.1, 1], [1, 3, 1]])
-Y, IDS = np.array([4.5, 1, 3, 2]), ["a", "b", "c", "d"]
+Y = np.array([4.5, 1, 3, 2])
+IDS = ["a", "b", "c", "d"]
+# It saves those same values in many ways, and then files that must be refused.
 SCRIPT = r"""
 ids <- letters[1:4]
 X <- matrix(c(0, 1, 2, 1, 1.5, NA, 0.1, 3, 2, 0, 1, 1), 4, dimnames = list(ids, c("u", "v", "w")))
@@ -78,6 +80,7 @@ saveRDS(new("Assay", x = 1), "s4.rds")
 
 @pytest.fixture(scope="module")
 def from_r(tmp_path_factory):
+    """Give the folder in which R has run `SCRIPT`."""
     folder = tmp_path_factory.mktemp("r")
     (folder / "write.R").write_text(SCRIPT)
     subprocess.run(["Rscript", "write.R"], cwd=folder, check=True, capture_output=True)
@@ -215,7 +218,8 @@ def test_other_matlab_matrices(tmp_path, stored, settings):
 
 
 def test_a_nameless_matrix_must_be_as_wide_as_in_the_fit(tmp_path):
-    savemat(path := tmp_path / "s.mat", {"X": X})
+    path = tmp_path / "s.mat"
+    savemat(path, {"X": X})
     turned = read_file(
         path, PartialReading(is_needed=bool, schema_plan=ReadingPlan(matrix_width=4))
     )
@@ -226,7 +230,8 @@ def test_a_nameless_matrix_must_be_as_wide_as_in_the_fit(tmp_path):
 
 @pytest.mark.parametrize("write", WRITERS)
 def test_matlab_files_that_are_too_large_or_cut_short(tmp_path, write):
-    write(path := tmp_path / "s.mat", {"X": X, "inner": {"zeros": np.zeros((500, 500))}})
+    path = tmp_path / "s.mat"
+    write(path, {"X": X, "inner": {"zeros": np.zeros((500, 500))}})
     with pytest.raises(ValueError, match=r"max.input.size"):
         read_features(path, sheet="X", max_input_size="1MB")
     path.write_bytes(path.read_bytes()[:-40])
@@ -235,7 +240,8 @@ def test_matlab_files_that_are_too_large_or_cut_short(tmp_path, write):
 
 
 def test_a_damaged_tag_is_refused_before_scipy_reads_it(tmp_path):
-    savemat(path := tmp_path / "s.mat", {"X": X})
+    path = tmp_path / "s.mat"
+    savemat(path, {"X": X})
     whole = bytearray(path.read_bytes())
     whole[-X.nbytes - 8] = 99  # the type of the values
     path.write_bytes(whole)
@@ -244,7 +250,8 @@ def test_a_damaged_tag_is_refused_before_scipy_reads_it(tmp_path):
 
 
 def test_wavelengths_or_the_fit_show_that_samples_are_in_columns(tmp_path):
-    savemat(path := tmp_path / "s.mat", {"X": X.T, "wl": LABELLED["wl"]})
+    path = tmp_path / "s.mat"
+    savemat(path, {"X": X.T, "wl": LABELLED["wl"]})
     assert_array_equal(read_features(path).to_numpy(), X)
     savemat(path, {"X": X[:3].T})
     plan = ReadingPlan(matrix_width=3, is_matrix_turned=True)
@@ -259,10 +266,8 @@ def test_datasets_of_pls_toolbox(tmp_path):
         cells["axisscale"][1, 0] = axis
         return {"name": "scans", "data": data, **cells}
 
-    spectra, traits = (
-        dataset(X, [IDS, ""], LABELLED["wl"]),
-        dataset(np.c_[-Y, Y], ["", ["a", "y"]], ""),
-    )
+    spectra = dataset(X, labels=[IDS, ""], axis=LABELLED["wl"])
+    traits = dataset(np.c_[-Y, Y], labels=["", ["a", "y"]], axis="")
     savemat(tmp_path / "s.mat", {"spectra": spectra, "traits": traits})
     study = read_study(tmp_path / "s.mat", sheet="spectra", target="y")
     assert (study.X.ids, study.X.names) == (IDS, ["900", "902.5", "905"])

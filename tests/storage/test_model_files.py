@@ -1,3 +1,5 @@
+"""Tests that model files reload whole, that released ones still open, and that bad ones do not."""
+
 import json
 from pathlib import Path
 
@@ -26,10 +28,14 @@ def fitted_attributes(model):
 @pytest.mark.slow
 def test_a_reloaded_model_is_whole(tmp_path, family, tuned):
     X, y = blocks(60, 8)
-    X, y = pd.DataFrame(X).add_prefix("é") if tuned else X, response(family, y)
-    model = (tuned_class if tuned else fixed_class)(family)(penalty_factor=np.r_[0, np.ones(7)])
-    model.set_params(**{"alphas": 5} if tuned else {})
-    if "nomial" in family:
+    y = response(family, y)
+    penalty_factor = np.r_[0, np.ones(7)]
+    if tuned:
+        X = pd.DataFrame(X).add_prefix("é")
+        model = tuned_class(family)(penalty_factor=penalty_factor, alphas=5)
+    else:
+        model = fixed_class(family)(penalty_factor=penalty_factor)
+    if family in ("binomial", "multinomial"):
         model.set_params(class_weight={0: 2})
     cl.save(model.fit(X, y), tmp_path / "m.json")
     loaded = cl.load(tmp_path / "m.json")
@@ -44,10 +50,12 @@ def test_a_reloaded_model_is_whole(tmp_path, family, tuned):
 )
 def test_released_files_still_open_and_predict(cli, path):
     """These files are never regenerated: a new format version adds a folder."""
-    data, expected = path.with_name("genotypes.hmp.txt"), pd.read_csv(path.with_suffix(".csv"))
+    data = path.with_name("genotypes.hmp.txt")
+    expected = pd.read_csv(path.with_suffix(".csv"))
     cli("predict", path, data, "--outcomes", path.with_name("traits.csv"), "-o", "out.csv")
     pd.testing.assert_frame_equal(pd.read_csv(cli.folder / "out.csv"), expected, rtol=1e-12)
-    document, model = json.loads(path.read_text()), cl.load(path)
+    document = json.loads(path.read_text())
+    model = cl.load(path)
     if blend := document.get("blend"):
         assert_array_equal(model.blend_["weight"], blend["members"]["weight"])
     else:
