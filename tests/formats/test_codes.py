@@ -7,6 +7,7 @@ from helpers import collected_doubts
 from numpy.testing import assert_array_equal
 
 from component_lasso import read_features, read_study
+from component_lasso.runtime.wording import naming_flags
 
 RANDOM = np.random.default_rng(0)
 FULL = RANDOM.integers(3, size=(40, 24))
@@ -96,11 +97,9 @@ def test_measurements_with_two_digits_are_no_calls(save):
 @pytest.mark.parametrize("ploidy", [2, 4, 6])
 def test_one_above_the_ploidy_is_doubted_or_missing(save, ploidy):
     dosages = RANDOM.integers(ploidy + 1, size=FULL.shape)
-    with collected_doubts() as doubts:
-        read_features(save(table(dosages)))
-        assert not doubts
-        read_features(path := save(table(np.where(GAPS, ploidy + 1, dosages))))
-    assert f"missing {ploidy + 1}" in str(doubts[0]).replace("=", " ")
+    assert not doubts_of(save(table(dosages)))
+    path = save(table(np.where(GAPS, ploidy + 1, dosages)))
+    assert f"--data-missing {ploidy + 1}." in doubts_of(path)
     expected = np.where(GAPS, np.nan, 2 * dosages / ploidy)
     np.testing.assert_allclose(read_features(path, ploidy=ploidy).to_numpy(), expected, atol=1e-6)
 
@@ -154,9 +153,14 @@ def test_none_is_a_missing_category_for_plink_alone(save, tmp_path):
 
 
 def doubts_of(path, **options):
-    with collected_doubts() as doubts:
-        read_study(path, target="y", **options) if options else read_features(path)
-    return " ".join(str(each).replace("=", " ") for each in doubts)
+    """Give the doubts about a file as a command words them. With options, it is read as a study."""
+    with naming_flags():
+        with collected_doubts() as doubts:
+            if options:
+                read_study(path, target="y", **options)
+            else:
+                read_features(path)
+        return " ".join(str(each).replace("=", " ") for each in doubts)
 
 
 @pytest.mark.parametrize(

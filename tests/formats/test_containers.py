@@ -108,12 +108,12 @@ def test_merged_cells_are_filled_and_a_title_stays_one(tmp_path):
 @pytest.mark.parametrize(
     ("data", "outcomes", "options", "warning"),
     [
-        ("t.csv", None, {"sheet": "x"}, "sheet has no effect: t.csv is a text table"),
-        ("t.csv", "t.xlsx", {"sheet": "x"}, "sheet has no effect"),
-        ("t.csv", None, {"dosage": True}, "dosage has no effect"),
-        ("t.xlsx", None, {"delimiter": ";"}, "delimiter has no effect: t.xlsx is a workbook"),
+        ("t.csv", None, {"sheet": "x"}, "`sheet` has no effect: t.csv is a text table"),
+        ("t.csv", "t.xlsx", {"sheet": "x"}, "`sheet` has no effect"),
+        ("t.csv", None, {"dosage": True}, "`dosage` has no effect"),
+        ("t.xlsx", None, {"delimiter": ";"}, "`delimiter` has no effect: t.xlsx is a workbook"),
         ("g.vcf", "t.csv", {"samples_in_columns": True}, "has no effect: g.vcf is a VCF"),
-        ("g.vcf", "t.csv", {"data_missing": "9"}, "missing has no effect"),
+        ("g.vcf", "t.csv", {"data_missing": "9"}, "`data_missing` has no effect"),
         ("t.xlsx", None, {"outcomes_sheet": "x"}, "there is no outcome file"),
         ("t.xlsx", "t.csv", {"delimiter": ";", "sheet": "x"}, ""),
         ("g.vcf", "t.xlsx", {"missing": "9", "dosage": True, "outcomes_header_row": 0}, ""),

@@ -202,7 +202,7 @@ def test_trait_files_and_their_missing_codes(write, caplog, traits):
 def test_a_code_in_a_plain_table_is_kept_with_a_warning(write, caplog):
     path = write("id,y,m\na,1,1\nb,-9,2\nc,3,4\n")
     assert_array_equal(read_study(path, target="y").y, [1, -9, 3])
-    assert "missing=-9" in caplog.text
+    assert "missing='-9'" in caplog.text
     assert_array_equal(read_study(path, target="y", missing="-9").y, [1, 3])
 
 

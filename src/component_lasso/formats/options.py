@@ -102,10 +102,9 @@ class ReadOptions:
     def needs(self, variant: "Variant") -> bool:
         return True
 
-    @property
-    def header_option(self) -> Setting:
-        """The option that gives the row of this file's header."""
-        return reading_option("outcomes_header_row" if self.is_for_outcomes else "header_row")
+    def header_option(self, row: int | None = None) -> Setting:
+        """Name the option that gives the row of this file's header, with any value for it."""
+        return reading_option("outcomes_header_row" if self.is_for_outcomes else "header_row", row)
 
     @property
     def fit_plan(self) -> ReadingPlan:

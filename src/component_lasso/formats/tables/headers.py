@@ -176,10 +176,11 @@ def _is_axis(cells: list[str]) -> bool:
 
 def check_header(table: Table) -> None:
     if table.options.header_row is None and _is_data(table.names):
-        flag = table.options.header_option
+        options = table.options
         raise ValueError(
             f"{table.path}, row {table.header_row}: this looks like values, not column names. If "
-            f"the file has no header, add {flag} 0. If this is one, add {flag} {table.header_row}."
+            f"the file has no header, add {options.header_option(0)}. If this is one, add "
+            f"{options.header_option(table.header_row)}."
             + " If the header starts higher up, give that row."
             * (table.header_row > 1)
         )
@@ -187,7 +188,7 @@ def check_header(table: Table) -> None:
 
 def _sign_of_no_header(first: list[str], options: ReadOptions) -> str | None:
     if options.header_row == 0:
-        return f"{options.header_option} says so"
+        return f"{options.header_option()} says so"
     if options.header_row is None and options.fit_plan.headerless_width and _is_data(first):
         return "the fit's file had none"
     return None
@@ -226,7 +227,7 @@ def _of_one_width(
                     f"{path}, row {number}: {len(cells)} cells, but {above} has {len(names)}. "
                     "Mend the row, or see ",
                     reading_option("delimiter"),
-                    f" and {options.header_option}.",
+                    f" and {options.header_option()}.",
                 )
                 continue
             text = BETWEEN.join(cells[: len(names)] + [""] * (len(names) - len(cells)))
@@ -288,7 +289,7 @@ def _header(path: Path, rows: list[Row], sample: list[_Cells], options: ReadOpti
         for number, text in rows:
             if number == given:
                 return number, split(text)
-        raise ValueError(f"{path} has nothing in row {given}. Check {options.header_option}.")
+        raise ValueError(f"{path} has nothing in row {given}. Check {options.header_option()}.")
     number, cells = _first_full_row(sample)
     is_first = number == sample[0][0]
     guess(
@@ -296,7 +297,7 @@ def _header(path: Path, rows: list[Row], sample: list[_Cells], options: ReadOpti
         path,
         f"the header is row {number}",
         evidence="it is the first" if is_first else "the rows above it are titles or notes",
-        override=options.header_option,
+        override=options.header_option(),
         is_obvious=is_first,
     )
     return number, cells

@@ -112,7 +112,7 @@ class Table:
         hint = f"Did you mean {shown}?" if near else f"Its columns begin {shown}."
         return ValueError(
             f"{self.path} has no column {name!r}. {hint} If the header was misread, see "
-            f"{self.options.header_option}, {reading_option('delimiter')} and "
+            f"{self.options.header_option()}, {reading_option('delimiter')} and "
             f"{reading_option('samples_in_columns', True)}."
         )
 
