@@ -55,3 +55,17 @@ def test_a_zip_of_several_files_is_refused(tmp_path):
     (tmp_path / "a.zip").write_bytes(zipped(b"id,a\nx,1\n", ["one", "two"]))
     with pytest.raises(ValueError, match="holds 2 files"):
         read_features(tmp_path / "a.zip")
+
+
+@pytest.mark.parametrize("names", [["é.csv"], ["é.xml", "mimetype"]], ids=["one file", "workbook"])
+@pytest.mark.parametrize(
+    ("record", "offset"),
+    [(b"PK\1\2", 6), (b"PK\1\2", 46), (b"PK\3\4", 30), (b"PK\5\6", 17)],
+    ids=["version", "name in the directory", "name at the member", "offset of the directory"],
+)
+def test_a_zip_with_a_damaged_field_is_named(tmp_path, names, record, offset):
+    data = bytearray(zipped(FRAME.to_csv().encode(), names))
+    data[data.index(record) + offset] = 183
+    (tmp_path / "a.zip").write_bytes(data)
+    with pytest.raises(ValueError, match=r"a\.zip"):
+        read_features(tmp_path / "a.zip")

@@ -60,7 +60,7 @@ def unpacked(path: Path) -> Iterator[IO[bytes]]:
             if openers:
                 yield stack.enter_context(openers[0](stream))
             elif start.startswith(b"PK\x03\x04") and zipfile.is_zipfile(path):
-                yield _only_member(stack.enter_context(zipfile.ZipFile(path)), path) or stream
+                yield _only_member(stack.enter_context(_open_zip(path)), path) or stream
             else:
                 yield stream
         except _DAMAGE as error:
@@ -80,6 +80,13 @@ def _check_bgzf_end(path: Path) -> None:
             )
 
 
+def _open_zip(path: Path) -> zipfile.ZipFile:
+    try:
+        return zipfile.ZipFile(path)
+    except (NotImplementedError, UnicodeDecodeError) as error:  # a damaged version, or name
+        raise zipfile.BadZipFile(error) from error
+
+
 def _only_member(archive: zipfile.ZipFile, path: Path) -> IO[bytes] | None:
     """Return the archive's one file, or None for a workbook, which is a zip too."""
     if _WORKBOOK_PARTS & {*archive.namelist()}:
@@ -89,7 +96,8 @@ def _only_member(archive: zipfile.ZipFile, path: Path) -> IO[bytes] | None:
         raise ValueError(f"{path} holds {len(names)} files. Unzip it, and name the one to read.")
     try:
         return archive.open(names[0])
-    except RuntimeError as error:  # a password, or a method that Python lacks
+    except (RuntimeError, UnicodeDecodeError, OSError) as error:
+        # It has a password or a method that Python lacks, or its name or its offset is damaged.
         raise ValueError(f"{path} cannot be unzipped here ({error}). Unzip it first.") from error
 
 

@@ -20,7 +20,15 @@ from component_lasso.runtime.wording import examples, reading_option
 
 _Corner = tuple[int, int]
 # A damaged archive may name an unknown method, a password, or a place before its own start.
-_ZIP_DAMAGE = zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, OSError
+_ZIP_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    RuntimeError,
+    OSError,
+    UnicodeDecodeError,
+)
 
 
 def read_workbook(path: Path, options: ReadOptions) -> Sheet:
