@@ -5,9 +5,11 @@ import zipfile
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
 from genotype_files import write_rows, write_vcf
 from numpy.testing import assert_array_equal
+from pyarrow import parquet
 
 from component_lasso import read_features, read_study
 from component_lasso.formats.options import ReadOptions
@@ -62,6 +64,24 @@ def test_parquet_keeps_pandas_index(tmp_path, index):
     pd.DataFrame({"u": [0.5, 1, 2], "v": [3.5, 4, 1]}, index).to_parquet(tmp_path / "t.parquet")
     features = read_features(tmp_path / "t.parquet")
     assert (features.ids, features.names) == ([*map(str, index)], ["u", "v"])
+
+
+@pytest.mark.parametrize(
+    "metadata",
+    [
+        b'{"index_columns" []}',
+        b'{"index_columns": ["\xe5"]}',
+        b'{"index_columns": [{"name": "id"}]}',
+        b'{"index_columns": [{"name": "id", "start": 0, "stop": 2, "step": 0}]}',
+        b'{"index_columns": 7}',
+        b"[7]",
+    ],
+)
+def test_parquet_with_damaged_metadata_of_pandas_is_named(tmp_path, metadata):
+    table = pa.table({"u": [0.5, 1], "v": [3.5, 4]}, metadata={b"pandas": metadata})
+    parquet.write_table(table, tmp_path / "t.parquet")
+    with pytest.raises(ValueError, match=r"t\.parquet is not a readable Parquet file"):
+        read_features(tmp_path / "t.parquet")
 
 
 def workbook(path, rows, merged=()):

@@ -18,6 +18,8 @@ _UNNAMED_INDEX = "__index_level_0__"
 _NESTED = "[a list]"  # stands for each cell of a column of lists or records, which is not read
 _LARGEST_EXACT = 2**53  # of the whole numbers that a float can hold
 _LARGEST_BATCH = 65_536
+# pandas' metadata are JSON that nothing has checked, so any part may be absent or of a wrong type.
+_METADATA_DAMAGE = ValueError, KeyError, TypeError, AttributeError, OverflowError
 
 
 def read_parquet(path: Path, options: ReadOptions) -> Sheet:
@@ -29,8 +31,11 @@ def read_parquet(path: Path, options: ReadOptions) -> Sheet:
             parquet.ParquetFile(plain, pre_buffer=False) as file,
         ):
             columns = _columns(arrow, file, SizeBudget(path, options.size_limit))
-            index = _index(file, columns)
-    except (OSError, arrow.ArrowException) as error:
+            try:
+                index = _index(file, columns)
+            except _METADATA_DAMAGE as error:
+                raise arrow.ArrowInvalid("the metadata of pandas are damaged") from error
+    except (OSError, UnicodeDecodeError, arrow.ArrowException) as error:
         raise ValueError(
             f"{path} is not a readable Parquet file ({error}). Write it again."
         ) from error
