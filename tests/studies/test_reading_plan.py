@@ -14,12 +14,15 @@ from component_lasso.features.plan import Coding, ReadingPlan
 from component_lasso.storage.model_file import _checksum, read_record
 
 RELEASED = Path(__file__).parents[1] / "released_models"
-CODINGS = {
-    "letter case": (["AA", "Aa", "aa"], {}),
-    "cross": (["B", "H", "D"], {}),
-    "digit pairs": (["11", "12", "22"], {}),
-    "codes": (["3", "1", "2"], {"calls": ["3", "1", "2"]}),
-}
+CODINGS = [
+    ("letter case", ["AA", "Aa", "aa"], {}),
+    ("cross", ["B", "H", "D"], {}),
+    ("digit pairs", ["11", "12", "22"], {}),
+    ("digit pairs", ["00", "01", "11"], {}),
+    ("letters", ["0/0", "0/1", "1/1"], {}),
+    ("letters", ["0|0", "1|0", "1|1"], {}),
+    ("codes", ["3", "1", "2"], {"calls": ["3", "1", "2"]}),
+]
 
 
 def write_study(folder, words):
@@ -37,9 +40,8 @@ def fitted(folder, **options):
     return cl.ComponentLasso(alpha=0.1, penalty_factor=study.penalty_factor).fit(study.X, study.y)
 
 
-@pytest.mark.parametrize("kind", CODINGS)
-def test_python_and_the_command_read_one_sample_as_the_fit_read_many(cli, kind):
-    words, options = CODINGS[kind]
+@pytest.mark.parametrize(("kind", "words", "options"), CODINGS)
+def test_python_and_the_command_read_one_sample_as_the_fit_read_many(cli, kind, words, options):
     write_study(cli.folder, words)
     model = fitted(cli.folder, **options)
     cl.save(model, cli.folder / "m.json")
@@ -53,8 +55,17 @@ def test_python_and_the_command_read_one_sample_as_the_fit_read_many(cli, kind):
     assert_allclose(pd.read_csv(cli.folder / "out.csv")["prediction"], expected)
 
 
+def test_calls_numbered_from_1_are_not_read_by_a_fit_numbered_from_0(tmp_path):
+    write_study(tmp_path, ["0/0", "0/1", "1/1"])
+    model = fitted(tmp_path)
+    names = [f"m{k}" for k in range(24)]
+    pd.DataFrame([["1/1", "2/2"] * 12], ["new"], names).to_csv(tmp_path / "new.csv")
+    with pytest.raises(ValueError, match="nothing says which is counted"):
+        model.predict(cl.read_features(tmp_path / "new.csv", like=model))
+
+
 def test_calls_that_were_read_without_the_plan_give_a_warning(tmp_path):
-    write_study(tmp_path, CODINGS["letter case"][0])
+    write_study(tmp_path, ["AA", "Aa", "aa"])
     with pytest.warns(cl.PredictionWarning, match="like=model"):
         fitted(tmp_path).predict(cl.read_features(tmp_path / "new.csv"))
 

@@ -29,6 +29,7 @@ DIGIT_PAIRS = {
     "from 1": re.compile(r"0{0,2}([1-4])0{0,2}([1-4])"),  # Genepop pads them, as in 0102
     "apart": re.compile(r"([1-4])[ /|:]([1-4])"),
 }
+REFERENCE_ALLELE = "0"  # where alleles are numbered from 0, as in a VCF
 _NUMBERED_GAP = re.compile(r"0+|0\d|\d0|0[ /|:]0|9+|-9+|-1")
 _MOST_FAULTS = 10
 
@@ -139,7 +140,18 @@ def _read_alleles(table: Table, found: CallColumns, ids: list[str]) -> Features:
     names = (table.names[column] for column in columns)
     sites = [table.sites.get(name) or Variant(name, "", 0, "", "") for name in names]
     parents = {"cross": coding.symbols, "letter case": ("A", "B")}.get(coding.kind, ())
+    if _is_numbered_from_0(coding):
+        # This word is in no cell. It tells `count_alleles` of the reference, which few samples
+        # may not show.
+        coded = Coded(coded.codes, [*coded.words, "0/0"])
+        calls.append((REFERENCE_ALLELE, REFERENCE_ALLELE))
     return count_alleles(ids, sites, coded, [call or () for call in calls], parents)
+
+
+def _is_numbered_from_0(coding: Coding) -> bool:
+    if coding.kind == "letters":
+        return REFERENCE_ALLELE in coding.symbols
+    return coding == Coding("digit pairs", ("from 0",))
 
 
 def _looked_up(

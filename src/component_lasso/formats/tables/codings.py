@@ -20,6 +20,7 @@ from component_lasso.formats.genotypes.letters import (
 )
 from component_lasso.formats.tables.calls import (
     DIGIT_PAIRS,
+    REFERENCE_ALLELE,
     CallColumns,
     calls_under,
     copies_of,
@@ -143,13 +144,26 @@ def _infer_letters(table: Table, starts: Starts) -> CallColumns | None:
         coding = Coding("cross", parents)
         decision = f"its calls are those of a cross of {' and '.join(parents)}"
     else:
-        coding = Coding("letters")
+        coding = Coding("letters", _alleles_numbered_from_0(table, words))
         decision = "it holds genotype calls as letters"
     found = CallColumns(columns, coded, coding)
     _note_coding(table, found, decision)
     if coding.kind != "letter case" and not options.is_for_prediction:
         _refuse_lost_calls(table, coded, calls_under(coding, coded.words, table))
     return found
+
+
+def _alleles_numbered_from_0(table: Table, words: list[str]) -> tuple[str, ...]:
+    """Give the alleles of calls such as 0/1, where 0 is the reference. Give none for other calls.
+
+    New samples may all be 1/1, so the fit's alleles hold if the table has no others.
+    """
+    calls = calls_under(Coding("letters"), words, table)
+    alleles = {allele for call in calls if call for allele in call}
+    if REFERENCE_ALLELE in alleles:
+        return tuple(sorted(alleles))
+    fitted = table.options.fit_symbols("letters")
+    return fitted if alleles.issubset(fitted) else ()
 
 
 class _Contents(NamedTuple):
