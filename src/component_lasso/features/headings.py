@@ -54,7 +54,16 @@ DESIGN_NAME = re.compile(
     r"|cohort|herd|trial|season|pop(ulation)?|plate|fold|set"
 )
 # A yes in such a column may mean that there was no event.
-NO_EVENT_NAME = re.compile(r"(?i)cens|cnsr|alive|living|surviv(ed|or)|(event|disease).?free$")
+NO_EVENT_NAME = re.compile(
+    r"""(?ix)
+    [cz]ens | cnsr | lost.?to.?follow | alive | living | surviv(?!al) | in.?remission | still.?in
+    # relapse_free and Survival, but not relapse_free_survival_event or survival_status
+    | (survival | free(?!z)) (?!.*(status|event|death|indicator))
+    # no_event and notDead
+    | (?<![a-z]) (no[nt]?|never|without) [ ._-]?
+      (event|dead|death|died|deceased|relaps|recurr|progress|fail|disease|cull)
+    """
+)
 REPLICATE = r"(rep(licate|etition)?|scan|run|spectrum|measurement).?(id|no|nr|num(ber)?)?"
 OCCASION = REPLICATE + r"|day|date|week|time|year|visit|env(ironment)?|site|loc(ation)?|block"
 OCCASION += r"|plot|fam(ily)?"

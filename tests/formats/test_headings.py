@@ -1,0 +1,42 @@
+"""The patterns by which headings and the names of features are known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from component_lasso import read_study
+
+EVENTS = np.arange(12) % 2
+
+
+def survival_table(folder, heading):
+    table = pd.DataFrame({"t": np.arange(12) + 1.5, heading: EVENTS, "x": np.arange(12) / 7})
+    table.to_csv(folder / "a.csv", index_label="id")
+    return folder / "a.csv"
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        *("censored", "is_alive", "lost_to_followup", "still_in_herd", "in_remission"),
+        *("relapse_free", "ProgressionFree", "event_free_5y", "free of disease"),
+        *("no_event", "not_dead", "NoRelapse", "never.progressed"),
+        *("survived", "surviving", "survives", "Survival", "survival_5y"),
+    ],
+)
+def test_a_heading_that_may_mark_no_event_needs_the_value_named(tmp_path, heading):
+    path = survival_table(tmp_path, heading)
+    with pytest.raises(ValueError, match="may mark those who had no event"):
+        read_study(path, target="t", family="cox", event=heading)
+    study = read_study(path, target="t", family="cox", event=f"{heading}=0")
+    assert_array_equal(study.y[:, 1], 1 - EVENTS)
+
+
+@pytest.mark.parametrize(
+    "heading",
+    ["status", "survival_status", "relapse_free_survival_event", "stillborn", "melanoma_death"],
+)
+def test_under_other_headings_1_is_the_event(tmp_path, heading):
+    study = read_study(survival_table(tmp_path, heading), target="t", family="cox", event=heading)
+    assert_array_equal(study.y[:, 1], EVENTS)
