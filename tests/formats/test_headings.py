@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from component_lasso import read_study
+from component_lasso.features.kinds import kind_of
 
 EVENTS = np.arange(12) % 2
 
@@ -40,3 +41,18 @@ def test_a_heading_that_may_mark_no_event_needs_the_value_named(tmp_path, headin
 def test_under_other_headings_1_is_the_event(tmp_path, heading):
     study = read_study(survival_table(tmp_path, heading), target="t", family="cox", event=heading)
     assert_array_equal(study.y[:, 1], EVENTS)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        *("{} cm-1", "{} cm^-1", "{}cm^(-1)", "{} cm⁻¹", "{} 1/cm", "{}/cm", "{} [1/cm]"),
+        *("X{}.cm..1", "{}ppm", "{} ppm", "ppm_{}", "Abs ({} nm)", "Abs({})", "Abs..{}.nm."),
+    ],
+)
+def test_spectra_are_known_under_any_spelling_of_their_unit(form):
+    axis = 1001 + 5 * np.arange(40)
+    spectra = np.sin(axis / 50 + np.arange(30)[:, None]) + 2
+    kind = kind_of(spectra, [form.format(point) for point in axis])
+    assert kind.name == "spectra"
+    assert_array_equal(kind.axis, axis)

@@ -124,12 +124,14 @@ DATE_FROM_GENE = re.compile(
     r"|(?P<month_first>feb|mar|apr|sept?|oct|nov|dec)[-. ](?P<day_last>\d\d)(?:#\d+)?"
     r"|20\d\d-(?P<month_number>0[2349]|1[012])-(?P<iso_day>\d\d)(?:[ T]00:00:00)?(?:#\d+)?"
 )
-_UNIT = r"(?:[ ._(]*(?:nm|[uµ]m|cm.?1)[.)]?)?"
+# cm-1, cm^-1, cm⁻¹, 1/cm and /cm, and what R makes of the first two.
+_PER_CM = r"cm\W{0,3}[1¹][)}]?|cm_1|(?<!\d)1/cm|/cm"
+_UNIT = rf"(?:[ ._(\[]*(?:nm|[uµ]m|ppm|{_PER_CM})[.)\]]?)?"
 # A number, perhaps with a unit. The first group is the number.
 WAVELENGTH = re.compile(
-    rf"(?i)(?:x|wl_?|nm)?((?:(?<!\w)[-+])?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?){_UNIT}"
+    rf"(?i)(?:x|wl_?|nm|ppm_?)?((?:(?<!\w)[-+])?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?){_UNIT}"
 )
-# The same after any one word, as in nir_1100.
-NAMED_BAND = re.compile(rf"[^\W\d]+[ ._]?([0-9]{{3,5}}(?:\.[0-9]+)?){_UNIT}")
+# The same after any one word, as in nir_1100 or Abs (1100 nm).
+NAMED_BAND = re.compile(rf"[^\W\d]+[ ._(\[]{{0,2}}([0-9]{{3,5}}(?:\.[0-9]+)?){_UNIT}[)\]]?")
 # A vector of a workspace that holds the wavelengths.
 AXIS_NAME = re.compile(r"(?i)wave|axis|lambda|shift|ppm|\b(wl|wn|nm)")
