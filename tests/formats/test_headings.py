@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from component_lasso import read_study
+from component_lasso.features.headings import dates_from_genes
 from component_lasso.features.kinds import kind_of
 
 EVENTS = np.arange(12) % 2
@@ -56,3 +57,15 @@ def test_spectra_are_known_under_any_spelling_of_their_unit(form):
     kind = kind_of(spectra, [form.format(point) for point in axis])
     assert kind.name == "spectra"
     assert_array_equal(kind.axis, axis)
+
+
+@pytest.mark.parametrize(
+    ("names", "dates"),
+    [
+        (["TP53", "44076", "1-Mar", "EGFR"], ["1-Mar", "44076"]),
+        (["7157", "44076", "1956"], []),
+        (["Oct-4", "SEPT2", "1.2.10", "2-5", "1/2"], []),
+    ],
+)
+def test_which_names_are_dates_made_of_genes(names, dates):
+    assert dates_from_genes(names) == dates

@@ -72,7 +72,10 @@ def test_a_first_column_of_true_and_false_is_not_the_ids(tmp_path, answers):
     assert read(tmp_path, table, "train").ids == IDS
 
 
-@pytest.mark.parametrize("date", ["2-Sep", "Sep-02", "X2.Sep", "2021-09-02 00:00:00"])
+@pytest.mark.parametrize(
+    "date",
+    ["2-Sep", "2/Sep", "2. Sep", "Sep-02", "Sep-2", "X2.Sep", "2021/09/02", "2021-09-02 00:00:00"],
+)
 def test_a_gene_that_excel_made_a_date_is_named_and_matched(tmp_path, caplog, date):
     others = [f"G{k}" for k in range(29)]
     table = measurements(names=["SEPT2", *others])
@@ -80,6 +83,16 @@ def test_a_gene_that_excel_made_a_date_is_named_and_matched(tmp_path, caplog, da
     new = read(tmp_path, table.rename(columns={"SEPT2": date}))
     assert f"named like dates: 1 ({date})" in caplog.text
     assert_allclose(model.predict(new), model.predict(old))
+
+
+@pytest.mark.parametrize("date", ["9/3/2020", "03/09/2020", "9/3/20", "X03.09.2020", "9-Mrz"])
+def test_a_date_in_digits_or_another_language_is_named_and_never_matched(tmp_path, caplog, date):
+    table = measurements(names=["SEPT3", *(f"G{k}" for k in range(29))])
+    model = cl.ComponentLasso().fit(read(tmp_path, table), table["SEPT3"])
+    new = read(tmp_path, table.rename(columns={"SEPT3": date}))
+    assert f"named like dates: 1 ({date})" in caplog.text
+    with pytest.raises(ValueError, match="absent"):
+        model.predict(new)
 
 
 def test_a_date_that_two_genes_would_make_is_matched_with_neither(tmp_path):

@@ -118,12 +118,44 @@ READ_TOTAL = re.compile(
     r"(__)?(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
     r"|N_(unmapped|multimapping|noFeature|ambiguous)"
 )
-# What Excel makes of genes such as SEPT2, MARCH1, OCT4 and DEC1, and R then makes of that.
+_GENE_MONTH = r"feb|mar|apr|sept?|oct|nov|dec"
+# The same months as Excel writes them in other European languages.
+_FOREIGN_MONTH = r"f[eé]vr?|mrz|märz?|mrt|mars|avr|abr|set|okt|ott|out|dez|déc|dic"
+# What Excel makes of genes such as SEPT2, MARCH1, OCT4 and DEC1, and R then makes of that. The
+# groups serve to find the gene again. That is not done where `month` is foreign or is in digits,
+# since either number of 9/2/2020 may be the month.
 DATE_FROM_GENE = re.compile(
-    r"(?i)X?(?P<day>\d\d?)[-. ](?P<month>feb|mar|apr|sept?|oct|nov|dec)(?:[-. ]\d+)?(?:#\d+)?"
-    r"|(?P<month_first>feb|mar|apr|sept?|oct|nov|dec)[-. ](?P<day_last>\d\d)(?:#\d+)?"
-    r"|20\d\d-(?P<month_number>0[2349]|1[012])-(?P<iso_day>\d\d)(?:[ T]00:00:00)?(?:#\d+)?"
+    rf"""(?ix)
+    (?:
+        # 2-Sep, X2.Sep, 2-Sep-20 and 9/2/2020
+        X? (?P<day>\d\d?) [-./ ] \ ?
+        (?P<month> {_GENE_MONTH} | {_FOREIGN_MONTH} | \d\d? (?= [-./]20\d\d\b | /\d\d\b ) )
+        \.? (?:[-./ ]\d+)?
+        # Sep-02 and Sep-2. But Oct-4 is a protein's usual name.
+        | (?!oct-\d$) (?P<month_first> {_GENE_MONTH} | {_FOREIGN_MONTH}) [-./ ] (?P<day_last>\d\d?)
+        # 2020-09-02
+        | 20\d\d [-/] (?P<month_number>0[2349]|1[012]) [-/] (?P<iso_day>\d\d)
+    )
+    (?:[ T]0?0:00(?::00)?)?  # midnight
+    (?:\#\d+)?  # the number that a repeated name is given
+    """
 )
+# Excel counts days from 1900. These are the years from 2000 to 2039.
+_EXCEL_DAYS = range(36526, 51136)
+
+
+def dates_from_genes(names: Sequence[str]) -> list[str]:
+    """List the features' names that Excel may have made of genes, by reading them as dates.
+
+    A date may be left as its count of days, such as 44076. Entrez's genes have such numbers too,
+    so they are listed only if no other name is a number.
+    """
+    numbers = [name for name in names if name.isdecimal()]
+    are_days = all(len(name) == 5 and int(name) in _EXCEL_DAYS for name in numbers)
+    dates = [name for name in names if DATE_FROM_GENE.fullmatch(name)]
+    return dates + numbers if are_days else dates
+
+
 # cm-1, cm^-1, cm⁻¹, 1/cm and /cm, and what R makes of the first two.
 _PER_CM = r"cm\W{0,3}[1¹][)}]?|cm_1|(?<!\d)1/cm|/cm"
 _UNIT = rf"(?:[ ._(\[]*(?:nm|[uµ]m|ppm|{_PER_CM})[.)\]]?)?"
