@@ -16,17 +16,92 @@ def read(folder, table, label="id", **options):
     return cl.read_features(folder / "a.csv", **options)
 
 
-def marker_rows(values, alleles, headings):
-    table = pd.DataFrame(values.T, [f"snp{k}" for k in range(values.shape[1])], IDS)
-    for place, heading in enumerate(headings):
-        table.insert(
-            place, heading, alleles if len(headings) == 1 else [a[2 * place] for a in alleles]
-        )
-    return table
+def marker_rows(values, alleles, columns):
+    """Give (samples, markers) values a row for each marker, after columns of its alleles.
+
+    `alleles` are as in "A/G". `columns` maps each heading to the format of its cells.
+    """
+    markers = [f"snp{k}" for k in range(values.shape[1])]
+    listed = {
+        heading: [form.format(*pair.split("/")) for pair in alleles]
+        for heading, form in columns.items()
+    }
+    return pd.DataFrame(listed, markers).join(pd.DataFrame(values.T, markers, IDS))
+
+
+# In each, {1} is the counted allele.
+ALLELE_COLUMNS = [
+    *({"alleles": form} for form in ["{}/{}", "{}-{}", "{} / {}", "{}, {}", "({}/{})"]),
+    *({"alleles": form} for form in ["12:{}>{}", "c.12{}>{}", "['{}', '{}']", "{}{}"]),
+    *({heading: "{}/{}"} for heading in ["A1/A2", "Alleles (REF/ALT)", "Polymorphism", "Basen"]),
+    {"SNP": "[{}/{}]"},
+    {"Minor/Major": "{1}/{0}"},
+    {"Allele_A": "{0}", "Allele_B": "{1}"},
+    {"REF": "{0}", "ALT": "{1}"},
+    {"ALT1": "{1}", "REF": "{0}"},
+    {"ref_base": "{0}", "alt_base": "{1}"},
+    {"COUNTED": "{1}", "ALT": "{0}"},
+    {"effect_allele": "{1}", "other_allele": "{0}"},
+    {"EA": "{1}", "NEA": "{0}"},
+    {"A0": "{0}", "A1": "{1}"},
+    {"ALLELE1": "{1}", "ALLELE0": "{0}"},
+    {"alleles": "{1}/{0}", "counted_allele": "{1}"},
+    {"wild": "{0}", "mutant": "{1}"},
+]
+
+
+@pytest.mark.parametrize("columns", ALLELE_COLUMNS, ids=str)
+@pytest.mark.parametrize("is_long", [False, True])
+def test_listed_alleles_are_read_under_any_heading_and_spelling(tmp_path, columns, is_long):
+    counts, _ = genotypes(60, 12, missing=0)
+    alleles = ["A/G", "G/A", "T/C"] * 4
+    table = marker_rows(counts, alleles, columns)
+    if is_long:
+        table = table.melt([*columns], var_name="sample", value_name="dosage", ignore_index=False)
+        table = table[["sample", "dosage", *columns]]
+    features = read(
+        tmp_path, table, "marker" if is_long else "Name", samples_in_columns=not is_long
+    )
+    assert features.ids == IDS
+    assert_allclose(features.to_numpy(), counts)
+    assert features.plan.listed_alleles == {f"snp{k}": pair for k, pair in enumerate(alleles)}
+
+
+@pytest.mark.parametrize(
+    ("cells", "pairs", "warning"),
+    [
+        (["1/2", "2/1", "0/1"], ["1/2", "2/1"], ""),
+        (["-/TTA", "A/-", "N/A", "A", "A/A", "0/G"], ["-/TTA", "A/-"], ""),
+        (["A/G", "A/G/T", "A or G"], ["A/G"], "under 'alleles': 2 (A or G, A/G/T)"),
+        (["A", "G", "T"], [], "under 'alleles': 3 (A, G, T)"),
+    ],
+)
+def test_cells_that_are_no_pair_of_alleles(tmp_path, caplog, cells, pairs, warning):
+    counts, _ = genotypes(60, 12, missing=0)
+    table = marker_rows(counts, [], {})[: len(cells)]
+    table.insert(0, "alleles", cells)
+    assert [*read(tmp_path, table, "marker").plan.listed_alleles.values()] == pairs
+    assert warning in caplog.text
+    assert bool(caplog.text) == bool(warning)
+
+
+@pytest.mark.parametrize("form", ["HLA-{}", "ACGT[{}/{}]TT", "{0}{0}", "{}"])
+def test_other_text_beside_the_markers_lists_no_alleles(tmp_path, form):
+    table = marker_rows(genotypes(60, 12)[0], ["A/G"] * 12, {"remark": form})
+    assert not read(tmp_path, table, "marker").plan.listed_alleles
 
 
 @pytest.mark.parametrize("lowest", [-1, 0])
-@pytest.mark.parametrize("headings", [["alleles"], ["Allele_A", "Allele_B"], ["REF", "ALT"]])
+@pytest.mark.parametrize(
+    "headings",
+    [
+        {"alleles": "{}/{}"},
+        {"SNP": "[{}/{}]"},
+        {"Allele_A": "{0}", "Allele_B": "{1}"},
+        {"REF": "{0}", "ALT": "{1}"},
+        {"COUNTED": "{1}", "ALT": "{0}"},
+    ],
+)
 def test_a_file_that_lists_the_alleles_in_reverse_counts_the_other(tmp_path, lowest, headings):
     counts, y = genotypes(60, 12)
     old = read(tmp_path, marker_rows(counts + lowest, ["A/G"] * 12, headings), "marker")

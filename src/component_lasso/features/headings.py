@@ -81,16 +81,22 @@ FEATURE_DESCRIPTION = re.compile(r"(?i)descr|title|annot|function|product")
 CHROMOSOME = r"#?chr(om(osome)?)?(.?id)?|lg|linkage.?group"
 POSITION = r"(physical|genetic|map|chrom)?.?pos(ition)?(.{0,2}(bp|cm|mb)\)?)?|bp|start|\(?c\)?m|mb"
 PHYSICAL_POSITION = r"(physical|chrom)?.?pos(ition)?.*|bp|start"
-FEATURE_NOTE = r"(major.|minor.)?alleles?(.?[ab12])?|counted|strand|stop|end|flank|index|address"
+FEATURE_NOTE = r"((major|minor|ref|alt|other|counted|(non.?)?effect).?)?alleles?(.?[ab012])?"
+FEATURE_NOTE += r"|counted|polymorphism|strand|stop|end|flank|index|address"
 FEATURE_NOTE += r"|maf|call.?rate|length|variant|qual|filter|info|format"
 FEATURE_NOTE += r"|(row.|average.)?(m/?z|rt|retention.?time)(.?\(min\))?"
-# A marker's two alleles: in one column, as in A/G, or in two.
-ALLELES = r"(snp.?)?alleles?|ref.alt"
+# A marker's two alleles in one column, as in A/G.
+ALLELES = r".*alleles.*|(snp.?)?allele|ref.alt|a1.a2|polymorphism"
+# The allele whose copies a table counts, where the heading leaves no doubt of it.
+COUNTED_ALLELE = r"counted|ea|(counted|effect|coded|tested|dosage).?allele"
+# A marker's two alleles in two columns. Where one is usually counted, it is the second.
 ALLELE_PAIRS = (
-    (r"ref(erence)?(.?allele)?", r"alt(ernat(iv)?e)?(.?allele)?"),
+    (r"ref(erence)?(.?(allele|base))?", r"alt(ernat(iv)?e)?1?(.?(allele|base))?"),
     (r"allele.?a", r"allele.?b"),
     (r"allele.?1|a1", r"allele.?2|a2"),
+    (r"allele.?0|a0", r"allele.?1|a1"),
     (r"major(.?allele)?", r"minor(.?allele)?"),
+    (r"alt|nea|oa|(other|alt|ref|non.?(effect|coded)).?allele", COUNTED_ALLELE),
 )
 # What arrays write beside each sample's values.
 QUALITY_NAME = re.compile(

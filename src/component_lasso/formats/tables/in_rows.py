@@ -23,10 +23,14 @@ from component_lasso.features.headings import (
 )
 from component_lasso.features.named import Features, Variant
 from component_lasso.features.names import are_row_numbers
-from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.genotypes.collect import with_distinct_names
 from component_lasso.formats.genotypes.letters import is_no_call, may_be_call
-from component_lasso.formats.tables.listed_alleles import listed_alleles, may_list_alleles
+from component_lasso.formats.tables.listed_alleles import (
+    are_bases,
+    are_pairs_of_bases,
+    is_headed_as_alleles,
+    with_listed_alleles,
+)
 from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric, number_of
 from component_lasso.formats.tables.sheet import BETWEEN, split
 from component_lasso.formats.tables.summaries import SUMMARY
@@ -82,12 +86,8 @@ def turned_over(
             override=f"{reading_option('columns')}" if first_sample is None else "",
         )
     header = BETWEEN.join(_SAMPLE_ENDING.sub("", name) for name in table.names)
-    allele_notes = {
-        table.names[k]: table.cells(k) for k in notes if may_list_alleles(table.names[k])
-    }
-    decided = ReadingPlan(listed_alleles=listed_alleles(names, allele_notes))
     return replace(
-        table.planned(decided),
+        _with_alleles(table, names, notes, places[0]),
         names=[table.names[key], *names],
         rows=with_first((table.header_row, header), table.rows),
         sample_places=np.array(places),
@@ -97,12 +97,30 @@ def turned_over(
     )
 
 
+def _with_alleles(table: Table, names: list[str], notes: list[int], first_sample: int) -> Table:
+    step = -(-len(table.rows) // _SAMPLE_ROWS)
+    probe = replace(table, rows=table.rows[::step])
+    outer = {*notes[:_MOST_NOTES], *notes[-_MOST_NOTES:]}
+    annotations = {
+        table.names[k]: table.cells(k)
+        for k in notes
+        if is_headed_as_alleles(table.names[k]) or (k in outer and are_bases(probe.cells(k)))
+    }
+    return with_listed_alleles(table, names, annotations, probe.cells(first_sample))
+
+
 def _column(table: Table, notes: list[int], pattern: str) -> int | None:
     return next((k for k in notes if headed([table.names[k]], pattern)), None)
 
 
 def _column_of_names(table: Table, notes: list[int], is_first: bool) -> int:
-    key = 0 if is_first else _column(table, notes, MARKER) or _first_filled(table)
+    # Illumina's column SNP holds the alleles.
+    markers = [
+        k
+        for k in notes
+        if headed([table.names[k]], MARKER) and not are_pairs_of_bases(table.cells(k))
+    ]
+    key = 0 if is_first else _column(table, markers, MARKER) or _first_filled(table)
     if key not in notes:
         raise ValueError(f"{table.path} has no column that names its features. Add one.")
     if key == _column(table, notes, CHROMOSOME) and _column(table, notes, POSITION) is not None:
@@ -188,10 +206,10 @@ def _notes(table: Table, known_ids: Set[str]) -> list[int]:
     if table.picked is not None:
         return sorted(set(range(table.width)) - set(table.picked))
     names = table.names
-    step = -(-len(table.rows) // _SAMPLE_ROWS)
     marked = {k for k, name in enumerate(names) if _SAMPLE_ENDING.search(name)}
     if marked and (table.dialect == "Axiom" or any(names[k].endswith(".GType") for k in marked)):
         return [k for k in range(len(names)) if k not in marked]
+    step = -(-len(table.rows) // _SAMPLE_ROWS)
     rows = [split(text) for _, text in table.rows[::step]]
     codes = table.options.known_calls
     kinds = [

@@ -20,7 +20,7 @@ from component_lasso.features.names import are_row_numbers
 from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.budget import BYTES_PER_CELL, check_size
 from component_lasso.formats.tables.in_rows import names_cm_or_mb, sites_of
-from component_lasso.formats.tables.listed_alleles import listed_alleles, may_list_alleles
+from component_lasso.formats.tables.listed_alleles import is_headed_as_alleles, with_listed_alleles
 from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric, number_of
 from component_lasso.formats.tables.sheet import BETWEEN
 from component_lasso.formats.tables.table import Table
@@ -200,19 +200,26 @@ def _pivoted(
         for unit, row in firsts.items()
     ]
     headings = [table.names[k] for k in kept]
-    allele_notes = {
-        name: table.cells(k)
-        for k, name in enumerate(table.names)
-        if may_list_alleles(name) and k not in values
-    }
     return replace(
-        table.planned(ReadingPlan(listed_alleles=listed_alleles(features, allele_notes))),
+        _with_alleles(table, kept[1:], features, values),
         names=headings + names,
         rows=rows,
         width=len(headings) + len(names),
         picked=range(len(headings), len(headings) + len(names)),
         sites=_sites(table, features),
     )
+
+
+def _with_alleles(table: Table, others: list[int], features: list[str], values: list[int]) -> Table:
+    """Add to the plan any alleles that the `others` of the columns list for each feature."""
+    last_rows = {name: row for row, name in enumerate(features)}
+    annotations = {
+        table.names[k]: [table.cells(k)[row] for row in last_rows.values()]
+        for k in others
+        if is_headed_as_alleles(table.names[k]) or _follows(table, k, features)
+    }
+    example_values = [table.cells(values[0])[row] for row in last_rows.values()]
+    return with_listed_alleles(table, list(last_rows), annotations, example_values)
 
 
 def _sites(table: Table, features: list[str]) -> dict[str, Variant]:
