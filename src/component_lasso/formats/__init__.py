@@ -1,1 +1,4 @@
-"""Bytes to columns: one file a format, each listed in `registry`."""
+"""The readers, which turn a file's bytes into named columns.
+
+Each format has one module, and one entry in `registry`, which is the module to read first.
+"""

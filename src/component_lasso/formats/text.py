@@ -1,4 +1,7 @@
-"""The one place where bytes become text: size limits and encodings."""
+"""Files are read here as lines of text, or as bytes, within the size limit.
+
+This is the only module that chooses an encoding.
+"""
 
 import codecs
 import io
@@ -11,8 +14,9 @@ from component_lasso.formats.options import ReadOptions
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import reading_option
 
-_CHUNK = 1 << 22
-_MARKS = (
+_CHUNK_BYTES = 1 << 22
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -22,58 +26,47 @@ _MARKS = (
 
 
 def first_bytes(path: Path, count: int = 1024) -> bytes:
+    """Give the start of a file, after any decompression."""
     with unpacked(path) as stream:
         return stream.read(count)
 
 
 def check_line_sizes(path: Path, limit: int) -> bool:
-    """Refuse a line past the limit, and return whether the last line is ended."""
-    size = 0
+    """Refuse a file with a line of over `limit` bytes. Return whether it ends with a newline."""
+    unfinished_size = 0  # of the line that the last chunk ended in
     with unpacked(path) as stream:
-        while chunk := stream.read(min(_CHUNK, limit)):
-            first = chunk.find(b"\n")
-            last = chunk.rfind(b"\n")
-            check_size(path, size + (len(chunk) if first < 0 else first), limit)
-            size = len(chunk) - 1 - last + size * (first < 0)
-    return size == 0
+        # A line that lies within one chunk is thus within the limit.
+        while chunk := stream.read(min(_CHUNK_BYTES, limit)):
+            first_newline = chunk.find(b"\n")
+            if first_newline < 0:
+                unfinished_size += len(chunk)
+                check_size(path, unfinished_size, limit)
+            else:
+                check_size(path, unfinished_size + first_newline, limit)
+                unfinished_size = len(chunk) - 1 - chunk.rfind(b"\n")
+    return unfinished_size == 0
 
 
 def unpacked_bytes(path: Path, limit: int) -> bytearray:
-    """Give the whole of a binary file, unless it is past the limit."""
+    """Give the whole of a binary file, unless it has over `limit` bytes."""
     data = bytearray()
     with unpacked(path) as stream:
-        while chunk := stream.read(_CHUNK):
+        while chunk := stream.read(_CHUNK_BYTES):
             check_size(path, len(data) + len(chunk), limit)
             data += chunk
     return data
 
 
-def check_unpacked_size(path: Path, limit: int) -> bool:
-    """Refuse a file past the limit without holding it in memory; return whether it is UTF-8."""
-    check_size(path, existing_file(path).stat().st_size, limit)
-    size = 0
-    is_utf8 = True
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    with unpacked(path) as stream:
-        while chunk := stream.read(_CHUNK):
-            size += len(chunk)
-            check_size(path, size, limit)
-            try:
-                decoder.decode(chunk if is_utf8 else b"")
-            except UnicodeDecodeError:
-                is_utf8 = False
-    return is_utf8 and not decoder.getstate()[0]
-
-
 def lines_of(path: Path, options: ReadOptions) -> Iterator[str]:
-    """The file's lines, with their endings made "\\n"."""
-    encoding = _encoding(path, options, check_unpacked_size(path, options.size_limit))
+    """Yield the lines of a text file, with any line ending changed to a newline."""
+    is_utf8 = _check_size_and_utf8(path, options.size_limit)
+    encoding = _choose_encoding(path, options, is_utf8)
     try:
         with unpacked(path) as stream, io.TextIOWrapper(stream, encoding) as text:
             for line in text:
                 if "\0" in line:
                     raise ValueError(f"{path} is not text, or is damaged. Save it again as CSV.")
-                yield line.lstrip("\ufeff")
+                yield line.lstrip("\ufeff")  # files that were joined have several byte-order marks
     except (UnicodeError, LookupError) as error:
         raise ValueError(
             f"{path} cannot be read as {encoding} ({error}). Name its encoding with "
@@ -81,27 +74,48 @@ def lines_of(path: Path, options: ReadOptions) -> Iterator[str]:
         ) from error
 
 
-def _encoding(path: Path, options: ReadOptions, is_utf8: bool) -> str:
+def _check_size_and_utf8(path: Path, limit: int) -> bool:
+    """Refuse a file past the limit, without holding it in memory. Return whether it is UTF-8."""
+    check_size(path, existing_file(path).stat().st_size, limit)
+    size = 0
+    is_utf8 = True
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    with unpacked(path) as stream:
+        while chunk := stream.read(_CHUNK_BYTES):
+            size += len(chunk)
+            check_size(path, size, limit)
+            if is_utf8:
+                try:
+                    decoder.decode(chunk)
+                except UnicodeDecodeError:
+                    is_utf8 = False
+    unfinished_character, _ = decoder.getstate()
+    return is_utf8 and not unfinished_character
+
+
+def _choose_encoding(path: Path, options: ReadOptions, is_utf8: bool) -> str:
+    """Go by a byte-order mark, or else by the user's option, or else by the bytes themselves."""
     start = first_bytes(path)
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
     if options.encoding:
         return options.encoding
-    for offset, encoding in (1, "utf-16-le"), (0, "utf-16-be"):
-        if start[offset::2].count(0) > len(start) / 3:
-            return encoding
+    # In UTF-16, every second byte of plain Latin text is zero.
+    if start[1::2].count(0) > len(start) / 3:
+        return "utf-16-le"
+    if start[0::2].count(0) > len(start) / 3:
+        return "utf-16-be"
     if is_utf8:
         return "utf-8"
-    if b"\0" not in start:
-        decision = "it is read as Windows-1252"
-        evidence = "it is not UTF-8"
-        guess(
-            "format",
-            path,
-            decision,
-            evidence=evidence,
-            override=reading_option("encoding"),
-            is_warning=True,
-        )
-    return "cp1252" if b"\0" not in start else "latin-1"
+    if b"\0" in start:
+        return "latin-1"  # which decodes any bytes, so that the error will be "not text"
+    guess(
+        "format",
+        path,
+        "it is read as Windows-1252",
+        evidence="it is not UTF-8",
+        override=reading_option("encoding"),
+        is_warning=True,
+    )
+    return "cp1252"

@@ -1,9 +1,13 @@
-"""CSV, and text with any other delimiter."""
+"""This module splits CSV, and text with any other delimiter, into rows of cells.
+
+Most lines are split by replacing the delimiter. Only a line that needs its quotation marks goes
+through Python's `csv`, which is much slower.
+"""
 
 import csv
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 
 from component_lasso.formats.options import ReadOptions
@@ -11,116 +15,169 @@ from component_lasso.formats.tables.sheet import BETWEEN, Sheet, is_filled
 from component_lasso.formats.text import lines_of
 from component_lasso.runtime.wording import reading_option
 
-_WHITESPACE = " "
+_WHITESPACE = " "  # as a delimiter, it stands for any run of spaces and tabs
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": _WHITESPACE, "whitespace": _WHITESPACE}
-_SAMPLE_LINES = 40
+# In the order of preference. A comma comes late, as it may mark decimals.
+_USUAL_DELIMITERS = "\t", ";", ",", "|", _WHITESPACE
+# Excel's way to name the delimiter, in a first line such as sep=;
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+# The delimiter is guessed from the starts of the first lines.
+_PROBED_LINES = 40
+_PROBED_CHARACTERS = 4096
+
+_NumberedLines = Iterator[tuple[int, str]]
 
 
 def read_delimited(path: Path, options: ReadOptions) -> Sheet:
+    """Read a text table, with its encoding and its delimiter guessed unless they are given."""
     return sheet_of(path, lines_of(path, options), options.delimiter)
 
 
 def sheet_of(path: Path, lines: Iterator[str], delimiter: str | None, first: int = 1) -> Sheet:
-    """Split lines into cells. `first` is the number of the first line."""
-    chosen, numbered = delimiter_and_lines(lines, delimiter, first)
+    """Split lines into cells. `first` is the number in the file of the first of these lines."""
+    delimiter, numbered_lines = delimiter_and_lines(lines, delimiter, first)
     rows = []
-    for number, line in numbered:
-        if chosen == _WHITESPACE:
+    for number, line in numbered_lines:
+        if delimiter == _WHITESPACE:
             line = line.replace("\t", " ").strip()
-        if (text := _without_quotes(line.removesuffix("\n"), chosen)) is None:
-            text = BETWEEN.join(_quoted_cells(path, number, line, numbered, chosen))
-        elif chosen == _WHITESPACE and "  " in line:
-            text = re.sub(" +", BETWEEN, text)
+        unquoted = _without_quotes(line.removesuffix("\n"), delimiter)
+        if unquoted is None:
+            try:
+                text = BETWEEN.join(_quoted_cells(line, numbered_lines, delimiter))
+            except csv.Error as error:
+                raise ValueError(
+                    f"{path}, row {number}: {error}. Check the quotation marks, and "
+                    f"{reading_option('delimiter')}."
+                ) from error
+        elif delimiter == _WHITESPACE and "  " in line:
+            text = re.sub(" +", BETWEEN, unquoted)
         else:
-            text = text.replace(chosen, BETWEEN)
+            text = unquoted.replace(delimiter, BETWEEN)
         if is_filled(text):
             rows.append((number, text))
-    return Sheet(rows, chosen)
+    return Sheet(rows, delimiter)
 
 
 def delimiter_and_lines(
     lines: Iterator[str], delimiter: str | None, first: int
-) -> tuple[str, Iterator[tuple[int, str]]]:
-    start = []
-    n_filled = 0
-    while n_filled < _SAMPLE_LINES and (line := next(lines, None)) is not None:
-        start.append(line)
-        n_filled += bool(line.strip()) and not line.startswith("#")
-    if start and (declared := re.fullmatch(r'"?sep=(.)"?\s*', start[0], re.IGNORECASE)):
+) -> tuple[str, _NumberedLines]:
+    """Give the delimiter as one character, and all the lines, numbered from `first`.
+
+    The `delimiter` may be a name, such as "tab". If it is None, it is found from the first lines.
+    """
+    first_lines = _take_first_lines(lines)
+    if first_lines and (declared := _DECLARED_DELIMITER.fullmatch(first_lines[0])):
         delimiter = delimiter or declared[1]
-        start[0] = "\n"
-    if delimiter not in (",", ";") and (padding := _padding(start)):
-        start = [line.rstrip().rstrip(padding) + "\n" for line in start]
-        lines = (line.rstrip().rstrip(padding) + "\n" for line in lines)
-    chosen = _DELIMITER_NAMES.get(delimiter, delimiter) if delimiter else _guess_delimiter(start)
-    if len(chosen) != 1:
+        first_lines[0] = "\n"  # so that the other lines keep their numbers
+    if delimiter not in (",", ";") and (padding := _padding_mark(first_lines)):
+        first_lines = [_without_padding(line, padding) for line in first_lines]
+        lines = (_without_padding(line, padding) for line in lines)
+    if delimiter:
+        delimiter = _DELIMITER_NAMES.get(delimiter, delimiter)
+    else:
+        delimiter = _guess_delimiter(first_lines)
+    if len(delimiter) != 1:
         raise ValueError(
             f"{reading_option('delimiter')} must be one character, 'tab' or 'space', not "
-            f"{chosen!r}."
+            f"{delimiter!r}."
         )
-    return chosen, enumerate(chain(start, lines), first)
+    return delimiter, enumerate(chain(first_lines, lines), first)
 
 
-def _padding(lines: list[str]) -> str:
-    """Find a mark that ends every line and splits none, as a spreadsheet pads its one column."""
-    filled = [line.rstrip() for line in lines if line.strip() and not line.startswith("#")]
+def _has_cells(line: str) -> bool:
+    """Tell whether a line is neither blank nor a comment."""
+    return bool(line.strip()) and not line.startswith("#")
+
+
+def _take_first_lines(lines: Iterator[str]) -> list[str]:
+    """Take lines from the iterator until _PROBED_LINES of them have cells."""
+    first_lines = []
+    n_with_cells = 0
+    for line in lines:
+        first_lines.append(line)
+        if _has_cells(line):
+            n_with_cells += 1
+        if n_with_cells == _PROBED_LINES:
+            break
+    return first_lines
+
+
+def _padding_mark(lines: list[str]) -> str | None:
+    """Find a comma or a semicolon that ends every line and splits none.
+
+    A spreadsheet adds such marks when it saves a file that it has read as one column.
+    """
+    filled = [line.rstrip() for line in lines if _has_cells(line)]
     for mark in ",;":
         if filled and all(line.endswith(mark) and mark not in line.rstrip(mark) for line in filled):
             return mark
-    return ""
+    return None
+
+
+def _without_padding(line: str, mark: str) -> str:
+    return line.rstrip().rstrip(mark) + "\n"
 
 
 def _without_quotes(line: str, delimiter: str) -> str | None:
     """Return the line without its quotation marks, or None if any cell needs them."""
-    if '"' not in line or line.startswith(("##", "#%")):
+    if '"' not in line or line.startswith(("##", "#%")):  # in a comment, the marks need not pair
         return line
     pieces = line.split('"')
     padded = delimiter + line + delimiter
-    counts = {padded.count(delimiter + '"'), padded.count('"' + delimiter), (len(pieces) - 1) / 2}
-    is_plain = len(counts) == 1 and delimiter not in "".join(pieces[1::2])
-    return "".join(pieces) if is_plain and (delimiter != _WHITESPACE or '""' not in line) else None
+    n_opening = padded.count(delimiter + '"')
+    n_closing = padded.count('"' + delimiter)
+    n_pairs = (len(pieces) - 1) / 2
+    if not n_opening == n_closing == n_pairs:  # some mark is inside a cell
+        return None
+    quoted_text = "".join(pieces[1::2])
+    if delimiter in quoted_text:
+        return None
+    if delimiter == _WHITESPACE and '""' in line:  # the empty cell would vanish among the spaces
+        return None
+    return "".join(pieces)
 
 
-def _quoted_cells(
-    path: Path, number: int, line: str, rest: Iterator[tuple[int, str]], delimiter: str
-) -> list[str]:
+def _quoted_cells(line: str, later_lines: _NumberedLines, delimiter: str) -> list[str]:
+    """Split a line by the rules of CSV. A cell with line breaks takes from the `later_lines`."""
+
     def lines() -> Iterator[str]:
         yield line
-        for _, text in rest:  # `yield from` would close it with the reader
+        for _, text in later_lines:
             yield text
         raise csv.Error("a quotation mark is never closed")
 
-    try:
-        reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
-        cells = next(reader)
-        if reader.line_num > 1 and any(
-            "\n" in each and each.count(delimiter) >= len(cells) - 1 > 0 for each in cells
-        ):
-            raise csv.Error("a quotation takes in the next row")
-    except csv.Error as error:
-        raise ValueError(
-            f"{path}, row {number}: {error}. Check the quotation marks, and "
-            f"{reading_option('delimiter')}."
-        ) from error
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
+    cells = next(reader)
+    # Two stray marks make one cell of all that lies between them, which is as long as a row.
+    n_delimiters = len(cells) - 1
+    if reader.line_num > 1 and n_delimiters > 0:
+        for cell in cells:
+            if "\n" in cell and cell.count(delimiter) >= n_delimiters:
+                raise csv.Error("a quotation takes in the next row")
     return cells
 
 
-def _guess_delimiter(lines: list[str]) -> str:
-    """Choose the first that most lines have. A comma comes late, as it may mark decimals."""
-    filled = (line for line in lines if line.strip() and not line.startswith("#"))
-    sample = [
-        re.sub(r'"[^"]*"', "x", line[:4096]).strip("\n ") for line in islice(filled, _SAMPLE_LINES)
+def _guess_delimiter(first_lines: list[str]) -> str:
+    """Choose the first of the usual delimiters that most lines have."""
+    lines = [
+        re.sub(r'"[^"]*"', "x", line[:_PROBED_CHARACTERS]).strip("\n ")  # without quoted text
+        for line in first_lines
+        if _has_cells(line)
     ]
-    common = [
+    half = max(len(lines) - 1, 1) / 2  # one line may be a title
+    candidates = [
         delimiter
-        for delimiter in "\t;,|" + _WHITESPACE
-        if sum(delimiter in line.strip("\t") for line in sample) > max(len(sample) - 1, 1) / 2
+        for delimiter in _USUAL_DELIMITERS
+        if sum(delimiter in line.strip("\t") for line in lines) > half
     ]
-    for delimiter in common:
-        # If another splits the line above its first alike, this one is only part of the values.
-        first = next(k for k, line in enumerate(sample) if delimiter in line)
-        above = sample[first - 1]
-        own = sample[first]
-        if first == 0 or not any(0 < above.count(c) == own.count(c) for c in common):
+    for delimiter in candidates:
+        first_use = next(index for index, line in enumerate(lines) if delimiter in line)
+        if first_use == 0:
             return delimiter
-    return "\t" if any("\t" in line for line in sample) else ","
+        # The line above may be a title. But if another candidate splits both lines alike, it is
+        # the header, and this character is only part of the values.
+        above = lines[first_use - 1]
+        below = lines[first_use]
+        if not any(0 < above.count(other) == below.count(other) for other in candidates):
+            return delimiter
+    return "\t" if any("\t" in line for line in lines) else ","

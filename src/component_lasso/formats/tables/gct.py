@@ -1,4 +1,9 @@
-"""GCT 1.2 and 1.3, the Broad Institute's expression matrices."""
+"""This module reads GCT 1.2 and 1.3, the Broad Institute's expression matrices.
+
+Line 1 gives the version, line 2 the sizes, and line 3 the header. There is a row for each feature
+and a column for each sample. The first columns annotate the features. In version 1.3, the first
+rows may hold traits of the samples.
+"""
 
 import re
 from collections.abc import Sequence
@@ -9,37 +14,59 @@ from component_lasso.formats.tables.delimited import read_delimited
 from component_lasso.formats.tables.sheet import BETWEEN, Row, Sheet, split
 from component_lasso.runtime.guesses import guess
 
-_NULL = re.compile(rf"(?<={BETWEEN}) *-666(\.0*)? *(?={BETWEEN}|$)")
+# A cell of -666, which is the format's code for missing.
+_MISSING_CELL = re.compile(rf"(?<={BETWEEN}) *-666(\.0*)? *(?={BETWEEN}|$)")
+# A cell of -300 or less.
 _FAR_BELOW_ZERO = re.compile(rf"{BETWEEN} *-([3-9]\d\d|\d{{4}})")
 
 
 def read_gct(path: Path, options: ReadOptions) -> Sheet:
-    """Line 2 counts the features and samples and, in 1.3, the notes on each of them."""
+    """Read the file from its header on, and check it against the sizes that it declares."""
     sheet = read_delimited(path, options)
-    sizes = " ".join(split(sheet.rows[1][1])).split() if len(sheet.rows) > 2 else []
-    if len(sizes) not in (2, 4) or not all(map(str.isdecimal, sizes)):
+    n_features, n_samples, n_annotations, n_traits = _declared_sizes(path, sheet.rows)
+    rows = sheet.rows[2:]
+    _, header = rows[0]
+    n_features_found = len(rows) - 1 - n_traits
+    n_samples_found = header.rstrip(BETWEEN).count(BETWEEN) - n_annotations
+    if (n_features_found, n_samples_found) != (n_features, n_samples):
+        raise ValueError(
+            f"{path} declares {n_features:,} features and {n_samples:,} samples, but has "
+            f"{n_features_found:,} and {n_samples_found:,}. Copy it again, or correct line 2."
+        )
+    first_feature = 1 + n_traits
+    return Sheet(
+        rows=_with_missing_blanked(path, rows, first_feature),
+        delimiter=sheet.delimiter,
+        first_sample=1 + n_annotations,
+        traits=frozenset(split(text)[0] for _, text in rows[1:first_feature]),
+    )
+
+
+def _declared_sizes(path: Path, rows: Sequence[Row]) -> list[int]:
+    """Give line 2: the numbers of features, samples, columns of annotations and rows of traits."""
+    words = []
+    if len(rows) > 2:
+        _, text = rows[1]
+        words = text.replace(BETWEEN, " ").split()
+    if len(words) not in (2, 4) or not all(map(str.isdecimal, words)):
         raise ValueError(
             f"{path}, line 2: GCT gives its numbers of rows and columns here. Add them."
         )
-    n_features, n_samples, n_notes, n_traits = [*map(int, sizes), 1, 0][:4]
-    rows = sheet.rows[2:]
-    found = len(rows) - 1 - n_traits, rows[0][1].rstrip(BETWEEN).count(BETWEEN) - n_notes
-    if found != (n_features, n_samples):
-        raise ValueError(
-            f"{path} declares {n_features:,} features and {n_samples:,} samples, but has "
-            f"{found[0]:,} and {found[1]:,}. Copy it again, or correct line 2."
-        )
-    traits = frozenset(split(text)[0] for _, text in rows[1 : 1 + n_traits])
-    return Sheet(_without_nulls(path, rows, n_traits), sheet.delimiter, 1 + n_notes, traits)
+    sizes = [int(word) for word in words]
+    if len(sizes) == 2:  # version 1.2 has one column of descriptions, and no traits
+        sizes += [1, 0]
+    return sizes
 
 
-def _without_nulls(path: Path, rows: Sequence[Row], n_traits: int) -> list[Row]:
-    """Blank -666, GCT's missing value, except among expression values that reach as low."""
-    blanked = [(k, _NULL.sub("", text) if "-666" in text else text) for k, text in rows]
+def _with_missing_blanked(path: Path, rows: Sequence[Row], first_feature: int) -> Sequence[Row]:
+    """Empty the cells of -666, except among expression values that reach nearly as low."""
+    blanked = [
+        (number, _MISSING_CELL.sub("", text) if "-666" in text else text) for number, text in rows
+    ]
     if blanked == rows:
         return rows
-    if any(_FAR_BELOW_ZERO.search(text) for _, text in blanked[1 + n_traits :]):
-        blanked[1 + n_traits :] = rows[1 + n_traits :]
+    if any(_FAR_BELOW_ZERO.search(text) for _, text in blanked[first_feature:]):
+        blanked[first_feature:] = rows[first_feature:]
     if blanked != rows:
         guess("missing", path, "-666 is read as missing", evidence="it is GCT's code for that")
     return blanked

@@ -1,6 +1,6 @@
-"""What every table's file comes down to: numbered rows of text cells.
+"""A `Sheet` is what the reader of any table's file gives: numbered rows of cells, as text.
 
-A row is kept as one string, since a list of 50,000 short ones takes many times the room.
+A row is kept as one string, since a list of 50,000 short strings takes many times the memory.
 """
 
 from collections.abc import Sequence
@@ -9,46 +9,55 @@ from dataclasses import dataclass
 from component_lasso.features.plan import NO_PLAN, ReadingPlan
 from component_lasso.formats.budget import SizeBudget
 
+# A row's number in its file, counted from 1, and its cells joined by BETWEEN.
 Row = tuple[int, str]
 
-BETWEEN = "\0"  # cells, which cannot hold it
+BETWEEN = "\0"  # no cell can hold this character
+
+# Beyond this a float may not hold every digit of a whole number.
+_LARGEST_PRINTED_WHOLE = 1e15
 
 
 @dataclass(frozen=True)
 class Sheet:
+    """The rows of a file, before its header has been found."""
+
     rows: Sequence[Row]  # those that are not empty
-    delimiter: str | None = None
-    # Where the format says so: the header is the first row, samples are in columns after this
-    # many others, and these rows describe the samples.
+    delimiter: str | None = None  # of a text file
+    # Set by a format that has its header first and a column for each sample: the index of the
+    # first such column.
     first_sample: int | None = None
+    # The names of the rows or columns that describe the samples, and are never features.
     traits: frozenset[str] = frozenset()
-    plan: ReadingPlan = NO_PLAN
+    plan: ReadingPlan = NO_PLAN  # what the reader has decided
 
 
 def split(text: str) -> list[str]:
+    """Split a row's text into its cells, without the spaces around them."""
     return list(map(str.strip, text.split(BETWEEN)))
 
 
-def cell_at(text: str, place: int, width: int) -> str:
-    """Return one cell, without splitting more of the row than it must."""
-    if 2 * place < width:
-        return text.split(BETWEEN, place + 1)[place].strip()
-    return text.rsplit(BETWEEN, width - place)[place - width].strip()
+def cell_at(text: str, column: int, width: int) -> str:
+    """Return one cell of a row of `width` cells. The row is split only from its nearer end."""
+    if 2 * column < width:
+        return text.split(BETWEEN, column + 1)[column].strip()
+    return text.rsplit(BETWEEN, width - column)[column - width].strip()
 
 
 def is_filled(text: str) -> bool:
+    """Tell whether any cell of a row holds more than spaces."""
     return bool(text.lstrip(BETWEEN + " \t\n\u00a0"))
 
 
 def rows_of(values: Sequence[Sequence[object]], budget: SizeBudget) -> list[Row]:
-    """Make rows from typed cells, as a workbook has them."""
+    """Make rows of text from lists of numbers, strings and None, as a workbook has them."""
     budget.spend_on_text(cell for row in values for cell in row)
     texts = (BETWEEN.join(map(as_text, row)) for row in values)
     return [(number, text) for number, text in enumerate(texts, 1) if is_filled(text)]
 
 
 def as_text(value: object) -> str:
-    """Give a typed cell as text, with a whole number bare."""
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+    """Give a cell's value as text. 7.0 becomes "7", since it may be an ID."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < _LARGEST_PRINTED_WHOLE:
         return str(int(value))
     return "" if value is None else str(value).replace(BETWEEN, " ")
