@@ -1,4 +1,8 @@
-"""Excel and OpenDocument workbooks, through calamine."""
+"""This module reads one sheet of an Excel or OpenDocument workbook, through the library calamine.
+
+All but the old .xls are zips. Before calamine reads one, `workbook_size` counts the memory that it
+will take. Afterwards `workbook_faults` finds the cells that show errors or were never calculated.
+"""
 
 import errno
 import lzma
@@ -18,50 +22,58 @@ from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import examples, reading_option
 
-_Corner = tuple[int, int]
-# A damaged archive may name an unknown method, a password, or a place before its own start.
-_ZIP_DAMAGE = (
+_Cells = list[list[Any]]  # by row and then by column. An empty cell is ""
+_Range = tuple[tuple[int, int], tuple[int, int]]  # (top, left) and (bottom, right), both included
+_DAMAGED_ZIP_ERRORS = (
     zipfile.BadZipFile,
     zlib.error,
     lzma.LZMAError,
     EOFError,
-    RuntimeError,
-    OSError,
-    UnicodeDecodeError,
+    RuntimeError,  # an unknown method, or a password
+    OSError,  # an offset before the start of the file
+    UnicodeDecodeError,  # in a member's name
 )
 
 
 def read_workbook(path: Path, options: ReadOptions) -> Sheet:
+    """Read the sheet that the user names, or else the only one that holds a table."""
     calamine = require("python_calamine", "excel", "Reading a workbook")
     limit = options.size_limit
     try:
         with on_disk(path, limit=limit) as plain, plain.open("rb") as stream:
-            is_zipped = zipfile.is_zipfile(plain)
-            if is_zipped:
+            is_zip = zipfile.is_zipfile(plain)
+            if is_zip:
                 with zipfile.ZipFile(plain) as archive:
-                    check_size(path, sum(part.file_size for part in archive.infolist()), limit)
+                    check_size(path, sum(member.file_size for member in archive.infolist()), limit)
                     spend_on_workbook(archive, SizeBudget(path, limit))
             book = calamine.CalamineWorkbook.from_filelike(stream)
-            kind = calamine.SheetTypeEnum.WorkSheet  # and not a chart, which has no cells
-            names = [each.name for each in book.sheets_metadata if each.typ == kind]
-            sheets = {name: book.get_sheet_by_name(name) for name in names}
-            name = _chosen_sheet(path, sheets, options.sheet)
+            sheets = {
+                metadata.name: book.get_sheet_by_name(metadata.name)
+                for metadata in book.sheets_metadata
+                if metadata.typ == calamine.SheetTypeEnum.WorkSheet  # a chart has no cells
+            }
+            name = _choose_sheet(path, sheets, options.sheet)
             cells = sheets[name].to_python(skip_empty_area=False)
-            if is_zipped:
+            if is_zip:
                 with zipfile.ZipFile(plain) as archive:
-                    _treat_as_missing(path, cells, faults_in(archive, name))
-    except (calamine.CalamineError, *_ZIP_DAMAGE) as error:
+                    faults = faults_in(archive, name)
+                _warn_of_faults(path, faults)
+                _blank_ranges(cells, faults.uncalculated)
+    except (calamine.CalamineError, *_DAMAGED_ZIP_ERRORS) as error:
         if getattr(error, "errno", None) not in (None, errno.EINVAL):  # such as a full disk
             raise
         raise ValueError(f"{path} is not a readable workbook ({error}). Save it again.") from error
-    _fill_merged(path, cells, sheets[name].merged_cell_ranges or [])
+    if merged_ranges := sheets[name].merged_cell_ranges:
+        _fill_merged(path, cells, merged_ranges)
     return Sheet(rows_of(cells, SizeBudget(path, limit)))
 
 
-def _chosen_sheet(path: Path, sheets: dict[str, Any], given: str | None) -> str:
+def _choose_sheet(path: Path, sheets: dict[str, Any], given: str | None) -> str:
+    """Give the name of the sheet to read, among calamine's sheets by their names."""
     if given is None:
-        names = [name for name, sheet in sheets.items() if min(sheet.height, sheet.width) > 1]
-        names = names or [name for name, sheet in sheets.items() if sheet.height] or [*sheets][:1]
+        with_table = [name for name, sheet in sheets.items() if min(sheet.height, sheet.width) > 1]
+        with_any_cell = [name for name, sheet in sheets.items() if sheet.height]
+        names = with_table or with_any_cell or list(sheets)[:1]
     else:
         names = [name for name in sheets if name.casefold() == given.casefold()]
     if len(names) != 1:
@@ -72,7 +84,7 @@ def _chosen_sheet(path: Path, sheets: dict[str, Any], given: str | None) -> str:
     return names[0]
 
 
-def _treat_as_missing(path: Path, cells: list[list[Any]], faults: Faults) -> None:
+def _warn_of_faults(path: Path, faults: Faults) -> None:
     if faults.errors:
         warn(
             "error-cells",
@@ -86,32 +98,41 @@ def _treat_as_missing(path: Path, cells: list[list[Any]], faults: Faults) -> Non
             f"{len(faults.uncalculated):,} ({examples(faults.uncalculated)}). Open the workbook "
             "in Excel or LibreOffice, and save it.",
         )
-    for extent in filter(None, faults.uncalculated):
-        first, _, last = extent.partition(":")
+
+
+def _blank_ranges(cells: _Cells, addresses: list[str]) -> None:
+    """Empty the cells at addresses such as B7 or B2:B9."""
+    for address in addresses:
+        if not address:  # a file need not give its cells' addresses
+            continue
+        first, _, last = address.partition(":")
         top, left = row_and_column(first)
         bottom, right = row_and_column(last or first)
+        columns = slice(left, right + 1)
         for row in cells[top : bottom + 1]:
-            row[left : right + 1] = [""] * len(row[left : right + 1])
+            row[columns] = [""] * len(row[columns])
 
 
-def _fill_merged(path: Path, cells: list[list[Any]], ranges: list[tuple[_Corner, _Corner]]) -> None:
-    """Give each cell of a merged range its value, short of making a header of a title.
+def _fill_merged(path: Path, cells: _Cells, ranges: list[_Range]) -> None:
+    """Copy the value of each merged range, which only its first cell holds, to its other cells.
 
-    So an empty row stays empty, and a range is filled across only below the first full row.
+    A title must not come to look like a header. So an empty row stays empty, and a range is filled
+    sideways only below the first full row, and only in a row that has other cells.
     """
-    if not ranges:
-        return
-    counts = [sum(cell != "" for cell in row) for row in cells]
-    first_full = next((k for k, count in enumerate(counts) if count >= max(counts) - 1), 0)
-    n_filled = 0
+    n_filled_by_row = [sum(cell != "" for cell in row) for row in cells]
+    most_filled = max(n_filled_by_row, default=0)
+    full_rows = (row for row, count in enumerate(n_filled_by_row) if count >= most_filled - 1)
+    first_full_row = next(full_rows, 0)
+    n_copies = 0
     for (top, left), (bottom, right) in ranges:
-        if top >= len(cells) or left >= len(cells[top]) or (value := cells[top][left]) == "":
+        if top >= len(cells) or left >= len(cells[top]) or cells[top][left] == "":
             continue
-        is_across = top > first_full and counts[top] > 1
-        stop = min(right + 1, len(cells[top])) if is_across else left + 1
+        value = cells[top][left]
+        fills_sideways = top > first_full_row and n_filled_by_row[top] > 1
+        stop = min(right + 1, len(cells[top])) if fills_sideways else left + 1
         for row in range(top, min(bottom + 1, len(cells))):
-            if counts[row]:
-                n_filled += cells[row][left:stop].count("")
+            if n_filled_by_row[row]:
+                n_copies += cells[row][left:stop].count("")
                 cells[row][left:stop] = [value] * (stop - left)
-    if n_filled:
-        guess("format", path, f"{n_filled:,} merged cells take the value of their range")
+    if n_copies:
+        guess("format", path, f"{n_copies:,} merged cells take the value of their range")

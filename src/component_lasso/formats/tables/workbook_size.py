@@ -1,7 +1,8 @@
-"""The room that a zipped workbook will take once it is read, counted before it is.
+"""This module counts the memory that a zipped workbook will take, before calamine reads it.
 
-calamine fills the rectangle up to the furthest cell, however few cells are stored. It copies a
-shared text into each cell that uses it, and expands repeated rows and columns.
+That can be far more than the file's size. calamine fills the rectangle up to the furthest cell,
+however few cells are stored. It copies a *shared string*, which Excel stores once, into each cell
+that uses it. And it expands the repeated rows and columns of an .ods.
 """
 
 import re
@@ -9,163 +10,196 @@ import struct
 import zipfile
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from component_lasso.formats.budget import SizeBudget
 from component_lasso.formats.tables.workbook_faults import row_and_column
 
-_BYTES_PER_CELL = 32
-# The records of an .xlsb, by the format's numbers. Those from 1 to 11 are cells.
-_ROW = 0
-_BLANK_CELL = 1
-_SHARED_CELL = 7
-_LAST_CELL = 11
-_SHARED_TEXT = 19
+_CALAMINE_BYTES_PER_CELL = 32
+# What may stand before the first tag of XML: byte-order marks, the zeros of UTF-16, and spaces.
+_BYTES_BEFORE_XML = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
 _ADDRESS = re.compile(r"(?i)\$?[A-Z]{1,99}\$?[0-9]{1,999}")
+_ODS_CELL_TAGS = "table-cell", "covered-table-cell"
+# The types of the records of an .xlsb.
+_ROW_RECORD = 0
+_FILLED_CELL_RECORDS = range(2, 12)
+_SHARED_STRING_CELL_RECORD = 7
+_SHARED_STRING_RECORD = 19
 
 
 @dataclass
-class _Contents:
-    """What one part of the archive holds."""
+class _MemberSize:
+    """The measures of one member of the zip, which may be a sheet or the list of shared strings."""
 
-    height: int = 0
+    height: int = 0  # of the rectangle up to the furthest filled cell
     width: int = 0
-    repeated_text: int = 0  # in characters
-    shared_lengths: list[int] = field(default_factory=list)
-    shared_uses: Counter[int] = field(default_factory=Counter)
+    extra_bytes: int = 0  # for repeated text, and for the earlier sheets of an .ods
+    shared_lengths: list[int] = field(default_factory=list)  # by the shared string's index
+    shared_uses: Counter[int] = field(default_factory=Counter)  # likewise
 
-    def reach(self, row: int, column: int) -> None:
-        """Note a filled cell, by its numbers from 0."""
+    @property
+    def rectangle_bytes(self) -> int:
+        return self.height * self.width * _CALAMINE_BYTES_PER_CELL
+
+    def include_cell(self, row: int, column: int) -> None:
+        """Extend the rectangle to a filled cell, whose indices count from 0."""
         self.height = max(self.height, row + 1)
         self.width = max(self.width, column + 1)
 
 
 def spend_on_workbook(archive: zipfile.ZipFile, budget: SizeBudget) -> None:
-    """Count the cells and the texts of all the sheets."""
-    parts = []
+    """Count the cells and the texts of all the sheets against the budget."""
+    members = []
     for name in archive.namelist():
         data = archive.read(name)
         if name.endswith(".bin") and re.search("(?i)sheet|strings", name):
-            parts.append(_binary_contents(data))
-        elif data.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<"):
-            parts.append(_XmlScanner().scan(data))
-    lengths = max((part.shared_lengths for part in parts), key=sum, default=[])
-    for part in parts:
-        budget.spend(part.height * part.width * _BYTES_PER_CELL + part.repeated_text)
-        uses = part.shared_uses.items()
-        budget.spend(sum(lengths[text] * count for text, count in uses if 0 <= text < len(lengths)))
+            members.append(_measure_xlsb_member(data))
+        elif data.lstrip(_BYTES_BEFORE_XML).startswith(b"<"):
+            members.append(_XmlScanner().measure(data))
+    shared_lengths = max((member.shared_lengths for member in members), key=sum, default=[])
+    for member in members:
+        budget.spend(member.rectangle_bytes + member.extra_bytes)
+        for index, n_uses in member.shared_uses.items():
+            if 0 <= index < len(shared_lengths):
+                budget.spend(shared_lengths[index] * n_uses)
 
 
 class _XmlScanner:
-    """Follows the cells of an .xlsx or an .ods sheet, and the shared texts of the first."""
+    """Follows the tags of one member of an .xlsx or an .ods, without building a tree of them."""
 
     def __init__(self) -> None:
-        self._found = _Contents()
-        self._row = self._column = -1
-        self._n_rows = self._n_columns = 1  # how often an .ods repeats this row and this cell
-        self._is_shared = False
-        self._text: list[str] = []
+        self._size = _MemberSize()
+        # The indices of the current cell or, if it is repeated, of its last copy.
+        self._row = -1
+        self._column = -1
+        # How often an .ods repeats the current row, and the current cell within it.
+        self._row_repeats = 1
+        self._column_repeats = 1
+        self._is_shared_string_cell = False
+        self._text_pieces: list[str] = []  # the parser holds its `append`, so it is never replaced
 
-    def scan(self, data: bytes) -> _Contents:
+    def measure(self, xml: bytes) -> _MemberSize:
         parser = expat.ParserCreate()
         parser.buffer_text = True
-        parser.StartElementHandler = self._start
-        parser.EndElementHandler = self._end
-        parser.CharacterDataHandler = self._text.append
+        parser.StartElementHandler = self._open_tag
+        parser.EndElementHandler = self._close_tag
+        parser.CharacterDataHandler = self._text_pieces.append
         try:
-            parser.Parse(data, True)
+            parser.Parse(xml, True)
         except expat.ExpatError as error:
             # A laxer parser might read on, into cells that were not counted.
-            if re.search(rb"sheetData|table-row|<(\w+:)?si\b", data):
+            if re.search(rb"sheetData|table-row|<(\w+:)?si\b", xml):
                 raise zipfile.BadZipFile(f"its XML is malformed: {error}") from error
-        return self._found
+        return self._size
 
-    def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        name = tag.rpartition(":")[2]
-        if name == "c":
+    def _open_tag(self, prefixed_tag: str, attributes: dict[str, str]) -> None:
+        tag = prefixed_tag.rpartition(":")[2]
+        # The tags of an .xlsx.
+        if tag == "c":  # a cell. Without an address, it follows the last one
             self._column += 1
-            if _ADDRESS.fullmatch(address := attributes.get("r", "")):
+            address = attributes.get("r", "")
+            if _ADDRESS.fullmatch(address):
                 self._row, self._column = row_and_column(address.upper().replace("$", ""))
-            self._is_shared = attributes.get("t") == "s"
-        elif name in ("v", "is", "f"):
-            self._found.reach(self._row, self._column)
-            self._text.clear()
-        elif name == "row":
-            self._row = _whole(attributes.get("r"), self._row + 2) - 1
+            self._is_shared_string_cell = attributes.get("t") == "s"
+        elif tag in ("v", "is", "f"):  # its value, its inline string or its formula
+            self._size.include_cell(self._row, self._column)
+            self._text_pieces.clear()
+        elif tag == "row":
+            next_row_number = self._row + 2  # numbers count from 1, and indices from 0
+            self._row = _parse_count(attributes.get("r"), default=next_row_number) - 1
             self._column = -1
-        elif name == "si":
-            self._text.clear()
-        elif name == "table":
-            self._start_table()
-        elif name == "table-row":
-            self._n_rows = _whole(attributes.get("table:number-rows-repeated"), 1)
-            self._row += self._n_rows
+        elif tag == "si":  # a shared string
+            self._text_pieces.clear()
+        # The tags of an .ods.
+        elif tag == "table":
+            self._start_ods_sheet()
+        elif tag == "table-row":
+            self._row_repeats = _parse_count(
+                attributes.get("table:number-rows-repeated"), default=1
+            )
+            self._row += self._row_repeats
             self._column = -1
-        elif name in ("table-cell", "covered-table-cell"):
-            self._n_columns = _whole(attributes.get("table:number-columns-repeated"), 1)
-            self._column += self._n_columns
-            self._text[:] = [value for key, value in attributes.items() if "value" in key]
-        elif name == "s":  # a run of spaces
-            self._found.repeated_text += _whole(attributes.get("text:c"), 1) * self._n_cells
+        elif tag in _ODS_CELL_TAGS:
+            repeats = attributes.get("table:number-columns-repeated")
+            self._column_repeats = _parse_count(repeats, default=1)
+            self._column += self._column_repeats
+            self._text_pieces[:] = [value for key, value in attributes.items() if "value" in key]
+        elif tag == "s":  # a run of spaces
+            n_spaces = _parse_count(attributes.get("text:c"), default=1)
+            self._size.extra_bytes += n_spaces * self._n_copies
+
+    def _close_tag(self, prefixed_tag: str) -> None:
+        tag = prefixed_tag.rpartition(":")[2]
+        if tag == "v" and self._is_shared_string_cell:
+            index = _parse_count("".join(self._text_pieces), default=0)
+            self._size.shared_uses[index] += 1
+        elif tag == "si":
+            self._size.shared_lengths.append(sum(map(len, self._text_pieces)))
+        elif tag in _ODS_CELL_TAGS:
+            text = "".join(self._text_pieces)
+            if text.strip():
+                self._size.include_cell(self._row, self._column)
+                self._size.extra_bytes += len(text) * (self._n_copies - 1)
 
     @property
-    def _n_cells(self) -> int:
-        return self._n_rows * self._n_columns
+    def _n_copies(self) -> int:
+        """The number of cells that the current cell of an .ods stands for."""
+        return self._row_repeats * self._column_repeats
 
-    def _start_table(self) -> None:
-        """An .ods has all its sheets in one part, so those before are counted as text."""
-        found = self._found
-        found.repeated_text += found.height * found.width * _BYTES_PER_CELL
-        found.height = found.width = 0
+    def _start_ods_sheet(self) -> None:
+        """Add up the last sheet and start afresh, as an .ods has all its sheets in one member."""
+        self._size.extra_bytes += self._size.rectangle_bytes
+        self._size.height = 0
+        self._size.width = 0
         self._row = -1
 
-    def _end(self, tag: str) -> None:
-        name = tag.rpartition(":")[2]
-        if name == "v" and self._is_shared:
-            self._found.shared_uses[_whole("".join(self._text), 0)] += 1
-        elif name == "si":
-            self._found.shared_lengths.append(sum(map(len, self._text)))
-        elif name in ("table-cell", "covered-table-cell") and "".join(self._text).strip():
-            self._found.reach(self._row, self._column)
-            self._found.repeated_text += sum(map(len, self._text)) * (self._n_cells - 1)
 
-
-def _whole(text: str | None, default: int) -> int:
-    with suppress(ValueError):
+def _parse_count(text: str | None, *, default: int) -> int:
+    """Parse an integer, with a negative one as 0, and with the default for anything else."""
+    try:
         return max(int(text or ""), 0)
-    return default
+    except ValueError:
+        return default
 
 
-def _binary_contents(data: bytes) -> _Contents:
-    found = _Contents()
+def _measure_xlsb_member(data: bytes) -> _MemberSize:
+    size = _MemberSize()
     row = 0
-    for kind, body in _records(data):
-        if kind == _SHARED_TEXT:
-            found.shared_lengths.append(len(body) // 2)
-        elif kind == _ROW and len(body) >= 4:
+    for record_type, body in _xlsb_records(data):
+        if record_type == _SHARED_STRING_RECORD:
+            size.shared_lengths.append(len(body) // 2)  # it is in UTF-16
+        elif record_type == _ROW_RECORD and len(body) >= 4:
             (row,) = struct.unpack_from("<I", body)
-        elif _BLANK_CELL < kind <= _LAST_CELL and len(body) >= 4:
-            found.reach(row, *struct.unpack_from("<I", body))
-            if kind == _SHARED_CELL and len(body) >= 12:
-                found.shared_uses[struct.unpack_from("<I", body, 8)[0]] += 1
-    return found
+        elif record_type in _FILLED_CELL_RECORDS and len(body) >= 4:
+            # A cell has four bytes for its column, four for its style, and then its value.
+            (column,) = struct.unpack_from("<I", body)
+            size.include_cell(row, column)
+            if record_type == _SHARED_STRING_CELL_RECORD and len(body) >= 12:
+                (index,) = struct.unpack_from("<I", body, offset=8)
+                size.shared_uses[index] += 1
+    return size
 
 
-def _records(data: bytes) -> Iterator[tuple[int, bytes]]:
-    """Yield each record's type and body. Its type and its size are written seven bits a byte."""
-    at = 0
-    while at < len(data):
-        numbers = []
-        for most_bytes in 2, 4:
-            number = 0
-            for place, byte in enumerate(data[at : at + most_bytes]):
-                at += 1
-                number |= (byte & 0x7F) << 7 * place
-                if byte < 0x80:
-                    break
-            numbers.append(number)
-        kind, size = numbers
-        yield kind, data[at : at + size]
-        at += size
+def _xlsb_records(data: bytes) -> Iterator[tuple[int, bytes]]:
+    """Yield each record's type and body. A record is its type, its body's length, and its body."""
+    offset = 0
+    while offset < len(data):
+        record_type, offset = _read_varint(data, offset, most_bytes=2)
+        length, offset = _read_varint(data, offset, most_bytes=4)
+        yield record_type, data[offset : offset + length]
+        offset += length
+
+
+def _read_varint(data: bytes, offset: int, *, most_bytes: int) -> tuple[int, int]:
+    """Read a number of variable length, and give it with the offset after it.
+
+    Each byte has seven of its bits, the lowest first. The top bit says that another follows.
+    """
+    number = 0
+    for index, byte in enumerate(data[offset : offset + most_bytes]):
+        number |= (byte & 0x7F) << (7 * index)
+        offset += 1
+        if byte < 0x80:
+            break
+    return number, offset
