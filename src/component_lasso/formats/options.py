@@ -1,4 +1,9 @@
-"""Settings for reading files. Each has the command-line flag of the same name."""
+"""The options for reading files, which every reader is given.
+
+Each field of `ReadOptions` is a keyword of `read_study`, and a flag of the same name. For a
+prediction the options also carry the reading plan of the model's fit, so that new files are read
+as the training files were.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -16,24 +21,29 @@ DEFAULT_SIZE_LIMIT = "1GB"
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
+    """What the user has said about the files. What is left unset is worked out from them."""
+
+    # These apply to both files: that of the features, and that of the outcomes.
     encoding: str | None = None
     delimiter: str | None = None
-    decimal: str | None = None
-    missing: Sequence[str] = ()
+    decimal: str | None = None  # the decimal mark
+    missing: Sequence[str] = ()  # codes for a missing value, beside the usual ones
     max_input_size: int | str = DEFAULT_SIZE_LIMIT
-    # These apply to the file of features, not to the outcomes.
-    header_row: int | None = None  # 0 if there is no header
-    sheet: str | None = None
+
+    # These apply to the file of features.
+    header_row: int | None = None  # counted from 1, or 0 if there is no header
+    sheet: str | None = None  # of a workbook, or an object in a file of R's or MATLAB's
     data_missing: Sequence[str] = ()
-    calls: Sequence[str] = ()
-    columns: str | None = None
+    calls: Sequence[str] = ()  # the codes for 0, 1, 2 and more copies of an allele
+    columns: str | None = None  # a pattern with one *, for the headings of the values
     samples_in_columns: bool = False
-    dosage: bool = False
+    dosage: bool = False  # whether to read a VCF's dosages rather than its calls
     ploidy: int | None = None
-    min_maf: float | None = None
-    max_missing: float | None = None
-    replicates: str | None = None
-    # And these to the outcomes.
+    min_maf: float | None = None  # the least minor allele frequency of a marker that is kept
+    max_missing: float | None = None  # the largest share of gaps in a feature that is kept
+    replicates: str | None = None  # "keep" or "mean", for rows with the same ID
+
+    # These apply to the file of outcomes.
     outcomes_header_row: int | None = None
     outcomes_sheet: str | None = None
     outcomes_missing: Sequence[str] = ()
@@ -55,27 +65,24 @@ class ReadOptions:
             raise ValueError(
                 f"{reading_option('replicates')} must be keep or mean, not {self.replicates!r}."
             )
-        shares = (
-            (reading_option("min_maf"), self.min_maf, 0.5),
-            (reading_option("max_missing"), self.max_missing, 1),
-        )
-        for flag, share, most in shares:
-            if share is not None and not 0 <= share <= most:
-                raise ValueError(f"{flag} is a share, from 0 to {most}, not {share!r}.")
+        _check_share("min_maf", self.min_maf, largest=0.5)
+        _check_share("max_missing", self.max_missing, largest=1)
         for name in "missing", "data_missing", "outcomes_missing", "calls":
+            # The dataclass is frozen, so plain assignment would fail.
             object.__setattr__(self, name, as_names(getattr(self, name)))
         if min(self.header_row or 0, self.outcomes_header_row or 0) < 0:
             raise ValueError("A header's row counts from 1, or is 0 if there is no header.")
         if len(self.calls) == 1 or len(set(self.calls)) < len(self.calls):
+            example = reading_option("calls", ["A", "H", "B"])
             raise ValueError(
                 f"{reading_option('calls')} takes a different code for each number of copies, from "
-                f"0 up, as in {reading_option('calls', ['A', 'H', 'B'])}. It was given "
-                f"{', '.join(self.calls)}."
+                f"0 up, as in {example}. It was given {', '.join(self.calls)}."
             )
         if self.columns is not None and self.columns.count("*") != 1:
+            example = reading_option("columns", "LFQ intensity *")
             raise ValueError(
                 f"{reading_option('columns')} takes a heading with one * for the part that varies, "
-                f"as in {reading_option('columns', 'LFQ intensity *')}, not {self.columns!r}."
+                f"as in {example}, not {self.columns!r}."
             )
 
     def for_data(self) -> Self:
@@ -97,9 +104,11 @@ class ReadOptions:
 
     @property
     def size_limit(self) -> int:
+        """`max_input_size` in bytes."""
         return parse_size(self.max_input_size, reading_option("max_input_size"))
 
     def needs(self, variant: "Variant") -> bool:
+        """Tell whether a variant's values must be read. Outside a prediction, all must."""
         return True
 
     def header_option(self, row: int | None = None) -> Setting:
@@ -108,39 +117,41 @@ class ReadOptions:
 
     @property
     def fit_plan(self) -> ReadingPlan:
-        """The plan of the model for which the data are read, if there is one."""
+        """The reading plan of the model for which the data are read, or else an empty one."""
         return NO_PLAN
 
     @property
     def fit_has_calls(self) -> bool:
-        """Whether that model's features are genotype calls."""
+        """Whether the data are read for a model whose features are genotype calls."""
         return False
 
     @property
-    def known_calls(self) -> Sequence[str]:
-        """The codes of --calls, or else those that the fit was given."""
+    def call_codes(self) -> Sequence[str]:
+        """The codes of the option `calls`, or else those that the model's fit was given."""
         return self.calls or self.fit_symbols("codes")
 
     def fit_symbols(self, kind: str) -> tuple[str, ...]:
-        """Give the symbols of the fit's coding, if it is of this kind."""
+        """Give the symbols of the fit's `Coding` of calls, or none unless it is of this kind."""
         coding = self.fit_plan.coding
         return coding.symbols if coding and coding.kind == kind else ()
 
 
 class _OutcomeOptions(ReadOptions):
+    """The options for the outcome file, whose messages must name that file's flags."""
+
     is_for_outcomes = True
 
 
 @dataclass(frozen=True, kw_only=True)
 class PartialReading(ReadOptions):
-    """The options of a prediction.
+    """The options for a prediction, which add what the model knows.
 
-    A reader may pass over the values of a site whose variants are all unneeded.
+    A reader may skip the values of a site if the model needs none of its variants.
     """
 
     is_for_prediction = True
     is_needed: "Callable[[Variant], bool]"
-    schema_plan: ReadingPlan
+    schema_plan: ReadingPlan  # the reading plan that the model has kept
     has_calls: bool = False  # whether the model's features are genotype calls
 
     @property
@@ -156,4 +167,14 @@ class PartialReading(ReadOptions):
 
 
 def as_names(names: str | Sequence[str]) -> list[str]:
-    return [str(names)] if isinstance(names, str | int | float) else [str(name) for name in names]
+    """Give one name or number, or a sequence of them, as a list of strings."""
+    if isinstance(names, str | int | float):
+        return [str(names)]
+    return [str(name) for name in names]
+
+
+def _check_share(option: str, share: float | None, largest: float) -> None:
+    if share is not None and not 0 <= share <= largest:
+        raise ValueError(
+            f"{reading_option(option)} is a share, from 0 to {largest}, not {share!r}."
+        )

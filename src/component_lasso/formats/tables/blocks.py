@@ -1,4 +1,8 @@
-"""Tables with several columns for each sample, and the choice among them by a pattern."""
+"""The option `columns` chooses one set of a table's columns, by a pattern for their headings.
+
+MaxQuant, for one, writes both `Intensity L01` and `LFQ intensity L01` for the sample L01. The
+pattern `LFQ intensity *` chooses the second set, and each column is renamed to what * matches.
+"""
 
 import re
 from collections import defaultdict
@@ -10,63 +14,85 @@ import numpy as np
 from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.tables.sheet import BETWEEN, split
 from component_lasso.formats.tables.table import Table
-from component_lasso.formats.tables.typed import with_first
+from component_lasso.formats.tables.typed import with_row_above
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples, reading_option
 
-_SEPARATOR = re.compile(r"[ ._:-]+")
+_WORD_SEPARATOR = re.compile(r"[ ._:-]+")
 
 
 def with_picked_columns(table: Table) -> Table:
-    """Keep only the columns of --columns as values, each named by what its * matches."""
+    """Keep as values only the columns that fit the user's pattern, or else that of the fit."""
     given = table.options.columns
-    if (pattern := given or table.options.fit_plan.columns) is None:
+    pattern = given or table.options.fit_plan.columns
+    if pattern is None:
         return table
-    is_turned = table.sample_places is not None
-    headings = split(table.rows[0][1]) if is_turned else table.names
-    found = _matching(headings, pattern, re.NOFLAG) or _matching(headings, pattern, re.IGNORECASE)
+
+    # A transposed table has the file's header as its first row.
+    headings = split(table.rows[0][1]) if table.is_transposed else table.names
+    new_names = _wildcard_matches(headings, pattern, re.NOFLAG)
+    if not new_names:
+        new_names = _wildcard_matches(headings, pattern, re.IGNORECASE)
     if table.sample_places is not None:
-        found = {k: found[k] for k in table.sample_places.tolist() if k in found}
-    if not found and given is None:
+        samples = table.sample_places.tolist()
+        new_names = {column: new_names[column] for column in samples if column in new_names}
+    if not new_names and given is None:  # new data may have that set alone, under plain names
         return table
-    if not found:
-        offered = [repr(each) for each in blocks_in(headings)] or [*map(repr, headings)]
+    if not new_names:
+        offered = [repr(each) for each in blocks_in(headings) or headings]
         raise ValueError(
             f"{table.path}: no heading fits {reading_option('columns', pattern)}. It has "
             f"{examples(offered, 8)}."
         )
+    option = reading_option("columns")
     guess(
         "role",
         table.path,
-        f"only the {len(found):,} columns {pattern!r} hold values",
-        evidence=f"{reading_option('columns')} says so" if given else "they did in the fit",
-        override="" if given else f"{reading_option('columns')}",
+        f"only the {len(new_names):,} columns {pattern!r} hold values",
+        evidence=f"{option} says so" if given else "they did in the fit",
+        override=() if given else option,
         is_obvious=bool(given),
     )
+
     table = table.planned(ReadingPlan(columns=pattern))
-    renamed = [found.get(k, heading) for k, heading in enumerate(headings)]
-    if not is_turned:
-        return replace(table, names=renamed, picked=list(found))
-    rows = with_first((table.rows[0][0], BETWEEN.join(renamed)), table.rows[1:])
-    return replace(table, rows=rows, sample_places=np.array(list(found)))
+    renamed = [new_names.get(column, heading) for column, heading in enumerate(headings)]
+    if not table.is_transposed:
+        return replace(table, names=renamed, picked=list(new_names))
+    header_number, _ = table.rows[0]
+    rows = with_row_above((header_number, BETWEEN.join(renamed)), table.rows[1:])
+    return replace(table, rows=rows, sample_places=np.array(list(new_names)))
 
 
-def _matching(headings: Sequence[str], pattern: str, flags: re.RegexFlag) -> dict[int, str]:
-    form = re.compile("(.+)".join(map(re.escape, pattern.split("*"))), flags)
-    found = enumerate(map(form.fullmatch, headings))
-    return {k: each[1].strip() for k, each in found if each}
+def _wildcard_matches(headings: Sequence[str], pattern: str, flags: re.RegexFlag) -> dict[int, str]:
+    """Map the index of each heading that fits the pattern to the text that its * matches."""
+    literal_parts = map(re.escape, pattern.split("*"))
+    expression = re.compile("(.+)".join(literal_parts), flags)
+    matches = map(expression.fullmatch, headings)
+    return {column: match[1].strip() for column, match in enumerate(matches) if match}
 
 
 def blocks_in(headings: Sequence[str]) -> dict[str, list[str]]:
-    """Map each pattern, such as "iBAQ *", to the names it matches, if another matches them too."""
-    names: dict[str, list[str]] = defaultdict(list)
+    """Find the sets of columns that are for the same samples as another set.
+
+    The result maps each set's pattern, such as "iBAQ *", to the samples' names that its * matches.
+    The largest sets come first.
+    """
+    names_by_pattern: dict[str, list[str]] = defaultdict(list)
     for heading in dict.fromkeys(headings):
-        for mark in _SEPARATOR.finditer(heading):
-            names[heading[: mark.end()] + "*"].append(heading[mark.end() :])
-            names["*" + heading[mark.start() :]].append(heading[: mark.start()])
-    patterns: dict[frozenset[str], list[str]] = defaultdict(list)
-    for pattern, own in names.items():
-        if len(own) > 1 and all(own):
-            patterns[frozenset(own)].append(pattern)
-    shared = [pattern for group in patterns.values() if len(group) > 1 for pattern in group]
-    return {pattern: names[pattern] for pattern in sorted(shared, key=lambda p: -len(names[p]))}
+        for separator in _WORD_SEPARATOR.finditer(heading):
+            before = heading[: separator.start()]
+            after = heading[separator.end() :]
+            names_by_pattern[f"{before}{separator[0]}*"].append(after)
+            names_by_pattern[f"*{separator[0]}{after}"].append(before)
+
+    patterns_by_names: dict[frozenset[str], list[str]] = defaultdict(list)
+    for pattern, names in names_by_pattern.items():
+        if len(names) > 1 and all(names):
+            patterns_by_names[frozenset(names)].append(pattern)
+
+    rival_patterns = []
+    for patterns in patterns_by_names.values():
+        if len(patterns) > 1:
+            rival_patterns += patterns
+    rival_patterns.sort(key=lambda pattern: -len(names_by_pattern[pattern]))
+    return {pattern: names_by_pattern[pattern] for pattern in rival_patterns}

@@ -1,20 +1,36 @@
-"""Finding a table's header: below any title, and in the dialects of R, PLINK, TASSEL and GAPIT."""
+"""A `Sheet` becomes a `Table` here, by being parted into a header and a body of equal rows.
+
+The header may lie below titles and comments (see `header_row`), may be one name short as R writes
+it, or may be absent. It also shows the table's *dialect*: the program, such as PLINK or TASSEL,
+whose codes for missing apply.
+"""
 
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from component_lasso.features.headings import GENE_NAME, ID_NAME, SECOND_CORNER
+from component_lasso.features.headings import GENE_NAME, ID_NAME, SECOND_HEADER_LABEL
 from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.compression import suffix_of
-from component_lasso.formats.genotypes.letters import is_call, is_no_call, may_be_call
+from component_lasso.formats.genotypes.letters import may_be_call
 from component_lasso.formats.options import ReadOptions
+from component_lasso.formats.tables.header_row import (
+    SplitRow,
+    likeliest_header,
+    looks_like_values,
+    usual_width,
+    without_opening_comments,
+)
 from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric, number_of
-from component_lasso.formats.tables.reshaping import numbered_names, spread_strings, unrotated
+from component_lasso.formats.tables.reshaping import (
+    numbered_names,
+    split_call_strings,
+    transpose_if_csvr,
+)
 from component_lasso.formats.tables.sheet import BETWEEN, Row, Sheet, split
 from component_lasso.formats.tables.summaries import without_summaries
 from component_lasso.formats.tables.table import Table
@@ -24,101 +40,91 @@ from component_lasso.runtime.messages import problem
 from component_lasso.runtime.wording import reading_option
 
 FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
-_TASSEL_TYPES = {"taxa", "factor", "data", "covariate", ""}
-_DIRECTIVE = re.compile(rf"(^|{BETWEEN}) *#(q2|sk):")
-_PLINK_LISTS = ".fam", ".tfam", ".psam"
-_SAMPLE_ROWS = 30
-_FEWEST_POINTS = 10
-_Cells = tuple[int, list[str]]
+_PLINK_SAMPLE_SUFFIXES = ".fam", ".tfam", ".psam"
+_PLINK_TRAIT_SUFFIXES = ".phe", ".phen", ".pheno"
+_QIIME_TYPES = re.compile(rf"(^|{BETWEEN}) *#(q2|sk):")
+_PROBED_ROWS = 30  # among which the header is sought
+_FEWEST_AXIS_POINTS = 10
+
+
+class _Header(NamedTuple):
+    row_number: int  # in the file, or 0 if the file has no header and the names are made up
+    names: list[str]
+    is_numbered: bool = False  # whether those are V1, V2 and so on
 
 
 def table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
-    """Find a sheet's header and rows, without turning it over."""
+    """Find a sheet's header and body. The table is not yet transposed, whatever its layout."""
     if isinstance(sheet.rows, TypedRows) and options.header_row in (None, 1):
         return _typed_table(sheet, path, options)
-    rows = _without_directives(list(sheet.rows), path)
-    if not options.header_row:
-        rows = _below_comments(rows, has_header=options.header_row is None)
+
+    rows = _without_qiime_types(list(sheet.rows), path)
+    if options.header_row in (None, 0):
+        rows = without_opening_comments(rows, has_header=options.header_row is None)
     if not rows:
         raise ValueError(f"{path} is empty. Check that it is the right file.")
-    if sheet.first_sample is None and not options.header_row:
-        if spread := _spread_table(sheet, rows, path, options):
-            return spread
-        rows = unrotated(rows, path)
-    sample = [(number, split(text)) for number, text in rows[:_SAMPLE_ROWS]]
-    plan = sheet.plan
-    if sheet.first_sample is not None:
-        header_number, names = sample[0]
-    elif plink_names := _plink_names(path, sample[0][1]):
-        header_number = 0
-        names = plink_names
-    elif evidence := _sign_of_no_header(sample[0][1], options):
-        header_number = 0
-        names = numbered_names(len(sample[0][1]))
-        guess(
-            "header",
-            path,
-            f"it has no header, so its columns are V1 to {names[-1]}",
-            evidence=evidence,
-        )
-        plan = replace(plan, headerless_width=len(names))
-    else:
-        header_number, names = _header(path, rows, sample, options)
-    if header_number:
-        names = _fitted_to_rows(
-            path, names, [c for number, c in sample if number > header_number], _usual_width(sample)
-        )
-    if re.match(r"# ?\[1\]", names[0]):  # bcftools query numbers its headings
-        names = [re.sub(r"^(# ?)?\[\d+\]|:(GT|DS)$", "", name) for name in names]
-    dialect = _dialect(names, [cells[0] for _, cells in sample])
-    body = _body(sheet, path, names, dialect, [row for row in rows if row[0] > header_number])
-    rows = list(_of_one_width(path, body, header_number, names, options))
-    return _table(
-        replace(sheet, rows=rows, plan=plan), path, options, names, dialect, header_number
-    )
+    if sheet.first_sample is None and options.header_row in (None, 0):
+        if table := _table_of_call_strings(replace(sheet, rows=rows), path, options):
+            return table
+        rows = transpose_if_csvr(rows, path)
+
+    first_rows = [(number, split(text)) for number, text in rows[:_PROBED_ROWS]]
+    if sheet.first_sample is None:
+        header = _find_header(path, rows, first_rows, options)
+    else:  # the format has its header first
+        header = _Header(*first_rows[0])
+    if header.row_number:
+        header = _fitted_to_body(path, header, first_rows)
+    header = header._replace(names=_without_bcftools_numbers(header.names))
+    if header.is_numbered:
+        sheet = replace(sheet, plan=replace(sheet.plan, headerless_width=len(header.names)))
+    dialect = _dialect(header.names, first_column=[cells[0] for _, cells in first_rows])
+
+    body: Sequence[Row] = [(number, text) for number, text in rows if number > header.row_number]
+    if _may_have_summaries(sheet, header, dialect):
+        body = without_summaries(path, body)
+    body = _with_width_of_header(path, body, header, options)
+    return _make_table(replace(sheet, rows=body), path, options, header=header, dialect=dialect)
 
 
 def _typed_table(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
-    """A format that stores numbers has its header first, and rows of one width."""
-    if sheet.first_sample is None and (spread := _spread_table(sheet, sheet.rows, path, options)):
-        return spread
-    names = split(sheet.rows[0][1])
-    dialect = _dialect(names, [])
-    rows = _body(sheet, path, names, dialect, sheet.rows[1:])
-    return _table(replace(sheet, rows=rows), path, options, names, dialect, header_row=1)
+    """Make the table of a format that stores numbers. It has its header first, and even rows."""
+    if sheet.first_sample is None and (table := _table_of_call_strings(sheet, path, options)):
+        return table
+    _, header_text = sheet.rows[0]
+    header = _Header(row_number=1, names=split(header_text))
+    dialect = _dialect(header.names, first_column=[])
+    body = sheet.rows[1:]
+    if _may_have_summaries(sheet, header, dialect):
+        body = without_summaries(path, body)
+    return _make_table(replace(sheet, rows=body), path, options, header=header, dialect=dialect)
 
 
-def _spread_table(
-    sheet: Sheet, rows: Sequence[Row], path: Path, options: ReadOptions
-) -> Table | None:
-    """Give the table of a file of IDs and strings of calls, or None for any other."""
-    if suffix_of(path) in _PLINK_LISTS or not (spread := spread_strings(rows, path, options)):
+def _table_of_call_strings(sheet: Sheet, path: Path, options: ReadOptions) -> Table | None:
+    """Give the table of a file of IDs and strings of calls, or None for any other file."""
+    if suffix_of(path) in _PLINK_SAMPLE_SUFFIXES:
         return None
-    names, body = spread
-    plan = ReadingPlan(headerless_width=len(names))
-    return Table(path, names, body, len(names), options, sheet.delimiter, plan=plan)
+    names_and_rows = split_call_strings(sheet.rows, path, options)
+    if names_and_rows is None:
+        return None
+    names, rows = names_and_rows
+    return Table(
+        path=path,
+        names=names,
+        rows=rows,
+        width=len(names),
+        options=options,
+        delimiter=sheet.delimiter,
+        plan=ReadingPlan(headerless_width=len(names)),
+    )
 
 
-def _body(
-    sheet: Sheet, path: Path, names: list[str], dialect: str | None, rows: Sequence[Row]
-) -> Sequence[Row]:
-    """Leave out any rows of totals or means."""
-    # No program writes a summary, and an animal or a gene may be called Max.
-    if dialect == "PLINK" or sheet.first_sample is not None or GENE_NAME.match(names[0]):
-        return rows
-    return without_summaries(path, rows)
-
-
-def _table(
-    body: Sheet,
-    path: Path,
-    options: ReadOptions,
-    names: list[str],
-    dialect: str | None,
-    header_row: int,
+def _make_table(
+    body: Sheet, path: Path, options: ReadOptions, *, header: _Header, dialect: str | None
 ) -> Table:
     if not body.rows:
         raise ValueError(f"{path} has a header but no rows. Check that it is the right file.")
+    names = header.names
     if dialect == "PLINK":
         names = [names[0].removeprefix("#"), *names[1:]]
     return Table(
@@ -129,169 +135,45 @@ def _table(
         options=options,
         delimiter=body.delimiter,
         dialect=dialect,
-        header_row=header_row,
+        header_row=header.row_number,
         plan=body.plan,
     )
 
 
-def with_whole_header(table: Table) -> Table:
-    """Take a second row of the header out of the body: one of units, or of wavelengths."""
-    if len(table.rows) < 2 or not table.header_row or table.sample_places is not None:
-        return table
-    second, below = (split(table.rows[k][1]) for k in (0, -1))
-    if second[0] and not SECOND_CORNER.fullmatch(second[0]):
-        return table
-    words = [cell for cell, value in zip(second, below, strict=True) if looks_numeric(value)]
-    filled = [word for word in words if word and word != second[0]]
-    are_units = bool(filled) and not any(map(looks_numeric, filled))
-    are_units &= not any(map(may_be_call, below[-2:]))
-    if are_units and len(set(table.names)) == table.width:
-        names = table.names
-        kind = "units or notes"
-    elif are_units or _is_axis(filled):
-        names = [own or above for own, above in zip(second, table.names, strict=True)]
-        names[0] = table.names[0]
-        kind = "the columns' own names"
-    else:
-        return table
-    guess(
-        "header",
-        table.path,
-        f"row {table.rows[0][0]} belongs to the header",
-        evidence=f"it has {kind}",
-    )
-    third = split(table.rows[1][1])
-    if not names[0] and not any(third[1:]):  # pandas names the index in a row of its own
-        return replace(table, names=[third[0], *names[1:]], rows=table.rows[2:])
-    return replace(table, names=names, rows=table.rows[1:])
-
-
-def _is_axis(cells: list[str]) -> bool:
-    """Tell whether they end in many numbers at even steps, as no measurements do."""
-    if len(cells) < _FEWEST_POINTS or not all(map(looks_numeric, cells[-_FEWEST_POINTS:])):
-        return False
-    steps = np.diff([number_of(cell) for cell in cells[-_FEWEST_POINTS:]])
-    return bool(abs(steps[0]) > 0.1 and np.allclose(steps, steps[0], rtol=0.1))
-
-
-def check_header(table: Table) -> None:
-    if table.options.header_row is None and _is_data(table.names):
-        options = table.options
-        raise ValueError(
-            f"{table.path}, row {table.header_row}: this looks like values, not column names. If "
-            f"the file has no header, add {options.header_option(0)}. If this is one, add "
-            f"{options.header_option(table.header_row)}."
-            + " If the header starts higher up, give that row."
-            * (table.header_row > 1)
-        )
-
-
-def _sign_of_no_header(first: list[str], options: ReadOptions) -> str | None:
-    if options.header_row == 0:
-        return f"{options.header_option()} says so"
-    if options.header_row is None and options.fit_plan.headerless_width and _is_data(first):
-        return "the fit's file had none"
-    return None
-
-
-def _usual_width(sample: list[_Cells]) -> int:
-    return Counter(len(cells) for _, cells in reversed(sample)).most_common(1)[0][0]
-
-
-def _fitted_to_rows(path: Path, names: list[str], body: list[list[str]], width: int) -> list[str]:
-    """Drop empty headings past the rows' end, and add one for R's row names."""
-    while len(names) > width and not names[-1]:
-        names = names[:-1]
-    if len(names) != width - 1 or not names[-1] or not any(cells[-1] for cells in body):
-        return names
-    if ID_NAME.fullmatch(names[0]) and not all(cells[0].isdigit() for cells in body):
-        raise ValueError(f"{path}: the header lacks a name for one column. Add it.")
-    guess(
-        "header", path, "the first column holds R's row names", evidence="the header is one short"
-    )
-    return ["", *names]
-
-
-def _of_one_width(
-    path: Path, rows: Sequence[Row], header_row: int, names: list[str], options: ReadOptions
-) -> Iterator[Row]:
-    for number, text in rows:
-        if text.count(BETWEEN) + 1 != len(names):
-            cells = split(text)
-            if cells[0].startswith("# ") and len(cells) < len(names):
-                continue
-            if any(cells[len(names) :]) or any(names[len(cells) :]):
-                above = f"the header in row {header_row}" if header_row else "the first row"
-                problem(
-                    "uneven-row",
-                    f"{path}, row {number}: {len(cells)} cells, but {above} has {len(names)}. "
-                    "Mend the row, or see ",
-                    reading_option("delimiter"),
-                    f" and {options.header_option()}.",
-                )
-                continue
-            text = BETWEEN.join(cells[: len(names)] + [""] * (len(names) - len(cells)))
-        yield number, text
-
-
-def _without_directives(rows: list[Row], path: Path) -> list[Row]:
+def _without_qiime_types(rows: list[Row], path: Path) -> list[Row]:
     """Leave out the row in which QIIME 2 gives the columns' types."""
-    start = [row for row in rows[:_SAMPLE_ROWS] if not _DIRECTIVE.search(row[1])]
-    if len(start) == len(rows[:_SAMPLE_ROWS]):
+    first_rows = rows[:_PROBED_ROWS]
+    kept = [(number, text) for number, text in first_rows if not _QIIME_TYPES.search(text)]
+    if len(kept) == len(first_rows):
         return rows
     guess("header", path, "QIIME's row of types is left out", is_obvious=True)
-    return start + rows[_SAMPLE_ROWS:]
+    return kept + rows[_PROBED_ROWS:]
 
 
-def _below_comments(rows: list[Row], has_header: bool) -> list[Row]:
-    """Drop the opening rows that start with #, but for the last if it may be the header."""
-    count = next((k for k, (_, text) in enumerate(rows) if not text.startswith("#")), 0)
-    if not has_header:
-        return rows[count:]
-    if count < 2:
-        return rows
-    widths = {text.count(BETWEEN) for _, text in rows[count - 2 : count + 1]}
-    is_set = len(widths) == 1 and not any(map(looks_numeric, split(rows[count][1])))
-    return rows[count if is_set else count - 1 :]
+def _find_header(
+    path: Path, rows: list[Row], first_rows: list[SplitRow], options: ReadOptions
+) -> _Header:
+    """Take the row that the user names or else the likeliest, or make up names if there is none."""
+    first_number, first_cells = first_rows[0]
+    if plink_names := _plink_names(path, first_cells):
+        return _Header(row_number=0, names=plink_names)
 
+    if evidence := _evidence_of_no_header(first_cells, options):
+        names = numbered_names(len(first_cells))
+        decision = f"it has no header, so its columns are V1 to {names[-1]}"
+        guess("header", path, decision, evidence=evidence)
+        return _Header(row_number=0, names=names, is_numbered=True)
 
-def _plink_names(path: Path, first: list[str]) -> list[str] | None:
-    """Return column names for the PLINK files that have no header."""
-    suffix = suffix_of(path)
-    if suffix in (".fam", ".tfam") or (suffix == ".psam" and not first[0].startswith("#")):
-        more = [f"PHENOTYPE{k}" for k in range(2, len(first) - 4)]  # as GEMMA allows
-        return FAM_COLUMNS[: max(len(first), 5)] + more if "IID" not in first[:2] else None
-    has_plink_name = suffix in (".phe", ".phen", ".pheno")
-    if len(first) > 2 and has_plink_name and all(map(_is_value, first[2:])):
-        return ["FID", "IID", *(f"PHENO{k}" for k in range(1, len(first) - 1))]
-    return None
-
-
-def _are_values(cells: list[str]) -> bool:
-    """Tell whether a row has a number, or calls after its labels, or a few repeated words."""
-    last = cells[1:][-99:]
-    are_calls = len(last) > 1 and all(map(_is_call_or_gap, last))
-    words = [cell for cell in last if cell]
-    are_repeated = 3 * len(set(words)) < len(words)
-    return any(map(looks_numeric, cells)) or (are_calls and any(map(is_call, last))) or are_repeated
-
-
-def _is_call_or_gap(cell: str) -> bool:
-    return is_call(cell) or is_no_call(cell)
-
-
-def _is_value(cell: str) -> bool:
-    return looks_numeric(cell) or cell.casefold() in MISSING_WORDS
-
-
-def _header(path: Path, rows: list[Row], sample: list[_Cells], options: ReadOptions) -> _Cells:
-    if (given := options.header_row) is not None:
+    if options.header_row is not None:
         for number, text in rows:
-            if number == given:
-                return number, split(text)
-        raise ValueError(f"{path} has nothing in row {given}. Check {options.header_option()}.")
-    number, cells = _first_full_row(sample)
-    is_first = number == sample[0][0]
+            if number == options.header_row:
+                return _Header(number, split(text))
+        raise ValueError(
+            f"{path} has nothing in row {options.header_row}. Check {options.header_option()}."
+        )
+
+    number, names = likeliest_header(first_rows)
+    is_first = number == first_number
     guess(
         "header",
         path,
@@ -300,50 +182,169 @@ def _header(path: Path, rows: list[Row], sample: list[_Cells], options: ReadOpti
         override=options.header_option(),
         is_obvious=is_first,
     )
-    return number, cells
+    return _Header(number, names)
 
 
-def _first_full_row(sample: list[_Cells]) -> _Cells:
-    width = _usual_width(sample)
-    filled_width = max(sum(map(bool, cells)) for _, cells in sample[len(sample) // 2 :])
-    for (number, cells), (_, below) in zip(sample, [*sample[1:], (0, ["0"])], strict=True):
-        filled = sum(map(bool, cells))
-        is_comment = cells[0].startswith(("# ", "##")) and len(cells) != width
-        is_comment |= cells[0] == "*"  # DArT's notes on each sample
-        is_tassel_types = len(cells) > 1 and cells[0] == "taxa" and set(cells) <= _TASSEL_TYPES
-        # A short row is R's header if values follow it, and a title if names do.
-        is_short = filled < filled_width and not (filled == filled_width - 1 and _are_values(below))
-        is_short |= filled == 1 and filled_width > 1 and cells[0].startswith("<")
-        is_long = any(cells[width:]) and not any(map(looks_numeric, below))
-        if is_short and 2 * filled > filled_width and not cells[-1] and _are_values(below):
-            is_short = False  # a header with some headings left blank
-        if width == 2 and not cells[0] and all(_is_call_or_gap(c[-1]) for _, c in sample[1:]):
-            is_short = False  # the name of the one sample, above its calls
-        if not (is_comment or is_tassel_types or is_short or is_long):
-            return number, cells
-    return sample[0]
+def _plink_names(path: Path, first_cells: list[str]) -> list[str] | None:
+    """Name the columns of a PLINK file that has no header. Give None for any other file."""
+    suffix = suffix_of(path)
+    width = len(first_cells)
+    if suffix in _PLINK_SAMPLE_SUFFIXES:
+        if "IID" in first_cells[:2] or (suffix == ".psam" and first_cells[0].startswith("#")):
+            return None
+        # The phenotype may be absent or, as GEMMA allows, be followed by others.
+        *required, phenotype = FAM_COLUMNS
+        n_phenotypes = width - len(required)
+        phenotypes = [
+            phenotype if k == 1 else f"{phenotype}{k}" for k in range(1, n_phenotypes + 1)
+        ]
+        return required + phenotypes
+    if suffix in _PLINK_TRAIT_SUFFIXES:
+        traits = first_cells[2:]
+        are_values = all(looks_numeric(cell) or cell.casefold() in MISSING_WORDS for cell in traits)
+        if traits and are_values:
+            return ["FID", "IID"] + [f"PHENO{k}" for k in range(1, len(traits) + 1)]
+    return None
 
 
-def _is_data(names: list[str]) -> bool:
-    """Tell whether a header is values. Numbers make one only in order, as wavelengths are."""
-    cells = [name for name in names[1:] if name.casefold() not in MISSING_WORDS]
-    # A few of them may be a marker's map, or a remark.
-    if 2 * len(set(cells)) < len(cells) and 5 * sum(map(_is_call_or_gap, cells)) > 4 * len(cells):
-        return True
-    if len(cells) < 2 or not all(map(looks_numeric, cells)):
-        return False
-    values = np.array([number_of(cell) for cell in cells])
-    steps = np.sign(np.diff(values))
-    order = abs(steps.mean())
-    has_label = not looks_numeric(names[0]) and not any(map(str.isdigit, names[0]))
-    may_be_names = steps.all() and (order >= 0.5 or not np.any(values % 1) or values.min() > 50)
-    return order < 0.9 and not (has_label and may_be_names)
+def _evidence_of_no_header(first_cells: list[str], options: ReadOptions) -> str | None:
+    if options.header_row == 0:
+        return f"{options.header_option()} says so"
+    is_like_the_fit = options.header_row is None and options.fit_plan.headerless_width
+    if is_like_the_fit and looks_like_values(first_cells):
+        return "the fit's file had none"
+    return None
 
 
-def _dialect(names: list[str], first_cells: list[str]) -> str | None:
-    start = [name.upper().removeprefix("#") for name in names[:2]]
-    if start == ["FID", "IID"] or start[0] == "IID":
+def _fitted_to_body(path: Path, header: _Header, first_rows: list[SplitRow]) -> _Header:
+    """Drop empty headings past the end of the rows, or add one for R's row names."""
+    width = usual_width(first_rows)
+    names = header.names
+    while len(names) > width and not names[-1]:
+        names = names[:-1]
+    body = [cells for number, cells in first_rows if number > header.row_number]
+    if len(names) == width - 1 and names[-1] and any(cells[-1] for cells in body):
+        # Before a column of IDs, R's row names would only be numbers.
+        if ID_NAME.fullmatch(names[0]) and not all(cells[0].isdigit() for cells in body):
+            raise ValueError(f"{path}: the header lacks a name for one column. Add it.")
+        decision = "the first column holds R's row names"
+        guess("header", path, decision, evidence="the header is one short")
+        names = ["", *names]
+    return header._replace(names=names)
+
+
+def _without_bcftools_numbers(names: list[str]) -> list[str]:
+    """Reduce the headings of `bcftools query`, such as #[1]CHROM and [5]L01:GT, to their names."""
+    if not re.match(r"# ?\[1\]", names[0]):
+        return names
+    return [re.sub(r"^(# ?)?\[\d+\]|:(GT|DS)$", "", name) for name in names]
+
+
+def _dialect(names: list[str], first_column: list[str]) -> str | None:
+    """Name the program whose header this is. TASSEL's tag may be in a row above it."""
+    first_names = [name.upper().removeprefix("#") for name in names[:2]]
+    if first_names == ["FID", "IID"] or first_names[0] == "IID":
         return "PLINK"
-    if {"<trait>", "<phenotype>"} & {cell.lower() for cell in first_cells}:
+    if any(cell.lower() in ("<trait>", "<phenotype>") for cell in first_column):
         return "TASSEL"
-    return {"TAXA": "GAPIT", "PROBESET_ID": "Axiom"}.get(start[0])
+    return {"TAXA": "GAPIT", "PROBESET_ID": "Axiom"}.get(first_names[0])
+
+
+def _may_have_summaries(sheet: Sheet, header: _Header, dialect: str | None) -> bool:
+    """Tell whether a row labelled Total or Max is a summary, rather than an animal or a gene."""
+    is_written_by_program = dialect == "PLINK" or sheet.first_sample is not None
+    return not is_written_by_program and not GENE_NAME.match(header.names[0])
+
+
+def _with_width_of_header(
+    path: Path, body: Sequence[Row], header: _Header, options: ReadOptions
+) -> list[Row]:
+    """Pad or trim each row to the header's width. A row that would lose by it is a problem."""
+    width = len(header.names)
+    rows = []
+    for number, text in body:
+        if text.count(BETWEEN) + 1 == width:
+            rows.append((number, text))
+            continue
+        cells = split(text)
+        if cells[0].startswith("# ") and len(cells) < width:  # a comment
+            continue
+        has_extra_cells = any(cells[width:])
+        lacks_named_cells = any(header.names[len(cells) :])
+        if has_extra_cells or lacks_named_cells:
+            model = (
+                f"the header in row {header.row_number}" if header.row_number else "the first row"
+            )
+            problem(
+                "uneven-row",
+                f"{path}, row {number}: {len(cells)} cells, but {model} has {width}. "
+                "Mend the row, or see ",
+                reading_option("delimiter"),
+                " and ",
+                options.header_option(),
+                ".",
+            )
+            continue
+        padding = [""] * (width - len(cells))
+        rows.append((number, BETWEEN.join(cells[:width] + padding)))
+    return rows
+
+
+def with_whole_header(table: Table) -> Table:
+    """Take a second row of the header out of the body. It may hold units, or the columns' names."""
+    if len(table.rows) < 2 or not table.header_row or table.is_transposed:
+        return table
+    second_number, second_text = table.rows[0]
+    second_row = split(second_text)
+    label = second_row[0]
+    if label and not SECOND_HEADER_LABEL.fullmatch(label):  # it has a sample's ID
+        return table
+
+    last_row = split(table.rows[-1][1])
+    above_numbers = [
+        cell
+        for cell, value in zip(second_row, last_row, strict=True)
+        if looks_numeric(value) and cell and cell != label
+    ]
+    is_text = bool(above_numbers) and not any(map(looks_numeric, above_numbers))
+    is_text = is_text and not any(map(may_be_call, last_row[-2:]))
+    if is_text and len(set(table.names)) == table.width:
+        names = table.names
+        evidence = "it has units or notes"
+    elif is_text or _ends_in_axis(above_numbers):
+        names = [lower or upper for lower, upper in zip(second_row, table.names, strict=True)]
+        names[0] = table.names[0]
+        evidence = "it has the columns' own names"
+    else:
+        return table
+    guess("header", table.path, f"row {second_number} belongs to the header", evidence=evidence)
+
+    third_row = split(table.rows[1][1])
+    if not names[0] and not any(third_row[1:]):  # pandas names the index in a further row
+        return replace(table, names=[third_row[0], *names[1:]], rows=table.rows[2:])
+    return replace(table, names=names, rows=table.rows[1:])
+
+
+def _ends_in_axis(cells: list[str]) -> bool:
+    """Tell whether the last cells are numbers at even steps, as wavelengths are and no data."""
+    last_cells = cells[-_FEWEST_AXIS_POINTS:]
+    if len(last_cells) < _FEWEST_AXIS_POINTS or not all(map(looks_numeric, last_cells)):
+        return False
+    steps = np.diff([number_of(cell) for cell in last_cells])
+    # A smooth spectrum has nearly even steps too, but small ones.
+    return bool(abs(steps[0]) > 0.1 and np.allclose(steps, steps[0], rtol=0.1))
+
+
+def check_header(table: Table) -> None:
+    """Refuse a header that looks like a sample's values, unless the user has named its row."""
+    options = table.options
+    if options.header_row is not None or not looks_like_values(table.names):
+        return
+    message = (
+        f"{table.path}, row {table.header_row}: this looks like values, not column names. If the "
+        f"file has no header, add {options.header_option(0)}. If this is one, add "
+        f"{options.header_option(table.header_row)}."
+    )
+    if table.header_row > 1:
+        message += " If the header starts higher up, give that row."
+    raise ValueError(message)

@@ -1,4 +1,4 @@
-"""The alleles that a table of numbers lists beside each marker.
+"""This module reads the alleles that a table of numbers lists beside each marker.
 
 Such a table seldom says which of the two it counts. But a file that lists them the other way
 round counts the other one, so the reading plan keeps each marker's pair in the file's order.
@@ -55,8 +55,9 @@ def with_listed_alleles(
     Nothing is said if the `example_values` are calls in letters, which spell out their alleles.
     """
     listing = _find_listing(annotations)
-    n_in_letters = sum(cell[:1].isalpha() for cell in _filled(example_values))
-    if 2 * n_in_letters <= len(_filled(example_values)):
+    values = _filled(example_values)
+    n_in_letters = sum(value[0].isalpha() for value in values)
+    if n_in_letters <= len(values) / 2:
         _report(table, listing, annotations)
     if listing is None:
         return table

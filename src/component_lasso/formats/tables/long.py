@@ -1,9 +1,16 @@
-"""Long tables, which have a row for each sample and feature, made wide."""
+"""A long table, which has a row for each sample and feature, is recognised and made wide here.
+
+It has columns such as `id, wavelength, absorbance` or `sample, marker, call`. The danger is to take
+an ordinary table for one, such as a trial's with a row for each line and site. So a table needs
+stronger evidence unless it is *declared* long, by a heading for its features or values, or by the
+reading plan of the fit.
+"""
 
 import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from component_lasso.features.headings import (
     CHROMOSOME,
@@ -13,175 +20,224 @@ from component_lasso.features.headings import (
     OCCASION,
     POSITION,
     REPLICATE,
-    headed,
 )
 from component_lasso.features.named import Variant
 from component_lasso.features.names import are_row_numbers
 from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.budget import BYTES_PER_CELL, check_size
-from component_lasso.formats.tables.in_rows import names_cm_or_mb, sites_of
 from component_lasso.formats.tables.listed_alleles import is_headed_as_alleles, with_listed_alleles
 from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric, number_of
 from component_lasso.formats.tables.sheet import BETWEEN
+from component_lasso.formats.tables.sites import names_cm_or_mb, sites_of
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples, reading_option
 
-_WIDEST = 24
-_LEADING = 4
-_FEWEST_FEATURES = 10  # where no heading says that the table is long
+_MOST_COLUMNS = 24  # of a long table
+_PROBED_ROWS = 99
+# Unless their headings show them, the samples and the features are sought in the first columns.
+_LEADING_COLUMNS = 4
+# A table that is not declared long must have this many features, and this share of all the pairs
+# of a sample and a feature.
+_FEWEST_FEATURES = 10
+_LEAST_SHARE_OF_PAIRS = 0.9
+
+
+class _LongColumns(NamedTuple):
+    """The indices of a long table's columns."""
+
+    sample: int
+    feature: int
+    values: list[int]  # one column, or one for each allele of a call
 
 
 def widened(
     table: Table, id_column: int | None, taken: Sequence[int], ignored: Sequence[int]
 ) -> Table | None:
-    """Give the table a row for each sample, or return None if it is not long.
+    """Pivot a long table, to give it a row for each sample. Return None if it is not long.
 
-    The `taken` columns have a role. Unless they are `ignored`, they must describe the samples.
+    The `taken` columns have another role, such as the target's. Unless they are also `ignored`,
+    they must have one value for each sample.
     """
-    if table.width > _WIDEST or table.picked is not None:
+    if table.width > _MOST_COLUMNS or table.picked is not None:
         return None
-    free = [k for k in range(table.width) if k not in taken and any(table.first_words([k], 99))]
-    fitted = [k for k in free if table.names[k] in table.options.fit_plan.long_values]
-    is_named = bool(fitted or _among(table, free, f"{LONG_FEATURE}|values?"))
-    if not is_named and (table.dialect is not None or table.options.replicates == "keep"):
+    free = [
+        column
+        for column in range(table.width)
+        if column not in taken and any(table.first_words([column], _PROBED_ROWS))
+    ]
+    values_of_fit = [k for k in free if table.names[k] in table.options.fit_plan.long_values]
+    is_declared = bool(values_of_fit or table.columns_headed(f"{LONG_FEATURE}|values?", among=free))
+    if not is_declared and (table.dialect is not None or table.options.replicates == "keep"):
         return None
-    if (pair := _sample_and_feature(table, free, id_column, is_named)) is None:
+
+    keys = _find_sample_and_feature(table, free, id_column, is_declared=is_declared)
+    if keys is None:
         return None
-    sample, feature = pair
-    samples = table.cells(sample)
-    features = table.cells(feature)
-    rest = [k for k in free if k not in pair]
-    values = fitted or _value_columns(table, rest, samples, features)
-    is_pair = len(values) == 2 and _among(table, values, "allele.*") == values
-    units = _units(table, rest, samples, features) if is_named else samples
-    if not all(_follows(table, k, units) for k in taken if k not in ignored):
-        return None  # each row is a record with an outcome of its own, as in a trial
-    if not values or (len(values) > 1 and not is_named):
+    sample_column, feature_column = keys
+    samples = table.cells(sample_column)
+    features = table.cells(feature_column)
+    others = [column for column in free if column not in keys]
+    value_columns = values_of_fit or _find_value_columns(table, others, samples, features)
+    wide_rows = _wide_row_keys(table, others, samples, features)
+
+    # An outcome that changes from row to row makes each row a record, as in a trial.
+    units = wide_rows if is_declared else samples
+    if not all(_is_constant_within(table, k, units) for k in taken if k not in ignored):
         return None
-    if len(values) > 1 and not is_pair:
-        raise ValueError(
-            f"{table.path} has a row for each {table.names[sample]} and {table.names[feature]}, "
-            f"but each of {examples([table.names[k] for k in values], 6)} could hold the values. "
-            f"Leave out all but one with {reading_option('ignore')}."
-        )
-    wide = _pivoted(table, sample, feature, values, _units(table, rest, samples, features))
-    headings = [table.names[k] for k in values]
+    if not value_columns or (len(value_columns) > 1 and not is_declared):
+        return None
+    columns = _LongColumns(sample_column, feature_column, value_columns)
+    _refuse_rival_values(table, columns)
+
+    wide = _pivot(table, columns, wide_rows)
+    feature_heading = table.names[feature_column]
+    value_headings = tuple(table.names[column] for column in value_columns)
     guess(
         "orientation",
         table.path,
-        f"it is a long table, with samples in {table.names[sample]!r}, features in "
-        f"{table.names[feature]!r} and values in {' and '.join(map(repr, headings))}",
+        f"it is a long table, with samples in {table.names[sample_column]!r}, features in "
+        f"{feature_heading!r} and values in {' and '.join(map(repr, value_headings))}",
         evidence="its rows pair each sample with many features",
-        override=(reading_option("ignore"), f" {table.names[feature]!r}"),
-        is_warning=not is_named,
+        override=(reading_option("ignore"), f" {feature_heading!r}"),
+        is_warning=not is_declared,
     )
-    return wide.planned(ReadingPlan(long_values=tuple(headings)))
+    return wide.planned(ReadingPlan(long_values=value_headings))
 
 
-def _among(table: Table, columns: Sequence[int], pattern: str) -> list[int]:
-    return [columns[at] for at in headed([table.names[k] for k in columns], pattern)]
-
-
-def _sample_and_feature(
-    table: Table, free: list[int], id_column: int | None, is_named: bool
+def _find_sample_and_feature(
+    table: Table, free: list[int], id_column: int | None, *, is_declared: bool
 ) -> tuple[int, int] | None:
-    """Return the two columns that both repeat, and together tell the most rows apart."""
-    leading = [k for k in free[:_LEADING] if k not in _among(table, free, "values?")]
-    ids = [k for k in free if ID_NAME.fullmatch(table.names[k])]
-    known = [*ids, id_column]
+    """Among the `free` columns, find the two that both repeat and together tell most rows apart."""
+    headed_as_values = table.columns_headed("values?", among=free)
+    leading = [column for column in free[:_LEADING_COLUMNS] if column not in headed_as_values]
+
+    headed_as_ids = [column for column in free if ID_NAME.fullmatch(table.names[column])]
     if id_column is not None:
-        ids = [id_column]
-    elif is_named:
-        ids += [k for k in leading if k not in ids]
-    elif not ids:
-        ids = [*filter(table.is_text, leading)][:1]
-    features = _among(table, free, LONG_FEATURE)
-    features = features or [k for k in leading if k not in _among(table, free, OCCASION)]
+        sample_candidates = [id_column]
+    elif is_declared:
+        sample_candidates = headed_as_ids + [k for k in leading if k not in headed_as_ids]
+    elif headed_as_ids:
+        sample_candidates = headed_as_ids
+    else:
+        sample_candidates = [column for column in leading if table.is_text(column)][:1]
+
+    feature_candidates = table.columns_headed(LONG_FEATURE, among=free)
+    if not feature_candidates:
+        occasions = table.columns_headed(OCCASION, among=free)
+        feature_candidates = [column for column in leading if column not in occasions]
+
     best = None
-    most = 0
-    for sample in ids:
-        if 2 * (n_samples := len(set(table.cells(sample)))) > len(table):
+    most_pairs = 0
+    for sample in sample_candidates:
+        if len(set(table.cells(sample))) > len(table) / 2:
             continue
-        for feature in (k for k in features if k != sample):
-            n_features = len(set(table.cells(feature)))
-            n_pairs = len(set(zip(table.cells(sample), table.cells(feature), strict=True)))
-            is_alone = n_samples == 1 and bool(ID_NAME.fullmatch(table.names[sample]))
-            is_long = n_pairs >= 2 * n_samples and (n_pairs >= 1.5 * n_features or is_alone)
-            is_full = n_features >= _FEWEST_FEATURES and n_pairs >= 0.9 * n_samples * n_features
-            # Without a heading or names to show that they are samples, numbers repeat by chance.
-            is_long &= n_pairs == len(table) or sample in known or table.is_text(sample)
-            if is_long and (is_named or (is_full and n_samples > 1)) and n_pairs > most:
-                best = (sample, feature)
-                most = n_pairs
+        is_known_id = sample == id_column or sample in headed_as_ids
+        for feature in feature_candidates:
+            if feature == sample:
+                continue
+            n_pairs = _count_pairs_if_long(
+                table, sample, feature, is_declared=is_declared, is_known_id=is_known_id
+            )
+            if n_pairs > most_pairs:
+                best = sample, feature
+                most_pairs = n_pairs
     return best
 
 
-def _follows(table: Table, column: int, keys: Sequence[Hashable]) -> bool:
-    """Tell whether the column has one value for each key."""
-    return len(set(zip(keys, table.cells(column), strict=True))) == len(set(keys))
+def _count_pairs_if_long(
+    table: Table, sample: int, feature: int, *, is_declared: bool, is_known_id: bool
+) -> int:
+    """Count the distinct pairs of two columns' cells. Give 0 if they are unlike a long table's."""
+    n_samples = len(set(table.cells(sample)))
+    n_features = len(set(table.cells(feature)))
+    n_pairs = len(set(zip(table.cells(sample), table.cells(feature), strict=True)))
+
+    samples_have_several_features = n_pairs >= 2 * n_samples
+    features_have_several_samples = n_pairs >= 1.5 * n_features
+    is_single_sample = n_samples == 1 and ID_NAME.fullmatch(table.names[sample])
+    if not (samples_have_several_features and (features_have_several_samples or is_single_sample)):
+        return 0
+    # Repeated pairs are replicates only if these are surely samples. Numbers repeat by chance.
+    if n_pairs < len(table) and not (is_known_id or table.is_text(sample)):
+        return 0
+    is_nearly_complete = n_pairs >= _LEAST_SHARE_OF_PAIRS * n_samples * n_features
+    is_convincing = is_nearly_complete and n_features >= _FEWEST_FEATURES and n_samples > 1
+    return n_pairs if is_declared or is_convincing else 0
 
 
-def _value_columns(
-    table: Table, rest: list[int], samples: list[str], features: list[str]
+def _is_constant_within(table: Table, column: int, groups: Sequence[Hashable]) -> bool:
+    """Tell whether a column has one value within each group. `groups` has an item for each row."""
+    return len(set(zip(groups, table.cells(column), strict=True))) == len(set(groups))
+
+
+def _find_value_columns(
+    table: Table, others: list[int], samples: list[str], features: list[str]
 ) -> list[int]:
-    """Find the columns headed as values, or else those that vary with sample and feature."""
-    rest = [k for k in rest if k not in _among(table, rest, REPLICATE)]
-    if len(set(samples)) == 1:
-        return _among(table, rest, LONG_VALUE) or rest[-1:]
+    """Find which of the `others` vary with both sample and feature, or are headed as values."""
+    replicate_numbers = table.columns_headed(REPLICATE, among=others)
+    candidates = [column for column in others if column not in replicate_numbers]
+    headed_as_values = table.columns_headed(LONG_VALUE, among=candidates)
+    if len(set(samples)) == 1:  # nothing can vary with the sample
+        return headed_as_values or candidates[-1:]
     varying = [
-        k
-        for k in rest
-        if not (_follows(table, k, samples) or _follows(table, k, features))
-        if not are_row_numbers(table.cells(k))
+        column
+        for column in candidates
+        if not _is_constant_within(table, column, samples)
+        and not _is_constant_within(table, column, features)
+        and not are_row_numbers(table.cells(column))
     ]
-    return _among(table, varying, LONG_VALUE) or varying or _among(table, rest, LONG_VALUE)
+    varying_and_headed = [column for column in varying if column in headed_as_values]
+    return varying_and_headed or varying or headed_as_values
 
 
-def _units(
-    table: Table, rest: list[int], samples: list[str], features: list[str]
+def _refuse_rival_values(table: Table, columns: _LongColumns) -> None:
+    """Refuse several columns of values, unless they are the two alleles of each call."""
+    values = columns.values
+    are_alleles = len(values) == 2 and table.columns_headed("allele.*", among=values) == values
+    if len(values) > 1 and not are_alleles:
+        headings = [table.names[column] for column in values]
+        raise ValueError(
+            f"{table.path} has a row for each {table.names[columns.sample]} and "
+            f"{table.names[columns.feature]}, but each of {examples(headings, 6)} could hold the "
+            f"values. Leave out all but one with {reading_option('ignore')}."
+        )
+
+
+def _wide_row_keys(
+    table: Table, others: list[int], samples: list[str], features: list[str]
 ) -> list[Hashable]:
-    """Give each row its row of the wide table: a sample, or one of its replicates."""
+    """Give each row a key for its row of the wide table: its sample, or a replicate of that.
+
+    Replicates are told apart by the columns headed as occasions, and then by their order.
+    """
     if len(set(zip(samples, features, strict=True))) == len(samples):
         return list(samples)
-    labels = map(table.cells, _among(table, rest, OCCASION))
-    seen = Counter[Hashable]()
-    units: list[Hashable] = []
-    for unit, feature in zip(zip(samples, *labels, strict=True), features, strict=True):
-        seen[unit, feature] += 1
-        units.append((unit, seen[unit, feature]))
-    return units
+    occasions = [table.cells(column) for column in table.columns_headed(OCCASION, among=others)]
+    records = zip(samples, *occasions, strict=True)
+    n_seen = Counter[Hashable]()
+    keys: list[Hashable] = []
+    for record, feature in zip(records, features, strict=True):
+        n_seen[record, feature] += 1
+        keys.append((record, n_seen[record, feature]))
+    return keys
 
 
-def _feature_names(table: Table, column: int) -> list[str]:
-    """Return each row's feature, without the marks of a wavelength written as 1,140."""
-    if not all(cells := table.cells(column)):
-        raise ValueError(f"{table.locate(cells.index(''), column)}: it is empty. Fill it in.")
-    words = list(set(cells))
-    if not any(re.search(r"\d[,\s']\d", word) for word in words) or is_mostly_text(words):
-        return cells
-    return [f"{number:.10g}" for number in table.numbers([column])[0].tolist()]
+def _pivot(table: Table, columns: _LongColumns, wide_rows: list[Hashable]) -> Table:
+    """Make the wide table: the samples' column, any other columns, and then the features."""
+    features = _feature_of_each_row(table, columns.feature)
+    feature_names = _ordered_names(features)
+    first_rows: dict[Hashable, int] = {}  # in the long table, for each row of the wide one
+    for row, key in enumerate(wide_rows):
+        first_rows.setdefault(key, row)
 
-
-def _pivoted(
-    table: Table, sample: int, feature: int, values: list[int], units: list[Hashable]
-) -> Table:
-    features = _feature_names(table, feature)
-    names = list(dict.fromkeys(features))
-    if all(map(looks_numeric, names)):
-        axis = [number_of(name) for name in names]
-        if axis != sorted(axis, reverse=True):
-            names.sort(key=lambda name: number_of(name))
-    firsts: dict[Hashable, int] = {}
-    for row, unit in enumerate(units):
-        firsts.setdefault(unit, row)
-    n_cells = len(firsts) * len(names)
+    n_cells = len(first_rows) * len(feature_names)
     check_size(table.path, n_cells * BYTES_PER_CELL, table.options.size_limit)
-    places = {name: place for place, name in enumerate(names)}
-    grid = {unit: [""] * len(names) for unit in firsts}
-    cells = map("/".join, zip(*map(table.cells, values), strict=True))
-    for unit, name, cell in zip(units, features, cells, strict=True):
-        grid[unit][places[name]] = cell
+    index_of_feature = {name: index for index, name in enumerate(feature_names)}
+    values_by_key = {key: [""] * len(feature_names) for key in first_rows}
+    value_cells = zip(*map(table.cells, columns.values), strict=True)
+    for key, feature, cells in zip(wide_rows, features, value_cells, strict=True):
+        values_by_key[key][index_of_feature[feature]] = "/".join(cells)  # two alleles make A/G
     if n_absent := n_cells - len(table):
         guess(
             "missing",
@@ -191,43 +247,84 @@ def _pivoted(
             override="a row with 0 for each",
             is_warning=True,
         )
-    # The other columns describe the samples. One that varies within a sample is left empty.
-    kept = [sample, *(k for k in range(table.width) if k not in (sample, feature, *values))]
-    kept = [k for k in kept if k == sample or table.names[k]]
-    notes = [table.cells(k) if _follows(table, k, units) else [""] * len(table) for k in kept]
-    rows = [
-        (table.rows[row][0], BETWEEN.join([*(note[row] for note in notes), *grid[unit]]))
-        for unit, row in firsts.items()
+
+    # The other columns may describe the samples. One that varies within a sample is left empty.
+    used = {columns.sample, columns.feature, *columns.values}
+    others = [column for column in range(table.width) if column not in used and table.names[column]]
+    kept = [columns.sample, *others]
+    kept_cells = [
+        table.cells(column) if _is_constant_within(table, column, wide_rows) else [""] * len(table)
+        for column in kept
     ]
-    headings = [table.names[k] for k in kept]
+    rows = []
+    for key, row in first_rows.items():
+        number, _ = table.rows[row]
+        description = [cells[row] for cells in kept_cells]
+        rows.append((number, BETWEEN.join(description + values_by_key[key])))
+
+    names = [table.names[column] for column in kept] + feature_names
     return replace(
-        _with_alleles(table, kept[1:], features, values),
-        names=headings + names,
+        _with_alleles(table, features, others, value_column=columns.values[0]),
+        names=names,
         rows=rows,
-        width=len(headings) + len(names),
-        picked=range(len(headings), len(headings) + len(names)),
+        width=len(names),
+        picked=range(len(kept), len(names)),
         sites=_sites(table, features),
     )
 
 
-def _with_alleles(table: Table, others: list[int], features: list[str], values: list[int]) -> Table:
-    """Add to the plan any alleles that the `others` of the columns list for each feature."""
-    last_rows = {name: row for row, name in enumerate(features)}
-    annotations = {
-        table.names[k]: [table.cells(k)[row] for row in last_rows.values()]
-        for k in others
-        if is_headed_as_alleles(table.names[k]) or _follows(table, k, features)
+def _feature_of_each_row(table: Table, column: int) -> list[str]:
+    """Give each row's feature. Wavelengths such as 1,140 are parsed, and lose their separators."""
+    cells = table.cells(column)
+    if not all(cells):
+        raise ValueError(f"{table.locate(cells.index(''), column)}: it is empty. Fill it in.")
+    words = list(set(cells))
+    has_separators = any(re.search(r"\d[,\s']\d", word) for word in words)
+    if not has_separators or is_mostly_text(words):
+        return cells
+    return [f"{number:.10g}" for number in table.numbers([column])[0].tolist()]
+
+
+def _ordered_names(features: list[str]) -> list[str]:
+    """List the distinct features as they come. Wavelengths are sorted, unless they are falling."""
+    names = list(dict.fromkeys(features))
+    if all(map(looks_numeric, names)):
+        axis = [number_of(name) for name in names]
+        if axis != sorted(axis, reverse=True):
+            names.sort(key=number_of)
+    return names
+
+
+def _by_feature(table: Table, column: int, features: list[str]) -> list[str]:
+    """Give one cell of a column for each distinct feature, in the order of their appearance."""
+    return list(dict(zip(features, table.cells(column), strict=True)).values())
+
+
+def _with_alleles(
+    table: Table, features: list[str], others: list[int], *, value_column: int
+) -> Table:
+    """Add to the table's plan any alleles that the columns `others` list for each feature."""
+    candidates = {
+        table.names[column]: _by_feature(table, column, features)
+        for column in others
+        if is_headed_as_alleles(table.names[column]) or _is_constant_within(table, column, features)
     }
-    example_values = [table.cells(values[0])[row] for row in last_rows.values()]
-    return with_listed_alleles(table, list(last_rows), annotations, example_values)
+    if not candidates:
+        return table
+    names = list(dict.fromkeys(features))
+    example_values = _by_feature(table, value_column, features)
+    return with_listed_alleles(table, names, candidates, example_values=example_values)
 
 
 def _sites(table: Table, features: list[str]) -> dict[str, Variant]:
-    chromosomes, positions = (headed(table.names, pattern) for pattern in (CHROMOSOME, POSITION))
-    if not (chromosomes and positions):
+    """Give each feature's site, if the table has columns of chromosomes and positions."""
+    chromosome_columns = table.columns_headed(CHROMOSOME, among=range(table.width))
+    position_columns = table.columns_headed(POSITION, among=range(table.width))
+    if not (chromosome_columns and position_columns):
         return {}
-    rows = {name: row for row, name in enumerate(features)}
-    chromosome, position = (
-        [table.cells(k[0])[row] for row in rows.values()] for k in (chromosomes, positions)
+    return sites_of(
+        names=list(dict.fromkeys(features)),
+        chromosomes=_by_feature(table, chromosome_columns[0], features),
+        positions=_by_feature(table, position_columns[0], features),
+        is_scaled=names_cm_or_mb(table.names[position_columns[0]]),
     )
-    return sites_of(list(rows), chromosome, position, names_cm_or_mb(table.names[positions[0]]))

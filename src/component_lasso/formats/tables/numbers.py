@@ -1,136 +1,185 @@
-"""Cells to numbers: spellings of missing, decimal marks and thousands."""
+"""Cells of text are parsed here as numbers, under either decimal mark and with missing values."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.messages import problem
+from component_lasso.runtime.messages import Part, problem
 from component_lasso.runtime.wording import reading_option
 
+# What stands for missing in any column, in lower case. Those in brackets are cBioPortal's.
 MISSING_WORDS = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "missing", ".", "?", "-", "--"}
     | {"[not available]", "[not applicable]", "[not evaluated]", "[unknown]", "[discrepancy]"}
     | {"[pending]", "[completed]"}
 )
 # These could also be a category's name, so they stand for missing only among numbers.
-_MISSING_NUMBERS = MISSING_WORDS | {"none", "nd", "n.d.", "\u2013", "\u2014"}
-TRUTHS = {"FALSE": 0, "False": 0, "false": 0, "TRUE": 1, "True": 1, "true": 1}
+_MISSING_AMONG_NUMBERS = MISSING_WORDS | {"none", "nd", "n.d.", "\N{EN DASH}", "\N{EM DASH}"}
+BOOLEANS = {"FALSE": 0, "False": 0, "false": 0, "TRUE": 1, "True": 1, "true": 1}
+
+_MINUS_SIGN = "\N{MINUS SIGN}"  # which word processors put for a hyphen
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-_GROUPED = {
+# By the decimal mark, a number with thousands separators, such as 1,200.5 or 1 200,5.
+_WITH_THOUSANDS = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([, \u00a0\u202f']\d{3})+(\.\d*)?", re.ASCII),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([. \u00a0\u202f']\d{3})+(,\d*)?", re.ASCII),
 }
-# A mark that cannot be a thousands separator.
+# For each mark, its uses that cannot be as a thousands separator.
 _SURELY_DECIMAL = {
     mark: re.compile(
-        rf"[{mark}](\d{{1,2}}(?!\d)|\d{{4}}|\d+[eE])|(?<![\d.,])0?[{mark}]\d|\d{{4}}[{mark}]\d"
+        rf"""(?x)
+        [{mark}] (\d{{1,2}}(?!\d) | \d{{4}} | \d+[eE])  # 1.5, 1.2345 and 1.234e5
+        | (?<![\d.,]) 0? [{mark}] \d  # 0.123 and .123
+        | \d{{4}} [{mark}] \d  # 1234.567
+        """
     )
     for mark in ".,"
 }
 _MAY_BE_CALL = re.compile(r"[^\W\d]{1,7}|\w[/|: ]\w")
-_MOST_FAULTS = 10
+_MOST_REPORTED_CELLS = 10
 
 
 def looks_numeric(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell.replace("\u2212", "-")) is not None
+    """Tell whether a cell is a number, under either decimal mark and without other separators."""
+    return _NUMBER.fullmatch(cell.replace(_MINUS_SIGN, "-")) is not None
 
 
 def number_of(cell: str) -> float:
-    """Give the value of a cell that `looks_numeric`, under either decimal mark."""
-    return float(cell.replace(",", ".").replace("\u2212", "-"))
+    """Give the value of a cell that `looks_numeric`."""
+    return float(cell.replace(",", ".").replace(_MINUS_SIGN, "-"))
 
 
 def without_zero_decimals(cell: str) -> str:
+    """Give "7" for "7.0" or "7,00", and any other cell as it is."""
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell)
 
 
 def is_mostly_text(cells: list[str]) -> bool:
-    """Tell whether most cells are words. A few among numbers are slips, to be reported later."""
-    words = [
-        cell
-        for cell in cells
-        if not looks_numeric(cell) and not any(form.fullmatch(cell) for form in _GROUPED.values())
-    ]
-    return sum(word.casefold() not in _MISSING_NUMBERS for word in words) > len(cells) - len(words)
+    """Tell whether words outnumber numbers. A few among numbers are slips, to be reported later."""
+    n_numbers = 0
+    n_words = 0
+    for cell in cells:
+        if looks_numeric(cell) or any(form.fullmatch(cell) for form in _WITH_THOUSANDS.values()):
+            n_numbers += 1
+        elif cell.casefold() not in _MISSING_AMONG_NUMBERS:
+            n_words += 1
+    return n_words > n_numbers
 
 
-def decimal_mark(texts: Sequence[str], delimiter: str | None, where: object) -> str:
-    """Return the mark that `texts`, rows of cells joined by newlines, give evidence for."""
-    usual, other = (",", ".") if delimiter == ";" else (".", ",")
-    if not any(other in text for text in texts):
+def infer_decimal_mark(texts: Sequence[str], delimiter: str | None, path: object) -> str:
+    """Return the decimal mark that `texts` show. Each text is some cells, joined by newlines.
+
+    A number such as 1,234 is an error if no other settles what its mark means.
+    """
+    usual = "," if delimiter == ";" else "."
+    unusual = _other_mark(usual)
+    if not any(unusual in text for text in texts):
         return usual
-    for mark in usual, other:
+    for mark in usual, unusual:
         if any(_SURELY_DECIMAL[mark].search(text) for text in texts if mark in text):
             return mark
     for text in texts:
-        if found := re.search(rf"^[-+]?\d+[{other}]\d+$", text, re.MULTILINE):
+        if ambiguous := re.search(rf"^[-+]?\d+[{unusual}]\d+$", text, re.MULTILINE):
             raise ValueError(
-                f"{where}: in {found[0]!r} the '{other}' may mark decimals or thousands. Name the "
-                f"decimal mark with {reading_option('decimal')}."
+                f"{path}: in {ambiguous[0]!r} the '{unusual}' may mark decimals or thousands. Name "
+                f"the decimal mark with {reading_option('decimal')}."
             )
     return usual
 
 
+def _other_mark(mark: str) -> str:
+    return "," if mark == "." else "."
+
+
 class NumberParser:
-    def __init__(self, mark: str, is_declared: bool, missing: Sequence[str]) -> None:
+    """Parses cells under one decimal mark, and remembers the cells that the user should hear of."""
+
+    def __init__(self, mark: str, *, is_declared: bool, missing: Sequence[str]) -> None:
+        """The mark `is_declared` if the user gave it. `missing` are the user's codes for that."""
         self._mark = mark
+        self._other_mark = _other_mark(mark)
         self._is_declared = is_declared
-        self.thousands = ""  # a cell that only the declared mark showed to be in thousands
-        self.faults: set[str] = set()
-        self._other = "," if mark == "." else "."
-        self._missing = _MISSING_NUMBERS | {word.casefold() for word in missing}
+        self._missing = _MISSING_AMONG_NUMBERS | {word.casefold() for word in missing}
+        # A cell such as 1,234, in which only the declared mark shows the comma to mean thousands.
+        self.ambiguous_cell: str | None = None
+        # The first few distinct cells that are neither numbers nor missing.
+        self.invalid_cells: set[str] = set()
 
     def parse(self, text: str, locate: Callable[[int], str] | None) -> Array:
-        """Return the numbers of cells joined by newlines, NaN where missing.
+        """Return the number in each of the cells that `text` joins by newlines, or NaN if missing.
 
-        Any other text joins `faults`, and is a problem if there is a way to `locate` it.
+        An invalid cell gives NaN too. It is reported as a problem if there is a function to
+        `locate` it in the file by its index.
         """
-        if text.isascii() and self._other not in text and "_" not in text:
-            cells = text.replace(",", ".").split("\n")
-            for attempt in cells, ("nan" if c.casefold() in self._missing else c for c in cells):
-                try:
-                    values = np.fromiter(map(float, attempt), float, len(cells))
-                except ValueError:
-                    continue
-                if not np.isinf(values).any():
-                    return values
-        return np.array(
-            [self._parse_cell(cell, k, locate) for k, cell in enumerate(text.split("\n"))]
-        )
+        values = self._parse_plain(text)
+        if values is not None:
+            return values
+        cells = text.split("\n")
+        return np.array([self._parse_cell(cell, index, locate) for index, cell in enumerate(cells)])
 
-    def _parse_cell(self, cell: str, place: int, locate: Callable[[int], str] | None) -> float:
+    def _parse_plain(self, text: str) -> Array | None:
+        """Parse quickly with `float`, or give None if any cell needs more care."""
+        # `float` would accept the digits of other scripts, and 1_0.
+        if not text.isascii() or self._other_mark in text or "_" in text:
+            return None
+        cells = text.replace(",", ".").split("\n")
+        values = _finite_floats(cells, len(cells))
+        if values is None:
+            with_nan = ("nan" if cell.casefold() in self._missing else cell for cell in cells)
+            values = _finite_floats(with_nan, len(cells))
+        return values
+
+    def _parse_cell(self, cell: str, index: int, locate: Callable[[int], str] | None) -> float:
         if cell.casefold() in self._missing:
             return np.nan
-        text = cell.replace("\u2212", "-")
-        # Beside sure decimals, "1,234" alone is still doubtful unless the user has said which.
-        is_grouped = _GROUPED[self._mark].fullmatch(text)
-        if is_grouped and (self._is_declared or self._mark in text or not looks_numeric(text)):
-            if looks_numeric(text):
-                self.thousands = cell
-            text = re.sub(rf"[^-+\d{self._mark}]", "", text)
-        if looks_numeric(text) and self._other in text:
-            fault = f"has '{self._other}' where the decimal mark is '{self._mark}'. Correct it, or "
-            fault += f"name the mark with {reading_option('decimal')}"
-        elif not looks_numeric(text) or np.isinf(value := float(text.replace(",", "."))):
-            fault = (
-                f"is not a finite number. Correct it, declare it with {reading_option('missing')}, "
-                "or name its "
-            )
-            fault += (
-                f"column in {reading_option('ignore')}, {reading_option('covariates')} or, if it "
-                f"names families or plants, {reading_option('groups')}"
-            )
-            if _MAY_BE_CALL.fullmatch(text):
-                fault += (
-                    ". If the cells are genotype calls, name their codes with "
-                    f"{reading_option('calls')}"
-                )
-        else:
-            return value
-        if cell not in self.faults and len(self.faults) < _MOST_FAULTS:
-            self.faults.add(cell)
+        text = cell.replace(_MINUS_SIGN, "-")
+        if _WITH_THOUSANDS[self._mark].fullmatch(text):
+            # Even beside sure decimals, 1,234 stays in doubt unless the user has named the mark.
+            is_ambiguous = looks_numeric(text)
+            if is_ambiguous and self._is_declared:
+                self.ambiguous_cell = cell
+            if self._is_declared or not is_ambiguous:
+                text = re.sub(rf"[^-+\d{self._mark}]", "", text)
+        if looks_numeric(text) and self._other_mark not in text:
+            value = float(text.replace(",", "."))
+            if not np.isinf(value):
+                return value
+        if cell not in self.invalid_cells and len(self.invalid_cells) < _MOST_REPORTED_CELLS:
+            self.invalid_cells.add(cell)
             if locate is not None:
-                problem("not-a-number", f"{locate(place)}: {cell!r} {fault}.")
+                problem("not-a-number", f"{locate(index)}: {cell!r} ", *self._complaint(text), ".")
         return np.nan
+
+    def _complaint(self, text: str) -> list[Part]:
+        """Say what is wrong with an invalid cell, and how to mend it."""
+        if looks_numeric(text) and self._other_mark in text:
+            return [
+                f"has '{self._other_mark}' where the decimal mark is '{self._mark}'. Correct it, "
+                "or name the mark with ",
+                reading_option("decimal"),
+            ]
+        parts: list[Part] = [
+            "is not a finite number. Correct it, declare it with ",
+            reading_option("missing"),
+            ", or name its column in ",
+            reading_option("ignore"),
+            ", ",
+            reading_option("covariates"),
+            " or, if it names families or plants, ",
+            reading_option("groups"),
+        ]
+        if _MAY_BE_CALL.fullmatch(text):
+            parts.append(". If the cells are genotype calls, name their codes with ")
+            parts.append(reading_option("calls"))
+        return parts
+
+
+def _finite_floats(cells: Iterable[str], count: int) -> Array | None:
+    """Convert `count` cells, or give None if any is no number or is infinite. NaN is allowed."""
+    try:
+        values = np.fromiter(map(float, cells), float, count)
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values

@@ -1,6 +1,8 @@
-"""Cells as one-byte codes for a few distinct words, which is what a table of calls is.
+"""Cells are stored here as small integer codes into a list of their distinct texts, or *words*.
 
-Short cells are read as eight-byte numbers, so that no Python object is made for any of them.
+That is how R stores a factor. A table of genotype calls has millions of cells and only a few
+words, so each word need be interpreted only once. To encode such a table without making a Python
+object for each cell, a cell of up to eight bytes is read as one 64-bit integer, its *key*.
 """
 
 from typing import NamedTuple
@@ -10,65 +12,106 @@ import numpy as np
 from component_lasso.formats.tables.sheet import BETWEEN
 from component_lasso.runtime.arrays import Array, chunks, tiles
 
-_MOST_WORDS = 255
-_BATCH_CELLS = 1 << 15
-_MASKS = np.array([(1 << 8 * size) - 1 for size in range(9)], np.uint64)
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
-_SHIFT = np.uint64(48)
+_KEY_BYTES = 8
+_MOST_WORDS = 255  # so that a code fits one byte
+_BATCH_CELLS = 1 << 15  # so that a batch's arrays stay in the processor's cache
+# For each length of a cell, the mask that clears the bytes after it from its key.
+_KEY_MASKS = np.array([(1 << (8 * length)) - 1 for length in range(_KEY_BYTES + 1)], np.uint64)
+# Fibonacci hashing: a key's hash is the top bits of its product with 2^64 over the golden ratio.
+_HASH_BITS = 16
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_HASH_SHIFT = np.uint64(64 - _HASH_BITS)
 
 
 class Coded(NamedTuple):
+    """Cells of text, each of which is `words[code]`. A word may be in no cell."""
+
     codes: Array  # (features, samples)
     words: list[str]
 
     def counts(self) -> Array:
-        """Count how often each feature has each word."""
-        result = np.empty((len(self.codes), len(self.words)), np.int32)
+        """Count how often each feature has each word, as (features, words)."""
+        n_words = len(self.words)
+        counts = np.empty((len(self.codes), n_words), np.int32)
         for tile in tiles(*self.codes.shape):
-            block = self.codes[tile]
-            size = result[tile].size
-            places = block + len(self.words) * np.arange(len(block))[:, None]
-            result[tile] = np.bincount(places.ravel("K"), minlength=size).reshape(len(block), -1)
-        return result
+            codes = self.codes[tile]
+            # Give each feature a separate range of bins, so that one call counts them all.
+            bins = codes + n_words * np.arange(len(codes))[:, None]
+            flat_counts = np.bincount(bins.ravel("K"), minlength=counts[tile].size)
+            counts[tile] = flat_counts.reshape(len(codes), -1)
+        return counts
 
 
-def encode(texts: list[str], width: int, places: Array) -> Coded | None:
-    """Return the cells at `places` of rows of this width, as (rows, places).
+def encode_short(texts: list[str], width: int, columns: Array) -> Coded | None:
+    """Encode some columns of rows of `width` cells each. The codes are (rows, columns).
 
-    None if they are long, or of many kinds.
+    Give None if a cell is longer than a key, or if there are too many words.
     """
-    codes = np.empty((len(texts), places.size), np.uint8)
-    known = np.zeros(1, np.uint64)
-    by_hash = np.zeros(1 << 16, np.uint8)
-    is_run = places.size > 0 and np.array_equal(places, places[0] + np.arange(places.size))
-    chosen = slice(places[0], places[-1] + 1) if is_run else places
+    codes = np.empty((len(texts), columns.size), np.uint8)
+    known_keys = np.zeros(1, np.uint64)  # by code. The first is the empty word
+    code_by_hash = np.zeros(1 << _HASH_BITS, np.uint8)
+    selection = slice_if_consecutive(columns)
     for batch in chunks(len(texts), max(_BATCH_CELLS // width, 1)):
-        data = (BETWEEN + BETWEEN.join(texts[batch]) + BETWEEN * 9).encode()
-        marks = np.flatnonzero(np.frombuffer(data, np.uint8)[:-8] == 0)
-        starts = marks[:-1].reshape(-1, width)[:, chosen]
-        sizes = marks[1:].reshape(-1, width)[:, chosen] - starts - 1
-        if sizes.max(initial=0) > 8:
+        keys = _keys_of(texts[batch], width, selection)
+        if keys is None:
             return None
-        keys = np.ndarray(len(data) - 8, "<u8", data, 1, (1,))[starts] & _MASKS.take(sizes)
-        own = by_hash.take((keys * _MIXER >> _SHIFT).view(np.int64))
-        if (is_new := known.take(own) != keys).any():
-            known = np.append(known, np.setdiff1d(keys[is_new], known))
-            if known.size > _MOST_WORDS:
+        batch_codes = code_by_hash.take(_hashes(keys))
+        # The hash table fails for a new word, and for one whose hash another word has too.
+        is_unresolved = known_keys.take(batch_codes) != keys
+        if is_unresolved.any():
+            unresolved = keys[is_unresolved]
+            known_keys = np.append(known_keys, np.setdiff1d(unresolved, known_keys))
+            if known_keys.size > _MOST_WORDS:
                 return None
-            by_hash[known * _MIXER >> _SHIFT] = np.arange(known.size)
-            order = np.argsort(known)
-            own[is_new] = order[np.searchsorted(known, keys[is_new], sorter=order)]
-        codes[batch] = own
-    words = [int(key).to_bytes(8, "little").rstrip(b"\0").decode().strip() for key in known]
-    return Coded(codes, words)
+            code_by_hash[_hashes(known_keys)] = np.arange(known_keys.size)
+            order = np.argsort(known_keys)
+            batch_codes[is_unresolved] = order[
+                np.searchsorted(known_keys, unresolved, sorter=order)
+            ]
+        codes[batch] = batch_codes
+    return Coded(codes, [_word_of(int(key)) for key in known_keys])
 
 
-def encode_any(texts: list[str], width: int, places: Array) -> Coded:
-    """Encode any words, slowly if need be."""
-    if found := encode(texts, width, places):
-        return found
-    words: dict[str, int] = {}
-    codes = np.empty((len(texts), places.size), np.int32)
-    for row, cells in zip(codes, (text.split(BETWEEN) for text in texts), strict=True):
-        row[:] = [words.setdefault(cells[k].strip(), len(words)) for k in places.tolist()]
-    return Coded(codes, list(words))
+def encode_any(texts: list[str], width: int, columns: Array) -> Coded:
+    """Encode as `encode_short` does, but go cell by cell where that gives up."""
+    if coded := encode_short(texts, width, columns):
+        return coded
+    code_by_word: dict[str, int] = {}
+    codes = np.empty((len(texts), columns.size), np.int32)
+    for row, text in enumerate(texts):
+        cells = text.split(BETWEEN)
+        words = [cells[column].strip() for column in columns.tolist()]
+        codes[row] = [code_by_word.setdefault(word, len(code_by_word)) for word in words]
+    return Coded(codes, list(code_by_word))
+
+
+def slice_if_consecutive(indices: Array) -> slice | Array:
+    """Give consecutive indices as a slice, which selects without a copy, and others as they are."""
+    if indices.size > 0 and np.all(np.diff(indices) == 1):
+        return slice(indices[0], indices[-1] + 1)
+    return indices
+
+
+def _keys_of(texts: list[str], width: int, columns: slice | Array) -> Array | None:
+    """Give the (rows, columns) keys of some cells of these rows, or None if any is too long."""
+    # Each cell lies between two separators. The padding lets a whole key be read at the last.
+    padding = BETWEEN * _KEY_BYTES
+    data = (BETWEEN + BETWEEN.join(texts) + BETWEEN + padding).encode()
+    separators = np.flatnonzero(np.frombuffer(data, np.uint8)[:-_KEY_BYTES] == ord(BETWEEN))
+    before_cells = separators[:-1].reshape(-1, width)[:, columns]
+    lengths = separators[1:].reshape(-1, width)[:, columns] - before_cells - 1
+    if lengths.max(initial=0) > _KEY_BYTES:
+        return None
+    # Item k of this view is the eight bytes after byte k, as a little-endian integer.
+    following_bytes: Array = np.ndarray(
+        shape=len(data) - _KEY_BYTES, dtype="<u8", buffer=data, offset=1, strides=(1,)
+    )
+    return following_bytes[before_cells] & _KEY_MASKS.take(lengths)
+
+
+def _hashes(keys: Array) -> Array:
+    return ((keys * _HASH_MULTIPLIER) >> _HASH_SHIFT).view(np.int64)
+
+
+def _word_of(key: int) -> str:
+    return key.to_bytes(_KEY_BYTES, "little").rstrip(b"\0").decode().strip()
