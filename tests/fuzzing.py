@@ -30,14 +30,19 @@ from scipy.io import savemat
 
 from component_lasso import read_features
 
-MOST_SECONDS = 10  # of the processor, where a sound file takes a hundredth
-MOST_MEMORY = 1_000_000_000  # beyond what the program had before
-# The bytes that mean most to a parser: separators, signs, and the largest and least counts.
-PIECES = [
-    *(bytes([each]) for each in b"\n\r\t ,;\"'#-+.0/|:<>&=%eEAZaz9*\0\xff\x80"),
-    *(b"\x7f\xff\xff\xff", b"\xff\xff\xff\x7f", b"\xff\xff\xff\xff", b"\0\0\0\0", b"\0\x10\0\0"),
-    *(b"99999999999", b"1e999", b"-1", b"nan", "é".encode(), b"," * 3000),
+MOST_SECONDS = 10  # of processor time. An intact file takes about 0.01
+MOST_MEMORY = 1_000_000_000  # in bytes, beyond what the program had before
+# The bytes that mean most to a parser: separators and signs, extreme counts, and odd text.
+SIGNIFICANT_CHARACTERS = [bytes([byte]) for byte in b"\n\r\t ,;\"'#-+.0/|:<>&=%eEAZaz9*\0\xff\x80"]
+EXTREME_INTEGERS = [
+    b"\x7f\xff\xff\xff",
+    b"\xff\xff\xff\x7f",
+    b"\xff\xff\xff\xff",
+    b"\0\0\0\0",
+    b"\0\x10\0\0",
 ]
+ODD_TEXTS = [b"99999999999", b"1e999", b"-1", b"nan", "é".encode(), b"," * 3000]
+PIECES = SIGNIFICANT_CHARACTERS + EXTREME_INTEGERS + ODD_TEXTS
 R_SCRIPT = """
 M <- matrix(1:12 / 2, 3, dimnames = list(letters[1:3], 903:900))
 f <- compiler::cmpfun(function(x) x + 1)
@@ -51,51 +56,73 @@ saveRDS(Matrix::pack(Matrix::forceSymmetric(M[, 1:3])), "packed.rds", compress =
 """
 
 
-def sound_files(folder):
+def write_intact_files(folder):
     """Write a file of each format, and give their paths."""
-    random = np.random.default_rng(0)
-    X = random.normal(size=(4, 3)).round(2)
-    ids = ["a", "b", "c", "d"]
     paths = []
     for kind in program_files.FILES:
         (folder / kind).mkdir()
         paths.append(program_files.written(folder / kind, kind))
+    paths += write_genotypes(folder)
+
+    others = folder / "others"
+    others.mkdir()
+    X = np.random.default_rng(0).normal(size=(4, 3)).round(2)
+    ids = ["a", "b", "c", "d"]
+    write_tables(others, X, ids)
+    write_minimal_workbooks(others, X)
+    write_matlab_files(others, X, ids)
+    for number, form in enumerate(program_files.JCAMP_TABLES.values()):
+        (others / f"form{number}.jdx").write_text(program_files.jcamp(form))
+    if shutil.which("Rscript"):
+        subprocess.run(["Rscript", "-e", R_SCRIPT], cwd=others, check=True)
+    return paths + sorted(others.iterdir())
+
+
+def write_genotypes(folder):
+    """Write three markers in each format, each in a subfolder, and give the paths."""
     sites = [Site(f"rs{k}", "1", 10 + k, ("A", "G"), np.array([0, 1, 2, np.nan])) for k in range(3)]
-    genotypes = ["vcf", "dosages", "bed", "hapmap", "letters", "rows"]
-    for kind in genotypes + ["bgen", "raw"] * bool(shutil.which("plink2")):
+    kinds = ["vcf", "dosages", "bed", "hapmap", "letters", "rows"]
+    if shutil.which("plink2"):
+        kinds += ["bgen", "raw"]
+    paths = []
+    for kind in kinds:
         (folder / kind).mkdir()
         paths.append(write_study(kind, folder / kind / "data", sites))
+    return paths
 
-    folder /= "others"
-    folder.mkdir()
+
+def write_tables(folder, X, ids):
+    """Write the (4, 3) values X in the formats that pandas has."""
     table = pd.DataFrame(X, pd.Index(ids, name="id"), ["900", "902", "905"])
     table.to_csv(folder / "commas.csv")
     table.T.to_csv(folder / "turned.csv", sep=";", decimal=",", index_label="Wavelength")
     (folder / "packed.csv.gz").write_bytes(gzip.compress(table.to_csv().encode(), mtime=0))
     table.to_parquet(folder / "table.parquet", compression=None)
     table.to_excel(folder / "table.xlsx")
-    cells = [(0, k, name) for k, name in enumerate(["u", "v", "w"])]
+
+
+def write_minimal_workbooks(folder, X):
+    """Write the (4, 3) values X as an .xlsb, and their first two columns as an .ods."""
+    names = ["u", "v", "w"]
+    cells = [(0, column, name) for column, name in enumerate(names)]
     cells += [(row + 1, column, float(value)) for (row, column), value in np.ndenumerate(X)]
     workbooks.write_xlsb(folder / "table.xlsb", cells)
+
     number = '<table:table-cell office:value-type="float" office:value="{}" {}/>'
     text = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
-    rows = [text.format("u") + text.format("v") + text.format("w")]
-    rows += [
-        number.format(a, "") + number.format(b, 'table:number-columns-repeated="2"')
-        for a, b, _ in X
-    ]
     row = '<table:table-row table:number-rows-repeated="1">{}</table:table-row>'
+    twice = 'table:number-columns-repeated="2"'
+    rows = ["".join(map(text.format, names))]
+    rows += [number.format(first, "") + number.format(second, twice) for first, second, _ in X]
     workbooks.write_ods(folder / "table.ods", "".join(map(row.format, rows)))
-    for number, form in enumerate(program_files.JCAMP_TABLES.values()):
-        (folder / f"form{number}.jdx").write_text(program_files.jcamp(form))
+
+
+def write_matlab_files(folder, X, ids):
     variables = {"X": X, "names": np.array(ids, object), "extra": {"y": X[:, 0]}}
     savemat(folder / "plain.mat", variables)
     savemat(folder / "sparse.mat", {"X": sparse.csc_array(X)})
     savemat(folder / "version4.mat", {"X": X}, format="4")
     program_files.save_hdf5(folder / "hdf5.mat", variables)
-    if shutil.which("Rscript"):
-        subprocess.run(["Rscript", "-e", R_SCRIPT], cwd=folder, check=True)
-    return paths + sorted(folder.iterdir())
 
 
 def damaged(data, random):
@@ -106,12 +133,13 @@ def damaged(data, random):
             start -= start % 4  # where a binary file's counts begin
         piece = PIECES[random.integers(len(PIECES))]
         size = int(random.choice([1, 2, 4, 30, 9999]))
+        # Each is the bytes to insert, and the number to delete.
         replacements = [
-            (piece, len(piece)),
-            (random.bytes(1), 1),
-            (piece, 0),
-            (b"", size),
-            (data[start : start + size], 0),
+            (piece, len(piece)),  # overwrite
+            (random.bytes(1), 1),  # overwrite with any byte
+            (piece, 0),  # insert
+            (b"", size),  # delete
+            (data[start : start + size], 0),  # repeat
         ]
         inserted, n_deleted = replacements[random.choice(5, p=[0.35, 0.25, 0.15, 0.15, 0.1])]
         data = data[:start] + inserted + data[start + n_deleted :]
@@ -126,8 +154,8 @@ def damage(path, random):
         name = random.choice([n for n in parts if re.search("sheet|Strings|content|book", n)])
         workbooks.zipped(path, parts | {name: damaged(parts[name], random)})
         return
-    victim = random.choice(sorted(path.parent.glob(path.stem + "*")))
-    victim.write_bytes(damaged(victim.read_bytes(), random))
+    target = random.choice(sorted(path.parent.glob(path.stem + "*")))
+    target.write_bytes(damaged(target.read_bytes(), random))
 
 
 def fault_in_reading(path):
@@ -135,18 +163,19 @@ def fault_in_reading(path):
     try:
         read_features(path, max_input_size="10MB").to_numpy()
     except (ValueError, OSError) as error:
-        return "" if path.name.split(".")[0] in str(error) else traceback.format_exc(-2)
+        stem = path.name.split(".")[0]  # which the other files of a set have too
+        return "" if stem in str(error) else traceback.format_exc(-2)
     except BaseException:
         return traceback.format_exc(-2)
     return ""
 
 
 def fault_under_caps(path):
-    """Read the file in a process of its own, which may crash or be stopped."""
+    """Give `fault_in_reading` from a separate process, which may crash or be stopped."""
     reading_end, writing_end = os.pipe()
     if (child := os.fork()) == 0:
-        pages = int(Path("/proc/self/statm").read_text().split()[5])
-        memory = pages * resource.getpagesize() + MOST_MEMORY
+        data_pages = int(Path("/proc/self/statm").read_text().split()[5])
+        memory = data_pages * resource.getpagesize() + MOST_MEMORY
         resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
         resource.setrlimit(resource.RLIMIT_CPU, (MOST_SECONDS, MOST_SECONDS))
         os.write(writing_end, fault_in_reading(path).encode(errors="replace")[-2000:])
@@ -154,31 +183,35 @@ def fault_under_caps(path):
     os.close(writing_end)
     with os.fdopen(reading_end, errors="replace") as pipe:
         fault = pipe.read()
-    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    _, wait_status = os.waitpid(child, 0)
+    status = os.waitstatus_to_exitcode(wait_status)
     return f"The process ended with {status}." if status else fault
 
 
 def fuzz(folder, seeds, pattern):
-    """Yield each damaged file that was read badly, with the fault."""
-    (folder / "sound").mkdir()
-    for sound in sound_files(folder / "sound"):
-        label = f"{sound.parent.name} {sound.name}"
+    """Damage each file whose label has the pattern, once for each seed. Yield the bad cases.
+
+    Each is the damaged file's path, and the fault.
+    """
+    (folder / "intact").mkdir()
+    for intact in write_intact_files(folder / "intact"):
+        label = f"{intact.parent.name} {intact.name}"
         if not re.search(pattern, label):
             continue
-        read_features(sound)  # which also imports its library once for all
+        read_features(intact)  # which also imports its library once for all
         for seed in seeds:
             case = folder / f"{label} {seed}"
             case.mkdir()
-            for each in sound.parent.glob(sound.stem + "*"):
+            for each in intact.parent.glob(intact.stem + "*"):
                 shutil.copy(each, case)
-            damage(case / sound.name, np.random.default_rng([zlib.crc32(label.encode()), seed]))
-            if fault := fault_under_caps(case / sound.name):
-                yield case / sound.name, fault
+            damage(case / intact.name, np.random.default_rng([zlib.crc32(label.encode()), seed]))
+            if fault := fault_under_caps(case / intact.name):
+                yield case / intact.name, fault
             else:
                 shutil.rmtree(case)
 
 
-if __name__ == "__main__":
+def main():
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("--cases", type=int, default=300, help="for each format")
     options.add_argument("--first-seed", type=int, default=0)
@@ -192,4 +225,8 @@ if __name__ == "__main__":
     for path, fault in fuzz(given.folder or Path(tempfile.mkdtemp()), seeds, given.formats):
         print(path, fault, sep="\n", flush=True)
         n_faults += 1
-    sys.exit(n_faults > 0)
+    sys.exit(1 if n_faults else 0)
+
+
+if __name__ == "__main__":
+    main()

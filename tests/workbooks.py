@@ -1,14 +1,16 @@
-"""The smallest workbooks of each zipped format, with their cells written as a test wants them."""
+"""These functions write minimal .xlsx, .ods and .xlsb files, with cells that no library would."""
 
 import struct
 import zipfile
+from enum import IntEnum
 
 MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
 LINKS = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
-SPACES = f'xmlns="{MAIN}" xmlns:r="{LINKS}"'
+NAMESPACES = f'xmlns="{MAIN}" xmlns:r="{LINKS}"'
 
 
 def zipped(path, parts):
+    """Write a zip of the `parts`, which map names to contents, and return its path."""
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, data in parts.items():
             archive.writestr(name, data)
@@ -16,14 +18,16 @@ def zipped(path, parts):
 
 
 def links(*targets):
-    each = (
+    """Give the XML that links the IDs r0, r1 and so on to members such as worksheets/a.xml."""
+    relationships = (
         f'<Relationship Id="r{k}" Type="{LINKS}/{target.split("s/")[0]}" Target="{target}"/>'
         for k, target in enumerate(targets)
     )
-    return f"<Relationships>{''.join(each)}</Relationships>"
+    return f"<Relationships>{''.join(relationships)}</Relationships>"
 
 
 def package(main):
+    """Give the members that every Excel file has, which lead to its `main` one."""
     link = f'<Relationship Id="r0" Type="{LINKS}/officeDocument" Target="{main}"/>'
     return {
         "[Content_Types].xml": "<Types/>",
@@ -32,10 +36,11 @@ def package(main):
 
 
 def write_xlsx(path, rows, shared=(), calculation=""):
+    """Write an .xlsx from the XML of its rows, its `shared` strings, and any <calcPr> tag."""
     texts = "".join(f"<si><t>{text}</t></si>" for text in shared)
     sheets = '<sheets><sheet name="a" sheetId="1" r:id="r0"/></sheets>'
     parts = {
-        "xl/workbook.xml": f"<workbook {SPACES}>{sheets}{calculation}</workbook>",
+        "xl/workbook.xml": f"<workbook {NAMESPACES}>{sheets}{calculation}</workbook>",
         "xl/_rels/workbook.xml.rels": links("worksheets/a.xml"),
         "xl/sharedStrings.xml": f"<sst>{texts}</sst>",
         "xl/worksheets/a.xml": f"<worksheet><sheetData>{rows}</sheetData></worksheet>",
@@ -44,63 +49,99 @@ def write_xlsx(path, rows, shared=(), calculation=""):
 
 
 def write_ods(path, rows):
-    spaces = " ".join(f'xmlns:{name}="{name}"' for name in ("office", "table", "text"))
+    """Write an .ods from the XML of its rows."""
+    namespaces = " ".join(f'xmlns:{name}="{name}"' for name in ("office", "table", "text"))
     table = f'<table:table table:name="a">{rows}</table:table>'
     parts = {
         "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
         "META-INF/manifest.xml": "<manifest/>",
-        "content.xml": f"<office:document-content {spaces}>{table}</office:document-content>",
+        "content.xml": f"<office:document-content {namespaces}>{table}</office:document-content>",
     }
     return zipped(path, parts)
 
 
-def record(kind, body=b""):
-    def in_sevens(number):
-        return (
-            bytes([number])
-            if number < 128
-            else bytes([number & 127 | 128]) + in_sevens(number >> 7)
-        )
+class Record(IntEnum):
+    """The types of the records of an .xlsb, by the format's numbers."""
 
-    return in_sevens(kind) + in_sevens(len(body)) + body
+    ROW = 0
+    NUMBER_CELL = 5
+    SHARED_STRING_CELL = 7
+    SHARED_STRING = 19
+    BEGIN_SHEET = 129
+    END_SHEET = 130
+    BEGIN_BOOK = 131
+    END_BOOK = 132
+    BEGIN_SHEET_LIST = 143
+    END_SHEET_LIST = 144
+    BEGIN_CELLS = 145
+    END_CELLS = 146
+    SHEET_DIMENSIONS = 148
+    SHEET_ENTRY = 156
+    CALCULATION_SETTINGS = 157
+    BEGIN_SHARED_STRINGS = 159
+    END_SHARED_STRINGS = 160
 
 
-def wide(text):
+def varint(number):
+    """Write a number with seven bits in each byte. The top bit says that another follows."""
+    if number < 0x80:
+        return bytes([number])
+    return bytes([(number & 0x7F) | 0x80]) + varint(number >> 7)
+
+
+def record(record_type, body=b""):
+    return varint(record_type) + varint(len(body)) + body
+
+
+def xlsb_string(text):
     return struct.pack("<I", len(text)) + text.encode("utf-16-le")
 
 
-def write_xlsb(path, cells):
-    """`cells` are (row, column, number or text). A chart on a sheet of its own comes first."""
-    texts = list(dict.fromkeys(value for _, _, value in cells if isinstance(value, str)))
-    body = b""
+def xlsb_workbook(sheet_names):
+    """Give the member that lists the sheets."""
+    records = [record(Record.BEGIN_BOOK), record(Record.BEGIN_SHEET_LIST)]
+    for index, name in enumerate(sheet_names):
+        entry = struct.pack("<II", 0, index + 1) + xlsb_string(f"r{index}") + xlsb_string(name)
+        records.append(record(Record.SHEET_ENTRY, entry))
+    records.append(record(Record.END_SHEET_LIST))
+    records.append(record(Record.CALCULATION_SETTINGS, bytes(26)))
+    records.append(record(Record.END_BOOK))
+    return b"".join(records)
+
+
+def xlsb_shared_strings(texts):
+    records = [record(Record.BEGIN_SHARED_STRINGS, struct.pack("<II", len(texts), len(texts)))]
+    records += [record(Record.SHARED_STRING, b"\0" + xlsb_string(text)) for text in texts]
+    records.append(record(Record.END_SHARED_STRINGS))
+    return b"".join(records)
+
+
+def xlsb_sheet(cells, shared_texts):
+    records = [
+        record(Record.BEGIN_SHEET),
+        record(Record.SHEET_DIMENSIONS, bytes(16)),
+        record(Record.BEGIN_CELLS),
+    ]
     for row, column, value in cells:
-        body += record(0, struct.pack("<I", row) + bytes(21))
+        records.append(record(Record.ROW, struct.pack("<I", row) + bytes(21)))
+        column_and_style = struct.pack("<II", column, 0)
         if isinstance(value, str):
-            body += record(7, struct.pack("<III", column, 0, texts.index(value)))
+            index = struct.pack("<I", shared_texts.index(value))
+            records.append(record(Record.SHARED_STRING_CELL, column_and_style + index))
         else:
-            body += record(5, struct.pack("<IId", column, 0, value))
-    names = enumerate(["chart", "a"])
-    sheets = (
-        record(156, struct.pack("<II", 0, k + 1) + wide(f"r{k}") + wide(name)) for k, name in names
-    )
-    shared = b"".join(record(19, b"\0" + wide(text)) for text in texts)
+            records.append(record(Record.NUMBER_CELL, column_and_style + struct.pack("<d", value)))
+    records += [record(Record.END_CELLS), record(Record.END_SHEET)]
+    return b"".join(records)
+
+
+def write_xlsb(path, cells):
+    """Write an .xlsb whose `cells` are (row, column, number or text), after a sheet for a chart."""
+    texts = list(dict.fromkeys(value for _, _, value in cells if isinstance(value, str)))
     parts = {
-        "xl/workbook.bin": record(131)
-        + record(143)
-        + b"".join(sheets)
-        + record(144)
-        + record(157, bytes(26))
-        + record(132),
+        "xl/workbook.bin": xlsb_workbook(["chart", "a"]),
         "xl/_rels/workbook.bin.rels": links("chartsheets/chart.bin", "worksheets/sheet1.bin"),
-        "xl/sharedStrings.bin": record(159, struct.pack("<II", len(texts), len(texts)))
-        + shared
-        + record(160),
-        "xl/chartsheets/chart.bin": record(129) + record(130),
-        "xl/worksheets/sheet1.bin": record(129)
-        + record(148, bytes(16))
-        + record(145)
-        + body
-        + record(146)
-        + record(130),
+        "xl/sharedStrings.bin": xlsb_shared_strings(texts),
+        "xl/chartsheets/chart.bin": record(Record.BEGIN_SHEET) + record(Record.END_SHEET),
+        "xl/worksheets/sheet1.bin": xlsb_sheet(cells, texts),
     }
     return zipped(path, package("xl/workbook.bin") | parts)
