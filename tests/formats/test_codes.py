@@ -1,4 +1,4 @@
-"""The coding of calls, and codes for missing, as the whole table shows them."""
+"""The coding of calls, and the codes for missing, are inferred from the whole table."""
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,12 @@ from component_lasso import read_features, read_study
 from component_lasso.runtime.wording import naming_flags
 
 RANDOM = np.random.default_rng(0)
-FULL = RANDOM.integers(3, size=(40, 24))
+FULL = RANDOM.integers(3, size=(40, 24))  # (samples, markers) counts of an allele
 GAPS = RANDOM.random(FULL.shape) < 0.05
 COUNTS = np.where(GAPS, np.nan, FULL)
-IDS, NAMES = [f"L{i}" for i in range(40)], [f"m{j}" for j in range(24)]
-SCORES = np.arange(40) % 9 + 1
+IDS = [f"L{i}" for i in range(40)]
+NAMES = [f"m{j}" for j in range(24)]
+SCORES = np.arange(40) % 9 + 1  # a trait from 1 to 9
 
 
 def table(cells):
@@ -22,12 +23,25 @@ def table(cells):
 
 
 def spelled(words, counts=COUNTS):
-    """`words` are those for 0, 1, 2 and missing."""
+    """Write counts as a table of words. `words` lists those for 0, 1, 2 and missing."""
     return table(np.array(words.split(","))[np.nan_to_num(counts, nan=3).astype(int)])
+
+
+def doubts_of(path, **options):
+    """Give the doubts about a file as a command words them. With options, it is read as a study."""
+    with naming_flags():
+        with collected_doubts() as doubts:
+            if options:
+                read_study(path, target="y", **options)
+            else:
+                read_features(path)
+        return " ".join(str(each).replace("=", " ") for each in doubts)
 
 
 @pytest.fixture
 def save(tmp_path):
+    """Give a function that writes a data frame as CSV, and returns the path."""
+
     def save(frame, name="a.csv"):
         frame.to_csv(tmp_path / name)
         return tmp_path / name
@@ -38,10 +52,23 @@ def save(tmp_path):
 @pytest.mark.parametrize(
     "words",
     [
-        *("B,H,D,U", "b,h,d,-", "C,H,L,NA", "M,H,S,", "E,H,P,?"),
-        *("AA,Aa,aa,NA", "RR,rR,rr,--", "A/A,A/a,a/a,"),
-        *("11,12,22,00", "11,21,22,NA", "11,13,33,0", "11,12,22,-9", "00,01,11,"),
-        *("1/1,1/2,2/2,0/0", "1 1,1 2,2 2,0 0", "0101,0102,0202,0000", "0/0,0/1,1/1,./."),
+        "B,H,D,U",
+        "b,h,d,-",
+        "C,H,L,NA",
+        "M,H,S,",
+        "E,H,P,?",
+        "AA,Aa,aa,NA",
+        "RR,rR,rr,--",
+        "A/A,A/a,a/a,",
+        "11,12,22,00",
+        "11,21,22,NA",
+        "11,13,33,0",
+        "11,12,22,-9",
+        "00,01,11,",
+        "1/1,1/2,2/2,0/0",
+        "1 1,1 2,2 2,0 0",
+        "0101,0102,0202,0000",
+        "0/0,0/1,1/1,./.",
     ],
 )
 def test_the_coding_is_worked_out(save, words):
@@ -69,14 +96,16 @@ def test_a_parent_is_not_lost_as_missing(save, words):
 def test_dominant_calls_are_missing_unless_they_are_many(save):
     assert_array_equal(read_features(save(spelled("A,H,B,D"))).to_numpy(), COUNTS)
     counts = np.where(RANDOM.random(FULL.shape) < 0.4, np.nan, FULL)
+    path = save(spelled("A,H,B,D", counts))
     with pytest.raises(ValueError, match="of the cells are D"):
-        read_features(path := save(spelled("A,H,B,D", counts)))
+        read_features(path)
     assert_array_equal(read_features(path, data_missing="D").to_numpy(), counts)
 
 
 @pytest.mark.parametrize("words", ["ss,het,tt,NA", "0,2,1,-", "wild,Het,mutant,"])
-def test_named_codes(save, words):
-    calls, frame = words.split(",")[:3], spelled(words)
+def test_the_users_codes_are_read_and_any_other_word_is_refused(save, words):
+    calls = words.split(",")[:3]
+    frame = spelled(words)
     features = read_features(save(frame.assign(weight=SCORES + 0.5)), calls=calls)
     assert_array_equal(features.to_numpy(), np.c_[COUNTS, SCORES + 0.5])
     assert_array_equal(
@@ -113,7 +142,9 @@ def test_the_partial_calls_of_a_numeric_cross(tmp_path):
     cells = spelled("1,2,3,4").assign(m0=spelled("1,2,3,5")["m0"])
     cells.insert(0, "y", SCORES)
     lines = cells.to_csv().splitlines()
-    lines[1:1] = ",," + ",".join("1" * 24), ",," + ",".join(map(str, range(0, 48, 2)))
+    chromosomes = ",," + ",".join(["1"] * 24)
+    positions = ",," + ",".join(map(str, range(0, 48, 2)))
+    lines[1:1] = [chromosomes, positions]
     (tmp_path / "a.csv").write_text("\n".join(lines))
     study = read_study(tmp_path / "a.csv", target="y")
     assert_array_equal(study.X.to_numpy(), COUNTS + 1)
@@ -152,22 +183,12 @@ def test_none_is_a_missing_category_for_plink_alone(save, tmp_path):
         assert len(study.y) == count
 
 
-def doubts_of(path, **options):
-    """Give the doubts about a file as a command words them. With options, it is read as a study."""
-    with naming_flags():
-        with collected_doubts() as doubts:
-            if options:
-                read_study(path, target="y", **options)
-            else:
-                read_features(path)
-        return " ".join(str(each).replace("=", " ") for each in doubts)
-
-
 @pytest.mark.parametrize(
     "words", ["0,1,2,4", "0,1,2,255", "0,1,2,-127", "0,1,2,-2", "0,0.5,1,-1", "1,2,3,0"]
 )
 def test_any_number_out_of_step_with_the_calls_is_doubted(save, words):
-    path, code = save(spelled(words)), words.split(",")[-1]
+    path = save(spelled(words))
+    code = words.split(",")[-1]
     assert f"--data-missing {code}." in doubts_of(path)
     assert_array_equal(np.isnan(read_features(path, data_missing=code).to_numpy()), GAPS)
 
@@ -215,7 +236,8 @@ def test_counts_under_paired_headings_stay_apart(save, values):
 def test_a_vcfs_records_saved_as_a_table(tmp_path, header, fields):
     calls = spelled("0/0,0/1,1/1,./.")
     samples = [f"[{k}]{s}:GT" if "[" in header else s for k, s in enumerate(IDS, 4)]
-    lines = [[header, *samples], *([fields.format(k=k), *calls[f"m{k}"]] for k in range(24))]
+    lines = [[header, *samples]]
+    lines += [[fields.format(k=k), *calls[f"m{k}"]] for k in range(24)]
     (tmp_path / "a.txt").write_text("\n".join(map(" ".join, lines)).replace(" ", "\t"))
     features = read_features(tmp_path / "a.txt")
     assert (features.ids, features.names) == (IDS, NAMES)
@@ -240,7 +262,8 @@ def test_a_markers_two_columns_may_stand_anywhere(save, headings, order):
     frame = pd.DataFrame(cells, pd.Index(IDS, name="id"), names).iloc[:, order]
     features = read_features(save(frame.assign(y_1=SCORES + 0.5, y_2=SCORES / 4)))
     assert sorted(features.names) == sorted([*NAMES, "y_1", "y_2"])
-    assert_array_equal(features.to_numpy()[:, [*map(features.names.index, NAMES)]], COUNTS)
+    markers = [features.names.index(name) for name in NAMES]
+    assert_array_equal(features.to_numpy()[:, markers], COUNTS)
 
 
 @pytest.mark.parametrize("shares", [[1, 1, 1, 1], [1, 3, 3, 1], [27, 27, 9, 1], [1, 2, 4, 3]])
@@ -278,9 +301,12 @@ def test_marks_that_only_end_the_lines_are_no_delimiters(tmp_path, between, padd
 @pytest.mark.parametrize("is_hapmap", [False, True])
 def test_a_summary_below_the_markers_is_no_marker(tmp_path, caplog, is_hapmap, total):
     calls = spelled("AA,AG,GG,NN" if is_hapmap else "A,H,B,-")
-    header, fields = ("rs#,alleles,chrom,pos", "A/G,1") if is_hapmap else ("id,,", "1")
-    lines = [[header, *IDS], *([f"m{k},{fields},{9 * k}", *calls[f"m{k}"]] for k in range(24))]
-    lines.append([total, *[""] * (40 + is_hapmap)])
+    header = "rs#,alleles,chrom,pos" if is_hapmap else "id,,"
+    fields = "A/G,1" if is_hapmap else "1"
+    lines = [[header, *IDS]]
+    lines += [[f"m{k},{fields},{9 * k}", *calls[f"m{k}"]] for k in range(24)]
+    n_empty_cells = 41 if is_hapmap else 40
+    lines.append([total] + [""] * n_empty_cells)
     (tmp_path / "a.csv").write_text("\n".join(map(",".join, lines)))
     assert_array_equal(read_features(tmp_path / "a.csv").to_numpy(), COUNTS)
     assert "row 26 is left out" in caplog.text

@@ -1,3 +1,5 @@
+"""A compressed file is read as the plain one, and a damaged one is refused by name."""
+
 import bz2
 import gzip
 import io
@@ -15,6 +17,7 @@ from component_lasso.formats.compression import zstd
 
 
 def zipped(content, names=("inner", "__MACOSX/._inner")):
+    """Give the bytes of a zip that has this content under each name."""
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
         for name in names:
@@ -22,8 +25,13 @@ def zipped(content, names=("inner", "__MACOSX/._inner")):
     return packed.getvalue()
 
 
-PACKINGS = {"gz": gzip, "bz2": bz2, "xz": lzma, "zst": zstd}
-PACKINGS = {suffix: module.compress for suffix, module in PACKINGS.items()} | {"zip": zipped}
+PACKINGS = {
+    "gz": gzip.compress,
+    "bz2": bz2.compress,
+    "xz": lzma.compress,
+    "zst": zstd.compress,
+    "zip": zipped,
+}
 FRAME = pd.DataFrame({"a": [0, 2, 1], "b": [1, 1, 0]}, ["s0", "s1", "s2"])
 WRITERS = {
     "csv": FRAME.to_csv,
@@ -44,7 +52,8 @@ def test_a_compressed_file_reads_as_the_plain_one(tmp_path, kind, packing):
 
 @pytest.mark.parametrize("packing", PACKINGS)
 def test_an_archive_cut_short_is_refused(tmp_path, packing):
-    whole, path = PACKINGS[packing](FRAME.to_csv().encode()), tmp_path / "a"
+    whole = PACKINGS[packing](FRAME.to_csv().encode())
+    path = tmp_path / "a"
     for size in np.linspace(10, len(whole) - 1, 12).astype(int):
         path.write_bytes(whole[:size])
         with pytest.raises(ValueError, match=r"cut short|workbook"):

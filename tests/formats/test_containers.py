@@ -1,4 +1,4 @@
-"""What workbooks, Parquet, GCT and GEO files say beside their cells."""
+"""What workbooks, Parquet, GCT and GEO files say beside their cells is heeded."""
 
 import zipfile
 
@@ -19,9 +19,17 @@ NAN = np.nan
 
 
 def series(path, *characteristics):
-    """Each of `characteristics` is a channel's number, then a cell for each of three samples."""
+    """Write a GEO series matrix of three samples.
+
+    Each of the `characteristics` is a channel's number, and then a cell for each sample.
+    """
     rows = [[f"!Sample_characteristics_ch{channel}", *cells] for channel, *cells in characteristics]
-    rows += [["!series_matrix_table_begin"], ["ID_REF", *"abc"], ["g1", 5.5, 6, 9], ["g2", 1, 3, 7]]
+    rows += [
+        ["!series_matrix_table_begin"],
+        ["ID_REF", "a", "b", "c"],
+        ["g1", 5.5, 6, 9],
+        ["g2", 1, 3, 7],
+    ]
     return write_rows(path, [*rows, ["!series_matrix_table_end"]])
 
 
@@ -44,7 +52,7 @@ def test_geo_keeps_each_mention_of_a_key(tmp_path, first, second, other_name, ot
 
 @pytest.mark.parametrize(("neighbour", "value"), [(4, NAN), (-702, -666)])
 def test_gcts_null_is_missing_unless_the_values_reach_as_low(tmp_path, neighbour, value):
-    rows = [["#1.3"], [2, 3, 0, 1], ["id", *"abc"], ["y", 1.5, "-666.0", 2]]
+    rows = [["#1.3"], [2, 3, 0, 1], ["id", "a", "b", "c"], ["y", 1.5, "-666.0", 2]]
     path = write_rows(tmp_path / "e.gct", [*rows, ["g1", -666, 1, neighbour], ["g2", 15, 6, 7]])
     study = read_study(path, target="y")
     assert_array_equal(study.y, [1.5, 2])
@@ -85,6 +93,7 @@ def test_parquet_with_damaged_metadata_of_pandas_is_named(tmp_path, metadata):
 
 
 def workbook(path, rows, merged=()):
+    """Write an .xlsx of these rows, with `merged` ranges such as "A1:E1"."""
     book = openpyxl.Workbook()
     for row in rows:
         book.active.append(row)
@@ -95,7 +104,7 @@ def workbook(path, rows, merged=()):
 
 
 def with_results(path, result):
-    """As if a program had stored this result for each formula."""
+    """Rewrite a workbook as if a program had stored this result for each formula."""
     with zipfile.ZipFile(path) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
     with zipfile.ZipFile(path, "w") as archive:
@@ -143,6 +152,7 @@ def test_an_option_without_effect_is_named(tmp_path, caplog, data, outcomes, opt
     write_vcf(tmp_path / "g.vcf", "a A G 0/1")
     write_rows(tmp_path / "t.csv", [["id", "u"]])
     workbook(tmp_path / "t.xlsx", [["id", "u"]])
-    warn_of_idle_options(tmp_path / data, outcomes and tmp_path / outcomes, ReadOptions(**options))
-    assert len(caplog.records) == bool(warning)
+    outcomes_path = tmp_path / outcomes if outcomes else None
+    warn_of_idle_options(tmp_path / data, outcomes_path, ReadOptions(**options))
+    assert len(caplog.records) == (1 if warning else 0)
     assert warning in caplog.text

@@ -1,4 +1,4 @@
-"""A short run of tests/fuzzing.py."""
+"""This is a short run of tests/fuzzing.py, which reads files that it has damaged at random."""
 
 import subprocess
 import sys

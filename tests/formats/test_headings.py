@@ -1,4 +1,4 @@
-"""The patterns by which headings and the names of features are known."""
+"""The patterns of `features.headings` know the usual spellings of headings and of names."""
 
 import numpy as np
 import pandas as pd
@@ -21,10 +21,24 @@ def survival_table(folder, heading):
 @pytest.mark.parametrize(
     "heading",
     [
-        *("censored", "is_alive", "lost_to_followup", "still_in_herd", "in_remission"),
-        *("relapse_free", "ProgressionFree", "event_free_5y", "free of disease"),
-        *("no_event", "not_dead", "NoRelapse", "never.progressed"),
-        *("survived", "surviving", "survives", "Survival", "survival_5y"),
+        "censored",
+        "is_alive",
+        "lost_to_followup",
+        "still_in_herd",
+        "in_remission",
+        "relapse_free",
+        "ProgressionFree",
+        "event_free_5y",
+        "free of disease",
+        "no_event",
+        "not_dead",
+        "NoRelapse",
+        "never.progressed",
+        "survived",
+        "surviving",
+        "survives",
+        "Survival",
+        "survival_5y",
     ],
 )
 def test_a_heading_that_may_mark_no_event_needs_the_value_named(tmp_path, heading):
@@ -47,8 +61,20 @@ def test_under_other_headings_1_is_the_event(tmp_path, heading):
 @pytest.mark.parametrize(
     "form",
     [
-        *("{} cm-1", "{} cm^-1", "{}cm^(-1)", "{} cm⁻¹", "{} 1/cm", "{}/cm", "{} [1/cm]"),
-        *("X{}.cm..1", "{}ppm", "{} ppm", "ppm_{}", "Abs ({} nm)", "Abs({})", "Abs..{}.nm."),
+        "{} cm-1",
+        "{} cm^-1",
+        "{}cm^(-1)",
+        "{} cm⁻¹",
+        "{} 1/cm",
+        "{}/cm",
+        "{} [1/cm]",
+        "X{}.cm..1",
+        "{}ppm",
+        "{} ppm",
+        "ppm_{}",
+        "Abs ({} nm)",
+        "Abs({})",
+        "Abs..{}.nm.",
     ],
 )
 def test_spectra_are_known_under_any_spelling_of_their_unit(form):

@@ -1,4 +1,4 @@
-"""Tables that do not have one header and then a row for each sample."""
+"""Tables are read rightly though they lack one header and then a row for each sample."""
 
 import numpy as np
 import pandas as pd
@@ -7,9 +7,11 @@ from numpy.testing import assert_array_equal
 
 from component_lasso import read_features, read_study
 
-N, P = 12, 14
+N = 12  # samples
+P = 14  # features
 RANDOM = np.random.default_rng(0)
-IDS, Y = [f"L{i:02}" for i in range(N)], RANDOM.normal(size=N).round(2)
+IDS = [f"L{i:02}" for i in range(N)]
+Y = RANDOM.normal(size=N).round(2)
 INDEX = pd.Index(IDS, name="id")
 CALLS = pd.DataFrame(RANDOM.integers(3, size=(N, P)), INDEX).add_prefix("m")
 SPECTRA = pd.DataFrame(RANDOM.random((N, P)).round(4), INDEX, range(990, 990 + 2 * P, 2))
@@ -18,7 +20,7 @@ GENES = pd.DataFrame(RANDOM.poisson(300, (P, N)), [f"G{j}" for j in range(P)], I
 
 @pytest.fixture
 def read(tmp_path):
-    """A study of the text or the frame, with the trait from another file."""
+    """Give a function that reads some text or a data frame as a study, with Y in another file."""
     pd.DataFrame({"y": Y}, INDEX)[::-1].to_csv(tmp_path / "y.csv")
 
     def read(content, **options):
@@ -31,12 +33,14 @@ def read(tmp_path):
 
 
 def assert_holds(study, values):
+    """Check that a study has all the samples in order, with Y and these features."""
     assert study.X.ids == IDS
     assert_array_equal(study.y, Y)
     assert_array_equal(study.X.to_numpy(), values)
 
 
 def long(wide, feature, value):
+    """Give a table a row for each sample and feature, with these two headings after "id"."""
     return wide.reset_index().melt("id", var_name=feature, value_name=value)
 
 
@@ -129,19 +133,21 @@ def test_dates_are_no_strings_of_calls(read):
 
 @pytest.mark.parametrize("labels", [("LG", "Position"), ("chr", "cM"), ("Chromosome", None)])
 def test_rows_of_a_map_are_no_samples(read, tmp_path, labels):
-    rows = {labels[0]: [1] * 7 + [2] * 7, labels[1]: 2.5 * np.arange(P)}
-    rows.pop(None, None)
+    chromosome_label, position_label = labels
+    rows = {chromosome_label: [1] * 7 + [2] * 7}
+    if position_label:
+        rows[position_label] = 2.5 * np.arange(P)
     table = pd.concat([pd.DataFrame(rows, CALLS.columns, dtype=object).T, CALLS])
     study = read(table.to_csv(index_label="id"))
     assert_holds(study, CALLS)
     assert read_features(tmp_path / "x.txt").ids == IDS
     assert_holds(read(table.assign(id=table.index)), CALLS)
     assert read_features(tmp_path / "x.txt").ids == IDS
-    assert study.X.variants[8][:3] == ("m8", "2", 20_000_000 if labels[1] else 0)
+    assert study.X.variants[8][:3] == ("m8", "2", 20_000_000 if position_label else 0)
 
 
 @pytest.mark.parametrize("words", ["AHB", "BHD"])
-def test_a_rotated_cross(read, words):
+def test_a_cross_in_rqtls_transposed_csvr(read, words):
     lines = ["y,,," + ",".join(map(str, Y)), "id,,," + ",".join(IDS)]
     lines += [f"{m},1,{2 * k}," + ",".join(words[c] for c in CALLS[m]) for k, m in enumerate(CALLS)]
     for ending in "\n", ",\n":
@@ -162,19 +168,20 @@ def test_descriptions_repeated_names_and_totals(read, caplog):
 
 
 @pytest.mark.parametrize(
-    ("own", "beside", "cells"),
+    ("value_heading", "quality_heading", "qualities"),
     [
         ("{}", "call", ["P", "A"] * 7),
         ("{}", "Detection Pval", 0.01),
         ("{}.AVG_Signal", "{}.Detection Pval", 0.01),
     ],
 )
-def test_a_call_or_p_value_after_each_sample(read, tmp_path, own, beside, cells):
-    parts = [
-        pd.Series(values, GENES.index, name=form.format(sample))
-        for sample in IDS
-        for form, values in ((own, GENES[sample]), (beside, cells))
-    ]
+def test_a_call_or_p_value_after_each_sample(
+    read, tmp_path, value_heading, quality_heading, qualities
+):
+    parts = []
+    for sample in IDS:
+        parts.append(GENES[sample].rename(value_heading.format(sample)))
+        parts.append(pd.Series(qualities, GENES.index, name=quality_heading.format(sample)))
     study = read(pd.concat(parts, axis=1).to_csv(index_label="ID_REF"))
     assert_array_equal(study.y, Y)
     assert_array_equal(study.X.to_numpy(), GENES.T)
@@ -232,7 +239,8 @@ def test_a_heading_alone_does_not_make_a_table_long(read, tmp_path, first, headi
     table = pd.DataFrame(columns | {heading: RANDOM.integers(6, size=120), "y": RANDOM.random(120)})
     study = read(table, outcomes=None, replicates="keep")
     assert study.X.names[-2:] == ["dose", heading]
-    assert first == "id" or read_features(tmp_path / "x.txt").shape == (120, 4)
+    if first != "id":  # repeated IDs would need the option `replicates`
+        assert read_features(tmp_path / "x.txt").shape == (120, 4)
 
 
 def test_a_long_table_with_row_numbers_or_its_samples_last(read):
@@ -279,7 +287,7 @@ def test_a_table_that_pandas_saved_three_times(read):
     assert_holds(read(table.to_csv()), SPECTRA)
 
 
-def test_one_samples_calls_under_a_blank_corner(tmp_path):
+def test_one_samples_calls_under_a_blank_first_heading(tmp_path):
     calls = CALLS[:1].replace({0: "AA", 1: "AB", 2: "BB"})
     calls.T.to_csv(tmp_path / "x.csv", index_label="")
     features = read_features(tmp_path / "x.csv", samples_in_columns=True)
@@ -305,7 +313,7 @@ def test_the_size_limit_counts_a_table_as_it_is_laid_out(read):
 
 @pytest.mark.parametrize("form", ["{}_A", "{}"])
 @pytest.mark.parametrize("spell", [str, str.lower])
-def test_plinks_own_columns_are_no_features_in_an_edited_raw(read, form, spell):
+def test_plinks_columns_about_samples_are_no_features_in_an_edited_raw(read, form, spell):
     fam = {"FID": 1, "IID": IDS, "PAT": 0, "MAT": 0, "SEX": 2, "PHENOTYPE": Y}
     table = pd.DataFrame(fam, INDEX).rename(columns=spell).join(CALLS.rename(columns=form.format))
     assert_holds(read(table), CALLS)

@@ -1,4 +1,6 @@
-"""Calls as letters, and markers in rows."""
+"""Calls written as letters become counts, whether the markers are in columns or in rows."""
+
+import csv
 
 import numpy as np
 import pandas as pd
@@ -10,34 +12,44 @@ from component_lasso import ComponentLasso, read_features, read_study, save
 
 RANDOM = np.random.default_rng(0)
 COUNTS = np.where(RANDOM.random((40, 12)) < 0.05, np.nan, RANDOM.integers(3, size=(40, 12)))
-IDS, NAMES = [f"L-{i}" for i in range(40)], [f"m{j}" for j in range(12)]
+IDS = [f"L-{i}" for i in range(40)]
+NAMES = [f"m{j}" for j in range(12)]
 Y = np.nansum(COUNTS[:, :6], axis=1) + RANDOM.normal(size=40)
 
 
 def spelled(words, counts=COUNTS):
-    """`words` are those for 0, 1, 2 and missing."""
+    """Write counts as a table of words. `words` lists those for 0, 1, 2 and missing."""
     cells = np.array(words.split(","))[np.nan_to_num(counts, nan=3).astype(int)]
     return pd.DataFrame(cells, pd.Index(IDS[: len(cells)], name="id"), NAMES)
 
 
 @pytest.fixture
 def traits(tmp_path):
+    """Write Y to a file that lacks the last three samples."""
     return write_rows(tmp_path / "traits.csv", [("id", "y"), *zip(IDS, Y, strict=True)][:-3], ",")
 
 
-@pytest.mark.parametrize("quoting", [0, 1])
+@pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
 @pytest.mark.parametrize(
     "words",
     [
-        *("AA,AB,BB,NC", "AA,BA,BB,NoCall", "C/C,T/C,T/T,-/-", "CC,CT,TT,NN", "CC,CT,TT,00"),
-        *("C,Y,T,N", "A,H,B,-", "a,h,b,u", "A:A,A:G,G:G,?", "A A,A G,G G,0 0", "DD,DI,II,--"),
-        *("BB,SB,SS,not BB", "-/-,-/TTA,TTA/TTA,NoCall"),
-        *(
-            "0/0,0/1,1/1,./.",
-            "AAAA,ABAB,BBBB,NA",
-            "AA,AG,GG,A-",
-            "A/A,A/ATTTTTTT,ATTTTTTT/ATTTTTTT,",
-        ),
+        "AA,AB,BB,NC",
+        "AA,BA,BB,NoCall",
+        "C/C,T/C,T/T,-/-",
+        "CC,CT,TT,NN",
+        "CC,CT,TT,00",
+        "C,Y,T,N",
+        "A,H,B,-",
+        "a,h,b,u",
+        "A:A,A:G,G:G,?",
+        "A A,A G,G G,0 0",
+        "DD,DI,II,--",
+        "BB,SB,SS,not BB",
+        "-/-,-/TTA,TTA/TTA,NoCall",
+        "0/0,0/1,1/1,./.",
+        "AAAA,ABAB,BBBB,NA",
+        "AA,AG,GG,A-",
+        "A/A,A/ATTTTTTT,ATTTTTTT/ATTTTTTT,",
     ],
 )
 @pytest.mark.slow
@@ -74,7 +86,8 @@ def test_a_model_of_tetraploid_dosages_takes_calls(tmp_path):
     pd.DataFrame(dosages, IDS, NAMES).to_csv(tmp_path / "a.csv")
     words = np.array(["A" * (4 - k) + "B" * k for k in range(5)])
     pd.DataFrame(words[dosages], IDS, NAMES).to_csv(tmp_path / "b.csv")
-    numbers, letters = (read_features(tmp_path / name) for name in ("a.csv", "b.csv"))
+    numbers = read_features(tmp_path / "a.csv")
+    letters = read_features(tmp_path / "b.csv")
     assert_array_equal(letters.to_numpy(), read_features(tmp_path / "a.csv", ploidy=4).to_numpy())
     model = ComponentLasso(l1_ratio=0).fit(numbers, Y)
     assert_allclose(model.predict(letters), model.predict(numbers))
@@ -106,7 +119,7 @@ MAP = {"chrom": [1] * 6 + [2] * 6, "pos": np.arange(1, 13) * 1000}
 
 
 @pytest.mark.parametrize(
-    ("corner", "before", "after"),
+    ("first_heading", "before", "after"),
     [
         ("", {}, {}),
         ("Marker", MAP | {"REF": "A", "ALT": "G"}, {}),
@@ -119,9 +132,9 @@ MAP = {"chrom": [1] * 6 + [2] * 6, "pos": np.arange(1, 13) * 1000}
     ],
 )
 @pytest.mark.parametrize("words", ["0,1,2,NA", "AA,AB,BB,NC"])
-def test_markers_in_rows_are_found_unaided(cli, traits, words, corner, before, after):
+def test_markers_in_rows_are_found_unaided(cli, traits, words, first_heading, before, after):
     parts = pd.DataFrame(before, NAMES), spelled(words).T, pd.DataFrame(after, NAMES)
-    pd.concat(parts, axis=1).rename_axis(corner).to_csv(cli.folder / "a.csv")
+    pd.concat(parts, axis=1).rename_axis(first_heading).to_csv(cli.folder / "a.csv")
     study = read_study(cli.folder / "a.csv", outcomes=traits, target="y")
     assert_array_equal(study.X.to_numpy(), COUNTS[:-3])
     if "chrom" in before or after:
@@ -164,6 +177,7 @@ def test_ids_both_ways_are_not_guessed_at(tmp_path):
     ],
 )
 def test_which_cells_are_samples_and_features(tmp_path, text, settings, ids, names):
+    """In `text`, a semicolon ends a line."""
     (tmp_path / "a.csv").write_text(text.replace(";", "\n"))
     features = read_features(tmp_path / "a.csv", **settings)
     assert (features.ids, features.names) == (ids.split(), names.split())

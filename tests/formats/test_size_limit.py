@@ -19,7 +19,8 @@ from component_lasso.storage.model_file import _checksum, read_record
 LONG = "x" * 100_000
 
 
-def refused(path):
+def assert_refused(path):
+    """Check that the file is small, and yet passes a limit of 10 MB."""
     assert path.stat().st_size < 100_000
     with pytest.raises(ValueError, match=r"needs more than 10.*max_input_size"):
         read_features(path, max_input_size="10MB")
@@ -30,7 +31,7 @@ def test_a_long_text_in_a_parquet_dictionary(tmp_path, keeps_schema):
     notes = pa.DictionaryArray.from_arrays(np.zeros(50_000, np.int32), [LONG])
     table = pa.table({"u": np.zeros(50_000), "note": notes})
     parquet.write_table(table, tmp_path / "a", store_schema=keeps_schema, compression="zstd")
-    refused(tmp_path / "a")
+    assert_refused(tmp_path / "a")
 
 
 def test_a_parquet_list_is_never_unpacked(tmp_path):
@@ -44,8 +45,8 @@ def test_a_parquet_list_is_never_unpacked(tmp_path):
 
 def test_a_shared_text_of_excel(tmp_path):
     rows = '<row><c t="s"><v>0</v></c></row>' * 30_000
-    refused(write_xlsx(tmp_path / "a.xlsx", rows, shared=[LONG]))
-    refused(write_xlsb(tmp_path / "a.xlsb", [(row, 0, LONG) for row in range(10_000)]))
+    assert_refused(write_xlsx(tmp_path / "a.xlsx", rows, shared=[LONG]))
+    assert_refused(write_xlsb(tmp_path / "a.xlsb", [(row, 0, LONG) for row in range(10_000)]))
 
 
 @pytest.mark.parametrize(
@@ -59,20 +60,22 @@ def test_a_shared_text_of_excel(tmp_path):
     ids=["plain", "other order", "prefixed", "without an address"],
 )
 def test_a_far_cell_however_it_is_spelt(tmp_path, far):
-    refused(write_xlsx(tmp_path / "a.xlsx", '<row><c r="A1"><v>1</v></c></row>' + far))
+    assert_refused(write_xlsx(tmp_path / "a.xlsx", '<row><c r="A1"><v>1</v></c></row>' + far))
 
 
 def test_a_far_cell_of_an_xlsb(tmp_path):
-    refused(write_xlsb(tmp_path / "a.xlsb", [(0, 0, 1.0), (90_000, 16_000, 1.0)]))
+    assert_refused(write_xlsb(tmp_path / "a.xlsb", [(0, 0, 1.0), (90_000, 16_000, 1.0)]))
 
 
 def ods_row(cell, n_rows=1, n_columns=1):
+    """Give the XML of a repeated cell. `cell` is the rest of its opening tag, and its contents."""
     return (
         f'<table:table-row table:number-rows-repeated="{n_rows}"><table:table-cell '
         f'table:number-columns-repeated="{n_columns}" {cell}</table:table-cell></table:table-row>'
     )
 
 
+EMPTY = ">"
 NUMBER = 'office:value-type="float" office:value="1">'
 TEXT = f'office:value-type="string"><text:p>{LONG}</text:p>'
 
@@ -82,16 +85,16 @@ TEXT = f'office:value-type="string"><text:p>{LONG}</text:p>'
     [
         ods_row(NUMBER, 100_000, 1000),
         ods_row(TEXT, 50_000),
-        ods_row(NUMBER) + ods_row(">", 900_000) + ods_row(NUMBER, 1, 1000),
+        ods_row(NUMBER) + ods_row(EMPTY, 900_000) + ods_row(NUMBER, 1, 1000),
     ],
     ids=["numbers", "text", "a gap"],
 )
 def test_repeated_rows_of_an_ods(tmp_path, rows):
-    refused(write_ods(tmp_path / "a.ods", rows))
+    assert_refused(write_ods(tmp_path / "a.ods", rows))
 
 
 def test_the_empty_rows_that_end_an_ods_do_not_count(tmp_path):
-    rows = ods_row(NUMBER, 3, 2) + ods_row(">", 1_000_000, 16_000)
+    rows = ods_row(NUMBER, 3, 2) + ods_row(EMPTY, 1_000_000, 16_000)
     features = read_features(
         write_ods(tmp_path / "a.ods", rows), header_row=0, max_input_size="1MB"
     )
@@ -99,7 +102,8 @@ def test_the_empty_rows_that_end_an_ods_do_not_count(tmp_path):
 
 
 def test_structs_that_each_hold_the_next_twice(tmp_path):
-    with h5py.File(path := tmp_path / "a.mat", "w", userblock_size=512) as file:
+    path = tmp_path / "a.mat"
+    with h5py.File(path, "w", userblock_size=512) as file:
         inner = file.create_group("#refs#/0")
         for depth in range(1, 60):
             outer = file.create_group(f"#refs#/{depth}")

@@ -1,4 +1,4 @@
-"""Tables as people save them."""
+"""Tables are read as people save them, or else are refused with the fault named."""
 
 import gzip
 import tempfile
@@ -22,6 +22,8 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 @pytest.fixture
 def write(tmp_path):
+    """Give a function that writes text or bytes to a file, and returns the path."""
+
     def to_file(content, name="data.csv"):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
         return tmp_path / name
@@ -30,6 +32,7 @@ def write(tmp_path):
 
 
 def assert_clean(features):
+    """Check that the features are those of the table CLEAN."""
     assert features.ids == ["007", "10E1", "x y"]
     assert features.names == ["y", "Größe", "b"]
     assert_array_equal(features.to_numpy(), VALUES)
@@ -86,18 +89,19 @@ def test_workbooks_parquet_and_samples_in_columns(tmp_path):
         st.tuples(st.integers(1, 5), st.integers(1, 4)),
         elements=st.floats(allow_infinity=False),
     ),
-    marks=st.sampled_from([",.", ";,", "\t.", " ."]),
+    marks=st.sampled_from([(",", "."), (";", ","), ("\t", "."), (" ", ".")]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
     suffix=st.text("ab0 ,;\"'é=", max_size=4),
 )
 @pytest.mark.slow
 def test_what_pandas_writes_is_read_exactly(values, marks, encoding, suffix):
+    delimiter, decimal = marks
     ids = [f"0{k}{suffix}x" for k in range(len(values))]
     frame = pd.DataFrame(values, pd.Index(ids, name="id")).add_prefix("c")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "data.txt"
-        frame.to_csv(path, sep=marks[0], decimal=marks[1], encoding=encoding, na_rep="NA")
-        features = read_features(path, decimal=marks[1])
+        frame.to_csv(path, sep=delimiter, decimal=decimal, encoding=encoding, na_rep="NA")
+        features = read_features(path, decimal=decimal)
     assert features.ids == ids
     assert_array_equal(features.to_numpy(), values)
 
@@ -265,8 +269,9 @@ def test_serial_numbers_among_the_features_get_a_warning(write, caplog):
     assert "plot holds a different whole number" in caplog.text
 
 
-def calls_table(values, head="id"):
-    lines = [[head, *(f"m{j}" for j in range(values.shape[1]))]]
+def calls_table(values):
+    """Give (samples, markers) values as the text of a CSV file."""
+    lines = [["id", *(f"m{j}" for j in range(values.shape[1]))]]
     lines += [[f"s{i}", *(f"{v:g}" for v in row)] for i, row in enumerate(values)]
     return "".join(",".join(line) + "\n" for line in lines)
 

@@ -27,16 +27,20 @@ def frame(values):
     return pd.DataFrame(values).add_prefix("m").rename(index="s{}".format).rename_axis("id")
 
 
-def assert_same(ours, theirs):
-    assert (ours.ids, ours.names, ours.variants) == (theirs.ids, theirs.names, theirs.variants)
-    assert_array_equal(ours.to_numpy(), theirs.to_numpy())
-    assert ours.plan == theirs.plan
+def assert_same(from_parquet, from_csv):
+    assert (from_parquet.ids, from_parquet.names, from_parquet.variants) == (
+        from_csv.ids,
+        from_csv.names,
+        from_csv.variants,
+    )
+    assert_array_equal(from_parquet.to_numpy(), from_csv.to_numpy())
+    assert from_parquet.plan == from_csv.plan
 
 
 @pytest.mark.parametrize("name", TABLES)
-@pytest.mark.parametrize("is_turned", [False, True])
-def test_parquet_equals_csv(tmp_path, name, is_turned):
-    table = frame(TABLES[name]).T.rename_axis("marker") if is_turned else frame(TABLES[name])
+@pytest.mark.parametrize("is_transposed", [False, True])
+def test_parquet_equals_csv(tmp_path, name, is_transposed):
+    table = frame(TABLES[name]).T.rename_axis("marker") if is_transposed else frame(TABLES[name])
     table.to_parquet(tmp_path / "a.parquet")
     table.to_csv(tmp_path / "a.csv", float_format="%.17g")
     assert_same(read_features(tmp_path / "a.parquet"), read_features(tmp_path / "a.csv"))
@@ -51,10 +55,9 @@ def test_columns_of_several_types_keep_their_order_and_values(tmp_path):
     table.index = pd.Index(2**60 + np.arange(40), name="id")
     table.to_parquet(tmp_path / "a.parquet")
     table.to_csv(tmp_path / "a.csv", float_format="%.17g")
-    ours, theirs = (
-        read_features(tmp_path / name, missing="-99.9") for name in ("a.parquet", "a.csv")
-    )
-    assert_same(ours, theirs)
+    from_parquet = read_features(tmp_path / "a.parquet", missing="-99.9")
+    from_csv = read_features(tmp_path / "a.csv", missing="-99.9")
+    assert_same(from_parquet, from_csv)
 
 
 def test_an_infinite_value_is_named(tmp_path):
@@ -65,16 +68,21 @@ def test_an_infinite_value_is_named(tmp_path):
         read_features(tmp_path / "a.parquet")
 
 
-@pytest.mark.parametrize("is_turned", [False, True])
-def test_few_numbers_become_text(tmp_path, monkeypatch, is_turned):
-    values, printed, as_line = RANDOM.normal(size=(300, 200)), [], typed.as_line
-    monkeypatch.setattr(
-        typed, "as_line", lambda cells: printed.append(cells.size) or as_line(cells)
-    )
-    savemat(tmp_path / "a.mat", {"X": values.T if is_turned else values})
-    features = read_features(tmp_path / "a.mat", samples_in_columns=is_turned)
+@pytest.mark.parametrize("is_transposed", [False, True])
+def test_few_numbers_become_text(tmp_path, monkeypatch, is_transposed):
+    as_line = typed.as_line
+    printed_sizes = []
+
+    def counting_as_line(cells):
+        printed_sizes.append(cells.size)
+        return as_line(cells)
+
+    monkeypatch.setattr(typed, "as_line", counting_as_line)
+    values = RANDOM.normal(size=(300, 200))
+    savemat(tmp_path / "a.mat", {"X": values.T if is_transposed else values})
+    features = read_features(tmp_path / "a.mat", samples_in_columns=is_transposed)
     assert_array_equal(features.to_numpy(), values)
-    assert sum(printed) < values.size / 10
+    assert sum(printed_sizes) < values.size / 10
 
 
 def test_a_chart_sheet_is_passed_over(tmp_path):
@@ -87,6 +95,7 @@ def test_a_chart_sheet_is_passed_over(tmp_path):
 
 def test_every_cell_of_an_uncalculated_array_formula_is_missing(tmp_path, caplog):
     def row(number, *cells):
+        """Give a row's XML. Each cell is the rest of its opening tag, and its contents."""
         written = (f'<c r="{"ABC"[k]}{number}"{cell}</c>' for k, cell in enumerate(cells))
         return f'<row r="{number}">{"".join(written)}</row>'
 

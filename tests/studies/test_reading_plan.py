@@ -26,7 +26,10 @@ CODINGS = [
 
 
 def write_study(folder, words):
-    """Gives a model's table, and a new one whose only sample has two copies everywhere."""
+    """Write train.csv, and new.csv, whose only sample has two copies at every marker.
+
+    `words` are the calls for 0, 1 and 2 copies.
+    """
     counts, y = genotypes(60, 24, missing=0)
     table = (
         pd.DataFrame(np.array(words)[counts.astype(int)]).add_prefix("m").rename(index="s{}".format)
@@ -36,6 +39,7 @@ def write_study(folder, words):
 
 
 def fitted(folder, **options):
+    """Fit a model on train.csv, read with these options."""
     study = cl.read_study(folder / "train.csv", target="y", **options)
     return cl.ComponentLasso(alpha=0.1, penalty_factor=study.penalty_factor).fit(study.X, study.y)
 

@@ -1,4 +1,4 @@
-"""Tables that can be read, and would mislead: turned alleles, zeros, dates and empty columns."""
+"""A readable table may mislead by reversed alleles, zeros, dates or empty columns."""
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ IDS = [f"L{k}" for k in range(60)]
 
 
 def read(folder, table, label="id", **options):
+    """Save a data frame, with `label` above its index, and read it as features."""
     table.to_csv(folder / "a.csv", index_label=label)
     return cl.read_features(folder / "a.csv", **options)
 
@@ -117,6 +118,7 @@ def test_a_file_that_lists_the_alleles_in_reverse_counts_the_other(tmp_path, low
 
 
 def measurements(mean=25, names=None):
+    """Give a table like one of log intensities, with 30 features."""
     values = np.random.default_rng(0).normal(mean, 1.5, (60, 30)).round(2)
     return pd.DataFrame(values, IDS, names or [f"P{k}" for k in range(30)])
 
