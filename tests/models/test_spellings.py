@@ -12,7 +12,8 @@ from component_lasso.models.spectra import find_bands
 from component_lasso.models.spellings import name_filter, other_spellings
 
 AXIS = 4000 + 3.857142 * np.arange(30)
-VALUES = np.random.default_rng(0).normal(size=(20, AXIS.size))
+# Neighbouring columns are nearly alike, as a spectrum's are.
+VALUES = np.random.default_rng(0).normal(size=(20, 50)).cumsum(axis=1)[:, -AXIS.size :]
 
 
 def table(names):
@@ -41,12 +42,13 @@ def ridge(names):
     ],
 )
 def test_a_gene_of_another_version(own, new, is_same):
-    assert other_spellings([own, "7"], [new, "7"]) == ({new: own} if is_same else {})
+    pairs = other_spellings([own, "7"], [new, "7"], are_spectra=False)
+    assert pairs == ({new: own} if is_same else {})
     assert name_filter({own, "7"})(new) == is_same
 
 
 def test_two_versions_of_one_gene_are_not_chosen_between():
-    assert not other_spellings(["NM_000546.4"], ["NM_000546.5", "NM_000546.6"])
+    assert not other_spellings(["NM_000546.4"], ["NM_000546.5", "NM_000546.6"], are_spectra=False)
 
 
 @pytest.mark.parametrize(("fitted", "given"), [(6, 2), (6, 0), (0, 4), (1, 3)])
@@ -93,4 +95,34 @@ def test_only_a_plain_number_with_any_unit_is_a_wavelength(name, place):
 
 
 def test_markers_named_by_chromosome_and_position_are_not_numbers():
-    assert other_spellings(["1_12345", "2_5"], ["11_2345", "25"]) == {}
+    assert other_spellings(["1_12345", "2_5"], ["11_2345", "25"], are_spectra=True) == {}
+
+
+@pytest.mark.parametrize(
+    ("absent", "other"),
+    [
+        ("1.12340", "1.1234"),
+        ("1.1234", "1.12340"),
+        ("1.12341", "1.1234"),
+        ("007", "7"),
+        ("X1.10", "X1.1"),
+    ],
+)
+def test_a_marker_is_not_taken_for_another_of_the_same_numeric_value(absent, other):
+    calls = np.random.default_rng(0).integers(3, size=(20, 24)).astype(float)
+    ids = [f"s{i}" for i in range(20)]
+    shared = [f"2.{k}007" for k in range(1, 24)]
+    model = ComponentLasso(l1_ratio=0, n_components=1)
+    model.fit(from_array(ids, [absent, *shared], calls), calls[:, 0])
+    with pytest.raises(ValueError, match=rf"1 of the 24 .* absent \({absent}\)"):
+        model.predict(from_array(ids, [other, *shared], calls))
+    both = from_array(ids, [other, absent, *shared], np.c_[2 - calls[:, 0], calls])
+    assert_allclose(model.predict(both), calls @ model.coef_ + model.intercept_)
+
+
+@pytest.mark.parametrize(
+    ("fitted", "new"),
+    [("7157", "7157.0"), ("100000", "1e+05"), ("1.10", "X1.10"), ("a1", "A1"), ("680", "680 nm")],
+)
+def test_an_identifier_is_found_as_programs_rewrite_it(fitted, new):
+    assert other_spellings([fitted], [new], are_spectra=False) == {new: fitted}

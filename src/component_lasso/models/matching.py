@@ -194,7 +194,8 @@ class Matched:
         if self.names_alleles():
             self._finder = VariantFinder(schema.variants, schema.has_references, data)
         self._by_name = {name: column for column, name in enumerate(data.names)}
-        for theirs, ours in other_spellings(schema.names, data.names).items():
+        spellings = other_spellings(schema.names, data.names, are_spectra=schema.is_of_spectra)
+        for theirs, ours in spellings.items():
             self._by_name[ours] = self._by_name[theirs]
         if (absent := {*schema.names} - {*self._by_name}) and (grid := Grid.of(schema)):
             recipes = grid.recipes(data.names)

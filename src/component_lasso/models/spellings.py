@@ -8,7 +8,7 @@ from decimal import Decimal
 import numpy as np
 
 from component_lasso.features.headings import DATE_FROM_GENE
-from component_lasso.features.names import loose_name, r_name, respellings, wavelength
+from component_lasso.features.names import in_digits, loose_name, r_name, respellings, wavelength
 from component_lasso.models.spectra import NEGLIGIBLE_SHIFT
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.messages import note, warn
@@ -16,6 +16,8 @@ from component_lasso.runtime.messages import note, warn
 # Ensembl and RefSeq count an entry's revisions after a dot. In other IDs that marks an isoform.
 _VERSIONED_GENE = re.compile(r"(?i)\A(ENS[A-Z]*[GTP]\d{6,}|[NX][MRP]_\d{6,})\.\d+(_\d+)?")
 _GENE_LIKE_A_DATE = re.compile(r"(?i)(feb|march?f?|apr|sept?(?:in)?|oct|nov|dec)(\d\d?)")
+_WHOLE_WITH_DECIMAL = re.compile(r"([0-9]+)\.0")
+_BARE_NUMBER = re.compile(r"(?i)\s*x?[-+.,0-9e\u2212]+\s*")  # R puts an X in front
 _MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
 _ARITHMETIC_ERROR = 1e-6  # relative, of an axis worked out in single precision
 
@@ -35,9 +37,12 @@ def name_filter(own: Collection[str]) -> Callable[[str], bool]:
     return is_wanted
 
 
-def other_spellings(own: list[str], new: list[str]) -> dict[str, str]:
-    """Map new names to the model's, where they differ only in how they are written."""
-    pairs = _paired_by(loose_name, own, new)
+def other_spellings(own: list[str], new: list[str], *, are_spectra: bool) -> dict[str, str]:
+    """Map new names to the model's, where they differ only in how they are written.
+
+    Only the names of spectra are compared as numbers: the markers 1.1234 and 1.12340 are two.
+    """
+    pairs = _paired_by(loose_name if are_spectra else _as_identifier, own, new)
     pairs |= respellings(own, [pairs.get(name, name) for name in new], r_name)
     if versions := _paired_by(_without_version, own, [pairs.get(name, name) for name in new]):
         theirs, ours = min(versions.items())
@@ -48,7 +53,9 @@ def other_spellings(own: list[str], new: list[str]) -> dict[str, str]:
         )
     pairs |= versions
     pairs |= _changed_by_excel(own, [pairs.get(name, name) for name in new])
-    return pairs | _rounded_wavelengths(own, [pairs.get(name, name) for name in new])
+    if are_spectra:
+        pairs |= _rounded_wavelengths(own, [pairs.get(name, name) for name in new])
+    return pairs
 
 
 def _paired_by(key: Callable[[str], str], own: list[str], new: list[str]) -> dict[str, str]:
@@ -62,6 +69,18 @@ def _paired_by(key: Callable[[str], str], own: list[str], new: list[str]) -> dic
         for name, found in theirs.items()
         if our_uses[found] == their_uses[found] == 1
     }
+
+
+def _as_identifier(name: str) -> str:
+    """Drop the letter case, and undo what programs make of a whole number: 7157.0 or 1e+05.
+
+    A name such as "1100 nm" is a wavelength even among too few to count as a spectrum.
+    """
+    if not _BARE_NUMBER.fullmatch(name) and (value := wavelength(name)) is not None:
+        return f"{value:.15g}"
+    if whole := _WHOLE_WITH_DECIMAL.fullmatch(name):
+        return whole[1]
+    return in_digits(name).casefold()
 
 
 def _without_version(name: str) -> str:
