@@ -28,16 +28,6 @@ class Recipe(NamedTuple):
         return self.shift > 0
 
 
-def are_listed_in_reverse(fitted: str, new: str) -> bool | None:
-    """Compare two listings such as "A/G", on either strand. None means other alleles."""
-    ours = fitted.split("/")
-    theirs = new.split("/")
-    for alleles in theirs, [COMPLEMENT.get(allele, allele) for allele in theirs]:
-        if alleles in (ours, ours[::-1]):
-            return alleles != ours
-    return None
-
-
 def trimmed(variant: Variant) -> Variant:
     """Drop the bases that both alleles share, which a longer allele at the site adds."""
     counted = variant.counted

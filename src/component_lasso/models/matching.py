@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
 
 from component_lasso.design.arrays import filled
-from component_lasso.features.named import Checked, Features, from_array, names_alleles
+from component_lasso.features.named import Checked, Features, Variant, from_array, names_alleles
+from component_lasso.models import listings
 from component_lasso.models.alarms import NewData, warn_if_unlike
-from component_lasso.models.alleles import Recipe, are_listed_in_reverse, is_unreadable
+from component_lasso.models.alleles import Recipe, is_unreadable
 from component_lasso.models.grids import Grid
 from component_lasso.models.kernels import Blend, features_in_use, in_parts
 from component_lasso.models.schema import Schema, covariate_columns
@@ -175,6 +177,7 @@ class Matched:
         self.ids: Sequence[object] = data.ids
         self._recipes: dict[int, Recipe | None] = {}
         self._interpolated: dict[str, Recipe] = {}
+        self._by_name: dict[str, int] = {}
         self._finder = None
         self._unit = 1.0
         if any(map(names_alleles, data.variants)) and (top := _top_dosage(schema, data)) > 2:
@@ -224,13 +227,73 @@ class Matched:
         is_plain = column is not None and not names_alleles(self._data.variants[column])
         if wanted and names_alleles(wanted) and self._finder and not is_plain:
             return self._finder.find(wanted)
-        return self._interpolated.get(name) if column is None else self._as_listed(name, column)
+        if column is None:
+            return self._interpolated.get(name)
+        if pair := self._listing_and_variant(feature):
+            return self._by_listing(column, *pair)
+        return self._as_listed(name, column)
+
+    def _listing_and_variant(self, feature: int) -> tuple[str, Variant] | None:
+        """Give the two, if one side only lists the feature's alleles and the other names them."""
+        name = self._schema.names[feature]
+        column = self._by_name.get(name)
+        if column is None:
+            return None
+        fitted = self._schema.variants[feature]
+        new = self._data.variants[column]
+        if names_alleles(fitted) == names_alleles(new):
+            return None
+        if names_alleles(fitted):
+            variant = fitted
+            listing = self._data.plan.listed_alleles.get(self._data.names[column])
+        else:
+            variant = new
+            listing = self._schema.plan.listed_alleles.get(name)
+        if listing and variant and listings.is_comparable(listing, variant):
+            return listing, variant
+        return None
+
+    @cached_property
+    def _counted_side(self) -> int:
+        """The side of its listings that the table counts, where the other file names alleles."""
+        pairs = map(self._listing_and_variant, range(len(self._schema.names)))
+        return listings.counted_side(pair for pair in pairs if pair)
+
+    def _by_listing(self, column: int, listing: str, variant: Variant) -> Recipe | None:
+        """Take a column, flipped if the table and the variant count opposite alleles."""
+        side = listings.side_of(listing, variant)
+        if side is None:
+            return None
+        other_strand = listings.is_on_other_strand(listing, variant)
+        if side == self._counted_side:
+            return Recipe((column,), other_strand=other_strand)
+        return Recipe((column,), factors=(-1,), shift=2, other_strand=other_strand)
+
+    def _warn_of_listings(self, by_listing: dict[str, Recipe]) -> None:
+        """Say what the table was taken to count. These are its markers' recipes, by name."""
+        if self._counted_side == listings.FIRST:
+            assumption = "the first, as the other file does for nearly all"
+        else:
+            assumption = "the second, as with REF and ALT"
+        text = (
+            "One of the model and the data is a table of numbers that lists each marker's two "
+            f"alleles. It is taken to count {assumption}. If it counts the other, the predictions "
+            "are wrong."
+        )
+        if flipped := [name for name, recipe in by_listing.items() if recipe.is_flipped]:
+            text += f" Markers flipped to agree: {len(flipped):,} ({examples(flipped)})."
+        if n_complemented := sum(recipe.other_strand for recipe in by_listing.values()):
+            text += (
+                f" Markers on the other strand: {n_complemented:,}. A/T and C/G markers cannot be "
+                "checked for that; align the strands to be sure."
+            )
+        warn("listed-alleles", text)
 
     def _as_listed(self, name: str, column: int) -> Recipe | None:
         """Take a column of numbers, mirrored if its table lists the alleles the other way round."""
         fitted = self._schema.plan.listed_alleles.get(name)
         new = self._data.plan.listed_alleles.get(self._data.names[column])
-        is_reversed = are_listed_in_reverse(fitted, new) if fitted and new else False
+        is_reversed = listings.are_listed_in_reverse(fitted, new) if fitted and new else False
         if not is_reversed:
             return None if is_reversed is None else Recipe((column,))
         if self._calls is None:
@@ -268,18 +331,31 @@ class Matched:
         schema = self._schema
         recipes = [self.recipe(k) for k in used]
         pairs = [(schema.variants[k], recipe) for k, recipe in zip(used, recipes, strict=True)]
-        if any(recipe and names_alleles(own) != self._is_genotype(recipe) for own, recipe in pairs):
+        by_listing = {}
+        by_name_alone = {}
+        for k, recipe in zip(used, recipes, strict=True):
+            if recipe and self._listing_and_variant(k):
+                by_listing[schema.names[k]] = recipe
+            elif recipe and names_alleles(schema.variants[k]) != self._is_genotype(recipe):
+                by_name_alone[schema.names[k]] = recipe
+        if by_listing:
+            self._warn_of_listings(by_listing)
+        has_listings = bool(schema.plan.listed_alleles or self._data.plan.listed_alleles)
+        if by_name_alone and has_listings:
+            warn(
+                "unnamed-alleles",
+                "Markers whose alleles in the model and in the data cannot be compared, and that "
+                f"were matched by name alone: {len(by_name_alone):,} "
+                f"({examples([*by_name_alone])}). Make sure that both count the same alleles.",
+            )
+        elif by_name_alone:
             warn(
                 "unnamed-alleles",
                 "Only one of the model and the data names its alleles, so features were matched "
                 "by name alone. Make sure that both count the same alleles.",
             )
         if not self._data.has_references:
-            found = (
-                self._data.variants[r.columns[0]]
-                for own, r in pairs
-                if r and not names_alleles(own)
-            )
+            found = (self._data.variants[r.columns[0]] for r in by_name_alone.values())
             if lone := [v.site for v in found if v and v.other and not v.counted]:
                 raise ValueError(
                     f"The model was fitted on numbers, and only one allele of {examples(lone)} "
@@ -323,6 +399,7 @@ class Matched:
         axis = schema.kind.axis
         are_wavelengths = schema.is_of_spectra and not np.isnan(axis[absent]).all()
         knows_alleles = self.names_alleles() or self._lists_alleles()
+        knows_alleles = knows_alleles or any(map(self._listing_and_variant, absent))
         what = (
             f"{len(absent):,} of the {n_used:,} features that the model uses are absent"
             f"{' or have other alleles' if knows_alleles else ''} ({examples(names)})"

@@ -1,0 +1,77 @@
+"""Which allele a table of numbers counts, to judge by the alleles that it lists for each marker.
+
+A *listing* is a marker's two alleles in the table's order, as in "A/G". A table counts the allele
+on the same side of all its listings. So two tables that list a marker in opposite orders count
+opposite alleles, whichever side that is. To compare a table with a VCF or a PLINK set, whose
+variants say what they count, the side must be known too: see `counted_side`.
+"""
+
+from collections.abc import Iterable
+
+from component_lasso.features.named import Variant
+from component_lasso.models.alleles import COMPLEMENT
+
+# The sides of a listing.
+FIRST = 0
+SECOND = 1
+# Such agreement on the first side is no accident: the table was made from files like the other.
+_NEARLY_ALL = 0.9
+
+
+def are_listed_in_reverse(fitted: str, new: str) -> bool | None:
+    """Compare two listings, on either strand. None means that they have other alleles."""
+    fitted_alleles = fitted.split("/")
+    for alleles in _on_both_strands(new):
+        if alleles == fitted_alleles:
+            return False
+        if alleles == fitted_alleles[::-1]:
+            return True
+    return None
+
+
+def is_comparable(listing: str, variant: Variant) -> bool:
+    """Say whether the two spell alleles alike. A/B or -/T cannot be compared with bases."""
+    listed = listing.split("/")
+    named = [allele for allele in (variant.counted, variant.other) if allele]
+    if _are_bases(named):
+        return _are_bases(listed)
+    return set(named) <= set(listed)
+
+
+def side_of(listing: str, variant: Variant) -> int | None:
+    """Find the variant's counted allele in a listing, on either strand.
+
+    The variant may name only one of its alleles. None means that the two have other alleles.
+    """
+    for first, second in _on_both_strands(listing):
+        if variant.counted in (second, "") and variant.other in (first, ""):
+            return SECOND
+        if variant.counted in (first, "") and variant.other in (second, ""):
+            return FIRST
+    return None
+
+
+def is_on_other_strand(listing: str, variant: Variant) -> bool:
+    """Say whether `side_of` had to complement the listing to find the variant's alleles."""
+    return not {variant.counted, variant.other} <= {*listing.split("/"), ""}
+
+
+def counted_side(markers: Iterable[tuple[str, Variant]]) -> int:
+    """Judge which side of its listings a table counts, given the other file's variant for each.
+
+    It is the second, as with REF and ALT, unless the other file counts the first of nearly all, as
+    a PLINK set does of a table of its A1 and A2. This is a convention, so the user must be told.
+    """
+    sides = [side_of(listing, variant) for listing, variant in markers if variant.counted]
+    n_first = sides.count(FIRST)
+    n_compared = n_first + sides.count(SECOND)
+    return FIRST if n_first > _NEARLY_ALL * n_compared else SECOND
+
+
+def _on_both_strands(listing: str) -> tuple[list[str], list[str]]:
+    alleles = listing.split("/")
+    return alleles, [COMPLEMENT.get(allele, allele) for allele in alleles]
+
+
+def _are_bases(alleles: list[str]) -> bool:
+    return set("".join(alleles)) <= set("ACGT")
