@@ -1,4 +1,12 @@
-"""A fitted model as a plain record, which saving, exporting, plotting and the report share."""
+"""A fitted model as a plain record, which saving, exporting, plotting and the report share.
+
+`FittedModel` is the record. The typed dictionaries before it describe its `study`: how the data
+were read, and what was measured of the model. Their keys are keys of model files, so none may be
+renamed, and a key that older files lack is `NotRequired`.
+
+An *output* is one row of the coefficients. Most models have one. With more than two classes each
+class has one, and in a *joint* model each environment or trait.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,86 +21,87 @@ from component_lasso.models.spectra import before_derivatives
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.version import __version__
 
-# The parts of a test, by what the fit that is tested has seen of their samples.
+# The parts of a test set, by what the training data held of their samples.
 NEW = "new samples"
 NEW_IN_KNOWN_GROUPS = "new samples of known groups"
 KNOWN = "known samples"
 SIGNAL_LEVEL = 0.95  # the least probability of a signal, unless another is asked for
-Confusion = dict[str, dict[str, float]]  # rows, by the class observed and then by the one called
+# The numbers of rows, by the class that was observed and then by the class that was predicted.
+Confusion = dict[str, dict[str, float]]
 
 
 class LineMeans(TypedDict):
     """The model's accuracy for each sample's mean, where the other figures are of single plots."""
 
-    records_each: float  # typical of those means
+    records_each: float  # the typical number of records behind one of those means
     scores: dict[str, list[float]]  # by measure: its value and 95% margin
 
 
 class Accuracy(TypedDict):
-    """From outer folds, or from one part of a test."""
+    """The accuracy of the model and its rivals, on outer folds or on one part of a test set."""
 
     n_rows: int
     n_units: int  # samples, or groups of them, that were held out whole
     methods: dict[str, dict[str, list[float]]]  # by method and measure: its value and 95% margin
-    # These are absent from files whose agreement was pooled over the folds.
+    # The measure "agreement" is a correlation, an AUC or a concordance, by the kind of outcome.
     within_groups: NotRequired[bool]  # whether "agreement" compares samples within their groups
     errors_hold: NotRequired[bool]  # False if a held-out group needs a level that no fold has seen
     is_test: NotRequired[bool]  # True for a part of a test, which one fit predicts
     within_trials: NotRequired[bool]  # True if "agreement" is within several new sites or years
     line_means: NotRequired[LineMeans]
-    confusion: NotRequired[Confusion]
+    confusion: NotRequired[Confusion]  # for classes
     found: NotRequired[dict[str, list[float]]]  # by class: the share classed right, and its margin
 
 
 class Driver(TypedDict):
     """Features that act together: a region, a band, or a correlated group."""
 
-    place: str
+    place: str  # in words, from `FeatureMap.describe`
     effect: float  # the standard deviation of what they add to the linear predictor
     n_features: int
     leading: list[int]  # the numbers of those with the largest effects
-    members: NotRequired[list[int]]  # of all of them, which older files lack
-    output: int
+    members: NotRequired[list[int]]  # the numbers of all of them
+    output: int  # the row of the coefficients that the effect is in
 
 
 class Signal(TypedDict):
     """Correlated features, of which at least one probably has an effect of its own."""
 
-    place: str
+    place: str  # in words, from `FeatureMap.describe`
     cluster: int  # from 1; shared by signals that are correlated with each other
     features: list[int]  # their numbers: the leading one, then the most probable
     feature_probabilities: list[float]
-    probability: float
+    probability: float  # that at least one of them has an effect
     effect: float  # of one unit of the first feature, on the linear predictor
-    interval: list[float]
+    interval: list[float]  # the lower and the upper bound of that effect
     output: str | None  # the class, environment or trait, where there are several
 
 
 class Adjustment(TypedDict):
-    """The last correction of a model from known samples."""
+    """The last correction of a model's bias and slope, from new samples with known outcomes."""
 
     n_samples: int
-    any_trained_on: bool  # which makes the errors below too small
-    bias: float  # predicted less observed, before it
+    any_trained_on: bool  # whether the fit had seen some, which makes the errors below too small
+    bias: float  # the mean of predicted less observed, before the correction
     slope: float
-    observed_range: list[float]
+    observed_range: list[float]  # the lowest and the highest of their outcomes
     rmse_before: float
     rmse_after: float  # with each sample left out in turn
     mean_miss: list[float]  # the mean absolute error then, and its lower 95% bound
-    errors_of_fit: list[float] | None  # the RMSE and the mean miss on samples like the fit's
+    errors_of_fit: list[float] | None  # the RMSE and mean absolute error on data like the fit's
     is_narrow: NotRequired[bool]  # whether their values cover too little of the training ones
-    without_covariates: NotRequired[bool]  # if so, the bias holds the effects of these samples' own
+    without_covariates: NotRequired[bool]  # if so, the bias holds their covariates' effects
 
 
 class Origin(TypedDict, total=False):
-    """What the command line read to fit the model, and what it measured."""
+    """How the model's study was read, and what was measured. A column is given by its name."""
 
     target: str
     n_rows: int
-    records_each: float  # typical of the means that were fitted
+    records_each: float  # the typical number of records behind each mean that was fitted
     id: str | None
     offset: str | None
-    replicates: str | None
+    replicates: str | None  # how repeated measurements of one sample were treated
     guesses: list[dict[str, Any]]  # each a saved `Guess`
     # Further columns that scoring needs.
     weights: str | None
@@ -108,6 +117,7 @@ class Origin(TypedDict, total=False):
     records_by_environment: dict[str, float]  # in place of `records_each`
     plot_covariates: dict[str, list[str]]  # with their levels
     plot_effects: dict[str, list[list[float]]]  # by environment: their columns' means and slopes
+    # What was measured.
     test: str  # the records that the accuracy is of, as COLUMN=VALUE
     accuracy: dict[str, Accuracy]  # by target, environment, or part of the test
     doubts: list[str]  # warnings that belong beside the accuracy
@@ -129,39 +139,42 @@ def check_takes_covariates(study: Origin) -> None:
 
 @dataclass(frozen=True)
 class FittedModel:
+    """All that is known of a fitted model, without the estimator that made it."""
+
     family: str
-    is_tuned: bool
+    is_tuned: bool  # whether a search chose its settings
     settings: dict[str, Any]  # the estimator's parameters, as the user gave them
     schema: Schema
     has_names: bool  # False if the names were made up for an array's columns
     coef: Array  # (outputs, features)
-    intercept: Array
+    intercept: Array  # (outputs,)
     classes: Array | None
-    has_offset: bool
-    labels: Array
-    component_weights: Array
-    fitted: dict[str, Any]  # other attributes, by name without the closing underscore
+    has_offset: bool  # whether it was fitted with one, and so needs one to predict
+    labels: Array  # (features,): each one's component, or -1 for a covariate or a constant
+    component_weights: Array  # (components,)
+    fitted: dict[str, Any]  # the estimator's other attributes, by name without the last underscore
     cv_results: dict[str, Array] | None
     study: Origin
     footprint: Footprint | None
-    residual_sizes: Array | None  # held out, and rising
+    residual_sizes: Array | None  # the absolute held-out residuals, in rising order
     blend: Blend | None = None  # with one, `coef` and `intercept` are only part of the model
     package_version: str = __version__
 
     @property
     def environments(self) -> list[str]:
-        """Those of a joint model."""
-        return [*map(str, self.fitted.get("environments", ()))]
+        """The names of a joint model's environments or traits. Other models have none."""
+        return [str(name) for name in self.fitted.get("environments", ())]
 
     @property
     def outputs(self) -> list[str]:
         """The names of the rows of `coef`, if it has several."""
-        has_classes = self.classes is not None and len(self.coef) > 1
-        return [*map(str, np.asarray(self.classes))] if has_classes else self.environments
+        if self.classes is not None and len(self.coef) > 1:
+            return [str(label) for label in self.classes]
+        return self.environments
 
     @property
     def used_features(self) -> Array:
-        """The numbers of those that a prediction reads."""
+        """The numbers of the features that a prediction reads."""
         return features_in_use(self.coef, self.blend)
 
     @property
@@ -193,6 +206,7 @@ class FittedModel:
 
     @property
     def _output_units(self) -> Array:
+        """Each output's unit: the standard deviation of its residuals in a joint model, else 1."""
         if not self.environments:
             return np.ones(len(self.coef))
         return np.sqrt(self.fitted["residual_covariance"].diagonal())
@@ -200,24 +214,23 @@ class FittedModel:
     @property
     def positive_class(self) -> str | None:
         """Of two classes, the one whose log odds the coefficients give."""
-        has_two = self.classes is not None and len(self.coef) == 1
-        return str(np.asarray(self.classes)[1]) if has_two else None
+        if self.classes is not None and len(self.coef) == 1:
+            return str(self.classes[1])
+        return None
 
     def as_shown(self) -> "FittedModel":
-        """The same model, with coefficients for the class that the user called positive."""
+        """Give the same model, with coefficients for the class that the user called positive."""
         if self.study.get("positive_class", self.positive_class) == self.positive_class:
             return self
-        classes = np.asarray(self.classes)[::-1]
-        blend = self.blend and self.blend.scaled(-1)
         study = self.study.copy()
         if "signals" in study:
             study["signals"] = [for_other_class(signal) for signal in study["signals"]]
         return replace(
             self,
-            classes=classes,
-            coef=-self.coef + 0.0,
+            classes=np.asarray(self.classes)[::-1],
+            coef=-self.coef + 0.0,  # adding 0 turns -0 into 0
             intercept=-self.intercept,
-            blend=blend,
+            blend=self.blend.scaled(-1) if self.blend else None,
             study=study,
         )
 
@@ -226,12 +239,12 @@ class FittedModel:
         study = self.study.copy()
         if "drivers" in study:
             study["drivers"] = [
-                each | {"effect": slope * each["effect"]} for each in study["drivers"]
+                driver | {"effect": slope * driver["effect"]} for driver in study["drivers"]
             ]
         return replace(
             self,
             coef=slope * self.coef,
-            blend=self.blend and self.blend.scaled(slope),
+            blend=self.blend.scaled(slope) if self.blend else None,
             intercept=shift + slope * self.intercept,
             schema=replace(self.schema, predictor_std=slope * self.schema.predictor_std),
             study=study,
@@ -239,13 +252,15 @@ class FittedModel:
 
     @property
     def stand_ins(self) -> dict[str, str]:
-        """For a panel's features, as text: those that could be measured instead."""
-        pairs: dict[str, list[str]] = {}
-        for name, other, correlation in zip(
-            *self.fitted.get("stand_ins", {}).values(), strict=True
-        ):
-            pairs.setdefault(str(name), []).append(f"{other} ({correlation:.2f})")
-        return {name: "; ".join(others) for name, others in pairs.items()}
+        """By each feature of a panel, a text that lists those that could be measured instead."""
+        table = self.fitted.get("stand_ins")
+        if not table:
+            return {}
+        rows = zip(table["feature"], table["stand_in"], table["correlation"], strict=True)
+        by_feature: dict[str, list[str]] = {}
+        for feature, stand_in, correlation in rows:
+            by_feature.setdefault(str(feature), []).append(f"{stand_in} ({correlation:.2f})")
+        return {feature: "; ".join(texts) for feature, texts in by_feature.items()}
 
 
 def for_other_class(signal: Signal) -> Signal:
@@ -255,5 +270,5 @@ def for_other_class(signal: Signal) -> Signal:
 
 
 def strongest(effects: Array) -> Array:
-    """The places of the non-zero effects, the largest in size first."""
+    """Give the indices of the non-zero effects, the largest in absolute value first."""
     return np.argsort(-np.abs(effects), kind="stable")[: np.count_nonzero(effects)]

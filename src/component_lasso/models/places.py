@@ -10,10 +10,13 @@ from component_lasso.runtime.arrays import Array
 
 
 class FeatureMap:
-    """`lines` numbers each feature's chromosome or spectrum, and is -1 if it has neither.
+    """The features' positions, by which a group of them is described to the user.
 
-    `positions` holds its base pair or its wavelength. `axis` is given for spectra alone.
+    `axis` has each feature's wavelength or NaN, and is given for spectra alone.
     """
+
+    lines: Array  # (features,): a number for each one's chromosome; 0 in a spectrum; or else -1
+    positions: Array  # (features,): each one's base pair or wavelength
 
     def __init__(
         self, names: Sequence[str], variants: Sequence[Variant | None], axis: Array | None
@@ -22,23 +25,32 @@ class FeatureMap:
         self._variants = variants
         if axis is not None and not any(variants):
             self.positions = axis
-            self.lines = np.where(np.isnan(self.positions), -1, 0)
-        else:
-            placed = [v if v and v.chromosome not in ("", "0") else None for v in variants]
-            self.positions = np.array([v.position if v else 0 for v in placed], float)
-            chromosomes = codes_of(v.chromosome if v else "" for v in placed)
-            self.lines = np.where(self.positions > 0, chromosomes, -1)
+            self.lines = np.where(np.isnan(axis), -1, 0)
+            return
+        chromosomes = [""] * len(variants)
+        self.positions = np.zeros(len(variants))
+        for feature, variant in enumerate(variants):
+            if variant and variant.chromosome not in ("", "0"):
+                chromosomes[feature] = variant.chromosome
+                self.positions[feature] = variant.position
+        self.lines = np.where(self.positions > 0, codes_of(chromosomes), -1)
 
     def describe(self, members: Array) -> str:
-        """Name the place of these features, of which the first matters most."""
-        lead = members[0]
-        if self.lines[lead] < 0:
-            return self._names[lead] + f" and {members.size - 1:,} like it" * (members.size > 1)
-        beside = members[self.lines[members] == self.lines[lead]]
-        ends = sorted({self.positions[beside].min(), self.positions[beside].max()})
-        if (variant := self._variants[lead]) is None:
-            place = "Band " + " to ".join(f"{end:g}" for end in ends)
+        """Say where the features with these numbers lie, going by the first, which matters most.
+
+        Examples are "Chromosome 2: 1,100 to 5,400", "Band 1700 to 1720" and "TP53 and 3 like it".
+        """
+        leader = members[0]
+        if self.lines[leader] < 0:
+            name = self._names[leader]
+            return name if members.size == 1 else f"{name} and {members.size - 1:,} like it"
+        positions = self.positions[members[self.lines[members] == self.lines[leader]]]
+        ends = sorted({positions.min(), positions.max()})
+        variant = self._variants[leader]
+        if variant is None:
+            text = "Band " + " to ".join(f"{end:g}" for end in ends)
         else:
-            place = f"Chromosome {variant.chromosome}: " + " to ".join(f"{e:,.0f}" for e in ends)
-        n_others = members.size - beside.size
-        return place + f", and {n_others:,} elsewhere" * (n_others > 0)
+            text = f"Chromosome {variant.chromosome}: " + " to ".join(f"{end:,.0f}" for end in ends)
+        if n_elsewhere := members.size - positions.size:
+            text += f", and {n_elsewhere:,} elsewhere"
+        return text

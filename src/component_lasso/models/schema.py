@@ -1,4 +1,4 @@
-"""What a model knows of its features."""
+"""What a model knows of its features, and needs in order to find and check them in new data."""
 
 from dataclasses import dataclass
 
@@ -12,20 +12,25 @@ from component_lasso.runtime.arrays import Array
 
 @dataclass(frozen=True)
 class Schema:
+    """A description of the training features, of which the covariates' columns are some.
+
+    If there is preprocessing, then the means, scales and ranges, and also the model's coefficients,
+    are those of the preprocessed features.
+    """
+
     names: list[str]
-    variants: list[Variant | None]
-    has_references: bool  # whether each variant's other allele is the genome's
-    covariates: dict[str, list[str]]
-    means: Array
-    scales: Array
+    variants: list[Variant | None]  # what each feature counts, if it is a marker
+    has_references: bool  # whether each variant's other allele is the genome's, as in a VCF
+    covariates: dict[str, list[str]]  # each one's levels, or none if it is numeric
+    means: Array  # (features,)
+    scales: Array  # (features,): the standard deviations
     ranges: Ranges
     predictor_std: float  # the standard deviation of the training rows' linear predictors
     kind: FeatureKind
-    # If there is one, the numbers above, and the coefficients, are of the preprocessed features.
     preprocessing: Preprocessing | None = None
     strand: str | None = None  # of an Illumina report's alleles
     plan: ReadingPlan = NO_PLAN  # by which new files are read
-    largest_log_rate: float | None = None  # of the training counts, less any offset
+    largest_log_rate: float | None = None  # the largest training log count, less any offset
 
     @property
     def is_of_spectra(self) -> bool:
@@ -35,8 +40,11 @@ class Schema:
 
 
 def covariate_columns(covariates: dict[str, list[str]]) -> list[str]:
-    return [
-        column
-        for name, levels in covariates.items()
-        for column in ([f"{name}={level}" for level in levels[1:]] if levels else [name])
-    ]
+    """Name the covariates' columns: one for a number, and one for each level but the first."""
+    columns = []
+    for name, levels in covariates.items():
+        if levels:
+            columns += [f"{name}={level}" for level in levels[1:]]
+        else:
+            columns.append(name)
+    return columns
