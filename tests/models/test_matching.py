@@ -11,7 +11,7 @@ from component_lasso.features.named import Variant
 from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.options import PartialReading
 from component_lasso.formats.registry import read_file
-from component_lasso.models.alleles import recipe_for
+from component_lasso.models.alleles import VariantRecord, recipe_for
 
 NAN = np.nan
 CALLS = np.array(["0/0", "0/1", "1/1"])
@@ -83,10 +83,13 @@ def variants(text):
     ],
 )
 def test_the_count_of_the_models_first_allele(model, data, columns, count):
-    own = variants(model)
-    recipe = recipe_for(own[0], own, list(enumerate(variants(data))), False)
-    found = recipe and recipe.shift + np.take(columns, recipe.columns) @ recipe.factors
-    assert found == count
+    fitted = variants(model)
+    new = [VariantRecord(column, variant) for column, variant in enumerate(variants(data))]
+    recipe = recipe_for(fitted[0], fitted, new, may_swap_indel=False)
+    if count is None:
+        assert recipe is None
+    else:
+        assert recipe.shift + np.take(columns, recipe.columns) @ recipe.factors == count
 
 
 def test_renumbered_ids_are_refused_where_alleles_cannot_tell(tmp_path):

@@ -1,39 +1,37 @@
 """The count of a model's allele, from the records that new data have at its site.
 
-A site may be one record or several (split), and each may count either of its alleles. The allele
-that all of a site's records share is its hub: the reference, in a VCF.
+A *site* is one place in the genome, and a *record* is one column of calls there, with the two
+alleles that it names. A site with more than two alleles is *split* into several records. Each
+record may count either of its alleles, and some formats name only one, leaving the other "".
+The *shared allele* is the one that all of a site's records name: the reference, in a VCF.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from component_lasso.features.named import Variant
+from component_lasso.models.recipes import Recipe
 
 COMPLEMENT = {"A": "T", "T": "A", "C": "G", "G": "C", "": ""}
 NO_ALLELE = "0"  # what PLINK counts at a site where it saw only one
 
-Record = tuple[int, Variant]  # with its column in the data
 
+class VariantRecord(NamedTuple):
+    """A variant, with the number of the column that holds its calls."""
 
-class Recipe(NamedTuple):
-    """A model's feature is `shift` plus the data's `columns`, each times its factor."""
-
-    columns: tuple[int, ...]
-    factors: tuple[float, ...] = (1,)
-    shift: float = 0
-    other_strand: bool = False
-
-    @property
-    def is_flipped(self) -> bool:
-        return self.shift > 0
+    column: int
+    variant: Variant
 
 
 def trimmed(variant: Variant) -> Variant:
-    """Drop the bases that both alleles share, which a longer allele at the site adds."""
+    """Drop the bases that both alleles share, so that AT>GT becomes A>G.
+
+    A VCF pads a site's alleles with such bases if another allele there is longer.
+    """
     counted = variant.counted
     other = variant.other
     position = variant.position
-    if min(len(counted), len(other)) < 2 or not {*counted, *other} <= {*"ACGTN"}:
+    if min(len(counted), len(other)) < 2 or not set(counted + other) <= set("ACGTN"):
         return variant
     while min(len(counted), len(other)) > 1 and counted[-1] == other[-1]:
         counted = counted[:-1]
@@ -41,120 +39,174 @@ def trimmed(variant: Variant) -> Variant:
     while min(len(counted), len(other)) > 1 and counted[0] == other[0]:
         counted = counted[1:]
         other = other[1:]
-        position = position + (position > 0)
+        if position > 0:  # 0 stands for unknown
+            position += 1
     return variant._replace(position=position, counted=counted, other=other)
 
 
+def alleles_of(variants: Iterable[Variant]) -> set[str]:
+    """Give all the alleles that these variants name."""
+    return {allele for variant in variants for allele in _pair(variant)} - {""}
+
+
 def is_indel(variant: Variant) -> bool:
-    return all(_pair(variant)) and len(variant.counted) != len(variant.other)
+    """Say whether it names two alleles of different lengths."""
+    return _names_both(variant) and len(variant.counted) != len(variant.other)
 
 
 def is_unreadable(variant: Variant | None) -> bool:
-    """Tell whether it counts no allele and names no other, so that its counts mean nothing."""
+    """Say whether it counts no allele and names no other, so that its counts mean nothing."""
     return variant is not None and variant.counted == NO_ALLELE and not variant.other
 
 
-def is_reverse(first: Variant, second: Variant) -> bool:
+def are_swapped(first: Variant, second: Variant) -> bool:
+    """Say whether each of the two counts the other's other allele."""
     return _pair(trimmed(first)) == _pair(trimmed(second))[::-1]
 
 
 def recipe_for(
-    wanted: Variant, siblings: Sequence[Variant], records: Sequence[Record], may_swap_indel: bool
+    wanted: Variant,
+    siblings: Sequence[Variant],
+    records: Sequence[VariantRecord],
+    *,
+    may_swap_indel: bool,
 ) -> Recipe | None:
-    """Find how to count a variant from the records. `siblings` are the model's at its site.
+    """Find how to count the model's `wanted` variant from the new data's `records` at its site.
 
-    A>AT swapped is AT>A, which is also a deletion there; only the caller can tell which is meant.
+    `siblings` are all the model's variants at that site, with `wanted` among them. The insertion
+    A>AT, swapped, is AT>A, which is also a deletion there. Only the caller can tell which is
+    meant, and says so by `may_swap_indel`. None means that the records have other alleles.
     """
-    if all(all(_pair(each)) for each in (wanted, *(record for _, record in records))):
+    if _names_both(wanted) and all(_names_both(record.variant) for record in records):
         wanted = trimmed(wanted)
-        siblings = [trimmed(each) for each in siblings]
-        records = [(column, trimmed(record)) for column, record in records]
-    siblings = [each for each in siblings if _are_alike(each, wanted)]
-    records = [(column, record) for column, record in records if _are_alike(record, wanted)]
+        siblings = [trimmed(sibling) for sibling in siblings]
+        records = [VariantRecord(column, trimmed(variant)) for column, variant in records]
+    siblings = [sibling for sibling in siblings if _may_be_one_site(sibling, wanted)]
+    records = [record for record in records if _may_be_one_site(record.variant, wanted)]
+
     if is_indel(wanted):
-        exact = [column for column, record in records if _pair(record) == _pair(wanted)]
-        has_both = any(is_reverse(each, wanted) for each in siblings)
-        if exact:  # two alike may be the insertion, and the deletion swapped
-            return None if has_both and len(exact) > 1 else Recipe((exact[0],))
-        if has_both or not may_swap_indel:
-            records = [(column, each) for column, each in records if each.other == wanted.other]
-    if recipe := _on_one_strand(wanted, siblings, records):
-        return recipe
-    known = _alleles(siblings)
-    if not known <= COMPLEMENT.keys():
-        return None
-    seen = _alleles([record for _, record in records])
-    opposite = {COMPLEMENT[a] for a in known}
-    # Of three alleles, some are their own site's complements, and prove nothing.
-    if (wanted.other and not seen <= opposite) or (len(known) > 2 and seen != opposite):
-        return None
-    recipe = _on_one_strand(_complement(wanted), [*map(_complement, siblings)], records)
-    return recipe and recipe._replace(other_strand=True)
+        exact = [record for record in records if _pair(record.variant) == _pair(wanted)]
+        model_has_both_ways = any(are_swapped(sibling, wanted) for sibling in siblings)
+        if model_has_both_ways and len(exact) > 1:
+            return None  # one may be the insertion, and the other the deletion swapped
+        if exact:
+            return Recipe((exact[0].column,))
+        if model_has_both_ways or not may_swap_indel:
+            records = [record for record in records if record.variant.other == wanted.other]
+
+    recipe = _on_same_strand(wanted, siblings, records)
+    return recipe or _on_other_strand(wanted, siblings, records)
 
 
-def _on_one_strand(
-    wanted: Variant, siblings: Sequence[Variant], records: Sequence[Record]
+def _on_other_strand(
+    wanted: Variant, siblings: Sequence[Variant], records: Sequence[VariantRecord]
 ) -> Recipe | None:
-    own = _alleles([wanted])
-    known = _alleles(siblings)
-    seen = _alleles([r for _, r in records])
-    if not seen or not (own <= seen or seen <= known or len(own) == len(seen) == 1):
+    """Find the recipe if the records have the complements of the model's single bases."""
+    model_alleles = alleles_of(siblings)
+    if not model_alleles <= COMPLEMENT.keys():
         return None
-    if not wanted.other and sum(each.counted == wanted.counted for each in siblings) > 1:
-        return None  # split records that each name only their hub
-    if len(known) > 2 and _hub(siblings) == wanted.counted:  # it counts all but `other`
-        recipe = _count(wanted.other, wanted, len(known), records)
-        return recipe and _two_less([recipe])
-    return _count(wanted.counted, wanted, len(known), records)
+    data_alleles = alleles_of(record.variant for record in records)
+    complements = {COMPLEMENT[allele] for allele in model_alleles}
+    if wanted.other and not data_alleles <= complements:
+        return None
+    # Of three alleles, two are each other's complements, so a part of them proves nothing.
+    if len(model_alleles) > 2 and data_alleles != complements:
+        return None
+    complemented_siblings = [_complemented(sibling) for sibling in siblings]
+    recipe = _on_same_strand(_complemented(wanted), complemented_siblings, records)
+    return None if recipe is None else recipe._replace(other_strand=True)
 
 
-def _count(allele: str, wanted: Variant, n_known: int, records: Sequence[Record]) -> Recipe | None:
-    hub = _hub([record for _, record in records])
-    if hub is None:  # unrelated records: only one with the same alleles will do
-        records = [each for each in records if _alleles([each[1]]) == _alleles([wanted])][:1]
-        return _count(allele, wanted, n_known, records) if records else None
+def _on_same_strand(
+    wanted: Variant, siblings: Sequence[Variant], records: Sequence[VariantRecord]
+) -> Recipe | None:
+    """Find the recipe if the records' alleles, as they are written, can be those of the site."""
+    wanted_alleles = alleles_of([wanted])
+    model_alleles = alleles_of(siblings)
+    data_alleles = alleles_of(record.variant for record in records)
+    are_compatible = (
+        wanted_alleles <= data_alleles
+        or data_alleles <= model_alleles
+        or len(wanted_alleles) == len(data_alleles) == 1  # each side may name another of two
+    )
+    if not data_alleles or not are_compatible:
+        return None
+    if not wanted.other and sum(sibling.counted == wanted.counted for sibling in siblings) > 1:
+        return None  # split records that each name only the shared allele cannot be told apart
+
+    n_model_alleles = len(model_alleles)
+    if n_model_alleles > 2 and _shared_allele(siblings) == wanted.counted:
+        # A split record that was then swapped counts every allele but its other one.
+        recipe = _count_of(wanted.other, wanted, records, n_model_alleles)
+        return None if recipe is None else _two_minus([recipe])
+    return _count_of(wanted.counted, wanted, records, n_model_alleles)
+
+
+def _count_of(
+    allele: str, wanted: Variant, records: Sequence[VariantRecord], n_model_alleles: int
+) -> Recipe | None:
+    """Give the recipe for the number of copies of an allele, which is one of `wanted`'s two."""
+    shared = _shared_allele([record.variant for record in records])
+    if shared is None:  # the records are unrelated, so only one with the same alleles will do
+        for record in records:
+            if alleles_of([record.variant]) == alleles_of([wanted]):
+                return _count_of(allele, wanted, [record], n_model_alleles)
+        return None
+
+    # Each record gives the count of its allele that is not the shared one. The first one stands.
     counts: dict[str, Recipe] = {}
-    for column, record in reversed(records):
-        if record.counted == hub:
-            counts[record.other] = _two_less([Recipe((column,))])
+    for column, variant in reversed(records):
+        if variant.counted == shared:
+            counts[variant.other] = _two_minus([Recipe((column,))])
         else:
-            counts[record.counted] = Recipe((column,))
-    # A .raw file names one allele, which gives the other's count only where there are two.
-    is_known = allele in counts or (n_known <= 2 and len(counts) == 1)
-    if hub == "" and (len(records) > len(counts) or not is_known):
-        return None
+            counts[variant.counted] = Recipe((column,))
+    if shared == "":
+        # A .raw file names one allele, which gives the other's count only where there are two.
+        is_known = allele in counts or (n_model_alleles <= 2 and len(counts) == 1)
+        has_repeats = len(records) > len(counts)
+        if has_repeats or not is_known:
+            return None
     if allele in counts:
         return counts[allele]
-    if hub in (allele, ""):
-        return _two_less(list(counts.values()))
-    return Recipe((records[0][0],), (0,))  # no sample has it, but a call may still be missing
+    if shared in (allele, ""):
+        return _two_minus(list(counts.values()))
+    # No sample has the allele. A column times 0 still shows where a call is missing.
+    return Recipe((records[0].column,), factors=(0,))
 
 
-def _hub(variants: Sequence[Variant]) -> str | None:
-    shared = set.intersection(*({*_pair(variant)} for variant in variants))
-    return variants[0].other if variants[0].other in shared else min(shared, default=None)
+def _shared_allele(variants: Sequence[Variant]) -> str | None:
+    """Give an allele that all these variants name, by preference the first one's other allele."""
+    shared = set.intersection(*[set(_pair(variant)) for variant in variants])
+    if variants[0].other in shared:
+        return variants[0].other
+    return min(shared, default=None)
 
 
-def _two_less(recipes: Sequence[Recipe]) -> Recipe:
-    return Recipe(
-        tuple(column for each in recipes for column in each.columns),
-        tuple(-factor for each in recipes for factor in each.factors),
-        2 - sum(each.shift for each in recipes),
-    )
+def _two_minus(recipes: Sequence[Recipe]) -> Recipe:
+    """Give the recipe for 2 less the sum of these counts, which counts all the other alleles."""
+    columns: list[int] = []
+    factors: list[float] = []
+    for recipe in recipes:
+        columns += recipe.columns
+        factors += [-factor for factor in recipe.factors]
+    shift = 2 - sum(recipe.shift for recipe in recipes)
+    return Recipe(tuple(columns), tuple(factors), shift)
 
 
-def _are_alike(first: Variant, second: Variant) -> bool:
-    """An indel and a substitution at one position are two sites."""
-    return not all(_pair(first) + _pair(second)) or is_indel(first) == is_indel(second)
+def _may_be_one_site(first: Variant, second: Variant) -> bool:
+    """Say whether two variants at one position may be one site. An indel and a SNP are two."""
+    if _names_both(first) and _names_both(second):
+        return is_indel(first) == is_indel(second)
+    return True
+
+
+def _names_both(variant: Variant) -> bool:
+    return bool(variant.counted and variant.other)
 
 
 def _pair(variant: Variant) -> tuple[str, str]:
     return variant.counted, variant.other
 
 
-def _alleles(variants: Sequence[Variant]) -> set[str]:
-    return {allele for variant in variants for allele in _pair(variant)} - {""}
-
-
-def _complement(variant: Variant) -> Variant:
+def _complemented(variant: Variant) -> Variant:
     return variant._replace(counted=COMPLEMENT[variant.counted], other=COMPLEMENT[variant.other])

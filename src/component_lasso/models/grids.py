@@ -1,4 +1,4 @@
-"""Spectra that were measured at other wavelengths, interpolated to a model's."""
+"""Interpolate spectra that were measured at other wavelengths to a model's."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,75 +8,88 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from component_lasso.features.kinds import wavelengths
 from component_lasso.features.names import wavelength
-from component_lasso.models.alleles import Recipe
+from component_lasso.models.recipes import Recipe
 from component_lasso.models.schema import Schema
 from component_lasso.models.spectra import NEGLIGIBLE_SHIFT
 from component_lasso.runtime.arrays import Array
 
 # Steps within this factor are about as fine. It is under 2, so a lost column is never made up.
-_ALIKE = 1.5
+_STEP_FACTOR = 1.5
 # An instrument's steps are nearly all even, and those between the numbers of genes are not.
 _NEARLY_ALL = 0.9
+# The usual step at a wavelength is the median of this many on each side.
 _STEPS_AROUND = 5
 
 
 @dataclass(frozen=True)
-class Grid:
-    """The evenly spaced wavelengths of a model, rising."""
+class WavelengthGrid:
+    """The evenly spaced wavelengths of a model, in rising order."""
 
-    names: list[str]
-    places: Array
-    steps: Array  # the usual distance between wavelengths near each
+    names: list[str]  # of the features
+    axis: Array  # (points,): their wavelengths
+    steps: Array  # (points,): the usual distance between wavelengths near each
 
     @classmethod
-    def of(cls, schema: Schema) -> "Grid | None":
-        """Give None unless the features are the points of a spectrum."""
+    def of(cls, schema: Schema) -> "WavelengthGrid | None":
+        """Give the model's grid, or None unless its features are evenly spaced in a spectrum."""
         if schema.kind.name != "spectra":
             return None
-        columns, places = _rising(schema.kind.axis)
-        gaps = np.diff(places)
-        around = sliding_window_view(np.pad(gaps, _STEPS_AROUND, "reflect"), 2 * _STEPS_AROUND)
-        steps = np.median(around, axis=1)
-        if np.mean(np.abs(np.log(gaps / steps[1:])) < np.log(_ALIKE)) < _NEARLY_ALL:
+        columns, axis = _in_rising_order(schema.kind.axis)
+        gaps = np.diff(axis)
+        windows = sliding_window_view(np.pad(gaps, _STEPS_AROUND, "reflect"), 2 * _STEPS_AROUND)
+        steps = np.median(windows, axis=1)
+        is_even = np.abs(np.log(gaps / steps[1:])) < np.log(_STEP_FACTOR)
+        if np.mean(is_even) < _NEARLY_ALL:
             return None
-        return cls([schema.names[k] for k in columns], places, steps)
+        return cls([schema.names[k] for k in columns], axis, steps)
 
     def may_use(self, name: str) -> bool:
         """Say whether a column of this name is near enough to be interpolated from."""
-        reach = 2 * _ALIKE * self.steps.max()
-        place = wavelength(name)
-        return place is not None and self.places[0] - reach <= place <= self.places[-1] + reach
+        margin = 2 * _STEP_FACTOR * self.steps.max()
+        value = wavelength(name)
+        return value is not None and self.axis[0] - margin <= value <= self.axis[-1] + margin
 
     def recipes(self, new: Iterable[str]) -> dict[str, Recipe]:
-        """Say how to read each wavelength that the `new` columns surround closely enough.
+        """Give a recipe, by name, for each wavelength that the `new` columns surround closely.
 
-        It is from the cubic through the two nearest on each side or, at a band's end, a line.
+        It is the cubic through the two nearest on each side or, at a band's end, a straight line.
         """
-        columns, places = _rising(wavelengths(list(new)))
-        if places.size < 2:
+        columns, new_axis = _in_rising_order(wavelengths(list(new)))
+        if new_axis.size < 2:
             return {}
-        gaps = np.diff(places, prepend=-np.inf, append=np.inf)
+        gaps = np.diff(new_axis, prepend=-np.inf, append=np.inf)  # gaps[k] is below point k
         recipes = {}
-        for name, place, step in zip(self.names, self.places, self.steps, strict=True):
-            above = int(np.clip(places.searchsorted(place), 1, places.size - 1))
-            beyond = max(places[above - 1] - place, place - places[above])
-            if beyond > NEGLIGIBLE_SHIFT * step or gaps[above] > _ALIKE * step:
+        for name, target, step in zip(self.names, self.axis, self.steps, strict=True):
+            above = int(np.clip(new_axis.searchsorted(target), 1, new_axis.size - 1))
+            extrapolation = max(new_axis[above - 1] - target, target - new_axis[above])
+            if extrapolation > NEGLIGIBLE_SHIFT * step or gaps[above] > _STEP_FACTOR * step:
                 continue
             # Through unevenly spaced points a cubic would magnify their noise.
-            is_even = np.ptp(np.log(gaps[above - 1 : above + 2])) < np.log(2 * _ALIKE)
-            near = slice(above - 2, above + 2) if is_even else slice(above - 1, above + 1)
-            recipes[name] = Recipe(tuple(columns[near].tolist()), _lagrange(places[near], place))
+            is_even = np.ptp(np.log(gaps[above - 1 : above + 2])) < np.log(2 * _STEP_FACTOR)
+            n_each_side = 2 if is_even else 1
+            nearest = slice(above - n_each_side, above + n_each_side)
+            weights = _lagrange_weights(new_axis[nearest], target)
+            recipes[name] = Recipe(tuple(columns[nearest].tolist()), weights)
         return recipes
 
 
-def _rising(axis: Array) -> tuple[Array, Array]:
-    """Give the numbers of the columns that have a wavelength, and those wavelengths, each once."""
-    places, columns = np.unique(axis, return_index=True)
-    return columns[~np.isnan(places)], places[~np.isnan(places)]
+Grid = WavelengthGrid  # the name under which `studies` imports it
 
 
-def _lagrange(known: Array, place: float) -> tuple[float, ...]:
-    """Give the weight of each known point in the polynomial through them all, at `place`."""
-    others = (np.delete(known, k) for k in range(known.size))
-    pairs = zip(known, others, strict=True)
-    return tuple(float(np.prod((place - rest) / (own - rest))) for own, rest in pairs)
+def _in_rising_order(axis: Array) -> tuple[Array, Array]:
+    """Give the numbers of the columns that have a wavelength, and those wavelengths, each once.
+
+    `axis` has each column's wavelength, or NaN.
+    """
+    values, columns = np.unique(axis, return_index=True)
+    has_wavelength = ~np.isnan(values)
+    return columns[has_wavelength], values[has_wavelength]
+
+
+def _lagrange_weights(points: Array, target: float) -> tuple[float, ...]:
+    """Give the weight of each point in the polynomial through them all, at `target`."""
+    weights = []
+    for index, point in enumerate(points):
+        others = np.delete(points, index)
+        weights.append(float(np.prod((target - others) / (point - others))))
+    return tuple(weights)

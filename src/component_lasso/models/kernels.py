@@ -1,23 +1,43 @@
-"""What a blend adds to its linear part: kernel fits, which compare a sample with stored ones."""
+"""What a blend adds to its linear part: kernel fits, which compare a sample with stored ones.
+
+The stored training samples are its *landmarks*. A kernel fit predicts a weighted sum of Gaussian
+kernels of a sample's squared distances to them. The package `blend` makes these records, and this
+module applies them.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from component_lasso.models.alarms import NewData
+from component_lasso.models.new_data import NewData
 from component_lasso.models.spectra import Preprocessing
 from component_lasso.runtime.arrays import Array, chunks
 from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import examples
 
+# This bounds the memory of the distances to the landmarks.
 ROWS_AT_ONCE = 256
+# A member with less of the model than this is not shown to the user.
 _LEAST_SHARE = 0.01
+
+# Raw values as (rows, features), and the rows' IDs if a warning is to name those that a step fails.
+Batch = tuple[Array, Sequence[object] | None]
 
 
 def kernel(distances: Array, rate: float) -> Array:
     """Give the Gaussian kernel of squared distances, shifted and scaled to be linear at rate 0."""
-    return np.expm1(-rate * distances) / rate if rate else -distances
+    if rate == 0:
+        return -distances
+    return np.expm1(-rate * distances) / rate
+
+
+def in_batches(data: NewData, features: Array, *, with_ids: bool = False) -> Iterator[Batch]:
+    """Read the features with these numbers, for a few samples at a time."""
+    for rows in chunks(len(data.ids), ROWS_AT_ONCE):
+        raw = data.read(features, np.arange(rows.start, rows.stop)).T
+        ids = data.ids[rows] if with_ids else None
+        yield raw, ids
 
 
 @dataclass(frozen=True)
@@ -25,55 +45,52 @@ class Metric:
     """How far apart two samples are: the squared distance, after preprocessing and scaling."""
 
     preprocessing: Preprocessing | None
-    means: Array  # (features,), after the preprocessing; a gap takes its mean
+    means: Array  # (features,), after the preprocessing; a missing value takes its mean
     inverse_scales: Array  # (features,), such that the mean distance in training is 1
 
     def points(self, raw: Array, ids: Sequence[object] | None = None) -> Array:
-        """Place raw (rows, features) values. With `ids`, name the rows that a step fails on."""
+        """Give the coordinates of raw (rows, features) values, between which distances are taken.
+
+        With `ids`, a warning names the rows that a preprocessing step fails on.
+        """
         values = self.preprocessing.apply(raw, ids) if self.preprocessing else raw
         return np.nan_to_num((values - self.means) * self.inverse_scales, copy=False)
 
-    def distances(
-        self, parts: Iterator[tuple[Array, Sequence[object] | None]], landmarks: Array
-    ) -> Iterator[Array]:
-        """Give (rows, landmarks) for each part, which is as `points` takes it."""
-        fixed = self.points(landmarks)
-        lengths = np.einsum("ij,ij->i", fixed, fixed)
+    def distances(self, parts: Iterator[Batch], landmarks: Array) -> Iterator[Array]:
+        """Give each batch's squared distances to the raw `landmarks`, as (rows, landmarks)."""
+        landmark_points = self.points(landmarks)
+        landmark_norms = _squared_norms(landmark_points)
         for raw, ids in parts:
-            own = self.points(raw, ids)
-            yield np.einsum("ij,ij->i", own, own)[:, None] + lengths - 2 * own @ fixed.T
-
-
-def in_parts(
-    data: NewData, features: Array, *, named: bool = False
-) -> Iterator[tuple[Array, Sequence[object] | None]]:
-    """Read the samples a few at a time, as (rows, features), with their IDs if they are `named`."""
-    for part in chunks(len(data.ids), ROWS_AT_ONCE):
-        raw = data.read(features, np.arange(part.start, part.stop)).T
-        yield raw, data.ids[part] if named else None
+            points = self.points(raw, ids)
+            yield _squared_norms(points)[:, None] + landmark_norms - 2 * points @ landmark_points.T
 
 
 @dataclass(frozen=True)
 class KernelFit:
+    """A sum of kernel ridge fits that share one metric, and differ in the kernel's rate."""
+
     metric: Metric
     rates: Array  # (kernels,)
     coef: Array  # (kernels, landmarks, outputs), with the weights of the blend in them
-    reach: float  # the distance to the nearest landmark, beyond which a sample is a stranger
+    reach: float  # a sample is unlike the training ones if no landmark is within this distance
 
     def predictor(self, distances: Array) -> Array:
-        """Give (rows, outputs), from (rows, landmarks) distances."""
+        """Give the fit's (rows, outputs) predictor, from (rows, landmarks) squared distances."""
         pairs = zip(self.rates, self.coef, strict=True)
         return np.sum([kernel(distances, rate) @ coef for rate, coef in pairs], axis=0)
 
 
 @dataclass(frozen=True)
 class Blend:
+    """The part of a blend that is not linear. Its fields are keys of model files."""
+
     features: Array  # the numbers of those that the kernels read
     landmarks: Array  # (landmarks, features): the raw values of training samples
     fits: list[KernelFit]
     level: Array  # (outputs,): the training mean of the fits' sum
     bounds: Array  # (2, outputs): the least and the most that they may add, beyond that level
-    members: dict[str, Array]  # columns `fit`, `preprocess`, `weight`, `share` and `mean_error`
+    # A table of all that was blended, with the linear average. It is the estimator's `blend_`.
+    members: dict[str, Array]
 
     @property
     def nonlinear_share(self) -> float:
@@ -82,48 +99,45 @@ class Blend:
 
     @property
     def parts(self) -> dict[str, Array]:
-        """The members that matter. The linear average is kept even if it has next to no share."""
-        matters = self.members["share"] >= _LEAST_SHARE
-        return {name: column[matters] for name, column in self.members.items()}
+        """The table of `members`, without those that have next to no share."""
+        has_share = self.members["share"] >= _LEAST_SHARE
+        return {name: column[has_share] for name, column in self.members.items()}
 
     @property
     def disclosure(self) -> str:
         """What a user must know before passing the model on."""
-        count = len(
-            {hash(row.tobytes()) for row in self.landmarks}
-        )  # a sample's records count once
+        # A sample with several records is several equal landmarks.
+        n_samples = len({hash(row.tobytes()) for row in self.landmarks})
         return (
-            f"The model file holds the measurements of {count:,} training samples. "
+            f"The model file holds the measurements of {n_samples:,} training samples. "
             "Share it only as you would share those data."
         )
 
     def predictor(self, data: NewData, checked: Preprocessing | None, *, checks: bool) -> Array:
         """Give the fits' sum less its level, as (rows, outputs), from raw data.
 
-        With `checks`, name the samples that the fits cannot serve. The chain that is `checked` has
-        named its own.
+        With `checks`, name the samples that the fits cannot serve. `checked` is the linear part's
+        preprocessing, which has already named the samples that it fails on.
         """
-        total = np.tile(-self.level, (len(data.ids), 1))
-        are_far = np.zeros(len(data.ids), bool)
-        first_steps = {None, checked and checked.steps[0]}
+        n_rows = len(data.ids)
+        total = np.tile(-self.level, (n_rows, 1))
+        is_far = np.zeros(n_rows, bool)
+        # Chains that start with the same step fail on the same samples, so only one need warn.
+        checked_steps = {None, _first_step(checked)}
         for fit in self.fits:
-            first = fit.metric.preprocessing and fit.metric.preprocessing.steps[0]
-            parts = in_parts(data, self.features, named=checks and first not in first_steps)
-            first_steps.add(first)
-            each = fit.metric.distances(parts, self.landmarks)
-            for rows, distances in zip(chunks(len(total), ROWS_AT_ONCE), each, strict=True):
+            first_step = _first_step(fit.metric.preprocessing)
+            warns = checks and first_step not in checked_steps
+            checked_steps.add(first_step)
+            batches = in_batches(data, self.features, with_ids=warns)
+            by_batch = fit.metric.distances(batches, self.landmarks)
+            for rows, distances in zip(chunks(n_rows, ROWS_AT_ONCE), by_batch, strict=True):
                 total[rows] += fit.predictor(distances)
-                are_far[rows] |= distances.min(axis=1) > fit.reach
-        bounded = np.clip(total, *self.bounds)
-        are_far |= np.any(bounded != total, axis=1)
-        if checks and are_far.any():
-            warn(
-                "far-from-landmarks",
-                f"Samples far from every training sample: {are_far.sum():,} "
-                f"({examples([data.ids[k] for k in np.flatnonzero(are_far).tolist()])}). A blend "
-                "predicts from similar samples, so check their values, and do not trust their "
-                "predictions.",
-            )
+                is_far[rows] |= distances.min(axis=1) > fit.reach
+        lowest, highest = self.bounds
+        bounded = np.clip(total, lowest, highest)
+        is_far |= np.any(bounded != total, axis=1)
+        if checks:
+            _warn_of_far_samples([data.ids[row] for row in np.flatnonzero(is_far).tolist()])
         return bounded
 
     def scaled(self, factor: float) -> "Blend":
@@ -134,6 +148,24 @@ class Blend:
 
 
 def features_in_use(coef: Array, blend: Blend | None) -> Array:
-    """List the features that a prediction reads."""
+    """Give the numbers of the features that a prediction reads. `coef` is (outputs, features)."""
     used = np.flatnonzero(coef.any(axis=0))
     return np.union1d(used, blend.features) if blend and blend.fits else used
+
+
+def _squared_norms(points: Array) -> Array:
+    return np.einsum("ij,ij->i", points, points)
+
+
+def _first_step(chain: Preprocessing | None) -> str | None:
+    return None if chain is None else chain.steps[0]
+
+
+def _warn_of_far_samples(ids: list[object]) -> None:
+    if ids:
+        warn(
+            "far-from-landmarks",
+            f"Samples far from every training sample: {len(ids):,} ({examples(ids)}). A blend "
+            "predicts from similar samples, so check their values, and do not trust their "
+            "predictions.",
+        )

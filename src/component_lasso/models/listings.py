@@ -9,7 +9,10 @@ variants say what they count, the side must be known too: see `counted_side`.
 from collections.abc import Iterable
 
 from component_lasso.features.named import Variant
-from component_lasso.models.alleles import COMPLEMENT
+from component_lasso.models.alleles import COMPLEMENT, alleles_of
+from component_lasso.models.recipes import Recipe
+from component_lasso.runtime.messages import warn
+from component_lasso.runtime.wording import examples
 
 # The sides of a listing.
 FIRST = 0
@@ -51,11 +54,6 @@ def side_of(listing: str, variant: Variant) -> int | None:
     return None
 
 
-def is_on_other_strand(listing: str, variant: Variant) -> bool:
-    """Say whether `side_of` had to complement the listing to find the variant's alleles."""
-    return not {variant.counted, variant.other} <= {*listing.split("/"), ""}
-
-
 def counted_side(markers: Iterable[tuple[str, Variant]]) -> int:
     """Judge which side of its listings a table counts, given the other file's variant for each.
 
@@ -66,6 +64,43 @@ def counted_side(markers: Iterable[tuple[str, Variant]]) -> int:
     n_first = sides.count(FIRST)
     n_compared = n_first + sides.count(SECOND)
     return FIRST if n_first > _NEARLY_ALL * n_compared else SECOND
+
+
+def recipe_against_variant(
+    column: int, listing: str, variant: Variant, table_side: int
+) -> Recipe | None:
+    """Take a column, flipped unless the variant counts the allele on the table's counted side.
+
+    It is all one whether the table is the training file or the new one. None means other alleles.
+    """
+    side = side_of(listing, variant)
+    if side is None:
+        return None
+    other_strand = not alleles_of([variant]) <= set(listing.split("/"))
+    if side == table_side:
+        return Recipe((column,), other_strand=other_strand)
+    return Recipe((column,), factors=(-1,), shift=2, other_strand=other_strand)
+
+
+def warn_of_counted_side(table_side: int, recipes: dict[str, Recipe]) -> None:
+    """Say what the table was taken to count, and what that did to these markers, by name."""
+    if table_side == FIRST:
+        assumption = "the first, as the other file does for nearly all"
+    else:
+        assumption = "the second, as with REF and ALT"
+    text = (
+        "One of the model and the data is a table of numbers that lists each marker's two "
+        f"alleles. It is taken to count {assumption}. If it counts the other, the predictions "
+        "are wrong."
+    )
+    if flipped := [name for name, recipe in recipes.items() if recipe.is_flipped]:
+        text += f" Markers flipped to agree: {len(flipped):,} ({examples(flipped)})."
+    if n_complemented := sum(recipe.other_strand for recipe in recipes.values()):
+        text += (
+            f" Markers on the other strand: {n_complemented:,}. A/T and C/G markers cannot be "
+            "checked for that; align the strands to be sure."
+        )
+    warn("listed-alleles", text)
 
 
 def _on_both_strands(listing: str) -> tuple[list[str], list[str]]:
