@@ -1,4 +1,4 @@
-"""The correlation structure of the features."""
+"""Plots of how the features are correlated: a heat map, and the tree that clusters them."""
 
 from __future__ import annotations
 
@@ -19,8 +19,13 @@ from component_lasso.features.named import MatrixLike
 from component_lasso.plots.style import RED, axis
 from component_lasso.runtime.arrays import Array
 
+# A figure has about this many pixels along a side.
 _MOST_PIXELS = 700
+# Components beyond these, the largest, are too small for an outline to show.
+_MOST_OUTLINES = 200
 _MOST_LEAVES = 50
+# More leaves than this need smaller labels.
+_MOST_LARGE_LABELS = 30
 
 
 def plot_correlation(X: MatrixLike, model: Base | None = None, *, ax: Axes | None = None) -> Axes:
@@ -50,41 +55,62 @@ def plot_correlation(X: MatrixLike, model: Base | None = None, *, ax: Axes | Non
     """
     ax = axis(ax)
     X = inputs.checked_matrix(None, X, "mean")
-    matrix = inputs.standardized(X, np.ones(X.shape[0]))
-    labels = np.zeros(X.shape[1], int)
-    if model is not None:
-        labels = parameters.per_feature("The model's labels_", model.labels_, X.shape[1])
-    features = np.flatnonzero(labels >= 0)
-    sizes = np.bincount(labels[features])
-    features = features[np.lexsort((labels[features], -sizes[labels[features]]))]
-    count = features.size
-    if count == 0:
+    n_samples, n_features = X.shape
+    matrix = inputs.standardized(X, np.ones(n_samples))
+    if model is None:
+        labels = np.zeros(n_features, int)
+    else:
+        labels = parameters.per_feature("The model's labels_", model.labels_, n_features)
+    features = _by_component(labels)
+    if features.size == 0:
         return ax
-    shown = features[np.linspace(0, count - 1, min(count, _MOST_PIXELS)).round().astype(int)]
+
+    evenly_spaced = np.linspace(0, features.size - 1, min(features.size, _MOST_PIXELS))
+    shown = features[evenly_spaced.round().astype(int)]
     if model is not None:
-        parts = np.split(shown, np.flatnonzero(np.diff(labels[shown])) + 1)
-        shown = np.concatenate([_in_tree_order(matrix, part) for part in parts])
-        ordered = np.sort(sizes)[::-1]
-        for start, size in zip(np.cumsum(ordered) - ordered, ordered[:200], strict=False):
-            ax.add_patch(Rectangle((start, start), size, size, fill=False, lw=0.7))
+        components = np.split(shown, _run_starts(labels[shown])[1:])
+        shown = np.concatenate([_in_tree_order(matrix, members) for members in components])
+        _outline_components(ax, labels[features])
     image = ax.imshow(
         matrix.inner_products(shown, shown),
         cmap="RdBu_r",
         vmin=-1,
         vmax=1,
-        extent=(0, count, count, 0),
+        extent=(0, features.size, features.size, 0),
     )
     ax.figure.colorbar(image, ax=ax, label="Correlation", shrink=0.8)
-    ax.set(title="Correlations", xlabel="Features" + ", by component" * (model is not None))
+    ax.set(title="Correlations", xlabel="Features" if model is None else "Features, by component")
     return ax
 
 
+def _by_component(labels: Array) -> Array:
+    """Give the numbers of the features that have a component, the largest component's first."""
+    features = np.flatnonzero(labels >= 0)
+    components = labels[features]
+    sizes = np.bincount(components)
+    return features[np.lexsort((components, -sizes[components]))]
+
+
+def _run_starts(labels: Array) -> Array:
+    """Give the index at which each run of equal labels starts. No label may be negative."""
+    return np.flatnonzero(np.diff(labels, prepend=-1))
+
+
 def _in_tree_order(matrix: Standardized, features: Array) -> Array:
+    """Order these features as the leaves of their tree, so that correlated ones are neighbours."""
     if features.size < 3:
         return features
     (merges,) = merges_within(matrix, (features, ["average"]))
     tree = FeatureTree("average", matrix.design.n_features, features, *merges)
     return features[hierarchy.leaves_list(tree.to_scipy())]
+
+
+def _outline_components(ax: Axes, labels: Array) -> None:
+    """Draw a square around each component. `labels` are the features', in the heat map's order."""
+    starts = _run_starts(labels)
+    sizes = np.diff(starts, append=labels.size)
+    for start, size in zip(starts[:_MOST_OUTLINES], sizes[:_MOST_OUTLINES], strict=True):
+        ax.add_patch(Rectangle((start, start), size, size, fill=False, lw=0.7))
 
 
 def plot_dendrogram(
@@ -123,43 +149,57 @@ def plot_dendrogram(
     >>> ax.figure.savefig("dendrogram.png")
     """
     ax = axis(ax)
-    if isinstance(X, FeatureTree):
-        tree = X
-    else:
-        settings: dict[str, Any] = {}
-        if model is not None:
-            linkage = getattr(model, "linkage_", model.linkage) or "average"
-            settings = {"linkage": getattr(linkage, "linkage", linkage)}
-            settings["penalty_factor"] = model.penalty_factor
-        tree = cluster_features(X, impute="mean", **settings)
-    if tree.features.size < 2:
+    tree = X if isinstance(X, FeatureTree) else _tree_like(model, X)
+    n_leaves = tree.features.size
+    if n_leaves < 2:
         raise ValueError("A dendrogram needs at least two features that vary.")
-    matrix = tree.to_scipy()
-    count = n_components or (1 if model is None else model.n_components_)
-    heights = np.concatenate([[0], matrix[:, 2], [matrix[-1, 2] * 1.03]])
-    below = max(tree.features.size - count, 0)
-    level = heights[below : below + 2].mean()
+    if not n_components:
+        n_components = 1 if model is None else model.n_components_
+    merges = tree.to_scipy()
+    heights = merges[:, 2]
+    cut_height = _cut_height(heights, n_components)
     hierarchy.dendrogram(
-        matrix,
+        merges,
         p=_MOST_LEAVES,
         truncate_mode="lastp",
         labels=tree.features,
-        color_threshold=level,
+        color_threshold=cut_height,
         above_threshold_color="#444444",
         leaf_rotation=90,
-        leaf_font_size=6 if tree.features.size > 30 else 9,
+        leaf_font_size=9 if n_leaves <= _MOST_LARGE_LABELS else 6,
         ax=ax,
     )
-    if count > 1:
-        cut = ax.axhline(level, color=RED, ls="--", lw=1)
+    title = f"{tree.linkage.capitalize()} linkage"
+    if n_components > 1:
+        title += f", cut into {n_components}"
+        cut = ax.axhline(cut_height, color=RED, ls="--", lw=1)
         ax.legend([cut], ["The cut; below it, a colour marks a component"], fontsize="small")
-    if tree.features.size > _MOST_LEAVES:  # the top merges lie close together
-        lowest = min(matrix[-_MOST_LEAVES, 2], level)
-        ax.set_ylim(
-            max(lowest - 0.15 * (heights[-2] - lowest), 0),
-            heights[-2] + 0.05 * (heights[-2] - lowest) + 1e-9,
-        )
-    height = "Ward height" if tree.linkage == "ward" else "1 - |correlation|"
-    title = f"{tree.linkage.capitalize()} linkage" + f", cut into {count}" * (count > 1)
-    ax.set(ylabel=height, xlabel="Column, or (number of features)", title=title)
+    if n_leaves > _MOST_LEAVES:  # the top merges lie close together, so the axis shows only them
+        bottom = min(heights[-_MOST_LEAVES], cut_height)
+        top = heights[-1]
+        ax.set_ylim(max(bottom - 0.15 * (top - bottom), 0), top + 0.05 * (top - bottom) + 1e-9)
+    ylabel = "Ward height" if tree.linkage == "ward" else "1 - |correlation|"
+    ax.set(ylabel=ylabel, xlabel="Column, or (number of features)", title=title)
     return ax
+
+
+def _tree_like(model: Base | None, X: MatrixLike) -> FeatureTree:
+    """Cluster X with the model's linkage and without its covariates, or else by default."""
+    settings: dict[str, Any] = {}
+    if model is not None:
+        linkage = getattr(model, "linkage_", model.linkage) or "average"
+        settings["linkage"] = linkage.linkage if isinstance(linkage, FeatureTree) else linkage
+        settings["penalty_factor"] = model.penalty_factor
+    return cluster_features(X, impute="mean", **settings)
+
+
+def _cut_height(heights: Array, n_components: int) -> float:
+    """Give a height midway between the last merge that a cut keeps and the first that it undoes.
+
+    `heights` are those of all the merges, in rising order.
+    """
+    n_leaves = heights.size + 1
+    n_kept = max(n_leaves - n_components, 0)
+    just_above_root = heights[-1] * 1.03
+    padded = np.concatenate([[0], heights, [just_above_root]])
+    return float(padded[n_kept : n_kept + 2].mean())

@@ -1,19 +1,30 @@
-"""What the plots have in common."""
+"""The colours, axes and text that the plots have in common."""
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogFormatter
 
-BLUE, RED, GREY = "#1f5fa8", "#c8402f", "#9aa0a6"
+BLUE = "#1f5fa8"
+RED = "#c8402f"
+GREY = "#9aa0a6"
 
 
 def axis(ax: Axes | None) -> Axes:
+    """Give the axis to draw on, in the package's style. If there is none, make a new figure."""
     if ax is None:
-        from matplotlib import pyplot
+        from matplotlib import pyplot  # late, as it starts a backend that a report does not need
 
-        ax = pyplot.subplots(layout="constrained")[1]
+        _, ax = pyplot.subplots(layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
+def use_alpha_axis(ax: Axes) -> None:
+    """Make the x axis one of alpha, logarithmic and falling, so that models grow to the right."""
+    ax.set(xscale="log", xlabel="alpha")
+    ax.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0.7, 0.2)))
+    ax.xaxis.set_inverted(True)
+
+
 def literal(text: object) -> str:
-    """A user's text, kept from Matplotlib's mathematics."""
+    """Escape a user's text, so that Matplotlib does not take it for mathematics."""
     return str(text).replace("$", r"\$")
