@@ -1,4 +1,4 @@
-"""The steps of the method as functions: the tree, and the path."""
+"""The method as plain functions: one builds the features' tree, and one fits a whole path."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from component_lasso.clustering.exact import LINKAGES
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.base import ALONE, FitArguments
+from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.labelled import column_labels, in_feature_order
 from component_lasso.estimators.records import fixed_class
 from component_lasso.features.named import MatrixLike
@@ -20,8 +21,9 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.workers import Client, Workers
 from component_lasso.search.budget import plan_memory
 from component_lasso.search.cross_validation import alpha_grid
-from component_lasso.search.method import Candidate
+from component_lasso.search.method import Candidate, Cut, Solution
 from component_lasso.search.refit import fit_path
+from component_lasso.solvers.problem import Problem
 
 
 def cluster_features(
@@ -81,13 +83,13 @@ def cluster_features(
     weights = inputs.row_weights(sample_weight, X.shape[0])
     is_penalised = parameters.penalty_factors(penalty_factor, X.shape[1]) > 0
     with Workers(parameters.thread_count(n_jobs), client) as workers:
-        size = inputs.fit_size(X)
-        budget = plan_memory(max_memory, size, workers.n_threads)
+        budget = plan_memory(max_memory, inputs.fit_size(X), workers.n_threads)
         workers.use_threads(budget.n_threads)
         matrix = inputs.standardized(X, weights, budget.copy_bytes)
         features = np.flatnonzero(matrix.varies & is_penalised)
         run = workers.sharing(matrix)
-        return build_trees(run, matrix.design, features, [linkage], budget.tree_bytes)[0]
+        (tree,) = build_trees(run, matrix.design, features, [linkage], budget.tree_bytes)
+    return tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +105,7 @@ class ComponentLassoPath:
     intercepts : ndarray of shape (n_alphas,)
         The intercepts after recombination, with the same first axis.
     coefs_before : ndarray
-        The components' own coefficients, before recombination, shaped as `coefs`.
+        The components' coefficients before recombination, shaped as `coefs`.
     intercepts_before : ndarray
         The intercepts before recombination.
     component_weights : ndarray of shape (n_components, n_alphas)
@@ -187,28 +189,51 @@ def component_lasso_path(
     if unusable := sorted({"alpha", "extra_rounds", "lazy"} & settings.keys()):
         raise TypeError(f"A path takes no {unusable[0]}. Use ComponentLasso for a single fit.")
     estimator = fixed_class(family)(**settings)
-    l1_ratio, method = estimator._penalty()
+    l1_ratio, _ = estimator._penalty()
     with estimator._workers() as workers:
         training = estimator._training(FitArguments(X, y, sample_weight, offset), workers, ALONE)
-        problems = [problem := training.problem()]
-        alphas, _ = alpha_grid(
-            problems, l1_ratio, *parameters.checked_alphas(alphas, alpha_min_ratio)
-        )
-        cut = estimator._cut(problems, workers)
-        models = [
-            Candidate(alpha=a, recombination=m) for a in alphas.tolist() for m in (method, "none")
-        ]
-        solutions = fit_path(problems, cut, l1_ratio, models, workers)
-    after = solutions[::2]
-    before = solutions[1::2]
-    estimator._warn_unconverged(max(solution.kkt_violation for solution in after))
-    tables = []
-    for side in after, before:
-        for values in zip(*(problem.on_original_scale(s.coef) for s in side), strict=True):
-            table = np.stack(values, axis=-1)
-            tables.append(table[0] if problem.n_outputs == 1 else table)
-    coefs, intercepts, coefs_before, intercepts_before = tables
-    weights = np.stack([solution.weights for solution in after], axis=-1)
+        problem = training.problem()
+        requested, min_ratio = parameters.checked_alphas(alphas, alpha_min_ratio)
+        grid, _ = alpha_grid([problem], l1_ratio, requested, min_ratio)
+        cut = estimator._cut([problem], workers)
+        return solve_path(estimator, problem, cut, grid, workers)
+
+
+def solve_path(
+    estimator: Fixed, problem: Problem, cut: Cut, alphas: Array, workers: Workers
+) -> ComponentLassoPath:
+    """Fit the cut at each of the falling `alphas`, with the estimator's other settings."""
+    l1_ratio, recombination = estimator._penalty()
+    # Two candidates for each alpha share its solves: one is recombined, and one is not.
+    candidates = []
+    for alpha in alphas.tolist():
+        candidates.append(Candidate(alpha=alpha, recombination=recombination))
+        candidates.append(Candidate(alpha=alpha, recombination="none"))
+    solutions = fit_path([problem], cut, l1_ratio, candidates, workers)
+    recombined = solutions[0::2]
+    not_recombined = solutions[1::2]
+    estimator._warn_unconverged(max(solution.kkt_violation for solution in recombined))
+    coefs, intercepts = _stacked_on_original_scale(problem, recombined)
+    coefs_before, intercepts_before = _stacked_on_original_scale(problem, not_recombined)
     return ComponentLassoPath(
-        alphas, coefs, intercepts, coefs_before, intercepts_before, weights, cut.labels
+        alphas=alphas,
+        coefs=coefs,
+        intercepts=intercepts,
+        coefs_before=coefs_before,
+        intercepts_before=intercepts_before,
+        component_weights=np.stack([solution.weights for solution in recombined], axis=-1),
+        labels=cut.labels,
     )
+
+
+def _stacked_on_original_scale(problem: Problem, solutions: list[Solution]) -> tuple[Array, Array]:
+    """Give the (features, alphas) coefficients and (alphas,) intercepts of one solution an alpha.
+
+    With several outputs, both have a first axis for those.
+    """
+    fits = [problem.on_original_scale(solution.coef) for solution in solutions]
+    coefs = np.stack([coef for coef, _ in fits], axis=-1)
+    intercepts = np.stack([intercept for _, intercept in fits], axis=-1)
+    if problem.n_outputs == 1:
+        return coefs[0], intercepts[0]
+    return coefs, intercepts
