@@ -1,6 +1,11 @@
-"""The six methods that the paper compares with, from paths of one component.
+"""The six methods that the paper compares the component lasso with.
 
-With one component, recombination is the paper's rescaling by least squares.
+All come from paths of one component. Before recombination that is the lasso, the naive elastic net
+or ridge. Recombination then rescales it by least squares, which gives the paper's "rescaled lasso"
+and its "elastic net".
+
+A method's *candidates* are its fits at every setting, as a (features + 1, candidates) array. Each
+column holds one fit's coefficients, and then its intercept.
 """
 
 from __future__ import annotations
@@ -49,40 +54,48 @@ def fit_baselines(
     >>> coef.shape
     (8,)
     """
-    return tune(
-        baseline_candidates(np.asarray(X), np.asarray(y)), np.asarray(X_val), np.asarray(y_val)
-    )
+    candidates = baseline_candidates(np.asarray(X), np.asarray(y))
+    return tune(candidates, np.asarray(X_val), np.asarray(y_val))
 
 
 def baseline_candidates(X: Array, y: Array) -> dict[str, Array]:
-    """For each method a column a candidate: its coefficients, then its intercept."""
-    before = {}
-    after = {}
-    for ratio in 0, *L1_RATIOS:
-        path = component_lasso_path(X, y, l1_ratio=ratio, n_components=1)
-        before[ratio] = np.vstack([path.coefs_before, path.intercepts_before])
-        after[ratio] = np.vstack([path.coefs, path.intercepts])
-    supports = np.unique(before[1][:-1] != 0, axis=1)
-    hybrid = np.zeros((X.shape[1] + 1, supports.shape[1]))
-    with_ones = np.column_stack([X, np.ones(len(X))])
-    for column, support in zip(hybrid.T, supports.T, strict=True):
-        used = np.append(support, True)
-        column[used] = np.linalg.lstsq(with_ones[:, used], y)[0]
+    """Fit each method's candidates to the (samples, features) X and the (samples,) y."""
+    naive = {}
+    rescaled = {}
+    for l1_ratio in (0, *L1_RATIOS):
+        path = component_lasso_path(X, y, l1_ratio=l1_ratio, n_components=1)
+        naive[l1_ratio] = np.vstack([path.coefs_before, path.intercepts_before])
+        rescaled[l1_ratio] = np.vstack([path.coefs, path.intercepts])
     return {
-        "Lasso": before[1],
-        "Rescaled lasso": after[1],
-        "Lasso-OLS hybrid": hybrid,
-        "Naive elastic net": np.hstack([before[ratio] for ratio in L1_RATIOS]),
-        "Elastic net": np.hstack([after[ratio] for ratio in L1_RATIOS]),
-        "Ridge": before[0],
+        "Lasso": naive[1],
+        "Rescaled lasso": rescaled[1],
+        "Lasso-OLS hybrid": _refitted_by_least_squares(X, y, naive[1]),
+        "Naive elastic net": np.hstack([naive[l1_ratio] for l1_ratio in L1_RATIOS]),
+        "Elastic net": np.hstack([rescaled[l1_ratio] for l1_ratio in L1_RATIOS]),
+        "Ridge": naive[0],
     }
+
+
+def _refitted_by_least_squares(X: Array, y: Array, candidates: Array) -> Array:
+    """Give a least-squares fit for each distinct set of features that the candidates select."""
+    supports = np.unique(candidates[:-1] != 0, axis=1)
+    with_intercept = np.column_stack([X, np.ones(len(X))])
+    refitted = np.zeros((X.shape[1] + 1, supports.shape[1]))
+    for index, support in enumerate(supports.T):
+        is_used = np.append(support, True)
+        refitted[is_used, index] = np.linalg.lstsq(with_intercept[:, is_used], y)[0]
+    return refitted
 
 
 def tune(
     candidates: dict[str, Array], X_val: Array, y_val: Array
 ) -> dict[str, tuple[Array, float]]:
+    """Give each method's coefficients and intercept with the least error on a validation set."""
     chosen = {}
-    for name, table in candidates.items():
-        best = np.sum((X_val @ table[:-1] + table[-1] - y_val[:, None]) ** 2, axis=0).argmin()
-        chosen[name] = table[:-1, best], float(table[-1, best])
+    for method, fits in candidates.items():
+        coefs = fits[:-1]
+        intercepts = fits[-1]
+        errors = np.sum((X_val @ coefs + intercepts - y_val[:, None]) ** 2, axis=0)
+        best = errors.argmin()
+        chosen[method] = coefs[:, best], float(intercepts[best])
     return chosen

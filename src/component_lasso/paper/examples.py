@@ -43,60 +43,99 @@ class Example:
     components: Array
 
 
-@dataclass(frozen=True)
-class Setting:
-    covariance: Array
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    """How an example is drawn: normal features X, and y = X @ coef plus normal noise."""
+
+    covariance: Array  # (features, features)
     coef: list[float]
-    sigma: float
-    rows: tuple[int, int, int]
-    block_sizes: list[int]
-    cuts: range  # the numbers of components that the paper searched
+    sigma: float  # the standard deviation of the noise
+    n_samples: tuple[int, int, int]  # in the training, the validation and the test set
+    component_sizes: list[int]  # of the true components, which are runs of adjacent features
+    n_components_tried: range  # by the paper's search
 
 
-def _block(size: int, shared: float, own: float) -> Array:
-    return shared + own * np.eye(size)
+def _block(size: int, *, shared: float, unique: float) -> Array:
+    """Give the covariance of features that are one shared factor plus noise, of these variances."""
+    return shared + unique * np.eye(size)
 
 
 def _recovery_covariance() -> Array:
-    """Three independent signal blocks, and a noise block whose factor mixes theirs."""
-    factors = np.eye(4)
-    factors[3, :3] = factors[:3, 3] = -0.2, 0.68, 0.68
-    block = np.array([0, 0, 0, 1, 1, 2, 2] + [3] * 10)
-    loading = np.sqrt([0.9, 0.9, 0.6] + [0.9] * 14)
-    return factors[np.ix_(block, block)] * np.outer(loading, loading) + np.diag(1 - loading**2)
+    """Give three independent blocks with signal, and a block of noise that is correlated with all.
+
+    Each feature is its block's factor times a loading, plus noise that makes its variance 1.
+    """
+    factor_correlations = np.eye(4)
+    factor_correlations[3, :3] = -0.2, 0.68, 0.68
+    factor_correlations[:3, 3] = factor_correlations[3, :3]
+    factors = np.repeat(np.arange(4), _RECOVERY_SIZES)
+    loadings = np.sqrt([0.9, 0.9, 0.6] + [0.9] * 14)
+    shared = factor_correlations[np.ix_(factors, factors)] * np.outer(loadings, loadings)
+    return shared + np.diag(1 - loadings**2)
 
 
-_SMALL = (20, 20, 200)
-_SPLIT_SIGNAL = [3, 1.5, 0, 0, 2, 3, 0, 0]
-_TWO_BLOCKS = block_diag(*[_block(4, 2, 0.5)] * 2)
-SETTINGS = {
-    "orthogonal": Setting(
-        block_diag(*[_block(4, 0.8, 0.2)] * 2), _SPLIT_SIGNAL, 3, _SMALL, [4, 4], range(1, 9)
+_RECOVERY_SIZES = [3, 2, 2, 10]
+_SIGNAL_IN_BOTH_BLOCKS = [3, 1.5, 0, 0, 2, 3, 0, 0]
+_ORTHOGONAL_BLOCK = _block(4, shared=0.8, unique=0.2)
+_EXAMPLE_2_BLOCK = _block(4, shared=2, unique=0.5)
+_EXAMPLE_4_BLOCK = _block(5, shared=1, unique=0.01)
+EXAMPLES = {
+    "orthogonal": Simulation(
+        covariance=block_diag(_ORTHOGONAL_BLOCK, _ORTHOGONAL_BLOCK),
+        coef=_SIGNAL_IN_BOTH_BLOCKS,
+        sigma=3,
+        n_samples=(20, 20, 200),
+        component_sizes=[4, 4],
+        n_components_tried=range(1, 9),
     ),
-    "1": Setting(
-        toeplitz(0.5 ** np.arange(8)), [3, 1.5, 0, 0, 2, 0, 0, 0], 3, _SMALL, [8], range(1, 9, 2)
+    "1": Simulation(
+        covariance=toeplitz(0.5 ** np.arange(8)),
+        coef=[3, 1.5, 0, 0, 2, 0, 0, 0],
+        sigma=3,
+        n_samples=(20, 20, 200),
+        component_sizes=[8],
+        n_components_tried=range(1, 9, 2),
     ),
-    "2a": Setting(_TWO_BLOCKS, _SPLIT_SIGNAL, 5, _SMALL, [4, 4], range(1, 9)),
-    "2b": Setting(_TWO_BLOCKS, [3, 1.5, 2, 3, 0, 0, 0, 0], 5, _SMALL, [4, 4], range(1, 9)),
-    # The paper's signal-to-noise ratio here needs predictors of variance 2.
-    "3": Setting(
-        _block(40, 1, 1), ([0.0] * 10 + [2.0] * 10) * 2, 15, (100, 100, 400), [40], range(1, 41, 4)
+    "2a": Simulation(
+        covariance=block_diag(_EXAMPLE_2_BLOCK, _EXAMPLE_2_BLOCK),
+        coef=_SIGNAL_IN_BOTH_BLOCKS,
+        sigma=5,
+        n_samples=(20, 20, 200),
+        component_sizes=[4, 4],
+        n_components_tried=range(1, 9),
     ),
-    "4": Setting(
-        block_diag(*[_block(5, 1, 0.01)] * 3, np.eye(25)),
-        [3.0] * 15 + [0.0] * 25,
-        15,
-        (50, 50, 200),
-        [5] * 3 + [1] * 25,
-        range(1, 41, 4),
+    "2b": Simulation(
+        covariance=block_diag(_EXAMPLE_2_BLOCK, _EXAMPLE_2_BLOCK),
+        coef=[3, 1.5, 2, 3, 0, 0, 0, 0],
+        sigma=5,
+        n_samples=(20, 20, 200),
+        component_sizes=[4, 4],
+        n_components_tried=range(1, 9),
     ),
-    "recovery": Setting(
-        _recovery_covariance(),
-        [4.0, 4, 0, 1, 1, 1, 1] + [0.0] * 10,
-        1,
-        (20_000, 200, 200),
-        [3, 2, 2, 10],
-        range(4, 5),
+    "3": Simulation(
+        # The paper's signal-to-noise ratio here needs features of variance 2.
+        covariance=_block(40, shared=1, unique=1),
+        coef=([0.0] * 10 + [2.0] * 10) * 2,
+        sigma=15,
+        n_samples=(100, 100, 400),
+        component_sizes=[40],
+        n_components_tried=range(1, 41, 4),
+    ),
+    "4": Simulation(
+        covariance=block_diag(_EXAMPLE_4_BLOCK, _EXAMPLE_4_BLOCK, _EXAMPLE_4_BLOCK, np.eye(25)),
+        coef=[3.0] * 15 + [0.0] * 25,
+        sigma=15,
+        n_samples=(50, 50, 200),
+        component_sizes=[5] * 3 + [1] * 25,
+        n_components_tried=range(1, 41, 4),
+    ),
+    "recovery": Simulation(
+        covariance=_recovery_covariance(),
+        coef=[4.0, 4, 0, 1, 1, 1, 1] + [0.0] * 10,
+        sigma=1,
+        n_samples=(20_000, 200, 200),
+        component_sizes=_RECOVERY_SIZES,
+        n_components_tried=range(4, 5),
     ),
 }
 
@@ -131,17 +170,39 @@ def make_example(
     >>> make_example("4", random_state=0).X_train.shape
     (50, 40)
     """
-    setting = SETTINGS[parameters.option("name", str(name), list(SETTINGS))]
+    simulation = EXAMPLES[parameters.option("name", str(name), list(EXAMPLES))]
     random = np.random.default_rng(random_state)
-    coef = np.array(setting.coef, float)
-    noise = setting.sigma if sigma is None else parameters.number("sigma", sigma, 0)
-    sets = []
-    for n in setting.rows:
-        X = random.normal(size=(n, coef.size)) @ np.linalg.cholesky(setting.covariance).T
+    coef = np.array(simulation.coef, float)
+    noise_std = simulation.sigma if sigma is None else parameters.number("sigma", sigma, 0)
+
+    def draw(n_samples: int) -> tuple[Array, Array]:
+        X = random.normal(size=(n_samples, coef.size)) @ np.linalg.cholesky(simulation.covariance).T
         if name == "orthogonal":
-            # Projecting out the first block costs the second 4 degrees of freedom.
-            basis = np.linalg.qr(X[:, :4] - X[:, :4].mean(axis=0))[0]
-            X[:, 4:] = (X[:, 4:] - basis @ (basis.T @ X[:, 4:])) * np.sqrt(n / (n - 4))
-        sets.append((X, X @ coef + noise * random.normal(size=n)))
-    components = np.repeat(np.arange(len(setting.block_sizes)), setting.block_sizes)
-    return Example(*sets[0], *sets[1], *sets[2], coef, components)
+            _orthogonalise(X, simulation.component_sizes[0])
+        return X, X @ coef + noise_std * random.normal(size=n_samples)
+
+    n_train, n_val, n_test = simulation.n_samples
+    X_train, y_train = draw(n_train)
+    X_val, y_val = draw(n_val)
+    X_test, y_test = draw(n_test)
+    sizes = simulation.component_sizes
+    return Example(
+        X_train=X_train,
+        y_train=y_train,
+        X_val=X_val,
+        y_val=y_val,
+        X_test=X_test,
+        y_test=y_test,
+        coef=coef,
+        components=np.repeat(np.arange(len(sizes)), sizes),
+    )
+
+
+def _orthogonalise(X: Array, n_first: int) -> None:
+    """Make the later columns of X exactly uncorrelated with the first `n_first`, in place."""
+    first = X[:, :n_first]
+    later = X[:, n_first:]
+    basis, _ = np.linalg.qr(first - first.mean(axis=0))
+    residuals = later - basis @ (basis.T @ later)
+    # The projection costs `n_first` degrees of freedom, so the variance is scaled back up.
+    X[:, n_first:] = residuals * np.sqrt(len(X) / (len(X) - n_first))

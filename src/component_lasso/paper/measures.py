@@ -61,10 +61,9 @@ def selection_rates(coef: ArrayLike, estimate: ArrayLike) -> tuple[float, float]
     """
     is_signal = np.asarray(coef) != 0
     is_selected = np.asarray(estimate) != 0
-    return (
-        float(np.sum(is_selected & ~is_signal) / max(is_selected.sum(), 1)),
-        float(np.sum(~is_selected & is_signal) / max(np.sum(~is_selected), 1)),
-    )
+    false_positive = np.sum(is_selected & ~is_signal) / max(np.sum(is_selected), 1)
+    false_negative = np.sum(~is_selected & is_signal) / max(np.sum(~is_selected), 1)
+    return float(false_positive), float(false_negative)
 
 
 def median_with_error(values: Array, *, random_state: Seed = 0) -> tuple[float, float]:
@@ -90,8 +89,10 @@ def median_with_error(values: Array, *, random_state: Seed = 0) -> tuple[float, 
     >>> median_with_error([1.0, 2.0, 9.0])[0]
     2.0
     """
-    draws = np.random.default_rng(random_state).choice(values, (_BOOTSTRAP_SAMPLES, len(values)))
-    return float(np.median(values)), float(np.median(draws, axis=1).std(ddof=1))
+    random = np.random.default_rng(random_state)
+    resamples = random.choice(values, size=(_BOOTSTRAP_SAMPLES, len(values)))
+    standard_error = np.median(resamples, axis=1).std(ddof=1)
+    return float(np.median(values)), float(standard_error)
 
 
 def misclassification_rate(labels: ArrayLike, true_labels: ArrayLike, coef: ArrayLike) -> float:
@@ -117,9 +118,13 @@ def misclassification_rate(labels: ArrayLike, true_labels: ArrayLike, coef: Arra
     >>> misclassification_rate([0, 0, 1, 1], [0, 0, 0, 0], [1, 1, 1, 0])
     0.6666666666666666
     """
-    found, true = (np.asarray(each)[np.asarray(coef) != 0] for each in (labels, true_labels))
-    differs = (found == found[:, None]) != (true == true[:, None])
-    return float(differs.sum() / max(found.size * (found.size - 1), 1))
+    is_signal = np.asarray(coef) != 0
+    estimated = np.asarray(labels)[is_signal]
+    true = np.asarray(true_labels)[is_signal]
+    together_as_estimated = estimated == estimated[:, None]
+    together_in_truth = true == true[:, None]
+    n_ordered_pairs = estimated.size * (estimated.size - 1)
+    return float(np.sum(together_as_estimated != together_in_truth) / max(n_ordered_pairs, 1))
 
 
 def irrepresentability(X: Array, coef: ArrayLike, components: ArrayLike | None = None) -> float:
@@ -148,13 +153,14 @@ def irrepresentability(X: Array, coef: ArrayLike, components: ArrayLike | None =
     >>> irrepresentability(data.X_test, data.coef, data.components) < 1
     True
     """
-    Z = (X - np.mean(X, axis=0)) / np.std(X, axis=0)
+    Z = np.asarray((X - np.mean(X, axis=0)) / np.std(X, axis=0))
     signs = np.sign(coef)
     labels = np.zeros(signs.size) if components is None else np.asarray(components)
     largest = 0.0
     for label in np.unique(labels[signs != 0]):
-        signal = (labels == label) & (signs != 0)
-        noise = (labels == label) & (signs == 0)
-        slopes = np.linalg.pinv(np.asarray(Z)[:, signal]) @ np.asarray(Z)[:, noise]
-        largest = max(largest, np.abs(signs[signal] @ slopes).max(initial=0))
+        is_signal = (labels == label) & (signs != 0)
+        is_noise = (labels == label) & (signs == 0)
+        # Each noise column is regressed on the signal columns.
+        slopes = np.linalg.pinv(Z[:, is_signal]) @ Z[:, is_noise]
+        largest = max(largest, np.abs(signs[is_signal] @ slopes).max(initial=0))
     return float(largest)

@@ -1,6 +1,6 @@
-"""The results as Markdown tables, beside the paper's."""
+"""The results of the paper's experiments as Markdown tables, beside the published figures."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -9,15 +9,11 @@ from component_lasso.paper import published
 from component_lasso.paper.measures import median_with_error
 from component_lasso.paper.recovery import run_recovery
 
-_PROTOCOLS = ("noise-free", "noisy")
-
-
-def _markdown(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return f"### {title}\n\n" + "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+_PROTOCOLS = "noise-free", "noisy"
 
 
 def simulation_tables(results: pd.DataFrame) -> str:
+    """Tabulate the results of `run_simulations`: each example's errors, and its chosen cuts."""
     tables = []
     for example, rows in results.groupby("example", sort=False):
         tables.append(_error_table(example, rows))
@@ -27,85 +23,117 @@ def simulation_tables(results: pd.DataFrame) -> str:
 
 
 def _error_table(example: str, results: pd.DataFrame) -> str:
-    printed: dict[str, Any] = published.SIMULATIONS[example.partition(",")[0]]
+    """Tabulate each method's error and selection rates, in the paper and under each protocol."""
+    name, _, _ = example.partition(",")  # any sigma follows the comma
     rows = []
-    for method, own in results.groupby("method", sort=False):
-        runs = [own[own["protocol"] == protocol] for protocol in _PROTOCOLS]
-        errors = [printed[method][:2], *(median_with_error(run["error"]) for run in runs)]
-        rates = [
-            printed[method][2:],
-            *(run[["false_positive", "false_negative"]].median() for run in runs),
-        ]
-        gap = (errors[1][0] - errors[0][0]) / errors[0][1]
-        rows.append(
-            [method, *(f"{m:.2f} ({se:.2f})" for m, se in errors), f"{gap:+.1f}"]
-            + [f"{positive:.2f} / {negative:.2f}" for positive, negative in rates]
-        )
+    for method, runs in results.groupby("method", sort=False):
+        error, standard_error, false_positive, false_negative = published.SIMULATIONS[name][method]
+        errors = {"paper": (error, standard_error)}
+        rates = {"paper": (false_positive, false_negative)}
+        for protocol in _PROTOCOLS:
+            replicates = runs[runs["protocol"] == protocol]
+            errors[protocol] = median_with_error(replicates["error"])
+            medians = replicates[["false_positive", "false_negative"]].median()
+            rates[protocol] = medians["false_positive"], medians["false_negative"]
+        noise_free_error, _ = errors["noise-free"]
+        row = [method]
+        row += [f"{median:.2f} ({se:.2f})" for median, se in errors.values()]
+        row.append(f"{(noise_free_error - error) / standard_error:+.1f}")
+        row += [f"{positive:.2f} / {negative:.2f}" for positive, negative in rates.values()]
+        rows.append(row)
     header = [
         "Median error (SE)",
         "Paper",
         "Noise-free",
         "Noisy",
         "Noise-free less paper, in its SEs",
+        "FP / FN: paper",
+        "noise-free",
+        "noisy",
     ]
-    return _markdown(f"Example {example}", [*header, "FP / FN: paper", *_PROTOCOLS], rows)
+    return _markdown(f"Example {example}", header, rows)
 
 
 def _count_table(example: str, results: pd.DataFrame) -> str:
+    """Tabulate how often each number of components was chosen, and how wrong those cuts were."""
+    # By source and number of components: the data sets, and their mean misclassification rate.
     sources: dict[str, Any] = {"Paper": published.COMPONENT_COUNTS[example]}
     for protocol in _PROTOCOLS:
-        rates = results[results["protocol"] == protocol].groupby("n_components")[
-            "misclassification"
-        ]
+        replicates = results[results["protocol"] == protocol]
+        by_count = replicates.groupby("n_components")["misclassification"]
         sources[protocol.capitalize()] = {
-            int(count): (len(own), own.mean()) for count, own in rates
+            int(count): (len(rates), rates.mean()) for count, rates in by_count
         }
-    counts = sorted({count for source in sources.values() for count in source})
-
-    def cell(chosen: int = 0, rate: float | None = None) -> str:
-        return f"{chosen} ({rate:.2f})" if chosen else "0"
-
-    return _markdown(
-        f"Example {example}: data sets (misclassification rate) by chosen number of components",
-        ["Components", *map(str, counts)],
-        ([name, *(cell(*source.get(k, ())) for k in counts)] for name, source in sources.items()),
-    )
+    counts = sorted({count for choices in sources.values() for count in choices})
+    rows = []
+    for source, choices in sources.items():
+        row = [source]
+        for count in counts:
+            n_data_sets, rate = choices.get(count, (0, None))
+            row.append(f"{n_data_sets} ({rate:.2f})" if n_data_sets else "0")
+        rows.append(row)
+    title = f"Example {example}: data sets (misclassification rate) by chosen number of components"
+    return _markdown(title, ["Components", *counts], rows)
 
 
 def recovery_table(replicates: int, seed: int) -> str:
-    return _markdown(
-        "Support recovery",
-        ["Method", "Median irrepresentability (needs < 1)", "Paths that hold the true support"],
-        (
-            [
-                name,
-                f"{condition:.2f} {'per component' if is_cut else 'overall'}",
-                f"{recovered} of {replicates}",
-            ]
-            for name, is_cut, condition, recovered in run_recovery(replicates, seed)
-        ),
-    )
+    """Run the test of support recovery on this many data sets, and tabulate it."""
+    rows = []
+    for result in run_recovery(replicates, seed):
+        scope = "per component" if result.has_components else "overall"
+        condition = f"{result.irrepresentability:.2f} {scope}"
+        rows.append([result.method, condition, f"{result.n_recovered} of {replicates}"])
+    header = ["Method", "Median irrepresentability (needs < 1)", "Paths that hold the true support"]
+    return _markdown("Support recovery", header, rows)
 
 
 def wheat_table(results: pd.DataFrame) -> str:
+    """Tabulate the results of `run_wheat`, with a row for each environment and method."""
     rows = []
-    for (environment, method), own in results.groupby(["environment", "method"], sort=False):
-        error, selected = published.WHEAT[environment].get(method, ("", ""))
-        middle = own[["l1_ratio", "alpha", "n_components", "n_features"]].quantile(
-            0.5, interpolation="lower"
-        )
-        settings = f"{middle.iloc[0]:g}", f"{middle.iloc[1]:.2g}", *map(int, middle.iloc[2:])
-        spread = f"{own['error'].mean():.3f} ({own['error'].std():.3f})"
-        rows.append([environment, method, spread, error, *settings, selected])
-    header = ["Environment", "Method", "Test MSE (SD)", "Paper", "l1_ratio", "alpha", "Components"]
+    for (environment, method), splits in results.groupby(["environment", "method"], sort=False):
+        paper_error, paper_n_features = published.WHEAT[environment].get(method, ("", ""))
+        settings = splits[["l1_ratio", "alpha", "n_components", "n_features"]]
+        medians = settings.quantile(0.5, interpolation="lower")  # each a value that was chosen
+        row = [
+            environment,
+            method,
+            f"{splits['error'].mean():.3f} ({splits['error'].std():.3f})",
+            paper_error,
+            f"{medians['l1_ratio']:g}",
+            f"{medians['alpha']:.2g}",
+            int(medians["n_components"]),
+            int(medians["n_features"]),
+            paper_n_features,
+        ]
+        rows.append(row)
+    header = [
+        "Environment",
+        "Method",
+        "Test MSE (SD)",
+        "Paper",
+        "l1_ratio",
+        "alpha",
+        "Components",
+        "Selected",
+        "Paper",
+    ]
     title = f"Wheat: mean error and median settings over {results['split'].nunique()} splits"
-    return _markdown(title, [*header, "Selected", "Paper"], rows)
+    return _markdown(title, header, rows)
 
 
 def timing_table(results: pd.DataFrame) -> str:
+    """Tabulate the results of `run_timings`, which must be at sizes that the paper has."""
     rows = []
     for n, p, *seconds in results.itertuples(index=False):
         pairs = zip(seconds, published.TIMINGS[n, p], strict=True)
-        rows.append([n, p, *(f"{ours:.3f} ({theirs:g})" for ours, theirs in pairs)])
+        cells = [f"{measured:.3f} ({in_paper:g})" for measured, in_paper in pairs]
+        rows.append([n, p, *cells])
     header = ["n", "p", "Average", "Complete", "Single", "Ward", "Elastic-net path"]
     return _markdown("Seconds (the paper's, on its 2013 server)", header, rows)
+
+
+def _markdown(title: str, header: Sequence[object], rows: Sequence[Sequence[object]]) -> str:
+    lines = [f"### {title}", ""]
+    for cells in [header, ["---"] * len(header), *rows]:
+        lines.append("| " + " | ".join(map(str, cells)) + " |")
+    return "\n".join(lines)
