@@ -1,4 +1,4 @@
-"""The paper's four figures."""
+"""Draw the paper's four figures again, from this package's fits."""
 
 from __future__ import annotations
 
@@ -46,12 +46,12 @@ def draw_figures(
     ['steps.png', 'paths.png', 'examples.png']
     """
     figures = {
-        "steps": _steps(),
-        "paths": _paths(random_state),
-        "examples": _examples(random_state),
+        "steps": _steps_figure(),
+        "paths": _paths_figure(random_state),
+        "examples": _examples_figure(random_state),
     }
     if wheat_path is not None:
-        figures["wheat"] = _wheat(wheat_path)
+        figures["wheat"] = _wheat_figure(wheat_path)
     Path(folder).mkdir(parents=True, exist_ok=True)
     paths = [Path(folder) / f"{name}.png" for name in figures]
     for path, figure in zip(paths, figures.values(), strict=True):
@@ -60,60 +60,72 @@ def draw_figures(
     return paths
 
 
-def _steps() -> Figure:
+def _steps_figure() -> Figure:
+    """Draw the method as a flow chart, with a row for each of the components 1, 2 and K."""
     figure = Figure((8, 2.8), layout="constrained")
     ax = figure.subplots()
     box = {"boxstyle": "round,pad=0.5", "facecolor": "white", "edgecolor": BLUE}
-    for row, k in (1, "1"), (0, "2"), (-1, "K"):
-        stops = [(0, 0), (1, row), (2, row), (3, 0)]
-        texts = (
+    for k, row in {"1": 1, "2": 0, "K": -1}.items():
+        heights = [0, row, row, 0]
+        texts = [
             "$X$",
             f"$X_{k}$",
             rf"$\hat y_{k} = X_{k}\hat\beta_{k}$",
             r"$\hat y = \sum c_k \hat y_k$",
-        )
-        ax.plot(*np.transpose(stops), color=GREY, zorder=0)
-        for stop, text in zip(stops, texts, strict=True):
-            ax.text(*stop, text, ha="center", va="center", bbox=box, fontsize="large")
-    for x, step in enumerate(["Cluster", "Elastic net on y", "Non-negative least squares"]):
-        ax.text(x + 0.55, 1.55, step, ha="center")
+        ]
+        ax.plot(range(len(texts)), heights, color=GREY, zorder=0)
+        for column, text in enumerate(texts):
+            ax.text(
+                column, heights[column], text, ha="center", va="center", bbox=box, fontsize="large"
+            )
+    for column, step in enumerate(["Cluster", "Elastic net on y", "Non-negative least squares"]):
+        ax.text(column + 0.55, 1.55, step, ha="center")
     ax.set(xlim=(-0.2, 3.4), ylim=(-1.4, 1.8))
     ax.set_axis_off()
     return figure
 
 
-def _paths(seed: int) -> Figure:
+def _paths_figure(seed: int) -> Figure:
+    """Draw the paths of example 2b with one component and with two, before and after NNLS."""
     data = make_example("2b", random_state=seed)
-    figure = Figure((9, 6.5), layout="constrained")
-    titles = iter(
-        ["Naive elastic net", "Elastic net", "Component lasso before NNLS", "Component lasso"]
-    )
     colours = np.where(data.coef != 0, BLUE, RED)
-    for count, axes in zip((1, 2), figure.subplots(2, 2, sharey=True), strict=True):
+    titles = {
+        1: ("Naive elastic net", "Elastic net"),
+        2: ("Component lasso before NNLS", "Component lasso"),
+    }
+    figure = Figure((9, 6.5), layout="constrained")
+    rows = figure.subplots(2, 2, sharey=True)
+    for n_components, (left, right) in zip(titles, rows, strict=True):
         path = component_lasso_path(
-            data.X_train, data.y_train, n_components=count, l1_ratio=0.5, alpha_min_ratio=0.01
+            data.X_train,
+            data.y_train,
+            n_components=n_components,
+            l1_ratio=0.5,
+            alpha_min_ratio=0.01,
         )
-        for recombined, ax in zip((False, True), axes, strict=True):
-            plots.plot_path(path, recombined=recombined, colors=colours, ax=ax).set_title(
-                next(titles)
-            )
+        plots.plot_path(path, recombined=False, colors=colours, ax=left)
+        plots.plot_path(path, recombined=True, colors=colours, ax=right)
+        title_before, title_after = titles[n_components]
+        left.set_title(title_before)
+        right.set_title(title_after)
     figure.suptitle("Signal variables in blue, noise in red")
     return figure
 
 
-def _examples(seed: int) -> Figure:
+def _examples_figure(seed: int) -> Figure:
+    """Draw the sample correlations of the four examples. Those of 2a serve for 2b as well."""
     figure = Figure((8.5, 7), layout="constrained")
     for name, ax in zip(("1", "3", "2a", "4"), figure.subplots(2, 2).flat, strict=True):
-        X = make_example(name, random_state=seed).X_train
-        plots.plot_correlation(X, ax=ax).set_title(f"Example {name[0]}")
+        plots.plot_correlation(make_example(name, random_state=seed).X_train, ax=ax)
+        ax.set_title(f"Example {name.removesuffix('a')}")
     return figure
 
 
-def _wheat(path: PathLike) -> Figure:
-    (X, Y) = read_wheat(path)
-    figure = Figure((7, 6), layout="constrained")
+def _wheat_figure(path: PathLike) -> Figure:
+    """Draw the correlations of the wheat markers, sorted by component."""
+    X, Y = read_wheat(path)
     model = ComponentLasso(n_components=29).fit(X, Y[:, 0])
-    plots.plot_correlation(X, model, ax=figure.subplots()).set_title(
-        "Wheat markers in 29 components"
-    )
+    figure = Figure((7, 6), layout="constrained")
+    ax = plots.plot_correlation(X, model, ax=figure.subplots())
+    ax.set_title("Wheat markers in 29 components")
     return figure

@@ -1,6 +1,7 @@
-"""The figures printed in Hussami and Tibshirani (2013), to stand beside ours."""
+"""The figures printed in Hussami and Tibshirani (2013), to be shown beside new results."""
 
-# Median error, its standard error, and the median false positive and false negative rates.
+# By example and method: the median model error, its standard error, and the median false positive
+# and false negative rates.
 SIMULATIONS = {
     "orthogonal": {
         "Lasso": (7.16, 0.5, 0.4, 0.0),
@@ -59,7 +60,8 @@ SIMULATIONS = {
     },
 }
 
-# By number of components: the data sets that chose it, and their misclassification rate.
+# By example and number of components: how many of the 100 data sets chose that number, and their
+# mean misclassification rate.
 COMPONENT_COUNTS = {
     "1": {1: (38, 0.0), 3: (26, 0.6), 5: (21, 0.86), 7: (15, 1.0)},
     "2a": {
@@ -105,7 +107,7 @@ COMPONENT_COUNTS = {
     },
 }
 
-# By environment: the test MSE, and the variables selected.
+# By environment and method: the test MSE, and the number of markers selected.
 WHEAT = {
     1: {
         "Lasso": (0.8547, 45),
@@ -133,7 +135,7 @@ WHEAT = {
     },
 }
 
-# By (n, p): seconds for average, complete, single and Ward linkage, and for glmnet.
+# By (samples, features): seconds for average, complete, single and Ward linkage, and for glmnet.
 TIMINGS = {
     (200, 200): (0.372, 0.172, 0.02, 0.024, 0.312),
     (200, 1000): (20.698, 2.852, 0.268, 0.412, 0.056),

@@ -1,9 +1,9 @@
-"""The time to cluster under each linkage, against one elastic-net path."""
+"""The paper's timings: clustering under each linkage, against one elastic-net path."""
 
 from __future__ import annotations
 
 import timeit
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -45,16 +45,24 @@ def run_timings(
     for n, p in sizes:
         X = random.normal(size=(n, p))
         y = X[:, :10].sum(axis=1) + 3 * random.normal(size=n)
-        work = {
-            name: partial(cluster_features, X, linkage=name)
-            for name in ("average", "complete", "single", "ward")
-        }
-        path = partial(
-            component_lasso_path, X, y, l1_ratio=0.5, n_components=1, recombine="none", tol=1e-4,
+        row: dict[str, float] = {"n": n, "p": p}
+        for linkage in "average", "complete", "single", "ward":
+            row[linkage] = _seconds(partial(cluster_features, X, linkage=linkage))
+        elastic_net_path = partial(
+            component_lasso_path,
+            X,
+            y,
+            l1_ratio=0.5,
+            n_components=1,
+            recombine="none",
+            tol=1e-4,
             alpha_min_ratio=0.01,
-        )  # fmt: skip
-        seconds = {
-            k: min(timeit.repeat(f, number=1, repeat=2)) for k, f in (work | {"path": path}).items()
-        }
-        rows.append({"n": n, "p": p} | seconds)
+        )
+        row["path"] = _seconds(elastic_net_path)
+        rows.append(row)
     return pd.DataFrame(rows)
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    """Time the better of two runs, as the first may pay for imports and cold caches."""
+    return min(timeit.repeat(work, number=1, repeat=2))

@@ -1,7 +1,8 @@
-"""The wheat study: 599 lines, 1,279 markers, and yield in four environments."""
+"""The paper's wheat study: 599 lines, 1,279 markers, and yield in four environments."""
 
 from __future__ import annotations
 
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ WHERE_TO_GET_IT = (
     "It is data/wheat.RData in the R package BGLR: https://github.com/gdlc/BGLR-R. "
     "The data are CIMMYT's (Crossa et al. 2010)."
 )
+# Each method's settings of ComponentLassoCV. The last two are this package's, and not the paper's.
 _METHODS: dict[str, dict[str, Any]] = {
     "Lasso": {"n_components": 1, "recombine": "none", "l1_ratios": 1},
     "Naive elastic net": {"n_components": 1, "recombine": "none"},
@@ -104,16 +106,15 @@ def run_wheat(
     """
     X, Y = read_wheat(path)
     random = np.random.default_rng(random_state)
-    orders = [random.permutation(len(X)) for _ in range(n_splits)]
-    tasks = [(e, s, m) for e in range(Y.shape[1]) for s in range(n_splits) for m in _METHODS]
+    halves = [np.array_split(random.permutation(len(X)), 2) for _ in range(n_splits)]
+    tasks = list(product(range(Y.shape[1]), range(n_splits), _METHODS))
 
     def run(task: tuple[int, int, str]) -> dict[str, Any]:
         environment, split, method = task
         y = Y[:, environment]
-        (train, test) = np.array_split(orders[split], 2)
-        model = ComponentLassoCV(**_METHODS[method], random_state=random_state).fit(
-            X[train], y[train]
-        )
+        train, test = halves[split]
+        model = ComponentLassoCV(**_METHODS[method], random_state=random_state)
+        model.fit(X[train], y[train])
         return {
             "environment": environment + 1,
             "split": split,
