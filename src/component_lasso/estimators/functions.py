@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.base import ALONE, FitArguments
 from component_lasso.estimators.fixed import Fixed
+from component_lasso.estimators.given_names import feature_names_of, given_component_names
 from component_lasso.estimators.labelled import column_labels, in_feature_order
 from component_lasso.estimators.records import fixed_class
 from component_lasso.features.named import MatrixLike
@@ -112,6 +113,10 @@ class ComponentLassoPath:
         The non-negative weights.
     labels : ndarray of shape (n_features,)
         Each feature's component, or -1 for a constant column or a covariate.
+    feature_names : list of str or None
+        The features' names, if X had any.
+    component_names : list of str or None
+        The label that `components` gave each component, if it was given.
 
     Examples
     --------
@@ -130,6 +135,8 @@ class ComponentLassoPath:
     intercepts_before: Array
     component_weights: Array
     labels: Array
+    feature_names: list[str] | None = None
+    component_names: list[str] | None = None
 
 
 def component_lasso_path(
@@ -196,7 +203,14 @@ def component_lasso_path(
         requested, min_ratio = parameters.checked_alphas(alphas, alpha_min_ratio)
         grid, _ = alpha_grid([problem], l1_ratio, requested, min_ratio)
         cut = estimator._cut([problem], workers)
-        return solve_path(estimator, problem, cut, grid, workers)
+        path = solve_path(estimator, problem, cut, grid, workers)
+    columns = column_labels(X)
+    components = in_feature_order("components", settings.get("components"), columns)
+    return replace(
+        path,
+        feature_names=feature_names_of(columns),
+        component_names=given_component_names(components, path.labels),
+    )
 
 
 def solve_path(

@@ -11,11 +11,13 @@ from component_lasso.estimators.base import Base
 from component_lasso.estimators.records import record_of
 from component_lasso.features.named import Variant
 from component_lasso.models.fitted import FittedModel, Signal, strongest
+from component_lasso.plots.labels import label_of, set_named_ticks
 from component_lasso.plots.style import BLUE, GREY, RED, axis, literal
-from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.arrays import Array, spaced
 
 _MOST_BARS = 15
-_LONGEST_NAME = 36
+_MOST_TICKS = 12
+_LONGEST_NAME = 36  # beside a bar
 # So many spikes would run together unless they were thin.
 _MANY_SPIKES = 300
 # So many chromosomes leave no room to label each.
@@ -87,12 +89,16 @@ def _lay_out(ax: Axes, record: FittedModel, features: Array) -> Array | None:
     if schema.is_of_spectra and not np.isnan(wavelengths).any():
         ax.set_xlabel("Wavelength or wavenumber")
         return wavelengths
-    is_spectrum_without_axis = schema.is_of_spectra and np.isnan(wavelengths).all()
-    if record.has_names and not is_spectrum_without_axis:
-        return None
-    ax.set_xlabel("Column")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return features
+    if not record.has_names:
+        ax.set_xlabel("Column")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        return features
+    if schema.is_of_spectra and np.isnan(wavelengths).all():  # in order, but named otherwise
+        ticks = spaced(features, _MOST_TICKS)
+        set_named_ticks(ax.xaxis, ticks, [label_of(schema.names[feature]) for feature in ticks])
+        ax.set_xlabel("Column")
+        return features
+    return None
 
 
 def _lay_out_genome(ax: Axes, variants: list[Variant]) -> Array:
@@ -152,21 +158,13 @@ def _draw_bars(ax: Axes, record: FittedModel, features: Array) -> None:
     colours = [RED if feature in in_signals else BLUE for feature in shown]
     ax.barh(range(shown.size), effects[shown], color=colours)
 
-    names = [_shortened(record.schema.names[feature]) for feature in shown]
+    names = [label_of(record.schema.names[feature], _LONGEST_NAME) for feature in shown]
     if record.outputs:
-        outputs = [record.outputs[output] for output in record.leading_outputs[shown]]
+        outputs = [literal(record.outputs[output]) for output in record.leading_outputs[shown]]
         names = [f"{name}, for {output}" for name, output in zip(names, outputs, strict=True)]
-    ax.set_yticks(range(shown.size), [literal(name) for name in names], fontsize="small")
+    ax.set_yticks(range(shown.size), names, fontsize="small")
     ax.axvline(0, color=GREY, lw=0.8)
     ax.yaxis.set_inverted(True)
     ax.set_xlabel(_effect_label(record, "per standard deviation"))
     if used.size > shown.size:
         ax.set_ylabel(f"The strongest {shown.size} of {used.size:,}")
-
-
-def _shortened(name: str) -> str:
-    """Keep both ends of a long name, since a taxon's lineage differs only at the last."""
-    if len(name) <= _LONGEST_NAME:
-        return name
-    start = name[:10] + "..."
-    return start + name[len(start) - _LONGEST_NAME :]

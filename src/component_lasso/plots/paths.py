@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from component_lasso.estimators.functions import ComponentLassoPath
 from component_lasso.models.fitted import strongest
+from component_lasso.plots.labels import component_labels
 from component_lasso.plots.style import GREY, axis, use_alpha_axis
 from component_lasso.runtime.arrays import Array
 
@@ -29,6 +30,9 @@ def plot_path(
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the 300 largest coefficients against alpha.
+
+    The legend names a component by its label in `components`, or else by its number and, if the
+    features have names, the feature with its largest coefficient.
 
     Parameters
     ----------
@@ -61,7 +65,8 @@ def plot_path(
     sizes = np.abs(curves).max(axis=1)
     shown = np.argsort(sizes, kind="stable")[-_MOST_LINES:]  # the largest last, and so on top
     if colors is None:
-        palette = _colour_by_component(ax, path, features[strongest(sizes)])
+        by_feature = sizes.reshape(-1, path.labels.size).max(axis=0)
+        palette = _colour_by_component(ax, path, by_feature)
     else:
         palette = np.asarray(colors)
 
@@ -77,19 +82,27 @@ def plot_path(
     return ax
 
 
-def _colour_by_component(ax: Axes, path: ComponentLassoPath, ranked: Array) -> Array:
+def _colour_by_component(ax: Axes, path: ComponentLassoPath, sizes: Array) -> Array:
     """Give (features, 4) colours, one for each leading component, and draw their legend.
 
-    `ranked` numbers the features in use, the largest coefficient first.
+    `sizes` has each feature's largest absolute coefficient.
     """
-    leading = pd.unique(path.labels[ranked])[:_MOST_COLOURS]
+    leading = pd.unique(path.labels[strongest(sizes)])[:_MOST_COLOURS]
     colours = np.tile(to_rgba(GREY), (path.labels.size, 1))
+    components = leading[leading >= 0].tolist()
+    texts = component_labels(
+        components,
+        labels=path.labels,
+        effects=sizes,
+        names=path.feature_names,
+        given_names=path.component_names,
+    )
+    text_of = dict(zip(components, texts, strict=True)) | {-1: "covariates"}
     handles = []
     for rank, component in enumerate(leading):
         colour = colormaps["tab10"](rank)
         colours[path.labels == component] = colour
-        label = str(component) if component >= 0 else "covariates"
-        handles.append(Line2D([], [], color=colour, label=label))
+        handles.append(Line2D([], [], color=colour, label=text_of[component]))
     if not np.isin(path.labels, leading).all():
         handles.append(Line2D([], [], color=GREY, label="others"))
     ax.legend(handles=handles, title="Component", frameon=False, fontsize="small")

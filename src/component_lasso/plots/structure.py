@@ -15,14 +15,25 @@ from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.functions import cluster_features
+from component_lasso.estimators.records import record_of
 from component_lasso.features.named import MatrixLike
+from component_lasso.plots.labels import (
+    feature_names,
+    label_of,
+    model_component_labels,
+    set_named_ticks,
+)
 from component_lasso.plots.style import RED, axis
-from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.arrays import Array, spaced
 
 # A figure has about this many pixels along a side.
 _MOST_PIXELS = 700
 # Components beyond these, the largest, are too small for an outline to show.
 _MOST_OUTLINES = 200
+# A side of the heat map has room for this many names,
+_MOST_NAMES = 30
+# but is easier to read with this many, if they are only a selection.
+_MOST_SELECTED_NAMES = 15
 _MOST_LEAVES = 50
 # More leaves than this need smaller labels.
 _MOST_LARGE_LABELS = 30
@@ -30,6 +41,9 @@ _MOST_LARGE_LABELS = 30
 
 def plot_correlation(X: MatrixLike, model: Base | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw a heat map of the correlations of up to 700 evenly spaced features.
+
+    Up to 30 features are each labelled with their name. Of more, some are, or else, with a model,
+    the larger components are.
 
     Parameters
     ----------
@@ -54,6 +68,7 @@ def plot_correlation(X: MatrixLike, model: Base | None = None, *, ax: Axes | Non
     >>> ax.figure.savefig("correlation.png")
     """
     ax = axis(ax)
+    names = feature_names(X, model)
     X = inputs.checked_matrix(None, X, "mean")
     n_samples, n_features = X.shape
     matrix = inputs.standardized(X, np.ones(n_samples))
@@ -80,7 +95,40 @@ def plot_correlation(X: MatrixLike, model: Base | None = None, *, ax: Axes | Non
     )
     ax.figure.colorbar(image, ax=ax, label="Correlation", shrink=0.8)
     ax.set(title="Correlations", xlabel="Features" if model is None else "Features, by component")
+
+    has_room_for_names = names is not None and features.size <= _MOST_NAMES
+    if model is not None and not has_room_for_names:
+        _label_components(ax, model, labels[features], names)
+    elif names is not None:
+        _label_features(ax, [names[feature] for feature in shown], width=features.size)
     return ax
+
+
+def _label_features(ax: Axes, names: list[str], width: int) -> None:
+    """Name the heat map's rows and columns, or some of them. It is `width` units across."""
+    rows = np.arange(len(names))
+    if rows.size > _MOST_NAMES:
+        rows = spaced(rows, _MOST_SELECTED_NAMES)
+    middles = (rows + 0.5) * width / len(names)
+    for side in ax.xaxis, ax.yaxis:
+        set_named_ticks(side, middles, [label_of(names[row]) for row in rows])
+
+
+def _label_components(ax: Axes, model: Base, labels: Array, names: list[str] | None) -> None:
+    """Name the components beside the heat map, as many as have room.
+
+    `labels` are the features', in the heat map's order. The x axis goes on counting features.
+    """
+    starts = _run_starts(labels)
+    middles = starts + np.diff(starts, append=labels.size) / 2
+    least_distance = labels.size / _MOST_SELECTED_NAMES
+    named = [0]
+    for index in range(1, starts.size):
+        if middles[index] - middles[named[-1]] >= least_distance:
+            named.append(index)
+    texts = model_component_labels(record_of(model), labels[starts[named]], names)
+    set_named_ticks(ax.yaxis, middles[named], texts)
+    ax.set_ylabel("Component")
 
 
 def _by_component(labels: Array) -> Array:
@@ -123,6 +171,7 @@ def plot_dendrogram(
     """Draw the tree of the features, and a cut of it.
 
     A large tree is drawn down to its top 50 branches, each marked with its number of features.
+    A single feature is marked with its name, from X or else from the model, or with its column.
 
     Parameters
     ----------
@@ -155,6 +204,13 @@ def plot_dendrogram(
         raise ValueError("A dendrogram needs at least two features that vary.")
     if not n_components:
         n_components = 1 if model is None else model.n_components_
+    names = feature_names(X, model)
+    if names is None or len(names) != tree.n_features:
+        leaf_labels = [str(feature) for feature in tree.features]
+        xlabel = "Column, or (number of features)"
+    else:
+        leaf_labels = [label_of(names[feature]) for feature in tree.features]
+        xlabel = "Feature, or (number of features)"
     merges = tree.to_scipy()
     heights = merges[:, 2]
     cut_height = _cut_height(heights, n_components)
@@ -162,7 +218,7 @@ def plot_dendrogram(
         merges,
         p=_MOST_LEAVES,
         truncate_mode="lastp",
-        labels=tree.features,
+        labels=leaf_labels,
         color_threshold=cut_height,
         above_threshold_color="#444444",
         leaf_rotation=90,
@@ -179,7 +235,7 @@ def plot_dendrogram(
         top = heights[-1]
         ax.set_ylim(max(bottom - 0.15 * (top - bottom), 0), top + 0.05 * (top - bottom) + 1e-9)
     ylabel = "Ward height" if tree.linkage == "ward" else "1 - |correlation|"
-    ax.set(ylabel=ylabel, xlabel="Column, or (number of features)", title=title)
+    ax.set(ylabel=ylabel, xlabel=xlabel, title=title)
     return ax
 
 

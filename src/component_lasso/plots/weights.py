@@ -4,20 +4,26 @@ from __future__ import annotations
 
 import numpy as np
 from matplotlib.axes import Axes
-from sklearn.utils.validation import check_is_fitted
 
 from component_lasso.estimators.base import Base
+from component_lasso.estimators.records import record_of
+from component_lasso.plots.labels import feature_names, model_component_labels
 from component_lasso.plots.style import BLUE, GREY, axis
 
 _MOST_BARS = 50
 # With more bars than this, only every second one is labelled.
 _MOST_LABELS = 25
-# More labels than this fit only if they are turned upright.
+# More labels than this fit only if they are turned upright,
 _MOST_LEVEL_LABELS = 8
+# and so do labels that need more than this many characters side by side.
+_MOST_LEVEL_CHARACTERS = 45
 
 
 def plot_component_weights(model: Base, *, ax: Axes | None = None) -> Axes:
     """Draw the weights of the 50 heaviest components, the largest component first.
+
+    A component is named by its label in `components`, or else by its number and, if the features
+    have names, the feature with its largest effect.
 
     Parameters
     ----------
@@ -40,19 +46,24 @@ def plot_component_weights(model: Base, *, ax: Axes | None = None) -> Axes:
     >>> ax = plots.plot_component_weights(model)
     >>> ax.figure.savefig("component_weights.png")
     """
-    check_is_fitted(model)
+    record = record_of(model)
     ax = axis(ax)
-    weights = model.component_weights_
-    sizes = np.bincount(model.labels_[model.labels_ >= 0], minlength=weights.size)
+    weights = record.component_weights
+    sizes = np.bincount(record.labels[record.labels >= 0], minlength=weights.size)
     heaviest = np.argsort(-weights, kind="stable")[:_MOST_BARS]
     shown = heaviest[np.argsort(-sizes[heaviest], kind="stable")]
     ax.bar(range(shown.size), weights[shown], color=BLUE)
     ax.axhline(1, color=GREY, lw=0.8, ls="--")  # the weight that leaves a component as fitted
 
     step = 1 if shown.size <= _MOST_LABELS else 2
-    is_upright = shown.size > _MOST_LEVEL_LABELS
+    labelled = shown[::step]
+    names = model_component_labels(record, labelled, feature_names(None, model))
+    n_characters = shown.size * max(map(len, names), default=0)
+    is_upright = shown.size > _MOST_LEVEL_LABELS or n_characters > _MOST_LEVEL_CHARACTERS
     separator = " " if is_upright else "\n"
-    labels = [f"{component}{separator}({sizes[component]:,})" for component in shown[::step]]
+    labels = [
+        f"{name}{separator}({size:,})" for name, size in zip(names, sizes[labelled], strict=True)
+    ]
     rotation = 90 if is_upright else 0
     ax.set_xticks(range(0, shown.size, step), labels, rotation=rotation, fontsize="small")
     ax.set(xlabel="Component (features)", ylabel="Weight", title="Component weights")
