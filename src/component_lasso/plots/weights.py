@@ -11,12 +11,12 @@ from component_lasso.plots.labels import feature_names, model_component_labels
 from component_lasso.plots.style import BLUE, GREY, axis
 
 _MOST_BARS = 50
-# With more bars than this, only every second one is labelled.
-_MOST_LABELS = 25
+# More bars than this need smaller labels.
+_MOST_LARGE_LABELS = 15
 # More labels than this fit only if they are turned upright,
 _MOST_LEVEL_LABELS = 8
 # and so do labels that need more than this many characters side by side.
-_MOST_LEVEL_CHARACTERS = 45
+_MOST_LEVEL_CHARACTERS = 55
 
 
 def plot_component_weights(model: Base, *, ax: Axes | None = None) -> Axes:
@@ -55,16 +55,15 @@ def plot_component_weights(model: Base, *, ax: Axes | None = None) -> Axes:
     ax.bar(range(shown.size), weights[shown], color=BLUE)
     ax.axhline(1, color=GREY, lw=0.8, ls="--")  # the weight that leaves a component as fitted
 
-    step = 1 if shown.size <= _MOST_LABELS else 2
-    labelled = shown[::step]
-    names = model_component_labels(record, labelled, feature_names(None, model))
+    names = model_component_labels(record, shown, feature_names(None, model))
     n_characters = shown.size * max(map(len, names), default=0)
     is_upright = shown.size > _MOST_LEVEL_LABELS or n_characters > _MOST_LEVEL_CHARACTERS
     separator = " " if is_upright else "\n"
     labels = [
-        f"{name}{separator}({size:,})" for name, size in zip(names, sizes[labelled], strict=True)
+        f"{name}{separator}({size:,})" for name, size in zip(names, sizes[shown], strict=True)
     ]
     rotation = 90 if is_upright else 0
-    ax.set_xticks(range(0, shown.size, step), labels, rotation=rotation, fontsize="small")
+    fontsize = "small" if shown.size <= _MOST_LARGE_LABELS else "xx-small"
+    ax.set_xticks(range(shown.size), labels, rotation=rotation, fontsize=fontsize)
     ax.set(xlabel="Component (features)", ylabel="Weight", title="Component weights")
     return ax
