@@ -93,8 +93,9 @@ def _at_chosen_settings(record: FittedModel) -> Fixed:
     """Give an unfitted estimator with the settings that the model was given, or that it chose."""
     estimator_class = fixed_class(record.family)
     if not record.is_tuned:
-        # The cluster that it was fitted on may be gone.
-        return estimator_class(**record.settings | {"client": None})
+        settings = dict(record.settings)
+        settings["client"] = None  # the cluster that it was fitted on may be gone
+        return estimator_class(**settings)
     shared = {name: record.settings[name] for name in _SHARED_SETTINGS if name in record.settings}
     chain = record.schema.preprocessing
     return estimator_class(

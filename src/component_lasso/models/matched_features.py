@@ -59,8 +59,9 @@ class MatchedFeatures:
     def read(self, features: Array, rows: Array) -> Array:
         recipes = [self._recipe(feature) for feature in features]
         columns: list[int] = []
-        for recipe in filter(None, recipes):
-            columns += recipe.columns
+        for recipe in recipes:
+            if recipe is not None:
+                columns += recipe.columns
         data = self._data if rows.size == len(self._data) else self._data[rows]
         # All the columns are read in one call, and then used up in the same order.
         column_values = iter(data.to_numpy(columns).T)
