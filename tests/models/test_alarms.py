@@ -95,7 +95,8 @@ def test_a_few_samples_in_other_units_are_named(fit):
 @pytest.mark.slow
 def test_ordinary_batches_pass(fit, ploidy, caplog):
     X, y = markers(ploidy)
-    model, random = fit(X[:100], y[:100]), np.random.default_rng(1)
+    model = fit(X[:100], y[:100])
+    random = np.random.default_rng(1)
     family = sum(random.binomial(ploidy // 2, X[k] / ploidy, (20, 600)) for k in (101, 102))
     for batch in X[100:], family, np.zeros((1, 600)), *X[100:, None]:
         model.predict(batch)

@@ -38,7 +38,9 @@ def log_counts(X, training):
     ],
 )
 def test_steps_are_kept_and_covariates_left_alone(tmp_path, steps, by_hand, form):
-    (X, y), (new, _), age = counts(), counts(seed=1), np.linspace(-20, 60, 60)
+    X, y = counts()
+    new, _ = counts(seed=1)
+    age = np.linspace(-20, 60, 60)
     plain = clone(PLAIN).set_params(penalty_factor=np.r_[0, np.ones(24)])
     given = form(np.c_[age, X])
     cl.save(clone(plain).set_params(preprocess=steps).fit(given, y + age), tmp_path / "m.json")
@@ -56,7 +58,8 @@ def test_sparse_counts_stay_sparse(step):
 
 
 def test_a_weight_is_copies_and_amounts_have_no_unit():
-    (X, y), weights = counts(), np.arange(60) % 3
+    X, y = counts()
+    weights = np.arange(60) % 3
     model = clone(PLAIN).set_params(preprocess="log_counts")
     copied = clone(model).fit(X.repeat(weights, axis=0), y.repeat(weights))
     assert_allclose(model.fit(X, y, weights).predict(X), copied.predict(X), atol=1e-6)
@@ -112,7 +115,8 @@ def test_auto_tries_logarithms_on_counts_alone():
 
 @pytest.mark.slow
 def test_from_a_file_to_predictions(cli):
-    (X, y), (new, _) = counts(), counts(20, seed=1)
+    X, y = counts()
+    new, _ = counts(20, seed=1)
     taxa = [f"otu{100 + k}" for k in range(24)]
     pd.DataFrame(X, columns=taxa).assign(age=y).to_csv(cli.folder / "a.csv")
     deeper = pd.DataFrame(3 * new, columns=taxa).iloc[:, ::-1]
@@ -127,9 +131,11 @@ def test_from_a_file_to_predictions(cli):
 
 
 def test_only_the_depth_needs_features_outside_a_panel(caplog):
-    (X, y), ids = counts(), [f"s{k}" for k in range(60)]
+    X, y = counts()
+    ids = [f"s{k}" for k in range(60)]
     names = np.array([f"otu_{k}" for k in range(24)])
-    whole, model = from_array(ids, names.tolist(), X), clone(PLAIN).set_params(alpha=1)
+    whole = from_array(ids, names.tolist(), X)
+    model = clone(PLAIN).set_params(alpha=1)
     used = model.set_params(preprocess="log").fit(whole, y).coef_.nonzero()[0][::-1]
     assert 1 < used.size < 12
     panel = from_array(ids, names[used].tolist(), X[:, used])

@@ -19,7 +19,9 @@ COUNTS = np.random.default_rng(0).integers(3, size=(30, 10))
 
 
 def records(sites, counts=COUNTS):
-    return [f"{site} {' '.join(CALLS[own])}" for site, own in zip(sites, counts.T, strict=False)]
+    """Add a column of the counts, as calls, to each site's "ID REF ALT"."""
+    pairs = zip(sites, counts.T, strict=False)
+    return [f"{site} {' '.join(CALLS[column])}" for site, column in pairs]
 
 
 def ridge(path):
@@ -157,11 +159,11 @@ def test_a_vcf_cut_within_its_last_call_is_reported(tmp_path, caplog):
 def test_a_chromosome_is_known_by_any_of_its_names(tmp_path, trained, given, is_found):
     for name, chromosomes in ("a.vcf", trained), ("b.vcf", given):
         text = write_vcf(tmp_path / name, *records([". A G"] * 10)).read_text()
-        text = text.replace("\n1\t", f"\n{chromosomes[0]} ", 5).replace(
-            "\n1\t", f"\n{chromosomes[1]} "
-        )
+        text = text.replace("\n1\t", f"\n{chromosomes[0]} ", 5)
+        text = text.replace("\n1\t", f"\n{chromosomes[1]} ")
         (tmp_path / name).write_text(text.replace(" ", "\t"))
-    model, new = ridge(tmp_path / "a.vcf"), read_features(tmp_path / "b.vcf")
+    model = ridge(tmp_path / "a.vcf")
+    new = read_features(tmp_path / "b.vcf")
     if is_found:
         assert_allclose(model.predict(new), expected(model, COUNTS))
     else:
@@ -224,7 +226,7 @@ def test_two_snps_of_one_dart_tag_have_their_own_positions(tmp_path, headings, c
 def test_a_raw_heading_without_an_allele_counts_as_absent(tmp_path, caplog):
     model = ridge(write_bed(tmp_path / "g", COUNTS))
     header = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE", "v0_0"]
-    rows = [[0, f"s{i}", 0, 0, 0, -9, 0, *own[1:]] for i, own in enumerate(COUNTS)]
+    rows = [[0, f"s{i}", 0, 0, 0, -9, 0, *counts[1:]] for i, counts in enumerate(COUNTS)]
     new = write_rows(tmp_path / "n.raw", [header + [f"v{k}_A" for k in range(1, 10)], *rows])
     assert_allclose(model.predict(read_features(new)), expected(model, without_first()))
     assert "v0_0" in caplog.text
@@ -241,7 +243,8 @@ def final_report(path, strands):
 
 def test_an_illumina_model_keeps_to_its_strand(tmp_path):
     save(ridge(final_report(tmp_path / "a.txt", ["Top"])), tmp_path / "m.json")
-    model, both = load(tmp_path / "m.json"), final_report(tmp_path / "b.txt", ["Forward", "Top"])
+    model = load(tmp_path / "m.json")
+    both = final_report(tmp_path / "b.txt", ["Forward", "Top"])
     with pytest.raises(ValueError, match="fitted on Illumina's Top"):
         model.predict(read_features(both))
     as_fitted = PartialReading(is_needed=bool, schema_plan=ReadingPlan(strand="Top"))

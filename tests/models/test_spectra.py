@@ -44,7 +44,9 @@ def msc(X, training):
     ],
 )
 def test_steps_are_kept_and_applied_and_covariates_left_alone(tmp_path, steps, by_hand):
-    (X, y), (new, _), age = spectra(), spectra(seed=1), np.linspace(20, 60, 80)
+    X, y = spectra()
+    new, _ = spectra(seed=1)
+    age = np.linspace(20, 60, 80)
     plain = cl.ComponentLasso(alpha=0.01, l1_ratio=0.5, penalty_factor=np.r_[0, np.ones(50)])
     given = np.c_[age, X]
     cl.save(clone(plain).set_params(preprocess=steps).fit(given, y + age), tmp_path / "m.json")
@@ -66,7 +68,8 @@ def test_columns_go_by_wavelength_and_no_filter_crosses_a_gap():
 
 @pytest.mark.slow
 def test_auto_removes_scatter_but_not_a_level_that_matters():
-    (X, y), (new, truth) = spectra(), spectra(seed=1)
+    X, y = spectra()
+    new, truth = spectra(seed=1)
     auto, plain = (cl.ComponentLassoCV(preprocess=p).fit(X, y) for p in ("auto", None))
     assert auto.preprocess_[0] in ("snv", "msc")
     assert 1 - auto.score(new, truth) < (1 - plain.score(new, truth)) / 2
@@ -78,7 +81,8 @@ def test_auto_removes_scatter_but_not_a_level_that_matters():
 
 @pytest.mark.slow
 def test_other_families_a_validation_set_and_outer_splits_take_it():
-    (X, y), (new, truth) = spectra(), spectra(seed=1)
+    X, y = spectra()
+    new, truth = spectra(seed=1)
     assert (
         cl.ComponentLassoClassifierCV(preprocess="auto").fit(X, y > 3.3).score(new, truth > 3.3)
         > 0.9
@@ -88,10 +92,8 @@ def test_other_families_a_validation_set_and_outer_splits_take_it():
         np.mean((validated.predict(new) - truth) ** 2), rel=0.02
     )
     settings = {"methods": ["default", "pls"], "n_splits": 2}
-    inside, before = (
-        cl.compare(X, y, preprocess="snv", **settings),
-        cl.compare(snv(X), y, **settings),
-    )
+    inside = cl.compare(X, y, preprocess="snv", **settings)
+    before = cl.compare(snv(X), y, **settings)
     assert_allclose(inside.splits["error"], before.splits["error"], rtol=1e-3)
     auto, none = (
         cl.compare(X, y, preprocess=p, **settings).summary["error"] for p in ("auto", None)
@@ -103,7 +105,8 @@ def test_gaps_are_bridged_and_a_flat_scan_is_named(caplog):
     X, y = spectra()
     model = cl.ComponentLasso(l1_ratio=0.1, preprocess="snv", impute="mean").fit(X, y)
     damaged = X[:2].copy()
-    damaged[0, 10], damaged[1] = np.nan, 0.7
+    damaged[0, 10] = np.nan
+    damaged[1] = 0.7
     assert_allclose(model.predict(damaged), [model.predict(X[:1])[0], y.mean()], atol=0.01)
     assert "flat or empty" in caplog.text
 
@@ -125,7 +128,8 @@ def test_bad_steps_are_refused(steps, message):
 
 
 def test_from_a_file_to_predictions(cli):
-    (X, y), (new, _) = spectra(), spectra(20, seed=1)
+    X, y = spectra()
+    new, _ = spectra(20, seed=1)
     pd.DataFrame(X, columns=WAVELENGTHS).assign(fat=y).to_csv(cli.folder / "a.csv")
     table = pd.DataFrame(new, columns=[f"X{w}" for w in WAVELENGTHS]).iloc[:, ::-1]
     table.to_csv(cli.folder / "b.csv")

@@ -21,7 +21,7 @@ def table(names):
 
 
 def written(axis, decimals):
-    return [f"{place:.{decimals}f}" for place in axis]
+    return [f"{value:.{decimals}f}" for value in axis]
 
 
 def ridge(names):
@@ -29,7 +29,7 @@ def ridge(names):
 
 
 @pytest.mark.parametrize(
-    ("own", "new", "is_same"),
+    ("fitted", "new", "is_same"),
     [
         ("ENSG00000141510.16", "ENSG00000141510.18", True),
         ("ENSG00000141510.16", "ENSG00000141510", True),
@@ -41,22 +41,23 @@ def ridge(names):
         ("AT1G01010.1", "AT1G01010.2", False),  # another isoform
     ],
 )
-def test_a_gene_of_another_version(own, new, is_same):
-    pairs = other_spellings([own, "7"], [new, "7"], are_spectra=False)
-    assert pairs == ({new: own} if is_same else {})
-    assert name_filter({own, "7"})(new) == is_same
+def test_a_gene_of_another_version(fitted, new, is_same):
+    pairs = other_spellings([fitted, "7"], [new, "7"], are_spectra=False)
+    assert pairs == ({new: fitted} if is_same else {})
+    assert name_filter({fitted, "7"})(new) == is_same
 
 
 def test_two_versions_of_one_gene_are_not_chosen_between():
     assert not other_spellings(["NM_000546.4"], ["NM_000546.5", "NM_000546.6"], are_spectra=False)
 
 
-@pytest.mark.parametrize(("fitted", "given"), [(6, 2), (6, 0), (0, 4), (1, 3)])
-def test_wavelengths_that_differ_by_rounding(fitted, given):
-    own, new = written(AXIS, fitted), written(AXIS, given)
-    model = ridge(own)
-    assert_allclose(model.predict(table(new)), model.predict(table(own)))
-    assert all(map(name_filter(own), new))
+@pytest.mark.parametrize(("fitted_decimals", "new_decimals"), [(6, 2), (6, 0), (0, 4), (1, 3)])
+def test_wavelengths_that_differ_by_rounding(fitted_decimals, new_decimals):
+    fitted = written(AXIS, fitted_decimals)
+    new = written(AXIS, new_decimals)
+    model = ridge(fitted)
+    assert_allclose(model.predict(table(new)), model.predict(table(fitted)))
+    assert all(map(name_filter(fitted), new))
 
 
 @pytest.mark.parametrize("shift", [0.4, 2, 8])
@@ -83,15 +84,15 @@ def test_an_axis_from_r_may_start_below_100():
 
 
 @pytest.mark.parametrize(
-    ("name", "place"),
+    ("name", "value"),
     [
         *[("1100", 1100), ("X1100.5", 1100.5), ("1100,5 nm", 1100.5), ("-0.25", -0.25)],
         *[("1.0e+03cm-1", 1000), ("9.9E2 nm", 990), ("wl_900", 900)],
         *[(name, None) for name in ("1_12345", "inf", "nan", "1e999", "x7", "x-5", "１２")],  # noqa: RUF001
     ],
 )
-def test_only_a_plain_number_with_any_unit_is_a_wavelength(name, place):
-    assert wavelength(name) == place
+def test_only_a_plain_number_with_any_unit_is_a_wavelength(name, value):
+    assert wavelength(name) == value
 
 
 def test_markers_named_by_chromosome_and_position_are_not_numbers():

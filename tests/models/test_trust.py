@@ -1,4 +1,4 @@
-"""Intervals and novelty."""
+"""Intervals cover what they claim, and novelty flags the samples that are unusual."""
 
 from pathlib import Path
 
@@ -41,10 +41,12 @@ def test_intervals_cover_new_rows(settings):
 @pytest.mark.slow
 def test_the_luck_of_the_winner_is_left_out_of_the_residuals():
     """On pure noise the best of many candidates seems to beat the mean, which nothing can."""
-    seeming, kept = [], []
+    seeming = []
+    kept = []
     for seed in range(12):
         random = np.random.default_rng(seed)
-        X, y = random.normal(size=(30, 60)), random.normal(size=30)
+        X = random.normal(size=(30, 60))
+        y = random.normal(size=30)
         model = cl.ComponentLassoCV(recombine="nnls", alphas=20, l1_ratios=1).fit(X, y)
         seeming.append(model.cv_error_ / y.var(ddof=1))
         kept.append(np.mean(model._residual_sizes**2) / y.var(ddof=1))
@@ -95,7 +97,8 @@ def test_a_rare_allele_is_no_novelty_but_many_new_ones_are():
     carrier = counts[10:11].copy()
     carrier[0, :2] = 2
     assert cl.ComponentLasso().fit(counts, y).novelty(carrier) < 1
-    counts[:, :30], carrier[0, :30] = 0, 2
+    counts[:, :30] = 0
+    carrier[0, :30] = 2
     assert cl.ComponentLasso().fit(counts, y).novelty(carrier) > 1
 
 

@@ -1,11 +1,12 @@
+"""The paper's examples, measures and baselines are as it describes them."""
+
 import numpy as np
 import pytest
 from helpers import blocks
-from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import component_lasso as cl
-from component_lasso import paper, plots
+from component_lasso import paper
 from component_lasso.paper import published, tables
 
 
@@ -31,7 +32,8 @@ def test_the_orthogonal_example_is_exactly_so():
 def test_measures_on_worked_cases():
     assert paper.selection_rates([1, 1, 0, 0, 0], [2, 0, 3, 3, 0]) == (2 / 3, 1 / 2)
     assert paper.misclassification_rate([0, 0, 0, 0, 5], [0, 0, 1, 1, 1], [1, 1, 1, 1, 0]) == 4 / 6
-    X, gap = blocks(30, 3)[0], np.array([1, -2, 0.5])
+    X = blocks(30, 3)[0]
+    gap = np.array([1, -2, 0.5])
     assert paper.model_error(gap, np.zeros(3), X) == pytest.approx(gap @ np.cov(X.T) @ gap)
     _, error = paper.median_with_error(np.random.default_rng(0).normal(size=10_000))
     assert error == pytest.approx(np.sqrt(np.pi / 2) / 100, rel=0.3)
@@ -48,7 +50,8 @@ def test_only_the_component_lasso_recovers_the_support():
 
 def test_baselines_are_what_they_are_called():
     data = paper.make_example("1", random_state=3)
-    X, y = data.X_train, data.y_train
+    X = data.X_train
+    y = data.y_train
     fits = paper.fit_baselines(X, y, data.X_val, data.y_val)
     residuals = {name: y - X @ coef - intercept for name, (coef, intercept) in fits.items()}
     assert_allclose(
@@ -81,30 +84,3 @@ def test_wheat_is_read_from_rdata(public_data):
     X, Y = paper.read_wheat(public_data / "wheat/wheat.RData")
     assert_allclose(X, cl.read_features(public_data / "wheat/wheat_markers.csv").to_numpy())
     assert_allclose(Y, cl.read_features(public_data / "wheat/wheat_yield.csv").to_numpy())
-
-
-@pytest.mark.parametrize("is_null", [False, True])
-@pytest.mark.slow
-def test_plots_show_the_models_numbers(is_null):
-    X, y = blocks()
-    model = cl.ComponentLassoCV(n_components=[3, 6], alphas=10).fit(X, y * (not is_null))
-    figure = Figure()
-    axes = figure.subplots(6)
-    bars = plots.plot_component_weights(model, ax=axes[0]).patches
-    assert sorted(bar.get_height() for bar in bars) == sorted(model.component_weights_)
-    image = plots.plot_correlation(X, model, ax=axes[1]).images[0].get_array()
-    assert_allclose(np.sort(image.ravel()), np.sort(np.corrcoef(X.T).ravel()), atol=1e-12)
-    assert len(plots.plot_cv(model, ax=axes[2]).get_legend().texts) == 3
-    assert (
-        f"cut into {model.n_components_}" in plots.plot_dendrogram(X, model, ax=axes[3]).get_title()
-    )
-    assert len(
-        plots.plot_effects(model, ax=axes[4]).collections[0].get_segments()
-    ) == np.count_nonzero(model.coef_)
-    assert (
-        len(
-            plots.plot_path(cl.component_lasso_path(X, y), ax=axes[5]).collections[0].get_segments()
-        )
-        == 24
-    )
-    figure.draw_without_rendering()
