@@ -281,6 +281,22 @@ def test_one_heavy_row_does_not_make_the_blend_a_constant(seed):
     assert errors[0] < 1.1 * errors[1]
 
 
+@pytest.mark.parametrize(("seed", "heavy_weight"), [(1, 1000), (6, 1000), (6, 1000.5)])
+def test_luck_on_one_heavy_row_does_not_hand_the_blend_to_a_kernel(seed, heavy_weight):
+    """The truth is linear, but out of fold the kernel happens to be nearer on the heavy row."""
+    random = np.random.default_rng(seed)
+    X = random.normal(size=(360, 12))
+    y = 2 * X[:, 0] + X[:, 1] + random.normal(0, 0.5, 360)
+    weights = np.ones(60)
+    weights[5] = heavy_weight
+    errors = {}
+    for select in "average", "blend":
+        model = cl.ComponentLassoCV(select=select, n_components=1, l1_ratios=0.5)
+        model.fit(X[:60], y[:60], weights)
+        errors[select] = np.mean((model.predict(X[60:]) - y[60:]) ** 2)
+    assert errors["blend"] < 1.1 * errors["average"]
+
+
 def test_classes_that_the_folds_never_confuse_keep_the_linear_average():
     random = np.random.default_rng(0)
     y = np.arange(40) % 2

@@ -1,5 +1,6 @@
 """The weights of a blend's members, from their out-of-fold predictions."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ def weigh_members(folds: Folds, predictors: Array, prior: Array) -> Weighing:
 
     `predictors` is (members, outputs, compared rows), less the null model.
     """
+    folds = _with_capped_sample_weights(folds)
     everywhere = np.ones(predictors.shape[-1], bool)
     unseen = np.empty(predictors.shape[1:])
     for part in folds.compared_parts:
@@ -36,6 +38,23 @@ def weigh_members(folds: Folds, predictors: Array, prior: Array) -> Weighing:
     weights = trust * _best_weights(folds, predictors, prior, everywhere)
     weights[0] += 1 - trust
     return Weighing(weights, trust * unseen + (1 - trust) * predictors[0])
+
+
+def _with_capped_sample_weights(folds: Folds) -> Folds:
+    """Let none of the n held-out rows count for more than sqrt(n) rows of the median weight.
+
+    The noise in a sum of n errors is sqrt(n) times that in one. A heavier row would thus bring more
+    noise than all the others together, and whichever member was lucky on it would win.
+    """
+    held_out = folds.held_out
+    cap = np.sqrt(np.unique(folds.rows).size) * np.median(held_out.weights)
+    capped = replace(
+        held_out,
+        weights=np.minimum(held_out.weights, cap),
+        # Relative weights may all be small, and each of their rows still counts once.
+        copies=np.minimum(held_out.copies, max(cap, 1)),
+    )
+    return replace(folds, held_out=capped)
 
 
 def _trust(folds: Folds, linear: Array, blended: Array) -> float:
