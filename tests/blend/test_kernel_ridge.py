@@ -11,7 +11,7 @@ from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import Ridge
 from sklearn.preprocessing import KernelCenterer
 
-from component_lasso.blend.kernel_ridge import _PENALTIES, KernelData, fit_path, folds_on
+from component_lasso.blend.kernel_ridge import _PENALTIES, KernelData, fit_kernel_path, folds_on
 from component_lasso.blend.weights import _best_weights
 from component_lasso.evaluation.dataset import Dataset
 from component_lasso.families.losses import at_zero, loss_of
@@ -60,7 +60,7 @@ def test_least_squares_is_scikit_learns_kernel_ridge(step):
     X, y = blocks(40, 8)
     data, values = kernel_data(X, y), gaussian_kernel(X, 1)
     distances = data.distances(data.metric(None))
-    path = fit_path(data, distances, 1, HERE)
+    path = fit_kernel_path(data, distances, 1, HERE)
     fitted = kernel(distances, 1) @ path.dual[step, :, 0]
     theirs = KernelRidge(40 * _PENALTIES[step], kernel="precomputed").fit(values, y - y.mean())
     assert_allclose(fitted - fitted.mean(), theirs.predict(values), atol=1e-6)
@@ -79,7 +79,7 @@ def test_the_kernel_of_rate_zero_is_ridge_even_on_a_few_landmarks():
     data = replace(kernel_data(X, y), most_landmarks=50)
     metric = data.metric(None)
     distances = data.distances(metric)
-    fitted = kernel(distances, 0) @ fit_path(data, distances, 0, HERE).dual[6, :, 0]
+    fitted = kernel(distances, 0) @ fit_kernel_path(data, distances, 0, HERE).dual[6, :, 0]
     Z = metric.points(X) * np.sqrt(2)  # of total variance 1 over the landmarks
     assert distances.shape == (120, 50)
     expected = Ridge(120 * _PENALTIES[6]).fit(Z, y).predict(Z)
@@ -92,7 +92,7 @@ def test_every_family_is_at_its_optimum_with_a_free_covariate(family):
     offset = np.linspace(0, 1, 40) if family == "poisson" else None
     data = kernel_data(X, response(family, y), family, n_covariates=1, offset=offset)
     distances = data.distances(data.metric(None))
-    path, terms = fit_path(data, distances, 1, HERE), np.c_[np.ones(40), X[:, 0]]
+    path, terms = fit_kernel_path(data, distances, 1, HERE), np.c_[np.ones(40), X[:, 0]]
     fitted = kernel(distances, 1) @ path.dual[6]
     fitted -= fitted.mean(axis=0)
     loss = loss_of(data.objective.family, data.outcome, (fitted + terms @ path.free[6]).T)

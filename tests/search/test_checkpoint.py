@@ -20,9 +20,9 @@ def test_a_killed_fit_resumes_to_the_same_result(tmp_path, after_each_round):
     (tmp_path / "job").write_bytes(pickle.dumps((model, X, y)))
     script = """
 import os, pickle
-from component_lasso.search.cross_validation import Track
-record = Track.record
-Track.record = lambda self, *a: os._exit(9) if self.done == 2 else record(self, *a)
+from component_lasso.search.cross_validation import PathSearch
+record = PathSearch.record
+PathSearch.record = lambda self, *a: os._exit(9) if self.done == 2 else record(self, *a)
 model, X, y = pickle.load(open("job", "rb"))
 model.fit(X, y)
 """

@@ -77,7 +77,7 @@ def test_jobs_in_step_share_their_scans_and_find_the_same(tmp_path, as_large, mo
 @pytest.mark.parametrize("select", ["min", "average"])
 def test_the_final_fit_resumes_from_its_checkpoint(tmp_path, monkeypatch, select):
     _, X, y = panel(tmp_path)
-    model, steps, step = cl.ComponentLassoCV(select=select), [], refit._Walk.next_task
+    model, steps, step = cl.ComponentLassoCV(select=select), [], refit._PathSum.next_task
     expected = model.fit(X, y).coef_
 
     def interrupted(walk, *rest):
@@ -86,7 +86,7 @@ def test_the_final_fit_resumes_from_its_checkpoint(tmp_path, monkeypatch, select
             raise KeyboardInterrupt
         return step(walk, *rest)
 
-    monkeypatch.setattr(refit._Walk, "next_task", interrupted)
+    monkeypatch.setattr(refit._PathSum, "next_task", interrupted)
     model.set_params(checkpoint=tmp_path / "state", l1_ratios=model.l1_ratios)
     with pytest.raises(KeyboardInterrupt):
         model.fit(X, y)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from component_lasso.blend.kernel_ridge import KernelData, Member, fit_member, folds_on
+from component_lasso.blend.kernel_ridge import KernelData, KernelMember, fit_member, folds_on
 from component_lasso.blend.weights import weigh_members
 from component_lasso.families.losses import deviances
 from component_lasso.models.kernels import Blend
@@ -57,7 +57,7 @@ def fit_blend(
     `linear` is the average out of fold, less the null model, as (outputs, compared rows).
     """
     folds = _null_folds(data, workers)
-    members: list[Member] = []
+    members: list[KernelMember] = []
     kinds = ["average"]
     names = [_name(chains[0])]
     for number, chain in enumerate(chains):

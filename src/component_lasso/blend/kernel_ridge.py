@@ -153,7 +153,9 @@ class KernelPath:
     free: Array  # (penalties, 1 + covariates, outputs), beside a kernel part of mean zero
 
 
-def fit_path(data: KernelData, distances: Array, rate: float, workers: Workers) -> KernelPath:
+def fit_kernel_path(
+    data: KernelData, distances: Array, rate: float, workers: Workers
+) -> KernelPath:
     """Fit the kernel of this rate in each fold, and on all the training rows."""
     values = kernel(distances, rate)
     landmarks = data.landmark_rows
@@ -169,7 +171,9 @@ def fit_path(data: KernelData, distances: Array, rate: float, workers: Workers) 
     curvature = at_zero(whole.null.loss, "diagonal").sum() / whole.n_outputs
     penalties = _PENALTIES if whole.family.is_least_squares else _PENALTIES[:-_SEPARATING]
     alphas = penalties * curvature * whole.null.unit
-    stage = Stage(fold=0, live=np.ones(1, bool), l1_ratio=0, alphas=alphas, tol=data.objective.tol)
+    stage = Stage(
+        fold=0, wanted_cuts=np.ones(1, bool), l1_ratio=0, alphas=alphas, tol=data.objective.tol
+    )
 
     def solve(problem: Problem) -> StageFit:
         return solve_ridge(problem, components, stage)
@@ -223,7 +227,7 @@ def folds_on(data: KernelData, columns: Array, workers: Workers) -> Folds:
 
 
 @dataclass(frozen=True)
-class Member:
+class KernelMember:
     """An average of kernel fits over rates and penalties."""
 
     fit: KernelFit
@@ -239,9 +243,9 @@ def fit_member(
     rates: Sequence[float],
     folds: Folds,
     workers: Workers,
-) -> Member:
+) -> KernelMember:
     """Average the kernels of these rates. `folds` are any on the data's splits."""
-    paths = [fit_path(data, distances, rate, workers) for rate in rates]
+    paths = [fit_kernel_path(data, distances, rate, workers) for rate in rates]
     predictors = np.concatenate([path.held_out for path in paths])
     errors = np.nan_to_num(folds.errors(predictors) @ folds.shares, nan=np.inf, posinf=np.inf)
 
@@ -256,7 +260,7 @@ def fit_member(
     dual = np.einsum("kp,kplo->klo", weights, [path.dual for path in paths])
     free = np.tensordot(weights, [path.free for path in paths], 2)
     fit = KernelFit(metric, np.array(rates, float), dual, _reach(distances[data.landmark_rows]))
-    return Member(fit, free, fit.predictor(distances[data.training_rows]), unseen)
+    return KernelMember(fit, free, fit.predictor(distances[data.training_rows]), unseen)
 
 
 def _reach(distances: Array) -> float:

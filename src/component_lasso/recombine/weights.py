@@ -36,21 +36,21 @@ class Weights(NamedTuple):
     kkt_violation: Array  # (cuts, alphas): the largest, as a multiple of its limit
 
 
-class Seating:
+class WeightLayout:
     """Which fitted component sits in each seat of the live cuts, at each alpha."""
 
     def __init__(self, components: Components, live: Array, present: Array, nonzero: Array) -> None:
         """`nonzero` counts the `present` components' coefficients, as (components, alphas)."""
-        self.cut_of_seat = components.cut_of_seat
+        self.cut_of_weight = components.cut_of_weight
         bounds = components.cut_bounds
         self.spans = np.column_stack([bounds[:-1], np.where(live, bounds[1:], bounds[:-1])])
         place = np.full(components.sizes.size, -1)
         place[present] = np.arange(present.size)
-        self.places = np.where(live[self.cut_of_seat], place[components.of_seat], -1)
+        self.places = np.where(live[self.cut_of_weight], place[components.component_of_weight], -1)
         self.nonzero = self.by_seat(nonzero)
         # As (alphas, seats): the component's place among those present, or -1 while it is idle.
         self.rows = np.ascontiguousarray(np.where(self.nonzero > 0, self.places, -1))
-        self._is_in_cut = self.cut_of_seat == np.arange(live.size)[:, None]
+        self._is_in_cut = self.cut_of_weight == np.arange(live.size)[:, None]
 
     def by_seat(self, values: Array) -> Array:
         """Turn (components, alphas) into (alphas, seats), with 0 in an empty seat."""
@@ -77,7 +77,7 @@ class Seating:
         n_cuts, n_alphas = weights.kkt_violation.shape
         multipliers = np.zeros((n_alphas, n_cuts, len(values)))
         alpha, seat = at = np.nonzero(self.rows >= 0)
-        multipliers[alpha, self.cut_of_seat[seat], self.rows[at]] = weights.components[at]
+        multipliers[alpha, self.cut_of_weight[seat], self.rows[at]] = weights.components[at]
         result = (multipliers @ values.swapaxes(0, 1)).swapaxes(0, 1)
         if weights.free.any():
             shifts = weights.free.reshape(n_cuts, n_alphas, len(free), -1)
@@ -92,7 +92,7 @@ class Predictors:
     free term and output.
     """
 
-    def __init__(self, seating: Seating, values: Array, free: Array) -> None:
+    def __init__(self, seating: WeightLayout, values: Array, free: Array) -> None:
         """`values` is (components, alphas, outputs * rows), and `free` is (terms, rows)."""
         count, n_alphas, length = values.shape
         n_outputs = length // free.shape[1]

@@ -7,12 +7,12 @@ import numpy as np
 
 from component_lasso.families.losses import loss_of
 from component_lasso.families.outcome import Outcome
-from component_lasso.recombine.weights import Predictors, Seating, Weights, crossfit_weights
+from component_lasso.recombine.weights import Predictors, WeightLayout, Weights, crossfit_weights
 from component_lasso.runtime.arrays import Array, pieces
 from component_lasso.runtime.progress import Progress
 from component_lasso.search.checkpoint import Checkpoint, arrays_of, record_from
 from component_lasso.search.folds import ONE_MISTAKE, Folds
-from component_lasso.search.method import ALL_ROWS, Fitted, Runner, Task
+from component_lasso.search.method import ALL_ROWS, Runner, Task, TaskResult
 from component_lasso.search.policy import Policy
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.problem import Problem
@@ -64,7 +64,7 @@ def alpha_grid(
     return top * planned, top * planned[-1] * step ** np.arange(1, count + 1)
 
 
-class Track:
+class PathSearch:
     """The search along one l1_ratio: its results so far, and where its folds stand.
 
     Tables are by recombination, cut and alpha. Errors are then by fold, and NaN where not fitted.
@@ -96,7 +96,7 @@ class Track:
             (*shape, whole.n_outputs, folds.compared_rows.size if is_needed else 0)
         )
         # The cross-fitted weights, as (alphas, seats), and their changes of intercept.
-        self.weights = np.zeros((self.alphas.size, components.of_seat.size))
+        self.weights = np.zeros((self.alphas.size, components.component_of_weight.size))
         self.shift = np.zeros((*shape[1:], len(_intercept(folds)) * whole.n_outputs))
 
         self.is_uncut = np.diff(components.cut_bounds) <= 1
@@ -120,7 +120,7 @@ class Track:
         for fold, warm_start in enumerate(self.warm_starts):
             stage = Stage(
                 fold=fold,
-                live=live,
+                wanted_cuts=live,
                 l1_ratio=self.l1_ratio,
                 alphas=self.alphas[part],
                 tol=tol,
@@ -129,7 +129,7 @@ class Track:
             tasks.append(Task(stage, wants_nnls="nnls" in self.policy.grid.recombinations))
         return tasks
 
-    def record(self, part: slice, results: list[Fitted]) -> None:
+    def record(self, part: slice, results: list[TaskResult]) -> None:
         """Recombine and score the folds' results for these alphas."""
         folds = self.folds
         wanted = self.policy.grid.recombinations
@@ -224,9 +224,11 @@ def _before_last_halving(alphas: Array) -> int:
 
 def cross_validate(
     runner: Runner, folds: Folds, policy: Policy, progress: Progress, checkpoint: Checkpoint | None
-) -> list[Track]:
+) -> list[PathSearch]:
     """Follow each l1_ratio down its alphas, until it has no live cut."""
-    tracks = [Track(ratio, folds, runner.components, policy) for ratio in policy.grid.l1_ratios]
+    tracks = [
+        PathSearch(ratio, folds, runner.components, policy) for ratio in policy.grid.l1_ratios
+    ]
     for number, track in enumerate(tracks):
         if checkpoint and (saved := checkpoint.group(f"track{number}")):
             track.restore(saved)
@@ -238,7 +240,7 @@ def cross_validate(
     return tracks
 
 
-def _advance(runner: Runner, tracks: list[Track], n_folds: int) -> None:
+def _advance(runner: Runner, tracks: list[PathSearch], n_folds: int) -> None:
     """Fit the next stage of every track on all folds, a few alphas at a time if memory is short."""
     most = runner.most_alphas([track.live for track in tracks] * n_folds)
     for parts in zip_longest(*(pieces(track.next_stage, most) for track in tracks)):
@@ -246,19 +248,19 @@ def _advance(runner: Runner, tracks: list[Track], n_folds: int) -> None:
         results = runner.run([task for track, part in moving for task in track.tasks(part)])
         # Lazily, so that one track is scored while the next one's folds are still being solved.
         finished = ((track, part, list(islice(results, n_folds))) for track, part in moving)
-        list(runner.workers.here(lambda each: Track.record(*each), finished))
+        list(runner.workers.here(lambda each: PathSearch.record(*each), finished))
     for track in tracks:
         track.end_stage()
 
 
 def pool(
-    folds: Folds, components: Components, live: Array, results: list[Fitted]
-) -> tuple[Seating, Array, Array]:
+    folds: Folds, components: Components, live: Array, results: list[TaskResult]
+) -> tuple[WeightLayout, Array, Array]:
     """Join the folds' results: their seating, predictors, and KKT violations by cut and alpha.
 
     The predictors are (components, alphas, outputs * held-out entries).
     """
-    present = np.flatnonzero(components.marking(np.concatenate([r.components for r in results])))
+    present = np.flatnonzero(components.mask_of(np.concatenate([r.components for r in results])))
     shape = present.size, results[0].nonzero.shape[1]
     values = np.zeros((*shape, *folds.null_predictor.shape))
     (nonzero, worst) = np.zeros((2, *shape))
@@ -267,7 +269,7 @@ def pool(
         values[places, :, :, part] = _by_output(folds, result.predicted)
         nonzero[places] += result.nonzero
         worst[places] = np.maximum(worst[places], result.kkt_violation)
-    seating = Seating(components, live, present, nonzero / len(results))
+    seating = WeightLayout(components, live, present, nonzero / len(results))
     return seating, values.reshape(*shape, folds.null_predictor.size), seating.largest_in_cut(worst)
 
 
@@ -276,7 +278,9 @@ def _by_output(folds: Folds, flat: Array) -> Array:
     return flat.reshape(*flat.shape[:2], n_outputs, flat.shape[2] // n_outputs)
 
 
-def crossfit(folds: Folds, seating: Seating, values: Array, tol: float) -> tuple[Weights, Array]:
+def crossfit(
+    folds: Folds, seating: WeightLayout, values: Array, tol: float
+) -> tuple[Weights, Array]:
     """Weight the components by their out-of-fold predictors, as `pool` gives them.
 
     The weights come with the cuts' predictors, (cuts, alphas, outputs, held-out entries), in which

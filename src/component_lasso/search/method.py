@@ -18,7 +18,7 @@ import numpy as np
 from component_lasso.clustering.build import build_trees
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.standardized import Standardized
-from component_lasso.recombine.weights import Predictors, Seating, Weights, in_sample_weights
+from component_lasso.recombine.weights import Predictors, WeightLayout, Weights, in_sample_weights
 from component_lasso.runtime.arrays import Array, number_by_appearance
 from component_lasso.runtime.workers import TaskMap, Workers, in_this_thread
 from component_lasso.search.budget import alphas_at_once
@@ -87,7 +87,7 @@ class Task:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fitted:
+class TaskResult:
     """What a task gives back. Predictors are less the fold's null model, in the units of y."""
 
     warm_start: WarmStart
@@ -150,7 +150,7 @@ def fit_components(
     tasks: Sequence[Task],
     run: TaskMap[Sequence[Problem]] | None = None,
     here: Callable[..., Iterator[Any]] = map,
-) -> list[Fitted]:
+) -> list[TaskResult]:
     """Fit and recombine the components, for tasks that are all ridge or all not.
 
     `run` spreads the solver's batches and scans over workers, and `here` the recombinations.
@@ -166,7 +166,7 @@ def fit_components(
 
 def _recombine(
     problems: Sequence[Problem], components: Components, solved: tuple[Task, StageFit]
-) -> Fitted:
+) -> TaskResult:
     task, fit = solved
     problem = problems[task.stage.fold]
     paths = fit.paths
@@ -175,7 +175,7 @@ def _recombine(
     null = problem.null
     members = [member for model in task.models for member in model]
     if task.wants_nnls or members:
-        seating = Seating(components, task.stage.live, fit.components, paths.nonzero)
+        seating = WeightLayout(components, task.stage.wanted_cuts, fit.components, paths.nonzero)
         weights = {"none": seating.equal_weights(len(null.terms) * problem.n_outputs)}
         if task.wants_nnls or any(member.recombination == "nnls" for member in members):
             predictors = Predictors(seating, paths.fitted, null.terms)
@@ -184,7 +184,7 @@ def _recombine(
             predicted = seating.combined(own, paths.predicted, null.test_terms) * null.unit
             nnls = predicted, seating.count_used(own), own.kkt_violation
         solutions = [_sum_of(model, task.stage, fit, seating, weights) for model in task.models]
-    return Fitted(
+    return TaskResult(
         warm_start=fit.warm_start,
         components=fit.components,
         predicted=paths.predicted * null.unit,
@@ -199,7 +199,7 @@ def _sum_of(
     members: Sequence[Candidate],
     stage: Stage,
     fit: StageFit,
-    seating: Seating,
+    seating: WeightLayout,
     by: dict[str, Weights],
 ) -> Solution:
     """Add up the members' coefficients c_k b_k, each times its share."""
@@ -248,7 +248,7 @@ class Runner:
         """Give the longest stage that memory holds, for tasks with these live cuts."""
         return alphas_at_once(self.problems[ALL_ROWS], self.components, lives, must_fit=True)[0]
 
-    def run(self, tasks: Sequence[Task]) -> Iterator[Fitted]:
+    def run(self, tasks: Sequence[Task]) -> Iterator[TaskResult]:
         """Give the tasks' results in order, after whatever rough stages lead up to them."""
         tasks = list(tasks)
         while rough := {
@@ -261,16 +261,16 @@ class Runner:
                 tasks[number] = replace(tasks[number], stage=stage)
         return self._dispatch(tasks)
 
-    def _dispatch(self, tasks: list[Task]) -> Iterator[Fitted]:
+    def _dispatch(self, tasks: list[Task]) -> Iterator[TaskResult]:
         problems = self.problems
         workers = self.workers
         whole = self.problems[ALL_ROWS]
-        lives = [task.stage.live for task in tasks]
+        lives = [task.stage.wanted_cuts for task in tasks]
         most, is_shared = alphas_at_once(whole, self.components, lives, must_fit=False)
         is_shared &= all(task.stage.alphas.size <= most for task in tasks)
         is_shared &= all(problem.train.design is whole.train.design for problem in problems)
         joins = [is_shared and not whole.is_ridge(task.stage.l1_ratio) for task in tasks]
-        together: Iterator[Fitted] = iter(())
+        together: Iterator[TaskResult] = iter(())
         if joined := list(compress(tasks, joins)):
             shared = (problems, self.components)
             run = workers.sharing(problems)

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from component_lasso.design.standardized import Standardized
-from component_lasso.recombine.weights import Seating
+from component_lasso.recombine.weights import WeightLayout
 from component_lasso.runtime.arrays import Array, tiles
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.cross_validation import crossfit
@@ -106,7 +106,7 @@ def _calibration(folds: Folds, predictor: Array) -> tuple[float, Array]:
     """Give the slope of one out-of-fold predictor, and the change of intercept if there is one."""
     alone = Components([np.zeros(1, int)])
     first = np.zeros(1, int)
-    seating = Seating(alone, first == 0, first, np.ones((1, 1)))
+    seating = WeightLayout(alone, first == 0, first, np.ones((1, 1)))
     weights, _ = crossfit(folds, seating, predictor.reshape(1, 1, -1), folds.whole.objective.tol)
     return weights.components.item(), weights.free.reshape(-1, len(predictor))
 

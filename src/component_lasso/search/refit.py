@@ -21,7 +21,7 @@ Members = dict[float, list[Candidate]]  # by l1_ratio
 
 
 @dataclass(kw_only=True)
-class _Walk:
+class _PathSum:
     """The members of one l1_ratio on one fold's rows, and how far down their path they are."""
 
     fold: int
@@ -40,7 +40,7 @@ class _Walk:
         alphas = alphas[split_into_stages(problem, components, self.l1_ratio, alphas)[0]]
         stage = Stage(
             fold=self.fold,
-            live=self.live(components),
+            wanted_cuts=self.live(components),
             l1_ratio=self.l1_ratio,
             alphas=alphas[:most_alphas],
             tol=tol,
@@ -69,7 +69,7 @@ def refit(
 ) -> list[Solution]:
     """Fit each model's members on its fold's rows, and add them up. Each stage is checkpointed."""
     by_model = [
-        [_Walk(fold=fold, l1_ratio=ratio, members=own) for ratio, own in members.items()]
+        [_PathSum(fold=fold, l1_ratio=ratio, members=own) for ratio, own in members.items()]
         for fold, members in models
     ]
     walks = {f"{name}-{k}": walk for k, walk in enumerate(w for own in by_model for w in own)}
@@ -94,7 +94,7 @@ def crossfit_closely(
 ) -> dict[str, Array]:
     """Solve the folds again for the runner's one cut, and give its cross-fitted weights."""
     live = np.ones(1, bool)
-    stage = Stage(fold=0, live=live, l1_ratio=l1_ratio, alphas=np.array([alpha]), tol=tol)
+    stage = Stage(fold=0, wanted_cuts=live, l1_ratio=l1_ratio, alphas=np.array([alpha]), tol=tol)
     results = runner.run([Task(replace(stage, fold=fold)) for fold in range(len(folds.parts))])
     seating, values, violation = pool(folds, runner.components, live, list(results))
     weights, _ = crossfit(folds, seating, values, tol)
@@ -115,7 +115,7 @@ def fit_path(
     problem = problems[ALL_ROWS]
     alphas = np.array(list(dict.fromkeys(model.alpha for model in models)))
     stage = Stage(
-        fold=ALL_ROWS, live=live, l1_ratio=l1_ratio, alphas=alphas, tol=problem.objective.tol
+        fold=ALL_ROWS, wanted_cuts=live, l1_ratio=l1_ratio, alphas=alphas, tol=problem.objective.tol
     )
     solutions = []
     most = runner.most_alphas([live]) if alphas.size > 1 else 1

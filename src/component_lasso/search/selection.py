@@ -9,7 +9,7 @@ import numpy as np
 
 from component_lasso.families.losses import deviances, divergences
 from component_lasso.runtime.arrays import Array
-from component_lasso.search.cross_validation import RECOMBINATIONS, Track
+from component_lasso.search.cross_validation import RECOMBINATIONS, PathSearch
 from component_lasso.search.folds import ONE_MISTAKE, Folds, standard_error
 from component_lasso.search.major_effects import MajorEffects
 from component_lasso.search.method import Cut
@@ -33,7 +33,7 @@ _SIGNAL_FOR_SPARSITY = 0.03
 _DIGITS = 11
 
 
-def tabulate(tracks: Sequence[Track], cuts: Sequence[Cut], curves: Array) -> Table:
+def tabulate(tracks: Sequence[PathSearch], cuts: Sequence[Cut], curves: Array) -> Table:
     """List each fitted candidate on the marked `curves`, which are (recombinations, cuts)."""
     blocks = []
     for number, track in enumerate(tracks):

@@ -13,7 +13,7 @@ from component_lasso.runtime.progress import Progress
 from component_lasso.runtime.wording import on_command_line, setting
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.checkpoint import Checkpoint
-from component_lasso.search.cross_validation import RECOMBINATIONS, Track, cross_validate
+from component_lasso.search.cross_validation import RECOMBINATIONS, PathSearch, cross_validate
 from component_lasso.search.folds import Folds
 from component_lasso.search.major_effects import MajorEffects, fit_major_effects, may_repay
 from component_lasso.search.method import ALL_ROWS, Candidate, Cut, Runner, Solution, make_cuts
@@ -168,7 +168,7 @@ class _Candidates:
     runner: Runner
     folds: Folds
     cuts: list[Cut]
-    tracks: list[Track]
+    tracks: list[PathSearch]
     major_effects: MajorEffects | None
     checkpoint: Checkpoint | None
 
@@ -195,7 +195,10 @@ class _Candidates:
             track = self.tracks[table["track"][row]]
             cut = table["cut"][row]
             step = table["step"][row]
-            given = track.weights[step, self.runner.components.seats(cut)], track.shift[cut, step]
+            given = (
+                track.weights[step, self.runner.components.weight_indices(cut)],
+                track.shift[cut, step],
+            )
             member = Candidate(
                 cut=cut,
                 alpha=float(table["alpha"][row]),

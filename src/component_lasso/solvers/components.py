@@ -8,7 +8,7 @@ import numpy as np
 from component_lasso.runtime.arrays import Array
 
 # A component up to this size is cheaper to solve whole than to screen.
-SMALL = 128
+SMALL_COMPONENT = 128
 _VARIABLE_BITS = 32
 
 
@@ -20,7 +20,7 @@ def key_of(component: Array | int, variable: Array | int) -> Array:
     return np.left_shift(component, _VARIABLE_BITS, dtype=np.int64) | variable
 
 
-def owner_of(keys: Array) -> Array:
+def component_of(keys: Array) -> Array:
     return keys >> _VARIABLE_BITS
 
 
@@ -42,7 +42,7 @@ class Components:
         tree_of_cut = np.array([tree_names.index(name) for name in tree_names])
         self.n_features = labels.shape[1]
         self.cut_bounds = np.concatenate([[0], np.cumsum(labels.max(axis=1) + 1)])
-        self.cut_of_seat = np.repeat(np.arange(len(labels)), np.diff(self.cut_bounds))
+        self.cut_of_weight = np.repeat(np.arange(len(labels)), np.diff(self.cut_bounds))
         cut, feature = np.nonzero(labels >= 0)
         seat = self.cut_bounds[cut] + labels[cut, feature]
         sizes = np.bincount(seat)
@@ -60,18 +60,20 @@ class Components:
         _, first, distinct = np.unique(fingerprints, return_index=True, return_inverse=True)
         lead = leaders[first]
         ranking = np.lexsort((-sizes[first], feature[lead], tree_of_cut[cut[lead]]))
-        self.of_seat = np.argsort(ranking)[distinct]
+        self.component_of_weight = np.argsort(ranking)[distinct]
         self.sizes = sizes[first[ranking]]
         self.bounds = np.concatenate([[0], np.cumsum(self.sizes)])
         is_first = first[distinct[seat]] == seat
-        keys = np.sort(self.of_seat[seat[is_first]] * self.n_features + feature[is_first])
-        self.owners, self.features = np.divmod(keys, self.n_features)
+        keys = np.sort(
+            self.component_of_weight[seat[is_first]] * self.n_features + feature[is_first]
+        )
+        self.member_components, self.member_features = np.divmod(keys, self.n_features)
 
         membership = np.full(labels.shape, -1)
         membership[cut, feature] = np.where(
-            is_first & (sizes[seat] > SMALL), self.of_seat[seat], -1
+            is_first & (sizes[seat] > SMALL_COMPONENT), self.component_of_weight[seat], -1
         )
-        self.cells = [
+        self.feature_blocks = [
             c for tree in set(tree_of_cut) for c in _cells(membership[tree_of_cut == tree])
         ]
 
@@ -80,16 +82,16 @@ class Components:
         return self.cut_bounds.size - 1
 
     def members(self, component: int) -> Array:
-        return self.features[self.bounds[component] : self.bounds[component + 1]]
+        return self.member_features[self.bounds[component] : self.bounds[component + 1]]
 
-    def seats(self, cut: int) -> slice:
+    def weight_indices(self, cut: int) -> slice:
         return slice(self.cut_bounds[cut], self.cut_bounds[cut + 1])
 
     def largest(self, values: Array) -> Array:
         """Give each component's largest value, from one a feature."""
-        return np.maximum.reduceat(values[self.features], self.bounds[:-1])
+        return np.maximum.reduceat(values[self.member_features], self.bounds[:-1])
 
-    def marking(self, chosen: Array) -> Array:
+    def mask_of(self, chosen: Array) -> Array:
         """Turn a list of components into a mask."""
         result = np.zeros(self.sizes.size, bool)
         result[chosen] = True
@@ -97,7 +99,7 @@ class Components:
 
     def in_cuts(self, live: Array) -> Array:
         """Mark the components that are in any of the `live` cuts."""
-        return self.marking(self.of_seat[live[self.cut_of_seat]])
+        return self.mask_of(self.component_of_weight[live[self.cut_of_weight]])
 
 
 def _cells(membership: Array) -> list[tuple[Array, Array]]:

@@ -21,7 +21,13 @@ from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array, chunks, positions_in, tiles
 from component_lasso.runtime.memory import empty_within
 from component_lasso.runtime.workers import TaskMap, With, threads_at_hand
-from component_lasso.solvers.components import SMALL, Components, key_of, owner_of, variable_of
+from component_lasso.solvers.components import (
+    SMALL_COMPONENT,
+    Components,
+    component_of,
+    key_of,
+    variable_of,
+)
 from component_lasso.solvers.kernel import Columns, Paths, Resources, Steps, WorkingSets
 from component_lasso.solvers.problem import Problem
 from component_lasso.solvers.stages import STAGE_SPAN, Stage, StageFit, WarmStart
@@ -117,16 +123,16 @@ class _StageSolver:
 
         # A component is idle until the penalty falls below its largest gradient.
         entry_points = components.largest(problem.entry_points) * (1 - 1e-9)
-        is_awake = components.in_cuts(stage.live) & (
+        is_awake = components.in_cuts(stage.wanted_cuts) & (
             entry_points > self.alphas[-1] * stage.l1_ratio
         )
         self.awake = self.unsettled = np.flatnonzero(is_awake)
         self.paths = problem.empty_paths(self.awake.size, stage.alphas.size, self.dtype)
-        kept = is_awake[owner_of(start.keys)]
+        kept = is_awake[component_of(start.keys)]
         self.keys = start.keys[kept]
         self.coefs = np.zeros((self.alphas.size, self.keys.size))
         self.coefs[:HISTORY] = start.coefs[:, kept]
-        is_awake[owner_of(self.keys)] = False
+        is_awake[component_of(self.keys)] = False
         if is_awake.any():
             self._add(self._first_keys(is_awake))
         self.is_first_pass, self.expected = True, [self.keys[:0]]
@@ -136,12 +142,12 @@ class _StageSolver:
         problem = self.problem
         components = self.components
         n_outputs = self.problem.n_outputs
-        is_wanted = is_new[components.owners]
-        owners = components.owners[is_wanted]
-        features = components.features[is_wanted]
+        is_wanted = is_new[components.member_components]
+        owners = components.member_components[is_wanted]
+        features = components.member_features[is_wanted]
         bound = MARGIN * self.penalties[-1] * self.stage.l1_ratio * problem.l1_factor[features]
         chosen = problem.null_gradient[features] > bound[:, None]
-        chosen |= components.sizes[owners, None] <= SMALL
+        chosen |= components.sizes[owners, None] <= SMALL_COMPONENT
         row, output = np.nonzero(chosen & problem.penalised[features, None])
         free = np.arange(problem.n_features * n_outputs, problem.n_terms * n_outputs)
         free_keys = key_of(np.flatnonzero(is_new)[:, None], free).ravel()
@@ -161,9 +167,9 @@ class _StageSolver:
     def batches(self) -> Iterator[tuple[Batch, Array]]:
         """Give the unsettled components in batches, each with the places of its keys."""
         stage = self.stage
-        owners = owner_of(self.keys)
+        owners = component_of(self.keys)
         for own in self._runs_that_fit():
-            places = np.flatnonzero(self.components.marking(own)[owners])
+            places = np.flatnonzero(self.components.mask_of(own)[owners])
             batch = Batch(
                 fold=stage.fold,
                 components=own,
@@ -200,7 +206,9 @@ class _StageSolver:
     def probes(self, number: int, batch: Batch, paths: Paths) -> Iterator[Probe]:
         """Give the new residuals of the batch's large components, for the scan."""
         train = self.problem.train
-        for place in np.flatnonzero(self.components.sizes[batch.components] > SMALL).tolist():
+        for place in np.flatnonzero(
+            self.components.sizes[batch.components] > SMALL_COMPONENT
+        ).tolist():
             component = int(batch.components[place])
             residuals = paths.residuals[place]
             limits = self.limits
@@ -232,16 +240,18 @@ class _StageSolver:
         violators = keys[marks & VIOLATES > 0]
         violators = violators[positions_in(self.keys, violators) < 0]
         if violators.size:
-            is_unsettled = self.components.marking(owner_of(violators))
+            is_unsettled = self.components.mask_of(component_of(violators))
             self.unsettled = np.flatnonzero(is_unsettled)
-            self._add(keys[(marks & NEAR > 0) & is_unsettled[owner_of(keys)]])
+            self._add(keys[(marks & NEAR > 0) & is_unsettled[component_of(keys)]])
 
     def finish(self) -> StageFit:
         """Give the fits, and the working sets from which the next stage starts."""
         problem = self.problem
         keys = self.keys
         coefs = self.coefs
-        stays = coefs[-HISTORY:].any(axis=0) | (self.components.sizes[owner_of(keys)] <= SMALL)
+        stays = coefs[-HISTORY:].any(axis=0) | (
+            self.components.sizes[component_of(keys)] <= SMALL_COMPONENT
+        )
         stays |= variable_of(keys) >= problem.n_features * problem.n_outputs
         self.keys = keys[stays]
         self.coefs = coefs[-HISTORY:, stays]
@@ -254,7 +264,7 @@ class _StageSolver:
 def _combine(
     problem: Problem, awake: Array, keys: Array, coefs: Array, multipliers: Array
 ) -> Array:
-    values = np.einsum("ka,ak->k", multipliers[awake.searchsorted(owner_of(keys))], coefs)
+    values = np.einsum("ka,ak->k", multipliers[awake.searchsorted(component_of(keys))], coefs)
     total = np.bincount(variable_of(keys), values, problem.n_terms * problem.n_outputs)
     return total.astype(float, copy=False).reshape(problem.n_terms, problem.n_outputs)
 
@@ -361,7 +371,7 @@ def _unproven(
 def _blocks_to_scan(components: Components, probes: dict[int, list[Probe]]) -> list[With]:
     """List blocks of features, each with the probes of the components that they are in."""
     blocks = []
-    for cell, enclosing in components.cells:
+    for cell, enclosing in components.feature_blocks:
         if own := [probes[k] for k in enclosing.tolist() if k in probes]:
             count = sum(len(probe.residuals) for each in own for probe in each)
             size = min(_BLOCK_VALUES // own[0][0].residuals.shape[1], _BLOCK_GRADIENTS // count)

@@ -49,7 +49,7 @@ class _Systems:
 def solve_ridge(problem: Problem, components: Components, stage: Stage) -> StageFit:
     """Solve every component of the stage's cuts."""
     has_signal = components.largest(problem.entry_points) > 0
-    awake = np.flatnonzero(components.in_cuts(stage.live) & has_signal)
+    awake = np.flatnonzero(components.in_cuts(stage.wanted_cuts) & has_signal)
     penalties = stage.alphas / problem.null.unit
     # Rounding in the Gram matrix must also be small beside the penalty that is added to it.
     least_factor = problem.l2_factor.min(initial=1, where=problem.penalised)
@@ -108,9 +108,14 @@ def _systems(
     problem: Problem, components: Components, awake: Array, dtype: type
 ) -> Iterator[_Systems]:
     """Yield the awake components' systems. Each is valid until the next is asked for."""
-    is_used = components.marking(awake)[components.owners] & problem.penalised[components.features]
-    features = components.features[is_used]
-    sizes = np.bincount(components.owners[is_used], minlength=components.sizes.size)[awake]
+    is_used = (
+        components.mask_of(awake)[components.member_components]
+        & problem.penalised[components.member_features]
+    )
+    features = components.member_features[is_used]
+    sizes = np.bincount(components.member_components[is_used], minlength=components.sizes.size)[
+        awake
+    ]
     starts = np.cumsum(sizes) - sizes
     root: Array = np.sqrt(problem.train.weights).astype(dtype)
     for size in np.unique(sizes[sizes <= root.size]).tolist():

@@ -39,7 +39,7 @@ class Stage:
     """What to solve: the components of some cuts, on one fold's rows, at falling penalties."""
 
     fold: int  # the number of its problem
-    live: Array  # (cuts,): which cuts are wanted
+    wanted_cuts: Array  # (cuts,): which cuts are wanted
     l1_ratio: float
     alphas: Array
     tol: float
@@ -68,7 +68,13 @@ def split_into_stages(
     start = 0
     while start < alphas.size:
         if not problem.is_ridge(l1_ratio):
-            span = STAGE_SPAN if components.cells else _LINEAR_SPAN if is_linear else _NEWTON_SPAN
+            span = (
+                STAGE_SPAN
+                if components.feature_blocks
+                else _LINEAR_SPAN
+                if is_linear
+                else _NEWTON_SPAN
+            )
         elif alphas[start] >= (first_end := _RIDGE_FIRST_SPAN * problem.largest_alpha(0)):
             span = first_end / alphas[start] if first_end else 0
         else:
