@@ -1,1 +1,1 @@
-"""An elastic-net path for each component."""
+"""Step 2 of the method: fit an elastic-net path to each component. Start at `stages.py`."""
