@@ -361,7 +361,7 @@ def _unproven(
     """
     weights = problem.train.weights
     squares = (residuals - scanned).reshape(len(scanned), -1, weights.size) ** 2 @ (1 / weights)
-    moves = np.sqrt(squares.max(axis=1)) * problem.longest_column
+    moves = np.sqrt(squares.max(axis=1)) * problem.largest_column_norm
     first = np.argmax(np.append(moves > (1 - MARGIN) * limits.bounds, True))
     # What the next stage needs was seen at the first scan.
     rest = limits._replace(bounds=limits.bounds[first:], first=0, reach=0.0, ahead=1e300)

@@ -1,12 +1,17 @@
 """The components' ridge paths. One decomposition of a component serves every penalty.
 
-A component needs at most n unknowns: one a feature or, if it has more features than rows, one a
-row. In the eigenvectors of its Gram matrix the penalty is unchanged and the columns orthogonal.
+With n rows, a component needs at most n unknowns. In the primal form there is one for each feature.
+A component with more features than rows takes the dual form, with one for each row.
+
+Least squares without covariates is a linear system. Anything else is solved by the core's Newton
+loop in the eigenvectors of the Gram matrix, where the penalty is unchanged and the columns are
+orthogonal.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -16,210 +21,256 @@ from component_lasso.runtime.arrays import Array, chunks
 from component_lasso.solvers.components import Components, key_of
 from component_lasso.solvers.kernel import Paths, solve_ridge_block
 from component_lasso.solvers.problem import Problem
+from component_lasso.solvers.shifted_systems import LAPACK_BLOCK, solve_shifted
 from component_lasso.solvers.stages import Stage, StageFit, WarmStart
 
-# A direct solve cannot set null directions aside, so the penalty must dwarf their rounding.
-_CLEAR_OF_ROUNDING = {4: 10, 8: 1e5}  # by the bytes of a number
+# A direct solve cannot set null directions aside, so the penalty must be this many times their
+# rounding error: in float32 and in float64, by the bytes of a number.
+_ROUNDING_MARGINS = {4: 10, 8: 1e5}
+# Those margins suffice down to this tolerance. Below it, the margin is 1 / tol.
 _LOOSE_TOL = 1e-5
+# This many columns are read at once, which bounds their memory.
 _BLOCK_FEATURES = 2048
-# LAPACK's block size. Above it, a tridiagonal form is several times cheaper than eigenvectors.
-_LAPACK_BLOCK = 64
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Systems:
-    """Components of one size, stacked. Unknowns u give the predictors u @ train and u @ test.
+    """The ridge systems of some components of one size, stacked.
 
-    By features, `gram` is Z'WZ and u * scale are the coefficients. By rows, it is the weighted ZZ',
-    and the coefficients are Z'(u * scale) over the features' penalty factors.
+    Unknowns u give the predictors u @ train and u @ test. In the primal form, `gram` is Z'WZ and
+    the coefficients are u * scale. In the dual, it is the weighted ZZ', and the coefficients are
+    Z'(u * scale) over the features' penalty factors. A dual system is never stacked with another.
     """
 
-    places: Array  # (components,): among those that are awake
+    positions: Array  # (components,): among the active components
     features: Array  # (components, size)
     gram: Array  # (components, unknowns, unknowns)
     train: Array  # (components, unknowns, rows)
     test: Array  # (components, unknowns, held-out rows)
     scale: Array  # (components, unknowns)
+    is_dual: bool
 
-    @property
-    def is_by_rows(self) -> bool:
-        return self.features.shape[1] > self.gram.shape[1]
+
+class _Solved(NamedTuple):
+    """All that is kept of some `_Systems`, from which their coefficients can be made."""
+
+    positions: Array
+    features: Array
+    is_dual: bool
+    scaled_unknowns: Array  # (components, alphas, unknowns, outputs): u * scale
+    free_coefs: Array | None  # (components, alphas, free terms, outputs); None if all are zero
 
 
 def solve_ridge(problem: Problem, components: Components, stage: Stage) -> StageFit:
-    """Solve every component of the stage's cuts."""
-    has_signal = components.largest(problem.entry_points) > 0
-    awake = np.flatnonzero(components.in_cuts(stage.wanted_cuts) & has_signal)
+    """Solve every component of the stage's cuts, at each of its alphas."""
+    has_gradient = components.largest(problem.entry_points) > 0
+    active = np.flatnonzero(components.in_cuts(stage.wanted_cuts) & has_gradient)
     penalties = stage.alphas / problem.null.unit
     # Rounding in the Gram matrix must also be small beside the penalty that is added to it.
     least_factor = problem.l2_factor.min(initial=1, where=problem.penalised)
     dtype = problem.working_type(stage.tol, penalties[-1] * least_factor)
-    paths = problem.empty_paths(awake.size, penalties.size, dtype)
+    paths = problem.empty_paths(active.size, penalties.size, dtype)
     solved = []
-    keys = [awake[:0]]
-    ends = [np.empty(0)]
-    for systems in _systems(problem, components, awake, dtype):
-        if _is_linear_system(problem, systems.gram, penalties[-1], stage.tol):
-            unknowns = _solve_directly(problem, systems, penalties)
-            paths.fitted[systems.places] = unknowns @ systems.train
-            paths.predicted[systems.places] = unknowns @ systems.test
-            unknowns = unknowns[..., None]
-            free = None
+    last_solutions: dict[int, Array] = {}  # by component; only Newton's method starts warm
+    for systems in _all_systems(problem, components, active, dtype):
+        if _is_linear_system(problem, systems.gram, penalty=penalties[-1], tol=stage.tol):
+            unknowns = _solve_directly(problem, systems, penalties, paths)
+            free_coefs = None
         else:
-            starts = [_start_of(stage, component) for component in awake[systems.places]]
-            unknowns, free = _solve_by_newton(problem, systems, starts, penalties, stage.tol, paths)
-            last = np.concatenate([unknowns[:, -1], free[:, -1]], axis=1).reshape(len(free), -1)
-            keys.append(key_of(awake[systems.places, None], np.arange(last.shape[1])).ravel())
-            ends.append(last.ravel())
-        paths.nonzero[systems.places] = systems.features.shape[1] * problem.n_outputs
-        scaled = unknowns * systems.scale[:, None, :, None]
-        solved.append((systems.places, systems.features, scaled, free))
-    order = np.argsort(joined := np.concatenate(keys))
-    warm_start = WarmStart(joined[order], stage.alphas[-1:], np.concatenate(ends)[None, order])
-    return StageFit(awake, paths, partial(_combine, problem, solved), warm_start)
+            numbers = active[systems.positions].tolist()
+            unknowns, free_coefs = _solve_by_newton(
+                problem,
+                systems,
+                starts=[_last_solution(stage.warm_start, number) for number in numbers],
+                penalties=penalties,
+                tol=stage.tol,
+                paths=paths,
+            )
+            at_last_alpha = np.concatenate([unknowns[:, -1], free_coefs[:, -1]], axis=1)
+            last_solutions.update(zip(numbers, at_last_alpha, strict=True))
+        paths.nonzero[systems.positions] = systems.features.shape[1] * problem.n_outputs
+        solved.append(
+            _Solved(
+                positions=systems.positions,
+                features=systems.features,
+                is_dual=systems.is_dual,
+                scaled_unknowns=unknowns * systems.scale[:, None, :, None],
+                free_coefs=free_coefs,
+            )
+        )
+    return StageFit(
+        components=active,
+        paths=paths,
+        combine=partial(_combine, problem, solved),
+        warm_start=_warm_start(last_solutions, stage.alphas),
+    )
 
 
-def _start_of(stage: Stage, component: int) -> Array:
-    """Give a component's last unknowns and free terms, flat; or nothing if it has none yet."""
-    if stage.warm_start is None:
+def _warm_start(last_solutions: dict[int, Array], alphas: Array) -> WarmStart:
+    """Pack the components' solutions at the last alpha, each (unknowns + free terms, outputs).
+
+    The variable in a key is here just a position in the component's flattened solution.
+    """
+    keys = [np.empty(0, np.int64)]
+    coefs = [np.empty(0)]
+    for component in sorted(last_solutions):
+        solution = last_solutions[component].ravel()
+        keys.append(key_of(component, np.arange(solution.size)))
+        coefs.append(solution)
+    return WarmStart(np.concatenate(keys), alphas[-1:], np.concatenate(coefs)[None])
+
+
+def _last_solution(warm_start: WarmStart | None, component: int) -> Array:
+    """Unpack one component's flattened solution, which is empty if it has none yet."""
+    if warm_start is None:
         return np.empty(0)
-    start, stop = stage.warm_start.keys.searchsorted(key_of(np.array([0, 1]) + component, 0))
-    return stage.warm_start.coefs[-1, start:stop]
+    start, stop = warm_start.keys.searchsorted(key_of(np.array([component, component + 1]), 0))
+    return warm_start.coefs[-1, start:stop]
 
 
-def _combine(
-    problem: Problem, solved: list[tuple[Array, Array, Array, Array | None]], multipliers: Array
-) -> Array:
+def _combine(problem: Problem, solved: list[_Solved], multipliers: Array) -> Array:
+    """Sum the fits' coefficients, times `multipliers` (active, alphas), into (terms, outputs)."""
     total = np.zeros((problem.n_terms, problem.n_outputs))
-    for places, features, unknowns, free in solved:
-        if not (own := multipliers[places]).any():
+    for group in solved:
+        group_multipliers = multipliers[group.positions]
+        if not group_multipliers.any():
             continue
-        coef = np.einsum("ca,cauk->cuk", own, unknowns)
-        if features.shape[1] > coef.shape[1]:  # by rows
-            products = problem.train.products(features[0], coef[0].T)
-            coef = products / problem.l2_factor[features, None]
-        np.add.at(total, features, coef)
-        if free is not None:
-            total[problem.n_features :] += np.einsum("ca,cauk->uk", own, free)
+        coef = np.einsum("ca,cauk->cuk", group_multipliers, group.scaled_unknowns)
+        if group.is_dual:
+            products = problem.train.products(group.features[0], coef[0].T)
+            coef = products / problem.l2_factor[group.features, None]
+        np.add.at(total, group.features, coef)
+        if group.free_coefs is not None:
+            free_coef = np.einsum("ca,cauk->uk", group_multipliers, group.free_coefs)
+            total[problem.n_features :] += free_coef
     return total
 
 
-def _systems(
-    problem: Problem, components: Components, awake: Array, dtype: type
+class _PenalisedMembers(NamedTuple):
+    """The penalised features of the active components."""
+
+    features: Array  # component after component
+    starts: Array  # (active components,): where each starts in `features`
+    sizes: Array  # (active components,)
+
+
+def _all_systems(
+    problem: Problem, components: Components, active: Array, dtype: type
 ) -> Iterator[_Systems]:
-    """Yield the awake components' systems. Each is valid until the next is asked for."""
-    is_used = (
-        components.mask_of(awake)[components.member_components]
-        & problem.penalised[components.member_features]
+    """Yield the systems of the components numbered `active`. Each is valid until the next."""
+    is_used = components.mask_of(active)[components.member_components]
+    is_used &= problem.penalised[components.member_features]
+    counts = np.bincount(components.member_components[is_used], minlength=components.sizes.size)
+    sizes = counts[active]
+    members = _PenalisedMembers(
+        features=components.member_features[is_used], starts=np.cumsum(sizes) - sizes, sizes=sizes
     )
-    features = components.member_features[is_used]
-    sizes = np.bincount(components.member_components[is_used], minlength=components.sizes.size)[
-        awake
-    ]
-    starts = np.cumsum(sizes) - sizes
-    root: Array = np.sqrt(problem.train.weights).astype(dtype)
-    for size in np.unique(sizes[sizes <= root.size]).tolist():
-        alike = np.flatnonzero(sizes == size)
-        for part in chunks(alike.size, _BLOCK_FEATURES // size if size < _LAPACK_BLOCK else 1):
-            own = features[starts[alike[part], None] + np.arange(size)]
-            train, test = (
-                _columns(problem, rows, own.ravel(), dtype).reshape(*own.shape, rows.rows.size)
-                for rows in (problem.train, problem.test)
-            )
-            weighted = train * root
-            scale = 1 / np.sqrt(problem.l2_factor[own])
-            gram = weighted @ weighted.mT
+    yield from _primal_systems(problem, members, dtype)
+    yield from _dual_systems(problem, members, dtype)
+
+
+def _primal_systems(
+    problem: Problem, members: _PenalisedMembers, dtype: type
+) -> Iterator[_Systems]:
+    """Yield those of the components with no more features than rows. Small ones are stacked."""
+    root_weights: Array = np.sqrt(problem.train.weights).astype(dtype)
+    n_rows = root_weights.size
+    for size in np.unique(members.sizes[members.sizes <= n_rows]).tolist():
+        of_this_size = np.flatnonzero(members.sizes == size)
+        stack_size = _BLOCK_FEATURES // size if size < LAPACK_BLOCK else 1
+        for chunk in chunks(of_this_size.size, stack_size):
+            positions = of_this_size[chunk]
+            features = members.features[members.starts[positions, None] + np.arange(size)]
+            train = _scaled_columns(problem, problem.train, features, dtype)
+            weighted = train * root_weights
             yield _Systems(
-                places=alike[part], features=own, gram=gram, train=train, test=test, scale=scale
+                positions=positions,
+                features=features,
+                gram=weighted @ weighted.mT,
+                train=train,
+                test=_scaled_columns(problem, problem.test, features, dtype),
+                scale=1 / np.sqrt(problem.l2_factor[features]),
+                is_dual=False,
             )
 
-    summed = features[:0]
-    n_summed = 0
-    for place in np.flatnonzero(sizes > root.size):
-        own = features[starts[place] : starts[place] + sizes[place]]
-        # A component often lacks just a few features of the one before it. Subtracting over half
-        # of the last full sum would cost more, and lose digits.
-        change: np.ufunc = np.subtract
-        changed = np.setdiff1d(summed, own, assume_unique=True)
-        if changed.size + own.size != summed.size or 2 * own.size <= n_summed:
-            gram = np.zeros((root.size, root.size), dtype)
-            cross: Array = np.zeros((root.size, problem.test.rows.size), dtype)
-            changed = own
-            change = np.add
-            n_summed = own.size
-        for part in chunks(changed.size, _BLOCK_FEATURES):
-            train = _columns(problem, problem.train, changed[part], dtype)
-            train *= root
-            change(gram, train.T @ train, out=gram)
-            change(
-                cross, train.T @ _columns(problem, problem.test, changed[part], dtype), out=cross
-            )
-        summed = own
+
+def _dual_systems(problem: Problem, members: _PenalisedMembers, dtype: type) -> Iterator[_Systems]:
+    """Yield those of the components with more features than rows, one at a time.
+
+    A dual Gram matrix is a sum over features. A component often lacks just a few features of the
+    one before it, and then their terms are subtracted from that one's sum, in place.
+    """
+    root_weights: Array = np.sqrt(problem.train.weights).astype(dtype)
+    n_rows = root_weights.size
+    previous = np.empty(0, np.int64)
+    last_full_size = 0
+    for position in np.flatnonzero(members.sizes > n_rows):
+        start = members.starts[position]
+        features = members.features[start : start + members.sizes[position]]
+        dropped = np.setdiff1d(previous, features, assume_unique=True)
+        is_subset = dropped.size + features.size == previous.size
+        update: np.ufunc
+        # Subtracting over half of the last full sum would cost more, and lose digits.
+        if not is_subset or 2 * features.size <= last_full_size:
+            gram: Array = np.zeros((n_rows, n_rows), dtype)
+            cross: Array = np.zeros((n_rows, problem.test.rows.size), dtype)
+            update = np.add
+            changed = features
+            last_full_size = features.size
+        else:
+            update = np.subtract
+            changed = dropped
+        for chunk in chunks(changed.size, _BLOCK_FEATURES):
+            weighted = _scaled_columns(problem, problem.train, changed[chunk], dtype)
+            weighted *= root_weights
+            update(gram, weighted.T @ weighted, out=gram)
+            held_out = _scaled_columns(problem, problem.test, changed[chunk], dtype)
+            update(cross, weighted.T @ held_out, out=cross)
+        previous = features
         yield _Systems(
-            places=np.array([place]),
-            features=own[None],
+            positions=np.array([position]),
+            features=features[None],
             gram=gram[None],
-            train=gram[None] / root,
+            train=gram[None] / root_weights,
             test=cross[None],
-            scale=root[None],
+            scale=root_weights[None],
+            is_dual=True,
         )
 
 
-def _columns(problem: Problem, rows: Standardized, features: Array, dtype: type) -> Array:
-    """Read columns as (features, rows), scaled so that every feature has the same penalty."""
-    block = rows.columns(features, dtype)
-    block /= np.sqrt(problem.l2_factor[features, None]).astype(dtype)
-    return block
+def _scaled_columns(problem: Problem, matrix: Standardized, features: Array, dtype: type) -> Array:
+    """Read columns as (*features.shape, rows), scaled so that each has the same penalty."""
+    flat = features.ravel()
+    block = matrix.columns(flat, dtype)
+    block /= np.sqrt(problem.l2_factor[flat, None]).astype(dtype)
+    return block.reshape(*features.shape, matrix.rows.size)
 
 
-def _is_linear_system(problem: Problem, gram: Array, penalty: float, tol: float) -> bool:
+def _is_linear_system(problem: Problem, gram: Array, *, penalty: float, tol: float) -> bool:
     """Say whether this is least squares without covariates, at a tolerance that one solve meets."""
     if not problem.family.is_least_squares or problem.null.covariates.size:
         return False
-    rounding = np.finfo(gram.dtype).eps * np.sqrt(np.einsum("cij,cij->c", gram, gram).max())
-    margin = _CLEAR_OF_ROUNDING[gram.itemsize] if tol >= _LOOSE_TOL else 1 / tol
+    largest_norm = np.sqrt(np.einsum("cij,cij->c", gram, gram).max())
+    rounding = np.finfo(gram.dtype).eps * largest_norm
+    margin = _ROUNDING_MARGINS[gram.itemsize] if tol >= _LOOSE_TOL else 1 / tol
     return bool(penalty > margin * rounding)
 
 
-def _solve_directly(problem: Problem, systems: _Systems, penalties: Array) -> Array:
-    """Solve (gram + penalty) u = gradient, for unknowns (components, penalties, unknowns)."""
-    gram = systems.gram
+def _solve_directly(problem: Problem, systems: _Systems, penalties: Array, paths: Paths) -> Array:
+    """Fill in `paths`, and give the unknowns, as (components, penalties, unknowns, 1 output)."""
     loss = problem.null.loss
-    residual = (loss.weights * loss.response).astype(gram.dtype)
-    gradient = residual / systems.scale if systems.is_by_rows else systems.train @ residual
-    if (size := gram.shape[1]) < _LAPACK_BLOCK:
-        values, basis = np.linalg.eigh(gram)
-        shrunk = gradient[:, None] @ basis / (values[:, None] + penalties[:, None])
-        return shrunk.astype(gram.dtype) @ basis.mT
-
-    if penalties.size == 1:
-        shifted = gram[0] + penalties.item() * np.eye(size, dtype=gram.dtype)
-        factor = linalg.cho_factor(shifted.T, overwrite_a=True, check_finite=False)
-        return linalg.cho_solve(factor, gradient[0], check_finite=False)[None, None]
-    reduce, reflect = linalg.get_lapack_funcs(("sytrd", "ormqr"), (gram,))
-    room = _LAPACK_BLOCK * (size + penalties.size + _LAPACK_BLOCK)
-    reflectors, diagonal, beside, factors, _ = reduce(gram[0].T, lower=1, lwork=room)
-    reflectors = np.asfortranarray(reflectors[1:, :-1])
-
-    def rotate(vectors: Array, transpose: str) -> Array:
-        vectors = vectors.astype(gram.dtype)
-        # With no room for blocks LAPACK reflects one by one, which is faster for a lone vector.
-        work = room if len(vectors) > 1 else 1
-        vectors[:, 1:] = reflect("L", transpose, reflectors, factors, vectors[:, 1:].T, work)[0].T
-        return vectors
-
-    # The penalties' tridiagonal systems are joined end to end, with zeros between them.
-    bands = np.zeros((2, penalties.size, size))
-    bands[0] = diagonal + penalties[:, None]
-    bands[1, :, :-1] = beside
-    joined = np.tile(rotate(gradient, "T")[0], penalties.size)
-    solved = linalg.solveh_banded(bands.reshape(2, -1), joined, lower=True, check_finite=False)
-    return rotate(solved.reshape(penalties.size, -1), "N")[None]
+    residual = (loss.weights * loss.response).astype(systems.gram.dtype)
+    gradient = residual / systems.scale if systems.is_dual else systems.train @ residual
+    unknowns = solve_shifted(systems.gram, gradient, penalties)
+    paths.fitted[systems.positions] = unknowns @ systems.train
+    paths.predicted[systems.positions] = unknowns @ systems.test
+    return unknowns[..., None]
 
 
 def _solve_by_newton(
     problem: Problem,
     systems: _Systems,
+    *,
     starts: list[Array],
     penalties: Array,
     tol: float,
@@ -227,34 +278,48 @@ def _solve_by_newton(
 ) -> tuple[Array, Array]:
     """Fill in `paths`, and give the unknowns and the free terms' coefficients.
 
-    Both are (components, penalties, unknowns or terms, outputs).
+    Both are (components, penalties, unknowns or terms, outputs). `starts` holds each component's
+    `_last_solution`.
     """
     null = problem.null
     dtype = systems.gram.dtype
+    n_unknowns = systems.gram.shape[1]
+    n_free = len(null.terms)
     unknowns = []
-    free = []
-    for k, place in enumerate(systems.places.tolist()):
-        values, basis = linalg.eigh(systems.gram[k], driver="evd", check_finite=False)
-        kept = values > 4 * np.finfo(dtype).eps * values[-1]
-        values = values[kept]
-        basis = basis[:, kept]
-        start = np.zeros((len(basis) + len(null.terms), problem.n_outputs))
-        start.flat[: starts[k].size] = starts[k]
-        start = np.concatenate([basis.T @ start[: len(basis)], start[len(basis) :]])
-        if systems.is_by_rows:
-            start[: values.size] *= np.sqrt(values)[:, None]
-            train = (basis * np.sqrt(values)).T / systems.scale
-            basis = basis / np.sqrt(values)
+    free_coefs = []
+    for index, position in enumerate(systems.positions.tolist()):
+        eigenvalues, basis = linalg.eigh(systems.gram[index], driver="evd", check_finite=False)
+        is_above_rounding = eigenvalues > 4 * np.finfo(dtype).eps * eigenvalues[-1]
+        eigenvalues = eigenvalues[is_above_rounding]
+        basis = basis[:, is_above_rounding]
+        rank = eigenvalues.size
+
+        # Rotate the starting point and the columns into that basis.
+        start = np.zeros((n_unknowns + n_free, problem.n_outputs))
+        start.flat[: starts[index].size] = starts[index]
+        start = np.concatenate([basis.T @ start[:n_unknowns], start[n_unknowns:]])
+        if systems.is_dual:  # u is penalised by u'Gu, so this scaling makes it plain ridge
+            singular_values = np.sqrt(eigenvalues)
+            start[:rank] *= singular_values[:, None]
+            train = (basis * singular_values).T / systems.scale
+            basis = basis / singular_values
         else:
-            train = basis.T @ systems.train[k]
+            train = basis.T @ systems.train[index]
         train = np.concatenate([train, null.terms], dtype=dtype)
-        test = np.concatenate([basis.T @ systems.test[k], null.test_terms], dtype=dtype)
-        ridge = np.repeat([1.0, 0.0], [values.size, len(null.terms)])
-        coefs, own = solve_ridge_block(
-            null.loss, train, test, ridge, penalties, problem.precision(tol), start
+        test = np.concatenate([basis.T @ systems.test[index], null.test_terms], dtype=dtype)
+
+        coefs, component_paths = solve_ridge_block(
+            null.loss,
+            columns=train,
+            held_out=test,
+            penalty_factors=np.concatenate([np.ones(rank), np.zeros(n_free)]),
+            alphas=penalties,
+            precision=problem.precision(tol),
+            start=start,
         )
-        for whole, part in zip(paths, own, strict=True):
-            whole[place] = part[0]
-        unknowns.append(np.tensordot(basis, coefs[:, : values.size], (1, 1)).swapaxes(0, 1))
-        free.append(coefs[:, values.size :])
-    return np.array(unknowns), np.array(free)
+        for stage_table, component_table in zip(paths, component_paths, strict=True):
+            stage_table[position] = component_table[0]
+        rotated_back = np.tensordot(basis, coefs[:, :rank], axes=(1, 1))
+        unknowns.append(rotated_back.swapaxes(0, 1))
+        free_coefs.append(coefs[:, rank:])
+    return np.array(unknowns), np.array(free_coefs)
