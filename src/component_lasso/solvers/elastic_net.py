@@ -1,11 +1,14 @@
 """The components' elastic nets, solved on working sets.
 
-A stage is solved on a working set of each component's features. A scan then checks the KKT
-conditions of the others at every penalty of the stage. Violators join the working set and the stage
-is solved again; the same gradients, extrapolated, choose the next stage's working set.
+A stage, which is a batch of falling alphas, is solved in rounds:
 
-The scan reads a block of features once, and meets the residuals of every fold, l1_ratio and
-component in one matrix product.
+1. The compiled core solves each component on a working set of its features, at every alpha.
+2. A scan (`scan.py`) checks the KKT conditions of its other features. Violators join the working
+   set, and their component goes through another round.
+
+The same gradients, extrapolated, choose the next stage's working set. A small component has all its
+features in its working set, and needs no scan. The working sets of all the components are held as
+one sorted array of keys; see `components.key_of`.
 """
 
 from collections import defaultdict
@@ -18,9 +21,9 @@ import numpy as np
 from component_lasso import _core
 from component_lasso._core import EXPECTED, HISTORY, MARGIN, NEAR, VIOLATES
 from component_lasso.design.standardized import Standardized
-from component_lasso.runtime.arrays import Array, chunks, positions_in, tiles
+from component_lasso.runtime.arrays import Array, positions_in, tiles
 from component_lasso.runtime.memory import empty_within
-from component_lasso.runtime.workers import TaskMap, With, threads_at_hand
+from component_lasso.runtime.workers import TaskMap, threads_at_hand
 from component_lasso.solvers.components import (
     SMALL_COMPONENT,
     Components,
@@ -30,52 +33,35 @@ from component_lasso.solvers.components import (
 )
 from component_lasso.solvers.kernel import Columns, Paths, Resources, Steps, WorkingSets
 from component_lasso.solvers.problem import Problem
-from component_lasso.solvers.stages import STAGE_SPAN, Stage, StageFit, WarmStart
+from component_lasso.solvers.scan import (
+    Limits,
+    MarkedKeys,
+    ScanRequest,
+    limits_of,
+    scan_block,
+    scan_tasks,
+    without_safe_alphas,
+)
+from component_lasso.solvers.stages import Stage, StageFit, WarmStart
 
-# Nested components share most of their columns, so they may stay together in a block this much
-# larger than one of them needs.
-_NESTED_ROOM = 1.2
+# Nested components share most of their columns, so they may stay together in a batch with this
+# many times the columns that one of them needs.
+_NESTED_ALLOWANCE = 1.2
 # On large data smaller batches lose little, and give more workers something to do.
 _LARGE_BATCH_BYTES = 1 << 24
-# A scan's block holds about this many values, a task of under a second, and this many gradients.
-_BLOCK_VALUES = 1 << 27
-_BLOCK_GRADIENTS = 1 << 21
-_LEAST_BLOCK = 512
-# Gradients are extrapolated from their change over this many steps.
-_TREND_STEPS = 3
+_BYTES_PER_PACKED_CALL = 1 / 4
 
 
 class Batch(NamedTuple):
-    """A few components whose working columns fit in memory together."""
+    """One call of the core: a few components of a stage, whose columns fit in memory together."""
 
     fold: int
     components: Array
-    keys: Array
+    keys: Array  # their working sets
     steps: Steps
     l1_ratio: float
     tol: float
     dtype: type
-
-
-class Limits(NamedTuple):
-    """What the gradients are compared with."""
-
-    bounds: Array  # the l1 penalty at each step of the stage
-    first: int  # the step from which a gradient's trend is taken
-    reach: float  # how far that trend is carried on
-    ahead: float  # the l1 penalty that it would meet there
-    positive: bool
-
-
-class Probe(NamedTuple):
-    """One component's residuals over one stage."""
-
-    stage: int
-    fold: int
-    component: int
-    residuals: Array  # (steps * outputs, the design's rows)
-    totals: Array  # their sums
-    limits: Limits
 
 
 def solve_elastic_nets(
@@ -86,26 +72,52 @@ def solve_elastic_nets(
 ) -> list[StageFit]:
     """Solve stages whose problems share one design, so that each scan serves them all."""
     solvers = [_StageSolver(problems[stage.fold], components, stage) for stage in stages]
-    while busy := [solver for solver in solvers if solver.unsettled.size]:
-        work = [(k, *each) for k, solver in enumerate(busy) for each in solver.batches()]
-        work.sort(key=lambda each: -each[1].keys.size)  # so that no worker is left with a long one
-        results = run(solve_batch, [batch for _, batch, _ in work])
-        probes: dict[int, list[Probe]] = defaultdict(list)
-        for (number, batch, places), (coefs, paths) in zip(work, results, strict=True):
-            for probe in busy[number].probes(number, batch, paths):
-                probes[probe.component].append(probe)
-            busy[number].store(batch, places, coefs, paths)
-        found: list[list[tuple[Array, Array]]] = [[] for _ in busy]
-        for block in run(scan_block, _blocks_to_scan(components, probes)):
-            for number, keys, marks in block:
-                found[number].append((keys, marks))
-        for solver, own in zip(busy, found, strict=True):
-            solver.admit_violators(own)
+    unfinished = [solver for solver in solvers if solver.unsolved.size]
+    while unfinished:
+        requests = _solve_working_sets(unfinished, run)
+        answers: list[list[MarkedKeys]] = [[] for _ in unfinished]
+        for block_answers in run(scan_block, scan_tasks(components, requests)):
+            for answer in block_answers:
+                answers[answer.stage_index].append(answer)
+        del requests  # which hold a copy of all the residuals
+        for solver, stage_answers in zip(unfinished, answers, strict=True):
+            solver.admit_violators(stage_answers)
+        unfinished = [solver for solver in unfinished if solver.unsolved.size]
     return [solver.finish() for solver in solvers]
 
 
+def _solve_working_sets(
+    solvers: list["_StageSolver"], run: TaskMap[Sequence[Problem]]
+) -> dict[int, list[ScanRequest]]:
+    """Solve every unsolved component, and give the scans that this calls for, by component."""
+    jobs = []
+    for stage_index, solver in enumerate(solvers):
+        for batch, key_positions in solver.batches():
+            jobs.append((batch, stage_index, key_positions))
+    # The largest go first, so that no worker is left with a long one at the end.
+    jobs.sort(key=lambda job: -job[0].keys.size)
+    results = run(solve_batch, [batch for batch, _, _ in jobs])
+    requests: dict[int, list[ScanRequest]] = defaultdict(list)
+    for (batch, stage_index, key_positions), (coefs, paths) in zip(jobs, results, strict=True):
+        solver = solvers[stage_index]
+        # The requests compare the new residuals with the stored ones, so they come first.
+        for request in solver.scan_requests(stage_index, batch, paths):
+            requests[request.component].append(request)
+        solver.store(batch, key_positions, coefs=coefs, paths=paths)
+    return requests
+
+
 class _StageSolver:
-    """The working sets of one stage, with their coefficients so far as (alphas, keys)."""
+    """The state of one stage between rounds."""
+
+    alphas: Array  # the last HISTORY of the stage before, and then this stage's
+    active: Array  # the components that have a non-zero coefficient at the smallest alpha
+    unsolved: Array  # those of them that need another round
+    keys: Array  # the working sets, sorted
+    coefs: Array  # (alphas, keys)
+    paths: Paths  # by active component
+    limits: Limits
+    expected_keys: list[Array]  # those that the scans advise for the next stage
 
     def __init__(self, problem: Problem, components: Components, stage: Stage) -> None:
         self.problem = problem
@@ -119,43 +131,50 @@ class _StageSolver:
         self.alphas = np.concatenate([start.alphas, stage.alphas])
         self.penalties = self.alphas / problem.null.unit
         self.dtype = problem.working_type(stage.tol, self.penalties[-1] * stage.l1_ratio)
-        self.limits = _limits_of(self.penalties * stage.l1_ratio, problem.objective.positive)
+        self.limits = limits_of(self.penalties * stage.l1_ratio, problem.objective.positive)
 
-        # A component is idle until the penalty falls below its largest gradient.
+        # A component is inactive until the penalty is below its largest gradient, beyond rounding.
         entry_points = components.largest(problem.entry_points) * (1 - 1e-9)
-        is_awake = components.in_cuts(stage.wanted_cuts) & (
-            entry_points > self.alphas[-1] * stage.l1_ratio
-        )
-        self.awake = self.unsettled = np.flatnonzero(is_awake)
-        self.paths = problem.empty_paths(self.awake.size, stage.alphas.size, self.dtype)
-        kept = is_awake[component_of(start.keys)]
-        self.keys = start.keys[kept]
+        has_entered = entry_points > self.alphas[-1] * stage.l1_ratio
+        is_active = components.in_cuts(stage.wanted_cuts) & has_entered
+        self.active = np.flatnonzero(is_active)
+        self.unsolved = self.active
+        self.paths = problem.empty_paths(self.active.size, stage.alphas.size, self.dtype)
+
+        is_kept = is_active[component_of(start.keys)]
+        self.keys = start.keys[is_kept]
         self.coefs = np.zeros((self.alphas.size, self.keys.size))
-        self.coefs[:HISTORY] = start.coefs[:, kept]
-        is_awake[component_of(self.keys)] = False
-        if is_awake.any():
-            self._add(self._first_keys(is_awake))
-        self.is_first_pass, self.expected = True, [self.keys[:0]]
+        self.coefs[:HISTORY] = start.coefs[:, is_kept]
+        is_new = is_active & ~components.mask_of(component_of(self.keys))
+        if is_new.any():
+            self._add_keys(self._first_keys(is_new))
+        self.is_first_round = True
+        self.expected_keys = [np.empty(0, np.int64)]
 
     def _first_keys(self, is_new: Array) -> Array:
-        """List the free terms and the features that could enter; all, in a small component."""
+        """List the first working sets of the components in the mask `is_new`.
+
+        Each has the free terms, and the features that are near to entering the null model. A small
+        component has all its features.
+        """
         problem = self.problem
         components = self.components
-        n_outputs = self.problem.n_outputs
+        n_outputs = problem.n_outputs
         is_wanted = is_new[components.member_components]
-        owners = components.member_components[is_wanted]
-        features = components.member_features[is_wanted]
-        bound = MARGIN * self.penalties[-1] * self.stage.l1_ratio * problem.l1_factor[features]
-        chosen = problem.null_gradient[features] > bound[:, None]
-        chosen |= components.sizes[owners, None] <= SMALL_COMPONENT
-        row, output = np.nonzero(chosen & problem.penalised[features, None])
-        free = np.arange(problem.n_features * n_outputs, problem.n_terms * n_outputs)
-        free_keys = key_of(np.flatnonzero(is_new)[:, None], free).ravel()
-        return np.concatenate([key_of(owners[row], features[row] * n_outputs + output), free_keys])
+        component = components.member_components[is_wanted]
+        feature = components.member_features[is_wanted]
+        bound = MARGIN * self.penalties[-1] * self.stage.l1_ratio * problem.l1_factor[feature]
+        is_chosen = problem.null_gradient[feature] > bound[:, None]
+        is_chosen |= components.sizes[component, None] <= SMALL_COMPONENT
+        member, output = np.nonzero(is_chosen & problem.penalised[feature, None])
+        feature_keys = key_of(component[member], feature[member] * n_outputs + output)
+        free_variables = np.arange(problem.n_features * n_outputs, problem.n_terms * n_outputs)
+        free_keys = key_of(np.flatnonzero(is_new)[:, None], free_variables).ravel()
+        return np.concatenate([feature_keys, free_keys])
 
-    def _add(self, more: Array) -> None:
-        """Add keys to the working sets, with coefficients of zero."""
-        merged = np.sort(np.concatenate([self.keys, more]))
+    def _add_keys(self, keys: Array) -> None:
+        """Add these to the working sets, with coefficients of zero, unless they are in already."""
+        merged = np.sort(np.concatenate([self.keys, keys]))
         is_distinct = np.ones(merged.size, bool)
         np.not_equal(merged[1:], merged[:-1], out=is_distinct[1:])
         merged = merged[is_distinct]
@@ -165,238 +184,220 @@ class _StageSolver:
         self.coefs = coefs
 
     def batches(self) -> Iterator[tuple[Batch, Array]]:
-        """Give the unsettled components in batches, each with the places of its keys."""
+        """Give the unsolved components in batches, each with its keys' positions in `keys`."""
         stage = self.stage
-        owners = component_of(self.keys)
-        for own in self._runs_that_fit():
-            places = np.flatnonzero(self.components.mask_of(own)[owners])
+        component_of_key = component_of(self.keys)
+        for group in self._groups_within_memory():
+            positions = np.flatnonzero(self.components.mask_of(group)[component_of_key])
+            coefs = self.coefs.take(positions, axis=1)
             batch = Batch(
                 fold=stage.fold,
-                components=own,
-                keys=self.keys[places],
-                steps=Steps(self.penalties, self.coefs.take(places, 1), self.is_first_pass),
+                components=group,
+                keys=self.keys[positions],
+                steps=Steps(self.penalties, coefs, guess=self.is_first_round),
                 l1_ratio=stage.l1_ratio,
                 tol=stage.tol,
                 dtype=self.dtype,
             )
-            yield batch, places
+            yield batch, positions
 
-    def _runs_that_fit(self) -> list[Array]:
-        """Split the unsettled components so that each run's columns fit in a block of memory."""
+    def _groups_within_memory(self) -> list[Array]:
+        """Split the unsolved components so that each group's columns fit in a block of memory."""
         problem = self.problem
-        design = self.problem.train.design
-        room = problem.budget.block_bytes
-        value_bytes = float(np.dtype(self.dtype).itemsize)
-        if design.is_large:
-            room = min(room, _LARGE_BATCH_BYTES)
-            value_bytes += problem.is_packed.mean() * (1 / 4 - value_bytes)
-        most_columns = int(room / value_bytes / design.n_rows)
-        if min(self.keys.size, problem.n_terms) <= most_columns:
-            return [self.unsettled]
-        starts = []
-        held = self.keys[:0]
-        for place, (start, stop) in enumerate(_spans(self.keys, self.unsettled)):
-            own = variable_of(self.keys[start:stop]) // problem.n_outputs
-            held = np.union1d(held, own)
-            if place and held.size > max(most_columns, _NESTED_ROOM * own.size):
-                starts.append(place)
-                held = own
-        return np.split(self.unsettled, starts)
+        max_columns = self._most_columns()
+        if min(self.keys.size, problem.n_terms) <= max_columns:
+            return [self.unsolved]
+        group_starts = []
+        group_terms = np.empty(0, np.int64)
+        for index, (start, stop) in enumerate(_spans(self.keys, self.unsolved)):
+            terms = variable_of(self.keys[start:stop]) // problem.n_outputs
+            group_terms = np.union1d(group_terms, terms)
+            if index > 0 and group_terms.size > max(max_columns, _NESTED_ALLOWANCE * terms.size):
+                group_starts.append(index)
+                group_terms = terms
+        return np.split(self.unsolved, group_starts)
 
-    def probes(self, number: int, batch: Batch, paths: Paths) -> Iterator[Probe]:
-        """Give the new residuals of the batch's large components, for the scan."""
+    def _most_columns(self) -> int:
+        """Count the columns that one batch may hold."""
+        design = self.problem.train.design
+        max_bytes = self.problem.budget.block_bytes
+        bytes_per_value = float(np.dtype(self.dtype).itemsize)
+        if design.is_large:
+            max_bytes = min(max_bytes, _LARGE_BATCH_BYTES)
+            packed_share = self.problem.is_packed.mean()
+            bytes_per_value += packed_share * (_BYTES_PER_PACKED_CALL - bytes_per_value)
+        return int(max_bytes / bytes_per_value / design.n_rows)
+
+    def scan_requests(self, stage_index: int, batch: Batch, paths: Paths) -> Iterator[ScanRequest]:
+        """Ask for a scan of each large component of a batch that has just been solved."""
         train = self.problem.train
-        for place in np.flatnonzero(
-            self.components.sizes[batch.components] > SMALL_COMPONENT
-        ).tolist():
-            component = int(batch.components[place])
-            residuals = paths.residuals[place]
+        is_large = self.components.sizes[batch.components] > SMALL_COMPONENT
+        for index in np.flatnonzero(is_large).tolist():
+            component = int(batch.components[index])
+            residuals = paths.residuals[index]
             limits = self.limits
-            if train.design.is_large and not self.is_first_pass:
-                scanned = self.paths.residuals[self.awake.searchsorted(component)]
-                residuals, limits = _unproven(self.problem, residuals, scanned, limits)
+            if train.design.is_large and not self.is_first_round:
+                scanned = self.paths.residuals[self.active.searchsorted(component)]
+                residuals, limits = without_safe_alphas(self.problem, residuals, scanned, limits)
             if residuals.size:
                 padded = train.padded(residuals.reshape(-1, train.rows.size))
-                totals = padded.sum(axis=1, dtype=float)
-                yield Probe(number, self.stage.fold, component, padded, totals, limits)
+                yield ScanRequest(
+                    stage_index=stage_index,
+                    fold=self.stage.fold,
+                    component=component,
+                    residuals=padded,
+                    totals=padded.sum(axis=1, dtype=float),
+                    limits=limits,
+                )
 
-    def store(self, batch: Batch, places: Array, coefs: Array, paths: Paths) -> None:
-        """Keep a batch's solution."""
-        if batch.components.size == self.awake.size:
+    def store(self, batch: Batch, key_positions: Array, *, coefs: Array, paths: Paths) -> None:
+        """Keep what `solve_batch` gave for one of the `batches`."""
+        if batch.components.size == self.active.size:
             self.coefs = coefs
             self.paths = paths
             return
-        self.coefs[:, places], rows = coefs, self.awake.searchsorted(batch.components)
-        for whole, part in zip(self.paths, paths, strict=True):
-            whole[rows] = part
+        self.coefs[:, key_positions] = coefs
+        rows = self.active.searchsorted(batch.components)
+        for stage_table, batch_table in zip(self.paths, paths, strict=True):
+            stage_table[rows] = batch_table
 
-    def admit_violators(self, found: list[tuple[Array, Array]]) -> None:
-        """Unsettle each component that has a violator, and add all its features that are near."""
-        self.is_first_pass, self.unsettled = False, self.awake[:0]
-        if not found:
+    def admit_violators(self, answers: list[MarkedKeys]) -> None:
+        """End a round. A component with a violator stays unsolved, and gains all its NEAR keys."""
+        self.is_first_round = False
+        self.unsolved = np.empty(0, np.int64)
+        if not answers:
             return
-        keys, marks = map(np.concatenate, zip(*found, strict=True))
-        self.expected.append(keys[marks & EXPECTED > 0])
-        violators = keys[marks & VIOLATES > 0]
+        keys = np.concatenate([answer.keys for answer in answers])
+        marks = np.concatenate([answer.marks for answer in answers])
+        self.expected_keys.append(keys[(marks & EXPECTED) > 0])
+        violators = keys[(marks & VIOLATES) > 0]
         violators = violators[positions_in(self.keys, violators) < 0]
         if violators.size:
-            is_unsettled = self.components.mask_of(component_of(violators))
-            self.unsettled = np.flatnonzero(is_unsettled)
-            self._add(keys[(marks & NEAR > 0) & is_unsettled[component_of(keys)]])
+            is_unsolved = self.components.mask_of(component_of(violators))
+            self.unsolved = np.flatnonzero(is_unsolved)
+            is_near = (marks & NEAR) > 0
+            self._add_keys(keys[is_near & is_unsolved[component_of(keys)]])
 
     def finish(self) -> StageFit:
         """Give the fits, and the working sets from which the next stage starts."""
         problem = self.problem
-        keys = self.keys
-        coefs = self.coefs
-        stays = coefs[-HISTORY:].any(axis=0) | (
-            self.components.sizes[component_of(keys)] <= SMALL_COMPONENT
+        combine = partial(_combine, problem, self.active, self.keys, self.coefs[HISTORY:])
+
+        is_in_use = self.coefs[-HISTORY:].any(axis=0)
+        is_in_small = self.components.sizes[component_of(self.keys)] <= SMALL_COMPONENT
+        is_free_term = variable_of(self.keys) >= problem.n_features * problem.n_outputs
+        is_kept = is_in_use | is_in_small | is_free_term
+        self.keys = self.keys[is_kept]
+        self.coefs = self.coefs[-HISTORY:, is_kept]
+        self._add_keys(np.concatenate(self.expected_keys))
+        return StageFit(
+            components=self.active,
+            paths=self.paths,
+            combine=combine,
+            warm_start=WarmStart(self.keys, self.alphas[-HISTORY:], self.coefs),
         )
-        stays |= variable_of(keys) >= problem.n_features * problem.n_outputs
-        self.keys = keys[stays]
-        self.coefs = coefs[-HISTORY:, stays]
-        self._add(np.concatenate(self.expected))
-        combine = partial(_combine, problem, self.awake, keys, coefs[HISTORY:])
-        warm_start = WarmStart(self.keys, self.alphas[-HISTORY:], self.coefs)
-        return StageFit(self.awake, self.paths, combine, warm_start)
 
 
 def _combine(
-    problem: Problem, awake: Array, keys: Array, coefs: Array, multipliers: Array
+    problem: Problem, active: Array, keys: Array, coefs: Array, multipliers: Array
 ) -> Array:
-    values = np.einsum("ka,ak->k", multipliers[awake.searchsorted(component_of(keys))], coefs)
-    total = np.bincount(variable_of(keys), values, problem.n_terms * problem.n_outputs)
+    """Sum `coefs` (alphas, keys), times `multipliers` (active, alphas), into (terms, outputs)."""
+    rows = active.searchsorted(component_of(keys))
+    by_key = np.einsum("ka,ak->k", multipliers[rows], coefs)
+    n_variables = problem.n_terms * problem.n_outputs
+    total = np.bincount(variable_of(keys), weights=by_key, minlength=n_variables)
     return total.astype(float, copy=False).reshape(problem.n_terms, problem.n_outputs)
 
 
 def _spans(keys: Array, components: Array) -> Array:
-    """Give the start and stop of each component's keys, as (components, 2)."""
-    return keys.searchsorted(key_of(components[:, None] + np.arange(2), 0))
+    """Give the start and stop of each of these components in sorted `keys`, as (components, 2)."""
+    this_and_next = components[:, None] + np.arange(2)
+    return keys.searchsorted(key_of(this_and_next, 0))
 
 
 def solve_batch(problems: Sequence[Problem], batch: Batch) -> tuple[Array, Paths]:
-    """Gather a batch's working columns and solve it. The coefficients are (alphas, keys)."""
+    """Solve a batch in the core. Give its coefficients, as (alphas, keys), and its paths."""
     problem = problems[batch.fold]
-    design = problems[batch.fold].train.design
-    n_features = problem.n_features
-    room = problem.budget.block_bytes
-    terms, outputs = np.divmod(variable_of(batch.keys), problem.n_outputs)
-    is_used = np.zeros(problem.n_terms, bool)
-    is_used[terms] = True
-    features = np.flatnonzero(is_used[:n_features])
-    fits = features.size * design.n_rows * np.dtype(batch.dtype).itemsize <= room
-    is_packed = problem.is_packed[features] & (design.is_large or not fits)
-    packed = features[is_packed]
-    dense = features[~is_packed]
-    order = np.concatenate([packed, dense, np.arange(n_features, problem.n_terms)])
-    column_of_term = np.empty(problem.n_terms, np.int64)
-    column_of_term[order] = np.arange(order.size)
-
-    is_feature = terms < n_features
-    spans = _spans(batch.keys, batch.components)
-    sets = WorkingSets(
-        _gather(problem.train, packed, dense, problem.null.terms, batch.dtype, room),
-        _gather(problem.test, packed, dense, problem.null.test_terms, batch.dtype, room),
-        spans=spans,
-        variables=column_of_term[terms] * problem.n_outputs + outputs,
-        l1=batch.l1_ratio * np.where(is_feature, problem.l1_factor.take(terms, mode="clip"), 0),
-        l2=(1 - batch.l1_ratio)
-        * np.where(is_feature, problem.l2_factor.take(terms, mode="clip"), 0),
-        floor=np.where(is_feature & problem.objective.positive, 0, -np.inf),
-    )
+    sets = _working_sets(problem, batch)
     # A task may be run again, so it leaves what it was given as it was.
     steps = batch.steps._replace(coefs=batch.steps.coefs.copy())
-    paths = problem.empty_paths(len(spans), steps.alphas.size - HISTORY, batch.dtype)
-    resources = _resources(problem, largest_set=int((spans[:, 1] - spans[:, 0]).max()))
+    paths = problem.empty_paths(batch.components.size, steps.alphas.size - HISTORY, batch.dtype)
+    resources = _resources(problem, largest_set=int(np.diff(sets.spans).max()))
     precision = problem.precision(batch.tol)
     _core.solve_paths(problem.null.loss, sets, steps, precision, resources, paths)
     return steps.coefs, paths
 
 
-def _resources(problem: Problem, largest_set: int) -> Resources:
-    """Size the Gram matrix so that it and its float64 factor each fit in a block of memory."""
-    fitting = int(np.sqrt(problem.budget.block_bytes / 8))
-    # Past twice the rows, a row of the Gram matrix is longer than a pass over the residual.
-    useful = max(2 * problem.null.loss.offset.size, 2048)
-    # On smaller data a solve is over before a helper could earn its start.
-    n_threads = threads_at_hand(problem.budget.n_threads) if problem.train.design.is_large else 1
-    return Resources(gram_rows=min(fitting, useful, largest_set), n_threads=n_threads)
+def _working_sets(problem: Problem, batch: Batch) -> WorkingSets:
+    """Read the columns that a batch uses, and give each of its keys a column and a penalty."""
+    n_features = problem.n_features
+    terms, outputs = np.divmod(variable_of(batch.keys), problem.n_outputs)
+    is_used = np.zeros(problem.n_terms, bool)
+    is_used[terms] = True
+    features = np.flatnonzero(is_used[:n_features])
+
+    # Calls stay packed on large data, and wherever their dense columns would not fit.
+    design = problem.train.design
+    max_bytes = problem.budget.block_bytes
+    dense_bytes = features.size * design.n_rows * np.dtype(batch.dtype).itemsize
+    stays_packed = problem.is_packed[features] & (design.is_large or dense_bytes > max_bytes)
+    packed = features[stays_packed]
+    dense = features[~stays_packed]
+    term_of_column = np.concatenate([packed, dense, np.arange(n_features, problem.n_terms)])
+    column_of_term = np.empty(problem.n_terms, np.int64)
+    column_of_term[term_of_column] = np.arange(term_of_column.size)
+    read = partial(
+        _read_columns, packed=packed, dense=dense, dtype=batch.dtype, max_bytes=max_bytes
+    )
+
+    # The free terms have no penalty and no bound.
+    is_feature = terms < n_features
+    l1_factor = np.where(is_feature, problem.l1_factor.take(terms, mode="clip"), 0)
+    l2_factor = np.where(is_feature, problem.l2_factor.take(terms, mode="clip"), 0)
+    return WorkingSets(
+        columns=read(problem.train, problem.null.terms),
+        held_out=read(problem.test, problem.null.test_terms),
+        spans=_spans(batch.keys, batch.components),
+        variables=column_of_term[terms] * problem.n_outputs + outputs,
+        l1=batch.l1_ratio * l1_factor,
+        l2=(1 - batch.l1_ratio) * l2_factor,
+        floor=np.where(is_feature & problem.objective.positive, 0, -np.inf),
+    )
 
 
-def _gather(
-    rows: Standardized, packed: Array, dense: Array, free: Array, dtype: type, room: float
+def _read_columns(
+    matrix: Standardized,
+    free_terms: Array,
+    *,
+    packed: Array,
+    dense: Array,
+    dtype: type,
+    max_bytes: float,
 ) -> Columns:
-    """Read the working columns of some rows, to disk if they pass their share of the `room`."""
-    n = rows.rows.size
-    room *= n / rows.design.n_rows
-    block = empty_within(room, (dense.size + len(free), n), dtype)
-    rows.columns(dense, out=block[: dense.size])
-    block[dense.size :] = free
+    """Read the features numbered `packed` and `dense`, and append `free_terms` (terms, rows).
+
+    `max_bytes` is for all the design's rows. Columns that pass these rows' share of it go to disk.
+    """
+    n_rows = matrix.rows.size
+    max_bytes *= n_rows / matrix.design.n_rows
+    block = empty_within(max_bytes, (dense.size + len(free_terms), n_rows), dtype)
+    matrix.columns(dense, out=block[: dense.size])
+    block[dense.size :] = free_terms
     if packed.size == 0:
         return Columns.all_dense(block)
-    codes = empty_within(room, (packed.size, (n + 3) // 4), np.uint8)
+    codes = empty_within(max_bytes, (packed.size, (n_rows + 3) // 4), np.uint8)
     values: Array = np.empty((packed.size, 4), dtype)
-    for tile in tiles(packed.size, n // 16):
-        codes[tile], values[tile] = rows.packed(packed[tile], dtype)
+    # Sixteen packed calls take the bytes of one float32.
+    for tile in tiles(packed.size, n_rows // 16):
+        codes[tile], values[tile] = matrix.packed(packed[tile], dtype)
     return Columns(codes, values, block)
 
 
-def _limits_of(l1_penalties: Array, positive: bool) -> Limits:
-    """Make the limits of a stage. Its penalties start with those that are solved already."""
-    bounds = l1_penalties[HISTORY:]
-    first = max(bounds.size - 1 - _TREND_STEPS, 0)
-    ahead = bounds[-1] * max(STAGE_SPAN, bounds[-1] / max(l1_penalties[HISTORY - 1], 1e-300))
-    gap = bounds[first] - bounds[-1]
-    reach = (bounds[-1] - ahead) / gap if gap > 0 else 0.0
-    return Limits(bounds, first, reach, ahead, positive)
-
-
-def _unproven(
-    problem: Problem, residuals: Array, scanned: Array, limits: Limits
-) -> tuple[Array, Limits]:
-    """Drop the first steps, where the residuals are too near the `scanned` ones for a violation.
-
-    Outside the working set no gradient was above MARGIN of its penalty. By Cauchy and Schwarz, it
-    has since moved by at most its column's length times that of the change.
-    """
-    weights = problem.train.weights
-    squares = (residuals - scanned).reshape(len(scanned), -1, weights.size) ** 2 @ (1 / weights)
-    moves = np.sqrt(squares.max(axis=1)) * problem.largest_column_norm
-    first = np.argmax(np.append(moves > (1 - MARGIN) * limits.bounds, True))
-    # What the next stage needs was seen at the first scan.
-    rest = limits._replace(bounds=limits.bounds[first:], first=0, reach=0.0, ahead=1e300)
-    return residuals[first:], rest
-
-
-def _blocks_to_scan(components: Components, probes: dict[int, list[Probe]]) -> list[With]:
-    """List blocks of features, each with the probes of the components that they are in."""
-    blocks = []
-    for cell, enclosing in components.feature_blocks:
-        if own := [probes[k] for k in enclosing.tolist() if k in probes]:
-            count = sum(len(probe.residuals) for each in own for probe in each)
-            size = min(_BLOCK_VALUES // own[0][0].residuals.shape[1], _BLOCK_GRADIENTS // count)
-            blocks += [With(cell[part], own) for part in chunks(cell.size, max(size, _LEAST_BLOCK))]
-    return blocks
-
-
-def scan_block(
-    problems: Sequence[Problem], features: Array, *groups: list[Probe]
-) -> list[tuple[int, Array, Array]]:
-    """Give, for each probe, the number of its stage, the keys that it marks, and their marks."""
-    probes = [probe for group in groups for probe in group]
-    design = problems[probes[0].fold].train.design
-    n_outputs = problems[0].n_outputs
-    products = design.products(features, np.concatenate([probe.residuals for probe in probes]))
-    folds = {probe.fold for probe in probes}
-    scales = {fold: problems[fold].gradient_scales(features) for fold in folds}
-    variables = (features[:, None] * n_outputs + np.arange(n_outputs)).ravel()
-    result = []
-    start = 0
-    for probe in probes:
-        marks = np.zeros((features.size, n_outputs), np.uint8)
-        own = products[:, start : start + probe.totals.size]
-        _core.mark(own, probe.totals, scales[probe.fold], probe.limits, marks)
-        marked = np.flatnonzero(marks)
-        result.append((probe.stage, key_of(probe.component, variables[marked]), marks.take(marked)))
-        start += probe.totals.size
-    return result
+def _resources(problem: Problem, largest_set: int) -> Resources:
+    """Size the Gram matrix so that it and its float64 factor each fit in a block of memory."""
+    within_memory = int(np.sqrt(problem.budget.block_bytes / 8))
+    # Past twice the rows, a row of the Gram matrix is longer than a pass over the residual.
+    max_useful = max(2 * problem.null.loss.offset.size, 2048)
+    # On smaller data a solve is over before a helper thread could repay its start.
+    n_threads = threads_at_hand(problem.budget.n_threads) if problem.train.design.is_large else 1
+    return Resources(gram_rows=min(within_memory, max_useful, largest_set), n_threads=n_threads)
