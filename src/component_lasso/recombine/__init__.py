@@ -1,1 +1,1 @@
-"""Recombination: one non-negative weight for each component."""
+"""Step 3 of the method: give each component's predictions a non-negative weight."""

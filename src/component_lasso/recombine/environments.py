@@ -1,6 +1,9 @@
 """Borrowing between environments: weights for each other's fits, and how their errors go together.
 
-Tables are lines by environments, in standard deviations, with NaN where there is no record.
+A joint model (`estimators/multi.py`) fits each environment alone, and the lines' means over all of
+them. Its prediction for an environment is a weighted sum of those fits. A `table` is (lines,
+environments), each column centred and in its standard deviations, with NaN where there is no
+record. `related` is the environments' correlation matrix.
 """
 
 import numpy as np
@@ -11,56 +14,80 @@ from component_lasso.runtime.arrays import Array
 
 # No combination of environments is taken to be known better than this share of one's variance.
 _LEAST_EIGENVALUE = 0.05
+_TINY = 1e-300  # stands for zero in a denominator
 
 
 def correlations(table: Array) -> Array:
-    """Correlate centred columns, from the lines that each pair shares.
+    """Correlate the table's columns, from the lines that each pair shares.
 
-    A pair with few lines leans on the average pair, and that on no correlation at all.
+    The estimates are shrunk by empirical Bayes: a pair with few lines leans on the average pair,
+    and that on no correlation at all.
     """
-    has = 1.0 * ~np.isnan(table)
+    has_record = (~np.isnan(table)).astype(float)
     values = np.nan_to_num(table)
-    counts = has.T @ has
-    squares = values.T**2 @ has
-    raw = values.T @ values / np.sqrt(np.maximum(squares * squares.T, 1e-300))
-    pairs = np.triu(counts > 0, 1)
-    if not pairs.any():
+    n_shared = has_record.T @ has_record
+    squares = values.T**2 @ has_record
+    raw = values.T @ values / np.sqrt(np.maximum(squares * squares.T, _TINY))
+    is_pair = np.triu(n_shared > 0, 1)
+    if not is_pair.any():
         return np.eye(len(raw))
-    common = np.average(raw[pairs], weights=counts[pairs])
-    common *= max(1 - 1 / (counts[pairs].sum() * common**2 + 1e-300), 0)
-    noise = max(1 - common**2, _LEAST_EIGENVALUE) ** 2 / np.maximum(counts, 1e-300)
-    spread = max(np.average((raw - common)[pairs] ** 2 - noise[pairs], weights=counts[pairs]), 0)
-    shrunk = common + (raw - common) * spread / (spread + noise)
+
+    pair_weights = n_shared[is_pair]
+    common = np.average(raw[is_pair], weights=pair_weights)
+    common *= max(1 - 1 / (pair_weights.sum() * common**2 + _TINY), 0)
+
+    sampling_variance = max(1 - common**2, _LEAST_EIGENVALUE) ** 2 / np.maximum(n_shared, _TINY)
+    excess = (raw - common)[is_pair] ** 2 - sampling_variance[is_pair]
+    true_variance = max(np.average(excess, weights=pair_weights), 0)
+    shrunk = common + (raw - common) * true_variance / (true_variance + sampling_variance)
     np.fill_diagonal(shrunk, 1)
-    sizes, axes = np.linalg.eigh(shrunk)
-    repaired = axes * np.maximum(sizes, _LEAST_EIGENVALUE) @ axes.T
-    return repaired / np.sqrt(np.outer(repaired.diagonal(), repaired.diagonal()))
+    return _positive_definite(shrunk)
+
+
+def _positive_definite(correlation: Array) -> Array:
+    """Raise a matrix's small eigenvalues, and scale its diagonal back to 1."""
+    eigenvalues, eigenvectors = np.linalg.eigh(correlation)
+    raised = (eigenvectors * np.maximum(eigenvalues, _LEAST_EIGENVALUE)) @ eigenvectors.T
+    return raised / np.sqrt(np.outer(raised.diagonal(), raised.diagonal()))
 
 
 def directions(related: Array) -> Array:
     """Give 1 for each environment that goes with the majority, and -1 for each other."""
-    leading = np.linalg.eigh(related)[1][:, -1]
-    return np.where(leading * np.copysign(1, leading.sum()) < 0, -1.0, 1.0)
+    _, eigenvectors = np.linalg.eigh(related)
+    leading = eigenvectors[:, -1]
+    majority_sign = np.copysign(1, leading.sum())
+    return np.where(leading * majority_sign < 0, -1.0, 1.0)
 
 
 def mean_response(table: Array, related: Array) -> tuple[Array, Array]:
-    """Give each line's mean, and a weight that is the inverse of its variance."""
-    count = len(related)
-    counts = np.sum(~np.isnan(table), axis=1)
-    shared = max((related.sum() - count) / (count * (count - 1)), 0)
-    weights = counts / (1 + (np.maximum(counts, 1) - 1) * shared)
-    return np.nansum(table, axis=1) / np.maximum(counts, 1), weights
+    """Give each line's mean over its records, and a weight that is the inverse of its variance."""
+    n_environments = len(related)
+    n_pairs = n_environments * (n_environments - 1)
+    mean_correlation = max((related.sum() - n_environments) / n_pairs, 0)
+    n_records = np.sum(~np.isnan(table), axis=1)
+    at_least_one = np.maximum(n_records, 1)
+    weights = n_records / (1 + (at_least_one - 1) * mean_correlation)
+    return np.nansum(table, axis=1) / at_least_one, weights
 
 
-def borrowing_weights(predictors: Array, response: Array, own: int) -> Array:
-    """Weight each environment's out-of-fold predictor, and last the mean's, by at least zero.
+def borrowing_weights(predictors: Array, response: Array, environment: int) -> Array:
+    """Give non-negative weights to all the fits, for predicting one environment's `response`.
 
-    The prior is the environment's own fit alone. The other environments' fits share one variance,
-    so that having many of them does not add noise.
+    `predictors` is (lines, environments + 1): each environment's fit out of fold, and last that of
+    the lines' means. `response` is (lines,). The weights have a normal prior, centred on this
+    environment's fit alone. The other environments' fits share one variance, so that having many
+    of them does not add noise.
     """
-    count = predictors.shape[1]
-    expected = np.eye(count)[own]
-    spreads = np.full(count, PRIOR_SPREAD / np.sqrt(count - 2))
-    spreads[[own, -1]] = PRIOR_SPREAD
-    penalty = max(np.sqrt(np.mean((response - predictors[:, own]) ** 2)), 1e-8) / spreads
-    return nnls(np.vstack([predictors, np.diag(penalty)]), np.r_[response, penalty * expected])[0]
+    n_fits = predictors.shape[1]
+    prior_mean = np.eye(n_fits)[environment]
+    n_others = n_fits - 2
+    prior_std = np.full(n_fits, PRIOR_SPREAD / np.sqrt(n_others))
+    prior_std[[environment, -1]] = PRIOR_SPREAD
+    noise_std = max(np.sqrt(np.mean((response - predictors[:, environment]) ** 2)), 1e-8)
+    # The prior enters the least squares as one more row for each weight.
+    prior_rows = noise_std / prior_std
+    weights, _ = nnls(
+        np.vstack([predictors, np.diag(prior_rows)]),
+        np.concatenate([response, prior_rows * prior_mean]),
+    )
+    return weights
