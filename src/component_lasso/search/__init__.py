@@ -1,1 +1,1 @@
-"""Folds, candidates, and choosing or averaging them."""
+"""Cross-validate many candidate models, and choose or average them. Start at `tuning.py`."""

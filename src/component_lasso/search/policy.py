@@ -1,26 +1,30 @@
-"""What a search tries, and how it chooses. Nothing else steers it."""
+"""What a search tries, and how it chooses. Nothing else steers it.
+
+`estimators/search_settings.py` makes these records from an estimator's parameters.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from component_lasso.clustering.tree import FeatureTree
+from component_lasso.families.base import Family
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
 
-# Scores one linear predictor, (outputs, rows), against the outcome of the rows of these numbers.
-# Greater is better.
+# Takes the outcome of some rows, their linear predictor as (outputs, rows), and their row numbers.
+# A greater score is better.
 Scorer = Callable[[Outcome, Array, Array], float]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cuts:
-    """Trees, by name or ready made, with counts or thresholds; or else the user's labels."""
+    """The cuts to try. A cut is one partition of the features into components."""
 
-    linkages: Sequence[str | FeatureTree]
-    counts: Sequence[int] = ()
-    thresholds: Sequence[float] = ()
-    labels: Array | None = None
+    linkages: Sequence[str | FeatureTree]  # the trees to cut: by linkage, or ready made
+    counts: Sequence[int] = ()  # cut each into these numbers of components,
+    thresholds: Sequence[float] = ()  # and at these correlations
+    labels: Array | None = None  # (features,): the user's components, instead of any tree
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,23 +43,47 @@ class CandidateGrid:
 
 @dataclass(frozen=True, kw_only=True)
 class SelectionRule:
-    """How the candidates become one model."""
+    """How the candidates become one model. `selection.py` carries it out.
+
+    `model` is one of:
+
+    - "least_error": the candidate with the least cross-validated error, or the best score.
+    - "average": the sum of all the candidates, weighted by their likelihoods.
+    - "nearest_to_average": the sparsest candidate that predicts much as that average does.
+    - "panel": a model of at most `max_features` that imitates the average; see `panel.py`.
+    """
 
     model: Literal["least_error", "nearest_to_average", "average", "panel"]
-    select: Literal["min", "1se", "average", "blend"] = "min"  # how far to lean to fewer features
+    # The user's word. "1se" leans to fewer features, and "blend" needs the out-of-fold predictor.
+    select: Literal["min", "1se", "average", "blend"] = "min"
     max_features: int | None = None
-    scorer: Scorer | None = None  # in place of the deviance, for "least_error"
+    scorer: Scorer | None = None  # replaces the deviance, for "least_error"
     ridge_if_separable: bool = False  # see `selection.ridge_if_separable`
     calibrates: bool = False  # whether one candidate, or a panel, gets a cross-fitted slope
 
 
 @dataclass(frozen=True, kw_only=True)
 class Policy:
-    """A whole search."""
+    """A whole search: its candidates, its rule of choice, and what else it is to give."""
 
     grid: CandidateGrid
     choice: SelectionRule
-    early_stopping: bool = True
+    early_stopping: bool = True  # whether a cut is dropped once it is clearly behind
     ends_dense_cuts: bool = False  # whether a cut ends once it has a coefficient for each row
     refits_folds: bool = False  # whether the model is also wanted as each fold would fit it
     refits_baselines: bool = False  # whether the best elastic net and ridge are wanted too
+    keeps_residuals: bool = True  # whether prediction intervals may be asked of the model
+
+    def needs_residuals(self, family: Family) -> bool:
+        """Say whether to give out-of-fold residuals. Only least squares has intervals."""
+        return self.keeps_residuals and family.is_least_squares
+
+    def needs_out_of_fold(self, family: Family) -> bool:
+        """Say whether to give the final model's out-of-fold predictor."""
+        return self.choice.select == "blend" or self.needs_residuals(family)
+
+    def needs_candidate_predictors(self, family: Family) -> bool:
+        """Say whether every candidate's out-of-fold predictor must be kept, beside its error."""
+        if self.choice.model == "panel":  # which makes its predictors from refitted folds
+            return False
+        return self.choice.model == "nearest_to_average" or self.needs_out_of_fold(family)
