@@ -1,11 +1,11 @@
 """Kernel ridge in every family: plain ridge on the kernel's eigenvectors.
 
-The kernel is taken between the samples and some landmarks among them. If every sample is a
-landmark this is exact, and otherwise it is Nystroem's approximation. Like the tree, the kernel
-never sees y, so the folds share it.
+The kernel is exp(-rate * squared distance), between the samples and some landmarks, which are
+training samples. If every training sample is a landmark this is exact, and otherwise it is
+Nystroem's approximation. Like the tree of features, the kernel never sees y, so the folds share it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,7 +18,7 @@ from component_lasso.families.losses import at_zero
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import dense_columns
 from component_lasso.features.named import Checked
-from component_lasso.models.kernels import ROWS_AT_ONCE, KernelFit, Metric, kernel
+from component_lasso.models.kernels import ROWS_AT_ONCE, Metric, kernel
 from component_lasso.models.spectra import Preprocessing
 from component_lasso.runtime.arrays import Array, chunks
 from component_lasso.runtime.memory import Budget
@@ -26,75 +26,78 @@ from component_lasso.runtime.messages import note
 from component_lasso.runtime.wording import setting
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.folds import Folds, Splits, cross_validation_folds
-from component_lasso.search.selection import likelihoods, unseen_predictor
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.problem import Objective, Problem
 from component_lasso.solvers.ridge import solve_ridge
 from component_lasso.solvers.stages import Stage, StageFit
 
 # Two a decade, for a kernel of unit variance and a loss of unit curvature. Spectra with little
-# noise need the smallest. Outside least squares the last four would only separate the rows.
+# noise need the smallest.
 _PENALTIES = np.geomspace(100, 1e-8, 21)
-_SEPARATING = 4
+# Outside least squares the last four would only separate the rows.
+_PENALTIES_OF_OTHER_FAMILIES = _PENALTIES[:-4]
 # An eigenvalue below this share of the largest is rounding.
 _ROUNDING = 1e-12
-# The time grows as the cube of the landmarks, and the model file as landmarks times features.
-_MOST_LANDMARKS = 2000
-_FEWEST_LANDMARKS = 50
-_MOST_FEATURES = 20_000
+# The time grows as the cube of the landmarks.
+_MAX_LANDMARKS = 2000
+_MIN_LANDMARKS = 50
+# The model file grows as the landmarks times the features.
+_MAX_FEATURES = 20_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class KernelData:
     """The rows that kernels are fitted to and judged on."""
 
-    matrices: list[Checked]  # raw: the training samples, and then any validation samples
+    matrices: list[Checked]  # not preprocessed: X, and then any validation samples
     outcome: Outcome  # of all those rows
-    training_rows: Array
+    training_rows: Array  # the numbers of those that the final model is fitted to
     splits: Splits
-    objective: Objective
+    objective: Objective  # that of the linear search
     budget: Budget
     usable: Array  # the numbers of the features that a kernel may read
     needs_all: bool  # whether it must read them all, however many
-    most_landmarks: int = _MOST_LANDMARKS  # for one output
+    max_landmarks: int = _MAX_LANDMARKS  # for one output
 
     @cached_property
     def features(self) -> Array:
-        """The numbers of those that the kernels read."""
-        return self.usable if self.needs_all else _evenly(self.usable, _MOST_FEATURES)
+        """The numbers of the features that the kernels read."""
+        return self.usable if self.needs_all else _evenly_spaced(self.usable, _MAX_FEATURES)
 
     @cached_property
     def landmark_rows(self) -> Array:
-        """As many training rows as time and memory allow."""
+        """The numbers of as many training rows as time and memory allow."""
         n_outputs = self.objective.family.n_outputs
         n_threads = self.budget.n_threads
-        wanted = min(
-            max(self.most_landmarks // n_outputs, _FEWEST_LANDMARKS), self.training_rows.size
-        )
-        counts = np.arange(min(wanted, _FEWEST_LANDMARKS), wanted + 1)
+        within_time = max(self.max_landmarks // n_outputs, _MIN_LANDMARKS)
+        wanted = min(within_time, self.training_rows.size)
+        counts = np.arange(min(wanted, _MIN_LANDMARKS), wanted + 1)
         # A landmark has distances and columns over the rows, raw values, and a row of each Hessian.
-        each = len(self.outcome.y) * (5 + 3 * n_threads) + 5 * self.features.size
-        needed = 8 * counts * (each + counts * (3 + 3 * n_threads * n_outputs**2))
-        # The search is over, so the memory of its stages and blocks is free.
-        room = self.budget.stage_bytes + 4 * n_threads * self.budget.block_bytes
-        if needed[0] > room:
+        over_rows = len(self.outcome.y) * (5 + 3 * n_threads)
+        raw_values = 5 * self.features.size
+        hessian_rows = counts * (3 + 3 * n_threads * n_outputs**2)
+        needed_bytes = 8 * counts * (over_rows + raw_values + hessian_rows)
+        # The search is over, so the memory of its stages and of each thread's four blocks is free.
+        free_bytes = self.budget.stage_bytes + 4 * n_threads * self.budget.block_bytes
+        affordable = counts[needed_bytes <= free_bytes]
+        if affordable.size == 0:
             raise MemoryError(
                 f"The memory is too little for a blend's kernels. Raise {setting('max_memory')}, "
                 f"or use {setting('select', 'average')}."
             )
-        return _evenly(self.training_rows, counts[needed <= room][-1])
+        return _evenly_spaced(self.training_rows, affordable[-1])
 
     @cached_property
     def landmarks(self) -> Array:
-        """Their raw values, as (landmarks, features)."""
+        """The landmarks' raw values, as (landmarks, features)."""
         values = dense_columns(self.matrices[0][self.landmark_rows], self.features)
         return np.ascontiguousarray(values)  # as a model file gives them, to round alike
 
     @cached_property
     def covariates(self) -> Array:
-        """Their values, as (rows, covariates). A gap takes the training mean."""
-        wanted = np.flatnonzero(self.objective.penalty_factor == 0)
-        values = np.vstack([dense_columns(X, wanted) for X in self.matrices])
+        """The covariates' values, as (rows, covariates). A gap takes the training mean."""
+        columns = np.flatnonzero(self.objective.penalty_factor == 0)
+        values = np.vstack([dense_columns(X, columns) for X in self.matrices])
         means, _ = moments(values[self.training_rows], self.outcome.take(self.training_rows).shares)
         return np.where(np.isnan(values), means, values)
 
@@ -111,37 +114,49 @@ class KernelData:
             note("kernel-features", f"The kernels read {counts} features, evenly spaced.")
 
     def metric(self, preprocessing: Preprocessing | None) -> Metric:
-        """Scale the features as the linear fits do, by the landmarks' moments."""
+        """Define the distance between two samples, after this preprocessing.
+
+        The features are scaled as in the linear fits, but by the landmarks' moments, and then so
+        that the mean squared distance is 1.
+        """
         values = self.landmarks
-        if preprocessing is not None:
+        if preprocessing is not None:  # its bands are renumbered among the kernels' features
             bands = [np.searchsorted(self.features, band) for band in preprocessing.bands]
             preprocessing = replace(preprocessing, bands=bands)
             values = preprocessing.apply(values, None)
-        means, deviations = moments(values, self.outcome.take(self.landmark_rows).shares)
-        scales = np.where(deviations > 0, deviations if self.objective.standardize else 1, np.inf)
-        inverse = 1 / (scales * np.sqrt(self.objective.penalty_factor[self.features]))
-        mean_distance = 2 * np.sum((deviations * inverse) ** 2)
-        return Metric(preprocessing, means, inverse / np.sqrt(mean_distance or 1))
+        means, stds = moments(values, self.outcome.take(self.landmark_rows).shares)
+        scales = stds if self.objective.standardize else np.ones_like(stds)
+        scales = np.where(stds > 0, scales, np.inf)  # a constant feature adds no distance
+        inverse_scales = 1 / (scales * np.sqrt(self.objective.penalty_factor[self.features]))
+        mean_distance = 2 * np.sum((stds * inverse_scales) ** 2)
+        return Metric(preprocessing, means, inverse_scales / np.sqrt(mean_distance or 1))
 
     def distances(self, metric: Metric) -> Array:
-        """Give (rows, landmarks)."""
-        parts = (
-            (dense_columns(X[rows], self.features), None)
-            for X in self.matrices
-            for rows in chunks(X.shape[0], ROWS_AT_ONCE)
-        )
-        return np.vstack([*metric.distances(parts, self.landmarks)])
+        """Give the squared distances, as (rows, landmarks)."""
+        return np.vstack(list(metric.distances(self._raw_blocks(), self.landmarks)))
+
+    def _raw_blocks(self) -> Iterator[tuple[Array, None]]:
+        """Yield (rows, features) a few rows at a time, without the IDs that a metric can take."""
+        for X in self.matrices:
+            for rows in chunks(X.shape[0], ROWS_AT_ONCE):
+                yield dense_columns(X[rows], self.features), None
 
 
-def _evenly(items: Array, most: int) -> Array:
-    return items[np.linspace(0, items.size - 1, min(most, items.size)).round().astype(int)]
+def _evenly_spaced(items: Array, most: int) -> Array:
+    """Take this many of the items, with the first and the last, or all if there are fewer."""
+    positions = np.linspace(0, items.size - 1, min(most, items.size))
+    return items[positions.round().astype(int)]
 
 
 def moments(X: Array, shares: Array) -> tuple[Array, Array]:
-    """Give each column's weighted mean, and its deviation once gaps are filled with that."""
-    means = shares @ np.nan_to_num(X) / np.maximum(shares @ ~np.isnan(X), 1e-300)
-    deviations = np.sqrt(shares @ np.nan_to_num(X - means) ** 2)
-    return means, np.where(deviations > CONSTANT_SPREAD * np.abs(means), deviations, 0)
+    """Give each column's weighted mean, and its standard deviation once gaps take that mean.
+
+    X is (rows, columns), with NaN for a gap. `shares` is (rows,), and sums to 1.
+    """
+    observed_share = shares @ ~np.isnan(X)
+    means = shares @ np.nan_to_num(X) / np.maximum(observed_share, 1e-300)
+    stds = np.sqrt(shares @ np.nan_to_num(X - means) ** 2)
+    return means, np.where(stds > CONSTANT_SPREAD * np.abs(means), stds, 0)
 
 
 @dataclass(frozen=True)
@@ -149,122 +164,102 @@ class KernelPath:
     """One kernel's fits at every penalty."""
 
     held_out: Array  # (penalties, outputs, held-out rows): out of fold, less the null model
-    dual: Array  # (penalties, landmarks, outputs)
-    free: Array  # (penalties, 1 + covariates, outputs), beside a kernel part of mean zero
+    dual: Array  # (penalties, landmarks, outputs): the coefficients of the kernel's values
+    # (penalties, 1 + covariates, outputs): the intercept and the covariates' coefficients, beside a
+    # kernel part of mean zero
+    free: Array
 
 
 def fit_kernel_path(
-    data: KernelData, distances: Array, rate: float, workers: Workers
+    data: KernelData, distances: Array, *, rate: float, workers: Workers
 ) -> KernelPath:
-    """Fit the kernel of this rate in each fold, and on all the training rows."""
-    values = kernel(distances, rate)
-    landmarks = data.landmark_rows
-    basis = _basis(values[landmarks], data.outcome.take(landmarks).shares)
-    columns = values @ basis
-    own = data.outcome.take(data.training_rows)
-    columns -= own.shares @ columns[data.training_rows]
-    del values
-    folds = folds_on(data, columns, workers)
+    """Fit the kernel of this rate in each fold, and on all the training rows.
+
+    `distances` is (rows, landmarks).
+    """
+    basis, columns = _eigen_columns(data, distances, rate)
     rank = basis.shape[1]
+    folds = ridge_folds(data, columns, workers)
     whole = folds.whole
-    components = Components([np.where(np.arange(folds.whole.n_features) < rank, 0, -1)])
+
+    # All those columns are one component. The covariates after them are in none.
+    components = Components([np.where(np.arange(whole.n_features) < rank, 0, -1)])
+    penalties = _PENALTIES if whole.family.is_least_squares else _PENALTIES_OF_OTHER_FAMILIES
     curvature = at_zero(whole.null.loss, "diagonal").sum() / whole.n_outputs
-    penalties = _PENALTIES if whole.family.is_least_squares else _PENALTIES[:-_SEPARATING]
-    alphas = penalties * curvature * whole.null.unit
     stage = Stage(
-        fold=0, wanted_cuts=np.ones(1, bool), l1_ratio=0, alphas=alphas, tol=data.objective.tol
+        fold=0,
+        wanted_cuts=np.ones(1, bool),
+        l1_ratio=0,
+        alphas=penalties * curvature * whole.null.unit,
+        tol=data.objective.tol,
     )
 
     def solve(problem: Problem) -> StageFit:
         return solve_ridge(problem, components, stage)
 
-    *by_fold, fit = workers.here(solve, folds.all_problems)
-    held_out = [
-        problem.null.unit
-        * own.paths.predicted.sum(axis=0).reshape(alphas.size, whole.n_outputs, -1)
-        for problem, own in zip(folds.problems, by_fold, strict=True)
-    ]
+    *fold_fits, whole_fit = workers.here(solve, folds.all_problems)
+
+    held_out = []
+    for problem, fit in zip(folds.problems, fold_fits, strict=True):
+        # The sum is over one component, or over none if y is constant.
+        predicted = fit.paths.predicted.sum(axis=0).reshape(penalties.size, whole.n_outputs, -1)
+        held_out.append(problem.null.unit * predicted)
     dual = []
     free = []
-    for only in np.eye(alphas.size):
-        coef, intercept = whole.on_original_scale(
-            fit.combine(np.tile(only, (fit.components.size, 1)))
-        )
+    for step in range(penalties.size):
+        multipliers = np.zeros((whole_fit.components.size, penalties.size))
+        multipliers[:, step] = 1
+        coef, intercept = whole.on_original_scale(whole_fit.combine(multipliers))
         dual.append(basis @ coef[:, :rank].T)
         free.append(np.vstack([intercept, coef[:, rank:].T]))
-    return KernelPath(np.concatenate(held_out, axis=-1), np.array(dual), np.array(free))
+    return KernelPath(
+        held_out=np.concatenate(held_out, axis=-1), dual=np.array(dual), free=np.array(free)
+    )
+
+
+def _eigen_columns(data: KernelData, distances: Array, rate: float) -> tuple[Array, Array]:
+    """Give the kernel's `_basis`, and all the rows in it, as (rows, rank), centred on training."""
+    values = kernel(distances, rate)
+    basis = _basis(values[data.landmark_rows], data.outcome.take(data.landmark_rows).shares)
+    columns = values @ basis
+    columns -= data.outcome.take(data.training_rows).shares @ columns[data.training_rows]
+    return basis, columns
 
 
 def _basis(values: Array, shares: Array) -> Array:
     """Give the (landmarks, rank) map from kernel values to columns of total variance 1.
 
-    Up to their scale, the columns' inner products are the centred kernel.
+    `values` is the kernel among the landmarks, and `shares` holds their weights, which sum to 1. Up
+    to their scale, the columns' inner products are the centred kernel.
     """
-    root = np.sqrt(shares)
+    root_shares = np.sqrt(shares)
     centred = values - shares @ values
     centred -= (centred @ shares)[:, None]
-    variances, vectors = linalg.eigh(centred * np.outer(root, root), driver="evd")
-    kept = variances > _ROUNDING * max(variances[-1], _ROUNDING**0.5)
-    if not kept.any():  # the samples are all alike
-        return np.zeros((root.size, 1))
-    basis = vectors[:, kept] * root[:, None] / np.sqrt(variances[kept] * variances[kept].sum())
+    variances, vectors = linalg.eigh(centred * np.outer(root_shares, root_shares), driver="evd")
+    is_kept = variances > _ROUNDING * max(variances[-1], _ROUNDING**0.5)
+    if not is_kept.any():  # the samples are all alike
+        return np.zeros((shares.size, 1))
+    variances = variances[is_kept]
+    basis = vectors[:, is_kept] * root_shares[:, None] / np.sqrt(variances * variances.sum())
+    # This centres a sample's kernel values over the landmarks, so that raw values can be used.
     return basis - np.outer(shares, basis.sum(axis=0))
 
 
-def folds_on(data: KernelData, columns: Array, workers: Workers) -> Folds:
-    """Set up ridge on these (rows, columns) as they stand, with the covariates unpenalised."""
+def ridge_folds(data: KernelData, columns: Array, workers: Workers) -> Folds:
+    """Prepare the folds for ridge on (rows, columns), unscaled, beside the free covariates."""
     design = DenseDesign(np.hstack([columns, data.covariates]))
-    rows = data.training_rows
+    is_penalised = np.arange(design.n_features) < columns.shape[1]
     objective = replace(
         data.objective,
-        penalty_factor=1.0 * (np.arange(design.n_features) < columns.shape[1]),
+        penalty_factor=is_penalised.astype(float),
         standardize=False,
         expected_deviation=np.zeros(design.n_features),
     )
-    own = data.outcome.take(rows)
-    whole = Problem(objective, data.budget, Standardized.of(design, rows, own.weights), own)
-    return cross_validation_folds(whole, data.outcome, data.splits, workers)
-
-
-@dataclass(frozen=True)
-class KernelMember:
-    """An average of kernel fits over rates and penalties."""
-
-    fit: KernelFit
-    free: Array  # (1 + covariates, outputs): the intercept, and the covariates' coefficients
-    fitted: Array  # (training rows, outputs): what `fit` predicts
-    unseen: Array  # (outputs, compared rows), as from `unseen_predictor`
-
-
-def fit_member(
-    data: KernelData,
-    metric: Metric,
-    distances: Array,
-    rates: Sequence[float],
-    folds: Folds,
-    workers: Workers,
-) -> KernelMember:
-    """Average the kernels of these rates. `folds` are any on the data's splits."""
-    paths = [fit_kernel_path(data, distances, rate, workers) for rate in rates]
-    predictors = np.concatenate([path.held_out for path in paths])
-    errors = np.nan_to_num(folds.errors(predictors) @ folds.shares, nan=np.inf, posinf=np.inf)
-
-    def weigh(errors: Array) -> Array:
-        weights = likelihoods(errors, folds)
-        return weights / weights.sum()
-
-    # A count's fit can overflow on a held-out row.
-    predictors[np.isinf(errors)] = 0
-    unseen = unseen_predictor(folds, predictors[..., folds.compared_rows], errors, weigh)
-    weights = weigh(errors).reshape(len(paths), -1)
-    dual = np.einsum("kp,kplo->klo", weights, [path.dual for path in paths])
-    free = np.tensordot(weights, [path.free for path in paths], 2)
-    fit = KernelFit(metric, np.array(rates, float), dual, _reach(distances[data.landmark_rows]))
-    return KernelMember(fit, free, fit.predictor(distances[data.training_rows]), unseen)
-
-
-def _reach(distances: Array) -> float:
-    """Give twice the distance within which nearly every landmark has another, and at least 1."""
-    # A sample's further records are no neighbours of it.
-    nearest = np.where(distances > 1e-9, distances, distances.max()).min(axis=1)
-    return max(2 * float(np.quantile(nearest, 0.99)), 1.0)
+    outcome = data.outcome.take(data.training_rows)
+    whole = Problem(
+        objective=objective,
+        budget=data.budget,
+        matrix=Standardized.of(design, data.training_rows, outcome.weights),
+        outcome=outcome,
+    )
+    return cross_validation_folds(whole, data.outcome, splits=data.splits, workers=workers)

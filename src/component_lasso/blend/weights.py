@@ -1,4 +1,12 @@
-"""The weights of a blend's members, from their out-of-fold predictions."""
+"""The weights of a blend's members, from their out-of-fold predictions.
+
+The members are stacked: they get the non-negative weights that predict best. That stack is then
+averaged with the first member alone, the linear average, by their likelihoods on rows that had no
+say in the weights. So kernels that add nothing give way to the linear model.
+
+`predictors` is always (members, outputs, compared rows), less the null model. The compared rows are
+the held-out rows, or a sample of them if they are many; see `search/folds.py`.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,14 +14,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from component_lasso.families.losses import deviances, evaluate_each, loss_of
+from component_lasso.families.losses import Loss, deviances, evaluate_each, loss_of
 from component_lasso.runtime.arrays import Array
 from component_lasso.search.folds import ONE_MISTAKE, Folds
 from component_lasso.search.selection import likelihoods
+from component_lasso.search.unseen import predict_by_parts
 
-# A member with less than this share of the weight is not worth storing.
+# A member with less than this share of the weight is dropped, to keep the model file small.
 _NEGLIGIBLE = 0.01
-_BOUNDS = 1e-12, 20  # of a weight
+# A weight stays above zero, since its logarithm is taken, and finite where classes are separable.
+_WEIGHT_BOUNDS = (1e-12, 20)
 
 
 class Weighing(NamedTuple):
@@ -24,20 +34,24 @@ class Weighing(NamedTuple):
 
 
 def weigh_members(folds: Folds, predictors: Array, prior: Array) -> Weighing:
-    """Give the best weights, drawn towards the first member alone as far as it does as well.
+    """Give the stack's weights, drawn towards the first member alone as far as that does as well.
 
-    `predictors` is (members, outputs, compared rows), less the null model.
+    `prior` is (members,), and holds the weights that the stack is shrunk towards.
     """
     folds = _with_capped_sample_weights(folds)
-    everywhere = np.ones(predictors.shape[-1], bool)
-    unseen = np.empty(predictors.shape[1:])
-    for part in folds.compared_parts:
-        weights = _best_weights(folds, predictors, prior, everywhere if part.all() else ~part)
-        unseen[:, part] = np.tensordot(weights, predictors[..., part], 1)
-    trust = _trust(folds, predictors[0], unseen)
-    weights = trust * _best_weights(folds, predictors, prior, everywhere)
-    weights[0] += 1 - trust
-    return Weighing(weights, trust * unseen + (1 - trust) * predictors[0])
+    every_row = np.ones(predictors.shape[-1], bool)
+
+    def stack_without(is_in_part: Array) -> Array:
+        # A validation set of one row has no other part.
+        is_used = every_row if is_in_part.all() else ~is_in_part
+        return _stacking_weights(folds, predictors, prior=prior, is_used=is_used)
+
+    linear = predictors[0]
+    unseen_stack = predict_by_parts(folds, predictors, stack_without)
+    share = _share_of_stack(folds, linear=linear, stack=unseen_stack)
+    weights = share * _stacking_weights(folds, predictors, prior=prior, is_used=every_row)
+    weights[0] += 1 - share
+    return Weighing(weights, unseen=share * unseen_stack + (1 - share) * linear)
 
 
 def _with_capped_sample_weights(folds: Folds) -> Folds:
@@ -57,31 +71,30 @@ def _with_capped_sample_weights(folds: Folds) -> Folds:
     return replace(folds, held_out=capped)
 
 
-def _trust(folds: Folds, linear: Array, blended: Array) -> float:
-    """Weigh the blend against its linear member by their likelihoods, as the average would.
+def _share_of_stack(folds: Folds, *, linear: Array, stack: Array) -> float:
+    """Weigh the stack against the linear member by their likelihoods, as the average would.
 
-    Where classes are so far apart that the folds hold no mistake, they cannot tell a safe blend
-    from a lucky one, which would go on to make confident mistakes.
+    Both are (outputs, compared rows). Where classes are so far apart that the folds hold no
+    mistake, they cannot tell a safe stack from a lucky one, which would go on to make confident
+    mistakes. It then gets nothing.
     """
     family = folds.whole.family
     rows = folds.compared_rows
     outcome = folds.held_out.take(rows)
-    both = folds.null_predictor[:, rows] + np.array([linear, blended])
+    both = folds.null_predictor[:, rows] + np.array([linear, stack])
     errors = np.nan_to_num(deviances(family, outcome, both) @ outcome.shares, nan=np.inf)
-    if family.most_classes and errors.min() * min(outcome.size, folds.size) < ONE_MISTAKE:
+    has_classes = bool(family.most_classes)
+    if has_classes and errors.min() * min(outcome.size, folds.size) < ONE_MISTAKE:
         return 0.0
-    of_linear, of_blend = likelihoods(errors, folds)
-    trust = float(of_blend / (of_linear + of_blend))
-    return trust if trust >= _NEGLIGIBLE else 0.0
+    of_linear, of_stack = likelihoods(errors, folds)
+    share = float(of_stack / (of_linear + of_stack))
+    return share if share >= _NEGLIGIBLE else 0.0
 
 
-def _best_weights(folds: Folds, predictors: Array, prior: Array, is_used: Array) -> Array:
-    """Give non-negative weights to the members, by the marked ones of the compared rows.
+def _stacking_weights(folds: Folds, predictors: Array, *, prior: Array, is_used: Array) -> Array:
+    """Give non-negative weights to the members, by the compared rows in the mask `is_used`.
 
-    The weights w minimise minus the log likelihood plus sum(w log(w / prior) - w). That draws them
-    towards the prior about as much as one observation would, so that members which predict alike
-    share their weight. They need not sum to 1, since a ridge fit is shrunken. The first member
-    always stays.
+    Members with next to no weight are dropped, but never the first, and the rest weighed again.
     """
     family = folds.whole.family
     rows = folds.compared_rows[is_used]
@@ -92,31 +105,44 @@ def _best_weights(folds: Folds, predictors: Array, prior: Array, is_used: Array)
     errors = deviances(family, outcome, predictors + null) @ outcome.shares
     precision = min(outcome.size, folds.size) / folds.noise_level(errors.min())
 
-    def fit(kept: Array) -> Array:
-        steps = predictors[kept].reshape(np.count_nonzero(kept), -1)
-        centre = prior[kept] / prior[kept].sum()
-
-        def objective(weights: Array) -> tuple[float, Array]:
-            step = (weights @ steps)[None]
-            value = precision * evaluate_each(loss, step, "row_loss")[0] @ loss.weights
-            slope = -precision * steps @ evaluate_each(loss, step, "residual")[0]
-            logs = np.log(weights / centre)
-            return value + weights @ (logs - 1), slope + logs
-
-        # This is convex in the weights. In their logarithms it is flat near zero, and a long first
-        # step would end there.
-        found = optimize.minimize(
-            objective,
-            centre,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=[_BOUNDS] * centre.size,
-            options={"ftol": 1e-13, "gtol": 1e-7},
+    def weights_among(is_kept: Array) -> Array:
+        weights = np.zeros(is_kept.size)
+        weights[is_kept] = _penalised_weights(
+            loss, predictors[is_kept], prior=prior[is_kept], precision=precision
         )
-        weights = np.zeros(kept.size)
-        weights[kept] = found.x
         return weights
 
-    weights = fit(np.ones(prior.size, bool))
-    kept = (weights >= _NEGLIGIBLE * weights.sum()) | (np.arange(prior.size) == 0)
-    return weights if kept.all() else fit(kept)
+    weights = weights_among(np.ones(prior.size, bool))
+    is_kept = weights >= _NEGLIGIBLE * weights.sum()
+    is_kept[0] = True
+    return weights if is_kept.all() else weights_among(is_kept)
+
+
+def _penalised_weights(loss: Loss, predictors: Array, *, prior: Array, precision: float) -> Array:
+    """Find the w that minimise minus the log likelihood plus sum(w log(w / prior) - w).
+
+    `precision` turns the mean loss into minus the log likelihood. The penalty draws the weights
+    towards the prior about as much as one observation would, so that members which predict alike
+    share their weight. They need not sum to 1, since a ridge fit is shrunken.
+    """
+    flat_predictors = predictors.reshape(len(predictors), -1)
+    prior = prior / prior.sum()
+
+    def value_and_gradient(weights: Array) -> tuple[float, Array]:
+        blended = (weights @ flat_predictors)[None]
+        value = precision * evaluate_each(loss, blended, "row_loss")[0] @ loss.weights
+        gradient = -precision * flat_predictors @ evaluate_each(loss, blended, "residual")[0]
+        log_ratios = np.log(weights / prior)
+        return value + weights @ (log_ratios - 1), gradient + log_ratios
+
+    # This is convex in the weights. In their logarithms it is flat near zero, and a long first
+    # step would end there.
+    result = optimize.minimize(
+        value_and_gradient,
+        x0=prior,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[_WEIGHT_BOUNDS] * prior.size,
+        options={"ftol": 1e-13, "gtol": 1e-7},
+    )
+    return result.x

@@ -45,7 +45,7 @@ class Folds:
     held_out: Outcome
     parts: list[slice]
     rows: Array  # which row each held-out entry is; folds may overlap
-    most_compared: int = _MOST_COMPARED_ROWS
+    max_compared: int = _MOST_COMPARED_ROWS
 
     @cached_property
     def all_problems(self) -> list[Problem]:
@@ -66,7 +66,7 @@ class Folds:
     @cached_property
     def compared_rows(self) -> Array:
         """The held-out entries on which candidates' predictions are kept."""
-        return spaced(np.arange(self.rows.size), self.most_compared)
+        return spaced(np.arange(self.rows.size), self.max_compared)
 
     @cached_property
     def compared_parts(self) -> list[Array]:
