@@ -1,3 +1,5 @@
+"""Fixtures and settings that all the tests share."""
+
 import io
 import logging
 import os
@@ -27,6 +29,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def public_data():
+    """Gives the folder of the public data sets, or skips the test if they are absent."""
     folder = Path(__file__).resolve().parents[2] / "shared" / "data"
     if not folder.is_dir():
         pytest.skip("the public data sets are not in ../shared/data")
@@ -54,22 +57,29 @@ def caplog(caplog, monkeypatch):
 
 @pytest.fixture
 def cli(tmp_path):
-    """Runs the command in this process and in a scratch folder, and checks how it ends."""
+    """Runs the command in this process and in the scratch folder `cli.folder`.
+
+    It must succeed, or with `ok=False` fail. With `ok=None` it may do either, but never crash.
+    """
 
     from component_lasso.cli.main import run_command
 
     def run(*arguments, ok=True):
-        out, err = io.StringIO(), io.StringIO()
+        stdout = io.StringIO()
+        stderr = io.StringIO()
         with (
             chdir(run.folder),
-            redirect_stdout(out),
-            redirect_stderr(err),
+            redirect_stdout(stdout),
+            redirect_stderr(stderr),
             warnings.catch_warnings(action="always"),  # they are notes, as for a user
-            pytest.raises(SystemExit) as end,
+            pytest.raises(SystemExit) as exit_info,
         ):
-            run_command([*map(str, arguments)])
-        result = CompletedProcess(arguments, end.value.code, out.getvalue(), err.getvalue())
-        assert ok is None or (result.returncode == 0) == ok, result.stderr
+            run_command([str(argument) for argument in arguments])
+        result = CompletedProcess(
+            arguments, exit_info.value.code, stdout.getvalue(), stderr.getvalue()
+        )
+        if ok is not None:
+            assert (result.returncode == 0) == ok, result.stderr
         assert "Traceback" not in result.stderr
         assert "Unexpected" not in result.stderr
         return result
@@ -80,15 +90,19 @@ def cli(tmp_path):
 
 @pytest.fixture
 def after_each_round(monkeypatch):
-    """Registers a function that is given the number of each round of the search as it ends."""
+    """Registers a function that is given the number of each round of the search as it ends.
+
+    A round fits one more stage of every path. Registering gives a list that grows by one a round.
+    """
 
     from component_lasso.search import cross_validation
 
     def register(action):
-        rounds, advance = [], cross_validation._advance
+        rounds = []
+        advance = cross_validation._advance
 
-        def watched(*arguments):
-            advance(*arguments)
+        def watched(*arguments, **keywords):
+            advance(*arguments, **keywords)
             rounds.append(None)
             action(len(rounds))
 

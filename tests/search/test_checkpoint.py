@@ -1,3 +1,5 @@
+"""A search that is stopped carries on from its checkpoint, and from no other."""
+
 import pickle
 import subprocess
 import sys
@@ -22,16 +24,22 @@ def test_a_killed_fit_resumes_to_the_same_result(tmp_path, after_each_round):
 import os, pickle
 from component_lasso.search.cross_validation import PathSearch
 record = PathSearch.record
-PathSearch.record = lambda self, *a: os._exit(9) if self.done == 2 else record(self, *a)
+def record_or_die(path, *arguments):
+    if path.stages_done == 2:
+        os._exit(9)
+    record(path, *arguments)
+PathSearch.record = record_or_die
 model, X, y = pickle.load(open("job", "rb"))
 model.fit(X, y)
 """
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 9
     rounds = after_each_round(lambda _: None)
-    resumed, n_resumed = model.fit(X, y).coef_, len(rounds)
+    resumed = model.fit(X, y).coef_
+    n_resumed = len(rounds)
     expected = clone(model).set_params(checkpoint=None).fit(X, y).coef_
     assert_allclose(resumed, expected, rtol=1e-12, atol=1e-14)
-    assert len(rounds) - n_resumed == n_resumed + 2
+    n_afresh = len(rounds) - n_resumed
+    assert n_afresh == n_resumed + 2
 
 
 @pytest.mark.slow
@@ -39,8 +47,13 @@ def test_a_checkpoint_loses_not_a_bit(tmp_path, after_each_round):
     X, y = blocks(60, 300)
     model = cl.ComponentLassoCV(select="average", **SEARCH)
     expected = model.fit(X, y).coef_
-    after_each_round(lambda number: 1 / (number != 3))
-    with pytest.raises(ZeroDivisionError):
+
+    def fail_in_round_three(number):
+        if number == 3:
+            raise InterruptedError
+
+    after_each_round(fail_in_round_three)
+    with pytest.raises(InterruptedError):
         model.set_params(checkpoint=tmp_path / "state").fit(X, y)
     assert_array_equal(model.fit(X, y).coef_, expected)
 
@@ -70,7 +83,8 @@ def test_a_checkpoint_knows_a_scorer_by_its_results(tmp_path):
     model = cl.ComponentLassoClassifierCV(alphas=3, n_components=1, checkpoint=tmp_path / "c.npz")
 
     def fit(scale):
-        return model.set_params(scoring=lambda m, X, y: scale * m.score(X, y)).fit(X, y > 3).alpha_
+        model.set_params(scoring=lambda fitted, X, y: scale * fitted.score(X, y))
+        return model.fit(X, y > 3).alpha_
 
     assert fit(1) == fit(1)
     with pytest.raises(ValueError, match="from other data, settings"):

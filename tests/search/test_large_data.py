@@ -18,7 +18,8 @@ from component_lasso.solvers import elastic_net
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 
 
-def panel(folder, n=83, p=400):
+def packed_genotypes(folder, n=83, p=400):
+    """Give calls as read from a .bed file, the same as an array without gaps, and a trait."""
     counts, y = genotypes(n, p)
     X = cl.read_features(write_bed(folder / "g", counts))
     dense = X.to_numpy()
@@ -27,6 +28,7 @@ def panel(folder, n=83, p=400):
 
 @pytest.fixture
 def as_large(monkeypatch):
+    """Gives a function after whose call all data count as large."""
     return lambda: monkeypatch.setattr(base, "_LARGE", 1)
 
 
@@ -34,22 +36,24 @@ def as_large(monkeypatch):
 @pytest.mark.parametrize("l1_ratio", [0.05, 1])
 @pytest.mark.parametrize("intercept", [True, False])
 def test_rescans_that_skip_steps_miss_no_violator(tmp_path, as_large, l1_ratio, intercept):
-    X, dense, y = panel(tmp_path, p=1500)
+    X, dense, y = packed_genotypes(tmp_path, p=1500)
     settings = {"n_components": 1, "recombine": "none", "l1_ratio": l1_ratio, "alphas": 12}
     expected = cl.component_lasso_path(dense, y, fit_intercept=intercept, **settings)
     as_large()
     path = cl.component_lasso_path(X, y, fit_intercept=intercept, **settings)
     assert_allclose(path.coefs, expected.coefs, atol=1e-4)
-    for fit in zip(path.coefs.T, path.intercepts, path.alphas, strict=True) if intercept else ():
-        assert kkt_violation(dense, y, *fit, l1_ratio) < 1e-6
+    if intercept:
+        for fit in zip(path.coefs.T, path.intercepts, path.alphas, strict=True):
+            assert kkt_violation(dense, y, *fit, l1_ratio) < 1e-6
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial", "poisson", "cox"])
 def test_packed_columns_give_the_dense_fit(tmp_path, as_large, family):
-    X, dense, y = panel(tmp_path)
+    X, dense, y = packed_genotypes(tmp_path)
     settings = {"alpha": 0.1, "l1_ratio": 0.5, "components": np.arange(400) // 200}
-    model, y = fixed_class(family)(recombine="none", **settings), response(family, y)
+    model = fixed_class(family)(recombine="none", **settings)
+    y = response(family, y)
     expected = model.fit(dense, y).coef_
     as_large()
     assert np.count_nonzero(expected) > 10
@@ -59,43 +63,47 @@ def test_packed_columns_give_the_dense_fit(tmp_path, as_large, family):
 @pytest.mark.slow
 @pytest.mark.parametrize("select", ["min", "average"])
 def test_jobs_in_step_share_their_scans_and_find_the_same(tmp_path, as_large, monkeypatch, select):
-    X, _, y = panel(tmp_path)
+    X, _, y = packed_genotypes(tmp_path)
     model = cl.ComponentLassoCV(select=select, tol=1e-8, n_jobs=2)
-    expected, folds_a_scan, scan = model.fit(X, y).coef_, [], elastic_net.scan_block
+    expected = model.fit(X, y).coef_
+    folds_per_scan = []
+    scan = elastic_net.scan_block
 
     def counted(problems, features, *groups):
-        folds_a_scan.append(len({probe.fold for group in groups for probe in group}))
+        folds_per_scan.append(len({request.fold for group in groups for request in group}))
         return scan(problems, features, *groups)
 
     monkeypatch.setattr(elastic_net, "scan_block", counted)
     as_large()
     assert_allclose(model.fit(X, y).coef_, expected, atol=1e-5)
-    assert max(folds_a_scan) == 5
+    assert max(folds_per_scan) == 5
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("select", ["min", "average"])
 def test_the_final_fit_resumes_from_its_checkpoint(tmp_path, monkeypatch, select):
-    _, X, y = panel(tmp_path)
-    model, steps, step = cl.ComponentLassoCV(select=select), [], refit._PathSum.next_task
+    _, X, y = packed_genotypes(tmp_path)
+    model = cl.ComponentLassoCV(select=select)
     expected = model.fit(X, y).coef_
+    starts = []
+    next_task = refit._PathSum.next_task
 
-    def interrupted(walk, *rest):
-        steps.append(walk.warm_start is None)
-        if not steps[-1] and steps.count(False) == 1:
+    def interrupt_first_warm_start(path, *rest):
+        starts.append("cold" if path.warm_start is None else "warm")
+        if starts[-1] == "warm" and starts.count("warm") == 1:
             raise KeyboardInterrupt
-        return step(walk, *rest)
+        return next_task(path, *rest)
 
-    monkeypatch.setattr(refit._PathSum, "next_task", interrupted)
+    monkeypatch.setattr(refit._PathSum, "next_task", interrupt_first_warm_start)
     model.set_params(checkpoint=tmp_path / "state", l1_ratios=model.l1_ratios)
     with pytest.raises(KeyboardInterrupt):
         model.fit(X, y)
-    done = len(steps)
+    n_before = len(starts)
     assert_array_equal(model.fit(X, y).coef_, expected)
-    assert steps[done:].count(True) < steps[:done].count(True)
+    assert starts[n_before:].count("cold") < starts[:n_before].count("cold")
 
 
-def test_an_array_past_its_room_goes_to_disk_and_a_full_disk_is_named(monkeypatch):
+def test_an_array_past_its_limit_goes_to_disk_and_a_full_disk_is_named(monkeypatch):
     assert memory.bytes_in_memory(memory.empty_within(800, (10, 10), float)[1:]) == 720
     assert memory.bytes_in_memory(memory.empty_within(799, (10, 10), float)[1:]) == 0
 

@@ -11,16 +11,15 @@ import component_lasso as cl
 from component_lasso.estimators.base import ALONE, FitArguments
 from component_lasso.estimators.records import tuned_class
 from component_lasso.runtime.workers import Workers
-from component_lasso.search.panel import Teacher
+from component_lasso.search.forward_selection import Teacher
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 QUICK = {"alphas": 8, "n_components": [1, 4]}
 
 
-def teacher_of(X, y, coef, weights=None, **settings):
-    training = cl.ComponentLasso(**settings)._training(
-        FitArguments(X, y, weights), Workers(1), ALONE
-    )
+def teacher_of(X, y, coef):
+    """Make a teacher with these coefficients of the standardised X."""
+    training = cl.ComponentLasso()._training(FitArguments(X, y), Workers(1), ALONE)
     problem = training.problem()
     free = np.zeros(len(problem.null.terms))
     return Teacher(problem, np.r_[coef, free][:, None], 45)
@@ -30,21 +29,25 @@ def teacher_of(X, y, coef, weights=None, **settings):
 @pytest.mark.parametrize("damping", [1e-5, 0.3])
 def test_a_student_equals_plain_forward_selection(shape, damping):
     X, y = blocks(*shape)
-    Z, coef = standardized(X), np.random.default_rng(1).normal(size=shape[1])
+    Z = standardized(X)
+    coef = np.random.default_rng(1).normal(size=shape[1])
     gram = Z.T @ Z / len(Z) + damping * np.eye(shape[1])
 
-    def fitted(own):
-        return np.linalg.solve(gram[np.ix_(own, own)], gram[own] @ coef)
+    def fitted(features):
+        return np.linalg.solve(gram[np.ix_(features, features)], gram[features] @ coef)
+
+    def explained(features):
+        return fitted(features) @ gram[features] @ coef
 
     chosen = []
     for _ in range(12):
         others = [j for j in range(shape[1]) if j not in chosen]
-        chosen.append(max(others, key=lambda j: fitted([*chosen, j]) @ gram[[*chosen, j]] @ coef))
+        chosen.append(max(others, key=lambda j: explained([*chosen, j])))
     small, large = teacher_of(X, y, coef).students(damping, [12, 35])
-    assert_array_equal(small[0], chosen)
-    assert np.unique(large[0]).size == 35  # these entered several at a time
-    for features, student, _ in small, large:
-        assert_allclose(student[:, 0], fitted(features), atol=1e-6)
+    assert_array_equal(small.features, chosen)
+    assert np.unique(large.features).size == 35  # these entered several at a time
+    for student in small, large:
+        assert_allclose(student.coef[:, 0], fitted(student.features), atol=1e-6)
 
 
 @pytest.mark.parametrize("select", ["min", "1se", "average"])
@@ -52,7 +55,8 @@ def test_a_student_equals_plain_forward_selection(shape, damping):
 @pytest.mark.slow
 def test_the_limit_holds_and_the_signal_is_found(family, select):
     X, y = blocks(200, 40, noise=0.3)
-    y, factors = response(family, y), np.r_[np.ones(39), 0]
+    y = response(family, y)
+    factors = np.r_[np.ones(39), 0]
     model = tuned_class(family)(max_features=3, select=select, penalty_factor=factors, **QUICK)
     coef = np.atleast_2d(model.fit(X, y).coef_)
     used = np.flatnonzero(coef[:, :39].any(axis=0))
@@ -66,7 +70,8 @@ def test_the_limit_holds_and_the_signal_is_found(family, select):
 @pytest.mark.slow
 def test_a_panel_with_room_for_everything_is_the_average():
     X, y = blocks(120, 12)
-    weights, factors = np.random.default_rng(0).uniform(0.5, 2, 120), np.r_[np.ones(11), 0]
+    weights = np.random.default_rng(0).uniform(0.5, 2, 120)
+    factors = np.r_[np.ones(11), 0]
     settings = QUICK | {"select": "average", "penalty_factor": factors}
     panel, average = (
         cl.ComponentLassoCV(max_features=most, **settings).fit(X, y, weights) for most in (50, None)
@@ -89,13 +94,13 @@ def test_without_recombination_it_is_still_the_lasso(most):
 def test_a_panel_beats_a_lasso_of_its_size():
     X, y = blocks(1100, 120, size=10, noise=2)
     lasso = {"l1_ratios": 1, "n_components": 1, "recombine": "none"}
-    ours, theirs = (
+    panel_score, lasso_score = (
         cl.ComponentLassoCV(max_features=4, **settings)
         .fit(X[:100], y[:100])
         .score(X[100:], y[100:])
         for settings in ({}, lasso)
     )
-    assert ours > theirs
+    assert panel_score > lasso_score
 
 
 @pytest.mark.slow
@@ -116,7 +121,10 @@ def test_constraints_stand(settings):
     X, y = blocks()
     model = cl.ComponentLassoCV(max_features=6, **QUICK, **settings).fit(X, y)
     assert model.coef_.any()
-    assert model.coef_.min() >= 0 if "positive" in settings else model.intercept_ == 0
+    if "positive" in settings:
+        assert model.coef_.min() >= 0
+    else:
+        assert model.intercept_ == 0
 
 
 def test_a_validation_set_can_tune_a_panel():
@@ -156,6 +164,7 @@ def test_no_smaller_panel_is_clearly_better_than_the_one_kept(seed):
     """Few rows and much noise make the table of sizes uneven."""
     X, y = blocks(40, 60, seed, noise=2)
     model = cl.ComponentLassoCV(max_features=12, **QUICK).fit(X, y)
-    sizes, errors = model.panel_sizes_["size"], model.panel_sizes_["mean_error"]
+    sizes = model.panel_sizes_["size"]
+    errors = model.panel_sizes_["mean_error"]
     assert model.cv_error_ == errors[sizes == np.count_nonzero(model.coef_)]
     assert model.cv_error_ <= 1.05 * errors[sizes <= np.count_nonzero(model.coef_)].min()

@@ -5,22 +5,26 @@ import pytest
 from helpers import blocks
 
 import component_lasso as cl
-from component_lasso.search.cross_validation import may_still_win
+from component_lasso.search.stopping import may_still_win
 
-STEPS, ALPHAS = np.arange(100), np.geomspace(1, 0.01, 100)
+STEPS = np.arange(100)
+ALPHAS = np.geomspace(1, 0.01, 100)
 STRAGGLER = 1.2 - 1e-4 * STEPS
 TURNS = 1 + ((STEPS - 28) / 60) ** 2
 STALLS_THEN_FALLS = np.where(STEPS < 60, 1.01 + 1e-4 * STEPS, 1 - (STEPS - 60) / 80)
 
 
 def steps_fitted(curves, uncut=None):
-    """Follow one curve a cut, twenty alphas at a time."""
-    errors, live = np.full((1, len(curves), 100), np.nan), np.ones(len(curves), bool)
+    """Count the alphas that each cut gets, if its errors are its curve and a stage has twenty."""
+    errors = np.full((1, len(curves), 100), np.nan)
+    is_searched = np.ones(len(curves), bool)
     for stop in range(20, 101, 20):
-        errors[0, live, :stop] = np.array(curves)[live, :stop]
-        if live.any():
+        errors[0, is_searched, :stop] = np.array(curves)[is_searched, :stop]
+        if is_searched.any():
             is_uncut = np.arange(len(curves)) == uncut
-            live = may_still_win(errors[..., :stop], ALPHAS[:stop], is_uncut, luck=0.02)[0]
+            is_searched = may_still_win(
+                errors[..., :stop], ALPHAS[:stop], is_uncut=is_uncut, luck=0.02
+            )[0]
     return np.isfinite(errors[0]).sum(axis=1).tolist()
 
 
@@ -48,7 +52,8 @@ def test_a_flat_curve_ends_once_the_plain_elastic_net_overfits():
 def late_signal(kind, seed, n=1100, p=200):
     """Make data whose error stalls, or rises a little, before it falls."""
     random = np.random.default_rng(seed)
-    X, shared = random.normal(size=(n, p)), random.normal(size=(n, 1))
+    X = random.normal(size=(n, p))
+    shared = random.normal(size=(n, 1))
     if kind == "pair":
         X[:, :2] = shared + 0.25 * X[:, :2]
         return X, 3 * (X[:, 0] - X[:, 1]) + 0.2 * random.normal(size=n)

@@ -1,4 +1,11 @@
-"""The components' weights: fitted in sample as published, or on out-of-fold predictions."""
+"""The components' weights: fitted in sample as published, or on out-of-fold predictions.
+
+Many cuts and alphas are recombined at once. A cut is one partition of the features into components,
+and each (cut, component) pair has a weight, found by its weight index; see `solvers/components.py`.
+The free terms, which are the intercept and the covariates, are fitted beside the weights.
+
+The compiled core reads the fields of `Goal`, `Weights` and `Predictors` by name.
+"""
 
 from typing import NamedTuple
 
@@ -9,11 +16,14 @@ from component_lasso.families.base import Family
 from component_lasso.families.losses import Loss, at_zero
 from component_lasso.runtime.arrays import Array
 from component_lasso.solvers.components import Components
-from component_lasso.solvers.problem import NullModel
+from component_lasso.solvers.null_model import NullModel
 
+# Rounding keeps the weights from meeting a tighter tolerance.
 _TIGHTEST_TOL = 1e-11
 # Least-squares weights are cheap, and their predictors nearly collinear, so `tol` is tightened.
-_LEAST_SQUARES_SHARE = 1e-3
+_LEAST_SQUARES_TIGHTENING = 1e-3
+# The loss is nearly flat where the guard holds it, so small gradients still matter there too.
+_GUARDED_TIGHTENING = 0.05
 # The guard against separation weighs as much as this many rows.
 _GUARD_ROWS = 2.0
 
@@ -25,123 +35,168 @@ class Goal(NamedTuple):
     tol: float
     most_sweeps: int
     guard: float = 0.0  # the strength of a penalty on moving the linear predictor from the null's
-    noise: float = 0.0  # if above 0, the variance of a row's residual over the number of rows
+    # The variance of a row's residual over the number of rows. If it is above 0, a cut's weights
+    # get a normal prior around their best common value.
+    noise: float = 0.0
 
 
 class Weights(NamedTuple):
     """The recombination of every cut at every alpha."""
 
-    components: Array  # (alphas, seats)
-    free: Array  # (cuts, alphas, free terms * outputs): changes beyond the components' own
+    components: Array  # (alphas, weight indices)
+    free: (
+        Array  # (cuts, alphas, free terms * outputs): changes beyond those in the components' fits
+    )
     kkt_violation: Array  # (cuts, alphas): the largest, as a multiple of its limit
 
 
 class WeightLayout:
-    """Which fitted component sits in each seat of the live cuts, at each alpha."""
+    """The map from each (cut, component) pair to that component's row in the fitted paths."""
 
-    def __init__(self, components: Components, live: Array, present: Array, nonzero: Array) -> None:
-        """`nonzero` counts the `present` components' coefficients, as (components, alphas)."""
-        self.cut_of_weight = components.cut_of_weight
-        bounds = components.cut_bounds
-        self.spans = np.column_stack([bounds[:-1], np.where(live, bounds[1:], bounds[:-1])])
-        place = np.full(components.sizes.size, -1)
-        place[present] = np.arange(present.size)
-        self.places = np.where(live[self.cut_of_weight], place[components.component_of_weight], -1)
-        self.nonzero = self.by_seat(nonzero)
-        # As (alphas, seats): the component's place among those present, or -1 while it is idle.
-        self.rows = np.ascontiguousarray(np.where(self.nonzero > 0, self.places, -1))
-        self._is_in_cut = self.cut_of_weight == np.arange(live.size)[:, None]
+    spans: Array  # (cuts, 2): the start and stop of each cut's weight indices; equal if not wanted
+    rows: Array  # (alphas, weight indices): the row, or -1 if the component is inactive (all zero)
 
-    def by_seat(self, values: Array) -> Array:
-        """Turn (components, alphas) into (alphas, seats), with 0 in an empty seat."""
-        return np.concatenate([values, np.zeros((1, values.shape[1]))])[self.places].T
+    def __init__(
+        self, components: Components, *, wanted_cuts: Array, fitted: Array, nonzero: Array
+    ) -> None:
+        """Take a mask (cuts,), the numbers of the fitted components, and their sizes.
+
+        `nonzero` counts their coefficients, as (fitted components, alphas).
+        """
+        starts = components.cut_bounds[:-1]
+        stops = np.where(wanted_cuts, components.cut_bounds[1:], starts)
+        self.spans = np.column_stack([starts, stops])
+        self._cut_of_weight = components.cut_of_weight
+        self._is_in_cut = self._cut_of_weight == np.arange(components.n_cuts)[:, None]
+
+        row_of_component = np.full(components.sizes.size, -1)
+        row_of_component[fitted] = np.arange(fitted.size)
+        is_wanted = wanted_cuts[self._cut_of_weight]
+        self._row_of_weight = np.where(
+            is_wanted, row_of_component[components.component_of_weight], -1
+        )
+        self._nonzero = self._by_weight_index(nonzero)
+        self.rows = np.ascontiguousarray(np.where(self._nonzero > 0, self._row_of_weight, -1))
+
+    def _by_weight_index(self, values: Array) -> Array:
+        """Turn (fitted components, alphas) into (alphas, weight indices), with 0 for the others."""
+        # Row -1 picks the zeros at the end.
+        padded = np.concatenate([values, np.zeros((1, values.shape[1]))])
+        return padded[self._row_of_weight].T
 
     def largest_in_cut(self, values: Array) -> Array:
-        """Reduce non-negative (components, alphas) to (cuts, alphas)."""
-        return np.where(self._is_in_cut[:, None], self.by_seat(values), 0).max(axis=2, initial=0)
+        """Reduce non-negative (fitted components, alphas) to their largest, as (cuts, alphas)."""
+        by_cut = np.where(self._is_in_cut[:, None], self._by_weight_index(values), 0)
+        return by_cut.max(axis=2, initial=0)
 
     def count_used(self, weights: Weights) -> Array:
-        """Count the non-zero coefficients, as (cuts, alphas)."""
-        return self._is_in_cut @ (self.nonzero * (weights.components > 0)).T
+        """Count the coefficients that are non-zero under these weights, as (cuts, alphas)."""
+        counts = np.where(weights.components > 0, self._nonzero, 0)
+        return self._is_in_cut @ counts.T
 
-    def equal_weights(self, n_free: int) -> Weights:
-        """Give the weights that simply add the components."""
-        shape = len(self.spans), len(self.rows), n_free
-        return Weights(np.ones(self.rows.shape), np.zeros(shape), np.zeros(shape[:2]))
+    def constant_weights(self, value: float, n_free: int) -> Weights:
+        """Give every component this weight, and change none of the `n_free` free coefficients."""
+        n_cuts = len(self.spans)
+        n_alphas = len(self.rows)
+        return Weights(
+            components=np.full(self.rows.shape, value, float),
+            free=np.zeros((n_cuts, n_alphas, n_free)),
+            kkt_violation=np.zeros((n_cuts, n_alphas)),
+        )
 
-    def combined(self, weights: Weights, values: Array, free: Array) -> Array:
-        """Give each cut's linear predictor, as (cuts, alphas, outputs * rows).
+    def combined(self, weights: Weights, predictors: Array, free_terms: Array) -> Array:
+        """Give each cut's weighted sum of predictors, as (cuts, alphas, outputs * rows).
 
-        `values` is (components, alphas, outputs * rows), and `free` is (terms, rows).
+        `predictors` is (fitted components, alphas, outputs * rows), and `free_terms` is (terms,
+        rows).
         """
         n_cuts, n_alphas = weights.kkt_violation.shape
-        multipliers = np.zeros((n_alphas, n_cuts, len(values)))
-        alpha, seat = at = np.nonzero(self.rows >= 0)
-        multipliers[alpha, self.cut_of_weight[seat], self.rows[at]] = weights.components[at]
-        result = (multipliers @ values.swapaxes(0, 1)).swapaxes(0, 1)
+        alpha, weight_index = np.nonzero(self.rows >= 0)
+        cut = self._cut_of_weight[weight_index]
+        row = self.rows[alpha, weight_index]
+        multipliers = np.zeros((n_alphas, n_cuts, len(predictors)))
+        multipliers[alpha, cut, row] = weights.components[alpha, weight_index]
+        result = (multipliers @ predictors.swapaxes(0, 1)).swapaxes(0, 1)
         if weights.free.any():
-            shifts = weights.free.reshape(n_cuts, n_alphas, len(free), -1)
-            result += (shifts.mT @ free).reshape(result.shape)
+            free_coefs = weights.free.reshape(n_cuts, n_alphas, len(free_terms), -1)
+            result += (free_coefs.mT @ free_terms).reshape(result.shape)
+        return result
+
+    def of_only_component(self, cut: int, predictors: Array) -> Array:
+        """Pick the predictor of a cut that has one component, as (alphas, outputs * rows).
+
+        `predictors` is as for `combined`.
+        """
+        start, stop = self.spans[cut]
+        rows = self.rows[:, start:stop]
+        active_alphas, _ = np.nonzero(rows >= 0)
+        result = np.zeros(predictors.shape[1:])
+        result[active_alphas] = predictors[rows[rows >= 0], active_alphas]
         return result
 
 
 class Predictors:
     """The components' linear predictors on some rows, as the core takes them.
 
-    For each alpha, `columns` has a row for each component, one of scratch space, and one for each
-    free term and output.
+    `columns` is (alphas, columns, outputs * rows). At each alpha it has a column for each fitted
+    component, one of scratch space, and one for each free term and output.
     """
 
-    def __init__(self, seating: WeightLayout, values: Array, free: Array) -> None:
-        """`values` is (components, alphas, outputs * rows), and `free` is (terms, rows)."""
-        count, n_alphas, length = values.shape
-        n_outputs = length // free.shape[1]
-        self.seating = seating
-        self.rows = seating.rows
-        self.spans = seating.spans
-        self.n_free = len(free) * n_outputs
-        self.columns = np.empty((n_alphas, count + 1 + self.n_free, length))
-        self.columns[:, :count] = values.swapaxes(0, 1)
-        self.columns[:, count] = 0
-        terms = free[:, None, None, :] * np.eye(n_outputs)[:, :, None]
-        self.columns[:, count + 1 :] = terms.reshape(self.n_free, length)
+    def __init__(self, layout: WeightLayout, predictors: Array, free_terms: Array) -> None:
+        """Take the same arrays as `WeightLayout.combined` does."""
+        n_components, n_alphas, length = predictors.shape
+        n_outputs = length // free_terms.shape[1]
+        self._layout = layout
+        self._n_free = len(free_terms) * n_outputs
+        self.rows = layout.rows
+        self.spans = layout.spans
+        self.columns = np.empty((n_alphas, n_components + 1 + self._n_free, length))
+        self.columns[:, :n_components] = predictors.swapaxes(0, 1)
+        self.columns[:, n_components] = 0
+        # A free term's column for one output is zero in the other outputs.
+        by_output = free_terms[:, None, None, :] * np.eye(n_outputs)[:, :, None]
+        self.columns[:, n_components + 1 :] = by_output.reshape(self._n_free, length)
 
     def fit(self, goal: Goal) -> Weights:
-        """Find the non-negative weights, and the free terms."""
-        weights = self.seating.equal_weights(self.n_free)
-        weights.components.fill(0)
+        """Find the non-negative weights, and the free terms' coefficients."""
+        weights = self._layout.constant_weights(0, self._n_free)
         _core.fit_weights(goal, self, weights)
         return weights
 
 
 def in_sample_weights(
-    null: NullModel, predictors: Predictors, tol: float, max_iter: int
+    null: NullModel, predictors: Predictors, *, tol: float, max_iter: int
 ) -> Weights:
     """Recombine as the paper does: non-negative weights and free terms by maximum likelihood.
 
     Outside least squares that maximum is at infinity when the predictors separate the rows. A
     guarded fit always exists, and it is used wherever the plain one fails or strays far from it.
     """
-    loss = null.loss
     if null.family.is_least_squares:
-        limit = max(_LEAST_SQUARES_SHARE * tol, _TIGHTEST_TOL)
-        return predictors.fit(Goal(loss, limit, max_iter))
-    # The loss is nearly flat where the guard holds it, so small gradients still matter.
-    limit = max(0.05 * tol * null.residual_size, _TIGHTEST_TOL)
-    return predictors.fit(Goal(loss, limit, max_iter, guard=_GUARD_ROWS / null.size))
+        limit = max(_LEAST_SQUARES_TIGHTENING * tol, _TIGHTEST_TOL)
+        return predictors.fit(Goal(null.loss, limit, max_iter))
+    limit = max(_GUARDED_TIGHTENING * tol * null.residual_size, _TIGHTEST_TOL)
+    return predictors.fit(Goal(null.loss, limit, max_iter, guard=_GUARD_ROWS / null.size))
 
 
 def crossfit_weights(
-    family: Family, loss: Loss, size: float, predictors: Predictors, tol: float, max_iter: int
+    family: Family,
+    loss: Loss,
+    predictors: Predictors,
+    *,
+    n_observations: float,
+    tol: float,
+    max_iter: int,
 ) -> Weights:
-    """Fit weights to out-of-fold predictors on `size` rows, shrunk towards their common value."""
+    """Fit weights to out-of-fold predictors, shrunk towards their common value."""
     residual = at_zero(loss, "residual")
-    square = np.sum(residual**2 / np.where(loss.weights > 0, loss.weights, np.inf))
+    mean_square = np.sum(residual**2 / np.where(loss.weights > 0, loss.weights, np.inf))
     dispersion = 1.0
     if family.has_dispersion:
-        dispersion = square / at_zero(loss, "diagonal").sum()
+        dispersion = mean_square / at_zero(loss, "diagonal").sum()
+    noise = max(float(dispersion) / n_observations, 1e-300)
     if family.is_least_squares:
-        tol *= _LEAST_SQUARES_SHARE
-    noise = max(float(dispersion) / size, 1e-300)
-    limit = max(tol, _TIGHTEST_TOL) * max(float(np.sqrt(square)), 1e-100)
+        tol *= _LEAST_SQUARES_TIGHTENING
+    residual_size = max(float(np.sqrt(mean_square)), 1e-100)
+    limit = max(tol, _TIGHTEST_TOL) * residual_size
     return predictors.fit(Goal(loss, limit, max_iter, noise=noise))

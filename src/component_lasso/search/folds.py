@@ -1,6 +1,13 @@
-"""The folds of a search: their rows, their problems, and errors on their held-out rows."""
+"""The folds of a search: their rows, their problems, and errors on their held-out rows.
+
+The held-out rows of all the folds are pooled, fold after fold, into one list of entries. A row is
+in it as often as it is held out. Every predictor in a search is a linear predictor of those
+entries, less that of its fold's null model (the intercept and the covariates alone). To save
+memory, candidates' predictors are kept on at most about a thousand entries: the compared rows.
+"""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
@@ -25,27 +32,25 @@ from component_lasso.runtime.workers import Workers
 from component_lasso.search.policy import Scorer
 from component_lasso.solvers.problem import Objective, Problem
 
-Splits = list[tuple[Array, Array]]  # the training and the held-out rows of each
+Splits = list[tuple[Array, Array]]  # the numbers of the training and the held-out rows of each
 
 # The deviance of one confident mistake, in units of the noise. Luck moves a total by this much.
 ONE_MISTAKE = 8.0
-# With more folds than this, neighbouring ones share their weights.
-_MOST_GROUPS = 10
+_DEFAULT_FOLDS = 5
 # Predictions are compared with each other, not with a noisy y, so this many rows are plenty.
-_MOST_COMPARED_ROWS = 1024
-_COMPARED_PARTS = 5
+_MAX_COMPARED_ROWS = 1024
 
 
 @dataclass(frozen=True)
 class Folds:
-    """The problem on all rows, and one for each fold. Held-out rows are pooled, fold by fold."""
+    """The problem on all the rows, one problem for each fold, and the pooled held-out entries."""
 
     whole: Problem
     problems: list[Problem]
-    held_out: Outcome
-    parts: list[slice]
-    rows: Array  # which row each held-out entry is; folds may overlap
-    max_compared: int = _MOST_COMPARED_ROWS
+    held_out: Outcome  # of the entries
+    parts: list[slice]  # each fold's entries
+    rows: Array  # (entries,): the row of X that each is
+    max_compared: int = _MAX_COMPARED_ROWS
 
     @cached_property
     def all_problems(self) -> list[Problem]:
@@ -60,40 +65,17 @@ class Folds:
     @cached_property
     def shares(self) -> Array:
         """Each fold's share of the held-out weight."""
-        sizes = np.array([self.held_out.weights[part].sum() for part in self.parts])
-        return sizes / sizes.sum()
+        totals = np.array([self.held_out.weights[part].sum() for part in self.parts])
+        return totals / totals.sum()
 
     @cached_property
     def compared_rows(self) -> Array:
-        """The held-out entries on which candidates' predictions are kept."""
+        """The indices of the entries on which candidates' predictors are kept, to be compared."""
         return spaced(np.arange(self.rows.size), self.max_compared)
 
     @cached_property
-    def compared_parts(self) -> list[Array]:
-        """Marks of about five parts of the compared rows: whole folds, if there are several."""
-        rows = self.compared_rows
-        parts = np.searchsorted([part.stop for part in self.parts], rows, side="right")
-        parts = (parts if len(self.parts) > 1 else np.arange(rows.size)) % _COMPARED_PARTS
-        return [parts == part for part in np.unique(parts)]
-
-    @cached_property
-    def groups(self) -> list[tuple[slice, Array]]:
-        """Held-out entries that share cross-fitted weights, and those that these must not see."""
-        count = len(self.parts)
-        overlap = np.unique(self.rows).size < self.rows.size
-        groups = np.array_split(np.arange(count), count if overlap else min(count, _MOST_GROUPS))
-        parts = [slice(self.parts[own[0]].start, self.parts[own[-1]].stop) for own in groups]
-        unseen = [np.isin(self.rows, self.rows[part]) for part in parts]
-        if any(map(np.all, unseen)):
-            raise ValueError(
-                "One fold holds out every row that the others do, which leaves cross-fitting no "
-                "rows for its weights. Use other folds, or recombine='nnls'."
-            )
-        return list(zip(parts, unseen, strict=True))
-
-    @cached_property
     def null_predictor(self) -> Array:
-        """Each fold's null model on its held-out rows, as (outputs, held-out entries)."""
+        """Each fold's null model on its held-out rows, as (outputs, entries)."""
         return np.hstack([problem.null.test_predictor for problem in self.problems])
 
     def noise_level(self, least_error: float) -> float:
@@ -103,110 +85,157 @@ class Folds:
         return min(least_error + ONE_MISTAKE / self.size, 1)
 
     def errors(self, predictors: Array) -> Array:
-        """Give the mean deviances (candidates, folds) of predictors (candidates, outputs, entries).
-
-        Like all of a search's predictors, they are less `null_predictor`.
-        """
+        """Give the mean deviances (candidates, folds) of (candidates, outputs, entries)."""
         outcome = self.held_out
         starts = [part.start for part in self.parts]
-        rows = deviances(self.whole.family, outcome, predictors + self.null_predictor)
-        totals = np.add.reduceat(rows * outcome.weights, starts, axis=1)
+        by_entry = deviances(self.whole.family, outcome, predictors + self.null_predictor)
+        totals = np.add.reduceat(by_entry * outcome.weights, starts, axis=1)
         return totals / np.add.reduceat(outcome.weights, starts)
 
     def scores(self, predictors: Array, scorer: Scorer) -> Array:
-        """Give a scorer's values, shaped as `errors`."""
-        parts = [(self.held_out.take(np.arange(p.start, p.stop)), p) for p in self.parts]
-        whole = predictors + self.null_predictor
-        return np.array(
-            [[scorer(own, eta[:, part], self.rows[part]) for own, part in parts] for eta in whole]
-        )
+        """Give the scores (candidates, folds) of predictors (candidates, outputs, entries)."""
+        outcomes = [self.held_out.take(np.arange(part.start, part.stop)) for part in self.parts]
+        scores = np.empty((len(predictors), len(self.parts)))
+        for candidate, predictor in enumerate(predictors + self.null_predictor):
+            for fold, part in enumerate(self.parts):
+                scores[candidate, fold] = scorer(
+                    outcomes[fold], predictor[:, part], self.rows[part]
+                )
+        return scores
 
 
 def standard_error(by_fold: Array, shares: Array) -> Array:
-    """Give that of the weighted mean over the last axis. It is zero with a single fold."""
-    variance = (by_fold - (by_fold @ shares)[..., None]) ** 2 @ shares
+    """Give the standard error of the mean of (..., folds), weighted by `shares` (folds,).
+
+    It is zero with a single fold.
+    """
+    mean = by_fold @ shares
+    variance = (by_fold - mean[..., None]) ** 2 @ shares
     return np.sqrt(variance / max(shares.size - 1, 1))
 
 
 def tuning_folds(
     cv: Any, X: Checked, outcome: Outcome, family: Family, groups: Array | None, seed: Seed
 ) -> Splits:
-    """Make the folds that `cv` stands for: a number of them, a splitter, or the splits."""
+    """Make the splits that `cv` stands for: a number of folds, a splitter, or the splits.
+
+    `groups` is (rows,), and rows of one group belong on the same side of a split.
+    """
     rows = np.arange(len(outcome.y))
     strata = family.strata(outcome)
     if cv is None or isinstance(cv, Integral):
-        if (count := 5 if cv is None else int(cv)) < 2:
+        count = _DEFAULT_FOLDS if cv is None else int(cv)
+        if count < 2:
             raise ValueError(f"{setting('cv')} must be a whole number of at least 2, not {cv!r}.")
         # Rows without weight take no part, so that they are as good as absent.
-        return shuffled_folds(count, rows[outcome.weights > 0], strata, groups, seed)
+        weighted_rows = rows[outcome.weights > 0]
+        return shuffled_folds(count, weighted_rows, strata=strata, groups=groups, seed=seed)
     labels = outcome.y if strata is None else strata
-    splits = model_selection.check_cv(cv).split(X, labels, groups)
-    given = [(rows[train], rows[test]) for train, test in splits]
-    if groups is not None and any(np.isin(groups[a], groups[b]).any() for a, b in given):
+    splitter = model_selection.check_cv(cv)
+    splits = [(rows[train], rows[test]) for train, test in splitter.split(X, labels, groups)]
+    if groups is not None and _divides_a_group(splits, groups):
         warn(
             "leaky-folds",
             "The folds given as cv put rows of one sample or group on both sides, so the errors "
             "and intervals are too small. Give a number of folds, or a GroupKFold.",
             category=AccuracyWarning,
         )
-    return given
+    return splits
+
+
+def _divides_a_group(splits: Splits, groups: Array) -> bool:
+    return any(np.isin(groups[train], groups[test]).any() for train, test in splits)
 
 
 def shuffled_folds(
     count: int, rows: Array, strata: Array | None, groups: ArrayLike | None, seed: Seed
 ) -> Splits:
-    """Make seeded folds of `rows`, stratified and grouped where there are strata and groups."""
+    """Split the rows of these numbers into `count` seeded folds.
+
+    The folds are stratified and grouped if there are `strata` and `groups`, which have a value for
+    every row of X.
+    """
     if strata is not None and np.bincount(strata[rows]).max() < count:
-        strata = None
+        strata = None  # no stratum could reach every fold
     labels = np.zeros(rows.size) if strata is None else strata[rows]
-    if groups is None:
-        kind = model_selection.KFold if strata is None else model_selection.StratifiedKFold
-    else:
-        kind = (
-            model_selection.GroupKFold if strata is None else model_selection.StratifiedGroupKFold
-        )
+    if groups is not None:
         groups = np.asarray(groups)[rows]
-    available = rows.size if groups is None else np.unique(groups).size
-    if available < count:
-        # scikit-learn's checks look for its own spelling.
-        counted = f"{available} samples" if on_command_line() else f"n_samples={available}"
-        what = counted if groups is None else f"{available} groups"
+    n_units = rows.size if groups is None else np.unique(groups).size
+    if n_units < count:
+        if groups is not None:
+            units = f"{n_units} groups"
+        elif on_command_line():
+            units = f"{n_units} samples"
+        else:  # scikit-learn's estimator checks look for this spelling
+            units = f"n_samples={n_units}"
         raise ValueError(
-            f"{count} folds cannot be made from {what}. Lower {setting('cv')}, or add data."
+            f"{count} folds cannot be made from {units}. Lower {setting('cv')}, or add data."
         )
+    splitter_class = _splitter_class(
+        is_stratified=strata is not None, is_grouped=groups is not None
+    )
+    splitter = splitter_class(count, shuffle=True, random_state=seed)
     with warnings.catch_warnings():  # a rare class is checked in the training rows instead
         warnings.filterwarnings("ignore", "The least populated class")
-        splits = list(kind(count, shuffle=True, random_state=seed).split(rows, labels, groups))
-    return [(rows[train], rows[test]) for train, test in splits]
+        return [(rows[train], rows[test]) for train, test in splitter.split(rows, labels, groups)]
+
+
+def _splitter_class(*, is_stratified: bool, is_grouped: bool) -> type:
+    if is_grouped:
+        return model_selection.StratifiedGroupKFold if is_stratified else model_selection.GroupKFold
+    return model_selection.StratifiedKFold if is_stratified else model_selection.KFold
 
 
 def cross_validation_folds(
     whole: Problem, outcome: Outcome, splits: Splits, workers: Workers
 ) -> Folds:
-    """Prepare each split's problem. Rows without weight take no part."""
+    """Prepare each split's problem. `outcome` is that of every row of the `whole` design."""
     design = whole.centred.design
-    counts = outcome.weights > 0
-    splits = [(train[counts[train]], test[counts[test]]) for train, test in splits]
-    splits = [(train, test) for train, test in splits if test.size]
-    if not splits or any(train.size == 0 for train, _ in splits):
-        raise ValueError(
-            "A fold has no rows of positive weight to train on or to test on. "
-            "Use other folds, or give more rows a weight."
-        )
+    splits = _without_weightless_rows(splits, outcome.weights)
     for number, (train, _) in enumerate(splits, 1):
         whole.family.check_training_rows(outcome.take(train), f"the training rows of fold {number}")
 
     def prepare(split: tuple[Array, Array]) -> Problem:
-        rows, times = np.unique(split[0], return_counts=True)  # a bootstrap repeats rows
-        own = outcome.take(rows).repeated(times)
-        matrix = Standardized.of(design, rows, own.weights)
-        return Problem(whole.objective, whole.budget, matrix, own, (design, split[1]))
+        train, test = split
+        rows, times = np.unique(train, return_counts=True)  # a bootstrap repeats rows
+        fold_outcome = outcome.take(rows).repeated(times)
+        return Problem(
+            objective=whole.objective,
+            budget=whole.budget,
+            matrix=Standardized.of(design, rows, fold_outcome.weights),
+            outcome=fold_outcome,
+            held_out=(design, test),
+        )
 
-    problems = list(workers.here(prepare, splits))
-    stops = np.cumsum([test.size for _, test in splits])
-    parts = [slice(stop - test.size, stop) for stop, (_, test) in zip(stops, splits, strict=True)]
-    rows = np.concatenate([test for _, test in splits])
-    return Folds(whole, problems, outcome.take(rows), parts, rows)
+    tests = [test for _, test in splits]
+    held_out_rows = np.concatenate(tests)
+    return Folds(
+        whole=whole,
+        problems=list(workers.here(prepare, splits)),
+        held_out=outcome.take(held_out_rows),
+        parts=_consecutive_slices([test.size for test in tests]),
+        rows=held_out_rows,
+    )
+
+
+def _without_weightless_rows(splits: Splits, weights: Array) -> Splits:
+    """Drop the rows of weight zero, and any split that then holds out nothing."""
+    has_weight = weights > 0
+    kept = []
+    for train, test in splits:
+        if has_weight[test].any():
+            kept.append((train[has_weight[train]], test[has_weight[test]]))
+    if not kept or any(train.size == 0 for train, _ in kept):
+        raise ValueError(
+            "A fold has no rows of positive weight to train on or to test on. "
+            "Use other folds, or give more rows a weight."
+        )
+    return kept
+
+
+def _consecutive_slices(lengths: Sequence[int]) -> list[slice]:
+    stops = np.cumsum(lengths)
+    return [slice(stop - length, stop) for stop, length in zip(stops, lengths, strict=True)]
 
 
 def validation_fold(
@@ -216,17 +245,26 @@ def validation_fold(
     validation: tuple[Design, Outcome],
 ) -> Folds:
     """Make one fold of a validation set. Its problem is also the whole."""
-    (matrix, outcome) = training
-    (other, held_out) = validation
-    rows = np.arange(other.n_rows)
-    pooled = pooled_deviation(matrix, Standardized.of(other, rows, held_out.weights))
+    matrix, outcome = training
+    validation_design, held_out = validation
+    rows = np.arange(validation_design.n_rows)
+    # The coefficients will be applied to the validation rows too, so those count in the scaling.
+    pooled = pooled_deviation(matrix, Standardized.of(validation_design, rows, held_out.weights))
     expected = np.maximum(objective.expected_deviation, pooled)
-    objective = replace(objective, expected_deviation=expected)
-    problem = Problem(objective, budget, matrix, outcome.take(matrix.rows), (other, rows))
-    is_held = matrix.varies & ~problem.centred.varies & np.isfinite(expected)
-    if (held := np.flatnonzero(is_held)).size:
+    problem = Problem(
+        objective=replace(objective, expected_deviation=expected),
+        budget=budget,
+        matrix=matrix,
+        outcome=outcome.take(matrix.rows),
+        held_out=(validation_design, rows),
+    )
+    left_out = np.flatnonzero(matrix.varies & ~problem.centred.varies & np.isfinite(expected))
+    if left_out.size:
+        columns = examples(left_out.tolist())
         warn(
             "constant-beside-validation",
-            f"Columns left out, as they hardly vary in X beside X_val: {examples(held.tolist())}.",
+            f"Columns left out, as they hardly vary in X beside X_val: {columns}.",
         )
-    return Folds(problem, [problem], held_out, [slice(0, rows.size)], rows)
+    return Folds(
+        whole=problem, problems=[problem], held_out=held_out, parts=[slice(0, rows.size)], rows=rows
+    )

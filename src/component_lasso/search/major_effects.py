@@ -1,7 +1,7 @@
 """One more candidate of the search: a few large effects beside a background of many small ones.
 
-It is the posterior mean of the model behind the signals, and it suits a trait with major genes. An
-elastic net must shrink those along with the rest.
+It is the posterior mean of the Bayesian model behind `find_signals`, and it suits a trait with
+major genes. An elastic net must shrink those along with the rest. It is for least squares only.
 """
 
 from collections.abc import Sequence
@@ -25,12 +25,14 @@ from component_lasso.solvers.problem import Problem
 # A mean needs far fewer draws than a probability does.
 _CHAINS = 2
 _RUNS_PER_CHAIN = 10
-# With fewer rows it would take longer than the rest of the search. With more, its six
-# eigendecompositions would.
-_FEWEST_ROWS = 200
-_MOST_ROWS = 2500
-# A likely signal is reason enough to let the folds judge.
+# With fewer rows the sampling would take longer than the rest of the search.
+_MIN_ROWS = 200
+# With more, its eigendecompositions would: one for each fold, and one on all the rows.
+_MAX_ROWS = 2500
+# A signal of this probability is reason enough to let the folds judge.
 _SIGNAL_LEVEL = 0.8
+# The level of the test, with Bonferroni's correction, that some single feature must pass first.
+_SCAN_LEVEL = 0.05
 
 
 @dataclass(frozen=True)
@@ -40,31 +42,35 @@ class MajorEffects:
     coefs: Array  # (folds + 1, terms, 1), as `Problem` has them; padded to one length with zeros
     alpha: float  # the ridge penalty that stands for its background
 
-    def solution(self, folds: Folds, fold: int, share: float, *, is_heaviest: bool) -> Solution:
-        """Give `share` times the fit to this fold."""
+    def solution(self, folds: Folds, fold: int, *, share: float, is_heaviest: bool) -> Solution:
+        """Give `share` times the fit to this fold. See `Candidate` for `is_heaviest`."""
         coef = share * self.coefs[fold, : folds.all_problems[fold].n_terms]
-        return Solution(coef, np.ones(int(is_heaviest)), kkt_violation=0.0, sweeps=0)
+        # It counts as one component, of weight 1.
+        weights = np.ones(1) if is_heaviest else np.empty(0)
+        return Solution(coef=coef, weights=weights, kkt_violation=0.0, sweeps=0)
 
     def out_of_fold(self, folds: Folds) -> Array:
         """Give the predictor of the held-out entries, less the null model's, as (1, entries)."""
-        parts = [
-            problem.held_out_predictor(coef[: problem.n_terms])
-            for problem, coef in zip(folds.problems, self.coefs[:ALL_ROWS], strict=True)
+        by_fold = [
+            problem.held_out_predictor(self.coefs[fold, : problem.n_terms])
+            for fold, problem in enumerate(folds.problems)
         ]
-        return np.hstack(parts)
+        return np.hstack(by_fold)
 
 
 def may_repay(folds: Folds) -> bool:
-    """Say whether the data have the size, and the sign of a large effect, to be worth a fit."""
+    """Say whether the data have the size, and the sign of a large effect, to repay a fit's time."""
     whole = folds.whole
+    n_observations = whole.null.size
     n_features = int(whole.penalised.sum())
-    if not _FEWEST_ROWS <= whole.null.size <= min(_MOST_ROWS, n_features):
+    if not _MIN_ROWS <= n_observations <= min(_MAX_ROWS, n_features):
         return False
-    if _effort(whole).most_rank < whole.centred.rows.size:
+    if _effort(whole).most_rank < whole.centred.rows.size:  # too little memory for an exact fit
         return False
-    # A large effect stands out of a plain scan of the features too.
-    correlation = whole.null_gradient[whole.penalised].max() / whole.null.residual_size
-    return bool(whole.null.size * correlation**2 > special.chdtri(1, 0.05 / n_features))
+    # A large effect stands out in a test of each feature alone too.
+    largest_correlation = whole.null_gradient[whole.penalised].max() / whole.null.residual_size
+    critical_chi_squared = special.chdtri(1, _SCAN_LEVEL / n_features)
+    return bool(n_observations * largest_correlation**2 > critical_chi_squared)
 
 
 def fit_major_effects(
@@ -74,16 +80,17 @@ def fit_major_effects(
     saved = checkpoint.group("major_effects") if checkpoint else {}
     if candidate := record_from(MajorEffects, saved, "fit"):
         return candidate
-    problems = folds.all_problems
     run = workers.sharing(folds.all_problems)
-    (whole,) = run(_fit_fold, [ALL_ROWS])
-    if not whole.has_signal:
+    (whole_fit,) = run(_fit_fold, [ALL_ROWS])
+    if not whole_fit.has_signal:
         return None
-    fits = [*run(_fit_fold, range(len(folds.problems))), whole]
-    coefs = np.zeros((len(problems), max(problem.n_terms for problem in problems), 1))
-    for padded, fit in zip(coefs, fits, strict=True):
-        padded[: len(fit.coef)] = fit.coef
-    candidate = MajorEffects(coefs, whole.alpha)
+    fits = [*run(_fit_fold, range(len(folds.problems))), whole_fit]
+    # A covariate may be constant within a fold, which then has fewer terms.
+    max_terms = max(len(fit.coef) for fit in fits)
+    coefs = np.zeros((len(fits), max_terms, 1))
+    for fold, fit in enumerate(fits):
+        coefs[fold, : len(fit.coef)] = fit.coef
+    candidate = MajorEffects(coefs, whole_fit.alpha)
     if checkpoint:
         checkpoint.save({"major_effects": arrays_of(candidate, "fit")})
     return candidate
@@ -91,43 +98,49 @@ def fit_major_effects(
 
 def _effort(problem: Problem) -> Effort:
     """Give the limits of one fold's fit, while each thread has one."""
-    room = problem.budget.spare_bytes // problem.budget.n_threads
+    max_bytes = problem.budget.spare_bytes // problem.budget.n_threads
     n_rows = problem.centred.rows.size
-    return Effort.within(room, n_rows, n_chains=_CHAINS, runs_per_chain=_RUNS_PER_CHAIN)
+    return Effort.within(max_bytes, n_rows, n_chains=_CHAINS, runs_per_chain=_RUNS_PER_CHAIN)
 
 
 class _FoldFit(NamedTuple):
+    """The candidate on one fold's training rows."""
+
     coef: Array  # (terms, 1)
     alpha: float
     has_signal: bool  # looked for only on all the rows
 
 
 def _fit_fold(problems: Sequence[Problem], fold: int) -> _FoldFit:
+    """Sample the posterior of one problem, and put its mean in that problem's terms."""
     problem = problems[fold]
     matrix = problem.centred
     null = problem.null
-    # As for the signals, even markers are scaled.
     objective = problem.objective
-    factors = problem.l2_factor if objective.standardize else objective.penalty_factor
-    prior_scales = 1 / np.sqrt(np.where(problem.penalised, factors, 1))
+    # As for the signals, the features are scaled even where the elastic nets leave them unscaled.
+    penalty_factors = problem.l2_factor if objective.standardize else objective.penalty_factor
+    prior_scales = 1 / np.sqrt(np.where(problem.penalised, penalty_factors, 1))
+    features = np.flatnonzero(problem.penalised)
     data = Observations(
         matrix=replace(matrix, inverse_scale=matrix.inverse_scale * prior_scales),
-        features=np.flatnonzero(problem.penalised),
+        features=features,
         covariates=matrix.columns(null.covariates).T,
         family=problem.family,
         outcome=problem.outcome,
     )
-    coef = np.zeros((problem.n_terms, 1))
     posterior = fit_posterior(data, _effort(problem), Workers(None), seed=0)
+    coef = np.zeros((problem.n_terms, 1))
     if posterior is None:
-        return _FoldFit(coef, null.unit, has_signal=False)
+        return _FoldFit(coef, alpha=null.unit, has_signal=False)
+
     coef[: problem.n_features, 0] = posterior.coefficients() * prior_scales / null.unit
     # The free terms are orthonormal, and give back what the features share with them.
     fitted = problem.training_predictor(coef)
     coef[problem.n_features :] = -(null.terms * problem.train.weights) @ fitted
 
-    ratio = np.median(posterior.draws.ratios)
-    total_variance = np.sum(prior_scales[data.features] ** 2)
-    alpha = float(null.unit * total_variance / (null.size * ratio))
+    # Ridge's penalty is the noise's variance over that of one background effect, per row.
+    background_to_noise = np.median(posterior.draws.ratios)
+    total_prior_variance = np.sum(prior_scales[features] ** 2)
+    alpha = float(null.unit * total_prior_variance / (null.size * background_to_noise))
     has_signal = fold == ALL_ROWS and bool(probable_sets(posterior, _SIGNAL_LEVEL))
-    return _FoldFit(coef, alpha, has_signal)
+    return _FoldFit(coef, alpha=alpha, has_signal=has_signal)

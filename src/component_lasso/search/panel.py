@@ -1,11 +1,8 @@
-"""The best model with at most so many features: a student that predicts as the average does.
+"""A panel: the best model with at most `max_features`, and the features that could stand in.
 
-For the average's coefficients t, the student b minimises
-
-    |Z (b - t)|^2 / n + damping |b - t|^2
-
-which is their mean squared difference on new rows, if those rows' correlations are the sample's
-shrunk towards none. Features enter one at a time, each the one that lowers this most.
+The average of a search's candidates predicts best, but it is dense. A panel is a sparse student
+that is fitted to predict as the average does; see `forward_selection.py`. Its size and its damping
+are chosen here, by cross-validation.
 """
 
 from collections.abc import Sequence
@@ -13,249 +10,200 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
 
 from component_lasso.design.standardized import Standardized
 from component_lasso.recombine.weights import WeightLayout
 from component_lasso.runtime.arrays import Array, tiles
 from component_lasso.runtime.workers import Workers
-from component_lasso.search.cross_validation import crossfit
+from component_lasso.search.crossfitting import crossfit
 from component_lasso.search.folds import Folds, standard_error
+from component_lasso.search.forward_selection import Teacher, panel_sizes
 from component_lasso.search.method import Solution
 from component_lasso.search.policy import SelectionRule
-from component_lasso.search.selection import Table, distances
+from component_lasso.search.selection import Distances, distances_from
+from component_lasso.search.table import Table
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.problem import Problem
 
 # From spectra, whose signal lies in small differences, to markers, whose correlations are noisy.
 _DAMPINGS = (1e-8, 1e-5, 1e-3, 0.03, 0.3, 1.0)
-_USUAL_POOL = 20_000
-# When several features enter in one pass over the pool, they come from this many times as many.
-_SHORTLIST = 8
-# A feature with less than this share of its variance left is a copy of those already in.
-_COLLINEAR = 1e-10
 # One size is clearly worse than another if its error is higher by this share of the noise.
-_CLEARLY = 0.05
-# A stand-in shares at least half of a feature's variance.
+_CLEARLY_WORSE = 0.05
+# At this correlation, a stand-in shares half of a feature's variance.
 _WEAKEST_STAND_IN = 0.7
-_MOST_STAND_INS = 5
+_MAX_STAND_INS = 5
 
 
 class Panel(NamedTuple):
     """The chosen student, and the errors of all sizes."""
 
     solution: Solution
-    sizes: Table
+    sizes: Table  # the columns "size", "mean_error" and "std_error"
     error: float
-    out_of_fold: Array  # (outputs, compared rows)
+    out_of_fold: Array  # (outputs, compared rows), less the null model
 
 
 def fit_panel(
     folds: Folds,
     choice: SelectionRule,
+    *,
     average: Solution,
     by_fold: list[Solution],
     workers: Workers,
 ) -> Panel:
-    """Choose a damping and a size. Each fold's students learn from that fold's own average."""
+    """Choose a damping and a size, and fit that student of the `average`.
+
+    `by_fold` holds the average as each fold fits it, from which that fold's students learn.
+    """
     whole = folds.whole
-    rows = folds.compared_rows
-    most = min(choice.max_features or 0, int(whole.penalised.sum()))
-    sizes = panel_sizes(most)
-    tasks = [(fold, own, sizes) for fold, own in enumerate(by_fold)]
-    results = list(workers.sharing(folds.all_problems)(_fold_students, tasks))
-    teacher, students = (np.concatenate(each, axis=-1) for each in zip(*results, strict=True))
+    largest_size = min(choice.max_features or 0, int(whole.penalised.sum()))
+    sizes = panel_sizes(largest_size)
 
-    flat = students.reshape(-1, *teacher.shape)
-    error = folds.errors(teacher[None])[0] @ folds.shares
-    distance, slack = distances(folds, teacher[:, rows], flat[..., rows], error)
-    distance = distance.reshape(len(_DAMPINGS), sizes.size)
-    dampings = distance.argmin(axis=0)
-    distance = distance.min(axis=0)
-    nearest = students[dampings, np.arange(sizes.size)]
-    fold_errors = folds.errors(nearest)
-    errors = fold_errors @ folds.shares
-    spreads = standard_error(fold_errors, folds.shares)
-    # As for the default: the smallest of those about as near to the average as any.
-    place = int(
-        np.argmax(distance <= distance.min() + (0 if choice.select == "average" else slack))
-    )
-    # No feature is worth measuring if a smaller panel has done clearly better without it.
-    least = errors[: place + 1].min()
-    place = int(
-        np.flatnonzero(errors[: place + 1] <= least + _CLEARLY * folds.noise_level(least))[-1]
-    )
-    if choice.select == "1se":
-        place = int(np.argmax(errors <= errors[place] + spreads[place]))
+    # Predict the held-out entries by the average, and by each damping and size.
+    tasks = [(fold, fold_average, sizes) for fold, fold_average in enumerate(by_fold)]
+    results = list(workers.sharing(folds.all_problems)(_predict_fold, tasks))
+    teacher_predictor = np.concatenate([result.teacher for result in results], axis=-1)
+    student_predictors = np.concatenate([result.students for result in results], axis=-1)
 
-    damping = _DAMPINGS[dampings[place]]
+    # At each size, keep the damping that comes nearest to the average.
+    distances, tolerance = _distances(folds, teacher_predictor, student_predictors)
+    damping_of_size = distances.argmin(axis=0)
+    predictors = student_predictors[damping_of_size, np.arange(sizes.size)]
+    fold_errors = folds.errors(predictors)
+    by_size = {
+        "size": sizes,
+        "mean_error": fold_errors @ folds.shares,
+        "std_error": standard_error(fold_errors, folds.shares),
+    }
+    row = _choose_size(
+        by_size, Distances(distances.min(axis=0), tolerance), folds=folds, select=choice.select
+    )
+
+    # Fit that student on all the rows.
+    teacher = Teacher(whole, average.coef, largest_size)
+    (student,) = teacher.students(_DAMPINGS[damping_of_size[row]], [sizes[row]])
     coef = np.zeros_like(average.coef)
-    ((features, own, free),) = Teacher(whole, average.coef, most).students(damping, [sizes[place]])
-    coef[features] = own
-    coef[whole.n_features :] = free
+    coef[student.features] = student.coef
+    coef[whole.n_features :] = student.free_coef
     if choice.calibrates:
-        slope, shift = _calibration(folds, nearest[place])
+        slope, intercept_shift = _calibration(folds, predictors[row])
         coef *= slope
-        coef[whole.n_features : whole.n_features + len(shift)] += shift
-    solution = replace(average, coef=coef, weights=np.ones_like(average.weights))
-    table = {"size": sizes, "mean_error": errors, "std_error": spreads}
-    return Panel(solution, table, float(errors[place]), nearest[place][:, rows])
+        coef[whole.n_features : whole.n_features + len(intercept_shift)] += intercept_shift
+    return Panel(
+        solution=replace(average, coef=coef, weights=np.ones_like(average.weights)),
+        sizes=by_size,
+        error=float(by_size["mean_error"][row]),
+        out_of_fold=predictors[row][:, folds.compared_rows],
+    )
 
 
-def _calibration(folds: Folds, predictor: Array) -> tuple[float, Array]:
-    """Give the slope of one out-of-fold predictor, and the change of intercept if there is one."""
-    alone = Components([np.zeros(1, int)])
-    first = np.zeros(1, int)
-    seating = WeightLayout(alone, first == 0, first, np.ones((1, 1)))
-    weights, _ = crossfit(folds, seating, predictor.reshape(1, 1, -1), folds.whole.objective.tol)
-    return weights.components.item(), weights.free.reshape(-1, len(predictor))
+class _FoldPredictors(NamedTuple):
+    """One fold's predictors of its held-out rows, less the null model's."""
+
+    teacher: Array  # (outputs, rows)
+    students: Array  # (dampings, sizes, outputs, rows)
 
 
-def _fold_students(
+def _predict_fold(
     problems: Sequence[Problem], task: tuple[int, Solution, Array]
-) -> tuple[Array, Array]:
-    """Give the held-out predictors of a fold's average, and of its students by damping and size."""
+) -> _FoldPredictors:
+    """Fit students of each damping and size to one fold's average, and predict with them all."""
     fold, average, sizes = task
     problem = problems[fold]
     null = problem.null
     teacher = Teacher(problem, average.coef, sizes[-1])
-    predicted = []
+    by_damping = []
     for damping in _DAMPINGS:
         students = teacher.students(damping, sizes.tolist())
-        columns = problem.test.columns(students[-1][0])
-        predicted.append(
-            [coef.T @ columns[: len(coef)] + free.T @ null.test_terms for _, coef, free in students]
-        )
-    return problem.held_out_predictor(average.coef), np.array(predicted) * null.unit
+        # The students are nested, so each reads the first columns of the largest.
+        columns = problem.test.columns(students[-1].features)
+        by_size = []
+        for student in students:
+            of_features = student.coef.T @ columns[: student.features.size]
+            by_size.append(of_features + student.free_coef.T @ null.test_terms)
+        by_damping.append(by_size)
+    return _FoldPredictors(
+        teacher=problem.held_out_predictor(average.coef), students=np.array(by_damping) * null.unit
+    )
 
 
-def sizes_of_candidates(table: Table, most: int) -> Table:
-    """Give the best candidate's error at each size, by the folds' mean number of coefficients."""
-    sizes = panel_sizes(min(most, int(np.ceil(table["n_nonzero"].max()))))
+def _distances(folds: Folds, teacher: Array, students: Array) -> Distances:
+    """Give the distances, (dampings, sizes), of `students` (dampings, sizes, outputs, entries)."""
+    rows = folds.compared_rows
+    teacher_error = folds.errors(teacher[None])[0] @ folds.shares
+    in_one_list = students.reshape(-1, *teacher.shape)
+    distances, tolerance = distances_from(
+        teacher[:, rows], in_one_list[..., rows], folds=folds, least_error=teacher_error
+    )
+    return Distances(distances.reshape(students.shape[:2]), tolerance)
+
+
+def _choose_size(by_size: Table, distances: Distances, *, folds: Folds, select: str) -> int:
+    """Give the row of the size to keep. `distances` has each size's from the average."""
+    # As for a single candidate: the smallest of those about as near to the average as any.
+    tolerance = 0 if select == "average" else distances.tolerance
+    row = int(np.argmax(distances.values <= distances.values.min() + tolerance))
+
+    # No feature should be measured if a smaller panel has done clearly better without it.
+    errors = by_size["mean_error"]
+    least = errors[: row + 1].min()
+    is_acceptable = errors[: row + 1] <= least + _CLEARLY_WORSE * folds.noise_level(least)
+    row = int(np.flatnonzero(is_acceptable)[-1])
+
+    if select == "1se":
+        row = int(np.argmax(errors <= errors[row] + by_size["std_error"][row]))
+    return row
+
+
+def _calibration(folds: Folds, predictor: Array) -> tuple[float, Array]:
+    """Give the slope of a predictor (outputs, entries), and any change of intercept.
+
+    That change is (0 or 1, outputs). The slope is the cross-fitted weight of the predictor, taken
+    as the only component of one cut at one alpha.
+    """
+    layout = WeightLayout(
+        Components([np.zeros(1, int)]),
+        wanted_cuts=np.ones(1, bool),
+        fitted=np.zeros(1, int),
+        nonzero=np.ones((1, 1)),
+    )
+    weights, _ = crossfit(folds, layout, predictor.reshape(1, 1, -1), tol=folds.whole.objective.tol)
+    return weights.components.item(), weights.free.reshape(-1, len(predictor))
+
+
+def sizes_of_candidates(table: Table, largest_size: int) -> Table:
+    """Give `Panel.sizes` for a search that makes no panel: the best candidate within each size.
+
+    A candidate's size is its mean number of coefficients over the folds.
+    """
+    sizes = panel_sizes(min(largest_size, int(np.ceil(table["n_nonzero"].max()))))
     errors = np.where(table["n_nonzero"] <= sizes[:, None], table["mean_error"], np.inf)
-    is_met = np.isfinite(errors).any(axis=1)
-    best = errors.argmin(axis=1)[is_met]
-    return {"size": sizes[is_met]} | {n: table[n][best] for n in ("mean_error", "std_error")}
-
-
-def panel_sizes(most: int) -> Array:
-    """List every size up to 20, and then steps of about a tenth."""
-    sizes = [0]
-    while sizes[-1] < most:
-        sizes.append(min(sizes[-1] + max(sizes[-1] // 10, 1), most))
-    return np.array(sizes)
-
-
-class Teacher:
-    """A model on one problem's rows, and the pool of features that its students may use."""
-
-    def __init__(self, problem: Problem, coef: Array, most: int) -> None:
-        self._problem = problem
-        train = problem.train
-        terms = problem.null.terms
-        root = np.sqrt(train.weights)
-        # The free terms are in every student, so they are projected out of all else.
-        inverse = linalg.pinv((terms * root).T) * root if len(terms) else terms
-        fitted = problem.training_predictor(coef)
-        self._free = inverse @ fitted
-        residual = fitted - terms.T @ self._free
-        gradient = train.products(np.arange(problem.n_features), residual.T * train.weights)
-        self._pool = self._choose_pool(coef, gradient, most)
-        self._coef, self._gradient = coef[self._pool], gradient[self._pool]
-        self._columns = train.columns(self._pool)
-        self._on_terms = self._columns @ inverse.T
-        self._columns -= self._on_terms @ terms
-        self._columns *= root
-
-    def _choose_pool(self, coef: Array, gradient: Array, most: int) -> Array:
-        """Take those with the largest coefficients, or the closest ties to the predictions."""
-        problem = self._problem
-        features = np.flatnonzero(problem.penalised)
-        room = problem.budget.block_bytes // (8 * (problem.train.rows.size + most))
-        sizes = (np.abs(each[features]).max(axis=1) for each in (coef, gradient))
-        rank = np.minimum(*(np.argsort(np.argsort(-size, kind="stable")) for size in sizes))
-        count = max(min(room, _USUAL_POOL), 2 * most)
-        return features[np.sort(np.argsort(rank, kind="stable")[:count])]
-
-    def students(self, damping: float, sizes: Sequence[int]) -> list[tuple[Array, Array, Array]]:
-        """Give, for each size, so many features, their coefficients, and the free terms'."""
-        order, factor, target = self._select(damping, panel_sizes(max(sizes)))
-        result = []
-        for size in np.minimum(sizes, order.size):
-            own = order[:size]
-            coef = self._solve(np.triu(factor[:size, own]), target[:size]) if size else target[:0]
-            result.append((self._pool[own], coef, self._free - self._on_terms[own].T @ coef))
-        return result
-
-    def _solve(self, triangle: Array, target: Array) -> Array:
-        if self._problem.objective.positive:
-            return np.column_stack([optimize.nnls(triangle, each)[0] for each in target.T])
-        return linalg.solve_triangular(triangle, target)
-
-    def _select(self, damping: float, sizes: Array) -> tuple[Array, Array, Array]:
-        """Give the order of entry, its Cholesky factor, and the target in that basis."""
-        columns = self._columns
-        order = np.empty(0, int)
-        gradient = self._gradient + damping * self._coef
-        left = np.einsum("ij,ij->i", columns, columns) + damping
-        factor = np.empty((sizes[-1], len(columns)))
-        target = np.empty((sizes[-1], gradient.shape[1]))
-        for size in sizes[1:]:
-            done = order.size
-            gains = self._gains(gradient, left)
-            listed = np.argsort(-gains, kind="stable")[: _SHORTLIST * (size - done)]
-            own = columns[listed]
-            held = factor[:done, listed]
-            gram = own @ own.T - held.T @ held + damping * np.eye(listed.size)
-            places, triangle = self._best_of(gram, gradient[listed], left[listed], size - done)
-            if not (new := listed[places]).size:
-                break
-            products = columns[new] @ columns.T - factor[:done, new].T @ factor[:done]
-            products[np.arange(new.size), new] += damping
-            rows = slice(done, done + new.size)
-            factor[rows] = linalg.solve_triangular(triangle, products, trans="T")
-            target[rows] = linalg.solve_triangular(triangle, gradient[new], trans="T")
-            gradient -= factor[rows].T @ target[rows]
-            left -= np.sum(factor[rows] ** 2, axis=0)
-            left[new] = 0
-            order = np.append(order, new)
-        return order, factor, target
-
-    def _best_of(
-        self, gram: Array, gradient: Array, left: Array, count: int
-    ) -> tuple[Array, Array]:
-        """Select likewise within a shortlist, and give the places and their triangle."""
-        factor = np.zeros((count, len(gram)))
-        places = np.empty(0, int)
-        for row in factor:
-            if not (gains := self._gains(gradient, left)).any():
-                break
-            best = int(gains.argmax())
-            root = np.sqrt(left[best])
-            row[:] = (gram[best] - factor[:, best] @ factor) / root
-            row[best] = root
-            gradient = gradient - np.outer(row, gradient[best] / root)
-            left = left - row**2
-            left[best] = 0
-            places = np.append(places, best)
-        return places, np.triu(factor[: places.size, places])
-
-    def _gains(self, gradient: Array, left: Array) -> Array:
-        usable = np.maximum(gradient, 0) if self._problem.objective.positive else gradient
-        gains = np.sum(usable**2, axis=1) / np.where(left > _COLLINEAR, left, np.inf)
-        # Copies of one column tie but for rounding, and then the first of them is taken.
-        return np.where(gains > _COLLINEAR**2, gains, 0).astype(np.float32)
+    has_candidate = np.isfinite(errors).any(axis=1)
+    best_rows = errors.argmin(axis=1)[has_candidate]
+    return {
+        "size": sizes[has_candidate],
+        "mean_error": table["mean_error"][best_rows],
+        "std_error": table["std_error"][best_rows],
+    }
 
 
 def find_stand_ins(matrix: Standardized, used: Array, others: Array) -> tuple[Array, Array, Array]:
-    """Pair each used feature with others that could replace it, and give their correlations."""
-    pairs = [(used[:0], others[:0], np.empty(0))]
+    """Pair each `used` feature with its closest `others`, which could replace it.
+
+    Both hold numbers of features. The result is three columns, with a row for each pair: the used
+    feature, its stand-in, and their correlation.
+    """
+    features = [used[:0]]
+    stand_ins = [others[:0]]
+    correlations = [np.empty(0)]
     for tile in tiles(used.size, others.size + matrix.design.n_rows, at_least=16):
-        own = used[tile]
-        correlations = matrix.products(others, matrix.columns(own) * matrix.weights).T
-        for feature, row in zip(own, correlations, strict=True):
-            close = np.flatnonzero(np.abs(row) >= _WEAKEST_STAND_IN)
-            close = close[np.argsort(-np.abs(row[close]).round(9), kind="stable")[:_MOST_STAND_INS]]
-            pairs.append((np.full(close.size, feature), others[close], row[close].clip(-1, 1)))
-    features, stand_ins, correlations = map(np.concatenate, zip(*pairs, strict=True))
-    return features, stand_ins, correlations
+        by_feature = matrix.products(others, matrix.columns(used[tile]) * matrix.weights).T
+        for feature, with_others in zip(used[tile], by_feature, strict=True):
+            close = np.flatnonzero(np.abs(with_others) >= _WEAKEST_STAND_IN)
+            # Rounded, so that copies of one column go by their order.
+            strength = np.abs(with_others[close]).round(9)
+            closest = close[np.argsort(-strength, kind="stable")[:_MAX_STAND_INS]]
+            features.append(np.full(closest.size, feature))
+            stand_ins.append(others[closest])
+            correlations.append(with_others[closest].clip(-1, 1))
+    return np.concatenate(features), np.concatenate(stand_ins), np.concatenate(correlations)
