@@ -21,6 +21,7 @@ QUICK = {"select": "blend", "n_components": 1, "alphas": 6, "l1_ratios": 0.5, "c
 
 
 def curved(n=60, seed=0, noise=0.1):
+    """Give three features, and a response with a square that no linear model can fit."""
     random = np.random.default_rng(seed)
     X = random.normal(size=(n, 3))
     return X, X[:, 0] ** 2 + X[:, 1] + noise * random.normal(size=n)
@@ -30,7 +31,7 @@ def write_table(path, X, **columns):
     pd.DataFrame(X).add_prefix("f").assign(**columns).to_csv(path, index_label="id")
 
 
-def flat(text):
+def unwrapped(text):
     return " ".join(text.split())
 
 
@@ -90,7 +91,7 @@ def test_a_kernel_does_not_run_away_just_outside_the_samples(caplog):
     assert "do not trust" in caplog.text
 
 
-def test_a_stranger_is_named(blend, caplog):
+def test_a_sample_far_from_all_others_is_named(blend, caplog):
     blend.predict(curved(20, 1)[0])
     assert not caplog.text
     blend.predict([[0, 0, 0], [0, 0, 9]])
@@ -108,15 +109,15 @@ def test_a_weight_is_copies_and_a_file_is_the_whole_model(tmp_path, family, capl
     new = curved(9, 1)[0]
 
     def fitted(rows, weights):
-        splits = [(folds[rows] != k, folds[rows] == k) for k in range(3)]
-        settings = {"cv": [[*map(np.flatnonzero, s)] for s in splits], "penalty_factor": [1, 1, 0]}
-        model = tuned_class(family)(**QUICK | settings, tol=1e-7)
-        return model.set_params(**{"ties": "breslow"} if family == "cox" else {}).fit(
-            X[rows], y[rows], weights
-        )
+        fold = folds[rows]
+        splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(3)]
+        settings = QUICK | {"cv": splits, "penalty_factor": [1, 1, 0], "tol": 1e-7}
+        if family == "cox":
+            settings["ties"] = "breslow"
+        return tuned_class(family)(**settings).fit(X[rows], y[rows], weights)
 
     model = fitted(np.arange(160), weights)
-    method = "predict_proba" if "nomial" in family else "predict"
+    method = "predict_proba" if family in ("binomial", "multinomial") else "predict"
     predicted = getattr(model, method)(new)
     assert_allclose(getattr(fitted(rows, None), method)(new), predicted, rtol=1e-3, atol=1e-3)
     cl.save(model, tmp_path / "m.json")
@@ -129,11 +130,14 @@ def test_a_weight_is_copies_and_a_file_is_the_whole_model(tmp_path, family, capl
 
 @pytest.mark.slow
 def test_units_covariates_sparseness_and_gaps_change_nothing_else():
-    (X, y), new = curved(), curved(9, 1)[0]
+    X, y = curved()
+    new = curved(9, 1)[0]
     model = cl.ComponentLassoCV(**QUICK, penalty_factor=[1, 1, 0], impute="mean", tol=1e-7)
     expected = model.fit(X, y).predict(new)
-    gappy, filled = new.copy(), new.copy()
-    gappy[:, [0, 2]], filled[:, [0, 2]] = np.nan, X.mean(axis=0)[[0, 2]]
+    gappy = new.copy()
+    filled = new.copy()
+    gappy[:, [0, 2]] = np.nan
+    filled[:, [0, 2]] = X.mean(axis=0)[[0, 2]]
     assert_allclose(model.predict(gappy), model.predict(filled))
     assert_allclose(
         model.predict(new + np.eye(3)[2]) - expected,
@@ -162,7 +166,8 @@ def test_survival_curves_are_of_the_whole_blend_and_hold_for_new_samples():
 
 def test_kernels_that_overfit_do_not_lower_the_survival_of_new_samples(public_data):
     data = np.load(public_data / "studies/chop.npz")
-    X, (time, event) = data["X"][:, :600], data["y"][:120].T
+    X = data["X"][:, :600]
+    time, event = data["y"][:120].T
     model = cl.ComponentLassoCoxCV(select="blend").fit(X[:120], data["y"][:120])
     late = np.quantile(time[event > 0], 0.9)
     observed = stats.ecdf(stats.CensoredData.right_censored(time, event == 0)).sf.evaluate(late)
@@ -170,9 +175,10 @@ def test_kernels_that_overfit_do_not_lower_the_survival_of_new_samples(public_da
 
 
 @pytest.mark.slow
-def test_repeated_records_do_not_make_ordinary_samples_strangers(caplog):
+def test_repeated_records_do_not_make_ordinary_samples_seem_far(caplog):
     random = np.random.default_rng(0)
-    X, new = random.normal(size=(60, 1000)), random.normal(size=(300, 1000))
+    X = random.normal(size=(60, 1000))
+    new = random.normal(size=(300, 1000))
     groups = np.arange(120) // 2
     y = X[groups, :50].sum(axis=1) ** 2 + random.normal(size=120)
     model = cl.ComponentLassoCV(**QUICK).fit(X[groups], y, groups=groups)
@@ -184,7 +190,8 @@ def test_repeated_records_do_not_make_ordinary_samples_strangers(caplog):
 
 @pytest.mark.slow
 def test_intervals_hold_and_a_validation_set_serves():
-    (X, y), (new, truth) = curved(150, noise=0.5), curved(1000, 1, noise=0.5)
+    X, y = curved(150, noise=0.5)
+    new, truth = curved(1000, 1, noise=0.5)
     lower, upper = cl.ComponentLassoCV(**QUICK).fit(X, y).predict_interval(new, 0.9).T
     assert 0.85 < np.mean((lower < truth) & (truth < upper)) < 0.97
     assert np.mean(upper - lower) < 2.5  # a linear model's is near 4
@@ -209,16 +216,13 @@ def test_many_rows_take_landmarks_within_the_memory(caplog):
 @pytest.mark.slow
 def test_auto_weighs_each_preprocessing(tmp_path):
     random = np.random.default_rng(0)
-    amounts, axis = random.dirichlet([5, 5, 5], 100), np.arange(30)
-    X = (
-        amounts
-        @ np.exp(-(((axis - np.c_[[8, 15, 21]]) / 4) ** 2))
-        * random.lognormal(0, 0.3, (100, 1))
-    )
-    X, y = (
-        np.c_[random.normal(size=100), X + 1e-3 * random.normal(size=X.shape)],
-        amounts[:, 0] ** 2,
-    )
+    amounts = random.dirichlet([5, 5, 5], 100)
+    axis = np.arange(30)
+    peaks = np.exp(-(((axis - np.c_[[8, 15, 21]]) / 4) ** 2))
+    spectra = amounts @ peaks * random.lognormal(0, 0.3, (100, 1))
+    covariate = random.normal(size=100)
+    X = np.c_[covariate, spectra + 1e-3 * random.normal(size=spectra.shape)]
+    y = amounts[:, 0] ** 2
     model = cl.ComponentLassoCV(**QUICK, preprocess="auto", penalty_factor=np.r_[0, np.ones(30)])
     cl.save(model.fit(X[:60], y[:60]), tmp_path / "m.json")
     members = pd.DataFrame(model.blend_)
@@ -228,14 +232,15 @@ def test_auto_weighs_each_preprocessing(tmp_path):
 
 
 def test_from_the_verdicts_hint_to_an_adjusted_blend(cli):
-    (X, y), (new, truth) = curved(90), curved(20, 1)
+    X, y = curved(90)
+    new, truth = curved(20, 1)
     write_table(cli.folder / "a.csv", X, y=y, straight=X[:, 0] + y - X[:, 0] ** 2)
     write_table(cli.folder / "b.csv", new, y=2 * truth + 5)
     fit = "fit", "a.csv", "--components", "1", "--l1-ratios", "0.5", "-o", "m.json", "--target"
     assert "blend" not in cli(*fit, "straight", "--ignore", "y").stdout
     fit = *fit, "y", "--ignore", "straight"
-    assert "Fit again with --select blend" in flat(cli(*fit).stdout)
-    shown = flat(cli(*fit, "--select", "blend", "--report", "r.html").stdout)
+    assert "Fit again with --select blend" in unwrapped(cli(*fit).stdout)
+    shown = unwrapped(cli(*fit, "--select", "blend", "--report", "r.html").stdout)
     for text in (
         "The model predicts y",
         "of it is not linear",
@@ -251,7 +256,7 @@ def test_from_the_verdicts_hint_to_an_adjusted_blend(cli):
     assert document["nonlinear_share"] > 0.9
     assert document["drivers"] == document["features"] == []
     for kind in "csv", "plink2":
-        assert "--select average" in flat(
+        assert "--select average" in unwrapped(
             cli("export", "m.json", "--format", kind, ok=False).stderr
         )
     cli("adjust", "m.json", "b.csv", "-o", "n.json")

@@ -21,18 +21,23 @@ FAMILIES = ["gaussian", "binomial", "multinomial", "poisson", "cox"]
 
 
 def out_of_fold(X, y, row):
-    """Of a candidate with one component. A cross-fitted weight is then a slope."""
+    """Cross-validate a candidate of one component, whose cross-fitted weight is a slope."""
     method = "nnls" if row.recombine == "nnls" else "none"
     plain = cl.ComponentLasso(
         alpha=row.alpha, l1_ratio=row.l1_ratio, n_components=1, recombine=method
     )
-    predicted, means = cross_val_predict(plain, X, y, cv=FOLDS), np.empty(len(y))
+    predicted = cross_val_predict(plain, X, y, cv=FOLDS)
+    if row.recombine != "crossfit":
+        return predicted
+    means = np.empty(len(y))
     for train, test in FOLDS.split(X):
         means[test] = y[train].mean()
-    q, r = predicted - means, y - means
-    for train, test in FOLDS.split(X) if row.recombine == "crossfit" else ():
-        slope = max(q[train] @ r[train], 0) / (q[train] @ q[train] + 1e-20)
-        predicted[test] = means[test] + slope * q[test]
+    predictor = predicted - means
+    centred_y = y - means
+    for train, test in FOLDS.split(X):
+        covariance = predictor[train] @ centred_y[train]
+        slope = max(covariance, 0) / (predictor[train] @ predictor[train] + 1e-20)
+        predicted[test] = means[test] + slope * predictor[test]
     return predicted
 
 
@@ -44,21 +49,22 @@ def test_the_default_is_the_sparsest_candidate_near_the_average(seed):
     model = cl.ComponentLassoCV(**grid).fit(X, y)
     table = pd.DataFrame(cl.ComponentLassoCV(select="average", **grid).fit(X, y).cv_results_)
     predicted = np.array([out_of_fold(X, y, row) for row in table.itertuples()])
-    distance = np.mean((predicted - table.weight.to_numpy() @ predicted) ** 2, axis=1)
-    table["distance"] = distance
-    signal = np.mean(
-        (table.weight.to_numpy() @ predicted - predicted[table.n_nonzero == 0][0]) ** 2
-    )
-    slack = min(table.mean_error.min() / 50, 0.03 * signal)
+    average = table.weight.to_numpy() @ predicted
+    table["distance"] = np.mean((predicted - average) ** 2, axis=1)
+    null_prediction = predicted[table.n_nonzero == 0][0]
+    signal = np.mean((average - null_prediction) ** 2)
+    tolerance = min(table.mean_error.min() / 50, 0.03 * signal)
     members = table[table.weight > 0]
-    near = members[members.distance <= members.distance.min() + slack]
+    near = members[members.distance <= members.distance.min() + tolerance]
     assert model.best_index_ == near.sort_values(["n_nonzero", "distance"]).index[0]
 
 
 def test_the_distance_between_probabilities_is_twice_kullback_leiblers():
     random = np.random.default_rng(0)
-    eta, family = random.normal(size=(4, 1, 30)), Binomial(classes=(0, 1))
-    p, q = expit(eta[0, 0]), expit(eta[1:, 0])
+    eta = random.normal(size=(4, 1, 30))
+    family = Binomial(classes=(0, 1))
+    p = expit(eta[0, 0])
+    q = expit(eta[1:, 0])
     expected = 2 * np.mean(rel_entr(p, q) + rel_entr(1 - p, 1 - q), axis=1)
     outcome = Outcome.of(random.integers(2, size=30))
     assert_allclose(divergences(family, outcome, eta[0], eta[1:]), expected)
@@ -68,7 +74,7 @@ def test_the_distance_between_probabilities_is_twice_kullback_leiblers():
 @pytest.mark.slow
 def test_the_default_is_one_candidate_times_its_weights(family):
     X, y = blocks(90, 24)
-    y = y if family == "gaussian" else response(family, y)
+    y = response(family, y)
     model = tuned_class(family)(alphas=10).fit(X, y)
     plain = fixed_class(family)(
         alpha=model.alpha_, l1_ratio=model.l1_ratio_, components=model.labels_, recombine="none"
@@ -90,6 +96,7 @@ def test_probabilities_mean_what_they_say():
 
 
 def markers(seed=0):
+    """Give calls of 0, 1 and 2 at unequal frequencies, and a trait of the first six."""
     random = np.random.default_rng(seed)
     X = random.binomial(2, random.uniform(0.05, 0.5, 40), (80, 40))
     return X, X[:, :6].sum(axis=1) + random.normal(size=80)
@@ -152,7 +159,8 @@ def test_a_tuned_estimators_defaults_suit_a_fixed_one():
 @pytest.mark.slow
 def test_folds_without_a_mistake_leave_the_choice_to_ridge(select):
     """One feature parts the training classes by luck; many weaker ones part them for good."""
-    random, y = np.random.default_rng(0), np.arange(40) % 2
+    random = np.random.default_rng(0)
+    y = np.arange(40) % 2
     X, new = random.normal(size=(2, 40, 200)) + y[:, None]
     X[:, 0] = y + 0.01 * X[:, 0]
     new[:, 0] = random.random(40)
@@ -172,9 +180,9 @@ def test_a_weak_signal_gives_a_cautious_model_that_still_ranks(family):
         X = np.repeat(random.normal(size=(400, 4)), 5, axis=1) + random.normal(size=(400, 20))
         truth = X[:, :5].mean(axis=1)
         y = response(family, 0.45 * truth[:100] + random.normal(size=100))
-        for own, settings in zip(correlations, ({}, plain), strict=True):
+        for by_seed, settings in zip(correlations, ({}, plain), strict=True):
             model = tuned_class(family)(alphas=10, **settings).fit(X[:100], y)
             score = X[100:] @ np.atleast_2d(model.coef_)[-1]
-            own[seed] = abs(np.corrcoef(score, truth[100:])[0, 1]) if score.any() else 0
+            by_seed[seed] = abs(np.corrcoef(score, truth[100:])[0, 1]) if score.any() else 0
     default, elastic_net = correlations.mean(axis=1)
     assert default > 0.8 * elastic_net > 0

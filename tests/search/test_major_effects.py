@@ -1,11 +1,14 @@
 """The candidate of a few large effects beside a background, within the automatic search."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import component_lasso as cl
 from component_lasso import plots
+from component_lasso.estimators import tuned
 from component_lasso.search import major_effects, tuning
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:The best alpha")]
@@ -13,7 +16,7 @@ QUICK = {"n_components": [1, 4], "alphas": 10}
 
 
 def trait(n=220, large=1.0, seed=0):
-    """Gives training markers and outcomes, and then new markers with their true values."""
+    """Give training markers and outcomes, and then new markers with their true values."""
     random = np.random.default_rng(seed)
     X = random.binomial(2, 0.4, (n + 500, 260)).astype(float)
     coef = random.normal(0, 0.08, 260)
@@ -30,8 +33,10 @@ def test_it_predicts_a_trait_with_major_genes_better(monkeypatch, select):
     without = cl.ComponentLassoCV(select=select, **QUICK).fit(X, y)
     assert model.major_effects_
     assert not without.major_effects_
-    ours, theirs = (np.mean((each.predict(new) - value) ** 2) for each in (model, without))
-    assert ours < 0.95 * theirs
+    error_with, error_without = (
+        np.mean((each.predict(new) - value) ** 2) for each in (model, without)
+    )
+    assert error_with < 0.95 * error_without
 
 
 def test_its_coefficients_are_those_of_the_mixed_model_with_the_right_effects():
@@ -68,7 +73,8 @@ def test_it_stays_out_without_a_signal_or_against_the_settings(shape, settings):
 
 def test_threads_weights_files_and_checkpoints_keep_it(tmp_path, monkeypatch):
     X, y, new, _ = trait()
-    weights, folds = 1 + np.arange(220) % 2, np.arange(220) % 3
+    weights = 1 + np.arange(220) % 2
+    folds = np.arange(220) % 3
 
     def splits(folds):
         return [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in range(3)]
@@ -84,6 +90,19 @@ def test_threads_weights_files_and_checkpoints_keep_it(tmp_path, monkeypatch):
     cl.save(model, tmp_path / "m.json")
     legend = plots.plot_cv(cl.load(tmp_path / "m.json")).get_legend()
     assert "chosen: major effects" in [text.get_text() for text in legend.get_texts()]
+
+
+def test_it_joins_an_average_that_keeps_no_predictors(monkeypatch):
+    X, y, *_ = trait()
+    model = cl.ComponentLassoCV(select="average", **QUICK)
+    expected = model.fit(X, y).coef_
+
+    def search_without_residuals(folds, policy, *arguments, **keywords):
+        return tuning.search(folds, replace(policy, keeps_residuals=False), *arguments, **keywords)
+
+    monkeypatch.setattr(tuned, "search", search_without_residuals)
+    assert_array_equal(model.fit(X, y).coef_, expected)
+    assert model.major_effects_
 
 
 def test_a_panel_learns_from_it():

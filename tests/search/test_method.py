@@ -51,21 +51,39 @@ def test_equals_scikit_learn_and_scipy_step_by_step(seed, shape, count, l1_ratio
 def test_weights_factors_and_covariates_against_a_convex_solver(
     positive, standardize, intercept, l1_ratio, shape
 ):
-    (X, y), random = blocks(*shape), np.random.default_rng(1)
-    w, v = random.uniform(0.2, 2, len(y)), random.uniform(0.5, 2, X.shape[1])
-    v[[1, 9]] = 0
+    X, y = blocks(*shape)
+    random = np.random.default_rng(1)
+    sample_weight = random.uniform(0.2, 2, len(y))
+    factors = random.uniform(0.5, 2, X.shape[1])
+    factors[[1, 9]] = 0
     model = ComponentLasso(
-        alpha=0.2, l1_ratio=l1_ratio, penalty_factor=v, positive=positive, standardize=standardize,
-        fit_intercept=intercept, tol=1e-10, **PLAIN,
-    ).fit(X, y, w)  # fmt: skip
-    w = w / w.sum()
-    scale = np.sqrt(w @ (X - w @ X) ** 2) if standardize else np.ones(v.size)
-    spread = np.sqrt(w @ (y - intercept * (w @ y)) ** 2)
-    b, a = cvxpy.Variable(v.size), cvxpy.Variable()
-    penalty = l1_ratio * (v * scale) @ cvxpy.abs(b)
-    penalty += (1 - l1_ratio) / (2 * spread) * (v * scale**2) @ cvxpy.square(b)
-    constraints = [b[v > 0] >= 0] * positive + [a == 0] * (not intercept)
-    objective = cvxpy.Minimize(w @ cvxpy.square(y - a - X @ b) / 2 + 0.2 * penalty)
+        alpha=0.2,
+        l1_ratio=l1_ratio,
+        penalty_factor=factors,
+        positive=positive,
+        standardize=standardize,
+        fit_intercept=intercept,
+        tol=1e-10,
+        **PLAIN,
+    ).fit(X, y, sample_weight)
+    sample_weight = sample_weight / sample_weight.sum()
+    scale = (
+        np.sqrt(sample_weight @ (X - sample_weight @ X) ** 2)
+        if standardize
+        else np.ones(factors.size)
+    )
+    y_centre = sample_weight @ y if intercept else 0
+    y_std = np.sqrt(sample_weight @ (y - y_centre) ** 2)
+    b = cvxpy.Variable(factors.size)
+    a = cvxpy.Variable()
+    penalty = l1_ratio * (factors * scale) @ cvxpy.abs(b)
+    penalty += (1 - l1_ratio) / (2 * y_std) * (factors * scale**2) @ cvxpy.square(b)
+    constraints = []
+    if positive:
+        constraints.append(b[factors > 0] >= 0)
+    if not intercept:
+        constraints.append(a == 0)
+    objective = cvxpy.Minimize(sample_weight @ cvxpy.square(y - a - X @ b) / 2 + 0.2 * penalty)
     cvxpy.Problem(objective, constraints).solve("CLARABEL", tol_gap_abs=1e-12, tol_gap_rel=1e-12)
     assert_allclose([model.intercept_, *model.coef_], [a.value, *b.value], atol=1e-5)
 
@@ -76,7 +94,9 @@ def test_covariates_are_projected_out():
     model = ComponentLasso(alpha=0.1, n_components=4, penalty_factor=factors, tol=1e-10).fit(X, y)
     free = np.c_[np.ones(70), X[:, :2]]
     residual = np.eye(70) - free @ np.linalg.pinv(free)
-    Z, r, labels = residual @ standardized(X)[:, 2:], residual @ y, model.labels_[2:]
+    Z = residual @ standardized(X)[:, 2:]
+    r = residual @ y
+    labels = model.labels_[2:]
     parts = [Z[:, labels == k] @ elastic_net(Z[:, labels == k], r, 0.1, 1) for k in range(4)]
     weights = nnls(np.transpose(parts), r)[0]
     assert_array_equal(model.labels_[:2], -1)
@@ -116,7 +136,8 @@ def test_the_path_holds_the_single_fits():
 @pytest.mark.parametrize("tol", [1e-4, 1e-8])
 @pytest.mark.parametrize("l1_ratio", [0.05, 1])
 def test_kkt_conditions_hold_on_spectra(l1_ratio, tol):
-    random, grid = np.random.default_rng(0), np.linspace(0, 1, 300)
+    random = np.random.default_rng(0)
+    grid = np.linspace(0, 1, 300)
     amounts = random.uniform(size=(70, 6))
     X = amounts @ np.exp(-(((grid - random.uniform(size=(6, 1))) / 0.3) ** 2))
     X += 1e-3 * random.normal(size=X.shape)
@@ -130,8 +151,8 @@ def test_residual_updates_equal_gram_updates(monkeypatch):
     X, y = blocks(40, 200)
     model = ComponentLasso(alpha=0.5, l1_ratio=0.1, n_components=3, tol=1e-9)
     expected = model.fit(X, y).coef_
-    roomy = dict.fromkeys(["tree_bytes", "stage_bytes", "copy_bytes"], 10**9)
-    budget = Budget(n_threads=1, spare_bytes=0, block_bytes=200, holds_ridge=True, **roomy)
+    ample = dict.fromkeys(["tree_bytes", "stage_bytes", "copy_bytes"], 10**9)
+    budget = Budget(n_threads=1, spare_bytes=0, block_bytes=200, holds_ridge=True, **ample)
     monkeypatch.setattr(base, "plan_memory", lambda *_: budget)
     assert_allclose(model.fit(X, y).coef_, expected, atol=1e-7)
 
@@ -146,7 +167,9 @@ def test_an_extra_round_follows_remark_a():
     X, y = blocks(60, 12)
     settings = {"alpha": 0.2, "l1_ratio": 0.6, "n_components": 3, "tol": 1e-10}
     first = ComponentLasso(**settings).fit(X, y)
-    Z, b, labels = standardized(X), np.zeros(12), first.labels_
+    Z = standardized(X)
+    b = np.zeros(12)
+    labels = first.labels_
     for k, weight in enumerate(first.component_weights_):
         if weight > 0:
             b[labels == k] = elastic_net(weight * Z[:, labels == k], y, 0.2, 0.6)

@@ -1,5 +1,7 @@
 """Cross-validation, cross-fitting and averaging, against plain loops."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,13 +12,16 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, RepeatedKFold, TimeSeriesSplit
 
 from component_lasso import ComponentLasso, ComponentLassoCV, cluster_features
+from component_lasso.estimators import tuned
 from component_lasso.estimators.records import tuned_class
+from component_lasso.search import tuning
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 FOLDS = KFold(5, shuffle=True, random_state=0)
 
 
 def fixed(row, labels, **settings):
+    """Make the estimator for one row of `cv_results_`, with these components."""
     defaults = {"alpha": row.alpha, "l1_ratio": row.l1_ratio, "recombine": row.recombine}
     return ComponentLasso(components=labels, tol=1e-10, **defaults | settings)
 
@@ -30,26 +35,35 @@ def candidates(model):
 @pytest.mark.slow
 def test_the_table_equals_a_plain_loop(shape, method):
     X, y = blocks(*shape)
-    w = np.random.default_rng(0).uniform(0.5, 2, len(y))
+    sample_weight = np.random.default_rng(0).uniform(0.5, 2, len(y))
     factors = np.r_[np.ones(shape[1] - 1), 0]
     model = ComponentLassoCV(
-        alphas=[0.9, 0.7, 0.3, 0.04], l1_ratios=[0, 0.3, 1], n_components=[1, 2, 5],
-        recombine=method, penalty_factor=factors, tol=1e-10,
-    ).fit(X, y, w)  # fmt: skip
-    tree = cluster_features(X, sample_weight=w, penalty_factor=factors)
+        alphas=[0.9, 0.7, 0.3, 0.04],
+        l1_ratios=[0, 0.3, 1],
+        n_components=[1, 2, 5],
+        recombine=method,
+        penalty_factor=factors,
+        tol=1e-10,
+    ).fit(X, y, sample_weight)
+    tree = cluster_features(X, sample_weight=sample_weight, penalty_factor=factors)
     assert len(model.cv_results_["alpha"]) == 36
     for row in candidates(model):
         plain = fixed(row, tree.cut(n_components=row.n_components), penalty_factor=factors)
         errors = np.empty(len(y))
         for train, test in FOLDS.split(X):
-            errors[test] = y[test] - plain.fit(X[train], y[train], w[train]).predict(X[test])
-        assert row.mean_error == pytest.approx(np.average(errors**2, weights=w), rel=1e-6)
+            errors[test] = y[test] - plain.fit(X[train], y[train], sample_weight[train]).predict(
+                X[test]
+            )
+        assert row.mean_error == pytest.approx(
+            np.average(errors**2, weights=sample_weight), rel=1e-6
+        )
         if row.weight:
             assert row.mean_error == model.cv_results_["mean_error"].min()
-            assert_allclose(model.coef_, plain.fit(X, y, w).coef_, atol=1e-7)
+            assert_allclose(model.coef_, plain.fit(X, y, sample_weight).coef_, atol=1e-7)
 
 
 def shrunk_weights(Q, r):
+    """Give the cross-fitted weights of predictors Q (rows, components) for the centred y, r."""
     common = max(0, Q.sum(axis=1) @ r / np.sum(Q.sum(axis=1) ** 2))
     root = np.sqrt(np.mean(r**2)) / (0.5 * common)
     count = Q.shape[1]
@@ -63,10 +77,13 @@ def test_crossfit_follows_its_formula(l1_ratio):
         alphas=[0.3], l1_ratios=l1_ratio, n_components=5, recombine="crossfit", tol=1e-10
     ).fit(X, y)
     plain = fixed(next(candidates(model)), model.labels_, recombine="none")
-    Q, r, errors = np.empty((64, 5)), np.empty(64), np.empty(64)
+    Q = np.empty((64, 5))
+    r = np.empty(64)
+    errors = np.empty(64)
     for train, test in FOLDS.split(X):
         terms = (X[test] - X[train].mean(axis=0)) * plain.fit(X[train], y[train]).coef_
-        Q[test], r[test] = terms @ np.eye(5)[model.labels_], y[test] - y[train].mean()
+        Q[test] = terms @ np.eye(5)[model.labels_]
+        r[test] = y[test] - y[train].mean()
     for train, test in FOLDS.split(X):
         errors[test] = r[test] - Q[test] @ shrunk_weights(Q[train], r[train])
     assert model.cv_error_ == pytest.approx(np.mean(errors**2), rel=1e-7)
@@ -92,6 +109,28 @@ def test_the_average_is_the_weighted_sum_of_its_members():
         total += row.weight * np.r_[member.coef_, member.intercept_]
     assert_allclose(np.r_[model.coef_, model.intercept_], total, atol=1e-7)
     assert model.alpha_ == table.alpha[table.weight.idxmax()]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"select": "average"}, {"recombine": "nnls"}, {"max_features": 3}, {"select": "blend"}],
+)
+def test_a_search_without_residuals_finds_the_same_model(monkeypatch, settings):
+    X, y = blocks(40, 12)
+    model = ComponentLassoCV(alphas=4, n_components=[1, 3], l1_ratios=1, cv=3, **settings)
+    expected = model.fit(X, y).predict(X)
+    results = []
+
+    def search_without_residuals(folds, policy, *arguments, **keywords):
+        policy = replace(policy, keeps_residuals=False)
+        results.append(tuning.search(folds, policy, *arguments, **keywords))
+        return results[-1]
+
+    monkeypatch.setattr(tuned, "search", search_without_residuals)
+    if model.select != "blend":  # which alone still needs the out-of-fold predictor
+        monkeypatch.setattr(tuning, "unseen_predictor", None)
+    assert_array_equal(model.fit(X, y).predict(X), expected)
+    assert [result.residuals for result in results] == [None]
 
 
 def test_one_standard_error_takes_the_sparsest_close_candidate():
@@ -186,7 +225,7 @@ def test_the_yardstick_is_the_plain_elastic_net():
 def test_non_convergence_is_one_warning():
     with pytest.warns(ConvergenceWarning, match="chosen model is affected") as caught:
         ComponentLassoCV(max_iter=1, alphas=10).fit(*blocks())
-    assert sum(w.category is ConvergenceWarning for w in caught) == 1
+    assert sum(sample_weight.category is ConvergenceWarning for sample_weight in caught) == 1
 
 
 @pytest.mark.parametrize("select", ["min", "average"])
@@ -194,7 +233,8 @@ def test_non_convergence_is_one_warning():
 def test_noise_is_predicted_about_as_well_as_by_the_mean(select):
     ratios = []
     for seed in range(6):
-        X, y = blocks(2150, 60, seed)[0], np.random.default_rng(seed + 99).normal(size=2150)
+        X = blocks(2150, 60, seed)[0]
+        y = np.random.default_rng(seed + 99).normal(size=2150)
         model = ComponentLassoCV(select=select, alphas=20).fit(X[:150], y[:150])
         errors = [
             np.mean((y[150:] - guess) ** 2) for guess in (model.predict(X[150:]), y[:150].mean())
@@ -243,7 +283,8 @@ def test_ridge_in_nested_components_equals_its_formula():
 @pytest.mark.slow
 def test_a_fold_that_repeats_rows_counts_each_copy():
     X, y = blocks(50, 160)
-    train, test = np.random.default_rng(0).integers(35, size=35), np.arange(35, 50)
+    train = np.random.default_rng(0).integers(35, size=35)
+    test = np.arange(35, 50)
     settings = {"alphas": [0.5, 0.1], "n_components": 1, "recombine": "nnls", "tol": 1e-10}
     model = ComponentLassoCV(cv=[(train, test)], **settings).fit(X, y)
     for row in candidates(model):
@@ -271,7 +312,8 @@ def test_the_averages_weights_and_labels_describe_one_member(seed):
 @pytest.mark.slow
 def test_repeating_the_folds_changes_no_crossfit_error():
     X, y = blocks(60, 24)
-    splits, settings = list(FOLDS.split(X)), {"alphas": [0.3, 0.05], "recombine": "crossfit"}
+    splits = list(FOLDS.split(X))
+    settings = {"alphas": [0.3, 0.05], "recombine": "crossfit"}
     once, thrice = (ComponentLassoCV(cv=splits * k, **settings).fit(X, y) for k in (1, 3))
     assert_allclose(thrice.cv_results_["mean_error"], once.cv_results_["mean_error"], rtol=1e-5)
     with pytest.raises(ValueError, match="leaves cross-fitting no rows"):
@@ -286,8 +328,10 @@ def test_weights_that_do_not_converge_are_reported(recombine):
     settings = {"components": np.arange(24), "max_iter": 1}
     ComponentLasso(recombine="none", **settings).fit(X, y)
     model = ComponentLassoCV(alphas=[0.05], recombine=recombine, **settings)
+    if recombine == "fixed":
+        model = ComponentLasso(**settings)
     with pytest.warns(ConvergenceWarning, match="chosen model is affected"):
-        (ComponentLasso(**settings) if recombine == "fixed" else model).fit(X, y)
+        model.fit(X, y)
 
 
 @pytest.mark.slow
@@ -297,14 +341,14 @@ def test_ridge_in_stages_equals_ridge_in_one(family):
     X, y = blocks(150, 45, noise=0.01)
     X += 30 * X[:, :1]
     settings = {"l1_ratios": 0, "n_components": [1, 3], "recombine": "none", "tol": 1e-9}
-    staged, whole = (
-        pd.DataFrame(
-            tuned_class(family)(alphas=16, early_stopping=flag, **settings)
-            .fit(X, response(family, y))
-            .cv_results_
-        ).set_index(["n_components", "alpha"])["mean_error"]
-        for flag in (True, False)
-    )
+
+    def errors(early_stopping):
+        model = tuned_class(family)(alphas=16, early_stopping=early_stopping, **settings)
+        table = pd.DataFrame(model.fit(X, response(family, y)).cv_results_)
+        return table.set_index(["n_components", "alpha"])["mean_error"]
+
+    staged = errors(early_stopping=True)
+    whole = errors(early_stopping=False)
     assert whole[1].size == 16
     assert staged[1].index.min() < 1e-6 * staged[1].index.max()
     assert_allclose(staged, whole[staged.index], rtol=1e-4)
