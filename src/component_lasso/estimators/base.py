@@ -29,6 +29,7 @@ from component_lasso.estimators import (
     schemas,
 )
 from component_lasso.estimators.labelled import column_labels, in_feature_order, row_labels
+from component_lasso.estimators.linear_predictor import linear_predictor
 from component_lasso.estimators.markers import are_marker_calls as are_marker_calls  # re-exported
 from component_lasso.estimators.markers import ranges_of
 from component_lasso.estimators.training import ALONE, Context, FitArguments, PreparedData
@@ -41,7 +42,7 @@ from component_lasso.models.alarms import warn_if_read_otherwise, warn_of_wild_c
 from component_lasso.models.fitted import check_takes_covariates
 from component_lasso.models.footprint import novelty
 from component_lasso.models.kernels import Blend
-from component_lasso.models.matching import linear_predictor, preprocessed
+from component_lasso.models.matching import preprocessed
 from component_lasso.models.spectra import checked_steps
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import parse_size

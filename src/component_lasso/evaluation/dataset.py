@@ -13,6 +13,7 @@ from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, outcomes, parameters
 from component_lasso.estimators.base import Base, Context, FitArguments, are_marker_calls, ranges_of
 from component_lasso.estimators.labelled import column_labels
+from component_lasso.estimators.linear_predictor import linear_predictor
 from component_lasso.estimators.preprocess import is_auto
 from component_lasso.estimators.records import record_of
 from component_lasso.estimators.refitting import LinearTerms, fit_copy
@@ -24,7 +25,7 @@ from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import dense_columns, find_markers
 from component_lasso.features.kinds import FeatureKind, kind_of
 from component_lasso.features.named import Checked, Features, MatrixLike
-from component_lasso.models.matching import linear_predictor, preprocessed
+from component_lasso.models.matching import preprocessed
 from component_lasso.runtime.arrays import Array, Seed
 from component_lasso.search.folds import Splits, shuffled_folds
 

@@ -13,7 +13,6 @@ from itertools import compress
 
 import numpy as np
 
-from component_lasso.design.arrays import filled
 from component_lasso.features.named import Checked, Features, from_array
 from component_lasso.models.alarms import warn_if_unlike
 from component_lasso.models.kernels import Blend, features_in_use, in_batches
@@ -24,21 +23,6 @@ from component_lasso.models.spectra import Preprocessing, are_for_spectra
 from component_lasso.runtime.arrays import Array, tiles
 from component_lasso.runtime.messages import note, warn
 from component_lasso.runtime.wording import examples, setting
-
-
-def linear_predictor(
-    schema: Schema,
-    coef: Array,
-    intercept: Array,
-    blend: Blend | None,
-    raw: Checked,
-    *,
-    checks: bool,
-) -> Array:
-    """Apply a model to raw data, and give its predictor without any offset, as (rows, outputs)."""
-    data = filled(preprocessed(schema, raw), schema.means)
-    linear = multiply(schema, coef, data, checks=checks, blend=blend) + intercept
-    return linear + kernel_part(schema, blend, raw, checks=checks)
 
 
 def reader_of(schema: Schema, data: Checked) -> NewData:
