@@ -27,6 +27,8 @@ from component_lasso.runtime.arrays import Array, tiles
 from component_lasso.runtime.messages import note, warn
 from component_lasso.runtime.wording import examples
 
+_MOST_FILTERS = 20
+
 
 class MatchedFeatures:
     """The `NewData` of named features. A recipe is worked out when it is first needed."""
@@ -276,7 +278,10 @@ def _check_strand(schema: Schema, data: Features) -> None:
 def _columns_by_name(schema: Schema, data: Features) -> dict[str, int]:
     """Number the data's columns by their names, and also by the model's spellings of those."""
     columns = {name: column for column, name in enumerate(data.names)}
-    spellings = other_spellings(schema.names, data.names, are_spectra=schema.is_of_spectra)
+    # The few bands of a filter instrument are no spectrum, but their names are wavelengths too.
+    are_bands = schema.kind.name == "other" and len(schema.names) <= _MOST_FILTERS
+    are_spectra = schema.is_of_spectra or are_bands
+    spellings = other_spellings(schema.names, data.names, are_spectra=are_spectra)
     for new_name, fitted_name in spellings.items():
         columns[fitted_name] = columns[new_name]
     return columns

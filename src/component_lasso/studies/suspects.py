@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from component_lasso.features.headings import DATE_FROM_GENE
+from component_lasso.features.headings import dates_from_genes
 from component_lasso.features.named import Features, with_columns
 from component_lasso.runtime.arrays import spaced, tiles
 from component_lasso.runtime.guesses import guess
@@ -66,7 +66,7 @@ def doubt_zeros(features: Features, path: Path) -> None:
 
 def warn_of_dates(features: Features, path: Path) -> None:
     """Warn of the genes that a spreadsheet has turned into dates."""
-    dates = [name for name in features.names if DATE_FROM_GENE.fullmatch(name)]
+    dates = dates_from_genes(features.names)
     if 0 < len(dates) < len(features.names) / 2:  # or else the features are truly days
         warn(
             "genes-as-dates",
