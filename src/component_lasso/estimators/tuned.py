@@ -69,6 +69,7 @@ _PLAIN_RIDGE = Policy(
         recombinations=["none"],
     ),
     choice=SelectionRule(model="least_error"),
+    keeps_residuals=False,
 )
 
 
@@ -372,6 +373,8 @@ class Tuned(Base):
             policy,
             refits_folds=run.context.refits_folds,
             refits_baselines=run.context.refits_baselines,
+            # A joint model reads the residuals of its searches. Other scored fits need none.
+            keeps_residuals=not run.context.is_only_scored or run.context.refits_folds,
         )
 
     def _allowing_for_markers(
