@@ -1,6 +1,7 @@
 """Held-out error on public data, against tuned baselines."""
 
 import warnings
+from dataclasses import replace
 from itertools import product
 from unittest.mock import patch
 
@@ -26,7 +27,10 @@ from sklearn.model_selection import GroupShuffleSplit, KFold
 
 from component_lasso import ComponentLassoCV, compare, read_study
 from component_lasso.evaluation.dataset import Dataset
+from component_lasso.evaluation.evaluation_setup import EvaluationSetup
+from component_lasso.evaluation.methods import Method, run_methods
 from component_lasso.paper import make_example, model_error
+from component_lasso.runtime.workers import in_this_thread
 from component_lasso.search import tuning
 from component_lasso.search.cross_validation import cross_validate
 
@@ -127,6 +131,8 @@ def full_size_errors(name, fold, folder):
     X, y = full_size_data(name, folder)
     train, test = [*KFold(5, shuffle=True, random_state=0).split(X)][fold]
     dataset = Dataset.of("gaussian", X, y, None, None, None)
+    setup = EvaluationSetup.of(dataset, {}, has_groups=False)
+    setup = replace(setup, dataset=dataset)  # the folds are not grouped by copies
     found = {"mean": np.full((test.size, 1), np.mean(dataset.y[train]))}
     for select in "min", "average":
         model, searched = ComponentLassoCV(select=select), {}
@@ -137,8 +143,10 @@ def full_size_errors(name, fold, folder):
             return searched["tracks"]
 
         with patch.object(tuning, "cross_validate", search_once):
-            predictors = dataset.predictors_with_baselines(model, train, test)
-            found |= predictors | {select: predictors["model"]}
+            methods = [Method(select, {"select": select}, supplies_baselines=True)]
+            methods += [Method(name, {}) for name in ("elastic_net", "ridge") if name not in found]
+            results = run_methods(in_this_thread(setup), [methods], [(train, test)], lambda: None)
+            found |= {name: result.predictor for name, (result,) in results.items()}
             with patch.object(tuning, "may_repay", return_value=False):
                 found[f"{select} without"] = dataset.predictor(dataset.fit(model, train), test)
     return [np.sum((found[m][:, 0] - dataset.y[test]) ** 2) for m in (*FULL_SIZE_METHODS, "mean")]

@@ -4,6 +4,7 @@ A rule is taken out by patching a constant or a function of the search, or a fie
 """
 
 import logging
+import re
 import time
 import warnings
 from contextlib import ExitStack
@@ -92,7 +93,7 @@ RULES_OF_SEARCH = {
 }
 
 
-def one_split(name, seed, most_rows, folder):
+def one_split(name, seed, rules, most_rows, folder):
     """Give the error, the share of features and the seconds of the default, and of each change."""
     logging.disable(logging.WARNING)
     family = family_of(name)
@@ -130,9 +131,11 @@ def one_split(name, seed, most_rows, folder):
 
     reuse_paths = Replacement(tuning, "cross_validate", cross_validate_once)
     measure(reuse_paths)  # under the default policy; this also builds the trees, before any timing
-    of_choice = [measure(reuse_paths, rule) for rule in RULES_OF_CHOICE.values()]
-    default = measure()
-    of_search = [measure(rule) for rule in RULES_OF_SEARCH.values()]
+    of_choice = [
+        measure(reuse_paths, RULES_OF_CHOICE[rule]) for rule in rules if rule in RULES_OF_CHOICE
+    ]
+    of_search = [measure(RULES_OF_SEARCH[rule]) for rule in rules if rule in RULES_OF_SEARCH]
+    default = measure() if of_search else measure(reuse_paths)  # only a whole search is timed
     return [default, *of_choice, *of_search]
 
 
@@ -145,7 +148,7 @@ def kind_of(name):
     return {"gaussian": "Numbers", "cox": "Survival"}.get(family_of(name), "Classes, counts")
 
 
-def print_table(names, *, errors, feature_shares, seconds):
+def print_table(names, rules, *, errors, feature_shares, seconds):
     """Print a row for each rule. The arrays are (data sets, the default and then each rule)."""
     kind_of_set = np.array([kind_of(name) for name in names])
     kinds = list(dict.fromkeys(kind_of_set))
@@ -153,7 +156,7 @@ def print_table(names, *, errors, feature_shares, seconds):
     default_share = feature_shares[:, 0].mean()
     print(f"Each figure is over the default's, which uses {default_share:.0%} of the features.")
     print_header("Rule taken out", *kinds, "Worst other set", "Features", "Time")
-    for column, rule in enumerate(RULES_OF_CHOICE | RULES_OF_SEARCH, 1):
+    for column, rule in enumerate(rules, 1):
         error_ratios = errors[:, column] / errors[:, 0]
         time_ratios = seconds[:, column] / seconds[:, 0]
         by_kind = [f"{geometric_mean(error_ratios[kind_of_set == kind]):.3f}" for kind in kinds]
@@ -171,19 +174,22 @@ def main():
     options = parser(__doc__)
     options.add_argument("--sets", nargs="+", help="only these data sets")
     options.add_argument("--splits", type=int, default=5)
+    options.add_argument("--first-seed", type=int, default=0)
+    options.add_argument("--rules", default="", help="a pattern in the rules' names")
     options.add_argument("--most-rows", type=int, default=250, help="train on at most this many")
     options.add_argument("--jobs", type=int, default=-1)
     given = options.parse_args()
     describe_machine()
     names = given.sets or SETS + NOISE
+    rules = [rule for rule in RULES_OF_CHOICE | RULES_OF_SEARCH if re.search(given.rules, rule)]
     results = Parallel(given.jobs)(
-        delayed(one_split)(name, seed, most_rows=given.most_rows, folder=given.data)
+        delayed(one_split)(name, seed, rules, most_rows=given.most_rows, folder=given.data)
         for name in names
-        for seed in range(given.splits)
+        for seed in range(given.first_seed, given.first_seed + given.splits)
     )
     means = np.reshape(results, (len(names), given.splits, -1, 3)).mean(axis=1)
     errors, feature_shares, seconds = np.moveaxis(means, -1, 0)
-    print_table(names, errors=errors, feature_shares=feature_shares, seconds=seconds)
+    print_table(names, rules, errors=errors, feature_shares=feature_shares, seconds=seconds)
 
 
 if __name__ == "__main__":
