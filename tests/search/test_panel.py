@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import component_lasso as cl
-from component_lasso.estimators.base import ALONE, FitArguments
 from component_lasso.estimators.records import tuned_class
+from component_lasso.estimators.training import ALONE, FitArguments
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.forward_selection import Teacher
 

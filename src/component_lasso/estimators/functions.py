@@ -12,11 +12,11 @@ from component_lasso.clustering.build import build_trees
 from component_lasso.clustering.exact import LINKAGES
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import inputs, parameters
-from component_lasso.estimators.base import ALONE, FitArguments
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.given_names import feature_names_of, given_component_names
 from component_lasso.estimators.labelled import column_labels, in_feature_order
 from component_lasso.estimators.records import fixed_class
+from component_lasso.estimators.training import ALONE, FitArguments
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.workers import Client, Workers

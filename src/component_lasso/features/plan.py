@@ -19,7 +19,7 @@ class Coding(NamedTuple):
     | digit pairs | 11, 12, 22 | the name of their form                 |
     | letter case | AA, Aa, aa | none                                   |
     | cross       | A, H, B    | the letters of the two parents         |
-    | letters     | AA, AG, GG | none, as each call spells its alleles  |
+    | letters     | AA, AG, GG | the alleles if they are 0 and 1, or none |
     """
 
     kind: Literal["codes", "digit pairs", "letter case", "cross", "letters"]

@@ -73,9 +73,6 @@ class WavelengthGrid:
         return recipes
 
 
-Grid = WavelengthGrid  # the name under which `studies` imports it
-
-
 def _in_rising_order(axis: Array) -> tuple[Array, Array]:
     """Give the numbers of the columns that have a wavelength, and those wavelengths, each once.
 

@@ -2,7 +2,7 @@
 
 Either way the result is a weight for each row, and the weights sum to 1. `policy.SelectionRule`
 lists the ways. `benchmarks/rules.py` takes each rule here out in turn, and its table is in
-docs/explanation/accuracy.md.
+docs/measurements/accuracy.md.
 """
 
 from typing import NamedTuple

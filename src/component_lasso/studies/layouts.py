@@ -13,13 +13,14 @@ from typing import NamedTuple
 from component_lasso.features.headings import ID_NAME, MEASURE_NAME
 from component_lasso.formats.genotypes.collect import Genotypes
 from component_lasso.formats.registry import LAYOUTS
+from component_lasso.formats.tables.annotation_columns import quality_columns
 from component_lasso.formats.tables.blocks import blocks_in, with_picked_columns
 from component_lasso.formats.tables.headers import check_header, with_whole_header
-from component_lasso.formats.tables.in_rows import declares_rows, quality_columns, turned_over
+from component_lasso.formats.tables.in_rows import declares_rows, turned_over
 from component_lasso.formats.tables.long import widened
 from component_lasso.formats.tables.reshaping import numbered_names
 from component_lasso.formats.tables.table import Table
-from component_lasso.models.grids import Grid
+from component_lasso.models.grids import WavelengthGrid
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies.id_signs import candidate_id_columns, count_distinct
@@ -45,7 +46,7 @@ class ColumnRoles:
     needs_ids: bool = False  # whether the table will be joined to another
     outcome_file: OtherFile = NO_OTHER_FILE  # whose columns are never features
     ignored: Sequence[str] = ()  # those of `non_features` that have no use
-    grid: Grid | None = None  # a model's wavelengths, to which others may be interpolated
+    grid: WavelengthGrid | None = None  # a model's wavelengths, to which others may be interpolated
 
     @property
     def is_for_fit(self) -> bool:

@@ -21,7 +21,7 @@ from component_lasso.formats.tables.table import Table
 from component_lasso.models.alarms import warn_of_wild_counts, witnesses
 from component_lasso.models.alleles import trimmed
 from component_lasso.models.fitted import FittedModel
-from component_lasso.models.grids import Grid
+from component_lasso.models.grids import WavelengthGrid
 from component_lasso.models.matching import kernel_part, multiply, preprocessed, reader_of
 from component_lasso.models.schema import Schema, covariate_columns
 from component_lasso.models.spellings import name_filter
@@ -187,7 +187,7 @@ def _column_roles(record: FittedModel, request: Request, needed: list[str]) -> C
         id=request.id or study.get("id") or None,
         non_features=non_features,
         is_wanted=name_filter(feature_names),
-        grid=Grid.of(schema),
+        grid=WavelengthGrid.of(schema),
     )
 
 

@@ -17,10 +17,10 @@ from component_lasso.features.headings import CHROMOSOME, ID_NAME, POSITION, hea
 from component_lasso.features.named import Variant
 from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.genotypes.letters import is_call, is_no_call, may_be_call
-from component_lasso.formats.tables.in_rows import names_cm_or_mb, sites_of
 from component_lasso.formats.tables.listed_alleles import listed_alleles
 from component_lasso.formats.tables.numbers import looks_numeric, number_of
 from component_lasso.formats.tables.sheet import split
+from component_lasso.formats.tables.sites import names_cm_or_mb, sites_of
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
 

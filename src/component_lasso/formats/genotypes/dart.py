@@ -12,7 +12,8 @@ import numpy as np
 from component_lasso.features.named import Variant, stored
 from component_lasso.formats.genotypes.collect import Genotypes, genotype_features
 from component_lasso.formats.genotypes.sites import make_variant
-from component_lasso.formats.tables.in_rows import sites_of, turned_over
+from component_lasso.formats.tables.in_rows import turned_over
+from component_lasso.formats.tables.sites import sites_of
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import guess

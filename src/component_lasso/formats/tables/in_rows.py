@@ -31,7 +31,6 @@ from component_lasso.formats.tables.annotation_columns import (
     first_filled_column,
     probe_of,
 )
-from component_lasso.formats.tables.annotation_columns import quality_columns as quality_columns
 from component_lasso.formats.tables.listed_alleles import (
     are_bases,
     are_pairs_of_bases,
