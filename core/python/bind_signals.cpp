@@ -1,4 +1,5 @@
-// The binding of the sampler behind the signals.
+// The Python binding of signals/sampler.hpp. It checks the arrays' shapes and ranges, and runs the
+// chain without the GIL. `model` and `sweeps` are the named tuples of signals/sampler.py.
 
 #include "python/arguments.hpp"
 #include "signals/sampler.hpp"
@@ -8,19 +9,20 @@ namespace {
 
 void bound_sample_effects(nb::handle model, nb::handle draws, nb::handle sweeps) {
     Views views;
-    const Named given{model, "model"}, results{sweeps, "sweeps"};
+    const Named given{model, "model"};
+    const Named results{sweeps, "sweeps"};
     const auto inclusion = views.span<double>(results["inclusion"]);
     const Index n_features = inclusion.size;
     const EffectModel effects{
         views.matrix<const double>(given["gram"], n_features + 1, n_features + 1),
         views.span<const double>(given["odds"]), given["estimates_noise"].as<bool>()};
-    const Index most = effects.odds.size;
+    const Index max_effects = effects.odds.size;
     const auto numbers = views.stack<const double>({draws, "draws"}, any, any, Draws::count);
-    const Sweeps out{views.matrix<Index>(results["features"], numbers.layers + 1, most),
-                     views.matrix<double>(results["variances"], numbers.layers + 1, most),
+    const Sweeps out{views.matrix<Index>(results["features"], numbers.layers + 1, max_effects),
+                     views.matrix<double>(results["variances"], numbers.layers + 1, max_effects),
                      inclusion, views.span<double>(results["mean"], n_features)};
-    require(most <= n_features, "There cannot be more effects than features.");
-    require(most <= numbers.rows, "draws must have a step for each possible effect.");
+    require(max_effects <= n_features, "There cannot be more effects than features.");
+    require(max_effects <= numbers.rows, "draws must have a step for each possible effect.");
     const Span<const double> all{numbers.data, numbers.layers * numbers.rows * Draws::count};
     require(std::all_of(all.begin(), all.end(), [](double value) { return value >= 0; }),
             "draws must not be negative.");

@@ -32,7 +32,8 @@ struct EffectModel {
 struct Draws {
     // The noise variance, or the factor that turns the residual sum of squares into it.
     double noise;
-    double new_variance, proposed_variance;        // both from the prior
+    double new_variance;       // from the prior: that of a new effect
+    double proposed_variance;  // from the prior: a proposal to replace an effect's
     double for_move, for_feature, for_acceptance;  // uniform on [0, 1)
     struct ForPair {
         double first, second, new_first, new_second, acceptance;  // uniform on [0, 1)
@@ -40,8 +41,10 @@ struct Draws {
     static constexpr Index count = 11;
 };
 
+// What a run reports.
 struct Sweeps {
-    Matrix<Index> features;    // (sweeps + 1, most effects): the start, then each sweep's; then -1
+    // (sweeps + 1, most effects): the start, then each sweep's; rows are filled out with -1
+    Matrix<Index> features;
     Matrix<double> variances;  // their prior variances
     // (features): to these are added each sweep's probability of an effect, and its expected size
     Span<double> inclusion, mean;
@@ -71,6 +74,7 @@ class PartialRegression {
         return std::max(squares[response_], rounding * gram_[response_][response_]);
     }
 
+    // Adds a row to the factorisation.
     void append(Effect effect) {
         const Span<const double> inner_products = gram_[effect.feature];
         Vector<double> row(inner_products.begin(), inner_products.end());
@@ -82,18 +86,19 @@ class PartialRegression {
         column.push_back(std::sqrt(std::max(row[effect.feature], 0.0) + 1 / effect.variance));
         const double inverse = 1 / column.back();
         for (double& value : row) value *= inverse;
-        account_for(row, -1);
+        update_remainders(row, -1);
         rows_.push_back(std::move(row));
         triangle_.push_back(std::move(column));
         effects.push_back(effect);
     }
 
-    // Rotations restore the triangle, and leave in the last row what this effect alone explained.
-    Effect remove(Index place) {
-        const Effect removed = effects[place];
-        effects.erase(effects.begin() + place);
-        triangle_.erase(triangle_.begin() + place);
-        for (Index k = place; k < size_of(triangle_); ++k) {
+    // Removes the effect at this index. Givens rotations restore the triangle, and leave in the
+    // last row what this effect alone explained.
+    Effect remove(Index index) {
+        const Effect removed = effects[index];
+        effects.erase(effects.begin() + index);
+        triangle_.erase(triangle_.begin() + index);
+        for (Index k = index; k < size_of(triangle_); ++k) {
             const double length = std::hypot(triangle_[k][k], triangle_[k][k + 1]);
             const double cosine = triangle_[k][k] / length;
             const double sine = triangle_[k][k + 1] / length;
@@ -103,7 +108,7 @@ class PartialRegression {
             triangle_[k].pop_back();
             loops().rotate(rows_[k].data(), rows_[k + 1].data(), gram_.rows, cosine, sine);
         }
-        account_for(rows_.back(), 1);
+        update_remainders(rows_.back(), 1);
         rows_.pop_back();
         return removed;
     }
@@ -112,18 +117,20 @@ class PartialRegression {
     // A smaller share of the response's sum of squares cannot be told from zero.
     static constexpr double rounding = 1e-12;
 
-    void account_for(const Vector<double>& row, double sign) {
+    // Takes what this row explains off `squares` and `products` (sign -1), or puts it back (+1).
+    void update_remainders(const Vector<double>& row, double sign) {
         for (Index j = 0; j < gram_.rows; ++j) squares[j] += sign * row[j] * row[j];
         loops().float64.add_multiple(products.data(), sign * row[response_], row.data(),
                                      gram_.rows);
     }
 
     Matrix<const double> gram_;
-    Index response_;
-    Vector<Vector<double>> rows_;
-    Vector<Vector<double>> triangle_;  // the effects' own factor, by columns
+    Index response_;                   // its index in the Gram matrix
+    Vector<Vector<double>> rows_;      // (effects, features + 1): the Cholesky factor
+    Vector<Vector<double>> triangle_;  // its columns for the features that have effects
 };
 
+// Runs the chain that the top of this file describes.
 class EffectSampler {
   public:
     using Effect = PartialRegression::Effect;
@@ -140,14 +147,15 @@ class EffectSampler {
         }
     }
 
+    // Starts from the first row of `out`, and fills in a row for each sweep.
     void run(const Sweeps& out, Interrupt& interrupt) {
-        const Index most = model_.odds.size;
-        for (Index k = 0; k < most && out.features[0][k] >= 0; ++k) {
+        const Index max_effects = model_.odds.size;
+        for (Index k = 0; k < max_effects && out.features[0][k] >= 0; ++k) {
             regression_.append({out.features[0][k], out.variances[0][k]});
         }
         for (Index sweep = 0; sweep < draws_.layers; ++sweep) {
             interrupt.check();
-            for (Index step = most; step < draws_.rows; ++step) {
+            for (Index step = max_effects; step < draws_.rows; ++step) {
                 const Draws draws = draws_of(sweep, step);
                 add_or_remove(draws);
                 move_pair(draws.for_pair);
@@ -186,17 +194,18 @@ class EffectSampler {
         } else if (n_effects() == model_.odds.size) {
             return;
         }
-        weigh_features(variance);
-        const double none = std::exp(-largest_exponent_) / model_.odds[n_effects()];
-        const double point = draws.for_feature * (total_ + none);
+        compute_factors(variance);
+        const double factor_of_none = std::exp(-largest_exponent_) / model_.odds[n_effects()];
+        const double point = draws.for_feature * (total_ + factor_of_none);
         if (point < total_) add_effect({feature_at(point), variance}, draws);
     }
 
-    // A moved effect goes to the end of the list, so each has one turn, in a random order.
+    // A Gibbs step for one effect's feature. A moved effect goes to the end of the list, so each
+    // has one turn, in a random order.
     void move_one(Index n_moved, const Draws& draws, const Sweeps& out) {
         draw_noise(draws);
         const double variance = remove_among(n_effects() - n_moved, draws.for_move).variance;
-        weigh_features(variance);
+        compute_factors(variance);
         for (Index j = 0; j < size_of(factors_); ++j) {
             const double probability = factors_[j] / total_;
             out.inclusion[j] += probability;
@@ -212,19 +221,19 @@ class EffectSampler {
         if (n_effects() < 2) return;
         const Effect first = regression_.effects[index_among(n_effects(), uniform.first)];
         const Effect second = regression_.remove(draw_partner(first.feature, uniform.second));
-        weigh_features(second.variance);
-        double before = log_total() + log_chance_of_pair(first.feature, second.feature);
-        regression_.remove(place_of(first.feature));
-        before += log_factor(first);
+        compute_factors(second.variance);
+        double log_before = log_total() + log_chance_of_pair(first.feature, second.feature);
+        regression_.remove(index_of_effect(first.feature));
+        log_before += log_factor(first);
 
         const Effect new_first{draw_correlated(first.feature, uniform.new_first), first.variance};
-        if (place_of(new_first.feature) == n_effects()) {
-            double after = log_factor(new_first);
+        if (index_of_effect(new_first.feature) == n_effects()) {
+            double log_after = log_factor(new_first);
             regression_.append(new_first);
-            weigh_features(second.variance);
+            compute_factors(second.variance);
             const Effect new_second{feature_at(uniform.new_second * total_), second.variance};
-            after += log_total() + log_chance_of_pair(new_first.feature, new_second.feature);
-            if (std::log(uniform.acceptance) < after - before) {
+            log_after += log_total() + log_chance_of_pair(new_first.feature, new_second.feature);
+            if (std::log(uniform.acceptance) < log_after - log_before) {
                 regression_.append(new_second);
                 return;
             }
@@ -234,14 +243,14 @@ class EffectSampler {
         regression_.append(second);
     }
 
-    // Draws the place of another effect, by its affinity with this feature.
+    // Draws the index of another effect, by its affinity with this feature.
     Index draw_partner(Index feature, double uniform) const {
         double point = uniform * affinity_with_effects(feature);
         Index chosen = 0;
-        for (Index place = 0; place < n_effects() && point >= 0; ++place) {
-            const Index other = regression_.effects[place].feature;
+        for (Index index = 0; index < n_effects() && point >= 0; ++index) {
+            const Index other = regression_.effects[index].feature;
             if (other == feature) continue;
-            chosen = place;
+            chosen = index;
             point -= affinity(feature, other);
         }
         return chosen;
@@ -257,8 +266,8 @@ class EffectSampler {
         return feature;
     }
 
-    // The part of the chance of a move from this pair that differs from the way back. The second
-    // effect is not in the regression.
+    // The log of the chance of proposing a move from this pair, less the terms that are the same on
+    // the way back. The second effect is not in the regression.
     double log_chance_of_pair(Index first, Index second) const {
         const double between = affinity(first, second);
         const double as_partner = between / (between + affinity_with_effects(first));
@@ -290,13 +299,14 @@ class EffectSampler {
         return sum;
     }
 
-    // The place of this feature among the effects, or their number if it has none.
-    Index place_of(Index feature) const {
-        Index place = 0;
-        while (place < n_effects() && regression_.effects[place].feature != feature) ++place;
-        return place;
+    // The index of this feature among the effects, or their number if it has none.
+    Index index_of_effect(Index feature) const {
+        Index index = 0;
+        while (index < n_effects() && regression_.effects[index].feature != feature) ++index;
+        return index;
     }
 
+    // Turns a uniform random number into one of 0, ..., count - 1.
     static Index index_among(Index count, double uniform) {
         return Index(std::min(uniform * count, count - 1.0));
     }
@@ -306,7 +316,7 @@ class EffectSampler {
         return regression_.remove(index_among(count, uniform));
     }
 
-    // Its prior variance takes a Metropolis step on the way.
+    // Adds an effect, whose prior variance first takes a Metropolis step.
     void add_effect(Effect effect, const Draws& draws) {
         const double gain =
             log_factor({effect.feature, draws.proposed_variance}) - log_factor(effect);
@@ -318,18 +328,21 @@ class EffectSampler {
         noise_ = draws.noise * (model_.estimates_noise ? regression_.residual_squares() : 1);
     }
 
+    // The posterior precision of one more effect, times the noise: d_j + 1 / v.
     double precision(Index feature, double variance) const {
         return std::max(regression_.squares[feature], 0.0) + 1 / variance;
     }
 
+    // The log Bayes factor for adding this effect.
     double log_factor(Effect effect) const {
         const double product = regression_.products[effect.feature];
-        const double own = precision(effect.feature, effect.variance);
-        return 0.5 * (product * product / (noise_ * own) - std::log(effect.variance * own));
+        const double effect_precision = precision(effect.feature, effect.variance);
+        return 0.5 * (product * product / (noise_ * effect_precision) -
+                      std::log(effect.variance * effect_precision));
     }
 
     // Sets the Bayes factors, each over exp(largest_exponent_), and their total.
-    void weigh_features(double variance) {
+    void compute_factors(double variance) {
         for (Index j = 0; j < size_of(factors_); ++j) {
             const double product = regression_.products[j];
             const double inverse = 1 / precision(j, variance);
@@ -340,12 +353,13 @@ class EffectSampler {
         largest_exponent_ = *std::max_element(exponents_.begin(), exponents_.end());
         total_ = 0;
         for (Index j = 0; j < size_of(factors_); ++j) {
-            const double behind = largest_exponent_ - exponents_[j];
-            factors_[j] = behind < negligible ? factors_[j] * std::exp(-behind) : 0;
+            const double below_largest = largest_exponent_ - exponents_[j];
+            factors_[j] = below_largest < negligible ? factors_[j] * std::exp(-below_largest) : 0;
             total_ += factors_[j];
         }
     }
 
+    // The log of the sum of the Bayes factors.
     double log_total() const { return largest_exponent_ + std::log(total_); }
 
     // The feature at which the running sum of the factors passes `point`.
@@ -361,8 +375,12 @@ class EffectSampler {
     EffectModel model_;
     Stack<const double> draws_;
     PartialRegression regression_;
-    Vector<double> factors_, exponents_, inverse_squares_;
-    double noise_ = 1, largest_exponent_ = 0, total_ = 0;
+    Vector<double> factors_;          // (features): Bayes factors, over exp(largest_exponent_)
+    Vector<double> exponents_;        // (features): the argument of each one's exponential
+    Vector<double> inverse_squares_;  // (features): 1 over the Gram matrix's diagonal, or 0
+    double noise_ = 1;                // the noise variance, as it was last drawn
+    double largest_exponent_ = 0;
+    double total_ = 0;  // the sum of `factors_`
 };
 
 }  // namespace core
