@@ -22,22 +22,27 @@ from component_lasso.signals.working_response import expand_likelihood
 VARIANCES = np.array([0.02, 0.3])
 
 
-def sample(gram, odds, freedom, n_sweeps, seed=0):
+def sample(gram, odds, dof, n_sweeps, seed=0):
     """Runs the core, with prior variances that are either of VARIANCES."""
-    random, shape = np.random.default_rng(seed), (n_sweeps, odds.size + 3)
-    noise = 1 / random.chisquare(freedom, shape) if freedom else np.ones(shape)
+    random = np.random.default_rng(seed)
+    shape = (n_sweeps, odds.size + 3)
+    noise = 1 / random.chisquare(dof, shape) if dof else np.ones(shape)
     draws = np.dstack([noise, random.choice(VARIANCES, (*shape, 2)), random.random((*shape, 8))])
     states = n_sweeps + 1, odds.size
     sweeps = Sweeps(np.full(states, -1), np.zeros(states), *np.zeros((2, len(gram) - 1)))
-    _core.sample_effects(EffectModel(gram, odds, bool(freedom)), draws, sweeps)
+    _core.sample_effects(EffectModel(gram, odds, bool(dof)), draws, sweeps)
     return sweeps
 
 
 @pytest.mark.parametrize("estimates_noise", [False, True])
 def test_the_chain_gives_the_posterior_that_enumeration_does(estimates_noise, instruction_set):
     X, y = blocks(30, 6, size=3, noise=3)
-    Z, y = stats.zscore(X), stats.zscore(y)
-    odds, logs, marks, means = np.array([0.3, 0.2, 0.25, 0.1]), [], [], []
+    Z = stats.zscore(X)
+    y = stats.zscore(y)
+    odds = np.array([0.3, 0.2, 0.25, 0.1])
+    logs = []
+    marks = []
+    means = []
     for count in range(odds.size + 1):
         for features in map(list, combinations(range(6), count)):
             for choice in np.ndindex((2,) * count):
@@ -52,7 +57,8 @@ def test_the_chain_gives_the_posterior_that_enumeration_does(estimates_noise, in
                 means.append(
                     np.bincount(np.array(features, int), prior * (solved @ Z)[features], 6)
                 )
-    both, n_sweeps = np.c_[Z, y], 40_000
+    both = np.c_[Z, y]
+    n_sweeps = 40_000
     sweeps = sample(both.T @ both, odds, 30 * estimates_noise, n_sweeps)
     expected = special.softmax(logs) @ marks
     assert 0.1 < expected.min() < expected.max() < 0.95
@@ -91,9 +97,11 @@ def test_the_rotated_model_is_the_mixed_model(p):
     background = Background(data, whitening, 5000, Workers(None))
     response = whitening.response(expansion)
     sampler = Sampler(background, response, data.features)
-    indices, variances = np.array([2, 7]), np.array([30.0, 5.0])
-    columns, expected = background.columns(data.features), []
-    assert whitening.freedom == 38
+    indices = np.array([2, 7])
+    variances = np.array([30.0, 5.0])
+    columns = background.columns(data.features)
+    expected = []
+    assert whitening.dof == 38
     for ratio in RATIOS[:20]:
         covariance = np.eye(40) + ratio * 38 / (p - 1) * columns.T @ columns
         covariance += columns[indices].T * variances @ columns[indices]

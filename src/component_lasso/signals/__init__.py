@@ -1,1 +1,4 @@
-"""Which features have large effects of their own, beside a background of many small ones."""
+"""Which features have large effects, beside a background of many small ones.
+
+Start at `posterior.py`, which fits the model. `credible_sets.py` turns its draws into signals.
+"""

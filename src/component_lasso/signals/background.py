@@ -2,7 +2,8 @@
 
 With it the response has the covariance noise * (I + ratio * K), where K is the kinship and the
 ratio is the background's variance over the noise. In the eigenvectors that matrix is diagonal, so
-one decomposition serves every ratio.
+one decomposition serves every ratio. The units are the independent, whitened samples that
+`whitening.py` makes of the rows.
 """
 
 from typing import NamedTuple
@@ -24,7 +25,7 @@ _LARGEST_SMALL_SHARE = 0.01
 _MOST_KINSHIP_FEATURES = 32_768
 # Past this rank, single precision halves a long wait.
 _MOST_DOUBLE_RANK = 2000
-_BLOCK_FEATURES = 512
+_BLOCK_FEATURES = 512  # read at a time, to bound the memory
 
 
 class Rotated(NamedTuple):
@@ -39,6 +40,9 @@ class Background:
 
     Columns are scaled to a mean sum of squares of 1 over the units. An effect is then in multiples
     of a typical standard error, when the noise is 1.
+
+    `features` are the columns that make the kinship, and `scale` is their common factor.
+    `eigenvalues` is (rank,), and `eigenvectors` is (rank, units).
     """
 
     def __init__(
@@ -52,33 +56,34 @@ class Background:
         self.scale = 1.0  # until the decomposition has measured the columns
         dtype = np.float64 if min(n_units, self.features.size) <= _MOST_DOUBLE_RANK else np.float32
         if n_units <= self.features.size:
-            values, self.vectors = _decompose(self._kinship(dtype, workers))
-        else:
+            values, self.eigenvectors = _decompose(self._kinship(dtype, workers))
+        else:  # the features' Gram matrix is smaller, and has the same eigenvalues
             columns = self.columns(self.features, dtype)
             values, loadings = _decompose(columns @ columns.T)
-            self.vectors = (loadings / np.sqrt(values, dtype=dtype)[:, None]) @ columns
+            self.eigenvectors = (loadings / np.sqrt(values, dtype=dtype)[:, None]) @ columns
         total = max(values.sum(), 1e-300)
         self.scale = np.sqrt(self.features.size / total)
         # The mean eigenvalue is 1, so a ratio of 1 makes the background as large as the noise.
-        self.values = values * (whitening.freedom / total)
+        self.eigenvalues = values * (whitening.dof / total)
 
     @property
     def is_thinned(self) -> bool:
+        """Whether the kinship is made from only some of the features."""
         return self.features.size < self.data.features.size
 
     @property
     def log_prior_of_ratios(self) -> Array:
-        """The prior of each of RATIOS, up to a constant."""
+        """The log prior of each of RATIOS, up to a constant."""
         is_small = _LARGEST_SMALL_SHARE * self.data.features.size >= RATIOS / (1 + RATIOS)
         return np.where(is_small, np.log(np.sqrt(RATIOS) / (1 + RATIOS)), -np.inf)
 
     def precisions(self, ratio: Array | float) -> Array:
         """Give the inverse variance along each eigenvector, for one ratio or a row for each."""
-        return 1 / (1 + np.multiply.outer(ratio, self.values))
+        return 1 / (1 + np.multiply.outer(ratio, self.eigenvalues))
 
     def unit_precisions(self, precisions: Array) -> Array:
         """Give the diagonal of the inverse covariance, from the eigenvectors' `precisions`."""
-        removed = np.einsum("ru,r,ru->u", self.vectors, 1 - precisions, self.vectors)
+        removed = np.einsum("ru,r,ru->u", self.eigenvectors, 1 - precisions, self.eigenvectors)
         return np.maximum(1 - removed, precisions.min())
 
     def columns(self, features: Array, dtype: type = float) -> Array:
@@ -91,26 +96,29 @@ class Background:
 
     def products(self, features: Array, vectors: Array) -> Array:
         """Multiply these features with (vectors, units), as (features, vectors)."""
-        by_row = self.whitening.to_rows(vectors).astype(self.vectors.dtype)
+        by_row = self.whitening.to_rows(vectors).astype(self.eigenvectors.dtype)
         return self.scale * self.data.matrix.products(features, by_row)
 
     def rotate(self, values: Array) -> Rotated:
         """Express (vectors, units) in the eigenvectors."""
-        within = values.astype(self.vectors.dtype, copy=False) @ self.vectors.T
-        return Rotated(within.astype(float, copy=False), values - within @ self.vectors)
+        within = values.astype(self.eigenvectors.dtype, copy=False) @ self.eigenvectors.T
+        return Rotated(within.astype(float, copy=False), values - within @ self.eigenvectors)
 
     def solve(self, rotated: Rotated, precisions: Array) -> Array:
-        """Multiply by the inverse covariance, and give (vectors, units)."""
-        within = (rotated.within * precisions).astype(self.vectors.dtype, copy=False)
-        return within @ self.vectors + rotated.beyond
+        """Multiply by the inverse covariance, of these (rank,) precisions: (vectors, units)."""
+        within = (rotated.within * precisions).astype(self.eigenvectors.dtype, copy=False)
+        return within @ self.eigenvectors + rotated.beyond
 
     def _kinship(self, dtype: type, workers: Workers) -> Array:
+        """Sum the features' outer products, as (units, units)."""
+
         def of_block(part: slice) -> Array:
             columns = self.columns(self.features[part], dtype)
             return columns.T @ columns
 
-        kinship: Array = np.zeros((self.whitening.n_units,) * 2, dtype)
-        size = max(_BLOCK_FEATURES, self.whitening.n_units // 2)
+        n_units = self.whitening.n_units
+        kinship: Array = np.zeros((n_units, n_units), dtype)
+        size = max(_BLOCK_FEATURES, n_units // 2)
         for block in workers.here(of_block, chunks(self.features.size, size)):
             kinship += block
         return kinship

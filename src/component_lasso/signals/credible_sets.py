@@ -1,4 +1,9 @@
-"""Small sets of correlated features, each of which probably holds a large effect."""
+"""Small sets of correlated features, each of which probably holds a large effect.
+
+A set's probability is the share of the posterior's draws in which any member has an effect: the
+draws that it "covers". A set starts from a "lead" feature, and grows until that share reaches the
+level. Features are known by their indices in the sampler's pool, except in a `CredibleSet`.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,11 +20,13 @@ from component_lasso.signals.posterior import Posterior
 LEAST_CORRELATION = 0.5
 # Less probable features are not tried as the first of a set.
 _LEAST_LEADING_PROBABILITY = 1e-3
+# Nor do less probable ones join a set of loosely correlated features.
 _LEAST_LOOSE_PROBABILITY = 0.01
+# The absolute correlations from which two features count as near copies, and as copies.
 _NEAR_COPY = 0.9
 _COPY = 1 - 1e-9
 # A feature that is this probable may be the start of another signal.
-_OFTEN = 0.1
+_SUBSTANTIAL_PROBABILITY = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +45,7 @@ def probable_sets(posterior: Posterior, level: float) -> list[tuple[Array, float
 
     Each is given as its members' indices in the sampler's pool, with its probability.
 
-    First come sets whose members are rivals: alternative places for one and the same effect. So two
+    First come sets whose members are rivals: other candidates for one and the same effect. So two
     signals are not merged into one. What is left may then form sets that hold several uncertain
     effects, as a module of genes does. Last come the sets of `loose_sets`.
     """
@@ -66,9 +73,10 @@ def credible_sets(posterior: Posterior, level: float) -> list[CredibleSet]:
     result = []
     for members, probability, effect in zip(sets, probabilities, effects, strict=True):
         features = posterior.sampler.pool[members]
-        unit = background.scale * background.data.matrix.inverse_scale[features[0]]
-        size = float(unit * (-effect.size if background.data.is_reversed else effect.size))
-        margin = float(unit * effect.error * special.ndtri((1 + level) / 2))
+        to_feature_units = background.scale * background.data.matrix.inverse_scale[features[0]]
+        signed_size = -effect.size if background.data.is_reversed else effect.size
+        size = float(to_feature_units * signed_size)
+        margin = float(to_feature_units * effect.standard_error * special.ndtri((1 + level) / 2))
         interval = size - margin, size + margin
         result.append(
             CredibleSet(features=features, probability=probability, effect=size, interval=interval)
@@ -77,19 +85,22 @@ def credible_sets(posterior: Posterior, level: float) -> list[CredibleSet]:
 
 
 class _SetGrower:
-    """Forms sets from the pool's features that are still free, which it knows by their indices."""
+    """Forms disjoint sets of the pool's features. A feature is free until a set takes it.
+
+    A mask `is_covered` is (draws,), and `is_near` is (pool,).
+    """
 
     def __init__(self, posterior: Posterior, level: float) -> None:
         pool = posterior.sampler.pool
         draws = posterior.draws
         matrix = posterior.sampler.background.data.matrix
         self._level = level
-        self._inclusion = draws.inclusion
-        self._correlations = _absolute_correlations(matrix, pool)
+        self._inclusion = draws.inclusion  # (pool,): each feature's probability of an effect
+        self._correlations = _absolute_correlations(matrix, pool)  # (pool, pool)
         self._has_effect = np.zeros((pool.size, len(draws.states)), bool)
         for number, state in enumerate(draws.states):
             self._has_effect[state.indices, number] = True
-        # Rounded, so that copies of a column stay in their order.
+        # The most probable first. Rounded, so that copies of a column stay in their order.
         self._order = np.argsort(-draws.inclusion.round(9), kind="stable")
         self._is_free = np.ones(pool.size, bool)
 
@@ -116,7 +127,7 @@ class _SetGrower:
         equally well. Each member must be somewhat probable, so that no set spans a whole spectrum.
         """
         probable = self._order[self._inclusion[self._order] >= _LEAST_LOOSE_PROBABILITY]
-        for lead in probable[self._inclusion[probable] >= _OFTEN]:
+        for lead in probable[self._inclusion[probable] >= _SUBSTANTIAL_PROBABILITY]:
             if not self._is_free[lead]:
                 continue
             members = [lead]
@@ -144,7 +155,7 @@ class _SetGrower:
                 break
             if feature == lead or not is_near[feature]:
                 continue
-            if rivals_only and self._acts_apart(feature, is_covered):
+            if rivals_only and self._is_separate_signal(feature, is_covered):
                 continue
             members.append(feature)
             is_covered |= self._has_effect[feature]
@@ -158,9 +169,9 @@ class _SetGrower:
         probability = self._has_effect[is_member].any(axis=0).mean()
         return self._order[is_member[self._order]], float(probability)
 
-    def _acts_apart(self, feature: int, is_covered: Array) -> bool:
+    def _is_separate_signal(self, feature: int, is_covered: Array) -> bool:
         """Say whether a feature often has an effect, and mostly while the set has one too."""
-        if self._inclusion[feature] < _OFTEN:
+        if self._inclusion[feature] < _SUBSTANTIAL_PROBABILITY:
             return False
         has_effect = self._has_effect[feature]
         return bool(2 * np.count_nonzero(has_effect & is_covered) > np.count_nonzero(has_effect))

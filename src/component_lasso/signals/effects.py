@@ -1,4 +1,8 @@
-"""The effect of each credible set, and whether the data show it clearly."""
+"""The effect of each credible set, and whether the data show it clearly.
+
+A set's effect is that of its first member, the lead, in a regression where it replaces the whole
+set. An argument `members` holds a set's indices in the sampler's pool.
+"""
 
 from typing import NamedTuple
 
@@ -6,13 +10,13 @@ import numpy as np
 from scipy import optimize, special
 
 from component_lasso.runtime.arrays import Array, spaced
-from component_lasso.signals.background import RATIOS, Background
+from component_lasso.signals.background import RATIOS
 from component_lasso.signals.posterior import Posterior
 from component_lasso.signals.sampler import State
 from component_lasso.signals.working_response import expand_likelihood
 
-_STATES_FOR_AN_EFFECT = 100
-_FLAT_PRIOR = 1e12
+_STATES_FOR_AN_EFFECT = 100  # the draws that an estimate is averaged over
+_FLAT_PRIOR = 1e12  # a variance so large that it shrinks nothing
 # Where most features are alike, as in spectra, a wide set is probable under the prior alone. So a
 # set must also show its effect, by a z-score that noise reaches once in a thousand.
 _LEAST_Z_SCORE = 3.3
@@ -24,10 +28,10 @@ _WIDEST_EFFECT = 20
 
 
 class Effect(NamedTuple):
-    """That of a set's first feature when it stands for the set, on the background's scale."""
+    """The effect of a set's lead, on the scale of the background's columns."""
 
     size: float
-    error: float
+    standard_error: float
 
 
 class _Diagnostics(NamedTuple):
@@ -40,7 +44,7 @@ class _Diagnostics(NamedTuple):
 
 def clear_effect(posterior: Posterior, members: Array) -> Effect | None:
     """Estimate the effect of these indices in the pool, or give None if it is in doubt."""
-    size, error = _averaged_over_draws(posterior, members)
+    size, standard_error = _averaged_over_draws(posterior, members)
     diagnostics = _diagnostics(posterior, members)
     n_features = posterior.sampler.background.data.features.size
     bonferroni_z_score = max(_LEAST_Z_SCORE, -special.ndtri(0.025 / n_features))
@@ -48,13 +52,13 @@ def clear_effect(posterior: Posterior, members: Array) -> Effect | None:
     if diagnostics.variance_ratio > _UNEQUAL_VARIANCE:
         # The set's probability then rests on too little noise, so it must pass a scan's test.
         least_z_score = bonferroni_z_score
-        error *= np.sqrt(diagnostics.variance_ratio)
-    z_score = abs(size) / error
+        standard_error *= np.sqrt(diagnostics.variance_ratio)
+    z_score = abs(size) / standard_error
     if diagnostics.largest_share > 0.5:
         # That one sample's outcome could be a slip, so the others must pass the test alone.
         least_z_score = bonferroni_z_score
         z_score *= diagnostics.z_share_of_the_rest
-    return Effect(size, error) if z_score >= least_z_score else None
+    return Effect(size, standard_error) if z_score >= least_z_score else None
 
 
 def clearest_first(posterior: Posterior, members: Array) -> Array:
@@ -64,14 +68,14 @@ def clearest_first(posterior: Posterior, members: Array) -> Array:
     """
     z_scores = []
     for number in range(members.size):
-        size, error = _averaged_over_draws(posterior, np.roll(members, -number))
-        z_scores.append(abs(size) / error)
+        size, standard_error = _averaged_over_draws(posterior, np.roll(members, -number))
+        z_scores.append(abs(size) / standard_error)
     clearest = int(np.argmax(z_scores))
     return np.append(members[clearest], np.delete(members, clearest))
 
 
 def _averaged_over_draws(posterior: Posterior, members: Array) -> Effect:
-    """Estimate it beside each draw's other effects."""
+    """Estimate the lead's effect beside each draw's other effects, and pool the estimates."""
     states = posterior.draws.states
     means = []
     variances = []
@@ -85,43 +89,44 @@ def _averaged_over_draws(posterior: Posterior, members: Array) -> Effect:
 def _diagnostics(posterior: Posterior, members: Array) -> _Diagnostics:
     """Examine the evidence for the first of these members, in the chain's last draw."""
     sampler = posterior.sampler
-    background = posterior.sampler.background
+    background = sampler.background
     state = _with_lead_alone(posterior.draws.states[-1], members)
     precisions = background.precisions(RATIOS[state.ratio_index])
     coef = sampler.regression(state).coef
     without_lead = np.append(0, coef[1:])
     # The other effects stay in these residuals, since they may have been fitted to the same noise.
     lead_alone = coef - without_lead
-    both = sampler.residuals(state.indices, np.array([lead_alone, without_lead]))
-    residuals, with_effect = background.solve(both, precisions)
+    rotated = sampler.residuals(state.indices, np.array([lead_alone, without_lead]))
+    residuals, with_effect = background.solve(rotated, precisions)
     column = background.columns(sampler.pool[members[:1]])
-    evidence = column[0] * with_effect
+    evidence = column[0] * with_effect  # (units,): each one's term in the lead's score
 
     (influence,) = background.solve(background.rotate(column), precisions)
-    squares = residuals**2 / background.unit_precisions(precisions)
+    unit_precisions = background.unit_precisions(precisions)
+    squares = residuals**2 / unit_precisions
     variance_ratio = np.average(squares, weights=influence**2) / max(squares.mean(), 1e-300)
     shares = evidence / evidence.sum()
     heaviest = int(shares.argmax())
-    z_share = _z_share_without(heaviest, background, precisions, column[0], influence, with_effect)
+    z_share = _z_share_without(
+        heaviest,
+        unit_precision=unit_precisions[heaviest],
+        column=column[0],
+        influence=influence,
+        response=with_effect,
+    )
     return _Diagnostics(float(shares[heaviest]), z_share, float(variance_ratio))
 
 
 def _z_share_without(
-    unit: int,
-    background: Background,
-    precisions: Array,
-    column: Array,
-    influence: Array,
-    response: Array,
+    unit: int, *, unit_precision: float, column: Array, influence: Array, response: Array
 ) -> float:
-    """Give a feature's z-score when one unit has an effect of its own, over its usual z-score.
+    """Give a feature's z-score when one unit is left out, over its usual z-score.
 
     `influence` and `response` are the feature's `column` and the response, each multiplied by the
-    inverse covariance. All three are (units,).
+    inverse covariance. All three are (units,). `unit_precision` is that matrix's diagonal entry.
     """
     score = column @ response
     information = column @ influence
-    unit_precision = background.unit_precisions(precisions)[unit]
     score_of_rest = score - influence[unit] * response[unit] / unit_precision
     information_of_rest = information - influence[unit] ** 2 / unit_precision
     if information_of_rest <= 1e-9 * information:  # no other sample has the feature
@@ -130,30 +135,30 @@ def _z_share_without(
 
 
 def _with_lead_alone(state: State, members: Array) -> State:
-    """Put the first member, with a flat prior, in the place of the set's effects."""
+    """Replace the effects of the set's members by that of its lead, first and with a flat prior."""
     is_other = ~np.isin(state.indices, members)
     indices = np.append(members[0], state.indices[is_other])
     return State(indices, np.append(_FLAT_PRIOR, state.variances[is_other]), state.ratio_index)
 
 
 def refitted(posterior: Posterior, sets: list[Array], effects: list[Effect]) -> list[Effect]:
-    """Solve the family's own score equations for the sets' effects, which start at `effects`.
+    """Solve the family's score equations for the sets' effects, starting from `effects`.
 
     The working response is one Newton step, which falls short of a strong effect.
     """
     sampler = posterior.sampler
-    background = posterior.sampler.background
+    background = sampler.background
     data = background.data
     features = sampler.pool[[members[0] for members in sets]]
     others = posterior.draws.mean.copy()
     others[np.concatenate(sets)] = 0
     offset = sampler.predictor(others)
-    by_row = background.scale * data.matrix.columns(features)
+    by_row = background.scale * data.matrix.columns(features)  # (sets, rows)
     ratio = float(np.median(posterior.draws.ratios))
     rotated = background.rotate(background.columns(features))
-    by_unit = background.solve(rotated, background.precisions(ratio))
+    by_unit = background.solve(rotated, background.precisions(ratio))  # (sets, units)
     penalties = (np.ptp(by_row, axis=1) / _WIDEST_EFFECT) ** 2
-    sizes, errors = np.transpose(effects)
+    sizes, standard_errors = np.transpose(effects)
     # Estimated afresh at each trial, the noise would grow until any size seemed to fit.
     count_noise = expand_likelihood(data, offset + sizes @ by_row).count_noise
 
@@ -164,7 +169,10 @@ def refitted(posterior: Posterior, sets: list[Array], effects: list[Effect]) -> 
     solution = optimize.root(equations, sizes, options={"xtol": 1e-4, "eps": 1e-8, "factor": 1})
     if not solution.success:
         return effects
-    information = -optimize.approx_fprime(solution.x, equations, 0.01 * errors)
+    information = -optimize.approx_fprime(solution.x, equations, 0.01 * standard_errors)
     variances = np.linalg.pinv(np.atleast_2d(information)).diagonal()
-    errors = np.sqrt(np.maximum(variances, errors**2))
-    return [Effect(*pair) for pair in zip(solution.x.tolist(), errors.tolist(), strict=True)]
+    standard_errors = np.sqrt(np.maximum(variances, standard_errors**2))
+    return [
+        Effect(size, standard_error)
+        for size, standard_error in zip(solution.x.tolist(), standard_errors.tolist(), strict=True)
+    ]

@@ -15,8 +15,8 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.messages import note
 from component_lasso.signals.observations import Observations
 
-_FEWEST_SETS = 10
-_NEARLY_ALL = 0.9
+_FEWEST_SETS = 10  # fewer cannot show that a study was matched
+_NEARLY_ALL = 0.9  # a share, which lets some sets have lost a member
 # Groups that nobody matched have as many with a single case once in so many studies, at most.
 _BY_CHANCE = 1e-3
 
@@ -50,7 +50,10 @@ def as_matched_sets(data: Observations) -> Observations | None:
 
 
 def _has_one_case_each(n_cases: Array, sizes: Array, share: float) -> bool:
-    """Say whether nearly all these groups have exactly one case, beyond chance."""
+    """Say whether nearly all these groups have exactly one case, beyond chance.
+
+    The arrays are (groups,), and `share` is that of the cases among all rows.
+    """
     n_matched = np.count_nonzero(n_cases == 1)
     if sizes.size < _FEWEST_SETS or n_matched < _NEARLY_ALL * sizes.size:
         return False

@@ -14,7 +14,7 @@ class Observations:
 
     matrix: Standardized  # each column has the same prior for its effect, on the scale given here
     features: Array  # the columns that may have an effect: neither covariates nor constant
-    covariates: Array  # (rows, covariates)
+    covariates: Array  # (rows, covariates): their values
     family: Family  # with one linear predictor
     outcome: Outcome
     samples: Array | None = None  # (rows,): 0, 1, ..., the same for the replicates of a sample

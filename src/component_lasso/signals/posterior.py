@@ -2,10 +2,10 @@
 
     linear predictor = covariates + sum of large effects + background
 
-It is found in rounds. Each expands the likelihood at the last round's effects, scans all features
-for a pool that is worth sampling, and runs a short Markov chain over which of those have effects.
-Longer chains then sample the last round's model. The background's "ratio" is its variance over the
-noise's.
+It is found in rounds. Each expands the likelihood at the last round's effects (`working_response`),
+screens all features for a "pool" of candidates (`screening`), and runs a short Markov chain over
+which of those have effects (`sampler`). Longer chains then sample the last round's model. The
+background's "ratio" is its variance over the noise's.
 """
 
 from dataclasses import dataclass
@@ -19,13 +19,13 @@ from component_lasso.signals.background import Background
 from component_lasso.signals.effort import Effort
 from component_lasso.signals.observations import Observations
 from component_lasso.signals.sampler import SWEEPS_PER_RUN, Draws, Sampler, State
-from component_lasso.signals.screening import estimate_information, nearest_neighbours, scan
+from component_lasso.signals.screening import estimate_information, nearest_neighbours, screen
 from component_lasso.signals.stepwise import better_mode, is_out_of_reach
 from component_lasso.signals.whitening import Whitening
 from component_lasso.signals.working_response import Expansion, expand_likelihood
 
 _NO_EFFECTS = State(np.empty(0, int), np.empty(0), ratio_index=0)
-_FEWEST_ROUNDS = 3
+_FEWEST_ROUNDS = 3  # before the effects may count as settled
 _MOST_ROUNDS = 10
 # Residuals are clipped, so least squares reaches a huge effect on a few samples only bit by bit.
 _MOST_LEAST_SQUARES_ROUNDS = 30
@@ -35,7 +35,8 @@ _RUNS_PER_ROUND = 6
 # The pool has this many features, and more for each effect.
 _USUAL_POOL = 600
 _POOL_PER_EFFECT = 20
-# Any feature with this much promise joins it too, so that no close relative of an effect is missed.
+# So does any feature with this much promise (see `Screening`), so that no close relative of an
+# effect is missed.
 _LEAST_PROMISE = 1e-3
 # So do the nearest neighbours of a feature that has once been this probable.
 _LIKELY = 0.1
@@ -53,14 +54,15 @@ class Posterior:
     def coefficients(self) -> Array:
         """Give each column's expected effect, large and small together, on the matrix's scale."""
         sampler = self.sampler
-        background = self.sampler.background
+        background = sampler.background
         coef = np.zeros(background.data.matrix.mean.size)
         coef[sampler.pool] = self.draws.mean
+        # The small effects are the ridge fit to what the large ones leave, averaged over ratios.
         ratios = self.draws.ratios
         shrinkage = np.mean(ratios[:, None] * background.precisions(ratios), axis=0)
         residuals = sampler.residuals(np.arange(sampler.pool.size), self.draws.mean[None])
-        vector = (residuals.within * shrinkage) @ background.vectors
-        share = background.whitening.freedom / background.features.size
+        vector = (residuals.within * shrinkage) @ background.eigenvectors
+        share = background.whitening.dof / background.features.size
         coef[background.features] += share * background.products(background.features, vector)[:, 0]
         return coef * background.scale
 
@@ -75,7 +77,7 @@ def fit_posterior(
     random = np.random.default_rng(seed)
     expansion = expand_likelihood(data, np.zeros(data.matrix.rows.size))
     whitening = Whitening(data, expansion)
-    if whitening.freedom < 3:
+    if whitening.dof < 3:
         warn(
             "too-few-for-signals",
             "There are too few independent samples, beside the covariates, to look for signals.",
@@ -84,14 +86,16 @@ def fit_posterior(
     if not data.features.size or not expansion.scores.any():
         return None
     background = Background(data, whitening, effort.most_rank, workers)
-    if not background.values.size:
+    if not background.eigenvalues.size:
         return None
     sampler, settled, n_effects = _settle(
-        background, expansion, effort, workers, random, multiplicity
+        background, expansion, effort, workers=workers, random=random, multiplicity=multiplicity
     )
     chains = [
-        _final_chain(sampler, settled, effort.runs_per_chain, n_effects, of_chain)
-        for of_chain in random.spawn(effort.n_chains)
+        _final_chain(
+            sampler, settled, n_runs=effort.runs_per_chain, n_effects=n_effects, random=chain_random
+        )
+        for chain_random in random.spawn(effort.n_chains)
     ]
     return Posterior(sampler, Draws.pooled(chains))
 
@@ -115,36 +119,47 @@ def _settle(
         information = estimate_information(background, response, state.ratio_index, workers)
 
     pool = data.features
-    likely = data.features[:0]
-    is_near = np.zeros(data.features.size, bool)
+    likely = data.features[:0]  # the features that probably had effects in the last round
+    is_near = np.zeros(data.features.size, bool)  # to any that has been likely
     inflation = 1.0
     n_effects = 0.0
     most_rounds = _MOST_LEAST_SQUARES_ROUNDS if data.family.is_least_squares else _MOST_ROUNDS
-    for number in range(1, most_rounds + 1):
+    for round_number in range(1, most_rounds + 1):
+        # Choose the pool.
+        with_effects = sampler.pool[state.indices]
         if is_screened:
-            found = scan(sampler, state, information, workers)
+            screening = screen(sampler, state, information, workers)
             is_near |= nearest_neighbours(
                 background, likely, state.ratio_index, information, workers
             )
-            promise = np.maximum(found.promise, _LEAST_PROMISE * is_near)
-            pool = _pool(data.features, promise, sampler.pool[state.indices], effort)
-            inflation = found.inflation * inflation if background.is_thinned else 1.0
-        state = state._replace(indices=pool.searchsorted(sampler.pool[state.indices]))
+            promise = np.where(
+                is_near, np.maximum(screening.promise, _LEAST_PROMISE), screening.promise
+            )
+            pool = _pool(data.features, promise, with_effects, effort)
+            inflation = screening.inflation * inflation if background.is_thinned else 1.0
+        state = state._replace(indices=pool.searchsorted(with_effects))
+
+        # Sample the effects, given this round's working response.
         if _is_stale(background.whitening, expansion):
             background = Background(data, Whitening(data, expansion), effort.most_rank, workers)
         response = background.whitening.response(expansion)
         sampler = Sampler(
             background, response, pool, inflation=inflation, multiplicity=multiplicity
         )
-        draws = _after_burn_in(sampler, state, _RUNS_PER_ROUND, n_effects, random)
+        draws = _after_burn_in(
+            sampler, state, n_runs=_RUNS_PER_ROUND, n_effects=n_effects, random=random
+        )
         state = draws.states[-1]
         likely = pool[draws.inclusion >= _LIKELY]
         n_effects_before = n_effects
         n_effects = float(draws.inclusion.sum())
-        step = _step(data, expansion, sampler.predictor(draws.mean))
+
+        # Stop once the effects and their number are steady, unless stepwise regression does better.
         # The draws alone move each effect by about a standard error from round to round.
-        has_settled = _chi_square(sampler, state, step) < 10 + 3 * n_effects
-        if number >= _FEWEST_ROUNDS and has_settled and n_effects < 1.5 * n_effects_before + 2:
+        step = _step(data, expansion, sampler.predictor(draws.mean))
+        is_step_small = _chi_square(sampler, state, step) < 10 + 3 * n_effects
+        is_count_steady = n_effects < 1.5 * n_effects_before + 2
+        if round_number >= _FEWEST_ROUNDS and is_step_small and is_count_steady:
             mode = better_mode(sampler, draws.states[::SWEEPS_PER_RUN])
             if mode is None:
                 break
@@ -157,11 +172,14 @@ def _settle(
 def _final_chain(
     sampler: Sampler, settled: State, n_runs: int, n_effects: float, random: np.random.Generator
 ) -> Draws:
-    """Run a chain from no effects, so that it finds its own way, unless that way is barred."""
+    """Run a chain from no effects, or from the `settled` state if it could not get there.
+
+    Chains that start afresh can find different modes.
+    """
     n_steps = _steps_per_sweep(n_effects)
     burn_in = sampler.chain(_NO_EFFECTS, _BURN_IN_RUNS, n_steps, random).states
     if is_out_of_reach(sampler, settled, burn_in[-1:]):
-        return _after_burn_in(sampler, settled, n_runs, n_effects, random)
+        return _after_burn_in(sampler, settled, n_runs=n_runs, n_effects=n_effects, random=random)
     return sampler.chain(burn_in[-1], n_runs, n_steps, random)
 
 
@@ -180,7 +198,10 @@ def _steps_per_sweep(n_effects: float) -> int:
 
 
 def _pool(features: Array, promise: Array, with_effects: Array, effort: Effort) -> Array:
-    """Choose the most promising features, and those that have effects now, in order."""
+    """Choose the most promising features, and those that have effects now, in order.
+
+    `features` and `with_effects` are column numbers, and `promise` has a value for each feature.
+    """
     size = _USUAL_POOL + _POOL_PER_EFFECT * with_effects.size
     size = max(size, int(np.count_nonzero(promise >= _LEAST_PROMISE)))
     best = np.argsort(-promise, kind="stable")[: min(size, effort.most_pool)]
@@ -188,17 +209,18 @@ def _pool(features: Array, promise: Array, with_effects: Array, effort: Effort) 
 
 
 def _step(data: Observations, expansion: Expansion, predictor: Array) -> Array:
-    """Give the move towards `predictor`. A Newton step on a log scale can overshoot wildly."""
+    """Give the (rows,) move to `predictor`, clipped on a log scale, where Newton can overshoot."""
     step = predictor - expansion.predictor
     return step if data.family.is_least_squares else step.clip(-_LARGEST_STEP, _LARGEST_STEP)
 
 
 def _chi_square(sampler: Sampler, state: State, step: Array) -> float:
-    """Give the size of a step, in squared standard errors."""
+    """Give the size of a (rows,) step in the predictor, in squared standard errors."""
     squares = np.sum(sampler.background.whitening.to_units(step[None]) ** 2)
     return float(squares / sampler.regression(state).noise)
 
 
 def _is_stale(whitening: Whitening, expansion: Expansion) -> bool:
+    """Say whether the rows' weights have moved too far from those that were whitened by."""
     change = np.abs(expansion.weights - whitening.weights).sum()
     return bool(change > _STALE_WEIGHTS * whitening.weights.sum())

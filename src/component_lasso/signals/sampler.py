@@ -1,8 +1,9 @@
 """Draws from the posterior of the large effects, among a pool of features.
 
-The pool is the features that a scan found worth sampling. A sweep gives each effect a turn to move
-to another of them, and tries to add and remove some. A run is a few sweeps in the compiled core.
-Between runs the background's ratio, its variance over the noise's, is drawn here.
+The pool is the features that screening chose. A sweep gives each effect a turn to move to another
+of them, and tries to add and remove some. A run is a few sweeps in the compiled core. Between runs
+the background's ratio, its variance over the noise's, is drawn here. An argument `indices` is
+(effects,) and points into the pool, and `variances` has those effects' prior variances.
 
 The priors are weak, and the same for all data:
 
@@ -30,7 +31,7 @@ _COUNT_PROBABILITY = 2 / 3
 # perfectly as the true effects do, and the chain would never leave it.
 _LEAST_NOISE = 1e-4
 SWEEPS_PER_RUN = 5
-_KEPT_GRAMS = 16
+_KEPT_GRAMS = 16  # cached, since a chain keeps coming back to a few ratios
 
 
 class EffectModel(NamedTuple):
@@ -84,14 +85,15 @@ class Draws:
 class Regression(NamedTuple):
     """The posterior of some features' effects, given that no other has one."""
 
-    coef: Array
-    covariance: Array  # over the noise
-    noise: float
+    coef: Array  # (effects,)
+    covariance: Array  # (effects, effects): over the noise
+    noise: float  # its variance
 
 
 class Sampler:
     """The model of one working response, with effects allowed on the features of `pool`.
 
+    `response` is (units,), and `pool` holds column numbers in order.
     `inflation` multiplies the noise, for a background that the kinship holds only in part.
     `multiplicity` is the number of outcomes that share the expected effects.
     """
@@ -108,24 +110,26 @@ class Sampler:
         self.background = background
         self.pool = pool
         self._inflation = inflation
+        # The pool's columns and, last, the response.
         self.rotated = background.rotate(np.vstack([background.columns(pool), response]))
-        self._freedom = background.whitening.freedom
+        self._dof = background.whitening.dof
         self._estimates_noise = background.data.family.is_least_squares
-        self._precisions = background.precisions(RATIOS)
+        self._precisions = background.precisions(RATIOS)  # (ratios, rank)
         self._log_prior = background.log_prior_of_ratios + np.log(self._precisions).sum(axis=1) / 2
         self._gram_beyond = self.rotated.beyond @ self.rotated.beyond.T
         if self._estimates_noise:
             self._gram_beyond[-1, -1] += _LEAST_NOISE * response @ response
         self._grams: dict[int, Array] = {}
         # With k effects, the prior odds of one more on any one given feature.
-        counts = np.arange(min(pool.size, self._freedom - 1))
+        counts = np.arange(min(pool.size, self._dof - 1))
         odds_of_more = _COUNT_PROBABILITY * (counts + _COUNT_SIZE / multiplicity) / (counts + 1)
         self._odds = odds_of_more / (background.data.features.size - counts)
 
     def chain(self, start: State, n_runs: int, n_steps: int, random: np.random.Generator) -> Draws:
         """Make `n_runs` runs. Each of their sweeps has `n_steps` that may add or remove effects."""
         states = [start]
-        inclusion, mean = np.zeros((2, self.pool.size))
+        inclusion = np.zeros(self.pool.size)
+        mean = np.zeros(self.pool.size)
         for _ in range(n_runs):
             indices, variances, _ = states[-1]
             log_posterior = self.log_posterior_of_ratios(indices, variances)
@@ -133,25 +137,31 @@ class Sampler:
             ratio_index = int(np.argmax(log_posterior + random.gumbel(size=RATIOS.size)))
             odds = self._odds[: indices.size + SWEEPS_PER_RUN * n_steps]
             shape = SWEEPS_PER_RUN + 1, odds.size
-            sweeps = Sweeps(np.full(shape, -1), np.zeros(shape), inclusion, mean)
+            sweeps = Sweeps(
+                features=np.full(shape, -1),
+                variances=np.zeros(shape),
+                inclusion=inclusion,
+                mean=mean,
+            )
             sweeps.features[0, : indices.size] = indices
             sweeps.variances[0, : indices.size] = variances
             model = EffectModel(self.gram(ratio_index), odds, self._estimates_noise)
             _core.sample_effects(model, self._random_numbers(odds.size + n_steps, random), sweeps)
             for indices, variances in zip(sweeps.features[1:], sweeps.variances[1:], strict=True):
-                states.append(State(indices[indices >= 0], variances[indices >= 0], ratio_index))
+                is_effect = indices >= 0
+                states.append(State(indices[is_effect], variances[is_effect], ratio_index))
         n_sweeps = n_runs * SWEEPS_PER_RUN
         return Draws(states=states[1:], inclusion=inclusion / n_sweeps, mean=mean / n_sweeps)
 
     def log_posterior_of_ratios(self, indices: Array, variances: Array) -> Array:
-        """Give it for each of RATIOS, up to a constant, with these effects integrated out."""
+        """Give the log posterior of each of RATIOS, plus a constant. Effects are integrated out."""
         factors = np.linalg.cholesky(self._penalised_grams(indices, variances, self._precisions))
         pivots = np.diagonal(factors, axis1=1, axis2=2)
         misfit = self.misfit(pivots[:, -1] ** 2)
         return self._log_prior - np.log(pivots[:, :-1]).sum(axis=1) - misfit / 2
 
     def log_posterior(self, state: State) -> float:
-        """Give that of the state's set of features, up to a constant, whatever their variances."""
+        """Give the log posterior of the state's set of features, up to a constant."""
         given_variances = self.log_posterior_of_ratios(state.indices, state.variances)
         # Near their estimates, the effects' Cauchy prior takes the place of the normal one.
         fit = self.regression(state)
@@ -159,13 +169,13 @@ class Sampler:
         cauchy = stats.cauchy.logpdf(sizes, scale=EFFECT_SCALE)
         normal = stats.norm.logpdf(sizes, scale=np.sqrt(state.variances))
         counts = np.arange(state.indices.size)
-        of_set = np.log(self._odds[counts] * (counts + 1))
-        return float(special.logsumexp(given_variances) + np.sum(cauchy - normal + of_set))
+        log_prior_odds = np.log(self._odds[counts] * (counts + 1))
+        return float(special.logsumexp(given_variances) + np.sum(cauchy - normal + log_prior_odds))
 
     def misfit(self, residual_squares: Array) -> Array:
         """Turn residual sums of squares into minus twice the log likelihood, up to a constant."""
         if self._estimates_noise:
-            return self._freedom * np.log(np.maximum(residual_squares, 1e-300))
+            return self._dof * np.log(np.maximum(residual_squares, 1e-300))
         return residual_squares
 
     def regression(self, state: State) -> Regression:
@@ -175,7 +185,7 @@ class Sampler:
         covariance = np.linalg.inv(gram[:-1, :-1])
         coef = covariance @ gram[:-1, -1]
         squares = max(gram[-1, -1] - coef @ gram[:-1, -1], 1e-300)
-        noise = squares / max(self._freedom - 2, 1) if self._estimates_noise else 1
+        noise = squares / max(self._dof - 2, 1) if self._estimates_noise else 1
         return Regression(coef, covariance, self._inflation * noise)
 
     def residuals(self, indices: Array, coefs: Array) -> Rotated:
@@ -185,7 +195,7 @@ class Sampler:
         return Rotated(within[-1] - coefs @ within[indices], beyond[-1] - coefs @ beyond[indices])
 
     def predictor(self, coef: Array) -> Array:
-        """Give what these effects of the pool's features add to each row's linear predictor."""
+        """Give what these (pool,) effects add to the linear predictor, as (rows,)."""
         matrix = self.background.data.matrix
         of_all = np.zeros((1, matrix.mean.size))
         of_all[0, self.pool] = coef * self.background.scale
@@ -194,7 +204,7 @@ class Sampler:
     def _penalised_grams(self, indices: Array, variances: Array, precisions: Array) -> Array:
         """Give the inner products of these features and the response, with the prior's precisions.
 
-        There is one matrix for each row of `precisions`.
+        `precisions` is (ratios, rank), and the result is (ratios, effects + 1, effects + 1).
         """
         rows = np.append(indices, -1)
         within = self.rotated.within[rows]
@@ -222,11 +232,11 @@ class Sampler:
         return gram
 
     def _random_numbers(self, n_steps: int, random: np.random.Generator) -> Array:
-        """Draw the table that the core takes, as (sweeps, steps, 11)."""
+        """Draw the core's table, as (sweeps, steps, 11). Its columns are `Draws` in sampler.hpp."""
         shape = SWEEPS_PER_RUN, n_steps
         noise = np.full(shape, self._inflation)
         if self._estimates_noise:
-            noise /= random.chisquare(self._freedom, shape)
+            noise /= random.chisquare(self._dof, shape)
         # A Cauchy effect is a normal one, whose variance is the inverse of a chi-square.
         variances = EFFECT_SCALE**2 / random.chisquare(1, (*shape, 2))
         return np.dstack([noise, variances, random.random((*shape, 8))])

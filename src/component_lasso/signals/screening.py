@@ -1,6 +1,8 @@
-"""Which features are worth sampling: those that could take an effect's place, or add a new one.
+"""Which features the sampler should consider: those that could replace an effect, or add one.
 
-The others still count in the prior, which is spread over every feature.
+Each feature gets a score test beside the present effects, and beside all but one of them. The
+features that are left out still count in the prior. V is the covariance of the background and the
+noise, at a `ratio_index` into RATIOS. `information` is (features,), from `estimate_information`.
 """
 
 from typing import NamedTuple
@@ -17,11 +19,11 @@ from component_lasso.signals.sampler import Sampler, State
 _PROBES = 48
 # That error could reorder the features near a strong effect, so no chi-square counts for more.
 _LARGEST_CHI_SQUARE = 40
-_SCANNED_AT_ONCE = 16_384
-_NEIGHBOURS = 30
+_SCANNED_AT_ONCE = 16_384  # features in one thread's task
+_NEIGHBOURS = 30  # of each likely feature
 
 
-class Scan(NamedTuple):
+class Screening(NamedTuple):
     """What one pass over all the features found."""
 
     # (features,): roughly, the highest probability of being the one behind any effect
@@ -30,7 +32,7 @@ class Scan(NamedTuple):
 
 
 def estimate_information(
-    background: Background, response: Array, ratio: int, workers: Workers
+    background: Background, response: Array, ratio_index: int, workers: Workers
 ) -> Array:
     """Estimate each feature's x' V^-1 x, where V is the covariance at this ratio.
 
@@ -42,17 +44,18 @@ def estimate_information(
     signs = np.sign(background.rotate(response[None]).within)
     within = signs * random.choice([-1, 1], (_PROBES, signs.size))
     beyond = background.rotate(random.normal(size=(_PROBES, response.size))).beyond
-    roots = np.sqrt(background.precisions(RATIOS[ratio]))
+    roots = np.sqrt(background.precisions(RATIOS[ratio_index]))
     products = _products(background, background.solve(Rotated(within, beyond), roots), workers)
     information = np.mean(products**2, axis=1)
     # What the covariates explain whole has no information, and no evidence either.
     return np.maximum(information, 1e-9 * information.max(initial=1e-290))
 
 
-def scan(sampler: Sampler, state: State, information: Array, workers: Workers) -> Scan:
-    """Test every feature beside this state's effects, and in the place of each of them."""
+def screen(sampler: Sampler, state: State, information: Array, workers: Workers) -> Screening:
+    """Test every feature beside this state's effects, and instead of each of them."""
     background = sampler.background
     coef, covariance, noise = sampler.regression(state)
+    # (effects, effects): row k is the regression's coefficients once effect k is dropped.
     without_each = coef - covariance * (coef / covariance.diagonal())[:, None]
     residuals = sampler.residuals(state.indices, np.vstack([coef, without_each]))
     vectors = background.solve(residuals, background.precisions(RATIOS[state.ratio_index]))
@@ -61,22 +64,22 @@ def scan(sampler: Sampler, state: State, information: Array, workers: Workers) -
     inflation = 1.0
     for part in chunks(len(vectors), _PROBES):
         squares = _products(background, vectors[part], workers) ** 2 / variances[:, None]
-        if part.start == 0:
+        if part.start == 0:  # its first column is the test beside all the effects
             inflation = max(float(np.median(squares[:, 0]) / stats.chi2.median(1)), 1)
         squares /= np.maximum(squares.max(axis=0) / _LARGEST_CHI_SQUARE, 1)
         promise = np.maximum(promise, special.softmax(squares / 2, axis=0).max(axis=1))
-    return Scan(promise, inflation)
+    return Screening(promise, inflation)
 
 
 def nearest_neighbours(
-    background: Background, features: Array, ratio: int, information: Array, workers: Workers
+    background: Background, features: Array, ratio_index: int, information: Array, workers: Workers
 ) -> Array:
     """Mark the features that are most like any of these, beyond what the kinship explains.
 
-    Two of them may take the place of two effects, though neither has any promise alone.
+    Two of them may replace two effects, though neither has any promise alone.
     """
     columns = background.rotate(background.columns(features))
-    vectors = background.solve(columns, background.precisions(RATIOS[ratio]))
+    vectors = background.solve(columns, background.precisions(RATIOS[ratio_index]))
     is_near = np.zeros(information.size, bool)
     count = min(_NEIGHBOURS, information.size)
     for part in chunks(len(vectors), _PROBES):
@@ -86,6 +89,7 @@ def nearest_neighbours(
 
 
 def _products(background: Background, vectors: Array, workers: Workers) -> Array:
+    """Multiply every feature with (vectors, units), as (features, vectors)."""
     features = background.data.features
     parts = (features[part] for part in chunks(features.size, _SCANNED_AT_ONCE))
-    return np.vstack([*workers.here(lambda part: background.products(part, vectors), parts)])
+    return np.vstack(list(workers.here(lambda part: background.products(part, vectors), parts)))

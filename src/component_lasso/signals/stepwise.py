@@ -24,7 +24,7 @@ def better_mode(sampler: Sampler, recent: list[State]) -> State | None:
     chosen = _without_weak(sampler, gram, _forward_selection(sampler, gram))
     if not _has_many_more(chosen, recent):
         return None
-    # Each effect's prior variance is its own square, over the noise's.
+    # Each effect's prior variance is the square of its unshrunk estimate, over the noise's.
     flat = sampler.regression(State(chosen, np.full(chosen.size, 1e12), ratio_index=0))
     variances = np.maximum(flat.coef**2 / flat.noise, EFFECT_SCALE**2)
     ratio_index = int(sampler.log_posterior_of_ratios(chosen, variances).argmax())
@@ -49,12 +49,12 @@ def _forward_selection(sampler: Sampler, gram: Array) -> Array:
 
     `gram` is (pool + 1, pool + 1), with the response last. The path goes on past any dip.
     """
-    n_steps = min(sampler.pool.size, sampler.background.whitening.freedom // 2)
+    n_steps = min(sampler.pool.size, sampler.background.whitening.dof // 2)
     squares = gram.diagonal().copy()  # what the chosen features leave of each column
     products = gram[-1].copy()  # and of its product with the response
     factor = np.zeros((n_steps, len(gram)))  # the rows of a Cholesky factor
     chosen = []
-    scores = [-sampler.misfit(squares[-1]) / 2]
+    scores = [-sampler.misfit(squares[-1]) / 2]  # the rough log posterior after 0, 1, ... steps
     for step in range(n_steps):
         is_free = squares[:-1] > _COLLINEAR * gram.diagonal()[:-1]
         if not is_free.any():
@@ -65,12 +65,12 @@ def _forward_selection(sampler: Sampler, gram: Array) -> Array:
         squares -= factor[step] ** 2
         products -= factor[step] * factor[step, -1]
         chosen.append(best)
-        scores.append(-sampler.misfit(squares[-1]) / 2 - _price_of_effect(sampler) * len(chosen))
+        scores.append(-sampler.misfit(squares[-1]) / 2 - _log_prior_cost(sampler) * len(chosen))
     return np.array(chosen[: int(np.argmax(scores))], int)
 
 
 def _without_weak(sampler: Sampler, gram: Array, chosen: Array) -> Array:
-    """Drop, the weakest first, the features that later ones have made needless."""
+    """Drop, the weakest first, those of the `chosen` indices that later ones made needless."""
     covariance = np.linalg.pinv(gram[np.ix_(chosen, chosen)], hermitian=True)
     while chosen.size:
         coef = covariance @ gram[chosen, -1]
@@ -78,7 +78,7 @@ def _without_weak(sampler: Sampler, gram: Array, chosen: Array) -> Array:
         losses = coef**2 / covariance.diagonal()  # in the sum of squares, if each were dropped
         weakest = int(losses.argmin())
         harm = (sampler.misfit(squares + losses[weakest]) - sampler.misfit(squares)) / 2
-        if harm > _price_of_effect(sampler):
+        if harm > _log_prior_cost(sampler):
             break
         column = covariance[weakest]
         covariance = covariance - np.outer(column, column) / column[weakest]
@@ -88,6 +88,6 @@ def _without_weak(sampler: Sampler, gram: Array, chosen: Array) -> Array:
     return chosen
 
 
-def _price_of_effect(sampler: Sampler) -> float:
+def _log_prior_cost(sampler: Sampler) -> float:
     """Give roughly what the prior takes from the log posterior for each effect."""
     return float(np.log(sampler.background.data.features.size * EFFECT_SCALE))

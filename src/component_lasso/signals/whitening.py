@@ -6,6 +6,9 @@ A unit is a sample, with its replicates averaged. Four linear steps make the uni
 2. Average each sample's rows.
 3. Shrink each group's level, as a random effect does.
 4. Project out the intercept and the other covariates.
+
+"Scores" and "weights" are the (rows,) derivatives of the log likelihood, from `working_response`.
+Arguments named `codes`, `groups`, `units` or `identities` number the sets that rows belong to.
 """
 
 from dataclasses import dataclass
@@ -25,52 +28,57 @@ _IDENTIFYING_FEATURES = 256
 _MOST_OUTCOMES_OF_COPIES = 1.2
 # Rows of one group are much alike if they correlate by more than this.
 _HIGH_CORRELATION = 0.9
-_NEARLY_ALL = 0.9
+_NEARLY_ALL = 0.9  # the share of groups whose outcomes must agree exactly, in replicates
+_NO_CODES = np.zeros(0, int)
 
 
 @dataclass(frozen=True)
 class _Levels:
-    """Takes a share of its level off each of several disjoint sets of rows."""
+    """Subtracts a share of its weighted mean from each of several disjoint sets of rows."""
 
     directions: sparse.csr_array  # (sets, rows), of unit length
     shares: Array  # (sets,)
 
     def remove(self, values: Array) -> Array:
-        """Do so for (vectors, rows). The operation is its own transpose."""
+        """Subtract them from (vectors, rows). The operation is its own transpose."""
         if not self.shares.any():
             return values
         return values - (values @ self.directions.T * self.shares) @ self.directions
 
 
 class Whitening:
-    """The linear map from rows to units. `freedom` is the number of independent values left."""
+    """The linear map from rows to units. `dof` is the number of independent values left."""
 
     def __init__(self, data: Observations, expansion: Expansion) -> None:
         weights = expansion.weights
         scores = expansion.scores
         self.weights = weights
-        self._roots = np.sqrt(weights)
-        strata = follow_up(data.outcome.y)[3] if data.family.has_events else np.zeros(0, int)
-        self._strata = _levels(strata, self._roots, np.inf)
+        self._root_weights = np.sqrt(weights)
+        strata = _NO_CODES
+        if data.family.has_events:
+            _, _, _, strata = follow_up(data.outcome.y)
+        self._strata = _levels(strata, self._root_weights, variance=np.inf)
         identities = _row_identities(data)
         units = _units(data, identities)
         self._averaging = _averaging(units, weights, scores)
         self._groups = self._levels_of_groups(data.groups, units, scores)
         self._row_terms, self._unit_terms = self._free_terms(data, units)
         n_terms = len(self._unit_terms) + self._strata.shares.size
-        self.freedom = _count_observations(data, identities, first_rows(units)) - n_terms
+        self.dof = _count_observations(data, identities, first_rows(units)) - n_terms
 
     def _levels_of_groups(self, groups: Array | None, units: Array, scores: Array) -> _Levels:
         """Estimate the variance of the groups' levels, from the rows' scores."""
-        unit_roots = self._averaging @ self._roots
+        unit_roots = self._averaging @ self._root_weights
         if groups is None:
-            return _levels(np.zeros(0, int), unit_roots, 0)
+            return _levels(_NO_CODES, unit_roots, variance=0)
         groups = groups[first_rows(units)]
-        unit_scores = unit_roots * (self._averaging @ self._over_roots(scores))
+        unit_scores = unit_roots * (self._averaging @ self._over_root_weights(scores))
         correlation = _correlation_within(groups, unit_roots**2, unit_scores)
         if correlation > _HIGH_CORRELATION:
             # Near 1 that estimate is too rough, and a low one would make the groups count too much.
-            share = _share_within(groups, unit_scores / np.maximum(unit_roots, 1e-150) ** 2)
+            share = _variance_share_within(
+                groups, unit_scores / np.maximum(unit_roots, 1e-150) ** 2
+            )
             correlation = float(np.clip(1 - share, _HIGH_CORRELATION, 1 - 1e-9))
         variance = correlation / (1 - correlation) / np.mean(unit_roots**2)
         return _levels(groups, unit_roots, variance)
@@ -83,11 +91,11 @@ class Whitening:
         """
         terms = np.vstack([np.ones(units.size), data.covariates.T])
         is_of_samples = np.all(terms == terms[:, first_rows(units)[units]], axis=1)
-        weighted = self._strata.remove(terms * self._roots)
+        weighted = self._strata.remove(terms * self._root_weights)
         of_rows = weighted[:0] if is_of_samples.all() else _orthonormal(weighted)
         of_units = weighted[is_of_samples] @ self._averaging.T
-        # A baseline hazard's level is a stratum's, and so is gone already.
-        of_units = of_units[int(data.family.has_events) :]
+        if data.family.has_events:  # the intercept is a stratum's level, and so is gone already
+            of_units = of_units[1:]
         return of_rows, _orthonormal(self._groups.remove(of_units))
 
     @property
@@ -96,15 +104,15 @@ class Whitening:
 
     def to_units(self, values: Array) -> Array:
         """Whiten (vectors, rows) to (vectors, units)."""
-        values = self._strata.remove(values * self._roots)
-        if self.n_units < self._roots.size:
+        values = self._strata.remove(values * self._root_weights)
+        if self.n_units < self._root_weights.size:
             values = _project_out(values, self._row_terms) @ self._averaging.T
         return _project_out(self._groups.remove(values), self._unit_terms)
 
     def to_rows(self, values: Array) -> Array:
         """Apply the transpose of `to_units`, from (vectors, units) to (vectors, rows)."""
         values = self._groups.remove(_project_out(values, self._unit_terms)) @ self._averaging
-        return self._strata.remove(_project_out(values, self._row_terms)) * self._roots
+        return self._strata.remove(_project_out(values, self._row_terms)) * self._root_weights
 
     def response(self, expansion: Expansion) -> Array:
         """Give the units' working response: one Newton step from the point of expansion."""
@@ -112,10 +120,13 @@ class Whitening:
 
     def residuals(self, scores: Array) -> Array:
         """Give the units' working residuals, from the rows' scores."""
-        return self.to_units(self._over_roots(self._over_roots(scores))[None])[0]
+        return self.to_units(self._over_root_weights(self._over_root_weights(scores))[None])[0]
 
-    def _over_roots(self, values: Array) -> Array:
-        return np.divide(values, self._roots, out=np.zeros(values.size), where=self._roots > 0)
+    def _over_root_weights(self, values: Array) -> Array:
+        """Divide (rows,) values by the roots of the weights, and give 0 where those are 0."""
+        return np.divide(
+            values, self._root_weights, out=np.zeros(values.size), where=self._root_weights > 0
+        )
 
 
 def _orthonormal(vectors: Array) -> Array:
@@ -124,6 +135,7 @@ def _orthonormal(vectors: Array) -> Array:
 
 
 def _project_out(values: Array, basis: Array) -> Array:
+    """Subtract from each row of `values` its part in the span of these orthonormal rows."""
     return values - values @ basis.T @ basis
 
 
@@ -168,7 +180,7 @@ def _are_replicates(data: Observations, groups: Array, identities: Array) -> boo
     has_other_outcome = np.any(y != y[first], axis=1)
     if np.array_equal(identities, identities[first]) or not has_other_outcome.any():
         return True
-    if _share_within(groups, y[:, 0]) > 1 - _HIGH_CORRELATION:
+    if _variance_share_within(groups, y[:, 0]) > 1 - _HIGH_CORRELATION:
         return False
     # The outcomes nearly agree. So they would in sites of very different levels, but not exactly,
     # and not together with the features.
@@ -176,16 +188,17 @@ def _are_replicates(data: Observations, groups: Array, identities: Array) -> boo
     if np.mean(n_differing[np.bincount(groups) > 1] == 0) > _NEARLY_ALL:
         return True
     columns = data.matrix.columns(spaced(data.features, _IDENTIFYING_FEATURES))
-    shares = [_share_within(groups, column) for column in columns]
+    shares = [_variance_share_within(groups, column) for column in columns]
     return bool(np.median(shares) < 1 - _HIGH_CORRELATION)
 
 
-def _share_within(codes: Array, values: Array) -> float:
+def _variance_share_within(codes: Array, values: Array) -> float:
     """Give the variance of these (rows,) values among rows of one code, over their variance."""
     sizes = np.bincount(codes)
     deviations = values - (np.bincount(codes, values) / sizes)[codes]
     within = deviations @ deviations / max(codes.size - sizes.size, 1)
-    return float(within / max(np.var(values, ddof=1), 1e-300))
+    total = float(np.var(values, ddof=1))
+    return float(within / max(total, 1e-300))
 
 
 def _correlation_within(codes: Array, weights: Array, scores: Array) -> float:
@@ -209,9 +222,13 @@ def _averaging(units: Array, weights: Array, scores: Array) -> sparse.csr_array:
 
 
 def _levels(codes: Array, roots: Array, variance: float) -> _Levels:
-    """Whiten a random level of this variance for each code. An infinite one is a fixed effect."""
+    """Whiten a random level of this variance for each code. An infinite one is a fixed effect.
+
+    `roots` is (rows,), the square roots of the weights. `codes` is (rows,) too, or empty.
+    """
     coded_roots = roots[: codes.size]  # none, where there are no codes
     totals = np.maximum(np.bincount(codes, coded_roots**2), 1e-300)
-    entries = coded_roots / np.sqrt(totals[codes]), (codes, np.arange(codes.size))
-    directions = sparse.csr_array(entries, shape=(totals.size, roots.size))
+    entries = coded_roots / np.sqrt(totals[codes])
+    coordinates = codes, np.arange(codes.size)
+    directions = sparse.csr_array((entries, coordinates), shape=(totals.size, roots.size))
     return _Levels(directions, 1 - 1 / np.sqrt(1 + variance * totals))

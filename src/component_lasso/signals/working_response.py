@@ -20,7 +20,7 @@ from component_lasso.solvers.problem import null_predictor
 # Residuals are clipped at this many standard deviations. Normal noise hardly ever gets there, and
 # a few wild outcomes then neither hide a signal nor make one.
 _LARGEST_RESIDUAL = 3.5
-_CLIPPING_ROUNDS = 3
+_CLIPPING_ROUNDS = 3  # each lowers the standard deviation that the next one clips at
 _LEAST_DISPERSION = 0.01  # of the counts' residuals, once they are on a log scale
 
 
@@ -35,7 +35,7 @@ class CountNoise(NamedTuple):
 class Expansion:
     """The log likelihood's first two derivatives in each row's linear predictor."""
 
-    predictor: Array  # (rows,): what the large effects add, at which they are taken
+    predictor: Array  # (rows,): the point of expansion, which is what the large effects add
     scores: Array  # (rows,): for least squares, the weighted residuals
     weights: Array  # (rows,): the information, or minus the second derivatives
     count_noise: CountNoise | None = None  # only for counts
@@ -130,7 +130,7 @@ def _of_counts(
         return scores, larger_weights, CountNoise(excess=0, dispersion=1)
     means = np.maximum(weights / row_weights, 1e-100)
     counts = np.maximum(means + scores / row_weights, 0)
-    slopes = excess * means / (1 + excess * means)
+    slopes = excess * means / (1 + excess * means)  # of that scale, in the linear predictor
     residuals = (np.log1p(excess * counts) - np.log1p(excess * means)) / slopes
     information = weights / (1 + excess * means)
 
@@ -151,7 +151,8 @@ def _of_counts(
 def _overdispersion(scores: Array, weights: Array, row_weights: Array) -> float:
     """Estimate the excess in the counts' variance, which is mean + excess * mean^2.
 
-    It is the one at which the squared Pearson residuals average 1.
+    It is the one at which the squared Pearson residuals average 1. The arrays are (rows,):
+    Poisson's scores and information, and the rows' weights.
     """
     means = np.maximum(weights / row_weights, 1e-100)
     squared_residuals = (scores / row_weights) ** 2 / means
