@@ -1,4 +1,8 @@
-"""The records that `--test` sets apart, sorted by what the other records tell of their samples."""
+"""The records that `--test` sets apart, such as one year's, to test a fit to the others.
+
+They are divided into parts, since a sample is far easier to predict if it, or its group, also has
+records among the training ones. A record is one line of the table of outcomes.
+"""
 
 import numpy as np
 
@@ -11,7 +15,7 @@ from component_lasso.runtime.messages import note, warn
 from component_lasso.runtime.wording import examples, nearest, reading_option
 from component_lasso.studies.samples import Samples, beside_covariates
 
-# Fewer samples give no margin worth the name.
+# Fewer samples give no useful margin.
 _FEWEST_TESTED = 5
 
 
@@ -19,13 +23,14 @@ def tested_records(samples: Samples, test: str) -> Array:
     """Mark the records that COLUMN=VALUE names. It may list several values, with commas."""
     name, _, value = test.partition("=")
     labels = samples.labels(name)
-    present = sorted({*filter(None, labels)})
+    present = sorted({label for label in labels if label})
     listed = [value] if value in present else value.split(",")
     wanted = {without_zero_decimals(each.strip()) for each in listed}
-    if absent := sorted(wanted - {*present}):
+    if absent := sorted(wanted.difference(present)):
+        hint = nearest(absent[0], present)
         raise ValueError(
             f"No record with an outcome has {name}={absent[0]}. Give {reading_option('test')} one "
-            f"of {examples(present, 8)}.{nearest(absent[0], present)}"
+            f"of {examples(present, 8)}.{hint}"
         )
     return np.array([label in wanted for label in labels])
 
@@ -35,7 +40,8 @@ def without_untrained_levels(
 ) -> tuple[Features, Array | None]:
     """Blank a covariate's levels that no training record has, so that they take the average.
 
-    Also give a code for each record's new levels, or None if there are no such levels.
+    `is_trained` is a (records,) mask. Also give a code for each record's new levels, or None if
+    there are no such levels.
     """
     columns = []
     new_levels = []
@@ -61,25 +67,31 @@ def without_untrained_levels(
 def parts_of(
     train: Array, test: Array, groups: Array, samples: Array, condition: str
 ) -> dict[str, Array]:
-    """Divide the tested rows by whether their sample, or else their group, is trained on too."""
+    """Divide the tested rows by whether their sample, or else their group, is trained on too.
+
+    `train` and `test` are row numbers, and `groups` and `samples` are (rows,) codes. `condition` is
+    the test's COLUMN=VALUE, for messages.
+    """
     if not train.size:
         raise ValueError(f"Every record has {condition}, so none is left to fit. Test fewer.")
-    is_known, is_related = (np.isin(codes[test], codes[train]) for codes in (samples, groups))
-    kinds = {
-        NEW: ~is_related & ~is_known,
-        NEW_IN_KNOWN_GROUPS: is_related & ~is_known,
-        KNOWN: is_known,
+    is_known = np.isin(samples[test], samples[train])
+    is_related = np.isin(groups[test], groups[train])
+    parts = {
+        NEW: test[~is_related & ~is_known],
+        NEW_IN_KNOWN_GROUPS: test[is_related & ~is_known],
+        KNOWN: test[is_known],
     }
-    counts = {kind: np.unique(samples[test[marks]]).size for kind, marks in kinds.items()}
-    listed = ", ".join(f"{kind}: {count:,}" for kind, count in counts.items() if count) or "none"
+    counts = {name: np.unique(samples[rows]).size for name, rows in parts.items()}
+    listed = ", ".join(f"{name}: {count:,}" for name, count in counts.items() if count) or "none"
     if max(counts.values()) < _FEWEST_TESTED:
         raise ValueError(
             f"Too few samples have {condition} ({listed}). Test at least {_FEWEST_TESTED}."
         )
     note("tested-records", f"To be tested, with {condition}, are {listed}.")
-    for kind in (kind for kind, count in counts.items() if 0 < count < _FEWEST_TESTED):
-        warn(
-            "small-test-part",
-            f"The {kind} are too few to measure accuracy on, and are left out of it.",
-        )
-    return {kind: test[kinds[kind]] for kind in kinds if counts[kind] >= _FEWEST_TESTED}
+    for name, count in counts.items():
+        if 0 < count < _FEWEST_TESTED:
+            warn(
+                "small-test-part",
+                f"The {name} are too few to measure accuracy on, and are left out of it.",
+            )
+    return {name: rows for name, rows in parts.items() if counts[name] >= _FEWEST_TESTED}

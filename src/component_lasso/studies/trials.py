@@ -21,7 +21,7 @@ _TRIAL_HEADING = re.compile(
     r"(?i)(trial|site|env(ironment)?|loc(ation)?|year|season|exp(eriment|t)|nursery|field|herd)"
     r"[\W_]*(id|name|no|number|code)?"
 )
-_SEX_HEADING = re.compile(r"(?i)sex|gender")
+_SEX_HEADING = re.compile(r"(?i)sex|gender")  # a covariate with levels that is no trial
 
 
 def trials_in_test(
@@ -52,10 +52,15 @@ def divided_by_trial(
     covariates: dict[str, list[str]],
     also: Sequence[str] = (),
 ) -> Array:
-    """Divide the records' `codes` by the columns that are headed as trials, and `also` by these."""
-    others = [name for name in [*covariates, *samples.spare_columns()] if samples.has(name)]
+    """Subdivide the records' `codes` by each column that is headed as a trial, or named in `also`.
+
+    `codes` and the mask `is_scored` are (records,), and `covariates` has each one's levels. A
+    column is passed over if it would leave most scored records in sets that are too small.
+    """
+    candidates = [name for name in [*covariates, *samples.spare_columns()] if samples.has(name)]
+    headed_as_trials = [name for name in candidates if _TRIAL_HEADING.fullmatch(name)]
     used = []
-    for name in dict.fromkeys([*also, *filter(_TRIAL_HEADING.fullmatch, others)]):
+    for name in dict.fromkeys([*also, *headed_as_trials]):
         labels: Sequence[Hashable] = samples.written(name)
         if name not in covariates:
             labels = _sets_of_labels(samples.features.ids, labels, is_scored)
@@ -75,6 +80,6 @@ def _sets_of_labels(
 ) -> list[Hashable]:
     """Give each record all its sample's labels, since those records are scored as one mean."""
     by_sample = defaultdict(set)
-    for record in np.flatnonzero(is_scored):
+    for record in np.flatnonzero(is_scored).tolist():
         by_sample[ids[record]].add(labels[record])
     return [frozenset(by_sample[sample]) for sample in ids]
