@@ -1,4 +1,9 @@
-"""Which groups of features matter, and how sure that is."""
+"""`find_signals`: which groups of features have an effect, and how sure that is.
+
+This module checks the arguments and prepares the data for the Bayesian model in the package
+`signals`, which takes one linear predictor at a time. So several classes or environments are
+searched one by one. `findings.py` then orders and describes the credible sets.
+"""
 
 from __future__ import annotations
 
@@ -10,12 +15,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from component_lasso.clustering.build import build_trees
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, parameters
 from component_lasso.estimators import preprocess as preprocessing
 from component_lasso.estimators.labelled import column_labels, in_feature_order
 from component_lasso.evaluation.dataset import Dataset
+from component_lasso.evaluation.findings import (
+    Finding,
+    as_signals,
+    cluster_numbers,
+    strongest_first,
+    table_of_signals,
+    without_repeats,
+)
 from component_lasso.evaluation.study_data import dataset_of, lines_of, outcomes_by_environment
 from component_lasso.families.base import Family
 from component_lasso.families.binomial import Binomial
@@ -24,18 +36,14 @@ from component_lasso.features.named import Features, MatrixLike
 from component_lasso.features.replicates import codes_of
 from component_lasso.models.fitted import SIGNAL_LEVEL, Signal
 from component_lasso.models.places import FeatureMap
-from component_lasso.models.spectra import (
-    are_for_spectra,
-    before_derivatives,
-    checked_steps,
-)
-from component_lasso.runtime.arrays import Array, number_by_appearance
+from component_lasso.models.spectra import are_for_spectra, before_derivatives, checked_steps
+from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import Budget
 from component_lasso.runtime.messages import note
 from component_lasso.runtime.wording import setting
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.budget import plan_memory
-from component_lasso.signals.credible_sets import LEAST_CORRELATION, CredibleSet, credible_sets
+from component_lasso.signals.credible_sets import credible_sets
 from component_lasso.signals.effort import Effort
 from component_lasso.signals.matched_sets import as_matched_sets
 from component_lasso.signals.observations import Observations
@@ -45,10 +53,6 @@ from component_lasso.studies.study import Study
 # Together 1,000 draws, which give a probability of 0.95 to about 0.01.
 _CHAINS = 4
 _RUNS_PER_CHAIN = 50
-_COLUMNS = {
-    **{"cluster": int, "place": str, "size": int, "probability": float},
-    **{"effect": float, "lower": float, "upper": float, "leading": str},
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +170,9 @@ def find_signals(
     >>> [bool(data.coef[members].all()) for members in signals.members]
     [True, True, True]
     """
-    dataset = Dataset.of(family, X, y, sample_weight, groups, offset, strata)
+    dataset = Dataset.of(
+        family, X, y, weights=sample_weight, groups=groups, offset=offset, strata=strata
+    )
     inputs.check_gaps(dataset.X, impute)
     settings = SignalSettings(
         level=level,
@@ -202,7 +208,7 @@ def _signals_in(
 ) -> tuple[list[Signal], Array]:
     """Give the signals, the strongest cluster first, and each feature's probability.
 
-    `outcomes`, by name, are searched one by one in the place of the dataset's own.
+    `outcomes`, by name, are searched one by one instead of the dataset's outcome.
     """
     level = parameters.number("level", settings.level, 0, 1, open_ends=True)
     seed = parameters.whole_number("random_state", settings.random_state, 0)
@@ -217,7 +223,7 @@ def _signals_in(
         )
     steps = before_derivatives(steps)
     probabilities = np.zeros(factors.size)
-    found: list[_Finding] = []
+    found: list[Finding] = []
     with Workers(parameters.thread_count(settings.n_jobs)) as workers:
         size = inputs.fit_size(dataset.X, steps)
         budget = plan_memory(settings.max_memory, size, workers.n_threads)
@@ -228,25 +234,27 @@ def _signals_in(
         X = preprocessing.applied(chain, dataset.X)
         whole = inputs.standardized(X, dataset.outcome.weights, budget.copy_bytes)
         for name, family, outcome in _single_outcomes(dataset, outcomes):
-            data = _observations(dataset, whole, factors, family, outcome)
+            data = _observations(dataset, whole, factors, family=family, outcome=outcome)
             effort = _effort(budget, data)
-            posterior = fit_posterior(data, effort, workers, seed, dataset.family.n_outputs)
+            posterior = fit_posterior(
+                data, effort, workers, seed, multiplicity=dataset.family.n_outputs
+            )
             if posterior is None:
                 continue
             inclusion = np.zeros(factors.size)
             inclusion[posterior.sampler.pool] = posterior.draws.inclusion.clip(0, 1)
             probabilities = np.maximum(probabilities, inclusion)
-            for each in credible_sets(posterior, level):
-                found.append(_Finding(each, inclusion[each.features], name))
+            for credible_set in credible_sets(posterior, level):
+                found.append(Finding(credible_set, inclusion[credible_set.features], name))
         if dataset.family.n_outputs > 1:
-            found = _without_repeats(found)
-        found.sort(key=lambda each: -_strength(each.set))
-        clusters = _clusters(whole, found, workers, budget)
+            found = without_repeats(found)
+        found = strongest_first(found)
+        clusters = cluster_numbers(whole, found, workers, budget)
     variants = X.variants if isinstance(X, Features) else [None] * factors.size
     feature_map = FeatureMap(
         _names_of(dataset), variants, dataset.kind.axis if is_of_spectra else None
     )
-    return _described(found, clusters, feature_map), probabilities
+    return as_signals(found, clusters, feature_map), probabilities
 
 
 def _named_steps(preprocess: str | Sequence[str] | None) -> list[str]:
@@ -256,32 +264,6 @@ def _named_steps(preprocess: str | Sequence[str] | None) -> list[str]:
             "Give those that a fit chose, or leave it out."
         )
     return checked_steps(preprocess)
-
-
-def _described(found: list[_Finding], clusters: Array, feature_map: FeatureMap) -> list[Signal]:
-    """Give the findings as a model keeps them, cluster by cluster."""
-    signals = [
-        Signal(
-            place=feature_map.describe(each.set.features),
-            cluster=cluster + 1,
-            features=each.set.features.tolist(),
-            feature_probabilities=each.probabilities.tolist(),
-            probability=each.set.probability,
-            effect=each.set.effect,
-            interval=list(each.set.interval),
-            output=each.output,
-        )
-        for each, cluster in zip(found, clusters.tolist(), strict=True)
-    ]
-    return sorted(signals, key=lambda signal: signal["cluster"])
-
-
-class _Finding(NamedTuple):
-    """A credible set of one outcome."""
-
-    set: CredibleSet
-    probabilities: Array  # of its members
-    output: str | None
 
 
 def _single_outcomes(
@@ -303,7 +285,10 @@ def _single_outcomes(
 def _observations(
     dataset: Dataset, whole: Standardized, factors: Array, family: Family, outcome: Outcome
 ) -> Observations:
-    """Keep the rows that have weight in this outcome, and scale the columns by their priors."""
+    """Keep the rows that have weight in this outcome, and scale the columns by their priors.
+
+    `whole` is the matrix of all the rows, and `factors` the (features,) penalty factors.
+    """
     rows = np.flatnonzero(outcome.weights)
     matrix = whole
     if outcome.weights is not dataset.outcome.weights:
@@ -326,6 +311,7 @@ def _observations(
 
 
 def _effort(budget: Budget, data: Observations) -> Effort:
+    """Fit the sampler's limits to the memory, and say if they thin the background."""
     n_rows = data.matrix.rows.size
     effort = Effort.within(
         budget.spare_bytes, n_rows, n_chains=_CHAINS, runs_per_chain=_RUNS_PER_CHAIN
@@ -339,45 +325,5 @@ def _effort(budget: Budget, data: Observations) -> Effort:
     return effort
 
 
-def _strength(credible_set: CredibleSet) -> float:
-    """Give the effect over the width of its interval."""
-    lower, upper = credible_set.interval
-    return abs(credible_set.effect) / max(upper - lower, 1e-300)
-
-
-def _without_repeats(found: list[_Finding]) -> list[_Finding]:
-    """What raises one class lowers the others. Of sets that overlap, keep the sharpest."""
-    kept: list[_Finding] = []
-    for each in sorted(found, key=lambda each: (each.set.features.size, -_strength(each.set))):
-        if not any(np.isin(each.set.features, other.set.features).any() for other in kept):
-            kept.append(each)
-    return kept
-
-
-def _clusters(
-    matrix: Standardized, found: list[_Finding], workers: Workers, budget: Budget
-) -> Array:
-    """Number the signals 0, 1, ... by their leading features' cluster, under average linkage."""
-    leads = np.array([each.set.features[0] for each in found], int)
-    if leads.size < 2:
-        return np.zeros(leads.size, int)
-    run = workers.sharing(matrix)
-    (tree,) = build_trees(run, matrix.design, np.unique(leads), ["average"], budget.tree_bytes)
-    return number_by_appearance(tree.cut(threshold=LEAST_CORRELATION)[leads])
-
-
 def _names_of(dataset: Dataset) -> list[str]:
     return dataset.names or [f"x{k}" for k in range(dataset.X.shape[1])]
-
-
-def table_of_signals(signals: list[Signal], names: list[str]) -> pd.DataFrame:
-    """Give a row for each signal, with the columns of `Signals.table`."""
-    rows = [
-        (
-            *(signal["cluster"], signal["place"], len(signal["features"]), signal["probability"]),
-            *(signal["effect"], *signal["interval"], names[signal["features"][0]]),
-        )
-        for signal in signals
-    ]
-    index = pd.RangeIndex(1, len(rows) + 1, name="signal")
-    return pd.DataFrame(rows, index, list(_COLUMNS)).astype(_COLUMNS)

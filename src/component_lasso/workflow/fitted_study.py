@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from component_lasso.evaluation.signals import table_of_signals
+from component_lasso.evaluation.findings import table_of_signals
 from component_lasso.families import FAMILIES
 from component_lasso.report.layout import as_html, as_text
 from component_lasso.report.overview import short_summary
@@ -80,9 +80,10 @@ class FittedStudy:
                     "of": part,
                     "n_rows": accuracy["n_rows"],
                 }
-                for measure in filter(scores.__contains__, measures):
-                    column = _MEASURES[measure].format(agreement=agreement)
-                    row[column], row[f"{column}_margin"] = scores[measure]
+                for measure in measures:
+                    if measure in scores:
+                        column = _MEASURES[measure].format(agreement=agreement)
+                        row[column], row[f"{column}_margin"] = scores[measure]
                 rows.append(row)
         return pd.DataFrame(rows).set_index("method")
 
@@ -118,7 +119,7 @@ class FittedStudy:
     def __str__(self) -> str:
         return as_text(short_summary(self._record))
 
-    __repr__ = __str__
+    __repr__ = __str__  # so that a prompt shows the summary too
 
     def _repr_html_(self) -> str:
         return as_html(short_summary(self._record))
