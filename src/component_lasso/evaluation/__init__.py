@@ -1,1 +1,1 @@
-"""Repeated fits on outer splits: comparison with baselines, and selection stability."""
+"""Evaluation: accuracy on held-out rows, comparison with baselines, stability, and signals."""

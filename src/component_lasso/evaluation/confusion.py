@@ -11,12 +11,14 @@ from component_lasso.runtime.wording import Rows
 
 
 def confusion_of(classes: Sequence[object], outcome: Outcome, called: Array) -> Confusion:
-    """Sum the rows' weights by the class that was observed, and then by the one `called`."""
+    """Sum the rows' weights by observed class, and then by `called`, a (rows,) class number."""
     counts = np.zeros((len(classes), len(classes)))
-    labels = [*map(str, classes)]
     np.add.at(counts, (outcome.y, called), outcome.weights)
-    rows = (dict(zip(labels, row, strict=True)) for row in counts.tolist())
-    return dict(zip(labels, rows, strict=True))
+    labels = [str(label) for label in classes]
+    confusion = {}
+    for label, row in zip(labels, counts.tolist(), strict=True):
+        confusion[label] = dict(zip(labels, row, strict=True))
+    return confusion
 
 
 def confusion_rows(confusion: Confusion, positive: str | None, shares: Mapping[str, str]) -> Rows:
@@ -33,7 +35,8 @@ def confusion_pairs(confusion: Confusion, positive: str | None) -> Rows:
     """Give the same table as names and values."""
     rows: Rows = []
     for label, name in _share_names(confusion, positive).items():
-        if total := sum((counts := confusion[label]).values()):
+        counts = confusion[label]
+        if total := sum(counts.values()):
             calls = ", ".join(f"{_count(n)} called {called}" for called, n in counts.items() if n)
             value = f"{counts[label] / total:.1%} (of {_count(total)} {label}: {calls})"
             rows.append((name or f"Found of {label}", value))
@@ -44,10 +47,12 @@ def _share_names(confusion: Confusion, positive: str | None) -> dict[str, str]:
     """Name the share that is found of each class, the positive one first. Several have none."""
     if positive is None:
         return dict.fromkeys(confusion, "")
-    return {positive: f"Sensitivity for {positive}"} | {
-        k: f"Specificity for {positive}" for k in confusion if k != positive
-    }
+    names = {positive: f"Sensitivity for {positive}"}
+    for label in confusion:
+        names.setdefault(label, f"Specificity for {positive}")
+    return names
 
 
 def _count(weight: float) -> str:
+    """Write a sum of weights, with decimals only if it has any."""
     return f"{weight:,.2f}".rstrip("0").rstrip(".")

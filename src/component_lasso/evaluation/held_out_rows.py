@@ -29,10 +29,14 @@ def held_out_rows(
         table["fold"] = np.full(rows.size, name, object) if is_test else held_out.folds + 1
         tables.append(table)
     order = np.argsort(np.concatenate([each.rows for each in results.values()]), kind="stable")
-    return as_rows({key: np.concatenate([t[key] for t in tables])[order] for key in tables[0]})
+    columns = {}
+    for heading in tables[0]:
+        columns[heading] = np.concatenate([table[heading] for table in tables])[order]
+    return as_rows(columns)
 
 
 def _follow_up_columns(y: Array, strata: Array | None, rows: Array) -> dict[str, Array]:
+    """Give the observed columns for survival. `y` is of these `rows`, and `strata` of all."""
     time, event, start, _ = follow_up(y)
     columns = {} if strata is None else {"stratum": strata[rows]}
     if np.isfinite(start).any():
