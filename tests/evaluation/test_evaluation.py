@@ -1,3 +1,5 @@
+"""`compare`, its baselines, and `selection_stability`."""
+
 from itertools import product
 
 import numpy as np
@@ -91,17 +93,19 @@ def first_forty(X, y, weights, is_covariate):
 
 def test_one_pls_fit_gives_every_smaller_one():
     X, y = blocks()
-    ours = baselines.partial_least_squares(first_forty(X, y, None, np.zeros(24, bool)))
+    predicted = baselines.partial_least_squares(first_forty(X, y, None, np.zeros(24, bool)))
     for count in 1, 4:
-        assert_allclose(ours[:, count], PLSRegression(count).fit(X[:40], y[:40]).predict(X[40:]))
+        assert_allclose(
+            predicted[:, count], PLSRegression(count).fit(X[:40], y[:40]).predict(X[40:])
+        )
 
 
 def test_pls_counts_a_weight_as_copies():
     X, y = blocks()
     weights = np.random.default_rng(0).integers(1, 4, 60)
-    ours = baselines.partial_least_squares(first_forty(X, y, weights, np.zeros(24, bool)))
+    predicted = baselines.partial_least_squares(first_forty(X, y, weights, np.zeros(24, bool)))
     rows = np.arange(40).repeat(weights[:40])
-    assert_allclose(ours[:, 3], PLSRegression(3).fit(X[rows], y[rows]).predict(X[40:]))
+    assert_allclose(predicted[:, 3], PLSRegression(3).fit(X[rows], y[rows]).predict(X[40:]))
 
 
 def test_pls_leaves_a_covariate_unpenalised():
@@ -114,10 +118,11 @@ def test_pls_leaves_a_covariate_unpenalised():
 
 
 def test_pls_is_tuned_on_the_folds_that_were_given(monkeypatch):
-    held_out, pls = [], baselines.partial_least_squares
+    held_out = []
+    pls = baselines.partial_least_squares
 
     def watched(split):
-        held_out.append(len(split.new))
+        held_out.append(len(split.X_new))
         return pls(split)
 
     monkeypatch.setitem(baselines.DENSE_BASELINES, "pls", watched)
@@ -136,7 +141,8 @@ def test_on_markers_the_baselines_keep_the_common_unit_as_we_do():
 
 def test_compare_holds_copies_out_together_and_says_that_nothing_predicts():
     random = np.random.default_rng(0)
-    X, y = random.normal(size=(30, 60)).repeat(3, axis=0), random.normal(size=30).repeat(3)
+    X = random.normal(size=(30, 60)).repeat(3, axis=0)
+    y = random.normal(size=30).repeat(3)
     result = cl.compare(X + 0.05 * random.normal(size=X.shape), y, methods="ridge", alphas=10)
     assert abs(result.summary.loc["ridge", "correlation"]) < 0.3
     assert "no better than predicting the mean" in result.verdict
@@ -144,7 +150,8 @@ def test_compare_holds_copies_out_together_and_says_that_nothing_predicts():
 
 @pytest.mark.slow
 def test_compare_measures_within_groups_and_names_a_slip():
-    (X, y), groups = blocks(120), np.arange(120) // 10
+    (X, y) = blocks(120)
+    groups = np.arange(120) // 10
     y += 5 * groups
     result = cl.compare(X, y, groups=groups, methods=["ridge", "pls"], n_splits=3, alphas=10)
     assert (result.summary["correlation"] > 0.8).all()
@@ -156,15 +163,16 @@ def test_compare_measures_within_groups_and_names_a_slip():
 def test_kernel_ridge_solves_its_equations_with_weights_and_a_covariate():
     X, y = blocks()
     weights = np.random.default_rng(0).uniform(0.5, 2, 60)
-    ours = baselines.kernel_ridge(first_forty(X, y, weights, np.arange(24) == 0))
+    predicted = baselines.kernel_ridge(first_forty(X, y, weights, np.arange(24) == 0))
     Z = X[:, 1:] / np.sqrt(np.cov(X[:40, 1:].T, aweights=weights[:40], ddof=0).diagonal())
-    distances, free = cdist(Z, Z[:40], "sqeuclidean"), np.c_[np.ones(60), X[:, 0]]
+    distances = cdist(Z, Z[:40], "sqeuclidean")
+    free = np.c_[np.ones(60), X[:, 0]]
     for column, (rate, penalty) in enumerate(product(baselines._RATES, baselines._PENALTIES)):
         kernel = np.exp(-rate * distances / distances[:40].mean())
         ridge = np.diag(penalty * weights[:40].sum() / weights[:40])
         system = np.block([[kernel[:40] + ridge, free[:40]], [free[:40].T, np.zeros((2, 2))]])
         expected = np.c_[kernel, free][40:] @ np.linalg.solve(system, np.r_[y[:40], 0, 0])
-        assert_allclose(ours[:, column], expected, atol=1e-5)
+        assert_allclose(predicted[:, column], expected, atol=1e-5)
 
 
 @pytest.mark.slow

@@ -23,29 +23,25 @@ from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.wording import setting
 from component_lasso.search.folds import tuning_folds
-from component_lasso.search.group_levels import (
-    Attempt,
-    lead,
-    searched_within_groups,
-)
+from component_lasso.search.group_levels import Attempt, lead, searched_within_groups
 
-_MOST_DENSE_VALUES = 100_000_000
-_MOST_KERNEL_ROWS = 10_000
-_MOST_FACTORS = 30
+_MOST_DENSE_VALUES = 100_000_000  # 800 MB a copy
+_MOST_KERNEL_ROWS = 10_000  # a kernel's decomposition takes the cube of this
+_MOST_FACTORS = 30  # of partial least squares
 # The kernel is exp(-rate * squared distance / its mean). At the lowest rate it is nearly linear.
 _RATES = 4.0 ** np.arange(-5, 2)
-_PENALTIES = np.geomspace(10, 1e-9, 41)
+_PENALTIES = np.geomspace(10, 1e-9, 41)  # of kernel ridge
 
 
 @dataclass(frozen=True)
 class Split:
     """The training and the new rows' features, centred and scaled by the training rows."""
 
-    X: Array
-    new: Array
-    y: Array
-    shares: Array
-    is_covariate: Array
+    X: Array  # (training rows, features)
+    X_new: Array  # (new rows, features)
+    y: Array  # (training rows,)
+    shares: Array  # (training rows,): their weights, which sum to 1
+    is_covariate: Array  # (features,)
 
     @classmethod
     def of(
@@ -54,29 +50,38 @@ class Split:
         train: Array,
         test: Array,
         steps: list[str],
-        expected: Array | None = None,
+        overall_std: Array | None = None,
     ) -> "Split":
-        """As in a search's folds, no column is magnified far beyond its `expected` deviation."""
+        """Preprocess by `steps` and standardise, learning from the rows `train` alone.
+
+        As in a search's folds, no column is magnified far beyond its `overall_std`, (features,).
+        """
         dataset = setup.dataset
         factors = setup.factors
         X = dataset.dense(train)
-        new = dataset.dense(test)
+        X_new = dataset.dense(test)
         outcome = dataset.outcome.take(train)
         if chain := preprocess.learn(steps, X, dataset.kind, factors, outcome.weights):
             X = chain.apply(X, train.tolist())
-            new = chain.apply(new, test.tolist())
+            X_new = chain.apply(X_new, test.tolist())
         means, scales = moments(X, outcome.shares)
-        if setup.is_unscaled:
+        if setup.is_unscaled:  # only the covariates are scaled
             scales = np.where(factors > 0, scales > 0, scales)
-        elif expected is not None and not chain:
-            scales = np.where(scales > 0, np.maximum(scales, least_scales(scales, expected)), 0)
-        X, new = (np.nan_to_num(v - means) / np.where(scales > 0, scales, np.inf) for v in (X, new))
-        return cls(X, new, outcome.y, outcome.shares, factors == 0)
+        elif overall_std is not None and not chain:
+            scales = np.where(scales > 0, np.maximum(scales, least_scales(scales, overall_std)), 0)
+        divisors = np.where(scales > 0, scales, np.inf)  # a constant column becomes 0
+        return cls(
+            X=np.nan_to_num(X - means) / divisors,
+            X_new=np.nan_to_num(X_new - means) / divisors,
+            y=outcome.y,
+            shares=outcome.shares,
+            is_covariate=factors == 0,
+        )
 
     @property
     def free_terms(self) -> Array:
         """The intercept and the covariates, of the training and then the new rows."""
-        covariates = np.vstack([self.X[:, self.is_covariate], self.new[:, self.is_covariate]])
+        covariates = np.vstack([self.X[:, self.is_covariate], self.X_new[:, self.is_covariate]])
         return np.column_stack([np.ones(len(covariates)), covariates])
 
 
@@ -86,33 +91,44 @@ def tuned_predictor(
     split: tuple[Array, Array],
     settings: dict[str, Any],
 ) -> Array:
-    """Predict the split's test rows, tuned on its training rows as our `settings` would be."""
+    """Predict the split's test rows, as (rows, 1), after tuning on its training rows.
+
+    `predictions` is a baseline, which gives (new rows, candidates). The folds and preprocessing are
+    those that a tuned estimator with these `settings` would use.
+    """
     dataset = setup.dataset
-    (train, test) = split
+    train, test = split
     X = dataset.X[train]
     outcome = dataset.outcome.take(train)
     groups = None if dataset.groups is None else dataset.groups[train]
     cv = dataset.inner_folds(settings.get("cv", 5), train)
     folds = tuning_folds(cv, X, outcome, dataset.family, groups, settings["random_state"])
     chains = preprocess.chains_of(settings.get("preprocess"), X, dataset.kind, setup.factors)
-    expected = moments(dataset.dense(train), outcome.shares)[1]
+    overall_std = moments(dataset.dense(train), outcome.shares)[1]
 
-    def tuned(own: EvaluationSetup) -> Attempt[Array]:
+    def tuned(current: EvaluationSetup) -> Attempt[Array]:
         """Give the predictor, and the lead of its tuning error over the null model's."""
+        folds_in_dataset = [(train[fitted], train[tested]) for fitted, tested in folds]
 
-        def error(steps: list[str], inner: Array, held_out: Array) -> Array:
-            predicted = predictions(Split.of(own, train[inner], train[held_out], steps, expected))
-            observed = own.dataset.outcome.take(train[held_out])
+        def squared_errors(steps: list[str], fitted: Array, tested: Array) -> Array:
+            predicted = predictions(Split.of(current, fitted, tested, steps, overall_std))
+            observed = current.dataset.outcome.take(tested)
             return observed.weights @ (predicted - observed.y[:, None]) ** 2
 
-        errors = np.array([[error(steps, *fold) for steps in chains] for fold in folds])
+        by_fold = []
+        for fitted, tested in folds_in_dataset:
+            by_fold.append([squared_errors(steps, fitted, tested) for steps in chains])
+        errors: Array = np.array(by_fold)  # (folds, chains, candidates)
         chain, best = np.unravel_index(errors.sum(axis=0).argmin(), errors.shape[1:])
-        sizes = np.array([outcome.weights[b].sum() for _, b in folds])
-        null = own.held_out([(train[a], train[b]) for a, b in folds])[1]
-        losses = null.outcome.weights * null.losses(null.baseline)
-        by_fold = np.bincount(null.folds, losses) / sizes, errors[:, chain, best] / sizes
-        predictor = predictions(Split.of(own, train, test, chains[chain]))[:, [best]]
-        return Attempt(predictor, [lead(dataset.family, *by_fold, sizes / sizes.sum())])
+
+        fold_weights = np.array([outcome.weights[tested].sum() for _, tested in folds])
+        _, null = current.held_out(folds_in_dataset)
+        null_losses = null.outcome.weights * null.losses(null.baseline)
+        null_errors = np.bincount(null.folds, null_losses) / fold_weights
+        best_errors = errors[:, chain, best] / fold_weights
+        predictor = predictions(Split.of(current, train, test, chains[chain]))[:, [best]]
+        fold_shares = fold_weights / fold_weights.sum()
+        return Attempt(predictor, [lead(dataset.family, null_errors, best_errors, fold_shares)])
 
     def search_again(outcomes: list[Outcome]) -> Attempt[Array]:
         y = dataset.outcome.y.copy()
@@ -133,50 +149,58 @@ def tuned_predictor(
 
 
 def partial_least_squares(split: Split) -> Array:
-    """Predict with 0, 1, 2, ... factors of what the free terms leave. One fit gives them all."""
+    """Predict with 0, 1, 2, ... factors, as (new rows, counts). One fit gives them all.
+
+    The intercept and the covariates are first regressed out of the features and the response.
+    """
     free = split.free_terms
     n_rows = split.y.size
-    root = np.sqrt(split.shares * n_rows)[:, None]
-    inverse = linalg.pinv(free[:n_rows] * root)
-    X = np.vstack([split.X, split.new])[:, ~split.is_covariate]
-    X -= free @ (inverse @ (X[:n_rows] * root))
-    fitted = free @ (inverse @ (split.y[:, None] * root))
-    weighted = X[:n_rows] * root
-    response = (split.y[:, None] - fitted[:n_rows]) * root
-    count = min(_MOST_FACTORS, int(np.linalg.matrix_rank(weighted[: 4 * _MOST_FACTORS])))
-    steps = np.zeros((len(split.new), _MOST_FACTORS + 1))
-    if count:
-        if np.ptp(root) > 0:  # scikit-learn would centre the weighted rows; mirrored, they stay
+    root_weights = np.sqrt(split.shares * n_rows)[:, None]
+    inverse = linalg.pinv(free[:n_rows] * root_weights)
+    X = np.vstack([split.X, split.X_new])[:, ~split.is_covariate]
+    X -= free @ (inverse @ (X[:n_rows] * root_weights))
+    fitted = free @ (inverse @ (split.y[:, None] * root_weights))
+    weighted = X[:n_rows] * root_weights
+    response = (split.y[:, None] - fitted[:n_rows]) * root_weights
+    n_factors = min(_MOST_FACTORS, int(np.linalg.matrix_rank(weighted[: 4 * _MOST_FACTORS])))
+    by_factor = np.zeros((len(split.X_new), _MOST_FACTORS + 1))  # what each adds to a prediction
+    if n_factors:
+        # scikit-learn would centre the weighted rows. Beside their negatives, their mean is 0.
+        if np.ptp(root_weights) > 0:
             weighted = np.vstack([weighted, -weighted])
             response = np.vstack([response, -response])
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "y residual is constant")
-            fit = PLSRegression(count, scale=False).fit(weighted, response)
-        steps[:, 1 : count + 1] = X[n_rows:] @ fit.x_rotations_ * fit.y_loadings_
-    return fitted[n_rows:] + steps.cumsum(axis=1)
+            fit = PLSRegression(n_factors, scale=False).fit(weighted, response)
+        by_factor[:, 1 : n_factors + 1] = X[n_rows:] @ fit.x_rotations_ * fit.y_loadings_
+    return fitted[n_rows:] + by_factor.cumsum(axis=1)
 
 
 def kernel_ridge(split: Split) -> Array:
-    """By rate and then penalty. The intercept and covariates stay linear and unpenalised."""
-    root = np.sqrt(split.shares)[:, None]
+    """Predict at each rate and, within it, each penalty, as (new rows, rates * penalties).
+
+    The intercept and the covariates stay linear and unpenalised.
+    """
+    n_rows = split.y.size
+    root_weights = np.sqrt(split.shares)[:, None]
     features = ~split.is_covariate
-    both = np.vstack([split.X, split.new])
-    distances = euclidean_distances(both[:, features], split.X[:, features], squared=True)
-    distances /= distances[: root.size].mean() or 1
+    all_rows = np.vstack([split.X, split.X_new])
+    distances = euclidean_distances(all_rows[:, features], split.X[:, features], squared=True)
+    distances /= distances[:n_rows].mean() or 1
     free = split.free_terms
-    inverse = linalg.pinv(free[: root.size] * root)
-    response = split.y[:, None] * root
+    inverse = linalg.pinv(free[:n_rows] * root_weights)
+    response = split.y[:, None] * root_weights
     # Kernel coefficients are orthogonal to the free terms, which then fit what the kernel leaves.
     basis = linalg.null_space(inverse)
     columns = []
     for rate in _RATES:
-        kernel = np.exp(-rate * distances) @ (root * basis)
-        trained = root * kernel[: root.size]
+        kernel = np.exp(-rate * distances) @ (root_weights * basis)
+        trained = root_weights * kernel[:n_rows]
         values, vectors = linalg.eigh(basis.T @ trained, driver="evd")
         shrunk = vectors.T @ (basis.T @ response) / (np.maximum(values, 0)[:, None] + _PENALTIES)
         coef = vectors @ shrunk
         linear = inverse @ (response - trained @ coef)
-        columns.append(kernel[root.size :] @ coef + free[root.size :] @ linear)
+        columns.append(kernel[n_rows:] @ coef + free[n_rows:] @ linear)
     return np.hstack(columns)
 
 

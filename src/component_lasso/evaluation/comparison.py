@@ -1,4 +1,8 @@
-"""The component lasso against the usual methods, on the user's own data."""
+"""`compare`: the component lasso against the usual methods, on the user's own data.
+
+Each method is tuned and tested on the same random splits. `methods.py` runs them, and
+`split_scores.py` turns their scores into the summary and the verdict.
+"""
 
 from __future__ import annotations
 
@@ -15,9 +19,7 @@ from component_lasso.estimators import parameters
 from component_lasso.estimators.labelled import aligned, column_labels
 from component_lasso.estimators.preprocess import chains_of
 from component_lasso.estimators.records import tuned_class
-from component_lasso.evaluation.baselines import (
-    obstacle_to,
-)
+from component_lasso.evaluation.baselines import obstacle_to
 from component_lasso.evaluation.dataset import Dataset
 from component_lasso.evaluation.evaluation_setup import EvaluationSetup
 from component_lasso.evaluation.measures import HeldOut, calibration_measures, doubt_residuals
@@ -33,7 +35,8 @@ from component_lasso.runtime.workers import Client, Workers
 from component_lasso.search.folds import Splits
 from component_lasso.studies.doubts import doubt_far_samples, doubt_outcomes, doubt_raw_counts
 
-_OURS: dict[str, dict[str, Any]] = {
+# The forms of the component lasso that can be compared, and the settings that make each.
+_VARIANTS: dict[str, dict[str, Any]] = {
     "paper": {"recombine": "nnls"},
     "default": {},
     "average": {"select": "average"},
@@ -75,9 +78,8 @@ class Comparison:
 
     def __str__(self) -> str:
         table = self.summary.round({"n_features": 0, "seconds": 1})
-        return (
-            f"{table.to_string(float_format='{:.4g}'.format, index_names=False)}\n\n{self.verdict}"
-        )
+        text = table.to_string(float_format="{:.4g}".format, index_names=False)
+        return f"{text}\n\n{self.verdict}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,8 +167,10 @@ def compare(
     >>> result.summary.index.tolist()
     ['default', 'pls']
     """
-    dataset = Dataset.of(family, X, y, sample_weight, groups, offset, strata)
-    tuned_class(family)(**settings)
+    dataset = Dataset.of(
+        family, X, y, weights=sample_weight, groups=groups, offset=offset, strata=strata
+    )
+    tuned_class(family)(**settings)  # an unknown setting is a TypeError
     if clash := sorted({"select", "recombine", "checkpoint"} & settings.keys()):
         raise TypeError(f"compare sets {clash[0]} for each method. Leave it out.")
     settings |= aligned(settings, column_labels(X)) | {"random_state": random_state}
@@ -210,13 +214,14 @@ def run_comparison(
         parameters.number("test_size", schedule.test_size, 0, 1, open_ends=True),
         settings["random_state"],
     )
-    results = _run(setup, names, splits, schedule, settings)
-    scores = _scores_by_split(setup, names, splits, results, settings)
+    results = _run(setup, names, splits, schedule=schedule, settings=settings)
+    scores = _scores_by_split(setup, names, splits, results=results, settings=settings)
     summary = scores.summary()
     lines = scores.verdict(setup)
     if scores.errors_hold:
         rows, held_out = setup.held_out(splits)
-        predictor = np.vstack([each.predictor for each in results[summary["error"].idxmin()]])
+        best = summary["error"].idxmin()
+        predictor = np.vstack([result.predictor for result in results[best]])
         ids = [setup.likeness.ids[row] for row in rows.tolist()]
         doubt_residuals(held_out, predictor, ids, "outcome")
     lines += [f"Warning: {text}" for text in doubts_among(messages)]
@@ -230,6 +235,7 @@ def _scores_by_split(
     results: dict[str, list[SplitResult]],
     settings: dict[str, Any],
 ) -> SplitScores:
+    """Score each method, and the null model, on each split."""
     dataset = setup.dataset
     chains = chains_of(settings.get("preprocess"), dataset.X, dataset.kind, setup.factors)
     are_of_spectra = dataset.kind.name == "spectra" or any(map(are_for_spectra, chains))
@@ -251,6 +257,7 @@ def _scores_by_split(
 
 
 def _measures(held_out: HeldOut, result: SplitResult, are_of_spectra: bool) -> dict[str, float]:
+    """Give one method's row of `Comparison.splits`."""
     scores = held_out.values(result.predictor)
     agreement = held_out.family.agreement_name
     measures = {
@@ -267,7 +274,8 @@ def _measures(held_out: HeldOut, result: SplitResult, are_of_spectra: bool) -> d
 
 
 def _methods(methods: Sequence[str] | None, dataset: Dataset) -> list[str]:
-    known = [*_OURS, *BASELINES]
+    """Check the names that were given, or list the linear methods that suit the data."""
+    known = [*_VARIANTS, *BASELINES]
     if methods is None:
         return [
             name
@@ -298,10 +306,14 @@ def _run(
         if settings.get("max_memory") is not None and schedule.client is None:
             share = parse_size(settings["max_memory"]) // workers.n_threads  # they run side by side
             settings = settings | {"max_memory": share or 1}
-        # Our methods run in turn, to cluster once. The average goes first, as it has both trees.
-        ours = [Method(name, settings | _OURS[name]) for name in reversed(_OURS) if name in names]
-        batches = [ours] if ours else []
-        batches += [[Method(name, settings)] for name in names if name not in _OURS]
+        # The variants run in turn, to cluster once. The average goes first, as it has both trees.
+        variants = [
+            Method(name, settings | _VARIANTS[name])
+            for name in reversed(_VARIANTS)
+            if name in names
+        ]
+        batches = [variants] if variants else []
+        batches += [[Method(name, settings)] for name in names if name not in _VARIANTS]
         n_done = itertools.count()
 
         def advance() -> None:

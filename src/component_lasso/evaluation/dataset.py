@@ -1,4 +1,8 @@
-"""Data that can be refitted and scored on any of its rows."""
+"""Data that can be refitted and scored on any of its rows.
+
+A `Dataset` is checked once. It then makes splits, fits copies of an estimator to some rows, and
+predicts others. An argument `rows` is always an array of row numbers.
+"""
 
 from copy import copy
 from dataclasses import dataclass, replace
@@ -29,20 +33,21 @@ from component_lasso.models.matching import preprocessed
 from component_lasso.runtime.arrays import Array, Seed
 from component_lasso.search.folds import Splits, shuffled_folds
 
-_LARGEST_COPY = 1 << 26  # in memory, for measuring the columns
+_LARGEST_COPY = 1 << 26  # in bytes, of X, for measuring its columns
+_N_OUTER_FOLDS = 5
 
 
 @dataclass(frozen=True)
 class Dataset:
     """Checked data of one family."""
 
-    X: Checked
+    X: Checked  # (rows, features)
     y: Any  # as an estimator takes it
-    outcome: Outcome
-    groups: Array | None
+    outcome: Outcome  # y as the family takes it, with the weights and the offset
+    groups: Array | None  # (rows,): rows with one value stay on one side of every split
     family: Family
     has_offset: bool
-    names: list[str] | None
+    names: list[str] | None  # of the features
     kind: FeatureKind
 
     @classmethod
@@ -63,7 +68,7 @@ class Dataset:
         outcome = outcomes.checked_outcome(checked_family, response, weights, offset, X.shape[0])
         checked_family.check_training_rows(outcome, "y")
         groups = inputs.row_groups(groups, X)
-        names = None if names is None else [*map(str, names)]
+        names = None if names is None else [str(name) for name in names]
         return cls(
             X=X,
             y=given,
@@ -77,13 +82,16 @@ class Dataset:
 
     @property
     def rows(self) -> Array:
+        """The numbers of the rows that have weight."""
         return np.flatnonzero(self.outcome.weights)
 
     @property
     def strata(self) -> Array | None:
+        """Each row's class or event status, which splits keep in proportion; or None."""
         return self.family.strata(self.outcome)
 
     def standardized(self) -> Standardized:
+        """Give X with its columns' weighted means and standard deviations."""
         return inputs.standardized(self.X, self.outcome.weights, _LARGEST_COPY)
 
     def has_marker_calls(self, factors: Array) -> bool:
@@ -136,20 +144,22 @@ class Dataset:
         """Give `cv`, or fewer folds if these rows have too few groups for it."""
         if self.groups is None or not isinstance(cv, int):
             return cv
-        if (count := np.unique(self.groups[rows]).size) < 2:
+        n_groups = np.unique(self.groups[rows]).size
+        if n_groups < 2:
             raise ValueError(
                 "One group is left to tune on once others are held out. Use more groups."
             )
-        return min(cv, count)
+        return min(cv, n_groups)
 
     def outer_folds(self, cv: int, seed: Seed) -> Splits:
         """Make five folds, each checked to leave enough rows for a search."""
-        count = 5 if self.groups is None else min(5, np.unique(self.groups[self.rows]).size)
-        splits = shuffled_folds(count, self.rows, self.strata, self.groups, seed)
-        for rows, _ in splits:
-            for inner, _ in shuffled_folds(
-                self.inner_folds(cv, rows), rows, self.strata, self.groups, seed
-            ):
+        n_folds = _N_OUTER_FOLDS
+        if self.groups is not None:
+            n_folds = min(n_folds, np.unique(self.groups[self.rows]).size)
+        splits = shuffled_folds(n_folds, self.rows, self.strata, self.groups, seed)
+        for train, _ in splits:
+            n_inner = self.inner_folds(cv, train)
+            for inner, _ in shuffled_folds(n_inner, train, self.strata, self.groups, seed):
                 self.family.check_training_rows(self.outcome.take(inner), "a fold of an outer fold")
         return splits
 
@@ -161,7 +171,7 @@ class Dataset:
         )
 
     def component_predictors(self, model: Base, rows: Array, components: Array) -> Array:
-        """Give what each of these components adds to it, as (components, outputs, rows)."""
+        """Give what these components add to the linear predictor: (components, outputs, rows)."""
         schema = record_of(model).schema
         coef = np.atleast_2d(model.coef_)
         X = filled(preprocessed(schema, self.X[rows]), schema.means)
@@ -173,7 +183,10 @@ class Dataset:
         return result
 
     def random_splits(self, count: int, held_out: float, seed: Seed) -> Splits:
-        """Make splits that keep groups whole or, without groups, strata in proportion."""
+        """Make `count` splits, each of which tests the share `held_out` of the rows or groups.
+
+        They keep groups whole or, without groups, strata in proportion.
+        """
         random = np.random.default_rng(seed)
         rows = self.rows
         if self.groups is None:
@@ -189,13 +202,15 @@ class Dataset:
         splits = []
         for _ in range(count):
             chosen = [
-                random.choice(p, size, replace=False) for p, size in zip(pools, sizes, strict=True)
+                random.choice(pool, size, replace=False)
+                for pool, size in zip(pools, sizes, strict=True)
             ]
             is_held_out = np.isin(units, np.concatenate(chosen))
             splits.append((rows[~is_held_out], rows[is_held_out]))
         return splits
 
     def dense(self, rows: Array) -> Array:
+        """Copy these rows of X into a float array."""
         part = self.X[rows]
         return part.to_numpy() if isinstance(part, Features) else np.array(part, float)
 

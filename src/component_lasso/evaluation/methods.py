@@ -14,7 +14,7 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.workers import TaskMap
 from component_lasso.search.folds import Splits
 
-# The baselines that are one elastic net: the settings in which they differ from our method.
+# The baselines that are one elastic net: the settings in which they differ from the model.
 _ONE_COMPONENT = {"n_components": 1, "threshold": None, "components": None, "recombine": "none"}
 _PLAIN_BASELINES: dict[str, dict[str, Any]] = {
     "lasso": _ONE_COMPONENT | {"l1_ratios": 1.0},
@@ -52,7 +52,9 @@ def run_methods(
 
     A task is one batch of methods on one split. They run in turn, and share their clustering.
     """
-    results: dict[str, list[SplitResult]] = {each.name: [] for batch in batches for each in batch}
+    results: dict[str, list[SplitResult]] = {}
+    for batch in batches:
+        results |= {method.name: [] for method in batch}
     tasks = [(batch, split) for split in splits for batch in batches]
     for of_task in run(_run_batch, tasks):
         for name, result in of_task.items():
@@ -64,6 +66,7 @@ def run_methods(
 def _run_batch(
     setup: EvaluationSetup, task: tuple[Sequence[Method], tuple[Array, Array]]
 ) -> dict[str, SplitResult]:
+    """Run a batch of methods on one split, and give their results by name."""
     methods, (train, test) = task
     trees: dict[str, FeatureTree] = {}
     results: dict[str, SplitResult] = {}
@@ -96,10 +99,8 @@ def _fit_and_predict(
     )
     record = record_of(model)
     predictor = dataset.predictor(model, test)
-    yield (
-        method.name,
-        SplitResult(predictor, record.used_features.size, time.perf_counter() - start),
-    )
+    seconds = time.perf_counter() - start
+    yield method.name, SplitResult(predictor, record.used_features.size, seconds)
 
     for name, (coef, intercept) in baselines.items():
         X = filled(preprocessed(record.schema, dataset.X[test]), record.schema.means)

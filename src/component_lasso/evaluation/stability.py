@@ -1,4 +1,8 @@
-"""How often each feature and component is chosen when the rows are subsampled."""
+"""`selection_stability`: how often each feature and component is chosen in subsamples.
+
+The model is refitted to each subsample with its settings and components held fixed. The same fits
+to shuffled outcomes help to say what frequency noise alone could reach.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +31,7 @@ from component_lasso.runtime.messages import collecting
 from component_lasso.runtime.wording import setting
 from component_lasso.runtime.workers import Workers
 
-_ONE_IN_TWENTY = 0.05
+_FALSE_ALARM_RATE = 0.05  # the share of studies in which noise passes the chance level
 # A component adds clearly to the others if its score statistic is this large.
 _CLEAR_SCORE = 2
 
@@ -125,7 +129,10 @@ def selection_stability(
     """
     if isinstance(estimator, ComponentLassoMultiCV):
         raise ValueError("Stability is for one outcome. Give a ComponentLassoCV and one column.")
-    dataset = Dataset.of(family_of(estimator).name, X, y, sample_weight, groups, offset, strata)
+    family = family_of(estimator).name
+    dataset = Dataset.of(
+        family, X, y, weights=sample_weight, groups=groups, offset=offset, strata=strata
+    )
     _check_is_sparse(estimator)
     splits = dataset.random_splits(
         parameters.whole_number("n_subsamples", n_subsamples, 1),
@@ -141,7 +148,10 @@ def selection_stability(
     deviation = dataset.standardized().deviation
     fixed = _held_fixed(model)
     random = np.random.default_rng(random_state)
-    subsamples = [_Subsample(fixed, rows, rows, deviation) for rows, _ in splits]
+    subsamples = [
+        _Subsample(estimator=fixed, rows=rows, outcome_rows=rows, deviation=deviation)
+        for rows, _ in splits
+    ]
     shuffled = [each._replace(outcome_rows=random.permutation(each.rows)) for each in subsamples]
     feature_counts = np.zeros(labels.size)
     component_counts = np.zeros(model.n_components_)
@@ -189,7 +199,8 @@ def _rates_by_chance(frequencies: Array, counts_in_noise: Array) -> Array:
     """Give how often each feature would be chosen, if as many were chosen and all were noise.
 
     A lone feature is chosen more often than one of many copies. The counts on shuffled outcomes
-    show that, once they are shrunk towards their mean by as much as luck explains.
+    show that, once they are shrunk towards their mean by as much as luck explains. All the arrays
+    are (features,).
     """
     if not frequencies.any() or not counts_in_noise.any():
         return np.full(frequencies.size, frequencies.mean() if frequencies.size else 0.0)
@@ -202,29 +213,36 @@ def _rates_by_chance(frequencies: Array, counts_in_noise: Array) -> Array:
 def _chance_level(rates: Array, fraction: float) -> float:
     """Give the frequency that the luckiest noise feature passes in one study of twenty.
 
-    A noise feature is chosen when its z-score in a subsample passes a bar, which its rate sets.
-    That score is partly the one on all the rows, so a lucky feature is chosen again and again.
+    A noise feature is chosen when its z-score in a subsample passes a threshold, which its rate in
+    `rates`, (features,), sets. That score is partly the one on all the rows, so a lucky feature is
+    chosen again and again. `fraction` is the share of the rows in a subsample.
     """
     if not rates.any():
         return 0.0
-    bars, n_features = np.unique(stats.norm.isf(rates[rates > 0] / 2), return_counts=True)
+    thresholds, n_features = np.unique(stats.norm.isf(rates[rates > 0] / 2), return_counts=True)
     z_scores = np.linspace(0, 8, 801)[:, None]  # on all the rows
     in_subsample = stats.norm(np.sqrt(fraction) * z_scores, np.sqrt(1 - fraction))
-    frequencies = in_subsample.sf(bars) + in_subsample.cdf(-bars)  # (z-scores, bars), rising
+    # (z-scores, thresholds), rising with the z-score
+    frequencies = in_subsample.sf(thresholds) + in_subsample.cdf(-thresholds)
 
     def excess_of_passing(level: float) -> float:
+        """Give the expected number of features above this frequency, less the number allowed."""
         needed = [np.interp(level, column, z_scores[:, 0]) for column in frequencies.T]
-        return float(n_features @ (2 * stats.norm.sf(needed)) - _ONE_IN_TWENTY)
+        return float(n_features @ (2 * stats.norm.sf(needed)) - _FALSE_ALARM_RATE)
 
     return 1.0 if excess_of_passing(1) > 0 else float(optimize.brentq(excess_of_passing, 0, 1))
 
 
 def _is_panel(model: Base) -> bool:
+    """Say whether the model is limited to a number of features."""
     return getattr(model, "max_features", None) is not None
 
 
 def _sparse_fit(estimator: Base, dataset: Dataset) -> Base:
-    """Ridge uses every feature every time, so it is tried only if the user asked for it."""
+    """Give the estimator fitted to all the rows, and fit it only if need be.
+
+    Ridge uses every feature every time, so it is tried only if the user asked for it.
+    """
     is_fitted = hasattr(estimator, "coef_")
     if isinstance(estimator, Tuned) and estimator.l1_ratios is None and not _is_panel(estimator):
         is_fitted = is_fitted and estimator.l1_ratio_ > 0
@@ -234,10 +252,16 @@ def _sparse_fit(estimator: Base, dataset: Dataset) -> Base:
 
 
 def _held_fixed(model: Base) -> Base:
-    held: dict[str, object] = {"components": model.labels_}
-    held["linkage"] = None if isinstance(model, Tuned) else "average"
-    held |= dict.fromkeys(["n_components", "threshold", "n_jobs", "client"])
-    held["preprocess"] = model.preprocess_
+    """Give an unfitted estimator that keeps this model's components and chosen settings."""
+    held: dict[str, object] = {
+        "components": model.labels_,
+        "linkage": None if isinstance(model, Tuned) else "average",
+        "n_components": None,
+        "threshold": None,
+        "n_jobs": None,
+        "client": None,
+        "preprocess": model.preprocess_,
+    }
     if not isinstance(model, Tuned):
         return clone(model).set_params(**held)
     held["standardize"] = model.standardize_
@@ -250,9 +274,11 @@ def _held_fixed(model: Base) -> Base:
             alphas=[model.alpha_], l1_ratios=model.l1_ratio_, recombine="crossfit"
         )
     fixed = fixed_class(family_of(model).name)()
-    shared = {k: v for k, v in model.get_params().items() if k in fixed.get_params()}
+    accepted = fixed.get_params()
+    shared = {name: value for name, value in model.get_params().items() if name in accepted}
     chosen = {"alpha": model.alpha_, "l1_ratio": model.l1_ratio_, "recombine": model.recombine_}
-    return fixed.set_params(**shared | held | chosen | {"linkage": fixed.linkage})
+    settings = shared | held | chosen | {"linkage": fixed.linkage}
+    return fixed.set_params(**settings)
 
 
 def _selected(dataset: Dataset, subsample: _Subsample) -> Array:
@@ -276,7 +302,7 @@ def _component_scores(dataset: Dataset, model: Base, rows: Array, components: Ar
     """Give the z-score with which each component's predictor fits what the others leave.
 
     Each component is fitted to the whole response, so even one of pure noise often has non-zero
-    coefficients, and a small weight.
+    coefficients, and a small weight. `components` holds labels, and the result has one for each.
     """
     outcome = dataset.outcome.take(rows)
     parts = dataset.component_predictors(model, rows, components)

@@ -14,8 +14,15 @@ from component_lasso.studies.study import Study
 
 def dataset_of(study: Study, family: str) -> Dataset:
     """Check a study that has one outcome."""
-    by_row = study.sample_weight, study.groups, study.offset, study.strata
-    return Dataset.of(family, study.X, study.y, *by_row)
+    return Dataset.of(
+        family,
+        study.X,
+        study.y,
+        weights=study.sample_weight,
+        groups=study.groups,
+        offset=study.offset,
+        strata=study.strata,
+    )
 
 
 def row_arguments(study: Study) -> dict[str, Any]:
@@ -31,9 +38,15 @@ def doubt_counts(study: Study, preprocess: str | Sequence[str] | None) -> None:
 
 
 def lines_of(study: Study) -> Dataset:
-    """Give a joint study's lines. Each one's number stands in for its outcome."""
+    """Give the lines of a study of several environments, to be split and predicted.
+
+    A line has no single outcome, so its number stands in for one.
+    """
     has_records = np.asarray(study.sample_weight).any(axis=1)
-    return Dataset.of("gaussian", study.X, np.arange(len(study.y)), has_records, study.groups, None)
+    numbers = np.arange(len(study.y))
+    return Dataset.of(
+        "gaussian", study.X, numbers, weights=has_records, groups=study.groups, offset=None
+    )
 
 
 def outcomes_by_environment(study: Study) -> dict[str, Outcome]:
