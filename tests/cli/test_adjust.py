@@ -56,7 +56,8 @@ def test_a_shift_is_corrected_and_the_slope_left(cli, predicted):
 
 
 def test_a_slope_and_its_intervals_equal_scikit_learns(cli, predicted):
-    y, line = 2 * Y[KNOWN] - 1, LinearRegression()
+    y = 2 * Y[KNOWN] - 1
+    line = LinearRegression()
     adjust(cli, y)
     model, _ = saved(cli)
     expected = line.fit(predicted[:, None], y).predict(predicted[:, None])
@@ -95,14 +96,12 @@ def test_samples_of_a_narrow_range_flatten_nothing_and_vouch_for_nothing(cli, pr
 @pytest.mark.parametrize("explained", [0.4, 0.9])
 @pytest.mark.parametrize("width", [0.6, 0.8, 1.5])
 def test_choosing_samples_by_their_values_gives_no_slope_but_a_gain_does(explained, width):
-    random, training = (
-        np.random.default_rng(0),
-        TrainingSummary(explained**0.5, (1 - explained) ** 0.5),
-    )
+    random = np.random.default_rng(0)
+    training = TrainingSummary(explained**0.5, (1 - explained) ** 0.5)
     slopes = []
     for _ in range(100):
         y = width * random.normal(size=200)
-        right = explained * y + training.spread * training.error * random.normal(size=200)
+        right = explained * y + training.predictor_std * training.rmse * random.normal(size=200)
         slopes.append([correction(training, gain * right, y, np.ones(200))[1] for gain in (1, 3)])
     assert np.mean(np.array(slopes) != 1, axis=0) == pytest.approx([0, 1], abs=0.07)
 
@@ -127,7 +126,8 @@ def test_one_wrong_value_is_named_and_proves_nothing(cli, predicted):
 
 def test_repeated_scans_are_no_further_evidence(cli, predicted):
     adjust(cli, Y[KNOWN] + 5)
-    once, twice = saved(cli)[1], pd.concat([TABLE[KNOWN]] * 2)
+    once = saved(cli)[1]
+    twice = pd.concat([TABLE[KNOWN]] * 2)
     adjust(cli, np.tile(Y[KNOWN] + 5, 2), "--replicates", "keep", table=twice)
     for key in "n_samples", "rmse_after", "mean_miss":
         assert_allclose(saved(cli)[1][key], once[key])

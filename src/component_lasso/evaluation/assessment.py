@@ -1,4 +1,9 @@
-"""The accuracy of a whole search on rows that it never saw, beside simpler ways to predict."""
+"""The accuracy of a whole search on rows that it never saw, beside simpler ways to predict.
+
+This is nested cross-validation: the clustering and tuning are repeated on each outer split. The
+"peers" are baselines, such as ridge, that are tuned on the same splits. A "predictor" is a linear
+predictor without the offset, as (rows, outputs).
+"""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -32,7 +37,7 @@ from component_lasso.search.folds import Splits
 from component_lasso.studies.study import Holdout, Study
 
 PEERS = ("elastic_net", "ridge")
-_QUIET = {"checkpoint": None, "verbose": False}
+_QUIET = {"checkpoint": None, "verbose": False}  # the settings of every refit
 _MOST_RIDGE_RANK = 6000  # its time grows as the cube
 _TASK = "Measuring accuracy on held-out samples"
 
@@ -71,7 +76,7 @@ def assess_test(
     """Repeat the whole search on the training rows of `holdout`, and score each of its parts."""
     setup = EvaluationSetup.of(dataset, model.get_params(deep=False), has_groups=has_groups)
     setup = replace(setup, new_trials=holdout.new_trials)
-    split = holdout.train, np.concatenate([*holdout.parts.values()])
+    split = holdout.train, np.concatenate(list(holdout.parts.values()))
     predictors = _with_peers(model, setup, [split], peers)
     results = {}
     for name, rows in holdout.parts.items():
@@ -84,31 +89,60 @@ def assess_jointly(
     model: ComponentLassoMultiCV, study: Study, *, has_groups: bool, peers: Sequence[str] = PEERS
 ) -> dict[str, Assessment]:
     """Assess each environment. Its peers are fitted to its own records alone."""
-    Y = np.asarray(study.y)
-    weights = np.asarray(study.sample_weight)
     setup = EvaluationSetup.of(lines_of(study), model.get_params(deep=False), has_groups=has_groups)
     lines = setup.dataset
     methods = _peers(model, setup, peers)
     splits = lines.outer_folds(model.cv, model.random_state)
-    plain, informed = np.full((2, *Y.shape), np.nan)
-    results = {}
-    with _counting(2 * len(splits) * Y.shape[1], model.verbose) as count:
-        for train, test in splits:
-            fit = clone(model).set_params(**_QUIET, cv=lines.inner_folds(model.cv, train))
-            groups = None if lines.groups is None else lines.groups[train]
-            fit.fit(study.X[train], study.y.iloc[train], weights[train], groups=groups)
-            plain[test] = lines.predictor(fit, test)
-            informed[test] = given_records(plain[test], Y[test], fit.residual_covariance_)[0]
-            count(Y.shape[1])
-        for k, (name, outcome) in enumerate(outcomes_by_environment(study).items()):
-            has = outcome.weights > 0
-            own = replace(setup, dataset=replace(lines, y=outcome.y, outcome=outcome))
-            parts = [(a[has[a]], b[has[b]]) for a, b in splits if has[b].any()]
-            predictors = {"model": plain[:, [k]], "given_records": informed[:, [k]]}
-            predictors |= _out_of_fold(methods, own, parts, count)
-            results[name] = own, parts, predictors
+    outcomes = outcomes_by_environment(study)
+    to_score = {}
+    with _counting(2 * len(splits) * study.y.shape[1], model.verbose) as count:
+        from_features, with_records = _joint_predictions(model, study, lines, splits, count)
+        for column, (name, outcome) in enumerate(outcomes.items()):
+            environment = replace(setup, dataset=replace(lines, y=outcome.y, outcome=outcome))
+            recorded_splits = _restricted(splits, is_kept=outcome.weights > 0)
+            predictors = {
+                "model": from_features[:, [column]],
+                "given_records": with_records[:, [column]],
+            }
+            predictors |= _out_of_fold(methods, environment, recorded_splits, count)
+            to_score[name] = environment, recorded_splits, predictors
     _note_absent_ridge(peers, predictors)
-    return {name: _scored(*result, name) for name, result in results.items()}
+    return {name: _scored(*arguments, target=name) for name, arguments in to_score.items()}
+
+
+def _joint_predictions(
+    model: ComponentLassoMultiCV,
+    study: Study,
+    lines: Dataset,
+    splits: Splits,
+    count: Callable[[int], None],
+) -> tuple[Array, Array]:
+    """Predict the held-out lines from their features alone, and given their records elsewhere.
+
+    Both results are (lines, environments).
+    """
+    Y = np.asarray(study.y)
+    weights = np.asarray(study.sample_weight)
+    from_features = np.full(Y.shape, np.nan)
+    with_records = np.full(Y.shape, np.nan)
+    for train, test in splits:
+        fit = clone(model).set_params(**_QUIET, cv=lines.inner_folds(model.cv, train))
+        groups = None if lines.groups is None else lines.groups[train]
+        fit.fit(study.X[train], study.y.iloc[train], weights[train], groups=groups)
+        from_features[test] = lines.predictor(fit, test)
+        covariance = fit.residual_covariance_
+        with_records[test] = given_records(from_features[test], Y[test], covariance)[0]
+        count(Y.shape[1])
+    return from_features, with_records
+
+
+def _restricted(splits: Splits, is_kept: Array) -> Splits:
+    """Keep the rows that the (rows,) mask marks, and the splits that still test any."""
+    return [
+        (train[is_kept[train]], test[is_kept[test]])
+        for train, test in splits
+        if is_kept[test].any()
+    ]
 
 
 def _with_peers(
@@ -118,9 +152,11 @@ def _with_peers(
     settings = model.get_params(deep=False) | _QUIET
     # Unless its penalties are restricted, the search tunes the baselines on its way.
     limits = model.l1_ratios, model.max_features, getattr(model, "scoring", None)
-    ours = Method("model", settings, supplies_baselines=all(limit is None for limit in limits))
+    is_unrestricted = all(limit is None for limit in limits)
+    methods = [Method("model", settings, supplies_baselines=is_unrestricted)]
     with _counting(len(splits), model.verbose) as count:
-        predictors = _out_of_fold([ours, *_peers(model, setup, peers)], setup, splits, count)
+        methods += _peers(model, setup, peers)
+        predictors = _out_of_fold(methods, setup, splits, count)
     _note_absent_ridge(peers, predictors)
     return predictors
 
@@ -163,14 +199,16 @@ def _note_absent_ridge(peers: Sequence[str], predictors: dict[str, Array]) -> No
 def _scored(
     setup: EvaluationSetup, splits: Splits, fitted: dict[str, Array], target: str
 ) -> Assessment:
+    """Score the methods on the splits' test rows. `fitted` has their predictors of all rows."""
     rows, held_out = setup.held_out(splits)
     predictors = {name: predictor[rows] for name, predictor in fitted.items()}
     if setup.factors.all():
         predictors["mean"] = held_out.baseline
     else:
         predictors["covariates"] = held_out.baseline
-        without = replace(setup, factors=np.ones(setup.factors.size))
-        predictors["mean"] = without.held_out(splits)[1].baseline
+        without_covariates = replace(setup, factors=np.ones(setup.factors.size))
+        predictors["mean"] = without_covariates.held_out(splits)[1].baseline
+    # The independent units, which the jackknife leaves out whole.
     units = rows if setup.dataset.groups is None else setup.dataset.groups[rows]
     if np.unique(units).size == 1:  # a test of one site, whose figures are for that site alone
         units = setup.likeness.samples[rows]
@@ -179,9 +217,10 @@ def _scored(
     ids = [setup.likeness.ids[row] for row in rows]
     if held_out.trials is not None and np.unique(held_out.trials).size > 1:
         accuracy["within_trials"] = True
-    if setup.has_plot_covariates and (
-        means := held_out.of_samples(codes_of(ids), predictors["model"])
-    ):
+    means = None
+    if setup.has_plot_covariates:
+        means = held_out.sample_means(codes_of(ids), predictors["model"])
+    if means is not None:
         of_means = scores_with_margins(
             means.held_out, units[means.first_rows], {"model": means.predictor}
         )
@@ -190,12 +229,17 @@ def _scored(
         )
     if accuracy["errors_hold"]:
         doubt_residuals(held_out, predictors["model"], ids, target)
-    return Assessment(accuracy, held_out, predictors["model"], rows)
+    return Assessment(
+        accuracy=accuracy, held_out=held_out, predictor=predictors["model"], rows=rows
+    )
 
 
 @contextmanager
 def _counting(total: int, is_shown: bool) -> Iterator[Callable[[int], None]]:
-    """Shows progress, and no notes: they would repeat the fit's, or be about a baseline."""
+    """Yield a function that counts finished fits, out of `total`, on a progress bar.
+
+    Messages are held back meanwhile: they would repeat the fit's, or be about a baseline.
+    """
     done = 0
 
     def count(more: int) -> None:

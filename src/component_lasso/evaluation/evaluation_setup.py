@@ -23,69 +23,82 @@ class EvaluationSetup:
     """Data whose groups keep copies together, and what each method tested on them is given."""
 
     dataset: Dataset
-    factors: Array  # each feature's penalty factor
-    likeness: Likeness
-    families: Array | None  # each row's group, if samples are to be compared within groups
+    factors: Array  # (features,): each one's penalty factor, which is 0 for a covariate
+    likeness: Likeness  # the rows' IDs, and which rows are copies of one sample
+    comparison_groups: Array | None  # (rows,): codes, if samples are compared within groups
     is_unscaled: bool  # whether the features keep their common unit, in the baselines too
-    new_trials: Array | None = None  # each row's, where a test has levels that its fit lacks
+    new_trials: Array | None = None  # (rows,): codes, where a test has levels that its fit lacks
 
     @classmethod
     def of(
         cls, dataset: Dataset, settings: dict[str, Any], *, has_groups: bool
     ) -> "EvaluationSetup":
-        """`has_groups` says whether the user named the dataset's groups. `settings` are ours."""
+        """Prepare the dataset for a tuned estimator with these `settings`.
+
+        `has_groups` says whether the user named the groups, or they only join copies of a sample.
+        """
         factors = parameters.penalty_factors(settings.get("penalty_factor"), dataset.X.shape[1])
         outcome = dataset.outcome
-        families = dataset.groups if has_groups else None
+        named_groups = dataset.groups if has_groups else None
         likeness = measure_likeness(dataset.X, np.flatnonzero(factors), outcome.y, {})
         classes = outcome.y if dataset.family.classes else None
         dataset = replace(dataset, groups=holding_out_copies(dataset.groups, likeness, classes))
         scaling = settings.get("standardize", "auto")
-        is_free = scaling == "auto" and settings.get("recombine", "auto") == "auto"
+        if scaling == "auto" and settings.get("recombine", "auto") == "auto":
+            is_unscaled = dataset.has_marker_calls(factors)
+        else:
+            is_unscaled = not scaling
         return cls(
             dataset=dataset,
             factors=factors,
             likeness=likeness,
-            families=groups_to_compare_in(families, likeness.samples, outcome),
-            is_unscaled=dataset.has_marker_calls(factors) if is_free else not scaling,
+            comparison_groups=groups_to_compare_in(named_groups, likeness.samples, outcome),
+            is_unscaled=is_unscaled,
         )
 
     @property
     def covariates(self) -> Array:
-        """Their values, as (rows, covariates)."""
+        """The covariates' values, as (rows, covariates)."""
         return dense_columns(self.dataset.X, np.flatnonzero(self.factors == 0))
 
     @property
     def has_plot_covariates(self) -> bool:
         """Whether a covariate differs between the records of a sample, as its block does."""
+        if self.new_trials is not None:
+            return True
         samples = codes_of(self.likeness.ids)
         values = np.nan_to_num(self.covariates)
-        return self.new_trials is not None or bool(
-            np.any(values != values[first_rows(samples)][samples])
-        )
+        return bool(np.any(values != values[first_rows(samples)][samples]))
 
     def held_out(self, splits: Splits) -> tuple[Array, HeldOut]:
-        """Give the rows that these splits test, one split after another, and their measurer."""
+        """Give the rows that these splits test, split after split, and what scores them."""
         family = self.dataset.family
         outcome = self.dataset.outcome
         covariates = self.covariates
         rows = np.concatenate([test for _, test in splits])
+        baselines = [
+            null_predictor(family, outcome, covariates, train, test) for train, test in splits
+        ]
         held_out = HeldOut(
             family=family,
             outcome=outcome.take(rows),
             folds=np.repeat(np.arange(len(splits)), [test.size for _, test in splits]),
-            baseline=np.vstack([null_predictor(family, outcome, covariates, *s) for s in splits]),
-            groups=None if self.families is None else self.families[rows],
+            baseline=np.vstack(baselines),
+            groups=None if self.comparison_groups is None else self.comparison_groups[rows],
             trials=None if self.new_trials is None else self.new_trials[rows],
         )
         return rows, held_out
 
     def errors_hold(self) -> bool:
-        """Raise a doubt, and give False, if the groups are the levels of a covariate."""
-        if (groups := self.dataset.groups) is None:
+        """Say whether held-out errors can be trusted, and raise a doubt if they cannot.
+
+        They cannot if most rows have a level of a covariate that occurs in their group alone.
+        """
+        groups = self.dataset.groups
+        if groups is None:
             return True
         codes = codes_of(groups.tolist())
-        is_unseen = np.zeros(groups.size, bool)
+        is_unseen = np.zeros(groups.size, bool)  # whether a fit without its group lacks its level
         for column in self.covariates.T:
             members = np.flatnonzero(np.nan_to_num(column))
             if first_rows(codes[members]).size == 1:

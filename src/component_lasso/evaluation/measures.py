@@ -2,6 +2,9 @@
 
 Predictions are compared with each other only if one fit made them. A fit to the other folds has
 a mean that goes against the held-out fold's, and pooling would count that as a wrong ranking.
+
+The measures are "loss", the mean squared error or deviance; "rmse" and "bias"; "right", the share
+that is classed right; and "agreement", the family's correlation, AUC or concordance.
 """
 
 from collections.abc import Sequence
@@ -44,8 +47,8 @@ class HeldOut:
         return _crossed(self.folds, self.trials)
 
     @cached_property
-    def cells(self) -> Array:
-        """A code for each group within such a batch or, without groups, for each batch."""
+    def comparison_sets(self) -> Array:
+        """A code for the rows that are ranked against each other: those of one batch and group."""
         return _crossed(self.batches, self.groups)
 
     def scores(self, predictor: Array, weights: Array) -> dict[str, Array]:
@@ -63,15 +66,15 @@ class HeldOut:
         elif not family.has_events:
             scores["rmse"] = np.sqrt(shares @ self.errors(predictor) ** 2)
             scores["bias"] = shares @ self.errors(predictor)
-        agreements = {"agreement": self._agreement(predictor, weights, self.cells)}
-        if np.unique(self.cells).size > np.unique(self.batches).size:
+        agreements = {"agreement": self._agreement(predictor, weights, self.comparison_sets)}
+        if np.unique(self.comparison_sets).size > np.unique(self.batches).size:
             agreements["agreement_across_groups"] = self._agreement(
                 predictor, weights, self.batches
             )
         return scores | {name: value for name, value in agreements.items() if value is not None}
 
     def values(self, predictor: Array) -> dict[str, float]:
-        """Give the `scores` under the rows' own weights."""
+        """Give the `scores` under the rows' given weights."""
         scores = self.scores(predictor, self.outcome.weights[None])
         return {name: float(value[0]) for name, value in scores.items()}
 
@@ -88,14 +91,15 @@ class HeldOut:
         predictor = self._capped(predictor) + self.outcome.offset[:, None]
         return self.family.prediction(predictor) - self.outcome.y
 
-    def of_samples(self, samples: Array, predictor: Array) -> "SampleMeans | None":
+    def sample_means(self, samples: Array, predictor: Array) -> "SampleMeans | None":
         """Average each sample's records of a number, once the baseline is taken out of them.
 
-        `samples` codes each row's sample. Give None unless most samples have several records.
+        `samples` codes each row's sample, and `predictor` is (rows, 1). Give None unless most
+        samples have several records.
         """
         codes = _crossed(self.folds, samples)
-        records_each = typical_count(np.bincount(codes))
-        if not self.family.is_least_squares or np.median(np.bincount(codes)) < 2:
+        n_records = np.bincount(codes)
+        if not self.family.is_least_squares or np.median(n_records) < 2:
             return None
         weights = self.outcome.weights
         first = first_rows(codes)
@@ -103,10 +107,14 @@ class HeldOut:
         def means(values: Array, by: Array) -> Array:
             return np.bincount(by, weights * values) / np.bincount(by, weights)
 
-        both = [self.outcome.y - self.baseline[:, 0], predictor[:, 0] - self.baseline[:, 0]]
-        if self.trials is not None:
-            both = [values - means(values, self.batches)[self.batches] for values in both]
-        observed, predicted = (means(values, codes) for values in both)
+        def by_sample(values: Array) -> Array:
+            values = values - self.baseline[:, 0]
+            if self.trials is not None:  # the fit cannot know their levels
+                values = values - means(values, self.batches)[self.batches]
+            return means(values, codes)
+
+        observed = by_sample(self.outcome.y)
+        predicted = by_sample(predictor[:, 0])
         held_out = HeldOut(
             family=self.family,
             outcome=Outcome.of(observed, np.bincount(codes, weights)),
@@ -114,23 +122,34 @@ class HeldOut:
             baseline=np.zeros((first.size, 1)),
             groups=None if self.groups is None else self.groups[first],
         )
-        return SampleMeans(held_out, predicted[:, None], first, records_each)
+        return SampleMeans(
+            held_out=held_out,
+            predictor=predicted[:, None],
+            first_rows=first,
+            records_each=typical_count(n_records),
+        )
 
     def _capped(self, predictor: Array) -> Array:
         return np.minimum(predictor, _LARGEST_LOG_COUNT) if self.family.is_count else predictor
 
-    def _agreement(self, predictor: Array, weights: Array, cells: Array) -> Array | None:
-        """Average the folds' own measures, which for noise is exactly chance in the long run."""
+    def _agreement(self, predictor: Array, weights: Array, set_codes: Array) -> Array | None:
+        """Measure the ranking among rows of one code, under each weighting, as (count,).
+
+        Each fold is measured apart, and the results are averaged. For noise, that is exactly chance
+        in the long run.
+        """
         baseline = self._capped(self.baseline)
-        sums: dict[int, Array] = {}
-        for rows in rows_by_code(cells):
-            own = self.family.agreement_sums(
+        sums_by_fold: dict[int, Array] = {}
+        for rows in rows_by_code(set_codes):
+            sums = self.family.agreement_sums(
                 self.outcome.take(rows), predictor[rows], baseline[rows], weights[:, rows]
             )
             fold = int(self.folds[rows[0]])
-            sums[fold] = own + sums.get(fold, 0)
-        values, evidence = np.swapaxes([*map(self.family.agreement_of, sums.values())], 0, 1)
-        if not (total := evidence.sum(axis=0))[0] > 0:
+            sums_by_fold[fold] = sums + sums_by_fold.get(fold, 0)
+        by_fold = [self.family.agreement_of(sums) for sums in sums_by_fold.values()]
+        values, evidence = np.swapaxes(by_fold, 0, 1)  # each is (folds, count)
+        total = evidence.sum(axis=0)
+        if not total[0] > 0:
             return None
         chance = self.family.chance
         return chance + np.sum(evidence * (values - chance), axis=0) / np.maximum(total, 1e-300)
@@ -160,20 +179,24 @@ def rows_by_code(codes: Array) -> list[Array]:
 def groups_to_compare_in(groups: Array | None, samples: Array, outcome: Outcome) -> Array | None:
     """Give the groups' codes if most rows have another sample, with another outcome, in theirs.
 
-    A subject's repeated scans form a group too, and there is nothing to select among them.
+    A subject's repeated scans form a group too, and there is nothing to select among them. `groups`
+    and `samples` are (rows,) labels.
     """
     if groups is None:
         return None
     codes = codes_of(groups.tolist())
     y = outcome.y.reshape(samples.size, -1)
-    leaders = first_rows(codes)[codes]
-    has_samples = np.bincount(codes, samples != samples[leaders]) > 0
-    has_outcomes = np.bincount(codes, np.any(y != y[leaders], axis=1)) > 0
+    first_in_group = first_rows(codes)[codes]
+    has_samples = np.bincount(codes, samples != samples[first_in_group]) > 0
+    has_outcomes = np.bincount(codes, np.any(y != y[first_in_group], axis=1)) > 0
     return codes if np.mean((has_samples & has_outcomes)[codes]) >= 0.5 else None
 
 
 def calibration_measures(outcome: Outcome, predicted: Array) -> dict[str, float]:
-    """A spectroscopist's. RPD is the reference values' standard deviation over the RMSEP."""
+    """Give a spectroscopist's measures of (rows,) predictions: the RMSEP, the bias and the RPD.
+
+    The RPD is the reference values' standard deviation over the RMSEP.
+    """
     shares = outcome.shares
     errors = predicted - outcome.y
     count = predicted.size
@@ -186,27 +209,32 @@ def calibration_measures(outcome: Outcome, predicted: Array) -> dict[str, float]
 def calibration_rows(outcome: Outcome, predicted: Array, of_spectra: bool) -> Rows:
     """Give the names and values of the measures that only a numeric outcome has."""
     variance = outcome.shares @ (outcome.y - outcome.shares @ outcome.y) ** 2
-    own = calibration_measures(outcome, predicted)
+    measures = calibration_measures(outcome, predicted)
     rows: Rows = [
         ("Variance of the target", f"{variance:.4g}"),
-        ("RMSEP" if of_spectra else "Root mean squared error", f"{own['rmsep']:.4g}"),
-        ("Bias", f"{own['bias']:.3g}"),
+        ("RMSEP" if of_spectra else "Root mean squared error", f"{measures['rmsep']:.4g}"),
+        ("Bias", f"{measures['bias']:.3g}"),
     ]
-    return [*rows, ("RPD", f"{own['rpd']:.2f}")] if of_spectra else rows
+    return [*rows, ("RPD", f"{measures['rpd']:.2f}")] if of_spectra else rows
 
 
 def doubt_residuals(held_out: HeldOut, predictor: Array, ids: Sequence[str], target: str) -> None:
-    """Name the samples that are predicted far worse than the others. Survival has no such check."""
+    """Name the samples that are predicted far worse than the others. Survival has no such check.
+
+    `predictor` is (rows, outputs), and `ids` names each row's sample.
+    """
     family = held_out.family
     if family.has_events:
         return
     losses = held_out.losses(predictor)
     if family.classes:  # a deviance is -2 times the logarithm of the observed class's chance
-        rows = np.argsort(-losses)[: np.sum(losses > 2 * np.log(losses.size / _UNLIKELY))]
+        n_unlikely = np.sum(losses > 2 * np.log(losses.size / _UNLIKELY))
+        rows = np.argsort(-losses)[:n_unlikely]
     else:
         rows = far_out(np.sign(held_out.errors(predictor)) * np.sqrt(np.maximum(losses, 0)))
     named_already = samples_named("far-outcome")
-    if names := [*dict.fromkeys(ids[row] for row in rows if ids[row] not in named_already)]:
+    names = list(dict.fromkeys(ids[row] for row in rows if ids[row] not in named_already))
+    if names:
         doubt(
             "far-residual",
             f"Samples whose {target} is predicted far worse than the others': {len(names):,} "

@@ -21,7 +21,7 @@ class SplitScores:
     """What `compare` measured."""
 
     methods: pd.DataFrame  # a row for each "split" and "method", with its "error" and so on
-    null: pd.DataFrame  # a row for each split, of the mean or the covariates alone
+    null: pd.DataFrame  # a row for each split, for the model of the mean or the covariates alone
     test_over_train: float  # the ratio of their numbers of rows
     errors_hold: bool  # as in `Accuracy`
 
@@ -44,10 +44,13 @@ class SplitScores:
         if reference in BASELINES and errors.size > 1:
             lines.append(f"Differences are from the best baseline, {reference}.")
         for name in errors.index.difference([*BASELINES, reference], sort=False):
-            outcomes = {"better": f"so {name} wins", "worse": f"so {reference} wins"}
-            outcome = outcomes.get(
-                standing(self._accuracy(name, setup), reference), "which is within noise"
-            )
+            fared = standing(self._accuracy(name, setup), reference)
+            if fared == "better":
+                outcome = f"so {name} wins"
+            elif fared == "worse":
+                outcome = f"so {reference} wins"
+            else:
+                outcome = "which is within noise"
             share = abs(errors[name] - errors[reference]) / (errors[reference] or 1)
             side = "higher" if errors[name] > errors[reference] else "lower"
             lines.append(f"{name}: error {share:.1%} {side} than {reference}, {outcome}.")
@@ -81,7 +84,7 @@ class SplitScores:
             n_rows=setup.dataset.rows.size,
             n_units=len(errors),
             methods=methods,
-            within_groups=setup.families is not None,
+            within_groups=setup.comparison_groups is not None,
         )
 
     def _by_split(self, measure: str) -> pd.DataFrame:
@@ -95,7 +98,10 @@ class SplitScores:
         return str((of_baselines if len(of_baselines) else errors).idxmin())
 
     def _standard_error(self, by_split: Any) -> Any:
-        """Splits share rows, so more of them cannot remove all noise (Nadeau and Bengio, 2003)."""
+        """Give the standard error of the mean over splits, for a series or each column of a frame.
+
+        Splits share rows, so more of them cannot remove all noise (Nadeau and Bengio, 2003).
+        """
         return by_split.std(ddof=1) * np.sqrt(1 / max(len(by_split), 1) + self.test_over_train)
 
     def _with_margin(self, by_split: pd.Series) -> list[float]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,38 +20,51 @@ from component_lasso.plots.style import BLUE, GREY, RED, axis, literal
 from component_lasso.runtime.arrays import Array
 
 Drawing = Callable[..., object]  # draws on its keyword argument `ax`
-_THIRDS = ("Low", BLUE), ("Middle", "#a06a00"), ("High", RED)
+_THIRDS = ("Low", BLUE), ("Middle", "#a06a00"), ("High", RED)  # of predicted risk
+
+
+class _ClassScores(NamedTuple):
+    """One class against the rest."""
+
+    name: str
+    is_member: Array  # (rows,)
+    scores: Array  # (rows,): higher where the class is more likely
 
 
 def diagnostics(
     held_out: HeldOut, predictor: Array, positive_class: str | None, whom: str
 ) -> list[tuple[str, Drawing]]:
-    """Captions and drawings that suit the family. `whom` names the samples."""
+    """Give the captions and drawings that suit the family.
+
+    `predictor` is (rows, outputs), and `whom` names the samples in the captions.
+    """
     family = held_out.family
     outcome = held_out.outcome
     where = "" if held_out.groups is None else " within their groups"
     has_covariates = any(np.ptp(held_out.baseline[rows]) for rows in rows_by_code(held_out.folds))
     included = ", covariates included" if has_covariates and held_out.baseline.shape[1] == 1 else ""
     if family.has_events:
-        strata = follow_up(outcome.y)[3]
-        cells = codes_of(zip(held_out.cells.tolist(), strata.tolist(), strict=True))
+        _, _, _, strata = follow_up(outcome.y)
+        codes = codes_of(zip(held_out.comparison_sets.tolist(), strata.tolist(), strict=True))
         caption = f"Survival of {whom}, by thirds of predicted risk{where}{included}"
         if np.ptp(strata):
             caption += ". Each stratum is divided apart"
-        return [(caption, partial(_survival, outcome, ranks_within(cells, predictor[:, 0])))]
+        return [(caption, partial(_survival, outcome, ranks_within(codes, predictor[:, 0])))]
     if not family.classes:
         draw = partial(_scatter, outcome, outcome.y + held_out.errors(predictor), family.is_count)
         caption = f"Observed against predicted, for {whom}{included}"
         return [(f"{caption}. On the line they agree", draw)]
-    chances = class_probabilities(predictor)
-    shown = [
-        (literal(label), outcome.y == k, chances[:, k])
-        for k, label in enumerate(family.classes)
-        if positive_class in (None, str(label)) and k in outcome.y
-    ]
-    ranked = [(name, is_member, ranks_within(held_out.cells, p)) for name, is_member, p in shown]
     if np.ptp(outcome.y) == 0:  # a test of one class has no curves
         return []
+    probabilities = class_probabilities(predictor)
+    shown = [
+        _ClassScores(literal(label), outcome.y == number, probabilities[:, number])
+        for number, label in enumerate(family.classes)
+        if positive_class in (None, str(label)) and number in outcome.y
+    ]
+    ranked = [
+        each._replace(scores=ranks_within(held_out.comparison_sets, each.scores)) for each in shown
+    ]
     return [
         (
             f"ROC curve for {whom}{where}{included}. The line is chance",
@@ -63,26 +77,27 @@ def diagnostics(
     ]
 
 
-def ranks_within(cells: Array, scores: Array) -> Array:
-    """Place each score from 0 to 1 among those of its cell. Tied scores share the middle place."""
+def ranks_within(codes: Array, scores: Array) -> Array:
+    """Rank the (rows,) scores from 0 to 1 among rows of one code. Ties share their mean rank."""
     ranks = np.empty(scores.size)
-    for rows in rows_by_code(cells):
+    for rows in rows_by_code(codes):
         ranks[rows] = (rankdata(scores[rows]) - 0.5) / rows.size
     return ranks
 
 
 def by_environment(accuracy: dict[str, Accuracy], ax: Axes) -> None:
-    places = np.arange(len(accuracy))
-    kinds = (
-        ("From features alone", "model", BLUE),
-        ("Given records elsewhere", "given_records", GREY),
-    )
-    for shift, (label, method, colour) in zip((-0.2, 0.2), kinds, strict=True):
+    """Draw two bars for each environment: its correlation without, and with, other records."""
+    positions = np.arange(len(accuracy))
+    bars = [
+        ("From features alone", "model", BLUE, -0.2),
+        ("Given records elsewhere", "given_records", GREY, 0.2),
+    ]
+    for label, method, colour, shift in bars:
         correlations = [
-            own["methods"][method].get("agreement", [0])[0] for own in accuracy.values()
+            each["methods"][method].get("agreement", [0])[0] for each in accuracy.values()
         ]
-        axis(ax).barh(places + shift, correlations, 0.4, color=colour, label=label)
-    ax.set_yticks(places, map(literal, accuracy))
+        axis(ax).barh(positions + shift, correlations, 0.4, color=colour, label=label)
+    ax.set_yticks(positions, map(literal, accuracy))
     ax.set(xlabel="Correlation with the held-out records", ylim=(len(accuracy) - 0.5, -0.5))
     ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), fontsize="small")
 
@@ -96,16 +111,21 @@ def _scatter(outcome: Outcome, expected: Array, is_count: bool, ax: Axes) -> Non
         ax.set(xscale="symlog", yscale="symlog")
 
 
-def _roc(classes: list[tuple[str, Array, Array]], weights: Array, ax: Axes) -> None:
-    for name, is_member, chance in classes:
-        ax.plot(*roc_curve(is_member, chance, sample_weight=weights)[:2], label=f" {name}")
+def _roc(classes: list[_ClassScores], weights: Array, ax: Axes) -> None:
+    for name, is_member, scores in classes:
+        false_positives, true_positives, _ = roc_curve(is_member, scores, sample_weight=weights)
+        ax.plot(false_positives, true_positives, label=f" {name}")
     _unit_square(ax, "Share of the others wrongly included", "Share of the class found")
 
 
-def _calibration(classes: list[tuple[str, Array, Array]], weights: Array, ax: Axes) -> None:
-    for name, is_member, chance in classes:
-        bins = np.array_split(np.argsort(chance), min(max(chance.size // 15, 2), 10))
-        points = [np.average([chance[rows], is_member[rows]], 1, weights[rows]) for rows in bins]
+def _calibration(classes: list[_ClassScores], weights: Array, ax: Axes) -> None:
+    """Draw the observed share against the mean probability, in 2 to 10 bins of equal size."""
+    for name, is_member, probabilities in classes:
+        n_bins = min(max(probabilities.size // 15, 2), 10)
+        points = [
+            np.average([probabilities[rows], is_member[rows]], axis=1, weights=weights[rows])
+            for rows in np.array_split(np.argsort(probabilities), n_bins)
+        ]
         ax.plot(*np.transpose(points), marker="o", label=f" {name}")
     _unit_square(ax, "Predicted probability", "Observed share")
 
@@ -117,7 +137,7 @@ def _unit_square(ax: Axes, x_label: str, y_label: str) -> None:
 
 
 def _survival(outcome: Outcome, ranks: Array, ax: Axes) -> None:
-    """Draw Kaplan-Meier curves, with the numbers at risk below."""
+    """Draw Kaplan-Meier curves by thirds of the (rows,) ranks, with the numbers at risk below."""
     thirds = np.digitize(ranks, [1 / 3, 2 / 3])
     end = outcome.y[:, 0].max()
     rounded = MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(0, end)
@@ -125,9 +145,9 @@ def _survival(outcome: Outcome, ranks: Array, ax: Axes) -> None:
     _write_below(ax, 0, "At risk", {}, "black")
     for line, rows in enumerate(rows_by_code(thirds), 1):
         name, colour = _THIRDS[thirds[rows[0]]]
-        times, place = np.unique(outcome.y[rows, 0], return_inverse=True)
+        times, time_index = np.unique(outcome.y[rows, 0], return_inverse=True)
         followed = at_risk(outcome.y[rows], outcome.weights[rows], times)
-        failing = np.bincount(place, outcome.weights[rows] * outcome.y[rows, 1])
+        failing = np.bincount(time_index, outcome.weights[rows] * outcome.y[rows, 1])
         surviving = np.cumprod(1 - failing / followed)
         ax.step(
             np.append(0, times), np.append(1, surviving), where="post", label=name, color=colour
@@ -145,6 +165,7 @@ def numbers_at_risk(outcome: Outcome, times: Array) -> Array:
 
 
 def _write_below(ax: Axes, line: int, name: str, counts: dict[float, float], colour: str) -> None:
+    """Write one line of the table under the plot: its name, and a count at each time."""
     drop = -42 - 12 * line  # in points, to clear the axis and its label
     write = partial(ax.annotate, textcoords="offset points", color=colour, fontsize="small")
     write(name, (0, 0), (-8, drop), xycoords="axes fraction", ha="right")
