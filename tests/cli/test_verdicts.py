@@ -14,7 +14,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.metrics import roc_auc_score
 
 import component_lasso as cl
-from component_lasso.report.verdict import with_margin
+from component_lasso.report.phrases import with_margin
 
 QUICK = "--components", "1", "--l1-ratios", "1", "-o", "m.json"
 
@@ -60,7 +60,8 @@ def test_a_record_that_is_ordinary_but_wrong_is_named_by_its_residual(cli):
 def test_effects_exports_and_curves_are_for_the_positive_class(cli):
     X = np.random.default_rng(0).normal(size=(80, 4))
     write(cli, "x.csv", X, y=np.where(X[:, 0] + X[:, 1] ** 2 > 1, "case", "control"))
-    fit, outputs = ("fit", "x.csv", "--target", "y", "--family", "binomial", *QUICK), {}
+    fit = ("fit", "x.csv", "--target", "y", "--family", "binomial", *QUICK)
+    outputs = {}
     for label, flags in (
         ("control", ["--no-assess"]),
         ("case", ["--positive-class", "case", "--report", "r.html"]),
@@ -86,7 +87,8 @@ def test_signs_are_labels(cli):
 
 def test_each_trait_has_drivers_of_its_own_whatever_its_unit(cli):
     random = np.random.default_rng(0)
-    X, noise = random.normal(size=(80, 12)), 0.3 * random.normal(size=(2, 80))
+    X = random.normal(size=(80, 12))
+    noise = 0.3 * random.normal(size=(2, 80))
     write(cli, "x.csv", X, height=1e3 * (X[:, 0] + noise[0]), oil=1e-3 * (X[:, 5] + noise[1]))
     cli("fit", "x.csv", "--target", "height,oil", "--jointly", *QUICK, "--no-assess")
     shown = json.loads(cli("show", "m.json", "--json", "--top", 2).stdout)
@@ -112,7 +114,8 @@ def test_the_note_on_intervals_counts_records_as_their_width_does(cli):
 
 @pytest.mark.parametrize("role", ["--groups", "--covariates"])
 def test_a_score_is_within_groups_and_beyond_covariates(cli, role):
-    (X, y), site = blocks(160, 8), np.arange(160) % 8
+    (X, y) = blocks(160, 8)
+    site = np.arange(160) % 8
     y += 5 * site
     for name, rows in ("train.csv", slice(80)), ("new.csv", slice(80, None)):
         write(cli, name, X[rows], rows.start or 0, y=y[rows], site=[f"g{k}" for k in site[rows]])
@@ -125,7 +128,8 @@ def test_a_score_is_within_groups_and_beyond_covariates(cli, role):
 
 def test_a_scores_auc_stands_beside_that_of_the_covariates(cli):
     X, y = blocks(160, 8)
-    status, age = response("binomial", y), y + np.random.default_rng(0).normal(size=160)
+    status = response("binomial", y)
+    age = y + np.random.default_rng(0).normal(size=160)
     for name, rows in ("train.csv", slice(80)), ("new.csv", slice(80, None)):
         write(cli, name, X[rows], rows.start or 0, y=status[rows], age=age[rows])
     flags = "--family", "binomial", "--covariates", "age", "--no-assess"
@@ -138,7 +142,8 @@ def test_a_scores_auc_stands_beside_that_of_the_covariates(cli):
 
 def test_a_model_of_counts_without_features_scores_nothing_for_them(cli):
     random = np.random.default_rng(0)
-    X, offset = random.normal(size=(160, 4)), random.normal(size=160)
+    X = random.normal(size=(160, 4))
+    offset = random.normal(size=160)
     y = random.poisson(np.exp(offset + np.repeat([1, 1.5], 80)))
     write(cli, "x.csv", X[:80], y=y[:80], o=offset[:80])
     write(cli, "new.csv", X[80:], 80, y=y[80:], o=offset[80:])
@@ -148,7 +153,8 @@ def test_a_model_of_counts_without_features_scores_nothing_for_them(cli):
 
 
 def test_a_joint_score_weighs_means_by_their_records_and_repeats_the_fits_doubts(cli):
-    random, (X, y) = np.random.default_rng(0), blocks(40, 8)
+    random = np.random.default_rng(0)
+    (X, y) = blocks(40, 8)
     write(cli, "x.csv", X)
     rows = np.r_[np.arange(40), np.arange(10).repeat(7), np.arange(40)]
     plots = pd.DataFrame({"id": [f"s{k}" for k in rows], "site": ["A"] * 110 + ["B"] * 40})
@@ -166,7 +172,8 @@ def test_a_joint_score_weighs_means_by_their_records_and_repeats_the_fits_doubts
 
 def test_a_score_of_counts_leaves_out_the_offset_under_any_name(cli):
     random = np.random.default_rng(0)
-    X, depth = random.normal(size=(160, 4)), random.normal(3, 1, 160)
+    X = random.normal(size=(160, 4))
+    depth = random.normal(3, 1, 160)
     counts = random.poisson(np.exp(depth + 0.05 * X[:, 0]))
     write(cli, "train.csv", X[:80], y=counts[:80], depth=depth[:80])
     write(cli, "new.csv", random.normal(size=(80, 4)), 80, y=counts[80:], size=depth[80:])
@@ -204,8 +211,12 @@ def test_the_small_studies_give_their_right_results(cli, public_data):
 
     def fit(arguments):
         shown = json.loads(cli("fit", *shlex.split(arguments), "-o", "m.json", "--json").stdout)
-        own = next(iter((shown["accuracy"] or {"": None}).values()))
-        return " ".join(shown["verdict"]), own and own["methods"]["model"]["agreement"][0], shown
+        accuracy = next(iter((shown["accuracy"] or {"": None}).values()))
+        return (
+            " ".join(shown["verdict"]),
+            accuracy and accuracy["methods"]["model"]["agreement"][0],
+            shown,
+        )
 
     text, correlation, _ = fit("families.csv --target y --groups family")
     assert "within a new group" in text

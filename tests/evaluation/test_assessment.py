@@ -17,8 +17,10 @@ from component_lasso.evaluation.assessment import assess
 from component_lasso.evaluation.dataset import Dataset
 from component_lasso.evaluation.evaluation_setup import EvaluationSetup
 from component_lasso.evaluation.methods import Method, run_methods
+from component_lasso.report.accuracy_tables import accuracy_table
 from component_lasso.report.diagnostics import ranks_within
-from component_lasso.report.verdict import accuracy_table, verdict, with_margin
+from component_lasso.report.phrases import with_margin
+from component_lasso.report.verdict import verdict
 from component_lasso.runtime.workers import in_this_thread
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
@@ -45,7 +47,8 @@ def agreement(record):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_an_outer_fold_is_a_plain_fit_whatever_the_held_out_rows_hold(family):
     X, y = blocks()
-    y, model = response(family, y), tuned_class(family)(**QUICK)
+    y = response(family, y)
+    model = tuned_class(family)(**QUICK)
     train, test = dataset(X, y, family).outer_folds(5, 0)[0]
     plain = model.fit(X[train], y[train]).coef_
     X[test[0], :8], y[test] = 1e4, y[test[::-1]]
@@ -76,10 +79,8 @@ def test_the_errors_equal_scikit_learns_on_the_same_folds():
 def test_the_verdict_tells_signal_from_noise(family):
     X, y = blocks(200, 8)
     y = response(family, y)
-    real, noise = (
-        judged(X, y, family, peers=["ridge"]),
-        judged(blocks(200, 8, seed=1)[0], y, family),
-    )
+    real = judged(X, y, family, peers=["ridge"])
+    noise = judged(blocks(200, 8, seed=1)[0], y, family)
     assert re.match("The model predicts (y|risk) better than", verdict(real)[0])
     assert "Do not rely on it" in verdict(noise)[0]
     assert len(accuracy_table(real)) == 4
@@ -88,7 +89,8 @@ def test_the_verdict_tells_signal_from_noise(family):
 @pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_covariate_cannot_earn_the_features_a_good_verdict(family):
-    (_, y), noise = blocks(120), blocks(120, 8, seed=1)[0]
+    (_, y) = blocks(120)
+    noise = blocks(120, 8, seed=1)[0]
     X = np.c_[y + np.random.default_rng(5).normal(size=120), noise[:, :-1]]
     record = judged(X, response(family, y), family, penalty_factor=np.r_[0, np.ones(7)])
     assert "no better than the covariates alone" in verdict(record)[0]
@@ -110,7 +112,8 @@ def test_a_correlation_leaves_out_the_offset():
 @pytest.mark.parametrize("n_groups", [5, 15])
 @pytest.mark.slow
 def test_families_whose_means_differ_for_other_reasons_are_ranked_within(n_groups):
-    (X, y), groups = blocks(150, 12), np.arange(150) % n_groups
+    (X, y) = blocks(150, 12)
+    groups = np.arange(150) % n_groups
     record = judged(X, y + 10 * groups, groups=groups)
     assert agreement(record) > 0.85
     assert "within a new group" in verdict(record)[0]
@@ -121,7 +124,8 @@ def test_families_whose_means_differ_for_other_reasons_are_ranked_within(n_group
 @pytest.mark.parametrize("family", FAMILIES[1:])
 @pytest.mark.slow
 def test_levels_of_groups_swamp_no_family(family, caplog):
-    random, groups = np.random.default_rng(0), np.arange(200) % 8
+    random = np.random.default_rng(0)
+    groups = np.arange(200) % 8
     X = random.normal(size=(200, 12)) + 0.5 * random.normal(size=(8, 12))[groups]
     score = X[:, :3].sum(axis=1) + np.linspace(-4, 4, 8)[groups]
     y = {
@@ -138,7 +142,8 @@ def test_levels_of_groups_swamp_no_family(family, caplog):
 
 @pytest.mark.slow
 def test_levels_of_groups_do_not_swamp_a_joint_model():
-    (X, y), groups = blocks(150, 12), np.arange(150) % 10
+    (X, y) = blocks(150, 12)
+    groups = np.arange(150) % 10
     Y = (y + 10 * groups)[:, None] + np.random.default_rng(0).normal(size=(150, 2))
     model = cl.ComponentLassoMultiCV(**QUICK).fit(X, Y, groups=groups)
     assert np.corrcoef(model.predict(X)[:, 1], y)[0, 1] > 0.9
@@ -162,7 +167,8 @@ def test_a_far_lower_error_is_never_called_no_lower(ranks):
 
 
 def test_a_fit_within_groups_keeps_intervals_wide_enough_for_a_new_one(caplog):
-    (X, y), groups = blocks(150, 12), np.arange(150) % 10
+    (X, y) = blocks(150, 12)
+    groups = np.arange(150) % 10
     model = cl.ComponentLassoCV(**QUICK).fit(X, y + 10 * groups, groups=groups)
     assert "differences within groups" in caplog.text
     assert np.corrcoef(model.predict(X), y)[0, 1] > 0.9
@@ -171,9 +177,11 @@ def test_a_fit_within_groups_keeps_intervals_wide_enough_for_a_new_one(caplog):
 
 @pytest.mark.slow
 def test_features_that_only_tell_groups_apart_are_not_for_choosing_within_one():
-    random, groups = np.random.default_rng(0), np.arange(200) // 5
+    random = np.random.default_rng(0)
+    groups = np.arange(200) // 5
     levels = random.normal(size=(40, 1))[groups]
-    X, y = levels + 0.2 * random.normal(size=(200, 6)), 3 * levels[:, 0] + random.normal(size=200)
+    X = levels + 0.2 * random.normal(size=(200, 6))
+    y = 3 * levels[:, 0] + random.normal(size=200)
     assert "Do not use it to choose within a group" in " ".join(
         verdict(judged(X, y, groups=groups))
     )
@@ -181,7 +189,8 @@ def test_features_that_only_tell_groups_apart_are_not_for_choosing_within_one():
 
 @pytest.mark.slow
 def test_groups_that_are_a_covariates_levels_get_no_verdict_on_errors(caplog):
-    (X, y), groups = blocks(150, 12), np.arange(150) % 5
+    (X, y) = blocks(150, 12)
+    groups = np.arange(150) % 5
     X = np.c_[X, groups[:, None] == np.arange(1, 5)]
     record = judged(X, y + groups, groups=groups, penalty_factor=np.arange(16) < 12)
     assert "The groups are the levels of a covariate" in caplog.text
@@ -246,7 +255,9 @@ def test_risk_is_ranked_within_strata_and_ties_are_not_broken():
 def test_the_baselines_from_a_search_are_those_that_their_own_searches_find(family):
     X, y = blocks(80, 140)
     dataset = Dataset.of(family, X, response(family, y), None, None, None)
-    train, test, settings = np.arange(60), np.arange(60, 80), {"alphas": 12, "tol": 1e-8}
+    train = np.arange(60)
+    test = np.arange(60, 80)
+    settings = {"alphas": 12, "tol": 1e-8}
     methods = [Method("model", settings, supplies_baselines=True)]
     methods += [Method(name, {"alphas": "never fitted"}) for name in ("elastic_net", "ridge")]
     run = in_this_thread(EvaluationSetup.of(dataset, settings, has_groups=False))

@@ -1,10 +1,11 @@
 """The two summaries of a model: the short one after a fit, and the whole one of `show`."""
 
 from component_lasso.models.fitted import FittedModel
-from component_lasso.report import summary
+from component_lasso.report import effect_tables, summary
+from component_lasso.report.accuracy_tables import accuracy_table, confusion_tables
 from component_lasso.report.layout import Block
 from component_lasso.report.signals import signal_table, signals_note
-from component_lasso.report.verdict import accuracy_table, confusion_tables, findings
+from component_lasso.report.verdict import findings
 
 # So many keep the short summary on one screen.
 _FEW_SIGNALS = 5
@@ -25,7 +26,7 @@ def short_summary(record: FittedModel) -> list[Block]:
 
 def whole_summary(record: FittedModel, count: int) -> list[Block]:
     """Give the settings and the tuning error too, and `count` signals, drivers and features."""
-    features = summary.top_features(record, count)
+    features = effect_tables.top_features(record, count)
     return [
         *_verdict(record),
         _signals(record, max(count, _FEW_SIGNALS)),
@@ -51,12 +52,12 @@ def _signals(record: FittedModel, count: int) -> Block:
 def _accuracy(record: FittedModel) -> list[Block]:
     if not (accuracy := accuracy_table(record)):
         return []
-    *others, last = [accuracy, *confusion_tables(record)]
-    return [*map(Block, others), Block(last, _MARGINS)]
+    tables = [accuracy, *confusion_tables(record)]
+    return [Block(table) for table in tables[:-1]] + [Block(tables[-1], _MARGINS)]
 
 
 def _drivers(record: FittedModel, count: int) -> Block:
-    rows = summary.drivers(record, count)
+    rows = effect_tables.drivers(record, count)
     if len(rows) == 1:  # a header alone
-        return Block(text=summary.why_no_effects(record))
-    return Block(rows, summary.effect_key(record) if "drivers" in record.study else "")
+        return Block(text=effect_tables.why_no_effects(record))
+    return Block(rows, effect_tables.effect_key(record) if "drivers" in record.study else "")

@@ -1,4 +1,7 @@
-"""One self-contained HTML page about a fit."""
+"""One self-contained HTML page about a fit.
+
+This module gathers the sentences, tables and figures, and the template `report.html` lays them out.
+"""
 
 import base64
 import io
@@ -15,97 +18,57 @@ from component_lasso.evaluation.measures import calibration_measures
 from component_lasso.features.named import Checked
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.matching import preprocessed
-from component_lasso.report import summary
-from component_lasso.report.diagnostics import Drawing, by_environment, diagnostics
-from component_lasso.report.methods import methods_paragraph, works_cited
-from component_lasso.report.signals import signal_table, signals_note
-from component_lasso.report.verdict import (
+from component_lasso.report import effect_tables, summary
+from component_lasso.report.accuracy_tables import (
     accuracy_key,
     accuracy_table,
     confusion_tables,
-    findings,
     given_records_table,
 )
+from component_lasso.report.diagnostics import Drawing, by_environment, diagnostics
+from component_lasso.report.methods import methods_paragraph, works_cited
+from component_lasso.report.phrases import capitalised
+from component_lasso.report.signals import signal_table, signals_note
+from component_lasso.report.verdict import findings
 from component_lasso.runtime.guesses import text_of
 from component_lasso.runtime.wording import Rows
 
-_HALF = (4.8, 3.7)
+# The sizes of figures, in inches.
+_HALF_PAGE = (4.8, 3.7)
 _WIDE = (11.0, 3.4)
+# The lengths of tables.
 _MOST_SIGNALS = 100
+_MOST_DRIVERS = 12
+_MOST_COMPONENTS = 15
+_USUAL_FEATURES = 15
+_MOST_PANEL_FEATURES = 200
 
 
 def render_report(
     record: FittedModel, X: Checked, results: dict[str, Assessment], notes: list[str]
 ) -> str:
-    """`record` is as it is to be shown, and `notes` are what was said while it was made."""
+    """Give the page's HTML.
+
+    `record` is the model as it is to be shown, `X` its training features, and `notes` what was said
+    while it was made.
+    """
     model = estimator_of(record)
     assert isinstance(model, Tuned)
     methods = methods_paragraph(record, results)
     if record.environments:
-        draw = partial(by_environment, record.study["accuracy"])
-        return _page(
-            model,
-            record,
-            X,
-            notes=notes,
-            methods=methods,
-            works_cited=works_cited(methods),
-            measures=given_records_table(record),
-            diagnostics=[_figure("Accuracy by environment", draw)],
-            tuning=None,
-            details=summary.borrowing(record),
-        )
-    measures: Rows = [("Samples", "Bias", "RPD")]
-    drawings = []
-    for name, (accuracy, held_out, predictor, _) in results.items():
-        whom = (
-            f"{name} with {record.study['test']}" if "test" in record.study else "held-out samples"
-        )
-        drawings += diagnostics(held_out, predictor, record.positive_class, whom)
-        if (
-            record.schema.is_of_spectra
-            and held_out.family.is_least_squares
-            and accuracy["errors_hold"]
-        ):
-            own = calibration_measures(held_out.outcome, predictor[:, 0])
-            measures.append((whom[0].upper() + whom[1:], f"{own['bias']:.3g}", f"{own['rpd']:.2f}"))
-    sizes = summary.errors_by_size(record)
-    tuning = plots.plot_panel_sizes if sizes else plots.plot_cv
-    return _page(
-        model,
-        record,
-        X,
-        notes=notes,
-        methods=methods,
-        works_cited=works_cited(methods),
-        measures=measures,
-        diagnostics=[_figure(*pair) for pair in drawings],
-        tuning=_figure(
-            f"The {'linear ' * bool(record.blend)}search's errors; the dot is its choice",
-            partial(tuning, model),
-        ),
-        details=sizes or summary.members(record),
-    )
-
-
-def _page(model: Tuned, record: FittedModel, X: Checked, notes: list[str], **parts: object) -> str:
-    guesses = record.study.get("guesses", ())
+        accuracy_parts = _joint_parts(record)
+    else:
+        accuracy_parts = _single_outcome_parts(model, record, results)
+    guesses = [
+        text_of(guess)
+        for guess in record.study.get("guesses", ())
+        if not any(guess["decision"] in note for note in notes)
+    ]
     environment = Environment(
         loader=PackageLoader("component_lasso.report", ""),
         autoescape=True,
         undefined=StrictUndefined,
     )
-    correlations = partial(plots.plot_correlation, preprocessed(record.schema, X), model)
-    is_divided = record.component_weights.size > 1
-    structure = [
-        ("Correlations between features, by component", correlations),
-        ("Weights of the components", partial(plots.plot_component_weights, model)),
-    ]
-    n_listed = max(15, min(model.max_features or 0, 200))
-    draw_effects = partial(plots.plot_effects, model)
-    part = "blend's linear average" if record.blend else "prediction"
-    marks = "; the signals are red" if record.study.get("signals") else ""
-    effects = f"The features' effects on the {part}{marks}", draw_effects
     return environment.get_template("report.html").render(
         target=record.study.get("target", "the target"),
         verdict=findings(record, with_figures=False),
@@ -116,25 +79,90 @@ def _page(model: Tuned, record: FittedModel, X: Checked, notes: list[str], **par
         confusions=confusion_tables(record),
         signals=signal_table(record, _MOST_SIGNALS),
         signals_note=signals_note(record, _MOST_SIGNALS),
-        drivers=summary.drivers(record, 12),
-        part=part,
-        why_no_effects=summary.why_no_effects(record),
-        key=summary.effect_key(record),
-        effects=_figure(*effects, _WIDE) | {"narrow": _figure(*effects)["png"]},
-        features=summary.top_features(record, n_listed),
         notes=notes,
-        guesses=[
-            text_of(each) for each in guesses if not any(each["decision"] in note for note in notes)
-        ],
+        guesses=guesses,
         facts=summary.data_facts(record),
         settings=summary.settings(record),
-        structure=[_figure(*pair) for pair in structure if is_divided],
-        components=summary.leading_components(record, 15 * is_divided),
-        **parts,
+        methods=methods,
+        works_cited=works_cited(methods),
+        **accuracy_parts,
+        **_effect_parts(model, record),
+        **_component_parts(model, record, X),
     )
 
 
-def _figure(caption: str, draw: Drawing, size: tuple[float, float] = _HALF) -> dict[str, str]:
+def _joint_parts(record: FittedModel) -> dict[str, object]:
+    """Give the template's variables on accuracy and tuning, for several environments."""
+    draw = partial(by_environment, record.study["accuracy"])
+    return {
+        "measures": given_records_table(record),
+        "diagnostics": [_figure("Accuracy by environment", draw)],
+        "tuning": None,
+        "details": summary.borrowing(record),
+    }
+
+
+def _single_outcome_parts(
+    model: Tuned, record: FittedModel, results: dict[str, Assessment]
+) -> dict[str, object]:
+    """Give the template's variables on accuracy and tuning, for one outcome."""
+    test = record.study.get("test")
+    measures: Rows = [("Samples", "Bias", "RPD")]
+    drawings = []
+    for name, (accuracy, held_out, predictor, _) in results.items():
+        whom = "held-out samples" if test is None else f"{name} with {test}"
+        drawings += diagnostics(held_out, predictor, record.positive_class, whom)
+        is_calibration = record.schema.is_of_spectra and held_out.family.is_least_squares
+        if is_calibration and accuracy["errors_hold"]:
+            values = calibration_measures(held_out.outcome, predictor[:, 0])
+            measures.append((capitalised(whom), f"{values['bias']:.3g}", f"{values['rpd']:.2f}"))
+    sizes = summary.errors_by_size(record)
+    plot_tuning = plots.plot_panel_sizes if sizes else plots.plot_cv
+    search = "linear search" if record.blend else "search"
+    tuning_caption = f"The {search}'s errors; the dot is its choice"
+    return {
+        "measures": measures,
+        "diagnostics": [_figure(caption, draw) for caption, draw in drawings],
+        "tuning": _figure(tuning_caption, partial(plot_tuning, model)),
+        "details": sizes or summary.members(record),
+    }
+
+
+def _effect_parts(model: Tuned, record: FittedModel) -> dict[str, object]:
+    """Give the template's variables on the drivers and the features' effects."""
+    part = "blend's linear average" if record.blend else "prediction"
+    marks = "; the signals are red" if record.study.get("signals") else ""
+    caption = f"The features' effects on the {part}{marks}"
+    draw = partial(plots.plot_effects, model)
+    effects = _figure(caption, draw, _WIDE)
+    effects["narrow"] = _figure(caption, draw)["png"]  # for small screens
+    n_listed = max(_USUAL_FEATURES, min(model.max_features or 0, _MOST_PANEL_FEATURES))
+    return {
+        "drivers": effect_tables.drivers(record, _MOST_DRIVERS),
+        "part": part,
+        "why_no_effects": effect_tables.why_no_effects(record),
+        "key": effect_tables.effect_key(record),
+        "effects": effects,
+        "features": effect_tables.top_features(record, n_listed),
+    }
+
+
+def _component_parts(model: Tuned, record: FittedModel, X: Checked) -> dict[str, object]:
+    """Give the template's variables on the components, which are empty if there is only one."""
+    if record.component_weights.size <= 1:
+        return {"structure": [], "components": effect_tables.leading_components(record, 0)}
+    correlations = partial(plots.plot_correlation, preprocessed(record.schema, X), model)
+    return {
+        "structure": [
+            _figure("Correlations between features, by component", correlations),
+            _figure("Weights of the components", partial(plots.plot_component_weights, model)),
+        ],
+        "components": effect_tables.leading_components(record, _MOST_COMPONENTS),
+    }
+
+
+def _figure(caption: str, draw: Drawing, size: tuple[float, float] = _HALF_PAGE) -> dict[str, str]:
+    """Draw a figure, and give its caption and its PNG in base 64."""
     figure = Figure(size, layout="constrained")
     image = io.BytesIO()
     draw(ax=figure.subplots())
