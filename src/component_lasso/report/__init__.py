@@ -1,1 +1,1 @@
-"""Summaries of a model, and the HTML report."""
+"""What is said of a model: its verdict, its summaries, and the HTML report."""

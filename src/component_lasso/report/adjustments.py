@@ -13,14 +13,19 @@ def adjustment_findings(adjustment: Adjustment) -> list[str]:
     before = adjustment["rmse_before"]
     after = adjustment["rmse_after"]
     least, most = adjustment["observed_range"]
+    direction = "high" if bias > 0 else "low"
+    if slope == 1:
+        corrected = (
+            "That bias is corrected. These samples support no other slope, so it is left alone."
+        )
+    else:
+        corrected = f"That bias is corrected, and so is the slope, by a factor of {slope:.3g}."
     lines = [
-        _objection(adjustment) or _consent(adjustment),
+        _objection(adjustment) or _approval(adjustment),
         f"On {adjustment['n_samples']:,} known samples, of values from {least:.4g} to {most:.4g}, "
-        f"the predictions were {abs(bias):.3g} too {'high' if bias > 0 else 'low'} on average.",
-        "That bias is corrected. These samples support no other slope, so it is left alone."
-        if slope == 1
-        else f"That bias is corrected, and so is the slope, by a factor of {slope:.3g}.",
-        f"With each sample left out of the correction in turn, the typical error (RMSEP) went from "
+        f"the predictions were {abs(bias):.3g} too {direction} on average.",
+        corrected,
+        "With each sample left out of the correction in turn, the typical error (RMSEP) went from "
         f"{before:.3g} to {after:.3g}.",
     ]
     if adjustment.get("without_covariates"):
@@ -47,22 +52,23 @@ def _objection(adjustment: Adjustment) -> str | None:
     """Say why the adjusted model may not do, if there is a reason."""
     if (errors := adjustment["errors_of_fit"]) is not None:
         # A fit's RMSE owes much to rare wrong values, which a few samples seldom hold. So the mean
-        # miss is compared too.
-        (own, own_miss) = errors
-        (miss, least_miss) = adjustment["mean_miss"]
-        if adjustment["rmse_after"] > _TOLERATED * own or miss > _TOLERATED * own_miss:
-            how = "needed" if least_miss > own_miss else "probably needed"
+        # absolute error is compared too.
+        fit_rmse, fit_mae = errors
+        mae, mae_lower_bound = adjustment["mean_miss"]
+        if adjustment["rmse_after"] > _TOLERATED * fit_rmse or mae > _TOLERATED * fit_mae:
+            how = "needed" if mae_lower_bound > fit_mae else "probably needed"
             return (
                 f"A new fit is {how}, with samples like the known ones: even adjusted, the misses "
-                f"are well above those of the fit, whose typical error was {own:.3g}."
+                f"are well above those of the fit, whose typical error was {fit_rmse:.3g}."
             )
     if adjustment.get("is_narrow"):
+        least, most = adjustment["observed_range"]
         return (
             "The known samples cannot show whether a new fit is needed. Their values, from "
-            "{:.4g} to {:.4g}, vary under half as much as the training samples'. Outside that "
-            "range, errors may be far larger than the figures and intervals say. Adjust the first "
-            "model with samples from the whole range."
-        ).format(*adjustment["observed_range"])
+            f"{least:.4g} to {most:.4g}, vary under half as much as the training samples'. Outside "
+            "that range, errors may be far larger than the figures and intervals say. Adjust the "
+            "first model with samples from the whole range."
+        )
     if adjustment["any_trained_on"]:
         return (
             "The known samples cannot show whether a new fit is needed. Some seem to have been "
@@ -71,7 +77,8 @@ def _objection(adjustment: Adjustment) -> str | None:
     return None
 
 
-def _consent(adjustment: Adjustment) -> str:
+def _approval(adjustment: Adjustment) -> str:
+    """Give the conclusion for an adjustment to which there is no objection."""
     if (errors := adjustment["errors_of_fit"]) is None:
         return (
             "The model does not hold its own error, so judge by the figures here whether a new "

@@ -1,10 +1,11 @@
 """What carries a model's predictions: regions of the genome, bands, or correlated groups.
 
-A component can hold most of the genome, so these are found anew. The feature with the largest
-effect takes its neighbours, then the largest of the rest takes its own, and so on.
+A component can hold most of the genome, so these "drivers" are found anew. The feature with the
+largest effect takes its neighbours, then the largest of the rest does, and so on. Neighbours are
+near on a chromosome or spectrum or, for features without a position, correlated.
 """
 
-from itertools import chain, zip_longest
+from itertools import zip_longest
 
 import numpy as np
 
@@ -17,11 +18,14 @@ from component_lasso.runtime.arrays import Array, spaced, tiles
 # A region spans at most a hundredth of the genome, and a band a twentieth of the spectrum.
 _REGIONS = 100
 _BANDS = 20
-_CORRELATED = 0.5
+_LEAST_CORRELATION = 0.5  # of a neighbour with the leading feature
+# These three bound the time: the rows that are read, the features that are correlated with each
+# other, and the groups that are formed.
 _MOST_ROWS = 1000
 _MOST_CORRELATED = 3000
 _MOST_GROUPS = 200
-_MOST_KEPT = 25
+_MOST_KEPT = 25  # in the model file
+_N_LEADING = 3  # the features that are named for a driver
 
 
 def find_drivers(record: FittedModel, X: Features) -> list[Driver]:
@@ -30,13 +34,20 @@ def find_drivers(record: FittedModel, X: Features) -> list[Driver]:
     assert isinstance(data, Features)
     if not record.environments:
         return _groups(record, data, record.leading_outputs)[:_MOST_KEPT]
-    each = [_groups(record, data, np.full(X.shape[1], k)) for k in range(len(record.coef))]
-    in_turn = filter(None, chain.from_iterable(zip_longest(*each)))
-    return [*in_turn][: max(_MOST_KEPT, 3 * len(each))]
+    by_output = [
+        _groups(record, data, np.full(X.shape[1], output)) for output in range(len(record.coef))
+    ]
+    in_turn: list[Driver] = []
+    for of_one_rank in zip_longest(*by_output):
+        in_turn += [driver for driver in of_one_rank if driver is not None]
+    return in_turn[: max(_MOST_KEPT, 3 * len(by_output))]
 
 
 def _groups(record: FittedModel, data: Features, outputs: Array) -> list[Driver]:
-    """Group the features, the strongest first, by the effect of each on its one of `outputs`."""
+    """Group the features into drivers, the strongest first.
+
+    `outputs` is (features,): the class or environment whose coefficient counts for each.
+    """
     schema = record.schema
     effects = record.coef[outputs, np.arange(outputs.size)] * schema.scales
 
@@ -48,36 +59,43 @@ def _groups(record: FittedModel, data: Features, outputs: Array) -> list[Driver]
     feature_map = FeatureMap(
         schema.names, schema.variants, schema.kind.axis if schema.is_of_spectra else None
     )
-    lines = feature_map.lines
-    places = feature_map.positions
-    length = sum(np.ptp(places[lines == line]) for line in np.unique(lines[lines >= 0]))
-    reach = length / (_REGIONS if any(schema.variants) else _BANDS) / 2
-    left = strongest(np.where(record.labels >= 0, effects, 0))
-    unplaced = left[lines[left] < 0][:_MOST_CORRELATED]
-    left = left[(lines[left] >= 0) | np.isin(left, unplaced)]
-    Z = centred(unplaced)
-    Z /= np.maximum(np.linalg.norm(Z, axis=0), 1e-300)
+    axes = feature_map.lines  # each feature's chromosome or spectrum, or -1 if it has no position
+    positions = feature_map.positions
+    length = sum(np.ptp(positions[axes == axis]) for axis in np.unique(axes[axes >= 0]))
+    radius = length / (_REGIONS if any(schema.variants) else _BANDS) / 2
+
+    remaining = strongest(np.where(record.labels >= 0, effects, 0))
+    unmapped = remaining[axes[remaining] < 0][:_MOST_CORRELATED]
+    remaining = remaining[(axes[remaining] >= 0) | np.isin(remaining, unmapped)]
+    unit_columns = centred(unmapped)
+    unit_columns /= np.maximum(np.linalg.norm(unit_columns, axis=0), 1e-300)
+
+    def are_neighbours(lead: int, features: Array) -> Array:
+        if axes[lead] >= 0:
+            is_near = np.abs(positions[features] - positions[lead]) <= radius
+            return (axes[features] == axes[lead]) & is_near
+        correlations = unit_columns[:, np.argmax(unmapped == lead)] @ unit_columns
+        correlated = unmapped[np.abs(correlations) >= _LEAST_CORRELATION]
+        return np.isin(features, correlated) | (features == lead)
+
     drivers: list[Driver] = []
-    while left.size and len(drivers) < _MOST_GROUPS:
-        lead = left[0]
-        if lines[lead] < 0:
-            is_close = np.abs(Z[:, np.argmax(unplaced == lead)] @ Z) >= _CORRELATED
-            joins = np.isin(left, unplaced[is_close]) | (left == lead)
-        else:
-            joins = (lines[left] == lines[lead]) & (np.abs(places[left] - places[lead]) <= reach)
-        members = left[joins]
-        left = left[~joins]
+    while remaining.size and len(drivers) < _MOST_GROUPS:
+        lead = remaining[0]
+        is_member = are_neighbours(lead, remaining)
+        members = remaining[is_member]
+        remaining = remaining[~is_member]
         output = int(outputs[lead])
+        # The effect is the standard deviation of what the members add to the predictions.
         parts = (members[tile] for tile in tiles(members.size, len(data)))
         effect = np.std(sum(centred(part) @ record.coef[output, part] for part in parts))
-        place = feature_map.describe(members)
-        leading = members[:3]
-        if record.absorbance_coef is not None and lines[lead] >= 0:
-            band = np.flatnonzero(np.abs(places - places[lead]) <= reach)
-            leading = band[strongest(record.absorbance_coef[output, band])[:3]]
+        leading = members[:_N_LEADING]
+        if record.absorbance_coef is not None and axes[lead] >= 0:
+            # After a derivative, name the wavelengths whose absorbance itself counts most.
+            band = np.flatnonzero(np.abs(positions - positions[lead]) <= radius)
+            leading = band[strongest(record.absorbance_coef[output, band])[:_N_LEADING]]
         drivers.append(
             Driver(
-                place=place,
+                place=feature_map.describe(members),
                 effect=float(effect),
                 n_features=members.size,
                 leading=leading.tolist(),

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import NamedTuple
 
-_WIDTH = 100
-_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_WIDTH = 100  # of a paragraph, in characters
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # all but the newline
 
 
 class Block(NamedTuple):
@@ -20,14 +20,23 @@ class Block(NamedTuple):
 
 def printable(text: str, kept: str = "") -> str:
     """Spell out the control characters, but those `kept`. Names must not steer the terminal."""
-    return _CONTROLS.sub(lambda found: found[0] if found[0] in kept else repr(found[0])[1:-1], text)
+
+    def spelled_out(match: re.Match[str]) -> str:
+        character = match[0]
+        return character if character in kept else repr(character).strip("'")
+
+    return _CONTROLS.sub(spelled_out, text)
 
 
 def table_lines(rows: Sequence[Sequence[str]]) -> list[str]:
     """Pad the cells, so that the columns line up."""
-    cells = [[printable(cell) for cell in row] for row in rows]
+    cells = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    lines = []
+    for row in cells:
+        padded = [cell.ljust(width) for cell, width in zip(row, widths, strict=True)]
+        lines.append("  ".join(padded).rstrip())
+    return lines
 
 
 def as_text(blocks: Iterable[Block]) -> str:

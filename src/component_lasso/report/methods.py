@@ -35,8 +35,14 @@ _RECOMBINATIONS = {
 }
 # The parameters that say where or how fast a fit ran, or that the paragraph words otherwise.
 _UNSTATED = {
-    *("n_jobs", "max_memory", "client", "checkpoint", "verbose"),
-    *("penalty_factor", "cv", "random_state"),
+    "n_jobs",
+    "max_memory",
+    "client",
+    "checkpoint",
+    "verbose",
+    "penalty_factor",
+    "cv",
+    "random_state",
 }
 
 
@@ -68,6 +74,7 @@ def works_cited(paragraph: str) -> list[str]:
 
 
 def _data(record: FittedModel) -> list[str]:
+    """Say what was predicted from what, and by which method."""
     schema = record.schema
     n_features = len(schema.names) - len(covariate_columns(schema.covariates))
     sentences = [
@@ -90,16 +97,16 @@ def _data(record: FittedModel) -> list[str]:
 
 
 def _tuning(record: FittedModel) -> list[str]:
+    """Say how the model was tuned, and which settings were not the defaults."""
     settings = record.settings
     groups = record.study.get("groups")
     whole = f", which kept the rows of each {groups} together" if groups else ""
     changed = ", ".join(f"{name}={value!r}" for name, value in _changed_settings(record).items())
+    exceptions = f", but for {changed}" if changed else ""
     return [
         f"The model was tuned by {settings['cv']}-fold cross-validation with the random seed "
         f"{settings['random_state']}{whole}.",
-        f"The settings were the defaults, but for {changed}."
-        if changed
-        else "The settings were the defaults.",
+        f"The settings were the defaults{exceptions}.",
     ]
 
 
@@ -114,6 +121,7 @@ def _changed_settings(record: FittedModel) -> dict[str, object]:
 
 
 def _chosen_model(record: FittedModel) -> str:
+    """Say what kind of model the tuning ended with."""
     chosen = record.fitted
     if record.environments:
         return (
@@ -146,6 +154,7 @@ def _chosen_model(record: FittedModel) -> str:
 
 
 def _testing(record: FittedModel, assessments: Mapping[str, Assessment]) -> str:
+    """Say how the accuracy was measured, and against which baselines."""
     if "test" in record.study:
         how = f"on the records with {record.study['test']}, from a whole new fit to the rest"
     else:

@@ -10,7 +10,7 @@ from component_lasso.models.spectra import before_derivatives
 from component_lasso.report.verdict import is_shown_to_predict
 from component_lasso.runtime.wording import Rows
 
-_LEADING = 3
+_LEADING = 3  # the features that are named for a signal
 
 
 def unit_of(family: type[Family], positive_class: str | None) -> str:
@@ -25,11 +25,10 @@ def unit_of(family: type[Family], positive_class: str | None) -> str:
 def effect_key(family: type[Family], positive_class: str | None, steps: Sequence[str]) -> str:
     """Say what a signal and its effect are. `steps` are those of any preprocessing."""
     applied = before_derivatives(steps)
-    unit = (
-        f"one more unit, after {' and '.join(applied)},"
-        if applied
-        else "one more unit, or one more allele,"
-    )
+    if applied:
+        unit = f"one more unit, after {' and '.join(applied)},"
+    else:
+        unit = "one more unit, or one more allele,"
     return (
         "A signal is a set of correlated features. Its probability is that at least one of them "
         "has an effect of its own, or stands for a cause that was not measured. The effect is that "
@@ -46,8 +45,10 @@ def signals_note(record: FittedModel, count: int) -> str:
     if (signals := record.study.get("signals")) is None:
         return ""
     if not signals:
-        rests = " The prediction rests on many small effects, which this study cannot place."
-        return no_signal(SIGNAL_LEVEL) + rests * is_shown_to_predict(record)
+        note = no_signal(SIGNAL_LEVEL)
+        if is_shown_to_predict(record):
+            note += " The prediction rests on many small effects, which this study cannot place."
+        return note
     chain = record.schema.preprocessing
     note = effect_key(FAMILIES[record.family], record.positive_class, chain.steps if chain else [])
     if _has_shared_clusters(signals):
@@ -83,7 +84,9 @@ def signal_table(record: FittedModel, count: int) -> Rows:
                 ", ".join(leading),
             )
         )
-    return rows if _has_shared_clusters(record.study["signals"]) else [row[1:] for row in rows]
+    if _has_shared_clusters(record.study["signals"]):
+        return rows
+    return [row[1:] for row in rows]  # without the column of clusters
 
 
 def _has_shared_clusters(signals: Sequence[Signal]) -> bool:
