@@ -1,4 +1,4 @@
-"""The `signals` command."""
+"""The `signals` command, which writes a study's signals without fitting a predictive model."""
 
 from typing import Annotated
 
@@ -42,6 +42,7 @@ def signals(
     """Say which groups of features have an effect of their own, and how sure that is, as CSV."""
     study = load_study(data, joining, describing, reading, output, max_memory, pooling)
 
+    # These are slow to import, and `--help` does not need them.
     from component_lasso.evaluation.signals import SignalSettings, signals_of_study
     from component_lasso.evaluation.study_data import doubt_counts
     from component_lasso.families import FAMILIES
@@ -52,7 +53,6 @@ def signals(
 
     doubt_counts(study, names(preprocess))
     check_positive_class(study.y, describing.family, describing.positive_class)
-    steps = [step for step in names(preprocess) if step != "none"]
     settings = SignalSettings(
         level=level,
         preprocess=names(preprocess),
@@ -64,11 +64,12 @@ def signals(
     positive_class = None
     if family.classes and family.n_outputs == 1:
         positive_class = describing.positive_class or str(family.classes[1])
-        if positive_class != str(family.classes[1]):
+        if positive_class != str(family.classes[1]):  # effects are found for the second class
             found = [for_other_class(signal) for signal in found]
-    if positive_class is not None:
         found = [signal | {"output": positive_class} for signal in found]
-    print_note(
-        effect_key(FAMILIES[family.name], positive_class, steps) if found else no_signal(level)
-    )
+    if found:
+        steps = [step for step in names(preprocess) if step != "none"]
+        print_note(effect_key(FAMILIES[family.name], positive_class, steps))
+    else:
+        print_note(no_signal(level))
     deliver(csv_text(member_rows(found, study.X.names, study.X.variants)), output)

@@ -1,4 +1,8 @@
-"""From a study to its model, its verdict and its signals: all that the command `fit` does."""
+"""From a study to its model, its verdict and its signals: all that the command `fit` does.
+
+There are three steps, which the command calls one by one: `checked_job`, `fit_model` and
+`with_verdict`. What they learn beyond the coefficients is kept with the model, as its `Origin`.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -133,17 +137,21 @@ def checked_job(study: Study, request: FitRequest) -> FitJob:
         if not is_auto(estimator.preprocess):
             doubt_counts(study, estimator.preprocess)
         check_positive_class(study.y, family, request.positive_class)
-        if (holdout := provenance.holdout) is not None:
-            dataset = dataset_of(holdout.study, family)
-            rest = dataset.outcome.take(holdout.train)
-            name = f"the records without {provenance.origin['test']}"
-            dataset.family.check_training_rows(rest, name)
-            dataset.inner_folds(estimator.cv, holdout.train)
+        if provenance.holdout is not None:
+            _check_test(provenance.holdout, provenance, estimator)
         elif request.assess and not _is_joint(study):
             dataset_of(study, family).outer_folds(estimator.cv, estimator.random_state)
     return FitJob(
         study=study, provenance=provenance, request=request, estimator=estimator, messages=messages
     )
+
+
+def _check_test(holdout: Holdout, provenance: Provenance, estimator: Tuned) -> None:
+    """Raise an error if the records that the test leaves are too few to fit and tune on."""
+    dataset = dataset_of(holdout.study, provenance.family)
+    name = f"the records without {provenance.origin['test']}"
+    dataset.family.check_training_rows(dataset.outcome.take(holdout.train), name)
+    dataset.inner_folds(estimator.cv, holdout.train)
 
 
 def shared_trees(studies: Studies, settings: Mapping[str, Any]) -> list[FeatureTree] | None:
@@ -192,7 +200,8 @@ def fit_model(job: FitJob, trees: Sequence[FeatureTree] | None = None) -> StudyR
 
 def with_verdict(job: FitJob, fitted: StudyResults) -> StudyResults:
     """Measure the accuracy and find the signals, if that was asked for or the study is small."""
-    if not (job.must_assess or (job.request.assess is None and _is_small(job.study))):
+    is_assessed_by_default = job.request.assess is None and _is_small(job.study)
+    if not (job.must_assess or is_assessed_by_default):
         return fitted
     origin = fitted.record.study.copy()
     with collecting(fitted.messages) as messages:
@@ -231,6 +240,7 @@ def _provenance_of(study: Study, family: str | None) -> Provenance:
 
 
 def _estimator_for(study: Study, provenance: Provenance, settings: Mapping[str, Any]) -> Tuned:
+    """Make the tuned estimator that suits the study, not yet fitted."""
     if "penalty_factor" in settings:
         raise TypeError(
             "fit_study takes penalty_factor from the study. To change it, use "
@@ -246,7 +256,8 @@ def _estimator_for(study: Study, provenance: Provenance, settings: Mapping[str, 
         )
     if study.groups is not None and provenance.origin["groups"] is None:
         # Copies may leave fewer samples than the folds that the rows would allow.
-        estimator.set_params(cv=max(min(int(estimator.cv), len(set(study.groups))), 2))
+        n_groups = len(set(study.groups))
+        estimator.set_params(cv=max(min(int(estimator.cv), n_groups), 2))
     return estimator
 
 
@@ -256,6 +267,7 @@ def _is_joint(study: Study) -> bool:
 
 
 def _is_small(study: Study) -> bool:
+    """Say whether the study is small enough to be assessed unasked."""
     n_outcomes = study.y.shape[1] if _is_joint(study) else 1
     return study.X.shape[0] * study.X.shape[1] * n_outcomes <= _MOST_VALUES_TO_ASSESS
 
@@ -273,13 +285,25 @@ def _doubt_counts_after_chosen_steps(record: FittedModel, study: Study) -> None:
 def _positive_class(record: FittedModel, given: str | None) -> str:
     """Give the class that effects are shown for, and say which it is."""
     label = given or str(record.positive_class)
-    mend = () if given else (" For the other class, name it with ", setting("positive_class"), ".")
-    note("positive-class", f"Effects and curves are for the class {label}.", *mend)
+    text = f"Effects and curves are for the class {label}."
+    if given:
+        note("positive-class", text)
+    else:
+        note(
+            "positive-class",
+            text,
+            " For the other class, name it with ",
+            setting("positive_class"),
+            ".",
+        )
     return label
 
 
 def _assessments(job: FitJob, fitted: StudyResults) -> dict[str, Assessment]:
-    """Assess the target, each environment, or each part of a test. Unasked, that may fail."""
+    """Assess the target, each environment, or each part of a test.
+
+    If that was not asked for, a failure is only a warning, and the result is empty.
+    """
     model = fitted.model
     record = fitted.record
     target = record.study["target"]
@@ -312,7 +336,8 @@ def _signals(fitted: StudyResults) -> list[Signal] | None:
     try:
         with progress_bar(model.verbose) as progress:
             progress("Looking for signals", 0)
-            return signals_of_study(fitted.study, fitted.record.family, settings)[0]
+            signals, _ = signals_of_study(fitted.study, fitted.record.family, settings)
+            return signals
     except (ValueError, MemoryError) as error:  # which must not cost the verdict
         warn("no-signals", f"Signals cannot be looked for. {error}")
         return None

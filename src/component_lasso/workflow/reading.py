@@ -72,7 +72,7 @@ def read_features(
         if like is None:
             if outcomes is not None:
                 raise ValueError("`outcomes` needs `like`. To read a target too, use read_study.")
-            features = _read_for_a_fit(data, id, as_names(ignore), reading)
+            features = _read_for_a_fit(data, id, ignored=as_names(ignore), options=reading)
         else:
             if as_names(ignore) or reading.min_maf is not None or reading.max_missing is not None:
                 raise ValueError(
@@ -86,9 +86,11 @@ def read_features(
 def _read_for_a_fit(
     data: Paths, id: str | None, ignored: list[str], options: ReadOptions
 ) -> Features:
+    """Read every column but the ID and those `ignored`, and filter the variants."""
     warn_of_idle_options(data, None, options)
     source = read_source(data, ColumnRoles(id, ignored, ignored=ignored), options)
-    check_columns(source.links, [*ignored, *([id] if id else [])])
+    named_columns = [*ignored, id] if id else ignored
+    check_columns(source.links, named_columns)
     return filtered(source.features, options)
 
 

@@ -25,7 +25,8 @@ class StudyResults:
     def notes(self) -> list[str]:
         """List what was said of the data and the fit, other than the verdict's own warnings."""
         severities = Severity.NOTE, Severity.WARNING
-        return [*dict.fromkeys(str(each) for each in self.messages if each.severity in severities)]
+        texts = [str(message) for message in self.messages if message.severity in severities]
+        return list(dict.fromkeys(texts))
 
     def held_out_rows(self) -> list[list[object]]:
         """Give a header, and then each sample's outcome and held-out prediction."""
