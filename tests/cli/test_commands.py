@@ -1,3 +1,5 @@
+"""The commands from end to end, and how they fail."""
+
 import io
 import os
 import re
@@ -26,7 +28,8 @@ def tables(tmp_path):
         {"y": y, "z": -y, "sex": ["F", "M"] * 30, "exposure": np.linspace(0, 1, 60)}, ids
     )
     traits["binomial"] = np.array(["ill", "well"])[response("binomial", y)]
-    traits["multinomial"], traits["poisson"] = response("multinomial", y), response("poisson", y)
+    traits["multinomial"] = response("multinomial", y)
+    traits["poisson"] = response("poisson", y)
     traits[["cox", "event"]] = response("cox", y)
     features.to_csv(tmp_path / "x.csv")
     traits[::-1].to_csv(tmp_path / "y.csv")
@@ -70,10 +73,8 @@ def test_each_family_from_files_to_a_report(cli, tables, tmp_path, family, flags
     X, traits = tables
     cli(*FIT, "--target", family, "--family", family, *flags, "--report", "r.html")
     assert picture in (tmp_path / "r.html").read_text()
-    table, model = (
-        printed(cli("predict", "m.json", "x.csv", "--pheno", "y.csv")),
-        cl.load(tmp_path / "m.json"),
-    )
+    table = printed(cli("predict", "m.json", "x.csv", "--pheno", "y.csv"))
+    model = cl.load(tmp_path / "m.json")
     if "nomial" in family:
         assert_array_equal(table["prediction"], model.predict(X))
         assert_allclose(table.iloc[:, 2:], model.predict_proba(X))

@@ -143,8 +143,8 @@ def test_a_joint_model_ranks_in_each_environment_or_overall(cli):
         assert [*best] == ["id", "prediction", "rank"]
         assert [*best["id"]] == [*means.index]
         assert_allclose(best["prediction"], means)
-    for name, own in predict(cli, *records, "--top", 3).groupby("environment"):
-        assert [*own["id"]] == [
+    for name, chosen in predict(cli, *records, "--top", 3).groupby("environment"):
+        assert [*chosen["id"]] == [
             *whole[whole["environment"] == name].nlargest(3, "prediction")["id"]
         ]
     assert "one environment" in refusal(cli, "--overall", "--interval", 0.9)
@@ -168,7 +168,8 @@ def test_survival_equals_rs_in_each_stratum(cli):
 
 
 def test_survival_stops_at_the_end_of_the_follow_up(cli):
-    time, event = np.minimum(TIME, np.where(SITE == "a", 4.5, 9.5)), EVENT * (TIME < 4)
+    time = np.minimum(TIME, np.where(SITE == "a", 4.5, 9.5))
+    event = EVENT * (TIME < 4)
     fit(cli, *SURVIVAL, "--strata", "site", time=time, event=event, site=SITE)
     assert "needs site" in refusal(cli, "--times", 2)
     assert "stratum a ends at 4.5" in refusal(cli, "--times", "2,9", data="x.csv")

@@ -83,9 +83,9 @@ def test_a_joint_model_holds_out_each_record(cli):
     X, y = blocks(40, 8)
     table = write(cli, X, a=y, b=np.where(np.arange(40) < 5, np.nan, y + X[:, 0]))
     shown, rows = fit(cli, "--target", "a,b", "--jointly")
-    own = rows[rows["environment"] == "b"]
-    assert_allclose(own["observed"], table["b"][own["id"]])
-    error = root_mean_squared_error(own["observed"], own["prediction"])
+    subset = rows[rows["environment"] == "b"]
+    assert_allclose(subset["observed"], table["b"][subset["id"]])
+    error = root_mean_squared_error(subset["observed"], subset["prediction"])
     assert_allclose(error, figure(shown, "b", "rmse"))
     assert len(rows) == 75
 
@@ -95,7 +95,8 @@ def years(cli):
     """Lines 0 to 49 are grown in two years, and lines 35 to 69 in a third, which is better."""
     X, y = blocks(70, 8)
     write(cli, X)
-    lines, year = np.r_[:50, :50, 35:70], np.repeat([2022, 2023, 2021], [50, 50, 35])
+    lines = np.r_[:50, :50, 35:70]
+    year = np.repeat([2022, 2023, 2021], [50, 50, 35])
     values = y[lines] + 5 * (year == 2021) + np.random.default_rng(0).normal(size=lines.size)
     ids = pd.Index([f"s{k}" for k in lines], name="id")
     records = pd.DataFrame({"year": year, "y": values, "family": lines // 6}, ids)
@@ -109,13 +110,14 @@ STUDY = "--outcomes", "y.csv", "--target", "y"
 def test_a_test_is_predicted_by_a_fit_to_the_rest_and_the_model_has_all_rows(cli, years):
     folds = "--folds", 50  # a line each, so that they cannot be dealt in two ways
     shown, rows = fit(cli, *STUDY, *folds, "--test", "year=2021")
-    tested, flags = years[years["year"] == 2021], ("x.csv", *folds, "--target", "y", "--outcomes")
+    tested = years[years["year"] == 2021]
+    flags = ("x.csv", *folds, "--target", "y", "--outcomes")
     expected = predicted_by_a_fit_to(cli, years[years["year"] > 2021], "x.csv", *flags, "rest.csv")
     assert_allclose(rows["observed"], tested["y"])
     assert_allclose(rows["prediction"], expected[tested.index], rtol=1e-6)
     assert [*rows["fold"]] == ["known samples"] * 15 + ["new samples"] * 20
-    for part, own in rows.groupby("fold"):
-        correlation = own["observed"].corr(own["prediction"])
+    for part, subset in rows.groupby("fold"):
+        correlation = subset["observed"].corr(subset["prediction"])
         assert_allclose(figure(shown, part, "agreement"), correlation)
     assert shown["verdict"][0].startswith("For new samples with year=2021,")
     assert "too low" in " ".join(shown["verdict"])
@@ -137,7 +139,7 @@ def test_new_lines_of_known_families_are_given_apart(cli, years):
         cli.folder / "y.csv"
     )
     shown, _ = fit(cli, *STUDY, "--groups", "family", "--test", "year=2021")
-    assert {part: own["n_rows"] for part, own in shown["accuracy"].items()} == {
+    assert {part: accuracy["n_rows"] for part, accuracy in shown["accuracy"].items()} == {
         "new samples": 10,
         "new samples of known groups": 10,
         "known samples": 15,
@@ -146,7 +148,9 @@ def test_new_lines_of_known_families_are_given_apart(cli, years):
 
 def test_a_copy_under_another_name_is_no_new_sample(cli):
     random = np.random.default_rng(0)
-    X, y, rows = random.normal(size=(50, 30)), random.normal(size=50), np.r_[:50, :10]
+    X = random.normal(size=(50, 30))
+    y = random.normal(size=50)
+    rows = np.r_[:50, :10]
     scans = X[rows] + 0.01 * random.normal(size=(60, 30))
     write(cli, scans, y=y[rows], batch=np.repeat([1, 2], [40, 20]))
     shown, held_out = fit(cli, "--target", "y", "--test", "batch=2")
@@ -156,7 +160,9 @@ def test_a_copy_under_another_name_is_no_new_sample(cli):
 
 def test_a_copy_is_known_even_if_its_groups_cannot_be_merged(cli):
     random = np.random.default_rng(0)
-    X, y, rows = random.normal(size=(54, 30)), random.normal(size=54), np.r_[:54, :6]
+    X = random.normal(size=(54, 30))
+    y = random.normal(size=54)
+    rows = np.r_[:54, :6]
     write(cli, X[rows], y=y[rows], site=np.repeat([1, 2, 3], 20))
     held_out = fit(cli, "--target", "y", "--groups", "site", "--test", "site=3")[1]
     assert [*held_out["fold"]] == ["new samples"] * 14 + ["known samples"] * 6
@@ -171,7 +177,8 @@ def test_a_test_of_one_class_proves_nothing(cli):
 
 
 def test_coming_nearer_one_sites_average_is_no_proof(cli):
-    random, is_tested = np.random.default_rng(0), np.arange(80) >= 50
+    random = np.random.default_rng(0)
+    is_tested = np.arange(80) >= 50
     X = random.normal(size=(80, 4)) + 3 * is_tested[:, None]
     y = np.where(is_tested, 4, X[:, 0]) + 0.5 * random.normal(size=80)
     write(cli, X, y=y, site=np.where(is_tested, "b", "a"))

@@ -41,7 +41,8 @@ def test_each_colour_of_a_path_is_in_its_legend():
 
 @pytest.mark.slow
 def test_the_numbers_at_risk_equal_rs(tmp_path):
-    y, times = response("cox", Y), np.array([0, 1, 2.5, 8, 20])
+    y = response("cox", Y)
+    times = np.array([0, 1, 2.5, 8, 20])
     script = "summary(survfit(Surv(y[, 1], y[, 2]) ~ 1), times = times)$n.risk"
     expected = run_r(tmp_path, "survival", script, y=y, times=times)
     assert_array_equal(numbers_at_risk(Outcome.of(y), times), expected)

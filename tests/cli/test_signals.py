@@ -107,7 +107,8 @@ def test_each_trait_of_a_joint_study_has_its_own(cli, traits):
 
 @pytest.mark.parametrize("step", ["derivative1", "derivative2", "smooth,derivative2:15"])
 def test_after_a_derivative_a_sign_is_that_of_more_absorbance(cli, step):
-    random, nm = np.random.default_rng(0), np.arange(1000, 1400, 2)
+    random = np.random.default_rng(0)
+    nm = np.arange(1000, 1400, 2)
     amounts = random.normal(size=(100, 2))
     peaks = np.exp(-(((nm - np.array([[1100], [1300]])) / 14) ** 2))
     X = amounts @ peaks + random.normal(0, 0.03, (100, 200))

@@ -27,7 +27,8 @@ def printed(result):
 @pytest.fixture
 def trial(tmp_path):
     """70 lines, of which 60 have plots at some of three sites."""
-    (counts, y), random = genotypes(70, 20, missing=0), np.random.default_rng(2)
+    (counts, y) = genotypes(70, 20, missing=0)
+    random = np.random.default_rng(2)
     write_bed(tmp_path / "g", counts)
     Y = y[:, None] + random.normal(size=(70, 3)) + [0, 10, 20]
     Y[(random.random((70, 3)) < 0.25) & (np.arange(3) > 0)], Y[60:] = np.nan, np.nan
@@ -106,7 +107,8 @@ def test_score_intervals_and_novelty_for_spectra(cli):
     scored = cli(
         "predict", "m.json", "new.csv", "--score", "--interval", 0.9, "--novelty", "-o", "p.csv"
     )
-    out, figures = pd.read_csv(cli.folder / "p.csv"), printed(scored)
+    out = pd.read_csv(cli.folder / "p.csv")
+    figures = printed(scored)
     assert list(out) == ["id", "prediction", "lower", "upper", "novelty", "unusual"]
     assert out["unusual"].iloc[-1] == 1 > out["unusual"].mean() * 10
     errors = out["prediction"] - y[80:]
@@ -136,7 +138,8 @@ def test_score_intervals_and_novelty_for_spectra(cli):
 @pytest.mark.parametrize("family", ["binomial", "poisson", "cox"])
 def test_other_families_are_scored_on_the_samples_that_have_outcomes(cli, family):
     X, y = blocks(160, 8)
-    y, ids = response(family, y), [f"s{k}" for k in range(160)]
+    y = response(family, y)
+    ids = [f"s{k}" for k in range(160)]
     pd.DataFrame(X, ids).add_prefix("f").to_csv(cli.folder / "x.csv")
     outcomes = pd.DataFrame(y, ids, ["y", "died"][: y.ndim])
     outcomes[:100].to_csv(cli.folder / "a.csv")
@@ -146,7 +149,8 @@ def test_other_families_are_scored_on_the_samples_that_have_outcomes(cli, family
     figures = printed(
         cli("predict", "m.json", "x.csv", "--outcomes", "b.csv", "--score", "-o", "p.csv")
     )
-    out, y = pd.read_csv(cli.folder / "p.csv")[100:], y[100:]
+    out = pd.read_csv(cli.folder / "p.csv")[100:]
+    y = y[100:]
     assert (figures["Samples scored"], len(out)) == ("60", 60)
     if family == "binomial":
         chances = out["probability_1"]

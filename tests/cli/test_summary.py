@@ -36,15 +36,13 @@ def test_the_leading_regions_hold_the_simulated_loci(cli):
 def test_groups_are_the_simulated_modules_and_their_effects_are_spreads(cli):
     roles = "--outcomes", "patients.csv", "--target", "responds", "--family", "binomial"
     drivers = fitted(cli, "genes", "expression.csv", *roles)["drivers"][:3]
-    X, coef = (
-        pd.read_csv(cli.folder / "expression.csv", index_col=0),
-        cl.load(cli.folder / "m.json").coef_,
-    )
+    X = pd.read_csv(cli.folder / "expression.csv", index_col=0)
+    coef = cl.load(cli.folder / "m.json").coef_
     modules = [(int(each["leading"][0][4:]) - 1) // 10 for each in drivers]
     assert sorted(modules) == [0, 1, 2]
     for driver, module in zip(drivers, modules, strict=True):
-        own = slice(10 * module, 10 * module + 10)
-        assert_allclose(driver["effect"], np.std(coef[0, own] @ X.to_numpy()[own]))
+        in_module = slice(10 * module, 10 * module + 10)
+        assert_allclose(driver["effect"], np.std(coef[0, in_module] @ X.to_numpy()[in_module]))
 
 
 def test_spectra_are_described_by_bands(cli):

@@ -32,7 +32,8 @@ def test_noise_seldom_passes_the_chance_level_but_comes_near():
     margins = []
     for seed in range(20):
         random = np.random.default_rng(seed)
-        X, y = random.normal(size=(100, 200)), random.normal(size=100)
+        X = random.normal(size=(100, 200))
+        y = random.normal(size=100)
         model = cl.ComponentLasso(alpha=0.3, l1_ratio=1, n_components=1, recombine="none")
         result = cl.selection_stability(model, X, y, n_subsamples=30)
         margins.append(result.chance - result.features["frequency"].max())
@@ -42,7 +43,9 @@ def test_noise_seldom_passes_the_chance_level_but_comes_near():
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial", "poisson", "cox"])
 def test_the_short_list_keeps_no_more_noise_than_glmnets(tmp_path, family):
-    folds, ours, theirs = np.arange(200) % 5, 0, 0
+    folds = np.arange(200) % 5
+    ours = 0
+    theirs = 0
     splits = [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in range(5)]
     script = f"""
         if ('{family}' == 'cox') colnames(y) <- c('time', 'status')

@@ -54,7 +54,8 @@ def count_sets(sets, effects):
 
 def study(seed, large, background, n_effects=3, **shape):
     """Gives markers, a predictor with these variances, and the markers with large effects."""
-    X, random = relatives(seed=seed, **shape), np.random.default_rng([seed, 1])
+    X = relatives(seed=seed, **shape)
+    random = np.random.default_rng([seed, 1])
     Z = (X - X.mean(axis=0)) / np.maximum(X.std(axis=0), 0.1)
     effects = random.choice(np.flatnonzero(X.std(axis=0) > 0.3), n_effects, replace=False)
     predictor = np.sqrt(large) * stats.zscore(Z[:, effects] @ random.choice([-1, 1], n_effects))
@@ -91,7 +92,8 @@ def test_it_finds_nearly_what_susie_does_without_its_false_sets(tmp_path):
     for seed in range(3):
         for design, variances in enumerate([(1, 0), (0, 1.5)]):
             X, predictor, effects, random = study(seed, *variances, n_effects=4)
-            y, effects = outcome("gaussian", predictor, random), effects[: 4 * variances[0]]
+            y = outcome("gaussian", predictor, random)
+            effects = effects[: 4 * variances[0]]
             listed = run_r(tmp_path, "susieR", script, X=X, y=y) - 1
             theirs = np.split(listed, np.flatnonzero(listed < 0) + 1)[:-1]
             counts[design, 0] += count_sets(cl.find_signals(X, y).members, effects)
@@ -150,7 +152,8 @@ def test_correlated_signals_stay_apart_and_share_a_cluster():
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_weight_of_k_equals_k_copies(family):
     X, y = simple(120, 110)
-    y, weights = outcome(family, y, np.random.default_rng(0)), np.arange(120) % 3
+    y = outcome(family, y, np.random.default_rng(0))
+    weights = np.arange(120) % 3
     weighted = cl.find_signals(X, y, family=family, sample_weight=weights)
     repeated = cl.find_signals(X.repeat(weights, 0), y.repeat(weights, 0), family=family)
     assert weighted.probabilities.max() > 0.5
@@ -195,7 +198,8 @@ def test_what_a_covariate_explains_is_no_signal(family):
 
 def test_an_offset_and_strata_explain_their_share():
     X, _ = simple(400)
-    random, site = np.random.default_rng(1), np.arange(400) % 2
+    random = np.random.default_rng(1)
+    site = np.arange(400) % 2
     X[:, 0] += 4 * site
     counts = random.poisson(np.exp(1 + 1.5 * site + 0.4 * X[:, 7]))
     times = outcome("cox", 2 * site + 0.6 * X[:, 7], random)
@@ -216,17 +220,18 @@ def test_an_offset_and_strata_explain_their_share():
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 @pytest.mark.parametrize("varies", ["scans", "records"])
 def test_replicates_are_not_more_samples(family, varies):
-    random, n_false = np.random.default_rng(0), 0
+    random = np.random.default_rng(0)
+    n_false = 0
     for _ in range(3):
-        X, predictor = random.normal(size=(80, 100)), random.normal(size=80)
+        X = random.normal(size=(80, 100))
+        predictor = random.normal(size=80)
         groups = np.repeat(np.arange(80), 6)
         if varies == "scans":
-            X, y = (
-                X[groups] + random.normal(0, 0.3, (480, 100)),
-                outcome(family, predictor, random)[groups],
-            )
+            X = X[groups] + random.normal(0, 0.3, (480, 100))
+            y = outcome(family, predictor, random)[groups]
         else:
-            X, y = X[groups], outcome(family, 2 * predictor[groups], random)
+            X = X[groups]
+            y = outcome(family, 2 * predictor[groups], random)
         found = cl.find_signals(X, y, family=family, groups=groups)
         n_false += len(found.members)
         assert found.probabilities.sum() < 6
@@ -329,7 +334,8 @@ def test_bad_settings_are_named(settings, message):
 )
 def test_a_strong_effect_is_found_at_its_size(family, n_carriers, effect):
     X, _ = simple(400, 100)
-    X[:, 0], random = np.arange(400) < n_carriers, np.random.default_rng(2)
+    X[:, 0] = np.arange(400) < n_carriers
+    random = np.random.default_rng(2)
     predictor = effect * X[:, 0]
     y = {
         "poisson": random.poisson(3 * np.exp(predictor)),
@@ -346,18 +352,21 @@ def test_a_strong_effect_is_found_at_its_size(family, n_carriers, effect):
 def test_a_noisier_population_and_sparse_counts_give_no_signal():
     n_false = 0
     for seed in range(8):
-        random, is_apart = np.random.default_rng(seed), np.arange(400)[:, None] < 40
+        random = np.random.default_rng(seed)
+        is_apart = np.arange(400)[:, None] < 40
         X = random.binomial(2, np.where(is_apart, *random.beta(0.3, 0.3, (2, 150))))
         y = random.normal(size=400) * np.where(is_apart[:, 0], 3, 1)
         n_false += len(cl.find_signals(X, y).members)
-        X, counts = random.normal(size=(200, 100)), random.poisson(0.05, 200)
+        X = random.normal(size=(200, 100))
+        counts = random.poisson(0.05, 200)
         n_false += len(cl.find_signals(X, counts, family="poisson").members)
     assert n_false <= 1
 
 
 def test_more_blocks_than_lines_leave_the_lines_to_learn_from():
     X, _ = simple(80, 100)
-    random, lines = np.random.default_rng(0), np.tile(np.arange(80), 6)
+    random = np.random.default_rng(0)
+    lines = np.tile(np.arange(80), 6)
     blocks = np.concatenate([20 * k + random.permutation(80) // 4 for k in range(6)])
     y = X[lines, 0] + random.normal(0, 0.5, 80)[lines] + random.normal(size=120)[blocks]
     y += random.normal(size=480)
@@ -417,7 +426,8 @@ def test_a_locus_is_one_signal_though_no_closely_correlated_set_is_probable():
 
 def test_a_feature_that_goes_with_the_exposure_of_very_uneven_counts_is_no_signal():
     random = np.random.default_rng(0)
-    X, offset = random.normal(size=(3000, 60)), random.normal(0, 2, 3000)
+    X = random.normal(size=(3000, 60))
+    offset = random.normal(0, 2, 3000)
     X[:, 0] = offset + 0.3 * X[:, 0]
     counts = random.poisson(np.exp(offset + 0.3 * X[:, 5]) * random.gamma(0.5, 2, 3000))
     found = cl.find_signals(X, counts, family="poisson", offset=offset)
