@@ -117,7 +117,7 @@ PathTolerance read_tolerance(const Named& record) {
     PathTolerance tolerance;
     tolerance.tol = record["tol"].as<double>();
     tolerance.residual_scale = record["scale"].as<double>();
-    tolerance.max_sweeps = record["most_sweeps"].as<Index>();
+    tolerance.max_sweeps = record["max_sweeps"].as<Index>();
     return tolerance;
 }
 
@@ -221,7 +221,7 @@ WeightSettings read_weight_settings(const Named& record) {
     settings.guard = record["guard"].as<double>();
     settings.noise = record["noise"].as<double>();
     settings.tol = record["tol"].as<double>();
-    settings.max_sweeps = record["most_sweeps"].as<Index>();
+    settings.max_sweeps = record["max_sweeps"].as<Index>();
     return settings;
 }
 
@@ -282,7 +282,7 @@ void bind_solver(nb::module_& module) {
     module.attr("NEAR") = near_mark;
     module.attr("VIOLATES") = violates_mark;
     module.attr("EXPECTED") = expected_mark;
-    module.attr("PRIOR_SPREAD") = prior_relative_std;
+    module.attr("PRIOR_RELATIVE_STD") = prior_relative_std;
     module.def("evaluate", bound_evaluate, "loss"_a, "steps"_a, "quantity"_a, "out"_a);
     module.def("solve_paths", bound_solve_paths, "loss"_a, "sets"_a, "steps"_a, "precision"_a,
                "resources"_a, "paths"_a);

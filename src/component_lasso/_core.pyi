@@ -16,8 +16,8 @@ from component_lasso.families.losses import Loss
 from component_lasso.recombine.weights import Goal, Predictors, Weights
 from component_lasso.runtime.arrays import Array
 from component_lasso.signals.sampler import EffectModel, Sweeps
+from component_lasso.solvers.core_records import Paths, Precision, Resources, Steps, WorkingSets
 from component_lasso.solvers.elastic_net import Limits
-from component_lasso.solvers.kernel import Paths, Precision, Resources, Steps, WorkingSets
 
 HISTORY: int  # a batch of alphas starts with this many that are solved already
 MARGIN: float  # a gradient above this fraction of its l1 penalty is near it
@@ -25,7 +25,9 @@ MARGIN: float  # a gradient above this fraction of its l1 penalty is near it
 NEAR: int  # at some alpha, the gradient is near its penalty
 VIOLATES: int  # at some alpha, it is above its penalty
 EXPECTED: int  # by its trend, it will be near its penalty in the next batch of alphas
-PRIOR_SPREAD: float  # the prior standard deviation of a component's weight, over its prior mean
+PRIOR_RELATIVE_STD: (
+    float  # the prior standard deviation of a component's weight, over its prior mean
+)
 
 def measure(block: Array, weights: Array, anchor: int, mean: Array, variance: Array) -> None:
     """Fill in the weighted `mean` and `variance`, both (features,), of `block` (features, rows).

@@ -8,7 +8,7 @@ from component_lasso.families import FAMILIES
 from component_lasso.families.losses import evaluate_each, loss_of
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.packed import COUNT_OF_CODE, PackedCalls
-from component_lasso.solvers.kernel import (
+from component_lasso.solvers.core_records import (
     Columns,
     Precision,
     Resources,
@@ -64,7 +64,7 @@ def path_arguments(family="gaussian", n=90, p=37, dtype=np.float64, n_packed=20,
         "loss": loss,
         "sets": sets,
         "steps": Steps(np.array(_ALPHAS), np.zeros((len(_ALPHAS), n_variables)), guess=True),
-        "precision": Precision(tol, scale=1.0, most_sweeps=100_000),
+        "precision": Precision(tol, scale=1.0, max_sweeps=100_000),
         "resources": Resources(gram_rows=n_variables),
         "paths": empty_paths(1, N_NEW_ALPHAS, n * n_outputs, HELD_OUT * n_outputs, dtype),
     }

@@ -12,7 +12,7 @@ from solver_calls import HELD_OUT, N_NEW_ALPHAS, path_arguments, solved, worst_v
 from component_lasso import _core
 from component_lasso.estimators.records import fixed_class
 from component_lasso.solvers import elastic_net
-from component_lasso.solvers.kernel import Resources, empty_paths
+from component_lasso.solvers.core_records import Resources, empty_paths
 
 
 @pytest.mark.slow

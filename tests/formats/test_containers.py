@@ -13,7 +13,7 @@ from pyarrow import parquet
 
 from component_lasso import read_features, read_study
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.registry import warn_of_idle_options
+from component_lasso.formats.registry import warn_of_unused_options
 
 NAN = np.nan
 
@@ -153,6 +153,6 @@ def test_an_option_without_effect_is_named(tmp_path, caplog, data, outcomes, opt
     write_rows(tmp_path / "t.csv", [["id", "u"]])
     workbook(tmp_path / "t.xlsx", [["id", "u"]])
     outcomes_path = tmp_path / outcomes if outcomes else None
-    warn_of_idle_options(tmp_path / data, outcomes_path, ReadOptions(**options))
+    warn_of_unused_options(tmp_path / data, outcomes_path, ReadOptions(**options))
     assert len(caplog.records) == (1 if warning else 0)
     assert warning in caplog.text

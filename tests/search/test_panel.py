@@ -9,7 +9,7 @@ from scipy import sparse
 
 import component_lasso as cl
 from component_lasso.estimators.records import tuned_class
-from component_lasso.estimators.training import ALONE, FitArguments
+from component_lasso.estimators.training import STANDALONE, FitArguments
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.forward_selection import Teacher
 
@@ -19,7 +19,7 @@ QUICK = {"alphas": 8, "n_components": [1, 4]}
 
 def teacher_of(X, y, coef):
     """Make a teacher with these coefficients of the standardised X."""
-    training = cl.ComponentLasso()._training(FitArguments(X, y), Workers(1), ALONE)
+    training = cl.ComponentLasso()._training(FitArguments(X, y), Workers(1), STANDALONE)
     problem = training.problem()
     free = np.zeros(len(problem.null.terms))
     return Teacher(problem, np.r_[coef, free][:, None], 45)

@@ -77,7 +77,7 @@ def test_relatives_and_dense_data_stay_apart(kind, seed):
 
 
 def test_copies_are_found_among_too_many_rows_to_compare_all(monkeypatch):
-    monkeypatch.setattr(neighbours, "_MOST_PAIRS", 30_000)
+    monkeypatch.setattr(neighbours, "_MAX_PAIRS", 30_000)
     rows = np.r_[:590, :10]
     assert same_partition(
         samples_found(np.random.default_rng(0).normal(size=(590, 20))[rows]), rows

@@ -13,7 +13,7 @@ from component_lasso.features.named import NotReadError, Partial
 from component_lasso.formats.options import ReadOptions
 from component_lasso.studies import predictions
 
-REQUEST = predictions.Request(None, None, None, None, False)
+REQUEST = predictions.PredictionRequest(None, None, None, None, False)
 EXPORTS = {
     "vcf": ["--export", "vcf", "id-paste=iid"],
     "pgen": ["--make-pgen"],

@@ -13,11 +13,11 @@ import numpy as np
 from scipy import linalg
 
 from component_lasso.design.arrays import DenseDesign
-from component_lasso.design.standardized import CONSTANT_SPREAD, Standardized
+from component_lasso.design.standardized import CONSTANT_RELATIVE_STD, Standardized
 from component_lasso.families.losses import at_zero
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import dense_columns
-from component_lasso.features.named import Checked
+from component_lasso.features.named import CheckedMatrix
 from component_lasso.models.kernels import ROWS_AT_ONCE, Metric, kernel
 from component_lasso.models.spectra import Preprocessing
 from component_lasso.runtime.arrays import Array, chunks
@@ -49,7 +49,7 @@ _MAX_FEATURES = 20_000
 class KernelData:
     """The rows that kernels are fitted to and judged on."""
 
-    matrices: list[Checked]  # not preprocessed: X, and then any validation samples
+    matrices: list[CheckedMatrix]  # not preprocessed: X, and then any validation samples
     outcome: Outcome  # of all those rows
     training_rows: Array  # the numbers of those that the final model is fitted to
     splits: Splits
@@ -156,7 +156,7 @@ def moments(X: Array, shares: Array) -> tuple[Array, Array]:
     observed_share = shares @ ~np.isnan(X)
     means = shares @ np.nan_to_num(X) / np.maximum(observed_share, 1e-300)
     stds = np.sqrt(shares @ np.nan_to_num(X - means) ** 2)
-    return means, np.where(stds > CONSTANT_SPREAD * np.abs(means), stds, 0)
+    return means, np.where(stds > CONSTANT_RELATIVE_STD * np.abs(means), stds, 0)
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,7 @@ def _share_of_stack(folds: Folds, *, linear: Array, stack: Array) -> float:
     outcome = folds.held_out.take(rows)
     both = folds.null_predictor[:, rows] + np.array([linear, stack])
     errors = np.nan_to_num(deviances(family, outcome, both) @ outcome.shares, nan=np.inf)
-    has_classes = bool(family.most_classes)
+    has_classes = bool(family.max_classes)
     if has_classes and errors.min() * min(outcome.size, folds.size) < ONE_MISTAKE:
         return 0.0
     of_linear, of_stack = likelihoods(errors, folds)

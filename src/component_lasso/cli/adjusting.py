@@ -14,10 +14,10 @@ from component_lasso.cli.flags import (
 from component_lasso.cli.new_samples import Matching, NewSamples
 from component_lasso.cli.output import (
     leaving_doubts_to_the_result,
-    print_blocks,
     print_note,
+    print_passages,
 )
-from component_lasso.report.layout import Block
+from component_lasso.report.layout import Passage
 
 if TYPE_CHECKING:
     from component_lasso.models.fitted import FittedModel
@@ -68,4 +68,4 @@ def _print_findings(record: "FittedModel", doubts_of_fit: list[str]) -> None:
         if doubt:
             source = ", from the fit" if doubt in doubts_of_fit else ""
             paragraphs.append(f"Warning{source}: {doubt}")
-    print_blocks(Block(text=paragraph) for paragraph in paragraphs)
+    print_passages(Passage(text=paragraph) for paragraph in paragraphs)

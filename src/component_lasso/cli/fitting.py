@@ -23,9 +23,9 @@ from component_lasso.cli.output import (
     deliver,
     is_regular_output,
     leaving_doubts_to_the_result,
-    print_blocks,
     print_json,
     print_note,
+    print_passages,
 )
 from component_lasso.cli.studies import load_studies, targets_and_event
 from component_lasso.runtime.messages import warn
@@ -198,4 +198,4 @@ def _print_summary(results: "StudyResults", model_path: Path, *, as_json: bool) 
         document = as_document(record, _ITEMS_IN_JSON)
         print_json({"model": str(model_path), **document, "notes": results.notes()})
     else:
-        print_blocks(short_summary(record))
+        print_passages(short_summary(record))

@@ -13,9 +13,9 @@ from component_lasso.cli.flags import (
 from component_lasso.cli.output import (
     check_outputs,
     deliver,
-    print_blocks,
     print_json,
     print_note,
+    print_passages,
 )
 from component_lasso.runtime.wording import nearest
 
@@ -37,7 +37,7 @@ def show(
     if json:
         print_json(as_document(record, top))
     else:
-        print_blocks(whole_summary(record, top))
+        print_passages(whole_summary(record, top))
 
 
 def export(

@@ -76,9 +76,9 @@ class NewSamples:
         self, record: "FittedModel", *, is_scored: bool, with_strata: bool = False
     ) -> "Predictions":
         """Read and predict the samples. `is_scored` reads their known outcomes too."""
-        from component_lasso.studies.predictions import Request, predict_samples
+        from component_lasso.studies.predictions import PredictionRequest, predict_samples
 
-        request = Request(
+        request = PredictionRequest(
             outcomes=self.joining.outcomes,
             id=self.joining.id,
             offset=self.joining.offset,

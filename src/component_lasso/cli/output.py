@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from component_lasso.report.layout import Block, as_text, printable, table_lines
+from component_lasso.report.layout import Passage, as_text, printable, table_lines
 from component_lasso.runtime.files import write_text
 from component_lasso.runtime.messages import (
     Message,
@@ -79,7 +79,7 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
         print(line)
 
 
-def print_blocks(blocks: Iterable[Block]) -> None:
+def print_passages(blocks: Iterable[Passage]) -> None:
     """Print paragraphs and tables, with a blank line after each."""
     print(as_text(blocks), end="\n\n")
 

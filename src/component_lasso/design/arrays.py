@@ -8,7 +8,7 @@ from scipy import sparse
 
 from component_lasso.design.base import Design
 from component_lasso.design.imputed import ImputedDesign
-from component_lasso.features.named import Checked, Features
+from component_lasso.features.named import CheckedMatrix, Features
 from component_lasso.runtime.arrays import Array, Matrix, chunks, tiles
 from component_lasso.runtime.memory import empty_within
 
@@ -19,7 +19,7 @@ _FEATURES_PER_SPARSE_PRODUCT = 256
 
 
 def design_of(
-    X: Checked, weights: Array, means: Array | None = None, room: float = np.inf
+    X: CheckedMatrix, weights: Array, means: Array | None = None, room: float = np.inf
 ) -> Design:
     """Make the design of X, which is (rows, features), with `weights` (rows,).
 
@@ -28,7 +28,7 @@ def design_of(
     """
     if isinstance(X, Features):
         return ImputedDesign(X, weights, means)
-    if means is None and has_gaps(X):
+    if means is None and has_missing_values(X):
         means = _observed_means(X, weights)
     if means is not None:
         X = _impute(X, means)
@@ -125,14 +125,14 @@ class SparseDesign(Design):
         return np.vstack([(left_block[part] @ weighted_right).toarray() for part in parts])
 
 
-def has_gaps(X: Matrix) -> bool:
+def has_missing_values(X: Matrix) -> bool:
     """Say whether a dense or sparse matrix has any missing value."""
     values = X if isinstance(X, np.ndarray) else X.data
     # The minimum is NaN if any value is, and needs no mask as large as X.
     return values.dtype.kind == "f" and values.size > 0 and bool(np.isnan(values.min()))
 
 
-def filled(X: Checked, means: Array) -> Checked:
+def filled(X: CheckedMatrix, means: Array) -> CheckedMatrix:
     """Replace a matrix's missing values by `means` (features,), leaving X itself unchanged.
 
     `Features` are returned as they are, since their design imputes as it reads.
@@ -142,7 +142,7 @@ def filled(X: Checked, means: Array) -> Checked:
 
 def _impute(X: Matrix, means: Array) -> Matrix:
     """Give a copy in which missing values take `means` (features,), or X if none is missing."""
-    if not has_gaps(X):
+    if not has_missing_values(X):
         return X
     if isinstance(X, np.ndarray):
         return np.where(np.isnan(X), means, X)

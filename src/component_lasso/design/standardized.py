@@ -22,7 +22,7 @@ from component_lasso.features.ranges import Ranges
 from component_lasso.runtime.arrays import Array, chunks, tiles
 
 # A column whose standard deviation is below this share of its mean varies only by rounding.
-CONSTANT_SPREAD = 1e-13
+CONSTANT_RELATIVE_STD = 1e-13
 # Inner products are summed over bands of this many rows, which bounds their memory.
 BAND_ROWS = 2048
 # A column's scale must be at least this share of its standard deviation in the rows to be
@@ -48,7 +48,7 @@ class Standardized:
         deviation = np.sqrt(variance)
         if not np.isfinite(deviation).all():
             raise ValueError("X holds values too large to square. Rescale those columns.")
-        varies = deviation > CONSTANT_SPREAD * np.abs(mean + design.origin)
+        varies = deviation > CONSTANT_RELATIVE_STD * np.abs(mean + design.origin)
         inverse_scale = np.divide(1, deviation, out=np.zeros_like(deviation), where=varies)
         return cls(design, rows, weights, mean=mean, inverse_scale=inverse_scale)
 
@@ -166,7 +166,7 @@ class Standardized:
         return self.design.products(features, self.padded(self.weights[None]))[:, 0]
 
 
-def least_scales(deviation: Array, expected: Array) -> Array:
+def minimum_scales(deviation: Array, expected: Array) -> Array:
     """Give the smallest scale by which each column may safely be divided.
 
     `deviation` is each column's standard deviation in the training rows, and `expected` is that in

@@ -30,14 +30,13 @@ from component_lasso.estimators import (
 )
 from component_lasso.estimators.labelled import column_labels, in_feature_order, row_labels
 from component_lasso.estimators.linear_predictor import linear_predictor
-from component_lasso.estimators.markers import are_marker_calls as are_marker_calls  # re-exported
 from component_lasso.estimators.markers import ranges_of
-from component_lasso.estimators.training import ALONE, Context, FitArguments, PreparedData
+from component_lasso.estimators.training import STANDALONE, Context, FitArguments, PreparedData
 from component_lasso.families.base import Family
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import find_markers
 from component_lasso.features.kinds import kind_of
-from component_lasso.features.named import Checked, Features, MatrixLike
+from component_lasso.features.named import CheckedMatrix, Features, MatrixLike
 from component_lasso.models.alarms import warn_if_read_otherwise, warn_of_wild_counts
 from component_lasso.models.fitted import check_takes_covariates
 from component_lasso.models.footprint import novelty
@@ -156,7 +155,7 @@ class Base(BaseEstimator):
 
     # What `Fixed` and `Tuned` define.
 
-    def _fit(self, samples: FitArguments, context: Context = ALONE) -> object:
+    def _fit(self, samples: FitArguments, context: Context = STANDALONE) -> object:
         """Fit the model. Every public `fit` calls this, and so do larger analyses."""
         raise NotImplementedError
 
@@ -224,7 +223,7 @@ class Base(BaseEstimator):
             budget=budget,
         )
 
-    def _checked_training_data(self, samples: FitArguments) -> tuple[Checked, Outcome]:
+    def _checked_training_data(self, samples: FitArguments) -> tuple[CheckedMatrix, Outcome]:
         """Check X and the outcome, and remember their form, which new data must have too."""
         X = inputs.checked_matrix(self, samples.X, self.impute, reset=True)
         outcome = self._outcome(samples, X.shape[0], reset=True)
@@ -249,7 +248,7 @@ class Base(BaseEstimator):
         """Give a setting that has a value for each feature, in the order of the training X."""
         return in_feature_order(name, getattr(self, name), self._column_labels)
 
-    def _fit_size(self, X: Checked, outcome: Outcome, steps: list[str]) -> FitSize:
+    def _fit_size(self, X: CheckedMatrix, outcome: Outcome, steps: list[str]) -> FitSize:
         """Gather all that the memory of this fit depends on."""
         size = replace(inputs.fit_size(X, steps), n_outputs=self._family().n_outputs)
         return self._size_with_settings(size, int(np.count_nonzero(outcome.weights)))
@@ -399,11 +398,11 @@ class Base(BaseEstimator):
         prepared = self._preprocessed_new_data(X)
         return novelty(self._schema, self._footprint, prepared)
 
-    def _preprocessed_new_data(self, X: MatrixLike) -> Checked:
+    def _preprocessed_new_data(self, X: MatrixLike) -> CheckedMatrix:
         raw = self._checked_new_data(X)
         return preprocessed(self._schema, raw)
 
-    def _checked_new_data(self, X: MatrixLike) -> Checked:
+    def _checked_new_data(self, X: MatrixLike) -> CheckedMatrix:
         check_is_fitted(self)
         return inputs.checked_matrix(self, X, self.impute)
 

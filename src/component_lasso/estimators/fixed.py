@@ -16,7 +16,7 @@ from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import parameters
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.preprocess import is_auto
-from component_lasso.estimators.training import ALONE, Context, FitArguments
+from component_lasso.estimators.training import STANDALONE, Context, FitArguments
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.budget import FitSize
@@ -79,7 +79,7 @@ class Fixed(Base):
         self._fit(FitArguments(X, y, sample_weight))
         return self
 
-    def _fit(self, samples: FitArguments, context: Context = ALONE) -> None:
+    def _fit(self, samples: FitArguments, context: Context = STANDALONE) -> None:
         """Prepare the data, take the paper's three steps, and store the model."""
         alpha = parameters.number("alpha", self.alpha, 0)
         l1_ratio, recombination = self._penalty()

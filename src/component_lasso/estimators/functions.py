@@ -16,7 +16,7 @@ from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.given_names import feature_names_of, given_component_names
 from component_lasso.estimators.labelled import column_labels, in_feature_order
 from component_lasso.estimators.records import fixed_class
-from component_lasso.estimators.training import ALONE, FitArguments
+from component_lasso.estimators.training import STANDALONE, FitArguments
 from component_lasso.features.named import MatrixLike
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.workers import Client, Workers
@@ -198,7 +198,9 @@ def component_lasso_path(
     estimator = fixed_class(family)(**settings)
     l1_ratio, _ = estimator._penalty()
     with estimator._workers() as workers:
-        training = estimator._training(FitArguments(X, y, sample_weight, offset), workers, ALONE)
+        training = estimator._training(
+            FitArguments(X, y, sample_weight, offset), workers, STANDALONE
+        )
         problem = training.problem()
         requested, min_ratio = parameters.checked_alphas(alphas, alpha_min_ratio)
         grid, _ = alpha_grid([problem], l1_ratio, requested, min_ratio)

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
-from component_lasso.design.arrays import design_of, has_gaps
+from component_lasso.design.arrays import design_of, has_missing_values
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import parameters
 from component_lasso.estimators.masks import has_masked_values, masked_as_nan, refuse_masked
-from component_lasso.features.named import Checked, Features, MatrixLike
+from component_lasso.features.named import CheckedMatrix, Features, MatrixLike
 from component_lasso.features.replicates import fold_groups
 from component_lasso.models.spectra import are_for_spectra
 from component_lasso.runtime.arrays import Array
@@ -35,7 +35,7 @@ _CHECKS = {"accept_sparse": ["csr", "csc"], "dtype": _KEPT_TYPES, "ensure_all_fi
 
 def checked_matrix(
     estimator: BaseEstimator | None, X: MatrixLike, impute: object, *, reset: bool = False
-) -> Checked:
+) -> CheckedMatrix:
     """Give X as an array, a sparse matrix or `Features`, with gaps only if they will be imputed.
 
     With `reset`, the estimator learns the number and the names of the columns. Without it, they are
@@ -85,15 +85,15 @@ def _first_text(X: MatrixLike) -> tuple[object, str] | None:
     return None
 
 
-def check_gaps(X: Checked, impute: object) -> None:
+def check_gaps(X: CheckedMatrix, impute: object) -> None:
     """Refuse missing values unless they are to be imputed, as those of `Features` always are."""
     if impute is not None:
         parameters.option("impute", impute, ["mean"])
-    elif not isinstance(X, Features) and has_gaps(X):
+    elif not isinstance(X, Features) and has_missing_values(X):
         raise ValueError('X contains NaN. Give impute="mean" to fill gaps with the training means.')
 
 
-def fit_size(X: Checked, steps: Sequence[str] = ()) -> FitSize:
+def fit_size(X: CheckedMatrix, steps: Sequence[str] = ()) -> FitSize:
     """Say how large X is, and what a fit with these preprocessing steps holds of it in memory."""
     is_dense = isinstance(X, np.ndarray | Features)
     # Logarithms keep a sparse matrix sparse, whereas the steps for spectra make it dense.
@@ -105,16 +105,16 @@ def fit_size(X: Checked, steps: Sequence[str] = ()) -> FitSize:
     return FitSize(shape=X.shape, held_bytes=held_bytes, is_copied=is_copied)
 
 
-def _held_bytes(X: Checked) -> int:
+def _held_bytes(X: CheckedMatrix) -> int:
     """Count what a fit holds of the values, and cannot move to disk. An array is the caller's."""
     if isinstance(X, Features):
         return sum(block.bytes_in_memory for block in X.blocks)
     if isinstance(X, np.ndarray):
-        return _IMPUTATION_BYTES * X.size if has_gaps(X) else 0
+        return _IMPUTATION_BYTES * X.size if has_missing_values(X) else 0
     return _SPARSE_BYTES * X.nnz
 
 
-def standardized(X: Checked, weights: Array, room: float = np.inf) -> Standardized:
+def standardized(X: CheckedMatrix, weights: Array, room: float = np.inf) -> Standardized:
     """Standardise X over the rows whose (rows,) weight is not 0.
 
     A copy of X that would take more than `room` bytes goes to disk.
@@ -151,7 +151,7 @@ def row_weights(sample_weight: ArrayLike | None, n_rows: int) -> Array:
     return weights
 
 
-def row_groups(groups: ArrayLike | None, X: Checked) -> Array | None:
+def row_groups(groups: ArrayLike | None, X: CheckedMatrix) -> Array | None:
     """Give each row's group, or None. Rows of `Features` that share an ID are in one group."""
     refuse_masked(groups=groups)
     if groups is not None and np.shape(groups) != X.shape[:1]:

@@ -1,7 +1,7 @@
 """The linear predictor of a fitted model, for an X in any of the forms that estimators take."""
 
 from component_lasso.design.arrays import filled
-from component_lasso.features.named import Checked
+from component_lasso.features.named import CheckedMatrix
 from component_lasso.models.kernels import Blend
 from component_lasso.models.matching import kernel_part, multiply, preprocessed
 from component_lasso.models.schema import Schema
@@ -13,7 +13,7 @@ def linear_predictor(
     coef: Array,
     intercept: Array,
     blend: Blend | None,
-    raw: Checked,
+    raw: CheckedMatrix,
     *,
     checks: bool,
 ) -> Array:

@@ -11,14 +11,14 @@ import numpy as np
 from component_lasso.design.standardized import Standardized, lacks_carriers
 from component_lasso.estimators.training import PreparedData
 from component_lasso.features.columns import Markers
-from component_lasso.features.named import Checked, Features, names_alleles
+from component_lasso.features.named import CheckedMatrix, Features, names_alleles
 from component_lasso.features.ranges import Ranges
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import examples, setting
 
 
-def ranges_of(X: Checked, matrix: Standardized, factors: Array) -> Ranges:
+def ranges_of(X: CheckedMatrix, matrix: Standardized, factors: Array) -> Ranges:
     """Measure each feature's lowest and highest value, and whether they are genotype calls.
 
     `matrix` is X standardised, and `factors` holds the (features,) penalty factors.

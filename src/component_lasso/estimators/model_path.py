@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from component_lasso.estimators.base import ALONE, FitArguments
+from component_lasso.estimators.base import STANDALONE, FitArguments
 from component_lasso.estimators.fixed import Fixed
 from component_lasso.estimators.functions import ComponentLassoPath, solve_path
 from component_lasso.estimators.given_names import feature_names_of, given_component_names
@@ -70,7 +70,9 @@ def path_through(
     l1_ratio, _ = estimator._penalty()
     samples = FitArguments(X, with_strata(y, strata), sample_weight, offset)
     with estimator._workers() as workers:
-        training = estimator._training(samples, workers, replace(ALONE, kind=record.schema.kind))
+        training = estimator._training(
+            samples, workers, replace(STANDALONE, kind=record.schema.kind)
+        )
         _check_classes(record, estimator)
         problem = training.problem()
         _warn_unless_training_data(record, training.matrix.deviation)

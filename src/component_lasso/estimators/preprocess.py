@@ -8,7 +8,7 @@ steps themselves are in models/spectra.py and models/counts.py.
 import numpy as np
 
 from component_lasso.features.kinds import FeatureKind
-from component_lasso.features.named import Checked, Features, names_alleles, with_values
+from component_lasso.features.named import CheckedMatrix, Features, names_alleles, with_values
 from component_lasso.models.counts import depths
 from component_lasso.models.spectra import (
     Preprocessing,
@@ -40,12 +40,14 @@ def is_auto(preprocess: object) -> bool:
     return np.ravel(np.array(preprocess, object)).tolist() == ["auto"]
 
 
-def chains_of(preprocess: object, X: Checked, kind: FeatureKind, factors: Array) -> list[list[str]]:
+def chains_of(
+    preprocess: object, X: CheckedMatrix, kind: FeatureKind, factors: Array
+) -> list[list[str]]:
     """List the chains that a value of `preprocess` stands for."""
     return chains_to_try(X, kind, factors) if is_auto(preprocess) else [checked_steps(preprocess)]
 
 
-def chains_to_try(X: Checked, kind: FeatureKind, factors: Array) -> list[list[str]]:
+def chains_to_try(X: CheckedMatrix, kind: FeatureKind, factors: Array) -> list[list[str]]:
     """List the chains that suit these data, the simplest first."""
     features = _treated_features(X, factors)
     values = _values(X)
@@ -70,7 +72,7 @@ def chains_to_try(X: Checked, kind: FeatureKind, factors: Array) -> list[list[st
 
 
 def chains_beside(
-    chosen: Preprocessing | None, X: Checked, kind: FeatureKind, factors: Array
+    chosen: Preprocessing | None, X: CheckedMatrix, kind: FeatureKind, factors: Array
 ) -> list[list[str]]:
     """List the other chains that a blend weighs.
 
@@ -84,7 +86,7 @@ def chains_beside(
 
 
 def learn(
-    steps: list[str], X: Checked, kind: FeatureKind, factors: Array, weights: Array
+    steps: list[str], X: CheckedMatrix, kind: FeatureKind, factors: Array, weights: Array
 ) -> Preprocessing | None:
     """Learn what the steps need from the training data, such as the mean spectrum for "msc".
 
@@ -105,7 +107,7 @@ def note_untreated(chain: Preprocessing, names: list[str], factors: Array) -> No
         note("not-preprocessed", f"Not preprocessed, as they name no wavelength: {listed}.")
 
 
-def applied(chain: Preprocessing | None, X: Checked) -> Checked:
+def applied(chain: Preprocessing | None, X: CheckedMatrix) -> CheckedMatrix:
     """Preprocess data whose columns are known to be the training data's."""
     if chain is None:
         return X
@@ -114,7 +116,7 @@ def applied(chain: Preprocessing | None, X: Checked) -> Checked:
     return chain.apply(X, range(X.shape[0]))
 
 
-def _treated_features(X: Checked, factors: Array) -> Array:
+def _treated_features(X: CheckedMatrix, factors: Array) -> Array:
     """Give the column numbers of the penalised features, which must not be genotypes."""
     if isinstance(X, Features) and any(map(names_alleles, X.variants)):
         raise ValueError(
@@ -124,5 +126,5 @@ def _treated_features(X: Checked, factors: Array) -> Array:
     return np.flatnonzero(factors)
 
 
-def _values(X: Checked) -> Matrix:
+def _values(X: CheckedMatrix) -> Matrix:
     return X.to_numpy() if isinstance(X, Features) else X

@@ -12,7 +12,7 @@ from component_lasso.design.imputed import ImputedDesign
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators.training import PreparedData
 from component_lasso.families.outcome import Outcome
-from component_lasso.features.named import Checked, Features
+from component_lasso.features.named import CheckedMatrix, Features
 from component_lasso.models.fitted import Origin
 from component_lasso.models.footprint import Footprint, footprint_of
 from component_lasso.models.schema import Schema
@@ -74,7 +74,7 @@ def training_footprint(training: PreparedData, problem: Problem, schema: Schema)
     return footprint_of(schema, training.X, problem.centred.rows, features)
 
 
-def training_origin(X: Checked) -> Origin:
+def training_origin(X: CheckedMatrix) -> Origin:
     """Record what was guessed about the files of X, if it was read from any."""
     if isinstance(X, Features) and X.guesses:
         return Origin(guesses=list(X.guesses))

@@ -9,7 +9,7 @@ from component_lasso.design.standardized import Standardized
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import Markers
 from component_lasso.features.kinds import FeatureKind
-from component_lasso.features.named import Checked, MatrixLike
+from component_lasso.features.named import CheckedMatrix, MatrixLike
 from component_lasso.features.ranges import Ranges
 from component_lasso.models.spectra import Preprocessing
 from component_lasso.runtime.arrays import Array
@@ -48,15 +48,15 @@ class Context:
     refits_baselines: bool = False
 
 
-ALONE = Context()  # of a fit that the user called directly
+STANDALONE = Context()  # of a fit that the user called directly
 
 
 @dataclass(frozen=True, kw_only=True)
 class PreparedData:
     """Checked training data, with the settings that do not vary in a search."""
 
-    raw: Checked  # (rows, features), before any preprocessing
-    X: Checked  # the same after it
+    raw: CheckedMatrix  # (rows, features), before any preprocessing
+    X: CheckedMatrix  # the same after it
     preprocessing: Preprocessing | None
     matrix: Standardized  # X standardised, over the rows that have weight
     kind: FeatureKind  # whether the features are markers, spectra and so on

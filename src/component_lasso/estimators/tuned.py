@@ -26,7 +26,7 @@ from component_lasso.estimators import (
 )
 from component_lasso.estimators.base import Base
 from component_lasso.estimators.scoring import scorer_of
-from component_lasso.estimators.training import ALONE, Context, FitArguments, PreparedData
+from component_lasso.estimators.training import STANDALONE, Context, FitArguments, PreparedData
 from component_lasso.estimators.validation import (
     ValidationSet,
     check_same_features,
@@ -272,7 +272,7 @@ class Tuned(Base):
     def _fit(
         self,
         samples: FitArguments,
-        context: Context = ALONE,
+        context: Context = STANDALONE,
         *,
         validation: FitArguments | None = None,
     ) -> Tuning:
@@ -462,7 +462,7 @@ class Tuned(Base):
         )
         # Classes that reach the end of that grid are separable. A smaller alpha would only make the
         # same predictions with more confidence.
-        is_harmless = is_default_grid and self._family().most_classes
+        is_harmless = is_default_grid and self._family().max_classes
         if result.ends_grid and not is_harmless:
             fit_warnings.warn_of_smallest_alpha(self.alpha_)
 

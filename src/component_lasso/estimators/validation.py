@@ -8,7 +8,7 @@ from component_lasso.design.arrays import design_of
 from component_lasso.estimators import preprocess
 from component_lasso.estimators.training import FitArguments, PreparedData
 from component_lasso.families.outcome import Outcome
-from component_lasso.features.named import Checked, Features, MatrixLike
+from component_lasso.features.named import CheckedMatrix, Features, MatrixLike
 from component_lasso.runtime.messages import warn_without_effect
 from component_lasso.search.folds import Folds, validation_fold
 
@@ -17,7 +17,7 @@ from component_lasso.search.folds import Folds, validation_fold
 class ValidationSet:
     """Checked validation samples."""
 
-    raw: Checked  # (rows, features), before any preprocessing
+    raw: CheckedMatrix  # (rows, features), before any preprocessing
     outcome: Outcome
 
     def as_fold(self, training: PreparedData) -> Folds:
@@ -45,7 +45,7 @@ def validation_arguments(
     return None
 
 
-def check_same_features(X_val: Checked, X: Checked) -> None:
+def check_same_features(X_val: CheckedMatrix, X: CheckedMatrix) -> None:
     """Refuse validation `Features` whose names or variants are not the training data's.
 
     scikit-learn has already checked the columns of an array or a data frame.

@@ -15,7 +15,7 @@ from sklearn.cross_decomposition import PLSRegression
 from sklearn.metrics.pairwise import euclidean_distances
 
 from component_lasso.blend.kernel_ridge import moments
-from component_lasso.design.standardized import least_scales
+from component_lasso.design.standardized import minimum_scales
 from component_lasso.estimators import preprocess
 from component_lasso.evaluation.dataset import Dataset
 from component_lasso.evaluation.evaluation_setup import EvaluationSetup
@@ -68,7 +68,9 @@ class Split:
         if setup.is_unscaled:  # only the covariates are scaled
             scales = np.where(factors > 0, scales > 0, scales)
         elif overall_std is not None and not chain:
-            scales = np.where(scales > 0, np.maximum(scales, least_scales(scales, overall_std)), 0)
+            scales = np.where(
+                scales > 0, np.maximum(scales, minimum_scales(scales, overall_std)), 0
+            )
         divisors = np.where(scales > 0, scales, np.inf)  # a constant column becomes 0
         return cls(
             X=np.nan_to_num(X - means) / divisors,

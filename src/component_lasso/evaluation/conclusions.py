@@ -35,7 +35,7 @@ def describe_null(family: type[Family], method: str) -> str:
         return "the covariates alone"
     if family.has_events:
         return "giving everyone the same risk"
-    return "guessing" if family.most_classes else "predicting the mean"
+    return "guessing" if family.max_classes else "predicting the mean"
 
 
 def clear_sign(scores: Scores, measure: str) -> int:

@@ -15,12 +15,14 @@ from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.arrays import filled
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, outcomes, parameters
-from component_lasso.estimators.base import Base, Context, FitArguments, are_marker_calls, ranges_of
+from component_lasso.estimators.base import Base
 from component_lasso.estimators.labelled import column_labels
 from component_lasso.estimators.linear_predictor import linear_predictor
+from component_lasso.estimators.markers import are_marker_calls, ranges_of
 from component_lasso.estimators.preprocess import is_auto
 from component_lasso.estimators.records import record_of
 from component_lasso.estimators.refitting import LinearTerms, fit_copy
+from component_lasso.estimators.training import Context, FitArguments
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.families import FAMILIES
 from component_lasso.families.base import Family
@@ -28,7 +30,7 @@ from component_lasso.families.cox import as_response
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import dense_columns, find_markers
 from component_lasso.features.kinds import FeatureKind, kind_of
-from component_lasso.features.named import Checked, Features, MatrixLike
+from component_lasso.features.named import CheckedMatrix, Features, MatrixLike
 from component_lasso.models.matching import preprocessed
 from component_lasso.runtime.arrays import Array, Seed
 from component_lasso.search.folds import Splits, shuffled_folds
@@ -41,7 +43,7 @@ _N_OUTER_FOLDS = 5
 class Dataset:
     """Checked data of one family."""
 
-    X: Checked  # (rows, features)
+    X: CheckedMatrix  # (rows, features)
     y: Any  # as an estimator takes it
     outcome: Outcome  # y as the family takes it, with the weights and the offset
     groups: Array | None  # (rows,): rows with one value stay on one side of every split
@@ -222,7 +224,7 @@ def _response_of(name: str, y: ArrayLike, strata: ArrayLike | None) -> tuple[Fam
         raise ValueError("y is None. Give the outcomes.")
     if strata is not None and not family.has_events:
         raise ValueError("strata belongs to family='cox'. Leave it out, or give it as groups.")
-    if family.most_classes:
+    if family.max_classes:
         labels = outcomes.class_labels(y)
         classes = outcomes.classes_among(labels)
         return outcomes.family_for_classes(classes), labels, classes.searchsorted(labels)

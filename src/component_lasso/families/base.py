@@ -47,7 +47,7 @@ class Family:
     is_least_squares: ClassVar[bool] = False
     is_count: ClassVar[bool] = False  # so it takes an offset, and is best drawn on a log scale
     has_events: ClassVar[bool] = False  # y is (time, event), and the loss is not a sum over rows
-    most_classes: ClassVar[float] = 0  # how many classes y may have; 0 if it has none
+    max_classes: ClassVar[float] = 0  # how many classes y may have; 0 if it has none
 
     classes: tuple[object, ...] = ()  # the labels to which the class indices in y refer
 

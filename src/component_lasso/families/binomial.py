@@ -13,7 +13,7 @@ class Binomial(Family):
     name = "binomial"
     agreement_name = "auc"
     chance = 0.5
-    most_classes = 2.0
+    max_classes = 2.0
 
     def prediction(self, predictor: Array) -> Array:
         """Give the index of each row's likeliest class."""

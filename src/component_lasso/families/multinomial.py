@@ -11,7 +11,7 @@ class Multinomial(Binomial):
     """y holds class indices. Every class has a linear predictor, with no reference class."""
 
     name = "multinomial"
-    most_classes = np.inf
+    max_classes = np.inf
 
     @property
     def n_outputs(self) -> int:

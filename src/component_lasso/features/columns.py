@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from component_lasso.features.named import Checked, Features, names_alleles
+from component_lasso.features.named import CheckedMatrix, Features, names_alleles
 from component_lasso.features.ranges import Ranges
 from component_lasso.runtime.arrays import Array, spaced, tiles
 
@@ -14,7 +14,7 @@ _MAX_IMPUTED_SHARE = 0.25
 _N_SAMPLED_MARKERS = 200
 
 
-def dense_columns(X: Checked, features: Array) -> Array:
+def dense_columns(X: CheckedMatrix, features: Array) -> Array:
     """Copy the columns with these indices as (rows, features) floats, with NaN where missing."""
     if isinstance(X, Features):
         return X.to_numpy(features)
@@ -29,7 +29,7 @@ class Markers(NamedTuple):
     possible: Array  # also any column of a table of dosages, where a measurement would look alike
 
 
-def find_markers(X: Checked, ranges: Ranges) -> Markers:
+def find_markers(X: CheckedMatrix, ranges: Ranges) -> Markers:
     """Tell markers from measurements that happen to lie within the range of the genotype calls.
 
     `ranges` has the lowest and highest value of each column of X. A column in that range is clearly
@@ -66,7 +66,7 @@ def find_markers(X: Checked, ranges: Ranges) -> Markers:
     return Markers(known=known, possible=known)
 
 
-def _count_fractions(X: Checked, features: Array) -> tuple[Array, Array]:
+def _count_fractions(X: CheckedMatrix, features: Array) -> tuple[Array, Array]:
     """Count each feature's distinct values that are not whole, and give their share of the rows."""
     counts = np.zeros(features.size)
     shares = np.zeros(features.size)

@@ -14,7 +14,7 @@ from typing import Literal
 import numpy as np
 
 from component_lasso.features.headings import NAMED_BAND
-from component_lasso.features.named import Checked, Features, names_alleles
+from component_lasso.features.named import CheckedMatrix, Features, names_alleles
 from component_lasso.features.names import has_unit, wavelength
 from component_lasso.features.ranges import CODINGS, Ranges
 from component_lasso.runtime.arrays import Array, spaced
@@ -53,7 +53,7 @@ class FeatureKind:
         return words.get(self.name, self.name)
 
 
-def kind_of(X: Checked, names: Sequence[str] | None) -> FeatureKind:
+def kind_of(X: CheckedMatrix, names: Sequence[str] | None) -> FeatureKind:
     """Judge the kind of X (rows, features), whose columns may have `names`. Ignore covariates."""
     no_axis = np.full(X.shape[1], np.nan)
     n_covariates = X.n_covariate_columns if isinstance(X, Features) else 0
@@ -87,7 +87,7 @@ def kind_of(X: Checked, names: Sequence[str] | None) -> FeatureKind:
     return FeatureKind("other", axis)
 
 
-def _is_spectrum(X: Checked, names: Sequence[str], *, axis: Array, values: Array) -> bool:
+def _is_spectrum(X: CheckedMatrix, names: Sequence[str], *, axis: Array, values: Array) -> bool:
     """Say whether features whose names are rising or falling numbers are points of a spectrum.
 
     Sorted gene IDs and marker positions are such names too, so more evidence is needed. `axis`
@@ -161,7 +161,7 @@ def _are_column_numbers(points: Array) -> bool:
 # Evidence from the values.
 
 
-def _subsample(X: Checked, features: Array) -> Array:
+def _subsample(X: CheckedMatrix, features: Array) -> Array:
     """Give the columns with these indices, for evenly spaced rows, as (rows, features) floats."""
     rows = spaced(np.arange(X.shape[0]), _MAX_SAMPLED_ROWS)
     if isinstance(X, Features):
@@ -197,7 +197,7 @@ def _are_counts(values: Array) -> bool:
     return bool(np.mean(nonzero < 0) <= _MAX_NEGATIVE_SHARE) and are_whole(nonzero)
 
 
-def _is_smooth(X: Checked, axis: Array) -> bool:
+def _is_smooth(X: CheckedMatrix, axis: Array) -> bool:
     """Say whether adjacent features in the middle of the axis are highly correlated."""
     on_axis = np.flatnonzero(~np.isnan(axis))
     start = (on_axis.size - _N_ADJACENT_POINTS) // 2

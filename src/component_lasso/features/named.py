@@ -172,7 +172,7 @@ class Features:
 
 # What a user may give as X, and what it is once the input has been checked.
 MatrixLike = ArrayLike | Matrix | Features
-Checked = Matrix | Features
+CheckedMatrix = Matrix | Features
 
 
 class NotReadError(LookupError):
@@ -266,7 +266,9 @@ def stored(values: Array) -> PackedCalls | Array:
     return PackedCalls.joined(packed_tiles) if packed_tiles else np.ascontiguousarray(values)
 
 
-def looked_up(codes: Array, rows: Array, lookups: Array, choices: Array) -> PackedCalls | Array:
+def translated_codes(
+    codes: Array, rows: Array, lookups: Array, choices: Array
+) -> PackedCalls | Array:
     """Translate a table's coded cells into (features, samples) values for a block.
 
     `codes` (table columns, samples) has a small integer for each cell. Each row of `lookups`

@@ -13,19 +13,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from component_lasso.features.columns import dense_columns
-from component_lasso.features.named import Checked
+from component_lasso.features.named import CheckedMatrix
 from component_lasso.features.replicates import connected_codes, first_rows
 from component_lasso.runtime.arrays import Array, chunks, spaced
 
 # With fewer samples than this there is nothing to learn a usual distance from, or to hold out.
-FEWEST_SAMPLES = 10
+MIN_SAMPLES_TO_COMPARE = 10
 # The significance level of the tests that give a warning, other than the test for gaps.
-FALSE_ALARMS = 0.001
+FALSE_ALARM_RATE = 0.001
 
 # Bounds on memory and time.
 _MAX_FEATURES = 1000  # on which distances are measured
 _MAX_VALUES = 10_000_000  # of those features, over all rows
-_MOST_PAIRS = 400_000_000  # of rows, whose distances are computed
+_MAX_PAIRS = 400_000_000  # of rows, whose distances are computed
 _PAIRS_PER_BATCH = 1 << 20
 _MIN_BATCH_ROWS = 64
 _MIN_NEIGHBOURS = 40  # kept for each row
@@ -64,7 +64,7 @@ class Neighbourhood:
         neighbours, distances = _nearest_neighbours(values, n_neighbours)
         return cls(values, neighbours, distances)
 
-    def set_apart(self, gap: float) -> tuple[Array, Array]:
+    def isolated_sets(self, gap: float) -> tuple[Array, Array]:
         """Find the sets of rows that are at most `gap` times as far apart as from any other row.
 
         The results are both (rows,): a code for each row's set, which is usually the row alone, and
@@ -118,7 +118,7 @@ class Neighbourhood:
         is_in_group = codes[self.neighbours] == codes[:, None]
         return float(np.sum(is_in_group & is_counted) / max(is_counted.sum(), 1))
 
-    def relative_spread(self, codes: Array) -> float:
+    def relative_distance(self, codes: Array) -> float:
         """Give the typical distance within groups, by `codes`, over that between any rows."""
         first_of_group = first_rows(codes)[codes]
         later_rows = np.flatnonzero(first_of_group != np.arange(codes.size))
@@ -151,7 +151,7 @@ class Neighbourhood:
         if n_wins <= _MIN_WIN_SHARE * n_trials:
             return False
         p_value = bdtrc(n_wins - 1, n_trials, 0.5)  # of at least so many wins
-        return bool(p_value < FALSE_ALARMS)
+        return bool(p_value < FALSE_ALARM_RATE)
 
     def far_rows(self) -> Array:
         """Give the indices of the rows that are far from all others, the farthest first."""
@@ -163,7 +163,7 @@ class Neighbourhood:
         return np.argsort(-distance, kind="stable")[:n_outliers]
 
 
-def neighbourhoods(X: Checked, features: Array) -> list[Neighbourhood]:
+def neighbourhoods(X: CheckedMatrix, features: Array) -> list[Neighbourhood]:
     """Find the neighbours of X's rows, on evenly spaced columns among the indices `features`.
 
     The first result is for the values as they are. Where it matters, a second is for them without
@@ -173,7 +173,7 @@ def neighbourhoods(X: Checked, features: Array) -> list[Neighbourhood]:
     """
     n_rows = X.shape[0]
     raw = dense_columns(X, spaced(features, min(_MAX_FEATURES, _MAX_VALUES // n_rows + 1)))
-    if n_rows < FEWEST_SAMPLES:
+    if n_rows < MIN_SAMPLES_TO_COMPARE:
         return []
     scaled = _scaled_by_range(raw)
     if scaled.size == 0:
@@ -264,7 +264,7 @@ def _nearest_neighbours(values: Array, n_neighbours: int) -> tuple[Array, Array]
     direction = np.random.default_rng(0).normal(size=n_features)
     order = np.argsort(np.nan_to_num(values) @ direction, kind="stable")
     mean_squares = _MeanSquaredDifferences(values[order])
-    half_window = max(_MOST_PAIRS // n_rows, n_neighbours + 1)
+    half_window = max(_MAX_PAIRS // n_rows, n_neighbours + 1)
     window_size = min(n_rows, 2 * half_window)
     batch_size = min(max(_PAIRS_PER_BATCH // window_size, _MIN_BATCH_ROWS), half_window)
 

@@ -121,17 +121,17 @@ def _open_only_member(archive: zipfile.ZipFile, path: Path) -> IO[bytes]:
 
 
 @contextmanager
-def on_disk(path: Path, knows_gzip: bool = False, limit: int | None = None) -> Iterator[Path]:
+def on_disk(path: Path, reads_gzip: bool = False, limit: int | None = None) -> Iterator[Path]:
     """Give the path of the uncompressed file, for a library that cannot read from a stream.
 
     A compressed file is unpacked to a temporary one, unless it is gzip and the library
-    `knows_gzip`. `limit` is the most bytes that the result may have.
+    `reads_gzip`. `limit` is the most bytes that the result may have.
     """
     if limit is not None:
         check_size(path, existing_file(path).stat().st_size, limit)
     with unpacked(path) as stream, ExitStack() as stack:
         is_plain = isinstance(stream, io.BufferedReader)
-        if is_plain or (knows_gzip and isinstance(stream, gzip.GzipFile)):
+        if is_plain or (reads_gzip and isinstance(stream, gzip.GzipFile)):
             readable_path = path
         else:
             folder = stack.enter_context(tempfile.TemporaryDirectory())

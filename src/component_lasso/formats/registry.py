@@ -31,7 +31,7 @@ from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.spectra import folder, jcamp
 from component_lasso.formats.tables import delimited, gct, geo, parquet, workbook
 from component_lasso.formats.tables.headers import table_in
-from component_lasso.formats.tables.in_rows import turned_over
+from component_lasso.formats.tables.in_rows import transpose_table
 from component_lasso.formats.tables.numbers import looks_numeric
 from component_lasso.formats.tables.sheet import Sheet, split
 from component_lasso.formats.tables.table import Table
@@ -182,7 +182,7 @@ def read_file(path: Path, options: ReadOptions) -> Genotypes | Table:
     table = replace(table_in(sheet, path, options), traits=sheet.traits)
     if sheet.first_sample is None:
         return table
-    return turned_over(table, sheet.first_sample)
+    return transpose_table(table, sheet.first_sample)
 
 
 def refuse_loose_spectra(paths: list[Path], options: ReadOptions) -> None:
@@ -210,7 +210,7 @@ def _is_one_spectrum(sheet: Sheet) -> bool:
     return len(filled) == 2 and all(map(looks_numeric, filled))
 
 
-def warn_of_idle_options(data: Paths, outcomes: PathLike | None, options: ReadOptions) -> None:
+def warn_of_unused_options(data: Paths, outcomes: PathLike | None, options: ReadOptions) -> None:
     """Warn of each option that was given, and has no effect on any of the files that it is for."""
     data_files = as_paths(data)
     outcome_files = [] if outcomes is None else [Path(outcomes)]

@@ -30,7 +30,7 @@ _WILD_STDS = 3
 _WILD_COUNT_RATIO = 3
 
 
-def witnesses(schema: Schema) -> Array:
+def monitored_features(schema: Schema) -> Array:
     """Give evenly spaced features that varied in training, whether the model uses them or not.
 
     They are checked beside the used ones, which may be too few to show another coding or unit.
@@ -46,7 +46,7 @@ def warn_if_unlike(schema: Schema, coef: Array, used: Array, data: NewData) -> N
     used = used[schema.scales[used] > 0]
     if used.size == 0 or len(data.ids) == 0:
         return
-    features = np.union1d(spaced(used, _MOST_FEATURES), witnesses(schema))
+    features = np.union1d(spaced(used, _MOST_FEATURES), monitored_features(schema))
     rows = spaced(np.arange(len(data.ids)), _MOST_SAMPLES)
     values = data.read(features, rows)
 

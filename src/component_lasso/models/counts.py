@@ -12,7 +12,7 @@ import numpy as np
 
 from component_lasso.features.columns import dense_columns
 from component_lasso.features.kinds import are_whole
-from component_lasso.features.named import Checked
+from component_lasso.features.named import CheckedMatrix
 from component_lasso.runtime.arrays import Array, Matrix, spaced, tiles
 from component_lasso.runtime.messages import Part, warn
 from component_lasso.runtime.wording import examples, setting
@@ -33,7 +33,7 @@ class CountScale(NamedTuple):
     highest_depth: float
 
 
-def depths(X: Checked, features: Array) -> Array:
+def depths(X: CheckedMatrix, features: Array) -> Array:
     """Give the totals of the features with these numbers, in up to 1,000 evenly spaced samples."""
     samples = X[spaced(np.arange(X.shape[0]), _MOST_SAMPLES)]
     subtotals = [

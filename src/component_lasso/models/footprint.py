@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from component_lasso.features.named import Checked, Features
+from component_lasso.features.named import CheckedMatrix, Features
 from component_lasso.features.names import are_row_numbers
 from component_lasso.features.replicates import codes_of
 from component_lasso.models.matching import reader_of
@@ -57,7 +57,7 @@ class Footprint:
     ids: Array  # hashed and sorted
 
 
-def footprint_of(schema: Schema, X: Checked, rows: Array, features: Array) -> Footprint:
+def footprint_of(schema: Schema, X: CheckedMatrix, rows: Array, features: Array) -> Footprint:
     """Summarise the training `rows` of the preprocessed X, on some of these `features`."""
     features = spaced(features, _MOST_FEATURES)
     # Scaled to unit variance, a rare allele would make every carrier an outlier.
@@ -86,7 +86,7 @@ def footprint_of(schema: Schema, X: Checked, rows: Array, features: Array) -> Fo
     )
 
 
-def novelty(schema: Schema, footprint: Footprint | None, data: Checked) -> Array:
+def novelty(schema: Schema, footprint: Footprint | None, data: CheckedMatrix) -> Array:
     """Give each sample's largest distance as a multiple of its limit, so above 1 is unusual."""
     if footprint is None:
         raise ValueError(

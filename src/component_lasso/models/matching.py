@@ -13,7 +13,7 @@ from itertools import compress
 
 import numpy as np
 
-from component_lasso.features.named import Checked, Features, from_array
+from component_lasso.features.named import CheckedMatrix, Features, from_array
 from component_lasso.models.alarms import warn_if_unlike
 from component_lasso.models.kernels import Blend, features_in_use, in_batches
 from component_lasso.models.matched_features import MatchedFeatures
@@ -25,12 +25,14 @@ from component_lasso.runtime.messages import note, warn
 from component_lasso.runtime.wording import examples, setting
 
 
-def reader_of(schema: Schema, data: Checked) -> NewData:
+def reader_of(schema: Schema, data: CheckedMatrix) -> NewData:
     """Wrap the data, so that they can be read by the model's feature numbers."""
     return MatchedFeatures(schema, data) if isinstance(data, Features) else ArrayData(data)
 
 
-def preprocessed(schema: Schema, data: Checked, min_overlap: float | None = None) -> Checked:
+def preprocessed(
+    schema: Schema, data: CheckedMatrix, min_overlap: float | None = None
+) -> CheckedMatrix:
     """Apply the model's preprocessing, if it has any, and so give what its coefficients expect."""
     chain = schema.preprocessing
     if chain is None:
@@ -58,7 +60,7 @@ def preprocessed(schema: Schema, data: Checked, min_overlap: float | None = None
 def multiply(
     schema: Schema,
     coef: Array,
-    data: Checked,
+    data: CheckedMatrix,
     min_overlap: float | None = None,
     *,
     checks: bool,
@@ -112,7 +114,7 @@ def _multiply_matched(
 
 
 def kernel_part(
-    schema: Schema, blend: Blend | None, raw: Checked, *, checks: bool
+    schema: Schema, blend: Blend | None, raw: CheckedMatrix, *, checks: bool
 ) -> Array | float:
     """Give what a blend's kernels add to the linear predictor, as (rows, outputs)."""
     if blend is None:

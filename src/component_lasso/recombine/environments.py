@@ -9,7 +9,7 @@ record. `related` is the environments' correlation matrix.
 import numpy as np
 from scipy.optimize import nnls
 
-from component_lasso._core import PRIOR_SPREAD
+from component_lasso._core import PRIOR_RELATIVE_STD
 from component_lasso.runtime.arrays import Array
 
 # No combination of environments is taken to be known better than this share of one's variance.
@@ -81,8 +81,8 @@ def borrowing_weights(predictors: Array, response: Array, environment: int) -> A
     n_fits = predictors.shape[1]
     prior_mean = np.eye(n_fits)[environment]
     n_others = n_fits - 2
-    prior_std = np.full(n_fits, PRIOR_SPREAD / np.sqrt(n_others))
-    prior_std[[environment, -1]] = PRIOR_SPREAD
+    prior_std = np.full(n_fits, PRIOR_RELATIVE_STD / np.sqrt(n_others))
+    prior_std[[environment, -1]] = PRIOR_RELATIVE_STD
     noise_std = max(np.sqrt(np.mean((response - predictors[:, environment]) ** 2)), 1e-8)
     # The prior enters the least squares as one more row for each weight.
     prior_rows = noise_std / prior_std

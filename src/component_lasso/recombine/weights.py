@@ -33,7 +33,7 @@ class Goal(NamedTuple):
 
     loss: Loss
     tol: float
-    most_sweeps: int
+    max_sweeps: int
     guard: float = 0.0  # the strength of a penalty on moving the linear predictor from the null's
     # The variance of a row's residual over the number of rows. If it is above 0, a cut's weights
     # get a normal prior around their best common value.

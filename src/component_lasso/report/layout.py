@@ -10,7 +10,7 @@ _WIDTH = 100  # of a paragraph, in characters
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # all but the newline
 
 
-class Block(NamedTuple):
+class Passage(NamedTuple):
     """A table, a paragraph, or a table with a paragraph that explains it."""
 
     rows: Sequence[Sequence[str]] = ()
@@ -39,31 +39,31 @@ def table_lines(rows: Sequence[Sequence[str]]) -> list[str]:
     return lines
 
 
-def as_text(blocks: Iterable[Block]) -> str:
-    """Lay out the blocks that are not empty, with a blank line between them."""
+def as_text(passages: Iterable[Passage]) -> str:
+    """Lay out the passages that are not empty, with a blank line between them."""
     texts = []
-    for block in blocks:
-        paragraph = textwrap.wrap(printable(block.text), _WIDTH, break_on_hyphens=False)
-        if lines := table_lines(block.rows) + paragraph:
+    for passage in passages:
+        paragraph = textwrap.wrap(printable(passage.text), _WIDTH, break_on_hyphens=False)
+        if lines := table_lines(passage.rows) + paragraph:
             texts.append("\n".join(lines))
     return "\n\n".join(texts)
 
 
-def as_html(blocks: Iterable[Block]) -> str:
-    """Lay out the blocks as a fragment of a page. A notebook must not take names for formulas."""
+def as_html(passages: Iterable[Passage]) -> str:
+    """Lay out the passages as a fragment of a page. A notebook must not take names for formulas."""
     parts = []
-    for block in blocks:
-        if block.rows:
-            parts.append(_html_table(block))
-        if block.text:
-            parts.append(f"<p>{escape(block.text)}</p>")
+    for passage in passages:
+        if passage.rows:
+            parts.append(_html_table(passage))
+        if passage.text:
+            parts.append(f"<p>{escape(passage.text)}</p>")
     return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
 
 
-def _html_table(block: Block) -> str:
+def _html_table(passage: Passage) -> str:
     lines = []
-    for number, row in enumerate(block.rows):
-        tag = "th" if number == 0 and block.has_header else "td"
+    for number, row in enumerate(passage.rows):
+        tag = "th" if number == 0 and passage.has_header else "td"
         cells = (f'<{tag} style="text-align: left">{escape(cell)}</{tag}>' for cell in row)
         lines.append(f"<tr>{''.join(cells)}</tr>")
     return "<table>" + "\n".join(lines) + "</table>"

@@ -3,7 +3,7 @@
 from component_lasso.models.fitted import FittedModel
 from component_lasso.report import effect_tables, summary
 from component_lasso.report.accuracy_tables import accuracy_table, confusion_tables
-from component_lasso.report.layout import Block
+from component_lasso.report.layout import Passage
 from component_lasso.report.signals import signal_table, signals_note
 from component_lasso.report.verdict import findings
 
@@ -13,18 +13,18 @@ _FEW_DRIVERS = 3
 _MARGINS = "The ± is a 95% margin, and a range in brackets a 95% interval."
 
 
-def short_summary(record: FittedModel) -> list[Block]:
+def short_summary(record: FittedModel) -> list[Passage]:
     """Give the verdict, the signals, the accuracy and the first drivers."""
     return [
         *_verdict(record),
         _signals(record, _FEW_SIGNALS),
         *_accuracy(record),
         _drivers(record, _FEW_DRIVERS),
-        Block(text=summary.data_sentence(record)),
+        Passage(text=summary.data_sentence(record)),
     ]
 
 
-def whole_summary(record: FittedModel, count: int) -> list[Block]:
+def whole_summary(record: FittedModel, count: int) -> list[Passage]:
     """Give the settings and the tuning error too, and `count` signals, drivers and features."""
     features = effect_tables.top_features(record, count)
     return [
@@ -32,32 +32,32 @@ def whole_summary(record: FittedModel, count: int) -> list[Block]:
         _signals(record, max(count, _FEW_SIGNALS)),
         *_accuracy(record),
         _drivers(record, count),
-        Block(summary.data_facts(record) + summary.settings(record), has_header=False),
-        Block(summary.errors_by_size(record)),
-        Block(summary.members(record)),
-        Block(summary.borrowing(record)),
-        Block(features if len(features) > 1 else []),
+        Passage(summary.data_facts(record) + summary.settings(record), has_header=False),
+        Passage(summary.errors_by_size(record)),
+        Passage(summary.members(record)),
+        Passage(summary.borrowing(record)),
+        Passage(features if len(features) > 1 else []),
     ]
 
 
-def _verdict(record: FittedModel) -> list[Block]:
-    warnings = [Block(text=f"Warning: {text}") for text in record.study.get("doubts", [])]
-    return [Block(text=" ".join(findings(record))), *warnings]
+def _verdict(record: FittedModel) -> list[Passage]:
+    warnings = [Passage(text=f"Warning: {text}") for text in record.study.get("doubts", [])]
+    return [Passage(text=" ".join(findings(record))), *warnings]
 
 
-def _signals(record: FittedModel, count: int) -> Block:
-    return Block(signal_table(record, count), signals_note(record, count))
+def _signals(record: FittedModel, count: int) -> Passage:
+    return Passage(signal_table(record, count), signals_note(record, count))
 
 
-def _accuracy(record: FittedModel) -> list[Block]:
+def _accuracy(record: FittedModel) -> list[Passage]:
     if not (accuracy := accuracy_table(record)):
         return []
     tables = [accuracy, *confusion_tables(record)]
-    return [Block(table) for table in tables[:-1]] + [Block(tables[-1], _MARGINS)]
+    return [Passage(table) for table in tables[:-1]] + [Passage(tables[-1], _MARGINS)]
 
 
-def _drivers(record: FittedModel, count: int) -> Block:
+def _drivers(record: FittedModel, count: int) -> Passage:
     rows = effect_tables.drivers(record, count)
     if len(rows) == 1:  # a header alone
-        return Block(text=effect_tables.why_no_effects(record))
-    return Block(rows, effect_tables.effect_key(record) if "drivers" in record.study else "")
+        return Passage(text=effect_tables.why_no_effects(record))
+    return Passage(rows, effect_tables.effect_key(record) if "drivers" in record.study else "")

@@ -15,7 +15,7 @@ from component_lasso.estimators.records import estimator_of
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.evaluation.assessment import Assessment
 from component_lasso.evaluation.measures import calibration_measures
-from component_lasso.features.named import Checked
+from component_lasso.features.named import CheckedMatrix
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.matching import preprocessed
 from component_lasso.report import effect_tables, summary
@@ -45,7 +45,7 @@ _MOST_PANEL_FEATURES = 200
 
 
 def render_report(
-    record: FittedModel, X: Checked, results: dict[str, Assessment], notes: list[str]
+    record: FittedModel, X: CheckedMatrix, results: dict[str, Assessment], notes: list[str]
 ) -> str:
     """Give the page's HTML.
 
@@ -147,7 +147,7 @@ def _effect_parts(model: Tuned, record: FittedModel) -> dict[str, object]:
     }
 
 
-def _component_parts(model: Tuned, record: FittedModel, X: Checked) -> dict[str, object]:
+def _component_parts(model: Tuned, record: FittedModel, X: CheckedMatrix) -> dict[str, object]:
     """Give the template's variables on the components, which are empty if there is only one."""
     if record.component_weights.size <= 1:
         return {"structure": [], "components": effect_tables.leading_components(record, 0)}

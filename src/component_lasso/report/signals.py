@@ -15,7 +15,7 @@ _LEADING = 3  # the features that are named for a signal
 
 def unit_of(family: type[Family], positive_class: str | None) -> str:
     """Name the unit of the linear predictor."""
-    if family.most_classes:
+    if family.max_classes:
         return f"log odds of {positive_class}" if positive_class else "log odds"
     if family.has_events:
         return "log hazard"

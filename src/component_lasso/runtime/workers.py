@@ -46,12 +46,12 @@ Result = TypeVar("Result")
 _worker_threads: ContextVar[int] = ContextVar("worker_threads")
 
 
-def threads_at_hand(on_the_client: int) -> int:
+def available_threads(on_the_client: int) -> int:
     """Say how many threads this task's process may use: a Dask worker's, or else those given."""
     return _worker_threads.get(on_the_client)
 
 
-class With(NamedTuple):
+class ItemWithData(NamedTuple):
     """An item of a `TaskMap`, with further arguments for its task.
 
     Several items may need the same `data`, each of which a cluster is sent only once for the map.
@@ -80,7 +80,7 @@ def in_this_thread(shared: Item) -> TaskMap[Item]:
 
 def _arguments(item: object) -> tuple[object, ...]:
     """Give the arguments that follow the shared data in an item's task."""
-    return (item.item, *item.data) if isinstance(item, With) else (item,)
+    return (item.item, *item.data) if isinstance(item, ItemWithData) else (item,)
 
 
 @cache
@@ -142,7 +142,7 @@ def _run_remotely(task: _Parcel, *parcels: _Parcel) -> Any:
     _worker_threads.set(get_worker().state.nthreads)
     function, part, item, n_shared = task.contents
     data = [parcel.contents for parcel in parcels]
-    return _run_task(function, part, data[:n_shared], With(item, data[n_shared:]))
+    return _run_task(function, part, data[:n_shared], ItemWithData(item, data[n_shared:]))
 
 
 class _Cluster:

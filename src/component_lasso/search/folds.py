@@ -22,7 +22,7 @@ from component_lasso.design.standardized import Standardized, pooled_deviation
 from component_lasso.families.base import Family
 from component_lasso.families.losses import deviances
 from component_lasso.families.outcome import Outcome
-from component_lasso.features.named import Checked
+from component_lasso.features.named import CheckedMatrix
 from component_lasso.runtime.arrays import Array, Seed, spaced
 from component_lasso.runtime.memory import Budget
 from component_lasso.runtime.messages import warn
@@ -115,7 +115,7 @@ def standard_error(by_fold: Array, shares: Array) -> Array:
 
 
 def tuning_folds(
-    cv: Any, X: Checked, outcome: Outcome, family: Family, groups: Array | None, seed: Seed
+    cv: Any, X: CheckedMatrix, outcome: Outcome, family: Family, groups: Array | None, seed: Seed
 ) -> Splits:
     """Make the splits that `cv` stands for: a number of folds, a splitter, or the splits.
 

@@ -208,7 +208,7 @@ def ridge_if_separable(table: Table, folds: Folds) -> int | None:
     They then cannot tell a safe candidate from a lucky one, and ridge leans on no one feature.
     That halves the deviance on such data.
     """
-    has_classes = bool(folds.whole.family.most_classes)
+    has_classes = bool(folds.whole.family.max_classes)
     is_separable = table["mean_error"].min() * folds.size < ONE_MISTAKE
     is_ridge = (table["l1_ratio"] == 0) & (table["recombine"] == "none")
     if has_classes and is_separable and is_ridge.any():

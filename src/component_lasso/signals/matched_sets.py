@@ -23,7 +23,7 @@ _BY_CHANCE = 1e-3
 
 def as_matched_sets(data: Observations) -> Observations | None:
     """Give the data for conditional logistic regression, if the groups are matched sets."""
-    if data.groups is None or not data.family.most_classes:
+    if data.groups is None or not data.family.max_classes:
         return None
     rarer_class = 1 if np.mean(data.outcome.y) <= 0.5 else 0
     is_case = data.outcome.y == rarer_class

@@ -23,7 +23,7 @@ from component_lasso._core import EXPECTED, HISTORY, MARGIN, NEAR, VIOLATES
 from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array, positions_in, tiles
 from component_lasso.runtime.memory import empty_within
-from component_lasso.runtime.workers import TaskMap, threads_at_hand
+from component_lasso.runtime.workers import TaskMap, available_threads
 from component_lasso.solvers.components import (
     SMALL_COMPONENT,
     Components,
@@ -31,7 +31,7 @@ from component_lasso.solvers.components import (
     key_of,
     variable_of,
 )
-from component_lasso.solvers.kernel import Columns, Paths, Resources, Steps, WorkingSets
+from component_lasso.solvers.core_records import Columns, Paths, Resources, Steps, WorkingSets
 from component_lasso.solvers.problem import Problem
 from component_lasso.solvers.scan import (
     Limits,
@@ -399,5 +399,5 @@ def _resources(problem: Problem, largest_set: int) -> Resources:
     # Past twice the rows, a row of the Gram matrix is longer than a pass over the residual.
     max_useful = max(2 * problem.null.loss.offset.size, 2048)
     # On smaller data a solve is over before a helper thread could repay its start.
-    n_threads = threads_at_hand(problem.budget.n_threads) if problem.train.design.is_large else 1
+    n_threads = available_threads(problem.budget.n_threads) if problem.train.design.is_large else 1
     return Resources(gram_rows=min(within_memory, max_useful, largest_set), n_threads=n_threads)

@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from component_lasso.design.standardized import CONSTANT_SPREAD, Standardized
+from component_lasso.design.standardized import CONSTANT_RELATIVE_STD, Standardized
 from component_lasso.families.base import Family
 from component_lasso.families.losses import Loss, at_zero, loss_of
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
-from component_lasso.solvers.kernel import Precision, solve_ridge_block
+from component_lasso.solvers.core_records import Precision, solve_ridge_block
 
 # A singular value of the covariates below this share of the largest means that they are collinear.
 _COLLINEAR = 1e-7
@@ -92,7 +92,7 @@ class NullModel:
         """Set `coef`, `unit` and `loss` for least squares, from the orthonormal terms."""
         response = outcome.y - self.coef[:, 0] @ self.terms
         std = float(linalg.norm(response * np.sqrt(outcome.shares)))
-        if std > CONSTANT_SPREAD * np.abs(outcome.y).max():
+        if std > CONSTANT_RELATIVE_STD * np.abs(outcome.y).max():
             self.unit = std
         else:  # y varies only by rounding
             response = np.zeros_like(response)

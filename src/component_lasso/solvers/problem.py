@@ -14,13 +14,13 @@ import numpy as np
 
 from component_lasso.design.arrays import DenseDesign, design_of
 from component_lasso.design.base import Design
-from component_lasso.design.standardized import Standardized, least_scales, nearly_constant
+from component_lasso.design.standardized import Standardized, minimum_scales, nearly_constant
 from component_lasso.families.base import Family
 from component_lasso.families.losses import at_zero, loss_of
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import Budget
-from component_lasso.solvers.kernel import Paths, Precision, empty_paths
+from component_lasso.solvers.core_records import Paths, Precision, empty_paths
 from component_lasso.solvers.null_model import NullModel
 
 # Ridge has no alpha at which all is zero; it starts where this l1_ratio would, as in glmnet.
@@ -75,7 +75,7 @@ class Problem:
         self.n_features = matrix.design.n_features
         self.n_outputs = self.family.n_outputs
 
-        least_scale = least_scales(matrix.deviation, objective.expected_deviation)
+        least_scale = minimum_scales(matrix.deviation, objective.expected_deviation)
         self.centred = matrix.holding(nearly_constant(matrix, least_scale))
         # A family that has no intercept, as Cox's, is not changed by centring.
         may_centre = objective.fit_intercept or not self.family.has_intercept

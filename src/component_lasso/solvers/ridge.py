@@ -19,7 +19,7 @@ from scipy import linalg
 from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array, chunks
 from component_lasso.solvers.components import Components, key_of
-from component_lasso.solvers.kernel import Paths, solve_ridge_block
+from component_lasso.solvers.core_records import Paths, solve_ridge_block
 from component_lasso.solvers.problem import Problem
 from component_lasso.solvers.shifted_systems import LAPACK_BLOCK, solve_shifted
 from component_lasso.solvers.stages import Stage, StageFit, WarmStart

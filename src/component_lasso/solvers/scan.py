@@ -19,7 +19,7 @@ import numpy as np
 from component_lasso import _core
 from component_lasso._core import HISTORY, MARGIN
 from component_lasso.runtime.arrays import Array, chunks
-from component_lasso.runtime.workers import With
+from component_lasso.runtime.workers import ItemWithData
 from component_lasso.solvers.components import Components, key_of
 from component_lasso.solvers.problem import Problem
 from component_lasso.solvers.stages import STAGE_SPAN
@@ -95,7 +95,9 @@ def without_safe_alphas(
     return residuals[start:], remaining
 
 
-def scan_tasks(components: Components, requests: dict[int, list[ScanRequest]]) -> list[With]:
+def scan_tasks(
+    components: Components, requests: dict[int, list[ScanRequest]]
+) -> list[ItemWithData]:
     """List the arguments of `scan_block` that answer all the `requests`, which are by component."""
     tasks = []
     for block in components.feature_blocks:
@@ -109,7 +111,7 @@ def scan_tasks(components: Components, requests: dict[int, list[ScanRequest]]) -
         features_per_task = min(_TASK_VALUES // n_rows, _TASK_GRADIENTS // n_vectors)
         features_per_task = max(features_per_task, _MIN_TASK_FEATURES)
         for chunk in chunks(block.features.size, features_per_task):
-            tasks.append(With(block.features[chunk], groups))
+            tasks.append(ItemWithData(block.features[chunk], groups))
     return tasks
 
 

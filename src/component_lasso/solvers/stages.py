@@ -12,7 +12,7 @@ import numpy as np
 
 from component_lasso.runtime.arrays import Array
 from component_lasso.solvers.components import Components
-from component_lasso.solvers.kernel import Paths
+from component_lasso.solvers.core_records import Paths
 from component_lasso.solvers.problem import Problem
 
 # A stage's span is the least ratio of its last alpha to its first. With a smaller span than this,

@@ -198,5 +198,5 @@ def _note_merged_records(target: str, n_records: int, n_means: int) -> None:
 def _groups_held_out_together(study: Study, likeness: Likeness, roles: Roles) -> Array | None:
     """Widen the user's groups, so that no fold splits a sample's rows or its copies."""
     groups = fold_groups(study.X.ids, study.groups)
-    classes = study.y if roles.kind.most_classes else None
+    classes = study.y if roles.kind.max_classes else None
     return holding_out_copies(groups, likeness, classes)

@@ -35,8 +35,8 @@ class TargetValues(NamedTuple):
 
 def target_of(samples: Samples, name: str, roles: Roles) -> TargetValues:
     """Read a target as its family needs, and say how many records lack it."""
-    if roles.kind.most_classes:
-        target = _class_target(samples, name, roles.kind.most_classes)
+    if roles.kind.max_classes:
+        target = _class_target(samples, name, roles.kind.max_classes)
     else:
         target = _numeric_target(samples, name, roles)
     if not target.is_present.any():
@@ -67,9 +67,9 @@ def _numeric_target(samples: Samples, name: str, roles: Roles) -> TargetValues:
     return TargetValues(y, is_present)
 
 
-def _class_target(samples: Samples, name: str, most_classes: float) -> TargetValues:
+def _class_target(samples: Samples, name: str, max_classes: float) -> TargetValues:
     """Read classes, as integers if all are written so, and stop if there are too many."""
-    all_labels = samples.labels(name, is_status=most_classes == 2)
+    all_labels = samples.labels(name, is_status=max_classes == 2)
     is_present = np.array([label is not None for label in all_labels])
     labels = [label for label in all_labels if label is not None]
     are_integers = all(label.removeprefix("-").isdigit() for label in labels)
@@ -79,7 +79,7 @@ def _class_target(samples: Samples, name: str, most_classes: float) -> TargetVal
     n_classes = len(class_sizes)
     listed = ", ".join(f"{label} ({size:,} rows)" for label, size in class_sizes[:10])
     are_mostly_distinct = n_classes > len(labels) / 2
-    if n_classes > 2 and (n_classes > most_classes or are_mostly_distinct):
+    if n_classes > 2 and (n_classes > max_classes or are_mostly_distinct):
         family = reading_option("family", "gaussian" if are_mostly_distinct else "multinomial")
         raise ValueError(f"{name} has {n_classes} classes: {listed}. Correct it, or use {family}.")
     note("classes", f"Classes of {name}: {listed}.")
@@ -88,7 +88,7 @@ def _class_target(samples: Samples, name: str, most_classes: float) -> TargetVal
 
 def check_positive_class(y: Iterable[object], family: str, label: str | None) -> None:
     """Stop unless the label is one of two classes. Without one, doubt an unlikely default."""
-    classes = sorted(set(map(str, y))) if FAMILIES[family].most_classes else []
+    classes = sorted(set(map(str, y))) if FAMILIES[family].max_classes else []
     option = reading_option("positive_class")
     if label is None:
         if len(classes) == 2:

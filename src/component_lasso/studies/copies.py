@@ -7,7 +7,7 @@ which are equal for the rows of one set.
 
 import numpy as np
 
-from component_lasso.features.neighbours import FEWEST_SAMPLES
+from component_lasso.features.neighbours import MIN_SAMPLES_TO_COMPARE
 from component_lasso.features.replicates import codes_of, first_rows, merged_codes
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.messages import doubt, warn
@@ -101,8 +101,10 @@ def _leaves_enough_groups(current: Array, widened: Array, classes: Array | None)
     def keeps(fewest: int, rows: Array | slice) -> bool:
         return np.unique(widened[rows]).size >= min(fewest, np.unique(current[rows]).size)
 
-    if not keeps(FEWEST_SAMPLES, rows=slice(None)):
+    if not keeps(MIN_SAMPLES_TO_COMPARE, rows=slice(None)):
         return False
     if classes is None:
         return True
-    return all(keeps(FEWEST_SAMPLES // 2, rows=classes == label) for label in np.unique(classes))
+    return all(
+        keeps(MIN_SAMPLES_TO_COMPARE // 2, rows=classes == label) for label in np.unique(classes)
+    )

@@ -9,8 +9,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from component_lasso.features.kinds import FeatureKind
-from component_lasso.features.named import Checked
-from component_lasso.features.neighbours import FALSE_ALARMS, FEWEST_SAMPLES
+from component_lasso.features.named import CheckedMatrix
+from component_lasso.features.neighbours import FALSE_ALARM_RATE, MIN_SAMPLES_TO_COMPARE
 from component_lasso.features.replicates import codes_of
 from component_lasso.models.counts import UNEVEN_DEPTH, depths
 from component_lasso.runtime.arrays import Array
@@ -37,7 +37,7 @@ _DEPTH_REMOVING_STEPS = frozenset({"log_counts", "snv", "msc"})
 
 def far_out(values: Array) -> Array:
     """Give the indices of the (rows,) values that lie far from the bulk, the farthest first."""
-    if values.size < FEWEST_SAMPLES:
+    if values.size < MIN_SAMPLES_TO_COMPARE:
         return np.empty(0, int)
     low, median, high = np.quantile(values, [0.1, 0.5, 0.9])
     robust_std = max(high - median, median - low) / _NORMAL_DECILE
@@ -149,7 +149,7 @@ def _shares_explained(
 
     n_replicates = np.bincount(replicate_codes)
     within_df = y.size - n_replicates.size
-    if within_df < FEWEST_SAMPLES:
+    if within_df < MIN_SAMPLES_TO_COMPARE:
         return {}
 
     def centred_within(values: Array) -> Array:
@@ -175,13 +175,16 @@ def _shares_explained(
         residual_squares = np.sum((deviations - design @ effects) ** 2)
         residual_variance = max(residual_squares, 1e-12 * total_squares) / residual_df
         f_ratio = (total_squares - residual_variance * residual_df) / rank / residual_variance
-        if fdtrc(rank, residual_df, f_ratio) < FALSE_ALARMS:
+        if fdtrc(rank, residual_df, f_ratio) < FALSE_ALARM_RATE:
             shares[name] = 1 - residual_variance / (total_squares / within_df)
     return shares
 
 
 def doubt_raw_counts(
-    X: Checked, kind: FeatureKind, features: Array, preprocess: str | Sequence[str] | None = None
+    X: CheckedMatrix,
+    kind: FeatureKind,
+    features: Array,
+    preprocess: str | Sequence[str] | None = None,
 ) -> None:
     """Warn if the columns of X numbered `features` are read counts, sequenced to unlike depths."""
     steps = [preprocess] if isinstance(preprocess, str) else list(preprocess or ())

@@ -58,7 +58,7 @@ def feature_columns(
     has_headed_ids = id_column is not None and bool(table.names[id_column])
     if columns and not has_headed_ids:
         _warn_if_like_ids(table, columns[0])
-    if table.sample_places is None:
+    if table.sample_indices is None:
         _doubt_numeric_ids(table, _near_the_ends(columns))
     return columns
 
@@ -119,7 +119,7 @@ def _refuse_nameless_values(table: Table, column: int) -> None:
 
 def _columns_of_names(table: Table, columns: list[int]) -> list[int]:
     """Find the columns with different text for each sample, such as a file's name."""
-    if not columns or table.sample_places is not None:
+    if not columns or table.sample_indices is not None:
         return []
     found = []
     for column, first_cells in zip(columns, table.first_words(columns, _FEWEST_ROWS), strict=True):

@@ -47,7 +47,7 @@ def holdout_of(
     records = replace(records, X=X_for_test[rows])
 
     sample_codes = likeness.samples[rows]
-    if roles.kind.most_classes:
+    if roles.kind.max_classes:
         sample_codes = without_whole_classes(sample_codes, records.y)
         sample_codes = merged_codes(sample_codes, codes_of(records.X.ids))
     return _holdout(

@@ -106,7 +106,7 @@ def only_counts(table: Table, column: int) -> bool:
     This is wider than `is_headed_counter`: it takes in plot numbers, and row numbers under any
     heading that does not suggest IDs.
     """
-    if table.sample_places is not None:  # the samples are in columns, so this is their header
+    if table.sample_indices is not None:  # the samples are in columns, so this is their header
         return False
     heading = table.names[column]
     cells = table.cells(column)

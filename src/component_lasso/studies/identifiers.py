@@ -100,7 +100,7 @@ def id_column(
     named = None if name is None else table.find(name)
     if named is not None:
         return IdChoice(named)
-    if table.sample_places is not None:
+    if table.sample_indices is not None:
         return IdChoice(0)
 
     free = sorted(set(range(len(table.names))) - set(taken))

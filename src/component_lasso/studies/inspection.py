@@ -131,7 +131,7 @@ def _check_can_be_fitted(study: Study, target: str, roles: Roles) -> None:
             "one-group",
             f"All the rows of {target} are of one {unit_name}, so none can be held out.",
         )
-    elif roles.kind.most_classes:
+    elif roles.kind.max_classes:
         _check_classes(study.y, units, weights, target=target, unit_name=unit_name)
     elif not roles.is_joint:
         family = roles.kind()

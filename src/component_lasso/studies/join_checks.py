@@ -81,7 +81,7 @@ class JoinedTable(NamedTuple):
 
     def key_is_row_numbers(self) -> bool:
         """Tell whether the key is the rows' own numbers, under no heading or one such as "row"."""
-        if self.table.sample_places is not None or not COUNTER_NAME.fullmatch(self.key_heading):
+        if self.table.sample_indices is not None or not COUNTER_NAME.fullmatch(self.key_heading):
             return False
         return are_row_numbers(self.key_cells)
 

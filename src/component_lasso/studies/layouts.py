@@ -14,9 +14,9 @@ from component_lasso.features.headings import ID_NAME, MEASURE_NAME
 from component_lasso.formats.genotypes.collect import Genotypes
 from component_lasso.formats.registry import LAYOUTS
 from component_lasso.formats.tables.annotation_columns import quality_columns
-from component_lasso.formats.tables.blocks import blocks_in, with_picked_columns
+from component_lasso.formats.tables.blocks import column_sets_in, with_picked_columns
 from component_lasso.formats.tables.headers import check_header, with_whole_header
-from component_lasso.formats.tables.in_rows import declares_rows, turned_over
+from component_lasso.formats.tables.in_rows import declares_rows, transpose_table
 from component_lasso.formats.tables.long import widened
 from component_lasso.formats.tables.reshaping import numbered_names
 from component_lasso.formats.tables.table import Table
@@ -67,7 +67,7 @@ class ColumnRoles:
 def as_laid_out(table: Table, roles: ColumnRoles) -> Table | Genotypes:
     """Give the table with a row for each sample, however the file has them."""
     table = with_picked_columns(table)
-    if table.sample_places is not None:  # its reader has transposed it already
+    if table.sample_indices is not None:  # its reader has transposed it already
         return table
     _check_headerless_width(table, roles)
     for read_special_layout in LAYOUTS:
@@ -129,7 +129,7 @@ def _transposed(table: Table, roles: ColumnRoles, evidence: str) -> Table:
     known_ids: set[str] = set()
     for ids in roles.outcome_file.id_lists:
         known_ids |= ids.with_r_names
-    return turned_over(table, known_ids=frozenset(known_ids), evidence=evidence)
+    return transpose_table(table, known_ids=frozenset(known_ids), evidence=evidence)
 
 
 def _refuse_several_measures(table: Table, outcome_file: OtherFile) -> None:
@@ -138,7 +138,7 @@ def _refuse_several_measures(table: Table, outcome_file: OtherFile) -> None:
         return
     qualities = quality_columns(table.names)
     headings = [name for column, name in enumerate(table.names) if column not in qualities]
-    ids_by_pattern = blocks_in(headings)  # as in {"Intensity *": ["L01", "L02"]}
+    ids_by_pattern = column_sets_in(headings)  # as in {"Intensity *": ["L01", "L02"]}
     if not outcome_file.id_lists:
         patterns = [pattern for pattern in ids_by_pattern if MEASURE_NAME.search(pattern)]
     elif any(count_shared(IdList(headings), ids) > 1 for ids in outcome_file.id_lists):

@@ -19,8 +19,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from component_lasso.features.headings import MAY_NAME_A_SAMPLE, NAMES_A_SAMPLE
-from component_lasso.features.named import Checked, Features
-from component_lasso.features.neighbours import FALSE_ALARMS, FEWEST_SAMPLES, neighbourhoods
+from component_lasso.features.named import CheckedMatrix, Features
+from component_lasso.features.neighbours import (
+    FALSE_ALARM_RATE,
+    MIN_SAMPLES_TO_COMPARE,
+    neighbourhoods,
+)
 from component_lasso.features.replicates import codes_of, first_rows, merged_codes
 from component_lasso.runtime.arrays import Array, spaced
 from component_lasso.studies.samples import Labels
@@ -72,7 +76,7 @@ class Likeness:
 
 
 def measure_likeness(
-    X: Checked, features: Array, y: Array | None, columns: Mapping[str, Labels]
+    X: CheckedMatrix, features: Array, y: Array | None, columns: Mapping[str, Labels]
 ) -> Likeness:
     """Compare the rows of X, to find copies and outlying samples.
 
@@ -98,7 +102,7 @@ class _CopySearch:
     Codes are (distinct IDs,) throughout, and only the result has them for every row.
     """
 
-    def __init__(self, X: Checked, features: Array, y: Array | None) -> None:
+    def __init__(self, X: CheckedMatrix, features: Array, y: Array | None) -> None:
         n_rows = X.shape[0]
         self.ids = X.ids if isinstance(X, Features) else [f"row {row}" for row in range(n_rows)]
         self.id_of_row = codes_of(self.ids)
@@ -125,7 +129,7 @@ class _CopySearch:
             )
             codes = row_codes[self.first_rows]
             is_fixed_for_each_id = np.array_equal(row_codes, codes[self.id_of_row])
-            if row_codes.max() + 1 < FEWEST_SAMPLES or not is_fixed_for_each_id:
+            if row_codes.max() + 1 < MIN_SAMPLES_TO_COMPARE or not is_fixed_for_each_id:
                 continue
             is_id_like = bool(MAY_NAME_A_SAMPLE.fullmatch(name))
             if NAMES_A_SAMPLE.fullmatch(name) or self._are_samples(codes, is_id_like=is_id_like):
@@ -134,7 +138,7 @@ class _CopySearch:
     def merge_by_features(self) -> None:
         """Merge the IDs that are far nearer to each other than to any others."""
         for neighbourhood in self.neighbourhoods:
-            codes, _ = neighbourhood.set_apart(_GAP_OF_COPIES)
+            codes, _ = neighbourhood.isolated_sets(_GAP_OF_COPIES)
             outcomes_differ = np.zeros(codes.size, bool)
             if self.has_outcome:
                 outcomes_differ = _differ_in_outcome(codes, self.y[:, 0])
@@ -151,7 +155,7 @@ class _CopySearch:
             if neighbourhood.ties_are_alike(rare_ties, self.y, first_rows(self.sample_codes)):
                 self._merge(codes_of(rare_ties.tolist()), evidence)
 
-            codes, nearest_outside = neighbourhood.set_apart(_GAP_WITH_SHARED_OUTCOME)
+            codes, nearest_outside = neighbourhood.isolated_sets(_GAP_WITH_SHARED_OUTCOME)
             # Where the features tell the outcome, the nearest row outside a set shares it too. So
             # the chance of sharing is estimated from those rows, by Laplace's rule of succession.
             is_in_a_set = np.bincount(codes)[codes] > 1
@@ -164,7 +168,7 @@ class _CopySearch:
         """Merge the IDs that differ only in a suffix, if the stems seem to name samples."""
         distinct_ids = [self.ids[row] for row in self.first_rows]
         stems = codes_of(_SCAN_SUFFIX.sub("", sample) or sample for sample in distinct_ids)
-        if stems.max() + 1 >= FEWEST_SAMPLES and self._are_samples(stems, is_id_like=True):
+        if stems.max() + 1 >= MIN_SAMPLES_TO_COMPARE and self._are_samples(stems, is_id_like=True):
             self._merge(stems, "they share the start of their names")
 
     def likeness(self) -> Likeness:
@@ -197,7 +201,10 @@ class _CopySearch:
             are_nearest_neighbours = neighbourhood.purity(codes) >= _NEARLY_ALL
             if not are_nearest_neighbours:
                 continue
-            if share_outcome or neighbourhood.relative_spread(codes) < _RELATIVE_DISTANCE_OF_COPIES:
+            if (
+                share_outcome
+                or neighbourhood.relative_distance(codes) < _RELATIVE_DISTANCE_OF_COPIES
+            ):
                 return True
         return False
 
@@ -219,7 +226,7 @@ class _CopySearch:
         if n_pairs == 0 or n_sharing < _NEARLY_ALL * n_pairs:
             return False
         chance = max(least_chance, np.sum((np.bincount(outcomes) / members.size) ** 2))
-        return bool(bdtrc(n_sharing - 1, n_pairs, chance) < FALSE_ALARMS)
+        return bool(bdtrc(n_sharing - 1, n_pairs, chance) < FALSE_ALARM_RATE)
 
 
 def _differ_in_outcome(codes: Array, y: Array) -> Array:
@@ -234,7 +241,7 @@ def _differ_in_outcome(codes: Array, y: Array) -> Array:
     return (highest - lowest)[codes] > std
 
 
-def _id_like_features(X: Checked, features: Array) -> dict[str, Labels]:
+def _id_like_features(X: CheckedMatrix, features: Array) -> dict[str, Labels]:
     """Give, as labels, the features of whole numbers that are headed like a patient's number."""
     if not isinstance(X, Features):
         return {}

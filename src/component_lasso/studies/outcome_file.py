@@ -3,7 +3,7 @@
 from collections import Counter
 from pathlib import Path
 
-from component_lasso.formats.genotypes.plink import family_and_own_ids
+from component_lasso.formats.genotypes.plink import family_and_individual_ids
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.registry import read_file
 from component_lasso.formats.tables.headers import check_header, with_whole_header
@@ -54,7 +54,7 @@ def describe_for_matching(table: Table, roles: ColumnRoles) -> OtherFile:
         candidates = candidate_id_columns(table, free_columns(table, roles))
         columns = [column for column in candidates if is_varied_enough_for_ids(table, column)]
     id_lists = [IdList(table.cells(column)) for column in columns]
-    plink_pairs = family_and_own_ids(table)
+    plink_pairs = family_and_individual_ids(table)
     if plink_pairs:
         id_lists.insert(0, IdList(plink_pairs))
     return OtherFile(id_lists, frozenset(name.casefold() for name in table.names))
@@ -72,7 +72,7 @@ def find_outcome_ids(
         return _IID_COLUMN, by_plink_pairs
 
     id_column = _choose_id_column(table, free, id_name, source)
-    are_in_header = any(link.table.sample_places is not None for link in source.links)
+    are_in_header = any(link.table.sample_indices is not None for link in source.links)
     data_has_true_ids = are_in_header or not source.id_name or is_id_like(source.id_name)
     both_have_true_ids = data_has_true_ids and is_id_like(table.names[id_column])
     ids = as_spelled_in(
@@ -88,7 +88,7 @@ def _ids_by_plink_pairs(
     table: Table, id_name: str | None, source: FeatureSource
 ) -> list[str] | None:
     """Name the samples by FID and IID together, if either file reuses an IID. Else give None."""
-    pairs = family_and_own_ids(table)
+    pairs = family_and_individual_ids(table)
     if not pairs or (id_name is not None and table.find(id_name) not in (None, _IID_COLUMN)):
         return None
     data_ids = source.features.ids
@@ -101,7 +101,7 @@ def _ids_by_plink_pairs(
 
     data_id_of_pair = {}
     for link in source.links:
-        data_pairs = family_and_own_ids(link.table)
+        data_pairs = family_and_individual_ids(link.table)
         if data_pairs:
             for row, sample in zip(link.table_rows[:, 0], data_ids, strict=True):
                 data_id_of_pair[data_pairs[row]] = sample

@@ -16,9 +16,9 @@ from component_lasso.features.named import Features, NotReadError, Variant, name
 from component_lasso.features.names import r_name
 from component_lasso.features.replicates import codes_of, first_rows
 from component_lasso.formats.options import PartialReading, ReadOptions
-from component_lasso.formats.registry import Paths, warn_of_idle_options
+from component_lasso.formats.registry import Paths, warn_of_unused_options
 from component_lasso.formats.tables.table import Table
-from component_lasso.models.alarms import warn_of_wild_counts, witnesses
+from component_lasso.models.alarms import monitored_features, warn_of_wild_counts
 from component_lasso.models.alleles import trimmed
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.grids import WavelengthGrid
@@ -37,7 +37,7 @@ from component_lasso.studies.stand_ins import check_covariates
 
 
 @dataclass(frozen=True)
-class Request:
+class PredictionRequest:
     """What the user asked of a prediction, beyond the model and the data."""
 
     outcomes: PathLike | None  # a table with covariates or known outcomes
@@ -64,10 +64,10 @@ class Predictions:
 
 
 def predict_samples(
-    record: FittedModel, data: Paths, request: Request, options: ReadOptions
+    record: FittedModel, data: Paths, request: PredictionRequest, options: ReadOptions
 ) -> Predictions:
     """Predict the samples in these files, reading only the variants that the model needs."""
-    warn_of_idle_options(data, request.outcomes, options)
+    warn_of_unused_options(data, request.outcomes, options)
     partial_reading = _with_reading_plan(record.schema, options, _needed_variants(record))
     try:
         return _predict(record, data, request, partial_reading)
@@ -83,9 +83,11 @@ def features_like(
     options: ReadOptions,
 ) -> Features:
     """Read new samples by the model's plan, with any covariates after the features."""
-    warn_of_idle_options(data, outcomes, options)
+    warn_of_unused_options(data, outcomes, options)
     covariates = record.schema.covariates
-    request = Request(outcomes=outcomes, id=id, offset=None, min_overlap=None, is_scored=False)
+    request = PredictionRequest(
+        outcomes=outcomes, id=id, offset=None, min_overlap=None, is_scored=False
+    )
     whole_reading = _with_reading_plan(record.schema, options, is_needed=_any_variant)
     samples = _read_new_samples(record, data, request, whole_reading, needed=list(covariates))
     features = samples.with_covariates(covariates)
@@ -116,7 +118,7 @@ def _needed_variants(record: FittedModel) -> Callable[[Variant], bool]:
     schema = record.schema
     is_needed_feature = np.zeros(len(schema.names), bool)
     is_needed_feature[record.used_features] = True
-    is_needed_feature[witnesses(schema)] = True
+    is_needed_feature[monitored_features(schema)] = True
     if record.footprint is not None:
         is_needed_feature[record.footprint.features] = True
 
@@ -136,7 +138,12 @@ def _needed_variants(record: FittedModel) -> Callable[[Variant], bool]:
 
 
 def _read_new_samples(
-    record: FittedModel, data: Paths, request: Request, options: ReadOptions, *, needed: list[str]
+    record: FittedModel,
+    data: Paths,
+    request: PredictionRequest,
+    options: ReadOptions,
+    *,
+    needed: list[str],
 ) -> Samples:
     """Read the model's features, and stop unless the files have the `needed` columns too."""
     if not record.has_names:
@@ -165,7 +172,9 @@ def _read_new_samples(
     return samples
 
 
-def _column_roles(record: FittedModel, request: Request, needed: list[str]) -> ColumnRoles:
+def _column_roles(
+    record: FittedModel, request: PredictionRequest, needed: list[str]
+) -> ColumnRoles:
     """Tell the reader of a table which columns are the model's features, and which are not."""
     schema = record.schema
     study = record.study
@@ -208,7 +217,7 @@ def _refuse_absent_columns(samples: Samples, schema: Schema, needed: list[str]) 
 
 
 def _predict(
-    record: FittedModel, data: Paths, request: Request, options: ReadOptions
+    record: FittedModel, data: Paths, request: PredictionRequest, options: ReadOptions
 ) -> Predictions:
     """Read the files once, and predict. It raises NotReadError if the options skip too much."""
     schema = record.schema
@@ -248,7 +257,7 @@ def _predict(
     )
 
 
-def _offset_column(record: FittedModel, request: Request) -> str | None:
+def _offset_column(record: FittedModel, request: PredictionRequest) -> str | None:
     """Give the name of the column of offsets, and stop if one is lacking or out of place."""
     column = request.offset or record.study.get("offset")
     option = reading_option("offset")

@@ -98,7 +98,7 @@ class Samples:
         self.data_rows = np.arange(len(source.features))
         self.id_name = source.id_name
         self.data_tables = [link.table for link in source.links]
-        self.are_in_columns = any(table.sample_places is not None for table in self.data_tables)
+        self.are_in_columns = any(table.sample_indices is not None for table in self.data_tables)
         self._links = source.links
         self._names_with_roles = roles.non_features
 

@@ -245,7 +245,7 @@ def _from_table(table: Table, roles: ColumnRoles) -> FeatureSource:
         features = without_empty_columns(features, table.path)
         doubt_zeros(features, table.path)
         warn_of_dates(features, table.path)
-        if table.sample_places is None:
+        if table.sample_indices is None:
             doubt_strays(features)
 
     unused = sorted(set(range(len(table.names))) - {id_column, *columns})

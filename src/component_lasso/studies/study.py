@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from component_lasso.formats.options import ReadOptions, as_names
-from component_lasso.formats.registry import Paths, warn_of_idle_options
+from component_lasso.formats.registry import Paths, warn_of_unused_options
 from component_lasso.models.fitted import Origin
 from component_lasso.runtime.files import PathLike
 from component_lasso.runtime.guesses import saved_guesses
@@ -174,7 +174,7 @@ def read_samples(
     data: Paths, outcomes: PathLike | None, roles: Roles, options: ReadOptions
 ) -> Samples:
     """Read and join the files for a fit, in which any column without a role may be a feature."""
-    warn_of_idle_options(data, outcomes, options)
+    warn_of_unused_options(data, outcomes, options)
     column_roles = ColumnRoles(id=roles.id, non_features=roles.named, ignored=roles.ignore)
     return Samples(data, outcomes, column_roles, options)
 

@@ -34,7 +34,7 @@ def doubt_target(
         labels = compress(samples.labels(roles.environment), is_used)
         environments = [label or "" for label in labels]
 
-    if not roles.kind.most_classes:
+    if not roles.kind.max_classes:
         for environment in dict.fromkeys(environments):
             rows = np.flatnonzero(np.array(environments) == environment)
             doubt_outcomes(
@@ -71,7 +71,7 @@ def _as_one_number(y: Array, roles: Roles) -> Array:
     """Reduce survival to its time, and classes to an indicator of the commonest one."""
     if roles.kind.has_events:
         return y[:, TIME_COLUMN]
-    if roles.kind.most_classes:
+    if roles.kind.max_classes:
         codes = codes_of(y.tolist())
         commonest = np.bincount(codes, minlength=1).argmax()
         return (codes == commonest).astype(float)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from component_lasso.features.named import Features
 from component_lasso.formats.options import ReadOptions, as_names
-from component_lasso.formats.registry import Paths, warn_of_idle_options
+from component_lasso.formats.registry import Paths, warn_of_unused_options
 from component_lasso.models.fitted import FittedModel
 from component_lasso.runtime.files import PathLike
 from component_lasso.runtime.guesses import saved_guesses
@@ -87,7 +87,7 @@ def _read_for_a_fit(
     data: Paths, id: str | None, ignored: list[str], options: ReadOptions
 ) -> Features:
     """Read every column but the ID and those `ignored`, and filter the variants."""
-    warn_of_idle_options(data, None, options)
+    warn_of_unused_options(data, None, options)
     source = read_source(data, ColumnRoles(id, ignored, ignored=ignored), options)
     named_columns = [*ignored, id] if id else ignored
     check_columns(source.links, named_columns)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.genotypes.letters import is_no_call
-from component_lasso.formats.tables.sheet import BETWEEN, split
+from component_lasso.formats.tables.sheet import CELL_SEP, split
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import reading_option
@@ -135,7 +135,7 @@ def _with_pairs_joined(table: Table, pairs: list[_ColumnPair]) -> Table:
             second = cells[second_column]
             is_missing = first in missing or second in missing
             cells[first_column] = "" if is_missing else f"{first}/{second}"
-        rows.append((number, BETWEEN.join([cells[column] for column in kept_columns])))
+        rows.append((number, CELL_SEP.join([cells[column] for column in kept_columns])))
     marker_of_column = {pair.first: pair.marker for pair in pairs}
     names = [marker_of_column.get(column, table.names[column]) for column in kept_columns]
     return replace(table, names=names, rows=rows, width=len(names))

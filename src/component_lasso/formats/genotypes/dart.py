@@ -12,7 +12,7 @@ import numpy as np
 from component_lasso.features.named import Variant, stored
 from component_lasso.formats.genotypes.collect import Genotypes, genotype_features
 from component_lasso.formats.genotypes.sites import make_variant
-from component_lasso.formats.tables.in_rows import turned_over
+from component_lasso.formats.tables.in_rows import transpose_table
 from component_lasso.formats.tables.sites import sites_of
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array
@@ -31,7 +31,7 @@ def read_dart(table: Table) -> Genotypes | Table | None:
     first_sample = _first_sample_column(table.names)
     if first_sample is None:
         return None
-    by_sample = turned_over(table, first_sample)
+    by_sample = transpose_table(table, first_sample)
     has_snp_column = "SNP" in table.names[:first_sample]
     if not has_snp_column and table.names[0] != "AlleleID":
         return by_sample  # SilicoDArT has presence alone, so its numbers stay as they are

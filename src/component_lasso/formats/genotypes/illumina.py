@@ -22,7 +22,7 @@ from component_lasso.formats.genotypes.sites import make_variant, parse_position
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.delimited import delimiter_and_lines, sheet_of
 from component_lasso.formats.tables.sheet import Sheet
-from component_lasso.formats.tables.words import Coded
+from component_lasso.formats.tables.words import CodedCells
 from component_lasso.formats.text import first_bytes, lines_of
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import guess
@@ -185,7 +185,7 @@ def _site_in(cells: list[str], columns: _LongColumns, path: Path, line_number: i
     return make_variant(cells[columns.snp].strip(), chromosome, position)
 
 
-def _as_matrix(path: Path, found: _LongCalls) -> Coded:
+def _as_matrix(path: Path, found: _LongCalls) -> CodedCells:
     """Lay the calls out as (sites, samples). Refuse a repeated call, and warn of absent ones."""
     site_indices, sample_indices, word_indices = found.indices.T
     codes = np.zeros((len(found.sites), len(found.ids)), np.uint8)
@@ -200,4 +200,4 @@ def _as_matrix(path: Path, found: _LongCalls) -> Coded:
             "absent-calls",
             f"{path} lacks {n_absent} calls, which count as missing. Is it cut short?",
         )
-    return Coded(codes, found.words)
+    return CodedCells(codes, found.words)

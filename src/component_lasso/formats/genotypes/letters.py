@@ -11,10 +11,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from component_lasso.features.named import Block, Features, Variant, looked_up
+from component_lasso.features.named import Block, Features, Variant, translated_codes
 from component_lasso.formats.genotypes.sites import other_and_counted
 from component_lasso.formats.tables.numbers import MISSING_WORDS
-from component_lasso.formats.tables.words import Coded
+from component_lasso.formats.tables.words import CodedCells
 
 Call = tuple[str, ...]  # its alleles; empty if it is missing
 
@@ -171,7 +171,7 @@ class _CallNotation:
 def count_alleles(
     ids: list[str],
     sites: Sequence[Variant],
-    coded: Coded,
+    coded: CodedCells,
     calls: Sequence[Call],
     parents: Sequence[str] = (),
 ) -> Features:
@@ -207,7 +207,7 @@ def count_alleles(
             variants.append(variant)
             site_indices.append(site_index)
             lookup_indices.append(lookup_index)
-    values = looked_up(
+    values = translated_codes(
         coded.codes, np.array(site_indices), np.array(lookups), np.array(lookup_indices)
     )
     blocks = [Block(values, np.arange(len(ids)))]

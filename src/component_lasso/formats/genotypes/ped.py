@@ -21,8 +21,8 @@ from component_lasso.formats.genotypes.plink import (
 from component_lasso.formats.genotypes.sites import make_variant, parse_position
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.headers import FAM_COLUMNS
-from component_lasso.formats.tables.sheet import BETWEEN
-from component_lasso.formats.tables.words import Coded, encode_any
+from component_lasso.formats.tables.sheet import CELL_SEP
+from component_lasso.formats.tables.words import CodedCells, encode_any
 from component_lasso.formats.text import lines_of
 
 _N_MAP_FIELDS = 4  # the chromosome, ID, cM and position
@@ -39,7 +39,7 @@ def read_ped(path: Path, options: ReadOptions) -> Genotypes:
         path, options, n_leading=len(FAM_COLUMNS), n_calls=len(sites), list_path=map_path
     )
     samples = plink_table(path, FAM_COLUMNS, sample_lines, options)
-    calls_by_site = Coded(calls.codes.T, calls.words)
+    calls_by_site = CodedCells(calls.codes.T, calls.words)
     return Genotypes(_features(sample_ids(samples), sites, calls_by_site), samples)
 
 
@@ -73,7 +73,7 @@ def _site(path: Path, line_number: int, fields: list[str]) -> Variant:
 
 def _read_calls(
     path: Path, options: ReadOptions, *, n_leading: int, n_calls: int, list_path: Path
-) -> tuple[list[NumberedFields], Coded]:
+) -> tuple[list[NumberedFields], CodedCells]:
     """Return each line's leading fields, and (lines, calls) codes for words such as "A G".
 
     `list_path` is the file by which each line should have `n_calls`.
@@ -91,13 +91,13 @@ def _read_calls(
             )
         leading_fields.append((number, fields[:n_leading]))
         pairs = zip(alleles[::2], alleles[1::2], strict=True)
-        call_rows.append(BETWEEN.join(map(" ".join, pairs)))
+        call_rows.append(CELL_SEP.join(map(" ".join, pairs)))
     if not call_rows:
         raise ValueError(f"{path} is empty. Check that it is the right file.")
     return leading_fields, encode_any(call_rows, n_calls, np.arange(n_calls))
 
 
-def _features(ids: list[str], sites: list[Variant], coded: Coded) -> Features:
+def _features(ids: list[str], sites: list[Variant], coded: CodedCells) -> Features:
     """Count the alleles of (sites, samples) calls. One missing allele makes a call missing."""
     pairs = [tuple(word.upper().split()) for word in coded.words]
     alleles = {allele for pair in pairs for allele in pair}

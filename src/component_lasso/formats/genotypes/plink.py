@@ -13,7 +13,7 @@ from component_lasso.formats.genotypes.sites import make_variant, parse_position
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.delimited import read_delimited
 from component_lasso.formats.tables.headers import table_in
-from component_lasso.formats.tables.sheet import BETWEEN
+from component_lasso.formats.tables.sheet import CELL_SEP
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.text import lines_of
 from component_lasso.runtime.messages import note
@@ -64,7 +64,7 @@ def plink_table(
     return Table(
         path=path,
         names=names,
-        rows=[(number, BETWEEN.join(fields)) for number, fields in lines],
+        rows=[(number, CELL_SEP.join(fields)) for number, fields in lines],
         width=len(names),
         options=options,
         delimiter=" ",
@@ -79,7 +79,7 @@ def sample_ids(table: Table) -> list[str]:
     if not all(individual_ids):
         where = table.locate(individual_ids.index(""), column)
         raise ValueError(f"{where}: the ID is empty. Fill it in.")
-    full_ids = family_and_own_ids(table)
+    full_ids = family_and_individual_ids(table)
     if full_ids and len(set(individual_ids)) < len(set(full_ids)):
         note(
             "repeated-iids",
@@ -89,7 +89,7 @@ def sample_ids(table: Table) -> list[str]:
     return individual_ids
 
 
-def family_and_own_ids(table: Table) -> list[str] | None:
+def family_and_individual_ids(table: Table) -> list[str] | None:
     """Return each row's FID_IID, or None unless the table starts with those two columns."""
     if [name.upper() for name in table.names[:2]] != ["FID", "IID"]:
         return None

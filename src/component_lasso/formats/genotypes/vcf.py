@@ -51,7 +51,7 @@ def read_vcf(path: Path, options: ReadOptions) -> Genotypes:
 def read_bcf(path: Path, options: ReadOptions) -> Genotypes:
     """Read a BCF, which is the binary form of a VCF."""
     check_line_sizes(path, options.size_limit)
-    with on_disk(path, knows_gzip=True) as source:
+    with on_disk(path, reads_gzip=True) as source:
         reader = _VcfReader(path, options, large_positions={})
         return reader.read(partial(_opened, source, set()), _describe_bcf_fault)
 

@@ -51,7 +51,7 @@ def tidy_vcf(path: Path, options: ReadOptions) -> Iterator[VcfText]:
     except _UntidyError:
         pass
     else:
-        with on_disk(path, knows_gzip=True) as source:
+        with on_disk(path, reads_gzip=True) as source:
             yield VcfText(source, contigs, large_positions)
         return
     guess("format", path, "it is read as VCF, less the marks and spaces that a VCF may not have")

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from component_lasso.features.plan import ReadingPlan
-from component_lasso.formats.tables.sheet import BETWEEN, split
+from component_lasso.formats.tables.sheet import CELL_SEP, split
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.typed import with_row_above
 from component_lasso.runtime.guesses import guess
@@ -33,13 +33,13 @@ def with_picked_columns(table: Table) -> Table:
     new_names = _wildcard_matches(headings, pattern, re.NOFLAG)
     if not new_names:
         new_names = _wildcard_matches(headings, pattern, re.IGNORECASE)
-    if table.sample_places is not None:
-        samples = table.sample_places.tolist()
+    if table.sample_indices is not None:
+        samples = table.sample_indices.tolist()
         new_names = {column: new_names[column] for column in samples if column in new_names}
     if not new_names and given is None:  # new data may have that set alone, under plain names
         return table
     if not new_names:
-        offered = [repr(each) for each in blocks_in(headings) or headings]
+        offered = [repr(each) for each in column_sets_in(headings) or headings]
         raise ValueError(
             f"{table.path}: no heading fits {reading_option('columns', pattern)}. It has "
             f"{examples(offered, 8)}."
@@ -59,8 +59,8 @@ def with_picked_columns(table: Table) -> Table:
     if not table.is_transposed:
         return replace(table, names=renamed, picked=list(new_names))
     header_number, _ = table.rows[0]
-    rows = with_row_above((header_number, BETWEEN.join(renamed)), table.rows[1:])
-    return replace(table, rows=rows, sample_places=np.array(list(new_names)))
+    rows = with_row_above((header_number, CELL_SEP.join(renamed)), table.rows[1:])
+    return replace(table, rows=rows, sample_indices=np.array(list(new_names)))
 
 
 def _wildcard_matches(headings: Sequence[str], pattern: str, flags: re.RegexFlag) -> dict[int, str]:
@@ -71,7 +71,7 @@ def _wildcard_matches(headings: Sequence[str], pattern: str, flags: re.RegexFlag
     return {column: match[1].strip() for column, match in enumerate(matches) if match}
 
 
-def blocks_in(headings: Sequence[str]) -> dict[str, list[str]]:
+def column_sets_in(headings: Sequence[str]) -> dict[str, list[str]]:
     """Find the sets of columns that are for the same samples as another set.
 
     The result maps each set's pattern, such as "iBAQ *", to the samples' names that its * matches.

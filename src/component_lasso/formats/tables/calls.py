@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from component_lasso.features.named import Block, Features, Variant, looked_up
+from component_lasso.features.named import Block, Features, Variant, translated_codes
 from component_lasso.features.plan import Coding, ReadingPlan
 from component_lasso.formats.genotypes.letters import (
     IUPAC,
@@ -24,7 +24,7 @@ from component_lasso.formats.genotypes.letters import (
 )
 from component_lasso.formats.tables.numbers import BOOLEANS, without_zero_decimals
 from component_lasso.formats.tables.table import Table
-from component_lasso.formats.tables.words import Coded
+from component_lasso.formats.tables.words import CodedCells
 from component_lasso.runtime.messages import problem
 from component_lasso.runtime.wording import reading_option
 
@@ -45,7 +45,7 @@ class CallColumns(NamedTuple):
     """The columns of a table that hold calls, their cells, and what those stand for."""
 
     columns: list[int]
-    cells: Coded
+    cells: CodedCells
     coding: Coding
 
 
@@ -167,7 +167,7 @@ def _read_alleles(table: Table, call_columns: CallColumns, ids: list[str]) -> Fe
     if _is_numbered_from_0(coding):
         # This word is in no cell. It tells `count_alleles` of the reference, which a few samples
         # may not show.
-        cells = Coded(cells.codes, [*cells.words, "0/0"])
+        cells = CodedCells(cells.codes, [*cells.words, "0/0"])
         calls.append((REFERENCE_ALLELE, REFERENCE_ALLELE))
     names = [table.names[column] for column in columns]
     sites = [table.sites.get(name) or _unmapped_site(name) for name in names]
@@ -196,7 +196,7 @@ def _is_numbered_from_0(coding: Coding) -> bool:
 def _features_by_lookup(
     table: Table,
     columns: list[int],
-    cells: Coded,
+    cells: CodedCells,
     *,
     number_by_word: list[int | None],
     ids: list[str],
@@ -205,13 +205,13 @@ def _features_by_lookup(
     all_features = np.arange(len(columns))
     one_lookup = np.array([number_by_word], float)
     lookup_of_feature = np.zeros_like(all_features)
-    values = looked_up(cells.codes, all_features, one_lookup, lookup_of_feature)
+    values = translated_codes(cells.codes, all_features, one_lookup, lookup_of_feature)
     names = [table.names[column] for column in columns]
     variants = [table.sites.get(name) for name in names]
     return Features(ids, names, variants, blocks=[Block(values, np.arange(len(ids)))])
 
 
-def _locate_first(table: Table, columns: list[int], cells: Coded, code: int) -> str:
+def _locate_first(table: Table, columns: list[int], cells: CodedCells, code: int) -> str:
     """Say where in the file the word with this code first occurs."""
     feature, sample = np.unravel_index(np.argmax(cells.codes == code), cells.codes.shape)
     return table.locate(int(sample), columns[feature])

@@ -33,7 +33,7 @@ from component_lasso.formats.tables.calls import (
 )
 from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric
 from component_lasso.formats.tables.table import Table
-from component_lasso.formats.tables.words import Coded
+from component_lasso.formats.tables.words import CodedCells
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.messages import problem
 from component_lasso.runtime.wording import examples, reading_option
@@ -259,7 +259,7 @@ def _note_coding(table: Table, call_columns: CallColumns, decision: str) -> None
     guess("calls", table.path, decision, evidence=evidence, override=reading_option("calls"))
 
 
-def _refuse_lost_calls(table: Table, cells: Coded, calls: list[Call | None]) -> None:
+def _refuse_lost_calls(table: Table, cells: CodedCells, calls: list[Call | None]) -> None:
     """Refuse a table in which many cells have a letter that is read as missing, but may be a call.
 
     N may be the strain NOD, and X is MSTmap's heterozygote. `calls` has an item for each word.

@@ -11,7 +11,7 @@ from itertools import chain
 from pathlib import Path
 
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.tables.sheet import BETWEEN, Sheet, is_filled
+from component_lasso.formats.tables.sheet import CELL_SEP, Sheet, is_filled
 from component_lasso.formats.text import lines_of
 from component_lasso.runtime.wording import reading_option
 
@@ -43,16 +43,16 @@ def sheet_of(path: Path, lines: Iterator[str], delimiter: str | None, first: int
         unquoted = _without_quotes(line.removesuffix("\n"), delimiter)
         if unquoted is None:
             try:
-                text = BETWEEN.join(_quoted_cells(line, numbered_lines, delimiter))
+                text = CELL_SEP.join(_quoted_cells(line, numbered_lines, delimiter))
             except csv.Error as error:
                 raise ValueError(
                     f"{path}, row {number}: {error}. Check the quotation marks, and "
                     f"{reading_option('delimiter')}."
                 ) from error
         elif delimiter == _WHITESPACE and "  " in line:
-            text = re.sub(" +", BETWEEN, unquoted)
+            text = re.sub(" +", CELL_SEP, unquoted)
         else:
-            text = unquoted.replace(delimiter, BETWEEN)
+            text = unquoted.replace(delimiter, CELL_SEP)
         if is_filled(text):
             rows.append((number, text))
     return Sheet(rows, delimiter)

@@ -11,13 +11,13 @@ from pathlib import Path
 
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.delimited import read_delimited
-from component_lasso.formats.tables.sheet import BETWEEN, Row, Sheet, split
+from component_lasso.formats.tables.sheet import CELL_SEP, Row, Sheet, split
 from component_lasso.runtime.guesses import guess
 
 # A cell of -666, which is the format's code for missing.
-_MISSING_CELL = re.compile(rf"(?<={BETWEEN}) *-666(\.0*)? *(?={BETWEEN}|$)")
+_MISSING_CELL = re.compile(rf"(?<={CELL_SEP}) *-666(\.0*)? *(?={CELL_SEP}|$)")
 # A cell of -300 or less.
-_FAR_BELOW_ZERO = re.compile(rf"{BETWEEN} *-([3-9]\d\d|\d{{4}})")
+_FAR_BELOW_ZERO = re.compile(rf"{CELL_SEP} *-([3-9]\d\d|\d{{4}})")
 
 
 def read_gct(path: Path, options: ReadOptions) -> Sheet:
@@ -27,7 +27,7 @@ def read_gct(path: Path, options: ReadOptions) -> Sheet:
     rows = sheet.rows[2:]
     _, header = rows[0]
     n_features_found = len(rows) - 1 - n_traits
-    n_samples_found = header.rstrip(BETWEEN).count(BETWEEN) - n_annotations
+    n_samples_found = header.rstrip(CELL_SEP).count(CELL_SEP) - n_annotations
     if (n_features_found, n_samples_found) != (n_features, n_samples):
         raise ValueError(
             f"{path} declares {n_features:,} features and {n_samples:,} samples, but has "
@@ -47,7 +47,7 @@ def _declared_sizes(path: Path, rows: Sequence[Row]) -> list[int]:
     words = []
     if len(rows) > 2:
         _, text = rows[1]
-        words = text.replace(BETWEEN, " ").split()
+        words = text.replace(CELL_SEP, " ").split()
     if len(words) not in (2, 4) or not all(map(str.isdecimal, words)):
         raise ValueError(
             f"{path}, line 2: GCT gives its numbers of rows and columns here. Add them."

@@ -14,7 +14,7 @@ from pathlib import Path
 from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.delimited import sheet_of
-from component_lasso.formats.tables.sheet import BETWEEN, Sheet, split
+from component_lasso.formats.tables.sheet import CELL_SEP, Sheet, split
 from component_lasso.formats.text import lines_of
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples
@@ -38,7 +38,7 @@ def read_series_matrix(path: Path, options: ReadOptions) -> Sheet:
         raise ValueError(f"{path} has an empty table. Use the series' supplementary files instead.")
 
     _, header = rows[0]
-    characteristics = _characteristics(path, metadata, n_samples=header.count(BETWEEN))
+    characteristics = _characteristics(path, metadata, n_samples=header.count(CELL_SEP))
     traits: _Traits = {}
     chosen_mentions: dict[str, str] = {}
     for key, mentions in characteristics.items():
@@ -49,7 +49,7 @@ def read_series_matrix(path: Path, options: ReadOptions) -> Sheet:
         traits |= traits_of_key
 
     last_number, _ = rows[-1]
-    rows += [(last_number, BETWEEN.join([name, *values])) for name, values in traits.items()]
+    rows += [(last_number, CELL_SEP.join([name, *values])) for name, values in traits.items()]
     return Sheet(
         rows=rows,
         delimiter="\t",

@@ -9,7 +9,7 @@ import numpy as np
 
 from component_lasso.formats.genotypes.letters import is_call, is_no_call
 from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric, number_of
-from component_lasso.formats.tables.sheet import BETWEEN, Row, split
+from component_lasso.formats.tables.sheet import CELL_SEP, Row, split
 
 SplitRow = tuple[int, list[str]]  # a row's number in the file, and its cells
 
@@ -28,7 +28,7 @@ def without_opening_comments(rows: list[Row], *, has_header: bool) -> list[Row]:
         return rows
     # The last is a mere comment if it is as wide as the one above it and as a row of names below.
     above, last, below = (text for _, text in rows[n_comments - 2 : n_comments + 1])
-    are_equally_wide = above.count(BETWEEN) == last.count(BETWEEN) == below.count(BETWEEN)
+    are_equally_wide = above.count(CELL_SEP) == last.count(CELL_SEP) == below.count(CELL_SEP)
     if are_equally_wide and not any(map(looks_numeric, split(below))):
         return rows[n_comments:]
     return rows[n_comments - 1 :]

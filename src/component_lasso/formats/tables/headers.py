@@ -31,7 +31,7 @@ from component_lasso.formats.tables.reshaping import (
     split_call_strings,
     transpose_if_csvr,
 )
-from component_lasso.formats.tables.sheet import BETWEEN, Row, Sheet, split
+from component_lasso.formats.tables.sheet import CELL_SEP, Row, Sheet, split
 from component_lasso.formats.tables.summaries import without_summaries
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.typed import TypedRows
@@ -42,7 +42,7 @@ from component_lasso.runtime.wording import reading_option
 FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 _PLINK_SAMPLE_SUFFIXES = ".fam", ".tfam", ".psam"
 _PLINK_TRAIT_SUFFIXES = ".phe", ".phen", ".pheno"
-_QIIME_TYPES = re.compile(rf"(^|{BETWEEN}) *#(q2|sk):")
+_QIIME_TYPES = re.compile(rf"(^|{CELL_SEP}) *#(q2|sk):")
 _PROBED_ROWS = 30  # among which the header is sought
 _FEWEST_AXIS_POINTS = 10
 
@@ -263,7 +263,7 @@ def _with_width_of_header(
     width = len(header.names)
     rows = []
     for number, text in body:
-        if text.count(BETWEEN) + 1 == width:
+        if text.count(CELL_SEP) + 1 == width:
             rows.append((number, text))
             continue
         cells = split(text)
@@ -286,7 +286,7 @@ def _with_width_of_header(
             )
             continue
         padding = [""] * (width - len(cells))
-        rows.append((number, BETWEEN.join(cells[:width] + padding)))
+        rows.append((number, CELL_SEP.join(cells[:width] + padding)))
     return rows
 
 

@@ -38,7 +38,7 @@ from component_lasso.formats.tables.listed_alleles import (
     with_listed_alleles,
 )
 from component_lasso.formats.tables.numbers import is_mostly_text
-from component_lasso.formats.tables.sheet import BETWEEN
+from component_lasso.formats.tables.sheet import CELL_SEP
 from component_lasso.formats.tables.sites import names_cm_or_mb, sites_of
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.typed import with_row_above
@@ -58,7 +58,7 @@ def declares_rows(names: Sequence[str]) -> bool:
     return bool(headed(leading, CHROMOSOME) and headed(leading, POSITION))
 
 
-def turned_over(
+def transpose_table(
     table: Table,
     first_sample: int | None = None,
     known_ids: Set[str] = frozenset(),
@@ -88,12 +88,12 @@ def turned_over(
     _note_layout(table, unused, evidence=evidence, is_prescribed=is_prescribed)
     table = _with_alleles(table, names, annotations, example_sample=samples[0])
 
-    ids = BETWEEN.join(SAMPLE_SUFFIX.sub("", name) for name in table.names)
+    ids = CELL_SEP.join(SAMPLE_SUFFIX.sub("", name) for name in table.names)
     return replace(
         table,
         names=[table.names[name_column], *names],
         rows=with_row_above((table.header_row, ids), table.rows),
-        sample_places=np.array(samples),
+        sample_indices=np.array(samples),
         sites=sites,
         traits=table.traits if is_prescribed else frozenset(),
         picked=None,

@@ -27,7 +27,7 @@ from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.budget import BYTES_PER_CELL, check_size
 from component_lasso.formats.tables.listed_alleles import is_headed_as_alleles, with_listed_alleles
 from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric, number_of
-from component_lasso.formats.tables.sheet import BETWEEN
+from component_lasso.formats.tables.sheet import CELL_SEP
 from component_lasso.formats.tables.sites import names_cm_or_mb, sites_of
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
@@ -260,7 +260,7 @@ def _pivot(table: Table, columns: _LongColumns, wide_rows: list[Hashable]) -> Ta
     for key, row in first_rows.items():
         number, _ = table.rows[row]
         description = [cells[row] for cells in kept_cells]
-        rows.append((number, BETWEEN.join(description + values_by_key[key])))
+        rows.append((number, CELL_SEP.join(description + values_by_key[key])))
 
     names = [table.names[column] for column in kept] + feature_names
     return replace(

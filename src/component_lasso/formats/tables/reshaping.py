@@ -13,7 +13,7 @@ from component_lasso.formats.budget import check_size
 from component_lasso.formats.genotypes.letters import is_no_call, may_be_call
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.numbers import looks_numeric
-from component_lasso.formats.tables.sheet import BETWEEN, Row, is_filled, split
+from component_lasso.formats.tables.sheet import CELL_SEP, Row, is_filled, split
 from component_lasso.formats.tables.summaries import count_above_summaries, warn_of_summaries
 from component_lasso.runtime.guesses import guess
 
@@ -42,7 +42,7 @@ def split_call_strings(
     Return the columns' names and the new rows, or None for any other file.
     """
     _, last_text = rows[-1]
-    if not 1 <= last_text.count(BETWEEN) <= _MOST_CELLS_BEFORE_STRING:
+    if not 1 <= last_text.count(CELL_SEP) <= _MOST_CELLS_BEFORE_STRING:
         return None
     first_cells = split(rows[0][1])
     has_header = not first_cells[-1][:1].isdecimal()
@@ -70,12 +70,12 @@ def split_call_strings(
             )
         if are_dosages:
             starts = range(0, length, _DOSAGE_LENGTH)
-            values = BETWEEN.join(string[start : start + _DOSAGE_LENGTH] for start in starts)
+            values = CELL_SEP.join(string[start : start + _DOSAGE_LENGTH] for start in starts)
         else:
-            values = BETWEEN.join(string).translate(codes)
-        new_rows.append((number, sample + BETWEEN + values))
+            values = CELL_SEP.join(string).translate(codes)
+        new_rows.append((number, sample + CELL_SEP + values))
 
-    n_markers = new_rows[0][1].count(BETWEEN)
+    n_markers = new_rows[0][1].count(CELL_SEP)
     names = numbered_names(1 + n_markers)
     names[0] = "id"
     guess(
@@ -131,7 +131,7 @@ def transpose_if_csvr(rows: list[Row], path: Path) -> list[Row]:
         "its rows and columns are swapped, also in messages",
         evidence="it is laid out as R/qtl's csvr",
     )
-    texts = [BETWEEN.join(column) for column in zip(*cells_by_row, strict=True)]
+    texts = [CELL_SEP.join(column) for column in zip(*cells_by_row, strict=True)]
     return [(number, text) for number, text in enumerate(texts, 1) if is_filled(text)]
 
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from component_lasso.formats.tables.sheet import BETWEEN, Row
+from component_lasso.formats.tables.sheet import CELL_SEP, Row
 from component_lasso.runtime.guesses import guess
 
 # The labels of a summary below the table. A sample could have some of them, such as Max or CV.
@@ -60,4 +60,4 @@ def warn_of_summaries(path: Path, summaries: Sequence[Row]) -> None:
 
 def _label(row: Row) -> str:
     _, text = row
-    return text.lstrip(BETWEEN + " ").partition(BETWEEN)[0].strip()
+    return text.lstrip(CELL_SEP + " ").partition(CELL_SEP)[0].strip()

@@ -30,10 +30,10 @@ from component_lasso.formats.tables.numbers import (
     number_of,
     without_zero_decimals,
 )
-from component_lasso.formats.tables.sheet import BETWEEN, Row, cell_at, split
+from component_lasso.formats.tables.sheet import CELL_SEP, Row, cell_at, split
 from component_lasso.formats.tables.suspect_codes import doubt_trait
 from component_lasso.formats.tables.typed import TypedRows, distinct_words, encode_integers
-from component_lasso.formats.tables.words import Coded, encode_any, encode_short
+from component_lasso.formats.tables.words import CodedCells, encode_any, encode_short
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.messages import note, problem, warn
 from component_lasso.runtime.wording import reading_option
@@ -71,7 +71,7 @@ class Table:
     dialect: str | None = None  # the program whose conventions it follows, such as "PLINK"
     header_row: int = 0  # the header's number in the file, or 0 if there is none
     # Set only if the table is transposed: the index of each sample's cell in each of `rows`.
-    sample_places: Array | None = None
+    sample_indices: Array | None = None
     sites: dict[str, Variant] = field(default_factory=dict)  # by name, if the file has a map
     traits: frozenset[str] = frozenset()  # the names of columns that are never features
     picked: Sequence[int] | None = None  # if set, the only columns that may be features
@@ -79,11 +79,11 @@ class Table:
 
     def __len__(self) -> int:
         """Give the number of samples."""
-        return len(self.rows if self.sample_places is None else self.sample_places)
+        return len(self.rows if self.sample_indices is None else self.sample_indices)
 
     @property
     def is_transposed(self) -> bool:
-        return self.sample_places is not None
+        return self.sample_indices is not None
 
     def planned(self, decided: ReadingPlan) -> "Table":
         """Give the table with more decisions in its plan."""
@@ -91,9 +91,9 @@ class Table:
 
     def head(self, count: int) -> "Table":
         """Give the table of the first `count` samples."""
-        if self.sample_places is None:
+        if self.sample_indices is None:
             return replace(self, rows=self.rows[:count])
-        return replace(self, sample_places=self.sample_places[:count])
+        return replace(self, sample_indices=self.sample_indices[:count])
 
     # Finding columns.
 
@@ -142,10 +142,10 @@ class Table:
     def locate(self, sample: int, column: int) -> str:
         """Say where a cell is in the file, for a message."""
         name = self.names[column]
-        if self.sample_places is None:
+        if self.sample_indices is None:
             row_number, _ = self.rows[sample]
             return f"{self.path}, row {row_number}, column {name!r}"
-        return f"{self.path}, column {self.sample_places[sample] + 1}, row {name!r}"
+        return f"{self.path}, column {self.sample_indices[sample] + 1}, row {name!r}"
 
     # Cells as text.
 
@@ -160,10 +160,10 @@ class Table:
         return {}
 
     def _extract_cells(self, column: int) -> list[str]:
-        if self.sample_places is not None:
+        if self.sample_indices is not None:
             _, text = self.rows[column]
             cells = split(text)
-            return [cells[index] for index in self.sample_places]
+            return [cells[index] for index in self.sample_indices]
         if isinstance(self.rows, TypedRows):
             return self.rows.column(column)
         return [cell_at(text, column, self.width) for _, text in self.rows]
@@ -237,11 +237,11 @@ class Table:
     def _distinct_texts(self, columns: Sequence[int]) -> list[frozenset[str]]:
         texts, _, indices = self._select_text(columns)
         n_splits = indices.max() + 1
-        rows = [np.array(text.split(BETWEEN, n_splits), object)[indices] for text in texts]
+        rows = [np.array(text.split(CELL_SEP, n_splits), object)[indices] for text in texts]
         cells_by_column = rows if self.is_transposed else zip(*rows, strict=True)
         return [frozenset(map(str.strip, cells)) for cells in cells_by_column]
 
-    def encode_if_few_words(self, columns: Sequence[int]) -> Coded | None:
+    def encode_if_few_words(self, columns: Sequence[int]) -> CodedCells | None:
         """Give (columns, samples) codes, or None unless the words are few and short."""
         is_typed = self._is_typed(columns)
         if is_typed.all():
@@ -254,7 +254,7 @@ class Table:
         coded = encode_short(*self._select_text(columns))
         return None if coded is None else self._as_columns_by_samples(coded)
 
-    def encode(self, columns: Sequence[int]) -> Coded:
+    def encode(self, columns: Sequence[int]) -> CodedCells:
         """Give the cells as (columns, samples) codes, whatever their words are."""
         if self._is_typed(columns).all():
             coded = self.encode_if_few_words(columns)
@@ -262,18 +262,18 @@ class Table:
                 return coded
         return self._as_columns_by_samples(encode_any(*self._select_text(columns)))
 
-    def _as_columns_by_samples(self, coded: Coded) -> Coded:
+    def _as_columns_by_samples(self, coded: CodedCells) -> CodedCells:
         """Orient codes that have a row for each of the file's rows."""
-        return coded if self.is_transposed else Coded(coded.codes.T, coded.words)
+        return coded if self.is_transposed else CodedCells(coded.codes.T, coded.words)
 
     def _select_text(self, columns: Sequence[int]) -> _TextSelection:
         """Give the rows of text that hold these columns."""
-        if self.sample_places is not None:
+        if self.sample_indices is not None:
             texts = [self.rows[column][1] for column in columns]
-            return _TextSelection(texts, self.width, self.sample_places)
+            return _TextSelection(texts, self.width, self.sample_indices)
         if isinstance(self.rows, TypedRows):  # only these columns are turned into text
             cells_by_column = [self.rows.column(column) for column in columns]
-            texts = [BETWEEN.join(cells) for cells in zip(*cells_by_column, strict=True)]
+            texts = [CELL_SEP.join(cells) for cells in zip(*cells_by_column, strict=True)]
             return _TextSelection(texts, len(columns), np.arange(len(columns)))
         texts = [text for _, text in self.rows]
         return _TextSelection(texts, self.width, np.array(columns, int))
@@ -314,7 +314,7 @@ class Table:
         wanted = indices.tolist()
         texts = []
         for row in rows:
-            cells = _on_one_line(row).split(BETWEEN)
+            cells = _on_one_line(row).split(CELL_SEP)
             texts.append("\n".join([cells[index].strip() for index in wanted]))
         if self.is_transposed:
             return self.parse(texts, lambda row, cell: self.locate(cell, columns[row]))
@@ -343,16 +343,16 @@ class Table:
         rows = self.rows
         if not isinstance(rows, TypedRows) or not columns:
             return np.zeros(len(columns), bool)
-        if self.sample_places is None:
+        if self.sample_indices is None:
             return rows.is_numeric_column[columns] & rows.is_row_in_blocks.all()
-        return rows.is_row_in_blocks[columns] & rows.is_numeric_column[self.sample_places].all()
+        return rows.is_row_in_blocks[columns] & rows.is_numeric_column[self.sample_indices].all()
 
     def _typed_numbers(self, columns: Sequence[int]) -> Array:
         """Give a copy of typed columns as (columns, samples), in the dtype that the file has."""
         assert isinstance(self.rows, TypedRows)
-        if self.sample_places is None:
+        if self.sample_indices is None:
             return self.rows.numbers(np.array(columns, int))
-        return np.ascontiguousarray(self.rows.take(columns).numbers(self.sample_places).T)
+        return np.ascontiguousarray(self.rows.take(columns).numbers(self.sample_indices).T)
 
     def numbers_of_words(self, words: list[str]) -> Array | None:
         """Give the number of each word, with NaN for missing, or None if any is other text."""

@@ -12,8 +12,8 @@ from typing import overload
 import numpy as np
 
 from component_lasso.formats.budget import SizeBudget
-from component_lasso.formats.tables.sheet import BETWEEN, Row, cell_at, split
-from component_lasso.formats.tables.words import Coded, slice_if_consecutive
+from component_lasso.formats.tables.sheet import CELL_SEP, Row, cell_at, split
+from component_lasso.formats.tables.words import CodedCells, slice_if_consecutive
 from component_lasso.runtime.arrays import Array, tiles
 
 # A row's number in the file, and then its index in the blocks or, as for a header, its text.
@@ -72,7 +72,7 @@ class TypedRows(Sequence[Row]):
         number, row = self._entries[index]
         if isinstance(row, str):
             return number, row
-        return number, BETWEEN.join(as_line(block[row]) for block in self._blocks)
+        return number, CELL_SEP.join(as_line(block[row]) for block in self._blocks)
 
     def __iter__(self) -> Iterator[Row]:
         return (self[index] for index in range(len(self)))
@@ -165,7 +165,7 @@ def distinct_words(values: Array) -> list[frozenset[str]]:
     return words
 
 
-def encode_integers(values: Array) -> Coded | None:
+def encode_integers(values: Array) -> CodedCells | None:
     """Encode (features, samples) values that are all small whole numbers, as calls are, or NaN.
 
     Give None for any other values.
@@ -184,20 +184,20 @@ def encode_integers(values: Array) -> Coded | None:
         codes[tile] = np.where(is_missing, 0, integers + 1 - _LOWEST_ENCODED)
         is_used |= np.bincount(codes[tile].ravel(), minlength=_N_CODES) > 0
     code_among_used = (np.cumsum(is_used) - 1).astype(np.uint8)
-    return Coded(code_among_used[codes], [all_words[code] for code in np.flatnonzero(is_used)])
+    return CodedCells(code_among_used[codes], [all_words[code] for code in np.flatnonzero(is_used)])
 
 
 def as_line(cells: Array) -> str:
     """Join a 1-D array of cells into a row's text, with 7.0 as "7" and NaN as an empty cell."""
     if cells.dtype == object:
-        return BETWEEN.join(cell.replace(BETWEEN, " ") for cell in cells.tolist())
+        return CELL_SEP.join(cell.replace(CELL_SEP, " ") for cell in cells.tolist())
     digits = np.clip(np.nan_to_num(cells), 0, 9).astype(np.uint8)
     is_digit = digits == cells
     if np.all(is_digit | np.isnan(cells)):  # a fast path for calls, with one character each
         characters = np.where(is_digit, digits + ord("0"), ord("?")).astype(np.uint8)
-        return BETWEEN.join(characters.tobytes().decode()).replace("?", "")
+        return CELL_SEP.join(characters.tobytes().decode()).replace("?", "")
     # As a double, a single-precision 0.1 would show digits that it never had.
     numbers = cells.astype(str) if cells.dtype == np.float32 else map(repr, cells.tolist())
-    text = BETWEEN.join(numbers) + BETWEEN
-    text = text.replace(f".0{BETWEEN}", BETWEEN).replace("nan", "")
-    return text.removesuffix(BETWEEN)
+    text = CELL_SEP.join(numbers) + CELL_SEP
+    text = text.replace(f".0{CELL_SEP}", CELL_SEP).replace("nan", "")
+    return text.removesuffix(CELL_SEP)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from component_lasso.features.named import Block, Features, looked_up, side_by_side, stored
+from component_lasso.features.named import Block, Features, side_by_side, stored, translated_codes
 from component_lasso.features.packed import PackedCalls
 from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.genotypes.collect import on_diploid_scale
@@ -145,7 +145,7 @@ def numbers_in(table: Table, columns: Sequence[int]) -> tuple[PackedCalls | Arra
     lookups = np.where(counts > 0, number_by_word, np.nan)
     missing_codes = _blank_missing_codes(table, columns, lookups, counts)
     all_features = np.arange(len(columns))
-    return looked_up(cells.codes, all_features, lookups, all_features), missing_codes
+    return translated_codes(cells.codes, all_features, lookups, all_features), missing_codes
 
 
 def _blank_missing_codes(

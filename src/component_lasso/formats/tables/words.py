@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from component_lasso.formats.tables.sheet import BETWEEN
+from component_lasso.formats.tables.sheet import CELL_SEP
 from component_lasso.runtime.arrays import Array, chunks, tiles
 
 _KEY_BYTES = 8
@@ -23,7 +23,7 @@ _HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 _HASH_SHIFT = np.uint64(64 - _HASH_BITS)
 
 
-class Coded(NamedTuple):
+class CodedCells(NamedTuple):
     """Cells of text, each of which is `words[code]`. A word may be in no cell."""
 
     codes: Array  # (features, samples)
@@ -42,7 +42,7 @@ class Coded(NamedTuple):
         return counts
 
 
-def encode_short(texts: list[str], width: int, columns: Array) -> Coded | None:
+def encode_short(texts: list[str], width: int, columns: Array) -> CodedCells | None:
     """Encode some columns of rows of `width` cells each. The codes are (rows, columns).
 
     Give None if a cell is longer than a key, or if there are too many words.
@@ -69,20 +69,20 @@ def encode_short(texts: list[str], width: int, columns: Array) -> Coded | None:
                 np.searchsorted(known_keys, unresolved, sorter=order)
             ]
         codes[batch] = batch_codes
-    return Coded(codes, [_word_of(int(key)) for key in known_keys])
+    return CodedCells(codes, [_word_of(int(key)) for key in known_keys])
 
 
-def encode_any(texts: list[str], width: int, columns: Array) -> Coded:
+def encode_any(texts: list[str], width: int, columns: Array) -> CodedCells:
     """Encode as `encode_short` does, but go cell by cell where that gives up."""
     if coded := encode_short(texts, width, columns):
         return coded
     code_by_word: dict[str, int] = {}
     codes = np.empty((len(texts), columns.size), np.int32)
     for row, text in enumerate(texts):
-        cells = text.split(BETWEEN)
+        cells = text.split(CELL_SEP)
         words = [cells[column].strip() for column in columns.tolist()]
         codes[row] = [code_by_word.setdefault(word, len(code_by_word)) for word in words]
-    return Coded(codes, list(code_by_word))
+    return CodedCells(codes, list(code_by_word))
 
 
 def slice_if_consecutive(indices: Array) -> slice | Array:
@@ -95,9 +95,9 @@ def slice_if_consecutive(indices: Array) -> slice | Array:
 def _keys_of(texts: list[str], width: int, columns: slice | Array) -> Array | None:
     """Give the (rows, columns) keys of some cells of these rows, or None if any is too long."""
     # Each cell lies between two separators. The padding lets a whole key be read at the last.
-    padding = BETWEEN * _KEY_BYTES
-    data = (BETWEEN + BETWEEN.join(texts) + BETWEEN + padding).encode()
-    separators = np.flatnonzero(np.frombuffer(data, np.uint8)[:-_KEY_BYTES] == ord(BETWEEN))
+    padding = CELL_SEP * _KEY_BYTES
+    data = (CELL_SEP + CELL_SEP.join(texts) + CELL_SEP + padding).encode()
+    separators = np.flatnonzero(np.frombuffer(data, np.uint8)[:-_KEY_BYTES] == ord(CELL_SEP))
     before_cells = separators[:-1].reshape(-1, width)[:, columns]
     lengths = separators[1:].reshape(-1, width)[:, columns] - before_cells - 1
     if lengths.max(initial=0) > _KEY_BYTES:

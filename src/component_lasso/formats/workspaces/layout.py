@@ -12,7 +12,7 @@ from component_lasso.features.names import are_row_numbers
 from component_lasso.features.plan import NO_PLAN, ReadingPlan
 from component_lasso.formats.budget import SizeBudget
 from component_lasso.formats.options import ReadOptions
-from component_lasso.formats.tables.sheet import BETWEEN, Sheet
+from component_lasso.formats.tables.sheet import CELL_SEP, Sheet
 from component_lasso.formats.tables.typed import TypedRows, as_line
 from component_lasso.formats.workspaces.labels import feature_names, is_axis_name, sample_names
 from component_lasso.formats.workspaces.objects import LabelledGrid, Workspace
@@ -123,7 +123,7 @@ def _with_samples_in_columns(
     trait_rows = []
     for part in traits:
         for heading, cells in zip(part.column_names or (), part.blocks[0].T, strict=True):
-            trait_rows.append(heading + BETWEEN + as_line(cells))
+            trait_rows.append(heading + CELL_SEP + as_line(cells))
     blocks = [name_column, *grid.transposed().blocks]
     return TypedRows.of([id_heading, *ids], blocks, budget, below=trait_rows)
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from component_lasso.features.headings import ID_NAME
-from component_lasso.formats.tables.sheet import BETWEEN
+from component_lasso.formats.tables.sheet import CELL_SEP
 from component_lasso.formats.tables.typed import as_line
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import guess
@@ -84,7 +84,7 @@ class LabelledGrid:
         """The headings and the cells of its first columns, if they have headings."""
         headings = (self.column_names or [])[:_MOST_COLUMNS_SEARCHED]
         return [
-            (heading, as_line(column).split(BETWEEN))
+            (heading, as_line(column).split(CELL_SEP))
             for heading, column in zip(headings, self._columns(), strict=False)
         ]
 
@@ -98,7 +98,7 @@ class LabelledGrid:
         for index, (heading, column) in enumerate(headed):
             is_leading_text = index < _LEADING_COLUMNS and column.dtype == object
             if ID_NAME.fullmatch(heading) or (is_leading_text and len(set(column)) == column.size):
-                id_columns.append(as_line(column).split(BETWEEN))
+                id_columns.append(as_line(column).split(CELL_SEP))
         return id_columns
 
     @property
@@ -115,10 +115,10 @@ class LabelledGrid:
         return self.transposed() if self.is_vector and self.n_columns > 1 else self
 
     def lines(self) -> Iterator[str]:
-        """Give each row as text, with `BETWEEN` between its cells."""
+        """Give each row as text, with `CELL_SEP` between its cells."""
         runs = [np.hstack(list(run)) for _, run in groupby(self.blocks, lambda block: block.dtype)]
         for row_parts in zip(*runs, strict=True):
-            yield BETWEEN.join(map(as_line, row_parts))
+            yield CELL_SEP.join(map(as_line, row_parts))
 
 
 @dataclass

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from component_lasso.formats.tables.sheet import BETWEEN
+from component_lasso.formats.tables.sheet import CELL_SEP
 from component_lasso.formats.workspaces.objects import LabelledGrid
 from component_lasso.formats.workspaces.r_objects import RObject
 from component_lasso.runtime.guesses import guess
@@ -21,7 +21,7 @@ def cross_grid(cross: RObject, traits: LabelledGrid, name: str, path: Path) -> L
     """Put the traits first, and then the markers below their map. None if no marker is left."""
     letters = np.array(["-", *CALLS_OF_DESIGN[cross.classes[0]]], object)  # NA becomes code 0
     empty_rows = [[""] * traits.n_columns] * _N_MAP_ROWS
-    trait_block = np.array(empty_rows + [line.split(BETWEEN) for line in traits.lines()], object)
+    trait_block = np.array(empty_rows + [line.split(CELL_SEP) for line in traits.lines()], object)
     headings = list(traits.column_names or ())
     marker_blocks = []
     for chromosome, genotypes in cross.members()["geno"].members().items():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from component_lasso.features.names import in_digits
-from component_lasso.formats.tables.sheet import BETWEEN
+from component_lasso.formats.tables.sheet import CELL_SEP
 from component_lasso.formats.tables.typed import as_line
 from component_lasso.runtime.arrays import Array
 
@@ -87,7 +87,7 @@ class RObject:
         """Give any readable vector as texts, which are empty for NA."""
         if self.type == RType.CHARACTER:
             return list(self.value)
-        return as_line(self.as_numbers()).split(BETWEEN) if self.value.size else []
+        return as_line(self.as_numbers()).split(CELL_SEP) if self.value.size else []
 
     def as_names(self) -> list[str] | None:
         """Give a vector as names, with R's 1e+05 as 100000, or None if it is no vector."""

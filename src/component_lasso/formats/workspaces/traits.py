@@ -11,7 +11,7 @@ import numpy as np
 
 from component_lasso.features.headings import ID_LIKE_NAME
 from component_lasso.features.names import are_row_numbers
-from component_lasso.formats.tables.sheet import BETWEEN
+from component_lasso.formats.tables.sheet import CELL_SEP
 from component_lasso.formats.workspaces.labels import column_labels, labels_in, member_name
 from component_lasso.formats.workspaces.objects import LabelledGrid, Workspace
 from component_lasso.runtime.arrays import Array
@@ -50,7 +50,7 @@ def find_traits(workspace: Workspace, name: str, grid: LabelledGrid) -> list[Lab
             continue
         trait_names = _trait_names(workspace, other_name, other, used_names)
         used_names.update(map(str.casefold, trait_names))
-        cells = [line.split(BETWEEN) for line in other.lines()]
+        cells = [line.split(CELL_SEP) for line in other.lines()]
         cells.append([""] * len(trait_names))  # the row -1, for the samples that it lacks
         traits.append(LabelledGrid([np.array(cells, object)[rows]], column_names=trait_names))
     _report_pairings(workspace, name, names_by_pairing)

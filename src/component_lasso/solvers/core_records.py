@@ -54,7 +54,7 @@ class Precision(NamedTuple):
 
     tol: float  # the largest violation of the KKT conditions, relative to `scale`
     scale: float  # the root mean square of the null model's residuals
-    most_sweeps: int  # of coordinate descent
+    max_sweeps: int  # of coordinate descent
 
 
 class Resources(NamedTuple):
