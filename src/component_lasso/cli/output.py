@@ -86,9 +86,9 @@ def print_passages(blocks: Iterable[Passage]) -> None:
 
 def print_json(document: dict[str, object]) -> None:
     """Print a document as JSON on one line, so that several can follow each other."""
-    from component_lasso.storage.model_file import plain
+    from component_lasso.storage.model_file import as_json_types
 
-    print(json.dumps(plain(document)))
+    print(json.dumps(as_json_types(document)))
 
 
 def deliver(text: str, path: Path | None) -> None:

@@ -25,21 +25,21 @@ FORMAT = "component-lasso-model"
 VERSION = max(MIGRATIONS) + 1
 
 
-def plain(value: object) -> Any:
+def as_json_types(value: object) -> Any:
     """Convert arrays, tuples and NumPy scalars to JSON's types, at any depth. NaN becomes None."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: as_json_types(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
+        return [as_json_types(item) for item in value]
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
 def is_storable(value: object) -> bool:
     """Tell whether a model file can hold this value."""
     try:
-        json.dumps(plain(value))
+        json.dumps(as_json_types(value))
     except TypeError:
         return False
     return True
@@ -47,7 +47,7 @@ def is_storable(value: object) -> bool:
 
 def write_record(record: FittedModel, path: PathLike) -> None:
     """Write a model file. The record's settings must all be storable."""
-    document = plain({"format": FORMAT, "version": VERSION} | record_document(record))
+    document = as_json_types({"format": FORMAT, "version": VERSION} | record_document(record))
     document["checksum"] = _checksum(document)
     lines = [
         f"{json.dumps(key)}: {json.dumps(value, allow_nan=False)}"

@@ -35,7 +35,7 @@ _QUALITY_SCORE = re.compile(r"\|[\d.]+|\|NaN")  # after a call of the matrix lay
 _MOST_WORDS = 255  # each has a code of one byte
 
 
-class _LongColumns(NamedTuple):
+class _ReportColumns(NamedTuple):
     """The indices of the columns that are read in the long layout."""
 
     snp: int
@@ -104,7 +104,7 @@ def _read_long(
 
 def _strand_and_columns(
     path: Path, header: list[str], fitted_strand: str | None
-) -> tuple[str, _LongColumns]:
+) -> tuple[str, _ReportColumns]:
     """Choose the strand whose alleles are read, and find the columns."""
     column_of = {heading.strip(): column for column, heading in enumerate(header)}
     strands = [
@@ -119,7 +119,7 @@ def _strand_and_columns(
             "Export the final report again with them."
         )
     strand = _chosen_strand(path, strands, fitted_strand)
-    return strand, _LongColumns(
+    return strand, _ReportColumns(
         snp=column_of["SNP Name"],
         sample=sample_column,
         first_allele=column_of[f"Allele1 - {strand}"],
@@ -148,7 +148,7 @@ def _chosen_strand(path: Path, strands: list[str], fitted_strand: str | None) ->
 
 
 def _gather_calls(
-    path: Path, rows: Iterable[tuple[int, list[str]]], columns: _LongColumns, *, width: int
+    path: Path, rows: Iterable[tuple[int, list[str]]], columns: _ReportColumns, *, width: int
 ) -> _LongCalls:
     """Number the SNPs, samples and words as they first appear, and keep three numbers a row."""
     snp, sample, first_allele, second_allele, _, _ = columns
@@ -177,7 +177,7 @@ def _gather_calls(
     )
 
 
-def _site_in(cells: list[str], columns: _LongColumns, path: Path, line_number: int) -> Variant:
+def _site_in(cells: list[str], columns: _ReportColumns, path: Path, line_number: int) -> Variant:
     chromosome = "" if columns.chromosome is None else cells[columns.chromosome].strip()
     position = 0
     if columns.position is not None:
