@@ -39,6 +39,7 @@ nav:
       - how-to/trust.md
       - how-to/large-data.md
       - how-to/plink2.md
+      - how-to/python.md
       - how-to/r.md
       - how-to/migrating.md
       - how-to/upgrading.md
@@ -60,13 +61,23 @@ nav:
       - explanation/blend.md
       - explanation/additions.md
       - explanation/other-outcomes.md
+      - explanation/environments.md
       - explanation/uncertainty.md
+      - explanation/intervals.md
       - explanation/calibration.md
       - explanation/signals-tested.md
       - explanation/accuracy.md
       - explanation/speed.md
       - explanation/scale.md
       - explanation/paper.md
+  - Measurements:
+      - measurements/accuracy.md
+      - measurements/blend.md
+      - measurements/signals.md
+      - measurements/calibration.md
+      - measurements/speed.md
+      - measurements/scale.md
+      - measurements/paper.md
   - Contributing:
       - contributing/architecture.md
       - contributing/core.md
