@@ -46,10 +46,17 @@ nav:
   - Reference:
       - reference/command-line.md
       - reference/report.md
+      - reference/output.md
       - reference/files.md
+      - reference/tables.md
+      - reference/features.md
+      - reference/sample-ids.md
+      - reference/missing-values.md
       - reference/genotypes.md
       - reference/other-formats.md
+      - reference/matching.md
       - reference/model-files.md
+      - reference/json.md
       - reference/api.md
       - reference/estimators.md
       - reference/functions.md
