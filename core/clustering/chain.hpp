@@ -4,6 +4,8 @@
 // four linkages a merge brings no cluster nearer to any other, so the rest of the chain stays
 // valid, and n leaves take a time of order n^2. The distances to a merged cluster follow from those
 // to its parts, by the formulas of Lance and Williams. Ties break as in SciPy.
+//
+// Ward's formula takes the distances as squared Euclidean ones, so its heights are squared too.
 
 #pragma once
 
@@ -27,7 +29,8 @@ struct Merges {
 class NeighbourChain {
   public:
     // `distances` (n (n - 1) / 2) is the upper triangle of the distance matrix, row by row, and
-    // `sizes` (n) counts the features in each leaf. Both are overwritten.
+    // `sizes` (n) counts the features in each leaf, which may be a ready-made cluster of several.
+    // Both are overwritten.
     NeighbourChain(Span<double> distances, Span<double> sizes, Linkage linkage)
         : distances_(distances), sizes_(sizes), linkage_(linkage), clusters_(sizes.size) {
         std::iota(clusters_.begin(), clusters_.end(), 0);

@@ -34,11 +34,12 @@ inline void decode(Calls calls, Matrix<const float> values, Index first_sample, 
     }
 }
 
-// Does `multiply` for many vectors, by decoding a panel of calls at a time for BLAS.
+// Does `multiply` for many vectors, by decoding a panel (a rectangle of calls) at a time for BLAS.
 template <class Real>
 void multiply_by_blas(Calls calls, Matrix<const Real> values, Matrix<const Real> vectors,
                       Matrix<Real> out) {
-    // A panel of this size stays in the cache until BLAS has read it.
+    // A panel of this size stays in the cache until BLAS has read it. Its samples must be a
+    // multiple of four, so that each panel starts at a whole byte.
     constexpr Index panel_variants = 512;
     constexpr Index panel_samples = 512;
     const Index n_samples = vectors.columns;
@@ -86,7 +87,8 @@ void multiply_packed(Calls calls, Matrix<const Real> values, Matrix<const Real> 
 }
 
 // Fills out (variants, n_vectors) with the inner products of the variants' values and `vectors`
-// (n_vectors, samples), whose samples are those of the store, in its order.
+// (n_vectors, samples), whose samples are those of the store, in its order. `out` must have no gaps
+// between its rows.
 template <class Real>
 void multiply(Calls calls, Matrix<const Real> values, Matrix<const Real> vectors,
               Matrix<Real> out) {
@@ -103,6 +105,7 @@ void multiply(Calls calls, Matrix<const Real> values, Matrix<const Real> vectors
 inline void tally(Calls calls, Span<const double> weights, Matrix<double> out) {
     for (Index j = 0; j < out.rows; ++j) {
         out[j].fill(0);
+        // The range is all the samples.
         loops().tally(calls[j].data, weights.data, {0, weights.size}, out[j].data);
     }
 }

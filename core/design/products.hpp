@@ -16,8 +16,8 @@ inline constexpr Index rows_per_band = 4096;
 // incomplete tile, so threads may divide the columns only between tiles.
 inline constexpr Index columns_per_tile = 4;
 
-// Adds to out (n_columns, n_vectors) the inner products of `columns`, which are dense or packed,
-// with `vectors` (n_vectors, rows).
+// Adds to out (n_columns, n_vectors) the inner products of `columns`, which are floats or packed
+// genotypes, with `vectors` (n_vectors, rows).
 template <class Real, class Column>
 void add_products(const Column* columns, Index n_columns, Matrix<const Real> vectors, double* out) {
     const Index n_vectors = vectors.rows;

@@ -8,6 +8,8 @@
 //
 //     W / d * sum_l log D_l  -  sum over its events of weight * eta.
 //
+// So an event's `row_loss` is the mean of log D_l less its eta, and a censored row's is zero.
+//
 // D_l is linear in the risks: row i counts a_li = 1 if it is at risk, less f_l if it fails then. So
 // a row's expected number of events is r_i times its cumulative hazard, the sum of W / d * a_li /
 // D_l over all times and l. That is the Hessian's diagonal, and the residual is the observed number

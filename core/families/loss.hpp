@@ -1,5 +1,6 @@
 // Defines what the solver asks of a family: its loss, the gradient, and products with the Hessian.
-// All derivatives are with respect to the linear predictor, eta.
+// The loss is a negative log likelihood without its constant terms, or half the squared error. All
+// derivatives are with respect to the linear predictor, eta.
 //
 // With n rows and K outputs, eta is one flat vector of length n K, output after output. K is the
 // number of classes for the multinomial family, and 1 for the others. eta = offset + eta_change,
@@ -17,7 +18,8 @@
 
 namespace core {
 
-// exp of this is far beyond any real rate or risk, and its square is still finite.
+// The Poisson and Cox losses limit the argument of exp to this size. The result is far beyond any
+// real rate or risk, and its square is still finite.
 inline constexpr double max_exponent = 300;
 
 struct Observations {
@@ -69,6 +71,7 @@ class Loss {
         out.residual.resize(length());
         out.curvature.diagonal.resize(length());
         differentiate(eta_change, out);
+        // `loops()` holds the vectorised routines that suit this processor.
         double value = loops().dot(data.weights.data, out.row_loss.data(), n);
         if (guard == 0) return value;
 

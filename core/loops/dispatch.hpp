@@ -1,5 +1,6 @@
-// Chooses which compiled copy of the hot loops runs. It is the one with the widest vector
-// instructions that this processor has, unless a test or benchmark asks for another.
+// Chooses which compiled copy of the hot loops, the vectorised routines of loops.hpp, runs. It is
+// the one with the widest vector instructions that this processor has, unless a test or benchmark
+// asks for another.
 
 #pragma once
 
@@ -37,6 +38,7 @@ inline std::vector<InstructionSet> usable_instruction_sets() {
     const unsigned extended_features = ebx;
 
     // Wide registers are usable only if the operating system saves them when it switches threads.
+    // These masks have a bit for each set of registers that it must save.
     constexpr unsigned avx_registers = 0x06;
     constexpr unsigned avx512_registers = 0xe6;
     unsigned saved_registers = 0;

@@ -3,7 +3,8 @@
 //
 // A `Lanes<T>` is one register, which holds `width<T>` values of type T, one in each lane. Its
 // arithmetic works lane by lane, through the vector extensions of GCC and Clang. `Stored` is the
-// type of values in memory, and `Real` the type in which they are computed.
+// type of values in memory, and `Real` the type in which they are computed. Both are float or
+// double, and `Real` is never the narrower. `load` alone also takes int8, and only to double.
 
 #pragma once
 
@@ -16,6 +17,7 @@
 namespace core {
 namespace {
 
+// The size of a vector register, and how many there are, by which loops.cpp sizes its work.
 #if defined(__AVX512F__)
 constexpr int vector_bytes = 64;
 constexpr int n_registers = 32;

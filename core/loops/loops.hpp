@@ -1,5 +1,6 @@
-// Declares the hot loops, as tables of function pointers. loops.cpp is compiled once for each
-// instruction set and fills in one table each time, and dispatch.hpp chooses among the tables.
+// Declares the hot loops, the innermost and vectorised ones, as tables of function pointers.
+// loops.cpp is compiled once for each instruction set and fills in one table each time, and
+// dispatch.hpp chooses among the tables.
 //
 // `Real` is float or double. A pointer that comes with `n` points to n values.
 //
@@ -105,7 +106,7 @@ struct Loops {
     FeatureLoops<float> float32_feature;
     FeatureLoops<double> float64_feature;
     double (*dot)(const double* first, const double* second, Index n);
-    // Rotates each pair (upper[i], lower[i]) by the angle with this cosine and sine.
+    // A Givens rotation: (upper, lower) = (cosine upper + sine lower, cosine lower - sine upper).
     void (*rotate)(double* upper, double* lower, Index n, double cosine, double sine);
     // Adds to out (4) the total weight of the calls with each code, over `rows`.
     void (*tally)(const std::uint8_t* codes, const double* weights, Range rows, double* out);

@@ -1,5 +1,9 @@
 // Binds the passes over dense features and packed calls, and the clustering, as Python functions.
 //
+// A block is (features, rows of the data), the transpose of part of X. A call is one sample's
+// genotype at one variant, packed as a two-bit code. The 4 in a shape counts the possible codes,
+// and `values` holds the number that each stands for.
+//
 // Each `bound_` function checks its arguments, releases the GIL, and calls the core's function of
 // the same name. A name that ends in `_arg` is an unchecked Python object. _core.pyi gives the
 // shapes.
@@ -14,6 +18,8 @@ namespace {
 
 using nb::handle;
 
+// Each feature is summed as differences from its value in the row `anchor`. With any row of
+// positive weight there, a constant feature's moments are exact.
 void bound_measure(handle block_arg, handle weights_arg, Index anchor, handle mean_arg,
                    handle variance_arg) {
     with_type_of<std::int8_t, float, double>({block_arg, "block"}, [&](auto stored) {
@@ -81,7 +87,7 @@ void bound_decode(handle calls_arg, handle values_arg, Index first, handle out_a
 }
 
 void bound_multiply(handle calls_arg, handle values_arg, handle vectors_arg, handle out_arg) {
-    find_blas();
+    find_blas();  // looks up SciPy's matrix product, the first time
     with_type_of<float, double>({vectors_arg, "vectors"}, [&](auto real) {
         using Real = decltype(real);
         Views views;
@@ -125,6 +131,7 @@ Linkage linkage_named(const std::string& name) {
     throw std::invalid_argument("The core knows no such linkage.");
 }
 
+// `sizes` counts the features in each starting cluster. It and `distances` are overwritten.
 void bound_agglomerate(handle distances_arg, handle sizes_arg, const char* linkage,
                        handle pairs_arg, handle heights_arg) {
     Views views;

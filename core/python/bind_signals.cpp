@@ -1,5 +1,6 @@
-// The Python binding of signals/sampler.hpp. It checks the arrays' shapes and ranges, and runs the
-// chain without the GIL. `model` and `sweeps` are the named tuples of signals/sampler.py.
+// Binds signals/sampler.hpp, the Markov chain over which features have an effect. It checks the
+// arrays' shapes and ranges, and runs the chain without the GIL. `model` and `sweeps` are the named
+// tuples of signals/sampler.py, and `draws` holds the random numbers.
 
 #include "python/arguments.hpp"
 #include "signals/sampler.hpp"

@@ -1,5 +1,9 @@
 // Binds the losses, the path solver, the scan and the recombination as Python functions.
 //
+// The path solver fits an elastic net to each component, a cluster of features, at each penalty
+// strength alpha. The scan finds the features that its working sets lack. The recombination weights
+// the components of each cut, which is one partition of the features.
+//
 // Each `bound_` function checks its arguments, releases the GIL, and calls the core. Each `read_`
 // function turns one of Python's records into the core's, and the strings in it are that record's
 // fields. A name that ends in `_arg` is an unchecked Python object. _core.pyi gives the shapes.
@@ -80,6 +84,7 @@ void bound_evaluate(handle loss_arg, handle steps_arg, const char* quantity, han
 
 // ---- The path solver
 
+// `codes` holds genotypes at two bits each, and `values` what each of the 4 codes stands for.
 template <class Real>
 ColumnData<Real> read_columns(Views& views, const Named& record, Index n_rows) {
     ColumnData<Real> data;
@@ -246,7 +251,8 @@ Weights read_weights(Views& views, const Named& record, const Predictors& predic
     return weights;
 }
 
-// Checks that every index in `predictors` is in range, given the number of free terms.
+// Checks that every index in `predictors` is in range, given the number of free terms: the
+// intercept and the covariates.
 void require_valid_indices(const Predictors& predictors, Index n_free) {
     const Index n_alphas = predictors.column_of_weight.rows;
     const Index n_weights = predictors.column_of_weight.columns;

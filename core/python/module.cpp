@@ -24,7 +24,7 @@ void use_instruction_set(const char* name) {
     throw std::invalid_argument(std::string("This processor cannot run ") + name + ".");
 }
 
-// Returns the peak, and starts a new one from what is held now.
+// Returns the most memory that the core has held since the last call.
 std::size_t take_peak_bytes() { return peak_bytes_held.exchange(bytes_held); }
 
 }  // namespace

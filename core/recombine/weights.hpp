@@ -1,9 +1,13 @@
 // Recombines the components: fits the response on their linear predictors, with weights c >= 0.
 //
-// A cut is one partition of the features into components. Each (cut, component) pair has a weight,
-// found at its weight index. A component is active at an alpha if the penalty is low enough for it
-// to be non-zero. The free terms are the intercept and the covariates, which are refitted without
-// constraint beside the weights.
+// A component is a cluster of features with an elastic net of its own, already fitted at each
+// penalty strength alpha. It is active at an alpha if its fit there is not zero. A cut is one
+// partition of the features into components. Each (cut, component) pair has a weight, found at its
+// weight index.
+//
+// The free terms are the intercept and the covariates. A component's predictor includes its own fit
+// of them, which its weight scales too. They are also refitted, without constraint, beside the
+// weights.
 //
 // This is the problem of solver/newton.hpp, with no l1 term and a lower bound of zero. If `noise`
 // is above zero, the weights are shrunk towards m, the best weight for all the components in
@@ -21,10 +25,12 @@ namespace core {
 inline constexpr double prior_relative_std = 0.5;
 
 struct WeightSettings {
-    double guard;  // the strength of the guard against separation, or 0; see Loss::evaluate
+    // The strength, or 0, of a pseudo-Huber penalty on the predictor, which keeps the weights
+    // finite if the rows are separable; see Loss::evaluate.
+    double guard;
     double noise;  // the variance of a row's residual over the number of rows, or 0 for no prior
     double tol;    // the KKT violation that is allowed, for a predictor whose mean square is 1
-    Index max_sweeps;
+    Index max_sweeps;  // passes of coordinate descent, over all the Newton steps of one fit
 };
 
 struct Predictors {
@@ -71,6 +77,7 @@ class WeightSolver {
     }
 
   private:
+    // This bounds the Hessian's memory. More regressors are fitted without forming it whole.
     static constexpr Index max_gram_rows = 8192;
     // The unguarded fit is kept if it moves no linear predictor further than this from the guarded.
     static constexpr double max_unguarded_change = 1;
@@ -85,6 +92,7 @@ class WeightSolver {
         double noise;
     };
 
+    // The two empty fields are those for packed genotypes.
     static ColumnData<double> all_dense(Matrix<double> columns) { return {{}, {}, columns}; }
 
     // Fits one cut at the t-th alpha, and returns the worst KKT violation. It fills in row t of

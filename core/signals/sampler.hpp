@@ -25,12 +25,13 @@ struct EffectModel {
     Matrix<const double> gram;
     // (most effects): with k effects, the prior odds of one more, on any one given feature
     Span<const double> odds;
-    bool estimates_noise;
+    bool estimates_noise;  // whether the noise variance is unknown; see `Draws::noise`
 };
 
 // The columns of the table of random numbers, which has a row for each step.
 struct Draws {
-    // The noise variance, or the factor that turns the residual sum of squares into it.
+    // The noise variance. If that is estimated, this is the factor that turns the residual sum of
+    // squares into it: a constant over a chi-square on the rows' degrees of freedom.
     double noise;
     double new_variance;       // from the prior: that of a new effect
     double proposed_variance;  // from the prior: a proposal to replace an effect's
@@ -99,6 +100,7 @@ class PartialRegression {
         effects.erase(effects.begin() + index);
         triangle_.erase(triangle_.begin() + index);
         for (Index k = index; k < size_of(triangle_); ++k) {
+            // This rotation turns triangle_[k][k + 1] into zero.
             const double length = std::hypot(triangle_[k][k], triangle_[k][k + 1]);
             const double cosine = triangle_[k][k] / length;
             const double sine = triangle_[k][k + 1] / length;
@@ -214,9 +216,9 @@ class EffectSampler {
         add_effect({feature_at(draws.for_feature * total_), variance}, draws);
     }
 
-    // Several pairs of markers may tell the same haplotypes apart, while no mixture of two pairs
-    // does. Single moves cannot pass between them. This Metropolis step proposes a correlated
-    // feature for one effect, and draws a second effect afresh beside it.
+    // Two pairs of features may fit equally well while one feature from each does not, as with
+    // linked genetic markers. Single moves cannot pass between them. This Metropolis step proposes
+    // a correlated feature for one effect, and draws a second effect afresh beside it.
     void move_pair(const Draws::ForPair& uniform) {
         if (n_effects() < 2) return;
         const Effect first = regression_.effects[index_among(n_effects(), uniform.first)];

@@ -45,6 +45,7 @@ class ActiveSet {
     }
 
   private:
+    // A round minimises on the support, and then lets violators enter.
     static constexpr Index max_rounds = 50;
     static constexpr Index max_entering_per_round = 16;
     static constexpr Index spare_factor_rows = 200;  // for variables that enter later

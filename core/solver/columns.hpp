@@ -6,6 +6,9 @@
 // A model has one output, or one for each class, and a linear predictor holds all the rows of one
 // output after another. A variable is one column acting on one output, and is numbered
 // column * n_outputs + output. Its column of Z is zero in the rows of the other outputs.
+//
+// `loops_of` and `loops_over` give the hot loops: the vectorised routines that suit this processor.
+// The second argument of `parallel_for` is the cost of one item, in multiply-adds.
 
 #pragma once
 
@@ -20,7 +23,7 @@ template <class Real>
 struct ColumnData {
     Matrix<const std::uint8_t> codes;  // (packed columns, bytes)
     Matrix<const Real> values;         // (packed columns, 4): what their codes stand for
-    Matrix<const Real> dense;          // (dense columns, rows)
+    Matrix<const Real> dense;          // (dense columns, rows); gives `n_rows` even if it is empty
 };
 
 template <class Real>
@@ -110,8 +113,9 @@ class Columns {
         });
     }
 
-    // Returns how many vectors to give `products` at once. BLAS is fastest with many, whereas
-    // packed columns do not go through it.
+    // Returns how many vectors to give `products` at once, and how many columns it copies for BLAS
+    // at once. Either batch is a panel. BLAS is fastest with many, whereas packed columns do not go
+    // through it. The numbers are rough choices, which affect speed and scratch memory.
     Index panel_height() const {
         if (has_packed()) return 16;
         constexpr Index values_per_panel = 1 << 21;
@@ -147,7 +151,8 @@ class Columns {
         return {data_.codes[column].data, data_.values[column].data};
     }
 
-    // Threads divide the rows in bands, which design/products.hpp explains.
+    // Threads divide the rows in bands of a fixed size, and the columns in tiles of a few; see
+    // design/products.hpp.
     Index n_bands() const { return ceil_div(n_rows(), rows_per_band); }
 
     Range rows_of(Range bands) const {
@@ -210,7 +215,7 @@ class Columns {
         const Index columns_at_once = n_bands() > 1 ? columns_per_tile : count;
         team_.parallel_for(n_bands(), rows_per_band * count, [&](Range bands) {
             const auto& kernels = loops_over(group.columns.data());
-            const StridedVectors<Real> one_vector{vector, 1, 0};
+            const StridedVectors<Real> one_vector{vector, 1, 0};  // a count of one, so no stride
             for (Index j = 0; j < count; j += columns_at_once) {
                 const Index n_columns = std::min(columns_at_once, count - j);
                 for (Index band = bands.start; band < bands.stop; ++band) {
@@ -227,7 +232,8 @@ class Columns {
         for (Index j = 0; j < count; ++j) out[group.indices[j]] = sums[j];
     }
 
-    // Says whether a product is large enough to pay for copying its dense columns for BLAS.
+    // Says whether a product is large enough to pay for copying its dense columns for BLAS. Both
+    // limits are rough.
     bool does_blas_pay(Index n_columns, Index n_vectors) const {
         constexpr Index min_vectors = 6;
         constexpr Index min_values = 4000;

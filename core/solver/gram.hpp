@@ -2,8 +2,8 @@
 //
 // Z holds the variables' columns, and H is the Hessian of the loss in the linear predictor. So this
 // is the Hessian in the coefficients. It only proposes steps, while convergence is judged on
-// gradients that come from the columns. It may therefore be float32, be left from an earlier alpha,
-// or be inherited from the enclosing component.
+// gradients that come from the columns. It may therefore be float32, or be left from an earlier fit
+// at another penalty or to a larger set of features.
 
 #pragma once
 
@@ -105,6 +105,7 @@ class Gram {
                                          OwnedMatrix<Real>& panel) {
         panel.reshape(variables.size, context.columns.length());
         // A coupled loss has scratch space, so a cost of zero keeps its work on this thread.
+        // Otherwise a value is taken to cost roughly four multiply-adds.
         const Index cost = context.loss.is_coupled() ? 0 : 4 * panel.columns;
         context.columns.team().parallel_for(variables.size, cost, [&](Range part) {
             OwnedMatrix<Real> column;

@@ -87,7 +87,8 @@ class GramDescent {
         return n_updates * (n_variables + 2 * visit_cost) + n_variables * visit_cost;
     }
 
-    // Estimates the multiply-adds of the active-set method: n^3 / 6 to factorise, and overheads.
+    // Estimates the multiply-adds of the active-set method: n^3 / 6 to factorise, and a rough
+    // allowance for overheads. `visit_cost` is that of checking one variable.
     static double active_set_cost(double n_nonzero) {
         return n_nonzero * n_nonzero * (n_nonzero / 6 + visit_cost) + 50 * visit_cost * n_nonzero;
     }

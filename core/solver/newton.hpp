@@ -18,7 +18,7 @@
 namespace core {
 
 struct NewtonOptions {
-    Index max_sweeps;  // over all the steps together
+    Index max_sweeps;  // passes over the variables, in all the steps together
     double guard = 0;  // the strength of the guard against separation; see Loss::evaluate
     // It gives up, unconverged, if a row's linear predictor moves further than this from its start.
     double max_predictor_change = infinity;
@@ -105,9 +105,9 @@ class Newton {
     static constexpr double float32_rounding = 2e-6;
     // Forming a Gram matrix with this many rows costs about as much as one Newton step.
     static constexpr Index gram_rows_per_step = 40;
-    // On packed columns, one sweep of block descent costs as much as this many rows of that matrix.
+    // On packed genotypes, a sweep of block descent costs as much as this many rows of that matrix.
     static constexpr Index gram_rows_per_sweep = 8;
-    // Block descent needs at least this many sweeps for a batch of alphas.
+    // Block descent needs at least this many sweeps for a batch of penalty strengths.
     static constexpr Index min_block_sweeps = 100;
     // So on packed columns a Gram matrix of this size pays from the start.
     static constexpr Index first_max_packed_gram_size = gram_rows_per_sweep * min_block_sweeps;
@@ -157,6 +157,7 @@ class Newton {
     // Halves the step from `previous_coef_` until the objective has not risen, and returns the
     // objective. The last halving undoes the step altogether.
     double line_search(double previous_objective, double guard) {
+        // The allowance is relative, with a floor for an objective near zero.
         const double rounding_allowance = 1e-11 * (std::abs(previous_objective) + 1e-3);
         for (Index halving = 1;; ++halving) {
             const double objective = evaluate_objective(guard);

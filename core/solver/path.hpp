@@ -1,4 +1,4 @@
-// Solves the elastic net of each component at each of a batch of alphas. This is the solver's top.
+// The solver's entry point: each component's elastic net, at a batch of penalty strengths alpha.
 //
 // A component is a cluster of features, and its working set is those of its variables that may be
 // non-zero here. Python chooses the working sets, and afterwards checks the features outside them.
@@ -34,7 +34,7 @@ struct AlphaBatch {
 
 struct PathTolerance {
     double tol;             // the KKT violation that is allowed, relative to `residual_scale`
-    double residual_scale;  // the size of the null model's residuals
+    double residual_scale;  // the size of the residuals of the null model, which has no features
     Index max_sweeps;       // for one component at one alpha
 };
 
@@ -48,7 +48,7 @@ struct Paths {
     // These are (components, new alphas).
     Matrix<Index> nonzero;         // the number of penalised coefficients that are not zero
     Matrix<double> kkt_violation;  // the worst, as a multiple of its tolerance
-    Matrix<Index> sweeps;
+    Matrix<Index> sweeps;          // the passes over the variables that it took
 };
 
 template <class Real>
@@ -160,7 +160,7 @@ class PathSolver {
             return 1 / std::max(tolerance_.tol * scale, min_relative_tolerance * residual_scale);
         };
         // It shrinks up to a hundredfold if all the coefficients are below 0.01, since the
-        // recombination will magnify them.
+        // weight that the component gets later will magnify them.
         double largest_coef = 0;
         for (double coef : point.coef) largest_coef = std::max(largest_coef, std::abs(coef));
         const double max_scale = residual_scale * std::clamp(100 * largest_coef, 0.01, 1.0);
@@ -169,7 +169,8 @@ class PathSolver {
         for (Index j = 0; j < point.size(); ++j) {
             const Penalty unit = unit_penalty(j);
             if (unit.is_free()) continue;
-            // It also shrinks for a weak penalty, of which the tolerance would be a large part.
+            // It also shrinks for a weak penalty, of which the tolerance would be a large part: to
+            // 100 times the penalty, but no further than 1e-5 of the residuals' scale.
             Penalty& penalty = point.penalty[j];
             const double strength = unit.l1 > 0 ? penalty.l1 : penalty.l2;
             const double scale =

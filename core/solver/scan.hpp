@@ -3,7 +3,8 @@
 // The working set holds the features that the solver may make non-zero. Any other feature is
 // rightly zero only while its score, which is minus the loss's gradient, is no larger than its l1
 // penalty. From the product x'r of a raw feature and the residual, the standardised feature's score
-// is (x'r - mean * sum(r)) * scale. One call covers a batch of alphas.
+// is (x'r - mean * sum(r)) * scale. One call covers a batch of falling penalty strengths, the
+// alphas, and each output: one linear predictor, or one for each class.
 
 #pragma once
 
