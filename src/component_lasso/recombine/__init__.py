@@ -1,1 +1,1 @@
-"""Step 3 of the method: give each component's predictions a non-negative weight."""
+"""Step 3 of the method: give the fit of each component (feature cluster) a non-negative weight."""

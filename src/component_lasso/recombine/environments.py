@@ -1,9 +1,11 @@
-"""Borrowing between environments: weights for each other's fits, and how their errors go together.
+"""Borrowing between environments: their correlations, and weights for each other's fits.
 
-A joint model (`estimators/multi.py`) fits each environment alone, and the lines' means over all of
-them. Its prediction for an environment is a weighted sum of those fits. A `table` is (lines,
-environments), each column centred and in its standard deviations, with NaN where there is no
-record. `related` is the environments' correlation matrix.
+The same breeding lines are measured in several environments, such as sites or years. A joint model
+(`estimators/multi.py`) fits each environment alone, and the lines' means over all of them. Its
+prediction for an environment is a weighted sum of those fits.
+
+A `table` is (lines, environments), each column centred and in its standard deviations, with NaN
+where there is no record. `related` is the environments' correlation matrix.
 """
 
 import numpy as np
@@ -34,8 +36,10 @@ def correlations(table: Array) -> Array:
 
     pair_weights = n_shared[is_pair]
     common = np.average(raw[is_pair], weights=pair_weights)
+    # James-Stein shrinkage, taking its sampling variance as one over the number of paired records.
     common *= max(1 - 1 / (pair_weights.sum() * common**2 + _TINY), 0)
 
+    # A correlation r has the variance (1 - r^2)^2 / n. The floor keeps that from vanishing.
     sampling_variance = max(1 - common**2, _LEAST_EIGENVALUE) ** 2 / np.maximum(n_shared, _TINY)
     excess = (raw - common)[is_pair] ** 2 - sampling_variance[is_pair]
     true_variance = max(np.average(excess, weights=pair_weights), 0)
@@ -60,7 +64,10 @@ def directions(related: Array) -> Array:
 
 
 def mean_response(table: Array, related: Array) -> tuple[Array, Array]:
-    """Give each line's mean over its records, and a weight that is the inverse of its variance."""
+    """Give each line's mean over its records, and a weight that is the inverse of its variance.
+
+    Both arguments must already have the signs of `directions` applied.
+    """
     n_environments = len(related)
     n_pairs = n_environments * (n_environments - 1)
     mean_correlation = max((related.sum() - n_environments) / n_pairs, 0)
@@ -75,8 +82,9 @@ def borrowing_weights(predictors: Array, response: Array, environment: int) -> A
 
     `predictors` is (lines, environments + 1): each environment's fit out of fold, and last that of
     the lines' means. `response` is (lines,). The weights have a normal prior, centred on this
-    environment's fit alone. The other environments' fits share one variance, so that having many
-    of them does not add noise.
+    environment's fit alone, with a weight of 1. That weight and the means' have the standard
+    deviation PRIOR_RELATIVE_STD, which is 0.5. The other environments' fits divide one such
+    variance among them, so that having many of them does not add noise.
     """
     n_fits = predictors.shape[1]
     prior_mean = np.eye(n_fits)[environment]

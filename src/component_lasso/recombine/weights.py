@@ -1,5 +1,8 @@
 """The components' weights: fitted in sample as published, or on out-of-fold predictions.
 
+A component is a cluster of features with an elastic net of its own, at each penalty strength alpha.
+To recombine is to add up their predictors, each with a weight of zero or more.
+
 Many cuts and alphas are recombined at once. A cut is one partition of the features into components,
 and each (cut, component) pair has a weight, found by its weight index; see `solvers/components.py`.
 The free terms, which are the intercept and the covariates, are fitted beside the weights.
@@ -32,8 +35,8 @@ class Goal(NamedTuple):
     """What the weights minimise, and how closely."""
 
     loss: Loss
-    tol: float
-    max_sweeps: int
+    tol: float  # the violation of the KKT conditions that is allowed
+    max_sweeps: int  # of coordinate descent
     guard: float = 0.0  # the strength of a penalty on moving the linear predictor from the null's
     # The variance of a row's residual over the number of rows. If it is above 0, a cut's weights
     # get a normal prior around their best common value.
@@ -44,9 +47,8 @@ class Weights(NamedTuple):
     """The recombination of every cut at every alpha."""
 
     components: Array  # (alphas, weight indices)
-    free: (
-        Array  # (cuts, alphas, free terms * outputs): changes beyond those in the components' fits
-    )
+    # (cuts, alphas, free terms * outputs): changes beyond those in the components' fits.
+    free: Array
     kkt_violation: Array  # (cuts, alphas): the largest, as a multiple of its limit
 
 
@@ -189,6 +191,7 @@ def crossfit_weights(
     max_iter: int,
 ) -> Weights:
     """Fit weights to out-of-fold predictors, shrunk towards their common value."""
+    # The residuals come multiplied by the rows' weights, so their squares are divided by them.
     residual = at_zero(loss, "residual")
     mean_square = np.sum(residual**2 / np.where(loss.weights > 0, loss.weights, np.inf))
     dispersion = 1.0

@@ -1,11 +1,11 @@
 """The distinct components of several cuts, numbered so that each is solved only once.
 
-A cut is one partition of the features into components. Cuts of one tree share most of their
-components. Three kinds of number are defined here:
+A cut is one partition of the features into components, the clusters at one level of a clustering
+tree. Cuts of one tree share most of their components. Three kinds of number are defined here:
 
 - A component's number counts the distinct components, whichever cuts they are in.
 - A weight index counts the (cut, component) pairs, cut after cut. Each such pair gets one weight
-  when the components are recombined.
+  when the components' fits are added up.
 - A key names one coefficient of one component. See `key_of`.
 """
 
@@ -17,7 +17,8 @@ import numpy as np
 
 from component_lasso.runtime.arrays import Array
 
-# A component of up to this many features is cheaper to solve whole than to screen.
+# A component of up to this many features is cheaper to solve whole than to screen. A larger one is
+# solved on some of its features, and the others are scanned for violations of the KKT conditions.
 SMALL_COMPONENT = 128
 # A key holds the variable in this many low bits, and the component above them.
 _VARIABLE_BITS = 32
@@ -27,7 +28,7 @@ def key_of(component: Array | int, variable: Array | int) -> Array:
     """Pack a component and one of its variables into an integer that sorts by both, in that order.
 
     The variable is `term * n_outputs + output`. The terms are the features, and then the intercept
-    and the covariates.
+    and the covariates. There is one output, or one for each class.
     """
     return np.left_shift(component, _VARIABLE_BITS, dtype=np.int64) | variable
 
@@ -43,8 +44,8 @@ def variable_of(keys: Array) -> Array:
 class FeatureBlock(NamedTuple):
     """Features that are scanned together, because they lie in the same large components."""
 
-    features: Array
-    components: Array
+    features: Array  # their columns in X
+    components: Array  # the numbers of those large components
 
 
 class _Memberships(NamedTuple):
@@ -59,8 +60,8 @@ class _Memberships(NamedTuple):
 class Components:
     """The distinct components of some cuts, with the maps between cuts, components and features.
 
-    Each component is followed by its largest part. In that order a component inherits most of its
-    Hessian and its starting point from the one before.
+    Each component is followed by its largest part in a finer cut. In that order a component
+    inherits most of its Hessian and its starting point from the one before.
     """
 
     cut_bounds: Array  # (cuts + 1,): where each cut's weight indices start

@@ -2,7 +2,8 @@
 
 `core/python/bind_solver.cpp` reads their fields by name. An output is one linear predictor: there
 is one for each class of a multinomial model, and otherwise just one. A variable is one column
-acting on one output, and its number is `column * n_outputs + output`.
+acting on one output, and its number is `column * n_outputs + output`. A component is a cluster of
+features that is fitted on its own, and alpha is the strength of its penalty.
 """
 
 from typing import NamedTuple
@@ -35,7 +36,7 @@ class WorkingSets(NamedTuple):
     columns: Columns  # on the training rows
     held_out: Columns  # the same columns on the held-out rows
     spans: Array  # (components, 2): the start and stop of each one's part of the arrays below
-    variables: Array
+    variables: Array  # their numbers
     l1: Array  # each variable's lasso penalty at alpha = 1
     l2: Array  # and its ridge penalty
     floor: Array  # its lower bound: 0 or -inf
@@ -53,7 +54,7 @@ class Precision(NamedTuple):
     """When the solver stops."""
 
     tol: float  # the largest violation of the KKT conditions, relative to `scale`
-    scale: float  # the root mean square of the null model's residuals
+    scale: float  # the root mean square residual of the null model, which has no features
     max_sweeps: int  # of coordinate descent
 
 
@@ -75,7 +76,7 @@ class Paths(NamedTuple):
     predicted: Array  # as `fitted`, on the held-out rows
     nonzero: Array  # the number of penalised variables in use
     kkt_violation: Array  # the largest, as a multiple of its limit
-    sweeps: Array
+    sweeps: Array  # the passes of coordinate descent that it took
 
 
 def empty_paths(count: int, n_alphas: int, n_fitted: int, n_predicted: int, dtype: type) -> Paths:

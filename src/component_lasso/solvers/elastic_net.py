@@ -1,6 +1,8 @@
 """The components' elastic nets, solved on working sets.
 
-A stage, which is a batch of falling alphas, is solved in rounds:
+A component is a cluster of features that is fitted on its own, and its working set holds the
+coefficients that may be non-zero. That always includes the free terms: the intercept and the
+covariates. A stage, which is a batch of falling penalty strengths alpha, is solved in rounds:
 
 1. The compiled core solves each component on a working set of its features, at every alpha.
 2. A scan (`scan.py`) checks the KKT conditions of its other features. Violators join the working
@@ -49,14 +51,15 @@ from component_lasso.solvers.stages import Stage, StageFit, WarmStart
 _NESTED_ALLOWANCE = 1.2
 # On large data smaller batches lose little, and give more workers something to do.
 _LARGE_BATCH_BYTES = 1 << 24
+# A call is one genotype, which packs into two bits.
 _BYTES_PER_PACKED_CALL = 1 / 4
 
 
 class Batch(NamedTuple):
     """One call of the core: a few components of a stage, whose columns fit in memory together."""
 
-    fold: int
-    components: Array
+    fold: int  # an index into the list of problems
+    components: Array  # their numbers
     keys: Array  # their working sets
     steps: Steps
     l1_ratio: float
@@ -116,7 +119,7 @@ class _StageSolver:
     keys: Array  # the working sets, sorted
     coefs: Array  # (alphas, keys)
     paths: Paths  # by active component
-    limits: Limits
+    limits: Limits  # what the scans compare the gradients with
     expected_keys: list[Array]  # those that the scans advise for the next stage
 
     def __init__(self, problem: Problem, components: Components, stage: Stage) -> None:
@@ -387,7 +390,7 @@ def _read_columns(
         return Columns.all_dense(block)
     codes = empty_within(max_bytes, (packed.size, (n_rows + 3) // 4), np.uint8)
     values: Array = np.empty((packed.size, 4), dtype)
-    # Sixteen packed calls take the bytes of one float32.
+    # Tiles are sized for floats, and sixteen packed calls take the bytes of one float32.
     for tile in tiles(packed.size, n_rows // 16):
         codes[tile], values[tile] = matrix.packed(packed[tile], dtype)
     return Columns(codes, values, block)
@@ -397,6 +400,7 @@ def _resources(problem: Problem, largest_set: int) -> Resources:
     """Size the Gram matrix so that it and its float64 factor each fit in a block of memory."""
     within_memory = int(np.sqrt(problem.budget.block_bytes / 8))
     # Past twice the rows, a row of the Gram matrix is longer than a pass over the residual.
+    # A small matrix, of up to 2048 rows, is allowed regardless.
     max_useful = max(2 * problem.null.loss.offset.size, 2048)
     # On smaller data a solve is over before a helper thread could repay its start.
     n_threads = available_threads(problem.budget.n_threads) if problem.train.design.is_large else 1

@@ -1,7 +1,8 @@
 """The null model: the fit of the free terms alone, which are the intercept and the covariates.
 
-The solvers measure every coefficient and predictor from it, so a component that has no feature in
-use is all zeros.
+The solvers measure every coefficient and predictor from it, so a fit that has no feature in use is
+all zeros. `outcome.shares`, `train.weights` and `loss.weights` are all the rows' weights, scaled to
+sum to one. There is one output, or one for each class of a multinomial model.
 """
 
 from dataclasses import replace
@@ -30,7 +31,7 @@ _SEPARATED = 18
 class NullModel:
     """The model without features, fitted to some training rows."""
 
-    size: float  # the number of observations
+    size: float  # the number of observations: the rows, or the sum of whole-number weights
     covariates: Array  # their columns in X
     # The covariates may be collinear, so the terms hold an orthonormal basis of them.
     whitening: Array  # (covariates, basis vectors): the map to that basis
@@ -43,7 +44,8 @@ class NullModel:
     unit: float
     loss: Loss  # of a change to this model's linear predictor, in that unit
     residual_size: float  # the root mean square of that loss's residuals
-    is_separated: bool  # whether a covariate's coefficient is on its way to infinity
+    # Whether a covariate's coefficient is on its way to infinity. The estimator warns of it.
+    is_separated: bool
 
     def __init__(
         self,
@@ -89,14 +91,14 @@ class NullModel:
         return np.vstack([intercept, self.whitening.T @ columns])
 
     def _fit_by_projection(self, outcome: Outcome) -> None:
-        """Set `coef`, `unit` and `loss` for least squares, from the orthonormal terms."""
+        """Set `coef`, `unit` and `loss` for least squares, which takes no offset."""
         response = outcome.y - self.coef[:, 0] @ self.terms
         std = float(linalg.norm(response * np.sqrt(outcome.shares)))
         if std > CONSTANT_RELATIVE_STD * np.abs(outcome.y).max():
             self.unit = std
         else:  # y varies only by rounding
             response = np.zeros_like(response)
-        change = self.terms @ (outcome.shares * response)
+        change = self.terms @ (outcome.shares * response)  # the terms are orthonormal
         self.coef[:, 0] += change
         residual = (response - change @ self.terms) / self.unit
         self.loss = loss_of(self.family, replace(outcome, y=residual))
@@ -109,7 +111,7 @@ class NullModel:
             columns=self.terms,
             held_out=self.test_terms,
             penalty_factors=np.zeros(len(self.coef)),
-            alphas=np.ones(1),
+            alphas=np.ones(1),  # any one value will do, since nothing is penalised
             precision=Precision(_TOL, _residual_size(initial_loss), _MAX_SWEEPS),
         )
         self.coef += change
@@ -128,6 +130,6 @@ def _whitening(columns: Array, weights: Array) -> Array:
 
 def _residual_size(loss: Loss) -> float:
     """Give the root mean square of the residuals before any change to the predictor."""
-    residual = at_zero(loss, "residual")
+    residual = at_zero(loss, "residual")  # (outputs, rows), each times its row's weight
     size = np.sqrt(np.sum(residual**2 / loss.weights) / len(residual))
     return max(float(size), _SMALLEST_RESIDUAL)

@@ -3,7 +3,8 @@
 The solvers' coefficients are (terms, outputs). The terms are the standardised features and then the
 free terms, which are the intercept and the covariates. There is one output, or one for each class
 of a multinomial model. The coefficients are changes from the null model's, in its `unit`;
-`Problem.on_original_scale` turns them into those of X.
+`Problem.on_original_scale` turns them into those of X. The null model has the free terms alone, and
+alpha is the strength of the penalty.
 """
 
 from copy import copy
@@ -33,13 +34,13 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True, kw_only=True)
 class Objective:
-    """What is minimised, apart from the penalty's strength and the components, and how closely."""
+    """What is minimised, apart from the penalty's strength and the clusters, and how closely."""
 
     family: Family
     penalty_factor: Array  # (features,): 0 makes a feature a covariate
     standardize: bool
     fit_intercept: bool
-    positive: bool
+    positive: bool  # whether penalised coefficients must not be negative
     # (features,): the standard deviation of the values that each coefficient will be applied to.
     # A column that varies far less on the training rows is not scaled up in full.
     expected_deviation: Array
@@ -103,6 +104,8 @@ class Problem:
         self.null_gradient = gradient if objective.positive else np.abs(gradient)
         self.entry_points = self._find_entry_points()
 
+        # Compression leaves about a row for each feature, the intercept and y. It is used if that
+        # at least halves the rows.
         is_tall = matrix.rows.size > 2 * (self.n_features + 2)
         is_affordable = self.n_features <= _MAX_COMPRESSED_FEATURES
         if self.family.is_least_squares and is_tall and is_affordable:
@@ -156,7 +159,7 @@ class Problem:
 
     @cached_property
     def is_packed(self) -> Array:
-        """A mask of the features that are packed calls on both the training and held-out rows."""
+        """A mask of the features that are packed genotypes on both training and held-out rows."""
         in_train = self.train.design.is_packed
         in_test = self.test.design.is_packed
         if in_train is None or in_test is None:
@@ -180,7 +183,8 @@ class Problem:
     def gradient_scales(self, features: Array) -> Array:
         """Give these features' means, inverse scales and l1 factors, as (3, features).
 
-        The factor of an unpenalised feature is infinite, so that a scan never marks it.
+        The factor of an unpenalised feature is infinite, so that no check of the gradients
+        (`scan.py`) lets it enter.
         """
         factors = np.where(self.penalised[features], self.l1_factor[features], np.inf)
         return np.array([self.train.mean[features], self.train.inverse_scale[features], factors])
@@ -192,8 +196,9 @@ class Problem:
         """
         smallest_penalty = penalty * self.l1_factor.min(initial=1e100, where=self.penalised)
         allowed_violation = tol * min(1.0, 100 * smallest_penalty / self.null.residual_size)
-        # Spectra need the margin for their Gram matrix. Calls are far better conditioned, and
-        # on large data, where they stay packed, they take twice as long to decode as float64.
+        # Nearly collinear features, such as spectra, need the higher limit for their Gram matrix.
+        # Genotype calls are far better conditioned, and on large data, where they stay packed,
+        # they take twice as long to decode to float64.
         are_packed_calls = self.train.design.is_large and self.is_packed[self.penalised].all()
         float32_limit = 1e-6 if are_packed_calls else 1e-5
         return np.float32 if allowed_violation >= float32_limit and tol >= 1e-4 else np.float64

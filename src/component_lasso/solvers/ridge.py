@@ -1,5 +1,8 @@
 """The components' ridge paths. One decomposition of a component serves every penalty.
 
+A component is a cluster of features that is fitted on its own, and is active if any of them has a
+gradient. The free terms are the intercept and the covariates.
+
 With n rows, a component needs at most n unknowns. In the primal form there is one for each feature.
 A component with more features than rows takes the dual form, with one for each row.
 
@@ -62,7 +65,7 @@ class _Solved(NamedTuple):
 
 
 def solve_ridge(problem: Problem, components: Components, stage: Stage) -> StageFit:
-    """Solve every component of the stage's cuts, at each of its alphas."""
+    """Solve every component of the stage's cuts (partitions), at each penalty strength alpha."""
     has_gradient = components.largest(problem.entry_points) > 0
     active = np.flatnonzero(components.in_cuts(stage.wanted_cuts) & has_gradient)
     penalties = stage.alphas / problem.null.unit

@@ -1,10 +1,11 @@
 """The scan of the KKT conditions, which finds the features that a working set lacks.
 
-A large component is solved on a working set of its features; see `elastic_net.py`. The scan takes
-the gradient of each of its features at each alpha of the stage (a batch of alphas), and marks:
+A large component, or cluster of features, is solved on a working set: those of its features that
+may be non-zero. See `elastic_net.py`. The scan takes the gradient of each of its features at each
+alpha of the stage (a batch of falling penalty strengths), and marks:
 
 - VIOLATES: the gradient is past the l1 penalty, so the solution is wrong without this feature.
-- NEAR: it is past MARGIN times that penalty.
+- NEAR: it is past the fraction MARGIN of that penalty.
 - EXPECTED: if its trend goes on, it will be near in the next stage.
 
 A block of features is read once, and meets the residuals of every fold, l1_ratio and component in
@@ -50,7 +51,7 @@ class ScanRequest(NamedTuple):
     stage_index: int  # which of the stages under way is asking
     fold: int
     component: int
-    residuals: Array  # (alphas * outputs, the design's rows), with zeros outside the fold
+    residuals: Array  # (alphas * outputs, the design's rows), zero outside the training rows
     totals: Array  # (alphas * outputs,): their sums
     limits: Limits
 

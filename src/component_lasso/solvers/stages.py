@@ -1,8 +1,10 @@
 """What the solvers take and give: a stage, which is a batch of neighbouring alphas, and its fits.
 
-A path of falling alphas is solved one stage at a time, for all the components at once, by
+A component is a cluster of features that is fitted on its own, and alpha is the strength of the
+penalty. A path of falling alphas is solved one stage at a time, for all the components at once, by
 `elastic_net.py` or `ridge.py`. Each stage starts warm from the one before. A component is active
 once alpha is low enough for it to have a non-zero coefficient, and only active ones are solved.
+Screening solves a large one on a working set, which is those of its features that may be non-zero.
 """
 
 from collections.abc import Callable
@@ -19,10 +21,11 @@ from component_lasso.solvers.problem import Problem
 # screening would keep every feature.
 STAGE_SPAN = 0.4
 # Without screening a stage may be longer, but less so where Newton's steps grow slow as it goes.
-# These stop just short of round numbers, on which grids land.
+# Spans avoid powers of ten, on which a grid's alphas may land exactly.
 _LEAST_SQUARES_SPAN = 0.009
 _NEWTON_SPAN = 0.05
-# Ridge's first stage ends where the others' grids do. Below that it needs float64, and seldom wins.
+# Ridge's first stage ends where the grids of other l1_ratios do. Below that it needs float64, and
+# seldom predicts best.
 _RIDGE_FIRST_SPAN = 0.99e-5
 # A stage's predictors, over all its alphas and components, hold at most this many numbers.
 _MAX_STAGE_VALUES = 1 << 25
@@ -61,7 +64,7 @@ class Stage:
 
 @dataclass(frozen=True)
 class StageFit:
-    """Each active component's fits over a stage, before they are recombined."""
+    """Each active component's fits over a stage, before they are weighted and added up."""
 
     components: Array  # the numbers of the active ones, rising: the first axis of `paths`
     paths: Paths
