@@ -5,6 +5,9 @@
 2. Each *window* of consecutive features is clustered exactly, and cut into a few clusters.
 3. Each cluster's medoid is its *representative*. The representatives of all windows, weighted by
    their clusters' sizes, are clustered exactly to give the top of the tree.
+
+The distance is 1 - |correlation|, in single precision for large data (`is_rough`). A merge at the
+top may be lower than one within a window, so the heights need not rise.
 """
 
 from collections.abc import Sequence
@@ -42,7 +45,8 @@ def approximate_merges(
     """Cluster the columns whose indices are `features`, under each linkage.
 
     `genome_order` lists all the matrix's columns along the genome, if that is known. The windows
-    give about `n_representatives` in all. `budget`, in bytes, is passed to `exact_merges`.
+    give about `n_representatives` in all. `budget`, in bytes, only lets `exact_merges` compute more
+    distances at a time; at 0 it takes the fewest.
     """
     if genome_order is None:
         ordered = _order_by_landmarks(run, features)
@@ -71,7 +75,7 @@ def _cluster_window(
     count = features.size
     n_clusters = min(max(round(clusters_per_feature * count), 1), count)
     n_merges = count - n_clusters
-    distances = distances_between(matrix, (features, None), is_rough=True)
+    distances = distances_between(matrix, (features, None), is_rough=True)  # among themselves
     by_linkage = []
     for linkage in linkages:
         condensed = distances[np.triu_indices(count, 1)]

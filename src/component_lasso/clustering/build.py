@@ -22,6 +22,7 @@ from component_lasso.runtime.workers import TaskMap
 # Bounds on the number of features from which the top of an approximate tree is built exactly.
 _MIN_REPRESENTATIVES = 256
 _MAX_REPRESENTATIVES = 8000
+# The bytes of the distances in the coarsest approximate tree.
 SMALLEST_BUDGET = distance_bytes(_MIN_REPRESENTATIVES)
 
 

@@ -135,13 +135,16 @@ def distance_bytes(count: int) -> int:
 
 
 def tile_within(budget: int) -> int:
-    """Choose the side of a tile for `budget` bytes. The larger one is about a tenth faster."""
+    """Choose the side of a tile for `budget` bytes.
+
+    The larger is about a tenth faster, and is taken if it needs at most an eighth of the budget.
+    """
     large_side = 2 * TILE
     return large_side if budget >= 8 * tile_bytes(large_side) else TILE
 
 
 def tile_bytes(tile: int) -> int:
     """Give the memory that one thread needs for tiles whose side is `tile`."""
-    column_bytes = 2 * 8 * tile * BAND_ROWS  # a band of rows of the features on both sides
+    column_bytes = 2 * 8 * tile * BAND_ROWS  # BAND_ROWS rows of both sides' features, as float64
     product_bytes = 8 * 8 * tile**2  # up to eight tiles of products are under way
     return column_bytes + product_bytes

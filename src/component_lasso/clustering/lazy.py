@@ -1,8 +1,9 @@
-"""The paper's lazy scheme: find only the components that can have a non-zero coefficient.
+"""Hussami and Tibshirani's lazy scheme: find only the components that can have a non-zero fit.
 
-A *seed* is a feature that is correlated with y strongly enough to enter the model at the given
-penalty. A component without one has only zero coefficients, so it need never be found. A
-breadth-first search from the seeds then computes far fewer correlations than the whole tree needs.
+A component is a cluster of features with an elastic net of its own. A *seed* is a feature that is
+correlated with y strongly enough to enter the model at the given penalty. A component without one
+has only zero coefficients, so it need never be found. A breadth-first search from the seeds then
+computes far fewer correlations than the whole tree needs.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The dendrogram of the features, and how it is cut into components.
+"""The dendrogram of the features, and how it is cut into clusters, which are called components.
 
 A merge is stored as one feature from each of the two clusters that it joins. The components of a
 cut are then the connected components of the graph whose edges are the merges below the cut.

@@ -1,10 +1,12 @@
 """The operations that the rest of the package may ask of a design matrix.
 
 A new way of storing X is a subclass of `Design` that implements `read`. The other methods work from
-that, and are overridden only where the storage allows something faster.
+that, and are overridden only where the storage allows something faster. `arrays.design_of` chooses
+the subclass for each kind of input.
 
 In all of them, `features` and `rows` are 1-D arrays of indices. A *block* holds some features'
-values with one feature in each row, so it is the transpose of that part of X.
+values with one feature in each row, so it is the transpose of that part of X. A *tile* is a slice
+of the features that is small enough to hold as a dense block.
 """
 
 from abc import ABC, abstractmethod
@@ -42,7 +44,10 @@ class Design(ABC):
 
     @abstractmethod
     def read(self, features: Array) -> Array:
-        """Give a new dense (features, n_rows) block, in the narrowest type that is exact."""
+        """Give a new dense (features, n_rows) block, as int8, float32 or float64.
+
+        The narrowest of those that is exact is best.
+        """
 
     def read_rows(self, features: Array, rows: Array) -> tuple[Array, Array]:
         """Give a block that covers at least `rows`, and the block's column for each of them."""
@@ -69,7 +74,10 @@ class Design(ABC):
         return mean, variance
 
     def extremes(self, rows: Array) -> tuple[Array, Array]:
-        """Give each feature's lowest and highest value over `rows`, with the origin added back."""
+        """Give each feature's lowest and highest value over `rows`, with the origin added back.
+
+        `rows` must have no repeats.
+        """
         lowest = np.empty(self.n_features)
         highest = np.empty(self.n_features)
         for tile in tiles(self.n_features, self.n_rows):
@@ -85,7 +93,8 @@ class Design(ABC):
         n_vectors = len(vectors)
         if features.size == 0:
             return np.empty((0, n_vectors), vectors.dtype)
-        # BLAS repacks the vectors for each block, so a block's features should outnumber them.
+        # BLAS repacks the vectors for each block, so a block's features should outnumber them,
+        # here by a rough factor of four.
         block_size = min(4 * n_vectors, _MAX_BLOCK_FEATURES, _MAX_BLOCK_VALUES // self.n_rows)
         products = []
         for tile in tiles(features.size, self.n_rows, at_least=block_size):

@@ -1,7 +1,8 @@
 """The design for packed genotype calls, which computes on the packed bytes themselves.
 
-Each call is a two-bit *code*: 0, 1 or 2 copies of an allele, or missing (see `features/packed.py`).
-A variant's moments and range follow from the total weight of each of its four codes.
+A *call* is one sample's genotype at one variant. It is stored as a two-bit *code*: 0, 1 or 2 copies
+of an allele, or missing (see `features/packed.py`). A variant's moments and range follow from the
+total weight of each of its four codes.
 
 A *sample* is one of those in the store. A *row* is one of the design's, which may be any of the
 samples, in any order and with repeats.
@@ -117,7 +118,7 @@ class CallsDesign(Design):
         return totals
 
     def _batches(self, n_features: int) -> Iterator[slice]:
-        """Give slices of the features, each of which is one call of the core."""
+        """Give slices of the features, each of which the core takes in one go."""
         return chunks(n_features, max(_CALLS_AT_A_TIME // self._calls.n_samples, 1))
 
     def _stored(self, features: Array | slice) -> StoredCalls:

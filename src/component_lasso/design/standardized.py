@@ -101,7 +101,8 @@ class Standardized:
         if not self.design.is_large or features.size == 0:
             return self.design.n_rows
         block, _ = self.design.read_rows(features[:1], self.rows)
-        return max(block.shape[1], self.design.n_rows // 8)  # other features may be read whole
+        # Other features may be read whole, so the floor keeps a tile within eight times its size.
+        return max(block.shape[1], self.design.n_rows // 8)
 
     def packed(self, features: Array, dtype: DTypeLike) -> tuple[Array, Array]:
         """Give packed genotype codes, (features, bytes), and each code's Z, (features, 4)."""
@@ -182,7 +183,8 @@ def minimum_scales(deviation: Array, expected: Array) -> Array:
 def nearly_constant(matrix: Standardized, least: Array) -> Array:
     """Mark the columns whose whole range is under `least` (n_features,), their minimum scale.
 
-    They must be left out. A higher penalty is not enough, as their component's weight can undo it.
+    They must be left out. A higher penalty is not enough, since their cluster's fit is later
+    multiplied by a weight that can undo it.
     """
     is_nearly_constant = np.zeros(least.size, bool)
     deviation = matrix.deviation
@@ -201,6 +203,7 @@ def lacks_carriers(ranges: Ranges) -> Array:
     No training sample carries such a marker's other allele, though a new sample may.
     """
     span = ranges.highest - ranges.lowest
+    # `ranges.calls` is the lowest and the highest genotype value, which differ by the ploidy.
     is_diploid = ranges.calls is not None and ranges.calls[1] - ranges.calls[0] == 2
     return ranges.are_calls & (span > 0) & (span < _MIN_SCALE_SHARE) & is_diploid
 

@@ -28,14 +28,19 @@ class RiskSetIndex(NamedTuple):
 
     order: Array  # (rows,): the rows, sorted by stratum and then by time
     bounds: Array  # (times + 1,): where each time's rows start in `order`
-    terms: Array  # (times,): the number of terms in Efron's sum; at most one for Breslow
+    terms: Array  # (times,): the terms in Efron's sum, one for each tied event; Breslow has 0 or 1
     entries: Array  # (rows,): the first time at which each row is at risk
-    carried: Array  # (times,): the number of rows at risk that were at risk the time before too
+    # (times,): the number of rows at risk that were at risk the time before too. Where it is 0, as
+    # at the start of a stratum, the core's running sums start afresh.
+    carried: Array
 
 
 @dataclass(frozen=True)
 class Family:
-    """A kind of outcome. Its compiled loss is the file of the same name in `core/families`."""
+    """A kind of outcome. Its compiled loss is the file of the same name in `core/families`.
+
+    Each subclass is listed in this package's `FAMILIES`.
+    """
 
     name: ClassVar[str]
     error_name: ClassVar[str] = "deviance"
@@ -45,7 +50,8 @@ class Family:
     has_dispersion: ClassVar[bool] = False
     has_intercept: ClassVar[bool] = True
     is_least_squares: ClassVar[bool] = False
-    is_count: ClassVar[bool] = False  # so it takes an offset, and is best drawn on a log scale
+    # Whether y is a count with a log link. Only such a family takes an offset from the user.
+    is_count: ClassVar[bool] = False
     has_events: ClassVar[bool] = False  # y is (time, event), and the loss is not a sum over rows
     max_classes: ClassVar[float] = 0  # how many classes y may have; 0 if it has none
 
@@ -77,7 +83,9 @@ class Family:
         separate groups of rows may be added, which gives the agreement within those groups.
 
         For a correlation they are the centred sums xy, xx and yy, and the degrees of freedom. x is
-        the prediction and y the outcome, each minus what the `baseline` predictor predicts.
+        the prediction and y the outcome, each minus what `baseline` predicts. That is a whole
+        predictor to compare with, such as one from the covariates alone, and is not added to
+        `predictor`.
         """
         offset = outcome.offset[:, None]
         baseline_prediction = self.prediction(baseline + offset)
@@ -101,7 +109,8 @@ class Family:
     def agreement_of(self, sums: Array) -> tuple[Array, Array]:
         """Turn `agreement_sums` into the agreement and the evidence for it, each (weightings,).
 
-        The evidence grows as the number of rows, and is 0 if no two of them can be compared.
+        The evidence grows in proportion to the total weight of the rows, and is 0 if no two of them
+        can be compared.
         """
         xy, xx, yy, degrees_of_freedom = sums
         is_constant = (xx <= _ROUNDING * yy) | (yy <= 0)  # then the correlation counts as 0
@@ -140,7 +149,8 @@ def concordant_share(sums: Array) -> tuple[Array, Array]:
     """Serve as `agreement_of` for a measure that counts pairs of rows: AUC or concordance.
 
     `sums` is (2 * classes, weightings): each class's concordant pairs, then each class's comparable
-    pairs. The concordant share is averaged over the classes that have any pair.
+    pairs, all divided by the rows' total weight. The concordant share is averaged over the classes
+    that have any pair.
     """
     concordant, comparable = np.split(sums, 2)
     has_pairs = comparable > 0

@@ -154,7 +154,7 @@ class Cox(Family):
         """
         time, event, _, stratum = follow_up(outcome.y)
         event_times = np.unique(time[event > 0])
-        weights = outcome.shares
+        weights = outcome.shares  # summing to one
         weighted_risk = weights * np.exp(predictor)
         increments = np.zeros((stratum.max() + 1, event_times.size))
         for k in range(len(increments)):
@@ -190,6 +190,7 @@ class Cox(Family):
         order = np.argsort(stop_keys, kind="stable")
         keys, key_starts = np.unique(stop_keys[order], return_index=True)
         bounds = np.append(key_starts, order.size)
+        # A row counts as `copies` observations, so its event is that many ties.
         n_events = np.add.reduceat((event * outcome.copies)[order], key_starts)
 
         entries = keys.searchsorted(start_keys, "right")

@@ -2,7 +2,8 @@
 
 A loss is a negative log likelihood, or half the squared error. The core evaluates it at the linear
 predictor `offset + step`, so a *step* is a change from a fixed predictor such as the null model's.
-Both are flat vectors of length outputs * rows, with one class after another.
+Both are flat vectors of length outputs * rows, with one class after another. `outcome.shares` are
+the rows' weights, scaled to sum to one.
 """
 
 from typing import Literal, NamedTuple
@@ -17,7 +18,7 @@ from component_lasso.runtime.arrays import Array
 # What the core can evaluate:
 #   row_loss   each row's loss, before it is weighted
 #   residual   minus the gradient of the weighted loss in the linear predictor
-#   diagonal   the diagonal part of its Hessian
+#   diagonal   D, where its Hessian is D less a term that couples rows (Cox) or classes
 Quantity = Literal["row_loss", "residual", "diagonal"]
 
 
@@ -29,11 +30,11 @@ class Loss(NamedTuple):
     weights: Array  # (rows,), summing to one
     offset: Array  # (outputs * rows,)
     # The rest are the fields of `base.RiskSetIndex`, and are empty except for Cox.
-    order: Array
-    bounds: Array
-    terms: Array
-    entries: Array
-    carried: Array
+    order: Array  # (rows,): the rows, sorted by stratum and then by time
+    bounds: Array  # (times + 1,): where each time's rows start in `order`
+    terms: Array  # (times,): the number of terms in Efron's sum over tied events
+    entries: Array  # (rows,): the first time at which each row is at risk
+    carried: Array  # (times,): how many of the rows at risk were so the time before too
 
 
 def loss_of(family: Family, outcome: Outcome, baseline: Array | float = 0.0) -> Loss:
@@ -85,9 +86,10 @@ def deviances(family: Family, outcome: Outcome, predictors: Array) -> Array:
 def _survival_deviances(family: Family, outcome: Outcome, steps: Array) -> Array:
     """Divide a partial likelihood's deviance among the rows, for `steps` (n_models, rows).
 
-    Only the weighted sum is defined. A row's share is its change from the null model, martingale
-    residual included, plus the null model's mean. Otherwise the differences between folds would
-    mostly count their events.
+    Only the weighted sum is defined. The core charges it all to the events and none to censored
+    rows, so a fold's mean would mostly reflect its number of events. Here a row gets its loss less
+    its martingale residual, as a change from the null model (a step of zero), plus that model's
+    mean. Every row's weight must be positive.
     """
     loss = loss_of(family, outcome)
     steps_then_null = np.vstack([steps, np.zeros(len(outcome.y))])
