@@ -1,1 +1,1 @@
-"""The blend: the linear average, recombined with kernel ridge fits. Start at `fitting.py`."""
+"""The blend: the averaged linear models, stacked with kernel ridge fits. Start at `fitting.py`."""

@@ -1,8 +1,9 @@
 """The blend: its members, their weights, and their sum as one model.
 
-The first member is the linear search's average. The others are kernel ridge fits (`members.py`),
-for each chain of preprocessing steps that is tried. `weights.py` weighs them all by their
-out-of-fold predictions.
+The first member is "the average": the weighted mean of the linear search's candidates. The others
+are kernel ridge fits (`members.py`), for each chain (a list of preprocessing steps) that is tried.
+`weights.py` weighs them all by their out-of-fold predictions of the compared rows, which are the
+held-out rows or a sample of them. The null model has only the intercept and the covariates.
 """
 
 from dataclasses import dataclass, replace
@@ -32,7 +33,7 @@ _RATES_OF_FURTHER_CHAINS = {"kernel": (1 / 4, 1), "ridge": (0,)}
 _OVERSHOOT = 0.25
 # The quick fit only has to show whether there is a curve.
 _QUICK_RATES = (1 / 16, 1)
-_QUICK_LANDMARKS = 300
+_QUICK_LANDMARKS = 300  # the training samples that its kernel compares each sample with
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,7 @@ def fit_blend(
     free = (1 - weights.sum()) * _null_coefficients(folds)
     free += np.tensordot(kernel_weights, [member.free for member in kernel_members], 1)
     fitted = np.tensordot(kernel_weights, [member.fitted for member in kernel_members], 1)
+    # The kernel part is centred, and on new samples is clipped to a little beyond its range here.
     level = data.outcome.take(data.training_rows).shares @ fitted
     margin = _OVERSHOOT * np.ptp(fitted, axis=0)
     kernel_fits = [

@@ -2,7 +2,8 @@
 
 The kernel is exp(-rate * squared distance), between the samples and some landmarks, which are
 training samples. If every training sample is a landmark this is exact, and otherwise it is
-Nystroem's approximation. Like the tree of features, the kernel never sees y, so the folds share it.
+Nystroem's approximation. The kernel never sees y, so the folds share it. `shares` are the rows'
+weights, scaled to sum to 1.
 """
 
 from collections.abc import Iterator
@@ -56,7 +57,7 @@ class KernelData:
     objective: Objective  # that of the linear search
     budget: Budget
     usable: Array  # the numbers of the features that a kernel may read
-    needs_all: bool  # whether it must read them all, however many
+    needs_all: bool  # whether it must read them all, however many, as preprocessing does
     max_landmarks: int = _MAX_LANDMARKS  # for one output
 
     @cached_property
@@ -73,11 +74,12 @@ class KernelData:
         wanted = min(within_time, self.training_rows.size)
         counts = np.arange(min(wanted, _MIN_LANDMARKS), wanted + 1)
         # A landmark has distances and columns over the rows, raw values, and a row of each Hessian.
+        # The multipliers are rough allowances for copies, some shared and some for each thread.
         over_rows = len(self.outcome.y) * (5 + 3 * n_threads)
         raw_values = 5 * self.features.size
         hessian_rows = counts * (3 + 3 * n_threads * n_outputs**2)
         needed_bytes = 8 * counts * (over_rows + raw_values + hessian_rows)
-        # The search is over, so the memory of its stages and of each thread's four blocks is free.
+        # The search is over, so its solvers' memory is free: the stages, and four blocks a thread.
         free_bytes = self.budget.stage_bytes + 4 * n_threads * self.budget.block_bytes
         affordable = counts[needed_bytes <= free_bytes]
         if affordable.size == 0:
@@ -128,6 +130,7 @@ class KernelData:
         scales = stds if self.objective.standardize else np.ones_like(stds)
         scales = np.where(stds > 0, scales, np.inf)  # a constant feature adds no distance
         inverse_scales = 1 / (scales * np.sqrt(self.objective.penalty_factor[self.features]))
+        # Two samples differ by twice the variance, in mean square.
         mean_distance = 2 * np.sum((stds * inverse_scales) ** 2)
         return Metric(preprocessing, means, inverse_scales / np.sqrt(mean_distance or 1))
 
@@ -182,7 +185,7 @@ def fit_kernel_path(
     folds = ridge_folds(data, columns, workers)
     whole = folds.whole
 
-    # All those columns are one component. The covariates after them are in none.
+    # The solver fits those columns together, as component 0. The label -1 marks a covariate.
     components = Components([np.where(np.arange(whole.n_features) < rank, 0, -1)])
     penalties = _PENALTIES if whole.family.is_least_squares else _PENALTIES_OF_OTHER_FAMILIES
     curvature = at_zero(whole.null.loss, "diagonal").sum() / whole.n_outputs
@@ -207,6 +210,7 @@ def fit_kernel_path(
     dual = []
     free = []
     for step in range(penalties.size):
+        # Pick out this penalty's coefficients.
         multipliers = np.zeros((whole_fit.components.size, penalties.size))
         multipliers[:, step] = 1
         coef, intercept = whole.on_original_scale(whole_fit.combine(multipliers))

@@ -1,6 +1,7 @@
 """One kernel member of a blend: kernel ridge fits, averaged over their rates and penalties.
 
-The fits are weighted by their cross-validated likelihoods, as the linear search's candidates are.
+A kernel is exp(-rate * squared distance) to each landmark, which is a training sample. The fits are
+weighted by their cross-validated likelihoods, as the linear search's candidates are.
 """
 
 from collections.abc import Sequence
@@ -24,7 +25,9 @@ class KernelMember:
     fit: KernelFit
     free: Array  # (1 + covariates, outputs): the intercept, and the covariates' coefficients
     fitted: Array  # (training rows, outputs): what `fit` predicts
-    unseen: Array  # (outputs, compared rows), less the null model; see `search/unseen.py`
+    # (outputs, `Folds.compared_rows`): out of fold, under weights that never saw the row, and less
+    # the null model
+    unseen: Array
 
 
 def fit_member(

@@ -1,11 +1,14 @@
 """The weights of a blend's members, from their out-of-fold predictions.
 
-The members are stacked: they get the non-negative weights that predict best. That stack is then
-averaged with the first member alone, the linear average, by their likelihoods on rows that had no
-say in the weights. So kernels that add nothing give way to the linear model.
+The first member is linear: the weighted average of a search's candidates. The others are kernel
+ridge fits. The members are stacked: they get the non-negative weights that predict best. That stack
+is then averaged with the first member alone, by their likelihoods on rows that had no say in the
+weights. So kernels that add nothing give way to the linear model.
 
 `predictors` is always (members, outputs, compared rows), less the null model. The compared rows are
-the held-out rows, or a sample of them if they are many; see `search/folds.py`.
+the held-out rows, or a sample of them if they are many; see `search/folds.py`. An outcome's
+`shares` are its row weights scaled to sum to 1, its `copies` are the observations that each row
+counts as, and its `size` is their total.
 """
 
 from dataclasses import replace
@@ -23,6 +26,7 @@ from component_lasso.search.unseen import predict_by_parts
 # A member with less than this share of the weight is dropped, to keep the model file small.
 _NEGLIGIBLE = 0.01
 # A weight stays above zero, since its logarithm is taken, and finite where classes are separable.
+# The upper bound is only a rough one, far above the usual weights of about 1 or less.
 _WEIGHT_BOUNDS = (1e-12, 20)
 
 
@@ -61,18 +65,19 @@ def _with_capped_sample_weights(folds: Folds) -> Folds:
     noise than all the others together, and whichever member was lucky on it would win.
     """
     held_out = folds.held_out
+    # `folds.rows` lists a row once for each fold that holds it out.
     cap = np.sqrt(np.unique(folds.rows).size) * np.median(held_out.weights)
     capped = replace(
         held_out,
         weights=np.minimum(held_out.weights, cap),
-        # Relative weights may all be small, and each of their rows still counts once.
+        # A row with a fractional weight is one observation, however small the weight or the cap.
         copies=np.minimum(held_out.copies, max(cap, 1)),
     )
     return replace(folds, held_out=capped)
 
 
 def _share_of_stack(folds: Folds, *, linear: Array, stack: Array) -> float:
-    """Weigh the stack against the linear member by their likelihoods, as the average would.
+    """Weigh the stack against the linear member by their cross-validated likelihoods.
 
     Both are (outputs, compared rows). Where classes are so far apart that the folds hold no
     mistake, they cannot tell a safe stack from a lucky one, which would go on to make confident
@@ -84,6 +89,7 @@ def _share_of_stack(folds: Folds, *, linear: Array, stack: Array) -> float:
     both = folds.null_predictor[:, rows] + np.array([linear, stack])
     errors = np.nan_to_num(deviances(family, outcome, both) @ outcome.shares, nan=np.inf)
     has_classes = bool(family.max_classes)
+    # The total deviance is less than that of one confident misclassification.
     if has_classes and errors.min() * min(outcome.size, folds.size) < ONE_MISTAKE:
         return 0.0
     of_linear, of_stack = likelihoods(errors, folds)
@@ -103,6 +109,7 @@ def _stacking_weights(folds: Folds, predictors: Array, *, prior: Array, is_used:
     predictors = predictors[..., is_used]
     loss = loss_of(family, outcome, null)
     errors = deviances(family, outcome, predictors + null) @ outcome.shares
+    # Observations over dispersion. Repeated folds hold out more rows than there are observations.
     precision = min(outcome.size, folds.size) / folds.noise_level(errors.min())
 
     def weights_among(is_kept: Array) -> Array:
@@ -131,6 +138,7 @@ def _penalised_weights(loss: Loss, predictors: Array, *, prior: Array, precision
     def value_and_gradient(weights: Array) -> tuple[float, Array]:
         blended = (weights @ flat_predictors)[None]
         value = precision * evaluate_each(loss, blended, "row_loss")[0] @ loss.weights
+        # Unlike the row losses, the residuals have the rows' weights in them already.
         gradient = -precision * flat_predictors @ evaluate_each(loss, blended, "residual")[0]
         log_ratios = np.log(weights / prior)
         return value + weights @ (log_ratios - 1), gradient + log_ratios

@@ -1,7 +1,10 @@
 """Dividing `max_memory` among the parts of a fit, and refusing a job that cannot fit.
 
-A task is one fold's fit of one stage, which is a batch of alphas, to the components of some cuts
-(partitions of the features).
+A cut is a partition of the features into components, which are clusters that are fitted apart. A
+stage is a batch of alphas (penalty strengths), and a task is one fold's fit of one stage to some
+cuts. A tile is a piece of X, or of its correlations, that is made dense for a moment. A block is
+one of a solver's large working arrays. The multipliers in the estimates are rough allowances, at 8
+bytes a value, and not exact counts of arrays.
 """
 
 from collections.abc import Sequence
@@ -45,7 +48,7 @@ class FitSize:
     n_components: int = 1  # in all the cuts together
     n_cuts: int = 1
     held_bytes: int = 0  # values that must stay in memory
-    is_copied: bool = False  # whether the design makes a copy of the values
+    is_copied: bool = False  # whether the fit copies X, to memory or else to disk
     needs_ridge: bool = False  # whether the user asked for ridge
     wants_ridge: bool = False  # whether ridge is to be added if memory allows
 
@@ -55,8 +58,8 @@ class _Needs(NamedTuple):
 
     resident: int  # once, for the whole fit; the others are for each thread
     tiles: int
-    stage: int
-    ridge: int
+    stage: int  # the shortest one, of a single alpha, and its scoring
+    ridge: int  # its decomposition or its Hessian, whichever is larger
 
     def total(self, n_threads: int, *, with_ridge: bool) -> int:
         # A thread's scratch space is that of one alpha, or ridge's if that is more.
@@ -69,10 +72,12 @@ def plan_memory(max_memory: int | str | None, size: FitSize, n_threads: int) -> 
     total = parse_size(max_memory) if max_memory else int(_DEFAULT_SHARE * available_memory())
     # The free memory excludes the values that are held already.
     needs = _needs_of(size, total, held_bytes=size.held_bytes if max_memory else 0)
+    # A very small budget is forgiven some of the need.
     uncounted = max(_NEGLIGIBLE_BYTES - total // 2, 0)
 
     def surplus(n_threads: int, *, with_ridge: bool) -> int:
         counted = max(needs.total(n_threads, with_ridge=with_ridge) - uncounted, 0)
+        # The least that clustering needs is set aside. Once that is over, the blocks have it.
         return total - counted - SMALLEST_BUDGET
 
     n_rows, n_features = size.shape
@@ -93,7 +98,8 @@ def plan_memory(max_memory: int | str | None, size: FitSize, n_threads: int) -> 
         n_threads -= 1
     left = surplus(n_threads, with_ridge=holds_ridge)
     copy_bytes = min(8 * n_rows * n_features, left // 2) if size.is_copied else 0
-    # The tree is built before anything is solved, so it may have most of the solvers' memory.
+    # The clustering and the Bayesian fit of major effects never run beside the solvers, so they
+    # may have most of the solvers' memory.
     spare_bytes = (surplus(n_threads, with_ridge=False) + SMALLEST_BUDGET - copy_bytes) * 3 // 4
     # What is left beyond the least is shared evenly between the stages and the blocks.
     half = (left - copy_bytes) // 2
@@ -103,7 +109,7 @@ def plan_memory(max_memory: int | str | None, size: FitSize, n_threads: int) -> 
         spare_bytes=spare_bytes,
         block_bytes=min(block_bytes, _LARGEST_BLOCK_BYTES),
         stage_bytes=n_threads * needs.stage + half,
-        copy_bytes=max(copy_bytes, _NEGLIGIBLE_BYTES // 6),
+        copy_bytes=max(copy_bytes, _NEGLIGIBLE_BYTES // 6),  # so small a copy never goes to disk
         n_threads=n_threads,
         holds_ridge=holds_ridge,
     )
@@ -115,16 +121,18 @@ def _needs_of(size: FitSize, total: int, *, held_bytes: int) -> _Needs:
     for_folds = _BOOKKEEPING_BYTES_PER_FOLD * size.n_outputs * (size.n_folds + 1)
     bookkeeping = (_BOOKKEEPING_BYTES + for_folds) * (n_features + n_rows)
 
+    # A thread's tiles are those of the clustering, or those over all the rows if these are larger.
     tiles = max(tile_bytes(tile_within(total)), _TILE_BYTES_PER_ROW * n_rows * size.n_outputs)
-    # On small data one tile is all of X, or all the features' correlations.
+    # On small data they hold no more than X twice, and the features' correlations three times.
     whole_tiles = 16 * n_rows * n_features + 24 * n_features**2
 
     one_alpha = _bytes_per_alpha(
         size.shape, n_outputs=size.n_outputs, n_components=size.n_components, n_cuts=size.n_cuts
     )
     rank = min(n_rows, n_features)
+    # Room for six arrays of (rows, rank), and three of up to 2048 columns of X.
     ridge_decomposition = 48 * n_rows * rank + 24 * n_rows * min(n_features, 2048)
-    ridge_hessian = 32 * (size.n_outputs * rank) ** 2
+    ridge_hessian = 32 * (size.n_outputs * rank) ** 2  # four copies
     return _Needs(
         resident=bookkeeping + held_bytes,
         tiles=min(tiles, whole_tiles),
@@ -138,7 +146,9 @@ def _bytes_per_alpha(
 ) -> int:
     """Count one task's predictors, residuals and coefficients, with the copies on their way."""
     n_rows, n_features = shape
+    # Room for four vectors over the rows for each component, and eight for each cut.
     predictors = 8 * n_rows * (4 * n_components + 8 * n_cuts)
+    # Room for four values a feature in each working set, which is those that the solver updates.
     coefficients = 32 * n_cuts * min(n_features, _WORKING_FEATURES_PER_ROW * n_rows)
     return n_outputs * (predictors + coefficients)
 

@@ -119,7 +119,7 @@ def _fingerprint(folds: Folds, policy: Policy, more: list[object]) -> str:
 
 
 def _trial_scores(scorer: Scorer, folds: Folds) -> list[str]:
-    """Score three fixed predictors, which are the null model's with more and more noise."""
+    """Identify a scorer by its scores of three predictors: the null model's plus seeded noise."""
     random = np.random.default_rng(0)
     scores = []
     for noise_std in 0.3, 1, 3:

@@ -4,6 +4,10 @@ Each l1_ratio has a path of falling alphas. It is fitted a stage (a batch of alp
 all the folds and for all the cuts (partitions of the features into components) at once. After each
 stage the folds' predictors are recombined and scored, and the cuts that can no longer win are
 dropped, by the rules in `stopping.py`.
+
+A recombination weights the components' predictors: "none" adds them, "nnls" fits the weights to the
+training rows, and "crossfit" to out-of-fold predictors. Entries are the pooled held-out rows of all
+the folds, and the compared rows are a sample of those; see `folds.py`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -72,7 +76,7 @@ def alpha_grid(
     is_wide = whole.null.size < whole.penalised.sum()
     planned = np.geomspace(1, 1e-2 if is_wide else 1e-4, alphas)  # as in glmnet
     step = min(planned[1], _EXTENSION_STEP) if alphas > 1 else _EXTENSION_STEP
-    n_more = int(np.log(last_ratio / planned[-1]) / np.log(step) + 1e-6)
+    n_more = int(np.log(last_ratio / planned[-1]) / np.log(step) + 1e-6)  # 1e-6 for rounding
     return largest * planned, largest * planned[-1] * step ** np.arange(1, n_more + 1)
 
 
@@ -87,8 +91,8 @@ class PathSearch:
     nonzero: Array  # (recombinations, cuts, alphas): the folds' mean number of coefficients
     # (recombinations, cuts, alphas, outputs, compared rows); with no rows, unless they are needed
     predictor: Array
-    kkt_violation: Array  # (cuts, alphas)
-    weights: Array  # (alphas, weight indices): the cross-fitted ones
+    kkt_violation: Array  # (cuts, alphas): as a multiple of its limit, so at most 1 if converged
+    weights: Array  # (alphas, all the cuts' components): the cross-fitted ones
     intercept_shift: Array  # (cuts, alphas, outputs or 0): the change that goes with them
 
     is_uncut: Array  # (cuts,): a mask of any that has just one component
@@ -152,7 +156,7 @@ class PathSearch:
         return 1.0 if self.is_finished else min(self.next_stage.start / self.n_planned, 0.99)
 
     def crossfit_weights(self, cut: int, step: int) -> CrossfitWeights:
-        """Give those of one cut, at the alpha of index `step`."""
+        """Give the cross-fitted weights of one cut, at the alpha of index `step`."""
         weights = self.weights[step, self.components.weight_indices(cut)]
         return CrossfitWeights(weights, self.intercept_shift[cut, step])
 
@@ -198,7 +202,7 @@ class PathSearch:
         self._score("none", cuts, steps, predictors=sums[cuts], nonzero=layout.count_used(ones))
 
     def _record_plain_elastic_net(self, steps: slice, pooled: PooledFolds) -> None:
-        """Score one component without a weight. It is the yardstick, even if it is no candidate."""
+        """Score the unclustered, unweighted fit, which is reported even if it is no candidate."""
         cuts = self.is_searched & self.is_uncut
         if not cuts.any():
             return
@@ -263,6 +267,7 @@ class PathSearch:
         has_next_stage = self.stages_done < len(self.stages)
         goes_on = np.isfinite(errors[..., -1]) & has_next_stage
         if self.policy.early_stopping:
+            # What one confident mistake would add to a mean error.
             luck = ONE_MISTAKE * folds.noise_level(np.nanmin(errors)) / folds.size
             goes_on &= may_still_win(errors, alphas, is_uncut=self.is_uncut, luck=luck)
         is_past_plan = n_fitted >= self.n_planned
@@ -275,7 +280,7 @@ class PathSearch:
         # With more coefficients than rows, ridge is much the same model for less work.
         if self.policy.ends_dense_cuts and self.l1_ratio > 0:
             must_end = self.nonzero[:, :, n_fitted - 1].max(axis=0) > folds.size
-            if not is_past_plan:  # the yardstick finishes its planned alphas
+            if not is_past_plan:  # the unclustered fit finishes its planned alphas
                 must_end &= ~self.is_uncut
             self.is_searched &= ~must_end
 
@@ -347,4 +352,5 @@ def _fit_and_record(runner: Runner, jobs: list[tuple[PathSearch, slice]], *, n_f
         path, steps, by_fold = job
         path.record(steps, by_fold)
 
+    # The map is lazy, and `list` runs it.
     list(runner.workers.here(record, finished_jobs()))

@@ -3,8 +3,8 @@
 In-sample weights undo the penalty's shrinkage, and favour components that overfit. These do not.
 To score them fairly, each fold is predicted with weights that were fitted to the other folds' rows.
 
-A cut is one partition of the features into components, and an entry is one held-out row of one
-fold; see `folds.py`.
+A component is a cluster of features with a fit of its own, and a cut is one partition of the
+features into components. An entry is one held-out row of one fold; see `folds.py`.
 """
 
 from typing import NamedTuple
@@ -24,7 +24,7 @@ _MAX_FOLD_GROUPS = 10
 
 
 class PooledFolds(NamedTuple):
-    """All the folds' results for some alphas, for each component that is active in any fold."""
+    """All the folds' results for some alphas, for each component that is non-zero in any."""
 
     layout: WeightLayout  # its counts of coefficients are means over the folds
     predictors: Array  # (components, alphas, outputs * entries)

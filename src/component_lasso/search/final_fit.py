@@ -1,7 +1,9 @@
 """Turning rows of a search's table (`table.py`) into coefficients.
 
 Cross-validation keeps the candidates' errors, but not their coefficients. So the chosen candidate,
-or each candidate of an average, is fitted again here.
+or each candidate of a weighted average, is fitted again here. All are elastic nets on a cut (a
+partition of the features), except any "major effects", which `major_effects.py` has fitted already.
+A panel is a sparse model that is later made to imitate the average.
 """
 
 from collections.abc import Sequence
@@ -165,7 +167,7 @@ class CandidateFitter:
                 runner, l1_ratio=l1_ratio, alpha=candidate.alpha, tol=tol, name=f"weights{row}"
             )
             candidate = replace(candidate, crossfit_weights=weights)
-            # The folds only give the weights, and are promised no more than the search's `tol`.
+            # The folds only give the weights, so their violation is judged by the search's `tol`.
             folds_violation = violation * tol / search_tol
         (solution,) = fit_sums(
             runner,

@@ -1,5 +1,7 @@
 """The folds of a search: their rows, their problems, and errors on their held-out rows.
 
+A problem is one set of training rows, made ready for the solvers.
+
 The held-out rows of all the folds are pooled, fold after fold, into one list of entries. A row is
 in it as often as it is held out. Every predictor in a search is a linear predictor of those
 entries, less that of its fold's null model (the intercept and the covariates alone). To save
@@ -59,7 +61,7 @@ class Folds:
 
     @property
     def size(self) -> float:
-        """The number of observations that the errors rest on."""
+        """The observations behind the errors: the number held out, but no more than there are."""
         return min(self.held_out.size, self.whole.null.size)
 
     @cached_property
@@ -79,7 +81,7 @@ class Folds:
         return np.hstack([problem.null.test_predictor for problem in self.problems])
 
     def noise_level(self, least_error: float) -> float:
-        """Estimate a row's noise: the error itself, up to the variance that a family may fix."""
+        """Estimate a row's dispersion by the least mean deviance, up to 1 if the family fixes it."""
         if self.whole.family.has_dispersion:
             return max(least_error, 1e-300)
         return min(least_error + ONE_MISTAKE / self.size, 1)
@@ -258,6 +260,7 @@ def validation_fold(
         outcome=outcome.take(matrix.rows),
         held_out=(validation_design, rows),
     )
+    # An infinite expected deviation marks a feature that was left out already.
     left_out = np.flatnonzero(matrix.varies & ~problem.centred.varies & np.isfinite(expected))
     if left_out.size:
         columns = examples(left_out.tolist())

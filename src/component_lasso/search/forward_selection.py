@@ -1,6 +1,7 @@
 """Sparse students of a dense teacher model, by forward selection.
 
-For the teacher's coefficients t, a student b minimises
+A student is fitted to the teacher's predictions, and not to y. With the standardised features Z and
+the teacher's coefficients t, a student's coefficients b minimise
 
     |Z (b - t)|^2 / n + damping |b - t|^2
 
@@ -61,7 +62,7 @@ class Teacher:
         terms = problem.null.terms
         root_weights = np.sqrt(train.weights)
         # The free terms are in every student, so they are projected out of all else.
-        regress_on_terms = terms  # (free terms, rows), and here empty
+        regress_on_terms = terms  # (free terms, rows), which is empty if there are none
         if len(terms):
             regress_on_terms = linalg.pinv((terms * root_weights).T) * root_weights
         fitted = problem.training_predictor(coef)
@@ -102,7 +103,7 @@ class Teacher:
         return students
 
     def _solve(self, triangle: Array, target: Array) -> Array:
-        """Solve an upper `triangle` (size, size) for `target` (size, outputs), under `positive`."""
+        """Solve an upper `triangle` (size, size) for (size, outputs), with b >= 0 if asked."""
         if len(target) == 0:
             return target
         if self._problem.objective.positive:

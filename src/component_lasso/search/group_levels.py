@@ -71,7 +71,7 @@ def searched_within_groups(
         return None
     second = search_again(new_outcomes)
     for index in unclear:
-        # It must lead by a standard error, or else by more than the first did.
+        # It must lead by a standard error, or else by more than both zero and the first's lead.
         lead_to_beat = min(max(first.leads[index], 0), 1)
         if second.leads[index] > lead_to_beat:
             return second.fit
@@ -135,7 +135,7 @@ def _fit_levels(family: Family, outcome: Outcome, *, baseline: Array, codes: Arr
         levels += newton_step(levels, prior_precision=0)
     else:
         prior_precision = 1 / (_PRIOR_VARIANCE * outcome.size)
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(_NEWTON_STEPS):  # each clipped, as Newton's method can overshoot
             levels += newton_step(levels, prior_precision).clip(-1, 1)
     return levels[:, codes]
 
@@ -152,8 +152,8 @@ def lead(family: Family, null_errors: Array, errors: Array, shares: Array) -> fl
     """Give the mean gain of `errors` over `null_errors`, in standard errors.
 
     All three arrays are (folds,), and `shares` holds the folds' shares of the weight. A few folds
-    may agree by luck on a tiny gain. So the standard error has a floor, at which a clear lead is
-    half of what the levels must add.
+    may agree by luck on a tiny gain. So the standard error has a floor, such that a lead of
+    `_CLEAR_LEAD` takes a gain of at least half of `_LEAST_LEVELS_SHARE` of the noise.
     """
     gains = null_errors - errors
     noise = errors @ shares if family.has_dispersion else 1

@@ -1,7 +1,8 @@
 """One more candidate of the search: a few large effects beside a background of many small ones.
 
 It is the posterior mean of the Bayesian model behind `find_signals`, and it suits a trait with
-major genes. An elastic net must shrink those along with the rest. It is for least squares only.
+major genes. An elastic net must shrink those along with the rest. It is for least squares only. A
+signal is a small set of correlated features, one of which probably has a large effect.
 """
 
 from collections.abc import Sequence
@@ -43,7 +44,7 @@ class MajorEffects:
     alpha: float  # the ridge penalty that stands for its background
 
     def solution(self, folds: Folds, fold: int, *, share: float, is_heaviest: bool) -> Solution:
-        """Give `share` times the fit to this fold. See `Candidate` for `is_heaviest`."""
+        """Give `share` times the fit to this fold. `is_heaviest` says if no share is larger."""
         coef = share * self.coefs[fold, : folds.all_problems[fold].n_terms]
         # It counts as one component, of weight 1.
         weights = np.ones(1) if is_heaviest else np.empty(0)
@@ -97,7 +98,7 @@ def fit_major_effects(
 
 
 def _effort(problem: Problem) -> Effort:
-    """Give the limits of one fold's fit, while each thread has one."""
+    """Give the limits of one fold's fit, if every thread runs such a fit at once."""
     max_bytes = problem.budget.spare_bytes // problem.budget.n_threads
     n_rows = problem.centred.rows.size
     return Effort.within(max_bytes, n_rows, n_chains=_CHAINS, runs_per_chain=_RUNS_PER_CHAIN)
@@ -134,7 +135,7 @@ def _fit_fold(problems: Sequence[Problem], fold: int) -> _FoldFit:
         return _FoldFit(coef, alpha=null.unit, has_signal=False)
 
     coef[: problem.n_features, 0] = posterior.coefficients() * prior_scales / null.unit
-    # The free terms are orthonormal, and give back what the features share with them.
+    # The intercept and covariates, which are orthonormal, cancel their part of the features' fit.
     fitted = problem.training_predictor(coef)
     coef[problem.n_features :] = -(null.terms * problem.train.weights) @ fitted
 

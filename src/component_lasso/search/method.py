@@ -3,7 +3,7 @@
 1. `make_cuts` clusters the features by their correlations. A cut is one partition of the features
    into components.
 2. `fit_components` fits the elastic net to each component alone, always to the whole response,
-3. and weights the components' predictions, with c >= 0. The coefficients are then c_k b_k.
+3. and recombines: component k gets a weight c_k >= 0, and its coefficients b_k become c_k b_k.
 
 Steps 2 and 3 take many cuts and a stage, which is a batch of alphas, at once. `runner.py` decides
 where they run.
@@ -59,7 +59,7 @@ class Candidate:
 
     cut: int = 0  # its index among the cuts being fitted
     alpha: float
-    recombination: str  # "none", "nnls" or "crossfit"
+    recombination: str  # "none" (all weights 1), "nnls" (in sample) or "crossfit" (out of fold)
     share: float = 1.0
     crossfit_weights: CrossfitWeights | None = None  # for "crossfit", which one fit cannot find
     is_heaviest: bool = True  # whether it has the largest share, so that its weights are reported
@@ -69,10 +69,10 @@ class Candidate:
 class Solution:
     """The coefficients of a model, or of some of the candidates that it sums."""
 
-    coef: Array  # (terms, outputs), as `Problem` has them
+    coef: Array  # (features + free terms, outputs); the free terms are the intercept and covariates
     weights: Array  # of the heaviest candidate's components; empty if that is not among these
     kkt_violation: float  # the largest, as a multiple of its limit
-    sweeps: int  # the most that any of its fits took
+    sweeps: int  # of coordinate descent: the most that any of its fits took
 
     def __add__(self, other: "Solution") -> "Solution":
         return Solution(
@@ -104,10 +104,10 @@ class NnlsResult(NamedTuple):
 class TaskResult:
     """What a task gives back. Predictors are less the fold's null model, in the units of y."""
 
-    warm_start: WarmStart
+    warm_start: WarmStart  # for the next stage to start from
     components: Array  # the numbers of the active ones; the others' coefficients are all zero
     predicted: Array  # (components, alphas, outputs * held-out rows)
-    nonzero: Array  # (components, alphas)
+    nonzero: Array  # (components, alphas): the number of coefficients in use
     kkt_violation: Array  # (components, alphas)
     nnls: NnlsResult | None
     solutions: list[Solution]  # one for each of the task's models

@@ -1,8 +1,9 @@
 """A panel: the best model with at most `max_features`, and the features that could stand in.
 
-The average of a search's candidates predicts best, but it is dense. A panel is a sparse student
-that is fitted to predict as the average does; see `forward_selection.py`. Its size and its damping
-are chosen here, by cross-validation.
+The weighted average of a search's candidates predicts best, but it is dense. A panel is a sparse
+"student" that is fitted to predict as that "teacher" does; see `forward_selection.py`. Its size and
+its damping, a ridge penalty towards the teacher's coefficients, are chosen here by
+cross-validation. Entries are the pooled held-out rows, and the compared rows are a sample of those.
 """
 
 from collections.abc import Sequence
@@ -39,7 +40,7 @@ class Panel(NamedTuple):
 
     solution: Solution
     sizes: Table  # the columns "size", "mean_error" and "std_error"
-    error: float
+    error: float  # the chosen size's, cross-validated
     out_of_fold: Array  # (outputs, compared rows), less the null model
 
 
@@ -140,7 +141,7 @@ def _distances(folds: Folds, teacher: Array, students: Array) -> Distances:
 
 def _choose_size(by_size: Table, distances: Distances, *, folds: Folds, select: str) -> int:
     """Give the row of the size to keep. `distances` has each size's from the average."""
-    # As for a single candidate: the smallest of those about as near to the average as any.
+    # Take the smallest of the sizes that come about as near to the average as any does.
     tolerance = 0 if select == "average" else distances.tolerance
     row = int(np.argmax(distances.values <= distances.values.min() + tolerance))
 

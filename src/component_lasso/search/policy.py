@@ -1,6 +1,8 @@
 """What a search tries, and how it chooses. Nothing else steers it.
 
-`estimators/search_settings.py` makes these records from an estimator's parameters.
+`estimators/search_settings.py` makes these records from an estimator's parameters. A component is a
+cluster of correlated features with a fit of its own, and a recombination is a way to weight those
+fits.
 """
 
 from collections.abc import Callable, Sequence
@@ -38,7 +40,7 @@ class CandidateGrid:
     alpha_min_ratio: float | None = None
     recombinations: Sequence[str]  # of "none", "nnls" and "crossfit"
     adds_elastic_net: bool = False  # whether one component without a weight is a candidate too
-    adds_major_effects: bool = False  # whether that candidate may join; see `major_effects.py`
+    adds_major_effects: bool = False  # whether the Bayesian fit of `major_effects.py` may be one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,11 +56,12 @@ class SelectionRule:
     """
 
     model: Literal["least_error", "nearest_to_average", "average", "panel"]
-    # The user's word. "1se" leans to fewer features, and "blend" needs the out-of-fold predictor.
+    # As the user gave it. "1se" leans to fewer features. "blend" later adds kernel fits to the
+    # average, and so needs its out-of-fold predictor.
     select: Literal["min", "1se", "average", "blend"] = "min"
     max_features: int | None = None
     scorer: Scorer | None = None  # replaces the deviance, for "least_error"
-    ridge_if_separable: bool = False  # see `selection.ridge_if_separable`
+    ridge_if_separable: bool = False  # whether ridge wins outright if the classes are separable
     calibrates: bool = False  # whether one candidate, or a panel, gets a cross-fitted slope
 
 

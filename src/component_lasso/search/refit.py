@@ -116,7 +116,7 @@ class _PathSum:
         return mask
 
     def next_task(self, runner: Runner, max_alphas: int, tol: float) -> Task:
-        """Give the task of the largest remaining alphas, or a rough one that leads up to them."""
+        """Give the task of the largest remaining alphas, or a rough warm-up on the way there."""
         problem = runner.problems[self.fold]
         alphas = _falling_alphas(self.remaining)
         first_stage = split_into_stages(problem, runner.components, self.l1_ratio, alphas)[0]

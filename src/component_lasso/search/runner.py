@@ -1,9 +1,9 @@
 """Running the method's tasks on threads or on Dask's workers.
 
 A task is one fold's fit of one stage, which is a batch of alphas; see `method.py`. Usually each
-task goes whole to one worker. On large data the tasks run jointly instead: the workers share their
-solves and scans, and one pass over the features serves them all. Only large data repay the wait
-after each pass.
+task goes whole to one worker. On large data the tasks run jointly instead, so that one scan of all
+the features, for those that should enter, serves them all. The workers then wait for each other
+after each scan, which only large data repay.
 """
 
 from collections.abc import Iterator, Sequence
@@ -32,7 +32,11 @@ class Runner:
         return stage_limit(whole, self.components, cut_masks, must_fit=True).max_alphas
 
     def run(self, tasks: Sequence[Task]) -> Iterator[TaskResult]:
-        """Give the tasks' results in order, after whatever rough stages lead up to them."""
+        """Give the tasks' results in order.
+
+        A task whose alphas are far below the last one solved is first warmed up, by rough fits at
+        alphas in between.
+        """
         tasks = list(tasks)
         while warm_ups := self._warm_ups(tasks):
             results = self._dispatch(list(warm_ups.values()))

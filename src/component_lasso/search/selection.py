@@ -1,7 +1,11 @@
 """Weighing the candidates in a search's table (`table.py`), or choosing one of them.
 
-Either way the result is a weight for each row, and the weights sum to 1. `policy.SelectionRule`
-lists the ways. `benchmarks/rules.py` takes each rule here out in turn, and its table is in
+A candidate is one cut (a partition of the features into components), l1_ratio, alpha and way to
+weight the components: "none", "nnls" (in sample) or "crossfit" (out of fold). "The average" weighs
+all the candidates by their cross-validated likelihoods, and a panel is a sparse imitation of it.
+
+The result is a weight for each row, and the weights sum to 1. `policy.SelectionRule` lists the
+ways. The gains quoted here come from `benchmarks/rules.py`, which takes each rule out in turn; see
 docs/measurements/accuracy.md.
 """
 
@@ -18,7 +22,8 @@ from component_lasso.search.table import Table
 # The average's weights are the likelihood to this power, as the folds overstate what is known.
 # It gains 1% on numeric outcomes, and a sixth on the worst data set.
 _TEMPERING = 1 / 4
-# The major effects tune themselves, so they stand for a whole path of this many penalties.
+# The Bayesian candidate of `major_effects.py` tunes itself, so it has the prior of a whole path of
+# this many penalties.
 _MAJOR_EFFECTS_PRIOR = 21
 # The lightest candidates, up to this total weight, are not refitted. That only saves time.
 _NEGLIGIBLE_WEIGHT = 1e-3
@@ -189,8 +194,9 @@ def distances_from(
 ) -> Distances:
     """Compare `predictors` (predictors, outputs, compared rows) with (outputs, compared rows).
 
-    The data cannot show a difference below one row's share of the noise. But a weak signal is all
-    that small, so the tolerance must be a small share of the signal too.
+    The compared rows are a sample of the held-out ones. The tolerance is one row's share of the
+    noise, below which the data show no difference. But it is at most a small share of the signal,
+    the average's distance from the null model, since all of a weak signal can be smaller than that.
     """
     null = folds.null_predictor[:, folds.compared_rows]
     outcome = folds.held_out.take(folds.compared_rows)

@@ -1,9 +1,9 @@
 """The rules for ending a curve of cross-validated errors before the smallest alpha.
 
-There is one curve for each recombination and cut (a partition of the features into components).
-`errors` is (recombinations, cuts, alphas so far), with NaN for a curve that has ended, and `alphas`
-falls. The first recombination is "none", so its curve for a cut of one component is the plain
-elastic net's. `benchmarks/rules.py` measures what each rule buys.
+There is one curve for each cut (a partition of the features into components) and recombination (a
+way to weight their fits). `errors` is (recombinations, cuts, alphas so far), with NaN for a curve
+that has ended, and `alphas` falls. The first recombination is "none", so its curve for a cut of one
+component is the plain elastic net's. `benchmarks/rules.py` measures what each rule buys.
 """
 
 import numpy as np
@@ -26,9 +26,9 @@ def may_still_win(errors: Array, alphas: Array, *, is_uncut: Array, luck: float)
 
     `is_uncut` marks a cut of one component, and `luck` is a difference that chance could make.
 
-    The plain elastic net is judged by its best alone, so that it stays a fair yardstick. While it
-    is within `luck` of that, it is not yet overfitting. The path may then only have stalled, as on
-    spectra, whose errors can fall by half afterwards.
+    The plain elastic net is compared with only its own least error, so that it stays a fair
+    baseline. While it is within `luck` of that, it is not yet overfitting. The path may then only
+    have stalled, as on spectra, whose errors can fall by half afterwards.
     """
     if alphas[-1] > _EARLIEST_END * alphas[0]:
         return np.ones(errors.shape[:2], bool)

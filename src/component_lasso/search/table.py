@@ -4,7 +4,8 @@ It has a row for each recombination, cut (a partition of the features), l1_ratio
 fitted. The docstring of `ComponentLassoCV` describes the public columns. The private ones are:
 
 - "path", "cut" and "step": the indices of the row's l1_ratio, its cut and its alpha in the search.
-- "predictor": its out-of-fold predictor, as (outputs, compared rows), if the policy needs those.
+- "predictor": its out-of-fold predictor, as (outputs, rows), on a sample of the held-out rows
+  (`Folds.compared_rows`), or on none if the search does not need it.
 """
 
 from collections.abc import Sequence
@@ -55,7 +56,10 @@ def tabulate(paths: Sequence[PathSearch], cuts: Sequence[Cut], is_listed: Array)
 
 
 def with_major_effects(table: Table, folds: Folds, candidate: MajorEffects) -> Table:
-    """Add that candidate's row. Its settings are those of its background, which is plain ridge."""
+    """Add a row for the Bayesian fit of a few large effects beside many small ones.
+
+    Its settings are those of the plain ridge that stands for the small ones.
+    """
     first_uncut = np.flatnonzero(table["n_components"] == 1)[:1]
     row = {name: column[first_uncut] for name, column in table.items()}
     predictor = candidate.out_of_fold(folds)[None]

@@ -1,8 +1,10 @@
 """A whole search: cluster, cross-validate, choose, and fit the choice on all the rows.
 
 A candidate is one cut (a partition of the features into components), l1_ratio, alpha and
-recombination. `policy.py` says which are tried, and how they become one model. The plain elastic
-net, which is one component without a weight, is always scored beside them as a yardstick.
+recombination (a way to weight the components' fits). One more may be a Bayesian fit of a few "major
+effects". The model is one candidate, their weighted average, or a panel, which is a sparse
+imitation of that average; `policy.py` says which. The plain elastic net, which is one component
+without a weight, is always scored beside them as a yardstick.
 """
 
 from dataclasses import dataclass
@@ -59,7 +61,7 @@ def search(
     checkpoint: Checkpoint | None = None,
     trees: dict[str, FeatureTree] | None = None,
 ) -> SearchResult:
-    """Tune the component lasso on the folds, and fit it. `trees` is as for `make_cuts`."""
+    """Tune the component lasso on the folds, and fit it. `trees` caches clusterings by linkage."""
     # 1. Cluster the features.
     progress("Clustering", 0.0)
     cuts = _cluster(folds, policy.grid.cuts, workers, checkpoint=checkpoint, trees=trees)

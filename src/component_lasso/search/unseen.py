@@ -1,9 +1,9 @@
 """Out-of-fold predictions of a weighted sum of candidates, by weights that never saw the row.
 
 A winner's cross-validated errors are small partly by luck, which is why it won. Intervals from them
-would be too narrow, and a blend would trust it too much. So the compared rows, which are the
-held-out rows or a sample of them, are split into parts. Each part is predicted with the weights
-that the other parts would give.
+would be too narrow, and stacking it with other models would trust it too much. So the compared
+rows, which are the held-out rows or a sample of them, are split into parts. Each part is predicted
+with the weights that the other parts would give.
 """
 
 from collections.abc import Callable
