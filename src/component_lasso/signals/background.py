@@ -1,9 +1,9 @@
 """The background of many small effects, as the eigenvectors of the units' kinship.
 
-With it the response has the covariance noise * (I + ratio * K), where K is the kinship and the
-ratio is the background's variance over the noise. In the eigenvectors that matrix is diagonal, so
-one decomposition serves every ratio. The units are the independent, whitened samples that
-`whitening.py` makes of the rows.
+With it the response has the covariance noise * (I + ratio * K), where K is the kinship (the mean of
+the features' outer products) and the ratio is the background's variance over the noise. In the
+eigenvectors that matrix is diagonal, so one decomposition serves every ratio. The units are the
+independent, whitened samples that `whitening.py` makes of the rows.
 """
 
 from typing import NamedTuple
@@ -63,7 +63,8 @@ class Background:
             self.eigenvectors = (loadings / np.sqrt(values, dtype=dtype)[:, None]) @ columns
         total = max(values.sum(), 1e-300)
         self.scale = np.sqrt(self.features.size / total)
-        # The mean eigenvalue is 1, so a ratio of 1 makes the background as large as the noise.
+        # The eigenvalues sum to the degrees of freedom, so at a ratio of 1 the background is as
+        # large as the noise.
         self.eigenvalues = values * (whitening.dof / total)
 
     @property

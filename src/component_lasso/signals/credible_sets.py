@@ -2,7 +2,8 @@
 
 A set's probability is the share of the posterior's draws in which any member has an effect: the
 draws that it "covers". A set starts from a "lead" feature, and grows until that share reaches the
-level. Features are known by their indices in the sampler's pool, except in a `CredibleSet`.
+level. Such a set is a signal. The pool is the features that passed screening, and were sampled.
+Features are known by their indices in it, except in a `CredibleSet`.
 """
 
 from collections.abc import Iterator
@@ -37,7 +38,7 @@ class CredibleSet:
     probability: float
     # The effect of one unit of the first feature, if it stood for the whole set.
     effect: float
-    interval: tuple[float, float]
+    interval: tuple[float, float]  # a normal one for that effect, at the level asked of the sets
 
 
 def probable_sets(posterior: Posterior, level: float) -> list[tuple[Array, float]]:
@@ -87,7 +88,8 @@ def credible_sets(posterior: Posterior, level: float) -> list[CredibleSet]:
 class _SetGrower:
     """Forms disjoint sets of the pool's features. A feature is free until a set takes it.
 
-    A mask `is_covered` is (draws,), and `is_near` is (pool,).
+    `is_covered` (draws,) marks the draws in which a set has an effect. `is_near` (pool,) marks the
+    free features that correlate closely enough to join it.
     """
 
     def __init__(self, posterior: Posterior, level: float) -> None:
@@ -144,8 +146,8 @@ class _SetGrower:
     def _grow(self, lead: int, is_near: Array, rivals_only: bool) -> tuple[Array, float]:
         """Add the lead's neighbours until the set reaches the level. Give it, and its probability.
 
-        They come in the order of their smoothed probabilities. An order that followed the draws
-        one by one would fit their luck.
+        They come in the order of their Rao-Blackwellised probabilities. An order that followed
+        the draws one by one would fit their luck.
         """
         members = [lead]
         is_covered = self._has_effect[lead].copy()

@@ -1,7 +1,13 @@
 """The effect of each credible set, and whether the data show it clearly.
 
 A set's effect is that of its first member, the lead, in a regression where it replaces the whole
-set. An argument `members` holds a set's indices in the sampler's pool.
+set. An argument `members` holds a set's indices in the pool, which is the features that passed
+screening.
+
+The regression is on units: independent, whitened samples, each made of one or more rows of X. The
+background is a random effect for the many small effects of all the features, and `RATIOS` is the
+grid of its variance over the noise's. With V the covariance of those two together,
+`background.solve(background.rotate(x), precisions)` is V^-1 x, over the units.
 """
 
 from typing import NamedTuple
@@ -28,7 +34,7 @@ _WIDEST_EFFECT = 20
 
 
 class Effect(NamedTuple):
-    """The effect of a set's lead, on the scale of the background's columns."""
+    """The effect of a set's lead, per unit of its standardised column times `Background.scale`."""
 
     size: float
     standard_error: float
@@ -47,10 +53,11 @@ def clear_effect(posterior: Posterior, members: Array) -> Effect | None:
     size, standard_error = _averaged_over_draws(posterior, members)
     diagnostics = _diagnostics(posterior, members)
     n_features = posterior.sampler.background.data.features.size
+    # A two-sided test at 5%, corrected for testing every feature.
     bonferroni_z_score = max(_LEAST_Z_SCORE, -special.ndtri(0.025 / n_features))
     least_z_score = _LEAST_Z_SCORE
     if diagnostics.variance_ratio > _UNEQUAL_VARIANCE:
-        # The set's probability then rests on too little noise, so it must pass a scan's test.
+        # The set's probability then rests on too little noise, so it must pass that test.
         least_z_score = bonferroni_z_score
         standard_error *= np.sqrt(diagnostics.variance_ratio)
     z_score = abs(size) / standard_error
@@ -94,14 +101,15 @@ def _diagnostics(posterior: Posterior, members: Array) -> _Diagnostics:
     precisions = background.precisions(RATIOS[state.ratio_index])
     coef = sampler.regression(state).coef
     without_lead = np.append(0, coef[1:])
-    # The other effects stay in these residuals, since they may have been fitted to the same noise.
     lead_alone = coef - without_lead
+    # `residuals` is the response less only the lead's effect, since the others may have been fitted
+    # to the same noise. `with_effect` is the response less only the others. Both are times V^-1.
     rotated = sampler.residuals(state.indices, np.array([lead_alone, without_lead]))
     residuals, with_effect = background.solve(rotated, precisions)
     column = background.columns(sampler.pool[members[:1]])
     evidence = column[0] * with_effect  # (units,): each one's term in the lead's score
 
-    (influence,) = background.solve(background.rotate(column), precisions)
+    (influence,) = background.solve(background.rotate(column), precisions)  # V^-1 x
     unit_precisions = background.unit_precisions(precisions)
     squares = residuals**2 / unit_precisions
     variance_ratio = np.average(squares, weights=influence**2) / max(squares.mean(), 1e-300)
@@ -159,13 +167,16 @@ def refitted(posterior: Posterior, sets: list[Array], effects: list[Effect]) -> 
     by_unit = background.solve(rotated, background.precisions(ratio))  # (sets, units)
     penalties = (np.ptp(by_row, axis=1) / _WIDEST_EFFECT) ** 2
     sizes, standard_errors = np.transpose(effects)
-    # Estimated afresh at each trial, the noise would grow until any size seemed to fit.
+    # Counts' overdispersion is fixed here. Estimated at each trial, it would grow to fit any size.
     count_noise = expand_likelihood(data, offset + sizes @ by_row).count_noise
 
     def equations(sizes: Array) -> Array:
         scores = expand_likelihood(data, offset + sizes @ by_row, count_noise).scores
+        # `whitening.residuals` turns the rows' scores into the units' working residuals.
         return by_unit @ background.whitening.residuals(scores) - penalties * sizes
 
+    # Four digits will do, "eps" sets the finite differences, and "factor" keeps the first step
+    # short.
     solution = optimize.root(equations, sizes, options={"xtol": 1e-4, "eps": 1e-8, "factor": 1})
     if not solution.success:
         return effects

@@ -1,4 +1,8 @@
-"""How much the fit behind the signals may hold in memory, and how long it samples."""
+"""How much the fit behind the signals may hold in memory, and how long it samples.
+
+That fit decomposes the samples' kinship matrix, and then samples large effects among a "pool" of
+screened features.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,8 +12,8 @@ MOST_RANK = 5000
 # However little memory there is, the fit is given this much.
 _LEAST_RANK = 100
 _LEAST_POOL = 100
-# The bytes of a decomposition, for each unit times the rank; of a pool, for each unit times its
-# size; and of the pool's Gram matrices, for each pair of its features.
+# The bytes of a decomposition, for each row times the rank; of a pool, for each row times its
+# size; and of the pool's Gram matrices, for each pair of its features. All are rough allowances.
 _DECOMPOSITION_BYTES = 40
 _POOL_BYTES = 48
 _GRAM_BYTES = 160
@@ -21,7 +25,7 @@ class Effort:
 
     most_rank: int  # of the kinship
     most_pool: int  # the number of features that are sampled
-    n_chains: int
+    n_chains: int  # of Markov chain Monte Carlo
     runs_per_chain: int  # each of a few sweeps; see `sampler.py`
 
     @classmethod

@@ -17,7 +17,7 @@ from component_lasso.signals.observations import Observations
 
 _FEWEST_SETS = 10  # fewer cannot show that a study was matched
 _NEARLY_ALL = 0.9  # a share, which lets some sets have lost a member
-# Groups that nobody matched have as many with a single case once in so many studies, at most.
+# The p-value below which the groups with exactly one case are too many to be chance.
 _BY_CHANCE = 1e-3
 
 

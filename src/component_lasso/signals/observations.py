@@ -1,4 +1,4 @@
-"""The data in which signals are looked for."""
+"""The data in which to look for signals: sets of features that probably hold a large effect."""
 
 from dataclasses import dataclass
 

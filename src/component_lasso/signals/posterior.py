@@ -5,7 +5,8 @@
 It is found in rounds. Each expands the likelihood at the last round's effects (`working_response`),
 screens all features for a "pool" of candidates (`screening`), and runs a short Markov chain over
 which of those have effects (`sampler`). Longer chains then sample the last round's model. The
-background's "ratio" is its variance over the noise's.
+background's "ratio" is its variance over the noise's. The model is fitted to units, which are the
+rows made independent (`whitening`), and their kinship is the background's covariance.
 """
 
 from dataclasses import dataclass
@@ -35,8 +36,8 @@ _RUNS_PER_ROUND = 6
 # The pool has this many features, and more for each effect.
 _USUAL_POOL = 600
 _POOL_PER_EFFECT = 20
-# So does any feature with this much promise (see `Screening`), so that no close relative of an
-# effect is missed.
+# Any feature with this much promise (roughly, its probability of being behind an effect) joins too,
+# so that none that could replace an effect is missed.
 _LEAST_PROMISE = 1e-3
 # So do the nearest neighbours of a feature that has once been this probable.
 _LIKELY = 0.1
@@ -121,7 +122,7 @@ def _settle(
     pool = data.features
     likely = data.features[:0]  # the features that probably had effects in the last round
     is_near = np.zeros(data.features.size, bool)  # to any that has been likely
-    inflation = 1.0
+    inflation = 1.0  # of the noise, for any background that a kinship of some features misses
     n_effects = 0.0
     most_rounds = _MOST_LEAST_SQUARES_ROUNDS if data.family.is_least_squares else _MOST_ROUNDS
     for round_number in range(1, most_rounds + 1):
@@ -156,6 +157,7 @@ def _settle(
 
         # Stop once the effects and their number are steady, unless stepwise regression does better.
         # The draws alone move each effect by about a standard error from round to round.
+        # Beyond that, both limits are rough allowances.
         step = _step(data, expansion, sampler.predictor(draws.mean))
         is_step_small = _chi_square(sampler, state, step) < 10 + 3 * n_effects
         is_count_steady = n_effects < 1.5 * n_effects_before + 2
@@ -221,6 +223,6 @@ def _chi_square(sampler: Sampler, state: State, step: Array) -> float:
 
 
 def _is_stale(whitening: Whitening, expansion: Expansion) -> bool:
-    """Say whether the rows' weights have moved too far from those that were whitened by."""
+    """Say whether the rows' weights have moved too far from those that the whitening used."""
     change = np.abs(expansion.weights - whitening.weights).sum()
     return bool(change > _STALE_WEIGHTS * whitening.weights.sum())

@@ -5,6 +5,9 @@ of them, and tries to add and remove some. A run is a few sweeps in the compiled
 the background's ratio, its variance over the noise's, is drawn here. An argument `indices` is
 (effects,) and points into the pool, and `variances` has those effects' prior variances.
 
+The background is a random effect for the many small effects, with the samples' kinship as its
+covariance. Units are the independent, whitened samples of `whitening.py`.
+
 The priors are weak, and the same for all data:
 
 - The number of effects is negative binomial, with a mean of 12. Each one that is found makes the
@@ -39,7 +42,7 @@ class EffectModel(NamedTuple):
 
     gram: Array  # (pool + 1, pool + 1): the inner products of the features and the response
     odds: Array  # (most effects,): with k effects, the prior odds of one more on a given feature
-    estimates_noise: bool
+    estimates_noise: bool  # as in least squares; other families fix its variance
 
 
 class Sweeps(NamedTuple):
@@ -116,6 +119,7 @@ class Sampler:
         self._estimates_noise = background.data.family.is_least_squares
         self._precisions = background.precisions(RATIOS)  # (ratios, rank)
         self._log_prior = background.log_prior_of_ratios + np.log(self._precisions).sum(axis=1) / 2
+        # The part of the inner products that lies outside the kinship's eigenvectors.
         self._gram_beyond = self.rotated.beyond @ self.rotated.beyond.T
         if self._estimates_noise:
             self._gram_beyond[-1, -1] += _LEAST_NOISE * response @ response
@@ -185,6 +189,7 @@ class Sampler:
         covariance = np.linalg.inv(gram[:-1, :-1])
         coef = covariance @ gram[:-1, -1]
         squares = max(gram[-1, -1] - coef @ gram[:-1, -1], 1e-300)
+        # The mean of the noise's inverse-gamma posterior.
         noise = squares / max(self._dof - 2, 1) if self._estimates_noise else 1
         return Regression(coef, covariance, self._inflation * noise)
 
@@ -239,4 +244,5 @@ class Sampler:
             noise /= random.chisquare(self._dof, shape)
         # A Cauchy effect is a normal one, whose variance is the inverse of a chi-square.
         variances = EFFECT_SCALE**2 / random.chisquare(1, (*shape, 2))
+        # The last eight are uniform, for the core's choices and acceptances.
         return np.dstack([noise, variances, random.random((*shape, 8))])

@@ -1,8 +1,10 @@
 """Which features the sampler should consider: those that could replace an effect, or add one.
 
 Each feature gets a score test beside the present effects, and beside all but one of them. The
-features that are left out still count in the prior. V is the covariance of the background and the
-noise, at a `ratio_index` into RATIOS. `information` is (features,), from `estimate_information`.
+features that are left out still count in the prior. The background is a random effect for the many
+small effects. V is the covariance of it and the noise, over the units (the whitened samples), at a
+`ratio_index` into RATIOS, the grid of their variance ratio. `information` is each feature's x' V^-1
+x, from `estimate_information`.
 """
 
 from typing import NamedTuple

@@ -1,8 +1,9 @@
 """A start for the sampler where there are many large effects of like size.
 
-No one of those stands out while the background holds the others, so a chain that adds effects one
-at a time never finds them, however much more probable they are together. Stepwise regression
-without a background does, and the posterior then judges its result.
+No one of those stands out while the background (the random effect for many small effects) holds the
+others. So a chain that adds effects one at a time never finds them, however much more probable they
+are together. Stepwise regression without a background does, and the posterior then judges its
+result. The pool is the features that are sampled.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ _COLLINEAR = 1e-6
 
 def better_mode(sampler: Sampler, recent: list[State]) -> State | None:
     """Give the stepwise model, if it is out of the reach of a chain with these recent states."""
-    gram = sampler.gram(ratio_index=0)
+    gram = sampler.gram(ratio_index=0)  # at the smallest background, which is next to none
     chosen = _without_weak(sampler, gram, _forward_selection(sampler, gram))
     if not _has_many_more(chosen, recent):
         return None

@@ -9,6 +9,7 @@ A unit is a sample, with its replicates averaged. Four linear steps make the uni
 
 "Scores" and "weights" are the (rows,) derivatives of the log likelihood, from `working_response`.
 Arguments named `codes`, `groups`, `units` or `identities` number the sets that rows belong to.
+A set's level is the constant that it adds to its rows.
 """
 
 from dataclasses import dataclass
@@ -22,9 +23,9 @@ from component_lasso.runtime.arrays import Array, spaced
 from component_lasso.signals.observations import Observations
 from component_lasso.signals.working_response import Expansion
 
-# So many features tell one row from another.
+# This many features are taken to be enough to tell one row from another.
 _IDENTIFYING_FEATURES = 256
-# Rows with the same features have at most this many outcomes, on average, if they are copies.
+# Rows with the same features are taken for duplicates if they average at most this many outcomes.
 _MOST_OUTCOMES_OF_COPIES = 1.2
 # Rows of one group are much alike if they correlate by more than this.
 _HIGH_CORRELATION = 0.9
@@ -37,7 +38,7 @@ class _Levels:
     """Subtracts a share of its weighted mean from each of several disjoint sets of rows."""
 
     directions: sparse.csr_array  # (sets, rows), of unit length
-    shares: Array  # (sets,)
+    shares: Array  # (sets,): 1 for a fixed effect, and less for a random one
 
     def remove(self, values: Array) -> Array:
         """Subtract them from (vectors, rows). The operation is its own transpose."""
@@ -155,6 +156,7 @@ def _count_observations(data: Observations, identities: Array, rows: Array) -> i
         n_distinct = len(set(zip(identities[rows], data.outcome.y[rows], strict=True)))
         if n_distinct <= _MOST_OUTCOMES_OF_COPIES * np.unique(identities[rows]).size:
             return n_distinct
+    # Whole-number weights count as that many observations.
     return int(data.outcome.copies[rows].sum())
 
 

@@ -1,7 +1,8 @@
 """Any family's likelihood as a weighted least-squares problem, near the present large effects.
 
-The background is not part of the point of expansion. With more features than rows it could fit
-every outcome, and leave no weight. Effects are therefore averages over the background.
+The background, the sum of the many small effects, is not part of the point of expansion. With more
+features than rows it could fit every outcome, and leave no weight. Effects are therefore averages
+over the background.
 """
 
 from dataclasses import dataclass, replace
@@ -106,7 +107,7 @@ def _derivatives(data: Observations, predictor: Array) -> tuple[Array, Array]:
 
 
 def _effective_size(outcome: Outcome) -> float:
-    """Count the rows. Whole weights are copies, and others give Kish's effective sample size."""
+    """Give the sum of whole-number weights, and for others Kish's effective sample size."""
     if np.array_equal(outcome.weights, outcome.copies):
         return outcome.size
     return float(1 / np.sum(outcome.shares**2))
@@ -162,7 +163,7 @@ def _overdispersion(scores: Array, weights: Array, row_weights: Array) -> float:
 
     if misfit(0) <= 0:
         return 0.0
-    largest = 2 * np.average(squared_residuals / means, weights=row_weights)
+    largest = 2 * np.average(squared_residuals / means, weights=row_weights)  # past the root
     return float(optimize.brentq(misfit, 0, largest, maxiter=2000))
 
 
