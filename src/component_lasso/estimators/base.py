@@ -4,6 +4,9 @@ A fit has three parts. `_training` checks and prepares the data. The subclass's 
 at given settings in fixed.py or by a search in tuned.py. `_store_fit` sets the fitted attributes.
 What depends on the kind of outcome is left to regression.py, classification.py, counts.py and
 survival.py.
+
+A cut divides the features into components, which are clusters that are fitted apart. A blend is a
+model that adds kernel ridge fits to a linear one, and a chain is a list of preprocessing steps.
 """
 
 from __future__ import annotations
@@ -259,7 +262,7 @@ class Base(BaseEstimator):
         Both arrays are (features,): the penalty factors, and the standard deviations that the
         features are expected to have in new samples.
         """
-        # Under "auto", a search may still turn scaling off once it knows that these are markers.
+        # Under "auto", a search may still turn scaling off if the features are genetic markers.
         standardize = self.standardize == "auto" or parameters.flag("standardize", self.standardize)
         return Objective(
             family=self._family(),
@@ -321,10 +324,10 @@ class Base(BaseEstimator):
         matrix = problem.centred
         self.feature_scales_ = matrix.deviation
         self._schema = schemas.training_schema(training, matrix, self._feature_names(), predictors)
-        self._footprint = None
+        self._footprint = None  # where the training samples lie, for `novelty`
         if not context.is_only_scored:
             self._footprint = schemas.training_footprint(training, problem, self._schema)
-        self._origin = schemas.training_origin(training.raw)
+        self._origin = schemas.training_origin(training.raw)  # how the files were read
 
     def _set_terms(self, coef: Array, intercept: Array, blend: Blend | None = None) -> None:
         """Keep the (outputs, features) coefficients and the (outputs,) intercepts.

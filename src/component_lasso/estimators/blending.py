@@ -1,4 +1,7 @@
-"""What a tuned estimator hands to the kernel fits of `select="blend"`."""
+"""What a tuned estimator hands to the kernel fits of `select="blend"`.
+
+A blend stacks the linear model with kernel ridge fits. A chain is a list of preprocessing steps.
+"""
 
 import numpy as np
 
@@ -39,6 +42,7 @@ def kernel_data(
 
     is_usable = objective.penalty_factor > 0
     if not is_preprocessed:  # a step reads even the columns that are constant
+        # An infinite expected deviation marks a marker that is left out as too rare.
         is_usable &= training.matrix.varies & np.isfinite(objective.expected_deviation)
     return KernelData(
         matrices=matrices,

@@ -18,7 +18,7 @@ _MOST_USUAL_COPIES = 5
 
 
 def warn_of_doubtful_values(outcome: Outcome) -> None:
-    """Warn if the offset seems to be no logarithm, or the weights no numbers of rows."""
+    """Warn if the offset seems not to be a logarithm, or whole weights not to be frequencies."""
     offset_range = np.ptp(outcome.offset)
     if offset_range > _WIDEST_OFFSET:
         warn(

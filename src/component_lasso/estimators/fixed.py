@@ -1,6 +1,7 @@
 """A fit at given settings: cluster, fit each component, and recombine, with no search.
 
-A cut is the division of the features into components.
+A cut is the division of the features into components: clusters of correlated features, each with an
+elastic net of its own. To recombine is to add those fits up, each with a weight of zero or more.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Names for a fit's components and features, where the user gave any."""
+"""Names for a fit's features and components (clusters of features), where the user gave any."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,7 +1,8 @@
 """Checks of X, the sample weights and the groups, and the conversion of X to a design.
 
 A design is the solver's view of the (rows, features) values, whether they are dense, sparse or
-packed. A gap is a missing value.
+genotypes packed in two bits. `Features` is this package's table of named columns, with an ID for
+each row. A gap is a missing value.
 """
 
 from collections.abc import Sequence
@@ -28,7 +29,7 @@ _PREPROCESSING_COPIES = 6
 _IMPUTATION_BYTES = 10
 # An entry of a sparse matrix takes this many, with the copies that are made to measure it.
 _SPARSE_BYTES = 64
-# The solver reads these types as they are. Any other is converted to the first.
+# These types pass the checks unconverted. Any other becomes the first.
 _KEPT_TYPES = [np.float64, np.float32, np.int8, np.uint8, np.int16]
 _CHECKS = {"accept_sparse": ["csr", "csc"], "dtype": _KEPT_TYPES, "ensure_all_finite": "allow-nan"}
 
@@ -101,12 +102,16 @@ def fit_size(X: CheckedMatrix, steps: Sequence[str] = ()) -> FitSize:
     held_bytes = _held_bytes(X)
     if has_dense_steps:
         held_bytes += _PREPROCESSING_COPIES * 8 * X.shape[0] * X.shape[1]
+    # The design makes a transposed copy of any dense array, which may go to disk.
     is_copied = has_dense_steps or isinstance(X, np.ndarray)
     return FitSize(shape=X.shape, held_bytes=held_bytes, is_copied=is_copied)
 
 
 def _held_bytes(X: CheckedMatrix) -> int:
-    """Count what a fit holds of the values, and cannot move to disk. An array is the caller's."""
+    """Count the bytes of X that a fit must hold in memory.
+
+    Neither the caller's array nor the design's copy of it counts, but filling its gaps does.
+    """
     if isinstance(X, Features):
         return sum(block.bytes_in_memory for block in X.blocks)
     if isinstance(X, np.ndarray):
@@ -152,7 +157,10 @@ def row_weights(sample_weight: ArrayLike | None, n_rows: int) -> Array:
 
 
 def row_groups(groups: ArrayLike | None, X: CheckedMatrix) -> Array | None:
-    """Give each row's group, or None. Rows of `Features` that share an ID are in one group."""
+    """Label the rows that must stay in one fold, or give None if there are none.
+
+    Those are the rows of one of the `groups`, and the rows of `Features` that share an ID.
+    """
     refuse_masked(groups=groups)
     if groups is not None and np.shape(groups) != X.shape[:1]:
         raise ValueError(

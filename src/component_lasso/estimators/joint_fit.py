@@ -1,5 +1,7 @@
 """The joint fit of several environments, in which each borrows from the others' fits.
 
+A line is a sample, and a record is its outcome in one environment or trait.
+
 1. Each environment's records are standardised, and averaged into one mean record for each line.
 2. A model is tuned for each environment, and one for the mean. These are "the fits", and wherever
    an array has an axis of fits, the mean's comes last.
@@ -59,8 +61,10 @@ class JointFit:
     stacking_weights: Array  # (environments, fits)
     residual_covariance: Array  # (environments, environments)
     residual_sizes: Array  # all environments' absolute residuals, each over its root mean square
-    predictor_std: float  # the largest among the environments
-    leads: list[float]  # each environment's `EnvironmentSearch.lead`
+    predictor_std: float  # of the fitted values: the largest among the environments
+    leads: list[
+        float
+    ]  # each environment's gain over the model without features, in standard errors
 
 
 class _Stacking(NamedTuple):
@@ -74,7 +78,8 @@ class _Stacking(NamedTuple):
 def fit_jointly(settings: dict[str, Any], data: JointData) -> JointFit:
     """Fit the records as they are or, if the groups' levels swamp them, without those levels.
 
-    `settings` holds the parameters of the joint estimator.
+    A group's level is the constant that it adds to its lines' records. `settings` holds the
+    parameters of the joint estimator.
     """
     first = _fit_records(settings, data)
 

@@ -1,4 +1,4 @@
-"""Checks of a joint model's records and weights.
+"""Checks of the records and weights of a joint model, which fits several environments at once.
 
 A line is a sample, and a record is its outcome in one environment or trait. A table of records is
 (lines, environments), with NaN where a line has none.

@@ -1,7 +1,8 @@
 """The searches behind a joint model: one for the mean of the environments, and one for each.
 
 Each is a `ComponentLassoCV`. The mean goes first, and settles the folds, the tree, the
-preprocessing and the scaling, so that all the fits can be compared and added up.
+preprocessing and the scaling, so that all the fits can be compared and added up. A line is a
+sample, and a record is its outcome in one environment.
 """
 
 from dataclasses import dataclass, replace
@@ -28,7 +29,7 @@ class MeanSearch:
     """What is kept of the search for the mean, which also describes the data of all the fits."""
 
     model: ComponentLassoCV
-    coefs: Array  # (folds + 1, features), as from `_coefs_by_fold`
+    coefs: Array  # (folds + 1, features): as fitted without each fold, and last on all the lines
     splits: Splits
     matrix: Standardized  # the centred X, over the lines that have any record
     covariates: Array  # their column numbers
@@ -38,7 +39,7 @@ class MeanSearch:
 class EnvironmentSearch:
     """What is kept of one environment's search. It holds no copy of X."""
 
-    coefs: Array  # (folds + 1, features), as from `_coefs_by_fold`
+    coefs: Array  # (folds + 1, features), as for the mean
     residual_sizes: Array  # the absolute held-out residuals
     lead: float  # its gain over the model without features, in standard errors
 

@@ -19,8 +19,9 @@ def linear_predictor(
 ) -> Array:
     """Apply a model to raw data, and give its predictor without any offset, as (rows, outputs).
 
-    `coef` is (outputs, features), and `intercept` is (outputs,). With `checks`, data that are
-    unlike the training data are warned of.
+    `coef` is (outputs, features), and `intercept` is (outputs,). `schema` describes the training
+    features, and `blend` has any kernel fits that are added to the linear part. With `checks`, data
+    that are unlike the training data are warned of.
     """
     data = filled(preprocessed(schema, raw), schema.means)
     linear = multiply(schema, coef, data, checks=checks, blend=blend) + intercept

@@ -1,7 +1,8 @@
 """How a fit treats genetic markers, which are features that count copies of an allele.
 
-Markers share a unit, so they need no scaling. Scaled to unit variance, a rare allele would have
-too much influence, most of all on the new samples that carry it.
+Markers share a unit, so they need no scaling. Scaled to unit variance, a rare allele would have too
+much influence, most of all on the new samples that carry it. A call is a whole-number genotype,
+such as 0, 1 or 2, and a dosage is an imputed, fractional one.
 """
 
 from dataclasses import replace

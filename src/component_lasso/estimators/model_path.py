@@ -1,7 +1,7 @@
 """The path of penalties on which a fitted model lies.
 
 A model keeps no training data, so the caller gives them again. Everything else is the model's: its
-components, `l1_ratio`, scaling, preprocessing and penalty factors.
+components (clusters of features), `l1_ratio`, scaling, preprocessing and penalty factors.
 """
 
 from dataclasses import replace
@@ -81,6 +81,7 @@ def path_through(
             estimator.lazy = False
             cut = estimator._cut([problem], workers)
         else:
+            # The model's own components. The label -1 marks a covariate or a constant column.
             cut = Cut(number_by_appearance(np.where(problem.penalised, record.labels, -1)))
         alphas = _alphas_around(alpha_of(record), problem, l1_ratio)
         path = solve_path(estimator, problem, cut, alphas, workers)
@@ -105,7 +106,7 @@ def _at_chosen_settings(record: FittedModel) -> Fixed:
         l1_ratio=record.fitted["l1_ratio"],
         standardize=bool(record.fitted["standardize"]),
         preprocess=chain.steps if chain else None,
-        # Cross-fitted weights would need the folds again, so the paper's stand in for them.
+        # Cross-fitted weights would need the folds again, so in-sample ones stand in.
         recombine="none" if record.fitted["recombine"] == "none" else "nnls",
     )
 

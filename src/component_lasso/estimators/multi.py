@@ -66,13 +66,13 @@ class ComponentLassoMultiCV(RegressorMixin, Tuned):
         The intercepts.
     environment_weights_ : ndarray of shape (n_environments, n_environments + 1)
         The non-negative weight of each environment's fit, and last of the mean's, in standard
-        deviations. A fit that goes against an environment is turned over first.
+        deviations. A fit that correlates negatively with an environment changes sign first.
     residual_covariance_ : ndarray of shape (n_environments, n_environments)
         The covariance of the held-out residuals, by which a line's records inform each other.
     n_records_ : ndarray of shape (n_environments,)
         The number of lines with a record in each environment.
     labels_ : ndarray of shape (n_features,)
-        Each feature's component in the fit to the mean, or -1.
+        Each feature's component in the fit to the mean, or -1 for a constant column or a covariate.
     n_components_ : int
         The number of components in that fit.
     component_weights_ : ndarray of shape (n_components_,)

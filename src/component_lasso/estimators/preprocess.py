@@ -21,6 +21,7 @@ from component_lasso.runtime.arrays import Array, Matrix
 from component_lasso.runtime.messages import note
 from component_lasso.runtime.wording import examples, setting
 
+# The number is a window's width, in wavelengths.
 # A narrow window keeps sharp peaks, and a wide one tames a noisy or finely sampled instrument.
 _DERIVATIVES = ["derivative1:11", "derivative1:25", "derivative2:11", "derivative2:25"]
 _SPECTRAL_CHAINS = [
@@ -29,7 +30,7 @@ _SPECTRAL_CHAINS = [
     *([derivative] for derivative in _DERIVATIVES),
     *(["snv", derivative] for derivative in _DERIVATIVES),
 ]
-# No step is tried on a band with fewer wavelengths.
+# No step is tried if a band, a run of wavelengths that is treated apart, has fewer than this.
 _NARROWEST_BAND = 3
 # Counts may be a detector's spectrum only if at least this share of them is not zero.
 _LEAST_NONZERO_SHARE = 0.99
@@ -74,7 +75,7 @@ def chains_to_try(X: CheckedMatrix, kind: FeatureKind, factors: Array) -> list[l
 def chains_beside(
     chosen: Preprocessing | None, X: CheckedMatrix, kind: FeatureKind, factors: Array
 ) -> list[list[str]]:
-    """List the other chains that a blend weighs.
+    """List the other chains for a blend, which stacks fits to several.
 
     Raw counts are left out once a logarithm has won: a fit to them can be wild on a new sample.
     """

@@ -103,7 +103,7 @@ def record_of(model: Base) -> FittedModel:
 
 
 def set_origin(model: Base, origin: Origin) -> None:
-    """Have a fitted estimator carry how its study was read, and what was measured."""
+    """Have a fitted estimator carry how its data were read, and what was found of its accuracy."""
     model._origin = origin
 
 

@@ -1,6 +1,6 @@
 """What a larger analysis may ask of an estimator, beyond its public methods.
 
-Only this layer may touch an estimator's private members, so comparisons and the verdict on a
+Only this layer may touch an estimator's private members, so comparisons and other tests of a
 model's accuracy come through here.
 """
 

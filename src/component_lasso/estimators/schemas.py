@@ -68,7 +68,7 @@ def _largest_log_rate(outcome: Outcome) -> float:
 
 def training_footprint(training: PreparedData, problem: Problem, schema: Schema) -> Footprint:
     """Describe where the training samples lie, in the penalised features."""
-    # A marker that never varied has a unit all the same, and a new allele there is a novelty.
+    # A genetic marker that never varied still counts, since a new allele there is a novelty.
     is_marker = training.ranges.are_calls & (training.objective.penalty_factor > 0)
     features = np.flatnonzero(problem.penalised | is_marker)
     return footprint_of(schema, training.X, problem.centred.rows, features)

@@ -2,8 +2,9 @@
 
 A policy has a grid of candidates and a rule for choosing among them. The *plain* grid and rule are
 just what the parameters name. The *automatic* search, under `recombine="auto"` with several folds,
-adds candidates and uses a steadier rule. A cut is one division of the features into components,
-and a panel is a model with at most `max_features` features.
+adds candidates and uses a steadier rule. A cut is one division of the features into components, and
+a panel is a model with at most `max_features` features. The average is a weighted mean of all the
+candidates, and a blend stacks it with kernel fits.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,11 +22,11 @@ from component_lasso.search.policy import CandidateGrid, Cuts, Policy, Scorer, S
 AVERAGING = "average", "blend"  # the values of `select` that take every candidate
 SPARSE_L1_RATIOS = (0.05, 0.5, 1.0)  # the default ones, apart from ridge's 0
 # With a named `recombine`, or a validation set, the search keeps to the paper's and glmnet's ways.
-_USUAL_COUNTS = (1, 2, 4, 8, 16, 32, 50)
+_USUAL_COUNTS = (1, 2, 4, 8, 16, 32, 50)  # of components
 # The automatic search averages neighbouring candidates, so a coarser grid serves it as well.
 _AUTO_ALPHAS = 21
 _AUTO_COUNTS = (1, 4, 16, 50)
-# It tries these with one component only.
+# It tries these l1_ratios only without clustering, as one component.
 _AUTO_UNCUT_L1_RATIOS = (0.05, 1.0)
 # Ridge costs the cube of its unknowns: the fewer of rows and features, for each class. It joins the
 # default only up to these sizes.
@@ -211,7 +212,7 @@ def _automatic_grid(
         grid = replace(grid, uncut_l1_ratios=_AUTO_UNCUT_L1_RATIOS)
     if choice.scorer is not None:
         return grid
-    # The candidate with major effects is dense, and could keep to none of these settings.
+    # The Bayesian candidate with a few major effects is dense, and could keep to none of these.
     is_unrestricted = (
         settings.l1_ratios is None
         and settings.standardize is not False

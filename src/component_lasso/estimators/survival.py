@@ -71,7 +71,7 @@ class _Survival(Base):
         return Cox(ties=parameters.option("ties", self.ties, ("efron", "breslow")))
 
     def _encoded_response(self, y: ArrayLike, *, reset: bool) -> Array:
-        """Give the rows that `follow_up` reads. With `reset`, y defines `strata_`."""
+        """Give y in the form that `Cox` takes. With `reset`, y defines `strata_`."""
         columns = survival_columns(y)
         if reset:
             if not self.fit_intercept:

@@ -31,7 +31,7 @@ class FitArguments:
 
 @dataclass(frozen=True, kw_only=True)
 class Context:
-    """What a larger analysis, such as a comparison or a joint model, tells one of its fits."""
+    """What a larger analysis, such as a comparison or a fit of several traits, tells one fit."""
 
     # The user never sees the model, so it gives no notes, and keeps nothing for `novelty`.
     is_only_scored: bool = False
@@ -63,7 +63,7 @@ class PreparedData:
     ranges: Ranges  # each feature's lowest and highest value
     markers: Markers  # which features count alleles
     outcome: Outcome  # of all the rows, with or without weight
-    objective: Objective
+    objective: Objective  # the family, penalty factors, constraints and tolerance
     size: FitSize  # what the fit's memory depends on
     budget: Budget  # how that memory is divided
 

@@ -2,6 +2,9 @@
 
 `Tuned._fit` lists the steps. The search itself is in search/tuning.py, and search_settings.py turns
 the parameters into its `Policy`: which candidates to try, and how to choose among them.
+
+A cut divides the features into components, which are clusters that are fitted apart. A candidate is
+one cut, l1_ratio, alpha and way to weight the components. A chain is a list of preprocessing steps.
 """
 
 from __future__ import annotations
@@ -137,7 +140,7 @@ class Tuned(Base):
         Try cuts of the tree at these absolute correlations instead.
     standardize : bool or "auto", default="auto"
         Whether to penalise the coefficients of the columns as scaled to unit variance. "auto"
-        does, unless they are all marker calls and `recombine` is "auto".
+        does, unless they are all genotype calls and `recombine` is "auto".
     preprocess : str or list of str, optional
         For counts, "log" or "log_counts"; for spectra, any of "snv", "msc", "smooth", "derivative1"
         and "derivative2"; or "auto" to let the folds choose, or a blend weigh them. Filters take a
@@ -373,14 +376,15 @@ class Tuned(Base):
             policy,
             refits_folds=run.context.refits_folds,
             refits_baselines=run.context.refits_baselines,
-            # A joint model reads the residuals of its searches. Other scored fits need none.
+            # Of the fits that the user never sees, only a joint model's, which are refitted in
+            # the folds, need residuals.
             keeps_residuals=not run.context.is_only_scored or run.context.refits_folds,
         )
 
     def _allowing_for_markers(
         self, training: PreparedData, n_folds: int, context: Context
     ) -> PreparedData:
-        """Leave out markers that lack carriers, and by default leave marker calls unscaled."""
+        """Leave out markers whose allele no sample carries, and by default scale no genotypes."""
         names = getattr(self, "feature_names_in_", np.arange(training.X.shape[1]))
         warns = not context.is_only_scored
         training = markers.without_rare_markers(training, names, warns=warns)
@@ -457,7 +461,7 @@ class Tuned(Base):
             affects_cv_error=is_unconverged[result.best],
         )
         grid = policy.grid
-        is_default_grid = (
+        is_default_grid = (  # only the automatic search adds the elastic net
             grid.adds_elastic_net and isinstance(grid.alphas, int) and not grid.alpha_min_ratio
         )
         # Classes that reach the end of that grid are separable. A smaller alpha would only make the
@@ -516,7 +520,7 @@ def _search_within_groups(run: _TuningRun, first: _Searched, policy: Policy) -> 
     objective = training.objective
     if run.samples.groups is None or not run.splits or not objective.fit_intercept:
         return None
-    if policy.refits_folds:  # a joint model, which takes out the levels for all its searches alike
+    if policy.refits_folds:  # a joint model of several traits removes the levels itself
         return None
 
     def search_again(outcomes: list[Outcome]) -> Attempt[_Searched]:

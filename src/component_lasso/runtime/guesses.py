@@ -24,7 +24,7 @@ _EXAMPLES_SHOWN = 3
 class Guess(Message):
     """One decision about a file. Its texts are clauses, without a capital or a full stop."""
 
-    topic: Topic
+    topic: Topic  # "calls" is the coding of genotypes, and "role" is what a column is for
     file: str  # the name alone, since a model file is passed on to others
     decision: str
     evidence: str  # follows "since"

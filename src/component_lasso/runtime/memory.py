@@ -28,9 +28,9 @@ class Budget:
     """How a fit's memory is divided, as search/budget.py has planned it."""
 
     tree_bytes: int  # for the distances between features, while they are clustered
-    spare_bytes: int  # for work that runs alone, as the fit behind the signals does
+    spare_bytes: int  # for work that runs while no solver does, as `find_signals` does
     block_bytes: int  # for a thread's working columns, and again for their Hessian
-    stage_bytes: int  # for the predictors of all the runs of alphas that are being solved
+    stage_bytes: int  # for the predictors of all the batches of penalties that are being solved
     copy_bytes: int  # a copy of X that is larger goes to disk
     n_threads: int  # fewer than were asked for, if memory is short
     holds_ridge: bool  # whether there is room for ridge's decompositions

@@ -27,10 +27,10 @@ Part = str | Setting  # of a message's text
 class Severity(IntEnum):
     """How much a message matters."""
 
-    DETAIL = 1  # it is listed by `check` and the report, and not shown otherwise
+    DETAIL = 1  # the `check` command and the report list it; it is not shown otherwise
     NOTE = 2
     WARNING = 3
-    DOUBT = 4  # it puts the measured accuracy in doubt, so the verdict carries it
+    DOUBT = 4  # it puts the measured accuracy in doubt, and is repeated beside it
     PROBLEM = 5  # a fault in the user's files, which stops a fit
 
 
@@ -167,7 +167,7 @@ def samples_named(*codes: str) -> set[str]:
 
 
 def is_doubt(message: Message) -> bool:
-    """Say whether a message belongs in the verdict."""
+    """Say whether a message puts the measured accuracy in doubt."""
     return message.severity is Severity.DOUBT
 
 

@@ -4,7 +4,8 @@
 class AccuracyWarning(UserWarning):
     """Something in the data or the folds puts the measured accuracy in doubt.
 
-    It may be a far-out record, raw read counts, a doubtful join, or copies in several folds.
+    It may be an outlying outcome, raw sequencing counts, a doubtful match of IDs, or duplicates of
+    a sample in several folds.
 
     Examples
     --------

@@ -4,8 +4,9 @@
 yields the results in order. Its callers need not know where that happens.
 
 BLAS keeps to one thread throughout, so that it never competes with the tasks for cores. Tasks are
-the same however many workers there are, and so are the results, unless memory is short. A core
-that has no task is lent to the solver of a large component, which changes no sum either.
+the same however many workers there are, and so are the results, unless memory is short: each thread
+then has less of it, and the work may be cut up otherwise. An idle core is lent to a task with a
+large solve, but that does not change the order of any floating-point sum.
 """
 
 import threading
@@ -47,7 +48,7 @@ _worker_threads: ContextVar[int] = ContextVar("worker_threads")
 
 
 def available_threads(on_the_client: int) -> int:
-    """Say how many threads this task's process may use: a Dask worker's, or else those given."""
+    """Give the threads of the Dask worker that runs this task, or outside one `on_the_client`."""
     return _worker_threads.get(on_the_client)
 
 
@@ -259,13 +260,17 @@ class Workers(ExitStack):
             return map(function, items)
 
         def submit(item: Item) -> Callable[[], Result]:
-            # The caller's context goes along, so that the task's messages reach its collectors.
+            # The caller's context goes along, so that its `collecting` blocks get any messages.
             return pool.submit(copy_context().run, function, item).result
 
         return _in_order(submit, items, _TASKS_PER_THREAD * self.n_threads)
 
     def sharing(self, *data: Any, part: Callable[..., Any] = _unchanged) -> TaskMap:
-        """Give a map whose tasks get `part(*data)`. A Dask worker is sent each of `data` once."""
+        """Give a map whose tasks get `part(*data)`. A Dask worker is sent each of `data` once.
+
+        `part` picks out what the tasks need, such as one matrix, from data that other maps use too.
+        It runs within each task, so that nothing is sent twice.
+        """
 
         def run(function: Callable[[Any, Any], Any], items: Sequence[Any]) -> Iterator[Any]:
             if self._cluster is not None:
