@@ -81,7 +81,7 @@ class Folds:
         return np.hstack([problem.null.test_predictor for problem in self.problems])
 
     def noise_level(self, least_error: float) -> float:
-        """Estimate a row's dispersion by the least mean deviance, up to 1 if the family fixes it."""
+        """Estimate the dispersion by the least mean deviance, up to 1 if the family fixes it."""
         if self.whole.family.has_dispersion:
             return max(least_error, 1e-300)
         return min(least_error + ONE_MISTAKE / self.size, 1)
