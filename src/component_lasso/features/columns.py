@@ -1,4 +1,9 @@
-"""Read columns of any kind of matrix, and judge from their values which are genetic markers."""
+"""Read columns of any kind of matrix, and judge from their values which are genetic markers.
+
+A *call* is a genotype as a whole number, such as 0, 1 or 2 copies of an allele. A *dosage* is an
+expected count, such as 1.37. The *coding* is the range that a table's calls have, such as 0 to 2 or
+-1 to 1, and `Ranges.are_calls` marks the columns that lie within it.
+"""
 
 from typing import NamedTuple
 
@@ -8,9 +13,9 @@ from component_lasso.features.named import CheckedMatrix, Features, names_allele
 from component_lasso.features.ranges import Ranges
 from component_lasso.runtime.arrays import Array, spaced, tiles
 
-# Markers with a larger share of missing calls than this are seldom kept.
+# Quality control seldom keeps a marker that has a larger share of missing calls than this.
 _MAX_IMPUTED_SHARE = 0.25
-# This many of a table's clear markers are read to learn how it treats missing calls.
+# This many evenly spaced clear markers are read, to learn how a table treats missing calls.
 _N_SAMPLED_MARKERS = 200
 
 
@@ -30,18 +35,18 @@ class Markers(NamedTuple):
 
 
 def find_markers(X: CheckedMatrix, ranges: Ranges) -> Markers:
-    """Tell markers from measurements that happen to lie within the range of the genotype calls.
+    """Tell markers from measurements that happen to lie within the range of the coding.
 
     `ranges` has the lowest and highest value of each column of X. A column in that range is clearly
     a marker if both are whole numbers, or more than one allele apart. Any other is doubtful: it may
-    be a small measurement, or a marker with just one call and some imputed values. The clear
-    markers show whether this table has such values.
+    be a small measurement, or a marker whose observed genotypes are all the same and whose others
+    are imputed. The clear markers show whether this table has imputed values.
     """
     has_alleles = np.zeros(X.shape[1], bool)
     if isinstance(X, Features):
         has_alleles[:] = [names_alleles(variant) for variant in X.variants]
 
-    ranges = ranges.with_dosages_as_calls()
+    ranges = ranges.with_dosages_as_calls()  # may set the coding, and leaves the ends alone
     span = ranges.highest - ranges.lowest
     ends = np.array([ranges.lowest, ranges.highest])
     has_whole_ends = np.all(ends == np.round(ends), axis=0)
@@ -58,7 +63,8 @@ def find_markers(X: CheckedMatrix, ranges: Ranges) -> Markers:
     if are_dosages:
         return Markers(known=known, possible=known | is_candidate)
 
-    # Imputing the mean leaves a marker with one fractional value, in a few of its rows.
+    # Imputing the mean leaves a marker with one fractional value, in a few of its rows. At least
+    # two markers must show that, as one could be a stray measurement.
     is_mean_imputed = np.count_nonzero(n_fractions_in_markers) > 1
     if is_mean_imputed:
         n_fractions, fractional_share = _count_fractions(X, doubtful)

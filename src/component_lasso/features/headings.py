@@ -107,7 +107,7 @@ FEATURE_IDENTIFIER = (
 # Sought in the heading of a column of free text, which makes poor names.
 FEATURE_DESCRIPTION = re.compile(r"(?i)descr|title|annot|function|product")
 CHROMOSOME = r"#?chr(om(osome)?)?(.?id)?|lg|linkage.?group"
-# A position on the chromosome in any unit; and those headings to prefer, if there are several.
+# A position on the chromosome, in any unit. Of several such columns, a physical one is preferred.
 POSITION = r"(physical|genetic|map|chrom)?.?pos(ition)?(.{0,2}(bp|cm|mb)\)?)?|bp|start|\(?c\)?m|mb"
 PHYSICAL_POSITION = r"(physical|chrom)?.?pos(ition)?.*|bp|start"
 # Other facts about a marker, a gene or a peak of a mass spectrum.

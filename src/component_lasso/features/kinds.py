@@ -1,9 +1,10 @@
 """Decide what the features are: markers, spectra, counts of reads, or other measurements.
 
 This is decided here and nowhere else, from the names and a subsample of the values. The kind then
-chooses the preprocessing to try, the baselines, the plots and some warnings.
+chooses the preprocessing to try, the methods to compare with, the plots and some warnings.
 
 An *axis* is an array with the wavelength or wavenumber that each feature's name gives, or NaN.
+*Calls* are genotypes as numbers, such as 0, 1 or 2 copies of an allele.
 """
 
 import re
@@ -191,7 +192,7 @@ def _are_calls(values: Array) -> bool:
 def _are_counts(values: Array) -> bool:
     """Say whether the values are mostly whole, not negative, and too large for calls or scores."""
     nonzero = values[~np.isnan(values) & (values != 0)]
-    _, highest_call = CODINGS[-1]
+    _, highest_call = CODINGS[-1]  # at the highest ploidy. Twice that is a rough margin
     if nonzero.max(initial=0) <= 2 * highest_call:
         return False
     return bool(np.mean(nonzero < 0) <= _MAX_NEGATIVE_SHARE) and are_whole(nonzero)

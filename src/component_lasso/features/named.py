@@ -1,9 +1,9 @@
 """`Features`, the matrix that the file readers return, with names for its samples and features.
 
 Its columns lie in *blocks*, side by side, and each block is stored in the way that suits it: as
-packed genotype calls, as two-byte dosages, or as a plain array. Stored values are always
-(features, samples), the transpose of X. A block also lists which of its samples are in use, so that
-selecting samples copies no values.
+two-bit genotype calls (0, 1 or 2 copies of an allele), as two-byte dosages (expected counts), or as
+a plain array. Stored values are always (features, samples), the transpose of X. A block also lists
+which of its samples are in use, so that selecting samples copies no values.
 
 The classes come first, then the functions that build `Features`, and then those that read them.
 """
@@ -117,11 +117,11 @@ class Features:
     covariates: dict[str, list[str]] = field(default_factory=dict)
     # Whether each variant's other allele is the reference, as in a VCF. PLINK may swap the two.
     has_references: bool = False
-    ploidy: int = 2  # the highest in a VCF, whose values are on the diploid scale all the same
+    ploidy: int = 2  # the file's highest. Its values are scaled to run from 0 to 2 all the same
     has_base_pairs: bool = False  # whether positions are surely physical, not centimorgans
     strand: str | None = None  # the strand of an Illumina report's alleles, such as Top
-    guesses: Sequence[dict[str, Any]] = ()  # what the reader guessed, as a model file keeps it
-    plan: ReadingPlan = NO_PLAN
+    guesses: Sequence[dict[str, Any]] = ()  # what the reader decided without being told
+    plan: ReadingPlan = NO_PLAN  # how the files were read, so that new ones can be read alike
 
     @property
     def shape(self) -> tuple[int, int]:

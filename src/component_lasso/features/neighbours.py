@@ -5,7 +5,7 @@ spectra are near each other too, so nearness alone is never enough: there must b
 the distances between a row's copies and its next neighbour.
 
 Start at `neighbourhoods`, which measures the distances. The methods of `Neighbourhood` are the
-evidence, and `studies/copies.py` weighs it. *Codes* number groups of rows, as in `replicates`.
+evidence, and `studies/likeness.py` weighs it. *Codes* give each row the number of its group.
 """
 
 from dataclasses import dataclass, replace
@@ -36,13 +36,16 @@ _MAX_KEPT_DISTANCES = 4_000_000  # over all rows
 _LARGE_SET = 20
 # The false discovery rate among the rows that are found to have a gap.
 _FALSE_DISCOVERY_RATE = 0.05
-# The dimension is estimated from neighbours that are this many ranks apart.
+# The number of dimensions in which the rows vary is estimated from neighbours that are this many
+# ranks apart.
 _RANK_STRIDE = 5
-# Tied rows count as alike only if they are the nearer pair in this share of the comparisons.
+# Rows with the same outcome count as alike only if they are nearer than rows with the next outcome
+# in this share of the comparisons.
 _MIN_WIN_SHARE = 0.8
 # An outlier is this many times as far from its neighbours as nine rows in ten are from theirs.
 _OUTLIER_FACTOR = 4
-# Scatter is corrected given this many features, and if it makes this share of the variance.
+# Scatter is a row's offset, slope and gain, as in spectra. It is corrected given this many
+# features, and if it makes this share of the variance.
 _MIN_FEATURES_FOR_SCATTER = 20
 _MIN_SCATTER_SHARE = 0.1
 
@@ -57,7 +60,7 @@ class Neighbourhood:
 
     @classmethod
     def of(cls, values: Array) -> "Neighbourhood":
-        """Find the neighbours among scaled (rows, features) values: about a quarter of the rows."""
+        """Find each row's nearest quarter of the rows, within bounds, among scaled values."""
         n_rows = len(values)
         n_affordable = min(n_rows // 4, _MAX_NEIGHBOURS, _MAX_KEPT_DISTANCES // n_rows)
         n_neighbours = min(max(n_affordable, _MIN_NEIGHBOURS), n_rows - 1)
@@ -72,6 +75,7 @@ class Neighbourhood:
         """
         n_rows, n_neighbours = self.distances.shape
         rows = np.arange(n_rows)
+        # A row's gap is sought only among the nearer half of its neighbours.
         max_inside = max(n_neighbours // 2, 1)
         n_inside, has_gap = self._widest_gaps(gap, max_inside)
         rank_beyond = np.where(has_gap, n_inside, 0)
@@ -228,7 +232,7 @@ def _resolution(values: Array) -> float:
     With few, coarse features rows tie by chance, so no distance counts as less than this.
     """
     n_features = values.shape[1]
-    some_columns = values[:, spaced(np.arange(n_features), 50)]
+    some_columns = values[:, spaced(np.arange(n_features), 50)]  # enough for a median
     steps = np.diff(np.sort(some_columns, axis=0), axis=0)
     smallest_steps = np.where(steps > 0, steps, np.inf).min(axis=0)
     return max(float(np.median(smallest_steps)) / np.sqrt(n_features), 1e-7)
@@ -248,7 +252,7 @@ def _intrinsic_dimension(distances: Array) -> float:
 
 
 def _benjamini_hochberg(p_values: Array) -> Array:
-    """Mark the p-values that pass Benjamini and Hochberg's rule: many gaps vouch for each other."""
+    """Mark the p-values that pass Benjamini and Hochberg's rule for the false discovery rate."""
     ordered = np.sort(p_values)
     limits = _FALSE_DISCOVERY_RATE * np.arange(1, p_values.size + 1) / p_values.size
     return p_values <= ordered[ordered <= limits].max(initial=-1)

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 
 class Coding(NamedTuple):
-    """How a table's cells spell genotype calls.
+    """How a table's cells spell genotype calls: the kind of spelling, and its symbols.
 
     | Kind        | Example    | Its symbols                            |
     | ----------- | ---------- | -------------------------------------- |
@@ -36,17 +36,17 @@ class ReadingPlan:
     headerless_width: int | None = None
     matrix_width: int | None = None  # the same, for a matrix without names from R or MATLAB
     is_matrix_turned: bool = False  # whether that matrix has a column for each sample
-    columns: str | None = None  # the pattern of the headings that hold values
-    long_values: tuple[str, ...] = ()  # in a table of long format, the headings of the values
+    columns: str | None = None  # the pattern of the headings to read, such as "LFQ intensity *"
+    long_values: tuple[str, ...] = ()  # the value columns, if a row holds one sample and feature
     has_allele_columns: bool = False  # whether each marker has two columns, one for each allele
-    # For each characteristic that a GEO series lists twice for a sample, which of them is meant.
+    # For each trait that a Gene Expression Omnibus file gives a sample twice, which one is meant.
     characteristics: Mapping[str, str] = field(default_factory=dict)
     strand: str | None = None  # the strand of an Illumina report's alleles, such as Top
     stand_ins: tuple[str, ...] = ()  # covariates, such as sex, taken from PLINK's sample file
 
     # What the cells stand for.
     coding: Coding | None = None
-    ploidy: int | None = None  # the highest dosage that a table can hold
+    ploidy: int | None = None  # the number of allele copies that a table's dosages are out of
     # By marker, the two alleles that a table of numbers lists, in its order, as in "A/G".
     listed_alleles: Mapping[str, str] = field(default_factory=dict)
     missing_calls: tuple[int, ...] = ()  # numbers that were found to mark a missing call

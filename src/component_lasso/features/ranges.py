@@ -1,7 +1,8 @@
 """The range of each feature's values, and whether those ranges are those of genotype calls.
 
-A *coding* is the lowest and highest value that a call can take, such as (0, 2) for the copies of an
-allele in a diploid. A model keeps its training data's ranges, to notice new data coded otherwise.
+A *call* is a genotype as a whole number, and a *dosage* is its expectation. A *coding* is the
+lowest and highest value that a call can take, such as (0, 2) for the copies of an allele in a
+diploid. A model keeps its training data's ranges, to notice new data coded otherwise.
 """
 
 from dataclasses import dataclass, replace
@@ -38,7 +39,7 @@ class Ranges:
 
     @classmethod
     def of(cls, lowest: Array, highest: Array, penalised: Array, are_variants: bool) -> "Ranges":
-        """Keep these ranges, and infer the coding from the features that `penalised` marks.
+        """Keep these ranges, and infer the coding from the `penalised` features, not covariates.
 
         `are_variants` says that a genotype file gave the features, which are then diploid counts.
         """
@@ -57,6 +58,7 @@ class Ranges:
         This is for old model files, which kept nothing else. The other arguments are as for `of`.
         """
         coding = _coding_from_moments(means[penalised], scales[penalised], are_variants)
+        # Three standard deviations each way are a rough allowance.
         lowest = means - 3 * scales
         highest = means + 3 * scales
         if coding is not None:
@@ -109,7 +111,8 @@ def _coding_from_moments(means: Array, stds: Array, are_variants: bool) -> tuple
         if are_variants:  # a genotype file counts alleles, of a diploid at least
             is_plausible = low == 0 and high >= 2
         else:
-            # Calls vary about as much as under Hardy-Weinberg equilibrium, or more. Ask for half.
+            # Calls vary about as much as under Hardy-Weinberg equilibrium, or more. So most
+            # features must have at least half of that binomial variance.
             varies_enough = stds**2 > 0.5 * (means - low) * (high - means) / (high - low)
             is_plausible = varies_enough.sum() > means.size / 2
         n_possible = _are_moments_possible(means, stds, coding).sum()

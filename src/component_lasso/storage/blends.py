@@ -1,4 +1,9 @@
-"""A blend's kernel fits in the model file. Their large arrays are kept as compressed bytes."""
+"""A blend's kernel fits in the model file. Their large arrays are kept as compressed bytes.
+
+A *blend* adds kernel fits to a linear model. A kernel fit predicts from a sample's distances to the
+*landmarks*, which are training samples, so the file holds their values. The fields are described at
+`Blend` and `KernelFit`.
+"""
 
 import base64
 import math
@@ -39,7 +44,7 @@ def _fit_document(fit: KernelFit) -> Document:
 
 
 def read_blend(document: Document, budget: SizeBudget) -> Blend:
-    """Undo `blend_document`. The unpacked arrays count against the size limit."""
+    """Undo `blend_document`. The unpacked arrays count against the `budget` of memory."""
     fits = [_read_fit(fit, budget) for fit in document["fits"]]
     return Blend(
         features=np.array(document["features"], int),
@@ -84,7 +89,8 @@ def _unpacked(document: Document, budget: SizeBudget) -> Array:
     dtype = np.dtype(document["type"])
     n_values = math.prod(max(int(length), 0) for length in document["shape"])
     budget.spend_on_cells(n_values)
-    most_bytes = n_values * dtype.itemsize + 1  # any excess then shows, and 0 would mean no limit
+    # One byte more lets any excess show, and avoids a limit of 0, which to zlib means none.
+    most_bytes = n_values * dtype.itemsize + 1
     try:
         data = zlib.decompressobj().decompress(base64.b64decode(document["data"]), most_bytes)
     except zlib.error as error:

@@ -10,7 +10,7 @@ Document = dict[str, Any]  # a whole model file, or one part of it
 
 
 def preprocessing_document(preprocessing: Preprocessing | None) -> Document | None:
-    """Give the fields of any preprocessing, which a model and each of its kernels may have."""
+    """Give the fields of any preprocessing, which a model or one of its kernel fits may have."""
     return None if preprocessing is None else vars(preprocessing)
 
 

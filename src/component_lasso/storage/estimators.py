@@ -38,7 +38,7 @@ def save_record(record: FittedModel, path: PathLike) -> None:
 
 def _in_storable_form(name: str, value: Any) -> object:
     """Convert a setting that JSON cannot hold as it is, where there is a way."""
-    if name == "linkage":  # one or several, of which a ready-made tree is saved by its method
+    if name == "linkage":  # one or several. A ready-made tree is saved as its linkage's name
         methods = [
             linkage.linkage if isinstance(linkage, FeatureTree) else linkage
             for linkage in np.ravel(value).tolist()

@@ -48,6 +48,7 @@ def frequency_file(record: FittedModel) -> str:
         )
     rows = [["#ID", "REF", "ALT", "ALT_FREQS"]]
     for feature, variant in variants.items():
+        # The training mean of a count out of two copies.
         frequency = float(record.schema.means[feature]) / 2
         rows.append([variant.site, variant.other, variant.counted, repr(frequency)])
     return _tab_separated(rows)

@@ -1,7 +1,8 @@
-"""A fitted model's record as the keys of a model file, and back.
+"""A `FittedModel`, or *record*, as the *document* of keys that a model file holds, and back.
 
-The keys are released, so they never change. A new one that old files lack needs either a default
-here, through `document.get`, or a step in `migrations.py`.
+Each key means what its field does in `FittedModel` or in `Schema`, which describes the features.
+Users' files have these keys, so they never change. A new one that old files lack needs either a
+default here, through `document.get`, or a step in `migrations.py`.
 """
 
 from typing import Any
@@ -51,9 +52,11 @@ def record_document(record: FittedModel) -> Document:
         "ranges": vars(schema.ranges),
         "predictor_spread": schema.predictor_std,
         "preprocessing": preprocessing_document(schema.preprocessing),
-        "components": record.labels,
+        "components": record.labels,  # each feature's cluster, or -1 for a covariate or a constant
         "coef": record.coef,
+        # Any kernel fits, which are added to the linear model.
         "blend": None if record.blend is None else blend_document(record.blend),
+        # A summary of the training samples, to tell whether new ones are like them.
         "footprint": None if record.footprint is None else vars(record.footprint),
         "residual_sizes": record.residual_sizes,
         "cv_results": record.cv_results,
@@ -122,7 +125,7 @@ def _read_ranges(document: Document) -> Ranges:
 
 
 def _check_lengths(schema: Schema, labels: Array) -> None:
-    """Stop unless the schema's lists, and the components' labels, have an entry for each name."""
+    """Stop unless the schema's lists, and the cluster labels, have an entry for each feature."""
     by_feature = (
         schema.variants,
         schema.means,

@@ -59,6 +59,7 @@ def coefficient_csv(record: FittedModel) -> str:
         coefficients = record.coef[:, feature] + 0.0  # which turns -0.0 into 0.0
         if is_panel and not coefficients.any():
             continue
+        # The feature's cluster. A covariate or a constant has -1, which is left blank.
         component = int(record.labels[feature])
         row = [name, *coefficients.tolist(), component if component >= 0 else ""]
         row += [float(schema.means[feature]), float(schema.scales[feature])]
