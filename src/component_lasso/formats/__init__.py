@@ -1,4 +1,6 @@
 """The readers, which turn a file's bytes into named columns.
 
 Each format has one module, and one entry in `registry`, which is the module to read first.
+
+A reader calls `guess` to tell the user of anything that it decided without being told.
 """

@@ -1,8 +1,9 @@
 """The options for reading files, which every reader is given.
 
 Each field of `ReadOptions` is a keyword of `read_study`, and a flag of the same name. For a
-prediction the options also carry the reading plan of the model's fit, so that new files are read
-as the training files were.
+prediction the options also carry the model's *reading plan*: what was decided about the training
+files, such as their layout and how they spell genotypes (*calls*), so that new files are read
+alike. Names that start with `fit_` refer to that training run.
 """
 
 from collections.abc import Callable, Sequence
@@ -33,12 +34,12 @@ class ReadOptions:
     # These apply to the file of features.
     header_row: int | None = None  # counted from 1, or 0 if there is no header
     sheet: str | None = None  # of a workbook, or an object in a file of R's or MATLAB's
-    data_missing: Sequence[str] = ()
+    data_missing: Sequence[str] = ()  # further codes for missing, in this file alone
     calls: Sequence[str] = ()  # the codes for 0, 1, 2 and more copies of an allele
-    columns: str | None = None  # a pattern with one *, for the headings of the values
+    columns: str | None = None  # the headings to read as features, as in "LFQ intensity *"
     samples_in_columns: bool = False
-    dosage: bool = False  # whether to read a VCF's dosages rather than its calls
-    ploidy: int | None = None
+    dosage: bool = False  # whether to read a VCF's expected allele counts rather than its calls
+    ploidy: int | None = None  # the number of allele copies that such counts are out of
     min_maf: float | None = None  # the least minor allele frequency of a marker that is kept
     max_missing: float | None = None  # the largest share of gaps in a feature that is kept
     replicates: str | None = None  # "keep" or "mean", for rows with the same ID
@@ -96,6 +97,8 @@ class ReadOptions:
             delimiter=self.delimiter,
             decimal=self.decimal,
             missing=[*self.missing, *self.outcomes_missing],
+            # Also kept apart, as only codes meant for both files draw a warning if they look like
+            # true values of an outcome.
             outcomes_missing=self.outcomes_missing,
             max_input_size=self.max_input_size,
             header_row=self.outcomes_header_row,
@@ -131,7 +134,11 @@ class ReadOptions:
         return self.calls or self.fit_symbols("codes")
 
     def fit_symbols(self, kind: str) -> tuple[str, ...]:
-        """Give the symbols of the fit's `Coding` of calls, or none unless it is of this kind."""
+        """Give the symbols with which the training file spelled calls, if it did so in this way.
+
+        `kind` is "codes", "digit pairs", "letter case", "cross" or "letters", as `Coding` lists
+        them. For any kind but the training file's, the result is empty.
+        """
         coding = self.fit_plan.coding
         return coding.symbols if coding and coding.kind == kind else ()
 
@@ -146,12 +153,13 @@ class _OutcomeOptions(ReadOptions):
 class PartialReading(ReadOptions):
     """The options for a prediction, which add what the model knows.
 
-    A reader may skip the values of a site if the model needs none of its variants.
+    The reading is partial since a reader may skip a site, which is a marker, if the model needs
+    none of its variants. A site has a variant, and so a feature, for each allele after its first.
     """
 
     is_for_prediction = True
     is_needed: "Callable[[Variant], bool]"
-    schema_plan: ReadingPlan  # the reading plan that the model has kept
+    schema_plan: ReadingPlan  # as kept in the model's schema, its description of the features
     has_calls: bool = False  # whether the model's features are genotype calls
 
     @property

@@ -63,7 +63,8 @@ _OUTCOME_ALIASES = {
     "outcomes_missing": "missing",
 }
 
-# Fewer files than this may well be tables that are meant to be joined.
+# A list of files with a spectrum each is refused. But fewer files than this may well be tables that
+# are meant to be joined, and a larger text file is not examined.
 _FEWEST_LOOSE_SPECTRA = 3
 _LARGEST_SPECTRUM_BYTES = 1_000_000
 
@@ -182,6 +183,7 @@ def read_file(path: Path, options: ReadOptions) -> Genotypes | Table:
     table = replace(table_in(sheet, path, options), traits=sheet.traits)
     if sheet.first_sample is None:
         return table
+    # The format has a column for each sample, from `first_sample` on.
     return transpose_table(table, sheet.first_sample)
 
 

@@ -101,7 +101,8 @@ def _choose_encoding(path: Path, options: ReadOptions, is_utf8: bool) -> str:
             return encoding
     if options.encoding:
         return options.encoding
-    # In UTF-16, every second byte of plain Latin text is zero.
+    # In UTF-16, every second byte of plain Latin text is zero. A third of all the bytes, where
+    # half would be expected, leaves room for other letters.
     if start[1::2].count(0) > len(start) / 3:
         return "utf-16-le"
     if start[0::2].count(0) > len(start) / 3:

@@ -1,7 +1,8 @@
 """The reader of tables with two columns for each marker, one for each allele.
 
 STRUCTURE and GenAlEx have this layout. It is known by headings that pair off, above cells that are
-alleles. Each pair is joined into one column, and the table is then read as any table of calls is.
+alleles. Each pair is joined into one column of *calls*, which are genotypes such as A/G, and the
+table is then read as any other of calls is.
 """
 
 import re
@@ -18,7 +19,7 @@ from component_lasso.runtime.wording import reading_option
 # The first of two headings such as m_1 and m_2, or ma and mb.
 _FIRST_HEADING = re.compile(r"(?i)(?P<marker>.+?)(?:[ ._-]+(?:a|allele ?)?1|[ ._-]*a)")
 _SECOND_ENDING = {"1": "2", "a": "b", "A": "B"}
-_ALLELES = set("ACGTBID1234")
+_ALLELES = set("ACGTBID1234")  # the bases, an array's B, an insertion, a deletion, or numbers
 _FEWEST_MARKERS = 5
 _ROWS_EXAMINED = 30
 
@@ -35,6 +36,7 @@ def read_allele_columns(table: Table) -> Table | None:
     """Join each marker's two columns into one of calls, such as A/G. None for another layout."""
     options = table.options
     fit_had_other_layout = options.is_for_prediction and not options.fit_plan.has_allele_columns
+    # `picked` is set if the columns of features have been chosen already.
     if table.picked is not None or fit_had_other_layout:
         return None
     pairs = _paired_headings(table.names)
@@ -115,6 +117,7 @@ def _holding_alleles(pairs: list[_ColumnPair], table: Table) -> list[_ColumnPair
         calls = zip(first_cells, second_cells, strict=True)
         if any((first in missing) != (second in missing) for first, second in calls):
             n_half_missing += 1
+    # As a rough rule, pairs with two alleles must be over twice as many as half-missing ones.
     seem_alleles = n_biallelic > 2 * n_half_missing and not has_scores
     return kept if seem_alleles or table.options.fit_plan.has_allele_columns else []
 

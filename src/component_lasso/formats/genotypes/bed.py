@@ -10,7 +10,7 @@ from component_lasso.formats.text import first_bytes
 
 
 def read_bed(path: Path, options: ReadOptions) -> Genotypes:
-    """Read a PLINK set. The calls are mapped and not loaded, so they may be larger than memory."""
+    """Read a PLINK set. The genotypes are memory-mapped, so they may be larger than memory."""
     samples, ids = read_samples(required_sibling(path, ".fam"), options)
     variants = [site[0] for site in read_sites(required_sibling(path, ".bim"), options)]
     if path.suffix.lower() != ".bed":

@@ -1,6 +1,7 @@
 """The reader of BGEN, which works through the package of that name.
 
-The file holds the probability of each genotype, and a feature is an allele's expected count.
+The file holds the probability of each genotype, and a feature is an allele's expected count. It is
+on a *diploid scale*: from 0 to 2, whatever the ploidy.
 """
 
 import logging
@@ -118,7 +119,7 @@ def _expected_counts(site: Any) -> Array:
 
 
 def _allele_copies(n_alleles: int, ploidy: int, *, is_phased: bool) -> Array:
-    """Return (probabilities, alleles): the copies of each allele that each probability is of."""
+    """Return (probabilities, alleles): the allele counts of each genotype or haplotype."""
     if is_phased:  # each haplotype in turn has a probability for each allele
         return np.tile(np.eye(n_alleles), (ploidy, 1))
     genotypes = combinations_with_replacement(range(n_alleles), ploidy)

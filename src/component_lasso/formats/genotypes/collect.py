@@ -3,6 +3,9 @@
 A reader that streams its file yields a `VariantValues` for each variant, and `collect_features`
 packs them batch by batch. One that has its values already calls `genotype_features`. The remaining
 functions finish the result: its dosages' scale, and its names.
+
+A *site* is a marker. It has a *variant*, which is one feature, for each allele after its first. A
+*dosage* is an allele's expected count, where a *call* is a definite genotype.
 """
 
 import math
@@ -29,7 +32,7 @@ from component_lasso.runtime.wording import reading_option
 # A batch is held as floats until it is packed, so both its length and its size are limited.
 _MOST_BATCH_VARIANTS = 512
 _MOST_BATCH_VALUES = 1 << 21
-_BYTES_PER_VARIANT = 200  # its name, position and alleles stay in memory
+_BYTES_PER_VARIANT = 200  # a rough allowance for its name, position and alleles
 _SECONDS_BETWEEN_NOTES = 15
 
 # A variant and its (samples,) values, with NaN where missing. The values are None if they were not
@@ -114,7 +117,7 @@ def in_base_pairs(features: Features) -> Features:
 def on_diploid_scale(
     features: Features, are_dosages: Array, options: ReadOptions, path: Path
 ) -> Features:
-    """Rescale to 0..2 the features that count alleles out of a ploidy that no call shows.
+    """Rescale to 0..2 the dosages that have no calls beside them to show their ploidy.
 
     `are_dosages` is a (features,) mask of them.
     """

@@ -26,7 +26,7 @@ from component_lasso.runtime.guesses import guess
 
 _MAP_LABEL = f"{CHROMOSOME}|{POSITION}|alleles?|ref|alt"
 _MOST_MAP_ROWS = 5
-# R/qtl's calls may be written as numbers.
+# R/qtl's calls, or genotypes, may be written as numbers.
 _NUMERIC_CALLS = "012345"
 _HIGHEST_NUMERIC_CALL = 5
 
@@ -127,7 +127,7 @@ def _with_unlabelled_map(table: Table) -> Table | None:
         rows=table.rows[n_map_rows:],
         sites=sites_of(table.names[markers], chromosomes, positions, is_scaled=True),
         traits=frozenset(table.names[traits]),
-        dialect="R/qtl",
+        dialect="R/qtl",  # so that its 4 and 5 are later read as missing
     )
 
 

@@ -27,7 +27,7 @@ _SNP_OFFSET = re.compile(r"(\d+):[ACGT]>")
 
 
 def read_dart(table: Table) -> Genotypes | Table | None:
-    """Return a report's SNPs, or a SilicoDArT report turned over, or None for any other table."""
+    """Return a report's SNPs, or a SilicoDArT report transposed, or None for any other table."""
     first_sample = _first_sample_column(table.names)
     if first_sample is None:
         return None
@@ -45,11 +45,13 @@ def read_dart(table: Table) -> Genotypes | Table | None:
         guess("calls", table.path, "it is a DArT report with two rows a SNP")
         snp_rows = slice(1, None, 2)  # those of the alternative alleles
         n_alleles_present = scores[::2] + scores[snp_rows]
+        # The alternative allele alone gives 2, both give 1, and neither is missing.
         counts = 2 * scores[snp_rows] / np.where(n_alleles_present > 0, n_alleles_present, np.nan)
     else:
         decision = "it is a DArT report with one row a SNP, where 2 is heterozygous"
         guess("calls", table.path, decision)
         snp_rows = slice(None)
+        # Swap 1 and 2, so as to count copies of the alternative allele.
         counts = np.select([scores == 1, scores == 2], [2, 1], scores)
 
     sites = _sites(table, names, descriptions, first_sample)

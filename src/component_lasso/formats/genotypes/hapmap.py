@@ -1,6 +1,7 @@
-"""The reader of HapMap text, which has a line a site, and two letters or one IUPAC letter a call.
+"""The reader of HapMap text, which has a line for each site, or marker.
 
 Eleven fixed columns come first, of which only the ID, alleles, chromosome and position are used.
+Then each sample has its *call*, or genotype, as two letters or as one IUPAC letter.
 """
 
 import re

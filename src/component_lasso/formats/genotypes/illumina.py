@@ -2,6 +2,9 @@
 
 The long layout has a row for each sample and SNP, with the two alleles on one or more strands. The
 matrix layout has a column for each sample, and is handed on to be read as any table is.
+
+A *call* is one sample's genotype at one SNP, and a *word* is its text, such as AG. A *strand* is a
+convention for naming the alleles. `guess` tells the user of a choice, under a topic.
 """
 
 import re
@@ -61,6 +64,7 @@ def read_final_report(path: Path, options: ReadOptions) -> Genotypes | Sheet:
     preamble = []
     first_line_number = 1
     if b"[Header]" in first_bytes(path).replace(b"\0", b""):  # UTF-16 has zero bytes
+        # [Data] starts its line, but for a few characters such as a quotation mark.
         preamble = list(takewhile(lambda line: "[Data]" not in line[:9], lines))
         first_line_number += len(preamble) + 1  # the line [Data] has been read too
     header = next(lines, "")
@@ -74,7 +78,7 @@ def read_final_report(path: Path, options: ReadOptions) -> Genotypes | Sheet:
     declared = re.search(r"Num SNPs\W+(\d+)", "".join(preamble))
     if declared and int(declared[1]) != n_snps:
         warn("wrong-snp-count", f"{path} declares {declared[1]} SNPs, but has {n_snps}.")
-    return Sheet(sheet.rows, sheet.delimiter, first_sample=1)
+    return Sheet(sheet.rows, sheet.delimiter, first_sample=1)  # column 0 names the SNPs
 
 
 def _read_long(
@@ -90,6 +94,7 @@ def _read_long(
     strand, columns = _strand_and_columns(path, header, options.fit_plan.strand)
     found = _gather_calls(path, rows, columns, width=len(header))
 
+    # Each word's alleles: an empty tuple if it means missing, and None if it is no call.
     calls = calls_of(found.words, options.missing)
     if None in calls or len(found.words) > _MOST_WORDS or not found.ids:
         culprit = repr(found.words[calls.index(None)]) if None in calls else "What it holds"
@@ -98,7 +103,9 @@ def _read_long(
             f"{reading_option('missing')}."
         )
     coded = _as_matrix(path, found)
+    # No None is left, so `or ()` only narrows the type.
     features = count_alleles(found.ids, found.sites, coded, [call or () for call in calls])
+    # The field describes these features. The plan makes a model's new data use the same strand.
     return replace(features, strand=strand, plan=ReadingPlan(strand=strand))
 
 

@@ -1,4 +1,4 @@
-"""Calls written as letters, such as AG, A/G or H, and the features that count their alleles.
+"""Genotypes, or *calls*, written as AG, A/G or H, and the features that count their alleles.
 
 A word is the text of a table's cell. A table of calls has only a few distinct words, so each is
 interpreted once, as a `Call`: `calls_of` does that, and `count_alleles` then makes the features.
@@ -175,7 +175,7 @@ def count_alleles(
     calls: Sequence[Call],
     parents: Sequence[str] = (),
 ) -> Features:
-    """Return a feature for each of a site's alleles after the first, in alphabetical order.
+    """Return a feature for each allele after the first, alphabetically, of each site or marker.
 
     `coded` holds (sites, samples) codes of words, and `calls` has each word's alleles. Sites with
     the same set of words have the same alleles, so those are worked out once for each set.
@@ -238,6 +238,7 @@ def _site_alleles(calls: list[Call], all_alleles: set[str], parents: Sequence[st
 
 
 def _diploid_count(allele: str, call: Call) -> float:
+    """Count the allele on a scale from 0 to 2, whatever the ploidy."""
     return 2 * call.count(allele) / len(call) if call else np.nan
 
 

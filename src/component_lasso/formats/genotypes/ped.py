@@ -1,6 +1,7 @@
 """The readers of PLINK 1's text files: .ped, with a line a sample, and .tped, with a line a site.
 
-In both, a few leading fields describe the line, and then each call takes two fields, its alleles.
+A site is a marker. In both files, a few leading fields describe the line, and then each *call*, or
+genotype, takes two fields, which are its alleles.
 """
 
 from collections.abc import Iterator

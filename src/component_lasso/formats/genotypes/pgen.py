@@ -46,7 +46,7 @@ def read_pgen(path: Path, options: ReadOptions) -> Genotypes:
 
 
 def _read_site(file: Any, index: int, n_alternatives: int, *, n_samples: int) -> Iterator[Array]:
-    """Yield (samples,) values for each alternative allele: dosages if it has one, else calls."""
+    """Yield each alternative allele's (samples,) counts: dosages if it is the only one."""
     for allele in range(1, n_alternatives + 1):
         if n_alternatives == 1:
             values = np.empty(n_samples, np.float32)

@@ -68,7 +68,7 @@ def plink_table(
         width=len(names),
         options=options,
         delimiter=" ",
-        dialect="PLINK",
+        dialect="PLINK",  # which makes -9 missing
     )
 
 

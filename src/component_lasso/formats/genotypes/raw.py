@@ -33,7 +33,7 @@ def read_raw(table: Table) -> Genotypes | None:
         if not is_blank and not is_dominance:
             columns.append(column)
     variants = [_variant_in(table.names[column], table.path) for column in columns]
-    values, missing_calls = numbers_in(table, columns)
+    values, missing_calls = numbers_in(table, columns)  # and any numbers that meant missing
     features = genotype_features(table.path, sample_ids(table), variants, [values])
     features = replace(features, plan=ReadingPlan(missing_calls=missing_calls))
     return Genotypes(features, replace(table, names=list(FAM_COLUMNS)))

@@ -1,4 +1,8 @@
-"""One site of a genotype file, turned into its variants and their allele counts."""
+"""One site of a genotype file, turned into its variants and their allele counts.
+
+A *site* is a marker, and has a *variant* for each allele after its first. A *call* is one sample's
+genotype there.
+"""
 
 from pathlib import Path
 

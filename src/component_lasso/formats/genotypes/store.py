@@ -1,7 +1,8 @@
 """The storage of genotypes as they are read: packed, and on disk once they are large.
 
-A batch of whole calls takes two bits a value, and any other batch two bytes a value. The batches'
-bytes are written one after another, and the result is a few views of those bytes.
+A batch of *calls*, which are allele counts of 0, 1 or 2, takes two bits a value. Any other batch is
+of *dosages*, and takes two bytes a value. The batches' bytes are written one after another, and the
+result is a few views of those bytes.
 """
 
 import io

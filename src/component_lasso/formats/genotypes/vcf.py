@@ -50,7 +50,7 @@ def read_vcf(path: Path, options: ReadOptions) -> Genotypes:
 
 def read_bcf(path: Path, options: ReadOptions) -> Genotypes:
     """Read a BCF, which is the binary form of a VCF."""
-    check_line_sizes(path, options.size_limit)
+    check_line_sizes(path, options.size_limit)  # only for its refusal of too large a line
     with on_disk(path, reads_gzip=True) as source:
         reader = _VcfReader(path, options, large_positions={})
         return reader.read(partial(_opened, source, set()), _describe_bcf_fault)
@@ -82,7 +82,7 @@ class _VcfReader:
     def __init__(self, path: Path, options: ReadOptions, large_positions: dict[int, int]) -> None:
         self._path = path
         self._options = options
-        self._large_positions = large_positions
+        self._large_positions = large_positions  # those past 32 bits, by the index of their record
         self._record_index: int | None = None  # None until the header is read
         self._has_references = True  # whether REF is the genome's allele in every record
         self._has_dosages = False

@@ -1,4 +1,4 @@
-"""A VCF's dosages (DS), and the ploidy that each is out of.
+"""A VCF's dosages (DS), which are expected allele counts, and the ploidy that each is out of.
 
 A dosage is out of the ploidy of its call (GT): 1 for `0`, and 2 for `0/1` or `./.`. The hard case
 is a lone dot, as in `.:0.8`. plink2 writes it for a missing haploid call, as on a male's X, and

@@ -1,4 +1,4 @@
-"""One sample's spectrum as a file gives it, and the sheet that several of them make.
+"""One sample's spectrum as a file gives it, and the sheet, or table, that several of them make.
 
 A spectrum's axis is its wavelengths or wavenumbers. Spectra go into one sheet only if they have the
 same axis and the same units, since nothing is interpolated or converted here.
@@ -32,14 +32,17 @@ class SampleSpectrum(NamedTuple):
 
 
 def sample_name(path: Path) -> str:
-    """Return the file's name without its suffixes. A number after a dot is part of the name."""
+    """Return the file's name less any .gz or the like, and less a suffix that is no number."""
     if path.suffix.lower() in SUFFIXES:
         path = path.with_suffix("")
     return path.name if path.suffix[1:].isdecimal() else path.stem
 
 
 def sheet_of_spectra(path: Path, spectra: Sequence[SampleSpectrum], budget: SizeBudget) -> Sheet:
-    """Give a row to each spectrum of this file or folder, with the first one's axis as header."""
+    """Give a row to each spectrum of this file or folder, with the first one's axis as header.
+
+    The file or folder is `path`, and `budget` counts the memory that it takes against the limit.
+    """
     if not spectra:
         raise ValueError(
             f"{path} holds no spectra. A folder must have a file for each sample, as two columns "

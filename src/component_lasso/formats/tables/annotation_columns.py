@@ -2,6 +2,7 @@
 
 Those *annotations* name or describe the features: a marker's position, a gene's length, a p-value.
 They are known by their headings, or by standing at either end with cells unlike the samples'.
+A *call* is a genotype, in letters or as a number.
 """
 
 import math
@@ -55,7 +56,7 @@ class _CellKind(Enum):
 def find_annotations(table: Table, known_ids: Set[str]) -> list[int]:
     """List the columns that are not samples. A heading among the `known_ids` is a sample's."""
     names = table.names
-    if table.picked is not None:
+    if table.picked is not None:  # the samples' columns have been chosen already
         return sorted(set(range(table.width)) - set(table.picked))
     if suffixed := _samples_by_suffix(table):
         return [column for column in range(len(names)) if column not in suffixed]
@@ -168,7 +169,7 @@ def _is_unlike_samples(kind: _CellKind, sample_kind: _CellKind, cells: Sequence[
 
 
 def _are_positions(cells: Sequence[str]) -> bool:
-    """Tell whether the numbers among the cells are huge, or keep rising."""
+    """Tell by rough rules whether the numbers among the cells are large, or mostly rise."""
     numbers = [number_of(cell) for cell in cells if looks_numeric(cell)]
     if np.median(numbers) > 100:
         return True

@@ -22,7 +22,7 @@ _WORD_SEPARATOR = re.compile(r"[ ._:-]+")
 
 
 def with_picked_columns(table: Table) -> Table:
-    """Keep as values only the columns that fit the user's pattern, or else that of the fit."""
+    """Keep as values only the columns that match the user's pattern, or else the model's."""
     given = table.options.columns
     pattern = given or table.options.fit_plan.columns
     if pattern is None:

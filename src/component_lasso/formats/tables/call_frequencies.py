@@ -84,6 +84,7 @@ class CallFrequencies:
             return False
         correlation = np.corrcoef(mean_distances, frequencies)[0, 1]
         three_standard_errors = 3 / np.sqrt(n_features)
+        # The correlation must be both strong and beyond chance.
         return bool(-correlation > max(0.5, three_standard_errors))
 
     def are_scores(self, missing_codes: Sequence[float]) -> bool:
@@ -99,6 +100,7 @@ class CallFrequencies:
         n_called = counts.sum(axis=1)
         means = counts @ calls / n_called
         variance_within = np.mean(counts @ calls**2 / n_called - means**2)
+        # Sampling alone gives the means a variance of `variance_within / n_called`. Allow twice it.
         sampling_allowance = 2 * np.mean(1 / n_called)
         if means.var() > variance_within * (sampling_allowance + _ALIKE_VARIANCE_RATIO):
             return False

@@ -1,8 +1,11 @@
 """Columns of words are read here as numbers: genotype calls, and TRUE and FALSE.
 
-The coding of the calls must be known already; `codings` infers it. A *word* is one of the distinct
-texts in the columns, and each is interpreted once. A `Call` is a tuple of alleles, such as
-("A", "G"), and is empty if the call is missing.
+The *coding*, which is how the cells spell the calls, must be known already; `codings` infers it. A
+*word* is one of the distinct texts in the columns, and each is interpreted once. A `Call` is a
+tuple of alleles, such as ("A", "G"), and is empty if the call is missing.
+
+A *problem* is a ValueError, unless the `check` command is collecting them, and then reading goes
+on.
 """
 
 import re

@@ -1,9 +1,10 @@
 """This module infers which columns of a table hold genotype calls as words, and in what coding.
 
 It tries the user's codes (the option `calls`), then pairs of numbered alleles, and then letters.
-At prediction each of these follows the fit's reading plan. Columns are judged by their *first
-words*: the distinct texts in their first few samples. `features.plan.Coding` lists the codings,
-and `calls` reads the columns once their coding is known.
+At prediction each of these follows the *reading plan*, which records how the training file was
+read. Columns are judged by their *first words*: the distinct texts in their first few samples.
+`features.plan.Coding` lists the *codings*, or ways to spell a genotype, and `calls` reads the
+columns once their coding is known.
 """
 
 from collections.abc import Iterable, Sequence
@@ -40,7 +41,7 @@ from component_lasso.runtime.wording import examples, reading_option
 
 # Two alleles make four pairs. This leaves as many words for the spellings of a missing call.
 _MOST_WORDS_OF_A_MARKER = 8
-# So many columns of the same two letters are no categories, such as M and F.
+# This many columns of the same two letters are taken for markers, and not categories such as M, F.
 _FEWEST_MARKERS = 20
 _ALLELE_SEPARATORS = frozenset("/|:_ ")
 
@@ -140,7 +141,7 @@ def _columns_of_digit_pairs(table: Table, first_words: FirstWords, form: str) ->
         if (n_alleles := number_of_alleles(words)) is not None:
             n_alleles_by_column[column] = n_alleles
 
-    # 0/0 and 1/1 fit the form "apart", with 0/0 as missing. But unless a fair share of the markers
+    # 0/0 and 1/1 fit the form "apart", with 0/0 as missing. But unless a quarter of the columns
     # have a second allele, 0/0 is rather a VCF's reference.
     if form == "apart" and not table.options.fit_symbols("digit pairs"):
         n_polymorphic = sum(n_alleles == 2 for n_alleles in n_alleles_by_column.values())

@@ -59,7 +59,7 @@ def _declared_sizes(path: Path, rows: Sequence[Row]) -> list[int]:
 
 
 def _with_missing_blanked(path: Path, rows: Sequence[Row], first_feature: int) -> Sequence[Row]:
-    """Empty the cells of -666, except among expression values that reach nearly as low."""
+    """Empty the cells of -666, except among expression values of which others reach -300."""
     blanked = [
         (number, _MISSING_CELL.sub("", text) if "-666" in text else text) for number, text in rows
     ]

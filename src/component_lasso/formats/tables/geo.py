@@ -28,6 +28,7 @@ _Traits = dict[str, list[str]]
 def read_series_matrix(path: Path, options: ReadOptions) -> Sheet:
     """Read the table of expression, and add a row below it for each trait."""
     lines = lines_of(path, options)
+    # Only a line's start is searched, with room for a quotation mark or the like.
     metadata = list(takewhile(lambda line: "!series_matrix_table_begin" not in line[:30], lines))
     header_number = len(metadata) + 2  # `takewhile` has consumed the line that begins the table
     rows = list(sheet_of(path, lines, "\t", first=header_number).rows)
@@ -92,7 +93,7 @@ def _as_traits(key: str, mentions: _Mentions) -> _Traits:
 
 
 def _choose_mention(path: Path, key: str, traits: _Traits, options: ReadOptions) -> str:
-    """Choose the trait that the key alone stands for: the fit's, or else the first that varies."""
+    """Choose the trait that the key alone stands for: the model's, or the first that varies."""
     chosen = options.fit_plan.characteristics.get(key, "")
     if chosen not in traits:
         # A common reference is the same for all samples, and may be in either channel.

@@ -1,6 +1,7 @@
 """These rules tell which of a table's first rows is its header, and whether it has one at all.
 
-`headers` applies them. A *filled* cell is one that is not empty.
+`headers` applies them. A *filled* cell is one that is not empty, and a *call* is a genotype, such
+as AG. The shares and sizes in the rules are rough allowances.
 """
 
 from collections import Counter

@@ -44,7 +44,7 @@ _PLINK_SAMPLE_SUFFIXES = ".fam", ".tfam", ".psam"
 _PLINK_TRAIT_SUFFIXES = ".phe", ".phen", ".pheno"
 _QIIME_TYPES = re.compile(rf"(^|{CELL_SEP}) *#(q2|sk):")
 _PROBED_ROWS = 30  # among which the header is sought
-_FEWEST_AXIS_POINTS = 10
+_FEWEST_AXIS_POINTS = 10  # the evenly spaced numbers that show a row to be of wavelengths
 
 
 class _Header(NamedTuple):
@@ -63,6 +63,7 @@ def table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
         rows = without_opening_comments(rows, has_header=options.header_row is None)
     if not rows:
         raise ValueError(f"{path} is empty. Check that it is the right file.")
+    # `first_sample` is set only by a format that has its header first and a column for each sample.
     if sheet.first_sample is None and options.header_row in (None, 0):
         if table := _table_of_call_strings(replace(sheet, rows=rows), path, options):
             return table
@@ -101,7 +102,7 @@ def _typed_table(sheet: Sheet, path: Path, options: ReadOptions) -> Table:
 
 
 def _table_of_call_strings(sheet: Sheet, path: Path, options: ReadOptions) -> Table | None:
-    """Give the table of a file of IDs and strings of calls, or None for any other file."""
+    """Give the table of a file of IDs and unbroken strings of genotypes, or else None."""
     if suffix_of(path) in _PLINK_SAMPLE_SUFFIXES:
         return None
     names_and_rows = split_call_strings(sheet.rows, path, options)
@@ -259,7 +260,7 @@ def _may_have_summaries(sheet: Sheet, header: _Header, dialect: str | None) -> b
 def _with_width_of_header(
     path: Path, body: Sequence[Row], header: _Header, options: ReadOptions
 ) -> list[Row]:
-    """Pad or trim each row to the header's width. A row that would lose by it is a problem."""
+    """Pad or trim each row to the header's width. Refuse one that would lose or lack a cell."""
     width = len(header.names)
     rows = []
     for number, text in body:

@@ -1,7 +1,8 @@
 """A table with a row for each feature and a column for each sample is transposed here.
 
 The columns that are not samples are its *annotations*, which `annotation_columns` finds. From them
-come each feature's name and, where the table has them, its site and its listed alleles.
+come each feature's name and, where the table has them, its *site*, which is its chromosome and
+position, and its alleles.
 """
 
 from collections import Counter
@@ -45,7 +46,7 @@ from component_lasso.formats.tables.typed import with_row_above
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.wording import examples, reading_option
 
-_LEADING_HEADINGS = 6  # among which a map is sought
+_LEADING_HEADINGS = 6  # among which those of a chromosome and a position are sought
 
 
 def declares_rows(names: Sequence[str]) -> bool:
@@ -248,7 +249,7 @@ def _made_distinct(table: Table, names: list[str], second_identifier: int | None
 def _with_alleles(
     table: Table, names: list[str], annotations: list[int], *, example_sample: int
 ) -> Table:
-    """Add to the table's plan any alleles that its annotations list for the features."""
+    """Record any alleles that the annotations list, to compare with those of new data."""
     probe = probe_of(table)
     # There may be an annotation for each sample, and looking into them all would be slow.
     outermost = {*annotations[:MOST_ANNOTATIONS], *annotations[-MOST_ANNOTATIONS:]}

@@ -1,7 +1,8 @@
 """This module reads the alleles that a table of numbers lists beside each marker.
 
 Such a table seldom says which of the two it counts. But a file that lists them the other way
-round counts the other one, so the reading plan keeps each marker's pair in the file's order.
+round counts the other one, so each marker's pair is kept in the file's order. It goes in the
+*reading plan*, which a model keeps so as to read new files as it did the training file.
 
 The pair stands in one column, as in A/G, or in two. Those are known by their headings, or else by
 cells that are nearly all bases.
@@ -209,7 +210,7 @@ def _report(table: Table, listing: _Listing | None, annotations: Annotations) ->
             override="the headings REF and ALT" if is_order_guessed else "",
             is_warning=is_order_guessed,
         )
-    # A marker that does not vary may have one allele, and nothing to turn.
+    # A marker that does not vary may list just one allele, which is no fault.
     unread = {
         cell
         for cell in _filled(list(set(listing.cells)))

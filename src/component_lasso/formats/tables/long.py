@@ -3,7 +3,10 @@
 It has columns such as `id, wavelength, absorbance` or `sample, marker, call`. The danger is to take
 an ordinary table for one, such as a trial's with a row for each line and site. So a table needs
 stronger evidence unless it is *declared* long, by a heading for its features or values, or by the
-reading plan of the fit.
+*reading plan*, in which a model records how its training file was read.
+
+An *occasion* is anything that tells a sample's repeated records apart: a replicate's number, a date
+or a site.
 """
 
 import re
@@ -59,6 +62,7 @@ def widened(
     The `taken` columns have another role, such as the target's. Unless they are also `ignored`,
     they must have one value for each sample.
     """
+    # `picked` is set if the columns of features have been chosen already.
     if table.width > _MOST_COLUMNS or table.picked is not None:
         return None
     free = [
@@ -67,7 +71,12 @@ def widened(
         if column not in taken and any(table.first_words([column], _PROBED_ROWS))
     ]
     values_of_fit = [k for k in free if table.names[k] in table.options.fit_plan.long_values]
+    # Of the headings for values, only "value" itself declares a long table. The others of
+    # LONG_VALUE, such as "count", may head ordinary columns, and only serve later to choose among
+    # candidates.
     is_declared = bool(values_of_fit or table.columns_headed(f"{LONG_FEATURE}|values?", among=free))
+    # Repeated IDs are taken for replicates if the user has asked to keep those, or if the table has
+    # a dialect, which is the header of a known program such as PLINK.
     if not is_declared and (table.dialect is not None or table.options.replicates == "keep"):
         return None
 
@@ -153,6 +162,7 @@ def _count_pairs_if_long(
     n_features = len(set(table.cells(feature)))
     n_pairs = len(set(zip(table.cells(sample), table.cells(feature), strict=True)))
 
+    # On average, by a rough rule, a sample must have 2 features and a feature 1.5 samples.
     samples_have_several_features = n_pairs >= 2 * n_samples
     features_have_several_samples = n_pairs >= 1.5 * n_features
     is_single_sample = n_samples == 1 and ID_NAME.fullmatch(table.names[sample])
@@ -258,7 +268,7 @@ def _pivot(table: Table, columns: _LongColumns, wide_rows: list[Hashable]) -> Ta
     ]
     rows = []
     for key, row in first_rows.items():
-        number, _ = table.rows[row]
+        number, _ = table.rows[row]  # its line in the file, for messages
         description = [cells[row] for cells in kept_cells]
         rows.append((number, CELL_SEP.join(description + values_by_key[key])))
 
@@ -303,7 +313,7 @@ def _by_feature(table: Table, column: int, features: list[str]) -> list[str]:
 def _with_alleles(
     table: Table, features: list[str], others: list[int], *, value_column: int
 ) -> Table:
-    """Add to the table's plan any alleles that the columns `others` list for each feature."""
+    """Add to the reading plan any alleles that the columns `others` list for each feature."""
     candidates = {
         table.names[column]: _by_feature(table, column, features)
         for column in others
@@ -326,5 +336,5 @@ def _sites(table: Table, features: list[str]) -> dict[str, Variant]:
         names=list(dict.fromkeys(features)),
         chromosomes=_by_feature(table, chromosome_columns[0], features),
         positions=_by_feature(table, position_columns[0], features),
-        is_scaled=names_cm_or_mb(table.names[position_columns[0]]),
+        is_scaled=names_cm_or_mb(table.names[position_columns[0]]),  # so not in base pairs
     )

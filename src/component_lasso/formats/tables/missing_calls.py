@@ -1,7 +1,8 @@
 """This module finds the numbers that stand for a missing call in a table of genotype calls.
 
-A number that no call can be, such as -9 beside 0, 1 and 2, is read as missing, with a warning. One
-that only may be a code, such as 3 beside 0, 1 and 2, is kept, and the user is warned of it.
+A *call* is a count of an allele. A number that no call can be, such as -9 beside 0, 1 and 2, is
+read as missing, with a warning. One that only may be a code for missing, such as 3 beside 0, 1 and
+2, is kept, and the user is warned of it.
 
 Throughout, `values` has a row for each feature, and a column for each sample or for each distinct
 word. `counts` has the same shape, and says how many of the table's cells each value stands for.
@@ -49,7 +50,7 @@ def infer_missing_calls(
         return no_codes
     frequencies = CallFrequencies(values, counts)
 
-    known_codes = list(options.fit_plan.missing_calls)
+    known_codes = list(options.fit_plan.missing_calls)  # those that the training file had
     if options.ploidy is not None:
         known_codes.append(options.ploidy + 1)
     if _is_numeric_cross(table, frequencies):
@@ -86,6 +87,7 @@ def infer_missing_calls(
 
 
 def _is_numeric_cross(table: Table, frequencies: CallFrequencies) -> bool:
+    """Tell whether the table is laid out as R/qtl's, with its genotypes as numbers."""
     if table.dialect != "R/qtl" or not frequencies.shares:
         return False
     return set(frequencies.shares).issubset(_RQTL_CALLS + _RQTL_PARTIAL_CALLS)

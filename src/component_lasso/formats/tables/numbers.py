@@ -37,6 +37,7 @@ _SURELY_DECIMAL = {
     )
     for mark in ".,"
 }
+# A cell that may be a genotype, such as AG or 0/1. It only adds a hint to a message.
 _MAY_BE_CALL = re.compile(r"[^\W\d]{1,7}|\w[/|: ]\w")
 _MOST_REPORTED_CELLS = 10
 
@@ -111,7 +112,8 @@ class NumberParser:
         """Return the number in each of the cells that `text` joins by newlines, or NaN if missing.
 
         An invalid cell gives NaN too. It is reported as a problem if there is a function to
-        `locate` it in the file by its index.
+        `locate` it in the file by its index. That raises a ValueError, unless the `check` command
+        is collecting problems.
         """
         values = self._parse_plain(text)
         if values is not None:

@@ -1,7 +1,7 @@
 """Two kinds of file must have their cells rearranged before they have a header and columns.
 
-In BLUPF90's and FImpute's, a sample's calls are one unbroken string. R/qtl's csvr is a transposed
-cross file.
+In BLUPF90's and FImpute's, a sample's *calls*, or genotypes, are one unbroken string. R/qtl's csvr
+is a transposed cross file.
 """
 
 import re

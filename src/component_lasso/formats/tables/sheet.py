@@ -29,7 +29,7 @@ class Sheet:
     first_sample: int | None = None
     # The names of the rows or columns that describe the samples, and are never features.
     traits: frozenset[str] = frozenset()
-    plan: ReadingPlan = NO_PLAN  # what the reader has decided
+    plan: ReadingPlan = NO_PLAN  # what the reader has decided, for new files to be read alike
 
 
 def split(text: str) -> list[str]:

@@ -19,10 +19,10 @@ def names_cm_or_mb(heading: str) -> bool:
 def sites_of(
     names: list[str], chromosomes: list[str], positions: list[str], is_scaled: bool
 ) -> dict[str, Variant]:
-    """Give each marker's site by its name, without alleles. `positions` is empty if there are none.
+    """Give each marker's chromosome and position, by its name. `positions` may be empty.
 
-    A site's position is an integer. So positions in cM or Mb are kept in millionths. They are
-    known by having fractions, or by `is_scaled`.
+    A position is kept as an integer, so those in cM or Mb are kept in millionths. They are known
+    by having fractions, or by `is_scaled`, which says that the file gives such a unit.
     """
     integers = _integer_positions(positions, is_scaled) if positions else [0] * len(names)
     return {

@@ -1,6 +1,7 @@
 """These checks warn of a number in a column of measurements that may stand for missing.
 
 They change no value. Among genotype calls the evidence is stronger, and `missing_calls` acts on it.
+A *trait* is a column that is no feature, such as an outcome or a covariate.
 """
 
 from collections.abc import Sequence
@@ -71,7 +72,7 @@ def _find_low_code(values: Array) -> tuple[int, float] | None:
 def _find_high_code(values: Array) -> tuple[int, float] | None:
     """Find a row whose maximum is a code. Give both.
 
-    Any count may be 99 or 999, so such a code must stand far above the whole table.
+    Any count may be 99 or 999, so such a code must be over three times any other value's size.
     """
     maxima = np.fmax.reduce(values, axis=1, initial=-np.inf)
     code = maxima.max()

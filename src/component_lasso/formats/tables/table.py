@@ -3,6 +3,9 @@
 The cells stay as the file has them until a column's use is known, so that an ID such as 007 is
 never parsed. A file with a column for each sample is not rearranged either. Its table is only
 marked as *transposed*, and each of the file's rows then serves as one of the table's columns.
+
+A column is *typed* if its file stores it as numbers rather than text. A *problem* is a ValueError,
+unless the `check` command is collecting them, and then reading goes on.
 """
 
 import difflib
@@ -38,7 +41,7 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.messages import note, problem, warn
 from component_lasso.runtime.wording import reading_option
 
-# The numbers that each program writes for a missing value.
+# The numbers that stand for missing in each *dialect*, or program whose conventions a table has.
 _DIALECT_MISSING_CODES: dict[str | None, list[float]] = {
     "PLINK": [-9],
     "TASSEL": [-999],
@@ -72,10 +75,10 @@ class Table:
     header_row: int = 0  # the header's number in the file, or 0 if there is none
     # Set only if the table is transposed: the index of each sample's cell in each of `rows`.
     sample_indices: Array | None = None
-    sites: dict[str, Variant] = field(default_factory=dict)  # by name, if the file has a map
+    sites: dict[str, Variant] = field(default_factory=dict)  # markers' positions, by name
     traits: frozenset[str] = frozenset()  # the names of columns that are never features
     picked: Sequence[int] | None = None  # if set, the only columns that may be features
-    plan: ReadingPlan = NO_PLAN  # what has been decided so far
+    plan: ReadingPlan = NO_PLAN  # what has been decided so far, for new files to be read alike
 
     def __len__(self) -> int:
         """Give the number of samples."""
@@ -289,7 +292,7 @@ class Table:
     def numbers(self, columns: Sequence[int]) -> Array:
         """Give (columns, samples) values, with NaN where missing. Any other text is a problem.
 
-        One column alone is taken for a trait, so its missing cells get a note.
+        One column alone is taken for an outcome or a covariate, so its missing cells get a note.
         """
         if len(columns) == 1:
             return self._read_one_column(columns[0])

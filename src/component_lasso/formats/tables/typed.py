@@ -18,11 +18,11 @@ from component_lasso.runtime.arrays import Array, tiles
 
 # A row's number in the file, and then its index in the blocks or, as for a header, its text.
 _Entry = tuple[int, int | str]
-# These numbers and NaN make 256 words, so that a code fits one byte.
+# These numbers and NaN make 256 *words*, or distinct cells, so that a word's code fits one byte.
 _LOWEST_ENCODED = -127
 _HIGHEST_ENCODED = 127
 _N_CODES = 256
-# No coding of calls has more distinct numbers than this.
+# No way of writing genotypes, or *calls*, has more distinct numbers than this.
 _MOST_DISTINCT_CALLS = 16
 
 

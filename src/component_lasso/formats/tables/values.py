@@ -2,6 +2,9 @@
 
 `plan_columns` infers which columns hold genotype calls as words, which hold TRUE and FALSE, and
 which hold numbers. `read_columns` then reads them so.
+
+A *word* is one of the distinct texts in some columns, such as AG. A *dosage* is an allele's count,
+or expected count, out of the ploidy.
 """
 
 from collections.abc import Sequence
@@ -81,7 +84,7 @@ def _are_booleans(table: Table, words: frozenset[str]) -> bool:
 
 
 def _ploidy(table: Table) -> int | None:
-    """Give the user's ploidy, or else that of the fit, and note it."""
+    """Give the user's ploidy, or else that of the model's training file, and note it."""
     given = table.options.ploidy
     ploidy = given or table.options.fit_plan.ploidy
     if ploidy is not None:
@@ -159,5 +162,5 @@ def _blank_missing_codes(
     missing_codes, is_marker = infer_missing_calls(table, values, counts)
     if missing_codes:
         values[np.isin(values, missing_codes) & is_marker[:, None]] = np.nan
-    doubt_usual_code(table, columns, values)
+    doubt_usual_code(table, columns, values)  # warns of any such number that is left
     return missing_codes

@@ -2,6 +2,8 @@
 
 `name` and `grid` are those of the matrix. A candidate is another object's list of labels, of the
 right length. One is taken only if no equally good candidate disagrees with it.
+
+A *workspace* is a file's objects by name, and a *grid* is any vector, matrix or data frame in it.
 """
 
 import re

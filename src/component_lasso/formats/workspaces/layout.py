@@ -2,6 +2,10 @@
 
 A matrix often has its labels and its outcomes in other objects, of as many rows or columns.
 `labels.py` and `traits.py` find those. In all three, `name` and `grid` are the chosen object's.
+
+A *workspace* is a file's objects by name, and a *grid* is any vector, matrix or data frame in it. A
+*trait* describes the samples but is no feature. `options.fit_plan` records how a model's training
+file was read.
 """
 
 from dataclasses import replace

@@ -1,7 +1,7 @@
 """The reader of MATLAB's .mat, which turns its variables into grids. No code in a file is run.
 
-`matlab_classic.py` loads versions 4 to 7, and `matlab_hdf5.py` version 7.3. Both give values in the
-form that `matlab_values.py` describes.
+A *grid* is any vector, matrix or table. `matlab_classic.py` loads versions 4 to 7, and
+`matlab_hdf5.py` version 7.3. Both give values in the form that `matlab_values.py` describes.
 """
 
 import struct

@@ -20,7 +20,7 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.extras import require
 
 _NUMERIC_CLASS = re.compile(r"double|single|u?int\d+|logical")
-_BYTES_PER_OBJECT = 1000  # of memory, however small it is
+_BYTES_PER_OBJECT = 1000  # a rough allowance of memory, however small it is
 
 
 def read_hdf5_variables(path: Path, budget: SizeBudget) -> dict[str, MatlabValue]:

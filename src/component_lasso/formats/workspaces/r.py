@@ -1,6 +1,7 @@
 """The reader of R's .rds and .RData, which turns their vectors, matrices and data frames to grids.
 
 An .rds file holds one object, and an .RData file a list of named ones. `r_stream.py` parses both.
+A *grid* is rows and columns with any names, and a *workspace* holds the grids by name.
 """
 
 import re

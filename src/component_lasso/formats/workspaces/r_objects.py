@@ -42,9 +42,9 @@ class RType(IntEnum):
     ALTREP = 238  # a vector in an alternative, shorter form, such as a sequence
     PAIRLIST_WITH_ATTRIBUTES = 239  # this and the next three occur within byte code
     CALL_WITH_ATTRIBUTES = 240
-    REPEATED = 243
-    TO_BE_REPEATED = 244
-    PERSISTENT = 247
+    REPEATED = 243  # a reference to an earlier part of the byte code
+    TO_BE_REPEATED = 244  # a part that will be referred to so
+    PERSISTENT = 247  # a name for an object that is kept outside the file
     PACKAGE = 248
     NAMESPACE = 249
     NULL = 254
@@ -59,7 +59,8 @@ class RObject:
     """An object with its attributes, which for an S4 object are its slots.
 
     By its type, its value is an array of numbers, a list of texts (empty for NA), a list of
-    objects, or for a pairlist a list of (name, object). It is None where it was passed over.
+    objects, or for a pairlist a list of (name, object). It is None where the parser skips the
+    contents, as of environments, byte code, and complex or raw vectors.
     """
 
     type: int

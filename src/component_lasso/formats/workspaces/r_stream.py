@@ -21,7 +21,7 @@ from component_lasso.formats.budget import SizeBudget
 from component_lasso.formats.workspaces.r_objects import MISSING_INTEGER, NULL, RObject, RType
 from component_lasso.runtime.arrays import Array
 
-_BYTES_PER_OBJECT = 100  # of memory, however small it is
+_BYTES_PER_OBJECT = 100  # a rough allowance of memory, however small it is
 
 # The bits of an object's flags.
 _TYPE_BITS = 0xFF

@@ -2,6 +2,9 @@
 
 `name` and `grid` are those of the matrix. Another object's rows are paired with its rows by ID if
 they share IDs, and in order if either has none. Two objects with different IDs are never paired.
+
+A *workspace* is a file's objects by name, and a *grid* is any vector, matrix or data frame in it. A
+*trait* describes the samples, as an outcome does, but is no feature.
 """
 
 from collections import defaultdict
