@@ -1,7 +1,11 @@
 """Turn the joined records into the arrays of a `Study`, for each target.
 
-A study has a row for each record that has its target. For least squares, a sample's like records
-are merged into one row (`record_means.py`). A joint model has a row for each line (`joint.py`).
+A *record* is one row of outcomes, such as a plot or a visit, and a sample may have several. A study
+has a row for each record that has its target. For least squares, a sample's records with the same
+covariates and group are averaged into one row (`record_means.py`). A *joint model*, of several
+environments or traits at once, has a row for each sample (`joint.py`).
+
+*Copies* are rows that seem to be one sample under different IDs, and a `Likeness` lists them.
 """
 
 from dataclasses import replace
@@ -91,7 +95,7 @@ def _report_suspect_data(
 ) -> None:
     """Warn of outlying samples and outcomes, of forgotten covariates, and of gaps in covariates."""
     doubt_far_samples(likeness.far_samples)
-    # A year that is only tested on can still be confounded with the lines.
+    # A column that only picks the test, such as the year, may still be a forgotten covariate.
     unused_columns = samples.spare_columns(also=roles.only_tested_on)
     for name, target in targets.items():
         doubt_target(samples, roles, name, target, unused_columns=unused_columns)
@@ -106,7 +110,7 @@ def _separate_studies(
     levels: CovariateLevels,
     likeness: Likeness,
 ) -> Studies:
-    """Make a study of each target on its own, and with a test its holdout too."""
+    """Make a study of each target and, if a test is named, its training and test rows too."""
     all_records = _study_without_target(samples, roles, levels)
     studies = {}
     origins = {}

@@ -1,4 +1,8 @@
-"""Read the columns that have a role, such as the target or the weights, as that role needs."""
+"""Read the columns that have a role, such as the target or the weights, as that role needs.
+
+A *record* is one row of outcomes, such as a plot or a visit, and a sample may have several.
+`roles.kind` is the outcome's family, whose `max_classes` is 0 unless it is for classes.
+"""
 
 import re
 from collections import Counter

@@ -31,7 +31,8 @@ class Study:
     sample_weight : ndarray or None
         The weights, which count the records behind each mean. For a joint model it has y's shape.
     groups : ndarray or None
-        The rows to hold out together: the named groups, a sample's records, and its copies.
+        The rows to hold out together: the named groups, a sample's records, and its copies
+        under other IDs.
     offset : ndarray or None
         For counts, the logarithm of each row's exposure.
     strata : ndarray or None
@@ -63,10 +64,10 @@ class Study:
 
 @dataclass(frozen=True, kw_only=True)
 class Provenance:
-    """How a study was read, which its verdict and its model file need to know."""
+    """How a study was read, which is needed to measure its accuracy and to save its model."""
 
     family: str
-    origin: Origin  # the columns' roles, and the guesses
+    origin: Origin  # the columns' roles, and what was guessed about the files
     messages: Sequence[Message] = ()  # what was said while it was read
     holdout: Holdout | None = None  # if some records are set apart as a test
     checksum: int | None = None  # of the study, by which a later change to it is noticed
@@ -78,8 +79,11 @@ class Holdout:
 
     study: Study
     train: Array  # the numbers of the rows that are trained on
-    parts: dict[str, Array]  # those of the tested rows, of new samples and of known ones
-    new_trials: Array | None = None  # a code for each row's levels that no training row has
+    # The numbers of the tested rows, divided by whether their sample or group is trained on too.
+    parts: dict[str, Array]
+    # (rows,): a code for each one's trial, such as a site in a new year, within which tested rows
+    # are compared. None if they are all of one trial, with no level that training lacks.
+    new_trials: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,11 @@
 """Keep the copies of one sample on one side of every split, by widening the groups of the folds.
 
-Otherwise a model is tested on samples that it was trained on, and even noise looks predictable.
-The copies are found in `likeness.py`. Here a grouping of the rows is a (rows,) array of codes,
-which are equal for the rows of one set.
+*Copies* are rows that seem to be one sample under different IDs, such as repeated scans
+(`likeness.py` finds them). If they are split, a model is tested on samples that it was trained on,
+and even noise looks predictable.
+
+A grouping of the rows, such as `samples` or `groups`, is a (rows,) array of codes, which are equal
+for the rows of one set.
 """
 
 import numpy as np
@@ -33,6 +36,7 @@ def holding_out_copies(
         samples = copy_codes if classes is None else without_whole_classes(copy_codes, classes)
         current = codes_of(likeness.ids if groups is None else groups.tolist())
         widened = merged_codes(current, samples)
+        # Codes count from 0, so the same highest code means that no groups were merged.
         if widened.max() == current.max():
             continue
         finding = _describe_copies(likeness, evidence, samples, current)
@@ -50,7 +54,7 @@ def holding_out_copies(
 
 
 def without_whole_classes(samples: Array, classes: Array) -> Array:
-    """Break up a set of copies that is exactly one class: that is a class which stands apart."""
+    """Break into single rows any set of copies that is exactly one class: it is merely distinct."""
     class_codes = codes_of(classes.tolist())
     is_whole_class = ~_is_split(class_codes, by=samples) & ~_is_split(samples, by=class_codes)
     return codes_of(with_singletons(samples, is_whole_class).tolist())

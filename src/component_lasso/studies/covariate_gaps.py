@@ -2,6 +2,9 @@
 
 A missing value takes the covariate's mean, so the covariate explains nothing in that row. A feature
 that is correlated with it can, and may then seem to have an effect of its own.
+
+A *record* is one row of outcomes, such as a plot or a visit, and a sample may have several. In a
+joint model, of several environments or traits, a sample is called a *line*.
 """
 
 from collections.abc import Mapping

@@ -2,6 +2,9 @@
 
 The faults are outlying outcomes, outlying samples, a forgotten covariate, and raw read counts.
 These checks take plain arrays, so that they serve Python's `compare` as well as files.
+
+A *doubt* is a warning that bears on the accuracy. A *record* is one row of outcomes, such as a plot
+or a visit, and a sample may have several.
 """
 
 from collections.abc import Mapping, Sequence

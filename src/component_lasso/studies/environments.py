@@ -1,8 +1,9 @@
 """Average the records of a trial into a table of lines by environments or traits.
 
-A *line* is a sample with its one row of features, and an *environment* is a site or a year. A
-*plot covariate*, such as a block, differs between the records of one line. Its effects are
-estimated by least squares within each environment, and taken out before the averaging.
+A *line* is a sample with its one row of features, a *record* is one row of outcomes for it, and an
+*environment* is a site or a year. A *plot covariate*, such as a block, differs between the records
+of one line. Its effects are estimated by least squares within each environment, and taken out
+before the averaging.
 """
 
 from collections.abc import Sequence

@@ -3,6 +3,9 @@
 Any column without a role is one, unless it is bookkeeping: a second ID, a row number, a total, or
 a trait that the outcome file has too. The user is told of each that is left out, and of those that
 stay but may not be meant.
+
+A *counter* is a column that only numbers the rows. `guess` tells the user of a decision, and how to
+override it. A table's `sample_indices` is set only if its file has a column for each sample.
 """
 
 from collections.abc import Sequence, Set
@@ -194,11 +197,13 @@ def _counters_among_many_rows(table: Table, candidates: list[int], has_ids: bool
     integer_columns = [
         column
         for column, cells in zip(candidates, first_cells, strict=True)
+        # Most of its first cells are whole numbers.
         if 2 * sum(map(_is_whole, cells)) > _FEWEST_ROWS
     ]
     by_values = [
         column for column in integer_columns if has_ids and _counts_the_rows(table, column)
     ]
+    # If most columns look like counters, they are features that were turned into ranks.
     features_are_ranks = 2 * len(by_values) > max(len(candidates), _NEAR_AN_END)
     if features_are_ranks:
         by_values = []

@@ -1,4 +1,7 @@
-"""Leave out rare markers, and features with many gaps, as `min_maf` and `max_missing` ask."""
+"""Leave out rare markers, and features with many gaps, as `min_maf` and `max_missing` ask.
+
+A *marker* is a feature of genotype calls, which count the copies of an allele.
+"""
 
 from itertools import compress
 from typing import NamedTuple
@@ -49,7 +52,7 @@ def filtered(features: Features, options: ReadOptions) -> Features:
 
 
 def _statistics_of(features: Features) -> _FilterStatistics:
-    """Read the features a tile at a time, so that packed calls are never all unpacked at once."""
+    """Read a few features at a time, so that 2-bit genotypes are not all unpacked."""
     n_rows = len(features)
     n_features = len(features.names)
     missing_shares = np.empty(n_features)
@@ -69,7 +72,8 @@ def _statistics_of(features: Features) -> _FilterStatistics:
 def _are_rare_markers(features: Features, statistics: _FilterStatistics, min_maf: float) -> Array:
     """Mark the markers whose minor allele frequency is below `min_maf`.
 
-    A variant with named alleles counts from 0 to 2. Other markers go by the coding of their table.
+    A variant with named alleles counts from 0 to 2. Other markers run over the range that is
+    inferred for their table's calls, such as -1 to 1.
     """
     has_alleles = np.array([names_alleles(variant) for variant in features.variants])
     ranges = Ranges.of(statistics.lowest, statistics.highest, ~has_alleles, False)

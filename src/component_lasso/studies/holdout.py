@@ -15,7 +15,7 @@ from component_lasso.runtime.messages import note, warn
 from component_lasso.runtime.wording import examples, nearest, reading_option
 from component_lasso.studies.samples import Samples, beside_covariates
 
-# Fewer samples give no useful margin.
+# A part with fewer samples is not scored: its margin of error would be too wide to be of use.
 _FEWEST_TESTED = 5
 
 
@@ -40,8 +40,8 @@ def without_untrained_levels(
 ) -> tuple[Features, Array | None]:
     """Blank a covariate's levels that no training record has, so that they take the average.
 
-    `is_trained` is a (records,) mask. Also give a code for each record's new levels, or None if
-    there are no such levels.
+    `is_trained` is a (records,) mask. Also give a code for each record's combination of such
+    levels, or None if there are none.
     """
     columns = []
     new_levels = []

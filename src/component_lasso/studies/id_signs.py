@@ -24,7 +24,7 @@ from component_lasso.studies.id_spellings import IdList
 _NARROW_TABLE = 100
 # In a wider one, they are among so many first columns, or have a usual heading.
 LEADING_COLUMNS = 8
-# So many rows show whether a column holds measurements.
+# Whether a column holds measurements is judged from this many first rows.
 _PROBED_ROWS = 30
 # A column with up to this many values may number a trial's blocks.
 MOST_BLOCKS = 16
@@ -52,7 +52,8 @@ def count_distinct(table: Table, column: int) -> int:
 def candidate_id_columns(table: Table, free: Sequence[int]) -> list[int]:
     """List those of the `free` columns whose cells should be compared with another file's IDs.
 
-    Decimals are measurements, unless their column comes first or is headed as IDs.
+    A free column is one without a role. Decimals are measurements, unless their column comes first
+    or is headed as IDs.
     """
     n_leading = _NARROW_TABLE if len(free) <= _NARROW_TABLE else LEADING_COLUMNS
     columns = list(free[:n_leading])
@@ -86,6 +87,7 @@ def names_samples(table: Table, column: int) -> bool:
     n_distinct = len(set(cells))
     if is_id_like(heading) or heading in UNNAMED:
         return n_distinct > min(_MOST_CLASSES, len(cells) / 2)
+    # Genotype calls, such as AG, are text but no names.
     return n_distinct == len(cells) and not all(map(is_call, cells))
 
 

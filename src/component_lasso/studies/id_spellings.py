@@ -31,11 +31,11 @@ _WORD = re.compile(r"\d+|(?:(?![a-z][A-Z])[^\W\d_])+(?:[a-z](?=[A-Z]))?|[a-z]")
 _FOLDERS = re.compile(r".*[/\\](?=[^/\\]+\.[A-Za-z]\w*$)")
 # PLINK joins FID and IID, which are often the same.
 _DOUBLED = re.compile(r"^(.+)_\1$")
-# The number of runs of words in an ID grows with the square of this.
+# Only this many words of an ID are searched, as the number of their runs grows with its square.
 _MOST_WORDS = 24
 # So many IDs of a list are enough to tell whether it embeds those of another.
 _PROBED_IDS = 200
-# So many whole names in one frame are no accident.
+# A frame is trusted once this many whole names are found in it.
 _FEWEST_NAMES = 5
 
 
@@ -85,7 +85,7 @@ class IdList:
 
     @cached_property
     def by_core(self) -> dict[str, str]:
-        """The IDs by their cores. It is empty if those only count, as Plot_1 is not Line_1."""
+        """The IDs by their cores. Empty if those are serial numbers: Plot_1 is not Line_1."""
         split_ids = [_SEPARATOR.split(_FOLDERS.sub("", sample)) for sample in self.written]
         n_leading = _count_common_start(split_ids)
         n_trailing = _count_common_start([pieces[n_leading:][::-1] for pieces in split_ids])
@@ -103,6 +103,7 @@ class IdList:
         """Whether they are mostly the first few numbers, which any two lists share by chance."""
         if not all(sample.isdecimal() and len(sample) < 10 for sample in self.written):
             return False
+        # Up to twice the list's length, which allows for gaps in the numbering.
         n_small = sum(int(sample) <= 2 * len(self) for sample in self.written)
         return 2 * n_small > len(self)
 
@@ -158,7 +159,8 @@ def other_spellings(left: IdList, right: IdList, trusts_numbers: bool = False) -
     if trusts_numbers or not has_row_numbers:
         add_unmatched(_pair_by_form(left.by_unpadded_form, right.by_unpadded_form))
 
-    # L1-2 is not L1 in a list that has L1's like, so a frame must explain more than the above did.
+    # Where other IDs match whole, L1-2 is probably not L1 but another sample. So embedded matches
+    # count only if they outnumber those above.
     embedded = _pair_embedded(left, right, trusts_numbers)
     if len(embedded) > len(exact) + len(left_of_right):
         add_unmatched(embedded)

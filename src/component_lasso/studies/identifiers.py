@@ -40,7 +40,7 @@ _ANSWERS = frozenset(
     {"true", "false", "t", "f", "yes", "no", "y", "n", "wahr", "falsch", "ja", "nein", "nee"}
     | {"vrai", "faux", "oui", "non", "verdadero", "verdadeiro", "vero", "falso", "waar", "onwaar"}
 )
-# Two values in so many rows are a category, and not two samples.
+# In a table of at least this many rows, a column with two values is a category, not two samples.
 _MANY_ROWS = 10
 
 Key = TypeVar("Key")
@@ -79,7 +79,7 @@ class IdChoice(NamedTuple):
     """The column that was chosen for the IDs, and why."""
 
     column: int | None  # None if there is none, so that the rows are numbered
-    evidence: str = ""  # it follows "since"; empty if the user or the format chose
+    evidence: str = ""  # the reason, as a clause; empty if the user or the format chose
 
 
 def id_column(
@@ -120,12 +120,13 @@ def id_column(
 
 
 def _holds_scores(table: Table, column: int) -> bool:
-    """Tell whether a column holds calls or scores, which match numeric IDs by chance."""
+    """Tell whether a column holds genotype calls or scores, which match numeric IDs by chance."""
     if is_id_like(table.names[column]):
         return False
     cells = table.cells(column)
     values = set(cells) - {""}
     n_single_characters = sum(len(value) == 1 for value in values)
+    # Its values occur twice or more on average, and most of them are a single character.
     return 2 * len(values) <= len(cells) and 2 * n_single_characters > len(values)
 
 
@@ -305,7 +306,7 @@ def no_ids_to_join_on(table: Table) -> ValueError:
 
 
 def note_choice(table: Table, choice: IdChoice) -> None:
-    """Record the choice of a column as a guess, unless the user or the format made it."""
+    """Tell the user which column was guessed, unless the user or the format chose it."""
     if not choice.evidence:
         return
     if choice.column is None:

@@ -1,6 +1,7 @@
 """Read a study as a fit would, but on past its faults, so that `check` can list all of them.
 
-An error inside `separate_step` ends only that step, and is collected as a problem.
+An error inside `separate_step` ends only that step, and is collected as a problem. Many
+results are discarded here: those calls are made only for their errors and warnings.
 """
 
 from collections.abc import Sequence
@@ -64,7 +65,7 @@ def inspect_study(
             _read_named_columns(samples, roles, positive_class)
         elif outcomes is not None:  # the files could not be joined
             data_tables = [] if samples is None else samples.data_tables
-            with suppress(ValueError, OSError):  # which is among the problems already
+            with suppress(ValueError, OSError):  # an unreadable file was reported above
                 _read_unjoined([read_outcomes(Path(outcomes), options), *data_tables], roles)
 
         if samples is not None:
@@ -124,6 +125,7 @@ def _check_whole_study(
 def _check_can_be_fitted(study: Study, target: str, roles: Roles) -> None:
     """Find the outcomes, weights and groups that no fit could take, whatever its folds."""
     weights = checked_weights(study.sample_weight, len(study.y))
+    # What a fold holds out whole: each row's group, or else its sample.
     units = np.asarray(study.X.ids if study.groups is None else study.groups)
     unit_name = "sample" if roles.groups is None else "group"
     if np.unique(units).size < 2:

@@ -38,7 +38,7 @@ class JoinedTable(NamedTuple):
     table: Table
     key: int
     unused: Sequence[int]  # the columns that are neither the key nor features
-    rows: Array  # (pairs,): its row in each joined pair
+    rows: Array  # (pairs,): this table's row in each pair of rows that were joined
 
     @property
     def key_heading(self) -> str:
@@ -103,6 +103,7 @@ def check_join(data: JoinedTable | None, outcomes: JoinedTable) -> None:
         and data.key_heading.casefold() == heading
         and not COUNTER_NAME.fullmatch(outcomes.key_heading)
     )
+    # Serial numbers are judged by their values alone, and a counter by its heading too.
     is_on_serial_numbers = any(side.key_is_serial_numbers() for side in sides)
     is_on_counter = any(
         side.key_only_counts() and (is_on_serial_numbers or side.other_id_columns())

@@ -1,5 +1,8 @@
 """Make the study of a joint model, whose y is a table of lines by environments or traits.
 
+A *joint model* fits several environments (sites or years) or traits at once. A *line* is a sample
+with its one row of features, and a *record* is one row of outcomes for it, such as a plot.
+
 A covariate that is fixed for each line becomes a column of X. One that differs between a line's
 plots, as a block does, is a *plot covariate*, and is taken out of the records before they are
 averaged (`environments.py`).
@@ -101,7 +104,10 @@ def _split_covariates(
 def _groups_of_lines(
     samples: Samples, roles: Roles, lines: Array, likeness: Likeness
 ) -> Array | None:
-    """Give the (lines,) groups to hold out together: the user's, widened to take in copies."""
+    """Give the (lines,) groups to hold out together.
+
+    They are the user's, widened to take in any line that seems to be the same under another ID.
+    """
     first_records = first_rows(lines)
     record_ids = samples.features.ids
     groups = complete_labels(samples, roles.groups)

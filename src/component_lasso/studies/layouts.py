@@ -61,6 +61,7 @@ class ColumnRoles:
     def count_wanted(self, names: Collection[str]) -> int:
         """Count the model's features that columns of these names would give."""
         count = sum(map(self.is_wanted, names)) if self.is_wanted else 0
+        # There is a recipe for each of the model's wavelengths that can be interpolated.
         return max(count, len(self.grid.recipes(names))) if self.grid else count
 
 
@@ -99,7 +100,11 @@ def as_laid_out(table: Table, roles: ColumnRoles) -> Table | Genotypes:
 
 
 def _check_headerless_width(table: Table, roles: ColumnRoles) -> None:
-    """Stop if a table without a header differs from the fit's in more than its closing traits."""
+    """Stop if a table without a header is not as wide as the fit's.
+
+    It may lack last columns that are not features. A table with a `dialect` follows a known
+    program's conventions, such as PLINK's, and is not checked.
+    """
     expected = table.options.fit_plan.headerless_width
     if expected is None or table.header_row or table.dialect or table.width == expected:
         return
@@ -202,13 +207,13 @@ class _OutcomeIdCounts(NamedTuple):
     """How many of the outcome file's IDs a table has, and where."""
 
     n_in_header: int
-    are_names_in_header: bool  # whether several of those are names, which is no accident
+    are_names_in_header: bool  # whether several of those are names, not numbers
     n_down: int  # in the column that has the most
     n_names_down: int  # the same, among the columns that are not numbers
 
 
 def _find_outcome_ids(table: Table, outcome_file: OtherFile) -> _OutcomeIdCounts:
-    # Calls and counts match numeric IDs by chance, but they repeat.
+    # Genotype calls and counts match numeric IDs by chance, so skip columns of mostly repeats.
     columns = {
         column: table.cells(column)
         for column in candidate_id_columns(table, range(len(table.names)))

@@ -38,11 +38,11 @@ _SCAN_SUFFIX = re.compile(r"[\W_]+[^\W_]+\W*$|(?<=\d)[a-zA-Z]+\d*$")
 _GAP_OF_COPIES = 0.5
 # Rows that also share their outcome may be about as far apart as sibs.
 _GAP_WITH_SHARED_OUTCOME = 0.85
-# The distance between rows that share a label, over that between any two rows.
+# Rows that share a label may be copies if they are under this share as far apart as any two rows.
 _RELATIVE_DISTANCE_OF_COPIES = 0.6
 # A rule must hold for this share of the rows, which leaves room for a few wrong records.
 _NEARLY_ALL = 0.9
-# An outcome that more rows have is a class, a score or a limit of detection.
+# An outcome shared by more rows than this is taken for a class, a score or a limit of detection.
 _MOST_TIES = 20
 # So many features are kept, by which to pick an example of two copies.
 _FEATURES_FOR_EXAMPLES = 100
@@ -115,7 +115,8 @@ class _CopySearch:
         self.y = y.reshape(len(y), -1)[self.first_rows]
         self.outcome_codes = codes_of(row.tobytes() for row in self.y)
 
-        # One for the features as they are, and perhaps one without each row's baseline.
+        # The rows' nearest neighbours: by the features as they are, and perhaps also without each
+        # row's baseline.
         self.neighbourhoods = neighbourhoods(X if n_ids == n_rows else X[self.first_rows], features)
         self.sample_codes = np.arange(n_ids)  # by all the evidence so far
         self.copies: dict[str, Array] = {}
@@ -193,7 +194,11 @@ class _CopySearch:
             self.copies[evidence] = merged[self.id_of_row]
 
     def _are_samples(self, codes: Array, *, is_id_like: bool) -> bool:
-        """Tell whether each set is one sample. It takes two signs, so that a family is not."""
+        """Tell whether each set is one sample, and not merely a family.
+
+        That takes a shared outcome with an ID-like label. Or the members must be each other's
+        nearest neighbours, and either share their outcome or be very near.
+        """
         share_outcome = self._share_their_outcome(codes)
         if share_outcome and is_id_like:
             return True
@@ -225,6 +230,7 @@ class _CopySearch:
         n_sharing = np.sum(is_pair & (outcomes[1:] == outcomes[:-1]))
         if n_pairs == 0 or n_sharing < _NEARLY_ALL * n_pairs:
             return False
+        # The sum is the probability that two random members have the same outcome.
         chance = max(least_chance, np.sum((np.bincount(outcomes) / members.size) ** 2))
         return bool(bdtrc(n_sharing - 1, n_pairs, chance) < FALSE_ALARM_RATE)
 

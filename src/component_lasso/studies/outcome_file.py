@@ -1,4 +1,8 @@
-"""Read the file of outcomes, and find its sample IDs so that it can be joined to the features."""
+"""Read the file of outcomes, and find its sample IDs so that it can be joined to the features.
+
+DATA is the file of features. A *free* column has no role. A `FeatureSource`'s `links` are the
+tables that came with the features, such as a .fam.
+"""
 
 from collections import Counter
 from pathlib import Path

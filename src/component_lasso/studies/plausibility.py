@@ -15,7 +15,7 @@ _FEWEST_SAMPLES = 10
 _FEWEST_FEATURES = 10
 # With this share of the features empty or constant, the file is taken to be misread.
 NEARLY_ALL = 0.95
-# A number this large may be a string of calls, such as 01220110122.
+# A number this large may be a string of genotype calls, such as 01220110122.
 _HUGE = 1e10
 
 

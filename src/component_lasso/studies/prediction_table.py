@@ -1,8 +1,11 @@
 """Lay out predictions as the table that the command `predict` writes.
 
-Throughout, `record` is the fitted model. The table has a row for each predicted sample or, for a
-joint model, one for each sample in each environment. Flags are named as such in the messages here,
-since only the command has them.
+Throughout, `record` is the fitted model, and `record.study` is what it kept of its files. In the
+messages, a record is one observed outcome, such as a plot's.
+
+The table has a row for each predicted sample. For a *joint model*, of several environments or
+traits, it has one for each sample (or *line*) in each of those. Messages here name flags, since
+only the command has these options.
 """
 
 from collections.abc import Sequence
@@ -193,7 +196,7 @@ def _note_what_is_averaged(record: FittedModel) -> None:
 
 def _warn_of_limits_of_bounds(record: FittedModel, predictions: Predictions) -> None:
     """Warn of any reason why the bounds may cover a new record less often than they promise."""
-    adjustment = record.study.get("adjustment")
+    adjustment = record.study.get("adjustment")  # a later correction of the bias and slope
     if adjustment and adjustment["any_trained_on"]:
         warn(
             "narrow-bounds",
@@ -233,7 +236,7 @@ def _describe_records_in_a_mean(record: FittedModel) -> str | None:
 def _novelty_columns(
     record: FittedModel, predictions: Predictions, rows_per_sample: int
 ) -> OutputColumns:
-    """Give each sample's distance from the training samples, and name those beyond 1."""
+    """Give each sample's distance from the training samples, and name those past the limit, 1."""
     ids = predictions.features.ids
     distances = novelty(record.schema, record.footprint, predictions.features)
     n_unusual = np.sum(distances > 1)

@@ -1,8 +1,13 @@
 """Read new data as a model's training data were read, and compute its linear predictor.
 
-Throughout, `record` is the fitted model, and `record.study` is what it kept of its files. The new
-data may have several records of one sample. Those that would get the same prediction share a row
-of the result. `prediction_table.py` lays the result out for the user.
+Throughout, the variable `record` is the fitted model, and `record.study` is what it kept of its
+files. Its *reading plan* holds what was decided in reading them, such as how genotypes are spelled.
+Its *footprint* is a summary of the training samples, on some of the features. A *joint model*
+predicts several environments or traits for each sample, which it calls a *line*.
+
+The new data may have several *records*, or rows of outcomes and covariates, for one sample. Those
+that would get the same prediction share a row of the result. `prediction_table.py` lays the result
+out for the user.
 """
 
 from collections.abc import Callable
@@ -43,7 +48,7 @@ class PredictionRequest:
     outcomes: PathLike | None  # a table with covariates or known outcomes
     id: str | None  # the column of IDs, if not the fit's
     offset: str | None  # the column of offsets, if not the fit's
-    min_overlap: float | None  # how much of the model the data must cover
+    min_overlap: float | None  # the least share of the used features that the data must have
     is_scored: bool  # whether the predictions will be compared with known outcomes
     without_covariates: bool = False  # whether they take their training average
     with_strata: bool = False  # whether to read the strata, which survival at given times needs
@@ -300,6 +305,7 @@ def _apply_model(
     predictor = multiply(
         schema, record.coef, prepared, min_overlap, checks=True, blend=record.blend
     )
+    # This is 0 unless the model is a blend, which adds kernel fits to its linear part.
     predictor += kernel_part(schema, record.blend, features, checks=True)
     if FAMILIES[record.family].is_count:
         warn_of_wild_counts(schema, predictor + record.intercept, prepared.ids)
@@ -377,7 +383,7 @@ def _observed_means(
 
 
 def _available_plot_covariates(record: FittedModel, samples: Samples) -> CovariateLevels:
-    """Give the fit's plot covariates if the records have all of them, and else none."""
+    """Give the covariates that varied within lines in the fit, if all are here, and else none."""
     plot_covariates = record.study.get("plot_covariates", {})
     absent = [name for name in plot_covariates if not samples.has(name)]
     if not absent:

@@ -1,7 +1,8 @@
 """Merge a sample's like records into one weighted mean, for least squares.
 
-Records with the same features and covariates have the same fitted value, so fitting their mean
-with their total weight gives the same coefficients from fewer rows.
+A *record* is one row of outcomes, such as a plot. Records with the same features and covariates
+have the same fitted value, so fitting their mean with their total weight gives the same
+coefficients from fewer rows.
 """
 
 import numpy as np

@@ -27,7 +27,7 @@ class Roles:
     strata: str | None = None
     environment: str | None = None
     jointly: bool = False
-    test: str | None = None  # COLUMN=VALUE
+    test: str | None = None  # COLUMN=VALUE: the rows on which to measure accuracy
 
     def __post_init__(self) -> None:
         self._check_family()

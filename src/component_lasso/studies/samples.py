@@ -43,7 +43,7 @@ Labels = list[str | None]  # a column as text, with None where it is missing
 CovariateLevels = dict[str, list[str]]
 
 _SAMPLE_LIST_SUFFIXES = ".fam", ".psam", ".tfam", ".ped", ".sample"
-# Unused columns are read only to look for slips, so a wide table's are not all read.
+# Unused columns are read only to look for mistakes, so at most this many of a table are read.
 _MOST_SPARE_COLUMNS = 200
 
 
@@ -99,7 +99,7 @@ class Samples:
         self.id_name = source.id_name
         self.data_tables = [link.table for link in source.links]
         self.are_in_columns = any(table.sample_indices is not None for table in self.data_tables)
-        self._links = source.links
+        self._links = source.links  # each table, with the rows of it that belong to each record
         self._names_with_roles = roles.non_features
 
         self.outcome_ids: list[str] | None = None
@@ -134,6 +134,7 @@ class Samples:
         )
         is_matched = outcome_rows >= 0
 
+        # The model keeps how the outcome file was read, so that new files are read alike.
         decided = ReadingPlan(
             outcomes_missing=tuple(outcomes.options.missing),
             characteristics=outcomes.plan.characteristics,

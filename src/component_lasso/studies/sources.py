@@ -2,6 +2,9 @@
 
 The tables that came with the features stay linked to their rows, since the target and the
 covariates may be among their other columns.
+
+*Replicates* are rows with the same sample ID. The features carry a *reading plan*: what was decided
+about their files, which a model keeps so as to read new files alike.
 """
 
 from __future__ import annotations
@@ -212,7 +215,7 @@ def _read_one_file(path: Path, roles: ColumnRoles, options: ReadOptions) -> Feat
     if isinstance(contents, Table):  # unless its layout turned out to be a genotype format
         plan = plan.joined(contents.plan)
         source = _from_table(contents, roles)
-        if any(map(names_alleles, source.features.variants)):  # the calls spell them out
+        if any(map(names_alleles, source.features.variants)):  # so no listed alleles are needed
             plan = replace(plan, listed_alleles={})
     else:
         features, sample_list = contents
@@ -255,7 +258,10 @@ def _from_table(table: Table, roles: ColumnRoles) -> FeatureSource:
 
 
 def _is_numbered_namesake(name: str, roles: ColumnRoles) -> bool:
-    """Tell whether a role is for the outcomes' column of a name such as V2, not the data's."""
+    """Tell whether a made-up name, such as V2, has its role in the outcome file only.
+
+    Two files without headers get the same names, and the data's V2 then stays a feature.
+    """
     if not PLACEHOLDER.fullmatch(name) or name in roles.ignored:
         return False
     is_feature = roles.is_wanted is not None and roles.is_wanted(name)

@@ -18,12 +18,13 @@ from component_lasso.studies.samples import Samples
 _PLINKS_CODES = {"SEX": "1 is male and 2 is female"}
 # Two lists in one coding may still differ for this share of the samples, through wrong records.
 _MOST_DISAGREEMENT = 0.1
-# A covariate with a range of 1 is an indicator if it has this share of the greatest variance.
+# A covariate with a range of 1 is taken for an indicator if its variance is over this share of the
+# greatest that its range and mean allow.
 _INDICATOR_VARIANCE = 0.7
 
 
 def record_stand_ins(samples: Samples, covariates: Iterable[str]) -> None:
-    """Say which covariates of a fit are stand-ins, and list them in the features' reading plan."""
+    """Say which covariates of a fit are stand-ins, and record them for the model to keep."""
     names = tuple(name for name in covariates if samples.stand_in(name))
     for name in names:
         warn("stand-in-covariate", f"{_describe_source(samples, name)}.")

@@ -23,7 +23,7 @@ from component_lasso.runtime.wording import examples, reading_option
 _MOST_BESIDE = 64
 # Fewer like columns than this are no block.
 _FEWEST_IN_BLOCK = 10
-# So many names show all the usual ways in which their kind is written.
+# This many names are taken to show all the usual ways in which their kind is written.
 _ENOUGH_NAMES = 30
 # So many codes with one prefix are a block of their own, as an array's control probes are.
 _SECOND_BLOCK = 5
@@ -192,7 +192,7 @@ def _are_markers(features: Features) -> Array:
 def _hold_calls(values: Array) -> Array | None:
     """Mark the columns of (samples, columns) values that fit the best-fitting coding of calls.
 
-    Give None if no coding fits most of them.
+    A coding is the lowest and highest call, such as 0 and 2. Give None if none fits most columns.
     """
     lowest = np.fmin.reduce(values)
     highest = np.fmax.reduce(values)
@@ -201,7 +201,9 @@ def _hold_calls(values: Array) -> Array | None:
     for lowest_call, highest_call in CODINGS:
         are_within = ~((lowest < lowest_call) | (highest > highest_call))
         reach_both_ends = are_within & (lowest < lowest_call + 0.1) & (highest > highest_call - 0.1)
+        # Most columns lie within the coding, and a tenth of all reach both its ends, to within 0.1.
         if reach_both_ends.mean() >= 0.1 and are_within.mean() > 0.5:
+            # Imputed dosages are mostly fractional. Among true calls, a fractional column is stray.
             are_dosages = are_whole[are_within].mean() < 0.5
             marks_by_coding.append(are_within if are_dosages else are_within & are_whole)
     return max(marks_by_coding, key=np.sum) if marks_by_coding else None

@@ -84,7 +84,7 @@ def read_study(
     strata : str, optional
         For survival, the column whose values each have a baseline hazard.
     environment : str, optional
-        The column that names each record's site or year, for a joint model.
+        The column that names each row's site or year, for one joint model of them all.
     jointly : bool, default=False
         Whether several targets are read for one joint model.
     offset : str, optional
@@ -144,12 +144,12 @@ def read_study(
 def read_studies(
     data: Paths, outcomes: PathLike | None, roles: Roles, options: ReadOptions
 ) -> Studies:
-    """Read a study for each target, and give each its provenance."""
+    """Read a study for each target, and record in each how it was read."""
     with collecting() as messages:
         samples = read_samples(data, outcomes, roles, options)
         studies = studies_of(samples, roles, options)
         _note_size(studies)
-    guesses = saved_guesses(messages)
+    guesses = saved_guesses(messages)  # what was decided about the files without being told
 
     by_target = {}
     for target, study in studies.by_target.items():

@@ -80,6 +80,8 @@ def _refuse_censored_without_times(
     n_censored = is_censored.sum()
     n_lost = np.sum(lacks_time & is_censored)
     share_lost_of_events = np.sum(lacks_time & has_event) / max(has_event.sum(), 1)
+    # Pass if at most half of the censored lack a time, or at most twice the share of the events
+    # that do, since times are then missing in general.
     if n_lost <= n_censored * max(0.5, 2 * share_lost_of_events):
         return
 

@@ -1,4 +1,7 @@
-"""Give new samples' chances of surviving past given times, from a Cox model's baseline hazards."""
+"""Give new samples' chances of surviving past given times, from a Cox model's baseline hazards.
+
+Throughout, `record` is the fitted model.
+"""
 
 from collections.abc import Sequence
 

@@ -15,7 +15,7 @@ from component_lasso.studies.plausibility import NEARLY_ALL
 # Zeros are judged on at most so many evenly spaced features and samples, to bound the time.
 _PROBED_FEATURES = 500
 _PROBED_SAMPLES = 2000
-# Measurements have more distinct values than this, and calls or scores do not.
+# Measurements have more distinct values than this, and genotypes or scores do not.
 _MOST_SCORES = 20
 # A zero is no measurement if nearly all others lie this many of their standard deviations above.
 _FAR_BELOW = 4
@@ -24,7 +24,10 @@ _PERCENTILE_RANGE = 4.65
 
 
 def without_empty_columns(features: Features, path: Path) -> Features:
-    """Leave out the features that no sample has. If nearly all are so, the file was misread."""
+    """Leave out the features that no sample has.
+
+    If nearly all are so, they stay, for `check_plausible` to report the file as misread.
+    """
     # Only the features that a few samples all lack need be read whole.
     few_samples = features[spaced(np.arange(len(features)), 3)].to_numpy()
     suspects = np.flatnonzero(np.isnan(few_samples).all(axis=0))

@@ -1,4 +1,8 @@
-"""Look for slips in a study's target, by giving its records to the checks in `doubts.py`."""
+"""Look for slips in a study's target, by giving its records to the checks in `doubts.py`.
+
+A *record* is one row of outcomes, such as a plot or a visit, and a sample may have several.
+`roles.kind` is the outcome's family, whose `max_classes` is 0 unless it is for classes.
+"""
 
 from collections.abc import Mapping
 from itertools import compress

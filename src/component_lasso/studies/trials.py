@@ -1,7 +1,8 @@
 """Which of the records that are scored belong to one trial, and so can be compared.
 
-A model cannot know the level of a new trial, or of a known site in a new year. If their records
-were pooled, those levels would raise or lower its correlation by luck.
+A *record* is one row of outcomes, and a *trial* is a site, a year or the like. A model cannot know
+the mean of a new trial, or of a known site in a new year. If their records were pooled, those means
+would raise or lower the correlation of its predictions with the outcomes by luck.
 """
 
 import re
@@ -31,8 +32,9 @@ def trials_in_test(
     is_tested: Array,
     new_levels: Array | None,
 ) -> Array | None:
-    """Give a code for each record's trial, or None if all the tested ones are of one.
+    """Give a code for each record's trial, or None if there is no need.
 
+    There is none if the tested records are of one trial, and the fit has seen all their levels.
     `covariates` has each one's levels, and `new_levels` codes those that the fit has not seen. The
     arrays have an entry for each record.
     """
