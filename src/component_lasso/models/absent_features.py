@@ -8,7 +8,8 @@ from component_lasso.models.schema import Schema, covariate_columns
 from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import examples, on_command_line, setting
 
-# Neighbouring variants make up for a few absent ones. Nothing makes up for an absent column.
+# By default, this share of the used features must be present if the absent ones are all genetic
+# variants, for which their neighbours partly make up. Of other features, all must be.
 _VARIANT_OVERLAP = 0.8
 
 

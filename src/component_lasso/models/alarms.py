@@ -3,6 +3,9 @@
 An ordinary batch must pass, be it one family or one sample. So each rule looks for something that
 no sample in the training data's coding and units would show. The rules for genotype calls are in
 `other_coding`, those for units in `other_units`, and those for single wild values here.
+
+A *coding* is the numbers that stand for genotypes, such as 0/1/2. `schema` describes the training
+features, and `schema.scales` are their standard deviations.
 """
 
 from typing import Any
@@ -51,6 +54,7 @@ def warn_if_unlike(schema: Schema, coef: Array, used: Array, data: NewData) -> N
     values = data.read(features, rows)
 
     text = None
+    # If both sides name their alleles, the counts have been converted to the model's already.
     if not data.names_alleles():
         text = describe_other_coding(schema, features, values)
     if text is None:
@@ -65,7 +69,8 @@ def warn_if_unlike(schema: Schema, coef: Array, used: Array, data: NewData) -> N
 def warn_if_read_otherwise(fitted: ReadingPlan, new: ReadingPlan) -> None:
     """Warn if new data were read without an option that turned the training file into numbers.
 
-    The values may then look ordinary, as calls do that count the other allele.
+    The two plans hold what was decided in reading each. The new values may look ordinary, as
+    genotypes do that count the other allele.
     """
     lacking = []
     coding = fitted.coding

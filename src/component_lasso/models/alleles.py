@@ -4,6 +4,9 @@ A *site* is one place in the genome, and a *record* is one column of calls there
 alleles that it names. A site with more than two alleles is *split* into several records. Each
 record may count either of its alleles, and some formats name only one, leaving the other "".
 The *shared allele* is the one that all of a site's records name: the reference, in a VCF.
+
+A *call* is one sample's count of an allele. A `Recipe` gives a count as a constant plus a weighted
+sum of the data's columns.
 """
 
 from collections.abc import Iterable, Sequence
@@ -153,7 +156,8 @@ def _count_of(
                 return _count_of(allele, wanted, [record], n_model_alleles)
         return None
 
-    # Each record gives the count of its allele that is not the shared one. The first one stands.
+    # Each record gives the count of its allele that is not the shared one. If two records have the
+    # same such allele, the first is used.
     counts: dict[str, Recipe] = {}
     for column, variant in reversed(records):
         if variant.counted == shared:

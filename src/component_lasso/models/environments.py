@@ -1,5 +1,8 @@
 """What a line's records in some environments say about it in the others.
 
+A *line* is a sample, such as a variety, an *environment* is a site, a year or a trait, and a
+*record* is an observed outcome.
+
 A line's residuals in the environments are correlated. So its prediction for one is moved by the
 regression of that residual on those that were observed elsewhere, as for a multivariate normal.
 """

@@ -6,6 +6,10 @@ renamed, and a key that older files lack is `NotRequired`.
 
 An *output* is one row of the coefficients. Most models have one. With more than two classes each
 class has one, and in a *joint* model each environment or trait.
+
+A *component* is a cluster of correlated features with an elastic net of its own. A *blend* adds
+kernel fits to a linear model, and a *panel* is a model limited to a few features. A study's
+*records* are its rows of outcomes, of which a sample may have several.
 """
 
 from dataclasses import dataclass, replace
@@ -45,7 +49,7 @@ class Accuracy(TypedDict):
     methods: dict[str, dict[str, list[float]]]  # by method and measure: its value and 95% margin
     # The measure "agreement" is a correlation, an AUC or a concordance, by the kind of outcome.
     within_groups: NotRequired[bool]  # whether "agreement" compares samples within their groups
-    errors_hold: NotRequired[bool]  # False if a held-out group needs a level that no fold has seen
+    errors_hold: NotRequired[bool]  # False if most rows have a covariate level unique to a group
     is_test: NotRequired[bool]  # True for a part of a test, which one fit predicts
     within_trials: NotRequired[bool]  # True if "agreement" is within several new sites or years
     line_means: NotRequired[LineMeans]
@@ -54,7 +58,10 @@ class Accuracy(TypedDict):
 
 
 class Driver(TypedDict):
-    """Features that act together: a region, a band, or a correlated group."""
+    """A region, band or correlated group that moves the model's prediction.
+
+    Unlike a `Signal`, it describes the model, and is no evidence that the features matter.
+    """
 
     place: str  # in words, from `FeatureMap.describe`
     effect: float  # the standard deviation of what they add to the linear predictor
@@ -102,7 +109,7 @@ class Origin(TypedDict, total=False):
     id: str | None
     offset: str | None
     replicates: str | None  # how repeated measurements of one sample were treated
-    guesses: list[dict[str, Any]]  # each a saved `Guess`
+    guesses: list[dict[str, Any]]  # what was decided about the files without being told
     # Further columns that scoring needs.
     weights: str | None
     groups: str | None
@@ -115,7 +122,7 @@ class Origin(TypedDict, total=False):
     targets: list[str]
     environment: str | None
     records_by_environment: dict[str, float]  # in place of `records_each`
-    plot_covariates: dict[str, list[str]]  # with their levels
+    plot_covariates: dict[str, list[str]]  # those that vary within a sample, with their levels
     plot_effects: dict[str, list[list[float]]]  # by environment: their columns' means and slopes
     # What was measured.
     test: str  # the records that the accuracy is of, as COLUMN=VALUE
@@ -144,18 +151,18 @@ class FittedModel:
     family: str
     is_tuned: bool  # whether a search chose its settings
     settings: dict[str, Any]  # the estimator's parameters, as the user gave them
-    schema: Schema
+    schema: Schema  # the training features: their names, means, scales and preprocessing
     has_names: bool  # False if the names were made up for an array's columns
     coef: Array  # (outputs, features)
     intercept: Array  # (outputs,)
     classes: Array | None
     has_offset: bool  # whether it was fitted with one, and so needs one to predict
     labels: Array  # (features,): each one's component, or -1 for a covariate or a constant
-    component_weights: Array  # (components,)
+    component_weights: Array  # (components,): what each one's fit is multiplied by
     fitted: dict[str, Any]  # the estimator's other attributes, by name without the last underscore
     cv_results: dict[str, Array] | None
     study: Origin
-    footprint: Footprint | None
+    footprint: Footprint | None  # a summary of the training samples, to compare new ones with
     residual_sizes: Array | None  # the absolute held-out residuals, in rising order
     blend: Blend | None = None  # with one, `coef` and `intercept` are only part of the model
     package_version: str = __version__
@@ -179,7 +186,7 @@ class FittedModel:
 
     @property
     def effects(self) -> Array:
-        """Each feature's effect per standard deviation, on its leading output."""
+        """Each feature's effect per standard deviation, on the output that it moves the most."""
         outputs = self.leading_outputs
         return self.coef[outputs, np.arange(outputs.size)] * self.schema.scales
 

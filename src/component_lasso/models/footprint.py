@@ -32,8 +32,8 @@ _ROWS_AT_ONCE = 8192
 _ROWS_PER_AXIS = 4
 # An axis is rounding error if its singular value is under this share of the first.
 _NEGLIGIBLE_AXIS = 1e-6
-_N_FOLDS = 5
-# Each of the first two limits is passed by this share of ordinary samples.
+_N_FOLDS = 5  # of the cross-validation that sets the limits
+# Each of the first two limits is exceeded by this share of ordinary samples.
 _FLAGGED_SHARE = 0.005
 # The limits are extrapolated from this share of the training samples, those farthest out.
 _TAIL_SHARE = 0.2
@@ -41,7 +41,7 @@ _TAIL_SHARE = 0.2
 _LEAST_LIMITS = 1e-6, 1e-6, 0.25
 # Marks that are this close differ by rounding alone.
 _MARK_TOLERANCE = 1e-6
-_HASH_DIGITS = 12
+_HASH_DIGITS = 12  # the hexadecimal digits that are kept of an ID's hash
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Footprint:
 def footprint_of(schema: Schema, X: CheckedMatrix, rows: Array, features: Array) -> Footprint:
     """Summarise the training `rows` of the preprocessed X, on some of these `features`."""
     features = spaced(features, _MOST_FEATURES)
-    # Scaled to unit variance, a rare allele would make every carrier an outlier.
+    # Genotypes are not scaled: at unit variance, a rare allele would make every carrier an outlier.
     are_calls = schema.ranges.with_dosages_as_calls().are_calls[features]
     scales = np.where(are_calls, 1, schema.scales[features])
     data = _ScaledData(reader_of(schema, X), features, schema.means[features], scales)
@@ -214,8 +214,8 @@ def _limits(Z: Array, folds: Array) -> Array:
 def _extreme_quantile(distances: Array) -> float:
     """Estimate the distance that `_FLAGGED_SHARE` of samples pass, taking the tail as a power law.
 
-    Few rows do not reach so far into the tail. Its median sets the power, so that a few failed
-    samples in training do not.
+    A small training set does not reach so far into the tail, so this extrapolates. The power comes
+    from the tail's median, so that a few failed training samples cannot sway it.
     """
     tail_start, tail_median = np.quantile(distances, [1 - _TAIL_SHARE, 1 - _TAIL_SHARE / 2])
     if tail_start > 0:

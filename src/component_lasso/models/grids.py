@@ -1,4 +1,8 @@
-"""Interpolate spectra that were measured at other wavelengths to a model's."""
+"""Interpolate spectra that were measured at other wavelengths to a model's.
+
+A *step* is the distance between neighbouring wavelengths. A `Recipe` gives one of the model's
+wavelengths as a weighted sum of the new data's columns.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,7 +19,8 @@ from component_lasso.runtime.arrays import Array
 
 # Steps within this factor are about as fine. It is under 2, so a lost column is never made up.
 _STEP_FACTOR = 1.5
-# An instrument's steps are nearly all even, and those between the numbers of genes are not.
+# This share of the steps must be even. An instrument's are, and those between genes that are named
+# by numbers are not.
 _NEARLY_ALL = 0.9
 # The usual step at a wavelength is the median of this many on each side.
 _STEPS_AROUND = 5

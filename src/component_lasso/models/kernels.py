@@ -1,7 +1,8 @@
 """What a blend adds to its linear part: kernel fits, which compare a sample with stored ones.
 
-The stored training samples are its *landmarks*. A kernel fit predicts a weighted sum of Gaussian
-kernels of a sample's squared distances to them. The package `blend` makes these records, and this
+A *blend* is a weighted sum of *members*: a linear model, and kernel ridge fits. The stored training
+samples are its *landmarks*. A kernel fit predicts a weighted sum of Gaussian kernels, exp(-rate *
+d), of a sample's squared distances d to them. The package `blend` makes these records, and this
 module applies them.
 """
 
@@ -89,7 +90,7 @@ class Blend:
     fits: list[KernelFit]
     level: Array  # (outputs,): the training mean of the fits' sum
     bounds: Array  # (2, outputs): the least and the most that they may add, beyond that level
-    # A table of all that was blended, with the linear average. It is the estimator's `blend_`.
+    # A table with a row for each member, the linear one too. It is the estimator's `blend_`.
     members: dict[str, Array]
 
     @property
@@ -122,7 +123,7 @@ class Blend:
         n_rows = len(data.ids)
         total = np.tile(-self.level, (n_rows, 1))
         is_far = np.zeros(n_rows, bool)
-        # Chains that start with the same step fail on the same samples, so only one need warn.
+        # Preprocessings with the same first step fail on the same samples, so only one need warn.
         checked_steps = {None, _first_step(checked)}
         for fit in self.fits:
             first_step = _first_step(fit.metric.preprocessing)

@@ -17,7 +17,7 @@ from component_lasso.runtime.wording import examples
 # The sides of a listing.
 FIRST = 0
 SECOND = 1
-# Such agreement on the first side is no accident: the table was made from files like the other.
+# The table is taken to count the first side if the other file does for over this share of markers.
 _NEARLY_ALL = 0.9
 
 

@@ -1,12 +1,14 @@
 """Named new data, read as a model's features.
 
-Each of the model's features gets a `Recipe`, or None if the data lack it. How it is found depends
-on what the two sides know:
+Each of the model's features gets a `Recipe`, which is a constant plus a weighted sum of the data's
+columns, or None if the data lack it. How it is found depends on what the model and the data know:
 
 - If both name its alleles, as a VCF does, it is found by ID or position: see `variants`.
 - Otherwise it is found by name, in any of its `spellings`. If a table of numbers lists its alleles,
-  it may then be flipped: see `listings`.
+  as in "A/G", it may then be flipped to count the other one: see `listings`.
 - A wavelength that no column has may be interpolated: see `grids`.
+
+A *call*, or a *dosage* if it may be fractional or polyploid, is a sample's count of an allele.
 """
 
 from collections.abc import Sequence
@@ -27,6 +29,7 @@ from component_lasso.runtime.arrays import Array, tiles
 from component_lasso.runtime.messages import note, warn
 from component_lasso.runtime.wording import examples
 
+# Up to this many features may be the bands of an instrument that has a filter for each wavelength.
 _MOST_FILTERS = 20
 
 
@@ -218,7 +221,7 @@ class MatchedFeatures:
             )
 
     def _check_one_sided_alleles(self, recipes: dict[int, Recipe | None]) -> None:
-        """Warn of the features that are a named allele's count on one side, and numbers on one."""
+        """Warn of features whose counted allele is named by only one of the model and the data."""
         by_listing = {}
         by_name_alone = {}
         for feature, recipe in recipes.items():
@@ -319,7 +322,7 @@ def _highest_fitted_dosage(schema: Schema, data_ploidy: int) -> int:
     if schema.ranges.are_measured or data_ploidy <= 2:
         return highest
     # Scaled to 2, polyploid calls have at most a quarter of the variance that their mean allows.
-    # As they were written, they have over half.
+    # As they were written, they have over half. 0.4 lies between the two.
     is_wide = schema.scales**2 > 0.4 * schema.means * (2 - schema.means)
     is_judged = (schema.scales > 0) & [names_alleles(variant) for variant in schema.variants]
     return data_ploidy if 2 * np.sum(is_wide & is_judged) > is_judged.sum() else highest

@@ -1,8 +1,8 @@
 """Apply a model to new data, once their columns are matched to its features.
 
-`linear_predictor` does it all, in three steps that a caller may also take singly: `preprocessed`,
-`multiply` and, for a blend, `kernel_part`. An array's columns are taken in order. Named `Features`
-are matched by `MatchedFeatures`.
+A prediction takes three steps: `preprocessed`, `multiply` and `kernel_part`. The last is for a
+*blend*, a model that adds kernel fits to its linear part. An array's columns are taken in order.
+Named `Features` are matched by `MatchedFeatures`.
 
 Throughout, `coef` is (outputs, features). With `checks`, data that are unlike the training data are
 warned of. `min_overlap` is the least share of the used features that the data must have.
@@ -45,8 +45,8 @@ def preprocessed(
     raw = matched.read(features, np.arange(len(data))).T
     is_present = matched.holds(features)
     if chain.steps == ["log"] and not schema.is_of_spectra and not is_present.all():
-        # This step treats each feature alone, so a panel needs no others. Its totals mean nothing,
-        # so no IDs are given for a warning about them.
+        # This step treats each feature alone, so a model of a few features needs no others. The
+        # samples' totals then mean nothing, so no IDs are given for a warning about them.
         values = chain.apply(raw, None)[:, is_present]
         return from_array(data.ids, list(compress(schema.names, is_present)), values)
 
@@ -121,7 +121,8 @@ def kernel_part(
         return 0.0
     data = reader_of(schema, raw)
     chain = schema.preprocessing
-    # These steps bridge gaps, so `multiply` has seen none. A kernel fit may have other steps.
+    # Steps for spectra fill gaps, so `multiply` has warned of none. A kernel fit has its own steps,
+    # which may leave them.
     if checks and chain and are_for_spectra(chain.steps):
         _warn_of_spectral_gaps(_samples_with_gaps_for_kernels(schema, blend, data))
     return blend.predictor(data, chain, checks=checks)

@@ -23,14 +23,25 @@ class NewData(Protocol):
         """Say for each feature whether the data have it at all."""
 
     def extremes(self, features: Array) -> tuple[Array, Array]:
-        """Give a lower and an upper bound on each feature's values."""
+        """Give a lower and an upper bound on each feature's values.
+
+        They let a search for wild values skip most features. They need not be tight, and a feature
+        with a NaN bound is skipped.
+        """
 
     def names_alleles(self) -> bool:
-        """Say whether both the model and the data name their alleles, which settles the coding."""
+        """Say whether both the model and the data name the alleles that their genotypes count.
+
+        If so, `read` gives the counts as the model had them. If not, the data may count the other
+        allele, or be coded -1/0/1 for 0/1/2, and their values must be checked for that.
+        """
 
 
 class ArrayData:
-    """The `NewData` of an array or a sparse matrix, whose columns are the model's features."""
+    """The `NewData` of an array or a sparse matrix, whose columns are the model's features.
+
+    A column with a gap has NaN for its `extremes`, so fill the gaps before checking values.
+    """
 
     def __init__(self, X: Matrix) -> None:
         self._X = X

@@ -1,7 +1,8 @@
 """Signs that new genotype calls are coded otherwise than those that a model was fitted on.
 
-A *coding* is the run of whole numbers from `low` to `high` that calls take, such as 0/1/2 or
--1/0/1. Each sign is a function that gives a warning's text, or None.
+A *call* is one sample's genotype at one marker, as a number. A *coding* is the run of whole numbers
+from `low` to `high` that calls take, such as 0/1/2 or -1/0/1. Each sign is a function that gives a
+warning's text, or None.
 """
 
 from dataclasses import dataclass
@@ -15,13 +16,13 @@ from component_lasso.runtime.wording import reading_option
 
 # Fewer markers than this fit several codings.
 _FEWEST_MARKERS = 5
-# So many calls of one kind would not all be absent from a sample by chance.
+# A sign counts only if it rests on at least this many calls of one sample.
 _MANY_CALLS = 20
 # More than this share of the calls outside the coding is no mere slip.
 _OUTSIDE_SHARE = 0.01
 # The same, for a coding that was guessed. It may be of rare polyploid calls, or of counts.
 _OUTSIDE_SHARE_OF_GUESS = 0.1
-# A marker has a rare allele if its mean is this far from the coding's middle towards an end.
+# A marker has a rare allele if its mean is this share of the way from the middle to an end.
 _NEAR_END = 0.8
 # The other allele is counted if this share of such markers' calls are at the rare end.
 _MOSTLY_RARE = 0.8
@@ -133,7 +134,8 @@ def _unused_half(calls: _Calls) -> str | None:
         # By its mean and variance, at least this share of a marker's calls are on that side.
         shares = np.maximum(mean_squares + sign * half * means, 0) / (2 * half**2)
         n_expected = np.where(np.isnan(values), 0, shares).sum(axis=0)
-        # A line with none of that side's alleles is ordinary. One with half of each is not.
+        # Samples that lack that side's allele altogether are ordinary. So require over a quarter
+        # of its training frequency.
         has_alleles = np.nanmean(sign * values + half) > np.mean(sign * means + half) / 4
         if n_expected.max() >= _MANY_CALLS and has_alleles and np.nanmax(sign * values) <= 0:
             return (

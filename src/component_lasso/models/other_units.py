@@ -20,7 +20,7 @@ _SMALL_SHARE = 0.1
 _FEWEST_FEATURES = 5
 # A value is tiny if it is under this share of its training root mean square.
 _TINY_SHARE = 0.05
-# Some values are tiny in any sample. It takes nearly all of them, and many.
+# Some values are tiny in any sample, so more than this share and this number of them must be.
 _NEARLY_ALL = 0.9
 _FEWEST_TINY = 20
 
@@ -34,7 +34,8 @@ def describe_other_units(
     lowest = schema.ranges.lowest[features, None]
     highest = schema.ranges.highest[features, None]
     is_outside = (values < lowest) | (values > highest)
-    # A guessed range is wide, so that a small value may well lie within it.
+    # Old model files have only a range guessed from the mean and standard deviation. It is wide, so
+    # a small value may well lie within it.
     may_be_small = is_outside if schema.ranges.are_measured else np.ones_like(is_outside)
     is_unlike = (
         _are_mostly_far(values, means, stds, is_outside)
@@ -87,6 +88,7 @@ def _likely_cause(values: Array, means: Array, stds: Array) -> str:
     expected_squares = np.sum(root_mean_squares**2 * ~np.isnan(values), axis=0)
     factor = np.sqrt(np.nanmedian(np.nansum(values**2, axis=0) / expected_squares))
     if factor > 0 and np.nanmedian(np.abs(values / factor - means) / stds) < _FAR_STDS / 2:
+        # Within a factor of 2 of 100.
         is_percent = 50 < max(factor, 1 / factor) < 200
         units = "percent in one and fractions in the other" if is_percent else "other units"
         return f"{units}, as they are about {factor:.2g} times the training scale"

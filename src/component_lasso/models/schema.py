@@ -24,12 +24,12 @@ class Schema:
     covariates: dict[str, list[str]]  # each one's levels, or none if it is numeric
     means: Array  # (features,)
     scales: Array  # (features,): the standard deviations
-    ranges: Ranges
+    ranges: Ranges  # each one's lowest and highest value, and those of any genotype coding
     predictor_std: float  # the standard deviation of the training rows' linear predictors
-    kind: FeatureKind
+    kind: FeatureKind  # what they seem to be, such as spectra or counts
     preprocessing: Preprocessing | None = None
     strand: str | None = None  # of an Illumina report's alleles
-    plan: ReadingPlan = NO_PLAN  # by which new files are read
+    plan: ReadingPlan = NO_PLAN  # what was decided in reading the files, to read new ones alike
     largest_log_rate: float | None = None  # the largest training log count, less any offset
 
     @property

@@ -2,7 +2,8 @@
 
 A step is text, as in a model file:
 
-- "snv" and "msc" correct a spectrum for scatter.
+- "snv" (standard normal variate) and "msc" (multiplicative scatter correction) take out each
+  spectrum's level and scale.
 - "smooth", "derivative1" and "derivative2" are Savitzky-Golay filters. Written in full, each has
   its window and the degree of its polynomial, as in "derivative1:11:2".
 - "log" and "log_counts" are for counts of reads, and can only come first. See `counts`.

@@ -1,7 +1,9 @@
 """Find a model's variants in new data: by ID where IDs can be trusted, or else by position.
 
-A variant's ID is its `site`, and its *locus* is its chromosome and position. This module finds the
-records that are at a variant's site, and `alleles` then works out its count from them.
+A variant's ID is its `site`, and its *locus* is its chromosome and position. A *record* is one
+column of genotypes, with its variant, and a file's *map* is the loci of its IDs. This module finds
+the records that are at a variant's site. From them `alleles` works out a `Recipe`: the variant's
+count, as a constant plus a weighted sum of columns.
 """
 
 import re
@@ -72,7 +74,7 @@ class VariantFinder:
         self._fitted = _VariantIndex(fitted)
         self._new = _VariantIndex(new)
         self._both_are_vcf = has_references and data.has_references
-        # Positions that agree with base pairs are base pairs too, so one side's word will do.
+        # A VCF's positions are base pairs, so any that agree with them are too, and no genetic map.
         self._either_is_vcf = has_references or data.has_references
         self._data_have_base_pairs = data.has_base_pairs
         self._trusts_ids = True
@@ -81,6 +83,7 @@ class VariantFinder:
 
     def find(self, wanted: Variant) -> Recipe | None:
         """Give the recipe for one of the model's variants, or None if the data lack it."""
+        # The model's variants at the same site, of which one with over two alleles has several.
         siblings = [
             variant
             for _, variant in self._fitted.at(wanted) or self._fitted.with_id(wanted)
