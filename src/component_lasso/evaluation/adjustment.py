@@ -19,10 +19,10 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.messages import collecting, doubts_among
 from component_lasso.studies.predictions import Predictions
 
-# With one left out, so many still leave a slope two degrees of freedom.
+# With one of five left out, a fitted line still has two residual degrees of freedom.
 _FEWEST_SAMPLES = 5
-# Samples drawn like the training ones have under this share of their standard deviation about once
-# in a hundred sets of ten. So such samples were chosen for their values.
+# Known values are "narrow" if their standard deviation is under this share of the training ones'.
+# Ten random samples are so about once in a hundred times, so these were probably chosen by value.
 _NARROW_STD_RATIO = 0.5
 
 
@@ -114,7 +114,7 @@ def adjusted(record: FittedModel, predictions: Predictions) -> FittedModel:
         is_narrow=line.is_narrow,
         without_covariates=not set(record.schema.covariates).issubset(predictions.columns),
     )
-    footprint = record.footprint
+    footprint = record.footprint  # by which the model recognises the samples that it has seen
     if footprint is not None:
         footprint = with_samples(record.schema, footprint, features)
     corrected = replace(record, study=study).rescaled(line.shift, line.slope)

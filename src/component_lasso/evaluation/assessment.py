@@ -3,6 +3,10 @@
 This is nested cross-validation: the clustering and tuning are repeated on each outer split. The
 "peers" are baselines, such as ridge, that are tuned on the same splits. A "predictor" is a linear
 predictor without the offset, as (rows, outputs).
+
+A joint model predicts several environments or traits, and each of its rows is a line, such as a
+variety. A test holds out the records that the user names, in place of folds. Its parts set the new
+samples apart from those that were also trained on.
 """
 
 import warnings
@@ -38,7 +42,7 @@ from component_lasso.studies.study import Holdout, Study
 
 PEERS = ("elastic_net", "ridge")
 _QUIET = {"checkpoint": None, "verbose": False}  # the settings of every refit
-_MOST_RIDGE_RANK = 6000  # its time grows as the cube
+_MOST_RIDGE_RANK = 6000  # of min(rows, features) * outputs; ridge's time grows as its cube
 _TASK = "Measuring accuracy on held-out samples"
 
 
@@ -58,6 +62,7 @@ def assess(
     setup = EvaluationSetup.of(dataset, model.get_params(deep=False), has_groups=has_groups)
     splits = setup.dataset.outer_folds(model.cv, model.random_state)
     predictors = _with_peers(model, setup, splits, peers)
+    # A quick kernel fit shows whether to suggest select="blend", which adds such fits to the model.
     if model.select != "blend" and model.max_features is None:
         with _counting(1, is_shown=False), suppress(MemoryError):
             predictors["kernel"] = kernel_predictor(model, dataset.samples(), dataset.kind, splits)
@@ -95,6 +100,7 @@ def assess_jointly(
     splits = lines.outer_folds(model.cv, model.random_state)
     outcomes = outcomes_by_environment(study)
     to_score = {}
+    # Each split and environment counts twice: for the joint fit, and for the peers.
     with _counting(2 * len(splits) * study.y.shape[1], model.verbose) as count:
         from_features, with_records = _joint_predictions(model, study, lines, splits, count)
         for column, (name, outcome) in enumerate(outcomes.items()):
@@ -202,7 +208,7 @@ def _scored(
     """Score the methods on the splits' test rows. `fitted` has their predictors of all rows."""
     rows, held_out = setup.held_out(splits)
     predictors = {name: predictor[rows] for name, predictor in fitted.items()}
-    if setup.factors.all():
+    if setup.factors.all():  # no penalty factor is 0, so there are no covariates
         predictors["mean"] = held_out.baseline
     else:
         predictors["covariates"] = held_out.baseline
@@ -217,6 +223,7 @@ def _scored(
     ids = [setup.likeness.ids[row] for row in rows]
     if held_out.trials is not None and np.unique(held_out.trials).size > 1:
         accuracy["within_trials"] = True
+    # Where the rows are single plots, each sample's mean over its plots is scored too.
     means = None
     if setup.has_plot_covariates:
         means = held_out.sample_means(codes_of(ids), predictors["model"])

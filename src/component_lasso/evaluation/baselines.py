@@ -105,6 +105,7 @@ def tuned_predictor(
     groups = None if dataset.groups is None else dataset.groups[train]
     cv = dataset.inner_folds(settings.get("cv", 5), train)
     folds = tuning_folds(cv, X, outcome, dataset.family, groups, settings["random_state"])
+    # Each chain is one list of preprocessing steps to try.
     chains = preprocess.chains_of(settings.get("preprocess"), X, dataset.kind, setup.factors)
     overall_std = moments(dataset.dense(train), outcome.shares)[1]
 
@@ -138,6 +139,7 @@ def tuned_predictor(
         centred = replace(dataset, outcome=replace(dataset.outcome, y=y))
         return tuned(replace(setup, dataset=centred))
 
+    # As in the model's search: if the groups' levels swamp the tuning, tune again within groups.
     first = tuned(setup)
     again = searched_within_groups(
         first=first,
@@ -164,6 +166,7 @@ def partial_least_squares(split: Split) -> Array:
     fitted = free @ (inverse @ (split.y[:, None] * root_weights))
     weighted = X[:n_rows] * root_weights
     response = (split.y[:, None] - fitted[:n_rows]) * root_weights
+    # The rank is taken from the first rows alone, which is cheaper and cannot overstate it.
     n_factors = min(_MOST_FACTORS, int(np.linalg.matrix_rank(weighted[: 4 * _MOST_FACTORS])))
     by_factor = np.zeros((len(split.X_new), _MOST_FACTORS + 1))  # what each adds to a prediction
     if n_factors:

@@ -37,10 +37,10 @@ from component_lasso.studies.doubts import doubt_far_samples, doubt_outcomes, do
 
 # The forms of the component lasso that can be compared, and the settings that make each.
 _VARIANTS: dict[str, dict[str, Any]] = {
-    "paper": {"recombine": "nnls"},
+    "paper": {"recombine": "nnls"},  # as published
     "default": {},
-    "average": {"select": "average"},
-    "blend": {"select": "blend"},
+    "average": {"select": "average"},  # a weighted mean of all the models that were tried
+    "blend": {"select": "blend"},  # that average, recombined with kernel fits
 }
 
 
@@ -189,7 +189,7 @@ def compare(
 
 
 def _doubt_data(setup: EvaluationSetup, preprocess: str | Sequence[str] | None) -> None:
-    """Raise the doubts about arrays that reading a study raises about files."""
+    """Warn of outlying samples and outcomes, and of raw counts, as reading a study would."""
     dataset = setup.dataset
     rows = setup.dataset.rows
     doubt_far_samples(setup.likeness.far_samples)
@@ -205,7 +205,8 @@ def run_comparison(
 ) -> Comparison:
     """Fit and score the methods.
 
-    The verdict ends with the doubts among `messages`, a list that may still be growing.
+    The verdict ends with the doubts among `messages`, which are the warnings that bear on the
+    accuracy. That list may still be growing.
     """
     dataset = setup.dataset
     names = _methods(schedule.methods, dataset)
@@ -306,7 +307,8 @@ def _run(
         if settings.get("max_memory") is not None and schedule.client is None:
             share = parse_size(settings["max_memory"]) // workers.n_threads  # they run side by side
             settings = settings | {"max_memory": share or 1}
-        # The variants run in turn, to cluster once. The average goes first, as it has both trees.
+        # The variants run in turn, to cluster once. The average goes first, as it clusters with
+        # both of the linkages that are used.
         variants = [
             Method(name, settings | _VARIANTS[name])
             for name in reversed(_VARIANTS)
@@ -319,5 +321,5 @@ def _run(
         def advance() -> None:
             progress("Comparing", next(n_done) / (len(batches) * len(splits)))
 
-        advance()
+        advance()  # to show the bar at 0
         return run_methods(workers.sharing(setup), batches, splits, advance)

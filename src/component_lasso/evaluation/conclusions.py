@@ -11,7 +11,8 @@ from typing import Literal, NamedTuple
 from component_lasso.families.base import Family
 from component_lasso.models.fitted import Accuracy
 
-# What the model has been shown to do, from the most to the least.
+# What the model has been shown to do, from the most to the least: to have a lower error than the
+# method without features, to order samples better than it, to do that only across groups, or none.
 Level = Literal["predicts", "ranks", "ranks groups", "nothing"]
 # How the model fared against another method, from the worst to the best.
 Standing = Literal[
@@ -58,7 +59,8 @@ def level(accuracy: Accuracy) -> Level:
     errors_count = errors_hold and not _may_lead_by_luck(accuracy, null)
     if errors_count and model_leads(null, "model_lowers_loss") and not _has_higher_rmse(accuracy):
         return "predicts"
-    if errors_count and "right" in null:  # a rare class can spoil the deviance, and little else
+    # A rare class can spoil the deviance and little else, so the share classed right counts too.
+    if errors_count and "right" in null:
         share, margin = accuracy["methods"]["model"]["right"]
         null_share, null_margin = null["right"]
         if share - margin > null_share + null_margin:
@@ -71,7 +73,7 @@ def level(accuracy: Accuracy) -> Level:
 
 
 def standing(accuracy: Accuracy, rival: str) -> Standing:
-    """Say how the model fared against another method. A doubt goes against the model."""
+    """Say how the model fared against another method. Mixed evidence goes against the model."""
     scores = accuracy["methods"][rival]
     loss = accuracy["methods"]["model"]["loss"][0]
     rivals_loss = scores["loss"][0]

@@ -44,7 +44,7 @@ def confusion_pairs(confusion: Confusion, positive: str | None) -> Rows:
 
 
 def _share_names(confusion: Confusion, positive: str | None) -> dict[str, str]:
-    """Name the share that is found of each class, the positive one first. Several have none."""
+    """Name each class's share called right, the positive one first. Only two classes have names."""
     if positive is None:
         return dict.fromkeys(confusion, "")
     names = {positive: f"Sensitivity for {positive}"}

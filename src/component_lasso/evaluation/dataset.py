@@ -50,7 +50,7 @@ class Dataset:
     family: Family
     has_offset: bool
     names: list[str] | None  # of the features
-    kind: FeatureKind
+    kind: FeatureKind  # whether they are markers, spectra and so on
 
     @classmethod
     def of(
@@ -97,7 +97,10 @@ class Dataset:
         return inputs.standardized(self.X, self.outcome.weights, _LARGEST_COPY)
 
     def has_marker_calls(self, factors: Array) -> bool:
-        """Say whether the default search would leave these features in their common unit."""
+        """Say whether the features are genotypes, which the default search leaves unscaled.
+
+        `factors` are their penalty factors, of which 0 marks a covariate.
+        """
         matrix = self.standardized()
         ranges = ranges_of(self.X, matrix, factors)
         return are_marker_calls(ranges, find_markers(self.X, ranges), matrix.varies & (factors > 0))
@@ -105,8 +108,8 @@ class Dataset:
     def fit(self, estimator: Base, rows: Array, *, deviation: Array | None = None) -> Base:
         """Fit a copy of the estimator to these rows, as if there were no others.
 
-        The features' `deviation` over all rows may be given, but never to a fit that is scored on
-        the other rows.
+        `deviation` holds the features' standard deviations over all rows. It must never be given to
+        a fit that is scored on the other rows.
         """
         return self._fit(estimator, rows, Context(deviation=deviation))[0]
 
@@ -173,7 +176,7 @@ class Dataset:
         )
 
     def component_predictors(self, model: Base, rows: Array, components: Array) -> Array:
-        """Give what these components add to the linear predictor: (components, outputs, rows)."""
+        """Give what these feature clusters add to the predictor: (components, outputs, rows)."""
         schema = record_of(model).schema
         coef = np.atleast_2d(model.coef_)
         X = filled(preprocessed(schema, self.X[rows]), schema.means)

@@ -1,4 +1,7 @@
-"""A study made ready for held-out tests, in the same way for the verdict and for `compare`."""
+"""Data made ready for held-out tests, in the same way for `fit` and for `compare`.
+
+Copies are rows of one sample, such as its repeated scans. They are held out together.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -27,7 +30,7 @@ class EvaluationSetup:
     likeness: Likeness  # the rows' IDs, and which rows are copies of one sample
     comparison_groups: Array | None  # (rows,): codes, if samples are compared within groups
     is_unscaled: bool  # whether the features keep their common unit, in the baselines too
-    new_trials: Array | None = None  # (rows,): codes, where a test has levels that its fit lacks
+    new_trials: Array | None = None  # (rows,): codes of a test's sites or years, if any are new
 
     @classmethod
     def of(
@@ -63,7 +66,7 @@ class EvaluationSetup:
 
     @property
     def has_plot_covariates(self) -> bool:
-        """Whether a covariate differs between the records of a sample, as its block does."""
+        """Whether a covariate differs between the records of a sample, as field blocks do."""
         if self.new_trials is not None:
             return True
         samples = codes_of(self.likeness.ids)
@@ -90,7 +93,7 @@ class EvaluationSetup:
         return rows, held_out
 
     def errors_hold(self) -> bool:
-        """Say whether held-out errors can be trusted, and raise a doubt if they cannot.
+        """Say whether held-out errors can be trusted, and warn if they cannot.
 
         They cannot if most rows have a level of a covariate that occurs in their group alone.
         """
@@ -103,7 +106,8 @@ class EvaluationSetup:
             members = np.flatnonzero(np.nan_to_num(column))
             if first_rows(codes[members]).size == 1:
                 is_unseen[members] = True
-        if is_unseen.any() and first_rows(codes[~is_unseen]).size == 1:  # one level has no column
+        # A covariate's reference level has no column, so one remaining group is taken to be it.
+        if is_unseen.any() and first_rows(codes[~is_unseen]).size == 1:
             is_unseen[:] = True
         if is_unseen.mean() <= 0.5:
             return True

@@ -1,7 +1,8 @@
 """From the credible sets of one or more outcomes to the signals that a user sees.
 
-The sets are ordered by strength, numbered by their cluster of correlated signals, and described as
-a model file keeps them.
+A credible set holds correlated features, of which at least one probably has an effect of its own.
+The sets are ordered by strength, numbered by their cluster of correlated sets, and described as a
+model file keeps them. Each is then called a signal.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""Each sample's held-out prediction, as a table."""
+"""Each sample's held-out prediction, as a table.
+
+The rows were held out either in folds or in a test, which is a set of records that the user named.
+A test's parts set its new samples apart from those that were also trained on.
+"""
 
 import numpy as np
 

@@ -1,7 +1,8 @@
 """The outcomes of new samples, read as a saved model's fit read those of its training samples.
 
 A "record" of a sample is one line of its table of outcomes. A "row" is one of the predictions,
-which may stand for several records. The argument `record` is the saved model.
+which may stand for several records. The argument `record` is the saved model. A "trial" is a set of
+records that can be compared, such as those of one site and year.
 """
 
 from itertools import compress
@@ -151,7 +152,7 @@ def warn_if_trained_on(record: FittedModel, predictions: Predictions, rows: Arra
     """Warn, and give True, if any of these rows seems to be a training sample."""
     if rows.size == 0:
         raise ValueError("No record has both a weight and an outcome that the model knows.")
-    if record.footprint is None:
+    if record.footprint is None:  # the summary by which a model recognises its training samples
         warn(
             "no-footprint",
             "This model file cannot tell whether these samples were trained on; a refit is "

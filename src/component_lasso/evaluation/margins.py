@@ -2,7 +2,7 @@
 
 The independent units, samples or groups, are dealt into parts. Each score is computed with every
 row, and again without each part in turn. So a "jackknifed" array is (1 + parts,), with the score
-itself first. A result is the list [value, margin].
+itself first. A result is the list [value, margin]. `measures.py` defines the measures.
 """
 
 import numpy as np
@@ -15,14 +15,15 @@ from component_lasso.features.replicates import codes_of
 from component_lasso.models.fitted import Accuracy
 from component_lasso.runtime.arrays import Array
 
-# Of many samples, a few are left out at a time: in so many parts, and fewer to bound the memory.
+# Each unit is a part, up to _MOST_PARTS. There are fewer if the (parts, rows) weights would pass
+# _MOST_WEIGHTS, but memory never takes them below _FEWEST_PARTS.
 _MOST_PARTS = 200
 _FEWEST_PARTS = 20
 _MOST_WEIGHTS = 4_000_000
 # The jackknife holds the fits fixed, but every sample also trains the fits that predict the others.
 # So a chance likeness of two folds counts twice, which at worst doubles a score's variance.
 _SHARED_TRAINING_WIDENING = np.sqrt(2)
-# After an overflow. No lead passes such a margin.
+# The margin of a score that has overflowed. No lead passes it.
 _UNKNOWN = float(np.finfo(float).max)
 
 
@@ -129,11 +130,13 @@ def _lead_in_loss(rival: Array, model: Array) -> list[float]:
     Their ratio is tested, since a few large outcomes can make most of both. The margin is not
     widened: fitting noise raises the loss, which holds a lead to the safe side already.
     """
+    # A floor far below both losses gives a loss of 0 a logarithm.
     floor = 1e-12 * max(min(rival[0], model[0]), 1e-12 * max(rival[0], model[0]), 1e-280)
     with np.errstate(invalid="ignore"):
         log_ratios = np.log(rival.clip(floor)) - np.log(model.clip(floor))
         log_ratio, margin = _with_margin(log_ratios, widening=1)
         difference = float(np.nan_to_num(rival[0] - model[0]))
+    # The margin is carried over to the difference, so that it is passed just when the ratio's is.
     scale = abs(difference / log_ratio) if log_ratio else float(model[0])
     return [difference, min(margin * scale, _UNKNOWN)]
 

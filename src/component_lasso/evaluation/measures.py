@@ -23,9 +23,10 @@ from component_lasso.runtime.messages import doubt, samples_named
 from component_lasso.runtime.wording import Rows, examples
 from component_lasso.studies.doubts import far_out
 
-# A wild row's expected count is capped at this logarithm, so that its square can be held.
+# The logarithm of a predicted count is capped here, so that the count's square cannot overflow.
 _LARGEST_LOG_COUNT = 100
-# A sample's class is doubted if the model expects so unlikely a one in this share of studies.
+# A sample is reported if the model gives its observed class a chance below this over the number of
+# rows, which is a Bonferroni bound.
 _UNLIKELY = 0.001
 
 
@@ -37,7 +38,7 @@ class HeldOut:
     outcome: Outcome
     folds: Array  # which fit predicts the row
     baseline: Array  # the predictor of that fit's intercept and covariates alone, (rows, outputs)
-    groups: Array | None = None  # the families or batches within which samples are compared too
+    groups: Array | None = None  # such as sibships; samples are ranked within them, and across them
     # Sites, years or blocks whose levels the fit does not know. Only rows of one are compared.
     trials: Array | None = None
 
@@ -147,6 +148,7 @@ class HeldOut:
             fold = int(self.folds[rows[0]])
             sums_by_fold[fold] = sums + sums_by_fold.get(fold, 0)
         by_fold = [self.family.agreement_of(sums) for sums in sums_by_fold.values()]
+        # A fold counts by its evidence, which grows with the number of its rows that are compared.
         values, evidence = np.swapaxes(by_fold, 0, 1)  # each is (folds, count)
         total = evidence.sum(axis=0)
         if not total[0] > 0:
@@ -161,7 +163,7 @@ class SampleMeans(NamedTuple):
     held_out: HeldOut
     predictor: Array  # (samples, 1)
     first_rows: Array  # each sample's first record
-    records_each: float  # typical of those means
+    records_each: float  # the typical number of records in one of those means
 
 
 def _crossed(codes: Array, others: Array | None) -> Array:
@@ -232,7 +234,7 @@ def doubt_residuals(held_out: HeldOut, predictor: Array, ids: Sequence[str], tar
         rows = np.argsort(-losses)[:n_unlikely]
     else:
         rows = far_out(np.sign(held_out.errors(predictor)) * np.sqrt(np.maximum(losses, 0)))
-    named_already = samples_named("far-outcome")
+    named_already = samples_named("far-outcome")  # by an earlier warning of outlying outcomes
     names = list(dict.fromkeys(ids[row] for row in rows if ids[row] not in named_already))
     if names:
         doubt(

@@ -1,4 +1,8 @@
-"""The methods that the verdict and `compare` set against each other, and running them on splits."""
+"""Running the component lasso and its baselines on splits of the rows, for `fit` and `compare`.
+
+A baseline is a usual method, such as ridge, that the component lasso is set against. With all the
+features in one component, or cluster, and no reweighting, the component lasso is an elastic net.
+"""
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -38,8 +42,8 @@ class SplitResult(NamedTuple):
     """What one method made of one split."""
 
     predictor: Array  # (test rows, outputs), without the offset
-    n_features: int
-    seconds: float
+    n_features: int  # that the fit uses
+    seconds: float  # to tune, fit and predict; 0 if another search supplied it
 
 
 def run_methods(

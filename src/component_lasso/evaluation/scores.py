@@ -1,6 +1,8 @@
 """A saved model's accuracy on samples whose outcomes are known, as `predict --score` shows it.
 
-The samples are scored as one held-out fold. A "record" argument is the saved model.
+The samples are scored as one held-out fold. A "record" argument is the saved model. A joint model
+predicts several environments or traits for each line, such as a variety. A trial is a site, year or
+block, within which records are compared.
 """
 
 from contextlib import suppress

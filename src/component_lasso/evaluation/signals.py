@@ -1,8 +1,9 @@
 """`find_signals`: which groups of features have an effect, and how sure that is.
 
-This module checks the arguments and prepares the data for the Bayesian model in the package
-`signals`, which takes one linear predictor at a time. So several classes or environments are
-searched one by one. `findings.py` then orders and describes the credible sets.
+A signal is a credible set: correlated features, of which at least one probably has a large effect
+beside a background of many small ones. This module checks the arguments and prepares the data for
+the Bayesian model in the package `signals`, which takes one linear predictor at a time. So several
+classes or environments are searched one by one. `findings.py` then orders and describes the sets.
 """
 
 from __future__ import annotations
@@ -241,6 +242,7 @@ def _signals_in(
             )
             if posterior is None:
                 continue
+            # Only the features that passed screening, the sampler's pool, can have an effect.
             inclusion = np.zeros(factors.size)
             inclusion[posterior.sampler.pool] = posterior.draws.inclusion.clip(0, 1)
             probabilities = np.maximum(probabilities, inclusion)

@@ -1,4 +1,8 @@
-"""The scores of methods on repeated random splits: their means, margins and verdict."""
+"""The scores of methods on repeated random splits: their means, margins and verdict.
+
+The verdict says in sentences which method did best. A baseline is a usual method, such as ridge.
+"Agreement" is the family's measure of ranking: a correlation, an AUC or a concordance.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -23,7 +27,9 @@ class SplitScores:
     methods: pd.DataFrame  # a row for each "split" and "method", with its "error" and so on
     null: pd.DataFrame  # a row for each split, for the model of the mean or the covariates alone
     test_over_train: float  # the ratio of their numbers of rows
-    errors_hold: bool  # as in `Accuracy`
+    # False if the groups are a covariate's levels. No fit then knows the level of the rows that it
+    # predicts, so the errors do not show whether a method is any good.
+    errors_hold: bool
 
     def summary(self) -> pd.DataFrame:
         """Give each method's means over the splits, and its difference from the best baseline."""
@@ -55,6 +61,7 @@ class SplitScores:
             side = "higher" if errors[name] > errors[reference] else "lower"
             lines.append(f"{name}: error {share:.1%} {side} than {reference}, {outcome}.")
         if best == "rkhs":
+            # The option, spelt as a keyword or a flag, that adds kernel fits like rkhs to a model.
             blend = setting("select", "blend")
             lines.append(f"rkhs is not linear. If its lead is beyond noise, use {blend}.")
         if self.errors_hold:
@@ -63,7 +70,10 @@ class SplitScores:
         return lines
 
     def _accuracy(self, model: str, setup: EvaluationSetup) -> Accuracy:
-        """Give the scores in the verdict's form, with this method as the "model"."""
+        """Give the scores as `conclusions.py` takes them, with this method as the "model".
+
+        Each is a mean and its margin. `errors_hold` is left out, as the caller sees to that.
+        """
         errors = self._by_split("error")
         agreement = setup.dataset.family.agreement_name
         methods: dict[str, Scores] = {"model": {"loss": self._with_margin(errors[model])}}
@@ -75,6 +85,7 @@ class SplitScores:
         # Errors far below the null model's are tested as ratios, which vary less between splits.
         ratios = self.null["error"].clip(_LEAST_ERROR) / errors[model].clip(_LEAST_ERROR)
         gains = self._by_split(agreement)[model] - self.null[agreement]
+        # A penalty factor of 0 marks a covariate. Without any, the null model is the mean.
         methods["mean" if setup.factors.all() else "covariates"] = {
             "loss": self._with_margin(self.null["error"]),
             "model_lowers_loss": self._with_margin(np.log(ratios)),
@@ -84,6 +95,7 @@ class SplitScores:
             n_rows=setup.dataset.rows.size,
             n_units=len(errors),
             methods=methods,
+            # Whether the agreement ranks samples only against others of their group.
             within_groups=setup.comparison_groups is not None,
         )
 

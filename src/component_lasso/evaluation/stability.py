@@ -1,7 +1,8 @@
 """`selection_stability`: how often each feature and component is chosen in subsamples.
 
-The model is refitted to each subsample with its settings and components held fixed. The same fits
-to shuffled outcomes help to say what frequency noise alone could reach.
+A component is a cluster of correlated features. `labels` give each feature's, or -1 for a covariate
+or a constant. The model is refitted to each subsample with its settings and components held fixed.
+The same fits to shuffled outcomes help to say what frequency noise alone could reach.
 """
 
 from __future__ import annotations
@@ -144,7 +145,8 @@ def selection_stability(
     model = _sparse_fit(copy(estimator).set_params(**in_order), dataset)
     labels = parameters.per_feature("The model's labels_", model.labels_, dataset.X.shape[1])
 
-    # A half without a marker's carriers must not magnify what is left of it.
+    # With the standard deviations over all rows, scaling does not magnify a feature that is nearly
+    # constant in a subsample, such as a marker without its carriers.
     deviation = dataset.standardized().deviation
     fixed = _held_fixed(model)
     random = np.random.default_rng(random_state)
@@ -160,6 +162,7 @@ def selection_stability(
         for is_chosen in run(_selected, subsamples):
             feature_counts += is_chosen
             component_counts[np.unique(labels[is_chosen & (labels >= 0)])] += 1
+        # Warnings about fits to shuffled outcomes are not for the user.
         with collecting(holds=lambda message: message.code != "waiting-for-workers"):
             counts_in_noise = sum(run(_selected, shuffled), np.zeros(labels.size))
 
@@ -182,7 +185,7 @@ class _Subsample(NamedTuple):
     estimator: Base
     rows: Array
     outcome_rows: Array  # whose outcomes they get: their own, or a permutation to make them noise
-    deviation: Array  # (features,): over all the rows
+    deviation: Array  # (features,): standard deviations over all the rows
 
 
 def _check_is_sparse(estimator: Base) -> None:
@@ -267,9 +270,9 @@ def _held_fixed(model: Base) -> Base:
     held["standardize"] = model.standardize_
     n_folds = model.cv if isinstance(model.cv, int) else 5
     searched = clone(model).set_params(**held, cv=n_folds, checkpoint=None, verbose=False)
-    if _is_panel(model):  # it is no single candidate, so the search is run again
+    if _is_panel(model):  # no one alpha gives it, so the search is run again
         return searched
-    if model.recombine_ == "crossfit":  # its weights need folds
+    if model.recombine_ == "crossfit":  # the components' weights come from out-of-fold fits
         return searched.set_params(
             alphas=[model.alpha_], l1_ratios=model.l1_ratio_, recombine="crossfit"
         )
@@ -311,5 +314,6 @@ def _component_scores(dataset: Dataset, model: Base, rows: Array, components: Ar
     loss = loss_of(dataset.family, outcome, dataset.predictor(model, rows).T)
     terms = parts * evaluate_each(loss, -parts, "residual")
     by_row = terms.reshape(components.size, -1, rows.size).sum(axis=1)
+    # A row of weight k counts as k copies.
     variances = np.sum(by_row**2 / outcome.copies, axis=1)
     return by_row.sum(axis=1) / np.sqrt(np.maximum(variances, 1e-300))

@@ -1,4 +1,8 @@
-"""A study from files, as the data that the evaluations take."""
+"""A study from files, as the data that the evaluations take.
+
+A study is the features joined to their outcomes. In a joint study `y` has a column for each
+environment or trait, and a row for each line, such as a variety.
+"""
 
 from collections.abc import Sequence
 from typing import Any

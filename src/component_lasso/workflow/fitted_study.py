@@ -1,4 +1,8 @@
-"""The result of `fit_study`, and the forms in which it is shown and written."""
+"""The result of `fit_study`, and the forms in which it is shown and written.
+
+The verdict says how well the model predicts held-out samples. A signal is a set of correlated
+features, of which at least one probably has an effect of its own.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,8 @@ from component_lasso.report.overview import short_summary
 from component_lasso.runtime.files import PathLike, write_text
 from component_lasso.workflow.results import StudyResults
 
-# The columns of `accuracy`, by the names under which a model file keeps them.
+# The columns of `accuracy`, by the names under which a model file keeps them. "Agreement" is the
+# family's measure of ranking: a correlation, an AUC or a concordance.
 _MEASURES = {
     "rmse": "rmse",
     "bias": "bias",

@@ -1,7 +1,18 @@
 """From a study to its model, its verdict and its signals: all that the command `fit` does.
 
-There are three steps, which the command calls one by one: `checked_job`, `fit_model` and
-`with_verdict`. What they learn beyond the coefficients is kept with the model, as its `Origin`.
+A study is the features joined to their outcomes. There are three steps, which the command calls one
+by one:
+
+1. `checked_job` finds what would stop the work.
+2. `fit_model` fits all the rows, and finds the drivers: the groups of features that move this
+   model's predictions most. They describe the model, and are no evidence of an effect.
+3. `with_verdict` measures the accuracy on held-out rows, from which the verdict is worded. It also
+   finds the signals: sets of correlated features, of which at least one probably has an effect of
+   its own. They come from a separate Bayesian model.
+
+What the steps learn beyond the coefficients is kept in an `Origin`. That dictionary is saved with
+the model, as `record.study`, and is not the `Study`. It includes the doubts, which are the warnings
+that belong beside the accuracy.
 """
 
 from collections.abc import Mapping, Sequence
@@ -40,7 +51,7 @@ from component_lasso.studies.study import Holdout, Provenance, Studies, Study, c
 from component_lasso.workflow.fitted_study import FittedStudy
 from component_lasso.workflow.results import StudyResults
 
-# Up to here, measuring accuracy takes about a minute.
+# Rows times features times outcomes. Up to here, measuring accuracy takes about a minute.
 _MOST_VALUES_TO_ASSESS = 5_000_000
 
 
@@ -109,7 +120,7 @@ class FitJob:
     """A study and a request that have been checked, and are ready to be fitted."""
 
     study: Study
-    provenance: Provenance
+    provenance: Provenance  # how the study was read
     request: FitRequest
     estimator: Tuned  # not yet fitted
     messages: list[Message]  # what was said while the study was read and checked
@@ -140,6 +151,7 @@ def checked_job(study: Study, request: FitRequest) -> FitJob:
         if provenance.holdout is not None:
             _check_test(provenance.holdout, provenance, estimator)
         elif request.assess and not _is_joint(study):
+            # The folds are made only for the error that too few rows would raise.
             dataset_of(study, family).outer_folds(estimator.cv, estimator.random_state)
     return FitJob(
         study=study, provenance=provenance, request=request, estimator=estimator, messages=messages
@@ -151,11 +163,14 @@ def _check_test(holdout: Holdout, provenance: Provenance, estimator: Tuned) -> N
     dataset = dataset_of(holdout.study, provenance.family)
     name = f"the records without {provenance.origin['test']}"
     dataset.family.check_training_rows(dataset.outcome.take(holdout.train), name)
-    dataset.inner_folds(estimator.cv, holdout.train)
+    dataset.inner_folds(estimator.cv, holdout.train)  # which raises if only one group is left
 
 
 def shared_trees(studies: Studies, settings: Mapping[str, Any]) -> list[FeatureTree] | None:
-    """Cluster once for several targets. Give None if each must have its own tree."""
+    """Cluster the features once, for the command to give to `fit_model` for each of its targets.
+
+    Give None if each target must have its own tree.
+    """
     if len(studies.by_target) < 2 or settings["preprocess"]:
         return None
     note("shared-trees", "Clustering once for all targets.")
@@ -255,7 +270,8 @@ def _estimator_for(study: Study, provenance: Provenance, settings: Mapping[str, 
             "within its own. To hold families out whole, give groups to read_study."
         )
     if study.groups is not None and provenance.origin["groups"] is None:
-        # Copies may leave fewer samples than the folds that the rows would allow.
+        # The user named no groups, so these only join the rows that are copies of one sample.
+        # There may be fewer of them than folds.
         n_groups = len(set(study.groups))
         estimator.set_params(cv=max(min(int(estimator.cv), n_groups), 2))
     return estimator
@@ -273,10 +289,10 @@ def _is_small(study: Study) -> bool:
 
 
 def _doubt_counts_after_chosen_steps(record: FittedModel, study: Study) -> None:
-    """Doubt raw counts if any part of the model was left with the depth of sequencing in it."""
+    """Warn if the features are raw read counts, and the chosen preprocessing leaves their depth."""
     chain = record.schema.preprocessing
     chains = [",".join(chain.steps) if chain else "none"]
-    if record.blend:
+    if record.blend:  # a weighted sum of linear and kernel fits, each with its own preprocessing
         chains = record.blend.parts["preprocess"].tolist()
     for steps in chains:
         doubt_counts(study, steps.split(","))
@@ -302,7 +318,9 @@ def _positive_class(record: FittedModel, given: str | None) -> str:
 def _assessments(job: FitJob, fitted: StudyResults) -> dict[str, Assessment]:
     """Assess the target, each environment, or each part of a test.
 
-    If that was not asked for, a failure is only a warning, and the result is empty.
+    A test's parts set its new samples apart from those that were also trained on. The peers are the
+    usual methods, such as ridge, that are scored beside the model. If no assessment was asked for,
+    a failure is only a warning, and the result is empty.
     """
     model = fitted.model
     record = fitted.record

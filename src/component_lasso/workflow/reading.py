@@ -80,6 +80,7 @@ def read_features(
                     "and `max_missing`."
                 )
             features = features_like(_record_of(like), data, outcomes, id, reading)
+    # The guesses are what the readers decided unasked. A model of these features will keep them.
     return replace(features, guesses=saved_guesses(messages))
 
 

@@ -23,7 +23,7 @@ class StudyResults:
     messages: list[Message]  # all that was said while it was read and fitted
 
     def notes(self) -> list[str]:
-        """List what was said of the data and the fit, other than the verdict's own warnings."""
+        """List what was said of the data and the fit, but not the doubts about its accuracy."""
         severities = Severity.NOTE, Severity.WARNING
         texts = [str(message) for message in self.messages if message.severity in severities]
         return list(dict.fromkeys(texts))

@@ -36,5 +36,5 @@ def save(model: Base | FittedStudy, path: PathLike) -> None:
     estimator: Any = getattr(model, "model", model)
     record = record_of(estimator)
     save_record(record, path)
-    if record.blend and record.blend.fits:
+    if record.blend and record.blend.fits:  # kernel fits, which must keep the training samples
         warn("samples-in-model-file", record.blend.disclosure)
