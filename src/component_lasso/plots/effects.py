@@ -1,4 +1,8 @@
-"""The plot of a model's effects: along the genome, along the spectrum, or as named bars."""
+"""The plot of a model's effects: along the genome, along the spectrum, or as named bars.
+
+A signal is a set of correlated features, of which at least one probably has an effect of its own. A
+blend adds kernel fits to an average of linear models, and only that average has effects to draw.
+"""
 
 from __future__ import annotations
 
@@ -18,9 +22,9 @@ from component_lasso.runtime.arrays import Array, spaced
 _MOST_BARS = 15
 _MOST_TICKS = 12
 _LONGEST_NAME = 36  # beside a bar
-# So many spikes would run together unless they were thin.
+# From this many spikes on, they are drawn thin so as not to run together.
 _MANY_SPIKES = 300
-# So many chromosomes leave no room to label each.
+# From this many chromosomes on, only some are labelled.
 _MANY_CHROMOSOMES = 30
 
 
@@ -58,7 +62,7 @@ def plot_effects(model: Base, *, ax: Axes | None = None) -> Axes:
     record = record_of(model)
     ax = axis(ax)
     ax.set_title("Effects")
-    features = np.flatnonzero(record.labels >= 0)
+    features = np.flatnonzero(record.labels >= 0)  # without covariates and constants
     positions = _lay_out(ax, record, features)
     if positions is None:
         _draw_bars(ax, record, features)

@@ -1,7 +1,8 @@
 """The text by which plots name features and components.
 
-A feature goes by its name, if it has one. A component goes by the user's label for it, or else by
-its number and its *leading* feature, which is the one with the largest effect: "3: TP53".
+A feature goes by its name, if it has one. A component, which is a cluster of correlated features,
+goes by the user's label for it, or else by its number and its *leading* feature, which is the one
+with the largest effect: "3: TP53".
 """
 
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,10 @@
-"""The plot of a path of penalties: its coefficients, or else how many features it uses."""
+"""The plot of a path of penalties: its coefficients, or else how many features it uses.
+
+A component is a cluster of correlated features, which gets its own elastic net with the penalty
+alpha. Recombination then multiplies each component's coefficients by a non-negative weight.
+`labels` give each feature's component, or -1 for a covariate or a constant. `record` is the fitted
+model.
+"""
 
 from __future__ import annotations
 
@@ -46,9 +52,12 @@ def plot_path(
 
     A model does not keep its training data. Given them again as `X` and `y`, its path is computed
     with its components, `l1_ratio`, scaling, preprocessing and penalty factors. A dashed line marks
-    its alpha, and dots mark its coefficients. The legend says if those are off the path, as they
-    are unless the model is one plain fit: an average, a panel, major effects, or a fit with
-    cross-fitted weights is not. The path's weights are the paper's, by non-negative least squares.
+    its alpha, and dots mark its coefficients.
+
+    On the path, the components, or clusters of features, are weighted by non-negative least
+    squares. The legend says if the dots are off it. They may be if the model averages many fits, is
+    limited by `max_features`, is the Bayesian fit of a few major effects, or took its components'
+    weights from out-of-fold predictions.
 
     Without `X` and `y`, a tuned model gives the number of features in use against alpha, from
     `cv_results_`. There is a curve for each `l1_ratio` that was tried with the chosen components.
@@ -71,7 +80,7 @@ def plot_path(
     strata : array-like of shape (n_samples,), optional
         The strata that a model of survival was fitted with.
     recombined : bool, default=True
-        Whether to draw the coefficients after recombination, or before it.
+        Whether to draw the coefficients after the components are weighted, or before.
     colors : array-like of shape (n_features,), optional
         A colour for each feature. By default the leading components have one each.
     ax : matplotlib.axes.Axes, optional
@@ -105,7 +114,7 @@ def plot_path(
         )
 
     record = record_of(path)
-    if record.environments:
+    if record.environments:  # a joint model, of several environments or traits
         raise ValueError(
             "A joint model is a sum of several fits, so it has no one path. Fit a "
             "ComponentLassoCV to one environment, and draw that."
@@ -149,7 +158,7 @@ def _plot_coefficients(
     lines = [np.column_stack([path.alphas, curve]) for curve in curves[shown]]
     width = 1.3 if shown.size <= _MOST_THICK_LINES else 0.6
     ax.add_collection(LineCollection(lines, colors=palette[shown % path.labels.size], lw=width))
-    if record is not None and alpha_of(record) > 0:
+    if record is not None and alpha_of(record) > 0:  # 0 has no place on a logarithmic axis
         handles.append(_mark_alpha(ax, record))
         if recombined:
             handles.append(_mark_coefficients(ax, record, path, shown))
@@ -210,11 +219,12 @@ def _mark_coefficients(
     """Draw a dot for the model's coefficient on each `shown` curve, unless it is zero."""
     alpha = alpha_of(record)
     coef = record.coef.ravel()
-    on_path = path.coefs[..., path.alphas == alpha].ravel()
+    on_path = path.coefs[..., path.alphas == alpha].ravel()  # `path_through` includes it
     # They are compared per standard deviation, so that no feature's unit decides.
     stds = np.tile(record.schema.scales, len(record.coef))
     tolerance = _ON_PATH * np.abs(coef * stds).max()
     is_on_path = np.abs((coef - on_path) * stds).max() <= tolerance
+    # A blend adds kernel fits to an average of linear models. Its `coef` is that average's.
     label = "the blend's linear average" if record.blend else "the model"
     if not is_on_path:
         label += " (off this path)"
@@ -224,10 +234,11 @@ def _mark_coefficients(
 
 
 def _plot_sizes(record: FittedModel, ax: Axes) -> Axes:
-    """Draw the number of features in use against alpha, as a search found it for the chosen cut."""
+    """Draw the number of features in use against alpha, as the search found it."""
     results = pd.DataFrame(record.cv_results)
     chosen = results.iloc[record.fitted["best_index"]]
-    candidates = without_major_effects(results)
+    candidates = without_major_effects(results)  # the one candidate that is on no path
+    # Keep those with the chosen model's components, and its way of weighting them.
     cut = ["linkage", "n_components", "recombine"]
     candidates = candidates[(candidates[cut] == chosen[cut]).all(axis=1)]
     if chosen["l1_ratio"] > 0:  # ridge always uses every feature, and would flatten the rest
@@ -243,7 +254,7 @@ def _plot_sizes(record: FittedModel, ax: Axes) -> Axes:
     ax.set_ylim(bottom=0)
     # With several classes, the search counts a feature once for each class that uses it.
     counted = "Features in use" if len(record.coef) == 1 else "Non-zero coefficients"
-    has_folds = "split1_error" in results
+    has_folds = "split1_error" in results  # a second split, as they count from 0
     ax.set_ylabel(f"{counted}, mean over the folds" if has_folds else counted)
     n_components = chosen["n_components"]
     components = "1 component" if n_components == 1 else f"{n_components} components"

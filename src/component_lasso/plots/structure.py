@@ -1,4 +1,8 @@
-"""Plots of how the features are correlated: a heat map, and the tree that clusters them."""
+"""Plots of how the features are correlated: a heat map, and the tree that clusters them.
+
+A cut of the tree divides the features into clusters, the components. `labels` give each feature's
+component, or -1 for a covariate or a constant.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,13 @@
-"""Plots of a search's errors: against the penalty, and against the size of a panel."""
+"""Plots of a search's errors: against the penalty, and against the size of a panel.
+
+- A candidate is one model that the search tried, and one row of `cv_results_`.
+- A cut divides the features' clustering tree into `n_components` clusters.
+- `recombine` says how the clusters' fits are weighted: by non-negative least squares on the
+  training rows ("nnls") or on out-of-fold predictions ("crossfit"), or not at all ("none").
+- Major effects is one further candidate, a Bayesian fit of a few large effects beside many small
+  ones. It lies on no path of penalties, and is listed with an l1_ratio of 0.
+- A panel is a model that is limited to `max_features`.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +29,9 @@ _THIN = 1.1
 
 
 def plot_cv(model: Tuned, *, ax: Axes | None = None) -> Axes:
-    """Draw each cut's cross-validation error against alpha, at the other chosen settings.
+    """Draw the cross-validation error against alpha, for each number of components.
+
+    The other settings are those that were chosen.
 
     Parameters
     ----------
@@ -51,8 +62,10 @@ def plot_cv(model: Tuned, *, ax: Axes | None = None) -> Axes:
     candidates = without_major_effects(results)
 
     l1_ratio = chosen["l1_ratio"]
-    if not (candidates["l1_ratio"] == l1_ratio).any():  # major effects, in a search without ridge
+    # If major effects won and ridge was not tried, no curve has that l1_ratio. Take the best one.
+    if not (candidates["l1_ratio"] == l1_ratio).any():
         l1_ratio = candidates["l1_ratio"][candidates["mean_error"].idxmin()]
+    # A single component is the same under every linkage.
     is_on_tree = (candidates["linkage"] == chosen["linkage"]) | (candidates["n_components"] == 1)
     candidates = candidates[is_on_tree & (candidates["l1_ratio"] == l1_ratio)]
 
@@ -92,7 +105,7 @@ def plot_cv(model: Tuned, *, ax: Axes | None = None) -> Axes:
 
 
 def without_major_effects(results: pd.DataFrame) -> pd.DataFrame:
-    """Give the rows of `cv_results_` that lie on a path of penalties: all but that candidate."""
+    """Give the rows of `cv_results_` that lie on a path of penalties: all but major effects."""
     if "major_effects" not in results:  # as in older model files
         return results
     return results[~results["major_effects"]]
@@ -105,6 +118,7 @@ def _scale_error_axis(ax: Axes, drawn: pd.DataFrame, chosen: pd.Series) -> None:
     if null_error > _WIDEST_LINEAR * chosen["mean_error"] > 0:
         ax.set_yscale("log")
         return
+    # The factors below only leave room around the error bar and the curves.
     bottom = chosen["mean_error"] - 1.3 * chosen["std_error"]
     top = max(null_error, chosen["mean_error"] + chosen["std_error"])
     if drawn["mean_error"].max() > top > bottom:
@@ -146,7 +160,7 @@ def plot_panel_sizes(model: Tuned, *, ax: Axes | None = None) -> Axes:
     std_errors = table["std_error"]
     ax.fill_between(sizes, errors - std_errors, errors + std_errors, color=BLUE, alpha=0.15, lw=0)
     ax.plot(sizes, errors, color=BLUE, label="best panel, with one standard error")
-    n_used = np.count_nonzero(record.effects[record.labels >= 0])
+    n_used = np.count_nonzero(record.effects[record.labels >= 0])  # covariates have the label -1
     ax.plot(n_used, model.cv_error_, "o", color=RED, label="this model")
     if np.isfinite(model.elastic_net_cv_error_):
         ax.axhline(model.elastic_net_cv_error_, color=GREY, ls="--", label="elastic net, any size")

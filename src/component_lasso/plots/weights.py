@@ -1,4 +1,8 @@
-"""The plot of the weights that recombination gave the components."""
+"""The plot of the weights that recombination gave the components.
+
+A component is a cluster of correlated features with its own elastic net. Recombination adds up
+their predictions, each times a non-negative weight.
+"""
 
 from __future__ import annotations
 
@@ -49,6 +53,7 @@ def plot_component_weights(model: Base, *, ax: Axes | None = None) -> Axes:
     record = record_of(model)
     ax = axis(ax)
     weights = record.component_weights
+    # Covariates and constants have the label -1, and are in no component.
     sizes = np.bincount(record.labels[record.labels >= 0], minlength=weights.size)
     heaviest = np.argsort(-weights, kind="stable")[:_MOST_BARS]
     shown = heaviest[np.argsort(-sizes[heaviest], kind="stable")]

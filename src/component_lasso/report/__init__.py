@@ -1,1 +1,1 @@
-"""What is said of a model: its verdict, its summaries, and the HTML report."""
+"""What is said of a model: the verdict on its accuracy, its summaries, and the HTML report."""

@@ -1,4 +1,9 @@
-"""A model's accuracy on held-out records, as tables of text. Each has its header first."""
+"""A model's accuracy on held-out records, as tables of text. Each has its header first.
+
+`record` is the fitted model. A joint model predicts several environments or traits. A test holds
+out the records that the user named, and its parts set new samples apart from known ones.
+`evaluation/conclusions.py` explains "agreement" and `errors_hold`.
+"""
 
 from component_lasso.evaluation.conclusions import ACROSS_GROUPS, Scores
 from component_lasso.evaluation.confusion import confusion_rows

@@ -1,8 +1,11 @@
-"""What an adjustment did and gained, and whether a new fit is needed, in plain words."""
+"""What an adjustment did and gained, and whether a new fit is needed, in plain words.
+
+An adjustment corrects a model's bias and slope from a few new samples with known outcomes.
+"""
 
 from component_lasso.models.fitted import Adjustment
 
-# An error up to this many times the fit's own does not repay a new calibration.
+# An error up to this many times the fit's own does not call for a new fit.
 _TOLERATED = 1.25
 
 

@@ -121,7 +121,7 @@ def _roc(classes: list[_ClassScores], weights: Array, ax: Axes) -> None:
 def _calibration(classes: list[_ClassScores], weights: Array, ax: Axes) -> None:
     """Draw the observed share against the mean probability, in 2 to 10 bins of equal size."""
     for name, is_member, probabilities in classes:
-        n_bins = min(max(probabilities.size // 15, 2), 10)
+        n_bins = min(max(probabilities.size // 15, 2), 10)  # 15 rows or more in each, if possible
         points = [
             np.average([probabilities[rows], is_member[rows]], axis=1, weights=weights[rows])
             for rows in np.array_split(np.argsort(probabilities), n_bins)

@@ -1,8 +1,9 @@
 """What carries a model's predictions: regions of the genome, bands, or correlated groups.
 
-A component can hold most of the genome, so these "drivers" are found anew. The feature with the
-largest effect takes its neighbours, then the largest of the rest does, and so on. Neighbours are
-near on a chromosome or spectrum or, for features without a position, correlated.
+The model's own clusters can hold most of the genome, so these groups, the "drivers", are found
+anew. The feature with the largest effect takes its neighbours, then the largest of the rest does,
+and so on. Neighbours are near on a chromosome or spectrum or, for features without a position,
+correlated.
 """
 
 from itertools import zip_longest
@@ -40,7 +41,7 @@ def find_drivers(record: FittedModel, X: Features) -> list[Driver]:
     in_turn: list[Driver] = []
     for of_one_rank in zip_longest(*by_output):
         in_turn += [driver for driver in of_one_rank if driver is not None]
-    return in_turn[: max(_MOST_KEPT, 3 * len(by_output))]
+    return in_turn[: max(_MOST_KEPT, 3 * len(by_output))]  # room for three of each
 
 
 def _groups(record: FittedModel, data: Features, outputs: Array) -> list[Driver]:
@@ -64,6 +65,7 @@ def _groups(record: FittedModel, data: Features, outputs: Array) -> list[Driver]
     length = sum(np.ptp(positions[axes == axis]) for axis in np.unique(axes[axes >= 0]))
     radius = length / (_REGIONS if any(schema.variants) else _BANDS) / 2
 
+    # Covariates and constants, whose label is -1, are in no driver.
     remaining = strongest(np.where(record.labels >= 0, effects, 0))
     unmapped = remaining[axes[remaining] < 0][:_MOST_CORRELATED]
     remaining = remaining[(axes[remaining] >= 0) | np.isin(remaining, unmapped)]

@@ -1,7 +1,9 @@
 """What moves a model's predictions, as tables of text: its drivers, components and features.
 
-A driver is a region, a band or a correlated group of features, as `drivers.py` finds them. Each
-table has its header first, and at most `count` rows. A blend's effects are of its linear part.
+A driver is a region, a band or a correlated group of features, as `drivers.py` finds them. A
+component is one of the model's own clusters: `record.labels` gives each feature's, or -1 for a
+covariate or a constant. A blend adds kernel fits to an average of linear models, and its effects
+are those of that average. Each table has its header first, and at most `count` rows.
 """
 
 import numpy as np
@@ -110,7 +112,7 @@ def top_features(record: FittedModel, count: int) -> Rows:
     if record.absorbance_coef is not None:
         slopes = record.absorbance_coef[outputs, features]
         columns["More absorbance there"] = [_DIRECTIONS[np.sign(slope)] for slope in slopes]
-    if stand_ins := record.stand_ins:
+    if stand_ins := record.stand_ins:  # correlated features that could be measured instead
         names = [record.schema.names[feature] for feature in features]
         columns["Stand-ins (correlation)"] = [stand_ins.get(name, "") for name in names]
     return [tuple(columns), *zip(*columns.values(), strict=True)]

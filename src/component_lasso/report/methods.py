@@ -1,4 +1,8 @@
-"""A paragraph of methods that could go into a paper, and the works that it cites."""
+"""A paragraph of methods that could go into a paper, and the works that it cites.
+
+The candidates are the models that the tuning tried, one for each combination of settings.
+`assessments` holds the held-out results by target, by environment, or by part of a test.
+"""
 
 import platform
 from collections.abc import Mapping
@@ -33,7 +37,8 @@ _RECOMBINATIONS = {
     "crossfit": "cross-fitted non-negative weights",
     "none": "no further weights",
 }
-# The parameters that say where or how fast a fit ran, or that the paragraph words otherwise.
+# The parameters that are never listed as changed. The first five say only how a fit was run. The
+# paragraph names the covariates, which `penalty_factor` marks, the folds and the seed elsewhere.
 _UNSTATED = {
     "n_jobs",
     "max_memory",
@@ -128,12 +133,13 @@ def _chosen_model(record: FittedModel) -> str:
             f"Each of the {len(record.environments)} environments or traits got a non-negative "
             "sum of the fits to all of them and to their mean."
         )
-    if record.blend:
+    if record.blend:  # its nonlinear share is the Gaussian kernels' share among its members
         return (
             "The final model is a blend of the average of the candidates with kernel ridge fits, "
             f"and {record.blend.nonlinear_share:.0%} of it is not linear."
         )
     if record.settings["max_features"] is not None:
+        # Covariates, whose label is -1, do not count.
         n_used = np.count_nonzero(record.labels[record.used_features] >= 0)
         return f"The final model is a panel of {n_used:,} features."
     if record.settings["select"] == "average":
@@ -155,7 +161,7 @@ def _chosen_model(record: FittedModel) -> str:
 
 def _testing(record: FittedModel, assessments: Mapping[str, Assessment]) -> str:
     """Say how the accuracy was measured, and against which baselines."""
-    if "test" in record.study:
+    if "test" in record.study:  # the condition that the tested records meet, such as year=2024
         how = f"on the records with {record.study['test']}, from a whole new fit to the rest"
     else:
         n_folds = max(np.unique(each.held_out.folds).size for each in assessments.values())

@@ -1,4 +1,8 @@
-"""The two summaries of a model: the short one after a fit, and the whole one of `show`."""
+"""The two summaries of a model: the short one after a fit, and the whole one of `show`.
+
+The verdict says how well the model predicts held-out samples. A signal is a set of correlated
+features that probably holds a real effect, and a driver is a group that moves the predictions.
+"""
 
 from component_lasso.models.fitted import FittedModel
 from component_lasso.report import effect_tables, summary
@@ -7,7 +11,7 @@ from component_lasso.report.layout import Passage
 from component_lasso.report.signals import signal_table, signals_note
 from component_lasso.report.verdict import findings
 
-# So many keep the short summary on one screen.
+# These limits keep the short summary on one screen.
 _FEW_SIGNALS = 5
 _FEW_DRIVERS = 3
 _MARGINS = "The ± is a 95% margin, and a range in brackets a 95% interval."

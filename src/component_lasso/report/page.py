@@ -1,6 +1,10 @@
 """One self-contained HTML page about a fit.
 
 This module gathers the sentences, tables and figures, and the template `report.html` lays them out.
+
+A signal is a set of correlated features that probably holds a real effect. A driver is a group that
+moves the predictions, and a component is one of the model's own clusters. A panel is a model that
+is limited to a few features, and a blend adds kernel fits to an average of linear models.
 """
 
 import base64
@@ -59,6 +63,7 @@ def render_report(
         accuracy_parts = _joint_parts(record)
     else:
         accuracy_parts = _single_outcome_parts(model, record, results)
+    # What the readers decided about the files unasked, unless a note says it already.
     guesses = [
         text_of(guess)
         for guess in record.study.get("guesses", ())

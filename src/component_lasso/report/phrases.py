@@ -1,6 +1,7 @@
 """The names and the forms of numbers that the verdict's sentences and its tables share.
 
-A `score` is a value and its 95% margin.
+The verdict says how well a model predicts held-out samples. A `score` is a value and its 95%
+margin, and a peer is a usual method that is scored beside the model.
 """
 
 import math
@@ -41,6 +42,7 @@ def share_text(score: Sequence[float]) -> str:
 
 def agreement_text(record: FittedModel, score: Sequence[float], is_share: bool = False) -> str:
     """Give a correlation, an AUC or a concordance, within its bounds."""
+    # Chance lies midway, so the lowest value is -1 for a correlation, and otherwise 0.
     return with_margin(score, is_share, lowest=2 * FAMILIES[record.family].chance - 1)
 
 

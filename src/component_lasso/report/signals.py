@@ -1,4 +1,8 @@
-"""Signals as tables and sentences, for the terminal, the report and CSV."""
+"""Signals as tables and sentences, for the terminal, the report and CSV.
+
+A signal is a set of correlated features, of which at least one probably has an effect of its own.
+Its effect is given for one of them, the leading feature.
+"""
 
 from collections.abc import Sequence
 

@@ -1,6 +1,13 @@
 """The facts of a model's data and settings, as rows of text for the terminal and the report.
 
 A function that gives a table gives its header first. The argument `record` is the fitted model.
+
+- The candidates are the models that the tuning tried. The average is their weighted mean.
+- A panel is a model that is limited to a few features.
+- A blend is a weighted sum of members: the average, and kernel ridge fits.
+- Major effects is the candidate with a few large effects beside a ridge fit of the small ones.
+- A joint model has a fit for each environment or trait, and each borrows from the others.
+- A signal is a set of features that probably holds a real effect. A driver moves the predictions.
 """
 
 import numpy as np
@@ -138,6 +145,7 @@ def members(record: FittedModel) -> list[tuple[str, ...]]:
             f"{shares[k]:.0%}",
             f"{table['mean_error'][k]:.4g}",
         )
+        # Member 0, the linear average, is listed even if it has no share.
         for k in sorted({0, *np.flatnonzero(shares)}, key=lambda k: -shares[k])
     ]
     return [("In the blend", "Preprocessing", "Share", _error_name(record)), *rows]

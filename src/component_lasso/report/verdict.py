@@ -4,6 +4,10 @@
 such as ridge, did. `evaluation/conclusions.py` decides what the scores show, and
 `accuracy_tables.py` tabulates them. An argument `measured` has the accuracy of the target, of each
 environment, or of each part of a test. Helpers give clauses in lower case, to be capitalised.
+
+A test holds out the records that the user named, and its parts set new samples apart from known
+ones. A blend is a model that adds kernel fits to an average of linear ones. The doubts are the
+warnings that belong beside the accuracy.
 """
 
 from collections import Counter, defaultdict
@@ -100,6 +104,7 @@ def _kind_of_model(record: FittedModel) -> list[str]:
     chosen = record.settings | record.fitted
     is_averaged = settings.get("select", "min") not in ("min", "1se")
     is_one_fit = not is_averaged and not settings.get("max_features")
+    # Whether all the features are in one cluster, and some are used. Covariates have the label -1.
     is_whole = record.component_weights.size == 1 and record.coef[:, record.labels >= 0].any()
     if record.environments or not (is_one_fit and is_whole):
         return []
