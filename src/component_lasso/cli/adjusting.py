@@ -49,7 +49,7 @@ def adjust(
             f"adjust is for a model of one number, and this model is {kind}. Fit again, with the "
             "new samples among the others."
         )
-    doubts_of_fit = record.study.get("doubts", [])
+    doubts_of_fit = record.study.get("doubts", [])  # the warnings that bear on its accuracy
     predictions = samples.predict(record, is_scored=True)
     with leaving_doubts_to_the_result():
         record = adjusted(record, predictions)

@@ -72,7 +72,10 @@ def check(
 
 
 def _texts_by_section(messages: Sequence[Message]) -> dict[str, list[str]]:
-    """Sort the messages under their titles, each text once, with the gravest section last."""
+    """Sort the messages under their titles, each text once, with the gravest section last.
+
+    A guess is what a reader decided about a file unasked, and a problem would stop a fit.
+    """
     sections: dict[str, list[str]] = {"Guesses": [], "Notes": [], "Warnings": [], "Problems": []}
     for message in messages:
         texts = sections[_section_of(message)]

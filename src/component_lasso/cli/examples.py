@@ -55,6 +55,7 @@ def markers() -> Files:
     genetic_values = 7 + (alleles - 0.5) @ effects
 
     is_missing = random.random(alleles.shape) < 0.02
+    # The genotypes, as HapMap writes them.
     calls = np.where(is_missing, "NN", np.array(["AA", "GG"])[alleles])
     ids = np.array([f"L{k + 1:03}" for k in range(n_lines)])
 

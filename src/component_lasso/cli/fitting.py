@@ -1,4 +1,8 @@
-"""The `fit` command: read the studies, have the workflow fit them, and write the results."""
+"""The `fit` command: read the studies, have the workflow fit them, and write the results.
+
+A study is the features joined to one target or, for a joint model, to several. The verdict says how
+well its model predicts held-out samples.
+"""
 
 import re
 from itertools import chain

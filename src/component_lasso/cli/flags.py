@@ -36,7 +36,7 @@ Seed = Annotated[int, Option(min=0, help="Seeds the random splits.")]
 
 
 def text(explanation: str, metavar: str, *names: str) -> OptionInfo:
-    """Declare a flag that takes a value, shown as `metavar`. Any `names` replace its own."""
+    """Declare a flag that takes a value, shown as `metavar`. Any `names` are its spellings."""
     return Option(*names, help=explanation, metavar=metavar)
 
 
@@ -203,7 +203,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class Searching:
-    """The flags that say which candidates a search tries, and with what resources."""
+    """The flags that say which models the tuning tries, and with what resources."""
 
     components: Annotated[str | None, text("Numbers of clusters of features to try.", "1,2,4")] = (
         None
@@ -253,7 +253,7 @@ class Searching:
 
 @dataclass(frozen=True)
 class Choosing:
-    """The flags that say how the candidates become one model. Each is an estimator's parameter."""
+    """The flags that say how the final model is made. Each is an estimator's parameter."""
 
     recombine: Annotated[
         str, text("How to weight the clusters: auto, nnls (the paper), crossfit or none.", "R")

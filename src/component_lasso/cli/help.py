@@ -6,6 +6,7 @@ from typer.core import TyperCommand
 
 from component_lasso.cli.repeats import with_repeats_joined
 
+# By command. Every command must have an entry.
 _EXAMPLES = {
     "demo": ["demo", "demo example --study markers"],
     "check": ["check train.csv", "check lines.vcf --outcomes traits.csv --target height"],
@@ -26,8 +27,8 @@ _EXAMPLES = {
     "stability": ["stability train.csv --target yield --select 1se --l1-ratios 1 -o chosen.csv"],
     "reproduce": ["reproduce simulations --replicates 10"],
 }
-# The sections of a page, each with the flags that open it, in order. Any other flag follows the
-# everyday ones, and an argument without a flag is a file.
+# The sections of a page, each with the Python names of the flags that come first in it. A flag that
+# is listed nowhere goes at the end of "Everyday", and a positional argument goes under "Files".
 _SECTIONS: dict[str, list[str]] = {
     "Files": [],
     "Everyday": ["target", "output", "outcomes", "report"],
@@ -88,7 +89,11 @@ _SECTIONS: dict[str, list[str]] = {
 
 
 class SectionedCommand(TyperCommand):
-    """A command whose help is in sections, and which loses no flag that is given twice."""
+    """A command whose help is in sections, and which loses no flag that is given twice.
+
+    The values of a repeated flag are joined with commas if it takes a list. Otherwise they must
+    agree. `repeats.py` has the rules.
+    """
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         return super().parse_args(ctx, with_repeats_joined(self, ctx, args))

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Matching:
-    """The flags that say how new samples meet a model."""
+    """The flags that say how new samples' columns are matched to a model's."""
 
     min_overlap: Annotated[
         float | None,

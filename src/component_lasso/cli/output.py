@@ -30,7 +30,7 @@ def print_note(text: str) -> None:
 
 @contextmanager
 def showing_messages() -> Iterator[None]:
-    """While a command runs, print each message once, and name flags in it.
+    """While a command runs, print each message once, with its settings spelt as flags.
 
     The warnings of other libraries become messages too.
     """
@@ -52,7 +52,10 @@ def showing_messages() -> Iterator[None]:
 
 @contextmanager
 def leaving_doubts_to_the_result() -> Iterator[None]:
-    """Hold back the doubts that this block's result repeats, if the user would see both streams."""
+    """Hold back the warnings that bear on the accuracy, the doubts, as the result repeats them.
+
+    That is done only if standard output and standard error go to the same place.
+    """
     if not _are_streams_one():
         yield
         return

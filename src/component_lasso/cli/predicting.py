@@ -126,7 +126,7 @@ def predict(
 
 
 def _print_warnings_of_model(record: "FittedModel", showing: Showing) -> None:
-    """Repeat what the model file knows against the use to which it is being put."""
+    """Warn if the model's measured accuracy does not support the use that these flags ask for."""
     from component_lasso.report.adjustments import adjustment_warnings
     from component_lasso.report.verdict import error_warning, ranking_warning
 

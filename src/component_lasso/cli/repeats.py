@@ -59,7 +59,7 @@ def _joined_value(name: str, flag: str, values: list[str]) -> str:
     if name == "test":
         return _joined_test(values)
     repeated = f"{flag} is given as {values[0]} and again as {values[1]}."
-    if name == "calls":  # a second list would be taken for higher numbers of copies
+    if name == "calls":  # genotype codes: a second list would stand for more copies of an allele
         raise ValueError(
             f"{repeated} A code's position in the list is its number of copies, so give one list."
         )

@@ -1,4 +1,7 @@
-"""The `signals` command, which writes a study's signals without fitting a predictive model."""
+"""The `signals` command, which writes a study's signals without fitting a predictive model.
+
+A signal is a set of correlated features, of which at least one probably has an effect of its own.
+"""
 
 from typing import Annotated
 

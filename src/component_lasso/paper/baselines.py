@@ -1,8 +1,8 @@
 """The six methods that the paper compares the component lasso with.
 
-All come from paths of one component. Before recombination that is the lasso, the naive elastic net
-or ridge. Recombination then rescales it by least squares, which gives the paper's "rescaled lasso"
-and its "elastic net".
+All come from component lasso paths with every feature in one cluster. Before its last step,
+recombination, that is the lasso, the naive elastic net or ridge. That step rescales the fit by
+least squares, which gives the paper's "rescaled lasso" and its "elastic net".
 
 A method's *candidates* are its fits at every setting, as a (features + 1, candidates) array. Each
 column holds one fit's coefficients, and then its intercept.

@@ -24,7 +24,7 @@ class Example:
     coef : ndarray of shape (n_features,)
         The true coefficients.
     components : ndarray of shape (n_features,)
-        Each feature's true component.
+        Each feature's true component, or block of correlated features.
 
     Examples
     --------

@@ -124,6 +124,7 @@ def _examples_figure(seed: int) -> Figure:
 def _wheat_figure(path: PathLike) -> Figure:
     """Draw the correlations of the wheat markers, sorted by component."""
     X, Y = read_wheat(path)
+    # Only the clustering is drawn, and it does not depend on the outcome.
     model = ComponentLasso(n_components=29).fit(X, Y[:, 0])
     figure = Figure((7, 6), layout="constrained")
     ax = plots.plot_correlation(X, model, ax=figure.subplots())

@@ -61,7 +61,7 @@ SIMULATIONS = {
 }
 
 # By example and number of components: how many of the 100 data sets chose that number, and their
-# mean misclassification rate.
+# mean misclassification rate: the share of the pairs of signal features that are clustered wrongly.
 COMPONENT_COUNTS = {
     "1": {1: (38, 0.0), 3: (26, 0.6), 5: (21, 0.86), 7: (15, 1.0)},
     "2a": {

@@ -110,7 +110,8 @@ def _tuned_component_lasso(
     model = ComponentLassoCV(
         n_components=n_components, l1_ratios=L1_RATIOS, alpha_min_ratio=1e-4, recombine="nnls"
     )
-    with warnings.catch_warnings():  # the grid may end too soon, but every method has it: glmnet's
+    # The best alpha may be the last one. The grid stays glmnet's, which every method here has.
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The best alpha")
         return model.fit(data.X_train, data.y_train, X_val=data.X_val, y_val=y_val)
 

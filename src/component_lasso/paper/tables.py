@@ -9,11 +9,12 @@ from component_lasso.paper import published
 from component_lasso.paper.measures import median_with_error
 from component_lasso.paper.recovery import run_recovery
 
+# Whether the methods were tuned on the validation set's true means, or on its noisy outcomes.
 _PROTOCOLS = "noise-free", "noisy"
 
 
 def simulation_tables(results: pd.DataFrame) -> str:
-    """Tabulate the results of `run_simulations`: each example's errors, and its chosen cuts."""
+    """Tabulate the results of `run_simulations`: each example's errors and numbers of clusters."""
     tables = []
     for example, rows in results.groupby("example", sort=False):
         tables.append(_error_table(example, rows))
@@ -55,7 +56,7 @@ def _error_table(example: str, results: pd.DataFrame) -> str:
 
 
 def _count_table(example: str, results: pd.DataFrame) -> str:
-    """Tabulate how often each number of components was chosen, and how wrong those cuts were."""
+    """Tabulate how often each number of components was chosen, and how wrong the clusters were."""
     # By source and number of components: the data sets, and their mean misclassification rate.
     sources: dict[str, Any] = {"Paper": published.COMPONENT_COUNTS[example]}
     for protocol in _PROTOCOLS:

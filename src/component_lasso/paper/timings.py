@@ -44,10 +44,13 @@ def run_timings(
     rows = []
     for n, p in sizes:
         X = random.normal(size=(n, p))
+        # Neither this outcome nor the path's settings below come from the paper.
         y = X[:, :10].sum(axis=1) + 3 * random.normal(size=n)
         row: dict[str, float] = {"n": n, "p": p}
+        # Without `n_jobs`, both functions use one thread.
         for linkage in "average", "complete", "single", "ward":
             row[linkage] = _seconds(partial(cluster_features, X, linkage=linkage))
+        # One cluster of all the features, whose fit is not reweighted, is a plain elastic net.
         elastic_net_path = partial(
             component_lasso_path,
             X,

@@ -23,6 +23,7 @@ WHERE_TO_GET_IT = (
     "The data are CIMMYT's (Crossa et al. 2010)."
 )
 # Each method's settings of ComponentLassoCV. The last two are this package's, and not the paper's.
+# With one component, or cluster, "nnls" only rescales the fit: that is the paper's "elastic net".
 _METHODS: dict[str, dict[str, Any]] = {
     "Lasso": {"n_components": 1, "recombine": "none", "l1_ratios": 1},
     "Naive elastic net": {"n_components": 1, "recombine": "none"},
