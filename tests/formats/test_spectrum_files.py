@@ -115,7 +115,7 @@ def test_the_size_limit_is_for_the_whole_folder(tmp_path):
 def test_a_model_of_a_folder_takes_one_of_its_files_but_no_list_is_joined(tmp_path):
     files = sorted(folder_of(tmp_path, lines).iterdir())
     table = read_file(
-        files[1], PartialReading(is_needed=bool, schema_plan=ReadingPlan(has_spectrum_files=True))
+        files[1], PartialReading(is_needed=bool, model_plan=ReadingPlan(has_spectrum_files=True))
     )
     assert table.cells(0) == ["b"]
     assert_array_equal(table.numbers(range(1, 5))[:, 0], SPECTRA["b"])

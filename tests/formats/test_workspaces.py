@@ -221,11 +221,11 @@ def test_a_nameless_matrix_must_be_as_wide_as_in_the_fit(tmp_path):
     path = tmp_path / "s.mat"
     savemat(path, {"X": X})
     turned = read_file(
-        path, PartialReading(is_needed=bool, schema_plan=ReadingPlan(matrix_width=4))
+        path, PartialReading(is_needed=bool, model_plan=ReadingPlan(matrix_width=4))
     )
     assert (len(turned), turned.names[1:]) == (3, ["V1", "V2", "V3", "V4"])
     with pytest.raises(ValueError, match="3 nameless columns"):
-        read_file(path, PartialReading(is_needed=bool, schema_plan=ReadingPlan(matrix_width=2)))
+        read_file(path, PartialReading(is_needed=bool, model_plan=ReadingPlan(matrix_width=2)))
 
 
 @pytest.mark.parametrize("write", WRITERS)
@@ -255,7 +255,7 @@ def test_wavelengths_or_the_fit_show_that_samples_are_in_columns(tmp_path):
     assert_array_equal(read_features(path).to_numpy(), X)
     savemat(path, {"X": X[:3].T})
     plan = ReadingPlan(matrix_width=3, is_matrix_turned=True)
-    square = read_file(path, PartialReading(is_needed=bool, schema_plan=plan))
+    square = read_file(path, PartialReading(is_needed=bool, model_plan=plan))
     assert_array_equal(square.numbers([1, 2, 3]).T, X[:3])
 
 

@@ -247,7 +247,7 @@ def test_an_illumina_model_keeps_to_its_strand(tmp_path):
     both = final_report(tmp_path / "b.txt", ["Forward", "Top"])
     with pytest.raises(ValueError, match="fitted on Illumina's Top"):
         model.predict(read_features(both))
-    as_fitted = PartialReading(is_needed=bool, schema_plan=ReadingPlan(strand="Top"))
+    as_fitted = PartialReading(is_needed=bool, model_plan=ReadingPlan(strand="Top"))
     assert_allclose(model.predict(read_file(both, as_fitted).features), expected(model, COUNTS))
     with pytest.raises(ValueError, match="has only Forward"):
         read_file(final_report(both, ["Forward"]), as_fitted)

@@ -1,6 +1,6 @@
 """The commands that only read a model file: `show` and `export`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
@@ -18,9 +18,6 @@ from component_lasso.cli.output import (
     print_passages,
 )
 from component_lasso.runtime.wording import nearest
-
-if TYPE_CHECKING:
-    pass
 
 
 def show(

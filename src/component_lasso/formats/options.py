@@ -159,12 +159,12 @@ class PartialReading(ReadOptions):
 
     is_for_prediction = True
     is_needed: "Callable[[Variant], bool]"
-    schema_plan: ReadingPlan  # as kept in the model's schema, its description of the features
+    model_plan: ReadingPlan  # as kept in the model's schema, its description of the features
     has_calls: bool = False  # whether the model's features are genotype calls
 
     @property
     def fit_plan(self) -> ReadingPlan:
-        return self.schema_plan
+        return self.model_plan
 
     @property
     def fit_has_calls(self) -> bool:

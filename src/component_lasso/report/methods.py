@@ -91,6 +91,9 @@ def _data(record: FittedModel) -> list[str]:
     ]
     if schema.covariates:
         sentences.append(f"The covariates ({', '.join(schema.covariates)}) were not penalised.")
+    factors = record.settings["penalty_factor"]
+    if factors is not None and not np.isin(factors, [0, 1]).all():
+        sentences.append("Each feature's penalty was multiplied by a factor that we gave.")
     for role in "weights", "offset", "strata":
         if column := record.study.get(role):
             sentences.append(f"The column {column} gave the {role}.")

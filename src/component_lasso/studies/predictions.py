@@ -110,7 +110,7 @@ def _with_reading_plan(
     """Add to the options what the readers should know of the fit."""
     has_calls = schema.ranges.calls is not None or any(map(names_alleles, schema.variants))
     return PartialReading(
-        **vars(options), is_needed=is_needed, schema_plan=schema.plan, has_calls=has_calls
+        **vars(options), is_needed=is_needed, model_plan=schema.plan, has_calls=has_calls
     )
 
 
