@@ -220,9 +220,7 @@ def test_other_matlab_matrices(tmp_path, stored, settings):
 def test_a_nameless_matrix_must_be_as_wide_as_in_the_fit(tmp_path):
     path = tmp_path / "s.mat"
     savemat(path, {"X": X})
-    turned = read_file(
-        path, PartialReading(is_needed=bool, model_plan=ReadingPlan(matrix_width=4))
-    )
+    turned = read_file(path, PartialReading(is_needed=bool, model_plan=ReadingPlan(matrix_width=4)))
     assert (len(turned), turned.names[1:]) == (3, ["V1", "V2", "V3", "V4"])
     with pytest.raises(ValueError, match="3 nameless columns"):
         read_file(path, PartialReading(is_needed=bool, model_plan=ReadingPlan(matrix_width=2)))
