@@ -322,3 +322,28 @@ def test_plinks_columns_about_samples_are_no_features_in_an_edited_raw(read, for
     assert read(table.to_csv(index=False).replace("\n", units, 1)).X.ids == IDS
     with pytest.raises(ValueError, match="ID is empty"):
         read(table.replace({"L03": ""}))
+
+
+@pytest.mark.parametrize("heading", ["marker", "gene", "name", "Gene Symbol"])
+@pytest.mark.parametrize("values", [CALLS, SPECTRA.add_prefix("p")], ids=["calls", "decimals"])
+def test_features_named_after_the_samples_lose_no_sample(read, values, heading):
+    table = values.T.rename_axis(columns=None).assign(**{heading: values.columns})
+    study = read(table, samples_in_columns=True)
+    assert_holds(study, values)
+    assert study.X.names == list(values)
+
+
+def test_numbered_features_keep_their_numbers_beside_a_last_column_of_genes(read):
+    numbers = [str(500 + number) for number in range(P)]
+    table = GENES.set_axis(numbers).reset_index(names="cluster").assign(gene=GENES.index)
+    study = read(table, samples_in_columns=True)
+    assert_holds(study, GENES.T)
+    assert study.X.names == numbers
+
+
+def test_hapmaps_empty_columns_are_no_samples_in_a_plain_table(tmp_path):
+    unused = ["assembly#", "center", "protLSID", "assayLSID", "panelLSID", "QCcode"]
+    letters = CALLS.T.replace({0: "AA", 1: "AG", 2: "GG"})
+    table = pd.DataFrame("NA", letters.index, unused).join(letters)
+    table.to_csv(tmp_path / "x.csv", index_label="marker")
+    assert read_features(tmp_path / "x.csv").ids == IDS

@@ -115,6 +115,7 @@ FEATURE_ANNOTATION = (
     r"((major|minor|ref|alt|other|counted|(non.?)?effect).?)?alleles?(.?[ab012])?"
     r"|counted|polymorphism|strand|stop|end|flank|index|address"
     r"|maf|call.?rate|length|variant|qual|filter|info|format"
+    r"|assembly\W?|cent(er|re)|(prot|assay|panel).?lsid|qc.?code"
     r"|(row.|average.)?(m/?z|rt|retention.?time)(.?\(min\))?"
 )
 # A marker's two alleles in one column, as in A/G.

@@ -16,6 +16,7 @@ import numpy as np
 
 from component_lasso.features.headings import (
     CHROMOSOME,
+    FEATURE,
     FEATURE_ANNOTATION,
     FEATURE_IDENTIFIER,
     MARKER,
@@ -33,6 +34,7 @@ from component_lasso.formats.tables.table import Table
 # What Axiom and GenomeStudio add to a sample's name. After ".cel" it is the empty text.
 SAMPLE_SUFFIX = re.compile(r"(\.cel)?_call_code$|\.gtype$|(?<=\.cel)$", re.IGNORECASE)
 MOST_ANNOTATIONS = 60  # at either end of the table
+NAME_HEADING = f"{FEATURE}|{FEATURE_IDENTIFIER}"  # of a column that could name the features
 
 _ANNOTATION_HEADING = "|".join(
     [CHROMOSOME, POSITION, MARKER, FEATURE_IDENTIFIER, FEATURE_ANNOTATION, SURE_SUMMARY]
@@ -85,14 +87,19 @@ def find_annotations(table: Table, known_ids: Set[str]) -> list[int]:
     first = first_filled_column(table)
     annotations = qualities | {k for k in by_heading if len(names[k]) > _LONGEST_DOUBTFUL_HEADING}
     annotations |= _opening_run(range(first + 1, len(names)), likely | chromosomes)
-    annotations |= _opening_run(range(len(names) - 1, 0, -1), likely)
+    trailing = _opening_run(range(len(names) - 1, 0, -1), likely)
+    annotations |= trailing
     annotations = {column for column in annotations if names[column] not in known_ids}
 
     # The first column holds the features' names, unless they come later and it is like a sample.
     annotations.update(range(first))
+    names_come_later = headed(names[first + 1 :], MARKER) or (
+        table.columns_headed(NAME_HEADING, among=sorted(trailing))
+        and not _are_distinct_integers(table.cells(first))  # which may be the features' numbers
+    )
     is_first_a_sample = (
         names[first]
-        and headed(names[first + 1 :], MARKER)
+        and names_come_later
         and kinds[first] is sample_kind
         and first not in by_heading
         and not are_row_numbers(table.cells(first))
@@ -174,6 +181,10 @@ def _are_positions(cells: Sequence[str]) -> bool:
     if np.median(numbers) > 100:
         return True
     return len(numbers) > 4 and bool(np.mean(np.diff(numbers) >= 0) > 0.75)
+
+
+def _are_distinct_integers(cells: Sequence[str]) -> bool:
+    return all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells)
 
 
 def _opening_run(columns: range, likely: set[int]) -> set[int]:

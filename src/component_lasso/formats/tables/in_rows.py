@@ -27,6 +27,7 @@ from component_lasso.features.names import are_row_numbers
 from component_lasso.formats.genotypes.collect import with_distinct_names
 from component_lasso.formats.tables.annotation_columns import (
     MOST_ANNOTATIONS,
+    NAME_HEADING,
     SAMPLE_SUFFIX,
     find_annotations,
     first_filled_column,
@@ -149,7 +150,10 @@ def _find_name_column(table: Table, annotations: list[int], *, is_first: bool) -
 
 
 def _nominal_name_column(table: Table, annotations: list[int]) -> int:
-    """Give a later column that is headed as the markers' names, or else the first with cells."""
+    """Give a later column that is headed as the markers' names, or else the first with cells.
+
+    If that first one is a sample's, a later column that is headed as any feature's name serves.
+    """
     columns = [
         column
         for column in table.columns_headed(MARKER, among=annotations)
@@ -157,7 +161,10 @@ def _nominal_name_column(table: Table, annotations: list[int]) -> int:
     ]
     if columns and columns[0] > 0:
         return columns[0]
-    return first_filled_column(table)
+    first = first_filled_column(table)
+    if first in annotations:
+        return first
+    return _first_headed(table, annotations, NAME_HEADING) or first
 
 
 def _other_text_columns(table: Table, annotations: list[int], excluded: int) -> Iterator[int]:
