@@ -77,11 +77,11 @@ def test_another_coding_is_named(fit, rows, trained, given, cause):
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial", "poisson", "cox"])
 @pytest.mark.parametrize("factor", [100, 0.01])
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:Samples whose predicted count")
 def test_percent_is_named_for_one_sample(fit, family, factor):
     X, y = spectra()
-    with pytest.warns(UserWarning, match="percent"):
+    with pytest.warns(UserWarning) as caught:  # a wild count gets a warning of its own too
         fit(X, y, family).predict(factor * X[:1])
+    assert any("percent" in str(warning.message) for warning in caught)
 
 
 def test_a_few_samples_in_other_units_are_named(fit):

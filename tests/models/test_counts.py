@@ -123,7 +123,7 @@ def test_from_a_file_to_predictions(cli):
     deeper.assign(otu1=999).to_csv(cli.folder / "b.csv")
     fit = "fit", "a.csv", "--target", "age", "--no-assess", "-o", "m.json"
     assert "--preprocess log_counts" in " ".join(cli(*fit).stderr.split())
-    assert "Preprocessing log" in " ".join(cli(*fit, "--preprocess", "auto").stdout.split())
+    assert "features after log." in " ".join(cli(*fit, "--preprocess", "auto").stdout.split())
     assert "raw read counts" not in cli(*fit, "--preprocess", "log_counts").stderr
     cli("predict", "m.json", "b.csv", "-o", "p.csv")
     expected = cl.ComponentLassoCV().fit(log_counts(X, X), y).predict(log_counts(new, X))

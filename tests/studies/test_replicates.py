@@ -67,7 +67,7 @@ def test_no_split_parts_a_samples_records(trial, monkeypatch):
     model = cl.ComponentLassoCV(alphas=4, l1_ratios=1, recombine="crossfit").fit(study.X, study.y)
     cl.compare(study.X, study.y, methods=["default"], n_splits=2, alphas=4)
     cl.selection_stability(model, study.X, study.y, n_subsamples=2)
-    assert len(seen) == 5
+    assert len(seen) == 1 + 2 + 4  # each subsample is fitted again with its outcomes shuffled
 
 
 def test_groups_and_samples_are_both_kept_whole(trial):
