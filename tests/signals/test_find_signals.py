@@ -128,6 +128,7 @@ def test_the_result_has_the_effects_in_the_features_units():
     assert_allclose(found.table["effect"], coef[:2], rtol=0.03)
     assert_allclose(found.table["upper"] - found.table["lower"], 3.92 * errors, rtol=0.1)
     assert found.probabilities[[3, 10]].min() > 0.99
+    assert np.all(found.table["probability"] >= found.probabilities[[10, 3]])
     assert np.median(found.probabilities) < 0.02
 
 

@@ -79,6 +79,8 @@ def credible_sets(posterior: Posterior, level: float) -> list[CredibleSet]:
         size = float(to_feature_units * signed_size)
         margin = float(to_feature_units * effect.standard_error * special.ndtri((1 + level) / 2))
         interval = size - margin, size + margin
+        # The two are estimated in different ways, and no set is less probable than a member.
+        probability = max(probability, float(posterior.draws.inclusion[members].clip(0, 1).max()))
         result.append(
             CredibleSet(features=features, probability=probability, effect=size, interval=interval)
         )
