@@ -63,6 +63,14 @@ def test_a_plain_model_is_called_by_its_name(settings, said):
     assert findings(replace(record_of(model), study={}))[-1].endswith(said)
 
 
+@pytest.mark.slow
+def test_an_elastic_net_that_beats_the_elastic_net_says_how(cli):
+    said = " ".join(cli("demo").stdout.split())
+    assert "beat the elastic net" in said
+    assert "simply the elastic net" in said
+    assert "tuned in another way than the elastic net that it beat" in said
+
+
 def test_the_report_gives_a_figure_once_and_no_idle_column(cli):
     pd.DataFrame(X).add_prefix("g").assign(y=Y).to_csv(cli.folder / "x.csv")
     flags = "--components", 1, "--l1-ratios", 1, "--report", "r.html", "-o", "m.json"

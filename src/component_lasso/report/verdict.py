@@ -92,10 +92,15 @@ def _of_fit(record: FittedModel, with_figures: bool) -> list[str]:
         lines.append(f"With only {n_units} samples or groups to hold out, these figures are rough.")
     if any("within_groups" not in accuracy for accuracy in measured.values()):
         lines.append(_OLD_RELEASE_CAVEAT)
-    return lines + _kind_of_model(record) + _why_a_peer_won(record, measured)
+    beat_the_elastic_net = any(
+        "elastic_net" in accuracy["methods"] and standing(accuracy, "elastic_net") == "better"
+        for accuracy in measured.values()
+    )
+    lines += _kind_of_model(record, beat_the_elastic_net=beat_the_elastic_net)
+    return lines + _why_a_peer_won(record, measured)
 
 
-def _kind_of_model(record: FittedModel) -> list[str]:
+def _kind_of_model(record: FittedModel, *, beat_the_elastic_net: bool = False) -> list[str]:
     """Say so if the model is a blend, or one of the usual penalised regressions."""
     if blend := record.blend:
         share = f"This model is a blend, and {blend.nonlinear_share:.0%} of it is not linear."
@@ -118,7 +123,10 @@ def _kind_of_model(record: FittedModel) -> list[str]:
     why = ""
     if was_free and record.is_tuned:
         why = ": dividing the features into components did not clearly help"
-    return [f"This model is simply {name}{rescaled}{why}."]
+    lines = [f"This model is simply {name}{rescaled}{why}."]
+    if beat_the_elastic_net and chosen["l1_ratio"] > 0:
+        lines.append("It was tuned in another way than the elastic net that it beat.")
+    return lines
 
 
 def _why_a_peer_won(record: FittedModel, measured: dict[str, Accuracy]) -> list[str]:
