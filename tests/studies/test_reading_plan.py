@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from genotype_files import write_vcf
 from helpers import genotypes
 from numpy.testing import assert_allclose
 
@@ -66,6 +67,25 @@ def test_calls_numbered_from_1_are_not_read_by_a_fit_numbered_from_0(tmp_path):
     pd.DataFrame([["1/1", "2/2"] * 12], ["new"], names).to_csv(tmp_path / "new.csv")
     with pytest.raises(ValueError, match="nothing says which is counted"):
         model.predict(cl.read_features(tmp_path / "new.csv", like=model))
+
+
+def test_a_model_of_dosages_reads_the_dosages_of_a_new_vcf(cli):
+    rng = np.random.default_rng(0)
+    dosages = rng.uniform(0, 2, (40, 6)).round(2)
+    records = []
+    for marker, values in enumerate(dosages.T):
+        cells = [f"{['0/0', '0/1', '1/1'][round(value)]}:{value}" for value in values]
+        records.append(" ".join([f"m{marker} A G", *cells]))
+    path = write_vcf(cli.folder / "g.vcf", *records, field="GT:DS")
+    model = cl.ComponentLasso(alpha=0.01).fit(cl.read_features(path, dosage=True), dosages[:, 0])
+    cl.save(model, cli.folder / "m.json")
+    expected = model.intercept_ + dosages @ model.coef_
+
+    cli("predict", "m.json", "g.vcf", "-o", "out.csv")
+    assert_allclose(pd.read_csv(cli.folder / "out.csv")["prediction"], expected, rtol=1e-5)
+    assert_allclose(model.predict(cl.read_features(path, like=model)), expected, rtol=1e-5)
+    with pytest.warns(cl.PredictionWarning, match="dosage=True"):
+        model.predict(cl.read_features(path))
 
 
 def test_calls_that_were_read_without_the_plan_give_a_warning(tmp_path):

@@ -46,6 +46,7 @@ class ReadingPlan:
 
     # What the cells stand for.
     coding: Coding | None = None
+    vcf_field: Literal["GT", "DS"] | None = None  # which was read, if a VCF has calls and dosages
     ploidy: int | None = None  # the number of allele copies that a table's dosages are out of
     # By marker, the two alleles that a table of numbers lists, in its order, as in "A/G".
     listed_alleles: Mapping[str, str] = field(default_factory=dict)

@@ -81,6 +81,8 @@ def warn_if_read_otherwise(fitted: ReadingPlan, new: ReadingPlan) -> None:
             lacking.append(f"the coding {coding.kind!r}")
     if fitted.ploidy and not new.ploidy:
         lacking.append(f"ploidy={fitted.ploidy}")
+    if fitted.vcf_field == "DS" and new.vcf_field == "GT":
+        lacking.append("dosage=True")
     if fitted.data_missing and not new.data_missing:
         lacking.append(f"data_missing={list(fitted.data_missing)!r}")
     if lacking:

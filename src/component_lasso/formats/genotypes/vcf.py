@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.compression import on_disk
 from component_lasso.formats.genotypes.collect import (
     Genotypes,
@@ -85,7 +86,9 @@ class _VcfReader:
         self._large_positions = large_positions  # those past 32 bits, by the index of their record
         self._record_index: int | None = None  # None until the header is read
         self._has_references = True  # whether REF is the genome's allele in every record
+        self._prefers_dosages = options.dosage or options.fit_plan.vcf_field == "DS"
         self._has_dosages = False
+        self._plan = ReadingPlan()
         self._highest_ploidy = 2
         self._variant_lacks_calls: list[bool] = []
         self._haploid_chromosomes_without_calls: set[str] = set()
@@ -113,7 +116,10 @@ class _VcfReader:
         ploidies.warn_of_guesses(path)
         self._warn_of_haploid_chromosomes_without_calls()
         features = replace(
-            features, has_references=self._has_references, ploidy=self._highest_ploidy
+            features,
+            has_references=self._has_references,
+            ploidy=self._highest_ploidy,
+            plan=self._plan,
         )
         features = on_diploid_scale(features, np.array(self._variant_lacks_calls), options, path)
         return Genotypes(in_base_pairs(features))
@@ -143,7 +149,9 @@ class _VcfReader:
             where = f"{self._path}, {chromosome}:{position}"
             if has_calls:
                 self._highest_ploidy = max(self._highest_ploidy, record.ploidy)
-                use_dosages = self._options.dosage and "DS" in fields
+                use_dosages = self._prefers_dosages and "DS" in fields
+                if "DS" in fields:
+                    self._plan = ReadingPlan(vcf_field="DS" if use_dosages else "GT")
                 read = partial(_diploid_values, record, where, ploidies if use_dosages else None)
                 yield from values_if_needed(variants, read, self._options)
             elif "DS" in fields:
