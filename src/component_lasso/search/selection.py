@@ -56,8 +56,6 @@ def model_weights(
         row = _simplest(table, error, limit=error[row] + std_error[row])
         if choice.model == "nearest_to_average":
             row = _no_denser_than_plain_1se(table, error, row)
-    if choice.calibrates and ridge_row is None:
-        row = _crossfitted_twin(table, row)
     return one_hot(table, row)
 
 
@@ -110,14 +108,6 @@ def _no_denser_than_plain_1se(table: Table, error: Array, row: int) -> int:
     return plain_row if table["n_nonzero"][plain_row] < table["n_nonzero"][row] else row
 
 
-def _crossfitted_twin(table: Table, row: int) -> int:
-    """Give the row of this fit under cross-fitted weights (which calibrate it), or else `row`."""
-    is_twin = table["recombine"] == "crossfit"
-    for name in "path", "cut", "step":
-        is_twin &= table[name] == table[name][row]
-    return int(is_twin.argmax()) if is_twin.any() else row
-
-
 def likelihoods(errors: Array, folds: Folds) -> Array:
     """Give the tempered likelihood of each of these mean errors, over that of the least."""
     log_ratio = np.log1p((errors - errors.min()) / folds.noise_level(errors.min()))
@@ -129,7 +119,7 @@ def average_weights(table: Table, folds: Folds) -> Array:
     prior = _shared_prior(table, "path", is_sharing=table["l1_ratio"] > 0)
     prior *= _shared_prior(table, "cut", is_sharing=table["n_components"] > 1)
     prior[table["major_effects"]] = _MAJOR_EFFECTS_PRIOR
-    weights = likelihoods(table["mean_error"], folds) * _with_null_model(table, prior)
+    weights = likelihoods(table["mean_error"], folds) * prior
 
     rising = np.sort(weights)
     n_negligible = np.searchsorted(np.cumsum(rising), _NEGLIGIBLE_WEIGHT * weights.sum())
@@ -141,23 +131,10 @@ def _shared_prior(table: Table, column: str, *, is_sharing: Array) -> Array:
     """Give each marked row 1 / k, where they have k distinct values in `column`, and others 1.
 
     So all the sparse l1_ratios together count as much as ridge, and all the cuts as much as the
-    unclustered fit. That keeps those two from being outnumbered, and gains up to a fifth.
+    unclustered fit. That keeps those two from being outnumbered, which helps most on the worst set.
     """
     n_values = np.unique(table[column][is_sharing]).size
     return np.where(is_sharing, 1 / max(n_values, 1), 1)
-
-
-def _with_null_model(table: Table, prior: Array) -> Array:
-    """Add to the null model's prior the total prior of the NNLS candidates.
-
-    In-sample weights undo the penalty's shrinkage, so none of those candidates is cautious. This
-    gains 1% where y is noise.
-    """
-    is_nnls = table["recombine"] == "nnls"
-    is_null = table["n_nonzero"] == 0
-    if is_nnls.all() or not is_null.any():
-        return prior
-    return np.where(is_null, prior + prior[is_nnls].sum() / is_null.sum(), prior)
 
 
 def nearest_to_average(table: Table, folds: Folds) -> int:
