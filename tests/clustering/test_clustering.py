@@ -13,7 +13,9 @@ from sklearn.metrics import adjusted_rand_score
 
 from component_lasso import ComponentLasso, ComponentLassoCV, cluster_features, read_features
 from component_lasso.clustering import exact
+from component_lasso.clustering.build import build_trees
 from component_lasso.design.standardized import Standardized
+from component_lasso.search import method
 
 LINKAGES = ["average", "single", "complete", "ward"]
 
@@ -80,6 +82,34 @@ def test_the_approximate_tree_finds_clear_blocks(tmp_path, caplog, linkage, has_
     assert ("genome" if has_positions else "correlated features") in caplog.text
     assert adjusted_rand_score(truth, tree.cut(n_components=50)) > 0.97
     assert hierarchy.is_valid_linkage(tree.to_scipy())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("settings", "is_exact"),
+    [
+        ({}, False),
+        ({"recombine": "nnls"}, True),
+        ({"linkage": "average"}, True),
+        ({"n_components": 4}, True),
+    ],
+)
+def test_only_a_search_that_chooses_its_cuts_takes_the_quick_tree(
+    monkeypatch, caplog, settings, is_exact
+):
+    built = []
+
+    def recording(*arguments, **keywords):
+        built.extend(build_trees(*arguments, **keywords))
+        return built
+
+    monkeypatch.setattr(method, "build_trees", recording)
+    X, y = blocks(60, 2400, size=48)
+    ComponentLassoCV(alphas=[1.0], l1_ratios=1, **settings).fit(X, y)
+    (tree,) = built
+    assert tree.is_exact == is_exact
+    assert "approximate" not in caplog.text
+    assert adjusted_rand_score(np.arange(2400) // 48, tree.cut(n_components=50)) > 0.9
 
 
 @pytest.mark.parametrize("linkage", LINKAGES)

@@ -6,7 +6,7 @@
 3. Each cluster's medoid is its *representative*. The representatives of all windows, weighted by
    their clusters' sizes, are clustered exactly to give the top of the tree.
 
-The distance is 1 - |correlation|, in single precision for large data (`is_rough`). A merge at the
+The distance is 1 - |correlation|, in single precision (`is_rough`). A merge at the
 top may be lower than one within a window, so the heights need not rise.
 """
 
@@ -22,7 +22,7 @@ from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array, chunks
 from component_lasso.runtime.workers import TaskMap
 
-_WINDOW_SIZE = 512
+WINDOW_SIZE = 512
 _N_LANDMARKS = 512
 
 
@@ -56,7 +56,7 @@ def approximate_merges(
     clusters_per_feature = n_representatives / features.size
     tasks = [
         (np.sort(ordered[window]), linkages, clusters_per_feature)
-        for window in chunks(ordered.size, _WINDOW_SIZE)
+        for window in chunks(ordered.size, WINDOW_SIZE)
     ]
     by_window = list(run(_cluster_window, tasks))
 
@@ -137,7 +137,7 @@ def _order_by_landmarks(run: TaskMap[Standardized], features: Array) -> Array:
     )
     landmarks = landmarks[leaves_list(tree.to_scipy())]
 
-    tasks = [(features[part], landmarks) for part in chunks(features.size, _WINDOW_SIZE)]
+    tasks = [(features[part], landmarks) for part in chunks(features.size, WINDOW_SIZE)]
     nearest_landmark = np.concatenate(list(run(_nearest_landmarks, tasks)))
     return features[np.argsort(nearest_landmark, kind="stable")]
 

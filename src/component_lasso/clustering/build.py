@@ -1,13 +1,14 @@
 """Build the trees of features, by the best algorithm that a memory budget allows.
 
 If all the pairwise distances fit, every tree is exact. Otherwise single linkage is still exact, by
-a slower algorithm, and the other linkages are approximate, with a warning.
+a slower algorithm, and the other linkages are approximate, with a warning. A search that needs only
+a few large clusters may also take the approximate tree because it is faster.
 """
 
 import math
 from collections.abc import Sequence
 
-from component_lasso.clustering.approximate import approximate_merges
+from component_lasso.clustering.approximate import WINDOW_SIZE, approximate_merges
 from component_lasso.clustering.exact import Merges, distance_bytes, exact_merges
 from component_lasso.clustering.single_linkage import tiled_single_linkage
 from component_lasso.clustering.tree import FeatureTree
@@ -24,6 +25,10 @@ _MIN_REPRESENTATIVES = 256
 _MAX_REPRESENTATIVES = 8000
 # The bytes of the distances in the coarsest approximate tree.
 SMALLEST_BUDGET = distance_bytes(_MIN_REPRESENTATIVES)
+# Up to four of the approximate tree's windows, the exact tree takes no longer.
+_MOST_FEATURES_FOR_QUICK_EXACT = 4 * WINDOW_SIZE
+# A few large clusters predict as well from this share of the features as from all of them.
+_REPRESENTED_SHARE = 0.1
 
 
 def build_trees(
@@ -32,23 +37,35 @@ def build_trees(
     features: Array,
     linkages: Sequence[str],
     budget: int,
+    *,
+    may_approximate: bool = False,
 ) -> list[FeatureTree]:
     """Cluster the columns whose rising indices are `features`, and give a tree for each linkage.
 
     `run` applies a function to the standardised `design` and each of a list of tasks. `budget` is
-    the number of bytes that the distances may take.
+    the number of bytes that the distances may take. With `may_approximate`, the trees are
+    approximate wherever that is faster.
     """
-    merges = _exact_merges_within_budget(run, design, features, linkages=linkages, budget=budget)
+    n_representatives = math.isqrt(budget // 4)  # the inverse of `distance_bytes`
+    if may_approximate and features.size > _MOST_FEATURES_FOR_QUICK_EXACT:
+        merges = {}
+        n_representatives = min(n_representatives, int(_REPRESENTED_SHARE * features.size))
+    else:
+        merges = _exact_merges_within_budget(
+            run, design, features, linkages=linkages, budget=budget
+        )
     inexact = [linkage for linkage in linkages if linkage not in merges]
     if inexact:
-        _warn_of_approximation(design, features.size, budget)
-        n_affordable = math.isqrt(budget // 4)  # the inverse of `distance_bytes`
+        if not may_approximate:
+            _warn_of_approximation(design, features.size, budget)
         approximations = approximate_merges(
             run,
             features,
             genome_order=design.genome_order,
             linkages=inexact,
-            n_representatives=min(max(n_affordable, _MIN_REPRESENTATIVES), _MAX_REPRESENTATIVES),
+            n_representatives=min(
+                max(n_representatives, _MIN_REPRESENTATIVES), _MAX_REPRESENTATIVES
+            ),
             budget=budget,
         )
         merges.update(zip(inexact, approximations, strict=True))

@@ -82,10 +82,10 @@ def distances_between(
 ) -> Array:
     """Give 1 - |correlation| as (left, right), for `sides` of two arrays of feature indices.
 
-    A right side of None means the left again. `is_rough` lets large data use single precision.
+    A right side of None means the left again. `is_rough` asks for single precision.
     """
     left, right = sides
-    dtype = np.float32 if is_rough and matrix.design.is_large else float
+    dtype = np.float32 if is_rough else float
     block = matrix.inner_products(left, left if right is None else right, dtype)
     np.abs(block, out=block)
     np.subtract(1, block, out=block)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -78,7 +79,32 @@ def cluster_features(
     >>> tree.cut(threshold=0.8)[:15].tolist()
     [0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 2, 2, 2, 2, 2]
     """
-    parameters.option("linkage", linkage, LINKAGES)
+    (tree,) = trees_of(
+        X,
+        [parameters.option("linkage", linkage, LINKAGES)],
+        sample_weight=sample_weight,
+        penalty_factor=penalty_factor,
+        impute=impute,
+        max_memory=max_memory,
+        n_jobs=n_jobs,
+        client=client,
+    )
+    return tree
+
+
+def trees_of(
+    X: MatrixLike,
+    linkages: Sequence[str],
+    *,
+    sample_weight: ArrayLike | None,
+    penalty_factor: ArrayLike | None,
+    impute: str | None = None,
+    max_memory: int | str | None,
+    n_jobs: int | None,
+    client: Client | None,
+    may_approximate: bool = False,
+) -> list[FeatureTree]:
+    """Do as `cluster_features` for each linkage. `may_approximate` is as for `build_trees`."""
     penalty_factor = in_feature_order("penalty_factor", penalty_factor, column_labels(X))
     X = inputs.checked_matrix(None, X, impute)
     weights = inputs.row_weights(sample_weight, X.shape[0])
@@ -89,8 +115,14 @@ def cluster_features(
         matrix = inputs.standardized(X, weights, budget.copy_bytes)
         features = np.flatnonzero(matrix.varies & is_penalised)
         run = workers.sharing(matrix)
-        (tree,) = build_trees(run, matrix.design, features, [linkage], budget.tree_bytes)
-    return tree
+        return build_trees(
+            run,
+            matrix.design,
+            features,
+            linkages,
+            budget.tree_bytes,
+            may_approximate=may_approximate,
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,6 +71,12 @@ def default_linkages(select: str) -> list[str]:
     return ["average", "ward"] if select in AVERAGING else ["average"]
 
 
+def may_approximate_tree(given: Mapping[str, Any]) -> bool:
+    """Say whether these parameters leave the clustering wholly to the automatic search."""
+    requests = "n_components", "threshold", "components", "linkage"
+    return given["recombine"] == "auto" and all(given.get(name) is None for name in requests)
+
+
 def policy_of(
     settings: SearchSettings, size: FitSize, budget: Budget, family: Family, scorer: Scorer | None
 ) -> Policy:
@@ -259,7 +265,8 @@ def _cuts_to_try(settings: SearchSettings, is_automatic: bool, n_features: int) 
         components=settings.components,
         linkage=linkage,
     )
-    return parameters.cuts_of(request, default_counts, n_features, several=True)
+    cuts = parameters.cuts_of(request, default_counts, n_features, several=True)
+    return replace(cuts, may_approximate=is_automatic and may_approximate_tree(vars(settings)))
 
 
 def _wants_sparsest_lasso(settings: SearchSettings) -> bool:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.standardized import Standardized
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import Markers
@@ -15,6 +14,7 @@ from component_lasso.models.spectra import Preprocessing
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.memory import Budget
 from component_lasso.search.budget import FitSize
+from component_lasso.search.method import KnownTrees
 from component_lasso.solvers.problem import Objective, Problem
 
 
@@ -40,8 +40,8 @@ class Context:
     # (features,) standard deviations on all the rows. A feature that is nearly constant in this
     # fit's rows is then not magnified by scaling.
     deviation: Array | None = None
-    # The clustering trees by linkage, which fits to the same rows share and add to.
-    trees: dict[str, FeatureTree] | None = None
+    # The clustering trees, which fits to the same rows share and add to.
+    trees: KnownTrees | None = None
     # Whether the chosen model is also wanted as each fold would fit it.
     refits_folds: bool = False
     # Whether the best elastic net and the best ridge of the search are wanted too.

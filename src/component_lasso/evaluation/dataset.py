@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.arrays import filled
 from component_lasso.design.standardized import Standardized
 from component_lasso.estimators import inputs, outcomes, parameters
@@ -34,6 +33,7 @@ from component_lasso.features.named import CheckedMatrix, Features, MatrixLike
 from component_lasso.models.matching import preprocessed
 from component_lasso.runtime.arrays import Array, Seed
 from component_lasso.search.folds import Splits, shuffled_folds
+from component_lasso.search.method import KnownTrees
 
 _LARGEST_COPY = 1 << 26  # in bytes, of X, for measuring its columns
 _N_OUTER_FOLDS = 5
@@ -114,7 +114,7 @@ class Dataset:
         return self._fit(estimator, rows, Context(deviation=deviation))[0]
 
     def fit_with_baselines(
-        self, estimator: Base, rows: Array, *, trees: dict[str, FeatureTree], refits_baselines: bool
+        self, estimator: Base, rows: Array, *, trees: KnownTrees, refits_baselines: bool
     ) -> tuple[Base, dict[str, LinearTerms]]:
         """Fit as `fit` does. If asked, also give the best elastic net and ridge of that search.
 

@@ -8,7 +8,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.arrays import filled
 from component_lasso.estimators.records import record_of, tuned_class
 from component_lasso.evaluation.baselines import DENSE_BASELINES, tuned_predictor
@@ -17,6 +16,7 @@ from component_lasso.models.matching import multiply, preprocessed
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.workers import TaskMap
 from component_lasso.search.folds import Splits
+from component_lasso.search.method import KnownTrees
 
 # The baselines that are one elastic net: the settings in which they differ from the model.
 _ONE_COMPONENT = {"n_components": 1, "threshold": None, "components": None, "recombine": "none"}
@@ -72,7 +72,7 @@ def _run_batch(
 ) -> dict[str, SplitResult]:
     """Run a batch of methods on one split, and give their results by name."""
     methods, (train, test) = task
-    trees: dict[str, FeatureTree] = {}
+    trees: KnownTrees = {}
     results: dict[str, SplitResult] = {}
     for method in methods:
         if method.name in results:  # an earlier search has supplied it
@@ -86,7 +86,7 @@ def _run_batch(
 
 
 def _fit_and_predict(
-    method: Method, setup: EvaluationSetup, train: Array, test: Array, trees: dict[str, FeatureTree]
+    method: Method, setup: EvaluationSetup, train: Array, test: Array, trees: KnownTrees
 ) -> Iterator[tuple[str, SplitResult]]:
     """Yield the method's name and result, and then those of any baselines that it supplies."""
     dataset = setup.dataset

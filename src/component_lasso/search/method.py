@@ -31,6 +31,8 @@ from component_lasso.solvers.stages import Stage, StageFit, WarmStart
 
 # In a list of problems, the folds come first and the one on all the rows last.
 ALL_ROWS = -1
+# The trees that are known for some rows, by their linkage and their `Cuts.may_approximate`.
+KnownTrees = dict[tuple[str, bool], FeatureTree]
 
 
 @dataclass(frozen=True)
@@ -114,11 +116,11 @@ class TaskResult:
 
 
 def make_cuts(
-    problems: Sequence[Problem], wanted: Cuts, workers: Workers, trees: dict[str, FeatureTree]
+    problems: Sequence[Problem], wanted: Cuts, workers: Workers, trees: KnownTrees
 ) -> list[Cut]:
     """Cluster the features on all the rows, and list the distinct cuts, each tree's coarsest first.
 
-    `trees` holds those that are known for these rows, by linkage. New ones are added to it.
+    `trees` holds those that are known for these rows. New ones are added to it.
     """
     whole = problems[ALL_ROWS]
     if wanted.labels is not None:
@@ -137,14 +139,22 @@ def make_cuts(
         linkage = names[0] if names else given_trees[0].linkage
         return [Cut(_of_penalised(whole, np.zeros(whole.n_features, int)), linkage)]
 
-    missing = [name for name in names if name not in trees]
+    may_approximate = wanted.may_approximate
+    missing = [name for name in names if (name, may_approximate) not in trees]
     if missing:
         run = workers.sharing(problems, part=centred_rows)
-        built = build_trees(run, whole.centred.design, features, missing, whole.budget.tree_bytes)
-        trees.update(zip(missing, built, strict=True))
+        built = build_trees(
+            run,
+            whole.centred.design,
+            features,
+            missing,
+            whole.budget.tree_bytes,
+            may_approximate=may_approximate,
+        )
+        trees.update({(tree.linkage, may_approximate): tree for tree in built})
 
     distinct: dict[bytes, Cut] = {}
-    for tree in [trees[name] for name in names] + given_trees:
+    for tree in [trees[name, may_approximate] for name in names] + given_trees:
         for cut in _cuts_of_tree(whole, tree, wanted):
             distinct.setdefault(cut.labels.tobytes(), cut)
     return list(distinct.values())

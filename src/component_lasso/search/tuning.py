@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from component_lasso.clustering.tree import FeatureTree
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.progress import Progress
 from component_lasso.runtime.workers import Workers
@@ -21,7 +20,7 @@ from component_lasso.search.cross_validation import RECOMBINATIONS, PathSearch, 
 from component_lasso.search.final_fit import CandidateFitter, Chosen
 from component_lasso.search.folds import Folds
 from component_lasso.search.major_effects import fit_major_effects, may_repay
-from component_lasso.search.method import ALL_ROWS, Cut, Solution, make_cuts
+from component_lasso.search.method import ALL_ROWS, Cut, KnownTrees, Solution, make_cuts
 from component_lasso.search.panel import fit_panel, sizes_of_candidates
 from component_lasso.search.policy import CandidateGrid, Cuts, Policy
 from component_lasso.search.runner import Runner
@@ -59,9 +58,9 @@ def search(
     *,
     progress: Progress = lambda _what, _share: None,
     checkpoint: Checkpoint | None = None,
-    trees: dict[str, FeatureTree] | None = None,
+    trees: KnownTrees | None = None,
 ) -> SearchResult:
-    """Tune the component lasso on the folds, and fit it. `trees` caches clusterings by linkage."""
+    """Tune the component lasso on the folds, and fit it. `trees` caches the clusterings."""
     # 1. Cluster the features.
     progress("Clustering", 0.0)
     cuts = _cluster(folds, policy.grid.cuts, workers, checkpoint=checkpoint, trees=trees)
@@ -139,7 +138,7 @@ def _cluster(
     workers: Workers,
     *,
     checkpoint: Checkpoint | None,
-    trees: dict[str, FeatureTree] | None,
+    trees: KnownTrees | None,
 ) -> list[Cut]:
     """Make the cuts, or take them from the checkpoint."""
     saved = checkpoint.group("cuts") if checkpoint else {}

@@ -25,11 +25,11 @@ from sklearn.base import clone
 
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.estimators import parameters
-from component_lasso.estimators.functions import cluster_features
+from component_lasso.estimators.functions import trees_of
 from component_lasso.estimators.multi import ComponentLassoMultiCV
 from component_lasso.estimators.preprocess import is_auto
 from component_lasso.estimators.records import record_of, set_origin, tuned_class
-from component_lasso.estimators.search_settings import default_linkages
+from component_lasso.estimators.search_settings import default_linkages, may_approximate_tree
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.evaluation.assessment import (
     PEERS,
@@ -175,18 +175,16 @@ def shared_trees(studies: Studies, settings: Mapping[str, Any]) -> list[FeatureT
         return None
     note("shared-trees", "Clustering once for all targets.")
     first_study = next(iter(studies.by_target.values()))
-    return [
-        cluster_features(
-            studies.X,
-            linkage=linkage,
-            sample_weight=studies.sample_weight,
-            penalty_factor=first_study.penalty_factor,
-            n_jobs=settings["n_jobs"],
-            max_memory=settings["max_memory"],
-            client=settings["client"],
-        )
-        for linkage in settings["linkage"] or default_linkages(settings["select"])
-    ]
+    return trees_of(
+        studies.X,
+        settings["linkage"] or default_linkages(settings["select"]),
+        sample_weight=studies.sample_weight,
+        penalty_factor=first_study.penalty_factor,
+        n_jobs=settings["n_jobs"],
+        max_memory=settings["max_memory"],
+        client=settings["client"],
+        may_approximate=may_approximate_tree(settings),
+    )
 
 
 def fit_model(job: FitJob, trees: Sequence[FeatureTree] | None = None) -> StudyResults:
