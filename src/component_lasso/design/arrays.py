@@ -7,8 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from component_lasso.design.base import Design
+from component_lasso.design.calls import CallsDesign
 from component_lasso.design.imputed import ImputedDesign
 from component_lasso.features.named import CheckedMatrix, Features
+from component_lasso.features.packed import PackedCalls, n_bytes_for
 from component_lasso.runtime.arrays import Array, Matrix, chunks, tiles
 from component_lasso.runtime.memory import empty_within
 
@@ -32,7 +34,20 @@ def design_of(
         means = _observed_means(X, weights)
     if means is not None:
         X = _impute(X, means)
-    return DenseDesign(X, weights, room) if isinstance(X, np.ndarray) else SparseDesign(X)
+    if not isinstance(X, np.ndarray):
+        return SparseDesign(X)
+    if _are_whole_numbers(X, lowest=0, highest=2):
+        return _packed_design(X, weights, room)
+    return DenseDesign(X, weights, room)
+
+
+def _packed_design(X: Array, weights: Array, room: float) -> CallsDesign:
+    """Pack a (rows, features) array of 0, 1 and 2 as genotype calls, which are solved fastest."""
+    n_rows, n_features = X.shape
+    store = empty_within(room, (n_features, n_bytes_for(n_rows)), np.uint8)
+    for tile in tiles(n_features, n_rows):
+        store[tile] = PackedCalls.of(X[:, tile].T.astype(np.int8)).store
+    return CallsDesign(PackedCalls(store, n_rows), np.arange(n_rows), weights, means=None)
 
 
 class DenseDesign(Design):
@@ -44,7 +59,7 @@ class DenseDesign(Design):
 
     def __init__(self, X: Array, weights: Array | None = None, room: float = np.inf) -> None:
         self.n_rows, self.n_features = X.shape
-        if _fits_int8(X):
+        if X.dtype == np.int8 or _are_whole_numbers(X, lowest=-127, highest=127):
             self.origin = np.zeros(self.n_features)
             self._values = empty_within(room, X.T.shape, np.int8)
             self._values[:] = X.T
@@ -62,14 +77,12 @@ class DenseDesign(Design):
         return self._values[features, first_row : rows.max() + 1], rows - first_row
 
 
-def _fits_int8(X: Array) -> bool:
-    """Say whether all the values are whole numbers from -127 to 127."""
-    if X.dtype == np.int8:
-        return True
+def _are_whole_numbers(X: Array, *, lowest: int, highest: int) -> bool:
+    """Say whether all the values are whole numbers between these limits, which int8 must hold."""
     first_row = slice(1)  # it is tried alone, since it settles most cases
     for rows in [first_row, *tiles(*X.shape)]:
         values = X[rows]
-        is_in_range = values.min() >= -127 and values.max() <= 127
+        is_in_range = values.min() >= lowest and values.max() <= highest
         if not (is_in_range and np.array_equal(values, values.astype(np.int8))):
             return False
     return True

@@ -96,9 +96,9 @@ class Standardized:
     def _n_rows_read(self, features: Array) -> int:
         """Estimate how many of the design's rows are read to get `rows`, for sizing the tiles.
 
-        In large data `rows` may be one narrow band. Reading the first feature shows how narrow.
+        Among many rows, `rows` may be one narrow band. Reading the first feature shows how narrow.
         """
-        if not self.design.is_large or features.size == 0:
+        if self.design.n_rows <= BAND_ROWS or features.size == 0:
             return self.design.n_rows
         block, _ = self.design.read_rows(features[:1], self.rows)
         # Other features may be read whole, so the floor keeps a tile within eight times its size.

@@ -49,8 +49,8 @@ from component_lasso.solvers.stages import Stage, StageFit, WarmStart
 # Nested components share most of their columns, so they may stay together in a batch with this
 # many times the columns that one of them needs.
 _NESTED_ALLOWANCE = 1.2
-# On large data smaller batches lose little, and give more workers something to do.
-_LARGE_BATCH_BYTES = 1 << 24
+# Batches of this size lose little, and give more workers something to do.
+_MOST_BATCH_BYTES = 1 << 24
 # A call is one genotype, which packs into two bits.
 _BYTES_PER_PACKED_CALL = 1 / 4
 
@@ -222,14 +222,12 @@ class _StageSolver:
 
     def _most_columns(self) -> int:
         """Count the columns that one batch may hold."""
-        design = self.problem.train.design
-        max_bytes = self.problem.budget.block_bytes
-        bytes_per_value = float(np.dtype(self.dtype).itemsize)
-        if design.is_large:
-            max_bytes = min(max_bytes, _LARGE_BATCH_BYTES)
-            packed_share = self.problem.is_packed.mean()
-            bytes_per_value += packed_share * (_BYTES_PER_PACKED_CALL - bytes_per_value)
-        return int(max_bytes / bytes_per_value / design.n_rows)
+        problem = self.problem
+        max_bytes = min(problem.budget.block_bytes, _MOST_BATCH_BYTES)
+        packed_share = problem.is_packed.mean()
+        bytes_per_value = packed_share * _BYTES_PER_PACKED_CALL
+        bytes_per_value += (1 - packed_share) * np.dtype(self.dtype).itemsize
+        return int(max_bytes / bytes_per_value / problem.train.design.n_rows)
 
     def scan_requests(self, stage_index: int, batch: Batch, paths: Paths) -> Iterator[ScanRequest]:
         """Ask for a scan of each large component of a batch that has just been solved."""
@@ -239,7 +237,7 @@ class _StageSolver:
             component = int(batch.components[index])
             residuals = paths.residuals[index]
             limits = self.limits
-            if train.design.is_large and not self.is_first_round:
+            if not self.is_first_round:
                 scanned = self.paths.residuals[self.active.searchsorted(component)]
                 residuals, limits = without_safe_alphas(self.problem, residuals, scanned, limits)
             if residuals.size:
@@ -339,18 +337,18 @@ def _working_sets(problem: Problem, batch: Batch) -> WorkingSets:
     is_used[terms] = True
     features = np.flatnonzero(is_used[:n_features])
 
-    # Calls stay packed on large data, and wherever their dense columns would not fit.
-    design = problem.train.design
-    max_bytes = problem.budget.block_bytes
-    dense_bytes = features.size * design.n_rows * np.dtype(batch.dtype).itemsize
-    stays_packed = problem.is_packed[features] & (design.is_large or dense_bytes > max_bytes)
-    packed = features[stays_packed]
-    dense = features[~stays_packed]
+    is_packed = problem.is_packed[features]
+    packed = features[is_packed]
+    dense = features[~is_packed]
     term_of_column = np.concatenate([packed, dense, np.arange(n_features, problem.n_terms)])
     column_of_term = np.empty(problem.n_terms, np.int64)
     column_of_term[term_of_column] = np.arange(term_of_column.size)
     read = partial(
-        _read_columns, packed=packed, dense=dense, dtype=batch.dtype, max_bytes=max_bytes
+        _read_columns,
+        packed=packed,
+        dense=dense,
+        dtype=batch.dtype,
+        max_bytes=problem.budget.block_bytes,
     )
 
     # The free terms have no penalty and no bound.

@@ -197,9 +197,8 @@ class Problem:
         smallest_penalty = penalty * self.l1_factor.min(initial=1e100, where=self.penalised)
         allowed_violation = tol * min(1.0, 100 * smallest_penalty / self.null.residual_size)
         # Nearly collinear features, such as spectra, need the higher limit for their Gram matrix.
-        # Genotype calls are far better conditioned, and on large data, where they stay packed,
-        # they take twice as long to decode to float64.
-        are_packed_calls = self.train.design.is_large and self.is_packed[self.penalised].all()
+        # Genotype calls are far better conditioned, and take twice as long to decode to float64.
+        are_packed_calls = self.is_packed[self.penalised].all()
         float32_limit = 1e-6 if are_packed_calls else 1e-5
         return np.float32 if allowed_violation >= float32_limit and tol >= 1e-4 else np.float64
 
