@@ -10,10 +10,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import component_lasso as cl
 from component_lasso.design import base
-from component_lasso.estimators.records import fixed_class
+from component_lasso.estimators.records import fixed_class, tuned_class
 from component_lasso.runtime import memory
-from component_lasso.search import refit
+from component_lasso.search import refit, runner
 from component_lasso.solvers import elastic_net
+from component_lasso.solvers.shared_kernels import SharedKernel
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 
@@ -113,3 +114,36 @@ def test_an_array_past_its_limit_goes_to_disk_and_a_full_disk_is_named(monkeypat
     monkeypatch.setattr(os, "posix_fallocate", full, raising=False)
     with pytest.raises(OSError, match=r"do not fit in .*No space.*TMPDIR"):
         memory.empty_within(0, (10, 10), float)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_folds_that_share_ridges_kernels_get_the_errors_of_their_own(monkeypatch, family):
+    """Some markers are rare and have gaps, so that a fold leaves them out."""
+    counts, y = genotypes(60, 600)
+    counts[:, ::10] = np.where(np.isnan(counts[:, ::10]), np.nan, 0)
+    counts[np.arange(60), np.arange(0, 600, 10)] = 2
+    random = np.random.default_rng(0)
+    weights = random.integers(0, 4, 60)
+    model = tuned_class(family)(
+        l1_ratios=0,
+        n_components=[1, 2, 4],
+        linkage="ward",
+        penalty_factor=random.choice([0.5, 1, 3], 600),
+        standardize=False,
+        impute="mean",
+        tol=1e-9,
+    )
+    left_out = []
+    of_fold = SharedKernel.of_fold
+
+    def counted(kernel, fold, dtype):
+        left_out.append(np.sum(~fold.penalised[kernel.features]))
+        return of_fold(kernel, fold, dtype)
+
+    monkeypatch.setattr(SharedKernel, "of_fold", counted)
+    errors = model.fit(counts, response(family, y), weights).cv_results_["mean_error"]
+    assert max(left_out) > 0
+    monkeypatch.setattr(runner, "kernels_for", lambda *_: {})
+    expected = model.fit(counts, response(family, y), weights).cv_results_["mean_error"]
+    assert_allclose(errors, expected, rtol=1e-6)

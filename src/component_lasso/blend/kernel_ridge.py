@@ -198,7 +198,7 @@ def fit_kernel_path(
     )
 
     def solve(problem: Problem) -> StageFit:
-        return solve_ridge(problem, components, stage)
+        return solve_ridge(problem, components, stage, shared={})
 
     *fold_fits, whole_fit = workers.here(solve, folds.all_problems)
 

@@ -9,7 +9,7 @@ Steps 2 and 3 take many cuts and a stage, which is a batch of alphas, at once. `
 where they run.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -27,6 +27,7 @@ from component_lasso.solvers.components import Components
 from component_lasso.solvers.elastic_net import solve_elastic_nets
 from component_lasso.solvers.problem import Problem
 from component_lasso.solvers.ridge import solve_ridge
+from component_lasso.solvers.shared_kernels import SharedKernel
 from component_lasso.solvers.stages import Stage, StageFit, WarmStart
 
 # In a list of problems, the folds come first and the one on all the rows last.
@@ -180,19 +181,24 @@ def centred_rows(problems: Sequence[Problem]) -> Standardized:
 def fit_components(
     shared: tuple[Sequence[Problem], Components],
     tasks: Sequence[Task],
+    kernels: Mapping[int, Array] | None = None,
     *,
     solver_map: TaskMap[Sequence[Problem]] | None = None,
     recombination_map: Callable[..., Iterator[Any]] = map,
 ) -> list[TaskResult]:
     """Fit and recombine the components, for tasks that are all ridge or all not.
 
-    `solver_map` runs the elastic net's batches and scans, and `recombination_map` the tasks'
-    recombinations. By default both stay in this thread.
+    `kernels` are those that ridge's folds share. `solver_map` runs the elastic net's batches and
+    scans, and `recombination_map` the tasks' recombinations. By default both stay in this thread.
     """
     problems, components = shared
     stages = [task.stage for task in tasks]
     if problems[ALL_ROWS].is_ridge(stages[0].l1_ratio):
-        fits = [solve_ridge(problems[stage.fold], components, stage) for stage in stages]
+        shared = {
+            number: SharedKernel(problems[ALL_ROWS], components.features_of(number), values)
+            for number, values in (kernels or {}).items()
+        }
+        fits = [solve_ridge(problems[stage.fold], components, stage, shared) for stage in stages]
     else:
         run = solver_map or in_this_thread(problems)
         fits = solve_elastic_nets(problems, components, stages, run=run)

@@ -10,11 +10,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.workers import Workers
+from component_lasso.runtime.workers import ItemWithData, Workers
 from component_lasso.search.budget import stage_limit
 from component_lasso.search.method import ALL_ROWS, Task, TaskResult, fit_components
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.problem import Problem
+from component_lasso.solvers.ridge import kernels_for
 from component_lasso.solvers.stages import warm_up
 
 
@@ -98,6 +99,12 @@ class Runner:
         )
 
     def _run_separately(self, tasks: list[Task]) -> Iterator[TaskResult]:
+        whole = self.problems[ALL_ROWS]
+        ridge_stages = [task.stage for task in tasks if whole.is_ridge(task.stage.l1_ratio)]
+        kernels = kernels_for(
+            self.problems, self.components, ridge_stages, self.workers.sharing(self.problems)
+        )
         run = self.workers.sharing(self.problems, self.components)
-        for (result,) in run(fit_components, [[task] for task in tasks]):
+        items = [ItemWithData([task], [kernels]) for task in tasks]
+        for (result,) in run(fit_components, items):
             yield result

@@ -132,6 +132,10 @@ class Components:
     def weight_indices(self, cut: int) -> slice:
         return slice(self.cut_bounds[cut], self.cut_bounds[cut + 1])
 
+    def features_of(self, component: int) -> Array:
+        start = self._member_starts[component]
+        return self.member_features[start : start + self.sizes[component]]
+
     def largest(self, values: Array) -> Array:
         """Reduce values (features,) to the largest in each component, as (components,)."""
         return np.maximum.reduceat(values[self.member_features], self._member_starts)

@@ -11,7 +11,7 @@ loop in the eigenvectors of the Gram matrix, where the penalty is unchanged and 
 orthogonal.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -21,9 +21,11 @@ from scipy import linalg
 
 from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array, chunks
+from component_lasso.runtime.workers import TaskMap
 from component_lasso.solvers.components import Components, key_of
 from component_lasso.solvers.core_records import Paths, solve_ridge_block
 from component_lasso.solvers.problem import Problem
+from component_lasso.solvers.shared_kernels import BLOCK_FEATURES, SharedKernel, sum_kernels
 from component_lasso.solvers.shifted_systems import LAPACK_BLOCK, solve_shifted
 from component_lasso.solvers.stages import Stage, StageFit, WarmStart
 
@@ -32,8 +34,6 @@ from component_lasso.solvers.stages import Stage, StageFit, WarmStart
 _ROUNDING_MARGINS = {4: 10, 8: 1e5}
 # Those margins suffice down to this tolerance. Below it, the margin is 1 / tol.
 _LOOSE_TOL = 1e-5
-# This many columns are read at once, which bounds their memory.
-_BLOCK_FEATURES = 2048
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,18 +64,48 @@ class _Solved(NamedTuple):
     free_coefs: Array | None  # (components, alphas, free terms, outputs); None if all are zero
 
 
-def solve_ridge(problem: Problem, components: Components, stage: Stage) -> StageFit:
-    """Solve every component of the stage's cuts (partitions), at each penalty strength alpha."""
+def kernels_for(
+    problems: Sequence[Problem],
+    components: Components,
+    stages: Sequence[Stage],
+    run: TaskMap[Sequence[Problem]],
+) -> dict[int, Array]:
+    """Compute the kernels that these stages can share, by component number."""
+    if not stages:
+        return {}
+    wanted_cuts = np.any([stage.wanted_cuts for stage in stages], axis=0)
+    types = {_working_type(problems[stage.fold], stage) for stage in stages}
+    return sum_kernels(
+        problems,
+        components,
+        folds=[stage.fold for stage in stages],
+        is_wanted=components.in_cuts(wanted_cuts),
+        dtype=np.float64 if np.float64 in types else np.float32,
+        run=run,
+    )
+
+
+def _working_type(problem: Problem, stage: Stage) -> type:
+    # Rounding in the Gram matrix must also be small beside the penalty that is added to it.
+    least_factor = problem.l2_factor.min(initial=1, where=problem.penalised)
+    return problem.working_type(stage.tol, stage.alphas[-1] / problem.null.unit * least_factor)
+
+
+def solve_ridge(
+    problem: Problem, components: Components, stage: Stage, shared: Mapping[int, SharedKernel]
+) -> StageFit:
+    """Solve every component of the stage's cuts (partitions), at each penalty strength alpha.
+
+    `shared` holds any kernels that are known already, by component number.
+    """
     has_gradient = components.largest(problem.entry_points) > 0
     active = np.flatnonzero(components.in_cuts(stage.wanted_cuts) & has_gradient)
     penalties = stage.alphas / problem.null.unit
-    # Rounding in the Gram matrix must also be small beside the penalty that is added to it.
-    least_factor = problem.l2_factor.min(initial=1, where=problem.penalised)
-    dtype = problem.working_type(stage.tol, penalties[-1] * least_factor)
+    dtype = _working_type(problem, stage)
     paths = problem.empty_paths(active.size, penalties.size, dtype)
     solved = []
     last_solutions: dict[int, Array] = {}  # by component; only Newton's method starts warm
-    for systems in _all_systems(problem, components, active, dtype):
+    for systems in _all_systems(problem, components, active, shared, dtype):
         if _is_linear_system(problem, systems.gram, penalty=penalties[-1], tol=stage.tol):
             unknowns = _solve_directly(problem, systems, penalties, paths)
             free_coefs = None
@@ -156,9 +186,17 @@ class _PenalisedMembers(NamedTuple):
     starts: Array  # (active components,): where each starts in `features`
     sizes: Array  # (active components,)
 
+    def features_at(self, position: int) -> Array:
+        start = self.starts[position]
+        return self.features[start : start + self.sizes[position]]
+
 
 def _all_systems(
-    problem: Problem, components: Components, active: Array, dtype: type
+    problem: Problem,
+    components: Components,
+    active: Array,
+    shared: Mapping[int, SharedKernel],
+    dtype: type,
 ) -> Iterator[_Systems]:
     """Yield the systems of the components numbered `active`. Each is valid until the next."""
     is_used = components.mask_of(active)[components.member_components]
@@ -169,7 +207,16 @@ def _all_systems(
         features=components.member_features[is_used], starts=np.cumsum(sizes) - sizes, sizes=sizes
     )
     yield from _primal_systems(problem, members, dtype)
-    yield from _dual_systems(problem, members, dtype)
+    is_dual = sizes > problem.train.rows.size
+    is_shared = np.isin(active, list(shared))
+    yield from _dual_systems(problem, members, np.flatnonzero(is_dual & ~is_shared), dtype)
+    root_weights: Array = np.sqrt(problem.train.weights).astype(dtype)
+    for position in np.flatnonzero(is_dual & is_shared).tolist():
+        gram, cross = shared[active[position]].of_fold(problem, dtype)
+        gram *= root_weights
+        gram *= root_weights[:, None]
+        cross *= root_weights[:, None]
+        yield _dual_system(members, position, gram=gram, cross=cross, root_weights=root_weights)
 
 
 def _primal_systems(
@@ -180,7 +227,7 @@ def _primal_systems(
     n_rows = root_weights.size
     for size in np.unique(members.sizes[members.sizes <= n_rows]).tolist():
         of_this_size = np.flatnonzero(members.sizes == size)
-        stack_size = _BLOCK_FEATURES // size if size < LAPACK_BLOCK else 1
+        stack_size = BLOCK_FEATURES // size if size < LAPACK_BLOCK else 1
         for chunk in chunks(of_this_size.size, stack_size):
             positions = of_this_size[chunk]
             features = members.features[members.starts[positions, None] + np.arange(size)]
@@ -197,8 +244,10 @@ def _primal_systems(
             )
 
 
-def _dual_systems(problem: Problem, members: _PenalisedMembers, dtype: type) -> Iterator[_Systems]:
-    """Yield those of the components with more features than rows, one at a time.
+def _dual_systems(
+    problem: Problem, members: _PenalisedMembers, positions: Array, dtype: type
+) -> Iterator[_Systems]:
+    """Yield those of the active components at these positions from their columns, one at a time.
 
     A dual Gram matrix is a sum over features. A component often lacks just a few features of the
     one before it, and then their terms are subtracted from that one's sum, in place.
@@ -207,9 +256,8 @@ def _dual_systems(problem: Problem, members: _PenalisedMembers, dtype: type) -> 
     n_rows = root_weights.size
     previous = np.empty(0, np.int64)
     last_full_size = 0
-    for position in np.flatnonzero(members.sizes > n_rows):
-        start = members.starts[position]
-        features = members.features[start : start + members.sizes[position]]
+    for position in positions.tolist():
+        features = members.features_at(position)
         dropped = np.setdiff1d(previous, features, assume_unique=True)
         is_subset = dropped.size + features.size == previous.size
         update: np.ufunc
@@ -223,22 +271,29 @@ def _dual_systems(problem: Problem, members: _PenalisedMembers, dtype: type) -> 
         else:
             update = np.subtract
             changed = dropped
-        for chunk in chunks(changed.size, _BLOCK_FEATURES):
+        for chunk in chunks(changed.size, BLOCK_FEATURES):
             weighted = _scaled_columns(problem, problem.train, changed[chunk], dtype)
             weighted *= root_weights
             update(gram, weighted.T @ weighted, out=gram)
             held_out = _scaled_columns(problem, problem.test, changed[chunk], dtype)
             update(cross, weighted.T @ held_out, out=cross)
         previous = features
-        yield _Systems(
-            positions=np.array([position]),
-            features=features[None],
-            gram=gram[None],
-            train=gram[None] / root_weights,
-            test=cross[None],
-            scale=root_weights[None],
-            is_dual=True,
-        )
+        yield _dual_system(members, position, gram=gram, cross=cross, root_weights=root_weights)
+
+
+def _dual_system(
+    members: _PenalisedMembers, position: int, *, gram: Array, cross: Array, root_weights: Array
+) -> _Systems:
+    """Take the weighted kernel among the training rows, and between them and the held-out rows."""
+    return _Systems(
+        positions=np.array([position]),
+        features=members.features_at(position)[None],
+        gram=gram[None],
+        train=gram[None] / root_weights,
+        test=cross[None],
+        scale=root_weights[None],
+        is_dual=True,
+    )
 
 
 def _scaled_columns(problem: Problem, matrix: Standardized, features: Array, dtype: type) -> Array:
