@@ -13,10 +13,11 @@ import numpy as np
 from scipy import special
 
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.workers import Workers
+from component_lasso.runtime.workers import ItemWithData, Workers
 from component_lasso.search.checkpoint import Checkpoint, arrays_of, record_from
 from component_lasso.search.folds import Folds
 from component_lasso.search.method import ALL_ROWS, Solution
+from component_lasso.signals.background import row_products
 from component_lasso.signals.credible_sets import probable_sets
 from component_lasso.signals.effort import Effort
 from component_lasso.signals.observations import Observations
@@ -82,10 +83,12 @@ def fit_major_effects(
     if candidate := record_from(MajorEffects, saved, "fit"):
         return candidate
     run = workers.sharing(folds.all_problems)
-    (whole_fit,) = run(_fit_fold, [ALL_ROWS])
+    products = _row_products(folds.whole, workers)
+    (whole_fit,) = run(_fit_fold, [ItemWithData(ALL_ROWS, [products])])
     if not whole_fit.has_signal:
         return None
-    fits = [*run(_fit_fold, range(len(folds.problems))), whole_fit]
+    items = [ItemWithData(fold, [products]) for fold in range(len(folds.problems))]
+    fits = [*run(_fit_fold, items), whole_fit]
     # A covariate may be constant within a fold, which then has fewer terms.
     max_terms = max(len(fit.coef) for fit in fits)
     coefs = np.zeros((len(fits), max_terms, 1))
@@ -112,28 +115,53 @@ class _FoldFit(NamedTuple):
     has_signal: bool  # looked for only on all the rows
 
 
-def _fit_fold(problems: Sequence[Problem], fold: int) -> _FoldFit:
-    """Sample the posterior of one problem, and put its mean in that problem's terms."""
+def _inverse_scales(whole: Problem) -> Array:
+    """Give the factors, as (features,), under which all the features' effects have the same prior.
+
+    As for the signals, the features are scaled even where the elastic nets leave them unscaled.
+    The folds take these scales of all the rows, so that they can share one kinship.
+    """
+    objective = whole.objective
+    penalty_factors = whole.l2_factor if objective.standardize else objective.penalty_factor
+    return whole.centred.inverse_scale / np.sqrt(np.where(whole.penalised, penalty_factors, 1))
+
+
+def _row_products(whole: Problem, workers: Workers) -> Array:
+    """Give the inner products of all the rows under `_inverse_scales`, as (rows, rows)."""
+    matrix = replace(whole.centred, inverse_scale=_inverse_scales(whole))
+    return row_products(matrix, np.flatnonzero(whole.penalised), workers)
+
+
+def _fit_fold(problems: Sequence[Problem], fold: int, products: Array) -> _FoldFit:
+    """Sample the posterior of one problem, and put its mean in that problem's terms.
+
+    `products` is from `_row_products`.
+    """
+    whole = problems[ALL_ROWS]
     problem = problems[fold]
     matrix = problem.centred
     null = problem.null
-    objective = problem.objective
-    # As for the signals, the features are scaled even where the elastic nets leave them unscaled.
-    penalty_factors = problem.l2_factor if objective.standardize else objective.penalty_factor
-    prior_scales = 1 / np.sqrt(np.where(problem.penalised, penalty_factors, 1))
-    features = np.flatnonzero(problem.penalised)
+    inverse_scales = _inverse_scales(whole)
+    features = np.flatnonzero(whole.penalised)
+    positions = whole.centred.rows.searchsorted(matrix.rows)
+    products = products[np.ix_(positions, positions)]
+    # A fold only judges the candidate. Spectra have tiny eigenvalues that matter, but calls do not.
+    if fold != ALL_ROWS and whole.is_packed[features].all():
+        products = products.astype(np.float32)
     data = Observations(
-        matrix=replace(matrix, inverse_scale=matrix.inverse_scale * prior_scales),
+        matrix=replace(matrix, inverse_scale=inverse_scales),
         features=features,
         covariates=matrix.columns(null.covariates).T,
         family=problem.family,
         outcome=problem.outcome,
+        row_products=products,
     )
     posterior = fit_posterior(data, _effort(problem), Workers(None), seed=0)
     coef = np.zeros((problem.n_terms, 1))
     if posterior is None:
         return _FoldFit(coef, alpha=null.unit, has_signal=False)
 
+    prior_scales = inverse_scales * matrix.deviation  # of the columns as this problem scales them
     coef[: problem.n_features, 0] = posterior.coefficients() * prior_scales / null.unit
     # The intercept and covariates, which are orthonormal, cancel their part of the features' fit.
     fitted = problem.training_predictor(coef)

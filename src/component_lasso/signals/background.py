@@ -6,11 +6,13 @@ eigenvectors that matrix is diagonal, so one decomposition serves every ratio. T
 independent, whitened samples that `whitening.py` makes of the rows.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
+from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array, chunks, spaced
 from component_lasso.runtime.workers import Workers
 from component_lasso.signals.observations import Observations
@@ -55,7 +57,11 @@ class Background:
         self.features = spaced(data.features, most_features)
         self.scale = 1.0  # until the decomposition has measured the columns
         dtype = np.float64 if min(n_units, self.features.size) <= _MOST_DOUBLE_RANK else np.float32
-        if n_units <= self.features.size:
+        if data.row_products is not None:
+            half_whitened = whitening.to_units(data.row_products)
+            kinship = whitening.to_units(half_whitened.T).astype(data.row_products.dtype)
+            values, self.eigenvectors = _decompose(kinship)
+        elif n_units <= self.features.size:
             values, self.eigenvectors = _decompose(self._kinship(dtype, workers))
         else:  # the features' Gram matrix is smaller, and has the same eigenvalues
             columns = self.columns(self.features, dtype)
@@ -112,17 +118,38 @@ class Background:
 
     def _kinship(self, dtype: type, workers: Workers) -> Array:
         """Sum the features' outer products, as (units, units)."""
+        shape = (self.features.size, self.whitening.n_units)
+        return _sum_of_outer_products(
+            lambda part: self.columns(self.features[part], dtype), shape, dtype, workers
+        )
 
-        def of_block(part: slice) -> Array:
-            columns = self.columns(self.features[part], dtype)
-            return columns.T @ columns
 
-        n_units = self.whitening.n_units
-        kinship: Array = np.zeros((n_units, n_units), dtype)
-        size = max(_BLOCK_FEATURES, n_units // 2)
-        for block in workers.here(of_block, chunks(self.features.size, size)):
-            kinship += block
-        return kinship
+def row_products(matrix: Standardized, features: Array, workers: Workers) -> Array:
+    """Give the rows' inner products over the features that a `Background` of full rank takes.
+
+    Fits to several subsets of the rows can each make their kinship from a part of the result.
+    """
+    features = spaced(features, _MOST_KINSHIP_FEATURES)
+    shape = (features.size, matrix.rows.size)
+    return _sum_of_outer_products(
+        lambda part: matrix.columns(features[part]), shape, float, workers
+    )
+
+
+def _sum_of_outer_products(
+    read: Callable[[slice], Array], shape: tuple[int, int], dtype: type, workers: Workers
+) -> Array:
+    """Give A'A, for a matrix A of this shape whose rows are given by `read`, a slice at a time."""
+
+    def of_block(part: slice) -> Array:
+        block = read(part)
+        return block.T @ block
+
+    n_vectors, length = shape
+    total: Array = np.zeros((length, length), dtype)
+    for term in workers.here(of_block, chunks(n_vectors, max(_BLOCK_FEATURES, length // 2))):
+        total += term
+    return total
 
 
 def _decompose(gram: Array) -> tuple[Array, Array]:

@@ -19,4 +19,6 @@ class Observations:
     outcome: Outcome
     samples: Array | None = None  # (rows,): 0, 1, ..., the same for the replicates of a sample
     groups: Array | None = None  # (rows,): 0, 1, ..., the same within a family or a batch
+    # (rows, rows): `background.row_products` if they are known, under any centring
+    row_products: Array | None = None
     is_reversed: bool = False  # whether the effects to report are minus those on this outcome
