@@ -12,7 +12,6 @@ from threadpoolctl import threadpool_limits
 
 import component_lasso as cl
 from component_lasso.clustering.exact import agglomerate
-from component_lasso.design import base
 from component_lasso.design.arrays import DenseDesign
 from component_lasso.design.calls import CallsDesign
 from component_lasso.design.standardized import Standardized
@@ -90,6 +89,7 @@ def path(X, y, **settings):
 def solves():
     one = {"n_components": 1, "recombine": "none"}
     X, outcomes = markers(600, 2000)
+    X = X - 1  # an array of 0, 1 and 2 would be packed
     for family, y in outcomes.items():
         work = path(X, y, family=family, **one)
         yield f"Path, {family}, float32", within(solver, "solve_batch", work)
@@ -101,11 +101,10 @@ def solves():
         yield f"Recombination, {family}", within(Predictors, "fit", work)
     X, outcomes = markers(4000, 3000)
     calls = from_array(*([*map(str, range(size))] for size in X.shape), X.astype(float))
-    with patch.object(base, "_LARGE", 1):
-        for family in "gaussian", "binomial":
-            work = path(calls, outcomes[family], family=family, **one)
-            yield f"Path, {family}, packed", within(solver, "solve_batch", work)
-        yield "Scan, packed", within(solver, "scan_block", work)
+    for family in "gaussian", "binomial":
+        work = path(calls, outcomes[family], family=family, **one)
+        yield f"Path, {family}, packed", within(solver, "solve_batch", work)
+    yield "Scan, packed", within(solver, "scan_block", work)
 
 
 if __name__ == "__main__":

@@ -42,13 +42,10 @@ def test_a_cluster_gives_the_local_result(client, tmp_path, select):
 
 
 @pytest.mark.slow
-def test_shared_scans_and_the_final_fit_survive_a_killed_worker(
-    client, tmp_path, monkeypatch, after_each_round
-):
+def test_shared_scans_and_the_final_fit_survive_a_killed_worker(client, tmp_path, after_each_round):
     counts, y = genotypes(60, 300)
     X = cl.read_features(write_bed(tmp_path / "g", counts))
     expected = cl.ComponentLassoCV(tol=1e-8, **SEARCH).fit(X, y).coef_
-    monkeypatch.setattr("component_lasso.design.base._LARGE", 1)
     victim = min(client.run(os.getpid).values())
     after_each_round(lambda number: number == 1 and os.kill(victim, signal.SIGKILL))
     model = cl.ComponentLassoCV(client=client, tol=1e-8, **SEARCH).fit(X, y)

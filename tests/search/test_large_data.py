@@ -1,4 +1,4 @@
-"""Large data take other routes to the same results: packed columns, shared scans, and disk."""
+"""The faster routes give the same results: packed columns, shared scans and kernels, and disk."""
 
 import errno
 import os
@@ -9,7 +9,6 @@ from helpers import genotypes, kkt_violation, response, write_bed
 from numpy.testing import assert_allclose, assert_array_equal
 
 import component_lasso as cl
-from component_lasso.design import base
 from component_lasso.estimators.records import fixed_class, tuned_class
 from component_lasso.runtime import memory
 from component_lasso.search import refit, runner
@@ -27,20 +26,13 @@ def packed_genotypes(folder, n=83, p=400):
     return X, np.where(np.isnan(dense), np.nanmean(dense, axis=0), dense), y
 
 
-@pytest.fixture
-def as_large(monkeypatch):
-    """Gives a function after whose call all data count as large."""
-    return lambda: monkeypatch.setattr(base, "_LARGE", 1)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("l1_ratio", [0.05, 1])
 @pytest.mark.parametrize("intercept", [True, False])
-def test_rescans_that_skip_steps_miss_no_violator(tmp_path, as_large, l1_ratio, intercept):
+def test_rescans_that_skip_steps_miss_no_violator(tmp_path, l1_ratio, intercept):
     X, dense, y = packed_genotypes(tmp_path, p=1500)
     settings = {"n_components": 1, "recombine": "none", "l1_ratio": l1_ratio, "alphas": 12}
     expected = cl.component_lasso_path(dense, y, fit_intercept=intercept, **settings)
-    as_large()
     path = cl.component_lasso_path(X, y, fit_intercept=intercept, **settings)
     assert_allclose(path.coefs, expected.coefs, atol=1e-4)
     if intercept:
@@ -50,23 +42,24 @@ def test_rescans_that_skip_steps_miss_no_violator(tmp_path, as_large, l1_ratio, 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial", "poisson", "cox"])
-def test_packed_columns_give_the_dense_fit(tmp_path, as_large, family):
+def test_packed_columns_give_the_dense_fit(tmp_path, family):
     X, dense, y = packed_genotypes(tmp_path)
     settings = {"alpha": 0.1, "l1_ratio": 0.5, "components": np.arange(400) // 200}
     model = fixed_class(family)(recombine="none", **settings)
     y = response(family, y)
     expected = model.fit(dense, y).coef_
-    as_large()
     assert np.count_nonzero(expected) > 10
     assert_allclose(model.fit(X, y).coef_, expected, atol=1e-5)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("select", ["min", "average"])
-def test_jobs_in_step_share_their_scans_and_find_the_same(tmp_path, as_large, monkeypatch, select):
+def test_jobs_in_step_share_their_scans_and_find_the_same(tmp_path, monkeypatch, select):
     X, _, y = packed_genotypes(tmp_path)
     model = cl.ComponentLassoCV(select=select, tol=1e-8, n_jobs=2)
-    expected = model.fit(X, y).coef_
+    with monkeypatch.context() as patches:
+        patches.setattr(runner.Runner, "_may_run_jointly", lambda *_: False)
+        expected = model.fit(X, y).coef_
     folds_per_scan = []
     scan = elastic_net.scan_block
 
@@ -75,7 +68,6 @@ def test_jobs_in_step_share_their_scans_and_find_the_same(tmp_path, as_large, mo
         return scan(problems, features, *groups)
 
     monkeypatch.setattr(elastic_net, "scan_block", counted)
-    as_large()
     assert_allclose(model.fit(X, y).coef_, expected, atol=1e-5)
     assert max(folds_per_scan) == 5
 

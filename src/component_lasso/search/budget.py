@@ -165,8 +165,8 @@ def stage_limit(
 ) -> StageLimit:
     """Give the limit for some tasks, each of which wants the cuts in its mask (cuts,).
 
-    The tasks run jointly where the data are large and memory allows. If not even one alpha fits,
-    the limit is 0, or with `must_fit` a MemoryError is raised.
+    The tasks run jointly where the data are wide or large, and memory allows. If not even one alpha
+    fits, the limit is 0, or with `must_fit` a MemoryError is raised.
     """
     available = problem.budget.stage_bytes
     task_bytes = sorted(
@@ -183,7 +183,10 @@ def stage_limit(
     scoring = one_a_thread
     jointly = sum(task_bytes) + scoring
     separately = one_a_thread + scoring
-    if problem.train.design.is_large and jointly <= available:
+    # With few features the scans cost little, and are not worth the memory of joint tasks.
+    design = problem.train.design
+    has_costly_scans = design.n_features > design.n_rows or design.is_large
+    if has_costly_scans and jointly <= available:
         return StageLimit(available // jointly, is_joint=True)
     if separately > available and must_fit:
         raise _too_little_memory(

@@ -1,9 +1,8 @@
 """Running the method's tasks on threads or on Dask's workers.
 
-A task is one fold's fit of one stage, which is a batch of alphas; see `method.py`. Usually each
-task goes whole to one worker. On large data the tasks run jointly instead, so that one scan of all
-the features, for those that should enter, serves them all. The workers then wait for each other
-after each scan, which only large data repay.
+A task is one fold's fit of one stage, which is a batch of alphas; see `method.py`. On wide or large
+data the tasks run jointly, so that one scan of all the features, for those that should enter,
+serves them all. Otherwise each task goes whole to one worker, which takes less memory.
 """
 
 from collections.abc import Iterator, Sequence
@@ -78,7 +77,7 @@ class Runner:
             yield next(joint_results) if is_joint else next(separate_results)
 
     def _may_run_jointly(self, tasks: list[Task]) -> bool:
-        """Say whether the data are large, all the tasks fit in memory, and they read one design."""
+        """Say whether the data repay it, all the tasks fit in memory, and they read one design."""
         whole = self.problems[ALL_ROWS]
         cut_masks = [task.stage.wanted_cuts for task in tasks]
         limit = stage_limit(whole, self.components, cut_masks, must_fit=False)
