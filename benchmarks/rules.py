@@ -78,6 +78,7 @@ RULES_OF_CHOICE = {
     "The sparsest of the near ones": Replacement(selection, "_SIGNAL_FOR_SPARSITY", 0),
     "It gives up at most 3% of the signal": Replacement(selection, "_SIGNAL_FOR_SPARSITY", 1e300),
     "Ridge for separable classes": with_policy("choice", ridge_if_separable=False),
+    "A cross-fitted slope for other families": with_policy("choice", calibrates=False),
 }
 RULES_OF_SEARCH = {
     "Early stopping": with_policy(early_stopping=False),

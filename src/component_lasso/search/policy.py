@@ -63,7 +63,7 @@ class SelectionRule:
     max_features: int | None = None
     scorer: Scorer | None = None  # replaces the deviance, for "least_error"
     ridge_if_separable: bool = False  # whether ridge wins outright if the classes are separable
-    calibrates: bool = False  # whether a panel gets a cross-fitted slope
+    calibrates: bool = False  # whether one candidate, or a panel, gets a cross-fitted slope
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -56,6 +56,8 @@ def model_weights(
         row = _simplest(table, error, limit=error[row] + std_error[row])
         if choice.model == "nearest_to_average":
             row = _no_denser_than_plain_1se(table, error, row)
+    if choice.calibrates and ridge_row is None:
+        row = _crossfitted_twin(table, row)
     return one_hot(table, row)
 
 
@@ -106,6 +108,14 @@ def _no_denser_than_plain_1se(table: Table, error: Array, row: int) -> int:
     best = np.nanargmin(plain_error)
     plain_row = _simplest(table, plain_error, limit=plain_error[best] + table["std_error"][best])
     return plain_row if table["n_nonzero"][plain_row] < table["n_nonzero"][row] else row
+
+
+def _crossfitted_twin(table: Table, row: int) -> int:
+    """Give the row of this fit under cross-fitted weights (which calibrate it), or else `row`."""
+    is_twin = table["recombine"] == "crossfit"
+    for name in "path", "cut", "step":
+        is_twin &= table[name] == table[name][row]
+    return int(is_twin.argmax()) if is_twin.any() else row
 
 
 def likelihoods(errors: Array, folds: Folds) -> Array:
