@@ -104,6 +104,7 @@ def test_only_a_search_that_chooses_its_cuts_takes_the_quick_tree(
         return built
 
     monkeypatch.setattr(method, "build_trees", recording)
+    monkeypatch.setattr("component_lasso.clustering.build._MOST_PRODUCTS_FOR_QUICK_EXACT", 0)
     X, y = blocks(60, 2400, size=48)
     ComponentLassoCV(alphas=[1.0], l1_ratios=1, **settings).fit(X, y)
     (tree,) = built

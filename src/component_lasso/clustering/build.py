@@ -27,6 +27,9 @@ _MAX_REPRESENTATIVES = 8000
 SMALLEST_BUDGET = distance_bytes(_MIN_REPRESENTATIVES)
 # Up to four of the approximate tree's windows, the exact tree takes no longer.
 _MOST_FEATURES_FOR_QUICK_EXACT = 4 * WINDOW_SIZE
+# With this many multiplications, its correlations take well under a second. Such data have few
+# rows, where the approximate tree can predict a percent worse, so that is not worth saving.
+_MOST_PRODUCTS_FOR_QUICK_EXACT = 1 << 32
 # A few large clusters predict as well from this share of the features as from all of them.
 _REPRESENTED_SHARE = 0.1
 
@@ -44,10 +47,10 @@ def build_trees(
 
     `run` applies a function to the standardised `design` and each of a list of tasks. `budget` is
     the number of bytes that the distances may take. With `may_approximate`, the trees are
-    approximate wherever that is faster.
+    approximate wherever that saves much time.
     """
     n_representatives = math.isqrt(budget // 4)  # the inverse of `distance_bytes`
-    if may_approximate and features.size > _MOST_FEATURES_FOR_QUICK_EXACT:
+    if may_approximate and _is_exact_tree_slow(design.n_rows, features.size):
         merges = {}
         n_representatives = min(n_representatives, int(_REPRESENTED_SHARE * features.size))
     else:
@@ -80,6 +83,13 @@ def build_trees(
         )
         for linkage in linkages
     ]
+
+
+def _is_exact_tree_slow(n_rows: int, n_features: int) -> bool:
+    n_products = n_rows * n_features**2 // 2
+    return (
+        n_features > _MOST_FEATURES_FOR_QUICK_EXACT and n_products > _MOST_PRODUCTS_FOR_QUICK_EXACT
+    )
 
 
 def _exact_merges_within_budget(

@@ -27,7 +27,7 @@ class Cuts:
     counts: Sequence[int] = ()  # cut each into these numbers of components,
     thresholds: Sequence[float] = ()  # and at these correlations
     labels: Array | None = None  # (features,): the user's components, instead of any tree
-    may_approximate: bool = False  # whether a tree is approximate wherever that is faster
+    may_approximate: bool = False  # whether a tree is approximate where that saves much time
 
 
 @dataclass(frozen=True, kw_only=True)
