@@ -32,7 +32,6 @@ from component_lasso.evaluation.methods import Method, run_methods
 from component_lasso.paper import make_example, model_error
 from component_lasso.runtime.workers import in_this_thread
 from component_lasso.search import tuning
-from component_lasso.search.cross_validation import cross_validate
 
 LINEAR_BASELINES = ["lasso", "elastic_net", "ridge", "pls"]
 SELECTIONS = "min", "average", "blend"
@@ -134,21 +133,18 @@ def full_size_errors(name, fold, folder):
     setup = EvaluationSetup.of(dataset, {}, has_groups=False)
     setup = replace(setup, dataset=dataset)  # the folds are not grouped by copies
     found = {"mean": np.full((test.size, 1), np.mean(dataset.y[train]))}
-    for select in "min", "average":
-        model, searched = ComponentLassoCV(select=select), {}
 
-        def search_once(*given, searched=searched):
-            """The other candidates are the same with major effects and without."""
-            searched["tracks"] = searched.get("tracks") or cross_validate(*given)
-            return searched["tracks"]
+    def predictors(methods):
+        results = run_methods(in_this_thread(setup), [methods], [(train, test)], lambda: None)
+        return {name: result.predictor for name, (result,) in results.items()}
 
-        with patch.object(tuning, "cross_validate", search_once):
-            methods = [Method(select, {"select": select}, supplies_baselines=True)]
-            methods += [Method(name, {}) for name in ("elastic_net", "ridge") if name not in found]
-            results = run_methods(in_this_thread(setup), [methods], [(train, test)], lambda: None)
-            found |= {name: result.predictor for name, (result,) in results.items()}
-            with patch.object(tuning, "may_repay", return_value=False):
-                found[f"{select} without"] = dataset.predictor(dataset.fit(model, train), test)
+    # The default's search supplies the baselines that it can, as in a verdict.
+    baselines = [Method(name, {}) for name in ("elastic_net", "ridge")]
+    found |= predictors([Method("min", {}, supplies_baselines=True), *baselines])
+    found |= predictors([Method("average", {"select": "average"})])
+    with patch.object(tuning, "may_repay", return_value=False):
+        for select in "min", "average":
+            found |= predictors([Method(f"{select} without", {"select": select})])
     return [np.sum((found[m][:, 0] - dataset.y[test]) ** 2) for m in (*FULL_SIZE_METHODS, "mean")]
 
 
