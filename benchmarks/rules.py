@@ -75,6 +75,9 @@ RULES_OF_CHOICE = {
     "The likelihood's power of 1/4": Replacement(selection, "_TEMPERING", 1),
     "Sparse l1_ratios count as one": without_shared_prior("path"),
     "Cuts count as one": without_shared_prior("cut"),
+    "The null model offsets in-sample weights": Replacement(
+        selection, "_with_null_model", lambda _table, prior: prior
+    ),
     "The sparsest of the near ones": Replacement(selection, "_SIGNAL_FOR_SPARSITY", 0),
     "It gives up at most 3% of the signal": Replacement(selection, "_SIGNAL_FOR_SPARSITY", 1e300),
     "Ridge for separable classes": with_policy("choice", ridge_if_separable=False),

@@ -129,7 +129,7 @@ def average_weights(table: Table, folds: Folds) -> Array:
     prior = _shared_prior(table, "path", is_sharing=table["l1_ratio"] > 0)
     prior *= _shared_prior(table, "cut", is_sharing=table["n_components"] > 1)
     prior[table["major_effects"]] = _MAJOR_EFFECTS_PRIOR
-    weights = likelihoods(table["mean_error"], folds) * prior
+    weights = likelihoods(table["mean_error"], folds) * _with_null_model(table, prior)
 
     rising = np.sort(weights)
     n_negligible = np.searchsorted(np.cumsum(rising), _NEGLIGIBLE_WEIGHT * weights.sum())
@@ -145,6 +145,19 @@ def _shared_prior(table: Table, column: str, *, is_sharing: Array) -> Array:
     """
     n_values = np.unique(table[column][is_sharing]).size
     return np.where(is_sharing, 1 / max(n_values, 1), 1)
+
+
+def _with_null_model(table: Table, prior: Array) -> Array:
+    """Add to the null model's prior the total prior of the NNLS candidates.
+
+    In-sample weights undo the penalty's shrinkage, so none of those candidates is cautious. This
+    gains 1% where y is noise.
+    """
+    is_nnls = table["recombine"] == "nnls"
+    is_null = table["n_nonzero"] == 0
+    if is_nnls.all() or not is_null.any():
+        return prior
+    return np.where(is_null, prior + prior[is_nnls].sum() / is_null.sum(), prior)
 
 
 def nearest_to_average(table: Table, folds: Folds) -> int:
