@@ -9,7 +9,8 @@ import lzma
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
 
 from component_lasso.formats.budget import SizeBudget, check_size
 from component_lasso.formats.compression import on_disk
@@ -35,6 +36,13 @@ _DAMAGED_ZIP_ERRORS = (
 )
 
 
+class _LoadedSheet(NamedTuple):
+    """One sheet, as calamine holds it."""
+
+    contents: Any
+    merged_ranges: list[_Range]
+
+
 def read_workbook(path: Path, options: ReadOptions) -> Sheet:
     """Read the sheet that the user names, or else the only one that holds a table."""
     calamine = require("python_calamine", "excel", "Reading a workbook")
@@ -48,12 +56,12 @@ def read_workbook(path: Path, options: ReadOptions) -> Sheet:
                     spend_on_workbook(archive, SizeBudget(path, limit))
             book = calamine.CalamineWorkbook.from_filelike(stream)
             sheets = {
-                metadata.name: book.get_sheet_by_name(metadata.name)
+                metadata.name: _load_sheet(calamine, book, metadata.name)
                 for metadata in book.sheets_metadata
                 if metadata.typ == calamine.SheetTypeEnum.WorkSheet  # a chart has no cells
             }
             name = _choose_sheet(path, sheets, options.sheet)
-            cells = sheets[name].to_python(skip_empty_area=False)
+            cells = sheets[name].contents.to_python(skip_empty_area=False)
             if is_zip:
                 with zipfile.ZipFile(plain) as archive:
                     faults = faults_in(archive, name)
@@ -63,16 +71,26 @@ def read_workbook(path: Path, options: ReadOptions) -> Sheet:
         if getattr(error, "errno", None) not in (None, errno.EINVAL):  # such as a full disk
             raise
         raise ValueError(f"{path} is not a readable workbook ({error}). Save it again.") from error
-    if merged_ranges := sheets[name].merged_cell_ranges:
+    if merged_ranges := sheets[name].merged_ranges:
         _fill_merged(path, cells, merged_ranges)
     return Sheet(rows_of(cells, SizeBudget(path, limit)))
 
 
-def _choose_sheet(path: Path, sheets: dict[str, Any], given: str | None) -> str:
-    """Give the name of the sheet to read, among calamine's sheets by their names."""
+def _load_sheet(calamine: ModuleType, book: Any, name: str) -> _LoadedSheet:
+    """Load a sheet with its merged ranges, which calamine cannot give for an .ods."""
+    try:
+        contents = book.get_sheet_by_name(name, load_merged_cells=True)
+    except calamine.MergedCellsNotSupported:
+        return _LoadedSheet(book.get_sheet_by_name(name, load_merged_cells=False), [])
+    return _LoadedSheet(contents, contents.merged_cell_ranges)
+
+
+def _choose_sheet(path: Path, sheets: dict[str, _LoadedSheet], given: str | None) -> str:
+    """Give the name of the sheet to read, among the sheets by their names."""
     if given is None:
-        with_table = [name for name, sheet in sheets.items() if min(sheet.height, sheet.width) > 1]
-        with_any_cell = [name for name, sheet in sheets.items() if sheet.height]
+        shapes = {name: (s.contents.height, s.contents.width) for name, s in sheets.items()}
+        with_table = [name for name, shape in shapes.items() if min(shape) > 1]
+        with_any_cell = [name for name, shape in shapes.items() if min(shape) > 0]
         names = with_table or with_any_cell or list(sheets)[:1]
     else:
         names = [name for name in sheets if name.casefold() == given.casefold()]
