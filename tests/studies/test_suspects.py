@@ -149,6 +149,21 @@ def test_a_first_column_of_true_and_false_is_not_the_ids(tmp_path, answers):
     assert read(tmp_path, table, "train").ids == IDS
 
 
+@pytest.mark.parametrize("calls", [["AA", "AG", "GG"], ["0/0", "0/1", "1/1"]])
+def test_a_first_column_of_calls_is_a_marker_and_not_the_ids(tmp_path, calls):
+    counts = np.random.default_rng(0).choice(3, size=(60, 30), p=[0.6, 0.3, 0.1])
+    table = pd.DataFrame(np.take(calls, counts)).add_prefix("snp")
+    table.to_csv(tmp_path / "a.csv", index=False)
+    features = cl.read_features(tmp_path / "a.csv")
+    assert features.names == list(table.columns)
+    assert_allclose(features.to_numpy(), counts)
+
+
+def test_lines_named_like_calls_are_the_ids_of_measurements(tmp_path):
+    table = measurements().iloc[:3].set_index(np.array(["AA", "AB", "BB"]))
+    assert read(tmp_path, table, "cross").ids == ["AA", "AB", "BB"]
+
+
 @pytest.mark.parametrize(
     "date",
     ["2-Sep", "2/Sep", "2. Sep", "Sep-02", "Sep-2", "X2.Sep", "2021/09/02", "2021-09-02 00:00:00"],

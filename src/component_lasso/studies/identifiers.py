@@ -16,6 +16,7 @@ from component_lasso.features.headings import (
 )
 from component_lasso.features.names import are_row_numbers
 from component_lasso.formats.genotypes.plink import sample_ids
+from component_lasso.formats.tables.codings import holds_letter_calls
 from component_lasso.formats.tables.numbers import looks_numeric
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.guesses import guess
@@ -220,7 +221,8 @@ def _choose_by_appearance(
         if headings[column] in UNNAMED and any(table.cells(column)):
             return IdChoice(column, "it has no heading, like R's row names")
 
-    if leading and all(column > leading[0] for column in taken):
+    starts_with_markers = len(free) > 1 and all(holds_letter_calls(table, j) for j in free[:2])
+    if leading and not starts_with_markers and all(column > leading[0] for column in taken):
         first = leading[0]
         cells = table.cells(first)
         if 2 * sum(map(is_number_or_missing, cells)) < len(cells):

@@ -230,6 +230,12 @@ def _is_number(word: str) -> bool:
     return looks_numeric(word) and not is_no_call(word)
 
 
+def holds_letter_calls(table: Table, column: int) -> bool:
+    """Tell whether a column's cells are pairs of just two alleles, such as AA, AG and GG."""
+    words = frozenset(table.cells(column)) - set(table.options.missing)
+    return _letter_evidence(words).are_surely_calls
+
+
 def _letter_evidence(words: frozenset[str]) -> _LetterEvidence:
     if any(map(_is_number, words)):
         return _LetterEvidence(is_empty=False, may_be_calls=False, are_surely_calls=False)
