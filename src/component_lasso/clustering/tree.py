@@ -40,7 +40,8 @@ class FeatureTree:
     heights : ndarray of shape (n_clustered - 1,)
         Each merge's height on the scale of 1 - |correlation|; for Ward, the squared height.
     is_exact : bool
-        False if the features were too many for all their distances, and the tree is approximate.
+        False if the tree is approximate. It is so if the features were too many for all their
+        distances, or if the automatic search took the approximate tree to save time.
 
     Examples
     --------

@@ -194,11 +194,13 @@ def fit_components(
     problems, components = shared
     stages = [task.stage for task in tasks]
     if problems[ALL_ROWS].is_ridge(stages[0].l1_ratio):
-        shared = {
+        by_component = {
             number: SharedKernel(problems[ALL_ROWS], components.features_of(number), values)
             for number, values in (kernels or {}).items()
         }
-        fits = [solve_ridge(problems[stage.fold], components, stage, shared) for stage in stages]
+        fits = [
+            solve_ridge(problems[stage.fold], components, stage, by_component) for stage in stages
+        ]
     else:
         run = solver_map or in_this_thread(problems)
         fits = solve_elastic_nets(problems, components, stages, run=run)

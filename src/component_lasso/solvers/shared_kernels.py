@@ -32,7 +32,7 @@ class SharedKernel(NamedTuple):
     def of_fold(self, fold: Problem, dtype: type) -> tuple[Array, Array]:
         """Give the kernel under the fold's centring, as (rows, rows) and (rows, held-out rows)."""
         rows = fold.train.rows
-        values = self.values.take(rows, axis=0).astype(dtype, copy=False)
+        values: Array = self.values.take(rows, axis=0).astype(dtype, copy=False)
         left_out = self.features[~fold.penalised[self.features]]  # as they hardly vary in the fold
         for chunk in chunks(left_out.size, BLOCK_FEATURES):
             columns = _columns(self.whole, left_out[chunk], dtype)
