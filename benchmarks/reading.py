@@ -81,18 +81,23 @@ def typed(_):
     matrices = {"Decimals": random.normal(size=(1000, 1000))}
     matrices["Calls"] = random.integers(3, size=(1000, 1000), dtype=np.int32)
     formats = {
-        "pandas, Parquet": (lambda path, table: table.to_parquet(path), pd.read_parquet),
-        "rdata, an R data frame": (rdata.write_rds, rdata.read_rds),
-        "rdata, an R matrix": (lambda path, t: rdata.write_rds(path, t.to_numpy()), rdata.read_rds),
+        "pandas, Parquet": ("parquet", lambda path, table: table.to_parquet(path), pd.read_parquet),
+        "rdata, an R data frame": ("rds", rdata.write_rds, rdata.read_rds),
+        "rdata, an R matrix": (
+            "rds",
+            lambda path, table: rdata.write_rds(path, table.to_numpy()),
+            rdata.read_rds,
+        ),
         "SciPy, MATLAB": (
+            "mat",
             lambda path, table: io.savemat(path, {"X": table.to_numpy()}, do_compression=True),
             io.loadmat,
         ),
     }
     print_header("Library and format", *(f"{name}: seconds, over its" for name in matrices))
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "data.mat")
-        for name, (write_file, read_file) in formats.items():
+        for name, (suffix, write_file, read_file) in formats.items():
+            path = Path(folder, f"data.{suffix}")
             cells = []
             for values in matrices.values():
                 write_file(path, pd.DataFrame(values).add_prefix("m"))
@@ -117,8 +122,8 @@ def check(_):
         for n_rows in counts:
             cells = []
             for width, draw in kinds.values():
-                table = pd.DataFrame(draw((n_rows, 18_000_000 // width // n_rows))).add_prefix("m")
-                table.assign(y=random.normal(size=n_rows).round(2)).to_csv(path, index=False)
+                values = draw((n_rows, 18_000_000 // width // n_rows))
+                write_with_outcome(path, values, random.normal(size=n_rows).round(2))
                 cells.append(seconds_to_check(path, "--target", "y"))
             table = pd.DataFrame(random.normal(size=(n_rows, 1_300_000 // n_rows)).round(3))
             table = table.rename(index="s{}".format).rename_axis("name")
@@ -126,6 +131,14 @@ def check(_):
             table.add_prefix("t").to_csv(traits := Path(folder, "y.csv"))
             cells.append(seconds_to_check(path, "--outcomes", traits, "--target", "t0"))
             print_row(f"{n_rows:,}", *cells)
+
+
+def write_with_outcome(path, values, y):
+    """pandas takes minutes to write a table of so many columns of text."""
+    with path.open("w") as file:
+        print(*(f"m{j}" for j in range(values.shape[1])), "y", sep=",", file=file)
+        for row, outcome in zip(values, y, strict=True):
+            file.write(",".join(map(str, [*row.tolist(), outcome])) + "\n")
 
 
 def seconds_to_check(*arguments):
