@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.model_selection import KFold
 
 import component_lasso as cl
 from component_lasso import plots
@@ -90,6 +91,24 @@ def test_threads_weights_files_and_checkpoints_keep_it(tmp_path, monkeypatch):
     cl.save(model, tmp_path / "m.json")
     legend = plots.plot_cv(cl.load(tmp_path / "m.json")).get_legend()
     assert "chosen: major effects" in [text.get_text() for text in legend.get_texts()]
+
+
+def test_a_wild_held_out_value_does_not_reach_its_folds_fit(monkeypatch):
+    X, y, *_ = trait()
+    X += np.random.default_rng(1).normal(0, 0.1, X.shape)
+    wild = X.copy()
+    wild[0, 80] = 20
+    fits = []
+
+    def recorded(*arguments):
+        fits.append(major_effects.fit_major_effects(*arguments))
+        return fits[-1]
+
+    monkeypatch.setattr(tuning, "fit_major_effects", recorded)
+    folds = KFold(3)  # the first holds out row 0
+    for features in X, wild:
+        cl.ComponentLassoCV(cv=folds, **QUICK).fit(features, y)
+    assert_allclose(fits[0].coefs[0], fits[1].coefs[0], atol=1e-8)
 
 
 def test_it_joins_an_average_that_keeps_no_predictors(monkeypatch):

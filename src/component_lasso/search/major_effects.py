@@ -83,11 +83,11 @@ def fit_major_effects(
     if candidate := record_from(MajorEffects, saved, "fit"):
         return candidate
     run = workers.sharing(folds.all_problems)
-    products = _row_products(folds.whole, workers)
-    (whole_fit,) = run(_fit_fold, [ItemWithData(ALL_ROWS, [products])])
+    shared = [_row_products(folds.whole, workers)] if _may_share_kinship(folds.whole) else []
+    (whole_fit,) = run(_fit_fold, [ItemWithData(ALL_ROWS, shared)])
     if not whole_fit.has_signal:
         return None
-    items = [ItemWithData(fold, [products]) for fold in range(len(folds.problems))]
+    items = [ItemWithData(fold, shared) for fold in range(len(folds.problems))]
     fits = [*run(_fit_fold, items), whole_fit]
     # A covariate may be constant within a fold, which then has fewer terms.
     max_terms = max(len(fit.coef) for fit in fits)
@@ -115,15 +115,23 @@ class _FoldFit(NamedTuple):
     has_signal: bool  # looked for only on all the rows
 
 
-def _inverse_scales(whole: Problem) -> Array:
+def _may_share_kinship(whole: Problem) -> bool:
+    """Say whether the folds may take the scales of all the rows, and so share one kinship.
+
+    Only genotype calls may. Elsewhere a wild held-out value would widen its feature's scale and
+    shrink its effect, so that the fold would not see the harm that a new wild value does.
+    """
+    return bool(whole.is_packed[whole.penalised].all())
+
+
+def _inverse_scales(problem: Problem) -> Array:
     """Give the factors, as (features,), under which all the features' effects have the same prior.
 
     As for the signals, the features are scaled even where the elastic nets leave them unscaled.
-    The folds take these scales of all the rows, so that they can share one kinship.
     """
-    objective = whole.objective
-    penalty_factors = whole.l2_factor if objective.standardize else objective.penalty_factor
-    return whole.centred.inverse_scale / np.sqrt(np.where(whole.penalised, penalty_factors, 1))
+    objective = problem.objective
+    penalty_factors = problem.l2_factor if objective.standardize else objective.penalty_factor
+    return problem.centred.inverse_scale / np.sqrt(np.where(problem.penalised, penalty_factors, 1))
 
 
 def _row_products(whole: Problem, workers: Workers) -> Array:
@@ -132,22 +140,23 @@ def _row_products(whole: Problem, workers: Workers) -> Array:
     return row_products(matrix, np.flatnonzero(whole.penalised), workers)
 
 
-def _fit_fold(problems: Sequence[Problem], fold: int, products: Array) -> _FoldFit:
+def _fit_fold(problems: Sequence[Problem], fold: int, products: Array | None = None) -> _FoldFit:
     """Sample the posterior of one problem, and put its mean in that problem's terms.
 
-    `products` is from `_row_products`.
+    `products` is from `_row_products`, if the folds share them.
     """
     whole = problems[ALL_ROWS]
     problem = problems[fold]
     matrix = problem.centred
     null = problem.null
-    inverse_scales = _inverse_scales(whole)
-    features = np.flatnonzero(whole.penalised)
-    positions = whole.centred.rows.searchsorted(matrix.rows)
-    products = products[np.ix_(positions, positions)]
-    # A fold only judges the candidate. Spectra have tiny eigenvalues that matter, but calls do not.
-    if fold != ALL_ROWS and whole.is_packed[features].all():
-        products = products.astype(np.float32)
+    scaled_like = problem if products is None else whole
+    inverse_scales = _inverse_scales(scaled_like)
+    features = np.flatnonzero(scaled_like.penalised)
+    if products is not None:
+        positions = whole.centred.rows.searchsorted(matrix.rows)
+        # A fold only judges the candidate, and calls have no tiny eigenvalues that matter.
+        dtype = np.float64 if fold == ALL_ROWS else np.float32
+        products = products[np.ix_(positions, positions)].astype(dtype, copy=False)
     data = Observations(
         matrix=replace(matrix, inverse_scale=inverse_scales),
         features=features,
