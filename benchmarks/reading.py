@@ -134,7 +134,8 @@ def check(_):
 
 
 def write_with_outcome(path, values, y):
-    """pandas takes minutes to write a table of so many columns of text."""
+    """Write (rows, features) values as a CSV file, with the outcome `y` as its last column."""
+    # pandas takes minutes to write so many columns of text.
     with path.open("w") as file:
         print(*(f"m{j}" for j in range(values.shape[1])), "y", sep=",", file=file)
         for row, outcome in zip(values, y, strict=True):

@@ -83,11 +83,13 @@ def fit_major_effects(
     if candidate := record_from(MajorEffects, saved, "fit"):
         return candidate
     run = workers.sharing(folds.all_problems)
-    shared = [_row_products(folds.whole, workers)] if _may_share_kinship(folds.whole) else []
-    (whole_fit,) = run(_fit_fold, [ItemWithData(ALL_ROWS, shared)])
+    shared_products = []
+    if _may_share_kinship(folds.whole):
+        shared_products.append(_row_products(folds.whole, workers))
+    (whole_fit,) = run(_fit_fold, [ItemWithData(ALL_ROWS, shared_products)])
     if not whole_fit.has_signal:
         return None
-    items = [ItemWithData(fold, shared) for fold in range(len(folds.problems))]
+    items = [ItemWithData(fold, shared_products) for fold in range(len(folds.problems))]
     fits = [*run(_fit_fold, items), whole_fit]
     # A covariate may be constant within a fold, which then has fewer terms.
     max_terms = max(len(fit.coef) for fit in fits)
@@ -149,10 +151,12 @@ def _fit_fold(problems: Sequence[Problem], fold: int, products: Array | None = N
     problem = problems[fold]
     matrix = problem.centred
     null = problem.null
-    scaled_like = problem if products is None else whole
-    inverse_scales = _inverse_scales(scaled_like)
-    features = np.flatnonzero(scaled_like.penalised)
-    if products is not None:
+    if products is None:
+        inverse_scales = _inverse_scales(problem)
+        features = np.flatnonzero(problem.penalised)
+    else:
+        inverse_scales = _inverse_scales(whole)
+        features = np.flatnonzero(whole.penalised)
         positions = whole.centred.rows.searchsorted(matrix.rows)
         # A fold only judges the candidate, and calls have no tiny eigenvalues that matter.
         dtype = np.float64 if fold == ALL_ROWS else np.float32

@@ -42,6 +42,11 @@ class _LoadedSheet(NamedTuple):
     contents: Any
     merged_ranges: list[_Range]
 
+    @property
+    def shorter_side(self) -> int:
+        """The number of its rows or of its columns, whichever is smaller."""
+        return int(min(self.contents.height, self.contents.width))
+
 
 def read_workbook(path: Path, options: ReadOptions) -> Sheet:
     """Read the sheet that the user names, or else the only one that holds a table."""
@@ -88,9 +93,8 @@ def _load_sheet(calamine: ModuleType, book: Any, name: str) -> _LoadedSheet:
 def _choose_sheet(path: Path, sheets: dict[str, _LoadedSheet], given: str | None) -> str:
     """Give the name of the sheet to read, among the sheets by their names."""
     if given is None:
-        shapes = {name: (s.contents.height, s.contents.width) for name, s in sheets.items()}
-        with_table = [name for name, shape in shapes.items() if min(shape) > 1]
-        with_any_cell = [name for name, shape in shapes.items() if min(shape) > 0]
+        with_table = [name for name, sheet in sheets.items() if sheet.shorter_side > 1]
+        with_any_cell = [name for name, sheet in sheets.items() if sheet.shorter_side > 0]
         names = with_table or with_any_cell or list(sheets)[:1]
     else:
         names = [name for name in sheets if name.casefold() == given.casefold()]
