@@ -120,8 +120,9 @@ def _settle(
         information = estimate_information(background, response, state.ratio_index, workers)
 
     pool = data.features
-    likely = data.features[:0]  # the features that probably had effects in the last round
-    is_near = np.zeros(data.features.size, bool)  # to any that has been likely
+    once_likely = data.features[:0]  # the features that probably had effects in any round so far
+    newly_likely = data.features[:0]  # those of them that first did so in the last round
+    is_near = np.zeros(data.features.size, bool)  # to any of them
     inflation = 1.0  # of the noise, for any background that a kinship of some features misses
     n_effects = 0.0
     most_rounds = _MOST_LEAST_SQUARES_ROUNDS if data.family.is_least_squares else _MOST_ROUNDS
@@ -131,7 +132,7 @@ def _settle(
         if is_screened:
             screening = screen(sampler, state, information, workers)
             is_near |= nearest_neighbours(
-                background, likely, state.ratio_index, information, workers
+                background, newly_likely, state.ratio_index, information, workers
             )
             promise = np.where(
                 is_near, np.maximum(screening.promise, _LEAST_PROMISE), screening.promise
@@ -151,7 +152,8 @@ def _settle(
             sampler, state, n_runs=_RUNS_PER_ROUND, n_effects=n_effects, random=random
         )
         state = draws.states[-1]
-        likely = pool[draws.inclusion >= _LIKELY]
+        newly_likely = np.setdiff1d(pool[draws.inclusion >= _LIKELY], once_likely)
+        once_likely = np.union1d(once_likely, newly_likely)
         n_effects_before = n_effects
         n_effects = float(draws.inclusion.sum())
 

@@ -7,6 +7,8 @@ small effects. V is the covariance of it and the noise, over the units (the whit
 x, from `estimate_information`.
 """
 
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,8 +49,10 @@ def estimate_information(
     within = signs * random.choice([-1, 1], (_PROBES, signs.size))
     beyond = background.rotate(random.normal(size=(_PROBES, response.size))).beyond
     roots = np.sqrt(background.precisions(RATIOS[ratio_index]))
-    products = _products(background, background.solve(Rotated(within, beyond), roots), workers)
-    information = np.mean(products**2, axis=1)
+    probes = background.solve(Rotated(within, beyond), roots)
+    information = np.zeros(background.data.features.size)
+    for squares in _squared_products(background, probes, workers):
+        information += squares / _PROBES
     # What the covariates explain whole has no information, and no evidence either.
     return np.maximum(information, 1e-9 * information.max(initial=1e-290))
 
@@ -64,12 +68,12 @@ def screen(sampler: Sampler, state: State, information: Array, workers: Workers)
     variances = noise * information
     promise = np.zeros(information.size)
     inflation = 1.0
-    for part in chunks(len(vectors), _PROBES):
-        squares = _products(background, vectors[part], workers) ** 2 / variances[:, None]
-        if part.start == 0:  # its first column is the test beside all the effects
-            inflation = max(float(np.median(squares[:, 0]) / stats.chi2.median(1)), 1)
-        squares /= np.maximum(squares.max(axis=0) / _LARGEST_CHI_SQUARE, 1)
-        promise = np.maximum(promise, special.softmax(squares / 2, axis=0).max(axis=1))
+    for test, squares in enumerate(_squared_products(background, vectors, workers)):
+        chi_squares = squares / variances
+        if test == 0:  # the one beside all the effects
+            inflation = max(float(np.median(chi_squares) / stats.chi2.median(1)), 1)
+        chi_squares /= max(chi_squares.max() / _LARGEST_CHI_SQUARE, 1)
+        promise = np.maximum(promise, special.softmax(chi_squares / 2))
     return Screening(promise, inflation)
 
 
@@ -84,14 +88,26 @@ def nearest_neighbours(
     vectors = background.solve(columns, background.precisions(RATIOS[ratio_index]))
     is_near = np.zeros(information.size, bool)
     count = min(_NEIGHBOURS, information.size)
-    for part in chunks(len(vectors), _PROBES):
-        likeness = _products(background, vectors[part], workers) ** 2 / information[:, None]
-        is_near[np.argpartition(-likeness, count - 1, axis=0)[:count]] = True
+    for squares in _squared_products(background, vectors, workers):
+        likeness = squares / information
+        is_near[np.argpartition(-likeness, count - 1)[:count]] = True
     return is_near
 
 
-def _products(background: Background, vectors: Array, workers: Workers) -> Array:
-    """Multiply every feature with (vectors, units), as (features, vectors)."""
+def _squared_products(background: Background, vectors: Array, workers: Workers) -> Iterator[Array]:
+    """Yield the square of every feature's product with each of (vectors, units), as (features,).
+
+    Several vectors share a pass over the features. Only that pass's products are held at a time.
+    """
     features = background.data.features
-    parts = (features[part] for part in chunks(features.size, _SCANNED_AT_ONCE))
-    return np.vstack(list(workers.here(lambda part: background.products(part, vectors), parts)))
+    blocks = list(chunks(features.size, _SCANNED_AT_ONCE))
+    n_at_once = min(len(vectors), _PROBES)
+    products = np.empty((n_at_once, features.size), background.eigenvectors.dtype)
+    for batch in chunks(len(vectors), _PROBES):
+        n_vectors = batch.stop - batch.start
+        multiply = partial(background.products, vectors=vectors[batch])
+        by_block = workers.here(multiply, (features[block] for block in blocks))
+        for block, of_block in zip(blocks, by_block, strict=True):
+            products[:n_vectors, block] = of_block.T
+        for of_vector in products[:n_vectors]:
+            yield np.square(of_vector, dtype=float)
