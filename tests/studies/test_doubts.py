@@ -8,7 +8,7 @@ import pytest
 from helpers import collected_doubts, response, same_partition
 
 import component_lasso as cl
-from component_lasso.features import neighbours
+from component_lasso.features import nearest_rows
 from component_lasso.features.kinds import kind_of
 from component_lasso.studies.copies import holding_out_copies, measure_likeness
 from component_lasso.studies.doubts import doubt_raw_counts
@@ -77,7 +77,7 @@ def test_relatives_and_dense_data_stay_apart(kind, seed):
 
 
 def test_copies_are_found_among_too_many_rows_to_compare_all(monkeypatch):
-    monkeypatch.setattr(neighbours, "_MAX_PAIRS", 30_000)
+    monkeypatch.setattr(nearest_rows, "_MAX_PAIRS", 30_000)
     rows = np.r_[:590, :10]
     assert same_partition(
         samples_found(np.random.default_rng(0).normal(size=(590, 20))[rows]), rows

@@ -8,14 +8,15 @@ Start at `neighbourhoods`, which measures the distances. The methods of `Neighbo
 evidence, and `studies/likeness.py` weighs it. *Codes* give each row the number of its group.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from component_lasso.features.columns import dense_columns
 from component_lasso.features.named import CheckedMatrix
+from component_lasso.features.nearest_rows import nearest_rows
 from component_lasso.features.replicates import connected_codes, first_rows
-from component_lasso.runtime.arrays import Array, chunks, spaced
+from component_lasso.runtime.arrays import Array, spaced
 
 # With fewer samples than this there is nothing to learn a usual distance from, or to hold out.
 MIN_SAMPLES_TO_COMPARE = 10
@@ -25,9 +26,6 @@ FALSE_ALARM_RATE = 0.001
 # Bounds on memory and time.
 _MAX_FEATURES = 1000  # on which distances are measured
 _MAX_VALUES = 10_000_000  # of those features, over all rows
-_MAX_PAIRS = 400_000_000  # of rows, whose distances are computed
-_PAIRS_PER_BATCH = 1 << 20
-_MIN_BATCH_ROWS = 64
 _MIN_NEIGHBOURS = 40  # kept for each row
 _MAX_NEIGHBOURS = 400
 _MAX_KEPT_DISTANCES = 4_000_000  # over all rows
@@ -59,12 +57,15 @@ class Neighbourhood:
     distances: Array  # (rows, n_neighbours)
 
     @classmethod
-    def of(cls, values: Array) -> "Neighbourhood":
-        """Find each row's nearest quarter of the rows, within bounds, among scaled values."""
+    def of(cls, values: Array, resolution: float) -> "Neighbourhood":
+        """Find each row's nearest quarter of the rows, within bounds, among scaled values.
+
+        No distance counts as less than `resolution`.
+        """
         n_rows = len(values)
         n_affordable = min(n_rows // 4, _MAX_NEIGHBOURS, _MAX_KEPT_DISTANCES // n_rows)
         n_neighbours = min(max(n_affordable, _MIN_NEIGHBOURS), n_rows - 1)
-        neighbours, distances = _nearest_neighbours(values, n_neighbours)
+        neighbours, distances = nearest_rows(values, n_neighbours, resolution)
         return cls(values, neighbours, distances)
 
     def isolated_sets(self, gap: float) -> tuple[Array, Array]:
@@ -190,12 +191,7 @@ def neighbourhoods(X: CheckedMatrix, features: Array) -> list[Neighbourhood]:
             versions.append(_scaled_by_range(corrected))
 
     resolution = _resolution(scaled)
-    results = []
-    for values in versions:
-        if values.size:
-            found = Neighbourhood.of(values)
-            results.append(replace(found, distances=np.maximum(found.distances, resolution)))
-    return results
+    return [Neighbourhood.of(values, resolution) for values in versions if values.size]
 
 
 def _scaled_by_range(values: Array) -> Array:
@@ -256,65 +252,3 @@ def _benjamini_hochberg(p_values: Array) -> Array:
     ordered = np.sort(p_values)
     limits = _FALSE_DISCOVERY_RATE * np.arange(1, p_values.size + 1) / p_values.size
     return p_values <= ordered[ordered <= limits].max(initial=-1)
-
-
-def _nearest_neighbours(values: Array, n_neighbours: int) -> tuple[Array, Array]:
-    """Give the indices of each row's nearest rows and their distances, both (rows, n_neighbours).
-
-    The rows of `values` (rows, features) are sorted along one random direction, and each is
-    compared with a window around it. That holds all the rows, unless there are very many.
-    """
-    n_rows, n_features = values.shape
-    direction = np.random.default_rng(0).normal(size=n_features)
-    order = np.argsort(np.nan_to_num(values) @ direction, kind="stable")
-    mean_squares = _MeanSquaredDifferences(values[order])
-    half_window = max(_MAX_PAIRS // n_rows, n_neighbours + 1)
-    window_size = min(n_rows, 2 * half_window)
-    batch_size = min(max(_PAIRS_PER_BATCH // window_size, _MIN_BATCH_ROWS), half_window)
-
-    neighbours = np.empty((n_rows, n_neighbours), int)
-    distances = np.empty((n_rows, n_neighbours))
-    for batch in chunks(n_rows, batch_size):
-        window = slice(max(batch.start - half_window, 0), batch.stop + half_window)
-        squares = mean_squares.between(batch, window)
-        self_in_window = np.arange(batch.start, batch.stop) - window.start
-        squares[np.arange(len(squares)), self_in_window] = np.inf  # no row is its own neighbour
-
-        unsorted = np.argpartition(squares, n_neighbours - 1, axis=1)[:, :n_neighbours]
-        by_distance = np.take_along_axis(squares, unsorted, axis=1).argsort()
-        nearest = np.take_along_axis(unsorted, by_distance, axis=1)
-        nearest_squares = np.take_along_axis(squares, nearest, axis=1)
-        neighbours[order[batch]] = order[window][nearest]
-        distances[order[batch]] = np.sqrt(np.maximum(nearest_squares, 0))
-    return neighbours, distances
-
-
-class _MeanSquaredDifferences:
-    """Compares rows of (rows, features) values, over the features that both rows of a pair have.
-
-    It expands (a - b)**2 as a**2 + b**2 - 2ab, so that the work is done by matrix products.
-    `values` is overwritten, with zeros where it is missing.
-    """
-
-    def __init__(self, values: Array) -> None:
-        is_observed = ~np.isnan(values)
-        self._is_complete = bool(is_observed.all())
-        self._values = np.nan_to_num(values, copy=False)
-        if self._is_complete:
-            self._squared_norms = np.einsum("ij,ij->i", self._values, self._values)
-        else:
-            self._observed = is_observed.astype(np.float32)
-            self._squares = self._values**2
-
-    def between(self, left: slice, right: slice) -> Array:
-        """Give the mean squared differences between two ranges of rows, as (left, right)."""
-        n_features = self._values.shape[1]
-        sums = -2 * self._values[left] @ self._values[right].T
-        if self._is_complete:
-            norms = self._squared_norms
-            return (sums + norms[left, None] + norms[right]) / n_features
-        observed = self._observed
-        sums += self._squares[left] @ observed[right].T + observed[left] @ self._squares[right].T
-        n_shared = observed[left] @ observed[right].T
-        # A few features in common can agree by chance, so such rows count as a whole range apart.
-        return np.where(n_shared > n_features / 10, sums / np.maximum(n_shared, 1), 1)
