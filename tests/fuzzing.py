@@ -102,11 +102,12 @@ def write_tables(folder, X, ids):
 
 
 def write_minimal_workbooks(folder, X):
-    """Write the (4, 3) values X as an .xlsb, and their first two columns as an .ods."""
+    """Write the (4, 3) values X as an .xlsb and an .xls, and their first two columns as an .ods."""
     names = ["u", "v", "w"]
     cells = [(0, column, name) for column, name in enumerate(names)]
     cells += [(row + 1, column, float(value)) for (row, column), value in np.ndenumerate(X)]
     workbooks.write_xlsb(folder / "table.xlsb", cells)
+    workbooks.write_xls(folder / "table.xls", cells)
 
     number = '<table:table-cell office:value-type="float" office:value="{}" {}/>'
     text = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'

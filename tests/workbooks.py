@@ -1,8 +1,10 @@
-"""These functions write minimal .xlsx, .ods and .xlsb files, with cells that no library would."""
+"""These functions write minimal workbooks, most of them with cells that no library would."""
 
 import struct
 import zipfile
 from enum import IntEnum
+
+import xlwt
 
 MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
 LINKS = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
@@ -80,6 +82,9 @@ class Record(IntEnum):
     CALCULATION_SETTINGS = 157
     BEGIN_SHARED_STRINGS = 159
     END_SHARED_STRINGS = 160
+    MERGED_RANGE = 176
+    BEGIN_MERGED_RANGES = 177
+    END_MERGED_RANGES = 178
 
 
 def varint(number):
@@ -116,7 +121,7 @@ def xlsb_shared_strings(texts):
     return b"".join(records)
 
 
-def xlsb_sheet(cells, shared_texts):
+def xlsb_sheet(cells, shared_texts, merged):
     records = [
         record(Record.BEGIN_SHEET),
         record(Record.SHEET_DIMENSIONS, bytes(16)),
@@ -130,18 +135,38 @@ def xlsb_sheet(cells, shared_texts):
             records.append(record(Record.SHARED_STRING_CELL, column_and_style + index))
         else:
             records.append(record(Record.NUMBER_CELL, column_and_style + struct.pack("<d", value)))
-    records += [record(Record.END_CELLS), record(Record.END_SHEET)]
+    records.append(record(Record.END_CELLS))
+    if merged:
+        records.append(record(Record.BEGIN_MERGED_RANGES, struct.pack("<I", len(merged))))
+        records += [record(Record.MERGED_RANGE, struct.pack("<4I", *ends)) for ends in merged]
+        records.append(record(Record.END_MERGED_RANGES))
+    records.append(record(Record.END_SHEET))
     return b"".join(records)
 
 
-def write_xlsb(path, cells):
-    """Write an .xlsb whose `cells` are (row, column, number or text), after a sheet for a chart."""
+def write_xlsb(path, cells, merged=()):
+    """Write an .xlsb whose `cells` are (row, column, number or text), after a sheet for a chart.
+
+    Each `merged` range is (top, bottom, left, right).
+    """
     texts = list(dict.fromkeys(value for _, _, value in cells if isinstance(value, str)))
     parts = {
         "xl/workbook.bin": xlsb_workbook(["chart", "a"]),
         "xl/_rels/workbook.bin.rels": links("chartsheets/chart.bin", "worksheets/sheet1.bin"),
         "xl/sharedStrings.bin": xlsb_shared_strings(texts),
         "xl/chartsheets/chart.bin": record(Record.BEGIN_SHEET) + record(Record.END_SHEET),
-        "xl/worksheets/sheet1.bin": xlsb_sheet(cells, texts),
+        "xl/worksheets/sheet1.bin": xlsb_sheet(cells, texts, merged),
     }
     return zipped(path, package("xl/workbook.bin") | parts)
+
+
+def write_xls(path, cells, merged=()):
+    """Write an .xls, from the same arguments as `write_xlsb`."""
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("a", cell_overwrite_ok=True)
+    for ends in merged:
+        sheet.merge(*ends)
+    for row, column, value in cells:
+        sheet.write(row, column, value)
+    book.save(path)
+    return path

@@ -10,6 +10,7 @@ import pytest
 from genotype_files import write_rows, write_vcf
 from numpy.testing import assert_array_equal
 from pyarrow import parquet
+from workbooks import write_xls, write_xlsb
 
 from component_lasso import read_features, read_study
 from component_lasso.formats.options import ReadOptions
@@ -132,6 +133,14 @@ def test_merged_cells_are_filled_and_a_title_stays_one(tmp_path):
     study = read_study(workbook(tmp_path / "t.xlsx", rows, merged), target="y", groups="site")
     assert_array_equal(study.X.to_numpy(), [[0.5, 3], [7.5, 7.5], [1.5, 2]])
     assert study.groups[0] == study.groups[1] != study.groups[2]
+
+
+@pytest.mark.parametrize(("name", "write"), [("t.xls", write_xls), ("t.xlsb", write_xlsb)])
+def test_merged_cells_are_filled_in_binary_workbooks(tmp_path, name, write):
+    rows = [["id", "u", "v"], ["a", 0.5, 3.5], ["b", None, 7.5], ["c", 1.5, 2.5]]
+    cells = [(i, j, cell) for i, row in enumerate(rows) for j, cell in enumerate(row) if cell]
+    features = read_features(write(tmp_path / name, cells, merged=[(1, 2, 1, 1)]))
+    assert_array_equal(features.to_numpy(), [[0.5, 3.5], [0.5, 7.5], [1.5, 2.5]])
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 from pyarrow import parquet
-from workbooks import write_ods, write_xlsb, write_xlsx
+from workbooks import write_ods, write_xls, write_xlsb, write_xlsx
 
 from component_lasso import read_features
 from component_lasso.storage.model_file import _checksum, read_record
@@ -24,6 +24,12 @@ def assert_refused(path):
     assert path.stat().st_size < 100_000
     with pytest.raises(ValueError, match=r"needs more than 10.*max_input_size"):
         read_features(path, max_input_size="10MB")
+
+
+@pytest.fixture
+def unread(monkeypatch):
+    """Make it an error for a workbook to be loaded before it is refused."""
+    monkeypatch.setattr("python_calamine.CalamineWorkbook", None)
 
 
 @pytest.mark.parametrize("keeps_schema", [True, False])
@@ -65,6 +71,19 @@ def test_a_far_cell_however_it_is_spelt(tmp_path, far):
 
 def test_a_far_cell_of_an_xlsb(tmp_path):
     assert_refused(write_xlsb(tmp_path / "a.xlsb", [(0, 0, 1.0), (90_000, 16_000, 1.0)]))
+
+
+def test_a_far_cell_of_an_xls(tmp_path, unread):
+    assert_refused(write_xls(tmp_path / "a.xls", [(0, 0, 1.0), (60_000, 250, 1.5)]))
+    assert_refused(write_xls(tmp_path / "a.xls", [(0, 0, 1.0), (60_000, 249, 1), (60_000, 250, 2)]))
+
+
+@pytest.mark.parametrize("letter", ["x", "\N{GREEK SMALL LETTER ALPHA}"])
+def test_a_shared_text_of_an_xls(tmp_path, unread, letter):
+    """The text comes after others, which run on from one record to the next."""
+    others = [(row, 1, f"{row}{letter}" * 300) for row in range(12)]
+    repeated = [(row, 0, "y" * 20_000) for row in range(600)]
+    assert_refused(write_xls(tmp_path / "a.xls", others + repeated))
 
 
 def ods_row(cell, n_rows=1, n_columns=1):

@@ -1,7 +1,7 @@
 """This module reads one sheet of an Excel or OpenDocument workbook, through the library calamine.
 
-All but the old .xls are zips. Before calamine reads one, `workbook_size` counts the memory that it
-will take. Afterwards `workbook_faults` finds the cells that show errors or were never calculated.
+Before calamine reads it, `workbook_size` counts the memory that it will take. All but the old .xls
+are zips, in which `workbook_faults` finds the cells that show errors or were never calculated.
 """
 
 import errno
@@ -17,7 +17,7 @@ from component_lasso.formats.compression import on_disk
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.sheet import Sheet, rows_of
 from component_lasso.formats.tables.workbook_faults import Faults, faults_in, row_and_column
-from component_lasso.formats.tables.workbook_size import spend_on_workbook
+from component_lasso.formats.tables.workbook_size import spend_on_xls, spend_on_zipped_workbook
 from component_lasso.runtime.extras import require
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.messages import warn
@@ -25,7 +25,9 @@ from component_lasso.runtime.wording import examples, reading_option
 
 _Cells = list[list[Any]]  # by row and then by column. An empty cell is ""
 _Range = tuple[tuple[int, int], tuple[int, int]]  # (top, left) and (bottom, right), both included
-_DAMAGED_ZIP_ERRORS = (
+# The powers of two that a header may give, for its large and its small sectors.
+_XLS_SECTOR_SIZES = b"\x09\0\x06\0", b"\x0c\0\x06\0"
+_DAMAGE_ERRORS = (
     zipfile.BadZipFile,
     zlib.error,
     lzma.LZMAError,
@@ -58,7 +60,11 @@ def read_workbook(path: Path, options: ReadOptions) -> Sheet:
             if is_zip:
                 with zipfile.ZipFile(plain) as archive:
                     check_size(path, sum(member.file_size for member in archive.infolist()), limit)
-                    spend_on_workbook(archive, SizeBudget(path, limit))
+                    spend_on_zipped_workbook(archive, SizeBudget(path, limit))
+            else:
+                check_size(path, plain.stat().st_size, limit)
+                for xls_stream in _xls_streams(plain):
+                    spend_on_xls(xls_stream, SizeBudget(path, limit))
             book = calamine.CalamineWorkbook.from_filelike(stream)
             sheets = {
                 metadata.name: _load_sheet(calamine, book, metadata.name)
@@ -72,13 +78,36 @@ def read_workbook(path: Path, options: ReadOptions) -> Sheet:
                     faults = faults_in(archive, name)
                 _warn_of_faults(path, faults)
                 _blank_ranges(cells, faults.uncalculated)
-    except (calamine.CalamineError, *_DAMAGED_ZIP_ERRORS) as error:
-        if getattr(error, "errno", None) not in (None, errno.EINVAL):  # such as a full disk
+    except BaseException as error:
+        if not _shows_damage(calamine, error):
             raise
         raise ValueError(f"{path} is not a readable workbook ({error}). Save it again.") from error
     if merged_ranges := sheets[name].merged_ranges:
         _fill_merged(path, cells, merged_ranges)
     return Sheet(rows_of(cells, SizeBudget(path, limit)))
+
+
+def _shows_damage(calamine: ModuleType, error: BaseException) -> bool:
+    """Tell whether an error is the file's fault, unlike a full disk or the user's Ctrl-C."""
+    if type(error).__name__ == "PanicException":  # calamine's Rust code gave up
+        return True
+    is_of_system = getattr(error, "errno", None) not in (None, errno.EINVAL)
+    return isinstance(error, (calamine.CalamineError, *_DAMAGE_ERRORS)) and not is_of_system
+
+
+def _xls_streams(path: Path) -> list[bytes]:
+    """Give the streams of an .xls that hold its cells. Excel 95 had another name for that."""
+    olefile = require("olefile", "excel", "Reading an .xls workbook")
+    with path.open("rb") as file:
+        # The library would believe any size of sector, and allocate it.
+        if file.read(34)[30:] not in _XLS_SECTOR_SIZES:
+            raise OSError("its header is damaged")
+        try:
+            container = olefile.OleFileIO(file)
+            names = [name for name in container.listdir() if name[-1] in ("Workbook", "Book")]
+            return [container.openstream(name).read() for name in names]
+        except ValueError as error:
+            raise OSError(error) from error
 
 
 def _load_sheet(calamine: ModuleType, book: Any, name: str) -> _LoadedSheet:

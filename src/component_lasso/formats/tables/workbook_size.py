@@ -1,4 +1,4 @@
-"""This module counts the memory that a zipped workbook will take, before calamine reads it.
+"""This module counts the memory that a workbook will take, before calamine reads it.
 
 That can be far more than the file's size. calamine fills the rectangle up to the furthest cell,
 however few cells are stored. It copies a *shared string*, which Excel stores once, into each cell
@@ -8,9 +8,11 @@ that uses it. And it expands the repeated rows and columns of an .ods.
 import re
 import struct
 import zipfile
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import accumulate, takewhile
 from xml.parsers import expat
 
 from component_lasso.formats.budget import SizeBudget
@@ -26,11 +28,23 @@ _ROW_RECORD = 0
 _FILLED_CELL_RECORDS = range(2, 12)
 _SHARED_STRING_CELL_RECORD = 7
 _SHARED_STRING_RECORD = 19
+# The types of the records of an .xls.
+_XLS_END = 0x0A  # of the workbook's own part, or of a sheet
+_XLS_CONTINUATION = 0x3C
+_XLS_SHEET_ENTRY = 0x85
+_XLS_RUN_OF_NUMBERS = 0xBD
+_XLS_SHARED_STRINGS = 0xFC
+_XLS_SHARED_STRING_CELL = 0xFD
+_XLS_OTHER_CELLS = 0x06, 0xD6, 0x203, 0x204, 0x205, 0x27E
+# The flags of a string in an .xls.
+_IS_UTF16 = 1
+_HAS_PHONETICS = 4
+_HAS_FORMATS = 8
 
 
 @dataclass
 class _MemberSize:
-    """The measures of one member of the zip, which may be a sheet or the list of shared strings."""
+    """The measures of one member of a workbook: a sheet, or the list of shared strings."""
 
     height: int = 0  # of the rectangle up to the furthest filled cell
     width: int = 0
@@ -47,9 +61,16 @@ class _MemberSize:
         self.height = max(self.height, row + 1)
         self.width = max(self.width, column + 1)
 
+    def spend(self, budget: SizeBudget, shared_lengths: list[int]) -> None:
+        """Count its cells and their texts, given the lengths of the workbook's shared strings."""
+        budget.spend(self.rectangle_bytes + self.extra_bytes)
+        for index, n_uses in self.shared_uses.items():
+            if 0 <= index < len(shared_lengths):
+                budget.spend(shared_lengths[index] * n_uses)
 
-def spend_on_workbook(archive: zipfile.ZipFile, budget: SizeBudget) -> None:
-    """Count the cells and the texts of all the sheets against the budget."""
+
+def spend_on_zipped_workbook(archive: zipfile.ZipFile, budget: SizeBudget) -> None:
+    """Count the cells and the texts of all the sheets of an .xlsx, .xlsb or .ods."""
     members = []
     for name in archive.namelist():
         data = archive.read(name)
@@ -59,10 +80,22 @@ def spend_on_workbook(archive: zipfile.ZipFile, budget: SizeBudget) -> None:
             members.append(_XmlScanner().measure(data))
     shared_lengths = max((member.shared_lengths for member in members), key=sum, default=[])
     for member in members:
-        budget.spend(member.rectangle_bytes + member.extra_bytes)
-        for index, n_uses in member.shared_uses.items():
-            if 0 <= index < len(shared_lengths):
-                budget.spend(shared_lengths[index] * n_uses)
+        member.spend(budget, shared_lengths)
+
+
+def spend_on_xls(stream: bytes, budget: SizeBudget) -> None:
+    """Count the cells and the texts of all the sheets in the main stream of an .xls."""
+    sheet_offsets = []
+    shared_lengths = []
+    records = list(_xls_records(stream, offset=0))
+    for index, (record_type, body) in enumerate(records):
+        if record_type == _XLS_SHEET_ENTRY:
+            sheet_offsets.append(int.from_bytes(body[:4], "little"))
+        elif record_type == _XLS_SHARED_STRINGS:
+            rest = takewhile(lambda record: record[0] == _XLS_CONTINUATION, records[index + 1 :])
+            shared_lengths = _xls_string_lengths([body, *(piece for _, piece in rest)])
+    for offset in sheet_offsets:
+        _measure_xls_sheet(stream, offset).spend(budget, shared_lengths)
 
 
 class _XmlScanner:
@@ -203,3 +236,64 @@ def _read_varint(data: bytes, offset: int, *, most_bytes: int) -> tuple[int, int
         if byte < 0x80:
             break
     return number, offset
+
+
+def _measure_xls_sheet(stream: bytes, offset: int) -> _MemberSize:
+    size = _MemberSize()
+    for record_type, body in _xls_records(stream, offset):
+        # A cell has two bytes each for its row, its column and its style, and then its value.
+        if len(body) < 6:
+            continue
+        row, column = struct.unpack_from("<HH", body)
+        if record_type == _XLS_RUN_OF_NUMBERS:  # it ends with its last column
+            size.include_cell(row, int.from_bytes(body[-2:], "little"))
+        elif record_type == _XLS_SHARED_STRING_CELL:
+            size.include_cell(row, column)
+            size.shared_uses[int.from_bytes(body[6:10], "little")] += 1
+        elif record_type in _XLS_OTHER_CELLS:
+            size.include_cell(row, column)
+    return size
+
+
+def _xls_records(stream: bytes, offset: int) -> Iterator[tuple[int, bytes]]:
+    """Yield each record's type and body, from this offset to the end of its part of the stream."""
+    while offset + 4 <= len(stream):
+        record_type, length = struct.unpack_from("<HH", stream, offset)
+        if record_type == _XLS_END:
+            return
+        offset += 4
+        yield record_type, stream[offset : offset + length]
+        offset += length
+
+
+def _xls_string_lengths(bodies: list[bytes]) -> list[int]:
+    """Give the length of each shared string, from the records over which their list is spread."""
+    data = b"".join(bodies)
+    record_ends = list(accumulate(map(len, bodies)))
+    lengths = []
+    offset = 8  # past two counts
+    while offset + 3 <= len(data):
+        length, flags = struct.unpack_from("<HB", data, offset)
+        lengths.append(length)
+        offset += 3
+        trailing_bytes = 0
+        if flags & _HAS_FORMATS:
+            trailing_bytes += 4 * int.from_bytes(data[offset : offset + 2], "little")
+            offset += 2
+        if flags & _HAS_PHONETICS:
+            trailing_bytes += int.from_bytes(data[offset : offset + 4], "little")
+            offset += 4
+
+        # Where the characters run on into another record, that starts with new flags.
+        n_left = length
+        while n_left and offset < len(data):
+            record_end = record_ends[bisect_right(record_ends, offset - 1)]
+            character_bytes = 2 if flags & _IS_UTF16 else 1
+            n_here = min(n_left, (record_end - offset) // character_bytes)
+            n_left -= n_here
+            offset += n_here * character_bytes
+            if n_left:
+                flags = int.from_bytes(data[record_end : record_end + 1], "little")
+                offset = record_end + 1
+        offset += trailing_bytes
+    return lengths
