@@ -112,9 +112,11 @@ def _without_labels(table: Table, columns: list[int]) -> list[int]:
 
 def _refuse_nameless_values(table: Table, column: int) -> None:
     """Stop at a column without a name, unless it is empty, R's row names, or pandas' index."""
-    cells = table.cells(column)
-    is_pandas_index = bool(table.names[column]) and are_distinct_integers(cells)  # "Unnamed: 0"
-    if column > 0 and any(cells) and not is_pandas_index:
+    if column == 0 or not table.is_filled(column):
+        return
+    # pandas heads its index "Unnamed: 0".
+    is_pandas_index = bool(table.names[column]) and are_distinct_integers(table.cells(column))
+    if not is_pandas_index:
         problem(
             "nameless-column", f"{table.path}: column {column + 1} has values but no name. Name it."
         )

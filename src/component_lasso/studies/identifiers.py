@@ -205,20 +205,20 @@ def _choose_by_appearance(
     """Choose the IDs from this table alone: by a usual heading, or else among the first columns."""
     headings = table.names
     for column in free:
-        if ID_NAME.fullmatch(headings[column]) and any(table.cells(column)):
+        if ID_NAME.fullmatch(headings[column]) and table.is_filled(column):
             return IdChoice(column, "its heading is usual for IDs")
 
     leading = [
         column
         for column in free[:LEADING_COLUMNS]
-        if (headings[column] or any(table.cells(column)))
+        if (headings[column] or table.is_filled(column))
         and not _is_two_way_category(table, column, is_needed)
     ]
     if len(leading) > 1 and only_counts(table, leading[0]) and names_samples(table, leading[1]):
         return IdChoice(leading[1], "it holds names, and the column before it only counts")
 
     for column in free:
-        if headings[column] in UNNAMED and any(table.cells(column)):
+        if headings[column] in UNNAMED and table.is_filled(column):
             return IdChoice(column, "it has no heading, like R's row names")
 
     starts_with_markers = len(free) > 1 and all(holds_letter_calls(table, j) for j in free[:2])
@@ -236,13 +236,21 @@ def _choose_by_appearance(
 
 def _is_two_way_category(table: Table, column: int, is_needed: bool) -> bool:
     """Tell whether a column holds yes and no, or two other words, which name no samples."""
-    words = {cell.casefold() for cell in set(table.cells(column)) if not table.is_missing(cell)}
+    first_words = _words_in(table.head(_MANY_ROWS), column)
+    if len(first_words) > 2 and not first_words <= _ANSWERS:  # so the rest need not be read
+        return False
+    words = _words_in(table, column)
     if words and words <= _ANSWERS:
         return True
     may_be_two_samples = is_needed or table.options.replicates is not None
     if may_be_two_samples or len(table) < _MANY_ROWS:
         return False
     return len(words) == 2 and table.is_text(column)
+
+
+def _words_in(table: Table, column: int) -> set[str]:
+    """Give the distinct cells of a column that are not missing, in lower case."""
+    return {cell.casefold() for cell in set(table.cells(column)) if not table.is_missing(cell)}
 
 
 def prefer_repeated_ids(

@@ -6,6 +6,7 @@ import numpy as np
 
 from component_lasso.features.headings import dates_from_genes
 from component_lasso.features.named import Features, with_columns
+from component_lasso.features.packed import PackedCalls
 from component_lasso.runtime.arrays import spaced, tiles
 from component_lasso.runtime.guesses import guess
 from component_lasso.runtime.messages import doubt, warn
@@ -45,7 +46,8 @@ def without_empty_columns(features: Features, path: Path) -> Features:
 def doubt_zeros(features: Features, path: Path) -> None:
     """Warn of zeros far below all other values, as "not detected" is among log intensities."""
     probed_features = spaced(np.arange(len(features.names)), _PROBED_FEATURES)
-    if not probed_features.size:
+    are_calls = all(isinstance(block.values, PackedCalls) for block in features.blocks)
+    if are_calls or not probed_features.size:
         return
     probed_rows = spaced(np.arange(len(features)), _PROBED_SAMPLES)
     values = features[probed_rows].to_numpy(probed_features)

@@ -28,7 +28,7 @@ def read_raw(table: Table) -> Genotypes | None:
     table = with_whole_header(replace(table, names=FAM_COLUMNS + marker_headings))
     columns = []
     for column, heading in enumerate(table.names[_FIRST_MARKER:], _FIRST_MARKER):
-        is_blank = not heading and not any(table.cells(column))
+        is_blank = not heading and not table.is_filled(column)
         is_dominance = heading.endswith("_HET")  # which --recode AD adds
         if not is_blank and not is_dominance:
             columns.append(column)

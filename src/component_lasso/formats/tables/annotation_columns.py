@@ -117,7 +117,7 @@ def probe_of(table: Table) -> Table:
 
 def first_filled_column(table: Table) -> int:
     """Give the first column that is not empty, as a workbook's table may start anywhere."""
-    return next(column for column in range(table.width) if any(table.cells(column)))
+    return next(column for column in range(table.width) if table.is_filled(column))
 
 
 def quality_columns(names: Sequence[str]) -> set[int]:

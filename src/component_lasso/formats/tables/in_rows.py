@@ -80,7 +80,7 @@ def transpose_table(
         other_objects = {column for column, name in enumerate(table.names) if name in table.traits}
         annotations = sorted(other_objects.union(find_annotations(table, known_ids)))
     samples = sorted(set(range(table.width)) - set(annotations))
-    samples = [column for column in samples if table.names[column] or any(table.cells(column))]
+    samples = [column for column in samples if table.names[column] or table.is_filled(column)]
     if not samples:
         raise ValueError(f"{table.path} has no columns of samples. Check the file.")
 

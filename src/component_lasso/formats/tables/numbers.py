@@ -1,6 +1,7 @@
 """Cells of text are parsed here as numbers, under either decimal mark and with missing values."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -57,15 +58,15 @@ def without_zero_decimals(cell: str) -> str:
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell)
 
 
-def is_mostly_text(cells: list[str]) -> bool:
+def is_mostly_text(cells: Iterable[str]) -> bool:
     """Tell whether words outnumber numbers. A few among numbers are slips, to be reported later."""
     n_numbers = 0
     n_words = 0
-    for cell in cells:
+    for cell, count in Counter(cells).items():
         if looks_numeric(cell) or any(form.fullmatch(cell) for form in _WITH_THOUSANDS.values()):
-            n_numbers += 1
+            n_numbers += count
         elif cell.casefold() not in _MISSING_AMONG_NUMBERS:
-            n_words += 1
+            n_words += count
     return n_words > n_numbers
 
 

@@ -37,7 +37,7 @@ from component_lasso.formats.tables.sheet import CELL_SEP, Row, cell_at, split
 from component_lasso.formats.tables.suspect_codes import doubt_trait
 from component_lasso.formats.tables.typed import TypedRows, distinct_words, encode_integers
 from component_lasso.formats.tables.words import CodedCells, encode_any, encode_short
-from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.arrays import Array, chunks
 from component_lasso.runtime.messages import note, problem, warn
 from component_lasso.runtime.wording import reading_option
 
@@ -49,6 +49,7 @@ _DIALECT_MISSING_CODES: dict[str | None, list[float]] = {
     "Axiom": [-1],
 }
 _MOST_NAMES_COMPARED = 5000  # with a misspelt one, since that is slow
+_CELLS_PARSED_AT_ONCE = 1000
 
 
 class _TextSelection(NamedTuple):
@@ -171,6 +172,23 @@ class Table:
             return self.rows.column(column)
         return [cell_at(text, column, self.width) for _, text in self.rows]
 
+    def is_filled(self, column: int) -> bool:
+        """Tell whether any sample's cell in a column holds more than spaces."""
+        if self.is_transposed or isinstance(self.rows, TypedRows):
+            return any(self.cells(column))
+        return column not in self._empty_text_columns
+
+    @cached_property
+    def _empty_text_columns(self) -> set[int]:
+        """Find them in one pass, since a stray cell far to the right leaves thousands."""
+        empty = set(range(self.width))
+        for _, text in self.rows:
+            if not empty:
+                break
+            cells = text.split(CELL_SEP)
+            empty = {column for column in empty if not cells[column].strip()}
+        return empty
+
     def is_missing(self, cell: str) -> bool:
         """Tell whether a cell is a usual word for missing, or the user's or the dialect's code."""
         if (
@@ -190,7 +208,9 @@ class Table:
 
     def is_text(self, column: int) -> bool:
         """Tell whether a column has more words than numbers."""
-        return is_mostly_text([cell for cell in self.cells(column) if not self.is_missing(cell)])
+        cells = self.cells(column)
+        missing = set(filter(self.is_missing, set(cells)))
+        return is_mostly_text(cell for cell in cells if cell not in missing)
 
     def labels(self, column: int, notes_missing: bool = True) -> list[str | None]:
         """Read a column as categories, with None where missing. 1 and 1.0 are one label.
@@ -372,9 +392,15 @@ class Table:
         `locate` says where a cell is in the file, given the index of its text and its index there.
         """
         parser = self._parser_for(texts)
-        values = np.empty((len(texts), texts[0].count("\n") + 1))
-        for row, text in enumerate(texts):
-            values[row] = parser.parse(text, partial(locate, row))
+        n_cells = texts[0].count("\n") + 1
+
+        def locate_from(first_text: int, index: int) -> str:
+            return locate(first_text + index // n_cells, index % n_cells)
+
+        values = np.empty((len(texts), n_cells))
+        for batch in chunks(len(texts), max(_CELLS_PARSED_AT_ONCE // n_cells, 1)):
+            numbers = parser.parse("\n".join(texts[batch]), partial(locate_from, batch.start))
+            values[batch] = numbers.reshape(-1, n_cells)
         return self._finish_parsing(values, parser)
 
     def _parser_for(self, texts: list[str]) -> NumberParser:

@@ -6,7 +6,7 @@ never printed and parsed again.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import compress, groupby
 from typing import overload
 
 import numpy as np
@@ -18,10 +18,9 @@ from component_lasso.runtime.arrays import Array, tiles
 
 # A row's number in the file, and then its index in the blocks or, as for a header, its text.
 _Entry = tuple[int, int | str]
-# These numbers and NaN make 256 *words*, or distinct cells, so that a word's code fits one byte.
-_LOWEST_ENCODED = -127
-_HIGHEST_ENCODED = 127
-_N_CODES = 256
+# The whole numbers up to this size, and NaN, make 256 *words*, or distinct cells, so that a word's
+# code fits one byte.
+_LARGEST_ENCODED = 127
 # No way of writing genotypes, or *calls*, has more distinct numbers than this.
 _MOST_DISTINCT_CALLS = 16
 
@@ -152,15 +151,14 @@ def distinct_words(values: Array) -> list[frozenset[str]]:
     n_distinct = 1 + np.count_nonzero(sorted_values[:, 1:] > sorted_values[:, :-1], axis=1)
     n_fractions = np.count_nonzero(np.nan_to_num(values, posinf=0, neginf=0) % 1, axis=1)
     are_mostly_fractions = 2 * n_fractions > values.shape[1]
+    bits = sorted_values.astype(float).view(np.int64)  # by which NaN equals NaN
+    has_many = (n_distinct > _MOST_DISTINCT_CALLS).tolist()
     words_by_key: dict[object, frozenset[str]] = {}
     words = []
-    for column, numbers in enumerate(sorted_values):
-        if n_distinct[column] > _MOST_DISTINCT_CALLS:
-            key = are_mostly_fractions[column]
-        else:  # the numbers' bits are compared, so that NaN equals NaN
-            key = frozenset(numbers.astype(float).view(np.int64).tolist())
+    for column, of_column in enumerate(bits.tolist()):
+        key = are_mostly_fractions[column] if has_many[column] else frozenset(of_column)
         if key not in words_by_key:
-            words_by_key[key] = frozenset(split(as_line(numbers)))
+            words_by_key[key] = frozenset(split(as_line(sorted_values[column])))
         words.append(words_by_key[key])
     return words
 
@@ -170,21 +168,30 @@ def encode_integers(values: Array) -> CodedCells | None:
 
     Give None for any other values.
     """
-    all_words = ["", *map(str, range(_LOWEST_ENCODED, _HIGHEST_ENCODED + 1))]
+    lowest = np.fmin.reduce(values, axis=None)
+    highest = np.fmax.reduce(values, axis=None)
+    if lowest < -_LARGEST_ENCODED or highest > _LARGEST_ENCODED:
+        return None
+    numbers = range(0) if np.isnan(lowest) else range(int(lowest), int(highest) + 1)
+    missing_code = len(numbers)
     codes = np.empty(values.shape, np.uint8)
-    is_used = np.zeros(_N_CODES, bool)
-    first_feature = slice(0, 1)  # tried alone, since it often shows that the answer is None
-    for tile in [first_feature, *tiles(*values.shape)]:
+    is_used = np.zeros(missing_code + 1, bool)
+    for tile in tiles(*values.shape):
         is_missing = np.isnan(values[tile])
-        numbers = np.where(is_missing, 0, values[tile])
-        lowest = max(_LOWEST_ENCODED, numbers.min())  # an unsigned type takes no negative bound
-        integers = numbers.clip(lowest, _HIGHEST_ENCODED).astype(np.int16)
-        if not np.array_equal(integers, numbers):
+        with np.errstate(invalid="ignore"):  # whatever NaN becomes is replaced below
+            integers = values[tile].astype(np.int16)
+        if not np.all(is_missing | (integers == values[tile])):
             return None
-        codes[tile] = np.where(is_missing, 0, integers + 1 - _LOWEST_ENCODED)
-        is_used |= np.bincount(codes[tile].ravel(), minlength=_N_CODES) > 0
+        integers -= numbers.start
+        integers[is_missing] = missing_code
+        codes[tile] = integers
+        for code in np.flatnonzero(~is_used).tolist():
+            is_used[code] = np.any(codes[tile] == code)
+    words = list(compress([*map(str, numbers), ""], is_used))
+    if is_used[: len(words)].all():
+        return CodedCells(codes, words)
     code_among_used = (np.cumsum(is_used) - 1).astype(np.uint8)
-    return CodedCells(code_among_used[codes], [all_words[code] for code in np.flatnonzero(is_used)])
+    return CodedCells(code_among_used[codes], words)
 
 
 def as_line(cells: Array) -> str:

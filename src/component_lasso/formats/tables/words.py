@@ -21,6 +21,7 @@ _KEY_MASKS = np.array([(1 << (8 * length)) - 1 for length in range(_KEY_BYTES + 
 _HASH_BITS = 16
 _HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 _HASH_SHIFT = np.uint64(64 - _HASH_BITS)
+_FEW_WORDS = 6  # are counted faster one by one than together
 
 
 class CodedCells(NamedTuple):
@@ -35,6 +36,10 @@ class CodedCells(NamedTuple):
         counts = np.empty((len(self.codes), n_words), np.int32)
         for tile in tiles(*self.codes.shape):
             codes = self.codes[tile]
+            if n_words <= _FEW_WORDS:
+                for code in range(n_words):
+                    counts[tile, code] = np.sum(codes == code, axis=1, dtype=np.int32)
+                continue
             # Give each feature a separate range of bins, so that one call counts them all.
             bins = codes + n_words * np.arange(len(codes))[:, None]
             flat_counts = np.bincount(bins.ravel("K"), minlength=counts[tile].size)
