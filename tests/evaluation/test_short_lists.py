@@ -6,6 +6,7 @@ from helpers import blocks, response, run_r
 
 import component_lasso as cl
 from component_lasso.estimators.records import tuned_class
+from component_lasso.search.folds import Folds
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:The best alpha")]
 
@@ -72,3 +73,35 @@ def test_the_chance_level_allows_for_features_that_are_chosen_more_easily():
         found = cl.selection_stability(model, X, random.normal(size=150), n_subsamples=30)
         n_passed += found.features["frequency"].max() > found.chance
     assert n_passed <= 2
+
+
+def test_survival_has_glmnets_standard_error(tmp_path, monkeypatch):
+    """Under the null model, our folds have one error, and all of glmnet's spread must be added."""
+    X, y = with_noise(0)
+    y = response("cox", y)
+    y[:, 0] += np.linspace(0, 1e-3, 200)  # glmnet's deviance treats ties otherwise
+    folds = np.arange(200) % 5
+    splits = [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in range(5)]
+    script = """
+        colnames(y) <- c('time', 'status')
+        cv.glmnet(X, y, family = 'cox', foldid = folds, lambda = c(9, 8))$cvsd[1]
+    """
+    per_event = run_r(tmp_path, "glmnet", script, X=X, y=y, folds=folds + 1)
+    spreads = []
+    null_spread = Folds.null_spread
+
+    def recorded(self):
+        spreads.append(null_spread(self))
+        return spreads[-1]
+
+    monkeypatch.setattr(Folds, "null_spread", recorded)
+    tuned_class("cox")(select="1se", l1_ratios=1, cv=splits).fit(X, y)
+    # glmnet weighs the folds by their events, and we by their rows.
+    assert np.std(spreads[0]) / 2 == pytest.approx(per_event * y[:, 1].mean(), rel=0.1)
+
+
+def test_the_short_list_stops_at_glmnets_smallest_penalty():
+    X, y = blocks(40, 60, 0)
+    model = cl.ComponentLassoCV(select="1se", l1_ratios=1).fit(X, X[:, :3].sum(axis=1) + 1e-3 * y)
+    alphas = model.cv_results_["alpha"]
+    assert alphas.min() == pytest.approx(0.01 * alphas.max())

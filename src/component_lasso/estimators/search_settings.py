@@ -180,6 +180,8 @@ def _plain_grid(settings: SearchSettings, is_automatic: bool, n_features: int) -
         l1_ratios=_l1_ratios(settings),
         alphas=alphas,
         alpha_min_ratio=min_ratio,
+        # Smaller penalties would give a longer list than glmnet's, with more noise in it.
+        may_extend=not (is_automatic and _wants_sparsest_lasso(settings)),
         recombinations=["nnls" if settings.recombine == "auto" else settings.recombine],
     )
 

@@ -113,6 +113,8 @@ class PathSearch:
         planned, extension = alpha_grid(
             folds.all_problems, l1_ratio, alphas=grid.alphas, min_ratio=grid.alpha_min_ratio
         )
+        if not grid.may_extend:
+            extension = extension[:0]
         self.alphas = np.concatenate([planned, extension])
         self.n_planned = planned.size
         self.stages = split_into_stages(whole, components, l1_ratio, planned)

@@ -22,6 +22,7 @@ from sklearn import model_selection
 from component_lasso.design.base import Design
 from component_lasso.design.standardized import Standardized, pooled_deviation
 from component_lasso.families.base import Family
+from component_lasso.families.cox import follow_up
 from component_lasso.families.losses import deviances
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.named import CheckedMatrix
@@ -94,6 +95,26 @@ class Folds:
         totals = np.add.reduceat(by_entry * outcome.weights, starts, axis=1)
         return totals / np.add.reduceat(outcome.weights, starts)
 
+    def null_spread(self) -> Array:
+        """Give what glmnet's error on each fold has beyond `errors`, less its mean, as (folds,).
+
+        That is nothing, except for survival. There `errors` leaves out how the folds differ under
+        the null model, and glmnet's does not. It takes the deviance that a fold's rows add to the
+        training rows' (Verweij and van Houwelingen), for each of the fold's events.
+        """
+        if not self.whole.family.has_events:
+            return np.zeros(len(self.parts))
+        *of_training, of_all = map(_total_null_deviance, self.all_problems)
+        added = of_all - np.array(of_training)
+        _, is_event, _, _ = follow_up(self.held_out.y)
+        events = np.add.reduceat(self.held_out.weights * is_event, [p.start for p in self.parts])
+        has_events = events > 0
+        spread = np.zeros(events.size)
+        if has_events.any():
+            mean_per_event = added[has_events].sum() / events.sum()
+            spread[has_events] = added[has_events] / events[has_events] - mean_per_event
+        return spread * events.sum() / self.held_out.weights.sum()  # for each row, as in `errors`
+
     def scores(self, predictors: Array, scorer: Scorer) -> Array:
         """Give the scores (candidates, folds) of predictors (candidates, outputs, entries)."""
         outcomes = [self.held_out.take(np.arange(part.start, part.stop)) for part in self.parts]
@@ -104,6 +125,13 @@ class Folds:
                     outcomes[fold], predictor[:, part], self.rows[part]
                 )
         return scores
+
+
+def _total_null_deviance(problem: Problem) -> float:
+    """Give the deviance of a predictor of zero, summed over the problem's training rows."""
+    outcome = problem.outcome
+    zero = np.zeros((1, problem.n_outputs, len(outcome.y)))
+    return float(deviances(problem.family, outcome, zero)[0] @ outcome.weights)
 
 
 def standard_error(by_fold: Array, shares: Array) -> Array:

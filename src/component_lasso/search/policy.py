@@ -39,6 +39,7 @@ class CandidateGrid:
     uncut_l1_ratios: Sequence[float] = ()  # those of them that are tried with one component only
     alphas: int | Array  # their number, or their values
     alpha_min_ratio: float | None = None
+    may_extend: bool = True  # whether a default grid goes past glmnet's, while the error falls
     recombinations: Sequence[str]  # of "none", "nnls" and "crossfit"
     adds_elastic_net: bool = False  # whether one component without a weight is a candidate too
     adds_major_effects: bool = False  # whether the Bayesian fit of `major_effects.py` may be one

@@ -15,7 +15,7 @@ import numpy as np
 
 from component_lasso.families.losses import divergences
 from component_lasso.runtime.arrays import Array
-from component_lasso.search.folds import ONE_MISTAKE, Folds
+from component_lasso.search.folds import ONE_MISTAKE, Folds, standard_error
 from component_lasso.search.policy import SelectionRule
 from component_lasso.search.table import Table
 
@@ -55,7 +55,7 @@ def model_weights(
     if choice.select == "1se":
         row = _simplest(table, error, limit=error[row] + std_error[row])
         if choice.model == "nearest_to_average":
-            row = _no_denser_than_plain_1se(table, error, row)
+            row = _no_denser_than_plain_1se(table, folds, error, row)
     if choice.calibrates and ridge_row is None:
         row = _crossfitted_twin(table, row)
     return one_hot(table, row)
@@ -97,7 +97,7 @@ def _simplest(table: Table, error: Array, *, limit: float) -> int:
     return int(rows[order[0]])
 
 
-def _no_denser_than_plain_1se(table: Table, error: Array, row: int) -> int:
+def _no_denser_than_plain_1se(table: Table, folds: Folds, error: Array, row: int) -> int:
     """Give `row`, unless glmnet's lambda.1se among the plain elastic nets has fewer coefficients.
 
     A user who asks for few features gets no more than that, however well weights may predict.
@@ -106,7 +106,9 @@ def _no_denser_than_plain_1se(table: Table, error: Array, row: int) -> int:
     if np.isnan(plain_error).all():
         return row
     best = np.nanargmin(plain_error)
-    plain_row = _simplest(table, plain_error, limit=plain_error[best] + table["std_error"][best])
+    by_fold = np.array([table[f"split{fold}_error"][best] for fold in range(len(folds.parts))])
+    std_error = float(standard_error(by_fold + folds.null_spread(), folds.shares))
+    plain_row = _simplest(table, plain_error, limit=plain_error[best] + std_error)
     return plain_row if table["n_nonzero"][plain_row] < table["n_nonzero"][row] else row
 
 
