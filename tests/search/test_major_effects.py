@@ -72,6 +72,18 @@ def test_it_stays_out_without_a_signal_or_against_the_settings(shape, settings):
     assert not model.cv_results_["major_effects"].any()
 
 
+@pytest.mark.parametrize("kind", ["one factor", "wild values"])
+def test_it_stays_out_where_it_would_only_cost(monkeypatch, kind):
+    X, y, *_ = trait()
+    if kind == "one factor":
+        X += y[:, None]
+    else:
+        X[[0, 1], [5, 80]] = 20
+        y[:2] += 25, -18
+    monkeypatch.setattr(tuning, "fit_major_effects", None)
+    assert not cl.ComponentLassoCV(**QUICK).fit(X, y).major_effects_
+
+
 def test_threads_weights_files_and_checkpoints_keep_it(tmp_path, monkeypatch):
     X, y, new, _ = trait()
     weights = 1 + np.arange(220) % 2
@@ -97,7 +109,7 @@ def test_a_wild_held_out_value_does_not_reach_its_folds_fit(monkeypatch):
     X, y, *_ = trait()
     X += np.random.default_rng(1).normal(0, 0.1, X.shape)
     wild = X.copy()
-    wild[0, 80] = 20
+    wild[0, 80] = 5
     fits = []
 
     def recorded(*arguments):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from component_lasso.runtime.arrays import Array
+from component_lasso.runtime.arrays import Array, spaced
 from component_lasso.runtime.workers import ItemWithData, Workers
 from component_lasso.search.checkpoint import Checkpoint, arrays_of, record_from
 from component_lasso.search.folds import Folds
@@ -35,6 +35,10 @@ _MAX_ROWS = 2500
 _SIGNAL_LEVEL = 0.8
 # The level of the test, with Bonferroni's correction, that some single feature must pass first.
 _SCAN_LEVEL = 0.05
+# A value is wild if it makes this share of its feature's variance. Among 200 normal values, or with
+# a marker that a dozen samples carry, none does.
+_WILD_SHARE = 0.1
+_PROBED_FEATURES = 100  # are enough for a median
 
 
 @dataclass(frozen=True)
@@ -69,10 +73,24 @@ def may_repay(folds: Folds) -> bool:
         return False
     if _effort(whole).most_rank < whole.centred.rows.size:  # too little memory for an exact fit
         return False
-    # A large effect stands out in a test of each feature alone too.
-    largest_correlation = whole.null_gradient[whole.penalised].max() / whole.null.residual_size
+    # A large effect stands out in a test of each feature alone too. Where most features pass that
+    # test, as in spectra, none stands out.
+    features = np.flatnonzero(whole.penalised)
+    correlations = whole.null_gradient[features, 0] / whole.null.residual_size
     critical_chi_squared = special.chdtri(1, _SCAN_LEVEL / n_features)
-    return bool(n_observations * largest_correlation**2 > critical_chi_squared)
+    passed = features[n_observations * correlations**2 > critical_chi_squared]
+    return 0 < passed.size < n_features / 2 and not _have_wild_values(whole, passed)
+
+
+def _have_wild_values(whole: Problem, features: Array) -> bool:
+    """Say whether most of these features owe much of their variance to one row, as raw counts do.
+
+    A large effect is hardly shrunk, so a new row with such a value would be predicted far off.
+    """
+    matrix = whole.centred
+    squares = matrix.columns(spaced(features, _PROBED_FEATURES)) ** 2
+    shares = squares.max(axis=1) / squares.sum(axis=1)
+    return bool(np.median(shares) > _WILD_SHARE)
 
 
 def fit_major_effects(
