@@ -267,3 +267,19 @@ def test_the_baselines_from_a_search_are_those_that_their_own_searches_find(fami
         gap = found[name][0].predictor - dataset.predictor(dataset.fit(plain, train), test)
         assert np.ptp(gap) < 1e-5
         assert family == "cox" or np.abs(gap).max() < 1e-5  # a hazard has no intercept
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_compare_and_the_verdict_have_the_same_baselines(family):
+    X, y = blocks(80, 140)
+    dataset = Dataset.of(family, X, response(family, y), None, None, None)
+    splits = [(np.arange(60), np.arange(60, 80))]
+    settings = {"tol": 1e-8}
+    baselines = [Method(name, settings) for name in ("elastic_net", "ridge")]
+    model = Method("model", settings, supplies_baselines=True)
+    run = in_this_thread(EvaluationSetup.of(dataset, settings, has_groups=False))
+    supplied = run_methods(run, [[model, *baselines]], splits, lambda: None)
+    for name, (alone,) in run_methods(run, [baselines], splits, lambda: None).items():
+        assert supplied[name][0].seconds == 0 < alone.seconds
+        assert np.abs(alone.predictor - supplied[name][0].predictor).max() < 1e-5

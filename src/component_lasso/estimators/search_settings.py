@@ -24,7 +24,7 @@ SPARSE_L1_RATIOS = (0.05, 0.5, 1.0)  # the default ones, apart from ridge's 0
 # With a named `recombine`, or a validation set, the search keeps to the paper's and glmnet's ways.
 _USUAL_COUNTS = (1, 2, 4, 8, 16, 32, 50)  # of components
 # The automatic search averages neighbouring candidates, so a coarser grid serves it as well.
-_AUTO_ALPHAS = 21
+AUTO_ALPHAS = 21
 _AUTO_COUNTS = (1, 4, 16, 50)
 # It tries these l1_ratios only without clustering, as one component.
 _AUTO_UNCUT_L1_RATIOS = (0.05, 1.0)
@@ -173,7 +173,7 @@ def _plain_grid(settings: SearchSettings, is_automatic: bool, n_features: int) -
     """Give the candidates that the settings name, before the automatic search adds its own."""
     is_coarse = is_automatic and settings.alphas is None and not _wants_sparsest_lasso(settings)
     alphas, min_ratio = parameters.checked_alphas(
-        _AUTO_ALPHAS if is_coarse else settings.alphas, settings.alpha_min_ratio
+        AUTO_ALPHAS if is_coarse else settings.alphas, settings.alpha_min_ratio
     )
     return CandidateGrid(
         cuts=_cuts_to_try(settings, is_automatic, n_features),

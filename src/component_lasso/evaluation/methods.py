@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from component_lasso.design.arrays import filled
 from component_lasso.estimators.records import record_of, tuned_class
+from component_lasso.estimators.search_settings import AUTO_ALPHAS
 from component_lasso.evaluation.baselines import DENSE_BASELINES, tuned_predictor
 from component_lasso.evaluation.evaluation_setup import EvaluationSetup
 from component_lasso.models.matching import multiply, preprocessed
@@ -113,6 +114,14 @@ def _fit_and_predict(
 
 
 def _settings_of(method: Method, setup: EvaluationSetup) -> Mapping[str, Any]:
+    """Give the estimator's parameters for this method.
+
+    A baseline takes the automatic search's scaling and penalties. So it is the same fit whether it
+    is tuned here or supplied by that search.
+    """
     if method.name not in _PLAIN_BASELINES:
         return method.settings
-    return method.settings | _PLAIN_BASELINES[method.name] | {"standardize": not setup.is_unscaled}
+    as_in_search: dict[str, Any] = {"standardize": not setup.is_unscaled}
+    if method.settings.get("alphas") is None:
+        as_in_search["alphas"] = AUTO_ALPHAS
+    return method.settings | _PLAIN_BASELINES[method.name] | as_in_search
