@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import component_lasso as cl
-from component_lasso.runtime.guesses import guess, saved_guesses, text_of
+from component_lasso.runtime.guesses import note_guess, saved_guesses, text_of
 from component_lasso.runtime.messages import collecting, doubt, note, problem, separate_step
 from component_lasso.runtime.wording import naming_flags, reading_option
 from component_lasso.runtime.workers import Workers
@@ -16,10 +16,12 @@ from component_lasso.runtime.workers import Workers
 def test_a_guess_is_said_once_and_saved_with_flags(caplog):
     caplog.set_level(logging.INFO)
     with collecting() as outer:
-        guess("id", Path("study/a.csv"), "IDs are in line", is_obvious=True)
+        note_guess("id", Path("study/a.csv"), "IDs are in line", is_obvious=True)
         with collecting() as inner:
             for _ in range(2):
-                guess("calls", Path("study/a.csv"), "H is het", override=reading_option("calls"))
+                note_guess(
+                    "calls", Path("study/a.csv"), "H is het", override=reading_option("calls")
+                )
     assert [each.code for each in outer] == ["guessed-id", "guessed-calls"]
     assert caplog.messages == ["a.csv: H is het. If that is wrong, use `calls`."]
     assert [*map(text_of, saved_guesses(inner))] == [

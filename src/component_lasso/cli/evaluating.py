@@ -139,7 +139,7 @@ def _load_checked_study(
         warn_without_effect("positive_class", "on this command")
     study = load_study(data, joining, describing, reading, output, searching.max_memory)
 
-    from component_lasso.evaluation.study_data import doubt_counts
+    from component_lasso.evaluation.study_data import doubt_raw_read_counts
 
-    doubt_counts(study, names(searching.preprocess))
+    doubt_raw_read_counts(study, names(searching.preprocess))
     return study

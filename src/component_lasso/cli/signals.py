@@ -47,14 +47,14 @@ def signals(
 
     # These are slow to import, and `--help` does not need them.
     from component_lasso.evaluation.signals import SignalSettings, signals_of_study
-    from component_lasso.evaluation.study_data import doubt_counts
+    from component_lasso.evaluation.study_data import doubt_raw_read_counts
     from component_lasso.families import FAMILIES
     from component_lasso.models.fitted import for_other_class
     from component_lasso.report.signals import effect_key, member_rows, no_signal
     from component_lasso.storage.spreadsheets import csv_text
     from component_lasso.studies.columns import check_positive_class
 
-    doubt_counts(study, names(preprocess))
+    doubt_raw_read_counts(study, names(preprocess))
     check_positive_class(study.y, describing.family, describing.positive_class)
     settings = SignalSettings(
         level=level,

@@ -35,7 +35,7 @@ def row_arguments(study: Study) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value is not None}
 
 
-def doubt_counts(study: Study, preprocess: str | Sequence[str] | None) -> None:
+def doubt_raw_read_counts(study: Study, preprocess: str | Sequence[str] | None) -> None:
     """Warn if the features are raw counts of reads, and these steps leave their depth in them."""
     kind = kind_of(study.X, study.X.names)
     doubt_raw_counts(study.X, kind, np.flatnonzero(study.penalty_factor), preprocess)

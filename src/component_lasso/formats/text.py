@@ -11,7 +11,7 @@ from pathlib import Path
 from component_lasso.formats.budget import check_size
 from component_lasso.formats.compression import existing_file, unpacked
 from component_lasso.formats.options import ReadOptions
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.wording import reading_option
 
 _CHUNK_BYTES = 1 << 22
@@ -111,7 +111,7 @@ def _choose_encoding(path: Path, options: ReadOptions, is_utf8: bool) -> str:
         return "utf-8"
     if b"\0" in start:
         return "latin-1"  # which decodes any bytes, so that the error will be "not text"
-    guess(
+    note_guess(
         "format",
         path,
         "it is read as Windows-1252",

@@ -44,7 +44,7 @@ class Guess(Message):
         return {name: value for name, value in fields.items() if value}
 
 
-def guess(
+def note_guess(
     topic: Topic,
     path: Path,
     decision: str,

@@ -4,8 +4,8 @@ Any column without a role is one, unless it is bookkeeping: a second ID, a row n
 a trait that the outcome file has too. The user is told of each that is left out, and of those that
 stay but may not be meant.
 
-A *counter* is a column that only numbers the rows. `guess` tells the user of a decision, and how to
-override it. A table's `sample_indices` is set only if its file has a column for each sample.
+A *counter* is a column that only numbers the rows. A table's `sample_indices` is set only if its
+file has a column for each sample.
 """
 
 from collections.abc import Sequence, Set
@@ -24,7 +24,7 @@ from component_lasso.formats.genotypes.letters import is_call
 from component_lasso.formats.tables.headers import FAM_COLUMNS
 from component_lasso.formats.tables.numbers import is_mostly_text, without_zero_decimals
 from component_lasso.formats.tables.table import Table
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import doubt, problem
 from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies.id_signs import (
@@ -78,7 +78,7 @@ def _without_traits(table: Table, columns: list[int], outcome_headings: Set[str]
         return columns
     headings = [table.names[column] for column in traits if table.names[column]]
     if headings:
-        guess(
+        note_guess(
             "role",
             table.path,
             f"not used as features: {examples(headings, 8)}",
@@ -97,7 +97,7 @@ def _without_labels(table: Table, columns: list[int]) -> list[int]:
         if heading in UNNAMED:
             _refuse_nameless_values(table, column)
         elif ID_NAME.fullmatch(heading) or column in columns_of_names:
-            guess(
+            note_guess(
                 "role",
                 table.path,
                 f"{heading} is not used as a feature",
@@ -144,7 +144,7 @@ def _read_totals(table: Table, columns: list[int]) -> list[int]:
     totals = [column for column in columns if READ_TOTAL.fullmatch(table.names[column])]
     if totals:
         headings = [table.names[column] for column in totals]
-        guess(
+        note_guess(
             "role",
             table.path,
             f"{examples(headings, 5)} are left out",
@@ -160,7 +160,7 @@ def _plinks_columns(table: Table, columns: list[int]) -> list[int]:
     if not (found and is_from_plink):
         return []
     headings = ", ".join(table.names[column] for column in found)
-    guess(
+    note_guess(
         "role",
         table.path,
         f"not used as features: {headings}",
@@ -183,7 +183,7 @@ def _counters(table: Table, columns: list[int], has_ids: bool) -> list[int]:
         return []
     for column in found:
         heading = table.names[column]
-        guess(
+        note_guess(
             "role",
             table.path,
             f"{heading} is not used as a feature",
@@ -236,7 +236,7 @@ def _warn_if_like_ids(table: Table, column: int) -> None:
     cells = table.cells(column)
     if len(cells) > _FEWEST_ROWS and are_distinct_integers(cells):
         heading = table.names[column]
-        guess(
+        note_guess(
             "role",
             table.path,
             f"{heading} holds a different whole number in each row, and is used as a feature",

@@ -19,7 +19,7 @@ from component_lasso.formats.genotypes.plink import sample_ids
 from component_lasso.formats.tables.codings import holds_letter_calls
 from component_lasso.formats.tables.numbers import looks_numeric
 from component_lasso.formats.tables.table import Table
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import problem
 from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies.id_signs import (
@@ -326,7 +326,7 @@ def note_choice(table: Table, choice: IdChoice) -> None:
         heading = table.names[choice.column]
         shown = repr(heading) if heading else choice.column + 1
         decision = f"the sample IDs are in column {shown}"
-    guess(
+    note_guess(
         "id",
         table.path,
         decision,

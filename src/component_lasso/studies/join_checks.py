@@ -14,7 +14,7 @@ from component_lasso.features.headings import COUNTER_NAME, PLOT_NAME
 from component_lasso.features.names import are_row_numbers
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import doubt, problem
 from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies.id_signs import (
@@ -164,7 +164,7 @@ def _count_from_zero_and_one(data: JoinedTable, outcomes: JoinedTable) -> bool:
 def _report_pairing_by_order(data: Table, outcomes: Table, n_pairs: int) -> None:
     if n_pairs == len(data) == len(outcomes):
         decision = f"its rows are paired in order with those of {data.path.name}"
-        guess("join", outcomes.path, decision, evidence="both files only number them")
+        note_guess("join", outcomes.path, decision, evidence="both files only number them")
         return
     n_rows = max(len(data), len(outcomes))
     doubt(

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import doubt, note, warn
 from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies.id_spellings import IdList, count_without_zeros, other_spellings
@@ -22,7 +22,7 @@ def as_spelled_in(
     """
     left_of_right = other_spellings(IdList(left), IdList(right), trusts_numbers)
     if left_of_right:
-        guess(
+        note_guess(
             "join",
             right_file,
             f"{len(left_of_right):,} IDs are matched despite their spelling",

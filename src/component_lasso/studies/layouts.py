@@ -21,7 +21,7 @@ from component_lasso.formats.tables.long import widened
 from component_lasso.formats.tables.reshaping import numbered_names
 from component_lasso.formats.tables.table import Table
 from component_lasso.models.grids import WavelengthGrid
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies.id_signs import candidate_id_columns, count_distinct
 from component_lasso.studies.id_spellings import IdList, count_shared
@@ -89,7 +89,7 @@ def as_laid_out(table: Table, roles: ColumnRoles) -> Table | Genotypes:
         return wide
 
     check_header(table)
-    guess(
+    note_guess(
         "orientation",
         table.path,
         "each row is a sample",

@@ -26,7 +26,7 @@ from component_lasso.formats.registry import Paths, as_paths, read_file, refuse_
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.values import plan_columns, read_columns
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import note, problem, separate_step, warn
 from component_lasso.runtime.wording import reading_option
 from component_lasso.studies import identifiers
@@ -142,7 +142,7 @@ def with_missing_codes(options: ReadOptions, path: Path, fit_codes: Sequence[str
     if not codes:
         return options
     option = "outcomes_missing" if options.is_for_outcomes else "data_missing"
-    guess(
+    note_guess(
         "missing",
         path,
         f"{' or '.join(codes)} is read as missing",

@@ -8,7 +8,7 @@ from component_lasso.features.headings import dates_from_genes
 from component_lasso.features.named import Features, with_columns
 from component_lasso.features.packed import PackedCalls
 from component_lasso.runtime.arrays import spaced, tiles
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import doubt, warn
 from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies.plausibility import NEARLY_ALL
@@ -39,7 +39,7 @@ def without_empty_columns(features: Features, path: Path) -> Features:
         return features
     names = [features.names[feature] for feature in np.flatnonzero(is_empty)]
     decision = f"left out of the features: {examples(names)} ({len(names):,} in all)"
-    guess("role", path, decision, evidence="no sample has a value there")
+    note_guess("role", path, decision, evidence="no sample has a value there")
     return with_columns(features, np.flatnonzero(~is_empty))
 
 

@@ -39,7 +39,7 @@ from component_lasso.evaluation.assessment import (
     assess_test,
 )
 from component_lasso.evaluation.signals import SignalSettings, signals_of_study
-from component_lasso.evaluation.study_data import dataset_of, doubt_counts, row_arguments
+from component_lasso.evaluation.study_data import dataset_of, doubt_raw_read_counts, row_arguments
 from component_lasso.features.named import Features
 from component_lasso.models.fitted import FittedModel, Origin, Signal
 from component_lasso.report.drivers import find_drivers
@@ -146,7 +146,7 @@ def checked_job(study: Study, request: FitRequest) -> FitJob:
     with collecting(provenance.messages) as messages:
         estimator = _estimator_for(study, provenance, request.settings)
         if not is_auto(estimator.preprocess):
-            doubt_counts(study, estimator.preprocess)
+            doubt_raw_read_counts(study, estimator.preprocess)
         check_positive_class(study.y, family, request.positive_class)
         if provenance.holdout is not None:
             _check_test(provenance.holdout, provenance, estimator)
@@ -199,7 +199,7 @@ def fit_model(job: FitJob, trees: Sequence[FeatureTree] | None = None) -> StudyR
         model.set_params(linkage=job.estimator.linkage)
         record = record_of(model)
         if is_auto(model.preprocess):
-            _doubt_counts_after_chosen_steps(record, study)
+            _doubt_read_counts_after_chosen_steps(record, study)
         origin = job.provenance.origin | Origin(n_rows=len(study.y))
         if record.positive_class is not None:
             origin["positive_class"] = _positive_class(record, job.request.positive_class)
@@ -286,14 +286,14 @@ def _is_small(study: Study) -> bool:
     return study.X.shape[0] * study.X.shape[1] * n_outcomes <= _MOST_VALUES_TO_ASSESS
 
 
-def _doubt_counts_after_chosen_steps(record: FittedModel, study: Study) -> None:
+def _doubt_read_counts_after_chosen_steps(record: FittedModel, study: Study) -> None:
     """Warn if the features are raw read counts, and the chosen preprocessing leaves their depth."""
     chain = record.schema.preprocessing
     chains = [",".join(chain.steps) if chain else "none"]
     if record.blend:  # a weighted sum of linear and kernel fits, each with its own preprocessing
         chains = record.blend.parts["preprocess"].tolist()
     for steps in chains:
-        doubt_counts(study, steps.split(","))
+        doubt_raw_read_counts(study, steps.split(","))
 
 
 def _positive_class(record: FittedModel, given: str | None) -> str:

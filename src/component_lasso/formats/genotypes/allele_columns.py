@@ -13,7 +13,7 @@ from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.genotypes.letters import is_no_call
 from component_lasso.formats.tables.sheet import CELL_SEP, split
 from component_lasso.formats.tables.table import Table
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.wording import reading_option
 
 # The first of two headings such as m_1 and m_2, or ma and mb.
@@ -44,7 +44,7 @@ def read_allele_columns(table: Table) -> Table | None:
         pairs = _holding_alleles(pairs, table)
     if len(pairs) < _FEWEST_MARKERS or not _are_most_columns(pairs, table):
         return None
-    guess(
+    note_guess(
         "calls",
         table.path,
         f"each of its {len(pairs):,} markers has two columns, one for each allele",

@@ -22,7 +22,7 @@ from component_lasso.formats.tables.numbers import looks_numeric, number_of
 from component_lasso.formats.tables.sheet import split
 from component_lasso.formats.tables.sites import names_cm_or_mb, sites_of
 from component_lasso.formats.tables.table import Table
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 
 _MAP_LABEL = f"{CHROMOSOME}|{POSITION}|alleles?|ref|alt"
 _MOST_MAP_ROWS = 5
@@ -68,7 +68,7 @@ def _with_labelled_map(table: Table) -> Table | None:
             positions=positions,
             is_scaled=names_cm_or_mb(position_label),
         )
-    guess(
+    note_guess(
         "header",
         table.path,
         f"the rows {', '.join(labels)} are the markers' map, and not samples",
@@ -116,7 +116,7 @@ def _with_unlabelled_map(table: Table) -> Table | None:
     last_calls = _cells_of_row(table, -1)[markers]
     if not _is_a_map(chromosomes, positions, last_calls) or len(table.rows) <= n_map_rows:
         return None
-    guess(
+    note_guess(
         "format",
         table.path,
         f"it is an R/qtl cross, with markers from the column {table.names[markers.start]} on",

@@ -16,7 +16,7 @@ from component_lasso.formats.tables.in_rows import transpose_table
 from component_lasso.formats.tables.sites import sites_of
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 
 _QUALITY_HEADING = re.compile(r"RepAvg|Reproducibility|CallRate|Avg(Count|PIC|Read).*|TotalPic.*")
 _FIRST_HEADINGS = "AlleleID", "CloneID", "MarkerName"
@@ -42,14 +42,14 @@ def read_dart(table: Table) -> Genotypes | Table | None:
     names = table.cells(0)
     descriptions = table.cells(table.names.index("SNP")) if has_snp_column else names
     if _has_two_rows_a_snp(names, descriptions, scores):
-        guess("calls", table.path, "it is a DArT report with two rows a SNP")
+        note_guess("calls", table.path, "it is a DArT report with two rows a SNP")
         snp_rows = slice(1, None, 2)  # those of the alternative alleles
         n_alleles_present = scores[::2] + scores[snp_rows]
         # The alternative allele alone gives 2, both give 1, and neither is missing.
         counts = 2 * scores[snp_rows] / np.where(n_alleles_present > 0, n_alleles_present, np.nan)
     else:
         decision = "it is a DArT report with one row a SNP, where 2 is heterozygous"
-        guess("calls", table.path, decision)
+        note_guess("calls", table.path, decision)
         snp_rows = slice(None)
         # Swap 1 and 2, so as to count copies of the alternative allele.
         counts = np.select([scores == 1, scores == 2], [2, 1], scores)

@@ -4,7 +4,7 @@ The long layout has a row for each sample and SNP, with the two alleles on one o
 matrix layout has a column for each sample, and is handed on to be read as any table is.
 
 A *call* is one sample's genotype at one SNP, and a *word* is its text, such as AG. A *strand* is a
-convention for naming the alleles. `guess` tells the user of a choice, under a topic.
+convention for naming the alleles. `note_guess` tells the user of a choice, under a topic.
 """
 
 import re
@@ -28,7 +28,7 @@ from component_lasso.formats.tables.sheet import Sheet
 from component_lasso.formats.tables.words import CodedCells
 from component_lasso.formats.text import first_bytes, lines_of
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import reading_option
 
@@ -145,7 +145,7 @@ def _chosen_strand(path: Path, strands: list[str], fitted_strand: str | None) ->
             "alleles."
         )
     strand = fitted_strand or strands[0]
-    guess(
+    note_guess(
         "calls",
         path,
         f"it is an Illumina final report, and its {strand} alleles are used",

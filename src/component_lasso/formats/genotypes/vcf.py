@@ -35,7 +35,7 @@ from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.text import check_line_sizes
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.extras import require
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.wording import reading_option
 
 _CYVCF2_ERRORS = Exception, OSError, UnicodeDecodeError  # exactly these, and not their subclasses
@@ -165,7 +165,7 @@ class _VcfReader:
 
     def _warn_of_haploid_chromosomes_without_calls(self) -> None:
         if self._haploid_chromosomes_without_calls and self._options.ploidy is None:
-            guess(
+            note_guess(
                 "calls",
                 self._path,
                 "no dosage is taken as haploid, even on chromosomes that can be",

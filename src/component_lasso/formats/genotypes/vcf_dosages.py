@@ -22,7 +22,7 @@ import numpy as np
 
 from component_lasso.formats.genotypes.sites import PADDING
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.wording import reading_option
 
 _ROUNDING = 0.02  # by which a written dosage may pass its ploidy
@@ -111,7 +111,7 @@ class DosagePloidies:
         """Name the chromosomes on which the file did not settle the ploidy of a lone dot."""
         for is_haploid, chromosomes in sorted(self._guessed_chromosomes.items()):
             meaning = "haploid, and doubled" if is_haploid else "not haploid, and not doubled"
-            guess(
+            note_guess(
                 "calls",
                 path,
                 f"dosages whose call is a lone dot are taken as {meaning}, on chromosomes where "

@@ -18,7 +18,7 @@ from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.delimited import sheet_of
 from component_lasso.formats.tables.sheet import split
 from component_lasso.formats.text import first_bytes, lines_of
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import warn
 
 _FIXED_COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
@@ -54,7 +54,9 @@ def tidy_vcf(path: Path, options: ReadOptions) -> Iterator[VcfText]:
         with on_disk(path, reads_gzip=True) as source:
             yield VcfText(source, contigs, large_positions)
         return
-    guess("format", path, "it is read as VCF, less the marks and spaces that a VCF may not have")
+    note_guess(
+        "format", path, "it is read as VCF, less the marks and spaces that a VCF may not have"
+    )
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder) / "tidied.vcf"
         with copy.open("w+b") as stream:

@@ -11,7 +11,7 @@ from component_lasso.formats.spectra import jcamp, two_columns
 from component_lasso.formats.spectra.spectrum import SampleSpectrum, sheet_of_spectra
 from component_lasso.formats.tables.sheet import Sheet
 from component_lasso.formats.text import first_bytes
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import examples
 
@@ -37,7 +37,7 @@ def read_folder(folder: Path, options: ReadOptions) -> Sheet:
             left_out.append(path.name)
         spectra += found
     sheet = sheet_of_spectra(folder, spectra, budget)
-    guess("format", folder, "each file is a spectrum, and its name is the sample's ID")
+    note_guess("format", folder, "each file is a spectrum, and its name is the sample's ID")
     if left_out:
         warn(
             "files-without-spectra",

@@ -15,7 +15,7 @@ from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.tables.sheet import CELL_SEP, split
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.typed import with_row_above
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.wording import examples, reading_option
 
 _WORD_SEPARATOR = re.compile(r"[ ._:-]+")
@@ -45,7 +45,7 @@ def with_picked_columns(table: Table) -> Table:
             f"{examples(offered, 8)}."
         )
     option = reading_option("columns")
-    guess(
+    note_guess(
         "role",
         table.path,
         f"only the {len(new_names):,} columns {pattern!r} hold values",

@@ -35,7 +35,7 @@ from component_lasso.formats.tables.calls import (
 from component_lasso.formats.tables.numbers import MISSING_WORDS, looks_numeric
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.words import CodedCells
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import problem
 from component_lasso.runtime.wording import examples, reading_option
 
@@ -75,7 +75,7 @@ def _infer_codes(table: Table, first_words: FirstWords) -> CallColumns | None:
                 f" ({', '.join(codes)}). Its cells include {examples(words, 6)}.",
             )
         return None
-    guess(
+    note_guess(
         "calls",
         table.path,
         f"{', '.join(codes)} stand for 0 to {len(codes) - 1} copies",
@@ -263,7 +263,7 @@ def _note_coding(table: Table, call_columns: CallColumns, decision: str) -> None
     evidence = f"its cells are {examples(call_words, 4)}"
     if missing_words:
         evidence += f" and, for missing, {examples(missing_words, 6)}"
-    guess("calls", table.path, decision, evidence=evidence, override=reading_option("calls"))
+    note_guess("calls", table.path, decision, evidence=evidence, override=reading_option("calls"))
 
 
 def _refuse_lost_calls(table: Table, cells: CodedCells, calls: list[Call | None]) -> None:

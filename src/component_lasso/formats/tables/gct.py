@@ -12,7 +12,7 @@ from pathlib import Path
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.delimited import read_delimited
 from component_lasso.formats.tables.sheet import CELL_SEP, Row, Sheet, split
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 
 # A cell of -666, which is the format's code for missing.
 _MISSING_CELL = re.compile(rf"(?<={CELL_SEP}) *-666(\.0*)? *(?={CELL_SEP}|$)")
@@ -68,5 +68,5 @@ def _with_missing_blanked(path: Path, rows: Sequence[Row], first_feature: int) -
     if any(_FAR_BELOW_ZERO.search(text) for _, text in blanked[first_feature:]):
         blanked[first_feature:] = rows[first_feature:]
     if blanked != rows:
-        guess("missing", path, "-666 is read as missing", evidence="it is GCT's code for that")
+        note_guess("missing", path, "-666 is read as missing", evidence="it is GCT's code for that")
     return blanked

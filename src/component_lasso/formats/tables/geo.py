@@ -16,7 +16,7 @@ from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.delimited import sheet_of
 from component_lasso.formats.tables.sheet import CELL_SEP, Sheet, split
 from component_lasso.formats.text import lines_of
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.wording import examples
 
 # The samples' values of one key, by the channel and the number of the mention within it.
@@ -99,7 +99,7 @@ def _choose_mention(path: Path, key: str, traits: _Traits, options: ReadOptions)
         # A common reference is the same for all samples, and may be in either channel.
         varying = [name for name, values in traits.items() if len(set(values) - {""}) > 1]
         chosen = varying[0] if varying else next(iter(traits))
-    guess(
+    note_guess(
         "names",
         path,
         f"a sample has several values of {key!r}, and that name stands for {chosen!r}",

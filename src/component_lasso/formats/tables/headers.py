@@ -35,7 +35,7 @@ from component_lasso.formats.tables.sheet import CELL_SEP, Row, Sheet, split
 from component_lasso.formats.tables.summaries import without_summaries
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.typed import TypedRows
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import problem
 from component_lasso.runtime.wording import reading_option
 
@@ -147,7 +147,7 @@ def _without_qiime_types(rows: list[Row], path: Path) -> list[Row]:
     kept = [(number, text) for number, text in first_rows if not _QIIME_TYPES.search(text)]
     if len(kept) == len(first_rows):
         return rows
-    guess("header", path, "QIIME's row of types is left out", is_obvious=True)
+    note_guess("header", path, "QIIME's row of types is left out", is_obvious=True)
     return kept + rows[_PROBED_ROWS:]
 
 
@@ -162,7 +162,7 @@ def _find_header(
     if evidence := _evidence_of_no_header(first_cells, options):
         names = numbered_names(len(first_cells))
         decision = f"it has no header, so its columns are V1 to {names[-1]}"
-        guess("header", path, decision, evidence=evidence)
+        note_guess("header", path, decision, evidence=evidence)
         return _Header(row_number=0, names=names, is_numbered=True)
 
     if options.header_row is not None:
@@ -175,7 +175,7 @@ def _find_header(
 
     number, names = likeliest_header(first_rows)
     is_first = number == first_number
-    guess(
+    note_guess(
         "header",
         path,
         f"the header is row {number}",
@@ -229,7 +229,7 @@ def _fitted_to_body(path: Path, header: _Header, first_rows: list[SplitRow]) -> 
         if ID_NAME.fullmatch(names[0]) and not all(cells[0].isdigit() for cells in body):
             raise ValueError(f"{path}: the header lacks a name for one column. Add it.")
         decision = "the first column holds R's row names"
-        guess("header", path, decision, evidence="the header is one short")
+        note_guess("header", path, decision, evidence="the header is one short")
         names = ["", *names]
     return header._replace(names=names)
 
@@ -318,7 +318,9 @@ def with_whole_header(table: Table) -> Table:
         evidence = "it has the columns' own names"
     else:
         return table
-    guess("header", table.path, f"row {second_number} belongs to the header", evidence=evidence)
+    note_guess(
+        "header", table.path, f"row {second_number} belongs to the header", evidence=evidence
+    )
 
     third_row = split(table.rows[1][1])
     if not names[0] and not any(third_row[1:]):  # pandas names the index in a further row

@@ -44,7 +44,7 @@ from component_lasso.formats.tables.sheet import CELL_SEP
 from component_lasso.formats.tables.sites import names_cm_or_mb, sites_of
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.typed import with_row_above
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.wording import examples, reading_option
 
 _LEADING_HEADINGS = 6  # among which those of a chromosome and a position are sought
@@ -105,7 +105,7 @@ def transpose_table(
 def _note_layout(table: Table, unused: list[int], *, evidence: str, is_prescribed: bool) -> None:
     """Tell the user that the table is transposed, and that the `unused` columns are no samples."""
     is_certain = is_prescribed or table.options.samples_in_columns
-    guess(
+    note_guess(
         "orientation",
         table.path,
         "it has a row for each feature and a column for each sample",
@@ -114,7 +114,7 @@ def _note_layout(table: Table, unused: list[int], *, evidence: str, is_prescribe
     )
     headings = [table.names[column] for column in unused if table.names[column]]
     if headings:
-        guess(
+        note_guess(
             "role",
             table.path,
             f"not read as samples: {examples(list(dict.fromkeys(headings)), 8)}",
@@ -243,7 +243,7 @@ def _made_distinct(table: Table, names: list[str], second_identifier: int | None
         n_seen[name] += 1
         new_names.append(name if n_seen[name] == 1 else f"{name}#{n_seen[name]}")
     changed = [new for new, old in zip(new_names, names, strict=True) if new != old]
-    guess(
+    note_guess(
         "names",
         table.path,
         f"{len(changed):,} repeated or empty names of features are {remedy}",

@@ -17,7 +17,7 @@ from component_lasso.features.headings import ALLELE_PAIRS, ALLELES, COUNTED_ALL
 from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.tables.numbers import MISSING_WORDS
 from component_lasso.formats.tables.table import Table
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import examples
 
@@ -202,7 +202,7 @@ def _report(table: Table, listing: _Listing | None, annotations: Annotations) ->
     headings = " and then ".join(map(repr, listing.headings))
     if not listing.is_known_by_heading:
         is_order_guessed = len(listing.headings) == 2
-        guess(
+        note_guess(
             "role",
             table.path,
             f"each marker's alleles are listed under {headings}",

@@ -33,7 +33,7 @@ from component_lasso.formats.tables.numbers import is_mostly_text, looks_numeric
 from component_lasso.formats.tables.sheet import CELL_SEP
 from component_lasso.formats.tables.sites import names_cm_or_mb, sites_of
 from component_lasso.formats.tables.table import Table
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.wording import examples, reading_option
 
 _MOST_COLUMNS = 24  # of a long table
@@ -102,7 +102,7 @@ def widened(
     wide = _pivot(table, columns, wide_rows)
     feature_heading = table.names[feature_column]
     value_headings = tuple(table.names[column] for column in value_columns)
-    guess(
+    note_guess(
         "orientation",
         table.path,
         f"it is a long table, with samples in {table.names[sample_column]!r}, features in "
@@ -249,7 +249,7 @@ def _pivot(table: Table, columns: _LongColumns, wide_rows: list[Hashable]) -> Ta
     for key, feature, cells in zip(wide_rows, features, value_cells, strict=True):
         values_by_key[key][index_of_feature[feature]] = "/".join(cells)  # two alleles make A/G
     if n_absent := n_cells - len(table):
-        guess(
+        note_guess(
             "missing",
             table.path,
             f"{n_absent:,} of the {n_cells:,} pairs of a sample and a feature are read as missing",

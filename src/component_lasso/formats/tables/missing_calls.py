@@ -23,7 +23,7 @@ from component_lasso.formats.tables.call_frequencies import (
 )
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array, tiles
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import Part, doubt, problem
 from component_lasso.runtime.wording import reading_option
 
@@ -73,7 +73,7 @@ def infer_missing_calls(
         return no_codes
     if codes:
         n_missing = counts[np.isin(values, codes) & is_marker[:, None]].sum()
-        guess(
+        note_guess(
             "missing",
             table.path,
             f"{' or '.join(map(str, codes))} is read as missing ({n_missing:,} values)",

@@ -15,7 +15,7 @@ from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.tables.numbers import looks_numeric
 from component_lasso.formats.tables.sheet import CELL_SEP, Row, is_filled, split
 from component_lasso.formats.tables.summaries import count_above_summaries, warn_of_summaries
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 
 _STRING_OF_CALLS = re.compile(r"[0-59]{8,}")
 _STRING_OF_DOSAGES = re.compile(r"(\d\.\d\d){3,}")
@@ -78,7 +78,7 @@ def split_call_strings(
     n_markers = new_rows[0][1].count(CELL_SEP)
     names = numbered_names(1 + n_markers)
     names[0] = "id"
-    guess(
+    note_guess(
         "format",
         path,
         f"each row is an ID and a string of {n_markers:,} calls, where 5 and 9 are missing",
@@ -125,7 +125,7 @@ def transpose_if_csvr(rows: list[Row], path: Path) -> list[Row]:
         return rows
 
     warn_of_summaries(path, rows[n_rows:])
-    guess(
+    note_guess(
         "orientation",
         path,
         "its rows and columns are swapped, also in messages",

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from component_lasso.formats.tables.sheet import CELL_SEP, Row
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 
 # The labels of a summary below the table. A sample could have some of them, such as Max or CV.
 _CLOSING_LABEL = re.compile(
@@ -55,7 +55,7 @@ def warn_of_summaries(path: Path, summaries: Sequence[Row]) -> None:
     for row in summaries:
         number, _ = row
         evidence = f"{_label(row)!r} looks like a summary"
-        guess("role", path, f"row {number} is left out", evidence=evidence, is_warning=True)
+        note_guess("role", path, f"row {number} is left out", evidence=evidence, is_warning=True)
 
 
 def _label(row: Row) -> str:

@@ -24,7 +24,7 @@ from component_lasso.formats.tables.numbers import BOOLEANS
 from component_lasso.formats.tables.suspect_codes import doubt_usual_code
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array, spaced
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import reading_option
 
@@ -89,7 +89,7 @@ def _ploidy(table: Table) -> int | None:
     ploidy = given or table.options.fit_plan.ploidy
     if ploidy is not None:
         option = reading_option("ploidy")
-        guess(
+        note_guess(
             "calls",
             table.path,
             f"its dosages are out of {ploidy}",

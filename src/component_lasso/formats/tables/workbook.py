@@ -19,7 +19,7 @@ from component_lasso.formats.tables.sheet import Sheet, rows_of
 from component_lasso.formats.tables.workbook_faults import Faults, faults_in, row_and_column
 from component_lasso.formats.tables.workbook_size import spend_on_xls, spend_on_zipped_workbook
 from component_lasso.runtime.extras import require
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import examples, reading_option
 
@@ -186,4 +186,4 @@ def _fill_merged(path: Path, cells: _Cells, ranges: list[_Range]) -> None:
                 n_copies += cells[row][left:stop].count("")
                 cells[row][left:stop] = [value] * (stop - left)
     if n_copies:
-        guess("format", path, f"{n_copies:,} merged cells take the value of their range")
+        note_guess("format", path, f"{n_copies:,} merged cells take the value of their range")

@@ -14,7 +14,7 @@ import numpy as np
 from component_lasso.features.headings import AXIS_NAME, ID_NAME
 from component_lasso.features.names import are_row_numbers
 from component_lasso.formats.workspaces.objects import LabelledGrid, Workspace
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 
 
 def sample_names(workspace: Workspace, name: str, grid: LabelledGrid) -> list[str] | None:
@@ -33,7 +33,7 @@ def sample_names(workspace: Workspace, name: str, grid: LabelledGrid) -> list[st
     if source is None:
         return None
     decision = f"the samples of {name} are named as in {source}, in its order"
-    guess("id", workspace.path, decision, evidence="they have no names of their own")
+    note_guess("id", workspace.path, decision, evidence="they have no names of their own")
     return candidates[source]
 
 
@@ -48,14 +48,16 @@ def feature_names(
         return [member_name(name)]
     source, labels = column_labels(workspace, name, grid)
     if source is not None:
-        guess("names", workspace.path, f"the columns of {name} are named by {source}")
+        note_guess("names", workspace.path, f"the columns of {name} are named by {source}")
         return labels
     if fitted_width not in (None, grid.n_columns):
         raise ValueError(
             f"{workspace.path}: {name} has {grid.n_columns:,} nameless columns, and the model was "
             f"fitted on {fitted_width:,}. Give a matrix with the same columns."
         )
-    guess("names", workspace.path, f"the columns of {name} are named V1, V2, ...", is_obvious=True)
+    note_guess(
+        "names", workspace.path, f"the columns of {name} are named V1, V2, ...", is_obvious=True
+    )
     return [f"V{number}" for number in range(1, grid.n_columns + 1)]
 
 

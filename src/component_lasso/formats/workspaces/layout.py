@@ -21,7 +21,7 @@ from component_lasso.formats.tables.typed import TypedRows, as_line
 from component_lasso.formats.workspaces.labels import feature_names, is_axis_name, sample_names
 from component_lasso.formats.workspaces.objects import LabelledGrid, Workspace
 from component_lasso.formats.workspaces.traits import ID_HEADING, find_traits
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 
 
 def sheet_from(workspace: Workspace, options: ReadOptions) -> Sheet:
@@ -52,7 +52,7 @@ def sheet_from(workspace: Workspace, options: ReadOptions) -> Sheet:
     traits = [] if options.is_for_outcomes else find_traits(workspace, name, grid)
     if not grid.id_lists:
         decision = f"the samples of {name} are numbered from 1"
-        guess("id", workspace.path, decision, evidence="nothing names them")
+        note_guess("id", workspace.path, decision, evidence="nothing names them")
 
     trait_names = frozenset(_headings(traits))
     if is_turned:
@@ -76,7 +76,7 @@ def _has_samples_in_columns(
     evidence = _evidence_of_samples_in_columns(grid, workspace.others(name))
     if evidence is None:
         return False
-    guess(
+    note_guess(
         "orientation",
         workspace.path,
         f"each column of {name} is a sample",

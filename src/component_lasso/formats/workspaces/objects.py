@@ -17,7 +17,7 @@ from component_lasso.features.headings import ID_NAME
 from component_lasso.formats.tables.sheet import CELL_SEP
 from component_lasso.formats.tables.typed import as_line
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import warn
 from component_lasso.runtime.wording import examples, reading_option
 
@@ -142,7 +142,7 @@ class Workspace:
         if len(names) != 1:
             raise ValueError(f"{self._ask_for_choice(names, given)} {self._list_unread()}".strip())
         if given is None and len(self.grids) > 1:
-            guess(
+            note_guess(
                 "format",
                 self.path,
                 f"the object {names[0]} is read",

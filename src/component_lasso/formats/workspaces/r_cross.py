@@ -7,7 +7,7 @@ import numpy as np
 from component_lasso.formats.tables.sheet import CELL_SEP
 from component_lasso.formats.workspaces.objects import LabelledGrid
 from component_lasso.formats.workspaces.r_objects import RObject
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 
 # The letters for R/qtl's codes 1, 2, ... in each design of two parents.
 CALLS_OF_DESIGN = {
@@ -26,7 +26,7 @@ def cross_grid(cross: RObject, traits: LabelledGrid, name: str, path: Path) -> L
     marker_blocks = []
     for chromosome, genotypes in cross.members()["geno"].members().items():
         if genotypes.classes == ["X"] and "H" in letters:
-            guess(
+            note_guess(
                 "role",
                 path,
                 f"chromosome {chromosome} of {name} is left out",

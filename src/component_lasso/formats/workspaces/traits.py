@@ -18,7 +18,7 @@ from component_lasso.formats.tables.sheet import CELL_SEP
 from component_lasso.formats.workspaces.labels import column_labels, labels_in, member_name
 from component_lasso.formats.workspaces.objects import LabelledGrid, Workspace
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.guesses import guess
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import note
 from component_lasso.runtime.wording import examples, reading_option
 
@@ -147,7 +147,7 @@ def _report_pairings(
         )
     for pairing, other_names in names_by_pairing.items():
         if pairing in (_RowPairing.BY_ID, _RowPairing.IN_ORDER):
-            guess(
+            note_guess(
                 "join",
                 workspace.path,
                 f"the rows of {examples(other_names)} are paired with those of {name} "
