@@ -27,8 +27,8 @@ _MAX_REPRESENTATIVES = 8000
 SMALLEST_BUDGET = distance_bytes(_MIN_REPRESENTATIVES)
 # Up to four of the approximate tree's windows, the exact tree takes no longer.
 _MOST_FEATURES_FOR_QUICK_EXACT = 4 * WINDOW_SIZE
-# With this many multiplications, its correlations take well under a second. Such data have few
-# rows, where the approximate tree can predict a percent worse, so that is not worth saving.
+# With this many multiplications, the exact tree takes well under a second. Such data have few
+# rows, where the approximate tree can predict a percent worse, for little time saved.
 _MOST_PRODUCTS_FOR_QUICK_EXACT = 1 << 32
 # A few large clusters predict as well from this share of the features as from all of them.
 _REPRESENTED_SHARE = 0.1

@@ -1,5 +1,7 @@
 """Designs for NumPy and SciPy matrices, and `design_of`, which chooses the design for any input.
 
+A design is X as the solvers read it, behind the methods that `base.Design` describes.
+
 Missing values (NaN) are replaced by their feature's mean before a matrix becomes a design.
 """
 

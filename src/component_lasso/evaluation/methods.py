@@ -42,7 +42,7 @@ class Method(NamedTuple):
 class SplitResult(NamedTuple):
     """What one method made of one split."""
 
-    predictor: Array  # (test rows, outputs), without the offset
+    predictor: Array  # (test rows, outputs): the linear predictor, without the offset
     n_features: int  # that the fit uses
     seconds: float  # to tune, fit and predict; 0 if another search supplied it
 
@@ -55,7 +55,8 @@ def run_methods(
 ) -> dict[str, list[SplitResult]]:
     """Give each method's results, split by split. An optional one that ever failed is absent.
 
-    A task is one batch of methods on one split. They run in turn, and share their clustering.
+    A task is one batch of methods on one split. They run in turn, and share their clustering. A
+    method that supplies baselines must come before them.
     """
     results: dict[str, list[SplitResult]] = {}
     for batch in batches:

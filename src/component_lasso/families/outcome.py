@@ -12,13 +12,13 @@ class Outcome:
     """The response, weight and offset of each row.
 
     `copies` is the number of observations that a row stands for. It matters wherever the method
-    depends on the sample size. Weights that are all whole numbers are frequencies, and so are the
-    copies too. Other weights are only relative, and each row with a positive one is one copy.
+    depends on the sample size. Weights that are all whole numbers are frequencies, and `copies`
+    equals them. Other weights are only relative, and each row with a positive one is one copy.
     """
 
-    y: Array  # (rows,) numbers or class indices; for survival, the columns that `cox` describes
+    y: Array  # (rows,) numbers or class indices; for survival, the columns of `cox.follow_up`
     weights: Array  # (rows,)
-    offset: Array  # (rows,); within a search of several classes it may be (rows, classes)
+    offset: Array  # (rows,), or (rows, classes) where it holds a multinomial null model
     copies: Array  # (rows,)
 
     @classmethod
@@ -61,11 +61,11 @@ class Outcome:
         )
 
     def repeated(self, times: Array) -> "Outcome":
-        """Count each row `times` (rows,) times, as a resample with replacement does."""
+        """Count each row as often as (rows,) `times` says, as a resample with replacement does."""
         return replace(self, weights=self.weights * times, copies=self.copies * times)
 
     def without(self, rows: Array) -> "Outcome":
-        """Give these rows zero weight. They stay in the arrays, so no index changes."""
+        """Give zero weight to `rows`. They stay in the arrays, so no index changes."""
         times = np.ones(len(self.y))
         times[rows] = 0
         return self.repeated(times)

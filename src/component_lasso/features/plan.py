@@ -19,7 +19,7 @@ class Coding(NamedTuple):
     | digit pairs | 11, 12, 22 | the name of their form                 |
     | letter case | AA, Aa, aa | none                                   |
     | cross       | A, H, B    | the letters of the two parents         |
-    | letters     | AA, AG, GG | the alleles if they are 0 and 1, or none |
+    | letters     | AA, AG, GG | none, or 0 and 1 for calls such as 0/1 |
     """
 
     kind: Literal["codes", "digit pairs", "letter case", "cross", "letters"]
@@ -39,7 +39,8 @@ class ReadingPlan:
     columns: str | None = None  # the pattern of the headings to read, such as "LFQ intensity *"
     long_values: tuple[str, ...] = ()  # the value columns, if a row holds one sample and feature
     has_allele_columns: bool = False  # whether each marker has two columns, one for each allele
-    # For each trait that a Gene Expression Omnibus file gives a sample twice, which one is meant.
+    # For each trait that a Gene Expression Omnibus file gives a sample twice, which of the two
+    # is meant.
     characteristics: Mapping[str, str] = field(default_factory=dict)
     strand: str | None = None  # the strand of an Illumina report's alleles, such as Top
     stand_ins: tuple[str, ...] = ()  # covariates, such as sex, taken from PLINK's sample file

@@ -16,7 +16,7 @@ from component_lasso.runtime.wording import reading_option
 
 # Fewer markers than this fit several codings.
 _FEWEST_MARKERS = 5
-# A sign counts only if it rests on at least this many calls of one sample.
+# A sign in the calls' frequencies counts only if it rests on this many calls of one sample.
 _MANY_CALLS = 20
 # More than this share of the calls outside the coding is no mere slip.
 _OUTSIDE_SHARE = 0.01
@@ -96,8 +96,9 @@ def _calls_outside(calls: _Calls) -> str | None:
     if not calls.is_coding_measured:
         # Continuous features may have passed for calls, so only whole numbers are evidence.
         outside = outside[outside == np.round(outside)]
-        if calls.low >= 0:
+        if calls.low >= 0:  # small counts would look the same, but are never negative
             least_share = _OUTSIDE_SHARE_OF_GUESS
+    # No ploidy and no count explains a whole number below the coding, so one is enough.
     has_call_below = np.any(outside[outside < calls.low] % 1 == 0)
     if outside.size < least_share * present.size and not has_call_below:
         return None

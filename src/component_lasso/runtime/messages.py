@@ -130,8 +130,9 @@ def _is_held_or_known(message: Message) -> bool:
 def collecting(
     earlier: Sequence[Message] = (), *, holds: Callable[[Message], bool] = lambda _: False
 ) -> Iterator[list[Message]]:
-    """List the messages of this block, each once, after those that were said `earlier`.
+    """List the messages of this block, each once, after a copy of those said `earlier`.
 
+    One that was said earlier is not shown again.
     A message for which `holds` is true goes no further: neither to outer blocks nor to the user.
     """
     collector = _Collector(list(earlier), holds)

@@ -40,9 +40,9 @@ class CandidateGrid:
     alphas: int | Array  # their number, or their values
     alpha_min_ratio: float | None = None
     may_extend: bool = True  # whether a default grid goes past glmnet's, while the error falls
-    recombinations: Sequence[str]  # of "none", "nnls" and "crossfit"
-    adds_elastic_net: bool = False  # whether one component without a weight is a candidate too
-    adds_major_effects: bool = False  # whether the Bayesian fit of `major_effects.py` may be one
+    recombinations: Sequence[str]  # of "none", "nnls" (in sample) and "crossfit" (out of fold)
+    adds_elastic_net: bool = False  # whether the plain, unclustered elastic net is a candidate too
+    adds_major_effects: bool = False  # and likewise the Bayesian fit of `major_effects.py`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +74,7 @@ class Policy:
     grid: CandidateGrid
     choice: SelectionRule
     early_stopping: bool = True  # whether a cut is dropped once it is clearly behind
-    ends_dense_cuts: bool = False  # whether a cut ends once it has a coefficient for each row
+    ends_dense_cuts: bool = False  # whether a path ends once it has a coefficient for each row
     refits_folds: bool = False  # whether the model is also wanted as each fold would fit it
     refits_baselines: bool = False  # whether the best elastic net and ridge are wanted too
     keeps_residuals: bool = True  # whether prediction intervals may be asked of the model

@@ -28,6 +28,7 @@ _FLAT_PRIOR = 1e12  # a variance so large that it shrinks nothing
 _LEAST_Z_SCORE = 3.3
 # Noise that is larger by this factor, where a feature varies, is beyond luck.
 _UNEQUAL_VARIANCE = 1.5
+_DOMINANT_SHARE = 0.5  # of the evidence, in one sample
 # A prior standard deviation for a log odds, rate or hazard over a feature's whole range. It only
 # keeps the effect finite where the feature separates the outcomes.
 _WIDEST_EFFECT = 20
@@ -61,7 +62,7 @@ def clear_effect(posterior: Posterior, members: Array) -> Effect | None:
         least_z_score = bonferroni_z_score
         standard_error *= np.sqrt(diagnostics.variance_ratio)
     z_score = abs(size) / standard_error
-    if diagnostics.largest_share > 0.5:
+    if diagnostics.largest_share > _DOMINANT_SHARE:
         # That one sample's outcome could be a slip, so the others must pass the test alone.
         least_z_score = bonferroni_z_score
         z_score *= diagnostics.z_share_of_the_rest

@@ -44,7 +44,7 @@ def _in_storable_form(name: str, value: Any) -> object:
             for linkage in np.ravel(value).tolist()
         ]
         return methods if np.ndim(value) else methods[0]
-    if isinstance(value, dict):  # JSON would turn class labels into text
+    if isinstance(value, dict):  # JSON would turn its keys, such as class labels, into text
         return {"pairs": list(value.items())}
     if hasattr(value, "__array__"):
         return np.asarray(value)
