@@ -85,6 +85,7 @@ RULES_OF_CHOICE = {
 }
 RULES_OF_SEARCH = {
     "Early stopping": with_policy(early_stopping=False),
+    "Lagging cuts are dropped sooner": with_policy(is_strict_with_cuts=False),
     "A stall is waited out": Replacement(cross_validation, "ONE_MISTAKE", 0),
     "Dense cuts end": with_policy(ends_dense_cuts=False),
     "The grid is extended": Replacement(stopping, "_LEAST_GAIN", 1e300),

@@ -95,10 +95,13 @@ def policy_of(
     grid = _automatic_grid(grid, settings, choice, family)
     if size.wants_ridge and _may_be_dense(choice) and not settings.positive:
         grid = _with_ridge(grid, budget)
+    # One candidate is wanted, and the cuts are ours. An average gains from lagging cuts too.
+    is_default = choice.model == "nearest_to_average" and bool(grid.uncut_l1_ratios)
     return Policy(
         grid=grid,
         choice=choice,
         early_stopping=early_stopping,
+        is_strict_with_cuts=early_stopping and is_default,
         ends_dense_cuts=early_stopping and scorer is None and 0 in grid.l1_ratios,
     )
 

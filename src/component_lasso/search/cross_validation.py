@@ -29,7 +29,7 @@ from component_lasso.search.folds import ONE_MISTAKE, Folds
 from component_lasso.search.method import ALL_ROWS, CrossfitWeights, NnlsResult, Task, TaskResult
 from component_lasso.search.policy import Policy
 from component_lasso.search.runner import Runner
-from component_lasso.search.stopping import is_still_falling, may_still_win
+from component_lasso.search.stopping import are_worth_ridge, is_still_falling, may_still_win
 from component_lasso.solvers.components import Components
 from component_lasso.solvers.problem import Problem
 from component_lasso.solvers.stages import Stage, WarmStart, split_into_stages
@@ -269,9 +269,13 @@ class PathSearch:
         has_next_stage = self.stages_done < len(self.stages)
         goes_on = np.isfinite(errors[..., -1]) & has_next_stage
         if self.policy.early_stopping:
-            # What one confident mistake would add to a mean error.
-            luck = ONE_MISTAKE * folds.noise_level(np.nanmin(errors)) / folds.size
-            goes_on &= may_still_win(errors, alphas, is_uncut=self.is_uncut, luck=luck)
+            goes_on &= may_still_win(
+                errors,
+                alphas,
+                is_uncut=self.is_uncut,
+                luck=self._luck(errors),
+                is_strict=self.policy.is_strict_with_cuts,
+            )
         is_past_plan = n_fitted >= self.n_planned
         if is_past_plan:
             has_dispersion = folds.whole.family.has_dispersion
@@ -285,6 +289,15 @@ class PathSearch:
             if not is_past_plan:  # the unclustered fit finishes its planned alphas
                 must_end &= ~self.is_uncut
             self.is_searched &= ~must_end
+
+    def cuts_worth_ridge(self) -> Array:
+        """Mark the cuts that did well on this finished path, as (cuts,)."""
+        errors = self.error @ self.folds.shares
+        return are_worth_ridge(errors, is_uncut=self.is_uncut, luck=self._luck(errors))
+
+    def _luck(self, errors: Array) -> float:
+        """Give what one confident mistake would add to the least of these mean errors."""
+        return ONE_MISTAKE * self.folds.noise_level(np.nanmin(errors)) / self.folds.size
 
     def state(self) -> dict[str, Array]:
         """Give all that `restore` needs."""
@@ -314,11 +327,21 @@ def cross_validate(
         for name, path in by_name.items():
             if saved := checkpoint.group(name):
                 path.restore(saved)
-    while unfinished := [path for path in paths if not path.is_finished]:
-        progress("Cross-validating", float(np.mean([path.progress for path in paths])))
-        _advance(runner, unfinished, n_folds=len(folds.parts))
-        if checkpoint:
-            checkpoint.save({name: path.state() for name, path in by_name.items()})
+
+    def finish(some_paths: list[PathSearch]) -> None:
+        while unfinished := [path for path in some_paths if not path.is_finished]:
+            progress("Cross-validating", float(np.mean([path.progress for path in paths])))
+            _advance(runner, unfinished, n_folds=len(folds.parts))
+            if checkpoint:
+                checkpoint.save({name: path.state() for name, path in by_name.items()})
+
+    ridge, *elastic_nets = paths
+    if policy.is_strict_with_cuts and ridge.l1_ratio == 0:
+        finish(elastic_nets)
+        for path in elastic_nets:
+            if path.l1_ratio not in policy.grid.uncut_l1_ratios:
+                ridge.is_searched = ridge.is_searched & path.cuts_worth_ridge()
+    finish(paths)
     return paths
 
 

@@ -16,15 +16,22 @@ _EARLIEST_END = 0.3
 # A curve goes on while the last halving of alpha closed this share of its gap to the best.
 # Stopping the others saves two fifths of the time, and costs no accuracy.
 _CATCHING_UP = 0.1
+# The default's clustered fits seldom win, so they must close their whole gap in that time.
+_CATCHING_UP_OF_CUTS = 1.0
+# And ridge tries only the cuts that the elastic net left within this many lucky differences.
+_LUCKS_FOR_RIDGE = 2
 # The grid is extended while the last halving of alpha gains this share of the error.
 # Some spectra gain a quarter by that.
 _LEAST_GAIN = 1e-3
 
 
-def may_still_win(errors: Array, alphas: Array, *, is_uncut: Array, luck: float) -> Array:
+def may_still_win(
+    errors: Array, alphas: Array, *, is_uncut: Array, luck: float, is_strict: bool = False
+) -> Array:
     """Mark the curves that may yet be the best, as (recombinations, cuts).
 
     `is_uncut` marks a cut of one component, and `luck` is a difference that chance could make.
+    With `is_strict`, the other cuts must catch up faster.
 
     The plain elastic net is compared with only its own least error, so that it stays a fair
     baseline. While it is within `luck` of that, it is not yet overfitting. The path may then only
@@ -36,9 +43,16 @@ def may_still_win(errors: Array, alphas: Array, *, is_uncut: Array, luck: float)
     best[_UNWEIGHTED, is_uncut] = errors[_UNWEIGHTED, is_uncut].min(axis=-1)
     gap = errors[..., -1] - best
     gain = errors[..., _count_before_last_halving(alphas) - 1] - errors[..., -1]
-    is_catching_up = gain >= _CATCHING_UP * np.maximum(gap, luck)
+    pace = np.where(is_strict & ~is_uncut, _CATCHING_UP_OF_CUTS, _CATCHING_UP)
+    is_catching_up = gain >= pace * np.maximum(gap, luck)
     may_have_stalled = np.all(gap[_UNWEIGHTED, is_uncut] <= luck)
     return is_catching_up | (may_have_stalled & (gap <= luck))
+
+
+def are_worth_ridge(errors: Array, *, is_uncut: Array, luck: float) -> Array:
+    """Mark the cuts that came near the unclustered fit on a finished path, as (cuts,)."""
+    least = np.nanmin(errors, axis=(0, 2))
+    return least <= least[is_uncut].min() + _LUCKS_FOR_RIDGE * luck
 
 
 def is_still_falling(errors: Array, alphas: Array, *, has_dispersion: bool) -> Array:
