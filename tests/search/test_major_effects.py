@@ -84,6 +84,18 @@ def test_it_stays_out_where_it_would_only_cost(monkeypatch, kind):
     assert not cl.ComponentLassoCV(**QUICK).fit(X, y).major_effects_
 
 
+def test_a_significant_but_small_effect_is_not_worth_it(monkeypatch):
+    random = np.random.default_rng(0)
+    X = random.binomial(2, 0.5, (1200, 1300))
+    noise = random.normal(size=1200)
+    tested = []
+    test = major_effects._has_major_effect
+    monkeypatch.setattr(major_effects, "_has_major_effect", lambda *a: tested.append(test(*a)))
+    for effect in 0.2, 0.45:  # which explain 2% and 9% of the variance
+        cl.ComponentLassoCV(n_components=1, alphas=3).fit(X, effect * X[:, 0] + noise)
+    assert tested == [False, True]
+
+
 def test_threads_weights_files_and_checkpoints_keep_it(tmp_path, monkeypatch):
     X, y, new, _ = trait()
     weights = 1 + np.arange(220) % 2

@@ -14,7 +14,7 @@ TURNS = 1 + ((STEPS - 28) / 60) ** 2
 STALLS_THEN_FALLS = np.where(STEPS < 60, 1.01 + 1e-4 * STEPS, 1 - (STEPS - 60) / 80)
 
 
-def steps_fitted(curves, uncut=None):
+def steps_fitted(curves, uncut=None, is_strict=False):
     """Count the alphas that each cut gets, if its errors are its curve and a stage has twenty."""
     errors = np.full((1, len(curves), 100), np.nan)
     is_searched = np.ones(len(curves), bool)
@@ -23,7 +23,7 @@ def steps_fitted(curves, uncut=None):
         if is_searched.any():
             is_uncut = np.arange(len(curves)) == uncut
             is_searched = may_still_win(
-                errors[..., :stop], ALPHAS[:stop], is_uncut=is_uncut, luck=0.02
+                errors[..., :stop], ALPHAS[:stop], is_uncut=is_uncut, luck=0.02, is_strict=is_strict
             )[0]
     return np.isfinite(errors[0]).sum(axis=1).tolist()
 
@@ -47,6 +47,20 @@ def test_the_plain_elastic_net_goes_on_while_it_falls():
 
 def test_a_flat_curve_ends_once_the_plain_elastic_net_overfits():
     assert steps_fitted([TURNS, np.ones(100)], uncut=0) == [40, 40]
+
+
+def test_the_default_drops_a_cut_that_catches_up_slowly():
+    slow = 1.3 - 0.002 * STEPS
+    assert steps_fitted([TURNS, slow], uncut=0) == [40, 100]
+    assert steps_fitted([TURNS, slow], uncut=0, is_strict=True) == [40, 40]
+
+
+@pytest.mark.parametrize("select", ["min", "average"])
+def test_only_the_defaults_ridge_passes_over_cuts_that_lag(select):
+    X, y = late_signal("factor", 0, n=300, p=60)  # its effects cancel, so no cut can do well
+    results = cl.ComponentLassoCV(select=select).fit(X, y).cv_results_
+    counts = set(results["n_components"][results["l1_ratio"] == 0].tolist())
+    assert (50 in counts) == (select == "average")
 
 
 def late_signal(kind, seed, n=1100, p=200):

@@ -1,8 +1,7 @@
 """One more candidate of the search: a few large effects beside a background of many small ones.
 
 It is the posterior mean of the Bayesian model behind `find_signals`, and it suits a trait with
-major genes. An elastic net must shrink those along with the rest. It is for least squares only. A
-signal is a small set of correlated features, one of which probably has a large effect.
+major genes. An elastic net must shrink those along with the rest. It is for least squares only.
 """
 
 from collections.abc import Sequence
@@ -10,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from component_lasso.runtime.arrays import Array, spaced
 from component_lasso.runtime.workers import ItemWithData, Workers
@@ -18,7 +17,6 @@ from component_lasso.search.checkpoint import Checkpoint, arrays_of, record_from
 from component_lasso.search.folds import Folds
 from component_lasso.search.method import ALL_ROWS, Solution
 from component_lasso.signals.background import row_products
-from component_lasso.signals.credible_sets import probable_sets
 from component_lasso.signals.effort import Effort
 from component_lasso.signals.observations import Observations
 from component_lasso.signals.posterior import fit_posterior
@@ -31,8 +29,11 @@ _RUNS_PER_CHAIN = 10
 _MIN_ROWS = 200
 # With more, its eigendecompositions would: one for each fold, and one on all the rows.
 _MAX_ROWS = 2500
-# A signal of this probability is reason enough to let the folds judge.
-_SIGNAL_LEVEL = 0.8
+# An effect is major if it explains this share of the variance that the background leaves. With
+# smaller ones the candidate gains a percent or so, and takes several times as long as the others.
+_MAJOR_SHARE = 0.04
+# With more rows than this, single precision saves much time.
+_MOST_DOUBLE_ROWS = 500
 # The level of the test, with Bonferroni's correction, that some single feature must pass first.
 _SCAN_LEVEL = 0.05
 # A value is wild if it makes this share of its feature's variance. Among 200 normal values, or with
@@ -62,6 +63,13 @@ class MajorEffects:
             for fold, problem in enumerate(folds.problems)
         ]
         return np.hstack(by_fold)
+
+
+class _FoldFit(NamedTuple):
+    """The candidate on one fold's training rows."""
+
+    coef: Array  # (terms, 1)
+    alpha: float
 
 
 def may_repay(folds: Folds) -> bool:
@@ -96,28 +104,56 @@ def _have_wild_values(whole: Problem, features: Array) -> bool:
 def fit_major_effects(
     folds: Folds, workers: Workers, checkpoint: Checkpoint | None
 ) -> MajorEffects | None:
-    """Fit the candidate to all the rows and, if it finds a signal there, to every fold."""
+    """Fit the candidate to every fold and to all the rows, if some feature has a major effect."""
     saved = checkpoint.group("major_effects") if checkpoint else {}
     if candidate := record_from(MajorEffects, saved, "fit"):
         return candidate
-    run = workers.sharing(folds.all_problems)
-    shared_products = []
-    if _may_share_kinship(folds.whole):
-        shared_products.append(_row_products(folds.whole, workers))
-    (whole_fit,) = run(_fit_fold, [ItemWithData(ALL_ROWS, shared_products)])
-    if not whole_fit.has_signal:
+    products = _row_products(folds.whole, workers)
+    if not _has_major_effect(folds.whole, products):
         return None
-    items = [ItemWithData(fold, shared_products) for fold in range(len(folds.problems))]
-    fits = [*run(_fit_fold, items), whole_fit]
+
+    run = workers.sharing(folds.all_problems)
+    shared = [products] if _may_share_kinship(folds.whole) else []
+    # The fit to all the rows takes the longest, so it starts first.
+    items = [ItemWithData(fold, shared) for fold in (ALL_ROWS, *range(len(folds.problems)))]
+    whole_fit, *fold_fits = run(_fit_fold, items)
+    candidate = _gathered([*fold_fits, whole_fit])
+    if checkpoint:
+        checkpoint.save({"major_effects": arrays_of(candidate, "fit")})
+    return candidate
+
+
+def _has_major_effect(whole: Problem, products: Array) -> bool:
+    """Test each feature in a mixed model, and say whether any is both significant and large.
+
+    This is GRAMMAR's quick test, with a background as large as the noise and with genomic control.
+    `products` is from `_row_products`.
+    """
+    root_weights = np.sqrt(whole.centred.weights).astype(products.dtype)
+    covariance = products * np.outer(root_weights, root_weights)
+    covariance *= whole.null.size / np.trace(covariance)
+    covariance[np.diag_indices_from(covariance)] += 1
+    factor = linalg.cho_factor(covariance.T, overwrite_a=True, check_finite=False)
+    response = (root_weights * whole.null.loss.response).astype(products.dtype)
+    residuals = root_weights * linalg.cho_solve(factor, response, check_finite=False)
+
+    features = np.flatnonzero(whole.penalised)
+    matrix = replace(whole.centred, inverse_scale=_inverse_scales(whole))
+    squares = matrix.products(features, residuals[None]) ** 2
+    scale = np.median(squares) / special.chdtri(1, 0.5)  # which makes them chi-squares
+    significant = special.chdtri(1, _SCAN_LEVEL / features.size)
+    major = _MAJOR_SHARE * whole.null.size
+    return bool(squares.max() > scale * max(significant, major))
+
+
+def _gathered(fits: list[_FoldFit]) -> MajorEffects:
+    """Make the candidate of the fits to each fold and, last, to all the rows."""
     # A covariate may be constant within a fold, which then has fewer terms.
     max_terms = max(len(fit.coef) for fit in fits)
     coefs = np.zeros((len(fits), max_terms, 1))
     for fold, fit in enumerate(fits):
         coefs[fold, : len(fit.coef)] = fit.coef
-    candidate = MajorEffects(coefs, whole_fit.alpha)
-    if checkpoint:
-        checkpoint.save({"major_effects": arrays_of(candidate, "fit")})
-    return candidate
+    return MajorEffects(coefs, fits[ALL_ROWS].alpha)
 
 
 def _effort(problem: Problem) -> Effort:
@@ -125,14 +161,6 @@ def _effort(problem: Problem) -> Effort:
     max_bytes = problem.budget.spare_bytes // problem.budget.n_threads
     n_rows = problem.centred.rows.size
     return Effort.within(max_bytes, n_rows, n_chains=_CHAINS, runs_per_chain=_RUNS_PER_CHAIN)
-
-
-class _FoldFit(NamedTuple):
-    """The candidate on one fold's training rows."""
-
-    coef: Array  # (terms, 1)
-    alpha: float
-    has_signal: bool  # looked for only on all the rows
 
 
 def _may_share_kinship(whole: Problem) -> bool:
@@ -157,7 +185,8 @@ def _inverse_scales(problem: Problem) -> Array:
 def _row_products(whole: Problem, workers: Workers) -> Array:
     """Give the inner products of all the rows under `_inverse_scales`, as (rows, rows)."""
     matrix = replace(whole.centred, inverse_scale=_inverse_scales(whole))
-    return row_products(matrix, np.flatnonzero(whole.penalised), workers)
+    dtype = np.float64 if matrix.rows.size <= _MOST_DOUBLE_ROWS else np.float32
+    return row_products(matrix, np.flatnonzero(whole.penalised), dtype, workers)
 
 
 def _fit_fold(problems: Sequence[Problem], fold: int, products: Array | None = None) -> _FoldFit:
@@ -176,9 +205,7 @@ def _fit_fold(problems: Sequence[Problem], fold: int, products: Array | None = N
         inverse_scales = _inverse_scales(whole)
         features = np.flatnonzero(whole.penalised)
         positions = whole.centred.rows.searchsorted(matrix.rows)
-        # A fold only judges the candidate, and calls have no tiny eigenvalues that matter.
-        dtype = np.float64 if fold == ALL_ROWS else np.float32
-        products = products[np.ix_(positions, positions)].astype(dtype, copy=False)
+        products = products[np.ix_(positions, positions)]
     data = Observations(
         matrix=replace(matrix, inverse_scale=inverse_scales),
         features=features,
@@ -190,7 +217,7 @@ def _fit_fold(problems: Sequence[Problem], fold: int, products: Array | None = N
     posterior = fit_posterior(data, _effort(problem), Workers(None), seed=0)
     coef = np.zeros((problem.n_terms, 1))
     if posterior is None:
-        return _FoldFit(coef, alpha=null.unit, has_signal=False)
+        return _FoldFit(coef, alpha=null.unit)
 
     prior_scales = inverse_scales * matrix.deviation  # of the columns as this problem scales them
     coef[: problem.n_features, 0] = posterior.coefficients() * prior_scales / null.unit
@@ -202,5 +229,4 @@ def _fit_fold(problems: Sequence[Problem], fold: int, products: Array | None = N
     background_to_noise = np.median(posterior.draws.ratios)
     total_prior_variance = np.sum(prior_scales[features] ** 2)
     alpha = float(null.unit * total_prior_variance / (null.size * background_to_noise))
-    has_signal = fold == ALL_ROWS and bool(probable_sets(posterior, _SIGNAL_LEVEL))
-    return _FoldFit(coef, alpha=alpha, has_signal=has_signal)
+    return _FoldFit(coef, alpha=alpha)

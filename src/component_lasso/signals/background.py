@@ -34,7 +34,9 @@ class Rotated(NamedTuple):
     """Some vectors over the units, divided into their parts within the eigenvectors and beyond."""
 
     within: Array  # (vectors, rank): their coordinates
-    beyond: Array  # (vectors, units): the rest, which the background cannot explain
+    # (vectors, units): the rest, which the background cannot explain. If the eigenvectors span all
+    # that the units can hold, there is no rest, and this is (vectors, 0).
+    beyond: Array
 
 
 class Background:
@@ -109,12 +111,15 @@ class Background:
     def rotate(self, values: Array) -> Rotated:
         """Express (vectors, units) in the eigenvectors."""
         within = values.astype(self.eigenvectors.dtype, copy=False) @ self.eigenvectors.T
-        return Rotated(within.astype(float, copy=False), values - within @ self.eigenvectors)
+        is_spanned = self.eigenvalues.size >= self.whitening.n_dimensions
+        beyond = values[:, :0] if is_spanned else values - within @ self.eigenvectors
+        return Rotated(within.astype(float, copy=False), beyond)
 
     def solve(self, rotated: Rotated, precisions: Array) -> Array:
         """Multiply by the inverse covariance, of these (rank,) precisions: (vectors, units)."""
         within = (rotated.within * precisions).astype(self.eigenvectors.dtype, copy=False)
-        return within @ self.eigenvectors + rotated.beyond
+        solved = (within @ self.eigenvectors).astype(float, copy=False)
+        return solved + rotated.beyond if rotated.beyond.size else solved
 
     def _kinship(self, dtype: type, workers: Workers) -> Array:
         """Sum the features' outer products, as (units, units)."""
@@ -124,7 +129,7 @@ class Background:
         )
 
 
-def row_products(matrix: Standardized, features: Array, workers: Workers) -> Array:
+def row_products(matrix: Standardized, features: Array, dtype: type, workers: Workers) -> Array:
     """Give the rows' inner products over the features that a `Background` of full rank takes.
 
     Fits to several subsets of the rows can each make their kinship from a part of the result.
@@ -132,7 +137,7 @@ def row_products(matrix: Standardized, features: Array, workers: Workers) -> Arr
     features = spaced(features, _MOST_KINSHIP_FEATURES)
     shape = (features.size, matrix.rows.size)
     return _sum_of_outer_products(
-        lambda part: matrix.columns(features[part]), shape, float, workers
+        lambda part: matrix.columns(features[part], dtype), shape, dtype, workers
     )
 
 

@@ -65,6 +65,8 @@ class Whitening:
         self._groups = self._levels_of_groups(data.groups, units, scores)
         self._row_terms, self._unit_terms = self._free_terms(data, units)
         n_terms = len(self._unit_terms) + self._strata.shares.size
+        # No fewer than those of the space in which whitened vectors lie.
+        self.n_dimensions = self.n_units - len(self._unit_terms)
         self.dof = _count_observations(data, identities, first_rows(units)) - n_terms
 
     def _levels_of_groups(self, groups: Array | None, units: Array, scores: Array) -> _Levels:
