@@ -52,7 +52,10 @@ def build_trees(
     n_representatives = math.isqrt(budget // 4)  # the inverse of `distance_bytes`
     if may_approximate and _is_exact_tree_slow(design.n_rows, features.size):
         merges = {}
-        n_representatives = min(n_representatives, int(_REPRESENTED_SHARE * features.size))
+        # With this many, the top of the tree takes a quarter of the time that its windows do.
+        within_time = math.isqrt(features.size * WINDOW_SIZE // 4)
+        enough = int(_REPRESENTED_SHARE * features.size)
+        n_representatives = min(n_representatives, within_time, enough)
     else:
         merges = _exact_merges_within_budget(
             run, design, features, linkages=linkages, budget=budget

@@ -211,13 +211,15 @@ class _StageSolver:
         if min(self.keys.size, problem.n_terms) <= max_columns:
             return [self.unsolved]
         group_starts = []
-        group_terms = np.empty(0, np.int64)
+        is_in_group = np.zeros(problem.n_terms, bool)
         for index, (start, stop) in enumerate(_spans(self.keys, self.unsolved)):
             terms = variable_of(self.keys[start:stop]) // problem.n_outputs
-            group_terms = np.union1d(group_terms, terms)
-            if index > 0 and group_terms.size > max(max_columns, _NESTED_ALLOWANCE * terms.size):
+            is_in_group[terms] = True
+            n_columns = np.count_nonzero(is_in_group)
+            if index > 0 and n_columns > max(max_columns, _NESTED_ALLOWANCE * terms.size):
                 group_starts.append(index)
-                group_terms = terms
+                is_in_group[:] = False
+                is_in_group[terms] = True
         return np.split(self.unsolved, group_starts)
 
     def _most_columns(self) -> int:

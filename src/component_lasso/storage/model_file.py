@@ -27,12 +27,14 @@ VERSION = max(MIGRATIONS) + 1
 
 def as_json_types(value: object) -> Any:
     """Convert arrays, tuples and NumPy scalars to JSON's types, at any depth. NaN becomes None."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and not np.isnan(value).any():
+        return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
         return {key: as_json_types(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [as_json_types(item) for item in value]
+        return [item if type(item) in (str, int) else as_json_types(item) for item in value]
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
