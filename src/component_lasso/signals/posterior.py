@@ -125,6 +125,7 @@ def _settle(
     is_near = np.zeros(data.features.size, bool)  # to any of them
     inflation = 1.0  # of the noise, for any background that a kinship of some features misses
     n_effects = 0.0
+    largest_mode_tried = 0  # its number of effects
     most_rounds = _MOST_LEAST_SQUARES_ROUNDS if data.family.is_least_squares else _MOST_ROUNDS
     for round_number in range(1, most_rounds + 1):
         # Choose the pool.
@@ -165,8 +166,10 @@ def _settle(
         is_count_steady = n_effects < 1.5 * n_effects_before + 2
         if round_number >= _FEWEST_ROUNDS and is_step_small and is_count_steady:
             mode = better_mode(sampler, draws.states[::SWEEPS_PER_RUN])
-            if mode is None:
+            # A mode that the chain has already been put in, and has left, holds little probability.
+            if mode is None or mode.indices.size <= largest_mode_tried:
                 break
+            largest_mode_tried = mode.indices.size
             state = mode
             n_effects = mode.indices.size
         expansion = expand_likelihood(data, expansion.predictor + step)
