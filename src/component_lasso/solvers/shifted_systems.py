@@ -1,12 +1,17 @@
 """Solving (G + penalty I) u = b for many penalties, from one decomposition of the symmetric G."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 from component_lasso.runtime.arrays import Array
 
 # LAPACK's block size. Above it, a tridiagonal form is several times cheaper than eigenvectors.
 LAPACK_BLOCK = 64
+# From this size, a part of that form is tried first. That is only for single precision, which is
+# used where no penalty is tiny, so that the part soon suffices.
+_LEAST_LANCZOS_SIZE = 512
+_LANCZOS_TOL = 1e-5  # on the norm of the residual: a tenth of any tolerance in single precision
 
 
 def solve_shifted(grams: Array, right_sides: Array, penalties: Array) -> Array:
@@ -19,6 +24,10 @@ def solve_shifted(grams: Array, right_sides: Array, penalties: Array) -> Array:
         return _by_eigenvectors(grams, right_sides, penalties)
     if penalties.size == 1:
         return _by_cholesky(grams[0], right_sides[0], penalties.item())[None, None]
+    if grams.shape[1] >= _LEAST_LANCZOS_SIZE and grams.dtype == np.float32:
+        solutions = _by_lanczos(grams[0], right_sides[0], penalties)
+        if solutions is not None:
+            return solutions[None]
     return _by_tridiagonal_form(grams[0], right_sides[0], penalties)[None]
 
 
@@ -33,6 +42,42 @@ def _by_cholesky(gram: Array, right_side: Array, penalty: float) -> Array:
     shifted = gram + penalty * np.eye(len(gram), dtype=gram.dtype)
     factor = linalg.cho_factor(shifted.T, overwrite_a=True, check_finite=False)
     return linalg.cho_solve(factor, right_side, check_finite=False)
+
+
+def _by_lanczos(gram: Array, right_side: Array, penalties: Array) -> Array | None:
+    """Solve in the span of b, Gb, GGb and so on, for (penalties, unknowns).
+
+    G is tridiagonal in Lanczos's orthonormal basis of that span. Give None if a quarter of a whole
+    basis does not suffice, since the whole tridiagonal form then costs less.
+    """
+    length = float(np.linalg.norm(right_side))
+    if length == 0:
+        return None
+    basis = np.empty((len(gram) // 4, len(gram)), gram.dtype)
+    diagonal = []
+    subdiagonal = []
+    vector = right_side
+    vector_length = length
+    residual_norm = length  # at the smallest penalty, which converges last
+    pivot = np.inf  # the last of the tridiagonal system's, at that penalty
+    for step in range(len(basis)):
+        basis[step] = vector / vector_length
+        known = basis[: step + 1]
+        vector = gram @ basis[step]
+        coordinates = known @ vector
+        vector -= coordinates @ known
+        vector -= (known @ vector) @ known  # once more, for what rounding left
+        pivot = float(coordinates[-1]) + penalties.min() - vector_length**2 / pivot
+        vector_length = float(np.linalg.norm(vector))
+        diagonal.append(coordinates[-1])
+        subdiagonal.append(vector_length)
+        residual_norm *= vector_length / abs(pivot)
+        if residual_norm <= _LANCZOS_TOL * min(length, 1):
+            rotated = np.zeros(step + 1)
+            rotated[0] = length
+            solved = _solve_tridiagonal(diagonal, subdiagonal[:-1], rotated, penalties)
+            return solved.astype(gram.dtype) @ known
+    return None
 
 
 def _by_tridiagonal_form(gram: Array, right_side: Array, penalties: Array) -> Array:
@@ -54,10 +99,18 @@ def _by_tridiagonal_form(gram: Array, right_side: Array, penalties: Array) -> Ar
         vectors[:, 1:] = rotated.T
         return vectors
 
-    # The penalties' tridiagonal systems are joined end to end, with zeros between them.
-    bands = np.zeros((2, penalties.size, size))
-    bands[0] = diagonal + penalties[:, None]
+    rotated = rotate(right_side[None], "T")[0]
+    return rotate(_solve_tridiagonal(diagonal, subdiagonal, rotated, penalties), "N")
+
+
+def _solve_tridiagonal(
+    diagonal: ArrayLike, subdiagonal: ArrayLike, right_side: Array, penalties: Array
+) -> Array:
+    """Solve (T + penalty I) u = b for a symmetric tridiagonal T, as (penalties, unknowns)."""
+    # The penalties' systems are joined end to end, with zeros between them.
+    bands = np.zeros((2, penalties.size, right_side.size))
+    bands[0] = np.add(diagonal, penalties[:, None])
     bands[1, :, :-1] = subdiagonal
-    joined = np.tile(rotate(right_side[None], "T")[0], penalties.size)
+    joined = np.tile(right_side, penalties.size)
     solved = linalg.solveh_banded(bands.reshape(2, -1), joined, lower=True, check_finite=False)
-    return rotate(solved.reshape(penalties.size, -1), "N")
+    return solved.reshape(penalties.size, -1)
