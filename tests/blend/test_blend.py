@@ -309,3 +309,14 @@ def test_classes_that_the_folds_never_confuse_keep_the_linear_average():
     blend = cl.ComponentLassoClassifierCV(select="blend").fit(X, y)
     average = cl.ComponentLassoClassifierCV(select="average").fit(X, y)
     assert_allclose(blend.predict_proba(X), average.predict_proba(X), rtol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("curvature", [0, 1])
+def test_tall_data_get_all_their_landmarks_only_if_there_is_a_curve(caplog, curvature):
+    random = np.random.default_rng(0)
+    X = random.normal(size=(900, 5))
+    y = X.sum(axis=1) + curvature * X[:, 0] ** 2 + random.normal(size=900)
+    with caplog.at_level("INFO"):
+        cl.ComponentLassoCV(select="blend", n_components=1, cv=3).fit(X, y)
+    assert ("with 300 of the 900 training samples" in caplog.text) == (curvature == 0)

@@ -34,6 +34,10 @@ _OVERSHOOT = 0.25
 # The quick fit only has to show whether there is a curve.
 _QUICK_RATES = (1 / 16, 1)
 _QUICK_LANDMARKS = 300  # the training samples that its kernel compares each sample with
+# With this many landmarks a kernel holds any linear fit, and has room to bend as well.
+_TRIAL_LANDMARKS_PER_FEATURE = 4
+# A trial must lower the total deviance by this much, in units of the noise: a chi-square at 5%.
+_LEAST_TRIAL_GAIN = 3.84
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class Blended:
     # (rows, outputs).
     unseen: tuple[Array, Array]
     error: float  # the whole model's, cross-validated
+    n_landmarks: int  # that its kernels were tried with
     residuals: Array | None  # least squares only: of rows that had no say in the weights
 
     def linear_part(self, coef: Array, intercept: Array, covariates: Array) -> tuple[Array, Array]:
@@ -78,8 +83,32 @@ def fit_blend(
     """Recombine the linear average with kernel fits to each chain. The first is the average's.
 
     `linear` is the average out of fold, less the null model, as (outputs, compared rows).
+
+    With few features, a few landmarks show whether there is any curve. Only if there is, or if that
+    trial would save little, do the kernels get all the landmarks that they may have.
     """
     folds = _null_folds(data, workers)
+    n_trial_landmarks = max(_TRIAL_LANDMARKS_PER_FEATURE * data.features.size, _QUICK_LANDMARKS)
+    if 3 * n_trial_landmarks <= data.landmark_rows.size:
+        trial_data = replace(data, max_landmarks=n_trial_landmarks * folds.whole.n_outputs)
+        trial = _blend_of(trial_data, linear, chains, folds, workers=workers, progress=progress)
+        linear_error = trial.blend.members["mean_error"][0]
+        one_rows_noise = folds.noise_level(trial.error) / folds.compared_rows.size
+        if linear_error - trial.error < _LEAST_TRIAL_GAIN * one_rows_noise:
+            return trial
+    return _blend_of(data, linear, chains, folds, workers=workers, progress=progress)
+
+
+def _blend_of(
+    data: KernelData,
+    linear: Array,
+    chains: list[Preprocessing | None],
+    folds: Folds,
+    *,
+    workers: Workers,
+    progress: Progress,
+) -> Blended:
+    """Fit the blend with the landmarks of these data. `folds` is from `_null_folds`."""
     members = _fit_members(data, chains, folds=folds, workers=workers, progress=progress)
     kernel_members = members.kernel_members
 
@@ -130,6 +159,7 @@ def fit_blend(
         fitted=fitted - level,
         unseen=(folds.rows[rows], (null + blended).T),
         error=float(errors[0]),
+        n_landmarks=data.landmark_rows.size,
         residuals=outcome.y - null[0] - unseen_blend[0] if family.is_least_squares else None,
     )
 

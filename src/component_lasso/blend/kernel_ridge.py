@@ -103,10 +103,10 @@ class KernelData:
         means, _ = moments(values[self.training_rows], self.outcome.take(self.training_rows).shares)
         return np.where(np.isnan(values), means, values)
 
-    def note_limits(self) -> None:
+    def note_limits(self, n_landmarks: int) -> None:
         """Say so if the kernels leave out some rows as landmarks, or some features."""
-        if self.landmark_rows.size < self.training_rows.size:
-            counts = f"{self.landmark_rows.size:,} of the {self.training_rows.size:,}"
+        if n_landmarks < self.training_rows.size:
+            counts = f"{n_landmarks:,} of the {self.training_rows.size:,}"
             note(
                 "kernel-landmarks",
                 f"The kernels compare each sample with {counts} training samples.",

@@ -409,9 +409,10 @@ class Tuned(Base):
         if preprocess.is_auto(self.preprocess):
             chains += blending.other_chains(training)
         data = blending.kernel_data(training, run.held_out, is_preprocessed=any(chains))
+        blended = fit_blend(data, searched.result.out_of_fold, chains, run.workers, run.progress)
         if not run.context.is_only_scored:
-            data.note_limits()
-        return fit_blend(data, searched.result.out_of_fold, chains, run.workers, run.progress)
+            data.note_limits(blended.n_landmarks)
+        return blended
 
     def _store_search(self, result: SearchResult) -> None:
         """Set the attributes that describe the candidates, and the one that was chosen."""
