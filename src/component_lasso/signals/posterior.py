@@ -10,6 +10,7 @@ rows made independent (`whitening`), and their kinship is the background's covar
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -92,12 +93,8 @@ def fit_posterior(
     sampler, settled, n_effects = _settle(
         background, expansion, effort, workers=workers, random=random, multiplicity=multiplicity
     )
-    chains = [
-        _final_chain(
-            sampler, settled, n_runs=effort.runs_per_chain, n_effects=n_effects, random=chain_random
-        )
-        for chain_random in random.spawn(effort.n_chains)
-    ]
+    run_chain = partial(_final_chain, sampler, settled, effort.runs_per_chain, n_effects)
+    chains = list(workers.here(run_chain, random.spawn(effort.n_chains)))
     return Posterior(sampler, Draws.pooled(chains))
 
 

@@ -16,6 +16,7 @@ The priors are weak, and the same for all data:
 """
 
 from dataclasses import dataclass
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -124,6 +125,7 @@ class Sampler:
         if self._estimates_noise:
             self._gram_beyond[-1, -1] += _LEAST_NOISE * response @ response
         self._grams: dict[int, Array] = {}
+        self._grams_lock = Lock()
         # With k effects, the prior odds of one more on any one given feature.
         counts = np.arange(min(pool.size, self._dof - 1))
         odds_of_more = _COUNT_PROBABILITY * (counts + _COUNT_SIZE / multiplicity) / (counts + 1)
@@ -227,13 +229,14 @@ class Sampler:
 
         The matrices that were used last are kept.
         """
-        gram = self._grams.pop(ratio_index, None)
-        if gram is None:
-            weighted = self.rotated.within * np.sqrt(self._precisions[ratio_index])
-            gram = weighted @ weighted.T + self._gram_beyond
-        if len(self._grams) >= _KEPT_GRAMS:
-            del self._grams[next(iter(self._grams))]
-        self._grams[ratio_index] = gram
+        with self._grams_lock:  # chains may run side by side
+            gram = self._grams.pop(ratio_index, None)
+            if gram is None:
+                weighted = self.rotated.within * np.sqrt(self._precisions[ratio_index])
+                gram = weighted @ weighted.T + self._gram_beyond
+            if len(self._grams) >= _KEPT_GRAMS:
+                del self._grams[next(iter(self._grams))]
+            self._grams[ratio_index] = gram
         return gram
 
     def _random_numbers(self, n_steps: int, random: np.random.Generator) -> Array:
