@@ -29,7 +29,7 @@ def panel(root, n, p):
 
 def fit(folder, *flags):
     data = folder / "train.bed", "--outcomes", folder / "traits.csv", "--target", "y"
-    command("fit", *data, "-o", folder / "model.json", *flags)
+    command("fit", *data, "--no-assess", "-o", folder / "model.json", *flags)
 
 
 def own_memory():

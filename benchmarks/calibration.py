@@ -130,7 +130,7 @@ def true_scores(model, baseline, family, design, features, records):
     }
 
 
-def one_study(family, design, has_signal, seed, n_samples, search):
+def one_study(family, design, has_signal, seed, n_samples, search, is_quick=False):
     """Give whether it is approved, its agreement beyond chance, and whether each margin holds."""
     random = np.random.default_rng(
         [FAMILIES.index(family), DESIGNS.index(design), has_signal, seed]
@@ -142,7 +142,8 @@ def one_study(family, design, has_signal, seed, n_samples, search):
             model = tuned_class(family)(penalty_factor=study.penalty_factor, **search)
             model.fit(study.X, study.y, study.sample_weight, groups=study.groups)
             dataset = dataset_of(study, family)
-            accuracy = assess(model, dataset, "y", has_groups=design == "groups", peers=()).accuracy
+            how = {"has_groups": design == "groups", "peers": (), "is_quick": is_quick}
+            accuracy = assess(model, dataset, "y", **how).accuracy
     finally:
         logging.disable(logging.NOTSET)
     new = simulate(family, design, has_signal, N_NEW // 2 if design == "copies" else N_NEW, random)
@@ -162,11 +163,14 @@ def age_alone(family, study):
     return fit.fit(study.X.to_numpy([N_FEATURES]), study.y)
 
 
-def calibration(family, design, seeds, n_samples, search):
+def calibration(family, design, seeds, n_samples, search, is_quick=False):
     """Give the means of `one_study`'s results: without signal, and then with."""
     return [
         np.mean(
-            [one_study(family, design, has_signal, seed, n_samples, search) for seed in seeds],
+            [
+                one_study(family, design, has_signal, seed, n_samples, search, is_quick)
+                for seed in seeds
+            ],
             axis=0,
         )
         for has_signal in (False, True)
@@ -185,13 +189,14 @@ if __name__ == "__main__":
     options.add_argument("--samples", type=int, default=100)
     options.add_argument("--first-seed", type=int, default=0)
     options.add_argument("--default-search", action="store_true")
+    options.add_argument("--quick", action="store_true", help="the verdict of large data, unasked")
     options.add_argument("--jobs", type=int, default=-1)
     given = options.parse_args()
     cases = [*product(given.families, given.designs)]
     seeds = range(given.first_seed, given.first_seed + given.studies)
     search = {} if given.default_search else SMALL_SEARCH
     results = Parallel(given.jobs, return_as="generator")(
-        delayed(calibration)(*case, seeds, given.samples, search) for case in cases
+        delayed(calibration)(*case, seeds, given.samples, search, given.quick) for case in cases
     )
     columns = "approved", "agreement", "margins hold"
     print_header("Family", "Design", *(f"{s}: {c}" for s in ("Noise", "Signal") for c in columns))

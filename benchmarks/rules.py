@@ -27,6 +27,7 @@ from joblib import Parallel, delayed
 
 from component_lasso.estimators import search_settings
 from component_lasso.estimators.records import tuned_class
+from component_lasso.estimators.training import Context
 from component_lasso.evaluation.dataset import Dataset
 from component_lasso.families.losses import deviances
 from component_lasso.search import cross_validation, selection, stopping, tuning
@@ -114,9 +115,7 @@ def one_split(name, seed, rules, most_rows, folder):
                 stack.enter_context(patch.object(*replacement))
             start = time.process_time()
             estimator = tuned_class(family)(random_state=seed)
-            model, _ = dataset.fit_with_baselines(
-                estimator, train, trees=trees, refits_baselines=False
-            )
+            model, _ = dataset.fit_with_baselines(estimator, train, Context(trees=trees))
             seconds = time.process_time() - start
         (row_errors,) = deviances(dataset.family, held_out, dataset.predictor(model, test).T[None])
         feature_share = np.atleast_2d(model.coef_).any(axis=0).mean()

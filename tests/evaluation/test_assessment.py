@@ -12,8 +12,11 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import cross_val_predict
 
 import component_lasso as cl
+from component_lasso.estimators import search_settings
 from component_lasso.estimators.records import fixed_class, record_of, tuned_class
+from component_lasso.estimators.training import Context
 from component_lasso.evaluation.assessment import assess
+from component_lasso.evaluation.conclusions import level
 from component_lasso.evaluation.dataset import Dataset
 from component_lasso.evaluation.evaluation_setup import EvaluationSetup
 from component_lasso.evaluation.methods import Method, run_methods
@@ -283,3 +286,39 @@ def test_compare_and_the_verdict_have_the_same_baselines(family):
     for name, (alone,) in run_methods(run, [baselines], splits, lambda: None).items():
         assert supplied[name][0].seconds == 0 < alone.seconds
         assert np.abs(alone.predictor - supplied[name][0].predictor).max() < 1e-5
+
+
+def quick_and_whole(effect, n):
+    """Give the quick and the whole assessment of a trait with one effect of this size."""
+    random = np.random.default_rng(0)
+    X = random.normal(size=(n, 6))
+    dataset = Dataset.of("gaussian", X, effect * X[:, 0] + random.normal(size=n), None, None, None)
+    model = cl.ComponentLassoCV(n_components=1, alphas=6, cv=3)
+    return [
+        assess(model, dataset, "y", has_groups=False, is_quick=is_quick)
+        for is_quick in (True, False)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("effect", "n", "n_tested"),
+    [(1, 1000, 200), (1, 400, 160), (1, 100, 100), (0, 1000, 1000), (0, 5000, 2000)],
+)
+def test_a_quick_assessment_is_the_first_folds_of_the_whole_one(effect, n, n_tested):
+    quick, whole = quick_and_whole(effect, n)
+    assert quick.accuracy["n_rows"] == n_tested
+    assert quick.accuracy.get("n_untested_rows", 0) == n - n_tested
+    assert_array_equal(quick.rows, whole.rows[:n_tested])
+    assert_allclose(quick.predictor, whole.predictor[:n_tested], atol=1e-3)
+    assert level(quick.accuracy) == level(whole.accuracy)
+
+
+def test_the_verdicts_fits_try_ridge_only_if_the_model_did(monkeypatch):
+    monkeypatch.setattr(search_settings, "_MOST_RIDGE_RANK", 55)
+    X, y = blocks(60, 80)
+    dataset = Dataset.of("gaussian", X, y, None, None, None)
+    for n_rows_of_model, has_ridge in (0, True), (60, False):
+        estimator = cl.ComponentLassoCV(n_components=1, alphas=4)
+        context = Context(n_rows_of_model=n_rows_of_model)
+        model, _ = dataset.fit_with_baselines(estimator, np.arange(48), context)
+        assert (0 in model.cv_results_["l1_ratio"]) == has_ridge

@@ -14,6 +14,9 @@ from numpy.testing import assert_allclose
 from sklearn.metrics import roc_auc_score, root_mean_squared_error
 
 import component_lasso as cl
+from component_lasso.estimators.records import record_of
+from component_lasso.report.verdict import verdict
+from component_lasso.workflow import fitting
 
 SETTINGS = {"n_components": 1, "l1_ratios": 0.5, "cv": 3}
 FLAGS = "--components", "1", "--l1-ratios", "0.5", "--folds", "3", "--jobs", "1", "-o", "m.json"
@@ -150,3 +153,19 @@ def test_log_probabilities_stay_finite():
         assert_allclose(model.predict_log_proba(features), np.log(model.predict_proba(features)))
         with warnings.catch_warnings(action="ignore"):
             assert np.isfinite(model.predict_log_proba(1e4 * features)).all()
+
+
+@pytest.mark.parametrize(("assess", "n_tested"), [(None, 200), (True, 1000)])
+def test_a_large_study_gets_a_quick_verdict_unless_a_whole_one_is_asked_for(
+    tmp_path, monkeypatch, assess, n_tested
+):
+    monkeypatch.setattr(fitting, "_MOST_VALUES_TO_ASSESS_FULLY", 100)
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.normal(size=(1000, 6))).add_prefix("x")
+    table.assign(y=table["x0"] + random.normal(size=1000)).to_csv(tmp_path / "a.csv")
+    study = cl.read_study(tmp_path / "a.csv", target="y")
+    result = cl.fit_study(study, assess=assess, n_components=1, alphas=6, cv=3)
+    assert len(result.held_out) == n_tested
+    cl.save(result, tmp_path / "m.json")
+    words = " ".join(verdict(record_of(cl.load(tmp_path / "m.json"))))
+    assert ("only 200 of the 1,000 rows were held out" in words) == (assess is None)

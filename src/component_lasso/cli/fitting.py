@@ -82,8 +82,8 @@ def fit(
     assess: Annotated[
         bool | None,
         Option(
-            help="Measure accuracy on held-out samples, which takes several more fits. By default "
-            "with --report, --test or --held-out, and up to 5 million values.",
+            help="Measure accuracy with each sample held out in turn, as --report and --held-out "
+            "do. Unasked, large data get a quicker test, and past 200 million values none.",
             show_default=False,
         ),
     ] = None,

@@ -193,7 +193,7 @@ class Base(BaseEstimator):
         if steps is None:
             steps = checked_steps(self.preprocess)
 
-        size = self._fit_size(raw, outcome, steps)
+        size = self._fit_size(raw, outcome, steps, context)
         budget = plan_memory(self.max_memory, size, workers.n_threads)
         workers.use_threads(budget.n_threads)
 
@@ -251,10 +251,13 @@ class Base(BaseEstimator):
         """Give a setting that has a value for each feature, in the order of the training X."""
         return in_feature_order(name, getattr(self, name), self._column_labels)
 
-    def _fit_size(self, X: CheckedMatrix, outcome: Outcome, steps: list[str]) -> FitSize:
+    def _fit_size(
+        self, X: CheckedMatrix, outcome: Outcome, steps: list[str], context: Context
+    ) -> FitSize:
         """Gather all that the memory of this fit depends on."""
         size = replace(inputs.fit_size(X, steps), n_outputs=self._family().n_outputs)
-        return self._size_with_settings(size, int(np.count_nonzero(outcome.weights)))
+        n_weighted_rows = max(int(np.count_nonzero(outcome.weights)), context.n_rows_of_model)
+        return self._size_with_settings(size, n_weighted_rows)
 
     def _objective(self, factors: Array, expected_deviation: Array) -> Objective:
         """Check the settings that say what is minimised, and how closely.

@@ -32,6 +32,8 @@ _AUTO_UNCUT_L1_RATIOS = (0.05, 1.0)
 # default only up to these sizes.
 _MOST_RIDGE_RANK = 1000
 _MOST_RIDGE_UNKNOWNS = 2000
+# The candidate of major effects decomposes the kinship of each fold, and that of all the rows.
+_MOST_MAJOR_EFFECTS_ROWS = 2500
 # Memory is planned for this many folds if `cv` does not tell their number.
 _ASSUMED_FOLDS = 5
 
@@ -93,6 +95,8 @@ def policy_of(
     if scorer is None:
         choice = _automatic_choice(choice, family)
     grid = _automatic_grid(grid, settings, choice, family)
+    if not size.affords_major_effects:
+        grid = replace(grid, adds_major_effects=False)
     if size.wants_ridge and _may_be_dense(choice) and not settings.positive:
         grid = _with_ridge(grid, budget)
     # One candidate is wanted, and the cuts are ours. An average gains from lagging cuts too.
@@ -120,6 +124,7 @@ def size_of_search(settings: SearchSettings, size: FitSize, n_weighted_rows: int
         n_cuts=len(counts),
         needs_ridge=0 in _l1_ratios(settings),
         wants_ridge=settings.l1_ratios is None and is_ridge_affordable,
+        affords_major_effects=n_weighted_rows <= _MOST_MAJOR_EFFECTS_ROWS,
     )
 
 

@@ -40,6 +40,11 @@ class Context:
     # (features,) standard deviations on all the rows. A feature that is nearly constant in this
     # fit's rows is then not magnified by scaling.
     deviation: Array | None = None
+    # The number of rows of the model whose accuracy this fit measures. The fit then tries only the
+    # costly candidates that that model could afford.
+    n_rows_of_model: int = 0
+    # Whether the chosen model is solved far more closely than `tol`. Its error does not need that.
+    solves_closely: bool = True
     # The clustering trees, which fits to the same rows share and add to.
     trees: KnownTrees | None = None
     # Whether the chosen model is also wanted as each fold would fit it.

@@ -376,6 +376,7 @@ class Tuned(Base):
             policy,
             refits_folds=run.context.refits_folds,
             refits_baselines=run.context.refits_baselines,
+            solves_closely=run.context.solves_closely,
             # Of the fits that the user never sees, only a joint model's, which are refitted in
             # the folds, need residuals.
             keeps_residuals=not run.context.is_only_scored or run.context.refits_folds,

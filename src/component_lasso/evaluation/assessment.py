@@ -23,6 +23,7 @@ from component_lasso.estimators.multi import ComponentLassoMultiCV
 from component_lasso.estimators.refitting import kernel_predictor
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.evaluation.baselines import obstacle_to
+from component_lasso.evaluation.conclusions import level, null_method
 from component_lasso.evaluation.dataset import Dataset
 from component_lasso.evaluation.evaluation_setup import EvaluationSetup
 from component_lasso.evaluation.margins import scores_with_margins
@@ -43,6 +44,10 @@ from component_lasso.studies.study import Holdout, Study
 PEERS = ("elastic_net", "ridge")
 _QUIET = {"checkpoint": None, "verbose": False}  # the settings of every refit
 _MOST_RIDGE_RANK = 6000  # of min(rows, features) * outputs; ridge's time grows as its cube
+# A quick assessment tests at least this many samples or groups. It may end once the margin of its
+# correlation, AUC or concordance is this narrow.
+_FEWEST_QUICK_UNITS = 150
+_NARROW_MARGIN = 0.07
 _TASK = "Measuring accuracy on held-out samples"
 
 
@@ -56,17 +61,65 @@ class Assessment(NamedTuple):
 
 
 def assess(
-    model: Tuned, dataset: Dataset, target: str, *, has_groups: bool, peers: Sequence[str] = PEERS
+    model: Tuned,
+    dataset: Dataset,
+    target: str,
+    *,
+    has_groups: bool,
+    peers: Sequence[str] = PEERS,
+    is_quick: bool = False,
 ) -> Assessment:
-    """Repeat the whole search on outer folds. `has_groups` is as for `EvaluationSetup.of`."""
+    """Repeat the whole search on outer folds. `has_groups` is as for `EvaluationSetup.of`.
+
+    A quick assessment tests only as many of the folds as it needs.
+    """
     setup = EvaluationSetup.of(dataset, model.get_params(deep=False), has_groups=has_groups)
     splits = setup.dataset.outer_folds(model.cv, model.random_state)
+    if is_quick:
+        setup = replace(setup, is_quick=True)
+        return _on_enough_folds(model, setup, splits, target=target, peers=peers)
     predictors = _with_peers(model, setup, splits, peers)
-    # A quick kernel fit shows whether to suggest select="blend", which adds such fits to the model.
+    # A small kernel fit shows whether to suggest select="blend", which adds such fits to the model.
     if model.select != "blend" and model.max_features is None:
         with _counting(1, is_shown=False), suppress(MemoryError):
             predictors["kernel"] = kernel_predictor(model, dataset.samples(), dataset.kind, splits)
     return _scored(setup, splits, predictors, target)
+
+
+def _on_enough_folds(
+    model: Tuned, setup: EvaluationSetup, splits: Splits, *, target: str, peers: Sequence[str]
+) -> Assessment:
+    """Test one fold after another, until the figures so far are precise or beyond doubt."""
+    predictors: dict[str, Array] = {}
+    tested: Splits = []
+    for split in splits:
+        of_split = _with_peers(model, setup, [split], peers)
+        if tested:  # each is zero outside its folds. A peer that was ever left out stays out
+            of_split = {
+                name: predictors[name] + of_split[name] for name in predictors if name in of_split
+            }
+        predictors = of_split
+        tested.append(split)
+        with collecting(holds=lambda _: True):
+            accuracy = _scored(setup, tested, predictors, target).accuracy
+        if _is_enough(accuracy):
+            break
+    assessment = _scored(setup, tested, predictors, target)
+    if len(tested) < len(splits):
+        assessment.accuracy["n_untested_rows"] = setup.dataset.rows.size - assessment.rows.size
+    return assessment
+
+
+def _is_enough(accuracy: Accuracy) -> bool:
+    """Say whether more folds could hardly change the verdict.
+
+    A lead must pass its margin twice over, so that looking after each fold adds no false approvals.
+    """
+    null = accuracy["methods"][null_method(accuracy)]
+    gain, margin = null.get("model_raises_agreement", (0, np.inf))
+    if accuracy["n_units"] < _FEWEST_QUICK_UNITS:
+        return False
+    return margin <= _NARROW_MARGIN or (level(accuracy) == "predicts" and gain > 2 * margin)
 
 
 def assess_test(
@@ -160,6 +213,7 @@ def _with_peers(
     limits = model.l1_ratios, model.max_features, getattr(model, "scoring", None)
     is_unrestricted = all(limit is None for limit in limits)
     methods = [Method("model", settings, supplies_baselines=is_unrestricted)]
+    setup = replace(setup, n_rows_of_model=setup.dataset.rows.size)
     with _counting(len(splits), model.verbose) as count:
         methods += _peers(model, setup, peers)
         predictors = _out_of_fold(methods, setup, splits, count)

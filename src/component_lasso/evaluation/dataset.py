@@ -33,7 +33,6 @@ from component_lasso.features.named import CheckedMatrix, Features, MatrixLike
 from component_lasso.models.matching import preprocessed
 from component_lasso.runtime.arrays import Array, Seed
 from component_lasso.search.folds import Splits, shuffled_folds
-from component_lasso.search.method import KnownTrees
 
 _LARGEST_COPY = 1 << 26  # in bytes, of X, for measuring its columns
 _N_OUTER_FOLDS = 5
@@ -111,21 +110,14 @@ class Dataset:
         `deviation` holds the features' standard deviations over all rows. It must never be given to
         a fit that is scored on the other rows.
         """
-        return self._fit(estimator, rows, Context(deviation=deviation))[0]
+        return self.fit_with_baselines(estimator, rows, Context(deviation=deviation))[0]
 
     def fit_with_baselines(
-        self, estimator: Base, rows: Array, *, trees: KnownTrees, refits_baselines: bool
-    ) -> tuple[Base, dict[str, LinearTerms]]:
-        """Fit as `fit` does. If asked, also give the best elastic net and ridge of that search.
-
-        `trees` carries the clustering from one search of these rows to the next.
-        """
-        shared = None if is_auto(estimator.preprocess) else trees
-        return self._fit(estimator, rows, Context(trees=shared, refits_baselines=refits_baselines))
-
-    def _fit(
         self, estimator: Base, rows: Array, context: Context
     ) -> tuple[Base, dict[str, LinearTerms]]:
+        """Fit as `fit` does. If the context asks, also give its best elastic net and ridge."""
+        if is_auto(estimator.preprocess):  # each fit may then cluster other features
+            context = replace(context, trees=None)
         samples = self.samples(rows)
         if isinstance(estimator, Tuned):
             estimator = copy(estimator).set_params(cv=self.inner_folds(estimator.cv, rows))

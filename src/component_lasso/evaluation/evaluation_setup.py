@@ -31,6 +31,8 @@ class EvaluationSetup:
     comparison_groups: Array | None  # (rows,): codes, if samples are compared within groups
     is_unscaled: bool  # whether the features keep their common unit, in the baselines too
     new_trials: Array | None = None  # (rows,): codes of a test's sites or years, if any are new
+    n_rows_of_model: int = 0  # of any saved model whose accuracy is being measured
+    is_quick: bool = False  # whether the fits are solved only to the search's tolerance
 
     @classmethod
     def of(

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from component_lasso.design.arrays import filled
 from component_lasso.estimators.records import record_of, tuned_class
 from component_lasso.estimators.search_settings import AUTO_ALPHAS
+from component_lasso.estimators.training import Context
 from component_lasso.evaluation.baselines import DENSE_BASELINES, tuned_predictor
 from component_lasso.evaluation.evaluation_setup import EvaluationSetup
 from component_lasso.models.matching import multiply, preprocessed
@@ -100,9 +101,13 @@ def _fit_and_predict(
         return
 
     estimator = tuned_class(dataset.family.name)(**_settings_of(method, setup))
-    model, baselines = dataset.fit_with_baselines(
-        estimator, train, trees=trees, refits_baselines=method.supplies_baselines
+    context = Context(
+        trees=trees,
+        refits_baselines=method.supplies_baselines,
+        n_rows_of_model=setup.n_rows_of_model,
+        solves_closely=not setup.is_quick,
     )
+    model, baselines = dataset.fit_with_baselines(estimator, train, context)
     record = record_of(model)
     predictor = dataset.predictor(model, test)
     seconds = time.perf_counter() - start

@@ -52,6 +52,7 @@ class Accuracy(TypedDict):
     errors_hold: NotRequired[bool]  # False if most rows have a covariate level unique to a group
     is_test: NotRequired[bool]  # True for a part of a test, which one fit predicts
     within_trials: NotRequired[bool]  # True if "agreement" is within several new sites or years
+    n_untested_rows: NotRequired[int]  # if only some of the folds were tested, the others' rows
     line_means: NotRequired[LineMeans]
     confusion: NotRequired[Confusion]  # for classes
     found: NotRequired[dict[str, list[float]]]  # by class: the share classed right, and its margin

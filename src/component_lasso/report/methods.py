@@ -169,6 +169,8 @@ def _testing(record: FittedModel, assessments: Mapping[str, Assessment]) -> str:
     else:
         n_folds = max(np.unique(each.held_out.folds).size for each in assessments.values())
         how = f"in {n_folds} outer folds, for each of which the clustering and tuning were repeated"
+        if any("n_untested_rows" in each.accuracy for each in assessments.values()):
+            how = f"in {n_folds} of 5 outer folds, with the clustering and tuning repeated for each"
     methods = next(iter(assessments.values())).accuracy["methods"]
     rivals = ", ".join(name for method, name in _RIVALS.items() if method in methods)
     error = "squared error" if FAMILIES[record.family].is_least_squares else "deviance"

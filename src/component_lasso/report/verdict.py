@@ -263,6 +263,12 @@ def _remarks(record: FittedModel, accuracy: Accuracy) -> list[str]:
         bias, margin = model["bias"]
         direction = "high" if bias_sign > 0 else "low"
         lines.append(f"on average it predicted {with_margin([abs(bias), margin])} too {direction}.")
+    if n_untested := accuracy.get("n_untested_rows"):
+        n_tested = accuracy["n_rows"]
+        lines.append(
+            f"to save time, only {n_tested:,} of the {n_tested + n_untested:,} rows were held out. "
+            f"For narrower margins, fit with {setting('assess', True)}."
+        )
     if accuracy.get("within_trials"):
         lines.append(
             "samples are compared only within each new site, year or block, whose own level the "

@@ -51,6 +51,7 @@ class FitSize:
     is_copied: bool = False  # whether the fit copies X, to memory or else to disk
     needs_ridge: bool = False  # whether the user asked for ridge
     wants_ridge: bool = False  # whether ridge is to be added if memory allows
+    affords_major_effects: bool = False  # whether the rows are few enough for that candidate
 
 
 class _Needs(NamedTuple):

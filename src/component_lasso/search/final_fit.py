@@ -58,6 +58,7 @@ class CandidateFitter:
     cuts: list[Cut]
     paths: list[PathSearch]
     major_effects: MajorEffects | None
+    solves_closely: bool  # as in `Policy`
     checkpoint: Checkpoint | None
 
     def choose_and_fit(self, table: Table, choice: SelectionRule) -> Chosen:
@@ -135,7 +136,12 @@ class CandidateFitter:
         while is_eligible.any():
             weights = model_weights(table, self.folds, choice, is_eligible=is_eligible)
             row = int(weights.argmax())
-            solution = self._fit_closely(table, row)
+            if self.solves_closely:
+                solution = self._fit_closely(table, row)
+            else:
+                (solution,) = self.fit_sum(
+                    table, weights, fold_numbers=[ALL_ROWS], name=f"row{row}"
+                )
             n_used = np.count_nonzero(solution.coef[: whole.n_features].any(axis=1))
             if n_used <= max_features:
                 return Chosen(weights, is_eligible, solution)

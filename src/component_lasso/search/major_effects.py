@@ -27,8 +27,6 @@ _CHAINS = 2
 _RUNS_PER_CHAIN = 10
 # With fewer rows the sampling would take longer than the rest of the search.
 _MIN_ROWS = 200
-# With more, its eigendecompositions would: one for each fold, and one on all the rows.
-_MAX_ROWS = 2500
 # An effect is major if it explains this share of the variance that the background leaves. With
 # smaller ones the candidate gains a percent or so, and takes several times as long as the others.
 _MAJOR_SHARE = 0.04
@@ -77,7 +75,7 @@ def may_repay(folds: Folds) -> bool:
     whole = folds.whole
     n_observations = whole.null.size
     n_features = int(whole.penalised.sum())
-    if not _MIN_ROWS <= n_observations <= min(_MAX_ROWS, n_features):
+    if not _MIN_ROWS <= n_observations <= n_features:
         return False
     if _effort(whole).most_rank < whole.centred.rows.size:  # too little memory for an exact fit
         return False

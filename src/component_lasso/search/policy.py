@@ -79,6 +79,7 @@ class Policy:
     ends_dense_cuts: bool = False  # whether a path ends once it has a coefficient for each row
     refits_folds: bool = False  # whether the model is also wanted as each fold would fit it
     refits_baselines: bool = False  # whether the best elastic net and ridge are wanted too
+    solves_closely: bool = True  # whether a lone chosen candidate is solved beyond the search's tol
     keeps_residuals: bool = True  # whether prediction intervals may be asked of the model
 
     def needs_residuals(self, family: Family) -> bool:

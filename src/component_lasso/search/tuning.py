@@ -86,6 +86,7 @@ def search(
         cuts=cuts,
         paths=paths,
         major_effects=major_effects,
+        solves_closely=policy.solves_closely,
         checkpoint=checkpoint,
     )
     chosen = fitter.choose_and_fit(table, policy.choice)

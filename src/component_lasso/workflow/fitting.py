@@ -51,8 +51,10 @@ from component_lasso.studies.study import Holdout, Provenance, Studies, Study, c
 from component_lasso.workflow.fitted_study import FittedStudy
 from component_lasso.workflow.results import StudyResults
 
-# Rows times features times outcomes. Up to here, measuring accuracy takes about a minute.
-_MOST_VALUES_TO_ASSESS = 5_000_000
+# In rows times features. Up to the first, accuracy is measured unasked. Up to the second, that is
+# done on every fold, and also for a joint model, whose values count once for each outcome.
+_MOST_VALUES_TO_ASSESS = 200_000_000
+_MOST_VALUES_TO_ASSESS_FULLY = 5_000_000
 
 
 def fit_study(
@@ -76,7 +78,8 @@ def fit_study(
         order.
     assess : bool, optional
         Whether to measure the accuracy and look for signals, which takes several more fits. By
-        default that is done up to 5 million values, and for a study that was read with `test`.
+        default that is done up to 200 million values, and for a study that was read with `test`.
+        Past 5 million, the default tests only as many folds as it needs, and True tests them all.
     **settings
         Parameters of the tuned estimator, such as `select`, `max_features` or `n_jobs`. `cv` must
         be a number of folds.
@@ -212,8 +215,8 @@ def fit_model(job: FitJob, trees: Sequence[FeatureTree] | None = None) -> StudyR
 
 
 def with_verdict(job: FitJob, fitted: StudyResults) -> StudyResults:
-    """Measure the accuracy and find the signals, if that was asked for or the study is small."""
-    is_assessed_by_default = job.request.assess is None and _is_small(job.study)
+    """Measure the accuracy and find the signals, if that was asked for or is affordable."""
+    is_assessed_by_default = job.request.assess is None and _is_assessed_unasked(job.study)
     if not (job.must_assess or is_assessed_by_default):
         return fitted
     origin = fitted.record.study.copy()
@@ -280,10 +283,16 @@ def _is_joint(study: Study) -> bool:
     return hasattr(study.y, "columns")
 
 
+def _is_assessed_unasked(study: Study) -> bool:
+    if _is_joint(study):
+        return _is_small(study)
+    return study.X.shape[0] * study.X.shape[1] <= _MOST_VALUES_TO_ASSESS
+
+
 def _is_small(study: Study) -> bool:
-    """Say whether the study is small enough to be assessed unasked."""
+    """Say whether the study is small enough to be assessed on every fold unasked."""
     n_outcomes = study.y.shape[1] if _is_joint(study) else 1
-    return study.X.shape[0] * study.X.shape[1] * n_outcomes <= _MOST_VALUES_TO_ASSESS
+    return study.X.shape[0] * study.X.shape[1] * n_outcomes <= _MOST_VALUES_TO_ASSESS_FULLY
 
 
 def _doubt_read_counts_after_chosen_steps(record: FittedModel, study: Study) -> None:
@@ -332,7 +341,11 @@ def _assessments(job: FitJob, fitted: StudyResults) -> dict[str, Assessment]:
         if isinstance(model, ComponentLassoMultiCV):
             return assess_jointly(model, job.study, has_groups=has_groups, peers=peers)
         dataset = dataset_of(job.study, record.family)
-        return {target: assess(model, dataset, target, has_groups=has_groups, peers=peers)}
+        is_quick = not (job.must_assess or _is_small(job.study))
+        assessment = assess(
+            model, dataset, target, has_groups=has_groups, peers=peers, is_quick=is_quick
+        )
+        return {target: assessment}
     except (ValueError, MemoryError) as error:
         if job.must_assess:
             raise
