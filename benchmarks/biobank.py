@@ -6,6 +6,7 @@ import tempfile
 import threading
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -56,8 +57,10 @@ def watched(function, *arguments):
 
 
 def profile_solver():
-    """Counts thread-seconds of scans and solves, without helpers', and the scans' arithmetic."""
+    """Count the thread-seconds of each part of a fit, and the arithmetic of its scans."""
+    from component_lasso.clustering import build
     from component_lasso.solvers import elastic_net
+    from component_lasso.studies import likeness
 
     totals, scan, solve = Counter(), elastic_net.scan_block, elastic_net.solve_batch
 
@@ -72,17 +75,29 @@ def profile_solver():
         totals["operations"] += 2 * features.size * size
         return timed("scan", scan, problems, features, *groups)
 
-    elastic_net.scan_block, elastic_net.solve_batch = (
-        scanning,
-        lambda *given: timed("solve", solve, *given),
+    def finding_copies(*given):
+        start = time.process_time()  # its matrix products use every core
+        result = find_neighbours(*given)
+        totals["copies"] += time.process_time() - start
+        return result
+
+    find_neighbours = likeness.neighbourhoods
+    likeness.neighbourhoods = finding_copies
+    clustering = build.approximate_merges
+    build.approximate_merges = lambda run, *given, **named: clustering(
+        lambda function, items: run(partial(timed, "tree", function), items), *given, **named
     )
+    elastic_net.scan_block = scanning
+    elastic_net.solve_batch = partial(timed, "solve", solve)
     return totals
 
 
 def measured(folder, flags, tiny):
     fit(tiny)  # imports are start-up
     totals = profile_solver()
+    start = time.process_time()
     seconds, memory = watched(fit, folder, *flags)
+    totals["all"] = time.process_time() - start
     command("predict", folder / "model.json", folder / "test.bed", "-o", folder / "predicted.csv")
     predicted = np.loadtxt(folder / "predicted.csv", delimiter=",", skiprows=1, usecols=1)
     y = outcomes(folder)[1]
@@ -104,7 +119,9 @@ def row(root, n, p, name, *flags):
     folder, tiny = panel(root, n, p), panel(root, 40, 5000)
     _, peak, (seconds, memory, error, totals) = run_isolated(measured, folder, flags, tiny)
     share = totals["operations"] / totals["scan"] / product_rate()
-    parts = f"{totals['solve']:.0f} / {totals['scan']:.0f} ({share:.0%})"
+    seconds_by_part = [totals[part] for part in ("solve", "scan", "tree", "copies")]
+    seconds_by_part.append(totals["all"] - sum(seconds_by_part))
+    parts = " / ".join(map("{:.0f}".format, seconds_by_part)) + f" ({share:.0%})"
     cells = f"{seconds:.0f}", f"{peak:.2f}", f"{memory:.2f}", f"{error:.4f}", parts
     print_row(f"{n:,} x {p:,}", name, *cells)
 
@@ -236,7 +253,7 @@ if __name__ == "__main__":
     given = options.parse_args()
     describe_machine()
     print(f"One thread multiplies matrices at {product_rate() / 1e9:.0f} GFLOPS.")
-    print_header(*HEADER, "Thread-seconds: solver / scans (share of that rate)")
+    print_header(*HEADER, "Thread-seconds: solver / scans / tree / copies / rest (scans' rate)")
     with tempfile.TemporaryDirectory() as scratch:
         for name in given.parts:
             parts[name](given.panels or Path(scratch), given)
