@@ -199,3 +199,13 @@ def test_repeated_subjects_as_fold_groups(cli, tables, tmp_path):
         "r.html",
     )
     assert list(printed(cli("predict", "m.json", "r.csv"))["id"]) == [str(k + 1) for k in range(60)]
+
+
+@pytest.mark.parametrize("command", ["fit", "predict", "check", "signals", "compare"])
+def test_the_short_help_fits_on_a_screen_and_the_long_one_has_all(cli, command):
+    short = cli(command, "-h").stdout
+    assert len(short.splitlines()) <= 40
+    assert "--outcomes" in short
+    assert "--delimiter" not in short
+    assert "--help lists them all" in short
+    assert "--delimiter" in cli(command, "--help").stdout

@@ -1,4 +1,7 @@
-"""Help pages: an example first, then the flags by task, the everyday ones on top."""
+"""Help pages: an example first, then the flags by task, the everyday ones on top.
+
+`-h` shows only those, and `--help` all of them.
+"""
 
 from typing import Any
 
@@ -32,6 +35,7 @@ _EXAMPLES = {
 _SECTIONS: dict[str, list[str]] = {
     "Files": [],
     "Everyday": ["target", "output", "outcomes", "report"],
+    "The kind of model, and its test": ["select", "max_features", "assess", "test", "held_out"],
     "Other columns of your tables": [
         "id",
         "covariates",
@@ -50,7 +54,7 @@ _SECTIONS: dict[str, list[str]] = {
         "start",
         "strata",
     ],
-    "Replicates and trials": ["replicates", "environment", "jointly", "overall"],
+    "Replicates and trials": ["replicates", "environment", "jointly", "overall", "index"],
     "Preparing the features": ["min_maf", "max_missing", "dosage", "ploidy", "preprocess"],
     "If a file is misread": [
         "samples_in_columns",
@@ -86,6 +90,8 @@ _SECTIONS: dict[str, list[str]] = {
         "seed",
     ],
 }
+_SHORT_SECTIONS = "Files", "Everyday"  # all that -h shows
+_IS_SHORT = "is_short_help"  # a key of the parser's context
 
 
 class SectionedCommand(TyperCommand):
@@ -96,19 +102,27 @@ class SectionedCommand(TyperCommand):
     """
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.meta[_IS_SHORT] = "-h" in args and "--help" not in args
         return super().parse_args(ctx, with_repeats_joined(self, ctx, args))
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         with formatter.section("Example"):
             for example in _EXAMPLES[str(self.name)]:
                 formatter.write(f"  component-lasso {example}\n")
+        is_short = ctx.meta.get(_IS_SHORT, False)
+        has_more = False
         for title in _SECTIONS:
             parameters = _parameters_under(title, self.get_params(ctx))
             entries = [parameter.get_help_record(ctx) for parameter in parameters]
             shown = [entry for entry in entries if entry]
-            if shown:
+            if shown and is_short and title not in _SHORT_SECTIONS:
+                has_more = True
+            elif shown:
                 with formatter.section(title):
                     formatter.write_dl(shown)
+        if has_more:
+            formatter.write_paragraph()
+            formatter.write_text("These are the everyday flags. --help lists them all.")
 
 
 def _parameters_under(title: str, parameters: list[Any]) -> list[Any]:
