@@ -22,6 +22,7 @@ from component_lasso.cli.output import (
     print_note,
     print_table,
 )
+from component_lasso.formats.tables.numbers import looks_numeric, number_of
 from component_lasso.runtime.messages import warn_without_effect
 
 if TYPE_CHECKING:
@@ -40,6 +41,10 @@ class Showing:
     overall: Annotated[
         bool, Option("--overall", help="One row a sample: the mean over environments.")
     ] = False
+    index: Annotated[
+        str | None,
+        text("One row a sample: a joint model's traits, summed with these weights.", "A=1,B=-50"),
+    ] = None
     interval: Annotated[
         float | None, text("Add bounds that hold this share of new observed values.", "0.9")
     ] = None
@@ -64,8 +69,23 @@ class Showing:
         times = numbers(self.times, float, "--times") or ()
         if self.times is not None and not times:
             raise ValueError("--times is empty. Give times, as in --times 12,36.")
-        flags: dict[str, Any] = vars(self) | {"times": times}
+        flags: dict[str, Any] = vars(self) | {"times": times, "index": _index_weights(self.index)}
         return Layout(**flags)
+
+
+def _index_weights(listed: str | None) -> dict[str, float]:
+    """Read the weights of --index, by trait."""
+    weights: dict[str, float] = {}
+    for item in [] if listed is None else listed.split(","):
+        trait, _, weight = map(str.strip, item.rpartition("="))
+        if not trait or not looks_numeric(weight):
+            raise ValueError(
+                f"--index takes traits and their weights, as in --index yield=1,chalk=-0.5, and "
+                f"not {item!r}."
+            )
+        if weights.setdefault(trait, number_of(weight)) != number_of(weight):
+            raise ValueError(f"--index gives {trait} two weights. Keep one.")
+    return weights
 
 
 @with_groups

@@ -20,6 +20,7 @@ _LISTS = {
     "preprocess",
     "methods",
     "times",
+    "index",
 }
 
 

@@ -8,8 +8,8 @@ traits, it has one for each sample (or *line*) in each of those. Messages here n
 only the command has these options.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.messages import note, warn
 from component_lasso.runtime.wording import examples, reading_option
 from component_lasso.studies.predictions import Predictions
+from component_lasso.studies.selection_index import note_what_is_summed, output_weights
 from component_lasso.studies.survival_chances import survival_columns
 
 OutputColumns = dict[str, Array]  # by heading, each of shape (rows of the table,)
@@ -39,12 +40,18 @@ class Layout:
     times: Sequence[float] = ()  # add the chance of surviving past each
     threshold: float | None = None  # call the positive class from this probability on
     overall: bool = False  # average over a joint model's environments
+    index: Mapping[str, float] = field(default_factory=dict)  # or sum its traits with these weights
     top: int | None = None  # keep so many of the highest predictions, with their ranks
     bottom: int | None = None  # or of the lowest
 
     @property
     def is_ranked(self) -> bool:
         return bool(self.top or self.bottom)
+
+    @property
+    def sums_outputs(self) -> bool:
+        """Whether a joint model's environments or traits are put together in one row."""
+        return self.overall or bool(self.index)
 
     def check(self, record: FittedModel) -> None:
         """Stop at what this model cannot give."""
@@ -68,22 +75,23 @@ class Layout:
                 "Several classes give no one order for --top or --bottom. Leave it out, and sort "
                 "by the probability of the class that you want."
             )
-        if self.overall:
-            self._check_overall(record)
+        if self.sums_outputs:
+            self._check_sum(record)
 
-    def _check_overall(self, record: FittedModel) -> None:
+    def _check_sum(self, record: FittedModel) -> None:
+        if self.overall and self.index:
+            raise ValueError("--overall and --index each make one row a sample. Give one of them.")
+        flag = "--overall" if self.overall else "--index"
         if not record.environments:
-            raise ValueError("--overall is for a model of several environments. Leave it out.")
-        if record.study.get("environment") and len(record.study["targets"]) > 1:
             raise ValueError(
-                f"--overall would average different traits ({examples(record.study['targets'])}). "
-                f"Fit each on its own, by leaving out {reading_option('jointly', True)}."
+                f"{flag} is for a model of several environments or traits. Leave it out, or fit "
+                f"them with {reading_option('jointly', True)}."
             )
         if self.interval is not None:
             raise ValueError(
-                "--interval gives bounds for a record in one environment. Leave it out, or "
-                "--overall."
+                f"--interval gives bounds for a record in one environment. Leave it out, or {flag}."
             )
+        output_weights(record, self.index)  # which refuses a trait that the model lacks
 
 
 def _wrong_family(flag: str, purpose: str, record: FittedModel) -> ValueError:
@@ -95,14 +103,14 @@ def prediction_rows(
 ) -> list[list[object]]:
     """Give a header, then a row for each sample, or for each sample in each environment."""
     n_samples = len(predictions.predictor)
-    has_row_per_environment = bool(record.environments) and not layout.overall
+    has_row_per_environment = bool(record.environments) and not layout.sums_outputs
     rows_per_sample = len(record.environments) if has_row_per_environment else 1
     table = {"id": np.repeat(np.array(predictions.features.ids, object), rows_per_sample)}
     if has_row_per_environment:
         table["environment"] = np.tile(record.environments, n_samples)
 
     if record.environments:
-        predictor, error_scales = _joint_predictor(record, predictions, is_overall=layout.overall)
+        predictor, error_scales = _joint_predictor(record, predictions, layout)
     else:
         predictor = predictions.predictor
         error_scales = np.ones(n_samples)
@@ -169,7 +177,7 @@ def _positive_class_index(record: FittedModel) -> int:
 
 
 def _joint_predictor(
-    record: FittedModel, predictions: Predictions, *, is_overall: bool
+    record: FittedModel, predictions: Predictions, layout: Layout
 ) -> tuple[Array, Array]:
     """Give a joint model's predictor as (rows of the table, 1), using the lines' known records.
 
@@ -180,18 +188,11 @@ def _joint_predictor(
         note("records-in-use", f"Records of these lines in use: {np.sum(~np.isnan(observed)):,}.")
     covariance = record.fitted["residual_covariance"]
     predictor, error_stds = given_records(predictions.predictor, observed, covariance)
-    if is_overall:
-        _note_what_is_averaged(record)
-        predictor = predictor.mean(axis=1)
+    if layout.sums_outputs:
+        weights = output_weights(record, layout.index)
+        note_what_is_summed(record, layout.index, predictor)
+        predictor = predictor @ weights
     return predictor.reshape(-1, 1), error_stds.ravel()
-
-
-def _note_what_is_averaged(record: FittedModel) -> None:
-    text = f"Each prediction is the mean over {examples(record.environments, 12)}."
-    if record.study.get("environment"):
-        note("overall-mean", text)
-    else:
-        warn("overall-mean", f"{text} That means nothing if they are different traits.")
 
 
 def _warn_of_limits_of_bounds(record: FittedModel, predictions: Predictions) -> None:
