@@ -58,7 +58,7 @@ def check(
     found = inspect_study(data, joining.outcomes, roles, options, describing.positive_class)
     if found.samples is not None:
         _print_preview(found.samples, roles)
-        _print_roles(found.samples, str(found.kind), roles)
+        _print_roles(found.samples, str(found.kind), found.roles)
         _print_join(found.samples, data)
     sections = _texts_by_section(found.messages)
     n_problems = len(sections["Problems"])
@@ -128,7 +128,7 @@ def _print_roles(samples: "Samples", kind: str, roles: "Roles") -> None:
     columns_by_role = {"target": roles.targets, "covariates": roles.all_covariates}
     for role, name in roles.single_columns.items():
         columns_by_role[role] = [name]
-    columns_by_role["ignored"] = roles.ignore
+    columns_by_role["ignored"] = samples.spelled_out(roles.ignore)
     columns_by_role["not used"] = list(samples.spare_columns())
     for role, columns in columns_by_role.items():
         if columns:

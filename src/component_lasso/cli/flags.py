@@ -129,15 +129,16 @@ class Describing:
     covariates: Annotated[
         str | None, text("Columns to allow for, such as sex or site; always in the model.", "A,B")
     ] = None
-    categorical: Annotated[str | None, text("Covariates whose numbers are categories.", "A,B")] = (
-        None
-    )
+    categorical: Annotated[
+        str | None, text("Covariates whose numbers are categories; trial:block nests them.", "A,B")
+    ] = None
     weights: Annotated[str | None, text("The column of sample weights.", "COL")] = None
     groups: Annotated[
         str | None, text("Families or batches: each is held out whole in testing.", "COL")
     ] = None
     ignore: Annotated[
-        str | None, text("Columns of DATA not to predict from, such as other traits.", "A,B")
+        str | None,
+        text("Columns of DATA not to predict from: other traits, '_*' or 850..900.", "A,B"),
     ] = None
     min_maf: Annotated[float | None, text("Drop markers with a rarer allele.", "0.05")] = None
     max_missing: Annotated[float | None, text("Drop features with more gaps.", "0.2")] = None
@@ -171,7 +172,7 @@ class Reading:
     ] = None
     columns: Annotated[
         str | None,
-        text("Only these columns of DATA hold values; * matches the name, as in 'LFQ *'.", "TEXT"),
+        text("Only these columns of DATA hold values, as in 'LFQ *' or 850..900.", "TEXT"),
     ] = None
     calls: Annotated[
         str | None, text("DATA's codes for 0, 1, 2 and more copies of an allele.", "A,H,B")

@@ -79,11 +79,11 @@ class ReadOptions:
                 f"{reading_option('calls')} takes a different code for each number of copies, from "
                 f"0 up, as in {example}. It was given {', '.join(self.calls)}."
             )
-        if self.columns is not None and self.columns.count("*") != 1:
+        if self.columns is not None and self.columns.count("*") != 1 and ".." not in self.columns:
             example = reading_option("columns", "LFQ intensity *")
             raise ValueError(
                 f"{reading_option('columns')} takes a heading with one * for the part that varies, "
-                f"as in {example}, not {self.columns!r}."
+                f"as in {example}, or ranges such as 850..900. It was given {self.columns!r}."
             )
 
     def for_data(self) -> Self:

@@ -39,6 +39,7 @@ from component_lasso.studies.samples import CovariateLevels, Samples, penalty_fa
 from component_lasso.studies.stand_ins import record_stand_ins
 from component_lasso.studies.survival import doubt_overlapping_records, ends_of_follow_up
 from component_lasso.studies.target_checks import doubt_target
+from component_lasso.studies.trials import doubt_unnested_blocks
 
 
 def studies_of(samples: Samples, roles: Roles, options: ReadOptions) -> Studies:
@@ -99,6 +100,8 @@ def _report_suspect_data(
     unused_columns = samples.spare_columns(also=roles.only_tested_on)
     for name, target in targets.items():
         doubt_target(samples, roles, name, target, unused_columns=unused_columns)
+    if roles.environment is None:  # which estimates the blocks within each environment
+        doubt_unnested_blocks(samples, levels)
     has_target = {name: target.is_present for name, target in targets.items()}
     report_covariate_gaps(samples, roles, levels, has_target)
 

@@ -16,6 +16,7 @@ from component_lasso.families.outcome import Outcome
 from component_lasso.features.kinds import FeatureKind, kind_of
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.registry import Paths
+from component_lasso.formats.tables.column_names import columns_behind
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
@@ -35,7 +36,7 @@ from component_lasso.studies.likeness import measure_likeness
 from component_lasso.studies.outcome_file import read_outcomes
 from component_lasso.studies.roles import Roles
 from component_lasso.studies.samples import Samples
-from component_lasso.studies.study import read_samples
+from component_lasso.studies.study import read_samples, with_covariates_spelled_out
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Inspection:
     """What could be read of a study, and what was found."""
 
     samples: Samples | None  # None if the data could not be read at all
+    roles: Roles  # with the covariates' patterns and ranges spelled out
     kind: FeatureKind | None
     messages: list[Message]  # all that a fit would say, and the problems that would stop it
 
@@ -60,6 +62,7 @@ def inspect_study(
     with collecting(holds=lambda _: True) as messages:
         with separate_step():
             samples = read_samples(data, outcomes, roles, options)
+            roles = with_covariates_spelled_out(roles, samples)
 
         if samples is not None and (outcomes is None or samples.outcome_ids is not None):
             _read_named_columns(samples, roles, positive_class)
@@ -73,7 +76,7 @@ def inspect_study(
             if not any(each.severity is Severity.PROBLEM for each in messages):
                 with separate_step():
                     _check_whole_study(samples, kind, roles, options)
-    return Inspection(samples, kind, messages)
+    return Inspection(samples, roles, kind, messages)
 
 
 def _read_named_columns(samples: Samples, roles: Roles, positive_class: str | None) -> None:
@@ -103,10 +106,10 @@ def _read_unjoined(tables: Sequence[Table], roles: Roles) -> None:
 
 def _find_column(tables: Sequence[Table], name: str) -> tuple[Table, int]:
     # Every table is searched, since any of them may raise an error for having the name twice.
-    columns = [table.find(name) for table in tables]
-    for table, column in zip(tables, columns, strict=True):
-        if column is not None:
-            return table, column
+    by_table = [columns_behind(table, name) for table in tables]
+    for table, columns in zip(tables, by_table, strict=True):
+        if columns:
+            return table, columns[0]
     raise tables[0].absent(name)
 
 

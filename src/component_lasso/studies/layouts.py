@@ -5,7 +5,7 @@ It may have a row for each sample already, a row for each feature, a row for eac
 names that the outcome file or a model leads us to expect.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from component_lasso.formats.genotypes.collect import Genotypes
 from component_lasso.formats.registry import LAYOUTS
 from component_lasso.formats.tables.annotation_columns import quality_columns
 from component_lasso.formats.tables.blocks import column_sets_in, with_picked_columns
+from component_lasso.formats.tables.column_names import columns_behind
 from component_lasso.formats.tables.headers import check_header, with_whole_header
 from component_lasso.formats.tables.in_rows import declares_rows, transpose_table
 from component_lasso.formats.tables.long import widened
@@ -51,6 +52,18 @@ class ColumnRoles:
     @property
     def is_for_fit(self) -> bool:
         return self.is_wanted is None
+
+    def columns_with_roles(self, table: Table) -> list[int]:
+        """Find the table's columns that `non_features` names, with any patterns and nesting."""
+        return self.columns_among(table, self.non_features)
+
+    def columns_among(self, table: Table, names: Iterable[str]) -> list[int]:
+        """Find the columns behind these names. One that the outcome file has is no pattern."""
+        columns = []
+        for name in names:
+            is_literal = name.casefold() in self.outcome_file.headings
+            columns += table.find_all([name]) if is_literal else columns_behind(table, name)
+        return columns
 
     def is_read(self, name: str) -> bool:
         """Tell whether a model wants this column, as it is or to interpolate from."""
@@ -125,8 +138,8 @@ def _widened_if_long(table: Table, roles: ColumnRoles) -> Table | None:
     in_outcome_file = [
         name for name in roles.non_features if name.casefold() in roles.outcome_file.headings
     ]
-    unused = table.find_all([*roles.ignored, *in_outcome_file])
-    return widened(table, id_column, table.find_all(roles.non_features), unused)
+    unused = roles.columns_among(table, [*roles.ignored, *in_outcome_file])
+    return widened(table, id_column, roles.columns_with_roles(table), unused)
 
 
 def _transposed(table: Table, roles: ColumnRoles, evidence: str) -> Table:

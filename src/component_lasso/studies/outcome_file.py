@@ -45,7 +45,7 @@ def read_outcomes(path: Path, options: ReadOptions) -> Table:
 
 def free_columns(table: Table, roles: ColumnRoles) -> list[int]:
     """List the columns that the user has given no role."""
-    taken = set(table.find_all(roles.non_features))
+    taken = set(roles.columns_with_roles(table))
     return [column for column in range(len(table.names)) if column not in taken]
 
 

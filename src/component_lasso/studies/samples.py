@@ -18,6 +18,7 @@ from component_lasso.features.replicates import mean_over, members_of
 from component_lasso.formats.compression import suffix_of
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.registry import Paths, as_paths
+from component_lasso.formats.tables.column_names import NESTING, columns_named, nested_parts
 from component_lasso.formats.tables.headers import FAM_COLUMNS
 from component_lasso.formats.tables.table import Table
 from component_lasso.models.schema import covariate_columns
@@ -100,7 +101,7 @@ class Samples:
         self.data_tables = [link.table for link in source.links]
         self.are_in_columns = any(table.sample_indices is not None for table in self.data_tables)
         self._links = source.links  # each table, with the rows of it that belong to each record
-        self._names_with_roles = roles.non_features
+        self._roles = roles
 
         self.outcome_ids: list[str] | None = None
         if self.outcomes is not None:
@@ -170,17 +171,43 @@ class Samples:
 
     def check(self, names: Sequence[str]) -> None:
         """Stop at a name that none of the tables has."""
-        check_columns(self._links, names)
+        for name in names:
+            check_columns(self._links, self._parts_of(name) or [name])
 
     def has(self, name: str) -> bool:
+        return self._has_column(name) or bool(self._parts_of(name))
+
+    def spelled_out(self, names: Sequence[str]) -> list[str]:
+        """Replace each pattern or range by the headings that it stands for, but for the IDs'."""
+        headings = []
+        for name in names:
+            found = []
+            for link in [] if self.has(name) else self._links:
+                columns = columns_named(link.table, name)
+                found += [
+                    link.table.names[column] for column in columns if column != link.id_column
+                ]
+            headings += found or [name]
+        return list(dict.fromkeys(headings))
+
+    def _has_column(self, name: str) -> bool:
         return any(link.table.find(name) is not None for link in self._links)
 
+    def _parts_of(self, name: str) -> list[str]:
+        """Give the columns of a nested name, such as trial:block. Give none for any other name."""
+        parts = [] if self._has_column(name) else nested_parts(name)
+        return parts if all(map(self._has_column, parts)) else []
+
     def is_text(self, name: str) -> bool:
+        if self._parts_of(name):
+            return True
         link, column = self._find(name)
         return link.table.is_text(column)
 
     def stand_in(self, name: str) -> Table | None:
         """Give the sample list, if this name is found only among its standard columns, as SEX."""
+        if self._parts_of(name):
+            return None
         link, column = self._find(name)
         table = link.table
         if _is_sample_list(table) and table.names[column].upper() in FAM_COLUMNS:
@@ -189,6 +216,8 @@ class Samples:
 
     def _find(self, name: str) -> tuple[LinkedTable, int]:
         """Give the first table that has a column of this name, and the column's number."""
+        if self._parts_of(name):
+            raise ValueError(f"{name} is a category, and cannot serve as a column of numbers.")
         sample_lists_last = sorted(self._links, key=lambda link: _is_sample_list(link.table))
         for link in sample_lists_last:
             column = link.table.find(name)
@@ -216,6 +245,8 @@ class Samples:
 
         `is_status` says that it holds cases and controls, for which PLINK has its own coding.
         """
+        if parts := self._parts_of(name):
+            return _nested([self.labels(part) for part in parts])
         link, column = self._find(name)
         table_labels = link.table.labels(column)
         if link.table.dialect == "PLINK" and (is_status or name.upper() == "SEX"):
@@ -235,6 +266,8 @@ class Samples:
 
     def written(self, name: str) -> Labels:
         """Give a column as text, from the first of any replicates, without a note or a check."""
+        if parts := self._parts_of(name):
+            return _nested([self.written(part) for part in parts])
         link, column = self._find(name)
         return _first_labels(link, column)
 
@@ -253,12 +286,12 @@ class Samples:
         """Give, by name, each column that has no role and is no feature, and those in `also`."""
         spare: dict[str, Labels] = {}
         for link in self._links:
-            taken = set(link.table.find_all(self._names_with_roles))
+            taken = set(self._roles.columns_with_roles(link.table))
             for column in link.unused[:_MOST_SPARE_COLUMNS]:
                 name = link.table.names[column]
                 if column not in taken and name and name not in spare:
                     spare[name] = _first_labels(link, column)
-        for name in also[:_MOST_SPARE_COLUMNS]:
+        for name in self.spelled_out(also)[:_MOST_SPARE_COLUMNS]:
             spare[name] = self.written(name)
         return spare
 
@@ -281,7 +314,7 @@ class Samples:
         """
         columns = self._indicators(name, levels) if levels else [self.numbers(name)]
         if np.isnan(columns[0]).all():
-            link, _ = self._find(name)
+            link, _ = self._find([*self._parts_of(name), name][0])
             raise ValueError(
                 f"The covariate {name} has no value for any of these samples, in "
                 f"{link.table.path.name}. Fill it in, or leave it out: in predict, with "
@@ -354,6 +387,15 @@ def _first_labels(link: LinkedTable, column: int) -> Labels:
     """Give each record's label, from the first of its rows in the table."""
     labels = link.table.labels(column, notes_missing=False)
     return [labels[row] if row >= 0 else None for row in link.table_rows[:, 0].tolist()]
+
+
+def _nested(labels_by_part: list[Labels]) -> Labels:
+    """Join each record's labels, as in north:2. If any of them is missing, so is the whole."""
+    nested: Labels = []
+    for labels in zip(*labels_by_part, strict=True):
+        present = [label for label in labels if label is not None]
+        nested.append(NESTING.join(present) if len(present) == len(labels) else None)
+    return nested
 
 
 def _as_joined(link: LinkedTable, is_matched: Array) -> JoinedTable:

@@ -23,6 +23,7 @@ from component_lasso.features.replicates import averaged, codes_of, members_of
 from component_lasso.formats.genotypes.collect import with_distinct_names
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.registry import Paths, as_paths, read_file, refuse_loose_spectra
+from component_lasso.formats.tables.column_names import columns_named
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.values import plan_columns, read_columns
 from component_lasso.runtime.arrays import Array
@@ -80,9 +81,9 @@ class FeatureSource:
 
 
 def check_columns(links: list[LinkedTable], names: Sequence[str]) -> None:
-    """Stop at a name that none of the tables has, if there are any tables."""
+    """Stop at a name, pattern or range that none of the tables has, if there are any tables."""
     for name in names:
-        if links and all(link.table.find(name) is None for link in links):
+        if links and not any(columns_named(link.table, name) for link in links):
             raise links[0].table.absent(name)
 
 
@@ -226,9 +227,8 @@ def _read_one_file(path: Path, roles: ColumnRoles, options: ReadOptions) -> Feat
 
 def _from_table(table: Table, roles: ColumnRoles) -> FeatureSource:
     """Read the IDs and the features of a table that has a row for each sample."""
-    taken = table.find_all(
-        name for name in roles.non_features if not _is_numbered_namesake(name, roles)
-    )
+    names = [name for name in roles.non_features if not _is_numbered_namesake(name, roles)]
+    taken = roles.columns_among(table, names)
     if roles.is_for_fit:
         id_choice, columns = _columns_for_fit(table, roles, taken)
     else:
@@ -275,7 +275,7 @@ def _columns_for_fit(
     id_choice = identifiers.id_column(
         table, roles.id, taken=taken, is_needed=roles.needs_ids, other_file=roles.outcome_file
     )
-    free = [column for column in table.value_columns() if column not in taken]
+    free = sorted(set(table.value_columns()) - set(taken))
     return id_choice, feature_columns(table, free, id_choice.column, roles.outcome_file.headings)
 
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from component_lasso.features.names import loose_name
 from component_lasso.formats.options import ReadOptions, as_names
 from component_lasso.formats.registry import Paths, warn_of_unused_options
 from component_lasso.models.fitted import Origin
@@ -29,6 +30,7 @@ __all__ = [
     "read_samples",
     "read_studies",
     "read_study",
+    "with_covariates_spelled_out",
 ]
 
 
@@ -72,7 +74,8 @@ def read_study(
     id : str, optional
         The column of sample IDs, if it is not found unaided.
     covariates : str or list of str, optional
-        Columns that are always in the model, without a penalty. Text is categorical.
+        Columns that are always in the model, without a penalty. Text is categorical. "PC*" and
+        "PC1..PC10" name several, and "trial:block" has a level for each pair of values.
     categorical : str or list of str, optional
         Covariates whose numbers are categories.
     event : str, optional
@@ -94,7 +97,7 @@ def read_study(
     groups : str, optional
         The column whose values, such as families, are held out together.
     ignore : str or list of str, optional
-        Columns that are not features.
+        Columns that are not features. Patterns and ranges, such as "850..900", name several.
     test : str, optional
         The records on which `fit_study` is to measure accuracy, as in "year=2024". The study holds
         them too.
@@ -147,6 +150,7 @@ def read_studies(
     """Read a study for each target, and record in each how it was read."""
     with collecting() as messages:
         samples = read_samples(data, outcomes, roles, options)
+        roles = with_covariates_spelled_out(roles, samples)
         studies = studies_of(samples, roles, options)
         _note_size(studies)
     guesses = saved_guesses(messages)  # what was decided about the files without being told
@@ -177,6 +181,20 @@ def read_samples(
     warn_of_unused_options(data, outcomes, options)
     column_roles = ColumnRoles(id=roles.id, non_features=roles.named, ignored=roles.ignore)
     return Samples(data, outcomes, column_roles, options)
+
+
+def with_covariates_spelled_out(roles: Roles, samples: Samples) -> Roles:
+    """Replace any pattern or range among the covariates by its columns that have no other role."""
+    with_other_roles = [*roles.targets, *roles.single_columns.values()]
+    taken = set(map(loose_name, [*with_other_roles, *samples.spelled_out(roles.ignore)]))
+
+    def spelled_out(names: list[str]) -> list[str]:
+        headings = samples.spelled_out(names)
+        return [name for name in headings if name in names or loose_name(name) not in taken]
+
+    return replace(
+        roles, covariates=spelled_out(roles.covariates), categorical=spelled_out(roles.categorical)
+    )
 
 
 def _origin_of_roles(roles: Roles) -> Origin:

@@ -8,12 +8,14 @@ would raise or lower the correlation of its predictions with the outcomes by luc
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from itertools import product
 
 import numpy as np
 
 from component_lasso.features.replicates import codes_of
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.messages import note
+from component_lasso.runtime.messages import note, warn
+from component_lasso.runtime.wording import reading_option
 from component_lasso.studies.samples import Samples
 
 # A column that divides the records into smaller sets than this is not used.
@@ -22,7 +24,31 @@ _TRIAL_HEADING = re.compile(
     r"(?i)(trial|site|env(ironment)?|loc(ation)?|year|season|exp(eriment|t)|nursery|field|herd)"
     r"[\W_]*(id|name|no|number|code)?"
 )
+_BLOCK_HEADING = re.compile(r"(?i)(i?block|blk|rep(licate|lication)?)[\W_]*(id|no|nr|number)?")
 _SEX_HEADING = re.compile(r"(?i)sex|gender")  # a covariate with levels that is no trial
+
+
+def doubt_unnested_blocks(samples: Samples, covariates: dict[str, list[str]]) -> None:
+    """Warn of a covariate of blocks whose labels recur in several trials, and so count as one.
+
+    `covariates` has each one's levels. The trials may be in any column that is headed as such.
+    """
+    blocks = [name for name in covariates if _BLOCK_HEADING.fullmatch(name)]
+    if not blocks:
+        return
+    columns = [*covariates, *samples.spare_columns()]
+    for block, trial in product(blocks, filter(_TRIAL_HEADING.fullmatch, columns)):
+        labels = zip(samples.written(block), samples.written(trial), strict=True)
+        pairs = {pair for pair in labels if None not in pair}
+        if len(pairs) > len({block_label for block_label, _ in pairs}):
+            warn(
+                "blocks-not-nested",
+                f"The same values of {block} occur in more than one {trial}, and each is given one "
+                "effect for them all. If they are different blocks, give ",
+                reading_option("categorical", f"{trial}:{block}"),
+                f" in place of {block}.",
+            )
+            return
 
 
 def trials_in_test(

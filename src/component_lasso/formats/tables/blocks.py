@@ -2,6 +2,7 @@
 
 MaxQuant, for one, writes both `Intensity L01` and `LFQ intensity L01` for the sample L01. The
 pattern `LFQ intensity *` chooses the second set, and each column is renamed to what * matches.
+It may instead list ranges, such as `850..900`, whose columns keep their names.
 """
 
 import re
@@ -12,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from component_lasso.features.plan import ReadingPlan
+from component_lasso.formats.tables.column_names import columns_named
 from component_lasso.formats.tables.sheet import CELL_SEP, split
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.typed import with_row_above
@@ -27,6 +29,9 @@ def with_picked_columns(table: Table) -> Table:
     pattern = given or table.options.fit_plan.columns
     if pattern is None:
         return table
+
+    if pattern.count("*") != 1:
+        return _with_ranges_picked(table, pattern)
 
     # A transposed table has the file's header as its first row.
     headings = split(table.rows[0][1]) if table.is_transposed else table.names
@@ -61,6 +66,25 @@ def with_picked_columns(table: Table) -> Table:
     header_number, _ = table.rows[0]
     rows = with_row_above((header_number, CELL_SEP.join(renamed)), table.rows[1:])
     return replace(table, rows=rows, sample_indices=np.array(list(new_names)))
+
+
+def _with_ranges_picked(table: Table, listed: str) -> Table:
+    """Keep as values only the columns in some ranges, with commas between, under their own names.
+
+    A model need not remember the ranges, since it finds its features by name.
+    """
+    if table.is_transposed:
+        raise ValueError(
+            f"{table.path} has a column for each sample, so {reading_option('columns')} takes no "
+            f"range. Leave features out with {reading_option('ignore')}."
+        )
+    picked: set[int] = set()
+    for name in [listed] if table.find(listed) is not None else listed.split(","):
+        columns = columns_named(table, name)
+        if not columns:
+            raise table.absent(name)
+        picked.update(columns)
+    return replace(table, picked=sorted(picked))
 
 
 def _wildcard_matches(headings: Sequence[str], pattern: str, flags: re.RegexFlag) -> dict[int, str]:
