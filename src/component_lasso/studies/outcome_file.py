@@ -15,6 +15,7 @@ from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.messages import note
 from component_lasso.runtime.wording import reading_option
 from component_lasso.studies import identifiers
+from component_lasso.studies.feature_source import FeatureSource
 from component_lasso.studies.id_signs import (
     candidate_id_columns,
     is_id_like,
@@ -24,7 +25,7 @@ from component_lasso.studies.id_spellings import IdList
 from component_lasso.studies.identifiers import IdChoice, OtherFile
 from component_lasso.studies.joins import as_spelled_in
 from component_lasso.studies.layouts import ColumnRoles
-from component_lasso.studies.sources import FeatureSource, with_missing_codes
+from component_lasso.studies.sources import with_missing_codes
 
 # PLINK's files start with the family's ID (FID), and then the individual's (IID).
 _IID_COLUMN = 1

@@ -26,6 +26,7 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
 from component_lasso.runtime.messages import note, separate_step, warn
 from component_lasso.runtime.wording import reading_option
+from component_lasso.studies.feature_source import FeatureSource, LinkedTable, check_columns
 from component_lasso.studies.join_checks import JoinedTable, check_join
 from component_lasso.studies.joins import join
 from component_lasso.studies.layouts import ColumnRoles
@@ -37,7 +38,7 @@ from component_lasso.studies.outcome_file import (
     read_outcomes,
 )
 from component_lasso.studies.plausibility import check_plausible
-from component_lasso.studies.sources import FeatureSource, LinkedTable, check_columns, read_source
+from component_lasso.studies.sources import read_source
 
 Labels = list[str | None]  # a column as text, with None where it is missing
 # By covariate: the levels of a categorical one, or an empty list for a numeric one.

@@ -1,8 +1,5 @@
 """Read the files of features, in any format, and set several side by side by sample ID.
 
-The tables that came with the features stay linked to their rows, since the target and the
-covariates may be among their other columns.
-
 *Replicates* are rows with the same sample ID. The features carry a *reading plan*: what was decided
 about their files, which a model keeps so as to read new files alike.
 """
@@ -10,10 +7,8 @@ about their files, which a model keeps so as to read new files alike.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from component_lasso.features.headings import PLACEHOLDER
 from component_lasso.features.named import Features, names_alleles, side_by_side
@@ -23,7 +18,6 @@ from component_lasso.features.replicates import averaged, codes_of, members_of
 from component_lasso.formats.genotypes.collect import with_distinct_names
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.registry import Paths, as_paths, read_file, refuse_loose_spectra
-from component_lasso.formats.tables.column_names import columns_named
 from component_lasso.formats.tables.table import Table
 from component_lasso.formats.tables.values import plan_columns, read_columns
 from component_lasso.runtime.arrays import Array
@@ -32,59 +26,13 @@ from component_lasso.runtime.messages import note, problem, separate_step, warn
 from component_lasso.runtime.wording import reading_option
 from component_lasso.studies import identifiers
 from component_lasso.studies.feature_columns import feature_columns
+from component_lasso.studies.feature_source import FeatureSource, LinkedTable
 from component_lasso.studies.id_signs import count_distinct
 from component_lasso.studies.identifiers import IdChoice
 from component_lasso.studies.joins import as_spelled_in, join
 from component_lasso.studies.layouts import ColumnRoles, as_laid_out
 from component_lasso.studies.strays import doubt_strays
 from component_lasso.studies.suspects import doubt_zeros, warn_of_dates, without_empty_columns
-
-
-@dataclass(frozen=True)
-class LinkedTable:
-    """A table that describes samples, and which of its rows belong to each row of the features."""
-
-    table: Table
-    # (rows of the features, most replicates averaged): rows of the table, padded with -1.
-    table_rows: Array
-    unused: Sequence[int] = ()  # the columns that are neither the ID nor features
-    id_column: int | None = None
-
-    @classmethod
-    def row_for_row(
-        cls, table: Table, unused: Sequence[int] = (), id_column: int | None = None
-    ) -> LinkedTable:
-        """Link a table whose rows are those of the features."""
-        return cls(table, np.arange(len(table))[:, None], unused, id_column)
-
-    def take(self, rows: Array) -> LinkedTable:
-        """Give the link for these rows of the features."""
-        return replace(self, table_rows=self.table_rows[rows])
-
-
-@dataclass(frozen=True)
-class FeatureSource:
-    """The features of one or more files, with the tables that came with them."""
-
-    features: Features
-    links: list[LinkedTable]
-    id_name: str | None  # the IDs' heading; None for genotype files, and if rows are only numbered
-
-    def take(self, rows: Array) -> FeatureSource:
-        links = [link.take(rows) for link in self.links]
-        return FeatureSource(self.features[rows], links, self.id_name)
-
-    def with_decisions(self, decided: ReadingPlan) -> FeatureSource:
-        """Give the source with more decisions in its features' reading plan."""
-        features = replace(self.features, plan=self.features.plan.joined(decided))
-        return replace(self, features=features)
-
-
-def check_columns(links: list[LinkedTable], names: Sequence[str]) -> None:
-    """Stop at a name, pattern or range that none of the tables has, if there are any tables."""
-    for name in names:
-        if links and not any(columns_named(link.table, name) for link in links):
-            raise links[0].table.absent(name)
 
 
 def read_source(data: Paths, roles: ColumnRoles, options: ReadOptions) -> FeatureSource:

@@ -15,10 +15,11 @@ from component_lasso.runtime.files import PathLike
 from component_lasso.runtime.guesses import saved_guesses
 from component_lasso.runtime.messages import collecting
 from component_lasso.storage.model_file import read_record
+from component_lasso.studies.feature_source import check_columns
 from component_lasso.studies.filters import filtered
 from component_lasso.studies.layouts import ColumnRoles
 from component_lasso.studies.predictions import features_like
-from component_lasso.studies.sources import check_columns, read_source
+from component_lasso.studies.sources import read_source
 
 if TYPE_CHECKING:
     from component_lasso.estimators.base import Base
