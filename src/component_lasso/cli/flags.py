@@ -15,7 +15,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 from typer.models import OptionInfo
 
-from component_lasso.formats.options import DEFAULT_SIZE_LIMIT, ReadOptions
+from component_lasso.formats.options import DEFAULT_SIZE_LIMIT, LISTS, ReadOptions
 
 Command = Callable[..., None]
 Data = Annotated[
@@ -164,6 +164,10 @@ class Reading:
     replicates: Annotated[
         str | None, text("If IDs repeat in DATA: keep each row, or take their mean.", "keep|mean")
     ] = None
+    keep_samples: Annotated[
+        str | None, text("Use only these samples: their IDs, or a file that lists them.", "A,B")
+    ] = None
+    drop_samples: Annotated[str | None, text("Leave these samples out, likewise.", "A,B")] = None
     sheet: Annotated[
         str | None, text("The sheet of DATA's workbook, or its R or MATLAB object.", "NAME")
     ] = None
@@ -196,7 +200,7 @@ class Reading:
     def options(self) -> ReadOptions:
         """Give the flags as the readers take them, with their lists split."""
         given: dict[str, Any] = dict(vars(self))
-        for flag in "missing", "data_missing", "outcomes_missing":
+        for flag in LISTS:
             given[flag] = names(given[flag])
         given["calls"] = _items(self.calls) if self.calls else []
         return ReadOptions(**given)

@@ -44,6 +44,7 @@ _SECTIONS: dict[str, list[str]] = {
         "weights",
         "ignore",
     ],
+    "Samples and further files": ["keep_samples", "drop_samples"],
     "Classes, counts and survival": [
         "positive_class",
         "threshold",

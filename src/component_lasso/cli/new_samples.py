@@ -62,7 +62,8 @@ class NewSamples:
         from component_lasso.formats.registry import files_behind
         from component_lasso.storage.model_file import read_record
 
-        check_outputs([output], [path, self.joining.outcomes, *files_behind(self.data)])
+        inputs = [path, self.joining.outcomes, *files_behind(self.data)]
+        check_outputs([output], [*inputs, *self.reading.options().further_files])
         record = read_record(path, self.reading.max_input_size)
         if self.matching.without_covariates and not record.schema.covariates:
             warn_without_effect("without_covariates", "on a model that needs none")

@@ -4,15 +4,15 @@ from collections import Counter
 from copy import copy
 from typing import Any
 
+from component_lasso.formats.options import LISTS
+
 # These take lists with commas, which add up.
 _LISTS = {
     "target",
     "covariates",
     "categorical",
     "ignore",
-    "missing",
-    "data_missing",
-    "outcomes_missing",
+    *LISTS,
     "components",
     "thresholds",
     "linkage",

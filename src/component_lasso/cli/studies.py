@@ -97,9 +97,9 @@ def load_studies(
 
     if not names(describing.target):
         raise ValueError("--target is empty. Name the column to predict.")
-    check_outputs(outputs, [*files_behind(data), joining.outcomes])
-    roles = replace(roles_of(joining, describing, pooling), test=test)
     options = options_of(describing, reading)
+    check_outputs(outputs, [*files_behind(data), joining.outcomes, *options.further_files])
+    roles = replace(roles_of(joining, describing, pooling), test=test)
     if max_memory:
         room = max(parse_size(max_memory) // _READING_PEAK, _NEGLIGIBLE_INPUT)
         options = replace(options, max_input_size=min(options.size_limit, room))

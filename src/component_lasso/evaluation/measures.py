@@ -20,7 +20,7 @@ from component_lasso.families.outcome import Outcome
 from component_lasso.features.replicates import codes_of, first_rows, typical_count
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.messages import doubt, samples_named
-from component_lasso.runtime.wording import Rows, examples
+from component_lasso.runtime.wording import Rows, examples, reading_option
 from component_lasso.studies.doubts import far_out
 
 # The logarithm of a predicted count is capped here, so that the count's square cannot overflow.
@@ -240,5 +240,9 @@ def doubt_residuals(held_out: HeldOut, predictor: Array, ids: Sequence[str], tar
         doubt(
             "far-residual",
             f"Samples whose {target} is predicted far worse than the others': {len(names):,} "
-            f"({examples(names, 5)}). None was dropped: check their records and measurements.",
+            f"({examples(names, 5)}). None was dropped: check their records and measurements. "
+            "To leave them out, read the files with ",
+            reading_option("drop_samples", names[:5]),
+            ".",
+            samples=names,
         )

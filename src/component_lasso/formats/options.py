@@ -8,6 +8,9 @@ alike. Names that start with `fit_` refer to that training run.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from os import PathLike
+from os.path import isfile
+from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Self
 
 from component_lasso.features.plan import NO_PLAN, ReadingPlan
@@ -18,6 +21,8 @@ if TYPE_CHECKING:
     from component_lasso.features.named import Variant
 
 DEFAULT_SIZE_LIMIT = "1GB"
+# The options that are lists, in which the order does not matter.
+LISTS = "missing", "data_missing", "outcomes_missing", "keep_samples", "drop_samples"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +48,8 @@ class ReadOptions:
     min_maf: float | None = None  # the least minor allele frequency of a marker that is kept
     max_missing: float | None = None  # the largest share of gaps in a feature that is kept
     replicates: str | None = None  # "keep" or "mean", for rows with the same ID
+    keep_samples: Sequence[str] = ()  # the only IDs to read, or files that list them
+    drop_samples: Sequence[str] = ()  # IDs to leave out, likewise
 
     # These apply to the file of outcomes.
     outcomes_header_row: int | None = None
@@ -68,7 +75,7 @@ class ReadOptions:
             )
         _check_share("min_maf", self.min_maf, largest=0.5)
         _check_share("max_missing", self.max_missing, largest=1)
-        for name in "missing", "data_missing", "outcomes_missing", "calls":
+        for name in (*LISTS, "calls"):
             # The dataclass is frozen, so plain assignment would fail.
             object.__setattr__(self, name, as_names(getattr(self, name)))
         if min(self.header_row or 0, self.outcomes_header_row or 0) < 0:
@@ -85,6 +92,11 @@ class ReadOptions:
                 f"{reading_option('columns')} takes a heading with one * for the part that varies, "
                 f"as in {example}, or ranges such as 850..900. It was given {self.columns!r}."
             )
+
+    @property
+    def further_files(self) -> list[Path]:
+        """Give whatever the options name that may be a file, so that it is never overwritten."""
+        return [Path(item) for item in (*self.keep_samples, *self.drop_samples) if isfile(item)]
 
     def for_data(self) -> Self:
         """Return the options for the file of features, with all of its codes in `missing`."""
@@ -175,8 +187,8 @@ class PartialReading(ReadOptions):
 
 
 def as_names(names: str | Sequence[str]) -> list[str]:
-    """Give one name or number, or a sequence of them, as a list of strings."""
-    if isinstance(names, str | int | float):
+    """Give one name, number or path, or a sequence of them, as a list of strings."""
+    if isinstance(names, str | int | float | PathLike):
         return [str(names)]
     return [str(name) for name in names]
 

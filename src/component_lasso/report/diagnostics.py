@@ -1,6 +1,6 @@
 """Plots of out-of-fold predictions against what was observed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from component_lasso.runtime.arrays import Array
 
 Drawing = Callable[..., object]  # draws on its keyword argument `ax`
 _THIRDS = ("Low", BLUE), ("Middle", "#a06a00"), ("High", RED)  # of predicted risk
+_MOST_LABELS = 10  # of points in one plot
 
 
 class _ClassScores(NamedTuple):
@@ -32,11 +33,16 @@ class _ClassScores(NamedTuple):
 
 
 def diagnostics(
-    held_out: HeldOut, predictor: Array, positive_class: str | None, whom: str
+    held_out: HeldOut,
+    predictor: Array,
+    positive_class: str | None,
+    whom: str,
+    labels: Sequence[str] = (),
 ) -> list[tuple[str, Drawing]]:
     """Give the captions and drawings that suit the family.
 
-    `predictor` is (rows, outputs), and `whom` names the samples in the captions.
+    `predictor` is (rows, outputs), and `whom` names the samples in the captions. Any `labels` has
+    a text for each row, which is written beside its point unless it is empty.
     """
     family = held_out.family
     outcome = held_out.outcome
@@ -51,7 +57,9 @@ def diagnostics(
             caption += ". Each stratum is divided apart"
         return [(caption, partial(_survival, outcome, ranks_within(codes, predictor[:, 0])))]
     if not family.classes:
-        draw = partial(_scatter, outcome, outcome.y + held_out.errors(predictor), family.is_count)
+        draw = partial(
+            _scatter, outcome, outcome.y + held_out.errors(predictor), family.is_count, labels
+        )
         caption = f"Observed against predicted, for {whom}{included}"
         return [(f"{caption}. On the line they agree", draw)]
     if np.ptp(outcome.y) == 0:  # a test of one class has no curves
@@ -102,11 +110,21 @@ def by_environment(accuracy: dict[str, Accuracy], ax: Axes) -> None:
     ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), fontsize="small")
 
 
-def _scatter(outcome: Outcome, expected: Array, is_count: bool, ax: Axes) -> None:
+def _scatter(
+    outcome: Outcome, expected: Array, is_count: bool, labels: Sequence[str], ax: Axes
+) -> None:
     axis(ax).scatter(expected, outcome.y, s=12, alpha=0.55, color=BLUE, lw=0)
     ends = [expected.min(), expected.max()]
     ax.plot(ends, ends, color=GREY, ls="--", lw=1)
     ax.set(xlabel="Predicted", ylabel="Observed")
+    labelled = np.flatnonzero([bool(label) for label in labels])
+    worst_first = labelled[np.argsort(-np.abs(outcome.y - expected)[labelled])]
+    for row in worst_first[:_MOST_LABELS]:
+        point = expected[row], outcome.y[row]
+        ax.plot(*point, marker="o", markersize=4, color=RED)
+        ax.annotate(
+            literal(labels[row]), point, (4, 2), textcoords="offset points", fontsize="small"
+        )
     if is_count:
         ax.set(xscale="symlog", yscale="symlog")
 

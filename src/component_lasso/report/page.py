@@ -9,6 +9,7 @@ is limited to a few features, and a blend adds kernel fits to an average of line
 
 import base64
 import io
+from collections.abc import Sequence
 from functools import partial
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -49,12 +50,17 @@ _MOST_PANEL_FEATURES = 200
 
 
 def render_report(
-    record: FittedModel, X: CheckedMatrix, results: dict[str, Assessment], notes: list[str]
+    record: FittedModel,
+    X: CheckedMatrix,
+    results: dict[str, Assessment],
+    notes: list[str],
+    labels: Sequence[str],
 ) -> str:
     """Give the page's HTML.
 
     `record` is the model as it is to be shown, `X` its training features, and `notes` what was said
-    while it was made.
+    while it was made. For each of the rows that were assessed, `labels` has its sample's ID if a
+    warning names that, and is otherwise empty.
     """
     model = estimator_of(record)
     assert isinstance(model, Tuned)
@@ -62,7 +68,7 @@ def render_report(
     if record.environments:
         accuracy_parts = _joint_parts(record)
     else:
-        accuracy_parts = _single_outcome_parts(model, record, results)
+        accuracy_parts = _single_outcome_parts(model, record, results, labels)
     # What the readers decided about the files unasked, unless a note says it already.
     guesses = [
         text_of(guess)
@@ -108,15 +114,16 @@ def _joint_parts(record: FittedModel) -> dict[str, object]:
 
 
 def _single_outcome_parts(
-    model: Tuned, record: FittedModel, results: dict[str, Assessment]
+    model: Tuned, record: FittedModel, results: dict[str, Assessment], labels: Sequence[str]
 ) -> dict[str, object]:
     """Give the template's variables on accuracy and tuning, for one outcome."""
     test = record.study.get("test")
     measures: Rows = [("Samples", "Bias", "RPD")]
     drawings = []
-    for name, (accuracy, held_out, predictor, _) in results.items():
+    for name, (accuracy, held_out, predictor, rows) in results.items():
         whom = "held-out samples" if test is None else f"{name} with {test}"
-        drawings += diagnostics(held_out, predictor, record.positive_class, whom)
+        of_rows = [labels[row] for row in rows]
+        drawings += diagnostics(held_out, predictor, record.positive_class, whom, of_rows)
         is_calibration = record.schema.is_of_spectra and held_out.family.is_least_squares
         if is_calibration and accuracy["errors_hold"]:
             values = calibration_measures(held_out.outcome, predictor[:, 0])

@@ -18,7 +18,7 @@ from component_lasso.features.replicates import codes_of
 from component_lasso.models.counts import UNEVEN_DEPTH, depths
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.messages import doubt, warn
-from component_lasso.runtime.wording import examples, setting
+from component_lasso.runtime.wording import examples, reading_option, setting
 
 # In robust standard deviations. No ordinary value is this far out, even with somewhat long tails.
 _OUTLIER_DISTANCE = 6
@@ -75,7 +75,9 @@ def doubt_outcomes(
             "far-outcome",
             f"Values of {name} far from the rest, which are mostly {low:.4g} to {high:.4g}: "
             f"{listed}. One such value can ruin a fit. None was dropped: check them, and correct "
-            "or remove any that is wrong.",
+            "any that is wrong, or leave its sample out by reading the files with ",
+            reading_option("drop_samples", list(dict.fromkeys(ids[row] for row in far_rows[:5]))),
+            ".",
             target=target,
             samples=[ids[row] for row in far_rows],
         )
@@ -99,7 +101,11 @@ def doubt_far_samples(names: Sequence[str]) -> None:
         doubt(
             "far-sample",
             f"Samples whose measurements are far from all the others': {len(names):,} "
-            f"({examples(names, 5)}). None was dropped: check for a failed scan or another unit.",
+            f"({examples(names, 5)}). None was dropped: check for a failed scan or another unit. "
+            "To leave them out, read the files with ",
+            reading_option("drop_samples", list(names[:5])),
+            ".",
+            samples=names,
         )
 
 

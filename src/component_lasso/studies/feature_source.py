@@ -47,10 +47,13 @@ class FeatureSource:
     features: Features
     links: list[LinkedTable]
     id_name: str | None  # the IDs' heading; None for genotype files, and if rows are only numbered
+    # The IDs of the first file's rows, before any was left out or averaged with another.
+    ids_as_read: Sequence[str] = ()
+    left_out: frozenset[str] = frozenset()  # the IDs that the user ruled out
 
     def take(self, rows: Array) -> FeatureSource:
         links = [link.take(rows) for link in self.links]
-        return FeatureSource(self.features[rows], links, self.id_name)
+        return replace(self, features=self.features[rows], links=links)
 
     def with_decisions(self, decided: ReadingPlan) -> FeatureSource:
         """Give the source with more decisions in its features' reading plan."""

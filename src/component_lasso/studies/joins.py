@@ -40,17 +40,20 @@ def join(
     left_file: Path,
     right_file: Path,
     keeps_left: bool = False,
+    left_out: Set[str] = frozenset(),
 ) -> tuple[Array, Array]:
     """Find every pair of rows that share an ID, in the order of the left.
 
     Give each pair's left row and its right row, as two arrays of shape (pairs,). With
-    `keeps_left`, a left row that has no partner is paired with -1.
+    `keeps_left`, a left row that has no partner is paired with -1. The IDs in `left_out` were
+    dropped on purpose, and are not reported.
     """
     right_rows: dict[str, list[int]] = {}
     for row, sample in enumerate(right):
         right_rows.setdefault(sample, []).append(row)
 
-    _report_matches(left, right, left_file=left_file, right_file=right_file, keeps_left=keeps_left)
+    wanted = [sample for sample in right if sample not in left_out]
+    _report_matches(left, wanted, left_file=left_file, right_file=right_file, keeps_left=keeps_left)
     _doubt_repeats_in_both(left, right_rows, left_file=left_file, right_file=right_file)
 
     if_unmatched = [-1] if keeps_left else []

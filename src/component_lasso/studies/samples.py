@@ -133,6 +133,7 @@ class Samples:
             left_file=data_path,
             right_file=outcomes.path,
             keeps_left=keeps_unmatched,
+            left_out=source.left_out,
         )
         is_matched = outcome_rows >= 0
 

@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from component_lasso.features.headings import PLACEHOLDER
 from component_lasso.features.named import Features, names_alleles, side_by_side
 from component_lasso.features.names import unique
@@ -31,6 +33,7 @@ from component_lasso.studies.id_signs import count_distinct
 from component_lasso.studies.identifiers import IdChoice
 from component_lasso.studies.joins import as_spelled_in, join
 from component_lasso.studies.layouts import ColumnRoles, as_laid_out
+from component_lasso.studies.sample_choice import samples_left_out
 from component_lasso.studies.strays import doubt_strays
 from component_lasso.studies.suspects import doubt_zeros, warn_of_dates, without_empty_columns
 
@@ -43,9 +46,13 @@ def read_source(data: Paths, roles: ColumnRoles, options: ReadOptions) -> Featur
         refuse_loose_spectra(paths, options)
         roles = replace(roles, needs_ids=True)
 
+    as_read = [_read_one_file(path, roles, options) for path in paths]
+    all_ids = [sample for source in as_read for sample in source.features.ids]
+    left_out = samples_left_out(all_ids, options)
+
     sources: list[FeatureSource] = []
-    for path in paths:
-        source = _treat_replicates(_read_one_file(path, roles, options), path, options)
+    for path, whole in zip(paths, as_read, strict=True):
+        source = _treat_replicates(_without(whole, left_out, path), path, options)
         if sources and source.features.ids != sources[0].features.ids:
             earlier_rows, rows = _pair_rows(
                 sources[0].features.ids, source.features.ids, first_path=paths[0], path=path
@@ -59,7 +66,15 @@ def read_source(data: Paths, roles: ColumnRoles, options: ReadOptions) -> Featur
     if not features.names and roles.is_for_fit:
         raise _no_features(paths[0], sources[0])
     links = [link for source in sources for link in source.links]
-    return FeatureSource(features, links, sources[0].id_name)
+    return FeatureSource(features, links, sources[0].id_name, as_read[0].features.ids, left_out)
+
+
+def _without(source: FeatureSource, left_out: frozenset[str], path: Path) -> FeatureSource:
+    """Drop the rows that have these IDs."""
+    is_kept = np.array([sample not in left_out for sample in source.features.ids])
+    if not is_kept.any():
+        raise ValueError(f"All the samples of {path} are left out. Leave that file out instead.")
+    return source if is_kept.all() else source.take(np.flatnonzero(is_kept))
 
 
 def _pair_rows(
@@ -127,7 +142,10 @@ def _treat_replicates(source: FeatureSource, path: Path, options: ReadOptions) -
     )
     if treatment == "keep":
         return source
-    links = [replace(link, table_rows=rows_by_sample) for link in source.links]
+    links = []
+    for link in source.links:
+        table_rows = np.where(rows_by_sample >= 0, link.table_rows[rows_by_sample, 0], -1)
+        links.append(replace(link, table_rows=table_rows))
     return FeatureSource(averaged(source.features, rows_by_sample), links, source.id_name)
 
 

@@ -52,7 +52,8 @@ def read_features(
     **options
         The command line's reading flags, with underscores: `sheet`, `header_row`, `columns`,
         `samples_in_columns`, `calls`, `missing`, `data_missing`, `delimiter`, `decimal`,
-        `encoding`, `dosage`, `ploidy`, `min_maf`, `max_missing`, `replicates` and `max_input_size`.
+        `encoding`, `dosage`, `ploidy`, `min_maf`, `max_missing`, `replicates`, `keep_samples`,
+        `drop_samples` and `max_input_size`.
 
     Returns
     -------

@@ -44,7 +44,11 @@ class StudyResults:
                 f"A report opens with the accuracy. Fit again with {setting('assess', True)}."
             )
         notes = [*self.notes(), self._describe_gaps()]
-        return render_report(self.record.as_shown(), self.study.X, self.assessments, notes)
+        doubted = {sample for message in self.messages for sample in message.samples}
+        provenance = self.study.provenance
+        assessed = provenance.holdout.study if provenance and provenance.holdout else self.study
+        labels = [sample if sample in doubted else "" for sample in assessed.X.ids]
+        return render_report(self.record.as_shown(), self.study.X, self.assessments, notes, labels)
 
     def _describe_gaps(self) -> str:
         X = self.study.X
