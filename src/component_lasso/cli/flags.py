@@ -168,6 +168,15 @@ class Reading:
         str | None, text("Use only these samples: their IDs, or a file that lists them.", "A,B")
     ] = None
     drop_samples: Annotated[str | None, text("Leave these samples out, likewise.", "A,B")] = None
+    covariates_file: Annotated[
+        Path | None,
+        text(
+            "A table of covariates, joined by ID: all its columns, or those in --covariates.",
+            "FILE",
+            "--covariates-file",
+            "--covar",
+        ),
+    ] = None
     sheet: Annotated[
         str | None, text("The sheet of DATA's workbook, or its R or MATLAB object.", "NAME")
     ] = None

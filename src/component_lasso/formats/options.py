@@ -9,7 +9,6 @@ alike. Names that start with `fit_` refer to that training run.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
-from os.path import isfile
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Self
 
@@ -56,7 +55,10 @@ class ReadOptions:
     outcomes_sheet: str | None = None
     outcomes_missing: Sequence[str] = ()
 
+    covariates_file: str | PathLike[str] | None = None  # a further table, joined by sample ID
+
     is_for_outcomes: ClassVar[bool] = False
+    is_for_covariates: ClassVar[bool] = False
     is_for_prediction: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
@@ -96,7 +98,8 @@ class ReadOptions:
     @property
     def further_files(self) -> list[Path]:
         """Give whatever the options name that may be a file, so that it is never overwritten."""
-        return [Path(item) for item in (*self.keep_samples, *self.drop_samples) if isfile(item)]
+        items = [*self.keep_samples, *self.drop_samples, self.covariates_file or ""]
+        return [Path(item) for item in items if Path(item).is_file()]
 
     def for_data(self) -> Self:
         """Return the options for the file of features, with all of its codes in `missing`."""
@@ -115,6 +118,16 @@ class ReadOptions:
             max_input_size=self.max_input_size,
             header_row=self.outcomes_header_row,
             sheet=self.outcomes_sheet,
+        )
+
+    def for_covariates(self) -> "ReadOptions":
+        """Return the options for the file of covariates: those that apply to every file."""
+        return _CovariateOptions(
+            encoding=self.encoding,
+            delimiter=self.delimiter,
+            decimal=self.decimal,
+            missing=self.missing,
+            max_input_size=self.max_input_size,
         )
 
     @property
@@ -159,6 +172,12 @@ class _OutcomeOptions(ReadOptions):
     """The options for the outcome file, whose messages must name that file's flags."""
 
     is_for_outcomes = True
+
+
+class _CovariateOptions(ReadOptions):
+    """The options for the file of covariates, which may lack a header as PLINK's do."""
+
+    is_for_covariates = True
 
 
 @dataclass(frozen=True, kw_only=True)

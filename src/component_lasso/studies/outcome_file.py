@@ -34,6 +34,11 @@ _IID_COLUMN = 1
 def read_outcomes(path: Path, options: ReadOptions) -> Table:
     """Read the outcome file as a table, with the options that apply to it."""
     options = with_missing_codes(options.for_outcomes(), path, options.fit_plan.outcomes_missing)
+    return read_sample_table(path, options)
+
+
+def read_sample_table(path: Path, options: ReadOptions) -> Table:
+    """Read a table of traits or covariates."""
     table = read_file(path, options)
     if not isinstance(table, Table):
         raise ValueError(

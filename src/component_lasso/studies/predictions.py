@@ -211,7 +211,7 @@ def _refuse_absent_columns(samples: Samples, schema: Schema, needed: list[str]) 
         return
     message = (
         f"The model needs {', '.join(absent)} for each sample. Add it to the data, or give a table "
-        f"with it as {reading_option('outcomes')}."
+        f"with it as {reading_option('outcomes')} or {reading_option('covariates_file')}."
     )
     if all(name in schema.covariates for name in absent):
         message += " Or predict at the training average, with --without-covariates."

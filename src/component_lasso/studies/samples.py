@@ -26,6 +26,12 @@ from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.files import PathLike
 from component_lasso.runtime.messages import note, separate_step, warn
 from component_lasso.runtime.wording import reading_option
+from component_lasso.studies.covariates_file import (
+    covariate_headings,
+    linked_covariates,
+    read_covariates,
+    warn_of_namesakes,
+)
 from component_lasso.studies.feature_source import FeatureSource, LinkedTable, check_columns
 from component_lasso.studies.join_checks import JoinedTable, check_join
 from component_lasso.studies.joins import join
@@ -52,7 +58,8 @@ _MOST_SPARE_COLUMNS = 200
 class Samples:
     """The records of a study: their features, and any other column by its name.
 
-    A column is looked for in the outcome file, then in the data, and last in a sample list.
+    A column is looked for in the outcome file, then in the data, then in any file of covariates,
+    and last in a sample list.
 
     Attributes
     ----------
@@ -70,6 +77,8 @@ class Samples:
         The outcome file.
     outcome_ids : list of str or None
         Each record's ID as the outcome file writes it. None if there was no join.
+    covariate_headings : list of str
+        The columns of the file of covariates, if there is one.
     """
 
     def __init__(
@@ -91,6 +100,9 @@ class Samples:
                 outcome_file = describe_for_matching(self.outcomes, roles)
                 roles = replace(roles, needs_ids=True, outcome_file=outcome_file)
 
+        covariates = read_covariates(options)
+        if covariates is not None:
+            roles = replace(roles, needs_ids=True)
         source = read_source(data, roles, options)
         paths = as_paths(data)
         if roles.is_for_fit:
@@ -107,13 +119,21 @@ class Samples:
         self.outcome_ids: list[str] | None = None
         if self.outcomes is not None:
             with separate_step():
-                self._join_outcomes(
+                source = self._join_outcomes(
                     source,
                     self.outcomes,
                     roles,
                     data_path=paths[0],
                     keeps_unmatched=keeps_unmatched(self.outcomes),
                 )
+
+        self.covariate_headings: list[str] = []
+        if covariates is not None:
+            link = linked_covariates(covariates, source, roles)
+            self.covariate_headings = covariate_headings(link)
+            self._links = [*self._links, link]
+            if self.outcomes is not None:
+                warn_of_namesakes(link, self.outcomes)
 
     def _join_outcomes(
         self,
@@ -123,8 +143,11 @@ class Samples:
         *,
         data_path: Path,
         keeps_unmatched: bool,
-    ) -> None:
-        """Make a record of each pair of rows that share an ID, and check a guessed join."""
+    ) -> FeatureSource:
+        """Make a record of each pair of rows that share an ID, and check a guessed join.
+
+        Give the source with a row for each record.
+        """
         free = free_columns(outcomes, roles)
         id_column, ids = find_outcome_ids(outcomes, free, roles.id, source)
         self.data_rows, outcome_rows = join(
@@ -160,6 +183,7 @@ class Samples:
             data_ids_are_guessed = roles.id is None and source.id_name is not None
             data_side = _as_joined(source.links[0], is_matched) if data_ids_are_guessed else None
             check_join(data_side, _as_joined(outcome_link, is_matched))
+        return source
 
     def keep(self, rows: Array) -> None:
         """Drop all records but these, which are given by number or as a (records,) mask."""

@@ -103,7 +103,8 @@ def read_study(
         them too.
     **options
         The options of `read_features`, and `outcomes_sheet`, `outcomes_header_row` and
-        `outcomes_missing`.
+        `outcomes_missing`. `covariates_file` is a further table, joined by ID. Unless `covariates`
+        names some, all its columns are covariates.
 
     Returns
     -------
@@ -184,7 +185,10 @@ def read_samples(
 
 
 def with_covariates_spelled_out(roles: Roles, samples: Samples) -> Roles:
-    """Replace any pattern or range among the covariates by its columns that have no other role."""
+    """Replace any pattern or range among the covariates by its columns that have no other role.
+
+    If no covariates are named, those of the file of covariates are meant.
+    """
     with_other_roles = [*roles.targets, *roles.single_columns.values()]
     taken = set(map(loose_name, [*with_other_roles, *samples.spelled_out(roles.ignore)]))
 
@@ -192,9 +196,10 @@ def with_covariates_spelled_out(roles: Roles, samples: Samples) -> Roles:
         headings = samples.spelled_out(names)
         return [name for name in headings if name in names or loose_name(name) not in taken]
 
-    return replace(
-        roles, covariates=spelled_out(roles.covariates), categorical=spelled_out(roles.categorical)
-    )
+    covariates = spelled_out(roles.covariates)
+    if not covariates:
+        covariates = [name for name in samples.covariate_headings if loose_name(name) not in taken]
+    return replace(roles, covariates=covariates, categorical=spelled_out(roles.categorical))
 
 
 def _origin_of_roles(roles: Roles) -> Origin:

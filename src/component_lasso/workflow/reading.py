@@ -53,7 +53,7 @@ def read_features(
         The command line's reading flags, with underscores: `sheet`, `header_row`, `columns`,
         `samples_in_columns`, `calls`, `missing`, `data_missing`, `delimiter`, `decimal`,
         `encoding`, `dosage`, `ploidy`, `min_maf`, `max_missing`, `replicates`, `keep_samples`,
-        `drop_samples` and `max_input_size`.
+        `drop_samples` and `max_input_size`; and with `like`, `covariates_file`.
 
     Returns
     -------
@@ -74,6 +74,8 @@ def read_features(
         if like is None:
             if outcomes is not None:
                 raise ValueError("`outcomes` needs `like`. To read a target too, use read_study.")
+            if reading.covariates_file is not None:
+                raise ValueError("`covariates_file` needs `like`. For a fit, use read_study.")
             features = _read_for_a_fit(data, id, ignored=as_names(ignore), options=reading)
         else:
             if as_names(ignore) or reading.min_maf is not None or reading.max_missing is not None:

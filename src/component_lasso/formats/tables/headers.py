@@ -42,6 +42,7 @@ from component_lasso.runtime.wording import reading_option
 FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 _PLINK_SAMPLE_SUFFIXES = ".fam", ".tfam", ".psam"
 _PLINK_TRAIT_SUFFIXES = ".phe", ".phen", ".pheno"
+_PLINK_COVARIATE_SUFFIXES = ".eigenvec", ".cov", ".covar", ".qcov", ".qcovar"
 _QIIME_TYPES = re.compile(rf"(^|{CELL_SEP}) *#(q2|sk):")
 _PROBED_ROWS = 30  # among which the header is sought
 _FEWEST_AXIS_POINTS = 10  # the evenly spaced numbers that show a row to be of wavelengths
@@ -158,6 +159,12 @@ def _find_header(
     first_number, first_cells = first_rows[0]
     if plink_names := _plink_names(path, first_cells):
         return _Header(row_number=0, names=plink_names)
+    if options.is_for_covariates and (covariate_names := _covariate_names(path, first_cells)):
+        decision = (
+            f"it has no header, so its columns are taken for {', '.join(covariate_names[:4])}"
+        )
+        note_guess("header", path, decision + " and so on" * (len(covariate_names) > 4))
+        return _Header(row_number=0, names=covariate_names)
 
     if evidence := _evidence_of_no_header(first_cells, options):
         names = numbered_names(len(first_cells))
@@ -206,6 +213,19 @@ def _plink_names(path: Path, first_cells: list[str]) -> list[str] | None:
         if traits and are_values:
             return ["FID", "IID"] + [f"PHENO{k}" for k in range(1, len(traits) + 1)]
     return None
+
+
+def _covariate_names(path: Path, first_cells: list[str]) -> list[str] | None:
+    """Name the columns of PLINK's or GCTA's covariates without a header. Else give None."""
+    values = first_cells[2:]
+    if not values or any(ID_NAME.fullmatch(cell.removeprefix("#")) for cell in first_cells[:2]):
+        return None
+    are_numbers = all(looks_numeric(cell) or cell.casefold() in MISSING_WORDS for cell in values)
+    suffix = suffix_of(path)
+    if suffix not in _PLINK_COVARIATE_SUFFIXES and not (are_numbers and any(values)):
+        return None
+    stem = "PC" if suffix == ".eigenvec" else "COV"
+    return ["FID", "IID", *(f"{stem}{k}" for k in range(1, len(values) + 1))]
 
 
 def _evidence_of_no_header(first_cells: list[str], options: ReadOptions) -> str | None:
