@@ -302,7 +302,7 @@ def quick_and_whole(effect, n):
 
 @pytest.mark.parametrize(
     ("effect", "n", "n_tested"),
-    [(1, 1000, 200), (1, 400, 160), (1, 100, 100), (0, 1000, 1000), (0, 5000, 2000)],
+    [(1, 1000, 200), (1, 400, 160), (1, 100, 100), (0, 1000, 1000), (0.05, 5000, 5000)],
 )
 def test_a_quick_assessment_is_the_first_folds_of_the_whole_one(effect, n, n_tested):
     quick, whole = quick_and_whole(effect, n)

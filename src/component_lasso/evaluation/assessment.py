@@ -44,10 +44,7 @@ from component_lasso.studies.study import Holdout, Study
 PEERS = ("elastic_net", "ridge")
 _QUIET = {"checkpoint": None, "verbose": False}  # the settings of every refit
 _MOST_RIDGE_RANK = 6000  # of min(rows, features) * outputs; ridge's time grows as its cube
-# A quick assessment tests at least this many samples or groups. It may end once the margin of its
-# correlation, AUC or concordance is this narrow.
-_FEWEST_QUICK_UNITS = 150
-_NARROW_MARGIN = 0.07
+_FEWEST_QUICK_UNITS = 150  # samples or groups, that a quick assessment tests
 _TASK = "Measuring accuracy on held-out samples"
 
 
@@ -89,7 +86,7 @@ def assess(
 def _on_enough_folds(
     model: Tuned, setup: EvaluationSetup, splits: Splits, *, target: str, peers: Sequence[str]
 ) -> Assessment:
-    """Test one fold after another, until the figures so far are precise or beyond doubt."""
+    """Test one fold after another, until the model is shown beyond doubt to predict."""
     predictors: dict[str, Array] = {}
     tested: Splits = []
     for split in splits:
@@ -114,12 +111,13 @@ def _is_enough(accuracy: Accuracy) -> bool:
     """Say whether more folds could hardly change the verdict.
 
     A lead must pass its margin twice over, so that looking after each fold adds no false approvals.
+    No model is turned down early, since a small gain may show only on all the folds.
     """
     null = accuracy["methods"][null_method(accuracy)]
     gain, margin = null.get("model_raises_agreement", (0, np.inf))
     if accuracy["n_units"] < _FEWEST_QUICK_UNITS:
         return False
-    return margin <= _NARROW_MARGIN or (level(accuracy) == "predicts" and gain > 2 * margin)
+    return level(accuracy) == "predicts" and gain > 2 * margin
 
 
 def assess_test(
