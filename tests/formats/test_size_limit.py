@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 from pyarrow import parquet
-from workbooks import write_ods, write_xls, write_xlsb, write_xlsx
+from workbooks import write_ods, write_xls, write_xlsb, write_xlsx, zipped
 
 from component_lasso import read_features
 from component_lasso.storage.model_file import _checksum, read_record
@@ -76,6 +76,13 @@ def test_a_far_cell_of_an_xlsb(tmp_path):
 def test_a_far_cell_of_an_xls(tmp_path, unread):
     assert_refused(write_xls(tmp_path / "a.xls", [(0, 0, 1.0), (60_000, 250, 1.5)]))
     assert_refused(write_xls(tmp_path / "a.xls", [(0, 0, 1.0), (60_000, 249, 1), (60_000, 250, 2)]))
+
+
+def test_an_xls_that_holds_a_zip_is_still_an_xls(tmp_path, unread):
+    path = write_xls(tmp_path / "a.xls", [(0, 0, 1.0), (60_000, 250, 1.5)])
+    theme = zipped(tmp_path / "theme.zip", {"theme.xml": "<theme/>"}).read_bytes()
+    path.write_bytes(path.read_bytes() + theme.ljust(512, b"\0"))
+    assert_refused(path)
 
 
 @pytest.mark.parametrize("letter", ["x", "\N{GREEK SMALL LETTER ALPHA}"])

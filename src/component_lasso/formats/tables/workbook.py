@@ -56,7 +56,9 @@ def read_workbook(path: Path, options: ReadOptions) -> Sheet:
     limit = options.size_limit
     try:
         with on_disk(path, limit=limit) as plain, plain.open("rb") as stream:
-            is_zip = zipfile.is_zipfile(plain)
+            # An .xls may hold a small zip, of its colours and fonts, so its start must decide.
+            is_zip = stream.read(2) == b"PK"
+            stream.seek(0)
             if is_zip:
                 with zipfile.ZipFile(plain) as archive:
                     check_size(path, sum(member.file_size for member in archive.infolist()), limit)
