@@ -177,6 +177,9 @@ class Reading:
             "--covar",
         ),
     ] = None
+    pair_rows: Annotated[
+        bool, Option("--pair-rows", help="DATA and the outcomes have no IDs, and the same order.")
+    ] = False
     sheet: Annotated[
         str | None, text("The sheet of DATA's workbook, or its R or MATLAB object.", "NAME")
     ] = None

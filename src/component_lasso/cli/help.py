@@ -44,7 +44,7 @@ _SECTIONS: dict[str, list[str]] = {
         "weights",
         "ignore",
     ],
-    "Samples and further files": ["keep_samples", "drop_samples", "covariates_file"],
+    "Samples and further files": ["keep_samples", "drop_samples", "covariates_file", "pair_rows"],
     "Classes, counts and survival": [
         "positive_class",
         "threshold",

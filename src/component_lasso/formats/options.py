@@ -54,6 +54,7 @@ class ReadOptions:
     outcomes_header_row: int | None = None
     outcomes_sheet: str | None = None
     outcomes_missing: Sequence[str] = ()
+    pair_rows: bool = False  # whether its rows are those of the features, in order
 
     covariates_file: str | PathLike[str] | None = None  # a further table, joined by sample ID
 

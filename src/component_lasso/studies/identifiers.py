@@ -311,7 +311,9 @@ def _ambiguous(table: Table, columns: list[int]) -> ValueError:
 
 def no_ids_to_join_on(table: Table) -> ValueError:
     return ValueError(
-        f"{table.path} has no sample ID column to join on. Name it with {reading_option('id')}."
+        f"{table.path} has no sample ID column to join on. Name it with {reading_option('id')}. "
+        "Or, if the data and the outcomes have the same samples in the same order, add "
+        f"{reading_option('pair_rows', True)}."
     )
 
 

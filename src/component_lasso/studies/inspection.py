@@ -69,7 +69,9 @@ def inspect_study(
         elif outcomes is not None:  # the files could not be joined
             data_tables = [] if samples is None else samples.data_tables
             with suppress(ValueError, OSError):  # an unreadable file was reported above
-                _read_unjoined([read_outcomes(Path(outcomes), options), *data_tables], roles)
+                _read_unjoined(
+                    [read_outcomes(Path(outcomes), options, roles.named), *data_tables], roles
+                )
 
         if samples is not None:
             kind = kind_of(samples.features, samples.features.names)

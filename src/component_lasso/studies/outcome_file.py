@@ -4,14 +4,20 @@ DATA is the file of features. A *free* column has no role. A `FeatureSource`'s `
 tables that came with the features, such as a .fam.
 """
 
+import re
 from collections import Counter
+from collections.abc import Sequence, Set
 from pathlib import Path
 
+from component_lasso.features.names import loose_name
 from component_lasso.formats.genotypes.plink import family_and_individual_ids
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.registry import read_file
 from component_lasso.formats.tables.headers import check_header, with_whole_header
+from component_lasso.formats.tables.in_rows import transpose_table
+from component_lasso.formats.tables.numbers import looks_numeric
 from component_lasso.formats.tables.table import Table
+from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import note
 from component_lasso.runtime.wording import reading_option
 from component_lasso.studies import identifiers
@@ -29,24 +35,44 @@ from component_lasso.studies.sources import with_missing_codes
 
 # PLINK's files start with the family's ID (FID), and then the individual's (IID).
 _IID_COLUMN = 1
+_PARENT_OF_A_CROSS = re.compile(
+    r"(?i)(sire|dam|mother|father|(fe)?male|tester|parent|par|p)[ ._-]?(parent|id|name|[12ab])?"
+)
 
 
-def read_outcomes(path: Path, options: ReadOptions) -> Table:
-    """Read the outcome file as a table, with the options that apply to it."""
+def read_outcomes(path: Path, options: ReadOptions, wanted: Sequence[str]) -> Table:
+    """Read the outcome file, with a row for each sample. `wanted` names the columns with roles."""
     options = with_missing_codes(options.for_outcomes(), path, options.fit_plan.outcomes_missing)
-    return read_sample_table(path, options)
+    return read_sample_table(path, options, wanted)
 
 
-def read_sample_table(path: Path, options: ReadOptions) -> Table:
-    """Read a table of traits or covariates."""
+def read_sample_table(path: Path, options: ReadOptions, wanted: Sequence[str] = ()) -> Table:
+    """Read a table of traits or covariates, and transpose it if its rows have the `wanted` ones."""
     table = read_file(path, options)
     if not isinstance(table, Table):
         raise ValueError(
             f"{path} holds genotypes. Give it as DATA, and the traits as "
             f"{reading_option('outcomes')}."
         )
+    if in_rows := _wanted_in_rows(table, wanted):
+        note_guess(
+            "orientation",
+            path,
+            "each row is a trait, and each column a sample",
+            evidence=f"its first column has {in_rows[0]}",
+        )
+        return transpose_table(table, first_sample=1)
     check_header(table)
     return with_whole_header(table)
+
+
+def _wanted_in_rows(table: Table, wanted: Sequence[str]) -> list[str]:
+    """Give the wanted names that are in the first column, if none of them is a heading."""
+    if table.is_transposed or table.find_all(wanted):
+        return []
+    first_cells = set(map(loose_name, table.cells(0)))
+    # A number, such as a year, could as well be a sample's ID.
+    return [name for name in wanted if loose_name(name) in first_cells and not looks_numeric(name)]
 
 
 def free_columns(table: Table, roles: ColumnRoles) -> list[int]:
@@ -134,11 +160,68 @@ def _choose_id_column(
 
     is_guessed = bool(choice.evidence)
     if is_guessed:
+        _refuse_crosses(table, column, free, set(source.features.ids))
         column = identifiers.prefer_repeated_ids(table, column, free, data_file)
         if column != choice.column:
             choice = IdChoice(column, "its values are in the other file, and records repeat")
     identifiers.note_choice(table, choice)
     return column
+
+
+def _refuse_crosses(table: Table, column: int, free: list[int], data_ids: Set[str]) -> None:
+    """Stop if the column that matches the features' IDs holds only one parent of each record.
+
+    Another column then has those IDs too. Beside a pedigree's own IDs, such a column would have
+    one value for each ID.
+    """
+    chosen = table.cells(column)
+    is_headed_as_parent = bool(_PARENT_OF_A_CROSS.fullmatch(table.names[column]))
+    for other in candidate_id_columns(table, free):
+        cells = table.cells(other)
+        n_other_samples = sum(
+            cell in data_ids and cell != first for cell, first in zip(cells, chosen, strict=True)
+        )
+        if 2 * n_other_samples <= len(cells):
+            continue
+        are_both_parents = is_headed_as_parent and _PARENT_OF_A_CROSS.fullmatch(table.names[other])
+        has_several_mates = len(set(zip(chosen, cells, strict=True))) > len(set(chosen))
+        # The numbers of blocks or years match numeric IDs by chance.
+        if are_both_parents or (has_several_mates and not IdList(cells).are_numbers):
+            first, second = (table.names[each] for each in sorted((column, other)))
+            raise ValueError(
+                f"{table.path} seems to list crosses: both {first!r} and {second!r} hold samples "
+                "of the data, which then has only the parents' genotypes. Give genotypes of the "
+                "crosses themselves, such as the mean of their parents' allele counts, under the "
+                "crosses' IDs. Or, if one column does name the sample that was measured, give it "
+                f"as {reading_option('id')}."
+            )
+
+
+def ids_by_order(table: Table, source: FeatureSource, data_path: Path) -> list[str]:
+    """Give each of the outcome file's rows the ID of the features' row that has its number."""
+    option = reading_option("pair_rows", True)
+    ids = list(source.ids_as_read)
+    if len(ids) != len(table):
+        raise ValueError(
+            f"{option} needs as many rows in each file, but {data_path} has {len(ids):,} and "
+            f"{table.path} has {len(table):,}. Check whether each has a header. For a missing "
+            "trait, write NA rather than an empty line."
+        )
+    if len(set(ids)) < len(ids):
+        raise ValueError(f"{option} cannot be used where IDs repeat, as in {data_path}.")
+    are_names = not IdList(ids).are_serial_numbers
+    for column in candidate_id_columns(table, range(len(table.names))) if are_names else []:
+        cells = table.cells(column)
+        if cells != ids and 2 * len(set(cells) & set(ids)) > len(ids):
+            raise ValueError(
+                f"The column {table.names[column]!r} of {table.path} has the IDs of {data_path}, "
+                f"but not row for row. Leave out {option}, so that they are joined by ID."
+            )
+    note(
+        "paired-rows",
+        f"The {len(ids):,} rows of {data_path.name} and {table.path.name} are paired in order.",
+    )
+    return ids
 
 
 def note_repeated_records(ids: list[str], path: Path) -> None:

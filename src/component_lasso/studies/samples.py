@@ -40,6 +40,7 @@ from component_lasso.studies.outcome_file import (
     describe_for_matching,
     find_outcome_ids,
     free_columns,
+    ids_by_order,
     note_repeated_records,
     read_outcomes,
 )
@@ -96,9 +97,15 @@ class Samples:
         self.outcomes = None
         if outcomes is not None:  # read first: a slip in it should not wait for the genotypes
             with separate_step():
-                self.outcomes = read_outcomes(Path(outcomes), options)
+                self.outcomes = read_outcomes(Path(outcomes), options, roles.non_features)
                 outcome_file = describe_for_matching(self.outcomes, roles)
-                roles = replace(roles, needs_ids=True, outcome_file=outcome_file)
+                if options.pair_rows:
+                    outcome_file = outcome_file._replace(id_lists=())
+                roles = replace(roles, needs_ids=not options.pair_rows, outcome_file=outcome_file)
+        elif options.pair_rows:
+            warn(
+                "no-effect", reading_option("pair_rows"), " has no effect without an outcome file."
+            )
 
         covariates = read_covariates(options)
         if covariates is not None:
@@ -125,6 +132,7 @@ class Samples:
                     roles,
                     data_path=paths[0],
                     keeps_unmatched=keeps_unmatched(self.outcomes),
+                    pairs_rows=options.pair_rows,
                 )
 
         self.covariate_headings: list[str] = []
@@ -143,21 +151,28 @@ class Samples:
         *,
         data_path: Path,
         keeps_unmatched: bool,
+        pairs_rows: bool,
     ) -> FeatureSource:
         """Make a record of each pair of rows that share an ID, and check a guessed join.
 
         Give the source with a row for each record.
         """
         free = free_columns(outcomes, roles)
-        id_column, ids = find_outcome_ids(outcomes, free, roles.id, source)
-        self.data_rows, outcome_rows = join(
-            source.features.ids,
-            ids,
-            left_file=data_path,
-            right_file=outcomes.path,
-            keeps_left=keeps_unmatched,
-            left_out=source.left_out,
-        )
+        if pairs_rows:
+            id_column = None
+            ids = ids_by_order(outcomes, source, data_path)
+            row_of = {sample: row for row, sample in enumerate(ids)}
+            outcome_rows = np.array([row_of[sample] for sample in source.features.ids])
+        else:
+            id_column, ids = find_outcome_ids(outcomes, free, roles.id, source)
+            self.data_rows, outcome_rows = join(
+                source.features.ids,
+                ids,
+                left_file=data_path,
+                right_file=outcomes.path,
+                keeps_left=keeps_unmatched,
+                left_out=source.left_out,
+            )
         is_matched = outcome_rows >= 0
 
         # The model keeps how the outcome file was read, so that new files are read alike.
@@ -174,6 +189,9 @@ class Samples:
         )
         self.features = source.features
         self._links = [outcome_link, *source.links]
+        if id_column is None:
+            self.outcome_ids = [f"sample {row + 1}" for row in outcome_rows]
+            return source
         written_ids = outcomes.cells(id_column)
         self.outcome_ids = [written_ids[row] if row >= 0 else "" for row in outcome_rows]
         matched_ids = [ids[row] for row in np.unique(outcome_rows[is_matched])]

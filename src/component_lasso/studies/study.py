@@ -102,9 +102,9 @@ def read_study(
         The records on which `fit_study` is to measure accuracy, as in "year=2024". The study holds
         them too.
     **options
-        The options of `read_features`, and `outcomes_sheet`, `outcomes_header_row` and
-        `outcomes_missing`. `covariates_file` is a further table, joined by ID. Unless `covariates`
-        names some, all its columns are covariates.
+        The options of `read_features`, and `outcomes_sheet`, `outcomes_header_row`,
+        `outcomes_missing` and `pair_rows`. `covariates_file` is a further table, joined by ID.
+        Unless `covariates` names some, all its columns are covariates.
 
     Returns
     -------
