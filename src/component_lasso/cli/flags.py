@@ -180,6 +180,9 @@ class Reading:
     pair_rows: Annotated[
         bool, Option("--pair-rows", help="DATA and the outcomes have no IDs, and the same order.")
     ] = False
+    name_by_file: Annotated[
+        bool, Option("--name-by-file", help="Name features as in rna:TP53, for several assays.")
+    ] = False
     sheet: Annotated[
         str | None, text("The sheet of DATA's workbook, or its R or MATLAB object.", "NAME")
     ] = None

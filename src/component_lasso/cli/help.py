@@ -44,7 +44,13 @@ _SECTIONS: dict[str, list[str]] = {
         "weights",
         "ignore",
     ],
-    "Samples and further files": ["keep_samples", "drop_samples", "covariates_file", "pair_rows"],
+    "Samples and further files": [
+        "keep_samples",
+        "drop_samples",
+        "covariates_file",
+        "pair_rows",
+        "name_by_file",
+    ],
     "Classes, counts and survival": [
         "positive_class",
         "threshold",

@@ -31,6 +31,7 @@ class ReadingPlan:
     """The decisions made in reading a study. A field keeps its default if it needed none."""
 
     # How the files are laid out.
+    file_prefixes: tuple[str, ...] = ()  # the files' names, if the features' names start with them
     has_spectrum_files: bool = False  # whether each sample's spectrum is a separate file
     # The number of columns of a table without a header. They are matched by their order.
     headerless_width: int | None = None

@@ -47,6 +47,7 @@ class ReadOptions:
     min_maf: float | None = None  # the least minor allele frequency of a marker that is kept
     max_missing: float | None = None  # the largest share of gaps in a feature that is kept
     replicates: str | None = None  # "keep" or "mean", for rows with the same ID
+    name_by_file: bool = False  # whether each feature's name starts with its file's
     keep_samples: Sequence[str] = ()  # the only IDs to read, or files that list them
     drop_samples: Sequence[str] = ()  # IDs to leave out, likewise
 

@@ -29,6 +29,7 @@ from component_lasso.runtime.wording import reading_option
 from component_lasso.studies import identifiers
 from component_lasso.studies.feature_columns import feature_columns
 from component_lasso.studies.feature_source import FeatureSource, LinkedTable
+from component_lasso.studies.file_names import prefixes_of, roles_under_prefix, with_prefix
 from component_lasso.studies.id_signs import count_distinct
 from component_lasso.studies.identifiers import IdChoice
 from component_lasso.studies.joins import as_spelled_in, join
@@ -46,7 +47,13 @@ def read_source(data: Paths, roles: ColumnRoles, options: ReadOptions) -> Featur
         refuse_loose_spectra(paths, options)
         roles = replace(roles, needs_ids=True)
 
-    as_read = [_read_one_file(path, roles, options) for path in paths]
+    prefixes = prefixes_of(paths, options)
+    as_read = []
+    for path, prefix in zip(paths, prefixes, strict=True):
+        source = _read_one_file(path, roles_under_prefix(roles, prefix), options)
+        features = with_prefix(source.features, prefix, known=options.fit_plan.file_prefixes)
+        decided = ReadingPlan(file_prefixes=tuple(filter(None, prefixes)))
+        as_read.append(replace(source, features=features).with_decisions(decided))
     all_ids = [sample for source in as_read for sample in source.features.ids]
     left_out = samples_left_out(all_ids, options)
 

@@ -53,7 +53,7 @@ def read_features(
         The command line's reading flags, with underscores: `sheet`, `header_row`, `columns`,
         `samples_in_columns`, `calls`, `missing`, `data_missing`, `delimiter`, `decimal`,
         `encoding`, `dosage`, `ploidy`, `min_maf`, `max_missing`, `replicates`, `keep_samples`,
-        `drop_samples` and `max_input_size`; and with `like`, `covariates_file`.
+        `drop_samples`, `name_by_file` and `max_input_size`; and with `like`, `covariates_file`.
 
     Returns
     -------
