@@ -13,9 +13,13 @@ import numpy as np
 
 from component_lasso.features.named import Features
 from component_lasso.features.plan import ReadingPlan
+from component_lasso.formats.compression import suffix_of
 from component_lasso.formats.tables.column_names import columns_named
+from component_lasso.formats.tables.headers import FAM_COLUMNS
 from component_lasso.formats.tables.table import Table
 from component_lasso.runtime.arrays import Array
+
+SAMPLE_LIST_SUFFIXES = ".fam", ".psam", ".tfam", ".ped", ".sample"
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,12 @@ class FeatureSource:
         """Give the source with more decisions in its features' reading plan."""
         features = replace(self.features, plan=self.features.plan.joined(decided))
         return replace(self, features=features)
+
+
+def is_sample_list(table: Table) -> bool:
+    """Tell whether this is the table that PLINK or the like writes beside its genotypes."""
+    has_fam_columns = table.names[: len(FAM_COLUMNS)] == FAM_COLUMNS
+    return suffix_of(table.path) in SAMPLE_LIST_SUFFIXES or has_fam_columns
 
 
 def check_columns(links: list[LinkedTable], names: Sequence[str]) -> None:

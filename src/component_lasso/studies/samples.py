@@ -32,7 +32,13 @@ from component_lasso.studies.covariates_file import (
     read_covariates,
     warn_of_namesakes,
 )
-from component_lasso.studies.feature_source import FeatureSource, LinkedTable, check_columns
+from component_lasso.studies.feature_source import (
+    SAMPLE_LIST_SUFFIXES,
+    FeatureSource,
+    LinkedTable,
+    check_columns,
+    is_sample_list,
+)
 from component_lasso.studies.join_checks import JoinedTable, check_join
 from component_lasso.studies.joins import join
 from component_lasso.studies.layouts import ColumnRoles
@@ -51,7 +57,6 @@ Labels = list[str | None]  # a column as text, with None where it is missing
 # By covariate: the levels of a categorical one, or an empty list for a numeric one.
 CovariateLevels = dict[str, list[str]]
 
-_SAMPLE_LIST_SUFFIXES = ".fam", ".psam", ".tfam", ".ped", ".sample"
 # Unused columns are read only to look for mistakes, so at most this many of a table are read.
 _MOST_SPARE_COLUMNS = 200
 
@@ -254,7 +259,7 @@ class Samples:
             return None
         link, column = self._find(name)
         table = link.table
-        if _is_sample_list(table) and table.names[column].upper() in FAM_COLUMNS:
+        if is_sample_list(table) and table.names[column].upper() in FAM_COLUMNS:
             return table
         return None
 
@@ -262,12 +267,12 @@ class Samples:
         """Give the first table that has a column of this name, and the column's number."""
         if self._parts_of(name):
             raise ValueError(f"{name} is a category, and cannot serve as a column of numbers.")
-        sample_lists_last = sorted(self._links, key=lambda link: _is_sample_list(link.table))
+        sample_lists_last = sorted(self._links, key=lambda link: is_sample_list(link.table))
         for link in sample_lists_last:
             column = link.table.find(name)
             if column is not None:
                 return link, column
-        if self._links and suffix_of(self._links[0].table.path) not in _SAMPLE_LIST_SUFFIXES:
+        if self._links and suffix_of(self._links[0].table.path) not in SAMPLE_LIST_SUFFIXES:
             raise self._links[0].table.absent(name)
         raise ValueError(
             f"The data have no column {name!r}. Give a table with it as "
@@ -319,7 +324,7 @@ class Samples:
         """Like `written`, but from the sample list alone. All are None if that lacks the column."""
         for link in self._links:
             column = link.table.find(name)
-            if column is not None and _is_sample_list(link.table):
+            if column is not None and is_sample_list(link.table):
                 unknown = "0" if name.upper() == "SEX" else None
                 return [
                     None if label == unknown else label for label in _first_labels(link, column)
@@ -420,11 +425,6 @@ def penalty_factors(X: Features, n_features: int) -> Array:
     factors = np.zeros(X.shape[1])
     factors[:n_features] = 1
     return factors
-
-
-def _is_sample_list(table: Table) -> bool:
-    has_fam_columns = table.names[: len(FAM_COLUMNS)] == FAM_COLUMNS
-    return suffix_of(table.path) in _SAMPLE_LIST_SUFFIXES or has_fam_columns
 
 
 def _first_labels(link: LinkedTable, column: int) -> Labels:

@@ -1,4 +1,6 @@
-"""Read the files of features, in any format, and set several side by side by sample ID.
+"""Read the files of features, in any format, and put several together.
+
+Files with the same features are stacked, and the others are set side by side by sample ID.
 
 *Replicates* are rows with the same sample ID. The features carry a *reading plan*: what was decided
 about their files, which a model keeps so as to read new files alike.
@@ -35,15 +37,19 @@ from component_lasso.studies.identifiers import IdChoice
 from component_lasso.studies.joins import as_spelled_in, join
 from component_lasso.studies.layouts import ColumnRoles, as_laid_out
 from component_lasso.studies.sample_choice import samples_left_out
+from component_lasso.studies.stacked_tables import stacked_links
+from component_lasso.studies.stacking import sets_to_stack, stacked
 from component_lasso.studies.strays import doubt_strays
 from component_lasso.studies.suspects import doubt_zeros, warn_of_dates, without_empty_columns
 
 
 def read_source(data: Paths, roles: ColumnRoles, options: ReadOptions) -> FeatureSource:
-    """Read the features of all the files, for the samples that are in every one."""
+    """Read the features of all the files, for the samples that have all of them."""
     paths = as_paths(data)
     options = options.for_data()
     if len(paths) > 1:
+        if options.pair_rows:
+            raise ValueError(f"{reading_option('pair_rows', True)} takes one file of features.")
         refuse_loose_spectra(paths, options)
         roles = replace(roles, needs_ids=True)
 
@@ -58,8 +64,12 @@ def read_source(data: Paths, roles: ColumnRoles, options: ReadOptions) -> Featur
     left_out = samples_left_out(all_ids, options)
 
     sources: list[FeatureSource] = []
-    for path, whole in zip(paths, as_read, strict=True):
-        source = _treat_replicates(_without(whole, left_out, path), path, options)
+    for members in sets_to_stack([source.features for source in as_read]):
+        of_set = [paths[number] for number in members]
+        whole = _stacked([as_read[number] for number in members], of_set, roles)
+        path = Path(" and ".join(each.name for each in of_set)) if len(of_set) > 1 else of_set[0]
+        kept = _without(whole, left_out, path)
+        source = _treat_replicates(kept, path, options, is_stacked=len(of_set) > 1)
         if sources and source.features.ids != sources[0].features.ids:
             earlier_rows, rows = _pair_rows(
                 sources[0].features.ids, source.features.ids, first_path=paths[0], path=path
@@ -74,6 +84,14 @@ def read_source(data: Paths, roles: ColumnRoles, options: ReadOptions) -> Featur
         raise _no_features(paths[0], sources[0])
     links = [link for source in sources for link in source.links]
     return FeatureSource(features, links, sources[0].id_name, as_read[0].features.ids, left_out)
+
+
+def _stacked(sources: list[FeatureSource], paths: list[Path], roles: ColumnRoles) -> FeatureSource:
+    """Give the samples of all these files, which have the same features."""
+    if len(sources) == 1:
+        return sources[0]
+    features = stacked([source.features for source in sources], paths)
+    return FeatureSource(features, stacked_links(sources, roles), sources[0].id_name)
 
 
 def _without(source: FeatureSource, left_out: frozenset[str], path: Path) -> FeatureSource:
@@ -124,7 +142,9 @@ def with_missing_codes(options: ReadOptions, path: Path, fit_codes: Sequence[str
     return replace(options, missing=codes)
 
 
-def _treat_replicates(source: FeatureSource, path: Path, options: ReadOptions) -> FeatureSource:
+def _treat_replicates(
+    source: FeatureSource, path: Path, options: ReadOptions, *, is_stacked: bool
+) -> FeatureSource:
     """Keep or average the rows that share an ID, as the options say. By default, refuse them."""
     ids = source.features.ids
     treatment = options.replicates
@@ -139,7 +159,7 @@ def _treat_replicates(source: FeatureSource, path: Path, options: ReadOptions) -
             )
         return source
     if treatment is None:
-        _refuse_duplicate_ids(source.features, rows_by_sample, path)
+        _refuse_duplicate_ids(source.features, rows_by_sample, path, is_stacked=is_stacked)
         return source
 
     fate = "kept" if treatment == "keep" else "averaged"
@@ -156,13 +176,17 @@ def _treat_replicates(source: FeatureSource, path: Path, options: ReadOptions) -
     return FeatureSource(averaged(source.features, rows_by_sample), links, source.id_name)
 
 
-def _refuse_duplicate_ids(features: Features, rows_by_sample: Array, path: Path) -> None:
+def _refuse_duplicate_ids(
+    features: Features, rows_by_sample: Array, path: Path, *, is_stacked: bool
+) -> None:
     """Report repeated IDs. `rows_by_sample` is (samples, most replicates), padded with -1."""
     has_second_row = rows_by_sample[:, 1] >= 0
     repeated_rows = rows_by_sample[has_second_row, 0]
     hint = ""
     may_be_long_table = len(features.names) < rows_by_sample.shape[1]
-    if may_be_long_table:
+    if is_stacked:
+        hint = f"If the files are different assays, add {reading_option('name_by_file', True)}. "
+    elif may_be_long_table:
         hint = "If each row has one wavelength or marker, head the columns id, feature, value. "
     problem(
         "duplicate-id",

@@ -64,7 +64,7 @@ def read_study(
     Parameters
     ----------
     data : path or list of paths
-        A table or a genotype file; or several with the same samples, such as chromosomes.
+        A table or a genotype file; or several, such as chromosomes or two years' lines.
     target : str or list of str
         The column to predict; with `jointly`, several. For survival it is the time.
     outcomes : path, optional

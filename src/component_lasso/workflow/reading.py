@@ -39,7 +39,7 @@ def read_features(
     Parameters
     ----------
     data : path or list of paths
-        A table or a genotype file; or several with the same samples, such as chromosomes.
+        A table or a genotype file; or several, such as chromosomes or two years' lines.
     id : str, optional
         The column of sample IDs, if it is not found unaided.
     ignore : str or list of str, optional
