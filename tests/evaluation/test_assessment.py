@@ -322,3 +322,16 @@ def test_the_verdicts_fits_try_ridge_only_if_the_model_did(monkeypatch):
         context = Context(n_rows_of_model=n_rows_of_model)
         model, _ = dataset.fit_with_baselines(estimator, np.arange(48), context)
         assert (0 in model.cv_results_["l1_ratio"]) == has_ridge
+
+
+@pytest.mark.parametrize("family", ["binomial", "cox", "poisson"])
+def test_a_quick_assessment_waits_for_enough_cases(family):
+    random = np.random.default_rng(0)
+    X = random.normal(size=(1000, 6))
+    liability = X[:, 0] + 0.3 * random.normal(size=1000)
+    is_case = (liability > np.quantile(liability, 0.95)).astype(int)
+    y = np.column_stack([np.exp(-liability), is_case]) if family == "cox" else is_case
+    model = tuned_class(family)(n_components=1, alphas=6, cv=3)
+    dataset = Dataset.of(family, X, y, None, None, None)
+    quick = assess(model, dataset, "y", has_groups=False, is_quick=True)
+    assert 30 <= is_case[quick.rows].sum() < 50

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import blocks, response, run_r
+from sklearn.model_selection import TimeSeriesSplit
 
 import component_lasso as cl
 from component_lasso.estimators.records import tuned_class
@@ -105,3 +106,9 @@ def test_the_short_list_stops_at_glmnets_smallest_penalty():
     model = cl.ComponentLassoCV(select="1se", l1_ratios=1).fit(X, X[:, :3].sum(axis=1) + 1e-3 * y)
     alphas = model.cv_results_["alpha"]
     assert alphas.min() == pytest.approx(0.01 * alphas.max())
+
+
+def test_survival_keeps_its_effects_under_splits_that_leave_rows_out():
+    X, y = with_noise(0, n=400)
+    model = tuned_class("cox")(select="1se", l1_ratios=1, cv=TimeSeriesSplit(5))
+    assert np.count_nonzero(model.fit(X, response("cox", y)).coef_[:16]) >= 2

@@ -30,6 +30,7 @@ from component_lasso.evaluation.margins import scores_with_margins
 from component_lasso.evaluation.measures import HeldOut, doubt_residuals
 from component_lasso.evaluation.methods import Method, run_methods
 from component_lasso.evaluation.study_data import lines_of, outcomes_by_environment
+from component_lasso.families.cox import follow_up
 from component_lasso.features.replicates import codes_of
 from component_lasso.models.environments import given_records
 from component_lasso.models.fitted import Accuracy, LineMeans
@@ -45,6 +46,7 @@ PEERS = ("elastic_net", "ridge")
 _QUIET = {"checkpoint": None, "verbose": False}  # the settings of every refit
 _MOST_RIDGE_RANK = 6000  # of min(rows, features) * outputs; ridge's time grows as its cube
 _FEWEST_QUICK_UNITS = 150  # samples or groups, that a quick assessment tests
+_FEWEST_CASES = 30  # among them, of each class or with an event
 _TASK = "Measuring accuracy on held-out samples"
 
 
@@ -98,8 +100,8 @@ def _on_enough_folds(
         predictors = of_split
         tested.append(split)
         with collecting(holds=lambda _: True):
-            accuracy = _scored(setup, tested, predictors, target).accuracy
-        if _is_enough(accuracy):
+            so_far = _scored(setup, tested, predictors, target)
+        if _is_enough(so_far):
             break
     assessment = _scored(setup, tested, predictors, target)
     if len(tested) < len(splits):
@@ -107,17 +109,30 @@ def _on_enough_folds(
     return assessment
 
 
-def _is_enough(accuracy: Accuracy) -> bool:
+def _is_enough(so_far: Assessment) -> bool:
     """Say whether more folds could hardly change the verdict.
 
     A lead must pass its margin twice over, so that looking after each fold adds no false approvals.
     No model is turned down early, since a small gain may show only on all the folds.
     """
+    accuracy = so_far.accuracy
+    if accuracy["n_units"] < _FEWEST_QUICK_UNITS or _count_rarest(so_far.held_out) < _FEWEST_CASES:
+        return False
     null = accuracy["methods"][null_method(accuracy)]
     gain, margin = null.get("model_raises_agreement", (0, np.inf))
-    if accuracy["n_units"] < _FEWEST_QUICK_UNITS:
-        return False
     return level(accuracy) == "predicts" and gain > 2 * margin
+
+
+def _count_rarest(held_out: HeldOut) -> int:
+    """Count the rows of the rarest class, those with an event or a positive count, or else all."""
+    family = held_out.family
+    y = held_out.outcome.y
+    if family.classes:
+        return int(np.bincount(y, minlength=len(family.classes)).min())
+    if family.has_events:
+        _, is_event, _, _ = follow_up(y)
+        return int(is_event.sum())
+    return int(np.count_nonzero(y)) if family.is_count else len(y)
 
 
 def assess_test(

@@ -102,7 +102,13 @@ class Folds:
         the null model, and glmnet's does not. It takes the deviance that a fold's rows add to the
         training rows' (Verweij and van Houwelingen), for each of the fold's events.
         """
-        if not self.whole.family.has_events:
+        # glmnet's folds train on all the other rows. With other splits its error means nothing.
+        n_rows = len(self.whole.outcome.y)
+        use_all_rows = all(
+            len(problem.outcome.y) + part.stop - part.start == n_rows
+            for problem, part in zip(self.problems, self.parts, strict=True)
+        )
+        if not (self.whole.family.has_events and use_all_rows):
             return np.zeros(len(self.parts))
         *of_training, of_all = map(_total_null_deviance, self.all_problems)
         added = of_all - np.array(of_training)
