@@ -9,10 +9,12 @@ import pytest
 from helpers import blocks, response, run_r
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.metrics import r2_score
 
 import component_lasso as cl
 from component_lasso import plots
 from component_lasso.estimators.records import record_of
+from component_lasso.evaluation.measures import line_measures
 from component_lasso.families.outcome import Outcome
 from component_lasso.report.diagnostics import numbers_at_risk
 from component_lasso.report.verdict import findings
@@ -79,3 +81,26 @@ def test_the_report_gives_a_figure_once_and_no_idle_column(cli):
     cells = page.replace("\u00a0", " ").partition("The elastic net</td>")[0]
     assert cells.count(re.search(r"\(RMSE\) was (\S+ ± \S+)", said)[1]) == 1
     assert ">Component<" not in page
+
+
+def test_a_calibrations_measures_are_the_textbooks():
+    predicted = 0.8 * Y + 1 + np.random.default_rng(0).normal(size=Y.size)
+    assert line_measures(Outcome.of(Y), predicted) == pytest.approx(
+        {
+            "r_squared": r2_score(Y, predicted),
+            "sep": np.std(predicted - Y, ddof=1),
+            "slope": np.polyfit(predicted, Y, 1)[0],
+        }
+    )
+
+
+def test_the_report_on_spectra_has_their_measures_and_draws_them(cli):
+    scans = pd.DataFrame(X.cumsum(axis=1), columns=[f"{1100 + 2 * k} nm" for k in range(24)])
+    scans.assign(y=Y, sex=["F", "M"] * 30).to_csv(cli.folder / "scans.csv", index_label="id")
+    flags = "--target y --covariates sex --preprocess snv --report r.html --held-out h.csv"
+    cli("fit", "scans.csv", "-o", "m.json", *flags.split())
+    page = (cli.folder / "r.html").read_text("utf-8")
+    held_out = pd.read_csv(cli.folder / "h.csv")
+    assert f">{r2_score(held_out['observed'], held_out['prediction']):.3f}<" in page
+    assert "The spectra, as they were read" in page
+    assert "after preprocessing (snv)" in page

@@ -208,6 +208,29 @@ def calibration_measures(outcome: Outcome, predicted: Array) -> dict[str, float]
     return {"rmsep": float(rmsep), "bias": float(shares @ errors), "rpd": float(rpd)}
 
 
+def line_measures(outcome: Outcome, predicted: Array) -> dict[str, float]:
+    """Give R-squared, the SEP and the slope of (rows,) predictions, or NaN where undefined.
+
+    R-squared is the share of the observed variance that the predictions explain as they stand. The
+    SEP is the errors' standard deviation. The slope is that of the observed on the predicted.
+    """
+    shares = outcome.shares
+    errors = predicted - outcome.y
+    count = predicted.size
+    centred_observed = outcome.y - shares @ outcome.y
+    centred_predicted = predicted - shares @ predicted
+    measures = dict.fromkeys(["r_squared", "sep", "slope"], np.nan)
+    if np.ptp(outcome.y) > 0:
+        measures["r_squared"] = 1 - (shares @ errors**2) / (shares @ centred_observed**2)
+    if count > 1:
+        error_variance = shares @ (errors - shares @ errors) ** 2 * count / (count - 1)
+        measures["sep"] = np.sqrt(error_variance)
+    if np.ptp(predicted) > 0:
+        covariance = shares @ (centred_observed * centred_predicted)
+        measures["slope"] = covariance / (shares @ centred_predicted**2)
+    return measures
+
+
 def calibration_rows(outcome: Outcome, predicted: Array, of_spectra: bool) -> Rows:
     """Give the names and values of the measures that only a numeric outcome has."""
     variance = outcome.shares @ (outcome.y - outcome.shares @ outcome.y) ** 2

@@ -19,11 +19,10 @@ from component_lasso import plots
 from component_lasso.estimators.records import estimator_of
 from component_lasso.estimators.tuned import Tuned
 from component_lasso.evaluation.assessment import Assessment
-from component_lasso.evaluation.measures import calibration_measures
 from component_lasso.features.named import CheckedMatrix
 from component_lasso.models.fitted import FittedModel
 from component_lasso.models.matching import preprocessed
-from component_lasso.report import effect_tables, summary
+from component_lasso.report import effect_tables, spectra, summary
 from component_lasso.report.accuracy_tables import (
     accuracy_key,
     accuracy_table,
@@ -32,7 +31,6 @@ from component_lasso.report.accuracy_tables import (
 )
 from component_lasso.report.diagnostics import Drawing, by_environment, diagnostics
 from component_lasso.report.methods import methods_paragraph, works_cited
-from component_lasso.report.phrases import capitalised
 from component_lasso.report.signals import signal_table, signals_note
 from component_lasso.report.verdict import findings
 from component_lasso.runtime.guesses import text_of
@@ -90,6 +88,7 @@ def render_report(
         confusions=confusion_tables(record),
         signals=signal_table(record, _MOST_SIGNALS),
         signals_note=signals_note(record, _MOST_SIGNALS),
+        spectra=[_figure(caption, draw) for caption, draw in spectra.drawings(record.schema, X)],
         notes=notes,
         guesses=guesses,
         facts=summary.data_facts(record),
@@ -118,7 +117,7 @@ def _single_outcome_parts(
 ) -> dict[str, object]:
     """Give the template's variables on accuracy and tuning, for one outcome."""
     test = record.study.get("test")
-    measures: Rows = [("Samples", "Bias", "RPD")]
+    measures: Rows = [spectra.MEASURE_HEADINGS]
     drawings = []
     for name, (accuracy, held_out, predictor, rows) in results.items():
         whom = "held-out samples" if test is None else f"{name} with {test}"
@@ -126,8 +125,7 @@ def _single_outcome_parts(
         drawings += diagnostics(held_out, predictor, record.positive_class, whom, of_rows)
         is_calibration = record.schema.is_of_spectra and held_out.family.is_least_squares
         if is_calibration and accuracy["errors_hold"]:
-            values = calibration_measures(held_out.outcome, predictor[:, 0])
-            measures.append((capitalised(whom), f"{values['bias']:.3g}", f"{values['rpd']:.2f}"))
+            measures.append(spectra.measure_row(whom, held_out.outcome, predictor[:, 0]))
     sizes = summary.errors_by_size(record)
     plot_tuning = plots.plot_panel_sizes if sizes else plots.plot_cv
     search = "linear search" if record.blend else "search"
