@@ -1,7 +1,8 @@
 """Baselines that are no elastic net: partial least squares, and Gaussian-kernel ridge.
 
 Each gives the predictions of all its settings at once, and is tuned on the other methods' folds.
-They get the same weights, scaling and preprocessing, and the covariates unpenalised.
+They get the same weights, scaling and preprocessing, and the covariates unpenalised. For classes,
+partial least squares is followed by discriminant analysis (PLS-DA).
 """
 
 import warnings
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 from sklearn.cross_decomposition import PLSRegression
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics.pairwise import euclidean_distances
 
 from component_lasso.blend.kernel_ridge import moments
@@ -19,6 +21,7 @@ from component_lasso.design.standardized import minimum_scales
 from component_lasso.estimators import preprocess
 from component_lasso.evaluation.dataset import Dataset
 from component_lasso.evaluation.evaluation_setup import EvaluationSetup
+from component_lasso.families.losses import deviances
 from component_lasso.families.outcome import Outcome
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.wording import setting
@@ -31,6 +34,8 @@ _MOST_FACTORS = 30  # of partial least squares
 # The kernel is exp(-rate * squared distance / its mean). At the lowest rate it is nearly linear.
 _RATES = 4.0 ** np.arange(-5, 2)
 _PENALTIES = np.geomspace(10, 1e-9, 41)  # of kernel ridge
+# What PLS-DA adds to the variance of each factor within classes, as a share of its whole variance.
+_ADDED_VARIANCES = 2.0 ** np.arange(2, -9, -1)
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,8 @@ class Split:
     y: Array  # (training rows,)
     shares: Array  # (training rows,): their weights, which sum to 1
     is_covariate: Array  # (features,)
+    n_classes: int = 0  # if `y` has the numbers of classes
+    is_binomial: bool = False  # whether one output, the log odds, stands for both classes
 
     @classmethod
     def of(
@@ -78,6 +85,8 @@ class Split:
             y=outcome.y,
             shares=outcome.shares,
             is_covariate=factors == 0,
+            n_classes=len(dataset.family.classes),
+            is_binomial=dataset.family.name == "binomial",
         )
 
     @property
@@ -93,10 +102,11 @@ def tuned_predictor(
     split: tuple[Array, Array],
     settings: dict[str, Any],
 ) -> Array:
-    """Predict the split's test rows, as (rows, 1), after tuning on its training rows.
+    """Predict the split's test rows, as (rows, outputs), after tuning on its training rows.
 
-    `predictions` is a baseline, which gives (new rows, candidates). The folds and preprocessing are
-    those that a tuned estimator with these `settings` would use.
+    `predictions` is a baseline, which gives (new rows, candidates), or for classes (new rows,
+    candidates, outputs). The folds and preprocessing are those that a tuned estimator with these
+    `settings` would use.
     """
     dataset = setup.dataset
     train, test = split
@@ -113,14 +123,15 @@ def tuned_predictor(
         """Give the predictor, and the lead of its tuning error over the null model's."""
         folds_in_dataset = [(train[fitted], train[tested]) for fitted, tested in folds]
 
-        def squared_errors(steps: list[str], fitted: Array, tested: Array) -> Array:
+        def summed_losses(steps: list[str], fitted: Array, tested: Array) -> Array:
             predicted = predictions(Split.of(current, fitted, tested, steps, overall_std))
+            by_candidate = np.moveaxis(np.atleast_3d(predicted), 0, -1)
             observed = current.dataset.outcome.take(tested)
-            return observed.weights @ (predicted - observed.y[:, None]) ** 2
+            return deviances(dataset.family, observed, by_candidate) @ observed.weights
 
         by_fold = []
         for fitted, tested in folds_in_dataset:
-            by_fold.append([squared_errors(steps, fitted, tested) for steps in chains])
+            by_fold.append([summed_losses(steps, fitted, tested) for steps in chains])
         errors: Array = np.array(by_fold)  # (folds, chains, candidates)
         chain, best = np.unravel_index(errors.sum(axis=0).argmin(), errors.shape[1:])
 
@@ -129,7 +140,8 @@ def tuned_predictor(
         null_losses = null.outcome.weights * null.losses(null.baseline)
         null_errors = np.bincount(null.folds, null_losses) / fold_weights
         best_errors = errors[:, chain, best] / fold_weights
-        predictor = predictions(Split.of(current, train, test, chains[chain]))[:, [best]]
+        candidates = predictions(Split.of(current, train, test, chains[chain]))
+        predictor = np.atleast_3d(candidates)[:, best]
         fold_shares = fold_weights / fold_weights.sum()
         return Attempt(predictor, [lead(dataset.family, null_errors, best_errors, fold_shares)])
 
@@ -155,7 +167,23 @@ def tuned_predictor(
 def partial_least_squares(split: Split) -> Array:
     """Predict with 0, 1, 2, ... factors, as (new rows, counts). One fit gives them all.
 
-    The intercept and the covariates are first regressed out of the features and the response.
+    Classes are predicted by `_discriminant_analysis`.
+    """
+    if split.n_classes:
+        return _discriminant_analysis(split)
+    n_rows = split.y.size
+    without_factors, scores, loadings = _factors(split, split.y[:, None])
+    by_factor = np.zeros((len(split.X_new), _MOST_FACTORS + 1))  # what each adds to a prediction
+    by_factor[:, 1 : loadings.size + 1] = scores[n_rows:] * loadings
+    return without_factors[n_rows:] + by_factor.cumsum(axis=1)
+
+
+def _factors(split: Split, responses: Array) -> tuple[Array, Array, Array]:
+    """Find the factors that best explain the `responses`, (training rows, responses).
+
+    The intercept and the covariates are first regressed out of the features and the responses. The
+    results are their fit (rows, responses), the factors' scores (rows, factors), and the loadings
+    (responses, factors). The rows are the training rows and then the new ones.
     """
     free = split.free_terms
     n_rows = split.y.size
@@ -163,22 +191,59 @@ def partial_least_squares(split: Split) -> Array:
     inverse = linalg.pinv(free[:n_rows] * root_weights)
     X = np.vstack([split.X, split.X_new])[:, ~split.is_covariate]
     X -= free @ (inverse @ (X[:n_rows] * root_weights))
-    fitted = free @ (inverse @ (split.y[:, None] * root_weights))
+    fitted = free @ (inverse @ (responses * root_weights))
     weighted = X[:n_rows] * root_weights
-    response = (split.y[:, None] - fitted[:n_rows]) * root_weights
+    residuals = (responses - fitted[:n_rows]) * root_weights
     # The rank is taken from the first rows alone, which is cheaper and cannot overstate it.
     n_factors = min(_MOST_FACTORS, int(np.linalg.matrix_rank(weighted[: 4 * _MOST_FACTORS])))
-    by_factor = np.zeros((len(split.X_new), _MOST_FACTORS + 1))  # what each adds to a prediction
-    if n_factors:
-        # scikit-learn would centre the weighted rows. Beside their negatives, their mean is 0.
-        if np.ptp(root_weights) > 0:
-            weighted = np.vstack([weighted, -weighted])
-            response = np.vstack([response, -response])
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "y residual is constant")
-            fit = PLSRegression(n_factors, scale=False).fit(weighted, response)
-        by_factor[:, 1 : n_factors + 1] = X[n_rows:] @ fit.x_rotations_ * fit.y_loadings_
-    return fitted[n_rows:] + by_factor.cumsum(axis=1)
+    if n_factors == 0:
+        return fitted, np.zeros((len(X), 0)), np.zeros((responses.shape[1], 0))
+    # scikit-learn would centre the weighted rows. Beside their negatives, their mean is 0.
+    if np.ptp(root_weights) > 0:
+        weighted = np.vstack([weighted, -weighted])
+        residuals = np.vstack([residuals, -residuals])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "y residual is constant")
+        # With several responses a factor is found by iteration, and a rough one still serves.
+        warnings.filterwarnings("ignore", category=ConvergenceWarning)
+        fit = PLSRegression(n_factors, scale=False).fit(weighted, residuals)
+    return fitted, X @ fit.x_rotations_, fit.y_loadings_
+
+
+def _discriminant_analysis(split: Split) -> Array:
+    """Give the classes' linear predictors, as (new rows, counts * added variances, outputs).
+
+    This is linear discriminant analysis of the covariates and 0, 1, 2, ... factors. The factors
+    were made to part the training classes, so their variance within classes is too small. Some is
+    added back, or else the probabilities would be far too sure.
+    """
+    n_rows = split.y.size
+    indicators = np.eye(split.n_classes)[split.y.astype(int)]
+    _, scores, _ = _factors(split, indicators)
+    covariates = split.free_terms[:, 1:]
+    terms = np.hstack([covariates, scores])
+    variances = split.shares @ terms[:n_rows] ** 2  # their means are 0
+    terms /= np.sqrt(np.where(variances > 0, variances, np.inf))
+
+    # A class that these rows lack gets the weight of half a row.
+    priors = np.maximum(split.shares @ indicators, split.shares.min() / 2)
+    means = (indicators.T * split.shares) @ terms[:n_rows] / priors[:, None]  # (classes, terms)
+    residuals = terms[:n_rows] - indicators @ means
+    within = (residuals.T * split.shares) @ residuals
+    is_factor = np.arange(terms.shape[1]) >= covariates.shape[1]
+
+    candidates = []
+    for n_factors in range(_MOST_FACTORS + 1):
+        used = slice(covariates.shape[1] + n_factors)
+        for added in _ADDED_VARIANCES:
+            extra = np.diag(np.where(is_factor, added, _ADDED_VARIANCES[-1]))
+            slopes = np.linalg.solve((within + extra)[used, used], means[:, used].T)
+            intercepts = np.log(priors) - np.sum(means[:, used].T * slopes, axis=0) / 2
+            candidates.append(intercepts + terms[n_rows:, used] @ slopes)
+    predictors = np.stack(candidates, axis=1)
+    if split.is_binomial:
+        return predictors[..., 1:] - predictors[..., :1]
+    return predictors
 
 
 def kernel_ridge(split: Split) -> Array:
@@ -216,7 +281,10 @@ def obstacle_to(name: str, dataset: Dataset) -> str | None:
     """Say what the named method needs and these data lack, if anything."""
     if name not in DENSE_BASELINES:
         return None
-    if not dataset.family.is_least_squares:
+    if name == "pls" and dataset.family.classes:
+        if dataset.outcome.offset.any():
+            return "classes without an offset"
+    elif not dataset.family.is_least_squares:
         return str(setting("family", "gaussian"))
     if sparse.issparse(dataset.X) or np.prod(dataset.X.shape) > _MOST_DENSE_VALUES:
         return f"dense data of at most {_MOST_DENSE_VALUES:,} values"

@@ -333,7 +333,8 @@ def _assessments(job: FitJob, fitted: StudyResults) -> dict[str, Assessment]:
     record = fitted.record
     target = record.study["target"]
     has_groups = record.study["groups"] is not None
-    peers = [*PEERS, "pls"] if record.schema.is_of_spectra else PEERS
+    is_calibration = record.schema.is_of_spectra and record.family == "gaussian"
+    peers = [*PEERS, "pls"] if is_calibration else PEERS
     try:
         if (holdout := job.holdout) is not None:
             dataset = dataset_of(holdout.study, record.family)
