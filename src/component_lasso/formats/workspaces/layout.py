@@ -26,14 +26,14 @@ from component_lasso.runtime.guesses import note_guess
 
 def sheet_from(workspace: Workspace, options: ReadOptions) -> Sheet:
     """Lay out the object that `options.sheet` names, with its labels and its samples' traits."""
-    name = workspace.choose(options.sheet)
+    name = workspace.choose(options.sheet, is_for_outcomes=options.is_for_outcomes)
     grid = workspace.grids[name]
     budget = SizeBudget(workspace.path, options.size_limit)
     budget.spend_on_cells(grid.n_rows * grid.n_columns)
 
     # Give each sample a row. MATLAB's outcomes may lie in a row vector.
     table_heights = [other.n_rows for other in workspace.grids.values() if not other.is_vector]
-    if options.is_for_outcomes or grid.n_columns in table_heights:
+    if grid.role is None and (options.is_for_outcomes or grid.n_columns in table_heights):
         grid = grid.as_column()
     is_turned = not grid.is_frame and _has_samples_in_columns(workspace, name, grid, options)
     if is_turned:
@@ -65,7 +65,7 @@ def _has_samples_in_columns(
     workspace: Workspace, name: str, grid: LabelledGrid, options: ReadOptions
 ) -> bool:
     """Decide for a nameless matrix. One with names is judged later, as any table is."""
-    if options.samples_in_columns:
+    if options.samples_in_columns or grid.role == "assay":
         return True
     if grid.row_names or grid.column_names:
         return False

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -38,6 +39,8 @@ class LabelledGrid:
     row_names: list[str] | None = None
     column_names: list[str] | None = None
     is_frame: bool = False
+    # What the file itself says: an assay has a column for each sample, and traits describe those.
+    role: Literal["assay", "traits"] | None = None
 
     def __post_init__(self) -> None:
         heights = {len(block) for block in self.blocks}
@@ -134,9 +137,12 @@ class Workspace:
         """Return every object but this one, with vectors as columns."""
         return {other: grid.as_column() for other, grid in self.grids.items() if other != name}
 
-    def choose(self, given: str | None) -> str:
+    def choose(self, given: str | None, *, is_for_outcomes: bool = False) -> str:
         """Return the name of the object to read, among those that the user's `given` name fits."""
         names = list(self.grids) if given is None else _matching_names(list(self.grids), given)
+        # A Bioconductor object says which of its parts has the features, and which the outcomes.
+        unwanted_role = "assay" if is_for_outcomes else "traits"
+        names = [name for name in names if self.grids[name].role != unwanted_role] or names
         best = max((_likeness_to_features(self.grids[name]) for name in names), default=None)
         names = [name for name in names if _likeness_to_features(self.grids[name]) == best]
         if len(names) != 1:
@@ -146,7 +152,7 @@ class Workspace:
                 "format",
                 self.path,
                 f"the object {names[0]} is read",
-                evidence="no other is a table",
+                evidence="no other is a table" if self.grids[names[0]].role is None else "",
                 override=reading_option("sheet"),
             )
         if given is None and self.unreadable:

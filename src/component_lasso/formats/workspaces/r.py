@@ -7,6 +7,7 @@ A *grid* is rows and columns with any names, and a *workspace* holds the grids b
 import re
 import struct
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from component_lasso.formats.tables.sheet import Sheet
 from component_lasso.formats.text import unpacked_bytes
 from component_lasso.formats.workspaces.layout import sheet_from
 from component_lasso.formats.workspaces.objects import LabelledGrid, Workspace
+from component_lasso.formats.workspaces.r_bioconductor import Experiment, experiment_in
 from component_lasso.formats.workspaces.r_cross import CALLS_OF_DESIGN, cross_grid
 from component_lasso.formats.workspaces.r_matrices import MATRIX_CLASS, dense_matrix
 from component_lasso.formats.workspaces.r_objects import NULL, READABLE_VECTORS, RObject, RType
@@ -98,6 +100,8 @@ class _RWorkspaceBuilder:
         is_list = r_object.type == RType.LIST and not _is_frame(r_object)
         if is_list and "cross" in r_object.classes:
             self._add_cross(name_or_stem, r_object)
+        elif experiment := experiment_in(r_object):
+            self._add_experiment(f"{name}$" if name else "", experiment)
         elif is_list and depth < _DEEPEST_LIST:
             for member_name, member in zip(_member_names(r_object), r_object.value, strict=True):
                 self.add(f"{name}${member_name}" if name else member_name, member, depth + 1)
@@ -126,6 +130,26 @@ class _RWorkspaceBuilder:
             self._workspace.unreadable[name] = "a cross without autosomes"
         else:
             self._workspace.grids[name] = grid
+
+    def _add_experiment(self, prefix: str, experiment: Experiment) -> None:
+        """Add each assay of a Bioconductor object, and the table of its samples."""
+        for assay, matrix in experiment.assays.items():
+            name = prefix + assay
+            self._budget.spend(len(name))
+            grid = self._grid(name, matrix)
+            if grid is None or min(grid.shape) == 0:
+                self._workspace.unreadable[name] = _kind_of(matrix)
+                continue
+            self._workspace.grids[name] = replace(
+                grid,
+                row_names=experiment.features or grid.row_names,
+                column_names=experiment.samples or grid.column_names,
+                role="assay",
+            )
+        name = prefix + experiment.traits_name
+        traits = self._frame_grid(name, experiment.traits)
+        if traits is not None:
+            self._workspace.grids[name] = replace(traits, role="traits")
 
     def _grid(self, name: str, r_object: RObject) -> LabelledGrid | None:
         """Convert a data frame, a matrix or a vector. Return None for anything else."""

@@ -59,8 +59,8 @@ class RObject:
     """An object with its attributes, which for an S4 object are its slots.
 
     By its type, its value is an array of numbers, a list of texts (empty for NA), a list of
-    objects, or for a pairlist a list of (name, object). It is None where the parser skips the
-    contents, as of environments, byte code, and complex or raw vectors.
+    objects, or for a pairlist or an environment a list of (name, object). It is None where the
+    parser skips the contents, as of byte code, and complex or raw vectors.
     """
 
     type: int

@@ -1,8 +1,8 @@
 """The parser of R's serialisation format, as the manual R Internals describes it.
 
-Each object starts with an integer of flags, whose lowest byte is its type. Vectors, lists and their
-attributes are kept. Functions, environments and byte code are only passed over, so that the tables
-of a whole workspace can be read. Nothing in them is run.
+Each object starts with an integer of flags, whose lowest byte is its type. Vectors, lists,
+environments and their attributes are kept. Functions and byte code are only passed over, so that
+the tables of a whole workspace can be read. Nothing in them is run.
 
 Objects may nest more deeply than Python can recurse: a formula is as deep as it has terms. So the
 parser's methods are generators. Read `x = yield self.read_object()` as a recursive call, which
@@ -175,15 +175,21 @@ class _RParser:
         return dict(pairlist.value) if pairlist.type == RType.PAIRLIST else {}
 
     def _read_shared(self, r_type: int) -> _Parsing:
-        """Read a symbol's name, and pass over what an environment or a package holds."""
+        """Read a symbol's name or an environment's variables, or pass over a package's name."""
         result = RObject(r_type)
         self._shared_objects.append(result)  # first, since an environment may refer to itself
         if r_type == RType.SYMBOL:
             result.value = self._string(self._stream.integer())
         elif r_type == RType.ENVIRONMENT:
             self._stream.integer()  # whether it is locked
-            for _ in range(4):  # its enclosure, frame, hash table and attributes
-                yield self.read_object()
+            yield self.read_object()  # its enclosure
+            frame = yield self.read_object()
+            hash_table = yield self.read_object()
+            yield self.read_object()  # its attributes
+            result.value = []
+            for pairlist in hash_table.value if hash_table.type == RType.LIST else [frame]:
+                if pairlist.type == RType.PAIRLIST:
+                    result.value += pairlist.value
         else:
             self._stream.integer()  # always 0
             self._strings()

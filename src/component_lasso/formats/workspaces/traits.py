@@ -62,6 +62,8 @@ def find_traits(workspace: Workspace, name: str, grid: LabelledGrid) -> list[Lab
 
 def _may_hold_traits(other: LabelledGrid, grid: LabelledGrid) -> bool:
     """Tell whether an object is narrow enough for traits, and is not the grid's own labels."""
+    if other.role is not None:
+        return other.role == "traits"
     if other.n_columns > _MOST_TRAITS:
         return False
     if other.n_columns >= grid.n_columns and not other.is_frame:
