@@ -16,6 +16,7 @@ from component_lasso.formats.genotypes import (
     allele_columns,
     bed,
     bgen,
+    bimbam,
     cross,
     dart,
     hapmap,
@@ -177,6 +178,8 @@ def read_file(path: Path, options: ReadOptions) -> Genotypes | Table:
     if not isinstance(contents, Sheet):
         return contents
     sheet = contents
+    if (genotypes := bimbam.mean_genotypes(sheet, path, options)) is not None:
+        return genotypes
     # A model that was fitted on a folder of spectra may be given one such file.
     if options.fit_plan.has_spectrum_files and sheet.delimiter and _is_one_spectrum(sheet):
         sheet = folder.read_folder(path, options)
@@ -251,6 +254,8 @@ def _main_file(path: Path) -> Path:
         if len(file_format.suffixes) < 2:
             continue
         main_suffix, *other_suffixes = file_format.suffixes
+        if suffix_of(path) == ".map" and not sibling(path, ".ped").exists():
+            break  # it may be the map of a table of genotypes
         if suffix_of(path) in other_suffixes:
             path = sibling(path, main_suffix)
         elif not path.exists() and Path(f"{path}{main_suffix}").exists():

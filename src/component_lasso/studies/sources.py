@@ -19,7 +19,7 @@ from component_lasso.features.named import Features, names_alleles, side_by_side
 from component_lasso.features.names import unique
 from component_lasso.features.plan import NO_PLAN, ReadingPlan
 from component_lasso.features.replicates import averaged, codes_of, members_of
-from component_lasso.formats.genotypes.collect import with_distinct_names
+from component_lasso.formats.genotypes.collect import Genotypes, with_distinct_names
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.registry import Paths, as_paths, read_file, refuse_loose_spectra
 from component_lasso.formats.tables.table import Table
@@ -36,6 +36,7 @@ from component_lasso.studies.id_signs import count_distinct
 from component_lasso.studies.identifiers import IdChoice
 from component_lasso.studies.joins import as_spelled_in, join
 from component_lasso.studies.layouts import ColumnRoles, as_laid_out
+from component_lasso.studies.marker_maps import MarkerMap, map_in, warn_of_unplaced
 from component_lasso.studies.sample_choice import samples_left_out
 from component_lasso.studies.stacked_tables import stacked_links
 from component_lasso.studies.stacking import sets_to_stack, stacked
@@ -45,21 +46,25 @@ from component_lasso.studies.suspects import doubt_zeros, warn_of_dates, without
 
 def read_source(data: Paths, roles: ColumnRoles, options: ReadOptions) -> FeatureSource:
     """Read the features of all the files, for the samples that have all of them."""
-    paths = as_paths(data)
     options = options.for_data()
+    contents, maps = _contents_and_maps(as_paths(data), options)
+    paths = list(contents)
     if len(paths) > 1:
         if options.pair_rows:
             raise ValueError(f"{reading_option('pair_rows', True)} takes one file of features.")
-        refuse_loose_spectra(paths, options)
         roles = replace(roles, needs_ids=True)
 
     prefixes = prefixes_of(paths, options)
     as_read = []
     for path, prefix in zip(paths, prefixes, strict=True):
-        source = _read_one_file(path, roles_under_prefix(roles, prefix), options)
+        source = _source_in(contents.pop(path), roles_under_prefix(roles, prefix), options)
+        for marker_map in maps:
+            source = marker_map.placing(source)
         features = with_prefix(source.features, prefix, known=options.fit_plan.file_prefixes)
         decided = ReadingPlan(file_prefixes=tuple(filter(None, prefixes)))
         as_read.append(replace(source, features=features).with_decisions(decided))
+    for marker_map in maps:
+        marker_map.check_use([source.features for source in as_read])
     all_ids = [sample for source in as_read for sample in source.features.ids]
     left_out = samples_left_out(all_ids, options)
 
@@ -82,8 +87,28 @@ def read_source(data: Paths, roles: ColumnRoles, options: ReadOptions) -> Featur
     features = with_distinct_names(features, ", ".join(map(str, paths)))
     if not features.names and roles.is_for_fit:
         raise _no_features(paths[0], sources[0])
+    if roles.is_for_fit:
+        warn_of_unplaced(features, maps)
     links = [link for source in sources for link in source.links]
     return FeatureSource(features, links, sources[0].id_name, as_read[0].features.ids, left_out)
+
+
+def _contents_and_maps(
+    paths: list[Path], options: ReadOptions
+) -> tuple[dict[Path, Genotypes | Table], list[MarkerMap]]:
+    """Read the files, and set apart those that only give the markers' positions."""
+    refuse_loose_spectra(paths, options)
+    contents_by_path = {}
+    maps = []
+    for path in paths:
+        contents = read_file(path, options)
+        if isinstance(contents, Table) and len(paths) > 1 and (marker_map := map_in(contents)):
+            maps.append(marker_map)
+        else:
+            contents_by_path[path] = contents
+    if not contents_by_path:
+        raise ValueError(f"{paths[0]} is only a map of markers. Name the file of genotypes too.")
+    return contents_by_path, maps
 
 
 def _stacked(sources: list[FeatureSource], paths: list[Path], roles: ColumnRoles) -> FeatureSource:
@@ -202,10 +227,13 @@ def _refuse_duplicate_ids(
     )
 
 
-def _read_one_file(path: Path, roles: ColumnRoles, options: ReadOptions) -> FeatureSource:
-    contents = read_file(path, options)
+def _source_in(
+    contents: Genotypes | Table, roles: ColumnRoles, options: ReadOptions
+) -> FeatureSource:
+    """Give the features of one file."""
     plan = NO_PLAN
     if isinstance(contents, Table):
+        path = contents.path
         table_options = with_missing_codes(contents.options, path, options.fit_plan.data_missing)
         plan = ReadingPlan(data_missing=tuple(table_options.missing))
         contents = as_laid_out(replace(contents, options=table_options), roles)
@@ -231,7 +259,7 @@ def _from_table(table: Table, roles: ColumnRoles) -> FeatureSource:
     else:
         id_choice, columns = _columns_for_prediction(table, roles, taken)
     id_column = id_choice.column
-    if id_column is None and roles.needs_ids:
+    if roles.needs_ids and (id_column is None or table.are_ids_made_up):
         raise identifiers.no_ids_to_join_on(table)
     identifiers.note_choice(table, id_choice)
     ids = identifiers.ids_of(table, id_column)

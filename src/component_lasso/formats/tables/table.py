@@ -79,6 +79,7 @@ class Table:
     sites: dict[str, Variant] = field(default_factory=dict)  # markers' positions, by name
     traits: frozenset[str] = frozenset()  # the names of columns that are never features
     picked: Sequence[int] | None = None  # if set, the only columns that may be features
+    are_ids_made_up: bool = False  # whether the format names no samples, so its reader numbers them
     plan: ReadingPlan = NO_PLAN  # what has been decided so far, for new files to be read alike
 
     def __len__(self) -> int:
