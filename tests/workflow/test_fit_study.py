@@ -129,10 +129,11 @@ def test_a_far_value_is_named_once(tmp_path):
     with warnings.catch_warnings(record=True, action="always") as caught:
         study = study_of(tmp_path, {"y": Y + 60 * (np.arange(80) == 7)})
         summary = str(cl.fit_study(study, **SETTINGS))
-    assert sum("s7" in str(each.message) for each in caught) == summary.count("s7") == 1
+    (warning,) = (str(each.message) for each in caught if "s7" in str(each.message))
+    assert summary.count("s7") == warning.count("s7")  # as a sample, and in the flag to drop it
     command = [sys.executable, "-m", "component_lasso", "fit", "x.csv", "--target", "y", *FLAGS]
     both = subprocess.run(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-    assert both.stdout.count(b"s7") == 1
+    assert both.stdout.count(b"s7") == warning.count("s7")
 
 
 def test_the_summary_says_why_ridge_could_win(tmp_path):
