@@ -30,6 +30,7 @@ def calls(tmp_path):
     ("name", "table", "has_header"),
     [
         ("gapit.txt", MAP[::-1], True),
+        ("remarks.txt", MAP.assign(Remarks="checked", **{"": ""}), True),
         ("bimbam.txt", MAP[["SNP", "Position", "Chromosome"]], False),
         ("plain.txt", MAP, False),
         ("plink.map", MAP.assign(cM=0)[["Chromosome", "SNP", "cM", "Position"]], False),
@@ -115,6 +116,12 @@ def test_mean_genotypes_count_their_first_allele(tmp_path):
     expected = cl.ComponentLasso(alpha=0.05).fit(CALLS, Y).predict(CALLS)
     other = write_bimbam(tmp_path / "b.txt", 2 - CALLS, alleles=("G", "A"))
     assert_allclose(model.predict(cl.read_features(other, like=model)), expected, atol=1e-6)
+
+
+def test_a_last_separator_is_no_sample(tmp_path):
+    path = write_bimbam(tmp_path / "geno.txt", CALLS)
+    path.write_text(path.read_text().replace("\n", ",\n"))
+    assert_array_equal(cl.read_features(path).to_numpy(), CALLS)
 
 
 def test_a_short_row_of_mean_genotypes_is_refused(tmp_path):

@@ -20,6 +20,7 @@ from component_lasso.features.named import Features, Variant, names_alleles
 from component_lasso.features.names import r_name
 from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.compression import suffix_of
+from component_lasso.formats.genotypes.letters import may_be_call
 from component_lasso.formats.tables.annotation_columns import NAME_HEADING
 from component_lasso.formats.tables.listed_alleles import is_headed_as_alleles, listed_alleles
 from component_lasso.formats.tables.numbers import looks_numeric
@@ -121,15 +122,21 @@ def map_in(table: Table) -> MarkerMap | None:
 
 
 def _headed_columns(table: Table) -> _Columns | None:
-    """Give the columns if every heading describes markers, and they have names and places."""
+    """Give the columns if they have the markers' names and places, and none may be a sample's."""
     needed = [_NAME_HEADING, CHROMOSOME, POSITION]
     if not all(headed(table.names, pattern) for pattern in needed):
         return None
     of_markers = "|".join([*needed, FEATURE_ANNOTATION])
-    for heading in table.names:
-        if not (headed([heading], of_markers) or is_headed_as_alleles(heading)):
+    columns = {}
+    for column, heading in enumerate(table.names):
+        cells = table.cells(column)
+        if not (heading or any(cells)):
+            continue
+        if headed([heading], of_markers) or is_headed_as_alleles(heading):
+            columns[heading] = cells
+        elif any(looks_numeric(cell) or may_be_call(cell) for cell in cells):
             return None
-    return {heading: table.cells(column) for column, heading in enumerate(table.names)}
+    return columns if headed(list(columns), _NAME_HEADING) else None
 
 
 def _headless_columns(table: Table) -> _Columns | None:

@@ -28,10 +28,14 @@ def mean_genotypes(sheet: Sheet, path: Path, options: ReadOptions) -> Table | No
     if options.header_row is not None or options.is_for_outcomes or not sheet.delimiter:
         return None
     first_rows = sheet.rows[:_PROBED_ROWS]
-    if not first_rows or not all(_is_marker(text) for _, text in first_rows):
+    # Most rows are enough, so that a faulty cell gets its own error later.
+    if sum(_is_marker(text) for _, text in first_rows) <= len(first_rows) / 2:
         return None
 
     first_number, first_text = first_rows[0]
+    if not _is_marker(first_text):  # it may be a header, with the samples' IDs
+        return None
+
     width = first_text.count(CELL_SEP) + 1
     variants = []
     for number, text in sheet.rows:
@@ -48,6 +52,7 @@ def mean_genotypes(sheet: Sheet, path: Path, options: ReadOptions) -> Table | No
         "it has BIMBAM's mean genotypes, which count the first allele, of samples numbered from 1",
         evidence="each row has a name, two alleles and numbers from 0 to 2",
     )
+    ends_in_separator = not any(text.rpartition(CELL_SEP)[2].strip() for _, text in sheet.rows)
     sample_numbers = [str(number) for number in range(1, width - _FIRST_SAMPLE + 1)]
     header = CELL_SEP * _FIRST_SAMPLE + CELL_SEP.join(sample_numbers)
     return Table(
@@ -57,7 +62,7 @@ def mean_genotypes(sheet: Sheet, path: Path, options: ReadOptions) -> Table | No
         width=width,
         options=options,
         delimiter=sheet.delimiter,
-        sample_indices=np.arange(_FIRST_SAMPLE, width),
+        sample_indices=np.arange(_FIRST_SAMPLE, width - ends_in_separator),
         sites={variant.site: variant for variant in variants},
         are_ids_made_up=True,
     )
