@@ -107,3 +107,37 @@ def test_predict_takes_stacked_files_of_any_format(cli):
     flags = "--target", "y", "--components", 1, "--l1-ratios", 1, "--no-assess", "-o", "m.json"
     cli("fit", old, new, "--outcomes", "y.csv", *flags)
     assert cli("predict", "m.json", old, new).stdout == cli("predict", "m.json", whole).stdout
+
+
+def as_letters(counts):
+    return counts.map(["AA", "AG", "GG"].__getitem__)
+
+
+@pytest.mark.parametrize("lone_count", [0, 2])
+def test_a_marker_that_does_not_vary_in_the_first_file_keeps_its_later_calls(tmp_path, lone_count):
+    calls = CALLS.copy()
+    calls.iloc[:30, :5] = lone_count
+    calls.iloc[30:, 0] = 2 - lone_count
+    letters = as_letters(calls)
+    features = cl.read_features(written(tmp_path, letters[:30], letters[30:40], letters[40:]))
+    counts_g = np.array([variant.counted == "G" for variant in features.variants])
+    assert_array_equal(features.to_numpy(), np.where(counts_g, calls, 2 - calls))
+
+
+def test_a_vcf_stacks_with_a_table_of_letters(tmp_path):
+    (table,) = written(tmp_path, as_letters(CALLS[30:]))
+    features = cl.read_features([write_vcf(tmp_path / "old.vcf", CALLS[:30]), table])
+    assert_array_equal(features.to_numpy(), CALLS)
+
+
+def test_a_prediction_refuses_files_of_which_only_some_name_their_alleles(tmp_path):
+    model = cl.ComponentLasso().fit(cl.read_features(write_vcf(tmp_path / "a.vcf", CALLS)), Y)
+    paths = [*written(tmp_path, CALLS[:30]), write_vcf(tmp_path / "b.vcf", CALLS[30:])]
+    with pytest.raises(ValueError, match="one at a time"):
+        cl.read_features(paths, like=model)
+
+
+def test_a_range_means_the_columns_that_it_spans_in_the_first_file(tmp_path):
+    shuffled = CALLS[30:].sample(frac=1, axis=1, random_state=0)
+    features = cl.read_features(written(tmp_path, CALLS[:30], shuffled), ignore="snp3..snp6")
+    assert_array_equal(features.to_numpy(), CALLS.drop(columns=CALLS.columns[3:7]))

@@ -6,11 +6,12 @@ names that the outcome file or a model leads us to expect.
 """
 
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
 from component_lasso.features.headings import ID_NAME, MEASURE_NAME
+from component_lasso.features.names import wavelength
 from component_lasso.formats.genotypes.collect import Genotypes
 from component_lasso.formats.registry import LAYOUTS
 from component_lasso.formats.tables.annotation_columns import quality_columns
@@ -64,6 +65,22 @@ class ColumnRoles:
             is_literal = name.casefold() in self.outcome_file.headings
             columns += table.find_all([name]) if is_literal else columns_behind(table, name)
         return columns
+
+    def with_ranges_as_in(self, table: Table) -> "ColumnRoles":
+        """Put, for each range such as PC1..PC10, the headings that it spans in this table."""
+
+        def spelled_out(names: Sequence[str]) -> list[str]:
+            headings = []
+            for name in names:
+                first, dots, _ = name.partition("..")
+                is_by_place = dots and wavelength(first) is None
+                columns = self.columns_among(table, [name]) if is_by_place else []
+                headings += [table.names[column] for column in columns] or [name]
+            return headings
+
+        return replace(
+            self, non_features=spelled_out(self.non_features), ignored=spelled_out(self.ignored)
+        )
 
     def is_read(self, name: str) -> bool:
         """Tell whether a model wants this column, as it is or to interpolate from."""

@@ -39,7 +39,7 @@ from component_lasso.studies.layouts import ColumnRoles, as_laid_out
 from component_lasso.studies.marker_maps import MarkerMap, map_in, warn_of_unplaced
 from component_lasso.studies.sample_choice import samples_left_out
 from component_lasso.studies.stacked_tables import stacked_links
-from component_lasso.studies.stacking import sets_to_stack, stacked
+from component_lasso.studies.stacking import refuse_mixed_codings, sets_to_stack, stacked
 from component_lasso.studies.strays import doubt_strays
 from component_lasso.studies.suspects import doubt_zeros, warn_of_dates, without_empty_columns
 
@@ -58,6 +58,8 @@ def read_source(data: Paths, roles: ColumnRoles, options: ReadOptions) -> Featur
     as_read = []
     for path, prefix in zip(paths, prefixes, strict=True):
         source = _source_in(contents.pop(path), roles_under_prefix(roles, prefix), options)
+        for link in source.links:  # a later file may have the same columns in another order
+            roles = roles.with_ranges_as_in(link.table)
         for marker_map in maps:
             source = marker_map.placing(source)
         features = with_prefix(source.features, prefix, known=options.fit_plan.file_prefixes)
@@ -115,7 +117,10 @@ def _stacked(sources: list[FeatureSource], paths: list[Path], roles: ColumnRoles
     """Give the samples of all these files, which have the same features."""
     if len(sources) == 1:
         return sources[0]
-    features = stacked([source.features for source in sources], paths)
+    parts = [source.features for source in sources]
+    if not roles.is_for_fit:
+        refuse_mixed_codings(parts, paths)
+    features = stacked(parts, paths)
     return FeatureSource(features, stacked_links(sources, roles), sources[0].id_name)
 
 

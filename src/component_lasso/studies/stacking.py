@@ -5,9 +5,11 @@ and wavelengths interpolated. Only the features that all the files have are kept
 a whole file would tell the files apart, and so could pass for an effect.
 """
 
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import reduce
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,7 @@ from component_lasso.features.kinds import kind_of
 from component_lasso.features.named import (
     Block,
     Features,
+    Variant,
     is_missing,
     names_alleles,
     stored,
@@ -24,6 +27,7 @@ from component_lasso.features.named import (
 from component_lasso.features.names import loose_name, r_name
 from component_lasso.features.packed import PackedCalls
 from component_lasso.features.plan import ReadingPlan
+from component_lasso.models.alleles import NO_ALLELE
 from component_lasso.models.chromosomes import plain_chromosome
 from component_lasso.models.grids import WavelengthGrid
 from component_lasso.models.matched_features import MatchedFeatures
@@ -50,7 +54,28 @@ def sets_to_stack(parts: Sequence[Features]) -> list[list[int]]:
                 break
         else:
             sets.append([number])
-    return sets
+    # The others are matched to the first, so that should be one that names its alleles.
+    return [sorted(members, key=lambda k: not _names_alleles(parts[k])) for members in sets]
+
+
+def _names_alleles(features: Features) -> bool:
+    return any(map(names_alleles, features.variants))
+
+
+def _has_map(features: Features) -> bool:
+    return any(variant and variant.chromosome for variant in features.variants)
+
+
+def refuse_mixed_codings(parts: Sequence[Features], paths: Sequence[Path]) -> None:
+    """Stop a prediction if only some files name their alleles.
+
+    The others would be taken to count as those do, and not as the model does.
+    """
+    if len({_names_alleles(part) for part in parts}) > 1:
+        raise ValueError(
+            f"Of {examples([path.name for path in paths], 8)}, only some name their alleles, so "
+            "they cannot be matched to the model together. Predict them one at a time."
+        )
 
 
 def _have_same_features(first: Features, second: Features) -> bool:
@@ -59,6 +84,8 @@ def _have_same_features(first: Features, second: Features) -> bool:
     second_ids = set(second.ids)
     if 2 * len(first_ids & second_ids) > min(len(first_ids), len(second_ids)):
         # Two chips of the same samples lie side by side, unless they repeat the very same columns.
+        if not (_has_map(first) and _has_map(second)):
+            return 2 * len(set(first.names) & set(second.names)) > n_features
         columns = set(zip(first.names, first.variants, strict=True))
         repeated = columns.intersection(zip(second.names, second.variants, strict=True))
         return 2 * len(repeated) > n_features
@@ -67,7 +94,7 @@ def _have_same_features(first: Features, second: Features) -> bool:
 
 def _count_shared(first: Features, second: Features) -> int:
     """Count, roughly, the features that two files share: by name, by position, or as spectra."""
-    has_maps = any(first.variants) and any(second.variants)
+    has_maps = _has_map(first) and _has_map(second)
 
     def keys(features: Features) -> tuple[set[Hashable], set[Hashable]]:
         names: set[Hashable] = set()
@@ -89,6 +116,7 @@ def _count_shared(first: Features, second: Features) -> int:
 def stacked(parts: Sequence[Features], paths: Sequence[Path]) -> Features:
     """Give the samples of all the parts, with the first one's names and alleles."""
     first, *others = parts
+    first = _with_unseen_alleles(first, others)
     schema = _as_schema(first)
     readers = [MatchedFeatures(schema, other) for other in others]
     all_features = np.arange(len(first.names))
@@ -126,6 +154,42 @@ def stacked(parts: Sequence[Features], paths: Sequence[Path]) -> Features:
         blocks=[Block(_joined(pieces), np.arange(len(ids)))],
         plan=replace(plan, listed_alleles=first.plan.listed_alleles),
     )
+
+
+def _with_unseen_alleles(first: Features, others: Sequence[Features]) -> Features:
+    """Where the first file shows only one allele, have it count the one that a later file shows.
+
+    Its own counts of that allele are 0, as they were.
+    """
+    lone = {
+        column: variant
+        for column, variant in enumerate(first.variants)
+        if variant and variant.other and variant.counted in ("", NO_ALLELE)
+    }
+    if not lone:
+        return first
+    by_place: dict[Hashable, list[Variant]] = defaultdict(list)
+    for other in others:
+        for later in filter(None, other.variants):
+            for place in _places_of(later):
+                by_place[place].append(later)
+
+    variants = list(first.variants)
+    for column, variant in lone.items():
+        for later in chain.from_iterable(by_place[place] for place in _places_of(variant)):
+            unseen = {later.counted, later.other} - {variant.other, "", NO_ALLELE}
+            if len(unseen) == 1:
+                variants[column] = variant._replace(counted=unseen.pop())
+                break
+    return replace(first, variants=variants)
+
+
+def _places_of(variant: Variant) -> list[Hashable]:
+    """Give the keys by which another file may know a marker: its name, and any position."""
+    name = r_name(loose_name(variant.site))
+    if variant.position == 0:
+        return [name]
+    return [name, (plain_chromosome(variant.chromosome), variant.position)]
 
 
 def _as_schema(features: Features) -> Schema:
