@@ -30,6 +30,7 @@ def read(folder, outcomes="y.csv", **roles):
         ("a.eigenvec", "", "f{0} {0} {1} {2}\n", "PC"),
         ("a.eigenvec", "#FID\tIID\tPC1\tPC2\n", "0\t{0}\t{1}\t{2}\n", "PC"),
         ("a.eigenvec", "#IID\tPC1\tPC2\n", "{0}\t{1}\t{2}\n", "PC"),
+        ("a.eigenvec", "", "{0} {1} {2}\n", "PC"),
         ("a.qcovar", "", "{0}\t{0}\t{1}\t{2}\n", "COV"),
         ("a.txt", "", "1 {0} {1} {2}\n", "COV"),
     ],
@@ -42,6 +43,13 @@ def test_the_usual_files(tmp_path, table, name, header, line, stem):
     assert study.X.names[5:] == [f"{stem}1", f"{stem}2"]
     assert_array_equal(study.X.to_numpy(), expected.X.to_numpy())
     assert_array_equal(study.penalty_factor, expected.penalty_factor)
+
+
+def test_a_covariate_from_elsewhere_is_added_to_the_files(tmp_path, table):
+    table[["y"]].assign(age=range(30)).to_csv(tmp_path / "y.csv")
+    table[["PC1", "PC2"]].to_csv(tmp_path / "pcs.csv")
+    study = read(tmp_path, covariates_file=tmp_path / "pcs.csv", covariates="age")
+    assert study.X.names[5:] == ["age", "PC1", "PC2"]
 
 
 def test_gctas_categories_without_a_header(tmp_path, table):

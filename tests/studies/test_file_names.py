@@ -29,3 +29,16 @@ def test_two_assays_are_fitted_and_predicted(tmp_path, caplog):
         new = cl.read_features(files(*names), like=tmp_path / "m.json")
         assert_allclose(model.predict(new), expected[new.ids])
     assert "this place" in caplog.text
+
+
+def test_files_are_known_by_their_names_whatever_the_year(tmp_path):
+    table = pd.DataFrame(
+        {"A": [1.5, 2.5, 0.5], "B": [3.5, 1.5, 2.5]}, pd.Index([*"abc"], name="id")
+    )
+    for year in 2024, 2025:
+        table.to_csv(tmp_path / f"rna_{year}.csv")
+        (-table).to_csv(tmp_path / f"protein_{year}.csv")
+    X = cl.read_features(sorted(tmp_path.glob("*2024.csv")), name_by_file=True)
+    model = cl.ComponentLasso(alpha=0.01, n_components=1).fit(X, [1, 2, 3])
+    new = cl.read_features(sorted(tmp_path.glob("*2025.csv"), reverse=True), like=model)
+    assert_allclose(model.predict(new), model.predict(X))

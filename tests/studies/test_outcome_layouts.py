@@ -59,6 +59,15 @@ def test_crosses_of_genotyped_parents_are_refused(tmp_path, headings):
     assert len(set(read(tmp_path, id=headings[0]).X.ids)) == 12
 
 
+@pytest.mark.parametrize("sign", ["/", " x "])
+def test_crosses_in_one_column_are_refused(tmp_path, sign):
+    X.to_csv(tmp_path / "x.csv")
+    crosses = [f"{mother}{sign}{IDS[-1]}" for mother in IDS[:12]]
+    pd.DataFrame({"cross": crosses, "y": np.sin(range(12))}).to_csv(tmp_path / "y.csv", index=False)
+    with pytest.raises(ValueError, match="seems to list crosses"):
+        read(tmp_path)
+
+
 def test_a_pedigree_is_no_table_of_crosses(tmp_path):
     X.to_csv(tmp_path / "x.csv")
     offspring = TRAITS[4:].assign(sire=["L0", "L1"] * 8, dam=["L2"] * 8 + ["L3"] * 8)

@@ -23,7 +23,15 @@ def table(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["L07\nL31\n", "f1 L07\nf2 L31\n", '"L07",bad scan\n"L31",mixed up\n', "l_07\r\nl_31"]
+    "text",
+    [
+        "L07\nL31\n",
+        "f1 L07\nf2 L31\n",
+        '"L07",bad scan\n"L31",mixed up\n',
+        "l_07\r\nl_31",
+        "L07,L31",
+        "L07 L31 L07",
+    ],
 )
 @pytest.mark.parametrize("option", ["keep_samples", "drop_samples"])
 def test_a_file_of_ids(tmp_path, table, text, option):

@@ -58,11 +58,19 @@ def _stem(path: Path) -> str:
     return path.name[: path.name.lower().rindex(suffix)] if suffix else path.name
 
 
+def _letters_of(name: str) -> str:
+    return "".join(filter(str.isalpha, name.casefold()))
+
+
 def _fitted_prefixes(paths: Sequence[Path], stems: list[str], fitted: Sequence[str]) -> list[str]:
     """Find which of the fit's files each new one stands for: by its name, or else by its place."""
     prefixes = []
     for stem in stems:
         within = [prefix for prefix in fitted if prefix.casefold() in stem.casefold()]
+        # A year or a batch number may differ, as between rna_2024 and rna_2025.
+        alike = [prefix for prefix in fitted if _letters_of(prefix) == _letters_of(stem)]
+        if not within and len(alike) == 1:
+            within = alike
         prefixes.append(stem if stem in fitted else max(within, key=len, default=""))
     unmatched = [prefix for prefix in fitted if prefix not in prefixes]
     if len(unmatched) != prefixes.count(""):  # such as one table that has the model's own names

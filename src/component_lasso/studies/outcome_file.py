@@ -35,6 +35,11 @@ from component_lasso.studies.sources import with_missing_codes
 
 # PLINK's files start with the family's ID (FID), and then the individual's (IID).
 _IID_COLUMN = 1
+_SIGN_OF_A_CROSS = re.compile(r"[ _]*[/*xX\u00d7][ _]*")
+_ADVICE_ON_CROSSES = (
+    "Give genotypes of the crosses themselves, such as the mean of their parents' allele counts, "
+    "under the crosses' IDs."
+)
 _PARENT_OF_A_CROSS = re.compile(
     r"(?i)(sire|dam|mother|father|(fe)?male|tester|parent|par|p)[ ._-]?(parent|id|name|[12ab])?"
 )
@@ -175,6 +180,12 @@ def _refuse_crosses(table: Table, column: int, free: list[int], data_ids: Set[st
     one value for each ID.
     """
     chosen = table.cells(column)
+    pedigrees = [cell for cell in chosen if _names_two_parents(cell, data_ids)]
+    if 2 * len(pedigrees) > len(chosen):
+        raise ValueError(
+            f"{table.path} seems to list crosses, such as {pedigrees[0]!r}, but the data have only "
+            f"the parents' genotypes. {_ADVICE_ON_CROSSES}"
+        )
     is_headed_as_parent = bool(_PARENT_OF_A_CROSS.fullmatch(table.names[column]))
     for other in candidate_id_columns(table, free):
         cells = table.cells(other)
@@ -190,11 +201,21 @@ def _refuse_crosses(table: Table, column: int, free: list[int], data_ids: Set[st
             first, second = (table.names[each] for each in sorted((column, other)))
             raise ValueError(
                 f"{table.path} seems to list crosses: both {first!r} and {second!r} hold samples "
-                "of the data, which then has only the parents' genotypes. Give genotypes of the "
-                "crosses themselves, such as the mean of their parents' allele counts, under the "
-                "crosses' IDs. Or, if one column does name the sample that was measured, give it "
-                f"as {reading_option('id')}."
+                f"of the data, which then has only the parents' genotypes. {_ADVICE_ON_CROSSES} "
+                "Or, if one column does name the sample that was measured, give it as "
+                f"{reading_option('id')}."
             )
+
+
+def _names_two_parents(cell: str, data_ids: Set[str]) -> bool:
+    """Tell whether a cell such as "B73/Mo17" or "B73 x Mo17" is two of the data's samples."""
+    if cell in data_ids:
+        return False
+    for sign in _SIGN_OF_A_CROSS.finditer(cell):
+        parents = {cell[: sign.start()], cell[sign.end() :]}
+        if len(parents) == 2 and parents <= data_ids:
+            return True
+    return False
 
 
 def ids_by_order(table: Table, source: FeatureSource, data_path: Path) -> list[str]:

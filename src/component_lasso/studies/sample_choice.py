@@ -54,8 +54,10 @@ def _listed(ids: list[str], items: Sequence[str], option: str, options: ReadOpti
 def _listed_in_file(ids: list[str], path: Path, options: ReadOptions) -> set[str]:
     """Read a file with an ID on each line: alone, as the first field, or after a family's ID."""
     lines = [line.strip() for line in lines_of(path, options) if line.strip()]
-    readings = [as_spelled_in(ids, reading, path) for reading in _readings_of(lines)]
     known = set(ids)
+    if in_runs := _listed_in_runs(lines, known):
+        return in_runs
+    readings = [as_spelled_in(ids, reading, path) for reading in _readings_of(lines)]
     listed = max(readings, key=lambda reading: len(known.intersection(reading)))
     if known.isdisjoint(listed):
         raise ValueError(
@@ -72,12 +74,26 @@ def _listed_in_file(ids: list[str], path: Path, options: ReadOptions) -> set[str
     return known.intersection(listed)
 
 
+def _fields_of(line: str) -> list[str]:
+    fields = _BETWEEN_FIELDS.split(line) if _BETWEEN_FIELDS.search(line) else line.split()
+    return [field.strip(' "') for field in fields]
+
+
+def _listed_in_runs(lines: list[str], known: set[str]) -> set[str]:
+    """Give every field if the lines are runs of IDs, such as "L01,L02,L03", and else nothing."""
+    rows = [list(filter(None, _fields_of(line))) for line in lines if line not in known]
+    fields = [field for row in rows for field in row]
+    has_commas = any("," in line or ";" in line for line in lines)
+    may_be_families = not has_commas and all(len(row) == 2 for row in rows)
+    may_be_scores = len(lines) > 1 and all(map(str.isdecimal, fields))
+    if may_be_families or may_be_scores or not known.issuperset(fields):
+        return set()
+    return known.intersection([*fields, *lines])
+
+
 def _readings_of(lines: list[str]) -> list[list[str]]:
     """List the ways to take an ID from each line. Of two that do as well, the first is meant."""
-    rows = []
-    for line in lines:
-        fields = _BETWEEN_FIELDS.split(line) if _BETWEEN_FIELDS.search(line) else line.split()
-        rows.append([field.strip(' "') for field in fields])
+    rows = [_fields_of(line) for line in lines]
     whole_lines = [line.strip('"') for line in lines]
     if any(len(row) < 2 for row in rows):
         return [whole_lines, [row[0] for row in rows]]

@@ -197,8 +197,10 @@ def with_covariates_spelled_out(roles: Roles, samples: Samples) -> Roles:
         return [name for name in headings if name in names or loose_name(name) not in taken]
 
     covariates = spelled_out(roles.covariates)
-    if not covariates:
-        covariates = [name for name in samples.covariate_headings if loose_name(name) not in taken]
+    in_file = [name for name in samples.covariate_headings if loose_name(name) not in taken]
+    named = {loose_name(part) for name in covariates for part in [name, *name.split(":")]}
+    if named.isdisjoint(map(loose_name, in_file)):  # then the whole file of covariates is meant
+        covariates += in_file
     return replace(roles, covariates=covariates, categorical=spelled_out(roles.categorical))
 
 

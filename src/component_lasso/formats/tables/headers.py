@@ -217,7 +217,11 @@ def _plink_names(path: Path, first_cells: list[str]) -> list[str] | None:
 
 def _covariate_names(path: Path, first_cells: list[str]) -> list[str] | None:
     """Name the columns of PLINK's or GCTA's covariates without a header. Else give None."""
-    values = first_cells[2:]
+    # PLINK 2 may write no family's ID.
+    has_one_id = len(first_cells) > 1 and looks_numeric(first_cells[1]) and "." in first_cells[1]
+    has_one_id = has_one_id and first_cells[0] != first_cells[1]
+    id_names = ["IID"] if has_one_id else ["FID", "IID"]
+    values = first_cells[len(id_names) :]
     if not values or any(ID_NAME.fullmatch(cell.removeprefix("#")) for cell in first_cells[:2]):
         return None
     are_numbers = all(looks_numeric(cell) or cell.casefold() in MISSING_WORDS for cell in values)
@@ -225,7 +229,7 @@ def _covariate_names(path: Path, first_cells: list[str]) -> list[str] | None:
     if suffix not in _PLINK_COVARIATE_SUFFIXES and not (are_numbers and any(values)):
         return None
     stem = "PC" if suffix == ".eigenvec" else "COV"
-    return ["FID", "IID", *(f"{stem}{k}" for k in range(1, len(values) + 1))]
+    return [*id_names, *(f"{stem}{k}" for k in range(1, len(values) + 1))]
 
 
 def _evidence_of_no_header(first_cells: list[str], options: ReadOptions) -> str | None:
