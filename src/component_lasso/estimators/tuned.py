@@ -374,8 +374,8 @@ class Tuned(Base):
         )
         return replace(
             policy,
-            # On spectra, a cut that lags in the elastic net can still halve ridge's error.
-            ridge_skips_lagging_cuts=policy.is_strict_with_cuts and training.kind.name == "markers",
+            # On spectra, a cut that lags at first can still halve the error.
+            is_strict_with_cuts=policy.is_strict_with_cuts and training.kind.name == "markers",
             refits_folds=run.context.refits_folds,
             refits_baselines=run.context.refits_baselines,
             solves_closely=run.context.solves_closely,

@@ -336,7 +336,7 @@ def cross_validate(
                 checkpoint.save({name: path.state() for name, path in by_name.items()})
 
     ridge, *elastic_nets = paths
-    if policy.ridge_skips_lagging_cuts and ridge.l1_ratio == 0:
+    if policy.is_strict_with_cuts and ridge.l1_ratio == 0:
         finish(elastic_nets)
         for path in elastic_nets:
             if path.l1_ratio not in policy.grid.uncut_l1_ratios:

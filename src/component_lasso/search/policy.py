@@ -74,8 +74,8 @@ class Policy:
     grid: CandidateGrid
     choice: SelectionRule
     early_stopping: bool = True  # whether a cut is dropped once it is clearly behind
-    is_strict_with_cuts: bool = False  # whether lagging cuts are dropped sooner
-    ridge_skips_lagging_cuts: bool = False  # whether it tries only the elastic net's good ones
+    # Whether cuts are dropped sooner, and ridge tries only those that did well in the elastic net.
+    is_strict_with_cuts: bool = False
     ends_dense_cuts: bool = False  # whether a path ends once it has a coefficient for each row
     refits_folds: bool = False  # whether the model is also wanted as each fold would fit it
     refits_baselines: bool = False  # whether the best elastic net and ridge are wanted too
