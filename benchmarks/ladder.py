@@ -150,7 +150,7 @@ def main():
             simulate(folder, n, p)
             words = ["train.bed", "--outcomes", "traits.csv", "--target", "y"]
             of_commands.append(beside_release(f"{n:,} x {p:,}", words, **where, has_new_lines=True))
-            write_whole_calls(folder)
+            run_isolated(write_whole_calls, folder)  # a child inherits its parent's peak memory
             _, _, ours = run_isolated(fit_to_array, folder)
             of_arrays.append([*ours, *fit_bigstatsr(given.bigstatsr, folder, n)])
         mice = [data / "mice/mice.bed", "--outcomes", data / "mice/mice_traits.csv"]
