@@ -55,12 +55,17 @@ def test_the_default_drops_a_cut_that_catches_up_slowly():
     assert steps_fitted([TURNS, slow], uncut=0, is_strict=True) == [40, 40]
 
 
-@pytest.mark.parametrize("select", ["min", "average"])
-def test_only_the_defaults_ridge_passes_over_cuts_that_lag(select):
-    X, y = late_signal("factor", 0, n=300, p=60)  # its effects cancel, so no cut can do well
+@pytest.mark.parametrize(
+    ("select", "are_markers"), [("min", True), ("min", False), ("average", True)]
+)
+def test_only_the_defaults_ridge_on_markers_passes_over_cuts_that_lag(select, are_markers):
+    random = np.random.default_rng(0)
+    liabilities = random.normal(size=(300, 1)) + 0.3 * random.normal(size=(300, 60))
+    X = np.digitize(liabilities, [-0.6, 0.6]) if are_markers else liabilities
+    y = X[:, :4] @ [1, -1, 1, -1] + 0.3 * random.normal(size=300)  # so no cut can do well
     results = cl.ComponentLassoCV(select=select).fit(X, y).cv_results_
     counts = set(results["n_components"][results["l1_ratio"] == 0].tolist())
-    assert (50 in counts) == (select == "average")
+    assert (50 not in counts) == (select == "min" and are_markers)
 
 
 def late_signal(kind, seed, n=1100, p=200):
