@@ -205,6 +205,11 @@ def names_alleles(variant: Variant | None) -> bool:
     return variant is not None and bool(variant.counted or variant.other)
 
 
+def any_names_alleles(variants: Sequence[Variant | None]) -> bool:
+    """Say whether any of these features is a variant with a known allele."""
+    return any(map(names_alleles, variants))
+
+
 # Building features.
 
 

@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from component_lasso.features.named import Features, Variant, names_alleles
+from component_lasso.features.named import Features, Variant, any_names_alleles, names_alleles
 from component_lasso.models import listings
 from component_lasso.models.absent_features import check_absent
 from component_lasso.models.alleles import is_unreadable
@@ -56,7 +56,7 @@ class MatchedFeatures:
         self._interpolated = _interpolations(schema, data, set(schema.names) - set(self._columns))
 
     def names_alleles(self) -> bool:
-        return _any_names_alleles(self._schema.variants) and _any_names_alleles(self._data.variants)
+        return any_names_alleles(self._schema.variants) and any_names_alleles(self._data.variants)
 
     def holds(self, features: Array) -> Array:
         return np.array([self._recipe(feature) is not None for feature in features], bool)
@@ -265,10 +265,6 @@ class MatchedFeatures:
             )
 
 
-def _any_names_alleles(variants: Sequence[Variant | None]) -> bool:
-    return any(map(names_alleles, variants))
-
-
 def _check_strand(schema: Schema, data: Features) -> None:
     if schema.strand and data.strand and schema.strand != data.strand:
         raise ValueError(
@@ -300,7 +296,7 @@ def _interpolations(schema: Schema, data: Features, absent: set[str]) -> dict[st
 
 def _dosage_scale(schema: Schema, data: Features) -> float:
     """Give the factor from the data's counts of named alleles, out of 2, to the model's dosages."""
-    if not _any_names_alleles(data.variants):
+    if not any_names_alleles(data.variants):
         return 1.0
     highest = _highest_fitted_dosage(schema, data.ploidy)
     if highest <= 2:

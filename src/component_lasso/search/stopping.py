@@ -18,7 +18,8 @@ _EARLIEST_END = 0.3
 _CATCHING_UP = 0.1
 # The default's clustered fits seldom win, so they must close their whole gap in that time.
 _CATCHING_UP_OF_CUTS = 1.0
-# And ridge tries only the cuts that the elastic net left within this many lucky differences.
+# Ridge then tries only the cuts whose elastic net came near the unclustered fit: within this many
+# times the difference that chance could make.
 _LUCKS_FOR_RIDGE = 2
 # The grid is extended while the last halving of alpha gains this share of the error.
 # Some spectra gain a quarter by that.

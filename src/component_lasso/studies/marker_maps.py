@@ -85,13 +85,13 @@ class MarkerMap:
 
 
 def warn_of_unplaced(features: Features, maps: Sequence[MarkerMap]) -> None:
-    """Name the features that no map has, if there is a map."""
+    """Name the features that none of the maps has."""
     unplaced = [
         name
         for name, variant in zip(features.names, features.variants, strict=True)
         if not (variant and variant.chromosome)
     ]
-    if maps and unplaced:
+    if unplaced:
         warn(
             "unplaced-markers",
             f"Features that are not in {maps[0].path.name}: {len(unplaced):,} "

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from component_lasso.features.headings import PLACEHOLDER
-from component_lasso.features.named import Features, names_alleles, side_by_side
+from component_lasso.features.named import Features, any_names_alleles, side_by_side
 from component_lasso.features.names import unique
 from component_lasso.features.plan import NO_PLAN, ReadingPlan
 from component_lasso.features.replicates import averaged, codes_of, members_of
@@ -89,7 +89,7 @@ def read_source(data: Paths, roles: ColumnRoles, options: ReadOptions) -> Featur
     features = with_distinct_names(features, ", ".join(map(str, paths)))
     if not features.names and roles.is_for_fit:
         raise _no_features(paths[0], sources[0])
-    if roles.is_for_fit:
+    if maps and roles.is_for_fit:
         warn_of_unplaced(features, maps)
     links = [link for source in sources for link in source.links]
     return FeatureSource(features, links, sources[0].id_name, as_read[0].features.ids, left_out)
@@ -246,7 +246,7 @@ def _source_in(
     if isinstance(contents, Table):  # unless its layout turned out to be a genotype format
         plan = plan.joined(contents.plan)
         source = _from_table(contents, roles)
-        if any(map(names_alleles, source.features.variants)):  # so no listed alleles are needed
+        if any_names_alleles(source.features.variants):  # so no listed alleles are needed
             plan = replace(plan, listed_alleles={})
     else:
         features, sample_list = contents

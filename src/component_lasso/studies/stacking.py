@@ -19,6 +19,7 @@ from component_lasso.features.named import (
     Block,
     Features,
     Variant,
+    any_names_alleles,
     is_missing,
     names_alleles,
     stored,
@@ -55,11 +56,9 @@ def sets_to_stack(parts: Sequence[Features]) -> list[list[int]]:
         else:
             sets.append([number])
     # The others are matched to the first, so that should be one that names its alleles.
-    return [sorted(members, key=lambda k: not _names_alleles(parts[k])) for members in sets]
-
-
-def _names_alleles(features: Features) -> bool:
-    return any(map(names_alleles, features.variants))
+    for members in sets:
+        members.sort(key=lambda number: not any_names_alleles(parts[number].variants))
+    return sets
 
 
 def _has_map(features: Features) -> bool:
@@ -71,7 +70,7 @@ def refuse_mixed_codings(parts: Sequence[Features], paths: Sequence[Path]) -> No
 
     The others would be taken to count as those do, and not as the model does.
     """
-    if len({_names_alleles(part) for part in parts}) > 1:
+    if len({any_names_alleles(part.variants) for part in parts}) > 1:
         raise ValueError(
             f"Of {examples([path.name for path in paths], 8)}, only some name their alleles, so "
             "they cannot be matched to the model together. Predict them one at a time."

@@ -28,12 +28,13 @@ def mean_genotypes(sheet: Sheet, path: Path, options: ReadOptions) -> Table | No
     if options.header_row is not None or options.is_for_outcomes or not sheet.delimiter:
         return None
     first_rows = sheet.rows[:_PROBED_ROWS]
-    # Most rows are enough, so that a faulty cell gets its own error later.
-    if sum(_is_marker(text) for _, text in first_rows) <= len(first_rows) / 2:
+    if not first_rows:
         return None
-
     first_number, first_text = first_rows[0]
     if not _is_marker(first_text):  # it may be a header, with the samples' IDs
+        return None
+    # Most rows are enough, so that a faulty cell gets its own error later.
+    if sum(_is_marker(text) for _, text in first_rows) <= len(first_rows) / 2:
         return None
 
     width = first_text.count(CELL_SEP) + 1
@@ -53,6 +54,7 @@ def mean_genotypes(sheet: Sheet, path: Path, options: ReadOptions) -> Table | No
         evidence="each row has a name, two alleles and numbers from 0 to 2",
     )
     ends_in_separator = not any(text.rpartition(CELL_SEP)[2].strip() for _, text in sheet.rows)
+    end_of_samples = width - 1 if ends_in_separator else width
     sample_numbers = [str(number) for number in range(1, width - _FIRST_SAMPLE + 1)]
     header = CELL_SEP * _FIRST_SAMPLE + CELL_SEP.join(sample_numbers)
     return Table(
@@ -62,7 +64,7 @@ def mean_genotypes(sheet: Sheet, path: Path, options: ReadOptions) -> Table | No
         width=width,
         options=options,
         delimiter=sheet.delimiter,
-        sample_indices=np.arange(_FIRST_SAMPLE, width - ends_in_separator),
+        sample_indices=np.arange(_FIRST_SAMPLE, end_of_samples),
         sites={variant.site: variant for variant in variants},
         are_ids_made_up=True,
     )

@@ -160,10 +160,10 @@ def _find_header(
     if plink_names := _plink_names(path, first_cells):
         return _Header(row_number=0, names=plink_names)
     if options.is_for_covariates and (covariate_names := _covariate_names(path, first_cells)):
-        decision = (
-            f"it has no header, so its columns are taken for {', '.join(covariate_names[:4])}"
-        )
-        note_guess("header", path, decision + " and so on" * (len(covariate_names) > 4))
+        shown = ", ".join(covariate_names[:4])
+        if len(covariate_names) > 4:
+            shown += " and so on"
+        note_guess("header", path, f"it has no header, so its columns are taken for {shown}")
         return _Header(row_number=0, names=covariate_names)
 
     if evidence := _evidence_of_no_header(first_cells, options):
