@@ -14,6 +14,7 @@ from scipy import sparse, stats
 from sklearn.base import clone
 
 import component_lasso as cl
+from component_lasso.blend import weights as blend_weights
 from component_lasso.estimators.records import tuned_class
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
@@ -300,6 +301,25 @@ def test_luck_on_one_heavy_row_does_not_hand_the_blend_to_a_kernel(seed, heavy_w
         model.fit(X[:60], y[:60], weights)
         errors[select] = np.mean((model.predict(X[60:]) - y[60:]) ** 2)
     assert errors["blend"] < 1.1 * errors["average"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_kernels_get_a_share_only_if_that_predicts_the_folds_better(monkeypatch, seed):
+    share_of_stack = blend_weights._share_of_stack
+    gains = []
+
+    def watched(folds, *, linear, stack):
+        share = share_of_stack(folds, linear=linear, stack=stack)
+        residuals = (folds.held_out.y - folds.null_predictor[0])[folds.compared_rows] - linear[0]
+        mixed_residuals = residuals - share * (stack - linear)[0]
+        gains.append(np.mean(residuals**2) - np.mean(mixed_residuals**2))
+        return share
+
+    monkeypatch.setattr(blend_weights, "_share_of_stack", watched)
+    random = np.random.default_rng(seed)
+    X = random.normal(size=(45, 20))
+    cl.ComponentLassoCV(**QUICK).fit(X, X[:, 0] + random.normal(size=45))
+    assert min(gains) >= 0
 
 
 def test_classes_that_the_folds_never_confuse_keep_the_linear_average():

@@ -79,22 +79,30 @@ def _with_capped_sample_weights(folds: Folds) -> Folds:
 def _share_of_stack(folds: Folds, *, linear: Array, stack: Array) -> float:
     """Weigh the stack against the linear member by their cross-validated likelihoods.
 
-    Both are (outputs, compared rows). Where classes are so far apart that the folds hold no
-    mistake, they cannot tell a safe stack from a lucky one, which would go on to make confident
-    mistakes. It then gets nothing.
+    Both are (outputs, compared rows). The stack gets nothing if that mixture would predict these
+    rows no better than the linear member alone. Nor does it where classes are so far apart that the
+    folds hold no mistake: they cannot tell a safe stack from a lucky one, which would go on to make
+    confident mistakes.
     """
     family = folds.whole.family
     rows = folds.compared_rows
     outcome = folds.held_out.take(rows)
-    both = folds.null_predictor[:, rows] + np.array([linear, stack])
-    errors = np.nan_to_num(deviances(family, outcome, both) @ outcome.shares, nan=np.inf)
+
+    def errors_of(*predictors: Array) -> Array:
+        by_row = deviances(family, outcome, folds.null_predictor[:, rows] + np.array(predictors))
+        return np.nan_to_num(by_row @ outcome.shares, nan=np.inf)
+
+    errors = errors_of(linear, stack)
     has_classes = bool(family.max_classes)
     # The total deviance is less than that of one confident misclassification.
     if has_classes and errors.min() * min(outcome.size, folds.size) < ONE_MISTAKE:
         return 0.0
     of_linear, of_stack = likelihoods(errors, folds)
     share = float(of_stack / (of_linear + of_stack))
-    return share if share >= _NEGLIGIBLE else 0.0
+    if share < _NEGLIGIBLE:
+        return 0.0
+    linear_error, mixed_error = errors_of(linear, share * stack + (1 - share) * linear)
+    return share if mixed_error < linear_error else 0.0
 
 
 def _stacking_weights(folds: Folds, predictors: Array, *, prior: Array, is_used: Array) -> Array:
