@@ -7,6 +7,7 @@ import socket
 import threading
 import time
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from helpers import blocks, genotypes, write_bed
@@ -14,6 +15,8 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 import component_lasso as cl
+from component_lasso.design import calls
+from component_lasso.runtime.workers import Workers
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best alpha")
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
@@ -51,6 +54,24 @@ def test_shared_scans_and_the_final_fit_survive_a_killed_worker(client, tmp_path
     model = cl.ComponentLassoCV(client=client, tol=1e-8, **SEARCH).fit(X, y)
     assert_allclose(model.coef_, expected, atol=1e-6)
     client.wait_for_workers(2, timeout=120)
+
+
+def test_the_workers_take_the_passes_over_a_mapped_file(client, tmp_path, monkeypatch):
+    counts, y = genotypes(60, 300)
+    X = cl.read_features(write_bed(tmp_path / "g", counts))
+    monkeypatch.setattr(calls, "_CALLS_AT_A_TIME", 60 * 200)
+    expected = cl.ComponentLassoCV(**SEARCH).fit(X, y).coef_
+    monkeypatch.setattr(calls._core, "tally", None)  # in this process alone
+    assert_same(cl.ComponentLassoCV(client=client, **SEARCH).fit(X, y).coef_, expected)
+
+
+def test_arrays_reach_a_task_aligned(client):
+    def are_aligned(shared, item):
+        return shared[1].flags.aligned and item[1].flags.aligned
+
+    values = [("x" * length, np.ones(100)) for length in range(8)]
+    with Workers(1, client) as workers:
+        assert all(all(workers.sharing(shared)(are_aligned, values)) for shared in values[:2])
 
 
 def test_a_mapped_file_travels_as_its_path(tmp_path):

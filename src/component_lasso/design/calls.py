@@ -8,7 +8,6 @@ A *sample* is one of those in the store. A *row* is one of the design's, which m
 samples, in any order and with repeats.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from component_lasso import _core
 from component_lasso.design.base import Design
 from component_lasso.features.packed import COUNT_OF_CODE, MISSING, PackedCalls, n_bytes_for
 from component_lasso.runtime.arrays import Array, chunks
+from component_lasso.runtime.workers import TaskMap, in_this_thread, on_any_cluster
 
 # The core returns after about this many calls, a fraction of a second, so that Ctrl-C is heard.
 _CALLS_AT_A_TIME = 1 << 28
@@ -64,12 +64,13 @@ class CallsDesign(Design):
         samples = self._sample_of_row[rows]
         first_sample = int(samples.min()) // 4 * 4  # decoding starts at a whole byte
         block = np.empty((features.size, samples.max() + 1 - first_sample), np.float32)
-        _core.decode(self._stored(features), self._code_values(features), first_sample, block)
+        calls = _stored(self._calls, features)
+        _core.decode(calls, self._code_values(features), first_sample, block)
         return block, samples - first_sample
 
     def packed(self, features: Array, rows: Array) -> tuple[Array, Array]:
         codes = np.empty((features.size, n_bytes_for(rows.size)), np.uint8)
-        _core.select_samples(self._stored(features), self._sample_of_row[rows], codes)
+        _core.select_samples(_stored(self._calls, features), self._sample_of_row[rows], codes)
         return codes, self._code_values(features)
 
     def moments(self, rows: Array, weights: Array) -> tuple[Array, Array]:
@@ -92,10 +93,14 @@ class CallsDesign(Design):
         vectors_by_sample = vectors.take(self._row_of_sample, axis=1)
         vectors_by_sample[:, self._unused_samples] = 0
         products = np.empty((features.size, len(vectors)), vectors.dtype)
-        for batch in self._batches(features.size):
-            values = self._code_values(features[batch]).astype(vectors.dtype, copy=False)
-            calls = self._stored(features[batch])
-            _core.multiply(calls, values, vectors_by_sample, products[batch])
+        batches = self._batches(features.size)
+        tasks = [
+            (self._calls.only(features[batch]), self._code_values(features[batch]))
+            for batch in batches
+        ]
+        run = self._task_map(vectors_by_sample, n_tasks=len(tasks))
+        for batch, of_batch in zip(batches, run(_multiply, tasks), strict=True):
+            products[batch] = of_batch
         return products
 
     def _means_of_called(self, weights: Array) -> Array:
@@ -111,15 +116,35 @@ class CallsDesign(Design):
 
     def _code_weights(self, rows: Array, weights: Array) -> Array:
         """Total the `weights` of those `rows` that have each code, as (n_features, 4)."""
-        totals = np.empty((self.n_features, 4))
         sample_weights = np.bincount(self._sample_of_row[rows], weights, self._calls.n_samples)
-        for batch in self._batches(self.n_features):
-            _core.tally(self._stored(batch), sample_weights, totals[batch])
-        return totals
+        tasks = [self._calls.only(batch) for batch in self._batches(self.n_features)]
+        run = self._task_map(sample_weights, n_tasks=len(tasks))
+        return np.vstack([np.empty((0, 4)), *run(_tally, tasks)])
 
-    def _batches(self, n_features: int) -> Iterator[slice]:
+    def _batches(self, n_features: int) -> list[slice]:
         """Give slices of the features, each of which the core takes in one go."""
-        return chunks(n_features, max(_CALLS_AT_A_TIME // self._calls.n_samples, 1))
+        return list(chunks(n_features, max(_CALLS_AT_A_TIME // self._calls.n_samples, 1)))
 
-    def _stored(self, features: Array | slice) -> StoredCalls:
-        return StoredCalls(self._calls.store, self._calls.rows_of(features))
+    def _task_map(self, shared: Array, *, n_tasks: int) -> TaskMap[Array]:
+        """Say where batches run. A cluster gains if they are several, and need not be sent."""
+        may_spread = n_tasks > 1 and self._calls.is_mapped
+        return on_any_cluster(shared) if may_spread else in_this_thread(shared)
+
+
+def _tally(sample_weights: Array, calls: PackedCalls) -> Array:
+    """Total the (samples,) weights of the samples that have each code, as (variants, 4)."""
+    totals = np.empty((len(calls), 4))
+    _core.tally(_stored(calls), sample_weights, totals)
+    return totals
+
+
+def _multiply(vectors: Array, task: tuple[PackedCalls, Array]) -> Array:
+    """Multiply calls by (vectors, samples), given their (variants, 4) code values."""
+    calls, code_values = task
+    products = np.empty((len(calls), len(vectors)), vectors.dtype)
+    _core.multiply(_stored(calls), code_values.astype(vectors.dtype, copy=False), vectors, products)
+    return products
+
+
+def _stored(calls: PackedCalls, variants: Array | slice = slice(None)) -> StoredCalls:
+    return StoredCalls(calls.store, calls.rows_of(variants))

@@ -65,9 +65,14 @@ class PackedCalls:
         packed = np.vstack([part.bytes_of(slice(None)) for part in parts])
         return cls(packed, parts[0].n_samples)
 
-    def only(self, variants: Array) -> "PackedCalls":
+    def only(self, variants: Array | slice) -> "PackedCalls":
         """Keep the variants with these indices, without copying their bytes."""
         return PackedCalls(self.store, self.n_samples, path=self._path, kept=self._kept[variants])
+
+    @property
+    def is_mapped(self) -> bool:
+        """Whether the calls are in a file, which another process can map for itself."""
+        return self._path is not None
 
     def __len__(self) -> int:
         return len(self._kept)

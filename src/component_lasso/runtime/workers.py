@@ -9,6 +9,7 @@ then has less of it, and the work may be cut up otherwise. An idle core is lent 
 large solve, but that does not change the order of any floating-point sum.
 """
 
+import pickle
 import threading
 import warnings
 from collections import deque
@@ -19,6 +20,7 @@ from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from typing import Any, NamedTuple, Protocol, TypeVar
 
+import numpy as np
 from joblib import effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
@@ -38,6 +40,7 @@ _POLL_SECONDS = 2
 _TASKS_PER_THREAD = 4
 # A cluster is given tasks for at least this many threads, so that an adaptive one can grow.
 _FEWEST_CLUSTER_THREADS = 8
+_ALIGNMENT = 8  # in bytes: the size of the widest numbers that the core reads
 
 Shared = TypeVar("Shared", covariant=True)
 Item = TypeVar("Item")
@@ -45,6 +48,8 @@ Result = TypeVar("Result")
 
 # Within a task on a cluster, the number of threads of the worker that runs it.
 _worker_threads: ContextVar[int] = ContextVar("worker_threads")
+# Within a `Workers` context that has a cluster, that cluster.
+_open_cluster: "ContextVar[_Cluster | None]" = ContextVar("open_cluster", default=None)
 
 
 def available_threads(on_the_client: int) -> int:
@@ -77,6 +82,14 @@ def in_this_thread(shared: Item) -> TaskMap[Item]:
         return (function(shared, *_arguments(item)) for item in items)
 
     return run
+
+
+def on_any_cluster(shared: Item) -> TaskMap[Item]:
+    """Give a map that uses the cluster of the `Workers` around this call, or else this thread."""
+    cluster = _open_cluster.get()
+    if cluster is None:
+        return in_this_thread(shared)
+    return lambda function, items: cluster.map(function, _unchanged, [shared], items)
 
 
 def _arguments(item: object) -> tuple[object, ...]:
@@ -134,6 +147,21 @@ class _Parcel:
 
     def __init__(self, contents: Any) -> None:
         self.contents = contents
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Pickle the arrays' bytes apart from the rest, so that they can be aligned on arrival."""
+        from distributed.protocol.pickle import dumps
+
+        buffers: list[pickle.PickleBuffer] = []
+        stream = dumps(self.contents, buffer_callback=buffers.append)
+        return _unpickled_parcel, (stream, buffers)
+
+
+def _unpickled_parcel(stream: bytes, buffers: list[Any]) -> _Parcel:
+    """Rebuild a parcel. Dask may leave an array at any address, but the core needs it aligned."""
+    arrays = [np.frombuffer(buffer, np.uint8) for buffer in buffers]
+    aligned = [array.copy() if array.ctypes.data % _ALIGNMENT else array for array in arrays]
+    return _Parcel(pickle.loads(stream, buffers=aligned))
 
 
 def _run_remotely(task: _Parcel, *parcels: _Parcel) -> Any:
@@ -238,6 +266,7 @@ class Workers(ExitStack):
         if client is not None:
             self._cluster = _Cluster(client)
             self.callback(self._cluster.release)
+            self.callback(_open_cluster.reset, _open_cluster.set(self._cluster))
         self.enter_context(one_blas_thread())
         self.use_threads(self.n_threads)
         return self
