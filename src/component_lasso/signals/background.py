@@ -54,6 +54,7 @@ class Background:
     ) -> None:
         self.data = data
         self.whitening = whitening
+        self._unit_precisions: dict[float, Array] = {}  # by ratio, once they have been asked for
         n_units = whitening.n_units
         most_features = _MOST_KINSHIP_FEATURES if n_units <= most_rank else most_rank
         self.features = spaced(data.features, most_features)
@@ -90,10 +91,13 @@ class Background:
         """Give the inverse variance along each eigenvector, for one ratio or a row for each."""
         return 1 / (1 + np.multiply.outer(ratio, self.eigenvalues))
 
-    def unit_precisions(self, precisions: Array) -> Array:
-        """Give the diagonal of the inverse covariance, from the eigenvectors' `precisions`."""
-        removed = np.einsum("ru,r,ru->u", self.eigenvectors, 1 - precisions, self.eigenvectors)
-        return np.maximum(1 - removed, precisions.min())
+    def unit_precisions(self, ratio: float) -> Array:
+        """Give the diagonal of the inverse covariance at this ratio, as (units,)."""
+        if ratio not in self._unit_precisions:
+            precisions = self.precisions(ratio)
+            removed = np.einsum("ru,r,ru->u", self.eigenvectors, 1 - precisions, self.eigenvectors)
+            self._unit_precisions[ratio] = np.maximum(1 - removed, precisions.min())
+        return self._unit_precisions[ratio]
 
     def columns(self, features: Array, dtype: type = float) -> Array:
         """Give these features as (features, units)."""

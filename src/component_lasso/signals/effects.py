@@ -111,7 +111,7 @@ def _diagnostics(posterior: Posterior, members: Array) -> _Diagnostics:
     evidence = column[0] * with_effect  # (units,): each one's term in the lead's score
 
     (influence,) = background.solve(background.rotate(column), precisions)  # V^-1 x
-    unit_precisions = background.unit_precisions(precisions)
+    unit_precisions = background.unit_precisions(RATIOS[state.ratio_index])
     squares = residuals**2 / unit_precisions
     variance_ratio = np.average(squares, weights=influence**2) / max(squares.mean(), 1e-300)
     shares = evidence / evidence.sum()

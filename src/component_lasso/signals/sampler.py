@@ -23,7 +23,7 @@ import numpy as np
 from scipy import special, stats
 
 from component_lasso import _core
-from component_lasso.runtime.arrays import TILE_ELEMENTS, Array, chunks
+from component_lasso.runtime.arrays import Array
 from component_lasso.signals.background import RATIOS, Background, Rotated
 
 # The Cauchy prior's scale, in standard errors of a feature that is fitted alone.
@@ -161,7 +161,7 @@ class Sampler:
 
     def log_posterior_of_ratios(self, indices: Array, variances: Array) -> Array:
         """Give the log posterior of each of RATIOS, plus a constant. Effects are integrated out."""
-        factors = np.linalg.cholesky(self._penalised_grams(indices, variances, self._precisions))
+        factors = np.linalg.cholesky(_penalised(self._grams_by_ratio(indices), variances))
         pivots = np.diagonal(factors, axis1=1, axis2=2)
         misfit = self.misfit(pivots[:, -1] ** 2)
         return self._log_prior - np.log(pivots[:, :-1]).sum(axis=1) - misfit / 2
@@ -186,8 +186,8 @@ class Sampler:
 
     def regression(self, state: State) -> Regression:
         """Regress the response on the features that have effects in this state."""
-        precisions = self._precisions[[state.ratio_index]]
-        (gram,) = self._penalised_grams(state.indices, state.variances, precisions)
+        rows = np.append(state.indices, -1)
+        gram = _penalised(self.gram(state.ratio_index)[np.ix_(rows, rows)], state.variances)
         covariance = np.linalg.inv(gram[:-1, :-1])
         coef = covariance @ gram[:-1, -1]
         squares = max(gram[-1, -1] - coef @ gram[:-1, -1], 1e-300)
@@ -208,21 +208,19 @@ class Sampler:
         of_all[0, self.pool] = coef * self.background.scale
         return matrix.combination(of_all * matrix.inverse_scale)[:, 0]
 
-    def _penalised_grams(self, indices: Array, variances: Array, precisions: Array) -> Array:
-        """Give the inner products of these features and the response, with the prior's precisions.
+    def _grams_by_ratio(self, indices: Array) -> Array:
+        """Give the inner products of these features and the response, at each of RATIOS.
 
-        `precisions` is (ratios, rank), and the result is (ratios, effects + 1, effects + 1).
+        The result is (ratios, effects + 1, effects + 1).
         """
         rows = np.append(indices, -1)
         within = self.rotated.within[rows]
-        parts = chunks(len(precisions), 1 + TILE_ELEMENTS // (1 + within.size))
-        grams = np.concatenate([within * precisions[part, None] @ within.T for part in parts])
-        grams += self._gram_beyond[np.ix_(rows, rows)]
-        diagonal = np.arange(rows.size)
-        # The slight excess keeps it positive definite where a feature is a copy of another.
-        grams[:, diagonal, diagonal] *= 1 + 1e-10
-        grams[:, diagonal, diagonal] += np.append(1 / variances, 1e-300)
-        return grams
+        grams = np.empty((RATIOS.size, rows.size, rows.size))
+        for row, vector in enumerate(within):
+            products = self._precisions @ (vector * within[: row + 1]).T
+            grams[:, row, : row + 1] = products
+            grams[:, : row + 1, row] = products
+        return grams + self._gram_beyond[np.ix_(rows, rows)]
 
     def gram(self, ratio_index: int) -> Array:
         """Give the inner products of the pool's features and, last, the response, at this ratio.
@@ -249,3 +247,12 @@ class Sampler:
         variances = EFFECT_SCALE**2 / random.chisquare(1, (*shape, 2))
         # The last eight are uniform, for the core's choices and acceptances.
         return np.dstack([noise, variances, random.random((*shape, 8))])
+
+
+def _penalised(grams: Array, variances: Array) -> Array:
+    """Add the effects' prior precisions to (..., effects + 1, effects + 1) matrices, in place."""
+    diagonal = np.arange(variances.size + 1)
+    # The slight excess keeps them positive definite where a feature is a copy of another.
+    grams[..., diagonal, diagonal] *= 1 + 1e-10
+    grams[..., diagonal, diagonal] += np.append(1 / variances, 1e-300)
+    return grams
