@@ -4,6 +4,7 @@ A command is a function, whose docstring is its help. A new one is listed here, 
 in help.py.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -27,6 +28,10 @@ from component_lasso.cli.help import SectionedCommand
 from component_lasso.cli.output import print_note, showing_messages
 from component_lasso.runtime.files import discard_unfinished
 from component_lasso.runtime.version import __version__
+
+# Imports and markers make many objects that are never garbage. Python's own interval, of some
+# hundreds, would search them over and over.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     help="Predict a trait from markers, spectra or genes. Start with `component-lasso demo`.",
@@ -72,10 +77,14 @@ def _interrupt(_signal: int, _frame: FrameType | None) -> None:
 def run() -> None:
     """Be the program: take over Ctrl-C and the standard streams, and run its arguments."""
     signal.signal(signal.SIGINT, _interrupt)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
-    run_command(sys.argv[1:])
+    try:
+        run_command(sys.argv[1:])
+    finally:
+        gc.freeze()  # or Python would search all its objects for garbage again as it exits
 
 
 def run_command(arguments: list[str]) -> None:
