@@ -47,8 +47,8 @@ class MatchedFeatures:
         self._interpolated: dict[str, Recipe] = {}  # by the model's names
         self._listed_in_reverse: list[str] = []  # the markers so far flipped between two tables
         self._finder: VariantFinder | None = None
-        if self._has_same_columns():
-            self._recipes = {k: Recipe((k,)) for k in range(len(data.names))}
+        self._is_same_layout = self._has_same_columns()
+        if self._is_same_layout:
             return
         if self.names_alleles():
             self._finder = VariantFinder(schema.variants, schema.has_references, data)
@@ -111,6 +111,8 @@ class MatchedFeatures:
         return recipe is not None and names_alleles(self._data.variants[recipe.columns[0]])
 
     def _recipe(self, feature: int) -> Recipe | None:
+        if self._is_same_layout:
+            return Recipe((feature,))
         if feature not in self._recipes:
             self._recipes[feature] = self._find_recipe(feature)
         return self._recipes[feature]
