@@ -9,26 +9,28 @@
 namespace core::python {
 namespace {
 
-// SciPy publishes its BLAS for compiled code, each routine in a capsule named by its signature.
-template <class Real>
-void find_gemm(const char* name) {
-    if (blas::gemm<Real> != nullptr) return;
-    const nb::object routines =
-        nb::module_::import_("scipy.linalg.cython_blas").attr("__pyx_capi__");
+// SciPy publishes its BLAS and LAPACK for compiled code, each routine in a capsule named by its
+// signature.
+template <class Routine>
+void find_routine(const char* module, const char* name, Routine*& found) {
+    if (found != nullptr) return;
+    const nb::object routines = nb::module_::import_(module).attr("__pyx_capi__");
     const auto routine = nb::cast<nb::capsule>(routines[name]);
     const bool takes_32_bit_integers =
-        std::strstr(routine.name(), "(char *, char *, int *, int *, int *,") != nullptr;
+        std::strstr(routine.name(), "(char *, char *, int *,") != nullptr;
     if (!takes_32_bit_integers) {
         throw nb::import_error("This SciPy's BLAS has 64-bit integers. Install SciPy from PyPI.");
     }
-    blas::gemm<Real> = reinterpret_cast<blas::Gemm<Real>*>(routine.data());
+    found = reinterpret_cast<Routine*>(routine.data());
 }
 
 }  // namespace
 
 void find_blas() {
-    find_gemm<float>("sgemm");
-    find_gemm<double>("dgemm");
+    find_routine("scipy.linalg.cython_blas", "sgemm", blas::gemm<float>);
+    find_routine("scipy.linalg.cython_blas", "dgemm", blas::gemm<double>);
+    find_routine("scipy.linalg.cython_lapack", "ssyevd", blas::syevd<float>);
+    find_routine("scipy.linalg.cython_lapack", "dsyevd", blas::syevd<double>);
 }
 
 void require(bool condition, const char* message) {

@@ -279,6 +279,22 @@ void bound_fit_weights(handle goal_arg, handle predictors_arg, handle weights_ar
     solver.solve(out);
 }
 
+bool bound_eigendecompose(handle matrix_arg, handle eigenvalues_arg) {
+    find_blas();
+    bool has_converged = false;
+    const Named given{matrix_arg, "matrix"};
+    with_type_of<float, double>(given, [&](auto type) {
+        using Real = decltype(type);
+        Views views;
+        const auto eigenvalues = views.span<Real>({eigenvalues_arg, "eigenvalues"});
+        const auto matrix = views.matrix<Real>(given, eigenvalues.size, eigenvalues.size);
+        require(matrix.rows <= blas::max_decomposed_size, "matrix is too large to decompose.");
+        nb::gil_scoped_release no_gil;
+        has_converged = blas::eigendecompose(matrix, eigenvalues);
+    });
+    return has_converged;
+}
+
 }  // namespace
 
 void bind_solver(nb::module_& module) {
@@ -294,6 +310,7 @@ void bind_solver(nb::module_& module) {
                "resources"_a, "paths"_a);
     module.def("mark", bound_mark, "products"_a, "totals"_a, "scales"_a, "limits"_a, "marks"_a);
     module.def("fit_weights", bound_fit_weights, "goal"_a, "predictors"_a, "weights"_a);
+    module.def("eigendecompose", bound_eigendecompose, "matrix"_a, "eigenvalues"_a);
 }
 
 }  // namespace core::python

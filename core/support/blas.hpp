@@ -1,4 +1,4 @@
-// Multiplies dense matrices with the BLAS that SciPy ships.
+// Multiplies and decomposes dense matrices with the BLAS and LAPACK that SciPy ships.
 //
 // Our matrices are stored by rows and Fortran's by columns, so BLAS sees each one transposed. Each
 // function therefore asks it for the transpose of the result, with the two factors swapped.
@@ -16,9 +16,20 @@ using Gemm = void(const char* transpose_a, const char* transpose_b, const int* m
                   const Real* b, const int* b_stride, const Real* beta, Real* c,
                   const int* c_stride);
 
-// This is null until `find_blas`, in python/arguments.cpp, has been called.
+// The signature of LAPACK's symmetric eigendecomposition by divide and conquer.
+template <class Real>
+using Syevd = void(const char* job, const char* triangle, const int* n, Real* a,
+                   const int* a_stride, Real* eigenvalues, Real* work, const int* work_size,
+                   int* integer_work, const int* integer_work_size, int* status);
+
+// These are null until `find_blas`, in python/arguments.cpp, has been called.
 template <class Real>
 inline Gemm<Real>* gemm = nullptr;
+template <class Real>
+inline Syevd<Real>* syevd = nullptr;
+
+// Beyond this, the size of the eigendecomposition's workspace would overflow LAPACK's integers.
+inline constexpr Index max_decomposed_size = 32'000;
 
 // Sets out (a, b) = left (a, n) times the transpose of right (b, n), plus out_factor * out.
 template <class Real>
@@ -48,6 +59,22 @@ inline void subtract_products(Matrix<const double> left, Matrix<const double> ri
     const double minus_one = -1;
     gemm<double>("N", "T", &b, &a, &n, &minus_one, right.data, &right_stride, left.data,
                  &left_stride, &one, out.data, &out_stride);
+}
+
+// Replaces a symmetric matrix by its eigenvectors, one in each row, in the order of their rising
+// `eigenvalues`. Returns whether that converged.
+template <class Real>
+bool eigendecompose(Matrix<Real> matrix, Span<Real> eigenvalues) {
+    const int n = matrix.rows;
+    if (n == 0) return true;
+    const int work_size = 1 + 6 * n + 2 * n * n;
+    const int integer_work_size = 3 + 5 * n;
+    Vector<Real> work(work_size);
+    Vector<int> integer_work(integer_work_size);
+    int status = 0;
+    syevd<Real>("V", "L", &n, matrix.data, &n, eigenvalues.data, work.data(), &work_size,
+                integer_work.data(), &integer_work_size, &status);
+    return status == 0;
 }
 
 }  // namespace core::blas

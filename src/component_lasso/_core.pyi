@@ -108,6 +108,12 @@ def fit_weights(goal: Goal, predictors: Predictors, weights: Weights) -> None:
     The results go to `weights`, which must start as zeros.
     """
 
+def eigendecompose(matrix: Array, eigenvalues: Array) -> bool:
+    """Replace a symmetric matrix by its eigenvectors, as rows, and say whether that converged.
+
+    `eigenvalues` is filled in rising order. Both arrays are float32, or both float64.
+    """
+
 def sample_effects(model: EffectModel, draws: Array, sweeps: Sweeps) -> None:
     """Run the Markov chain over large effects from the first state in `sweeps`, and fill it in.
 

@@ -56,6 +56,7 @@ def good_arguments(name):
             "vectors": block,
             "out": np.empty((3, 3)),
         },
+        "eigendecompose": lambda: {"matrix": block @ block.T, "eigenvalues": np.empty(3)},
         "tally": lambda: {"calls": calls, "weights": weights, "out": np.empty((3, 4))},
         "select_samples": lambda: {"calls": calls, "samples": rows, "out": np.empty((3, 2), "u1")},
         "agglomerate": lambda: {
@@ -97,6 +98,7 @@ NAMES = [
     "standardise",
     "decode",
     "multiply",
+    "eigendecompose",
     "tally",
     "select_samples",
     "agglomerate",
@@ -212,6 +214,8 @@ def test_only_results_need_be_writable():
                 assert str(error) == f"{field} is read-only."
                 refused.add(field)
     assert refused == {
+        "eigenvalues",
+        "matrix",
         "out",
         "mean",
         "variance",

@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from component_lasso.design.arrays import DenseDesign
 from component_lasso.design.standardized import CONSTANT_RELATIVE_STD, Standardized
@@ -28,6 +27,7 @@ from component_lasso.runtime.wording import setting
 from component_lasso.runtime.workers import Workers
 from component_lasso.search.folds import Folds, Splits, cross_validation_folds
 from component_lasso.solvers.components import Components
+from component_lasso.solvers.eigenvectors import eigendecomposition
 from component_lasso.solvers.problem import Objective, Problem
 from component_lasso.solvers.ridge import solve_ridge
 from component_lasso.solvers.stages import Stage, StageFit
@@ -239,7 +239,7 @@ def _basis(values: Array, shares: Array) -> Array:
     root_shares = np.sqrt(shares)
     centred = values - shares @ values
     centred -= (centred @ shares)[:, None]
-    variances, vectors = linalg.eigh(centred * np.outer(root_shares, root_shares), driver="evd")
+    variances, vectors = eigendecomposition(centred * np.outer(root_shares, root_shares))
     is_kept = variances > _ROUNDING * max(variances[-1], _ROUNDING**0.5)
     if not is_kept.any():  # the samples are all alike
         return np.zeros((shares.size, 1))

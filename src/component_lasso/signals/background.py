@@ -10,13 +10,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array, chunks, spaced
 from component_lasso.runtime.workers import Workers
 from component_lasso.signals.observations import Observations
 from component_lasso.signals.whitening import Whitening
+from component_lasso.solvers.eigenvectors import eigendecomposition
 
 # The ratio is one of these. Its square root has a half-Cauchy prior.
 RATIOS = 2.0 ** np.arange(-9, 25)
@@ -163,6 +163,6 @@ def _sum_of_outer_products(
 
 def _decompose(gram: Array) -> tuple[Array, Array]:
     """Give the eigenvalues that are not rounding error, and their eigenvectors as rows."""
-    values, vectors = linalg.eigh(gram.T, driver="evd", overwrite_a=True, check_finite=False)
+    values, vectors = eigendecomposition(gram, may_overwrite=True)
     is_kept = values > 16 * np.finfo(gram.dtype).eps * values[-1]
     return values[is_kept].astype(float), vectors.T[is_kept]

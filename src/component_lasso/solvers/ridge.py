@@ -17,13 +17,13 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array, chunks
 from component_lasso.runtime.workers import TaskMap
 from component_lasso.solvers.components import Components, key_of
 from component_lasso.solvers.core_records import Paths, solve_ridge_block
+from component_lasso.solvers.eigenvectors import eigendecomposition
 from component_lasso.solvers.problem import Problem
 from component_lasso.solvers.shared_kernels import BLOCK_FEATURES, SharedKernel, sum_kernels
 from component_lasso.solvers.shifted_systems import LAPACK_BLOCK, solve_shifted
@@ -346,7 +346,7 @@ def _solve_by_newton(
     unknowns = []
     free_coefs = []
     for index, position in enumerate(systems.positions.tolist()):
-        eigenvalues, basis = linalg.eigh(systems.gram[index], driver="evd", check_finite=False)
+        eigenvalues, basis = eigendecomposition(systems.gram[index])
         is_above_rounding = eigenvalues > 4 * np.finfo(dtype).eps * eigenvalues[-1]
         eigenvalues = eigenvalues[is_above_rounding]
         basis = basis[:, is_above_rounding]
