@@ -15,6 +15,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
 from component_lasso import ComponentLasso, read_features, save
+from component_lasso.runtime.extras import require
 
 NAN = np.nan
 
@@ -79,9 +80,17 @@ def test_a_broken_vcf_record_is_an_error(tmp_path, second):
 
 
 def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "cyvcf2", None)
-    with pytest.raises(ImportError, match=r"pip install .*\[vcf\]"):
-        read_features(write_vcf(tmp_path / "g.vcf", "a A G 0/0"))
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(ImportError, match=r"pip install .*\[dask\]"):
+        require("distributed", "dask", "Running on a cluster")
+
+
+def test_a_format_whose_package_is_left_out_here_says_what_to_do(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pgenlib", None)
+    monkeypatch.setattr(sys, "platform", "win32")
+    (tmp_path / "g.pgen").write_bytes(b"\x6c\x1b\x10")
+    with pytest.raises(ImportError, match=r"for this system .* `plink2 --make-bed`"):
+        read_features(tmp_path / "g.pgen")
 
 
 def test_an_incomplete_bed_set_is_refused(tmp_path):

@@ -35,7 +35,8 @@ _ERRORS_OF_A_DAMAGED_FILE = ValueError, RuntimeError, MemoryError, IndexError
 
 def read_bgen(path: Path, options: ReadOptions) -> Genotypes:
     """Read a BGEN file. Its samples are named by a .sample file beside it, or else by itself."""
-    bgen = require("bgen", "bgen", "Reading BGEN")
+    instead = "Convert the file with `plink2 --export vcf vcf-dosage=DS`."
+    bgen = require("bgen", "bgen", "Reading BGEN", instead=instead)
     sample_path = sibling(path, ".sample")
     samples = _read_sample_file(sample_path, options) if sample_path.exists() else None
     with on_disk(path) as uncompressed, _root_logger_unchanged():

@@ -27,7 +27,8 @@ _Columns = dict[str, Array]
 
 def read_parquet(path: Path, options: ReadOptions) -> Sheet:
     """Read the file's columns. Any index that pandas saved comes first, and is never a feature."""
-    parquet = require("pyarrow.parquet", "parquet", "Reading Parquet")
+    instead = "Save the table as CSV."
+    parquet = require("pyarrow.parquet", "parquet", "Reading Parquet", instead=instead)
     arrow = require("pyarrow", "parquet", "Reading Parquet")
     try:
         with (

@@ -52,7 +52,8 @@ class _LoadedSheet(NamedTuple):
 
 def read_workbook(path: Path, options: ReadOptions) -> Sheet:
     """Read the sheet that the user names, or else the only one that holds a table."""
-    calamine = require("python_calamine", "excel", "Reading a workbook")
+    instead = "Save the sheet as CSV."
+    calamine = require("python_calamine", "excel", "Reading a workbook", instead=instead)
     limit = options.size_limit
     try:
         with on_disk(path, limit=limit) as plain, plain.open("rb") as stream:

@@ -25,7 +25,8 @@ _BYTES_PER_OBJECT = 1000  # a rough allowance of memory, however small it is
 
 def read_hdf5_variables(path: Path, budget: SizeBudget) -> dict[str, MatlabValue]:
     """Return each variable by its name."""
-    h5py = require("h5py", "matlab", "Reading MATLAB's version 7.3")
+    instead = "Save the file again in MATLAB, with -v7."
+    h5py = require("h5py", "matlab", "Reading MATLAB's version 7.3", instead=instead)
     with h5py.File(path, "r") as file:
         return _Hdf5Reader(h5py, file, budget).members(file)
 
