@@ -12,6 +12,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from component_lasso import AccuracyWarning, _core
+from component_lasso.formats.genotypes import vcf
 
 # Without this scikit-learn skips one of its estimator checks.
 os.environ.setdefault("SCIPY_ARRAY_API", "1")
@@ -44,6 +45,16 @@ def instruction_set(request):
     _core.use_instruction_set(request.param)
     yield request.param
     _core.use_instruction_set(_core.instruction_sets()[-1])
+
+
+@pytest.fixture(params=["htslib", "python"])
+def vcf_parser(request, monkeypatch):
+    """Runs a test under each of the parsers of VCF that this system has."""
+    if request.param == "htslib":
+        pytest.importorskip("cyvcf2")
+    else:
+        monkeypatch.setattr(vcf, "_has_htslib", lambda: False)
+    return request.param
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from component_lasso import read_features
 
+pytestmark = pytest.mark.usefixtures("vcf_parser")
 RECORDS = "a A G 0/0 0/1 1/1", "b C T 1/1 ./. 0/1"
 COUNTS = [[0, 1, 2], [2, np.nan, 1]]
 
@@ -74,7 +75,7 @@ def test_faults_on_undeclared_contigs_are_named_and_crash_nothing(tmp_path):
 import sys, component_lasso
 for path in sys.argv[1:]:
     try:
-        print(component_lasso.read_features(path))
+        print(component_lasso.read_features(path, dosage=True))
     except ValueError as error:
         print(error)
 """

@@ -1,20 +1,22 @@
-"""The readers of VCF and BCF, which work through cyvcf2 and so through htslib.
+"""The readers of VCF and BCF.
 
 A record is one line of the file: a site, with each sample's call (GT) or dosage (DS). The text of
-a VCF is first checked by `vcf_text.py`. Dosages beside calls are scaled by `vcf_dosages.py`.
+a VCF is first checked by `vcf_text.py`. It is parsed by htslib if the package cyvcf2 is installed,
+and otherwise in Python. Dosages beside calls are scaled by `vcf_dosages.py`.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from component_lasso.features.plan import ReadingPlan
 from component_lasso.formats.compression import on_disk
+from component_lasso.formats.genotypes import vcf_htslib, vcf_python
 from component_lasso.formats.genotypes.collect import (
     Genotypes,
     VariantValues,
@@ -27,34 +29,39 @@ from component_lasso.formats.genotypes.sites import allele_counts, make_variant
 from component_lasso.formats.genotypes.vcf_dosages import (
     HAPLOID_CHROMOSOME,
     DosagePloidies,
-    calls_in,
     dosages_in,
 )
+from component_lasso.formats.genotypes.vcf_records import InvalidVcfError, OpenVcf, Record
 from component_lasso.formats.genotypes.vcf_text import describe_fault, tidy_vcf
 from component_lasso.formats.options import ReadOptions
 from component_lasso.formats.text import check_line_sizes
 from component_lasso.runtime.arrays import Array
-from component_lasso.runtime.extras import require
 from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.wording import reading_option
 
-_CYVCF2_ERRORS = Exception, OSError, UnicodeDecodeError  # exactly these, and not their subclasses
+_PARSERS_ERRORS = *vcf_htslib.ERRORS, InvalidVcfError  # exactly these, and not their subclasses
 
 
 def read_vcf(path: Path, options: ReadOptions) -> Genotypes:
     """Read a VCF, which may be compressed."""
     with tidy_vcf(path, options) as text:
-        reader = _VcfReader(path, options, text.large_positions)
-        open_file = partial(_opened, text.path, text.contigs)
-        return reader.read(open_file, partial(describe_fault, text))
+        if _has_htslib():
+            open_file = partial(vcf_htslib.opened, text.path, text.contigs, text.large_positions)
+        else:
+            open_file = partial(vcf_python.opened, text.path)
+        return _VcfReader(path, options).read(open_file, partial(describe_fault, text))
+
+
+def _has_htslib() -> bool:
+    return find_spec("cyvcf2") is not None
 
 
 def read_bcf(path: Path, options: ReadOptions) -> Genotypes:
     """Read a BCF, which is the binary form of a VCF."""
     check_line_sizes(path, options.size_limit)  # only for its refusal of too large a line
     with on_disk(path, reads_gzip=True) as source:
-        reader = _VcfReader(path, options, large_positions={})
-        return reader.read(partial(_opened, source, set()), _describe_bcf_fault)
+        open_file = partial(vcf_htslib.opened, source, contigs=set(), large_positions={})
+        return _VcfReader(path, options).read(open_file, _describe_bcf_fault)
 
 
 def _describe_bcf_fault(record_index: int | None) -> str:
@@ -62,28 +69,12 @@ def _describe_bcf_fault(record_index: int | None) -> str:
     return f"{where}: it is damaged, or is not BCF. Copy it again."
 
 
-@contextmanager
-def _opened(source: Path, contigs: set[str]) -> Iterator[Any]:
-    """Open a file with cyvcf2, and declare those of the `contigs` that its header lacks.
-
-    A faulty record on an undeclared contig would crash cyvcf2, and not raise an error.
-    """
-    cyvcf2 = require("cyvcf2", "vcf", "Reading VCF and BCF")
-    cyvcf2.cyvcf2.set_htslib_log_level(0)
-    with closing(cyvcf2.VCF(str(source.resolve()))) as file:
-        declared = {line["ID"] for line in file.header_iter() if line.type == "CONTIG"}
-        for name in sorted(contigs - declared):
-            file.add_to_header(f"##contig=<ID={name}>")
-        yield file
-
-
 class _VcfReader:
     """One pass over a file's records, and what it learns about the file as a whole."""
 
-    def __init__(self, path: Path, options: ReadOptions, large_positions: dict[int, int]) -> None:
+    def __init__(self, path: Path, options: ReadOptions) -> None:
         self._path = path
         self._options = options
-        self._large_positions = large_positions  # those past 32 bits, by the index of their record
         self._record_index: int | None = None  # None until the header is read
         self._has_references = True  # whether REF is the genome's allele in every record
         self._prefers_dosages = options.dosage or options.fit_plan.vcf_field == "DS"
@@ -95,7 +86,7 @@ class _VcfReader:
 
     def read(
         self,
-        open_file: Callable[[], AbstractContextManager[Any]],
+        open_file: Callable[[], AbstractContextManager[OpenVcf]],
         describe_fault: Callable[[int | None], str],
     ) -> Genotypes:
         """Read the file. `describe_fault` words a fault in a record, or for None in the header."""
@@ -103,12 +94,11 @@ class _VcfReader:
         options = self._options
         try:
             with open_file() as file:
-                ids = list(file.samples)
-                ploidies = DosagePloidies(file.raw_header, open_file)
+                ploidies = DosagePloidies(file.header, open_file)
                 variant_values = self._variant_values(file, ploidies)
-                features = collect_features(path, ids, variant_values, options.size_limit)
+                features = collect_features(path, file.samples, variant_values, options.size_limit)
         except Exception as error:
-            if type(error) not in _CYVCF2_ERRORS:
+            if type(error) not in _PARSERS_ERRORS:
                 raise
             raise ValueError(f"{path}, {describe_fault(self._record_index)}") from error
         if options.dosage and not self._has_dosages:
@@ -124,26 +114,26 @@ class _VcfReader:
         features = on_diploid_scale(features, np.array(self._variant_lacks_calls), options, path)
         return Genotypes(in_base_pairs(features))
 
-    def _variant_values(self, file: Any, ploidies: DosagePloidies) -> Iterator[VariantValues]:
+    def _variant_values(self, file: OpenVcf, ploidies: DosagePloidies) -> Iterator[VariantValues]:
         """Yield each record's variants with their values, and note what the record shows."""
         self._record_index = 0
         if not file.samples:
             return
-        for record in file:
-            chromosome = record.CHROM
-            if not chromosome:  # a blank line
-                continue
-            position = self._large_positions.get(self._record_index, record.POS)
+        for record in file.records:
+            chromosome = record.chromosome
+            position = record.position
             variants = [
-                make_variant(record.ID, chromosome, position, counted=allele, other=record.REF)
-                for allele in record.ALT or [""]
+                make_variant(
+                    record.id, chromosome, position, counted=allele, other=record.reference
+                )
+                for allele in record.alternatives or [""]
             ]
-            fields = record.FORMAT
+            fields = record.fields
             has_calls = "GT" in fields
             self._variant_lacks_calls += [not has_calls] * len(variants)
             if "DS" in fields:
                 self._has_dosages = True
-            if record.INFO.get("PR"):  # PLINK's mark for a reference allele that it guessed
+            if record.is_reference_guessed:
                 self._has_references = False
 
             where = f"{self._path}, {chromosome}:{position}"
@@ -176,18 +166,18 @@ class _VcfReader:
             )
 
 
-def _diploid_values(record: Any, where: str, ploidies: DosagePloidies | None) -> list[Array]:
+def _diploid_values(record: Record, where: str, ploidies: DosagePloidies | None) -> list[Array]:
     """Return (samples,) values for each alternative allele of a record that has calls.
 
     They are its dosages if `ploidies` is given to scale them, and else the counts of its calls.
     """
-    calls = calls_in(record)
-    if calls.max() > len(record.ALT):
+    calls = record.read_calls()
+    if calls.max() > len(record.alternatives):
         raise ValueError(f"{where}: a call names an allele that ALT lacks. Mend the record.")
-    counts = allele_counts(calls, len(record.ALT) + 1)
+    counts = allele_counts(calls, len(record.alternatives) + 1)
     if ploidies is None:
         return counts
     dosages = dosages_in(record, where)
-    scaled = 2 * dosages / ploidies.of_record(calls, dosages, record.CHROM, where=where)
+    scaled = 2 * dosages / ploidies.of_record(calls, dosages, record.chromosome, where=where)
     # plink2 leaves a dosage out where the call is certain.
     return list(np.where(np.isnan(dosages), counts, scaled))

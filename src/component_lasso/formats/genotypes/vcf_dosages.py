@@ -16,11 +16,11 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from component_lasso.formats.genotypes.sites import PADDING
+from component_lasso.formats.genotypes.vcf_records import OpenVcf, Record
 from component_lasso.runtime.arrays import Array
 from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.wording import reading_option
@@ -30,19 +30,11 @@ _ROUNDING = 0.02  # by which a written dosage may pass its ploidy
 HAPLOID_CHROMOSOME = re.compile(r"(?i)(chr)?([XYZW]|MT?)|NC_(00002[34]|012920)(\.\d+)?")
 
 
-def calls_in(record: Any) -> Array:
-    """Return a cyvcf2 record's calls, as (samples, highest ploidy) allele numbers."""
-    return record.genotype.array()[:, :-1]  # the last column is the phase
-
-
-def dosages_in(record: Any, where: str) -> Array:
+def dosages_in(record: Record, where: str) -> Array:
     """Return (alternative alleles, samples) dosages as written, with NaN where there are none."""
-    n_alternatives = max(len(record.ALT), 1)
-    try:
-        dosages = record.format("DS")
-    except KeyError:  # the header gives it no type
-        dosages = None
-    if dosages is not None and dosages.dtype.kind in "fi":
+    n_alternatives = max(len(record.alternatives), 1)
+    dosages = record.read_dosages()
+    if dosages is not None:
         dosages = np.where(dosages < 0, np.nan, dosages).T
         if len(dosages) == n_alternatives:
             return dosages
@@ -54,11 +46,11 @@ def dosages_in(record: Any, where: str) -> Array:
 class DosagePloidies:
     """Finds the ploidy of each dosage of one file, and remembers where it had to guess.
 
-    `reopen` opens the file again with cyvcf2. It is called only if a lone dot needs evidence from
-    other records, and then only once.
+    `reopen` opens the file again. It is called only if a lone dot needs evidence from other
+    records, and then only once.
     """
 
-    def __init__(self, header: str, reopen: Callable[[], AbstractContextManager[Any]]) -> None:
+    def __init__(self, header: str, reopen: Callable[[], AbstractContextManager[OpenVcf]]) -> None:
         self._is_from_plink2 = _is_from_plink2_alone(header)
         self._reopen = reopen
         # The chromosomes with lone dots that were guessed to be haploid (True), and not to be.
@@ -133,10 +125,10 @@ class DosagePloidies:
         evidence: dict[str, Array] = {}
         # A faulty record ends this pass quietly, since the main pass can name its line.
         with self._reopen() as file, suppress(Exception):
-            for record in file:
-                if record.CHROM and "GT" in record.FORMAT:
+            for record in file.records:
+                if "GT" in record.fields:
                     marks = np.packbits(_evidence_in(record), axis=1)
-                    evidence[record.CHROM] = marks | evidence.get(record.CHROM, 0)
+                    evidence[record.chromosome] = marks | evidence.get(record.chromosome, 0)
         return evidence
 
 
@@ -148,13 +140,13 @@ def _is_from_plink2_alone(header: str) -> bool:
     return all(source.startswith("PLINKv2") for source in sources)
 
 
-def _evidence_in(record: Any) -> Array:
+def _evidence_in(record: Record) -> Array:
     """Return (2, samples) marks: who is haploid in this record, and who is of a higher ploidy."""
-    ploidies, is_called = _written_ploidies(calls_in(record))
+    ploidies, is_called = _written_ploidies(record.read_calls())
     is_haploid = is_called & (ploidies == 1)
     is_higher = is_called & (ploidies > 1)
-    if "DS" in record.FORMAT:
-        is_higher |= ~is_called & _is_above_one(dosages_in(record, record.CHROM))
+    if "DS" in record.fields:
+        is_higher |= ~is_called & _is_above_one(dosages_in(record, record.chromosome))
     return np.array([is_haploid, is_higher])
 
 

@@ -1,4 +1,4 @@
-"""The checking and tidying of a VCF's text, before htslib parses it.
+"""The checking and tidying of a VCF's text, before it is parsed.
 
 htslib names no cause for a fault, misreads some, and refuses what an editor or a spreadsheet has
 saved. So `tidy_vcf` reads the text first, and `describe_fault` explains a refusal afterwards.
@@ -21,11 +21,11 @@ from component_lasso.formats.text import first_bytes, lines_of
 from component_lasso.runtime.guesses import note_guess
 from component_lasso.runtime.messages import warn
 
-_FIXED_COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
-_FIRST_SAMPLE = len(_FIXED_COLUMNS)
-_POS = _FIXED_COLUMNS.index("POS")
-_FORMAT = _FIXED_COLUMNS.index("FORMAT")
-_CALL = re.compile(r"[/|]?(\d+|\.)([/|](\d+|\.))*")
+FIXED_COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
+_FIRST_SAMPLE = len(FIXED_COLUMNS)
+_POS = FIXED_COLUMNS.index("POS")
+_FORMAT = FIXED_COLUMNS.index("FORMAT")
+CALL = re.compile(r"[/|]?(\d+|\.)([/|](\d+|\.))*")
 # What is not UTF-8, a byte-order mark, or a no-break space.
 _EDITORS_MARK = re.compile("[\ufffd\ufeff\u00a0]")
 _MOST_POSITION_DIGITS = 19  # as in a 64-bit number
@@ -154,7 +154,7 @@ def _ends_before_call(format_field: bytes, samples: bytes) -> bool:
 
 
 def describe_fault(text: VcfText, record_index: int | None) -> str:
-    """Say where and why htslib refused the record with this index or, for None, the header."""
+    """Say where and why the parser refused the record with this index or, for None, the header."""
     with unpacked(text.path) as stream:
         lines = (
             (number, line.decode(errors="replace").rstrip("\r\n").split("\t"))
@@ -170,8 +170,8 @@ def describe_fault(text: VcfText, record_index: int | None) -> str:
 
 
 def _header_fault(header: list[str]) -> str:
-    if header[:_FIRST_SAMPLE] != _FIXED_COLUMNS:
-        return f"the columns must begin {' '.join(_FIXED_COLUMNS)}. Mend the line."
+    if header[:_FIRST_SAMPLE] != FIXED_COLUMNS:
+        return f"the columns must begin {' '.join(FIXED_COLUMNS)}. Mend the line."
     samples = header[_FIRST_SAMPLE:]
     if len(set(samples)) < len(samples):
         repeated = next(name for name in samples if samples.count(name) > 1)
@@ -185,6 +185,6 @@ def _record_fault(header: list[str], fields: list[str]) -> str:
     if len(fields) > _FORMAT and fields[_FORMAT].startswith("GT"):
         for sample, field in zip(header[_FIRST_SAMPLE:], fields[_FIRST_SAMPLE:], strict=False):
             call = field.partition(":")[0]
-            if not _CALL.fullmatch(call):
+            if not CALL.fullmatch(call):
                 return f"{call!r}, of {sample}, is no call. Write calls as 0/1, and missing as ./."
     return "the record is not valid VCF. `bcftools view` will show the fault."
