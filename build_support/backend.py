@@ -18,6 +18,8 @@ from scikit_build_core import build
 
 # Zig's command line still changes between its releases.
 _ZIG = "ziglang>=0.17,<0.18"
+# On Windows, CMake would otherwise look for Visual Studio.
+_GENERATOR = "Ninja"
 # This fails with a compiler that is too old, or that lacks its standard library.
 _TRIAL = b"#include <optional>\nstd::optional<int> value;"
 
@@ -37,25 +39,36 @@ def _has_compiler() -> bool:
     return subprocess.run(command, input=_TRIAL, capture_output=True).returncode == 0
 
 
+def _check_that_zig_can_serve() -> None:
+    """Stop on a Mac, where Zig cannot link with the flags that nanobind needs."""
+    if sys.platform == "darwin":
+        raise SystemExit(
+            "component-lasso needs Apple's compiler, which is free. Install it with: "
+            "xcode-select --install\nThen run this command again."
+        )
+
+
 def _select_zig() -> None:
     """Set the environment variables by which CMake will compile with Zig."""
+    _check_that_zig_can_serve()
     package = importlib.util.find_spec("ziglang")
     if package is None or package.origin is None:
         raise SystemExit(f"No C++ compiler was found. Run: pip install '{_ZIG}'")
     toolchain = Path(__file__).resolve().with_name("zig.cmake")
     os.environ["ZIG_FOLDER"] = str(Path(package.origin).parent)
     os.environ["CMAKE_TOOLCHAIN_FILE"] = str(toolchain)
-    os.environ["CMAKE_GENERATOR"] = "Ninja"
+    os.environ["CMAKE_GENERATOR"] = _GENERATOR
 
 
 def _asking_for_zig(hook: Callable[..., list[str]]) -> Callable[..., list[str]]:
     """Wrap a hook that lists the build's requirements, so that it adds Zig if that is needed."""
 
     def list_requirements(config_settings: dict[str, Any] | None = None) -> list[str]:
-        requirements = hook(config_settings)
         if _has_compiler():
-            return requirements
-        return [*requirements, _ZIG]
+            return hook(config_settings)
+        _check_that_zig_can_serve()
+        os.environ["CMAKE_GENERATOR"] = _GENERATOR  # first, so that the hook asks for it
+        return [*hook(config_settings), _ZIG]
 
     return list_requirements
 
