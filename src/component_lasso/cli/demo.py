@@ -1,6 +1,5 @@
 """The `demo` command, which writes the simulated data of examples.py and fits one set."""
 
-import shlex
 from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,7 +18,7 @@ from component_lasso.cli.flags import (
 )
 from component_lasso.cli.output import print_note
 from component_lasso.runtime.files import write_text
-from component_lasso.runtime.wording import nearest
+from component_lasso.runtime.wording import nearest, shell_word
 
 _DEFAULT_FOLDER = Path("component-lasso-demo")
 _MODEL_FILE = "demo-model.json"
@@ -58,7 +57,7 @@ def _default_flags() -> dict[str, Any]:
 
 def _print_next_commands(folder: Path) -> None:
     def quoted(name: str) -> str:
-        return shlex.quote(str(folder / name))
+        return shell_word(str(folder / name))
 
     train = quoted("train.csv")
     model = quoted(_MODEL_FILE)

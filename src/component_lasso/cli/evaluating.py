@@ -80,7 +80,7 @@ def compare(
     else:
         print(printable(str(result)))
     if output is not None:
-        deliver(result.splits.to_csv(index=False), output)
+        deliver(result.splits.to_csv(index=False, lineterminator="\n"), output)
 
 
 @with_groups

@@ -15,6 +15,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 from typer.models import OptionInfo
 
+from component_lasso.cli.wildcards import with_wildcards_expanded
 from component_lasso.formats.options import DEFAULT_SIZE_LIMIT, LISTS, ReadOptions
 
 Command = Callable[..., None]
@@ -23,6 +24,7 @@ Data = Annotated[
     Argument(
         metavar="DATA...",
         help="What to predict from: a table, or PLINK, VCF, BGEN, HapMap and more; one or several.",
+        callback=with_wildcards_expanded,
     ),
 ]
 Model = Annotated[Path, Argument(help="A model file from fit.")]

@@ -80,7 +80,8 @@ def run() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+            # So that output sent to a file has the same bytes on every system.
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
     try:
         run_command(sys.argv[1:])
     finally:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from component_lasso.report.layout import Passage, as_text, printable, table_lines
-from component_lasso.runtime.files import write_text
+from component_lasso.runtime.files import in_use_error, write_text
 from component_lasso.runtime.messages import (
     Message,
     Severity,
@@ -145,3 +145,8 @@ def _check_writable(path: Path) -> None:
     is_file_locked = path.exists() and not os.access(path, os.W_OK)
     if is_folder_locked or is_file_locked:
         raise ValueError(f"Cannot write {path}: no permission. Choose another place.")
+    if path.is_file():
+        try:
+            path.open("r+b").close()  # which changes nothing
+        except PermissionError as error:
+            raise in_use_error(path) from error

@@ -3,13 +3,13 @@
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 PathLike = str | os.PathLike[str]
 
-_unfinished: set[Path] = set()  # the temporary files that are being written
+_unfinished: dict[Path, BinaryIO] = {}  # the temporary files that are being written
 
 
 @contextmanager
@@ -24,18 +24,35 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         raise FileNotFoundError(f"Cannot write {path}: its folder does not exist. Create it first.")
     # In the same folder, so that renaming it is atomic. A long name is cut, to stay a legal one.
     temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
-    _unfinished.add(temporary)
     try:
         with temporary.open("xb") as stream:
+            _unfinished[temporary] = stream
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
         if target.exists():
             temporary.chmod(target.stat().st_mode)
-        temporary.replace(target)
+        try:
+            temporary.replace(target)
+        except PermissionError as error:
+            raise in_use_error(path) from error
     finally:
-        temporary.unlink(missing_ok=True)
-        _unfinished.discard(temporary)
+        _remove(temporary)
+        _unfinished.pop(temporary, None)
+
+
+def in_use_error(path: PathLike) -> PermissionError:
+    """Word the refusal to replace a file. Windows refuses while any program has it open."""
+    return PermissionError(
+        f"Cannot write {path}: it is protected, or open in another program such as Excel. Close "
+        "it, or choose another name."
+    )
+
+
+def _remove(temporary: Path) -> None:
+    with suppress(FileNotFoundError):
+        temporary.chmod(0o600)  # Windows removes no file that is read-only
+        temporary.unlink()
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -46,5 +63,8 @@ def write_text(path: PathLike, text: str) -> None:
 
 def discard_unfinished() -> None:
     """Remove temporary files, before an exit that will not unwind the stack."""
-    for temporary in list(_unfinished):
-        temporary.unlink(missing_ok=True)
+    for temporary, stream in list(_unfinished.items()):
+        # Windows removes no file that is open. The stream's own `close` may be amid a write.
+        if not stream.closed:
+            os.close(stream.fileno())
+        _remove(temporary)

@@ -5,7 +5,9 @@ a command runs.
 """
 
 import difflib
+import re
 import shlex
+import sys
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -58,6 +60,16 @@ def naming_flags() -> Iterator[None]:
         _command_line.clear()
 
 
+def shell_word(text: str) -> str:
+    """Quote text, if need be, so that this system's shell takes it as one argument."""
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    # Windows's command prompt knows only double quotes, and a backslash is plain there.
+    if re.fullmatch(r"[\w\\/:.,=+-]+", text):
+        return text
+    return '"' + text.replace('"', '""') + '"'
+
+
 @dataclass(frozen=True)
 class Setting:
     """A setting that a message names. `str()` spells it for whoever is reading."""
@@ -75,7 +87,7 @@ class Setting:
         text = ",".join(map(str, values))
         if text.startswith("-"):  # after a space, it would look like another flag
             return f"{flag}={text}"
-        return f"{flag} {shlex.quote(text)}"
+        return f"{flag} {shell_word(text)}"
 
     def as_keyword(self) -> str:
         """Spell it for Python, as in `min_maf=0.05`."""

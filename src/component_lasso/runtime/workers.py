@@ -14,7 +14,7 @@ import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
@@ -35,6 +35,8 @@ Client = Any  # Dask's, or the address of its scheduler
 _CONNECT_SECONDS = 5
 # While waiting for a result, look this often whether the cluster still has a worker.
 _POLL_SECONDS = 2
+# While waiting for a thread, look this often for Ctrl-C.
+_INTERRUPT_SECONDS = 0.2
 # This many tasks for each thread may be under way: enough to keep it busy, and few enough that
 # finished results do not pile up.
 _TASKS_PER_THREAD = 4
@@ -112,7 +114,10 @@ _blas_lock = threading.Lock()
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Hold BLAS to one thread. That is process-wide, so the last concurrent fit lifts it."""
+    """Hold BLAS to one thread. That is process-wide, so the last concurrent fit lifts it.
+
+    A Mac's Accelerate cannot be held so. It keeps its threads, and may then round otherwise.
+    """
     with _blas_lock:
         limit = None if _blas_limits else _controller().limit(limits=1, user_api="blas")
         _blas_limits.append(limit)
@@ -227,11 +232,11 @@ class _Cluster:
 
     def _result(self, future: Any) -> Any:
         """Wait for as long as it takes, and say so while the cluster has no worker."""
-        from distributed import KilledWorker, wait
+        import distributed
 
         while not future.done():
             with suppress(TimeoutError), self._client.as_current():
-                wait(future, _POLL_SECONDS)
+                distributed.wait(future, _POLL_SECONDS)
             was_waiting = self._is_waiting
             self._is_waiting = not (future.done() or self._client.nthreads())
             if self._is_waiting and not was_waiting:
@@ -242,7 +247,7 @@ class _Cluster:
                 )
         try:
             return future.result()
-        except KilledWorker as error:
+        except distributed.KilledWorker as error:
             raise MemoryError(
                 "Several Dask workers died on the same task, probably for want of memory. Give "
                 f"each more, or fewer threads, or set {setting('max_memory')} below their limit."
@@ -290,7 +295,7 @@ class Workers(ExitStack):
 
         def submit(item: Item) -> Callable[[], Result]:
             # The caller's context goes along, so that its `collecting` blocks get any messages.
-            return pool.submit(copy_context().run, function, item).result
+            return partial(_result_of, pool.submit(copy_context().run, function, item))
 
         return _in_order(submit, items, _TASKS_PER_THREAD * self.n_threads)
 
@@ -323,6 +328,13 @@ def _started_pool(count: int) -> ThreadPoolExecutor | None:
     finally:
         all_started.set()
     return pool
+
+
+def _result_of(future: Future[Result]) -> Result:
+    """Wait in short spells, since on Windows Ctrl-C is not heard during one."""
+    while not future.done():
+        wait([future], _INTERRUPT_SECONDS)
+    return future.result()
 
 
 def _in_order(

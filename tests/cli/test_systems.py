@@ -1,0 +1,145 @@
+"""What differs between Linux, Windows and a Mac: paths, consoles, open files and interrupts."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import blocks, genotypes, write_bed
+from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import ThreadpoolController
+
+import component_lasso as cl
+from component_lasso.runtime import workers
+from component_lasso.runtime.files import write_text
+from component_lasso.runtime.memory import available_memory, empty_within
+from component_lasso.runtime.wording import shell_word
+
+on_windows = pytest.mark.skipif(sys.platform != "win32", reason="only Windows locks open files")
+QUICK = "--target", "y", "--components", "1", "--no-assess"
+
+
+@pytest.fixture
+def table(tmp_path):
+    """Gives a small study in a folder with a space, an accent and brackets in its name."""
+    X, y = blocks(40, 6)
+    path = tmp_path / "essai [2024] à Łódź" / "données.csv"
+    path.parent.mkdir()
+    names = pd.Index([f"Żuk-{k}" for k in range(40)], name="id")
+    pd.DataFrame(X, names).add_prefix("x").assign(y=y).to_csv(path)
+    return path
+
+
+def run_python(script, *arguments, **settings):
+    command = [sys.executable, "-c", script, *map(str, arguments)]
+    return subprocess.run(command, stdin=subprocess.PIPE, capture_output=True, **settings)
+
+
+@pytest.mark.slow
+def test_printed_predictions_are_the_files_bytes_under_an_old_encoding(cli, table):
+    model = table.with_name("modèle.json")
+    cli("fit", table, *QUICK, "-o", model)
+    cli("predict", model, table, "-o", table.with_name("prévu.csv"))
+    program = "from component_lasso.cli.main import run; run()"
+    old_console = os.environ | {"PYTHONIOENCODING": "cp437", "PYTHONUTF8": "0"}
+    printed = run_python(program, "predict", model, table, env=old_console, check=True).stdout
+    assert printed == table.with_name("prévu.csv").read_bytes()
+    assert "Żuk-0".encode() in printed
+    assert b"\r" not in printed
+
+
+def test_wildcards_name_data_files_but_not_columns(cli, table):
+    frame = pd.read_csv(table, index_col="id")
+    frame[["x0", "x1", "x2"]].to_csv(table.with_name("chr1.csv"))
+    frame[["x3", "x4"]].to_csv(table.with_name("chr2.csv"))
+    (cli.folder / "x5.txt").write_text("a file that the pattern for columns matches")
+    outcomes = "--outcomes", table, "--covariates", "x5*"
+    cli("fit", table.with_name("chr*.csv"), *outcomes, *QUICK, "-o", "m.json")
+    assert cl.load(cli.folder / "m.json").feature_names_in_.tolist() == [f"x{k}" for k in range(6)]
+    assert "No file matches" in cli("check", "chr?.bed", ok=False).stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "word"),
+    [(r"C:\data\a.csv", r"C:\data\a.csv"), ("my data", '"my data"'), ("a&b", '"a&b"')],
+)
+def test_advice_is_quoted_as_the_command_prompt_reads_it(monkeypatch, text, word):
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert shell_word(text) == word
+
+
+@on_windows
+def test_a_file_that_is_open_is_kept_and_named(tmp_path):
+    path = tmp_path / "out.csv"
+    path.write_text("earlier")
+    with path.open(), pytest.raises(PermissionError, match=r"out\.csv: .* open in another program"):
+        write_text(path, "later")
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["earlier"]
+
+
+@on_windows
+def test_a_file_that_excel_holds_is_refused_before_the_fit(cli, table):
+    import _winapi
+
+    path = cli.folder / "held.csv"
+    path.write_text("earlier")
+    lets_others_only_read = 1
+    access = _winapi.GENERIC_READ | _winapi.GENERIC_WRITE
+    handle = _winapi.CreateFile(
+        str(path), access, lets_others_only_read, 0, _winapi.OPEN_EXISTING, 0, 0
+    )
+    result = cli("fit", table, "--target", "y", "--held-out", path, "-o", "m.json", ok=False)
+    _winapi.CloseHandle(handle)
+    assert "open in another program" in result.stderr
+    assert not (cli.folder / "m.json").exists()
+
+
+def test_a_mapped_file_can_be_replaced_once_its_features_are_gone(tmp_path):
+    path = write_bed(tmp_path / "g", genotypes(20, 30)[0])
+    features = cl.read_features(path)
+    assert features.shape == (20, 30)
+    del features
+    write_text(path, "other")
+    assert path.read_text() == "other"
+
+
+def test_an_array_on_disk_works_and_leaves_no_file(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    array = empty_within(0, (300, 200), float)
+    array[:] = np.arange(200)
+    assert_array_equal(array.sum(axis=0), 300 * np.arange(200))
+    del array
+    assert not list(tmp_path.iterdir())
+    assert available_memory() > 0
+
+
+@pytest.mark.slow
+def test_ctrl_c_is_heard_while_a_thread_works_and_a_file_is_half_written(tmp_path):
+    script = """
+import signal, sys, time
+from component_lasso.cli.main import _interrupt
+from component_lasso.runtime.files import atomic_write
+from component_lasso.runtime.workers import Workers
+
+def work(_):
+    time.sleep(0.3)
+    signal.raise_signal(signal.SIGINT)  # from another thread, as on Windows
+    time.sleep(600)
+
+signal.signal(signal.SIGINT, _interrupt)
+with atomic_write(sys.argv[1]) as stream, Workers(2) as workers:
+    stream.write(b"half")
+    list(workers.here(work, [0]))
+"""
+    assert run_python(script, tmp_path / "m.json", timeout=120).returncode == 130
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_blas_whose_threads_cannot_be_limited_gives_the_same_model(monkeypatch):
+    X, y = blocks(60, 40)
+    expected = cl.ComponentLassoCV(n_jobs=2).fit(X, y).coef_
+    no_libraries = ThreadpoolController().select(internal_api="accelerate")
+    monkeypatch.setattr(workers, "_controller", lambda: no_libraries)
+    assert_allclose(cl.ComponentLassoCV(n_jobs=2).fit(X, y).coef_, expected, atol=1e-6)
