@@ -83,12 +83,16 @@ def _listed_in_runs(lines: list[str], known: set[str]) -> set[str]:
     """Give every field if the lines are runs of IDs, such as "L01,L02,L03", and else nothing."""
     rows = [list(filter(None, _fields_of(line))) for line in lines if line not in known]
     fields = [field for row in rows for field in row]
-    has_commas = any("," in line or ";" in line for line in lines)
-    may_be_families = not has_commas and all(len(row) == 2 for row in rows)
+    may_be_families = _is_like_plink(lines) and all(len(row) == 2 for row in rows)
     may_be_scores = len(lines) > 1 and all(map(str.isdecimal, fields))
     if may_be_families or may_be_scores or not known.issuperset(fields):
         return set()
     return known.intersection([*fields, *lines])
+
+
+def _is_like_plink(lines: list[str]) -> bool:
+    """Say whether the fields are separated by spaces alone."""
+    return not any("," in line or ";" in line for line in lines)
 
 
 def _readings_of(lines: list[str]) -> list[list[str]]:
@@ -101,7 +105,6 @@ def _readings_of(lines: list[str]) -> list[list[str]]:
     individuals = [row[1] for row in rows]
     pairs = [f"{row[0]}_{row[1]}" for row in rows]
     firsts = [row[0] for row in rows]
-    is_like_plink = not any("," in line or ";" in line for line in lines)
-    if is_like_plink:
+    if _is_like_plink(lines):
         return [whole_lines, pairs, individuals, firsts]
     return [whole_lines, firsts, individuals]

@@ -54,36 +54,10 @@ def read_source(data: Paths, roles: ColumnRoles, options: ReadOptions) -> Featur
             raise ValueError(f"{reading_option('pair_rows', True)} takes one file of features.")
         roles = replace(roles, needs_ids=True)
 
-    prefixes = prefixes_of(paths, options)
-    as_read = []
-    for path, prefix in zip(paths, prefixes, strict=True):
-        source = _source_in(contents.pop(path), roles_under_prefix(roles, prefix), options)
-        for link in source.links:  # a later file may have the same columns in another order
-            roles = roles.with_ranges_as_in(link.table)
-        for marker_map in maps:
-            source = marker_map.placing(source)
-        features = with_prefix(source.features, prefix, known=options.fit_plan.file_prefixes)
-        decided = ReadingPlan(file_prefixes=tuple(filter(None, prefixes)))
-        as_read.append(replace(source, features=features).with_decisions(decided))
-    for marker_map in maps:
-        marker_map.check_use([source.features for source in as_read])
+    as_read, roles = _sources_as_read(contents, maps, roles, options)
     all_ids = [sample for source in as_read for sample in source.features.ids]
     left_out = samples_left_out(all_ids, options)
-
-    sources: list[FeatureSource] = []
-    for members in sets_to_stack([source.features for source in as_read]):
-        of_set = [paths[number] for number in members]
-        whole = _stacked([as_read[number] for number in members], of_set, roles)
-        path = Path(" and ".join(each.name for each in of_set)) if len(of_set) > 1 else of_set[0]
-        kept = _without(whole, left_out, path)
-        source = _treat_replicates(kept, path, options, is_stacked=len(of_set) > 1)
-        if sources and source.features.ids != sources[0].features.ids:
-            earlier_rows, rows = _pair_rows(
-                sources[0].features.ids, source.features.ids, first_path=paths[0], path=path
-            )
-            sources = [earlier.take(earlier_rows) for earlier in sources]
-            source = source.take(rows)
-        sources.append(source)
+    sources = _with_same_samples(as_read, paths, left_out, roles, options)
 
     features = side_by_side([source.features for source in sources])
     features = with_distinct_names(features, ", ".join(map(str, paths)))
@@ -111,6 +85,58 @@ def _contents_and_maps(
     if not contents_by_path:
         raise ValueError(f"{paths[0]} is only a map of markers. Name the file of genotypes too.")
     return contents_by_path, maps
+
+
+def _sources_as_read(
+    contents: dict[Path, Genotypes | Table],
+    maps: list[MarkerMap],
+    roles: ColumnRoles,
+    options: ReadOptions,
+) -> tuple[list[FeatureSource], ColumnRoles]:
+    """Give each file's features, and the roles with their ranges spelt out.
+
+    `contents` is emptied on the way, so that no file is held twice.
+    """
+    paths = list(contents)
+    prefixes = prefixes_of(paths, options)
+    as_read = []
+    for path, prefix in zip(paths, prefixes, strict=True):
+        source = _source_in(contents.pop(path), roles_under_prefix(roles, prefix), options)
+        for link in source.links:  # a later file may have the same columns in another order
+            roles = roles.with_ranges_as_in(link.table)
+        for marker_map in maps:
+            source = marker_map.placing(source)
+        features = with_prefix(source.features, prefix, known=options.fit_plan.file_prefixes)
+        decided = ReadingPlan(file_prefixes=tuple(filter(None, prefixes)))
+        as_read.append(replace(source, features=features).with_decisions(decided))
+    for marker_map in maps:
+        marker_map.check_use([source.features for source in as_read])
+    return as_read, roles
+
+
+def _with_same_samples(
+    as_read: list[FeatureSource],
+    paths: list[Path],
+    left_out: frozenset[str],
+    roles: ColumnRoles,
+    options: ReadOptions,
+) -> list[FeatureSource]:
+    """Stack the files that have the same features, and keep the samples that every stack has."""
+    sources: list[FeatureSource] = []
+    for members in sets_to_stack([source.features for source in as_read]):
+        of_set = [paths[number] for number in members]
+        whole = _stacked([as_read[number] for number in members], of_set, roles)
+        path = Path(" and ".join(each.name for each in of_set)) if len(of_set) > 1 else of_set[0]
+        kept = _without(whole, left_out, path)
+        source = _treat_replicates(kept, path, options, is_stacked=len(of_set) > 1)
+        if sources and source.features.ids != sources[0].features.ids:
+            earlier_rows, rows = _pair_rows(
+                sources[0].features.ids, source.features.ids, first_path=paths[0], path=path
+            )
+            sources = [earlier.take(earlier_rows) for earlier in sources]
+            source = source.take(rows)
+        sources.append(source)
+    return sources
 
 
 def _stacked(sources: list[FeatureSource], paths: list[Path], roles: ColumnRoles) -> FeatureSource:

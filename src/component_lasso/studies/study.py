@@ -11,6 +11,7 @@ from typing import Any
 from component_lasso.features.names import loose_name
 from component_lasso.formats.options import ReadOptions, as_names
 from component_lasso.formats.registry import Paths, warn_of_unused_options
+from component_lasso.formats.tables.column_names import nested_parts
 from component_lasso.models.fitted import Origin
 from component_lasso.runtime.files import PathLike
 from component_lasso.runtime.guesses import saved_guesses
@@ -198,7 +199,7 @@ def with_covariates_spelled_out(roles: Roles, samples: Samples) -> Roles:
 
     covariates = spelled_out(roles.covariates)
     in_file = [name for name in samples.covariate_headings if loose_name(name) not in taken]
-    named = {loose_name(part) for name in covariates for part in [name, *name.split(":")]}
+    named = {loose_name(part) for name in covariates for part in [name, *nested_parts(name)]}
     if named.isdisjoint(map(loose_name, in_file)):  # then the whole file of covariates is meant
         covariates += in_file
     return replace(roles, covariates=covariates, categorical=spelled_out(roles.categorical))
