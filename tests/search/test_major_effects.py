@@ -40,6 +40,12 @@ def test_it_predicts_a_trait_with_major_genes_better(monkeypatch, select):
     assert error_with < 0.95 * error_without
 
 
+def test_it_stays_out_of_what_is_treated_as_spectra(monkeypatch):
+    X, y, *_ = trait()
+    monkeypatch.setattr(tuning, "may_repay", lambda _: pytest.fail("It was considered."))
+    assert not cl.ComponentLassoCV(preprocess="derivative1", **QUICK).fit(X, y).major_effects_
+
+
 def test_its_coefficients_are_those_of_the_mixed_model_with_the_right_effects():
     X, y, *_ = trait()
     X[:, 0] += 3 * (np.arange(220) % 2)

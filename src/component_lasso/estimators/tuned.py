@@ -38,6 +38,7 @@ from component_lasso.estimators.validation import (
 from component_lasso.families.outcome import Outcome
 from component_lasso.features.columns import dense_columns
 from component_lasso.features.named import MatrixLike
+from component_lasso.models.spectra import are_for_spectra
 from component_lasso.runtime.arrays import Array, Seed
 from component_lasso.runtime.files import PathLike
 from component_lasso.runtime.messages import warn_without_effect
@@ -372,6 +373,10 @@ class Tuned(Base):
         policy = search_settings.policy_of(
             self._search_settings(), size, training.budget, training.objective.family, scorer
         )
+        # In a spectrum no one wavelength acts alone, though after a derivative one may seem to.
+        steps = training.preprocessing.steps if training.preprocessing else []
+        if training.kind.name == "spectra" or are_for_spectra(steps):
+            policy = replace(policy, grid=replace(policy.grid, adds_major_effects=False))
         return replace(
             policy,
             # On spectra, a cut that lags at first can still halve the error.
