@@ -150,10 +150,11 @@ def test_correlated_signals_stay_apart_and_share_a_cluster():
     assert found.table["cluster"].tolist() == [1, 1, 2]
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-def test_a_weight_of_k_equals_k_copies(family):
+# Under the last seed, a round's mean number of effects lies halfway between two whole numbers.
+@pytest.mark.parametrize(("family", "seed"), [*((each, 0) for each in FAMILIES), ("poisson", 8)])
+def test_a_weight_of_k_equals_k_copies(family, seed):
     X, y = simple(120, 110)
-    y = outcome(family, y, np.random.default_rng(0))
+    y = outcome(family, y, np.random.default_rng(seed))
     weights = np.arange(120) % 3
     weighted = cl.find_signals(X, y, family=family, sample_weight=weights)
     repeated = cl.find_signals(X.repeat(weights, 0), y.repeat(weights, 0), family=family)

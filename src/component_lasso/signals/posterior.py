@@ -153,7 +153,8 @@ def _settle(
         newly_likely = np.setdiff1d(pool[draws.inclusion >= _LIKELY], once_likely)
         once_likely = np.union1d(once_likely, newly_likely)
         n_effects_before = n_effects
-        n_effects = float(draws.inclusion.sum())
+        # Counted, and not summed from probabilities, so that rounding errors decide no tie.
+        n_effects = float(np.mean([each.indices.size for each in draws.states]))
 
         # Stop once the effects and their number are steady, unless stepwise regression does better.
         # The draws alone move each effect by about a standard error from round to round.
