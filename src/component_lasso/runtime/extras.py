@@ -12,7 +12,7 @@ def require(module: str, extra: str, purpose: str, *, instead: str = "") -> Modu
     """
     try:
         return import_module(module)
-    except ImportError as error:
+    except ModuleNotFoundError as error:
         package = module.partition(".")[0]
         if _is_left_out(package, extra):
             raise ImportError(
