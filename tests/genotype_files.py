@@ -19,7 +19,7 @@ def _sample_ids(count):
 
 def write_rows(path, rows, delimiter="\t"):
     """Write lists of cells as delimited text, and return the path."""
-    path.write_text("".join(delimiter.join(map(str, row)) + "\n" for row in rows))
+    path.write_bytes("".join(delimiter.join(map(str, row)) + "\n" for row in rows).encode())
     return path
 
 

@@ -1,5 +1,6 @@
 """Simulated data, and independent versions of the method's steps."""
 
+import gc
 import shutil
 import subprocess
 from contextlib import contextmanager
@@ -116,6 +117,8 @@ def write_bed(stem, counts, alleles=None):
         "allele_2": second,
     }
     path = stem.with_suffix(".bed")
+    if path.exists():
+        gc.collect()  # Windows overwrites no file that is still mapped
     bed_reader.to_bed(path, counts.astype(float), properties=properties)
     return path
 

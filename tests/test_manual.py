@@ -20,7 +20,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks_of(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
 def examples(language):
@@ -78,7 +78,7 @@ def run(command, folder):
 @pytest.mark.parametrize("page", examples("python"))
 @pytest.mark.slow
 def test_python_examples(tmp_path, page):
-    (tmp_path / "example.py").write_text("".join(blocks_of(page, "python")))
+    (tmp_path / "example.py").write_text("".join(blocks_of(page, "python")), "utf-8")
     run([sys.executable, "example.py"], tmp_path)
 
 
@@ -118,16 +118,18 @@ def test_examples_on_public_data(cli, tmp_path, public_data, page):
 
 def test_the_reference_names_everything_public():
     drawn = {
-        name for page in PAGES for name in re.findall(r"(?m)^::: \w+\.(\w+)", page.read_text())
+        name
+        for page in PAGES
+        for name in re.findall(r"(?m)^::: \w+\.(\w+)", page.read_text("utf-8"))
     }
     assert drawn == {*cl.__all__, "plots", "paper"} - {"__version__"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / name if name else page
         assert target.exists(), name
         if anchor:
-            headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

@@ -248,9 +248,9 @@ def test_from_the_verdicts_hint_to_an_adjusted_blend(cli):
         "measurements of 90 training samples",
     ):
         assert text in shown
-        assert text in (cli.folder / "r.html").read_text()
+        assert text in (cli.folder / "r.html").read_text("utf-8")
     assert "Fit again" not in shown
-    for text in cli("show", "m.json").stdout, (cli.folder / "r.html").read_text():
+    for text in cli("show", "m.json").stdout, (cli.folder / "r.html").read_text("utf-8"):
         assert "No effects are shown" in text
         assert "Effect per SD" not in text
     document = json.loads(cli("show", "m.json", "--json").stdout)

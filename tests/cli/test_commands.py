@@ -72,7 +72,7 @@ def test_fit_and_predict_equal_the_library(cli, tables, tmp_path):
 def test_each_family_from_files_to_a_report(cli, tables, tmp_path, family, flags, picture):
     X, traits = tables
     cli(*FIT, "--target", family, "--family", family, *flags, "--report", "r.html")
-    assert picture in (tmp_path / "r.html").read_text()
+    assert picture in (tmp_path / "r.html").read_text("utf-8")
     table = printed(cli("predict", "m.json", "x.csv", "--pheno", "y.csv"))
     model = cl.load(tmp_path / "m.json")
     if "nomial" in family:
@@ -96,7 +96,7 @@ def test_names_stay_text(cli, tables, tmp_path):
     )
     X.assign(**{"<i>y": traits["y"].to_numpy()}).to_csv(tmp_path / "odd.csv")
     cli("fit", "odd.csv", "--target", "<i>y", *QUICK, "-o", "m.json", "--report", "r.html")
-    page = (tmp_path / "r.html").read_text()
+    page = (tmp_path / "r.html").read_text("utf-8")
     assert "&lt;script&gt;a" in page
     assert not re.search("<script|<i>|https?:", page)
     assert "\n'=1+1," in cli("export", "m.json").stdout

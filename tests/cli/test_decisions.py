@@ -106,7 +106,7 @@ def test_the_confusion_table_counts_the_held_out_calls(cli):
         rf"case +{found} +{missed} +Sensitivity for case {found / (found + missed):.0%}", said
     )
     assert re.search(rf"control +{alarms} +{cleared} +Specificity for case", said)
-    assert "Sensitivity" in (cli.folder / "r.html").read_text()
+    assert "Sensitivity" in (cli.folder / "r.html").read_text("utf-8")
     share, margin = json.loads(cli("show", "m.json", "--json").stdout)["accuracy"]["y"]["found"][
         "case"
     ]

@@ -173,7 +173,7 @@ def test_a_test_of_one_class_proves_nothing(cli):
     write(cli, X, y=1 * (y > 3), site=np.where((y < 3) & (np.arange(60) < 20), "b", "a"))
     flags = "--target", "y", "--family", "binomial", "--test", "site=b", "--report", "r.html"
     assert "Do not rely on it" in fit(cli, *flags)[0]["verdict"][0]
-    assert "ROC curve" not in (cli.folder / "r.html").read_text()
+    assert "ROC curve" not in (cli.folder / "r.html").read_text("utf-8")
 
 
 def test_coming_nearer_one_sites_average_is_no_proof(cli):

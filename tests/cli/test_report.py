@@ -77,7 +77,7 @@ def test_the_report_gives_a_figure_once_and_no_idle_column(cli):
     pd.DataFrame(X).add_prefix("g").assign(y=Y).to_csv(cli.folder / "x.csv")
     flags = "--components", 1, "--l1-ratios", 1, "--report", "r.html", "-o", "m.json"
     said = " ".join(cli("fit", "x.csv", "--target", "y", *flags).stdout.split())
-    page = re.sub(r'base64,[^"]*', "", (cli.folder / "r.html").read_text())
+    page = re.sub(r'base64,[^"]*', "", (cli.folder / "r.html").read_text("utf-8"))
     cells = page.replace("\u00a0", " ").partition("The elastic net</td>")[0]
     assert cells.count(re.search(r"\(RMSE\) was (\S+ ± \S+)", said)[1]) == 1
     assert ">Component<" not in page

@@ -5,7 +5,6 @@ import shutil
 import pandas as pd
 import pytest
 from helpers import blocks, needs
-from playwright.sync_api import sync_playwright
 
 MARKUP = "<img src=x onerror=alert(1)>", "</td><script>document.title=1</script>", "w" * 150
 
@@ -13,6 +12,8 @@ MARKUP = "<img src=x onerror=alert(1)>", "</td><script>document.title=1</script>
 @needs("chromium")
 @pytest.mark.slow
 def test_the_page_fits_every_width_and_markup_stays_text(cli):
+    from playwright.sync_api import sync_playwright
+
     X, y = blocks()
     ids = pd.Index([f"<b>{k}</b>" for k in range(len(y))], name="id")
     table = pd.DataFrame(X, ids).add_prefix("x")

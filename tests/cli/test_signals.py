@@ -53,7 +53,7 @@ def test_a_fit_leads_with_them_and_its_file_keeps_them(cli, traits):
     assert re.search(r"Chromosome 1: 300 to 400 +2 +over 99% +\+1\.\d+ \(1", printed)
     assert printed.index("Signal") < printed.index("Held-out") < printed.index("What drives")
     assert "are no evidence" in " ".join(printed.split())
-    page = (cli.folder / "r.html").read_text()
+    page = (cli.folder / "r.html").read_text("utf-8")
     assert page.index("Chromosome 1: 300 to 400") < page.index("What drives")
     assert "by component" not in page
     cl.save(cl.load(cli.folder / "m.json"), cli.folder / "again.json")

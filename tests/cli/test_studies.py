@@ -67,7 +67,7 @@ def test_a_joint_models_report_and_score(cli, trial):
     _, wide, _ = trial
     roles = "--outcomes", "long.csv", "--target", "y", "--environment", "site"
     cli("fit", "g.bed", *roles, *QUICK, "-o", "m.json", "--report", "r.html")
-    page = (cli.folder / "r.html").read_text()
+    page = (cli.folder / "r.html").read_text("utf-8")
     assert ("&lt;b&gt;east" in page, "<b>east" in page) == (True, False)
     scored = cli("predict", "m.json", "g.bed", *roles[:2], "--score")
     errors = wide - cl.load(cli.folder / "m.json").predict(cl.read_features(cli.folder / "g.bed"))
@@ -182,7 +182,7 @@ def test_a_panel_and_the_scaling_flag(cli, trial):
     cli(*command, "--max-features", 3, "--report", "r.html", *QUICK)
     summary = cli("show", "m.json").stdout
     assert "Panel size" in summary
-    assert "Panel size" in (cli.folder / "r.html").read_text()
+    assert "Panel size" in (cli.folder / "r.html").read_text("utf-8")
     assert 1 <= len(table_of(cli("export", "m.json"))) - 1 <= 3
     assert not cl.load(cli.folder / "m.json").standardize_
     cli(*command, "--standardize", *QUICK)

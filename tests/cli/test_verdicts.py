@@ -42,7 +42,7 @@ def test_a_doubt_is_in_the_verdict_the_model_file_and_the_report_of_its_target_a
     study = "x.csv", "--target", "y", "--ignore", "z"
     summary = cli("fit", *study, *QUICK, "--report", "r.html").stdout
     assert "First see the warning below." in " ".join(summary.split())
-    assert "s37 (500)" in (cli.folder / "r.html").read_text().split("What drives")[0]
+    assert "s37 (500)" in (cli.folder / "r.html").read_text("utf-8").split("What drives")[0]
     assert "s37 (500)" in cli("compare", *study, "--methods", "pls", "--splits", 2).stdout
 
 
@@ -71,7 +71,7 @@ def test_effects_exports_and_curves_are_for_the_positive_class(cli):
         assert f"log odds of {label}" in cli("show", "m.json").stdout
         outputs[label] = table(cli("export", "m.json")), table(cli("predict", "m.json", "x.csv"))
     assert "f0 (+)" in said.stdout
-    assert "f0 (+)" in (cli.folder / "r.html").read_text()
+    assert "f0 (+)" in (cli.folder / "r.html").read_text("utf-8")
     assert_allclose(outputs["case"][0]["coefficient"], -outputs["control"][0]["coefficient"])
     assert outputs["case"][1].equals(outputs["control"][1])
     assert cl.load(cli.folder / "m.json").coef_[0, 0] < 0  # scikit-learn's order

@@ -1,5 +1,6 @@
 """The core finds the same instruction sets that Linux lists for the processor."""
 
+import platform
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,8 @@ from component_lasso import _core
 @pytest.mark.skipif(not Path("/proc/cpuinfo").exists(), reason="only Linux lists the flags there")
 def test_every_instruction_set_of_the_processor_is_found():
     flags = set(Path("/proc/cpuinfo").read_text().split())
+    if platform.machine() != "x86_64":  # an emulator may show its host's flags
+        flags = set()
     required_flags = {
         "baseline": set(),
         "avx2": {"avx2", "fma"},

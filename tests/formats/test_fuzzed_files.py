@@ -2,14 +2,15 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
-import fuzzing
 import pytest
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps on time and memory need Linux")
 @pytest.mark.slow
 def test_damage_gives_values_or_an_error_that_names_a_file(tmp_path):
-    command = [sys.executable, fuzzing.__file__, "--cases", "15", "--folder", tmp_path]
+    script = Path(__file__).parents[1] / "fuzzing.py"
+    command = [sys.executable, script, "--cases", "15", "--folder", tmp_path]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -37,7 +37,8 @@ def test_a_file_past_the_limit_is_streamed_and_leaves_nothing(large, tmp_path, m
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     features = read_features(path, max_input_size=LIMIT)
     assert path.stat().st_size > 1e6
-    assert not any(tmp_path.iterdir())
+    # Windows lists the file for as long as it is mapped; see tests/cli/test_systems.py.
+    assert sys.platform == "win32" or not any(tmp_path.iterdir())
     assert_array_equal(features.to_numpy(), values)
     assert_array_equal(pickle.loads(pickle.dumps(features))[::-3].to_numpy(), values[::-3])
     complete = read_features(path, max_input_size=LIMIT, max_missing=0.02)

@@ -2,12 +2,12 @@
 
 import os
 import pickle
-import signal
 import socket
 import threading
 import time
 
 import numpy as np
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 from helpers import blocks, genotypes, write_bed
@@ -50,7 +50,7 @@ def test_shared_scans_and_the_final_fit_survive_a_killed_worker(client, tmp_path
     X = cl.read_features(write_bed(tmp_path / "g", counts))
     expected = cl.ComponentLassoCV(tol=1e-8, **SEARCH).fit(X, y).coef_
     victim = min(client.run(os.getpid).values())
-    after_each_round(lambda number: number == 1 and os.kill(victim, signal.SIGKILL))
+    after_each_round(lambda number: number == 1 and psutil.Process(victim).kill())
     model = cl.ComponentLassoCV(client=client, tol=1e-8, **SEARCH).fit(X, y)
     assert_allclose(model.coef_, expected, atol=1e-6)
     client.wait_for_workers(2, timeout=120)
@@ -101,7 +101,7 @@ def test_a_killed_worker_changes_nothing(client, after_each_round):
     X, y = blocks(60, 300)
     expected = cl.ComponentLassoCV(**SEARCH).fit(X, y).coef_
     victim = min(client.run(os.getpid).values())
-    after_each_round(lambda number: number == 1 and os.kill(victim, signal.SIGKILL))
+    after_each_round(lambda number: number == 1 and psutil.Process(victim).kill())
     assert_same(cl.ComponentLassoCV(client=client, **SEARCH).fit(X, y).coef_, expected)
     assert victim not in client.run(os.getpid).values()
 
