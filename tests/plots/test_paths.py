@@ -147,7 +147,7 @@ def test_without_data_a_tuned_model_shows_its_numbers_of_features():
             drawn(model, **arguments)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_released_model_file_is_drawn_or_asks_for_its_data(version):
     folder = Path(__file__).parents[1] / "released_models" / f"version_{version}"
     model = cl.load(folder / "gaussian.json")
