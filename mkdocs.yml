@@ -42,6 +42,7 @@ nav:
       - how-to/python.md
       - how-to/r.md
       - how-to/migrating.md
+      - how-to/windows-and-mac.md
       - how-to/upgrading.md
   - Reference:
       - reference/command-line.md

@@ -1,7 +1,7 @@
 """Time and memory to read files, beside other libraries, on one thread each.
 
-`calls` is a wide CSV of genotypes, `typed` is files that store numbers as numbers, and `check` is
-that command on tables of many shapes.
+`calls` is a wide CSV of genotypes, `typed` is files that store numbers as numbers, `vcf` is its two
+parsers, and `check` is that command on tables of many shapes.
 """
 
 import argparse
@@ -14,6 +14,7 @@ import timeit
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from common import describe_machine, print_header, print_row
 from isolated import run_isolated
 from scipy import io
 
+FIXED_VCF_COLUMNS = "#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"
 FORMS = {"0/1/2": "0,1,2,NA", "-1/0/1": "-1,0,1,NA", "AA/AG/GG": "AA,AG,GG,NN"}
 
 
@@ -70,6 +72,41 @@ def calls(given):
             share = (peak - start_up) * 1e9 / size
             label = name + ", markers in rows" * in_rows
             print_row(label, f"{size / 1e6:.0f}", f"{ours:.1f}", f"{share:.1f}", *ratios)
+
+
+def vcf(_):
+    from component_lasso import read_features
+    from component_lasso.formats.genotypes import vcf as reader
+
+    random = np.random.default_rng(0)
+    shape = 3000, 2000
+    calls = random.choice(["0/0", "0/1", "1/1", "./."], shape, p=[0.5, 0.3, 0.18, 0.02])
+    dosages = np.char.mod(":%.3f", 2 * random.random(shape))
+    cases = {
+        "Calls": ("GT", calls, False),
+        "Calls, beside dosages": ("GT:DS", calls + dosages, False),
+        "Dosages": ("GT:DS", calls + dosages, True),
+    }
+    header = [
+        "##fileformat=VCFv4.2",
+        '##FORMAT=<ID=GT,Number=1,Type=String,Description="">',
+        '##FORMAT=<ID=DS,Number=A,Type=Float,Description="">',
+        "\t".join([*FIXED_VCF_COLUMNS, *(f"s{k}" for k in range(shape[1]))]),
+    ]
+    print_header("What is read", "Seconds with htslib", "Without", "Ratio")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "calls.vcf"
+        for label, (fields, texts, dosage) in cases.items():
+            records = [
+                "\t".join(["1", str(position), ".", "A", "G", ".", ".", ".", fields, *row])
+                for position, row in enumerate(texts.tolist(), 1)
+            ]
+            path.write_text("\n".join([*header, *records, ""]))
+            read = partial(read_features, path, dosage=dosage)
+            with_htslib = min(timeit.repeat(read, number=1, repeat=2))
+            with patch.object(reader, "_has_htslib", return_value=False):
+                without = min(timeit.repeat(read, number=1, repeat=2))
+            print_row(label, f"{with_htslib:.2f}", f"{without:.2f}", f"{without / with_htslib:.1f}")
 
 
 def typed(_):
@@ -150,7 +187,7 @@ def seconds_to_check(*arguments):
 
 
 if __name__ == "__main__":
-    tables = {"calls": calls, "typed": typed, "check": check}
+    tables = {"calls": calls, "typed": typed, "vcf": vcf, "check": check}
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("table", nargs="?", default="calls", choices=tables)
     options.add_argument("--shape", type=int, nargs=2, default=[2000, 50_000])
