@@ -23,8 +23,8 @@ HEADER = """##fileformat=VCFv4.2
 """
 USUAL_CALLS = ["0/0", "0/1", "1|1", "1|0", "./.", "./1"]
 OTHER_CALLS = ["0", "1", ".", "0/0/1/1", "1/2", "0/10", "./././."]
-FAULTY_CALLS = ["0/", "A/G", "0-1", "-1/0"]
-DOSAGES = ["0", "0.25", "1", "1.999", ".", "1e-3", ".5", "2"]
+FAULTY_CALLS = ["0/", "A/G", "0-1", "-1/0", ""]
+DOSAGES = ["0", "0.25", "1", "1.999", ".", "1e-3", ".5", "2", ""]
 
 
 @st.composite
@@ -75,6 +75,20 @@ def test_the_two_parsers_agree(tmp_path, monkeypatch, lines, dosage_type, dosage
     expected_values, expected_rest = outcome(path, monkeypatch, has_htslib=True, dosage=dosage)
     assert rest == expected_rest
     assert_array_equal(values, expected_values)
+
+
+def test_an_empty_dosage_is_missing_and_not_zero(tmp_path, vcf_parser):
+    path = write_vcf(tmp_path / "g.vcf", "a A G 1/1::7 0/1: 0/0:0.5:7", field="GT:DS:DP")
+    assert_array_equal(read_features(path, dosage=True).to_numpy().T, [[2, 1, 0.5]])
+
+
+@pytest.mark.parametrize(
+    ("sample", "cause"), [("0/0:1:0.02", "more values than FORMAT"), ("0/0:NA", "is no dosage")]
+)
+def test_a_faulty_dosage_is_named(tmp_path, vcf_parser, sample, cause):
+    path = write_vcf(tmp_path / "g.vcf", f"a A G 0/1:1 {sample}", field="GT:DS")
+    with pytest.raises(ValueError, match=f"of s1, .*{cause}"):
+        read_features(path, dosage=True)
 
 
 def test_a_compressed_vcf_is_read_without_htslib(tmp_path, monkeypatch):

@@ -35,7 +35,7 @@ _ERRORS_OF_A_DAMAGED_FILE = ValueError, RuntimeError, MemoryError, IndexError
 
 def read_bgen(path: Path, options: ReadOptions) -> Genotypes:
     """Read a BGEN file. Its samples are named by a .sample file beside it, or else by itself."""
-    instead = "Convert the file with `plink2 --export vcf vcf-dosage=DS`."
+    instead = "Convert it with `plink2 --export vcf vcf-dosage=DS`, and read that with --dosage."
     bgen = require("bgen", "bgen", "Reading BGEN", instead=instead)
     sample_path = sibling(path, ".sample")
     samples = _read_sample_file(sample_path, options) if sample_path.exists() else None

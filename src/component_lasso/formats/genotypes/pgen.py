@@ -24,7 +24,10 @@ _PGEN_MISSING = -9
 
 def read_pgen(path: Path, options: ReadOptions) -> Genotypes:
     """Read a PLINK 2 set through pgenlib, with its dosages where it has them."""
-    instead = "Convert the set with `plink2 --make-bed`, or for dosages `--export bgen-1.2`."
+    instead = (
+        "Convert the set with `plink2 --make-bed`. If it has dosages, use "
+        "`plink2 --export vcf vcf-dosage=DS`, and read that with --dosage."
+    )
     pgenlib = require("pgenlib", "pgen", "Reading .pgen", instead=instead)
     samples, ids = read_samples(required_sibling(path, ".psam"), options)
     sites = list(read_sites(required_sibling(path, ".pvar"), options))

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
-from importlib.util import find_spec
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -53,7 +53,11 @@ def read_vcf(path: Path, options: ReadOptions) -> Genotypes:
 
 
 def _has_htslib() -> bool:
-    return find_spec("cyvcf2") is not None
+    try:
+        import_module("cyvcf2")
+    except ImportError:
+        return False
+    return True
 
 
 def read_bcf(path: Path, options: ReadOptions) -> Genotypes:

@@ -20,7 +20,7 @@ def opened(source: Path, contigs: set[str], large_positions: dict[int, int]) -> 
     A faulty record on an undeclared contig would crash cyvcf2, and not raise an error.
     `large_positions` holds those past 32 bits, which it gets wrong, by the index of their record.
     """
-    instead = "Convert the file to VCF, with `bcftools view`."
+    instead = "Convert it to VCF, with `bcftools view` or `plink2 --bcf FILE --export vcf`."
     cyvcf2 = require("cyvcf2", "vcf", "Reading BCF", instead=instead)
     cyvcf2.cyvcf2.set_htslib_log_level(0)
     with closing(cyvcf2.VCF(str(source.resolve()))) as file:

@@ -15,12 +15,10 @@ import numpy as np
 from component_lasso.formats.compression import unpacked
 from component_lasso.formats.genotypes.sites import MISSING_ALLELE, PADDING
 from component_lasso.formats.genotypes.vcf_records import InvalidVcfError, OpenVcf, Record
-from component_lasso.formats.genotypes.vcf_text import CALL, FIXED_COLUMNS
+from component_lasso.formats.genotypes.vcf_text import CALL, DOSAGE, FIXED_COLUMNS
 from component_lasso.runtime.arrays import Array
 
 _DOSAGE_TYPE = re.compile(r"(?m)^##FORMAT=<(?=(?:.*,)?\s*ID=DS\s*[,>]).*?\bType=(\w+)")
-_NUMBER = re.compile(rb"(?i)[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)")
-_NO_VALUE = b"", b"."
 # No site has so many alleles, and no position so many digits.
 _MOST_ALLELE_DIGITS = 4
 _MOST_POSITION_DIGITS = 18
@@ -77,7 +75,7 @@ def _record(line: bytes, *, has_numeric_dosages: bool) -> Record:
     fields = keys.decode().split(":")
     calls = np.empty((0, 0), np.int16)
     if "GT" in fields:
-        calls = _calls(samples, fields.index("GT"))
+        calls = _calls(samples, fields)
     return Record(
         chromosome=chromosome.decode(),
         position=int(position),
@@ -92,11 +90,11 @@ def _record(line: bytes, *, has_numeric_dosages: bool) -> Record:
     )
 
 
-def _calls(samples: bytes, field: int) -> Array:
-    """Give (samples, highest ploidy) allele numbers. `field` is the index of GT under FORMAT."""
-    if field == 0 and (calls := _usual_calls(samples)) is not None:
+def _calls(samples: bytes, fields: list[str]) -> Array:
+    """Give (samples, highest ploidy) allele numbers. `fields` are the keys under FORMAT."""
+    if fields[0] == "GT" and (calls := _usual_calls(samples)) is not None:
         return calls
-    return _padded_values(_texts(samples, field), _alleles, padding=PADDING).astype(np.int16)
+    return _padded_values(_texts(samples, fields, "GT"), _alleles, padding=PADDING).astype(np.int16)
 
 
 def _usual_calls(samples: bytes) -> Array | None:
@@ -113,8 +111,6 @@ def _usual_calls(samples: bytes) -> Array | None:
 
 
 def _alleles(call: bytes) -> list[float]:
-    if call in _NO_VALUE:
-        return [MISSING_ALLELE]
     alleles = re.findall(rb"[^/|]+", call)
     if not CALL.fullmatch(call.decode("latin-1")) or max(map(len, alleles)) > _MOST_ALLELE_DIGITS:
         raise InvalidVcfError
@@ -123,21 +119,24 @@ def _alleles(call: bytes) -> list[float]:
 
 def _dosages(samples: bytes, fields: list[str]) -> Array:
     """Give (samples, most values) dosages, in single precision as htslib has them."""
-    texts = _texts(samples, fields.index("DS"))
+    texts = _texts(samples, fields, "DS")
     with np.errstate(over="ignore"):
         return _padded_values(texts, _numbers, padding=np.nan).astype(np.float32)
 
 
 def _numbers(text: bytes) -> list[float]:
-    parts = text.split(b",")
-    if not all(part in _NO_VALUE or _NUMBER.fullmatch(part) for part in parts):
+    parts = text.decode("latin-1").split(",")
+    if not all(map(DOSAGE.fullmatch, parts)):
         raise InvalidVcfError
-    return [np.nan if part in _NO_VALUE else float(part) for part in parts]
+    return [np.nan if part == "." else float(part) for part in parts]
 
 
-def _texts(samples: bytes, field: int) -> list[bytes]:
-    """Give each sample's text for the field of this index. A sample may leave out its last ones."""
-    by_sample = (sample.split(b":", field + 1) for sample in samples.split(b"\t"))
+def _texts(samples: bytes, fields: list[str], key: str) -> list[bytes]:
+    """Give each sample's text for one of the fields. A sample may leave out its last ones."""
+    field = fields.index(key)
+    by_sample = [sample.split(b":") for sample in samples.split(b"\t")]
+    if max(map(len, by_sample)) > len(fields):
+        raise InvalidVcfError
     return [values[field] if field < len(values) else b"." for values in by_sample]
 
 

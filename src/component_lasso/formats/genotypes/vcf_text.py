@@ -26,6 +26,10 @@ _FIRST_SAMPLE = len(FIXED_COLUMNS)
 _POS = FIXED_COLUMNS.index("POS")
 _FORMAT = FIXED_COLUMNS.index("FORMAT")
 CALL = re.compile(r"[/|]?(\d+|\.)([/|](\d+|\.))*")
+DOSAGE = re.compile(r"(?ai)\.|[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)")
+# The place of a sample's value that is empty, and not a dot. htslib would read a dosage of 0 there.
+_EMPTY_VALUE = re.compile(r"(?<![^:,\t])(?![^:,\t])")
+_SEPARATORS_AS_TABS = bytes.maketrans(b":,", b"\t\t")
 # What is not UTF-8, a byte-order mark, or a no-break space.
 _EDITORS_MARK = re.compile("[\ufffd\ufeff\u00a0]")
 _MOST_POSITION_DIGITS = 19  # as in a 64-bit number
@@ -88,10 +92,24 @@ def _is_tidy(line: bytes) -> bool:
         return False
     if not line.isascii() and _EDITORS_MARK.search(line.decode(errors="replace")):
         return False
+    if b"DS" in line and _has_empty_value(line):
+        return False
     if b" " not in line:
         return True
     # A space may stand within a field, but neither beside a tab nor in place of tabs.
     return b"\t" in line and b" \t" not in line and b"\t " not in line
+
+
+def _has_empty_value(record: bytes) -> bool:
+    samples = b"".join(record.split(b"\t", _FIRST_SAMPLE)[_FIRST_SAMPLE:])
+    return bool(samples) and b"\t\t" in b"\t" + samples.translate(_SEPARATORS_AS_TABS) + b"\t"
+
+
+def _with_dots_for_empty_values(line: str) -> str:
+    fields = line.split("\t", _FIRST_SAMPLE)
+    if not line.startswith("#") and len(fields) > _FIRST_SAMPLE and "DS" in fields[_FORMAT]:
+        fields[_FIRST_SAMPLE] = _EMPTY_VALUE.sub(".", fields[_FIRST_SAMPLE])
+    return "\t".join(fields)
 
 
 def _tidied_lines(path: Path, options: ReadOptions) -> Iterator[str]:
@@ -102,6 +120,7 @@ def _tidied_lines(path: Path, options: ReadOptions) -> Iterator[str]:
             delimiter = "\t" if "\t" in text else " "
             rows = sheet_of(path, iter([text]), delimiter, number).rows  # one row, or none
             text = "".join("\t".join(split(row)) for _, row in rows)
+            text = _with_dots_for_empty_values(text)
         if text:
             yield text + "\n" if line.endswith("\n") else text
 
@@ -182,9 +201,15 @@ def _header_fault(header: list[str]) -> str:
 def _record_fault(header: list[str], fields: list[str]) -> str:
     if len(fields) > _POS and not fields[_POS].isdecimal():
         return f"the position {fields[_POS]!r} is no whole number. Mend it."
-    if len(fields) > _FORMAT and fields[_FORMAT].startswith("GT"):
-        for sample, field in zip(header[_FIRST_SAMPLE:], fields[_FIRST_SAMPLE:], strict=False):
-            call = field.partition(":")[0]
-            if not CALL.fullmatch(call):
-                return f"{call!r}, of {sample}, is no call. Write calls as 0/1, and missing as ./."
+    for sample, field in zip(header[_FIRST_SAMPLE:], fields[_FIRST_SAMPLE:], strict=False):
+        keys = fields[_FORMAT].split(":")
+        texts = field.split(":")
+        if len(texts) > len(keys):
+            return f"{field!r}, of {sample}, has more values than FORMAT has keys. Mend it."
+        values = dict(zip(keys, texts, strict=False))
+        if not CALL.fullmatch(call := values.get("GT", ".")):
+            return f"{call!r}, of {sample}, is no call. Write calls as 0/1, and missing as ./."
+        dosages = values.get("DS", ".")
+        if not all(map(DOSAGE.fullmatch, dosages.split(","))):
+            return f"{dosages!r}, of {sample}, is no dosage. Write a dot where there is none."
     return "the record is not valid VCF. `bcftools view` will show the fault."
