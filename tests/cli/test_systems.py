@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -94,6 +95,18 @@ def test_a_file_that_excel_holds_is_refused_before_the_fit(cli, table):
     _winapi.CloseHandle(handle)
     assert "open in another program" in result.stderr
     assert not (cli.folder / "m.json").exists()
+
+
+def test_a_brief_hold_on_a_file_is_waited_out(tmp_path, monkeypatch):
+    replace = Path.replace
+
+    def refuse_once(*_):
+        monkeypatch.setattr(Path, "replace", replace)
+        raise PermissionError
+
+    monkeypatch.setattr(Path, "replace", refuse_once)
+    write_text(tmp_path / "m.json", "whole")
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["whole"]
 
 
 def test_a_mapped_file_can_be_replaced_once_its_features_are_gone(tmp_path):

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from component_lasso.report.layout import Passage, as_text, printable, table_lines
-from component_lasso.runtime.files import in_use_error, write_text
+from component_lasso.runtime.files import can_create_beside, in_use_error, write_text
 from component_lasso.runtime.messages import (
     Message,
     Severity,
@@ -141,7 +141,7 @@ def _check_writable(path: Path) -> None:
     if not folder.is_dir():
         raise ValueError(f"Cannot write {path}: its folder does not exist. Create it first.")
     # An ordinary file is written under another name and then renamed, so its folder matters too.
-    is_folder_locked = is_regular_output(path) and not os.access(folder, os.W_OK)
+    is_folder_locked = is_regular_output(path) and not can_create_beside(path.resolve())
     is_file_locked = path.exists() and not os.access(path, os.W_OK)
     if is_folder_locked or is_file_locked:
         raise ValueError(f"Cannot write {path}: no permission. Choose another place.")

@@ -2,12 +2,15 @@
 
 import os
 import secrets
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 PathLike = str | os.PathLike[str]
+
+_WAITS_TO_REPLACE = 0.1, 0.4, 1.5  # in seconds
 
 _unfinished: dict[Path, BinaryIO] = {}  # the temporary files that are being written
 
@@ -22,8 +25,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: its folder does not exist. Create it first.")
-    # In the same folder, so that renaming it is atomic. A long name is cut, to stay a legal one.
-    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    temporary = _temporary_beside(target)
     try:
         with temporary.open("xb") as stream:
             _unfinished[temporary] = stream
@@ -33,12 +35,39 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         if target.exists():
             temporary.chmod(target.stat().st_mode)
         try:
-            temporary.replace(target)
+            _replace(temporary, target)
         except PermissionError as error:
             raise in_use_error(path) from error
     finally:
         _remove(temporary)
         _unfinished.pop(temporary, None)
+
+
+def _temporary_beside(target: Path) -> Path:
+    """Name a file in the same folder, so that renaming it is atomic."""
+    # A long name is cut, to stay a legal one.
+    return target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+
+
+def _replace(temporary: Path, target: Path) -> None:
+    """Rename a file, and wait a little if that is refused: a virus scanner holds new files."""
+    for seconds in _WAITS_TO_REPLACE:
+        with suppress(PermissionError):
+            temporary.replace(target)
+            return
+        time.sleep(seconds)
+    temporary.replace(target)
+
+
+def can_create_beside(target: Path) -> bool:
+    """Try to make a file in the target's folder. On Windows nothing else shows if one may."""
+    temporary = _temporary_beside(target)
+    try:
+        temporary.touch()
+    except OSError:
+        return False
+    _remove(temporary)
+    return True
 
 
 def in_use_error(path: PathLike) -> PermissionError:
@@ -50,8 +79,10 @@ def in_use_error(path: PathLike) -> PermissionError:
 
 
 def _remove(temporary: Path) -> None:
-    with suppress(FileNotFoundError):
+    """Remove a file if that can be done. A failure here must not hide an earlier one."""
+    with suppress(OSError):
         temporary.chmod(0o600)  # Windows removes no file that is read-only
+    with suppress(OSError):
         temporary.unlink()
 
 
@@ -65,6 +96,6 @@ def discard_unfinished() -> None:
     """Remove temporary files, before an exit that will not unwind the stack."""
     for temporary, stream in list(_unfinished.items()):
         # Windows removes no file that is open. The stream's own `close` may be amid a write.
-        if not stream.closed:
+        with suppress(OSError, ValueError):  # it may be closed already
             os.close(stream.fileno())
         _remove(temporary)
