@@ -80,9 +80,9 @@ def _share_of_stack(folds: Folds, *, linear: Array, stack: Array) -> float:
     """Weigh the stack against the linear member by their cross-validated likelihoods.
 
     Both are (outputs, compared rows). The stack gets nothing if that mixture would predict these
-    rows no better than the linear member alone. Nor does it where classes are so far apart that the
-    folds hold no mistake: they cannot tell a safe stack from a lucky one, which would go on to make
-    confident mistakes.
+    rows no better than the linear member alone. It also gets nothing where classes are so far apart
+    that the folds hold no mistake: they cannot tell a safe stack from a lucky one, which would go
+    on to make confident mistakes.
     """
     family = folds.whole.family
     rows = folds.compared_rows

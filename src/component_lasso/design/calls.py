@@ -16,7 +16,7 @@ from component_lasso import _core
 from component_lasso.design.base import Design
 from component_lasso.features.packed import COUNT_OF_CODE, MISSING, PackedCalls, n_bytes_for
 from component_lasso.runtime.arrays import Array, chunks
-from component_lasso.runtime.workers import TaskMap, in_this_thread, on_any_cluster
+from component_lasso.runtime.workers import TaskMap, in_this_thread, on_cluster_if_open
 
 # The core returns after about this many calls, a fraction of a second, so that Ctrl-C is heard.
 _CALLS_AT_A_TIME = 1 << 28
@@ -128,7 +128,7 @@ class CallsDesign(Design):
     def _task_map(self, shared: Array, *, n_tasks: int) -> TaskMap[Array]:
         """Say where batches run. A cluster gains if they are several, and need not be sent."""
         may_spread = n_tasks > 1 and self._calls.is_mapped
-        return on_any_cluster(shared) if may_spread else in_this_thread(shared)
+        return on_cluster_if_open(shared) if may_spread else in_this_thread(shared)
 
 
 def _tally(sample_weights: Array, calls: PackedCalls) -> Array:

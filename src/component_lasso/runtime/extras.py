@@ -16,8 +16,8 @@ def require(module: str, extra: str, purpose: str, *, instead: str = "") -> Modu
         package = module.partition(".")[0]
         if _is_left_out(package, extra):
             raise ImportError(
-                f"{purpose} needs the package {package}, which is not made ready to install for "
-                f"this system and version of Python. {instead}"
+                f"{purpose} needs the package {package}, which is not available for this system "
+                f"and version of Python. {instead}"
             ) from error
         raise ImportError(
             f"{purpose} needs the package {package}. Install it with: "

@@ -86,12 +86,22 @@ def in_this_thread(shared: Item) -> TaskMap[Item]:
     return run
 
 
-def on_any_cluster(shared: Item) -> TaskMap[Item]:
+def on_cluster_if_open(shared: Item) -> TaskMap[Item]:
     """Give a map that uses the cluster of the `Workers` around this call, or else this thread."""
     cluster = _open_cluster.get()
     if cluster is None:
         return in_this_thread(shared)
-    return lambda function, items: cluster.map(function, _unchanged, [shared], items)
+
+    def run(function: Callable[..., Result], items: Sequence[Any]) -> Iterator[Result]:
+        # As the items' data, `shared` is forgotten when this map is done.
+        with_data = [ItemWithData(item, [shared]) for item in items]
+        return cluster.map(partial(_with_data_first, function), _unchanged, [None], with_data)
+
+    return run
+
+
+def _with_data_first(function: Callable[..., Result], _: None, item: Any, data: Any) -> Result:
+    return function(data, item)
 
 
 def _arguments(item: object) -> tuple[object, ...]:
