@@ -16,6 +16,8 @@ from component_lasso.formats.genotypes import vcf
 
 # Without this scikit-learn skips one of its estimator checks.
 os.environ.setdefault("SCIPY_ARRAY_API", "1")
+# On Windows and the Mac, plots would otherwise open windows.
+os.environ.setdefault("MPLBACKEND", "Agg")
 
 settings.register_profile(
     "seeded",
