@@ -75,6 +75,7 @@ def markers() -> Files:
         "tested.hmp.txt": _hapmap(ids[:n_tested], calls[:n_tested], per_chromosome),
         "candidates.hmp.txt": _hapmap(ids[n_tested:], calls[n_tested:], per_chromosome),
         "trial.csv": csv_text([["line", "yield"], *without_year]),
+        "all.hmp.txt": _hapmap(ids, calls, per_chromosome),  # scripts from 1.0.0's tutorial read it
         "two_years.csv": csv_text([["line", "year", "yield"], *first_year, *second_year]),
     }
 
