@@ -22,7 +22,6 @@ from common import describe_machine, print_header, print_row
 from isolated import run_isolated
 from scipy import io
 
-FIXED_VCF_COLUMNS = "#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"
 FORMS = {"0/1/2": "0,1,2,NA", "-1/0/1": "-1,0,1,NA", "AA/AG/GG": "AA,AG,GG,NN"}
 
 
@@ -77,6 +76,7 @@ def calls(given):
 def vcf(_):
     from component_lasso import read_features
     from component_lasso.formats.genotypes import vcf as reader
+    from component_lasso.formats.genotypes.vcf_text import FIXED_COLUMNS
 
     random = np.random.default_rng(0)
     shape = 3000, 2000
@@ -91,7 +91,7 @@ def vcf(_):
         "##fileformat=VCFv4.2",
         '##FORMAT=<ID=GT,Number=1,Type=String,Description="">',
         '##FORMAT=<ID=DS,Number=A,Type=Float,Description="">',
-        "\t".join([*FIXED_VCF_COLUMNS, *(f"s{k}" for k in range(shape[1]))]),
+        "\t".join([*FIXED_COLUMNS, *(f"s{k}" for k in range(shape[1]))]),
     ]
     print_header("What is read", "Seconds with htslib", "Without", "Ratio")
     with tempfile.TemporaryDirectory() as folder:

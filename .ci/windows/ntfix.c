@@ -1,4 +1,4 @@
-// Stands between Zig and Wine's ntdll.dll, where that does otherwise than Windows.
+// Answers four of Zig's system calls as Windows would, which Wine's ntdll.dll does not.
 // mend.py forwards all of Zig's other calls unchanged.
 
 #include <windows.h>

@@ -101,7 +101,8 @@ def _share_of_stack(folds: Folds, *, linear: Array, stack: Array) -> float:
     share = float(of_stack / (of_linear + of_stack))
     if share < _NEGLIGIBLE:
         return 0.0
-    linear_error, mixed_error = errors_of(linear, share * stack + (1 - share) * linear)
+    linear_error, _ = errors
+    (mixed_error,) = errors_of(share * stack + (1 - share) * linear)
     return share if mixed_error < linear_error else 0.0
 
 

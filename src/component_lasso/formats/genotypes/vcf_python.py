@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from component_lasso.features.replicates import codes_of
 from component_lasso.formats.compression import unpacked
 from component_lasso.formats.genotypes.sites import MISSING_ALLELE, PADDING
 from component_lasso.formats.genotypes.vcf_records import InvalidVcfError, OpenVcf, Record
@@ -144,10 +145,9 @@ def _padded_values(
     texts: list[bytes], parse: Callable[[bytes], list[float]], *, padding: float
 ) -> Array:
     """Parse each distinct text once, and give all their values as (texts, most values)."""
-    code_of_text = {text: code for code, text in enumerate(set(texts))}
-    parsed = [parse(text) for text in code_of_text]
+    parsed = [parse(text) for text in dict.fromkeys(texts)]  # in the order of their codes
     width = max(map(len, parsed))
     if width > _MOST_VALUES_OF_A_SAMPLE:
         raise InvalidVcfError
     table = np.array([values + [padding] * (width - len(values)) for values in parsed])
-    return table[[code_of_text[text] for text in texts]]
+    return table[codes_of(texts)]
