@@ -1,6 +1,7 @@
 """The approximate tree and the lazy scheme, on real data."""
 
 import logging
+from unittest.mock import patch
 
 import numpy as np
 from common import describe_machine, load, parser, print_header, print_row
@@ -8,6 +9,7 @@ from scipy.cluster.hierarchy import cophenet
 from sklearn.metrics import adjusted_rand_score
 
 import component_lasso as cl
+from component_lasso.clustering import row_sample
 from component_lasso.clustering.approximate import approximate_merges
 from component_lasso.design.arrays import DenseDesign
 from component_lasso.design.standardized import Standardized
@@ -68,6 +70,29 @@ def agreement(exact, other):
     return *indices, np.corrcoef(*(cophenet(t.to_scipy())[::97] for t in (exact, other)))[0, 1]
 
 
+def rows(arguments):
+    """Compare the default's tree, from a sample of the rows, with the same tree from them all."""
+    print_header("Data", "Training rows", "Splits won by a cut", "Test MSE over that with all rows")
+    for name in "mice_hdl", "soynam":
+        data = load(arguments.data, name)
+        X, y = data["X"], data["y"]
+        ratios = []
+        n_clustered = 0
+        for seed in range(arguments.splits):
+            shuffled = np.random.default_rng(seed).permutation(len(y))
+            test, train = np.split(shuffled, [len(y) // 4])
+            errors = []
+            for n_rows in len(y), row_sample.SAMPLED_ROWS:
+                with patch.object(row_sample, "SAMPLED_ROWS", n_rows):
+                    fit = cl.ComponentLassoCV(random_state=seed, n_jobs=-1).fit(X[train], y[train])
+                errors.append(np.mean((fit.predict(X[test]) - y[test]) ** 2))
+            ratios.append(errors[1] / errors[0])
+            n_clustered += fit.n_components_ > 1
+        spread = np.std(ratios, ddof=1) / np.sqrt(len(ratios))
+        won = f"{n_clustered} of {arguments.splits}"
+        print_row(name, f"{train.size:,}", won, f"{np.mean(ratios):.3f} (SE {spread:.3f})")
+
+
 def lazy(arguments):
     print_header(
         "Mice, threshold", "alpha", "Inner products", "Share of all pairs", "Largest difference"
@@ -90,7 +115,7 @@ def lazy(arguments):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (tree, lazy)}
+    parts = {part.__name__: part for part in (tree, rows, lazy)}
     options = parser(__doc__)
     options.add_argument("part", choices=parts)
     options.add_argument("--splits", type=int, default=5)

@@ -12,9 +12,11 @@ from sklearn.covariance import graphical_lasso
 from sklearn.metrics import adjusted_rand_score
 
 from component_lasso import ComponentLasso, ComponentLassoCV, cluster_features, read_features
-from component_lasso.clustering import exact
+from component_lasso.clustering import exact, row_sample
 from component_lasso.clustering.build import build_trees
 from component_lasso.design.standardized import Standardized
+from component_lasso.estimators.inputs import standardized
+from component_lasso.runtime.workers import in_this_thread
 from component_lasso.search import method
 
 LINKAGES = ["average", "single", "complete", "ward"]
@@ -111,6 +113,40 @@ def test_only_a_search_that_chooses_its_cuts_takes_the_quick_tree(
     assert tree.is_exact == is_exact
     assert "approximate" not in caplog.text
     assert adjusted_rand_score(np.arange(2400) // 48, tree.cut(n_components=50)) > 0.9
+
+
+def test_a_sample_of_the_rows_gives_their_weighted_correlations(monkeypatch):
+    monkeypatch.setattr(row_sample, "SAMPLED_ROWS", 40)
+    X, _ = blocks(200, 12)
+    weights = np.arange(200) % 3
+    matrix = standardized(X, weights)
+    run = row_sample.on_sample_of_rows(in_this_thread(matrix), matrix)
+    (rows,) = run(lambda sample, _: sample.rows, [None])
+    (distances,) = run(exact.distances_between, [(np.arange(12), None)])
+    covariance = np.cov(X[rows].T, fweights=weights[rows])
+    deviations = np.sqrt(covariance.diagonal())
+    assert np.unique(rows).size == 40
+    assert weights[rows].all()
+    assert_allclose(distances, 1 - abs(covariance) / np.outer(deviations, deviations), atol=1e-9)
+
+
+@pytest.mark.parametrize("may_approximate", [False, True])
+def test_only_the_quick_tree_leaves_rows_out(monkeypatch, may_approximate):
+    monkeypatch.setattr(row_sample, "SAMPLED_ROWS", 60)
+    monkeypatch.setattr("component_lasso.clustering.build._is_exact_tree_slow", lambda *_: True)
+    X, _ = blocks(120, 600, size=12)
+    matrix = standardized(X, np.ones(120))
+    (tree,) = build_trees(
+        in_this_thread(matrix),
+        matrix,
+        np.arange(600),
+        ["average"],
+        budget=1 << 19,  # too little for the exact tree
+        may_approximate=may_approximate,
+    )
+    least_distance = np.min(1 - abs(np.corrcoef(X.T))[np.triu_indices(600, 1)])
+    assert np.isclose(tree.heights[0], least_distance, atol=1e-5) != may_approximate
+    assert adjusted_rand_score(np.arange(600) // 12, tree.cut(n_components=50)) > 0.9
 
 
 @pytest.mark.parametrize("linkage", LINKAGES)

@@ -65,6 +65,15 @@ def test_the_workers_take_the_passes_over_a_mapped_file(client, tmp_path, monkey
     assert_same(cl.ComponentLassoCV(client=client, **SEARCH).fit(X, y).coef_, expected)
 
 
+def test_a_cluster_samples_the_same_rows_for_the_quick_tree(client, monkeypatch):
+    monkeypatch.setattr("component_lasso.clustering.row_sample.SAMPLED_ROWS", 40)
+    monkeypatch.setattr("component_lasso.clustering.build._is_exact_tree_slow", lambda *_: True)
+    X, y = blocks(80, 300)
+    local = cl.ComponentLassoCV(alphas=3).fit(X, y)
+    remote = cl.ComponentLassoCV(alphas=3, client=client).fit(X, y)
+    assert_same(remote.cv_results_["mean_error"], local.cv_results_["mean_error"])
+
+
 def test_arrays_reach_a_task_aligned(client):
     def are_aligned(shared, item):
         return shared[1].flags.aligned and item[1].flags.aligned

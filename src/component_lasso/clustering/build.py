@@ -2,7 +2,8 @@
 
 If all the pairwise distances fit, every tree is exact. Otherwise single linkage is still exact, by
 a slower algorithm, and the other linkages are approximate, with a warning. A search that needs only
-a few large clusters may also take the approximate tree because it is faster.
+a few large clusters may also take the approximate tree because it is faster, and that tree is built
+from a sample of the rows.
 """
 
 import math
@@ -10,6 +11,7 @@ from collections.abc import Sequence
 
 from component_lasso.clustering.approximate import WINDOW_SIZE, approximate_merges
 from component_lasso.clustering.exact import Merges, distance_bytes, exact_merges
+from component_lasso.clustering.row_sample import on_sample_of_rows
 from component_lasso.clustering.single_linkage import tiled_single_linkage
 from component_lasso.clustering.tree import FeatureTree
 from component_lasso.design.base import Design
@@ -36,7 +38,7 @@ _REPRESENTED_SHARE = 0.1
 
 def build_trees(
     run: TaskMap[Standardized],
-    design: Design,
+    matrix: Standardized,
     features: Array,
     linkages: Sequence[str],
     budget: int,
@@ -45,13 +47,15 @@ def build_trees(
 ) -> list[FeatureTree]:
     """Cluster the columns whose rising indices are `features`, and give a tree for each linkage.
 
-    `run` applies a function to the standardised `design` and each of a list of tasks. `budget` is
-    the number of bytes that the distances may take. With `may_approximate`, the trees are
-    approximate wherever that saves much time.
+    `run` applies a function to `matrix` and each of a list of tasks. `budget` is the number of
+    bytes that the distances may take. With `may_approximate`, the trees are approximate wherever
+    that saves much time.
     """
+    design = matrix.design
     n_representatives = math.isqrt(budget // 4)  # the inverse of `distance_bytes`
     if may_approximate and _is_exact_tree_slow(design.n_rows, features.size):
         merges = {}
+        run = on_sample_of_rows(run, matrix)
         # With this many, the top of the tree takes a quarter of the time that its windows do.
         within_time = math.isqrt(features.size * WINDOW_SIZE // 4)
         enough = int(_REPRESENTED_SHARE * features.size)

@@ -15,7 +15,6 @@ import numpy as np
 from component_lasso.clustering.build import build_trees
 from component_lasso.clustering.exact import TILE, distances_between
 from component_lasso.clustering.tree import height_of
-from component_lasso.design.base import Design
 from component_lasso.design.standardized import Standardized
 from component_lasso.runtime.arrays import Array, chunks, number_by_appearance
 from component_lasso.runtime.workers import TaskMap
@@ -23,7 +22,7 @@ from component_lasso.runtime.workers import TaskMap
 
 def grow_components(
     run: TaskMap[Standardized],
-    design: Design,
+    matrix: Standardized,
     features: Array,
     is_seed: Array,
     linkage: str,
@@ -33,14 +32,14 @@ def grow_components(
     """Find the components that hold a seed, in the tree cut at the correlation `threshold`.
 
     `features` has the indices of the columns that may be clustered, and `is_seed` is a mask over
-    all columns. `run` and `budget` are as for `build_trees`. The results are each column's label,
-    or -1 outside those components, and the number of inner products that were computed.
+    all columns. `run`, `matrix` and `budget` are as for `build_trees`. The results are each
+    column's label, or -1 outside those components, and the number of inner products computed.
     """
     counting_run = _CountingRun(run)
     # The search finds components under single linkage. Any other linkage only divides those
     # further, so it can be run on the features found.
     found = _connected_to_seeds(counting_run, features, is_seed, height=height_of(threshold))
-    (tree,) = build_trees(counting_run, design, features=found, linkages=[linkage], budget=budget)
+    (tree,) = build_trees(counting_run, matrix, features=found, linkages=[linkage], budget=budget)
     labels = tree.cut(threshold=threshold)
     has_seed = np.isin(labels, labels[is_seed])
     labels[~has_seed] = -1

@@ -142,7 +142,7 @@ class Fixed(Base):
         can_enter = problem.entry_points > self.alpha * self.l1_ratio
         labels, n_inner_products = grow_components(
             workers.sharing([problem], part=centred_rows),
-            problem.centred.design,
+            problem.centred,
             np.flatnonzero(problem.penalised),
             can_enter,
             linkage,

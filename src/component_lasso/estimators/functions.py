@@ -117,7 +117,7 @@ def trees_of(
         run = workers.sharing(matrix)
         return build_trees(
             run,
-            matrix.design,
+            matrix,
             features,
             linkages,
             budget.tree_bytes,

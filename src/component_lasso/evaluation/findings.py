@@ -74,7 +74,7 @@ def cluster_numbers(
     if leads.size < 2:
         return np.zeros(leads.size, int)
     run = workers.sharing(matrix)
-    (tree,) = build_trees(run, matrix.design, np.unique(leads), ["average"], budget.tree_bytes)
+    (tree,) = build_trees(run, matrix, np.unique(leads), ["average"], budget.tree_bytes)
     return number_by_appearance(tree.cut(threshold=LEAST_CORRELATION)[leads])
 
 

@@ -146,7 +146,7 @@ def make_cuts(
         run = workers.sharing(problems, part=centred_rows)
         built = build_trees(
             run,
-            whole.centred.design,
+            whole.centred,
             features,
             missing,
             whole.budget.tree_bytes,
