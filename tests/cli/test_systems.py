@@ -77,7 +77,24 @@ def test_a_file_that_is_open_is_kept_and_named(tmp_path):
     path.write_text("earlier")
     with path.open(), pytest.raises(PermissionError, match=r"out\.csv: .* open in another program"):
         write_text(path, "later")
-    assert [each.read_text() for each in tmp_path.iterdir()] == ["earlier"]
+    assert path.read_text() == "earlier"
+    assert sorted(each.read_text() for each in tmp_path.iterdir()) == ["earlier", "later"]
+
+
+def test_a_finished_file_is_kept_aside_if_it_cannot_replace_the_old_one(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise PermissionError
+
+    path = tmp_path / "m.json"
+    path.write_text("earlier")
+    monkeypatch.setattr(Path, "replace", refuse)
+    monkeypatch.setattr("component_lasso.runtime.files._WAITS_TO_REPLACE", ())
+    with pytest.raises(PermissionError) as error:
+        write_text(path, "later")
+    (aside,) = set(tmp_path.iterdir()) - {path}
+    assert (path.read_text(), aside.read_text()) == ("earlier", "later")
+    assert aside.suffix == ".json"
+    assert aside.name in str(error.value)
 
 
 @on_windows

@@ -37,7 +37,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         try:
             _replace(temporary, target)
         except PermissionError as error:
-            raise in_use_error(path) from error
+            raise _kept_aside_error(temporary, target, path) from error
     finally:
         _remove(temporary)
         _unfinished.pop(temporary, None)
@@ -57,6 +57,19 @@ def _replace(temporary: Path, target: Path) -> None:
             return
         time.sleep(seconds)
     temporary.replace(target)
+
+
+def _kept_aside_error(temporary: Path, target: Path, path: PathLike) -> PermissionError:
+    """Keep a finished file that cannot replace its target, and word an error that says where."""
+    aside = target.with_name(f"new-{secrets.token_hex(4)}-{target.name}")
+    try:
+        temporary.rename(aside)
+    except OSError:
+        return in_use_error(path)
+    return PermissionError(
+        f"Cannot replace {path}: it is protected, or open in another program such as Excel. The "
+        f"new file is beside it, as {aside.name}."
+    )
 
 
 def can_create_beside(target: Path) -> bool:
