@@ -45,6 +45,15 @@ def test_tables_with_their_traits_in_any_order_of_columns(tmp_path, caplog):
     assert "differ" not in caplog.text
 
 
+def test_samples_without_an_outcome_are_not_blamed_on_the_first_file_alone(tmp_path, caplog):
+    caplog.set_level("INFO")
+    Y[:58].to_csv(tmp_path / "y.csv")
+    cl.read_study(
+        written(tmp_path, CALLS[:30], CALLS[30:]), outcomes=tmp_path / "y.csv", target="y"
+    )
+    assert "dropped 2 only in part0.csv and part1.csv (L58, L59)" in caplog.text
+
+
 def test_chips_share_their_markers_by_position_and_flip_them(tmp_path, caplog):
     caplog.set_level("INFO")
     old = write_vcf(tmp_path / "old.vcf", CALLS.iloc[:30, :30])

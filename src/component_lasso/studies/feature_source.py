@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -54,6 +55,8 @@ class FeatureSource:
     # The IDs of the first file's rows, before any was left out or averaged with another.
     ids_as_read: Sequence[str] = ()
     left_out: frozenset[str] = frozenset()  # the IDs that the user ruled out
+    # How a message names where the samples are from: the first file, and any stacked with it.
+    ids_path: Path = Path()
 
     def take(self, rows: Array) -> FeatureSource:
         links = [link.take(rows) for link in self.links]

@@ -218,9 +218,10 @@ def _names_two_parents(cell: str, data_ids: Set[str]) -> bool:
     return False
 
 
-def ids_by_order(table: Table, source: FeatureSource, data_path: Path) -> list[str]:
+def ids_by_order(table: Table, source: FeatureSource) -> list[str]:
     """Give each of the outcome file's rows the ID of the features' row that has its number."""
     option = reading_option("pair_rows", True)
+    data_path = source.ids_path
     ids = list(source.ids_as_read)
     if len(ids) != len(table):
         raise ValueError(

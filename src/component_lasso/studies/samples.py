@@ -135,7 +135,6 @@ class Samples:
                     source,
                     self.outcomes,
                     roles,
-                    data_path=paths[0],
                     keeps_unmatched=keeps_unmatched(self.outcomes),
                     pairs_rows=options.pair_rows,
                 )
@@ -154,7 +153,6 @@ class Samples:
         outcomes: Table,
         roles: ColumnRoles,
         *,
-        data_path: Path,
         keeps_unmatched: bool,
         pairs_rows: bool,
     ) -> FeatureSource:
@@ -165,7 +163,7 @@ class Samples:
         free = free_columns(outcomes, roles)
         if pairs_rows:
             id_column = None
-            ids = ids_by_order(outcomes, source, data_path)
+            ids = ids_by_order(outcomes, source)
             row_of = {sample: row for row, sample in enumerate(ids)}
             outcome_rows = np.array([row_of[sample] for sample in source.features.ids])
         else:
@@ -173,7 +171,7 @@ class Samples:
             self.data_rows, outcome_rows = join(
                 source.features.ids,
                 ids,
-                left_file=data_path,
+                left_file=source.ids_path,
                 right_file=outcomes.path,
                 keeps_left=keeps_unmatched,
                 left_out=source.left_out,

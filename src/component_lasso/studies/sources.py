@@ -66,7 +66,13 @@ def read_source(data: Paths, roles: ColumnRoles, options: ReadOptions) -> Featur
     if maps and roles.is_for_fit:
         warn_of_unplaced(features, maps)
     links = [link for source in sources for link in source.links]
-    return FeatureSource(features, links, sources[0].id_name, as_read[0].features.ids, left_out)
+    return replace(
+        sources[0],
+        features=features,
+        links=links,
+        ids_as_read=as_read[0].features.ids,
+        left_out=left_out,
+    )
 
 
 def _contents_and_maps(
@@ -129,9 +135,11 @@ def _with_same_samples(
         path = Path(" and ".join(each.name for each in of_set)) if len(of_set) > 1 else of_set[0]
         kept = _without(whole, left_out, path)
         source = _treat_replicates(kept, path, options, is_stacked=len(of_set) > 1)
+        source = replace(source, ids_path=path)
         if sources and source.features.ids != sources[0].features.ids:
+            first = sources[0]
             earlier_rows, rows = _pair_rows(
-                sources[0].features.ids, source.features.ids, first_path=paths[0], path=path
+                first.features.ids, source.features.ids, first_path=first.ids_path, path=path
             )
             sources = [earlier.take(earlier_rows) for earlier in sources]
             source = source.take(rows)
