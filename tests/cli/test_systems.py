@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import ThreadpoolController
 
 import component_lasso as cl
+from component_lasso.cli.output import check_outputs
 from component_lasso.runtime import workers
 from component_lasso.runtime.files import write_text
 from component_lasso.runtime.memory import available_memory, empty_within
@@ -55,9 +56,10 @@ def test_wildcards_name_data_files_but_not_columns(cli, table):
     frame = pd.read_csv(table, index_col="id")
     frame[["x0", "x1", "x2"]].to_csv(table.with_name("chr1.csv"))
     frame[["x3", "x4"]].to_csv(table.with_name("chr2.csv"))
+    table.with_name("~$chr1.csv").write_text("Excel's lock")
     (cli.folder / "x5.txt").write_text("a file that the pattern for columns matches")
     outcomes = "--outcomes", table, "--covariates", "x5*"
-    cli("fit", table.with_name("chr*.csv"), *outcomes, *QUICK, "-o", "m.json")
+    cli("fit", table.with_name("*chr?.csv"), *outcomes, *QUICK, "-o", "m.json")
     assert cl.load(cli.folder / "m.json").feature_names_in_.tolist() == [f"x{k}" for k in range(6)]
     assert "No file matches" in cli("check", "chr?.bed", ok=False).stderr
 
@@ -112,6 +114,43 @@ def test_a_file_that_excel_holds_is_refused_before_the_fit(cli, table):
     _winapi.CloseHandle(handle)
     assert "open in another program" in result.stderr
     assert not (cli.folder / "m.json").exists()
+
+
+@on_windows
+def test_a_file_that_is_only_being_read_is_refused_before_the_fit(tmp_path):
+    path = tmp_path / "report.html"
+    path.write_text("earlier")
+    with path.open(), pytest.raises(PermissionError, match="open in another program"):
+        check_outputs([path], [])
+    check_outputs([path], [])
+    assert path.read_text() == "earlier"
+
+
+@pytest.mark.parametrize("name", ["aux.json", "NUL", "Com1.a.csv", "at 12:30.csv", "what?.csv"])
+def test_a_name_that_windows_would_lose_is_refused(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(sys, "platform", "win32")
+    with pytest.raises(ValueError, match=r"Windows (keeps|allows)"):
+        check_outputs([tmp_path / name], [])
+    with pytest.raises(ValueError, match=r"Windows (keeps|allows)"):
+        write_text(tmp_path / name, "lost")
+    write_text(tmp_path / "auxin.con.json", "kept")
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["kept"]
+
+
+def test_on_a_mac_two_outputs_must_differ_in_more_than_case(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "platform", "darwin")
+    with pytest.raises(ValueError, match="separate commands"):
+        check_outputs([tmp_path / "model.N.json", tmp_path / "model.n.json"], [])
+
+
+@pytest.mark.parametrize(
+    ("argument", "advice"), [('scans" -o m.json', "backslash"), ("'my", "Use double ones")]
+)
+def test_a_failure_from_misread_quotes_is_explained(argument, advice):
+    program = "from component_lasso.cli.main import run, sys; sys.platform = 'win32'; run()"
+    result = run_python(program, "fit", argument)
+    assert result.returncode != 0
+    assert advice.encode() in result.stderr
 
 
 def test_a_brief_hold_on_a_file_is_waited_out(tmp_path, monkeypatch):

@@ -26,6 +26,7 @@ from component_lasso.cli import (
 )
 from component_lasso.cli.help import SectionedCommand
 from component_lasso.cli.output import print_note, showing_messages
+from component_lasso.cli.windows_quotes import advice_on_quotes
 from component_lasso.runtime.files import discard_unfinished
 from component_lasso.runtime.version import __version__
 
@@ -84,6 +85,10 @@ def run() -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
     try:
         run_command(sys.argv[1:])
+    except SystemExit as ending:
+        if ending.code and (advice := advice_on_quotes(sys.argv[1:])):
+            print_note(advice)
+        raise
     finally:
         gc.freeze()  # or Python would search all its objects for garbage again as it exits
 

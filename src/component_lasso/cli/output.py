@@ -10,7 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from component_lasso.report.layout import Passage, as_text, printable, table_lines
-from component_lasso.runtime.files import can_create_beside, in_use_error, write_text
+from component_lasso.runtime.files import (
+    can_create_beside,
+    check_file_name,
+    in_use_error,
+    write_text,
+)
 from component_lasso.runtime.messages import (
     Message,
     Severity,
@@ -118,20 +123,27 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
     """Check, before any long work, that each output can be written and would destroy nothing."""
     input_paths = [path for path in inputs if path is not None]
     output_paths = [path for path in outputs if path is not None]
-    advice = "Choose another name for the output."
     for index, path in enumerate(output_paths):
+        check_file_name(path)
         if any(_are_same_file(path, other) for other in input_paths):
-            raise ValueError(f"{path} is an input, and would be overwritten. {advice}")
+            raise ValueError(
+                f"{path} is an input, and would be overwritten. Choose another name for the output."
+            )
         if any(_are_same_file(path, other) for other in output_paths[:index]):
-            raise ValueError(f"{path} is named for two outputs. {advice}")
+            raise ValueError(
+                f"{path} is named for two outputs. Choose another name for one, or, if the names "
+                "come from two targets, fit those in separate commands."
+            )
         _check_writable(path)
 
 
 def _are_same_file(first: Path, second: Path) -> bool:
     """Say whether two paths lead to one file, by name or through any link."""
-    if first.resolve() == second.resolve():
-        return True
-    return first.exists() and second.exists() and first.samefile(second)
+    if first.exists() and second.exists():
+        return first.samefile(second)
+    if sys.platform == "darwin":  # a Mac's disks ignore letter case, but its paths do not know that
+        return str(first.resolve()).casefold() == str(second.resolve()).casefold()
+    return first.resolve() == second.resolve()
 
 
 def _check_writable(path: Path) -> None:
@@ -148,5 +160,7 @@ def _check_writable(path: Path) -> None:
     if path.is_file():
         try:
             path.open("r+b").close()  # which changes nothing
+            if sys.platform == "win32":  # there even a reader stops a file from being renamed
+                path.rename(path)
         except PermissionError as error:
             raise in_use_error(path) from error

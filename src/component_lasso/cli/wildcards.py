@@ -17,7 +17,9 @@ def _matches(path: Path) -> list[Path]:
     if not {"*", "?"} & set(name) or path.exists():
         return [path]
     # A bracket is a plain character, as in a folder called "trial [2024]".
-    found = sorted(glob.glob(name.replace("[", "[[]")))  # noqa: PTH207  the path may be absolute
+    matches = sorted(glob.glob(name.replace("[", "[[]")))  # noqa: PTH207  the path may be absolute
+    # Beside a workbook that is open, Excel keeps a hidden file whose name starts with ~$.
+    found = [Path(match) for match in matches if not Path(match).name.startswith("~$")]
     if not found:
         raise FileNotFoundError(f"No file matches {path}. Check the path.")
-    return [Path(each) for each in found]
+    return found

@@ -1,7 +1,9 @@
 """Writing files so that a failure never leaves half of one."""
 
 import os
+import re
 import secrets
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,12 +14,18 @@ PathLike = str | os.PathLike[str]
 
 _WAITS_TO_REPLACE = 0.1, 0.4, 1.5  # in seconds
 
+# Windows takes these names for devices, with any suffix. What is written to one is lost.
+_DEVICE_NAME = re.compile(r"(con|prn|aux|nul|com[1-9]|lpt[1-9]) *(\..*)?", re.IGNORECASE)
+# It refuses these characters, but for the colon, which hides the contents inside another file.
+_FORBIDDEN_CHARACTER = re.compile(r'[<>:"|?*]')
+
 _unfinished: dict[Path, BinaryIO] = {}  # the temporary files that are being written
 
 
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """Open a stream whose contents replace `path` only once they are complete."""
+    check_file_name(path)
     if Path(path).exists() and not Path(path).is_file():  # a device or a pipe is not replaced
         with Path(path).open("wb") as stream:
             yield stream
@@ -41,6 +49,20 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     finally:
         _remove(temporary)
         _unfinished.pop(temporary, None)
+
+
+def check_file_name(path: PathLike) -> None:
+    """On Windows, refuse a name that no ordinary file can have."""
+    if sys.platform != "win32":
+        return
+    name = Path(path).name
+    if device := _DEVICE_NAME.fullmatch(name):
+        cause = f"keeps the name {device[1]} for a device"
+    elif character := _FORBIDDEN_CHARACTER.search(name):
+        cause = f"allows no {character[0]} in a file's name"
+    else:
+        return
+    raise ValueError(f"Cannot write {path}: Windows {cause}. Choose another name.")
 
 
 def _temporary_beside(target: Path) -> Path:
