@@ -3,6 +3,7 @@
 import io
 import logging
 import os
+import re
 import warnings
 from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
@@ -28,6 +29,20 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+LEFT_OUT = re.compile(r"Reading (BCF|\.pgen) needs the package \w+, which is not available")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Skips a test that reads a format whose package `[all]` leaves out on this system."""
+    try:
+        return (yield)
+    except (ImportError, AssertionError) as error:  # from Python, or from a command that failed
+        if reason := LEFT_OUT.search(str(error)):
+            pytest.skip(reason[0])
+        raise
 
 
 @pytest.fixture(scope="session")

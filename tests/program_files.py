@@ -5,6 +5,7 @@ Each of `FILES` holds the same study. The samples a, b and c have the values (0,
 """
 
 import numpy as np
+import pytest
 
 ILLUMINA_HEADER = "[Header]\nGSGT Version\t2.0.4\nNum SNPs\t3\n[Data]\n"
 DART_HEADER = "*,*,*,*,P1,P1,P1\n*,*,*,*,A,B,C\nAlleleID,SNP,CallRate,RepAvg,a,b,c\n"
@@ -103,7 +104,7 @@ def jcamp(table, title="scan", form="##XYDATA=(X++(Y..Y))", units="ABSORBANCE", 
 
 def save_hdf5(path, variables):
     """Write a dict of variables as MATLAB's version 7.3 lays them out."""
-    import h5py
+    h5py = pytest.importorskip("h5py")
 
     def write(group, name, value):
         if isinstance(value, dict):

@@ -5,7 +5,6 @@ import json
 import zlib
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -128,6 +127,7 @@ def test_the_empty_rows_that_end_an_ods_do_not_count(tmp_path):
 
 
 def test_structs_that_each_hold_the_next_twice(tmp_path):
+    h5py = pytest.importorskip("h5py")
     path = tmp_path / "a.mat"
     with h5py.File(path, "w", userblock_size=512) as file:
         inner = file.create_group("#refs#/0")

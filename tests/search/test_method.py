@@ -1,6 +1,5 @@
 """The method at given settings, against scikit-learn, SciPy, a convex solver and R."""
 
-import cvxpy
 import numpy as np
 import pandas as pd
 import pytest
@@ -74,6 +73,7 @@ def test_weights_factors_and_covariates_against_a_convex_solver(
     )
     y_centre = sample_weight @ y if intercept else 0
     y_std = np.sqrt(sample_weight @ (y - y_centre) ** 2)
+    cvxpy = pytest.importorskip("cvxpy")
     b = cvxpy.Variable(factors.size)
     a = cvxpy.Variable()
     penalty = l1_ratio * (factors * scale) @ cvxpy.abs(b)
