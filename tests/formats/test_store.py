@@ -4,10 +4,12 @@ import gzip
 import pickle
 import subprocess
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
 from genotype_files import write_vcf
+from helpers import write_bed
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -78,3 +80,15 @@ def test_dosages_keep_their_sources_steps(steps, seed):
     assert codes.itemsize == 2
     restored = dosages.Dosages(codes, stored_steps)[np.arange(3)]
     assert_allclose(restored, values, rtol=0, atol=2e-5 if steps == 99_991 else 0)
+
+
+def test_a_few_samples_are_read_without_unpacking_them_all(tmp_path):
+    counts = np.random.default_rng(0).integers(3, size=(2000, 5000)).astype(float)
+    features = read_features(write_bed(tmp_path / "g", counts))
+    rows = [0, 7, 1999]
+    tracemalloc.start()
+    values = features[rows].to_numpy()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert_array_equal(values, counts[rows])
+    assert peak < counts.size / 2  # unpacked, each call takes a byte

@@ -342,6 +342,9 @@ def split_by_block(
 
 
 def _read_blocks(blocks: list[Block], features: Array) -> Iterator[tuple[Array, Array]]:
-    """For each block that holds some `features`, yield their indices in that array, and values."""
+    """Yield a few of the `features` at a time: their indices in that array, and their values."""
     for in_features, block, in_block in split_by_block(blocks, block_starts(blocks), features):
-        yield in_features, block.read(in_block)
+        # A feature is unpacked for all the stored samples, however few of them are wanted.
+        n_stored = block.values[in_block[:1]].shape[1]
+        for tile in tiles(in_block.size, n_stored):
+            yield in_features[tile], block.read(in_block[tile])
