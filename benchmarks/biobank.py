@@ -203,6 +203,13 @@ def lone(root, _arguments):
     )
 
 
+def name_of_task(function):
+    """Name the function that does a task's work, inside any that wrap it."""
+    while isinstance(function, partial):
+        function = next(filter(callable, function.args), function.func)
+    return function.__name__
+
+
 def cluster(root, _arguments):
     from distributed import Client, LocalCluster
 
@@ -212,7 +219,7 @@ def cluster(root, _arguments):
 
     def counting(*arguments, **settings):
         def run(function, items):
-            counts.setdefault(getattr(function, "func", function).__name__, []).append(len(items))
+            counts.setdefault(name_of_task(function), []).append(len(items))
             return inner(function, items)
 
         inner = sharing(*arguments, **settings)
