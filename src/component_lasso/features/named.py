@@ -314,11 +314,9 @@ def is_missing(values: Array) -> Array:
 
 def count_missing(features: Features) -> int:
     """Count the missing values, reading a few features at a time."""
-    n_samples, n_features = features.shape
     n_missing = 0
-    for tile in tiles(n_features, n_samples):
-        for _, values in _read_blocks(features.blocks, np.arange(tile.start, tile.stop)):
-            n_missing += int(np.count_nonzero(is_missing(values)))
+    for _, values in _read_blocks(features.blocks, np.arange(len(features.names))):
+        n_missing += int(np.count_nonzero(is_missing(values)))
     return n_missing
 
 
@@ -346,5 +344,5 @@ def _read_blocks(blocks: list[Block], features: Array) -> Iterator[tuple[Array, 
     for in_features, block, in_block in split_by_block(blocks, block_starts(blocks), features):
         # A feature is unpacked for all the stored samples, however few of them are wanted.
         n_stored = block.values[in_block[:1]].shape[1]
-        for tile in tiles(in_block.size, n_stored):
+        for tile in tiles(in_block.size, max(n_stored, block.rows.size)):  # rows may repeat
             yield in_features[tile], block.read(in_block[tile])

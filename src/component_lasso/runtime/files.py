@@ -16,7 +16,7 @@ _WAITS_TO_REPLACE = 0.1, 0.4, 1.5  # in seconds
 
 # Windows takes these names for devices, with any suffix. What is written to one is lost.
 _DEVICE_NAME = re.compile(r"(con|prn|aux|nul|com[1-9]|lpt[1-9]) *(\..*)?", re.IGNORECASE)
-# It refuses these characters, but for the colon, which hides the contents inside another file.
+# Windows refuses most of these in a name. After a colon it writes to a hidden part of another file.
 _FORBIDDEN_CHARACTER = re.compile(r'[<>:"|?*]')
 
 _unfinished: dict[Path, BinaryIO] = {}  # the temporary files that are being written

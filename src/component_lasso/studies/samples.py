@@ -116,9 +116,8 @@ class Samples:
         if covariates is not None:
             roles = replace(roles, needs_ids=True)
         source = read_source(data, roles, options)
-        paths = as_paths(data)
         if roles.is_for_fit:
-            file_names = ", ".join(map(str, paths))
+            file_names = ", ".join(map(str, as_paths(data)))
             check_plausible(source.features, file_names, drops_rare_markers=bool(options.min_maf))
         self.features = source.features
         self.data_rows = np.arange(len(source.features))
